@@ -1,0 +1,1 @@
+//! The replicated table of a federation, and what is kept in it.

@@ -1,0 +1,1 @@
+//! A running peer: libp2p, upkeep and the HTTP API.

@@ -1,0 +1,135 @@
+use serde::{Deserialize, Serialize};
+
+use crate::{Doi, Identifier, Name, PaperId};
+
+/// What sort of publication a work is.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Kind {
+    /// Nothing narrower is known.
+    #[default]
+    Document,
+    /// In a journal or magazine.
+    Article,
+    /// In proceedings.
+    ConferencePaper,
+    /// A whole book.
+    Book,
+    /// A part of a book.
+    Chapter,
+    /// For any degree.
+    Thesis,
+    /// A technical report.
+    Report,
+    /// Technical documentation.
+    Manual,
+    /// Unpublished, or a preprint.
+    Manuscript,
+    /// Published only online.
+    Webpage,
+    /// A patent.
+    Patent,
+}
+
+/// A work that another cites.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Citation {
+    /// Known well enough to compute its id.
+    Paper(PaperId),
+    /// Known only by a catalogue's name for it.
+    Identifier(Identifier),
+}
+
+/// The facts about a work that a group shares, as plain Unicode text.
+///
+/// Whatever is in here is published. Anything else stays in [`Original`](crate::Original).
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Description {
+    /// The sort of publication.
+    pub kind: Kind,
+    /// Never empty in a stored entry.
+    pub title: String,
+    /// In the order of the byline.
+    pub authors: Vec<Name>,
+    /// Of the work, or of the volume that holds it.
+    pub editors: Vec<Name>,
+    /// Of publication.
+    pub year: Option<i32>,
+    /// The journal, proceedings, book, school or institution.
+    pub venue: Option<String>,
+    /// Of the journal or series.
+    pub volume: Option<String>,
+    /// The issue within the volume, or a report's number.
+    pub number: Option<String>,
+    /// Such as `12-19`.
+    pub pages: Option<String>,
+    /// The publishing house.
+    pub publisher: Option<String>,
+    /// The abstract.
+    #[serde(rename = "abstract")]
+    pub summary: Option<String>,
+    /// The authors' or the group's.
+    pub keywords: Vec<String>,
+    /// Of this work.
+    pub doi: Option<Doi>,
+    /// Other than the DOI.
+    pub identifiers: Vec<Identifier>,
+    /// Public `http` and `https` links only.
+    pub urls: Vec<String>,
+    /// The works that this one cites.
+    pub citations: Vec<Citation>,
+}
+
+impl Description {
+    /// Takes from another description of the same work whatever this one lacks.
+    pub fn absorb(&mut self, other: &Description) {
+        if self.kind == Kind::Document {
+            self.kind = other.kind;
+        }
+        keep_fuller(&mut self.authors, &other.authors);
+        keep_fuller(&mut self.editors, &other.editors);
+        fill(&mut self.year, &other.year);
+        fill(&mut self.venue, &other.venue);
+        fill(&mut self.volume, &other.volume);
+        fill(&mut self.number, &other.number);
+        fill(&mut self.pages, &other.pages);
+        fill(&mut self.publisher, &other.publisher);
+        fill(&mut self.summary, &other.summary);
+        fill(&mut self.doi, &other.doi);
+        unite(&mut self.keywords, &other.keywords);
+        unite(&mut self.identifiers, &other.identifiers);
+        unite(&mut self.urls, &other.urls);
+        unite(&mut self.citations, &other.citations);
+    }
+
+    /// Every catalogue name by which this work can be cited.
+    pub fn citable_as(&self) -> impl Iterator<Item = Identifier> {
+        let own = self.identifiers.iter().filter(|id| id.scheme.names_one_work()).cloned();
+        self.doi.iter().map(Identifier::from).chain(own)
+    }
+}
+
+fn fill<T: Clone>(own: &mut Option<T>, other: &Option<T>) {
+    if own.is_none() {
+        own.clone_from(other);
+    }
+}
+
+fn unite<T: Clone + PartialEq>(own: &mut Vec<T>, other: &[T]) {
+    for item in other {
+        if !own.contains(item) {
+            own.push(item.clone());
+        }
+    }
+}
+
+/// More names win, and then names that are spelled out over initials.
+fn keep_fuller(own: &mut Vec<Name>, other: &[Name]) {
+    let fullness =
+        |names: &[Name]| (names.len(), names.iter().map(|name| name.given.len()).sum::<usize>());
+    if fullness(other) > fullness(own) {
+        *own = other.to_vec();
+    }
+}

@@ -1,0 +1,70 @@
+use serde::{Deserialize, Serialize};
+
+use crate::Description;
+
+/// One record of an imported file. It never leaves the peer; only its [`Description`] is shared.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Entry {
+    /// The citation key, unique within one import. It tells a changed entry from a new one.
+    pub key: String,
+    /// The record as the file had it, so that an export loses nothing.
+    pub original: Original,
+    /// Subject classes that the record states, as written: `H.3.3`, or a category's name.
+    pub classes: Vec<String>,
+    /// What the record is for.
+    pub role: Role,
+}
+
+impl Entry {
+    /// The work that the entry describes, unless it only serves other entries.
+    pub fn description(&self) -> Option<&Description> {
+        match &self.role {
+            Role::Paper(description) => Some(description),
+            Role::Container | Role::Preamble => None,
+        }
+    }
+}
+
+/// What an [`Entry`] is for.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Role {
+    /// It describes a paper.
+    Paper(Box<Description>),
+    /// It is a target of cross-references, such as `@proceedings`.
+    Container,
+    /// It is a BibTeX `@preamble`, which defines commands that the entries use.
+    Preamble,
+}
+
+/// A record in the terms of the format that it came in.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Original {
+    /// Says how to read `kind` and `fields`.
+    pub dialect: Dialect,
+    /// The record's type: `inproceedings`, `JOUR`.
+    pub kind: String,
+    /// In the order of the file. A name may repeat.
+    pub fields: Vec<Field>,
+}
+
+/// One field of an [`Original`].
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Field {
+    /// The field's name, tag or column heading.
+    pub name: String,
+    /// Its value.
+    pub value: String,
+}
+
+/// The family of formats that an [`Original`] is from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Dialect {
+    /// Values are LaTeX, with macros expanded.
+    Bibtex,
+    /// Names are RIS tags.
+    Ris,
+    /// Values are JSON texts.
+    CslJson,
+    /// Values are plain text: a table's row, or a catalogue's record.
+    Plain,
+}

@@ -1,0 +1,195 @@
+//! When two descriptions are one work, and what every peer calls that work.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::str::FromStr;
+
+use data_encoding::HEXLOWER;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use sha1::{Digest, Sha1};
+
+use crate::vocabulary::PAPER;
+use crate::{Description, Doi, Name, text};
+
+/// Titles that one author gives to several works in a year, [`text::squeeze`]d.
+const GENERIC_TITLES: [&str; 14] = [
+    "bookreview",
+    "bookreviews",
+    "correction",
+    "corrigendum",
+    "editorial",
+    "editorsnote",
+    "erratum",
+    "foreword",
+    "fromtheeditor",
+    "guesteditorial",
+    "guesteditorsintroduction",
+    "introduction",
+    "keynote",
+    "preface",
+];
+
+/// A work's name on every peer. It displays as an IRI, `urn:bibmesh:paper:…`.
+///
+/// It is a hash of title, first author and year, because every source has those and only some
+/// have the DOI. The DOI joins the hash only where it must tell two works apart.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct PaperId([u8; 10]);
+
+impl PaperId {
+    /// The id of the work that `description` describes.
+    pub fn of(description: &Description) -> Self {
+        let title = match text::squeeze(&description.title) {
+            symbols_only if symbols_only.is_empty() => description.title.clone(),
+            title => title,
+        };
+        let first = description.authors.first().or(description.editors.first());
+        let author = first.map(Name::surname_key).unwrap_or_default();
+        let year = description.year.map(|year| year.to_string()).unwrap_or_default();
+        let id = Self::hash(&[title.as_bytes(), author.as_bytes(), year.as_bytes()]);
+        match &description.doi {
+            Some(doi) if GENERIC_TITLES.contains(&title.as_str()) => id.distinguished_by(doi),
+            _ => id,
+        }
+    }
+
+    /// The id of a work that shares title, first author and year with another, but not the DOI.
+    pub fn distinguished_by(self, doi: &Doi) -> Self {
+        Self::hash(&[&self.0, doi.as_str().as_bytes()])
+    }
+
+    fn hash(parts: &[&[u8]]) -> Self {
+        let mut hasher = Sha1::new();
+        for part in parts {
+            hasher.update(part);
+            hasher.update([0]);
+        }
+        let digest = hasher.finalize();
+        Self(std::array::from_fn(|i| digest[i]))
+    }
+
+    /// The id as a database key.
+    pub fn to_bytes(self) -> [u8; 10] {
+        self.0
+    }
+
+    /// The inverse of [`Self::to_bytes`].
+    pub fn from_bytes(bytes: [u8; 10]) -> Self {
+        Self(bytes)
+    }
+}
+
+/// Sorts records, each given by id and DOI, into works: lists of positions, in order.
+///
+/// Records with one DOI are one work, and records with different DOIs never are. A record without
+/// a DOI joins the first record that has its id.
+pub fn same_works<'a>(
+    records: impl IntoIterator<Item = (PaperId, Option<&'a Doi>)>,
+) -> Vec<Vec<usize>> {
+    let records: Vec<_> = records.into_iter().collect();
+    let mut first_doi = HashMap::new();
+    for (id, doi) in &records {
+        if let Some(doi) = doi {
+            first_doi.entry(*id).or_insert(*doi);
+        }
+    }
+    let mut works: Vec<Vec<usize>> = Vec::new();
+    let mut work_of = HashMap::new();
+    for (position, (id, doi)) in records.iter().enumerate() {
+        let name = doi.or(first_doi.get(id).copied()).ok_or(*id);
+        let work = *work_of.entry(name).or_insert(works.len());
+        if work == works.len() {
+            works.push(Vec::new());
+        }
+        works[work].push(position);
+    }
+    works
+}
+
+impl fmt::Display for PaperId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{PAPER}{}", HEXLOWER.encode_display(&self.0))
+    }
+}
+
+impl fmt::Debug for PaperId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+impl FromStr for PaperId {
+    type Err = String;
+
+    /// Accepts the IRI, or its last part alone.
+    fn from_str(text: &str) -> Result<Self, String> {
+        let hex = text.strip_prefix(PAPER).unwrap_or(text);
+        let bytes = HEXLOWER.decode(hex.as_bytes()).ok().and_then(|bytes| bytes.try_into().ok());
+        bytes.map(Self).ok_or_else(|| format!("`{text}` is not a paper's id ({PAPER}…)"))
+    }
+}
+
+impl Serialize for PaperId {
+    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
+        if out.is_human_readable() { out.collect_str(self) } else { self.0.serialize(out) }
+    }
+}
+
+impl<'de> Deserialize<'de> for PaperId {
+    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
+        if input.is_human_readable() {
+            String::deserialize(input)?.parse().map_err(serde::de::Error::custom)
+        } else {
+            Deserialize::deserialize(input).map(Self)
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn described(title: &str, doi: &str) -> Description {
+        Description {
+            title: title.into(),
+            authors: vec![Name::parse("Roe, R.")],
+            year: Some(2004),
+            doi: Doi::parse(doi),
+            ..Description::default()
+        }
+    }
+
+    fn works(descriptions: &[Description]) -> Vec<Vec<usize>> {
+        same_works(descriptions.iter().map(|d| (PaperId::of(d), d.doi.as_ref())))
+    }
+
+    #[test]
+    fn a_doi_or_a_title_joins_records() {
+        let records = [
+            described("Bloom filters in P2P search.", ""),
+            described("Bloom Filters in P2P Search", "10.5555/abc"),
+            described("Bloom Filters in Peer-to-Peer Search", "10.5555/ABC"),
+            described("Something Else", ""),
+        ];
+        assert_eq!(works(&records), [vec![0, 1, 2], vec![3]]);
+    }
+
+    #[test]
+    fn different_dois_never_join() {
+        let records = [described("Trees", "10.5555/one"), described("Trees", "10.5555/two")];
+        assert_eq!(works(&records), [[0], [1]]);
+    }
+
+    #[test]
+    fn two_editorials_have_two_ids_even_on_peers_that_see_only_one() {
+        let id = |doi| PaperId::of(&described("Editorial", doi));
+        assert_ne!(id("10.5555/one"), id("10.5555/two"));
+    }
+
+    #[test]
+    fn an_id_survives_printing() {
+        let id = PaperId::of(&described("Trees", ""));
+        assert_eq!(id.to_string().parse(), Ok(id));
+        assert!("urn:bibmesh:paper:xyz".parse::<PaperId>().is_err());
+    }
+}

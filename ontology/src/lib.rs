@@ -1,0 +1,39 @@
+//! The words that every other crate speaks: entries, papers, topics and triples.
+//!
+//! A file holds [`Entry`]s. Each carries a [`Description`], and the entries that describe one work
+//! merge into one [`Paper`], whose [`PaperId`] every peer computes alike without asking anyone.
+//!
+//! ```
+//! use bibmesh_ontology::{Description, Name, PaperId};
+//!
+//! let describe = |title: &str, author: &str| Description {
+//!     title: title.into(),
+//!     authors: vec![Name::parse(author)],
+//!     year: Some(1970),
+//!     ..Description::default()
+//! };
+//! let here = describe("Space/Time Trade-offs in Hash Coding", "Bloom, Burton H.");
+//! let there = describe("Space/time trade-offs in hash coding.", "B. Bloom");
+//! assert_eq!(PaperId::of(&here), PaperId::of(&there));
+//! ```
+
+mod ccs;
+mod description;
+mod entry;
+mod identifier;
+mod identity;
+mod name;
+mod paper;
+mod taxonomy;
+mod term;
+pub mod text;
+pub mod vocabulary;
+
+pub use description::{Citation, Description, Kind};
+pub use entry::{Dialect, Entry, Field, Original, Role};
+pub use identifier::{Doi, Identifier, Scheme};
+pub use identity::{PaperId, same_works};
+pub use name::Name;
+pub use paper::Paper;
+pub use taxonomy::{Taxonomy, TaxonomyError, Topic, TopicId, TopicLookupError, TopicSpec};
+pub use term::{Pattern, Term, TermView, Triple};

@@ -1,0 +1,122 @@
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use crate::text;
+
+/// An author or editor. It displays as "Given Family".
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Name {
+    /// Given names or initials; empty for an organisation.
+    pub given: String,
+    /// The family name with its particles ("van den Berg"), or an organisation's whole name.
+    pub family: String,
+    /// "Jr.", "III" and the like.
+    pub suffix: String,
+}
+
+impl Name {
+    /// A name that must not be taken apart.
+    pub fn organisation(name: impl Into<String>) -> Self {
+        Self { family: name.into(), ..Self::default() }
+    }
+
+    /// Reads plain text: "Given Family", "Family, Given", and either with a suffix.
+    pub fn parse(name: &str) -> Self {
+        let name = text::tidy(name);
+        let mut parts: Vec<&str> =
+            name.split(',').map(str::trim).filter(|part| !part.is_empty()).collect();
+        let suffix_at = parts.iter().skip(1).position(|part| is_suffix(part));
+        let suffix = suffix_at.map(|at| parts.remove(at + 1));
+        let parsed = match parts[..] {
+            [] => Self::default(),
+            [whole] => Self::given_first(whole),
+            [family, ref given @ ..] => {
+                Self { given: given.join(" "), family: family.into(), suffix: String::new() }
+            }
+        };
+        Self { suffix: suffix.map_or(parsed.suffix, String::from), ..parsed }
+    }
+
+    fn given_first(whole: &str) -> Self {
+        let mut words: Vec<&str> = whole.split(' ').collect();
+        let has_suffix = words.len() > 2 && words.last().is_some_and(|word| is_suffix(word));
+        let suffix = if has_suffix { words.pop() } else { None };
+        let last = words.len() - 1;
+        let all_lower = !whole.contains(char::is_uppercase);
+        let particle = words[..last].iter().position(|word| word.starts_with(char::is_lowercase));
+        let (given, family) = words.split_at(particle.filter(|_| !all_lower).unwrap_or(last));
+        Self {
+            given: given.join(" "),
+            family: family.join(" "),
+            suffix: suffix.unwrap_or_default().into(),
+        }
+    }
+
+    /// The last word of the family name, folded. Sources disagree on where a family name begins
+    /// ("van Renesse", "Garcia-Molina", "Peyton Jones"), but hardly on where it ends.
+    pub fn surname_key(&self) -> String {
+        text::words(&text::fold(&self.family)).last().unwrap_or_default().to_owned()
+    }
+
+    /// Whether a person who types `wanted` means this name: "Lamport", "L. Lamport" and
+    /// "lamport, leslie" all mean Leslie Lamport, who may also be on file as "L. Lamport".
+    pub fn answers_to(&self, wanted: &Name) -> bool {
+        if self.surname_key() != wanted.surname_key() {
+            return false;
+        }
+        let (own, asked) = (text::fold(&self.to_string()), text::fold(&wanted.to_string()));
+        let Some(first_asked) = text::words(&asked).next() else { return false };
+        let abbreviates = |short: &str, long: &str| short.len() == 1 && long.starts_with(short);
+        let initials_agree = text::words(&own).next().is_some_and(|first| {
+            abbreviates(first, first_asked) || abbreviates(first_asked, first)
+        });
+        self.given.is_empty() || initials_agree || text::words(&own).any(|word| word == first_asked)
+    }
+}
+
+fn is_suffix(word: &str) -> bool {
+    matches!(word.trim_end_matches('.'), "Jr" | "Sr" | "jr" | "sr" | "II" | "III" | "IV")
+}
+
+impl fmt::Display for Name {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut gap = "";
+        for part in [&self.given, &self.family, &self.suffix].into_iter().filter(|p| !p.is_empty())
+        {
+            write!(f, "{gap}{part}")?;
+            gap = " ";
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn both_orders_give_the_same_name() {
+        for (one, other) in [
+            ("Robbert van Renesse", "van Renesse, Robbert"),
+            ("Guy L. Steele Jr.", "Steele, Jr., Guy L."),
+            ("Guy L. Steele, Jr.", "Steele, Guy L., Jr."),
+        ] {
+            assert_eq!(Name::parse(one), Name::parse(other));
+        }
+        assert_eq!(Name::parse("van Renesse, Robbert").to_string(), "Robbert van Renesse");
+        assert_eq!(Name::parse(" , "), Name::default());
+    }
+
+    #[test]
+    fn a_name_answers_to_the_ways_people_type_it() {
+        let name = Name::parse("Jörg K. Müller");
+        for typed in ["muller", "J. Müller", "Müller, Jorg", "jorg muller"] {
+            assert!(name.answers_to(&Name::parse(typed)), "{typed}");
+        }
+        for typed in ["Mull", "Anna Müller", "Jörg", ""] {
+            assert!(!name.answers_to(&Name::parse(typed)), "{typed}");
+        }
+        assert!(Name::parse("J. Müller").answers_to(&Name::parse("Jörg Müller")));
+    }
+}

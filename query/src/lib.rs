@@ -1,0 +1,1 @@
+//! Routed search and federated SPARQL.

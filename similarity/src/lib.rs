@@ -1,0 +1,1 @@
+//! Topic classification, topic similarity and the choice of peers.

@@ -1,0 +1,1 @@
+//! The durable knowledge base of one peer.

@@ -1,0 +1,1 @@
+//! Whole-federation tests and experiments.
