@@ -1,0 +1,111 @@
+//! Which topics a text belongs to.
+//!
+//! [`cues`] says which phrases suggest a topic, a [`Lexicon`] finds them in a text, [`Evidence`]
+//! pools them up the hierarchy and picks the topics, and a [`Context`] adds what the group's own
+//! collection teaches.
+
+mod context;
+mod cues;
+mod evidence;
+mod lexicon;
+mod loans;
+mod stated;
+
+use std::sync::Arc;
+
+use bibmesh_ontology::{Description, Taxonomy, TopicId};
+
+pub use self::context::Context;
+use self::cues::Cues;
+use self::evidence::Evidence;
+use self::lexicon::Lexicon;
+
+/// The most topics that a paper or a query is given.
+const MOST_TOPICS: usize = 3;
+
+/// What a mention counts for in each field. Authors choose titles and keywords to name a subject.
+const IN_TITLE: f32 = 3.0;
+const IN_KEYWORDS: f32 = 2.0;
+const IN_ABSTRACT: f32 = 1.0;
+
+/// A venue's subject is wider than a paper's, so a cue in its name says less than one in a title.
+const IN_VENUE: f32 = 0.5;
+
+/// The evidence below which the classifier abstains: a fair cue in a title is enough, and a weak
+/// one is not.
+const ENOUGH: f32 = 1.2;
+
+/// Gives papers and queries their topics, offline and alike on every peer.
+///
+/// ```
+/// # use std::sync::Arc;
+/// # use bibmesh_ontology::{Description, Taxonomy};
+/// # use bibmesh_similarity::{Classifier, Context};
+/// let ccs = Arc::new(Taxonomy::acm_ccs_1998());
+/// let classifier = Classifier::new(ccs.clone());
+/// let paper = Description { title: "Paxos Made Simple".into(), ..Description::default() };
+/// let topics = classifier.classify(&paper, &Context::default());
+/// assert_eq!(ccs[topics[0]].name, "Distributed Systems");
+/// ```
+pub struct Classifier {
+    taxonomy: Arc<Taxonomy>,
+    subjects: Lexicon,
+    venues: Lexicon,
+}
+
+impl Classifier {
+    /// A classifier for any taxonomy. Topics without cues are known by their names and aliases.
+    pub fn new(taxonomy: Arc<Taxonomy>) -> Self {
+        let Cues { subjects, venues } = Cues::of(&taxonomy);
+        Self { taxonomy, subjects, venues }
+    }
+
+    /// The first three topics among `classes` as an entry writes them: codes (`I.2.6; F.1`,
+    /// `H.3.3 [Information Storage]: …`), names or paths of names.
+    ///
+    /// A code that the taxonomy lacks falls to its nearest ancestor. Other text is ignored.
+    pub fn stated(&self, classes: &[String]) -> Vec<TopicId> {
+        stated::topics(&self.taxonomy, classes)
+    }
+
+    /// Up to three topics, best first; none if the paper gives too little away.
+    pub fn classify(&self, paper: &Description, context: &Context) -> Vec<TopicId> {
+        let mut evidence = Evidence::new(&self.taxonomy);
+        self.subjects.weigh(passages(paper), &mut evidence);
+        if let Some(venue) = paper.venue.as_deref() {
+            self.venues.weigh([(venue, 1.0)], &mut evidence);
+            self.subjects.weigh([(venue, IN_VENUE)], &mut evidence);
+        }
+        context.weigh(paper, &mut evidence);
+        evidence.verdict(ENOUGH)
+    }
+
+    /// Up to three topics for a few search words, best first; none if they could mean anything.
+    pub fn classify_query(&self, words: &str) -> Vec<TopicId> {
+        let mut evidence = Evidence::new(&self.taxonomy);
+        self.subjects.weigh([(words, IN_TITLE)], &mut evidence);
+        evidence.verdict(ENOUGH)
+    }
+
+    /// Learns a collection's leaning, venues and words from a sample of its papers, each with its
+    /// stated or corrected topics. A paper that has none teaches by what its cues say.
+    pub fn learn<'a>(
+        &self,
+        sample: impl Iterator<Item = (&'a Description, &'a [TopicId])>,
+    ) -> Context {
+        let nothing = Context::default();
+        let examples = sample.map(|(paper, stated)| {
+            let stated = stated.iter().copied().find(|&topic| self.taxonomy.contains(topic));
+            let topic = stated.or_else(|| self.classify(paper, &nothing).first().copied());
+            context::Example { paper, topic, is_stated: stated.is_some() }
+        });
+        Context::learn(&self.taxonomy, examples)
+    }
+}
+
+/// The texts that say what a paper is about, each with what a mention in it counts for.
+fn passages(paper: &Description) -> impl Iterator<Item = (&str, f32)> {
+    let keywords = paper.keywords.iter().map(|keyword| (keyword.as_str(), IN_KEYWORDS));
+    let summary = paper.summary.as_deref().map(|summary| (summary, IN_ABSTRACT));
+    std::iter::once((paper.title.as_str(), IN_TITLE)).chain(keywords).chain(summary)
+}

@@ -1,0 +1,168 @@
+//! What a group's own collection teaches about its papers.
+
+use std::collections::BTreeMap;
+
+use bibmesh_ontology::{Description, Taxonomy, TopicId, text};
+use foldhash::HashMap;
+use serde::{Deserialize, Serialize};
+
+use super::evidence::{Evidence, area_of, strongest};
+
+const MOST_AREAS: usize = 32;
+const MOST_VENUES: usize = 256;
+const MOST_WORDS: usize = 2048;
+
+/// Venues that agree in this many characters are one venue.
+const LONGEST_VENUE: usize = 64;
+
+/// A topic that people stated counts as this many that the cues found.
+const STATED: f32 = 3.0;
+
+/// Every tally starts with this many papers of no topic, so that a few papers prove little.
+const DOUBT: f32 = 3.0;
+
+/// A word or venue suggests a topic when this part of its papers are in the topic's area.
+const TELLING: f32 = 0.55;
+
+/// In a collection that lies wholly in one area, evidence for that area grows by this factor.
+const LEANING: f32 = 1.5;
+
+/// The evidence of a venue, and of a word, whose papers all lie in one area.
+const VENUE: f32 = 2.5;
+const WORD: f32 = 1.2;
+
+/// What [`Classifier::learn`](super::Classifier::learn) found in one collection: its leaning, its
+/// venues and its words. The default knows nothing. It stays under 150 kB whatever the sample.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Context {
+    /// The part of the collection that lies in each area.
+    leaning: BTreeMap<TopicId, f32>,
+    venues: BTreeMap<String, Hint>,
+    words: BTreeMap<String, Hint>,
+}
+
+/// The topic that a venue or a word suggests.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+struct Hint {
+    topic: TopicId,
+    /// From 0 to 1.
+    certainty: f32,
+}
+
+/// A paper to learn from, with its first topic.
+pub(super) struct Example<'a> {
+    pub(super) paper: &'a Description,
+    pub(super) topic: Option<TopicId>,
+    pub(super) is_stated: bool,
+}
+
+impl Context {
+    pub(super) fn learn<'a>(
+        taxonomy: &Taxonomy,
+        examples: impl Iterator<Item = Example<'a>>,
+    ) -> Self {
+        let mut all = Tally::default();
+        let mut venues: HashMap<String, Tally> = HashMap::default();
+        let mut words: HashMap<String, Tally> = HashMap::default();
+        for Example { paper, topic, is_stated } in examples {
+            let Some(topic) = topic else { continue };
+            let papers = if is_stated { STATED } else { 1.0 };
+            all.count(topic, papers);
+            if let Some(venue) = venue_of(paper) {
+                venues.entry(venue).or_default().count(topic, papers);
+            }
+            for word in words_of(paper) {
+                words.entry(word).or_default().count(topic, papers);
+            }
+        }
+
+        let leaning = all.shares(taxonomy);
+        // A word that is no likelier in an area than any other word of the collection only repeats
+        // the leaning. A venue is worth knowing even then: the collection's next paper may be
+        // from elsewhere.
+        let beyond_leaning = |tally: &Tally| {
+            let Hint { topic, certainty } = tally.hint(taxonomy)?;
+            let usual = leaning.get(&area_of(taxonomy, topic))?;
+            (certainty > *usual)
+                .then(|| Hint { topic, certainty: (certainty - usual) / (1.0 - usual) })
+        };
+        let words = words.into_iter().filter_map(|(w, tally)| Some((w, beyond_leaning(&tally)?)));
+        let venues = venues.into_iter().filter_map(|(v, tally)| Some((v, tally.hint(taxonomy)?)));
+        Self {
+            words: greatest(words, MOST_WORDS, |hint| hint.certainty),
+            venues: greatest(venues, MOST_VENUES, |hint| hint.certainty),
+            leaning: greatest(leaning, MOST_AREAS, |share| *share),
+        }
+    }
+
+    /// Favours the collection's areas in the evidence so far, and adds that of venue and words.
+    pub(super) fn weigh(&self, paper: &Description, evidence: &mut Evidence) {
+        if self.leaning.is_empty() {
+            return;
+        }
+        evidence.scale_areas(|area| 1.0 + LEANING * self.leaning.get(&area).unwrap_or(&0.0));
+        if let Some(hint) = venue_of(paper).and_then(|venue| self.venues.get(&venue)) {
+            evidence.add(hint.topic, VENUE * hint.certainty);
+        }
+        for hint in words_of(paper).iter().filter_map(|word| self.words.get(word)) {
+            evidence.add(hint.topic, WORD * hint.certainty);
+        }
+    }
+}
+
+/// How many papers have each topic.
+#[derive(Default)]
+struct Tally(BTreeMap<TopicId, f32>);
+
+impl Tally {
+    fn count(&mut self, topic: TopicId, papers: f32) {
+        *self.0.entry(topic).or_default() += papers;
+    }
+
+    /// The part of the papers that lies in each area.
+    fn shares(&self, taxonomy: &Taxonomy) -> BTreeMap<TopicId, f32> {
+        let total = self.0.values().sum::<f32>() + DOUBT;
+        let mut shares = BTreeMap::new();
+        for (&topic, papers) in &self.0 {
+            *shares.entry(area_of(taxonomy, topic)).or_default() += papers / total;
+        }
+        shares
+    }
+
+    /// The area that most of the papers lie in, or their very topic if they agree on that too.
+    fn hint(&self, taxonomy: &Taxonomy) -> Option<Hint> {
+        let (area, certainty) = self.shares(taxonomy).into_iter().find(|(_, s)| *s >= TELLING)?;
+        let commonest = strongest(self.0.keys().copied(), |topic| self.0[&topic])?;
+        let agreed = self.0[&commonest] >= TELLING * self.0.values().sum::<f32>();
+        Some(Hint { topic: if agreed { commonest } else { area }, certainty })
+    }
+}
+
+/// The `most` entries of greatest worth. Keys break ties, so the order of `entries` is immaterial.
+fn greatest<K: Ord, V>(
+    entries: impl IntoIterator<Item = (K, V)>,
+    most: usize,
+    worth: impl Fn(&V) -> f32,
+) -> BTreeMap<K, V> {
+    let mut entries: Vec<(K, V)> = entries.into_iter().collect();
+    entries.sort_unstable_by(|a, b| worth(&b.1).total_cmp(&worth(&a.1)).then(a.0.cmp(&b.0)));
+    entries.into_iter().take(most).collect()
+}
+
+/// The venue without its year and number, so that all meetings of a conference are one.
+fn venue_of(paper: &Description) -> Option<String> {
+    let folded = text::fold(paper.venue.as_deref()?);
+    let words = text::words(&folded).filter(|word| !word.starts_with(|c: char| c.is_ascii_digit()));
+    let mut venue: String = words.collect();
+    venue.truncate(venue.floor_char_boundary(LONGEST_VENUE));
+    (!venue.is_empty()).then_some(venue)
+}
+
+/// The distinct stems of the title and the keywords. An abstract's are mostly not its subject.
+fn words_of(paper: &Description) -> Vec<String> {
+    let texts = std::iter::once(&paper.title).chain(&paper.keywords);
+    let mut words: Vec<String> = texts.flat_map(|text| text::stems(text)).collect();
+    words.sort_unstable();
+    words.dedup();
+    words
+}
