@@ -83,6 +83,9 @@ impl Paper {
         d.identifiers.iter().for_each(|id| say(v::IDENTIFIER, Term::string(&id.to_string())));
         d.urls.iter().for_each(|url| say(v::URI, Term::string(url)));
         self.topics.iter().for_each(|&topic| say(v::SUBJECT, Term::iri(&taxonomy.iri(topic))));
+        if let Some(&main) = self.topics.first() {
+            say(v::MAIN_TOPIC, Term::iri(&taxonomy.iri(main)));
+        }
         for citation in &d.citations {
             let cited = match citation {
                 Citation::Paper(id) => id.to_string(),
@@ -104,6 +107,7 @@ impl Paper {
     ) -> Self {
         let mut paper = Self { id, description: Description::default(), topics: Vec::new() };
         let mut byline: Option<&str> = None;
+        let mut main = None;
         for [_, predicate, object] in triples {
             let d = &mut paper.description;
             let text = object.lexical().or(object.as_iri()).unwrap_or_default();
@@ -128,9 +132,11 @@ impl Paper {
                 v::KEYWORD => d.keywords.push(text.to_owned()),
                 v::URI => d.urls.push(text.to_owned()),
                 v::SUBJECT => paper.topics.extend(taxonomy.by_iri(text)),
+                v::MAIN_TOPIC => main = taxonomy.by_iri(text),
                 _ => {}
             }
         }
+        paper.topics.sort_by_key(|topic| Some(*topic) != main);
         if let Some(byline) = byline {
             paper.description.authors = byline.split(BYLINE_SEPARATOR).map(Name::parse).collect();
         }

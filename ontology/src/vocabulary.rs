@@ -38,6 +38,6 @@ namespaces! {
     PAPER "paper" = "urn:bibmesh:paper:" {}
     BM "bm" = "urn:bibmesh:" {
         YEAR = "year", VENUE = "venue", KEYWORD = "keyword", EDITOR = "editor",
-        AUTHORS = "authors", SURNAME = "surname"
+        AUTHORS = "authors", SURNAME = "surname", MAIN_TOPIC = "mainTopic"
     }
 }

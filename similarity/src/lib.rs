@@ -1,5 +1,25 @@
-//! Topic classification, topic similarity and the choice of peers.
+//! Which topics a text belongs to, how alike two topics are, and which peers to ask.
+//!
+//! Everything here is a pure function of its arguments, so every peer ranks alike.
+//!
+//! ```
+//! use bibmesh_ontology::Taxonomy;
+//! use bibmesh_similarity::topic_similarity;
+//!
+//! let acm = Taxonomy::acm_ccs_1998();
+//! let (engineering, management) = (acm.find("D.2")?, acm.find("D.2.9")?);
+//! assert_eq!(format!("{:.4}", topic_similarity(&acm, engineering, management)), "0.6825");
+//! # Ok::<(), bibmesh_ontology::TopicLookupError>(())
+//! ```
 
 mod classifier;
+mod forecast;
+mod interest;
+mod relevance;
+mod topic;
 
 pub use classifier::{Classifier, Context};
+pub use forecast::{Forecast, Mark, TermSummary};
+pub use interest::{Interest, Registration};
+pub use relevance::{Affinity, Impact, term_weight};
+pub use topic::topic_similarity;
