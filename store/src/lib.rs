@@ -1,1 +1,45 @@
-//! The durable knowledge base of one peer.
+//! One peer's knowledge base: what it imported, the papers and triples that follow from that, and
+//! a text index over the papers.
+//!
+//! Entries are the truth. Papers, triples and the journal of changes are derived from them in the
+//! same transaction, and the text index is rebuilt whenever it is found out of step. Readers work
+//! on a [`Snapshot`], which an import in progress does not disturb.
+//!
+//! ```
+//! use bibmesh_ontology::{Term, vocabulary};
+//! use bibmesh_store::{Audience, Destination, Store};
+//!
+//! let store = Store::in_memory()?;
+//! let mut import = store.import()?;
+//! import.begin(&Destination::named("notes"))?;
+//! import.triple([Term::iri("urn:a"), Term::iri(vocabulary::TITLE), Term::string("A")])?;
+//! assert_eq!(import.commit()?.added, 1);
+//!
+//! let about_a = [Some(Term::iri("urn:a")), None, None];
+//! assert_eq!(store.snapshot().graph(Audience::Home)?.matching(&about_a, 10)?.len(), 1);
+//! # Ok::<(), bibmesh_store::StoreError>(())
+//! ```
+
+mod collection;
+mod dictionary;
+mod error;
+mod graph;
+mod import;
+mod journal;
+mod links;
+mod rows;
+mod settle;
+mod snapshot;
+mod store;
+mod tables;
+mod text;
+
+pub use collection::{Collection, Destination};
+pub use dictionary::TermId;
+pub use error::StoreError;
+pub use graph::{Graph, IdPattern, IdTriple};
+pub use import::{Import, Tally};
+pub use journal::{Changes, Cursor};
+pub use snapshot::{Audience, Snapshot};
+pub use store::{Store, TaxonomySource};
+pub use text::{Answer, Hit, Question};

@@ -1,0 +1,180 @@
+//! The triples, in three orders, so that every pattern is one range of one index.
+//!
+//! A row is a triple and its [`Source`]. A triple that two collections state has two rows, side by
+//! side, and stays until both are gone.
+
+use bibmesh_ontology::{Pattern, Term, Triple};
+use redb::{ReadOnlyTable, ReadTransaction, WriteTransaction};
+
+use crate::collection::CollectionId;
+use crate::dictionary::{self, TermId};
+use crate::error::Result;
+use crate::rows::{self, Row};
+use crate::tables::{TERM_IDS, TERMS, TRIPLES};
+
+/// Subject, predicate and object by their numbers.
+pub type IdTriple = [TermId; 3];
+
+/// An [`IdTriple`] in which `None` matches anything.
+pub type IdPattern = [Option<TermId>; 3];
+
+/// The last number of a row: who states the triple, and in the lowest bit whether privately.
+#[derive(Clone, Copy)]
+pub(crate) struct Source(pub(crate) u32);
+
+impl Source {
+    pub(crate) fn papers(private: bool) -> Self {
+        Self(private.into())
+    }
+
+    pub(crate) fn collection(id: CollectionId, private: bool) -> Self {
+        Self((id + 1) << 1 | u32::from(private))
+    }
+
+    pub(crate) fn is_private(self) -> bool {
+        self.0 & 1 == 1
+    }
+}
+
+/// The triples of a [`Snapshot`](crate::Snapshot) that one audience may see.
+pub struct Graph {
+    indexes: [ReadOnlyTable<u128, &'static [u8]>; 3],
+    ids: ReadOnlyTable<u128, &'static [u8]>,
+    pages: ReadOnlyTable<u32, &'static [u8]>,
+    with_private: bool,
+}
+
+/// The index whose rows start with the pattern's constants, and those constants.
+fn range_of(pattern: &IdPattern) -> (usize, Vec<TermId>) {
+    let leading = |turn: usize| (0..3).map_while(move |i| pattern[(turn + i) % 3]);
+    let turn = [2, 1, 0].into_iter().max_by_key(|&turn| leading(turn).count()).unwrap_or(0);
+    (turn, leading(turn).collect())
+}
+
+impl Graph {
+    pub(crate) fn open(transaction: &ReadTransaction, with_private: bool) -> Result<Self> {
+        let [spo, pos, osp] = TRIPLES.map(|table| transaction.open_table(table));
+        Ok(Self {
+            indexes: [spo?, pos?, osp?],
+            ids: transaction.open_table(TERM_IDS)?,
+            pages: transaction.open_table(TERMS)?,
+            with_private,
+        })
+    }
+
+    /// The number of a term, unless no triple has it.
+    pub fn id(&self, term: &Term) -> Result<Option<TermId>> {
+        dictionary::id_of(&self.ids, term)
+    }
+
+    /// The term with this number.
+    pub fn term(&self, id: TermId) -> Result<Term> {
+        dictionary::term_of(&self.pages, id)
+    }
+
+    /// Calls `each` with every matching triple once, until it returns false. A scan that was
+    /// stopped goes on from `after`, the last triple that it gave.
+    pub fn scan(
+        &self,
+        pattern: &IdPattern,
+        mut after: Option<IdTriple>,
+        mut each: impl FnMut(IdTriple) -> bool,
+    ) -> Result<()> {
+        let (turn, prefix) = range_of(pattern);
+        let (mut first, last) = rows::bounds(&prefix);
+        if let Some(triple) = after {
+            first = [triple[turn], triple[(turn + 1) % 3], triple[(turn + 2) % 3], 0];
+        }
+        rows::scan(&self.indexes[turn], (first, last), |row| {
+            let triple = std::array::from_fn(|i| row[(i + 3 - turn) % 3]);
+            let hidden = !self.with_private && Source(row[3]).is_private();
+            hidden || after.replace(triple) == Some(triple) || each(triple)
+        })
+    }
+
+    /// About how many triples match, counting no further than about `enough`.
+    pub fn estimate(&self, pattern: &IdPattern, enough: u64) -> Result<u64> {
+        let (turn, prefix) = range_of(pattern);
+        if self.with_private {
+            return rows::count(&self.indexes[turn], &prefix, enough);
+        }
+        let mut count = 0;
+        self.scan(pattern, None, |_| {
+            count += 1;
+            count < enough
+        })?;
+        Ok(count)
+    }
+
+    /// The pattern in numbers, unless it has a term that no triple has.
+    pub fn encode(&self, pattern: &Pattern) -> Result<Option<IdPattern>> {
+        let mut encoded = [None; 3];
+        for (slot, term) in encoded.iter_mut().zip(pattern) {
+            let Some(term) = term else { continue };
+            let Some(id) = self.id(term)? else { return Ok(None) };
+            *slot = Some(id);
+        }
+        Ok(Some(encoded))
+    }
+
+    /// The triple in terms.
+    pub fn decode(&self, [s, p, o]: IdTriple) -> Result<Triple> {
+        Ok([self.term(s)?, self.term(p)?, self.term(o)?])
+    }
+
+    /// Up to `limit` triples that match.
+    pub fn matching(&self, pattern: &Pattern, limit: usize) -> Result<Vec<Triple>> {
+        let mut found = Vec::new();
+        if let Some(pattern) = self.encode(pattern)? {
+            self.scan(&pattern, None, |triple| {
+                found.push(triple);
+                found.len() < limit
+            })?;
+        }
+        found.into_iter().map(|triple| self.decode(triple)).collect()
+    }
+
+    pub(crate) fn contains(&self, triple: IdTriple) -> Result<bool> {
+        Ok(self.estimate(&triple.map(Some), 1)? > 0)
+    }
+}
+
+/// The rows that `source` states, in subject order.
+pub(crate) fn rows_of(transaction: &WriteTransaction, source: Source) -> Result<Vec<Row>> {
+    let mut found = Vec::new();
+    rows::scan(&transaction.open_table(TRIPLES[0])?, rows::bounds(&[]), |row| {
+        found.extend(Some(row).filter(|row| row[3] == source.0));
+        true
+    })?;
+    Ok(found)
+}
+
+/// Changes all three indexes, and forgets the terms that only removed rows used.
+pub(crate) fn update(
+    transaction: &WriteTransaction,
+    mut removed: Vec<Row>,
+    mut added: Vec<Row>,
+) -> Result<()> {
+    let mut indexes = Vec::new();
+    for table in TRIPLES {
+        let mut index = transaction.open_table(table)?;
+        rows::sort(&mut removed);
+        rows::sort(&mut added);
+        rows::update(&mut index, &removed, &added)?;
+        removed.iter_mut().chain(&mut added).for_each(|row| row[..3].rotate_left(1));
+        indexes.push(index);
+    }
+    let mut doubtful: Vec<TermId> = removed.iter().flat_map(|row| &row[..3]).copied().collect();
+    doubtful.sort_unstable();
+    doubtful.dedup();
+    let mut unused = Vec::new();
+    'terms: for id in doubtful {
+        for index in &indexes {
+            if rows::count(index, &[id], 1)? > 0 {
+                continue 'terms;
+            }
+        }
+        unused.push(id);
+    }
+    dictionary::forget(transaction, &unused)
+}

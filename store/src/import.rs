@@ -1,0 +1,455 @@
+//! One change to the knowledge base, from the first record to the commit.
+
+use std::collections::BTreeMap;
+
+use bibmesh_ontology::{Entry, PaperId, Role, TopicId, Triple};
+use foldhash::HashSet;
+use parking_lot::MutexGuard;
+use redb::{ReadableTable, WriteTransaction};
+
+use crate::collection::{self, Collection, CollectionId, Destination};
+use crate::dictionary::Numbering;
+use crate::error::{Result, StoreError};
+use crate::graph::{self, Source};
+use crate::links::{self, Link};
+use crate::rows::{self, Row};
+use crate::settle::Settlement;
+use crate::store::{Store, TaxonomySource, Topics};
+use crate::tables::{
+    self, COLLECTIONS, CORRECTIONS, COUNTERS, Counters, ENTRIES, KEYS, LINKS, PAPERS, SETTINGS,
+    Serial, StoredEntry, StoredPaper, TAXONOMY, encode, load,
+};
+use crate::{journal, text};
+
+/// How many triples wait before their terms are numbered.
+const TRIPLE_BATCH: usize = 4096;
+
+/// What became of the records of an import. Entries and triples are counted alike.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tally {
+    /// New here.
+    pub added: u64,
+    /// Known by their key, and different now.
+    pub updated: u64,
+    /// Exactly as before.
+    pub unchanged: u64,
+    /// Kept, but describing a paper that an earlier entry describes; or a repeated triple.
+    pub duplicates: u64,
+    /// Entries that only serve cross-references.
+    pub containers: u64,
+    /// In the collection before, and not in the import.
+    pub removed: u64,
+}
+
+#[derive(Clone, Copy)]
+enum Fate {
+    Added,
+    Updated,
+    Unchanged,
+}
+
+/// Rows to take out of a set, and rows to put in afterwards.
+#[derive(Default)]
+pub(crate) struct Delta {
+    pub(crate) removed: Vec<Row>,
+    pub(crate) added: Vec<Row>,
+}
+
+impl Delta {
+    pub(crate) fn apply_to_links(mut self, transaction: &WriteTransaction) -> Result<()> {
+        rows::sort(&mut self.removed);
+        rows::sort(&mut self.added);
+        rows::update(&mut transaction.open_table(LINKS)?, &self.removed, &self.added)
+    }
+}
+
+/// The collection that is being written.
+struct Open {
+    collection: Collection,
+    partial: bool,
+    seen: HashSet<Serial>,
+    waiting: Vec<Triple>,
+    triples: Vec<Row>,
+}
+
+/// A transaction. Nothing of it is seen before [`Import::commit`], and dropping it undoes it.
+pub struct Import<'s> {
+    store: &'s Store,
+    transaction: WriteTransaction,
+    topics: Topics,
+    counters: Counters,
+    numbering: Numbering,
+    open: Option<Open>,
+    links: Delta,
+    triples: Delta,
+    /// Entries whose papers must be derived again.
+    touched: Vec<Serial>,
+    /// Links that lead to more such entries.
+    disturbed: Vec<Link>,
+    fates: Vec<(Serial, Fate)>,
+    tally: Tally,
+    _exclusive: MutexGuard<'s, ()>,
+}
+
+impl<'s> Import<'s> {
+    pub(crate) fn new(store: &'s Store) -> Result<Self> {
+        let exclusive = store.writing.lock();
+        let transaction = store.database.begin_write()?;
+        let counters: Counters =
+            load(&transaction.open_table(SETTINGS)?, COUNTERS)?.unwrap_or_default();
+        Ok(Self {
+            store,
+            numbering: Numbering::resume(&transaction, counters.terms)?,
+            transaction,
+            topics: store.snapshot().topics.clone(),
+            counters,
+            open: None,
+            links: Delta::default(),
+            triples: Delta::default(),
+            touched: Vec::new(),
+            disturbed: Vec::new(),
+            fates: Vec::new(),
+            tally: Tally::default(),
+            _exclusive: exclusive,
+        })
+    }
+
+    /// Directs the records that follow into a collection. Each is begun at most once.
+    pub fn begin(&mut self, destination: &Destination) -> Result<()> {
+        self.close()?;
+        let Destination { name, private, origin, partial } = destination.clone();
+        let known: Option<Collection> = load(&self.transaction.open_table(COLLECTIONS)?, &name)?;
+        let mut collection = known.unwrap_or_else(|| {
+            self.counters.collections += 1;
+            let (id, origin) = (self.counters.collections, String::new());
+            Collection { id, name, private: private == Some(true), origin, entries: 0, triples: 0 }
+        });
+        collection.origin = origin;
+        if private.is_some_and(|private| private != collection.private) {
+            self.flip_privacy(&mut collection)?;
+        }
+        let (seen, waiting, triples) = Default::default();
+        self.open = Some(Open { collection, partial, seen, waiting, triples });
+        Ok(())
+    }
+
+    /// Adds an entry, or replaces the one with its key.
+    pub fn entry(&mut self, entry: Entry) -> Result<()> {
+        let open = self.open.as_mut().ok_or(StoreError::NoDestination)?;
+        let Collection { id: collection, private, .. } = open.collection;
+        let mut keys = self.transaction.open_table(KEYS)?;
+        // Two files of one collection may use the same key for different things.
+        let mut slot = entry.key.clone();
+        let mut known = keys.get((collection, slot.as_str()))?.map(|serial| serial.value());
+        for repeat in 2.. {
+            if open.partial || !known.is_some_and(|serial| open.seen.contains(&serial)) {
+                break;
+            }
+            slot = format!("{}\0{repeat}", entry.key);
+            known = keys.get((collection, slot.as_str()))?.map(|serial| serial.value());
+        }
+        let serial = known.unwrap_or(self.counters.entries);
+        if known.is_none() {
+            self.counters.entries = serial.checked_add(1).ok_or(StoreError::Full("entries"))?;
+            keys.insert((collection, slot.as_str()), serial)?;
+            open.collection.entries += 1;
+        }
+        drop(keys);
+        open.seen.insert(serial);
+
+        let stored = StoredEntry { collection, private, entry };
+        let fate = self.put(serial, &stored)?;
+        match stored.entry.role {
+            Role::Paper(_) => self.fates.push((serial, fate)),
+            Role::Container => self.tally.containers += 1,
+            Role::Preamble => {}
+        }
+        Ok(())
+    }
+
+    /// Adds a triple as it is.
+    pub fn triple(&mut self, triple: Triple) -> Result<()> {
+        let open = self.open.as_mut().ok_or(StoreError::NoDestination)?;
+        open.waiting.push(triple);
+        if open.waiting.len() == TRIPLE_BATCH {
+            open.number_waiting(&self.transaction, &mut self.numbering)?;
+        }
+        Ok(())
+    }
+
+    /// Removes the entry with this key from the collection, if it is there.
+    pub fn delete(&mut self, key: &str) -> Result<()> {
+        let open = self.open.as_mut().ok_or(StoreError::NoDestination)?;
+        let slot = (open.collection.id, key);
+        let serial = self.transaction.open_table(KEYS)?.remove(slot)?.map(|serial| serial.value());
+        if let Some(serial) = serial {
+            open.collection.entries -= 1;
+            self.fates.retain(|(put, _)| *put != serial);
+            self.take(serial)?;
+        }
+        Ok(())
+    }
+
+    /// Removes a collection and all that only it states.
+    pub fn remove_collection(&mut self, name: &str) -> Result<()> {
+        let collections = tables::load_all(&self.transaction.open_table(COLLECTIONS)?)?;
+        let name = &collection::find(&collections, name)?.name;
+        self.begin(&Destination::named(name))?;
+        self.close()?;
+        self.transaction.open_table(COLLECTIONS)?.remove(name.as_str())?;
+        Ok(())
+    }
+
+    /// Removes papers, each with all its entries.
+    pub fn remove_papers(&mut self, ids: &[PaperId]) -> Result<()> {
+        self.close()?;
+        let mut doomed = HashSet::default();
+        for id in ids {
+            doomed.extend(self.entries_of_paper(*id)?);
+        }
+        let mut losses: BTreeMap<CollectionId, u64> = BTreeMap::new();
+        self.transaction.open_table(KEYS)?.retain(|(collection, _), serial| {
+            *losses.entry(collection).or_default() += u64::from(doomed.contains(&serial));
+            !doomed.contains(&serial)
+        })?;
+        doomed.into_iter().try_for_each(|serial| self.take(serial))?;
+        let mut table = self.transaction.open_table(COLLECTIONS)?;
+        for mut collection in tables::load_all::<_, Collection>(&table)? {
+            collection.entries -= losses.get(&collection.id).unwrap_or(&0);
+            table.insert(collection.name.as_str(), encode(&collection)?.as_slice())?;
+        }
+        Ok(())
+    }
+
+    /// Gives a paper these topics for good, whatever later imports say. `None` undoes that.
+    pub fn correct(&mut self, id: PaperId, topics: Option<&[TopicId]>) -> Result<()> {
+        self.touched.extend(self.entries_of_paper(id)?);
+        let mut corrections = self.transaction.open_table(CORRECTIONS)?;
+        match topics {
+            Some(topics) => {
+                let codes: Vec<_> = topics.iter().map(|t| &self.topics.taxonomy[*t].code).collect();
+                corrections.insert(id.to_bytes(), encode(&codes)?.as_slice())?
+            }
+            None => corrections.remove(id.to_bytes())?,
+        };
+        Ok(())
+    }
+
+    /// Changes the taxonomy, and classifies every paper again.
+    pub fn set_taxonomy(&mut self, source: &TaxonomySource) -> Result<()> {
+        self.topics = Topics::new(source.clone())?;
+        self.transaction.open_table(SETTINGS)?.insert(TAXONOMY, encode(source)?.as_slice())?;
+        for row in self.transaction.open_table(PAPERS)?.iter()? {
+            self.touched.push(row?.0.value());
+        }
+        Ok(())
+    }
+
+    /// Does all the work of a commit, to say what it would do, and then undoes it.
+    pub fn rehearse(self) -> Result<Tally> {
+        self.finish(false)
+    }
+
+    /// Makes the change durable and visible.
+    pub fn commit(self) -> Result<Tally> {
+        self.finish(true)
+    }
+
+    fn finish(mut self, for_real: bool) -> Result<Tally> {
+        self.close()?;
+        let transaction = self.transaction;
+        self.links.apply_to_links(&transaction)?;
+        for link in self.disturbed {
+            self.touched.extend(rows::filed_under(&transaction.open_table(LINKS)?, link.0)?);
+        }
+        let before = self.store.snapshot();
+        let settlement = Settlement {
+            transaction: &transaction,
+            old_taxonomy: &before.topics.taxonomy,
+            topics: &self.topics,
+            numbering: &mut self.numbering,
+            triples: &mut self.triples,
+        };
+        let changed = settlement.settle(self.touched)?;
+
+        let papers = transaction.open_table(PAPERS)?;
+        for (serial, fate) in self.fates {
+            *match fate {
+                _ if papers.get(serial)?.is_none() => &mut self.tally.duplicates,
+                Fate::Added => &mut self.tally.added,
+                Fate::Updated => &mut self.tally.updated,
+                Fate::Unchanged => &mut self.tally.unchanged,
+            } += 1;
+        }
+        drop(papers);
+        if !for_real {
+            return Ok(self.tally);
+        }
+
+        self.counters.terms = self.numbering.finish(&transaction)?;
+        let Delta { mut removed, mut added } = self.triples;
+        cancel_out(&mut removed, &mut added);
+        journal::record(&transaction, &mut self.counters.pages, &removed, &added)?;
+        graph::update(&transaction, removed, added)?;
+        self.counters.revision += u64::from(!changed.is_empty());
+        transaction.open_table(SETTINGS)?.insert(COUNTERS, encode(&self.counters)?.as_slice())?;
+        transaction.commit()?;
+
+        let step = text::Step { from: before.counters.revision, changed: &changed };
+        self.store.refresh(self.topics, Some(step))?;
+        Ok(self.tally)
+    }
+
+    /// Brings the open collection to match what was imported into it.
+    fn close(&mut self) -> Result<()> {
+        let Some(mut open) = self.open.take() else { return Ok(()) };
+        open.number_waiting(&self.transaction, &mut self.numbering)?;
+        let Open { mut collection, partial, seen, mut triples, .. } = open;
+        if !partial {
+            let mut gone = Vec::new();
+            let slots = (collection.id, "")..(collection.id + 1, "");
+            self.transaction.open_table(KEYS)?.retain_in(slots, |_, serial| {
+                gone.extend(Some(serial).filter(|serial| !seen.contains(serial)));
+                seen.contains(&serial)
+            })?;
+            collection.entries -= gone.len() as u64;
+            gone.into_iter().try_for_each(|serial| self.take(serial))?;
+        }
+
+        let read = triples.len();
+        let mut old = self.triples_of(&collection)?;
+        let held = old.len();
+        rows::sort(&mut triples);
+        let distinct = triples.len();
+        cancel_out(&mut old, &mut triples);
+        if partial {
+            old.clear();
+        }
+        self.tally.duplicates += (read - distinct) as u64;
+        self.tally.unchanged += (distinct - triples.len()) as u64;
+        self.tally.added += triples.len() as u64;
+        self.tally.removed += old.len() as u64;
+        collection.triples = (held + triples.len() - old.len()) as u64;
+        self.triples.removed.append(&mut old);
+        // The first collection's rows, which may be millions, are moved and not copied.
+        triples.append(&mut self.triples.added);
+        self.triples.added = triples;
+
+        let mut collections = self.transaction.open_table(COLLECTIONS)?;
+        collections.insert(collection.name.as_str(), encode(&collection)?.as_slice())?;
+        Ok(())
+    }
+
+    /// The collection's triples, as this transaction has left them so far.
+    fn triples_of(&self, collection: &Collection) -> Result<Vec<Row>> {
+        if collection.triples == 0 {
+            return Ok(Vec::new());
+        }
+        let source = Source::collection(collection.id, collection.private);
+        let mut rows = graph::rows_of(&self.transaction, source)?;
+        rows.extend(self.triples.added.iter().filter(|row| row[3] == source.0));
+        Ok(rows)
+    }
+
+    fn flip_privacy(&mut self, collection: &mut Collection) -> Result<()> {
+        let rows = self.triples_of(collection)?;
+        collection.private = !collection.private;
+        let source = Source::collection(collection.id, collection.private);
+        self.triples.added.extend(rows.iter().map(|&[s, p, o, _]| [s, p, o, source.0]));
+        self.triples.removed.extend(rows);
+
+        let slots = (collection.id, "")..(collection.id + 1, "");
+        let keys = self.transaction.open_table(KEYS)?;
+        let serials: Result<Vec<_>> = keys.range(slots)?.map(|row| Ok(row?.1.value())).collect();
+        drop(keys);
+        for serial in serials? {
+            let stored: Option<StoredEntry> = load(&self.transaction.open_table(ENTRIES)?, serial)?;
+            if let Some(stored) = stored {
+                self.put(serial, &StoredEntry { private: collection.private, ..stored })?;
+            }
+        }
+        Ok(())
+    }
+
+    fn put(&mut self, serial: Serial, stored: &StoredEntry) -> Result<Fate> {
+        let bytes = encode(stored)?;
+        let mut entries = self.transaction.open_table(ENTRIES)?;
+        if entries.get(serial)?.is_some_and(|old| old.value() == bytes) {
+            return Ok(Fate::Unchanged);
+        }
+        let old = entries.insert(serial, bytes.as_slice())?;
+        let old = old.map(|old| postcard::from_bytes(old.value())).transpose()?;
+        drop(entries);
+        if let Some(old) = &old {
+            self.unlink(serial, old);
+        }
+        if let Some(description) = stored.entry.description() {
+            let links = links::of_entry(description, stored.private);
+            self.links.added.extend(links.map(|link| link.to(serial)));
+            self.disturbed
+                .extend(description.citable_as().map(|n| Link::citing(&n, stored.private)));
+        }
+        self.touched.push(serial);
+        Ok(if old.is_some() { Fate::Updated } else { Fate::Added })
+    }
+
+    fn take(&mut self, serial: Serial) -> Result<()> {
+        let mut entries = self.transaction.open_table(ENTRIES)?;
+        let old = entries.remove(serial)?.map(|old| postcard::from_bytes(old.value()));
+        drop(entries);
+        if let Some(old) = old.transpose()? {
+            self.unlink(serial, &old);
+            self.tally.removed += u64::from(old.entry.description().is_some());
+        }
+        self.touched.push(serial);
+        Ok(())
+    }
+
+    /// An entry written twice in one transaction may leave a link behind. That costs nothing: a
+    /// link only proposes entries, which are then read.
+    fn unlink(&mut self, serial: Serial, old: &StoredEntry) {
+        let Some(description) = old.entry.description() else { return };
+        self.links.removed.extend(links::of_entry(description, old.private).map(|l| l.to(serial)));
+        self.disturbed.extend(links::of_identity(description, old.private));
+        self.disturbed.extend(description.citable_as().map(|n| Link::citing(&n, old.private)));
+    }
+
+    fn entries_of_paper(&self, id: PaperId) -> Result<Vec<Serial>> {
+        let (links, papers) =
+            (self.transaction.open_table(LINKS)?, self.transaction.open_table(PAPERS)?);
+        let mut entries = Vec::new();
+        for private in [false, true] {
+            for first in rows::filed_under(&links, Link::paper(id, private).0)? {
+                let stored: Option<StoredPaper> = load(&papers, first)?;
+                entries.extend(stored.into_iter().flat_map(|stored| stored.entries));
+            }
+        }
+        if entries.is_empty() { Err(StoreError::NoSuchPaper(id)) } else { Ok(entries) }
+    }
+}
+
+impl Open {
+    fn number_waiting(
+        &mut self,
+        transaction: &WriteTransaction,
+        numbering: &mut Numbering,
+    ) -> Result<()> {
+        let source = Source::collection(self.collection.id, self.collection.private);
+        let ids = numbering.number(transaction, self.waiting.iter().flatten())?;
+        self.triples.extend(ids.as_chunks().0.iter().map(|&[s, p, o]| [s, p, o, source.0]));
+        self.waiting.clear();
+        Ok(())
+    }
+}
+
+/// Sorts both lists, and drops the rows that are in both.
+fn cancel_out(removed: &mut Vec<Row>, added: &mut Vec<Row>) {
+    rows::sort(removed);
+    rows::sort(added);
+    let both: Vec<Row> =
+        removed.iter().filter(|r| added.binary_search(r).is_ok()).copied().collect();
+    if !both.is_empty() {
+        removed.retain(|row| both.binary_search(row).is_err());
+        added.retain(|row| both.binary_search(row).is_err());
+    }
+}

@@ -1,0 +1,56 @@
+//! Finds entries by what they have in common, without reading them.
+
+use bibmesh_ontology::{Citation, Description, Identifier, PaperId};
+
+use crate::rows::{self, Row};
+use crate::tables::Serial;
+
+/// Something under which entries are filed. Private entries are filed apart from shared ones.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) struct Link(pub(crate) [u32; 3]);
+
+impl Link {
+    fn new(relation: u8, private: bool, name: &[u8]) -> Self {
+        Self(rows::digest(&[&[relation, private.into()], name]))
+    }
+
+    /// Entries whose own title, author and year give this id.
+    pub(crate) fn described_as(id: PaperId, private: bool) -> Self {
+        Self::new(0, private, &id.to_bytes())
+    }
+
+    /// Entries that have this identifier.
+    pub(crate) fn known_as(identifier: &Identifier, private: bool) -> Self {
+        Self::new(1, private, identifier.to_string().as_bytes())
+    }
+
+    /// Entries that cite this identifier.
+    pub(crate) fn citing(identifier: &Identifier, private: bool) -> Self {
+        Self::new(2, private, identifier.to_string().as_bytes())
+    }
+
+    /// The entry under which the paper with this id is stored.
+    pub(crate) fn paper(id: PaperId, private: bool) -> Self {
+        Self::new(3, private, &id.to_bytes())
+    }
+
+    pub(crate) fn to(self, serial: Serial) -> Row {
+        [self.0[0], self.0[1], self.0[2], serial]
+    }
+}
+
+/// The links that lead to entries which may be the same work.
+pub(crate) fn of_identity(description: &Description, private: bool) -> impl Iterator<Item = Link> {
+    let doi = description.doi.as_ref().map(|doi| Link::known_as(&doi.into(), private));
+    doi.into_iter().chain([Link::described_as(PaperId::of(description), private)])
+}
+
+/// All the links under which an entry is filed.
+pub(crate) fn of_entry(description: &Description, private: bool) -> impl Iterator<Item = Link> {
+    let cited = description.citations.iter().filter_map(move |citation| match citation {
+        Citation::Identifier(identifier) => Some(Link::citing(identifier, private)),
+        Citation::Paper(_) => None,
+    });
+    let names = description.citable_as().map(move |name| Link::known_as(&name, private));
+    names.chain(cited).chain([Link::described_as(PaperId::of(description), private)])
+}

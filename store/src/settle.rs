@@ -1,0 +1,242 @@
+//! Derives papers from entries: merges duplicates, resolves citations, and classifies.
+//!
+//! Entries that share an id or a DOI, directly or through others, form a cluster. A change to one
+//! entry can regroup its cluster and no other, so only the touched clusters are derived again.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use bibmesh_ontology::{Citation, Description, Paper, PaperId, Taxonomy, TopicId, same_works};
+use bibmesh_similarity::Context;
+use foldhash::{HashMap, HashSet};
+use rayon::prelude::*;
+use redb::{ReadableTable, Table, WriteTransaction};
+
+use crate::collection::CollectionId;
+use crate::dictionary::Numbering;
+use crate::error::Result;
+use crate::graph::Source;
+use crate::import::Delta;
+use crate::links::{self, Link};
+use crate::rows::{self, Row};
+use crate::store::Topics;
+use crate::tables::{
+    CORRECTIONS, ENTRIES, KEYS, LINKS, PAPERS, Serial, StoredEntry, StoredPaper, encode, load,
+};
+
+/// How many papers are classified at once, on all cores.
+const BATCH: usize = 2048;
+
+/// How many of a collection's papers the classifier learns from.
+const SAMPLE: usize = 5000;
+
+pub(crate) struct Settlement<'a> {
+    pub(crate) transaction: &'a WriteTransaction,
+    /// The taxonomy that the stored papers were classified in.
+    pub(crate) old_taxonomy: &'a Taxonomy,
+    pub(crate) topics: &'a Topics,
+    pub(crate) numbering: &'a mut Numbering,
+    pub(crate) triples: &'a mut Delta,
+}
+
+/// A paper that has yet to be classified, unless somebody said what it is about.
+struct Draft {
+    stored: StoredPaper,
+    collection: CollectionId,
+    has_topics: bool,
+}
+
+/// The tables that papers are derived from.
+struct Sources<'t> {
+    entries: Table<'t, Serial, &'static [u8]>,
+    keys: Table<'t, (CollectionId, &'static str), Serial>,
+    links: Table<'t, u128, &'static [u8]>,
+    corrections: Table<'t, [u8; 10], &'static [u8]>,
+    topics: &'t Topics,
+    cited: HashMap<Serial, Option<PaperId>>,
+}
+
+impl Settlement<'_> {
+    /// Returns the places in the table of papers whose content changed.
+    pub(crate) fn settle(mut self, mut touched: Vec<Serial>) -> Result<Vec<Serial>> {
+        touched.sort_unstable();
+        let mut sources = Sources::open(self.transaction, self.topics)?;
+        let mut papers = self.transaction.open_table(PAPERS)?;
+        let mut contexts = HashMap::default();
+        let mut settled = HashSet::default();
+        let (mut changed, mut paper_links) = (Vec::new(), Delta::default());
+
+        for batch in touched.chunks(BATCH) {
+            let mut places = BTreeMap::new();
+            for &serial in batch {
+                if settled.contains(&serial) {
+                    continue;
+                }
+                let cluster = sources.cluster(serial)?;
+                for serial in cluster.keys().chain([&serial]) {
+                    settled.insert(*serial);
+                    places.insert(*serial, None);
+                }
+                for draft in sources.works(&cluster)? {
+                    if !draft.has_topics && !contexts.contains_key(&draft.collection) {
+                        contexts.insert(draft.collection, sources.learn(draft.collection)?);
+                    }
+                    places.insert(draft.stored.entries[0], Some(draft));
+                }
+            }
+            let classifier = &self.topics.classifier;
+            places.par_iter_mut().filter_map(|(_, d)| d.as_mut()).for_each(|draft| {
+                if let Some(context) = contexts.get(&draft.collection).filter(|_| !draft.has_topics)
+                {
+                    let paper = &mut draft.stored.paper;
+                    paper.topics = classifier.classify(&paper.description, context);
+                }
+            });
+
+            let same_taxonomy = std::ptr::eq(self.old_taxonomy, &*self.topics.taxonomy);
+            for (serial, draft) in places {
+                let old: Option<StoredPaper> = load(&papers, serial)?;
+                let new = draft.map(|draft| draft.stored);
+                if old == new && same_taxonomy {
+                    continue;
+                }
+                changed.push(serial);
+                if let Some(old) = old {
+                    papers.remove(serial)?;
+                    paper_links.removed.push(Link::paper(old.paper.id, old.private).to(serial));
+                    let rows = self.rows_of(&old, self.old_taxonomy)?;
+                    self.triples.removed.extend(rows);
+                }
+                if let Some(new) = new {
+                    papers.insert(serial, encode(&new)?.as_slice())?;
+                    paper_links.added.push(Link::paper(new.paper.id, new.private).to(serial));
+                    let rows = self.rows_of(&new, &self.topics.taxonomy)?;
+                    self.triples.added.extend(rows);
+                }
+            }
+        }
+        drop(sources);
+        paper_links.apply_to_links(self.transaction)?;
+        Ok(changed)
+    }
+
+    fn rows_of(&mut self, stored: &StoredPaper, taxonomy: &Taxonomy) -> Result<Vec<Row>> {
+        let triples = stored.paper.triples(taxonomy);
+        let ids = self.numbering.number(self.transaction, triples.iter().flatten())?;
+        let source = Source::papers(stored.private);
+        Ok(ids.as_chunks().0.iter().map(|&[s, p, o]| [s, p, o, source.0]).collect())
+    }
+}
+
+impl<'t> Sources<'t> {
+    fn open(transaction: &'t WriteTransaction, topics: &'t Topics) -> Result<Self> {
+        Ok(Self {
+            entries: transaction.open_table(ENTRIES)?,
+            keys: transaction.open_table(KEYS)?,
+            links: transaction.open_table(LINKS)?,
+            corrections: transaction.open_table(CORRECTIONS)?,
+            topics,
+            cited: HashMap::default(),
+        })
+    }
+
+    /// The entries of papers that are linked to `start`; none if it is gone or no paper.
+    fn cluster(&self, start: Serial) -> Result<BTreeMap<Serial, StoredEntry>> {
+        let mut cluster = BTreeMap::new();
+        let mut followed = HashSet::default();
+        let mut queue = vec![(start, None)];
+        while let Some((serial, by)) = queue.pop() {
+            if cluster.contains_key(&serial) {
+                continue;
+            }
+            let Some(stored) = load::<_, StoredEntry>(&self.entries, serial)? else { continue };
+            let Some(description) = stored.entry.description() else { continue };
+            let links: Vec<Link> = links::of_identity(description, stored.private).collect();
+            if by.is_some_and(|by| !links.contains(&by)) {
+                continue;
+            }
+            for link in links.into_iter().filter(|link| followed.insert(*link)) {
+                let linked = rows::filed_under(&self.links, link.0)?;
+                queue.extend(linked.into_iter().map(|serial| (serial, Some(link))));
+            }
+            cluster.insert(serial, stored);
+        }
+        Ok(cluster)
+    }
+
+    fn works(&mut self, cluster: &BTreeMap<Serial, StoredEntry>) -> Result<Vec<Draft>> {
+        let members: Vec<(Serial, &StoredEntry, &Description)> = cluster
+            .iter()
+            .filter_map(|(serial, stored)| Some((*serial, stored, stored.entry.description()?)))
+            .collect();
+        let ids: Vec<PaperId> = members.iter().map(|member| PaperId::of(member.2)).collect();
+        let works = same_works(ids.iter().zip(&members).map(|(id, m)| (*id, m.2.doi.as_ref())));
+
+        let mut drafts = Vec::new();
+        for work in &works {
+            let (_, first, description) = members[work[0]];
+            let mut description = description.clone();
+            work[1..].iter().for_each(|&i| description.absorb(members[i].2));
+            self.resolve_citations(&mut description, first.private)?;
+
+            let mut id = ids[work[0]];
+            let is_shared = works.iter().filter(|other| ids[other[0]] == id).count() > 1;
+            if let Some(doi) = description.doi.as_ref().filter(|_| is_shared) {
+                id = id.distinguished_by(doi);
+            }
+            let classes: Vec<_> =
+                work.iter().flat_map(|&i| members[i].1.entry.classes.clone()).collect();
+            let topics = self.given_topics(id, &classes)?;
+            let has_topics = topics.is_some();
+            let paper = Paper { id, description, topics: topics.unwrap_or_default() };
+            let entries = work.iter().map(|&i| members[i].0).collect();
+            let stored = StoredPaper { private: first.private, paper, entries };
+            drafts.push(Draft { stored, collection: first.collection, has_topics });
+        }
+        Ok(drafts)
+    }
+
+    /// A user's correction wins over the classes that the entries state.
+    fn given_topics(&self, id: PaperId, classes: &[String]) -> Result<Option<Vec<TopicId>>> {
+        if let Some(codes) = load::<_, Vec<String>>(&self.corrections, id.to_bytes())? {
+            let topics: Vec<_> =
+                codes.iter().filter_map(|c| self.topics.taxonomy.by_code(c)).collect();
+            // A correction made in another taxonomy says nothing in this one.
+            if codes.is_empty() || !topics.is_empty() {
+                return Ok(Some(topics));
+            }
+        }
+        Ok(Some(self.topics.classifier.stated(classes)).filter(|topics| !topics.is_empty()))
+    }
+
+    /// Points citations by identifier at the cited paper, where this peer holds it.
+    fn resolve_citations(&mut self, description: &mut Description, private: bool) -> Result<()> {
+        for citation in &mut description.citations {
+            let Citation::Identifier(identifier) = citation else { continue };
+            let holders = rows::filed_under(&self.links, Link::known_as(identifier, private).0)?;
+            let Some(&serial) = holders.first() else { continue };
+            if !self.cited.contains_key(&serial) {
+                let stored: Option<StoredEntry> = load(&self.entries, serial)?;
+                self.cited
+                    .insert(serial, stored.and_then(|s| s.entry.description().map(PaperId::of)));
+            }
+            if let Some(id) = self.cited[&serial] {
+                *citation = Citation::Paper(id);
+            }
+        }
+        Ok(())
+    }
+
+    fn learn(&self, collection: CollectionId) -> Result<Context> {
+        let slots = self.keys.range((collection, "")..(collection + 1, ""))?;
+        let serials = slots.map(|row| Ok(row?.1.value())).collect::<Result<BTreeSet<_>>>()?;
+        let mut sample = Vec::new();
+        for serial in serials.iter().step_by(serials.len().div_ceil(SAMPLE).max(1)) {
+            let Some(stored) = load::<_, StoredEntry>(&self.entries, *serial)? else { continue };
+            if let Some(description) = stored.entry.description() {
+                let given = self.given_topics(PaperId::of(description), &stored.entry.classes)?;
+                sample.push((description.clone(), given.unwrap_or_default()));
+            }
+        }
+        Ok(self.topics.classifier.learn(sample.iter().map(|(paper, given)| (paper, &given[..]))))
+    }
+}

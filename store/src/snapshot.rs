@@ -1,0 +1,195 @@
+use std::sync::{Arc, OnceLock};
+
+use bibmesh_ontology::{Entry, Paper, PaperId, Taxonomy};
+use bibmesh_similarity::{Classifier, Interest, TermSummary};
+use redb::{ReadTransaction, ReadableTable, ReadableTableMetadata};
+
+use crate::collection::{self, Collection};
+use crate::error::Result;
+use crate::graph::{self, Graph};
+use crate::journal::{self, Changes, Cursor};
+use crate::links::Link;
+use crate::rows;
+use crate::store::{TaxonomySource, Topics};
+use crate::tables::{
+    self, COLLECTIONS, COUNTERS, Counters, ENTRIES, KEYS, LINKS, PAPERS, SETTINGS, StoredEntry,
+    StoredPaper, TRIPLES, load,
+};
+use crate::text::{Answer, Question, Step, Text, TextIndex};
+
+/// Who is asking.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Audience {
+    /// The group itself, which sees its private collections.
+    Home,
+    /// Anybody else.
+    Federation,
+}
+
+/// The knowledge base as it was after one commit.
+pub struct Snapshot {
+    transaction: ReadTransaction,
+    pub(crate) counters: Counters,
+    pub(crate) topics: Topics,
+    text: Text,
+    interests: [OnceLock<Interest>; 2],
+}
+
+impl Snapshot {
+    pub(crate) fn take(
+        transaction: ReadTransaction,
+        topics: Topics,
+        index: &TextIndex,
+        step: Option<Step>,
+    ) -> Result<Self> {
+        let counters: Counters =
+            load(&transaction.open_table(SETTINGS)?, COUNTERS)?.unwrap_or_default();
+        let text = index.catch_up(&transaction.open_table(PAPERS)?, counters.revision, step)?;
+        Ok(Self { transaction, counters, topics, text, interests: Default::default() })
+    }
+
+    /// Grows whenever a paper changes.
+    pub fn revision(&self) -> u64 {
+        self.counters.revision
+    }
+
+    /// The taxonomy that the papers are classified in.
+    pub fn taxonomy(&self) -> &Arc<Taxonomy> {
+        &self.topics.taxonomy
+    }
+
+    /// Where the taxonomy came from.
+    pub fn taxonomy_source(&self) -> &TaxonomySource {
+        &self.topics.source
+    }
+
+    /// The classifier for the taxonomy.
+    pub fn classifier(&self) -> &Classifier {
+        &self.topics.classifier
+    }
+
+    /// The collections, by name.
+    pub fn collections(&self) -> Result<Vec<Collection>> {
+        tables::load_all(&self.transaction.open_table(COLLECTIONS)?)
+    }
+
+    /// The collection of this name, which may be given without its extension.
+    pub fn collection(&self, name: &str) -> Result<Collection> {
+        collection::find(&self.collections()?, name).cloned()
+    }
+
+    /// How many papers there are, private ones included.
+    pub fn paper_count(&self) -> Result<u64> {
+        Ok(self.transaction.open_table(PAPERS)?.len()?)
+    }
+
+    /// How many triples there are; one that several collections state counts for each.
+    pub fn triple_count(&self) -> Result<u64> {
+        rows::count(&self.transaction.open_table(TRIPLES[0])?, &[], u64::MAX)
+    }
+
+    /// The paper with this id.
+    pub fn paper(&self, id: PaperId, audience: Audience) -> Result<Option<Paper>> {
+        let links = self.transaction.open_table(LINKS)?;
+        let mut places = rows::filed_under(&links, Link::paper(id, false).0)?;
+        if audience == Audience::Home {
+            places.extend(rows::filed_under(&links, Link::paper(id, true).0)?);
+        }
+        let Some(&place) = places.first() else { return Ok(None) };
+        let stored: Option<StoredPaper> = load(&self.transaction.open_table(PAPERS)?, place)?;
+        Ok(stored.map(|stored| stored.paper))
+    }
+
+    /// A collection's entries, in the order of their first import.
+    pub fn entries(
+        &self,
+        collection: &Collection,
+    ) -> Result<impl Iterator<Item = Result<Entry>> + use<>> {
+        let keys = self.transaction.open_table(KEYS)?;
+        let slots = keys.range((collection.id, "")..(collection.id + 1, ""))?;
+        let mut serials = slots.map(|row| Ok(row?.1.value())).collect::<Result<Vec<_>>>()?;
+        serials.sort_unstable();
+        let entries = self.transaction.open_table(ENTRIES)?;
+        let stored = serials.into_iter().filter_map(move |s| load(&entries, s).transpose());
+        Ok(stored.map(|stored| stored.map(|stored: StoredEntry| stored.entry)))
+    }
+
+    /// The papers that have an entry in one of `collections`.
+    pub fn papers(
+        &self,
+        collections: &[Collection],
+    ) -> Result<impl Iterator<Item = Result<Paper>> + use<>> {
+        let keys = self.transaction.open_table(KEYS)?;
+        let mut wanted = foldhash::HashSet::default();
+        for collection in collections {
+            for row in keys.range((collection.id, "")..(collection.id + 1, ""))? {
+                wanted.insert(row?.1.value());
+            }
+        }
+        let rows = self.transaction.open_table(PAPERS)?.range_owned(..)?;
+        let stored = rows.map(|row| Ok(postcard::from_bytes::<StoredPaper>(row?.1.value())?));
+        let is_wanted = move |s: &StoredPaper| s.entries.iter().any(|entry| wanted.contains(entry));
+        Ok(stored.filter(move |s| s.as_ref().map_or(true, &is_wanted)).map(|s| s.map(|s| s.paper)))
+    }
+
+    /// The triples that were imported as such into one of `collections`.
+    pub fn imported_triples(
+        &self,
+        collections: &[Collection],
+    ) -> Result<impl Iterator<Item = Result<bibmesh_ontology::Triple>> + use<>> {
+        let source = |c: &Collection| graph::Source::collection(c.id, c.private).0;
+        let sources: Vec<u32> = collections.iter().filter(|c| c.triples > 0).map(source).collect();
+        let mut triples = Vec::new();
+        rows::scan(
+            &self.transaction.open_table(TRIPLES[0])?,
+            rows::bounds(&[]),
+            |[s, p, o, by]| {
+                triples.extend(sources.contains(&by).then_some([s, p, o]));
+                !sources.is_empty()
+            },
+        )?;
+        triples.dedup();
+        let graph = self.graph(Audience::Home)?;
+        Ok(triples.into_iter().map(move |triple| graph.decode(triple)))
+    }
+
+    /// The triples: those of the papers, and those imported as such.
+    pub fn graph(&self, audience: Audience) -> Result<Graph> {
+        Graph::open(&self.transaction, audience == Audience::Home)
+    }
+
+    /// The papers, counted by topic.
+    pub fn interest(&self, audience: Audience) -> &Interest {
+        self.interests[audience as usize]
+            .get_or_init(|| self.text.interest(self.taxonomy(), audience))
+    }
+
+    /// The best papers for a question.
+    pub fn search(&self, question: &Question, audience: Audience) -> Result<Answer> {
+        let papers = self.transaction.open_table(PAPERS)?;
+        self.text.search(question, audience, self.taxonomy(), |place| {
+            Ok(load::<_, StoredPaper>(&papers, place)?.map(|stored| stored.paper))
+        })
+    }
+
+    /// How many papers have the term `stem`.
+    pub fn papers_with(&self, stem: &str, audience: Audience) -> Result<u32> {
+        self.text.papers_with(stem, audience)
+    }
+
+    /// Calls `each` with the terms of the shared papers. A term may come several times, each time
+    /// with a summary of other papers.
+    pub fn summarise_terms(&self, each: impl FnMut(&str, TermSummary)) -> Result<()> {
+        self.text.summarise(each)
+    }
+
+    /// The changes to the shared triples from `from` on, about `enough` of them at most.
+    pub fn changes(&self, from: Cursor, enough: usize) -> Result<Changes> {
+        journal::read(&self.transaction, from, enough)
+    }
+
+    /// About how many changes there are from `from` on.
+    pub fn backlog(&self, from: Cursor) -> Result<u64> {
+        journal::backlog(&self.transaction, from)
+    }
+}

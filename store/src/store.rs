@@ -1,0 +1,157 @@
+use std::path::Path;
+use std::sync::{Arc, LazyLock};
+
+use bibmesh_ontology::{Taxonomy, TopicSpec};
+use bibmesh_similarity::Classifier;
+use parking_lot::{Mutex, RwLock};
+use redb::{Database, ReadableDatabase};
+use serde::{Deserialize, Serialize};
+
+use crate::error::Result;
+use crate::graph::Source;
+use crate::import::Import;
+use crate::journal::{self, Cursor};
+use crate::rows;
+use crate::snapshot::Snapshot;
+use crate::tables::{self, COUNTERS, JOURNAL, SETTINGS, TAXONOMY, TRIPLES, encode, load};
+use crate::text::{Step, TextIndex};
+
+/// The database's default would let an idle peer keep a gigabyte.
+const CACHE_BYTES: usize = 64 << 20;
+
+/// Where a taxonomy comes from.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum TaxonomySource {
+    /// [`Taxonomy::acm_ccs_1998`].
+    #[default]
+    BuiltIn,
+    /// A user's file.
+    Loaded {
+        /// The name of the whole.
+        title: String,
+        /// Its topics.
+        topics: Vec<TopicSpec>,
+    },
+}
+
+/// A taxonomy with the classifier for it.
+#[derive(Clone)]
+pub(crate) struct Topics {
+    pub(crate) source: Arc<TaxonomySource>,
+    pub(crate) taxonomy: Arc<Taxonomy>,
+    pub(crate) classifier: Arc<Classifier>,
+}
+
+impl Topics {
+    pub(crate) fn new(source: TaxonomySource) -> Result<Self> {
+        static BUILT_IN: LazyLock<Topics> =
+            LazyLock::new(|| Topics::of(TaxonomySource::BuiltIn, Taxonomy::acm_ccs_1998()));
+        match &source {
+            TaxonomySource::BuiltIn => Ok(BUILT_IN.clone()),
+            TaxonomySource::Loaded { title, topics } => {
+                let taxonomy = Taxonomy::new(title, topics)?;
+                Ok(Self::of(source, taxonomy))
+            }
+        }
+    }
+
+    fn of(source: TaxonomySource, taxonomy: Taxonomy) -> Self {
+        let taxonomy = Arc::new(taxonomy);
+        let classifier = Arc::new(Classifier::new(taxonomy.clone()));
+        Self { source: Arc::new(source), taxonomy, classifier }
+    }
+}
+
+/// A knowledge base. One process has it open, and one thread at a time changes it.
+pub struct Store {
+    // Declared first so that it is dropped before the database that it reads.
+    current: RwLock<Arc<Snapshot>>,
+    pub(crate) database: Database,
+    pub(crate) writing: Mutex<()>,
+    text: TextIndex,
+    on_disk: bool,
+}
+
+impl Store {
+    /// Opens the knowledge base in `directory`, or creates it there.
+    pub fn open(directory: &Path) -> Result<Self> {
+        std::fs::create_dir_all(directory)?;
+        let file = directory.join("knowledge.redb");
+        let database = Database::builder().set_cache_size(CACHE_BYTES).create(file)?;
+        Self::over(database, TextIndex::open(&directory.join("text"))?, true)
+    }
+
+    /// An empty knowledge base that is forgotten when it is dropped.
+    pub fn in_memory() -> Result<Self> {
+        let backend = redb::backends::InMemoryBackend::new();
+        let database = Database::builder().set_cache_size(1 << 20).create_with_backend(backend)?;
+        Self::over(database, TextIndex::in_memory()?, false)
+    }
+
+    fn over(database: Database, text: TextIndex, on_disk: bool) -> Result<Self> {
+        if database.begin_read()?.list_tables()?.next().is_none() {
+            let transaction = database.begin_write()?;
+            tables::create_all(&transaction)?;
+            transaction.commit()?;
+        }
+        let source = load(&database.begin_read()?.open_table(SETTINGS)?, TAXONOMY)?;
+        let topics = Topics::new(source.unwrap_or_default())?;
+        let snapshot = Snapshot::take(database.begin_read()?, topics, &text, None)?;
+        Ok(Self {
+            current: RwLock::new(Arc::new(snapshot)),
+            database,
+            writing: Mutex::new(()),
+            text,
+            on_disk,
+        })
+    }
+
+    /// Whether using the store may wait for a disk.
+    pub fn is_on_disk(&self) -> bool {
+        self.on_disk
+    }
+
+    /// The state after the last commit.
+    pub fn snapshot(&self) -> Arc<Snapshot> {
+        self.current.read().clone()
+    }
+
+    /// Starts a change, once any other has ended.
+    pub fn import(&self) -> Result<Import<'_>> {
+        Import::new(self)
+    }
+
+    pub(crate) fn refresh(&self, topics: Topics, step: Option<Step>) -> Result<()> {
+        let snapshot = Snapshot::take(self.database.begin_read()?, topics, &self.text, step)?;
+        *self.current.write() = Arc::new(snapshot);
+        Ok(())
+    }
+
+    /// Drops the journal before `cursor`, unless an import is running; a later call will do then.
+    pub fn forget_changes(&self, cursor: Cursor) -> Result<()> {
+        let Some(_exclusive) = self.writing.try_lock() else { return Ok(()) };
+        let transaction = self.database.begin_write()?;
+        transaction.open_table(JOURNAL)?.retain_in(..cursor.0, |_, _| false)?;
+        transaction.commit()?;
+        self.refresh(self.snapshot().topics.clone(), None)
+    }
+
+    /// Replaces the journal by one that names every shared triple, for a federation that has none
+    /// of them yet.
+    pub fn restate_everything(&self) -> Result<()> {
+        let _exclusive = self.writing.lock();
+        let snapshot = self.snapshot();
+        let mut counters = snapshot.counters;
+        let transaction = self.database.begin_write()?;
+        transaction.open_table(JOURNAL)?.retain(|_, _| false)?;
+        let mut shared = Vec::new();
+        rows::scan(&transaction.open_table(TRIPLES[0])?, rows::bounds(&[]), |row| {
+            shared.extend(Some(row).filter(|row| !Source(row[3]).is_private()));
+            true
+        })?;
+        journal::record(&transaction, &mut counters.pages, &[], &shared)?;
+        transaction.open_table(SETTINGS)?.insert(COUNTERS, encode(&counters)?.as_slice())?;
+        transaction.commit()?;
+        self.refresh(snapshot.topics.clone(), None)
+    }
+}

@@ -1,0 +1,99 @@
+//! The layout of the database. Values of type `&[u8]` are postcard unless their module says else.
+
+use bibmesh_ontology::{Entry, Paper};
+use redb::{ReadableTable, TableDefinition, WriteTransaction};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::collection::CollectionId;
+use crate::error::Result;
+use crate::rows::RowTable;
+
+/// Numbers the entries in the order of their first import, and is never used again.
+pub(crate) type Serial = u32;
+
+/// Single values, by name.
+pub(crate) const SETTINGS: TableDefinition<&str, &[u8]> = TableDefinition::new("settings");
+pub(crate) const COUNTERS: &str = "counters";
+pub(crate) const TAXONOMY: &str = "taxonomy";
+
+/// [`Collection`](crate::Collection)s, by name.
+pub(crate) const COLLECTIONS: TableDefinition<&str, &[u8]> = TableDefinition::new("collections");
+/// [`StoredEntry`]s.
+pub(crate) const ENTRIES: TableDefinition<Serial, &[u8]> = TableDefinition::new("entries");
+/// The entries of each collection, by citation key.
+pub(crate) const KEYS: TableDefinition<(CollectionId, &str), Serial> = TableDefinition::new("keys");
+/// [`StoredPaper`]s, each under the first of its entries. The other entries are duplicates.
+pub(crate) const PAPERS: TableDefinition<Serial, &[u8]> = TableDefinition::new("papers");
+/// The codes of the topics that a user gave to a paper, by its id.
+pub(crate) const CORRECTIONS: TableDefinition<[u8; 10], &[u8]> =
+    TableDefinition::new("corrections");
+/// See [`crate::links`].
+pub(crate) const LINKS: RowTable = TableDefinition::new("links");
+/// See [`crate::dictionary`].
+pub(crate) const TERMS: TableDefinition<u32, &[u8]> = TableDefinition::new("terms");
+pub(crate) const TERM_IDS: RowTable = TableDefinition::new("term-ids");
+/// See [`crate::graph`].
+pub(crate) const TRIPLES: [RowTable; 3] =
+    [TableDefinition::new("spo"), TableDefinition::new("pos"), TableDefinition::new("osp")];
+/// See [`crate::journal`].
+pub(crate) const JOURNAL: TableDefinition<u64, &[u8]> = TableDefinition::new("journal");
+
+/// The next number of each kind.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub(crate) struct Counters {
+    pub(crate) revision: u64,
+    pub(crate) collections: CollectionId,
+    pub(crate) entries: Serial,
+    pub(crate) terms: u32,
+    pub(crate) pages: u64,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct StoredEntry {
+    pub(crate) collection: CollectionId,
+    pub(crate) private: bool,
+    pub(crate) entry: Entry,
+}
+
+/// Private and shared entries never merge, so that nothing private can reach a shared paper.
+#[derive(PartialEq, Serialize, Deserialize)]
+pub(crate) struct StoredPaper {
+    pub(crate) private: bool,
+    pub(crate) paper: Paper,
+    pub(crate) entries: Vec<Serial>,
+}
+
+pub(crate) fn create_all(transaction: &WriteTransaction) -> Result<()> {
+    for table in [SETTINGS, COLLECTIONS] {
+        transaction.open_table(table)?;
+    }
+    for table in [ENTRIES, PAPERS, TERMS] {
+        transaction.open_table(table)?;
+    }
+    for table in TRIPLES.into_iter().chain([LINKS, TERM_IDS]) {
+        transaction.open_table(table)?;
+    }
+    transaction.open_table(KEYS)?;
+    transaction.open_table(CORRECTIONS)?;
+    transaction.open_table(JOURNAL)?;
+    Ok(())
+}
+
+pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
+    Ok(postcard::to_stdvec(value)?)
+}
+
+pub(crate) fn load<'k, K: redb::Key + 'static, T: DeserializeOwned>(
+    table: &impl ReadableTable<K, &'static [u8]>,
+    key: K::SelfType<'k>,
+) -> Result<Option<T>> {
+    Ok(table.get(key)?.map(|bytes| postcard::from_bytes(bytes.value())).transpose()?)
+}
+
+/// Decodes every value of a table, in the order of the keys.
+pub(crate) fn load_all<K: redb::Key + 'static, T: DeserializeOwned>(
+    table: &impl ReadableTable<K, &'static [u8]>,
+) -> Result<Vec<T>> {
+    table.iter()?.map(|row| Ok(postcard::from_bytes(row?.1.value())?)).collect()
+}

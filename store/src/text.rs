@@ -1,0 +1,137 @@
+//! The text index. It holds nothing that the table of papers does not, so it may be deleted.
+
+mod reading;
+mod search;
+mod stems;
+
+use std::path::Path;
+
+use bibmesh_ontology::Paper;
+use redb::ReadableTable;
+use tantivy::indexer::IndexWriterOptions;
+use tantivy::schema::{
+    FAST, Field, INDEXED, IndexRecordOption, Schema, TextFieldIndexing, TextOptions,
+};
+use tantivy::{Index, IndexWriter, ReloadPolicy, TantivyDocument};
+
+pub(crate) use self::reading::Text;
+pub use self::search::{Answer, Hit, Question};
+use crate::error::Result;
+use crate::tables::{Serial, StoredPaper, load};
+
+/// Title, keywords, authors and abstract, so that a term has one frequency in one paper.
+const WORDS: Field = Field::from_field_id(0);
+/// The numbers that a search needs of every paper that it ranks; see [`reading::Facts`].
+const COLUMNS: [&str; 5] = ["place", "id", "year", "topics", "private"];
+const PLACE: Field = Field::from_field_id(1);
+
+const TITLE_WEIGHT: usize = 3;
+const KEYWORD_WEIGHT: usize = 2;
+const WRITER_BYTES: usize = 48 << 20;
+
+/// What one commit did to the table of papers.
+#[derive(Clone, Copy)]
+pub(crate) struct Step<'a> {
+    pub(crate) from: u64,
+    pub(crate) changed: &'a [Serial],
+}
+
+pub(crate) struct TextIndex(Index);
+
+fn schema() -> Schema {
+    let mut schema = Schema::builder();
+    let indexing = TextFieldIndexing::default()
+        .set_tokenizer(stems::NAME)
+        .set_index_option(IndexRecordOption::WithFreqsAndPositions);
+    schema.add_text_field("words", TextOptions::default().set_indexing_options(indexing));
+    schema.add_u64_field(COLUMNS[0], FAST | INDEXED);
+    COLUMNS[1..].iter().for_each(|name| _ = schema.add_u64_field(name, FAST));
+    schema.build()
+}
+
+impl TextIndex {
+    /// Starts afresh if what is in `directory` cannot be used.
+    pub(crate) fn open(directory: &Path) -> Result<Self> {
+        let usable = |index: &Index| {
+            let reader = index.reader_builder().reload_policy(ReloadPolicy::Manual).try_into();
+            index.schema() == schema() && reader.is_ok()
+        };
+        if let Some(index) = Index::open_in_dir(directory).ok().filter(usable) {
+            return Ok(Self::new(index));
+        }
+        if directory.exists() {
+            std::fs::remove_dir_all(directory)?;
+        }
+        std::fs::create_dir_all(directory)?;
+        Ok(Self::new(Index::create_in_dir(directory, schema())?))
+    }
+
+    pub(crate) fn in_memory() -> Result<Self> {
+        Ok(Self::new(Index::builder().schema(schema()).create_in_ram()?))
+    }
+
+    fn new(index: Index) -> Self {
+        index.tokenizers().register(stems::NAME, stems::Stems::default());
+        Self(index)
+    }
+
+    /// Brings the index to `revision` of `papers`: by `step` if it is one step behind, and from
+    /// nothing if a crash left it anywhere else.
+    pub(crate) fn catch_up(
+        &self,
+        papers: &impl ReadableTable<Serial, &'static [u8]>,
+        revision: u64,
+        step: Option<Step>,
+    ) -> Result<Text> {
+        let at = self.0.load_metas()?.payload.and_then(|at| at.parse().ok()).unwrap_or(0);
+        if at != revision {
+            let step = step.filter(|step| step.from == at);
+            let work = step.map_or(papers.len()?, |step| step.changed.len() as u64);
+            // A writer costs threads and memory, so it lives no longer than its work.
+            let options = IndexWriterOptions::builder()
+                .num_worker_threads(if work > 10_000 { 2 } else { 1 })
+                .num_merge_threads(1)
+                .memory_budget_per_thread(WRITER_BYTES);
+            let mut writer: IndexWriter = self.0.writer_with_options(options.build())?;
+            match step.filter(|_| work < papers.len().unwrap_or(0)) {
+                Some(step) => {
+                    for &place in step.changed {
+                        writer.delete_term(tantivy::Term::from_field_u64(PLACE, place.into()));
+                        if let Some(stored) = load(papers, place)? {
+                            writer.add_document(document(place, &stored))?;
+                        }
+                    }
+                }
+                None => {
+                    writer.delete_all_documents()?;
+                    for row in papers.iter()? {
+                        let (place, bytes) = row?;
+                        let stored = postcard::from_bytes(bytes.value())?;
+                        writer.add_document(document(place.value(), &stored))?;
+                    }
+                }
+            }
+            let mut commit = writer.prepare_commit()?;
+            commit.set_payload(&revision.to_string());
+            commit.commit()?;
+            writer.wait_merging_threads()?;
+        }
+        let reader = self.0.reader_builder().reload_policy(ReloadPolicy::Manual).try_into()?;
+        Text::new(&reader.searcher())
+    }
+}
+
+fn document(place: Serial, stored: &StoredPaper) -> TantivyDocument {
+    let Paper { description, .. } = &stored.paper;
+    let mut document = TantivyDocument::new();
+    (0..TITLE_WEIGHT).for_each(|_| document.add_text(WORDS, &description.title));
+    for keyword in &description.keywords {
+        (0..KEYWORD_WEIGHT).for_each(|_| document.add_text(WORDS, keyword));
+    }
+    description.authors.iter().for_each(|author| document.add_text(WORDS, author.to_string()));
+    description.summary.iter().for_each(|summary| document.add_text(WORDS, summary));
+    for (column, value) in (PLACE.field_id()..).zip(reading::Facts::of(place, stored).0) {
+        document.add_u64(Field::from_field_id(column), value);
+    }
+    document
+}
