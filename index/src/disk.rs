@@ -1,0 +1,157 @@
+//! An ordered map that survives a crash: a file, or for simulations, memory that outlives a peer.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+use parking_lot::{Mutex, RwLock};
+use redb::{Database, ReadOnlyTable, ReadableDatabase, ReadableTable, TableDefinition};
+
+use crate::error::Result;
+
+const TABLE: TableDefinition<&[u8], &[u8]> = TableDefinition::new("table");
+const CACHE_BYTES: usize = 24 << 20;
+
+type Map = BTreeMap<Vec<u8>, Vec<u8>>;
+
+/// Values to set, and with `None` to remove, all at once.
+pub(crate) type Batch = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
+
+/// Where a [`Table`](crate::Table) keeps everything. A clone is the same disk.
+#[derive(Clone)]
+pub struct Disk(Arc<Medium>);
+
+enum Medium {
+    File { database: Database, writing: Mutex<()> },
+    Memory(RwLock<Map>),
+}
+
+/// The disk at one moment.
+pub(crate) enum View<'a> {
+    File(Box<ReadOnlyTable<&'static [u8], &'static [u8]>>),
+    Memory(&'a Map),
+}
+
+fn failed(error: impl Into<redb::Error>) -> crate::IndexError {
+    error.into().into()
+}
+
+impl Disk {
+    /// Opens the file, or creates it.
+    pub fn open(path: &Path) -> Result<Self> {
+        let database =
+            Database::builder().set_cache_size(CACHE_BYTES).create(path).map_err(failed)?;
+        if database.begin_read().map_err(failed)?.open_table(TABLE).is_err() {
+            commit(&database, Batch::new())?;
+        }
+        Ok(Self(Arc::new(Medium::File { database, writing: Mutex::new(()) })))
+    }
+
+    /// An empty disk that lasts as long as one of its clones.
+    pub fn in_memory() -> Self {
+        Self(Arc::new(Medium::Memory(RwLock::default())))
+    }
+
+    pub(crate) fn read<T>(&self, read: impl FnOnce(&View) -> Result<T>) -> Result<T> {
+        match &*self.0 {
+            Medium::File { database, .. } => {
+                let table =
+                    database.begin_read().map_err(failed)?.open_table(TABLE).map_err(failed)?;
+                read(&View::File(Box::new(table)))
+            }
+            Medium::Memory(map) => read(&View::Memory(&map.read())),
+        }
+    }
+
+    /// Durably applies the batch that `decide` fills. No other write comes in between.
+    pub(crate) fn write<T>(
+        &self,
+        decide: impl FnOnce(&View, &mut Batch) -> Result<T>,
+    ) -> Result<T> {
+        let mut batch = Batch::new();
+        match &*self.0 {
+            Medium::File { database, writing } => {
+                let _exclusive = writing.lock();
+                let outcome = self.read(|view| decide(view, &mut batch))?;
+                if !batch.is_empty() {
+                    commit(database, batch)?;
+                }
+                Ok(outcome)
+            }
+            Medium::Memory(map) => {
+                let mut map = map.write();
+                let outcome = decide(&View::Memory(&map), &mut batch)?;
+                for (key, value) in batch {
+                    match value {
+                        Some(value) => map.insert(key, value),
+                        None => map.remove(&key),
+                    };
+                }
+                Ok(outcome)
+            }
+        }
+    }
+
+    /// Runs work that waits for the disk where it holds up no other task. Memory makes nobody
+    /// wait, and keeping its work on the caller's thread keeps simulations repeatable.
+    pub(crate) async fn run<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Disk) -> T + Send + 'static,
+    ) -> T {
+        if let Medium::Memory(_) = &*self.0 {
+            return work(self);
+        }
+        let disk = self.clone();
+        match tokio::task::spawn_blocking(move || work(&disk)).await {
+            Ok(outcome) => outcome,
+            Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
+            // The runtime is shutting down, and this task with it.
+            Err(_) => std::future::pending().await,
+        }
+    }
+}
+
+fn commit(database: &Database, batch: Batch) -> Result<()> {
+    let transaction = database.begin_write().map_err(failed)?;
+    let mut table = transaction.open_table(TABLE).map_err(failed)?;
+    for (key, value) in batch {
+        match value {
+            Some(value) => table.insert(key.as_slice(), value.as_slice()),
+            None => table.remove(key.as_slice()),
+        }
+        .map_err(failed)?;
+    }
+    drop(table);
+    transaction.commit().map_err(failed)
+}
+
+impl View<'_> {
+    pub(crate) fn get(&self, key: &[u8]) -> Result<Option<Vec<u8>>> {
+        Ok(match self {
+            Self::File(table) => {
+                table.get(key).map_err(failed)?.map(|value| value.value().to_vec())
+            }
+            Self::Memory(map) => map.get(key).cloned(),
+        })
+    }
+
+    /// Calls `each` with the rest of the key and the value, for the keys that start with `prefix`.
+    pub(crate) fn scan(&self, prefix: &[u8], mut each: impl FnMut(&[u8], &[u8])) -> Result<()> {
+        let mut visit =
+            |key: &[u8], value: &[u8]| key.strip_prefix(prefix).map(|k| each(k, value)).is_some();
+        match self {
+            Self::File(table) => {
+                for row in table.range(prefix..).map_err(failed)? {
+                    let (key, value) = row.map_err(failed)?;
+                    if !visit(key.value(), value.value()) {
+                        break;
+                    }
+                }
+            }
+            Self::Memory(map) => {
+                _ = map.range(prefix.to_vec()..).all(|(key, value)| visit(key, value))
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,115 @@
+use serde::{Deserialize, Serialize};
+
+use crate::MemberId;
+
+/// Why a peer that was reached did not do as asked.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[non_exhaustive]
+pub enum Refusal {
+    /// The asker is not in its roster.
+    #[error("this peer is not a member of its federation")]
+    Stranger,
+    /// The asker was put out, or left.
+    #[error("this peer's membership has been revoked")]
+    Revoked,
+    /// The two have different ideas of who holds a seat.
+    #[error("it knows of another seating")]
+    OtherEpoch,
+    /// The seating is about to change.
+    #[error("the seats are being changed")]
+    Unsettled,
+    /// The ticket was not made by it.
+    #[error("it did not issue this ticket")]
+    UnknownTicket,
+    /// Another peer joined with the ticket.
+    #[error("the ticket has been used; ask for a new one")]
+    UsedTicket,
+    /// The ticket is too old.
+    #[error("the ticket has expired; ask for a new one")]
+    ExpiredTicket,
+    /// The request is past one of the stated limits, which the text names.
+    #[error("{0}")]
+    Limit(String),
+    /// The request is of a newer protocol, or damaged.
+    #[error("it does not understand the request; it may need a newer bibmesh")]
+    Unintelligible,
+    /// It has trouble of its own, such as a full disk.
+    #[error("it failed: {0}")]
+    Failed(String),
+}
+
+/// Why a request to another peer came to nothing.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum CallError {
+    /// No connection could be made, or it broke.
+    #[error("unreachable ({0})")]
+    Unreachable(String),
+    /// No reply came in time.
+    #[error("no answer in time")]
+    Silent,
+    /// The reply could not be read.
+    #[error("its reply makes no sense")]
+    Garbled,
+    /// It said no.
+    #[error("refused: {0}")]
+    Refused(#[from] Refusal),
+}
+
+/// Why an operation on the table failed.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum IndexError {
+    /// The disk is full, or refuses for another reason.
+    #[error("the federation's file cannot be read or written: {0}")]
+    Io(String),
+    /// The file does not hold what was written to it.
+    #[error(
+        "the federation's file is damaged ({0}); restore it from a backup, or delete it and join again"
+    )]
+    Damaged(String),
+    /// Too few of some shards' owners took this peer's entries.
+    #[error("{shards} shards are not yet acknowledged")]
+    Undelivered {
+        /// How many shards wait.
+        shards: usize,
+        /// The members that did not take them, and why.
+        waiting_for: Vec<(MemberId, CallError)>,
+    },
+    /// The ticket's peer did not let this one in.
+    #[error("the inviting peer did not let this one in: {0}")]
+    NotAdmitted(CallError),
+    /// The operation is for admins.
+    #[error("only an admin can do that; an admin can make this peer one with `bibmesh promote`")]
+    NotAdmin,
+    /// The founder can only leave.
+    #[error("the founder cannot be revoked")]
+    Founder,
+}
+
+pub(crate) type Result<T, E = IndexError> = std::result::Result<T, E>;
+
+impl From<redb::Error> for IndexError {
+    fn from(error: redb::Error) -> Self {
+        match error {
+            redb::Error::Io(io) if io.kind() != std::io::ErrorKind::InvalidData => {
+                Self::Io(io.to_string())
+            }
+            redb::Error::PreviousIo | redb::Error::DatabaseAlreadyOpen => {
+                Self::Io(error.to_string())
+            }
+            other => Self::Damaged(other.to_string()),
+        }
+    }
+}
+
+impl From<postcard::Error> for IndexError {
+    fn from(error: postcard::Error) -> Self {
+        Self::Damaged(format!("a record is unreadable: {error}"))
+    }
+}
+
+impl From<IndexError> for Refusal {
+    fn from(error: IndexError) -> Self {
+        Self::Failed(error.to_string())
+    }
+}

@@ -1,0 +1,21 @@
+use async_trait::async_trait;
+
+use crate::{CallError, MemberId, Roster};
+
+/// Carries requests to other peers. It must prove who is at the other end.
+#[async_trait]
+pub trait Overlay: Send + Sync {
+    /// Finds the peer, hands `request` to its [`Inbox`], and returns the reply. The caller keeps
+    /// the time, and drops the future when it has waited enough.
+    async fn call(&self, to: MemberId, request: Vec<u8>) -> Result<Vec<u8>, CallError>;
+
+    /// Learns who the members are now, and where they last were.
+    fn follow(&self, _roster: &Roster) {}
+}
+
+/// Answers the requests that reach a peer.
+#[async_trait]
+pub trait Inbox: Send + Sync {
+    /// The reply to `request`, which the overlay has proved to be from `from`.
+    async fn receive(&self, from: MemberId, request: Vec<u8>) -> Vec<u8>;
+}

@@ -1,0 +1,21 @@
+//! Triples in the table, after Cai and Frank's RDFPeers and Ali et al.
+//!
+//! A triple is placed three times: under its subject, its predicate and its object. Under each it
+//! has a *route*, made of its next two components. A term's triples start in one *cell*, at the
+//! term's home key. A cell that grows too large becomes a fork, which lists cells for ranges of
+//! routes, with their sizes. So the load is even, the home key gives cardinalities, and as numbers
+//! and dates are routed in order, a range reads only the cells that overlap it.
+//!
+//! Each publisher splits its own cells, so splitting needs no agreement. A reader follows every
+//! publisher's forks at once.
+
+mod cell;
+mod place;
+mod route;
+mod spelling;
+mod walk;
+
+pub(crate) use self::cell::{crowd_limit, sift, weight};
+pub use self::place::{Balance, cursor, place, unplaced};
+pub use self::route::Objects;
+pub use self::walk::{Cost, Found, Walk, estimate};

@@ -1,0 +1,269 @@
+//! Turns changes to a peer's triples into changes to its cells.
+//!
+//! When a leaf splits, its triples move to other shards. The fork takes the leaf's place only once
+//! those shards are acknowledged, so that a reader finds every triple on one side or the other.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use bibmesh_ontology::Triple;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use super::cell::{CAPACITY, Cell, Content, Order, Pair, crowd_limit};
+use super::route::{BUCKET_DIGITS, DIGITS, Prefix, Route};
+use crate::error::{IndexError, Result};
+use crate::protocol::encode;
+use crate::{Edit, Key, Note, Table};
+
+/// The forks that wait for their children, and then the caller's cursor.
+const PROGRESS: &str = "triples";
+
+/// A new fork lists about this many cells at most.
+const FORK_WIDTH: usize = 256;
+
+/// Whether hot keys are split. Only an experiment has reason to leave them whole.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Balance {
+    /// Split them.
+    Even,
+    /// All of a term's triples stay at its home key, as in RDFPeers without its threshold.
+    Unsplit,
+}
+
+struct Change {
+    route: Route,
+    pair: Pair,
+    stated: bool,
+}
+
+struct Placer<'a> {
+    own: &'a dyn Fn(Key) -> Result<Option<Vec<u8>>>,
+    balance: Balance,
+    now: Vec<Edit>,
+    later: Vec<Edit>,
+    /// The leaves written, if owners may call them crowded.
+    leaves: Option<HashMap<Key, Cell>>,
+}
+
+/// The cursor that was given to the last [`place`] that took effect.
+pub fn cursor<C: DeserializeOwned>(table: &Table) -> Result<Option<C>> {
+    let progress: Option<(Vec<Edit>, Vec<u8>)> = table.note(PROGRESS)?;
+    Ok(progress.map(|(_, cursor)| postcard::from_bytes(&cursor)).transpose()?)
+}
+
+/// Places and withdraws triples, and returns once that is acknowledged.
+///
+/// `cursor` is stored together with the change. After an error, look at [`cursor`] to see whether
+/// the change was taken; if it was, any later call finishes delivering it.
+pub async fn place(
+    table: &Table,
+    (stated, withdrawn): (Vec<Triple>, Vec<Triple>),
+    cursor: &impl Serialize,
+    balance: Balance,
+) -> Result<()> {
+    finish_splits(table).await?;
+    let cursor = encode(cursor);
+    let mut leaves = edit(table, &cursor, balance, move |placer| {
+        Order::ALL.into_iter().try_for_each(|order| placer.apply_all(order, &stated, &withdrawn))
+    })
+    .await?;
+    loop {
+        let crowded: Vec<Cell> =
+            table.deliver().await?.iter().filter_map(|key| leaves.remove(key)).collect();
+        finish_splits(table).await?;
+        if crowded.is_empty() {
+            return Ok(());
+        }
+        let thin =
+            move |placer: &mut Placer| crowded.iter().try_for_each(|cell| placer.thin_out(cell));
+        leaves = edit(table, &cursor, balance, thin).await?;
+    }
+}
+
+/// Those of `triples` that this peer has not placed.
+pub async fn unplaced(table: &Table, triples: Vec<Triple>) -> Result<Vec<Triple>> {
+    let sifting = table.with_own(move |own| {
+        let mut unplaced = Vec::new();
+        for triple in triples {
+            let (subject, pair) = Order::Subject.split(&triple);
+            let mut cell = Cell::home(Order::Subject, subject);
+            loop {
+                match load(own, &cell)? {
+                    Some(Content::Fork(children)) => {
+                        cell = cell.child(child_for(&cell, &children, cell.order.route(&pair)))
+                    }
+                    Some(Content::Leaf(pairs)) if pairs.contains(&pair) => break,
+                    _ => break unplaced.push(triple),
+                }
+            }
+        }
+        Ok(unplaced)
+    });
+    sifting.await
+}
+
+fn load(own: &dyn Fn(Key) -> Result<Option<Vec<u8>>>, cell: &Cell) -> Result<Option<Content>> {
+    let damaged = || IndexError::Damaged("a cell of triples is unreadable".into());
+    own(cell.key())?
+        .map(|value| Content::decode(cell.order, &value).ok_or_else(damaged))
+        .transpose()
+}
+
+async fn edit(
+    table: &Table,
+    cursor: &[u8],
+    balance: Balance,
+    work: impl FnOnce(&mut Placer) -> Result<()> + Send + 'static,
+) -> Result<HashMap<Key, Cell>> {
+    let may_crowd =
+        balance == Balance::Even && crowd_limit(table.roster().members().len()).is_some();
+    let planning = table.with_own(move |own| {
+        let leaves = may_crowd.then(HashMap::new);
+        let mut placer = Placer { own, balance, now: Vec::new(), later: Vec::new(), leaves };
+        work(&mut placer)?;
+        Ok((placer.now, placer.later, placer.leaves))
+    });
+    let (now, later, leaves) = planning.await?;
+    table.write(now, vec![Note::new(PROGRESS, &(later, cursor))]).await?;
+    Ok(leaves.unwrap_or_default())
+}
+
+async fn finish_splits(table: &Table) -> Result<()> {
+    let (forks, cursor): (Vec<Edit>, Vec<u8>) = table.note(PROGRESS)?.unwrap_or_default();
+    if !forks.is_empty() {
+        table.deliver().await?;
+        table.write(forks, vec![Note::new(PROGRESS, &(Vec::<Edit>::new(), cursor))]).await?;
+        table.deliver().await?;
+    }
+    Ok(())
+}
+
+impl Placer<'_> {
+    fn apply_all(&mut self, order: Order, stated: &[Triple], withdrawn: &[Triple]) -> Result<()> {
+        let mut by_first: foldhash::HashMap<_, Vec<Change>> = Default::default();
+        for (triples, stated) in [(withdrawn, false), (stated, true)] {
+            for (first, pair) in triples.iter().map(|triple| order.split(triple)) {
+                by_first.entry(first).or_default().push(Change {
+                    route: order.route(&pair),
+                    pair,
+                    stated,
+                });
+            }
+        }
+        by_first.into_iter().try_for_each(|(first, changes)| {
+            self.apply(&Cell::home(order, first), changes).map(drop)
+        })
+    }
+
+    /// Applies changes that all belong in `cell`, and returns how many triples it then has.
+    fn apply(&mut self, cell: &Cell, changes: Vec<Change>) -> Result<u64> {
+        let old = load(self.own, cell)?;
+        let was_leaf = matches!(old, Some(Content::Leaf(_)));
+        let mut pairs = match old {
+            Some(Content::Fork(children)) => {
+                return self.apply_below(cell, children, changes, false);
+            }
+            Some(Content::Leaf(pairs)) => BTreeSet::from_iter(pairs),
+            None => BTreeSet::new(),
+        };
+        for Change { pair, stated, .. } in changes {
+            if stated {
+                pairs.insert(pair)
+            } else {
+                pairs.remove(&pair)
+            };
+        }
+        let count = pairs.len();
+        if self.balance == Balance::Even && count > CAPACITY && cell.prefix.digits() < DIGITS {
+            return self.split(cell, pairs, cell.prefix.digits() + 1, was_leaf);
+        }
+        if let Some(leaves) = &mut self.leaves {
+            leaves.insert(cell.key(), cell.clone());
+        }
+        let leaf = (count > 0).then(|| cell.encode(&Content::Leaf(pairs.into_iter().collect())));
+        self.now.push((cell.key(), leaf));
+        Ok(count as u64)
+    }
+
+    /// Splits a leaf that is small in itself, because other publishers fill the cell.
+    fn thin_out(&mut self, cell: &Cell) -> Result<()> {
+        let digits = match (cell.order, cell.prefix.digits()) {
+            (_, DIGITS) => return Ok(()),
+            // Many triples have the very same predicate and object, so get past the object quickly.
+            (Order::Predicate, digits @ ..BUCKET_DIGITS) => (2 * digits).clamp(2, BUCKET_DIGITS),
+            (_, digits) => digits + 1,
+        };
+        if let Some(Content::Leaf(pairs)) = load(self.own, cell)? {
+            self.split(cell, pairs, digits, true)?;
+        }
+        Ok(())
+    }
+
+    /// Makes `cell` a fork over cells of at least `digits` digits. As long as the fork has room it
+    /// points past the levels in between, each of which would cost a reader a round trip.
+    fn split(
+        &mut self,
+        cell: &Cell,
+        pairs: impl IntoIterator<Item = Pair>,
+        digits: u32,
+        was_leaf: bool,
+    ) -> Result<u64> {
+        let change = |pair: Pair| Change { route: cell.order.route(&pair), pair, stated: true };
+        let mut changes: Vec<Change> = pairs.into_iter().map(change).collect();
+        changes.sort_by_key(|change| change.route);
+        let divide = |part: &'_ [Change], digits: u32| -> Vec<(Prefix, usize)> {
+            let parts = part.chunk_by(|a, b| a.route.prefix(digits) == b.route.prefix(digits));
+            parts.map(|part| (part[0].route.prefix(digits), part.len())).collect()
+        };
+        let mut parts = divide(&changes, digits);
+        while parts.len() < FORK_WIDTH
+            && let Some((at, &(prefix, size))) = (parts.iter().enumerate())
+                .filter(|(_, (prefix, size))| *size > CAPACITY && prefix.digits() < DIGITS)
+                .max_by_key(|(_, (_, size))| *size)
+        {
+            let start = parts[..at].iter().map(|(_, size)| size).sum();
+            parts.splice(at..=at, divide(&changes[start..start + size], prefix.digits() + 1));
+        }
+        self.apply_below(
+            cell,
+            parts.into_iter().map(|(prefix, _)| (prefix, 0)).collect(),
+            changes,
+            was_leaf,
+        )
+    }
+
+    fn apply_below(
+        &mut self,
+        cell: &Cell,
+        children: Vec<(Prefix, u64)>,
+        changes: Vec<Change>,
+        was_leaf: bool,
+    ) -> Result<u64> {
+        let mut by_child: BTreeMap<Prefix, Vec<Change>> = BTreeMap::new();
+        for change in changes {
+            let child = child_for(cell, &children, change.route);
+            by_child.entry(child).or_default().push(change);
+        }
+        let mut counts: BTreeMap<Prefix, u64> = children.into_iter().collect();
+        for (prefix, changes) in by_child {
+            counts.insert(prefix, self.apply(&cell.child(prefix), changes)?);
+        }
+        let mut children: Vec<_> = counts.into_iter().filter(|(_, count)| *count > 0).collect();
+        children.sort_by_key(|(prefix, _)| prefix.span());
+        let count = children.iter().map(|(_, count)| count).sum();
+        let fork = (cell.key(), (count > 0).then(|| cell.encode(&Content::Fork(children))));
+        if was_leaf { &mut self.later } else { &mut self.now }.push(fork);
+        Ok(count)
+    }
+}
+
+/// The child that covers `route`, or else the widest new one that overlaps none of them.
+fn child_for(cell: &Cell, children: &[(Prefix, u64)], route: Route) -> Prefix {
+    let at = children.partition_point(|(prefix, _)| prefix.span().1 < route);
+    let neighbours = || children[at.saturating_sub(1)..].iter().take(2).map(|(prefix, _)| *prefix);
+    let is_free = |new: &Prefix| neighbours().all(|other| !other.overlaps(new.span()));
+    let covering = neighbours().find(|prefix| prefix.overlaps((route, route)));
+    let widest =
+        || (cell.prefix.digits() + 1..DIGITS).map(|digits| route.prefix(digits)).find(is_free);
+    covering.or_else(widest).unwrap_or(route.prefix(DIGITS))
+}
