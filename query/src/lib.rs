@@ -1,1 +1,31 @@
-//! Routed search and federated SPARQL.
+//! How a search, a SPARQL query or a watch is planned, spread over the federation and merged.
+//!
+//! A [`Peer`] joins a knowledge base to a part in the replicated table. It publishes what the
+//! knowledge base shares, answers other peers, and asks them. Every answer says how complete it is.
+//!
+//! ```
+//! use std::sync::Arc;
+//!
+//! use bibmesh_query::{Peer, search::Search};
+//! use bibmesh_store::Store;
+//!
+//! # tokio::runtime::Builder::new_current_thread().enable_time().build()?.block_on(async {
+//! let alone = Peer::new("my group", Arc::new(Store::in_memory()?), None);
+//! let outcome = alone.search(&Search::words("onion routing")).await?;
+//! assert!(outcome.results.is_empty() && outcome.coverage.complete);
+//! # Ok::<(), Box<dyn std::error::Error>>(()) })?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod error;
+mod papers;
+mod peer;
+mod protocol;
+mod publish;
+pub mod search;
+pub mod sparql;
+pub mod watch;
+
+pub use error::QueryError;
+pub use papers::{PaperPage, PaperView};
+pub use peer::Peer;

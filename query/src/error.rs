@@ -1,0 +1,38 @@
+use bibmesh_index::IndexError;
+use bibmesh_ontology::TopicLookupError;
+use bibmesh_store::StoreError;
+
+/// Why a question got no answer.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum QueryError {
+    /// The knowledge base failed.
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    /// The replicated table failed.
+    #[error(transparent)]
+    Index(#[from] IndexError),
+    /// A topic was not found.
+    #[error(transparent)]
+    Topic(#[from] TopicLookupError),
+    /// A SPARQL query is malformed. The text shows the place.
+    #[error("{0}")]
+    Syntax(String),
+    /// The request asks for something that cannot be done. The text says what can.
+    #[error("{0}")]
+    Refused(String),
+    /// The request went past a stated limit, which the text names.
+    #[error("{0}")]
+    Limit(String),
+    /// The work needs a part of the table for which no quorum vouches.
+    #[error("part of the federation's index is out of reach; waiting for {}", .0.join(", "))]
+    OutOfReach(Vec<String>),
+    /// No watch has that id.
+    #[error("there is no watch `{0}`; `bibmesh watch list` shows those that exist")]
+    NoSuchWatch(String),
+    /// The results could not be written, or their reader went away.
+    #[error("the results could not be written: {0}")]
+    Output(#[from] std::io::Error),
+}
+
+pub(crate) type Result<T, E = QueryError> = std::result::Result<T, E>;

@@ -1,0 +1,87 @@
+//! Ranked search, sent only to the few peers most likely to answer it.
+//!
+//! The directory gives each term's weight in the whole federation, so that scores compare, and
+//! for each peer a forecast and a ceiling. Peers are asked in waves, the most promising first,
+//! until no unasked peer's ceiling reaches the last result. The list is then proven.
+
+mod candidates;
+mod characteristic;
+mod history;
+mod outcome;
+mod placed;
+mod request;
+mod waves;
+
+use std::collections::BTreeMap;
+
+use bibmesh_index::directory::{Listing, Lookup};
+use bibmesh_ontology::TopicId;
+use bibmesh_similarity::Interest;
+use bibmesh_store::Audience;
+
+use self::characteristic::Characteristic;
+pub(crate) use self::characteristic::phrases;
+pub use self::history::History;
+pub(crate) use self::outcome::merge;
+pub use self::outcome::{Candidate, Coverage, Explanation, Outcome, Row, Status, TopicSource};
+pub use self::request::{MOST_RESULTS, MOST_TERMS, Policy, Search, Years};
+use crate::Peer;
+use crate::error::Result;
+
+impl Peer {
+    /// Searches this peer and the federation.
+    pub async fn search(&self, search: &Search) -> Result<Outcome> {
+        self.search_with(search, &mut |_| {}).await
+    }
+
+    /// As [`Peer::search`], and calls `progress` whenever more answers have come in.
+    pub async fn search_with(
+        &self,
+        search: &Search,
+        progress: &mut (dyn FnMut(&Outcome) + Send),
+    ) -> Result<Outcome> {
+        let snapshot = self.store.snapshot();
+        let characteristic = Characteristic::of(search, &snapshot, &mut self.history.lock())?;
+        match self.federation().filter(|_| !search.local) {
+            Some(table) if search.exact && characteristic.stems.is_empty() => {
+                self.search_placed(table, search, &characteristic).await
+            }
+            table => {
+                waves::run(self, table.map(|table| &**table), search, &characteristic, progress)
+                    .await
+            }
+        }
+    }
+
+    /// The topics of past searches, to be kept at home between runs.
+    pub fn history(&self) -> History {
+        self.history.lock().clone()
+    }
+
+    /// Takes up a [`Peer::history`] again.
+    pub fn restore_history(&self, history: History) {
+        *self.history.lock() = history;
+    }
+
+    /// What each group, by name, is interested in, as far as the tables of `topics` say, and
+    /// whether that is known for certain. This group comes first.
+    pub async fn interests(
+        &self,
+        topics: &[TopicId],
+        audience: Audience,
+    ) -> (Vec<(String, Interest)>, bool) {
+        let snapshot = self.store.snapshot();
+        let mut interests = vec![(self.name(), snapshot.interest(audience).clone())];
+        let Some(table) = self.federation() else { return (interests, true) };
+        let lookup = Lookup::new(snapshot.taxonomy(), topics, &[]);
+        let deadline = tokio::time::Instant::now() + request::DEFAULT_TIMEOUT;
+        let Listing { interests: others, whole, .. } =
+            self.directory.read(table, snapshot.taxonomy(), &lookup, Some(deadline)).await;
+        let roster = table.roster();
+        let others = others.into_iter().filter(|(member, _)| *member != table.me());
+        let by_name: BTreeMap<_, _> =
+            others.map(|(member, interest)| ((roster.name(member), member), interest)).collect();
+        interests.extend(by_name.into_iter().map(|((name, _), interest)| (name, interest)));
+        (interests, whole)
+    }
+}

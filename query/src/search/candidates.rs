@@ -1,0 +1,226 @@
+//! Which peers could add to a search, how much, and whom to ask next.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+
+use bibmesh_index::MemberId;
+use bibmesh_index::directory::Listing;
+use bibmesh_ontology::{Taxonomy, TopicId};
+use bibmesh_similarity::{Affinity, Forecast, Interest, Mark};
+use bibmesh_store::Question;
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+
+use super::characteristic::Characteristic;
+use super::{Policy, Row, Search};
+
+/// Ceilings are raised by this much, in case another machine rounds differently.
+const ROUNDING: f32 = 1.0001;
+
+/// What the directory says of one other peer, for one search.
+pub(crate) struct Prospect {
+    pub(crate) member: MemberId,
+    pub(crate) papers: u32,
+    /// Under the policy, if that would ask the peer at all.
+    pub(crate) score: Option<f64>,
+    /// No paper of the peer scores higher; 0 if none can match.
+    pub(crate) ceiling: f32,
+    latest_year: Option<i32>,
+    /// Expected scores, best first.
+    expected: Vec<(f32, Option<Mark>)>,
+}
+
+impl Prospect {
+    /// Whether the peer might have a paper that belongs among these results.
+    pub(crate) fn could_change(&self, results: &[Row], limit: usize) -> bool {
+        match results.get(limit.wrapping_sub(1)) {
+            None => self.ceiling > 0.0 && limit > 0,
+            Some(last) => (self.ceiling, self.latest_year) >= (last.score, last.paper.year),
+        }
+    }
+}
+
+/// All other members, in the order in which the policy would ask them.
+pub(crate) struct Prospects {
+    pub(crate) ranked: Vec<Prospect>,
+    pub(crate) tables: Vec<TopicId>,
+}
+
+/// What ranking peers needs to know.
+pub(crate) struct Survey<'a> {
+    pub(crate) search: &'a Search,
+    pub(crate) characteristic: &'a Characteristic,
+    pub(crate) question: &'a Question,
+    pub(crate) listing: &'a Listing,
+    pub(crate) taxonomy: &'a Taxonomy,
+}
+
+impl Survey<'_> {
+    pub(crate) fn rank(&self, me: MemberId, members: &[MemberId]) -> Prospects {
+        let topics = &self.characteristic.topics;
+        let starts = if topics.is_empty() { &[TopicId::ROOT] } else { &topics[..] };
+        let (mut tables, mut registered) = (Vec::new(), BTreeSet::new());
+        for &topic in starts {
+            let (table, members) = self.listing.nearest_table(self.taxonomy, topic, me);
+            tables.push(table);
+            registered.extend(members);
+        }
+        let mut chance = StdRng::seed_from_u64(self.search.seed.unwrap_or_else(rand::random));
+        let nobody = Interest::default();
+        let affinity = Affinity::new(self.taxonomy, &self.question.topics);
+
+        let mut ranked = Vec::new();
+        for &member in members.iter().filter(|member| **member != me) {
+            let interest = self.listing.interests.get(&member).unwrap_or(&nobody);
+            let (mut prospect, matching) = self.prospect(member, interest, &affinity);
+            let in_tables = registered.contains(&member);
+            prospect.score = match self.search.policy {
+                Policy::Auto if !self.question.terms.is_empty() => {
+                    let best = prospect.expected.iter().take(self.search.limit);
+                    (prospect.ceiling > 0.0).then(|| best.map(|(score, _)| f64::from(*score)).sum())
+                }
+                // Nobody is registered under the topic itself, so its ancestor's peers are tried.
+                Policy::Auto
+                    if self.question.within_topics
+                        && tables.iter().all(|t| !topics.contains(t)) =>
+                {
+                    in_tables.then(|| interest.similarity(self.taxonomy, topics))
+                }
+                Policy::Auto => (matching > 0.0).then_some(matching),
+                Policy::Similarity => in_tables.then(|| interest.similarity(self.taxonomy, topics)),
+                Policy::Match => {
+                    topics.iter().any(|topic| interest.exactly(*topic) > 0).then(|| chance.random())
+                }
+                Policy::Random => (interest.papers() > 0).then(|| chance.random()),
+                Policy::All => Some(interest.papers().into()),
+            };
+            // Without the directory, a peer of which nothing is known may have anything.
+            if !self.listing.whole && self.search.policy == Policy::Auto {
+                prospect.score.get_or_insert(0.0);
+            }
+            prospect.score = prospect
+                .score
+                .filter(|score| self.search.threshold.is_none_or(|least| *score >= least));
+            ranked.push(prospect);
+        }
+        let merit = |prospect: &Prospect| prospect.score.unwrap_or(-1.0);
+        ranked.sort_by(|a, b| merit(b).total_cmp(&merit(a)).then(b.papers.cmp(&a.papers)));
+        Prospects { ranked, tables }
+    }
+
+    /// The prospect without its score, and how many papers are expected to pass the filters.
+    fn prospect(
+        &self,
+        member: MemberId,
+        interest: &Interest,
+        affinity: &Affinity,
+    ) -> (Prospect, f64) {
+        let question = self.question;
+        let term =
+            |stem: &String| self.listing.terms.get(stem).and_then(|holders| holders.get(&member));
+        let papers = f64::from(interest.papers().max(1));
+
+        let mut share = 1.0;
+        if question.within_topics {
+            share *= (question
+                .topics
+                .iter()
+                .map(|topic| f64::from(interest.within(*topic)))
+                .sum::<f64>()
+                / papers)
+                .min(1.0);
+        }
+        if let Some((first, last)) = question.years {
+            let (from, to) =
+                interest.years().map_or((1.0, 0.0), |(from, to)| (f64::from(from), f64::from(to)));
+            let common = to.min(last.into()) - from.max(first.into()) + 1.0;
+            share *= if common > 0.0 { common / (to - from + 1.0) } else { 0.0 };
+        }
+        let rarest = question
+            .required()
+            .iter()
+            .flatten()
+            .map(|stem| term(stem).map_or(0, |t| t.papers()))
+            .min();
+        let matching = share * f64::from(rarest.unwrap_or(interest.papers()));
+
+        let summaries: Vec<_> =
+            question.terms.iter().filter_map(|(stem, w)| Some((*w, term(stem)?))).collect();
+        let Forecast { ceiling, papers: mut expected } =
+            Forecast::new(&summaries, interest.papers());
+        let nearest = interest
+            .main_topics()
+            .iter()
+            .map(|t| affinity.of([t.index()].into_iter()))
+            .fold(0.0, f32::max);
+        let ceiling = match question.terms.is_empty() {
+            _ if matching == 0.0 => 0.0,
+            true => 1.0,
+            false => Affinity::raise(ceiling, nearest) * ROUNDING,
+        };
+        // A paper that has the words is likely to have the topics as well.
+        expected.iter_mut().for_each(|(score, _)| {
+            *score = Affinity::raise(*score, nearest * 0.7) * share.powf(0.25) as f32
+        });
+        let latest_year = interest.years().map(|(_, latest)| latest);
+        (
+            Prospect {
+                member,
+                papers: interest.papers(),
+                score: None,
+                ceiling,
+                latest_year,
+                expected,
+            },
+            matching,
+        )
+    }
+}
+
+/// Picks up to `count` of the open prospects, each for the most that it adds to the results in
+/// hand and to those expected of the ones picked before. A paper that two hold counts once.
+pub(crate) fn most_promising(
+    open: &[&Prospect],
+    results: &[Row],
+    limit: usize,
+    count: usize,
+) -> Vec<MemberId> {
+    let mut covered: HashSet<Mark> = results.iter().map(|row| row.paper.id.into()).collect();
+
+    // The score that the last result is expected to have in the end.
+    let mut named: BTreeMap<Mark, f32> = BTreeMap::new();
+    let mut scores: Vec<f32> = results.iter().map(|row| row.score).collect();
+    for (score, mark) in open.iter().flat_map(|prospect| prospect.expected.iter().take(limit)) {
+        match mark {
+            Some(mark) if covered.contains(mark) => {}
+            Some(mark) => {
+                _ = named.entry(*mark).and_modify(|best| *best = best.max(*score)).or_insert(*score)
+            }
+            None => scores.push(*score),
+        }
+    }
+    scores.extend(named.into_values());
+    scores.sort_by(|a, b| b.total_cmp(a));
+    let cut = scores.get(limit.saturating_sub(1)).copied().unwrap_or(0.0).max(f32::MIN_POSITIVE);
+    // Forecasts err by some tenths, so a paper near the cut is only likely to make it or not.
+    let chance = |score: f32| 1.0 / (1.0 + (cut / score).powi(12));
+
+    let mut picked = Vec::new();
+    while picked.len() < count {
+        let gain = |prospect: &Prospect| -> f32 {
+            let new = prospect
+                .expected
+                .iter()
+                .filter(|(_, mark)| mark.is_none_or(|m| !covered.contains(&m)));
+            new.take(limit).map(|(score, _)| chance(*score)).sum::<f32>()
+                + 0.1 * chance(prospect.ceiling)
+        };
+        let unpicked = open.iter().rev().filter(|prospect| !picked.contains(&prospect.member));
+        let Some((_, best)) = unpicked.map(|p| (gain(p), p)).max_by(|a, b| a.0.total_cmp(&b.0))
+        else {
+            break;
+        };
+        covered.extend(best.expected.iter().take(limit).filter_map(|(_, mark)| *mark));
+        picked.push(best.member);
+    }
+    picked
+}

@@ -1,0 +1,162 @@
+use bibmesh_ontology::{Paper, Taxonomy, same_works};
+use bibmesh_store::Hit;
+use serde::{Deserialize, Serialize};
+
+use super::Policy;
+use crate::PaperView;
+
+/// What a search found, and how far it looked.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// Best first.
+    pub results: Vec<Row>,
+    /// How complete they are.
+    pub coverage: Coverage,
+    /// Why these peers were asked.
+    pub explain: Explanation,
+}
+
+/// One paper, however many groups hold it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Row {
+    /// What all its holders know of it.
+    #[serde(flatten)]
+    pub paper: PaperView,
+    /// The best that any holder gave it.
+    pub score: f32,
+    /// The names of the groups that returned it.
+    pub held_by: Vec<String>,
+    #[serde(skip, default = "no_paper")]
+    pub(crate) source: Paper,
+}
+
+fn no_paper() -> Paper {
+    Paper {
+        id: bibmesh_ontology::PaperId::from_bytes([0; 10]),
+        description: Default::default(),
+        topics: Vec::new(),
+    }
+}
+
+impl Row {
+    /// The paper in full, for writing it in another format. A row that was read from JSON has none.
+    pub fn source(&self) -> &Paper {
+        &self.source
+    }
+}
+
+/// How complete an answer is. The counts are of other peers.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Coverage {
+    /// How many were sent the question.
+    pub asked: usize,
+    /// How many of them answered in time.
+    pub answered: usize,
+    /// How many might have had something.
+    pub candidates: usize,
+    /// How many members there are.
+    pub peers: usize,
+    /// Whether it is proven that asking everybody would give the same.
+    pub complete: bool,
+    /// The names of those that were needed and did not answer.
+    pub missing: Vec<String>,
+}
+
+/// Where a search's topics came from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum TopicSource {
+    /// The search names them.
+    #[default]
+    Stated,
+    /// The classifier found them in its words.
+    Classified,
+    /// They are the asker's own, from its papers and past searches.
+    Interests,
+}
+
+/// Why a search went where it did.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Explanation {
+    /// How the peers were chosen.
+    pub policy: Policy,
+    /// The codes of the query's topics.
+    pub topics: Vec<String>,
+    /// Where they came from.
+    pub topic_source: TopicSource,
+    /// The codes of the interest tables that gave the candidates: for each topic its own, or if
+    /// that is empty its nearest ancestor's. The root's code is empty.
+    pub tables: Vec<String>,
+    /// The stems searched for, with their weights.
+    pub terms: Vec<(String, f32)>,
+    /// Whether the answer came from the placed triples, so that no holder had to be up.
+    pub from_placed_triples: bool,
+    /// The peers that were considered, best first.
+    pub candidates: Vec<Candidate>,
+}
+
+/// A peer that a search considered.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Candidate {
+    /// The group's name.
+    pub name: String,
+    /// Its peer id.
+    pub peer_id: String,
+    /// Under the policy.
+    pub score: f64,
+    /// How many papers it shares.
+    pub papers: u32,
+    /// No paper of its can score higher than this.
+    pub ceiling: f32,
+    /// What became of it.
+    pub status: Status,
+    /// In which wave it was asked, from 1.
+    pub wave: Option<u32>,
+    /// How many of the results it holds.
+    pub results: usize,
+    /// Why it gave no answer.
+    pub error: Option<String>,
+}
+
+/// What became of a [`Candidate`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Status {
+    /// It was asked, and answered.
+    Answered,
+    /// It was asked, and has not answered.
+    Silent,
+    /// It was not asked, and cannot change the list.
+    RuledOut,
+    /// It was not asked, and might change the list.
+    NotAsked,
+}
+
+/// The best `limit` papers among hits, each given with its holder's name.
+pub(crate) fn merge<'a>(
+    hits: impl Iterator<Item = (&'a str, &'a Hit)>,
+    taxonomy: &Taxonomy,
+    limit: usize,
+) -> Vec<Row> {
+    let mut hits: Vec<_> = hits.filter(|(_, hit)| hit.score.is_finite()).collect();
+    hits.sort_by(|a, b| a.1.rank(b.1));
+    let works =
+        same_works(hits.iter().map(|(_, hit)| (hit.paper.id, hit.paper.description.doi.as_ref())));
+    let row = |work: Vec<usize>| {
+        let Hit { paper: mut source, score } = hits[work[0]].1.clone();
+        work[1..]
+            .iter()
+            .for_each(|&other| source.description.absorb(&hits[other].1.paper.description));
+        source.topics.retain(|topic| taxonomy.contains(*topic));
+        let mut held_by: Vec<String> = work.iter().map(|&i| hits[i].0.to_owned()).collect();
+        held_by.sort_unstable();
+        held_by.dedup();
+        Row { paper: PaperView::new(&source, taxonomy), score, held_by, source }
+    };
+    works.into_iter().take(limit).map(row).collect()
+}

@@ -1,0 +1,148 @@
+//! An exact search without words, answered from the placed triples while holders may be away.
+
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BTreeSet};
+
+use bibmesh_index::Table;
+use bibmesh_index::triples::{Cost, Objects, Walk, estimate};
+use bibmesh_ontology::vocabulary::{MAIN_TOPIC, SUBJECT, SURNAME, YEAR};
+use bibmesh_ontology::{Paper, PaperId, Pattern, Taxonomy, Term};
+use bibmesh_similarity::Affinity;
+use bibmesh_store::{Hit, Question};
+use tokio::time::Instant;
+
+use super::characteristic::Characteristic;
+use super::{Coverage, Explanation, Outcome, Search, merge};
+use crate::Peer;
+use crate::error::Result;
+use crate::papers::{paper_id, placed_about};
+
+/// The patterns of each filter. A paper that passes it has a triple that matches one of them.
+fn filters(question: &Question, taxonomy: &Taxonomy) -> Vec<(Vec<Pattern>, Objects)> {
+    let having = |predicate, object| [None, Some(Term::iri(predicate)), object];
+    let mut filters = Vec::new();
+    if let Some(author) = &question.author {
+        filters.push((
+            vec![having(SURNAME, Some(Term::string(&author.surname_key())))],
+            Objects::any(),
+        ));
+    }
+    if question.within_topics {
+        let topics: BTreeSet<_> =
+            question.topics.iter().flat_map(|topic| taxonomy.subtree(*topic)).collect();
+        let on = |topic| having(SUBJECT, Some(Term::iri(&taxonomy.iri(topic))));
+        filters.push((topics.into_iter().map(on).collect(), Objects::any()));
+    }
+    if let Some((first, last)) = question.years {
+        let years = Objects::at_least(&Term::integer(first.into()))
+            .and(&Objects::at_most(&Term::integer(last.into())));
+        filters.push((vec![having(YEAR, None)], years));
+    }
+    filters
+}
+
+impl Peer {
+    pub(super) async fn search_placed(
+        &self,
+        table: &Table,
+        search: &Search,
+        characteristic: &Characteristic,
+    ) -> Result<Outcome> {
+        let (snapshot, question) = (self.store.snapshot(), &characteristic.question);
+        let taxonomy = snapshot.taxonomy();
+        let deadline = Instant::now() + search.time_allowed();
+        let mut cost = Cost::default();
+
+        // Only the narrowest filter is read; the others are checked on its papers.
+        let filters = filters(question, taxonomy);
+        let each = filters
+            .iter()
+            .flat_map(|(patterns, objects)| patterns.iter().map(|p| (p.clone(), objects.clone())));
+        let mut sizes =
+            estimate(table, &each.collect::<Vec<_>>(), deadline, &mut cost).await.into_iter();
+        let sized =
+            filters.iter().map(|filter| (sizes.by_ref().take(filter.0.len()).sum::<u64>(), filter));
+        let mut ids = BTreeSet::new();
+        if let Some((_, (patterns, objects))) = sized.min_by_key(|(size, _)| *size) {
+            let found = Walk::new(patterns, objects).finish(table, deadline, &mut cost).await;
+            ids.extend(
+                found
+                    .iter()
+                    .filter(|f| f.publisher != table.me())
+                    .filter_map(|f| paper_id(&f.triple[0])),
+            );
+        }
+
+        let ids = Vec::from_iter(ids);
+        let mut facts: BTreeMap<_, Vec<_>> = BTreeMap::new();
+        let needed: &[&str] =
+            if question.within_topics { &[YEAR, SUBJECT, MAIN_TOPIC] } else { &[YEAR] };
+        for predicate in needed {
+            for (stated, triples) in
+                placed_about(table, &ids, Some(predicate), (deadline, &mut cost)).await
+            {
+                facts.entry(stated).or_default().extend(triples);
+            }
+        }
+        let affinity = Affinity::new(taxonomy, &question.topics);
+        let score = |paper: &Paper| {
+            let score =
+                question.score(&affinity, 0.0, paper.topics.iter().map(|topic| topic.index()));
+            score.filter(|_| question.accepts_year(paper.description.year))
+        };
+        let outlines =
+            facts.iter().map(|((id, _), triples)| Paper::from_triples(*id, triples, taxonomy));
+        let undated = ids.iter().map(|id| Paper::from_triples(*id, [], taxonomy));
+        let rank = |paper: Paper| {
+            Some((Reverse(score(&paper)?.to_bits()), Reverse(paper.description.year), paper.id))
+        };
+        let ranked: BTreeSet<_> = outlines.chain(undated).filter_map(rank).collect();
+        let mut seen = BTreeSet::new();
+        let ranked: Vec<PaperId> =
+            ranked.into_iter().map(|(.., id)| id).filter(|id| seen.insert(*id)).collect();
+
+        // Whole papers are read, best first, until enough of them have the right author.
+        let roster = table.roster();
+        let mut hits: Vec<(String, Hit)> = Vec::new();
+        let mut accepted = BTreeSet::new();
+        for some in ranked.chunks(2 * search.limit + 16) {
+            if accepted.len() >= 2 * search.limit {
+                break;
+            }
+            for ((id, publisher), triples) in
+                placed_about(table, some, None, (deadline, &mut cost)).await
+            {
+                let paper = Paper::from_triples(id, &triples, taxonomy);
+                if let Some(score) = score(&paper).filter(|_| {
+                    publisher != table.me() && question.accepts_authors(&paper.description)
+                }) {
+                    accepted.insert(id);
+                    hits.push((roster.name(publisher), Hit { paper, score }));
+                }
+            }
+        }
+        let own = snapshot.search(question, search.audience())?;
+        hits.extend(own.hits.into_iter().map(|hit| (self.name(), hit)));
+
+        let silent =
+            cost.silent.iter().filter(|member| !cost.requests.contains_key(member)).count();
+        let coverage = Coverage {
+            asked: cost.requests.len() + silent,
+            answered: cost.requests.keys().filter(|member| !table.suspects(**member)).count(),
+            candidates: cost.requests.len() + silent,
+            peers: roster.members().len().saturating_sub(1),
+            complete: cost.unknown == 0,
+            missing: cost.silent.iter().map(|member| roster.name(*member)).collect(),
+        };
+        let topics = question.topics.iter().map(|topic| taxonomy[*topic].code.clone()).collect();
+        let explain = Explanation {
+            policy: search.policy,
+            topics,
+            from_placed_triples: true,
+            ..Explanation::default()
+        };
+        let results =
+            merge(hits.iter().map(|(name, hit)| (name.as_str(), hit)), taxonomy, search.limit);
+        Ok(Outcome { results, coverage, explain })
+    }
+}

@@ -1,0 +1,197 @@
+use std::fmt;
+use std::str::FromStr;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+
+/// The most results that a search returns.
+pub const MOST_RESULTS: usize = 10_000;
+
+/// The most words, and the most topics, in a search.
+pub const MOST_TERMS: usize = 64;
+
+pub(super) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
+const EXACT_TIMEOUT: Duration = Duration::from_secs(30);
+
+/// How the peers to ask are chosen.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Policy {
+    /// By the results that each is expected to add, from topics, sizes, terms and overlap.
+    #[default]
+    Auto,
+    /// By the similarity of its interest to the query's topics, as in Gao et al.
+    Similarity,
+    /// Any that have exactly one of the query's topics: the baseline of Gao et al.
+    Match,
+    /// Any that share papers.
+    Random,
+    /// Every member.
+    All,
+}
+
+impl Policy {
+    /// Every policy, with its name.
+    pub const NAMED: [(&str, Self); 5] = [
+        ("auto", Self::Auto),
+        ("similarity", Self::Similarity),
+        ("match", Self::Match),
+        ("random", Self::Random),
+        ("all", Self::All),
+    ];
+}
+
+impl fmt::Display for Policy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(Self::NAMED[*self as usize].0)
+    }
+}
+
+impl FromStr for Policy {
+    type Err = &'static str;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        let named = Self::NAMED.iter().find(|(known, _)| *known == name);
+        named
+            .map(|(_, policy)| *policy)
+            .ok_or("the policies are auto, similarity, match, random and all")
+    }
+}
+
+/// Years of publication, written `2004`, `2001..2010`, `2001..` or `..2010`. Both ends count.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(try_from = "String", into = "String")]
+pub struct Years(pub(crate) i32, pub(crate) i32);
+
+impl FromStr for Years {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        let split = ["..=", "..", "-", "–"].iter().find_map(|between| text.split_once(between));
+        let (first, last) = split.unwrap_or((text, text));
+        let year = |year: &str, open| {
+            if year.trim().is_empty() { Some(open) } else { year.trim().parse().ok() }
+        };
+        match (year(first, i32::MIN), year(last, i32::MAX)) {
+            (Some(first), Some(last)) if first <= last => Ok(Self(first, last)),
+            _ => Err(format!("`{text}` is neither a year nor a range such as 2001..2010")),
+        }
+    }
+}
+
+impl TryFrom<String> for Years {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        text.parse()
+    }
+}
+
+impl From<Years> for String {
+    fn from(Years(first, last): Years) -> Self {
+        let end = |year: i32, open| if year == open { String::new() } else { year.to_string() };
+        format!("{}..{}", end(first, i32::MIN), end(last, i32::MAX))
+    }
+}
+
+/// What to look for, and how hard.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Search {
+    /// Any of them may match. Words in double quotes are a phrase, which must match.
+    pub words: String,
+    /// Codes, names or paths. A paper must lie within one of them.
+    pub topics: Vec<String>,
+    /// Somebody who must be among the authors.
+    pub author: Option<String>,
+    /// When a paper must have appeared.
+    pub year: Option<Years>,
+    /// How many results are wanted.
+    pub limit: usize,
+    /// The most peers asked besides this one.
+    pub peers: Option<usize>,
+    /// Only peers whose score under the policy is at least this are asked.
+    pub threshold: Option<f64>,
+    /// How the peers are chosen.
+    pub policy: Policy,
+    /// Go on until the list is proven.
+    pub exact: bool,
+    /// Ask no other peer.
+    pub local: bool,
+    /// Leave out this peer's private collections, as for a guest.
+    pub shared_only: bool,
+    /// Seconds after which the search returns what it has.
+    pub timeout: Option<f64>,
+    /// Makes the policies that choose by chance repeatable.
+    pub seed: Option<u64>,
+}
+
+impl Default for Search {
+    fn default() -> Self {
+        Self {
+            words: String::new(),
+            topics: Vec::new(),
+            author: None,
+            year: None,
+            limit: 10,
+            peers: None,
+            threshold: None,
+            policy: Policy::Auto,
+            exact: false,
+            local: false,
+            shared_only: false,
+            timeout: None,
+            seed: None,
+        }
+    }
+}
+
+impl Search {
+    /// A search for these words, with every other setting at its default.
+    pub fn words(words: &str) -> Self {
+        Self { words: words.into(), ..Self::default() }
+    }
+
+    /// A search for the papers on a topic, with every other setting at its default.
+    pub fn topic(topic: &str) -> Self {
+        Self { topics: vec![topic.into()], ..Self::default() }
+    }
+
+    pub(crate) fn budget(&self) -> usize {
+        self.peers.unwrap_or(match self.policy {
+            _ if self.exact || self.threshold.is_some() => usize::MAX,
+            Policy::All => usize::MAX,
+            Policy::Auto => 16,
+            Policy::Similarity | Policy::Match | Policy::Random => 4,
+        })
+    }
+
+    pub(crate) fn time_allowed(&self) -> Duration {
+        let given =
+            self.timeout.and_then(|seconds| Duration::try_from_secs_f64(seconds.min(3600.0)).ok());
+        given.unwrap_or(if self.exact { EXACT_TIMEOUT } else { DEFAULT_TIMEOUT })
+    }
+
+    pub(crate) fn audience(&self) -> bibmesh_store::Audience {
+        if self.shared_only {
+            bibmesh_store::Audience::Federation
+        } else {
+            bibmesh_store::Audience::Home
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn years_are_read_as_people_write_them() {
+        assert_eq!("2004".parse(), Ok(Years(2004, 2004)));
+        assert_eq!("2001..2010".parse(), Ok(Years(2001, 2010)));
+        assert_eq!("2001-2010".parse(), Ok(Years(2001, 2010)));
+        assert_eq!(String::from("..2010".parse::<Years>().unwrap()), "..2010");
+        assert!("2010..2001".parse::<Years>().is_err() && "recent".parse::<Years>().is_err());
+    }
+}

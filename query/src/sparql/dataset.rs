@@ -1,0 +1,130 @@
+//! The source as the evaluator sees it: one pattern at a time.
+
+use std::sync::Arc;
+
+use bibmesh_index::triples::Objects;
+use bibmesh_store::{IdPattern, IdTriple};
+use foldhash::HashMap;
+use oxrdf::BlankNode;
+use parking_lot::Mutex;
+use spareval::{InternalQuad, QueryableDataset};
+
+use super::engine::Engine;
+use super::execute::SortedTriples;
+use super::source::Id;
+use super::terms::{from_oxrdf, to_oxrdf};
+use crate::error::{QueryError, Result};
+
+/// The high bits of a blank node that only carries a term's number.
+const CARRIER: u128 = 0xb1b3_e5f0_5a7c_41d2_9e06_c3a8 << 32;
+
+/// A round trip takes about as long as fetching this many more triples in one.
+const ROUND_TRIP: u64 = 512;
+
+/// The evaluator takes a call's rows as terms, and at once asks for their numbers. A blank node
+/// with a made-up id gets the number across without a lookup or an allocation.
+pub(super) fn carry(id: Id) -> oxrdf::Term {
+    BlankNode::new_from_unique_id(CARRIER | u128::from(id)).into()
+}
+
+pub(super) struct Dataset(pub(super) Arc<Engine>);
+
+/// What has been looked up over the network, by predicate.
+#[derive(Default)]
+pub(super) struct Lookups(Mutex<HashMap<Option<Id>, Fetched>>);
+
+#[derive(Default)]
+struct Fetched {
+    each: HashMap<IdPattern, Vec<IdTriple>>,
+    estimate: Option<u64>,
+    whole: Option<SortedTriples>,
+}
+
+impl Engine {
+    /// All the triples of a pattern.
+    pub(super) fn fetch_all(
+        &self,
+        step: usize,
+        pattern: IdPattern,
+        objects: &Objects,
+    ) -> Result<Vec<IdTriple>> {
+        let mut scan = self.source.clone().scan(pattern, objects);
+        let mut all = Vec::new();
+        while let Some(triples) = self.fetch(step, |_| scan.next(1 << 18))? {
+            self.hold(triples.len())?;
+            all.extend(triples);
+        }
+        Ok(all)
+    }
+
+    /// Fetches one binding's triples, or all of its predicate's once the round trips spent on it
+    /// would have paid for that.
+    fn look_up(&self, pattern: IdPattern) -> Result<Vec<IdTriple>> {
+        self.check()?;
+        if !self.source.is_remote() {
+            return Ok(self.source.probe(&[pattern])?.concat());
+        }
+        let step = self.step("paths, EXISTS and filtered OPTIONAL", None);
+        let mut lookups = self.lookups.0.lock();
+        let fetched = lookups.entry(pattern[1]).or_default();
+        let predicate = [None, pattern[1], None];
+        if fetched.whole.is_none() && !fetched.each.contains_key(&pattern) {
+            if fetched.each.len() == 2 {
+                fetched.estimate = self
+                    .fetch(step, |source| source.estimate(&[(predicate, Objects::any())]))?
+                    .pop();
+            }
+            if pattern == predicate
+                || fetched.estimate.is_some_and(|all| all < fetched.each.len() as u64 * ROUND_TRIP)
+            {
+                fetched.whole =
+                    Some(SortedTriples::new(self.fetch_all(step, predicate, &Objects::any())?));
+            } else {
+                let triples = self.fetch(step, |source| source.probe(&[pattern]))?.concat();
+                self.hold(triples.len())?;
+                fetched.each.insert(pattern, triples);
+            }
+        }
+        let triples = match fetched.whole.as_mut().map(|whole| whole.matching(&pattern)) {
+            Some((all, range)) => all[range].to_vec(),
+            None => fetched.each[&pattern].clone(),
+        };
+        self.count_rows(step, 1, triples.len());
+        Ok(triples)
+    }
+}
+
+impl QueryableDataset<'static> for Dataset {
+    type InternalTerm = Id;
+    type Error = QueryError;
+
+    fn internal_quads_for_pattern(
+        &self,
+        subject: Option<&Id>,
+        predicate: Option<&Id>,
+        object: Option<&Id>,
+        graph: Option<Option<&Id>>,
+    ) -> impl Iterator<Item = Result<InternalQuad<Id>>> + use<> {
+        let pattern = [subject, predicate, object].map(|id| id.copied());
+        let found = if graph == Some(None) { self.0.look_up(pattern) } else { Ok(Vec::new()) };
+        let (triples, error) =
+            found.map_or_else(|error| (Vec::new(), Some(Err(error))), |triples| (triples, None));
+        let quad = |[subject, predicate, object]: IdTriple| {
+            Ok(InternalQuad { subject, predicate, object, graph_name: None })
+        };
+        triples.into_iter().map(quad).chain(error)
+    }
+
+    fn internalize_term(&self, term: oxrdf::Term) -> Result<Id> {
+        if let oxrdf::Term::BlankNode(node) = &term
+            && let Some(id) = node.as_ref().unique_id().filter(|id| id >> 32 == CARRIER >> 32)
+        {
+            return Ok(id as Id);
+        }
+        self.0.source.id(&from_oxrdf(&term)?)
+    }
+
+    fn externalize_term(&self, id: Id) -> Result<oxrdf::Term> {
+        Ok(to_oxrdf(&self.0.source.term(id)?))
+    }
+}

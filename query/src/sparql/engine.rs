@@ -1,0 +1,218 @@
+//! What one query's parts share: its source, its plans, its limits and its accounts.
+
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock, Weak};
+use std::time::{Duration, Instant};
+
+use oxiri::Iri;
+use oxrdf::NamedNode;
+use parking_lot::Mutex;
+use spareval::{
+    DefaultServiceHandler, QueryEvaluationError, QueryEvaluator, QueryResults, QuerySolutionIter,
+};
+use spargebra::Query;
+use spargebra::algebra::GraphPattern;
+
+use super::dataset::{Dataset, Lookups, carry};
+use super::filters::Hints;
+use super::plan::{self, CALL, Call, Planner};
+use super::source::{Source, UNBOUND};
+use super::{Report, Sparql, Step, execute};
+use crate::error::{QueryError, Result};
+
+/// How many rows a join handles at once, unless the request says.
+const BATCH: usize = 16_384;
+
+/// With an early end in sight the first batch is this small at least, and later ones double.
+const SMALLEST_BATCH: usize = 32;
+
+/// The most rows and triples that a query may keep in memory: for sorting, grouping and joining.
+pub(super) const MOST_HELD: u64 = 10_000_000;
+
+pub(super) struct Engine {
+    pub(super) source: Arc<dyn Source>,
+    pub(super) lookups: Lookups,
+    pub(super) batch: usize,
+    pub(super) first_batch: usize,
+    calls: OnceLock<Vec<Arc<Call>>>,
+    started: Instant,
+    allowed: Duration,
+    wanted: Weak<()>,
+    /// Whether the evaluator keeps the rows that it is given.
+    hoards: AtomicBool,
+    held: AtomicU64,
+    /// Set once the LIMIT is reached: scans then end, and note how far they got.
+    pub(super) coasting: AtomicBool,
+    /// The triples that scans have read, and about how many they left.
+    pub(super) scanned: Mutex<(u64, u64)>,
+    steps: Mutex<Vec<Step>>,
+}
+
+struct Calls(Arc<Engine>);
+
+impl Engine {
+    pub(super) fn new(
+        source: Arc<dyn Source>,
+        request: &Sparql,
+        wanted: Weak<()>,
+        early_stop: Option<usize>,
+    ) -> Arc<Self> {
+        let batch = request.batch.unwrap_or(BATCH).clamp(1, 16 * BATCH);
+        Arc::new(Self {
+            source,
+            lookups: Lookups::default(),
+            batch,
+            first_batch: early_stop
+                .map_or(batch, |rows| rows.saturating_mul(2).max(SMALLEST_BATCH).min(batch)),
+            calls: OnceLock::new(),
+            started: Instant::now(),
+            allowed: request.time_allowed(),
+            wanted,
+            hoards: AtomicBool::new(false),
+            held: AtomicU64::new(0),
+            coasting: AtomicBool::new(false),
+            scanned: Mutex::default(),
+            steps: Mutex::default(),
+        })
+    }
+
+    /// The query with its joins cut out.
+    pub(super) fn prepare(&self, mut query: Query) -> Result<Query> {
+        let (dataset, base_iri) = (query.dataset().cloned(), query.base_iri().cloned());
+        if dataset.is_some() {
+            let advice =
+                "FROM is not supported: there is one graph, and the scope chooses what is in it";
+            return Err(QueryError::Refused(advice.into()));
+        }
+        let pattern = plan::pattern_of_mut(&mut query);
+        plan::normalise(pattern)?;
+        plan::visit(pattern, &mut |pattern| {
+            let keeps_rows = matches!(
+                pattern,
+                GraphPattern::OrderBy { .. }
+                    | GraphPattern::Distinct { .. }
+                    | GraphPattern::Minus { .. }
+            ) || matches!(pattern, GraphPattern::Group { variables, .. } if !variables.is_empty());
+            self.hoards.fetch_or(keeps_rows, Relaxed);
+            Ok(())
+        })?;
+        let base = Query::Select { dataset, pattern: GraphPattern::default(), base_iri };
+        let mut planner = Planner { source: &*self.source, base, calls: Vec::new() };
+        planner.cut(pattern, &Hints::default())?;
+        let _ = self.calls.set(planner.calls.into_iter().map(Arc::new).collect());
+        Ok(query)
+    }
+
+    pub(super) fn evaluate(self: &Arc<Self>, query: &Query) -> Result<QueryResults<'static>> {
+        let evaluator = QueryEvaluator::new().with_default_service_handler(Calls(self.clone()));
+        evaluator.prepare(query).execute(Dataset(self.clone())).map_err(recover)
+    }
+
+    /// Fails once the query has run too long, or nobody waits for it any more.
+    pub(super) fn check(&self) -> Result<()> {
+        if self.wanted.strong_count() == 0 {
+            return Err(QueryError::Output(std::io::ErrorKind::BrokenPipe.into()));
+        }
+        if self.started.elapsed() > self.allowed {
+            let seconds = self.allowed.as_secs_f64();
+            return Err(QueryError::Limit(format!(
+                "the query was stopped after {seconds} s; narrow it, or give it a longer timeout"
+            )));
+        }
+        Ok(())
+    }
+
+    /// Accounts for rows or triples that stay in memory.
+    pub(super) fn hold(&self, count: usize) -> Result<()> {
+        if self.held.fetch_add(count as u64, Relaxed) + count as u64 > MOST_HELD {
+            return Err(QueryError::Limit(format!(
+                "the query needs more than {MOST_HELD} rows in memory; narrow it"
+            )));
+        }
+        self.check()
+    }
+
+    /// The position of the step that does `what`, which is added if it is new.
+    pub(super) fn step(&self, what: &str, estimate: Option<u64>) -> usize {
+        let mut steps = self.steps.lock();
+        steps.iter().position(|step| step.what == what).unwrap_or_else(|| {
+            steps.push(Step {
+                what: what.into(),
+                estimate: estimate.filter(|e| *e != u64::MAX),
+                ..Step::default()
+            });
+            steps.len() - 1
+        })
+    }
+
+    pub(super) fn count_rows(&self, step: usize, rows_in: usize, rows_out: usize) {
+        let step = &mut self.steps.lock()[step];
+        step.rows_in += rows_in as u64;
+        step.rows_out += rows_out as u64;
+    }
+
+    /// Uses the source, and charges the requests that this takes to `step`.
+    pub(super) fn fetch<T>(
+        &self,
+        step: usize,
+        fetch: impl FnOnce(&Arc<dyn Source>) -> Result<T>,
+    ) -> Result<T> {
+        self.check()?;
+        let before = self.source.requests();
+        let fetched = fetch(&self.source);
+        self.steps.lock()[step].requests += self.source.requests() - before;
+        fetched
+    }
+
+    pub(super) fn report(&self) -> Report {
+        Report { steps: self.steps.lock().clone(), ..self.source.report() }
+    }
+}
+
+pub(super) fn disguise(error: QueryError) -> QueryEvaluationError {
+    QueryEvaluationError::Dataset(Box::new(error))
+}
+
+/// The error as it was before it went through the evaluator.
+pub(super) fn recover(error: QueryEvaluationError) -> QueryError {
+    match error {
+        QueryEvaluationError::Dataset(inner) => match inner.downcast() {
+            Ok(ours) => *ours,
+            Err(other) => QueryError::Refused(other.to_string()),
+        },
+        other => QueryError::Refused(other.to_string()),
+    }
+}
+
+impl DefaultServiceHandler for Calls {
+    type Error = QueryEvaluationError;
+
+    fn handle(
+        &self,
+        name: &NamedNode,
+        _: &GraphPattern,
+        _: Option<&Iri<String>>,
+    ) -> Result<QuerySolutionIter<'static>, Self::Error> {
+        let engine = self.0.clone();
+        let position =
+            name.as_str().strip_prefix(CALL).and_then(|position| position.parse::<usize>().ok());
+        let call = position.and_then(|position| engine.calls.get()?.get(position).cloned());
+        let call = call.ok_or_else(|| QueryEvaluationError::UnsupportedService(name.clone()))?;
+        let variables = call.variables.clone().into();
+        let width = call.variables.len();
+        let rows = execute::run(&engine, &call).flat_map(move |rows| {
+            let rows = rows.and_then(|rows| {
+                engine.hold(if engine.hoards.load(Relaxed) { rows.len() } else { 0 }).map(|()| rows)
+            });
+            let (rows, error) = rows
+                .map_or_else(|error| (None, Some(Err(disguise(error)))), |rows| (Some(rows), None));
+            let solutions = rows.into_iter().flat_map(move |rows| {
+                let term = |id| (id != UNBOUND).then(|| carry(id));
+                (0..rows.len())
+                    .map(move |i| Ok(rows.row(i)[..width].iter().copied().map(term).collect()))
+            });
+            solutions.chain(error)
+        });
+        Ok(QuerySolutionIter::from_tuples(variables, rows))
+    }
+}

@@ -1,0 +1,114 @@
+//! What a FILTER says about its variables before any row is known.
+//!
+//! These are hints that save fetching. The evaluator still applies the filter to every row.
+
+use std::collections::HashMap;
+
+use bibmesh_index::triples::Objects;
+use bibmesh_ontology::{Term, TermView, vocabulary};
+use oxrdf::Variable;
+use spargebra::algebra::Expression;
+
+use super::terms::from_oxrdf;
+
+/// The values that a variable can have in a row that passes.
+#[derive(Clone)]
+pub(super) struct Domain {
+    pub(super) objects: Objects,
+    /// All of them, if they are few terms that equal only themselves.
+    pub(super) terms: Option<Vec<Term>>,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct Hints(HashMap<Variable, Domain>);
+
+impl Hints {
+    pub(super) fn domain(&self, variable: &Variable) -> Option<&Domain> {
+        self.0.get(variable)
+    }
+
+    /// The hints that hold if `expression` is true.
+    pub(super) fn of(expression: &Expression) -> Self {
+        use Expression::{
+            And, Equal, Greater, GreaterOrEqual, In, Less, LessOrEqual, Or, SameTerm,
+        };
+        match expression {
+            And(a, b) => Self::of(a).and(Self::of(b)),
+            Or(a, b) => Self::of(a).or(&Self::of(b)),
+            Equal(a, b) | SameTerm(a, b) => Self::equality(a, b).and(Self::equality(b, a)),
+            In(a, list) => list
+                .iter()
+                .map(|b| Self::equality(a, b))
+                .reduce(|x, y| x.or(&y))
+                .unwrap_or_default(),
+            Greater(more, less)
+            | GreaterOrEqual(more, less)
+            | Less(less, more)
+            | LessOrEqual(less, more) => {
+                let bound = |objects: fn(&Term) -> Objects| {
+                    move |term: Term| Domain { objects: objects(&term), terms: None }
+                };
+                Self::single(more, less, bound(Objects::at_least)).and(Self::single(
+                    less,
+                    more,
+                    bound(Objects::at_most),
+                ))
+            }
+            _ => Self::default(),
+        }
+    }
+
+    fn equality(variable: &Expression, constant: &Expression) -> Self {
+        Self::single(variable, constant, |term| {
+            let is_alone = matches!(
+                term.view(),
+                TermView::Iri(_) | TermView::Typed { datatype: vocabulary::STRING, .. }
+            );
+            Domain { objects: Objects::equal_to(&term), terms: is_alone.then(|| vec![term]) }
+        })
+    }
+
+    fn single(
+        variable: &Expression,
+        constant: &Expression,
+        domain: impl FnOnce(Term) -> Domain,
+    ) -> Self {
+        let constant = match constant {
+            Expression::NamedNode(iri) => Some(Term::iri(iri.as_str())),
+            Expression::Literal(literal) => from_oxrdf(&literal.clone().into()).ok(),
+            _ => None,
+        };
+        match (variable, constant) {
+            (Expression::Variable(variable), Some(term)) => {
+                Self([(variable.clone(), domain(term))].into())
+            }
+            _ => Self::default(),
+        }
+    }
+
+    pub(super) fn and(mut self, other: Self) -> Self {
+        for (variable, new) in other.0 {
+            let both = match self.0.remove(&variable) {
+                Some(old) => Domain {
+                    objects: old.objects.and(&new.objects),
+                    terms: old.terms.or(new.terms),
+                },
+                None => new,
+            };
+            self.0.insert(variable, both);
+        }
+        self
+    }
+
+    fn or(self, other: &Self) -> Self {
+        let either = |(variable, Domain { objects, terms }): (Variable, Domain)| {
+            let other = other.0.get(&variable)?;
+            let terms = terms.zip(other.terms.as_ref()).map(|(mut terms, more)| {
+                terms.extend(more.iter().cloned());
+                terms
+            });
+            Some((variable, Domain { objects: objects.or(&other.objects), terms }))
+        };
+        Self(self.0.into_iter().filter_map(either).collect())
+    }
+}

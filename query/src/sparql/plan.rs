@@ -1,0 +1,360 @@
+//! Cuts the joins out of a query, and leaves `SERVICE` calls to them in their place.
+//!
+//! What stays with the evaluator, and needs a pattern for one binding after another, reaches the
+//! source through [`super::dataset`]: property paths, EXISTS, and OPTIONAL with a FILTER in it.
+
+use std::collections::BTreeSet;
+
+use bibmesh_index::triples::Objects;
+use bibmesh_ontology::Term;
+use oxrdf::{NamedNode, Variable};
+use spargebra::Query;
+use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
+use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
+
+use super::filters::Hints;
+use super::source::{Id, Source, UNBOUND};
+use super::terms::{beyond_sparql_11, from_oxrdf};
+use crate::error::{QueryError, Result};
+
+/// A call's IRI is this and its position.
+pub(super) const CALL: &str = "urn:bibmesh:plan:";
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Slot {
+    Constant(Id),
+    /// The position of a variable in the rows.
+    Column(usize),
+}
+
+#[derive(Clone)]
+pub(super) struct Atom {
+    pub(super) slots: [Slot; 3],
+    pub(super) objects: Objects,
+    pub(super) text: String,
+}
+
+/// An operator that extends the rows that are fed to it. The first is fed one empty row.
+pub(super) enum Plan {
+    /// A basic graph pattern, whose order is chosen when it runs.
+    Match(Vec<Atom>),
+    /// Joins with rows that are known: their columns, and their values end to end.
+    Values(Vec<usize>, Vec<Id>, usize),
+    /// Joins with the rows of a query that the evaluator answers, which has these columns.
+    Nested(Vec<usize>, Box<Query>),
+    /// Feeds the rows of one to the other.
+    Then(Box<Plan>, Box<Plan>),
+    Union(Box<Plan>, Box<Plan>),
+    /// Keeps as it is a row that the plan does not extend.
+    Optional(Box<Plan>),
+}
+
+/// A plan with the variables of its columns.
+pub(super) struct Call {
+    pub(super) variables: Vec<Variable>,
+    pub(super) plan: Plan,
+}
+
+pub(super) struct Planner<'a> {
+    pub(super) source: &'a dyn Source,
+    pub(super) base: Query,
+    pub(super) calls: Vec<Call>,
+}
+
+pub(super) fn pattern_of(query: &Query) -> &GraphPattern {
+    let (Query::Select { pattern, .. }
+    | Query::Construct { pattern, .. }
+    | Query::Describe { pattern, .. }
+    | Query::Ask { pattern, .. }) = query;
+    pattern
+}
+
+pub(super) fn pattern_of_mut(query: &mut Query) -> &mut GraphPattern {
+    let (Query::Select { pattern, .. }
+    | Query::Construct { pattern, .. }
+    | Query::Describe { pattern, .. }
+    | Query::Ask { pattern, .. }) = query;
+    pattern
+}
+
+/// Calls `each` on a pattern and on all within it, those in EXISTS included.
+pub(crate) fn visit(
+    pattern: &mut GraphPattern,
+    each: &mut dyn FnMut(&mut GraphPattern) -> Result<()>,
+) -> Result<()> {
+    use GraphPattern as P;
+    each(pattern)?;
+    let (inner, expressions): (Vec<&mut Box<P>>, Vec<&mut Expression>) = match pattern {
+        P::Bgp { .. } | P::Path { .. } | P::Values { .. } => return Ok(()),
+        P::Join { left, right }
+        | P::Lateral { left, right }
+        | P::Union { left, right }
+        | P::Minus { left, right } => (vec![left, right], vec![]),
+        P::LeftJoin { left, right, expression } => {
+            (vec![left, right], expression.iter_mut().collect())
+        }
+        P::Filter { inner, expr: expression } | P::Extend { inner, expression, .. } => {
+            (vec![inner], vec![expression])
+        }
+        P::OrderBy { inner, expression } => (
+            vec![inner],
+            expression
+                .iter_mut()
+                .map(|(OrderExpression::Asc(e) | OrderExpression::Desc(e))| e)
+                .collect(),
+        ),
+        P::Group { inner, aggregates, .. } => {
+            let arguments = aggregates.iter_mut().filter_map(|(_, aggregate)| match aggregate {
+                AggregateExpression::FunctionCall { expr, .. } => Some(expr),
+                AggregateExpression::CountSolutions { .. } => None,
+            });
+            (vec![inner], arguments.collect())
+        }
+        P::Graph { inner, .. }
+        | P::Project { inner, .. }
+        | P::Distinct { inner }
+        | P::Reduced { inner }
+        | P::Slice { inner, .. }
+        | P::Service { inner, .. } => (vec![inner], vec![]),
+    };
+    inner.into_iter().try_for_each(|inner| visit(inner, each))?;
+    expressions.into_iter().try_for_each(|expression| visit_exists(expression, each))
+}
+
+fn visit_exists(
+    expression: &mut Expression,
+    each: &mut dyn FnMut(&mut GraphPattern) -> Result<()>,
+) -> Result<()> {
+    use Expression as E;
+    let parts: Vec<&mut E> = match expression {
+        E::Exists(pattern) => return visit(pattern, each),
+        E::NamedNode(_) | E::Literal(_) | E::Variable(_) | E::Bound(_) => vec![],
+        E::UnaryPlus(a) | E::UnaryMinus(a) | E::Not(a) => vec![a],
+        E::Or(a, b)
+        | E::And(a, b)
+        | E::Equal(a, b)
+        | E::SameTerm(a, b)
+        | E::Greater(a, b)
+        | E::GreaterOrEqual(a, b)
+        | E::Less(a, b)
+        | E::LessOrEqual(a, b)
+        | E::Add(a, b)
+        | E::Subtract(a, b)
+        | E::Multiply(a, b)
+        | E::Divide(a, b) => vec![a, b],
+        E::If(a, b, c) => vec![a, b, c],
+        E::In(a, list) => std::iter::once(&mut **a).chain(list).collect(),
+        E::Coalesce(list) | E::FunctionCall(_, list) => list.iter_mut().collect(),
+    };
+    parts.into_iter().try_for_each(|part| visit_exists(part, each))
+}
+
+/// Refuses SERVICE, and names the blank nodes, which may join a planned pattern to a path.
+pub(super) fn normalise(pattern: &mut GraphPattern) -> Result<()> {
+    let name = |term: &mut TermPattern| {
+        if let TermPattern::BlankNode(node) = term {
+            *term = Variable::new_unchecked(format!("_{}", node.as_str())).into();
+        }
+    };
+    visit(pattern, &mut |pattern| {
+        match pattern {
+            GraphPattern::Bgp { patterns } => {
+                patterns.iter_mut().flat_map(|t| [&mut t.subject, &mut t.object]).for_each(name)
+            }
+            GraphPattern::Path { subject, object, .. } => {
+                [subject, object].into_iter().for_each(name)
+            }
+            GraphPattern::Service { .. } => {
+                let advice = "SERVICE is not supported: a query sees this federation and calls no other endpoint";
+                return Err(QueryError::Refused(advice.into()));
+            }
+            _ => {}
+        }
+        Ok(())
+    })
+}
+
+/// Whether feeding rows to the pattern's plan gives the same as joining them with its solutions.
+fn is_feedable(pattern: &GraphPattern) -> bool {
+    match pattern {
+        GraphPattern::Bgp { .. } | GraphPattern::Values { .. } => true,
+        GraphPattern::Join { left, right } | GraphPattern::Union { left, right } => {
+            is_feedable(left) && is_feedable(right)
+        }
+        _ => false,
+    }
+}
+
+/// Whether the pattern is a path between two variables, which is cheap only once one is bound.
+fn is_loose_path(pattern: &GraphPattern) -> bool {
+    match pattern {
+        GraphPattern::Path {
+            subject: TermPattern::Variable(_),
+            object: TermPattern::Variable(_),
+            ..
+        } => true,
+        GraphPattern::Join { left, right } => is_loose_path(left) && is_loose_path(right),
+        _ => false,
+    }
+}
+
+fn is_plannable(pattern: &GraphPattern) -> bool {
+    match pattern {
+        GraphPattern::Join { left, right } => !is_loose_path(left) && !is_loose_path(right),
+        GraphPattern::LeftJoin { right, expression, .. } => {
+            expression.is_none() && is_feedable(right)
+        }
+        other => is_feedable(other),
+    }
+}
+
+fn variables_of(pattern: &GraphPattern) -> Vec<Variable> {
+    let mut variables = BTreeSet::new();
+    pattern.on_in_scope_variable(|variable| _ = variables.insert(variable.clone()));
+    variables.into_iter().collect()
+}
+
+impl Planner<'_> {
+    /// Replaces the joins in `pattern`, whose rows will have to pass filters that give `hints`.
+    pub(super) fn cut(&mut self, pattern: &mut GraphPattern, hints: &Hints) -> Result<()> {
+        use GraphPattern as P;
+        if is_plannable(pattern) {
+            let variables = variables_of(pattern);
+            let plan = self.plan(pattern, &variables, hints, false)?;
+            let name = NamedNode::new_unchecked(format!("{CALL}{}", self.calls.len()));
+            self.calls.push(Call { variables, plan });
+            // The evaluator reads from the inner pattern which variables are certain to be bound.
+            *pattern = P::Service {
+                name: name.into(),
+                inner: Box::new(std::mem::take(pattern)),
+                silent: false,
+            };
+            return Ok(());
+        }
+        let none = Hints::default();
+        match pattern {
+            P::Filter { inner, expr } => self.cut(inner, &Hints::of(expr).and(hints.clone())),
+            P::Join { left, right } | P::Union { left, right } => {
+                self.cut(left, hints).and_then(|()| self.cut(right, hints))
+            }
+            P::Minus { left, right } => self.cut(left, hints).and_then(|()| self.cut(right, &none)),
+            P::LeftJoin { left: inner, .. }
+            | P::Lateral { left: inner, .. }
+            | P::Extend { inner, .. } => self.cut(inner, hints),
+            P::OrderBy { inner, .. }
+            | P::Project { inner, .. }
+            | P::Distinct { inner }
+            | P::Reduced { inner }
+            | P::Slice { inner, .. }
+            | P::Group { inner, .. } => self.cut(inner, &none),
+            // There are no named graphs, which the dataset will say.
+            P::Bgp { .. }
+            | P::Path { .. }
+            | P::Values { .. }
+            | P::Graph { .. }
+            | P::Service { .. } => Ok(()),
+        }
+    }
+
+    /// `is_fed` says whether the plan will get rows with bindings in them.
+    fn plan(
+        &mut self,
+        pattern: &GraphPattern,
+        columns: &[Variable],
+        hints: &Hints,
+        is_fed: bool,
+    ) -> Result<Plan> {
+        use GraphPattern as P;
+        let then = |first, second| Plan::Then(Box::new(first), Box::new(second));
+        let column = |variable: &Variable| columns.iter().position(|known| known == variable);
+        Ok(match pattern {
+            P::Bgp { patterns } => {
+                let atoms = patterns
+                    .iter()
+                    .map(|triple| self.atom(triple, columns, hints))
+                    .collect::<Result<_>>()?;
+                let listed = variables_of(pattern)
+                    .into_iter()
+                    .filter_map(|v| Some((column(&v)?, hints.domain(&v)?.terms.clone()?)));
+                match listed.min_by_key(|(_, terms)| terms.len()).filter(|_| !is_fed) {
+                    Some((column, terms)) => {
+                        let ids = BTreeSet::from_iter(terms)
+                            .iter()
+                            .map(|term| self.source.id(term))
+                            .collect::<Result<Vec<_>>>()?;
+                        let count = ids.len();
+                        then(Plan::Values(vec![column], ids, count), Plan::Match(atoms))
+                    }
+                    None => Plan::Match(atoms),
+                }
+            }
+            P::Values { variables, bindings } => {
+                let id = |term: &Option<GroundTerm>| match term {
+                    Some(term) => self.source.id(&from_oxrdf(&term.clone().into())?),
+                    None => Ok(UNBOUND),
+                };
+                let ids = bindings.iter().flatten().map(id).collect::<Result<_>>()?;
+                Plan::Values(variables.iter().filter_map(column).collect(), ids, bindings.len())
+            }
+            P::Union { left, right } if is_feedable(pattern) => Plan::Union(
+                Box::new(self.plan(left, columns, hints, is_fed)?),
+                Box::new(self.plan(right, columns, hints, is_fed)?),
+            ),
+            P::Join { left, right }
+                if is_plannable(pattern) && (!is_fed || is_feedable(pattern)) =>
+            {
+                let goes_first = |p: &P| (!is_feedable(p), matches!(p, P::Values { .. }));
+                let (first, second) = if goes_first(right) > goes_first(left) {
+                    (right, left)
+                } else {
+                    (left, right)
+                };
+                then(
+                    self.plan(first, columns, hints, is_fed)?,
+                    self.plan(second, columns, hints, true)?,
+                )
+            }
+            P::LeftJoin { left, right, .. } if is_plannable(pattern) && !is_fed => {
+                let optional = self.plan(right, columns, &Hints::default(), true)?;
+                then(self.plan(left, columns, hints, false)?, Plan::Optional(Box::new(optional)))
+            }
+            other => {
+                let (variables, mut inner) = (variables_of(other), other.clone());
+                self.cut(&mut inner, hints)?;
+                let mut query = self.base.clone();
+                let columns = variables.iter().filter_map(column).collect();
+                *pattern_of_mut(&mut query) = P::Project { inner: Box::new(inner), variables };
+                Plan::Nested(columns, Box::new(query))
+            }
+        })
+    }
+
+    fn atom(&self, triple: &TriplePattern, columns: &[Variable], hints: &Hints) -> Result<Atom> {
+        let predicate = match triple.predicate.clone() {
+            NamedNodePattern::NamedNode(iri) => TermPattern::from(iri),
+            NamedNodePattern::Variable(variable) => variable.into(),
+        };
+        let slot = |term: &TermPattern| match term {
+            TermPattern::Variable(variable) => columns
+                .iter()
+                .position(|v| v == variable)
+                .map(Slot::Column)
+                .ok_or_else(beyond_sparql_11),
+            TermPattern::NamedNode(iri) => {
+                self.source.id(&Term::iri(iri.as_str())).map(Slot::Constant)
+            }
+            TermPattern::Literal(literal) => {
+                self.source.id(&from_oxrdf(&literal.clone().into())?).map(Slot::Constant)
+            }
+            _ => Err(beyond_sparql_11()),
+        };
+        let objects = match &triple.object {
+            TermPattern::Variable(variable) => {
+                hints.domain(variable).map(|domain| domain.objects.clone())
+            }
+            _ => None,
+        };
+        let slots = [slot(&triple.subject)?, slot(&predicate)?, slot(&triple.object)?];
+        Ok(Atom { slots, objects: objects.unwrap_or_else(Objects::any), text: triple.to_string() })
+    }
+}

@@ -1,0 +1,221 @@
+use std::fmt;
+use std::str::FromStr;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use spargebra::Query;
+
+use crate::error::{QueryError, Result};
+use crate::search::Coverage;
+
+const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
+const LONGEST_TIMEOUT: f64 = 3600.0;
+
+/// Which triples a query sees.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Scope {
+    /// All that the federation's members have placed, whether or not those are up.
+    #[default]
+    Exact,
+    /// Those of this peer and of the few whose interests fit the query's topics.
+    Routed,
+    /// Those of this peer.
+    Local,
+}
+
+impl FromStr for Scope {
+    type Err = &'static str;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        match name {
+            "exact" => Ok(Self::Exact),
+            "routed" => Ok(Self::Routed),
+            "local" => Ok(Self::Local),
+            _ => Err("the scopes are exact, routed and local"),
+        }
+    }
+}
+
+/// What a query returns.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Form {
+    /// Rows, from SELECT.
+    #[default]
+    Solutions,
+    /// Yes or no, from ASK.
+    Boolean,
+    /// Triples, from CONSTRUCT or DESCRIBE.
+    Graph,
+}
+
+impl Form {
+    pub(super) fn of(query: &Query) -> Self {
+        match query {
+            Query::Select { .. } => Self::Solutions,
+            Query::Ask { .. } => Self::Boolean,
+            Query::Construct { .. } | Query::Describe { .. } => Self::Graph,
+        }
+    }
+}
+
+/// How results are written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum ResultFormat {
+    /// W3C's SPARQL results in JSON. Triples become rows of `subject`, `predicate` and `object`.
+    Json,
+    /// W3C's SPARQL results in XML.
+    Xml,
+    /// W3C's SPARQL results in CSV.
+    Csv,
+    /// W3C's SPARQL results in TSV.
+    Tsv,
+    /// For triples only.
+    Turtle,
+    /// For triples only.
+    NTriples,
+}
+
+impl ResultFormat {
+    /// Every format, with its name and media type.
+    pub const NAMED: [(Self, &str, &str); 6] = [
+        (Self::Json, "json", "application/sparql-results+json"),
+        (Self::Xml, "xml", "application/sparql-results+xml"),
+        (Self::Csv, "csv", "text/csv"),
+        (Self::Tsv, "tsv", "text/tab-separated-values"),
+        (Self::Turtle, "turtle", "text/turtle"),
+        (Self::NTriples, "ntriples", "application/n-triples"),
+    ];
+
+    /// Its media type.
+    pub fn media_type(self) -> &'static str {
+        Self::NAMED[self as usize].2
+    }
+
+    fn is_rdf(self) -> bool {
+        matches!(self, Self::Turtle | Self::NTriples)
+    }
+}
+
+impl fmt::Display for ResultFormat {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(Self::NAMED[*self as usize].1)
+    }
+}
+
+impl FromStr for ResultFormat {
+    type Err = &'static str;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        let named = Self::NAMED.iter().find(|(_, known, _)| *known == name);
+        named
+            .map(|(format, ..)| *format)
+            .ok_or("the formats are json, xml, csv, tsv, turtle and ntriples")
+    }
+}
+
+/// A query, and how to answer it.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Sparql {
+    /// The text. The prefixes of the vocabulary need not be declared.
+    pub query: String,
+    /// What relative IRIs in it are resolved against.
+    pub base: Option<String>,
+    /// Which triples it sees.
+    pub scope: Scope,
+    /// Whether it also sees what follows by RDFS and from subtopics.
+    pub infer: bool,
+    /// The formats that will do, best first. The first that suits the query's form is used, a
+    /// syntax for triples before any other if it returns triples. None at all means JSON or Turtle.
+    pub formats: Vec<ResultFormat>,
+    /// The most peers asked in the routed scope.
+    pub peers: Option<usize>,
+    /// Whether to estimate how many rows a LIMIT has cut off.
+    pub count_more: bool,
+    /// Leave out this peer's private collections, as for a guest.
+    pub shared_only: bool,
+    /// Seconds after which the query fails.
+    pub timeout: Option<f64>,
+    /// The most rows that a join handles at once. It changes the cost, never the answer.
+    pub batch: Option<usize>,
+}
+
+impl Sparql {
+    /// A query in this scope, with every other setting at its default.
+    pub fn new(query: &str, scope: Scope) -> Self {
+        Self { query: query.into(), scope, ..Self::default() }
+    }
+
+    pub(super) fn time_allowed(&self) -> Duration {
+        let given =
+            self.timeout.and_then(|s| Duration::try_from_secs_f64(s.min(LONGEST_TIMEOUT)).ok());
+        given.unwrap_or(DEFAULT_TIMEOUT)
+    }
+
+    pub(super) fn format_for(&self, form: Form) -> Result<ResultFormat> {
+        let is_graph = form == Form::Graph;
+        let suited = self.formats.iter().find(|format| format.is_rdf() == is_graph);
+        match (suited, self.formats.first()) {
+            (Some(format), _) => Ok(*format),
+            (None, Some(format)) if is_graph => Ok(*format),
+            (None, Some(format)) => Err(QueryError::Refused(format!(
+                "only CONSTRUCT and DESCRIBE can be written as {format}; use json, xml, csv or tsv"
+            ))),
+            (None, None) => Ok(if is_graph { ResultFormat::Turtle } else { ResultFormat::Json }),
+        }
+    }
+}
+
+/// How a query went.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Report {
+    /// Which triples it saw.
+    pub scope: Scope,
+    /// What it returned.
+    pub form: Form,
+    /// How many rows or triples.
+    pub rows: u64,
+    /// About how many more there are beyond its LIMIT, if that was asked for.
+    pub more: Option<u64>,
+    /// Whether it saw all triples of its scope; in the routed scope, all of the federation.
+    pub coverage: Coverage,
+    /// How many reads of a shard no quorum vouched for.
+    pub unknown_shards: usize,
+    /// In the routed scope, the codes of the topics by which peers were chosen.
+    pub topics: Vec<String>,
+    /// In the routed scope, the names of those peers.
+    pub peers: Vec<String>,
+    /// The plan as it was carried out.
+    pub steps: Vec<Step>,
+    /// How many requests went to other peers.
+    pub requests: u64,
+    /// The most that went to any one of them.
+    pub most_requests_to_one_peer: u64,
+    /// How many times all requests had to be waited for.
+    pub rounds: u64,
+    /// How many cells of placed triples were read.
+    pub cells: u64,
+    /// How long it took.
+    pub milliseconds: f64,
+}
+
+/// One step of a plan.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Step {
+    /// The pattern that it joins, or what else it does.
+    pub what: String,
+    /// How many triples the pattern was expected to have at most.
+    pub estimate: Option<u64>,
+    /// How many rows came in.
+    pub rows_in: u64,
+    /// How many went out.
+    pub rows_out: u64,
+    /// How many requests went to other peers for it.
+    pub requests: u64,
+}

@@ -1,0 +1,58 @@
+//! Between our terms and the evaluator's.
+
+use bibmesh_ontology::{Term, TermView};
+use oxrdf::{BlankNode, Literal, NamedNode};
+
+use crate::error::{QueryError, Result};
+
+pub(crate) fn from_oxrdf(term: &oxrdf::Term) -> Result<Term> {
+    match term {
+        oxrdf::Term::NamedNode(iri) => Ok(Term::iri(iri.as_str())),
+        oxrdf::Term::BlankNode(node) => Ok(Term::blank(node.as_str())),
+        oxrdf::Term::Literal(literal) if literal.direction().is_none() => {
+            Ok(match literal.language() {
+                Some(language) => Term::tagged(literal.value(), language),
+                None => Term::typed(literal.value(), literal.datatype().as_str()),
+            })
+        }
+        _ => Err(beyond_sparql_11()),
+    }
+}
+
+pub(super) fn beyond_sparql_11() -> QueryError {
+    QueryError::Refused(
+        "the triple terms and text directions of SPARQL 1.2 are not supported".into(),
+    )
+}
+
+/// The writers trust IRIs, labels and tags, and those of another peer may hold anything.
+fn confine(text: &str, is_allowed: impl Fn(char) -> bool, replacement: &str) -> String {
+    if text.chars().all(&is_allowed) {
+        text.to_owned()
+    } else {
+        text.replace(|c| !is_allowed(c), replacement)
+    }
+}
+
+fn iri(text: &str) -> NamedNode {
+    let is_allowed =
+        |c: char| c > ' ' && !matches!(c, '<' | '>' | '"' | '\\' | '\u{7f}'..='\u{9f}');
+    NamedNode::new_unchecked(confine(text, is_allowed, "%20"))
+}
+
+pub(crate) fn to_oxrdf(term: &Term) -> oxrdf::Term {
+    let name = |text| confine(text, |c| c.is_alphanumeric() || c == '-' || c == '_', "-");
+    match term.view() {
+        TermView::Iri(text) => iri(text).into(),
+        TermView::Blank(label) => BlankNode::new_unchecked(name(label)).into(),
+        TermView::Typed { lexical, datatype: bibmesh_ontology::vocabulary::STRING } => {
+            Literal::new_simple_literal(lexical).into()
+        }
+        TermView::Typed { lexical, datatype } => {
+            Literal::new_typed_literal(lexical, iri(datatype)).into()
+        }
+        TermView::Tagged { lexical, language } => {
+            Literal::new_language_tagged_literal_unchecked(lexical, name(language)).into()
+        }
+    }
+}

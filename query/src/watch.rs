@@ -1,0 +1,48 @@
+//! Standing queries, after Liarou, Idreos and Koubarakis.
+//!
+//! A watch is a conjunction of sub-queries on one subject. Each is registered in the table under
+//! its constants, where every triple that could satisfy it comes looking before it is placed. A
+//! triple that does is left at its link of the watch's *chain*, and its publisher then walks the
+//! chain to see whether the other links are satisfied for that subject. Everybody writes before
+//! reading, so of several publishers that complete a match at once, at least one sees it whole.
+//!
+//! Registrations, partial matches and waiting events are ordinary entries of the table, replicated
+//! and handed over like any other. No clock decides what is new: a triple counts for exactly the
+//! watches that its publisher found registered.
+
+mod definition;
+mod ledger;
+mod matching;
+mod subscriber;
+
+pub use self::definition::{Chain, WatchId, WatchRequest};
+pub use self::subscriber::{Event, WatchSummary};
+
+/// How many watches one member may have.
+pub const MOST_WATCHES: usize = 256;
+
+/// How many partial matches one member keeps for all watches together.
+pub const MOST_PARTIAL_MATCHES: usize = 200_000;
+
+/// How many of one member's events may wait for one watch.
+pub const MOST_WAITING_EVENTS: usize = 20_000;
+
+/// A peer's part in watches: its own, and those that its triples have matched.
+pub(crate) struct Watches {
+    /// Read from the table when it is first needed, and again after a failure.
+    ledger: tokio::sync::Mutex<Option<ledger::Ledger>>,
+    /// Held while this peer's own watches or their logs change.
+    subscribing: tokio::sync::Mutex<()>,
+    /// Changes whenever a log grows.
+    news: tokio::sync::watch::Sender<()>,
+}
+
+impl Default for Watches {
+    fn default() -> Self {
+        Self {
+            ledger: Default::default(),
+            subscribing: Default::default(),
+            news: tokio::sync::watch::Sender::new(()),
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! What a publisher has put in the table for other members' watches.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use bibmesh_index::{Key, MemberId, Payload, Table};
+use bibmesh_ontology::{Paper, Term, Triple};
+use serde::{Deserialize, Serialize};
+
+use super::{MOST_PARTIAL_MATCHES, MOST_WAITING_EVENTS, WatchId};
+use crate::error::Result;
+use crate::protocol::encode;
+
+/// What makes an event the same as another, whoever raises it.
+pub(crate) type EventId = Key;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) enum News {
+    Paper(Box<Paper>),
+    Bindings(BTreeMap<String, Term>),
+}
+
+impl News {
+    pub(super) fn id(&self) -> EventId {
+        match self {
+            Self::Paper(paper) => Key::new(Payload::Match, &[&paper.id.to_bytes()]),
+            Self::Bindings(bindings) => Key::new(Payload::Match, &[&encode(bindings)]),
+        }
+    }
+}
+
+/// One publisher's events for one watch.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Waiting {
+    pub(super) watch: WatchId,
+    pub(super) subscriber: MemberId,
+    /// Each with the time at which it was raised, by the publisher's clock.
+    pub(super) events: BTreeMap<EventId, (u64, News)>,
+    /// Whether a bound made the publisher drop a partial match or an event.
+    pub(super) overflowed: bool,
+}
+
+/// One publisher's value under a key of [`Payload::Match`].
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) enum Value {
+    /// The triples that satisfy a link, each with the watches that it was new to.
+    Partial(BTreeMap<Triple, BTreeSet<WatchId>>),
+    Events(Waiting),
+}
+
+#[derive(Default)]
+pub(super) struct Ledger {
+    values: BTreeMap<Key, Value>,
+    changed: BTreeSet<Key>,
+    partial_matches: usize,
+}
+
+impl Ledger {
+    pub(super) async fn load(table: &Table) -> Result<Self> {
+        let stored = table.own_values(Payload::Match).await?;
+        let values = stored
+            .into_iter()
+            .filter_map(|(key, bytes)| Some((key, postcard::from_bytes(&bytes).ok()?)));
+        let mut ledger = Self { values: values.collect(), ..Self::default() };
+        ledger.retain(|_, _| true, |_| true);
+        Ok(ledger)
+    }
+
+    /// Writes what has changed, and returns once that is acknowledged.
+    pub(super) async fn save(&mut self, table: &Table) -> Result<()> {
+        let edit = |key: Key| (key, self.values.get(&key).map(encode));
+        table
+            .write(std::mem::take(&mut self.changed).into_iter().map(edit).collect(), Vec::new())
+            .await?;
+        Ok(table.deliver().await.map(drop)?)
+    }
+
+    /// Returns false if there is no room for it.
+    pub(super) fn add_partial_match(&mut self, key: Key, triple: &Triple, watch: WatchId) -> bool {
+        let is_known = matches!(self.values.get(&key), Some(Value::Partial(known)) if known.contains_key(triple));
+        if !is_known && self.partial_matches >= MOST_PARTIAL_MATCHES {
+            return false;
+        }
+        if let Value::Partial(triples) =
+            self.values.entry(key).or_insert_with(|| Value::Partial(BTreeMap::new()))
+        {
+            triples.entry(triple.clone()).or_default().insert(watch);
+            self.partial_matches += usize::from(!is_known);
+            self.changed.insert(key);
+        }
+        true
+    }
+
+    /// Adds an event, or with `None` notes that something was dropped.
+    pub(super) fn raise(
+        &mut self,
+        watch: WatchId,
+        subscriber: MemberId,
+        event: Option<(u64, News)>,
+    ) {
+        let empty = || {
+            Value::Events(Waiting { watch, subscriber, events: BTreeMap::new(), overflowed: false })
+        };
+        if let Value::Events(waiting) = self.values.entry(watch.events_key()).or_insert_with(empty)
+        {
+            match event.filter(|_| waiting.events.len() < MOST_WAITING_EVENTS) {
+                Some(event) => _ = waiting.events.entry(event.1.id()).or_insert(event),
+                None => waiting.overflowed = true,
+            }
+            self.changed.insert(watch.events_key());
+        }
+    }
+
+    /// Keeps the partial matches that `keeps_match` wants, and lets `prune` thin out each watch's
+    /// events and say whether to keep the rest.
+    pub(super) fn retain(
+        &mut self,
+        keeps_match: impl Fn(&Triple, WatchId) -> bool,
+        prune: impl Fn(&mut Waiting) -> bool,
+    ) {
+        self.partial_matches = 0;
+        self.values.retain(|key, value| {
+            let before = value.size();
+            let is_kept = match value {
+                Value::Partial(triples) => {
+                    triples.retain(|triple, watches| {
+                        watches.retain(|watch| keeps_match(triple, *watch));
+                        !watches.is_empty()
+                    });
+                    self.partial_matches += triples.len();
+                    true
+                }
+                Value::Events(waiting) => prune(waiting),
+            };
+            if !is_kept || value.size() != before {
+                self.changed.insert(*key);
+            }
+            is_kept && value.size() > 0
+        });
+    }
+
+    /// The watches that anything is kept for.
+    pub(super) fn watches(&self) -> BTreeSet<WatchId> {
+        let of = |value: &Value| match value {
+            Value::Partial(triples) => triples.values().flatten().copied().collect(),
+            Value::Events(waiting) => vec![waiting.watch],
+        };
+        self.values.values().flat_map(of).collect()
+    }
+
+    /// The watches that events wait for, with their subscribers.
+    pub(super) fn waiting(&self) -> Vec<(WatchId, MemberId)> {
+        let waiting = |value: &Value| match value {
+            Value::Events(waiting) => Some((waiting.watch, waiting.subscriber)),
+            Value::Partial(_) => None,
+        };
+        self.values.values().filter_map(waiting).collect()
+    }
+
+    pub(super) fn partial_matches(&self) -> usize {
+        self.partial_matches
+    }
+}
+
+impl Value {
+    fn size(&self) -> usize {
+        match self {
+            Self::Partial(triples) => triples.values().map(BTreeSet::len).sum(),
+            Self::Events(waiting) => waiting.events.len() + usize::from(waiting.overflowed),
+        }
+    }
+}

@@ -1,0 +1,325 @@
+//! The subscriber's side: its watches, and a log of events for each.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use bibmesh_index::{Edit, Key, Note, Table};
+use bibmesh_ontology::{Doi, Term, TermView, vocabulary};
+use serde::{Deserialize, Serialize};
+
+use super::definition::{Registration, Watch, registration_key};
+use super::ledger::{EventId, News, Value};
+use super::{MOST_WATCHES, WatchId, WatchRequest};
+use crate::error::{QueryError, Result};
+use crate::protocol::encode;
+use crate::{PaperView, Peer};
+
+const SUBSCRIPTIONS: &str = "watch/";
+
+/// A watch of this peer's.
+#[derive(Serialize, Deserialize)]
+struct Subscription {
+    watch: Watch,
+    request: WatchRequest,
+    created: u64,
+    events: u64,
+    overflowed: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Logged {
+    seq: u64,
+    received: u64,
+    from: String,
+    news: News,
+}
+
+fn subscription_name(id: WatchId) -> String {
+    format!("{SUBSCRIPTIONS}{id}")
+}
+
+fn log_prefix(id: WatchId) -> String {
+    format!("log/{id}/")
+}
+
+fn log_name(id: WatchId, seq: u64) -> String {
+    format!("{}{seq:016x}", log_prefix(id))
+}
+
+/// One of this peer's watches.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct WatchSummary {
+    /// Its id.
+    pub id: WatchId,
+    /// What it was made from.
+    #[serde(rename = "watch")]
+    pub request: WatchRequest,
+    /// When, in milliseconds since 1970.
+    pub created: u64,
+    /// How many events its log has.
+    pub events: u64,
+    /// Whether some publisher has reached a bound, so that events may be missing.
+    pub overflowed: bool,
+}
+
+/// One match of a watch.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Event {
+    /// Its place in the watch's log, from 1.
+    pub seq: u64,
+    /// The paper, unless the watch is a SPARQL query.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub paper: Option<PaperView>,
+    /// The solution, with terms as in SPARQL's JSON results, if it is one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub bindings: Option<BTreeMap<String, BTreeMap<String, String>>>,
+    /// The group whose triple completed the match.
+    pub from: String,
+    /// When it reached the log, in milliseconds since 1970.
+    pub received: u64,
+}
+
+fn term_as_json(term: &Term) -> BTreeMap<String, String> {
+    let fields = match term.view() {
+        TermView::Iri(iri) => vec![("type", "uri"), ("value", iri)],
+        TermView::Blank(label) => vec![("type", "bnode"), ("value", label)],
+        TermView::Typed { lexical, datatype: vocabulary::STRING } => {
+            vec![("type", "literal"), ("value", lexical)]
+        }
+        TermView::Typed { lexical, datatype } => {
+            vec![("type", "literal"), ("value", lexical), ("datatype", datatype)]
+        }
+        TermView::Tagged { lexical, language } => {
+            vec![("type", "literal"), ("value", lexical), ("xml:lang", language)]
+        }
+    };
+    fields.into_iter().map(|(name, value)| (name.into(), value.into())).collect()
+}
+
+/// This member's values under the keys that `changed` touches, given all the watches that it has.
+fn registrations(all: &[&Watch], changed: &Watch) -> Vec<Edit> {
+    let mut registrations: BTreeMap<Key, Registration> = BTreeMap::new();
+    for watch in all {
+        for (predicate, object) in
+            BTreeSet::from_iter(watch.links.iter().flat_map(|link| link.constants()))
+        {
+            registrations.entry(registration_key(predicate, None)).or_default().has_objects |=
+                object.is_some();
+            registrations
+                .entry(registration_key(predicate, object))
+                .or_default()
+                .watches
+                .push((*watch).clone());
+        }
+    }
+    let constants = changed.links.iter().flat_map(|link| link.constants());
+    let keys = constants.flat_map(|(predicate, object)| {
+        [registration_key(predicate, None), registration_key(predicate, object)]
+    });
+    let presence = (changed.id.presence_key(), all.contains(&changed).then(|| vec![1]));
+    keys.map(|key| (key, registrations.get(&key).map(encode))).chain([presence]).collect()
+}
+
+impl Peer {
+    fn watch_table(&self) -> Result<&Arc<Table>> {
+        self.table.as_ref().ok_or_else(|| {
+            QueryError::Refused("a watch lives in a federation, and this peer is in none".into())
+        })
+    }
+
+    fn subscription(&self, id: WatchId) -> Result<Subscription> {
+        let found =
+            self.table.as_ref().map(|table| table.note(&subscription_name(id))).transpose()?;
+        found.flatten().ok_or_else(|| QueryError::NoSuchWatch(id.to_string()))
+    }
+
+    /// Registers a watch, and returns once it is in force. If it fails there is no watch.
+    pub async fn add_watch(&self, request: WatchRequest) -> Result<WatchId> {
+        let table = self.watch_table()?;
+        let cited_as = self.names_of_cited(request.cites.as_deref()).await?;
+        let exclusive = self.watches.subscribing.lock().await;
+        let others: Vec<Subscription> = table.notes(SUBSCRIPTIONS)?;
+        if others.len() >= MOST_WATCHES {
+            return Err(QueryError::Limit(format!(
+                "a member has at most {MOST_WATCHES} watches; remove one first"
+            )));
+        }
+        let id = self.next_watch_id(table).await?;
+        let watch = Watch::new(id, &request, self.store.snapshot().taxonomy(), cited_as)?;
+        let all: Vec<&Watch> = others.iter().map(|other| &other.watch).chain([&watch]).collect();
+        let edits = registrations(&all, &watch);
+        let subscription =
+            Subscription { watch, request, created: table.now(), events: 0, overflowed: false };
+        table.write(edits, vec![Note::new(subscription_name(id), &subscription)]).await?;
+        drop(exclusive);
+        if let Err(error) = table.deliver().await {
+            self.unsubscribe(id).await?;
+            return Err(error.into());
+        }
+        Ok(id)
+    }
+
+    /// An id that no member has used or will, which follows from a counter and not from chance.
+    async fn next_watch_id(&self, table: &Table) -> Result<WatchId> {
+        const MADE: &str = "watches made";
+        let made = table.note::<u64>(MADE)?.unwrap_or(0) + 1;
+        table.keep(vec![Note::new(MADE, &made)]).await?;
+        let hash = <sha2::Sha256 as sha2::Digest>::digest(encode(&(table.me(), made, table.now())));
+        Ok(WatchId(std::array::from_fn(|i| hash[i])))
+    }
+
+    /// A paper is cited by its id where the citing group holds it, and else by an identifier.
+    async fn names_of_cited(&self, cites: Option<&str>) -> Result<Vec<Term>> {
+        let mut ids = Vec::from_iter(cites.and_then(|cites| cites.parse().ok()));
+        if let Some(doi) = cites.and_then(Doi::parse) {
+            ids.extend(self.papers_with_doi(&doi).await?);
+        }
+        let rows = self.papers(&ids).await?;
+        let identifiers = rows
+            .iter()
+            .flat_map(|row| row.source().description.citable_as())
+            .map(|name| name.iri());
+        Ok(identifiers
+            .chain(ids.iter().map(ToString::to_string))
+            .map(|iri| Term::iri(&iri))
+            .collect())
+    }
+
+    /// Removes a watch and its log. Its registrations are withdrawn as soon as their owners can be
+    /// reached, and every publisher frees its partial matches when it next tidies.
+    pub async fn remove_watch(&self, id: WatchId) -> Result<()> {
+        self.unsubscribe(id).await?;
+        if let Err(error) = self.watch_table()?.deliver().await {
+            tracing::info!(%error, "a removed watch is withdrawn later");
+        }
+        Ok(())
+    }
+
+    async fn unsubscribe(&self, id: WatchId) -> Result<()> {
+        let _exclusive = self.watches.subscribing.lock().await;
+        let (gone, table) = (self.subscription(id)?, self.watch_table()?);
+        let all: Vec<Subscription> = table.notes(SUBSCRIPTIONS)?;
+        let kept: Vec<&Watch> =
+            all.iter().map(|other| &other.watch).filter(|watch| watch.id != id).collect();
+        let names = (1..=gone.events).map(|seq| log_name(id, seq)).chain([subscription_name(id)]);
+        table.write(registrations(&kept, &gone.watch), names.map(Note::erase).collect()).await?;
+        self.watches.news.send_replace(());
+        Ok(())
+    }
+
+    /// This peer's watches, oldest first.
+    pub fn watches(&self) -> Result<Vec<WatchSummary>> {
+        let all: Vec<Subscription> = self
+            .table
+            .as_ref()
+            .map(|table| table.notes(SUBSCRIPTIONS))
+            .transpose()?
+            .unwrap_or_default();
+        let summary = |Subscription { watch, request, created, events, overflowed }| WatchSummary {
+            id: watch.id,
+            request,
+            created,
+            events,
+            overflowed,
+        };
+        let mut summaries: Vec<_> = all.into_iter().map(summary).collect();
+        summaries.sort_by_key(|summary| summary.created);
+        Ok(summaries)
+    }
+
+    /// The events in a watch's log after the one numbered `after`.
+    pub fn events(&self, id: WatchId, after: u64) -> Result<Vec<Event>> {
+        let (count, table) = (self.subscription(id)?.events, self.watch_table()?);
+        let snapshot = self.store.snapshot();
+        let event = |Logged { seq, received, from, news }| {
+            let (paper, bindings) = match news {
+                News::Paper(paper) => (Some(PaperView::new(&paper, snapshot.taxonomy())), None),
+                News::Bindings(row) => (
+                    None,
+                    Some(
+                        row.iter().map(|(name, term)| (name.clone(), term_as_json(term))).collect(),
+                    ),
+                ),
+            };
+            Event { seq, paper, bindings, from, received }
+        };
+        let logged = (after.saturating_add(1)..=count)
+            .filter_map(|seq| table.note(&log_name(id, seq)).transpose());
+        Ok(logged.map(|logged| logged.map(event)).collect::<Result<_, _>>()?)
+    }
+
+    /// As [`Peer::events`], but waits until there is at least one.
+    pub async fn next_events(&self, id: WatchId, after: u64) -> Result<Vec<Event>> {
+        let mut news = self.watches.news.subscribe();
+        loop {
+            let events = self.events(id, after)?;
+            if !events.is_empty() || news.changed().await.is_err() {
+                return Ok(events);
+            }
+        }
+    }
+
+    /// Moves the events that wait in the table into the logs of one watch, or of all. It fails if
+    /// some may be out of reach, after logging those that are not.
+    pub async fn collect_events(&self, only: Option<WatchId>) -> Result<()> {
+        let ids = match only {
+            Some(id) => vec![self.subscription(id)?.watch.id],
+            None => self.watches()?.iter().map(|watch| watch.id).collect(),
+        };
+        self.collect(&ids).await.map(drop)
+    }
+
+    pub(crate) async fn on_nudge(&self, id: WatchId) -> Result<Option<Vec<EventId>>> {
+        match self.subscription(id) {
+            Err(QueryError::NoSuchWatch(_)) => Ok(None),
+            _ => self.collect(&[id]).await.map(Some),
+        }
+    }
+
+    /// Returns the waiting events, all of which are then in the logs.
+    async fn collect(&self, ids: &[WatchId]) -> Result<Vec<EventId>> {
+        let Some(table) = &self.table else { return Ok(Vec::new()) };
+        let deadline = tokio::time::Instant::now() + 12 * table.settings().patience;
+        let mut reading =
+            table.read(ids.iter().map(|id| id.events_key()).collect::<Vec<_>>(), deadline).await;
+        let _exclusive = self.watches.subscribing.lock().await;
+        let (roster, mut notes, mut collected) = (table.roster(), Vec::new(), Vec::new());
+        for &id in ids {
+            let (Some(values), Ok(mut subscription)) =
+                (reading.values.remove(&id.events_key()), self.subscription(id))
+            else {
+                continue;
+            };
+            let log: Vec<Logged> = table.notes(&log_prefix(id))?;
+            let mut seen: BTreeSet<EventId> = log.iter().map(|logged| logged.news.id()).collect();
+            let before = (subscription.events, subscription.overflowed);
+            for (publisher, bytes) in values {
+                let Ok(Value::Events(waiting)) = postcard::from_bytes(&bytes) else { continue };
+                subscription.overflowed |= waiting.overflowed;
+                collected.extend(waiting.events.keys());
+                let mut events: Vec<(u64, News)> = waiting.events.into_values().collect();
+                events.sort_by_key(|(raised, _)| *raised);
+                for (_, news) in events.into_iter().filter(|(_, news)| seen.insert(news.id())) {
+                    subscription.events += 1;
+                    let logged = Logged {
+                        seq: subscription.events,
+                        received: table.now(),
+                        from: roster.name(publisher),
+                        news,
+                    };
+                    notes.push(Note::new(log_name(id, logged.seq), &logged));
+                }
+            }
+            if before != (subscription.events, subscription.overflowed) {
+                notes.push(Note::new(subscription_name(id), &subscription));
+            }
+        }
+        if !notes.is_empty() {
+            table.keep(notes).await?;
+            self.watches.news.send_replace(());
+        }
+        self.require_known(reading.unknown, &reading.silent).map(|()| collected)
+    }
+}
