@@ -9,6 +9,7 @@ mod cues;
 mod evidence;
 mod lexicon;
 mod loans;
+mod spelling;
 mod stated;
 
 use std::sync::Arc;
@@ -31,9 +32,15 @@ const IN_ABSTRACT: f32 = 1.0;
 /// A venue's subject is wider than a paper's, so a cue in its name says less than one in a title.
 const IN_VENUE: f32 = 0.5;
 
+/// However often a venue's name gives its subject away, it yields to a strong cue in the title.
+const MOST_FROM_VENUE: f32 = 4.0;
+
 /// The evidence below which the classifier abstains: a fair cue in a title is enough, and a weak
 /// one is not.
 const ENOUGH: f32 = 1.2;
+
+/// A query has no other words to offer, so a weak cue will do if only one topic has it.
+const ENOUGH_FOR_QUERY: f32 = 0.7;
 
 /// Gives papers and queries their topics, offline and alike on every peer.
 ///
@@ -71,12 +78,16 @@ impl Classifier {
     /// Up to three topics, best first; none if the paper gives too little away.
     pub fn classify(&self, paper: &Description, context: &Context) -> Vec<TopicId> {
         let mut evidence = Evidence::new(&self.taxonomy);
-        self.subjects.weigh(passages(paper), &mut evidence);
-        if let Some(venue) = paper.venue.as_deref() {
-            self.venues.weigh([(venue, 1.0)], &mut evidence);
-            self.subjects.weigh([(venue, IN_VENUE)], &mut evidence);
+        if let Some(venue) = &paper.venue {
+            let venue = venue.replace('&', " and ");
+            self.venues.weigh([(venue.as_str(), 1.0)], &mut evidence);
+            self.subjects.weigh([(venue.as_str(), IN_VENUE)], &mut evidence);
+            context.weigh_venue(paper, &mut evidence);
+            evidence.limit_to(MOST_FROM_VENUE);
         }
-        context.weigh(paper, &mut evidence);
+        self.subjects.weigh(clauses(paper), &mut evidence);
+        context.weigh_words(paper, &mut evidence);
+        context.lean(&mut evidence);
         evidence.verdict(ENOUGH)
     }
 
@@ -84,7 +95,7 @@ impl Classifier {
     pub fn classify_query(&self, words: &str) -> Vec<TopicId> {
         let mut evidence = Evidence::new(&self.taxonomy);
         self.subjects.weigh([(words, IN_TITLE)], &mut evidence);
-        evidence.verdict(ENOUGH)
+        evidence.verdict(ENOUGH_FOR_QUERY)
     }
 
     /// Learns a collection's leaning, venues and words from a sample of its papers, each with its
@@ -103,9 +114,13 @@ impl Classifier {
     }
 }
 
-/// The texts that say what a paper is about, each with what a mention in it counts for.
-fn passages(paper: &Description) -> impl Iterator<Item = (&str, f32)> {
-    let keywords = paper.keywords.iter().map(|keyword| (keyword.as_str(), IN_KEYWORDS));
-    let summary = paper.summary.as_deref().map(|summary| (summary, IN_ABSTRACT));
-    std::iter::once((paper.title.as_str(), IN_TITLE)).chain(keywords).chain(summary)
+/// The stretches of a paper's text that a phrase may span, each with what a mention counts for.
+fn clauses(paper: &Description) -> impl Iterator<Item = (&str, f32)> {
+    let keywords = paper.keywords.iter().map(|keyword| (keyword, IN_KEYWORDS));
+    let summary = paper.summary.iter().map(|summary| (summary, IN_ABSTRACT));
+    let texts = std::iter::once((&paper.title, IN_TITLE)).chain(keywords).chain(summary);
+    texts.flat_map(|(text, worth)| {
+        let sentences = text.split(". ");
+        sentences.flat_map(|s| s.split([',', ';', ':', '?', '(', ')'])).map(move |c| (c, worth))
+    })
 }

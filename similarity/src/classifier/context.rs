@@ -24,7 +24,7 @@ const DOUBT: f32 = 3.0;
 /// A word or venue suggests a topic when this part of its papers are in the topic's area.
 const TELLING: f32 = 0.55;
 
-/// In a collection that lies wholly in one area, evidence for that area grows by this factor.
+/// What an area gains in a collection that lies wholly in it, once anything else speaks for it.
 const LEANING: f32 = 1.5;
 
 /// The evidence of a venue, and of a word, whose papers all lie in one area.
@@ -95,17 +95,24 @@ impl Context {
         }
     }
 
-    /// Favours the collection's areas in the evidence so far, and adds that of venue and words.
-    pub(super) fn weigh(&self, paper: &Description, evidence: &mut Evidence) {
-        if self.leaning.is_empty() {
-            return;
-        }
-        evidence.scale_areas(|area| 1.0 + LEANING * self.leaning.get(&area).unwrap_or(&0.0));
+    pub(super) fn weigh_venue(&self, paper: &Description, evidence: &mut Evidence) {
         if let Some(hint) = venue_of(paper).and_then(|venue| self.venues.get(&venue)) {
             evidence.add(hint.topic, VENUE * hint.certainty);
         }
+    }
+
+    pub(super) fn weigh_words(&self, paper: &Description, evidence: &mut Evidence) {
         for hint in words_of(paper).iter().filter_map(|word| self.words.get(word)) {
             evidence.add(hint.topic, WORD * hint.certainty);
+        }
+    }
+
+    /// Favours the collection's areas, but only those that the paper itself points to.
+    pub(super) fn lean(&self, evidence: &mut Evidence) {
+        for area in evidence.areas() {
+            if let Some(share) = self.leaning.get(&area) {
+                evidence.add(area, LEANING * share);
+            }
         }
     }
 }
@@ -132,8 +139,8 @@ impl Tally {
     /// The area that most of the papers lie in, or their very topic if they agree on that too.
     fn hint(&self, taxonomy: &Taxonomy) -> Option<Hint> {
         let (area, certainty) = self.shares(taxonomy).into_iter().find(|(_, s)| *s >= TELLING)?;
-        let commonest = strongest(self.0.keys().copied(), |topic| self.0[&topic])?;
-        let agreed = self.0[&commonest] >= TELLING * self.0.values().sum::<f32>();
+        let (commonest, papers) = strongest(self.0.clone())?;
+        let agreed = papers >= TELLING * self.0.values().sum::<f32>();
         Some(Hint { topic: if agreed { commonest } else { area }, certainty })
     }
 }

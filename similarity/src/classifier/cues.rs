@@ -1,15 +1,15 @@
 //! Which phrases suggest a topic, and how strongly.
 
-use bibmesh_ontology::{Taxonomy, TopicId};
+use bibmesh_ontology::{Taxonomy, TopicId, text};
 
 use super::lexicon::Lexicon;
-use super::loans;
+use super::loans::Loans;
 
 const STRONG: f32 = 3.0;
 const FAIR: f32 = 1.4;
 const WEAK: f32 = 0.45;
 
-/// A venue's name settles a paper whose title says little, and yields to a title that says much.
+/// A venue's name is enough to settle a paper whose title says little.
 const VENUE: f32 = 3.0;
 
 /// A phrase that suggests more topics than this suggests none.
@@ -30,16 +30,19 @@ pub(super) struct Cues {
 impl Cues {
     pub(super) fn of(taxonomy: &Taxonomy) -> Self {
         let mut cues = Self::default();
+        let loans = Loans::to(taxonomy);
+        for (topic, cue) in loans.iter().flat_map(Loans::cues) {
+            cues.add_cue(topic, cue);
+        }
         for id in taxonomy.ids().skip(1) {
             let topic = &taxonomy[id];
             topic.cues.iter().for_each(|cue| cues.add_cue(id, cue));
-            topic.aliases.iter().for_each(|alias| cues.add_label(id, alias));
             // Cues say it better than a name such as "Systems", which leans on its parent's.
-            if topic.cues.is_empty() {
-                cues.add_label(id, &topic.name);
+            let name = topic.cues.is_empty().then_some(&topic.name);
+            for label in name.into_iter().chain(&topic.aliases) {
+                cues.add_label(id, label, loans.is_none());
             }
         }
-        loans::for_each_loan(taxonomy, |topic, cue| cues.add_cue(topic, cue));
         for idiom in IDIOMS.lines().flat_map(|line| line.split(';')) {
             cues.subjects.insert_idiom(idiom);
         }
@@ -58,14 +61,24 @@ impl Cues {
         }
     }
 
-    /// Few texts quote a label such as "Volcanoes and Earthquake Hazards" whole, so its parts
-    /// count as well, and its single words a little.
-    fn add_label(&mut self, topic: TopicId, label: &str) {
-        let weight = |phrase: &str| if phrase.trim().contains([' ', '-']) { STRONG } else { FAIR };
-        self.subjects.insert(label, topic, weight(label));
-        for part in label.split([',', '/', '(', ')', '&']).flat_map(|part| part.split(" and ")) {
-            self.subjects.insert(part, topic, weight(part));
-            part.split_whitespace().for_each(|word| self.subjects.insert(word, topic, WEAK));
+    /// Few texts quote a label such as "Volcanoes and Earthquake Hazards" whole, so its parts count
+    /// as well. Single words mislead, and are relied on only where labels are `all_there_is`.
+    fn add_label(&mut self, topic: TopicId, label: &str, all_there_is: bool) {
+        let label = label.split_once(" (").map_or(label, |(label, _qualifier)| label);
+        let parts = label.split([',', '/', '&']).flat_map(|part| part.split(" and "));
+        for part in parts.chain([label]) {
+            let weight = match part.trim().contains([' ', '-']) {
+                true => STRONG,
+                false if all_there_is => FAIR,
+                false => WEAK,
+            };
+            self.subjects.insert(part, topic, weight);
+        }
+        if all_there_is {
+            let is_stop_word = |word: &str| text::stems(word).is_empty();
+            for word in label.split_whitespace().filter(|word| !is_stop_word(word)) {
+                self.subjects.insert(word, topic, WEAK);
+            }
         }
     }
 }

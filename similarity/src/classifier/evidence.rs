@@ -4,6 +4,8 @@
 //! transactions. So the verdict first picks the *area*, a topic of the second level, with the most
 //! evidence in and below it, and then goes down as far as the evidence leads.
 
+use std::collections::BTreeMap;
+
 use bibmesh_ontology::{Taxonomy, TopicId};
 
 use super::MOST_TOPICS;
@@ -43,70 +45,78 @@ impl<'a> Evidence<'a> {
         }
     }
 
-    /// Multiplies the evidence so far by a factor for each area.
-    pub(super) fn scale_areas(&mut self, factor: impl Fn(TopicId) -> f32) {
-        for (topic, weight) in &mut self.items {
-            *weight *= factor(area_of(self.taxonomy, *topic));
+    /// Scales the evidence so far down, if need be, to a total of `most`.
+    pub(super) fn limit_to(&mut self, most: f32) {
+        let total: f32 = self.items.iter().map(|(_, weight)| weight).sum();
+        if total > most {
+            self.items.iter_mut().for_each(|(_, weight)| *weight *= most / total);
         }
+    }
+
+    /// The areas for which anything speaks.
+    pub(super) fn areas(&self) -> Vec<TopicId> {
+        let mut areas: Vec<TopicId> =
+            self.items.iter().map(|&(topic, _)| area_of(self.taxonomy, topic)).collect();
+        areas.sort_unstable();
+        areas.dedup();
+        areas
     }
 
     /// The best topics that have `enough` evidence. None lies within another.
     pub(super) fn verdict(mut self, mut enough: f32) -> Vec<TopicId> {
         let taxonomy = self.taxonomy;
         let mut topics = Vec::new();
-        while topics.len() < MOST_TOPICS {
-            let Some((topic, weight)) = self.best(enough) else { break };
+        while topics.len() < MOST_TOPICS
+            && let Some((area, weight)) = self.best_area(enough)
+        {
+            let topic = self.narrow(area);
+            if !topics.iter().any(|&earlier| taxonomy.is_within(earlier, topic)) {
+                topics.push(topic);
+            }
             enough = enough.max(weight * TO_ACCOMPANY);
-            topics.push(topic);
             // What this topic explains is spent.
             self.items.retain(|&(other, _)| {
                 !taxonomy.is_within(other, topic) && !taxonomy.is_within(topic, other)
             });
-            if topics.iter().any(|&earlier| earlier != topic && taxonomy.is_within(earlier, topic))
-            {
-                topics.pop();
-            }
         }
         topics
     }
 
-    /// The narrowest well-supported topic of the best area, and that area's evidence.
-    fn best(&self, enough: f32) -> Option<(TopicId, f32)> {
+    /// Of the areas with `enough` evidence the best, and its evidence.
+    fn best_area(&self, enough: f32) -> Option<(TopicId, f32)> {
         let taxonomy = self.taxonomy;
-        let mut pooled = vec![0.0; taxonomy.ids().len()];
-        let mut own_to_area = vec![0.0; pooled.len()];
-        let mut areas = Vec::new();
+        let mut weights: BTreeMap<TopicId, f32> = BTreeMap::new();
         for &(topic, weight) in &self.items {
-            for (above, _) in &taxonomy[topic].lineage {
-                pooled[above.index()] += weight;
-            }
-            let area = area_of(taxonomy, topic);
-            own_to_area[area.index()] += weight;
-            areas.push(area);
+            *weights.entry(area_of(taxonomy, topic)).or_default() += weight;
         }
-        let standing = |area: TopicId| {
+        weights.retain(|_, weight| *weight >= enough);
+        let standings = weights.iter().map(|(&area, weight)| {
             let classes = taxonomy[area].parents.iter().filter(|&&class| class != TopicId::ROOT);
-            let inherited = classes.map(|class| pooled[class.index()]).fold(0.0, f32::max);
-            own_to_area[area.index()] + INHERITED * inherited
-        };
-        areas.retain(|area| own_to_area[area.index()] >= enough);
-        let area = strongest(areas, standing)?;
+            let inherited = classes.map(|&class| self.within(class)).fold(0.0, f32::max);
+            (area, weight + INHERITED * inherited)
+        });
+        strongest(standings).map(|(area, _)| (area, weights[&area]))
+    }
 
-        let mut topic = area;
-        let support = |topic: TopicId| pooled[topic.index()];
-        while let Some(child) = strongest(taxonomy[topic].children.iter().copied(), support)
-            && support(child) >= TO_NARROW * support(topic)
-        {
-            topic = child;
+    /// Goes down from `topic` for as long as a subtopic has a good part of the evidence.
+    fn narrow(&self, topic: TopicId) -> TopicId {
+        let children = self.taxonomy[topic].children.iter();
+        match strongest(children.map(|&child| (child, self.within(child)))) {
+            Some((child, weight)) if weight >= TO_NARROW * self.within(topic) => self.narrow(child),
+            _ => topic,
         }
-        Some((topic, own_to_area[area.index()]))
+    }
+
+    /// The evidence for `ancestor` and all below it.
+    fn within(&self, ancestor: TopicId) -> f32 {
+        let below = self.items.iter().filter(|(t, _)| self.taxonomy.is_within(*t, ancestor));
+        below.map(|(_, weight)| weight).sum()
     }
 }
 
-/// A tie goes to the topic that comes first in the taxonomy.
+/// The topic of greatest weight. A tie goes to the one that comes first in the taxonomy.
 pub(super) fn strongest(
-    topics: impl IntoIterator<Item = TopicId>,
-    weight: impl Fn(TopicId) -> f32,
-) -> Option<TopicId> {
-    topics.into_iter().max_by(|&a, &b| weight(a).total_cmp(&weight(b)).then(b.cmp(&a)))
+    weights: impl IntoIterator<Item = (TopicId, f32)>,
+) -> Option<(TopicId, f32)> {
+    weights.into_iter().max_by(|a, b| a.1.total_cmp(&b.1).then(b.0.cmp(&a.0)))
 }

@@ -1,11 +1,12 @@
 //! Finds known phrases in a text.
 
-use bibmesh_ontology::{TopicId, text};
+use bibmesh_ontology::TopicId;
 use foldhash::HashMap;
 
 use super::evidence::Evidence;
+use super::spelling::for_each_key;
 
-/// A stem, by its number in the lexicon.
+/// A word, by its number in the lexicon.
 type Word = u32;
 
 /// A node of the trie: the words that lead to it from [`EMPTY`].
@@ -13,7 +14,7 @@ type Phrase = u32;
 
 const EMPTY: Phrase = 0;
 
-/// A trie of phrases over stems, and the topics that each phrase suggests.
+/// A trie of phrases, and the topics that each phrase suggests.
 #[derive(Default)]
 pub(super) struct Lexicon {
     words: HashMap<Box<str>, Word>,
@@ -38,10 +39,10 @@ impl Lexicon {
 
     fn meanings_of(&mut self, phrase: &str) -> &mut Vec<(TopicId, f32)> {
         let mut node = EMPTY;
-        text::for_each_stem(phrase, |stem| {
-            let word = self.words.get(stem).copied().unwrap_or_else(|| {
+        for_each_key(phrase, |key| {
+            let word = self.words.get(key).copied().unwrap_or_else(|| {
                 let new = self.words.len() as Word;
-                self.words.insert(stem.into(), new);
+                self.words.insert(key.into(), new);
                 new
             });
             let new = self.longer.len() as Phrase + 1;
@@ -72,11 +73,9 @@ impl Lexicon {
         let mut mentions = Vec::new();
         let mut words = Vec::new();
         for (passage, worth) in passages {
-            for clause in clauses(passage) {
-                words.clear();
-                text::for_each_stem(clause, |stem| words.push(self.word(stem)));
-                mentions.extend(self.phrases(&words).map(|phrase| (phrase, worth)));
-            }
+            words.clear();
+            for_each_key(passage, |key| words.push(self.words.get(key).copied()));
+            mentions.extend(self.phrases(&words).map(|phrase| (phrase, worth)));
         }
         mentions.sort_by_key(|&(phrase, _)| phrase);
         for repeats in mentions.chunk_by(|a, b| a.0 == b.0) {
@@ -85,15 +84,6 @@ impl Lexicon {
                 evidence.add(topic, weight * emphasis);
             }
         }
-    }
-
-    /// The stemmer leaves the ends of "LLMs" and "optimisation" on, and "colour" as it is.
-    fn word(&self, stem: &str) -> Option<Word> {
-        let known = |stem: &str| self.words.get(stem).copied();
-        known(stem)
-            .or_else(|| known(stem.strip_suffix('s').filter(|acronym| acronym.len() > 2)?))
-            .or_else(|| known(stem.strip_suffix("is").filter(|root| root.len() > 3)?))
-            .or_else(|| known(&[stem.strip_suffix("our")?, "or"].concat()))
     }
 
     /// The phrases in `words`, short of those inside a longer one: a "neural network" is no
@@ -116,9 +106,4 @@ impl Lexicon {
         });
         (1..).zip(path).filter(|(_, node)| self.meanings.contains_key(node)).last()
     }
-}
-
-/// The stretches of `text` that a phrase may span.
-fn clauses(text: &str) -> impl Iterator<Item = &str> {
-    text.split(". ").flat_map(|sentence| sentence.split([',', ';', ':', '?', '(', ')']))
 }

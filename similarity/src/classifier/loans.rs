@@ -1,50 +1,82 @@
 //! Lends the built-in cues to other taxonomies of computing, which come with names alone.
 
-use bibmesh_ontology::{Taxonomy, TopicId, text};
+use std::collections::BTreeMap;
+
+use bibmesh_ontology::{Taxonomy, Topic, TopicId};
 use foldhash::HashMap;
+
+use super::evidence::strongest;
+use super::spelling::for_each_key;
 
 /// With fewer names in common, a taxonomy is of another field, where "Learning" and "Management"
 /// mean something else.
 const FEWEST_NAMESAKES: usize = 20;
 
-/// How many of a built-in topic's first strong cues are tried as its other names.
-const OTHER_NAMES: usize = 3;
+/// A topic's name votes for its counterpart as strongly as this many of its cues.
+const VOTES_OF_NAME: f32 = 3.0;
 
-/// Calls `lend` with each built-in cue and the topic of `borrower` that it should suggest.
-pub(super) fn for_each_loan(borrower: &Taxonomy, mut lend: impl FnMut(TopicId, &str)) {
-    if borrower.ids().any(|id| !borrower[id].cues.is_empty()) {
-        return;
-    }
-    let ccs = Taxonomy::acm_ccs_1998();
-    let labels = Labels::of(borrower);
-    let has_namesake =
-        |&id: &TopicId| ccs[id].name.contains(' ') && labels.topics(&ccs[id].name).next().is_some();
-    if ccs.ids().filter(has_namesake).count() < FEWEST_NAMESAKES {
-        return;
-    }
+/// The built-in topics, each with its counterpart in another taxonomy.
+pub(super) struct Loans {
+    lender: Taxonomy,
+    counterparts: Vec<Option<TopicId>>,
+}
 
-    // Parents come before their children in the built-in table.
-    let mut homes: Vec<Option<TopicId>> = vec![None];
-    for topic in ccs.ids().skip(1).map(|id| &ccs[id]) {
-        let above = topic.parents.first().and_then(|parent| homes[parent.index()]);
-        let in_same_place = labels.topics(&topic.name).find(|&namesake| match above {
-            Some(above) => borrower[namesake].parents.contains(&above),
-            None => topic.depth == 1 && borrower[namesake].depth == 1,
-        });
-        let by_other_name = || {
-            let names = topic.cues.iter().filter_map(|cue| cue.strip_prefix('!'));
-            let mut names = names.take(OTHER_NAMES);
-            names.find_map(|name| labels.topics(name).min_by_key(|&id| borrower[id].depth))
-        };
-        let home = in_same_place.or_else(by_other_name).or(above.filter(|_| topic.depth > 2));
-        if let Some(home) = home {
-            topic.cues.iter().for_each(|cue| lend(home, cue));
+impl Loans {
+    /// Nothing is lent to a taxonomy that has cues of its own, or is not about computing.
+    pub(super) fn to(borrower: &Taxonomy) -> Option<Self> {
+        if borrower.ids().any(|id| !borrower[id].cues.is_empty()) {
+            return None;
         }
-        homes.push(home);
+        let lender = Taxonomy::acm_ccs_1998();
+        let labels = Labels::of(borrower);
+        let names = lender.ids().filter_map(|id| telling_name(&lender[id]));
+        if names.filter(|name| !labels.topics(name).is_empty()).count() < FEWEST_NAMESAKES {
+            return None;
+        }
+
+        // Parents come before their children in the built-in table.
+        let mut counterparts = vec![Some(TopicId::ROOT)];
+        for topic in lender.ids().skip(1).map(|id| &lender[id]) {
+            let above = topic.parents.first().and_then(|parent| counterparts[parent.index()]);
+            let mut namesakes = labels.topics(&topic.name).iter().copied();
+            let in_same_place =
+                namesakes.find(|&id| above.is_some_and(|a| borrower[id].parents.contains(&a)));
+            let counterpart = in_same_place.or_else(|| elect(topic, borrower, &labels));
+            counterparts.push(counterpart.or(above.filter(|_| topic.depth > 2)));
+        }
+        Some(Self { lender, counterparts })
+    }
+
+    /// Each lent cue, after the borrower's topic that it suggests.
+    pub(super) fn cues(&self) -> impl Iterator<Item = (TopicId, &str)> {
+        self.lender.ids().zip(&self.counterparts).flat_map(|(id, &counterpart)| {
+            self.lender[id].cues.iter().filter_map(move |cue| Some((counterpart?, cue.as_str())))
+        })
     }
 }
 
-/// A taxonomy's topics by the stems of their names and aliases.
+/// A name of one word, such as "Systems", leans on its parent's.
+fn telling_name(topic: &Topic) -> Option<&str> {
+    topic.name.contains(' ').then_some(&topic.name)
+}
+
+/// The counterpart of a topic that has moved or been renamed: the place in `borrower`, as deep as
+/// may be, where most of its strong cues turn up as labels.
+fn elect(topic: &Topic, borrower: &Taxonomy, labels: &Labels) -> Option<TopicId> {
+    let cues = topic.cues.iter().filter_map(|cue| Some((cue.strip_prefix('!')?, 1.0)));
+    let mut votes: BTreeMap<TopicId, f32> = BTreeMap::new();
+    for (label, vote) in cues.chain(telling_name(topic).map(|name| (name, VOTES_OF_NAME))) {
+        for &(above, _) in labels.topics(label).iter().flat_map(|&id| &borrower[id].lineage) {
+            *votes.entry(above).or_default() += vote;
+        }
+    }
+    votes.remove(&TopicId::ROOT);
+    // Half a vote is put down to chance, so that two near misses beat one hit on a deep leaf.
+    let standing = |id: TopicId, votes: f32| (votes - 0.5).powi(2) * borrower[id].depth as f32;
+    strongest(votes.into_iter().map(|(id, votes)| (id, standing(id, votes)))).map(|(id, _)| id)
+}
+
+/// A taxonomy's topics by their names and aliases.
 struct Labels(HashMap<String, Vec<TopicId>>);
 
 impl Labels {
@@ -58,13 +90,13 @@ impl Labels {
         Self(topics)
     }
 
-    fn topics(&self, label: &str) -> impl Iterator<Item = TopicId> {
-        self.0.get(&Self::key(label)).into_iter().flatten().copied()
+    fn topics(&self, label: &str) -> &[TopicId] {
+        self.0.get(&Self::key(label)).map_or(&[], Vec::as_slice)
     }
 
     fn key(label: &str) -> String {
         let mut key = String::new();
-        text::for_each_stem(label, |stem| key.push_str(stem));
+        for_each_key(label, |word| key.push_str(word));
         key
     }
 }

@@ -1,6 +1,6 @@
 //! Reads the classes that an entry states.
 
-use bibmesh_ontology::{Taxonomy, TopicId};
+use bibmesh_ontology::{Taxonomy, Topic, TopicId};
 
 use super::MOST_TOPICS;
 
@@ -21,15 +21,12 @@ pub(super) fn topics(taxonomy: &Taxonomy, classes: &[String]) -> Vec<TopicId> {
 
 /// Codes come before names, because the words around a code only repeat its name.
 fn read(taxonomy: &Taxonomy, class: &str) -> Vec<TopicId> {
-    if let Some(topic) = named(taxonomy, class) {
-        return vec![topic];
-    }
     let tokens = class.split(|c: char| !c.is_alphanumeric() && c != '.');
     let coded: Vec<TopicId> = tokens.filter_map(|token| coded(taxonomy, token)).collect();
     if !coded.is_empty() {
         return coded;
     }
-    match along_path(taxonomy, class) {
+    match named(taxonomy, class).or_else(|| along_path(taxonomy, class)) {
         Some(topic) => vec![topic],
         None => class.split(',').filter_map(|name| named(taxonomy, name)).collect(),
     }
@@ -37,7 +34,16 @@ fn read(taxonomy: &Taxonomy, class: &str) -> Vec<TopicId> {
 
 fn named(taxonomy: &Taxonomy, name: &str) -> Option<TopicId> {
     let topic = name.contains(char::is_alphanumeric).then(|| taxonomy.find(name).ok())??;
-    (topic != TopicId::ROOT).then_some(topic)
+    (topic != TopicId::ROOT && !needs_its_path(&taxonomy[topic], name)).then_some(topic)
+}
+
+/// "Algorithms" is a topic under symbolic computation, but an entry that says just that does not
+/// mean it. A deep topic answers to one bare word only if its cues agree, as for "Robotics".
+fn needs_its_path(topic: &Topic, name: &str) -> bool {
+    let name = name.trim();
+    let is_name = |cue: &String| cue.trim_start_matches(['!', '+', '?']).eq_ignore_ascii_case(name);
+    let is_bare_word = !name.contains(' ') && name.eq_ignore_ascii_case(&topic.name);
+    is_bare_word && topic.depth > 2 && !topic.cues.is_empty() && !topic.cues.iter().any(is_name)
 }
 
 /// The topic with the dotted code `token`, or else with the longest start of it.
