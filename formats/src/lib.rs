@@ -1,1 +1,55 @@
-//! Readers and writers of bibliographies and RDF.
+//! Reads the files that people already have, and writes them back.
+//!
+//! Every file goes the same way. Its bytes are unpacked and decoded in one place, its format is
+//! told from its content, and a [`Reader`] streams it as [`Item`]s. A bad record is reported and
+//! costs no other; only a file that cannot be read on is a [`ReadError`].
+//!
+//! ```
+//! use std::ops::ControlFlow;
+//! use std::sync::atomic::AtomicU64;
+//!
+//! use bibmesh_formats::{Item, Reader, Source};
+//!
+//! # let folder = tempfile::tempdir()?;
+//! # let path = folder.path().join("refs.bib");
+//! std::fs::write(
+//!     &path,
+//!     r#"@article{broken, title = {Never {Closed}, year = 1930
+//!        @article{sound, author = {G{\"o}del, Kurt}, title = {{\"U}ber S{\"a}tze}, year = 1931}"#,
+//! )?;
+//! let mut found = Vec::new();
+//! Reader::new(vec![Source::file(path)])?.read(0, &AtomicU64::new(0), &mut |item| {
+//!     found.push(item);
+//!     ControlFlow::Continue(())
+//! })?;
+//!
+//! let [Item::Skipped(problem), Item::Entry(entry)] = &found[..] else { panic!("{found:?}") };
+//! assert_eq!(problem.line, 1);
+//! assert_eq!(entry.description().map(|paper| &*paper.title), Some("Über Sätze"));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod bibtex;
+mod detect;
+mod draft;
+mod error;
+mod format;
+mod input;
+mod item;
+mod json;
+mod keys;
+mod latex;
+pub mod limits;
+mod oai;
+mod rdf;
+mod reader;
+mod sink;
+mod source;
+mod xml;
+
+pub use error::{Cause, Limit, ReadError};
+pub use format::{Format, UnknownFormat};
+pub use item::{Item, Problem};
+pub use oai::{OaiError, OaiErrorCode, OaiPage, read_oai_page};
+pub use reader::Reader;
+pub use source::Source;

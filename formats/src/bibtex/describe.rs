@@ -1,0 +1,106 @@
+//! The public facts among an entry's fields. A field that is not named here stays at home.
+
+use bibmesh_ontology::{Field, Kind, Scheme};
+
+use super::names;
+use crate::draft::{Draft, Fact};
+use crate::latex::{self, Commands};
+
+/// In order of preference.
+const FACTS: &[(&str, Fact)] = &[
+    ("title", Fact::Title),
+    ("subtitle", Fact::Subtitle),
+    ("author", Fact::Authors),
+    ("authors", Fact::Authors),
+    ("editor", Fact::Editors),
+    ("editors", Fact::Editors),
+    ("date", Fact::Date),
+    ("year", Fact::Date),
+    ("journal", Fact::Venue),
+    ("journaltitle", Fact::Venue),
+    ("booktitle", Fact::Venue),
+    ("eventtitle", Fact::Venue),
+    ("school", Fact::Venue),
+    ("institution", Fact::Venue),
+    ("volume", Fact::Volume),
+    ("number", Fact::Number),
+    ("issue", Fact::Number),
+    ("pages", Fact::Pages),
+    ("publisher", Fact::Publisher),
+    ("organization", Fact::Publisher),
+    ("abstract", Fact::Abstract),
+    ("keywords", Fact::Keywords),
+    ("keyword", Fact::Keywords),
+    ("author_keywords", Fact::Keywords),
+    ("acmclass", Fact::Classes),
+    ("acm-class", Fact::Classes),
+    ("ccs", Fact::Classes),
+    ("ccs2012", Fact::Classes),
+    ("classification", Fact::Classes),
+    ("category", Fact::Classes),
+    ("categories", Fact::Classes),
+    ("subject", Fact::Classes),
+    ("subjects", Fact::Classes),
+    ("topic", Fact::Classes),
+    ("topics", Fact::Classes),
+    ("doi", Fact::Id(Scheme::Doi)),
+    ("isbn", Fact::Serials),
+    ("issn", Fact::Serials),
+    ("pmid", Fact::Id(Scheme::Pubmed)),
+    ("eprint", Fact::Id(Scheme::Arxiv)),
+    ("oai", Fact::Id(Scheme::Oai)),
+    ("url", Fact::Urls),
+    ("howpublished", Fact::Urls),
+];
+
+pub(super) fn describe(kind: &str, fields: &[&Field], commands: &Commands) -> Draft {
+    let values = |name| fields.iter().filter(move |f| f.name == name).map(|f| f.value.as_str());
+    let text = |name| values(name).next().map(|value| latex::to_unicode(value, commands));
+    let mut draft = Draft::new(kind_of(kind));
+
+    // BibTeX's `@inbook` has the book's title, and may name the chapter instead of numbering it.
+    let chapter = text("chapter").filter(|chapter| chapter.split_whitespace().count() > 2);
+    if let Some(chapter) = chapter.filter(|_| kind == "inbook" && text("booktitle").is_none()) {
+        draft.set(Fact::Title, &chapter);
+        draft.set(Fact::Venue, &text("title").unwrap_or_default());
+    }
+    for &(name, fact) in FACTS {
+        for value in values(name) {
+            match fact {
+                Fact::Authors | Fact::Editors => {
+                    draft.set_names(fact, names::list(value, commands))
+                }
+                Fact::Urls | Fact::Id(_) => draft.set(fact, &latex::verbatim(value)),
+                // Here a line end is only a space, and ACM writes `~` between a class and its parent.
+                Fact::Keywords | Fact::Classes => {
+                    let tie = if fact == Fact::Classes { " → " } else { "~" };
+                    let value = value.replace('\n', " ").replace('~', tie).replace("\\ → ", "\\~");
+                    draft.set(fact, &latex::to_unicode(&value, commands));
+                }
+                _ => draft.set(fact, &latex::to_unicode(value, commands)),
+            }
+        }
+    }
+    // It may as well be an address or a path.
+    let is_prose = |how: &String| !how.contains(['/', '\\']) && !how.contains("www.");
+    if values("howpublished").all(|how| !how.contains(":\\")) {
+        text("howpublished").filter(is_prose).inspect(|how| draft.set(Fact::Venue, how));
+    }
+    draft
+}
+
+fn kind_of(entry_type: &str) -> Kind {
+    match entry_type {
+        "article" | "review" => Kind::Article,
+        "inproceedings" | "conference" | "proceedings" => Kind::ConferencePaper,
+        "book" | "mvbook" | "booklet" | "collection" | "mvcollection" | "reference" => Kind::Book,
+        "inbook" | "incollection" | "inreference" | "bookinbook" => Kind::Chapter,
+        "techreport" | "report" => Kind::Report,
+        "manual" => Kind::Manual,
+        "unpublished" | "preprint" => Kind::Manuscript,
+        "online" | "electronic" | "www" | "webpage" => Kind::Webpage,
+        "patent" => Kind::Patent,
+        thesis if thesis.ends_with("thesis") => Kind::Thesis,
+        _ => Kind::Document,
+    }
+}

@@ -1,0 +1,182 @@
+//! What the BibTeX files of one import define for one another.
+
+use std::collections::{HashMap, HashSet};
+use std::ops::ControlFlow;
+
+use bibmesh_ontology::Field;
+
+use super::macros::{Definitions, Macros};
+use super::records::Records;
+use super::{Entries, Expanded};
+use crate::error::Stop;
+use crate::input::Text;
+use crate::latex::Commands;
+use crate::sink::Sink;
+use crate::{ReadError, Source};
+
+/// Real chains are two long: a paper, its volume, its series.
+const MOST_ANCESTORS: usize = 16;
+
+/// Fields that are about one record alone.
+const NOT_INHERITED: &[&str] = &[
+    "xref",
+    "ids",
+    "key",
+    "doi",
+    "url",
+    "eprint",
+    "pmid",
+    "abstract",
+    "pages",
+    "subtitle",
+    "shorttitle",
+];
+
+#[derive(Default)]
+pub(crate) struct Library {
+    pub(super) definitions: Definitions,
+    pub(super) commands: Commands,
+    /// The entries that others refer to, by key in lower case: the first in each file.
+    targets: HashMap<String, Vec<Target>>,
+}
+
+struct Target {
+    source: usize,
+    kind: String,
+    fields: Vec<Field>,
+}
+
+/// What an entry takes from those that it refers to.
+#[derive(Default)]
+pub(super) struct Inheritance {
+    pub(super) fields: Vec<Field>,
+    /// Whether some of it comes from another file.
+    pub(super) is_foreign: bool,
+    /// The keys that no file has.
+    pub(super) missing: Vec<String>,
+}
+
+impl Library {
+    /// Reads the files once, and again if any has cross-references, to keep only their targets.
+    pub(crate) fn gather(sources: &[(usize, &Source)]) -> Result<Self, ReadError> {
+        let mut library = Self::default();
+        let mut references = HashSet::new();
+        let mut preambles = Vec::new();
+        for (_, source) in sources {
+            pass(source, |text, _| {
+                let mut records = Records::new(text);
+                while let Some(located) = records.next()? {
+                    for (name, pieces) in located.record.fields {
+                        match (located.record.kind.as_str(), name.as_str()) {
+                            ("string", _) => _ = library.definitions.entry(name).or_insert(pieces),
+                            ("preamble", _) => preambles.push(pieces),
+                            (_, "crossref" | "xdata") => _ = references.insert(pieces),
+                            _ => {}
+                        }
+                    }
+                }
+                Ok(())
+            })?;
+        }
+        // A macro that passes a limit is reported when its file is read.
+        let mut macros = Macros::new(&library.definitions);
+        let mut expand = |pieces: &Vec<_>| macros.expand(pieces).ok();
+        preambles.iter().map_while(&mut expand).for_each(|text| library.commands.learn(&text));
+        let references: Vec<String> = references.iter().map_while(expand).collect();
+        let wanted: HashSet<String> = references.iter().flat_map(|keys| split_keys(keys)).collect();
+
+        for (index, source) in sources.iter().filter(|_| !wanted.is_empty()) {
+            pass(source, |text, sink| {
+                let mut entries = Entries::new(text, &library.definitions);
+                while let Some(Expanded { key, original, .. }) = entries.next(sink)? {
+                    let Some(key) = wanted.get(&key.to_lowercase()) else { continue };
+                    let known = library.targets.entry(key.clone()).or_default();
+                    if known.last().is_none_or(|target| target.source != *index) {
+                        let (kind, fields) = (original.kind, original.fields);
+                        known.push(Target { source: *index, kind, fields });
+                    }
+                }
+                Ok(())
+            })?;
+        }
+        Ok(library)
+    }
+
+    pub(super) fn is_target(&self, key: &str) -> bool {
+        self.targets.contains_key(&key.to_lowercase())
+    }
+
+    /// The fields that an entry lacks and its ancestors have. A target in its own file is nearest.
+    pub(super) fn inheritance(&self, source: usize, kind: &str, own: &[Field]) -> Inheritance {
+        let mut inherited = Inheritance::default();
+        let mut keys: Vec<String> = references(own).take(MOST_ANCESTORS).collect();
+        let mut next = 0;
+        while let Some(key) = keys.get(next).filter(|_| next < MOST_ANCESTORS) {
+            next += 1;
+            let known = self.targets.get(key).map_or(&[][..], Vec::as_slice);
+            let Some(target) = known.iter().find(|t| t.source == source).or(known.first()) else {
+                inherited.missing.push(key.clone());
+                continue;
+            };
+            inherited.is_foreign |= target.source != source;
+            let taken: HashSet<String> =
+                own.iter().chain(&inherited.fields).map(|field| field.name.clone()).collect();
+            inherited
+                .fields
+                .extend(target.legacy(kind).filter(|field| !taken.contains(&field.name)));
+            for key in references(&target.fields).take(MOST_ANCESTORS) {
+                if !keys.contains(&key) {
+                    keys.push(key);
+                }
+            }
+        }
+        inherited
+    }
+}
+
+impl Target {
+    /// The fields as an entry of the kind `heir` takes them: a volume's title is a paper's venue.
+    fn legacy(&self, heir: &str) -> impl Iterator<Item = Field> {
+        let has = |name| self.fields.iter().any(|field| field.name == name);
+        let is_shared_data = self.kind == "xdata";
+        let title_as = match (self.kind.as_str(), heir) {
+            ("xdata", _) => Some("title"),
+            ("periodical" | "journal", _) => Some("journal").filter(|name| !has(*name)),
+            ("proceedings", _)
+            | (_, "inproceedings" | "conference" | "incollection" | "inbook") => {
+                Some("booktitle").filter(|name| !has(*name))
+            }
+            _ => Some("title"),
+        };
+        self.fields.iter().filter_map(move |Field { name, value }| {
+            let name = match name.as_str() {
+                "title" => title_as?,
+                "crossref" | "xdata" => return None,
+                name if NOT_INHERITED.contains(&name) && !is_shared_data => return None,
+                name => name,
+            };
+            Some(Field { name: name.into(), value: value.clone() })
+        })
+    }
+}
+
+fn references(fields: &[Field]) -> impl Iterator<Item = String> {
+    let named = |name| fields.iter().filter(move |field| field.name == name);
+    named("xdata").chain(named("crossref")).flat_map(|field| split_keys(&field.value))
+}
+
+fn split_keys(keys: &str) -> impl Iterator<Item = String> {
+    keys.split(',').map(|key| key.trim().to_lowercase()).filter(|key| !key.is_empty())
+}
+
+/// Reads a file in silence: its problems are reported when it is read for its entries.
+fn pass(
+    source: &Source,
+    read: impl FnOnce(Text, &mut Sink) -> Result<(), Stop>,
+) -> Result<(), ReadError> {
+    let text = source.open(None)?.start(false);
+    let mut ignore = |_| ControlFlow::Continue(());
+    let mut sink = Sink::new(&source.name, text.position(), &mut ignore);
+    let outcome = read(text, &mut sink);
+    sink.close(outcome)
+}

@@ -1,0 +1,132 @@
+//! BibTeX and BibLaTeX, as people write them.
+
+mod describe;
+mod library;
+mod macros;
+mod names;
+mod records;
+mod syntax;
+
+use std::rc::Rc;
+
+use bibmesh_ontology::{Dialect, Field, Original, Role};
+
+use self::describe::describe;
+pub(crate) use self::library::Library;
+use self::macros::{Definitions, Macros};
+use self::records::Records;
+pub(crate) use self::records::starts_record;
+use crate::error::{Limit, Stop};
+use crate::input::{Position, Text};
+use crate::limits::{MAX_EXPANSION_RATIO, outgrows};
+use crate::sink::{Place, Sink};
+
+/// Entry types that stand for a volume, a journal or shared data.
+const CONTAINERS: &[&str] =
+    &["proceedings", "mvproceedings", "periodical", "journal", "xdata", "set"];
+
+pub(crate) fn read(
+    text: Text,
+    library: &Library,
+    source: usize,
+    sink: &mut Sink,
+) -> Result<(), Stop> {
+    let mut entries = Entries::new(text, &library.definitions);
+    while let Some(Expanded { line, key, mut original }) = entries.next(sink)? {
+        let at = Place { line, key: &key };
+        if original.kind == "preamble" {
+            sink.support(at, original, Role::Preamble)?;
+            continue;
+        }
+        let inherited = library.inheritance(source, &original.kind, &original.fields);
+        for key in &inherited.missing {
+            sink.warn(at, &format!("it refers to `{key}`, which none of the files holds"))?;
+        }
+        entries.grow(inherited.fields.iter().map(|field| field.value.len() as u64).sum())?;
+        let fields: Vec<&Field> = original.fields.iter().chain(&inherited.fields).collect();
+        let has = |name| fields.iter().any(|f| f.name == name && !f.value.trim().is_empty());
+        // Some publishers export a conference paper as `@proceedings`; then it has authors.
+        let is_container = match (CONTAINERS.contains(&&*original.kind), library.is_target(&key)) {
+            (true, is_target) => is_target || !(has("author") && has("title")),
+            (false, is_target) => is_target && !has("title"),
+        };
+        let draft = (!is_container).then(|| describe(&original.kind, &fields, &library.commands));
+        if inherited.is_foreign {
+            // The file may be exported without the other, and must then still be whole.
+            original.fields.extend(inherited.fields);
+        }
+        match draft {
+            Some(draft) => sink.paper(at, original, draft)?,
+            None => sink.support(at, original, Role::Container)?,
+        }
+    }
+    Ok(())
+}
+
+/// An entry or a preamble, with its macros expanded.
+struct Expanded {
+    line: u64,
+    key: String,
+    original: Original,
+}
+
+/// The sound entries of a file. Everything else is dealt with on the way.
+struct Entries<'a> {
+    records: Records<'a>,
+    macros: Macros<'a>,
+    position: Rc<Position>,
+}
+
+impl<'a> Entries<'a> {
+    fn new(text: Text<'a>, shared: &'a Definitions) -> Self {
+        Self { position: text.position(), records: Records::new(text), macros: Macros::new(shared) }
+    }
+
+    fn next(&mut self, sink: &mut Sink) -> Result<Option<Expanded>, Stop> {
+        while let Some(located) = self.records.next()? {
+            let (record, line) = (&located.record, located.line);
+            let place = |offset| Place { line: located.line_of(offset), key: &record.key };
+            match (record.kind.as_str(), &record.fault) {
+                ("comment", _) => continue,
+                (kind @ ("string" | "preamble"), Some(fault)) => {
+                    sink.warn(place(0), &format!("this @{kind} is left out: {fault}"))?;
+                    continue;
+                }
+                (_, Some(fault)) => {
+                    sink.skip(place(0), &fault.to_string())?;
+                    continue;
+                }
+                (_, None) => {}
+            }
+            let mut fields = Vec::with_capacity(record.fields.len());
+            for (name, pieces) in &record.fields {
+                let value =
+                    self.macros.expand(pieces).and_then(|value| self.grow(0).map(|()| value));
+                let value = value.map_err(|limit| Stop::At(line, limit.into()))?;
+                match record.kind.as_str() {
+                    "string" => self.macros.define(name, value),
+                    _ => fields.push(Field { name: name.clone(), value }),
+                }
+            }
+            for (offset, repair) in &record.repairs {
+                sink.warn(place(*offset), repair)?;
+            }
+            for (name, offset) in self.macros.undefined.drain(..) {
+                sink.warn(place(offset), &format!("the macro `{name}` is not defined"))?;
+            }
+            if record.kind != "string" {
+                let syntax::Record { kind, key, .. } = located.record;
+                let original = Original { dialect: Dialect::Bibtex, kind, fields };
+                return Ok(Some(Expanded { line, key, original }));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Counts text that the file stands for but does not hold.
+    fn grow(&mut self, bytes: u64) -> Result<(), Limit> {
+        self.macros.grown += bytes;
+        let is_bomb = outgrows(self.macros.grown, self.position.bytes(), MAX_EXPANSION_RATIO);
+        if is_bomb { Err(Limit::Expansion) } else { Ok(()) }
+    }
+}

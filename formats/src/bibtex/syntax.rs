@@ -1,0 +1,279 @@
+//! The grammar of one BibTeX record, and the slips that can be mended without guessing.
+
+/// One part of a value. Offsets, here and below, count bytes from the record's `@`.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Piece {
+    /// Its braces are balanced.
+    Text(String),
+    Macro {
+        name: String,
+        offset: usize,
+    },
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Record {
+    /// In lower case, as are the names of fields.
+    pub(super) kind: String,
+    pub(super) key: String,
+    pub(super) fields: Vec<(String, Vec<Piece>)>,
+    /// What was mended, and where.
+    pub(super) repairs: Vec<(usize, String)>,
+    pub(super) fault: Option<Fault>,
+    /// Of the text that was read.
+    pub(super) length: usize,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub(super) enum Fault {
+    #[error("a brace or quote in `{0}` is never closed")]
+    OpenValue(String),
+    #[error("the entry is never closed")]
+    OpenRecord,
+    #[error("`{{` is missing after the entry's type")]
+    NoBrace,
+    #[error("expected `name = value`, but found `{0}`")]
+    NoField(String),
+}
+
+/// Reads the record at the start of `text`, which is an `@`.
+pub(super) fn parse(text: &str) -> Record {
+    let attempt = |honours_escapes| {
+        let mut parser = Parser { text, at: 1, honours_escapes, record: Record::default() };
+        parser.record.fault = parser.record().err();
+        Record { length: parser.at, ..parser.record }
+    };
+    // BibTeX counts `\{` as a brace, but programs that write it often do not.
+    let record = attempt(false);
+    let read = &text[..record.length];
+    if record.is_clean() || !(read.contains("\\{") || read.contains("\\}")) {
+        return record;
+    }
+    Some(attempt(true)).filter(Record::is_clean).unwrap_or(record)
+}
+
+impl Record {
+    pub(super) fn is_clean(&self) -> bool {
+        self.fault.is_none() && self.repairs.is_empty()
+    }
+}
+
+struct Parser<'a> {
+    text: &'a str,
+    at: usize,
+    honours_escapes: bool,
+    record: Record,
+}
+
+impl<'a> Parser<'a> {
+    fn record(&mut self) -> Result<(), Fault> {
+        self.take_while(char::is_whitespace);
+        self.record.kind = self.take_while(is_name_part).to_lowercase();
+        self.skip_blanks();
+        let is_braced = self.rest().starts_with('{');
+        if self.record.kind == "comment" {
+            return if self.eat(['{']) {
+                self.delimited(b'}', "@comment").map(drop)
+            } else {
+                Ok(())
+            };
+        }
+        if !self.eat(['{', '(']) {
+            return Err(Fault::NoBrace);
+        }
+        match self.record.kind.as_str() {
+            "preamble" => self.value("preamble")?,
+            "string" => {}
+            _ => self.key(is_braced),
+        }
+        self.fields()
+    }
+
+    fn key(&mut self, is_braced: bool) {
+        self.skip_blanks();
+        let ends_key = |c| matches!(c, ',' | '\n' | '{' | '}') || (c == ')' && !is_braced);
+        let key = self.rest().split(ends_key).next().unwrap_or_default();
+        // A key may hold `=`, as those made from addresses do.
+        let is_followed = self.rest()[key.len()..].starts_with(',') && !key.contains([' ', '"']);
+        if is_followed || !key.contains('=') {
+            self.at += key.len();
+            self.record.key = key.trim().into();
+        }
+    }
+
+    fn fields(&mut self) -> Result<(), Fault> {
+        loop {
+            self.skip_blanks();
+            if self.eat([',']) {
+                continue;
+            }
+            if self.eat(['}', ')']) {
+                let after = self.rest().trim_start();
+                if !starts_field(after.strip_prefix(',').unwrap_or(after)) {
+                    return Ok(());
+                }
+                self.repair("a `}` too many was passed over".into());
+            } else if self.rest().is_empty() || self.rest().starts_with('@') {
+                return Err(Fault::OpenRecord);
+            } else {
+                self.field()?;
+            }
+        }
+    }
+
+    fn field(&mut self) -> Result<(), Fault> {
+        let start = self.at;
+        let name = self.take_while(|c| is_name_part(c) || c == ' ').trim().replace(' ', "-");
+        self.skip_blanks();
+        if !name.is_empty() && self.eat(['=']) {
+            return self.value(&name.to_lowercase());
+        }
+        self.at = start;
+        let stray = self.rest().split_inclusive([',', '\n']).next().unwrap_or_default();
+        if stray.contains(['{', '}', '"', '=']) {
+            return Err(Fault::NoField(stray.trim().into()));
+        }
+        self.repair(format!("`{}` is no field, and was left out", stray.trim()));
+        self.at += stray.len();
+        Ok(())
+    }
+
+    fn value(&mut self, name: &str) -> Result<(), Fault> {
+        self.skip_blanks();
+        let start = self.at;
+        let mut pieces = Vec::new();
+        loop {
+            pieces.extend(self.piece(name)?);
+            self.skip_blanks();
+            if !self.eat(['#']) {
+                break;
+            }
+            self.skip_blanks();
+        }
+        if starts_field(self.rest()) {
+            self.repair(format!("a comma is missing after `{name}`"));
+        } else if !self.rest().is_empty() && !self.rest().starts_with([',', '}', ')', '@']) {
+            pieces = self.loose_value(start, name)?;
+        }
+        self.record.fields.push((name.into(), pieces));
+        Ok(())
+    }
+
+    fn piece(&mut self, field: &str) -> Result<Option<Piece>, Fault> {
+        let offset = self.at;
+        if self.eat(['{']) {
+            return self.delimited(b'}', field).map(|text| Some(Piece::Text(text)));
+        }
+        if self.eat(['"']) {
+            return self.delimited(b'"', field).map(|text| Some(Piece::Text(text)));
+        }
+        let word = self.take_while(is_name_part);
+        let is_literal = !word.contains(char::is_alphabetic) || word.contains('/');
+        Ok(match word {
+            "" => None,
+            _ if is_literal => Some(Piece::Text(word.into())),
+            _ => Some(Piece::Macro { name: word.into(), offset }),
+        })
+    }
+
+    /// Reads up to `close`, outside any inner braces.
+    fn delimited(&mut self, close: u8, field: &str) -> Result<String, Fault> {
+        let rest = self.rest();
+        let (mut depth, mut escaped) = (0, false);
+        let end = rest.bytes().enumerate().position(|(at, byte)| {
+            let is_escaped = escaped;
+            escaped = byte == b'\\' && !escaped;
+            match byte {
+                b'{' | b'}' if is_escaped && self.honours_escapes => {}
+                b'{' => depth += 1,
+                b'}' => depth -= 1,
+                // `"M\"uller"` is wrong, and common.
+                b'"' if is_escaped && !rest[at + 1..].starts_with([',', '\n', '}']) => {}
+                b'"' => return depth == 0 && close == b'"',
+                _ => {}
+            }
+            depth < 0
+        });
+        let Some(end) = end.filter(|end| rest.as_bytes()[*end] == close) else {
+            self.at += end.unwrap_or(rest.len());
+            return Err(Fault::OpenValue(field.into()));
+        };
+        self.at += end + 1;
+        Ok(if self.honours_escapes { spell_out_braces(&rest[..end]) } else { rest[..end].into() })
+    }
+
+    /// Takes the rest of the line for a value with no delimiters, or with its own inside it.
+    fn loose_value(&mut self, start: usize, name: &str) -> Result<Vec<Piece>, Fault> {
+        let rest = self.rest();
+        let mut ends = rest.match_indices([',', '\n']);
+        let end = ends.find(|(at, mark)| *mark == "\n" || starts_field(&rest[at + 1..]));
+        let end = self.at + end.map_or(rest.len(), |(at, _)| at);
+        let mut value = self.text[start..end].trim_end().trim_end_matches([',', ';']);
+        if !is_balanced(value) {
+            let inner = value.strip_suffix('}').filter(|inner| is_balanced(inner));
+            value = inner.ok_or_else(|| Fault::OpenValue(name.into()))?;
+        }
+        self.repair(format!("`{name}` is not properly enclosed, and was read as it stands"));
+        self.at = (start + value.len()).max(self.at);
+        self.eat([';']);
+        let unquoted = value.strip_prefix('"').and_then(|value| value.strip_suffix('"'));
+        Ok(vec![Piece::Text(unquoted.unwrap_or(value).into())])
+    }
+
+    fn repair(&mut self, what: String) {
+        self.record.repairs.push((self.at, what));
+    }
+
+    fn rest(&self) -> &'a str {
+        &self.text[self.at..]
+    }
+
+    fn eat<const N: usize>(&mut self, marks: [char; N]) -> bool {
+        let found = self.rest().starts_with(marks);
+        self.at += usize::from(found);
+        found
+    }
+
+    fn take_while(&mut self, accepts: fn(char) -> bool) -> &'a str {
+        let rest = self.rest();
+        let taken = &rest[..rest.find(|c| !accepts(c)).unwrap_or(rest.len())];
+        self.at += taken.len();
+        taken
+    }
+
+    /// Spaces and `%` comments.
+    fn skip_blanks(&mut self) {
+        self.take_while(char::is_whitespace);
+        while self.eat(['%']) {
+            self.take_while(|c| c != '\n');
+            self.take_while(char::is_whitespace);
+        }
+    }
+}
+
+fn is_name_part(c: char) -> bool {
+    !c.is_whitespace() && !matches!(c, '"' | '#' | '%' | '(' | ')' | ',' | '=' | '{' | '}' | '@')
+}
+
+/// Whether `text` goes on with `name =`.
+pub(super) fn starts_field(text: &str) -> bool {
+    let text = text.trim_start();
+    text.starts_with(char::is_alphabetic)
+        && text.trim_start_matches(is_name_part).trim_start().starts_with('=')
+}
+
+fn is_balanced(text: &str) -> bool {
+    let depth = text.bytes().try_fold(0_usize, |depth, byte| match byte {
+        b'{' => Some(depth + 1),
+        b'}' => depth.checked_sub(1),
+        _ => Some(depth),
+    });
+    depth == Some(0)
+}
+
+/// Keeps a value balanced for BibTeX's way of counting.
+fn spell_out_braces(text: &str) -> String {
+    let spell =
+        |part: &str| part.replace("\\{", "\\textbraceleft{}").replace("\\}", "\\textbraceright{}");
+    text.split("\\\\").map(spell).collect::<Vec<_>>().join("\\\\")
+}

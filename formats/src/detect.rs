@@ -1,0 +1,93 @@
+//! Tells a file's format from its beginning. Content outranks the extension, which people change.
+
+use crate::error::Cause;
+use crate::{Format, bibtex};
+
+pub(crate) fn detect(head: &str, by_extension: Option<Format>) -> Result<Format, Cause> {
+    let head = head.trim_start();
+    if let Some(root) = xml_root(head).filter(|_| !starts_with_triple(head)) {
+        return xml_format(root, head, by_extension);
+    }
+    let by_content = json_format(head).or_else(|| lines(head).find_map(format_of_line));
+    match (by_content, by_extension) {
+        // Much Turtle starts like N-Triples, and all N-Triples is Turtle.
+        (Some(Format::NTriples), Some(Format::NTriples)) => Ok(Format::NTriples),
+        (Some(Format::NTriples), _) => Ok(Format::Turtle),
+        (Some(Format::CslJson), Some(named @ (Format::JsonLd | Format::JsonLines))) => Ok(named),
+        (Some(format), _) => Ok(format),
+        // `.xml` names no format by itself.
+        (None, Some(Format::OaiPmh)) => Err(Cause::UnknownFormat),
+        (None, Some(format)) => Ok(format),
+        (None, None) => Err(Cause::UnknownFormat),
+    }
+}
+
+fn lines(head: &str) -> impl Iterator<Item = &str> {
+    head.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty())
+}
+
+/// The format that this line could only be from.
+fn format_of_line(line: &str) -> Option<Format> {
+    let first_word = line.split_whitespace().next()?.to_lowercase();
+    let declares = matches!(first_word.trim_start_matches('@'), "prefix" | "base");
+    if declares && line.contains('<') && line.contains('>') {
+        Some(Format::Turtle)
+    } else if bibtex::starts_record(line) {
+        Some(Format::Bibtex)
+    } else if starts_with_triple(line) {
+        Some(Format::NTriples)
+    } else {
+        None
+    }
+}
+
+/// `<scheme:…>` and then an IRI or `a`. An XML tag is followed by no IRI.
+fn starts_with_triple(text: &str) -> bool {
+    let is_iri = |word: &str| word.starts_with('<') && word.ends_with('>') && word.contains(':');
+    let mut words = text.split_whitespace();
+    words.next().is_some_and(|subject| is_iri(subject) || subject.starts_with("_:"))
+        && words.next().is_some_and(|predicate| is_iri(predicate) || predicate == "a")
+}
+
+/// The name of the first element, without its prefix.
+fn xml_root(head: &str) -> Option<&str> {
+    let mut rest = head.strip_prefix('<')?;
+    while rest.starts_with(['?', '!']) {
+        if rest.starts_with("!--") {
+            (_, rest) = rest.split_once("-->")?;
+        }
+        (_, rest) = rest.split_once('<')?;
+    }
+    rest.split(|c: char| c.is_whitespace() || c == '>').next()?.rsplit(':').next()
+}
+
+fn xml_format(root: &str, head: &str, by_extension: Option<Format>) -> Result<Format, Cause> {
+    match (root.trim_end_matches('/').to_lowercase().as_str(), by_extension) {
+        ("oai-pmh" | "listrecords", _) => Ok(Format::OaiPmh),
+        ("dblp" | "dblpperson", _) => Ok(Format::Dblp),
+        ("document" | "documents", _) if head.contains("<title") => Ok(Format::Citeseerx),
+        ("rdf", _) => Ok(Format::RdfXml),
+        ("html", _) => Err(Cause::Unsupported("a web page, not a bibliography")),
+        _ if head.contains("openarchives.org/OAI/2.0") => Ok(Format::OaiPmh),
+        (_, Some(format)) if format.is_rdf() => Ok(format),
+        _ if head.contains("xmlns:rdf=") => Ok(Format::RdfXml),
+        _ => Err(Cause::UnknownFormat),
+    }
+}
+
+fn json_format(head: &str) -> Option<Format> {
+    let inner = head.strip_prefix('[').unwrap_or(head).trim_start();
+    let is_json = inner.strip_prefix('{').is_some_and(|rest| rest.trim_start().starts_with('"'));
+    if !is_json {
+        return (head.starts_with('[') && inner.trim_end() == "]").then_some(Format::CslJson);
+    }
+    let mut lines = lines(head);
+    let is_object = |line: &str| line.starts_with('{') && line.ends_with('}');
+    if lines.next().is_some_and(is_object) && lines.next().is_some_and(|l| l.starts_with('{')) {
+        Some(Format::JsonLines)
+    } else if ["\"@context\"", "\"@id\"", "\"@graph\""].iter().any(|key| head.contains(key)) {
+        Some(Format::JsonLd)
+    } else {
+        Some(Format::CslJson)
+    }
+}

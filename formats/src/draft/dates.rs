@@ -1,0 +1,45 @@
+//! Only the year of a date is kept, so the order of day and month never matters.
+
+use std::ops::RangeInclusive;
+
+const YEARS: RangeInclusive<i32> = 1000..=2199;
+
+/// The first year that is written in full. `3/1/16` has none: any of its parts could be the year.
+pub(super) fn year(date: &str) -> Option<i32> {
+    let year_of = |digits: &str| digits.get(..4)?.parse().ok().filter(|year| YEARS.contains(year));
+    // A spreadsheet takes the year for an amount: 2,004 or 2.004,00.
+    if let [_, b',' | b'.' | b' ' | b'\'', _, _, _] | [_, b',' | b'.', _, _, _, b',' | b'.', ..] =
+        date.as_bytes()
+        && let Some(year) = year_of(&date.replacen([',', '.', ' ', '\''], "", 1))
+    {
+        return Some(year);
+    }
+    let mut numbers = date.split(|c: char| !c.is_ascii_digit());
+    numbers.find_map(|digits| match digits.len() {
+        4 => year_of(digits),
+        6 | 8 | 14 => year_of(digits).filter(|year| *year >= 1900 && &digits[4..6] <= "12"),
+        _ => None,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_year_is_found_in_any_spelling_of_a_date() {
+        let dates = "2004|2004-05-06T07:08Z|6.5.2004|May 6, 2004|2004///|20040506|2004a|2004/2005\
+                     |2,004|2 004|2004.0|2.004,00|[c2004]|2004年5月";
+        for date in dates.split('|') {
+            assert_eq!(year(date), Some(2004), "{date}");
+        }
+    }
+
+    #[test]
+    fn a_year_is_never_guessed() {
+        for date in ["to appear", "3/1/16", "Mar-16", "42430", "0000", "9999", "10052004", "é,123"]
+        {
+            assert_eq!(year(date), None, "{date}");
+        }
+    }
+}

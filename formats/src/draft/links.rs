@@ -1,0 +1,106 @@
+//! Links and identifiers that may be published.
+
+use bibmesh_ontology::{Doi, Identifier, Scheme};
+
+/// The web addresses in `text` that mean something to other people.
+pub(super) fn public_urls(text: &str) -> impl Iterator<Item = String> {
+    let words = text.split(|c: char| c.is_whitespace() || c.is_control() || "<>\"{}".contains(c));
+    words.flat_map(split_joined).filter_map(|word| {
+        let word = word.trim_start_matches('(').trim_end_matches([',', ';', '.']);
+        let (scheme, rest) = match word.split_once("://") {
+            Some((scheme, rest)) => (scheme.to_lowercase(), rest),
+            None => ("http".into(), Some(word).filter(|word| word.starts_with("www."))?),
+        };
+        let host = host(rest);
+        // A host with `@` comes with somebody's login.
+        let is_public = host.contains('.') && !host.contains('@') && !host.starts_with("127.");
+        (matches!(scheme.as_str(), "http" | "https") && is_public)
+            .then(|| format!("{scheme}://{}", rest.replace("&amp;", "&")))
+    })
+}
+
+/// Splits `http://a;http://b`, but leaves other semicolons in their address.
+fn split_joined(word: &str) -> impl Iterator<Item = &str> {
+    let joints = word.match_indices(";http").map(|(at, _)| at + 1).chain([word.len()]);
+    joints.scan(0, move |start, end| Some(&word[std::mem::replace(start, end)..end]))
+}
+
+fn host(after_scheme: &str) -> &str {
+    after_scheme.split(['/', '?', '#']).next().unwrap_or_default()
+}
+
+/// A publisher's address may also hold a DOI, but nothing says where that ends.
+pub(super) fn resolved_doi(url: &str) -> Option<Doi> {
+    let host = host(url.split_once("://")?.1);
+    (host.split('.').any(|label| label == "doi")).then(|| Doi::parse(url))?
+}
+
+pub(super) fn arxiv_id(url: &str) -> Option<&str> {
+    let (_, path) = url.split_once("arxiv.org/")?;
+    let id = path.strip_prefix("abs/").or(path.strip_prefix("pdf/"))?;
+    bare_arxiv_id(id.trim_end_matches(".pdf"))
+}
+
+/// `2101.00001` or `cs/0101001`, without its version.
+fn bare_arxiv_id(text: &str) -> Option<&str> {
+    let is_number = |text: &str| !text.is_empty() && text.bytes().all(|b| b.is_ascii_digit());
+    let id = text.rsplit([':']).next()?.split(' ').next()?;
+    let id = id.rsplit_once('v').filter(|(_, version)| is_number(version)).map_or(id, |(id, _)| id);
+    let is_new = id
+        .split_once('.')
+        .is_some_and(|(month, number)| month.len() == 4 && is_number(month) && is_number(number));
+    let is_old = id.split_once('/').is_some_and(|(archive, number)| {
+        archive.starts_with(char::is_alphabetic) && number.len() == 7 && is_number(number)
+    });
+    (is_new || is_old).then_some(id)
+}
+
+/// An identifier, if `text` has the shape that its scheme gives them.
+pub(super) fn identifier(scheme: Scheme, text: &str) -> Option<Identifier> {
+    let is_numeric = text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.');
+    let value = match scheme {
+        Scheme::Doi => return Doi::parse(text).as_ref().map(Identifier::from),
+        Scheme::Arxiv => bare_arxiv_id(text)?,
+        Scheme::Citeseerx if !(is_numeric && text.starts_with("10.1.1.")) => return None,
+        Scheme::Pubmed if !is_numeric => return None,
+        _ => text,
+    };
+    value.contains(char::is_alphanumeric).then(|| Identifier::new(scheme, value))
+}
+
+pub(super) fn serials(text: &str) -> impl Iterator<Item = Identifier> {
+    text.split([' ', ',', ';']).filter_map(|word| {
+        let digits = word.replace(['-', '–'], "").to_uppercase();
+        let is_number = digits.trim_end_matches('X').bytes().all(|byte| byte.is_ascii_digit());
+        match digits.len() {
+            8 if is_number => {
+                Some(Identifier::new(Scheme::Issn, &[&digits[..4], &digits[4..]].join("-")))
+            }
+            10 | 13 if is_number => Some(Identifier::new(Scheme::Isbn, &digits)),
+            _ => None,
+        }
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_public_web_addresses_are_kept() {
+        let text = "file:///home/roe/a.pdf C:\\a.pdf javascript://x.y http://localhost:8080/a \
+                    https://roe:secret@example.org/ http://a.example/x;y;HTTP \
+                    http://b.example;https://c.example, www.d.example";
+        let kept = ["http://a.example/x;y;HTTP", "http://b.example", "https://c.example"];
+        let urls: Vec<String> = public_urls(text).collect();
+        assert_eq!(urls, [&kept[..], &["http://www.d.example"]].concat());
+    }
+
+    #[test]
+    fn links_give_identifiers_only_where_they_are_sure() {
+        assert_eq!(resolved_doi("http://dx.doi.org/10.5555/a"), Doi::parse("10.5555/a"));
+        assert_eq!(resolved_doi("https://press.example/doi/10.5555/a/full"), None);
+        assert_eq!(arxiv_id("https://arxiv.org/pdf/2101.00001v2.pdf"), Some("2101.00001"));
+        assert_eq!(arxiv_id("https://arxiv.org/abs/cs/0101001"), Some("cs/0101001"));
+    }
+}

@@ -1,0 +1,182 @@
+//! A description in the making. Readers say which [`Fact`] each field states, and all tidying,
+//! splitting and checking happens here, once for every format.
+
+mod dates;
+mod kinds;
+mod links;
+pub(crate) mod markup;
+pub(crate) mod names;
+mod subjects;
+
+use std::collections::HashSet;
+use std::hash::Hash;
+
+use bibmesh_ontology::{Citation, Description, Doi, Field, Identifier, Kind, Name, Scheme};
+
+pub(crate) use self::kinds::kind;
+
+/// What a field says about a work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Fact {
+    Title,
+    Subtitle,
+    /// One name.
+    Author,
+    /// A whole byline.
+    Authors,
+    Editor,
+    Editors,
+    Date,
+    Venue,
+    Volume,
+    Number,
+    Pages,
+    LastPage,
+    Publisher,
+    Abstract,
+    Keywords,
+    /// Subject classes, by code or by name.
+    Classes,
+    /// A term that is both a keyword and, perhaps, a class.
+    Subject,
+    /// Links; one to a DOI's resolver also gives the DOI.
+    Urls,
+    /// ISBNs or ISSNs, which their length tells apart.
+    Serials,
+    Id(Scheme),
+    Cites(Scheme),
+}
+
+/// Of a fact that has one value, the first value counts.
+#[derive(Default)]
+pub(crate) struct Draft {
+    description: Description,
+    classes: Vec<String>,
+    unread_date: Option<String>,
+}
+
+impl Draft {
+    pub(crate) fn new(kind: Kind) -> Self {
+        Self { description: Description { kind, ..Description::default() }, ..Self::default() }
+    }
+
+    /// Takes the fields that `table` names, in the table's order, which is thus one of preference.
+    pub(crate) fn set_all(&mut self, table: &[(&str, Fact)], fields: &[Field]) {
+        for (name, fact) in table {
+            let named = fields.iter().filter(|field| field.name.eq_ignore_ascii_case(name));
+            named.for_each(|field| self.set(*fact, &field.value));
+        }
+    }
+
+    /// Takes plain text, in which HTML may have been left.
+    pub(crate) fn set(&mut self, fact: Fact, raw: &str) {
+        let text = match fact {
+            Fact::Urls => return self.add_urls(raw),
+            Fact::Keywords | Fact::Classes => markup::plain(&raw.trim().replace('\n', ";")),
+            _ => markup::plain(raw),
+        };
+        if text.is_empty() {
+            return;
+        }
+        let d = &mut self.description;
+        match fact {
+            Fact::Title if d.title.is_empty() => d.title = text,
+            Fact::Subtitle if !d.title.is_empty() && !d.title.ends_with(&text) => {
+                let colon = if d.title.ends_with([':', '?', '!', '.']) { "" } else { ":" };
+                d.title = format!("{}{colon} {text}", d.title);
+            }
+            Fact::Author => d.authors.extend(names::one(&text)),
+            Fact::Editor => d.editors.extend(names::one(&text)),
+            Fact::Authors if d.authors.is_empty() => d.authors = names::list(&text),
+            Fact::Editors if d.editors.is_empty() => d.editors = names::list(&text),
+            Fact::Date if d.year.is_none() => {
+                d.year = dates::year(&text);
+                if text.contains(|c: char| c.is_ascii_digit()) {
+                    self.unread_date.get_or_insert(text);
+                }
+            }
+            Fact::Venue => fill(&mut d.venue, text),
+            Fact::Volume => fill(&mut d.volume, text),
+            Fact::Number => fill(&mut d.number, text),
+            Fact::Pages => fill(&mut d.pages, page_range(&text)),
+            Fact::LastPage => {
+                let first =
+                    d.pages.as_mut().filter(|first| !first.contains('-') && **first != text);
+                first.into_iter().for_each(|first| *first = page_range(&format!("{first}-{text}")));
+            }
+            Fact::Publisher => fill(&mut d.publisher, text),
+            Fact::Abstract => fill(&mut d.summary, text),
+            Fact::Keywords => {
+                self.classes.extend(subjects::codes(&text));
+                d.keywords.extend(subjects::terms(&text).filter(|term| !subjects::is_code(term)));
+            }
+            Fact::Classes => self.classes.extend(subjects::classes(&text)),
+            Fact::Subject => {
+                let codes: Vec<String> = subjects::codes(&text).collect();
+                self.classes.extend(if codes.is_empty() { vec![text.clone()] } else { codes });
+                d.keywords.extend(Some(text).filter(|term| !subjects::is_code(term)));
+            }
+            Fact::Serials => d.identifiers.extend(links::serials(&text)),
+            Fact::Id(Scheme::Doi) => d.doi = d.doi.take().or_else(|| Doi::parse(&text)),
+            Fact::Id(scheme) => d.identifiers.extend(links::identifier(scheme, &text)),
+            Fact::Cites(scheme) => {
+                d.citations.extend(links::identifier(scheme, &text).map(Citation::Identifier));
+            }
+            _ => {}
+        }
+    }
+
+    /// Takes names that the format has taken apart already.
+    pub(crate) fn set_names(&mut self, fact: Fact, names: Vec<Name>) {
+        let d = &mut self.description;
+        let list = if fact == Fact::Editors { &mut d.editors } else { &mut d.authors };
+        if list.is_empty() {
+            *list = names;
+        }
+    }
+
+    fn add_urls(&mut self, raw: &str) {
+        let d = &mut self.description;
+        for url in links::public_urls(raw) {
+            d.doi = d.doi.take().or_else(|| links::resolved_doi(&url));
+            d.identifiers
+                .extend(links::arxiv_id(&url).map(|id| Identifier::new(Scheme::Arxiv, id)));
+            d.urls.push(url);
+        }
+    }
+
+    /// The description, the stated classes, and what deserves a warning.
+    pub(crate) fn finish(self) -> (Description, Vec<String>, Option<String>) {
+        let Self { description: mut d, mut classes, unread_date } = self;
+        drop_repeats(&mut d.keywords);
+        drop_repeats(&mut d.identifiers);
+        drop_repeats(&mut d.urls);
+        drop_repeats(&mut d.citations);
+        drop_repeats(&mut classes);
+        let doubt = unread_date.filter(|_| d.year.is_none()).map(|date| {
+            format!("`{date}` is not taken as a year; write the year with four digits")
+        });
+        (d, classes, doubt)
+    }
+}
+
+fn fill(slot: &mut Option<String>, text: String) {
+    if slot.is_none() && text.contains(char::is_alphanumeric) {
+        *slot = Some(text);
+    }
+}
+
+fn page_range(text: &str) -> String {
+    let text = text.trim_start_matches("pp.");
+    let ends = text.split(['-', '–', '—', '‐', '−']).map(str::trim).filter(|end| !end.is_empty());
+    ends.collect::<Vec<_>>().join("-")
+}
+
+fn drop_repeats<T: Eq + Hash>(items: &mut Vec<T>) {
+    if items.len() > 1 {
+        let mut seen = HashSet::with_capacity(items.len());
+        let mut is_first =
+            items.iter().map(|item| seen.insert(item)).collect::<Vec<_>>().into_iter();
+        items.retain(|_| is_first.next().unwrap_or_default());
+    }
+}

@@ -1,0 +1,179 @@
+//! The one way in: bytes as they were saved become UTF-8 with `\n` line ends.
+
+mod decode;
+mod unpack;
+
+use std::cell::Cell;
+use std::io::{self, BufRead, Read};
+use std::rc::Rc;
+use std::sync::atomic::AtomicU64;
+
+use self::decode::Decoder;
+use crate::error::{Cause, Limit};
+use crate::limits::MAX_UNFINISHED_BYTES;
+
+/// How far a [`Text`] has been read. It is shared, because a parser may hold the text itself.
+#[derive(Default)]
+pub(crate) struct Position {
+    newlines: Cell<u64>,
+    bytes: Cell<u64>,
+    unfinished: Cell<usize>,
+    /// A line, and what had to be guessed to decode it.
+    guess: Cell<Option<(u64, String)>>,
+}
+
+impl Position {
+    /// The line of the next byte, from 1.
+    pub(crate) fn line(&self) -> u64 {
+        self.newlines.get() + 1
+    }
+
+    pub(crate) fn bytes(&self) -> u64 {
+        self.bytes.get()
+    }
+
+    /// Says that nothing read so far is still held in memory.
+    pub(crate) fn end_record(&self) {
+        self.unfinished.set(0);
+    }
+
+    pub(crate) fn take_guess(&self) -> Option<(u64, String)> {
+        self.guess.take()
+    }
+}
+
+/// A file's text, unpacked and decoded as it is read.
+pub(crate) struct Text<'a> {
+    decoder: Decoder<'a>,
+    chunk: String,
+    at: usize,
+    keeps_returns: bool,
+    after_return: bool,
+    position: Rc<Position>,
+}
+
+impl<'a> Text<'a> {
+    pub(crate) fn new(bytes: impl Read + 'a, progress: Option<&'a AtomicU64>) -> io::Result<Self> {
+        let mut decoder = Decoder::new(unpack::unpack(bytes, progress)?)?;
+        let (position, mut chunk) = (Rc::<Position>::default(), String::new());
+        decoder.decode(&mut chunk, &position)?;
+        Ok(Self { decoder, chunk, at: 0, keeps_returns: true, after_return: false, position })
+    }
+
+    /// The first 64 KiB or so, with line ends as they were saved. For use before reading.
+    pub(crate) fn head(&self) -> &str {
+        self.chunk.trim_start_matches('\u{feff}')
+    }
+
+    /// Readies the text for reading. Turtle `keeps_returns`, which may be part of a literal.
+    pub(crate) fn start(mut self, keeps_returns: bool) -> Self {
+        self.chunk = self.head().to_owned();
+        self.keeps_returns = keeps_returns && self.chunk.contains('\n');
+        self.unify_line_ends();
+        self
+    }
+
+    pub(crate) fn position(&self) -> Rc<Position> {
+        Rc::clone(&self.position)
+    }
+
+    /// Replaces `line` with the next one, without its end, and gives its number.
+    pub(crate) fn next_line(&mut self, line: &mut String) -> io::Result<Option<u64>> {
+        line.clear();
+        let number = self.position.line();
+        while !self.fill_buf()?.is_empty() {
+            let rest = self.chunk.get(self.at..).ok_or(io::ErrorKind::InvalidData)?;
+            let end = rest.find('\n');
+            line.push_str(&rest[..end.unwrap_or(rest.len())]);
+            self.advance(end.map_or(rest.len(), |end| end + 1), end.is_some().into());
+            if end.is_some() {
+                return Ok(Some(number));
+            }
+        }
+        Ok((!line.is_empty()).then_some(number))
+    }
+
+    fn advance(&mut self, bytes: usize, newlines: u64) {
+        self.at += bytes;
+        self.position.newlines.update(|n| n + newlines);
+        self.position.bytes.update(|n| n + bytes as u64);
+        self.position.unfinished.update(|n| n + bytes);
+    }
+
+    fn unify_line_ends(&mut self) {
+        if self.keeps_returns || self.chunk.is_empty() {
+            return;
+        }
+        self.at = usize::from(self.after_return && self.chunk.starts_with('\n'));
+        self.after_return = self.chunk.ends_with('\r');
+        if self.chunk.contains('\r') {
+            self.chunk = self.chunk.replace("\r\n", "\n").replace('\r', "\n");
+        }
+    }
+}
+
+pub(crate) fn count_newlines(bytes: &[u8]) -> u64 {
+    bytes.iter().filter(|byte| **byte == b'\n').count() as u64
+}
+
+impl BufRead for Text<'_> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        while self.at == self.chunk.len() && !self.decoder.is_done() {
+            if self.position.unfinished.get() > MAX_UNFINISHED_BYTES {
+                return Err(Cause::Limit(Limit::Unfinished).into());
+            }
+            self.chunk.clear();
+            self.at = 0;
+            self.decoder.decode(&mut self.chunk, &self.position)?;
+            self.unify_line_ends();
+        }
+        Ok(&self.chunk.as_bytes()[self.at..])
+    }
+
+    fn consume(&mut self, amount: usize) {
+        self.advance(amount, count_newlines(&self.chunk.as_bytes()[self.at..][..amount]));
+    }
+}
+
+impl Read for Text<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let amount = self.fill_buf()?.read(buffer)?;
+        self.consume(amount);
+        Ok(amount)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn decoded(bytes: &[u8]) -> String {
+        io::read_to_string(Text::new(bytes, None).unwrap().start(false)).unwrap()
+    }
+
+    #[test]
+    fn nothing_is_torn_where_chunks_meet() {
+        for padding in 0..8 {
+            let text = "x".repeat(padding) + &"é語\r\n".repeat(30_000) + &"語".repeat(50_000);
+            let utf16: Vec<u8> =
+                ["\u{feff}", &text].concat().encode_utf16().flat_map(u16::to_be_bytes).collect();
+            assert!(decoded(text.as_bytes()) == text.replace('\r', ""));
+            assert!(decoded(&utf16) == text.replace('\r', ""));
+        }
+    }
+
+    #[test]
+    fn a_legacy_byte_is_read_however_late_and_spoils_no_utf8() {
+        let bytes =
+            ["Gödel\n".repeat(30_000).as_bytes(), b"M\xfcller ", "Erdős".as_bytes()].concat();
+        assert!(decoded(&bytes).ends_with("Gödel\nMüller Erdős"));
+    }
+
+    #[test]
+    fn other_alphabets_are_recognised_or_declared() {
+        let russian = "Состояние рецепторного аппарата и метаболизм";
+        assert_eq!(decoded(&encoding_rs::WINDOWS_1251.encode(russian).0), russian);
+        assert!(decoded(b"% Encoding: ISO-8859-2\nErd\xf5s").ends_with("Erdős"));
+        assert!(decoded(b"<?xml version='1.0' encoding='latin2'?>Erd\xf5s").ends_with("Erdős"));
+    }
+}

@@ -1,0 +1,53 @@
+use std::fmt;
+
+use bibmesh_ontology::{Entry, Triple, text};
+use serde::{Deserialize, Serialize};
+
+/// A message quotes the file, but not at any length.
+const LONGEST_MESSAGE: usize = 400;
+
+/// What a reader finds. Each record of a bibliography is one `Entry`, `Skipped` or `Deleted`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Item {
+    /// A record that was read.
+    Entry(Entry),
+    /// A statement of an RDF file.
+    Triple(Triple),
+    /// A record that could not be used.
+    Skipped(Problem),
+    /// Something that was mended, guessed or left out, at no cost of a record.
+    Warning(Problem),
+    /// The key of an entry that an OAI-PMH repository has deleted.
+    Deleted(String),
+}
+
+/// Something wrong at one place in a file. It displays as "file:line: key: reason".
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Problem {
+    /// The source's name.
+    pub file: String,
+    /// Counted from 1.
+    pub line: u64,
+    /// Of the record, if it has one.
+    pub key: Option<String>,
+    /// What is wrong.
+    pub reason: String,
+}
+
+impl fmt::Display for Problem {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}:{}: ", self.file, self.line)?;
+        if let Some(key) = &self.key {
+            write!(f, "{key}: ")?;
+        }
+        f.write_str(&self.reason)
+    }
+}
+
+/// One short line that is safe on a terminal.
+pub(crate) fn printable(message: &str) -> String {
+    match message.char_indices().nth(LONGEST_MESSAGE) {
+        Some((end, _)) => text::tidy(&message[..end]) + "…",
+        None => text::tidy(message),
+    }
+}

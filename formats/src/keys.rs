@@ -1,0 +1,65 @@
+//! Citation keys: unique in a file, and the same at the next import.
+
+use std::collections::HashMap;
+
+use bibmesh_ontology::{Description, Original, PaperId, Role, text};
+use sha1::{Digest, Sha1};
+
+/// The keys given out so far, by digest, each with the number of times that it was asked for.
+#[derive(Default)]
+pub(crate) struct Keys(HashMap<u64, u32>);
+
+impl Keys {
+    /// The record's `own` key if that is free. Any other key comes from the record's content, so
+    /// that it does not change when its neighbours do.
+    pub(crate) fn assign(&mut self, own: &str, role: &Role, original: &Original) -> String {
+        let content = || digest(original.fields.iter().map(|field| field.value.as_str()));
+        let key = match role {
+            _ if !own.is_empty() => own.to_owned(),
+            Role::Paper(description) => made_up(description),
+            Role::Container | Role::Preamble => tagged(&original.kind, content()),
+        };
+        if self.claim(&key) == 1 { key } else { self.numbered(&tagged(&key, content())) }
+    }
+
+    /// `key` if it is free, and else `key-2`, `key-3` and so on.
+    pub(crate) fn numbered(&mut self, key: &str) -> String {
+        loop {
+            let numbered = match self.claim(key) {
+                1 => return key.into(),
+                number => format!("{key}-{number}"),
+            };
+            if self.claim(&numbered) == 1 {
+                return numbered;
+            }
+        }
+    }
+
+    fn claim(&mut self, key: &str) -> u32 {
+        *self.0.entry(digest([key])).and_modify(|claims| *claims += 1).or_insert(1)
+    }
+}
+
+/// Such as `bloom1970space-3fa2c1`. It depends only on what identifies the work.
+pub(crate) fn made_up(description: &Description) -> String {
+    let first = description.authors.first().or(description.editors.first());
+    let surname = first.map(|name| name.surname_key()).unwrap_or_default();
+    let year = description.year.map(|year| year.to_string()).unwrap_or_default();
+    let title = text::fold(&description.title);
+    let word = text::words(&title).find(|word| word.len() > 3).unwrap_or_default();
+    let stem = [&surname, &year, word].concat();
+    let stem: String = stem.chars().filter(char::is_ascii_alphanumeric).take(40).collect();
+    let id = PaperId::of(description).to_string();
+    tagged(if stem.is_empty() { "paper" } else { &stem }, digest([id.as_str()]))
+}
+
+fn tagged(stem: &str, digest: u64) -> String {
+    format!("{stem}-{:06x}", digest >> 40)
+}
+
+/// A hash that is the same in every build.
+pub(crate) fn digest<'a>(parts: impl IntoIterator<Item = &'a str>) -> u64 {
+    let hasher = parts.into_iter().fold(Sha1::new(), |h, p| h.chain_update(p).chain_update([0]));
+    let digest = hasher.finalize();
+    u64::from_be_bytes(std::array::from_fn(|i| digest[i]))
+}

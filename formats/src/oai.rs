@@ -1,0 +1,176 @@
+//! OAI-PMH responses whose records are in Dublin Core.
+
+use std::fmt;
+use std::io::Read;
+use std::ops::ControlFlow;
+
+use bibmesh_ontology::{Dialect, Field, Kind, Original, Scheme, text};
+
+use crate::draft::{Draft, Fact};
+use crate::error::Stop;
+use crate::input::Text;
+use crate::item::printable;
+use crate::sink::{Place, Sink};
+use crate::xml::{Element, Elements};
+use crate::{Item, ReadError};
+
+/// What a response says besides its records.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct OaiPage {
+    /// The repository's clock, which is the `from` of the next harvest.
+    pub response_date: Option<String>,
+    /// Asks for the next page; none on the last.
+    pub resumption_token: Option<String>,
+    /// From `Identify`: `YYYY-MM-DD` or `YYYY-MM-DDThh:mm:ssZ`.
+    pub granularity: Option<String>,
+    /// The first error that the repository reports.
+    pub error: Option<OaiError>,
+}
+
+/// A repository's refusal of a request.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub struct OaiError {
+    /// Which one.
+    pub code: OaiErrorCode,
+    /// The repository's own words, if any.
+    pub message: String,
+}
+
+impl fmt::Display for OaiError {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = ERROR_CODES.iter().find(|(_, code)| *code == self.code).map(|(name, _)| *name);
+        write!(f, "the repository answers {}", name.unwrap_or("with an error"))?;
+        if self.message.is_empty() { Ok(()) } else { write!(f, ": {}", self.message) }
+    }
+}
+
+/// The errors of OAI-PMH 2.0.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum OaiErrorCode {
+    /// An argument is illegal, missing or repeated.
+    BadArgument,
+    /// The token is invalid or has expired.
+    BadResumptionToken,
+    /// The verb is illegal or missing.
+    BadVerb,
+    /// The metadata format is not offered.
+    CannotDisseminateFormat,
+    /// No record has the identifier.
+    IdDoesNotExist,
+    /// The list is empty.
+    NoRecordsMatch,
+    /// The item has no metadata.
+    NoMetadataFormats,
+    /// The repository has no sets.
+    NoSetHierarchy,
+    /// A code that the protocol does not have.
+    Other,
+}
+
+const ERROR_CODES: [(&str, OaiErrorCode); 8] = [
+    ("badArgument", OaiErrorCode::BadArgument),
+    ("badResumptionToken", OaiErrorCode::BadResumptionToken),
+    ("badVerb", OaiErrorCode::BadVerb),
+    ("cannotDisseminateFormat", OaiErrorCode::CannotDisseminateFormat),
+    ("idDoesNotExist", OaiErrorCode::IdDoesNotExist),
+    ("noRecordsMatch", OaiErrorCode::NoRecordsMatch),
+    ("noMetadataFormats", OaiErrorCode::NoMetadataFormats),
+    ("noSetHierarchy", OaiErrorCode::NoSetHierarchy),
+];
+
+/// Streams the records of one response to `each`. An entry's key is its OAI identifier.
+///
+/// After a `Break`, the page holds only what came before it.
+pub fn read_oai_page(
+    name: &str,
+    body: impl Read,
+    each: &mut dyn FnMut(Item) -> ControlFlow<()>,
+) -> Result<OaiPage, ReadError> {
+    let text = Text::new(body, None).map_err(|error| ReadError::of_file(name, error))?.start(false);
+    let mut sink = Sink::new(name, text.position(), each);
+    let mut page = OaiPage::default();
+    let outcome = read(text, &mut page, &mut sink);
+    sink.close(outcome).map(|()| page)
+}
+
+/// Reads saved responses. A saved refusal must not pass for an empty collection.
+pub(crate) fn read_file(text: Text, sink: &mut Sink) -> Result<(), Stop> {
+    let mut page = OaiPage::default();
+    read(text, &mut page, sink)?;
+    let refusal = page.error.filter(|error| error.code != OaiErrorCode::NoRecordsMatch);
+    refusal.map_or(Ok(()), |error| Err(Stop::syntax(error)))
+}
+
+fn read(text: Text, page: &mut OaiPage, sink: &mut Sink) -> Result<(), Stop> {
+    const WANTED: [&str; 5] = ["record", "responseDate", "resumptionToken", "granularity", "error"];
+    let mut elements = Elements::new(text);
+    let mut is_response = false;
+    while let Some(element) = elements.next(&WANTED)? {
+        is_response = true;
+        let text = || Some(element.text()).filter(|text| !text.is_empty());
+        match element.name().to_lowercase().as_str() {
+            "record" => record(&element, sink)?,
+            "responsedate" => page.response_date = text(),
+            "resumptiontoken" => page.resumption_token = text(),
+            "granularity" => page.granularity = text(),
+            _ => {
+                let known =
+                    ERROR_CODES.iter().find(|(name, _)| element.attribute("code") == Some(name));
+                let code = known.map_or(OaiErrorCode::Other, |(_, code)| *code);
+                page.error.get_or_insert(OaiError { code, message: printable(&element.text()) });
+            }
+        }
+    }
+    if is_response { Ok(()) } else { Err(Stop::syntax("this is not an OAI-PMH response")) }
+}
+
+fn record(record: &Element, sink: &mut Sink) -> Result<(), Stop> {
+    let header = record.child("header");
+    let key = header.and_then(|header| header.child("identifier")).map(Element::text);
+    let key = text::tidy(&key.unwrap_or_default());
+    let at = Place { line: record.line, key: &key };
+    if let Some(damage) = &record.damage {
+        return sink.skip(at, damage);
+    }
+    if header.and_then(|header| header.attribute("status")) == Some("deleted") {
+        return sink.emit(Item::Deleted(key));
+    }
+    let Some(metadata) = record.child("metadata").and_then(|outer| outer.children.first()) else {
+        return sink.skip(at, "the record has no metadata");
+    };
+    let fields = metadata.fields();
+    let draft = describe(&key, &fields);
+    sink.paper(at, Original { dialect: Dialect::Plain, kind: "record".into(), fields }, draft)
+}
+
+fn describe(identifier: &str, fields: &[Field]) -> Draft {
+    const FACTS: &[(&str, Fact)] = &[
+        ("title", Fact::Title),
+        ("creator", Fact::Author),
+        ("abstract", Fact::Abstract),
+        ("description", Fact::Abstract),
+        ("subject", Fact::Subject),
+        ("publisher", Fact::Publisher),
+        ("identifier", Fact::Id(Scheme::Doi)),
+        ("identifier", Fact::Urls),
+        ("issued", Fact::Date),
+    ];
+    let values = |name| fields.iter().filter(move |f| f.name == name).map(|f| f.value.as_str());
+    let kind = values("type").map(crate::draft::kind).find(|kind| *kind != Kind::Document);
+    let mut draft = Draft::new(kind.unwrap_or_default());
+    draft.set(Fact::Id(Scheme::Oai), identifier);
+    draft.set_all(FACTS, fields);
+    for source in values("source") {
+        draft.set(if source.contains("://") { Fact::Urls } else { Fact::Venue }, source);
+    }
+    // A bare year is that of publication; full dates are often those of the repository's own work.
+    let is_year = |date: &&str| date.len() == 4;
+    values("date").filter(is_year).for_each(|year| draft.set(Fact::Date, year));
+    if identifier.to_lowercase().starts_with("oai:citeseerx") {
+        draft.set(Fact::Id(Scheme::Citeseerx), identifier.rsplit(':').next().unwrap_or_default());
+        values("relation").for_each(|cited| draft.set(Fact::Cites(Scheme::Citeseerx), cited));
+    } else if let Some(earliest) = values("date").min() {
+        draft.set(Fact::Date, earliest);
+    }
+    draft
+}

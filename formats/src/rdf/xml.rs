@@ -1,0 +1,96 @@
+//! RDF/XML. The parser is fed XML that has been through our own tokeniser, which holds entities and
+//! nesting to their limits, and mends the `rdf:ID`s that ontology editors used to write.
+
+use std::io::{self, BufRead, Read};
+
+use quick_xml::escape::{escape, partial_escape};
+use sophia::api::parser::TripleParser;
+use sophia::xml::parser::{Error, RdfXmlParser};
+
+use super::Scope;
+use crate::error::{Cause, Limit, Stop};
+use crate::input::Text;
+use crate::limits::MAX_NESTING;
+use crate::sink::Sink;
+use crate::xml::{Tag, Token, Tokens};
+
+pub(crate) fn read_xml(text: Text, mut scope: Scope, sink: &mut Sink) -> Result<(), Stop> {
+    let parser = RdfXmlParser { base: Some(scope.base()?) };
+    let plain = PlainXml { tokens: Tokens::new(text), xml: String::new(), at: 0, depth: None };
+    let explain = |error| match error {
+        Error::Io(error) => error.into(),
+        Error::Syntax(error) => Stop::syntax(error),
+    };
+    scope.drain(parser.parse(plain), explain, sink)
+}
+
+/// Gives one token at a time, so that the line of a fault is the line being read.
+struct PlainXml<'a> {
+    tokens: Tokens<'a>,
+    xml: String,
+    at: usize,
+    /// None before the root.
+    depth: Option<usize>,
+}
+
+impl PlainXml<'_> {
+    /// Appends the next token, and tells whether there was one.
+    fn advance(&mut self) -> Result<bool, Cause> {
+        let depth = self.depth.unwrap_or_default();
+        match self.tokens.next()? {
+            Token::Start(_) if depth == MAX_NESTING => return Err(Limit::Nesting.into()),
+            Token::Start(tag) => {
+                self.depth = Some(depth + 1);
+                write_tag(&tag, &mut self.xml);
+            }
+            Token::End(name) => {
+                self.depth = Some(depth.saturating_sub(1));
+                self.xml.extend(["</", name, ">"]);
+            }
+            Token::Text(text) => self.xml.push_str(&partial_escape(text)),
+            Token::UnknownEntity(name) => {
+                return Err(Cause::Syntax(format!("the entity `&{name};` is not defined")));
+            }
+            Token::Nothing => {}
+            Token::Eof if self.depth == Some(0) => return Ok(false),
+            Token::Eof => return Err(Cause::Truncated("the document".into())),
+        }
+        Ok(true)
+    }
+}
+
+fn write_tag(tag: &Tag, xml: &mut String) {
+    xml.extend(["<", &tag.name]);
+    for (name, value) in &tag.attributes {
+        // `rdf:ID="a/b"` is illegal, but can only mean `rdf:about="#a/b"`.
+        let is_name = value.starts_with(|c: char| c.is_alphabetic() || c == '_')
+            && !value.contains(['/', ':', '(', ',']);
+        let (name, hash) =
+            if name == "rdf:ID" && !is_name { ("rdf:about", "#") } else { (name.as_str(), "") };
+        xml.extend([" ", name, "=\"", hash, &escape(value), "\""]);
+    }
+    xml.push('>');
+}
+
+impl BufRead for PlainXml<'_> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        if self.at == self.xml.len() {
+            self.xml.clear();
+            self.at = 0;
+            while self.xml.is_empty() && self.advance()? {}
+        }
+        Ok(&self.xml.as_bytes()[self.at..])
+    }
+
+    fn consume(&mut self, amount: usize) {
+        self.at += amount;
+    }
+}
+
+impl Read for PlainXml<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let amount = self.fill_buf()?.read(buffer)?;
+        self.consume(amount);
+        Ok(amount)
+    }
+}

@@ -1,0 +1,75 @@
+use std::ops::ControlFlow;
+use std::sync::atomic::AtomicU64;
+
+use crate::bibtex::{self, Library};
+use crate::detect::detect;
+use crate::error::Stop;
+use crate::sink::Sink;
+use crate::{Format, Item, ReadError, Source, oai, rdf};
+
+/// Reads the files of one import, which may refer to each other.
+pub struct Reader {
+    sources: Vec<Source>,
+    formats: Vec<Format>,
+    total_bytes: u64,
+    library: Library,
+}
+
+impl Reader {
+    /// Detects the formats, and gathers what the BibTeX files define for one another: macros,
+    /// commands and the targets of cross-references.
+    pub fn new(sources: Vec<Source>) -> Result<Self, ReadError> {
+        let mut formats = Vec::new();
+        let mut total_bytes = 0;
+        for source in &sources {
+            let text = source.open(None)?;
+            let detected = || detect(text.head(), source.format_by_extension());
+            let format = source.format.map_or_else(detected, Ok);
+            formats.push(format.map_err(|cause| ReadError::of_file(&source.name, cause))?);
+            total_bytes += source.path.metadata().map_or(0, |metadata| metadata.len());
+        }
+        let bibtex = sources.iter().enumerate().filter(|(i, _)| formats[*i] == Format::Bibtex);
+        let library = Library::gather(&bibtex.collect::<Vec<_>>())?;
+        Ok(Self { sources, formats, total_bytes, library })
+    }
+
+    /// The size of all sources on disk.
+    pub fn total_bytes(&self) -> u64 {
+        self.total_bytes
+    }
+
+    /// The format of the source with this index.
+    ///
+    /// # Panics
+    /// If there is no such source.
+    pub fn format(&self, source: usize) -> Format {
+        self.formats[source]
+    }
+
+    /// Streams the source with this index to `each`, until its end or a `Break`, and adds the
+    /// bytes that it takes from disk to `progress`.
+    ///
+    /// # Panics
+    /// If there is no such source.
+    pub fn read(
+        &mut self,
+        source: usize,
+        progress: &AtomicU64,
+        each: &mut dyn FnMut(Item) -> ControlFlow<()>,
+    ) -> Result<(), ReadError> {
+        let (file, format) = (&self.sources[source], self.formats[source]);
+        let text = file.open(Some(progress))?.start(format == Format::Turtle);
+        let mut sink = Sink::new(&file.name, text.position(), each);
+        let scope = || rdf::Scope::of(&self.sources, source);
+        let outcome = match format {
+            Format::Bibtex => bibtex::read(text, &self.library, source, &mut sink),
+            Format::OaiPmh => oai::read_file(text, &mut sink),
+            Format::Turtle => rdf::read_turtle(text, scope(), &mut sink),
+            Format::NTriples => rdf::read_ntriples(text, scope(), &mut sink),
+            Format::RdfXml => rdf::read_xml(text, scope(), &mut sink),
+            Format::JsonLd => rdf::read_json_ld(text, scope(), &mut sink),
+            other => Err(Stop::syntax(format!("{other} cannot be read"))),
+        };
+        sink.close(outcome)
+    }
+}

@@ -1,0 +1,122 @@
+//! Where every reader puts what it finds, so that all formats are accounted for alike.
+
+use std::ops::ControlFlow;
+use std::rc::Rc;
+
+use bibmesh_ontology::{Entry, Original, Role};
+
+use crate::draft::Draft;
+use crate::error::Stop;
+use crate::input::Position;
+use crate::item::printable;
+use crate::keys::Keys;
+use crate::limits::{MAX_ENTRY_BYTES, in_mib};
+use crate::{Item, Problem, ReadError};
+
+/// Where a record starts, and its own key; empty if it has none.
+#[derive(Clone, Copy)]
+pub(crate) struct Place<'a> {
+    pub(crate) line: u64,
+    pub(crate) key: &'a str,
+}
+
+impl Place<'_> {
+    pub(crate) fn line(line: u64) -> Self {
+        Self { line, key: "" }
+    }
+}
+
+pub(crate) struct Sink<'a> {
+    file: &'a str,
+    position: Rc<Position>,
+    keys: Keys,
+    each: &'a mut dyn FnMut(Item) -> ControlFlow<()>,
+}
+
+impl<'a> Sink<'a> {
+    pub(crate) fn new(
+        file: &'a str,
+        position: Rc<Position>,
+        each: &'a mut dyn FnMut(Item) -> ControlFlow<()>,
+    ) -> Self {
+        Self { file, position, keys: Keys::default(), each }
+    }
+
+    pub(crate) fn emit(&mut self, item: Item) -> Result<(), Stop> {
+        self.report_guess()?;
+        self.position.end_record();
+        (self.each)(item).continue_value().ok_or(Stop::Asked)
+    }
+
+    /// A record that should describe a paper.
+    pub(crate) fn paper(
+        &mut self,
+        at: Place,
+        original: Original,
+        draft: Draft,
+    ) -> Result<(), Stop> {
+        let (description, classes, doubts) = draft.finish();
+        if description.title.is_empty() {
+            return self.skip(at, "no title");
+        }
+        doubts.iter().try_for_each(|doubt| self.warn(at, doubt))?;
+        self.entry(at, original, classes, Role::Paper(Box::new(description)))
+    }
+
+    /// A record that only serves other records.
+    pub(crate) fn support(
+        &mut self,
+        at: Place,
+        original: Original,
+        role: Role,
+    ) -> Result<(), Stop> {
+        self.entry(at, original, Vec::new(), role)
+    }
+
+    fn entry(
+        &mut self,
+        at: Place,
+        original: Original,
+        classes: Vec<String>,
+        role: Role,
+    ) -> Result<(), Stop> {
+        let size: usize = original.fields.iter().map(|f| f.name.len() + f.value.len()).sum();
+        if size > MAX_ENTRY_BYTES {
+            return self.skip(at, &format!("the entry is larger than {}", in_mib(MAX_ENTRY_BYTES)));
+        }
+        let own = bibmesh_ontology::text::tidy(at.key);
+        let key = self.keys.assign(&own, &role, &original);
+        if !own.is_empty() && key != own {
+            self.warn(at, &format!("the key is repeated; this entry is kept as `{key}`"))?;
+        }
+        self.emit(Item::Entry(Entry { key, original, classes, role }))
+    }
+
+    pub(crate) fn skip(&mut self, at: Place, reason: &str) -> Result<(), Stop> {
+        self.emit(Item::Skipped(self.problem(at, reason)))
+    }
+
+    pub(crate) fn warn(&mut self, at: Place, reason: &str) -> Result<(), Stop> {
+        self.emit(Item::Warning(self.problem(at, reason)))
+    }
+
+    fn problem(&self, at: Place, reason: &str) -> Problem {
+        let key = Some(printable(at.key)).filter(|key| !key.is_empty());
+        Problem { file: self.file.into(), line: at.line, key, reason: printable(reason) }
+    }
+
+    fn report_guess(&mut self) -> Result<(), Stop> {
+        let guess = self.position.take_guess();
+        guess.map_or(Ok(()), |(line, reason)| self.warn(Place::line(line), &reason))
+    }
+
+    /// Gives a reader's outcome its file and line.
+    pub(crate) fn close(mut self, outcome: Result<(), Stop>) -> Result<(), ReadError> {
+        let (line, cause) = match outcome.and_then(|()| self.report_guess()) {
+            Ok(()) | Err(Stop::Asked) => return Ok(()),
+            Err(Stop::Here(cause)) => (self.position.line(), cause),
+            Err(Stop::At(line, cause)) => (line, cause),
+        };
+        Err(ReadError { file: self.file.into(), line: Some(line), cause })
+    }
+}
