@@ -1,19 +1,32 @@
 //! Tells a file's format from its beginning. Content outranks the extension, which people change.
 
 use crate::error::Cause;
-use crate::{Format, bibtex};
+use crate::{Format, aminer, bibtex, ris, table};
 
 pub(crate) fn detect(head: &str, by_extension: Option<Format>) -> Result<Format, Cause> {
     let head = head.trim_start();
     if let Some(root) = xml_root(head).filter(|_| !starts_with_triple(head)) {
         return xml_format(root, head, by_extension);
     }
-    let by_content = json_format(head).or_else(|| lines(head).find_map(format_of_line));
+    // A table's cells may hold lines of any format, but only below its header.
+    let marked = lines(head).find_map(|line| Some((line, format_of_line(line)?)));
+    let above = marked.and_then(|(line, _)| head.split(line).next()).unwrap_or(head);
+    let by_content = json_format(head)
+        .or_else(|| aminer::is_aminer(above).then_some(Format::Aminer))
+        .or_else(|| {
+            table::format(above)
+                .filter(|_| marked.is_none() || marked.map(|(_, format)| format) != by_extension)
+        })
+        .or(marked.map(|(_, format)| format));
     match (by_content, by_extension) {
         // Much Turtle starts like N-Triples, and all N-Triples is Turtle.
         (Some(Format::NTriples), Some(Format::NTriples)) => Ok(Format::NTriples),
         (Some(Format::NTriples), _) => Ok(Format::Turtle),
-        (Some(Format::CslJson), Some(named @ (Format::JsonLd | Format::JsonLines))) => Ok(named),
+        (Some(Format::CslJson), Some(Format::JsonLd)) => Ok(Format::JsonLd),
+        // The first line may be damaged, but an indented object is not a line.
+        (Some(Format::CslJson), Some(Format::JsonLines)) if head.starts_with("{\"") => {
+            Ok(Format::JsonLines)
+        }
         (Some(format), _) => Ok(format),
         // `.xml` names no format by itself.
         (None, Some(Format::OaiPmh)) => Err(Cause::UnknownFormat),
@@ -34,6 +47,8 @@ fn format_of_line(line: &str) -> Option<Format> {
         Some(Format::Turtle)
     } else if bibtex::starts_record(line) {
         Some(Format::Bibtex)
+    } else if ris::starts_record(line) {
+        Some(Format::Ris)
     } else if starts_with_triple(line) {
         Some(Format::NTriples)
     } else {

@@ -77,7 +77,7 @@ impl Format {
 
 /// A name that is no format's.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("no format is called `{name}`; choose from {known}")]
+#[error("`{name}` is not one of the formats: {known}")]
 pub struct UnknownFormat {
     pub(crate) name: String,
     pub(crate) known: String,

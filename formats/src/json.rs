@@ -1,6 +1,105 @@
-//! JSON's faults, in the reader's terms.
+//! Streams of JSON objects: in an array, or a line each.
 
-use crate::error::{Cause, Limit};
+use std::io::BufRead;
+
+use serde_json::Value;
+
+use crate::csl;
+use crate::error::{Cause, Limit, Stop};
+use crate::input::Text;
+use crate::sink::{Place, Sink};
+
+pub(crate) fn read_lines(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
+    let mut line = String::new();
+    while let Some(number) = text.next_line(&mut line)? {
+        let json = line.trim_start_matches('\u{feff}').trim().trim_end_matches(',');
+        if !json.is_empty() {
+            record(json.as_bytes(), number, sink)?;
+        }
+    }
+    Ok(())
+}
+
+/// Cuts the objects out of the text one by one, so that a fault in one spoils no other.
+pub(crate) fn read_array(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
+    let position = text.position();
+    let (mut in_array, mut is_empty) = (false, true);
+    let mut json = Vec::new();
+    while let Some(&byte) = text.fill_buf()?.first() {
+        match byte {
+            b'[' if !in_array => (in_array, is_empty) = (true, false),
+            b']' if in_array => in_array = false,
+            b',' | b' ' | b'\t' | b'\n' => {}
+            _ if in_array || byte == b'{' => {
+                let line = position.line();
+                cut_value(&mut text, &mut json).map_err(|cause| Stop::At(line, cause))?;
+                record(&json, line, sink)?;
+                is_empty = false;
+                continue;
+            }
+            _ => return Err(Stop::syntax("expected a JSON array of objects")),
+        }
+        text.consume(1);
+    }
+    if in_array || is_empty { Err(Cause::Truncated("a JSON array".into()).into()) } else { Ok(()) }
+}
+
+/// Replaces `json` with the next value, going by brackets and quotes alone.
+fn cut_value(text: &mut Text, json: &mut Vec<u8>) -> Result<(), Cause> {
+    json.clear();
+    let (mut depth, mut in_string, mut escaped) = (0_usize, false, false);
+    loop {
+        let chunk = text.fill_buf()?;
+        if chunk.is_empty() {
+            return Err(Cause::Truncated("a JSON value".into()));
+        }
+        let end = chunk.iter().enumerate().find_map(|(at, byte)| {
+            match byte {
+                _ if escaped => escaped = false,
+                b'\\' if in_string => escaped = true,
+                b'"' => in_string = !in_string,
+                _ if in_string => {}
+                b'{' | b'[' => depth += 1,
+                b',' | b']' if depth == 0 => return Some(at),
+                b'}' | b']' if depth <= 1 => return Some(at + 1),
+                b'}' | b']' => depth -= 1,
+                _ => {}
+            }
+            None
+        });
+        let taken = end.unwrap_or(chunk.len());
+        json.extend_from_slice(&chunk[..taken]);
+        text.consume(taken);
+        if end.is_some() {
+            return Ok(());
+        }
+    }
+}
+
+fn record(json: &[u8], line: u64, sink: &mut Sink) -> Result<(), Stop> {
+    match serde_json::from_slice(json) {
+        Ok(value) => items(value, line, sink),
+        Err(error) => sink.skip(Place::line(line), &cause(&error).to_string()),
+    }
+}
+
+/// An item, or a wrapper such as `{"items": […]}`.
+fn items(value: Value, line: u64, sink: &mut Sink) -> Result<(), Stop> {
+    const WRAPPERS: [&str; 6] = ["items", "references", "papers", "records", "results", "data"];
+    match value {
+        Value::Array(all) => all.into_iter().try_for_each(|item| items(item, line, sink)),
+        Value::Object(mut members) => {
+            let holds_items = |name: &&str| members.get(*name).is_some_and(|it| it[0].is_object());
+            let wrapper =
+                WRAPPERS.into_iter().find(holds_items).filter(|_| !members.contains_key("title"));
+            match wrapper.and_then(|name| members.remove(name)) {
+                Some(all) => items(all, line, sink),
+                None => csl::item(&members, line, sink),
+            }
+        }
+        _ => sink.skip(Place::line(line), "this is not a JSON object"),
+    }
+}
 
 pub(crate) fn cause(error: &serde_json::Error) -> Cause {
     let message = error.to_string();

@@ -29,11 +29,16 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod aminer;
 mod bibtex;
+mod citeseerx;
+mod csl;
+mod dblp;
 mod detect;
 mod draft;
 mod error;
 mod format;
+mod headings;
 mod input;
 mod item;
 mod json;
@@ -43,8 +48,12 @@ pub mod limits;
 mod oai;
 mod rdf;
 mod reader;
+mod ris;
 mod sink;
 mod source;
+mod table;
+mod taxonomy;
+mod write;
 mod xml;
 
 pub use error::{Cause, Limit, ReadError};
@@ -53,3 +62,5 @@ pub use item::{Item, Problem};
 pub use oai::{OaiError, OaiErrorCode, OaiPage, read_oai_page};
 pub use reader::Reader;
 pub use source::Source;
+pub use taxonomy::read_taxonomy;
+pub use write::{ExportFormat, Writer};

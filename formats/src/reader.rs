@@ -3,9 +3,9 @@ use std::sync::atomic::AtomicU64;
 
 use crate::bibtex::{self, Library};
 use crate::detect::detect;
-use crate::error::Stop;
+
 use crate::sink::Sink;
-use crate::{Format, Item, ReadError, Source, oai, rdf};
+use crate::{Format, Item, ReadError, Source, aminer, citeseerx, dblp, json, oai, rdf, ris, table};
 
 /// Reads the files of one import, which may refer to each other.
 pub struct Reader {
@@ -63,12 +63,18 @@ impl Reader {
         let scope = || rdf::Scope::of(&self.sources, source);
         let outcome = match format {
             Format::Bibtex => bibtex::read(text, &self.library, source, &mut sink),
+            Format::Ris => ris::read(text, &mut sink),
+            Format::CslJson => json::read_array(text, &mut sink),
+            Format::JsonLines => json::read_lines(text, &mut sink),
+            Format::Csv | Format::Tsv => table::read(text, &mut sink),
             Format::OaiPmh => oai::read_file(text, &mut sink),
+            Format::Citeseerx => citeseerx::read(text, &mut sink),
+            Format::Dblp => dblp::read(text, &mut sink),
+            Format::Aminer => aminer::read(text, &mut sink),
             Format::Turtle => rdf::read_turtle(text, scope(), &mut sink),
             Format::NTriples => rdf::read_ntriples(text, scope(), &mut sink),
             Format::RdfXml => rdf::read_xml(text, scope(), &mut sink),
             Format::JsonLd => rdf::read_json_ld(text, scope(), &mut sink),
-            other => Err(Stop::syntax(format!("{other} cannot be read"))),
         };
         sink.close(outcome)
     }

@@ -7,7 +7,7 @@ use crate::draft::{Draft, Fact};
 use crate::latex::{self, Commands};
 
 /// In order of preference.
-const FACTS: &[(&str, Fact)] = &[
+pub(crate) const FACTS: &[(&str, Fact)] = &[
     ("title", Fact::Title),
     ("subtitle", Fact::Subtitle),
     ("author", Fact::Authors),
@@ -48,7 +48,7 @@ const FACTS: &[(&str, Fact)] = &[
     ("issn", Fact::Serials),
     ("pmid", Fact::Id(Scheme::Pubmed)),
     ("eprint", Fact::Id(Scheme::Arxiv)),
-    ("oai", Fact::Id(Scheme::Oai)),
+    ("identifiers", Fact::Identifiers),
     ("url", Fact::Urls),
     ("howpublished", Fact::Urls),
 ];
@@ -70,7 +70,9 @@ pub(super) fn describe(kind: &str, fields: &[&Field], commands: &Commands) -> Dr
                 Fact::Authors | Fact::Editors => {
                     draft.set_names(fact, names::list(value, commands))
                 }
-                Fact::Urls | Fact::Id(_) => draft.set(fact, &latex::verbatim(value)),
+                Fact::Urls | Fact::Id(_) | Fact::Identifiers => {
+                    draft.set(fact, &latex::verbatim(value))
+                }
                 // Here a line end is only a space, and ACM writes `~` between a class and its parent.
                 Fact::Keywords | Fact::Classes => {
                     let tie = if fact == Fact::Classes { " → " } else { "~" };

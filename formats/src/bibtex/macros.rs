@@ -6,7 +6,7 @@ use super::syntax::Piece;
 use crate::error::Limit;
 use crate::limits::{MAX_EXPANSION_BYTES, MAX_NESTING};
 
-pub(super) const MONTHS: [&str; 12] = [
+pub(crate) const MONTHS: [&str; 12] = [
     "January",
     "February",
     "March",

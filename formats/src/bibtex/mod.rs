@@ -11,8 +11,10 @@ use std::rc::Rc;
 
 use bibmesh_ontology::{Dialect, Field, Original, Role};
 
+pub(crate) use self::describe::FACTS;
 use self::describe::describe;
 pub(crate) use self::library::Library;
+pub(crate) use self::macros::MONTHS;
 use self::macros::{Definitions, Macros};
 use self::records::Records;
 pub(crate) use self::records::starts_record;

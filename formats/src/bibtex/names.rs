@@ -1,6 +1,7 @@
 //! BibTeX's bylines: "and" divides names, and braces hold words together.
 
 use bibmesh_ontology::Name;
+use bibmesh_ontology::text::tidy;
 
 use crate::draft::{markup, names};
 use crate::latex::{self, Commands};
@@ -17,9 +18,19 @@ const HIDDEN: [(char, char); 6] = [
 
 pub(super) fn list(byline: &str, commands: &Commands) -> Vec<Name> {
     let hide = |c| HIDDEN.iter().find(|(mark, _)| *mark == c).map_or(c, |(_, hidden)| *hidden);
-    let byline = markup::plain(&latex::convert(byline, commands, hide));
+    let mut byline = markup::plain(&latex::convert(byline, commands, hide));
+    // Braces around "Roe, R. and Poe, P." are a habit carried over from titles.
+    let shown = show(&byline);
+    if !byline.contains(' ')
+        && shown.contains(" and ")
+        && shown.split(" and ").all(|name| name.matches(',').count() == 1)
+    {
+        byline = shown;
+    }
     let words: Vec<&str> = byline.split(' ').collect();
-    let groups = words.split(|word| word.eq_ignore_ascii_case("and")).map(|words| words.join(" "));
+    let groups = words
+        .split(|word| word.trim_matches(',').eq_ignore_ascii_case("and"))
+        .map(|words| words.join(" "));
     let mut list = Vec::new();
     for group in groups {
         for text in group.split(';') {
@@ -34,15 +45,11 @@ pub(super) fn list(byline: &str, commands: &Commands) -> Vec<Name> {
     list.into_iter().map(reveal).collect()
 }
 
-/// BibTeX knows "Given Family" and "Family, Given", so a capital word at the end is a family name
-/// unless it has the dots of initials.
+/// Here "Wei LI" is "Given Family". Only the dots of "Roe R.A." show another order.
 fn one(text: &str) -> Option<Name> {
     let name = names::one(text)?;
-    Some(if name.given.is_empty() || text.ends_with('.') {
-        name
-    } else {
-        Name::parse(text.trim_end_matches(" et al"))
-    })
+    let is_reordered = !name.given.is_empty() && text.ends_with(&name.given) && !text.contains(',');
+    Some(if is_reordered && !text.ends_with('.') { Name::parse(text) } else { name })
 }
 
 /// BibLaTeX's `family=Berg, given=Ann, prefix=van den`.
@@ -56,11 +63,22 @@ fn labelled(text: &str) -> Option<Name> {
     Some(Name { given, family, suffix })
 }
 
-fn reveal(name: Name) -> Name {
+fn show(text: &str) -> String {
     let show = |c| HIDDEN.iter().find(|(_, hidden)| *hidden == c).map_or(c, |(mark, _)| *mark);
-    let [given, family, suffix] = [name.given, name.family, name.suffix]
-        .map(|part| bibmesh_ontology::text::tidy(&part.chars().map(show).collect::<String>()));
-    Name { given, family, suffix }
+    tidy(&text.chars().map(show).collect::<String>())
+}
+
+/// Classic styles sort "{Roe, Jr.}, R." well, so people put a suffix into the family name.
+fn reveal(name: Name) -> Name {
+    let [given, family, suffix] = [name.given, name.family, name.suffix].map(|part| show(&part));
+    match family.rsplit_once(' ') {
+        Some((family, last))
+            if names::is_suffix(last) && suffix.is_empty() && !given.is_empty() =>
+        {
+            Name { given, family: family.trim_end_matches(',').into(), suffix: last.into() }
+        }
+        _ => Name { given, family, suffix },
+    }
 }
 
 #[cfg(test)]
@@ -83,6 +101,7 @@ mod tests {
         for byline in [
             "Ann~van den Berg, Jr.",
             "van den Berg, Jr., Ann",
+            "{van den Berg, Jr.}, Ann",
             "family=Berg, given=Ann, prefix=van den, suffix=Jr.",
         ] {
             assert_eq!(parts(byline), ["Ann|van den Berg|Jr."], "{byline}");

@@ -44,7 +44,7 @@ pub(super) fn arxiv_id(url: &str) -> Option<&str> {
 /// `2101.00001` or `cs/0101001`, without its version.
 fn bare_arxiv_id(text: &str) -> Option<&str> {
     let is_number = |text: &str| !text.is_empty() && text.bytes().all(|b| b.is_ascii_digit());
-    let id = text.rsplit([':']).next()?.split(' ').next()?;
+    let id = text.rsplit(':').next()?.split(' ').next()?;
     let id = id.rsplit_once('v').filter(|(_, version)| is_number(version)).map_or(id, |(id, _)| id);
     let is_new = id
         .split_once('.')
@@ -61,11 +61,24 @@ pub(super) fn identifier(scheme: Scheme, text: &str) -> Option<Identifier> {
     let value = match scheme {
         Scheme::Doi => return Doi::parse(text).as_ref().map(Identifier::from),
         Scheme::Arxiv => bare_arxiv_id(text)?,
-        Scheme::Citeseerx if !(is_numeric && text.starts_with("10.1.1.")) => return None,
+        Scheme::Citeseerx if !text.starts_with("10.1.1.") && !text.starts_with("cluster:") => {
+            return None;
+        }
         Scheme::Pubmed if !is_numeric => return None,
         _ => text,
     };
     value.contains(char::is_alphanumeric).then(|| Identifier::new(scheme, value))
+}
+
+/// The inverse of an identifier's `Display`, for a list of them.
+pub(super) fn prefixed(text: &str) -> impl Iterator<Item = Identifier> {
+    use Scheme::{Aminer, Arxiv, Citeseerx, Dblp, Oai, Pubmed};
+    text.split([' ', ';']).filter_map(|word| {
+        let (prefix, value) = word.split_once(':')?;
+        let mut schemes = [Aminer, Arxiv, Citeseerx, Dblp, Oai, Pubmed].into_iter();
+        let scheme = schemes.find(|scheme| prefix.eq_ignore_ascii_case(scheme.name()))?;
+        identifier(scheme, if scheme == Oai { word } else { value })
+    })
 }
 
 pub(super) fn serials(text: &str) -> impl Iterator<Item = Identifier> {

@@ -6,42 +6,25 @@ use bibmesh_ontology::text::tidy;
 use quick_xml::escape::resolve_html5_entity;
 
 /// Only known tags go, because `a<b` and `List<T>` are text.
-const INLINE_TAGS: &[&str] = &[
-    "a",
-    "b",
-    "bold",
-    "code",
-    "em",
-    "font",
-    "formula",
-    "i",
-    "inf",
-    "inline-formula",
-    "italic",
-    "sc",
-    "scp",
-    "small",
-    "span",
-    "strong",
-    "sub",
-    "sup",
-    "tex",
-    "tex-math",
-    "tt",
-    "u",
-];
-const BLOCK_TAGS: &[&str] = &["br", "div", "li", "ol", "p", "par", "ul"];
+const INLINE_TAGS: &str = "a b bi bold code em font formula i inf inline-formula it italic sc scp \
+                           small span strong sub sup tex tex-math tt u";
+const BLOCK_TAGS: &str = "br div li ol p par ul jats:p jats:title";
 const LONGEST_TAG: usize = 200;
 const LONGEST_ENTITY: usize = 32;
 
-/// One tidy line without tags and entities, or marks that are invisible or reorder a terminal's text.
+/// [`visible`] text without tags and entities.
 pub(crate) fn plain(text: &str) -> String {
     // Each catalogue that a text has passed through may have escaped it again.
-    let mut text = tidy(&without_tags(&unescape(&unescape(text))));
+    visible(&without_tags(&unescape(&unescape(text))))
+}
+
+/// One tidy line, without the marks that are invisible or reorder a terminal's text.
+pub(crate) fn visible(text: &str) -> String {
     if !text.is_ascii() && text.contains(is_invisible) {
-        text = tidy(&text.replace(is_invisible, ""));
+        tidy(&text.replace(is_invisible, ""))
+    } else {
+        tidy(text)
     }
-    text
 }
 
 fn is_invisible(c: char) -> bool {
@@ -70,11 +53,11 @@ fn without_tags(text: &str) -> Cow<'_, str> {
         let name = name.trim_matches('/').to_ascii_lowercase();
         if !attributes.contains("=\"") && !attributes.trim_matches([' ', '/']).is_empty() {
             None
-        } else if BLOCK_TAGS.contains(&name.trim_start_matches("jats:")) || name == "jats:title" {
+        } else if BLOCK_TAGS.split(' ').any(|block| block == name) {
             Some(" ".into())
         } else {
             let is_foreign = name.starts_with("mml:") || name.starts_with("jats:");
-            (is_foreign || INLINE_TAGS.contains(&name.as_str())).then_some("".into())
+            (is_foreign || INLINE_TAGS.split(' ').any(|inline| inline == name)).then_some("".into())
         }
     })
 }

@@ -14,6 +14,7 @@ use std::hash::Hash;
 use bibmesh_ontology::{Citation, Description, Doi, Field, Identifier, Kind, Name, Scheme};
 
 pub(crate) use self::kinds::kind;
+pub(crate) use self::subjects::is_code;
 
 /// What a field says about a work.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,6 +35,8 @@ pub(crate) enum Fact {
     LastPage,
     Publisher,
     Abstract,
+    /// One term.
+    Keyword,
     Keywords,
     /// Subject classes, by code or by name.
     Classes,
@@ -44,6 +47,8 @@ pub(crate) enum Fact {
     /// ISBNs or ISSNs, which their length tells apart.
     Serials,
     Id(Scheme),
+    /// Each with its scheme, as in `arxiv:2101.00001`.
+    Identifiers,
     Cites(Scheme),
 }
 
@@ -106,16 +111,16 @@ impl Draft {
             }
             Fact::Publisher => fill(&mut d.publisher, text),
             Fact::Abstract => fill(&mut d.summary, text),
-            Fact::Keywords => {
-                self.classes.extend(subjects::codes(&text));
-                d.keywords.extend(subjects::terms(&text).filter(|term| !subjects::is_code(term)));
-            }
+            Fact::Keyword => self.add_keyword(text),
+            Fact::Keywords => subjects::terms(&text).for_each(|term| self.add_keyword(term)),
             Fact::Classes => self.classes.extend(subjects::classes(&text)),
             Fact::Subject => {
-                let codes: Vec<String> = subjects::codes(&text).collect();
-                self.classes.extend(if codes.is_empty() { vec![text.clone()] } else { codes });
-                d.keywords.extend(Some(text).filter(|term| !subjects::is_code(term)));
+                if subjects::codes(&text).next().is_none() {
+                    self.classes.push(text.clone());
+                }
+                self.add_keyword(text);
             }
+            Fact::Identifiers => d.identifiers.extend(links::prefixed(&text)),
             Fact::Serials => d.identifiers.extend(links::serials(&text)),
             Fact::Id(Scheme::Doi) => d.doi = d.doi.take().or_else(|| Doi::parse(&text)),
             Fact::Id(scheme) => d.identifiers.extend(links::identifier(scheme, &text)),
@@ -132,6 +137,15 @@ impl Draft {
         let list = if fact == Fact::Editors { &mut d.editors } else { &mut d.authors };
         if list.is_empty() {
             *list = names;
+        }
+    }
+
+    fn add_keyword(&mut self, term: String) {
+        self.classes.extend(subjects::codes(&term));
+        // MEDLINE stars the major ones.
+        let term = term.trim_start_matches('*');
+        if !is_code(term) && term.contains(char::is_alphanumeric) {
+            self.description.keywords.push(term.into());
         }
     }
 

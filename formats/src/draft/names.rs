@@ -85,9 +85,13 @@ pub(crate) fn split_at_commas(text: &str, may_be_a_pair: bool) -> Vec<String> {
 /// One name, unless the text only says that there are more or none.
 pub(crate) fn one(text: &str) -> Option<Name> {
     let text = text.trim().trim_end_matches("et al.").trim_end_matches("et al").trim();
-    // Scopus puts its number for a person after the name.
-    let numbered = text.strip_suffix(')').and_then(|text| text.rsplit_once(" ("));
-    let text = numbered.filter(|(_, id)| id.parse::<u64>().is_ok()).map_or(text, |(name, _)| name);
+    // After a name may come "(ed.)", or Scopus's number for the person.
+    let is_remark = |it: &str| {
+        it.parse::<u64>().is_ok()
+            || ["ed", "eds", "editor", "editors"].contains(&it.to_lowercase().trim_end_matches('.'))
+    };
+    let remarked = text.strip_suffix(')').and_then(|text| text.rsplit_once(" ("));
+    let text = remarked.filter(|(_, remark)| is_remark(remark)).map_or(text, |(name, _)| name);
     let is_nobody =
         ["others", "[no author name available]"].iter().any(|no| text.eq_ignore_ascii_case(no));
     if is_nobody || !text.contains(char::is_alphanumeric) {
@@ -95,13 +99,22 @@ pub(crate) fn one(text: &str) -> Option<Name> {
     }
     // EndNote marks a body by a comma at its end.
     let bare = text.trim_end_matches(',');
-    if !bare.contains(',') {
+    if !bare.contains(',') || bare != text {
         let words: Vec<&str> = bare.split(' ').collect();
         let is_body = |word: &&str| {
             BODIES.iter().any(|body| word.trim_end_matches('.').eq_ignore_ascii_case(body))
         };
         if bare != text || words.iter().any(is_body) {
             return Some(Name::organisation(bare));
+        }
+        // "R.A.Roe", without its space.
+        if let [word] = words[..]
+            && let Some((initials, family)) = word.rsplit_once('.')
+            && is_initials(initials)
+            && family.starts_with(char::is_uppercase)
+            && family.contains(char::is_lowercase)
+        {
+            return Some(Name::parse(&format!("{initials}. {family}")));
         }
         // Medicine's order: "Roe R.A." and "Roe RA".
         let initials = words.iter().rev().take_while(|word| is_initials(word)).count();
@@ -114,7 +127,7 @@ pub(crate) fn one(text: &str) -> Option<Name> {
     Some(Name::parse(text))
 }
 
-fn is_suffix(word: &str) -> bool {
+pub(crate) fn is_suffix(word: &str) -> bool {
     matches!(word.trim_end_matches('.'), "Jr" | "Sr" | "jr" | "sr" | "II" | "III" | "IV")
 }
 

@@ -5,7 +5,7 @@ pub(super) fn terms(list: &str) -> impl Iterator<Item = String> {
     const STRONG: [char; 4] = [';', '|', '·', '•'];
     let list = list.trim_end_matches(STRONG);
     let terms = list.split(if list.contains(STRONG) { &STRONG[..] } else { &[','] });
-    let terms = terms.map(|term| term.trim_matches([' ', '*', ',']).trim_end_matches('.'));
+    let terms = terms.map(|term| term.trim_matches([' ', ',']).trim_end_matches('.'));
     terms.filter(|term| term.contains(char::is_alphanumeric)).map(String::from)
 }
 
@@ -21,7 +21,7 @@ pub(super) fn codes(text: &str) -> impl Iterator<Item = String> {
 }
 
 /// Whether `word` has the shape of an ACM class: `H.3`, `H.3.3`, `D.2.m`. `H.264` has not.
-pub(super) fn is_code(word: &str) -> bool {
+pub(crate) fn is_code(word: &str) -> bool {
     let Some((class, levels)) = word.split_once('.') else { return false };
     let is_level =
         |level: &str| matches!(level.as_bytes(), [b'0'..=b'9' | b'm'] | [b'1', b'0'..=b'9']);

@@ -114,7 +114,14 @@ impl Converter<'_> {
                     tokens.0 = tokens.0.trim_start();
                 }
             }
-            Meaning::Accent(mark) => self.accent(name, mark, tokens.argument()),
+            Meaning::Accent(mark) => {
+                let is_bare_command = tokens.0.starts_with('\\');
+                self.accent(name, mark, tokens.argument());
+                // The space in `\'\i n` only ends the name of `\i`.
+                if is_bare_command && tokens.0.trim_start().starts_with(char::is_lowercase) {
+                    tokens.0 = tokens.0.trim_start();
+                }
+            }
             Meaning::Drop(arguments) => {
                 _ = arguments > 0 && tokens.eat("*");
                 (0..arguments).for_each(|_| _ = tokens.argument());
@@ -194,6 +201,10 @@ impl Converter<'_> {
     }
 
     fn math(&mut self, formula: &str) {
+        // Google Scholar writes protective braces as `$\{$USENIX$\}$`.
+        if matches!(formula, "\\{" | "\\}") {
+            return;
+        }
         let was_in_math = std::mem::replace(&mut self.in_math, true);
         self.run(formula.trim());
         self.in_math = was_in_math;

@@ -1,0 +1,87 @@
+//! One JSON object as a paper: a CSL item, or an object with plain names and values.
+
+use bibmesh_ontology::{Dialect, Field, Name, Original};
+use serde_json::{Map, Value};
+
+use crate::draft::{self, Draft, Fact, markup, names};
+use crate::error::Stop;
+use crate::headings::{self, Heading};
+use crate::sink::{Place, Sink};
+
+pub(crate) fn item(members: &Map<String, Value>, line: u64, sink: &mut Sink) -> Result<(), Stop> {
+    // CSL keeps under `custom` what it has no variable for.
+    let custom = members.get("custom").and_then(Value::as_object).into_iter().flatten();
+    let custom = custom.filter(|(name, _)| *name == "identifiers");
+    let (names, values): (Vec<&String>, Vec<&Value>) = members.iter().chain(custom).unzip();
+    let known = headings::known(names.into_iter().map(String::as_str));
+    let first = |wanted| {
+        let mut stated = known.iter().filter(|(_, heading)| *heading == wanted);
+        stated.find_map(|(at, _)| text(values[*at])).unwrap_or_default()
+    };
+    let (key, kind) = (first(Heading::Key), first(Heading::Kind));
+    let mut draft = Draft::new(draft::kind(&kind));
+    for &(at, heading) in &known {
+        if let Heading::Fact(fact) = heading {
+            set(&mut draft, fact, values[at]);
+        }
+    }
+    let field =
+        |(name, value): (&String, &Value)| Field { name: name.clone(), value: value.to_string() };
+    let fields = members.iter().map(field).collect();
+    sink.paper(
+        Place { line, key: &key },
+        Original { dialect: Dialect::CslJson, kind, fields },
+        draft,
+    )
+}
+
+fn set(draft: &mut Draft, fact: Fact, value: &Value) {
+    match (fact, value) {
+        (Fact::Authors | Fact::Editors, Value::Array(people)) => {
+            draft.set_names(fact, people.iter().filter_map(name).collect());
+        }
+        (Fact::Authors | Fact::Editors, Value::Object(_)) => {
+            draft.set_names(fact, name(value).into_iter().collect());
+        }
+        (Fact::Keywords, Value::Array(all)) => {
+            all.iter().for_each(|it| set(draft, Fact::Keyword, it))
+        }
+        (_, Value::Array(all)) => all.iter().for_each(|it| set(draft, fact, it)),
+        (Fact::Date, Value::Object(_)) => {
+            let spellings =
+                [&value["date-parts"][0][0], &value["year"], &value["raw"], &value["literal"]];
+            spellings.into_iter().filter_map(text).for_each(|date| draft.set(fact, &date));
+        }
+        _ => draft.set(fact, &text(value).unwrap_or_default()),
+    }
+}
+
+/// A string, a number, or the name of an object.
+pub(crate) fn text(value: &Value) -> Option<String> {
+    match value {
+        Value::String(text) => Some(text.clone()).filter(|text| !text.trim().is_empty()),
+        Value::Number(number) => Some(number.to_string()),
+        Value::Object(_) => {
+            ["name", "raw", "literal"].iter().find_map(|member| text(&value[member]))
+        }
+        _ => None,
+    }
+}
+
+fn name(person: &Value) -> Option<Name> {
+    let joined = |members: &[&str]| {
+        let parts: Vec<String> =
+            members.iter().filter_map(|member| text(&person[member])).collect();
+        markup::plain(&parts.join(" "))
+    };
+    let family =
+        joined(&["dropping-particle", "non-dropping-particle", "family", "lastName", "last"]);
+    let given = joined(&["given", "firstName", "first"]);
+    match (joined(&["literal"]), family) {
+        (_, family) if !family.is_empty() => {
+            Some(Name { given, family, suffix: joined(&["suffix"]) })
+        }
+        (literal, _) if !literal.is_empty() => Some(Name::organisation(literal)),
+        _ => names::one(&text(person).map_or(given, |whole| markup::plain(&whole))),
+    }
+}

@@ -1,0 +1,71 @@
+//! DBLP's XML: the whole dump, or an extract.
+
+use bibmesh_ontology::{Dialect, Field, Original, Role, Scheme};
+
+use crate::draft::{self, Draft, Fact};
+use crate::error::Stop;
+use crate::input::Text;
+use crate::sink::{Place, Sink};
+use crate::xml::{Element, Elements};
+
+const RECORDS: [&str; 9] = [
+    "article",
+    "inproceedings",
+    "proceedings",
+    "book",
+    "incollection",
+    "phdthesis",
+    "mastersthesis",
+    "data",
+    "www",
+];
+
+const FACTS: &[(&str, Fact)] = &[
+    ("title", Fact::Title),
+    ("year", Fact::Date),
+    ("journal", Fact::Venue),
+    ("booktitle", Fact::Venue),
+    ("school", Fact::Venue),
+    ("volume", Fact::Volume),
+    ("number", Fact::Number),
+    ("pages", Fact::Pages),
+    ("publisher", Fact::Publisher),
+    ("isbn", Fact::Serials),
+    ("ee", Fact::Urls),
+    ("url", Fact::Urls),
+    ("cite", Fact::Cites(Scheme::Dblp)),
+];
+
+pub(crate) fn read(text: Text, sink: &mut Sink) -> Result<(), Stop> {
+    let mut elements = Elements::new(text);
+    while let Some(element) = elements.next(&RECORDS)? {
+        record(&element, sink)?;
+    }
+    Ok(())
+}
+
+fn record(record: &Element, sink: &mut Sink) -> Result<(), Stop> {
+    let at = Place { line: record.line, key: record.attribute("key").unwrap_or_default() };
+    let kind = record.name().to_lowercase();
+    let original = Original { dialect: Dialect::Plain, kind, fields: record.fields() };
+    match (&record.damage, original.kind.as_str()) {
+        (Some(damage), _) => sink.skip(at, damage),
+        (None, "www") => sink.skip(at, "a `www` record is a home page, not a paper"),
+        (None, "proceedings") => sink.support(at, original, Role::Container),
+        (None, kind) => {
+            let mut draft = Draft::new(draft::kind(kind));
+            draft.set(Fact::Id(Scheme::Dblp), at.key);
+            draft.set_all(FACTS, &original.fields);
+            for Field { name, value } in &original.fields {
+                // DBLP numbers namesakes: "Wei Wang 0001".
+                let person = value.trim_end_matches(|c: char| c.is_ascii_digit());
+                match name.as_str() {
+                    "author" => draft.set(Fact::Author, person),
+                    "editor" => draft.set(Fact::Editor, person),
+                    _ => {}
+                }
+            }
+            sink.paper(at, original, draft)
+        }
+    }
+}

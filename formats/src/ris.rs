@@ -1,0 +1,227 @@
+//! RIS, and its cousin, the tagged text of Web of Science.
+
+use bibmesh_ontology::{Dialect, Field, Kind, Original, Scheme};
+
+use crate::draft::{self, Draft, Fact};
+use crate::error::Stop;
+use crate::input::Text;
+use crate::sink::{Place, Sink};
+
+/// In order of preference. Attachments (`L1`) and notes (`N1`) stay at home.
+pub(crate) const FACTS: &[(&str, Fact)] = &[
+    ("TI", Fact::Title),
+    ("T1", Fact::Title),
+    ("CT", Fact::Title),
+    ("AU", Fact::Author),
+    ("A1", Fact::Author),
+    ("A2", Fact::Editor),
+    ("ED", Fact::Editor),
+    ("PY", Fact::Date),
+    ("Y1", Fact::Date),
+    ("DA", Fact::Date),
+    ("JF", Fact::Venue),
+    ("T2", Fact::Venue),
+    ("JO", Fact::Venue),
+    ("BT", Fact::Venue),
+    ("JA", Fact::Venue),
+    ("J2", Fact::Venue),
+    ("VL", Fact::Volume),
+    ("VO", Fact::Volume),
+    ("IS", Fact::Number),
+    ("SP", Fact::Pages),
+    ("EP", Fact::LastPage),
+    ("PB", Fact::Publisher),
+    ("AB", Fact::Abstract),
+    ("N2", Fact::Abstract),
+    ("KW", Fact::Keyword),
+    ("DO", Fact::Id(Scheme::Doi)),
+    ("SN", Fact::Serials),
+    ("AN", Fact::Identifiers),
+    ("UR", Fact::Urls),
+];
+
+const WEB_OF_SCIENCE_FACTS: &[(&str, Fact)] = &[
+    ("TI", Fact::Title),
+    ("AF", Fact::Authors),
+    ("AU", Fact::Authors),
+    ("BE", Fact::Editors),
+    ("PY", Fact::Date),
+    ("SO", Fact::Venue),
+    ("VL", Fact::Volume),
+    ("IS", Fact::Number),
+    ("BP", Fact::Pages),
+    ("EP", Fact::LastPage),
+    ("PU", Fact::Publisher),
+    ("AB", Fact::Abstract),
+    ("DE", Fact::Keywords),
+    ("ID", Fact::Keywords),
+    ("DI", Fact::Id(Scheme::Doi)),
+    ("SN", Fact::Serials),
+    ("BN", Fact::Serials),
+    ("PM", Fact::Id(Scheme::Pubmed)),
+];
+
+/// The first type of each kind is the one to write.
+pub(crate) const TYPES: [(&str, Kind); 19] = [
+    ("JOUR", Kind::Article),
+    ("EJOUR", Kind::Article),
+    ("MGZN", Kind::Article),
+    ("NEWS", Kind::Article),
+    ("CPAPER", Kind::ConferencePaper),
+    ("CONF", Kind::ConferencePaper),
+    ("BOOK", Kind::Book),
+    ("EBOOK", Kind::Book),
+    ("EDBOOK", Kind::Book),
+    ("CHAP", Kind::Chapter),
+    ("ECHAP", Kind::Chapter),
+    ("THES", Kind::Thesis),
+    ("RPRT", Kind::Report),
+    ("UNPB", Kind::Manuscript),
+    ("MANSCPT", Kind::Manuscript),
+    ("ELEC", Kind::Webpage),
+    ("WEB", Kind::Webpage),
+    ("BLOG", Kind::Webpage),
+    ("PAT", Kind::Patent),
+];
+
+/// How a record writes its tags, which its first line shows. Going by that, a line of an abstract
+/// is hardly ever taken for a tag.
+#[derive(Clone, Copy)]
+struct Style {
+    has_dash: bool,
+    is_indented: bool,
+    is_upper: bool,
+}
+
+impl Style {
+    const STRICT: Self = Self { has_dash: true, is_indented: false, is_upper: true };
+
+    /// The style of the record that `line` starts, if it starts one.
+    fn of(line: &str) -> Option<Self> {
+        let has_dash = line.trim_start().starts_with(['T', 't']);
+        let is_upper = line.trim_start().get(..2)?.bytes().all(|byte| byte.is_ascii_uppercase());
+        let style = Self { has_dash, is_indented: line.starts_with([' ', '\t']), is_upper };
+        let (tag, value) = style.split(line)?;
+        let is_web_of_science = tag == "PT" && value.len() == 1 && is_upper;
+        (tag == "TY" || is_web_of_science).then_some(style)
+    }
+
+    fn split(self, line: &str) -> Option<(String, &str)> {
+        let line = if self.is_indented { line.trim_start() } else { line };
+        let (tag, rest) = line.split_at_checked(2)?;
+        let is_tag = tag.starts_with(char::is_alphabetic)
+            && tag.bytes().all(|byte| byte.is_ascii_alphanumeric())
+            && !(self.is_upper && tag.contains(char::is_lowercase));
+        let is_apart = |text: &str| text.is_empty() || text.starts_with(char::is_whitespace);
+        let value = match rest.trim_start().strip_prefix('-') {
+            Some(value) if self.has_dash && (is_apart(rest) || is_apart(value)) => value,
+            _ if !self.has_dash && is_apart(rest) => rest,
+            _ if tag == "ER" && rest.trim().is_empty() => "",
+            _ => return None,
+        };
+        is_tag.then(|| (tag.to_uppercase(), value.trim()))
+    }
+}
+
+pub(crate) fn starts_record(line: &str) -> bool {
+    Style::of(line).is_some()
+}
+
+struct Record {
+    line: u64,
+    style: Style,
+    fields: Vec<Field>,
+}
+
+pub(crate) fn read(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
+    let mut open: Option<Record> = None;
+    let mut buffer = String::new();
+    while let Some(number) = text.next_line(&mut buffer)? {
+        let line = buffer.trim_start_matches('\u{feff}');
+        let inner = open.as_ref().and_then(|record| record.style.split(line));
+        let starts = match (&open, &inner) {
+            // Some programs leave out `TY`, and others `ER`.
+            (None, _) => Style::of(line).or(Style::STRICT.split(line).map(|_| Style::STRICT)),
+            (Some(record), Some(_)) if record.has_type() => Style::of(line),
+            (Some(_), _) => None,
+        };
+        if let Some(style) = starts {
+            let previous = open.replace(Record { line: number, style, fields: Vec::new() });
+            previous.map_or(Ok(()), |record| record.finish(sink))?;
+        }
+        let Some(record) = &mut open else { continue };
+        match (record.style.split(line), record.fields.last_mut()) {
+            (Some((tag, _)), _) if tag == "ER" => {
+                let record = open.take().filter(|record| !record.fields.is_empty());
+                record.map_or(Ok(()), |record| record.finish(sink))?;
+            }
+            (Some((name, value)), _) => record.fields.push(Field { name, value: value.into() }),
+            (None, Some(field)) if !line.trim().is_empty() => {
+                field.value.extend([if field.value.is_empty() { "" } else { "\n" }, line.trim()]);
+            }
+            (None, _) => {}
+        }
+    }
+    let cut_short = "the file ends before this record's `ER` line";
+    open.map_or(Ok(()), |record| sink.skip(Place::line(record.line), cut_short))
+}
+
+impl Record {
+    fn has_type(&self) -> bool {
+        self.fields.iter().any(|field| matches!(field.name.as_str(), "TY" | "PT"))
+    }
+
+    fn take(&mut self, tag: &str) -> String {
+        let found = self.fields.iter().position(|field| field.name == tag);
+        found.map(|at| self.fields.remove(at).value).unwrap_or_default()
+    }
+
+    fn finish(mut self, sink: &mut Sink) -> Result<(), Stop> {
+        self.fields.retain(|field| !field.value.is_empty());
+        let (dialect, kind, key) = match self.style.has_dash {
+            true => (Dialect::Ris, self.take("TY").to_uppercase(), self.take("ID")),
+            false => (Dialect::Plain, self.take("PT"), self.take("UT")),
+        };
+        let draft = match dialect {
+            Dialect::Ris => describe(&kind, &self.fields),
+            _ => describe_web_of_science(&self.fields),
+        };
+        let kind = kind.lines().next().unwrap_or_default().into();
+        let original = Original { dialect, kind, fields: self.fields };
+        sink.paper(Place { line: self.line, key: &key }, original, draft)
+    }
+}
+
+fn describe(record_type: &str, fields: &[Field]) -> Draft {
+    let known = TYPES.iter().find(|(name, _)| *name == record_type);
+    let kind = known.map_or_else(|| draft::kind(record_type), |(_, kind)| *kind);
+    let mut draft = Draft::new(kind);
+    // A whole book may have its title where a chapter has its book's.
+    let has_title = fields.iter().any(|field| matches!(field.name.as_str(), "TI" | "T1"));
+    let is_title = |tag: &str| tag == "BT" && kind == Kind::Book && !has_title;
+    for &(tag, fact) in FACTS {
+        for Field { value, .. } in fields.iter().filter(|field| field.name == tag) {
+            match fact {
+                Fact::Author | Fact::Editor | Fact::Keyword => {
+                    value.split(['\n', ';']).for_each(|line| draft.set(fact, line));
+                }
+                _ => draft.set(if is_title(tag) { Fact::Title } else { fact }, value),
+            }
+        }
+    }
+    draft
+}
+
+fn describe_web_of_science(fields: &[Field]) -> Draft {
+    let values = |tag| fields.iter().filter(move |f| f.name == tag).map(|f| f.value.as_str());
+    let mut draft = Draft::new(values("DT").next().map(draft::kind).unwrap_or_default());
+    for &(tag, fact) in WEB_OF_SCIENCE_FACTS {
+        // Names have a line each, while other values are only wrapped.
+        let joint = if matches!(fact, Fact::Authors | Fact::Editors) { ";" } else { " " };
+        values(tag).for_each(|value| draft.set(fact, &[value, "\n"].concat().replace('\n', joint)));
+    }
+    for (_, doi) in values("CR").flat_map(str::lines).filter_map(|line| line.rsplit_once("DOI ")) {
+        draft.set(Fact::Cites(Scheme::Doi), doi.trim_matches(['[', ']']));
+    }
+    draft
+}

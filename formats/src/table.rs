@@ -1,0 +1,134 @@
+//! CSV and TSV. The header is looked for, and shows the delimiter.
+
+use bibmesh_ontology::{Dialect, Field, Original};
+use csv::{ReaderBuilder, StringRecord};
+
+use crate::Format;
+use crate::draft::{self, Draft, Fact};
+use crate::error::{Cause, Stop};
+use crate::headings::{self, Heading};
+use crate::input::{Text, count_newlines};
+use crate::sink::{Place, Sink};
+
+const DELIMITERS: [u8; 4] = *b",;\t|";
+
+/// The rows of titles and remarks that may stand above the header.
+const ROWS_ABOVE: usize = 30;
+
+/// A spreadsheet takes a cell that starts with one of these for a formula.
+pub(crate) const FORMULA_SIGNS: [char; 4] = ['=', '+', '-', '@'];
+
+/// What programs write for a missing value.
+const BLANKS: [&str; 8] = ["NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "None"];
+
+struct Header {
+    delimiter: u8,
+    line: u64,
+    names: Vec<String>,
+    known: Vec<(usize, Heading)>,
+}
+
+impl Header {
+    /// The row with a title's heading and the most other known ones.
+    fn find(head: &str) -> Option<Self> {
+        let lines = (1..).zip(head.split('\n')).filter(|(_, line)| !line.trim().is_empty());
+        let candidates = lines.take(ROWS_ABOVE).flat_map(|(number, line)| {
+            DELIMITERS.into_iter().filter_map(move |delimiter| Self::parse(line, number, delimiter))
+        });
+        candidates.min_by_key(|header| std::cmp::Reverse((header.known.len(), header.names.len())))
+    }
+
+    fn parse(text: &str, line: u64, delimiter: u8) -> Option<Self> {
+        let row = rows(delimiter).from_reader(text.as_bytes()).into_records().next()?.ok()?;
+        let names: Vec<String> = row.iter().map(|name| cell(name).into()).collect();
+        let known = headings::known(names.iter().map(String::as_str));
+        let has_title = known.iter().any(|(_, heading)| *heading == Heading::Fact(Fact::Title));
+        has_title.then_some(Self { delimiter, line, names, known })
+    }
+}
+
+fn rows(delimiter: u8) -> ReaderBuilder {
+    let mut builder = ReaderBuilder::new();
+    builder.delimiter(delimiter).has_headers(false).flexible(true);
+    builder
+}
+
+/// The format of a text that has a header of two or more known columns.
+pub(crate) fn format(head: &str) -> Option<Format> {
+    let header = Header::find(&head.replace('\r', "\n")).filter(|header| header.known.len() > 1)?;
+    Some(if header.delimiter == b'\t' { Format::Tsv } else { Format::Csv })
+}
+
+pub(crate) fn read(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
+    let no_header = "no column is headed `title`; put a header row above the papers";
+    let header = Header::find(text.head()).ok_or_else(|| Stop::syntax(no_header))?;
+    for _ in 0..header.line {
+        text.next_line(&mut String::new())?;
+    }
+    let mut reader = rows(header.delimiter).from_reader(text);
+    let mut row = StringRecord::new();
+    while reader.read_record(&mut row).map_err(failure)? {
+        let breaks = count_newlines(row.as_slice().as_bytes()) + u64::from(!reader.is_done());
+        let line = header.line + reader.position().line() - breaks;
+        let runs_to_the_end = reader.is_done() && row.as_slice().ends_with('\n');
+        if runs_to_the_end || has_swallowed_rows(&row, &header) {
+            let message = "a quote is never closed, so the rows below cannot be told apart";
+            return Err(Stop::At(line, Cause::Syntax(message.into())));
+        }
+        read_row(&row, line, &header, sink)?;
+    }
+    Ok(())
+}
+
+fn failure(error: csv::Error) -> Stop {
+    let message = error.to_string();
+    match error.into_kind() {
+        csv::ErrorKind::Io(error) => error.into(),
+        _ => Stop::syntax(message),
+    }
+}
+
+/// Whether a row has the wrong number of cells, and a whole other row within one of them.
+fn has_swallowed_rows(row: &StringRecord, header: &Header) -> bool {
+    let columns = header.names.len();
+    let is_row = |line: &str| line.split(char::from(header.delimiter)).count() >= columns;
+    row.len() != columns && row.iter().flat_map(|cell| cell.lines().skip(1)).any(is_row)
+}
+
+fn read_row(row: &StringRecord, line: u64, header: &Header, sink: &mut Sink) -> Result<(), Stop> {
+    let cells: Vec<&str> = row.iter().map(cell).collect();
+    let filled = cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
+    let columns = header.names.len();
+    if filled == 0 || cells == header.names {
+        return Ok(());
+    }
+    if filled > columns || (cells.len() == 1 && columns > 1) {
+        let reason = format!(
+            "the header has {columns} cells and this row has {filled}; {:?} divides cells, except \
+             within quotes",
+            char::from(header.delimiter)
+        );
+        return sink.skip(Place::line(line), &reason);
+    }
+    let stated = header.known.iter().filter_map(|&(at, heading)| Some((heading, *cells.get(at)?)));
+    let stated = stated.filter(|(_, cell)| !cell.is_empty() && !BLANKS.contains(cell));
+    let first = |wanted| stated.clone().find(|(it, _)| *it == wanted).map_or("", |(_, cell)| cell);
+    let mut draft = Draft::new(draft::kind(first(Heading::Kind)));
+    for (heading, cell) in stated.clone() {
+        if let Heading::Fact(fact) = heading {
+            draft.set(fact, cell);
+        }
+    }
+    let fields = header.names.iter().zip(&cells).filter(|(_, cell)| !cell.is_empty());
+    let fields = fields.map(|(name, cell)| Field { name: name.clone(), value: (*cell).into() });
+    let kind = first(Heading::Kind).into();
+    let original = Original { dialect: Dialect::Plain, kind, fields: fields.collect() };
+    sink.paper(Place { line, key: first(Heading::Key) }, original, draft)
+}
+
+/// A cell's text, without the wrappings that keep a spreadsheet from interpreting it.
+fn cell(raw: &str) -> &str {
+    let text = raw.trim_start_matches('\u{feff}').trim();
+    let guarded = text.strip_prefix('\'').filter(|text| text.starts_with(FORMULA_SIGNS));
+    guarded.or_else(|| text.strip_prefix("=\"")?.strip_suffix('"')).unwrap_or(text)
+}

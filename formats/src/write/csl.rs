@@ -1,0 +1,89 @@
+use bibmesh_ontology::{Dialect, Field, Kind, Name, Original, Scheme};
+use serde_json::{Map, Value, json};
+
+use super::record::Record;
+use crate::draft::Fact;
+
+const VARIABLES: [(&str, Fact); 12] = [
+    ("title", Fact::Title),
+    ("container-title", Fact::Venue),
+    ("volume", Fact::Volume),
+    ("issue", Fact::Number),
+    ("page", Fact::Pages),
+    ("publisher", Fact::Publisher),
+    ("abstract", Fact::Abstract),
+    ("keyword", Fact::Keywords),
+    ("DOI", Fact::Id(Scheme::Doi)),
+    ("ISBN", Fact::Id(Scheme::Isbn)),
+    ("ISSN", Fact::Id(Scheme::Issn)),
+    ("URL", Fact::Urls),
+];
+
+/// One item on one line.
+pub(super) fn record(record: &Record) -> String {
+    let mut item = record.original.and_then(native).unwrap_or_else(|| converted(record));
+    // An item may have a `citation-key` besides its `id`; then that is its key.
+    if item.get("citation-key").and_then(Value::as_str) != Some(&record.key)
+        || !item.contains_key("id")
+    {
+        item.insert("id".into(), record.key.clone().into());
+    }
+    format!("  {}", Value::Object(item))
+}
+
+/// The original, if it is a CSL item and not just any JSON object.
+fn native(Original { dialect, fields, .. }: &Original) -> Option<Map<String, Value>> {
+    let member =
+        |Field { name, value }: &Field| Some((name.clone(), serde_json::from_str(value).ok()?));
+    let item: Map<_, _> = (*dialect == Dialect::CslJson)
+        .then(|| fields.iter().map(member).collect::<Option<_>>())??;
+    let is_plain = ["authors", "year", "venue"].iter().any(|name| item.contains_key(*name));
+    (item.contains_key("type") && !is_plain).then_some(item)
+}
+
+fn converted(record: &Record) -> Map<String, Value> {
+    let kind = match record.description.kind {
+        Kind::Article => "article-journal",
+        Kind::ConferencePaper => "paper-conference",
+        Kind::Book => "book",
+        Kind::Chapter => "chapter",
+        Kind::Thesis => "thesis",
+        Kind::Report | Kind::Manual => "report",
+        Kind::Manuscript => "manuscript",
+        Kind::Webpage => "webpage",
+        Kind::Patent => "patent",
+        Kind::Document => "document",
+    };
+    let people = |fact| record.names(fact).into_iter().map(person).collect::<Value>();
+    let issued = record.description.year.map(|year| json!({ "date-parts": [[year]] }));
+    // A field of the original that is called `identifiers` must not come back as a public one.
+    let rest = record.rest().into_iter().map(|Field { name, value }| match name.as_str() {
+        "identifiers" => ("x-identifiers".into(), value.into()),
+        _ => (name, value.into()),
+    });
+    let identifiers = ("identifiers".into(), record.values(Fact::Identifiers).into());
+    let structured = [
+        ("type", kind.into()),
+        ("author", people(Fact::Authors)),
+        ("editor", people(Fact::Editors)),
+        ("issued", issued.into()),
+        ("categories", record.values(Fact::Classes).into()),
+        ("custom", stated(rest.chain([identifiers])).into()),
+    ];
+    let texts = VARIABLES.map(|(name, fact)| (name, record.text(fact).into()));
+    stated(structured.into_iter().chain(texts).map(|(name, value)| (name.into(), value)))
+}
+
+fn person(Name { given, family, suffix }: Name) -> Value {
+    if given.is_empty() && suffix.is_empty() {
+        return json!({ "literal": family });
+    }
+    let parts = [("family", family), ("given", given), ("suffix", suffix)];
+    stated(parts.into_iter().map(|(name, part)| (name.into(), part.into()))).into()
+}
+
+/// The members that are not empty.
+fn stated(members: impl Iterator<Item = (String, Value)>) -> Map<String, Value> {
+    let empty = [Value::Null, json!(""), json!([]), json!({})];
+    members.filter(|(_, value)| !empty.contains(value)).collect()
+}

@@ -1,0 +1,152 @@
+//! Exports. Whatever a text holds, it stays a text in the file that is written.
+
+mod bibtex;
+mod csl;
+mod format;
+mod rdf;
+mod record;
+mod ris;
+mod table;
+
+use std::io::{self, Write};
+
+use bibmesh_ontology::{Dialect, Entry, Paper, Taxonomy, Term, Triple};
+
+pub use self::format::ExportFormat;
+use self::record::Record;
+use crate::keys::{self, Keys};
+
+/// Streams entries, papers or triples into one file. It does no buffering of its own.
+///
+/// ```
+/// use bibmesh_formats::{ExportFormat, Writer};
+/// use bibmesh_ontology::{Description, Paper, PaperId, Taxonomy};
+///
+/// let description = Description { title: "100% } Safe".into(), ..Description::default() };
+/// let paper = Paper { id: PaperId::of(&description), description, topics: Vec::new() };
+/// let taxonomy = Taxonomy::acm_ccs_1998();
+/// let mut writer = Writer::new(ExportFormat::Bibtex, Vec::new(), &taxonomy);
+/// writer.paper(&paper)?;
+/// let bibtex = String::from_utf8_lossy(&writer.finish()?).into_owned();
+/// assert!(bibtex.contains(r"title = {100\% \textbraceright{} Safe}"));
+/// # Ok::<(), std::io::Error>(())
+/// ```
+pub struct Writer<W: Write> {
+    format: ExportFormat,
+    out: W,
+    taxonomy: Taxonomy,
+    keys: Keys,
+    is_empty: bool,
+    /// The subject of the Turtle statement that is still open.
+    subject: Option<Term>,
+}
+
+impl<W: Write> Writer<W> {
+    /// A writer that spells topics by `taxonomy`.
+    pub fn new(format: ExportFormat, out: W, taxonomy: &Taxonomy) -> Self {
+        let taxonomy = taxonomy.clone();
+        Self { format, out, taxonomy, keys: Keys::default(), is_empty: true, subject: None }
+    }
+
+    /// Writes a group's own entry with its key and all its fields, private ones included.
+    ///
+    /// In the format that it came from, it is written as it was read. Containers and preambles
+    /// exist only in BibTeX; elsewhere each paper has what it inherits from them. A key that an
+    /// earlier entry has taken is numbered.
+    ///
+    /// # Errors
+    /// `InvalidInput` if the format is RDF, which has no entries.
+    pub fn entry(&mut self, entry: &Entry) -> io::Result<()> {
+        let (original, format) = (&entry.original, self.format);
+        let is_native = matches!(
+            (format, original.dialect),
+            (ExportFormat::Bibtex, Dialect::Bibtex) | (ExportFormat::Ris, Dialect::Ris)
+        );
+        if format.is_rdf() {
+            return Err(self.refusal("entries"));
+        }
+        if is_native {
+            let key = self.keys.numbered(&entry.key);
+            return self.put(&match format {
+                ExportFormat::Bibtex => bibtex::original(&key, original),
+                _ => ris::original(&key, original),
+            });
+        }
+        let Some(description) = entry.description() else { return Ok(()) };
+        let key = if format == ExportFormat::Bibtex {
+            bibtex::key(&entry.key)
+        } else {
+            entry.key.clone()
+        };
+        let key = self.keys.numbered(&key);
+        self.record(&Record::new(key, description, &entry.classes).with_rest_of(original))
+    }
+
+    /// Writes a paper, which may be a stranger's, under a key that is made up for it.
+    pub fn paper(&mut self, paper: &Paper) -> io::Result<()> {
+        let mut paper = paper.clone();
+        paper.topics.retain(|topic| self.taxonomy.contains(*topic));
+        if self.format.is_rdf() {
+            return paper.triples(&self.taxonomy).iter().try_for_each(|triple| self.triple(triple));
+        }
+        let key = self.keys.numbered(&keys::made_up(&paper.description));
+        let codes: Vec<String> =
+            paper.topics.iter().map(|id| self.taxonomy[*id].code.clone()).collect();
+        self.record(&Record::new(key, &paper.description, &codes))
+    }
+
+    /// Writes a triple. Turtle joins those in a row that have one subject.
+    ///
+    /// # Errors
+    /// `InvalidInput` if the format is not RDF.
+    pub fn triple(&mut self, triple: &Triple) -> io::Result<()> {
+        let text = match self.format {
+            ExportFormat::NTriples => rdf::ntriples(triple),
+            ExportFormat::Turtle => rdf::turtle(triple, self.subject.replace(triple[0].clone())),
+            _ => return Err(self.refusal("triples")),
+        };
+        self.put(&text)
+    }
+
+    /// Ends the file, and flushes it.
+    pub fn finish(mut self) -> io::Result<W> {
+        let end = match self.format {
+            ExportFormat::CslJson if self.is_empty => "[]\n".into(),
+            ExportFormat::CslJson => "\n]\n".into(),
+            ExportFormat::Csv if self.is_empty => table::header(),
+            ExportFormat::Turtle if !self.is_empty => " .\n".into(),
+            _ => String::new(),
+        };
+        self.out.write_all(end.as_bytes())?;
+        self.out.flush()?;
+        Ok(self.out)
+    }
+
+    fn record(&mut self, record: &Record) -> io::Result<()> {
+        self.put(&match self.format {
+            ExportFormat::Bibtex => bibtex::record(record),
+            ExportFormat::Ris => ris::record(record),
+            ExportFormat::CslJson => csl::record(record),
+            ExportFormat::Csv => table::record(record)?,
+            ExportFormat::Turtle | ExportFormat::NTriples => return Err(self.refusal("entries")),
+        })
+    }
+
+    /// Writes `text` after the file's beginning, or after what stands between two records.
+    fn put(&mut self, text: &str) -> io::Result<()> {
+        let lead = match (self.format, std::mem::take(&mut self.is_empty)) {
+            (ExportFormat::Bibtex | ExportFormat::Ris, false) => "\n",
+            (ExportFormat::CslJson, true) => "[\n",
+            (ExportFormat::CslJson, false) => ",\n",
+            (ExportFormat::Csv, true) => &table::header(),
+            (ExportFormat::Turtle, true) => &rdf::prefixes(),
+            _ => "",
+        };
+        self.out.write_all(lead.as_bytes())?;
+        self.out.write_all(text.as_bytes())
+    }
+
+    fn refusal(&self, what: &str) -> io::Error {
+        io::Error::new(io::ErrorKind::InvalidInput, format!("{} cannot hold {what}", self.format))
+    }
+}

@@ -1,0 +1,148 @@
+//! A paper on its way into a format that it did not come from.
+
+use bibmesh_ontology::text::{squeeze, tidy};
+use bibmesh_ontology::{Description, Dialect, Field, Name, Original, Scheme};
+
+use crate::draft::Fact;
+use crate::draft::markup::visible;
+use crate::headings::{self, Heading};
+use crate::latex::{self, Commands};
+use crate::{bibtex, csl, ris};
+
+/// Its accessors give tidy lines, empty for what is unknown: a stranger's text may be anything.
+pub(super) struct Record<'a> {
+    pub(super) key: String,
+    pub(super) description: &'a Description,
+    classes: &'a [String],
+    /// What a group's own entry came as.
+    pub(super) original: Option<&'a Original>,
+}
+
+impl<'a> Record<'a> {
+    pub(super) fn new(key: String, description: &'a Description, classes: &'a [String]) -> Self {
+        Self { key, description, classes, original: None }
+    }
+
+    pub(super) fn with_rest_of(self, original: &'a Original) -> Self {
+        Self { original: Some(original), ..self }
+    }
+
+    /// The value of a fact, or its values.
+    pub(super) fn values(&self, fact: Fact) -> Vec<String> {
+        let d = self.description;
+        let identifiers = d.identifiers.iter();
+        let values = match fact {
+            Fact::Title => vec![d.title.clone()],
+            Fact::Authors | Fact::Editors => self.names(fact).iter().map(inverted).collect(),
+            Fact::Date => d.year.iter().map(i32::to_string).collect(),
+            Fact::Venue => Vec::from_iter(d.venue.clone()),
+            Fact::Volume => Vec::from_iter(d.volume.clone()),
+            Fact::Number => Vec::from_iter(d.number.clone()),
+            Fact::Pages => Vec::from_iter(d.pages.clone()),
+            Fact::Publisher => Vec::from_iter(d.publisher.clone()),
+            Fact::Abstract => Vec::from_iter(d.summary.clone()),
+            Fact::Keywords => d.keywords.clone(),
+            Fact::Classes => self.classes.to_vec(),
+            Fact::Urls => d.urls.clone(),
+            Fact::Id(Scheme::Doi) => d.doi.iter().map(ToString::to_string).collect(),
+            Fact::Id(scheme) => {
+                identifiers.filter(|id| id.scheme == scheme).map(|id| id.value.clone()).collect()
+            }
+            Fact::Identifiers => identifiers
+                .filter(|id| id.scheme.names_one_work())
+                .map(ToString::to_string)
+                .collect(),
+            _ => Vec::new(),
+        };
+        values.iter().map(|value| visible(value)).filter(|value| !value.is_empty()).collect()
+    }
+
+    /// The values of a fact as one text, which a reader divides as it was.
+    pub(super) fn text(&self, fact: Fact) -> String {
+        let values = self.values(fact);
+        let has_comma = values.iter().any(|value| value.contains(','));
+        match fact {
+            Fact::Keywords | Fact::Classes if !has_comma => values.join(", "),
+            Fact::Urls => values.join(" "),
+            _ => values.join("; "),
+        }
+    }
+
+    pub(super) fn names(&self, fact: Fact) -> Vec<Name> {
+        let d = self.description;
+        let clean = |name: &Name| {
+            let [given, family, suffix] =
+                [&name.given, &name.family, &name.suffix].map(|it| visible(it));
+            Name { given, family, suffix }
+        };
+        (if fact == Fact::Editors { &d.editors } else { &d.authors }).iter().map(clean).collect()
+    }
+
+    /// The original's fields that the description does not hold, as plain text, one to a name.
+    pub(super) fn rest(&self) -> Vec<Field> {
+        let Some(original) = self.original else { return Vec::new() };
+        let mut rest: Vec<Field> = Vec::new();
+        for field in &original.fields {
+            let value = plain(original.dialect, field);
+            if value.is_empty() || self.holds(heading(original.dialect, &field.name), &value) {
+                continue;
+            }
+            let name = tidy(&field.name);
+            match rest.iter_mut().find(|earlier| earlier.name == name) {
+                Some(earlier) => earlier.value.extend(["; ", &value]),
+                None => rest.push(Field { name, value }),
+            }
+        }
+        rest
+    }
+
+    fn holds(&self, heading: Option<Heading>, value: &str) -> bool {
+        let Some(Heading::Fact(fact)) = heading else {
+            return heading == Some(Heading::Key) && value == self.key;
+        };
+        match fact {
+            Fact::Author | Fact::Authors | Fact::Editor | Fact::Editors => true,
+            Fact::Keyword | Fact::Keywords | Fact::Subtitle => true,
+            Fact::Title | Fact::Pages => squeeze(&self.text(fact)).starts_with(&squeeze(value)),
+            Fact::LastPage => self.text(Fact::Pages).ends_with(value),
+            Fact::Serials => {
+                let serials = [Scheme::Isbn, Scheme::Issn].map(|it| self.values(Fact::Id(it)));
+                serials.iter().flatten().any(|serial| squeeze(serial) == squeeze(value))
+            }
+            Fact::Urls => self.values(fact).iter().any(|url| squeeze(url) == squeeze(value)),
+            _ => squeeze(&self.text(fact)) == squeeze(value),
+        }
+    }
+}
+
+/// "Family, Given, Suffix". A body has a comma at its end, which keeps it in one piece.
+fn inverted(name: &Name) -> String {
+    match (name.given.as_str(), name.suffix.as_str()) {
+        ("", "") if name.family.contains(' ') => format!("{},", name.family),
+        ("", "") => name.family.clone(),
+        (given, "") => format!("{}, {given}", name.family),
+        (given, suffix) => format!("{}, {given}, {suffix}", name.family),
+    }
+}
+
+fn heading(dialect: Dialect, name: &str) -> Option<Heading> {
+    let table = match dialect {
+        Dialect::Bibtex => bibtex::FACTS,
+        Dialect::Ris => ris::FACTS,
+        Dialect::Plain if name == "description" => return Some(Heading::Fact(Fact::Abstract)),
+        Dialect::Plain | Dialect::CslJson => return headings::heading(name).map(|(_, it)| it),
+    };
+    table.iter().find(|(own, _)| *own == name).map(|(_, fact)| Heading::Fact(*fact))
+}
+
+fn plain(dialect: Dialect, Field { name, value }: &Field) -> String {
+    let is_address = ["url", "file", "pdf", "doi", "eprint"].iter().any(|it| name.contains(it));
+    tidy(&match dialect {
+        Dialect::Bibtex if !is_address => latex::to_unicode(value, &Commands::default()),
+        Dialect::CslJson => {
+            let text = serde_json::from_str(value).ok().as_ref().and_then(csl::text);
+            text.unwrap_or_else(|| value.clone())
+        }
+        _ => value.clone(),
+    })
+}
