@@ -60,7 +60,7 @@ fn set(draft: &mut Draft, fact: Fact, value: &Value) {
 pub(crate) fn text(value: &Value) -> Option<String> {
     match value {
         Value::String(text) => Some(text.clone()).filter(|text| !text.trim().is_empty()),
-        Value::Number(number) => Some(number.to_string()),
+        Value::Number(number) => Some(number.to_string().trim_end_matches(".0").into()),
         Value::Object(_) => {
             ["name", "raw", "literal"].iter().find_map(|member| text(&value[member]))
         }

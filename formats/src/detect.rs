@@ -5,6 +5,9 @@ use crate::{Format, aminer, bibtex, ris, table};
 
 pub(crate) fn detect(head: &str, by_extension: Option<Format>) -> Result<Format, Cause> {
     let head = head.trim_start();
+    if head.is_empty() && matches!(by_extension, None | Some(Format::OaiPmh)) {
+        return Err(Cause::Empty);
+    }
     if let Some(root) = xml_root(head).filter(|_| !starts_with_triple(head)) {
         return xml_format(root, head, by_extension);
     }

@@ -41,6 +41,9 @@ pub enum Cause {
     /// Neither its content nor its name tells the format.
     #[error("the format is not recognised; name it with --format ({})", Format::names())]
     UnknownFormat,
+    /// It holds nothing, not even a sign of its format.
+    #[error("the file is empty")]
+    Empty,
     /// It is a known kind of file, but none that holds a bibliography as text.
     #[error("this is {0}")]
     Unsupported(&'static str),

@@ -13,7 +13,7 @@ pub(crate) fn read_lines(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
     let mut line = String::new();
     while let Some(number) = text.next_line(&mut line)? {
         let json = line.trim_start_matches('\u{feff}').trim().trim_end_matches(',');
-        if !json.is_empty() {
+        if !json.is_empty() && !json.starts_with(['/', '#', '`']) {
             record(json.as_bytes(), number, sink)?;
         }
     }
@@ -30,6 +30,11 @@ pub(crate) fn read_array(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
             b'[' if !in_array => (in_array, is_empty) = (true, false),
             b']' if in_array => in_array = false,
             b',' | b' ' | b'\t' | b'\n' => {}
+            // A comment, or the fence that Markdown puts around code.
+            b'/' | b'#' | b'`' => {
+                text.next_line(&mut String::new())?;
+                continue;
+            }
             _ if in_array || byte == b'{' => {
                 let line = position.line();
                 cut_value(&mut text, &mut json).map_err(|cause| Stop::At(line, cause))?;
@@ -47,7 +52,7 @@ pub(crate) fn read_array(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
 /// Replaces `json` with the next value, going by brackets and quotes alone.
 fn cut_value(text: &mut Text, json: &mut Vec<u8>) -> Result<(), Cause> {
     json.clear();
-    let (mut depth, mut in_string, mut escaped) = (0_usize, false, false);
+    let (mut depth, mut strings) = (0_usize, Strings::default());
     loop {
         let chunk = text.fill_buf()?;
         if chunk.is_empty() {
@@ -55,10 +60,7 @@ fn cut_value(text: &mut Text, json: &mut Vec<u8>) -> Result<(), Cause> {
         }
         let end = chunk.iter().enumerate().find_map(|(at, byte)| {
             match byte {
-                _ if escaped => escaped = false,
-                b'\\' if in_string => escaped = true,
-                b'"' => in_string = !in_string,
-                _ if in_string => {}
+                _ if strings.enclose(*byte) => {}
                 b'{' | b'[' => depth += 1,
                 b',' | b']' if depth == 0 => return Some(at),
                 b'}' | b']' if depth <= 1 => return Some(at + 1),
@@ -77,9 +79,50 @@ fn cut_value(text: &mut Text, json: &mut Vec<u8>) -> Result<(), Cause> {
 }
 
 fn record(json: &[u8], line: u64, sink: &mut Sink) -> Result<(), Stop> {
-    match serde_json::from_slice(json) {
+    match serde_json::from_slice(json).or_else(|_| serde_json::from_slice(&mended(json))) {
         Ok(value) => items(value, line, sink),
         Err(error) => sink.skip(Place::line(line), &cause(&error).to_string()),
+    }
+}
+
+/// Without trailing commas, and with `null` for the `NaN` that Python writes for a missing number.
+fn mended(json: &[u8]) -> Vec<u8> {
+    let mut mended = Vec::with_capacity(json.len());
+    let mut strings = Strings::default();
+    for &byte in json {
+        let is_syntax = !strings.enclose(byte);
+        if is_syntax
+            && matches!(byte, b'}' | b']')
+            && let Some(before) = mended.trim_ascii_end().strip_suffix(b",")
+        {
+            mended.truncate(before.len());
+        }
+        mended.push(byte);
+        if is_syntax && let Some(before) = mended.strip_suffix(b"NaN") {
+            mended.truncate(before.len());
+            mended.extend(b"null");
+        }
+    }
+    mended
+}
+
+/// Follows JSON's strings, byte by byte.
+#[derive(Default)]
+struct Strings {
+    is_open: bool,
+    is_escaped: bool,
+}
+
+impl Strings {
+    /// Whether the next byte is part of a string.
+    fn enclose(&mut self, byte: u8) -> bool {
+        match byte {
+            _ if self.is_escaped => self.is_escaped = false,
+            b'\\' => self.is_escaped = self.is_open,
+            b'"' => self.is_open = !self.is_open,
+            _ => {}
+        }
+        self.is_open || byte == b'"'
     }
 }
 

@@ -4,7 +4,7 @@ use std::sync::atomic::AtomicU64;
 use crate::bibtex::{self, Library};
 use crate::detect::detect;
 
-use crate::sink::Sink;
+use crate::sink::{Place, Sink};
 use crate::{Format, Item, ReadError, Source, aminer, citeseerx, dblp, json, oai, rdf, ris, table};
 
 /// Reads the files of one import, which may refer to each other.
@@ -76,6 +76,12 @@ impl Reader {
             Format::RdfXml => rdf::read_xml(text, scope(), &mut sink),
             Format::JsonLd => rdf::read_json_ld(text, scope(), &mut sink),
         };
+        // A wrong guess at the format must not pass for an empty library.
+        let is_blank = sink.is_unused() && !format.is_rdf() && !self.library.is_defined_by(source);
+        let outcome = outcome.and_then(|()| match is_blank {
+            true => sink.warn(Place::line(1), &format!("no {format} record was found")),
+            false => Ok(()),
+        });
         sink.close(outcome)
     }
 }

@@ -12,6 +12,7 @@ pub(crate) const FACTS: &[(&str, Fact)] = &[
     ("TI", Fact::Title),
     ("T1", Fact::Title),
     ("CT", Fact::Title),
+    ("ST", Fact::Title),
     ("AU", Fact::Author),
     ("A1", Fact::Author),
     ("A2", Fact::Editor),
@@ -113,7 +114,7 @@ impl Style {
             && tag.bytes().all(|byte| byte.is_ascii_alphanumeric())
             && !(self.is_upper && tag.contains(char::is_lowercase));
         let is_apart = |text: &str| text.is_empty() || text.starts_with(char::is_whitespace);
-        let value = match rest.trim_start().strip_prefix('-') {
+        let value = match rest.trim_start().strip_prefix(['-', '–']) {
             Some(value) if self.has_dash && (is_apart(rest) || is_apart(value)) => value,
             _ if !self.has_dash && is_apart(rest) => rest,
             _ if tag == "ER" && rest.trim().is_empty() => "",
@@ -197,7 +198,7 @@ fn describe(record_type: &str, fields: &[Field]) -> Draft {
     let kind = known.map_or_else(|| draft::kind(record_type), |(_, kind)| *kind);
     let mut draft = Draft::new(kind);
     // A whole book may have its title where a chapter has its book's.
-    let has_title = fields.iter().any(|field| matches!(field.name.as_str(), "TI" | "T1"));
+    let has_title = fields.iter().any(|field| matches!(field.name.as_str(), "TI" | "T1" | "ST"));
     let is_title = |tag: &str| tag == "BT" && kind == Kind::Book && !has_title;
     for &(tag, fact) in FACTS {
         for Field { value, .. } in fields.iter().filter(|field| field.name == tag) {

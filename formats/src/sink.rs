@@ -30,6 +30,7 @@ pub(crate) struct Sink<'a> {
     file: &'a str,
     position: Rc<Position>,
     keys: Keys,
+    is_unused: bool,
     each: &'a mut dyn FnMut(Item) -> ControlFlow<()>,
 }
 
@@ -39,12 +40,18 @@ impl<'a> Sink<'a> {
         position: Rc<Position>,
         each: &'a mut dyn FnMut(Item) -> ControlFlow<()>,
     ) -> Self {
-        Self { file, position, keys: Keys::default(), each }
+        Self { file, position, keys: Keys::default(), is_unused: true, each }
+    }
+
+    /// Whether the file has yielded nothing.
+    pub(crate) fn is_unused(&self) -> bool {
+        self.is_unused
     }
 
     pub(crate) fn emit(&mut self, item: Item) -> Result<(), Stop> {
         self.report_guess()?;
         self.position.end_record();
+        self.is_unused = false;
         (self.each)(item).continue_value().ok_or(Stop::Asked)
     }
 

@@ -1,6 +1,6 @@
 //! CSV and TSV. The header is looked for, and shows the delimiter.
 
-use bibmesh_ontology::{Dialect, Field, Original};
+use bibmesh_ontology::{Dialect, Field, Original, Scheme, text};
 use csv::{ReaderBuilder, StringRecord};
 
 use crate::Format;
@@ -20,6 +20,9 @@ pub(crate) const FORMULA_SIGNS: [char; 4] = ['=', '+', '-', '@'];
 
 /// What programs write for a missing value.
 const BLANKS: [&str; 8] = ["NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "None"];
+
+/// How a sheet's last row may begin.
+const TOTALS: [&str; 5] = ["total", "totals", "subtotal", "grandtotal", "sum"];
 
 struct Header {
     delimiter: u8,
@@ -68,9 +71,11 @@ pub(crate) fn read(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
     let mut reader = rows(header.delimiter).from_reader(text);
     let mut row = StringRecord::new();
     while reader.read_record(&mut row).map_err(failure)? {
-        let breaks = count_newlines(row.as_slice().as_bytes()) + u64::from(!reader.is_done());
+        // Only within quotes does a row go on after the last line end.
+        let runs_to_the_end = reader.get_ref().is_spent();
+        let breaks = count_newlines(row.as_slice().as_bytes()) + u64::from(!runs_to_the_end);
         let line = header.line + reader.position().line() - breaks;
-        let runs_to_the_end = reader.is_done() && row.as_slice().ends_with('\n');
+
         if runs_to_the_end || has_swallowed_rows(&row, &header) {
             let message = "a quote is never closed, so the rows below cannot be told apart";
             return Err(Stop::At(line, Cause::Syntax(message.into())));
@@ -113,10 +118,23 @@ fn read_row(row: &StringRecord, line: u64, header: &Header, sink: &mut Sink) -> 
     let stated = header.known.iter().filter_map(|&(at, heading)| Some((heading, *cells.get(at)?)));
     let stated = stated.filter(|(_, cell)| !cell.is_empty() && !BLANKS.contains(cell));
     let first = |wanted| stated.clone().find(|(it, _)| *it == wanted).map_or("", |(_, cell)| cell);
+    if TOTALS.contains(&&*text::squeeze(cells[0])) && first(Heading::Fact(Fact::Authors)).is_empty()
+    {
+        return sink.skip(Place::line(line), "this is a row of totals");
+    }
     let mut draft = Draft::new(draft::kind(first(Heading::Kind)));
     for (heading, cell) in stated.clone() {
-        if let Heading::Fact(fact) = heading {
-            draft.set(fact, cell);
+        match heading {
+            // A column of numbers with a gap in it is often saved as decimals.
+            Heading::Fact(
+                fact @ (Fact::Volume
+                | Fact::Number
+                | Fact::Pages
+                | Fact::LastPage
+                | Fact::Id(Scheme::Pubmed)),
+            ) => draft.set(fact, cell.trim_end_matches(".0")),
+            Heading::Fact(fact) => draft.set(fact, cell),
+            Heading::Key | Heading::Kind => {}
         }
     }
     let fields = header.names.iter().zip(&cells).filter(|(_, cell)| !cell.is_empty());

@@ -36,6 +36,8 @@ const NOT_INHERITED: &[&str] = &[
 pub(crate) struct Library {
     pub(super) definitions: Definitions,
     pub(super) commands: Commands,
+    /// The sources that have an `@string`.
+    definers: HashSet<usize>,
     /// The entries that others refer to, by key in lower case: the first in each file.
     targets: HashMap<String, Vec<Target>>,
 }
@@ -62,13 +64,16 @@ impl Library {
         let mut library = Self::default();
         let mut references = HashSet::new();
         let mut preambles = Vec::new();
-        for (_, source) in sources {
+        for (index, source) in sources {
             pass(source, |text, _| {
                 let mut records = Records::new(text);
                 while let Some(located) = records.next()? {
                     for (name, pieces) in located.record.fields {
                         match (located.record.kind.as_str(), name.as_str()) {
-                            ("string", _) => _ = library.definitions.entry(name).or_insert(pieces),
+                            ("string", _) => {
+                                library.definers.insert(*index);
+                                library.definitions.entry(name).or_insert(pieces);
+                            }
                             ("preamble", _) => preambles.push(pieces),
                             (_, "crossref" | "xdata") => _ = references.insert(pieces),
                             _ => {}
@@ -100,6 +105,11 @@ impl Library {
             })?;
         }
         Ok(library)
+    }
+
+    /// Whether a source adds macros, and so has a use even if it has no entries.
+    pub(crate) fn is_defined_by(&self, source: usize) -> bool {
+        self.definers.contains(&source)
     }
 
     pub(super) fn is_target(&self, key: &str) -> bool {

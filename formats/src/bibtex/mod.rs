@@ -44,7 +44,13 @@ pub(crate) fn read(
         for key in &inherited.missing {
             sink.warn(at, &format!("it refers to `{key}`, which none of the files holds"))?;
         }
-        entries.grow(inherited.fields.iter().map(|field| field.value.len() as u64).sum())?;
+        entries.grow(
+            inherited
+                .fields
+                .iter()
+                .map(|field| (field.name.len() + field.value.len()) as u64)
+                .sum(),
+        )?;
         let fields: Vec<&Field> = original.fields.iter().chain(&inherited.fields).collect();
         let has = |name| fields.iter().any(|f| f.name == name && !f.value.trim().is_empty());
         // Some publishers export a conference paper as `@proceedings`; then it has authors.
@@ -102,9 +108,9 @@ impl<'a> Entries<'a> {
             }
             let mut fields = Vec::with_capacity(record.fields.len());
             for (name, pieces) in &record.fields {
-                let value =
-                    self.macros.expand(pieces).and_then(|value| self.grow(0).map(|()| value));
+                let value = self.macros.expand(pieces);
                 let value = value.map_err(|limit| Stop::At(line, limit.into()))?;
+                self.check_growth()?;
                 match record.kind.as_str() {
                     "string" => self.macros.define(name, value),
                     _ => fields.push(Field { name: name.clone(), value }),
@@ -128,6 +134,10 @@ impl<'a> Entries<'a> {
     /// Counts text that the file stands for but does not hold.
     fn grow(&mut self, bytes: u64) -> Result<(), Limit> {
         self.macros.grown += bytes;
+        self.check_growth()
+    }
+
+    fn check_growth(&self) -> Result<(), Limit> {
         let is_bomb = outgrows(self.macros.grown, self.position.bytes(), MAX_EXPANSION_RATIO);
         if is_bomb { Err(Limit::Expansion) } else { Ok(()) }
     }

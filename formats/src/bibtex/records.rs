@@ -72,14 +72,27 @@ impl<'a> Records<'a> {
             }
             _ => {}
         }
+        if matches!(record.fault, Some(Fault::OpenValue(_))) {
+            self.divide_block();
+            record.length = record.length.min(self.block.len() - self.at);
+        }
         let read = &self.block[self.at..][..record.length];
         let newlines = read.match_indices('\n').map(|(at, _)| at).collect();
         let located = Located { line: self.line, newlines, record };
-        // A broken record may have run over others on its own line.
-        let is_open = matches!(located.record.fault, Some(Fault::OpenValue(_)));
-        let resumed = read.rfind(" @").filter(|at| is_open && starts_record(&read[*at..]));
-        self.advance(resumed.unwrap_or(read.len()));
+        self.advance(located.record.length);
         Ok(Some(located))
+    }
+
+    /// Makes blocks of the records that share a line with a broken one, which has run over them.
+    fn divide_block(&mut self) {
+        let mut end = self.block.len();
+        while let Some(at) = self.block[..end].rfind('@').filter(|at| *at > self.at) {
+            let line = self.block[..at].rsplit(['\n', '@']).next().unwrap_or_default();
+            if starts_record(&self.block[at..]) && !line.contains('%') {
+                self.ahead.push_front(self.block.split_off(at));
+            }
+            end = at;
+        }
     }
 
     /// Passes over the text between records, and tells whether the block has another.

@@ -1,5 +1,7 @@
 //! The grammar of one BibTeX record, and the slips that can be mended without guessing.
 
+const MOST_STRAY_BRACES: usize = 8;
+
 /// One part of a value. Offsets, here and below, count bytes from the record's `@`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Piece {
@@ -82,11 +84,25 @@ impl<'a> Parser<'a> {
             return Err(Fault::NoBrace);
         }
         match self.record.kind.as_str() {
-            "preamble" => self.value("preamble")?,
-            "string" => {}
-            _ => self.key(is_braced),
+            "preamble" => {
+                self.value("preamble")?;
+                self.eat([',']);
+                self.skip_blanks();
+                self.eat(['}', ')']);
+                Ok(())
+            }
+            "string" => self.fields(),
+            _ => {
+                self.key(is_braced);
+                self.fields()?;
+                for _ in 0..MOST_STRAY_BRACES {
+                    if !self.fields_shut_out() {
+                        break;
+                    }
+                }
+                Ok(())
+            }
         }
-        self.fields()
     }
 
     fn key(&mut self, is_braced: bool) {
@@ -101,24 +117,40 @@ impl<'a> Parser<'a> {
         }
     }
 
+    /// Reads to the closing brace.
     fn fields(&mut self) -> Result<(), Fault> {
         loop {
             self.skip_blanks();
-            if self.eat([',']) {
-                continue;
-            }
             if self.eat(['}', ')']) {
-                let after = self.rest().trim_start();
-                if !starts_field(after.strip_prefix(',').unwrap_or(after)) {
-                    return Ok(());
-                }
-                self.repair("a `}` too many was passed over".into());
+                return Ok(());
             } else if self.rest().is_empty() || self.rest().starts_with('@') {
                 return Err(Fault::OpenRecord);
-            } else {
+            } else if !self.eat([',']) {
                 self.field()?;
             }
         }
+    }
+
+    /// Takes in the fields that a `}` too many has shut out, and tells whether there were any.
+    /// Fields that repeat one of the entry's are what is left of another entry.
+    fn fields_shut_out(&mut self) -> bool {
+        let after = self.rest().trim_start();
+        if !starts_field(after.strip_prefix(',').unwrap_or(after)) {
+            return false;
+        }
+        let (end, fields, repairs) = (self.at, self.record.fields.len(), self.record.repairs.len());
+        self.repair("a `}` too many was passed over".into());
+        let is_sound = self.fields().is_ok();
+        let (own, new) = self.record.fields.split_at(fields);
+        let repeats = |name| [own, new].iter().all(|all| all.iter().any(|(it, _)| it == name));
+        if is_sound && !repeats("title") && !repeats("author") {
+            return true;
+        }
+        self.at = end;
+        self.record.fields.truncate(fields);
+        self.record.repairs.truncate(repairs);
+        self.repair("the fields after this entry's end belong to no entry".into());
+        false
     }
 
     fn field(&mut self) -> Result<(), Fault> {

@@ -2,10 +2,13 @@
 
 use std::ops::RangeInclusive;
 
+use unicode_normalization::UnicodeNormalization;
+
 const YEARS: RangeInclusive<i32> = 1000..=2199;
 
 /// The first year that is written in full. `3/1/16` has none: any of its parts could be the year.
 pub(super) fn year(date: &str) -> Option<i32> {
+    let date: &str = &date.nfkc().collect::<String>();
     let year_of = |digits: &str| digits.get(..4)?.parse().ok().filter(|year| YEARS.contains(year));
     // A spreadsheet takes the year for an amount: 2,004 or 2.004,00.
     if let [_, b',' | b'.' | b' ' | b'\'', _, _, _] | [_, b',' | b'.', _, _, _, b',' | b'.', ..] =
@@ -29,7 +32,7 @@ mod tests {
     #[test]
     fn a_year_is_found_in_any_spelling_of_a_date() {
         let dates = "2004|2004-05-06T07:08Z|6.5.2004|May 6, 2004|2004///|20040506|2004a|2004/2005\
-                     |2,004|2 004|2004.0|2.004,00|[c2004]|2004年5月";
+                     |2,004|2 004|2004.0|2.004,00|[c2004]|２００４年5月";
         for date in dates.split('|') {
             assert_eq!(year(date), Some(2004), "{date}");
         }

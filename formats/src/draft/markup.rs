@@ -15,7 +15,7 @@ const LONGEST_ENTITY: usize = 32;
 /// [`visible`] text without tags and entities.
 pub(crate) fn plain(text: &str) -> String {
     // Each catalogue that a text has passed through may have escaped it again.
-    visible(&without_tags(&unescape(&unescape(text))))
+    visible(&without_colours(&without_tags(&unescape(&unescape(text)))))
 }
 
 /// One tidy line, without the marks that are invisible or reorder a terminal's text.
@@ -45,6 +45,16 @@ pub(crate) fn entity(name: &str) -> Option<Cow<'static, str>> {
 
 fn unescape(text: &str) -> Cow<'_, str> {
     replace_spans(text, ['&', ';'], LONGEST_ENTITY, entity)
+}
+
+/// Text that was copied from a terminal keeps its escapes.
+fn without_colours(text: &str) -> Cow<'_, str> {
+    replace_spans(text, ['\u{1b}', 'm'], LONGEST_ENTITY, |code| {
+        code.strip_prefix('[')?
+            .bytes()
+            .all(|byte| byte.is_ascii_digit() || byte == b';')
+            .then_some("".into())
+    })
 }
 
 fn without_tags(text: &str) -> Cow<'_, str> {

@@ -35,10 +35,11 @@ pub(crate) fn list(byline: &str) -> Vec<Name> {
     let words: Vec<&str> = byline.split(' ').collect();
     let groups = words.split(|word| word.eq_ignore_ascii_case("and") || *word == "&");
     let groups: Vec<String> = groups.map(|words| words.join(" ")).collect();
-    let is_alone = groups.len() == 1;
+    // Beside "Roe, Rita", "Peyton Poe, Paul Ray" is one name; beside "Rita Roe" it is two.
+    let has_given_first = groups.len() == 1 || groups.iter().any(|group| !group.contains(','));
     groups
         .iter()
-        .flat_map(|group| split_at_commas(group, is_alone))
+        .flat_map(|group| split_at_commas(group, has_given_first))
         .filter_map(|n| one(&n))
         .collect()
 }

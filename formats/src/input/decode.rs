@@ -100,6 +100,10 @@ impl<'a> Decoder<'a> {
         if self.is_done() {
             // DOS ends a file with Ctrl-Z, and a crash pads it with zeros.
             text.truncate(text.trim_end_matches(['\u{1a}', '\0']).len());
+            // Parsers count on every line having its end; sophia's panics without one.
+            if !text.ends_with('\n') {
+                text.push('\n');
+            }
         }
         Ok(())
     }

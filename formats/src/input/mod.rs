@@ -42,13 +42,14 @@ impl Position {
     }
 }
 
-/// A file's text, unpacked and decoded as it is read.
+/// A file's text, unpacked and decoded as it is read. Its last line has an end, like the others.
 pub(crate) struct Text<'a> {
     decoder: Decoder<'a>,
     chunk: String,
     at: usize,
     keeps_returns: bool,
     after_return: bool,
+    is_spent: bool,
     position: Rc<Position>,
 }
 
@@ -57,7 +58,15 @@ impl<'a> Text<'a> {
         let mut decoder = Decoder::new(unpack::unpack(bytes, progress)?)?;
         let (position, mut chunk) = (Rc::<Position>::default(), String::new());
         decoder.decode(&mut chunk, &position)?;
-        Ok(Self { decoder, chunk, at: 0, keeps_returns: true, after_return: false, position })
+        Ok(Self {
+            decoder,
+            chunk,
+            at: 0,
+            keeps_returns: true,
+            after_return: false,
+            is_spent: false,
+            position,
+        })
     }
 
     /// The first 64 KiB or so, with line ends as they were saved. For use before reading.
@@ -77,6 +86,11 @@ impl<'a> Text<'a> {
         Rc::clone(&self.position)
     }
 
+    /// Whether more has been asked for than there is.
+    pub(crate) fn is_spent(&self) -> bool {
+        self.is_spent
+    }
+
     /// Replaces `line` with the next one, without its end, and gives its number.
     pub(crate) fn next_line(&mut self, line: &mut String) -> io::Result<Option<u64>> {
         line.clear();
@@ -90,7 +104,7 @@ impl<'a> Text<'a> {
                 return Ok(Some(number));
             }
         }
-        Ok((!line.is_empty()).then_some(number))
+        Ok(None)
     }
 
     fn advance(&mut self, bytes: usize, newlines: u64) {
@@ -127,6 +141,7 @@ impl BufRead for Text<'_> {
             self.decoder.decode(&mut self.chunk, &self.position)?;
             self.unify_line_ends();
         }
+        self.is_spent = self.at == self.chunk.len();
         Ok(&self.chunk.as_bytes()[self.at..])
     }
 
@@ -148,7 +163,8 @@ mod tests {
     use super::*;
 
     fn decoded(bytes: &[u8]) -> String {
-        io::read_to_string(Text::new(bytes, None).unwrap().start(false)).unwrap()
+        let text = io::read_to_string(Text::new(bytes, None).unwrap().start(false)).unwrap();
+        text.strip_suffix('\n').unwrap().into()
     }
 
     #[test]

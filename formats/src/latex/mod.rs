@@ -7,6 +7,8 @@ mod commands;
 mod symbols;
 mod tokens;
 
+use unicode_normalization::UnicodeNormalization;
+
 pub(crate) use self::commands::Commands;
 use self::symbols::Meaning;
 use self::tokens::Tokens;
@@ -189,7 +191,8 @@ impl Converter<'_> {
 
     fn accent(&mut self, name: &str, mark: char, argument: &str) {
         let base = self.apart(argument);
-        let mut letters = base.trim().chars();
+        // The letter may have an accent already, and this one goes above it.
+        let mut letters = base.trim().nfc();
         match letters.next() {
             Some('ı') => self.text.extend(['i', mark]),
             Some('ȷ') => self.text.extend(['j', mark]),

@@ -46,7 +46,7 @@ impl<'a> Parser<'a> {
 
     fn general(&self, line: &str, number: u64) -> Result<Option<Triple>, Stop> {
         let mut found = None;
-        let line = line.trim_start_matches('\u{feff}');
+        let line = &[line.trim_start_matches('\u{feff}'), "\n"].concat();
         let mut source = NTriplesParser::new().with_preserve_bn_labels(true).parse_str(line);
         let parsed = source.try_for_each_triple(|triple| {
             super::triple(triple.to_spo(), |label| self.blank(label)).map(|it| found = Some(it))

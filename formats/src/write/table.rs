@@ -5,7 +5,7 @@ use csv::{QuoteStyle, WriterBuilder};
 use serde_json::{Map, Value};
 
 use super::record::Record;
-use crate::draft::Fact;
+use crate::draft::{Fact, names};
 use crate::table::FORMULA_SIGNS;
 
 /// Between `key` and `type` at the start, and `other` at the end.
@@ -38,11 +38,9 @@ pub(super) fn record(record: &Record) -> io::Result<String> {
     let rest: Map<_, _> =
         record.rest().into_iter().map(|Field { name, value }| (name, value.into())).collect();
     let other = if rest.is_empty() { String::new() } else { Value::Object(rest).to_string() };
-    let described = COLUMNS.map(|(_, fact)| match (fact, record.values(fact).len()) {
+    let described = COLUMNS.map(|(_, fact)| match fact {
         // Alone, "Peyton Roe, Rita Ann" could be two people.
-        (Fact::Authors | Fact::Editors, 1)
-            if record.text(fact).split(',').all(|part| part.trim().contains(' ')) =>
-        {
+        Fact::Authors | Fact::Editors if names::list(&record.text(fact)) != record.names(fact) => {
             record.text(fact) + ";"
         }
         _ => record.text(fact),
