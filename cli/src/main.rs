@@ -1,2 +1,45 @@
-//! x
-fn main() {}
+//! The `bibmesh` command.
+//!
+//! Every verb but `serve`, `demo` and `restore` is a request to the peer's HTTP API, and a way to
+//! show the reply. If no peer serves the home, one runs inside this process for the call.
+
+mod args;
+mod client;
+mod config;
+mod screen;
+mod verbs;
+
+use std::io::ErrorKind;
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::args::Arguments;
+use crate::screen::{BAD, note};
+
+/// How a verb ended, short of failing.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Ending {
+    Done,
+    /// An exact answer was asked for, and what was printed is not whole.
+    Incomplete,
+}
+
+fn main() -> ExitCode {
+    match verbs::run(Arguments::parse()) {
+        Ok(Ending::Done) => ExitCode::SUCCESS,
+        Ok(Ending::Incomplete) => ExitCode::from(3),
+        // As in `bibmesh export | head`.
+        Err(error)
+            if error
+                .downcast_ref::<std::io::Error>()
+                .is_some_and(|e| e.kind() == ErrorKind::BrokenPipe) =>
+        {
+            ExitCode::SUCCESS
+        }
+        Err(error) => {
+            note(format_args!("{BAD}error:{BAD:#} {}", screen::harmless(&error.to_string())));
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -159,6 +159,10 @@ impl Directory {
     ) -> Listing {
         let deadline = deadline.unwrap_or_else(|| Instant::now() + table.settings().timeout);
         let mut reading = table.read(lookup.keys(), deadline).await;
+        let roster = table.roster();
+        if reading.values.values().flatten().any(|(member, _)| !roster.is_member(*member)) {
+            table.catch_up().await;
+        }
         let (cache, bytes) = &mut *self.cache.lock();
         if *bytes > CACHE_BYTES {
             (*cache, *bytes) = Default::default();

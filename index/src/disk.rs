@@ -52,6 +52,13 @@ impl Disk {
         Self(Arc::new(Medium::Memory(RwLock::default())))
     }
 
+    /// Runs `work`, such as copying the file, while nothing is written.
+    pub fn at_rest<T>(&self, work: impl FnOnce() -> T) -> T {
+        let _exclusive =
+            if let Medium::File { writing, .. } = &*self.0 { Some(writing.lock()) } else { None };
+        work()
+    }
+
     pub(crate) fn read<T>(&self, read: impl FnOnce(&View) -> Result<T>) -> Result<T> {
         match &*self.0 {
             Medium::File { database, .. } => {

@@ -105,8 +105,8 @@ impl Network {
         let identities: Vec<Identity> = (0..size).map(|_| self.identity()).collect();
         let cards = (0..size).map(|i| Card {
             name: format!("peer {i}"),
-            addresses: Vec::new(),
             wants_seat: true,
+            ..Card::default()
         });
         let members = identities.into_iter().zip(cards).map(|(identity, card)| {
             let overlay = self.port(identity.id());

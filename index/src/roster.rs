@@ -54,6 +54,8 @@ pub struct Card {
     pub addresses: Vec<String>,
     /// Whether it offers to hold shards.
     pub wants_seat: bool,
+    /// Whether it relays for members that cannot accept connections.
+    pub relays: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,1 +1,50 @@
-//! A running peer: libp2p, upkeep and the HTTP API.
+//! A running peer: its home directory, its libp2p connections, its upkeep and its HTTP API.
+//!
+//! A [`Node`] has one method for each thing that a user can do. The HTTP API in [`http`] is a thin
+//! layer over those methods, and the command line is a client of that API.
+//!
+//! ```
+//! use bibmesh_node::{Home, ImportRequest, Node};
+//! use bibmesh_query::search::Search;
+//!
+//! # tokio::runtime::Runtime::new()?.block_on(async {
+//! let folder = tempfile::tempdir()?;
+//! let library = folder.path().join("library.bib");
+//! std::fs::write(&library, "@book{k, title = {Sorting and Searching}, author = {D. Knuth}}")?;
+//!
+//! let node = Node::open(Home::open(&folder.path().join("home"))?).await?;
+//! assert_eq!(node.import(ImportRequest::of([library]), Default::default()).await?.added, 1);
+//! let found = node.peer().search(&Search::words("sorted")).await?;
+//! assert_eq!(found.results[0].paper.title, "Sorting and Searching");
+//! # Ok::<(), Box<dyn std::error::Error>>(()) })?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+mod backup;
+mod error;
+mod export;
+mod federation;
+mod follow;
+mod harvest;
+mod home;
+pub mod http;
+mod import;
+pub mod net;
+mod node;
+mod serve;
+mod status;
+mod ticket;
+mod topics;
+
+pub use backup::Check;
+pub use error::NodeError;
+pub use export::ExportRequest;
+pub use federation::{InitRequest, InviteRequest, Member};
+pub use harvest::HarvestRequest;
+pub use home::{Home, Running};
+pub use import::{ImportPath, ImportReport, ImportRequest, Progress, Removal};
+pub use node::Node;
+pub use serve::ServeOptions;
+pub use status::{CollectionStatus, FederationStatus, Reachability, Status};
+pub use ticket::Ticket;
+pub use topics::{Group, TopicCount, TopicPage};

@@ -128,9 +128,9 @@ pub(crate) fn paper_id(term: &Term) -> Option<PaperId> {
 
 impl Peer {
     /// A paper that this or any other group holds.
-    pub async fn paper(&self, id: PaperId) -> Result<Option<PaperPage>> {
+    pub async fn paper(&self, id: PaperId, audience: Audience) -> Result<Option<PaperPage>> {
         let mut cost = Cost::default();
-        let Some(paper) = self.rows_of(&[id], &mut cost).await?.pop() else {
+        let Some(paper) = self.rows_of(&[id], audience, &mut cost).await?.pop() else {
             return self.require_whole(&cost).map(|()| None);
         };
         let (me, cites) = (Some(Term::iri(&id.to_string())), Some(Term::iri(CITES)));
@@ -138,7 +138,7 @@ impl Peer {
         let names = paper.source.description.citable_as();
         patterns.extend(names.map(|name| [None, cites.clone(), Some(Term::iri(&name.iri()))]));
 
-        let graph = self.store.snapshot().graph(Audience::Home)?;
+        let graph = self.store.snapshot().graph(audience)?;
         let (mut cited, mut citing) = (BTreeSet::new(), BTreeSet::new());
         let mut note = |pattern, [s, _, o]: Triple| {
             if pattern == 0 { cited.insert(o) } else { citing.insert(s) }
@@ -158,15 +158,15 @@ impl Peer {
         let ids = |terms: &BTreeSet<Term>| {
             terms.iter().filter_map(paper_id).take(MOST_LINKS).collect::<Vec<_>>()
         };
-        let cites = self.rows_of(&ids(&cited), &mut cost).await?;
-        let cited_by = self.rows_of(&ids(&citing), &mut cost).await?;
+        let cites = self.rows_of(&ids(&cited), audience, &mut cost).await?;
+        let cited_by = self.rows_of(&ids(&citing), audience, &mut cost).await?;
         let cites_unknown = cited.len() - cites.len();
         Ok(Some(PaperPage { paper, cites, cites_unknown, cited_by, complete: cost.unknown == 0 }))
     }
 
     /// The papers with these ids that any group holds, newest first.
-    pub async fn papers(&self, ids: &[PaperId]) -> Result<Vec<Row>> {
-        self.rows_of(ids, &mut Cost::default()).await
+    pub async fn papers(&self, ids: &[PaperId], audience: Audience) -> Result<Vec<Row>> {
+        self.rows_of(ids, audience, &mut Cost::default()).await
     }
 
     pub(crate) async fn papers_with_doi(&self, doi: &Doi) -> Result<Vec<PaperId>> {
@@ -185,11 +185,16 @@ impl Peer {
             .collect())
     }
 
-    async fn rows_of(&self, ids: &[PaperId], cost: &mut Cost) -> Result<Vec<Row>> {
+    async fn rows_of(
+        &self,
+        ids: &[PaperId],
+        audience: Audience,
+        cost: &mut Cost,
+    ) -> Result<Vec<Row>> {
         let snapshot = self.store.snapshot();
         let mut held = Vec::new();
         for id in ids {
-            held.extend(snapshot.paper(*id, Audience::Home)?.map(|paper| (self.name(), paper)));
+            held.extend(snapshot.paper(*id, audience)?.map(|paper| (self.name(), paper)));
         }
         if let Some(table) = self.federation().filter(|_| !ids.is_empty()) {
             let (roster, deadline) = (table.roster(), Instant::now() + table.settings().timeout);

@@ -41,7 +41,11 @@ impl Peer {
         progress: &mut (dyn FnMut(&Outcome) + Send),
     ) -> Result<Outcome> {
         let snapshot = self.store.snapshot();
-        let characteristic = Characteristic::of(search, &snapshot, &mut self.history.lock())?;
+        let characteristic = match search.shared_only {
+            // A guest neither learns from the group's searches nor adds to them.
+            true => Characteristic::of(search, &snapshot, &mut History::default())?,
+            false => Characteristic::of(search, &snapshot, &mut self.history.lock())?,
+        };
         match self.federation().filter(|_| !search.local) {
             Some(table) if search.exact && characteristic.stems.is_empty() => {
                 self.search_placed(table, search, &characteristic).await

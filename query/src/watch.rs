@@ -28,21 +28,13 @@ pub const MOST_PARTIAL_MATCHES: usize = 200_000;
 pub const MOST_WAITING_EVENTS: usize = 20_000;
 
 /// A peer's part in watches: its own, and those that its triples have matched.
+#[derive(Default)]
 pub(crate) struct Watches {
+    partial_matches: std::sync::atomic::AtomicUsize,
     /// Read from the table when it is first needed, and again after a failure.
     ledger: tokio::sync::Mutex<Option<ledger::Ledger>>,
     /// Held while this peer's own watches or their logs change.
     subscribing: tokio::sync::Mutex<()>,
     /// Changes whenever a log grows.
     news: tokio::sync::watch::Sender<()>,
-}
-
-impl Default for Watches {
-    fn default() -> Self {
-        Self {
-            ledger: Default::default(),
-            subscribing: Default::default(),
-            news: tokio::sync::watch::Sender::new(()),
-        }
-    }
 }

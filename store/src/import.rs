@@ -68,6 +68,7 @@ struct Open {
     collection: Collection,
     partial: bool,
     seen: HashSet<Serial>,
+    spared: Vec<Serial>,
     waiting: Vec<Triple>,
     triples: Vec<Row>,
 }
@@ -128,8 +129,8 @@ impl<'s> Import<'s> {
         if private.is_some_and(|private| private != collection.private) {
             self.flip_privacy(&mut collection)?;
         }
-        let (seen, waiting, triples) = Default::default();
-        self.open = Some(Open { collection, partial, seen, waiting, triples });
+        let (seen, spared, waiting, triples) = Default::default();
+        self.open = Some(Open { collection, partial, seen, spared, waiting, triples });
         Ok(())
     }
 
@@ -175,6 +176,19 @@ impl<'s> Import<'s> {
             open.number_waiting(&self.transaction, &mut self.numbering)?;
         }
         Ok(())
+    }
+
+    /// Keeps the entry with this key as it is, because the record that should replace it is broken.
+    pub fn spare(&mut self, key: &str) -> Result<()> {
+        let open = self.open.as_mut().ok_or(StoreError::NoDestination)?;
+        let keys = self.transaction.open_table(KEYS)?;
+        open.spared.extend(keys.get((open.collection.id, key))?.map(|serial| serial.value()));
+        Ok(())
+    }
+
+    /// Keeps whatever the records so far have not mentioned, as [`Destination::partial`] does.
+    pub fn spare_all(&mut self) {
+        self.open.iter_mut().for_each(|open| open.partial = true);
     }
 
     /// Removes the entry with this key from the collection, if it is there.
@@ -304,7 +318,8 @@ impl<'s> Import<'s> {
     fn close(&mut self) -> Result<()> {
         let Some(mut open) = self.open.take() else { return Ok(()) };
         open.number_waiting(&self.transaction, &mut self.numbering)?;
-        let Open { mut collection, partial, seen, mut triples, .. } = open;
+        let Open { mut collection, partial, mut seen, spared, mut triples, .. } = open;
+        seen.extend(spared);
         if !partial {
             let mut gone = Vec::new();
             let slots = (collection.id, "")..(collection.id + 1, "");

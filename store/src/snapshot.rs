@@ -5,7 +5,7 @@ use bibmesh_similarity::{Classifier, Interest, TermSummary};
 use redb::{ReadTransaction, ReadableTable, ReadableTableMetadata};
 
 use crate::collection::{self, Collection};
-use crate::error::Result;
+use crate::error::{Result, StoreError};
 use crate::graph::{self, Graph};
 use crate::journal::{self, Changes, Cursor};
 use crate::links::Link;
@@ -86,6 +86,29 @@ impl Snapshot {
     /// How many triples there are; one that several collections state counts for each.
     pub fn triple_count(&self) -> Result<u64> {
         rows::count(&self.transaction.open_table(TRIPLES[0])?, &[], u64::MAX)
+    }
+
+    /// Reads every entry and paper, and fails if a paper lacks an entry or one of its triples.
+    pub fn verify(&self) -> Result<()> {
+        let (entries, graph) = (self.transaction.open_table(ENTRIES)?, self.graph(Audience::Home)?);
+        for row in entries.iter()? {
+            postcard::from_bytes::<StoredEntry>(row?.1.value())?;
+        }
+        for row in self.transaction.open_table(PAPERS)?.iter()? {
+            let StoredPaper { paper, entries: serials, .. } = postcard::from_bytes(row?.1.value())?;
+            let lacks = |what| Err(StoreError::Damaged(format!("{} lacks {what}", paper.id)));
+            for serial in serials {
+                if entries.get(serial)?.is_none() {
+                    return lacks("an entry");
+                }
+            }
+            for triple in paper.triples(self.taxonomy()) {
+                if graph.matching(&triple.clone().map(Some), 1)? != [triple] {
+                    return lacks("a triple");
+                }
+            }
+        }
+        Ok(())
     }
 
     /// The paper with this id.

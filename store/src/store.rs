@@ -73,10 +73,13 @@ pub struct Store {
 }
 
 impl Store {
+    /// The one file in the directory that cannot be rebuilt.
+    pub const FILE: &str = "knowledge.redb";
+
     /// Opens the knowledge base in `directory`, or creates it there.
     pub fn open(directory: &Path) -> Result<Self> {
         std::fs::create_dir_all(directory)?;
-        let file = directory.join("knowledge.redb");
+        let file = directory.join(Self::FILE);
         let database = Database::builder().set_cache_size(CACHE_BYTES).create(file)?;
         Self::over(database, TextIndex::open(&directory.join("text"))?, true)
     }
@@ -119,6 +122,12 @@ impl Store {
     /// Starts a change, once any other has ended.
     pub fn import(&self) -> Result<Import<'_>> {
         Import::new(self)
+    }
+
+    /// Runs `work`, such as copying [`Store::FILE`], while nothing is written.
+    pub fn at_rest<T>(&self, work: impl FnOnce() -> T) -> T {
+        let _exclusive = self.writing.lock();
+        work()
     }
 
     pub(crate) fn refresh(&self, topics: Topics, step: Option<Step>) -> Result<()> {

@@ -154,7 +154,10 @@ impl Table {
     }
 
     /// Signs statements into this peer's roster.
-    async fn state_that(&self, statements: impl Iterator<Item = Statement>) -> Result<Records> {
+    pub(super) async fn state_that(
+        &self,
+        statements: impl Iterator<Item = Statement>,
+    ) -> Result<Records> {
         let federation = self.state().roster.federation();
         let records: Records =
             statements.map(|s| Record::sign(&self.identity, federation, s)).collect();

@@ -9,7 +9,8 @@ use super::Table;
 use super::repair::Held;
 use crate::error::Result;
 use crate::key::{mix, salt};
-use crate::protocol::{Gossip, Request, Scope};
+use crate::parcel::Parcel;
+use crate::protocol::{Gossip, Request, Scope, Wanted};
 use crate::roster::Statement;
 use crate::{Card, MemberId, Roster};
 
@@ -214,22 +215,62 @@ impl Table {
             self.reseat().await?;
         }
         // The heirs fill from this peer, and cannot vouch for anything until they have.
-        let roster = self.roster();
-        for _ in 0..100 {
-            let request = Request::Offer(Vec::new());
-            let heirs = self
-                .call_all::<crate::protocol::Wanted>(
-                    roster.layout().seats().to_vec(),
-                    roster.epoch(),
-                    &request,
-                )
-                .await;
-            if heirs.iter().all(|(_, reply)| !reply.as_ref().is_ok_and(|reply| !reply.filled.now)) {
-                break;
-            }
-            tokio::time::sleep(FIRST_PAUSE).await;
-        }
+        let _ = tokio::time::timeout(self.settings.timeout, self.all_filled()).await;
         Ok(())
+    }
+
+    /// Returns once every seat that can be reached vouches for its shards.
+    pub async fn all_filled(&self) {
+        loop {
+            let roster = self.roster();
+            let seats = roster.layout().seats().to_vec();
+            let replies =
+                self.call_all::<Wanted>(seats, roster.epoch(), &Request::Offer(Vec::new())).await;
+            let is_filling =
+                |reply: &Result<Wanted, _>| reply.as_ref().is_ok_and(|reply| !reply.filled.now);
+            if !replies.iter().any(|(_, reply)| is_filling(reply))
+                && self.roster().epoch() == roster.epoch()
+            {
+                return;
+            }
+            tokio::time::sleep(2 * FIRST_PAUSE).await;
+        }
+    }
+
+    /// For a peer restored from a backup: it vouches for nothing until it has filled again, and
+    /// voids whatever it published after the backup was made by publishing everything anew.
+    pub async fn start_over(&self) -> Result<()> {
+        let lapse = Statement::Lapse { member: self.me(), version: self.now() };
+        self.state_that(std::iter::once(lapse)).await?;
+        self.amend(|state| state.standing.filled = Default::default()).await?;
+        self.purge().await
+    }
+
+    /// Swaps rosters with one of the members whose replies showed that they know better.
+    pub async fn catch_up(&self) {
+        let differing =
+            self.to_gossip_with.lock().iter().copied().find(|member| !self.suspects(*member));
+        if let Some(member) = differing {
+            let _ = self.briefly(member, self.gossip(member)).await;
+        }
+    }
+
+    /// Counts the parcels on the disk, and those of them that do not bear a valid signature.
+    pub async fn verify(&self) -> Result<(u64, u64)> {
+        let federation = self.roster().federation();
+        let verifying = self.disk.look(move |view| {
+            let (mut parcels, mut forged) = (0, 0);
+            for (shard, _) in view.digests()? {
+                view.parcels(shard, |publisher, parcel| {
+                    parcels += 1;
+                    forged += u64::from(
+                        !Parcel(parcel.to_vec()).is_signed_by(publisher, federation, shard),
+                    );
+                })?;
+            }
+            Ok((parcels, forged))
+        });
+        verifying.await
     }
 
     /// Asks every other member for a sign of life, and catches up with their rosters.
@@ -239,10 +280,7 @@ impl Table {
         let others = roster.members().into_iter().filter(|member| *member != self.me()).collect();
         let request = Request::Gossip { records: Vec::new(), known: None };
         let replies = self.call_all::<Gossip>(others, 0, &request).await;
-        let differing = self.to_gossip_with.lock().first().copied();
-        if let Some(member) = differing {
-            let _ = self.briefly(member, self.gossip(member)).await;
-        }
+        self.catch_up().await;
         replies.into_iter().filter(|(_, reply)| reply.is_ok()).map(|(member, _)| member).collect()
     }
 

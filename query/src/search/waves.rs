@@ -1,6 +1,6 @@
 //! Asks peers in waves until the list is proven, the budget is spent, or the time is up.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
@@ -145,7 +145,11 @@ impl<'a> Run<'a> {
                 listing,
                 taxonomy: self.snapshot.taxonomy(),
             };
-            self.prospects = survey.rank(me, &roster.members());
+            // A publisher that this peer has yet to hear of must still stand in the way of a proof.
+            let members = BTreeSet::from_iter(
+                roster.members().into_iter().chain(listing.interests.keys().copied()),
+            );
+            self.prospects = survey.rank(me, &Vec::from_iter(members));
         }
         if question != self.question {
             self.question = question.clone();

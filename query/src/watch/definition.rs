@@ -106,6 +106,19 @@ pub struct WatchRequest {
     pub chain: Chain,
 }
 
+impl fmt::Display for WatchRequest {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let parts = [
+            Some(self.words.clone()).filter(|words| !words.is_empty()),
+            Some(format!("on {}", self.topics.join(" or "))).filter(|_| !self.topics.is_empty()),
+            self.author.as_ref().map(|author| format!("by {author}")),
+            self.cites.as_ref().map(|cited| format!("citing {cited}")),
+            self.sparql.clone(),
+        ];
+        f.write_str(&text::tidy(&parts.into_iter().flatten().collect::<Vec<_>>().join(", ")))
+    }
+}
+
 /// What a triple's object must be.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 enum Test {
@@ -249,7 +262,9 @@ impl Watch {
         let refuse = |reason: &str| Err(QueryError::Refused(reason.into()));
         match &request.sparql {
             Some(_) if !links.is_empty() => {
-                return refuse("a SPARQL watch takes no words, topic, author or citation beside it");
+                return refuse(
+                    "a SPARQL watch takes no words, topic, author or citation beside it",
+                );
             }
             Some(query) if query.len() > LONGEST_QUERY => {
                 return refuse("a watch's query is at most 4096 bytes long");

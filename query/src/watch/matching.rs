@@ -1,6 +1,7 @@
 //! The publisher's side: new triples meet the watches that wait for them.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::sync::atomic::Ordering::Relaxed;
 
 use bibmesh_index::triples::unplaced;
 use bibmesh_index::{Key, MemberId, Table, Values};
@@ -96,6 +97,7 @@ impl Peer {
             None => Ledger::load(table).await?,
         };
         let outcome = work(&mut ledger).await?;
+        self.watches.partial_matches.store(ledger.partial_matches(), Relaxed);
         *slot = Some(ledger);
         Ok(outcome)
     }
@@ -337,12 +339,8 @@ impl Peer {
         .await
     }
 
-    /// How many partial matches this peer keeps for watches, and for how many watches events wait.
-    pub async fn watch_load(&self) -> Result<(usize, usize)> {
-        let Some(table) = &self.table else { return Ok((0, 0)) };
-        self.with_ledger(table, async |ledger: &mut Ledger| {
-            Ok((ledger.partial_matches(), ledger.waiting().len()))
-        })
-        .await
+    /// How many partial matches this peer kept for the federation's watches when it last looked.
+    pub fn partial_matches(&self) -> usize {
+        self.watches.partial_matches.load(Relaxed)
     }
 }

@@ -176,7 +176,7 @@ impl Peer {
         if let Some(doi) = cites.and_then(Doi::parse) {
             ids.extend(self.papers_with_doi(&doi).await?);
         }
-        let rows = self.papers(&ids).await?;
+        let rows = self.papers(&ids, bibmesh_store::Audience::Federation).await?;
         let identifiers = rows
             .iter()
             .flat_map(|row| row.source().description.citable_as())

@@ -1,0 +1,200 @@
+//! The way to a home's peer.
+
+use std::io::{BufRead, BufReader, Read};
+use std::path::Path;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow, bail};
+use bibmesh_node::http::{HttpOptions, Server};
+use bibmesh_node::{Home, Node, NodeError, Running};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use tokio::runtime::Runtime;
+use ureq::http::{Method, Request};
+
+use crate::screen::note;
+
+/// How long to wait for another command to be done with the home, and after how long to say so.
+const LONGEST_WAIT: Duration = Duration::from_secs(600);
+const SILENT_WAIT: Duration = Duration::from_secs(2);
+const PAUSE: Duration = Duration::from_millis(20);
+
+pub(crate) enum Access {
+    /// This process has the home to itself.
+    Own(Box<Home>),
+    /// Another one serves it.
+    Served(Running),
+}
+
+/// Waits while a command that does not serve has the home.
+pub(crate) fn access(path: &Path) -> Result<Access> {
+    let (start, mut has_said) = (Instant::now(), false);
+    loop {
+        match Home::open(path) {
+            Err(NodeError::HomeInUse(_)) if start.elapsed() < LONGEST_WAIT => {}
+            outcome => return Ok(Access::Own(Box::new(outcome?))),
+        }
+        if let Some(running) = Home::running(path) {
+            return Ok(Access::Served(running));
+        }
+        if start.elapsed() > SILENT_WAIT && !std::mem::replace(&mut has_said, true) {
+            note(format_args!(
+                "Waiting for another bibmesh command to finish with {}",
+                path.display()
+            ));
+        }
+        std::thread::sleep(PAUSE);
+    }
+}
+
+/// A peer that runs for one call.
+struct Visitor {
+    server: Server,
+    node: Arc<Node>,
+    runtime: Runtime,
+}
+
+pub(crate) struct Client {
+    agent: ureq::Agent,
+    url: String,
+    token: String,
+    visitor: Option<Visitor>,
+}
+
+/// One line of a reply that is sent while it is made.
+#[derive(Deserialize)]
+#[serde(rename_all = "lowercase")]
+enum Line<T> {
+    Progress(Value),
+    Data(String),
+    Result(T),
+    Error(String),
+}
+
+/// What comes before the result.
+pub(crate) enum Piece {
+    Progress(Value),
+    Data(String),
+}
+
+impl Client {
+    pub(crate) fn connect(home: &Path) -> Result<Self> {
+        Ok(match access(home)? {
+            Access::Served(running) => Self::at(&running.http, &running.token),
+            Access::Own(home) => {
+                let runtime = Runtime::new()?;
+                let node = runtime.block_on(Node::open(*home))?;
+                let server =
+                    runtime.block_on(Server::start(node.clone(), HttpOptions::on_loopback()))?;
+                let mut client = Self::at(server.url(), node.home().token());
+                client.visitor = Some(Visitor { server, node, runtime });
+                client
+            }
+        })
+    }
+
+    pub(crate) fn at(url: &str, token: &str) -> Self {
+        let config = ureq::Agent::config_builder().proxy(None).http_status_as_error(false);
+        Self { agent: config.build().into(), url: url.into(), token: token.into(), visitor: None }
+    }
+
+    pub(crate) fn is_served(&self) -> bool {
+        self.visitor.is_none()
+    }
+
+    pub(crate) fn url(&self) -> &str {
+        &self.url
+    }
+
+    /// The body of a successful reply.
+    pub(crate) fn send(
+        &self,
+        method: Method,
+        path: &str,
+        body: Vec<u8>,
+    ) -> Result<impl BufRead + use<>> {
+        let request = Request::builder().method(method).uri(format!("{}/api/v1/{path}", self.url));
+        let request = request.header("authorization", format!("Bearer {}", self.token));
+        let reply = match body.is_empty() {
+            true => self.agent.run(request.body(())?),
+            false => self.agent.run(request.header("content-type", "application/json").body(body)?),
+        };
+        let reply =
+            reply.map_err(|error| anyhow!("the peer at {} does not answer: {error}", self.url))?;
+        let (status, mut body) =
+            (reply.status(), BufReader::with_capacity(1 << 16, reply.into_body().into_reader()));
+        if !status.is_success() {
+            let failure: Value = serde_json::from_reader(&mut body).unwrap_or_default();
+            bail!(
+                "{}",
+                failure["error"]
+                    .as_str()
+                    .map_or(format!("the peer answers {status}"), String::from)
+            );
+        }
+        Ok(body)
+    }
+
+    pub(crate) fn call<T: DeserializeOwned>(
+        &self,
+        method: Method,
+        path: &str,
+        body: Vec<u8>,
+    ) -> Result<T> {
+        let mut reply = Vec::new();
+        self.send(method, path, body)?.read_to_end(&mut reply).map_err(cut_off)?;
+        Ok(serde_json::from_slice(&reply)?)
+    }
+
+    pub(crate) fn get<T: DeserializeOwned>(
+        &self,
+        path: &str,
+        parameters: &impl Serialize,
+    ) -> Result<T> {
+        self.call(
+            Method::GET,
+            &format!("{path}?{}", serde_html_form::to_string(parameters)?),
+            Vec::new(),
+        )
+    }
+
+    pub(crate) fn post<T: DeserializeOwned>(&self, path: &str, body: &impl Serialize) -> Result<T> {
+        self.call(Method::POST, path, serde_json::to_vec(body)?)
+    }
+
+    /// Posts to a route that answers in lines, and hands `each` what comes before the result.
+    pub(crate) fn stream<T: DeserializeOwned>(
+        &self,
+        path: &str,
+        body: &impl Serialize,
+        mut each: impl FnMut(Piece) -> Result<()>,
+    ) -> Result<T> {
+        for line in self.send(Method::POST, path, serde_json::to_vec(body)?)?.lines() {
+            match serde_json::from_str(&line.map_err(cut_off)?)? {
+                Line::Progress(progress) => each(Piece::Progress(progress))?,
+                Line::Data(text) => each(Piece::Data(text))?,
+                Line::Result(result) => return Ok(result),
+                Line::Error(reason) => bail!("{reason}"),
+            }
+        }
+        Err(cut_off(std::io::ErrorKind::UnexpectedEof.into()))
+    }
+}
+
+pub(crate) fn cut_off(error: std::io::Error) -> anyhow::Error {
+    anyhow!("the peer stopped before it had answered in full ({error})")
+}
+
+impl Drop for Client {
+    fn drop(&mut self) {
+        if let Some(Visitor { server, node, runtime }) = self.visitor.take() {
+            if let Err(error) = runtime.block_on(node.close()) {
+                note(format_args!("{error}"));
+            }
+            drop(server);
+            runtime.shutdown_timeout(Duration::from_secs(5));
+        }
+    }
+}

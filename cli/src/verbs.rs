@@ -1,0 +1,78 @@
+//! What each verb asks and prints.
+
+mod demo;
+mod federation;
+mod library;
+mod search;
+mod serve;
+mod sparql;
+mod topics;
+mod watch;
+
+use anyhow::{Context, Result};
+use clap::CommandFactory;
+
+use crate::Ending;
+use crate::args::{Arguments, Verb};
+use crate::client::Client;
+use crate::screen;
+
+pub(crate) fn run(Arguments { home, json, verb }: Arguments) -> Result<Ending> {
+    let home = home.or_else(|| Some(dirs::data_dir()?.join("bibmesh")));
+    let home =
+        || home.as_deref().context("this system has no data directory; give one with --home");
+    let client = || Client::connect(home()?);
+    match verb {
+        Verb::Search(arguments) => return search::search(&client()?, arguments, json),
+        Verb::Sparql(arguments) => return sparql::sparql(&client, arguments, json),
+        Verb::Watch(verb) => return watch::watch(&client, verb, json),
+        Verb::Demo(arguments) => demo::demo(arguments, json),
+        Verb::Serve(arguments) => serve::serve(home()?, arguments, json),
+        Verb::Open { print } => serve::open(&client()?, print, json),
+        Verb::Import(arguments) => library::import(&client, arguments, json),
+        Verb::Harvest(arguments) => library::harvest(&client()?, arguments, json),
+        Verb::Remove(arguments) => library::remove(&client()?, arguments, json),
+        Verb::Export(arguments) => library::export(&client()?, arguments),
+        Verb::Backup { folder } => library::backup(&client()?, &folder, json),
+        Verb::Restore { folder } => library::restore(&folder, home()?, json),
+        Verb::Check => library::check(&client()?, json),
+        Verb::Topics(arguments) => topics::topics(&client()?, arguments, json),
+        Verb::Classify => topics::classify(&client()?),
+        Verb::Correct(arguments) => topics::correct(&client()?, arguments, json),
+        Verb::Init(arguments) => federation::init(&client()?, arguments, json),
+        Verb::Invite(arguments) => federation::invite(&client()?, arguments, json),
+        Verb::Join { ticket } => federation::join(&client()?, &ticket, json),
+        Verb::Members => federation::members(&client()?, json),
+        Verb::Promote { peer } => federation::promote(&client()?, &peer, json),
+        Verb::Revoke { peer } => federation::revoke(&client()?, &peer, json),
+        Verb::Leave => federation::leave(&client()?, json),
+        Verb::Status => federation::status(&client()?, json),
+        Verb::Sync { timeout } => federation::sync(&client()?, timeout, json),
+        Verb::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "bibmesh", &mut script);
+            Ok(screen::raw(&String::from_utf8_lossy(&script))?)
+        }
+        Verb::Man { folder: None } => {
+            Ok(clap_mangen::Man::new(Arguments::command()).render(&mut std::io::stdout())?)
+        }
+        Verb::Man { folder: Some(folder) } => {
+            let written = std::fs::create_dir_all(&folder)
+                .and_then(|()| clap_mangen::generate_to(Arguments::command(), &folder));
+            written.map_err(|error| anyhow::anyhow!("{}: {error}", folder.display()))
+        }
+    }
+    .map(|()| Ending::Done)
+}
+
+/// Connects when it is called, for verbs that read their input first or connect more than once.
+type Connect<'a> = &'a dyn Fn() -> Result<Client>;
+
+/// Prints the reply in JSON, or else a sentence.
+fn report(reply: &impl serde::Serialize, json: bool, sentence: std::fmt::Arguments) -> Result<()> {
+    if json {
+        screen::json(reply)
+    } else {
+        Ok(screen::say!("{}", screen::harmless(&sentence.to_string()))?)
+    }
+}

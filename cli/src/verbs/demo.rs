@@ -1,0 +1,233 @@
+//! A whole federation in one process: real peers on loopback, in homes that are thrown away.
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow, bail};
+use bibmesh_formats::Format;
+use bibmesh_node::http::{HttpOptions, Server};
+use bibmesh_node::{
+    Home, ImportRequest, InitRequest, InviteRequest, Node, ServeOptions, TopicPage,
+};
+use bibmesh_ontology::text;
+use bibmesh_query::search::Search;
+use bibmesh_query::sparql::{Scope, Sparql};
+use serde_json::json;
+
+use super::serve::{sign_in_address, start_logging, stop_signal};
+use super::{search, sparql};
+use crate::args::Demo;
+use crate::client::Client;
+use crate::screen::{self, FAINT, GROUP, PLAIN, STRONG, cell, counted, figure, note, number, say};
+
+macro_rules! samples {
+    ($($name:literal),*) => { [$(($name, include_str!(concat!("../../samples/", $name)))),*] };
+}
+
+const SAMPLES: [(&str, &str); 6] = samples![
+    "anonymity.bib",
+    "data-mining.bib",
+    "databases.bib",
+    "distributed-systems.bib",
+    "information-retrieval.bib",
+    "machine-learning.bib"
+];
+
+const SYNC_TIME: Duration = Duration::from_secs(1800);
+const RESULTS: usize = 5;
+const QUERY: &str = "SELECT ?author (COUNT(?p) AS ?papers) { ?p dc:creator ?author } GROUP BY ?author ORDER BY DESC(?papers) ?author LIMIT 5";
+
+pub(super) fn demo(Demo { folder, serve }: Demo, json: bool) -> Result<()> {
+    start_logging("off");
+    let scratch = tempfile::Builder::new().prefix("bibmesh-demo-").tempdir()?;
+    let files = match folder {
+        Some(folder) => bibliographies(&folder)?,
+        None => {
+            let write = |(name, content): (&str, &str)| {
+                std::fs::write(scratch.path().join(name), content)
+                    .map(|()| scratch.path().join(name))
+            };
+            SAMPLES.into_iter().map(write).collect::<Result<_, _>>()?
+        }
+    };
+    let runtime = tokio::runtime::Runtime::new()?;
+    let mut stop = Box::pin(runtime.block_on(async { stop_signal() })?);
+    let starting = async {
+        tokio::select! {
+            nodes = federation(scratch.path(), &files) => nodes,
+            () = &mut stop => bail!("interrupted"),
+        }
+    };
+    let shown = runtime.block_on(starting).and_then(|nodes| {
+        let server = runtime.block_on(Server::start(nodes[0].clone(), HttpOptions::on_loopback()))?;
+        let client = Client::at(server.url(), nodes[0].home().token());
+        nodes[0].home().announce(server.url())?;
+        let phrases: Vec<String> = nodes[1..].iter().filter_map(|node| runtime.block_on(typical_phrase(node))).collect();
+        if json {
+            let searches = phrases.iter().take(2).map(|words| client.post::<serde_json::Value>("search", &Search::words(words)));
+            let (searches, page) = (searches.collect::<Result<Vec<_>>>()?, serve.then(|| sign_in_address(&client)).transpose()?);
+            screen::json(&json!({ "peers": nodes.len(), "searches": searches, "http": server.url(), "page": page, "home": nodes[0].home().path() }))?;
+        } else {
+            tour(&client, &phrases)?;
+        }
+        if serve {
+            if !json {
+                say!("\nThe page is at {}", sign_in_address(&client)?)?;
+                say!("Commands reach this peer with --home {}. Ctrl-C ends it all.", nodes[0].home().path().display())?;
+            }
+            runtime.block_on(stop);
+        }
+        Ok(())
+    });
+    runtime.shutdown_timeout(Duration::from_secs(5));
+    shown
+}
+
+fn bibliographies(folder: &Path) -> Result<Vec<PathBuf>> {
+    let entries =
+        std::fs::read_dir(folder).map_err(|error| anyhow!("{}: {error}", folder.display()))?;
+    let mut files: Vec<PathBuf> = entries
+        .filter_map(|entry| Some(entry.ok()?.path()))
+        .filter(|path| Format::from_path(path).is_some())
+        .collect();
+    files.sort();
+    Some(files)
+        .filter(|files| !files.is_empty())
+        .with_context(|| format!("{} has no bibliography in it", folder.display()))
+}
+
+/// A peer for each file that can be read, and first among them one that has no papers.
+async fn federation(scratch: &Path, files: &[PathBuf]) -> Result<Vec<Arc<Node>>> {
+    let started = Instant::now();
+    let open = async |position: usize, name: &str| {
+        let node = Node::open(Home::open(&scratch.join(format!("home-{position}")))?).await?;
+        let mut request = InitRequest::default();
+        request.name = Some(name.chars().take(64).collect());
+        node.init(request).await.map(|()| node)
+    };
+    let mut nodes = vec![open(0, "visitor").await?];
+    nodes[0].serve(ServeOptions::on_loopback()).await?;
+    let mut readable = Vec::new();
+    for (position, file) in (1..).zip(files) {
+        let name = file.file_name().unwrap_or_default().to_string_lossy();
+        let name = name.trim_end_matches(".gz").rsplit_once('.').map_or(&*name, |(stem, _)| stem);
+        if let Err(error) = bibmesh_formats::Reader::new(vec![bibmesh_formats::Source::file(file)])
+        {
+            note(format_args!(
+                "{FAINT}Leaving out {}{FAINT:#}",
+                screen::harmless(&error.to_string())
+            ));
+            continue;
+        }
+        let (node, mut options) = (open(position, name).await?, ServeOptions::on_loopback());
+        options.join = Some(nodes[0].invite(InviteRequest::default()).await?);
+        node.serve(options).await?;
+        readable.push((node, file));
+    }
+    note(format_args!(
+        "{} have joined by ticket, each listening on its own port of 127.0.0.1.",
+        counted(readable.len() + 1, "peer")
+    ));
+    // Seats are taken in a moment while there is nothing to move.
+    for (node, _) in &readable {
+        node.sync(SYNC_TIME).await?;
+    }
+    for (node, file) in readable {
+        match node.import(ImportRequest::of([file.clone()]), Arc::default()).await {
+            Ok(report) if report.added > 0 => {
+                node.sync(SYNC_TIME).await?;
+                note(format_args!(
+                    "{FAINT}{} has imported and published {}.{FAINT:#}",
+                    node.name(),
+                    counted(report.added, "record")
+                ));
+                nodes.push(node);
+            }
+            outcome => {
+                let reason = outcome.map_or_else(
+                    |error| error.to_string(),
+                    |_| format!("{}: it has no papers", file.display()),
+                );
+                note(format_args!("{FAINT}Leaving out {}{FAINT:#}", screen::harmless(&reason)));
+                node.leave().await?;
+                node.close().await?;
+            }
+        }
+    }
+    nodes[0].sync(SYNC_TIME).await?;
+    note(format_args!("That took {:.1} s.\n", started.elapsed().as_secs_f64()));
+    Ok(nodes)
+}
+
+/// The two words that stand together in most of a group's latest titles and keywords.
+async fn typical_phrase(node: &Node) -> Option<String> {
+    let mut latest = Search::default();
+    (latest.year, latest.local, latest.limit) = ("..".parse().ok(), true, 500);
+    let mut counts: BTreeMap<String, usize> = BTreeMap::new();
+    for row in node.peer().search(&latest).await.ok()?.results {
+        for line in row.paper.keywords.iter().chain([&row.paper.title]).map(|line| text::fold(line))
+        {
+            let words: Vec<&str> = text::words(&line).collect();
+            let pairs = words
+                .windows(2)
+                .filter(|pair| pair.iter().all(|word| word.len() > 3))
+                .map(|pair| pair.join(" "));
+            pairs
+                .filter(|pair| text::stems(pair).len() == 2)
+                .for_each(|pair| *counts.entry(pair).or_default() += 1);
+        }
+    }
+    counts.into_iter().min_by_key(|(_, count)| Reverse(*count)).map(|(phrase, _)| phrase)
+}
+
+fn tour(client: &Client, phrases: &[String]) -> Result<()> {
+    let all: TopicPage = client.get("topics", &[(); 0])?;
+    let row = |group: &bibmesh_node::Group| {
+        let topics: Vec<&str> =
+            group.topics.iter().take(4).map(|(code, _)| code.as_str()).collect();
+        vec![cell(&group.name, GROUP), figure(number(group.papers)), cell(topics.join(" "), PLAIN)]
+    };
+    say!(
+        "{}",
+        screen::table(
+            &["group", "papers", "main interests"],
+            all.holders.iter().map(row).collect()
+        )
+    )?;
+    say!("\nA visitor with no papers of its own now asks.")?;
+
+    let command = |text: String| say!("\n{FAINT}${FAINT:#} {STRONG}bibmesh {text}{STRONG:#}\n");
+    for (words, explain) in phrases
+        .first()
+        .into_iter()
+        .chain(phrases.get((phrases.len() / 2).max(1)))
+        .zip([true, false])
+    {
+        command(format!(
+            "search {words} --limit {RESULTS}{}",
+            if explain { " --explain" } else { "" }
+        ))?;
+        let mut request = Search::words(words);
+        request.limit = RESULTS;
+        search::show(client, &request, explain)?;
+    }
+    if let Some(class) = all
+        .children
+        .iter()
+        .filter(|class| class.federation > 0)
+        .max_by_key(|class| class.federation)
+    {
+        let class: TopicPage = client.get("topics", &[("topic", &class.code)])?;
+        let topic =
+            class.children.iter().max_by_key(|topic| topic.federation).unwrap_or(&class.topic);
+        command(format!("search --topic {} --peers 2 --limit {RESULTS} --explain", topic.code))?;
+        let mut request = Search::topic(&topic.code);
+        (request.peers, request.limit) = (Some(2), RESULTS);
+        search::show(client, &request, true)?;
+    }
+    command(format!("sparql '{QUERY}'"))?;
+    sparql::show(client, Sparql::new(QUERY, Scope::Exact), false).map(drop)
+}

@@ -1,0 +1,195 @@
+//! The verbs about this peer and the others.
+
+use anyhow::Result;
+use bibmesh_node::{FederationStatus, InitRequest, InviteRequest, Member, Reachability, Status};
+use serde_json::{Value, json};
+
+use super::report;
+use crate::args;
+use crate::client::Client;
+use crate::screen::{
+    self, DOUBTFUL, FAINT, GOOD, GROUP, PLAIN, cell, counted, figure, note, number, say, size,
+};
+
+const NO_PARAMETERS: [(); 0] = [];
+
+pub(super) fn init(client: &Client, arguments: args::Init, json: bool) -> Result<()> {
+    let mut request = InitRequest::default();
+    (request.name, request.replicas) = (arguments.name, arguments.replicas);
+    request.taxonomy = arguments.taxonomy.map(std::path::absolute).transpose()?;
+    let status: Status = client.post("init", &request)?;
+    report(
+        &status,
+        json,
+        format_args!(
+            "This is {}, at home in {}, with the topics of {}.",
+            status.name, status.home, status.taxonomy
+        ),
+    )
+}
+
+pub(super) fn invite(client: &Client, arguments: args::Invite, json: bool) -> Result<()> {
+    let mut request = InviteRequest::default();
+    (request.expires, request.admin) = (arguments.expires, arguments.admin);
+    let reply: Value = client.post("invite", &request)?;
+    if !client.is_served() {
+        note(format_args!("The ticket works once `bibmesh serve` runs here."));
+    }
+    report(&reply, json, format_args!("{}", reply["ticket"].as_str().unwrap_or_default()))
+}
+
+pub(super) fn join(client: &Client, ticket: &str, json: bool) -> Result<()> {
+    let status: Status = client.post("join", &json!({ "ticket": ticket }))?;
+    let members =
+        counted(status.federation.as_ref().map_or(0, |federation| federation.members), "member");
+    report(&status, json, format_args!("Joined as {}; the federation has {members}.", status.name))
+}
+
+pub(super) fn members(client: &Client, json: bool) -> Result<()> {
+    let mut reply: Value = client.get("members", &NO_PARAMETERS)?;
+    if json {
+        return screen::json(&reply);
+    }
+    let members: Vec<Member> = serde_json::from_value(reply["members"].take())?;
+    if members.is_empty() {
+        return Ok(say!("This peer is in no federation.")?);
+    }
+    let row = |member: &Member| {
+        let rank = if member.founder { "founder" } else { "admin" };
+        let roles = [(member.admin, rank), (member.seated, "seat"), (member.relay, "relay")];
+        let roles: Vec<&str> =
+            roles.into_iter().filter(|(has, _)| *has).map(|(_, role)| role).collect();
+        let state = match member.online {
+            _ if member.this => cell("this peer", PLAIN),
+            true => cell("up", GOOD),
+            false => cell("away", DOUBTFUL),
+        };
+        vec![
+            cell(&member.name, GROUP),
+            state,
+            cell(roles.join(", "), PLAIN),
+            cell(&member.peer_id, FAINT),
+        ]
+    };
+    Ok(say!(
+        "{}",
+        screen::table(&["member", "", "roles", "peer id"], members.iter().map(row).collect())
+    )?)
+}
+
+pub(super) fn promote(client: &Client, member: &str, json: bool) -> Result<()> {
+    let reply: Value = client.post("promote", &json!({ "member": member }))?;
+    report(&reply, json, format_args!("{member} is an admin."))
+}
+
+pub(super) fn revoke(client: &Client, member: &str, json: bool) -> Result<()> {
+    let reply: Value = client.post("revoke", &json!({ "member": member }))?;
+    let told = counted(reply["told"].as_u64().unwrap_or(0), "peer");
+    report(
+        &reply,
+        json,
+        format_args!("{member} is out. {told} heard at once; any others will when they are back."),
+    )
+}
+
+pub(super) fn leave(client: &Client, json: bool) -> Result<()> {
+    let reply: Value = client.post("leave", &json!({}))?;
+    report(&reply, json, format_args!("This peer has left, and keeps its papers."))
+}
+
+pub(super) fn sync(client: &Client, timeout: Option<f64>, json: bool) -> Result<()> {
+    let reply: Value = client.post("sync", &json!({ "timeout": timeout }))?;
+    let sentence = match reply["in_federation"].as_bool() {
+        Some(true) => "Everything is published.",
+        _ => "This peer is in no federation, so there is nothing to publish.",
+    };
+    report(&reply, json, format_args!("{sentence}"))
+}
+
+pub(super) fn status(client: &Client, json: bool) -> Result<()> {
+    let mut reply: Value = client.get("status", &NO_PARAMETERS)?;
+    let status: Status = serde_json::from_value(reply.clone())?;
+    reply["http"] = json!(status.serving.then(|| client.url()));
+    if json {
+        return screen::json(&reply);
+    }
+    let reachability = match status.reachability {
+        Reachability::NotServing => "not serving",
+        Reachability::Unknown => "serving; no other member is up to try connecting",
+        Reachability::Direct => "serving; other peers can connect to it",
+        Reachability::Relayed => "serving; other peers reach it through a relay",
+        Reachability::Unreachable => "serving, but other peers cannot connect to it",
+    };
+    let mut facts = vec![
+        ("Group", status.name.clone()),
+        ("Peer", status.peer_id.clone()),
+        ("Home", status.home.clone()),
+    ];
+    facts.push(("State", reachability.into()));
+    facts.extend(
+        status
+            .listen
+            .iter()
+            .enumerate()
+            .map(|(i, address)| (if i == 0 { "Listens" } else { "" }, address.clone())),
+    );
+    facts.extend(status.serving.then(|| ("Page", client.url().to_owned())));
+    facts.push((
+        "Holds",
+        format!("{}, {}", counted(status.papers, "paper"), counted(status.triples, "triple")),
+    ));
+    facts.extend(
+        status.federation.iter().flat_map(|federation| federation_facts(federation, status.synced)),
+    );
+    say!(
+        "{}",
+        screen::table(
+            &[],
+            facts
+                .into_iter()
+                .map(|(name, fact)| vec![cell(name, FAINT), cell(fact, PLAIN)])
+                .collect()
+        )
+    )?;
+
+    if !status.collections.is_empty() {
+        let rows = status.collections.iter().map(|collection| {
+            let marks = [(collection.private, "private"), (collection.followed, "followed")];
+            let marks: Vec<&str> =
+                marks.into_iter().filter(|(has, _)| *has).map(|(_, mark)| mark).collect();
+            vec![
+                cell(&collection.name, PLAIN),
+                figure(number(collection.entries + collection.triples)),
+                cell(marks.join(", "), PLAIN),
+            ]
+        });
+        say!("\n{}", screen::table(&["collection", "records", ""], rows.collect()))?;
+    }
+    let advice = if status.advice.is_empty() {
+        "All is well.".into()
+    } else {
+        screen::harmless(&status.advice.join("\n"))
+    };
+    Ok(say!("\n{advice}")?)
+}
+
+fn federation_facts(federation: &FederationStatus, synced: bool) -> [(&'static str, String); 3] {
+    let seat = match federation.seated {
+        true => format!("it holds {} for the others", size(federation.held_bytes)),
+        false => "it holds no seat".into(),
+    };
+    let published = match (synced, federation.triples_to_place) {
+        (true, _) => format!(
+            "everything, {}, kept on {}",
+            size(federation.published_bytes),
+            counted(federation.copies, "peer")
+        ),
+        (false, 0) => {
+            format!("{} to be acknowledged", counted(federation.shards_to_deliver, "shard"))
+        }
+        (false, triples) => format!("{} to go", counted(triples, "triple")),
+    };
+    let members =
+        format!("{}, {} up; {seat}", number(federation.members), number(federation.online));
+    [("Members", members), ("Published", published), ("Watches", number(federation.watches))]
+}

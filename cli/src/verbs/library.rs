@@ -1,0 +1,191 @@
+//! The verbs that change or copy what this peer holds.
+
+use std::io::{BufRead, Write};
+use std::path::{Path, PathBuf, absolute};
+
+use anyhow::{Result, anyhow, bail};
+use bibmesh_formats::Problem;
+use bibmesh_node::{
+    Check, ExportRequest, HarvestRequest, ImportPath, ImportReport, ImportRequest, Node, Removal,
+};
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::{Value, json};
+use ureq::http::Method;
+
+use super::{Connect, report};
+use crate::args;
+use crate::client::{Client, Piece, cut_off};
+use crate::screen::{self, BAD, DOUBTFUL, counted, harmless, note, number, say};
+
+/// How many warnings are shown. `--json` has them all.
+const WARNINGS_SHOWN: usize = 10;
+
+pub(super) fn import(connect: Connect, arguments: args::Import, json: bool) -> Result<()> {
+    let mut spooled = Vec::new();
+    let mut request = ImportRequest::default();
+    for path in &arguments.paths {
+        let is_stdin = path.as_os_str() == "-";
+        let name = if is_stdin { "stdin".into() } else { path.display().to_string() };
+        let failure = |error| anyhow!("{name}: {error}");
+        // The peer is another process and may read a file twice, so a pipe is copied first.
+        let is_pipe = is_stdin
+            || path.starts_with("/dev")
+            || path.metadata().map(|m| !m.is_file() && !m.is_dir()).map_err(failure)?;
+        let mut place: PathBuf = absolute(path)?;
+        if is_pipe {
+            if arguments.follow {
+                bail!("{name} is no file, so it cannot be followed");
+            }
+            let mut copy = tempfile::NamedTempFile::new()?;
+            match is_stdin {
+                true => std::io::copy(&mut std::io::stdin().lock(), &mut copy),
+                false => std::fs::File::open(path)
+                    .and_then(|mut pipe| std::io::copy(&mut pipe, &mut copy)),
+            }
+            .map_err(failure)?;
+            place = copy.path().into();
+            spooled.push(copy);
+        }
+        request.paths.push(ImportPath { path: place, name: Some(name) });
+    }
+    (request.collection, request.format, request.private) =
+        (arguments.collection, arguments.format, arguments.visibility.private());
+    (request.strict, request.dry_run, request.follow) =
+        (arguments.strict, arguments.dry_run, arguments.follow);
+    let client = connect()?;
+    show(&with_bar(&client, "import", &request)?, json)?;
+    if request.follow && !client.is_served() {
+        note(format_args!("Changes will be picked up while `bibmesh serve` runs."));
+    }
+    Ok(())
+}
+
+pub(super) fn harvest(client: &Client, arguments: args::Harvest, json: bool) -> Result<()> {
+    let mut request = HarvestRequest::default();
+    request.private = arguments.visibility.private();
+    (request.url, request.set, request.collection) =
+        (arguments.url, arguments.set, arguments.collection);
+    show(&with_bar(client, "harvest", &request)?, json)
+}
+
+/// The bar is drawn only on a terminal, and only once the work has taken a moment.
+fn with_bar(client: &Client, path: &str, request: &impl serde::Serialize) -> Result<ImportReport> {
+    let bar = ProgressBar::no_length();
+    let sized = ProgressStyle::with_template("{spinner} {bar:30} {percent:>3}%  {msg}")?
+        .progress_chars("━╸ ");
+    let endless = ProgressStyle::with_template("{spinner} {msg}")?;
+    let outcome = client.stream(path, request, |piece| {
+        if let Piece::Progress(progress) = piece {
+            let [bytes, total, records] = ["bytes", "total_bytes", "records"]
+                .map(|name| progress[name].as_u64().unwrap_or(0));
+            bar.set_style(if total > 0 { sized.clone() } else { endless.clone() });
+            bar.update(|state| {
+                state.set_len(total);
+                state.set_pos(bytes);
+            });
+            let stage = if total > 0 && bytes >= total { ", classifying and indexing" } else { "" };
+            bar.set_message(format!("{} read{stage}", counted(records, "record")));
+        }
+        Ok(())
+    });
+    bar.finish_and_clear();
+    outcome
+}
+
+fn show(report: &ImportReport, json: bool) -> Result<()> {
+    if json {
+        return screen::json(report);
+    }
+    let line = |problem: &Problem| harmless(&problem.to_string());
+    report
+        .warnings
+        .iter()
+        .take(WARNINGS_SHOWN)
+        .for_each(|warning| note(format_args!("{DOUBTFUL}warning{DOUBTFUL:#} {}", line(warning))));
+    if let Some(more) = report.warnings.len().checked_sub(WARNINGS_SHOWN).filter(|more| *more > 0) {
+        note(format_args!("and {}, which --json lists", counted(more, "more warning")));
+    }
+    report
+        .skipped
+        .iter()
+        .for_each(|skipped| note(format_args!("{BAD}skipped{BAD:#} {}", line(skipped))));
+
+    let plain = |count: u64, fate: &str| (count, format!("{} {fate}", number(count)));
+    let fates = [
+        plain(report.added, "added"),
+        plain(report.updated, "updated"),
+        plain(report.unchanged, "unchanged"),
+        (report.duplicates, format!("{} merged", counted(report.duplicates, "duplicate"))),
+        (report.containers, counted(report.containers, "container")),
+        plain(report.skipped.len() as u64, "skipped"),
+        plain(report.removed, "removed"),
+    ];
+    let fates: Vec<String> =
+        fates.into_iter().filter(|(count, _)| *count > 0).map(|(_, text)| text).collect();
+    let fates = if fates.is_empty() { "nothing changed".into() } else { fates.join(", ") };
+    let into = if let [only] = &report.collections[..] {
+        harmless(only)
+    } else {
+        counted(report.collections.len(), "collection")
+    };
+    let ending = if report.dry_run { " This was a dry run." } else { "" };
+    Ok(say!("Read {} into {into}: {fates}.{ending}", counted(report.read, "record"))?)
+}
+
+pub(super) fn remove(
+    client: &Client,
+    args::Remove { ids, collection }: args::Remove,
+    json: bool,
+) -> Result<()> {
+    let reply: Value = client.post("remove", &Removal { collection, ids })?;
+    report(
+        &reply,
+        json,
+        format_args!("Removed {}.", counted(reply["removed"].as_u64().unwrap_or(0), "record")),
+    )
+}
+
+pub(super) fn export(
+    client: &Client,
+    args::Export { format, collection }: args::Export,
+) -> Result<()> {
+    let parameters =
+        serde_html_form::to_string(ExportRequest { format: Some(format), collection })?;
+    let mut body = client.send(Method::GET, &format!("export?{parameters}"), Vec::new())?;
+    let mut text = String::new();
+    while body.read_line(&mut text).map_err(cut_off)? > 0 {
+        if text.len() > 1 << 16 {
+            screen::raw(&std::mem::take(&mut text))?;
+        }
+    }
+    screen::raw(&text)?;
+    Ok(std::io::stdout().flush()?)
+}
+
+pub(super) fn backup(client: &Client, folder: &Path, json: bool) -> Result<()> {
+    let reply: Value = client.post("backup", &json!({ "path": absolute(folder)? }))?;
+    report(
+        &reply,
+        json,
+        format_args!(
+            "Backed up to {}. It holds this peer's secret key, so keep it to yourself.",
+            folder.display()
+        ),
+    )
+}
+
+pub(super) fn restore(backup: &Path, home: &Path, json: bool) -> Result<()> {
+    tokio::runtime::Runtime::new()?.block_on(Node::restore(backup, home))?;
+    let sentence = format_args!(
+        "Restored into {}. The home that was backed up must not run again.",
+        home.display()
+    );
+    report(&json!({ "restored": home }), json, sentence)
+}
+
+pub(super) fn check(client: &Client, json: bool) -> Result<()> {
+    let check: Check = client.post("check", &json!({}))?;
+    let (papers, parcels) =
+        (counted(check.papers, "paper"), counted(check.parcels, "signed parcel"));
+    report(&check, json, format_args!("No damage: every page, {papers} and {parcels} are sound."))
+}

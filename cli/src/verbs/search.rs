@@ -1,0 +1,210 @@
+use anyhow::Result;
+use bibmesh_query::PaperView;
+use bibmesh_query::search::{
+    Candidate, Coverage, Explanation, Outcome, Row, Search, Status, TopicSource,
+};
+use serde::Deserialize;
+
+use crate::client::Client;
+use crate::screen::{
+    self, BAD, DOUBTFUL, FAINT, GOOD, GROUP, PLAIN, STRONG, cell, counted, figure, fit, note,
+    number, say,
+};
+use crate::{Ending, args};
+
+#[derive(Deserialize)]
+struct Formatted {
+    text: String,
+    count: usize,
+    coverage: Coverage,
+    explain: Explanation,
+}
+
+pub(super) fn search(client: &Client, arguments: args::Search, json: bool) -> Result<Ending> {
+    let args::Search {
+        words,
+        topic,
+        author,
+        year,
+        limit,
+        peers,
+        threshold,
+        policy,
+        exact,
+        local,
+        explain,
+        format,
+        timeout,
+    } = arguments;
+    let mut search = Search::words(&words.join(" "));
+    (search.topics, search.author, search.year, search.limit) = (topic, author, year, limit);
+    (search.peers, search.threshold, search.policy) = (peers, threshold, policy);
+    (search.exact, search.local, search.timeout) = (exact, local, timeout);
+
+    let coverage = if let Some(format) = format {
+        let reply: Formatted = client.post(&format!("search/export?format={format}"), &search)?;
+        screen::raw(&reply.text)?;
+        explain.then(|| note(format_args!("{}\n", explanation(&reply.explain))));
+        note(format_args!(
+            "{}",
+            coverage_line(reply.count, &reply.coverage, &reply.explain, &search)
+        ));
+        reply.coverage
+    } else if json {
+        let mut reply: serde_json::Value = client.post("search", &search)?;
+        reply.as_object_mut().filter(|_| !explain).map(|reply| reply.remove("explain"));
+        screen::json(&reply)?;
+        serde_json::from_value(reply["coverage"].take())?
+    } else {
+        show(client, &search, explain)?
+    };
+    Ok(if exact && !coverage.complete { Ending::Incomplete } else { Ending::Done })
+}
+
+/// Searches, and prints the results for a person.
+pub(super) fn show(client: &Client, search: &Search, explain: bool) -> Result<Coverage> {
+    let outcome: Outcome = client.post("search", search)?;
+    if explain {
+        say!("{}\n", explanation(&outcome.explain))?;
+    }
+    let indent = outcome.results.len().to_string().len();
+    for (Row { paper, held_by, .. }, rank) in outcome.results.iter().zip(1..) {
+        say!("{}", paper_lines(&format!("{rank:>indent$}"), paper, &held_by.join(", ")))?;
+    }
+    let gap = if outcome.results.is_empty() { "" } else { "\n" };
+    say!(
+        "{gap}{}",
+        coverage_line(outcome.results.len(), &outcome.coverage, &outcome.explain, search)
+    )?;
+    Ok(outcome.coverage)
+}
+
+/// The title after `label`, and below it the facts, which give way to the groups if room is short.
+pub(super) fn paper_lines(label: &str, paper: &PaperView, groups: &str) -> String {
+    let room = screen::width().saturating_sub(label.len() + 2);
+    let authors = match &paper.authors[..] {
+        [first, _, _, _, ..] => format!("{first} et al."),
+        few => few.join(", "),
+    };
+    let facts = [
+        Some(authors),
+        paper.year.map(|year| year.to_string()),
+        Some(paper.topics.join(" ")),
+        paper.venue.clone(),
+    ];
+    let facts: Vec<String> = facts.into_iter().flatten().filter(|fact| !fact.is_empty()).collect();
+    let groups = fit(groups, room / 2);
+    let facts = fit(&facts.join(" · "), room.saturating_sub(groups.chars().count() + 2));
+    let (title, blank) = (fit(&paper.title, room), " ".repeat(label.len()));
+    format!(
+        "{FAINT}{label}{FAINT:#}  {STRONG}{title}{STRONG:#}\n{blank}  {facts}  {GROUP}{groups}{GROUP:#}"
+    )
+}
+
+fn coverage_line(
+    found: usize,
+    coverage: &Coverage,
+    explain: &Explanation,
+    search: &Search,
+) -> String {
+    let found = if found == 0 { "No papers".into() } else { counted(found, "paper") };
+    let (asked, peers) = (coverage.asked, counted(coverage.peers, "other peer"));
+    let silent = match &coverage.missing[..] {
+        [] => String::new(),
+        missing => format!("; no answer from {}", screen::harmless(&missing.join(", "))),
+    };
+    let how = match coverage.peers {
+        0 => "from this peer, which is alone".into(),
+        _ if search.local => format!("from this peer; none of the {peers} was asked"),
+        _ if explain.from_placed_triples => format!("from the federation's index{silent}"),
+        _ => format!("after asking {asked} of {peers}{silent}"),
+    };
+    let verdict = match coverage.complete {
+        _ if coverage.peers == 0 || search.local => String::new(),
+        true if explain.from_placed_triples || asked == coverage.peers => {
+            format!(" {GOOD}Complete.{GOOD:#}")
+        }
+        true => format!(" {GOOD}Complete:{GOOD:#} no other could change the list."),
+        false if search.exact || !coverage.missing.is_empty() => {
+            format!(" {BAD}Incomplete.{BAD:#}")
+        }
+        false => format!(" {DOUBTFUL}Others may have more;{DOUBTFUL:#} --exact asks on."),
+    };
+    format!("{found} {how}.{verdict}")
+}
+
+fn explanation(explain: &Explanation) -> String {
+    let source = match explain.topic_source {
+        TopicSource::Stated => "as stated",
+        TopicSource::Classified => "from the words",
+        TopicSource::Interests => "this peer's own interests",
+    };
+    let mut facts = vec![(
+        "Topics",
+        if explain.topics.is_empty() {
+            "none".into()
+        } else {
+            format!("{} ({source})", explain.topics.join(", "))
+        },
+    )];
+    if explain.tables != explain.topics && !explain.topics.is_empty() && !explain.tables.is_empty()
+    {
+        let tables: Vec<&str> = explain
+            .tables
+            .iter()
+            .map(|code| if code.is_empty() { "the root" } else { code })
+            .collect();
+        facts.push(("Tables", format!("{} (the nearest that are not empty)", tables.join(", "))));
+    }
+    if !explain.terms.is_empty() {
+        let terms: Vec<String> =
+            explain.terms.iter().map(|(stem, weight)| format!("{stem} ×{weight:.1}")).collect();
+        facts.push(("Terms", terms.join(", ")));
+    }
+    facts.push((
+        "Policy",
+        if explain.from_placed_triples {
+            "none: the placed triples answer".into()
+        } else {
+            explain.policy.to_string()
+        },
+    ));
+    let facts = screen::table(
+        &[],
+        facts.into_iter().map(|(name, fact)| vec![cell(name, FAINT), cell(fact, PLAIN)]).collect(),
+    );
+    if explain.candidates.is_empty() {
+        return facts;
+    }
+    let row = |candidate: &Candidate| {
+        let wave = candidate.wave.unwrap_or(0);
+        let fate = match candidate.status {
+            Status::Answered => cell(
+                format_args!("answered in wave {wave}, {}", counted(candidate.results, "result")),
+                GOOD,
+            ),
+            Status::Silent => cell(
+                format_args!(
+                    "asked in wave {wave}: {}",
+                    candidate.error.as_deref().unwrap_or_default()
+                ),
+                BAD,
+            ),
+            Status::RuledOut => cell("not asked, cannot change the list", FAINT),
+            Status::NotAsked => cell("not asked", PLAIN),
+        };
+        vec![
+            cell(&candidate.name, GROUP),
+            figure(number(candidate.papers)),
+            figure(format_args!("{:.3}", candidate.score)),
+            fate,
+        ]
+    };
+    format!(
+        "{facts}\n\n{}",
+        screen::table(
+            &["candidate", "papers", "score", ""],
+            explain.candidates.iter().map(row).collect()
+        )
+    )
+}

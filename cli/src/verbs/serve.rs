@@ -1,0 +1,126 @@
+use std::io::IsTerminal;
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use bibmesh_node::http::{HttpOptions, Server};
+use bibmesh_node::{Node, ServeOptions};
+use serde_json::{Value, json};
+use tracing_subscriber::EnvFilter;
+
+use super::report;
+use crate::args::Serve;
+use crate::client::{Access, Client, access};
+use crate::config;
+
+/// Logs go to standard error. `BIBMESH_LOG` takes a filter such as `debug` or `bibmesh_index=trace`.
+pub(super) fn start_logging(default: &str) {
+    let filter = EnvFilter::try_from_env("BIBMESH_LOG").unwrap_or_else(|_| EnvFilter::new(default));
+    tracing_subscriber::fmt()
+        .with_env_filter(filter)
+        .with_writer(std::io::stderr)
+        .with_ansi(std::io::stderr().is_terminal())
+        .init();
+}
+
+/// Starts listening for Ctrl-C and for the signal that service managers send. The future ends on either.
+pub(super) fn stop_signal() -> Result<impl Future<Output = ()>> {
+    #[cfg(unix)]
+    {
+        use tokio::signal::unix::{SignalKind, signal};
+        let (mut interrupt, mut terminate) =
+            (signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?);
+        Ok(async move {
+            tokio::select! {
+                _ = interrupt.recv() => {}
+                _ = terminate.recv() => {}
+            }
+        })
+    }
+    #[cfg(not(unix))]
+    Ok(async { _ = tokio::signal::ctrl_c().await })
+}
+
+pub(super) fn serve(home: &Path, flags: Serve, json: bool) -> Result<()> {
+    let flags = config::complete(flags, home)?;
+    let mut options = ServeOptions::default();
+    (options.listen, options.announce, options.no_seat) =
+        (flags.listen, flags.announce, flags.no_seat);
+    (options.services.relay, options.services.mdns) = (flags.relay, flags.mdns);
+    options.join = flags.join.as_deref().map(str::parse).transpose()?;
+    let mut http = HttpOptions::default();
+    (http.address, http.guests, http.host_names) = (flags.http, flags.guests, flags.host_name);
+
+    let home = match access(home)? {
+        Access::Own(home) => *home,
+        Access::Served(running) => bail!(
+            "{} is already being served, by process {} at {}",
+            home.display(),
+            running.pid,
+            running.http
+        ),
+    };
+    start_logging("error,bibmesh=info");
+    let runtime = tokio::runtime::Runtime::new()?;
+    let served = runtime.block_on(async {
+        let node = Node::open(home).await?;
+        let server = Server::start(node.clone(), http).await?;
+        node.serve(options).await?;
+        let stop = stop_signal()?;
+        node.home().announce(server.url())?;
+
+        let listen: Vec<String> = node.addresses().iter().map(ToString::to_string).collect();
+        let ready = json!({ "peer_id": node.peer_id(), "listen": listen, "http": server.url() });
+        let (name, url) = (node.name(), server.url());
+        report(
+            &ready,
+            json,
+            format_args!(
+                "{name} is serving on {}; its page is at {url} (`bibmesh open` signs you in).",
+                listen.join(" and ")
+            ),
+        )?;
+        stop.await;
+        tracing::info!("stopping");
+        // A second signal does not wait for the hand-over.
+        tokio::select! {
+            closed = node.close() => closed?,
+            () = stop_signal()? => {}
+        }
+        Ok(())
+    });
+    runtime.shutdown_timeout(Duration::from_secs(5));
+    served
+}
+
+/// The page's address, with a code that signs one browser in.
+pub(super) fn sign_in_address(client: &Client) -> Result<String> {
+    let reply: Value = client.post("sign-in-code", &json!({}))?;
+    Ok(format!("{}/#code={}", client.url(), reply["code"].as_str().unwrap_or_default()))
+}
+
+pub(super) fn open(client: &Client, only_print: bool, json: bool) -> Result<()> {
+    if !client.is_served() {
+        bail!("the page is served by `bibmesh serve`, which is not running");
+    }
+    if !only_print && !json {
+        let usual = if cfg!(target_os = "macos") {
+            "open"
+        } else if cfg!(windows) {
+            "explorer"
+        } else {
+            "xdg-open"
+        };
+        let mut browser = Command::new(std::env::var_os("BROWSER").unwrap_or(usual.into()));
+        // If there is no browser here, the address that is printed is the way in.
+        let _ = browser
+            .arg(sign_in_address(client)?)
+            .stdin(Stdio::null())
+            .stdout(Stdio::null())
+            .stderr(Stdio::null())
+            .spawn();
+    }
+    let address = sign_in_address(client)?;
+    report(&json!({ "url": address }), json, format_args!("{address}"))
+}

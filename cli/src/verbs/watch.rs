@@ -1,0 +1,132 @@
+use std::io::BufRead;
+use std::time::Duration;
+
+use anyhow::Result;
+use bibmesh_query::watch::{Event, WatchId, WatchRequest, WatchSummary};
+use serde::Deserialize;
+use serde_json::{Value, json};
+use ureq::http::Method;
+
+use super::search::paper_lines;
+use super::sparql::term_text;
+use super::{Connect, report};
+use crate::Ending;
+use crate::args::{Watch, WatchAdd};
+use crate::client::Client;
+use crate::screen::{self, DOUBTFUL, FAINT, GROUP, PLAIN, STRONG, cell, figure, note, number, say};
+
+/// Without `serve` no publisher can tell this peer of an event, so it looks this often.
+const LOOK_INTERVAL: Duration = Duration::from_secs(3);
+
+#[derive(Deserialize)]
+struct Log {
+    events: Vec<Event>,
+    complete: bool,
+}
+
+pub(super) fn watch(connect: Connect, verb: Watch, json: bool) -> Result<Ending> {
+    match verb {
+        Watch::Add(WatchAdd { words, topic, author, cites, sparql, chain }) => {
+            let mut request = WatchRequest::default();
+            (request.words, request.topics, request.author) = (words.join(" "), topic, author);
+            (request.cites, request.sparql, request.chain) = (cites, sparql, chain);
+            let reply: Value = connect()?.post("watches", &request)?;
+            report(&reply, json, format_args!("{}", reply["id"].as_str().unwrap_or_default()))?;
+        }
+        Watch::List => list(&connect()?, json)?,
+        Watch::Remove { id } => {
+            let reply: Value = connect()?.call(
+                Method::DELETE,
+                &format!("watches/{}", id.parse::<WatchId>()?),
+                Vec::new(),
+            )?;
+            report(&reply, json, format_args!("Removed watch {id}."))?;
+        }
+        Watch::Events { id, mut after, follow: true } => {
+            follow(connect, id.parse()?, &mut after, json)?
+        }
+        Watch::Events { id, mut after, follow: false } => {
+            let before = after;
+            if !show_log(&connect()?, id.parse()?, &mut after, json)? {
+                note(format_args!(
+                    "Part of the federation's index is out of reach; more events may be waiting there."
+                ));
+                return Ok(Ending::Incomplete);
+            }
+            (after == before && !json).then(|| note(format_args!("Nothing new.")));
+        }
+    }
+    Ok(Ending::Done)
+}
+
+fn list(client: &Client, json: bool) -> Result<()> {
+    let mut reply: Value = client.get("watches", &[(); 0])?;
+    if json {
+        return screen::json(&reply);
+    }
+    let watches: Vec<WatchSummary> = serde_json::from_value(reply["watches"].take())?;
+    if watches.is_empty() {
+        return Ok(say!("There are no watches; `bibmesh watch add` makes one.")?);
+    }
+    let row = |watch: &WatchSummary| {
+        let warning =
+            if watch.overflowed { "a bound was reached; events may be missing" } else { "" };
+        vec![
+            cell(watch.id, STRONG),
+            figure(number(watch.events)),
+            cell(&watch.request, PLAIN),
+            cell(warning, DOUBTFUL),
+        ]
+    };
+    Ok(say!(
+        "{}",
+        screen::table(&["watch", "events", "for", ""], watches.iter().map(row).collect())
+    )?)
+}
+
+/// Returns whether no event can be missing.
+fn show_log(client: &Client, id: WatchId, after: &mut u64, json: bool) -> Result<bool> {
+    let log: Log = client.get(&format!("watches/{id}/events"), &[("after", *after)])?;
+    log.events.iter().try_for_each(|event| show(event, after, json))?;
+    Ok(log.complete)
+}
+
+/// Outlasts a restart of the peer. While none serves, the home is held only for each look.
+fn follow(connect: Connect, id: WatchId, after: &mut u64, json: bool) -> Result<()> {
+    loop {
+        let client = connect()?;
+        show_log(&client, id, after, json)?;
+        if client.is_served() {
+            let stream = client.send(
+                Method::GET,
+                &format!("watches/{id}/stream?after={after}"),
+                Vec::new(),
+            )?;
+            for line in stream.lines().map_while(Result::ok) {
+                line.strip_prefix("data:")
+                    .map(|data| show(&serde_json::from_str(data)?, after, json))
+                    .transpose()?;
+            }
+        }
+        drop(client);
+        std::thread::sleep(LOOK_INTERVAL);
+    }
+}
+
+fn show(event: &Event, after: &mut u64, json: bool) -> Result<()> {
+    *after = event.seq;
+    if json {
+        return screen::json(event);
+    }
+    let seq = format!("{:>3}", event.seq);
+    if let Some(paper) = &event.paper {
+        return Ok(say!("{}", paper_lines(&seq, paper, &event.from))?);
+    }
+    let bindings = event
+        .bindings
+        .iter()
+        .flatten()
+        .map(|(name, term)| format!("?{name} = {}", term_text(&json!(term))));
+    let text = screen::fit(&bindings.collect::<Vec<_>>().join("  "), usize::MAX);
+    Ok(say!("{FAINT}{seq}{FAINT:#}  {text}  {GROUP}{}{GROUP:#}", screen::harmless(&event.from))?)
+}

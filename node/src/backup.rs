@@ -1,0 +1,131 @@
+//! Copies of a home, and checking one.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use bibmesh_store::Store;
+use serde::{Deserialize, Serialize};
+
+use crate::Node;
+use crate::error::{NodeError, Result, at};
+use crate::home::{
+    self, CONFIG_FILE, FEDERATION_FILE, FORMAT_FILE, Home, IDENTITY_FILE, STATE_FILE,
+};
+
+/// What a backup holds. The format comes last, so that a backup without it is known to be cut short.
+const FILES: [&str; 6] =
+    [Store::FILE, FEDERATION_FILE, IDENTITY_FILE, STATE_FILE, CONFIG_FILE, FORMAT_FILE];
+
+/// What [`Node::check`] has read and found sound.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Check {
+    /// Each with its entries and triples.
+    pub papers: u64,
+    /// Each with its signature.
+    pub parcels: u64,
+}
+
+fn copy(from: &Path, to: &Path, name: &str) -> Result<()> {
+    let (from, to) = (from.join(name), to.join(name));
+    if from.exists() {
+        let mut copy = home::touch_privately(&to)?;
+        let mut original = fs::File::open(&from).map_err(at(&from))?;
+        std::io::copy(&mut original, &mut copy).and_then(|_| copy.sync_all()).map_err(at(&to))?;
+    }
+    Ok(())
+}
+
+fn require_empty(folder: &Path, role: &str) -> Result<()> {
+    if fs::read_dir(folder).is_ok_and(|mut entries| entries.next().is_some()) {
+        return Err(NodeError::Refused(format!(
+            "{} is not empty, and {role} never overwrites anything",
+            folder.display()
+        )));
+    }
+    home::create_private_folder(folder)
+}
+
+/// Compares every page of a database with its checksum.
+fn check_pages(file: &Path) -> Result<(), String> {
+    let check = || redb::Builder::new().set_cache_size(16 << 20).open(file)?.check_integrity();
+    match std::panic::catch_unwind(check) {
+        _ if !file.exists() => Ok(()),
+        Ok(Ok(true)) => Ok(()),
+        Ok(Err(error)) => Err(error.to_string()),
+        Ok(Ok(false)) | Err(_) => Err("a page does not match its checksum".into()),
+    }
+}
+
+fn check_databases(folder: &Path) -> Result<()> {
+    [Store::FILE, FEDERATION_FILE].into_iter().try_for_each(|name| {
+        check_pages(&folder.join(name)).map_err(|why| {
+            NodeError::Home(format!("{name} is damaged ({why}); restore the home from a backup"))
+        })
+    })
+}
+
+impl Node {
+    /// Copies the home into a new or empty folder, while the peer goes on answering.
+    /// The copy holds the peer's secret key.
+    pub async fn backup(self: &Arc<Self>, folder: PathBuf) -> Result<()> {
+        self.blocking(move |node| {
+            require_empty(&folder, "a backup")?;
+            node.copy_into(&folder).and_then(|()| check_databases(&folder)).inspect_err(|_| {
+                FILES.iter().for_each(|name| _ = fs::remove_file(folder.join(name)));
+            })
+        })
+        .await
+    }
+
+    /// With both databases at rest at once, so that the journal and its cursor agree.
+    fn copy_into(&self, folder: &Path) -> Result<()> {
+        let copy_all = || FILES.iter().try_for_each(|name| copy(self.home.path(), folder, name));
+        self.store.at_rest(|| match self.disk() {
+            Some(disk) => disk.at_rest(copy_all),
+            None => copy_all(),
+        })
+    }
+
+    /// Makes a new home from a backup. Once it serves or syncs, the federation sees its papers as
+    /// they were in the backup. The home that was backed up must not run again.
+    pub async fn restore(backup: &Path, home: &Path) -> Result<()> {
+        if !backup.join(FORMAT_FILE).exists() || !backup.join(Store::FILE).exists() {
+            return Err(NodeError::Refused(format!("{} is not a whole backup", backup.display())));
+        }
+        home::check_format(backup)?;
+        require_empty(home, "a restore")?;
+        FILES.iter().try_for_each(|name| copy(backup, home, name))?;
+        check_databases(home)?;
+        let node = Self::open(Home::open(home)?).await?;
+        if let Some(table) = node.table() {
+            table.start_over().await?;
+        }
+        Ok(())
+    }
+
+    /// Reads the whole home, and fails if any of it is damaged.
+    pub async fn check(self: &Arc<Self>) -> Result<Check> {
+        let papers = self.blocking(|node| {
+            // Checksums can be compared only in a database that nobody else has open.
+            let scratch = node.home.scratch()?;
+            node.copy_into(scratch.path())?;
+            check_databases(scratch.path())?;
+            let snapshot = node.store.snapshot();
+            snapshot.verify()?;
+            Ok(snapshot.paper_count()?)
+        });
+        let papers = papers.await?;
+        let (parcels, forged) = match self.table() {
+            Some(table) => table.verify().await?,
+            None => (0, 0),
+        };
+        if forged > 0 {
+            return Err(NodeError::Home(format!(
+                "{forged} of the {parcels} parcels in {FEDERATION_FILE} do not bear a valid signature"
+            )));
+        }
+        Ok(Check { papers, parcels })
+    }
+}

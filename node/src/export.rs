@@ -1,0 +1,67 @@
+//! The knowledge base, and search results, in the formats that other tools read.
+
+use std::io::Write;
+
+use bibmesh_formats::{ExportFormat, Writer};
+use bibmesh_query::QueryError;
+use bibmesh_query::search::Row;
+use serde::{Deserialize, Serialize};
+
+use crate::Node;
+use crate::error::Result;
+
+/// What to export.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ExportRequest {
+    /// BibTeX if not given.
+    pub format: Option<ExportFormat>,
+    /// One collection in place of all.
+    pub collection: Option<String>,
+}
+
+impl Node {
+    /// Writes this peer's entries with their keys and all their fields, or in a syntax for RDF its
+    /// triples. It blocks until all is written.
+    pub fn export(&self, request: &ExportRequest, out: impl Write) -> Result<()> {
+        let snapshot = self.store.snapshot();
+        let collections = match &request.collection {
+            Some(name) => vec![snapshot.collection(name)?],
+            None => snapshot.collections()?,
+        };
+        let format = request.format.unwrap_or(ExportFormat::Bibtex);
+        let mut writer = Writer::new(
+            format,
+            std::io::BufWriter::with_capacity(1 << 16, out),
+            snapshot.taxonomy(),
+        );
+        let write = || -> Result<(), QueryError> {
+            if format.is_rdf() {
+                for paper in snapshot.papers(&collections)? {
+                    writer.paper(&paper?)?;
+                }
+                for triple in snapshot.imported_triples(&collections)? {
+                    writer.triple(&triple?)?;
+                }
+            } else {
+                for collection in &collections {
+                    for entry in snapshot.entries(collection)? {
+                        writer.entry(&entry?)?;
+                    }
+                }
+            }
+            Ok(writer.finish()?.flush()?)
+        };
+        Ok(write()?)
+    }
+
+    /// Papers that a search found, as a bibliography.
+    pub fn format_rows(&self, rows: &[Row], format: ExportFormat) -> Result<String> {
+        let mut writer = Writer::new(format, Vec::new(), self.store.snapshot().taxonomy());
+        let written = rows
+            .iter()
+            .try_for_each(|row| writer.paper(row.source()))
+            .and_then(|()| writer.finish());
+        Ok(String::from_utf8_lossy(&written.map_err(QueryError::from)?).into_owned())
+    }
+}

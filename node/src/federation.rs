@@ -1,0 +1,387 @@
+//! Founding, joining and leaving a federation, and who is in it.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bibmesh_index::{CallError, Charter, Disk, IndexError, MemberId, Refusal, Table};
+use bibmesh_ontology::text;
+use bibmesh_query::QueryError;
+use bibmesh_store::TaxonomySource;
+use libp2p::Multiaddr;
+use serde::{Deserialize, Serialize};
+use tokio::time::{Instant, sleep, timeout_at};
+
+use crate::error::{NodeError, Result, at};
+use crate::home::{FEDERATION_FILE, touch_privately};
+use crate::{Node, Ticket};
+
+const DEFAULT_REPLICAS: u8 = 3;
+const MOST_REPLICAS: u8 = 9;
+const LONGEST_NAME: usize = 64;
+const TICKET_LIFETIME: Duration = Duration::from_secs(7 * 24 * 3600);
+
+/// What to change about a home. Whatever is left out stays as it is.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct InitRequest {
+    /// The group's name.
+    pub name: Option<String>,
+    /// A SKOS or `SubTopic` file with the topics of a federation that this peer founds.
+    pub taxonomy: Option<PathBuf>,
+    /// How many copies of everything such a federation keeps.
+    pub replicas: Option<u8>,
+}
+
+/// What a ticket should allow.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct InviteRequest {
+    /// Seconds until it expires; a week if not given.
+    pub expires: Option<u64>,
+    /// Whether whoever uses it becomes an admin.
+    pub admin: bool,
+}
+
+/// A member of the federation.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Member {
+    /// Its libp2p peer id.
+    pub peer_id: String,
+    /// The group's name.
+    pub name: String,
+    /// Whether it is this peer.
+    pub this: bool,
+    /// Whether it founded the federation.
+    pub founder: bool,
+    /// Whether it may invite and revoke.
+    pub admin: bool,
+    /// Whether it holds shards.
+    pub seated: bool,
+    /// Whether it relays for others.
+    pub relay: bool,
+    /// Whether it answered just now.
+    pub online: bool,
+    /// Where it says it is.
+    pub addresses: Vec<String>,
+}
+
+fn refuse<T>(reason: impl Into<String>) -> Result<T> {
+    Err(NodeError::Refused(reason.into()))
+}
+
+fn is_alone(table: &Table) -> bool {
+    table.roster().members().iter().all(|member| *member == table.me())
+        || table.roster().is_revoked(table.me())
+}
+
+impl Node {
+    /// Names the group, or chooses what a federation that it founds is founded with.
+    pub async fn init(self: &Arc<Self>, request: InitRequest) -> Result<()> {
+        let name = request.name.as_deref().map(text::tidy);
+        if name.as_ref().is_some_and(|name| name.is_empty() || name.chars().count() > LONGEST_NAME)
+        {
+            return refuse(format!("a group's name has 1 to {LONGEST_NAME} characters"));
+        }
+        if request.replicas.is_some_and(|replicas| !(1..=MOST_REPLICAS).contains(&replicas)) {
+            return refuse(format!("a federation keeps 1 to {MOST_REPLICAS} copies"));
+        }
+        let read =
+            |path: PathBuf| self.blocking(move |_| Ok(bibmesh_formats::read_taxonomy(&path)?));
+        let taxonomy = match request.taxonomy {
+            Some(path) => Some(
+                read(path).await.map(|(title, topics)| TaxonomySource::Loaded { title, topics })?,
+            ),
+            None => None,
+        };
+        let taxonomy = taxonomy.filter(|new| new != self.store.snapshot().taxonomy_source());
+        let table = self.table();
+        let refounds = taxonomy.is_some()
+            || request
+                .replicas
+                .is_some_and(|r| table.as_ref().is_some_and(|t| t.charter().replicas != r));
+        if refounds && table.as_deref().is_some_and(|table| !is_alone(table)) {
+            return refuse(
+                "a federation's taxonomy and number of copies are fixed once a second member has joined",
+            );
+        }
+
+        if let Some(taxonomy) = taxonomy {
+            self.adopt_taxonomy(taxonomy).await?;
+        }
+        self.home.update(|state| {
+            state.name = name.or(state.name.take());
+            state.replicas = request.replicas.or(state.replicas);
+        })?;
+        match table {
+            Some(_) if refounds => self.found().await.map(drop),
+            Some(table) => Ok(table.show_card(self.card()).await?),
+            None => Ok(self.enter(None)),
+        }
+    }
+
+    async fn adopt_taxonomy(self: &Arc<Self>, taxonomy: TaxonomySource) -> Result<()> {
+        self.blocking(move |node| {
+            if *node.store.snapshot().taxonomy_source() != taxonomy {
+                let mut change = node.store.import()?;
+                change.set_taxonomy(&taxonomy)?;
+                change.commit()?;
+            }
+            Ok(())
+        })
+        .await
+    }
+
+    /// The peer's federation, which is founded now if it has none.
+    pub(crate) async fn federation(self: &Arc<Self>) -> Result<Arc<Table>> {
+        let _exclusive = self.joining.lock().await;
+        match self.table() {
+            Some(table) => Ok(table),
+            None => self.found().await,
+        }
+    }
+
+    async fn found(self: &Arc<Self>) -> Result<Arc<Table>> {
+        let identity = self.home.identity().clone();
+        let taxonomy = postcard::to_stdvec(self.store.snapshot().taxonomy_source())
+            .map_err(IndexError::from)?;
+        let replicas = self.home.state().replicas.unwrap_or(DEFAULT_REPLICAS);
+        let charter = Charter { founder: identity.id(), replicas, nonce: rand::random(), taxonomy };
+        self.move_into(async |disk| {
+            Ok(Table::found(identity, charter, disk, self.network.clone(), self.settings.clone())
+                .await?)
+        })
+        .await
+    }
+
+    /// Starts a federation's file beside the home, and puts it in place only if all goes well.
+    async fn move_into(
+        self: &Arc<Self>,
+        start: impl AsyncFnOnce(Disk) -> Result<Arc<Table>>,
+    ) -> Result<Arc<Table>> {
+        let scratch = self.home.scratch()?;
+        let (new, file) =
+            (scratch.path().join(FEDERATION_FILE), self.home.path().join(FEDERATION_FILE));
+        touch_privately(&new)?;
+        let disk = Disk::open(&new)?;
+        let table = start(disk.clone()).await?;
+        let card = self.card();
+        std::fs::rename(&new, &file).map_err(at(&file))?;
+        self.enter(Some((table.clone(), disk)));
+        table.show_card(card).await?;
+        Ok(table)
+    }
+
+    /// Redeems a ticket. The peer takes on the federation's taxonomy, and classifies anew if that
+    /// is another than its own. It does nothing if the peer is in that federation.
+    pub async fn join(self: &Arc<Self>, ticket: &Ticket) -> Result<()> {
+        let _exclusive = self.joining.lock().await;
+        let Ticket { invitation, addresses } = ticket;
+        match self.table() {
+            Some(table)
+                if table.roster().federation() == invitation.federation
+                    && table.roster().is_revoked(table.me()) =>
+            {
+                return refuse(
+                    "this peer's key was revoked in that federation; join from a new home",
+                );
+            }
+            Some(table) if table.roster().federation() == invitation.federation => return Ok(()),
+            Some(table) if !is_alone(&table) => {
+                return refuse(
+                    "this peer is in another federation; `bibmesh leave` that one, or use another home",
+                );
+            }
+            _ => {}
+        }
+        self.network.introduce(invitation.inviter, addresses.clone());
+        let join = async |disk| {
+            let (identity, settings) = (self.home.identity().clone(), self.settings.clone());
+            let table =
+                match Table::join(identity, invitation, disk, self.network.clone(), settings).await
+                {
+                    Err(IndexError::NotAdmitted(CallError::Unreachable(_) | CallError::Silent)) => {
+                        let tried: Vec<String> =
+                            addresses.iter().map(Multiaddr::to_string).collect();
+                        let tried = tried.join(", ");
+                        return Err(NodeError::Network(format!(
+                            "the inviting peer is not serving, or cannot be reached at {tried}"
+                        )));
+                    }
+                    other => other?,
+                };
+            self.adopt_taxonomy(
+                postcard::from_bytes(&table.charter().taxonomy).map_err(IndexError::from)?,
+            )
+            .await?;
+            Ok(table)
+        };
+        self.move_into(join).await.map(drop)
+    }
+
+    /// Makes a ticket that lets one peer in. This peer must be serving when it is used.
+    pub async fn invite(self: &Arc<Self>, request: InviteRequest) -> Result<Ticket> {
+        let addresses: Vec<Multiaddr> =
+            self.card().addresses.iter().filter_map(|address| address.parse().ok()).collect();
+        let Some(table) = self.table().filter(|_| !addresses.is_empty()) else {
+            return refuse(
+                "a ticket says where this peer listens, and it never has; start `bibmesh serve` first",
+            );
+        };
+        let invitation = table
+            .invite(request.expires.map_or(TICKET_LIFETIME, Duration::from_secs), request.admin)
+            .await?;
+        Ok(Ticket { invitation, addresses })
+    }
+
+    /// Everybody in the federation, by name, each asked just now for a sign of life.
+    pub async fn members(&self) -> Vec<Member> {
+        let Some(table) = self.table() else { return Vec::new() };
+        let known = table.roster().members();
+        let mut online = table.greet().await;
+        if table.roster().members() != known {
+            online = table.greet().await;
+        }
+        let roster = table.roster();
+        let member = |id: MemberId| Member {
+            peer_id: id.to_string(),
+            name: roster.name(id),
+            this: id == table.me(),
+            founder: id == table.charter().founder,
+            admin: roster.is_admin(id),
+            seated: roster.is_seated(id),
+            relay: roster.card(id).is_some_and(|card| card.relays),
+            online: online.contains(&id) || (id == table.me() && self.is_serving()),
+            addresses: roster
+                .card(id)
+                .map(|card| card.addresses.iter().map(|a| text::tidy(a)).collect())
+                .unwrap_or_default(),
+        };
+        let mut members: Vec<Member> = roster.members().into_iter().map(member).collect();
+        members.sort_by_key(|member| member.name.to_lowercase());
+        members
+    }
+
+    /// The member with this peer id, or the only one with this name.
+    async fn find_member(&self, wanted: &str) -> Result<(Arc<Table>, MemberId)> {
+        let Some(table) = self.table() else { return refuse("this peer is in no federation") };
+        table.greet().await;
+        let roster = table.roster();
+        let mut found = roster.members();
+        found.retain(|member| member.to_string() == wanted || roster.name(*member) == wanted);
+        match found[..] {
+            [member] => Ok((table, member)),
+            [] => Err(NodeError::NotFound(format!(
+                "no member is called `{wanted}`; `bibmesh members` lists them"
+            ))),
+            _ => refuse(format!("several members are called `{wanted}`; give the peer id")),
+        }
+    }
+
+    /// Makes a member an admin.
+    pub async fn promote(&self, member: &str) -> Result<()> {
+        let (table, member) = self.find_member(member).await?;
+        Ok(table.promote(member).await?)
+    }
+
+    /// Puts a member out for good, and with it all that it published. Returns how many members
+    /// were told at once; the others hear of it when they are back.
+    pub async fn revoke(&self, member: &str) -> Result<usize> {
+        match self.find_member(member).await? {
+            (table, member) if member == table.me() => {
+                refuse("to take this peer out, use `bibmesh leave`")
+            }
+            (table, member) => Ok(table.revoke(member).await?),
+        }
+    }
+
+    /// Hands this peer's shards to others, withdraws all that it published, and forgets the
+    /// federation. The knowledge base stays.
+    pub async fn leave(self: &Arc<Self>) -> Result<()> {
+        let exclusive = self.joining.lock().await;
+        let Some(table) = self.table() else { return refuse("this peer is in no federation") };
+        if !is_alone(&table) {
+            if table.greet().await.is_empty() && !self.was_put_out().await {
+                return Err(NodeError::Network(
+                    "no member can be reached to be told; try again when one is up".into(),
+                ));
+            }
+            let mut chores = std::mem::take(&mut *self.chores.lock());
+            chores.shutdown().await;
+            table.give_up_seat().await?;
+            table.revoke(table.me()).await?;
+        }
+        self.enter(None);
+        let file = self.home.path().join(FEDERATION_FILE);
+        std::fs::remove_file(&file).map_err(at(&file))?;
+        drop(exclusive);
+        if self.is_serving() { self.federation().await.map(drop) } else { Ok(()) }
+    }
+
+    /// Whether the federation has revoked this peer, which may not have been there to hear it.
+    pub(crate) async fn was_put_out(&self) -> bool {
+        let Some(table) = self.table() else { return false };
+        let others = table
+            .roster()
+            .members()
+            .into_iter()
+            .filter(|m| *m != table.me() && !table.suspects(*m));
+        for member in others.take(3).collect::<Vec<_>>() {
+            if table.ask(member, Vec::new()).await == Err(Refusal::Revoked.into()) {
+                return true;
+            }
+        }
+        table.roster().is_revoked(table.me())
+    }
+
+    /// Returns when all that this peer has to publish or withdraw is acknowledged, and drops its
+    /// cached tables. A serving peer also waits, briefly, until it has its seat.
+    pub async fn sync(self: &Arc<Self>, time_allowed: Duration) -> Result<()> {
+        let Some(table) = self.table() else { return Ok(()) };
+        let deadline = Instant::now() + time_allowed;
+        if self.is_serving() && self.card().wants_seat {
+            let seated = async {
+                table.wait_until(|roster, settled| settled && roster.is_seated(table.me())).await;
+                table.all_filled().await;
+            };
+            let _ =
+                timeout_at(Instant::now() + (time_allowed / 4).min(self.settings.timeout), seated)
+                    .await;
+        }
+        let mut reason = "it is still being published".to_owned();
+        while Instant::now() < deadline {
+            let syncing = self.detached(|node| async move {
+                if let Some(table) = node.table() {
+                    table.show_card(node.card()).await?;
+                }
+                Ok(node.peer().sync().await?)
+            });
+            reason = match timeout_at(deadline, syncing).await {
+                Err(_) => break,
+                Ok(Err(NodeError::Query(QueryError::Index(IndexError::Undelivered {
+                    waiting_for,
+                    ..
+                })))) => {
+                    if waiting_for.iter().any(|(_, error)| *error == Refusal::Revoked.into()) {
+                        return refuse(Refusal::Revoked.to_string());
+                    }
+                    let roster = table.roster();
+                    let silent = waiting_for
+                        .iter()
+                        .map(|(member, error)| format!("{}: {error}", roster.name(*member)));
+                    format!("waiting for {}", silent.collect::<Vec<_>>().join("; "))
+                }
+                Ok(Err(error @ NodeError::Query(QueryError::OutOfReach(_)))) => error.to_string(),
+                Ok(outcome) => return outcome,
+            };
+            sleep(self.settings.patience).await;
+        }
+        let seconds = time_allowed.as_secs_f64();
+        Err(NodeError::Network(format!(
+            "not everything was acknowledged within {seconds} s ({reason}); nothing is lost, and publishing goes on from here"
+        )))
+    }
+}

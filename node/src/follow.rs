@@ -1,0 +1,133 @@
+//! Imports files again when they change.
+//!
+//! Editors write a file in place, rename one over it, or delete it first, and network drives send
+//! no notifications. So files are looked at, and read once they have stopped changing.
+
+use std::collections::BTreeMap;
+use std::sync::{Arc, Weak};
+use std::time::{Duration, UNIX_EPOCH};
+
+use bibmesh_formats::Problem;
+use serde::{Deserialize, Serialize};
+
+use crate::error::Result;
+use crate::import::Files;
+use crate::{ImportReport, ImportRequest, Node, Progress};
+
+const LOOK_INTERVAL: Duration = Duration::from_secs(1);
+
+/// Stands for the sizes and times of some files.
+type Looks = u64;
+
+/// The import that a collection came from, which may have filled others too.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Followed {
+    request: ImportRequest,
+    looks: Looks,
+    /// How many records were skipped when the files were last taken to be whole.
+    skipped: usize,
+    /// Why the collection may not match its files.
+    pub(crate) trouble: Option<String>,
+}
+
+pub(crate) fn looks(files: &Files) -> Looks {
+    let facts = files.sources.iter().flat_map(|source| {
+        let metadata = std::fs::metadata(&source.path).ok();
+        let modified =
+            metadata.as_ref().and_then(|m| m.modified().ok()?.duration_since(UNIX_EPOCH).ok());
+        [metadata.map_or(u64::MAX, |m| m.len()), modified.map_or(0, |time| time.as_nanos() as u64)]
+    });
+    facts.fold(0, |looks: u64, fact| {
+        looks.rotate_left(17).wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ fact
+    })
+}
+
+impl Node {
+    /// A later import of the same collection that does not ask to be followed ends the following.
+    pub(crate) fn note_following(
+        &self,
+        request: &ImportRequest,
+        report: &ImportReport,
+        looks: Looks,
+    ) -> Result<()> {
+        let request = ImportRequest { private: None, strict: false, ..request.clone() };
+        self.home.update(|state| {
+            for name in &report.collections {
+                state.harvests.remove(name);
+                let was_followed = state
+                    .followed
+                    .remove(name)
+                    .is_some_and(|old| old.request.paths == request.paths);
+                if request.follow || was_followed {
+                    let followed = Followed {
+                        request: request.clone(),
+                        looks,
+                        skipped: report.skipped.len(),
+                        trouble: None,
+                    };
+                    state.followed.insert(name.clone(), followed);
+                }
+            }
+        })
+    }
+
+    /// Imports the collections whose files differ from last time and look as in `before`.
+    fn follow_once(&self, before: &mut BTreeMap<String, Looks>) -> Result<()> {
+        for (name, followed) in self.home.state().followed {
+            let Ok(mut files) = Files::of(&followed.request) else { continue };
+            let now = looks(&files);
+            if before.insert(name.clone(), now) != Some(now) || now == followed.looks {
+                continue;
+            }
+            files.collections.retain(|(collection, ..)| *collection == name);
+            let held = self.store.snapshot().collection(&name).map_or(0, |c| c.entries + c.triples);
+            let mut seems_cut = false;
+            let mut spares = |_: &str, records: u64, skipped: &[Problem]| {
+                seems_cut = 2 * records < held || skipped.len() > followed.skipped;
+                seems_cut
+            };
+            let outcome =
+                self.import_files(&followed.request, &files, &Progress::default(), &mut spares);
+            let trouble = match &outcome {
+                Ok(_) if seems_cut => Some(
+                    "its file seems cut short, so nothing was removed; import it to confirm"
+                        .to_owned(),
+                ),
+                Ok(_) => None,
+                Err(error) => Some(error.to_string()),
+            };
+            match &trouble {
+                Some(trouble) => tracing::warn!(
+                    collection = name,
+                    trouble,
+                    "a followed file was not taken whole"
+                ),
+                None => tracing::info!(collection = name, "a followed file was imported again"),
+            }
+            let skipped = outcome
+                .ok()
+                .filter(|_| !seems_cut)
+                .map_or(followed.skipped, |report| report.skipped.len());
+            self.home.update(|state| {
+                state.followed.entry(name).and_modify(|entry| {
+                    *entry = Followed { looks: now, skipped, trouble, ..followed }
+                });
+            })?;
+        }
+        Ok(())
+    }
+}
+
+pub(crate) async fn keep_following(node: Weak<Node>) {
+    let before = Arc::new(parking_lot::Mutex::new(BTreeMap::new()));
+    loop {
+        tokio::time::sleep(LOOK_INTERVAL).await;
+        let (Some(node), before) = (node.upgrade(), before.clone()) else { return };
+        if !node.home.state().followed.is_empty()
+            && let Err(error) =
+                node.blocking(move |node| node.follow_once(&mut before.lock())).await
+        {
+            tracing::warn!(%error, "following files failed");
+        }
+    }
+}

@@ -1,0 +1,226 @@
+//! Imports an OAI-PMH repository, and later only what has changed in it.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, SystemTime};
+
+use bibmesh_formats::{Item, OaiError, OaiErrorCode, OaiPage, read_oai_page};
+use bibmesh_store::Destination;
+use serde::{Deserialize, Serialize};
+
+use crate::error::{NodeError, Result};
+use crate::{ImportReport, Node, Progress};
+
+const LONGEST_PAGE: u64 = 256 << 20;
+const PAGE_TIMEOUT: Duration = Duration::from_secs(300);
+
+/// How often one page is asked for, and the longest that a repository may make us wait for it.
+const ATTEMPTS: u32 = 5;
+const LONGEST_WAIT: Duration = Duration::from_secs(600);
+
+/// What to harvest.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct HarvestRequest {
+    /// The repository's base URL.
+    pub url: String,
+    /// One of its sets, in place of all its records.
+    pub set: Option<String>,
+    /// The collection to put them in; by default it is named after the URL.
+    pub collection: Option<String>,
+    /// Whether to keep them from all other peers. If not given, the collection stays as it is.
+    pub private: Option<bool>,
+}
+
+/// How far the harvest of a collection has come.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Bookmark {
+    url: String,
+    set: Option<String>,
+    /// When the last harvest that ran to its end began, by the repository's clock.
+    from: Option<String>,
+    /// Of a harvest that has not: when it began, and the token for its next page.
+    unfinished: Option<(Option<String>, String)>,
+}
+
+struct Repository {
+    agent: ureq::Agent,
+    url: String,
+}
+
+impl Repository {
+    #[expect(
+        deprecated,
+        reason = "the other provider is a large C library, and the records are public"
+    )]
+    fn at(url: &str) -> Self {
+        let tls = ureq::tls::TlsConfig::builder()
+            .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()));
+        let is_local =
+            ["://127.", "://localhost", "://[::1]"].iter().any(|host| url.contains(host));
+        let config = ureq::Agent::config_builder()
+            .tls_config(tls.build())
+            .proxy(ureq::Proxy::try_from_env().filter(|_| !is_local))
+            .http_status_as_error(false)
+            .timeout_global(Some(PAGE_TIMEOUT))
+            .user_agent(concat!("bibmesh/", env!("CARGO_PKG_VERSION")));
+        Self { agent: config.build().into(), url: url.into() }
+    }
+
+    fn failure(&self, reason: impl std::fmt::Display) -> NodeError {
+        NodeError::Network(format!(
+            "{}: {reason}; what was harvested is kept, and the next harvest goes on from there",
+            self.url
+        ))
+    }
+
+    fn ask(&self, arguments: &[(&str, &str)]) -> Result<(OaiPage, Vec<Item>)> {
+        for attempt in 1..=ATTEMPTS {
+            let request = self.agent.get(&self.url).query_pairs(arguments.iter().copied());
+            let response = request.call().map_err(|error| self.failure(error))?;
+            let status = response.status();
+            if matches!(status.as_u16(), 429 | 503) && attempt < ATTEMPTS {
+                let asked = response
+                    .headers()
+                    .get("retry-after")
+                    .and_then(|value| retry_after(value.to_str().ok()?));
+                match asked.unwrap_or(Duration::from_secs(1 << attempt)) {
+                    wait if wait > LONGEST_WAIT => {
+                        return Err(self.failure(format!("it asks to wait {} s", wait.as_secs())));
+                    }
+                    wait => std::thread::sleep(wait),
+                }
+                continue;
+            }
+            let mut items = Vec::new();
+            let body = response.into_body().into_with_config().limit(LONGEST_PAGE).reader();
+            let page = read_oai_page(&self.url, body, &mut |item| {
+                items.push(item);
+                ControlFlow::Continue(())
+            });
+            // Some repositories give their errors an HTTP status as well.
+            return match page {
+                Ok(page) if status.is_success() || page.error.is_some() => Ok((page, items)),
+                Err(error) if status.is_success() => Err(self.failure(error)),
+                _ => Err(self.failure(format!("it answers {status}"))),
+            };
+        }
+        Err(self.failure("it stays busy"))
+    }
+}
+
+/// The header's value is a number of seconds or a date.
+fn retry_after(value: &str) -> Option<Duration> {
+    let until = || {
+        Some(
+            httpdate::parse_http_date(value)
+                .ok()?
+                .duration_since(SystemTime::now())
+                .unwrap_or_default(),
+        )
+    };
+    value.trim().parse().ok().map(Duration::from_secs).or_else(until)
+}
+
+impl Node {
+    /// Imports the records that are new, changed or deleted since the last harvest. Each page is
+    /// committed as it comes, so an interrupted harvest loses nothing.
+    pub async fn harvest(
+        self: &Arc<Self>,
+        request: HarvestRequest,
+        progress: Arc<Progress>,
+    ) -> Result<ImportReport> {
+        self.blocking(move |node| node.harvest_pages(request, &progress)).await
+    }
+
+    fn harvest_pages(&self, request: HarvestRequest, progress: &Progress) -> Result<ImportReport> {
+        // People paste the address of a page of records as often as the base URL.
+        let url = request
+            .url
+            .split_once("?verb=")
+            .map_or(request.url.as_str(), |(base, _)| base)
+            .to_owned();
+        let Some(place) = url.strip_prefix("https://").or(url.strip_prefix("http://")) else {
+            return Err(NodeError::Refused(format!("`{url}` is not an http or https address")));
+        };
+        let name = request.collection.unwrap_or_else(|| {
+            request.set.iter().fold(place.into(), |name, set| format!("{name}/{set}"))
+        });
+        let known = self
+            .home
+            .state()
+            .harvests
+            .remove(&name)
+            .filter(|old| old.url == url && old.set == request.set);
+        let mut bookmark =
+            known.unwrap_or(Bookmark { url: url.clone(), set: request.set, ..Bookmark::default() });
+        let repository = Repository::at(&url);
+
+        let mut from = bookmark.from.clone();
+        if let Some(from) = &mut from {
+            let has_seconds = repository
+                .ask(&[("verb", "Identify")])?
+                .0
+                .granularity
+                .is_some_and(|g| g.contains("hh"));
+            *from = from.chars().take(if has_seconds { 20 } else { 10 }).collect();
+        }
+        let destination = Destination {
+            name: name.clone(),
+            private: request.private,
+            origin: url,
+            partial: true,
+        };
+        let mut report =
+            ImportReport { collections: vec![name.clone()], ..ImportReport::default() };
+        let (mut may_restart, mut tokens) = (true, std::collections::HashSet::new());
+        loop {
+            let mut arguments = vec![("verb", "ListRecords")];
+            match &bookmark.unfinished {
+                Some((_, token)) => arguments.push(("resumptionToken", token)),
+                None => {
+                    let optional = [("from", from.as_deref()), ("set", bookmark.set.as_deref())];
+                    arguments.push(("metadataPrefix", "oai_dc"));
+                    arguments.extend(
+                        optional.into_iter().filter_map(|(name, value)| Some((name, value?))),
+                    );
+                }
+            }
+            let (page, items) = repository.ask(&arguments)?;
+            match page.error {
+                None | Some(OaiError { code: OaiErrorCode::NoRecordsMatch, .. }) => {}
+                // Tokens expire. The records that are read again change nothing.
+                Some(OaiError { code: OaiErrorCode::BadResumptionToken, .. })
+                    if std::mem::take(&mut may_restart) =>
+                {
+                    bookmark.unfinished = None;
+                    tokens.clear();
+                    continue;
+                }
+                Some(error) => return Err(repository.failure(error)),
+            }
+
+            progress.records.fetch_add(items.len() as u64, Relaxed);
+            let mut import = self.store.import()?;
+            import.begin(&destination)?;
+            items.into_iter().try_for_each(|item| report.take(&mut import, item, ""))?;
+            report.count(import.commit()?);
+            self.changed.notify_one();
+
+            let began = bookmark.unfinished.take().map_or(page.response_date, |(began, _)| began);
+            match page.resumption_token {
+                Some(token) if !tokens.insert(token.clone()) => {
+                    return Err(repository.failure("it gives the same page again and again"));
+                }
+                Some(token) => bookmark.unfinished = Some((began, token)),
+                None => bookmark.from = began.or(bookmark.from),
+            }
+            self.home.update(|state| _ = state.harvests.insert(name.clone(), bookmark.clone()))?;
+            if bookmark.unfinished.is_none() {
+                return Ok(report);
+            }
+        }
+    }
+}

@@ -1,0 +1,200 @@
+//! This peer's collections, and topics.
+
+use std::io::Write;
+
+use axum::Json;
+use axum::extract::Path;
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use bibmesh_formats::{ExportFormat, Format};
+use bibmesh_ontology::{Description, TopicId};
+use futures::StreamExt;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::error::{Body, Failure, Parameters, Reply};
+use super::guard::{Owner, Reader};
+use super::{Shared, stream};
+use crate::error::at;
+use crate::{
+    CollectionStatus, ExportRequest, HarvestRequest, ImportPath, ImportRequest, Removal, TopicPage,
+};
+
+/// The most bytes in an uploaded file. A larger one can be imported by its path.
+const LONGEST_UPLOAD: usize = 2 << 30;
+
+pub(super) async fn collections(_: Owner, app: Shared) -> Reply<Json<Vec<CollectionStatus>>> {
+    Ok(Json(app.node.collections()?))
+}
+
+pub(super) async fn import(_: Owner, app: Shared, Body(request): Body<ImportRequest>) -> Response {
+    stream::with_progress(|progress| async move { Ok(app.node.import(request, progress).await?) })
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Upload {
+    name: String,
+    collection: Option<String>,
+    format: Option<Format>,
+    private: Option<bool>,
+    #[serde(default)]
+    strict: bool,
+    #[serde(default)]
+    dry_run: bool,
+}
+
+pub(super) async fn upload(
+    _: Owner,
+    app: Shared,
+    Parameters(upload): Parameters<Upload>,
+    body: axum::body::Body,
+) -> Reply<Response> {
+    let scratch = app.node.home().scratch()?;
+    let path = scratch.path().join("upload");
+    let mut file = std::fs::File::create(&path).map_err(at(&path))?;
+    let (mut pieces, mut length) = (body.into_data_stream(), 0);
+    while let Some(piece) = pieces.next().await {
+        let piece = piece.map_err(Failure::bad_request)?;
+        length += piece.len();
+        if length > LONGEST_UPLOAD {
+            return Err(Failure(
+                StatusCode::PAYLOAD_TOO_LARGE,
+                "an upload has at most 2 GiB; use `bibmesh import`".into(),
+            ));
+        }
+        file.write_all(&piece).map_err(at(&path))?;
+    }
+    let Upload { name, collection, format, private, strict, dry_run } = upload;
+    let paths = vec![ImportPath { path, name: Some(name) }];
+    let request =
+        ImportRequest { paths, collection, format, private, strict, dry_run, follow: false };
+    Ok(stream::with_progress(|progress| async move {
+        let _until_the_end = scratch;
+        Ok(app.node.import(request, progress).await?)
+    }))
+}
+
+pub(super) async fn harvest(
+    _: Owner,
+    app: Shared,
+    Body(request): Body<HarvestRequest>,
+) -> Response {
+    stream::with_progress(|progress| async move { Ok(app.node.harvest(request, progress).await?) })
+}
+
+pub(super) async fn remove(
+    _: Owner,
+    app: Shared,
+    Body(removal): Body<Removal>,
+) -> Reply<Json<Value>> {
+    Ok(Json(json!({ "removed": app.node.remove(removal).await? })))
+}
+
+pub(super) async fn export(
+    _: Owner,
+    app: Shared,
+    Parameters(request): Parameters<ExportRequest>,
+) -> Reply<Response> {
+    if let Some(name) = &request.collection {
+        app.node.store.snapshot().collection(name)?;
+    }
+    let content_type =
+        format!("{}; charset=utf-8", request.format.unwrap_or(ExportFormat::Bibtex).media_type());
+    let (outlet, body) = stream::outlet();
+    tokio::spawn(async move {
+        let out = outlet.clone();
+        if let Err(error) = app.node.blocking(move |node| node.export(&request, out)).await {
+            outlet.cut(error.to_string()).await;
+        }
+    });
+    Ok(([(header::CONTENT_TYPE, content_type)], body).into_response())
+}
+
+pub(super) async fn taxonomy(_: Reader, app: Shared) -> Json<Value> {
+    let taxonomy = app.node.store.snapshot().taxonomy().clone();
+    let topic = |id: TopicId| {
+        let parents: Vec<&str> =
+            taxonomy[id].parents.iter().map(|parent| taxonomy[*parent].code.as_str()).collect();
+        json!({ "code": taxonomy[id].code, "name": taxonomy[id].name, "parents": parents })
+    };
+    Json(
+        json!({ "name": taxonomy[TopicId::ROOT].name, "topics": taxonomy.ids().skip(1).map(topic).collect::<Vec<_>>() }),
+    )
+}
+
+#[derive(Deserialize)]
+pub(super) struct Topic {
+    topic: Option<String>,
+}
+
+pub(super) async fn topic(
+    Reader(audience): Reader,
+    app: Shared,
+    Parameters(Topic { topic }): Parameters<Topic>,
+) -> Reply<Json<TopicPage>> {
+    Ok(Json(app.node.topic(topic.as_deref(), audience).await?))
+}
+
+#[derive(Deserialize)]
+pub(super) struct Pair {
+    a: String,
+    b: String,
+}
+
+pub(super) async fn similarity(
+    _: Reader,
+    app: Shared,
+    Parameters(Pair { a, b }): Parameters<Pair>,
+) -> Reply<Json<Value>> {
+    Ok(Json(json!({ "similarity": app.node.similarity(&a, &b)? })))
+}
+
+#[derive(Deserialize)]
+pub(super) struct Text {
+    title: Option<String>,
+    #[serde(rename = "abstract")]
+    summary: Option<String>,
+    venue: Option<String>,
+    keywords: Option<Value>,
+}
+
+pub(super) async fn classify(
+    _: Owner,
+    app: Shared,
+    Body(texts): Body<Vec<Text>>,
+) -> Reply<Json<Vec<Value>>> {
+    let describe = |Text { title, summary, venue, keywords }| {
+        let keywords = match keywords {
+            Some(Value::String(list)) => list.split([',', ';']).map(String::from).collect(),
+            list => list.and_then(|list| serde_json::from_value(list).ok()).unwrap_or_default(),
+        };
+        Description {
+            title: title.unwrap_or_default(),
+            summary,
+            venue,
+            keywords,
+            ..Description::default()
+        }
+    };
+    let texts: Vec<Description> = texts.into_iter().map(describe).collect();
+    let topics = app.node.blocking(move |node| Ok(node.classify(&texts))).await?;
+    Ok(Json(topics.into_iter().map(|topics| json!({ "topics": topics })).collect()))
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Correction {
+    topics: Option<Vec<String>>,
+}
+
+pub(super) async fn correct(
+    _: Owner,
+    app: Shared,
+    Path(id): Path<String>,
+    Body(correction): Body<Correction>,
+) -> Reply<Json<Value>> {
+    let topics =
+        app.node.correct(id.parse().map_err(Failure::bad_request)?, correction.topics).await?;
+    Ok(Json(json!({ "topics": topics })))
+}

@@ -1,0 +1,111 @@
+//! Searches and papers.
+
+use std::time::Instant;
+
+use axum::Json;
+use axum::extract::Path;
+use axum::http::header;
+use axum::response::{IntoResponse, Response};
+use bibmesh_formats::ExportFormat;
+use bibmesh_ontology::PaperId;
+use bibmesh_query::PaperPage;
+use bibmesh_query::search::{MOST_RESULTS, Outcome, Search};
+use bibmesh_store::Audience;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::error::{Body, Failure, Parameters, Reply};
+use super::guard::Reader;
+use super::{App, Shared, stream};
+use crate::NodeError;
+
+async fn run(
+    app: &App,
+    audience: Audience,
+    mut search: Search,
+    progress: &mut (dyn FnMut(&Outcome) + Send),
+) -> Reply<Outcome> {
+    search.shared_only |= audience == Audience::Federation;
+    let started = Instant::now();
+    let outcome = app.node.peer().search_with(&search, progress).await?;
+    app.metrics.searches.count(started, outcome.coverage.complete);
+    Ok(outcome)
+}
+
+pub(super) async fn by_address(
+    Reader(audience): Reader,
+    app: Shared,
+    Parameters(search): Parameters<Search>,
+) -> Reply<Json<Outcome>> {
+    run(&app, audience, search, &mut |_| {}).await.map(Json)
+}
+
+pub(super) async fn by_body(
+    Reader(audience): Reader,
+    app: Shared,
+    Body(search): Body<Search>,
+) -> Reply<Json<Outcome>> {
+    run(&app, audience, search, &mut |_| {}).await.map(Json)
+}
+
+pub(super) async fn stream(
+    Reader(audience): Reader,
+    app: Shared,
+    Body(search): Body<Search>,
+) -> Response {
+    stream::lines(|outlet| async move {
+        run(&app, audience, search, &mut |so_far| outlet.progress(so_far)).await
+    })
+}
+
+#[derive(Deserialize)]
+pub(super) struct As {
+    format: ExportFormat,
+}
+
+pub(super) async fn export(
+    Reader(audience): Reader,
+    app: Shared,
+    Parameters(As { format }): Parameters<As>,
+    Body(search): Body<Search>,
+) -> Reply<Json<Value>> {
+    let Outcome { results, coverage, explain, .. } =
+        run(&app, audience, search, &mut |_| {}).await?;
+    let text = app.node.format_rows(&results, format)?;
+    Ok(Json(
+        json!({ "text": text, "count": results.len(), "coverage": coverage, "explain": explain }),
+    ))
+}
+
+pub(super) async fn paper(
+    Reader(audience): Reader,
+    app: Shared,
+    Path(id): Path<String>,
+) -> Reply<Json<PaperPage>> {
+    let id: PaperId = id.parse().map_err(Failure::bad_request)?;
+    let page = app.node.peer().paper(id, audience).await?;
+    Ok(Json(page.ok_or_else(|| NodeError::NotFound(format!("no group holds {id}")))?))
+}
+
+#[derive(Deserialize)]
+pub(super) struct Papers {
+    ids: Vec<PaperId>,
+    format: ExportFormat,
+}
+
+pub(super) async fn export_papers(
+    Reader(audience): Reader,
+    app: Shared,
+    Body(Papers { ids, format }): Body<Papers>,
+) -> Reply<Response> {
+    if ids.len() > MOST_RESULTS {
+        return Err(Failure::bad_request(format!(
+            "at most {MOST_RESULTS} papers can be exported at once"
+        )));
+    }
+    let mut rows = app.node.peer().papers(&ids, audience).await?;
+    rows.sort_by_cached_key(|row| ids.iter().position(|id| *id == row.paper.id));
+    let content_type = format!("{}; charset=utf-8", format.media_type());
+    Ok(([(header::CONTENT_TYPE, content_type)], app.node.format_rows(&rows, format)?)
+        .into_response())
+}

@@ -1,0 +1,121 @@
+//! Responses that are sent while they are made.
+
+use std::io;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::body::{Body, Bytes};
+use axum::http::header;
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
+use serde_json::json;
+use tokio::sync::mpsc;
+
+use super::error::{Failure, Reply};
+use crate::Progress;
+
+const QUEUE: usize = 16;
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
+
+/// A reader that takes nothing for this long is given up, so that it holds no thread.
+const READER_PATIENCE: Duration = Duration::from_secs(600);
+
+/// The writing end of a response's body. An error cuts the connection, so that a reader cannot
+/// mistake half a response for a whole one.
+#[derive(Clone)]
+pub(super) struct Outlet {
+    pieces: mpsc::Sender<io::Result<Bytes>>,
+    runtime: tokio::runtime::Handle,
+}
+
+pub(super) fn outlet() -> (Outlet, Body) {
+    let (pieces, mut queue) = mpsc::channel(QUEUE);
+    let body = Body::from_stream(futures::stream::poll_fn(move |context| queue.poll_recv(context)));
+    (Outlet { pieces, runtime: tokio::runtime::Handle::current() }, body)
+}
+
+/// One line of JSON: an object whose only member says what the line is.
+fn line(kind: &str, value: &impl Serialize) -> Bytes {
+    let value = serde_json::to_string(value).unwrap_or_else(|_| "null".into());
+    format!("{{\"{kind}\":{value}}}\n").into()
+}
+
+impl Outlet {
+    /// For threads outside the runtime.
+    pub(super) fn send_blocking(&self, piece: Bytes) -> io::Result<()> {
+        let sending = self.pieces.send_timeout(Ok(piece), READER_PATIENCE);
+        self.runtime.block_on(sending).map_err(|_| io::ErrorKind::BrokenPipe.into())
+    }
+
+    pub(super) fn line_blocking(&self, kind: &str, value: &impl Serialize) -> io::Result<()> {
+        self.send_blocking(line(kind, value))
+    }
+
+    /// Progress that finds no room is dropped: the next line says more.
+    pub(super) fn progress(&self, value: &impl Serialize) {
+        let _ = self.pieces.try_send(Ok(line("progress", value)));
+    }
+
+    pub(super) async fn send(&self, piece: Bytes) {
+        let _ = self.pieces.send(Ok(piece)).await;
+    }
+
+    pub(super) async fn cut(&self, reason: String) {
+        let _ = self.pieces.send(Err(io::Error::other(reason))).await;
+    }
+
+    pub(super) async fn closed(&self) {
+        self.pieces.closed().await;
+    }
+}
+
+impl io::Write for Outlet {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.send_blocking(Bytes::copy_from_slice(bytes)).map(|()| bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Lines of JSON: whatever `work` sends, and then one line with its `result` or its `error`.
+/// The work is dropped when the reader goes away.
+pub(super) fn lines<T: Serialize + Send, F>(work: impl FnOnce(Outlet) -> F) -> Response
+where
+    F: Future<Output = Reply<T>> + Send + 'static,
+{
+    let (outlet, body) = outlet();
+    let work = work(outlet.clone());
+    tokio::spawn(async move {
+        let last = tokio::select! {
+            () = outlet.closed() => return,
+            outcome = work => match outcome {
+                Ok(result) => line("result", &result),
+                Err(Failure(_, reason)) => format!("{}\n", json!({ "error": reason })).into(),
+            },
+        };
+        outlet.send(last).await;
+    });
+    ([(header::CONTENT_TYPE, "application/x-ndjson")], body).into_response()
+}
+
+/// As [`lines`], with a line of progress ten times a second.
+pub(super) fn with_progress<T: Serialize + Send + 'static, F>(
+    work: impl FnOnce(Arc<Progress>) -> F,
+) -> Response
+where
+    F: Future<Output = Reply<T>> + Send + 'static,
+{
+    let progress = Arc::new(Progress::default());
+    // Its own task, so that files which it reads are not deleted under it when the reader leaves.
+    let mut work = tokio::spawn(work(progress.clone()));
+    lines(|outlet| async move {
+        loop {
+            match tokio::time::timeout(PROGRESS_INTERVAL, &mut work).await {
+                Ok(outcome) => return outcome?,
+                Err(_) => outlet.progress(&*progress),
+            }
+        }
+    })
+}

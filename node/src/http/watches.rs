@@ -1,0 +1,217 @@
+//! Watches, and their events as JSON, as server-sent events and as an Atom feed.
+
+use std::convert::Infallible;
+use std::fmt::Write;
+use std::time::{Duration, UNIX_EPOCH};
+
+use axum::Json;
+use axum::extract::Path;
+use axum::http::{HeaderMap, header};
+use axum::response::sse::{self, KeepAlive, Sse};
+use axum::response::{IntoResponse, Response};
+use bibmesh_query::QueryError;
+use bibmesh_query::watch::{Event, WatchId, WatchRequest, WatchSummary};
+use data_encoding::HEXLOWER;
+use futures::StreamExt;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
+
+use super::error::{Body, Failure, Parameters, Reply};
+use super::guard::{Owner, same_secret};
+use super::{App, Shared};
+
+/// How many of the latest events a feed shows.
+const FEED_LENGTH: u64 = 200;
+
+#[derive(Serialize)]
+struct Listed {
+    #[serde(flatten)]
+    summary: WatchSummary,
+    /// The address of its feed, with the key that opens it.
+    feed: String,
+}
+
+#[derive(Deserialize)]
+pub(super) struct Reading {
+    after: Option<u64>,
+    key: Option<String>,
+}
+
+impl App {
+    /// Feed readers send no headers, so a watch's events can also be read with a key that opens
+    /// nothing else.
+    fn feed_key(&self, id: WatchId) -> String {
+        HEXLOWER.encode(&Sha256::digest(format!("{id}/{}", self.node.home().token()))[..16])
+    }
+
+    /// Checks the caller, and brings the log up to date. Returns whether that is certain.
+    async fn open_log(
+        &self,
+        id: &str,
+        key: Option<&str>,
+        headers: &HeaderMap,
+    ) -> Reply<(WatchId, bool)> {
+        if !key.zip(id.parse().ok()).is_some_and(|(key, id)| same_secret(key, &self.feed_key(id))) {
+            self.audience(headers, false)?;
+        }
+        let id = id.parse()?;
+        match self.node.peer().collect_events(Some(id)).await {
+            Err(QueryError::OutOfReach(_)) => Ok((id, false)),
+            outcome => Ok(outcome.map(|()| (id, true))?),
+        }
+    }
+}
+
+pub(super) async fn list(_: Owner, app: Shared) -> Reply<Json<Value>> {
+    let peer = app.node.peer();
+    let complete = peer.collect_events(None).await.is_ok();
+    let listed = |summary: WatchSummary| Listed {
+        feed: format!("/api/v1/watches/{}/feed.atom?key={}", summary.id, app.feed_key(summary.id)),
+        summary,
+    };
+    Ok(Json(
+        json!({ "watches": peer.watches()?.into_iter().map(listed).collect::<Vec<_>>(), "complete": complete }),
+    ))
+}
+
+pub(super) async fn add(
+    _: Owner,
+    app: Shared,
+    Body(request): Body<WatchRequest>,
+) -> Reply<Json<Value>> {
+    let adding = app.node.detached(|node| async move {
+        node.federation().await?;
+        Ok(node.peer().add_watch(request).await?)
+    });
+    Ok(Json(json!({ "id": adding.await? })))
+}
+
+pub(super) async fn remove(_: Owner, app: Shared, Path(id): Path<String>) -> Reply<Json<Value>> {
+    let id: WatchId = id.parse()?;
+    app.node.detached(|node| async move { Ok(node.peer().remove_watch(id).await?) }).await?;
+    Ok(Json(json!({ "removed": id })))
+}
+
+pub(super) async fn events(
+    app: Shared,
+    Path(id): Path<String>,
+    Parameters(reading): Parameters<Reading>,
+    headers: HeaderMap,
+) -> Reply<Json<Value>> {
+    let (id, complete) = app.open_log(&id, reading.key.as_deref(), &headers).await?;
+    Ok(Json(
+        json!({ "events": app.node.peer().events(id, reading.after.unwrap_or(0))?, "complete": complete }),
+    ))
+}
+
+pub(super) async fn stream(
+    app: Shared,
+    Path(id): Path<String>,
+    Parameters(reading): Parameters<Reading>,
+    headers: HeaderMap,
+) -> Reply<Response> {
+    let (id, _) = app.open_log(&id, reading.key.as_deref(), &headers).await?;
+    let resumed = headers.get("last-event-id").and_then(|seq| seq.to_str().ok()?.parse().ok());
+    let next = move |after: u64| {
+        let peer = app.node.peer();
+        async move {
+            let events = peer.next_events(id, after).await.ok()?;
+            let last = events.last()?.seq;
+            Some((futures::stream::iter(events), last))
+        }
+    };
+    let message = |event: Event| {
+        Ok::<_, Infallible>(
+            sse::Event::default().id(event.seq.to_string()).data(json!(event).to_string()),
+        )
+    };
+    let messages = futures::stream::unfold(resumed.or(reading.after).unwrap_or(0), next)
+        .flatten()
+        .map(message);
+    Ok(Sse::new(messages).keep_alive(KeepAlive::default()).into_response())
+}
+
+fn escape(text: &str) -> String {
+    let legal = bibmesh_ontology::text::tidy(text).replace(['\u{fffe}', '\u{ffff}'], "");
+    legal.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+/// `Sun, 06 Nov 1994 08:49:37 GMT` rearranged as RFC 3339 has it.
+fn timestamp(milliseconds: u64) -> String {
+    let date = httpdate::fmt_http_date(UNIX_EPOCH + Duration::from_millis(milliseconds));
+    let month = "JanFebMarAprMayJunJulAugSepOctNovDec".find(&date[8..11]).unwrap_or(0) / 3 + 1;
+    format!("{}-{month:02}-{}T{}Z", &date[12..16], &date[5..7], &date[17..25])
+}
+
+fn entry(id: WatchId, event: &Event) -> String {
+    let mut entry = format!(
+        "<entry><id>urn:bibmesh:watch:{id}:{}</id><updated>{}</updated>",
+        event.seq,
+        timestamp(event.received)
+    );
+    let (title, summary) = match &event.paper {
+        Some(paper) => {
+            paper.authors.iter().for_each(|name| {
+                _ = write!(entry, "<author><name>{}</name></author>", escape(name))
+            });
+            let link = paper
+                .doi
+                .as_ref()
+                .map(|doi| format!("https://doi.org/{doi}"))
+                .or(paper.urls.first().cloned());
+            link.inspect(|link| _ = write!(entry, "<link href=\"{}\"/>", escape(link)));
+            let facts = [
+                paper.venue.clone(),
+                paper.year.map(|year| year.to_string()),
+                Some(format!("from {}", event.from)),
+            ];
+            (paper.title.clone(), facts.into_iter().flatten().collect::<Vec<_>>().join(", "))
+        }
+        None => {
+            let values = event
+                .bindings
+                .iter()
+                .flatten()
+                .map(|(name, term)| format!("?{name} = {}", term["value"]));
+            (values.collect::<Vec<_>>().join(", "), format!("from {}", event.from))
+        }
+    };
+    format!(
+        "{entry}<title>{}</title><content type=\"text\">{}</content></entry>\n",
+        escape(&title),
+        escape(&summary)
+    )
+}
+
+pub(super) async fn feed(
+    app: Shared,
+    Path(id): Path<String>,
+    Parameters(reading): Parameters<Reading>,
+    headers: HeaderMap,
+) -> Reply<Response> {
+    let (id, _) = app.open_log(&id, reading.key.as_deref(), &headers).await?;
+    let peer = app.node.peer();
+    let watch = peer.watches()?.into_iter().find(|watch| watch.id == id);
+    let watch = watch.ok_or_else(|| Failure::from(QueryError::NoSuchWatch(id.to_string())))?;
+    let events = peer.events(id, watch.events.saturating_sub(FEED_LENGTH))?;
+    let mut feed = format!(
+        "<?xml version=\"1.0\" encoding=\"utf-8\"?>\n<feed xmlns=\"http://www.w3.org/2005/Atom\">\n\
+         <id>urn:bibmesh:watch:{id}</id><title>bibmesh: {}</title><updated>{}</updated><author><name>{}</name></author>\n",
+        escape(&watch.request.to_string()),
+        timestamp(events.last().map_or(watch.created, |event| event.received)),
+        escape(&app.node.name()),
+    );
+    feed.extend(events.iter().rev().map(|event| entry(id, event)));
+    Ok(([(header::CONTENT_TYPE, "application/atom+xml")], feed + "</feed>\n").into_response())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn times_are_written_as_atom_wants_them() {
+        assert_eq!(timestamp(784_111_777_000), "1994-11-06T08:49:37Z");
+    }
+}

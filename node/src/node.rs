@@ -1,0 +1,170 @@
+use std::sync::Arc;
+
+use bibmesh_index::{Disk, Inbox, Settings, Table};
+use bibmesh_query::Peer;
+use bibmesh_store::Store;
+use parking_lot::{Mutex, RwLock};
+use tokio::sync::Notify;
+use tokio::task::JoinSet;
+
+use crate::error::{NodeError, Result};
+use crate::home::{FEDERATION_FILE, Home, touch_privately};
+use crate::net::Network;
+use crate::serve::ServeOptions;
+
+/// A peer with its home open. It reaches its federation as a client until it is told to
+/// [`serve`](Node::serve).
+pub struct Node {
+    pub(crate) store: Arc<Store>,
+    pub(crate) network: Arc<Network>,
+    pub(crate) settings: Settings,
+    session: RwLock<Session>,
+    pub(crate) serving: RwLock<Option<ServeOptions>>,
+    /// Held while the federation is founded, joined or left.
+    pub(crate) joining: tokio::sync::Mutex<()>,
+    /// Tells the task that publishes that there is something to publish.
+    pub(crate) changed: Arc<Notify>,
+    /// The work that a serving peer does for its current federation.
+    pub(crate) chores: Mutex<JoinSet<()>>,
+    // Last, so that the lock outlives everything that has files open.
+    pub(crate) home: Home,
+}
+
+/// A peer in one federation, or in none.
+#[derive(Clone)]
+struct Session {
+    peer: Arc<Peer>,
+    disk: Option<Disk>,
+}
+
+impl Node {
+    /// Opens the knowledge base and the federation that are in `home`.
+    pub async fn open(home: Home) -> Result<Arc<Self>> {
+        Self::open_with(home, Settings::default()).await
+    }
+
+    /// As [`Node::open`], with other timing and limits.
+    pub async fn open_with(home: Home, settings: Settings) -> Result<Arc<Self>> {
+        let path = home.path().to_owned();
+        touch_privately(&path.join(Store::FILE))?;
+        let opening = tokio::task::spawn_blocking(move || {
+            let file = path.join(FEDERATION_FILE);
+            Ok::<_, NodeError>((
+                Store::open(&path)?,
+                file.exists().then(|| Disk::open(&file)).transpose()?,
+            ))
+        });
+        let advice = || {
+            NodeError::Home(format!(
+                "{} is damaged; restore it from a backup",
+                home.path().display()
+            ))
+        };
+        let (store, disk) = opening.await.map_err(|_| advice())??;
+        let (store, network) = (Arc::new(store), Network::start(home.identity())?);
+        let open = |disk: &Disk| {
+            Table::open(home.identity().clone(), disk.clone(), network.clone(), settings.clone())
+        };
+        let table = disk.as_ref().map(open).transpose()?.flatten();
+        let session = RwLock::new(Session { peer: Peer::new("", store.clone(), None), disk: None });
+        let (serving, joining, changed, chores) = Default::default();
+        let node = Arc::new(Self {
+            store,
+            network,
+            settings,
+            session,
+            serving,
+            joining,
+            changed,
+            chores,
+            home,
+        });
+        node.enter(table.zip(disk));
+        node.peer().restore_history(node.home.state().history);
+        Ok(node)
+    }
+
+    /// What searches, queries and watches are asked of.
+    pub fn peer(&self) -> Arc<Peer> {
+        self.session.read().peer.clone()
+    }
+
+    /// Its libp2p peer id.
+    pub fn peer_id(&self) -> String {
+        self.home.identity().id().to_string()
+    }
+
+    /// Its home.
+    pub fn home(&self) -> &Home {
+        &self.home
+    }
+
+    /// Its connections.
+    pub fn network(&self) -> &Arc<Network> {
+        &self.network
+    }
+
+    /// The group's name, as `init` set it, or else one made from the peer's id.
+    pub fn name(&self) -> String {
+        self.home.state().name.unwrap_or_else(|| format!("group-{:?}", self.home.identity().id()))
+    }
+
+    pub(crate) fn is_serving(&self) -> bool {
+        self.serving.read().is_some()
+    }
+
+    pub(crate) fn table(&self) -> Option<Arc<Table>> {
+        self.peer().table().cloned()
+    }
+
+    pub(crate) fn disk(&self) -> Option<Disk> {
+        self.session.read().disk.clone()
+    }
+
+    /// Goes on in another federation, or in none.
+    pub(crate) fn enter(self: &Arc<Self>, federation: Option<(Arc<Table>, Disk)>) {
+        let (table, disk) = federation.unzip();
+        if let Some(table) = &table {
+            self.network.deliver_to(Arc::downgrade(table) as std::sync::Weak<dyn Inbox>);
+        }
+        let peer = Peer::new(&self.name(), self.store.clone(), table);
+        peer.restore_history(self.peer().history());
+        *self.session.write() = Session { peer, disk };
+        self.restart_chores();
+    }
+
+    /// Runs work to its end even if the caller gives up, which a half-done publication needs.
+    pub(crate) async fn detached<T: Send + 'static, F>(
+        self: &Arc<Self>,
+        work: impl FnOnce(Arc<Self>) -> F,
+    ) -> Result<T>
+    where
+        F: Future<Output = Result<T>> + Send + 'static,
+    {
+        tokio::spawn(work(self.clone())).await?
+    }
+
+    /// Runs work that waits for the disk, or takes long, on a thread for such work.
+    pub(crate) async fn blocking<T: Send + 'static>(
+        self: &Arc<Self>,
+        work: impl FnOnce(&Self) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let node = self.clone();
+        tokio::task::spawn_blocking(move || work(&node)).await?
+    }
+
+    /// Saves what is kept only in memory. A serving peer also hands over what only it may hold.
+    pub async fn close(&self) -> Result<()> {
+        let was_serving = self.serving.write().take().is_some();
+        let mut chores = std::mem::take(&mut *self.chores.lock());
+        if let Some(table) = self.table().filter(|_| was_serving) {
+            chores.shutdown().await;
+            if let Ok(Err(error)) =
+                tokio::time::timeout(self.settings.timeout / 2, table.step_back()).await
+            {
+                tracing::warn!(%error, "the hand-over failed");
+            }
+        }
+        self.home.update(|state| state.history = self.peer().history())
+    }
+}

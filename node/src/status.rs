@@ -1,0 +1,279 @@
+//! How a peer is doing, in numbers and in plain words.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use bibmesh_index::Table;
+use bibmesh_query::watch::MOST_PARTIAL_MATCHES;
+use serde::{Deserialize, Serialize};
+
+use crate::error::Result;
+use crate::{Member, Node};
+
+/// How long a member that was asked to dial this peer is given to do it.
+const DIAL_BACK_TIME: Duration = Duration::from_millis(1500);
+
+/// Whether other peers can open connections to this one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Reachability {
+    /// It does not listen.
+    NotServing,
+    /// No other member is up to try.
+    Unknown,
+    /// A member has dialed it.
+    Direct,
+    /// Only through a relay.
+    Relayed,
+    /// A member tried, and failed.
+    Unreachable,
+}
+
+/// One of a peer's collections.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct CollectionStatus {
+    /// Its name.
+    pub name: String,
+    /// Whether it is kept from all other peers.
+    pub private: bool,
+    /// How many entries it has.
+    pub entries: u64,
+    /// How many triples were imported into it as such.
+    pub triples: u64,
+    /// Where it was last imported from.
+    pub origin: String,
+    /// Whether it is imported again when its file changes.
+    pub followed: bool,
+}
+
+/// A peer's place in its federation.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct FederationStatus {
+    /// The federation's id.
+    pub id: String,
+    /// How many members there are, this peer included.
+    pub members: usize,
+    /// How many of them are up.
+    pub online: usize,
+    /// Whether this peer may invite and revoke.
+    pub admin: bool,
+    /// Whether it holds shards.
+    pub seated: bool,
+    /// How many members do.
+    pub seats: usize,
+    /// On how many of them everything should be kept.
+    pub replicas: u8,
+    /// On how many it is.
+    pub copies: usize,
+    /// About how many changed triples have yet to be placed or withdrawn.
+    pub triples_to_place: u64,
+    /// How many of this peer's shards wait to be acknowledged.
+    pub shards_to_deliver: usize,
+    /// The size of what it has published.
+    pub published_bytes: u64,
+    /// The size of what it holds for others.
+    pub held_bytes: u64,
+    /// How many watches it has.
+    pub watches: usize,
+    /// How many partial matches it keeps for the federation's watches.
+    pub partial_matches: usize,
+}
+
+/// Health and counts.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Status {
+    /// The group's name.
+    pub name: String,
+    /// The libp2p peer id.
+    pub peer_id: String,
+    /// The version of bibmesh.
+    pub version: String,
+    /// Where the home is.
+    pub home: String,
+    /// The name of the taxonomy.
+    pub taxonomy: String,
+    /// Whether `serve` runs.
+    pub serving: bool,
+    /// Where it listens.
+    pub listen: Vec<String>,
+    /// Whether others can connect to it.
+    pub reachability: Reachability,
+    /// How many papers it holds, private ones included.
+    pub papers: u64,
+    /// How many triples.
+    pub triples: u64,
+    /// Its collections.
+    pub collections: Vec<CollectionStatus>,
+    /// Its federation, if it is in one.
+    pub federation: Option<FederationStatus>,
+    /// Whether all that it shares is acknowledged by the federation.
+    pub synced: bool,
+    /// What is wrong or unfinished, and what to do about it.
+    pub advice: Vec<String>,
+}
+
+impl Node {
+    /// This peer's collections, by name.
+    pub fn collections(&self) -> Result<Vec<CollectionStatus>> {
+        let followed = self.home.state().followed;
+        let status = |c: bibmesh_store::Collection| CollectionStatus {
+            followed: followed.contains_key(&c.name),
+            name: c.name,
+            private: c.private,
+            entries: c.entries,
+            triples: c.triples,
+            origin: c.origin,
+        };
+        Ok(self.store.snapshot().collections()?.into_iter().map(status).collect())
+    }
+
+    /// Health and counts. It asks every member for a sign of life.
+    pub async fn status(self: &Arc<Self>) -> Result<Status> {
+        let (snapshot, members) = (self.store.snapshot(), self.members().await);
+        let mut status = Status {
+            name: self.name(),
+            peer_id: self.peer_id(),
+            version: env!("CARGO_PKG_VERSION").into(),
+            home: self.home.path().display().to_string(),
+            taxonomy: snapshot.taxonomy()[bibmesh_ontology::TopicId::ROOT].name.clone(),
+            serving: self.is_serving(),
+            listen: self.addresses().iter().map(ToString::to_string).collect(),
+            reachability: self.reachability(&members).await,
+            papers: snapshot.paper_count()?,
+            triples: self.blocking(move |_| Ok(snapshot.triple_count()?)).await?,
+            collections: self.collections()?,
+            federation: None,
+            synced: false,
+            advice: Vec::new(),
+        };
+        if let Some(table) = self.table() {
+            let federation = self.federation_status(&table, &members)?;
+            status.synced = federation.triples_to_place == 0 && federation.shards_to_deliver == 0;
+            status.federation = Some(federation);
+        }
+        status.advice = self.advise(&status, &members).await;
+        Ok(status)
+    }
+
+    fn federation_status(&self, table: &Table, members: &[Member]) -> Result<FederationStatus> {
+        let (peer, roster, health) = (self.peer(), table.roster(), table.health()?);
+        Ok(FederationStatus {
+            id: roster.federation().to_string(),
+            members: members.len(),
+            online: members.iter().filter(|member| member.online).count(),
+            admin: roster.is_admin(table.me()),
+            seated: health.seated,
+            seats: health.seats,
+            replicas: table.charter().replicas,
+            copies: health.copies,
+            triples_to_place: peer.backlog()?,
+            shards_to_deliver: health.pending,
+            published_bytes: health.published_bytes,
+            held_bytes: health.held_bytes,
+            watches: peer.watches()?.len(),
+            partial_matches: peer.partial_matches(),
+        })
+    }
+
+    async fn reachability(&self, members: &[Member]) -> Reachability {
+        if !self.is_serving() {
+            return Reachability::NotServing;
+        }
+        let witness = members
+            .iter()
+            .find(|member| member.online && !member.this)
+            .and_then(|m| m.peer_id.parse().ok());
+        if let Some(witness) = witness.filter(|_| !self.network.was_dialed()) {
+            let asking = async {
+                let _ = self.network.ask_to_be_dialed(witness).await;
+                while !self.network.was_dialed() {
+                    tokio::time::sleep(DIAL_BACK_TIME / 100).await;
+                }
+            };
+            let _ = tokio::time::timeout(DIAL_BACK_TIME, asking).await;
+        }
+        match witness {
+            _ if self.network.was_dialed() => Reachability::Direct,
+            None => Reachability::Unknown,
+            Some(_) if self.addresses().iter().any(|a| a.to_string().contains("p2p-circuit")) => {
+                Reachability::Relayed
+            }
+            Some(_) => Reachability::Unreachable,
+        }
+    }
+
+    async fn advise(&self, status: &Status, members: &[Member]) -> Vec<String> {
+        let mut advice = Vec::new();
+        let mut say = |applies: bool, words: String| advice.extend(applies.then_some(words));
+        say(
+            status.collections.is_empty(),
+            "Nothing is imported yet; `bibmesh import FILE` takes a bibliography.".into(),
+        );
+        for (name, followed) in self.home.state().followed {
+            say(
+                followed.trouble.is_some(),
+                format!(
+                    "Collection {name} may be out of date: {}.",
+                    followed.trouble.unwrap_or_default()
+                ),
+            );
+        }
+        let Some(federation) = &status.federation else {
+            say(true, "This peer is in no federation; `bibmesh serve` founds one, and `bibmesh join TICKET` joins one.".into());
+            return advice;
+        };
+        if federation.online <= usize::from(status.serving) && self.was_put_out().await {
+            say(true, "This peer has been revoked; `bibmesh leave` forgets the federation and keeps the papers.".into());
+            return advice;
+        }
+        let FederationStatus { copies, replicas, .. } = *federation;
+        say(
+            !status.serving,
+            "This peer is not serving, so searches by words miss its papers; run `bibmesh serve`."
+                .into(),
+        );
+        say(
+            federation.members == 1,
+            "This peer is alone; `bibmesh invite` makes a ticket for another group.".into(),
+        );
+        say(
+            status.reachability == Reachability::Unreachable,
+            "Other peers cannot connect to this one; open its port, or have a member that can be reached serve with --relay.".into(),
+        );
+        say(
+            federation.members > 1 && copies < replicas.into(),
+            format!(
+                "Everything is kept on {copies} of the {replicas} peers that it should be; more members that serve will mend that."
+            ),
+        );
+        let away: Vec<&str> = members
+            .iter()
+            .filter(|m| m.seated && !m.online && !m.this)
+            .map(|m| m.name.as_str())
+            .collect();
+        let spare = (federation.seats - 1).min(2 * usize::from(replicas) - 2) / 2;
+        let consequence = match away.len() > spare {
+            true => {
+                "exact answers may be incomplete and publishing waits until they return; revoke any that is gone for good"
+            }
+            false => "others stand in, and after an hour take over their shards",
+        };
+        say(!away.is_empty(), format!("Away: {}; {consequence}.", away.join(", ")));
+        let how = if status.serving {
+            "that goes on in the background"
+        } else {
+            "`bibmesh sync` does that"
+        };
+        say(!status.synced, format!("Some changes are not yet placed in the federation; {how}."));
+        say(
+            federation.partial_matches >= MOST_PARTIAL_MATCHES,
+            format!(
+                "This peer keeps {MOST_PARTIAL_MATCHES} partial matches for watches, the most it will; some watches miss events."
+            ),
+        );
+        advice
+    }
+}

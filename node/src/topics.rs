@@ -1,0 +1,171 @@
+//! The taxonomy with the federation's counts, and a paper's topics.
+
+use std::sync::Arc;
+
+use bibmesh_ontology::{Description, PaperId, TopicId};
+use bibmesh_similarity::{Context, topic_similarity};
+use bibmesh_store::Audience;
+use serde::{Deserialize, Serialize};
+
+use crate::Node;
+use crate::error::{NodeError, Result};
+
+/// A topic, and how many papers lie within it.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TopicCount {
+    /// Empty for the root.
+    pub code: String,
+    /// Its name.
+    pub name: String,
+    /// The codes of the topics above it.
+    pub parents: Vec<String>,
+    /// How many subtopics it has.
+    pub subtopics: usize,
+    /// On this peer.
+    pub papers: u64,
+    /// On all peers together; a paper that two groups hold counts twice.
+    pub federation: u64,
+    /// How many groups have any.
+    pub groups: usize,
+}
+
+/// One group's papers within a topic.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Group {
+    /// Its name.
+    pub name: String,
+    /// Whether it is this peer.
+    pub this: bool,
+    /// How many papers it has within the topic.
+    pub papers: u32,
+    /// The topics there that it has papers on, with how many, the largest first.
+    pub topics: Vec<(String, u32)>,
+}
+
+/// A topic with its surroundings.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TopicPage {
+    /// The topic itself.
+    #[serde(flatten)]
+    pub topic: TopicCount,
+    /// The topics above it, from the top, without the root.
+    pub path: Vec<TopicCount>,
+    /// The topics right below it.
+    pub children: Vec<TopicCount>,
+    /// The groups that have papers within it, those with the most first.
+    pub holders: Vec<Group>,
+    /// Whether a quorum vouched for the counts.
+    pub complete: bool,
+}
+
+impl Node {
+    /// A topic by code, name or path, or with `None` the root.
+    pub async fn topic(&self, wanted: Option<&str>, audience: Audience) -> Result<TopicPage> {
+        let taxonomy = self.store.snapshot().taxonomy().clone();
+        let id = wanted
+            .filter(|wanted| !wanted.is_empty())
+            .map_or(Ok(TopicId::ROOT), |wanted| taxonomy.find(wanted))?;
+        let tables = [&[id][..], &taxonomy[id].children].concat();
+        let (interests, complete) = self.peer().interests(&tables, audience).await;
+        let count = |id: &TopicId| {
+            let (topic, within) = (
+                &taxonomy[*id],
+                interests.iter().map(|(_, interest)| u64::from(interest.within(*id))),
+            );
+            TopicCount {
+                code: topic.code.clone(),
+                name: topic.name.clone(),
+                parents: topic
+                    .parents
+                    .iter()
+                    .map(|parent| taxonomy[*parent].code.clone())
+                    .collect(),
+                subtopics: topic.children.len(),
+                papers: within.clone().next().unwrap_or(0),
+                federation: within.clone().sum(),
+                groups: within.filter(|papers| *papers > 0).count(),
+            }
+        };
+        let group =
+            |(position, (name, interest)): (usize, &(String, bibmesh_similarity::Interest))| {
+                let below = interest
+                    .main_topics()
+                    .into_iter()
+                    .filter(|topic| taxonomy.is_within(*topic, id));
+                let topics = below
+                    .map(|topic| (taxonomy[topic].code.clone(), interest.exactly(topic)))
+                    .collect();
+                Group {
+                    name: name.clone(),
+                    this: position == 0,
+                    papers: interest.within(id),
+                    topics,
+                }
+            };
+        let mut holders: Vec<Group> =
+            interests.iter().enumerate().map(group).filter(|group| group.papers > 0).collect();
+        holders.sort_by_key(|group| std::cmp::Reverse(group.papers));
+        let above = taxonomy[id]
+            .lineage
+            .iter()
+            .rev()
+            .map(|(topic, _)| topic)
+            .filter(|topic| ![id, TopicId::ROOT].contains(topic));
+        let (path, children) =
+            (above.map(count).collect(), taxonomy[id].children.iter().map(count).collect());
+        Ok(TopicPage { topic: count(&id), path, children, holders, complete })
+    }
+
+    /// Sim(a, b) of Gao et al.
+    pub fn similarity(&self, a: &str, b: &str) -> Result<f64> {
+        let taxonomy = self.store.snapshot().taxonomy().clone();
+        Ok(topic_similarity(&taxonomy, taxonomy.find(a)?, taxonomy.find(b)?))
+    }
+
+    /// The codes of up to three topics for each text, best first.
+    pub fn classify(&self, texts: &[Description]) -> Vec<Vec<String>> {
+        let (snapshot, context) = (self.store.snapshot(), Context::default());
+        let codes = |topics: Vec<TopicId>| {
+            topics.into_iter().map(|topic| snapshot.taxonomy()[topic].code.clone()).collect()
+        };
+        texts.iter().map(|text| codes(snapshot.classifier().classify(text, &context))).collect()
+    }
+
+    /// Gives one of this peer's papers these topics, whatever later imports say. `None` hands the
+    /// decision back to the entry and the classifier. Returns the codes that it then has.
+    pub async fn correct(
+        self: &Arc<Self>,
+        id: PaperId,
+        topics: Option<Vec<String>>,
+    ) -> Result<Vec<String>> {
+        self.blocking(move |node| {
+            let taxonomy = node.store.snapshot().taxonomy().clone();
+            let find = |names: Vec<String>| {
+                names.iter().map(|name| taxonomy.find(name)).collect::<Result<Vec<_>, _>>()
+            };
+            let topics = topics.map(find).transpose()?;
+            if topics
+                .as_ref()
+                .is_some_and(|topics| topics.len() > 3 || topics.contains(&TopicId::ROOT))
+            {
+                return Err(NodeError::Refused(
+                    "a paper has at most three topics, all below the root".into(),
+                ));
+            }
+            let mut change = node.store.import()?;
+            change.correct(id, topics.as_deref())?;
+            change.commit()?;
+            node.changed.notify_one();
+            let paper = node.store.snapshot().paper(id, Audience::Home)?;
+            Ok(paper
+                .iter()
+                .flat_map(|paper| &paper.topics)
+                .map(|topic| taxonomy[*topic].code.clone())
+                .collect())
+        })
+        .await
+    }
+}
