@@ -11,16 +11,7 @@ pub(crate) fn detect(head: &str, by_extension: Option<Format>) -> Result<Format,
     if let Some(root) = xml_root(head).filter(|_| !starts_with_triple(head)) {
         return xml_format(root, head, by_extension);
     }
-    // A table's cells may hold lines of any format, but only below its header.
-    let marked = lines(head).find_map(|line| Some((line, format_of_line(line)?)));
-    let above = marked.and_then(|(line, _)| head.split(line).next()).unwrap_or(head);
-    let by_content = json_format(head)
-        .or_else(|| aminer::is_aminer(above).then_some(Format::Aminer))
-        .or_else(|| {
-            table::format(above)
-                .filter(|_| marked.is_none() || marked.map(|(_, format)| format) != by_extension)
-        })
-        .or(marked.map(|(_, format)| format));
+    let by_content = json_format(head).or_else(|| text_format(head, by_extension));
     match (by_content, by_extension) {
         // Much Turtle starts like N-Triples, and all N-Triples is Turtle.
         (Some(Format::NTriples), Some(Format::NTriples)) => Ok(Format::NTriples),
@@ -40,6 +31,19 @@ pub(crate) fn detect(head: &str, by_extension: Option<Format>) -> Result<Format,
 
 fn lines(head: &str) -> impl Iterator<Item = &str> {
     head.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty())
+}
+
+fn text_format(head: &str, by_extension: Option<Format>) -> Option<Format> {
+    let marked = lines(head).find_map(|line| Some((line, format_of_line(line)?)));
+    let Some((line, format)) = marked else {
+        return aminer::is_aminer(head).then_some(Format::Aminer).or_else(|| table::format(head));
+    };
+    if by_extension == Some(format) {
+        return by_extension;
+    }
+    // A table's cells may hold lines of any format, but only below its header.
+    let above = head.split(line).next().filter(|above| !above.starts_with(['%', '#']));
+    above.and_then(table::format).or(Some(format))
 }
 
 /// The format that this line could only be from.

@@ -43,6 +43,11 @@ impl<'a> Sink<'a> {
         Self { file, position, keys: Keys::default(), is_unused: true, each }
     }
 
+    /// The line that is being read.
+    pub(crate) fn line(&self) -> u64 {
+        self.position.line()
+    }
+
     /// Whether the file has yielded nothing.
     pub(crate) fn is_unused(&self) -> bool {
         self.is_unused

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::io;
 
-use super::syntax::{self, Fault, Piece, Record, starts_field};
+use super::syntax::{self, Fault, Piece, Record, is_type_part, starts_field};
 use crate::input::{Text, count_newlines};
 use crate::limits::MAX_ENTRY_BYTES;
 
@@ -17,7 +17,7 @@ const COMMENTED_BLOCKS: usize = 256;
 /// Whether a line starts with `@word{` or `@word(`, or is `@word` alone.
 pub(crate) fn starts_record(line: &str) -> bool {
     let Some(rest) = line.trim_start().strip_prefix('@').map(str::trim_start) else { return false };
-    let after = rest.trim_start_matches(|c: char| c.is_ascii_alphanumeric());
+    let after = rest.trim_start_matches(is_type_part);
     after.len() < rest.len() && matches!(after.trim_start().chars().next(), None | Some('{' | '('))
 }
 
@@ -65,7 +65,8 @@ impl<'a> Records<'a> {
             Some(Fault::OpenRecord) => {
                 self.look_ahead(1)?;
                 // At the very end, the file may have been cut short.
-                if !(reaches_end && self.ahead.is_empty()) && !has_swallowed_fields(&record) {
+                let ends_file = reaches_end && self.ahead.is_empty();
+                if !ends_file && !has_swallowed_fields(&record) {
                     record.fault = None;
                     record.repairs.push((0, "the closing `}` is missing".into()));
                 }

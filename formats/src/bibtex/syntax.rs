@@ -32,7 +32,7 @@ pub(super) enum Fault {
     OpenValue(String),
     #[error("the entry is never closed")]
     OpenRecord,
-    #[error("`{{` is missing after the entry's type")]
+    #[error("the entry does not start with `@type{{`")]
     NoBrace,
     #[error("expected `name = value`, but found `{0}`")]
     NoField(String),
@@ -70,7 +70,7 @@ struct Parser<'a> {
 impl<'a> Parser<'a> {
     fn record(&mut self) -> Result<(), Fault> {
         self.take_while(char::is_whitespace);
-        self.record.kind = self.take_while(is_name_part).to_lowercase();
+        self.record.kind = self.take_while(is_type_part).to_lowercase();
         self.skip_blanks();
         let is_braced = self.rest().starts_with('{');
         if self.record.kind == "comment" {
@@ -80,7 +80,7 @@ impl<'a> Parser<'a> {
                 Ok(())
             };
         }
-        if !self.eat(['{', '(']) {
+        if self.record.kind.is_empty() || !self.eat(['{', '(']) {
             return Err(Fault::NoBrace);
         }
         match self.record.kind.as_str() {
@@ -281,6 +281,10 @@ impl<'a> Parser<'a> {
             self.take_while(char::is_whitespace);
         }
     }
+}
+
+pub(super) fn is_type_part(c: char) -> bool {
+    c.is_ascii_alphanumeric() || matches!(c, '-' | '_')
 }
 
 fn is_name_part(c: char) -> bool {

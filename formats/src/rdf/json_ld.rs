@@ -93,7 +93,7 @@ fn convert(json: &str, scope: &Scope) -> Result<(Vec<Triple>, Vec<&'static str>)
         Term::blank(&[&scope.prefix, label].concat())
     };
     let triples = graph.iter().map(|(terms, _)| super::triple(terms.each_ref(), blank));
-    let mut triples = triples.collect::<Result<Vec<_>, _>>()?;
+    let mut triples = triples.collect::<Result<Vec<_>, _>>().map_err(|cause| Stop::At(1, cause))?;
     triples.sort_unstable();
     Ok((triples, warnings))
 }

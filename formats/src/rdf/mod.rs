@@ -7,6 +7,7 @@ mod xml;
 use std::collections::HashMap;
 use std::fmt::Write;
 use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use bibmesh_ontology::{Term, Triple};
 use sophia::api::parser::TripleParser;
@@ -57,7 +58,7 @@ impl Scope {
     }
 
     /// Parsers label anonymous nodes at random, so all are numbered by first appearance.
-    fn triple(&mut self, terms: [impl SophiaTerm; 3]) -> Result<Triple, Stop> {
+    fn triple(&mut self, terms: [impl SophiaTerm; 3]) -> Result<Triple, Cause> {
         triple(terms, |label| {
             if let Some(known) = self.blanks.get(label) {
                 return known.clone();
@@ -72,16 +73,34 @@ impl Scope {
     fn drain<S: TripleSource>(
         &mut self,
         mut source: S,
-        explain: impl FnOnce(S::Error) -> Stop,
+        explain: impl Fn(S::Error) -> Stop,
         sink: &mut Sink,
     ) -> Result<(), Stop> {
-        let sent = source
-            .try_for_each_triple(|triple| sink.emit(Item::Triple(self.triple(triple.to_spo())?)));
-        sent.map_err(|error| match error {
-            StreamError::SourceError(error) => explain(error),
-            StreamError::SinkError(stop) => stop,
-        })
+        let mut triples = Vec::new();
+        loop {
+            let line = sink.line();
+            let has_more = contained(line, || {
+                source
+                    .try_for_some_triple(|triple| {
+                        self.triple(triple.to_spo()).map(|it| triples.push(it))
+                    })
+                    .map_err(|error| match error {
+                        StreamError::SourceError(error) => explain(error),
+                        StreamError::SinkError(cause) => Stop::At(line, cause),
+                    })
+            })?;
+            triples.drain(..).try_for_each(|triple| sink.emit(Item::Triple(triple)))?;
+            if !has_more {
+                return Ok(());
+            }
+        }
     }
+}
+
+/// sophia panics on some malformed text, such as `\u00é`. That is a syntax error like any other.
+fn contained<T>(line: u64, parse: impl FnOnce() -> Result<T, Stop>) -> Result<T, Stop> {
+    let malformed = |_| Err(Stop::At(line, Cause::Syntax("this line is malformed".into())));
+    catch_unwind(AssertUnwindSafe(parse)).unwrap_or_else(malformed)
 }
 
 fn default_base(name: &str) -> String {
@@ -99,7 +118,7 @@ fn default_base(name: &str) -> String {
 fn triple(
     terms: [impl SophiaTerm; 3],
     mut blank: impl FnMut(&str) -> Term,
-) -> Result<Triple, Stop> {
+) -> Result<Triple, Cause> {
     let terms = terms.map(|term| match term.bnode_id() {
         Some(label) => Some(blank(label.as_str())),
         None if term.base_direction().is_some() => None,
@@ -107,7 +126,9 @@ fn triple(
     });
     match terms {
         [Some(subject), Some(predicate), Some(object)] => Ok([subject, predicate, object]),
-        _ => Err(Stop::syntax("RDF 1.2's triple terms and text directions are not supported")),
+        _ => Err(Cause::Syntax(
+            "RDF 1.2's triple terms and text directions are not supported".into(),
+        )),
     }
 }
 

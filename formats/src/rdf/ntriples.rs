@@ -9,7 +9,7 @@ use sophia::api::source::{StreamError, TripleSource};
 use sophia::api::triple::Triple as _;
 use sophia::turtle::parser::nt::NTriplesParser;
 
-use super::{Scope, turtle_cause};
+use super::{Scope, contained, turtle_cause};
 use crate::Item;
 use crate::error::Stop;
 use crate::input::Text;
@@ -21,7 +21,7 @@ pub(crate) fn read_ntriples(mut text: Text, scope: Scope, sink: &mut Sink) -> Re
     while let Some(number) = text.next_line(&mut line)? {
         let triple = match parser.plain(&line) {
             Some(triple) => Some(triple),
-            None => parser.general(&line, number)?,
+            None => contained(number, || parser.general(&line, number))?,
         };
         triple.map_or(Ok(()), |triple| sink.emit(Item::Triple(triple)))?;
     }
@@ -54,8 +54,7 @@ impl<'a> Parser<'a> {
         match parsed {
             Ok(()) => Ok(found),
             Err(StreamError::SourceError(error)) => Err(Stop::At(number, turtle_cause(&error))),
-            Err(StreamError::SinkError(Stop::Here(cause))) => Err(Stop::At(number, cause)),
-            Err(StreamError::SinkError(stop)) => Err(stop),
+            Err(StreamError::SinkError(cause)) => Err(Stop::At(number, cause)),
         }
     }
 

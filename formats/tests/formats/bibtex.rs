@@ -133,6 +133,16 @@ fn a_slip_that_has_one_meaning_is_mended_and_reported() {
 }
 
 #[test]
+fn the_fields_of_an_entry_that_lost_its_head_join_no_other() {
+    let import = bib("@misc{a, title = {A}}\n title = {B}, year = 2002}");
+    assert_eq!((import.titles(), import.years()), (vec!["A"], vec![None]));
+    assert_eq!(
+        shown(&import.warnings),
+        ["a.bib:1: a: the fields after this entry's end belong to no entry"]
+    );
+}
+
+#[test]
 fn only_entries_are_entries() {
     let import = bib("Mail roe@example.org (or call).
          % @misc{no, title = {No}}

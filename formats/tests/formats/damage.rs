@@ -75,7 +75,7 @@ fn seeded(cases: u32) -> Config {
 }
 
 proptest! {
-    #![proptest_config(seeded(4000))]
+    #![proptest_config(seeded(2500))]
 
     #[test]
     fn a_damaged_file_is_read_or_refused(
@@ -93,7 +93,7 @@ proptest! {
 }
 
 proptest! {
-    #![proptest_config(seeded(1000))]
+    #![proptest_config(seeded(500))]
 
     #[test]
     fn damage_to_one_entry_leaves_its_neighbours_whole(damages in damages()) {

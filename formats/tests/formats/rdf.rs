@@ -91,6 +91,16 @@ fn a_syntax_error_names_its_line() {
 }
 
 #[test]
+fn what_the_parser_trips_over_or_the_store_cannot_hold_is_refused_with_its_line() {
+    for name in ["a.nt", "a.ttl"] {
+        for object in ["\"\\u000é\" .", "\"cut\"", "<<( <x:s> <x:p> <x:o> )>> ."] {
+            let error = refusal(name, format!("<x:s> <x:p> <x:o> .\n<x:s> <x:p> {object}"));
+            assert!(matches!(error.line, Some(2 | 3)), "{error}");
+        }
+    }
+}
+
+#[test]
 fn json_ld_stays_offline_and_merges_its_graphs() {
     let error =
         refusal("a.jsonld", "{\n\"@context\": \"https://context.invalid/\", \"name\": \"x\"}");

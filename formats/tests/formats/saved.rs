@@ -62,6 +62,15 @@ fn content_tells_the_format_whatever_the_name() {
 }
 
 #[test]
+fn a_cell_or_a_remark_does_not_pass_for_another_format() {
+    assert_eq!(
+        import("-", "title,year,notes\nA,2001,\"Cite as\n@misc{b, title = {B}}\"").titles(),
+        ["A"]
+    );
+    assert_eq!(import("-", "% author, title, year\n@misc{b, title = {B}}").titles(), ["B"]);
+}
+
+#[test]
 fn a_guessed_encoding_is_reported_with_its_line() {
     let warnings = import("a.bib", WINDOWS_1252.encode(samples::BIBTEX).0).warnings;
     assert!(
