@@ -11,6 +11,7 @@ use async_trait::async_trait;
 use parking_lot::Mutex;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
+use tokio::sync::watch;
 
 use crate::error::Result;
 use crate::roster::{Record, Statement};
@@ -30,7 +31,8 @@ pub struct Traffic {
 
 struct Conditions {
     random: StdRng,
-    inboxes: HashMap<MemberId, Weak<dyn Inbox>>,
+    /// Dropping a peer's sender ends the requests that it is answering.
+    inboxes: HashMap<MemberId, (Weak<dyn Inbox>, watch::Sender<()>)>,
     delay: Range<Duration>,
     loss: f64,
     /// Peers hear only those on the same side.
@@ -72,7 +74,8 @@ impl Network {
 
     /// Lets a peer be reached, until it is unplugged or dropped.
     pub fn plug_in(&self, table: &Arc<Table>) {
-        self.0.lock().inboxes.insert(table.me(), Arc::downgrade(table) as Weak<dyn Inbox>);
+        let inbox = Arc::downgrade(table) as Weak<dyn Inbox>;
+ self.0.lock().inboxes.insert(table.me(), (inbox, watch::Sender::new(())));
     }
 
     /// Makes calls to a peer fail at once, as if its process were gone.
@@ -179,10 +182,15 @@ impl Overlay for Port {
         let inbox = {
             let mut conditions = self.network.0.lock();
             *conditions.traffic.requests.entry(to).or_default() += 1;
-            conditions.inboxes.get(&to).and_then(Weak::upgrade)
+            conditions.inboxes.get(&to).and_then(|(inbox, power)| Some((inbox.upgrade()?, power.subscribe())))
         };
-        let inbox = inbox.ok_or_else(|| CallError::Unreachable("it is not running".into()))?;
-        let reply = inbox.receive(self.me, request).await;
+        let is_off = || CallError::Unreachable("it is not running".into());
+        let (inbox, mut power) = inbox.ok_or_else(is_off)?;
+        let reply = tokio::select! {
+            biased;
+            _ = power.changed() => return Err(is_off()),
+            reply = inbox.receive(self.me, request) => reply,
+        };
         drop(inbox);
         self.network.carry(to, self.me, reply.len()).await;
         Ok(reply)

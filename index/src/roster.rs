@@ -155,6 +155,7 @@ pub struct Roster {
     replicas: u8,
     records: Arc<BTreeMap<Subject, Arc<Record>>>,
     digest: u64,
+    size: usize,
     epoch: Epoch,
     layout: Arc<Layout>,
     previous: Arc<Layout>,
@@ -166,7 +167,7 @@ impl Roster {
         let Charter { founder, replicas, .. } = *charter;
         let layout = Arc::new(Layout::new(&[founder], replicas));
         let (federation, records, previous) = (charter.id(), Arc::default(), layout.clone());
-        Self { federation, founder, replicas, records, digest: 0, epoch: 0, layout, previous }
+        Self { federation, founder, replicas, records, digest: 0, size: 1, epoch: 0, layout, previous }
     }
 
     /// The federation that this is the roster of.
@@ -182,6 +183,16 @@ impl Roster {
         members.dedup();
         members.retain(|member| !self.is_revoked(*member));
         members
+    }
+
+    /// How many members there are.
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    /// Whether anybody but `me` is in.
+    pub fn has_others(&self, me: MemberId) -> bool {
+        self.size > usize::from(self.is_member(me))
     }
 
     /// Whether `peer` was let in and has not been put out.
@@ -288,6 +299,7 @@ impl Roster {
                 break;
             }
         }
+        self.size = self.members().len();
     }
 
     fn admit_record(&mut self, record: &Arc<Record>) -> bool {

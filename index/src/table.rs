@@ -25,8 +25,9 @@ pub use self::read::{Reading, Values};
 pub use self::upkeep::Health;
 pub use self::write::{Edit, Note, Replacement};
 use crate::error::Result;
+use crate::key::{Shard, Slot};
 use crate::protocol::{Ballot, Filled};
-use crate::{Charter, Disk, Identity, Inbox, MemberId, Overlay, Roster};
+use crate::{Charter, Disk, Identity, Inbox, MemberId, Overlay, Payload, Roster};
 
 const CHARTER: &str = "charter";
 const ROSTER: &str = "roster";
@@ -223,20 +224,23 @@ impl Table {
     /// How many triples this peer holds in the shards that it owns, each placement counted.
     pub fn triples_held(&self) -> Result<u64> {
         let roster = self.roster();
-        let mut triples = 0;
+        self.weigh(|shard| roster.layout().owns(self.me(), shard), crate::triples::weight)
+    }
+
+    /// How many values of one payload lie in the shards of which this peer is the first owner.
+    pub fn values_led(&self, payload: Payload) -> Result<u64> {
+        let roster = self.roster();
+        self.weigh(|shard| roster.layout().owners(shard).next() == Some(self.me()), |slot, _| slot.is(payload).into())
+    }
+
+    fn weigh(&self, counts: impl Fn(Shard) -> bool, weight: impl Fn(Slot, &[u8]) -> u64) -> Result<u64> {
         self.disk.read(|view| {
-            let held =
-                view.digests()?.into_iter().filter(|(s, _)| roster.layout().owns(self.me(), *s));
-            held.into_iter().try_for_each(|(shard, _)| {
-                view.parcels(shard, |_, parcel| {
-                    let values = crate::parcel::values(parcel);
-                    triples += values
-                        .map(|(slot, value)| crate::triples::weight(slot, value))
-                        .sum::<u64>();
-                })
-            })
-        })?;
-        Ok(triples)
+            let mut sum = 0;
+            for (shard, _) in view.digests()?.into_iter().filter(|(shard, _)| counts(*shard)) {
+                view.parcels(shard, |_, parcel| sum += crate::parcel::values(parcel).map(|(slot, value)| weight(slot, value)).sum::<u64>())?;
+            }
+            Ok(sum)
+        })
     }
 
     fn state(&self) -> Arc<State> {

@@ -74,7 +74,7 @@ fn refuse<T>(reason: impl Into<String>) -> Result<T> {
 }
 
 fn is_alone(table: &Table) -> bool {
-    table.roster().members().iter().all(|member| *member == table.me())
+    !table.roster().has_others(table.me())
         || table.roster().is_revoked(table.me())
 }
 

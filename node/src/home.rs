@@ -31,6 +31,8 @@ const SCRATCH: &str = "scratch";
 #[serde(default)]
 pub(crate) struct State {
     pub(crate) name: Option<String>,
+    /// Whether there has been a knowledge base, so that a vanished one is not taken for a new one.
+    pub(crate) has_knowledge: bool,
     /// For a federation that this peer founds.
     pub(crate) replicas: Option<u8>,
     /// The port that the system chose for each address, so that others find the peer there again.
@@ -122,7 +124,7 @@ pub(crate) fn check_format(home: &Path) -> Result<()> {
     }
 }
 
-fn damaged(file: &Path) -> NodeError {
+pub(crate) fn damaged(file: &Path) -> NodeError {
     NodeError::Home(format!("{} is damaged; put it back from a backup", file.display()))
 }
 

@@ -8,7 +8,7 @@ use tokio::sync::Notify;
 use tokio::task::JoinSet;
 
 use crate::error::{NodeError, Result};
-use crate::home::{FEDERATION_FILE, Home, touch_privately};
+use crate::home::{FEDERATION_FILE, Home, damaged, touch_privately};
 use crate::net::Network;
 use crate::serve::ServeOptions;
 
@@ -46,7 +46,11 @@ impl Node {
     /// As [`Node::open`], with other timing and limits.
     pub async fn open_with(home: Home, settings: Settings) -> Result<Arc<Self>> {
         let path = home.path().to_owned();
-        touch_privately(&path.join(Store::FILE))?;
+        let knowledge = path.join(Store::FILE);
+        if home.state().has_knowledge && !knowledge.metadata().is_ok_and(|file| file.len() > 0) {
+            return Err(damaged(&knowledge));
+        }
+        touch_privately(&knowledge)?;
         let opening = tokio::task::spawn_blocking(move || {
             let file = path.join(FEDERATION_FILE);
             Ok::<_, NodeError>((
@@ -65,7 +69,9 @@ impl Node {
         let open = |disk: &Disk| {
             Table::open(home.identity().clone(), disk.clone(), network.clone(), settings.clone())
         };
-        let table = disk.as_ref().map(open).transpose()?.flatten();
+        let is_blank = || damaged(&home.path().join(FEDERATION_FILE));
+ let table = disk.as_ref().map(|disk| open(disk)?.ok_or_else(is_blank)).transpose()?;
+ home.update(|state| state.has_knowledge = true)?;
         let session = RwLock::new(Session { peer: Peer::new("", store.clone(), None), disk: None });
         let (serving, joining, changed, chores) = Default::default();
         let node = Arc::new(Self {

@@ -21,6 +21,9 @@ pub enum QueryError {
     /// The request asks for something that cannot be done. The text says what can.
     #[error("{0}")]
     Refused(String),
+    /// None of the formats asked for suits the query's form.
+    #[error("only CONSTRUCT and DESCRIBE can be written as {0}; use json, xml, csv or tsv")]
+    Format(crate::sparql::ResultFormat),
     /// The request went past a stated limit, which the text names.
     #[error("{0}")]
     Limit(String),

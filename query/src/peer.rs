@@ -73,7 +73,7 @@ impl Peer {
     pub(crate) fn federation(&self) -> Option<&Arc<Table>> {
         self.table
             .as_ref()
-            .filter(|table| table.roster().members().iter().any(|m| *m != table.me()))
+            .filter(|table| table.roster().has_others(table.me()))
     }
 
     /// Runs work on the knowledge base where waiting for the disk holds up no other task.

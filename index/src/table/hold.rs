@@ -50,7 +50,7 @@ impl Table {
         let (forged, deliveries) = checking.await;
         let storing = self.disk.change(move |change| {
             let mut receipt = Receipt { forged: forged as u32, ..Receipt::default() };
-            let crowd = triples::crowd_limit(roster.members().len());
+            let crowd = triples::crowd_limit(roster.size());
             for (shard, delivery) in deliveries {
                 let publisher =
                     if let Delivery::Relayed(publisher, _) = delivery { publisher } else { from };

@@ -116,7 +116,7 @@ async fn edit(
     work: impl FnOnce(&mut Placer) -> Result<()> + Send + 'static,
 ) -> Result<HashMap<Key, Cell>> {
     let may_crowd =
-        balance == Balance::Even && crowd_limit(table.roster().members().len()).is_some();
+        balance == Balance::Even && crowd_limit(table.roster().size()).is_some();
     let planning = table.with_own(move |own| {
         let leaves = may_crowd.then(HashMap::new);
         let mut placer = Placer { own, balance, now: Vec::new(), later: Vec::new(), leaves };

@@ -130,7 +130,7 @@ impl Peer {
             asked: cost.requests.len() + silent,
             answered: cost.requests.keys().filter(|member| !table.suspects(**member)).count(),
             candidates: cost.requests.len() + silent,
-            peers: roster.members().len().saturating_sub(1),
+            peers: roster.size().saturating_sub(1),
             complete: cost.unknown == 0,
             missing: cost.silent.iter().map(|member| roster.name(*member)).collect(),
         };

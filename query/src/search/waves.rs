@@ -248,7 +248,7 @@ impl<'a> Run<'a> {
             coverage.peers = self
                 .peer
                 .federation()
-                .map_or(0, |table| table.roster().members().len().saturating_sub(1));
+                .map_or(0, |table| table.roster().size().saturating_sub(1));
             coverage.complete = coverage.peers == 0;
         }
         let mut candidates = Vec::new();

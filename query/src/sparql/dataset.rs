@@ -125,6 +125,7 @@ impl QueryableDataset<'static> for Dataset {
     }
 
     fn externalize_term(&self, id: Id) -> Result<oxrdf::Term> {
+        self.0.check_now_and_then()?;
         Ok(to_oxrdf(&self.0.source.term(id)?))
     }
 }

@@ -41,6 +41,7 @@ pub(super) struct Engine {
     /// Whether the evaluator keeps the rows that it is given.
     hoards: AtomicBool,
     held: AtomicU64,
+    ticks: AtomicU64,
     /// Set once the LIMIT is reached: scans then end, and note how far they got.
     pub(super) coasting: AtomicBool,
     /// The triples that scans have read, and about how many they left.
@@ -70,6 +71,7 @@ impl Engine {
             wanted,
             hoards: AtomicBool::new(false),
             held: AtomicU64::new(0),
+            ticks: AtomicU64::new(0),
             coasting: AtomicBool::new(false),
             scanned: Mutex::default(),
             steps: Mutex::default(),
@@ -120,6 +122,11 @@ impl Engine {
             )));
         }
         Ok(())
+    }
+
+    /// As [`Engine::check`], for callers so frequent that reading the clock would show.
+    pub(super) fn check_now_and_then(&self) -> Result<()> {
+        if self.ticks.fetch_add(1, Relaxed).is_multiple_of(1024) { self.check() } else { Ok(()) }
     }
 
     /// Accounts for rows or triples that stay in memory.

@@ -181,7 +181,7 @@ fn nested(engine: &Arc<Engine>, columns: &[usize], query: &Query, leads: bool) -
                     }
                 }
                 size = (2 * size).min(engine.batch);
-                (rows.len() > 0).then_some(Ok(rows))
+                (rows.len() > 0).then(|| engine.check().map(|()| rows))
             }))
         });
     }

@@ -217,24 +217,28 @@ fn variables_of(pattern: &GraphPattern) -> Vec<Variable> {
 impl Planner<'_> {
     /// Replaces the joins in `pattern`, whose rows will have to pass filters that give `hints`.
     pub(super) fn cut(&mut self, pattern: &mut GraphPattern, hints: &Hints) -> Result<()> {
-        use GraphPattern as P;
-        if is_plannable(pattern) {
+        // A join that the evaluator must do still goes through a plan, which keeps the time.
+        if is_plannable(pattern) || matches!(pattern, GraphPattern::Join { .. }) {
             let variables = variables_of(pattern);
             let plan = self.plan(pattern, &variables, hints, false)?;
-            let name = NamedNode::new_unchecked(format!("{CALL}{}", self.calls.len()));
+            let name = NamedNode::new_unchecked(format!("{CALL}{}", self.calls.len())).into();
             self.calls.push(Call { variables, plan });
             // The evaluator reads from the inner pattern which variables are certain to be bound.
-            *pattern = P::Service {
-                name: name.into(),
-                inner: Box::new(std::mem::take(pattern)),
-                silent: false,
-            };
+            let inner = Box::new(std::mem::take(pattern));
+            *pattern = GraphPattern::Service { name, inner, silent: false };
             return Ok(());
         }
+        self.cut_within(pattern, hints)
+    }
+
+    fn cut_within(&mut self, pattern: &mut GraphPattern, hints: &Hints) -> Result<()> {
+        use GraphPattern as P;
         let none = Hints::default();
         match pattern {
             P::Filter { inner, expr } => self.cut(inner, &Hints::of(expr).and(hints.clone())),
-            P::Join { left, right } | P::Union { left, right } => {
+            P::Join { left, right } => [left, right]
+.into_iter().filter(|side| !is_loose_path(side)).try_for_each(|side| self.cut(side, hints)),
+ P::Union { left, right } => {
                 self.cut(left, hints).and_then(|()| self.cut(right, hints))
             }
             P::Minus { left, right } => self.cut(left, hints).and_then(|()| self.cut(right, &none)),
@@ -320,7 +324,7 @@ impl Planner<'_> {
             }
             other => {
                 let (variables, mut inner) = (variables_of(other), other.clone());
-                self.cut(&mut inner, hints)?;
+                self.cut_within(&mut inner, hints)?;
                 let mut query = self.base.clone();
                 let columns = variables.iter().filter_map(column).collect();
                 *pattern_of_mut(&mut query) = P::Project { inner: Box::new(inner), variables };

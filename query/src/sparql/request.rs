@@ -162,9 +162,7 @@ impl Sparql {
         match (suited, self.formats.first()) {
             (Some(format), _) => Ok(*format),
             (None, Some(format)) if is_graph => Ok(*format),
-            (None, Some(format)) => Err(QueryError::Refused(format!(
-                "only CONSTRUCT and DESCRIBE can be written as {format}; use json, xml, csv or tsv"
-            ))),
+            (None, Some(format)) => Err(QueryError::Format(*format)),
             (None, None) => Ok(if is_graph { ResultFormat::Turtle } else { ResultFormat::Json }),
         }
     }

@@ -99,9 +99,7 @@ pub(super) fn write(
         serializer.serialize_solutions_to_writer(out, solutions.variables().to_vec())?;
     let mut count = 0u64;
     for solution in solutions.by_ref().take(limit.unwrap_or(usize::MAX)) {
-        if count.is_multiple_of(256) {
-            engine.check()?;
-        }
+        engine.check_now_and_then()?;
         writer.serialize(&solution.map_err(recover)?)?;
         count += 1;
     }

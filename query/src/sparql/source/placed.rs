@@ -101,7 +101,7 @@ impl Source for Placed {
             asked: cost.requests.len(),
             answered: cost.requests.keys().filter(|member| !self.table.suspects(**member)).count(),
             candidates: cost.requests.len(),
-            peers: roster.members().len().saturating_sub(1),
+            peers: roster.size().saturating_sub(1),
             complete: cost.unknown == 0,
             missing: cost.silent.iter().map(|member| roster.name(*member)).collect(),
         };

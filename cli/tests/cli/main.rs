@@ -1,0 +1,15 @@
+//! The binary as users run it: separate processes on loopback, in homes that are thrown away.
+
+#![cfg(unix)]
+#![allow(clippy::unwrap_used, reason = "these are tests, down to their helpers")]
+
+mod federation;
+mod harvest;
+mod http;
+mod install;
+mod lab;
+mod library;
+mod membership;
+mod namespaces;
+mod real;
+mod safety;

@@ -1,0 +1,73 @@
+//! The experiments of the four papers, on the product's own code. Each returns Markdown.
+
+pub mod balance;
+mod gao;
+mod generate;
+mod joins;
+mod liarou;
+mod lookups;
+mod report;
+pub mod routing;
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+
+/// One experiment.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Experiment {
+    /// Searches by words: recall, proofs, and what the directory and the triples cost
+    Routing,
+    /// Gao et al.: recall of topic searches
+    Gao,
+    /// Gao et al.: one peer holding everything against the federation
+    Central,
+    /// Cai and Frank: rounds and requests for patterns, disjunctions and ranges
+    Patterns,
+    /// Requests of a Kademlia lookup against the number of peers
+    Lookups,
+    /// Cai and Frank, Ali et al.: storage load
+    Balance,
+    /// Ali et al.: query load, and sequential against parallel joins
+    Joins,
+    /// Liarou et al.: the two chain algorithms
+    Watches,
+}
+
+/// What the experiments run on.
+#[derive(Clone, Debug)]
+pub struct Setting {
+    /// A folder of BibTeX files with a `queries.txt`, in place of generated ones.
+    pub collections: Option<PathBuf>,
+    /// A folder with LUBM(1), in place of a generated university.
+    pub lubm: Option<PathBuf>,
+    /// Where plots are written.
+    pub plots: PathBuf,
+    /// Of all that is left to chance.
+    pub seed: u64,
+}
+
+impl Setting {
+    fn university(&self) -> Result<Vec<bibmesh_ontology::Triple>> {
+        self.lubm.as_deref().map_or_else(|| Ok(generate::university(self.seed)), crate::data::lubm)
+    }
+}
+
+/// Runs one experiment.
+pub fn run(experiment: Experiment, setting: &Setting) -> Result<String> {
+    let runtime = tokio::runtime::Runtime::new()?;
+    let report = runtime.block_on(async {
+        match experiment {
+            Experiment::Routing => routing::run(setting).await,
+            Experiment::Gao => gao::recall(setting).await,
+            Experiment::Central => gao::central(setting).await,
+            Experiment::Patterns => lookups::patterns(setting).await,
+            Experiment::Lookups => lookups::kademlia(setting).await,
+            Experiment::Balance => balance::run(setting).await,
+            Experiment::Joins => joins::run(setting).await,
+            Experiment::Watches => liarou::run(setting).await,
+        }
+    });
+    runtime.shutdown_background();
+    report
+}

@@ -1,0 +1,12 @@
+//! Whole federations in one process. Tests with separate processes are in `cli/tests`.
+
+#![allow(clippy::unwrap_used, reason = "these are tests, down to their helpers")]
+
+mod faults;
+mod papers;
+mod real;
+mod search;
+mod sparql;
+mod table;
+mod w3c;
+mod watches;

@@ -1,0 +1,65 @@
+//! The stated figures, on the real data.
+
+use bibmesh_index::triples::Balance;
+use bibmesh_query::search::Policy;
+use bibmesh_query::sparql::{Scope, Sparql};
+use bibmesh_tests::experiments::balance;
+use bibmesh_tests::experiments::routing::{Bench, real_collections, split};
+use bibmesh_tests::{Federation, Wiring, data, load_triples};
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs ../shared"]
+async fn lubm_dealt_among_fifteen_peers_gives_every_count_also_with_two_stopped() {
+    let mut federation = Federation::new(Wiring::Tcp, 15, 1).await.unwrap();
+    for (position, hand) in data::deal(&data::lubm(&data::shared("lubm")).unwrap(), 15).into_iter().enumerate() {
+        load_triples(federation.peer(position), "lubm", hand).unwrap();
+    }
+    federation.sync().await.unwrap();
+    let counts = std::fs::read_to_string(data::shared("lubm/counts.tsv")).unwrap();
+    for stopped in [&[][..], &[3, 11]] {
+        stopped.iter().for_each(|position| federation.kill(*position));
+        for line in counts.lines().skip(1) {
+            let [name, stated, inferred] = line.split('\t').collect::<Vec<_>>()[..] else { panic!("{line}") };
+            let query = std::fs::read_to_string(data::shared(&format!("lubm/queries/{name}.rq"))).unwrap();
+            for (infer, count) in [(false, stated), (true, inferred)] {
+                let mut request = Sparql::new(&query, Scope::Exact);
+                request.infer = infer;
+                let (report, _) = federation.peer(0).sparql(request, Vec::new()).await.unwrap();
+                assert_eq!((report.rows.to_string().as_str(), report.coverage.complete), (count, true), "{name}, infer {infer}");
+                if name == "chain" && !infer && stopped.is_empty() {
+                    assert!(report.most_requests_to_one_peer < 40, "{report:?}");
+                }
+            }
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+#[ignore = "needs ../shared"]
+async fn lubm_lies_evenly_on_a_hundred_and_on_a_thousand_peers() {
+    let triples = data::lubm(&data::shared("lubm")).unwrap();
+    let hundred = balance::load(&triples, 100, 100, Balance::Even, 1).await.unwrap();
+    let thousand = balance::load(&triples, 1000, 15, Balance::Even, 1).await.unwrap();
+    assert!(hundred.0 <= 1.6 && hundred.1 <= 3.0 && thousand.0 <= 2.5, "{hundred:?} {thousand:?}");
+}
+
+#[tokio::test(flavor = "multi_thread")]
+#[ignore = "needs ../shared"]
+async fn four_of_the_nineteen_groups_give_most_of_the_top_ten() {
+    let (collections, queries) = real_collections(&data::shared("groups")).unwrap();
+    let bench = Bench::new(Wiring::Tcp, collections.values().cloned().collect(), &queries, 1).await.unwrap();
+    let (recall, agreement) = (bench.recall(Policy::Auto, 4).await.unwrap(), bench.agreement(&collections).await.unwrap());
+    let bytes = bench.published_bytes_per_paper().unwrap();
+    println!("recall {recall:.3} (oracle {:.3}), agreement {agreement:.3}, {bytes:.1} bytes a paper", bench.oracle(4));
+    assert!(recall >= 0.85 && agreement >= 0.95 && bytes <= 128.0);
+}
+
+#[tokio::test(start_paused = true)]
+#[ignore = "needs ../shared"]
+async fn eight_of_four_hundred_peers_give_most_of_the_top_ten_and_a_few_more_prove_it() {
+    let (collections, queries) = real_collections(&data::shared("groups")).unwrap();
+    let bench = Bench::new(Wiring::Simulated, split(&collections, 390), &queries, 1).await.unwrap();
+    let (recall, asked) = (bench.recall(Policy::Auto, 8).await.unwrap(), bench.asked_for_proof().await.unwrap());
+    println!("recall {recall:.3} (oracle {:.3}); a proof asks {asked:.1} of {}", bench.oracle(8), bench.holders);
+    assert!(recall >= 0.88 && asked <= 0.08 * bench.holders as f64);
+}
