@@ -1,0 +1,54 @@
+// @ts-check
+// The address holds all that a view needs, so any view can be bookmarked or sent to a colleague.
+
+/** @typedef {Record<string, string | null | undefined>} Changes */
+
+/**
+ * The address with these parameters on top of `base`. An empty value takes one away.
+ * @param {Changes} changes
+ * @param {URLSearchParams} [base]
+ */
+export function address(changes, base) {
+  const params = new URLSearchParams(base);
+  for (const [name, value] of Object.entries(changes)) {
+    if (value) params.set(name, value);
+    else params.delete(name);
+  }
+  const query = String(params);
+  return query ? `/?${query}` : '/';
+}
+
+/** @param {string} id */
+export function paperAddress(id) {
+  return address({ view: 'paper', id });
+}
+
+/**
+ * Shows the view at `url`, afresh if it is the present one.
+ * @param {string} url
+ */
+export function go(url) {
+  if (url !== location.pathname + location.search) history.pushState(null, '', url);
+  refresh();
+}
+
+export function refresh() {
+  dispatchEvent(new Event('arrive'));
+}
+
+/**
+ * Calls `show` at every change of address, and keeps links within the page from reloading it.
+ * @param {(returning: boolean) => void} show
+ */
+export function onArrival(show) {
+  addEventListener('arrive', () => show(false));
+  addEventListener('popstate', () => location.hash || show(true));
+  addEventListener('click', (event) => {
+    const link = event.target instanceof Element && event.target.closest('a');
+    const url = link && link.getAttribute('href');
+    const wantsNewTab = event.metaKey || event.ctrlKey || event.shiftKey || event.altKey;
+    if (wantsNewTab || !url || !(url === '/' || url.startsWith('/?'))) return;
+    event.preventDefault();
+    go(url);
+  });
+}

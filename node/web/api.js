@@ -1,0 +1,92 @@
+// @ts-check
+// Calls the peer's API. A failure is an Error whose message can be shown as it is.
+
+const TOKEN = 'bibmesh.token';
+
+/** @typedef {{ method?: string, body?: object, signal?: AbortSignal }} Options */
+
+/** @param {string | null} token */
+export function keepToken(token) {
+  if (token) localStorage.setItem(TOKEN, token);
+  else localStorage.removeItem(TOKEN);
+}
+
+export function hasToken() {
+  return localStorage.getItem(TOKEN) !== null;
+}
+
+/**
+ * The response to a request that succeeded. A body is a file, or is sent as JSON.
+ * @param {string} path
+ * @param {Options} [options]
+ */
+export async function request(path, { body, method = body ? 'POST' : 'GET', signal } = {}) {
+  const headers = new Headers();
+  if (hasToken()) headers.set('authorization', `Bearer ${localStorage.getItem(TOKEN)}`);
+  const isFile = body instanceof Blob;
+  if (body) headers.set('content-type', isFile ? 'application/octet-stream' : 'application/json');
+  const sent = { method, headers, signal, body: isFile ? body : JSON.stringify(body) };
+  const response = await fetch(`/api/v1/${path}`, sent).catch(unreachable);
+  if (response.ok) return response;
+  const failure = await response.json().catch(() => ({}));
+  throw new Error(failure.error ?? `the peer answered with status ${response.status}`);
+}
+
+/**
+ * A reply in JSON.
+ * @param {string} path
+ * @param {Options} [options]
+ * @returns {Promise<any>}
+ */
+export async function call(path, options) {
+  return (await request(path, options)).json();
+}
+
+/**
+ * The result of a streamed reply. The lines before it go to the listener of their kind.
+ * @param {string} path
+ * @param {Options & { progress?: (value: any) => void, data?: (text: string) => void }} options
+ * @returns {Promise<any>}
+ */
+export async function stream(path, { progress, data, ...options }) {
+  let last;
+  for await (const text of lines(await request(path, options))) {
+    last = JSON.parse(text);
+    if ('progress' in last) progress?.(last.progress);
+    if ('data' in last) data?.(last.data);
+  }
+  if (last && 'result' in last) return last.result;
+  throw new Error(last?.error ?? 'the peer stopped before it had finished');
+}
+
+/** @param {Response} response */
+async function* lines({ body }) {
+  const reader = body?.pipeThrough(new TextDecoderStream()).getReader();
+  let unfinished = '';
+  while (reader) {
+    const { done, value } = await reader.read().catch(unreachable);
+    if (done) return;
+    const whole = (unfinished + value).split('\n');
+    unfinished = whole.pop() ?? '';
+    yield* whole;
+  }
+}
+
+/**
+ * @param {Error} cause
+ * @returns {never}
+ */
+function unreachable(cause) {
+  if (cause.name === 'AbortError') throw cause;
+  throw new Error('the peer does not answer; check that `bibmesh serve` is running', { cause });
+}
+
+/**
+ * A topic with its counts. The empty code is the root's.
+ * @param {string} code
+ * @param {AbortSignal} signal
+ * @returns {Promise<Api.TopicPage>}
+ */
+export function topicPage(code, signal) {
+  return call(`topics?topic=${encodeURIComponent(code)}`, { signal });
+}

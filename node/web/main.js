@@ -1,0 +1,126 @@
+// @ts-check
+// Signs in, and shows the view that the address names.
+
+import { address, onArrival, refresh } from './address.js';
+import { call } from './api.js';
+import { fill, h, landmark } from './dom.js';
+import { empty, failed, loading, toast } from './parts/states.js';
+import { currentSession, signIn, signInCode, signOut } from './session.js';
+import { Taxonomy } from './taxonomy.js';
+import { federationView } from './views/federation.js';
+import { libraryView } from './views/library.js';
+import { membersView } from './views/members.js';
+import { paperView } from './views/paper.js';
+import { searchView } from './views/search.js';
+import { signInView } from './views/sign-in.js';
+import { sparqlView } from './views/sparql.js';
+import { topicsView } from './views/topics.js';
+import { watchesView } from './views/watches.js';
+import { reason } from './wording.js';
+
+/**
+ * @typedef {object} View
+ * @property {string} name in the address
+ * @property {string} title
+ * @property {(visit: Visit) => Content | Promise<Content>} build
+ * @property {boolean} [ownerOnly]
+ * @property {boolean} [unlisted]
+ */
+
+/** @type {View[]} */
+const VIEWS = [
+  { name: '', title: 'Search', build: searchView },
+  { name: 'topics', title: 'Topics', build: topicsView },
+  { name: 'federation', title: 'Federation', build: federationView },
+  { name: 'library', title: 'Library', build: libraryView, ownerOnly: true },
+  { name: 'watches', title: 'Watches', build: watchesView, ownerOnly: true },
+  { name: 'members', title: 'Members', build: membersView, ownerOnly: true },
+  { name: 'sparql', title: 'SPARQL', build: sparqlView },
+  { name: 'paper', title: 'Paper', build: paperView, unlisted: true },
+  {
+    name: 'sign-in',
+    title: 'Sign in',
+    build: ({ session }) => signInView(session),
+    unlisted: true,
+  },
+];
+
+const main = landmark('view');
+let departure = new AbortController();
+/** @type {Pick<Visit, 'session' | 'taxonomy'> | undefined} */
+let admission;
+
+async function admit() {
+  const session = await currentSession();
+  if (session.role === 'stranger') return undefined;
+  return { session, taxonomy: new Taxonomy(await call('taxonomy')) };
+}
+
+/**
+ * @param {Api.Admitted} session
+ * @param {View | undefined} current
+ */
+function showMasthead({ role, name }, current) {
+  const offered = VIEWS.filter((view) => !view.unlisted && (role === 'owner' || !view.ownerOnly));
+  const links = offered.map((view) =>
+    h(
+      'a',
+      { href: address({ view: view.name }), 'aria-current': view === current && 'page' },
+      view.title,
+    ),
+  );
+  fill(landmark('menu'), links);
+  links.find((link) => link.ariaCurrent)?.scrollIntoView({ block: 'nearest', inline: 'center' });
+  fill(
+    landmark('account'),
+    h('span', {}, role === 'owner' ? name : `Guest of ${name}`),
+    role === 'owner'
+      ? h('button', { class: 'quiet', onclick: signOut }, 'Sign out')
+      : h('a', { href: address({ view: 'sign-in' }) }, 'Sign in'),
+  );
+}
+
+/** @param {Omit<Visit, 'session' | 'taxonomy'>} arrival */
+async function build(arrival) {
+  admission ??= await admit();
+  if (!admission) return signInView({ role: 'stranger' });
+  const { session } = admission;
+  const view = VIEWS.find(({ name }) => name === (arrival.params.get('view') ?? ''));
+  showMasthead(session, view);
+  document.title = view ? `${view.title} · bibmesh` : 'bibmesh';
+  if (!view) return empty('There is no such view', h('a', { href: '/' }, 'Go to the search'));
+  if (view.ownerOnly && session.role !== 'owner') return signInView(session);
+  return view.build({ ...arrival, ...admission });
+}
+
+/** @param {boolean} returning */
+async function show(returning) {
+  departure.abort();
+  const { signal } = (departure = new AbortController());
+  const params = new URLSearchParams(location.search);
+  fill(main, loading('Loading…'));
+  const content = await build({ params, signal, returning }).catch(failed);
+  if (signal.aborted) return;
+  fill(main, content);
+  const first = /** @type {HTMLElement | null} */ (main.querySelector('[data-focus]'));
+  (first ?? main).focus({ preventScroll: true });
+  if (!returning) scrollTo(0, 0);
+}
+
+/** @param {KeyboardEvent} event */
+function searchOnSlash(event) {
+  const isTyping =
+    event.target instanceof Element && event.target.matches('input, textarea, select');
+  if (event.key !== '/' || isTyping || event.ctrlKey || event.metaKey) return;
+  event.preventDefault();
+  const box = /** @type {HTMLInputElement | null} */ (main.querySelector('input[type=search]'));
+  box?.focus();
+  box?.select();
+  if (!box) landmark('menu').querySelector('a')?.click();
+}
+
+onArrival(show);
+addEventListener('keydown', searchOnSlash);
+addEventListener('hashchange', () => signInCode() && location.reload());
+await signIn().catch((error) => toast(reason(error), 'trouble'));
+refresh();

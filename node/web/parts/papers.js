@@ -1,0 +1,106 @@
+// @ts-check
+// Papers in a list.
+
+import { address, paperAddress } from '../address.js';
+import { h, joined } from '../dom.js';
+import { excerpt, highlight, mentions } from '../highlight.js';
+import { bibtex, copy } from '../saving.js';
+import { action } from './controls.js';
+import { toast } from './states.js';
+
+/** @import { Taxonomy } from '../taxonomy.js' */
+
+const MOST_AUTHORS = 6;
+const MOST_KEYWORDS = 6;
+
+/**
+ * @param {string[]} authors
+ * @param {number} [most]
+ */
+export function byline(authors, most = authors.length) {
+  const links = authors
+    .slice(0, most)
+    .map((author) => h('a', { href: address({ author }) }, author));
+  return (
+    links.length > 0 &&
+    h('p', { class: 'byline' }, joined(links, ', '), authors.length > most && ' et al.')
+  );
+}
+
+/** @param {Api.Paper} paper */
+export function imprint({ venue, year }) {
+  const parts = [venue && h('cite', {}, venue), year !== null && String(year)];
+  return parts.some(Boolean) && h('p', { class: 'imprint' }, joined(parts, ', '));
+}
+
+/**
+ * @param {string[]} codes
+ * @param {Taxonomy} taxonomy
+ */
+export function topicTags(codes, taxonomy) {
+  return codes.map((topic) =>
+    h(
+      'a',
+      { class: 'tag', href: address({ view: 'topics', topic }), title: topic },
+      taxonomy.label(topic),
+    ),
+  );
+}
+
+/** @param {Api.Paper[]} papers */
+export async function copyBibtex(papers) {
+  await copy(bibtex(papers));
+  toast('Copied as BibTeX.');
+}
+
+/**
+ * The abstract where it matches, or else the keywords if they are why the paper was found.
+ * @param {Api.Paper} paper
+ * @param {string[]} stems
+ */
+function evidence({ abstract, keywords }, stems) {
+  const matching = keywords.filter((keyword) => mentions(keyword, stems)).slice(0, MOST_KEYWORDS);
+  const text = abstract
+    ? excerpt(abstract, stems)
+    : matching.length > 0 && `Keywords: ${matching.join(', ')}`;
+  return text && h('p', { class: 'excerpt' }, highlight(text, stems));
+}
+
+/**
+ * @param {Api.Paper & { held_by?: string[] }} paper
+ * @param {Taxonomy} taxonomy
+ * @param {{ stems?: string[], note?: string }} [extras]
+ */
+export function paperItem(paper, taxonomy, { stems = [], note } = {}) {
+  const holders = paper.held_by?.map((name) => h('span', { class: 'holder' }, name));
+  return h(
+    'li',
+    { class: 'paper' },
+    h('h3', {}, h('a', { href: paperAddress(paper.id) }, highlight(paper.title, stems))),
+    byline(paper.authors, MOST_AUTHORS),
+    imprint(paper),
+    evidence(paper, stems),
+    h(
+      'footer',
+      {},
+      holders &&
+        h('span', { class: 'holders' }, h('span', { class: 'unseen' }, 'Held by '), holders),
+      note && h('span', { class: 'holder' }, note),
+      topicTags(paper.topics, taxonomy),
+      action('Copy BibTeX', () => copyBibtex([paper]), { class: 'quiet' }),
+    ),
+  );
+}
+
+/**
+ * @param {Api.Row[]} papers
+ * @param {Taxonomy} taxonomy
+ * @param {string[]} [stems]
+ */
+export function paperList(papers, taxonomy, stems) {
+  return h(
+    'ol',
+    { class: 'papers' },
+    papers.map((paper) => paperItem(paper, taxonomy, { stems })),
+  );
+}

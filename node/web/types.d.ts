@@ -1,0 +1,203 @@
+/** What every view is given. */
+interface Visit {
+  params: URLSearchParams;
+  /** Aborted when the reader goes elsewhere. */
+  signal: AbortSignal;
+  /** Whether the reader came by Back or Forward. */
+  returning: boolean;
+  session: Api.Admitted;
+  taxonomy: import('./taxonomy.js').Taxonomy;
+}
+
+/** What an element can be given to hold. A string is always text; the empty values are skipped. */
+type Content = Node | string | false | null | undefined | Content[];
+
+/** The parts of the replies in `openapi.json` that the page reads. */
+declare namespace Api {
+  type Admitted = { role: 'owner' | 'guest'; name: string };
+  type Session = Admitted | { role: 'stranger' };
+
+  interface Paper {
+    id: string;
+    kind: string;
+    title: string;
+    authors: string[];
+    year: number | null;
+    venue: string | null;
+    doi: string | null;
+    topics: string[];
+    abstract: string | null;
+    keywords: string[];
+    urls: string[];
+  }
+
+  interface Row extends Paper {
+    held_by: string[];
+  }
+
+  interface PaperPage {
+    paper: Row;
+    cites: Row[];
+    cites_unknown: number;
+    cited_by: Row[];
+    complete: boolean;
+  }
+
+  interface Coverage {
+    asked: number;
+    answered: number;
+    peers: number;
+    complete: boolean;
+    missing: string[];
+  }
+
+  interface Candidate {
+    name: string;
+    score: number;
+    papers: number;
+    status: 'answered' | 'silent' | 'ruled-out' | 'not-asked';
+    wave: number | null;
+    results: number;
+    error: string | null;
+  }
+
+  interface Outcome {
+    results: Row[];
+    coverage: Coverage;
+    explain: {
+      topics: string[];
+      topic_source: 'stated' | 'classified' | 'interests';
+      terms: [string, number][];
+      from_placed_triples: boolean;
+      candidates: Candidate[];
+    };
+  }
+
+  interface Topic {
+    code: string;
+    name: string;
+    parents: string[];
+  }
+
+  interface TopicCount extends Topic {
+    subtopics: number;
+    papers: number;
+    federation: number;
+    groups: number;
+  }
+
+  interface Holder {
+    name: string;
+    this: boolean;
+    papers: number;
+    topics: [string, number][];
+  }
+
+  interface TopicPage extends TopicCount {
+    path: TopicCount[];
+    children: TopicCount[];
+    holders: Holder[];
+    complete: boolean;
+  }
+
+  interface Collection {
+    name: string;
+    private: boolean;
+    entries: number;
+    triples: number;
+    origin: string;
+    followed: boolean;
+  }
+
+  interface Progress {
+    bytes: number;
+    total_bytes: number;
+    records: number;
+  }
+
+  interface Problem {
+    line: number;
+    key: string | null;
+    reason: string;
+  }
+
+  type Fate = 'added' | 'updated' | 'unchanged' | 'duplicates' | 'containers' | 'removed';
+
+  interface ImportReport extends Record<Fate, number> {
+    read: number;
+    skipped: Problem[];
+    warnings: Problem[];
+    collections: string[];
+    dry_run: boolean;
+  }
+
+  interface Status {
+    name: string;
+    peer_id: string;
+    version: string;
+    reachability: 'not-serving' | 'unknown' | 'direct' | 'relayed' | 'unreachable';
+    papers: number;
+    federation: {
+      members: number;
+      online: number;
+      admin: boolean;
+      replicas: number;
+      copies: number;
+    } | null;
+    synced: boolean;
+    advice: string[];
+  }
+
+  interface Member {
+    peer_id: string;
+    name: string;
+    this: boolean;
+    founder: boolean;
+    admin: boolean;
+    relay: boolean;
+    online: boolean;
+  }
+
+  interface Watch {
+    id: string;
+    watch: {
+      words: string;
+      topics: string[];
+      author: string | null;
+      cites: string | null;
+      sparql: string | null;
+    };
+    events: number;
+    overflowed: boolean;
+    feed: string;
+  }
+
+  interface Term {
+    type: string;
+    value: string;
+    'xml:lang'?: string;
+  }
+
+  interface WatchEvent {
+    seq: number;
+    paper?: Paper;
+    bindings?: Record<string, Term>;
+    from: string;
+    received: number;
+  }
+
+  interface SparqlResults {
+    head: { vars?: string[] };
+    boolean?: boolean;
+    results?: { bindings: Record<string, Term>[] };
+  }
+
+  interface SparqlReport {
+    scope: 'exact' | 'routed' | 'local';
+    rows: number;
+    coverage: Coverage;
+    peers: string[];
+    steps: { what: string; rows_in: number; rows_out: number; requests: number }[];
+    milliseconds: number;
+  }
+}

@@ -1,0 +1,68 @@
+// @ts-check
+// What became of every record of an import.
+
+import { h } from '../../dom.js';
+import { table } from '../../parts/controls.js';
+import { count, list, number } from '../../wording.js';
+
+const MOST_PROBLEMS = 200;
+
+/** @type {[Api.Fate, string][]} */
+const FATES = [
+  ['added', 'added'],
+  ['updated', 'updated'],
+  ['unchanged', 'unchanged'],
+  ['duplicates', 'merged as duplicates'],
+  ['containers', 'volumes, not papers'],
+  ['removed', 'removed'],
+];
+
+/**
+ * @param {string} title
+ * @param {Api.Problem[]} problems
+ * @param {boolean} open
+ */
+function problemList(title, problems, open) {
+  if (problems.length === 0) return null;
+  const rows = problems
+    .slice(0, MOST_PROBLEMS)
+    .map(({ line, key, reason }) => [String(line), key, reason]);
+  return h(
+    'details',
+    { open },
+    h('summary', {}, title),
+    table(title, ['Line', 'Key', 'Why'], rows),
+    problems.length > rows.length &&
+      h(
+        'p',
+        { class: 'hint' },
+        `These are the first ${rows.length}; `,
+        h('code', {}, 'bibmesh import --json'),
+        ' lists all.',
+      ),
+  );
+}
+
+/** @param {Api.ImportReport} report */
+export function importReport(report) {
+  const { read, skipped, warnings, collections } = report;
+  /** @type {(value: number, label: string) => Content} */
+  const figure = (value, label) =>
+    value > 0 && h('li', {}, h('strong', {}, number(value)), ' ', label);
+  const outcome = report.dry_run
+    ? '; nothing was changed'
+    : collections.length > 0
+      ? ` into ${list(collections)}`
+      : '';
+  return [
+    h('p', { class: 'hint' }, `Read ${count(read, 'record')}${outcome}.`),
+    h(
+      'ul',
+      { class: 'figures' },
+      FATES.map(([fate, label]) => figure(report[fate], label)),
+      figure(skipped.length, 'skipped'),
+    ),
+    problemList('Skipped: mend these and import the file again', skipped, true),
+    problemList(count(warnings.length, 'warning'), warnings, false),
+  ];
+}

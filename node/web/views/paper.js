@@ -1,0 +1,153 @@
+// @ts-check
+// One paper, with its citations and the papers most like it.
+
+import { address, refresh } from '../address.js';
+import { call } from '../api.js';
+import { fill, h, webLink } from '../dom.js';
+import { action, field, form, section } from '../parts/controls.js';
+import { byline, copyBibtex, imprint, paperList, topicTags } from '../parts/papers.js';
+import { caution, eventually, toast } from '../parts/states.js';
+import { topicInput } from '../parts/topics.js';
+import { bibtex, download } from '../saving.js';
+import { count } from '../wording.js';
+import { startWatch } from './watches/start.js';
+
+const RELATED = 6;
+const MOST_WORDS = 24;
+
+/** @param {Visit} visit */
+export async function paperView(visit) {
+  const { params, signal, session, taxonomy } = visit;
+  /** @type {Api.PaperPage} */
+  const page = await call(`papers/${encodeURIComponent(params.get('id') ?? '')}`, { signal });
+  const { paper } = page;
+  document.title = `${paper.title} · bibmesh`;
+  const article = h(
+    'article',
+    {},
+    h('p', { class: 'kicker' }, paper.kind.replace('-', ' ')),
+    h('h1', {}, paper.title),
+    byline(paper.authors),
+    imprint(paper),
+    h(
+      'div',
+      { class: 'row' },
+      action('Copy BibTeX', () => copyBibtex([paper]), { class: 'primary' }),
+      action('Download BibTeX', async () => download('paper.bib', await bibtex([paper]))),
+      session.role === 'owner' &&
+        action('Watch for citations', () => startWatch({ cites: paper.id })),
+    ),
+    !page.complete &&
+      caution('Some peers are out of reach, so citations may be missing. Reload to try again.'),
+    paper.abstract && h('p', { class: 'abstract' }, paper.abstract),
+  );
+  const neighbours = h(
+    'div',
+    {},
+    citations(page, taxonomy),
+    section('Related papers', eventually('Looking for related papers…', related(paper, visit))),
+  );
+  return h('div', { class: 'columns paper-page' }, article, facts(paper, visit), neighbours);
+}
+
+/**
+ * @param {Api.Row} paper
+ * @param {Visit} visit
+ */
+function facts(paper, { session, taxonomy }) {
+  const doiPath = paper.doi?.split('/').map(encodeURIComponent).join('/');
+  const links = [
+    ...(paper.doi ? [webLink(`https://doi.org/${doiPath}`, `doi:${paper.doi}`)] : []),
+    ...paper.urls.map((url) => webLink(url, url.replace(/^https?:\/\//, ''))),
+  ];
+  const canCorrect = session.role === 'owner' && paper.held_by.includes(session.name);
+  const editor = h('div');
+  const edit = () => fill(editor, topicsForm(paper, taxonomy)).querySelector('input')?.focus();
+  fill(editor, canCorrect && action('Correct the topics', edit, { class: 'quiet' }));
+  const tags = topicTags(paper.topics, taxonomy);
+  return h(
+    'aside',
+    {},
+    section(
+      'Held by',
+      h(
+        'div',
+        { class: 'holders' },
+        paper.held_by.map((name) => h('span', { class: 'holder' }, name)),
+      ),
+    ),
+    section(
+      'Topics',
+      tags.length > 0 ? h('div', { class: 'row' }, tags) : h('p', {}, 'None'),
+      editor,
+    ),
+    paper.keywords.length > 0 && section('Keywords', h('p', {}, paper.keywords.join(', '))),
+    links.length > 0 &&
+      section(
+        'Elsewhere',
+        links.map((link) => h('p', {}, link)),
+      ),
+  );
+}
+
+/**
+ * @param {Api.Row} paper
+ * @param {Visit['taxonomy']} taxonomy
+ */
+function topicsForm({ id, topics }, taxonomy) {
+  /** @param {string[] | null} topics null leaves them to the entry and the classifier */
+  const save = async (topics) => {
+    await call(`papers/${encodeURIComponent(id)}/topics`, { method: 'PUT', body: { topics } });
+    toast('The topics are saved.');
+    refresh();
+  };
+  return form(
+    { class: 'stack' },
+    (values) => save(Object.values(values).filter(Boolean)),
+    ['Main topic', 'Second topic', 'Third topic'].map((label, rank) =>
+      field(label, topicInput(taxonomy, `topic-${rank}`, topics[rank])),
+    ),
+    h(
+      'div',
+      { class: 'row' },
+      h('button', { class: 'primary' }, 'Save'),
+      action('Classify again', () => save(null)),
+    ),
+  );
+}
+
+/**
+ * @param {Api.PaperPage} page
+ * @param {Visit['taxonomy']} taxonomy
+ */
+function citations({ cites, cites_unknown: unknown, cited_by: citing }, taxonomy) {
+  if (cites.length + unknown + citing.length === 0) {
+    const advice = 'No group’s bibliography says what this paper cites, or that another cites it.';
+    return section('Citations', h('p', { class: 'hint' }, advice));
+  }
+  const unlisted =
+    unknown > 0 &&
+    h('p', { class: 'hint' }, `It cites ${count(unknown, 'paper')} not listed here.`);
+  return [
+    cites.length + unknown > 0 && section('Cites', paperList(cites, taxonomy), unlisted),
+    citing.length > 0 && section('Cited by', paperList(citing, taxonomy)),
+  ];
+}
+
+/**
+ * @param {Api.Row} paper
+ * @param {Visit} visit
+ */
+async function related({ id, title }, { signal, taxonomy }) {
+  // Without the quotes, which would make a phrase that every result must have.
+  const words = (title.match(/[\p{L}\p{M}\p{N}]+/gu) ?? []).slice(0, MOST_WORDS).join(' ');
+  /** @type {Api.Outcome} */
+  const { results } = await call('search', { body: { words, limit: RELATED + 1 }, signal });
+  const others = results.filter((other) => other.id !== id).slice(0, RELATED);
+  if (others.length === 0)
+    return h('p', { class: 'hint' }, 'No other paper shares its words. Try one of its topics.');
+  return [
+    paperList(others, taxonomy),
+    h('a', { class: 'button more', href: address({ q: words }) }, 'More like this'),
+  ];
+}

@@ -1,0 +1,148 @@
+// @ts-check
+// The front page: a search, its results as they come in, and how far it looked.
+
+import { address } from '../address.js';
+import { call, stream } from '../api.js';
+import { fill, h } from '../dom.js';
+import { action } from '../parts/controls.js';
+import { copyBibtex, paperList } from '../parts/papers.js';
+import { empty, failed, loading } from '../parts/states.js';
+import { bibtex, download } from '../saving.js';
+import { count } from '../wording.js';
+import { searchBox } from './search/box.js';
+import { coverageLine } from './search/coverage.js';
+import { facets } from './search/facets.js';
+import { routing } from './search/routing.js';
+import { welcome } from './search/welcome.js';
+import { startWatch } from './watches/start.js';
+
+const USUAL_LIMIT = 30;
+const MOST_RESULTS = 10_000;
+
+/**
+ * The last search, so that going back to it or choosing a group does not ask the federation again.
+ * @type {{ key: string, group: string | null, outcome: Api.Outcome } | undefined}
+ */
+let last;
+
+/** @param {URLSearchParams} params */
+function searchIn(params) {
+  const limit = Math.trunc(Number(params.get('limit')));
+  return {
+    words: params.get('q') ?? '',
+    topics: params.getAll('topic'),
+    author: params.get('author'),
+    year: params.get('year'),
+    exact: params.has('exact'),
+    limit: limit > 0 ? Math.min(limit, MOST_RESULTS) : USUAL_LIMIT,
+  };
+}
+
+/** @param {Visit} visit */
+export function searchView(visit) {
+  const { params, signal, returning } = visit;
+  const search = searchIn(params);
+  const subject =
+    search.words || search.author || visit.taxonomy.label(search.topics[0]) || search.year;
+  if (!subject) return welcome(visit);
+  document.title = `${subject} · bibmesh`;
+
+  const answer = h(
+    'div',
+    { class: 'answer', 'aria-busy': 'true' },
+    loading('Choosing the groups to ask…'),
+  );
+  const group = params.get('group');
+  /** @param {Content} content */
+  const settle = (content) => fill(answer, content).removeAttribute('aria-busy');
+  /** @param {Api.Outcome} outcome */
+  const progress = (outcome) => fill(answer, results(visit, outcome));
+  /** @param {Api.Outcome} outcome */
+  const finish = (outcome) => {
+    last = { key: JSON.stringify(searchIn(params)), group, outcome };
+    settle(results(visit, outcome, showMore));
+  };
+  // The list stays while the longer one is fetched, so the reader keeps their place.
+  const showMore = async () => {
+    const [body, shown] = [searchIn(params), answer.querySelectorAll('.paper').length];
+    body.limit = Math.min(body.limit * 3, MOST_RESULTS);
+    const outcome = await call('search', { body, signal });
+    params.set('limit', String(body.limit));
+    history.replaceState(null, '', address({}, params));
+    finish(outcome);
+    answer.querySelectorAll('.paper')[shown]?.querySelector('a')?.focus();
+  };
+
+  if (last?.key === JSON.stringify(search) && (returning || last.group !== group))
+    finish(last.outcome);
+  else
+    stream('search/stream', { body: search, signal, progress }).then(finish, (error) =>
+      settle(failed(error)),
+    );
+  return [h('h1', { class: 'unseen' }, `Search for ${subject}`), searchBox(visit), answer];
+}
+
+/**
+ * @param {Visit} visit
+ * @param {Api.Outcome} outcome
+ * @param {() => Promise<void>} [showMore] given once the outcome is final
+ */
+function results(visit, outcome, showMore) {
+  const isFinal = showMore !== undefined;
+  const { params, taxonomy } = visit;
+  const [{ limit }, group] = [searchIn(params), params.get('group')];
+  const papers = outcome.results.filter((paper) => !group || paper.held_by.includes(group));
+  const stems = outcome.explain.terms.map(([stem]) => stem);
+  const hasMore = outcome.results.length >= limit && limit < MOST_RESULTS;
+  const tally = [
+    hasMore && !group && 'The first ',
+    count(papers.length, 'paper'),
+    hasMore && group && ` among the first ${limit}`,
+  ];
+  return [
+    h(
+      'div',
+      { class: 'findings' },
+      coverageLine(outcome, params, isFinal),
+      routing(outcome, visit),
+      h('div', { class: 'toolbar' }, h('h2', {}, tally), isFinal && tools(papers, visit)),
+      paperList(papers, taxonomy, stems),
+      isFinal && papers.length === 0 && nothingFound(outcome, params),
+      isFinal && hasMore && action('Show more', showMore, { class: 'more' }),
+    ),
+    facets(outcome.results, visit),
+  ];
+}
+
+/**
+ * @param {Api.Row[]} papers
+ * @param {Visit} visit
+ */
+function tools(papers, { params, session }) {
+  const { words, topics, author } = searchIn(params);
+  const canWatch = session.role === 'owner' && Boolean(words || author || topics.length);
+  const quiet = { class: 'quiet' };
+  return [
+    papers.length > 0 && [
+      action('Copy all', () => copyBibtex(papers), quiet),
+      action('Download BibTeX', async () => download('bibmesh.bib', await bibtex(papers)), quiet),
+    ],
+    canWatch && action('Watch this search', () => startWatch({ words, topics, author }), quiet),
+  ];
+}
+
+/**
+ * @param {Api.Outcome} outcome
+ * @param {URLSearchParams} params
+ */
+function nothingFound({ coverage }, params) {
+  const q = params.get('q');
+  const isNarrowed = ['topic', 'author', 'year', 'group'].some((name) => params.has(name));
+  return empty(
+    'No paper matches',
+    q && isNarrowed ? [h('a', { href: address({ q }) }, 'Drop the filters'), ', try'] : 'Try',
+    coverage.complete ? ' other words, or ' : ' other words, search everyone, or ',
+    h('a', { href: address({ view: 'topics' }) }, 'browse the topics'),
+    '.',
+  );
+}

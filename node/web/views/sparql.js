@@ -1,0 +1,104 @@
+// @ts-check
+// A box for SPARQL queries over the whole federation.
+
+import { address } from '../address.js';
+import { fill, h, joined } from '../dom.js';
+import { action, checkbox, form, heading, section, select } from '../parts/controls.js';
+import { loading } from '../parts/states.js';
+import { PREFIXES } from '../parts/terms.js';
+import { answer } from './sparql/answer.js';
+import { EXAMPLES } from './sparql/examples.js';
+import { startWatch } from './watches/start.js';
+
+/** @type {[string, string][]} */
+const SCOPES = [
+  ['exact', 'Every group'],
+  ['routed', 'The likeliest groups'],
+  ['local', 'This group only'],
+];
+
+/** @param {Visit} visit */
+export function sparqlView(visit) {
+  const { params, session } = visit;
+  const output = h(
+    'div',
+    {},
+    h('p', { class: 'hint' }, 'Press Run or Ctrl+Enter, or choose an example.'),
+  );
+  const editor = h(
+    'textarea',
+    {
+      name: 'query',
+      class: 'editor',
+      rows: 10,
+      required: true,
+      spellcheck: 'false',
+      autocapitalize: 'off',
+      'aria-label': 'Query',
+    },
+    params.get('query') ?? EXAMPLES[0].query,
+  );
+  /** @param {Record<string, string>} values */
+  const run = async ({ query, scope, infer }) => {
+    history.replaceState(null, '', address({ view: 'sparql', query, scope, infer }));
+    fill(output, loading('Running the query…'));
+    try {
+      fill(output, await answer({ query, scope, infer: Boolean(infer) }, visit));
+    } catch (error) {
+      fill(
+        output,
+        h('p', { class: 'hint' }, 'Change the query and run it again, or start from an example.'),
+      );
+      throw error;
+    }
+  };
+  const box = form(
+    { class: 'stack' },
+    run,
+    editor,
+    h(
+      'div',
+      { class: 'row options' },
+      h('button', { class: 'primary' }, 'Run'),
+      select({ name: 'scope', 'aria-label': 'Scope' }, SCOPES, params.get('scope')),
+      checkbox('Infer subtopics and RDFS', { name: 'infer', checked: params.has('infer') }),
+      session.role === 'owner' &&
+        action('Watch this query', () => startWatch({ sparql: editor.value }), { class: 'quiet' }),
+    ),
+  );
+  editor.onkeydown = ({ key, ctrlKey, metaKey }) => {
+    if (key === 'Enter' && (ctrlKey || metaKey)) box.requestSubmit();
+  };
+  // A form can be submitted only once it is in the document.
+  if (params.has('query')) requestAnimationFrame(() => box.requestSubmit());
+
+  const examples = EXAMPLES.map(({ title, query, infer }) =>
+    h(
+      'li',
+      {},
+      h('a', { href: address({ view: 'sparql', query, infer: infer ? 'on' : null }) }, title),
+    ),
+  );
+  const prefixes = Object.entries(PREFIXES).map(([name, iri]) =>
+    h('code', { title: iri }, `${name}:`),
+  );
+  return [
+    heading(
+      'SPARQL',
+      'Query all groups’ papers as one graph. Other tools can use ',
+      h('code', {}, `${location.origin}/sparql`),
+      '.',
+    ),
+    h(
+      'div',
+      { class: 'columns' },
+      h('div', { class: 'stack' }, box, output),
+      h(
+        'aside',
+        {},
+        section('Examples', h('ul', { class: 'ranking' }, examples)),
+        section('Declared prefixes', h('p', {}, joined(prefixes, ' '))),
+      ),
+    ),
+  ];
+}

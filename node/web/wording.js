@@ -1,0 +1,47 @@
+// @ts-check
+// Numbers, lists and messages as people read them.
+
+import { h } from './dom.js';
+
+/** @param {number} value */
+export function number(value) {
+  return value.toLocaleString('en');
+}
+
+/**
+ * "1 paper", "1,200 papers".
+ * @param {number} value
+ * @param {string} one
+ */
+export function count(value, one, many = `${one}s`) {
+  return `${number(value)} ${value === 1 ? one : many}`;
+}
+
+/**
+ * "a, b, and c".
+ * @param {string[]} names
+ */
+export function list(names) {
+  return new Intl.ListFormat('en').format(names);
+}
+
+/** @param {number} milliseconds since 1970 */
+export function moment(milliseconds) {
+  return new Date(milliseconds).toLocaleString([], { dateStyle: 'medium', timeStyle: 'short' });
+}
+
+/**
+ * A message as a sentence, with what it has in backticks set as code.
+ * @param {string} message
+ */
+export function sentence(message) {
+  const whole = message.replace(/^./, (first) => first.toUpperCase()).replace(/(?<![.?!])$/, '.');
+  return whole.split('`').map((part, position) => (position % 2 ? h('code', {}, part) : part));
+}
+
+/** @param {unknown} error */
+export function reason(error) {
+  const [message, ...quoted] = (error instanceof Error ? error.message : String(error)).split('\n');
+  // A syntax error goes on with the line at fault and a caret beneath it.
+  return [sentence(message), quoted.length > 0 && h('samp', {}, quoted.join('\n'))];
+}
