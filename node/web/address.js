@@ -42,7 +42,7 @@ export function refresh() {
  */
 export function onArrival(show) {
   addEventListener('arrive', () => show(false));
-  addEventListener('popstate', () => location.hash || show(true));
+  addEventListener('popstate', () => show(true));
   addEventListener('click', (event) => {
     const link = event.target instanceof Element && event.target.closest('a');
     const url = link && link.getAttribute('href');

@@ -1,7 +1,8 @@
 // @ts-check
 // Builds elements. Nothing here parses markup, so text from other groups cannot become any.
 
-/** @typedef {Record<string, string | number | boolean | null | undefined | ((event: any) => void)>} Attributes */
+/** @typedef {(event: any) => void} Listener */
+/** @typedef {Record<string, string | number | boolean | null | undefined | Listener>} Attributes */
 
 /**
  * An HTML element. An attribute whose value is a function, such as `onclick`, is a listener.
@@ -58,7 +59,7 @@ function dress(element, attributes) {
 
 /**
  * One of the elements in `index.html`.
- * @param {'menu' | 'account' | 'view' | 'toast'} id
+ * @param {'skip' | 'menu' | 'account' | 'view' | 'toast'} id
  */
 export function landmark(id) {
   return /** @type {HTMLElement} */ (document.getElementById(id));

@@ -120,6 +120,7 @@ function searchOnSlash(event) {
 }
 
 onArrival(show);
+landmark('skip').onclick = () => main.focus();
 addEventListener('keydown', searchOnSlash);
 addEventListener('hashchange', () => signInCode() && location.reload());
 await signIn().catch((error) => toast(reason(error), 'trouble'));

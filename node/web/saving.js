@@ -11,9 +11,13 @@ import { h } from './dom.js';
 export async function bibtex(papers) {
   const body = { ids: papers.map((paper) => paper.id), format: 'bibtex' };
   const text = await (await request('papers/export', { body })).text();
-  if (!text.trim())
-    throw new Error('the federation does not have the details yet; try again in a moment');
-  return text;
+  // A search can find a paper before its group has placed it in the shared index.
+  const missing = papers.length - (text.match(/^@/gm)?.length ?? 0);
+  const advice = 'the federation does not have the details yet; try again in a moment';
+  if (missing === papers.length) throw new Error(advice);
+  return missing > 0
+    ? `% ${missing} of ${papers.length} are left out: ${advice}.\n\n${text}`
+    : text;
 }
 
 /**

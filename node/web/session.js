@@ -22,8 +22,9 @@ export function signOut() {
 
 /** @returns {Promise<Api.Session>} */
 export async function currentSession() {
+  const hadToken = hasToken();
   const session = await call('session');
-  if (session.role !== 'stranger' || !hasToken()) return session;
+  if (session.role !== 'stranger' || !hadToken) return session;
   // The token is another home's, and would be refused even where a guest is let in.
   keepToken(null);
   return call('session');

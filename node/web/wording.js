@@ -35,7 +35,9 @@ export function moment(milliseconds) {
  * @param {string} message
  */
 export function sentence(message) {
-  const whole = message.replace(/^./, (first) => first.toUpperCase()).replace(/(?<![.?!])$/, '.');
+  const whole = message
+    .replace(/^[a-z](?=[a-z]* )/, (first) => first.toUpperCase())
+    .replace(/(?<![.?!])$/, '.');
   return whole.split('`').map((part, position) => (position % 2 ? h('code', {}, part) : part));
 }
 

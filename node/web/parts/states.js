@@ -26,12 +26,15 @@ export function empty(title, ...advice) {
   return h('div', { class: 'empty' }, h('h2', {}, title), h('p', {}, advice));
 }
 
-/** @param {unknown} error */
-export function failed(error) {
+/**
+ * @param {unknown} error
+ * @param {string} [advice] what to do if trying again will not help
+ */
+export function failed(error, advice) {
   return h(
     'div',
     { class: 'notice trouble', role: 'alert' },
-    h('p', {}, reason(error)),
+    h('p', {}, reason(error), advice && ` ${advice}`),
     h('button', { onclick: refresh }, 'Try again'),
   );
 }

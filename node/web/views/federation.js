@@ -17,14 +17,16 @@ export async function federationView({ params, signal, taxonomy }) {
   const columns = await Promise.all(
     columnsOf(page, taxonomy).map((code) => topicPage(code, signal)),
   );
-  const lead = `${count(page.groups, 'group')} and ${count(page.federation, 'paper')}. A dot’s area is the share of a group’s papers that lie in a topic.`;
+  const area = page.code ? 'how many papers a group has' : 'the share of a group’s papers that lie';
+  const size = `${count(page.groups, 'group')} and ${count(page.federation, 'paper')}`;
+  const lead = `${size}. A dot’s area shows ${area} in a topic.`;
   return [
     breadcrumbs(page, 'federation'),
     heading(page.code ? `Who covers ${taxonomy.label(page.code)}` : 'Who covers what', lead),
     [page, ...columns].some(({ complete }) => !complete) &&
       caution('Some peers are out of reach, so groups may be missing. Reload to try again.'),
     columns.length > 0
-      ? matrix(page.holders, columns, taxonomy)
+      ? matrix(page, columns, taxonomy)
       : empty(
           'Nothing to draw yet',
           'The picture appears when a group imports papers that have topics.',
@@ -74,19 +76,20 @@ function columnsOf({ code, holders }, taxonomy) {
 }
 
 /**
- * @param {Api.Holder[]} groups
+ * @param {Api.TopicPage} page
  * @param {Api.TopicPage[]} columns
  * @param {Visit['taxonomy']} taxonomy
  */
-function matrix(groups, columns, taxonomy) {
+function matrix({ code: within, holders: groups }, columns, taxonomy) {
   const rows = groups.map((group) => {
     const counts = columns.map(
       ({ holders }) => holders.find(({ name }) => name === group.name)?.papers ?? 0,
     );
     return { group, counts, peak: counts.indexOf(Math.max(...counts)) };
   });
-  // Groups of one field become neighbours.
-  rows.sort((a, b) => a.peak - b.peak);
+  // At the top, groups of one field become neighbours. Within a topic the largest stay first, and
+  // are the measure: a share would give a group with one stray paper the largest dot.
+  if (!within) rows.sort((a, b) => a.peak - b.peak);
 
   const headings = columns.map(({ code, subtopics }) => {
     const href = address({ view: subtopics > 0 ? 'federation' : 'topics', topic: code });
@@ -99,7 +102,7 @@ function matrix(groups, columns, taxonomy) {
   const body = rows.map(({ group, counts }) => {
     const dots = counts.map((papers, column) => {
       const label = `${group.name}: ${count(papers, 'paper')} on ${taxonomy.label(columns[column].code)}`;
-      const size = Math.sqrt(papers / group.papers);
+      const size = Math.sqrt(papers / (within ? groups[0] : group).papers);
       return h(
         'td',
         {},

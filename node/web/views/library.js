@@ -31,10 +31,8 @@ export async function libraryView({ signal, session }) {
   const save = async (collection) => {
     const query = new URLSearchParams({ format: format.value, ...(collection && { collection }) });
     const response = await request(`export?${query}`);
-    download(
-      `${collection ?? session.name}.${FORMATS[format.value].extension}`,
-      await response.blob(),
-    );
+    const stem = collection?.replace(/(\.[a-z]+){1,2}$/, '') ?? session.name;
+    download(`${stem}.${FORMATS[format.value].extension}`, await response.blob());
   };
 
   /** @param {string} collection */

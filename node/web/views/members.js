@@ -88,7 +88,7 @@ function memberItem(member, byAdmin) {
     change(
       'revoke',
       `Revoke ${name}?`,
-      'It can no longer search the federation, and its papers are withdrawn.',
+      'It is put out for good, and its papers are withdrawn.',
       'Revoke',
     );
   const badges = [

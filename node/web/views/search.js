@@ -77,7 +77,7 @@ export function searchView(visit) {
     finish(last.outcome);
   else
     stream('search/stream', { body: search, signal, progress }).then(finish, (error) =>
-      settle(failed(error)),
+      settle(failed(error, 'Change the search, or try it again.')),
     );
   return [h('h1', { class: 'unseen' }, `Search for ${subject}`), searchBox(visit), answer];
 }

@@ -4,8 +4,9 @@
 import { address } from '../address.js';
 import { fill, h, joined } from '../dom.js';
 import { action, checkbox, form, heading, section, select } from '../parts/controls.js';
-import { loading } from '../parts/states.js';
+import { eventually } from '../parts/states.js';
 import { PREFIXES } from '../parts/terms.js';
+import { reason } from '../wording.js';
 import { answer } from './sparql/answer.js';
 import { EXAMPLES } from './sparql/examples.js';
 import { startWatch } from './watches/start.js';
@@ -38,19 +39,15 @@ export function sparqlView(visit) {
     },
     params.get('query') ?? EXAMPLES[0].query,
   );
+  let latest = new AbortController();
   /** @param {Record<string, string>} values */
-  const run = async ({ query, scope, infer }) => {
+  const run = ({ query, scope, infer }) => {
     history.replaceState(null, '', address({ view: 'sparql', query, scope, infer }));
-    fill(output, loading('Running the query…'));
-    try {
-      fill(output, await answer({ query, scope, infer: Boolean(infer) }, visit));
-    } catch (error) {
-      fill(
-        output,
-        h('p', { class: 'hint' }, 'Change the query and run it again, or start from an example.'),
-      );
-      throw error;
-    }
+    latest.abort();
+    latest = new AbortController();
+    const signal = AbortSignal.any([latest.signal, visit.signal]);
+    const coming = answer({ query, scope, infer: Boolean(infer) }, { ...visit, signal });
+    fill(output, eventually('Running the query…', coming.catch(mistake)));
   };
   const box = form(
     { class: 'stack' },
@@ -69,8 +66,7 @@ export function sparqlView(visit) {
   editor.onkeydown = ({ key, ctrlKey, metaKey }) => {
     if (key === 'Enter' && (ctrlKey || metaKey)) box.requestSubmit();
   };
-  // A form can be submitted only once it is in the document.
-  if (params.has('query')) requestAnimationFrame(() => box.requestSubmit());
+  if (params.has('query')) run({ scope: 'exact', ...Object.fromEntries(params) });
 
   const examples = EXAMPLES.map(({ title, query, infer }) =>
     h(
@@ -100,5 +96,13 @@ export function sparqlView(visit) {
         section('Declared prefixes', h('p', {}, joined(prefixes, ' '))),
       ),
     ),
+  ];
+}
+
+/** @param {unknown} error */
+function mistake(error) {
+  return [
+    h('p', { class: 'form-trouble', role: 'alert' }, reason(error)),
+    h('p', { class: 'hint' }, 'Change the query and run it again, or start from an example.'),
   ];
 }

@@ -18,7 +18,8 @@ export async function topicsView(visit) {
   const { params, signal, session, taxonomy } = visit;
   const page = await topicPage(params.get('topic') ?? '', signal);
   const { code, federation, groups, papers, children } = page;
-  const lead = `${count(federation, 'paper')} in ${count(groups, 'group')}, ${papers > 0 ? number(papers) : 'none'} of them here.`;
+  const here = papers > 0 ? number(papers) : 'none';
+  const lead = `${count(federation, 'paper')} in ${count(groups, 'group')}, ${here} of them here.`;
   const tools = h(
     'div',
     { class: 'row' },

@@ -67,7 +67,8 @@ export async function watchesView(visit) {
  */
 function describe({ watch: { words, topics, author, cites, sparql } }, taxonomy) {
   const parts = [
-    words || (sparql ? 'SPARQL pattern' : 'Papers'),
+    sparql ? 'SPARQL pattern' : 'Papers',
+    words && `with “${words}”`,
     topics.length > 0 && `in ${list(topics.map((code) => taxonomy.label(code)))}`,
     author && `by ${author}`,
     cites && `citing ${cites.replace('urn:bibmesh:', '')}`,

@@ -106,7 +106,12 @@ async function run(state, path, body) {
   } catch (error) {
     fill(
       state,
-      h('p', { class: 'form-trouble' }, reason(error), ' Mend that, and import it again.'),
+      h(
+        'p',
+        { class: 'form-trouble' },
+        reason(error),
+        ' Try again when that is mended, or choose another file.',
+      ),
     );
   }
 }

@@ -13,7 +13,8 @@ const DAY_SECONDS = 24 * 60 * 60;
 /** @param {string} ticket */
 function ticketCard(ticket) {
   const advice =
-    'Send it privately. The other group pastes it under Members on its own page, or runs `bibmesh serve --join TICKET`';
+    'Send it privately. The other group pastes it under Members on its own page, ' +
+    'or runs `bibmesh serve --join TICKET`';
   return h(
     'div',
     { class: 'card stack' },

@@ -15,7 +15,7 @@ export function searchBox({ params, taxonomy }, { focus = false } = {}) {
     type: 'search',
     name: 'q',
     value: params.get('q'),
-    placeholder: 'Words, or a "quoted phrase"',
+    placeholder: 'Words or a "phrase"',
     'aria-label': 'Search for papers',
     autocomplete: 'off',
     'data-focus': focus,

@@ -64,7 +64,7 @@ export function routing({ explain, coverage }, { params, taxonomy }) {
   if (candidates.length === 0) return null;
   const best = Math.max(...candidates.map(({ score }) => score));
   const others = coverage.peers - candidates.length;
-  const names = list(topics.map((code) => taxonomy.label(code)));
+  const names = list(topics.map((code) => `“${taxonomy.label(code)}”`));
   const rows = candidates.map((candidate) => [
     h('span', { class: `light ${candidate.status}` }, candidate.name),
     bar(candidate.score / best),

@@ -34,8 +34,8 @@ LIMIT 20`,
   {
     title: 'Co-authors',
     query: `SELECT ?coauthor (COUNT(?paper) AS ?papers) WHERE {
-  ?paper dc:creator "Rakesh Agrawal", ?coauthor .
-  FILTER (?coauthor != "Rakesh Agrawal")
+  ?paper dc:creator "Jim Gray", ?coauthor .
+  FILTER (?coauthor != "Jim Gray")
 }
 GROUP BY ?coauthor
 ORDER BY DESC(?papers) ?coauthor`,
