@@ -1,0 +1,100 @@
+// What a person does on the page, in the page's own words.
+
+import assert from 'node:assert/strict';
+import { readFile } from 'node:fs/promises';
+import { basename } from 'node:path';
+import { newPage } from './browser.js';
+
+export class Reader {
+  /** A browser that is not signed in. Test `t` fails if its console has shown an error. */
+  static async arrive(t, browser, url, options) {
+    const { page, errors } = await newPage(browser, options);
+    t.after(async () => {
+      await page.context().close();
+      assert.deepEqual(errors, []);
+    });
+    const reader = Object.assign(new Reader(), { page, errors });
+    await page.goto(url);
+    await reader.settled();
+    return reader;
+  }
+
+  /** A browser that has followed the link of `bibmesh open`. */
+  static async signIn(t, browser, peer, options) {
+    return Reader.arrive(t, browser, await peer.run('open', '--print'), options);
+  }
+
+  /** Waits until nothing is loading any more. */
+  async settled() {
+    await this.page
+      .locator('main:has(> :not(noscript)):not(:has(.loading, [aria-busy]))')
+      .waitFor();
+  }
+
+  async follow(name, within = this.page) {
+    await within.getByRole('link', { name, exact: typeof name === 'string' }).click();
+    await this.settled();
+  }
+
+  async press(name, within = this.page) {
+    await within.getByRole('button', { name, exact: true }).click();
+    await this.settled();
+  }
+
+  /** Goes to a view by the menu. */
+  open(view) {
+    return this.follow(view, this.page.getByRole('navigation', { name: 'Views' }));
+  }
+
+  async search(words) {
+    await this.open('Search');
+    await this.page.getByRole('searchbox').fill(words);
+    await this.page.keyboard.press('Enter');
+    await this.settled();
+  }
+
+  section(name) {
+    return this.page.getByRole('region', { name, exact: true });
+  }
+
+  titles(within = this.page) {
+    return within.locator('.paper h3').allTextContents();
+  }
+
+  text(selector = 'main') {
+    return this.page.locator(selector).innerText();
+  }
+
+  /** The cells of a table's body. */
+  rows(name) {
+    const rows = this.page.getByRole('table', { name }).locator('tbody tr');
+    return rows.evaluateAll((rows) =>
+      rows.map((row) => [...row.cells].map((cell) => cell.textContent)),
+    );
+  }
+
+  /** The name and text of the file that a button gives. */
+  async download(button) {
+    const [file] = await Promise.all([this.page.waitForEvent('download'), this.press(button)]);
+    return { name: file.suggestedFilename(), text: await readFile(await file.path(), 'utf8') };
+  }
+
+  async drop(path) {
+    const dataTransfer = await this.page.evaluateHandle(
+      ([name, text]) => {
+        const transfer = new DataTransfer();
+        transfer.items.add(new File([text], name));
+        return transfer;
+      },
+      [basename(path), await readFile(path, 'utf8')],
+    );
+    await this.page.dispatchEvent('main', 'drop', { dataTransfer });
+  }
+
+  async query(text) {
+    await this.open('SPARQL');
+    await this.page.getByLabel('Query', { exact: true }).fill(text);
+    await this.page.keyboard.press('Control+Enter');
+    await this.settled();
+  }
+}
