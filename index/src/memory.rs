@@ -75,7 +75,7 @@ impl Network {
     /// Lets a peer be reached, until it is unplugged or dropped.
     pub fn plug_in(&self, table: &Arc<Table>) {
         let inbox = Arc::downgrade(table) as Weak<dyn Inbox>;
- self.0.lock().inboxes.insert(table.me(), (inbox, watch::Sender::new(())));
+        self.0.lock().inboxes.insert(table.me(), (inbox, watch::Sender::new(())));
     }
 
     /// Makes calls to a peer fail at once, as if its process were gone.
@@ -182,7 +182,10 @@ impl Overlay for Port {
         let inbox = {
             let mut conditions = self.network.0.lock();
             *conditions.traffic.requests.entry(to).or_default() += 1;
-            conditions.inboxes.get(&to).and_then(|(inbox, power)| Some((inbox.upgrade()?, power.subscribe())))
+            conditions
+                .inboxes
+                .get(&to)
+                .and_then(|(inbox, power)| Some((inbox.upgrade()?, power.subscribe())))
         };
         let is_off = || CallError::Unreachable("it is not running".into());
         let (inbox, mut power) = inbox.ok_or_else(is_off)?;

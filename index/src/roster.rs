@@ -167,7 +167,17 @@ impl Roster {
         let Charter { founder, replicas, .. } = *charter;
         let layout = Arc::new(Layout::new(&[founder], replicas));
         let (federation, records, previous) = (charter.id(), Arc::default(), layout.clone());
-        Self { federation, founder, replicas, records, digest: 0, size: 1, epoch: 0, layout, previous }
+        Self {
+            federation,
+            founder,
+            replicas,
+            records,
+            digest: 0,
+            size: 1,
+            epoch: 0,
+            layout,
+            previous,
+        }
     }
 
     /// The federation that this is the roster of.

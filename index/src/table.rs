@@ -230,14 +230,25 @@ impl Table {
     /// How many values of one payload lie in the shards of which this peer is the first owner.
     pub fn values_led(&self, payload: Payload) -> Result<u64> {
         let roster = self.roster();
-        self.weigh(|shard| roster.layout().owners(shard).next() == Some(self.me()), |slot, _| slot.is(payload).into())
+        self.weigh(
+            |shard| roster.layout().owners(shard).next() == Some(self.me()),
+            |slot, _| slot.is(payload).into(),
+        )
     }
 
-    fn weigh(&self, counts: impl Fn(Shard) -> bool, weight: impl Fn(Slot, &[u8]) -> u64) -> Result<u64> {
+    fn weigh(
+        &self,
+        counts: impl Fn(Shard) -> bool,
+        weight: impl Fn(Slot, &[u8]) -> u64,
+    ) -> Result<u64> {
         self.disk.read(|view| {
             let mut sum = 0;
             for (shard, _) in view.digests()?.into_iter().filter(|(shard, _)| counts(*shard)) {
-                view.parcels(shard, |_, parcel| sum += crate::parcel::values(parcel).map(|(slot, value)| weight(slot, value)).sum::<u64>())?;
+                view.parcels(shard, |_, parcel| {
+                    sum += crate::parcel::values(parcel)
+                        .map(|(slot, value)| weight(slot, value))
+                        .sum::<u64>()
+                })?;
             }
             Ok(sum)
         })

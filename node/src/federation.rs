@@ -74,8 +74,7 @@ fn refuse<T>(reason: impl Into<String>) -> Result<T> {
 }
 
 fn is_alone(table: &Table) -> bool {
-    !table.roster().has_others(table.me())
-        || table.roster().is_revoked(table.me())
+    !table.roster().has_others(table.me()) || table.roster().is_revoked(table.me())
 }
 
 impl Node {

@@ -70,8 +70,8 @@ impl Node {
             Table::open(home.identity().clone(), disk.clone(), network.clone(), settings.clone())
         };
         let is_blank = || damaged(&home.path().join(FEDERATION_FILE));
- let table = disk.as_ref().map(|disk| open(disk)?.ok_or_else(is_blank)).transpose()?;
- home.update(|state| state.has_knowledge = true)?;
+        let table = disk.as_ref().map(|disk| open(disk)?.ok_or_else(is_blank)).transpose()?;
+        home.update(|state| state.has_knowledge = true)?;
         let session = RwLock::new(Session { peer: Peer::new("", store.clone(), None), disk: None });
         let (serving, joining, changed, chores) = Default::default();
         let node = Arc::new(Self {

@@ -71,9 +71,7 @@ impl Peer {
 
     /// The table, if there is anybody else in it.
     pub(crate) fn federation(&self) -> Option<&Arc<Table>> {
-        self.table
-            .as_ref()
-            .filter(|table| table.roster().has_others(table.me()))
+        self.table.as_ref().filter(|table| table.roster().has_others(table.me()))
     }
 
     /// Runs work on the knowledge base where waiting for the disk holds up no other task.

@@ -5,6 +5,7 @@
 //! to it as `SERVICE` calls that [`execute`] answers: in order of cardinality, on term numbers,
 //! with bindings sent in batches to many owners at once. Each scope is one [`source`] of triples.
 
+mod algebra;
 mod dataset;
 mod engine;
 mod execute;
@@ -107,7 +108,7 @@ fn lift_limit(query: &mut Query) -> Option<usize> {
 
 /// After about how many rows the evaluator will stop asking.
 fn early_stop(query: &Query) -> Option<usize> {
-    match (query, plan::pattern_of(query)) {
+    match (query, algebra::pattern_of(query)) {
         (Query::Ask { .. }, _) => Some(1),
         (_, GraphPattern::Slice { start, length, .. }) => {
             length.map(|length| start.saturating_add(length))

@@ -52,11 +52,14 @@ fn schema() -> Schema {
 impl TextIndex {
     /// Starts afresh if what is in `directory` cannot be used.
     pub(crate) fn open(directory: &Path) -> Result<Self> {
-        let usable = |index: &Index| {
+        let sound = || {
+            let index = Index::open_in_dir(directory).ok()?;
+            let is_whole = index.validate_checksum().is_ok_and(|damaged| damaged.is_empty());
             let reader = index.reader_builder().reload_policy(ReloadPolicy::Manual).try_into();
-            index.schema() == schema() && reader.is_ok()
+            (index.schema() == schema() && is_whole && reader.is_ok()).then_some(index)
         };
-        if let Some(index) = Index::open_in_dir(directory).ok().filter(usable) {
+        // tantivy panics on a file that is too short to have a checksum.
+        if let Ok(Some(index)) = std::panic::catch_unwind(sound) {
             return Ok(Self::new(index));
         }
         if directory.exists() {

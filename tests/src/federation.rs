@@ -44,23 +44,36 @@ impl Federation {
         let (mut members, mut networks) = (Vec::new(), Vec::new());
         for position in 0..size {
             let identity = simulated.identity();
-            let mut card = Card { name: format!("peer {position}"), wants_seat: position < seats, ..Card::default() };
-            let network = if wiring == Wiring::Simulated { None } else { Some(Network::start(&identity)?) };
+            let mut card = Card {
+                name: format!("peer {position}"),
+                wants_seat: position < seats,
+                ..Card::default()
+            };
+            let network =
+                if wiring == Wiring::Simulated { None } else { Some(Network::start(&identity)?) };
             if let Some(network) = &network {
-                let address = if wiring == Wiring::Tcp { "/ip4/127.0.0.1/tcp/0" } else { "/memory/0" };
+                let address =
+                    if wiring == Wiring::Tcp { "/ip4/127.0.0.1/tcp/0" } else { "/memory/0" };
                 card.addresses.push(network.listen(address.parse()?).await?.to_string());
             }
-            let overlay = network.clone().map_or_else(|| simulated.port(identity.id()), |network| network as Arc<dyn Overlay>);
+            let overlay = network.clone().map_or_else(
+                || simulated.port(identity.id()),
+                |network| network as Arc<dyn Overlay>,
+            );
             members.push((identity, card, overlay));
             networks.push(network);
         }
         let mut peers = BTreeMap::new();
-        for (table, network) in convene(members, 3, &Settings::default()).into_iter().zip(networks) {
+        for (table, network) in convene(members, 3, &Settings::default()).into_iter().zip(networks)
+        {
             match &network {
                 Some(network) => network.deliver_to(Arc::downgrade(&table) as Weak<dyn Inbox>),
                 None => simulated.plug_in(&table),
             }
-            peers.insert(peers.len(), (Peer::new("", Arc::new(Store::in_memory()?), Some(table)), network));
+            peers.insert(
+                peers.len(),
+                (Peer::new("", Arc::new(Store::in_memory()?), Some(table)), network),
+            );
         }
         Ok(Self { peers, simulated })
     }
@@ -98,12 +111,20 @@ impl Federation {
 
     /// Has every peer publish what routes searches.
     pub async fn sync_directory(&self) -> Result<()> {
-        Ok(stream::iter(self.peers()).map(|peer| peer.publish_directory()).buffered(2).try_collect().await?)
+        Ok(stream::iter(self.peers())
+            .map(|peer| peer.publish_directory())
+            .buffered(2)
+            .try_collect()
+            .await?)
     }
 }
 
 /// Makes a peer's collection of this name hold these triples.
-pub fn load_triples(peer: &Peer, collection: &str, triples: impl IntoIterator<Item = Triple>) -> Result<()> {
+pub fn load_triples(
+    peer: &Peer,
+    collection: &str,
+    triples: impl IntoIterator<Item = Triple>,
+) -> Result<()> {
     let mut import = peer.store().import()?;
     import.begin(&Destination::named(collection))?;
     triples.into_iter().try_for_each(|triple| import.triple(triple))?;
@@ -111,7 +132,11 @@ pub fn load_triples(peer: &Peer, collection: &str, triples: impl IntoIterator<It
 }
 
 /// Makes a peer's collection of this name hold these entries.
-pub fn load_entries(peer: &Peer, collection: &str, entries: impl IntoIterator<Item = Entry>) -> Result<()> {
+pub fn load_entries(
+    peer: &Peer,
+    collection: &str,
+    entries: impl IntoIterator<Item = Entry>,
+) -> Result<()> {
     let mut import = peer.store().import()?;
     import.begin(&Destination::named(collection))?;
     entries.into_iter().try_for_each(|entry| import.entry(entry))?;
@@ -123,8 +148,12 @@ pub async fn select(peer: &Arc<Peer>, mut request: Sparql) -> Result<(Rows, Repo
     request.formats = vec![ResultFormat::Json];
     let (report, bytes) = peer.sparql(request, Vec::new()).await?;
     let rows = match QueryResultsParser::from_format(QueryResultsFormat::Json).for_slice(&bytes)? {
-        SliceQueryResultsParserOutput::Boolean(answer) => Vec::from_iter(answer.then(BTreeMap::new)),
-        SliceQueryResultsParserOutput::Solutions(solutions) => solutions.map(|s| Ok(crate::oracle::row(&s?))).collect::<Result<_>>()?,
+        SliceQueryResultsParserOutput::Boolean(answer) => {
+            Vec::from_iter(answer.then(BTreeMap::new))
+        }
+        SliceQueryResultsParserOutput::Solutions(solutions) => {
+            solutions.map(|s| Ok(crate::oracle::row(&s?))).collect::<Result<_>>()?
+        }
     };
     Ok((rows, report))
 }

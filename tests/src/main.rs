@@ -40,7 +40,8 @@ fn main() -> Result<()> {
     match Command::parse() {
         Command::Experiments { only, collections, lubm, plots, seed } => {
             let setting = Setting { collections, lubm, plots, seed };
-            let chosen = if only.is_empty() { clap::ValueEnum::value_variants() } else { &only[..] };
+            let chosen =
+                if only.is_empty() { clap::ValueEnum::value_variants() } else { &only[..] };
             for experiment in chosen {
                 writeln!(out, "{}", experiments::run(*experiment, &setting)?)?;
             }
@@ -49,9 +50,16 @@ fn main() -> Result<()> {
             let (mut complete, mut incomplete, mut events) = (0, 0, 0);
             for seed in first..first + seeds {
                 let tally = faults::run(seed)?;
-                (complete, incomplete, events) = (complete + tally.complete, incomplete + tally.incomplete, events + tally.events);
+                (complete, incomplete, events) = (
+                    complete + tally.complete,
+                    incomplete + tally.incomplete,
+                    events + tally.events,
+                );
             }
-            writeln!(out, "{seeds} histories passed: {complete} complete answers checked, {incomplete} marked incomplete, {events} events")?;
+            writeln!(
+                out,
+                "{seeds} histories passed: {complete} complete answers checked, {incomplete} marked incomplete, {events} events"
+            )?;
         }
     }
     Ok(())

@@ -7,12 +7,23 @@ use serde_json::{Value, json};
 
 use crate::lab::{Group, Process, asked, bibliography, sample, strings, text, until};
 
-const SAMPLES: [&str; 6] = ["anonymity", "data-mining", "databases", "distributed-systems", "information-retrieval", "machine-learning"];
+const SAMPLES: [&str; 6] = [
+    "anonymity",
+    "data-mining",
+    "databases",
+    "distributed-systems",
+    "information-retrieval",
+    "machine-learning",
+];
 
 #[test]
 fn the_demo_shows_routed_searches() {
     let shown = Group::unnamed().run(&["demo"]);
-    assert!(shown.contains("Tor: The Second-Generation Onion Router") && shown.contains("of 6 other peers"), "{shown}");
+    assert!(
+        shown.contains("Tor: The Second-Generation Onion Router")
+            && shown.contains("of 6 other peers"),
+        "{shown}"
+    );
     assert!(!shown.contains('\u{1b}'), "there is no colour without a terminal");
 }
 
@@ -25,30 +36,55 @@ fn searches_go_to_the_right_few_and_survive_the_dead_and_the_frozen() {
     let onions = visitor.json(&["search", "onion routing", "--peers", "2"]);
     assert!((0..4).all(|i| onions["results"][i]["held_by"] == json!(["anonymity"])), "{onions}");
     let databases = visitor.json(&["search", "--topic", "H.2", "--peers", "2", "--explain"]);
-    assert!(asked(&databases).contains(&"databases") && asked(&databases).contains(&"data-mining"), "{databases}");
+    assert!(
+        asked(&databases).contains(&"databases") && asked(&databases).contains(&"data-mining"),
+        "{databases}"
+    );
     for policy in ["auto", "similarity", "match", "random", "all"] {
-        let outcome = visitor.json(&["search", "learning", "systems", "--peers", "3", "--policy", policy]);
-        assert!((1..=3).contains(&outcome["coverage"]["asked"].as_u64().unwrap()), "{policy}: {outcome}");
+        let outcome =
+            visitor.json(&["search", "learning", "systems", "--peers", "3", "--policy", policy]);
+        assert!(
+            (1..=3).contains(&outcome["coverage"]["asked"].as_u64().unwrap()),
+            "{policy}: {outcome}"
+        );
     }
-    let narrow = visitor.command(&["search", "systems", "--explain"]).env("COLUMNS", "60").output().unwrap();
-    assert!(text(&narrow.stdout).lines().rev().skip(1).all(|line| line.chars().count() <= 60), "{}", text(&narrow.stdout));
+    let narrow =
+        visitor.command(&["search", "systems", "--explain"]).env("COLUMNS", "60").output().unwrap();
+    assert!(
+        text(&narrow.stdout).lines().rev().skip(1).all(|line| line.chars().count() <= 60),
+        "{}",
+        text(&narrow.stdout)
+    );
 
     groups[1].kill();
     groups[2].process().signal("STOP");
     let outcome = visitor.json(&["search", "query", "data", "--policy", "all", "--timeout", "4"]);
     let mut missing = strings(&outcome["coverage"]["missing"], None);
     missing.sort();
-    assert_eq!((missing, &outcome["coverage"]["answered"]), (vec!["data-mining".into(), "databases".into()], &json!(4)));
-    assert_eq!(visitor.output(&["search", "query", "--exact", "--timeout", "2"]).status.code(), Some(3));
+    assert_eq!(
+        (missing, &outcome["coverage"]["answered"]),
+        (vec!["data-mining".into(), "databases".into()], &json!(4))
+    );
+    assert_eq!(
+        visitor.output(&["search", "query", "--exact", "--timeout", "2"]).status.code(),
+        Some(3)
+    );
 
     // The placed triples answer for those that cannot.
-    assert!(visitor.titles(&["--author", "Codd", "--year", "1969..1971", "--exact"])[0].starts_with("A Relational Model"));
+    assert!(
+        visitor.titles(&["--author", "Codd", "--year", "1969..1971", "--exact"])[0]
+            .starts_with("A Relational Model")
+    );
     assert_eq!(visitor.count("?p bm:surname 'codd' ; bm:year 1970", &[]), (1, 0));
 
     groups[3].kill();
     groups[4].kill();
-    let output = visitor.output(&["sparql", "SELECT * { ?p dcterms:title ?t }", "--format", "json"]);
-    assert!(output.status.code() == Some(3) && text(&output.stderr).contains("no answer from"), "{output:?}");
+    let output =
+        visitor.output(&["sparql", "SELECT * { ?p dcterms:title ?t }", "--format", "json"]);
+    assert!(
+        output.status.code() == Some(3) && text(&output.stderr).contains("no answer from"),
+        "{output:?}"
+    );
 }
 
 #[test]
@@ -92,7 +128,11 @@ fn private_fields_reach_no_other_peer() {
     let entry = "@article{secretkey, title = {Visible Title}, author = {Roe, R.}, year = 2001, file = {/secret/paper.pdf},
         annote = {secret opinion}, note = {secret note}, owner = {secret owner}, oddfield = {secret oddity}, url = {file:///secret}}";
     holder.publish(&holder.file("secretname.bib", entry));
-    holder.run(&["import", "--private", &holder.file("drafts.bib", "@misc{d, title = {Visible Secret Draft}}")]);
+    holder.run(&[
+        "import",
+        "--private",
+        &holder.file("drafts.bib", "@misc{d, title = {Visible Secret Draft}}"),
+    ]);
     holder.run(&["sync"]);
 
     let everything = "CONSTRUCT WHERE { ?s ?p ?o }";
@@ -104,9 +144,15 @@ fn private_fields_reach_no_other_peer() {
         other.run(&["watch", "events", watch.trim(), "--json"]),
         text(&std::fs::read(other.home().join("federation.redb")).unwrap()),
     ] {
-        assert!(seen.contains("Visible Title") && !seen.to_lowercase().contains("secret"), "{:.2000}", seen);
+        assert!(
+            seen.contains("Visible Title") && !seen.to_lowercase().contains("secret"),
+            "{:.2000}",
+            seen
+        );
     }
-    assert!(other.titles(&["secret"]).is_empty() && holder.run(&["export"]).contains("secret opinion"));
+    assert!(
+        other.titles(&["secret"]).is_empty() && holder.run(&["export"]).contains("secret opinion")
+    );
 }
 
 #[test]
@@ -132,18 +178,27 @@ fn a_watch_collects_while_its_peer_is_off_and_then_streams() {
     publisher.publish(&sample("distributed-systems"));
     subscriber.serve(&[]);
 
-    let title = |line: &str| serde_json::from_str::<Value>(line).unwrap()["paper"]["title"].as_str().unwrap().to_owned();
-    let mut told: Vec<String> = subscriber.run(&["watch", "events", &id, "--json"]).lines().map(title).collect();
+    let title = |line: &str| {
+        serde_json::from_str::<Value>(line).unwrap()["paper"]["title"].as_str().unwrap().to_owned()
+    };
+    let mut told: Vec<String> =
+        subscriber.run(&["watch", "events", &id, "--json"]).lines().map(title).collect();
     let mut written = publisher.titles(&["--author", "Lamport", "--local"]);
     told.sort();
     written.sort();
     assert!(told == written && told.len() > 2, "{told:?}");
 
     let after = told.len().to_string();
-    let mut follow = subscriber.command(&["watch", "events", &id, "--json", "--follow", "--after", &after]);
+    let mut follow =
+        subscriber.command(&["watch", "events", &id, "--json", "--follow", "--after", &after]);
     let mut follower = Process(follow.stdout(Stdio::piped()).spawn().unwrap());
-    publisher.publish(&publisher.file("new.bib", "@misc{n, title = {A Late Note}, author = {L. Lamport}}"));
-    assert_eq!(title(&BufReader::new(follower.0.stdout.take().unwrap()).lines().next().unwrap().unwrap()), "A Late Note");
+    publisher.publish(
+        &publisher.file("new.bib", "@misc{n, title = {A Late Note}, author = {L. Lamport}}"),
+    );
+    assert_eq!(
+        title(&BufReader::new(follower.0.stdout.take().unwrap()).lines().next().unwrap().unwrap()),
+        "A Late Note"
+    );
 
     subscriber.run(&["watch", "remove", &id]);
     subscriber.refuses(&["watch", "events", &id], "there is no watch");
@@ -184,7 +239,11 @@ fn a_joining_peer_takes_on_the_federations_taxonomy() {
     founder.run(&["init", "--taxonomy", &founder.file("fields.ttl", skos)]);
     founder.serve(&[]);
     let mut joiner = Group::new("joiner");
-    joiner.run(&["import", &joiner.file("own.bib", "@misc{a, title = {Pollination by Night}, keywords = {pollination}}")]);
+    joiner.run(&[
+        "import",
+        &joiner
+            .file("own.bib", "@misc{a, title = {Pollination by Night}, keywords = {pollination}}"),
+    ]);
     joiner.serve(&["--join", &founder.ticket()]);
     joiner.run(&["sync"]);
     assert_eq!(founder.titles(&["--topic", "Biology"]), ["Pollination by Night"]);

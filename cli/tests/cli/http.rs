@@ -15,19 +15,41 @@ pub(crate) struct Reply {
     pub(crate) body: String,
 }
 
-fn open(group: &Group, line: &str, headers: &[(&str, &str)], body: &str) -> ureq::http::Response<ureq::Body> {
+fn open(
+    group: &Group,
+    line: &str,
+    headers: &[(&str, &str)],
+    body: &str,
+) -> ureq::http::Response<ureq::Body> {
     let (method, path) = line.split_once(' ').unwrap();
-    let request = Request::builder().method(method).uri(format!("{}{path}", group.ready()["http"].as_str().unwrap()));
-    let request = headers.iter().fold(request, |request, (name, value)| request.header(*name, *value));
-    let agent: ureq::Agent = ureq::Agent::config_builder().proxy(None).http_status_as_error(false).build().into();
-    if body.is_empty() { agent.run(request.body(()).unwrap()) } else { agent.run(request.body(body).unwrap()) }.unwrap()
+    let request = Request::builder()
+        .method(method)
+        .uri(format!("{}{path}", group.ready()["http"].as_str().unwrap()));
+    let request =
+        headers.iter().fold(request, |request, (name, value)| request.header(*name, *value));
+    let agent: ureq::Agent =
+        ureq::Agent::config_builder().proxy(None).http_status_as_error(false).build().into();
+    if body.is_empty() {
+        agent.run(request.body(()).unwrap())
+    } else {
+        agent.run(request.body(body).unwrap())
+    }
+    .unwrap()
 }
 
 /// `line` is a method and a path.
 pub(crate) fn send(group: &Group, line: &str, headers: &[(&str, &str)], body: &str) -> Reply {
     let reply = open(group, line, headers, body);
-    let content_type = reply.headers().get("content-type").map(|value| value.to_str().unwrap().into()).unwrap_or_default();
-    Reply { status: reply.status().as_u16(), content_type, body: reply.into_body().into_with_config().limit(1 << 30).read_to_string().unwrap() }
+    let content_type = reply
+        .headers()
+        .get("content-type")
+        .map(|value| value.to_str().unwrap().into())
+        .unwrap_or_default();
+    Reply {
+        status: reply.status().as_u16(),
+        content_type,
+        body: reply.into_body().into_with_config().limit(1 << 30).read_to_string().unwrap(),
+    }
 }
 
 pub(crate) fn bearer(group: &Group) -> String {
@@ -48,13 +70,24 @@ fn a_foreign_host_a_cross_site_post_and_a_missing_token_are_refused() {
         (&[owner, ("origin", "null")], 403),
         (&[owner, ("sec-fetch-site", "cross-site")], 403),
     ] {
-        assert_eq!(send(&group, "POST /api/v1/remove", headers, removal).status, status, "{headers:?}");
+        assert_eq!(
+            send(&group, "POST /api/v1/remove", headers, removal).status,
+            status,
+            "{headers:?}"
+        );
     }
     assert_eq!(send(&group, "GET /api/v1/search?words=onion", &[], "").status, 401);
-    assert_eq!(send(&group, &format!("GET /sparql?query={TITLES}"), &[("host", "attacker.example")], "").status, 403);
+    assert_eq!(
+        send(&group, &format!("GET /sparql?query={TITLES}"), &[("host", "attacker.example")], "")
+            .status,
+        403
+    );
     assert_eq!(group.papers(), 25);
 
-    let code = format!(r#"{{"code": "{}"}}"#, group.run(&["open", "--print"]).trim().split_once("#code=").unwrap().1);
+    let code = format!(
+        r#"{{"code": "{}"}}"#,
+        group.run(&["open", "--print"]).trim().split_once("#code=").unwrap().1
+    );
     assert!(send(&group, "POST /api/v1/session", &[], &code).body.contains(&token[7..]));
     assert_eq!(send(&group, "POST /api/v1/session", &[], &code).status, 401);
     assert_eq!(send(&group, "POST /api/v1/remove", &[owner], removal).status, 200);
@@ -63,14 +96,25 @@ fn a_foreign_host_a_cross_site_post_and_a_missing_token_are_refused() {
 #[test]
 fn guests_read_what_is_shared_and_nothing_else() {
     let mut group = Group::new("group");
-    std::fs::write(group.home().join("config.toml"), "guests = true\nhost-name = ['papers.example']\n").unwrap();
+    std::fs::write(
+        group.home().join("config.toml"),
+        "guests = true\nhost-name = ['papers.example']\n",
+    )
+    .unwrap();
     group.serve(&[]);
     group.run(&["import", &group.file("open.bib", bibliography("Open", 1))]);
     group.run(&["import", "--private", &group.file("hidden.bib", bibliography("Hidden", 1))]);
-    for path in ["/api/v1/search?author=Roe&shared_only=false".into(), format!("/sparql?scope=local&query={TITLES}")] {
+    for path in [
+        "/api/v1/search?author=Roe&shared_only=false".into(),
+        format!("/sparql?scope=local&query={TITLES}"),
+    ] {
         let seen = send(&group, &format!("GET {path}"), &[("host", "papers.example")], "").body;
         assert!(seen.contains("Open 0") && !seen.contains("Hidden"), "{seen}");
-        assert!(send(&group, &format!("GET {path}"), &[("authorization", &bearer(&group))], "").body.contains("Hidden 0"));
+        assert!(
+            send(&group, &format!("GET {path}"), &[("authorization", &bearer(&group))], "")
+                .body
+                .contains("Hidden 0")
+        );
     }
     let hidden = group.json(&["search", "hidden"])["results"][0]["id"].as_str().unwrap().to_owned();
     assert_eq!(send(&group, &format!("GET /api/v1/papers/{hidden}"), &[], "").status, 404);
@@ -84,18 +128,35 @@ fn guests_read_what_is_shared_and_nothing_else() {
 fn the_endpoint_speaks_the_sparql_protocol() {
     let group = Group::founder("group");
     group.run(&["import", &sample("anonymity")]);
-    let (form, direct) = (("content-type", "application/x-www-form-urlencoded"), ("content-type", "application/sparql-query"));
+    let (form, direct) = (
+        ("content-type", "application/x-www-form-urlencoded"),
+        ("content-type", "application/sparql-query"),
+    );
     for reply in [
         send(&group, &format!("GET /sparql?query={TITLES}"), &[], ""),
         send(&group, "POST /sparql", &[form], &format!("query={TITLES}")),
         send(&group, "POST /sparql", &[direct], "SELECT * { ?p dcterms:title ?t }"),
     ] {
-        assert_eq!((reply.status, reply.content_type.as_str()), (200, "application/sparql-results+json"));
-        assert_eq!(serde_json::from_str::<Value>(&reply.body).unwrap()["results"]["bindings"].as_array().unwrap().len(), 25);
+        assert_eq!(
+            (reply.status, reply.content_type.as_str()),
+            (200, "application/sparql-results+json")
+        );
+        assert_eq!(
+            serde_json::from_str::<Value>(&reply.body).unwrap()["results"]["bindings"]
+                .as_array()
+                .unwrap()
+                .len(),
+            25
+        );
     }
     let (select, construct) = ("SELECT * { }", "CONSTRUCT WHERE { ?p bm:year 1900 }");
     for (query, accept, status, content_type) in [
-        (select, "text/csv;q=0.5, application/sparql-results+xml", 200, "application/sparql-results+xml"),
+        (
+            select,
+            "text/csv;q=0.5, application/sparql-results+xml",
+            200,
+            "application/sparql-results+xml",
+        ),
         (select, "text/*", 200, "text/csv; charset=utf-8"),
         (construct, "*/*", 200, "text/turtle; charset=utf-8"),
         (construct, "application/n-triples", 200, "application/n-triples"),
@@ -105,15 +166,27 @@ fn the_endpoint_speaks_the_sparql_protocol() {
         ("CLEAR ALL", "*/*", 400, "text/plain; charset=utf-8"),
     ] {
         let reply = send(&group, "POST /sparql", &[direct, ("accept", accept)], query);
-        assert_eq!((reply.status, reply.content_type.as_str()), (status, content_type), "{query} as {accept}");
+        assert_eq!(
+            (reply.status, reply.content_type.as_str()),
+            (status, content_type),
+            "{query} as {accept}"
+        );
     }
     assert_eq!(send(&group, "POST /sparql", &[("content-type", "text/plain")], select).status, 415);
     assert_eq!(send(&group, "PUT /sparql", &[direct], select).status, 405);
-    assert_eq!(send(&group, &format!("GET /sparql?query={TITLES}&query={TITLES}"), &[], "").status, 400);
+    assert_eq!(
+        send(&group, &format!("GET /sparql?query={TITLES}&query={TITLES}"), &[], "").status,
+        400
+    );
     assert!(send(&group, "GET /sparql", &[], "").body.contains("SPARQL11Query"));
 
     // More than is held back, so that it is streamed.
-    let large = send(&group, "POST /sparql", &[direct, ("accept", "text/csv")], "SELECT * { ?a ?b ?c . ?d ?e ?f } LIMIT 40000");
+    let large = send(
+        &group,
+        "POST /sparql",
+        &[direct, ("accept", "text/csv")],
+        "SELECT * { ?a ?b ?c . ?d ?e ?f } LIMIT 40000",
+    );
     assert!(large.body.len() > 5 << 20 && large.body.lines().count() == 40_001);
 }
 
@@ -124,7 +197,13 @@ fn an_incomplete_exact_answer_is_an_error_unless_partial_ones_are_asked_for() {
     group.publish(&sample("anonymity"));
     drop(others);
     let refused = send(&group, &format!("GET /sparql?query={TITLES}"), &[], "");
-    assert!(refused.status == 503 && refused.body.contains("one") && refused.body.contains("partial=true"), "{}", refused.body);
+    assert!(
+        refused.status == 503
+            && refused.body.contains("one")
+            && refused.body.contains("partial=true"),
+        "{}",
+        refused.body
+    );
     let partial = send(&group, &format!("GET /sparql?query={TITLES}&partial=true"), &[], "");
     assert!(partial.status == 200 && partial.body.contains("Onion"));
 }
@@ -138,7 +217,19 @@ fn a_watch_is_a_feed_and_a_stream_of_events() {
     group.publish(&group.file("a.ris", "TY  - JOUR\nTI  - Marked 1 < 2 & so on\nER  - \n"));
 
     let lines = BufReader::new(stream.into_body().into_reader()).lines().map(Result::unwrap);
-    assert!(lines.filter(|line| line.starts_with("data:")).take(1).all(|line| line.contains("Marked 1 < 2")));
-    assert!(send(&group, &format!("GET {feed}"), &[], "").body.contains("<title>Marked 1 &lt; 2 &amp; so on</title>"));
-    assert_eq!(send(&group, &format!("GET /api/v1/watches/{id}/feed.atom?key=0"), &[], "").status, 401);
+    assert!(
+        lines
+            .filter(|line| line.starts_with("data:"))
+            .take(1)
+            .all(|line| line.contains("Marked 1 < 2"))
+    );
+    assert!(
+        send(&group, &format!("GET {feed}"), &[], "")
+            .body
+            .contains("<title>Marked 1 &lt; 2 &amp; so on</title>")
+    );
+    assert_eq!(
+        send(&group, &format!("GET /api/v1/watches/{id}/feed.atom?key=0"), &[], "").status,
+        401
+    );
 }

@@ -11,13 +11,23 @@ use crate::lab::{BINARY, Group, Process, checkout, sample, text, until};
 fn the_readmes_walk_through_works_as_it_is_written() {
     let readme = std::fs::read_to_string(checkout("README.md")).unwrap();
     let block = readme.split("```").find(|block| block.contains("bibmesh invite")).unwrap();
-    let groups = [("anonymity", Group::unnamed()), ("databases", Group::unnamed())].map(|(library, group)| {
-        std::fs::create_dir(group.home()).unwrap();
-        std::fs::write(group.home().join("config.toml"), "listen = ['/ip4/127.0.0.1/tcp/0']\nhttp = '127.0.0.1:0'\n").unwrap();
-        std::fs::copy(sample(library), group.path("library.bib")).unwrap();
-        group
-    });
-    let path = format!("{}:{}", std::path::Path::new(BINARY).parent().unwrap().display(), std::env::var("PATH").unwrap());
+    let groups = [("anonymity", Group::unnamed()), ("databases", Group::unnamed())].map(
+        |(library, group)| {
+            std::fs::create_dir(group.home()).unwrap();
+            std::fs::write(
+                group.home().join("config.toml"),
+                "listen = ['/ip4/127.0.0.1/tcp/0']\nhttp = '127.0.0.1:0'\n",
+            )
+            .unwrap();
+            std::fs::copy(sample(library), group.path("library.bib")).unwrap();
+            group
+        },
+    );
+    let path = format!(
+        "{}:{}",
+        std::path::Path::new(BINARY).parent().unwrap().display(),
+        std::env::var("PATH").unwrap()
+    );
     let (mut turns, mut group) = (groups.iter(), None);
     let (mut servers, mut ticket, mut found) = (Vec::new(), String::new(), String::new());
     for line in block.lines().skip(1).filter(|line| !line.is_empty()) {
@@ -25,13 +35,26 @@ fn the_readmes_walk_through_works_as_it_is_written() {
             group = turns.next();
             continue;
         }
-        let (group, line) = (group.unwrap(), line.split(" #").next().unwrap().trim().replace("TICKET", ticket.trim()));
+        let (group, line) = (
+            group.unwrap(),
+            line.split(" #").next().unwrap().trim().replace("TICKET", ticket.trim()),
+        );
         let mut shell = Command::new("sh");
-        shell.args(["-c", &format!("exec {}", line.trim_end_matches('&'))]).current_dir(group.path("."));
+        shell
+            .args(["-c", &format!("exec {}", line.trim_end_matches('&'))])
+            .current_dir(group.path("."));
         shell.env("PATH", &path).env("BIBMESH_HOME", group.home());
         if line.ends_with('&') {
-            let mut server = Process(shell.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap());
-            assert!(BufReader::new(server.0.stdout.take().unwrap()).lines().next().unwrap().unwrap().contains("is serving"));
+            let mut server =
+                Process(shell.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap());
+            assert!(
+                BufReader::new(server.0.stdout.take().unwrap())
+                    .lines()
+                    .next()
+                    .unwrap()
+                    .unwrap()
+                    .contains("is serving")
+            );
             servers.push(server);
             until("it has published", || group.json(&["status"])["synced"] == true);
             continue;
@@ -44,11 +67,22 @@ fn the_readmes_walk_through_works_as_it_is_written() {
             _ => {}
         }
     }
-    assert!(found.contains("Tor: The Second-Generation Onion Router") && found.contains("1 of 1 other peer"), "{found}");
+    assert!(
+        found.contains("Tor: The Second-Generation Onion Router")
+            && found.contains("1 of 1 other peer"),
+        "{found}"
+    );
 }
 
 #[test]
 #[ignore = "needs a browser, Node.js and Python"]
 fn the_page_works_in_chromium_and_standard_clients_query_the_endpoint() {
-    assert!(Command::new("bash").arg(checkout("tests/browser/run")).env("BIBMESH", BINARY).status().unwrap().success());
+    assert!(
+        Command::new("bash")
+            .arg(checkout("tests/browser/run"))
+            .env("BIBMESH", BINARY)
+            .status()
+            .unwrap()
+            .success()
+    );
 }

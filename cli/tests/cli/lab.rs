@@ -9,7 +9,8 @@ use serde_json::Value;
 use tempfile::TempDir;
 
 pub(crate) const BINARY: &str = env!("CARGO_BIN_EXE_bibmesh");
-pub(crate) const LOOPBACK: [&str; 4] = ["--listen", "/ip4/127.0.0.1/tcp/0", "--http", "127.0.0.1:0"];
+pub(crate) const LOOPBACK: [&str; 4] =
+    ["--listen", "/ip4/127.0.0.1/tcp/0", "--http", "127.0.0.1:0"];
 
 pub(crate) fn checkout(path: &str) -> String {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("..").join(path).display().to_string()
@@ -40,7 +41,8 @@ pub(crate) fn text(bytes: &[u8]) -> String {
 
 /// The strings in a JSON array, or one member of each object in it.
 pub(crate) fn strings(array: &Value, member: Option<&str>) -> Vec<String> {
-    let string = |item: &Value| member.map_or(item, |member| &item[member]).as_str().unwrap().to_owned();
+    let string =
+        |item: &Value| member.map_or(item, |member| &item[member]).as_str().unwrap().to_owned();
     array.as_array().unwrap().iter().map(string).collect()
 }
 
@@ -49,7 +51,13 @@ pub(crate) struct Process(pub(crate) Child);
 
 impl Process {
     pub(crate) fn signal(&self, name: &str) {
-        assert!(Command::new("sh").args(["-c", &format!("kill -{name} {}", self.0.id())]).status().unwrap().success());
+        assert!(
+            Command::new("sh")
+                .args(["-c", &format!("kill -{name} {}", self.0.id())])
+                .status()
+                .unwrap()
+                .success()
+        );
     }
 }
 
@@ -70,7 +78,12 @@ pub(crate) struct Group {
 
 impl Group {
     pub(crate) fn unnamed() -> Self {
-        Self { name: String::new(), server: None, wrapper: Vec::new(), folder: tempfile::tempdir().unwrap() }
+        Self {
+            name: String::new(),
+            server: None,
+            wrapper: Vec::new(),
+            folder: tempfile::tempdir().unwrap(),
+        }
     }
 
     pub(crate) fn new(name: &str) -> Self {
@@ -115,7 +128,13 @@ impl Group {
     pub(crate) fn command(&self, arguments: &[&str]) -> Command {
         let mut words = self.wrapper.iter().map(String::as_str).chain([BINARY]);
         let mut command = Command::new(words.next().unwrap());
-        command.args(words).arg("--home").arg(self.home()).args(arguments).env_remove("COLUMNS").env_remove("CLICOLOR_FORCE");
+        command
+            .args(words)
+            .arg("--home")
+            .arg(self.home())
+            .args(arguments)
+            .env_remove("COLUMNS")
+            .env_remove("CLICOLOR_FORCE");
         command
     }
 
@@ -126,12 +145,24 @@ impl Group {
     /// What a command that must succeed prints.
     pub(crate) fn run(&self, arguments: &[&str]) -> String {
         let output = self.output(arguments);
-        assert!(output.status.success(), "{arguments:?} at {}: {}{}", self.name, text(&output.stdout), text(&output.stderr));
+        assert!(
+            output.status.success(),
+            "{arguments:?} at {}: {}{}",
+            self.name,
+            text(&output.stdout),
+            text(&output.stderr)
+        );
         text(&output.stdout)
     }
 
     pub(crate) fn pipe(&self, arguments: &[&str], input: &str) -> Output {
-        let mut child = self.command(arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let mut child = self
+            .command(arguments)
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .stderr(Stdio::piped())
+            .spawn()
+            .unwrap();
         child.stdin.take().unwrap().write_all(input.as_bytes()).unwrap();
         child.wait_with_output().unwrap()
     }
@@ -143,7 +174,10 @@ impl Group {
     /// Asserts that a command fails with status 1, and says something.
     pub(crate) fn refuses(&self, arguments: &[&str], with: &str) {
         let output = self.output(arguments);
-        assert!(output.status.code() == Some(1) && text(&output.stderr).contains(with), "{arguments:?}: {output:?}");
+        assert!(
+            output.status.code() == Some(1) && text(&output.stderr).contains(with),
+            "{arguments:?}: {output:?}"
+        );
     }
 
     pub(crate) fn publish(&self, path: &str) {
@@ -161,8 +195,22 @@ impl Group {
 
     /// The number that a query calls `?n`, and the exit status.
     pub(crate) fn count(&self, pattern: &str, flags: &[&str]) -> (u64, i32) {
-        let output = self.output(&[&["sparql", &format!("SELECT (COUNT(*) AS ?n) {{ {pattern} }}"), "--format", "csv"], flags].concat());
-        (text(&output.stdout).lines().nth(1).unwrap_or_else(|| panic!("{output:?}")).parse().unwrap(), output.status.code().unwrap())
+        let output = self.output(
+            &[
+                &["sparql", &format!("SELECT (COUNT(*) AS ?n) {{ {pattern} }}"), "--format", "csv"],
+                flags,
+            ]
+            .concat(),
+        );
+        (
+            text(&output.stdout)
+                .lines()
+                .nth(1)
+                .unwrap_or_else(|| panic!("{output:?}"))
+                .parse()
+                .unwrap(),
+            output.status.code().unwrap(),
+        )
     }
 
     pub(crate) fn serve(&mut self, flags: &[&str]) {
@@ -171,10 +219,17 @@ impl Group {
 
     pub(crate) fn serve_with(&mut self, flags: &[&str]) {
         let log = std::fs::File::create(self.path("log")).unwrap();
-        let mut child = Process(self.command(&[&["serve", "--json"], flags].concat()).stdout(Stdio::piped()).stderr(log).spawn().unwrap());
+        let mut child = Process(
+            self.command(&[&["serve", "--json"], flags].concat())
+                .stdout(Stdio::piped())
+                .stderr(log)
+                .spawn()
+                .unwrap(),
+        );
         let mut line = String::new();
         BufReader::new(child.0.stdout.take().unwrap()).read_line(&mut line).unwrap();
-        let ready = serde_json::from_str(&line).unwrap_or_else(|_| panic!("{}", std::fs::read_to_string(self.path("log")).unwrap()));
+        let ready = serde_json::from_str(&line)
+            .unwrap_or_else(|_| panic!("{}", std::fs::read_to_string(self.path("log")).unwrap()));
         self.server = Some((child, ready));
     }
 
@@ -199,11 +254,21 @@ impl Group {
 
 /// `count` entries whose titles start with `word`.
 pub(crate) fn bibliography(word: &str, count: usize) -> String {
-    (0..count).map(|n| format!("@article{{k{n}, title = {{{word} {n}}}, author = {{Roe, Rita}}, year = {}}}\n", 2000 + n % 20)).collect()
+    (0..count)
+        .map(|n| {
+            format!(
+                "@article{{k{n}, title = {{{word} {n}}}, author = {{Roe, Rita}}, year = {}}}\n",
+                2000 + n % 20
+            )
+        })
+        .collect()
 }
 
 /// The names of the peers that a search with `--explain` asked.
 pub(crate) fn asked(outcome: &Value) -> Vec<&str> {
     let candidates = outcome["explain"]["candidates"].as_array().unwrap().iter();
-    candidates.filter(|candidate| !candidate["wave"].is_null()).map(|candidate| candidate["name"].as_str().unwrap()).collect()
+    candidates
+        .filter(|candidate| !candidate["wave"].is_null())
+        .map(|candidate| candidate["name"].as_str().unwrap())
+        .collect()
 }

@@ -5,7 +5,8 @@ use serde_json::{Value, json};
 use crate::lab::{Group, bibliography, sample, strings, text};
 
 fn counts(report: &Value) -> [u64; 7] {
-    ["read", "added", "updated", "unchanged", "duplicates", "containers", "removed"].map(|name| report[name].as_u64().unwrap())
+    ["read", "added", "updated", "unchanged", "duplicates", "containers", "removed"]
+        .map(|name| report[name].as_u64().unwrap())
 }
 
 #[test]
@@ -19,8 +20,14 @@ fn importing_again_makes_the_collection_match_the_file() {
     let path = group.file("refs.bib", first);
     let report = group.json(&["import", &path]);
     assert_eq!(counts(&report), [6, 3, 0, 0, 1, 1, 0]);
-    assert_eq!(report["skipped"], json!([{ "file": path, "line": 5, "key": "e", "reason": "no title" }]));
-    assert_eq!(group.json(&["search", "bloom"])["results"][0]["authors"], json!(["Rita Roe", "Paul Poe"]));
+    assert_eq!(
+        report["skipped"],
+        json!([{ "file": path, "line": 5, "key": "e", "reason": "no title" }])
+    );
+    assert_eq!(
+        group.json(&["search", "bloom"])["results"][0]["authors"],
+        json!(["Rita Roe", "Paul Poe"])
+    );
     assert_eq!(group.run(&["export"]).matches('@').count(), 5);
 
     let before = group.run(&["export", "--format", "ntriples"]);
@@ -28,7 +35,10 @@ fn importing_again_makes_the_collection_match_the_file() {
     assert_eq!(group.run(&["export", "--format", "ntriples"]), before);
 
     // One entry goes, one changes, and one breaks, which must not cost what it was.
-    let second = first.replace("@inproceedings{a,", "@comment{a,").replace("Heaps", "Stacks").replace("title = {Trees}", "note = {?}");
+    let second = first
+        .replace("@inproceedings{a,", "@comment{a,")
+        .replace("Heaps", "Stacks")
+        .replace("title = {Trees}", "note = {?}");
     group.file("refs.bib", second);
     assert_eq!(counts(&group.json(&["import", &path, "--dry-run"])), [5, 0, 1, 1, 0, 1, 1]);
     assert_eq!(group.titles(&["heaps"]), ["Heaps"]);
@@ -41,9 +51,15 @@ fn importing_again_makes_the_collection_match_the_file() {
 #[test]
 fn an_import_that_fails_changes_nothing() {
     let group = Group::unnamed();
-    let (good, bad) = (group.file("good.bib", bibliography("Good", 3)), group.file("bad.ttl", "<urn:a> <urn:b> 1 .\n<urn:a> oops"));
+    let (good, bad) = (
+        group.file("good.bib", bibliography("Good", 3)),
+        group.file("bad.ttl", "<urn:a> <urn:b> 1 .\n<urn:a> oops"),
+    );
     group.refuses(&["import", &good, &bad], "bad.ttl:2");
-    group.refuses(&["import", &good, &group.file("odd.bib", "\n@misc{x, year = 1}"), "--strict"], "odd.bib:2");
+    group.refuses(
+        &["import", &good, &group.file("odd.bib", "\n@misc{x, year = 1}"), "--strict"],
+        "odd.bib:2",
+    );
     group.refuses(&["import", &good, &group.path("absent.bib")], "absent.bib");
     assert_eq!(group.json(&["status"])["collections"], json!([]));
 }
@@ -52,7 +68,10 @@ fn an_import_that_fails_changes_nothing() {
 fn folders_pipes_and_macros_across_files_are_taken() {
     let group = Group::unnamed();
     std::fs::create_dir(group.path("shelf")).unwrap();
-    group.file("shelf/a.bib", "@article{k, title = {Uses a Macro}, journal = jr, author = {M{\\\"u}ller, J.}}");
+    group.file(
+        "shelf/a.bib",
+        "@article{k, title = {Uses a Macro}, journal = jr, author = {M{\\\"u}ller, J.}}",
+    );
     group.file("shelf/z.bib", "@string{jr = {Ring Letters}} @article{k, title = {Shares a Key}}");
     group.file("shelf/notes.txt", "not a bibliography");
     for fate in ["added", "unchanged"] {
@@ -67,7 +86,12 @@ fn folders_pipes_and_macros_across_files_are_taken() {
 #[test]
 fn stated_classes_win_over_the_classifier_and_a_correction_over_both() {
     let group = Group::unnamed();
-    let entry = |extra: &str| group.file("a.bib", format!("@misc{{a, title = {{Query Optimization in Relational Databases}}, {extra}}}"));
+    let entry = |extra: &str| {
+        group.file(
+            "a.bib",
+            format!("@misc{{a, title = {{Query Optimization in Relational Databases}}, {extra}}}"),
+        )
+    };
     let topics = || strings(&group.json(&["search", "query"])["results"][0]["topics"], None);
     group.run(&["import", &entry("")]);
     assert!(topics()[0].starts_with("H.2"));
@@ -101,24 +125,38 @@ fn a_citation_finds_its_paper_whichever_is_imported_first() {
 fn the_small_verbs_print_what_scripts_expect() {
     let group = Group::unnamed();
     group.run(&["import", &sample("databases")]);
-    assert_eq!(group.run(&["topics", "--similarity", "D.2", "Software Engineering/Management"]), "0.6825\n");
+    assert_eq!(
+        group.run(&["topics", "--similarity", "D.2", "Software Engineering/Management"]),
+        "0.6825\n"
+    );
     assert_eq!(group.json(&["topics", "H.2"])["papers"], 25);
     group.refuses(&["search", "--topic", "databse"], "no topic is called");
     assert_eq!(group.output(&["search"]).status.code(), Some(2));
 
     let classified = group.pipe(&["classify"], "{\"title\": \"Ranking in Web Search Engines\"}\n\n{\"title\": \"Zzz\", \"abstract\": null}\n[");
-    let lines: Vec<Value> = text(&classified.stdout).lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let lines: Vec<Value> =
+        text(&classified.stdout).lines().map(|line| serde_json::from_str(line).unwrap()).collect();
     assert_eq!((&lines[0]["topics"][0], &lines[1]), (&json!("H.3.3"), &json!({ "topics": [] })));
     assert!(text(&classified.stderr).contains("stdin:4"));
 
     group.refuses(&["sparql", "SELECT * {\n ?s ?p }"], "line 2, column");
-    assert!(group.run(&["sparql", "SELECT ?t { ?p dcterms:title ?t } LIMIT 2"]).contains("2 rows, and about 23 more"));
-    assert!(group.run(&["completions", "bash"]).contains("--threshold") && group.run(&["man"]).contains(".TH bibmesh"));
+    assert!(
+        group
+            .run(&["sparql", "SELECT ?t { ?p dcterms:title ?t } LIMIT 2"])
+            .contains("2 rows, and about 23 more")
+    );
+    assert!(
+        group.run(&["completions", "bash"]).contains("--threshold")
+            && group.run(&["man"]).contains(".TH bibmesh")
+    );
 }
 
 #[test]
 fn control_characters_in_data_never_reach_the_screen() {
     let group = Group::unnamed();
-    group.run(&["import", &group.file("odd.nt", "<urn:a> <urn:b> \"x\\u001B[2J\\u009B\\u0007y\" .")]);
+    group.run(&[
+        "import",
+        &group.file("odd.nt", "<urn:a> <urn:b> \"x\\u001B[2J\\u009B\\u0007y\" ."),
+    ]);
     assert!(group.run(&["sparql", "SELECT ?o { ?s ?p ?o }"]).contains("x[2Jy"));
 }

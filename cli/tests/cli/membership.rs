@@ -16,7 +16,9 @@ fn a_ticket_is_good_once_and_only_for_a_time() {
     second.refuses(&[&["serve", "--join", &ticket], &LOOPBACK[..]].concat(), "has been used");
     second.refuses(&["join", brief.trim()], "has expired");
     second.refuses(&["join", &ticket[..ticket.len() - 2]], "not a whole ticket");
-    assert!(second.titles(&["onion"]).is_empty() && second.json(&["status"])["federation"].is_null());
+    assert!(
+        second.titles(&["onion"]).is_empty() && second.json(&["status"])["federation"].is_null()
+    );
     first.refuses(&["invite"], "never has");
 }
 
@@ -26,12 +28,20 @@ fn a_stranger_with_a_members_roster_gets_nothing() {
     founder.publish(&sample("anonymity"));
     let (member, stranger) = (Group::new("member"), Group::new("stranger"));
     member.run(&["join", &founder.ticket()]);
-    std::fs::copy(member.home().join("federation.redb"), stranger.home().join("federation.redb")).unwrap();
+    std::fs::copy(member.home().join("federation.redb"), stranger.home().join("federation.redb"))
+        .unwrap();
 
     let outcome = stranger.json(&["search", "onion", "--policy", "all", "--explain"]);
-    assert!(strings(&outcome["results"], Some("title")).is_empty() && outcome.to_string().contains("not a member"), "{outcome}");
+    assert!(
+        strings(&outcome["results"], Some("title")).is_empty()
+            && outcome.to_string().contains("not a member"),
+        "{outcome}"
+    );
     assert_eq!(stranger.count("?p dcterms:title ?t", &[]), (0, 3));
-    assert_eq!(strings(&founder.json(&["members"])["members"], Some("name")), ["founder", "member"]);
+    assert_eq!(
+        strings(&founder.json(&["members"])["members"], Some("name")),
+        ["founder", "member"]
+    );
 }
 
 #[test]
@@ -50,7 +60,9 @@ fn an_admin_invites_and_revokes_while_the_founder_is_away() {
     admin.run(&["revoke", guest.ready()["peer_id"].as_str().unwrap()]);
 
     founder.serve(&[]);
-    until("the founder hears of it", || strings(&founder.json(&["members"])["members"], Some("name")) == ["admin", "founder"]);
+    until("the founder hears of it", || {
+        strings(&founder.json(&["members"])["members"], Some("name")) == ["admin", "founder"]
+    });
     until("its papers are gone", || founder.count("?p bm:surname 'roe'", &[]) == (0, 0));
     assert!(founder.titles(&["unwanted"]).is_empty() && guest.titles(&["onion"]).is_empty());
     assert!(guest.run(&["status"]).contains("has been revoked"));
@@ -71,6 +83,10 @@ fn a_group_that_leaves_takes_its_papers_along_and_costs_the_others_nothing() {
 fn keys_tokens_and_data_can_be_read_only_by_their_owner() {
     let group = Group::founder("group");
     for name in [".", "identity", "api-token", "knowledge.redb", "federation.redb", "state.json"] {
-        assert_eq!(group.home().join(name).metadata().unwrap().permissions().mode() & 0o077, 0, "{name}");
+        assert_eq!(
+            group.home().join(name).metadata().unwrap().permissions().mode() & 0o077,
+            0,
+            "{name}"
+        );
     }
 }

@@ -33,21 +33,29 @@ impl Lan {
 
     /// Replaces the rules for what comes in to a host.
     fn filter(&self, host: usize, rules: &str) {
-        let ruleset = format!("flush ruleset; table inet test {{ chain input {{ type filter hook input priority 0; {rules} }}; }}");
+        let ruleset = format!(
+            "flush ruleset; table inet test {{ chain input {{ type filter hook input priority 0; {rules} }}; }}"
+        );
         shell(&format!("ip netns exec {}{host} nft '{ruleset}'", self.prefix));
     }
 
     fn serve(&self, host: usize, flags: &[&str]) -> Group {
         let mut group = Group::new(&format!("host {host}"));
-        group.wrapper = ["ip", "netns", "exec", &format!("{}{host}", self.prefix)].map(String::from).into();
-        group.serve_with(&[&["--listen", &format!("/ip4/10.77.0.{host}/tcp/4737")], flags].concat());
+        group.wrapper =
+            ["ip", "netns", "exec", &format!("{}{host}", self.prefix)].map(String::from).into();
+        group
+            .serve_with(&[&["--listen", &format!("/ip4/10.77.0.{host}/tcp/4737")], flags].concat());
         group
     }
 }
 
 impl Drop for Lan {
     fn drop(&mut self) {
-        (0..=self.hosts).for_each(|host| _ = Command::new("ip").args(["netns", "delete", &format!("{}{host}", self.prefix)]).status());
+        (0..=self.hosts).for_each(|host| {
+            _ = Command::new("ip")
+                .args(["netns", "delete", &format!("{}{host}", self.prefix)])
+                .status()
+        });
     }
 }
 
@@ -56,7 +64,12 @@ impl Drop for Lan {
 fn two_peers_that_cannot_accept_connections_search_each_other_through_a_relay() {
     let lan = Lan::new("relay", 3);
     // The second rule keeps hole punching from working either.
-    [(2, 3), (3, 2)].into_iter().for_each(|(host, other)| lan.filter(host, &format!("iif eth0 tcp flags syn / syn,ack drop; ip saddr 10.77.0.{other} drop;")));
+    [(2, 3), (3, 2)].into_iter().for_each(|(host, other)| {
+        lan.filter(
+            host,
+            &format!("iif eth0 tcp flags syn / syn,ack drop; ip saddr 10.77.0.{other} drop;"),
+        )
+    });
     let relay = lan.serve(1, &["--relay"]);
     let hidden = [2, 3].map(|host| lan.serve(host, &["--join", &relay.ticket()]));
     for group in &hidden {
@@ -64,7 +77,9 @@ fn two_peers_that_cannot_accept_connections_search_each_other_through_a_relay() 
     }
     hidden[0].publish(&sample("anonymity"));
     hidden[1].publish(&sample("databases"));
-    until("each finds the other's papers", || !hidden[1].titles(&["onion"]).is_empty() && !hidden[0].titles(&["relational"]).is_empty());
+    until("each finds the other's papers", || {
+        !hidden[1].titles(&["onion"]).is_empty() && !hidden[0].titles(&["relational"]).is_empty()
+    });
     assert_eq!(relay.json(&["status"])["reachability"], "direct");
 }
 

@@ -10,26 +10,41 @@ use crate::lab::{Group, asked, shared, strings, until};
 fn groups() -> Vec<(String, u64, u64)> {
     let counts = std::fs::read_to_string(shared("data/groups/counts.tsv")).unwrap();
     let row = |line: &str| {
-        let [file, entries, papers] = line.split('\t').collect::<Vec<_>>()[..] else { panic!("{line}") };
+        let [file, entries, papers] = line.split('\t').collect::<Vec<_>>()[..] else {
+            panic!("{line}")
+        };
         (file.to_owned(), entries.parse().unwrap(), papers.parse().unwrap())
     };
     counts.lines().skip(1).map(row).collect()
 }
 
 fn sum(report: &Value, names: &[&str]) -> u64 {
-    names.iter().map(|name| report[name].as_u64().or(report[name].as_array().map(|list| list.len() as u64)).unwrap()).sum()
+    names
+        .iter()
+        .map(|name| {
+            report[name].as_u64().or(report[name].as_array().map(|list| list.len() as u64)).unwrap()
+        })
+        .sum()
 }
 
 #[test]
 #[ignore = "needs ../shared"]
 fn nineteen_groups_as_nineteen_processes() {
     let mut visitor = Group::founder("visitor");
-    let mut peers: Vec<Group> = groups().iter().map(|(file, ..)| visitor.admit(file.trim_end_matches(".bib"))).collect();
+    let mut peers: Vec<Group> =
+        groups().iter().map(|(file, ..)| visitor.admit(file.trim_end_matches(".bib"))).collect();
     let watch = visitor.run(&["watch", "add", "--author", "Dingledine"]).trim().to_owned();
     visitor.stop();
     for (peer, (file, entries, papers)) in peers.iter().zip(groups()) {
         let report = peer.json(&["import", &shared(&format!("data/groups/{file}"))]);
-        assert_eq!((sum(&report, &["read"]), sum(&report, &["added", "duplicates", "containers", "skipped"])), (entries, entries), "{file}");
+        assert_eq!(
+            (
+                sum(&report, &["read"]),
+                sum(&report, &["added", "duplicates", "containers", "skipped"])
+            ),
+            (entries, entries),
+            "{file}"
+        );
         assert!(100 * sum(&report, &["added", "duplicates"]) >= 99 * papers, "{file}");
         peer.run(&["sync"]);
     }
@@ -37,47 +52,83 @@ fn nineteen_groups_as_nineteen_processes() {
     visitor.run(&["sync"]);
 
     let onions = visitor.json(&["search", "onion routing", "--peers", "4"]);
-    assert!((0..5).all(|i| strings(&onions["results"][i]["held_by"], None).contains(&"security-anonbib".into())), "{onions}");
+    assert!(
+        (0..5).all(|i| strings(&onions["results"][i]["held_by"], None)
+            .contains(&"security-anonbib".into())),
+        "{onions}"
+    );
     let databases = visitor.json(&["search", "--topic", "H.2", "--peers", "4", "--explain"]);
-    assert!(asked(&databases).len() == 4 && ["db-pods", "db-sigmod"].iter().all(|name| asked(&databases).contains(name)));
-    for query in std::fs::read_to_string(shared("data/groups/queries.txt")).unwrap().lines().step_by(10) {
-        assert!(visitor.json(&["search", query, "--peers", "4"])["coverage"]["asked"].as_u64() <= Some(4));
+    assert!(
+        asked(&databases).len() == 4
+            && ["db-pods", "db-sigmod"].iter().all(|name| asked(&databases).contains(name))
+    );
+    for query in
+        std::fs::read_to_string(shared("data/groups/queries.txt")).unwrap().lines().step_by(10)
+    {
+        assert!(
+            visitor.json(&["search", query, "--peers", "4"])["coverage"]["asked"].as_u64()
+                <= Some(4)
+        );
     }
 
     let events = visitor.run(&["watch", "events", &watch, "--json"]);
-    let id = |line: &str| serde_json::from_str::<Value>(line).unwrap()["paper"]["id"].as_str().unwrap().to_owned();
+    let id = |line: &str| {
+        serde_json::from_str::<Value>(line).unwrap()["paper"]["id"].as_str().unwrap().to_owned()
+    };
     let written = peers.iter().flat_map(|peer| strings(&peer.json(&["search", "--author", "Dingledine", "--local", "--limit", "999"])["results"], Some("id")));
     let written = BTreeSet::from_iter(written);
-    assert!(written.len() > 10 && events.lines().count() == written.len() && BTreeSet::from_iter(events.lines().map(id)) == written);
+    assert!(
+        written.len() > 10
+            && events.lines().count() == written.len()
+            && BTreeSet::from_iter(events.lines().map(id)) == written
+    );
 
-    let patterns = ["?p dcterms:title ?t", "?p bm:surname 'lamport' ; bm:year ?y", "?p bm:year 1979", "?p dc:creator 'Roger Dingledine'"];
+    let patterns = [
+        "?p dcterms:title ?t",
+        "?p bm:surname 'lamport' ; bm:year ?y",
+        "?p bm:year 1979",
+        "?p dc:creator 'Roger Dingledine'",
+    ];
     let answers = |asker: &Group| patterns.map(|pattern| asker.count(pattern, &[]));
     let truth = answers(&visitor);
     assert!(truth.iter().all(|(count, status)| *count > 0 && *status == 0), "{truth:?}");
 
     // Two are killed, one of them the only holder of what is then asked for.
     let holder = peers.iter().position(|peer| peer.name == "hci-nime").unwrap();
-    let by_author = |asker: &Group| asker.titles(&["--author", "Ross Bencina", "--year", "2007..2009", "--exact"]);
+    let by_author = |asker: &Group| {
+        asker.titles(&["--author", "Ross Bencina", "--year", "2007..2009", "--exact"])
+    };
     [holder, 9].into_iter().for_each(|position| peers[position].kill());
     assert_eq!(answers(&visitor), truth);
     assert!(by_author(&visitor).iter().any(|title| title.starts_with("Gesture=Sound")));
 
     (0..10).for_each(|position| peers[position].kill());
     let doubtful = answers(&visitor);
-    assert!(doubtful.iter().zip(&truth).all(|(answer, right)| answer == right || answer.1 == 3) && doubtful[0].1 == 3, "{doubtful:?}");
+    assert!(
+        doubtful.iter().zip(&truth).all(|(answer, right)| answer == right || answer.1 == 3)
+            && doubtful[0].1 == 3,
+        "{doubtful:?}"
+    );
     (0..10).for_each(|position| peers[position].serve(&[]));
     until("all answers are right again", || answers(&visitor) == truth);
 
     peers[holder].run(&["remove", "--collection", "hci-nime.bib"]);
     peers[holder].run(&["sync"]);
-    assert!(by_author(&visitor).is_empty() && by_author(&peers[18]).is_empty() && visitor.titles(&["Bencina"]).is_empty());
+    assert!(
+        by_author(&visitor).is_empty()
+            && by_author(&peers[18]).is_empty()
+            && visitor.titles(&["Bencina"]).is_empty()
+    );
 }
 
 #[test]
 #[ignore = "needs ../shared"]
 fn the_demo_runs_on_the_real_groups() {
     let shown = Group::unnamed().run(&["demo", &shared("data/groups")]);
-    assert!(shown.contains("db-sigmod") && shown.matches("of 19 other peers").count() == 3, "{shown}");
+    assert!(
+        shown.contains("db-sigmod") && shown.matches("of 19 other peers").count() == 3,
+        "{shown}"
+    );
 }
 
 #[test]
@@ -103,13 +154,28 @@ fn the_catalogues_and_the_cases_give_their_numbers_of_papers() {
     documents.run(&["import", &shared("data/formats/citeseerx-documents")]);
     assert!(documents.papers() == 24 && documents.count("?p cito:cites ?q", &[]).0 > 100);
 
-    let cases = [("month-range", 3), ("macros", 2), ("names", 3), ("keys", 3), ("dollar", 2), ("not-duplicates", 4), ("duplicates", 1)];
+    let cases = [
+        ("month-range", 3),
+        ("macros", 2),
+        ("names", 3),
+        ("keys", 3),
+        ("dollar", 2),
+        ("not-duplicates", 4),
+        ("duplicates", 1),
+    ];
     for (name, papers) in cases {
         let group = Group::unnamed();
         group.run(&["import", &shared(&format!("cases/{name}.bib"))]);
-        assert_eq!((group.papers(), group.count("?p a bibo:Document", &[]).0), (papers, papers), "{name}");
+        assert_eq!(
+            (group.papers(), group.count("?p a bibo:Document", &[]).0),
+            (papers, papers),
+            "{name}"
+        );
         if name == "duplicates" {
-            assert_eq!(group.json(&["search", "bloom"])["results"][0]["authors"], json!(["Rita Roe", "Paul Poe"]));
+            assert_eq!(
+                group.json(&["search", "bloom"])["results"][0]["authors"],
+                json!(["Rita Roe", "Paul Poe"])
+            );
             assert_eq!(group.run(&["export"]).matches('@').count(), 3);
         }
     }
@@ -118,19 +184,48 @@ fn the_catalogues_and_the_cases_give_their_numbers_of_papers() {
 #[test]
 #[ignore = "needs ../shared"]
 fn both_taxonomies_load_and_route_searches() {
-    for (file, topic) in [("acm-topic-1287.rdf", "Database Management"), ("ccs2012-skos.xml", "Data management systems")] {
+    for (file, topic) in [
+        ("acm-topic-1287.rdf", "Database Management"),
+        ("ccs2012-skos.xml", "Data management systems"),
+    ] {
         let mut visitor = Group::new("visitor");
         visitor.run(&["init", "--taxonomy", &shared(&format!("data/taxonomies/{file}"))]);
         visitor.serve(&[]);
         let peers = ["db-sigmod", "security-anonbib", "hci-uist"].map(|name| visitor.admit(name));
-        peers.iter().for_each(|peer| peer.publish(&shared(&format!("data/groups/{}.bib", peer.name))));
+        peers
+            .iter()
+            .for_each(|peer| peer.publish(&shared(&format!("data/groups/{}.bib", peer.name))));
         for policy in ["auto", "similarity"] {
-            let outcome = visitor.json(&["search", "--topic", topic, "--peers", "1", "--policy", policy, "--explain"]);
-            assert_eq!((asked(&outcome), strings(&outcome["results"], Some("id")).len()), (vec!["db-sigmod"], 10), "{file}");
+            let outcome = visitor.json(&[
+                "search",
+                "--topic",
+                topic,
+                "--peers",
+                "1",
+                "--policy",
+                policy,
+                "--explain",
+            ]);
+            assert_eq!(
+                (asked(&outcome), strings(&outcome["results"], Some("id")).len()),
+                (vec!["db-sigmod"], 10),
+                "{file}"
+            );
         }
         if file.contains("1287") {
             let engineering = "ACMTopic/Software/Software_Engineering";
-            let nearness = |below| visitor.run(&["topics", "--similarity", engineering, &format!("{engineering}/{below}")]).trim().parse::<f64>().unwrap();
+            let nearness = |below| {
+                visitor
+                    .run(&[
+                        "topics",
+                        "--similarity",
+                        engineering,
+                        &format!("{engineering}/{below}"),
+                    ])
+                    .trim()
+                    .parse::<f64>()
+                    .unwrap()
+            };
             assert!(nearness("Management") > nearness("Metrics/Complexity_Measures"));
         }
     }

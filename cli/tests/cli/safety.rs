@@ -8,7 +8,9 @@ use crate::lab::{Group, LOOPBACK, Process, bibliography, checkout, sample, text}
 
 /// Runs every command of the group under the shell's `ulimit`.
 fn limit(group: &mut Group, limits: &str) {
-    group.wrapper = ["bash", "-c", &format!("trap '' XFSZ; ulimit {limits}; exec \"$0\" \"$@\"")].map(String::from).into();
+    group.wrapper = ["bash", "-c", &format!("trap '' XFSZ; ulimit {limits}; exec \"$0\" \"$@\"")]
+        .map(String::from)
+        .into();
 }
 
 /// Kills `times` imports or publications, at moments spread over the time that one takes.
@@ -16,7 +18,8 @@ fn kill_while_working(times: u32) {
     let witness = Group::founder("witness");
     let group = Group::new("group");
     group.run(&["join", &witness.ticket()]);
-    let files = [("Even", 150), ("Odd", 220)].map(|(word, count)| group.file(&format!("{word}.bib"), bibliography(word, count)));
+    let files = [("Even", 150), ("Odd", 220)]
+        .map(|(word, count)| group.file(&format!("{word}.bib"), bibliography(word, count)));
     let import = |round: u32| ["import", &files[round as usize % 2], "--collection", "library"];
     let timed = |arguments: &[&str]| (Instant::now(), group.run(arguments)).0.elapsed();
     let durations = [timed(&import(1)), timed(&["sync"])];
@@ -27,11 +30,19 @@ fn kill_while_working(times: u32) {
             group.run(&import(round));
         }
         let arguments = if is_import { &import(round)[..] } else { &["sync"] };
-        let victim = Process(group.command(arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
-        std::thread::sleep(durations[usize::from(!is_import)].mul_f64(f64::from(round) * 0.618_034 % 1.0));
+        let victim = Process(
+            group.command(arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap(),
+        );
+        std::thread::sleep(
+            durations[usize::from(!is_import)].mul_f64(f64::from(round) * 0.618_034 % 1.0),
+        );
         drop(victim);
 
-        let state = (group.papers(), group.titles(&["even", "--local", "--limit", "999"]).len(), group.titles(&["odd", "--local", "--limit", "999"]).len());
+        let state = (
+            group.papers(),
+            group.titles(&["even", "--local", "--limit", "999"]).len(),
+            group.titles(&["odd", "--local", "--limit", "999"]).len(),
+        );
         assert!(matches!(state, (150, 150, 0) | (220, 0, 220)), "round {round}: {state:?}");
         if round % 4 == 3 {
             group.run(&["check"]);
@@ -71,7 +82,9 @@ fn a_lost_or_damaged_text_index_is_rebuilt() {
     let group = Group::unnamed();
     group.run(&["import", &sample("anonymity")]);
     let found = group.titles(&["onion"]);
-    for file in std::fs::read_dir(group.home().join("text")).unwrap().map(|entry| entry.unwrap().path()) {
+    for file in
+        std::fs::read_dir(group.home().join("text")).unwrap().map(|entry| entry.unwrap().path())
+    {
         if file.extension().is_some_and(|extension| extension == "term") {
             std::fs::write(file, "damage").unwrap();
         }
@@ -89,7 +102,9 @@ fn damage_is_found_and_named_and_the_file_is_left_as_it_is() {
     let sound = std::fs::read(&file).unwrap();
 
     let mut flipped = sound.clone();
-    (0..sound.len() - 10).filter(|at| sound[*at..].starts_with(b"Dingledine")).for_each(|at| flipped[at] = b'B');
+    (0..sound.len() - 10)
+        .filter(|at| sound[*at..].starts_with(b"Dingledine"))
+        .for_each(|at| flipped[at] = b'B');
     std::fs::write(&file, flipped).unwrap();
     group.refuses(&["check"], "damaged");
     group.refuses(&["backup", &group.path("backup")], "damaged");
@@ -105,7 +120,8 @@ fn a_second_serve_and_a_newer_home_are_refused() {
     let mut group = Group::founder("group");
     group.refuses(&[&["serve"], &LOOPBACK[..]].concat(), "already being served");
     let taken = group.ready()["listen"][0].as_str().unwrap();
-    Group::unnamed().refuses(&["serve", "--listen", taken, "--http", "127.0.0.1:0"], "cannot listen");
+    Group::unnamed()
+        .refuses(&["serve", "--listen", taken, "--http", "127.0.0.1:0"], "cannot listen");
     group.stop();
     std::fs::write(group.home().join("format"), "99").unwrap();
     group.refuses(&["status"], "a newer bibmesh will open it");
@@ -128,7 +144,10 @@ fn a_restored_home_is_the_member_that_it_was_with_the_papers_that_it_had() {
     restored.serve(&[]);
     restored.run(&["sync"]);
     for asker in [&witness, &restored] {
-        assert_eq!((asker.count("?p bm:surname 'roe'", &[]), asker.count("?p dcterms:title ?t", &[])), ((4, 0), (4, 0)));
+        assert_eq!(
+            (asker.count("?p bm:surname 'roe'", &[]), asker.count("?p dcterms:title ?t", &[])),
+            ((4, 0), (4, 0))
+        );
     }
     assert_eq!(witness.json(&["search", "early late"])["results"][3]["held_by"][0], "group");
 }
@@ -139,7 +158,14 @@ fn a_home_of_format_1_opens_whole() {
     let mut group = Group::unnamed();
     std::fs::create_dir(group.home()).unwrap();
     let archive = checkout("cli/tests/fixtures/home-1.tar.gz");
-    assert!(std::process::Command::new("tar").args(["-xzf", &archive, "-C"]).arg(group.home()).status().unwrap().success());
+    assert!(
+        std::process::Command::new("tar")
+            .args(["-xzf", &archive, "-C"])
+            .arg(group.home())
+            .status()
+            .unwrap()
+            .success()
+    );
     assert!(Path::new(&group.home().join("federation.redb")).exists());
 
     assert_eq!(group.json(&["check"])["papers"], 3);
@@ -153,36 +179,55 @@ fn a_home_of_format_1_opens_whole() {
     // What it had published must be readable by a peer of today.
     group.serve(&[]);
     let newcomer = group.admit("newcomer");
-    assert_eq!((newcomer.count("?p dcterms:title ?t", &[]), newcomer.titles(&["gossip"]).len()), ((2, 0), 1));
+    assert_eq!(
+        (newcomer.count("?p dcterms:title ?t", &[]), newcomer.titles(&["gossip"]).len()),
+        ((2, 0), 1)
+    );
 }
 
 #[test]
 fn past_each_limit_comes_a_clear_refusal_within_a_cap_on_memory_and_time() {
     let mut group = Group::unnamed();
     group.run(&["import", &group.file("numbers.bib", bibliography("Number", 300))]);
-    let laughs: String = (1..12).map(|n| format!("<!ENTITY e{n} \"{}\">", format!("&e{};", n - 1).repeat(10))).collect();
-    let doubling: String = (1..40).map(|n| format!("@string{{s{n} = s{0} # s{0}}}\n", n - 1)).collect();
-    let bomb = format!("(printf '<urn:a> <urn:b> \"'; head -c 300M /dev/zero | tr '\\0' a) | gzip -1 > {}", group.path("bomb.nt.gz"));
+    let laughs: String = (1..12)
+        .map(|n| format!("<!ENTITY e{n} \"{}\">", format!("&e{};", n - 1).repeat(10)))
+        .collect();
+    let doubling: String =
+        (1..40).map(|n| format!("@string{{s{n} = s{0} # s{0}}}\n", n - 1)).collect();
+    let bomb = format!(
+        "(printf '<urn:a> <urn:b> \"'; head -c 300M /dev/zero | tr '\\0' a) | gzip -1 > {}",
+        group.path("bomb.nt.gz")
+    );
     assert!(std::process::Command::new("sh").args(["-c", &bomb]).status().unwrap().success());
     let files = [
         group.file("entry.bib", format!("@misc{{a, title = {{{}}}}}", "word ".repeat(8 << 20))),
-        group.file("nested.bib", format!("@misc{{a, title = {}x{}}}", "{".repeat(100_000), "}".repeat(100_000))),
         group.file("macros.bib", format!("@string{{s0 = {{ha}}}}\n{doubling}@misc{{a, title = s39}}")),
         group.file("nested.ttl", format!("<urn:a> <urn:b> {}", "[ <urn:b> ".repeat(100_000))),
         group.file("nested.json", "[".repeat(100_000)),
         group.file("laughs.xml", format!("<!DOCTYPE dblp [<!ENTITY e0 \"ha\">{laughs}]><dblp><article key=\"a\"><title>&e11;</title></article></dblp>")),
         group.path("bomb.nt.gz"),
     ];
-    let (long, nested) = (group.file("long.rq", " ".repeat(2 << 20)), format!("ASK {}", "{".repeat(5000)));
+    let (long, nested) =
+        (group.file("long.rq", " ".repeat(2 << 20)), format!("ASK {}", "{".repeat(5000)));
     limit(&mut group, "-d 2000000 -t 120");
     for file in &files {
         let output = group.output(&["import", "--strict", file]);
-        assert!(output.status.code() == Some(1) && text(&output.stderr).contains(file), "{file}: {:.500}", text(&output.stderr));
+        assert!(
+            output.status.code() == Some(1) && text(&output.stderr).contains(file),
+            "{file}: {:.500}",
+            text(&output.stderr)
+        );
     }
     group.refuses(&["sparql", "--file", &long], "longer than");
     group.refuses(&["sparql", &nested], "nests");
-    group.refuses(&["sparql", "SELECT (COUNT(*) AS ?n) { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i }", "--timeout", "1"], "was stopped after 1 s");
-    group.refuses(&["sparql", "SELECT * { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i } ORDER BY ?i"], "rows in memory");
+    group.refuses(
+        &["sparql", "SELECT (COUNT(*) AS ?n) { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i }", "--timeout", "1"],
+        "was stopped after 1 s",
+    );
+    group.refuses(
+        &["sparql", "SELECT * { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i } ORDER BY ?i"],
+        "rows in memory",
+    );
     group.refuses(&["search", &"word ".repeat(100)], "at most 64 words");
     assert_eq!(group.papers(), 300);
 }

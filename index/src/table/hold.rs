@@ -104,3 +104,91 @@ fn crowded(
         .map(|(slot, _)| Key { shard, slot })
         .collect())
 }
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use rand::rngs::StdRng;
+    use rand::{RngExt, SeedableRng};
+    use tokio::time::Instant;
+
+    use super::*;
+    use crate::memory::Network;
+    use crate::protocol::{Ask, Envelope, Request, Scope, Selection, encode};
+    use crate::{Inbox, Payload};
+
+    async fn publish(table: &Table, key: Key, value: &[u8]) -> Parcel {
+        table.write(vec![(key, Some(value.to_vec()))], Vec::new()).await.unwrap();
+        table.deliver().await.unwrap();
+        table.disk.read(|view| view.parcel(key.shard, table.me())).unwrap()
+    }
+
+    async fn read(table: &Table, key: Key) -> Vec<(MemberId, Vec<u8>)> {
+        let reading = table.read([key], Instant::now() + table.settings.timeout).await;
+        reading.values.into_values().flatten().collect()
+    }
+
+    async fn three_peers() -> Vec<Arc<Table>> {
+        Network::new(1).federation(3, 3).await.unwrap()
+    }
+
+    #[tokio::test]
+    async fn a_member_cannot_write_replace_replay_or_withdraw_anothers_entries() {
+        let (peers, key) = (three_peers().await, Key::new(Payload::Watch, &[b"key"]));
+        let [victim, cheat, holder] = &peers[..] else { unreachable!() };
+        let old = publish(victim, key, b"old").await;
+        let current = publish(victim, key, b"new").await;
+
+        let signer = (&cheat.identity, cheat.roster().federation(), key.shard);
+        let forge = |value| current.amend([(key.slot, value)].into(), u64::MAX, signer).0;
+        let mut renumbered = old.clone();
+        renumbered.0[..8].fill(0xff);
+        for (parcel, forged) in
+            [(forge(Some(b"lie".to_vec())), 1), (forge(None), 1), (renumbered, 1), (old, 0)]
+        {
+            let request = Request::Put(vec![(key.shard, Delivery::Relayed(victim.me(), parcel))]);
+            assert_eq!(
+                cheat.call::<Receipt>(holder.me(), 1, &request).await.unwrap().forged,
+                forged
+            );
+        }
+        assert_eq!(
+            holder.disk.read(|view| view.parcel(key.shard, victim.me())).unwrap().0,
+            current.0
+        );
+        assert_eq!(read(holder, key).await, [(victim.me(), b"new".to_vec())]);
+    }
+
+    #[tokio::test]
+    async fn no_damaged_request_panics_or_touches_anothers_entries() {
+        let (peers, key) = (three_peers().await, Key::new(Payload::Subject, &[b"key"]));
+        let parcel = publish(&peers[0], key, b"kept").await;
+        let ask =
+            Ask { shard: key.shard, wanted: Selection::Every(Payload::Subject), versions: true };
+        let messages = [
+            Request::Put(vec![
+                (key.shard, Delivery::Own(parcel.clone())),
+                (key.shard, Delivery::Relayed(peers[0].me(), parcel)),
+            ]),
+            Request::Read { asks: vec![ask], only: Some(bibmesh_ontology::Term::iri("urn:p")) },
+            Request::Gossip {
+                records: peers[0].roster().records().take(2).cloned().collect(),
+                known: None,
+            },
+            Request::Compare { scope: Scope::All, digest: 1 },
+            Request::Offer(vec![(key.shard, peers[0].me(), 1)]),
+        ];
+        let messages = messages.map(|request| encode(&Envelope { epoch: 1, request }));
+        let mut random = StdRng::seed_from_u64(1);
+        for mut message in messages.iter().cycle().take(5000).cloned() {
+            for _ in 0..random.random_range(1..4) {
+                let at = random.random_range(0..message.len());
+                message[at] = random.random();
+            }
+            assert!(!peers[2].receive(peers[1].me(), message).await.is_empty());
+        }
+        let held = peers[2].disk.read(|view| view.value(key, peers[0].me())).unwrap();
+        assert_eq!(held.as_deref(), Some(&b"kept"[..]));
+    }
+}

@@ -124,8 +124,8 @@ impl Table {
         visited.extend(others.iter().filter(|member| self.suspects(**member)).take(VISITS));
         self.pull(&roster, visited.iter().copied().collect(), Scope::Shared).await;
 
-        if let Some(card) = roster.card(me) {
-            self.show_card(card.clone()).await?;
+        if let Some(card) = self.roster().card(me).cloned() {
+            self.show_card(card).await?;
         }
         for member in visited.into_iter().filter(|member| self.suspects(*member)) {
             self.lapse_if_expired(&roster, member).await?;

@@ -115,8 +115,7 @@ async fn edit(
     balance: Balance,
     work: impl FnOnce(&mut Placer) -> Result<()> + Send + 'static,
 ) -> Result<HashMap<Key, Cell>> {
-    let may_crowd =
-        balance == Balance::Even && crowd_limit(table.roster().size()).is_some();
+    let may_crowd = balance == Balance::Even && crowd_limit(table.roster().size()).is_some();
     let planning = table.with_own(move |own| {
         let leaves = may_crowd.then(HashMap::new);
         let mut placer = Placer { own, balance, now: Vec::new(), later: Vec::new(), leaves };

@@ -100,9 +100,11 @@ pub(super) async fn run(
         }
         let outcome = run.outcome();
         let all_heard = run.calls.is_empty() && next_wave.is_none();
-        // Peers whose answers cannot matter are still given their wave's time to give them.
-        let proven_without_them =
-            outcome.coverage.complete && next_wave.is_none() && run.is_overdue(table, start);
+        // Peers whose answers cannot matter are given a moment, and other policies all the time.
+        let proven_without_them = search.policy == Policy::Auto
+            && outcome.coverage.complete
+            && next_wave.is_none()
+            && start.elapsed() >= 2 * table.settings().patience;
         if (fresh.is_terminated() && (all_heard || proven_without_them))
             || Instant::now() >= deadline
         {
@@ -200,11 +202,14 @@ impl<'a> Run<'a> {
         goes_on
     }
 
-    fn hear(&mut self, (member, mut reply): (MemberId, Result<Answer, CallError>)) {
-        if let Ok(answer) = &mut reply {
-            answer.hits.truncate(self.search.limit);
+    /// Takes in a reply, and with it all others that have come.
+    fn hear(&mut self, first: (MemberId, Result<Answer, CallError>)) {
+        let mut next = Some(first);
+        while let Some((member, mut reply)) = next {
+            reply.iter_mut().for_each(|answer| answer.hits.truncate(self.search.limit));
+            self.asked.entry(member).and_modify(|asked| asked.reply = Some(reply));
+            next = self.calls.next().now_or_never().flatten();
         }
-        self.asked.entry(member).and_modify(|asked| asked.reply = Some(reply));
         self.merge();
     }
 
@@ -216,10 +221,6 @@ impl<'a> Run<'a> {
 
     fn unanswered(&self) -> impl Iterator<Item = MemberId> {
         self.asked.iter().filter(|(_, asked)| asked.reply.is_none()).map(|(member, _)| *member)
-    }
-
-    fn is_overdue(&self, table: &Table, start: Instant) -> bool {
-        start.elapsed() >= 2 * table.settings().patience
     }
 
     fn name(&self, member: MemberId) -> String {
@@ -245,10 +246,8 @@ impl<'a> Run<'a> {
             ..Coverage::default()
         };
         if self.search.local {
-            coverage.peers = self
-                .peer
-                .federation()
-                .map_or(0, |table| table.roster().size().saturating_sub(1));
+            coverage.peers =
+                self.peer.federation().map_or(0, |table| table.roster().size().saturating_sub(1));
             coverage.complete = coverage.peers == 0;
         }
         let mut candidates = Vec::new();

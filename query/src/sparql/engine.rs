@@ -4,6 +4,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
+use bibmesh_ontology::vocabulary::STRING;
+use bibmesh_ontology::{Term, TermView};
 use oxiri::Iri;
 use oxrdf::NamedNode;
 use parking_lot::Mutex;
@@ -14,10 +16,11 @@ use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 
 use super::dataset::{Dataset, Lookups, carry};
+use super::execute::Rows;
 use super::filters::Hints;
-use super::plan::{self, CALL, Call, Planner};
-use super::source::{Source, UNBOUND};
-use super::{Report, Sparql, Step, execute};
+use super::plan::{CALL, Call, Planner};
+use super::source::{Id, Source, UNBOUND};
+use super::{Report, Sparql, Step, algebra, execute};
 use crate::error::{QueryError, Result};
 
 /// How many rows a join handles at once, unless the request says.
@@ -86,9 +89,9 @@ impl Engine {
                 "FROM is not supported: there is one graph, and the scope chooses what is in it";
             return Err(QueryError::Refused(advice.into()));
         }
-        let pattern = plan::pattern_of_mut(&mut query);
-        plan::normalise(pattern)?;
-        plan::visit(pattern, &mut |pattern| {
+        let pattern = algebra::pattern_of_mut(&mut query);
+        let spelled = algebra::normalise(pattern)?;
+        algebra::visit(pattern, &mut |pattern| {
             let keeps_rows = matches!(
                 pattern,
                 GraphPattern::OrderBy { .. }
@@ -96,10 +99,9 @@ impl Engine {
                     | GraphPattern::Minus { .. }
             ) || matches!(pattern, GraphPattern::Group { variables, .. } if !variables.is_empty());
             self.hoards.fetch_or(keeps_rows, Relaxed);
-            Ok(())
-        })?;
+        });
         let base = Query::Select { dataset, pattern: GraphPattern::default(), base_iri };
-        let mut planner = Planner { source: &*self.source, base, calls: Vec::new() };
+        let mut planner = Planner { source: &*self.source, base, spelled, calls: Vec::new() };
         planner.cut(pattern, &Hints::default())?;
         let _ = self.calls.set(planner.calls.into_iter().map(Arc::new).collect());
         Ok(query)
@@ -171,6 +173,21 @@ impl Engine {
         fetched
     }
 
+    /// A plan's row as the evaluator takes it.
+    fn solution(&self, call: &Call, row: &[Id]) -> Result<Vec<Option<oxrdf::Term>>> {
+        let bound = |id: &Id| Some(*id).filter(|id| *id != UNBOUND);
+        let mut terms: Vec<_> =
+            row[..call.variables.len()].iter().map(|id| bound(id).map(carry)).collect();
+        for column in &call.spelled {
+            let term = bound(&row[*column]).map(|id| self.source.term(id)).transpose()?;
+            let is_string =
+                |term: &Term| matches!(term.view(), TermView::Typed { datatype: STRING, .. });
+            let text = term.as_ref().filter(|term| !is_string(term)).and_then(Term::lexical);
+            terms.push(text.map(|text| oxrdf::Literal::new_simple_literal(text).into()));
+        }
+        Ok(terms)
+    }
+
     pub(super) fn report(&self) -> Report {
         Report { steps: self.steps.lock().clone(), ..self.source.report() }
     }
@@ -205,21 +222,18 @@ impl DefaultServiceHandler for Calls {
             name.as_str().strip_prefix(CALL).and_then(|position| position.parse::<usize>().ok());
         let call = position.and_then(|position| engine.calls.get()?.get(position).cloned());
         let call = call.ok_or_else(|| QueryEvaluationError::UnsupportedService(name.clone()))?;
-        let variables = call.variables.clone().into();
-        let width = call.variables.len();
-        let rows = execute::run(&engine, &call).flat_map(move |rows| {
-            let rows = rows.and_then(|rows| {
-                engine.hold(if engine.hoards.load(Relaxed) { rows.len() } else { 0 }).map(|()| rows)
-            });
-            let (rows, error) = rows
-                .map_or_else(|error| (None, Some(Err(disguise(error)))), |rows| (Some(rows), None));
-            let solutions = rows.into_iter().flat_map(move |rows| {
-                let term = |id| (id != UNBOUND).then(|| carry(id));
-                (0..rows.len())
-                    .map(move |i| Ok(rows.row(i)[..width].iter().copied().map(term).collect()))
-            });
-            solutions.chain(error)
+        let spellings =
+            call.spelled.iter().map(|column| algebra::spelling_of(&call.variables[*column]));
+        let variables = call.variables.iter().cloned().chain(spellings).collect();
+        let solutions = execute::run(&engine, &call).flat_map(move |rows| {
+            let kept = |rows: &Rows| if engine.hoards.load(Relaxed) { rows.len() } else { 0 };
+            match rows.and_then(|rows| engine.hold(kept(&rows)).map(|()| rows)) {
+                Ok(rows) => {
+                    rows.iter().map(|row| engine.solution(&call, row).map_err(disguise)).collect()
+                }
+                Err(error) => vec![Err(disguise(error))],
+            }
         });
-        Ok(QuerySolutionIter::from_tuples(variables, rows))
+        Ok(QuerySolutionIter::from_tuples(variables, solutions))
     }
 }

@@ -15,7 +15,7 @@ use spargebra::Query;
 
 pub(super) use self::join::SortedTriples;
 use self::join::{Joiner, Known};
-use self::rows::Rows;
+pub(super) use self::rows::Rows;
 use super::engine::{Engine, recover};
 use super::plan::{Atom, Call, Plan, Slot};
 use super::source::UNBOUND;

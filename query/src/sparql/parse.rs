@@ -20,7 +20,7 @@ fn parser(base: Option<&str>) -> Result<SparqlParser> {
 
 pub(crate) fn parse(text: &str, base: Option<&str>) -> Result<Query> {
     check_size(text)?;
-    parser(base)?.parse_query(text).map_err(|error| {
+    parser(base)?.parse_query(&with_lower_case_booleans(text)).map_err(|error| {
         if !text.trim().is_empty() && parser(base).is_ok_and(|parser| parser.parse_update(text).is_ok_and(|u| !u.operations.is_empty())) {
             let advice = "SPARQL Update is not supported: change the file and import it again, or use `bibmesh remove`";
             return QueryError::Refused(advice.into());
@@ -35,7 +35,7 @@ fn check_size(text: &str) -> Result<()> {
         return too(format!("is longer than {LONGEST_QUERY} bytes"));
     }
     let (mut depth, mut operators) = (0usize, 0);
-    for c in code_of(text) {
+    for (_, c) in code_of(text) {
         match c {
             '(' | '{' | '[' => depth += 1,
             ')' | '}' | ']' => depth = depth.saturating_sub(1),
@@ -54,8 +54,23 @@ fn check_size(text: &str) -> Result<()> {
     Ok(())
 }
 
-/// The characters outside strings, IRIs and comments.
-fn code_of(text: &str) -> impl Iterator<Item = char> {
+/// Keywords may be written in any case, but the parser knows these two in only one.
+fn with_lower_case_booleans(text: &str) -> String {
+    let is_in_name = |c: char| c.is_alphanumeric() || "_:?$@-".contains(c);
+    let mut lowered = text.to_owned();
+    for (at, _) in
+        code_of(text).filter(|(at, _)| !text[..*at].ends_with(|c| is_in_name(c) || c == '.'))
+    {
+        let end = text[at..].find(|c| !is_in_name(c)).map_or(text.len(), |length| at + length);
+        if ["true", "false"].iter().any(|keyword| text[at..end].eq_ignore_ascii_case(keyword)) {
+            lowered[at..end].make_ascii_lowercase();
+        }
+    }
+    lowered
+}
+
+/// The characters outside strings, IRIs and comments, with their places.
+fn code_of(text: &str) -> impl Iterator<Item = (usize, char)> {
     let mut rest = text;
     std::iter::from_fn(move || {
         loop {
@@ -74,7 +89,7 @@ fn code_of(text: &str) -> impl Iterator<Item = char> {
                 '"' | '\'' => opened,
                 _ => {
                     rest = after;
-                    return Some(c);
+                    return Some((text.len() - after.len() - opened.len(), c));
                 }
             };
             rest = &rest[closer.len()..];

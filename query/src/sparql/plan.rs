@@ -9,13 +9,14 @@ use bibmesh_index::triples::Objects;
 use bibmesh_ontology::Term;
 use oxrdf::{NamedNode, Variable};
 use spargebra::Query;
-use spargebra::algebra::{AggregateExpression, Expression, GraphPattern, OrderExpression};
+use spargebra::algebra::{Expression, Function, GraphPattern};
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
+use super::algebra::{pattern_of_mut, spelling_of};
 use super::filters::Hints;
 use super::source::{Id, Source, UNBOUND};
 use super::terms::{beyond_sparql_11, from_oxrdf};
-use crate::error::{QueryError, Result};
+use crate::error::Result;
 
 /// A call's IRI is this and its position.
 pub(super) const CALL: &str = "urn:bibmesh:plan:";
@@ -52,126 +53,16 @@ pub(super) enum Plan {
 /// A plan with the variables of its columns.
 pub(super) struct Call {
     pub(super) variables: Vec<Variable>,
+    /// The columns whose text is given as well, after all the variables.
+    pub(super) spelled: Vec<usize>,
     pub(super) plan: Plan,
 }
 
 pub(super) struct Planner<'a> {
     pub(super) source: &'a dyn Source,
     pub(super) base: Query,
+    pub(super) spelled: BTreeSet<Variable>,
     pub(super) calls: Vec<Call>,
-}
-
-pub(super) fn pattern_of(query: &Query) -> &GraphPattern {
-    let (Query::Select { pattern, .. }
-    | Query::Construct { pattern, .. }
-    | Query::Describe { pattern, .. }
-    | Query::Ask { pattern, .. }) = query;
-    pattern
-}
-
-pub(super) fn pattern_of_mut(query: &mut Query) -> &mut GraphPattern {
-    let (Query::Select { pattern, .. }
-    | Query::Construct { pattern, .. }
-    | Query::Describe { pattern, .. }
-    | Query::Ask { pattern, .. }) = query;
-    pattern
-}
-
-/// Calls `each` on a pattern and on all within it, those in EXISTS included.
-pub(crate) fn visit(
-    pattern: &mut GraphPattern,
-    each: &mut dyn FnMut(&mut GraphPattern) -> Result<()>,
-) -> Result<()> {
-    use GraphPattern as P;
-    each(pattern)?;
-    let (inner, expressions): (Vec<&mut Box<P>>, Vec<&mut Expression>) = match pattern {
-        P::Bgp { .. } | P::Path { .. } | P::Values { .. } => return Ok(()),
-        P::Join { left, right }
-        | P::Lateral { left, right }
-        | P::Union { left, right }
-        | P::Minus { left, right } => (vec![left, right], vec![]),
-        P::LeftJoin { left, right, expression } => {
-            (vec![left, right], expression.iter_mut().collect())
-        }
-        P::Filter { inner, expr: expression } | P::Extend { inner, expression, .. } => {
-            (vec![inner], vec![expression])
-        }
-        P::OrderBy { inner, expression } => (
-            vec![inner],
-            expression
-                .iter_mut()
-                .map(|(OrderExpression::Asc(e) | OrderExpression::Desc(e))| e)
-                .collect(),
-        ),
-        P::Group { inner, aggregates, .. } => {
-            let arguments = aggregates.iter_mut().filter_map(|(_, aggregate)| match aggregate {
-                AggregateExpression::FunctionCall { expr, .. } => Some(expr),
-                AggregateExpression::CountSolutions { .. } => None,
-            });
-            (vec![inner], arguments.collect())
-        }
-        P::Graph { inner, .. }
-        | P::Project { inner, .. }
-        | P::Distinct { inner }
-        | P::Reduced { inner }
-        | P::Slice { inner, .. }
-        | P::Service { inner, .. } => (vec![inner], vec![]),
-    };
-    inner.into_iter().try_for_each(|inner| visit(inner, each))?;
-    expressions.into_iter().try_for_each(|expression| visit_exists(expression, each))
-}
-
-fn visit_exists(
-    expression: &mut Expression,
-    each: &mut dyn FnMut(&mut GraphPattern) -> Result<()>,
-) -> Result<()> {
-    use Expression as E;
-    let parts: Vec<&mut E> = match expression {
-        E::Exists(pattern) => return visit(pattern, each),
-        E::NamedNode(_) | E::Literal(_) | E::Variable(_) | E::Bound(_) => vec![],
-        E::UnaryPlus(a) | E::UnaryMinus(a) | E::Not(a) => vec![a],
-        E::Or(a, b)
-        | E::And(a, b)
-        | E::Equal(a, b)
-        | E::SameTerm(a, b)
-        | E::Greater(a, b)
-        | E::GreaterOrEqual(a, b)
-        | E::Less(a, b)
-        | E::LessOrEqual(a, b)
-        | E::Add(a, b)
-        | E::Subtract(a, b)
-        | E::Multiply(a, b)
-        | E::Divide(a, b) => vec![a, b],
-        E::If(a, b, c) => vec![a, b, c],
-        E::In(a, list) => std::iter::once(&mut **a).chain(list).collect(),
-        E::Coalesce(list) | E::FunctionCall(_, list) => list.iter_mut().collect(),
-    };
-    parts.into_iter().try_for_each(|part| visit_exists(part, each))
-}
-
-/// Refuses SERVICE, and names the blank nodes, which may join a planned pattern to a path.
-pub(super) fn normalise(pattern: &mut GraphPattern) -> Result<()> {
-    let name = |term: &mut TermPattern| {
-        if let TermPattern::BlankNode(node) = term {
-            *term = Variable::new_unchecked(format!("_{}", node.as_str())).into();
-        }
-    };
-    visit(pattern, &mut |pattern| {
-        match pattern {
-            GraphPattern::Bgp { patterns } => {
-                patterns.iter_mut().flat_map(|t| [&mut t.subject, &mut t.object]).for_each(name)
-            }
-            GraphPattern::Path { subject, object, .. } => {
-                [subject, object].into_iter().for_each(name)
-            }
-            GraphPattern::Service { .. } => {
-                let advice = "SERVICE is not supported: a query sees this federation and calls no other endpoint";
-                return Err(QueryError::Refused(advice.into()));
-            }
-            _ => {}
-        }
-        Ok(())
-    })
 }
 
 /// Whether feeding rows to the pattern's plan gives the same as joining them with its solutions.
@@ -208,6 +99,14 @@ fn is_plannable(pattern: &GraphPattern) -> bool {
     }
 }
 
+/// An expression from which the optimiser can tell nothing, not even that it is bound.
+fn maybe_text(variable: &Variable) -> Expression {
+    Expression::FunctionCall(
+        Function::Custom(NamedNode::new_unchecked(CALL)),
+        vec![variable.clone().into()],
+    )
+}
+
 fn variables_of(pattern: &GraphPattern) -> Vec<Variable> {
     let mut variables = BTreeSet::new();
     pattern.on_in_scope_variable(|variable| _ = variables.insert(variable.clone()));
@@ -222,9 +121,15 @@ impl Planner<'_> {
             let variables = variables_of(pattern);
             let plan = self.plan(pattern, &variables, hints, false)?;
             let name = NamedNode::new_unchecked(format!("{CALL}{}", self.calls.len())).into();
-            self.calls.push(Call { variables, plan });
+            let spelled: Vec<usize> =
+                (0..variables.len()).filter(|i| self.spelled.contains(&variables[*i])).collect();
             // The evaluator reads from the inner pattern which variables are certain to be bound.
-            let inner = Box::new(std::mem::take(pattern));
+            let inner = spelled.iter().fold(Box::new(std::mem::take(pattern)), |inner, column| {
+                let (variable, expression) =
+                    (spelling_of(&variables[*column]), maybe_text(&variables[*column]));
+                Box::new(GraphPattern::Extend { inner, variable, expression })
+            });
+            self.calls.push(Call { variables, spelled, plan });
             *pattern = GraphPattern::Service { name, inner, silent: false };
             return Ok(());
         }
@@ -237,10 +142,10 @@ impl Planner<'_> {
         match pattern {
             P::Filter { inner, expr } => self.cut(inner, &Hints::of(expr).and(hints.clone())),
             P::Join { left, right } => [left, right]
-.into_iter().filter(|side| !is_loose_path(side)).try_for_each(|side| self.cut(side, hints)),
- P::Union { left, right } => {
-                self.cut(left, hints).and_then(|()| self.cut(right, hints))
-            }
+                .into_iter()
+                .filter(|side| !is_loose_path(side))
+                .try_for_each(|side| self.cut(side, hints)),
+            P::Union { left, right } => self.cut(left, hints).and_then(|()| self.cut(right, hints)),
             P::Minus { left, right } => self.cut(left, hints).and_then(|()| self.cut(right, &none)),
             P::LeftJoin { left: inner, .. }
             | P::Lateral { left: inner, .. }

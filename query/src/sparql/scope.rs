@@ -13,7 +13,7 @@ use tokio::runtime::Handle;
 use tokio::time::Instant;
 
 use super::source::{Local, Placed, Routed, Source};
-use super::{Report, Scope, Sparql, plan};
+use super::{Report, Scope, Sparql, algebra};
 use crate::Peer;
 use crate::error::Result;
 
@@ -40,7 +40,7 @@ impl Peer {
                 Arc::new(Placed::new(table.clone(), runtime.clone(), deadline))
             }
             (Scope::Routed, Some(table)) => {
-                let mut topics = topics_of(query, &snapshot)?;
+                let mut topics = topics_of(query, &snapshot);
                 if topics.is_empty() {
                     topics = self
                         .history
@@ -95,7 +95,7 @@ impl Peer {
 }
 
 /// The topics that a query names anywhere, or else those that its literals are classified in.
-fn topics_of(query: &Query, snapshot: &Snapshot) -> Result<Vec<TopicId>> {
+fn topics_of(query: &Query, snapshot: &Snapshot) -> Vec<TopicId> {
     let (taxonomy, text) = (snapshot.taxonomy(), query.to_string());
     let iris = text.split('<').skip(1).filter_map(|rest| rest.split_once('>')).map(|(iri, _)| iri);
     // Other vocabularies name a topic by its path, as in `…#ACMTopic/Software`.
@@ -106,28 +106,25 @@ fn topics_of(query: &Query, snapshot: &Snapshot) -> Result<Vec<TopicId>> {
     topics.sort_unstable();
     topics.dedup();
     if !topics.is_empty() {
-        return Ok(topics);
+        return topics;
     }
     let mut words = String::new();
-    plan::visit(&mut plan::pattern_of(query).clone(), &mut |pattern| {
-        match pattern {
-            GraphPattern::Bgp { patterns } => {
-                for triple in patterns {
-                    if let TermPattern::Literal(literal) = &triple.object {
-                        words.extend([literal.value(), ". "]);
-                    }
+    algebra::visit(&mut algebra::pattern_of(query).clone(), &mut |pattern| match pattern {
+        GraphPattern::Bgp { patterns } => {
+            for triple in patterns {
+                if let TermPattern::Literal(literal) = &triple.object {
+                    words.extend([literal.value(), ". "]);
                 }
             }
-            GraphPattern::Filter { expr, .. } => {
-                expr.to_string()
-                    .split('"')
-                    .skip(1)
-                    .step_by(2)
-                    .for_each(|quoted| words.extend([quoted, ". "]));
-            }
-            _ => {}
         }
-        Ok(())
-    })?;
-    Ok(snapshot.classifier().classify_query(&words))
+        GraphPattern::Filter { expr, .. } => {
+            expr.to_string()
+                .split('"')
+                .skip(1)
+                .step_by(2)
+                .for_each(|quoted| words.extend([quoted, ". "]));
+        }
+        _ => {}
+    });
+    snapshot.classifier().classify_query(&words)
 }

@@ -14,10 +14,10 @@ use bibmesh_store::Store;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
+use super::Setting;
 use super::generate::{Urn, normal, word};
 use super::report::{Plot, table};
 use super::routing::SEATS;
-use super::Setting;
 use crate::{Federation, Wiring, data, load_entries};
 
 /// The size of their CiteSeer data.
@@ -36,38 +36,65 @@ impl World {
     /// `spread` is the σ of the log-normal sizes of the peers; with 0 they are equal.
     fn new(peers: usize, spread: f64, seed: u64) -> Self {
         let (taxonomy, mut random) = (Taxonomy::acm_ccs_1998(), StdRng::seed_from_u64(seed));
-        let leaves: Vec<TopicId> = taxonomy.ids().filter(|topic| taxonomy[*topic].depth == 3).collect();
+        let leaves: Vec<TopicId> =
+            taxonomy.ids().filter(|topic| taxonomy[*topic].depth == 3).collect();
         let mut interested: Vec<Vec<(usize, f64)>> = vec![Vec::new(); leaves.len()];
         for peer in 1..=peers {
-            let (size, count) = ((spread * normal(&mut random)).exp(), (12.0 + 4.0 * normal(&mut random)).max(1.0));
+            let (size, count) =
+                ((spread * normal(&mut random)).exp(), (12.0 + 4.0 * normal(&mut random)).max(1.0));
             // Most of a peer's topics lie near its main one, and some get much more of it than others.
             let centre = random.random_range(0..leaves.len()) as f64;
-            let near = |_| (centre + 12.0 * normal(&mut random)).rem_euclid(leaves.len() as f64) as usize;
+            let near =
+                |_| (centre + 12.0 * normal(&mut random)).rem_euclid(leaves.len() as f64) as usize;
             let topics: BTreeSet<usize> = (0..count as usize).map(near).collect();
             let shares: Vec<f64> = topics.iter().map(|_| normal(&mut random).exp()).collect();
             let all: f64 = shares.iter().sum();
-            topics.iter().zip(&shares).for_each(|(topic, share)| interested[*topic].push((peer, size * share / all)));
+            topics
+                .iter()
+                .zip(&shares)
+                .for_each(|(topic, share)| interested[*topic].push((peer, size * share / all)));
         }
-        let (by_demand, copies) = (Urn::new(interested.iter().map(|peers| peers.iter().map(|p| p.1).sum())), Urn::zipf(20, 2.0));
-        let urns: Vec<Urn> = interested.iter().map(|peers| Urn::new(peers.iter().map(|p| p.1))).collect();
+        let (by_demand, copies) = (
+            Urn::new(interested.iter().map(|peers| peers.iter().map(|p| p.1).sum())),
+            Urn::zipf(20, 2.0),
+        );
+        let urns: Vec<Urn> =
+            interested.iter().map(|peers| Urn::new(peers.iter().map(|p| p.1))).collect();
         let mut papers = vec![Vec::new(); leaves.len()];
         for _ in 0..PAPERS {
             let topic = by_demand.draw(&mut random);
-            let holders: BTreeSet<usize> = (0..=copies.draw(&mut random)).map(|_| interested[topic][urns[topic].draw(&mut random)].0).collect();
+            let holders: BTreeSet<usize> = (0..=copies.draw(&mut random))
+                .map(|_| interested[topic][urns[topic].draw(&mut random)].0)
+                .collect();
             papers[topic].push(Vec::from_iter(holders));
         }
-        Self { taxonomy, topics: leaves.into_iter().zip(papers).filter(|(_, papers)| !papers.is_empty()).collect(), peers }
+        Self {
+            taxonomy,
+            topics: leaves
+                .into_iter()
+                .zip(papers)
+                .filter(|(_, papers)| !papers.is_empty())
+                .collect(),
+            peers,
+        }
     }
 
     /// Recall depends only on who is asked, so the peers register their interests and hold nothing.
     async fn register(&self, seed: u64) -> Result<Federation> {
-        let federation = Federation::with_seats(Wiring::InProcess, self.peers + 1, SEATS, seed).await?;
+        let federation =
+            Federation::with_seats(Wiring::InProcess, self.peers + 1, SEATS, seed).await?;
         let mut interests = vec![Interest::default(); self.peers + 1];
         for (topic, papers) in &self.topics {
-            papers.iter().flatten().for_each(|holder| interests[*holder].add(&self.taxonomy, &[*topic], None));
+            papers
+                .iter()
+                .flatten()
+                .for_each(|holder| interests[*holder].add(&self.taxonomy, &[*topic], None));
         }
         for (position, interest) in interests.iter().enumerate() {
-            federation.table(position).replace(directory::registrations(&self.taxonomy, interest)).await?;
+            federation
+                .table(position)
+                .replace(directory::registrations(&self.taxonomy, interest))
+                .await?;
             federation.table(position).deliver().await?;
         }
         Ok(federation)
@@ -81,12 +108,27 @@ impl World {
             for policy in POLICIES {
                 let mut search = Search::topic(&self.taxonomy[*topic].code);
                 (search.policy, search.peers, search.seed) = (policy, Some(asked), Some(seed));
-                let chosen = federation.peer(0).search(&search).await?.explain.candidates.into_iter().filter(|c| c.wave.is_some());
-                choices.push(chosen.filter_map(|candidate| candidate.name.strip_prefix("peer ")?.parse().ok()).collect());
+                let chosen = federation
+                    .peer(0)
+                    .search(&search)
+                    .await?
+                    .explain
+                    .candidates
+                    .into_iter()
+                    .filter(|c| c.wave.is_some());
+                choices.push(
+                    chosen
+                        .filter_map(|candidate| candidate.name.strip_prefix("peer ")?.parse().ok())
+                        .collect(),
+                );
             }
             choices.push(self.greedy(papers, asked));
             for (sum, chosen) in sums.iter_mut().zip(choices) {
-                *sum += papers.iter().filter(|holders| holders.iter().any(|h| chosen.contains(h))).count() as f64 / papers.len() as f64;
+                *sum += papers
+                    .iter()
+                    .filter(|holders| holders.iter().any(|h| chosen.contains(h)))
+                    .count() as f64
+                    / papers.len() as f64;
             }
         }
         Ok(sums.into_iter().map(|sum| sum / self.topics.len() as f64).collect())
@@ -96,7 +138,11 @@ impl World {
         let mut chosen = Vec::new();
         for _ in 0..asked {
             let mut gains = vec![0; self.peers + 1];
-            papers.iter().filter(|holders| !holders.iter().any(|h| chosen.contains(h))).flatten().for_each(|h| gains[*h] += 1);
+            papers
+                .iter()
+                .filter(|holders| !holders.iter().any(|h| chosen.contains(h)))
+                .flatten()
+                .for_each(|h| gains[*h] += 1);
             chosen.extend((0..gains.len()).max_by_key(|peer| gains[*peer]));
         }
         chosen
@@ -105,7 +151,10 @@ impl World {
 
 fn plot(title: String, x_label: &'static str, columns: Vec<(usize, Vec<f64>)>) -> Plot {
     let names = POLICIES.iter().map(Policy::to_string).chain(["oracle".into()]);
-    let lines = names.enumerate().map(|(line, name)| (name, columns.iter().map(|(_, recalls)| recalls[line]).collect())).collect();
+    let lines = names
+        .enumerate()
+        .map(|(line, name)| (name, columns.iter().map(|(_, recalls)| recalls[line]).collect()))
+        .collect();
     Plot { title, x_label, xs: columns.iter().map(|(x, _)| *x).collect(), lines }
 }
 
@@ -122,8 +171,10 @@ pub(super) async fn recall(setting: &Setting) -> Result<String> {
             }
         }
         let title = |what| format!("Recall of a topic, {what}, {sizes} sizes, libp2p");
-        report += &plot(title("4 peers asked"), "peers in all", by_size).save(setting, &format!("gao-peers-{sizes}"))?;
-        report += &plot(title("400 peers"), "peers asked", by_asked).save(setting, &format!("gao-asked-{sizes}"))?;
+        report += &plot(title("4 peers asked"), "peers in all", by_size)
+            .save(setting, &format!("gao-peers-{sizes}"))?;
+        report += &plot(title("400 peers"), "peers asked", by_asked)
+            .save(setting, &format!("gao-asked-{sizes}"))?;
     }
     Ok(report)
 }
@@ -132,21 +183,38 @@ pub(super) async fn recall(setting: &Setting) -> Result<String> {
 pub(super) async fn central(setting: &Setting) -> Result<String> {
     let world = World::new(400, 0.0, setting.seed);
     let federation = Federation::with_seats(Wiring::InProcess, 401, SEATS, setting.seed).await?;
-    let papers = || world.topics.iter().flat_map(|(topic, papers)| papers.iter().map(move |holders| (*topic, holders[0]))).zip(0..);
+    let papers = || {
+        world
+            .topics
+            .iter()
+            .flat_map(|(topic, papers)| papers.iter().map(move |holders| (*topic, holders[0])))
+            .zip(0..)
+    };
     let entry = |topic: TopicId, number: usize| {
-        let description = Description { title: word(number), year: Some(1980 + (number % 40) as i32), ..Description::default() };
+        let description = Description {
+            title: word(number),
+            year: Some(1980 + (number % 40) as i32),
+            ..Description::default()
+        };
         data::entry(number.to_string(), description, vec![world.taxonomy[topic].code.clone()])
     };
     for position in 1..=400 {
         let own = papers().filter(|((_, holder), _)| *holder == position);
-        load_entries(federation.peer(position), "papers", own.map(|((topic, _), number)| entry(topic, number)))?;
+        load_entries(
+            federation.peer(position),
+            "papers",
+            own.map(|((topic, _), number)| entry(topic, number)),
+        )?;
     }
     federation.sync_directory().await?;
     let central = Peer::new("", Arc::new(Store::in_memory()?), None);
     load_entries(&central, "papers", papers().map(|((topic, _), number)| entry(topic, number)))?;
 
     let mut rows = Vec::new();
-    for (name, peer) in [("one peer that holds everything", &central), ("4 of 400 libp2p peers", federation.peer(0))] {
+    for (name, peer) in [
+        ("one peer that holds everything", &central),
+        ("4 of 400 libp2p peers", federation.peer(0)),
+    ] {
         let mut times = Vec::new();
         for (topic, _) in &world.topics {
             let (mut search, start) = (Search::topic(&world.taxonomy[*topic].code), Instant::now());

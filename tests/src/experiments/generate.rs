@@ -41,7 +41,10 @@ impl Urn {
 /// A word that can be pronounced, and that stemming leaves apart from the others.
 pub(super) fn word(number: usize) -> String {
     let syllable = |n: usize| [b"bdfgklmnprtvz"[n % 13], b"aiou"[n / 13 % 4]].map(char::from);
-    std::iter::successors(Some(number + 52), |n| Some(n / 52).filter(|n| *n > 0)).flat_map(syllable).chain(['k']).collect()
+    std::iter::successors(Some(number + 52), |n| Some(n / 52).filter(|n| *n > 0))
+        .flat_map(syllable)
+        .chain(['k'])
+        .collect()
 }
 
 /// Nineteen collections, each with subjects that have words of their own, and searches for them.
@@ -54,13 +57,24 @@ pub(super) fn collections(seed: u64) -> (BTreeMap<String, Vec<Entry>>, Vec<Strin
         for number in 0..(900.0 * (0.6 * normal(&mut random)).exp()) as usize {
             let subject = group * 15 + random.random_range(0..25);
             let mut text = |length| {
-                let draw = |_| word(if random.random_bool(0.4) { 5000 + 100 * subject + special.draw(&mut random) } else { common.draw(&mut random) });
+                let draw = |_| {
+                    word(if random.random_bool(0.4) {
+                        5000 + 100 * subject + special.draw(&mut random)
+                    } else {
+                        common.draw(&mut random)
+                    })
+                };
                 (0..length).map(draw).collect::<Vec<_>>()
             };
             let (title, summary) = (text(8), text(70));
             queries.extend((number % 60 == 0).then(|| title[2..4].join(" ")));
             let authors = vec![Name::organisation(word(50_000 + random.random_range(0..5000)))];
-            let description = Description { title: title.join(" "), summary: Some(summary.join(" ")), authors, ..Description::default() };
+            let description = Description {
+                title: title.join(" "),
+                summary: Some(summary.join(" ")),
+                authors,
+                ..Description::default()
+            };
             papers.push(entry(number.to_string(), description, Vec::new()));
         }
         collections.insert(format!("group {group}"), papers);
@@ -76,20 +90,38 @@ pub(super) fn university(seed: u64) -> Vec<Triple> {
     for department in 0..15 {
         let home = format!("http://www.Department{department}.University0.edu");
         let thing = |class: &str, number: usize| Term::iri(&format!("{home}/{class}{number}"));
-        for (class, count) in [("Course", 55), ("FullProfessor", 35), ("UndergraduateStudent", 520), ("Publication", 400)] {
+        for (class, count) in [
+            ("Course", 55),
+            ("FullProfessor", 35),
+            ("UndergraduateStudent", 520),
+            ("Publication", 400),
+        ] {
             for number in 0..count {
-                let mut say = |predicate, object| triples.push([thing(class, number), predicate, object]);
+                let mut say =
+                    |predicate, object| triples.push([thing(class, number), predicate, object]);
                 say(Term::iri(vocabulary::TYPE), ub(class));
                 say(ub("name"), Term::string(&format!("{class}{number}")));
                 match class {
-                    "Publication" => (0..2).for_each(|_| say(ub("publicationAuthor"), thing("FullProfessor", random.random_range(0..35)))),
-                    "FullProfessor" => say(ub("teacherOf"), thing("Course", random.random_range(0..55))),
+                    "Publication" => (0..2).for_each(|_| {
+                        say(
+                            ub("publicationAuthor"),
+                            thing("FullProfessor", random.random_range(0..35)),
+                        )
+                    }),
+                    "FullProfessor" => {
+                        say(ub("teacherOf"), thing("Course", random.random_range(0..55)))
+                    }
                     "UndergraduateStudent" => {
                         say(ub("memberOf"), Term::iri(&home));
                         say(ub("telephone"), Term::string("xxx-xxx-xxxx"));
-                        say(ub("emailAddress"), Term::string(&format!("{class}{number}@Department{department}")));
+                        say(
+                            ub("emailAddress"),
+                            Term::string(&format!("{class}{number}@Department{department}")),
+                        );
                         say(ub("advisor"), thing("FullProfessor", random.random_range(0..35)));
-                        (0..3).for_each(|_| say(ub("takesCourse"), thing("Course", random.random_range(0..55))));
+                        (0..3).for_each(|_| {
+                            say(ub("takesCourse"), thing("Course", random.random_range(0..55)))
+                        });
                     }
                     _ => {}
                 }

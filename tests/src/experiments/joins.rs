@@ -41,18 +41,37 @@ pub(super) async fn run(setting: &Setting) -> Result<String> {
         };
         let keys = if balance == Balance::Even { "split" } else { "whole" };
         let report = ask(CHAIN, None).await?;
-        let figures = [report.rows, report.coverage.asked as u64, report.rounds, report.requests, report.most_requests_to_one_peer];
-        loads.push([keys.to_owned()].into_iter().chain(figures.map(|figure| figure.to_string())).collect());
+        let figures = [
+            report.rows,
+            report.coverage.asked as u64,
+            report.rounds,
+            report.requests,
+            report.most_requests_to_one_peer,
+        ];
+        loads.push(
+            [keys.to_owned()].into_iter().chain(figures.map(|figure| figure.to_string())).collect(),
+        );
 
         network.set_delay(DELAY..DELAY);
         for (name, batch) in [("one binding at a time", Some(1)), ("all bindings at once", None)] {
             if balance == Balance::Even {
                 let report = ask(CLASSMATES, batch).await?;
-                times.push(vec![name.into(), report.rows.to_string(), report.rounds.to_string(), format!("{:.0}", report.milliseconds)]);
+                times.push(vec![
+                    name.into(),
+                    report.rows.to_string(),
+                    report.rounds.to_string(),
+                    format!("{:.0}", report.milliseconds),
+                ]);
             }
         }
     }
-    let heading = ["hot keys", "rows", "peers involved", "round trips", "requests", "most to one peer"];
+    let heading =
+        ["hot keys", "rows", "peers involved", "round trips", "requests", "most to one peer"];
     let load = table("The chain query over 1,000 peers of the in-memory overlay:", &heading, loads);
-    Ok(load + &table("A four-pattern join there, with 50 ms to a round trip:", &["joining", "rows", "round trips", "ms"], times))
+    Ok(load
+        + &table(
+            "A four-pattern join there, with 50 ms to a round trip:",
+            &["joining", "rows", "round trips", "ms"],
+            times,
+        ))
 }

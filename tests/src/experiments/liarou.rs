@@ -39,7 +39,11 @@ fn query(random: &mut StdRng) -> String {
     let class = random.random_range(0..CLASSES);
     let patterns = sample(random, PROPERTIES_PER_CLASS, 3).into_iter().map(|position| {
         let property = property(class, position);
-        let object = if random.random_bool(0.9) { format!("<{}>", value(property, random)) } else { format!("?o{position}") };
+        let object = if random.random_bool(0.9) {
+            format!("<{}>", value(property, random))
+        } else {
+            format!("?o{position}")
+        };
         format!("?s <urn:p:{property}> {object} .")
     });
     format!("SELECT * {{ {} }}", patterns.collect::<String>())
@@ -48,13 +52,17 @@ fn query(random: &mut StdRng) -> String {
 fn triple(random: &mut StdRng) -> Triple {
     let subject = random.random_range(0..VALUES);
     let property = property(subject % CLASSES, random.random_range(0..PROPERTIES_PER_CLASS));
-    [format!("urn:s:{subject}"), format!("urn:p:{property}"), value(property, random)].map(|iri| Term::iri(&iri))
+    [format!("urn:s:{subject}"), format!("urn:p:{property}"), value(property, random)]
+        .map(|iri| Term::iri(&iri))
 }
 
 pub(super) async fn run(setting: &Setting) -> Result<String> {
     let mut rows = Vec::new();
     for chain in [Chain::Single, Chain::Multiple] {
-        let (federation, mut random) = (Federation::new(Wiring::Simulated, PEERS, setting.seed).await?, StdRng::seed_from_u64(setting.seed));
+        let (federation, mut random) = (
+            Federation::new(Wiring::Simulated, PEERS, setting.seed).await?,
+            StdRng::seed_from_u64(setting.seed),
+        );
         for position in (0..PEERS).cycle().take(QUERIES) {
             let mut request = WatchRequest::default();
             (request.sparql, request.chain) = (Some(query(&mut random)), chain);
@@ -71,20 +79,47 @@ pub(super) async fn run(setting: &Setting) -> Result<String> {
             }
             let traffic = federation.simulated.take_traffic();
             bytes += traffic.bytes;
-            traffic.requests.into_iter().for_each(|(peer, requests)| *loads.entry(peer).or_default() += requests);
+            traffic
+                .requests
+                .into_iter()
+                .for_each(|(peer, requests)| *loads.entry(peer).or_default() += requests);
             let mut ranked: Vec<u64> = loads.values().copied().collect();
             ranked.sort_unstable_by(|a, b| b.cmp(a));
-            let (requests, busiest) = (ranked.iter().sum::<u64>(), ranked.iter().take(PEERS / 10).sum::<u64>());
-            let events: u64 = federation.peers().flat_map(|peer| peer.watches()).flatten().map(|watch| watch.events).sum();
+            let (requests, busiest) =
+                (ranked.iter().sum::<u64>(), ranked.iter().take(PEERS / 10).sum::<u64>());
+            let events: u64 = federation
+                .peers()
+                .flat_map(|peer| peer.watches())
+                .flatten()
+                .map(|watch| watch.events)
+                .sum();
             let mut keeping = 0;
             for position in (0..PEERS).filter(|_| published == 8000) {
-                keeping += usize::from(federation.table(position).values_led(bibmesh_index::Payload::Match)? > 0);
+                keeping += usize::from(
+                    federation.table(position).values_led(bibmesh_index::Payload::Match)? > 0,
+                );
             }
-            let figures = [published as u64, events, requests, bytes / 1_000_000, 100 * busiest / requests].map(|n| n.to_string());
+            let figures =
+                [published as u64, events, requests, bytes / 1_000_000, 100 * busiest / requests]
+                    .map(|n| n.to_string());
             let keeping = if published == 8000 { keeping.to_string() } else { String::new() };
-            rows.push([format!("{chain:?}").to_lowercase()].into_iter().chain(figures).chain([keeping]).collect());
+            rows.push(
+                [format!("{chain:?}").to_lowercase()]
+                    .into_iter()
+                    .chain(figures)
+                    .chain([keeping])
+                    .collect(),
+            );
         }
     }
-    let heading = ["chain", "triples", "events", "requests", "MB moved", "% of requests at the busiest tenth", "peers first in line for partial matches"];
+    let heading = [
+        "chain",
+        "triples",
+        "events",
+        "requests",
+        "MB moved",
+        "% of requests at the busiest tenth",
+        "peers first in line for partial matches",
+    ];
     Ok(table("1,000 peers of the in-memory overlay, 10,000 watches:", &heading, rows))
 }

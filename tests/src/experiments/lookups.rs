@@ -21,11 +21,22 @@ const VALUES: i64 = 20_000;
 
 pub(super) async fn patterns(setting: &Setting) -> Result<String> {
     let (age, subject) = (Term::iri("urn:age"), |n: i64| Term::iri(&format!("urn:person:{n}")));
-    let triples: Vec<Triple> = (0..VALUES).map(|n| [subject(n), age.clone(), Term::integer(n)]).collect();
+    let triples: Vec<Triple> =
+        (0..VALUES).map(|n| [subject(n), age.clone(), Term::integer(n)]).collect();
     let ages: Pattern = [None, Some(age.clone()), None];
-    let between = |first, last| Objects::at_least(&Term::integer(first)).and(&Objects::at_most(&Term::integer(last)));
-    let ranges = |count: i64| (0..count).map(|i| between(i * VALUES / count, i * VALUES / count + 19)).reduce(|a, b| a.or(&b));
-    let one_of = |count: i64| (0..count).map(|i| [None, Some(age.clone()), Some(Term::integer(i * VALUES / count))]).collect();
+    let between = |first, last| {
+        Objects::at_least(&Term::integer(first)).and(&Objects::at_most(&Term::integer(last)))
+    };
+    let ranges = |count: i64| {
+        (0..count)
+            .map(|i| between(i * VALUES / count, i * VALUES / count + 19))
+            .reduce(|a, b| a.or(&b))
+    };
+    let one_of = |count: i64| {
+        (0..count)
+            .map(|i| [None, Some(age.clone()), Some(Term::integer(i * VALUES / count))])
+            .collect()
+    };
     let questions: [(&str, Vec<Pattern>, Option<Objects>); 8] = [
         ("a constant subject", vec![[Some(subject(7)), None, None]], None),
         ("a constant object", vec![[None, None, Some(Term::integer(7))]], None),
@@ -36,18 +47,30 @@ pub(super) async fn patterns(setting: &Setting) -> Result<String> {
         ("100 such ranges", vec![ages.clone()], ranges(100)),
         ("a constant predicate", vec![ages], None),
     ];
-    let mut rows: Vec<Vec<String>> = questions.iter().map(|(name, ..)| vec![name.to_string()]).collect();
+    let mut rows: Vec<Vec<String>> =
+        questions.iter().map(|(name, ..)| vec![name.to_string()]).collect();
     for size in SIZES {
         let tables = Network::new(setting.seed).federation(size, 3).await?;
         publish(&tables, &triples, 1, Balance::Even).await?;
         for ((_, patterns, objects), row) in questions.iter().zip(&mut rows) {
-            let (walk, mut cost) = (Walk::new(patterns, &objects.clone().unwrap_or_else(Objects::any)), Cost::default());
-            let found = walk.finish(&tables[1], Instant::now() + Duration::from_secs(60), &mut cost).await;
+            let (walk, mut cost) = (
+                Walk::new(patterns, &objects.clone().unwrap_or_else(Objects::any)),
+                Cost::default(),
+            );
+            let found =
+                walk.finish(&tables[1], Instant::now() + Duration::from_secs(60), &mut cost).await;
             ensure!(!found.is_empty() && cost.unknown == 0, "a pattern was not answered");
-            row.push(format!("{} / {} / {}", cost.rounds, cost.cells, cost.requests.values().sum::<u32>()));
+            row.push(format!(
+                "{} / {} / {}",
+                cost.rounds,
+                cost.cells,
+                cost.requests.values().sum::<u32>()
+            ));
         }
     }
-    let caption = format!("Round trips / cells read / requests, for {VALUES} numbers under one predicate, on the in-memory overlay:");
+    let caption = format!(
+        "Round trips / cells read / requests, for {VALUES} numbers under one predicate, on the in-memory overlay:"
+    );
     Ok(table(&caption, &["peers", "16", "64", "256", "1,000"], rows))
 }
 
@@ -64,7 +87,10 @@ pub(super) async fn kademlia(setting: &Setting) -> Result<String> {
         let join = async |position: usize| {
             // The first exchange opens the connection, and by the second they have identified.
             for _ in 0..2 {
-                let _ = federation.table(position).ask(federation.table(position / 2).me(), Vec::new()).await;
+                let _ = federation
+                    .table(position)
+                    .ask(federation.table(position / 2).me(), Vec::new())
+                    .await;
             }
             find(position, position).await;
         };
@@ -76,7 +102,16 @@ pub(super) async fn kademlia(setting: &Setting) -> Result<String> {
             (found, requests) = (found + usize::from(is_found), requests + cost);
         }
         let mean = f64::from(requests) / LOOKUPS as f64;
-        rows.push(vec![size.to_string(), found.to_string(), format!("{mean:.1}"), format!("{:.2}", mean / (size as f64).log2())]);
+        rows.push(vec![
+            size.to_string(),
+            found.to_string(),
+            format!("{mean:.1}"),
+            format!("{:.2}", mean / (size as f64).log2()),
+        ]);
     }
-    Ok(table(&format!("{LOOKUPS} Kademlia lookups among libp2p peers:"), &["peers", "found", "requests", "per log₂ peers"], rows))
+    Ok(table(
+        &format!("{LOOKUPS} Kademlia lookups among libp2p peers:"),
+        &["peers", "found", "requests", "per log₂ peers"],
+        rows,
+    ))
 }

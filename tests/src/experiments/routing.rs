@@ -32,7 +32,9 @@ pub struct Bench {
 }
 
 /// The collections in a folder, and the lines of its `queries.txt`.
-pub fn real_collections(folder: &std::path::Path) -> Result<(BTreeMap<String, Vec<Entry>>, Vec<String>)> {
+pub fn real_collections(
+    folder: &std::path::Path,
+) -> Result<(BTreeMap<String, Vec<Entry>>, Vec<String>)> {
     let queries = std::fs::read_to_string(folder.join("queries.txt"))?;
     Ok((data::collections(folder)?, queries.lines().map(String::from).collect()))
 }
@@ -41,7 +43,9 @@ pub fn real_collections(folder: &std::path::Path) -> Result<(BTreeMap<String, Ve
 pub fn split(collections: &BTreeMap<String, Vec<Entry>>, peers: usize) -> Vec<Vec<Entry>> {
     let papers = |entries: &Vec<Entry>| entries.iter().filter_map(Entry::description).count();
     let all: usize = collections.values().map(papers).sum();
-    let parts = |entries: &Vec<Entry>| data::split_by_subject(entries, (papers(entries) * peers).div_ceil(all));
+    let parts = |entries: &Vec<Entry>| {
+        data::split_by_subject(entries, (papers(entries) * peers).div_ceil(all))
+    };
     collections.values().flat_map(parts).collect()
 }
 
@@ -50,7 +54,8 @@ fn ids(rows: &[Row]) -> Vec<PaperId> {
 }
 
 fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
-    let (sum, count) = values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
+    let (sum, count) =
+        values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
     sum / count
 }
 
@@ -61,16 +66,28 @@ fn same(a: &Row, b: &Row) -> bool {
 
 impl Bench {
     /// Gives each collection to a peer, and publishes the directory.
-    pub async fn new(wiring: Wiring, collections: Vec<Vec<Entry>>, queries: &[String], seed: u64) -> Result<Self> {
+    pub async fn new(
+        wiring: Wiring,
+        collections: Vec<Vec<Entry>>,
+        queries: &[String],
+        seed: u64,
+    ) -> Result<Self> {
         let holders = collections.len();
-        let federation = Federation::with_seats(wiring, holders + 1, if holders > 100 { SEATS } else { holders + 1 }, seed).await?;
+        let federation = Federation::with_seats(
+            wiring,
+            holders + 1,
+            if holders > 100 { SEATS } else { holders + 1 },
+            seed,
+        )
+        .await?;
         for (position, entries) in (1..).zip(collections) {
             load_entries(federation.peer(position), "papers", entries)?;
         }
         federation.sync_directory().await?;
         let mut bench = Self { federation, truths: Vec::new(), holders };
         for query in queries {
-            let Outcome { results, coverage, .. } = bench.search(query, |search| search.policy = Policy::All).await?;
+            let Outcome { results, coverage, .. } =
+                bench.search(query, |search| search.policy = Policy::All).await?;
             ensure!(coverage.answered == holders, "not everybody answered `{query}`");
             bench.truths.extend((!results.is_empty()).then(|| (query.clone(), results)));
         }
@@ -88,10 +105,21 @@ impl Bench {
     pub async fn recall(&self, policy: Policy, peers: usize) -> Result<f64> {
         let mut shares = Vec::new();
         for ((query, truth), seed) in self.truths.iter().zip(0..) {
-            let found = self.search(query, |s| (s.policy, s.peers, s.seed) = (policy, Some(peers), Some(seed))).await?;
+            let found = self
+                .search(query, |s| (s.policy, s.peers, s.seed) = (policy, Some(peers), Some(seed)))
+                .await?;
             ensure!(found.coverage.asked <= peers, "`{query}` asked too many");
-            ensure!(!found.coverage.complete || ids(&found.results) == ids(truth), "`{query}` is wrongly called complete");
-            shares.push(truth.iter().filter(|row| found.results.iter().any(|other| same(row, other))).count() as f64 / truth.len() as f64);
+            ensure!(
+                !found.coverage.complete || ids(&found.results) == ids(truth),
+                "`{query}` is wrongly called complete"
+            );
+            shares.push(
+                truth
+                    .iter()
+                    .filter(|row| found.results.iter().any(|other| same(row, other)))
+                    .count() as f64
+                    / truth.len() as f64,
+            );
         }
         Ok(mean(shares))
     }
@@ -102,7 +130,9 @@ impl Bench {
             let mut open: Vec<&Row> = truth.iter().collect();
             for _ in 0..peers {
                 let holders: BTreeSet<&String> = open.iter().flat_map(|row| &row.held_by).collect();
-                let best = holders.into_iter().max_by_key(|name| open.iter().filter(|row| row.held_by.contains(name)).count());
+                let best = holders.into_iter().max_by_key(|name| {
+                    open.iter().filter(|row| row.held_by.contains(name)).count()
+                });
                 open.retain(|row| best.is_none_or(|best| !row.held_by.contains(best)));
             }
             1.0 - open.len() as f64 / truth.len() as f64
@@ -114,7 +144,10 @@ impl Bench {
         let mut asked = Vec::new();
         for (query, truth) in &self.truths {
             let found = self.search(query, |search| search.exact = true).await?;
-            ensure!(found.coverage.complete && ids(&found.results) == ids(truth), "the exact list for `{query}` differs");
+            ensure!(
+                found.coverage.complete && ids(&found.results) == ids(truth),
+                "the exact list for `{query}` differs"
+            );
             asked.push(found.coverage.asked as f64);
         }
         Ok(mean(asked))
@@ -123,7 +156,9 @@ impl Bench {
     /// The mean share of the top 10 of one peer that holds everything, ties aside.
     pub async fn agreement(&self, collections: &BTreeMap<String, Vec<Entry>>) -> Result<f64> {
         let central = Peer::new("", Arc::new(Store::in_memory()?), None);
-        collections.iter().try_for_each(|(name, entries)| load_entries(&central, name, entries.clone()))?;
+        collections
+            .iter()
+            .try_for_each(|(name, entries)| load_entries(&central, name, entries.clone()))?;
         let mut shares = Vec::new();
         for (query, truth) in &self.truths {
             let mut search = Search::words(query);
@@ -131,7 +166,10 @@ impl Bench {
             let mut best = central.search(&search).await?.results;
             let cut = best.get(9).map_or(0.0, |tenth| tenth.score);
             best.retain(|row| row.score >= cut);
-            shares.push(truth.iter().filter(|row| best.iter().any(|other| same(row, other))).count() as f64 / truth.len() as f64);
+            shares.push(
+                truth.iter().filter(|row| best.iter().any(|other| same(row, other))).count() as f64
+                    / truth.len() as f64,
+            );
         }
         Ok(mean(shares))
     }
@@ -148,13 +186,20 @@ impl Bench {
 
     /// Places the triples. Returns the bytes that this sent, and those of the triples as N-Triples.
     pub async fn placement_bytes(&self) -> Result<(u64, u64)> {
-        let sent = || (0..=self.holders).filter_map(|i| self.federation.network(i)).map(|network| network.traffic().0).sum::<u64>();
+        let sent = || {
+            (0..=self.holders)
+                .filter_map(|i| self.federation.network(i))
+                .map(|network| network.traffic().0)
+                .sum::<u64>()
+        };
         let before = sent();
         self.federation.sync().await?;
         let mut written = 0;
         for snapshot in self.federation.peers().map(|peer| peer.store().snapshot()) {
             let mut writer = Writer::new(ExportFormat::NTriples, Vec::new(), snapshot.taxonomy());
-            snapshot.papers(&snapshot.collections()?)?.try_for_each(|paper| anyhow::Ok(writer.paper(&paper?)?))?;
+            snapshot
+                .papers(&snapshot.collections()?)?
+                .try_for_each(|paper| anyhow::Ok(writer.paper(&paper?)?))?;
             written += writer.finish()?.len() as u64;
         }
         Ok((sent() - before, written))
@@ -170,27 +215,54 @@ impl Bench {
             lines.push((policy.to_string(), recalls));
         }
         lines.push(("oracle".into(), ASKED.map(|peers| self.oracle(peers)).into()));
-        let title = format!("Recall of the top 10 in searches by words, {} libp2p peers", self.holders);
+        let title =
+            format!("Recall of the top 10 in searches by words, {} libp2p peers", self.holders);
         Plot { title, x_label: "peers asked", xs: ASKED.into(), lines }.save(setting, name)
     }
 }
 
 pub(super) async fn run(setting: &Setting) -> Result<String> {
-    let (collections, queries) = setting.collections.as_deref().map_or_else(|| Ok(generate::collections(setting.seed)), real_collections)?;
-    let groups = Bench::new(Wiring::Tcp, collections.values().cloned().collect(), &queries, setting.seed).await?;
+    let (collections, queries) = setting
+        .collections
+        .as_deref()
+        .map_or_else(|| Ok(generate::collections(setting.seed)), real_collections)?;
+    let groups =
+        Bench::new(Wiring::Tcp, collections.values().cloned().collect(), &queries, setting.seed)
+            .await?;
     let mut report = groups.plot(setting, "recall-groups").await?;
     let mut figures = vec![
-        (format!("peers that an exact search asks, of {}", groups.holders), groups.asked_for_proof().await?),
-        ("share of the top 10 of one peer that holds everything".into(), groups.agreement(&collections).await?),
+        (
+            format!("peers that an exact search asks, of {}", groups.holders),
+            groups.asked_for_proof().await?,
+        ),
+        (
+            "share of the top 10 of one peer that holds everything".into(),
+            groups.agreement(&collections).await?,
+        ),
         ("bytes published for routing, per paper".into(), groups.published_bytes_per_paper()?),
     ];
     let (sent, written) = groups.placement_bytes().await?;
-    figures.push((format!("bytes sent to place the triples, per byte of their {} MB of N-Triples", written / 1_000_000), sent as f64 / written as f64));
+    figures.push((
+        format!(
+            "bytes sent to place the triples, per byte of their {} MB of N-Triples",
+            written / 1_000_000
+        ),
+        sent as f64 / written as f64,
+    ));
     figures.push(("bytes published in all, per paper".into(), groups.published_bytes_per_paper()?));
     drop(groups);
 
-    let many = Bench::new(Wiring::InProcess, split(&collections, 390), &queries, setting.seed).await?;
+    let many =
+        Bench::new(Wiring::InProcess, split(&collections, 390), &queries, setting.seed).await?;
     report += &many.plot(setting, "recall-split").await?;
-    figures.push((format!("peers that an exact search asks, of {}", many.holders), many.asked_for_proof().await?));
-    Ok(report + &table("", &["", "mean"], figures.into_iter().map(|(name, figure)| vec![name, format!("{figure:.2}")])))
+    figures.push((
+        format!("peers that an exact search asks, of {}", many.holders),
+        many.asked_for_proof().await?,
+    ));
+    Ok(report
+        + &table(
+            "",
+            &["", "mean"],
+            figures.into_iter().map(|(name, figure)| vec![name, format!("{figure:.2}")]),
+        ))
 }

@@ -84,21 +84,35 @@ impl Checker {
 
     /// A complete answer has every triple that some publisher has held ever since the query began,
     /// and none that no publisher has held at any time since.
-    pub(super) fn check_answer(&self, began: &Moment, pattern: &Pattern, found: &BTreeSet<Triple>) -> Result<()> {
-        let matches = |triple: &&Triple| pattern.iter().zip(*triple).all(|(p, term)| p.as_ref().is_none_or(|p| p == term));
+    pub(super) fn check_answer(
+        &self,
+        began: &Moment,
+        pattern: &Pattern,
+        found: &BTreeSet<Triple>,
+    ) -> Result<()> {
+        let matches = |triple: &&Triple| {
+            pattern.iter().zip(*triple).all(|(p, term)| p.as_ref().is_none_or(|p| p == term))
+        };
         for versions in self.since(began) {
-            let mut held_throughout = versions[0].changing.iter().filter(|t| versions.iter().all(|v| v.changing.contains(*t)));
-            let lacking = held_throughout.find(|triple| matches(triple) && !found.contains(*triple));
+            let mut held_throughout = versions[0]
+                .changing
+                .iter()
+                .filter(|t| versions.iter().all(|v| v.changing.contains(*t)));
+            let lacking =
+                held_throughout.find(|triple| matches(triple) && !found.contains(*triple));
             ensure!(lacking.is_none(), "a complete answer to {pattern:?} lacks {lacking:?}");
         }
-        let was_held = |triple: &&Triple| self.since(began).flatten().any(|version| version.changing.contains(*triple));
+        let was_held = |triple: &&Triple| {
+            self.since(began).flatten().any(|version| version.changing.contains(*triple))
+        };
         let withdrawn = found.iter().find(|triple| !was_held(triple) || !matches(triple));
         ensure!(withdrawn.is_none(), "a complete answer to {pattern:?} has {withdrawn:?}");
         Ok(())
     }
 
     pub(super) fn add_watch(&mut self, query: &'static str, before: Moment) -> usize {
-        let by_then = self.publishers.iter().map(|publisher| publisher.versions.len() - 1).collect();
+        let by_then =
+            self.publishers.iter().map(|publisher| publisher.versions.len() - 1).collect();
         self.watches.push(Watch { query, before, by_then });
         self.watches.len() - 1
     }
@@ -107,13 +121,24 @@ impl Checker {
     pub(super) fn check_events(&self, watch: usize, logged: Rows) -> Result<usize> {
         let Watch { query, before, by_then } = &self.watches[watch];
         let solutions = |moment| {
-            let added = self.since(moment).flat_map(|versions| versions[versions.len() - 1].growing.difference(&versions[0].growing));
+            let added = self.since(moment).flat_map(|versions| {
+                versions[versions.len() - 1].growing.difference(&versions[0].growing)
+            });
             oracle::select(query, added).map(BTreeSet::from_iter)
         };
-        let (must, may, distinct) = (solutions(by_then)?, solutions(before)?, BTreeSet::from_iter(logged.iter().cloned()));
+        let (must, may, distinct) =
+            (solutions(by_then)?, solutions(before)?, BTreeSet::from_iter(logged.iter().cloned()));
         ensure!(distinct.len() == logged.len(), "{query} has an event twice: {logged:?}");
-        ensure!(must.is_subset(&distinct), "{query} lacks the events {:?}", must.difference(&distinct));
-        ensure!(distinct.is_subset(&may), "{query} has the stray events {:?}", distinct.difference(&may));
+        ensure!(
+            must.is_subset(&distinct),
+            "{query} lacks the events {:?}",
+            must.difference(&distinct)
+        );
+        ensure!(
+            distinct.is_subset(&may),
+            "{query} has the stray events {:?}",
+            distinct.difference(&may)
+        );
         Ok(must.len())
     }
 }

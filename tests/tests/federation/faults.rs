@@ -5,5 +5,8 @@ fn no_complete_answer_is_wrong_and_no_event_is_lost_under_faults() {
     let tallies: Vec<faults::Tally> = (0..20).map(|seed| faults::run(seed).unwrap()).collect();
     let total = |count: fn(&faults::Tally) -> usize| tallies.iter().map(count).sum::<usize>();
     // Histories in which nothing could be claimed, or nothing went wrong, would prove nothing.
-    assert!(total(|t| t.complete) > 50 && total(|t| t.incomplete) > 5 && total(|t| t.events) > 20, "{tallies:?}");
+    assert!(
+        total(|t| t.complete) > 50 && total(|t| t.incomplete) > 5 && total(|t| t.events) > 20,
+        "{tallies:?}"
+    );
 }

@@ -11,7 +11,11 @@ async fn check(turtle: &str, queries: &[(&str, usize)]) {
     let federation = dealt(&triples).await;
     for (query, count) in queries {
         let expected = oracle::select(&format!("PREFIX : <urn:x:> {query}"), &triples).unwrap();
-        assert_eq!((ask(&federation, query).await.0, expected.len()), (expected, *count), "{query}");
+        assert_eq!(
+            (ask(&federation, query).await.0, expected.len()),
+            (expected, *count),
+            "{query}"
+        );
     }
 }
 
@@ -43,7 +47,10 @@ async fn the_queries_of_rdfpeers() {
         ("SELECT ?givenName { ?y :Family 'Smith' ; :Given ?givenName }", 1),
         ("SELECT ?resource { ?resource :age ?age FILTER(?age >= 24) }", 2),
         ("SELECT ?resource ?givenName { ?resource :N ?z . ?z :Given ?givenName }", 2),
-        ("SELECT ?resource ?familyName { ?resource :age ?age ; :N ?y . ?y :Family ?familyName FILTER(?age >= 24) }", 1),
+        (
+            "SELECT ?resource ?familyName { ?resource :age ?age ; :N ?y . ?y :Family ?familyName FILTER(?age >= 24) }",
+            1,
+        ),
     ];
     check(people, &queries).await;
 }
@@ -59,7 +66,10 @@ async fn the_queries_of_ali_et_al() {
     "#;
     let queries = [
         ("SELECT ?X { ?X rdf:type :GraduateStudent }", 1),
-        ("SELECT ?s ?c { ?X a :UndergraduateStudent ; :name ?s ; :takesCourse ?Y . ?Y a :Course ; :name ?c }", 3),
+        (
+            "SELECT ?s ?c { ?X a :UndergraduateStudent ; :name ?s ; :takesCourse ?Y . ?Y a :Course ; :name ?c }",
+            3,
+        ),
         // Figure 4.
         ("SELECT * { ?x a :Professor ; :teacherOf ?y . ?y :name ?z }", 3),
     ];
@@ -70,20 +80,35 @@ async fn the_queries_of_ali_et_al() {
 async fn the_query_of_gao_et_al_is_routed_by_its_topic() {
     let federation = Federation::new(Wiring::Tcp, 4, 1).await.unwrap();
     for (position, class) in [(1, "H.2"), (2, "C.2.4"), (3, "D.2")] {
-        let (title, summary, keywords) = (format!("On {class}"), Some("An abstract.".into()), vec!["word".into()]);
-        let description = bibmesh_ontology::Description { title, summary, keywords, ..Default::default() };
-        load_entries(federation.peer(position), "papers", [data::entry("key".into(), description, vec![class.into()])]).unwrap();
+        let (title, summary, keywords) =
+            (format!("On {class}"), Some("An abstract.".into()), vec!["word".into()]);
+        let description =
+            bibmesh_ontology::Description { title, summary, keywords, ..Default::default() };
+        load_entries(
+            federation.peer(position),
+            "papers",
+            [data::entry("key".into(), description, vec![class.into()])],
+        )
+        .unwrap();
     }
     federation.sync().await.unwrap();
     let query = "SELECT DISTINCT ?id ?title ?abstract ?keywords {
         ?id dcterms:title ?title ; dcterms:abstract ?abstract ; bm:keyword ?keywords ; dcterms:subject topic:C }";
-    for (scope, infer, count) in [(Scope::Routed, true, 1), (Scope::Exact, true, 1), (Scope::Exact, false, 0)] {
+    for (scope, infer, count) in
+        [(Scope::Routed, true, 1), (Scope::Exact, true, 1), (Scope::Exact, false, 0)]
+    {
         let mut request = Sparql::new(query, scope);
         (request.infer, request.peers) = (infer, Some(1));
         let (rows, report) = select(federation.peer(0), request).await.unwrap();
-        assert!(rows.len() == count && rows.iter().all(|row| row["title"] == "\"On C.2.4\""), "{rows:?}");
+        assert!(
+            rows.len() == count && rows.iter().all(|row| row["title"] == "\"On C.2.4\""),
+            "{rows:?}"
+        );
         if scope == Scope::Routed {
-            assert_eq!((report.topics, report.peers), (vec!["C".to_owned()], vec!["peer 2".to_owned()]));
+            assert_eq!(
+                (report.topics, report.peers),
+                (vec!["C".to_owned()], vec!["peer 2".to_owned()])
+            );
         }
     }
 }

@@ -11,7 +11,9 @@ use bibmesh_tests::{Federation, Wiring, data, load_triples};
 #[ignore = "needs ../shared"]
 async fn lubm_dealt_among_fifteen_peers_gives_every_count_also_with_two_stopped() {
     let mut federation = Federation::new(Wiring::Tcp, 15, 1).await.unwrap();
-    for (position, hand) in data::deal(&data::lubm(&data::shared("lubm")).unwrap(), 15).into_iter().enumerate() {
+    for (position, hand) in
+        data::deal(&data::lubm(&data::shared("lubm")).unwrap(), 15).into_iter().enumerate()
+    {
         load_triples(federation.peer(position), "lubm", hand).unwrap();
     }
     federation.sync().await.unwrap();
@@ -19,13 +21,20 @@ async fn lubm_dealt_among_fifteen_peers_gives_every_count_also_with_two_stopped(
     for stopped in [&[][..], &[3, 11]] {
         stopped.iter().for_each(|position| federation.kill(*position));
         for line in counts.lines().skip(1) {
-            let [name, stated, inferred] = line.split('\t').collect::<Vec<_>>()[..] else { panic!("{line}") };
-            let query = std::fs::read_to_string(data::shared(&format!("lubm/queries/{name}.rq"))).unwrap();
+            let [name, stated, inferred] = line.split('\t').collect::<Vec<_>>()[..] else {
+                panic!("{line}")
+            };
+            let query =
+                std::fs::read_to_string(data::shared(&format!("lubm/queries/{name}.rq"))).unwrap();
             for (infer, count) in [(false, stated), (true, inferred)] {
                 let mut request = Sparql::new(&query, Scope::Exact);
                 request.infer = infer;
                 let (report, _) = federation.peer(0).sparql(request, Vec::new()).await.unwrap();
-                assert_eq!((report.rows.to_string().as_str(), report.coverage.complete), (count, true), "{name}, infer {infer}");
+                assert_eq!(
+                    (report.rows.to_string().as_str(), report.coverage.complete),
+                    (count, true),
+                    "{name}, infer {infer}"
+                );
                 if name == "chain" && !infer && stopped.is_empty() {
                     assert!(report.most_requests_to_one_peer < 40, "{report:?}");
                 }
@@ -47,10 +56,18 @@ async fn lubm_lies_evenly_on_a_hundred_and_on_a_thousand_peers() {
 #[ignore = "needs ../shared"]
 async fn four_of_the_nineteen_groups_give_most_of_the_top_ten() {
     let (collections, queries) = real_collections(&data::shared("groups")).unwrap();
-    let bench = Bench::new(Wiring::Tcp, collections.values().cloned().collect(), &queries, 1).await.unwrap();
-    let (recall, agreement) = (bench.recall(Policy::Auto, 4).await.unwrap(), bench.agreement(&collections).await.unwrap());
+    let bench = Bench::new(Wiring::Tcp, collections.values().cloned().collect(), &queries, 1)
+        .await
+        .unwrap();
+    let (recall, agreement) = (
+        bench.recall(Policy::Auto, 4).await.unwrap(),
+        bench.agreement(&collections).await.unwrap(),
+    );
     let bytes = bench.published_bytes_per_paper().unwrap();
-    println!("recall {recall:.3} (oracle {:.3}), agreement {agreement:.3}, {bytes:.1} bytes a paper", bench.oracle(4));
+    println!(
+        "recall {recall:.3} (oracle {:.3}), agreement {agreement:.3}, {bytes:.1} bytes a paper",
+        bench.oracle(4)
+    );
     assert!(recall >= 0.85 && agreement >= 0.95 && bytes <= 128.0);
 }
 
@@ -59,7 +76,12 @@ async fn four_of_the_nineteen_groups_give_most_of_the_top_ten() {
 async fn eight_of_four_hundred_peers_give_most_of_the_top_ten_and_a_few_more_prove_it() {
     let (collections, queries) = real_collections(&data::shared("groups")).unwrap();
     let bench = Bench::new(Wiring::Simulated, split(&collections, 390), &queries, 1).await.unwrap();
-    let (recall, asked) = (bench.recall(Policy::Auto, 8).await.unwrap(), bench.asked_for_proof().await.unwrap());
-    println!("recall {recall:.3} (oracle {:.3}); a proof asks {asked:.1} of {}", bench.oracle(8), bench.holders);
+    let (recall, asked) =
+        (bench.recall(Policy::Auto, 8).await.unwrap(), bench.asked_for_proof().await.unwrap());
+    println!(
+        "recall {recall:.3} (oracle {:.3}); a proof asks {asked:.1} of {}",
+        bench.oracle(8),
+        bench.holders
+    );
     assert!(recall >= 0.88 && asked <= 0.08 * bench.holders as f64);
 }

@@ -10,14 +10,16 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use tokio::time::Instant;
 
-const WORDS: [&str; 9] = ["ring", "gossip", "cache", "index", "proof", "sketch", "lattice", "kernel", "onion"];
+const WORDS: [&str; 9] =
+    ["ring", "gossip", "cache", "index", "proof", "sketch", "lattice", "kernel", "onion"];
 const CLASSES: [&str; 5] = ["H.2.4", "H.2.8", "H.3.3", "D.2", "C.2.4"];
 const AUTHORS: [&str; 3] = ["Rita Roe", "Paul Poe", "An Doe"];
 
 /// The visitor is peer 0, and the samples follow in the order of their names.
 async fn samples(wiring: Wiring) -> Federation {
     let federation = Federation::new(wiring, 7, 1).await.unwrap();
-    for (position, entries) in (1..).zip(data::collections(&data::samples()).unwrap().into_values()) {
+    for (position, entries) in (1..).zip(data::collections(&data::samples()).unwrap().into_values())
+    {
         load_entries(federation.peer(position), "papers", entries).unwrap();
     }
     federation.sync().await.unwrap();
@@ -25,7 +27,13 @@ async fn samples(wiring: Wiring) -> Federation {
 }
 
 fn asked(outcome: &Outcome) -> Vec<&str> {
-    outcome.explain.candidates.iter().filter(|candidate| candidate.wave.is_some()).map(|c| c.name.as_str()).collect()
+    outcome
+        .explain
+        .candidates
+        .iter()
+        .filter(|candidate| candidate.wave.is_some())
+        .map(|c| c.name.as_str())
+        .collect()
 }
 
 fn list(outcome: &Outcome) -> Vec<(String, f32)> {
@@ -35,7 +43,12 @@ fn list(outcome: &Outcome) -> Vec<(String, f32)> {
 /// The same number always gives the same paper, so that peers overlap.
 fn paper(number: u64) -> Entry {
     let mut random = StdRng::seed_from_u64(number);
-    let mut text = |length| (0..length).map(|_| WORDS[random.random_range(0..81usize).isqrt()]).collect::<Vec<_>>().join(" ");
+    let mut text = |length| {
+        (0..length)
+            .map(|_| WORDS[random.random_range(0..81usize).isqrt()])
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
     let description = Description {
         title: format!("{} {number}", text(2)),
         summary: Some(text(number as usize % 7)),
@@ -43,12 +56,27 @@ fn paper(number: u64) -> Entry {
         year: Some(2000 + (number % 11) as i32).filter(|_| !number.is_multiple_of(13)),
         ..Description::default()
     };
-    data::entry(number.to_string(), description, CLASSES.iter().cycle().skip(number as usize % 5).take(1 + number as usize % 2).map(|c| c.to_string()).collect())
+    data::entry(
+        number.to_string(),
+        description,
+        CLASSES
+            .iter()
+            .cycle()
+            .skip(number as usize % 5)
+            .take(1 + number as usize % 2)
+            .map(|c| c.to_string())
+            .collect(),
+    )
 }
 
 fn random_search(random: &mut StdRng) -> Search {
-    let words: Vec<&str> = (0..random.random_range(0..4)).map(|_| WORDS[random.random_range(0..9)]).collect();
-    let mut search = Search::words(&if random.random_bool(0.15) { format!("\"{}\"", words.join(" ")) } else { words.join(" ") });
+    let words: Vec<&str> =
+        (0..random.random_range(0..4)).map(|_| WORDS[random.random_range(0..9)]).collect();
+    let mut search = Search::words(&if random.random_bool(0.15) {
+        format!("\"{}\"", words.join(" "))
+    } else {
+        words.join(" ")
+    });
     search.author = random.random_bool(0.2).then(|| AUTHORS[random.random_range(0..3)].into());
     search.year = random.random_bool(0.2).then(|| "2003..2006".parse().unwrap());
     if words.is_empty() || random.random_bool(0.2) {
@@ -68,8 +96,14 @@ async fn a_list_that_is_called_complete_is_the_list_of_asking_everybody() {
         federation.simulated.set_delay(Duration::from_millis(20)..Duration::from_millis(40));
         for round in 0..12 {
             for _ in 0..if round == 0 { 12 } else { 1 } {
-                let (peer, start) = (federation.peer(random.random_range(0..9)), random.random_range(0..300));
-                load_entries(peer, "papers", (start..start + [0, 3, 20, 60][random.random_range(0..4)]).map(paper)).unwrap();
+                let (peer, start) =
+                    (federation.peer(random.random_range(0..9)), random.random_range(0..300));
+                load_entries(
+                    peer,
+                    "papers",
+                    (start..start + [0, 3, 20, 60][random.random_range(0..4)]).map(paper),
+                )
+                .unwrap();
                 peer.sync().await.unwrap();
             }
             for _ in 0..10 {
@@ -78,12 +112,24 @@ async fn a_list_that_is_called_complete_is_the_list_of_asking_everybody() {
                 everybody.policy = Policy::All;
                 search.exact = random.random_bool(0.3);
                 search.peers = Some(random.random_range(0..6)).filter(|_| !search.exact);
-                search.policy = if random.random_bool(0.7) { Policy::Auto } else { Policy::NAMED[random.random_range(0..4)].1 };
+                search.policy = if random.random_bool(0.7) {
+                    Policy::Auto
+                } else {
+                    Policy::NAMED[random.random_range(0..4)].1
+                };
                 let found = federation.peer(0).search(&search).await.unwrap();
                 let truth = federation.peer(0).search(&everybody).await.unwrap();
-                assert!(found.coverage.asked <= search.peers.unwrap_or(8) && truth.coverage.complete, "{search:?}");
+                assert!(
+                    found.coverage.asked <= search.peers.unwrap_or(8) && truth.coverage.complete,
+                    "{search:?}"
+                );
                 assert!(found.coverage.complete || !search.exact, "{search:?}");
-                assert!(!found.coverage.complete || list(&found) == list(&truth), "seed {seed}: {search:?}\n{:?}\n{:?}", list(&found), list(&truth));
+                assert!(
+                    !found.coverage.complete || list(&found) == list(&truth),
+                    "seed {seed}: {search:?}\n{:?}\n{:?}",
+                    list(&found),
+                    list(&truth)
+                );
                 proven_early += usize::from(found.coverage.complete && found.coverage.asked < 8);
                 unproven += usize::from(list(&found) != list(&truth));
             }
@@ -95,13 +141,19 @@ async fn a_list_that_is_called_complete_is_the_list_of_asking_everybody() {
 #[tokio::test(start_paused = true)]
 async fn a_federation_ranks_as_one_peer_that_holds_everything() {
     let federation = Federation::new(Wiring::Simulated, 5, 1).await.unwrap();
-    (1..5).for_each(|i| load_entries(federation.peer(i), "papers", (50 * i as u64..50 * (i as u64 + 1)).map(paper)).unwrap());
+    (1..5).for_each(|i| {
+        load_entries(federation.peer(i), "papers", (50 * i as u64..50 * (i as u64 + 1)).map(paper))
+            .unwrap()
+    });
     federation.sync().await.unwrap();
     let central = Federation::new(Wiring::Simulated, 1, 1).await.unwrap();
     load_entries(central.peer(0), "papers", (50..250).map(paper)).unwrap();
     let mut random = StdRng::seed_from_u64(1);
     for search in (0..100).map(|_| random_search(&mut random)) {
-        let (spread, whole) = (federation.peer(0).search(&search).await.unwrap(), central.peer(0).search(&search).await.unwrap());
+        let (spread, whole) = (
+            federation.peer(0).search(&search).await.unwrap(),
+            central.peer(0).search(&search).await.unwrap(),
+        );
         assert_eq!(list(&spread), list(&whole), "{search:?}");
     }
 }
@@ -115,9 +167,18 @@ async fn every_policy_and_source_of_topics_works_over_libp2p() {
     };
     for policy in [Policy::Auto, Policy::Similarity] {
         let outcome = run(0, Search::words("onion routing"), policy, Some(1)).await;
-        assert_eq!((asked(&outcome), outcome.explain.topic_source), (vec!["peer 1"], TopicSource::Classified), "{policy}");
+        assert_eq!(
+            (asked(&outcome), outcome.explain.topic_source),
+            (vec!["peer 1"], TopicSource::Classified),
+            "{policy}"
+        );
     }
-    assert_eq!(asked(&run(0, Search::topic("H.2.8"), Policy::Match, None).await).first().map(|name| name.starts_with("peer")), Some(true));
+    assert_eq!(
+        asked(&run(0, Search::topic("H.2.8"), Policy::Match, None).await)
+            .first()
+            .map(|name| name.starts_with("peer")),
+        Some(true)
+    );
     assert_eq!(asked(&run(0, Search::topic("H.2"), Policy::Random, None).await).len(), 4);
     assert_eq!(asked(&run(0, Search::topic("H.2"), Policy::All, None).await).len(), 6);
 
@@ -130,12 +191,16 @@ async fn every_policy_and_source_of_topics_works_over_libp2p() {
     choosy.threshold = Some(10.0);
     let mut chosen = run(0, choosy, Policy::Auto, None).await.explain.candidates;
     chosen.sort_by_key(|candidate| candidate.name.clone());
-    assert_eq!(chosen.iter().map(|candidate| candidate.name.as_str()).collect::<Vec<_>>(), ["peer 2", "peer 3"]);
+    assert_eq!(
+        chosen.iter().map(|candidate| candidate.name.as_str()).collect::<Vec<_>>(),
+        ["peer 2", "peer 3"]
+    );
 }
 
 #[tokio::test]
 async fn a_paper_that_two_groups_spell_differently_is_one_row() {
-    let outcome = samples(Wiring::Simulated).await.peer(0).search(&Search::words("dynamo")).await.unwrap();
+    let outcome =
+        samples(Wiring::Simulated).await.peer(0).search(&Search::words("dynamo")).await.unwrap();
     assert_eq!(outcome.results.iter().map(|row| row.held_by.len()).collect::<Vec<_>>(), [2]);
 }
 
@@ -145,8 +210,14 @@ async fn first_results_come_after_one_round_trip_with_cached_tables_and_two_with
     federation.simulated.set_delay(Duration::from_millis(25)..Duration::from_millis(25));
     for round_trips in [2, 1] {
         let (start, mut first) = (Instant::now(), None);
-        let mut note = |outcome: &Outcome| first = first.or((!outcome.results.is_empty()).then(|| start.elapsed()));
-        let outcome = federation.peer(0).search_with(&Search::words("onion routing"), &mut note).await.unwrap();
+        let mut note = |outcome: &Outcome| {
+            first = first.or((!outcome.results.is_empty()).then(|| start.elapsed()))
+        };
+        let outcome = federation
+            .peer(0)
+            .search_with(&Search::words("onion routing"), &mut note)
+            .await
+            .unwrap();
         note(&outcome);
         assert_eq!(first.unwrap().as_millis() / 50, round_trips);
     }
@@ -157,10 +228,19 @@ async fn a_silent_peer_holds_up_no_other_and_is_named() {
     let federation = samples(Wiring::Simulated).await;
     federation.simulated.set_side(federation.table(1).me(), 1);
     let (start, mut others_after) = (Instant::now(), None);
-    let mut note = |outcome: &Outcome| others_after = others_after.or((outcome.coverage.answered > 0).then(|| start.elapsed()));
-    let outcome = federation.peer(0).search_with(&Search::words("onion routing"), &mut note).await.unwrap();
-    assert!(others_after.unwrap() < Duration::from_secs(1) && start.elapsed() <= Duration::from_millis(5010));
-    assert_eq!((outcome.coverage.missing, outcome.coverage.complete), (vec!["peer 1".to_owned()], false));
+    let mut note = |outcome: &Outcome| {
+        others_after = others_after.or((outcome.coverage.answered > 0).then(|| start.elapsed()))
+    };
+    let outcome =
+        federation.peer(0).search_with(&Search::words("onion routing"), &mut note).await.unwrap();
+    assert!(
+        others_after.unwrap() < Duration::from_secs(1)
+            && start.elapsed() <= Duration::from_millis(5010)
+    );
+    assert_eq!(
+        (outcome.coverage.missing, outcome.coverage.complete),
+        (vec!["peer 1".to_owned()], false)
+    );
 }
 
 #[tokio::test(start_paused = true)]

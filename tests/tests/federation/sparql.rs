@@ -20,7 +20,12 @@ pub(crate) async fn dealt(triples: &[Triple]) -> Federation {
 }
 
 pub(crate) async fn ask(federation: &Federation, query: &str) -> (Rows, Report) {
-    let (rows, report) = select(federation.peer(3), Sparql::new(&format!("PREFIX : <urn:x:> {query}"), Scope::Exact)).await.unwrap();
+    let (rows, report) = select(
+        federation.peer(3),
+        Sparql::new(&format!("PREFIX : <urn:x:> {query}"), Scope::Exact),
+    )
+    .await
+    .unwrap();
     assert!(report.coverage.complete);
     (sorted(rows), report)
 }
@@ -37,7 +42,11 @@ impl Dice {
     }
 
     fn predicate(&mut self) -> Term {
-        if self.roll(5) == 0 { Term::iri(v::TYPE) } else { Term::iri(&format!("urn:p:{}", self.roll(9).isqrt())) }
+        if self.roll(5) == 0 {
+            Term::iri(v::TYPE)
+        } else {
+            Term::iri(&format!("urn:p:{}", self.roll(9).isqrt()))
+        }
     }
 
     fn object(&mut self) -> Term {
@@ -50,11 +59,19 @@ impl Dice {
     }
 
     fn data(&mut self, size: usize) -> BTreeSet<Triple> {
-        let mut triples: BTreeSet<Triple> = (0..size).map(|_| [self.node(), self.predicate(), self.object()]).collect();
+        let mut triples: BTreeSet<Triple> =
+            (0..size).map(|_| [self.node(), self.predicate(), self.object()]).collect();
         let property = |dice: &mut Self| Term::iri(&format!("urn:p:{}", dice.roll(3)));
-        triples.extend((0..3).map(|_| [self.node(), Term::iri(v::SUBCLASS_OF), self.node()]).collect::<Vec<_>>());
+        triples.extend(
+            (0..3)
+                .map(|_| [self.node(), Term::iri(v::SUBCLASS_OF), self.node()])
+                .collect::<Vec<_>>(),
+        );
         triples.insert([property(self), Term::iri(v::SUBPROPERTY_OF), property(self)]);
-        triples.extend([v::DOMAIN, v::RANGE].map(|relation| [property(self), Term::iri(relation), self.node()]));
+        triples.extend(
+            [v::DOMAIN, v::RANGE]
+                .map(|relation| [property(self), Term::iri(relation), self.node()]),
+        );
         triples
     }
 
@@ -67,7 +84,12 @@ impl Dice {
     }
 
     fn triple(&mut self) -> String {
-        format!("{} {} {} .", self.place(Self::node, 3), self.place(Self::predicate, 9), self.place(Self::object, 2))
+        format!(
+            "{} {} {} .",
+            self.place(Self::node, 3),
+            self.place(Self::predicate, 9),
+            self.place(Self::object, 2)
+        )
     }
 
     fn condition(&mut self) -> String {
@@ -92,9 +114,19 @@ impl Dice {
                 4 | 5 => format!("OPTIONAL {}", self.group(depth - 1)),
                 6 => format!("{} UNION {}", self.group(depth - 1), self.group(depth - 1)),
                 7 => format!("MINUS {}", self.group(depth - 1)),
-                8 => format!("VALUES {} {{ {} UNDEF {} }}", self.variable(), self.node(), self.object()),
+                8 => format!(
+                    "VALUES {} {{ {} UNDEF {} }}",
+                    self.variable(),
+                    self.node(),
+                    self.object()
+                ),
                 9 => format!("{{ SELECT DISTINCT {} {} }}", self.variable(), self.group(depth - 1)),
-                _ => format!("{} {}+ {} .", self.place(Self::node, 4), self.predicate(), self.variable()),
+                _ => format!(
+                    "{} {}+ {} .",
+                    self.place(Self::node, 4),
+                    self.predicate(),
+                    self.variable()
+                ),
             };
         }
         format!("{{ {text} }}")
@@ -115,9 +147,13 @@ async fn random_queries_over_random_federations_answer_as_the_union_does() {
             union = dice.data(amount);
             let mut hands = vec![Vec::new(); size];
             for triple in &union {
-                (0..1 + dice.roll(2)).for_each(|_| hands[dice.roll(size).min(dice.roll(size))].push(triple.clone()));
+                (0..1 + dice.roll(2))
+                    .for_each(|_| hands[dice.roll(size).min(dice.roll(size))].push(triple.clone()));
             }
-            hands.into_iter().enumerate().for_each(|(i, hand)| load_triples(federation.peer(i), "data", hand).unwrap());
+            hands
+                .into_iter()
+                .enumerate()
+                .for_each(|(i, hand)| load_triples(federation.peer(i), "data", hand).unwrap());
             federation.sync().await.unwrap();
         }
         let closure = oracle::rdfs_closure(union.clone());
@@ -133,9 +169,12 @@ async fn random_queries_over_random_federations_answer_as_the_union_does() {
             let expected = oracle::select(&query, triples).unwrap();
             with_rows += usize::from(!expected.is_empty());
             let asker = federation.peer(dice.roll(size));
-            for (scope, peer) in [(Scope::Exact, asker), (Scope::Routed, asker), (Scope::Local, central.peer(0))] {
+            for (scope, peer) in
+                [(Scope::Exact, asker), (Scope::Routed, asker), (Scope::Local, central.peer(0))]
+            {
                 let mut request = Sparql::new(&query, scope);
-                (request.infer, request.peers, request.batch) = (infer, Some(size), [None, Some(3), Some(50)][dice.roll(3)]);
+                (request.infer, request.peers, request.batch) =
+                    (infer, Some(size), [None, Some(3), Some(50)][dice.roll(3)]);
                 let (rows, report) = select(peer, request).await.unwrap();
                 assert!(report.coverage.complete);
                 assert!(sorted(rows) == expected, "seed {seed}, {scope:?}, infer {infer}: {query}");
@@ -147,8 +186,11 @@ async fn random_queries_over_random_federations_answer_as_the_union_does() {
 
 #[tokio::test(flavor = "multi_thread")]
 async fn optional_keeps_the_left_rows_when_nothing_matches_or_there_is_only_one() {
-    let federation = dealt(&data::turtle(":a :p 1 . :b :p 2 . :a :only 3 . :c :q 4 .").unwrap()).await;
-    for (query, rows) in [("?s :p ?o OPTIONAL { ?s :nowhere ?x }", 2), ("?s :only ?o OPTIONAL { ?s :q ?x }", 1)] {
+    let federation =
+        dealt(&data::turtle(":a :p 1 . :b :p 2 . :a :only 3 . :c :q 4 .").unwrap()).await;
+    for (query, rows) in
+        [("?s :p ?o OPTIONAL { ?s :nowhere ?x }", 2), ("?s :only ?o OPTIONAL { ?s :q ?x }", 1)]
+    {
         let (found, _) = ask(&federation, &format!("SELECT * {{ {query} }}")).await;
         assert!(found.len() == rows && found.iter().all(|row| !row.contains_key("x")), "{found:?}");
     }
@@ -156,7 +198,12 @@ async fn optional_keeps_the_left_rows_when_nothing_matches_or_there_is_only_one(
 
 fn numbered(count: i64) -> Vec<Triple> {
     let person = |n: i64| Term::iri(&format!("urn:x:{n}"));
-    let about = |n| [[person(n), Term::iri("urn:x:age"), Term::integer(n)], [person(n), Term::iri("urn:x:knows"), person(n * 7 % count)]];
+    let about = |n| {
+        [
+            [person(n), Term::iri("urn:x:age"), Term::integer(n)],
+            [person(n), Term::iri("urn:x:knows"), person(n * 7 % count)],
+        ]
+    };
     (0..count).flat_map(about).collect()
 }
 
@@ -164,7 +211,10 @@ fn numbered(count: i64) -> Vec<Triple> {
 async fn results_depend_on_no_batch_size_and_repeat_in_their_order() {
     let federation = dealt(&numbered(300)).await;
     let run = async |batch| {
-        let mut request = Sparql::new("SELECT * { ?a <urn:x:knows> ?b . ?b <urn:x:age> ?n OPTIONAL { ?n <urn:x:knows> ?c } }", Scope::Exact);
+        let mut request = Sparql::new(
+            "SELECT * { ?a <urn:x:knows> ?b . ?b <urn:x:age> ?n OPTIONAL { ?n <urn:x:knows> ?c } }",
+            Scope::Exact,
+        );
         request.batch = batch;
         select(federation.peer(3), request).await.unwrap().0
     };
@@ -182,7 +232,11 @@ async fn reads_are_in_proportion_to_what_is_asked() {
     assert_eq!(all.len(), 6000);
 
     assert_eq!(ask(&federation, "SELECT * { :17 ?p ?o }").await.1.rounds, 1);
-    let (rows, range) = ask(&federation, "SELECT * { ?s :age ?n FILTER((?n >= 100 && ?n < 110) || (?n > 5000 && ?n <= 5010)) }").await;
+    let (rows, range) = ask(
+        &federation,
+        "SELECT * { ?s :age ?n FILTER((?n >= 100 && ?n < 110) || (?n > 5000 && ?n <= 5010)) }",
+    )
+    .await;
     assert!(rows.len() == 20 && range.rounds == 2 && range.cells * 10 < whole.cells, "{range:?}");
     let (rows, empty) = ask(&federation, "SELECT * { ?s :age ?n ; :knows ?o ; :nowhere ?x }").await;
     assert!(rows.is_empty() && empty.rounds == 1, "{empty:?}");
@@ -198,11 +252,17 @@ async fn reads_are_in_proportion_to_what_is_asked() {
 async fn a_triple_that_two_groups_state_stays_until_both_withdraw_it() {
     let federation = dealt(&[]).await;
     let triple = data::turtle(":a :p 1 .").unwrap();
-    for (position, hand, expected) in [(0, &triple[..], 1), (1, &triple, 1), (0, &[], 1), (1, &[], 0)] {
+    for (position, hand, expected) in
+        [(0, &triple[..], 1), (1, &triple, 1), (0, &[], 1), (1, &[], 0)]
+    {
         load_triples(federation.peer(position), "data", hand.iter().cloned()).unwrap();
         federation.sync().await.unwrap();
         for pattern in ["?s ?p ?o", ":a ?p ?o", "?s :p ?o", "?s ?p 1"] {
-            assert_eq!(ask(&federation, &format!("SELECT * {{ {pattern} }}")).await.0.len(), expected, "{pattern}");
+            assert_eq!(
+                ask(&federation, &format!("SELECT * {{ {pattern} }}")).await.0.len(),
+                expected,
+                "{pattern}"
+            );
         }
     }
 }
@@ -216,7 +276,9 @@ async fn a_time_out_is_an_incomplete_answer_or_an_error_and_never_no_results() {
     let mut request = Sparql::new("ASK { ?s <urn:x:age> 7 }", Scope::Exact);
     request.timeout = Some(0.5);
     match select(federation.peer(0), request).await {
-        Ok((_, report)) => assert!(!report.coverage.complete && !report.coverage.missing.is_empty()),
+        Ok((_, report)) => {
+            assert!(!report.coverage.complete && !report.coverage.missing.is_empty())
+        }
         Err(error) => assert!(error.to_string().contains("was stopped after")),
     }
 }
@@ -225,7 +287,9 @@ async fn a_time_out_is_an_incomplete_answer_or_an_error_and_never_no_results() {
 async fn a_runaway_query_is_stopped_however_it_runs_away() {
     let federation = Federation::new(Wiring::Simulated, 1, 1).await.unwrap();
     load_triples(federation.peer(0), "data", numbered(2000)).unwrap();
-    let values: String = ["a", "b", "c", "d", "e", "f", "g", "h", "i", "j", "k"].map(|v| format!("VALUES ?{v} {{ 0 1 2 3 4 5 6 7 8 9 }} ")).concat();
+    let values: String = ["a", "b", "c", "d", "e", "f", "g", "h", "i", "j", "k"]
+        .map(|v| format!("VALUES ?{v} {{ 0 1 2 3 4 5 6 7 8 9 }} "))
+        .concat();
     for pattern in [
         "?a ?b ?c . ?d ?e ?f . ?g ?h ?i",
         "{ SELECT * { ?a ?b ?c } } { SELECT * { ?d ?e ?f } } { SELECT * { ?g ?h ?i } }",
@@ -233,7 +297,8 @@ async fn a_runaway_query_is_stopped_however_it_runs_away() {
         "?a ?b ?c FILTER NOT EXISTS { ?d ?e ?f . ?g ?h ?i . ?j ?k ?l FILTER(?f + ?i + ?l < 0) }",
         &values,
     ] {
-        let mut request = Sparql::new(&format!("SELECT (COUNT(*) AS ?n) {{ {pattern} }}"), Scope::Local);
+        let mut request =
+            Sparql::new(&format!("SELECT (COUNT(*) AS ?n) {{ {pattern} }}"), Scope::Local);
         request.timeout = Some(0.3);
         let error = select(federation.peer(0), request).await.unwrap_err().to_string();
         assert!(error.contains("was stopped after"), "{pattern}: {error}");
@@ -243,8 +308,14 @@ async fn a_runaway_query_is_stopped_however_it_runs_away() {
 #[tokio::test(flavor = "multi_thread")]
 async fn service_is_refused_wherever_it_stands() {
     let federation = Federation::new(Wiring::Simulated, 1, 1).await.unwrap();
-    for pattern in ["SERVICE SILENT <urn:x:e> { ?s ?p ?o }", "FILTER(IF(true, EXISTS { SERVICE <urn:bibmesh:plan:0> { } }, false))"] {
-        let error = select(federation.peer(0), Sparql::new(&format!("ASK {{ {pattern} }}"), Scope::Local)).await.unwrap_err();
+    for pattern in [
+        "SERVICE SILENT <urn:x:e> { ?s ?p ?o }",
+        "FILTER(IF(true, EXISTS { SERVICE <urn:bibmesh:plan:0> { } }, false))",
+    ] {
+        let error =
+            select(federation.peer(0), Sparql::new(&format!("ASK {{ {pattern} }}"), Scope::Local))
+                .await
+                .unwrap_err();
         assert!(error.to_string().starts_with("SERVICE is not supported"), "{error}");
     }
 }

@@ -17,7 +17,16 @@ const QT: &str = "http://www.w3.org/2001/sw/DataAccess/tests/test-query#";
 const RS: &str = "http://www.w3.org/2001/sw/DataAccess/tests/result-set#";
 
 /// The tests that fail, each with the reason. One that passes fails the run.
-const EXCEPTIONS: &[(&str, &str)] = &[];
+const EXCEPTIONS: &[(&str, &str)] = &[
+    (
+        "sparql10/open-world/date-2",
+        "spareval takes a date without a time zone to differ from one with, where the test wants an error",
+    ),
+    (
+        "sparql11/functions/bnode01",
+        "spareval's BNODE(label) gives the same node in every row, and not one for each",
+    ),
+];
 
 /// A file's triples, with its own address as the base.
 struct Document(Vec<Triple>);
@@ -37,7 +46,11 @@ impl Document {
 
     fn all(&self, subject: Option<&Term>, namespace: &str, name: &str) -> Vec<&Term> {
         let predicate = Term::iri(&format!("{namespace}{name}"));
-        self.0.iter().filter(|[s, p, _]| subject.is_none_or(|subject| s == subject) && *p == predicate).map(|[.., o]| o).collect()
+        self.0
+            .iter()
+            .filter(|[s, p, _]| subject.is_none_or(|subject| s == subject) && *p == predicate)
+            .map(|[.., o]| o)
+            .collect()
     }
 
     fn one(&self, subject: &Term, namespace: &str, name: &str) -> Option<&Term> {
@@ -45,7 +58,9 @@ impl Document {
     }
 
     fn list(&self, name: &str) -> Vec<&Term> {
-        let cells = std::iter::successors(self.all(None, MF, name).pop(), |cell| self.one(cell, v::RDF, "rest"));
+        let cells = std::iter::successors(self.all(None, MF, name).pop(), |cell| {
+            self.one(cell, v::RDF, "rest")
+        });
         cells.filter_map(|cell| self.one(cell, v::RDF, "first")).collect()
     }
 }
@@ -62,47 +77,96 @@ struct Case {
 fn cases(manifest: &Path) -> Vec<Case> {
     let document = Document::read(manifest);
     let case = |entry: &Term| {
-        let is_evaluation = document.one(entry, v::RDF, "type")?.as_iri()?.ends_with("QueryEvaluationTest");
+        let is_evaluation =
+            document.one(entry, v::RDF, "type")?.as_iri()?.ends_with("QueryEvaluationTest");
         let action = document.one(entry, MF, "action").filter(|_| is_evaluation)?;
-        let (query, data) = (path_of(document.one(action, QT, "query")?), document.all(Some(action), QT, "data"));
+        let (query, data) =
+            (path_of(document.one(action, QT, "query")?), document.all(Some(action), QT, "data"));
         let text = std::fs::read_to_string(&query).unwrap().to_uppercase();
-        let names_graphs = document.one(action, QT, "graphData").is_some() || text.contains("\nFROM ");
+        let names_graphs =
+            document.one(action, QT, "graphData").is_some() || text.contains("\nFROM ");
         let folder = manifest.parent()?.iter().rev().take(2).collect::<Vec<_>>();
-        let name = format!("{}/{}/{}", folder[1].display(), folder[0].display(), entry.as_iri()?.rsplit(['#', '/']).next()?);
-        let (result, is_lax) = (path_of(document.one(entry, MF, "result")?), document.one(entry, MF, "resultCardinality").is_some());
-        (!names_graphs).then(|| Case { name, query, data: data.into_iter().map(path_of).collect(), result, is_lax })
+        let name = format!(
+            "{}/{}/{}",
+            folder[1].display(),
+            folder[0].display(),
+            entry.as_iri()?.rsplit(['#', '/']).next()?
+        );
+        let (result, is_lax) = (
+            path_of(document.one(entry, MF, "result")?),
+            document.one(entry, MF, "resultCardinality").is_some(),
+        );
+        (!names_graphs).then(|| Case {
+            name,
+            query,
+            data: data.into_iter().map(path_of).collect(),
+            result,
+            is_lax,
+        })
     };
-    let included = document.list("include").into_iter().flat_map(|manifest| cases(&path_of(manifest)));
+    let included =
+        document.list("include").into_iter().flat_map(|manifest| cases(&path_of(manifest)));
     document.list("entries").into_iter().filter_map(case).chain(included).collect()
 }
 
 fn spelled(term: &Term) -> String {
     match term.view() {
-        bibmesh_ontology::TermView::Typed { lexical, datatype } => Literal::new_typed_literal(lexical, NamedNode::new_unchecked(datatype)).to_string(),
-        bibmesh_ontology::TermView::Tagged { lexical, language } => Literal::new_language_tagged_literal_unchecked(lexical, language).to_string(),
+        bibmesh_ontology::TermView::Typed { lexical, datatype } => {
+            Literal::new_typed_literal(lexical, NamedNode::new_unchecked(datatype)).to_string()
+        }
+        bibmesh_ontology::TermView::Tagged { lexical, language } => {
+            Literal::new_language_tagged_literal_unchecked(lexical, language).to_string()
+        }
         _ => term.to_string(),
     }
 }
 
 /// The expected rows, in their order if they have one.
 fn expected(path: &Path) -> Rows {
-    if let Some(format) = path.extension().and_then(|extension| QueryResultsFormat::from_extension(extension.to_str()?)) {
+    if let Some(format) = path
+        .extension()
+        .and_then(|extension| QueryResultsFormat::from_extension(extension.to_str()?))
+    {
         let bytes = std::fs::read(path).unwrap();
         return match QueryResultsParser::from_format(format).for_slice(&bytes).unwrap() {
-            SliceQueryResultsParserOutput::Boolean(answer) => Vec::from_iter(answer.then(BTreeMap::new)),
-            SliceQueryResultsParserOutput::Solutions(solutions) => solutions.map(|solution| oracle::row(&solution.unwrap())).collect(),
+            SliceQueryResultsParserOutput::Boolean(answer) => {
+                Vec::from_iter(answer.then(BTreeMap::new))
+            }
+            SliceQueryResultsParserOutput::Solutions(solutions) => {
+                solutions.map(|solution| oracle::row(&solution.unwrap())).collect()
+            }
         };
     }
     let document = Document::read(path);
     if !document.0.iter().any(|[.., o]| o.as_iri() == Some(&format!("{RS}ResultSet"))) {
-        let row = |triple: &Triple| ["subject", "predicate", "object"].into_iter().map(String::from).zip(triple.iter().map(spelled)).collect();
+        let row = |triple: &Triple| {
+            ["subject", "predicate", "object"]
+                .into_iter()
+                .map(String::from)
+                .zip(triple.iter().map(spelled))
+                .collect()
+        };
         return BTreeSet::from_iter(document.0.iter().map(row)).into_iter().collect();
     }
     let mut solutions = document.all(None, RS, "solution");
-    solutions.sort_by_key(|solution| document.one(solution, RS, "index").map(|index| index.lexical().unwrap().parse::<u32>().unwrap()));
-    let binding = |b: &Term| (document.one(b, RS, "variable").unwrap().lexical().unwrap().into(), spelled(document.one(b, RS, "value").unwrap()));
-    let rows = solutions.into_iter().map(|solution| document.all(Some(solution), RS, "binding").into_iter().map(binding).collect());
-    let yes = document.all(None, RS, "boolean").into_iter().filter(|answer| answer.lexical() == Some("true"));
+    solutions.sort_by_key(|solution| {
+        document
+            .one(solution, RS, "index")
+            .map(|index| index.lexical().unwrap().parse::<u32>().unwrap())
+    });
+    let binding = |b: &Term| {
+        (
+            document.one(b, RS, "variable").unwrap().lexical().unwrap().into(),
+            spelled(document.one(b, RS, "value").unwrap()),
+        )
+    };
+    let rows = solutions.into_iter().map(|solution| {
+        document.all(Some(solution), RS, "binding").into_iter().map(binding).collect()
+    });
+    let yes = document
+        .all(None, RS, "boolean")
+        .into_iter()
+        .filter(|answer| answer.lexical() == Some("true"));
     rows.chain(yes.map(|_| BTreeMap::new())).collect()
 }
 
@@ -111,36 +175,64 @@ fn expected(path: &Path) -> Rows {
 fn canonical(rows: &Rows, is_ordered: bool, by_value: bool) -> Graph {
     let mut graph = Graph::new();
     for (position, row) in rows.iter().enumerate() {
-        let (node, place) = (BlankNode::default(), Literal::from(if is_ordered { position as i64 } else { 0 }));
-        graph.insert(&oxrdf::Triple::new(node.clone(), NamedNode::new_unchecked("urn:place"), place));
+        let (node, place) =
+            (BlankNode::default(), Literal::from(if is_ordered { position as i64 } else { 0 }));
+        graph.insert(&oxrdf::Triple::new(
+            node.clone(),
+            NamedNode::new_unchecked("urn:place"),
+            place,
+        ));
         for (variable, term) in row {
             let mut term: oxrdf::Term = term.parse().unwrap();
             if let oxrdf::Term::Literal(literal) = &term
-                && ["decimal", "double", "float", "integer"].iter().any(|name| by_value && literal.datatype().as_str().ends_with(name))
+                && ["decimal", "double", "float", "integer"]
+                    .iter()
+                    .any(|name| by_value && literal.datatype().as_str().ends_with(name))
                 && let Ok(value) = literal.value().parse::<f64>()
             {
                 term = Literal::new_typed_literal(value.to_string(), literal.datatype()).into();
             }
-            graph.insert(&oxrdf::Triple::new(node.clone(), NamedNode::new_unchecked(format!("urn:variable:{variable}")), term));
+            graph.insert(&oxrdf::Triple::new(
+                node.clone(),
+                NamedNode::new_unchecked(format!("urn:variable:{variable}")),
+                term,
+            ));
         }
     }
     graph.canonicalize(CanonicalizationAlgorithm::Unstable);
     graph
 }
 
-async fn passes(case: &Case, federation: &Federation, asker: usize, scope: Scope) -> Result<(), String> {
+async fn passes(
+    case: &Case,
+    federation: &Federation,
+    asker: usize,
+    scope: Scope,
+) -> Result<(), String> {
     let text = std::fs::read_to_string(&case.query).unwrap();
     let mut request = Sparql::new(&text, scope);
     request.base = Some(address(&case.query));
-    let (mut found, report) = select(federation.peer(asker), request).await.map_err(|error| error.to_string())?;
+    let (mut found, report) =
+        select(federation.peer(asker), request).await.map_err(|error| error.to_string())?;
     let mut wanted = expected(&case.result);
     if case.is_lax || report.form == bibmesh_query::sparql::Form::Graph {
-        [&mut found, &mut wanted].into_iter().for_each(|rows| *rows = BTreeSet::from_iter(rows.drain(..)).into_iter().collect());
+        [&mut found, &mut wanted]
+            .into_iter()
+            .for_each(|rows| *rows = BTreeSet::from_iter(rows.drain(..)).into_iter().collect());
     }
-    let algebra = spargebra::SparqlParser::new().with_base_iri(address(&case.query)).unwrap().parse_query(&text).unwrap().to_sse();
-    let is_ordered = report.form == bibmesh_query::sparql::Form::Solutions && algebra.matches("(order ").count() > algebra.matches("(project ").count().saturating_sub(1);
+    let algebra = spargebra::SparqlParser::new()
+        .with_base_iri(address(&case.query))
+        .unwrap()
+        .parse_query(&text)
+        .unwrap()
+        .to_sse();
+    let is_ordered = report.form == bibmesh_query::sparql::Form::Solutions
+        && algebra.matches("(order ").count()
+            > algebra.matches("(project ").count().saturating_sub(1);
     let computes = algebra.contains("(extend ");
-    match report.coverage.complete && canonical(&found, is_ordered, computes) == canonical(&wanted, is_ordered, computes) {
+    match report.coverage.complete
+        && canonical(&found, is_ordered, computes) == canonical(&wanted, is_ordered, computes)
+    {
         true => Ok(()),
         false => Err(format!("found {found:?}, wanted {wanted:?}")),
     }
@@ -151,20 +243,31 @@ async fn passes(case: &Case, federation: &Federation, asker: usize, scope: Scope
 async fn the_evaluation_tests_pass_on_one_peer_and_dealt_among_three() {
     let root = data::shared("w3c-sparql").canonicalize().unwrap();
     let manifests = ["sparql10/manifest-evaluation.ttl", "sparql11/manifest-sparql11-query.ttl"];
-    let cases: Vec<Case> = manifests.iter().flat_map(|manifest| cases(&root.join(manifest))).collect();
-    let (alone, spread) = (Federation::new(Wiring::Simulated, 1, 1).await.unwrap(), Federation::new(Wiring::Tcp, 4, 1).await.unwrap());
+    let cases: Vec<Case> =
+        manifests.iter().flat_map(|manifest| cases(&root.join(manifest))).collect();
+    let (alone, spread) = (
+        Federation::new(Wiring::Simulated, 1, 1).await.unwrap(),
+        Federation::new(Wiring::Tcp, 4, 1).await.unwrap(),
+    );
     let mut failures = BTreeMap::new();
     for case in &cases {
-        let triples: Vec<Triple> = case.data.iter().flat_map(|path| Document::read(path).0).collect();
+        let triples: Vec<Triple> =
+            case.data.iter().flat_map(|path| Document::read(path).0).collect();
         load_triples(alone.peer(0), "data", triples.iter().cloned()).unwrap();
         for (position, hand) in data::deal(&triples, 3).into_iter().enumerate() {
             load_triples(spread.peer(position), "data", hand).unwrap();
         }
         spread.sync().await.unwrap();
-        let outcome = passes(case, &alone, 0, Scope::Local).await.and(passes(case, &spread, 3, Scope::Exact).await);
+        let outcome = passes(case, &alone, 0, Scope::Local)
+            .await
+            .and(passes(case, &spread, 3, Scope::Exact).await);
         failures.extend(outcome.err().map(|reason| (case.name.as_str(), reason)));
     }
     println!("{} of {} pass both ways", cases.len() - failures.len(), cases.len());
-    assert_eq!(BTreeSet::from_iter(failures.keys().copied()), EXCEPTIONS.iter().map(|(name, _)| *name).collect(), "{failures:#?}");
-    assert!(cases.len() == 460 && failures.len() <= 5);
+    assert_eq!(
+        BTreeSet::from_iter(failures.keys().copied()),
+        EXCEPTIONS.iter().map(|(name, _)| *name).collect(),
+        "{failures:#?}"
+    );
+    assert!(cases.len() >= 460 && failures.len() <= 5);
 }

@@ -15,33 +15,74 @@ fn request(fill: impl FnOnce(&mut WatchRequest)) -> WatchRequest {
 #[tokio::test(flavor = "multi_thread")]
 async fn the_library_and_the_grid_are_told_in_whatever_order_their_triples_come() {
     let examples = [
-        ("SELECT ?x ?y { ?x :author 'Smith' ; :topic 'P2P' ; :citation ?y }", [":author 'Smith'", ":topic 'P2P'", ":citation :chord"]),
-        ("SELECT ?x { ?x :type :PC ; :OS :Linux ; :software :BLAST }", [":type :PC", ":OS :Linux", ":software :BLAST"]),
+        (
+            "SELECT ?x ?y { ?x :author 'Smith' ; :topic 'P2P' ; :citation ?y }",
+            [":author 'Smith'", ":topic 'P2P'", ":citation :chord"],
+        ),
+        (
+            "SELECT ?x { ?x :type :PC ; :OS :Linux ; :software :BLAST }",
+            [":type :PC", ":OS :Linux", ":software :BLAST"],
+        ),
     ];
-    for ((query, facts), chain) in examples.into_iter().flat_map(|example| [(example, Chain::Single), (example, Chain::Multiple)]) {
+    for ((query, facts), chain) in examples
+        .into_iter()
+        .flat_map(|example| [(example, Chain::Single), (example, Chain::Multiple)])
+    {
         let federation = Federation::new(Wiring::Tcp, 4, 1).await.unwrap();
         let subscriber = federation.peer(3);
-        let id = subscriber.add_watch(request(|r| (r.sparql, r.chain) = (Some(format!("PREFIX : <urn:x:> {query}")), chain))).await.unwrap();
-        for (round, order) in [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]].into_iter().enumerate() {
+        let id = subscriber
+            .add_watch(request(|r| {
+                (r.sparql, r.chain) = (Some(format!("PREFIX : <urn:x:> {query}")), chain)
+            }))
+            .await
+            .unwrap();
+        for (round, order) in [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]]
+            .into_iter()
+            .enumerate()
+        {
             for publisher in order {
-                assert_eq!(subscriber.events(id, 0).unwrap().len(), round, "{query}, {chain:?}, {order:?}");
-                let triples = data::turtle(&format!(":thing{round} {} .", facts[publisher])).unwrap();
+                assert_eq!(
+                    subscriber.events(id, 0).unwrap().len(),
+                    round,
+                    "{query}, {chain:?}, {order:?}"
+                );
+                let triples =
+                    data::turtle(&format!(":thing{round} {} .", facts[publisher])).unwrap();
                 load_triples(federation.peer(publisher), &round.to_string(), triples).unwrap();
                 federation.peer(publisher).publish().await.unwrap();
             }
             let events = subscriber.events(id, round as u64).unwrap();
-            assert_eq!(events[0].bindings.as_ref().unwrap()["x"]["value"], format!("urn:x:thing{round}"));
+            assert_eq!(
+                events[0].bindings.as_ref().unwrap()["x"]["value"],
+                format!("urn:x:thing{round}")
+            );
         }
     }
 }
 
-fn paper(title: &str, author: &str, class: &str, citations: Vec<Citation>) -> bibmesh_ontology::Entry {
-    let description = Description { title: title.into(), authors: vec![Name::parse(author)], citations, ..Description::default() };
+fn paper(
+    title: &str,
+    author: &str,
+    class: &str,
+    citations: Vec<Citation>,
+) -> bibmesh_ontology::Entry {
+    let description = Description {
+        title: title.into(),
+        authors: vec![Name::parse(author)],
+        citations,
+        ..Description::default()
+    };
     data::entry(title.into(), description, vec![class.into()])
 }
 
 fn titles(federation: &Federation, id: WatchId) -> Vec<String> {
-    let mut titles: Vec<String> = federation.peer(0).events(id, 0).unwrap().into_iter().map(|event| event.paper.unwrap().title).collect();
+    let mut titles: Vec<String> = federation
+        .peer(0)
+        .events(id, 0)
+        .unwrap()
+        .into_iter()
+        .map(|event| event.paper.unwrap().title)
+        .collect();
     titles.sort();
     titles
 }
@@ -58,7 +99,10 @@ async fn a_new_paper_raises_one_event_for_each_watch_that_it_meets() {
         (request(|r| r.topics = vec!["C.2".into()]), &["Gossip in Rings"]),
         (request(|r| r.author = Some("Roe".into())), &["Gossip in Rings", "Ring Gossip Joins"]),
         (request(|r| r.words = "rings gossip".into()), &["Gossip in Rings", "Ring Gossip Joins"]),
-        (request(|r| (r.words, r.topics) = ("\"ring gossip\"".into(), vec!["H".into()])), &["Ring Gossip Joins"]),
+        (
+            request(|r| (r.words, r.topics) = ("\"ring gossip\"".into(), vec!["H".into()])),
+            &["Ring Gossip Joins"],
+        ),
         (request(|r| r.cites = Some(cited.to_string())), &["Gossip in Rings"]),
         (request(|r| r.cites = Some("https://doi.org/10.5555/X".into())), &["Trees"]),
     ];
@@ -74,7 +118,8 @@ async fn a_new_paper_raises_one_event_for_each_watch_that_it_meets() {
     ];
     // The old paper again, the new ones from two groups, and all of it under a second name.
     for collection in ["papers", "again"] {
-        load_entries(federation.peer(1), collection, new.iter().cloned().chain([old.clone()])).unwrap();
+        load_entries(federation.peer(1), collection, new.iter().cloned().chain([old.clone()]))
+            .unwrap();
         load_entries(federation.peer(2), collection, new.clone()).unwrap();
         federation.sync().await.unwrap();
     }
@@ -86,9 +131,24 @@ async fn a_new_paper_raises_one_event_for_each_watch_that_it_meets() {
 #[tokio::test(start_paused = true)]
 async fn removing_a_watch_frees_its_state_everywhere() {
     let federation = Federation::new(Wiring::Simulated, 5, 1).await.unwrap();
-    let held = || (0..5).flat_map(|i| [Payload::Watch, Payload::Match].map(|p| federation.table(i).values_led(p).unwrap())).sum::<u64>();
-    let id = federation.peer(0).add_watch(request(|r| (r.words, r.author) = ("rings".into(), Some("Roe".into())))).await.unwrap();
-    load_entries(federation.peer(1), "papers", [paper("Rings", "Poe", "E.1", vec![]), paper("Rings II", "Roe", "E.1", vec![])]).unwrap();
+    let held = || {
+        (0..5)
+            .flat_map(|i| {
+                [Payload::Watch, Payload::Match].map(|p| federation.table(i).values_led(p).unwrap())
+            })
+            .sum::<u64>()
+    };
+    let id = federation
+        .peer(0)
+        .add_watch(request(|r| (r.words, r.author) = ("rings".into(), Some("Roe".into()))))
+        .await
+        .unwrap();
+    load_entries(
+        federation.peer(1),
+        "papers",
+        [paper("Rings", "Poe", "E.1", vec![]), paper("Rings II", "Roe", "E.1", vec![])],
+    )
+    .unwrap();
     federation.sync().await.unwrap();
     assert!(held() > 0 && federation.peer(1).partial_matches() == 1);
 

@@ -20,11 +20,11 @@ impl Rows {
         self.values.len() / self.width
     }
 
-    pub(in crate::sparql) fn row(&self, position: usize) -> &[Id] {
+    pub(super) fn row(&self, position: usize) -> &[Id] {
         &self.values[position * self.width..][..self.width]
     }
 
-    pub(super) fn iter(&self) -> impl Iterator<Item = &[Id]> {
+    pub(in crate::sparql) fn iter(&self) -> impl Iterator<Item = &[Id]> {
         self.values.chunks_exact(self.width)
     }
 
