@@ -184,6 +184,10 @@ impl Files {
                     ..Source::file(path)
                 });
             }
+            // The path of a pipe's or an upload's copy would mean nothing to anybody.
+            let is_copy =
+                Path::new(&shown).file_name().is_some_and(|name| path.file_name() != Some(name));
+            let origin = if is_copy { shown.clone() } else { path.display().to_string() };
             let real = || {
                 path.canonicalize()
                     .ok()?
@@ -204,11 +208,7 @@ impl Files {
                 None if collection.is_empty() => {
                     return Err(NodeError::Refused("a collection needs a name".into()));
                 }
-                None => files.collections.push((
-                    collection,
-                    path.display().to_string(),
-                    positions.collect(),
-                )),
+                None => files.collections.push((collection, origin, positions.collect())),
             }
         }
         Ok(files)

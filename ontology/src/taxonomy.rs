@@ -7,6 +7,8 @@ use crate::term::escape_iri_part;
 use crate::text;
 use crate::vocabulary::TOPIC;
 
+const MOST_ANCESTORS: usize = 128;
+
 /// A topic's place in its [`Taxonomy`]. A federation has one taxonomy, so its peers agree on it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct TopicId(u32);
@@ -69,6 +71,9 @@ pub enum TaxonomyError {
     /// A topic, the first, names a parent, the second, that is not in the list.
     #[error("topic `{0}` is placed under `{1}`, which is not a topic")]
     UnknownParent(String, String),
+    /// A topic has more ancestors than any real taxonomy gives one.
+    #[error("topic `{0}` has more than {MOST_ANCESTORS} topics above it")]
+    TooDeep(String),
     /// A topic is among its own ancestors.
     #[error("topic `{0}` is placed under itself")]
     Cycle(String),
@@ -152,6 +157,9 @@ impl Taxonomy {
         while let Some((topic, steps)) = queue.pop_front() {
             if topic == id && steps > 0 {
                 return Err(TaxonomyError::Cycle(self[id].code.clone()));
+            }
+            if lineage.len() > MOST_ANCESTORS {
+                return Err(TaxonomyError::TooDeep(self[id].code.clone()));
             }
             if lineage.iter().all(|(seen, _)| *seen != topic) {
                 lineage.push((topic, steps));

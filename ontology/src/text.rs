@@ -112,6 +112,10 @@ fn is_stop_word(word: &str) -> bool {
 
 /// One line with single spaces, no control characters and composed accents.
 pub fn tidy(text: &str) -> String {
+    let is_tidy = text.bytes().all(|byte| matches!(byte, b' '..=b'~')) && !text.contains("  ");
+    if is_tidy {
+        return text.trim().to_owned();
+    }
     let mut tidy = String::with_capacity(text.len());
     let is_gap = |c: char| c.is_whitespace() || c.is_control();
     for word in text.split(is_gap).filter(|word| !word.is_empty()) {

@@ -1,16 +1,22 @@
+use std::io::IsTerminal;
+
 use anyhow::Result;
 use bibmesh_query::PaperView;
 use bibmesh_query::search::{
     Candidate, Coverage, Explanation, Outcome, Row, Search, Status, TopicSource,
 };
+use indicatif::{ProgressBar, ProgressStyle};
 use serde::Deserialize;
 
-use crate::client::Client;
+use crate::client::{Client, Piece};
 use crate::screen::{
     self, BAD, DOUBTFUL, FAINT, GOOD, GROUP, PLAIN, STRONG, cell, counted, figure, fit, note,
     number, say,
 };
 use crate::{Ending, args};
+
+/// How many results are shown while more may come.
+const PREVIEWED: usize = 8;
 
 #[derive(Deserialize)]
 struct Formatted {
@@ -63,20 +69,49 @@ pub(super) fn search(client: &Client, arguments: args::Search, json: bool) -> Re
 
 /// Searches, and prints the results for a person.
 pub(super) fn show(client: &Client, search: &Search, explain: bool) -> Result<Coverage> {
-    let outcome: Outcome = client.post("search", search)?;
+    let outcome = if std::io::stdout().is_terminal() {
+        with_preview(client, search)?
+    } else {
+        client.post("search", search)?
+    };
     if explain {
         say!("{}\n", explanation(&outcome.explain))?;
     }
-    let indent = outcome.results.len().to_string().len();
-    for (Row { paper, held_by, .. }, rank) in outcome.results.iter().zip(1..) {
-        say!("{}", paper_lines(&format!("{rank:>indent$}"), paper, &held_by.join(", ")))?;
-    }
+    listing(&outcome.results).try_for_each(|paper| say!("{paper}"))?;
     let gap = if outcome.results.is_empty() { "" } else { "\n" };
     say!(
         "{gap}{}",
         coverage_line(outcome.results.len(), &outcome.coverage, &outcome.explain, search)
     )?;
     Ok(outcome.coverage)
+}
+
+fn listing(results: &[Row]) -> impl Iterator<Item = String> {
+    let indent = results.len().to_string().len();
+    let lines = move |(row, rank): (&Row, usize)| {
+        paper_lines(&format!("{rank:>indent$}"), &row.paper, &row.held_by.join(", "))
+    };
+    results.iter().zip(1..).map(lines)
+}
+
+/// Shows the best results so far while some peer is being waited for, and clears them at the end.
+fn with_preview(client: &Client, search: &Search) -> Result<Outcome> {
+    let preview = ProgressBar::no_length().with_style(ProgressStyle::with_template("{msg}")?);
+    let outcome = client.stream("search/stream", search, |piece| {
+        if let Piece::Progress(so_far) = piece {
+            let Outcome { results, coverage, .. } = serde_json::from_value(so_far)?;
+            let waiting =
+                format!("{} of {} asked have answered…", coverage.answered, coverage.asked);
+            let text = listing(&results[..results.len().min(PREVIEWED)])
+                .chain([waiting])
+                .collect::<Vec<_>>()
+                .join("\n");
+            preview.set_message(anstream::adapter::strip_str(&text).to_string());
+        }
+        Ok(())
+    });
+    preview.finish_and_clear();
+    outcome
 }
 
 /// The title after `label`, and below it the facts, which give way to the groups if room is short.

@@ -101,6 +101,22 @@ fn restarted_peers_find_each_other_even_at_other_addresses() {
 }
 
 #[test]
+fn an_address_that_leads_to_another_peer_does_not_hide_the_right_one() {
+    let (founder, bystander) = (Group::founder("founder"), Group::founder("bystander"));
+    let mut holder = Group::new("holder");
+    holder.serve(&[
+        "--join",
+        &founder.ticket(),
+        "--announce",
+        bystander.ready()["listen"][0].as_str().unwrap(),
+    ]);
+    holder.publish(&sample("anonymity"));
+    let client = Group::new("client");
+    client.run(&["join", &founder.ticket()]);
+    assert!((0..5).all(|_| !client.titles(&["onion"]).is_empty()));
+}
+
+#[test]
 fn every_verb_works_without_serving_and_one_of_two_peers_goes_on_alone() {
     let server = Group::founder("server");
     server.publish(&sample("anonymity"));

@@ -63,6 +63,10 @@ pub async fn place(
 ) -> Result<()> {
     finish_splits(table).await?;
     let cursor = encode(cursor);
+    let stored: Option<(Vec<Edit>, Vec<u8>)> = table.note(PROGRESS)?;
+    if stated.is_empty() && withdrawn.is_empty() && stored.is_some_and(|(_, at)| at == cursor) {
+        return table.deliver().await.map(drop);
+    }
     let mut leaves = edit(table, &cursor, balance, move |placer| {
         Order::ALL.into_iter().try_for_each(|order| placer.apply_all(order, &stated, &withdrawn))
     })

@@ -27,6 +27,8 @@ const MOST_ADDRESSES: usize = 24;
 pub(super) struct Dialing {
     pub(super) calls: Vec<Call>,
     attempts: HashSet<ConnectionId>,
+    /// The direct addresses that may still be the peer's.
+    direct: Vec<Multiaddr>,
     /// Addresses through relays, and when to try them.
     fallback: Option<(Instant, Vec<Multiaddr>)>,
 }
@@ -65,8 +67,15 @@ impl Driver {
             self.addresses_of(peer).into_iter().partition(is_relayed);
         let fallback =
             Some((Instant::now() + HEAD_START, relayed)).filter(|(_, relayed)| !relayed.is_empty());
-        self.dialing
-            .insert(peer, Dialing { calls: vec![call], attempts: HashSet::new(), fallback });
+        self.dialing.insert(
+            peer,
+            Dialing {
+                calls: vec![call],
+                attempts: HashSet::new(),
+                direct: direct.clone(),
+                fallback,
+            },
+        );
         self.attempt(peer, direct);
     }
 
@@ -101,6 +110,15 @@ impl Driver {
     ) {
         let Some(dialing) = self.dialing.get_mut(&peer) else { return };
         let is_ours = attempt.is_none_or(|id| dialing.attempts.remove(&id));
+        // A loopback or private address may lead to somebody else here, who then wins the race.
+        if let DialError::WrongPeerId { address, .. } | DialError::LocalPeerId { address } = error
+            && is_ours
+            && dialing.direct.extract_if(.., |tried| address.starts_with(tried)).count() > 0
+            && !dialing.direct.is_empty()
+        {
+            let others = dialing.direct.clone();
+            return self.attempt(peer, others);
+        }
         if !is_ours || !dialing.attempts.is_empty() {
             return;
         }

@@ -20,12 +20,13 @@ fn parser(base: Option<&str>) -> Result<SparqlParser> {
 
 pub(crate) fn parse(text: &str, base: Option<&str>) -> Result<Query> {
     check_size(text)?;
-    parser(base)?.parse_query(&with_lower_case_booleans(text)).map_err(|error| {
+    let (respelled, escapes) = respell(text);
+    parser(base)?.parse_query(&respelled).map_err(|error| {
         if !text.trim().is_empty() && parser(base).is_ok_and(|parser| parser.parse_update(text).is_ok_and(|u| !u.operations.is_empty())) {
             let advice = "SPARQL Update is not supported: change the file and import it again, or use `bibmesh remove`";
             return QueryError::Refused(advice.into());
         }
-        QueryError::Syntax(point_at(text, &error.to_string()))
+        QueryError::Syntax(point_at(text, (&respelled, &escapes), &error.to_string()))
     })
 }
 
@@ -54,19 +55,41 @@ fn check_size(text: &str) -> Result<()> {
     Ok(())
 }
 
-/// Keywords may be written in any case, but the parser knows these two in only one.
-fn with_lower_case_booleans(text: &str) -> String {
-    let is_in_name = |c: char| c.is_alphanumeric() || "_:?$@-".contains(c);
-    let mut lowered = text.to_owned();
+/// Spells two things that are valid SPARQL in the only way that the parser knows them: `TRUE` in
+/// lower case, and the dots of `topic:H.3.3` escaped. Returns where it has put in backslashes.
+fn respell(text: &str) -> (String, Vec<usize>) {
+    let is_in_word = |c: char| c.is_alphanumeric() || "_:?$@-.%\\".contains(c);
+    let (mut respelled, mut escapes, mut copied) =
+        (String::with_capacity(text.len()), Vec::new(), 0);
     for (at, _) in
-        code_of(text).filter(|(at, _)| !text[..*at].ends_with(|c| is_in_name(c) || c == '.'))
+        code_of(text).filter(|(at, c)| is_in_word(*c) && !text[..*at].ends_with(is_in_word))
     {
-        let end = text[at..].find(|c| !is_in_name(c)).map_or(text.len(), |length| at + length);
-        if ["true", "false"].iter().any(|keyword| text[at..end].eq_ignore_ascii_case(keyword)) {
-            lowered[at..end].make_ascii_lowercase();
+        let word =
+            text[at..].split(|c| !is_in_word(c)).next().unwrap_or_default().trim_end_matches('.');
+        respelled += &text[copied..at];
+        copied = at + word.len();
+        match word.split_once(':') {
+            Some((prefix, local))
+                if prefix != "_"
+                    && !prefix.starts_with(['?', '$', '.'])
+                    && local.matches('.').count() > 1 =>
+            {
+                respelled += &word[..=prefix.len()];
+                for c in local.chars() {
+                    if c == '.' && !respelled.ends_with('\\') {
+                        escapes.push(respelled.len());
+                        respelled.push('\\');
+                    }
+                    respelled.push(c);
+                }
+            }
+            _ if ["true", "false"].iter().any(|b| word.eq_ignore_ascii_case(b)) => {
+                respelled += &word.to_lowercase()
+            }
+            _ => respelled += word,
         }
     }
-    lowered
+    (respelled + &text[copied..], escapes)
 }
 
 /// The characters outside strings, IRIs and comments, with their places.
@@ -106,13 +129,17 @@ fn code_of(text: &str) -> impl Iterator<Item = (usize, char)> {
 }
 
 /// Turns the parser's "error at 2:17: expected …" into the line with a caret under the place.
-fn point_at(text: &str, error: &str) -> String {
+fn point_at(text: &str, (respelled, escapes): (&str, &[usize]), error: &str) -> String {
     let place = || {
         let (line, rest) = error.strip_prefix("error at ")?.split_once(':')?;
         let (column, expected) = rest.split_once(": ")?;
         Some((line.parse::<usize>().ok()?, column.parse::<usize>().ok()?, expected))
     };
     let Some((line, column, expected)) = place() else { return format!("syntax error: {error}") };
+    let start: usize =
+        respelled.split_inclusive('\n').take(line.saturating_sub(1)).map(str::len).sum();
+    let before = respelled[start..].char_indices().take(column.saturating_sub(1));
+    let column = 1 + before.filter(|(at, _)| !escapes.contains(&(start + at))).count();
     let shown = text.lines().nth(line.saturating_sub(1)).unwrap_or_default();
     let skipped = column.saturating_sub(60);
     let shown: String = shown
@@ -147,6 +174,25 @@ mod tests {
         assert!(message.starts_with("syntax error at line 2, column "), "{message}");
         assert!(message.contains("\n    ?s dc:creator }\n") && message.ends_with('^'), "{message}");
         assert!(refusal("SELECT * { ?s nope:x ?o }").contains("prefix is not declared"));
+    }
+
+    #[test]
+    fn a_prefixed_name_may_have_several_dots() {
+        let query = parse(
+            "ASK { ?p dcterms:subject topic:H.3.3, topic:H\\.2.4. ?p ?q TRUE, 'a:b.c.d'.}",
+            None,
+        )
+        .unwrap()
+        .to_string();
+        for part in
+            ["<urn:bibmesh:topic:H.3.3>", "<urn:bibmesh:topic:H.2.4>", "\"true\"", "\"a:b.c.d\""]
+        {
+            assert!(query.contains(part), "{query}");
+        }
+        let place = |name| {
+            refusal(&format!("ASK {{ ?p ?q topic:{name} ?x }}")).lines().last().map(str::len)
+        };
+        assert_eq!(place("H.3.3"), place("H_3_3"));
     }
 
     #[test]

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use bibmesh_formats::Source;
 use bibmesh_ontology::{Term, Triple, vocabulary as v};
-use bibmesh_query::sparql::{Scope, Sparql};
+use bibmesh_query::sparql::{Form, Scope, Sparql};
 use bibmesh_tests::oracle::{self, Rows};
 use bibmesh_tests::{Federation, Wiring, data, load_triples, select};
 use oxrdf::graph::CanonicalizationAlgorithm;
@@ -215,21 +215,15 @@ async fn passes(
     let (mut found, report) =
         select(federation.peer(asker), request).await.map_err(|error| error.to_string())?;
     let mut wanted = expected(&case.result);
-    if case.is_lax || report.form == bibmesh_query::sparql::Form::Graph {
+    if case.is_lax || report.form == Form::Graph {
         [&mut found, &mut wanted]
             .into_iter()
             .for_each(|rows| *rows = BTreeSet::from_iter(rows.drain(..)).into_iter().collect());
     }
-    let algebra = spargebra::SparqlParser::new()
-        .with_base_iri(address(&case.query))
-        .unwrap()
-        .parse_query(&text)
-        .unwrap()
-        .to_sse();
-    let is_ordered = report.form == bibmesh_query::sparql::Form::Solutions
-        && algebra.matches("(order ").count()
-            > algebra.matches("(project ").count().saturating_sub(1);
-    let computes = algebra.contains("(extend ");
+    let shouted = text.to_uppercase();
+    let is_ordered =
+        report.form == Form::Solutions && shouted.rsplit('}').next().unwrap().contains("ORDER BY");
+    let computes = shouted.split_whitespace().any(|word| word == "AS");
     match report.coverage.complete
         && canonical(&found, is_ordered, computes) == canonical(&wanted, is_ordered, computes)
     {

@@ -24,7 +24,7 @@ ORDER BY ?year`,
   {
     title: 'Who writes on a topic',
     query: `SELECT ?author (COUNT(?paper) AS ?papers) WHERE {
-  ?paper dcterms:subject <urn:bibmesh:topic:C.2.4> ;
+  ?paper dcterms:subject topic:C.2.4 ;
          dc:creator ?author .
 }
 GROUP BY ?author
