@@ -1,0 +1,36 @@
+"""Measures bibmesh beside its peers, on the same data in one run, with the answers checked equal."""
+
+import argparse
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+import loading
+import querying
+import searching
+from lab import Lab
+
+BENCHMARKS: dict[str, Callable[[Lab], None]] = {
+    "triples": loading.triples,
+    "citeseer": loading.citeseer,
+    "local": querying.local,
+    "federated": querying.federated,
+    "search": searching.search,
+    "idle": searching.idle,
+    "soak": searching.soak,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
+    parser.add_argument("data", type=Path, help="a folder with groups/ (.bib files, queries.txt) and lubm/")
+    parser.add_argument("only", nargs="*", help=f"some of {', '.join(BENCHMARKS)} (default: all)")
+    arguments = parser.parse_args()
+    for name in arguments.only or BENCHMARKS:
+        with tempfile.TemporaryDirectory(prefix="bibmesh-bench-") as folder, ExitStack() as running:
+            BENCHMARKS[name](Lab(arguments.data.resolve(), Path(folder), running))
+
+
+if __name__ == "__main__":
+    main()

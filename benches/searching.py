@@ -1,0 +1,72 @@
+"""Searches over the real groups, each a process of its own, and what a peer costs meanwhile."""
+
+import json
+import random
+import statistics
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+from lab import Lab, Peer, table
+
+IDLE_SECONDS = 120
+SOAK_SECONDS = 600
+SEARCHERS = 32
+
+# The mean pause of a searcher between two searches. Each search is a task for up to 17 processes.
+THINKING_SECONDS = 1.0
+
+
+def queries(lab: Lab) -> list[str]:
+    return (lab.data / "groups/queries.txt").read_text().splitlines()
+
+
+def search(lab: Lab) -> None:
+    central = Peer(lab.folder / "central")
+    central.run("import", *lab.groups(), "--private")
+    rows = []
+    for name, peer in (("one peer that holds everything", lab.serve(central)), ("19 peers", lab.federation(lab.groups())[0])):
+        times = [peer.run("search", query).seconds * 1e3 for query in queries(lab)]
+        inside = peer.metric("searches_seconds_total") * 1e3 / len(times)
+        rows.append((name, statistics.median(times), statistics.mean(times) - inside))
+    table("The command `bibmesh search`:", ["", "median, ms", "mean outside the query, ms"], rows)
+
+
+def idle(lab: Lab) -> None:
+    peer = Peer(lab.folder / "alone")
+    peer.run("import", *(file for file in lab.groups() if file.stem in ("ml-jmlr", "theory-sicomp", "mining-kdd")))
+    lab.serve(peer).run("sync")
+    peer.run("search", "learning")
+    time.sleep(IDLE_SECONDS / 10)
+    table("A peer that has published and is left alone:", ["papers", "MB of memory"], [(peer.json("status")["papers"], peer.megabytes())])
+
+
+def soak(lab: Lab) -> None:
+    """First everybody idles. Then the searchers spread over the peers, and any failure ends the run."""
+    peers, words = lab.federation(lab.groups()), queries(lab)
+
+    def usage() -> list[tuple[float, float]]:
+        return [(peer.cpu_seconds(), peer.metric("sent_bytes_total") + peer.metric("received_bytes_total")) for peer in peers]
+
+    before = usage()
+    time.sleep(IDLE_SECONDS)
+    spent = [(cpu - earlier[0], traffic - earlier[1]) for (cpu, traffic), earlier in zip(usage(), before)]
+    rows = [("% of a core", 100 * max(cpu for cpu, _ in spent) / IDLE_SECONDS), ("bytes/s of messages", max(b for _, b in spent) / IDLE_SECONDS)]
+    table(f"The busiest of {len(peers)} idle peers:", ["", "used"], rows)
+
+    end = time.monotonic() + SOAK_SECONDS
+
+    def searcher(number: int) -> int:
+        chance, connection, count = random.Random(number), peers[number % len(peers)].connect(), 0
+        while time.monotonic() < end:
+            coverage = json.loads(connection.send("POST", "/api/v1/search", json.dumps({"words": chance.choice(words)})))["coverage"]
+            assert coverage["answered"] == coverage["asked"], coverage
+            count += 1
+            time.sleep(chance.expovariate(1 / THINKING_SECONDS))
+        return count
+
+    with ThreadPoolExecutor(SEARCHERS) as pool:
+        counts, memory = pool.map(searcher, range(SEARCHERS)), []
+        for step in range(1, 6):
+            time.sleep(SOAK_SECONDS / 5)
+            memory.append((step * SOAK_SECONDS // 300, statistics.mean(peer.megabytes() for peer in peers)))
+        table(f"{sum(counts):,} searches by {SEARCHERS} searchers, none failed:", ["minutes", "mean MB of memory a peer"], memory)
