@@ -118,7 +118,10 @@ impl Node {
         match table {
             Some(_) if refounds => self.found().await.map(drop),
             Some(table) => Ok(table.show_card(self.card()).await?),
-            None => Ok(self.enter(None)),
+            None => {
+                self.enter(None);
+                Ok(())
+            }
         }
     }
 

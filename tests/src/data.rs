@@ -8,6 +8,9 @@ use anyhow::{Result, ensure};
 use bibmesh_formats::{Format, Item, Reader, Source};
 use bibmesh_ontology::{Description, Dialect, Entry, Original, Role, Term, TermView, Triple, text};
 
+/// The entries of each group, by its name.
+pub type Collections = BTreeMap<String, Vec<Entry>>;
+
 /// A file or folder of the real test data, which lies beside the checkout.
 ///
 /// # Panics
@@ -49,7 +52,7 @@ pub fn turtle(text: &str) -> Result<Vec<Triple>> {
 }
 
 /// The entries of each BibTeX file in a folder, by the file's name without its extension.
-pub fn collections(folder: &Path) -> Result<BTreeMap<String, Vec<Entry>>> {
+pub fn collections(folder: &Path) -> Result<Collections> {
     let mut collections = BTreeMap::new();
     for entry in std::fs::read_dir(folder)? {
         let path = entry?.path();

@@ -111,9 +111,7 @@ impl Cell {
         }
         match content {
             Content::Leaf(pairs) => pairs.iter().flatten().fold(bytes, spelling::write),
-            Content::Fork(children) => {
-                children.iter().fold(bytes, |bytes, child| append(bytes, child))
-            }
+            Content::Fork(children) => children.iter().fold(bytes, append),
         }
     }
 

@@ -51,7 +51,7 @@ impl Engine {
         let mut scan = self.source.clone().scan(pattern, objects);
         let mut all = Vec::new();
         while let Some(triples) = self.fetch(step, |_| scan.next(1 << 18))? {
-            self.hold(triples.len())?;
+            self.hold(3 * size_of_val(&triples[..]))?;
             all.extend(triples);
         }
         Ok(all)
@@ -81,7 +81,7 @@ impl Engine {
                     Some(SortedTriples::new(self.fetch_all(step, predicate, &Objects::any())?));
             } else {
                 let triples = self.fetch(step, |source| source.probe(&[pattern]))?.concat();
-                self.hold(triples.len())?;
+                self.hold(3 * size_of_val(&triples[..]))?;
                 fetched.each.insert(pattern, triples);
             }
         }

@@ -29,8 +29,12 @@ const BATCH: usize = 16_384;
 /// With an early end in sight the first batch is this small at least, and later ones double.
 const SMALLEST_BATCH: usize = 32;
 
-/// The most rows and triples that a query may keep in memory: for sorting, grouping and joining.
-pub(super) const MOST_HELD: u64 = 10_000_000;
+/// The most memory that a query may take for sorting, grouping and joining.
+const MOST_BYTES: u64 = 1 << 30;
+
+/// About how many bytes the evaluator keeps for a row that it sorts, and for one that it hashes.
+const SORTED_ROW: usize = 400;
+const HASHED_ROW: usize = 100;
 
 pub(super) struct Engine {
     pub(super) source: Arc<dyn Source>,
@@ -41,8 +45,8 @@ pub(super) struct Engine {
     started: Instant,
     allowed: Duration,
     wanted: Weak<()>,
-    /// Whether the evaluator keeps the rows that it is given.
-    hoards: AtomicBool,
+    /// What the evaluator keeps of each row that it is given, if anything.
+    row_bytes: OnceLock<usize>,
     held: AtomicU64,
     ticks: AtomicU64,
     /// Set once the LIMIT is reached: scans then end, and note how far they got.
@@ -72,7 +76,7 @@ impl Engine {
             started: Instant::now(),
             allowed: request.time_allowed(),
             wanted,
-            hoards: AtomicBool::new(false),
+            row_bytes: OnceLock::new(),
             held: AtomicU64::new(0),
             ticks: AtomicU64::new(0),
             coasting: AtomicBool::new(false),
@@ -92,13 +96,15 @@ impl Engine {
         let pattern = algebra::pattern_of_mut(&mut query);
         let spelled = algebra::normalise(pattern)?;
         algebra::visit(pattern, &mut |pattern| {
-            let keeps_rows = matches!(
-                pattern,
-                GraphPattern::OrderBy { .. }
-                    | GraphPattern::Distinct { .. }
-                    | GraphPattern::Minus { .. }
-            ) || matches!(pattern, GraphPattern::Group { variables, .. } if !variables.is_empty());
-            self.hoards.fetch_or(keeps_rows, Relaxed);
+            // The innermost is the one that sees all the rows.
+            let _ = match pattern {
+                GraphPattern::OrderBy { .. } => self.row_bytes.set(SORTED_ROW),
+                GraphPattern::Group { variables, .. } if variables.is_empty() => Ok(()),
+                GraphPattern::Group { .. }
+                | GraphPattern::Distinct { .. }
+                | GraphPattern::Minus { .. } => self.row_bytes.set(HASHED_ROW),
+                _ => Ok(()),
+            };
         });
         let base = Query::Select { dataset, pattern: GraphPattern::default(), base_iri };
         let mut planner = Planner { source: &*self.source, base, spelled, calls: Vec::new() };
@@ -131,12 +137,12 @@ impl Engine {
         if self.ticks.fetch_add(1, Relaxed).is_multiple_of(1024) { self.check() } else { Ok(()) }
     }
 
-    /// Accounts for rows or triples that stay in memory.
-    pub(super) fn hold(&self, count: usize) -> Result<()> {
-        if self.held.fetch_add(count as u64, Relaxed) + count as u64 > MOST_HELD {
-            return Err(QueryError::Limit(format!(
-                "the query needs more than {MOST_HELD} rows in memory; narrow it"
-            )));
+    /// Accounts for memory that stays taken until the query ends.
+    pub(super) fn hold(&self, bytes: usize) -> Result<()> {
+        if self.held.fetch_add(bytes as u64, Relaxed) + bytes as u64 > MOST_BYTES {
+            return Err(QueryError::Limit(
+                "the query needs more than a gigabyte of rows in memory; narrow it".into(),
+            ));
         }
         self.check()
     }
@@ -226,7 +232,7 @@ impl DefaultServiceHandler for Calls {
             call.spelled.iter().map(|column| algebra::spelling_of(&call.variables[*column]));
         let variables = call.variables.iter().cloned().chain(spellings).collect();
         let solutions = execute::run(&engine, &call).flat_map(move |rows| {
-            let kept = |rows: &Rows| if engine.hoards.load(Relaxed) { rows.len() } else { 0 };
+            let kept = |rows: &Rows| rows.len() * engine.row_bytes.get().unwrap_or(&0);
             match rows.and_then(|rows| engine.hold(kept(&rows)).map(|()| rows)) {
                 Ok(rows) => {
                     rows.iter().map(|row| engine.solution(&call, row).map_err(disguise)).collect()

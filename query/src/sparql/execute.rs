@@ -191,7 +191,7 @@ fn nested(engine: &Arc<Engine>, columns: &[usize], query: &Query, leads: bool) -
             // A table to join with is needed whole, whatever a LIMIT says.
             let was_coasting = engine.coasting.swap(false, Relaxed);
             let all: Result<Vec<Vec<u32>>> =
-                solutions().map(|values| engine.hold(1).and(values)).collect();
+                solutions().map(|values| engine.hold(64 + 8 * columns.len()).and(values)).collect();
             engine.coasting.store(was_coasting, Relaxed);
             match all {
                 Ok(all) => {

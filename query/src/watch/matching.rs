@@ -215,8 +215,7 @@ impl Peer {
                 break;
             }
             let keys: Vec<Key> = attempts.keys().filter_map(key).collect();
-            let mut waiting: HashMap<(Key, Term), Vec<(Triple, BTreeSet<WatchId>)>> =
-                HashMap::new();
+            let mut waiting: HashMap<(Key, Term), Vec<_>> = HashMap::new();
             for (key, values) in self.read_whole(table, keys.clone()).await? {
                 for (_, bytes) in values {
                     let Ok(Value::Partial(triples)) = postcard::from_bytes(&bytes) else {

@@ -94,7 +94,7 @@ pub(super) async fn kademlia(setting: &Setting) -> Result<String> {
             }
             find(position, position).await;
         };
-        stream::iter(1..size).map(|position| join(position)).buffered(2).count().await;
+        stream::iter(1..size).map(&join).buffered(2).count().await;
         let (mut found, mut requests) = (0, 0);
         for _ in 0..LOOKUPS {
             let from = random.random_range(0..size);

@@ -1,6 +1,6 @@
 //! How much of the best results a search by words finds at a few peers, and what that costs.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use anyhow::{Result, ensure};
@@ -12,6 +12,7 @@ use bibmesh_store::Store;
 
 use super::report::{Plot, table};
 use super::{Setting, generate};
+use crate::data::Collections;
 use crate::{Federation, Wiring, data, load_entries};
 
 const ASKED: [usize; 5] = [1, 2, 4, 8, 16];
@@ -32,15 +33,13 @@ pub struct Bench {
 }
 
 /// The collections in a folder, and the lines of its `queries.txt`.
-pub fn real_collections(
-    folder: &std::path::Path,
-) -> Result<(BTreeMap<String, Vec<Entry>>, Vec<String>)> {
+pub fn real_collections(folder: &std::path::Path) -> Result<(Collections, Vec<String>)> {
     let queries = std::fs::read_to_string(folder.join("queries.txt"))?;
     Ok((data::collections(folder)?, queries.lines().map(String::from).collect()))
 }
 
 /// Splits each collection by subject, into about `peers` parts in all.
-pub fn split(collections: &BTreeMap<String, Vec<Entry>>, peers: usize) -> Vec<Vec<Entry>> {
+pub fn split(collections: &Collections, peers: usize) -> Vec<Vec<Entry>> {
     let papers = |entries: &Vec<Entry>| entries.iter().filter_map(Entry::description).count();
     let all: usize = collections.values().map(papers).sum();
     let parts = |entries: &Vec<Entry>| {
@@ -154,7 +153,7 @@ impl Bench {
     }
 
     /// The mean share of the top 10 of one peer that holds everything, ties aside.
-    pub async fn agreement(&self, collections: &BTreeMap<String, Vec<Entry>>) -> Result<f64> {
+    pub async fn agreement(&self, collections: &Collections) -> Result<f64> {
         let central = Peer::new("", Arc::new(Store::in_memory()?), None);
         collections
             .iter()

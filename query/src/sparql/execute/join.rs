@@ -20,6 +20,12 @@ pub(super) fn constants(atom: &Atom) -> IdPattern {
     atom.slots.map(|slot| if let Slot::Constant(id) = slot { Some(id) } else { None })
 }
 
+/// Some triples, and which of them match one row.
+type Matches = (Arc<[IdTriple]>, Range<usize>);
+
+/// The positions of rows, by their value in one column.
+type Index = HashMap<Id, Rc<Vec<usize>>>;
+
 /// All the triples of a pattern, sorted in each way that they have been looked up.
 pub(in crate::sparql) struct SortedTriples {
     triples: Vec<IdTriple>,
@@ -147,7 +153,7 @@ impl Joiner {
 
     /// Looks each distinct binding up at its owner, until so many have been looked up that
     /// fetching all of the pattern's triples once is cheaper.
-    fn find(&self, rows: &Rows) -> Result<Vec<(Arc<[IdTriple]>, Range<usize>)>> {
+    fn find(&self, rows: &Rows) -> Result<Vec<Matches>> {
         let bind = |row: &[Id]| {
             self.atom.slots.map(|slot| match slot {
                 Slot::Constant(id) => Some(id),
@@ -207,8 +213,8 @@ pub(super) struct Known {
     columns: Vec<usize>,
     values: Vec<Id>,
     count: usize,
-    /// For each column without gaps, the positions of the rows by their value in it.
-    indexes: RefCell<HashMap<usize, Option<HashMap<Id, Rc<Vec<usize>>>>>>,
+    /// A column with gaps has none.
+    indexes: RefCell<HashMap<usize, Option<Index>>>,
     all: Rc<Vec<usize>>,
 }
 
@@ -227,8 +233,8 @@ impl Known {
         &self.values[position * self.columns.len()..][..self.columns.len()]
     }
 
-    fn index(&self, place: usize) -> Option<HashMap<Id, Rc<Vec<usize>>>> {
-        let mut index: HashMap<Id, Rc<Vec<usize>>> = HashMap::default();
+    fn index(&self, place: usize) -> Option<Index> {
+        let mut index = Index::default();
         for position in 0..self.count {
             let id = Some(self.row(position)[place]).filter(|id| *id != UNBOUND)?;
             Rc::make_mut(index.entry(id).or_default()).push(position);

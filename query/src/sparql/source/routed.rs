@@ -81,7 +81,7 @@ impl Routed {
         let call = async |(peer, request): &(MemberId, Request)| {
             tokio::time::timeout(limit, ask(&self.table, *peer, request)).await
         };
-        let replies = self.runtime.block_on(join_all(requests.iter().map(|request| call(request))));
+        let replies = self.runtime.block_on(join_all(requests.iter().map(&call)));
         traffic.rounds += u64::from(!requests.is_empty());
         let mut answers = Vec::new();
         for ((peer, _), reply) in requests.iter().zip(replies) {
