@@ -119,7 +119,7 @@ pub(crate) enum Verb {
     /// Wait until all that this peer publishes or withdraws is acknowledged
     #[command(after_help = example!("sync --timeout 30"))]
     Sync {
-        /// Fail after this long [default: 600]
+        /// Fail after this long [default: after waiting 30 s for peers that are away]
         #[arg(long, value_name = "SECONDS", value_parser = seconds)]
         timeout: Option<f64>,
     },

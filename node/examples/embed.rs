@@ -4,7 +4,6 @@
 
 use std::error::Error;
 use std::io::Write;
-use std::time::Duration;
 
 use bibmesh_node::{Home, ImportRequest, InviteRequest, Node, ServeOptions};
 use bibmesh_query::search::Search;
@@ -18,7 +17,7 @@ async fn main() -> Result<(), Box<dyn Error>> {
     let library = Node::open(Home::open(&homes.path().join("library"))?).await?;
     library.import(ImportRequest::of([file.into()]), Default::default()).await?;
     library.serve(ServeOptions::on_loopback()).await?;
-    library.sync(Duration::from_secs(600)).await?;
+    library.sync(None).await?;
 
     let reader = Node::open(Home::open(&homes.path().join("reader"))?).await?;
     reader.join(&library.invite(InviteRequest::default()).await?).await?;

@@ -6,11 +6,9 @@ use std::time::Duration;
 
 use bibmesh_index::{CallError, Charter, Disk, IndexError, MemberId, Refusal, Table};
 use bibmesh_ontology::text;
-use bibmesh_query::QueryError;
 use bibmesh_store::TaxonomySource;
 use libp2p::Multiaddr;
 use serde::{Deserialize, Serialize};
-use tokio::time::{Instant, sleep, timeout_at};
 
 use crate::error::{NodeError, Result, at};
 use crate::home::{FEDERATION_FILE, touch_privately};
@@ -337,53 +335,5 @@ impl Node {
             }
         }
         table.roster().is_revoked(table.me())
-    }
-
-    /// Returns when all that this peer has to publish or withdraw is acknowledged, and drops its
-    /// cached tables. A serving peer also waits, briefly, until it has its seat.
-    pub async fn sync(self: &Arc<Self>, time_allowed: Duration) -> Result<()> {
-        let Some(table) = self.table() else { return Ok(()) };
-        let deadline = Instant::now() + time_allowed;
-        if self.is_serving() && self.card().wants_seat {
-            let seated = async {
-                table.wait_until(|roster, settled| settled && roster.is_seated(table.me())).await;
-                table.all_filled().await;
-            };
-            let _ =
-                timeout_at(Instant::now() + (time_allowed / 4).min(self.settings.timeout), seated)
-                    .await;
-        }
-        let mut reason = "it is still being published".to_owned();
-        while Instant::now() < deadline {
-            let syncing = self.detached(|node| async move {
-                if let Some(table) = node.table() {
-                    table.show_card(node.card()).await?;
-                }
-                Ok(node.peer().sync().await?)
-            });
-            reason = match timeout_at(deadline, syncing).await {
-                Err(_) => break,
-                Ok(Err(NodeError::Query(QueryError::Index(IndexError::Undelivered {
-                    waiting_for,
-                    ..
-                })))) => {
-                    if waiting_for.iter().any(|(_, error)| *error == Refusal::Revoked.into()) {
-                        return refuse(Refusal::Revoked.to_string());
-                    }
-                    let roster = table.roster();
-                    let silent = waiting_for
-                        .iter()
-                        .map(|(member, error)| format!("{}: {error}", roster.name(*member)));
-                    format!("waiting for {}", silent.collect::<Vec<_>>().join("; "))
-                }
-                Ok(Err(error @ NodeError::Query(QueryError::OutOfReach(_)))) => error.to_string(),
-                Ok(outcome) => return outcome,
-            };
-            sleep(self.settings.patience).await;
-        }
-        let seconds = time_allowed.as_secs_f64();
-        Err(NodeError::Network(format!(
-            "not everything was acknowledged within {seconds} s ({reason}); nothing is lost, and publishing goes on from here"
-        )))
     }
 }

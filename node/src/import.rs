@@ -306,17 +306,23 @@ impl Node {
         let mut report =
             ImportReport { collections, dry_run: request.dry_run, ..ImportReport::default() };
         let mut import = self.store.import()?;
+        let before = self.store.snapshot().collections()?;
+        let mut reading_was_empty = None;
         std::thread::scope(|threads| {
             let (queue, deliveries) = sync_channel(QUEUE);
             let reading = threads.spawn(move || read_all(files, progress, &queue));
             let (mut open, mut scope, mut records) = (None::<&str>, String::new(), 0);
             for delivery in deliveries.into_iter().map(Some).chain([None]) {
                 if let Some(Delivery::Items(items)) = delivery {
-                    records += items.len() as u64;
+                    records += items.iter().filter(|item| !matches!(item, Item::Warning(_))).count()
+                        as u64;
                     items
                         .into_iter()
                         .try_for_each(|item| report.take(&mut import, item, &scope))?;
                     continue;
+                }
+                if let Some(name) = open.filter(|_| request.strict && records == 0) {
+                    reading_was_empty.get_or_insert(name);
                 }
                 if open
                     .is_some_and(|name| spares(name, std::mem::take(&mut records), &report.skipped))
@@ -341,7 +347,24 @@ impl Node {
                 "{first}; the import is strict and {count} would be skipped, so nothing was imported"
             )));
         }
+        if let Some(name) = reading_was_empty {
+            return Err(NodeError::Refused(format!(
+                "{name} would be empty; the import is strict, so nothing was imported"
+            )));
+        }
         report.count(if request.dry_run { import.rehearse()? } else { import.commit()? });
+        for (name, origin, _) in
+            files.collections.iter().filter(|_| report.removed > 0 && request.collection.is_none())
+        {
+            if let Some(old) = before.iter().find(|old| old.name == *name && old.origin != *origin)
+            {
+                let reason = format!(
+                    "this replaces the collection {name} that came from {}; --collection keeps two apart",
+                    old.origin
+                );
+                report.warnings.push(Problem { file: origin.clone(), line: 1, key: None, reason });
+            }
+        }
         self.changed.notify_one();
         Ok(report)
     }

@@ -33,6 +33,7 @@ pub mod net;
 mod node;
 mod serve;
 mod status;
+mod sync;
 mod ticket;
 mod topics;
 

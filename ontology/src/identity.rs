@@ -39,7 +39,8 @@ pub struct PaperId([u8; 10]);
 impl PaperId {
     /// The id of the work that `description` describes.
     pub fn of(description: &Description) -> Self {
-        let title = match text::squeeze(&description.title) {
+        // Not squeezed, because "C", "C++" and "C#" must stay apart.
+        let title = match text::words(&text::fold(&description.title)).collect::<String>() {
             symbols_only if symbols_only.is_empty() => description.title.clone(),
             title => title,
         };
@@ -48,8 +49,18 @@ impl PaperId {
         let year = description.year.map(|year| year.to_string()).unwrap_or_default();
         let id = Self::hash(&[title.as_bytes(), author.as_bytes(), year.as_bytes()]);
         match &description.doi {
-            Some(doi) if GENERIC_TITLES.contains(&title.as_str()) => id.distinguished_by(doi),
-            _ => id,
+            _ if !GENERIC_TITLES.contains(&title.as_str()) => id,
+            Some(doi) => id.distinguished_by(doi),
+            None => {
+                let initial = first.and_then(|name| text::fold(&name.given).chars().next());
+                let issue = [&description.volume, &description.number]
+                    .map(|part| part.as_deref().unwrap_or_default());
+                Self::hash(&[
+                    &id.0,
+                    String::from_iter(initial).as_bytes(),
+                    issue.join(" ").as_bytes(),
+                ])
+            }
         }
     }
 
@@ -184,6 +195,21 @@ mod tests {
     fn two_editorials_have_two_ids_even_on_peers_that_see_only_one() {
         let id = |doi| PaperId::of(&described("Editorial", doi));
         assert_ne!(id("10.5555/one"), id("10.5555/two"));
+    }
+
+    #[test]
+    fn look_alikes_without_a_doi_stay_apart() {
+        let editorial = |author, volume: &str| Description {
+            authors: vec![Name::parse(author)],
+            volume: Some(volume.into()),
+            ..described("Editorial", "")
+        };
+        let mut records =
+            vec![editorial("Bo Wang", "1"), editorial("Li Wang", "1"), editorial("Li Wang", "2")];
+        records.extend(
+            ["C", "C++", "C#"].map(|language| described(&format!("Programming in {language}"), "")),
+        );
+        assert_eq!(works(&records).len(), 6);
     }
 
     #[test]

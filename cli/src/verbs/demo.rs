@@ -36,7 +36,6 @@ const SAMPLES: [(&str, &str); 6] = samples![
     "machine-learning.bib"
 ];
 
-const SYNC_TIME: Duration = Duration::from_secs(1800);
 const RESULTS: usize = 5;
 const QUERY: &str = "SELECT ?author (COUNT(?p) AS ?papers) { ?p dc:creator ?author } GROUP BY ?author ORDER BY DESC(?papers) ?author LIMIT 5";
 
@@ -133,12 +132,12 @@ async fn federation(scratch: &Path, files: &[PathBuf]) -> Result<Vec<Arc<Node>>>
     ));
     // Seats are taken in a moment while there is nothing to move.
     for (node, _) in &readable {
-        node.sync(SYNC_TIME).await?;
+        node.sync(None).await?;
     }
     for (node, file) in readable {
         match node.import(ImportRequest::of([file.clone()]), Arc::default()).await {
             Ok(report) if report.added > 0 => {
-                node.sync(SYNC_TIME).await?;
+                node.sync(None).await?;
                 note(format_args!(
                     "{FAINT}{} has imported and published {}.{FAINT:#}",
                     node.name(),
@@ -157,7 +156,7 @@ async fn federation(scratch: &Path, files: &[PathBuf]) -> Result<Vec<Arc<Node>>>
             }
         }
     }
-    nodes[0].sync(SYNC_TIME).await?;
+    nodes[0].sync(None).await?;
     note(format_args!("That took {:.1} s.\n", started.elapsed().as_secs_f64()));
     Ok(nodes)
 }

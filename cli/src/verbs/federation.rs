@@ -56,7 +56,7 @@ pub(super) fn members(client: &Client, json: bool) -> Result<()> {
     }
     let row = |member: &Member| {
         let rank = if member.founder { "founder" } else { "admin" };
-        let roles = [(member.admin, rank), (member.seated, "seat"), (member.relay, "relay")];
+        let roles = [(member.admin, rank), (member.seated, "holds index"), (member.relay, "relay")];
         let roles: Vec<&str> =
             roles.into_iter().filter(|(has, _)| *has).map(|(_, role)| role).collect();
         let state = match member.online {
@@ -73,7 +73,7 @@ pub(super) fn members(client: &Client, json: bool) -> Result<()> {
     };
     Ok(say!(
         "{}",
-        screen::table(&["member", "", "roles", "peer id"], members.iter().map(row).collect())
+        screen::table(&["member", "state", "roles", "peer id"], members.iter().map(row).collect())
     )?)
 }
 

@@ -54,6 +54,9 @@ pub(super) fn import(connect: Connect, arguments: args::Import, json: bool) -> R
         (arguments.strict, arguments.dry_run, arguments.follow);
     let client = connect()?;
     show(&with_bar(&client, "import", &request)?, json)?;
+    if request.private == Some(true) && !request.dry_run && !json {
+        note(format_args!("It is private: other peers see nothing of it."));
+    }
     if request.follow && !client.is_served() {
         note(format_args!("Changes will be picked up while `bibmesh serve` runs."));
     }

@@ -117,9 +117,15 @@ fn with_preview(client: &Client, search: &Search) -> Result<Outcome> {
 /// The title after `label`, and below it the facts, which give way to the groups if room is short.
 pub(super) fn paper_lines(label: &str, paper: &PaperView, groups: &str) -> String {
     let room = screen::width().saturating_sub(label.len() + 2);
-    let authors = match &paper.authors[..] {
-        [first, _, _, _, ..] => format!("{first} et al."),
-        few => few.join(", "),
+    let groups = fit(groups, room / 3);
+    let room_for_facts = room.saturating_sub(groups.chars().count() + 2);
+    let authors = match (&paper.authors[..], paper.authors.join(", ")) {
+        ([first, _, ..], all)
+            if paper.authors.len() > 3 || all.chars().count() > room_for_facts / 2 =>
+        {
+            format!("{first} et al.")
+        }
+        (_, all) => all,
     };
     let facts = [
         Some(authors),
@@ -128,8 +134,7 @@ pub(super) fn paper_lines(label: &str, paper: &PaperView, groups: &str) -> Strin
         paper.venue.clone(),
     ];
     let facts: Vec<String> = facts.into_iter().flatten().filter(|fact| !fact.is_empty()).collect();
-    let groups = fit(groups, room / 2);
-    let facts = fit(&facts.join(" · "), room.saturating_sub(groups.chars().count() + 2));
+    let facts = fit(&facts.join(" · "), room_for_facts);
     let (title, blank) = (fit(&paper.title, room), " ".repeat(label.len()));
     format!(
         "{FAINT}{label}{FAINT:#}  {STRONG}{title}{STRONG:#}\n{blank}  {facts}  {GROUP}{groups}{GROUP:#}"
@@ -160,6 +165,9 @@ fn coverage_line(
             format!(" {GOOD}Complete.{GOOD:#}")
         }
         true => format!(" {GOOD}Complete:{GOOD:#} no other could change the list."),
+        false if !search.exact && !coverage.missing.is_empty() && search.words.is_empty() => {
+            format!(" {BAD}Incomplete;{BAD:#} --exact finds the papers of absent groups too.")
+        }
         false if search.exact || !coverage.missing.is_empty() => {
             format!(" {BAD}Incomplete.{BAD:#}")
         }

@@ -41,6 +41,17 @@ impl Table {
                 || (roster.is_seated(self.me()) && !leavers.is_empty() && somebody_stays))
     }
 
+    /// Rivals spoil each other's rounds. So a peer that has just voted gives the leader time to
+    /// finish, and of several applicants all but the first give that one time to speak for them.
+    pub(super) fn should_let_another_lead(&self) -> bool {
+        let (state, me) = (self.state(), self.me());
+        let goes_first = |other: &MemberId| {
+            *other < me && Self::wants_in(&state.roster, *other) && !self.suspects(*other)
+        };
+        state.standing.accepted.is_some()
+            || (Self::wants_in(&state.roster, me) && state.roster.members().iter().any(goes_first))
+    }
+
     /// Leads one attempt. Returns whether the seats changed.
     pub(super) async fn reseat(&self) -> Result<bool> {
         let (state, me) = (self.state(), self.me());

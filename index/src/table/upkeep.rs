@@ -99,8 +99,7 @@ impl Table {
             chores.retry = None;
             return Ok(());
         }
-        // A peer that has just voted gives the leader time to finish.
-        let may_lead = chores.retry.is_some() || self.state().standing.accepted.is_none();
+        let may_lead = chores.retry.is_some() || !self.should_let_another_lead();
         if may_lead && self.wants_reseating() && self.reseat().await? {
             return Ok(());
         }

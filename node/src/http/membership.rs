@@ -12,9 +12,6 @@ use super::error::{Body, Failure, Reply};
 use super::guard::Owner;
 use crate::{Check, InitRequest, InviteRequest, Member, Status, Ticket};
 
-/// Placing a large collection takes minutes.
-const SYNC_SECONDS: f64 = 600.0;
-
 pub(super) async fn status(_: Owner, app: Shared) -> Reply<Json<Status>> {
     Ok(Json(app.node.status().await?))
 }
@@ -97,8 +94,8 @@ pub(super) async fn sync(
     app: Shared,
     Body(Sync { timeout }): Body<Sync>,
 ) -> Reply<Json<Value>> {
-    let allowed = Duration::try_from_secs_f64(timeout.unwrap_or(SYNC_SECONDS).min(1e7))
-        .map_err(Failure::bad_request)?;
+    let allowed =
+        timeout.map(Duration::try_from_secs_f64).transpose().map_err(Failure::bad_request)?;
     app.node.sync(allowed).await?;
     Ok(Json(json!({ "synced": true, "in_federation": app.node.table().is_some() })))
 }

@@ -74,6 +74,7 @@ impl FromStr for Years {
         };
         match (year(first, i32::MIN), year(last, i32::MAX)) {
             (Some(first), Some(last)) if first <= last => Ok(Self(first, last)),
+            (Some(_), Some(_)) => Err(format!("`{text}` runs backwards")),
             _ => Err(format!("`{text}` is neither a year nor a range such as 2001..2010")),
         }
     }

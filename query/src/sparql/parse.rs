@@ -149,6 +149,9 @@ fn point_at(text: &str, (respelled, escapes): (&str, &[usize]), error: &str) -> 
         .map(|c| if c.is_control() { ' ' } else { c })
         .collect();
     let expected = match expected {
+        _ if code_of(text).filter(|(_, c)| "{}".contains(*c)).count() % 2 == 1 => {
+            "the braces do not pair up"
+        }
         _ if expected.contains("Prefix not found") => "this prefix is not declared",
         long if long.len() > 120 => "this is not what the grammar allows here",
         short => short,

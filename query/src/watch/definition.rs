@@ -274,7 +274,9 @@ impl Watch {
                     .ok_or_else(|| QueryError::Refused(WHAT_A_WATCH_CAN_BE.into()))?
             }
             None if links.is_empty() => {
-                return refuse("a watch needs words, a topic, an author, a cited paper or a query");
+                return refuse(
+                    "a watch needs words that are not too common, a topic, an author, a cited paper or a query",
+                );
             }
             None => {}
         }
