@@ -77,8 +77,8 @@ fn searches_go_to_the_right_few_and_survive_the_dead_and_the_frozen() {
     );
     assert_eq!(visitor.count("?p bm:surname 'codd' ; bm:year 1970", &[]), (1, 0));
 
-    groups[3].kill();
-    groups[4].kill();
+    // With any three peers left, a query's shards might happen to lie on just those.
+    [0, 3, 4, 5].into_iter().for_each(|position| groups[position].kill());
     let output =
         visitor.output(&["sparql", "SELECT * { ?p dcterms:title ?t }", "--format", "json"]);
     assert!(

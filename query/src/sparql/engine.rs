@@ -231,15 +231,22 @@ impl DefaultServiceHandler for Calls {
         let spellings =
             call.spelled.iter().map(|column| algebra::spelling_of(&call.variables[*column]));
         let variables = call.variables.iter().cloned().chain(spellings).collect();
-        let solutions = execute::run(&engine, &call).flat_map(move |rows| {
+        // The evaluator's grouping and sorting read on past an error, so the rows must end with it.
+        let mut batches = Some(execute::run(&engine, &call));
+        let solutions = std::iter::from_fn(move || {
             let kept = |rows: &Rows| rows.len() * engine.row_bytes.get().unwrap_or(&0);
-            match rows.and_then(|rows| engine.hold(kept(&rows)).map(|()| rows)) {
+            let rows = batches.as_mut()?.next()?;
+            Some(match rows.and_then(|rows| engine.hold(kept(&rows)).map(|()| rows)) {
                 Ok(rows) => {
                     rows.iter().map(|row| engine.solution(&call, row).map_err(disguise)).collect()
                 }
-                Err(error) => vec![Err(disguise(error))],
-            }
-        });
+                Err(error) => {
+                    batches = None;
+                    vec![Err(disguise(error))]
+                }
+            })
+        })
+        .flatten();
         Ok(QuerySolutionIter::from_tuples(variables, solutions))
     }
 }
