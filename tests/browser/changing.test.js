@@ -198,5 +198,9 @@ test('when the peer has stopped, the page says how to start it', async (t) => {
   await home.kill();
   await reader.open('Topics');
   assert.match(await reader.text(), /check that bibmesh serve is running\.\s+Try again/);
-  assert.match(reader.errors.pop(), /^Failed to load resource/);
+  // How many requests were under way when the peer went is a matter of chance.
+  await reader.page.close();
+  const errors = reader.errors.splice(0);
+  assert.ok(errors.length > 0);
+  errors.forEach((error) => assert.match(error, /^Failed to load resource/));
 });
