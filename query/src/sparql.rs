@@ -82,13 +82,14 @@ impl Peer {
         }
         let engine = Engine::new(source, request, wanted, limit.or(early_stop(&query)));
         let query = engine.prepare(query)?;
-        let results = engine.evaluate(&query)?;
         let mut out = std::io::BufWriter::with_capacity(
             1 << 16,
             results::Opening::new(sink, format, &engine),
         );
-        let written = results::write(results, format, limit, &engine, &mut out)
-            .and_then(|w| Ok(out.flush().map(|()| w)?));
+        let written = engine
+            .evaluate(&query)
+            .and_then(|results| results::write(results, format, limit, &engine, &mut out));
+        let written = engine.vouch(written).and_then(|w| Ok(out.flush().map(|()| w)?));
         // Nothing more may reach the sink after an error.
         drop(out.into_parts());
         let (rows, more) = written?;

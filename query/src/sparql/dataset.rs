@@ -107,8 +107,10 @@ impl QueryableDataset<'static> for Dataset {
     ) -> impl Iterator<Item = Result<InternalQuad<Id>>> + use<> {
         let pattern = [subject, predicate, object].map(|id| id.copied());
         let found = if graph == Some(None) { self.0.look_up(pattern) } else { Ok(Vec::new()) };
-        let (triples, error) =
-            found.map_or_else(|error| (Vec::new(), Some(Err(error))), |triples| (triples, None));
+        let (triples, error) = found.map_or_else(
+            |error| (Vec::new(), Some(Err(self.0.fail(error)))),
+            |triples| (triples, None),
+        );
         let quad = |[subject, predicate, object]: IdTriple| {
             Ok(InternalQuad { subject, predicate, object, graph_name: None })
         };
@@ -121,11 +123,13 @@ impl QueryableDataset<'static> for Dataset {
         {
             return Ok(id as Id);
         }
-        self.0.source.id(&from_oxrdf(&term)?)
+        from_oxrdf(&term)
+            .and_then(|term| self.0.source.id(&term))
+            .map_err(|error| self.0.fail(error))
     }
 
     fn externalize_term(&self, id: Id) -> Result<oxrdf::Term> {
-        self.0.check_now_and_then()?;
-        Ok(to_oxrdf(&self.0.source.term(id)?))
+        let term = self.0.check_now_and_then().and_then(|()| self.0.source.term(id));
+        term.map(|term| to_oxrdf(&term)).map_err(|error| self.0.fail(error))
     }
 }

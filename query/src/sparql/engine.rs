@@ -54,6 +54,8 @@ pub(super) struct Engine {
     /// The triples that scans have read, and about how many they left.
     pub(super) scanned: Mutex<(u64, u64)>,
     steps: Mutex<Vec<Step>>,
+    /// The first failure of the dataset, which the evaluator may have passed over.
+    failure: Mutex<Option<QueryError>>,
 }
 
 struct Calls(Arc<Engine>);
@@ -82,6 +84,7 @@ impl Engine {
             coasting: AtomicBool::new(false),
             scanned: Mutex::default(),
             steps: Mutex::default(),
+            failure: Mutex::default(),
         })
     }
 
@@ -135,6 +138,19 @@ impl Engine {
     /// As [`Engine::check`], for callers so frequent that reading the clock would show.
     pub(super) fn check_now_and_then(&self) -> Result<()> {
         if self.ticks.fetch_add(1, Relaxed).is_multiple_of(1024) { self.check() } else { Ok(()) }
+    }
+
+    /// Keeps a failure for [`Engine::vouch`], and returns a stand-in for the evaluator, which takes
+    /// an error within EXISTS for a match and one within an expression for an unbound value.
+    pub(super) fn fail(&self, error: QueryError) -> QueryError {
+        let stand_in = QueryError::Refused(error.to_string());
+        self.failure.lock().get_or_insert(error);
+        stand_in
+    }
+
+    /// The evaluator's outcome, unless the dataset failed on the way to it.
+    pub(super) fn vouch<T>(&self, outcome: Result<T>) -> Result<T> {
+        self.failure.lock().take().map_or(outcome, Err)
     }
 
     /// Accounts for memory that stays taken until the query ends.

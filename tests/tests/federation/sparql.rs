@@ -306,6 +306,24 @@ async fn a_runaway_query_is_stopped_however_it_runs_away() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_time_out_within_exists_is_not_taken_for_a_match() {
+    let federation = Federation::new(Wiring::Simulated, 1, 1).await.unwrap();
+    load_triples(federation.peer(0), "data", numbered(2000)).unwrap();
+    let endless = "EXISTS { ?d ?e ?f . ?g ?h ?i . ?j ?k ?l FILTER(?f + ?i + ?l < 0) }";
+    for query in [
+        format!("ASK {{ FILTER {endless} }}"),
+        format!("ASK {{ FILTER NOT {endless} }}"),
+        format!("SELECT ?a {{ ?a ?b ?c FILTER {endless} }} LIMIT 2"),
+        format!("SELECT ({endless} AS ?found) {{ }}"),
+    ] {
+        let mut request = Sparql::new(&query, Scope::Local);
+        request.timeout = Some(0.3);
+        let error = federation.peer(0).sparql(request, Vec::new()).await.unwrap_err();
+        assert!(error.to_string().contains("was stopped after"), "{query}: {error}");
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn service_is_refused_wherever_it_stands() {
     let federation = Federation::new(Wiring::Simulated, 1, 1).await.unwrap();
     for pattern in [
