@@ -195,6 +195,13 @@ impl Roster {
         members
     }
 
+    /// Everybody who is in, but for `me`.
+    pub fn others(&self, me: MemberId) -> Vec<MemberId> {
+        let mut members = self.members();
+        members.retain(|member| *member != me);
+        members
+    }
+
     /// How many members there are.
     pub fn size(&self) -> usize {
         self.size

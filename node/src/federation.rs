@@ -324,11 +324,7 @@ impl Node {
     /// Whether the federation has revoked this peer, which may not have been there to hear it.
     pub(crate) async fn was_put_out(&self) -> bool {
         let Some(table) = self.table() else { return false };
-        let others = table
-            .roster()
-            .members()
-            .into_iter()
-            .filter(|m| *m != table.me() && !table.suspects(*m));
+        let others = table.roster().others(table.me()).into_iter().filter(|m| !table.suspects(*m));
         for member in others.take(3).collect::<Vec<_>>() {
             if table.ask(member, Vec::new()).await == Err(Refusal::Revoked.into()) {
                 return true;

@@ -322,7 +322,7 @@ impl<'s> Import<'s> {
         seen.extend(spared);
         if !partial {
             let mut gone = Vec::new();
-            let slots = (collection.id, "")..(collection.id + 1, "");
+            let slots = tables::slots_of(collection.id);
             self.transaction.open_table(KEYS)?.retain_in(slots, |_, serial| {
                 gone.extend(Some(serial).filter(|serial| !seen.contains(serial)));
                 seen.contains(&serial)
@@ -373,11 +373,8 @@ impl<'s> Import<'s> {
         self.triples.added.extend(rows.iter().map(|&[s, p, o, _]| [s, p, o, source.0]));
         self.triples.removed.extend(rows);
 
-        let slots = (collection.id, "")..(collection.id + 1, "");
-        let keys = self.transaction.open_table(KEYS)?;
-        let serials: Result<Vec<_>> = keys.range(slots)?.map(|row| Ok(row?.1.value())).collect();
-        drop(keys);
-        for serial in serials? {
+        let serials = tables::serials_of(&self.transaction.open_table(KEYS)?, collection.id)?;
+        for serial in serials {
             let stored: Option<StoredEntry> = load(&self.transaction.open_table(ENTRIES)?, serial)?;
             if let Some(stored) = stored {
                 self.put(serial, &StoredEntry { private: collection.private, ..stored })?;

@@ -3,13 +3,13 @@
 //! Entries that share an id or a DOI, directly or through others, form a cluster. A change to one
 //! entry can regroup its cluster and no other, so only the touched clusters are derived again.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use bibmesh_ontology::{Citation, Description, Paper, PaperId, Taxonomy, TopicId, same_works};
 use bibmesh_similarity::Context;
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
-use redb::{ReadableTable, Table, WriteTransaction};
+use redb::{Table, WriteTransaction};
 
 use crate::collection::CollectionId;
 use crate::dictionary::Numbering;
@@ -227,8 +227,7 @@ impl<'t> Sources<'t> {
     }
 
     fn learn(&self, collection: CollectionId) -> Result<Context> {
-        let slots = self.keys.range((collection, "")..(collection + 1, ""))?;
-        let serials = slots.map(|row| Ok(row?.1.value())).collect::<Result<BTreeSet<_>>>()?;
+        let serials = crate::tables::serials_of(&self.keys, collection)?;
         let mut sample = Vec::new();
         for serial in serials.iter().step_by(serials.len().div_ceil(SAMPLE).max(1)) {
             let Some(stored) = load::<_, StoredEntry>(&self.entries, *serial)? else { continue };

@@ -128,10 +128,7 @@ impl Snapshot {
         &self,
         collection: &Collection,
     ) -> Result<impl Iterator<Item = Result<Entry>> + use<>> {
-        let keys = self.transaction.open_table(KEYS)?;
-        let slots = keys.range((collection.id, "")..(collection.id + 1, ""))?;
-        let mut serials = slots.map(|row| Ok(row?.1.value())).collect::<Result<Vec<_>>>()?;
-        serials.sort_unstable();
+        let serials = tables::serials_of(&self.transaction.open_table(KEYS)?, collection.id)?;
         let entries = self.transaction.open_table(ENTRIES)?;
         let stored = serials.into_iter().filter_map(move |s| load(&entries, s).transpose());
         Ok(stored.map(|stored| stored.map(|stored: StoredEntry| stored.entry)))
@@ -145,9 +142,7 @@ impl Snapshot {
         let keys = self.transaction.open_table(KEYS)?;
         let mut wanted = foldhash::HashSet::default();
         for collection in collections {
-            for row in keys.range((collection.id, "")..(collection.id + 1, ""))? {
-                wanted.insert(row?.1.value());
-            }
+            wanted.extend(tables::serials_of(&keys, collection.id)?);
         }
         let rows = self.transaction.open_table(PAPERS)?.range_owned(..)?;
         let stored = rows.map(|row| Ok(postcard::from_bytes::<StoredPaper>(row?.1.value())?));

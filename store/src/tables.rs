@@ -80,6 +80,22 @@ pub(crate) fn create_all(transaction: &WriteTransaction) -> Result<()> {
     Ok(())
 }
 
+/// The stretch of [`KEYS`] that is one collection's.
+pub(crate) fn slots_of(collection: CollectionId) -> std::ops::Range<(CollectionId, &'static str)> {
+    (collection, "")..(collection + 1, "")
+}
+
+/// A collection's entries, in the order of their first import.
+pub(crate) fn serials_of(
+    keys: &impl ReadableTable<(CollectionId, &'static str), Serial>,
+    collection: CollectionId,
+) -> Result<Vec<Serial>> {
+    let rows = keys.range(slots_of(collection))?;
+    let mut serials = rows.map(|row| Ok(row?.1.value())).collect::<Result<Vec<_>>>()?;
+    serials.sort_unstable();
+    Ok(serials)
+}
+
 pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
     Ok(postcard::to_stdvec(value)?)
 }

@@ -167,8 +167,7 @@ impl Table {
 
     /// Signs a statement and tells every member that can be reached, one that it revokes included.
     pub(super) async fn proclaim(&self, statement: Statement) -> Result<usize> {
-        let mut others = self.state().roster.members();
-        others.retain(|member| *member != self.me());
+        let others = self.state().roster.others(self.me());
         let mut records = self.state_that(std::iter::once(statement)).await?;
         records.extend(self.state().roster.credentials(self.me()));
         let told =

@@ -159,8 +159,7 @@ impl Table {
             old_quorum || new.owners(shard).filter_map(heard).any(|filled| filled.now)
         };
         if !owned.iter().all(|shard| is_covered(*shard, &wholly)) {
-            let others = members.iter().copied().filter(|member| *member != me).collect();
-            wholly.extend(self.pull(roster, others, Scope::All).await);
+            wholly.extend(self.pull(roster, roster.others(me), Scope::All).await);
             let rebuilt = self.note_rebuilt_from(roster, wholly.keys().copied().collect()).await?;
             let has_expired = |m: &MemberId| {
                 roster.dated_card(*m).is_none_or(|(at, _)| at <= roster.void_through(*m))

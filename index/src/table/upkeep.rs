@@ -114,8 +114,7 @@ impl Table {
 
     async fn make_round(&self, chores: &mut Chores) -> Result<()> {
         let (roster, me) = (self.roster(), self.me());
-        let mut others = roster.members();
-        others.retain(|member| *member != me);
+        let others = roster.others(me);
         let start = chores.round * VISITS + salt(&me.0) as u16 as usize;
         let visited =
             others.iter().cycle().skip(start % others.len().max(1)).take(VISITS.min(others.len()));
@@ -275,8 +274,7 @@ impl Table {
     /// Asks every other member for a sign of life, and catches up with their rosters.
     /// Returns those that gave one.
     pub async fn greet(&self) -> BTreeSet<MemberId> {
-        let roster = self.roster();
-        let others = roster.members().into_iter().filter(|member| *member != self.me()).collect();
+        let others = self.roster().others(self.me());
         let request = Request::Gossip { records: Vec::new(), known: None };
         let replies = self.call_all::<Gossip>(others, 0, &request).await;
         self.catch_up().await;

@@ -38,13 +38,13 @@ pub(super) struct Lookup {
     pub(super) reply: Option<oneshot::Sender<(bool, u32)>>,
 }
 
-pub(super) fn is_relayed(address: &Multiaddr) -> bool {
+fn is_relayed(address: &Multiaddr) -> bool {
     address.iter().any(|part| part == Protocol::P2pCircuit)
 }
 
 impl Driver {
     /// Where the peer's card and our hints say it is.
-    pub(super) fn addresses_of(&self, peer: PeerId) -> Vec<Multiaddr> {
+    fn addresses_of(&self, peer: PeerId) -> Vec<Multiaddr> {
         let mut addresses = self.shared.hints.lock().get(&peer).cloned().unwrap_or_default();
         if let Some(card) =
             self.shared.roster.read().as_ref().zip(member_id(peer)).and_then(|(r, m)| r.card(m))
@@ -57,6 +57,11 @@ impl Driver {
             );
         }
         addresses
+    }
+
+    /// Those of them that need no relay.
+    pub(super) fn direct_addresses_of(&self, peer: PeerId) -> Vec<Multiaddr> {
+        self.addresses_of(peer).into_iter().filter(|address| !is_relayed(address)).collect()
     }
 
     pub(super) fn connect(&mut self, peer: PeerId, call: Call) {

@@ -20,7 +20,7 @@ use tokio::time::{Instant, sleep_until};
 
 use super::behaviour::{Behaviour, BehaviourEvent};
 use super::codec::{Frame, LONGEST_MESSAGE};
-use super::dialing::{Dialing, Lookup, is_relayed};
+use super::dialing::{Dialing, Lookup};
 use super::{CALLS_PER_PEER, Call, Command, Services, Shared, member_id, peer_id};
 
 pub(super) const CONNECTION_LOST: &str = "the connection was lost";
@@ -270,11 +270,7 @@ impl Driver {
     fn on_request(&mut self, peer: PeerId, request: Frame, channel: ResponseChannel<Frame>) {
         let is_member = self.shared.is_member(peer);
         if request.is_dial_back() && is_member {
-            let direct = self
-                .addresses_of(peer)
-                .into_iter()
-                .filter(|address| !is_relayed(address))
-                .collect();
+            let direct = self.direct_addresses_of(peer);
             let _ = (
                 self.dial(peer, direct),
                 self.swarm.behaviour_mut().calls.send_response(channel, Frame::pack(&[])),
@@ -379,11 +375,7 @@ impl Driver {
             {
                 continue;
             }
-            let direct: Vec<_> = self
-                .addresses_of(relay)
-                .into_iter()
-                .filter(|address| !is_relayed(address))
-                .collect();
+            let direct = self.direct_addresses_of(relay);
             // With a connection open, the reservation goes over it, whichever address led there.
             let listener = match direct.first().filter(|_| self.swarm.is_connected(&relay)) {
                 Some(address) => self

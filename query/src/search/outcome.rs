@@ -1,3 +1,5 @@
+use bibmesh_index::Table;
+use bibmesh_index::triples::Cost;
 use bibmesh_ontology::{Paper, Taxonomy, same_works};
 use bibmesh_store::Hit;
 use serde::{Deserialize, Serialize};
@@ -63,6 +65,21 @@ pub struct Coverage {
     pub complete: bool,
     /// The names of those that were needed and did not answer.
     pub missing: Vec<String>,
+}
+
+impl Coverage {
+    /// Of an answer that was read from the placed triples.
+    pub(crate) fn of_reads(table: &Table, cost: &Cost) -> Self {
+        let roster = table.roster();
+        Self {
+            asked: cost.requests.len(),
+            answered: cost.requests.keys().filter(|member| !table.suspects(**member)).count(),
+            candidates: cost.requests.len(),
+            peers: roster.size().saturating_sub(1),
+            complete: cost.unknown == 0,
+            missing: cost.silent.iter().map(|member| roster.name(*member)).collect(),
+        }
+    }
 }
 
 /// Where a search's topics came from.

@@ -126,14 +126,9 @@ impl Peer {
 
         let silent =
             cost.silent.iter().filter(|member| !cost.requests.contains_key(member)).count();
-        let coverage = Coverage {
-            asked: cost.requests.len() + silent,
-            answered: cost.requests.keys().filter(|member| !table.suspects(**member)).count(),
-            candidates: cost.requests.len() + silent,
-            peers: roster.size().saturating_sub(1),
-            complete: cost.unknown == 0,
-            missing: cost.silent.iter().map(|member| roster.name(*member)).collect(),
-        };
+        let mut coverage = Coverage::of_reads(table, &cost);
+        coverage.asked += silent;
+        coverage.candidates += silent;
         let topics = question.topics.iter().map(|topic| taxonomy[*topic].code.clone()).collect();
         let explain = Explanation {
             policy: search.policy,

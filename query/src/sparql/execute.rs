@@ -32,7 +32,7 @@ pub(super) fn run(engine: &Arc<Engine>, call: &Call) -> Batches {
     let start = Rows::one_empty(call.variables.len() + 1);
     match build(engine, &call.plan, &mut BTreeSet::new(), true) {
         Ok(operator) => operator(start),
-        Err(error) => Box::new(once(Err(error))),
+        Err(error) => failure(error),
     }
 }
 

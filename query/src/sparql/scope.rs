@@ -76,8 +76,7 @@ impl Peer {
             .read(table, taxonomy, &Lookup::new(taxonomy, topics, &[]), Some(deadline))
             .await;
         let roster = table.roster();
-        let mut peers = roster.members();
-        peers.retain(|member| *member != table.me());
+        let mut peers = roster.others(table.me());
         peers.sort_by_cached_key(|member| {
             std::cmp::Reverse(listing.interests.get(member).map(|interest| {
                 let within: u64 =

@@ -96,17 +96,9 @@ impl Source for Placed {
     }
 
     fn report(&self) -> Report {
-        let (requests, roster, cost) = (self.requests(), self.table.roster(), self.cost.lock());
-        let coverage = Coverage {
-            asked: cost.requests.len(),
-            answered: cost.requests.keys().filter(|member| !self.table.suspects(**member)).count(),
-            candidates: cost.requests.len(),
-            peers: roster.size().saturating_sub(1),
-            complete: cost.unknown == 0,
-            missing: cost.silent.iter().map(|member| roster.name(*member)).collect(),
-        };
+        let (requests, cost) = (self.requests(), self.cost.lock());
         Report {
-            coverage,
+            coverage: Coverage::of_reads(&self.table, &cost),
             unknown_shards: cost.unknown,
             requests,
             most_requests_to_one_peer: cost.requests.values().copied().max().unwrap_or(0).into(),
