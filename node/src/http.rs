@@ -31,6 +31,9 @@ const DEFAULT_PORT: u16 = 4738;
 /// The most bytes in a request, other than a file that is uploaded.
 const LONGEST_REQUEST: usize = 16 << 20;
 
+/// The most bytes in an uploaded file. A larger one can be imported by its path.
+const LONGEST_UPLOAD: usize = 2 << 30;
+
 /// Who may use the server, and where.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -158,6 +161,7 @@ fn router(app: Arc<App>) -> Router {
         .route("/metrics", get(metrics::show))
         .fallback(page::file)
         .layer(DefaultBodyLimit::max(LONGEST_REQUEST))
+        .layer(axum::middleware::from_fn(guard::check_length))
         .layer(axum::middleware::from_fn_with_state(app.clone(), guard::check_site))
         .with_state(app)
 }

@@ -3,11 +3,13 @@
 //!
 //! One task, the [`driver`], owns the swarm. A [`Network`] is a handle to it.
 
+mod answering;
 mod behaviour;
 mod codec;
 mod dialing;
 mod driver;
 mod gate;
+mod ration;
 
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -171,7 +173,7 @@ impl Network {
 #[async_trait]
 impl Overlay for Network {
     async fn call(&self, to: MemberId, request: Vec<u8>) -> Result<Vec<u8>, CallError> {
-        let frame = Frame::pack(&request);
+        let frame = Frame::pack(&request).unless_refusal()?;
         let reply = match self.exchange(peer_id(to), frame.clone()).await {
             // The peer may just have restarted. Every request is safe to repeat.
             Err(CallError::Unreachable(reason)) if reason == driver::CONNECTION_LOST => {
@@ -179,7 +181,7 @@ impl Overlay for Network {
             }
             reply => reply,
         };
-        reply?.unpack().ok_or(CallError::Garbled)
+        reply?.unless_refusal()?.unpack(LONGEST_MESSAGE).ok_or(CallError::Garbled)
     }
 
     fn follow(&self, roster: &Roster) {

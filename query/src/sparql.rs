@@ -10,6 +10,7 @@ mod dataset;
 mod engine;
 mod execute;
 mod filters;
+pub(crate) mod growth;
 mod infer;
 mod parse;
 mod plan;
@@ -27,6 +28,7 @@ use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 use tokio::runtime::Handle;
 
+pub(crate) use self::algebra::pattern_of_mut;
 use self::engine::Engine;
 pub(crate) use self::parse::parse;
 pub use self::request::{Form, Report, ResultFormat, Scope, Sparql, Step};

@@ -107,6 +107,12 @@ impl Group {
         group
     }
 
+    /// Runs every command from now on under the shell's `ulimit`.
+    pub(crate) fn limit(&mut self, limits: &str) {
+        let script = format!("trap '' XFSZ; ulimit {limits} && exec \"$0\" \"$@\"");
+        self.wrapper = ["bash", "-c", &script].map(String::from).into();
+    }
+
     pub(crate) fn ticket(&self) -> String {
         self.run(&["invite"]).trim().into()
     }

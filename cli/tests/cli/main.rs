@@ -9,6 +9,7 @@ mod http;
 mod install;
 mod lab;
 mod library;
+mod limits;
 mod membership;
 mod namespaces;
 mod real;

@@ -1,17 +1,10 @@
-//! Crashes, full disks, damage, backups and limits: nothing is lost, and the error says why.
+//! Crashes, full disks, damage and backups: nothing is lost, and the error says why.
 
 use std::path::Path;
 use std::process::Stdio;
 use std::time::Instant;
 
-use crate::lab::{Group, LOOPBACK, Process, bibliography, checkout, sample, text};
-
-/// Runs every command of the group under the shell's `ulimit`.
-fn limit(group: &mut Group, limits: &str) {
-    group.wrapper = ["bash", "-c", &format!("trap '' XFSZ; ulimit {limits}; exec \"$0\" \"$@\"")]
-        .map(String::from)
-        .into();
-}
+use crate::lab::{Group, LOOPBACK, Process, bibliography, checkout, sample};
 
 /// Kills `times` imports or publications, at moments spread over the time that one takes.
 fn kill_while_working(times: u32) {
@@ -71,7 +64,7 @@ fn a_full_disk_is_a_clear_error_and_loses_nothing() {
     group.run(&["import", &sample("anonymity")]);
     let large = group.file("large.bib", bibliography("Large", 20_000));
     let kilobytes = group.home().join("knowledge.redb").metadata().unwrap().len() / 1024;
-    limit(&mut group, &format!("-f {}", kilobytes + 2048));
+    group.limit(&format!("-f {}", kilobytes + 2048));
     group.refuses(&["import", &large], "cannot be read or written");
     group.wrapper.clear();
     assert_eq!((group.papers(), group.json(&["check"])["papers"].as_u64()), (25, Some(25)));
@@ -183,51 +176,4 @@ fn a_home_of_format_1_opens_whole() {
         (newcomer.count("?p dcterms:title ?t", &[]), newcomer.titles(&["gossip"]).len()),
         ((2, 0), 1)
     );
-}
-
-#[test]
-fn past_each_limit_comes_a_clear_refusal_within_a_cap_on_memory_and_time() {
-    let mut group = Group::unnamed();
-    group.run(&["import", &group.file("numbers.bib", bibliography("Number", 300))]);
-    let laughs: String = (1..12)
-        .map(|n| format!("<!ENTITY e{n} \"{}\">", format!("&e{};", n - 1).repeat(10)))
-        .collect();
-    let doubling: String =
-        (1..40).map(|n| format!("@string{{s{n} = s{0} # s{0}}}\n", n - 1)).collect();
-    let bomb = format!(
-        "(printf '<urn:a> <urn:b> \"'; head -c 300M /dev/zero | tr '\\0' a) | gzip -1 > {}",
-        group.path("bomb.nt.gz")
-    );
-    assert!(std::process::Command::new("sh").args(["-c", &bomb]).status().unwrap().success());
-    let files = [
-        group.file("entry.bib", format!("@misc{{a, title = {{{}}}}}", "word ".repeat(8 << 20))),
-        group.file("macros.bib", format!("@string{{s0 = {{ha}}}}\n{doubling}@misc{{a, title = s39}}")),
-        group.file("nested.ttl", format!("<urn:a> <urn:b> {}", "[ <urn:b> ".repeat(100_000))),
-        group.file("nested.json", "[".repeat(100_000)),
-        group.file("laughs.xml", format!("<!DOCTYPE dblp [<!ENTITY e0 \"ha\">{laughs}]><dblp><article key=\"a\"><title>&e11;</title></article></dblp>")),
-        group.path("bomb.nt.gz"),
-    ];
-    let (long, nested) =
-        (group.file("long.rq", " ".repeat(2 << 20)), format!("ASK {}", "{".repeat(5000)));
-    limit(&mut group, "-d 2000000 -t 120");
-    for file in &files {
-        let output = group.output(&["import", "--strict", file]);
-        assert!(
-            output.status.code() == Some(1) && text(&output.stderr).contains(file),
-            "{file}: {:.500}",
-            text(&output.stderr)
-        );
-    }
-    group.refuses(&["sparql", "--file", &long], "longer than");
-    group.refuses(&["sparql", &nested], "nests");
-    group.refuses(
-        &["sparql", "SELECT (COUNT(*) AS ?n) { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i }", "--timeout", "1"],
-        "was stopped after 1 s",
-    );
-    group.refuses(
-        &["sparql", "SELECT * { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i } ORDER BY ?i"],
-        "rows in memory",
-    );
-    group.refuses(&["search", &"word ".repeat(100)], "at most 64 words");
-    assert_eq!(group.papers(), 300);
 }

@@ -11,6 +11,7 @@ use bibmesh_store::StoreError;
 use serde::de::DeserializeOwned;
 use serde_json::json;
 
+use super::{LONGEST_REQUEST, LONGEST_UPLOAD};
 use crate::NodeError;
 
 /// A status, and words for a person.
@@ -22,6 +23,14 @@ pub(super) type Reply<T> = Result<T, Failure>;
 impl Failure {
     pub(super) fn bad_request(reason: impl ToString) -> Self {
         Self(StatusCode::BAD_REQUEST, reason.to_string())
+    }
+
+    pub(super) fn too_large() -> Self {
+        let (request, upload) = (LONGEST_REQUEST >> 20, LONGEST_UPLOAD >> 30);
+        let reason = format!(
+            "a request has at most {request} MiB, and an upload {upload} GiB; `bibmesh import` takes any file"
+        );
+        Self(StatusCode::PAYLOAD_TOO_LARGE, reason)
     }
 }
 

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use axum::Json;
+use axum::body::HttpBody;
 use axum::extract::{FromRequestParts, Request};
 use axum::http::request::Parts;
 use axum::http::uri::Authority;
@@ -22,7 +23,7 @@ use serde_json::{Value, json};
 use subtle::ConstantTimeEq;
 
 use super::error::{Body, Failure, Reply};
-use super::{App, Shared};
+use super::{App, LONGEST_REQUEST, LONGEST_UPLOAD, Shared};
 
 const CODE_LIFETIME: Duration = Duration::from_secs(600);
 const MOST_CODES: usize = 32;
@@ -115,6 +116,16 @@ pub(super) async fn check_site(app: Shared, request: Request, next: Next) -> Res
     app.metrics.count_response(response.status());
     tracing::debug!(%method, path, status = response.status().as_u16(), elapsed = ?started.elapsed(), "answered");
     response
+}
+
+/// Refuses a body by the length that it announces. One that announces none is cut at the limit.
+pub(super) async fn check_length(request: Request, next: Next) -> Reply<Response> {
+    let is_upload = request.uri().path() == "/api/v1/upload";
+    let limit = if is_upload { LONGEST_UPLOAD } else { LONGEST_REQUEST };
+    if request.body().size_hint().lower() > limit as u64 {
+        return Err(Failure::too_large());
+    }
+    Ok(next.run(request).await)
 }
 
 fn refusal(app: &App, headers: &HeaderMap, path: &str) -> Option<&'static str> {

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use axum::Json;
 use axum::extract::Path;
-use axum::http::{StatusCode, header};
+use axum::http::header;
 use axum::response::{IntoResponse, Response};
 use bibmesh_formats::{ExportFormat, Format};
 use bibmesh_ontology::{Description, TopicId};
@@ -14,14 +14,11 @@ use serde_json::{Value, json};
 
 use super::error::{Body, Failure, Parameters, Reply};
 use super::guard::{Owner, Reader};
-use super::{Shared, stream};
+use super::{LONGEST_UPLOAD, Shared, stream};
 use crate::error::at;
 use crate::{
     CollectionStatus, ExportRequest, HarvestRequest, ImportPath, ImportRequest, Removal, TopicPage,
 };
-
-/// The most bytes in an uploaded file. A larger one can be imported by its path.
-const LONGEST_UPLOAD: usize = 2 << 30;
 
 pub(super) async fn collections(_: Owner, app: Shared) -> Reply<Json<Vec<CollectionStatus>>> {
     Ok(Json(app.node.collections()?))
@@ -58,10 +55,7 @@ pub(super) async fn upload(
         let piece = piece.map_err(Failure::bad_request)?;
         length += piece.len();
         if length > LONGEST_UPLOAD {
-            return Err(Failure(
-                StatusCode::PAYLOAD_TOO_LARGE,
-                "an upload has at most 2 GiB; use `bibmesh import`".into(),
-            ));
+            return Err(Failure::too_large());
         }
         file.write_all(&piece).map_err(at(&path))?;
     }

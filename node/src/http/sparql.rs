@@ -254,25 +254,26 @@ async fn answer(
         );
         Err(Failure(StatusCode::SERVICE_UNAVAILABLE, reason))
     });
-    tokio::select! {
-           biased;
-           Ok(format) = overflowed => {
-               tokio::spawn(async move {
-                   tokio::select! {
-                       () = outlet.closed() => {}
-                       outcome = work => if let Err(Failure(_, reason)) = outcome {
-    outlet.cut(reason).await;
-    },
-                   }
-               });
-               Ok((content_type(format), body).into_response())
-           }
-           outcome = &mut work => {
-               let (report, sink) = outcome?;
-               let complete = [("bibmesh-complete", report.coverage.complete.to_string())];
-               Ok((content_type(sink.format.unwrap_or(ResultFormat::Json)), complete, sink.held).into_response())
-           }
-       }
+    let format = tokio::select! {
+        biased;
+        Ok(format) = overflowed => format,
+        outcome = &mut work => {
+            let (report, sink) = outcome?;
+            let format = sink.format.unwrap_or(ResultFormat::Json);
+            let complete = [("bibmesh-complete", report.coverage.complete.to_string())];
+            return Ok((content_type(format), complete, sink.held).into_response());
+        }
+    };
+    tokio::spawn(async move {
+        let outcome = tokio::select! {
+            () = outlet.closed() => return,
+            outcome = work => outcome,
+        };
+        if let Err(Failure(_, reason)) = outcome {
+            outlet.cut(reason).await;
+        }
+    });
+    Ok((content_type(format), body).into_response())
 }
 
 /// The service description, in N-Triples, which is Turtle too.

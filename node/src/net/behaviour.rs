@@ -4,6 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bibmesh_index::Identity;
+use libp2p::core::muxing::StreamMuxerBox;
 use libp2p::core::transport::{MemoryTransport, OptionalTransport};
 use libp2p::core::upgrade::Version;
 use libp2p::kad::store::MemoryStore;
@@ -16,7 +17,7 @@ use libp2p::{
 
 use super::codec::{Codec, PROTOCOL};
 use super::gate::MembersOnly;
-use super::{CALLS_PER_PEER, Shared};
+use super::{CALLS_PER_PEER, Shared, ration};
 
 const KADEMLIA: StreamProtocol = StreamProtocol::new("/bibmesh/kad/1");
 
@@ -55,12 +56,20 @@ pub(super) fn swarm(
     let named = dns::tokio::Transport::system(tcp())
         .map_or(OptionalTransport::none(), OptionalTransport::some);
     let (relayed, relay_client) = relay::client::new(me);
+    let rationed = {
+        let shared = shared.clone();
+        move |(peer, muxer), _| {
+            let inner = StreamMuxerBox::new(muxer);
+            (peer, StreamMuxerBox::new(ration::Connection { inner, peer, shared }))
+        }
+    };
     let transport =
         (relayed.or_transport(MemoryTransport::default()).or_transport(tcp()).or_transport(named))
             .upgrade(Version::V1)
             .authenticate(noise::Config::new(&keypair)?)
             .multiplex(yamux::Config::default())
             .timeout(HANDSHAKE_TIMEOUT)
+            .map(rationed)
             .boxed();
 
     // Kademlia only finds peers. It stores nothing: the replicated table does that.

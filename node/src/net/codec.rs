@@ -3,6 +3,7 @@
 use std::io::{self, Read, Write};
 use std::sync::Arc;
 
+use bibmesh_index::Refusal;
 use flate2::Compression;
 use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use libp2p::{StreamProtocol, request_response};
@@ -19,12 +20,17 @@ const WORTH_COMPRESSING: usize = 8 << 10;
 const PLAIN: u8 = 0;
 const DEFLATED: u8 = 1;
 const DIAL_BACK: u8 = 2;
+const REFUSAL: u8 = 3;
 
 #[derive(Clone, Debug)]
 pub(super) struct Frame(Arc<Vec<u8>>);
 
 impl Frame {
+    /// A message that is too long becomes a refusal.
     pub(super) fn pack(message: &[u8]) -> Self {
+        if message.len() > LONGEST_MESSAGE {
+            return Self::refusal(&too_long(LONGEST_MESSAGE));
+        }
         let deflate = || {
             let mut encoder =
                 flate2::write::DeflateEncoder::new(vec![DEFLATED], Compression::new(2));
@@ -32,6 +38,18 @@ impl Frame {
         };
         let deflated = (message.len() >= WORTH_COMPRESSING).then(deflate).flatten();
         Self(Arc::new(deflated.unwrap_or_else(|| [&[PLAIN], message].concat())))
+    }
+
+    /// Says which limit a request went past.
+    pub(super) fn refusal(limit: &str) -> Self {
+        Self(Arc::new([&[REFUSAL], limit.as_bytes()].concat()))
+    }
+
+    pub(super) fn unless_refusal(self) -> Result<Self, Refusal> {
+        match self.0.split_first() {
+            Some((&REFUSAL, limit)) => Err(Refusal::Limit(String::from_utf8_lossy(limit).into())),
+            _ => Ok(self),
+        }
     }
 
     pub(super) fn dial_back() -> Self {
@@ -46,11 +64,7 @@ impl Frame {
         self.0.len()
     }
 
-    pub(super) fn unpack(&self) -> Option<Vec<u8>> {
-        unpack(&self.0, LONGEST_MESSAGE)
-    }
-
-    pub(super) fn unpack_at_most(&self, limit: usize) -> Option<Vec<u8>> {
+    pub(super) fn unpack(&self, limit: usize) -> Option<Vec<u8>> {
         unpack(&self.0, limit)
     }
 }
@@ -75,11 +89,12 @@ pub fn unpack(frame: &[u8], limit: usize) -> Option<Vec<u8>> {
 #[derive(Clone, Default)]
 pub(super) struct Codec;
 
-fn too_long() -> io::Error {
-    io::Error::new(
-        io::ErrorKind::InvalidData,
-        format!("a message is longer than {LONGEST_MESSAGE} bytes"),
-    )
+pub(super) fn too_long(limit: usize) -> String {
+    format!("a message has at most {limit} bytes")
+}
+
+fn frame_too_long() -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, too_long(LONGEST_MESSAGE))
 }
 
 /// Memory is taken as the bytes arrive, not on the sender's word.
@@ -88,7 +103,7 @@ async fn read(io: &mut (impl AsyncRead + Unpin)) -> io::Result<Frame> {
     io.read_exact(&mut length).await?;
     let length = Some(u32::from_be_bytes(length) as usize)
         .filter(|length| *length <= LONGEST_MESSAGE)
-        .ok_or_else(too_long)?;
+        .ok_or_else(frame_too_long)?;
     let mut bytes = Vec::with_capacity(length.min(1 << 16));
     io.take(length as u64).read_to_end(&mut bytes).await?;
     if bytes.len() == length {
@@ -100,7 +115,7 @@ async fn read(io: &mut (impl AsyncRead + Unpin)) -> io::Result<Frame> {
 
 async fn write(io: &mut (impl AsyncWrite + Unpin), frame: Frame) -> io::Result<()> {
     if frame.len() > LONGEST_MESSAGE {
-        return Err(too_long());
+        return Err(frame_too_long());
     }
     io.write_all(&[&(frame.len() as u32).to_be_bytes(), &frame.0[..]].concat()).await
 }
@@ -153,14 +168,14 @@ mod tests {
     fn a_message_is_refused_if_it_would_inflate_past_the_limit() {
         let zeros = Frame::pack(&vec![0; 1 << 20]);
         assert!(zeros.len() < 1 << 14);
-        assert_eq!(zeros.unpack().map(|message| message.len()), Some(1 << 20));
-        assert_eq!(zeros.unpack_at_most(1 << 19), None);
+        assert_eq!(zeros.unpack(LONGEST_MESSAGE).map(|message| message.len()), Some(1 << 20));
+        assert_eq!(zeros.unpack(1 << 19), None);
     }
 
     #[test]
     fn a_length_past_the_limit_is_refused_before_anything_is_read() {
         let error =
             futures::executor::block_on(read(&mut &u32::MAX.to_be_bytes()[..])).unwrap_err();
-        assert_eq!(error.to_string(), too_long().to_string());
+        assert_eq!(error.to_string(), too_long(LONGEST_MESSAGE));
     }
 }

@@ -20,6 +20,10 @@ const HEAD_START: Duration = Duration::from_millis(250);
 /// A peer that cannot be dialed is looked up at most this often.
 const LOOKUP_INTERVAL: Duration = Duration::from_secs(600);
 
+/// How long a connection that carries no request is kept. Kademlia passes by a hundred peers to
+/// fill its buckets, and each connection takes some hundred kilobytes.
+const PASSING_TIME: Duration = Duration::from_secs(5);
+
 const MOST_ADDRESSES: usize = 24;
 
 /// The calls that wait for a connection to one peer, and the attempts to make it.
@@ -167,6 +171,17 @@ impl Driver {
         let query =
             self.swarm.behaviour_mut().kademlia.inner.get_n_closest_peers(lookup.target, closest);
         self.lookups.insert(query, lookup);
+    }
+
+    /// A relay's connection stays, as it carries the requests of others.
+    pub(super) fn hang_up_after_lookups(&mut self) {
+        let roster = self.shared.roster.read().clone();
+        for (peer, _) in self.passed.extract_if(|_, since| since.elapsed() > PASSING_TIME) {
+            let card = roster.as_ref().zip(member_id(peer)).and_then(|(r, member)| r.card(member));
+            if card.is_some_and(|card| !card.relays) && !self.services.relay {
+                let _ = self.swarm.disconnect_peer_id(peer);
+            }
+        }
     }
 
     pub(super) fn on_lookup(

@@ -1,8 +1,8 @@
 //! The task that owns the swarm. It does no work of its own: requests are answered in other tasks.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use bibmesh_index::CallError;
@@ -19,21 +19,14 @@ use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
 
 use super::behaviour::{Behaviour, BehaviourEvent};
-use super::codec::{Frame, LONGEST_MESSAGE};
+use super::codec::Frame;
 use super::dialing::{Dialing, Lookup};
-use super::{CALLS_PER_PEER, Call, Command, Services, Shared, member_id, peer_id};
+use super::{Call, Command, Services, Shared, peer_id};
 
 pub(super) const CONNECTION_LOST: &str = "the connection was lost";
 
-/// How many peers that are not members may be connected, and for how long each.
-const MOST_STRANGERS: usize = 64;
-const STRANGER_TIME: Duration = Duration::from_secs(10);
-
-/// All that a stranger has to say is a ticket or its credentials.
-const LONGEST_FROM_STRANGER: usize = 512 << 10;
-
 const RELAYS: usize = 2;
-const TICK: Duration = Duration::from_secs(2);
+pub(super) const TICK: Duration = Duration::from_secs(2);
 
 pub(super) struct Driver {
     pub(super) swarm: Swarm<Behaviour>,
@@ -41,13 +34,15 @@ pub(super) struct Driver {
     pub(super) dialing: HashMap<PeerId, Dialing>,
     pub(super) lookups: HashMap<kad::QueryId, Lookup>,
     pub(super) looked_up: HashMap<PeerId, Instant>,
+    /// The peers that only a lookup has connected to, and since when.
+    pub(super) passed: HashMap<PeerId, Instant>,
     addresses: watch::Sender<Vec<Multiaddr>>,
-    services: Services,
+    pub(super) services: Services,
     sent: HashMap<OutboundRequestId, Call>,
-    answers: JoinSet<(PeerId, ResponseChannel<Frame>, Option<Frame>)>,
-    answering: HashMap<PeerId, usize>,
+    pub(super) answers: JoinSet<(PeerId, ResponseChannel<Frame>, Option<Frame>)>,
+    pub(super) answering: HashMap<PeerId, usize>,
     starting: HashMap<ListenerId, oneshot::Sender<Result<Multiaddr, String>>>,
-    strangers: HashMap<PeerId, Instant>,
+    pub(super) strangers: HashMap<PeerId, Instant>,
     /// The relays at which this peer listens, or has last tried to.
     relays: HashMap<PeerId, (Option<ListenerId>, Instant)>,
 }
@@ -58,32 +53,21 @@ impl Driver {
         shared: Arc<Shared>,
         addresses: watch::Sender<Vec<Multiaddr>>,
     ) -> Self {
-        let (
-            dialing,
-            lookups,
-            looked_up,
-            services,
-            sent,
-            answers,
-            answering,
-            starting,
-            strangers,
-            relays,
-        ) = Default::default();
         Self {
             swarm,
             shared,
-            dialing,
-            lookups,
-            looked_up,
+            dialing: HashMap::new(),
+            lookups: HashMap::new(),
+            looked_up: HashMap::new(),
+            passed: HashMap::new(),
             addresses,
-            services,
-            sent,
-            answers,
-            answering,
-            starting,
-            strangers,
-            relays,
+            services: Services::default(),
+            sent: HashMap::new(),
+            answers: JoinSet::new(),
+            answering: HashMap::new(),
+            starting: HashMap::new(),
+            strangers: HashMap::new(),
+            relays: HashMap::new(),
         }
     }
 
@@ -104,6 +88,7 @@ impl Driver {
                 () = sleep_until(fallback.unwrap_or_else(Instant::now)), if fallback.is_some() => self.start_fallbacks(),
                 _ = ticks.tick() => {
                     self.show_strangers_out();
+                    self.hang_up_after_lookups();
                     self.keep_relays();
                 }
             }
@@ -146,6 +131,7 @@ impl Driver {
     }
 
     fn send(&mut self, peer: PeerId, call: Call) {
+        self.passed.remove(&peer);
         if !call.reply.is_closed() {
             self.shared.sent.fetch_add(call.frame.len() as u64, Relaxed);
             self.sent.insert(
@@ -183,7 +169,12 @@ impl Driver {
                     known.truncate(8);
                 }
             }
-            SwarmEvent::ConnectionEstablished { peer_id: peer, endpoint, .. } => {
+            SwarmEvent::ConnectionEstablished {
+                peer_id: peer, endpoint, num_established, ..
+            } => {
+                if endpoint.is_dialer() && num_established.get() == 1 {
+                    self.passed.insert(peer, Instant::now());
+                }
                 if endpoint.is_listener() && !endpoint.is_relayed() {
                     self.shared.was_dialed.store(true, Relaxed);
                 }
@@ -232,6 +223,7 @@ impl Driver {
                 ..
             } => {
                 self.shared.received.fetch_add(request.len() as u64, Relaxed);
+                self.passed.remove(&peer);
                 self.on_request(peer, request, channel);
             }
             request_response::Event::Message {
@@ -263,86 +255,6 @@ impl Driver {
                 self.sent.remove(&request_id).map(|call| call.reply.send(Err(error)));
             }
             _ => {}
-        }
-    }
-
-    /// A request that is dropped here closes its stream, which the sender sees at once.
-    fn on_request(&mut self, peer: PeerId, request: Frame, channel: ResponseChannel<Frame>) {
-        let is_member = self.shared.is_member(peer);
-        if request.is_dial_back() && is_member {
-            let direct = self.direct_addresses_of(peer);
-            let _ = (
-                self.dial(peer, direct),
-                self.swarm.behaviour_mut().calls.send_response(channel, Frame::pack(&[])),
-            );
-            return;
-        }
-        let (inbox, busy) = (
-            self.shared.inbox.read().as_ref().and_then(Weak::upgrade),
-            self.answering.entry(peer).or_default(),
-        );
-        let (longest, most) = if is_member {
-            (LONGEST_MESSAGE, 2 * CALLS_PER_PEER)
-        } else {
-            (LONGEST_FROM_STRANGER, 16)
-        };
-        let (Some(inbox), Some(from), true) = (inbox, member_id(peer), *busy < most) else {
-            return;
-        };
-        *busy += 1;
-        self.answers.spawn(async move {
-            let Some(request) = request.unpack_at_most(longest) else {
-                return (peer, channel, None);
-            };
-            // In a task of its own, so that a panic costs one reply and not the peer's place here.
-            let answering =
-                tokio::spawn(async move { Frame::pack(&inbox.receive(from, request).await) });
-            (peer, channel, answering.await.ok())
-        });
-    }
-
-    fn on_answer(&mut self, peer: PeerId, channel: ResponseChannel<Frame>, reply: Option<Frame>) {
-        self.answering.entry(peer).and_modify(|busy| *busy -= 1);
-        if let Some(reply) = reply {
-            self.shared.sent.fetch_add(reply.len() as u64, Relaxed);
-            let _ = self.swarm.behaviour_mut().calls.send_response(channel, reply);
-        }
-    }
-
-    /// Closes the connections of revoked members, and of strangers that have had their chance.
-    fn show_strangers_out(&mut self) {
-        self.answering.retain(|_, busy| *busy > 0);
-        if self.shared.roster.read().is_none() {
-            return;
-        }
-        let (swarm, shared) = (&mut self.swarm, &self.shared);
-        let is_revoked = |peer: &&PeerId| {
-            shared
-                .roster
-                .read()
-                .as_ref()
-                .zip(member_id(**peer))
-                .is_some_and(|(r, m)| r.is_revoked(m))
-        };
-        for peer in swarm.connected_peers().filter(is_revoked).copied().collect::<Vec<_>>() {
-            // Not at once: it may be waiting to be told why.
-            let since = self.strangers.entry(peer).or_insert_with(Instant::now);
-            *since = (*since)
-                .min(Instant::now().checked_sub(STRANGER_TIME - TICK / 2).unwrap_or(*since));
-            swarm.behaviour_mut().kademlia.inner.remove_peer(&peer);
-        }
-        self.strangers.retain(|peer, _| swarm.is_connected(peer) && !shared.is_member(*peer));
-        let oldest = self
-            .strangers
-            .values()
-            .min()
-            .copied()
-            .filter(|_| self.strangers.len() > MOST_STRANGERS);
-        for (peer, _) in self
-            .strangers
-            .extract_if(|_, since| since.elapsed() > STRANGER_TIME || Some(*since) == oldest)
-        {
-            let _ = swarm.disconnect_peer_id(peer);
         }
     }
 

@@ -20,7 +20,7 @@ pub(super) fn pattern_of(query: &Query) -> &GraphPattern {
     pattern
 }
 
-pub(super) fn pattern_of_mut(query: &mut Query) -> &mut GraphPattern {
+pub(crate) fn pattern_of_mut(query: &mut Query) -> &mut GraphPattern {
     let (Query::Select { pattern, .. }
     | Query::Construct { pattern, .. }
     | Query::Describe { pattern, .. }
@@ -29,7 +29,7 @@ pub(super) fn pattern_of_mut(query: &mut Query) -> &mut GraphPattern {
 }
 
 /// The patterns and the expressions right inside a pattern.
-fn parts(pattern: &mut GraphPattern) -> (Vec<&mut GraphPattern>, Vec<&mut Expression>) {
+pub(super) fn parts(pattern: &mut GraphPattern) -> (Vec<&mut GraphPattern>, Vec<&mut Expression>) {
     use GraphPattern as P;
     match pattern {
         P::Bgp { .. } | P::Path { .. } | P::Values { .. } => (vec![], vec![]),
@@ -66,7 +66,7 @@ fn parts(pattern: &mut GraphPattern) -> (Vec<&mut GraphPattern>, Vec<&mut Expres
     }
 }
 
-fn operands(expression: &mut Expression) -> Vec<&mut Expression> {
+pub(super) fn operands(expression: &mut Expression) -> Vec<&mut Expression> {
     use Expression as E;
     match expression {
         E::Exists(_) | E::NamedNode(_) | E::Literal(_) | E::Variable(_) | E::Bound(_) => vec![],

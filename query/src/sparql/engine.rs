@@ -9,9 +9,7 @@ use bibmesh_ontology::{Term, TermView};
 use oxiri::Iri;
 use oxrdf::NamedNode;
 use parking_lot::Mutex;
-use spareval::{
-    DefaultServiceHandler, QueryEvaluationError, QueryEvaluator, QueryResults, QuerySolutionIter,
-};
+use spareval::{DefaultServiceHandler, QueryEvaluationError, QueryResults, QuerySolutionIter};
 use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 
@@ -20,7 +18,7 @@ use super::execute::Rows;
 use super::filters::Hints;
 use super::plan::{CALL, Call, Planner};
 use super::source::{Id, Source, UNBOUND};
-use super::{Report, Sparql, Step, algebra, execute};
+use super::{Report, Sparql, Step, algebra, execute, growth};
 use crate::error::{QueryError, Result};
 
 /// How many rows a join handles at once, unless the request says.
@@ -98,6 +96,7 @@ impl Engine {
         }
         let pattern = algebra::pattern_of_mut(&mut query);
         let spelled = algebra::normalise(pattern)?;
+        growth::bound(pattern);
         algebra::visit(pattern, &mut |pattern| {
             // The innermost is the one that sees all the rows.
             let _ = match pattern {
@@ -117,12 +116,18 @@ impl Engine {
     }
 
     pub(super) fn evaluate(self: &Arc<Self>, query: &Query) -> Result<QueryResults<'static>> {
-        let evaluator = QueryEvaluator::new().with_default_service_handler(Calls(self.clone()));
+        let (holder, witness) = (self.clone(), self.clone());
+        let evaluator = growth::evaluator(
+            move |bytes| holder.hold(bytes),
+            move |error| _ = witness.fail(error),
+        )
+        .with_default_service_handler(Calls(self.clone()));
         evaluator.prepare(query).execute(Dataset(self.clone())).map_err(recover)
     }
 
-    /// Fails once the query has run too long, or nobody waits for it any more.
+    /// Fails once the query has failed or run too long, or nobody waits for it any more.
     pub(super) fn check(&self) -> Result<()> {
+        self.is_sound()?;
         if self.wanted.strong_count() == 0 {
             return Err(QueryError::Output(std::io::ErrorKind::BrokenPipe.into()));
         }
@@ -146,6 +151,12 @@ impl Engine {
         let stand_in = QueryError::Refused(error.to_string());
         self.failure.lock().get_or_insert(error);
         stand_in
+    }
+
+    /// Fails once [`Engine::fail`] has been called, after which no row can be trusted.
+    pub(super) fn is_sound(&self) -> Result<()> {
+        let failure = self.failure.lock();
+        failure.as_ref().map_or(Ok(()), |error| Err(QueryError::Refused(error.to_string())))
     }
 
     /// The evaluator's outcome, unless the dataset failed on the way to it.

@@ -41,6 +41,7 @@ impl<'a> Opening<'a> {
 
 impl Write for Opening<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.engine.is_sound().map_err(io::Error::other)?;
         let whole = self.engine.source.report().unknown_shards == 0;
         self.sink.take(self.format, bytes, whole).map(|()| bytes.len())
     }

@@ -9,7 +9,7 @@ use bibmesh_ontology::{
     Doi, Identifier, Name, PaperId, Taxonomy, Term, Triple, text, vocabulary as v,
 };
 use serde::{Deserialize, Serialize};
-use spareval::{QueryEvaluator, QueryResults};
+use spareval::QueryResults;
 use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
@@ -17,7 +17,7 @@ use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 use crate::error::{QueryError, Result};
 use crate::protocol::encode;
 use crate::search::phrases;
-use crate::sparql::{from_oxrdf, parse, to_oxrdf};
+use crate::sparql::{from_oxrdf, growth, parse, pattern_of_mut, to_oxrdf};
 
 const MOST_LINKS: usize = 16;
 const LONGEST_QUERY: usize = 4096;
@@ -307,9 +307,9 @@ impl Watch {
             Some(oxrdf::Quad::new(subject, predicate, to_oxrdf(o), oxrdf::GraphName::DefaultGraph))
         };
         let dataset: oxrdf::Dataset = triples.iter().filter_map(quad).collect();
-        let (Ok(query), evaluator) = (parse(query, None), QueryEvaluator::new()) else {
-            return Vec::new();
-        };
+        let Ok(mut query) = parse(query, None) else { return Vec::new() };
+        growth::bound(pattern_of_mut(&mut query));
+        let evaluator = growth::evaluator(|_| Ok(()), drop);
         let Ok(QueryResults::Solutions(solutions)) = evaluator.prepare(&query).execute(&dataset)
         else {
             return Vec::new();

@@ -3,6 +3,7 @@
 #![allow(clippy::unwrap_used, reason = "these are tests, down to their helpers")]
 
 mod faults;
+mod limits;
 mod papers;
 mod real;
 mod search;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use bibmesh_index::directory::{self, Directory, Listing, Lookup};
 use bibmesh_index::memory::{Network, convene};
-use bibmesh_index::{CallError, Card, Disk, IndexError, Key, Payload, Refusal, Settings, Table};
+use bibmesh_index::{Card, Disk, IndexError, Key, Payload, Refusal, Settings, Table};
 use bibmesh_ontology::Taxonomy;
 use bibmesh_similarity::Interest;
 use tokio::task::JoinSet;
@@ -54,7 +54,7 @@ async fn until(what: &str, condition: impl Fn() -> bool) {
 }
 
 /// A federation whose clock is tokio's.
-fn with_settings(
+pub(crate) fn with_settings(
     network: &Network,
     size: usize,
     adjust: impl FnOnce(&mut Settings),
@@ -244,19 +244,4 @@ async fn a_revocation_reaches_a_peer_that_was_away_and_drops_the_members_entries
     .await;
     assert_eq!(count(&peers[1], 0..200).await, (0, 0));
     assert_eq!(peers[5].ask(peers[1].me(), Vec::new()).await, Err(Refusal::Revoked.into()));
-}
-
-#[tokio::test(start_paused = true)]
-async fn storage_for_one_member_is_bounded() {
-    let network = Network::new(7);
-    let peers = with_settings(&network, 3, |settings| settings.quota = 10_000);
-    let Err(IndexError::Undelivered { waiting_for, .. }) =
-        write(&peers[0], 0..100, &[0; 1000]).await
-    else {
-        panic!()
-    };
-    assert!(
-        matches!(&waiting_for[0].1, CallError::Refused(Refusal::Limit(limit)) if limit.contains("10000 bytes"))
-    );
-    assert!(peers[1].health().unwrap().held_bytes < 12_000);
 }

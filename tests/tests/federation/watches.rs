@@ -2,7 +2,7 @@
 
 use bibmesh_index::Payload;
 use bibmesh_ontology::{Citation, Description, Doi, Identifier, Name, PaperId};
-use bibmesh_query::watch::{Chain, MOST_WATCHES, WatchId, WatchRequest};
+use bibmesh_query::watch::{Chain, WatchId, WatchRequest};
 use bibmesh_tests::{Federation, Wiring, data, load_entries, load_triples};
 
 fn request(fill: impl FnOnce(&mut WatchRequest)) -> WatchRequest {
@@ -155,14 +155,4 @@ async fn removing_a_watch_frees_its_state_everywhere() {
     federation.peer(0).remove_watch(id).await.unwrap();
     federation.sync().await.unwrap();
     assert_eq!((held(), federation.peer(1).partial_matches()), (0, 0));
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_member_has_only_so_many_watches() {
-    let federation = Federation::new(Wiring::Simulated, 2, 1).await.unwrap();
-    let add = |n| federation.peer(0).add_watch(request(|r| r.cites = Some(format!("10.5555/{n}"))));
-    for n in 0..MOST_WATCHES {
-        add(n).await.unwrap();
-    }
-    assert!(add(MOST_WATCHES).await.unwrap_err().to_string().contains("at most 256 watches"));
 }

@@ -1,0 +1,122 @@
+//! The limits on what a user brings, each tried under a cap on memory and time.
+
+use std::io::{Read, Write};
+use std::net::TcpStream;
+
+use crate::http::bearer;
+use crate::lab::{self, Group, bibliography};
+
+#[test]
+fn a_file_a_query_or_a_search_past_its_limit_gets_a_clear_refusal() {
+    let mut group = Group::unnamed();
+    group.run(&["import", &group.file("numbers.bib", bibliography("Number", 300))]);
+    let laughs: String = (1..12)
+        .map(|n| format!("<!ENTITY e{n} \"{}\">", format!("&e{};", n - 1).repeat(10)))
+        .collect();
+    let doubling: String =
+        (1..40).map(|n| format!("@string{{s{n} = s{0} # s{0}}}\n", n - 1)).collect();
+    let bomb = format!(
+        "(printf '<urn:a> <urn:b> \"'; head -c 300M /dev/zero | tr '\\0' a) | gzip -1 > {}",
+        group.path("bomb.nt.gz")
+    );
+    assert!(std::process::Command::new("sh").args(["-c", &bomb]).status().unwrap().success());
+    let files = [
+        group.file("entry.bib", format!("@misc{{a, title = {{{}}}}}", "word ".repeat(8 << 20))),
+        group.file("macros.bib", format!("@string{{s0 = {{ha}}}}\n{doubling}@misc{{a, title = s39}}")),
+        group.file("nested.ttl", format!("<urn:a> <urn:b> {}", "[ <urn:b> ".repeat(100_000))),
+        group.file("nested.json", "[".repeat(100_000)),
+        group.file("laughs.xml", format!("<!DOCTYPE dblp [<!ENTITY e0 \"ha\">{laughs}]><dblp><article key=\"a\"><title>&e11;</title></article></dblp>")),
+        group.path("bomb.nt.gz"),
+    ];
+    let (long, nested) =
+        (group.file("long.rq", " ".repeat(2 << 20)), format!("ASK {}", "{".repeat(5000)));
+    group.limit("-d 2000000 -t 120");
+    for file in &files {
+        let output = group.output(&["import", "--strict", file]);
+        assert!(
+            output.status.code() == Some(1) && lab::text(&output.stderr).contains(file),
+            "{file}: {:.500}",
+            lab::text(&output.stderr)
+        );
+    }
+    group.refuses(&["sparql", "--file", &long], "longer than");
+    group.refuses(&["sparql", &nested], "nests");
+    group.refuses(
+        &["sparql", "SELECT (COUNT(*) AS ?n) { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i }", "--timeout", "1"],
+        "was stopped after 1 s",
+    );
+    group.refuses(
+        &["sparql", "SELECT * { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i } ORDER BY ?i"],
+        "rows in memory",
+    );
+    let operators = format!("ASK {{ FILTER({}1) }}", "1+".repeat(5000));
+    group.refuses(&["sparql", &operators], "more than 4096 groups and operators");
+    let text = "a".repeat(30_000);
+    for (query, limit) in [
+        (
+            format!(
+                "SELECT (COUNT(?x) AS ?n) {{ ?a ?b ?c . ?d ?e ?f BIND(CONCAT(STR(?c), STR(?f), '{text}') AS ?x) }}"
+            ),
+            "gigabyte of text",
+        ),
+        (
+            format!("SELECT (GROUP_CONCAT('{text}') AS ?all) {{ ?a ?b ?c . ?d ?e ?f }}"),
+            "rows in memory",
+        ),
+        (
+            format!(
+                "ASK {{ FILTER(REPLACE(REPLACE('aaaa', 'a', '{text}'), 'a', '{text}') = '') }}"
+            ),
+            "256 MiB of text",
+        ),
+    ] {
+        group.refuses(&["sparql", &query], limit);
+    }
+    group.refuses(&["search", "word", "--limit", "10001"], "10000");
+    group.refuses(&[&["search"], &["--topic", "H.2"].repeat(65)[..]].concat(), "64");
+    group.refuses(&["search", &"word ".repeat(100)], "at most 64 words");
+    assert_eq!(group.papers(), 300);
+}
+
+/// Sends the head of a request, and no body.
+fn begin(group: &Group, line: &str, length: u64) -> TcpStream {
+    let host = group.ready()["http"].as_str().unwrap().trim_start_matches("http://");
+    let mut stream = TcpStream::connect(host).unwrap();
+    let headers = format!("host: {host}\r\nauthorization: {}\r\nconnection: close", bearer(group));
+    write!(stream, "{line} HTTP/1.1\r\n{headers}\r\ncontent-length: {length}\r\n\r\n").unwrap();
+    stream
+}
+
+fn reply(mut stream: TcpStream) -> String {
+    let mut reply = String::new();
+    stream.read_to_string(&mut reply).unwrap();
+    reply
+}
+
+#[test]
+fn a_long_request_is_refused_unread_and_a_seventeenth_query_waits_its_turn() {
+    let mut group = Group::new("group");
+    group.run(&["import", &group.file("numbers.bib", bibliography("Number", 300))]);
+    // Each query's stack counts as 256 MB, though little of it is touched.
+    group.limit("-d 6000000 -t 300");
+    group.serve(&[]);
+    for (line, limit) in [
+        ("POST /api/v1/search", 16 << 20),
+        ("POST /sparql", 16 << 20),
+        ("POST /api/v1/upload?name=a.bib", 2 << 30),
+    ] {
+        let reply = reply(begin(&group, line, limit + 1));
+        assert!(reply.starts_with("HTTP/1.1 413") && reply.contains("at most 16 MiB"), "{reply}");
+    }
+
+    // These have more rows than any buffer takes, and nobody reads them.
+    let endless = "GET /sparql?timeout=3600&query=SELECT+*%7B?a?b?c.?d?e?f.?g?h?i%7D";
+    let mut running: Vec<_> = (0..16).map(|_| begin(&group, endless, 0)).collect();
+    running.iter_mut().for_each(|stream| stream.read_exact(&mut [0]).unwrap());
+    let waiting = begin(&group, "GET /sparql?query=ASK%7B%7D", 0);
+    let waiting = std::thread::spawn(|| reply(waiting));
+    assert_eq!(group.papers(), 300);
+    assert!(!waiting.is_finished());
+    running.pop();
+    assert!(waiting.join().unwrap().contains("true"));
+}

@@ -1,0 +1,211 @@
+//! The limits between peers, each tried in a process with a cap on memory and time. Those on what a
+//! user brings are in `cli/tests`.
+
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use async_trait::async_trait;
+use bibmesh_index::memory::{self, convene};
+use bibmesh_index::{
+    CallError, Card, Identity, Inbox, IndexError, Key, MemberId, Overlay, Payload, Refusal,
+    Settings,
+};
+use bibmesh_node::net::{CALLS_PER_PEER, LONGEST_MESSAGE, Network};
+use bibmesh_ontology::Term;
+use bibmesh_query::watch::{
+    MOST_PARTIAL_MATCHES, MOST_WAITING_EVENTS, MOST_WATCHES, WatchRequest, WatchSummary,
+};
+use bibmesh_tests::{Federation, Wiring, load_triples};
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+use libp2p::Multiaddr;
+use tokio::sync::Semaphore;
+
+/// Starts the calling test again, alone in a process with 2 GB and five minutes of processor time.
+async fn under_cap(test: impl Future<Output = ()>) {
+    const CAPPED: &str = "BIBMESH_TEST_IS_CAPPED";
+    if std::env::var_os(CAPPED).is_some() {
+        return test.await;
+    }
+    let output = std::process::Command::new("bash")
+        .args(["-c", "ulimit -d 2000000 -t 300 && exec \"$0\" --include-ignored --exact \"$1\""])
+        .arg(std::env::current_exe().unwrap())
+        .arg(std::thread::current().name().unwrap())
+        .envs([(CAPPED, "yes"), ("TOKIO_WORKER_THREADS", "2"), ("RAYON_NUM_THREADS", "2")])
+        .output()
+        .unwrap();
+    let said = [output.stdout, output.stderr].concat();
+    let said = String::from_utf8_lossy(&said);
+    assert!(output.status.success() && said.contains(" 1 passed"), "{}: {said}", output.status);
+}
+
+fn names<T>(outcome: &Result<T, CallError>, limit: &str) -> bool {
+    matches!(outcome, Err(CallError::Refused(Refusal::Limit(text))) if text.contains(limit))
+}
+
+/// Replies to `wait` once it is opened, to `long` at too great a length, and to the rest at once.
+struct Desk(Semaphore);
+
+#[async_trait]
+impl Inbox for Desk {
+    async fn receive(&self, _: MemberId, request: Vec<u8>) -> Vec<u8> {
+        match &request[..] {
+            b"wait" => self.0.acquire().await.map(|_| Vec::new()).unwrap(),
+            b"long" => vec![0; LONGEST_MESSAGE + 1],
+            _ => Vec::new(),
+        }
+    }
+}
+
+/// A libp2p peer with a [`Desk`], in a federation with one other member.
+struct Host {
+    network: Arc<Network>,
+    id: MemberId,
+    address: Multiaddr,
+    desk: Arc<Desk>,
+    member: Identity,
+    keys: memory::Network,
+}
+
+impl Host {
+    async fn new() -> Self {
+        let keys = memory::Network::new(1);
+        let (own, member) = (keys.identity(), keys.identity());
+        let network = Network::start(&own).unwrap();
+        let address = network.listen("/ip4/127.0.0.1/tcp/0".parse().unwrap()).await.unwrap();
+        let card = Card { wants_seat: true, ..Card::default() };
+        let members = [&own, &member].map(|key| (key.clone(), card.clone(), keys.port(key.id())));
+        network.follow(&convene(members.into(), 3, &Settings::default())[0].roster());
+        let desk = Arc::new(Desk(Semaphore::new(0)));
+        network.deliver_to(Arc::downgrade(&desk) as Weak<dyn Inbox>);
+        Self { network, id: own.id(), address, desk, member, keys }
+    }
+
+    fn caller(&self, identity: &Identity) -> Arc<Network> {
+        let caller = Network::start(identity).unwrap();
+        caller.introduce(self.id, vec![self.address.clone()]);
+        caller
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_message_is_only_so_long_and_a_strangers_is_not_even_read() {
+    under_cap(async {
+        let host = Host::new().await;
+        let (member, stranger) = (host.caller(&host.member), host.caller(&host.keys.identity()));
+        let mut noise = vec![0u8; 4 << 20];
+        rand::fill(&mut noise[..]);
+
+        assert!(stranger.call(host.id, vec![0; 512 << 10]).await.is_ok());
+        assert!(names(&stranger.call(host.id, vec![0; 513 << 10]).await, "at most 524288 bytes"));
+        assert!(stranger.call(host.id, noise.clone()).await.is_err());
+        assert!(host.network.traffic().1 < 1 << 20);
+
+        assert!(member.call(host.id, noise).await.is_ok());
+        for request in [vec![0; LONGEST_MESSAGE + 1], b"long".into()] {
+            assert!(names(&member.call(host.id, request).await, "at most 67108864 bytes"));
+        }
+    })
+    .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn only_so_many_requests_of_one_member_are_under_way() {
+    under_cap(async {
+        let host = Host::new().await;
+        // Each holds back all but its share, so it takes three with one key.
+        let callers = [(); 3].map(|()| host.caller(&host.member));
+        let call = |n: usize| callers[n % 3].call(host.id, b"wait".into());
+        let mut calls: FuturesUnordered<_> = (0..3 * CALLS_PER_PEER).map(call).collect();
+        for _ in 0..CALLS_PER_PEER {
+            assert!(names(&calls.next().await.unwrap(), "at most 128 requests"));
+        }
+        host.desk.0.add_permits(1);
+        assert!(calls.all(async |outcome| outcome.is_ok()).await);
+    })
+    .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_crowd_of_strangers_is_shown_out_and_keeps_no_member_waiting() {
+    under_cap(async {
+        let host = Host::new().await;
+        let strangers = [(); 80].map(|()| host.caller(&host.keys.identity()));
+        let calls = strangers.iter().map(|stranger| stranger.call(host.id, b"wait".into()));
+        let mut calls: FuturesUnordered<_> = calls.collect();
+        // A call is tried twice, so none can end for having had its ten seconds before twenty.
+        let surplus = calls.by_ref().take(80 - 64).all(async |outcome| outcome.is_err());
+        assert_eq!(tokio::time::timeout(Duration::from_secs(19), surplus).await, Ok(true));
+        assert!(host.caller(&host.member).call(host.id, Vec::new()).await.is_ok());
+        assert!(calls.all(async |call| matches!(call, Err(CallError::Unreachable(_)))).await);
+    })
+    .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn storage_for_one_member_is_bounded() {
+    under_cap(async {
+        let network = memory::Network::new(7);
+        let peers = crate::table::with_settings(&network, 3, |settings| settings.quota = 10_000);
+        let value = |n: u8| (Key::new(Payload::Watch, &[&[n]]), Some(vec![0; 1000]));
+        peers[0].write((0..100).map(value).collect(), Vec::new()).await.unwrap();
+        let Err(IndexError::Undelivered { waiting_for, .. }) = peers[0].deliver().await else {
+            panic!("it was all taken")
+        };
+        assert!(names::<()>(&Err(waiting_for[0].1.clone()), "10000 bytes"));
+        assert!(peers[1].health().unwrap().held_bytes < 12_000);
+    })
+    .await;
+}
+
+fn watch(patterns: &str) -> WatchRequest {
+    let mut request = WatchRequest::default();
+    request.sparql = Some(format!("SELECT ?s {{ {patterns} }}"));
+    request
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_member_has_only_so_many_watches_of_so_many_conditions() {
+    under_cap(async {
+        let federation = Federation::new(Wiring::Simulated, 2, 1).await.unwrap();
+        let add = async |conditions: std::ops::Range<usize>| {
+            let patterns: String = conditions.map(|n| format!("?s <urn:p> {n} . ")).collect();
+            federation.peer(0).add_watch(watch(&patterns)).await.map_err(|error| error.to_string())
+        };
+        assert!(add(0..17).await.unwrap_err().contains("at most 16"));
+        for n in 0..MOST_WATCHES {
+            add(n..n + 1).await.unwrap();
+        }
+        assert!(add(0..16).await.unwrap_err().contains("at most 256 watches"));
+    })
+    .await;
+}
+
+/// Publishes so many subjects under a watch. Returns the watch then, and the partial matches kept.
+async fn flood(patterns: &str, subjects: usize) -> (WatchSummary, usize) {
+    let federation = Federation::with_seats(Wiring::Simulated, 2, 1, 1).await.unwrap();
+    let (publisher, subscriber) = (federation.peer(0), federation.peer(1));
+    subscriber.add_watch(watch(patterns)).await.unwrap();
+    let triple = |n| [Term::iri(&format!("urn:{n}")), Term::iri("urn:p"), Term::integer(1)];
+    load_triples(publisher, "flood", (0..subjects).map(triple)).unwrap();
+    publisher.sync().await.unwrap();
+    (subscriber.watches().unwrap().remove(0), publisher.partial_matches())
+}
+
+#[tokio::test(start_paused = true)]
+async fn too_many_waiting_events_are_reported() {
+    under_cap(async {
+        let (watch, _) = flood("?s <urn:p> 1", MOST_WAITING_EVENTS + 1).await;
+        assert_eq!((watch.events, watch.overflowed), (MOST_WAITING_EVENTS as u64, true));
+    })
+    .await;
+}
+
+#[tokio::test(start_paused = true)]
+async fn too_many_partial_matches_are_reported() {
+    under_cap(async {
+        let (watch, kept) = flood("?s <urn:p> 1 ; <urn:q> 2", MOST_PARTIAL_MATCHES + 1).await;
+        assert_eq!((kept, watch.events, watch.overflowed), (MOST_PARTIAL_MATCHES, 0, true));
+    })
+    .await;
+}
