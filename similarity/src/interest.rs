@@ -66,6 +66,11 @@ impl Interest {
         self.years
     }
 
+    /// The topics, each with how many papers are on it.
+    pub fn topics(&self) -> impl Iterator<Item = (TopicId, u32)> {
+        self.exactly.iter().map(|(topic, papers)| (*topic, *papers))
+    }
+
     /// The topics, those with the most papers first.
     pub fn main_topics(&self) -> Vec<TopicId> {
         let mut topics: Vec<_> = self.exactly.keys().copied().collect();

@@ -16,6 +16,11 @@ use super::{Policy, Row, Search};
 /// Ceilings are raised by this much, in case another machine rounds differently.
 const ROUNDING: f32 = 1.0001;
 
+/// How fast a paper's chance falls off below the cut: forecast 5% under it, it has one in eight.
+/// The topics' share of a score, which is not known beforehand, errs by about that much. With a
+/// gentler slope, a peer's many near misses would outweigh another's one sure result.
+const STEEPNESS: i32 = 40;
+
 /// What the directory says of one other peer, for one search.
 pub(crate) struct Prospect {
     pub(crate) member: MemberId,
@@ -67,11 +72,12 @@ impl Survey<'_> {
         let mut chance = StdRng::seed_from_u64(self.search.seed.unwrap_or_else(rand::random));
         let nobody = Interest::default();
         let affinity = Affinity::new(self.taxonomy, &self.question.topics);
+        let required = self.question.required().concat();
 
         let mut ranked = Vec::new();
         for &member in members.iter().filter(|member| **member != me) {
             let interest = self.listing.interests.get(&member).unwrap_or(&nobody);
-            let (mut prospect, matching) = self.prospect(member, interest, &affinity);
+            let (mut prospect, matching) = self.prospect(member, interest, &affinity, &required);
             let in_tables = registered.contains(&member);
             prospect.score = match self.search.policy {
                 Policy::Auto if !self.question.terms.is_empty() => {
@@ -113,6 +119,7 @@ impl Survey<'_> {
         member: MemberId,
         interest: &Interest,
         affinity: &Affinity,
+        required: &[String],
     ) -> (Prospect, f64) {
         let question = self.question;
         let term =
@@ -135,31 +142,26 @@ impl Survey<'_> {
             let common = to.min(last.into()) - from.max(first.into()) + 1.0;
             share *= if common > 0.0 { common / (to - from + 1.0) } else { 0.0 };
         }
-        let rarest = question
-            .required()
-            .iter()
-            .flatten()
-            .map(|stem| term(stem).map_or(0, |t| t.papers()))
-            .min();
+        let rarest = required.iter().map(|stem| term(stem).map_or(0, |t| t.papers())).min();
         let matching = share * f64::from(rarest.unwrap_or(interest.papers()));
 
         let summaries: Vec<_> =
             question.terms.iter().filter_map(|(stem, w)| Some((*w, term(stem)?))).collect();
         let Forecast { ceiling, papers: mut expected } =
             Forecast::new(&summaries, interest.papers());
-        let nearest = interest
-            .main_topics()
-            .iter()
-            .map(|t| affinity.of([t.index()].into_iter()))
-            .fold(0.0, f32::max);
+        let (mut nearest, mut typical) = (0.0f32, 0.0);
+        for (topic, count) in interest.topics() {
+            let affinity = affinity.of([topic.index()].into_iter());
+            nearest = nearest.max(affinity);
+            typical += affinity * count as f32 / papers as f32;
+        }
         let ceiling = match question.terms.is_empty() {
             _ if matching == 0.0 => 0.0,
             true => 1.0,
             false => Affinity::raise(ceiling, nearest) * ROUNDING,
         };
-        // A paper that has the words is likely to have the topics as well.
         expected.iter_mut().for_each(|(score, _)| {
-            *score = Affinity::raise(*score, nearest * 0.7) * share.powf(0.25) as f32
+            *score = Affinity::raise(*score, nearest.min(typical)) * share.powf(0.25) as f32
         });
         let latest_year = interest.years().map(|(_, latest)| latest);
         (
@@ -201,8 +203,7 @@ pub(crate) fn most_promising(
     scores.extend(named.into_values());
     scores.sort_by(|a, b| b.total_cmp(a));
     let cut = scores.get(limit.saturating_sub(1)).copied().unwrap_or(0.0).max(f32::MIN_POSITIVE);
-    // Forecasts err by some tenths, so a paper near the cut is only likely to make it or not.
-    let chance = |score: f32| 1.0 / (1.0 + (cut / score).powi(12));
+    let chance = |score: f32| 1.0 / (1.0 + (cut / score).powi(STEEPNESS));
 
     let mut picked = Vec::new();
     while picked.len() < count {

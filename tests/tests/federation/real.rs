@@ -83,6 +83,5 @@ async fn eight_of_four_hundred_peers_give_most_of_the_top_ten_and_a_few_more_pro
         bench.oracle(8),
         bench.holders
     );
-    // A floor against regressions. The target is 0.88, which is not reached: see docs/benchmarks.md.
-    assert!(recall >= 0.85 && asked <= 0.08 * bench.holders as f64);
+    assert!(recall >= 0.88 && asked <= 0.08 * bench.holders as f64);
 }
