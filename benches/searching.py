@@ -23,12 +23,14 @@ def queries(lab: Lab) -> list[str]:
 def search(lab: Lab) -> None:
     central = Peer(lab.folder / "central")
     central.run("import", *lab.groups(), "--private")
-    rows = []
-    for name, peer in (("one peer that holds everything", lab.serve(central)), ("19 peers", lab.federation(lab.groups())[0])):
-        times = [peer.run("search", query).seconds * 1e3 for query in queries(lab)]
+    peers = {"one peer that holds everything": lab.serve(central), "19 peers": lab.federation(lab.groups())[0]}
+    # In turns, so that whatever else the machine does slows both alike.
+    turns = [[peer.run("search", query).seconds * 1e3 for peer in peers.values()] for query in queries(lab)]
+    alone, rows = statistics.median(turn[0] for turn in turns), []
+    for (name, peer), times in zip(peers.items(), zip(*turns)):
         inside = peer.metric("searches_seconds_total") * 1e3 / len(times)
-        rows.append((name, statistics.median(times), statistics.mean(times) - inside))
-    table("The command `bibmesh search`:", ["", "median, ms", "mean outside the query, ms"], rows)
+        rows.append((name, statistics.median(times), statistics.median(times) / alone, statistics.mean(times) - inside))
+    table("The command `bibmesh search`:", ["", "median, ms", "ratio", "mean outside the query, ms"], rows)
 
 
 def idle(lab: Lab) -> None:

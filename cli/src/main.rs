@@ -17,6 +17,10 @@ use clap::Parser;
 use crate::args::Arguments;
 use crate::screen::{BAD, note};
 
+/// glibc's allocator would keep what a publication took for as long as the peer runs.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// How a verb ended, short of failing.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Ending {

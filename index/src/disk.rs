@@ -10,7 +10,7 @@ use redb::{Database, ReadOnlyTable, ReadableDatabase, ReadableTable, TableDefini
 use crate::error::Result;
 
 const TABLE: TableDefinition<&[u8], &[u8]> = TableDefinition::new("table");
-const CACHE_BYTES: usize = 24 << 20;
+const CACHE_BYTES: usize = 16 << 20;
 
 type Map = BTreeMap<Vec<u8>, Vec<u8>>;
 

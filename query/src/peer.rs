@@ -6,7 +6,7 @@ use async_trait::async_trait;
 use bibmesh_index::directory::Directory;
 use bibmesh_index::{Inbox, MemberId, Refusal, Table};
 use bibmesh_ontology::Pattern;
-use bibmesh_store::{Audience, Graph, IdTriple, Snapshot, Store, StoreError};
+use bibmesh_store::{Answer, Audience, Graph, IdTriple, Question, Snapshot, Store, StoreError};
 use parking_lot::Mutex;
 use serde::Serialize;
 
@@ -16,6 +16,10 @@ use crate::watch::Watches;
 
 /// The most triples in one reply.
 const MOST_MATCHES: u32 = 8192;
+
+/// A search for so many results among so many papers takes under a millisecond.
+const QUICK_RESULTS: u32 = 50;
+const QUICK_PAPERS: u64 = 20_000;
 
 /// Estimates need not tell large numbers apart.
 pub(crate) const MANY: u64 = 1_000_000;
@@ -91,17 +95,34 @@ impl Peer {
         }
     }
 
+    /// Searches a small knowledge base on the spot, which takes less time than changing threads.
+    pub(crate) async fn search_store(
+        &self,
+        snapshot: Arc<Snapshot>,
+        question: Question,
+        audience: Audience,
+    ) -> Result<Answer, StoreError> {
+        let is_quick = question.author.is_none()
+            && question.limit <= QUICK_RESULTS
+            && snapshot.paper_count()? <= QUICK_PAPERS;
+        let search = move || snapshot.search(&question, audience);
+        if is_quick { search() } else { self.with_store(move |_| search()).await }
+    }
+
     async fn reply<T: Serialize>(
         &self,
         work: impl FnOnce(&Snapshot) -> Result<T, StoreError> + Send + 'static,
     ) -> Vec<u8> {
-        // What went wrong here is nobody else's business.
-        let hide = |error: StoreError| {
-            tracing::error!(%error, "a request could not be answered");
-            Refusal::Failed("its knowledge base cannot be read".into())
-        };
-        self.with_store(move |store| encode(&work(&store.snapshot()).map_err(hide))).await
+        self.with_store(move |store| reply_of(work(&store.snapshot()))).await
     }
+}
+
+fn reply_of(outcome: Result<impl Serialize, StoreError>) -> Vec<u8> {
+    // What went wrong here is nobody else's business.
+    encode(&outcome.map_err(|error| {
+        tracing::error!(%error, "a request could not be answered");
+        Refusal::Failed("its knowledge base cannot be read".into())
+    }))
 }
 
 #[async_trait]
@@ -117,7 +138,9 @@ impl Inbox for Peer {
                 {
                     return refuse(Refusal::Limit("the search is too large".into()));
                 }
-                self.reply(move |snapshot| snapshot.search(&question, Audience::Federation)).await
+                reply_of(
+                    self.search_store(self.store.snapshot(), question, Audience::Federation).await,
+                )
             }
             Ok(Request::Estimate(patterns)) => {
                 self.reply(move |snapshot| {

@@ -31,7 +31,7 @@ use crate::error::Result;
 impl Peer {
     /// Searches this peer and the federation.
     pub async fn search(&self, search: &Search) -> Result<Outcome> {
-        self.search_with(search, &mut |_| {}).await
+        self.run_search(search, None).await
     }
 
     /// As [`Peer::search`], and calls `progress` whenever more answers have come in.
@@ -39,6 +39,14 @@ impl Peer {
         &self,
         search: &Search,
         progress: &mut (dyn FnMut(&Outcome) + Send),
+    ) -> Result<Outcome> {
+        self.run_search(search, Some(progress)).await
+    }
+
+    async fn run_search(
+        &self,
+        search: &Search,
+        progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
     ) -> Result<Outcome> {
         let snapshot = self.store.snapshot();
         let characteristic = match search.shared_only {

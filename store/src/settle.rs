@@ -5,7 +5,9 @@
 
 use std::collections::BTreeMap;
 
-use bibmesh_ontology::{Citation, Description, Paper, PaperId, Taxonomy, TopicId, same_works};
+use bibmesh_ontology::{
+    Citation, Description, Paper, PaperId, Taxonomy, TopicId, Triple, same_works,
+};
 use bibmesh_similarity::Context;
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
@@ -83,33 +85,34 @@ impl Settlement<'_> {
                     places.insert(draft.stored.entries[0], Some(draft));
                 }
             }
-            let classifier = &self.topics.classifier;
-            places.par_iter_mut().filter_map(|(_, d)| d.as_mut()).for_each(|draft| {
-                if let Some(context) = contexts.get(&draft.collection).filter(|_| !draft.has_topics)
-                {
-                    let paper = &mut draft.stored.paper;
-                    paper.topics = classifier.classify(&paper.description, context);
+            let Topics { classifier, taxonomy, .. } = self.topics;
+            let finish = |Draft { mut stored, collection, has_topics }| {
+                if let Some(context) = contexts.get(&collection).filter(|_| !has_topics) {
+                    stored.paper.topics = classifier.classify(&stored.paper.description, context);
                 }
-            });
+                let triples = stored.paper.triples(taxonomy);
+                (stored, triples)
+            };
+            let places: Vec<_> =
+                places.into_par_iter().map(|(serial, draft)| (serial, draft.map(finish))).collect();
 
             let same_taxonomy = std::ptr::eq(self.old_taxonomy, &*self.topics.taxonomy);
-            for (serial, draft) in places {
+            for (serial, new) in places {
                 let old: Option<StoredPaper> = load(&papers, serial)?;
-                let new = draft.map(|draft| draft.stored);
-                if old == new && same_taxonomy {
+                if old.as_ref() == new.as_ref().map(|(stored, _)| stored) && same_taxonomy {
                     continue;
                 }
                 changed.push(serial);
                 if let Some(old) = old {
                     papers.remove(serial)?;
                     paper_links.removed.push(Link::paper(old.paper.id, old.private).to(serial));
-                    let rows = self.rows_of(&old, self.old_taxonomy)?;
+                    let rows = self.rows_of(&old.paper.triples(self.old_taxonomy), old.private)?;
                     self.triples.removed.extend(rows);
                 }
-                if let Some(new) = new {
+                if let Some((new, triples)) = new {
                     papers.insert(serial, encode(&new)?.as_slice())?;
                     paper_links.added.push(Link::paper(new.paper.id, new.private).to(serial));
-                    let rows = self.rows_of(&new, &self.topics.taxonomy)?;
+                    let rows = self.rows_of(&triples, new.private)?;
                     self.triples.added.extend(rows);
                 }
             }
@@ -119,10 +122,9 @@ impl Settlement<'_> {
         Ok(changed)
     }
 
-    fn rows_of(&mut self, stored: &StoredPaper, taxonomy: &Taxonomy) -> Result<Vec<Row>> {
-        let triples = stored.paper.triples(taxonomy);
+    fn rows_of(&mut self, triples: &[Triple], private: bool) -> Result<Vec<Row>> {
         let ids = self.numbering.number(self.transaction, triples.iter().flatten())?;
-        let source = Source::papers(stored.private);
+        let source = Source::papers(private);
         Ok(ids.as_chunks().0.iter().map(|&[s, p, o]| [s, p, o, source.0]).collect())
     }
 }

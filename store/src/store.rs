@@ -17,7 +17,7 @@ use crate::tables::{self, COUNTERS, JOURNAL, SETTINGS, TAXONOMY, TRIPLES, encode
 use crate::text::{Step, TextIndex};
 
 /// The database's default would let an idle peer keep a gigabyte.
-const CACHE_BYTES: usize = 64 << 20;
+const CACHE_BYTES: usize = 32 << 20;
 
 /// Where a taxonomy comes from.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -13,6 +13,7 @@ use serde_bytes::ByteBuf;
 use tokio::time::Instant;
 
 use super::{State, Table};
+use crate::disk::View;
 use crate::key::Shard;
 use crate::protocol::{Ask, Excerpt, Found, PAGE_BYTES, Page, Request, Selection};
 use crate::seating::Epoch;
@@ -20,6 +21,9 @@ use crate::{CallError, Key, MemberId, Payload, Refusal, Roster, parcel, triples}
 
 /// The pause before a read is tried again while the seats change.
 const PAUSE: Duration = Duration::from_millis(50);
+
+/// So few shards are read on the spot, which takes less time than changing threads.
+const QUICK_ASKS: usize = 8;
 
 /// The values under one key, by publisher.
 pub type Values = Vec<(MemberId, Vec<u8>)>;
@@ -370,7 +374,8 @@ impl Table {
         if state.standing.accepted.is_some() {
             return Err(Refusal::Unsettled);
         }
-        let reading = self.disk.look(move |view| {
+        let is_quick = asks.len() <= QUICK_ASKS;
+        let read = move |view: &View| {
             let (mut parts, mut bytes) = (Vec::new(), 0);
             for Ask { shard, wanted, versions } in asks {
                 let mut found = Found { digest: view.digest(shard)?, parcels: Vec::new() };
@@ -402,8 +407,8 @@ impl Table {
                 }
             }
             Ok(parts)
-        });
-        let parts = reading.await?;
+        };
+        let parts = if is_quick { self.disk.read(read) } else { self.disk.look(read).await }?;
         // Under a later seating this peer may have handed the shards on.
         match self.state().roster.epoch() == state.roster.epoch() {
             true => Ok(Page { filled: state.standing.filled, parts }),

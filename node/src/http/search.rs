@@ -16,18 +16,23 @@ use serde_json::{Value, json};
 
 use super::error::{Body, Failure, Parameters, Reply};
 use super::guard::Reader;
-use super::{App, Shared, stream};
+use super::stream::{self, Outlet};
+use super::{App, Shared};
 use crate::NodeError;
 
 async fn run(
     app: &App,
     audience: Audience,
     mut search: Search,
-    progress: &mut (dyn FnMut(&Outcome) + Send),
+    progress: Option<&Outlet>,
 ) -> Reply<Outcome> {
     search.shared_only |= audience == Audience::Federation;
     let started = Instant::now();
-    let outcome = app.node.peer().search_with(&search, progress).await?;
+    let peer = app.node.peer();
+    let outcome = match progress {
+        Some(outlet) => peer.search_with(&search, &mut |so_far| outlet.progress(so_far)).await?,
+        None => peer.search(&search).await?,
+    };
     app.metrics.searches.count(started, outcome.coverage.complete);
     Ok(outcome)
 }
@@ -37,7 +42,7 @@ pub(super) async fn by_address(
     app: Shared,
     Parameters(search): Parameters<Search>,
 ) -> Reply<Json<Outcome>> {
-    run(&app, audience, search, &mut |_| {}).await.map(Json)
+    run(&app, audience, search, None).await.map(Json)
 }
 
 pub(super) async fn by_body(
@@ -45,7 +50,7 @@ pub(super) async fn by_body(
     app: Shared,
     Body(search): Body<Search>,
 ) -> Reply<Json<Outcome>> {
-    run(&app, audience, search, &mut |_| {}).await.map(Json)
+    run(&app, audience, search, None).await.map(Json)
 }
 
 pub(super) async fn stream(
@@ -53,9 +58,7 @@ pub(super) async fn stream(
     app: Shared,
     Body(search): Body<Search>,
 ) -> Response {
-    stream::lines(|outlet| async move {
-        run(&app, audience, search, &mut |so_far| outlet.progress(so_far)).await
-    })
+    stream::lines(|outlet| async move { run(&app, audience, search, Some(&outlet)).await })
 }
 
 #[derive(Deserialize)]
@@ -69,8 +72,7 @@ pub(super) async fn export(
     Parameters(As { format }): Parameters<As>,
     Body(search): Body<Search>,
 ) -> Reply<Json<Value>> {
-    let Outcome { results, coverage, explain, .. } =
-        run(&app, audience, search, &mut |_| {}).await?;
+    let Outcome { results, coverage, explain, .. } = run(&app, audience, search, None).await?;
     let text = app.node.format_rows(&results, format)?;
     Ok(Json(
         json!({ "text": text, "count": results.len(), "coverage": coverage, "explain": explain }),

@@ -1,9 +1,11 @@
 //! What others may ask of this peer, and how long they may stay connected.
 
+use std::panic::AssertUnwindSafe;
 use std::sync::Weak;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use futures::FutureExt;
 use libp2p::PeerId;
 use libp2p::request_response::ResponseChannel;
 use tokio::time::Instant;
@@ -50,10 +52,9 @@ impl Driver {
             let Some(request) = request.unpack(longest) else {
                 return (peer, channel, Some(Frame::refusal(&too_long(longest))));
             };
-            // In a task of its own, so that a panic costs one reply and not the peer's place here.
-            let answering =
-                tokio::spawn(async move { Frame::pack(&inbox.receive(from, request).await) });
-            (peer, channel, answering.await.ok())
+            // A panic costs one reply, and not the peer's place here.
+            let reply = AssertUnwindSafe(inbox.receive(from, request)).catch_unwind().await;
+            (peer, channel, reply.ok().map(|reply| Frame::pack(&reply)))
         });
     }
 

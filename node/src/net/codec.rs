@@ -17,6 +17,9 @@ pub const LONGEST_MESSAGE: usize = 64 << 20;
 /// Compressing a shorter message would save less time than it takes.
 const WORTH_COMPRESSING: usize = 8 << 10;
 
+/// Somebody is waiting for a message shorter than this, so it is compressed the quickest way.
+const BULK: usize = 64 << 10;
+
 const PLAIN: u8 = 0;
 const DEFLATED: u8 = 1;
 const DIAL_BACK: u8 = 2;
@@ -32,8 +35,8 @@ impl Frame {
             return Self::refusal(&too_long(LONGEST_MESSAGE));
         }
         let deflate = || {
-            let mut encoder =
-                flate2::write::DeflateEncoder::new(vec![DEFLATED], Compression::new(2));
+            let level = Compression::new(if message.len() < BULK { 1 } else { 2 });
+            let mut encoder = flate2::write::DeflateEncoder::new(vec![DEFLATED], level);
             encoder.write_all(message).and_then(|()| encoder.finish()).ok()
         };
         let deflated = (message.len() >= WORTH_COMPRESSING).then(deflate).flatten();

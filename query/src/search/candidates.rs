@@ -69,6 +69,7 @@ impl Survey<'_> {
             tables.push(table);
             registered.extend(members);
         }
+        tables.dedup();
         let mut chance = StdRng::seed_from_u64(self.search.seed.unwrap_or_else(rand::random));
         let nobody = Interest::default();
         let affinity = Affinity::new(self.taxonomy, &self.question.topics);

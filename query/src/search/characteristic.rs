@@ -6,7 +6,7 @@ use bibmesh_ontology::{Name, Taxonomy, TopicId, text};
 use bibmesh_similarity::term_weight;
 use bibmesh_store::{Audience, Question, Snapshot};
 
-use super::{History, MOST_RESULTS, MOST_TERMS, Search, TopicSource};
+use super::{History, MOST_RESULTS, MOST_TERMS, Policy, Search, TopicSource};
 use crate::error::{QueryError, Result};
 
 pub(crate) struct Characteristic {
@@ -72,9 +72,13 @@ impl Characteristic {
         Ok(Self { stems, topics, source, question })
     }
 
-    pub(crate) fn lookup(&self, taxonomy: &Taxonomy) -> Lookup {
+    pub(crate) fn lookup(&self, taxonomy: &Taxonomy, policy: Policy) -> Lookup {
+        // Words choose the peers then, and the root's table has all that is wanted of their topics.
+        let goes_by_words =
+            policy == Policy::Auto && !self.stems.is_empty() && !self.question.within_topics;
+        let topics = if goes_by_words { &[] } else { &self.topics[..] };
         let stems = [self.stems.clone(), self.question.required().concat()].concat();
-        Lookup::new(taxonomy, &self.topics, &stems)
+        Lookup::new(taxonomy, topics, &stems)
     }
 
     /// The question, with weights as one index over this peer and all listed ones would have them.

@@ -55,7 +55,7 @@ pub(super) async fn run(
     table: Option<&Table>,
     search: &Search,
     characteristic: &Characteristic,
-    progress: &mut (dyn FnMut(&Outcome) + Send),
+    mut progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
 ) -> Result<Outcome> {
     let snapshot = peer.store.snapshot();
     let taxonomy = snapshot.taxonomy().clone();
@@ -80,15 +80,15 @@ pub(super) async fn run(
         return Ok(run.outcome());
     };
 
-    let (start, lookup) = (Instant::now(), characteristic.lookup(&taxonomy));
+    let (start, lookup) = (Instant::now(), characteristic.lookup(&taxonomy, search.policy));
     let deadline = start + search.time_allowed();
-    let cached = peer.directory.recall(&taxonomy, &lookup);
     let mut fresh = pin!(
         peer.directory
             .read(table, &taxonomy, &lookup, Some(start + search.time_allowed() / 2))
             .fuse()
     );
-    let first = timeout(FRESH_ENOUGH, &mut fresh).await.ok().or(cached);
+    let first = timeout(FRESH_ENOUGH, &mut fresh).await.ok();
+    let first = first.or_else(|| peer.directory.recall(&taxonomy, &lookup));
     run.adopt(first.as_ref().unwrap_or(&Listing::default())).await?;
     let mut next_wave = first.map(|_| start);
 
@@ -98,20 +98,21 @@ pub(super) async fn run(
             let patience = Instant::now() + table.settings().patience;
             next_wave = (run.start_wave(table) && fresh.is_terminated()).then_some(patience);
         }
-        let outcome = run.outcome();
         let all_heard = run.calls.is_empty() && next_wave.is_none();
         // Peers whose answers cannot matter are given a moment, and other policies all the time.
         let proven_without_them = search.policy == Policy::Auto
-            && outcome.coverage.complete
             && next_wave.is_none()
-            && start.elapsed() >= 2 * table.settings().patience;
+            && start.elapsed() >= 2 * table.settings().patience
+            && run.outcome().coverage.complete;
         if (fresh.is_terminated() && (all_heard || proven_without_them))
             || Instant::now() >= deadline
         {
             run.unanswered().for_each(|member| table.suspect(member));
-            return Ok(outcome);
+            return Ok(run.outcome());
         }
-        progress(&outcome);
+        if let Some(progress) = &mut progress {
+            progress(&run.outcome());
+        }
         let check = next_wave.unwrap_or(Instant::now() + table.settings().patience).min(deadline);
         tokio::select! {
             biased;
@@ -155,8 +156,7 @@ impl<'a> Run<'a> {
         }
         if question != self.question {
             self.question = question.clone();
-            let snapshot = self.snapshot.clone();
-            self.own = self.peer.with_store(move |_| snapshot.search(&question, audience)).await?;
+            self.own = self.peer.search_store(self.snapshot.clone(), question, audience).await?;
             self.calls.clear();
             for (member, Asked { wave, .. }) in std::mem::take(&mut self.asked) {
                 self.table.inspect(|table| self.send(table, member, wave));

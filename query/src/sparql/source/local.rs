@@ -28,6 +28,7 @@ pub(in crate::sparql) struct Local {
 struct LocalScan {
     local: Arc<Local>,
     pattern: IdPattern,
+    objects: Objects,
     after: Option<IdTriple>,
     read: u64,
     is_over: bool,
@@ -80,8 +81,9 @@ impl Source for Local {
         patterns.iter().map(|pattern| self.read(pattern, None, usize::MAX)).collect()
     }
 
-    fn scan(self: Arc<Self>, pattern: IdPattern, _: &Objects) -> Box<dyn Scan> {
-        Box::new(LocalScan { local: self, pattern, after: None, read: 0, is_over: false })
+    fn scan(self: Arc<Self>, pattern: IdPattern, objects: &Objects) -> Box<dyn Scan> {
+        let objects = objects.clone();
+        Box::new(LocalScan { local: self, pattern, objects, after: None, read: 0, is_over: false })
     }
 
     fn probe_cost(&self) -> u64 {
@@ -110,7 +112,16 @@ impl Scan for LocalScan {
         self.is_over = triples.len() < enough;
         self.after = triples.last().copied();
         self.read += triples.len() as u64;
-        Ok(Some(triples))
+        if self.objects.is_any() {
+            return Ok(Some(triples));
+        }
+        let mut admitted = Vec::new();
+        for run in triples.chunk_by(|a, b| a[2] == b[2]) {
+            if self.objects.admits(&self.local.term(run[0][2])?) {
+                admitted.extend_from_slice(run);
+            }
+        }
+        Ok(Some(admitted))
     }
 
     fn remaining(&self) -> u64 {
