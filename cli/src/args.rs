@@ -270,7 +270,7 @@ pub(crate) struct Export {
 #[derive(Args, Default, serde::Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub(crate) struct Serve {
-    /// Where to listen for other peers [default: /ip4/0.0.0.0/tcp/4737, or a free port]
+    /// Where to listen for other peers [default: /ip4/0.0.0.0/tcp/4737, or a free port that it then keeps]
     #[arg(long, value_name = "MULTIADDR")]
     pub(crate) listen: Vec<Multiaddr>,
     /// An address to give out as well, such as that of a forwarded port
@@ -400,7 +400,7 @@ pub(crate) enum Watch {
     /// List this peer's watches
     #[command(after_help = example!("watch list"))]
     List,
-    /// Show what a watch has found
+    /// Show what a watch has found; exits with 3 if more may wait out of reach
     #[command(after_help = example!("watch events ID --after 12"))]
     Events {
         /// The watch

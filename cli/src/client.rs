@@ -21,6 +21,8 @@ const LONGEST_WAIT: Duration = Duration::from_secs(600);
 const SILENT_WAIT: Duration = Duration::from_secs(2);
 const PAUSE: Duration = Duration::from_millis(20);
 
+pub(crate) const NO_PARAMETERS: [(); 0] = [];
+
 pub(crate) enum Access {
     /// This process has the home to itself.
     Own(Box<Home>),

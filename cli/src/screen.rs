@@ -118,6 +118,14 @@ pub(crate) fn figure(text: impl Display) -> Cell {
     Cell { is_number: true, ..cell(text, PLAIN) }
 }
 
+/// Facts, each behind its faint name.
+pub(crate) fn facts(facts: Vec<(&str, String)>) -> String {
+    table(
+        &[],
+        facts.into_iter().map(|(name, fact)| vec![cell(name, FAINT), cell(fact, PLAIN)]).collect(),
+    )
+}
+
 /// Rows in aligned columns under a faint heading, if there is one, the widest cut to fit.
 pub(crate) fn table(heading: &[&str], rows: Vec<Vec<Cell>>) -> String {
     let is_number = |column: usize| {

@@ -37,7 +37,7 @@ pub(crate) fn run(Arguments { home, json, verb }: Arguments) -> Result<Ending> {
         Verb::Restore { folder } => library::restore(&folder, home()?, json),
         Verb::Check => library::check(&client()?, json),
         Verb::Topics(arguments) => topics::topics(&client()?, arguments, json),
-        Verb::Classify => topics::classify(&client()?),
+        Verb::Classify => topics::classify(&client),
         Verb::Correct(arguments) => topics::correct(&client()?, arguments, json),
         Verb::Init(arguments) => federation::init(&client()?, arguments, json),
         Verb::Invite(arguments) => federation::invite(&client()?, arguments, json),

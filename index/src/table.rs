@@ -4,6 +4,7 @@ mod calls;
 mod deliver;
 mod hold;
 mod membership;
+mod operate;
 mod read;
 mod repair;
 mod reseat;
@@ -21,8 +22,8 @@ use tokio::sync::{Notify, watch};
 use tokio::time::Instant;
 
 pub use self::membership::Invitation;
+pub use self::operate::Health;
 pub use self::read::{Reading, Values};
-pub use self::upkeep::Health;
 pub use self::write::{Edit, Note, Replacement};
 use crate::error::Result;
 use crate::key::{Shard, Slot};

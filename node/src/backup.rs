@@ -96,11 +96,20 @@ impl Node {
         }
         home::check_format(backup)?;
         require_empty(home, "a restore")?;
-        FILES.iter().try_for_each(|name| copy(backup, home, name))?;
-        check_databases(home)?;
-        let node = Self::open(Home::open(home)?).await?;
+        // Put together aside, because a copy that has not started over must never be served.
+        let staging = tempfile::tempdir_in(home).map_err(at(home))?;
+        FILES.iter().try_for_each(|name| copy(backup, staging.path(), name))?;
+        check_databases(staging.path())?;
+        let node = Self::open(Home::open(staging.path())?).await?;
         if let Some(table) = node.table() {
             table.start_over().await?;
+        }
+        drop(node);
+        for name in [Store::TEXT_FOLDER].into_iter().chain(FILES) {
+            let (from, to) = (staging.path().join(name), home.join(name));
+            if from.exists() {
+                fs::rename(from, &to).map_err(at(&to))?;
+            }
         }
         Ok(())
     }

@@ -56,7 +56,7 @@ impl Node {
     }
 
     /// Papers that a search found, as a bibliography.
-    pub fn format_rows(&self, rows: &[Row], format: ExportFormat) -> Result<String> {
+    pub(crate) fn format_rows(&self, rows: &[Row], format: ExportFormat) -> Result<String> {
         let mut writer = Writer::new(format, Vec::new(), self.store.snapshot().taxonomy());
         let written = rows
             .iter()

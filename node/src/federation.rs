@@ -95,6 +95,7 @@ impl Node {
             None => None,
         };
         let taxonomy = taxonomy.filter(|new| new != self.store.snapshot().taxonomy_source());
+        let _exclusive = self.joining.lock().await;
         let table = self.table();
         let refounds = taxonomy.is_some()
             || request
@@ -168,6 +169,7 @@ impl Node {
         touch_privately(&new)?;
         let disk = Disk::open(&new)?;
         let table = start(disk.clone()).await?;
+        self.peer().bequeath_watches(&table).await?;
         let card = self.card();
         std::fs::rename(&new, &file).map_err(at(&file))?;
         self.enter(Some((table.clone(), disk)));
@@ -299,7 +301,7 @@ impl Node {
     }
 
     /// Hands this peer's shards to others, withdraws all that it published, and forgets the
-    /// federation. The knowledge base stays.
+    /// federation and its watches. The knowledge base stays. A serving peer goes on alone.
     pub async fn leave(self: &Arc<Self>) -> Result<()> {
         let exclusive = self.joining.lock().await;
         let Some(table) = self.table() else { return refuse("this peer is in no federation") };
@@ -309,10 +311,20 @@ impl Node {
                     "no member can be reached to be told; try again when one is up".into(),
                 ));
             }
+            let roster = table.roster();
+            let others = roster.others(table.me());
+            if roster.is_admin(table.me()) && !others.iter().any(|other| roster.is_admin(*other)) {
+                return refuse(
+                    "this peer is the only admin, and nobody could invite or revoke after it; `bibmesh promote` another first",
+                );
+            }
             let mut chores = std::mem::take(&mut *self.chores.lock());
             chores.shutdown().await;
-            table.give_up_seat().await?;
-            table.revoke(table.me()).await?;
+            let going = async {
+                table.give_up_seat().await?;
+                table.revoke(table.me()).await
+            };
+            going.await.inspect_err(|_| self.restart_chores())?;
         }
         self.enter(None);
         let file = self.home.path().join(FEDERATION_FILE);

@@ -4,6 +4,7 @@
 //! no notifications. So files are looked at, and read once they have stopped changing.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, UNIX_EPOCH};
 
@@ -42,8 +43,17 @@ pub(crate) fn looks(files: &Files) -> Looks {
     })
 }
 
+/// Where a request's files are, however their paths are spelled.
+fn places(request: &ImportRequest) -> Vec<PathBuf> {
+    request
+        .paths
+        .iter()
+        .map(|given| given.path.canonicalize().unwrap_or(given.path.clone()))
+        .collect()
+}
+
 impl Node {
-    /// A later import of the same collection that does not ask to be followed ends the following.
+    /// A later import of the same collection from other files ends the following.
     pub(crate) fn note_following(
         &self,
         request: &ImportRequest,
@@ -57,7 +67,7 @@ impl Node {
                 let was_followed = state
                     .followed
                     .remove(name)
-                    .is_some_and(|old| old.request.paths == request.paths);
+                    .is_some_and(|old| places(&old.request) == places(&request));
                 if request.follow || was_followed {
                     let followed = Followed {
                         request: request.clone(),
@@ -71,23 +81,39 @@ impl Node {
         })
     }
 
+    /// One collection's files, and for their macros those that were imported with them.
+    fn files_of(&self, name: &str, request: &ImportRequest) -> Result<Files> {
+        let (held, mut request) = (self.store.snapshot().collections()?, request.clone());
+        let is_held = |name: String| held.iter().any(|collection| collection.name == name);
+        request.paths.retain(|given| {
+            given.path.exists()
+                || given.collection(request.collection.as_deref()).is_ok_and(is_held)
+        });
+        let mut files = Files::of(&request)?;
+        files.collections.retain_mut(|(destination, _)| {
+            destination.must_exist = true;
+            destination.name == name
+        });
+        Ok(files)
+    }
+
     /// Imports the collections whose files differ from last time and look as in `before`.
     fn follow_once(&self, before: &mut BTreeMap<String, Looks>) -> Result<()> {
         for (name, followed) in self.home.state().followed {
-            let Ok(mut files) = Files::of(&followed.request) else { continue };
-            let now = looks(&files);
+            let files = self.files_of(&name, &followed.request);
+            let now = files.as_ref().map_or(0, looks);
             if before.insert(name.clone(), now) != Some(now) || now == followed.looks {
                 continue;
             }
-            files.collections.retain(|(collection, ..)| *collection == name);
             let held = self.store.snapshot().collection(&name).map_or(0, |c| c.entries + c.triples);
             let mut seems_cut = false;
             let mut spares = |_: &str, records: u64, skipped: &[Problem]| {
                 seems_cut = 2 * records < held || skipped.len() > followed.skipped;
                 seems_cut
             };
-            let outcome =
-                self.import_files(&followed.request, &files, &Progress::default(), &mut spares);
+            let outcome = files.and_then(|files| {
+                self.import_files(&followed.request, &files, &Progress::default(), &mut spares)
+            });
             let trouble = match &outcome {
                 Ok(_) if seems_cut => Some(
                     "its file seems cut short, so nothing was removed; import it to confirm"

@@ -10,6 +10,7 @@ use bibmesh_store::Destination;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{NodeError, Result};
+use crate::import::collection_name;
 use crate::{ImportReport, Node, Progress};
 
 const LONGEST_PAGE: u64 = 256 << 20;
@@ -124,6 +125,20 @@ fn retry_after(value: &str) -> Option<Duration> {
     value.trim().parse().ok().map(Duration::from_secs).or_else(until)
 }
 
+/// People paste the address of a page of records as often as the base URL.
+fn base_and_set(url: &str) -> (String, Option<String>) {
+    const OF_OAI: [&str; 7] =
+        ["verb", "metadataPrefix", "set", "from", "until", "resumptionToken", "identifier"];
+    let (base, query) = url.split_once('?').unwrap_or((url, ""));
+    let is_own = |pair: &&str| {
+        pair.split('=').next().is_some_and(|name| !name.is_empty() && !OF_OAI.contains(&name))
+    };
+    let own: Vec<&str> = query.split('&').filter(is_own).collect();
+    let pairs: Vec<(String, String)> = serde_html_form::from_str(query).unwrap_or_default();
+    let set = pairs.into_iter().find(|(name, _)| name == "set").map(|(_, set)| set);
+    (if own.is_empty() { base.into() } else { format!("{base}?{}", own.join("&")) }, set)
+}
+
 impl Node {
     /// Imports the records that are new, changed or deleted since the last harvest. Each page is
     /// committed as it comes, so an interrupted harvest loses nothing.
@@ -136,26 +151,18 @@ impl Node {
     }
 
     fn harvest_pages(&self, request: HarvestRequest, progress: &Progress) -> Result<ImportReport> {
-        // People paste the address of a page of records as often as the base URL.
-        let url = request
-            .url
-            .split_once("?verb=")
-            .map_or(request.url.as_str(), |(base, _)| base)
-            .to_owned();
+        let (url, set) = base_and_set(&request.url);
+        let set = request.set.or(set);
         let Some(place) = url.strip_prefix("https://").or(url.strip_prefix("http://")) else {
             return Err(NodeError::Refused(format!("`{url}` is not an http or https address")));
         };
-        let name = request.collection.unwrap_or_else(|| {
-            request.set.iter().fold(place.into(), |name, set| format!("{name}/{set}"))
-        });
-        let known = self
-            .home
-            .state()
-            .harvests
-            .remove(&name)
-            .filter(|old| old.url == url && old.set == request.set);
+        let by_address = || set.iter().fold(place.into(), |name, set| format!("{name}/{set}"));
+        let name = collection_name(&request.collection.unwrap_or_else(by_address))?;
+        let exists = self.store.snapshot().collections()?.iter().any(|held| held.name == name);
+        let known = self.home.state().harvests.remove(&name);
+        let known = known.filter(|old| exists && old.url == url && old.set == set);
         let mut bookmark =
-            known.unwrap_or(Bookmark { url: url.clone(), set: request.set, ..Bookmark::default() });
+            known.unwrap_or(Bookmark { url: url.clone(), set, ..Bookmark::default() });
         let repository = Repository::at(&url);
 
         let mut from = bookmark.from.clone();
@@ -167,8 +174,9 @@ impl Node {
                 .is_some_and(|g| g.contains("hh"));
             *from = from.chars().take(if has_seconds { 20 } else { 10 }).collect();
         }
-        let destination = Destination {
+        let mut destination = Destination {
             name: name.clone(),
+            must_exist: exists,
             private: request.private,
             origin: url,
             partial: true,
@@ -207,6 +215,7 @@ impl Node {
             import.begin(&destination)?;
             items.into_iter().try_for_each(|item| report.take(&mut import, item, ""))?;
             report.count(import.commit()?);
+            destination.must_exist = true;
             self.changed.notify_one();
 
             let began = bookmark.unfinished.take().map_or(page.response_date, |(began, _)| began);
@@ -222,5 +231,21 @@ impl Node {
                 return Ok(report);
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_pasted_address_keeps_its_set_and_what_is_not_the_protocols() {
+        assert_eq!(base_and_set("http://localhost/oai"), ("http://localhost/oai".into(), None));
+        assert_eq!(
+            base_and_set(
+                "http://localhost/?page=oai&metadataPrefix=oai_dc&verb=ListRecords&set=a%3Ab"
+            ),
+            ("http://localhost/?page=oai".into(), Some("a:b".into()))
+        );
     }
 }

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use bibmesh_index::Identity;
 use bibmesh_query::search::History;
+use bibmesh_store::Store;
 use data_encoding::HEXLOWER;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
@@ -128,12 +129,25 @@ pub(crate) fn damaged(file: &Path) -> NodeError {
     NodeError::Home(format!("{} is damaged; put it back from a backup", file.display()))
 }
 
+/// A folder that is to become a home may hold anything but what a home would delete or replace.
+fn check_vacant(folder: &Path) -> Result<()> {
+    let has = |name: &&str| folder.join(name).exists();
+    match [SCRATCH, RUNNING_FILE, STATE_FILE, Store::TEXT_FOLDER].into_iter().find(has) {
+        Some(name) if ![FORMAT_FILE, Store::FILE].iter().any(has) => Err(NodeError::Home(format!(
+            "{} is no home, and has a `{name}` that a home would overwrite; give a new or empty folder",
+            folder.display()
+        ))),
+        _ => Ok(()),
+    }
+}
+
 impl Home {
     /// Opens the home at `path`, or creates it there.
     pub fn open(path: &Path) -> Result<Self> {
         create_private_folder(path)?;
         let path = std::path::absolute(path).map_err(at(path))?;
         check_format(&path)?;
+        check_vacant(&path)?;
         let lock = touch_privately(&path.join(LOCK_FILE))?;
         lock.try_lock().map_err(|error| match error {
             TryLockError::WouldBlock => NodeError::HomeInUse(path.clone()),
@@ -238,6 +252,16 @@ mod tests {
         assert!(matches!(Home::open(folder.path()), Err(NodeError::HomeInUse(_))));
         drop(first);
         assert_eq!(Home::open(folder.path()).unwrap().identity().id(), id);
+    }
+
+    #[test]
+    fn a_folder_of_the_users_loses_nothing_by_being_taken_for_a_home() {
+        for name in ["text", "scratch"] {
+            let folder = tempfile::tempdir().unwrap();
+            fs::create_dir(folder.path().join(name)).unwrap();
+            let error = Home::open(folder.path()).err().unwrap().to_string();
+            assert!(error.contains("is no home") && folder.path().join(name).exists(), "{error}");
+        }
     }
 
     #[test]

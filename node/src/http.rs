@@ -2,6 +2,8 @@
 //!
 //! `web/openapi.json` describes every route, and is served as `/api/v1/openapi.json`.
 
+mod atom;
+mod endpoint;
 mod error;
 mod guard;
 mod library;
@@ -9,6 +11,7 @@ mod membership;
 mod metrics;
 mod page;
 mod search;
+mod session;
 mod sparql;
 mod stream;
 mod watches;
@@ -58,7 +61,7 @@ struct App {
     node: Arc<Node>,
     options: HttpOptions,
     is_loopback: bool,
-    sign_ins: guard::SignIns,
+    sign_ins: session::SignIns,
     metrics: metrics::Metrics,
     queries: Arc<tokio::sync::Semaphore>,
 }
@@ -120,8 +123,8 @@ impl Drop for Server {
 fn router(app: Arc<App>) -> Router {
     let api = Router::new()
         .route("/openapi.json", get(page::openapi))
-        .route("/session", get(guard::session).post(guard::sign_in))
-        .route("/sign-in-code", post(guard::sign_in_code))
+        .route("/session", get(session::role).post(session::sign_in))
+        .route("/sign-in-code", post(session::sign_in_code))
         .route("/search", get(search::by_address).post(search::by_body))
         .route("/search/stream", post(search::stream))
         .route("/search/export", post(search::export))
@@ -157,7 +160,7 @@ fn router(app: Arc<App>) -> Router {
         .route("/watches/{id}/feed.atom", get(watches::feed));
     Router::new()
         .nest("/api/v1", api)
-        .route("/sparql", get(sparql::protocol).post(sparql::protocol))
+        .route("/sparql", get(endpoint::protocol).post(endpoint::protocol))
         .route("/metrics", get(metrics::show))
         .fallback(page::file)
         .layer(DefaultBodyLimit::max(LONGEST_REQUEST))

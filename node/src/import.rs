@@ -1,20 +1,23 @@
-//! Files into the knowledge base, and out of it again.
+//! Files into the knowledge base.
+
+mod files;
 
 use std::ops::ControlFlow;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{SyncSender, sync_channel};
 
-use bibmesh_formats::{Format, Item, Problem, ReadError, Reader, Source};
-use bibmesh_ontology::{PaperId, Term, TermView};
+use bibmesh_formats::{Format, Item, Problem, ReadError, Reader};
+use bibmesh_ontology::{Term, TermView};
 use bibmesh_store::{Destination, Import, Tally};
 use data_encoding::HEXLOWER;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+pub(crate) use self::files::{Files, collection_name};
 use crate::Node;
-use crate::error::{NodeError, Result, at};
+use crate::error::{NodeError, Result};
 
 /// One core reads while the other stores. So many records travel together, and so many batches wait.
 const BATCH: usize = 1024;
@@ -22,8 +25,6 @@ const QUEUE: usize = 8;
 
 /// A report lists this many warnings at most.
 const MOST_WARNINGS: usize = 10_000;
-
-const DEEPEST_FOLDER: usize = 32;
 
 /// A file or folder on the peer's machine.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -107,16 +108,6 @@ pub struct ImportReport {
     pub dry_run: bool,
 }
 
-/// What to remove.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Removal {
-    /// A whole collection.
-    pub collection: Option<String>,
-    /// Papers, each with all its entries.
-    pub ids: Vec<PaperId>,
-}
-
 impl ImportReport {
     pub(crate) fn count(&mut self, tally: Tally) {
         self.added += tally.added;
@@ -157,88 +148,6 @@ impl ImportReport {
     }
 }
 
-/// The files of one call, and the collection that each goes to.
-pub(crate) struct Files {
-    pub(crate) sources: Vec<Source>,
-    /// Each collection with its origin and the positions of its sources.
-    pub(crate) collections: Vec<(String, String, Vec<usize>)>,
-}
-
-impl Files {
-    pub(crate) fn of(request: &ImportRequest) -> Result<Self> {
-        let mut files = Self { sources: Vec::new(), collections: Vec::new() };
-        for ImportPath { path, name } in &request.paths {
-            let shown = name.clone().unwrap_or_else(|| path.display().to_string());
-            let first = files.sources.len();
-            if path.is_dir() {
-                files.add_folder(path, shown.trim_end_matches('/'), request.format, 0)?;
-                if files.sources.len() == first {
-                    return Err(NodeError::Refused(format!(
-                        "{shown} has no file whose extension is of a known format"
-                    )));
-                }
-            } else {
-                files.sources.push(Source {
-                    name: shown.clone(),
-                    format: request.format,
-                    ..Source::file(path)
-                });
-            }
-            // The path of a pipe's or an upload's copy would mean nothing to anybody.
-            let is_copy =
-                Path::new(&shown).file_name().is_some_and(|name| path.file_name() != Some(name));
-            let origin = if is_copy { shown.clone() } else { path.display().to_string() };
-            let real = || {
-                path.canonicalize()
-                    .ok()?
-                    .file_name()
-                    .map(|name| name.to_string_lossy().into_owned())
-            };
-            let last = Path::new(&shown)
-                .file_name()
-                .map(|name| name.to_string_lossy().into_owned())
-                .or_else(real)
-                .unwrap_or(shown);
-            let collection =
-                request.collection.as_deref().unwrap_or(last.strip_suffix(".gz").unwrap_or(&last));
-            let collection = bibmesh_ontology::text::tidy(collection);
-            let positions = first..files.sources.len();
-            match files.collections.iter_mut().find(|(name, ..)| *name == collection) {
-                Some((.., known)) => known.extend(positions),
-                None if collection.is_empty() => {
-                    return Err(NodeError::Refused("a collection needs a name".into()));
-                }
-                None => files.collections.push((collection, origin, positions.collect())),
-            }
-        }
-        Ok(files)
-    }
-
-    fn add_folder(
-        &mut self,
-        folder: &Path,
-        shown: &str,
-        format: Option<Format>,
-        depth: usize,
-    ) -> Result<()> {
-        let listing = std::fs::read_dir(folder)
-            .and_then(|entries| entries.map(|e| Ok(e?.file_name())).collect());
-        let mut names: Vec<std::ffi::OsString> = listing.map_err(at(folder))?;
-        names.sort();
-        for name in names.iter().filter(|name| !name.as_encoded_bytes().starts_with(b".")) {
-            let (path, shown) = (folder.join(name), format!("{shown}/{}", name.display()));
-            if path.is_dir() && !path.is_symlink() && depth < DEEPEST_FOLDER {
-                self.add_folder(&path, &shown, format, depth + 1)?;
-            } else if Format::from_path(&path).is_some_and(|own| {
-                format.is_none_or(|f| f == own || name.to_string_lossy().ends_with(".xml"))
-            }) {
-                self.sources.push(Source { name: shown, format, ..Source::file(path) });
-            }
-        }
-        Ok(())
-    }
-}
-
 /// What the reading thread hands on.
 enum Delivery {
     Collection(usize),
@@ -252,7 +161,7 @@ fn read_all(
 ) -> Result<(), ReadError> {
     let mut reader = Reader::new(files.sources.clone())?;
     progress.total_bytes.store(reader.total_bytes(), Relaxed);
-    for (position, (.., sources)) in files.collections.iter().enumerate() {
+    for (position, (_, sources)) in files.collections.iter().enumerate() {
         let _ = queue.send(Delivery::Collection(position));
         let mut batch = Vec::with_capacity(BATCH);
         let hand_on = |batch: &mut Vec<Item>| {
@@ -302,7 +211,7 @@ impl Node {
         progress: &Progress,
         spares: &mut dyn FnMut(&str, u64, &[Problem]) -> bool,
     ) -> Result<ImportReport> {
-        let collections = files.collections.iter().map(|(name, ..)| name.clone()).collect();
+        let collections = files.collections.iter().map(|(to, _)| to.name.clone()).collect();
         let mut report =
             ImportReport { collections, dry_run: request.dry_run, ..ImportReport::default() };
         let mut import = self.store.import()?;
@@ -330,12 +239,8 @@ impl Node {
                     import.spare_all();
                 }
                 if let Some(Delivery::Collection(position)) = delivery {
-                    let (name, origin, _) = &files.collections[position];
-                    import.begin(&Destination {
-                        private: request.private,
-                        origin: origin.clone(),
-                        ..Destination::named(name)
-                    })?;
+                    let (destination @ Destination { name, .. }, _) = &files.collections[position];
+                    import.begin(destination)?;
                     (open, scope) = (Some(name.as_str()), self.blank_node_scope(name));
                 }
             }
@@ -353,7 +258,7 @@ impl Node {
             )));
         }
         report.count(if request.dry_run { import.rehearse()? } else { import.commit()? });
-        for (name, origin, _) in
+        for (Destination { name, origin, .. }, _) in
             files.collections.iter().filter(|_| report.removed > 0 && request.collection.is_none())
         {
             if let Some(old) = before.iter().find(|old| old.name == *name && old.origin != *origin)
@@ -373,28 +278,5 @@ impl Node {
     fn blank_node_scope(&self, collection: &str) -> String {
         let hash = Sha256::digest(format!("{}/{collection}", self.home.identity().id()));
         format!("b{}", HEXLOWER.encode(&hash[..6]))
-    }
-
-    /// Removes a collection or papers here, and has them withdrawn from the federation. Returns
-    /// how many entries and triples went.
-    pub async fn remove(self: &Arc<Self>, removal: Removal) -> Result<u64> {
-        self.blocking(move |node| {
-            let name = removal
-                .collection
-                .map(|name| node.store.snapshot().collection(&name).map(|c| c.name))
-                .transpose()?;
-            let mut change = node.store.import()?;
-            change.remove_papers(&removal.ids)?;
-            name.iter().try_for_each(|name| change.remove_collection(name))?;
-            let removed = change.commit()?.removed;
-            node.changed.notify_one();
-            if let Some(name) = name {
-                node.home.update(|state| {
-                    _ = (state.followed.remove(&name), state.harvests.remove(&name))
-                })?;
-            }
-            Ok(removed)
-        })
-        .await
     }
 }

@@ -22,7 +22,8 @@ use parking_lot::{Mutex, RwLock};
 use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, mpsc, oneshot, watch};
 
 use self::codec::Frame;
-pub use self::codec::{LONGEST_MESSAGE, unpack};
+pub use self::codec::LONGEST_MESSAGE;
+pub(crate) use self::dialing::is_relayed;
 use crate::error::{NodeError, Result};
 
 /// How many requests may be under way to one peer, and from one. libp2p fails the 101st.
@@ -119,7 +120,7 @@ impl Network {
     }
 
     /// Starts the services.
-    pub async fn offer(&self, services: Services) {
+    pub(crate) async fn offer(&self, services: Services) {
         let _ = self.commands.send(Command::Offer(services)).await;
     }
 
@@ -140,8 +141,8 @@ impl Network {
         outcome.await.unwrap_or_default()
     }
 
-    /// Whether some member has opened a connection to this peer without a relay.
-    pub fn was_dialed(&self) -> bool {
+    /// Whether some peer has connected to this one without a relay, since it last lost an address.
+    pub(crate) fn was_dialed(&self) -> bool {
         self.shared.was_dialed.load(Relaxed)
     }
 

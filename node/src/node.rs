@@ -40,11 +40,7 @@ struct Session {
 impl Node {
     /// Opens the knowledge base and the federation that are in `home`.
     pub async fn open(home: Home) -> Result<Arc<Self>> {
-        Self::open_with(home, Settings::default()).await
-    }
-
-    /// As [`Node::open`], with other timing and limits.
-    pub async fn open_with(home: Home, settings: Settings) -> Result<Arc<Self>> {
+        let settings = Settings::default();
         let path = home.path().to_owned();
         let knowledge = path.join(Store::FILE);
         if home.state().has_knowledge && !knowledge.metadata().is_ok_and(|file| file.len() > 0) {
@@ -103,11 +99,6 @@ impl Node {
     /// Its home.
     pub fn home(&self) -> &Home {
         &self.home
-    }
-
-    /// Its connections.
-    pub fn network(&self) -> &Arc<Network> {
-        &self.network
     }
 
     /// The group's name, as `init` set it, or else one made from the peer's id.

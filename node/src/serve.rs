@@ -17,7 +17,7 @@ use crate::net::Services;
 use crate::{Node, Ticket};
 
 /// The port on which a peer listens for others, unless it is taken or another is given.
-pub(crate) const DEFAULT_PORT: u16 = 4737;
+const DEFAULT_PORT: u16 = 4737;
 
 /// The first pause after a publication failed. It doubles up to the upkeep interval.
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
@@ -29,7 +29,8 @@ const TIDY_EVERY: u32 = 5;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct ServeOptions {
-    /// Where to listen for other peers. None means every interface, on port 4737 if it is free.
+    /// Where to listen for other peers. None means every interface, on the port of last time or
+    /// else on 4737, whichever is free.
     pub listen: Vec<Multiaddr>,
     /// Addresses to give out beside those, such as that of a forwarded port.
     pub announce: Vec<Multiaddr>,

@@ -8,6 +8,7 @@ use bibmesh_query::watch::MOST_PARTIAL_MATCHES;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
+use crate::net::is_relayed;
 use crate::{Member, Node};
 
 /// How long a member that was asked to dial this peer is given to do it.
@@ -117,7 +118,7 @@ pub struct Status {
 
 impl Node {
     /// This peer's collections, by name.
-    pub fn collections(&self) -> Result<Vec<CollectionStatus>> {
+    pub(crate) fn collections(&self) -> Result<Vec<CollectionStatus>> {
         let followed = self.home.state().followed;
         let status = |c: bibmesh_store::Collection| CollectionStatus {
             followed: followed.contains_key(&c.name),
@@ -150,9 +151,8 @@ impl Node {
             advice: Vec::new(),
         };
         if let Some(table) = self.table() {
-            let federation = self.federation_status(&table, &members)?;
-            status.synced = federation.triples_to_place == 0 && federation.shards_to_deliver == 0;
-            status.federation = Some(federation);
+            status.synced = self.peer().is_published()?;
+            status.federation = Some(self.federation_status(&table, &members)?);
         }
         status.advice = self.advise(&status, &members).await;
         Ok(status)
@@ -198,9 +198,7 @@ impl Node {
         match witness {
             _ if self.network.was_dialed() => Reachability::Direct,
             None => Reachability::Unknown,
-            Some(_) if self.addresses().iter().any(|a| a.to_string().contains("p2p-circuit")) => {
-                Reachability::Relayed
-            }
+            Some(_) if self.addresses().iter().any(is_relayed) => Reachability::Relayed,
             Some(_) => Reachability::Unreachable,
         }
     }

@@ -48,7 +48,7 @@ impl Node {
             let _ = timeout((allowed / 4).min(self.settings.timeout), seated).await;
         }
 
-        let (mut reason, mut stuck_since) = ("the time is up".to_owned(), None);
+        let (mut reason, mut stuck) = ("the time is up".to_owned(), None::<(Instant, _)>);
         while Instant::now() < deadline {
             let attempt = self.detached(|node| async move {
                 if let Some(table) = node.table() {
@@ -61,9 +61,10 @@ impl Node {
                 Ok(Err(error)) => reason = obstacle(&table, error)?,
                 Err(_) => break,
             }
-            if time_allowed.is_none()
-                && stuck_since.get_or_insert_with(Instant::now).elapsed() > PATIENCE
-            {
+            let left = (self.peer().backlog()?, table.health()?.pending);
+            stuck.take_if(|(_, then)| left < *then);
+            let (since, _) = stuck.get_or_insert((Instant::now(), left));
+            if time_allowed.is_none() && since.elapsed() > PATIENCE {
                 break;
             }
             sleep(self.settings.patience).await;

@@ -24,8 +24,10 @@ mod protocol;
 mod publish;
 pub mod search;
 pub mod sparql;
+mod view;
 pub mod watch;
 
 pub use error::QueryError;
-pub use papers::{PaperPage, PaperView};
+pub use papers::PaperPage;
 pub use peer::Peer;
+pub use view::PaperView;

@@ -1,13 +1,11 @@
-//! Papers as people and scripts see them, and reading papers back from placed triples.
+//! Reading papers back from placed triples.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use bibmesh_index::triples::{Cost, Objects, Walk};
 use bibmesh_index::{MemberId, Table};
 use bibmesh_ontology::vocabulary::{CITES, DOI};
-use bibmesh_ontology::{
-    Description, Doi, Identifier, Kind, Name, Paper, PaperId, Pattern, Taxonomy, Term, Triple, text,
-};
+use bibmesh_ontology::{Doi, Paper, PaperId, Pattern, Term, Triple};
 use bibmesh_store::Audience;
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
@@ -18,77 +16,6 @@ use crate::search::Row;
 
 /// The most cited or citing papers that a page lists.
 const MOST_LINKS: usize = 200;
-
-/// A paper in JSON. All its text is one line without control characters, whoever wrote it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct PaperView {
-    /// Its IRI.
-    pub id: PaperId,
-    /// The sort of publication.
-    pub kind: Kind,
-    /// The title.
-    pub title: String,
-    /// Each as "Given Family".
-    pub authors: Vec<String>,
-    /// Of publication.
-    pub year: Option<i32>,
-    /// The journal, proceedings or book.
-    pub venue: Option<String>,
-    /// Bare, in lower case.
-    pub doi: Option<String>,
-    /// Codes, the main topic first.
-    pub topics: Vec<String>,
-    /// The abstract.
-    #[serde(rename = "abstract")]
-    pub summary: Option<String>,
-    /// The authors' or the group's.
-    pub keywords: Vec<String>,
-    /// Other catalogues' names for it.
-    pub identifiers: Vec<String>,
-    /// Only `http` and `https` links.
-    pub urls: Vec<String>,
-}
-
-impl PaperView {
-    /// The view of a paper, which may come from a stranger.
-    pub fn new(paper: &Paper, taxonomy: &Taxonomy) -> Self {
-        let Description {
-            kind,
-            title,
-            authors,
-            year,
-            venue,
-            summary,
-            keywords,
-            doi,
-            identifiers,
-            urls,
-            ..
-        } = &paper.description;
-        let is_web =
-            |url: &&String| ["http://", "https://"].iter().any(|scheme| url.starts_with(scheme));
-        let topics = paper.topics.iter().filter(|topic| taxonomy.contains(**topic));
-        Self {
-            id: paper.id,
-            kind: *kind,
-            title: text::tidy(title),
-            authors: authors.iter().map(Name::to_string).map(|name| text::tidy(&name)).collect(),
-            year: *year,
-            venue: venue.as_deref().map(text::tidy),
-            doi: doi.as_ref().map(|doi| text::tidy(doi.as_str())),
-            topics: topics.map(|topic| taxonomy[*topic].code.clone()).collect(),
-            summary: summary.as_deref().map(text::tidy),
-            keywords: keywords.iter().map(|keyword| text::tidy(keyword)).collect(),
-            identifiers: identifiers
-                .iter()
-                .map(Identifier::to_string)
-                .map(|id| text::tidy(&id))
-                .collect(),
-            urls: urls.iter().filter(is_web).map(|url| text::tidy(url)).collect(),
-        }
-    }
-}
 
 /// One paper with the papers that it cites and that cite it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -164,15 +91,22 @@ impl Peer {
         Ok(Some(PaperPage { paper, cites, cites_unknown, cited_by, complete: cost.unknown == 0 }))
     }
 
-    /// The papers with these ids that any group holds, newest first.
+    /// The papers with these ids that any group holds, newest first. It fails if some may be out of
+    /// reach.
     pub async fn papers(&self, ids: &[PaperId], audience: Audience) -> Result<Vec<Row>> {
-        self.rows_of(ids, audience, &mut Cost::default()).await
+        let mut cost = Cost::default();
+        let rows = self.rows_of(ids, audience, &mut cost).await?;
+        if rows.len() < ids.len() {
+            self.require_whole(&cost)?;
+        }
+        Ok(rows)
     }
 
+    /// The shared papers with a DOI.
     pub(crate) async fn papers_with_doi(&self, doi: &Doi) -> Result<Vec<PaperId>> {
         let pattern = [None, Some(Term::iri(DOI)), Some(Term::string(doi.as_str()))];
         let mut triples =
-            self.store.snapshot().graph(Audience::Home)?.matching(&pattern, usize::MAX)?;
+            self.store.snapshot().graph(Audience::Federation)?.matching(&pattern, usize::MAX)?;
         if let Some(table) = self.federation() {
             let (deadline, mut cost) = (Instant::now() + table.settings().timeout, Cost::default());
             let found =

@@ -25,13 +25,14 @@ impl Peer {
         self.write_directory(table).await?;
         let directory = table.deliver().await;
         self.place_triples(table).await?;
+        self.register_inherited_watches(table).await?;
         match directory {
             Ok(_) => Ok(()),
             Err(_) => Ok(table.deliver().await.map(drop)?),
         }
     }
 
-    /// Publishes only what routes searches.
+    /// Publishes only what routes searches, for experiments that need no more.
     pub async fn publish_directory(&self) -> Result<()> {
         let Some(table) = &self.table else { return Ok(()) };
         let _exclusive = self.publishing.lock().await;
@@ -49,8 +50,21 @@ impl Peer {
 
     /// About how many changed triples have yet to be placed or withdrawn.
     pub fn backlog(&self) -> Result<u64> {
-        let cursor = self.table.as_ref().map(|table| triples::cursor(table)).transpose()?.flatten();
-        Ok(self.store.snapshot().backlog(cursor.unwrap_or_default())?)
+        let snapshot = self.store.snapshot();
+        Ok(match self.table.as_ref().map(|table| triples::cursor(table)).transpose()? {
+            Some(Some(cursor)) => snapshot.backlog(cursor)?,
+            Some(None) => snapshot.graph(Audience::Federation)?.estimate(&[None; 3], u64::MAX)?,
+            None => 0,
+        })
+    }
+
+    /// Whether the federation has acknowledged all that this peer shares.
+    pub fn is_published(&self) -> Result<bool> {
+        let Some(table) = &self.table else { return Ok(false) };
+        // In the order in which a change passes through them.
+        Ok(table.note(DIRECTORY)?.unwrap_or(0) == self.store.snapshot().revision()
+            && self.backlog()? == 0
+            && table.health()?.pending == 0)
     }
 
     async fn write_directory(&self, table: &Table) -> Result<()> {

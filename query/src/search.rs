@@ -24,7 +24,8 @@ pub(crate) use self::characteristic::phrases;
 pub use self::history::History;
 pub(crate) use self::outcome::merge;
 pub use self::outcome::{Candidate, Coverage, Explanation, Outcome, Row, Status, TopicSource};
-pub use self::request::{MOST_RESULTS, MOST_TERMS, Policy, Search, Years};
+pub(crate) use self::request::MOST_TERMS;
+pub use self::request::{MOST_RESULTS, Policy, Search, Years};
 use crate::Peer;
 use crate::error::Result;
 

@@ -30,7 +30,7 @@ use tokio::runtime::Handle;
 
 pub(crate) use self::algebra::pattern_of_mut;
 use self::engine::Engine;
-pub(crate) use self::parse::parse;
+pub(crate) use self::parse::{check_size, parse};
 pub use self::request::{Form, Report, ResultFormat, Scope, Sparql, Step};
 pub use self::results::Sink;
 pub(crate) use self::terms::{from_oxrdf, to_oxrdf};

@@ -13,9 +13,11 @@
 mod definition;
 mod ledger;
 mod matching;
+mod request;
+mod sparql;
 mod subscriber;
 
-pub use self::definition::{Chain, WatchId, WatchRequest};
+pub use self::request::{Chain, WatchId, WatchRequest};
 pub use self::subscriber::{Event, WatchSummary};
 
 /// How many watches one member may have.

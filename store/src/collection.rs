@@ -23,8 +23,11 @@ pub struct Collection {
 /// The collection that an import writes to.
 #[derive(Clone, Debug)]
 pub struct Destination {
-    /// The collection is created if there is none of this name.
+    /// The collection's name.
     pub name: String,
+    /// Whether to fail if there is no such collection, in place of creating it. What goes on from
+    /// an earlier import says so, lest a private collection that was removed come back shared.
+    pub must_exist: bool,
     /// `None` leaves the collection as it is, so that forgetting a flag publishes nothing. A new
     /// collection is then shared.
     pub private: Option<bool>,
@@ -38,7 +41,8 @@ pub struct Destination {
 impl Destination {
     /// A whole collection, shared if it is new.
     pub fn named(name: impl Into<String>) -> Self {
-        Self { name: name.into(), private: None, origin: String::new(), partial: false }
+        let (name, origin) = (name.into(), String::new());
+        Self { name, must_exist: false, private: None, origin, partial: false }
     }
 }
 

@@ -1,6 +1,7 @@
 use bibmesh_ontology::{PaperId, TaxonomyError};
 
-/// Why the knowledge base could not be read or changed. A failed change leaves it as it was.
+/// Why the knowledge base could not be read or changed. A failed change leaves it as it was,
+/// unless the error is [`StoreError::NotInForce`].
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum StoreError {
@@ -18,12 +19,18 @@ pub enum StoreError {
     /// The text index failed. It is rebuilt when the store is next opened.
     #[error("the text index failed: {0}")]
     Text(#[from] tantivy::TantivyError),
+    /// A change is durable, but readers see the state before it until the next change or opening.
+    #[error("a change is stored, but is not in force until the next import or restart: {0}")]
+    NotInForce(Box<StoreError>),
     /// The topics given do not form a taxonomy.
     #[error(transparent)]
     Taxonomy(#[from] TaxonomyError),
     /// No collection has that name; the second field lists those that exist.
     #[error("there is no collection `{0}`; this peer has {1}")]
     NoSuchCollection(String, String),
+    /// The collection that an import should go on with is gone.
+    #[error("the collection `{0}` has been removed meanwhile")]
+    Removed(String),
     /// No paper has that id.
     #[error("this peer does not hold {0}")]
     NoSuchPaper(PaperId),

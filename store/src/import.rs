@@ -1,5 +1,7 @@
 //! One change to the knowledge base, from the first record to the commit.
 
+mod open;
+
 use std::collections::BTreeMap;
 
 use bibmesh_ontology::{Entry, PaperId, Role, TopicId, Triple};
@@ -7,6 +9,7 @@ use foldhash::HashSet;
 use parking_lot::MutexGuard;
 use redb::{ReadableTable, WriteTransaction};
 
+use self::open::Open;
 use crate::collection::{self, Collection, CollectionId, Destination};
 use crate::dictionary::Numbering;
 use crate::error::{Result, StoreError};
@@ -63,16 +66,6 @@ impl Delta {
     }
 }
 
-/// The collection that is being written.
-struct Open {
-    collection: Collection,
-    partial: bool,
-    seen: HashSet<Serial>,
-    spared: Vec<Serial>,
-    waiting: Vec<Triple>,
-    triples: Vec<Row>,
-}
-
 /// A transaction. Nothing of it is seen before [`Import::commit`], and dropping it undoes it.
 pub struct Import<'s> {
     store: &'s Store,
@@ -94,7 +87,7 @@ pub struct Import<'s> {
 
 impl<'s> Import<'s> {
     pub(crate) fn new(store: &'s Store) -> Result<Self> {
-        let exclusive = store.writing.lock();
+        let exclusive = store.lock()?;
         let transaction = store.database.begin_write()?;
         let counters: Counters =
             load(&transaction.open_table(SETTINGS)?, COUNTERS)?.unwrap_or_default();
@@ -118,8 +111,11 @@ impl<'s> Import<'s> {
     /// Directs the records that follow into a collection. Each is begun at most once.
     pub fn begin(&mut self, destination: &Destination) -> Result<()> {
         self.close()?;
-        let Destination { name, private, origin, partial } = destination.clone();
+        let Destination { name, must_exist, private, origin, partial } = destination.clone();
         let known: Option<Collection> = load(&self.transaction.open_table(COLLECTIONS)?, &name)?;
+        if must_exist && known.is_none() {
+            return Err(StoreError::Removed(name));
+        }
         let mut collection = known.unwrap_or_else(|| {
             self.counters.collections += 1;
             let (id, origin) = (self.counters.collections, String::new());
@@ -138,24 +134,15 @@ impl<'s> Import<'s> {
     pub fn entry(&mut self, entry: Entry) -> Result<()> {
         let open = self.open.as_mut().ok_or(StoreError::NoDestination)?;
         let Collection { id: collection, private, .. } = open.collection;
-        let mut keys = self.transaction.open_table(KEYS)?;
-        // Two files of one collection may use the same key for different things.
-        let mut slot = entry.key.clone();
-        let mut known = keys.get((collection, slot.as_str()))?.map(|serial| serial.value());
-        for repeat in 2.. {
-            if open.partial || !known.is_some_and(|serial| open.seen.contains(&serial)) {
-                break;
+        let serial = match open.earlier_version(&self.transaction, &entry)? {
+            Some(serial) => serial,
+            None => {
+                let serial = self.counters.entries;
+                self.counters.entries = serial.checked_add(1).ok_or(StoreError::Full("entries"))?;
+                open.give_slot(&self.transaction, &entry.key, serial)?;
+                serial
             }
-            slot = format!("{}\0{repeat}", entry.key);
-            known = keys.get((collection, slot.as_str()))?.map(|serial| serial.value());
-        }
-        let serial = known.unwrap_or(self.counters.entries);
-        if known.is_none() {
-            self.counters.entries = serial.checked_add(1).ok_or(StoreError::Full("entries"))?;
-            keys.insert((collection, slot.as_str()), serial)?;
-            open.collection.entries += 1;
-        }
-        drop(keys);
+        };
         open.seen.insert(serial);
 
         let stored = StoredEntry { collection, private, entry };
@@ -178,11 +165,10 @@ impl<'s> Import<'s> {
         Ok(())
     }
 
-    /// Keeps the entry with this key as it is, because the record that should replace it is broken.
+    /// Keeps what has this key, because a record that should replace it is broken.
     pub fn spare(&mut self, key: &str) -> Result<()> {
         let open = self.open.as_mut().ok_or(StoreError::NoDestination)?;
-        let keys = self.transaction.open_table(KEYS)?;
-        open.spared.extend(keys.get((open.collection.id, key))?.map(|serial| serial.value()));
+        open.spared.extend(open.holders_of(&self.transaction, key)?);
         Ok(())
     }
 
@@ -437,20 +423,6 @@ impl<'s> Import<'s> {
             }
         }
         if entries.is_empty() { Err(StoreError::NoSuchPaper(id)) } else { Ok(entries) }
-    }
-}
-
-impl Open {
-    fn number_waiting(
-        &mut self,
-        transaction: &WriteTransaction,
-        numbering: &mut Numbering,
-    ) -> Result<()> {
-        let source = Source::collection(self.collection.id, self.collection.private);
-        let ids = numbering.number(transaction, self.waiting.iter().flatten())?;
-        self.triples.extend(ids.as_chunks().0.iter().map(|&[s, p, o]| [s, p, o, source.0]));
-        self.waiting.clear();
-        Ok(())
     }
 }
 

@@ -3,7 +3,7 @@
 //! Entries that share an id or a DOI, directly or through others, form a cluster. A change to one
 //! entry can regroup its cluster and no other, so only the touched clusters are derived again.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use bibmesh_ontology::{
     Citation, Description, Paper, PaperId, Taxonomy, TopicId, Triple, same_works,
@@ -54,7 +54,7 @@ struct Sources<'t> {
     links: Table<'t, u128, &'static [u8]>,
     corrections: Table<'t, [u8; 10], &'static [u8]>,
     topics: &'t Topics,
-    cited: HashMap<Serial, Option<PaperId>>,
+    cited: HashMap<Serial, PaperId>,
 }
 
 impl Settlement<'_> {
@@ -67,9 +67,10 @@ impl Settlement<'_> {
         let mut settled = HashSet::default();
         let (mut changed, mut paper_links) = (Vec::new(), Delta::default());
 
-        for batch in touched.chunks(BATCH) {
+        let mut queue = VecDeque::from(touched);
+        while !queue.is_empty() {
             let mut places = BTreeMap::new();
-            for &serial in batch {
+            for serial in queue.drain(..BATCH.min(queue.len())) {
                 if settled.contains(&serial) {
                     continue;
                 }
@@ -104,6 +105,9 @@ impl Settlement<'_> {
                 }
                 changed.push(serial);
                 if let Some(old) = old {
+                    if new.as_ref().is_none_or(|(new, _)| new.paper.id != old.paper.id) {
+                        queue.extend(sources.citers_of(&old)?);
+                    }
                     papers.remove(serial)?;
                     paper_links.removed.push(Link::paper(old.paper.id, old.private).to(serial));
                     let rows = self.rows_of(&old.paper.triples(self.old_taxonomy), old.private)?;
@@ -127,6 +131,25 @@ impl Settlement<'_> {
         let source = Source::papers(private);
         Ok(ids.as_chunks().0.iter().map(|&[s, p, o]| [s, p, o, source.0]).collect())
     }
+}
+
+type Member<'c> = (Serial, &'c StoredEntry, &'c Description);
+
+/// Sorts a cluster's entries into works, each with its id.
+fn named_works(cluster: &BTreeMap<Serial, StoredEntry>) -> Vec<(PaperId, Vec<Member<'_>>)> {
+    let members: Vec<Member> = cluster
+        .iter()
+        .filter_map(|(serial, stored)| Some((*serial, stored, stored.entry.description()?)))
+        .collect();
+    let ids: Vec<PaperId> = members.iter().map(|member| PaperId::of(member.2)).collect();
+    let works = same_works(ids.iter().zip(&members).map(|(id, m)| (*id, m.2.doi.as_ref())));
+    let named = |work: &Vec<usize>| {
+        let id = ids[work[0]];
+        let is_shared = works.iter().filter(|other| ids[other[0]] == id).count() > 1;
+        let doi = work.iter().find_map(|&i| members[i].2.doi.as_ref()).filter(|_| is_shared);
+        (doi.map_or(id, |doi| id.distinguished_by(doi)), work.iter().map(|&i| members[i]).collect())
+    };
+    works.iter().map(named).collect()
 }
 
 impl<'t> Sources<'t> {
@@ -166,31 +189,19 @@ impl<'t> Sources<'t> {
     }
 
     fn works(&mut self, cluster: &BTreeMap<Serial, StoredEntry>) -> Result<Vec<Draft>> {
-        let members: Vec<(Serial, &StoredEntry, &Description)> = cluster
-            .iter()
-            .filter_map(|(serial, stored)| Some((*serial, stored, stored.entry.description()?)))
-            .collect();
-        let ids: Vec<PaperId> = members.iter().map(|member| PaperId::of(member.2)).collect();
-        let works = same_works(ids.iter().zip(&members).map(|(id, m)| (*id, m.2.doi.as_ref())));
-
         let mut drafts = Vec::new();
-        for work in &works {
-            let (_, first, description) = members[work[0]];
+        for (id, members) in named_works(cluster) {
+            let (_, first, description) = members[0];
             let mut description = description.clone();
-            work[1..].iter().for_each(|&i| description.absorb(members[i].2));
+            members[1..].iter().for_each(|(.., other)| description.absorb(other));
             self.resolve_citations(&mut description, first.private)?;
 
-            let mut id = ids[work[0]];
-            let is_shared = works.iter().filter(|other| ids[other[0]] == id).count() > 1;
-            if let Some(doi) = description.doi.as_ref().filter(|_| is_shared) {
-                id = id.distinguished_by(doi);
-            }
             let classes: Vec<_> =
-                work.iter().flat_map(|&i| members[i].1.entry.classes.clone()).collect();
+                members.iter().flat_map(|(_, stored, _)| stored.entry.classes.clone()).collect();
             let topics = self.given_topics(id, &classes)?;
             let has_topics = topics.is_some();
             let paper = Paper { id, description, topics: topics.unwrap_or_default() };
-            let entries = work.iter().map(|&i| members[i].0).collect();
+            let entries = members.iter().map(|(serial, ..)| *serial).collect();
             let stored = StoredPaper { private: first.private, paper, entries };
             drafts.push(Draft { stored, collection: first.collection, has_topics });
         }
@@ -217,15 +228,24 @@ impl<'t> Sources<'t> {
             let holders = rows::filed_under(&self.links, Link::known_as(identifier, private).0)?;
             let Some(&serial) = holders.first() else { continue };
             if !self.cited.contains_key(&serial) {
-                let stored: Option<StoredEntry> = load(&self.entries, serial)?;
-                self.cited
-                    .insert(serial, stored.and_then(|s| s.entry.description().map(PaperId::of)));
+                for (id, members) in named_works(&self.cluster(serial)?) {
+                    self.cited.extend(members.iter().map(|(serial, ..)| (*serial, id)));
+                }
             }
-            if let Some(id) = self.cited[&serial] {
-                *citation = Citation::Paper(id);
+            if let Some(id) = self.cited.get(&serial) {
+                *citation = Citation::Paper(*id);
             }
         }
         Ok(())
+    }
+
+    /// The entries that cite a paper by one of its identifiers.
+    fn citers_of(&self, cited: &StoredPaper) -> Result<Vec<Serial>> {
+        let mut citers = Vec::new();
+        for name in cited.paper.description.citable_as() {
+            citers.extend(rows::filed_under(&self.links, Link::citing(&name, cited.private).0)?);
+        }
+        Ok(citers)
     }
 
     fn learn(&self, collection: CollectionId) -> Result<Context> {

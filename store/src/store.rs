@@ -1,13 +1,14 @@
 use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
 
 use bibmesh_ontology::{Taxonomy, TopicSpec};
 use bibmesh_similarity::Classifier;
-use parking_lot::{Mutex, RwLock};
+use parking_lot::{Mutex, MutexGuard, RwLock};
 use redb::{Database, ReadableDatabase};
 use serde::{Deserialize, Serialize};
 
-use crate::error::Result;
+use crate::error::{Result, StoreError};
 use crate::graph::Source;
 use crate::import::Import;
 use crate::journal::{self, Cursor};
@@ -55,6 +56,11 @@ impl Topics {
         }
     }
 
+    fn stored_in(database: &Database) -> Result<Self> {
+        let source = load(&database.begin_read()?.open_table(SETTINGS)?, TAXONOMY)?;
+        Self::new(source.unwrap_or_default())
+    }
+
     fn of(source: TaxonomySource, taxonomy: Taxonomy) -> Self {
         let taxonomy = Arc::new(taxonomy);
         let classifier = Arc::new(Classifier::new(taxonomy.clone()));
@@ -67,7 +73,9 @@ pub struct Store {
     // Declared first so that it is dropped before the database that it reads.
     current: RwLock<Arc<Snapshot>>,
     pub(crate) database: Database,
-    pub(crate) writing: Mutex<()>,
+    writing: Mutex<()>,
+    /// Whether there is a commit that no snapshot could be taken of.
+    is_behind: AtomicBool,
     text: TextIndex,
     on_disk: bool,
 }
@@ -76,12 +84,15 @@ impl Store {
     /// The one file in the directory that cannot be rebuilt.
     pub const FILE: &str = "knowledge.redb";
 
+    /// The folder in it that holds the text index, and is emptied if it holds anything else.
+    pub const TEXT_FOLDER: &str = "text";
+
     /// Opens the knowledge base in `directory`, or creates it there.
     pub fn open(directory: &Path) -> Result<Self> {
         std::fs::create_dir_all(directory)?;
         let file = directory.join(Self::FILE);
         let database = Database::builder().set_cache_size(CACHE_BYTES).create(file)?;
-        Self::over(database, TextIndex::open(&directory.join("text"))?, true)
+        Self::over(database, TextIndex::open(&directory.join(Self::TEXT_FOLDER))?, true)
     }
 
     /// An empty knowledge base that is forgotten when it is dropped.
@@ -97,13 +108,13 @@ impl Store {
             tables::create_all(&transaction)?;
             transaction.commit()?;
         }
-        let source = load(&database.begin_read()?.open_table(SETTINGS)?, TAXONOMY)?;
-        let topics = Topics::new(source.unwrap_or_default())?;
-        let snapshot = Snapshot::take(database.begin_read()?, topics, &text, None)?;
+        let snapshot =
+            Snapshot::take(database.begin_read()?, Topics::stored_in(&database)?, &text, None)?;
         Ok(Self {
             current: RwLock::new(Arc::new(snapshot)),
             database,
             writing: Mutex::new(()),
+            is_behind: AtomicBool::new(false),
             text,
             on_disk,
         })
@@ -130,15 +141,29 @@ impl Store {
         work()
     }
 
+    /// Waits for other changes to end. The snapshot is then that of the last commit.
+    pub(crate) fn lock(&self) -> Result<MutexGuard<'_, ()>> {
+        let exclusive = self.writing.lock();
+        if self.is_behind.load(Relaxed) {
+            self.refresh(Topics::stored_in(&self.database)?, None)?;
+        }
+        Ok(exclusive)
+    }
+
+    /// Makes the last commit visible.
     pub(crate) fn refresh(&self, topics: Topics, step: Option<Step>) -> Result<()> {
-        let snapshot = Snapshot::take(self.database.begin_read()?, topics, &self.text, step)?;
+        let take = || Snapshot::take(self.database.begin_read()?, topics, &self.text, step);
+        self.is_behind.store(true, Relaxed);
+        let snapshot = take().map_err(|error| StoreError::NotInForce(Box::new(error)))?;
         *self.current.write() = Arc::new(snapshot);
+        self.is_behind.store(false, Relaxed);
         Ok(())
     }
 
     /// Drops the journal before `cursor`, unless an import is running; a later call will do then.
     pub fn forget_changes(&self, cursor: Cursor) -> Result<()> {
-        let Some(_exclusive) = self.writing.try_lock() else { return Ok(()) };
+        let exclusive = self.writing.try_lock().filter(|_| !self.is_behind.load(Relaxed));
+        let Some(_exclusive) = exclusive else { return Ok(()) };
         let transaction = self.database.begin_write()?;
         transaction.open_table(JOURNAL)?.retain_in(..cursor.0, |_, _| false)?;
         transaction.commit()?;
@@ -148,7 +173,7 @@ impl Store {
     /// Replaces the journal by one that names every shared triple, for a federation that has none
     /// of them yet.
     pub fn restate_everything(&self) -> Result<()> {
-        let _exclusive = self.writing.lock();
+        let _exclusive = self.lock()?;
         let snapshot = self.snapshot();
         let mut counters = snapshot.counters;
         let transaction = self.database.begin_write()?;
@@ -162,5 +187,46 @@ impl Store {
         transaction.open_table(SETTINGS)?.insert(COUNTERS, encode(&counters)?.as_slice())?;
         transaction.commit()?;
         self.refresh(snapshot.topics.clone(), None)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use bibmesh_ontology::{Description, Dialect, Entry, Original, Role};
+
+    use super::*;
+    use crate::{Audience, Destination};
+
+    fn import(store: &Store, private: bool) -> Result<()> {
+        let mut import = store.import()?;
+        import.begin(&Destination { private: Some(private), ..Destination::named("papers") })?;
+        let description = Description { title: "Rings".into(), ..Description::default() };
+        let original =
+            Original { dialect: Dialect::Plain, kind: String::new(), fields: Vec::new() };
+        let role = Role::Paper(description.into());
+        import.entry(Entry { key: "k".into(), original, classes: Vec::new(), role })?;
+        import.commit().map(drop)
+    }
+
+    #[test]
+    fn a_commit_that_the_text_index_missed_is_made_up_for() {
+        let folder = tempfile::tempdir().unwrap();
+        let (text, aside) = (folder.path().join(Store::TEXT_FOLDER), folder.path().join("aside"));
+        let store = Store::open(folder.path()).unwrap();
+        import(&store, false).unwrap();
+
+        std::fs::rename(&text, &aside).unwrap();
+        assert!(matches!(import(&store, true), Err(StoreError::NotInForce(_))));
+        std::fs::rename(&aside, &text).unwrap();
+        import(&store, true).unwrap();
+        let seen_by = |audience| store.snapshot().papers_with("ring", audience).unwrap();
+        assert_eq!((seen_by(Audience::Home), seen_by(Audience::Federation)), (1, 0));
+    }
+
+    #[test]
+    fn an_import_that_goes_on_does_not_bring_a_removed_collection_back() {
+        let store = Store::in_memory().unwrap();
+        let destination = Destination { must_exist: true, ..Destination::named("papers") };
+        assert!(matches!(store.import().unwrap().begin(&destination), Err(StoreError::Removed(_))));
     }
 }

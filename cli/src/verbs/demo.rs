@@ -20,7 +20,7 @@ use serde_json::json;
 use super::serve::{sign_in_address, start_logging, stop_signal};
 use super::{search, sparql};
 use crate::args::Demo;
-use crate::client::Client;
+use crate::client::{Client, NO_PARAMETERS};
 use crate::screen::{self, FAINT, GROUP, PLAIN, STRONG, cell, counted, figure, note, number, say};
 
 macro_rules! samples {
@@ -183,7 +183,7 @@ async fn typical_phrase(node: &Node) -> Option<String> {
 }
 
 fn tour(client: &Client, phrases: &[String]) -> Result<()> {
-    let all: TopicPage = client.get("topics", &[(); 0])?;
+    let all: TopicPage = client.get("topics", &NO_PARAMETERS)?;
     let row = |group: &bibmesh_node::Group| {
         let topics: Vec<&str> =
             group.topics.iter().take(4).map(|(code, _)| code.as_str()).collect();

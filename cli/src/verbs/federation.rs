@@ -6,12 +6,10 @@ use serde_json::{Value, json};
 
 use super::report;
 use crate::args;
-use crate::client::Client;
+use crate::client::{Client, NO_PARAMETERS};
 use crate::screen::{
     self, DOUBTFUL, FAINT, GOOD, GROUP, PLAIN, cell, counted, figure, note, number, say, size,
 };
-
-const NO_PARAMETERS: [(); 0] = [];
 
 pub(super) fn init(client: &Client, arguments: args::Init, json: bool) -> Result<()> {
     let mut request = InitRequest::default();
@@ -94,7 +92,9 @@ pub(super) fn revoke(client: &Client, member: &str, json: bool) -> Result<()> {
 
 pub(super) fn leave(client: &Client, json: bool) -> Result<()> {
     let reply: Value = client.post("leave", &json!({}))?;
-    report(&reply, json, format_args!("This peer has left, and keeps its papers."))
+    let alone =
+        if client.is_served() { " It goes on serving, in a federation of its own." } else { "" };
+    report(&reply, json, format_args!("This peer has left, and keeps its papers.{alone}"))
 }
 
 pub(super) fn sync(client: &Client, timeout: Option<f64>, json: bool) -> Result<()> {
@@ -141,16 +141,7 @@ pub(super) fn status(client: &Client, json: bool) -> Result<()> {
     facts.extend(
         status.federation.iter().flat_map(|federation| federation_facts(federation, status.synced)),
     );
-    say!(
-        "{}",
-        screen::table(
-            &[],
-            facts
-                .into_iter()
-                .map(|(name, fact)| vec![cell(name, FAINT), cell(fact, PLAIN)])
-                .collect()
-        )
-    )?;
+    say!("{}", screen::facts(facts))?;
 
     if !status.collections.is_empty() {
         let rows = status.collections.iter().map(|collection| {
@@ -184,6 +175,7 @@ fn federation_facts(federation: &FederationStatus, synced: bool) -> [(&'static s
             size(federation.published_bytes),
             counted(federation.copies, "peer")
         ),
+        (false, 0) if federation.shards_to_deliver == 0 => "all but the latest change".into(),
         (false, 0) => {
             format!("{} to be acknowledged", counted(federation.shards_to_deliver, "shard"))
         }

@@ -29,7 +29,7 @@ pub(super) fn import(connect: Connect, arguments: args::Import, json: bool) -> R
         let failure = |error| anyhow!("{name}: {error}");
         // The peer is another process and may read a file twice, so a pipe is copied first.
         let is_pipe = is_stdin
-            || path.starts_with("/dev")
+            || ["/dev/stdin", "/dev/fd", "/proc/self"].iter().any(|own| path.starts_with(own))
             || path.metadata().map(|m| !m.is_file() && !m.is_dir()).map_err(failure)?;
         let mut place: PathBuf = absolute(path)?;
         if is_pipe {
@@ -57,7 +57,7 @@ pub(super) fn import(connect: Connect, arguments: args::Import, json: bool) -> R
     if request.private == Some(true) && !request.dry_run && !json {
         note(format_args!("It is private: other peers see nothing of it."));
     }
-    if request.follow && !client.is_served() {
+    if request.follow && !request.dry_run && !client.is_served() {
         note(format_args!("Changes will be picked up while `bibmesh serve` runs."));
     }
     Ok(())

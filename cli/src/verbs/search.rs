@@ -3,7 +3,7 @@ use std::io::IsTerminal;
 use anyhow::Result;
 use bibmesh_query::PaperView;
 use bibmesh_query::search::{
-    Candidate, Coverage, Explanation, Outcome, Policy, Row, Search, Status, TopicSource,
+    Candidate, Coverage, Explanation, Outcome, Row, Search, Status, TopicSource,
 };
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Deserialize;
@@ -190,13 +190,7 @@ fn explanation(explain: &Explanation) -> String {
             format!("{} ({source})", explain.topics.join(", "))
         },
     )];
-    let went_by_words = explain.policy == Policy::Auto
-        && !explain.terms.is_empty()
-        && explain.topic_source != TopicSource::Stated;
-    if !went_by_words
-        && explain.tables != explain.topics
-        && !explain.topics.is_empty()
-        && !explain.tables.is_empty()
+    if explain.tables != explain.topics && !explain.topics.is_empty() && !explain.tables.is_empty()
     {
         let tables: Vec<&str> = explain
             .tables
@@ -218,10 +212,7 @@ fn explanation(explain: &Explanation) -> String {
             explain.policy.to_string()
         },
     ));
-    let facts = screen::table(
-        &[],
-        facts.into_iter().map(|(name, fact)| vec![cell(name, FAINT), cell(fact, PLAIN)]).collect(),
-    );
+    let facts = screen::facts(facts);
     if explain.candidates.is_empty() {
         return facts;
     }

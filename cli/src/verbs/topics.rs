@@ -1,17 +1,20 @@
-use std::io::{BufRead, BufReader};
+use std::sync::mpsc;
 
 use anyhow::{Result, anyhow};
 use bibmesh_node::{TopicCount, TopicPage};
 use serde_json::{Map, Value, json};
 use ureq::http::Method;
 
-use super::report;
+use super::{Connect, report};
 use crate::args;
 use crate::client::Client;
 use crate::screen::{self, FAINT, GROUP, PLAIN, STRONG, cell, counted, figure, number, say};
 
 /// How many groups are named under a topic.
 const HOLDERS_SHOWN: usize = 5;
+
+/// How many papers are classified by one request.
+const BATCH: usize = 512;
 
 pub(super) fn topics(client: &Client, arguments: args::Topics, json: bool) -> Result<()> {
     if let [a, b] = &arguments.similarity[..] {
@@ -61,35 +64,41 @@ pub(super) fn topics(client: &Client, arguments: args::Topics, json: bool) -> Re
 }
 
 /// Sends lines in batches, but never waits for more input with some in hand, so that a program
-/// can write a line and read its answer.
-pub(super) fn classify(client: &Client) -> Result<()> {
-    let mut input = BufReader::with_capacity(1 << 20, std::io::stdin());
-    let (mut batch, mut line) = (Vec::<Map<String, Value>>::new(), String::new());
-    for number in 1.. {
-        line.clear();
-        let is_over =
-            input.read_line(&mut line).map_err(|error| anyhow!("stdin:{number}: {error}"))? == 0;
-        let text = line.trim_start_matches('\u{feff}').trim();
-        let parsed =
-            Some(text).filter(|text| !text.is_empty()).map(serde_json::from_str).transpose();
-        let failure = parsed.map(|object| batch.extend(object)).err();
-        if !batch.is_empty()
-            && (failure.is_some() || batch.len() == 512 || !input.buffer().contains(&b'\n'))
-        {
-            let replies: Vec<Value> = client.post("classify", &std::mem::take(&mut batch))?;
+/// can write a line and read its answer. That program may itself have the home until it has written
+/// everything, so input is taken at any time, and the home only once there is some.
+pub(super) fn classify(connect: Connect) -> Result<()> {
+    #[expect(clippy::disallowed_methods, reason = "a bound would stall the program that writes")]
+    let (sender, lines) = mpsc::channel();
+    std::thread::spawn(move || {
+        std::io::stdin()
+            .lines()
+            .zip(1..)
+            .try_for_each(|(line, number)| sender.send(paper_in(line, number)))
+    });
+    let mut client = None;
+    while let Ok(first) = lines.recv() {
+        let mut batch = Vec::new();
+        let mut in_hand = std::iter::once(first).chain(lines.try_iter()).take(BATCH);
+        let outcome = in_hand.try_for_each(|paper| paper.map(|paper| batch.extend(paper)));
+        if !batch.is_empty() {
+            let client = match &client {
+                Some(client) => client,
+                None => client.insert(connect()?),
+            };
+            let replies: Vec<Value> = client.post("classify", &batch)?;
             screen::raw(&replies.iter().map(|reply| format!("{reply}\n")).collect::<String>())?;
         }
-        match failure {
-            Some(error) => {
-                return Err(anyhow!(
-                    "stdin:{number}: expected an object with a title or an abstract ({error})"
-                ));
-            }
-            None if is_over => break,
-            None => {}
-        }
+        outcome?;
     }
     Ok(())
+}
+
+fn paper_in(line: std::io::Result<String>, number: u64) -> Result<Option<Map<String, Value>>> {
+    let line = line.map_err(|error| anyhow!("stdin:{number}: {error}"))?;
+    let text = Some(line.trim_start_matches('\u{feff}').trim()).filter(|text| !text.is_empty());
+    text.map(serde_json::from_str).transpose().map_err(|error| {
+        anyhow!("stdin:{number}: expected an object with a title or an abstract ({error})")
+    })
 }
 
 pub(super) fn correct(client: &Client, arguments: args::Correct, json: bool) -> Result<()> {

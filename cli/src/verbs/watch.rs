@@ -12,11 +12,14 @@ use super::sparql::term_text;
 use super::{Connect, report};
 use crate::Ending;
 use crate::args::{Watch, WatchAdd};
-use crate::client::Client;
+use crate::client::{Client, NO_PARAMETERS};
 use crate::screen::{self, DOUBTFUL, FAINT, GROUP, PLAIN, STRONG, cell, figure, note, number, say};
 
 /// Without `serve` no publisher can tell this peer of an event, so it looks this often.
 const LOOK_INTERVAL: Duration = Duration::from_secs(3);
+
+const OUT_OF_REACH: &str =
+    "Part of the federation's index is out of reach; more events may be waiting there.";
 
 #[derive(Deserialize)]
 struct Log {
@@ -48,9 +51,7 @@ pub(super) fn watch(connect: Connect, verb: Watch, json: bool) -> Result<Ending>
         Watch::Events { id, mut after, follow: false } => {
             let before = after;
             if !show_log(&connect()?, id.parse()?, &mut after, json)? {
-                note(format_args!(
-                    "Part of the federation's index is out of reach; more events may be waiting there."
-                ));
+                note(format_args!("{OUT_OF_REACH}"));
                 return Ok(Ending::Incomplete);
             }
             (after == before && !json).then(|| note(format_args!("Nothing new.")));
@@ -60,7 +61,7 @@ pub(super) fn watch(connect: Connect, verb: Watch, json: bool) -> Result<Ending>
 }
 
 fn list(client: &Client, json: bool) -> Result<()> {
-    let mut reply: Value = client.get("watches", &[(); 0])?;
+    let mut reply: Value = client.get("watches", &NO_PARAMETERS)?;
     if json {
         return screen::json(&reply);
     }
@@ -68,9 +69,11 @@ fn list(client: &Client, json: bool) -> Result<()> {
     if watches.is_empty() {
         return Ok(say!("There are no watches; `bibmesh watch add` makes one.")?);
     }
+    if reply["complete"] == false {
+        note(format_args!("{OUT_OF_REACH}"));
+    }
     let row = |watch: &WatchSummary| {
-        let warning =
-            if watch.overflowed { "a bound was reached; events may be missing" } else { "" };
+        let warning = if watch.overflowed { "events may be missing" } else { "" };
         vec![
             cell(watch.id, STRONG),
             figure(number(watch.events)),

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::lab::{Group, bibliography, sample, strings, text};
+use crate::lab::{BINARY, Group, bibliography, sample, strings, text, until};
 
 fn counts(report: &Value) -> [u64; 7] {
     ["read", "added", "updated", "unchanged", "duplicates", "containers", "removed"]
@@ -168,4 +168,80 @@ fn control_characters_in_data_never_reach_the_screen() {
         &group.file("odd.nt", "<urn:a> <urn:b> \"x\\u001B[2J\\u009B\\u0007y\" ."),
     ]);
     assert!(group.run(&["sparql", "SELECT ?o { ?s ?p ?o }"]).contains("x[2Jy"));
+}
+
+#[test]
+fn of_two_entries_with_one_key_a_broken_one_keeps_its_earlier_version() {
+    let group = Group::unnamed();
+    std::fs::create_dir(group.path("shelf")).unwrap();
+    let (heaps, trees, broken) = ("title = {Heaps}", "title = {Trees}", "note = {?}");
+    for (first, second) in [(heaps, trees), (broken, trees), (heaps, broken), (heaps, trees)] {
+        group.file("shelf/a.bib", format!("@misc{{k, {first}}}"));
+        group.file("shelf/b.bib", format!("@misc{{k, {second}}}"));
+        let report = group.json(&["import", &group.path("shelf")]);
+        assert_eq!((group.papers(), &report["updated"]), (2, &json!(0)), "{first}, {second}");
+    }
+}
+
+#[test]
+fn a_citation_follows_its_paper_when_that_is_merged_or_told_apart() {
+    let group = Group::unnamed();
+    let record = |number: u32, title: &str, more: &str| {
+        format!(
+            r#"<record><header><identifier>oai:CiteSeerX.psu:10.1.1.1.{number}</identifier></header><metadata>
+            <oai_dc:dc xmlns:oai_dc="http://www.openarchives.org/OAI/2.0/oai_dc/" xmlns:dc="http://purl.org/dc/elements/1.1/">
+            <dc:title>{title}</dc:title>{more}</oai_dc:dc></metadata></record>"#
+        )
+    };
+    let import = |name: &str, records: &[String]| {
+        let page = format!("<OAI-PMH><ListRecords>{}</ListRecords></OAI-PMH>", records.concat());
+        group.run(&["import", &group.file(name, page)]);
+        group.count("?p cito:cites ?q . ?q bibo:doi '10.5555/a'", &[]).0
+    };
+    let doi = |suffix| format!("<dc:identifier>https://doi.org/10.5555/{suffix}</dc:identifier>");
+    let records = [
+        record(1, "Early Work", &doi("a")),
+        record(2, "Early Work, Revised", &doi("a")),
+        record(3, "Later Work", "<dc:relation>10.1.1.1.2</dc:relation>"),
+    ];
+    assert_eq!(import("one.xml", &records), 1);
+    assert_eq!(import("other.xml", &[record(4, "Early Work", &doi("b"))]), 1);
+}
+
+#[test]
+fn an_export_can_be_piped_into_classify_on_the_same_home() {
+    let group = Group::unnamed();
+    group.run(&["import", &group.file("many.bib", bibliography("Routing", 2000))]);
+    let verb = format!("'{BINARY}' --home '{}'", group.home().display());
+    let script = format!(
+        "{verb} export --format ntriples | sed 's/.*/{{\"title\": \"Routing in a network, and more of it\"}}/' | {verb} classify"
+    );
+    let output = std::process::Command::new("sh").args(["-c", &script]).output().unwrap();
+    let lines = group.run(&["export", "--format", "ntriples"]).lines().count();
+    assert_eq!(text(&output.stdout).lines().count(), lines, "{}", text(&output.stderr));
+}
+
+#[test]
+fn a_limit_guesses_at_the_rows_that_pass_the_filter() {
+    let group = Group::unnamed();
+    let triples: String =
+        (0..40_000).map(|n| format!("<urn:s{n}> <urn:p> {} .\n", n % 2000)).collect();
+    group.run(&["import", &group.file("numbers.ttl", triples)]);
+    let query = "SELECT ?s { ?s <urn:p> ?n FILTER(?n >= 1000 && ?n < 1002) } LIMIT 10";
+    let table = group.run(&["sparql", query, "--scope", "local"]);
+    let guess = table.split("10 rows, and about ").nth(1).and_then(|rest| rest.split(' ').next());
+    assert!((30..100).contains(&guess.unwrap().parse().unwrap_or(0)), "{table}");
+}
+
+#[test]
+fn following_outlasts_another_spelling_and_a_removed_neighbour() {
+    let group = Group::founder("group");
+    let [kept, gone] =
+        ["kept", "gone"].map(|name| group.file(&format!("{name}.bib"), bibliography(name, 1)));
+    group.run(&["import", &kept, &gone, "--follow"]);
+    group.run(&["import", &group.path("home/../kept.bib"), &gone]);
+    group.run(&["remove", "--collection", "gone.bib"]);
+    std::fs::remove_file(gone).unwrap();
+    group.file("kept.bib", bibliography("kept", 3));
+    until("the change is taken", || group.papers() == 3);
 }

@@ -49,8 +49,16 @@ fn a_file_a_query_or_a_search_past_its_limit_gets_a_clear_refusal() {
         &["sparql", "SELECT * { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i } ORDER BY ?i"],
         "rows in memory",
     );
-    let operators = format!("ASK {{ FILTER({}1) }}", "1+".repeat(5000));
-    group.refuses(&["sparql", &operators], "more than 4096 groups and operators");
+    for (before, part, after, tokens) in [
+        ("ASK { FILTER(1", "-0", ") }", 2),
+        ("ASK { ", "FILTER(1)", "}", 4),
+        ("ASK { {}", "UNION{}", "}", 3),
+        ("DESCRIBE ", "<urn:a>", "", 1),
+    ] {
+        let query = |times: usize| format!("{before}{}{after}", part.repeat(times / tokens));
+        group.run(&["sparql", &query(9990)]);
+        group.refuses(&["sparql", &query(10_010)], "more than 10000 terms and operators");
+    }
     let text = "a".repeat(30_000);
     for (query, limit) in [
         (

@@ -74,6 +74,7 @@ fn a_group_that_leaves_takes_its_papers_along_and_costs_the_others_nothing() {
     let (stayer, leaver) = (founder.admit("stayer"), founder.admit("leaver"));
     stayer.publish(&stayer.file("own.bib", bibliography("Staying", 7)));
     leaver.publish(&leaver.file("own.bib", bibliography("Leaving", 5)));
+    founder.refuses(&["leave"], "the only admin");
     leaver.run(&["leave"]);
     assert_eq!((founder.count("?p bm:surname 'roe'", &[]), leaver.papers()), ((7, 0), 5));
     assert_eq!(strings(&leaver.json(&["members"])["members"], Some("name")), ["leaver"]);
@@ -89,4 +90,24 @@ fn keys_tokens_and_data_can_be_read_only_by_their_owner() {
             "{name}"
         );
     }
+}
+
+#[test]
+fn a_peer_that_was_alone_brings_its_papers_and_watches_into_a_federation() {
+    let (founder, mut joiner) = (Group::founder("founder"), Group::founder("joiner"));
+    joiner.publish(&joiner.file("old.bib", bibliography("Old", 3)));
+    let watch = joiner.run(&["watch", "add", "--author", "Roe"]);
+    joiner.publish(&joiner.file("logged.bib", bibliography("Logged", 1)));
+    joiner.stop();
+
+    joiner.run(&["join", &founder.ticket()]);
+    assert_eq!(joiner.json(&["status"])["synced"], false);
+    joiner.run(&["sync"]);
+    assert_eq!(joiner.json(&["status"])["synced"], true);
+    founder.publish(&founder.file("new.bib", bibliography("New", 1)));
+    let events = joiner.run(&["watch", "events", watch.trim()]);
+    assert!(
+        events.contains("Logged 0") && events.contains("New 0") && !events.contains("Old"),
+        "{events}"
+    );
 }

@@ -133,6 +133,11 @@ fn a_restored_home_is_the_member_that_it_was_with_the_papers_that_it_had() {
     group.kill();
 
     let mut restored = Group::unnamed();
+    let knowledge = Path::new(&backup).join("knowledge.redb");
+    let sound = std::fs::read(&knowledge).unwrap();
+    std::fs::write(&knowledge, [7; 9000]).unwrap();
+    restored.refuses(&["restore", &backup], "damaged");
+    std::fs::write(&knowledge, sound).unwrap();
     restored.run(&["restore", &backup]);
     restored.serve(&[]);
     restored.run(&["sync"]);

@@ -22,8 +22,9 @@ use crate::{CallError, Key, MemberId, Payload, Refusal, Roster, parcel, triples}
 /// The pause before a read is tried again while the seats change.
 const PAUSE: Duration = Duration::from_millis(50);
 
-/// So few shards are read on the spot, which takes less time than changing threads.
+/// So few shards of so few members are read on the spot, which takes less time than changing threads.
 const QUICK_ASKS: usize = 8;
+const QUICK_MEMBERS: usize = 64;
 
 /// The values under one key, by publisher.
 pub type Values = Vec<(MemberId, Vec<u8>)>;
@@ -374,7 +375,7 @@ impl Table {
         if state.standing.accepted.is_some() {
             return Err(Refusal::Unsettled);
         }
-        let is_quick = asks.len() <= QUICK_ASKS;
+        let is_quick = asks.len() <= QUICK_ASKS && state.roster.size() <= QUICK_MEMBERS;
         let read = move |view: &View| {
             let (mut parts, mut bytes) = (Vec::new(), 0);
             for Ask { shard, wanted, versions } in asks {

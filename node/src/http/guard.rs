@@ -5,9 +5,8 @@
 
 use std::net::IpAddr;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
-use axum::Json;
 use axum::body::HttpBody;
 use axum::extract::{FromRequestParts, Request};
 use axum::http::request::Parts;
@@ -16,17 +15,10 @@ use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use bibmesh_store::Audience;
-use data_encoding::HEXLOWER;
-use parking_lot::Mutex;
-use serde::Deserialize;
-use serde_json::{Value, json};
 use subtle::ConstantTimeEq;
 
-use super::error::{Body, Failure, Reply};
+use super::error::{Failure, Reply};
 use super::{App, LONGEST_REQUEST, LONGEST_UPLOAD, Shared};
-
-const CODE_LIFETIME: Duration = Duration::from_secs(600);
-const MOST_CODES: usize = 32;
 
 const SAFETY_HEADERS: [(&str, &str); 4] = [
     (
@@ -37,10 +29,6 @@ const SAFETY_HEADERS: [(&str, &str); 4] = [
     ("referrer-policy", "no-referrer"),
     ("cache-control", "no-store"),
 ];
-
-/// Codes that a browser can swap for the token once, so that the token is never in an address.
-#[derive(Default)]
-pub(super) struct SignIns(Mutex<Vec<(String, Instant)>>);
 
 /// A caller that has the token.
 pub(super) struct Owner;
@@ -69,6 +57,11 @@ impl App {
                 Err(Failure(StatusCode::UNAUTHORIZED, advice.into()))
             }
         }
+    }
+
+    /// Standard tools need no token from a server that only its own machine can reach.
+    pub(super) fn audience_of_tools(&self, headers: &HeaderMap) -> Reply<Audience> {
+        self.audience(headers, self.options.guests || self.is_loopback)
     }
 
     fn answers_to(&self, host: &str) -> bool {
@@ -139,40 +132,4 @@ fn refusal(app: &App, headers: &HeaderMap, path: &str) -> Option<&'static str> {
     let is_embedded =
         matches!(text("sec-fetch-site"), Some("cross-site" | "same-site")) && path != "/";
     (is_foreign || is_embedded).then_some("requests from other sites are refused")
-}
-
-pub(super) async fn session(app: Shared, headers: HeaderMap) -> Json<Value> {
-    Json(match app.audience(&headers, app.options.guests) {
-        Ok(Audience::Home) => json!({ "role": "owner", "name": app.node.name() }),
-        Ok(Audience::Federation) => json!({ "role": "guest", "name": app.node.name() }),
-        Err(_) => json!({ "role": "stranger", "guests": app.options.guests }),
-    })
-}
-
-pub(super) async fn sign_in_code(_: Owner, app: Shared) -> Json<Value> {
-    let code = HEXLOWER.encode(&rand::random::<[u8; 16]>());
-    let mut codes = app.sign_ins.0.lock();
-    codes.insert(0, (code.clone(), Instant::now()));
-    codes.truncate(MOST_CODES);
-    Json(json!({ "code": code }))
-}
-
-#[derive(Deserialize)]
-pub(super) struct SignIn {
-    code: String,
-}
-
-pub(super) async fn sign_in(
-    app: Shared,
-    Body(SignIn { code }): Body<SignIn>,
-) -> Reply<Json<Value>> {
-    let mut codes = app.sign_ins.0.lock();
-    codes.retain(|(_, made)| made.elapsed() < CODE_LIFETIME);
-    match codes.extract_if(.., |(known, _)| same_secret(&code, known)).next() {
-        Some(_) => Ok(Json(json!({ "token": app.node.home().token() }))),
-        None => Err(Failure(
-            StatusCode::UNAUTHORIZED,
-            "this link has been used or has expired; run `bibmesh open` again".into(),
-        )),
-    }
 }

@@ -42,7 +42,7 @@ impl Metrics {
 }
 
 pub(super) async fn show(app: Shared, headers: HeaderMap) -> Reply<Response> {
-    app.audience(&headers, app.options.guests || app.is_loopback)?;
+    app.audience_of_tools(&headers)?;
     let mut text = String::new();
     let mut put = |name: &str, help: &str, value: f64| {
         let kind = if name.ends_with("_total") { "counter" } else { "gauge" };

@@ -73,7 +73,7 @@ impl Frame {
 }
 
 /// The message in a frame, unless it is malformed or longer than `limit`.
-pub fn unpack(frame: &[u8], limit: usize) -> Option<Vec<u8>> {
+fn unpack(frame: &[u8], limit: usize) -> Option<Vec<u8>> {
     let message = match frame.split_first()? {
         (&PLAIN, message) => message.to_vec(),
         (&DEFLATED, deflated) => {

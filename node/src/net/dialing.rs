@@ -42,7 +42,7 @@ pub(super) struct Lookup {
     pub(super) reply: Option<oneshot::Sender<(bool, u32)>>,
 }
 
-fn is_relayed(address: &Multiaddr) -> bool {
+pub(crate) fn is_relayed(address: &Multiaddr) -> bool {
     address.iter().any(|part| part == Protocol::P2pCircuit)
 }
 

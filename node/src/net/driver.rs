@@ -43,6 +43,8 @@ pub(super) struct Driver {
     pub(super) answering: HashMap<PeerId, usize>,
     starting: HashMap<ListenerId, oneshot::Sender<Result<Multiaddr, String>>>,
     pub(super) strangers: HashMap<PeerId, Instant>,
+    /// The other members that relay.
+    relaying: Vec<PeerId>,
     /// The relays at which this peer listens, or has last tried to.
     relays: HashMap<PeerId, (Option<ListenerId>, Instant)>,
 }
@@ -67,6 +69,7 @@ impl Driver {
             answering: HashMap::new(),
             starting: HashMap::new(),
             strangers: HashMap::new(),
+            relaying: Vec::new(),
             relays: HashMap::new(),
         }
     }
@@ -84,7 +87,7 @@ impl Driver {
                     None => return,
                 },
                 Some(Ok((peer, channel, reply))) = self.answers.join_next() => self.on_answer(peer, channel, reply),
-                () = shared.roster_changed.notified() => self.keep_relays(),
+                () = shared.roster_changed.notified() => self.on_roster_change(),
                 () = sleep_until(fallback.unwrap_or_else(Instant::now)), if fallback.is_some() => self.start_fallbacks(),
                 _ = ticks.tick() => {
                     self.show_strangers_out();
@@ -199,6 +202,7 @@ impl Driver {
                 self.starting.remove(&listener_id).map(|reply| reply.send(Ok(address)));
             }
             SwarmEvent::ExpiredListenAddr { address, .. } => {
+                self.shared.was_dialed.store(false, Relaxed);
                 self.addresses.send_modify(|all| all.retain(|a| *a != address))
             }
             SwarmEvent::ListenerClosed { listener_id, addresses, reason } => {
@@ -258,26 +262,20 @@ impl Driver {
         }
     }
 
+    fn on_roster_change(&mut self) {
+        let Some(roster) = self.shared.roster.read().clone() else { return };
+        let relays = |member: &_| roster.card(*member).is_some_and(|card| card.relays);
+        self.relaying = roster.members().into_iter().filter(relays).map(peer_id).collect();
+        self.relaying.retain(|relay| relay != self.swarm.local_peer_id());
+        self.keep_relays();
+    }
+
     /// Listens at some of the members that relay. Others dial there only if a direct dial fails.
     fn keep_relays(&mut self) {
-        let Some(roster) = self
-            .shared
-            .roster
-            .read()
-            .clone()
-            .filter(|_| self.is_listening() && !self.services.relay)
-        else {
+        if !self.is_listening() || self.services.relay {
             return;
-        };
-        let relaying = roster
-            .members()
-            .into_iter()
-            .filter(|member| roster.card(*member).is_some_and(|card| card.relays));
-        for relay in relaying
-            .map(peer_id)
-            .filter(|relay| relay != self.swarm.local_peer_id())
-            .collect::<Vec<_>>()
-        {
+        }
+        for relay in self.relaying.clone() {
             let has_enough =
                 self.relays.values().filter(|(listener, _)| listener.is_some()).count() >= RELAYS;
             if has_enough

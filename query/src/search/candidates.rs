@@ -62,7 +62,11 @@ pub(crate) struct Survey<'a> {
 impl Survey<'_> {
     pub(crate) fn rank(&self, me: MemberId, members: &[MemberId]) -> Prospects {
         let topics = &self.characteristic.topics;
-        let starts = if topics.is_empty() { &[TopicId::ROOT] } else { &topics[..] };
+        let starts = match &topics[..] {
+            _ if self.characteristic.goes_by_words(self.search.policy) => &[],
+            [] => &[TopicId::ROOT][..],
+            topics => topics,
+        };
         let (mut tables, mut registered) = (Vec::new(), BTreeSet::new());
         for &topic in starts {
             let (table, members) = self.listing.nearest_table(self.taxonomy, topic, me);

@@ -64,7 +64,7 @@ impl Characteristic {
             limit: search.limit as u32,
         };
         if topics.is_empty() {
-            topics = history.default_topics(taxonomy, snapshot.interest(search.audience()));
+            topics = history.default_topics(taxonomy, snapshot.interest(Audience::Federation));
             source = TopicSource::Interests;
         } else {
             history.note(taxonomy, &topics);
@@ -72,11 +72,13 @@ impl Characteristic {
         Ok(Self { stems, topics, source, question })
     }
 
+    /// Whether words choose the peers. The root's table then has all that is wanted of their topics.
+    pub(crate) fn goes_by_words(&self, policy: Policy) -> bool {
+        policy == Policy::Auto && !self.stems.is_empty() && !self.question.within_topics
+    }
+
     pub(crate) fn lookup(&self, taxonomy: &Taxonomy, policy: Policy) -> Lookup {
-        // Words choose the peers then, and the root's table has all that is wanted of their topics.
-        let goes_by_words =
-            policy == Policy::Auto && !self.stems.is_empty() && !self.question.within_topics;
-        let topics = if goes_by_words { &[] } else { &self.topics[..] };
+        let topics = if self.goes_by_words(policy) { &[] } else { &self.topics[..] };
         let stems = [self.stems.clone(), self.question.required().concat()].concat();
         Lookup::new(taxonomy, topics, &stems)
     }
@@ -89,6 +91,8 @@ impl Characteristic {
         listing: &Listing,
         me: Option<MemberId>,
     ) -> Result<Question> {
+        // Other peers see the weights, and could work out from them what is private.
+        let audience = if me.is_some() { Audience::Federation } else { audience };
         let is_other = |member: &MemberId| Some(*member) != me;
         let others = listing.interests.iter().filter(|(member, _)| is_other(member));
         let papers = others.map(|(_, interest)| u64::from(interest.papers())).sum::<u64>();

@@ -106,7 +106,8 @@ pub struct Explanation {
     /// Where they came from.
     pub topic_source: TopicSource,
     /// The codes of the interest tables that gave the candidates: for each topic its own, or if
-    /// that is empty its nearest ancestor's. The root's code is empty.
+    /// that is empty its nearest ancestor's. The root's code is empty. There are none if the
+    /// words chose the candidates.
     pub tables: Vec<String>,
     /// The stems searched for, with their weights.
     pub terms: Vec<(String, f32)>,

@@ -121,7 +121,7 @@ impl Peer {
                 }
             }
         }
-        let own = snapshot.search(question, search.audience())?;
+        let own = self.search_store(snapshot.clone(), question.clone(), search.audience()).await?;
         hits.extend(own.hits.into_iter().map(|hit| (self.name(), hit)));
 
         let silent =

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 pub const MOST_RESULTS: usize = 10_000;
 
 /// The most words, and the most topics, in a search.
-pub const MOST_TERMS: usize = 64;
+pub(crate) const MOST_TERMS: usize = 64;
 
 pub(super) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 const EXACT_TIMEOUT: Duration = Duration::from_secs(30);

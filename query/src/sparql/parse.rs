@@ -6,8 +6,8 @@ use crate::error::{QueryError, Result};
 const LONGEST_QUERY: usize = 1 << 20;
 const DEEPEST_NESTING: usize = 32;
 
-/// The parser nests a level deeper for each of these in a row, and so does the evaluator.
-const MOST_OPERATORS: usize = 4096;
+/// Any token may take the parser and the evaluator a level deeper, unless it is data of VALUES.
+const MOST_TOKENS: usize = 10_000;
 
 fn parser(base: Option<&str>) -> Result<SparqlParser> {
     let bad_iri = |error| QueryError::Syntax(format!("the base is not an IRI: {error}"));
@@ -19,7 +19,7 @@ fn parser(base: Option<&str>) -> Result<SparqlParser> {
 }
 
 pub(crate) fn parse(text: &str, base: Option<&str>) -> Result<Query> {
-    check_size(text)?;
+    check_size(text, MOST_TOKENS)?;
     let (respelled, escapes) = respell(text);
     parser(base)?.parse_query(&respelled).map_err(|error| {
         if !text.trim().is_empty() && parser(base).is_ok_and(|parser| parser.parse_update(text).is_ok_and(|u| !u.operations.is_empty())) {
@@ -30,29 +30,48 @@ pub(crate) fn parse(text: &str, base: Option<&str>) -> Result<Query> {
     })
 }
 
-fn check_size(text: &str) -> Result<()> {
+pub(crate) fn check_size(text: &str, most_tokens: usize) -> Result<()> {
     let too = |what: String| Err(QueryError::Limit(format!("the query {what}")));
     if text.len() > LONGEST_QUERY {
         return too(format!("is longer than {LONGEST_QUERY} bytes"));
     }
-    let (mut depth, mut operators) = (0usize, 0);
-    for (_, c) in code_of(text) {
-        match c {
-            '(' | '{' | '[' => depth += 1,
-            ')' | '}' | ']' => depth = depth.saturating_sub(1),
+    let (mut depth, mut counted, mut is_data) = (0usize, 0, false);
+    for token in tokens_of(text) {
+        match token {
+            "(" | "{" | "[" => depth += 1,
+            ")" | "}" | "]" => depth = depth.saturating_sub(1),
             _ => {}
         }
-        operators += usize::from("{|&+*/!;".contains(c));
+        is_data = token.eq_ignore_ascii_case("values") || (is_data && token != "}");
+        counted += usize::from(!is_data);
         if depth > DEEPEST_NESTING {
             return too(format!("nests brackets more than {DEEPEST_NESTING} deep"));
         }
     }
-    if operators > MOST_OPERATORS {
-        return too(format!(
-            "has more than {MOST_OPERATORS} groups and operators; list alternatives with VALUES"
-        ));
+    if counted > most_tokens {
+        return too(format!("has more than {most_tokens} terms and operators outside VALUES"));
     }
     Ok(())
+}
+
+/// Words, names and single signs. A string or an IRI is given by the sign that opens it.
+fn tokens_of(text: &str) -> impl Iterator<Item = &str> {
+    let mut end = 0;
+    code_of(text).filter_map(move |(at, c)| {
+        if at < end || c.is_whitespace() {
+            return None;
+        }
+        let (first, rest) = text[at..].split_at(c.len_utf8());
+        let mut is_name = matches!(c, ':' | '@');
+        let ends_word = |c: char| {
+            is_name |= c == ':';
+            !(c.is_alphanumeric() || "_:".contains(c) || (is_name && "-.%".contains(c)))
+        };
+        let starts_word = c.is_alphanumeric() || "_:?$@".contains(c);
+        let length = if starts_word { rest.find(ends_word).unwrap_or(rest.len()) } else { 0 };
+        end = at + first.len() + length;
+        Some(&text[at..end])
+    })
 }
 
 /// Spells two things that are valid SPARQL in the only way that the parser knows them: `TRUE` in
@@ -92,13 +111,14 @@ fn respell(text: &str) -> (String, Vec<usize>) {
     (respelled + &text[copied..], escapes)
 }
 
-/// The characters outside strings, IRIs and comments, with their places.
+/// The characters outside strings, IRIs and comments, and those that open the first two, with
+/// their places.
 fn code_of(text: &str) -> impl Iterator<Item = (usize, char)> {
     let mut rest = text;
     std::iter::from_fn(move || {
         loop {
             let c = rest.chars().next()?;
-            let (opened, after) = rest.split_at(c.len_utf8());
+            let (at, (opened, after)) = (text.len() - rest.len(), rest.split_at(c.len_utf8()));
             let is_iri = || {
                 after
                     .find(|c: char| c <= ' ' || "<>\"{}|^`".contains(c))
@@ -111,8 +131,9 @@ fn code_of(text: &str) -> impl Iterator<Item = (usize, char)> {
                 '\'' if rest.starts_with("'''") => "'''",
                 '"' | '\'' => opened,
                 _ => {
-                    rest = after;
-                    return Some((text.len() - after.len() - opened.len(), c));
+                    // In a prefixed name, an escaped sign opens nothing.
+                    rest = after.strip_prefix(['#', '\'']).filter(|_| c == '\\').unwrap_or(after);
+                    return Some((at, c));
                 }
             };
             rest = &rest[closer.len()..];
@@ -124,6 +145,9 @@ fn code_of(text: &str) -> impl Iterator<Item = (usize, char)> {
                 rest = chars.as_str();
             }
             rest = rest.get(closer.len()..).unwrap_or_default();
+            if c != '#' {
+                return Some((at, c));
+            }
         }
     })
 }
@@ -203,6 +227,24 @@ mod tests {
         assert!(
             refusal("INSERT DATA { <urn:a> <urn:b> <urn:c> }")
                 .starts_with("SPARQL Update is not supported")
+        );
+    }
+
+    #[test]
+    fn whatever_repeats_is_counted_except_data() {
+        for (before, part, after) in [
+            ("ASK { FILTER(1", "-1", ") }"),
+            ("ASK { ", "FILTER(1)", "}"),
+            ("ASK { ?s ?p 1", ",1", "}"),
+            ("ASK { ?s bm:a-values bm:b\\# { FILTER(?x", "-?x", ") } }"),
+            ("DESCRIBE ", "<urn:a>", ""),
+        ] {
+            let query = format!("{before}{}{after}", part.repeat(MOST_TOKENS));
+            assert!(refusal(&query).contains("terms and operators"), "{part}");
+        }
+        assert!(
+            parse(&format!("ASK {{ values ?x {{ {} }} }}", "-1 ".repeat(MOST_TOKENS)), None)
+                .is_ok()
         );
     }
 

@@ -28,7 +28,8 @@ impl Peer {
         runtime: &Handle,
     ) -> Result<Arc<dyn Source>> {
         let snapshot = self.store.snapshot();
-        let is_shared = request.shared_only || request.scope == Scope::Exact;
+        // A join sends what it has found so far to other peers, so only a local one sees what is private.
+        let is_shared = request.shared_only || request.scope != Scope::Local;
         let audience = if is_shared { Audience::Federation } else { Audience::Home };
         let _entered = runtime.enter();
         // Reads end before the query's time does, so that silence is reported as what it is.

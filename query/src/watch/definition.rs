@@ -1,123 +1,20 @@
 //! What a watch asks for, and the keys under which its parts lie.
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::fmt;
-use std::str::FromStr;
+use std::collections::BTreeSet;
 
 use bibmesh_index::{Key, Payload};
 use bibmesh_ontology::{
     Doi, Identifier, Name, PaperId, Taxonomy, Term, Triple, text, vocabulary as v,
 };
 use serde::{Deserialize, Serialize};
-use spareval::QueryResults;
-use spargebra::Query;
-use spargebra::algebra::GraphPattern;
-use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
+use super::sparql::links_of;
+use super::{Chain, WatchId, WatchRequest};
 use crate::error::{QueryError, Result};
 use crate::protocol::encode;
 use crate::search::phrases;
-use crate::sparql::{from_oxrdf, growth, parse, pattern_of_mut, to_oxrdf};
 
 const MOST_LINKS: usize = 16;
-const LONGEST_QUERY: usize = 4096;
-
-/// The most solutions that one subject gives one watch at a time.
-const MOST_SOLUTIONS: usize = 10_000;
-
-const WHAT_A_WATCH_CAN_BE: &str = "a SPARQL watch is a SELECT over triple patterns that all have the same subject and \
-    a constant predicate, with FILTERs; it cannot have OPTIONAL, UNION, paths, EXISTS, aggregates, ORDER BY or LIMIT";
-
-/// Names a watch: twelve hexadecimal digits.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct WatchId(pub(super) [u8; 6]);
-
-impl fmt::Display for WatchId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        self.0.iter().try_for_each(|byte| write!(f, "{byte:02x}"))
-    }
-}
-
-impl FromStr for WatchId {
-    type Err = QueryError;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let number = u64::from_str_radix(text, 16).ok().filter(|_| text.len() == 12);
-        let [_, _, bytes @ ..] =
-            number.ok_or_else(|| QueryError::NoSuchWatch(text.into()))?.to_be_bytes();
-        Ok(Self(bytes))
-    }
-}
-
-impl Serialize for WatchId {
-    fn serialize<S: serde::Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        if out.is_human_readable() { out.collect_str(self) } else { self.0.serialize(out) }
-    }
-}
-
-impl<'de> Deserialize<'de> for WatchId {
-    fn deserialize<D: serde::Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-        match input.is_human_readable() {
-            true => String::deserialize(input)?.parse().map_err(serde::de::Error::custom),
-            false => Deserialize::deserialize(input).map(Self),
-        }
-    }
-}
-
-/// Where a watch's partial matches wait.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum Chain {
-    /// One chain for the watch: a sub-query's matches for all subjects lie under one key.
-    Single,
-    /// One chain for each subject, so that the load spreads and a read brings only what it needs.
-    #[default]
-    Multiple,
-}
-
-impl FromStr for Chain {
-    type Err = &'static str;
-
-    fn from_str(name: &str) -> Result<Self, Self::Err> {
-        match name {
-            "single" => Ok(Self::Single),
-            "multiple" => Ok(Self::Multiple),
-            _ => Err("the chains are single and multiple"),
-        }
-    }
-}
-
-/// What to be told about: papers that meet all the given conditions, or a SPARQL query's solutions.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct WatchRequest {
-    /// Each must stand in the title, the keywords or the abstract. Quoted words are a phrase.
-    pub words: String,
-    /// A paper must lie within one of them.
-    pub topics: Vec<String>,
-    /// Somebody who must be among the authors.
-    pub author: Option<String>,
-    /// The id or DOI of a paper that must be cited.
-    pub cites: Option<String>,
-    /// Patterns on one subject, with filters, in place of all the above.
-    pub sparql: Option<String>,
-    /// Where partial matches wait.
-    pub chain: Chain,
-}
-
-impl fmt::Display for WatchRequest {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let parts = [
-            Some(self.words.clone()).filter(|words| !words.is_empty()),
-            Some(format!("on {}", self.topics.join(" or "))).filter(|_| !self.topics.is_empty()),
-            self.author.as_ref().map(|author| format!("by {author}")),
-            self.cites.as_ref().map(|cited| format!("citing {cited}")),
-            self.sparql.clone(),
-        ];
-        f.write_str(&text::tidy(&parts.into_iter().flatten().collect::<Vec<_>>().join(", ")))
-    }
-}
 
 /// What a triple's object must be.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -179,6 +76,16 @@ impl Link {
             predicates: predicates.iter().map(|iri| Term::iri(iri)).collect(),
             test,
         }
+    }
+
+    /// The link of a triple pattern; `None` stands for a variable.
+    pub(super) fn of_pattern(subject: Option<Term>, predicate: &str, object: Option<Term>) -> Self {
+        let test = object.map_or(Test::Anything, |object| Test::OneOf(vec![object]));
+        Self { subject, ..Self::new(&[predicate], test) }
+    }
+
+    pub(super) fn takes_any_object(&self) -> bool {
+        self.test == Test::Anything
     }
 
     pub(super) fn accepts(&self, [s, p, o]: &Triple) -> bool {
@@ -266,13 +173,7 @@ impl Watch {
                     "a SPARQL watch takes no words, topic, author or citation beside it",
                 );
             }
-            Some(query) if query.len() > LONGEST_QUERY => {
-                return refuse("a watch's query is at most 4096 bytes long");
-            }
-            Some(query) => {
-                links = links_of(&parse(query, None)?)
-                    .ok_or_else(|| QueryError::Refused(WHAT_A_WATCH_CAN_BE.into()))?
-            }
+            Some(query) => links = links_of(query)?,
             None if links.is_empty() => {
                 return refuse(
                     "a watch needs words that are not too common, a topic, an author, a cited paper or a query",
@@ -290,110 +191,10 @@ impl Watch {
 
     /// Whether another member's watch is one that [`Watch::new`] could have made.
     pub(super) fn is_sound(&self) -> bool {
-        let is_simple = |query: &String| {
-            query.len() <= LONGEST_QUERY && parse(query, None).is_ok_and(|q| links_of(&q).is_some())
-        };
-        self.links.len() <= MOST_LINKS && self.sparql.as_ref().is_none_or(is_simple)
-    }
-
-    /// The query's solutions over some triples of one subject.
-    pub(super) fn solutions(
-        query: &str,
-        triples: &BTreeSet<Triple>,
-    ) -> Vec<BTreeMap<String, Term>> {
-        let quad = |[s, p, o]: &Triple| {
-            let subject = oxrdf::NamedOrBlankNode::try_from(to_oxrdf(s)).ok()?;
-            let predicate = oxrdf::NamedNode::try_from(to_oxrdf(p)).ok()?;
-            Some(oxrdf::Quad::new(subject, predicate, to_oxrdf(o), oxrdf::GraphName::DefaultGraph))
-        };
-        let dataset: oxrdf::Dataset = triples.iter().filter_map(quad).collect();
-        let Ok(mut query) = parse(query, None) else { return Vec::new() };
-        growth::bound(pattern_of_mut(&mut query));
-        let evaluator = growth::evaluator(|_| Ok(()), drop);
-        let Ok(QueryResults::Solutions(solutions)) = evaluator.prepare(&query).execute(&dataset)
-        else {
-            return Vec::new();
-        };
-        let bindings = |solution: spareval::QuerySolution| {
-            solution
-                .iter()
-                .filter_map(|(variable, term)| {
-                    Some((variable.as_str().to_owned(), from_oxrdf(term).ok()?))
-                })
-                .collect()
-        };
-        BTreeSet::from_iter(solutions.take(MOST_SOLUTIONS).flatten().map(bindings))
-            .into_iter()
-            .collect()
-    }
-}
-
-/// The links of a query that can be watched, the most selective first.
-fn links_of(query: &Query) -> Option<Vec<Link>> {
-    let Query::Select { pattern, dataset: None, .. } = query else { return None };
-    let mut pattern = pattern;
-    let triples: &[TriplePattern] = loop {
-        pattern = match pattern {
-            GraphPattern::Bgp { patterns } => break patterns,
-            GraphPattern::Project { inner, .. }
-            | GraphPattern::Distinct { inner }
-            | GraphPattern::Reduced { inner } => inner,
-            GraphPattern::Filter { inner, expr } if !expr.to_string().contains("EXISTS {") => inner,
-            _ => return None,
-        };
-    };
-    let constant = |term: &TermPattern| match term {
-        TermPattern::NamedNode(iri) => Some(Term::iri(iri.as_str())),
-        TermPattern::Literal(literal) => from_oxrdf(&literal.clone().into()).ok(),
-        _ => None,
-    };
-    let subject = &triples.first()?.subject;
-    let link = |triple: &TriplePattern| match &triple.predicate {
-        NamedNodePattern::NamedNode(predicate) if triple.subject == *subject => {
-            let test =
-                constant(&triple.object).map_or(Test::Anything, |object| Test::OneOf(vec![object]));
-            Some(Link { subject: constant(subject), ..Link::new(&[predicate.as_str()], test) })
-        }
-        _ => None,
-    };
-    let mut links = Vec::from_iter(triples.iter().map(link).collect::<Option<BTreeSet<_>>>()?);
-    links.sort_by_key(|link| link.test == Test::Anything);
-    Some(links)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn watch(query: &str) -> Result<Watch> {
-        let request = WatchRequest { sparql: Some(query.into()), ..WatchRequest::default() };
-        Watch::new(WatchId([0; 6]), &request, &Taxonomy::acm_ccs_1998(), Vec::new())
-    }
-
-    #[test]
-    fn patterns_on_one_subject_with_filters_can_be_watched() {
-        let watch =
-            watch("SELECT ?p { ?p bm:year ?y ; dc:creator 'Rita Roe' FILTER(?y > 2020) }").unwrap();
-        assert_eq!(
-            watch.links[0],
-            Link::new(&[v::CREATOR], Test::OneOf(vec![Term::string("Rita Roe")]))
-        );
-        assert_eq!(watch.links.len(), 2);
-    }
-
-    #[test]
-    fn any_other_query_is_told_what_a_watch_can_be() {
-        for query in [
-            "SELECT * { ?p cito:cites ?q . ?q bm:year 2020 }",
-            "SELECT * { ?p ?anything 2020 }",
-            "SELECT * { ?p bm:year ?y OPTIONAL { ?p bm:venue ?v } }",
-            "SELECT * { ?p bm:year ?y FILTER NOT EXISTS { ?p bm:venue ?v } }",
-            "SELECT (COUNT(*) AS ?n) { ?p bm:year ?y }",
-            "SELECT * { ?p cito:cites+ ?q }",
-            "SELECT * { }",
-            "ASK { ?p bm:year 2020 }",
-        ] {
-            assert_eq!(watch(query).unwrap_err().to_string(), WHAT_A_WATCH_CAN_BE, "{query}");
-        }
+        self.links.len() <= MOST_LINKS
+            && self
+                .sparql
+                .as_ref()
+                .is_none_or(|query| links_of(query).is_ok_and(|l| l.len() <= MOST_LINKS))
     }
 }

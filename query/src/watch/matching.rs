@@ -141,7 +141,7 @@ impl Peer {
                 let (subscriber, watch) = &registered.watches[&id];
                 if *is_sound.entry(id).or_insert_with(|| watch.is_sound()) {
                     for news in self.news_of(watch, &subject, &triples)? {
-                        ledger.raise(id, *subscriber, Some((table.now(), news)));
+                        ledger.raise(id, *subscriber, news.map(|news| (table.now(), news)));
                         raised.insert((id, *subscriber));
                     }
                 }
@@ -242,14 +242,18 @@ impl Peer {
         Ok(complete)
     }
 
+    /// `None` stands for what had to be dropped.
     fn news_of(
         &self,
         watch: &Watch,
         subject: &Term,
         triples: &BTreeSet<Triple>,
-    ) -> Result<Vec<News>> {
+    ) -> Result<Vec<Option<News>>> {
         if let Some(query) = &watch.sparql {
-            return Ok(Watch::solutions(query, triples).into_iter().map(News::Bindings).collect());
+            return Ok(match super::sparql::solutions(query, triples) {
+                Some(rows) => rows.into_iter().map(News::Bindings).map(Some).collect(),
+                None => vec![None],
+            });
         }
         let (snapshot, Some(id)) = (self.store.snapshot(), paper_id(subject)) else {
             return Ok(Vec::new());
@@ -264,7 +268,7 @@ impl Peer {
             }
         };
         (paper.description.summary, paper.description.citations) = (None, Vec::new());
-        Ok(vec![News::Paper(Box::new(paper))])
+        Ok(vec![Some(News::Paper(Box::new(paper)))])
     }
 
     /// Tells subscribers that events wait, and withdraws those that they then have in their logs.

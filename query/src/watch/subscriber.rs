@@ -16,6 +16,9 @@ use crate::{PaperView, Peer};
 
 const SUBSCRIPTIONS: &str = "watch/";
 
+/// Is there while watches from an earlier federation wait to be registered.
+const INHERITED: &str = "watches inherited";
+
 /// A watch of this peer's.
 #[derive(Serialize, Deserialize)]
 struct Subscription {
@@ -59,7 +62,7 @@ pub struct WatchSummary {
     pub created: u64,
     /// How many events its log has.
     pub events: u64,
-    /// Whether some publisher has reached a bound, so that events may be missing.
+    /// Whether events may be missing, as when some publisher has reached a bound.
     pub overflowed: bool,
 }
 
@@ -159,6 +162,47 @@ impl Peer {
             return Err(error.into());
         }
         Ok(id)
+    }
+
+    /// Copies this peer's watches and their logs to its part in another federation. They come into
+    /// force there once its own triples are placed, so that those raise no event.
+    pub async fn bequeath_watches(&self, heir: &Table) -> Result<()> {
+        let Some(table) = &self.table else { return Ok(()) };
+        let _exclusive = self.watches.subscribing.lock().await;
+        let mut notes = Vec::new();
+        for subscription in table.notes::<Subscription>(SUBSCRIPTIONS)? {
+            let id = subscription.watch.id;
+            let log: Vec<Logged> = table.notes(&log_prefix(id))?;
+            notes.extend(log.iter().map(|logged| Note::new(log_name(id, logged.seq), logged)));
+            notes.extend([
+                Note::new(subscription_name(id), &subscription),
+                Note::new(INHERITED, &true),
+            ]);
+        }
+        Ok(heir.keep(notes).await?)
+    }
+
+    pub(crate) async fn register_inherited_watches(&self, table: &Table) -> Result<()> {
+        if table.note::<bool>(INHERITED)?.is_none() {
+            return Ok(());
+        }
+        let exclusive = self.watches.subscribing.lock().await;
+        let mut subscriptions: Vec<Subscription> = table.notes(SUBSCRIPTIONS)?;
+        for Subscription { watch, request, overflowed, .. } in &mut subscriptions {
+            let cited_as = self.names_of_cited(request.cites.as_deref()).await?;
+            match Watch::new(watch.id, request, self.store.snapshot().taxonomy(), cited_as) {
+                Ok(anew) => *watch = anew,
+                // This federation's taxonomy lacks one of its topics.
+                Err(_) => *overflowed = true,
+            }
+        }
+        let all: Vec<&Watch> =
+            subscriptions.iter().map(|subscription| &subscription.watch).collect();
+        let edits = all.iter().flat_map(|watch| registrations(&all, watch)).collect();
+        let notes = subscriptions.iter().map(|s| Note::new(subscription_name(s.watch.id), s));
+        table.write(edits, notes.chain([Note::erase(INHERITED)]).collect()).await?;
+        drop(exclusive);
+        Ok(table.deliver().await.map(drop)?)
     }
 
     /// An id that no member has used or will, which follows from a counter and not from chance.

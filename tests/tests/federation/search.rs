@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use bibmesh_ontology::{Description, Entry, Name};
 use bibmesh_query::search::{Outcome, Policy, Search, TopicSource};
+use bibmesh_query::sparql::{Scope, Sparql};
 use bibmesh_store::Destination;
-use bibmesh_tests::{Federation, Wiring, data, load_entries};
+use bibmesh_tests::{Federation, Wiring, data, load_entries, select};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use tokio::time::Instant;
@@ -261,13 +262,20 @@ async fn a_private_collection_leaves_no_trace_in_the_federation() {
         federation.peer(from).search(&search).await.unwrap().results.len()
     };
     let published = || federation.table(1).health().unwrap().published_bytes;
-    let before = published();
+    let weights =
+        async || federation.peer(1).search(&Search::words(WORDS[0])).await.unwrap().explain.terms;
+    let routed = async || {
+        let titles = Sparql::new("SELECT * { ?p dcterms:title ?t }", Scope::Routed);
+        select(federation.peer(1), titles).await.unwrap().0.len()
+    };
+    let (before, sent) = (published(), (weights().await, routed().await));
     for private in [Some(true), None] {
         import(private);
         federation.simulated.take_traffic();
         federation.peer(1).sync().await.unwrap();
         assert_eq!((federation.simulated.take_traffic().bytes, published()), (0, before));
         assert_eq!((found(0).await, found(1).await), (10, 30));
+        assert_eq!((weights().await, routed().await), sent);
     }
     import(Some(false));
     federation.sync().await.unwrap();

@@ -3,6 +3,7 @@
 use bibmesh_index::Payload;
 use bibmesh_ontology::{Citation, Description, Doi, Identifier, Name, PaperId};
 use bibmesh_query::watch::{Chain, WatchId, WatchRequest};
+use bibmesh_store::Destination;
 use bibmesh_tests::{Federation, Wiring, data, load_entries, load_triples};
 
 fn request(fill: impl FnOnce(&mut WatchRequest)) -> WatchRequest {
@@ -155,4 +156,40 @@ async fn removing_a_watch_frees_its_state_everywhere() {
     federation.peer(0).remove_watch(id).await.unwrap();
     federation.sync().await.unwrap();
     assert_eq!((held(), federation.peer(1).partial_matches()), (0, 0));
+}
+
+#[tokio::test(start_paused = true)]
+async fn two_patterns_with_one_predicate_are_met_by_two_groups() {
+    let federation = Federation::new(Wiring::Simulated, 3, 1).await.unwrap();
+    let query = "SELECT * { ?p dc:creator ?a, ?b FILTER(?a < ?b) }";
+    let id =
+        federation.peer(0).add_watch(request(|r| r.sparql = Some(query.into()))).await.unwrap();
+    for (publisher, name) in [(1, "Poe"), (2, "Roe")] {
+        let triples = data::turtle(&format!(":paper dc:creator '{name}' .")).unwrap();
+        load_triples(federation.peer(publisher), "facts", triples).unwrap();
+        federation.sync().await.unwrap();
+    }
+    assert_eq!(federation.peer(0).events(id, 0).unwrap().len(), 1);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_watch_for_citations_does_not_name_a_private_paper() {
+    let federation = Federation::new(Wiring::Simulated, 3, 1).await.unwrap();
+    let description = Description {
+        title: "Draft".into(),
+        doi: Doi::parse("10.5555/x"),
+        ..Description::default()
+    };
+    let id = PaperId::of(&description).to_string();
+    let mut import = federation.peer(0).store().import().unwrap();
+    import.begin(&Destination { private: Some(true), ..Destination::named("drafts") }).unwrap();
+    import.entry(data::entry("key".into(), description, Vec::new())).unwrap();
+    import.commit().unwrap();
+    federation.peer(0).add_watch(request(|r| r.cites = Some("10.5555/x".into()))).await.unwrap();
+
+    let published = federation.table(0).own_values(Payload::Watch).await.unwrap();
+    let names = |text: &str| {
+        published.iter().any(|(_, value)| String::from_utf8_lossy(value).contains(text))
+    };
+    assert!(names("10.5555") && !names(&id));
 }

@@ -31,6 +31,7 @@ struct LocalScan {
     objects: Objects,
     after: Option<IdTriple>,
     read: u64,
+    admitted: u64,
     is_over: bool,
 }
 
@@ -83,7 +84,15 @@ impl Source for Local {
 
     fn scan(self: Arc<Self>, pattern: IdPattern, objects: &Objects) -> Box<dyn Scan> {
         let objects = objects.clone();
-        Box::new(LocalScan { local: self, pattern, objects, after: None, read: 0, is_over: false })
+        Box::new(LocalScan {
+            local: self,
+            pattern,
+            objects,
+            after: None,
+            read: 0,
+            admitted: 0,
+            is_over: false,
+        })
     }
 
     fn probe_cost(&self) -> u64 {
@@ -113,6 +122,7 @@ impl Scan for LocalScan {
         self.after = triples.last().copied();
         self.read += triples.len() as u64;
         if self.objects.is_any() {
+            self.admitted = self.read;
             return Ok(Some(triples));
         }
         let mut admitted = Vec::new();
@@ -121,13 +131,13 @@ impl Scan for LocalScan {
                 admitted.extend_from_slice(run);
             }
         }
+        self.admitted += admitted.len() as u64;
         Ok(Some(admitted))
     }
 
     fn remaining(&self) -> u64 {
-        self.local
-            .graph
-            .estimate(&self.pattern, u64::MAX)
-            .map_or(0, |all| all.saturating_sub(self.read))
+        let all = self.local.graph.estimate(&self.pattern, u64::MAX).unwrap_or(0);
+        let unread = all.saturating_sub(self.read);
+        (unread * self.admitted).checked_div(self.read).unwrap_or(unread)
     }
 }

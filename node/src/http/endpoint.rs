@@ -1,0 +1,259 @@
+//! `/sparql`, by the SPARQL 1.1 Protocol.
+
+use std::io;
+
+use axum::body::Bytes;
+use axum::extract::RawQuery;
+use axum::http::{HeaderMap, Method, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use bibmesh_query::sparql::{ResultFormat, Scope, Sink, Sparql};
+use bibmesh_store::Audience;
+use serde::Deserialize;
+use tokio::sync::oneshot;
+
+use super::Shared;
+use super::error::{Failure, Reply};
+use super::sparql::run;
+use super::stream::{self, Outlet};
+
+/// Results are held back up to this size, so that a failure can still be given its status.
+const HELD_BACK: usize = 4 << 20;
+
+const ALSO_KNOWN_AS: [(&str, ResultFormat); 5] = [
+    ("application/json", ResultFormat::Json),
+    ("application/xml", ResultFormat::Xml),
+    ("text/xml", ResultFormat::Xml),
+    ("application/x-turtle", ResultFormat::Turtle),
+    ("text/plain", ResultFormat::NTriples),
+];
+
+/// Keeps results until they are complete or too large, and then streams them.
+struct Holding {
+    outlet: Outlet,
+    held: Vec<u8>,
+    format: Option<ResultFormat>,
+    allows_partial: bool,
+    overflow: Option<oneshot::Sender<ResultFormat>>,
+}
+
+impl Sink for Holding {
+    fn take(&mut self, format: ResultFormat, bytes: &[u8], whole: bool) -> io::Result<()> {
+        self.format = Some(format);
+        if !whole && !self.allows_partial {
+            // The report will say what is missing, and nothing more is worth keeping.
+            return Ok(());
+        }
+        self.held.extend_from_slice(bytes);
+        self.overflow
+            .take_if(|_| self.held.len() > HELD_BACK)
+            .map(|overflow| overflow.send(format));
+        match self.overflow {
+            Some(_) => Ok(()),
+            None => self.outlet.send_blocking(std::mem::take(&mut self.held).into()),
+        }
+    }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, rename_all = "kebab-case")]
+struct Protocol {
+    query: Option<String>,
+    update: Option<String>,
+    default_graph_uri: Vec<String>,
+    named_graph_uri: Vec<String>,
+    scope: Scope,
+    infer: bool,
+    partial: bool,
+    peers: Option<usize>,
+    timeout: Option<f64>,
+}
+
+fn read_protocol(
+    method: &Method,
+    headers: &HeaderMap,
+    address: Option<String>,
+    body: &Bytes,
+) -> Reply<Protocol> {
+    let text =
+        || std::str::from_utf8(body).map_err(|_| Failure::bad_request("the body is not UTF-8"));
+    let parse =
+        |form: &str| serde_html_form::from_str::<Protocol>(form).map_err(Failure::bad_request);
+    let address = address.unwrap_or_default();
+    let content_type =
+        headers.get(header::CONTENT_TYPE).and_then(|value| value.to_str().ok()).unwrap_or_default();
+    match content_type.split(';').next().unwrap_or_default().trim().to_lowercase().as_str() {
+        _ if method != Method::POST => parse(&address),
+        "application/x-www-form-urlencoded" => parse(&format!("{address}&{}", text()?)),
+        "application/sparql-query" => {
+            Ok(Protocol { query: Some(text()?.into()), ..parse(&address)? })
+        }
+        "application/sparql-update" => {
+            Ok(Protocol { update: Some(String::new()), ..Protocol::default() })
+        }
+        _ => {
+            let advice =
+                "send the query as application/sparql-query or application/x-www-form-urlencoded";
+            Err(Failure(StatusCode::UNSUPPORTED_MEDIA_TYPE, advice.into()))
+        }
+    }
+}
+
+/// The formats that an Accept header allows, best first.
+fn acceptable(headers: &HeaderMap) -> Vec<ResultFormat> {
+    let accept = headers
+        .get(header::ACCEPT)
+        .and_then(|value| value.to_str().ok())
+        .filter(|text| !text.trim().is_empty());
+    let mut ranges: Vec<(&str, f32)> = Vec::new();
+    for range in accept.unwrap_or("*/*").split(',') {
+        let mut parts = range.split(';').map(str::trim);
+        ranges.push((
+            parts.next().unwrap_or_default(),
+            parts.find_map(|p| p.strip_prefix("q=")?.parse().ok()).unwrap_or(1.0),
+        ));
+    }
+    ranges.sort_by(|a, b| b.1.total_cmp(&a.1));
+    let known = || {
+        ResultFormat::NAMED
+            .into_iter()
+            .map(|(format, _, media)| (media, format))
+            .chain(ALSO_KNOWN_AS)
+    };
+    let covers = |range: &str, media: &str| {
+        range == "*/*"
+            || range.eq_ignore_ascii_case(media)
+            || range.strip_suffix('*').is_some_and(|kind| media.starts_with(kind))
+    };
+    let wanted = ranges.iter().filter(|(_, quality)| *quality > 0.0);
+    let formats = wanted.flat_map(|(range, _)| {
+        known().filter(|(media, _)| covers(range, media)).map(|(_, format)| format)
+    });
+    formats.filter(|format| !ranges.contains(&(format.media_type(), 0.0))).collect()
+}
+
+fn content_type(format: ResultFormat) -> [(header::HeaderName, String); 2] {
+    let charset = if format.media_type().starts_with("text/") { "; charset=utf-8" } else { "" };
+    [
+        (header::CONTENT_TYPE, format!("{}{charset}", format.media_type())),
+        (header::VARY, "accept".into()),
+    ]
+}
+
+/// Errors are plain text here, which is what SPARQL clients show.
+pub(super) async fn protocol(
+    app: Shared,
+    method: Method,
+    headers: HeaderMap,
+    RawQuery(address): RawQuery,
+    body: Bytes,
+) -> Response {
+    let answer = async {
+        let audience = app.audience_of_tools(&headers)?;
+        let given = read_protocol(&method, &headers, address, &body)?;
+        let formats = acceptable(&headers);
+        let query = match given.query {
+            _ if given.update.is_some() => {
+                return Err(Failure::bad_request("SPARQL Update is not supported"));
+            }
+            _ if !(given.default_graph_uri.iter().chain(&given.named_graph_uri))
+                .all(String::is_empty) =>
+            {
+                return Err(Failure::bad_request(
+                    "there is one graph; the parameter `scope` chooses what is in it",
+                ));
+            }
+            None if method == Method::POST => {
+                return Err(Failure::bad_request("the parameter `query` is missing"));
+            }
+            None => return Ok(describe(&headers, &formats)),
+            Some(_) if formats.is_empty() => {
+                let known = ResultFormat::NAMED.map(|(.., media)| media).join(", ");
+                return Err(Failure(
+                    StatusCode::NOT_ACCEPTABLE,
+                    format!("results can be had as {known}"),
+                ));
+            }
+            Some(query) => query,
+        };
+        let mut request = Sparql::new(&query, given.scope);
+        (request.infer, request.formats, request.peers, request.timeout) =
+            (given.infer, formats, given.peers, given.timeout);
+        answer(app, audience, request, given.partial).await
+    };
+    answer
+        .await
+        .unwrap_or_else(|Failure(status, reason)| (status, format!("{reason}\n")).into_response())
+}
+
+async fn answer(
+    app: Shared,
+    audience: Audience,
+    request: Sparql,
+    partial: bool,
+) -> Reply<Response> {
+    let ((outlet, body), (overflow, overflowed)) = (stream::outlet(), oneshot::channel());
+    let allows_partial = partial || request.scope != Scope::Exact;
+    let sink = Holding {
+        outlet: outlet.clone(),
+        held: Vec::new(),
+        format: None,
+        allows_partial,
+        overflow: Some(overflow),
+    };
+    let mut work = Box::pin(async move {
+        let (report, sink) = run(&app, audience, request, sink).await?;
+        if report.coverage.complete || allows_partial {
+            return Ok((report, sink));
+        }
+        let missing = report.coverage.missing.join(", ");
+        let reason = format!(
+            "the answer would be incomplete (out of reach: {missing}); add partial=true to get what there is"
+        );
+        Err(Failure(StatusCode::SERVICE_UNAVAILABLE, reason))
+    });
+    let format = tokio::select! {
+        biased;
+        Ok(format) = overflowed => format,
+        outcome = &mut work => {
+            let (report, sink) = outcome?;
+            let format = sink.format.unwrap_or(ResultFormat::Json);
+            let complete = [("bibmesh-complete", report.coverage.complete.to_string())];
+            return Ok((content_type(format), complete, sink.held).into_response());
+        }
+    };
+    tokio::spawn(async move {
+        let outcome = tokio::select! {
+            () = outlet.closed() => return,
+            outcome = work => outcome,
+        };
+        if let Err(Failure(_, reason)) = outcome {
+            outlet.cut(reason).await;
+        }
+    });
+    Ok((content_type(format), body).into_response())
+}
+
+/// The service description, in N-Triples, which is Turtle too.
+fn describe(headers: &HeaderMap, formats: &[ResultFormat]) -> Response {
+    const SD: &str = "http://www.w3.org/ns/sparql-service-description#";
+    let host = headers.get(header::HOST).and_then(|host| host.to_str().ok()).unwrap_or_default();
+    let endpoint = format!("<http://{host}/sparql>");
+    let mut text = format!("{endpoint} <{}> <{SD}Service> .\n", bibmesh_ontology::vocabulary::TYPE);
+    text += &format!(
+        "{endpoint} <{SD}endpoint> {endpoint} .\n{endpoint} <{SD}supportedLanguage> <{SD}SPARQL11Query> .\n"
+    );
+    for name in [
+        "SPARQL_Results_JSON",
+        "SPARQL_Results_XML",
+        "SPARQL_Results_CSV",
+        "SPARQL_Results_TSV",
+        "Turtle",
+        "N-Triples",
+    ] {
+        text += &format!("{endpoint} <{SD}resultFormat> <http://www.w3.org/ns/formats/{name}> .\n");
+    }
+    let syntax = formats
+        .iter()
+        .find(|format| matches!(format, ResultFormat::Turtle | ResultFormat::NTriples));
+    (content_type(syntax.copied().unwrap_or(ResultFormat::Turtle)), text).into_response()
+}

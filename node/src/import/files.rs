@@ -1,0 +1,128 @@
+//! Which files an import reads, and which collection each goes to.
+
+use std::path::Path;
+
+use bibmesh_formats::{Format, Source};
+use bibmesh_store::Destination;
+
+use super::{ImportPath, ImportRequest};
+use crate::error::{NodeError, Result, at};
+
+const DEEPEST_FOLDER: usize = 32;
+
+/// The files of one call.
+pub(crate) struct Files {
+    pub(crate) sources: Vec<Source>,
+    /// Each collection, with the positions of its sources.
+    pub(crate) collections: Vec<(Destination, Vec<usize>)>,
+}
+
+impl ImportPath {
+    fn shown(&self) -> String {
+        self.name.clone().unwrap_or_else(|| self.path.display().to_string())
+    }
+
+    /// The path of a pipe's or an upload's copy would mean nothing to anybody.
+    fn origin(&self) -> String {
+        let shown = self.shown();
+        let is_copy =
+            Path::new(&shown).file_name().is_some_and(|name| self.path.file_name() != Some(name));
+        if is_copy { shown } else { self.path.display().to_string() }
+    }
+
+    /// The name of its collection, as the user gave it or else after the file.
+    pub(crate) fn collection(&self, given: Option<&str>) -> Result<String> {
+        let last_of = |path: &Path| Some(path.file_name()?.to_string_lossy().into_owned());
+        let shown = self.shown();
+        let last = last_of(Path::new(&shown)).or_else(|| last_of(&self.path.canonicalize().ok()?));
+        let last = last.unwrap_or(shown);
+        collection_name(given.unwrap_or(last.strip_suffix(".gz").unwrap_or(&last)))
+    }
+}
+
+pub(crate) fn collection_name(given: &str) -> Result<String> {
+    Some(bibmesh_ontology::text::tidy(given))
+        .filter(|name| !name.is_empty())
+        .ok_or_else(|| NodeError::Refused("a collection needs a name".into()))
+}
+
+/// Whether a file in a folder is read. Several formats share the extension `.xml`.
+fn is_wanted(path: &Path, format: Option<Format>) -> bool {
+    let is_xml = |format| {
+        matches!(format, Format::OaiPmh | Format::Citeseerx | Format::Dblp | Format::RdfXml)
+    };
+    Format::from_path(path).is_some_and(|own| {
+        format.is_none_or(|format| format == own || (own == Format::OaiPmh && is_xml(format)))
+    })
+}
+
+impl Files {
+    pub(crate) fn of(request: &ImportRequest) -> Result<Self> {
+        let mut files = Self { sources: Vec::new(), collections: Vec::new() };
+        for given in &request.paths {
+            let (path, shown, first) = (&given.path, given.shown(), files.sources.len());
+            if path.is_dir() {
+                files.add_folder(path, shown.trim_end_matches('/'), request.format, 0)?;
+                if files.sources.len() == first {
+                    return Err(NodeError::Refused(format!(
+                        "{shown} has no file whose extension is of a known format"
+                    )));
+                }
+            } else {
+                files.sources.push(Source {
+                    name: shown,
+                    format: request.format,
+                    ..Source::file(path)
+                });
+            }
+            let (name, positions) =
+                (given.collection(request.collection.as_deref())?, first..files.sources.len());
+            match files.collections.iter_mut().find(|(known, _)| known.name == name) {
+                Some((_, known)) => known.extend(positions),
+                None => {
+                    let destination = Destination {
+                        private: request.private,
+                        origin: given.origin(),
+                        ..Destination::named(name)
+                    };
+                    files.collections.push((destination, positions.collect()));
+                }
+            }
+        }
+        Ok(files)
+    }
+
+    fn add_folder(
+        &mut self,
+        folder: &Path,
+        shown: &str,
+        format: Option<Format>,
+        depth: usize,
+    ) -> Result<()> {
+        let listing = std::fs::read_dir(folder)
+            .and_then(|entries| entries.map(|e| Ok(e?.file_name())).collect());
+        let mut names: Vec<std::ffi::OsString> = listing.map_err(at(folder))?;
+        names.sort();
+        for name in names.iter().filter(|name| !name.as_encoded_bytes().starts_with(b".")) {
+            let (path, shown) = (folder.join(name), format!("{shown}/{}", name.display()));
+            if path.is_dir() && !path.is_symlink() && depth < DEEPEST_FOLDER {
+                self.add_folder(&path, &shown, format, depth + 1)?;
+            } else if is_wanted(&path, format) {
+                self.sources.push(Source { name: shown, format, ..Source::file(path) });
+            }
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stated_format_picks_the_files_that_can_be_of_it() {
+        let wanted = |name, format| is_wanted(Path::new(name), Some(format));
+        assert!(wanted("dblp.xml.gz", Format::Dblp) && wanted("A.XML", Format::RdfXml));
+        assert!(!wanted("a.xml", Format::Bibtex) && !wanted("a.bib", Format::Dblp));
+    }
+}
