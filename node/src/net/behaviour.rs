@@ -1,6 +1,5 @@
 //! Puts the swarm together.
 
-use std::num::NonZeroUsize;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -28,9 +27,6 @@ const LOOKUP_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Longer than the time between rounds of upkeep, so that a search finds its connections open.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(300);
-
-/// How many peers a joining one meets for each bucket. The default of 20 suits networks that churn.
-const NEIGHBOURS: NonZeroUsize = NonZeroUsize::new(8).unwrap();
 
 #[derive(NetworkBehaviour)]
 pub(super) struct Behaviour {
@@ -79,7 +75,6 @@ pub(super) fn swarm(
     // Kademlia only finds peers. It stores nothing: the replicated table does that.
     let mut lookups = kad::Config::new(KADEMLIA);
     lookups.set_query_timeout(LOOKUP_TIMEOUT).set_periodic_bootstrap_interval(None);
-    lookups.set_replication_factor(NEIGHBOURS);
     lookups
         .set_record_filtering(kad::StoreInserts::FilterBoth)
         .set_kbucket_inserts(kad::BucketInserts::Manual);

@@ -190,6 +190,13 @@ impl Driver {
         result: kad::QueryResult,
         stats: &kad::QueryStats,
     ) {
+        // After finding its neighbours, Kademlia would refresh every bucket, and open hundreds of
+        // connections for it. Upkeep meets other members anyway, and so fills the buckets.
+        if matches!(result, kad::QueryResult::Bootstrap(_))
+            && let Some(mut refresh) = self.swarm.behaviour_mut().kademlia.inner.query_mut(&query)
+        {
+            refresh.finish();
+        }
         let (Some(Lookup { target, reply }), kad::QueryResult::GetClosestPeers(result)) =
             (self.lookups.remove(&query), result)
         else {

@@ -74,7 +74,7 @@ pub(super) async fn patterns(setting: &Setting) -> Result<String> {
     Ok(table(&caption, &["peers", "16", "64", "256", "1,000"], rows))
 }
 
-/// Each peer meets one other and looks itself up, as Kademlia has it join, and no card is used.
+/// Each peer meets one other, and looks up itself and three earlier ones. No other card is used.
 pub(super) async fn kademlia(setting: &Setting) -> Result<String> {
     const LOOKUPS: usize = 100;
     let (mut random, mut rows) = (StdRng::seed_from_u64(setting.seed), Vec::new());
@@ -92,7 +92,9 @@ pub(super) async fn kademlia(setting: &Setting) -> Result<String> {
                     .ask(federation.table(position / 2).me(), Vec::new())
                     .await;
             }
-            find(position, position).await;
+            for target in [position, position / 3, position * 2 / 3, position - 1] {
+                find(position, target).await;
+            }
         };
         stream::iter(1..size).map(&join).buffered(2).count().await;
         let (mut found, mut requests) = (0, 0);
