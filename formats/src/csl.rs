@@ -8,10 +8,13 @@ use crate::error::Stop;
 use crate::headings::{self, Heading};
 use crate::sink::{Place, Sink};
 
+/// The public facts that CSL has no variable for, and that are kept under `custom`.
+pub(crate) const CUSTOM: [(&str, Fact); 2] =
+    [("identifiers", Fact::Identifiers), ("cited-works", Fact::Citations)];
+
 pub(crate) fn item(members: &Map<String, Value>, line: u64, sink: &mut Sink) -> Result<(), Stop> {
-    // CSL keeps under `custom` what it has no variable for.
     let custom = members.get("custom").and_then(Value::as_object).into_iter().flatten();
-    let custom = custom.filter(|(name, _)| *name == "identifiers");
+    let custom = custom.filter(|(name, _)| CUSTOM.iter().any(|(own, _)| own == name));
     let (names, values): (Vec<&String>, Vec<&Value>) = members.iter().chain(custom).unzip();
     let known = headings::known(names.into_iter().map(String::as_str));
     let first = |wanted| {

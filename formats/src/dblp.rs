@@ -2,7 +2,7 @@
 
 use bibmesh_ontology::{Dialect, Field, Original, Role, Scheme};
 
-use crate::draft::{self, Draft, Fact};
+use crate::draft::{self, Draft, Fact, markup, names};
 use crate::error::Stop;
 use crate::input::Text;
 use crate::sink::{Place, Sink};
@@ -56,14 +56,10 @@ fn record(record: &Element, sink: &mut Sink) -> Result<(), Stop> {
             let mut draft = Draft::new(draft::kind(kind));
             draft.set(Fact::Id(Scheme::Dblp), at.key);
             draft.set_all(FACTS, &original.fields);
-            for Field { name, value } in &original.fields {
-                // DBLP numbers namesakes: "Wei Wang 0001".
-                let person = value.trim_end_matches(|c: char| c.is_ascii_digit());
-                match name.as_str() {
-                    "author" => draft.set(Fact::Author, person),
-                    "editor" => draft.set(Fact::Editor, person),
-                    _ => {}
-                }
+            for (role, fact) in [("author", Fact::Authors), ("editor", Fact::Editors)] {
+                let people = original.fields.iter().filter(|field| field.name == role);
+                let name = |field: &Field| names::given_first(&markup::plain(&field.value));
+                draft.set_names(fact, people.filter_map(name).collect());
             }
             sink.paper(at, original, draft)
         }

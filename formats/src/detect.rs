@@ -3,6 +3,9 @@
 use crate::error::Cause;
 use crate::{Format, aminer, bibtex, ris, table};
 
+const ENDNOTE: Cause =
+    Cause::Unsupported("one of EndNote's own formats; export the library as RIS");
+
 pub(crate) fn detect(head: &str, by_extension: Option<Format>) -> Result<Format, Cause> {
     let head = head.trim_start();
     if head.is_empty() && matches!(by_extension, None | Some(Format::OaiPmh)) {
@@ -10,6 +13,12 @@ pub(crate) fn detect(head: &str, by_extension: Option<Format>) -> Result<Format,
     }
     if let Some(root) = xml_root(head).filter(|_| !starts_with_triple(head)) {
         return xml_format(root, head, by_extension);
+    }
+    if head.starts_with("%0 ") && lines(head).any(|line| line.starts_with("%T ")) {
+        return Err(ENDNOTE);
+    }
+    if head.starts_with("PMID- ") {
+        return Err(Cause::Unsupported("PubMed's own format; save the list as CSV"));
     }
     let by_content = json_format(head).or_else(|| text_format(head, by_extension));
     match (by_content, by_extension) {
@@ -88,6 +97,11 @@ fn xml_format(root: &str, head: &str, by_extension: Option<Format>) -> Result<Fo
         ("oai-pmh" | "listrecords", _) => Ok(Format::OaiPmh),
         ("dblp" | "dblpperson", _) => Ok(Format::Dblp),
         ("document" | "documents", _) if head.contains("<title") => Ok(Format::Citeseerx),
+        // It would be shared as it is, with its notes, and would give no papers.
+        ("rdf", _) if head.contains("zotero.org/namespaces/export") => {
+            Err(Cause::Unsupported("Zotero RDF; export the library as BibTeX, RIS or CSL JSON"))
+        }
+        ("xml", _) if head.contains("<records") => Err(ENDNOTE),
         ("rdf", _) => Ok(Format::RdfXml),
         ("html", _) => Err(Cause::Unsupported("a web page, not a bibliography")),
         _ if head.contains("openarchives.org/OAI/2.0") => Ok(Format::OaiPmh),

@@ -20,7 +20,7 @@ const KEYS: &str = "citationkey citekey bibtexkey key id eid";
 const KINDS: &str = "type itemtype documenttype documentidentifier entrytype contenttype";
 
 /// Names are [`text::squeeze`]d, and in order of preference.
-const FACTS: [(Fact, &str); 20] = [
+const FACTS: [(Fact, &str); 21] = [
     (Fact::Title, "title documenttitle articletitle papertitle itemtitle titles"),
     (Fact::Subtitle, "subtitle"),
     (Fact::Authors, "authorfullnames authors author authornames creators creator"),
@@ -54,6 +54,7 @@ const FACTS: [(Fact, &str); 20] = [
     (Fact::Id(Scheme::Pubmed), "pmid pubmedid"),
     (Fact::Id(Scheme::Arxiv), "arxiv arxivid"),
     (Fact::Identifiers, "identifiers"),
+    (Fact::Citations, "citedworks"),
     (Fact::Urls, "url urls link pdflink"),
 ];
 

@@ -38,6 +38,7 @@ pub(crate) const FACTS: &[(&str, Fact)] = &[
     ("DO", Fact::Id(Scheme::Doi)),
     ("SN", Fact::Serials),
     ("AN", Fact::Identifiers),
+    ("CR", Fact::Citations),
     ("UR", Fact::Urls),
 ];
 
@@ -92,16 +93,20 @@ struct Style {
     has_dash: bool,
     is_indented: bool,
     is_upper: bool,
+    /// Whether two spaces stand before the dash, as the standard has it.
+    is_spaced: bool,
 }
 
 impl Style {
-    const STRICT: Self = Self { has_dash: true, is_indented: false, is_upper: true };
+    const STRICT: Self =
+        Self { has_dash: true, is_indented: false, is_upper: true, is_spaced: false };
 
     /// The style of the record that `line` starts, if it starts one.
     fn of(line: &str) -> Option<Self> {
         let has_dash = line.trim_start().starts_with(['T', 't']);
         let is_upper = line.trim_start().get(..2)?.bytes().all(|byte| byte.is_ascii_uppercase());
-        let style = Self { has_dash, is_indented: line.starts_with([' ', '\t']), is_upper };
+        let (is_indented, is_spaced) = (line.starts_with([' ', '\t']), is_spaced(line));
+        let style = Self { has_dash, is_indented, is_upper, is_spaced };
         let (tag, value) = style.split(line)?;
         let is_web_of_science = tag == "PT" && value.len() == 1 && is_upper;
         (tag == "TY" || is_web_of_science).then_some(style)
@@ -124,6 +129,10 @@ impl Style {
     }
 }
 
+fn is_spaced(line: &str) -> bool {
+    line.trim_start().get(2..).is_some_and(|rest| rest.starts_with("  "))
+}
+
 pub(crate) fn starts_record(line: &str) -> bool {
     Style::of(line).is_some()
 }
@@ -139,7 +148,7 @@ pub(crate) fn read(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
     let mut buffer = String::new();
     while let Some(number) = text.next_line(&mut buffer)? {
         let line = buffer.trim_start_matches('\u{feff}');
-        let inner = open.as_ref().and_then(|record| record.style.split(line));
+        let inner = open.as_ref().and_then(|record| record.split(line));
         let starts = match (&open, &inner) {
             // Some programs leave out `TY`, and others `ER`.
             (None, _) => Style::of(line).or(Style::STRICT.split(line).map(|_| Style::STRICT)),
@@ -151,7 +160,7 @@ pub(crate) fn read(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
             previous.map_or(Ok(()), |record| record.finish(sink))?;
         }
         let Some(record) = &mut open else { continue };
-        match (record.style.split(line), record.fields.last_mut()) {
+        match (record.split(line), record.fields.last_mut()) {
             (Some((tag, _)), _) if tag == "ER" => {
                 let record = open.take().filter(|record| !record.fields.is_empty());
                 record.map_or(Ok(()), |record| record.finish(sink))?;
@@ -164,10 +173,21 @@ pub(crate) fn read(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
         }
     }
     let cut_short = "the file ends before this record's `ER` line";
-    open.map_or(Ok(()), |record| sink.skip(Place::line(record.line), cut_short))
+    open.map_or(Ok(()), |mut record| {
+        sink.skip(Place { line: record.line, key: &record.take("ID") }, cut_short)
+    })
 }
 
 impl Record {
+    /// Within a note, only a well-formed tag counts, lest a private line such as "AB - testing"
+    /// become public.
+    fn split<'l>(&self, line: &'l str) -> Option<(String, &'l str)> {
+        let is_in_note =
+            self.fields.last().is_some_and(|field| matches!(&*field.name, "N1" | "RN"));
+        let is_prose = is_in_note && self.style.is_spaced && !is_spaced(line);
+        self.style.split(line).filter(|(tag, value)| !is_prose || (tag == "ER" && value.is_empty()))
+    }
+
     fn has_type(&self) -> bool {
         self.fields.iter().any(|field| matches!(field.name.as_str(), "TY" | "PT"))
     }
@@ -209,6 +229,12 @@ fn describe(record_type: &str, fields: &[Field]) -> Draft {
                 _ => draft.set(if is_title(tag) { Fact::Title } else { fact }, value),
             }
         }
+    }
+    // These tags mean other things in other types.
+    match kind {
+        Kind::ConferencePaper => draft.set_all(&[("C3", Fact::Venue)], fields),
+        Kind::Book => draft.set_all(&[("A3", Fact::Editor)], fields),
+        _ => {}
     }
     draft
 }

@@ -19,7 +19,8 @@ const ROWS_ABOVE: usize = 30;
 pub(crate) const FORMULA_SIGNS: [char; 4] = ['=', '+', '-', '@'];
 
 /// What programs write for a missing value.
-const BLANKS: [&str; 8] = ["NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "None"];
+const BLANKS: [&str; 9] =
+    ["[No abstract available]", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "None"];
 
 /// How a sheet's last row may begin.
 const TOTALS: [&str; 5] = ["total", "totals", "subtotal", "grandtotal", "sum"];
@@ -39,6 +40,10 @@ impl Header {
             DELIMITERS.into_iter().filter_map(move |delimiter| Self::parse(line, number, delimiter))
         });
         candidates.min_by_key(|header| std::cmp::Reverse((header.known.len(), header.names.len())))
+    }
+
+    fn is_zoteros(&self) -> bool {
+        self.names.iter().any(|name| text::squeeze(name) == "itemtype")
     }
 
     fn parse(text: &str, line: u64, delimiter: u8) -> Option<Self> {
@@ -113,7 +118,10 @@ fn read_row(row: &StringRecord, line: u64, header: &Header, sink: &mut Sink) -> 
              within quotes",
             char::from(header.delimiter)
         );
-        return sink.skip(Place::line(line), &reason);
+        // Only the first cell is sure to be where it belongs.
+        let key =
+            if header.known.contains(&(0, Heading::Key)) && filled > 1 { cells[0] } else { "" };
+        return sink.skip(Place { line, key }, &reason);
     }
     let stated = header.known.iter().filter_map(|&(at, heading)| Some((heading, *cells.get(at)?)));
     let stated = stated.filter(|(_, cell)| !cell.is_empty() && !BLANKS.contains(cell));
@@ -133,6 +141,10 @@ fn read_row(row: &StringRecord, line: u64, header: &Header, sink: &mut Sink) -> 
                 | Fact::LastPage
                 | Fact::Id(Scheme::Pubmed)),
             ) => draft.set(fact, cell.trim_end_matches(".0")),
+            // Zotero divides names at semicolons alone, so a single one must stay whole.
+            Heading::Fact(fact @ (Fact::Authors | Fact::Editors)) if header.is_zoteros() => {
+                draft.set(fact, &format!("{cell};"));
+            }
             Heading::Fact(fact) => draft.set(fact, cell),
             Heading::Key | Heading::Kind => {}
         }

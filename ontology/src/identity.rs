@@ -45,7 +45,7 @@ impl PaperId {
             title => title,
         };
         let first = description.authors.first().or(description.editors.first());
-        let author = first.map(Name::surname_key).unwrap_or_default();
+        let author = first.map(Name::identity_key).unwrap_or_default();
         let year = description.year.map(|year| year.to_string()).unwrap_or_default();
         let id = Self::hash(&[title.as_bytes(), author.as_bytes(), year.as_bytes()]);
         match &description.doi {
@@ -209,7 +209,11 @@ mod tests {
         records.extend(
             ["C", "C++", "C#"].map(|language| described(&format!("Programming in {language}"), "")),
         );
-        assert_eq!(works(&records).len(), 6);
+        records.extend(["Northern University", "Southern University"].map(|body| Description {
+            authors: vec![Name::organisation(body)],
+            ..described("Annual Report", "")
+        }));
+        assert_eq!(works(&records).len(), 8);
     }
 
     #[test]

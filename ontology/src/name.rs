@@ -4,6 +4,30 @@ use serde::{Deserialize, Serialize};
 
 use crate::text;
 
+const BODIES: &[&str] = &[
+    "agency",
+    "association",
+    "collaboration",
+    "commission",
+    "committee",
+    "consortium",
+    "corporation",
+    "council",
+    "department",
+    "foundation",
+    "group",
+    "inc",
+    "institute",
+    "laboratory",
+    "ltd",
+    "organisation",
+    "organization",
+    "project",
+    "society",
+    "team",
+    "university",
+];
+
 /// An author or editor. It displays as "Given Family".
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Name {
@@ -19,6 +43,11 @@ impl Name {
     /// A name that must not be taken apart.
     pub fn organisation(name: impl Into<String>) -> Self {
         Self { family: name.into(), ..Self::default() }
+    }
+
+    /// Whether a name with this word in it is an organisation's.
+    pub fn marks_a_body(word: &str) -> bool {
+        BODIES.iter().any(|body| word.trim_end_matches('.').eq_ignore_ascii_case(body))
     }
 
     /// Reads plain text: "Given Family", "Family, Given", and either with a suffix.
@@ -59,6 +88,33 @@ impl Name {
         text::words(&text::fold(&self.family)).last().unwrap_or_default().to_owned()
     }
 
+    /// What tells this author from others in a paper's id. One "University" is not another.
+    pub(crate) fn identity_key(&self) -> String {
+        match self.surname_key() {
+            last if self.given.is_empty() && Self::marks_a_body(&last) => {
+                text::squeeze(&self.family)
+            }
+            last => last,
+        }
+    }
+
+    /// Reads a name that somebody searches for, which may also be "Lamport L." as catalogues have it.
+    pub fn wanted(typed: &str) -> Self {
+        let typed = text::tidy(typed);
+        let is_initials = |word: &str| {
+            let letters: Vec<&str> =
+                word.split(['.', '-']).filter(|letter| !letter.is_empty()).collect();
+            !letters.is_empty()
+                && letters.iter().all(|letter| {
+                    letter.chars().count() == 1 && letter.contains(char::is_uppercase)
+                })
+        };
+        match typed.rsplit_once(' ').filter(|(_, last)| is_initials(last) && !typed.contains(',')) {
+            Some((family, initials)) => Self::parse(&format!("{family}, {initials}")),
+            None => Self::parse(&typed),
+        }
+    }
+
     /// Whether a person who types `wanted` means this name: "Lamport", "L. Lamport" and
     /// "lamport, leslie" all mean Leslie Lamport, who may also be on file as "L. Lamport".
     pub fn answers_to(&self, wanted: &Name) -> bool {
@@ -67,7 +123,14 @@ impl Name {
         }
         let (own, asked) = (text::fold(&self.to_string()), text::fold(&wanted.to_string()));
         let Some(first_asked) = text::words(&asked).next() else { return false };
-        let abbreviates = |short: &str, long: &str| short.len() == 1 && long.starts_with(short);
+        let abbreviates =
+            |short: &str, long: &str| short.chars().count() == 1 && long.starts_with(short);
+        if self.given.is_empty() && self.family.contains(' ') {
+            let is_own = |asked: &str| {
+                text::words(&own).any(|word| word == asked || abbreviates(asked, word))
+            };
+            return text::words(&asked).all(is_own);
+        }
         let initials_agree = text::words(&own).next().is_some_and(|first| {
             abbreviates(first, first_asked) || abbreviates(first_asked, first)
         });
@@ -117,6 +180,14 @@ mod tests {
         for typed in ["Mull", "Anna Müller", "Jörg", ""] {
             assert!(!name.answers_to(&Name::parse(typed)), "{typed}");
         }
+        assert!(
+            name.answers_to(&Name::wanted("Müller J.K."))
+                && name.answers_to(&Name::wanted("Muller J"))
+        );
+        assert!(Name::parse("Иван Иванов").answers_to(&Name::wanted("И. Иванов")));
+        let body = Name::organisation("Northern University");
+        assert!(body.answers_to(&Name::wanted("northern university")));
+        assert!(!body.answers_to(&Name::wanted("Southern University")));
         assert!(Name::parse("J. Müller").answers_to(&Name::parse("Jörg Müller")));
     }
 }

@@ -380,6 +380,7 @@ impl<'s> Import<'s> {
         drop(entries);
         if let Some(old) = &old {
             self.unlink(serial, old);
+            self.carry_correction(&old.entry, &stored.entry)?;
         }
         if let Some(description) = stored.entry.description() {
             let links = links::of_entry(description, stored.private);
@@ -389,6 +390,19 @@ impl<'s> Import<'s> {
         }
         self.touched.push(serial);
         Ok(if old.is_some() { Fate::Updated } else { Fate::Added })
+    }
+
+    /// Mending a title or a year changes a paper's id, under which its correction is filed.
+    fn carry_correction(&self, old: &Entry, new: &Entry) -> Result<()> {
+        let mut corrections = self.transaction.open_table(CORRECTIONS)?;
+        let id = |entry: &Entry| Some(PaperId::of(entry.description()?).to_bytes());
+        if let Some((old, new)) = id(old).zip(id(new))
+            && corrections.get(new)?.is_none()
+            && let Some(codes) = load::<_, Vec<String>>(&corrections, old)?
+        {
+            corrections.insert(new, encode(&codes)?.as_slice())?;
+        }
+        Ok(())
     }
 
     fn take(&mut self, serial: Serial) -> Result<()> {

@@ -111,6 +111,9 @@ fn stated_classes_win_over_the_classifier_and_a_correction_over_both() {
     group.run(&["correct", &id, "--topic", "Memory Structures"]);
     group.run(&["import", &entry("acmclass = {D.2.8}")]);
     assert_eq!(topics(), ["B.3"]);
+    group.run(&["import", &entry("year = 2001")]);
+    assert_eq!(topics(), ["B.3"]);
+    group.run(&["import", &entry("acmclass = {D.2.8}")]);
     group.run(&["correct", &id, "--reset"]);
     assert_eq!(topics(), ["D.2.8"]);
     group.run(&["remove", &id]);

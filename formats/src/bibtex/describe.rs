@@ -49,6 +49,7 @@ pub(crate) const FACTS: &[(&str, Fact)] = &[
     ("pmid", Fact::Id(Scheme::Pubmed)),
     ("eprint", Fact::Id(Scheme::Arxiv)),
     ("identifiers", Fact::Identifiers),
+    ("citedworks", Fact::Citations),
     ("url", Fact::Urls),
     ("howpublished", Fact::Urls),
 ];
@@ -70,7 +71,7 @@ pub(super) fn describe(kind: &str, fields: &[&Field], commands: &Commands) -> Dr
                 Fact::Authors | Fact::Editors => {
                     draft.set_names(fact, names::list(value, commands))
                 }
-                Fact::Urls | Fact::Id(_) | Fact::Identifiers => {
+                Fact::Urls | Fact::Id(_) | Fact::Identifiers | Fact::Citations => {
                     draft.set(fact, &latex::verbatim(value))
                 }
                 // Here a line end is only a space, and ACM writes `~` between a class and its parent.

@@ -36,20 +36,15 @@ pub(super) fn list(byline: &str, commands: &Commands) -> Vec<Name> {
         for text in group.split(';') {
             match labelled(text) {
                 Some(name) => list.push(name),
-                None => {
-                    list.extend(names::split_at_commas(text, false).iter().filter_map(|n| one(n)))
-                }
+                None => list.extend(
+                    names::split_at_commas(text, false)
+                        .iter()
+                        .filter_map(|n| names::given_first(n)),
+                ),
             }
         }
     }
     list.into_iter().map(reveal).collect()
-}
-
-/// Here "Wei LI" is "Given Family". Only the dots of "Roe R.A." show another order.
-fn one(text: &str) -> Option<Name> {
-    let name = names::one(text)?;
-    let is_reordered = !name.given.is_empty() && text.ends_with(&name.given) && !text.contains(',');
-    Some(if is_reordered && !text.ends_with('.') { Name::parse(text) } else { name })
 }
 
 /// BibLaTeX's `family=Berg, given=Ann, prefix=van den`.

@@ -4,8 +4,8 @@ use bibmesh_ontology::{Doi, Identifier, Scheme};
 
 /// The web addresses in `text` that mean something to other people.
 pub(super) fn public_urls(text: &str) -> impl Iterator<Item = String> {
-    let words = text.split(|c: char| c.is_whitespace() || c.is_control() || "<>\"{}".contains(c));
-    words.flat_map(split_joined).filter_map(|word| {
+    let words = text.split(|c: char| c.is_whitespace() || c.is_control() || "\"{}".contains(c));
+    words.flat_map(split_at_brackets).flat_map(split_joined).filter_map(|word| {
         let word = word.trim_start_matches('(').trim_end_matches([',', ';', '.']);
         let (scheme, rest) = match word.split_once("://") {
             Some((scheme, rest)) => (scheme.to_lowercase(), rest),
@@ -14,9 +14,20 @@ pub(super) fn public_urls(text: &str) -> impl Iterator<Item = String> {
         let host = host(rest);
         // A host with `@` comes with somebody's login.
         let is_public = host.contains('.') && !host.contains('@') && !host.starts_with("127.");
-        (matches!(scheme.as_str(), "http" | "https") && is_public)
-            .then(|| format!("{scheme}://{}", rest.replace("&amp;", "&")))
+        (matches!(scheme.as_str(), "http" | "https") && is_public).then(|| {
+            format!(
+                "{scheme}://{}",
+                rest.replace("&amp;", "&").replace('<', "%3C").replace('>', "%3E")
+            )
+        })
     })
+}
+
+/// Angle brackets stand around an address or are markup, except within a DOI, as Wiley's have them.
+fn split_at_brackets(word: &str) -> impl Iterator<Item = &str> {
+    let bare = word.strip_prefix('<').and_then(|word| word.strip_suffix('>')).unwrap_or(word);
+    let has_doi = bare.contains("/10.") && bare.contains("::") && !bare.contains("</");
+    bare.split(move |c| !has_doi && matches!(c, '<' | '>'))
 }
 
 /// Splits `http://a;http://b`, but leaves other semicolons in their address.
@@ -72,12 +83,14 @@ pub(super) fn identifier(scheme: Scheme, text: &str) -> Option<Identifier> {
 
 /// The inverse of an identifier's `Display`, for a list of them.
 pub(super) fn prefixed(text: &str) -> impl Iterator<Item = Identifier> {
-    use Scheme::{Aminer, Arxiv, Citeseerx, Dblp, Oai, Pubmed};
-    text.split([' ', ';']).filter_map(|word| {
+    use Scheme::{Aminer, Arxiv, Citeseerx, Dblp, Doi, Oai, Pubmed};
+    // A DOI may have a semicolon within it.
+    let divide = |word| str::split(word, move |c| c == ';' && !str::starts_with(word, "doi:"));
+    text.split(' ').flat_map(divide).filter_map(|word| {
         let (prefix, value) = word.split_once(':')?;
-        let mut schemes = [Aminer, Arxiv, Citeseerx, Dblp, Oai, Pubmed].into_iter();
+        let mut schemes = [Aminer, Arxiv, Citeseerx, Dblp, Doi, Oai, Pubmed].into_iter();
         let scheme = schemes.find(|scheme| prefix.eq_ignore_ascii_case(scheme.name()))?;
-        identifier(scheme, if scheme == Oai { word } else { value })
+        identifier(scheme, if scheme == Oai { word } else { value.trim_end_matches(';') })
     })
 }
 
@@ -107,6 +120,21 @@ mod tests {
         let kept = ["http://a.example/x;y;HTTP", "http://b.example", "https://c.example"];
         let urls: Vec<String> = public_urls(text).collect();
         assert_eq!(urls, [&kept[..], &["http://www.d.example"]].concat());
+    }
+
+    #[test]
+    fn a_doi_keeps_its_angle_brackets() {
+        let doi = "10.5555/(SICI)1234-5678(199905)50:6<531::AID-X8>3.0.CO;2-1";
+        let urls: Vec<_> =
+            public_urls(&format!("https://doi.org/{doi} <http://a.example/>")).collect();
+        assert_eq!(
+            (resolved_doi(&urls[0]), urls[1].as_str()),
+            (Doi::parse(doi), "http://a.example/")
+        );
+        assert_eq!(
+            prefixed(&format!("doi:{doi}; dblp:a/b")).next().unwrap().value,
+            doi.to_lowercase()
+        );
     }
 
     #[test]

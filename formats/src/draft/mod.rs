@@ -50,6 +50,8 @@ pub(crate) enum Fact {
     /// Each with its scheme, as in `arxiv:2101.00001`.
     Identifiers,
     Cites(Scheme),
+    /// Cited works, each by an identifier with its scheme.
+    Citations,
 }
 
 /// Of a fact that has one value, the first value counts.
@@ -58,6 +60,7 @@ pub(crate) struct Draft {
     description: Description,
     classes: Vec<String>,
     unread_date: Option<String>,
+    unread_doi: Option<String>,
 }
 
 impl Draft {
@@ -120,9 +123,17 @@ impl Draft {
                 }
                 self.add_keyword(text);
             }
-            Fact::Identifiers => d.identifiers.extend(links::prefixed(&text)),
+            Fact::Identifiers => {
+                d.identifiers.extend(links::prefixed(&text).filter(|id| id.scheme != Scheme::Doi))
+            }
+            Fact::Citations => d.citations.extend(links::prefixed(&text).map(Citation::Identifier)),
             Fact::Serials => d.identifiers.extend(links::serials(&text)),
-            Fact::Id(Scheme::Doi) => d.doi = d.doi.take().or_else(|| Doi::parse(&text)),
+            Fact::Id(Scheme::Doi) => {
+                d.doi = d.doi.take().or_else(|| Doi::parse(text.trim_end_matches(" [doi]")));
+                if text.contains("10.") {
+                    self.unread_doi.get_or_insert(text);
+                }
+            }
             Fact::Id(scheme) => d.identifiers.extend(links::identifier(scheme, &text)),
             Fact::Cites(scheme) => {
                 d.citations.extend(links::identifier(scheme, &text).map(Citation::Identifier));
@@ -160,17 +171,18 @@ impl Draft {
     }
 
     /// The description, the stated classes, and what deserves a warning.
-    pub(crate) fn finish(self) -> (Description, Vec<String>, Option<String>) {
-        let Self { description: mut d, mut classes, unread_date } = self;
+    pub(crate) fn finish(self) -> (Description, Vec<String>, Vec<String>) {
+        let Self { description: mut d, mut classes, unread_date, unread_doi } = self;
         drop_repeats(&mut d.keywords);
         drop_repeats(&mut d.identifiers);
         drop_repeats(&mut d.urls);
         drop_repeats(&mut d.citations);
         drop_repeats(&mut classes);
-        let doubt = unread_date.filter(|_| d.year.is_none()).map(|date| {
+        let date = unread_date.filter(|_| d.year.is_none()).map(|date| {
             format!("`{date}` is not taken as a year; write the year with four digits")
         });
-        (d, classes, doubt)
+        let doi = unread_doi.filter(|_| d.doi.is_none()).map(|doi| format!("`{doi}` is not a DOI"));
+        (d, classes, date.into_iter().chain(doi).collect())
     }
 }
 

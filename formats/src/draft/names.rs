@@ -2,31 +2,6 @@
 
 use bibmesh_ontology::Name;
 
-/// Words that mark a name as a body's, which has no given and family parts.
-const BODIES: &[&str] = &[
-    "agency",
-    "association",
-    "collaboration",
-    "commission",
-    "committee",
-    "consortium",
-    "corporation",
-    "council",
-    "department",
-    "foundation",
-    "group",
-    "inc",
-    "institute",
-    "laboratory",
-    "ltd",
-    "organisation",
-    "organization",
-    "project",
-    "society",
-    "team",
-    "university",
-];
-
 /// The names of a byline that is divided by semicolons, by "and", or by commas.
 pub(crate) fn list(byline: &str) -> Vec<Name> {
     if byline.contains([';', '|']) {
@@ -93,6 +68,7 @@ pub(crate) fn one(text: &str) -> Option<Name> {
     };
     let remarked = text.strip_suffix(')').and_then(|text| text.rsplit_once(" ("));
     let text = remarked.filter(|(_, remark)| is_remark(remark)).map_or(text, |(name, _)| name);
+    let text = unnumbered(text);
     let is_nobody =
         ["others", "[no author name available]"].iter().any(|no| text.eq_ignore_ascii_case(no));
     if is_nobody || !text.contains(char::is_alphanumeric) {
@@ -102,10 +78,7 @@ pub(crate) fn one(text: &str) -> Option<Name> {
     let bare = text.trim_end_matches(',');
     if !bare.contains(',') || bare != text {
         let words: Vec<&str> = bare.split(' ').collect();
-        let is_body = |word: &&str| {
-            BODIES.iter().any(|body| word.trim_end_matches('.').eq_ignore_ascii_case(body))
-        };
-        if bare != text || words.iter().any(is_body) {
+        if bare != text || words.iter().any(|word| Name::marks_a_body(word)) {
             return Some(Name::organisation(bare));
         }
         // "R.A.Roe", without its space.
@@ -126,6 +99,20 @@ pub(crate) fn one(text: &str) -> Option<Name> {
         }
     }
     Some(Name::parse(text))
+}
+
+/// One name where "Wei LI" is "Given Family". Only the dots of "Roe R.A." show another order.
+pub(crate) fn given_first(text: &str) -> Option<Name> {
+    let text = unnumbered(text);
+    let name = one(text)?;
+    let is_reordered = !name.given.is_empty() && text.ends_with(&name.given) && !text.contains(',');
+    Some(if is_reordered && !text.ends_with('.') { Name::parse(text) } else { name })
+}
+
+/// DBLP numbers namesakes: "Wei Wang 0001".
+fn unnumbered(text: &str) -> &str {
+    let is_number = |rest: &str| rest.len() == 3 && rest.parse::<u16>().is_ok();
+    text.rsplit_once(" 0").filter(|(_, rest)| is_number(rest)).map_or(text, |(name, _)| name)
 }
 
 pub(crate) fn is_suffix(word: &str) -> bool {

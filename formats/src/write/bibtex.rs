@@ -60,6 +60,7 @@ pub(super) fn record(record: &Record) -> String {
         ("isbn", text(Fact::Id(Scheme::Isbn))),
         ("issn", text(Fact::Id(Scheme::Issn))),
         ("identifiers", address(Fact::Identifiers)),
+        ("citedworks", address(Fact::Citations)),
         ("url", address(Fact::Urls)),
         ("keywords", text(Fact::Keywords)),
         ("classification", text(Fact::Classes)),

@@ -2,6 +2,7 @@ use bibmesh_ontology::{Dialect, Field, Kind, Name, Original, Scheme};
 use serde_json::{Map, Value, json};
 
 use super::record::Record;
+use crate::csl::CUSTOM;
 use crate::draft::Fact;
 
 const VARIABLES: [(&str, Fact); 12] = [
@@ -56,19 +57,19 @@ fn converted(record: &Record) -> Map<String, Value> {
     };
     let people = |fact| record.names(fact).into_iter().map(person).collect::<Value>();
     let issued = record.description.year.map(|year| json!({ "date-parts": [[year]] }));
-    // A field of the original that is called `identifiers` must not come back as a public one.
-    let rest = record.rest().into_iter().map(|Field { name, value }| match name.as_str() {
-        "identifiers" => ("x-identifiers".into(), value.into()),
-        _ => (name, value.into()),
+    // A field of the original that has the name of a public one must not come back as that.
+    let rest = record.rest().into_iter().map(|Field { name, value }| {
+        let is_taken = CUSTOM.iter().any(|(own, _)| *own == name);
+        (if is_taken { format!("x-{name}") } else { name }, value.into())
     });
-    let identifiers = ("identifiers".into(), record.values(Fact::Identifiers).into());
+    let public = CUSTOM.map(|(name, fact)| (name.into(), record.values(fact).into()));
     let structured = [
         ("type", kind.into()),
         ("author", people(Fact::Authors)),
         ("editor", people(Fact::Editors)),
         ("issued", issued.into()),
         ("categories", record.values(Fact::Classes).into()),
-        ("custom", stated(rest.chain([identifiers])).into()),
+        ("custom", stated(rest.chain(public)).into()),
     ];
     let texts = VARIABLES.map(|(name, fact)| (name, record.text(fact).into()));
     stated(structured.into_iter().chain(texts).map(|(name, value)| (name.into(), value)))

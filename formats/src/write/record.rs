@@ -1,7 +1,7 @@
 //! A paper on its way into a format that it did not come from.
 
 use bibmesh_ontology::text::{squeeze, tidy};
-use bibmesh_ontology::{Description, Dialect, Field, Name, Original, Scheme};
+use bibmesh_ontology::{Citation, Description, Dialect, Field, Name, Original, Scheme};
 
 use crate::draft::Fact;
 use crate::draft::markup::visible;
@@ -52,6 +52,13 @@ impl<'a> Record<'a> {
                 .filter(|id| id.scheme.names_one_work())
                 .map(ToString::to_string)
                 .collect(),
+            Fact::Citations => {
+                let by_identifier = |citation: &Citation| match citation {
+                    Citation::Identifier(identifier) => Some(identifier.to_string()),
+                    Citation::Paper(_) => None,
+                };
+                d.citations.iter().filter_map(by_identifier).collect()
+            }
             _ => Vec::new(),
         };
         values.iter().map(|value| visible(value)).filter(|value| !value.is_empty()).collect()

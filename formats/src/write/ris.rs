@@ -10,7 +10,7 @@ pub(super) fn original(key: &str, Original { kind, fields, .. }: &Original) -> S
 }
 
 pub(super) fn record(record: &Record) -> String {
-    const TAGS: [(&str, Fact); 15] = [
+    const TAGS: [(&str, Fact); 16] = [
         ("AU", Fact::Authors),
         ("ED", Fact::Editors),
         ("TI", Fact::Title),
@@ -23,6 +23,7 @@ pub(super) fn record(record: &Record) -> String {
         ("SN", Fact::Id(Scheme::Isbn)),
         ("SN", Fact::Id(Scheme::Issn)),
         ("AN", Fact::Identifiers),
+        ("CR", Fact::Citations),
         ("UR", Fact::Urls),
         ("AB", Fact::Abstract),
         ("KW", Fact::Keywords),

@@ -9,7 +9,7 @@ use crate::draft::{Fact, names};
 use crate::table::FORMULA_SIGNS;
 
 /// Between `key` and `type` at the start, and `other` at the end.
-const COLUMNS: [(&str, Fact); 17] = [
+const COLUMNS: [(&str, Fact); 18] = [
     ("title", Fact::Title),
     ("authors", Fact::Authors),
     ("editors", Fact::Editors),
@@ -27,6 +27,7 @@ const COLUMNS: [(&str, Fact); 17] = [
     ("keywords", Fact::Keywords),
     ("classes", Fact::Classes),
     ("abstract", Fact::Abstract),
+    ("cited works", Fact::Citations),
 ];
 
 pub(super) fn header() -> String {

@@ -45,11 +45,7 @@ fn an_export_in_another_format_keeps_keys_facts_and_private_fields() {
             let keyed = |import: &Import| -> Vec<_> {
                 let papers =
                     import.entries.iter().filter_map(|it| Some((&it.key, it.description()?)));
-                papers
-                    .map(|(key, it)| {
-                        (key.clone(), Description { citations: Vec::new(), ..it.clone() })
-                    })
-                    .collect()
+                papers.map(|(key, it)| (key.clone(), it.clone())).collect()
             };
             assert_eq!(keyed(&again), keyed(&first), "{name} as {format}:\n{export}");
             assert!(export.contains("SECRET"), "{name} as {format}");

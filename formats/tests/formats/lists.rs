@@ -119,3 +119,50 @@ fn a_table_that_cannot_be_understood_is_refused_with_the_cause() {
         assert!(error.starts_with("a.csv:2: a quote is never closed"), "{error}");
     }
 }
+
+#[test]
+fn a_line_of_a_ris_note_is_no_tag_and_a_conference_is_a_venue() {
+    let ris = "TY  - CONF\nTI  - Trees\nC3  - Rings 2020\nN1  - Notes\nAB - testing failed\nDO  - 10.5555/a [doi]\nER  - \n\
+               TY  - JOUR\nID  - cut\nTI  - Heaps";
+    let read = import("a.ris", ris);
+    let paper = read.papers()[0];
+    assert_eq!(
+        (&paper.summary, paper.venue.as_deref(), paper.doi.is_some()),
+        (&None, Some("Rings 2020"), true)
+    );
+    assert_eq!(read.skipped[0].key.as_deref(), Some("cut"));
+}
+
+#[test]
+fn one_person_is_the_same_in_every_format() {
+    let first = |name, text: &str| import(name, text).papers()[0].authors.clone();
+    let zotero =
+        first("a.csv", "Key,Item Type,Title,Author\nk,book,Trees,\"Peyton Roe, Rita Ann\"\n");
+    assert_eq!(
+        zotero,
+        first("a.bib", "@book{k, title = {Trees}, author = {Peyton Roe, Rita Ann}}")
+    );
+    let dblp = first(
+        "a.xml",
+        "<dblp><book key='k'><title>Trees</title><author>Bo LI 0002</author></book></dblp>",
+    );
+    assert_eq!(dblp, first("a.bib", "@book{k, title = {Trees}, author = {Bo LI 0002}}"));
+    assert_eq!(dblp[0].family, "LI");
+}
+
+#[test]
+fn a_format_that_is_not_read_is_named_with_what_to_export_instead() {
+    for (text, advice) in [
+        ("%0 Journal Article\n%T Trees\n", "as RIS"),
+        ("<xml><records><record/></records></xml>", "as RIS"),
+        ("PMID- 1\nTI  - Trees\n", "as CSV"),
+        ("<rdf:RDF xmlns:z='http://www.zotero.org/namespaces/export#'/>", "Zotero RDF"),
+    ] {
+        assert!(refusal("library.ris", text).to_string().contains(advice), "{text}");
+    }
+    assert!(
+        import("a.bib", "@misc{k, title = {T}, doi = {10.5555/ a}}").warnings[0]
+            .reason
+            .contains("not a DOI")
+    );
+}

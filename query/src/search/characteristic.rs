@@ -38,7 +38,7 @@ impl Characteristic {
         stems.sort_unstable();
         stems.dedup();
         let author =
-            search.author.as_deref().filter(|author| !author.trim().is_empty()).map(Name::parse);
+            search.author.as_deref().filter(|author| !author.trim().is_empty()).map(Name::wanted);
         if stems.is_empty() && search.topics.is_empty() && author.is_none() && search.year.is_none()
         {
             return Err(QueryError::Refused(match search.words.trim() {

@@ -83,8 +83,13 @@ fn respell(text: &str) -> (String, Vec<usize>) {
     for (at, _) in
         code_of(text).filter(|(at, c)| is_in_word(*c) && !text[..*at].ends_with(is_in_word))
     {
-        let word =
-            text[at..].split(|c| !is_in_word(c)).next().unwrap_or_default().trim_end_matches('.');
+        let word = text[at..].split(|c| !is_in_word(c)).next().unwrap_or_default();
+        // A variable may follow a name's closing dot at once.
+        let word = word
+            .split_once(".?")
+            .or(word.split_once(".$"))
+            .map_or(word, |(name, _)| name)
+            .trim_end_matches('.');
         respelled += &text[copied..at];
         copied = at + word.len();
         match word.split_once(':') {
@@ -176,6 +181,10 @@ fn point_at(text: &str, (respelled, escapes): (&str, &[usize]), error: &str) -> 
         _ if code_of(text).filter(|(_, c)| "{}".contains(*c)).count() % 2 == 1 => {
             "the braces do not pair up"
         }
+        _ if expected.contains("variable that is unbound") => {
+            "a variable that is selected beside an aggregate must be in GROUP BY"
+        }
+        "expected OPTIONAL" => "a `.` or a `;` may be missing before this",
         _ if expected.contains("Prefix not found") => "this prefix is not declared",
         long if long.len() > 120 => "this is not what the grammar allows here",
         short => short,
@@ -200,6 +209,8 @@ mod tests {
         let message = refusal("SELECT ?s WHERE {\n  ?s dc:creator }");
         assert!(message.starts_with("syntax error at line 2, column "), "{message}");
         assert!(message.contains("\n    ?s dc:creator }\n") && message.ends_with('^'), "{message}");
+        assert!(refusal("SELECT ?a (COUNT(?p) AS ?n) { ?p ?q ?a }").contains("GROUP BY"));
+        assert!(refusal("SELECT * { ?p a ?c ?p bm:year ?y }").contains("may be missing"));
         assert!(refusal("SELECT * { ?s nope:x ?o }").contains("prefix is not declared"));
     }
 
@@ -216,6 +227,7 @@ mod tests {
         {
             assert!(query.contains(part), "{query}");
         }
+        assert!(parse("ASK { ?p dcterms:subject topic:H.2.?p bm:year ?y }", None).is_ok());
         let place = |name| {
             refusal(&format!("ASK {{ ?p ?q topic:{name} ?x }}")).lines().last().map(str::len)
         };

@@ -95,7 +95,7 @@ impl Link {
                 Test::Anything => true,
                 Test::OneOf(terms) => terms.contains(o),
                 Test::Names(name) => {
-                    o.lexical().is_some_and(|own| Name::parse(own).answers_to(&Name::parse(name)))
+                    o.lexical().is_some_and(|own| Name::parse(own).answers_to(&Name::wanted(name)))
                 }
                 Test::Mentions(run) => o.lexical().is_some_and(|own| {
                     text::stems(own).windows(run.len().max(1)).any(|window| window == run)
