@@ -9,7 +9,8 @@ from pathlib import Path
 
 from lab import Connection, Lab, Peer, table
 
-REPEATS = 9
+FEWEST_REPEATS = 9
+SECONDS_A_QUERY = 1
 COMUNICA_SECONDS = 20
 PREFIXES = (
     "PREFIX dc: <http://purl.org/dc/elements/1.1/> PREFIX dcterms: <http://purl.org/dc/terms/> "
@@ -36,14 +37,19 @@ def lubm_queries(lab: Lab) -> dict[str, str]:
     return {name: (lab.data / f"lubm/queries/{name}.rq").read_text() for name, rows, _ in counts if rows != "0"}
 
 
-def timed(connection: Connection, path: str, query: str) -> tuple[float, list[str]]:
-    """The median milliseconds, and the rows in an order of their own."""
-    times = []
-    for _ in range(REPEATS):
-        start = time.perf_counter()
-        body = connection.send("POST", path, query, Content_Type="application/sparql-query", Accept="application/sparql-results+json")
-        times.append((time.perf_counter() - start) * 1e3)
-    return statistics.median(times), sorted(json.dumps(row, sort_keys=True) for row in json.loads(body)["results"]["bindings"])
+def timed(query: str, *endpoints: tuple[Connection, str]) -> list[tuple[float, list[str]]]:
+    """For each endpoint the median milliseconds, and the rows in an order of their own."""
+    times: list[list[float]] = [[] for _ in endpoints]
+    bodies = [b"" for _ in endpoints]
+    end = time.monotonic() + SECONDS_A_QUERY
+    # In turns, so that whatever else the machine does slows all alike.
+    while len(times[0]) < FEWEST_REPEATS or time.monotonic() < end:
+        for number, (connection, path) in enumerate(endpoints):
+            start = time.perf_counter()
+            bodies[number] = connection.send("POST", path, query, Content_Type="application/sparql-query", Accept="application/sparql-results+json")
+            times[number].append((time.perf_counter() - start) * 1e3)
+    rows = (sorted(json.dumps(row, sort_keys=True) for row in json.loads(body)["results"]["bindings"]) for body in bodies)
+    return list(zip(map(statistics.median, times), rows))
 
 
 def compare(caption: str, other: str, rows: list[tuple[str, int, float, float]]) -> None:
@@ -63,7 +69,7 @@ def local(lab: Lab) -> None:
         peer.run("import", lab.folder / f"{name}.nt", "--private")
         here, there = lab.serve(peer).connect(), Connection(lab.oxigraph(lab.folder / f"{name}.nt"))
         for title, query in queries.items():
-            (ours, answer), (theirs, expected) = timed(here, "/sparql?scope=local", query), timed(there, "", query)
+            (ours, answer), (theirs, expected) = timed(query, (here, "/sparql?scope=local"), (there, ""))
             assert answer == expected and answer, title
             rows.append((title, len(answer), ours, theirs))
     compare("Local SPARQL over HTTP:", "Oxigraph", rows)
@@ -78,7 +84,7 @@ def federated(lab: Lab) -> None:
     asker, endpoints = lab.federation(files)[0].connect(), [lab.oxigraph(file) for file in files]
     rows = []
     for title, query in lubm_queries(lab).items():
-        ours, answer = timed(asker, "/sparql", query)
+        [(ours, answer)] = timed(query, (asker, "/sparql"))
         client = ["node", Path(__file__).with_name("comunica.cjs"), str(COMUNICA_SECONDS), query, *endpoints]
         result = json.loads(subprocess.run(client, capture_output=True, check=True, timeout=COMUNICA_SECONDS * 6).stdout)
         values = sorted(sorted((name, term["value"]) for name, term in json.loads(row).items()) for row in answer)
