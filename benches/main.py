@@ -3,6 +3,7 @@
 import argparse
 import tempfile
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -22,14 +23,20 @@ BENCHMARKS: dict[str, Callable[[Lab], None]] = {
 }
 
 
+def run(name: str, data: Path) -> None:
+    with tempfile.TemporaryDirectory(prefix="bibmesh-bench-") as folder, ExitStack() as running:
+        BENCHMARKS[name](Lab(data, Path(folder), running))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
     parser.add_argument("data", type=Path, help="a folder with groups/ (.bib files, queries.txt) and lubm/")
     parser.add_argument("only", nargs="*", help=f"some of {', '.join(BENCHMARKS)} (default: all)")
     arguments = parser.parse_args()
     for name in arguments.only or BENCHMARKS:
-        with tempfile.TemporaryDirectory(prefix="bibmesh-bench-") as folder, ExitStack() as running:
-            BENCHMARKS[name](Lab(arguments.data.resolve(), Path(folder), running))
+        # Each in a process of its own: a child's peak memory counts as at least its parent's.
+        with ProcessPoolExecutor(1) as process:
+            process.submit(run, name, arguments.data.resolve()).result()
 
 
 if __name__ == "__main__":
