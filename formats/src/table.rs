@@ -30,6 +30,7 @@ struct Header {
     line: u64,
     names: Vec<String>,
     known: Vec<(usize, Heading)>,
+    is_zoteros: bool,
 }
 
 impl Header {
@@ -42,16 +43,13 @@ impl Header {
         candidates.min_by_key(|header| std::cmp::Reverse((header.known.len(), header.names.len())))
     }
 
-    fn is_zoteros(&self) -> bool {
-        self.names.iter().any(|name| text::squeeze(name) == "itemtype")
-    }
-
     fn parse(text: &str, line: u64, delimiter: u8) -> Option<Self> {
         let row = rows(delimiter).from_reader(text.as_bytes()).into_records().next()?.ok()?;
         let names: Vec<String> = row.iter().map(|name| cell(name).into()).collect();
         let known = headings::known(names.iter().map(String::as_str));
         let has_title = known.iter().any(|(_, heading)| *heading == Heading::Fact(Fact::Title));
-        has_title.then_some(Self { delimiter, line, names, known })
+        let is_zoteros = names.iter().any(|name| text::squeeze(name) == "itemtype");
+        has_title.then_some(Self { delimiter, line, names, known, is_zoteros })
     }
 }
 
@@ -142,7 +140,7 @@ fn read_row(row: &StringRecord, line: u64, header: &Header, sink: &mut Sink) -> 
                 | Fact::Id(Scheme::Pubmed)),
             ) => draft.set(fact, cell.trim_end_matches(".0")),
             // Zotero divides names at semicolons alone, so a single one must stay whole.
-            Heading::Fact(fact @ (Fact::Authors | Fact::Editors)) if header.is_zoteros() => {
+            Heading::Fact(fact @ (Fact::Authors | Fact::Editors)) if header.is_zoteros => {
                 draft.set(fact, &format!("{cell};"));
             }
             Heading::Fact(fact) => draft.set(fact, cell),

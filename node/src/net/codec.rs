@@ -67,26 +67,22 @@ impl Frame {
         self.0.len()
     }
 
+    /// The message, unless it is malformed or longer than `limit`.
     pub(super) fn unpack(&self, limit: usize) -> Option<Vec<u8>> {
-        unpack(&self.0, limit)
+        let message = match self.0.split_first()? {
+            (&PLAIN, message) => message.to_vec(),
+            (&DEFLATED, deflated) => {
+                let mut message = Vec::new();
+                flate2::read::DeflateDecoder::new(deflated)
+                    .take(limit as u64 + 1)
+                    .read_to_end(&mut message)
+                    .ok()?;
+                message
+            }
+            _ => return None,
+        };
+        (message.len() <= limit).then_some(message)
     }
-}
-
-/// The message in a frame, unless it is malformed or longer than `limit`.
-fn unpack(frame: &[u8], limit: usize) -> Option<Vec<u8>> {
-    let message = match frame.split_first()? {
-        (&PLAIN, message) => message.to_vec(),
-        (&DEFLATED, deflated) => {
-            let mut message = Vec::new();
-            flate2::read::DeflateDecoder::new(deflated)
-                .take(limit as u64 + 1)
-                .read_to_end(&mut message)
-                .ok()?;
-            message
-        }
-        _ => return None,
-    };
-    (message.len() <= limit).then_some(message)
 }
 
 #[derive(Clone, Default)]
