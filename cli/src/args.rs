@@ -15,7 +15,7 @@ use libp2p::Multiaddr;
 #[derive(Parser)]
 #[command(name = "bibmesh", version, max_term_width = 100)]
 #[command(
-    after_help = "Start with `bibmesh demo`. Exit status: 0 done, 1 failed, 2 usage, 3 an exact answer is incomplete."
+    after_help = "Start with `bibmesh demo`. Exit status: 0 done, 1 failed, 2 usage, 3 an exact answer is not proven complete."
 )]
 pub(crate) struct Arguments {
     /// Where this peer keeps everything [default: bibmesh in the platform's data directory]
@@ -98,6 +98,9 @@ pub(crate) enum Verb {
     /// List who is in the federation
     #[command(after_help = example!("members"))]
     Members,
+    /// Show whom this peer mirrors, and who mirrors it
+    #[command(after_help = example!("mirrors"))]
+    Mirrors,
     /// Let a member invite, promote and revoke
     #[command(after_help = example!("promote 'Systems Lab'"))]
     Promote {
@@ -116,9 +119,12 @@ pub(crate) enum Verb {
     /// Show health and counts
     #[command(after_help = example!("status"))]
     Status,
-    /// Wait until all that this peer publishes or withdraws is acknowledged
-    #[command(after_help = example!("sync --timeout 30"))]
+    /// Wait until all that this peer publishes or withdraws is acknowledged, and update the mirrors
+    #[command(after_help = example!("sync --timeout 30", "sync --available"))]
     Sync {
+        /// Return once the members that are up have everything
+        #[arg(long)]
+        available: bool,
         /// Fail after this long [default: after waiting 30 s for peers that are away]
         #[arg(long, value_name = "SECONDS", value_parser = seconds)]
         timeout: Option<f64>,
@@ -289,9 +295,15 @@ pub(crate) struct Serve {
     /// Relay for members that cannot accept connections
     #[arg(long)]
     pub(crate) relay: bool,
-    /// Hold no part of the federation's index, as suits a laptop
+    /// Hold no part of the federation's index
     #[arg(long)]
     pub(crate) no_seat: bool,
+    /// How much disk copies of other groups' papers may take, such as 500MB; 0 keeps none [default: 1GB]
+    #[arg(long, value_name = "SIZE")]
+    pub(crate) mirror_budget: Option<crate::config::Size>,
+    /// Only in config.toml: every verb and request accepts absent groups as last seen.
+    #[arg(skip)]
+    pub(crate) available: bool,
     /// Let anybody who reaches the page search and read what is shared, without the token
     #[arg(long)]
     pub(crate) guests: bool,
@@ -338,6 +350,9 @@ pub(crate) struct Search {
     /// Go on until the answer is proven, and exit with 3 if it cannot be
     #[arg(long, conflicts_with = "local")]
     pub(crate) exact: bool,
+    /// Accept absent groups as they were last seen: exit with 0 if the answer is whole
+    #[arg(long)]
+    pub(crate) available: bool,
     /// Ask no other peer
     #[arg(long)]
     pub(crate) local: bool,
@@ -375,6 +390,9 @@ pub(crate) struct Sparql {
     /// exact: all that is placed in the federation; routed: a few peers chosen by topic; local: this peer
     #[arg(long, default_value = "exact")]
     pub(crate) scope: Scope,
+    /// Accept absent groups as they were last seen: exit with 0 if the answer is whole
+    #[arg(long)]
+    pub(crate) available: bool,
     /// Add what follows by RDFS and from subtopics
     #[arg(long)]
     pub(crate) infer: bool,
@@ -408,6 +426,9 @@ pub(crate) enum Watch {
         /// Only the events after this one
         #[arg(long, value_name = "SEQ", default_value_t = 0)]
         after: u64,
+        /// Accept absent groups as they were last seen: exit with 0 if the log is whole
+        #[arg(long)]
+        available: bool,
         /// Go on showing events as they come
         #[arg(long)]
         follow: bool,

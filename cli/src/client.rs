@@ -63,6 +63,8 @@ pub(crate) struct Client {
     url: String,
     token: String,
     visitor: Option<Visitor>,
+    /// Whether the home's settings accept absent groups as last seen.
+    pub(crate) available: bool,
 }
 
 /// One line of a reply that is sent while it is made.
@@ -83,23 +85,39 @@ pub(crate) enum Piece {
 
 impl Client {
     pub(crate) fn connect(home: &Path) -> Result<Self> {
-        Ok(match access(home)? {
+        // A mistake in the settings stops `serve`, but must not keep anybody from their papers.
+        let settings = crate::config::read(home).unwrap_or_else(|error| {
+            note(format_args!("warning: {}", crate::screen::harmless(&error.to_string())));
+            Default::default()
+        });
+        let mut client = match access(home)? {
             Access::Served(running) => Self::at(&running.http, &running.token),
             Access::Own(home) => {
                 let runtime = Runtime::new()?;
                 let node = runtime.block_on(Node::open(*home))?;
+                if let Some(budget) = settings.mirror_budget {
+                    node.set_mirror_budget(Some(budget.0))?;
+                }
                 let server =
                     runtime.block_on(Server::start(node.clone(), HttpOptions::on_loopback()))?;
                 let mut client = Self::at(server.url(), node.home().token());
                 client.visitor = Some(Visitor { server, node, runtime });
                 client
             }
-        })
+        };
+        client.available = settings.available;
+        Ok(client)
     }
 
     pub(crate) fn at(url: &str, token: &str) -> Self {
         let config = ureq::Agent::config_builder().proxy(None).http_status_as_error(false);
-        Self { agent: config.build().into(), url: url.into(), token: token.into(), visitor: None }
+        Self {
+            agent: config.build().into(),
+            url: url.into(),
+            token: token.into(),
+            visitor: None,
+            available: false,
+        }
     }
 
     pub(crate) fn is_served(&self) -> bool {

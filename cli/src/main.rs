@@ -25,8 +25,19 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Ending {
     Done,
-    /// An exact answer was asked for, and what was printed is not whole.
+    /// An exact answer was asked for, and what was printed is not proven to be one.
     Incomplete,
+}
+
+impl Ending {
+    /// Of an exact answer, for a caller that accepts absent groups as last seen or does not.
+    fn of(coverage: &bibmesh_query::search::Coverage, available: bool) -> Self {
+        if coverage.complete || (coverage.whole && available) {
+            Self::Done
+        } else {
+            Self::Incomplete
+        }
+    }
 }
 
 fn main() -> ExitCode {

@@ -3,6 +3,7 @@
 mod demo;
 mod federation;
 mod library;
+mod mirrors;
 mod search;
 mod serve;
 mod sparql;
@@ -43,11 +44,12 @@ pub(crate) fn run(Arguments { home, json, verb }: Arguments) -> Result<Ending> {
         Verb::Invite(arguments) => federation::invite(&client()?, arguments, json),
         Verb::Join { ticket } => federation::join(&client()?, &ticket, json),
         Verb::Members => federation::members(&client()?, json),
+        Verb::Mirrors => mirrors::mirrors(&client()?, json),
         Verb::Promote { peer } => federation::promote(&client()?, &peer, json),
         Verb::Revoke { peer } => federation::revoke(&client()?, &peer, json),
         Verb::Leave => federation::leave(&client()?, json),
         Verb::Status => federation::status(&client()?, json),
-        Verb::Sync { timeout } => federation::sync(&client()?, timeout, json),
+        Verb::Sync { timeout, available } => federation::sync(&client()?, timeout, available, json),
         Verb::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "bibmesh", &mut script);

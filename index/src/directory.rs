@@ -1,18 +1,25 @@
 //! The directory that routes searches: an interest table for each topic, as in Gao et al., and a
 //! summary for each term.
+//!
+//! Every search needs the root's table, so each member's entry in it travels with its editions.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::sync::Arc;
 
 use bibmesh_ontology::{Taxonomy, TopicId};
 use bibmesh_similarity::{Interest, TermSummary};
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use crate::protocol::encode;
-use crate::{Key, MemberId, Payload, Replacement, Table, Values};
+use crate::holdings::{INTEREST, PUBLIC};
+use crate::protocol::{Filter, encode};
+use crate::{Edition, Key, MemberId, Note, Payload, ReadView, Replacement, Table, Values, Wait};
 
 /// The cache is emptied when it has grown to this size.
 const CACHE_BYTES: usize = 8 << 20;
+
+/// A shortlist has so many of a term's holders.
+const SHORTLIST: u32 = 1024;
 
 fn topic_key(taxonomy: &Taxonomy, topic: TopicId) -> Key {
     Key::new(Payload::Interest, &[taxonomy[topic].code.as_bytes()])
@@ -26,7 +33,18 @@ fn term_key(stem: &str) -> Key {
 pub fn registrations(taxonomy: &Taxonomy, interest: &Interest) -> Replacement {
     let registrations = interest.registrations(taxonomy).into_iter();
     let values = registrations.map(|(topic, entry)| (topic_key(taxonomy, topic), encode(&entry)));
-    Replacement { payload: Payload::Interest, values: values.collect() }
+    let mut values = BTreeMap::from_iter(values);
+    let root =
+        Note(format!("{PUBLIC}{INTEREST}"), values.remove(&topic_key(taxonomy, TopicId::ROOT)));
+    Replacement { payload: Payload::Interest, values, notes: vec![root] }
+}
+
+/// What an edition says of its member's interest: the count of all its papers, and of those on
+/// each topic.
+pub fn interest_in(taxonomy: &Taxonomy, edition: &Edition) -> Interest {
+    let mut interest = Interest::default();
+    edition.note(INTEREST).inspect(|root| interest.learn(taxonomy, TopicId::ROOT, root));
+    interest
 }
 
 /// A peer's entries in the term directory, in the making.
@@ -43,7 +61,7 @@ impl Terms {
 impl From<Terms> for Replacement {
     fn from(terms: Terms) -> Self {
         let values = terms.0.into_iter().map(|(key, summary)| (key, encode(&summary)));
-        Self { payload: Payload::Term, values: values.collect() }
+        Self { payload: Payload::Term, values: values.collect(), notes: Vec::new() }
     }
 }
 
@@ -52,6 +70,7 @@ impl From<Terms> for Replacement {
 pub struct Lookup {
     topics: Vec<(TopicId, Key)>,
     terms: Vec<(String, Key)>,
+    filter: Filter,
 }
 
 impl Lookup {
@@ -63,7 +82,23 @@ impl Lookup {
         Self {
             topics: tables.into_iter().map(|topic| (topic, topic_key(taxonomy, topic))).collect(),
             terms: stems.iter().map(|stem| (stem.clone(), term_key(stem))).collect(),
+            filter: Filter::Nothing,
         }
+    }
+
+    /// Asks only for the members in whose papers each term weighs most, and a bound on the rest.
+    pub fn shortlisted(self) -> Self {
+        Self { filter: Filter::Best(SHORTLIST), ..self }
+    }
+
+    /// The topics whose tables it reads.
+    pub fn topics(&self) -> impl Iterator<Item = TopicId> {
+        self.topics.iter().map(|(topic, _)| *topic)
+    }
+
+    /// The terms that it reads.
+    pub fn stems(&self) -> impl Iterator<Item = &String> {
+        self.terms.iter().map(|(stem, _)| stem)
     }
 
     fn keys(&self) -> impl Iterator<Item = Key> {
@@ -76,9 +111,9 @@ impl Lookup {
 pub struct Listing {
     /// Every member that shares papers, with as much of its interest as the tables read hold.
     pub interests: BTreeMap<MemberId, Interest>,
-    /// For each stem, the members that have it.
+    /// For each stem, the members that have it; see also [`Listing::unlisted`].
     pub terms: BTreeMap<String, BTreeMap<MemberId, TermSummary>>,
-    /// Whether a quorum vouched for all of it just now.
+    /// Whether it is proven to have all that is acknowledged.
     pub whole: bool,
 }
 
@@ -108,6 +143,12 @@ impl Listing {
             listing.terms.insert(stem.clone(), summaries.collect());
         }
         listing
+    }
+
+    /// All the holders of `stem` that a shortlist has left out, as if they were one. They stand in
+    /// [`Listing::terms`] under an id that no member has.
+    pub fn unlisted(&self, stem: &str) -> Option<&TermSummary> {
+        self.terms.get(stem)?.get(&MemberId::NOBODY)
     }
 
     /// The members that are registered in the table of `topic`.
@@ -149,7 +190,7 @@ impl Directory {
             .then(|| Listing::new(taxonomy, lookup, cache, false))
     }
 
-    /// Reads the listing from its owners. What they cannot give comes from the cache.
+    /// Reads the listing from its owners.
     pub async fn read(
         &self,
         table: &Table,
@@ -158,11 +199,25 @@ impl Directory {
         deadline: Option<Instant>,
     ) -> Listing {
         let deadline = deadline.unwrap_or_else(|| Instant::now() + table.settings().timeout);
-        let mut reading = table.read(lookup.keys(), deadline).await;
-        let roster = table.roster();
-        if reading.values.values().flatten().any(|(member, _)| !roster.is_member(*member)) {
-            table.catch_up().await;
-        }
+        self.consult(table, taxonomy, lookup, (Wait::ForProof, deadline)).await.1
+    }
+
+    /// As [`Directory::read`], with the view that says whose entries are lacking or in doubt.
+    pub async fn consult(
+        &self,
+        table: &Table,
+        taxonomy: &Taxonomy,
+        lookup: &Lookup,
+        (wait, deadline): (Wait, Instant),
+    ) -> (Arc<ReadView>, Listing) {
+        let root = topic_key(taxonomy, TopicId::ROOT);
+        let read = |view: Arc<ReadView>| async move {
+            view.read_filtered(lookup.keys().filter(|key| *key != root), &lookup.filter, deadline)
+                .await
+        };
+        let (view, mut reading) = ReadView::around(&table.host, (wait, deadline), read).await;
+        let entry = |e: &Edition| Some((e.member, e.notes.get(INTEREST)?.to_vec()));
+        reading.values.insert(root, view.roster().editions().filter_map(entry).collect());
         let (cache, bytes) = &mut *self.cache.lock();
         if *bytes > CACHE_BYTES {
             (*cache, *bytes) = Default::default();
@@ -174,11 +229,10 @@ impl Directory {
                     |values: &Values| values.iter().map(|(_, v)| 56 + v.len()).sum::<usize>() + 48;
                 *bytes += size(values);
                 *bytes -= cache.insert(key, values.clone()).map_or(0, |old| size(&old));
-            } else if values.is_empty() {
-                *values = cache.get(&key).cloned().unwrap_or_default();
             }
         }
-        Listing::new(taxonomy, lookup, &reading.values, reading.unknown == 0)
+        let whole = reading.unknown == 0 && view.unsure().is_empty();
+        (view, Listing::new(taxonomy, lookup, &reading.values, whole))
     }
 
     /// Drops the cache.

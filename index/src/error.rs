@@ -12,14 +12,14 @@ pub enum Refusal {
     /// The asker was put out, or left.
     #[error("this peer's membership has been revoked")]
     Revoked,
-    /// The two have different ideas of who holds a seat.
+    /// The asker speaks protocol 1, and goes by a seating that has been replaced.
     #[error("it knows of another seating")]
     OtherEpoch,
-    /// The seating is about to change.
+    /// It speaks protocol 1, and its seating is about to change.
     #[error("the seats are being changed")]
     Unsettled,
-    /// The ticket was not made by it.
-    #[error("it did not issue this ticket")]
+    /// The ticket is not signed by anybody whom it knows as an admin.
+    #[error("no admin that it knows of has issued this ticket")]
     UnknownTicket,
     /// Another peer joined with the ticket.
     #[error("the ticket has been used; ask for a new one")]
@@ -67,16 +67,16 @@ pub enum IndexError {
         "the federation's file is damaged ({0}); restore it from a backup, or delete it and join again"
     )]
     Damaged(String),
-    /// Too few of some shards' owners took this peer's entries.
-    #[error("{shards} shards are not yet acknowledged")]
+    /// Too few members took this peer's entries or its edition.
+    #[error("too few members are up to acknowledge the change")]
     Undelivered {
-        /// How many shards wait.
+        /// How many shards have too few copies.
         shards: usize,
         /// The members that did not take them, and why.
         waiting_for: Vec<(MemberId, CallError)>,
     },
-    /// The ticket's peer did not let this one in.
-    #[error("the inviting peer did not let this one in: {0}")]
+    /// None of the ticket's members let this peer in.
+    #[error("the federation did not let this peer in: {0}")]
     NotAdmitted(CallError),
     /// The operation is for admins.
     #[error("only an admin can do that; an admin can make this peer one with `bibmesh promote`")]

@@ -3,15 +3,18 @@
 //! A peer's own parcels lie among those that it holds for others. It never drops them, whoever
 //! owns their shards, so the federation can always be rebuilt from its publishers.
 
+use std::collections::BTreeMap;
+
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use serde_bytes::ByteBuf;
 
 use crate::disk::{Batch, View};
 use crate::error::Result;
 use crate::key::{Shard, salt};
 use crate::parcel::{self, Parcel};
 use crate::protocol::encode;
-use crate::{Key, MemberId};
+use crate::{Key, MemberId, Payload};
 
 /// A parcel, by shard and publisher.
 const PARCEL: u8 = b'p';
@@ -19,10 +22,38 @@ const PARCEL: u8 = b'p';
 const DIGEST: u8 = b'd';
 /// How many bytes are held of one publisher.
 const BYTES: u8 = b'b';
-/// A shard whose own parcel is not yet acknowledged.
+/// The version of this peer's own parcel in a shard.
+const OWN: u8 = b'o';
+/// A shard whose own parcel has too few copies.
 const PENDING: u8 = b'u';
 /// Anything else, by name.
 const NOTE: u8 = b'n';
+
+/// Starts the names of the notes that travel with this peer's editions.
+pub(crate) const PUBLIC: &str = "public/";
+
+/// The public note with this peer's entry in the root's interest table.
+pub(crate) const INTEREST: &str = "interest";
+
+/// Something to keep beside the table, which [`Table::note`](crate::Table::note) gives back.
+pub struct Note(pub(crate) String, pub(crate) Option<Vec<u8>>);
+
+impl Note {
+    /// Sets the note of this name.
+    pub fn new(name: impl Into<String>, value: &impl serde::Serialize) -> Self {
+        Self(name.into(), Some(encode(value)))
+    }
+
+    /// Sets a note that every member gets with this peer's next [`Edition`](crate::Edition).
+    pub fn public(name: &str, value: &impl serde::Serialize) -> Self {
+        Self::new(format!("{PUBLIC}{name}"), value)
+    }
+
+    /// Removes the note of this name.
+    pub fn erase(name: impl Into<String>) -> Self {
+        Self(name.into(), None)
+    }
+}
 
 fn parcel_key(shard: Shard, publisher: MemberId) -> Vec<u8> {
     [&[PARCEL][..], &shard.to_bytes(), &publisher.0].concat()
@@ -65,6 +96,30 @@ impl View<'_> {
         })
     }
 
+    /// Calls `each` with every parcel in the shards that count.
+    pub(crate) fn parcels_where(
+        &self,
+        counts: impl Fn(Shard) -> bool,
+        mut each: impl FnMut(Shard, MemberId, &[u8]),
+    ) -> Result<()> {
+        let mut shards = self.digests()?.into_iter().map(|(shard, _)| shard).filter(|s| counts(*s));
+        shards.try_for_each(|shard| self.parcels(shard, |by, parcel| each(shard, by, parcel)))
+    }
+
+    pub(crate) fn own_versions(&self) -> Result<Vec<(Shard, u64)>> {
+        self.numbers(OWN)
+    }
+
+    pub(crate) fn own_values(&self, me: MemberId, payload: Payload) -> Result<Vec<(Key, Vec<u8>)>> {
+        let mut found = Vec::new();
+        for (shard, _) in self.own_versions()?.into_iter().filter(|(s, _)| payload.lies_in(*s)) {
+            let parcel = self.parcel(shard, me)?;
+            let values = parcel::values(&parcel.0).filter(|(slot, _)| slot.is(payload));
+            found.extend(values.map(|(slot, value)| (Key { shard, slot }, value.to_vec())));
+        }
+        Ok(found)
+    }
+
     pub(crate) fn versions(&self, shard: Shard) -> Result<Vec<(MemberId, u64)>> {
         let mut versions = Vec::new();
         self.parcels(shard, |publisher, parcel| {
@@ -79,9 +134,13 @@ impl View<'_> {
 
     /// The shards that hold anything, with their digests.
     pub(crate) fn digests(&self) -> Result<Vec<(Shard, u64)>> {
-        let mut digests = Vec::new();
-        self.scan(&[DIGEST], |shard, digest| digests.push((shard_of(shard), salt(digest))))?;
-        Ok(digests)
+        self.numbers(DIGEST)
+    }
+
+    fn numbers(&self, kind: u8) -> Result<Vec<(Shard, u64)>> {
+        let mut numbers = Vec::new();
+        self.scan(&[kind], |shard, number| numbers.push((shard_of(shard), salt(number))))?;
+        Ok(numbers)
     }
 
     pub(crate) fn bytes_by_publisher(&self) -> Result<Vec<(MemberId, u64)>> {
@@ -102,6 +161,14 @@ impl View<'_> {
         let mut notes = Vec::new();
         self.scan(&note_key(prefix), |_, bytes| notes.push(postcard::from_bytes(bytes)))?;
         Ok(notes.into_iter().collect::<Result<_, _>>()?)
+    }
+
+    pub(crate) fn public_notes(&self) -> Result<BTreeMap<String, ByteBuf>> {
+        let mut notes = BTreeMap::new();
+        self.scan(&note_key(PUBLIC), |name, bytes| {
+            notes.insert(String::from_utf8_lossy(name).into(), bytes.to_vec().into());
+        })?;
+        Ok(notes)
     }
 
     pub(crate) fn note<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
@@ -171,12 +238,36 @@ impl Change<'_> {
         self.batch.insert(shard_key(PENDING, shard), pending.then(Vec::new));
     }
 
-    pub(crate) fn set_note(&mut self, name: &str, value: &impl Serialize) {
-        self.set_encoded_note(name, Some(encode(value)));
+    /// Enters one of this peer's parcels in its next manifest, and has it sent.
+    pub(crate) fn list_own(&mut self, shard: Shard, version: u64) {
+        self.batch.insert(shard_key(OWN, shard), Some(version.to_le_bytes().into()));
+        self.set_pending(shard, true);
     }
 
-    pub(crate) fn set_encoded_note(&mut self, name: &str, value: Option<Vec<u8>>) {
-        self.batch.insert(note_key(name), value);
+    /// Readies what a home of format 1 has published for a first edition.
+    pub(crate) fn upgrade(&mut self, me: MemberId) -> Result<()> {
+        let view = self.view;
+        if view.own_versions()?.is_empty() {
+            view.parcels_where(
+                |_| true,
+                |shard, publisher, parcel| {
+                    (publisher == me).then(|| self.list_own(shard, parcel::version(parcel)));
+                },
+            )?;
+            let root = view.value(Key::new(Payload::Interest, &[b""]), me)?;
+            self.set_notes(Vec::from_iter(
+                root.map(|root| Note(format!("{PUBLIC}{INTEREST}"), Some(root))),
+            ));
+        }
+        Ok(())
+    }
+
+    pub(crate) fn set_note(&mut self, name: &str, value: &impl Serialize) {
+        self.set_notes(vec![Note::new(name, value)]);
+    }
+
+    pub(crate) fn set_notes(&mut self, notes: Vec<Note>) {
+        self.batch.extend(notes.into_iter().map(|Note(name, value)| (note_key(&name), value)));
     }
 }
 
@@ -194,6 +285,18 @@ impl crate::Disk {
         &self,
         decide: impl FnOnce(&mut Change) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.run(|disk| disk.write(|view, batch| decide(&mut Change { view, batch }))).await
+        self.run(|disk| disk.change_now(decide)).await
+    }
+
+    pub(crate) fn change_now<T>(&self, decide: impl FnOnce(&mut Change) -> Result<T>) -> Result<T> {
+        self.write(|view, batch| decide(&mut Change { view, batch }))
+    }
+
+    pub(crate) async fn keep(&self, notes: Vec<Note>) -> Result<()> {
+        let keeping = self.change(move |change| {
+            change.set_notes(notes);
+            Ok(())
+        });
+        keeping.await
     }
 }

@@ -60,8 +60,8 @@ pub enum Payload {
 }
 
 impl Payload {
-    pub(crate) fn shards(self) -> impl Iterator<Item = Shard> {
-        Shard::all().take(self.shard_count().into())
+    pub(crate) fn lies_in(self, shard: Shard) -> bool {
+        shard.0 < self.shard_count()
     }
 
     fn shard_count(self) -> u16 {

@@ -1,9 +1,9 @@
 //! The federation's one replicated table, and what is kept in it.
 //!
 //! A [`Key`] holds one value for each member that publishes under it. Keys fall into 16,384
-//! shards, and a member's values in one shard travel as one signed, versioned parcel. The members
-//! that hold a seat own the shards, R of them each, by rendezvous hashing. Reads and writes go to
-//! quorums that overlap, so a read either sees every acknowledged write or says that it may not.
+//! shards, each owned by R of the members closest to it in Kademlia's metric. A member's values in
+//! one shard travel as one signed parcel, and its signed [`Edition`] says which version of each
+//! parcel is current. So a reader can tell from any one copy whether it has everything.
 //!
 //! The [`directory`] of interests and terms and the placed [`triples`] are payloads of that table.
 //! Nothing here opens a socket: peers talk through an [`Overlay`], which [`memory`] also provides.
@@ -29,25 +29,51 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod admission;
+mod answer;
 pub mod directory;
 mod disk;
+mod edition;
 mod error;
+mod gossip;
+mod hold;
 mod holdings;
+mod host;
 mod key;
+mod legacy;
+mod manifest;
 mod member;
 pub mod memory;
+mod outbox;
 mod overlay;
+mod owners;
 mod parcel;
+mod presence;
 mod protocol;
+mod read;
+mod record;
+mod repair;
 mod roster;
-mod seating;
+mod settings;
+mod shortlist;
 mod table;
 pub mod triples;
+mod upkeep;
+mod view;
+mod witnesses;
 
+pub use admission::{Endorsement, Farewell, Invitation};
 pub use disk::Disk;
+pub use edition::Edition;
 pub use error::{CallError, IndexError, Refusal};
+pub use holdings::Note;
 pub use key::{Key, Payload};
 pub use member::{Identity, MemberId};
+pub use outbox::{Edit, Replacement};
 pub use overlay::{Inbox, Overlay};
-pub use roster::{Card, Charter, FederationId, Roster};
-pub use table::{Edit, Health, Invitation, Note, Reading, Replacement, Settings, Table, Values};
+pub use read::{Reading, Values};
+pub use record::{Card, Charter, FederationId, SignedEdition};
+pub use roster::Roster;
+pub use settings::Settings;
+pub use table::{Health, Table};
+pub use view::{ReadView, Wait};

@@ -12,6 +12,9 @@ const PEER_ID_PREFIX: [u8; 6] = [0x00, 0x24, 0x08, 0x01, 0x12, 0x20];
 pub struct MemberId(pub(crate) [u8; 32]);
 
 impl MemberId {
+    /// No peer has this key.
+    pub(crate) const NOBODY: Self = Self([0; 32]);
+
     /// The bytes of the libp2p peer id.
     pub fn to_peer_id_bytes(self) -> Vec<u8> {
         [&PEER_ID_PREFIX[..], &self.0].concat()

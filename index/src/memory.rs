@@ -14,10 +14,10 @@ use rand::{RngExt, SeedableRng};
 use tokio::sync::watch;
 
 use crate::error::Result;
-use crate::roster::{Record, Statement};
-use crate::seating::Seating;
+use crate::record::{Record, Statement};
 use crate::{
-    CallError, Card, Charter, Disk, Identity, Inbox, MemberId, Overlay, Roster, Settings, Table,
+    CallError, Card, Charter, Disk, Edition, Identity, Inbox, MemberId, Overlay, Roster, Settings,
+    Table,
 };
 
 /// What has crossed a [`Network`].
@@ -148,31 +148,38 @@ pub fn convene(
 ) -> Vec<Arc<Table>> {
     let Some((founder, ..)) = members.first() else { return Vec::new() };
     let charter = Charter { founder: founder.id(), replicas, nonce: 0, taxonomy: Vec::new() };
-    let mut roster = Roster::new(&charter);
-    let sign = |signer, statement| Record::sign(signer, charter.id(), statement);
-    let mut seats: Vec<MemberId> =
-        members.iter().filter(|m| m.1.wants_seat).map(|m| m.0.id()).collect();
-    seats.sort_unstable();
-    let mut records =
-        vec![sign(founder, Statement::Seat(Seating { epoch: 1, previous: seats.clone(), seats }))];
-    for (identity, card, _) in &members {
+    let (federation, now) = (charter.id(), (settings.clock)());
+    let sign = |signer, statement| Record::sign(signer, federation, statement);
+    let seats = members.iter().filter(|member| member.1.wants_seat).map(|member| member.0.id());
+    let mut witnesses: Vec<_> = seats.take(2 * usize::from(replicas.max(1)) - 1).collect();
+    witnesses.extend(witnesses.is_empty().then(|| founder.id()));
+    witnesses.sort_unstable();
+    let mut records = Vec::new();
+    for ((identity, card, _), since) in members.iter().zip(now..) {
+        let edition = Edition { since, ..Edition::first(identity.id(), witnesses.clone(), now) };
         records.push(sign(founder, Statement::Admit(identity.id())));
-        records.push(sign(
-            identity,
-            Statement::Card { issued: (settings.clock)(), card: card.clone() },
-        ));
+        records.push(sign(identity, Statement::Card { issued: now, card: card.clone() }));
+        records.push(sign(identity, Statement::Edition(edition)));
     }
-    roster.restore(records);
+    let federation = (charter.clone(), Roster::new(&charter, records));
     let start = |(identity, _, overlay)| {
-        Table::convene(
-            identity,
-            (charter.clone(), roster.clone()),
-            Disk::in_memory(),
-            overlay,
-            settings.clone(),
-        )
+        Table::new(identity, federation.clone(), Disk::in_memory(), overlay, settings.clone())
     };
     members.into_iter().map(start).collect()
+}
+
+/// Leaves the members that [`convene`] made as [`Table::deliver`] by each and gossip among all
+/// would, but with one roster in memory for all of them and none of that gossip.
+pub async fn deliver_all(tables: &[Arc<Table>]) -> Result<()> {
+    let Some(mut roster) = tables.first().map(|table| table.roster()) else { return Ok(()) };
+    for table in tables {
+        table.send().await?;
+        table.upkeep.editor.lock().await.announce(&table.host).await?;
+        roster
+            .restore(table.roster().signed_edition(table.me()).map(|e| e.0).into_iter().collect());
+    }
+    tables.iter().for_each(|table| _ = table.host.roster.send_replace(roster.clone()));
+    Ok(())
 }
 
 #[async_trait]

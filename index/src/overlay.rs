@@ -9,6 +9,11 @@ pub trait Overlay: Send + Sync {
     /// the time, and drops the future when it has waited enough.
     async fn call(&self, to: MemberId, request: Vec<u8>) -> Result<Vec<u8>, CallError>;
 
+    /// A number that changes whenever bytes are seen to move to or from a peer.
+    fn progress(&self, _with: MemberId) -> u64 {
+        0
+    }
+
     /// Learns who the members are now, and where they last were.
     fn follow(&self, _roster: &Roster) {}
 }

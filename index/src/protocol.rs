@@ -4,17 +4,16 @@
 //! are only ever appended, and a message that must change becomes a new variant. An older peer
 //! answers that one with [`Refusal::Unintelligible`].
 
-use std::sync::Arc;
-
 use bibmesh_ontology::Term;
+use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use crate::key::{Payload, Shard, Slot};
 use crate::parcel::{Parcel, Patch};
-use crate::roster::Record;
-use crate::seating::Epoch;
-use crate::{Charter, Key, MemberId, Refusal};
+use crate::record::{Claim, Records};
+use crate::roster::BucketId;
+use crate::{CallError, Charter, Key, MemberId, Refusal};
 
 /// A message with many parts is cut when it has grown to this size.
 pub(crate) const PAGE_BYTES: usize = 1 << 20;
@@ -27,13 +26,51 @@ pub(crate) fn append(bytes: Vec<u8>, value: &impl Serialize) -> Vec<u8> {
     postcard::to_extend(value, bytes).expect("our types serialise, and a vector has room")
 }
 
-pub(crate) type Records = Vec<Arc<Record>>;
-
+/// What travels, behind a number that only protocol 1 uses. All but the last variant are of that
+/// protocol; see [`crate::legacy`].
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Envelope<R> {
-    /// The seating that the sender goes by.
-    pub(crate) epoch: Epoch,
-    pub(crate) request: R,
+pub(crate) enum Message {
+    Join {
+        secret: [u8; 16],
+    },
+    Gossip {
+        records: Records,
+        known: Option<Vec<u64>>,
+    },
+    /// For the layer above, in either protocol. [`ByteBuf`].
+    Application(ByteBuf),
+    Prepare,
+    Accept,
+    Put,
+    Read,
+    Compare,
+    Pull,
+    Offer,
+    Request(Request),
+}
+
+/// Each variant names the type of its reply.
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Request {
+    /// Redeems a ticket. [`Welcome`].
+    Join(Box<Claim>),
+    /// Hands over records. A stranger's must show that it is a member. `()`.
+    Tell(Records),
+    /// Gives the digest of the sender's roster. [`Greeting`].
+    Hello(u64),
+    /// Gives the digests of the sender's buckets, and the ids of its records in those that differ.
+    /// [`Difference`].
+    Compare { buckets: Vec<(BucketId, u64)>, known: Vec<u64> },
+    /// Asks the member to choose its witnesses anew, now. `()`.
+    Review,
+    /// [`Receipt`].
+    Put(Vec<(Shard, Delivery)>),
+    /// A [`Found`] for each of the first so many asks.
+    Read { asks: Vec<Ask>, filter: Filter },
+    /// Asks for these parcels, or newer ones. An `Option<Parcel>` for each of the first so many.
+    Fetch(Vec<Held>),
+    /// Asks which of these parcels are news. `Vec<u32>`, their positions.
+    Offer(Vec<Held>),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -43,69 +80,41 @@ pub(crate) struct Reply {
     pub(crate) outcome: Result<ByteBuf, Refusal>,
 }
 
-/// Each variant names the type of its reply.
-#[derive(Serialize, Deserialize)]
-pub(crate) enum Request {
-    /// Redeems a ticket. [`Welcome`].
-    Join { secret: [u8; 16] },
-    /// Hands over records, and with the ids of all that the sender has, asks for the rest.
-    /// [`Gossip`].
-    Gossip { records: Records, known: Option<Vec<u64>> },
-    /// For the layer above. [`ByteBuf`].
-    Application(ByteBuf),
-    /// Asks for a promise not to vote for lower ballots on the next seating. [`Promise`].
-    Prepare(Ballot),
-    /// Asks for a vote on the next seating. `bool`.
-    Accept(Ballot, Vec<MemberId>),
-    /// [`Receipt`].
-    Put(Vec<(Shard, Delivery)>),
-    /// [`Page`] of [`Found`].
-    Read { asks: Vec<Ask>, only: Option<Term> },
-    /// Asks for the digests of the shards in scope, unless they XOR to `digest`. [`Comparison`].
-    Compare { scope: Scope, digest: u64 },
-    /// Asks for the parcels whose stamps are not among those given. [`Page`] of [`Parcels`].
-    Pull(Vec<(Shard, Vec<u64>)>),
-    /// Asks which of these versions are news. [`Wanted`].
-    Offer(Vec<(Shard, MemberId, u64)>),
-}
-
-impl Request {
-    /// Whether the request makes sense only if both sides go by the same seating.
-    pub(crate) fn is_for_one_epoch(&self) -> bool {
-        !matches!(self, Self::Join { .. } | Self::Gossip { .. } | Self::Application(_))
+impl Reply {
+    pub(crate) fn open<R: DeserializeOwned>(self) -> Result<R, CallError> {
+        postcard::from_bytes(&self.outcome?).map_err(|_| CallError::Garbled)
     }
 }
 
+/// Protocol 1 ends it after the records.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Welcome {
     pub(crate) charter: Charter,
     pub(crate) records: Records,
+    /// The witnesses that must hear of the newcomer, as they must of its sponsor's editions.
+    pub(crate) witnesses: Vec<Vec<MemberId>>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
-pub(crate) struct Gossip {
+pub(crate) struct Greeting {
+    /// False while it may have forgotten editions that it was a witness of.
+    pub(crate) remembers: bool,
+    /// Changes whenever it takes in a parcel.
+    pub(crate) holdings: u64,
+    /// The digests of its buckets, unless the rosters are the same.
+    pub(crate) buckets: Option<Vec<(BucketId, u64)>>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Difference {
+    /// Those that the asker lacks.
     pub(crate) records: Records,
+    /// The ids of those that the replier lacks.
     pub(crate) wanted: Vec<u64>,
 }
 
-/// A round, and who leads it.
-pub(crate) type Ballot = (u64, MemberId);
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Promise {
-    /// The highest ballot promised, which is the asker's if it may go on.
-    pub(crate) promised: Ballot,
-    pub(crate) accepted: Option<(Ballot, Vec<MemberId>)>,
-    pub(crate) filled: Filled,
-}
-
-/// Whether a peer holds all that was acknowledged, before an epoch began, in the shards that it
-/// owns in that epoch. Only then does it vouch for them.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Filled {
-    pub(crate) now: bool,
-    pub(crate) in_previous_epoch: bool,
-}
+/// One version of one publisher's parcel.
+pub(crate) type Held = (Shard, MemberId, u64);
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Delivery {
@@ -131,27 +140,31 @@ pub(crate) struct Receipt {
 pub(crate) struct Ask {
     pub(crate) shard: Shard,
     pub(crate) wanted: Selection,
-    /// Whether to list every parcel's version, so that differing replies can be merged.
-    pub(crate) versions: bool,
+    /// That of a copy which is up to date, by the editions that the asker knows.
+    pub(crate) digest: u64,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Selection {
-    /// In order. None at all asks for the digest alone.
+    /// In order.
     Slots(Vec<Slot>),
     Every(Payload),
 }
 
-/// The replies to the first so many parts of a request.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Page<T> {
-    pub(crate) filled: Filled,
-    pub(crate) parts: Vec<T>,
+/// What a holder leaves out of the values that it sends.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) enum Filter {
+    Nothing,
+    /// Of placed triples, those with another predicate.
+    Predicate(Term),
+    /// Of a term's summaries, all but the best so many. The rest are merged into one.
+    Best(u32),
 }
 
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Found {
-    pub(crate) digest: u64,
+    /// Whether the copy has the digest that was asked for. If not, every parcel is listed.
+    pub(crate) is_current: bool,
     pub(crate) parcels: Vec<Excerpt>,
 }
 
@@ -160,29 +173,4 @@ pub(crate) struct Excerpt {
     pub(crate) publisher: MemberId,
     pub(crate) version: u64,
     pub(crate) values: Vec<(Slot, ByteBuf)>,
-}
-
-/// Some of the shards that the asker owns.
-#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Scope {
-    /// Those that the other owns too.
-    Shared,
-    /// Those that the other owned in the previous epoch.
-    Inherited,
-    All,
-}
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Comparison {
-    pub(crate) filled: Filled,
-    pub(crate) digests: Vec<(Shard, u64)>,
-}
-
-pub(crate) type Parcels = Vec<(MemberId, Parcel)>;
-
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Wanted {
-    pub(crate) filled: Filled,
-    /// Positions in the offer.
-    pub(crate) news: Vec<u32>,
 }

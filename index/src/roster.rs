@@ -1,150 +1,25 @@
-//! Who is in the federation: a set of signed records that only grows, so that any two peers agree
-//! once they have swapped what they know.
+//! Who is in the federation, and what each member last shared: a set of signed records in which
+//! the newest wins, so that any two peers agree once they have swapped what they know.
 
-use std::collections::BTreeMap;
-use std::fmt;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use ed25519_dalek::Signature;
-use serde::{Deserialize, Serialize};
-use sha2::{Digest, Sha256};
+use crate::owners::Owners;
+use crate::record::{Admission, Kind, Record, Records, Statement, Subject};
+use crate::{Card, Charter, Edition, FederationId, Key, MemberId, SignedEdition};
 
-use crate::key::salt;
-use crate::protocol::encode;
-use crate::seating::{Epoch, Layout, Seating};
-use crate::{Identity, MemberId};
+/// Names a [`Bucket`]: ten bits of the ids that its records are about.
+pub(crate) type BucketId = u16;
 
-/// What is fixed when a federation is founded.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Charter {
-    /// The first member and admin.
-    pub founder: MemberId,
-    /// How many owners a shard has.
-    pub replicas: u8,
-    /// Tells apart two federations that one peer founded alike.
-    pub nonce: u64,
-    /// The taxonomy, in whatever form the application keeps it.
-    pub taxonomy: Vec<u8>,
+/// The unit in which rosters are compared, stored and shared between clones.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Bucket {
+    pub(crate) records: BTreeMap<Subject, Arc<Record>>,
+    pub(crate) digest: u64,
 }
 
-/// The hash of a [`Charter`]. Every signature covers it, so nothing carries over to another one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct FederationId(pub(crate) [u8; 16]);
-
-impl Charter {
-    /// The federation's id.
-    pub fn id(&self) -> FederationId {
-        let hash = Sha256::digest(encode(self));
-        FederationId(std::array::from_fn(|i| hash[i]))
-    }
-}
-
-impl fmt::Display for FederationId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&bs58::encode(self.0).into_string())
-    }
-}
-
-/// What a member says about itself.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Card {
-    /// The group's name.
-    pub name: String,
-    /// Where it can be reached, in the overlay's notation.
-    pub addresses: Vec<String>,
-    /// Whether it offers to hold shards.
-    pub wants_seat: bool,
-    /// Whether it relays for members that cannot accept connections.
-    pub relays: bool,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) enum Statement {
-    Admit(MemberId),
-    Promote(MemberId),
-    Revoke(MemberId),
-    /// Signed anew every day, which is the sign of life that keeps a member's entries.
-    Card {
-        issued: u64,
-        card: Card,
-    },
-    /// The member has been silent so long that its entries up to this version are void.
-    Lapse {
-        member: MemberId,
-        version: u64,
-    },
-    Seat(Seating),
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Record {
-    signer: MemberId,
-    statement: Statement,
-    signature: Signature,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-enum Kind {
-    Admit,
-    Promote,
-    Revoke,
-    Card,
-    Lapse,
-    Seat,
-}
-
-/// Of the records with one subject, only the latest is kept.
-type Subject = (Kind, Option<MemberId>, Option<MemberId>);
-
-impl Record {
-    pub(crate) fn sign(
-        identity: &Identity,
-        federation: FederationId,
-        statement: Statement,
-    ) -> Arc<Self> {
-        let signature = identity.sign(&Self::message(federation, &statement));
-        Arc::new(Self { signer: identity.id(), statement, signature })
-    }
-
-    fn message(federation: FederationId, statement: &Statement) -> Vec<u8> {
-        encode(&("bibmesh record", federation, statement))
-    }
-
-    pub(crate) fn id(&self) -> u64 {
-        salt(self.signature.r_bytes())
-    }
-
-    /// Whether a peer that is not known to be a member may present this record.
-    pub(crate) fn is_credential(&self) -> bool {
-        matches!(
-            self.statement,
-            Statement::Admit(_) | Statement::Promote(_) | Statement::Card { .. }
-        )
-    }
-
-    pub(crate) fn signer(&self) -> MemberId {
-        self.signer
-    }
-
-    fn subject(&self) -> Subject {
-        match &self.statement {
-            Statement::Admit(member) => (Kind::Admit, Some(*member), Some(self.signer)),
-            Statement::Promote(member) => (Kind::Promote, Some(*member), Some(self.signer)),
-            Statement::Revoke(member) => (Kind::Revoke, Some(*member), Some(self.signer)),
-            Statement::Card { .. } => (Kind::Card, Some(self.signer), None),
-            Statement::Lapse { member, .. } => (Kind::Lapse, Some(*member), None),
-            Statement::Seat(_) => (Kind::Seat, None, None),
-        }
-    }
-
-    fn precedence(&self) -> (u64, u64) {
-        let version = match &self.statement {
-            Statement::Card { issued: version, .. } | Statement::Lapse { version, .. } => *version,
-            Statement::Seat(seating) => seating.epoch,
-            _ => 0,
-        };
-        (version, self.id())
-    }
+fn bucket_of(member: MemberId) -> BucketId {
+    u16::from_be_bytes([member.0[0], member.0[1]]) >> 6
 }
 
 /// The members of a federation, as far as one peer knows. A clone is cheap.
@@ -153,31 +28,35 @@ pub struct Roster {
     federation: FederationId,
     founder: MemberId,
     replicas: u8,
-    records: Arc<BTreeMap<Subject, Arc<Record>>>,
+    buckets: Arc<BTreeMap<BucketId, Arc<Bucket>>>,
     digest: u64,
-    size: usize,
-    epoch: Epoch,
-    layout: Arc<Layout>,
-    previous: Arc<Layout>,
+    /// In order.
+    members: Arc<[MemberId]>,
+    turned_away: Arc<[(MemberId, MemberId)]>,
+    outdated: Arc<[MemberId]>,
+    owners: Arc<Owners>,
 }
 
 impl Roster {
-    /// The founder alone, in the only seat.
-    pub(crate) fn new(charter: &Charter) -> Self {
+    /// The founder, and what follows from `records`, whose signatures were checked before.
+    pub(crate) fn new(charter: &Charter, records: Records) -> Self {
         let Charter { founder, replicas, .. } = *charter;
-        let layout = Arc::new(Layout::new(&[founder], replicas));
-        let (federation, records, previous) = (charter.id(), Arc::default(), layout.clone());
-        Self {
+        let (federation, (buckets, digest, members, turned_away, outdated, owners)) =
+            (charter.id(), Default::default());
+        let mut roster = Self {
             federation,
             founder,
             replicas,
-            records,
-            digest: 0,
-            size: 1,
-            epoch: 0,
-            layout,
-            previous,
-        }
+            buckets,
+            digest,
+            members,
+            turned_away,
+            outdated,
+            owners,
+        };
+        roster.restore(records);
+        roster.count_members();
+        roster
     }
 
     /// The federation that this is the roster of.
@@ -187,34 +66,27 @@ impl Roster {
 
     /// Everybody who is in, this peer included.
     pub fn members(&self) -> Vec<MemberId> {
-        let admitted = self.of_kind(Kind::Admit).filter_map(|(subject, _)| subject.1);
-        let mut members: Vec<_> = admitted.chain([self.founder]).collect();
-        members.sort_unstable();
-        members.dedup();
-        members.retain(|member| !self.is_revoked(*member));
-        members
+        self.members.to_vec()
     }
 
     /// Everybody who is in, but for `me`.
     pub fn others(&self, me: MemberId) -> Vec<MemberId> {
-        let mut members = self.members();
-        members.retain(|member| *member != me);
-        members
+        self.members.iter().copied().filter(|member| *member != me).collect()
     }
 
     /// How many members there are.
     pub fn size(&self) -> usize {
-        self.size
+        self.members.len()
     }
 
     /// Whether anybody but `me` is in.
     pub fn has_others(&self, me: MemberId) -> bool {
-        self.size > usize::from(self.is_member(me))
+        self.size() > usize::from(self.is_member(me))
     }
 
     /// Whether `peer` was let in and has not been put out.
     pub fn is_member(&self, peer: MemberId) -> bool {
-        self.was_admitted(peer) && !self.is_revoked(peer)
+        self.members.binary_search(&peer).is_ok()
     }
 
     /// Whether `peer` may invite, promote and revoke.
@@ -224,12 +96,28 @@ impl Roster {
 
     /// Whether `peer` was put out, or left.
     pub fn is_revoked(&self, peer: MemberId) -> bool {
-        self.about(Kind::Revoke, peer).next().is_some()
+        self.about(peer, Kind::Revoke).next().is_some()
     }
 
     /// Whether `peer` holds shards.
     pub fn is_seated(&self, peer: MemberId) -> bool {
-        self.layout.seats().contains(&peer)
+        let wants_seat = self.card(peer).map_or(peer == self.founder, |card| card.wants_seat);
+        wants_seat && self.is_member(peer) && !self.must_upgrade(peer)
+    }
+
+    /// Whether `member` has neither an edition nor witnesses for a first.
+    pub(crate) fn must_upgrade(&self, member: MemberId) -> bool {
+        self.witnesses(member).is_empty()
+    }
+
+    /// The members that were last known to run a release which signs no editions, in order.
+    pub fn outdated(&self) -> &[MemberId] {
+        &self.outdated
+    }
+
+    /// The peers that joined with a ticket which another had used before, each with that other.
+    pub fn turned_away(&self) -> &[(MemberId, MemberId)] {
+        &self.turned_away
     }
 
     /// What the member last said about itself.
@@ -243,139 +131,191 @@ impl Roster {
         name.filter(|name| !name.is_empty()).unwrap_or_else(|| format!("{member:?}"))
     }
 
+    /// The member that took this one's ticket.
+    pub fn sponsor(&self, member: MemberId) -> Option<MemberId> {
+        self.about(member, Kind::Admission).next().map(|record| record.signer)
+    }
+
+    /// The member's newest edition.
+    pub fn edition(&self, member: MemberId) -> Option<&Edition> {
+        self.about(member, Kind::Edition).next()?.edition()
+    }
+
+    /// The newest edition of each member that has one.
+    pub fn editions(&self) -> impl Iterator<Item = &Edition> {
+        self.records().filter_map(|record| record.edition()).filter(|e| self.is_member(e.member))
+    }
+
+    /// The member's newest edition, in the form in which it can be passed on.
+    pub fn signed_edition(&self, member: MemberId) -> Option<SignedEdition> {
+        self.about(member, Kind::Edition).next().cloned().map(SignedEdition)
+    }
+
+    /// The edition, if a member of this federation has signed it as its own.
+    pub fn verify<'a>(&self, SignedEdition(record): &'a SignedEdition) -> Option<&'a Edition> {
+        record.edition().filter(|e| self.is_member(e.member) && record.is_genuine(self.federation))
+    }
+
+    /// The members closest to a key in Kademlia's metric, its owners first, and the bytes by which
+    /// a lookup finds them.
+    pub fn neighbours(&self, key: Key) -> (Vec<MemberId>, [u8; 2]) {
+        (self.owners.ranking(key.shard), key.shard.to_bytes())
+    }
+
     pub(crate) fn dated_card(&self, member: MemberId) -> Option<(u64, &Card)> {
-        match &self.about(Kind::Card, member).next()?.statement {
+        match &self.about(member, Kind::Card).next()?.statement {
             Statement::Card { issued, card } => Some((*issued, card)),
             _ => None,
         }
     }
 
-    /// Parcels of `member` count only if their version is above this.
-    pub(crate) fn void_through(&self, member: MemberId) -> u64 {
-        match self.is_revoked(member) {
-            true => u64::MAX,
-            false => self.about(Kind::Lapse, member).next().map_or(0, |r| r.precedence().0),
-        }
-    }
-
-    /// Changes whenever some member's entries become void.
-    pub(crate) fn void_digest(&self) -> u64 {
-        let voiding = self.of_kind(Kind::Revoke).chain(self.of_kind(Kind::Lapse));
-        voiding.fold(0, |digest, (_, record)| digest ^ record.id())
+    /// The members that would know of a newer edition of `member`.
+    pub(crate) fn witnesses(&self, member: MemberId) -> &[MemberId] {
+        let first = || self.admissions(member).next().map(|admission| &admission.witnesses);
+        self.edition(member).map(|edition| &edition.witnesses).or_else(first).map_or(&[], |w| w)
     }
 
     pub(crate) fn digest(&self) -> u64 {
         self.digest
     }
 
-    pub(crate) fn epoch(&self) -> Epoch {
-        self.epoch
+    pub(crate) fn owners(&self) -> &Arc<Owners> {
+        &self.owners
     }
 
-    pub(crate) fn layout(&self) -> &Layout {
-        &self.layout
-    }
-
-    pub(crate) fn previous_layout(&self) -> &Layout {
-        &self.previous
+    pub(crate) fn buckets(&self) -> &BTreeMap<BucketId, Arc<Bucket>> {
+        &self.buckets
     }
 
     pub(crate) fn records(&self) -> impl Iterator<Item = &Arc<Record>> {
-        self.records.values()
+        self.buckets.values().flat_map(|bucket| bucket.records.values())
+    }
+
+    pub(crate) fn about(&self, member: MemberId, kind: Kind) -> impl Iterator<Item = &Arc<Record>> {
+        let bucket = self.buckets.get(&bucket_of(member)).into_iter();
+        let from = bucket.flat_map(move |bucket| bucket.records.range((member, kind, None)..));
+        from.take_while(move |(s, _)| (s.0, s.1) == (member, kind)).map(|(_, record)| record)
     }
 
     /// The records that prove to somebody who has never heard of `member` that it is one.
-    pub(crate) fn credentials(&self, member: MemberId) -> Vec<Arc<Record>> {
-        let own = self.about(Kind::Admit, member).chain(self.about(Kind::Card, member));
-        let admins = self.of_kind(Kind::Promote).flat_map(|(subject, promotion)| {
-            subject
-                .1
-                .into_iter()
-                .flat_map(|admin| self.about(Kind::Admit, admin))
-                .chain([promotion])
-        });
-        admins.chain(own).cloned().collect()
+    pub(crate) fn credentials(&self, member: MemberId) -> Records {
+        let mut records: Records = self.about(member, Kind::Card).cloned().collect();
+        let (mut open, mut seen) = (vec![member], BTreeSet::new());
+        while let Some(member) = open.pop() {
+            let kinds = [Kind::Admit, Kind::Promote, Kind::Admission].into_iter();
+            for record in kinds.flat_map(|kind| self.about(member, kind)) {
+                let admin = record.admission().map(|admission| admission.claim.pass.admin);
+                open.extend(admin.into_iter().chain([record.signer]).filter(|m| seen.insert(*m)));
+                records.push(record.clone());
+            }
+        }
+        records
     }
 
     /// Takes in the records that are news, rightly signed, and within their signer's authority.
-    pub(crate) fn merge(&mut self, mut records: Vec<Arc<Record>>) {
-        records.retain(|record| {
-            let message = || Record::message(self.federation, &record.statement);
-            self.is_news(record) && record.signer.signed(&message(), &record.signature)
-        });
+    pub(crate) fn merge(&mut self, mut records: Records) {
+        records.retain(|record| self.is_news(record) && record.is_genuine(self.federation));
         self.restore(records);
     }
 
     /// As [`Self::merge`], for records whose signatures were checked before.
-    pub(crate) fn restore(&mut self, mut records: Vec<Arc<Record>>) {
-        // One record may give the authority that an earlier one needs.
-        loop {
-            let waiting = records.len();
-            records.retain(|record| !self.admit_record(record));
-            if records.len() == waiting {
-                break;
-            }
-        }
-        self.size = self.members().len();
-    }
-
-    fn admit_record(&mut self, record: &Arc<Record>) -> bool {
-        let authorised = match &record.statement {
-            Statement::Revoke(member) if *member == record.signer => self.was_admitted(*member),
-            Statement::Revoke(member) => {
-                *member != self.founder && self.was_promoted(record.signer)
-            }
-            Statement::Admit(_) | Statement::Promote(_) => self.was_promoted(record.signer),
-            Statement::Seat(s) if s.seats.is_empty() || s.previous.is_empty() => false,
-            _ => self.was_admitted(record.signer),
+    pub(crate) fn restore(&mut self, mut records: Records) {
+        let concerns_members = |record: &Arc<Record>| {
+            record.kind() != Kind::Edition || self.edition(record.signer).is_none()
         };
-        if authorised && self.is_news(record) {
-            let old = Arc::make_mut(&mut self.records).insert(record.subject(), record.clone());
-            self.digest ^= record.id() ^ old.map_or(0, |old| old.id());
-            if let Statement::Seat(seating) = &record.statement {
-                self.epoch = seating.epoch;
-                self.previous = match self.layout.seats() == seating.previous {
-                    true => self.layout.clone(),
-                    false => Arc::new(Layout::new(&seating.previous, self.replicas)),
-                };
-                self.layout = Arc::new(Layout::new(&seating.seats, self.replicas));
-            }
+        let must_count = records.iter().any(concerns_members);
+        // One record may give the authority that an earlier one needs.
+        while records.extract_if(.., |record| self.take_in(record)).count() > 0 {}
+        if must_count {
+            self.count_members();
         }
-        authorised
     }
 
-    fn is_news(&self, record: &Record) -> bool {
-        self.records.get(&record.subject()).is_none_or(|old| record.precedence() > old.precedence())
+    /// Returns false if the signer lacks the authority.
+    fn take_in(&mut self, record: &Arc<Record>) -> bool {
+        let signer = record.signer;
+        let is_authorised = match &record.statement {
+            Statement::Revoke(member) if *member == signer => true,
+            Statement::Revoke(member) => *member != self.founder && self.was_promoted(signer),
+            Statement::Admit(_) | Statement::Promote(_) => self.was_promoted(signer),
+            Statement::Admission(admission) => self.was_promoted(admission.claim.pass.admin),
+            _ => true,
+        } && self.was_admitted(signer);
+        if is_authorised && self.is_news(record) {
+            let subject = record.subject();
+            let buckets = Arc::make_mut(&mut self.buckets);
+            let bucket = Arc::make_mut(buckets.entry(bucket_of(subject.0)).or_default());
+            let ended = (subject.1 == Kind::Revoke).then_some((subject.0, Kind::Edition, None));
+            let ended = ended.and_then(|edition| bucket.records.remove(&edition));
+            let replaced = bucket.records.insert(subject, record.clone());
+            let change = ended.iter().chain(&replaced).fold(record.id(), |x, old| x ^ old.id());
+            bucket.digest ^= change;
+            self.digest ^= change;
+        }
+        is_authorised
+    }
+
+    pub(crate) fn is_news(&self, record: &Record) -> bool {
+        let subject @ (member, kind, _) = record.subject();
+        let old = self.buckets.get(&bucket_of(member)).and_then(|b| b.records.get(&subject));
+        old.is_none_or(|old| record.precedence() > old.precedence())
+            && !(kind == Kind::Edition && self.is_revoked(member))
+    }
+
+    /// Of those that used one ticket, on two sides of a partition, the first stays in.
+    fn count_members(&mut self) {
+        let mut admissions: Vec<&Admission> =
+            self.records().filter_map(|r| r.admission()).collect();
+        admissions.sort_by_key(|admission| (admission.time, admission.claim.member));
+        let (mut users, mut turned_away) = (BTreeMap::new(), BTreeMap::new());
+        for Admission { claim, .. } in admissions {
+            let first = *users.entry(claim.pass.ticket).or_insert(claim.member);
+            turned_away.extend((first != claim.member).then_some((claim.member, first)));
+        }
+        let admitted = self.records().map(|r| r.subject()).filter(|s| s.1 == Kind::Admit);
+        let admitted = admitted.map(|s| s.0).filter(|member| !turned_away.contains_key(member));
+        let mut members: BTreeSet<_> =
+            admitted.chain(users.into_values()).chain([self.founder]).collect();
+        turned_away.retain(|peer, _| !members.contains(peer) && !self.is_revoked(*peer));
+        members.retain(|member| !self.is_revoked(*member));
+        self.members = members.into_iter().collect();
+        self.turned_away = turned_away.into_iter().collect();
+        self.outdated = self.members.iter().copied().filter(|m| self.must_upgrade(*m)).collect();
+
+        let seats = self.members.iter().copied().filter(|member| self.is_seated(*member));
+        let owners = Owners::new(seats, self.replicas);
+        if owners != *self.owners {
+            self.owners = Arc::new(owners);
+        }
+    }
+
+    fn admissions(&self, peer: MemberId) -> impl Iterator<Item = &Admission> {
+        self.about(peer, Kind::Admission).filter_map(|record| record.admission())
     }
 
     fn was_admitted(&self, peer: MemberId) -> bool {
-        peer == self.founder || self.about(Kind::Admit, peer).next().is_some()
+        let mut admissions = self.about(peer, Kind::Admit).chain(self.about(peer, Kind::Admission));
+        peer == self.founder || admissions.next().is_some()
     }
 
     /// What an admin signed stays valid after its revocation, or those it invited would fall out.
     /// It can add nothing afterwards, because no member takes records from it or its strangers.
     fn was_promoted(&self, peer: MemberId) -> bool {
-        peer == self.founder || self.about(Kind::Promote, peer).next().is_some()
-    }
-
-    fn about(&self, kind: Kind, member: MemberId) -> impl Iterator<Item = &Arc<Record>> {
-        let from = self.records.range((kind, Some(member), None)..);
-        from.take_while(move |(s, _)| (s.0, s.1) == (kind, Some(member))).map(|(_, record)| record)
-    }
-
-    fn of_kind(&self, kind: Kind) -> impl Iterator<Item = (&Subject, &Arc<Record>)> {
-        self.records.range((kind, None, None)..).take_while(move |(subject, _)| subject.0 == kind)
+        peer == self.founder
+            || self.about(peer, Kind::Promote).next().is_some()
+            || self.admissions(peer).any(|admission| admission.claim.pass.as_admin)
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::Identity;
 
     fn people() -> ([Identity; 4], Roster) {
         let people = [0, 1, 2, 3].map(|i| Identity::from_secret([i; 32]));
         let charter = Charter { founder: people[0].id(), replicas: 3, nonce: 0, taxonomy: vec![] };
-        (people, Roster::new(&charter))
+        (people, Roster::new(&charter, Vec::new()))
     }
 
     #[test]
@@ -401,11 +341,30 @@ mod tests {
     #[test]
     fn a_record_that_is_altered_or_of_another_federation_is_ignored() {
         let ([founder, guest, outsider, _], mut roster) = people();
-        let genuine = Record::sign(&founder, roster.federation(), Statement::Admit(guest.id()));
-        let altered = Record { statement: Statement::Admit(outsider.id()), ..(*genuine).clone() };
+        let mut altered = Record::sign(&founder, roster.federation(), Statement::Admit(guest.id()));
+        Arc::make_mut(&mut altered).statement = Statement::Admit(outsider.id());
         let foreign =
             Record::sign(&founder, FederationId([7; 16]), Statement::Admit(outsider.id()));
-        roster.merge(vec![Arc::new(altered), foreign]);
+        roster.merge(vec![altered, foreign]);
         assert_eq!(roster.members(), [founder.id()]);
+    }
+
+    #[test]
+    fn an_edition_is_replaced_only_by_a_newer_one_of_its_own_member() {
+        let ([founder, guest, ..], mut roster) = people();
+        let federation = roster.federation();
+        let edition = |signer, number| {
+            let edition = Edition { number, ..Edition::first(founder.id(), Vec::new(), 0) };
+            Record::sign(signer, federation, Statement::Edition(edition))
+        };
+        let admission = Record::sign(&founder, federation, Statement::Admit(guest.id()));
+        roster.merge(vec![
+            admission,
+            edition(&founder, 2),
+            edition(&founder, 1),
+            edition(&guest, 3),
+        ]);
+        assert_eq!(roster.editions().map(Edition::number).collect::<Vec<_>>(), [2]);
+        assert!(roster.verify(&SignedEdition(edition(&guest, 3))).is_none());
     }
 }

@@ -1,116 +1,67 @@
-//! One peer's part in the replicated table. Each submodule holds both sides of one conversation.
+//! One peer's part in the replicated table, as the layers above see it.
 
-mod calls;
-mod deliver;
-mod hold;
-mod membership;
-mod operate;
-mod read;
-mod repair;
-mod reseat;
-mod upkeep;
-mod write;
-
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock, Weak};
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
-use parking_lot::Mutex;
+use async_trait::async_trait;
+use futures::{StreamExt, stream};
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
-use tokio::sync::{Notify, watch};
+use serde_bytes::ByteBuf;
+use tokio::sync::{Mutex, watch};
 use tokio::time::Instant;
 
-pub use self::membership::Invitation;
-pub use self::operate::Health;
-pub use self::read::{Reading, Values};
-pub use self::write::{Edit, Note, Replacement};
-use crate::error::Result;
+use crate::disk::View;
+use crate::error::{IndexError, Result};
+use crate::gossip::{greet, greet_all, greet_everybody};
+use crate::host::{CHARTER, FAN_OUT, Host, ROSTER, SMALL, store_roster};
 use crate::key::{Shard, Slot};
-use crate::protocol::{Ballot, Filled};
-use crate::{Charter, Disk, Identity, Inbox, MemberId, Overlay, Payload, Roster};
+use crate::outbox::Outbox;
+use crate::parcel::{self, Changes, Parcel};
+use crate::protocol::{Message, Reply, Request, Welcome, encode};
+use crate::record::{Kind, Records, Statement};
+use crate::upkeep::{self, ATTENDANCE, Upkeep};
+use crate::view::FORGETFUL;
+use crate::witnesses::is_witnessed;
+use crate::{
+    CallError, Card, Charter, Disk, Edit, Farewell, Identity, Inbox, Invitation, Key, MemberId,
+    Note, Overlay, Payload, ReadView, Reading, Replacement, Roster, Settings, Wait, admission,
+    answer,
+};
 
-const CHARTER: &str = "charter";
-const ROSTER: &str = "roster";
-const STANDING: &str = "standing";
-
-/// A peer's timing and limits. Peers need not agree on them, and no promise rests on a clock.
-#[derive(Clone)]
-#[non_exhaustive]
-pub struct Settings {
-    /// How long a read waits for a peer before it asks another as well.
-    pub patience: Duration,
-    /// How long a request waits for its reply at most.
-    pub timeout: Duration,
-    /// The time between two rounds of repair.
-    pub upkeep: Duration,
-    /// How long a member may be silent before its shards go to others.
-    pub absence: Duration,
-    /// How long a silent member's entries are kept.
-    pub retention: Duration,
-    /// The most bytes held for one publisher.
-    pub quota: u64,
-    /// Milliseconds since 1970.
-    pub clock: Arc<dyn Fn() -> u64 + Send + Sync>,
-}
-
-impl Default for Settings {
-    fn default() -> Self {
-        let since_1970 = || SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64;
-        Self {
-            patience: Duration::from_millis(400),
-            timeout: Duration::from_secs(20),
-            upkeep: Duration::from_secs(60),
-            absence: Duration::from_secs(3600),
-            retention: Duration::from_secs(30 * 24 * 3600),
-            quota: 16 << 30,
-            clock: Arc::new(since_1970),
-        }
-    }
-}
-
-/// What a peer must remember about itself in the current epoch.
-#[derive(Clone, Default, Serialize, Deserialize)]
-struct Standing {
-    filled: Filled,
-    promised: Option<Ballot>,
-    /// A peer that has voted for the next seating answers nothing more under this one.
-    accepted: Option<(Ballot, Vec<MemberId>)>,
-}
-
-impl Standing {
-    fn is_settled(&self) -> bool {
-        self.filled.now && self.accepted.is_none()
-    }
-}
-
-#[derive(Clone)]
-struct State {
-    roster: Roster,
-    standing: Standing,
+/// How a peer's part in the table is doing.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Health {
+    /// Whether it holds shards.
+    pub seated: bool,
+    /// Whether it had all that belongs in its shards when it last looked.
+    pub settled: bool,
+    /// How many members hold shards.
+    pub seats: usize,
+    /// On how many members each entry is kept.
+    pub copies: usize,
+    /// How many of its own parcels are not yet acknowledged. An edition that is not counts as one.
+    pub pending: usize,
+    /// The size of its own parcels.
+    pub published_bytes: u64,
+    /// The size of those that it holds for others.
+    pub held_bytes: u64,
 }
 
 /// One peer's part in the replicated table: it holds shards, and reads and writes anybody's.
 ///
-/// It answers requests as soon as an overlay hands them to its [`Inbox`]. To repair and to take
-/// a seat, [`Table::keep_up`] must be running.
+/// It answers requests as soon as an overlay hands them to its [`Inbox`]. To gossip and to repair,
+/// [`Table::keep_up`] must be running.
 pub struct Table {
-    identity: Identity,
-    charter: Charter,
-    settings: Settings,
-    disk: Disk,
-    overlay: Arc<dyn Overlay>,
+    pub(crate) host: Arc<Host>,
+    pub(crate) upkeep: Upkeep,
+    /// Its lock orders writes and deliveries.
+    outbox: Mutex<Outbox>,
     application: OnceLock<Weak<dyn Inbox>>,
-    state: watch::Sender<Arc<State>>,
-    amending: Arc<tokio::sync::Mutex<()>>,
-    outbox: tokio::sync::Mutex<write::Outbox>,
-    /// Members whose last request failed or is overdue, and since when.
-    silent: Mutex<HashMap<MemberId, Instant>>,
-    /// Members whose roster was seen to differ.
-    to_gossip_with: Mutex<BTreeSet<MemberId>>,
-    wake: Notify,
 }
 
+/// Starting.
 impl Table {
     /// Takes up again the federation that is on `disk`, if there is one.
     pub fn open(
@@ -119,13 +70,16 @@ impl Table {
         overlay: Arc<dyn Overlay>,
         settings: Settings,
     ) -> Result<Option<Arc<Self>>> {
-        let stored =
-            disk.read(|view| Ok((view.note(CHARTER)?, view.note(ROSTER)?, view.note(STANDING)?)))?;
-        let (Some(charter), records, standing) = stored else { return Ok(None) };
-        let mut roster = Roster::new(&charter);
-        roster.restore(records.unwrap_or_default());
-        let state = State { roster, standing: standing.unwrap_or_default() };
-        Ok(Some(Self::assemble(identity, charter, state, disk, overlay, settings)))
+        let stored = disk
+            .read(|v| Ok((v.note(CHARTER)?, v.notes::<Records>(ROSTER)?, v.note(ATTENDANCE)?)))?;
+        let (Some(charter), records, attendance) = stored else { return Ok(None) };
+        let roster = Roster::new(&charter, records.concat());
+        if roster.must_upgrade(identity.id()) {
+            disk.change_now(|change| change.upgrade(identity.id()))?;
+        }
+        let table = Self::new(identity, (charter, roster), disk, overlay, settings);
+        table.host.presence.lock().attendance = attendance.unwrap_or_default();
+        Ok(Some(table))
     }
 
     /// Founds a federation on an empty `disk`.
@@ -136,172 +90,419 @@ impl Table {
         overlay: Arc<dyn Overlay>,
         settings: Settings,
     ) -> Result<Arc<Self>> {
-        let roster = Roster::new(&charter);
-        Self::convene(identity, (charter, roster), disk, overlay, settings).save().await
+        let roster = Roster::new(&charter, Vec::new());
+        Self::new(identity, (charter, roster), disk, overlay, settings).start(Vec::new()).await
     }
 
-    /// A member of a federation that holds nothing yet.
-    pub(crate) fn convene(
+    /// Redeems an invitation, and starts as a member on an empty `disk`.
+    pub async fn join(
         identity: Identity,
-        (charter, roster): (Charter, Roster),
+        invitation: &Invitation,
+        disk: Disk,
+        overlay: Arc<dyn Overlay>,
+        settings: Settings,
+    ) -> Result<Arc<Self>> {
+        let welcome =
+            invitation.redeem(identity.id(), &*overlay, (2 * settings.patience, settings.timeout));
+        let Welcome { charter, records, witnesses } =
+            welcome.await.map_err(IndexError::NotAdmitted)?;
+        let mut roster = Roster::new(&charter, Vec::new());
+        roster.merge(records);
+        if charter.id() != invitation.federation || !roster.is_member(identity.id()) {
+            return Err(IndexError::NotAdmitted(CallError::Garbled));
+        }
+        Self::new(identity, (charter, roster), disk, overlay, settings).start(witnesses).await
+    }
+
+    pub(crate) fn new(
+        identity: Identity,
+        federation: (Charter, Roster),
         disk: Disk,
         overlay: Arc<dyn Overlay>,
         settings: Settings,
     ) -> Arc<Self> {
-        let standing = Standing {
-            filled: Filled { now: true, in_previous_epoch: true },
-            ..Standing::default()
-        };
-        Self::assemble(identity, charter, State { roster, standing }, disk, overlay, settings)
+        let host = Arc::new(Host::new(identity, federation, disk, overlay, settings));
+        let upkeep = Upkeep { is_filled: true.into(), ..Upkeep::default() };
+        Arc::new(Self { host, upkeep, outbox: Mutex::default(), application: OnceLock::new() })
     }
 
-    fn assemble(
-        identity: Identity,
-        charter: Charter,
-        state: State,
-        disk: Disk,
-        overlay: Arc<dyn Overlay>,
-        settings: Settings,
-    ) -> Arc<Self> {
-        overlay.follow(&state.roster);
-        Arc::new(Self {
-            identity,
-            charter,
-            settings,
-            disk,
-            overlay,
-            application: OnceLock::new(),
-            state: watch::Sender::new(Arc::new(state)),
-            amending: Default::default(),
-            outbox: Default::default(),
-            silent: Default::default(),
-            to_gossip_with: Default::default(),
-            wake: Notify::new(),
-        })
-    }
-
-    pub(crate) async fn save(self: Arc<Self>) -> Result<Arc<Self>> {
-        let (charter, state) = (self.charter.clone(), self.state());
-        let saving = self.disk.change(move |change| {
+    /// Saves the federation, and signs a first edition for these witnesses to hear of.
+    async fn start(self: Arc<Self>, witnesses: Vec<Vec<MemberId>>) -> Result<Arc<Self>> {
+        let (charter, roster) = (self.host.charter.clone(), self.roster());
+        let saving = self.host.disk.change(move |change| {
             change.set_note(CHARTER, &charter);
-            change.set_note(ROSTER, &state.roster.records().collect::<Vec<_>>());
-            change.set_note(STANDING, &state.standing);
+            store_roster(change, None, &roster);
             Ok(())
         });
         saving.await?;
-        Ok(self)
+        let mut editor = self.upkeep.editor.lock().await;
+        editor.await_majorities(&self.host, witnesses).await?;
+        editor.announce(&self.host).await?;
+        Ok(self.clone())
     }
 
+    /// Gossips, repairs, hands over and reviews its witnesses, until the future is dropped.
+    pub async fn keep_up(&self) {
+        self.upkeep.run(&self.host).await;
+    }
+
+    /// For a peer restored from a backup: it voids whatever it published after the backup was made
+    /// by signing everything anew, and is no witness until it has caught up with every member.
+    pub async fn start_over(&self) -> Result<()> {
+        self.keep(vec![Note::new(FORGETFUL, &())]).await?;
+        self.outbox.lock().await.renew(&self.host).await
+    }
+
+    /// Before a stop: hands over what only this peer may hold for others. Where every seat holds
+    /// everything it also gives up its seat, which moves nothing and lets the rest go on alone.
+    pub async fn step_back(&self) -> Result<()> {
+        let (roster, everywhere) = (self.roster(), 2..=self.charter().replicas.into());
+        if everywhere.contains(&roster.owners().seats().len())
+            && roster.is_seated(self.me())
+            && !greet_everybody(&self.host).await.is_empty()
+        {
+            return self.give_up_seat().await;
+        }
+        self.upkeep.repair.lock().await.hand_over(&self.host).await
+    }
+
+    /// Hands this peer's shards to others, and has those that are up choose other witnesses.
+    pub async fn give_up_seat(&self) -> Result<()> {
+        let card = self.roster().card(self.me()).cloned().unwrap_or_default();
+        self.show_card(Card { wants_seat: false, ..card }).await?;
+        self.review_witnesses().await?;
+        self.upkeep.repair.lock().await.hand_over(&self.host).await
+    }
+
+    /// Does now what upkeep would do soon: catches up, fetches what this peer's shards lack, and
+    /// has the members of a small federation choose their witnesses anew.
+    pub async fn settle(&self) -> Result<()> {
+        self.view(Wait::ForThoseUp, Instant::now() + self.settings().timeout).await;
+        self.upkeep.fill(&self.host).await?;
+        self.review_witnesses().await
+    }
+
+    async fn review_witnesses(&self) -> Result<()> {
+        let (host, mut others) = (&*self.host, self.roster().others(self.me()));
+        self.upkeep.editor.lock().await.review(host).await?;
+        others.retain(|member| self.roster().size() <= SMALL && !host.suspects(*member));
+        let review = |member| host.call::<()>(member, Request::Review, host.briefly());
+        stream::iter(others).map(review).buffer_unordered(FAN_OUT).count().await;
+        Ok(())
+    }
+
+    /// Returns once this peer has fetched what it can for its shards.
+    #[deprecated(note = "use `Table::settle`")]
+    pub async fn all_filled(&self) {
+        let _ = self.settle().await;
+    }
+}
+
+/// Members.
+impl Table {
     /// This peer.
     pub fn me(&self) -> MemberId {
-        self.identity.id()
+        self.host.me()
     }
 
     /// What the federation was founded with.
     pub fn charter(&self) -> &Charter {
-        &self.charter
+        &self.host.charter
     }
 
     /// The members, as this peer knows them now.
     pub fn roster(&self) -> Roster {
-        self.state().roster.clone()
+        self.host.roster()
+    }
+
+    /// Signals when the roster changes, and when a member that was away is heard again.
+    pub fn news(&self) -> watch::Receiver<Roster> {
+        self.host.roster.subscribe()
+    }
+
+    /// Returns once `condition` holds of the roster and of whether this peer is settled.
+    pub async fn wait_until(&self, condition: impl Fn(&Roster, bool) -> bool) {
+        let is_met = |roster: &Roster| condition(roster, self.upkeep.is_filled.load(Relaxed));
+        let _ = self.news().wait_for(is_met).await;
+    }
+
+    /// Makes an invitation that any member will honour once within `lifetime`.
+    pub async fn invite(&self, lifetime: Duration, as_admin: bool) -> Result<Invitation> {
+        admission::invite(&self.host, lifetime, as_admin).await
+    }
+
+    /// Makes a member an admin.
+    pub async fn promote(&self, member: MemberId) -> Result<()> {
+        self.require_admin()?;
+        self.host.state(Statement::Promote(member)).await?;
+        greet_everybody(&self.host).await;
+        Ok(())
+    }
+
+    /// Puts a member out for good, and voids all that it published. A peer may always revoke
+    /// itself. Returns how many members were told at once; the others hear it from them.
+    pub async fn revoke(&self, member: MemberId) -> Result<usize> {
+        if member != self.me() {
+            self.require_admin()?;
+            if member == self.charter().founder {
+                return Err(IndexError::Founder);
+            }
+        }
+        let (host, others) = (&*self.host, self.roster().others(self.me()));
+        host.state(Statement::Revoke(member)).await?;
+        let records = self.roster().about(member, Kind::Revoke).cloned().collect();
+        let notice = &Message::Gossip { records, known: None };
+        let tell = |to| async move { host.send(to, notice, host.briefly()).await };
+        let replies: Vec<_> =
+            stream::iter(others).map(tell).buffer_unordered(FAN_OUT).collect().await;
+        Ok(replies.iter().flatten().filter(|reply| reply.outcome.is_ok()).count())
+    }
+
+    /// The notice that this peer has revoked itself, for when no member could be told.
+    pub fn farewell(&self) -> Farewell {
+        Farewell(self.roster().about(self.me(), Kind::Revoke).cloned().collect())
+    }
+
+    fn require_admin(&self) -> Result<()> {
+        self.roster().is_admin(self.me()).then_some(()).ok_or(IndexError::NotAdmin)
+    }
+
+    /// Tells the federation this peer's name and addresses, if they changed or have grown old.
+    pub async fn show_card(&self, card: Card) -> Result<()> {
+        upkeep::show_card(&self.host, card).await
+    }
+
+    /// Swaps rosters with every other member. Returns those that answered.
+    pub async fn greet(&self) -> BTreeSet<MemberId> {
+        greet_everybody(&self.host).await
+    }
+
+    /// Swaps rosters with the members whose replies showed that theirs differ.
+    pub async fn catch_up(&self) {
+        let differing = self.host.to_greet.lock().clone();
+        greet_all(&self.host, differing.into_iter().filter(|m| !self.suspects(*m)).collect()).await;
+    }
+
+    /// Swaps rosters with one member.
+    pub async fn catch_up_with(&self, member: MemberId) -> Result<(), CallError> {
+        greet(&self.host, member, self.host.briefly()).await.map(drop)
+    }
+
+    /// Has `application` answer what other members [`ask`](Self::ask). Only the first call counts.
+    pub fn serve(&self, application: Weak<dyn Inbox>) {
+        let _ = self.application.set(application);
+    }
+
+    /// Sends a request to the application of a member.
+    pub async fn ask(&self, member: MemberId, request: Vec<u8>) -> Result<Vec<u8>, CallError> {
+        if member == self.me() {
+            let application = self.application().ok_or(crate::Refusal::Unintelligible)?;
+            return Ok(application.receive(member, request).await);
+        }
+        let message = Message::Application(request.into());
+        let reply = self.host.send(member, &message, self.host.patiently()).await?;
+        if reply.outcome.is_ok() && reply.roster != self.roster().digest() {
+            self.host.greet_later(member);
+        }
+        reply.open().map(ByteBuf::into_vec)
+    }
+
+    fn application(&self) -> Option<Arc<dyn Inbox>> {
+        self.application.get().and_then(Weak::upgrade)
+    }
+
+    /// Whether the last request to `member` failed or is overdue.
+    pub fn suspects(&self, member: MemberId) -> bool {
+        self.host.suspects(member)
+    }
+
+    /// Notes that `member` is slow to answer, so that others are asked first until it does.
+    pub fn suspect(&self, member: MemberId) {
+        self.host.suspect(member);
+    }
+
+    /// The last time at which `member` is known to have been up, in milliseconds since 1970.
+    pub fn last_seen(&self, member: MemberId) -> u64 {
+        let (roster, heard) =
+            (self.roster(), self.host.presence.lock().attendance.seen.get(&member).copied());
+        let signed =
+            [roster.edition(member).map(|e| e.signed), roster.dated_card(member).map(|c| c.0)];
+        signed.into_iter().chain([heard]).flatten().max().unwrap_or(0).min(self.now())
+    }
+
+    /// Stores when each member was last seen, which upkeep otherwise does now and then.
+    pub async fn save_attendance(&self) -> Result<()> {
+        upkeep::save_attendance(&self.host).await
     }
 
     /// This peer's timing and limits.
     pub fn settings(&self) -> &Settings {
-        &self.settings
-    }
-
-    /// Something that was stored with [`Table::write`].
-    pub fn note<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
-        self.disk.read(|view| view.note(name))
-    }
-
-    /// The notes whose names start with `prefix`, in the order of the names.
-    pub fn notes<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<T>> {
-        self.disk.read(|view| view.notes(prefix))
-    }
-
-    /// How many triples this peer holds in the shards that it owns, each placement counted.
-    pub fn triples_held(&self) -> Result<u64> {
-        let roster = self.roster();
-        self.weigh(|shard| roster.layout().owns(self.me(), shard), crate::triples::weight)
-    }
-
-    /// How many values of one payload lie in the shards of which this peer is the first owner.
-    pub fn values_led(&self, payload: Payload) -> Result<u64> {
-        let roster = self.roster();
-        self.weigh(
-            |shard| roster.layout().owners(shard).next() == Some(self.me()),
-            |slot, _| slot.is(payload).into(),
-        )
-    }
-
-    fn weigh(
-        &self,
-        counts: impl Fn(Shard) -> bool,
-        weight: impl Fn(Slot, &[u8]) -> u64,
-    ) -> Result<u64> {
-        self.disk.read(|view| {
-            let mut sum = 0;
-            for (shard, _) in view.digests()?.into_iter().filter(|(shard, _)| counts(*shard)) {
-                view.parcels(shard, |_, parcel| {
-                    sum += crate::parcel::values(parcel)
-                        .map(|(slot, value)| weight(slot, value))
-                        .sum::<u64>()
-                })?;
-            }
-            Ok(sum)
-        })
-    }
-
-    fn state(&self) -> Arc<State> {
-        self.state.borrow().clone()
+        &self.host.settings
     }
 
     /// Milliseconds since 1970, by this peer's clock.
     pub fn now(&self) -> u64 {
-        (self.settings.clock)()
+        self.host.now()
+    }
+}
+
+/// Values.
+impl Table {
+    /// Learns of newer editions, and returns a view that goes by them.
+    pub async fn view(&self, wait: Wait, deadline: Instant) -> ReadView {
+        ReadView::checked(&self.host, wait, deadline).await
     }
 
-    /// Changes the state, on disk first. A new epoch voids the standing of the old one.
-    async fn amend<T>(&self, amend: impl FnOnce(&mut State) -> T) -> Result<T> {
-        let exclusive = self.amending.clone().lock_owned().await;
-        let old = self.state();
-        let mut new = State::clone(&old);
-        let outcome = amend(&mut new);
-        if new.roster.epoch() != old.roster.epoch() {
-            let follows = new.roster.epoch() == old.roster.epoch() + 1;
-            let filled =
-                Filled { now: false, in_previous_epoch: follows && old.standing.filled.now };
-            new.standing = Standing { filled, ..Standing::default() };
+    /// Reads all members' values under `keys`, giving up on what has not come by `deadline`.
+    pub async fn read(&self, keys: impl IntoIterator<Item = Key>, deadline: Instant) -> Reading {
+        let keys = &Vec::from_iter(keys);
+        let read = |view: Arc<ReadView>| async move { view.read(keys.clone(), deadline).await };
+        let (view, mut reading) =
+            ReadView::around(&self.host, (Wait::ForProof, deadline), read).await;
+        view.add_doubts(&mut reading.unknown, &mut reading.silent);
+        reading
+    }
+
+    /// Changes this peer's values, and in the same commit some notes.
+    /// Other peers see the change after [`Table::deliver`].
+    pub async fn write(&self, edits: Vec<Edit>, notes: Vec<Note>) -> Result<()> {
+        let mut by_shard: BTreeMap<Shard, Changes> = BTreeMap::new();
+        for (key, value) in edits {
+            by_shard.entry(key.shard).or_default().insert(key.slot, value);
         }
-        let has_news = new.roster.digest() != old.roster.digest();
-        let mut notes = BTreeMap::from([(STANDING, crate::protocol::encode(&new.standing))]);
-        if has_news {
-            notes
-                .insert(ROSTER, crate::protocol::encode(&new.roster.records().collect::<Vec<_>>()));
-        } else if notes[STANDING] == crate::protocol::encode(&old.standing) {
-            return Ok(outcome);
+        self.outbox.lock().await.write(&self.host, by_shard, notes, false).await
+    }
+
+    /// Writes the difference between what this peer has published for a payload and what it should.
+    pub async fn replace(&self, Replacement { payload, values, notes }: Replacement) -> Result<()> {
+        let stale = self
+            .own_values(payload)
+            .await?
+            .into_iter()
+            .filter(|(key, _)| !values.contains_key(key));
+        let mut edits: Vec<Edit> = stale.map(|(key, _)| (key, None)).collect();
+        edits.extend(values.into_iter().map(|(key, value)| (key, Some(value))));
+        self.write(edits, notes).await
+    }
+
+    /// Sends what was written to its owners and signs an edition of it. Returns the keys that the
+    /// owners find crowded, once enough copies exist and enough witnesses have the edition.
+    ///
+    /// If too few are up for that, those that are have everything all the same. A later call goes
+    /// on where this one stopped, also after a restart.
+    pub async fn deliver(&self) -> Result<Vec<Key>> {
+        let (host, mut outbox) = (&*self.host, self.outbox.lock().await);
+        let mut sent = outbox.send(host).await?;
+        // An edition that travels ahead of its parcels could leave readers worse off than none.
+        let is_cut_off =
+            sent.short > 0 && self.roster().others(self.me()).iter().all(|m| host.suspects(*m));
+        if !is_cut_off && !is_witnessed(host)? {
+            let mut editor = self.upkeep.editor.lock().await;
+            editor.announce(host).await?;
+            sent.failures.extend(editor.spread(host, true).await?);
+            editor.review(host).await?;
         }
-        // The write and the switch are one job, so a caller that gives up cannot part them.
-        let (state, new) = (self.state.clone(), Arc::new(new));
-        let writing = self.disk.run(move |disk| {
-            let _exclusive = exclusive;
-            disk.write(|view, batch| {
-                let mut change = crate::holdings::Change { view, batch };
-                notes
-                    .into_iter()
-                    .for_each(|(name, value)| change.set_encoded_note(name, Some(value)));
-                Ok(())
-            })
-            .inspect(|()| _ = state.send_replace(new))
-        });
-        writing.await?;
-        if has_news {
-            self.overlay.follow(&self.state().roster);
+        match sent.short > 0 || !is_witnessed(host)? {
+            true => Err(IndexError::Undelivered {
+                shards: sent.short,
+                waiting_for: sent.failures.into_iter().collect(),
+            }),
+            false => Ok(sent.crowded.into_iter().collect()),
         }
-        self.wake.notify_one();
-        Ok(outcome)
+    }
+
+    /// Sends what was written to those of its owners that are up, but signs no edition yet.
+    pub(crate) async fn send(&self) -> Result<BTreeSet<Key>> {
+        Ok(self.outbox.lock().await.send(&self.host).await?.crowded)
+    }
+
+    /// Changes notes alone, without waiting for a delivery that is under way.
+    pub async fn keep(&self, notes: Vec<Note>) -> Result<()> {
+        self.host.disk.keep(notes).await
+    }
+
+    /// Sets a public note, and tells the members that are up at once. Nobody waits for witnesses
+    /// to it, so it suits hints and not what an answer rests on.
+    pub async fn post(&self, name: &str, value: &impl serde::Serialize) -> Result<()> {
+        let value = encode(value);
+        self.upkeep.editor.lock().await.post(&self.host, name, value).await
+    }
+
+    /// Something that was stored with [`Table::write`].
+    pub fn note<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
+        self.host.disk.read(|view| view.note(name))
+    }
+
+    /// The notes whose names start with `prefix`, in the order of the names.
+    pub fn notes<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<T>> {
+        self.host.disk.read(|view| view.notes(prefix))
+    }
+
+    /// All that this peer has written for a payload.
+    pub async fn own_values(&self, payload: Payload) -> Result<Vec<(Key, Vec<u8>)>> {
+        let me = self.me();
+        self.host.disk.look(move |view| view.own_values(me, payload)).await
+    }
+
+    /// How many triples this peer holds in the shards that it owns, each placement counted.
+    pub fn triples_held(&self) -> Result<u64> {
+        self.weigh(self.charter().replicas.into(), crate::triples::weight)
+    }
+
+    /// How many values of one payload lie in the shards of which this peer is the first owner.
+    pub fn values_led(&self, payload: Payload) -> Result<u64> {
+        self.weigh(1, |slot, _| slot.is(payload).into())
+    }
+
+    /// Adds up the values in the shards for which this peer is among the first `rank`.
+    fn weigh(&self, rank: usize, weight: impl Fn(Slot, &[u8]) -> u64) -> Result<u64> {
+        let (roster, mut sum) = (self.roster(), 0);
+        let counts = |shard| roster.owners().of(shard).iter().take(rank).any(|m| *m == self.me());
+        let add = |_, _, parcel: &[u8]| {
+            sum += parcel::values(parcel).map(|(s, v)| weight(s, v)).sum::<u64>()
+        };
+        self.host.disk.read(|view| view.parcels_where(counts, add)).map(|()| sum)
+    }
+
+    /// Counts the parcels on the disk, and those of them that do not bear a valid signature.
+    pub async fn verify(&self) -> Result<(u64, u64)> {
+        let (federation, mut parcels, mut forged) = (self.roster().federation(), 0, 0);
+        let verify = move |view: &View| {
+            let check = |shard, publisher, parcel: &[u8]| {
+                parcels += 1;
+                forged +=
+                    u64::from(!Parcel(parcel.into()).is_signed_by(publisher, federation, shard));
+            };
+            view.parcels_where(|_| true, check).map(|()| (parcels, forged))
+        };
+        self.host.disk.look(verify).await
+    }
+
+    /// How this peer's part in the table is doing.
+    pub fn health(&self) -> Result<Health> {
+        let (roster, me) = (self.roster(), self.me());
+        let (pending, bytes) =
+            self.host.disk.read(|v| Ok((v.pending()?.len(), v.bytes_by_publisher()?)))?;
+        let sum = |own: bool| {
+            bytes.iter().filter(|(p, _)| (*p == me) == own).map(|(_, bytes)| bytes).sum()
+        };
+        Ok(Health {
+            seated: roster.is_seated(me),
+            settled: self.upkeep.is_filled.load(Relaxed),
+            seats: roster.owners().seats().len(),
+            copies: roster.owners().copies(),
+            pending: pending.max(usize::from(!is_witnessed(&self.host)?)),
+            published_bytes: sum(true),
+            held_bytes: sum(false),
+        })
+    }
+}
+
+#[async_trait]
+impl Inbox for Table {
+    async fn receive(&self, from: MemberId, request: Vec<u8>) -> Vec<u8> {
+        let parts = (&*self.host, &self.upkeep, self.application());
+        let outcome = answer::answer(parts, from, &request).await.map(ByteBuf::from);
+        encode(&Reply { roster: if outcome.is_ok() { self.roster().digest() } else { 0 }, outcome })
     }
 }

@@ -16,6 +16,6 @@ mod spelling;
 mod walk;
 
 pub(crate) use self::cell::{crowd_limit, sift, weight};
-pub use self::place::{Balance, cursor, place, unplaced};
+pub use self::place::{Balance, cursor, place, stage, unplaced};
 pub use self::route::Objects;
-pub use self::walk::{Cost, Found, Walk, estimate};
+pub use self::walk::{Cost, Found, Walk, estimate, estimate_in};

@@ -135,6 +135,17 @@ impl Node {
                 "{forged} of the {parcels} parcels in {FEDERATION_FILE} do not bear a valid signature"
             )));
         }
+        let damaged = match self.peer().mirroring() {
+            Some(mirroring) => mirroring.verify().await?,
+            None => Vec::new(),
+        };
+        if !damaged.is_empty() {
+            return Err(NodeError::Home(format!(
+                "the mirror of {} is damaged; delete the folder `{}` in the home while the peer is stopped, and it is fetched again",
+                damaged.join(", "),
+                crate::mirrors::MIRRORS_FOLDER
+            )));
+        }
         Ok(Check { papers, parcels })
     }
 }

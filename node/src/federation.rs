@@ -7,10 +7,12 @@ use std::time::Duration;
 use bibmesh_index::{CallError, Charter, Disk, IndexError, MemberId, Refusal, Table};
 use bibmesh_ontology::text;
 use bibmesh_store::TaxonomySource;
+use futures::future::join_all;
 use libp2p::Multiaddr;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{NodeError, Result, at};
+use crate::farewell::Undelivered;
 use crate::home::{FEDERATION_FILE, touch_privately};
 use crate::{Node, Ticket};
 
@@ -18,6 +20,10 @@ const DEFAULT_REPLICAS: u8 = 3;
 const MOST_REPLICAS: u8 = 9;
 const LONGEST_NAME: usize = 64;
 const TICKET_LIFETIME: Duration = Duration::from_secs(7 * 24 * 3600);
+
+/// How many members a ticket names beside the inviter, and with how many addresses each.
+const SPONSORS: usize = 12;
+const SPONSOR_ADDRESSES: usize = 3;
 
 /// What to change about a home. Whatever is left out stays as it is.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -63,6 +69,15 @@ pub struct Member {
     pub relay: bool,
     /// Whether it answered just now.
     pub online: bool,
+    /// When it was last known to be up, in milliseconds since 1970.
+    #[serde(default)]
+    pub seen: u64,
+    /// The number of its newest edition; 0 if it has signed none.
+    #[serde(default)]
+    pub edition: u64,
+    /// Whether its release is too old for more than searches.
+    #[serde(default)]
+    pub must_upgrade: bool,
     /// Where it says it is.
     pub addresses: Vec<String>,
 }
@@ -72,7 +87,11 @@ fn refuse<T>(reason: impl Into<String>) -> Result<T> {
 }
 
 fn is_alone(table: &Table) -> bool {
-    !table.roster().has_others(table.me()) || table.roster().is_revoked(table.me())
+    !table.roster().has_others(table.me()) || !table.roster().is_member(table.me())
+}
+
+fn addresses_in(card: &bibmesh_index::Card) -> Vec<Multiaddr> {
+    card.addresses.iter().filter_map(|address| address.parse().ok()).collect()
 }
 
 impl Node {
@@ -181,7 +200,7 @@ impl Node {
     /// is another than its own. It does nothing if the peer is in that federation.
     pub async fn join(self: &Arc<Self>, ticket: &Ticket) -> Result<()> {
         let _exclusive = self.joining.lock().await;
-        let Ticket { invitation, addresses } = ticket;
+        let Ticket { invitation, addresses, sponsors } = ticket;
         match self.table() {
             Some(table)
                 if table.roster().federation() == invitation.federation
@@ -191,7 +210,10 @@ impl Node {
                     "this peer's key was revoked in that federation; join from a new home",
                 );
             }
-            Some(table) if table.roster().federation() == invitation.federation => return Ok(()),
+            Some(table) if table.roster().federation() == invitation.federation => {
+                // A peer that was turned away, as its ticket had been used, may try another.
+                let Some(Refusal::UsedTicket) = self.rebuff().await else { return Ok(()) };
+            }
             Some(table) if !is_alone(&table) => {
                 return refuse(
                     "this peer is in another federation; `bibmesh leave` that one, or use another home",
@@ -200,21 +222,32 @@ impl Node {
             _ => {}
         }
         self.network.introduce(invitation.inviter, addresses.clone());
+        let named = invitation.endorsement.iter().flat_map(|endorsement| &endorsement.sponsors);
+        named.zip(sponsors).for_each(|(sponsor, at)| self.network.introduce(*sponsor, at.clone()));
         let join = async |disk| {
             let (identity, settings) = (self.home.identity().clone(), self.settings.clone());
-            let table =
-                match Table::join(identity, invitation, disk, self.network.clone(), settings).await
-                {
-                    Err(IndexError::NotAdmitted(CallError::Unreachable(_) | CallError::Silent)) => {
-                        let tried: Vec<String> =
-                            addresses.iter().map(Multiaddr::to_string).collect();
-                        let tried = tried.join(", ");
-                        return Err(NodeError::Network(format!(
-                            "the inviting peer is not serving, or cannot be reached at {tried}"
-                        )));
-                    }
-                    other => other?,
-                };
+            let table = match Table::join(
+                identity,
+                invitation,
+                disk,
+                self.network.clone(),
+                settings,
+            )
+            .await
+            {
+                Err(IndexError::NotAdmitted(CallError::Unreachable(_) | CallError::Silent)) => {
+                    let tried: Vec<String> = addresses.iter().map(Multiaddr::to_string).collect();
+                    let tried = tried.join(", ");
+                    let others = match sponsors.len() {
+                            0 => String::new(),
+                            _ => ", nor can any other member that the ticket names; try again when one is up".into(),
+                        };
+                    return Err(NodeError::Network(format!(
+                        "the inviting peer is not serving, or cannot be reached at {tried}{others}"
+                    )));
+                }
+                other => other?,
+            };
             self.adopt_taxonomy(
                 postcard::from_bytes(&table.charter().taxonomy).map_err(IndexError::from)?,
             )
@@ -224,19 +257,33 @@ impl Node {
         self.move_into(join).await.map(drop)
     }
 
-    /// Makes a ticket that lets one peer in. This peer must be serving when it is used.
+    /// Makes a ticket that lets one peer in. This peer, or one of the others that it names, must be
+    /// serving when it is used.
     pub async fn invite(self: &Arc<Self>, request: InviteRequest) -> Result<Ticket> {
-        let addresses: Vec<Multiaddr> =
-            self.card().addresses.iter().filter_map(|address| address.parse().ok()).collect();
+        let addresses = addresses_in(&self.card());
         let Some(table) = self.table().filter(|_| !addresses.is_empty()) else {
             return refuse(
                 "a ticket says where this peer listens, and it never has; start `bibmesh serve` first",
             );
         };
-        let invitation = table
+        let mut invitation = table
             .invite(request.expires.map_or(TICKET_LIFETIME, Duration::from_secs), request.admin)
             .await?;
-        Ok(Ticket { invitation, addresses })
+        let roster = table.roster();
+        let reachable =
+            |member| Some((member, addresses_in(roster.card(member)?))).filter(|m| !m.1.is_empty());
+        let mut others: Vec<_> =
+            roster.others(table.me()).into_iter().filter_map(reachable).collect();
+        others.retain(|(member, _)| !roster.outdated().contains(member));
+        others.sort_by_cached_key(|(member, _)| {
+            (table.suspects(*member), std::cmp::Reverse(table.last_seen(*member)))
+        });
+        others.iter_mut().for_each(|(_, addresses)| addresses.truncate(SPONSOR_ADDRESSES));
+        let (named, sponsors) = others.into_iter().take(SPONSORS).unzip();
+        if let Some(endorsement) = &mut invitation.endorsement {
+            endorsement.sponsors = named;
+        }
+        Ok(Ticket { invitation, addresses, sponsors })
     }
 
     /// Everybody in the federation, by name, each asked just now for a sign of life.
@@ -257,6 +304,9 @@ impl Node {
             seated: roster.is_seated(id),
             relay: roster.card(id).is_some_and(|card| card.relays),
             online: online.contains(&id) || (id == table.me() && self.is_serving()),
+            seen: if id == table.me() { table.now() } else { table.last_seen(id) },
+            edition: roster.edition(id).map_or(0, |edition| edition.number()),
+            must_upgrade: id != table.me() && roster.outdated().contains(&id),
             addresses: roster
                 .card(id)
                 .map(|card| card.addresses.iter().map(|a| text::tidy(a)).collect())
@@ -302,15 +352,12 @@ impl Node {
 
     /// Hands this peer's shards to others, withdraws all that it published, and forgets the
     /// federation and its watches. The knowledge base stays. A serving peer goes on alone.
+    /// If no member is up to be told, `serve` and `sync` tell the first that is.
     pub async fn leave(self: &Arc<Self>) -> Result<()> {
         let exclusive = self.joining.lock().await;
         let Some(table) = self.table() else { return refuse("this peer is in no federation") };
         if !is_alone(&table) {
-            if table.greet().await.is_empty() && !self.was_put_out().await {
-                return Err(NodeError::Network(
-                    "no member can be reached to be told; try again when one is up".into(),
-                ));
-            }
+            table.greet().await;
             let roster = table.roster();
             let others = roster.others(table.me());
             if roster.is_admin(table.me()) && !others.iter().any(|other| roster.is_admin(*other)) {
@@ -322,7 +369,11 @@ impl Node {
             chores.shutdown().await;
             let going = async {
                 table.give_up_seat().await?;
-                table.revoke(table.me()).await
+                let was_put_out = self.rebuff().await.is_some();
+                if table.revoke(table.me()).await? == 0 && !was_put_out {
+                    self.home.update(|state| state.farewells.push(Undelivered::of(&table)))?;
+                }
+                Ok::<_, NodeError>(())
             };
             going.await.inspect_err(|_| self.restart_chores())?;
         }
@@ -333,15 +384,23 @@ impl Node {
         if self.is_serving() { self.federation().await.map(drop) } else { Ok(()) }
     }
 
-    /// Whether the federation has revoked this peer, which may not have been there to hear it.
-    pub(crate) async fn was_put_out(&self) -> bool {
-        let Some(table) = self.table() else { return false };
-        let others = table.roster().others(table.me()).into_iter().filter(|m| !table.suspects(*m));
-        for member in others.take(3).collect::<Vec<_>>() {
-            if table.ask(member, Vec::new()).await == Err(Refusal::Revoked.into()) {
-                return true;
-            }
+    /// Why the federation has put this peer out, if it has. The peer may not have been there to hear it.
+    pub(crate) async fn rebuff(&self) -> Option<Refusal> {
+        let table = self.table()?;
+        let (roster, me) = (table.roster(), table.me());
+        if !roster.is_member(me) {
+            let is_turned_away = roster.turned_away().iter().any(|(peer, _)| *peer == me);
+            return Some(if is_turned_away { Refusal::UsedTicket } else { Refusal::Revoked });
         }
-        table.roster().is_revoked(table.me())
+        let others = roster.others(me).into_iter().filter(|member| !table.suspects(*member));
+        let ask = |member| {
+            tokio::time::timeout(2 * self.settings.patience, table.ask(member, Vec::new()))
+        };
+        join_all(others.take(3).map(ask)).await.into_iter().find_map(|reply| match reply {
+            Ok(Err(CallError::Refused(why @ (Refusal::Revoked | Refusal::UsedTicket)))) => {
+                Some(why)
+            }
+            _ => None,
+        })
     }
 }

@@ -14,8 +14,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{NodeError, Result, at};
 
-/// The version of the layout and of every file in it.
-const FORMAT: u32 = 1;
+/// The version of the layout and of every file in it. Format 2 only adds to format 1, and what the
+/// federation's file lacks is made up when it is opened.
+const FORMAT: u32 = 2;
 
 pub(crate) const FORMAT_FILE: &str = "format";
 pub(crate) const IDENTITY_FILE: &str = "identity";
@@ -43,6 +44,9 @@ pub(crate) struct State {
     /// By collection.
     pub(crate) harvests: BTreeMap<String, crate::harvest::Bookmark>,
     pub(crate) history: History,
+    /// As `serve` was last told; none means the default.
+    pub(crate) mirror_budget: Option<u64>,
+    pub(crate) farewells: Vec<crate::farewell::Undelivered>,
 }
 
 /// How to reach the process that serves a home.
@@ -116,7 +120,7 @@ fn read_or_create(path: &Path, new: impl FnOnce() -> String) -> Result<String> {
 pub(crate) fn check_format(home: &Path) -> Result<()> {
     let file = home.join(FORMAT_FILE);
     match read(&file)?.map(|text| text.parse::<u32>()) {
-        None | Some(Ok(FORMAT)) => Ok(()),
+        None | Some(Ok(1..=FORMAT)) => Ok(()),
         Some(Ok(format)) if format > FORMAT => Err(NodeError::Home(format!(
             "{} is of format {format}, and this bibmesh knows format {FORMAT}; it is untouched, and a newer bibmesh will open it",
             home.display()
@@ -132,7 +136,10 @@ pub(crate) fn damaged(file: &Path) -> NodeError {
 /// A folder that is to become a home may hold anything but what a home would delete or replace.
 fn check_vacant(folder: &Path) -> Result<()> {
     let has = |name: &&str| folder.join(name).exists();
-    match [SCRATCH, RUNNING_FILE, STATE_FILE, Store::TEXT_FOLDER].into_iter().find(has) {
+    match [SCRATCH, RUNNING_FILE, STATE_FILE, Store::TEXT_FOLDER, crate::mirrors::MIRRORS_FOLDER]
+        .into_iter()
+        .find(has)
+    {
         Some(name) if ![FORMAT_FILE, Store::FILE].iter().any(has) => Err(NodeError::Home(format!(
             "{} is no home, and has a `{name}` that a home would overwrite; give a new or empty folder",
             folder.display()
@@ -156,7 +163,10 @@ impl Home {
         // Whatever a process that was killed left behind.
         let _ = (fs::remove_file(path.join(RUNNING_FILE)), fs::remove_dir_all(path.join(SCRATCH)));
 
-        read_or_create(&path.join(FORMAT_FILE), || FORMAT.to_string())?;
+        let format_file = path.join(FORMAT_FILE);
+        if read(&format_file)? != Some(FORMAT.to_string()) {
+            write_privately(&format_file, format!("{FORMAT}\n").as_bytes())?;
+        }
         let random = || HEXLOWER.encode(&rand::random::<[u8; 32]>());
         let key_file = path.join(IDENTITY_FILE);
         // A new key in an old federation would be a stranger to it.
@@ -267,7 +277,7 @@ mod tests {
     #[test]
     fn a_home_from_a_newer_version_is_left_untouched() {
         let folder = tempfile::tempdir().unwrap();
-        fs::write(folder.path().join(FORMAT_FILE), "2\n").unwrap();
+        fs::write(folder.path().join(FORMAT_FILE), "99\n").unwrap();
         let error = Home::open(folder.path()).err().unwrap().to_string();
         assert!(error.contains("newer bibmesh"), "{error}");
         assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 1);

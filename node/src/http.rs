@@ -47,6 +47,8 @@ pub struct HttpOptions {
     pub guests: bool,
     /// The host names by which the server may be called, beside `localhost` and its addresses.
     pub host_names: Vec<String>,
+    /// Take `available=true` as the default of every request.
+    pub available: bool,
 }
 
 impl HttpOptions {
@@ -145,6 +147,7 @@ fn router(app: Arc<App>) -> Router {
         .route("/status", get(membership::status))
         .route("/init", post(membership::init))
         .route("/members", get(membership::members))
+        .route("/mirrors", get(membership::mirrors))
         .route("/invite", post(membership::invite))
         .route("/join", post(membership::join))
         .route("/promote", post(membership::promote))

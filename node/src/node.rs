@@ -2,7 +2,8 @@ use std::sync::Arc;
 
 use bibmesh_index::{Disk, Inbox, Settings, Table};
 use bibmesh_query::Peer;
-use bibmesh_store::Store;
+use bibmesh_query::mirror::{DEFAULT_BUDGET, MirrorReport};
+use bibmesh_store::{Mirrors, Store};
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::Notify;
 use tokio::task::JoinSet;
@@ -35,6 +36,7 @@ pub struct Node {
 struct Session {
     peer: Arc<Peer>,
     disk: Option<Disk>,
+    mirrors: Option<Arc<Mirrors>>,
 }
 
 impl Node {
@@ -68,7 +70,11 @@ impl Node {
         let is_blank = || damaged(&home.path().join(FEDERATION_FILE));
         let table = disk.as_ref().map(|disk| open(disk)?.ok_or_else(is_blank)).transpose()?;
         home.update(|state| state.has_knowledge = true)?;
-        let session = RwLock::new(Session { peer: Peer::new("", store.clone(), None), disk: None });
+        let session = RwLock::new(Session {
+            peer: Peer::new("", store.clone(), None),
+            disk: None,
+            mirrors: None,
+        });
         let (serving, joining, changed, chores) = Default::default();
         let node = Arc::new(Self {
             store,
@@ -124,10 +130,42 @@ impl Node {
         if let Some(table) = &table {
             self.network.deliver_to(Arc::downgrade(table) as std::sync::Weak<dyn Inbox>);
         }
-        let peer = Peer::new(&self.name(), self.store.clone(), table);
-        peer.restore_history(self.peer().history());
-        *self.session.write() = Session { peer, disk };
+        let federation_of = |table: &Arc<Table>| table.roster().federation();
+        let (federation, last) = (table.as_ref().map(federation_of), self.session.read().clone());
+        let mirrors = last.mirrors.filter(|_| last.peer.table().map(federation_of) == federation);
+        let mirrors =
+            mirrors.or_else(|| crate::mirrors::open(self.home.path(), federation, &self.store));
+        let peer = match table.clone().zip(mirrors.clone()) {
+            Some((table, mirrors)) => {
+                Peer::with_mirrors(&self.name(), self.store.clone(), table, mirrors)
+            }
+            None => Peer::new(&self.name(), self.store.clone(), table),
+        };
+        peer.restore_history(last.peer.history());
+        *self.session.write() = Session { peer, disk, mirrors };
+        self.apply_mirror_budget();
         self.restart_chores();
+    }
+
+    /// Sets about how many bytes of disk the mirrors of other groups may take, from now on and after
+    /// a restart. With 0 this peer keeps none, and `None` is the default.
+    pub fn set_mirror_budget(&self, bytes: Option<u64>) -> Result<()> {
+        self.home.update(|state| state.mirror_budget = bytes).map(|()| self.apply_mirror_budget())
+    }
+
+    fn apply_mirror_budget(&self) {
+        let budget = self.home.state().mirror_budget.unwrap_or(DEFAULT_BUDGET);
+        self.peer().mirroring().inspect(|mirroring| mirroring.set_budget(budget));
+    }
+
+    /// Whom this peer mirrors, and who mirrors it. It asks every member for a sign of life.
+    pub async fn mirrors(&self) -> Result<MirrorReport> {
+        let peer = self.peer();
+        let Some((table, mirroring)) = peer.table().zip(peer.mirroring()) else {
+            return Ok(MirrorReport::default());
+        };
+        table.greet().await;
+        Ok(mirroring.report().await?)
     }
 
     /// Runs work to its end even if the caller gives up, which a half-done publication needs.
@@ -161,6 +199,9 @@ impl Node {
             {
                 tracing::warn!(%error, "the hand-over failed");
             }
+        }
+        if let Some(table) = self.table() {
+            table.save_attendance().await?;
         }
         self.home.update(|state| state.history = self.peer().history())
     }

@@ -4,11 +4,11 @@ use std::net::{SocketAddr, TcpListener};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use bibmesh_index::{Card, Table};
+use bibmesh_index::{Card, Roster, Table};
 use bibmesh_query::Peer;
 use libp2p::Multiaddr;
 use libp2p::multiaddr::Protocol;
-use tokio::sync::Notify;
+use tokio::sync::{Notify, watch};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
@@ -22,7 +22,7 @@ const DEFAULT_PORT: u16 = 4737;
 /// The first pause after a publication failed. It doubles up to the upkeep interval.
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 
-/// In how many rounds of upkeep the state kept for others' watches is tidied once.
+/// In how many rounds of upkeep the state kept for others' watches is tidied at least once.
 const TIDY_EVERY: u32 = 5;
 
 /// How a peer serves.
@@ -38,8 +38,10 @@ pub struct ServeOptions {
     pub join: Option<Ticket>,
     /// What to do for others.
     pub services: Services,
-    /// Hold no shards, as suits a machine that is often off.
+    /// Hold no shards.
     pub no_seat: bool,
+    /// About how many bytes of disk mirrors of other groups may take. None means 1 GB.
+    pub mirror_budget: Option<u64>,
 }
 
 impl ServeOptions {
@@ -68,6 +70,7 @@ impl Node {
     /// Listens for other peers, joins or founds a federation if need be, and from then on
     /// publishes, repairs and follows files until [`Node::close`].
     pub async fn serve(self: &Arc<Self>, options: ServeOptions) -> Result<()> {
+        self.set_mirror_budget(options.mirror_budget)?;
         self.network.offer(options.services).await;
         let everywhere = multiaddr_of((std::net::Ipv4Addr::UNSPECIFIED, 0).into());
         match &options.listen[..] {
@@ -83,7 +86,13 @@ impl Node {
         }
         let table = self.federation().await?;
         *self.serving.write() = Some(options);
-        table.show_card(self.card()).await?;
+        // Those that are up learn that this peer is back before it says that it is ready.
+        let (card, patience) = (self.card(), self.settings.patience);
+        let showing = self.detached(|_| async move {
+            table.show_card(card).await?;
+            Ok(table.greet().await)
+        });
+        timeout(5 * patience, showing).await.ok().transpose()?;
         self.restart_chores();
         Ok(())
     }
@@ -148,8 +157,15 @@ impl Node {
         if let Some(table) = self.table().filter(|_| self.is_serving()) {
             let keeper = table.clone();
             chores.spawn(async move { keeper.keep_up().await });
-            chores.spawn(keep_publishing(self.peer(), self.changed.clone(), self.settings.upkeep));
-            chores.spawn(keep_watching(self.peer(), self.settings.upkeep));
+            let peer = self.peer();
+            chores.spawn(keep_publishing(peer.clone(), table.clone(), self.changed.clone()));
+            chores.spawn(keep_watching(peer.clone(), table.clone()));
+            chores.spawn(async move {
+                if let Some(mirroring) = peer.mirroring() {
+                    mirroring.keep_up().await;
+                }
+            });
+            chores.spawn(crate::farewell::keep_delivering(Arc::downgrade(self)));
             chores.spawn(keep_card(Arc::downgrade(self), table));
             chores.spawn(crate::follow::keep_following(Arc::downgrade(self)));
         }
@@ -157,33 +173,44 @@ impl Node {
     }
 }
 
-/// Publishes on every change, and on a timer.
-async fn keep_publishing(peer: Arc<Peer>, changed: Arc<Notify>, interval: Duration) {
-    let mut pause = FIRST_PAUSE;
+/// Returns a moment after there is news from the federation, as that comes in bursts.
+async fn after_news(news: &mut watch::Receiver<Roster>) {
+    let _ = news.changed().await;
+    sleep(FIRST_PAUSE).await;
+}
+
+/// Publishes on every change, when a member returns, and on a timer.
+async fn keep_publishing(peer: Arc<Peer>, table: Arc<Table>, changed: Arc<Notify>) {
+    let (mut news, interval, mut pause) = (table.news(), table.settings().upkeep, FIRST_PAUSE);
     loop {
-        pause = match peer.publish().await {
-            Ok(()) => interval,
-            Err(error) => {
-                tracing::debug!(%error, "publishing will be tried again");
-                if pause == interval { FIRST_PAUSE } else { (2 * pause).min(interval / 4) }
-            }
-        };
-        let _ = timeout(pause, changed.notified()).await;
+        news.mark_unchanged();
+        let outcome = peer
+            .publish()
+            .await
+            .inspect_err(|error| tracing::debug!(%error, "publishing will be tried again"));
+        let wait = if outcome.is_ok() { interval } else { pause };
+        pause = if outcome.is_ok() { FIRST_PAUSE } else { (2 * pause).min(interval) };
+        tokio::select! {
+            () = changed.notified() => {}
+            () = after_news(&mut news) => {}
+            () = sleep(wait) => {}
+        }
     }
 }
 
-/// Collects the events that came while this peer was away, and tidies up after others' watches.
-async fn keep_watching(peer: Arc<Peer>, interval: Duration) {
-    let mut pause = FIRST_PAUSE;
-    while peer.collect_events(None).await.is_err() {
-        sleep(pause).await;
-        pause = (2 * pause).min(interval);
-    }
+/// Collects the events that others have passed on, and tidies up after others' watches.
+async fn keep_watching(peer: Arc<Peer>, table: Arc<Table>) {
+    let mut news = table.news();
     loop {
-        if let Err(error) = peer.tidy_watches().await {
-            tracing::debug!(%error, "tidying watches will be tried again");
+        news.mark_unchanged();
+        let collected = peer.collect_with_coverage(None, true).await;
+        if let Err(error) = collected.and(peer.tidy_watches().await) {
+            tracing::debug!(%error, "watches will be tended again");
         }
-        sleep(TIDY_EVERY * interval).await;
+        // Tidying may walk every chain, which is too much to do on each piece of news.
+        let pause = table.settings().upkeep / 12;
+        sleep(pause).await;
+        let _ = timeout(TIDY_EVERY * table.settings().upkeep, after_news(&mut news)).await;
     }
 }
 

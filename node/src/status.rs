@@ -3,13 +3,13 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use bibmesh_index::Table;
+use bibmesh_index::{Refusal, Table};
 use bibmesh_query::watch::MOST_PARTIAL_MATCHES;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::net::is_relayed;
-use crate::{Member, Node};
+use crate::{Findable, Member, Node};
 
 /// How long a member that was asked to dial this peer is given to do it.
 const DIAL_BACK_TIME: Duration = Duration::from_millis(1500);
@@ -76,6 +76,21 @@ pub struct FederationStatus {
     pub published_bytes: u64,
     /// The size of what it holds for others.
     pub held_bytes: u64,
+    /// The number of its newest edition.
+    #[serde(default)]
+    pub edition: u64,
+    /// How many groups it mirrors.
+    #[serde(default)]
+    pub mirrors: usize,
+    /// How many members have a mirror of all that it shares.
+    #[serde(default)]
+    pub mirrored_by: usize,
+    /// Whether the others find its papers while it is off.
+    #[serde(default)]
+    pub findable: Findable,
+    /// The same as a sentence, with the reason.
+    #[serde(default)]
+    pub while_off: String,
     /// How many watches it has.
     pub watches: usize,
     /// How many partial matches it keeps for the federation's watches.
@@ -152,15 +167,39 @@ impl Node {
         };
         if let Some(table) = self.table() {
             status.synced = self.peer().is_published()?;
-            status.federation = Some(self.federation_status(&table, &members)?);
+            status.federation = Some(self.federation_status(&table, &members).await?);
         }
         status.advice = self.advise(&status, &members).await;
         Ok(status)
     }
 
-    fn federation_status(&self, table: &Table, members: &[Member]) -> Result<FederationStatus> {
+    async fn federation_status(
+        &self,
+        table: &Table,
+        members: &[Member],
+    ) -> Result<FederationStatus> {
         let (peer, roster, health) = (self.peer(), table.roster(), table.health()?);
+        let (mirrors, is_written) = (self.mirrors().await?, peer.is_written()?);
+        let is_shared = |c: &CollectionStatus| !c.private && c.entries + c.triples > 0;
+        let (findable, while_off) = match roster.has_others(table.me()) {
+            false => {
+                (Findable::NothingShared, "There is no other member to look for its papers.".into())
+            }
+            true if self.collections()?.iter().any(is_shared) => {
+                crate::mirrors::findable(&mirrors, is_written, self.is_serving())
+            }
+            true => (Findable::NothingShared, "It shares nothing that others could miss.".into()),
+        };
         Ok(FederationStatus {
+            edition: roster.edition(table.me()).map_or(0, |edition| edition.number()),
+            mirrors: mirrors.mirrors.len(),
+            mirrored_by: mirrors
+                .mirrored_by
+                .iter()
+                .filter(|holder| holder.current && is_written)
+                .count(),
+            findable,
+            while_off,
             id: roster.federation().to_string(),
             members: members.len(),
             online: members.iter().filter(|member| member.online).count(),
@@ -219,18 +258,46 @@ impl Node {
                 ),
             );
         }
-        let Some(federation) = &status.federation else {
+        say(
+            !self.home.state().farewells.is_empty(),
+            "The federation that this peer has left does not know yet; `bibmesh serve` or `bibmesh sync` tells it when a member is up.".into(),
+        );
+        let Some((federation, table)) = status.federation.as_ref().zip(self.table()) else {
             say(true, "This peer is in no federation; `bibmesh serve` founds one, and `bibmesh join TICKET` joins one.".into());
             return advice;
         };
-        if federation.online <= usize::from(status.serving) && self.was_put_out().await {
-            say(true, "This peer has been revoked; `bibmesh leave` forgets the federation and keeps the papers.".into());
+        if federation.online <= usize::from(status.serving)
+            && let Some(rebuff) = self.rebuff().await
+        {
+            say(true, match rebuff {
+                Refusal::UsedTicket => "Another peer had used this one's ticket before, so it is out; `bibmesh join` takes a new ticket.".into(),
+                _ => "This peer has been revoked; `bibmesh leave` forgets the federation and keeps the papers.".into(),
+            });
             return advice;
         }
+        let roster = table.roster();
+        for (late, first) in roster.turned_away() {
+            let (late, first) = (roster.name(*late), roster.name(*first));
+            say(
+                federation.admin,
+                format!(
+                    "One ticket was used twice: {first} is in, and {late} was turned away; send it a new ticket, or revoke whichever should not have had it."
+                ),
+            );
+        }
+        let outdated: Vec<&str> =
+            members.iter().filter(|m| m.must_upgrade).map(|m| m.name.as_str()).collect();
+        say(
+            !outdated.is_empty(),
+            format!(
+                "{} must upgrade bibmesh; until then, its papers are found only while it is up, and its watches and changes wait.",
+                outdated.join(", ")
+            ),
+        );
         let FederationStatus { copies, replicas, .. } = *federation;
         say(
-            !status.serving,
-            "This peer is not serving, so searches by words miss its papers; run `bibmesh serve`."
+            !status.serving && federation.findable != Findable::Yes,
+            "This peer is not serving, so searches by words may miss its papers; run `bibmesh serve`."
                 .into(),
         );
         say(
@@ -247,25 +314,15 @@ impl Node {
                 "Everything is kept on {copies} of the {replicas} peers that it should be; more members that serve will mend that."
             ),
         );
-        let away: Vec<&str> = members
-            .iter()
-            .filter(|m| m.seated && !m.online && !m.this)
-            .map(|m| m.name.as_str())
-            .collect();
-        let spare = (federation.seats - 1).min(2 * usize::from(replicas) - 2) / 2;
-        let consequence = match away.len() > spare {
-            true => {
-                "exact answers may be incomplete and publishing waits until they return; revoke any that is gone for good"
-            }
-            false => "others stand in, and after an hour take over their shards",
+        let how = match (status.serving, federation.online < federation.members) {
+            (true, true) => "that goes on as the members that are off return",
+            (true, false) => "that goes on in the background",
+            (false, _) => "`bibmesh sync` does that",
         };
-        say(!away.is_empty(), format!("Away: {}; {consequence}.", away.join(", ")));
-        let how = if status.serving {
-            "that goes on in the background"
-        } else {
-            "`bibmesh sync` does that"
-        };
-        say(!status.synced, format!("Some changes are not yet placed in the federation; {how}."));
+        say(
+            !status.synced,
+            format!("Some changes are not yet acknowledged by the federation; {how}."),
+        );
         say(
             federation.partial_matches >= MOST_PARTIAL_MATCHES,
             format!(

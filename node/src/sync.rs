@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use bibmesh_index::{IndexError, Refusal, Table};
+use bibmesh_index::{CallError, IndexError, Refusal, Table};
 use bibmesh_query::QueryError;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
@@ -19,14 +19,19 @@ const LONGEST: Duration = Duration::from_secs(24 * 3600);
 fn obstacle(table: &Table, error: NodeError) -> Result<String> {
     match error {
         NodeError::Query(QueryError::Index(IndexError::Undelivered { waiting_for, .. })) => {
-            if waiting_for.iter().any(|(_, error)| *error == Refusal::Revoked.into()) {
-                return Err(NodeError::Refused(Refusal::Revoked.to_string()));
+            let is_rebuff = |error: &CallError| {
+                matches!(error, CallError::Refused(Refusal::Revoked | Refusal::UsedTicket))
+            };
+            if let Some((_, error)) = waiting_for.iter().find(|(_, error)| is_rebuff(error)) {
+                return Err(NodeError::Refused(error.to_string()));
             }
             let roster = table.roster();
             let silent = waiting_for
                 .iter()
                 .map(|(member, error)| format!("{}, {error}", roster.name(*member)));
-            Ok(format!("waiting for {}", silent.collect::<Vec<_>>().join("; ")))
+            let silent =
+                Some(silent.collect::<Vec<_>>().join("; ")).filter(|names| !names.is_empty());
+            Ok(format!("waiting for {}", silent.as_deref().unwrap_or("more members to be up")))
         }
         NodeError::Query(QueryError::OutOfReach(_)) => Ok(error.to_string()),
         other => Err(other),
@@ -34,18 +39,35 @@ fn obstacle(table: &Table, error: NodeError) -> Result<String> {
 }
 
 impl Node {
-    /// Returns when all that this peer has to publish or withdraw is acknowledged, and drops its
-    /// cached tables. A serving peer also waits, briefly, until it has its seat.
+    /// Returns when all that this peer has to publish or withdraw is acknowledged, the members that
+    /// are up have their mirrors of it, and it has its mirrors of them. It drops its cached tables.
     pub async fn sync(self: &Arc<Self>, time_allowed: Option<Duration>) -> Result<()> {
+        self.sync_with(time_allowed, false).await
+    }
+
+    /// As [`Node::sync`], but content once the members that are up have everything.
+    pub async fn sync_available(self: &Arc<Self>, time_allowed: Option<Duration>) -> Result<()> {
+        self.sync_with(time_allowed, true).await
+    }
+
+    async fn sync_with(
+        self: &Arc<Self>,
+        time_allowed: Option<Duration>,
+        available: bool,
+    ) -> Result<()> {
+        crate::farewell::deliver(self).await?;
         let Some(table) = self.table() else { return Ok(()) };
+        if !table.roster().is_member(table.me()) {
+            return Err(NodeError::Refused(
+                self.rebuff().await.unwrap_or(Refusal::Revoked).to_string(),
+            ));
+        }
         let allowed = time_allowed.unwrap_or(LONGEST).min(LONGEST);
         let deadline = Instant::now() + allowed;
-        if self.is_serving() && self.card().wants_seat {
-            let seated = async {
-                table.wait_until(|roster, settled| settled && roster.is_seated(table.me())).await;
-                table.all_filled().await;
-            };
-            let _ = timeout((allowed / 4).min(self.settings.timeout), seated).await;
+        if self.is_serving() {
+            let settler = table.clone();
+            let settling = self.detached(|_| async move { Ok(settler.settle().await?) });
+            timeout((allowed / 4).min(self.settings.timeout), settling).await.ok().transpose()?;
         }
 
         let (mut reason, mut stuck) = ("the time is up".to_owned(), None::<(Instant, _)>);
@@ -54,7 +76,8 @@ impl Node {
                 if let Some(table) = node.table() {
                     table.show_card(node.card()).await?;
                 }
-                Ok(node.peer().sync().await?)
+                let peer = node.peer();
+                Ok(if available { peer.sync_available().await } else { peer.sync().await }?)
             });
             match timeout_at(deadline, attempt).await {
                 Ok(Ok(())) => return Ok(()),
@@ -69,8 +92,13 @@ impl Node {
             }
             sleep(self.settings.patience).await;
         }
+        let advice = if available {
+            ""
+        } else {
+            "; `bibmesh sync --available` waits only for the members that are up"
+        };
         Err(NodeError::Network(format!(
-            "not everything is acknowledged yet: {reason}; nothing is lost, and publishing goes on from here"
+            "not everything is acknowledged yet: {reason}; nothing is lost, and publishing goes on from here{advice}"
         )))
     }
 }

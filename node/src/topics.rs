@@ -57,8 +57,11 @@ pub struct TopicPage {
     pub children: Vec<TopicCount>,
     /// The groups that have papers within it, those with the most first.
     pub holders: Vec<Group>,
-    /// Whether a quorum vouched for the counts.
+    /// Whether the counts are proven.
     pub complete: bool,
+    /// Whether they have every group, the absent ones as they were last seen.
+    #[serde(default)]
+    pub whole: bool,
 }
 
 impl Node {
@@ -69,7 +72,7 @@ impl Node {
             .filter(|wanted| !wanted.is_empty())
             .map_or(Ok(TopicId::ROOT), |wanted| taxonomy.find(wanted))?;
         let tables = [&[id][..], &taxonomy[id].children].concat();
-        let (interests, complete) = self.peer().interests(&tables, audience).await;
+        let (interests, coverage) = self.peer().interests_with_coverage(&tables, audience).await;
         let count = |id: &TopicId| {
             let (topic, within) = (
                 &taxonomy[*id],
@@ -116,7 +119,14 @@ impl Node {
             .filter(|topic| ![id, TopicId::ROOT].contains(topic));
         let (path, children) =
             (above.map(count).collect(), taxonomy[id].children.iter().map(count).collect());
-        Ok(TopicPage { topic: count(&id), path, children, holders, complete })
+        Ok(TopicPage {
+            topic: count(&id),
+            path,
+            children,
+            holders,
+            complete: coverage.complete,
+            whole: coverage.whole,
+        })
     }
 
     /// Sim(a, b) of Gao et al.

@@ -27,7 +27,7 @@ pub enum QueryError {
     /// The request went past a stated limit, which the text names.
     #[error("{0}")]
     Limit(String),
-    /// The work needs a part of the table for which no quorum vouches.
+    /// The work needs what these groups have published, and cannot be sure to have it.
     #[error("part of the federation's index is out of reach; waiting for {}", .0.join(", "))]
     OutOfReach(Vec<String>),
     /// No watch has that id.

@@ -1,7 +1,8 @@
 //! How a search, a SPARQL query or a watch is planned, spread over the federation and merged.
 //!
 //! A [`Peer`] joins a knowledge base to a part in the replicated table. It publishes what the
-//! knowledge base shares, answers other peers, and asks them. Every answer says how complete it is.
+//! knowledge base shares, answers other peers, and asks them. For groups that are off, [`mirror`]s
+//! answer. Every answer says how complete it is.
 //!
 //! ```
 //! use std::sync::Arc;
@@ -17,13 +18,17 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod blocking;
+mod coverage;
 mod error;
+pub mod mirror;
 mod papers;
 mod peer;
 mod protocol;
 mod publish;
 pub mod search;
 pub mod sparql;
+mod triples;
 mod view;
 pub mod watch;
 

@@ -1,8 +1,9 @@
 //! Reading papers back from placed triples.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
-use bibmesh_index::triples::{Cost, Objects, Walk};
+use bibmesh_index::triples::{Found, Objects};
 use bibmesh_index::{MemberId, Table};
 use bibmesh_ontology::vocabulary::{CITES, DOI};
 use bibmesh_ontology::{Doi, Paper, PaperId, Pattern, Term, Triple};
@@ -11,8 +12,10 @@ use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
 use crate::Peer;
-use crate::error::Result;
+use crate::coverage::Coverage;
+use crate::error::{QueryError, Result};
 use crate::search::Row;
+use crate::triples::Reader;
 
 /// The most cited or citing papers that a page lists.
 const MOST_LINKS: usize = 200;
@@ -29,24 +32,35 @@ pub struct PaperPage {
     pub cites_unknown: usize,
     /// Papers that cite it.
     pub cited_by: Vec<Row>,
-    /// Whether a quorum vouched for all of this.
+    /// Whether it is proven to have everything.
     pub complete: bool,
+    /// Whether it has everything, with absent groups as they were last seen.
+    #[serde(default)]
+    pub whole: bool,
 }
 
 /// The triples about each of `ids`, or those with one predicate, apart for each publisher.
 pub(crate) async fn placed_about(
-    table: &Table,
+    reader: &mut Reader,
     ids: &[PaperId],
     predicate: Option<&str>,
-    (deadline, cost): (Instant, &mut Cost),
-) -> BTreeMap<(PaperId, MemberId), Vec<Triple>> {
+) -> Result<BTreeMap<(PaperId, MemberId), Vec<Triple>>> {
     let about = |id: &PaperId| [Some(Term::iri(&id.to_string())), predicate.map(Term::iri), None];
     let patterns: Vec<Pattern> = ids.iter().map(about).collect();
-    let mut triples: BTreeMap<_, Vec<Triple>> = BTreeMap::new();
-    for found in Walk::new(&patterns, &Objects::any()).finish(table, deadline, cost).await {
-        triples.entry((ids[found.pattern], found.publisher)).or_default().push(found.triple);
+    let mut triples: BTreeMap<_, BTreeSet<Triple>> = BTreeMap::new();
+    for found in reader.find(patterns, &Objects::any()).await? {
+        triples.entry((ids[found.pattern], found.publisher)).or_default().insert(found.triple);
     }
-    triples
+    Ok(triples.into_iter().map(|(about, triples)| (about, Vec::from_iter(triples))).collect())
+}
+
+fn coverage_of(reader: &Option<Reader>) -> Coverage {
+    reader.as_ref().map_or_else(Coverage::alone, Reader::coverage)
+}
+
+fn require_whole(reader: &Option<Reader>) -> Result<()> {
+    let Coverage { whole, missing, .. } = coverage_of(reader);
+    whole.then_some(()).ok_or(QueryError::OutOfReach(missing))
 }
 
 pub(crate) fn paper_id(term: &Term) -> Option<PaperId> {
@@ -54,11 +68,29 @@ pub(crate) fn paper_id(term: &Term) -> Option<PaperId> {
 }
 
 impl Peer {
+    /// Reads what the other groups share, if there are any.
+    async fn reader(&self) -> Option<Reader> {
+        Some(self.reader_of(self.federation()?).await)
+    }
+
+    async fn reader_of(&self, table: &Arc<Table>) -> Reader {
+        Reader::of_all(table.clone(), self.held(), false, Instant::now() + table.settings().timeout)
+            .await
+    }
+
+    /// The shared triples that match a pattern, each with the group that states it. It accepts
+    /// absent groups as they were last seen. A peer with no federation has none.
+    pub async fn triples(&self, pattern: Pattern) -> Result<(Vec<Found>, Coverage)> {
+        let Some(table) = &self.table else { return Ok((Vec::new(), Coverage::alone())) };
+        let mut reader = self.reader_of(table).await;
+        Ok((reader.find(vec![pattern], &Objects::any()).await?, reader.coverage()))
+    }
+
     /// A paper that this or any other group holds.
     pub async fn paper(&self, id: PaperId, audience: Audience) -> Result<Option<PaperPage>> {
-        let mut cost = Cost::default();
-        let Some(paper) = self.rows_of(&[id], audience, &mut cost).await?.pop() else {
-            return self.require_whole(&cost).map(|()| None);
+        let mut reader = self.reader().await;
+        let Some(paper) = self.rows_of(&[id], audience, &mut reader).await?.pop() else {
+            return require_whole(&reader).map(|()| None);
         };
         let (me, cites) = (Some(Term::iri(&id.to_string())), Some(Term::iri(CITES)));
         let mut patterns = vec![[me.clone(), cites.clone(), None], [None, cites.clone(), me]];
@@ -76,68 +108,80 @@ impl Peer {
                 .into_iter()
                 .for_each(|triple| _ = note(position, triple));
         }
-        if let Some(table) = self.federation() {
-            let deadline = Instant::now() + table.settings().timeout;
-            let found =
-                Walk::new(&patterns, &Objects::any()).finish(table, deadline, &mut cost).await;
+        if let Some(reader) = &mut reader {
+            let found = reader.find(patterns, &Objects::any()).await?;
             found.into_iter().for_each(|found| _ = note(found.pattern, found.triple));
         }
         let ids = |terms: &BTreeSet<Term>| {
             terms.iter().filter_map(paper_id).take(MOST_LINKS).collect::<Vec<_>>()
         };
-        let cites = self.rows_of(&ids(&cited), audience, &mut cost).await?;
-        let cited_by = self.rows_of(&ids(&citing), audience, &mut cost).await?;
+        let cites = self.rows_of(&ids(&cited), audience, &mut reader).await?;
+        let cited_by = self.rows_of(&ids(&citing), audience, &mut reader).await?;
         let cites_unknown = cited.len() - cites.len();
-        Ok(Some(PaperPage { paper, cites, cites_unknown, cited_by, complete: cost.unknown == 0 }))
+        let Coverage { complete, whole, .. } = coverage_of(&reader);
+        Ok(Some(PaperPage { paper, cites, cites_unknown, cited_by, complete, whole }))
     }
 
     /// The papers with these ids that any group holds, newest first. It fails if some may be out of
     /// reach.
     pub async fn papers(&self, ids: &[PaperId], audience: Audience) -> Result<Vec<Row>> {
-        let mut cost = Cost::default();
-        let rows = self.rows_of(ids, audience, &mut cost).await?;
+        let mut reader = self.reader().await;
+        let rows = self.rows_of(ids, audience, &mut reader).await?;
         if rows.len() < ids.len() {
-            self.require_whole(&cost)?;
+            require_whole(&reader)?;
         }
         Ok(rows)
     }
 
-    /// The shared papers with a DOI.
-    pub(crate) async fn papers_with_doi(&self, doi: &Doi) -> Result<Vec<PaperId>> {
-        let pattern = [None, Some(Term::iri(DOI)), Some(Term::string(doi.as_str()))];
-        let mut triples =
-            self.store.snapshot().graph(Audience::Federation)?.matching(&pattern, usize::MAX)?;
-        if let Some(table) = self.federation() {
-            let (deadline, mut cost) = (Instant::now() + table.settings().timeout, Cost::default());
-            let found =
-                Walk::new(&[pattern], &Objects::any()).finish(table, deadline, &mut cost).await;
-            self.require_whole(&cost)?;
-            triples.extend(found.into_iter().map(|found| found.triple));
+    /// The ids and the other names of the shared papers with this id or DOI, as far as the groups
+    /// that hold them can be read.
+    pub(crate) async fn names_of(&self, paper: &str) -> Result<Vec<Term>> {
+        let (mut ids, mut reader) = (BTreeSet::from_iter(paper.parse().ok()), self.reader().await);
+        if let Some(doi) = Doi::parse(paper) {
+            let pattern = [None, Some(Term::iri(DOI)), Some(Term::string(doi.as_str()))];
+            let mut triples = self
+                .store
+                .snapshot()
+                .graph(Audience::Federation)?
+                .matching(&pattern, usize::MAX)?;
+            if let Some(reader) = &mut reader {
+                triples.extend(
+                    reader
+                        .find(vec![pattern], &Objects::any())
+                        .await?
+                        .into_iter()
+                        .map(|found| found.triple),
+                );
+            }
+            ids.extend(triples.iter().filter_map(|[subject, ..]| paper_id(subject)));
         }
-        Ok(BTreeSet::from_iter(triples.iter().filter_map(|[subject, ..]| paper_id(subject)))
-            .into_iter()
-            .collect())
+        let ids = Vec::from_iter(ids);
+        let rows = self.rows_of(&ids, Audience::Federation, &mut reader).await?;
+        let names = rows
+            .iter()
+            .flat_map(|row| row.source().description.citable_as())
+            .map(|name| name.iri());
+        Ok(names.chain(ids.iter().map(ToString::to_string)).map(|iri| Term::iri(&iri)).collect())
     }
 
     async fn rows_of(
         &self,
         ids: &[PaperId],
         audience: Audience,
-        cost: &mut Cost,
+        reader: &mut Option<Reader>,
     ) -> Result<Vec<Row>> {
         let snapshot = self.store.snapshot();
         let mut held = Vec::new();
         for id in ids {
             held.extend(snapshot.paper(*id, audience)?.map(|paper| (self.name(), paper)));
         }
-        if let Some(table) = self.federation().filter(|_| !ids.is_empty()) {
-            let (roster, deadline) = (table.roster(), Instant::now() + table.settings().timeout);
-            let placed = placed_about(table, ids, None, (deadline, cost)).await;
+        if let Some((table, reader)) = self.federation().zip(reader.as_mut()) {
+            let placed = placed_about(reader, ids, None).await?;
             for ((id, publisher), triples) in
                 placed.into_iter().filter(|((_, by), _)| *by != table.me())
             {
                 held.push((
-                    roster.name(publisher),
+                    reader.name(publisher),
                     Paper::from_triples(id, &triples, snapshot.taxonomy()),
                 ));
             }
@@ -151,19 +195,5 @@ impl Peer {
             snapshot.taxonomy(),
             ids.len(),
         ))
-    }
-
-    pub(crate) fn require_whole(&self, cost: &Cost) -> Result<()> {
-        self.require_known(cost.unknown, &cost.silent)
-    }
-
-    pub(crate) fn require_known(&self, unknown: usize, silent: &BTreeSet<MemberId>) -> Result<()> {
-        let Some(table) = self.table.as_ref().filter(|_| unknown > 0) else { return Ok(()) };
-        let mut names: Vec<String> =
-            silent.iter().map(|member| table.roster().name(*member)).collect();
-        if names.is_empty() {
-            names.push("the shards' new owners".into());
-        }
-        Err(crate::QueryError::OutOfReach(names))
     }
 }

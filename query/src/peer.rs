@@ -5,30 +5,26 @@ use std::sync::{Arc, Weak};
 use async_trait::async_trait;
 use bibmesh_index::directory::Directory;
 use bibmesh_index::{Inbox, MemberId, Refusal, Table};
-use bibmesh_ontology::Pattern;
-use bibmesh_store::{Answer, Audience, Graph, IdTriple, Question, Snapshot, Store, StoreError};
+use bibmesh_store::{Answer, Audience, Mirrors, Question, Snapshot, Store, StoreError};
 use parking_lot::Mutex;
 use serde::Serialize;
 
-use crate::protocol::{Matches, Request, encode};
-use crate::search::{History, MOST_RESULTS, MOST_TERMS};
+use crate::blocking;
+use crate::mirror::{Held, Mirroring};
+use crate::protocol::{Request, check_size, encode, estimates, failed, matches};
+use crate::search::History;
 use crate::watch::Watches;
-
-/// The most triples in one reply.
-const MOST_MATCHES: u32 = 8192;
 
 /// A search for so many results among so many papers takes under a millisecond.
 const QUICK_RESULTS: u32 = 50;
 const QUICK_PAPERS: u64 = 20_000;
-
-/// Estimates need not tell large numbers apart.
-pub(crate) const MANY: u64 = 1_000_000;
 
 /// A knowledge base and, once it is in a federation, its part in the replicated table.
 pub struct Peer {
     name: String,
     pub(crate) store: Arc<Store>,
     pub(crate) table: Option<Arc<Table>>,
+    mirroring: Option<Mirroring>,
     pub(crate) directory: Directory,
     pub(crate) history: Mutex<History>,
     pub(crate) watches: Watches,
@@ -36,13 +32,35 @@ pub struct Peer {
 }
 
 impl Peer {
-    /// A peer that from now on answers what other members ask through `table`.
+    /// A peer that from now on answers what other members ask through `table`. It keeps no
+    /// mirrors, but uses those of others.
     pub fn new(name: &str, store: Arc<Store>, table: Option<Arc<Table>>) -> Arc<Self> {
+        Self::start(name, store, table, None)
+    }
+
+    /// As [`Peer::new`], with a place to keep mirrors of other groups.
+    pub fn with_mirrors(
+        name: &str,
+        store: Arc<Store>,
+        table: Arc<Table>,
+        mirrors: Arc<Mirrors>,
+    ) -> Arc<Self> {
+        Self::start(name, store, Some(table), Some(mirrors))
+    }
+
+    fn start(
+        name: &str,
+        store: Arc<Store>,
+        table: Option<Arc<Table>>,
+        mirrors: Option<Arc<Mirrors>>,
+    ) -> Arc<Self> {
+        let mirroring = table.clone().map(|table| Mirroring::new(table, store.clone(), mirrors));
         let (directory, history, watches, publishing) = Default::default();
         let peer = Arc::new(Self {
             name: name.into(),
             store,
             table,
+            mirroring,
             directory,
             history,
             watches,
@@ -64,6 +82,16 @@ impl Peer {
         self.table.as_ref()
     }
 
+    /// Its part in mirroring, once it is in a federation.
+    pub fn mirroring(&self) -> Option<&Mirroring> {
+        self.mirroring.as_ref()
+    }
+
+    /// Its mirrors of other groups, as they are now.
+    pub(crate) fn held(&self) -> Held {
+        self.mirroring().map(Mirroring::held).unwrap_or_default()
+    }
+
     /// The group's name.
     pub fn name(&self) -> String {
         let card = self
@@ -83,16 +111,8 @@ impl Peer {
         &self,
         work: impl FnOnce(&Store) -> T + Send + 'static,
     ) -> T {
-        if !self.store.is_on_disk() {
-            return work(&self.store);
-        }
         let store = self.store.clone();
-        match tokio::task::spawn_blocking(move || work(&store)).await {
-            Ok(outcome) => outcome,
-            Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
-            // The runtime is shutting down, and this task with it.
-            Err(_) => std::future::pending().await,
-        }
+        blocking::run(store.is_on_disk(), move || work(&store)).await
     }
 
     /// Searches a small knowledge base on the spot, which takes less time than changing threads.
@@ -118,25 +138,18 @@ impl Peer {
 }
 
 fn reply_of(outcome: Result<impl Serialize, StoreError>) -> Vec<u8> {
-    // What went wrong here is nobody else's business.
-    encode(&outcome.map_err(|error| {
-        tracing::error!(%error, "a request could not be answered");
-        Refusal::Failed("its knowledge base cannot be read".into())
-    }))
+    encode(&outcome.map_err(failed))
 }
 
 #[async_trait]
 impl Inbox for Peer {
-    async fn receive(&self, _from: MemberId, request: Vec<u8>) -> Vec<u8> {
+    async fn receive(&self, from: MemberId, request: Vec<u8>) -> Vec<u8> {
         let refuse = |refusal| encode(&Err::<(), Refusal>(refusal));
         match postcard::from_bytes(&request) {
             Err(_) => refuse(Refusal::Unintelligible),
             Ok(Request::Search(question)) => {
-                let words = question.terms.len().max(question.phrases.iter().map(Vec::len).sum());
-                if question.limit as usize > MOST_RESULTS
-                    || words.max(question.topics.len()) > MOST_TERMS
-                {
-                    return refuse(Refusal::Limit("the search is too large".into()));
+                if let Err(refusal) = check_size(&question) {
+                    return refuse(refusal);
                 }
                 reply_of(
                     self.search_store(self.store.snapshot(), question, Audience::Federation).await,
@@ -154,42 +167,22 @@ impl Inbox for Peer {
                 })
                 .await
             }
+            Ok(Request::Mirror(request)) => {
+                let Some((mirroring, request)) =
+                    self.mirroring().zip(postcard::from_bytes(&request).ok())
+                else {
+                    return refuse(Refusal::Unintelligible);
+                };
+                // A success is its mark followed by the value, which is encoded already.
+                let succeed = |reply| [encode(&Ok::<(), Refusal>(())), reply].concat();
+                mirroring.answer(from, request).await.map_or_else(refuse, succeed)
+            }
             Ok(Request::Nudge(watch)) => encode(
-                &self.on_nudge(watch).await.map_err(|error| Refusal::Failed(error.to_string())),
+                &self
+                    .on_nudge(from, watch)
+                    .await
+                    .map_err(|error| Refusal::Failed(error.to_string())),
             ),
         }
     }
-}
-
-pub(crate) fn estimates(graph: &Graph, patterns: &[Pattern]) -> Result<Vec<u64>, StoreError> {
-    patterns.iter().map(|p| graph.encode(p)?.map_or(Ok(0), |p| graph.estimate(&p, MANY))).collect()
-}
-
-pub(crate) fn matches(
-    graph: &Graph,
-    patterns: &[Pattern],
-    mut after: Option<IdTriple>,
-    enough: u32,
-) -> Result<Matches, StoreError> {
-    let mut room = enough.clamp(1, MOST_MATCHES) as usize;
-    let mut matches = Matches::default();
-    for pattern in patterns {
-        let mut found = Vec::new();
-        let after = after.take();
-        if let Some(pattern) = graph.encode(pattern)? {
-            graph.scan(&pattern, after, |triple| {
-                found.push(triple);
-                found.len() < room
-            })?;
-        }
-        room -= found.len();
-        matches
-            .triples
-            .push(found.iter().map(|triple| graph.decode(*triple)).collect::<Result<_, _>>()?);
-        if room == 0 {
-            matches.after = found.pop();
-            break;
-        }
-    }
-    Ok(matches)
 }

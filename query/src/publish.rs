@@ -1,51 +1,120 @@
-//! Brings the federation up to date with the knowledge base.
+//! Brings the federation up to date with the knowledge base. One state of it becomes one edition.
+
+use std::sync::Arc;
 
 use bibmesh_index::directory::{self, Terms};
 use bibmesh_index::triples::{self, Balance};
-use bibmesh_index::{Note, Table};
-use bibmesh_store::{Audience, Changes, Cursor, StoreError};
+use bibmesh_index::{CallError, IndexError, Note, Table, Wait};
+use bibmesh_store::{Audience, Changes, Cursor, Snapshot, StoreError};
+use tokio::time::Instant;
 
-use crate::Peer;
-use crate::error::Result;
+use crate::error::{QueryError, Result};
+use crate::mirror::notes::{SHARE, Share};
+use crate::{Peer, watch};
 
 /// The revision of the knowledge base that the directory was last made from.
 const DIRECTORY: &str = "directory";
 
+/// The revision and the end of the journal that were last written in full, and what they hold.
+const WRITTEN: &str = "written";
+
 /// How many changed triples are placed at once. Each batch signs every shard that it touches, so
 /// batches are as large as memory allows.
-const BATCH: usize = 200_000;
+pub(crate) const BATCH: usize = 200_000;
+
+/// Searches and mirrors do not wait for more triples than this to be placed.
+const QUICK_BACKLOG: u64 = 10_000;
+
+type Written = (Option<(u64, Cursor)>, Share);
+
+fn state_of(snapshot: &Snapshot) -> Option<(u64, Cursor)> {
+    Some((snapshot.revision(), snapshot.end_of_changes()))
+}
+
+/// Delivers what has been written, and returns once that is acknowledged.
+pub(crate) async fn deliver(table: &Table) -> Result<()> {
+    watch::note_watches(table).await?;
+    Ok(table.deliver().await.map(drop)?)
+}
+
+/// Whether a delivery is acknowledged. It is no failure that it waits for members that are off.
+pub(crate) fn is_acknowledged(delivery: Result<()>) -> Result<bool> {
+    match delivery {
+        Err(QueryError::Index(IndexError::Undelivered { .. })) => Ok(false),
+        other => other.map(|()| true),
+    }
+}
 
 impl Peer {
     /// Publishes what has changed and withdraws what is gone, and returns once all of it is
-    /// acknowledged. After an error or a crash, the next call goes on from there.
+    /// acknowledged. If too few members are up for that it fails, but those that are up have it.
+    /// After an error or a crash, the next call goes on from there.
     pub async fn publish(&self) -> Result<()> {
         let Some(table) = &self.table else { return Ok(()) };
         let _exclusive = self.publishing.lock().await;
-        // The directory goes first and on its own: it is small, and searches wait for it.
-        self.write_directory(table).await?;
-        let directory = table.deliver().await;
-        self.place_triples(table).await?;
-        self.register_inherited_watches(table).await?;
-        match directory {
-            Ok(_) => Ok(()),
-            Err(_) => Ok(table.deliver().await.map(drop)?),
+        if triples::cursor::<Cursor>(table)?.is_none() {
+            self.with_store(|store| store.restate_everything()).await?;
         }
+        let snapshot = self.store.snapshot();
+        let (state, last): Written = table.note(WRITTEN)?.unwrap_or_default();
+        if state != state_of(&snapshot) {
+            let share = self.write_share(table, &snapshot, last).await?;
+            self.write_directory(table, &snapshot).await?;
+            if self.backlog()? > QUICK_BACKLOG {
+                is_acknowledged(deliver(table).await)?;
+            }
+            self.place_triples(table, &snapshot).await?;
+            let share = Share { is_placed: true, ..share };
+            let written: Written = (state_of(&snapshot), share);
+            table.keep(vec![Note::public(SHARE, &share), Note::new(WRITTEN, &written)]).await?;
+        }
+        self.register_inherited_watches(table).await?;
+        self.match_arrears(table, &snapshot).await?;
+        deliver(table).await
     }
 
     /// Publishes only what routes searches, for experiments that need no more.
     pub async fn publish_directory(&self) -> Result<()> {
         let Some(table) = &self.table else { return Ok(()) };
         let _exclusive = self.publishing.lock().await;
-        self.write_directory(table).await?;
-        Ok(table.deliver().await.map(drop)?)
+        self.write_directory(table, &self.store.snapshot()).await?;
+        deliver(table).await
     }
 
-    /// [`Peer::publish`], and then forgets all that was cached of the directory.
+    /// [`Peer::publish`], and then forgets all that was cached of the directory. Whether or not
+    /// that is acknowledged, it brings the mirrors of this group up to date, and this peer's of others.
     pub async fn sync(&self) -> Result<()> {
         let published = self.publish().await;
         self.directory.forget();
-        published?;
-        self.tidy_watches().await
+        if !matches!(published, Ok(()) | Err(QueryError::Index(IndexError::Undelivered { .. }))) {
+            return published;
+        }
+        self.tidy_watches().await?;
+        if let Some((table, mirroring)) = self.federation().zip(self.mirroring()) {
+            let updating = async {
+                if mirroring.budget() > 0 {
+                    table.view(Wait::ForProof, Instant::now() + table.settings().timeout).await;
+                }
+                mirroring.update().await
+            };
+            tokio::try_join!(mirroring.hand_out(), updating)?;
+        }
+        published
+    }
+
+    /// As [`Peer::sync`], but content once the members that are up have everything.
+    pub async fn sync_available(&self) -> Result<()> {
+        let is_off = |(_, error): &(_, CallError)| {
+            matches!(error, CallError::Unreachable(_) | CallError::Silent)
+        };
+        match self.sync().await {
+            Err(QueryError::Index(IndexError::Undelivered { waiting_for, .. }))
+                if waiting_for.iter().all(is_off) =>
+            {
+                Ok(())
+            }
+            outcome => outcome,
+        }
     }
 
     /// About how many changed triples have yet to be placed or withdrawn.
@@ -58,18 +127,40 @@ impl Peer {
         })
     }
 
+    /// Whether all that this peer shares is in its parcels and in what it gives to mirrors.
+    pub fn is_written(&self) -> Result<bool> {
+        let written =
+            self.table.as_ref().map(|table| table.note::<Written>(WRITTEN)).transpose()?;
+        Ok(written.flatten().is_some_and(|(state, _)| state == state_of(&self.store.snapshot())))
+    }
+
     /// Whether the federation has acknowledged all that this peer shares.
     pub fn is_published(&self) -> Result<bool> {
         let Some(table) = &self.table else { return Ok(false) };
         // In the order in which a change passes through them.
-        Ok(table.note(DIRECTORY)?.unwrap_or(0) == self.store.snapshot().revision()
-            && self.backlog()? == 0
-            && table.health()?.pending == 0)
+        Ok(self.is_written()? && table.health()?.pending == 0)
     }
 
-    async fn write_directory(&self, table: &Table) -> Result<()> {
-        let snapshot = self.store.snapshot();
-        let revision = snapshot.revision();
+    /// Notes what is about to be placed, so that an edition signed meanwhile says that it is not.
+    async fn write_share(
+        &self,
+        table: &Table,
+        snapshot: &Arc<Snapshot>,
+        last: Share,
+    ) -> Result<Share> {
+        let snapshot = snapshot.clone();
+        let contents =
+            self.with_store(move |_| snapshot.catalogue().map(|all| all.contents())).await?;
+        let revision = last.revision + u64::from(contents != last.contents);
+        let share =
+            Share { contents, revision, is_placed: last.is_placed && contents == last.contents };
+        let written: Written = (None, share);
+        table.keep(vec![Note::public(SHARE, &share), Note::new(WRITTEN, &written)]).await?;
+        Ok(share)
+    }
+
+    async fn write_directory(&self, table: &Table, snapshot: &Arc<Snapshot>) -> Result<()> {
+        let (snapshot, revision) = (snapshot.clone(), snapshot.revision());
         if table.note(DIRECTORY)? == Some(revision) {
             return Ok(());
         }
@@ -88,24 +179,29 @@ impl Peer {
         Ok(table.keep(vec![Note::new(DIRECTORY, &revision)]).await?)
     }
 
-    async fn place_triples(&self, table: &Table) -> Result<()> {
-        let mut cursor = triples::cursor(table)?;
-        if cursor.is_none() {
-            self.with_store(|store| store.restate_everything()).await?;
-        }
+    pub(crate) async fn changes(&self, snapshot: &Arc<Snapshot>, from: Cursor) -> Result<Changes> {
+        let snapshot = snapshot.clone();
+        Ok(self.with_store(move |_| snapshot.changes(from, BATCH)).await?)
+    }
+
+    async fn place_triples(&self, table: &Table, snapshot: &Arc<Snapshot>) -> Result<()> {
+        let mut from: Cursor = triples::cursor(table)?.unwrap_or_default();
         loop {
-            let from: Cursor = cursor.unwrap_or_default();
-            let changes =
-                self.with_store(move |store| store.snapshot().changes(from, BATCH)).await?;
-            let Changes { stated, withdrawn, next } = changes;
+            let Changes { stated, withdrawn, next } = self.changes(snapshot, from).await?;
             // Before the cursor moves, so that a crash repeats the matching and cannot skip it.
-            self.match_watches(table, &stated, &withdrawn).await?;
-            triples::place(table, (stated, withdrawn), &next, Balance::Even).await?;
+            self.match_watches(table, from, &stated, &withdrawn).await?;
+            triples::stage(table, (stated, withdrawn), &next, Balance::Even).await?;
             if next == from {
-                return Ok(());
+                return self.forget_changes(table).await;
             }
-            self.with_store(move |store| store.forget_changes(next)).await?;
-            cursor = Some(next);
+            from = next;
         }
+    }
+
+    /// Drops as much of the journal as is placed, and matched against everybody's watches.
+    pub(crate) async fn forget_changes(&self, table: &Table) -> Result<()> {
+        let placed: Cursor = triples::cursor(table)?.unwrap_or_default();
+        let needed = watch::first_in_arrears(table)?.map_or(placed, |first| first.min(placed));
+        Ok(self.with_store(move |store| store.forget_changes(needed)).await?)
     }
 }

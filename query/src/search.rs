@@ -2,8 +2,11 @@
 //!
 //! The directory gives each term's weight in the whole federation, so that scores compare, and
 //! for each peer a forecast and a ceiling. Peers are asked in waves, the most promising first,
-//! until no unasked peer's ceiling reaches the last result. The list is then proven.
+//! until no unasked peer's ceiling reaches the last result. The list is then proven. A mirror
+//! answers for a group that is off, and gives the same scores.
 
+mod asking;
+mod briefing;
 mod candidates;
 mod characteristic;
 mod history;
@@ -14,20 +17,24 @@ mod waves;
 
 use std::collections::BTreeMap;
 
-use bibmesh_index::directory::{Listing, Lookup};
+use bibmesh_index::directory::Lookup;
 use bibmesh_ontology::TopicId;
 use bibmesh_similarity::Interest;
 use bibmesh_store::Audience;
 
+pub(crate) use self::briefing::Briefing;
 use self::characteristic::Characteristic;
 pub(crate) use self::characteristic::phrases;
 pub use self::history::History;
 pub(crate) use self::outcome::merge;
-pub use self::outcome::{Candidate, Coverage, Explanation, Outcome, Row, Status, TopicSource};
-pub(crate) use self::request::MOST_TERMS;
-pub use self::request::{MOST_RESULTS, Policy, Search, Years};
+pub use self::outcome::{Candidate, Explanation, Outcome, Row, Status, TopicSource};
+pub use self::request::{Policy, Search, Years};
 use crate::Peer;
+use crate::coverage::Account;
+pub use crate::coverage::{AsOf, Coverage};
 use crate::error::Result;
+pub use crate::protocol::MOST_RESULTS;
+use crate::protocol::MOST_TERMS;
 
 impl Peer {
     /// Searches this peer and the federation.
@@ -83,18 +90,31 @@ impl Peer {
         topics: &[TopicId],
         audience: Audience,
     ) -> (Vec<(String, Interest)>, bool) {
+        let (interests, coverage) = self.interests_with_coverage(topics, audience).await;
+        (interests, coverage.complete)
+    }
+
+    /// As [`Peer::interests`], with how complete that is.
+    pub async fn interests_with_coverage(
+        &self,
+        topics: &[TopicId],
+        audience: Audience,
+    ) -> (Vec<(String, Interest)>, Coverage) {
         let snapshot = self.store.snapshot();
         let mut interests = vec![(self.name(), snapshot.interest(audience).clone())];
-        let Some(table) = self.federation() else { return (interests, true) };
+        let Some(table) = self.federation() else { return (interests, Coverage::alone()) };
         let lookup = Lookup::new(snapshot.taxonomy(), topics, &[]);
         let deadline = tokio::time::Instant::now() + request::DEFAULT_TIMEOUT;
-        let Listing { interests: others, whole, .. } =
-            self.directory.read(table, snapshot.taxonomy(), &lookup, Some(deadline)).await;
+        let sources = (&**table, &self.directory, &self.held());
+        let Briefing { listing, view, unknown } =
+            Briefing::read(sources, snapshot.taxonomy(), &lookup, (false, deadline)).await;
+        let account = Account { missing: unknown, ..Account::default() };
+        let coverage = view.map(|view| Coverage::of(table, &view, &account, true));
         let roster = table.roster();
-        let others = others.into_iter().filter(|(member, _)| *member != table.me());
+        let others = listing.interests.into_iter().filter(|(member, _)| *member != table.me());
         let by_name: BTreeMap<_, _> =
             others.map(|(member, interest)| ((roster.name(member), member), interest)).collect();
         interests.extend(by_name.into_iter().map(|((name, _), interest)| (name, interest)));
-        (interests, whole)
+        (interests, coverage.unwrap_or_default())
     }
 }

@@ -4,12 +4,14 @@
 //! its constants, where every triple that could satisfy it comes looking before it is placed. A
 //! triple that does is left at its link of the watch's *chain*, and its publisher then walks the
 //! chain to see whether the other links are satisfied for that subject. Everybody writes before
-//! reading, so of several publishers that complete a match at once, at least one sees it whole.
+//! reading, so of several publishers that complete a match at once, at least one sees it whole. One
+//! that cannot be sure of that, because members are off, walks its chains again until it can.
 //!
 //! Registrations, partial matches and waiting events are ordinary entries of the table, replicated
-//! and handed over like any other. No clock decides what is new: a triple counts for exactly the
-//! watches that its publisher found registered.
+//! and handed over like any other. No clock decides what is new: a triple counts for the watches
+//! that its publisher finds when it is first sure of their subscribers; see [`arrears`].
 
+mod arrears;
 mod definition;
 mod ledger;
 mod matching;
@@ -17,7 +19,9 @@ mod request;
 mod sparql;
 mod subscriber;
 
+pub(crate) use self::matching::first_in_arrears;
 pub use self::request::{Chain, WatchId, WatchRequest};
+pub(crate) use self::subscriber::note_watches;
 pub use self::subscriber::{Event, WatchSummary};
 
 /// How many watches one member may have.

@@ -39,7 +39,7 @@ impl TermSummary {
 
     /// Takes in the papers of another summary.
     pub fn merge(&mut self, other: &Self) {
-        self.papers += other.papers;
+        self.papers = self.papers.saturating_add(other.papers);
         other.best.iter().for_each(|posting| self.list(*posting));
     }
 
@@ -54,6 +54,11 @@ impl TermSummary {
     /// How many of the peer's papers have the term.
     pub fn papers(&self) -> u32 {
         self.papers
+    }
+
+    /// The most impact that the term has in any of them.
+    pub fn ceiling(&self) -> Impact {
+        self.best.first().map(|best| best.0).unwrap_or_default()
     }
 
     fn unlisted(&self) -> u32 {

@@ -80,16 +80,25 @@ impl Graph {
         mut after: Option<IdTriple>,
         mut each: impl FnMut(IdTriple) -> bool,
     ) -> Result<()> {
-        let (turn, prefix) = range_of(pattern);
-        let (mut first, last) = rows::bounds(&prefix);
-        if let Some(triple) = after {
-            first = [triple[turn], triple[(turn + 1) % 3], triple[(turn + 2) % 3], 0];
-        }
-        rows::scan(&self.indexes[turn], (first, last), |row| {
-            let triple = std::array::from_fn(|i| row[(i + 3 - turn) % 3]);
-            let hidden = !self.with_private && Source(row[3]).is_private();
-            hidden || after.replace(triple) == Some(triple) || each(triple)
+        self.scan_rows(pattern, after.map(|[s, p, o]| [s, p, o, 0]), |[s, p, o, by]| {
+            let hidden = !self.with_private && Source(by).is_private();
+            hidden || after.replace([s, p, o]) == Some([s, p, o]) || each([s, p, o])
         })
+    }
+
+    /// Calls `each` with every matching triple and its source, from the row `from` on.
+    pub(crate) fn scan_rows(
+        &self,
+        pattern: &IdPattern,
+        from: Option<Row>,
+        mut each: impl FnMut(Row) -> bool,
+    ) -> Result<()> {
+        let (turn, prefix) = range_of(pattern);
+        let turned =
+            |row: Row, by: usize| [row[by % 3], row[(by + 1) % 3], row[(by + 2) % 3], row[3]];
+        let (first, last) = rows::bounds(&prefix);
+        let first = from.map_or(first, |row| turned(row, turn));
+        rows::scan(&self.indexes[turn], (first, last), |row| each(turned(row, 3 - turn)))
     }
 
     /// About how many triples match, counting no further than about `enough`.

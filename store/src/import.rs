@@ -441,7 +441,7 @@ impl<'s> Import<'s> {
 }
 
 /// Sorts both lists, and drops the rows that are in both.
-fn cancel_out(removed: &mut Vec<Row>, added: &mut Vec<Row>) {
+pub(crate) fn cancel_out(removed: &mut Vec<Row>, added: &mut Vec<Row>) {
     rows::sort(removed);
     rows::sort(added);
     let both: Vec<Row> =

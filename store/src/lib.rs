@@ -5,6 +5,8 @@
 //! same transaction, and the text index is rebuilt whenever it is found out of step. Readers work
 //! on a [`Snapshot`], which an import in progress does not disturb.
 //!
+//! [`Mirrors`] keeps copies of what other groups share, apart from the peer's own.
+//!
 //! ```
 //! use bibmesh_ontology::{Term, vocabulary};
 //! use bibmesh_store::{Audience, Destination, Store};
@@ -20,6 +22,7 @@
 //! # Ok::<(), bibmesh_store::StoreError>(())
 //! ```
 
+mod catalogue;
 mod collection;
 mod dictionary;
 mod error;
@@ -27,19 +30,24 @@ mod graph;
 mod import;
 mod journal;
 mod links;
+mod mirrors;
 mod rows;
 mod settle;
 mod snapshot;
 mod store;
 mod tables;
 mod text;
+mod transfer;
 
+pub use catalogue::{Catalogue, Contents, Digest};
 pub use collection::{Collection, Destination};
 pub use dictionary::TermId;
 pub use error::StoreError;
 pub use graph::{Graph, IdPattern, IdTriple};
 pub use import::{Import, Tally};
 pub use journal::{Changes, Cursor};
+pub use mirrors::{Mirror, MirrorSnapshot, Mirrors, Place};
 pub use snapshot::{Audience, Snapshot};
 pub use store::{Store, TaxonomySource};
 pub use text::{Answer, Hit, Question};
+pub use transfer::{Mismatch, Transfer};

@@ -4,9 +4,10 @@ use bibmesh_ontology::{Entry, Paper, PaperId, Taxonomy};
 use bibmesh_similarity::{Classifier, Interest, TermSummary};
 use redb::{ReadTransaction, ReadableTable, ReadableTableMetadata};
 
+use crate::catalogue::{Catalogue, Spot};
 use crate::collection::{self, Collection};
 use crate::error::{Result, StoreError};
-use crate::graph::{self, Graph};
+use crate::graph::{self, Graph, IdTriple};
 use crate::journal::{self, Changes, Cursor};
 use crate::links::Link;
 use crate::rows;
@@ -157,16 +158,7 @@ impl Snapshot {
     ) -> Result<impl Iterator<Item = Result<bibmesh_ontology::Triple>> + use<>> {
         let source = |c: &Collection| graph::Source::collection(c.id, c.private).0;
         let sources: Vec<u32> = collections.iter().filter(|c| c.triples > 0).map(source).collect();
-        let mut triples = Vec::new();
-        rows::scan(
-            &self.transaction.open_table(TRIPLES[0])?,
-            rows::bounds(&[]),
-            |[s, p, o, by]| {
-                triples.extend(sources.contains(&by).then_some([s, p, o]));
-                !sources.is_empty()
-            },
-        )?;
-        triples.dedup();
+        let triples = self.stated_by(&sources)?;
         let graph = self.graph(Audience::Home)?;
         Ok(triples.into_iter().map(move |triple| graph.decode(triple)))
     }
@@ -179,26 +171,59 @@ impl Snapshot {
     /// The papers, counted by topic.
     pub fn interest(&self, audience: Audience) -> &Interest {
         self.interests[audience as usize]
-            .get_or_init(|| self.text.interest(self.taxonomy(), audience))
+            .get_or_init(|| self.text.interest(self.taxonomy(), audience.into()))
     }
 
     /// The best papers for a question.
     pub fn search(&self, question: &Question, audience: Audience) -> Result<Answer> {
         let papers = self.transaction.open_table(PAPERS)?;
-        self.text.search(question, audience, self.taxonomy(), |place| {
+        self.text.search(question, audience.into(), self.taxonomy(), |place| {
             Ok(load::<_, StoredPaper>(&papers, place)?.map(|stored| stored.paper))
         })
     }
 
     /// How many papers have the term `stem`.
     pub fn papers_with(&self, stem: &str, audience: Audience) -> Result<u32> {
-        self.text.papers_with(stem, audience)
+        self.text.papers_with(stem, audience.into())
     }
 
     /// Calls `each` with the terms of the shared papers. A term may come several times, each time
     /// with a summary of other papers.
     pub fn summarise_terms(&self, each: impl FnMut(&str, TermSummary)) -> Result<()> {
         self.text.summarise(each)
+    }
+
+    /// Lists all that is shared, for a mirror to copy. It reads every paper.
+    pub fn catalogue(&self) -> Result<Catalogue> {
+        let papers = self.transaction.open_table(PAPERS)?;
+        let mut spots = Vec::new();
+        for row in papers.iter()? {
+            spots.push(Spot::Paper(row?.0.value()));
+        }
+        let is_shared = |c: &&Collection| !c.private && c.triples > 0;
+        let source = |c: &Collection| graph::Source::collection(c.id, false).0;
+        let sources: Vec<u32> = self.collections()?.iter().filter(is_shared).map(source).collect();
+        spots.extend(self.stated_by(&sources)?.into_iter().map(Spot::Triple));
+        Catalogue::new(spots, papers, self.graph(Audience::Federation)?)
+    }
+
+    fn stated_by(&self, sources: &[u32]) -> Result<Vec<IdTriple>> {
+        let mut triples = Vec::new();
+        rows::scan(
+            &self.transaction.open_table(TRIPLES[0])?,
+            rows::bounds(&[]),
+            |[s, p, o, by]| {
+                triples.extend(sources.contains(&by).then_some([s, p, o]));
+                !sources.is_empty()
+            },
+        )?;
+        triples.dedup();
+        Ok(triples)
+    }
+
+    /// Where the journal ends. It moves on whenever a shared triple changes.
+    pub fn end_of_changes(&self) -> Cursor {
+        Cursor(self.counters.pages)
     }
 
     /// The changes to the shared triples from `from` on, about `enough` of them at most.

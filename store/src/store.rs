@@ -14,7 +14,9 @@ use crate::import::Import;
 use crate::journal::{self, Cursor};
 use crate::rows;
 use crate::snapshot::Snapshot;
-use crate::tables::{self, COUNTERS, JOURNAL, SETTINGS, TAXONOMY, TRIPLES, encode, load};
+use crate::tables::{
+    self, COUNTERS, JOURNAL, SETTINGS, StoredPaper, TAXONOMY, TRIPLES, encode, load,
+};
 use crate::text::{Step, TextIndex};
 
 /// The database's default would let an idle peer keep a gigabyte.
@@ -68,6 +70,10 @@ impl Topics {
     }
 }
 
+fn by_privacy(stored: &StoredPaper) -> u64 {
+    stored.private.into()
+}
+
 /// A knowledge base. One process has it open, and one thread at a time changes it.
 pub struct Store {
     // Declared first so that it is dropped before the database that it reads.
@@ -92,14 +98,14 @@ impl Store {
         std::fs::create_dir_all(directory)?;
         let file = directory.join(Self::FILE);
         let database = Database::builder().set_cache_size(CACHE_BYTES).create(file)?;
-        Self::over(database, TextIndex::open(&directory.join(Self::TEXT_FOLDER))?, true)
+        Self::over(database, TextIndex::open(&directory.join(Self::TEXT_FOLDER), by_privacy)?, true)
     }
 
     /// An empty knowledge base that is forgotten when it is dropped.
     pub fn in_memory() -> Result<Self> {
         let backend = redb::backends::InMemoryBackend::new();
         let database = Database::builder().set_cache_size(1 << 20).create_with_backend(backend)?;
-        Self::over(database, TextIndex::in_memory()?, false)
+        Self::over(database, TextIndex::in_memory(by_privacy)?, false)
     }
 
     fn over(database: Database, text: TextIndex, on_disk: bool) -> Result<Self> {

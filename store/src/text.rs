@@ -14,7 +14,7 @@ use tantivy::schema::{
 };
 use tantivy::{Index, IndexWriter, ReloadPolicy, TantivyDocument};
 
-pub(crate) use self::reading::Text;
+pub(crate) use self::reading::{Shown, Text};
 pub use self::search::{Answer, Hit, Question};
 use crate::error::Result;
 use crate::tables::{Serial, StoredPaper, load};
@@ -36,7 +36,10 @@ pub(crate) struct Step<'a> {
     pub(crate) changed: &'a [Serial],
 }
 
-pub(crate) struct TextIndex(Index);
+/// Sorts papers into sets that are searched apart; see [`Shown`].
+pub(crate) type Sorting = fn(&StoredPaper) -> u64;
+
+pub(crate) struct TextIndex(Index, Sorting);
 
 fn schema() -> Schema {
     let mut schema = Schema::builder();
@@ -51,7 +54,7 @@ fn schema() -> Schema {
 
 impl TextIndex {
     /// Starts afresh if what is in `directory` cannot be used.
-    pub(crate) fn open(directory: &Path) -> Result<Self> {
+    pub(crate) fn open(directory: &Path, sorting: Sorting) -> Result<Self> {
         let sound = || {
             let index = Index::open_in_dir(directory).ok()?;
             let is_whole = index.validate_checksum().is_ok_and(|damaged| damaged.is_empty());
@@ -60,22 +63,22 @@ impl TextIndex {
         };
         // tantivy panics on a file that is too short to have a checksum.
         if let Ok(Some(index)) = std::panic::catch_unwind(sound) {
-            return Ok(Self::new(index));
+            return Ok(Self::new(index, sorting));
         }
         if directory.exists() {
             std::fs::remove_dir_all(directory)?;
         }
         std::fs::create_dir_all(directory)?;
-        Ok(Self::new(Index::create_in_dir(directory, schema())?))
+        Ok(Self::new(Index::create_in_dir(directory, schema())?, sorting))
     }
 
-    pub(crate) fn in_memory() -> Result<Self> {
-        Ok(Self::new(Index::builder().schema(schema()).create_in_ram()?))
+    pub(crate) fn in_memory(sorting: Sorting) -> Result<Self> {
+        Ok(Self::new(Index::builder().schema(schema()).create_in_ram()?, sorting))
     }
 
-    fn new(index: Index) -> Self {
+    fn new(index: Index, sorting: Sorting) -> Self {
         index.tokenizers().register(stems::NAME, stems::Stems::default());
-        Self(index)
+        Self(index, sorting)
     }
 
     /// Brings the index to `revision` of `papers`: by `step` if it is one step behind, and from
@@ -101,7 +104,7 @@ impl TextIndex {
                     for &place in step.changed {
                         writer.delete_term(tantivy::Term::from_field_u64(PLACE, place.into()));
                         if let Some(stored) = load(papers, place)? {
-                            writer.add_document(document(place, &stored))?;
+                            writer.add_document(document(place, &stored, self.1))?;
                         }
                     }
                 }
@@ -110,7 +113,7 @@ impl TextIndex {
                     for row in papers.iter()? {
                         let (place, bytes) = row?;
                         let stored = postcard::from_bytes(bytes.value())?;
-                        writer.add_document(document(place.value(), &stored))?;
+                        writer.add_document(document(place.value(), &stored, self.1))?;
                     }
                 }
             }
@@ -124,7 +127,7 @@ impl TextIndex {
     }
 }
 
-fn document(place: Serial, stored: &StoredPaper) -> TantivyDocument {
+fn document(place: Serial, stored: &StoredPaper, sorting: Sorting) -> TantivyDocument {
     let Paper { description, .. } = &stored.paper;
     let mut document = TantivyDocument::new();
     (0..TITLE_WEIGHT).for_each(|_| document.add_text(WORDS, &description.title));
@@ -133,7 +136,9 @@ fn document(place: Serial, stored: &StoredPaper) -> TantivyDocument {
     }
     description.authors.iter().for_each(|author| document.add_text(WORDS, author.to_string()));
     description.summary.iter().for_each(|summary| document.add_text(WORDS, summary));
-    for (column, value) in (PLACE.field_id()..).zip(reading::Facts::of(place, stored).0) {
+    for (column, value) in
+        (PLACE.field_id()..).zip(reading::Facts::of(place, &stored.paper, sorting(stored)).0)
+    {
         document.add_u64(Field::from_field_id(column), value);
     }
     document

@@ -6,8 +6,10 @@ mod generate;
 mod joins;
 mod liarou;
 mod lookups;
+pub mod month;
 mod report;
 pub mod routing;
+pub mod scale;
 
 use std::path::PathBuf;
 
@@ -32,6 +34,10 @@ pub enum Experiment {
     Joins,
     /// Liarou et al.: the two chain algorithms
     Watches,
+    /// A month of 100 members that are mostly off: recall and the age of answers
+    Month,
+    /// What a search reads from the index among 10,000 peers
+    Scale,
 }
 
 /// What the experiments run on.
@@ -66,6 +72,11 @@ pub fn run(experiment: Experiment, setting: &Setting) -> Result<String> {
             Experiment::Balance => balance::run(setting).await,
             Experiment::Joins => joins::run(setting).await,
             Experiment::Watches => liarou::run(setting).await,
+            Experiment::Scale => scale::run(setting).await,
+            Experiment::Month => {
+                let seed = setting.seed;
+                tokio::task::spawn_blocking(move || month::run(seed)).await?
+            }
         }
     });
     runtime.shutdown_background();

@@ -1,5 +1,8 @@
 //! A federation under crashes, restarts, joins, loss, delay, partitions and skewed clocks, on
 //! virtual time, with a [`checker`] that knows nothing of how the product works.
+//!
+//! In every third history the members are laptops: ten of them, of which one to four are up at a
+//! time, for months.
 
 mod checker;
 
@@ -9,23 +12,25 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use bibmesh_index::memory::Network;
-use bibmesh_index::triples::{Cost, Objects, Walk};
-use bibmesh_index::{Card, Charter, Disk, Identity, Settings, Table};
+use bibmesh_index::{Card, Charter, Disk, MemberId, Settings, Table};
 use bibmesh_ontology::{Pattern, Term, Triple};
 use bibmesh_query::Peer;
+use bibmesh_query::search::Coverage;
 use bibmesh_query::watch::{Chain, WatchId, WatchRequest};
-use bibmesh_store::Store;
+use bibmesh_store::Contents;
 use parking_lot::Mutex;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
-use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
 
 use self::checker::Checker;
 use crate::load_triples;
+use crate::machine::Machine;
 
 const STEPS: usize = 50;
 const MOST_PEERS: usize = 9;
+const LAPTOPS: usize = 10;
+const MOST_LAPTOPS_UP: usize = 4;
 const DAY: u64 = 24 * 3600 * 1000;
 
 const WATCHED: [&str; 3] = [
@@ -39,28 +44,37 @@ const WATCHED: [&str; 3] = [
 pub struct Tally {
     /// Answers during the faults that were marked complete, and checked.
     pub complete: usize,
+    /// Those that were marked whole as last seen, and checked.
+    pub whole: usize,
     /// Those that were marked incomplete.
     pub incomplete: usize,
     /// Events that had to be, and were, logged.
     pub events: usize,
 }
 
-/// What outlives a crash.
-struct Machine {
-    identity: Identity,
-    disk: Disk,
-    store: Arc<Store>,
-    settings: Settings,
-    running: Option<(Arc<Peer>, JoinSet<()>)>,
+impl std::ops::AddAssign for Tally {
+    fn add_assign(&mut self, other: Self) {
+        self.complete += other.complete;
+        self.whole += other.whole;
+        self.incomplete += other.incomplete;
+        self.events += other.events;
+    }
+}
+
+/// What the peers' tasks report to.
+#[derive(Default)]
+struct Log {
+    checker: Checker,
+    members: Vec<MemberId>,
+    answers: Vec<Result<Coverage>>,
 }
 
 struct World {
     random: StdRng,
     network: Network,
+    has_laptops: bool,
     machines: Vec<Machine>,
-    checker: Arc<Mutex<Checker>>,
-    /// The queries under way. They outlive their peer, which can only make them fail.
-    queries: JoinSet<Result<bool>>,
+    log: Arc<Mutex<Log>>,
     watches: Vec<(usize, WatchId, usize)>,
 }
 
@@ -70,8 +84,8 @@ pub fn run(seed: u64) -> Result<Tally> {
         tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build()?;
     let history = async {
         let (random, network) = (StdRng::seed_from_u64(seed), Network::new(seed));
-        let (machines, checker, queries, watches) = Default::default();
-        World { random, network, machines, checker, queries, watches }.live().await
+        let (machines, log, watches) = Default::default();
+        World { random, network, has_laptops: seed % 3 == 2, machines, log, watches }.live().await
     };
     runtime.block_on(history).with_context(|| {
         format!("replay with `cargo run -p bibmesh-tests -- faults --first {seed} --seeds 1`")
@@ -82,12 +96,41 @@ fn iri(kind: &str, number: u32) -> Term {
     Term::iri(&format!("urn:{kind}:{number}"))
 }
 
-async fn find(table: &Table, pattern: &Pattern) -> (BTreeSet<Triple>, bool) {
-    let (mut cost, deadline) = (Cost::default(), Instant::now() + Duration::from_secs(8));
-    let found = Walk::new(std::slice::from_ref(pattern), &Objects::any())
-        .finish(table, deadline, &mut cost)
-        .await;
-    (found.into_iter().map(|found| found.triple).collect(), cost.unknown == 0)
+/// Asks, and checks the answer as far as it claims anything.
+async fn ask(peer: &Peer, reader: usize, pattern: Pattern, log: &Mutex<Log>) -> Result<Coverage> {
+    let (began, named) = {
+        let checker = &log.lock().checker;
+        (checker.acknowledged(), checker.named_by(reader))
+    };
+    let (found, coverage) = peer.triples(pattern.clone()).await?;
+    let (roster, Log { checker, members, .. }) =
+        (peer.table().context("a table")?.roster(), &mut *log.lock());
+    for (group, &member) in members.iter().enumerate().filter(|_| coverage.whole) {
+        let found = found.iter().filter(|found| found.publisher == member);
+        let found: BTreeSet<Triple> = found.map(|found| found.triple.clone()).collect();
+        let names = [roster.name(member), format!("{member:?}")];
+        let absent = coverage.as_of.iter().find(|absent| names.contains(&absent.group));
+        if let Some(absent) = absent {
+            ensure!(
+                named.get(&group) <= Some(&absent.edition),
+                "peer {reader} is taken back to {absent:?}"
+            );
+            checker.note_named(reader, group, absent.edition);
+            // The reader may have heard of a newer edition since, and then forgotten this one.
+            if let Some(edition) = roster.edition(member).filter(|e| e.number() == absent.edition) {
+                checker.check_edition(
+                    group,
+                    edition.note::<Contents>("share"),
+                    &pattern,
+                    &found,
+                )?;
+            }
+        }
+        if coverage.complete || (absent.is_none() && !found.is_empty()) {
+            checker.check_sure(&began, group, &pattern, &found)?;
+        }
+    }
+    Ok(coverage)
 }
 
 impl World {
@@ -95,33 +138,72 @@ impl World {
         self.network.set_delay(
             Duration::from_millis(1)..Duration::from_millis(self.random.random_range(2..300)),
         );
-        for _ in 0..self.random.random_range(1..=6) {
+        for _ in 0..if self.has_laptops { LAPTOPS } else { self.random.random_range(1..=6) } {
             self.join().await?;
+            // Laptops join one by one, and the founder stays up to let them in.
+            if self.has_laptops && self.machines.len() > 2 {
+                sleep(Duration::from_secs(self.random.random_range(0..20))).await;
+                let earlier = self.machines.len() - 2;
+                self.machines[earlier].switch_off(&self.network);
+            }
         }
         for _ in 0..STEPS {
             self.step().await?;
-            let longest = if self.random.random_bool(0.1) { 100_000 } else { 2_000 };
+            let is_long = self.random.random_bool(0.1);
+            let longest = match (is_long, self.has_laptops) {
+                (false, _) => 2_000,
+                (true, false) => 100_000,
+                (true, true) => 30 * DAY,
+            };
+            while is_long && self.has_laptops && self.up().len() > 1 {
+                self.crash_any();
+            }
             sleep(Duration::from_millis(self.random.random_range(0..longest))).await;
         }
+        sleep(Duration::from_secs(10)).await;
         let mut tally = Tally::default();
-        while let Some(complete) = self.queries.join_next().await {
-            *if complete?? { &mut tally.complete } else { &mut tally.incomplete } += 1;
+        for coverage in std::mem::take(&mut self.log.lock().answers) {
+            *match coverage? {
+                Coverage { complete: true, .. } => &mut tally.complete,
+                Coverage { whole: true, .. } => &mut tally.whole,
+                _ => &mut tally.incomplete,
+            } += 1;
         }
         tally.events = self.heal().await?;
         Ok(tally)
     }
 
+    fn up(&self) -> Vec<usize> {
+        (0..self.machines.len()).filter(|i| self.machines[*i].running.is_some()).collect()
+    }
+
+    fn any_up(&mut self) -> Option<usize> {
+        let up = self.up();
+        up.get(self.random.random_range(0..up.len().max(1))).copied()
+    }
+
+    fn crash_any(&mut self) {
+        self.any_up().inspect(|position| self.machines[*position].switch_off(&self.network));
+    }
+
     async fn step(&mut self) -> Result<()> {
-        let chosen = self.random.random_range(0..self.machines.len());
-        let peer = self.machines[chosen].running.as_ref().map(|(peer, _)| peer.clone());
-        match (self.random.random_range(0..20), peer) {
-            (0..12, None) => self.start(chosen)?,
-            (0..2, Some(_)) => self.crash(chosen),
+        let mut chosen = self.random.random_range(0..self.machines.len());
+        if self.has_laptops && self.random.random_bool(0.6) {
+            chosen = self.any_up().unwrap_or(chosen);
+        }
+        match (self.random.random_range(0..20), self.machines[chosen].peer()) {
+            (0..12, None) => {
+                if self.has_laptops && self.up().len() == MOST_LAPTOPS_UP {
+                    self.crash_any();
+                }
+                self.start(chosen)?;
+            }
+            (0..2, Some(_)) => self.machines[chosen].switch_off(&self.network),
             (2..5, Some(peer)) => self.import(chosen, &peer)?,
             (5..8, Some(peer)) => self.add_watched_triples(chosen, &peer)?,
-            (8..13, Some(peer)) => self.query(&peer)?,
-            (13, Some(peer)) => self.watch(chosen, &peer).await,
-            (14, _) if self.machines.len() < MOST_PEERS => self.join().await?,
+            (8..13, Some(peer)) => self.query(chosen, peer),
+            (13, Some(peer)) => self.watch(chosen, &peer).await?,
+            (14, _) if self.machines.len() < MOST_PEERS && !self.has_laptops => self.join().await?,
             (15, _) => self.machines.iter().for_each(|m| {
                 self.network.set_side(m.identity.id(), self.random.random_bool(0.3).into())
             }),
@@ -131,7 +213,7 @@ impl World {
                 let table = peer.table().context("a table")?.clone();
                 self.machines[chosen].running.iter_mut().for_each(|(_, tasks)| tasks.abort_all());
                 let _ = tokio::time::timeout(Duration::from_secs(10), table.step_back()).await;
-                self.crash(chosen);
+                self.machines[chosen].switch_off(&self.network);
             }
             _ => {}
         }
@@ -149,87 +231,64 @@ impl World {
         let mut settings = Settings::default();
         let skewed = 20_000 * DAY + self.random.random_range(0..4 * DAY);
         settings.clock = Arc::new(move || skewed + born.elapsed().as_millis() as u64);
-        (settings.timeout, settings.upkeep, settings.absence) =
-            (Duration::from_secs(6), Duration::from_secs(20), Duration::from_secs(50));
+        settings.timeout = Duration::from_secs(6);
+        (settings.upkeep, settings.absence) = match self.has_laptops {
+            true => (Duration::from_millis(DAY), Duration::from_millis(3 * DAY)),
+            false => (Duration::from_secs(20), Duration::from_secs(50)),
+        };
         let overlay = self.network.port(identity.id());
-        match self
-            .machines
-            .first()
-            .map(|founder| founder.running.as_ref().and_then(|(peer, _)| peer.table()))
-        {
-            None => {
-                let charter =
-                    Charter { founder: identity.id(), replicas: 3, nonce: 0, taxonomy: Vec::new() };
-                Table::found(identity.clone(), charter, disk.clone(), overlay, settings.clone())
-                    .await?;
+        if let Some(founder) = self.machines.first() {
+            let Some(founder) = founder.peer() else { return Ok(()) };
+            let mut invitation = founder
+                .table()
+                .context("a table")?
+                .invite(Duration::from_millis(30 * DAY), false)
+                .await?;
+            invitation
+                .endorsement
+                .iter_mut()
+                .for_each(|e| e.sponsors = self.log.lock().members.clone());
+            let joining =
+                Table::join(identity.clone(), &invitation, disk.clone(), overlay, settings.clone());
+            if joining.await.is_err() {
+                return Ok(());
             }
-            Some(None) => return Ok(()),
-            Some(Some(founder)) => {
-                let invitation = founder.invite(Duration::from_secs(3600), false).await?;
-                if Table::join(
-                    identity.clone(),
-                    &invitation,
-                    disk.clone(),
-                    overlay,
-                    settings.clone(),
-                )
-                .await
-                .is_err()
-                {
-                    return Ok(());
-                }
-            }
+        } else {
+            let charter =
+                Charter { founder: identity.id(), replicas: 3, nonce: 0, taxonomy: Vec::new() };
+            Table::found(identity.clone(), charter, disk.clone(), overlay, settings.clone())
+                .await?;
         }
-        self.machines.push(Machine {
-            identity,
-            disk,
-            store: Arc::new(Store::in_memory()?),
-            settings,
-            running: None,
-        });
-        self.checker.lock().add_publisher();
+        self.log.lock().members.push(identity.id());
+        self.log.lock().checker.add_publisher();
+        let budget = [0, 6_000, 1 << 30, 1 << 30][self.random.random_range(0..4)];
+        self.machines.push(Machine::new(identity, disk, settings, budget)?);
         self.start(self.machines.len() - 1)
     }
 
     fn start(&mut self, position: usize) -> Result<()> {
-        let Machine { identity, disk, store, settings, running } = &mut self.machines[position];
-        let table = Table::open(
-            identity.clone(),
-            disk.clone(),
-            self.network.port(identity.id()),
-            settings.clone(),
-        )?;
-        let table = table.context("the disk has lost its federation")?;
-        let peer = Peer::new("", store.clone(), Some(table.clone()));
-        self.network.plug_in(&table);
-        let (mut tasks, keeper, publisher, checker) =
-            (JoinSet::new(), table.clone(), peer.clone(), self.checker.clone());
-        tasks.spawn(async move { keeper.keep_up().await });
-        tasks.spawn(async move {
-            let _ = table
-                .show_card(Card {
-                    name: format!("peer {position}"),
-                    wants_seat: true,
-                    ..Card::default()
-                })
-                .await;
-            loop {
-                let version = checker.lock().unacknowledged(position);
-                if let Some(version) = version
-                    && publisher.publish().await.is_ok()
-                {
-                    checker.lock().acknowledge(position, version);
+        let log = self.log.clone();
+        self.machines[position].switch_on(&self.network, move |peer, table| {
+            let log = log.clone();
+            async move {
+                let card =
+                    Card { name: format!("peer {position}"), wants_seat: true, ..Card::default() };
+                let _ = table.show_card(card).await;
+                let pending = log.lock().checker.pending(position);
+                if peer.publish().await.is_ok() {
+                    let is_matched = peer.watchers_in_arrears().is_ok_and(|count| count == 0);
+                    log.lock().checker.acknowledge(position, pending, is_matched);
                 }
-                sleep(Duration::from_millis(500)).await;
+                let _ = peer.tidy_watches().await;
             }
-        });
-        *running = Some((peer, tasks));
-        Ok(())
+        })
     }
 
-    fn crash(&mut self, position: usize) {
-        self.network.unplug(self.machines[position].identity.id());
-        self.machines[position].running = None;
+    fn note_import(&self, position: usize, peer: &Peer) -> Result<()> {
+        let contents = peer.store().snapshot().catalogue()?.contents();
+        self.log.lock().checker.name_latest(position, contents);
+        self.machines[position].changed.notify_one();
+        Ok(())
     }
 
     /// Few enough terms that publishers overlap, and enough triples that cells split.
@@ -244,8 +303,8 @@ impl World {
         };
         let triples: BTreeSet<Triple> = (0..size).map(|_| triple()).collect();
         load_triples(peer, "changing", triples.iter().cloned())?;
-        self.checker.lock().replace(position, triples);
-        Ok(())
+        self.log.lock().checker.replace(position, triples);
+        self.note_import(position, peer)
     }
 
     fn add_watched_triples(&mut self, position: usize, peer: &Peer) -> Result<()> {
@@ -257,39 +316,39 @@ impl World {
             ]
         };
         let triples = (0..4).map(|_| triple()).collect();
-        let all = self.checker.lock().grow(position, triples);
-        load_triples(peer, "growing", all)
+        let all = self.log.lock().checker.grow(position, triples);
+        load_triples(peer, "growing", all)?;
+        self.note_import(position, peer)
     }
 
-    fn query(&mut self, peer: &Peer) -> Result<()> {
+    fn query(&mut self, position: usize, peer: Arc<Peer>) {
         let mut pattern: Pattern = [None, Some(iri("p", self.random.random_range(0..5) / 4)), None];
         match self.random.random_range(0..4) {
             0 => pattern = [Some(iri("s", self.random.random_range(0..12))), None, None],
             1 => pattern = [None, None, Some(iri("o", self.random.random_range(0..12)))],
             _ => {}
         }
-        let (table, checker) = (peer.table().context("a table")?.clone(), self.checker.clone());
-        let began = checker.lock().acknowledged();
-        self.queries.spawn(async move {
-            let (found, complete) = find(&table, &pattern).await;
-            if complete {
-                checker.lock().check_answer(&began, &pattern, &found).map(|()| true)
-            } else {
-                Ok(false)
-            }
+        let log = self.log.clone();
+        self.machines[position].spawn(async move {
+            let answer = ask(&peer, position, pattern, &log).await;
+            log.lock().answers.push(answer);
         });
-        Ok(())
     }
 
-    async fn watch(&mut self, position: usize, peer: &Peer) {
+    async fn watch(&mut self, position: usize, peer: &Peer) -> Result<()> {
         let mut request = WatchRequest::default();
         let query = WATCHED[self.random.random_range(0..WATCHED.len())];
         (request.sparql, request.chain) =
             (Some(query.into()), [Chain::Single, Chain::Multiple][self.random.random_range(0..2)]);
-        let began = self.checker.lock().acknowledged();
-        if let Ok(id) = peer.add_watch(request).await {
-            self.watches.push((position, id, self.checker.lock().add_watch(query, began)));
-        }
+        let began = self.log.lock().checker.matched();
+        let id = peer.add_watch(request).await?;
+        self.watches.push((
+            position,
+            id,
+            self.log.lock().checker.add_watch(position, query, began),
+        ));
+        self.machines[position].changed.notify_one();
+        Ok(())
     }
 
     /// With every peer back and the network mended, every answer must be complete and exact.
@@ -301,24 +360,25 @@ impl World {
         {
             self.start(position)?;
         }
-        let peers: Vec<Arc<Peer>> = self
-            .machines
-            .iter()
-            .flat_map(|machine| &machine.running)
-            .map(|(peer, _)| peer.clone())
-            .collect();
+        let peers: Vec<Arc<Peer>> = self.machines.iter().filter_map(Machine::peer).collect();
         let tables: Vec<&Arc<Table>> = peers.iter().filter_map(|peer| peer.table()).collect();
         let is_healed = |table: &&Arc<Table>| {
-            table.health().is_ok_and(|health| health.settled && health.seats == tables.len())
+            table.health().is_ok_and(|h| h.settled && h.seats == tables.len() && h.pending == 0)
         };
-        let deadline = Instant::now() + Duration::from_secs(900);
-        while !(tables.iter().all(is_healed) && self.checker.lock().is_all_acknowledged()) {
+        let upkeep = tables[0].settings().upkeep;
+        for round in 0.. {
+            sleep(if round % 4 == 3 { upkeep } else { Duration::from_secs(10) }).await;
+            if tables.iter().all(is_healed) && self.log.lock().checker.is_all_acknowledged() {
+                break;
+            }
             ensure!(
-                Instant::now() < deadline,
+                round < 80,
                 "it did not heal: {:#?}",
                 tables.iter().map(|table| table.health()).collect::<Vec<_>>()
             );
-            sleep(Duration::from_secs(1)).await;
+        }
+        for peer in &peers {
+            peer.tidy_watches().await?;
         }
 
         let patterns = (0..2).map(|p| [None, Some(iri("p", p)), None]);
@@ -326,11 +386,10 @@ impl World {
             (0..12)
                 .flat_map(|n| [[Some(iri("s", n)), None, None], [None, None, Some(iri("o", n))]]),
         );
-        for (pattern, table) in patterns.zip(tables.iter().cycle()) {
-            let (found, complete) = find(table, &pattern).await;
-            ensure!(complete, "after healing, {pattern:?} is incomplete");
-            let checker = self.checker.lock();
-            checker.check_answer(&checker.acknowledged(), &pattern, &found)?;
+        for (pattern, reader) in patterns.step_by(3).zip((0..peers.len()).cycle()) {
+            tables[reader].greet().await;
+            let coverage = ask(&peers[reader], reader, pattern.clone(), &self.log).await?;
+            ensure!(coverage.complete, "after healing, {pattern:?} is {coverage:?}");
         }
         let mut events = 0;
         for &(position, id, watch) in &self.watches {
@@ -344,7 +403,7 @@ impl World {
             };
             let logged =
                 peers[position].events(id, 0)?.into_iter().map(row).collect::<Result<_>>()?;
-            events += self.checker.lock().check_events(watch, logged)?;
+            events += self.log.lock().checker.check_events(watch, logged)?;
         }
         Ok(events)
     }

@@ -8,7 +8,7 @@ use bibmesh_node::net::Network;
 use bibmesh_ontology::{Entry, Triple};
 use bibmesh_query::Peer;
 use bibmesh_query::sparql::{Report, ResultFormat, Sparql};
-use bibmesh_store::{Destination, Store};
+use bibmesh_store::{Destination, Mirrors, Store};
 use futures::{StreamExt, TryStreamExt, stream};
 use sparesults::{QueryResultsFormat, QueryResultsParser, SliceQueryResultsParserOutput};
 
@@ -40,6 +40,20 @@ impl Federation {
 
     /// As [`Federation::new`], but only the first `seats` peers hold shards.
     pub async fn with_seats(wiring: Wiring, size: usize, seats: usize, seed: u64) -> Result<Self> {
+        Self::start(wiring, (size, seats), seed, false).await
+    }
+
+    /// As [`Federation::new`], with room for mirrors, which [`Federation::mirror`] fills.
+    pub async fn with_mirrors(wiring: Wiring, size: usize, seed: u64) -> Result<Self> {
+        Self::start(wiring, (size, size), seed, true).await
+    }
+
+    async fn start(
+        wiring: Wiring,
+        (size, seats): (usize, usize),
+        seed: u64,
+        has_mirrors: bool,
+    ) -> Result<Self> {
         let simulated = memory::Network::new(seed);
         let (mut members, mut networks) = (Vec::new(), Vec::new());
         for position in 0..size {
@@ -70,10 +84,15 @@ impl Federation {
                 Some(network) => network.deliver_to(Arc::downgrade(&table) as Weak<dyn Inbox>),
                 None => simulated.plug_in(&table),
             }
-            peers.insert(
-                peers.len(),
-                (Peer::new("", Arc::new(Store::in_memory()?), Some(table)), network),
-            );
+            let store = Arc::new(Store::in_memory()?);
+            let peer = match has_mirrors {
+                true => {
+                    let mirrors = Mirrors::in_memory(store.snapshot().taxonomy().clone())?;
+                    Peer::with_mirrors("", store, table, mirrors.into())
+                }
+                false => Peer::new("", store, Some(table)),
+            };
+            peers.insert(peers.len(), (peer, network));
         }
         Ok(Self { peers, simulated })
     }
@@ -107,6 +126,18 @@ impl Federation {
     /// Has every peer publish everything.
     pub async fn sync(&self) -> Result<()> {
         Ok(stream::iter(self.peers()).map(|peer| peer.sync()).buffered(2).try_collect().await?)
+    }
+
+    /// Has every peer publish, and then bring its mirrors up to date.
+    pub async fn mirror(&self) -> Result<()> {
+        for peer in self.peers() {
+            peer.publish().await?;
+        }
+        // The first time round, a peer does not know the budgets of those after it.
+        for peer in self.peers().chain(self.peers()) {
+            peer.mirroring().expect("every peer here has a table").update().await?;
+        }
+        Ok(())
     }
 
     /// Has every peer publish what routes searches.

@@ -7,6 +7,7 @@ pub mod data;
 pub mod experiments;
 pub mod faults;
 mod federation;
+mod machine;
 pub mod oracle;
 
 pub use federation::{Federation, Wiring, load_entries, load_triples, select};

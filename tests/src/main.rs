@@ -47,18 +47,14 @@ fn main() -> Result<()> {
             }
         }
         Command::Faults { first, seeds } => {
-            let (mut complete, mut incomplete, mut events) = (0, 0, 0);
+            let mut all = faults::Tally::default();
             for seed in first..first + seeds {
-                let tally = faults::run(seed)?;
-                (complete, incomplete, events) = (
-                    complete + tally.complete,
-                    incomplete + tally.incomplete,
-                    events + tally.events,
-                );
+                all += faults::run(seed)?;
             }
+            let faults::Tally { complete, whole, incomplete, events } = all;
             writeln!(
                 out,
-                "{seeds} histories passed: {complete} complete answers checked, {incomplete} marked incomplete, {events} events"
+                "{seeds} histories passed: {complete} complete and {whole} whole answers checked, {incomplete} marked incomplete, {events} events"
             )?;
         }
     }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use bibmesh_formats::Format;
 use bibmesh_node::http::{HttpOptions, Server};
 use bibmesh_node::{
@@ -36,6 +36,11 @@ const SAMPLES: [(&str, &str); 6] = samples![
     "machine-learning.bib"
 ];
 
+const MIRRORS: u64 = 4;
+const DISK_PER_BYTE: u64 = 4;
+const SMALLEST_BUDGET: u64 = 4_000_000;
+
+const PAUSE: Duration = Duration::from_millis(20);
 const RESULTS: usize = 5;
 const QUERY: &str = "SELECT ?author (COUNT(?p) AS ?papers) { ?p dc:creator ?author } GROUP BY ?author ORDER BY DESC(?papers) ?author LIMIT 5";
 
@@ -60,21 +65,34 @@ pub(super) fn demo(Demo { folder, serve }: Demo, json: bool) -> Result<()> {
             () = &mut stop => bail!("interrupted"),
         }
     };
-    let shown = runtime.block_on(starting).and_then(|nodes| {
+    let shown = runtime.block_on(starting).and_then(|mut nodes| {
         let server = runtime.block_on(Server::start(nodes[0].clone(), HttpOptions::on_loopback()))?;
         let client = Client::at(server.url(), nodes[0].home().token());
         nodes[0].home().announce(server.url())?;
         let phrases: Vec<String> = nodes[1..].iter().filter_map(|node| runtime.block_on(typical_phrase(node))).collect();
+        let search = |words: &String| client.post::<serde_json::Value>("search", &Search::words(words));
+        let (peers, mut searches) = (nodes.len(), Vec::new());
         if json {
-            let searches = phrases.iter().take(2).map(|words| client.post::<serde_json::Value>("search", &Search::words(words)));
-            let (searches, page) = (searches.collect::<Result<Vec<_>>>()?, serve.then(|| sign_in_address(&client)).transpose()?);
-            screen::json(&json!({ "peers": nodes.len(), "searches": searches, "http": server.url(), "page": page, "home": nodes[0].home().path() }))?;
+            searches = phrases.iter().take(2).map(search).collect::<Result<_>>()?;
         } else {
             tour(&client, &phrases)?;
         }
+        let off = runtime.block_on(switch_most_off(&mut nodes))?;
+        // The first phrase is typical of the first group, which is now off.
+        let again = phrases.first().filter(|_| json).map(search).transpose()?;
+        if !json {
+            tour_while_off(&client, &phrases, (off.len(), peers))?;
+        }
+        for home in off.iter().filter(|_| serve) {
+            nodes.push(runtime.block_on(switch_on(home))?);
+        }
+        if json {
+            let (page, home) = (serve.then(|| sign_in_address(&client)).transpose()?, nodes[0].home().path());
+            screen::json(&json!({ "peers": peers, "searches": searches, "off": off.len(), "search_while_off": again, "http": server.url(), "page": page, "home": home }))?;
+        }
         if serve {
             if !json {
-                say!("\nThe page is at {}", sign_in_address(&client)?)?;
+                say!("\nAll are on again. The page is at {}", sign_in_address(&client)?)?;
                 say!("Commands reach this peer with --home {}. Ctrl-C ends it all.", nodes[0].home().path().display())?;
             }
             runtime.block_on(stop);
@@ -110,6 +128,10 @@ async fn federation(scratch: &Path, files: &[PathBuf]) -> Result<Vec<Arc<Node>>>
     let mut nodes = vec![open(0, "visitor").await?];
     nodes[0].serve(ServeOptions::on_loopback()).await?;
     let mut readable = Vec::new();
+    // All peers share this machine, so the groups have room for only about four mirrors each.
+    let sizes = files.iter().filter_map(|file| Some(file.metadata().ok()?.len()));
+    let budget =
+        (MIRRORS * DISK_PER_BYTE * sizes.sum::<u64>() / files.len() as u64).max(SMALLEST_BUDGET);
     for (position, file) in (1..).zip(files) {
         let name = file.file_name().unwrap_or_default().to_string_lossy();
         let name = name.trim_end_matches(".gz").rsplit_once('.').map_or(&*name, |(stem, _)| stem);
@@ -123,6 +145,7 @@ async fn federation(scratch: &Path, files: &[PathBuf]) -> Result<Vec<Arc<Node>>>
         }
         let (node, mut options) = (open(position, name).await?, ServeOptions::on_loopback());
         options.join = Some(nodes[0].invite(InviteRequest::default()).await?);
+        options.mirror_budget = Some(budget);
         node.serve(options).await?;
         readable.push((node, file));
     }
@@ -130,7 +153,7 @@ async fn federation(scratch: &Path, files: &[PathBuf]) -> Result<Vec<Arc<Node>>>
         "{} have joined by ticket, each listening on its own port of 127.0.0.1.",
         counted(readable.len() + 1, "peer")
     ));
-    // Seats are taken in a moment while there is nothing to move.
+    // Each learns of all the others, so that its shards go to their owners at once.
     for (node, _) in &readable {
         node.sync(None).await?;
     }
@@ -159,6 +182,53 @@ async fn federation(scratch: &Path, files: &[PathBuf]) -> Result<Vec<Arc<Node>>>
     nodes[0].sync(None).await?;
     note(format_args!("That took {:.1} s.\n", started.elapsed().as_secs_f64()));
     Ok(nodes)
+}
+
+/// Ends three in four of the groups' peers without a word to the others, as a closed lid would.
+/// Returns their homes.
+async fn switch_most_off(nodes: &mut Vec<Arc<Node>>) -> Result<Vec<PathBuf>> {
+    let staying = (nodes.len() - 1) / 4;
+    let homes: Vec<PathBuf> =
+        nodes.drain(1..nodes.len() - staying).map(|node| node.home().path().into()).collect();
+    let deadline = Instant::now() + Duration::from_secs(30);
+    while nodes[0].members().await.iter().filter(|member| member.online).count() > nodes.len() {
+        ensure!(Instant::now() < deadline, "the peers did not stop");
+        tokio::time::sleep(PAUSE).await;
+    }
+    Ok(homes)
+}
+
+/// Serves a home again, once the peer that had it has let go of its files.
+async fn switch_on(home: &Path) -> Result<Arc<Node>> {
+    let deadline = Instant::now() + Duration::from_secs(30);
+    loop {
+        match async { Node::open(Home::open(home)?).await }.await {
+            Err(_) if Instant::now() < deadline => tokio::time::sleep(PAUSE).await,
+            node => {
+                let (node, mut options) = (node?, ServeOptions::on_loopback());
+                options.mirror_budget = Some(node.mirrors().await?.budget);
+                return Ok(node.serve(options).await.map(|()| node)?);
+            }
+        }
+    }
+}
+
+fn command(text: String) -> std::io::Result<()> {
+    say!("\n{FAINT}${FAINT:#} {STRONG}bibmesh {text}{STRONG:#}\n")
+}
+
+fn tour_while_off(client: &Client, phrases: &[String], (off, peers): (usize, usize)) -> Result<()> {
+    say!("\nNow {off} of the {peers} peers are switched off. Their mirrors answer for them.")?;
+    if let Some(words) = phrases.first() {
+        command(format!("search {words} --limit {RESULTS} --explain"))?;
+        let mut request = Search::words(words);
+        request.limit = RESULTS;
+        search::show(client, &request, true)?;
+    }
+    command(format!("sparql --available '{QUERY}'"))?;
+    let mut request = Sparql::new(QUERY, Scope::Exact);
+    request.available = true;
+    sparql::show(client, request, false).map(drop)
 }
 
 /// The two words that stand together in most of a group's latest titles and keywords.
@@ -198,7 +268,6 @@ fn tour(client: &Client, phrases: &[String]) -> Result<()> {
     )?;
     say!("\nA visitor with no papers of its own now asks.")?;
 
-    let command = |text: String| say!("\n{FAINT}${FAINT:#} {STRONG}bibmesh {text}{STRONG:#}\n");
     for (words, explain) in phrases
         .first()
         .into_iter()

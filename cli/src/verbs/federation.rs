@@ -4,6 +4,7 @@ use anyhow::Result;
 use bibmesh_node::{FederationStatus, InitRequest, InviteRequest, Member, Reachability, Status};
 use serde_json::{Value, json};
 
+use super::mirrors::ago;
 use super::report;
 use crate::args;
 use crate::client::{Client, NO_PARAMETERS};
@@ -31,7 +32,9 @@ pub(super) fn invite(client: &Client, arguments: args::Invite, json: bool) -> Re
     (request.expires, request.admin) = (arguments.expires, arguments.admin);
     let reply: Value = client.post("invite", &request)?;
     if !client.is_served() {
-        note(format_args!("The ticket works once `bibmesh serve` runs here."));
+        note(format_args!(
+            "The ticket works while `bibmesh serve` runs here, or at another member that it names."
+        ));
     }
     report(&reply, json, format_args!("{}", reply["ticket"].as_str().unwrap_or_default()))
 }
@@ -54,13 +57,18 @@ pub(super) fn members(client: &Client, json: bool) -> Result<()> {
     }
     let row = |member: &Member| {
         let rank = if member.founder { "founder" } else { "admin" };
-        let roles = [(member.admin, rank), (member.seated, "holds index"), (member.relay, "relay")];
+        let roles = [
+            (member.admin, rank),
+            (member.seated, "holds index"),
+            (member.relay, "relay"),
+            (member.must_upgrade, "must upgrade"),
+        ];
         let roles: Vec<&str> =
             roles.into_iter().filter(|(has, _)| *has).map(|(_, role)| role).collect();
         let state = match member.online {
             _ if member.this => cell("this peer", PLAIN),
             true => cell("up", GOOD),
-            false => cell("away", DOUBTFUL),
+            false => cell(format_args!("away, seen {}", ago(member.seen)), DOUBTFUL),
         };
         vec![
             cell(&member.name, GROUP),
@@ -94,12 +102,30 @@ pub(super) fn leave(client: &Client, json: bool) -> Result<()> {
     let reply: Value = client.post("leave", &json!({}))?;
     let alone =
         if client.is_served() { " It goes on serving, in a federation of its own." } else { "" };
-    report(&reply, json, format_args!("This peer has left, and keeps its papers.{alone}"))
+    let untold = match reply["told"].as_bool() {
+        Some(false) => {
+            " No member is up to be told; `bibmesh serve` or `bibmesh sync` tells the first that is."
+        }
+        _ => "",
+    };
+    report(&reply, json, format_args!("This peer has left, and keeps its papers.{alone}{untold}"))
 }
 
-pub(super) fn sync(client: &Client, timeout: Option<f64>, json: bool) -> Result<()> {
-    let reply: Value = client.post("sync", &json!({ "timeout": timeout }))?;
+pub(super) fn sync(
+    client: &Client,
+    timeout: Option<f64>,
+    available: bool,
+    json: bool,
+) -> Result<()> {
+    let mut request = json!({ "timeout": timeout });
+    if available || client.available {
+        request["available"] = true.into();
+    }
+    let reply: Value = client.post("sync", &request)?;
     let sentence = match reply["in_federation"].as_bool() {
+        Some(true) if reply["acknowledged"] == false => {
+            "The members that are up have everything; the others get it as they return."
+        }
         Some(true) => "Everything is published.",
         _ => "This peer is in no federation, so there is nothing to publish.",
     };
@@ -164,7 +190,7 @@ pub(super) fn status(client: &Client, json: bool) -> Result<()> {
     Ok(say!("\n{advice}")?)
 }
 
-fn federation_facts(federation: &FederationStatus, synced: bool) -> [(&'static str, String); 3] {
+fn federation_facts(federation: &FederationStatus, synced: bool) -> [(&'static str, String); 5] {
     let seat = match federation.seated {
         true => format!("it holds {} for the others", size(federation.held_bytes)),
         false => "it holds no seat".into(),
@@ -183,5 +209,16 @@ fn federation_facts(federation: &FederationStatus, synced: bool) -> [(&'static s
     };
     let members =
         format!("{}, {} up; {seat}", number(federation.members), number(federation.online));
-    [("Members", members), ("Published", published), ("Watches", number(federation.watches))]
+    let mirrors = format!(
+        "it mirrors {}, and is mirrored by {}",
+        counted(federation.mirrors, "group"),
+        number(federation.mirrored_by)
+    );
+    [
+        ("Members", members),
+        ("Published", published),
+        ("Mirrors", mirrors),
+        ("While off", federation.while_off.clone()),
+        ("Watches", number(federation.watches)),
+    ]
 }

@@ -8,6 +8,7 @@ use bibmesh_query::search::{
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Deserialize;
 
+use super::mirrors::{as_last_seen, upgrade_notice};
 use crate::client::{Client, Piece};
 use crate::screen::{
     self, BAD, DOUBTFUL, FAINT, GOOD, GROUP, PLAIN, STRONG, cell, counted, figure, fit, note,
@@ -37,6 +38,7 @@ pub(super) fn search(client: &Client, arguments: args::Search, json: bool) -> Re
         threshold,
         policy,
         exact,
+        available,
         local,
         explain,
         format,
@@ -46,6 +48,7 @@ pub(super) fn search(client: &Client, arguments: args::Search, json: bool) -> Re
     (search.topics, search.author, search.year, search.limit) = (topic, author, year, limit);
     (search.peers, search.threshold, search.policy) = (peers, threshold, policy);
     (search.exact, search.local, search.timeout) = (exact, local, timeout);
+    search.available = available || client.available;
 
     let coverage = if let Some(format) = format {
         let reply: Formatted = client.post(&format!("search/export?format={format}"), &search)?;
@@ -64,7 +67,7 @@ pub(super) fn search(client: &Client, arguments: args::Search, json: bool) -> Re
     } else {
         show(client, &search, explain)?
     };
-    Ok(if exact && !coverage.complete { Ending::Incomplete } else { Ending::Done })
+    Ok(if exact { Ending::of(&coverage, search.available) } else { Ending::Done })
 }
 
 /// Searches, and prints the results for a person.
@@ -153,6 +156,10 @@ fn coverage_line(
         [] => String::new(),
         missing => format!("; no answer from {}", screen::harmless(&missing.join(", "))),
     };
+    let silent = match coverage.mirrored {
+        0 => silent,
+        groups => format!(", with mirrors for {}{silent}", counted(groups, "group")),
+    };
     let how = match coverage.peers {
         0 => "from this peer, which is alone".into(),
         _ if search.local => format!("from this peer; none of the {peers} was asked"),
@@ -165,15 +172,13 @@ fn coverage_line(
             format!(" {GOOD}Complete.{GOOD:#}")
         }
         true => format!(" {GOOD}Complete:{GOOD:#} no other could change the list."),
-        false if !search.exact && !coverage.missing.is_empty() && search.words.is_empty() => {
-            format!(" {BAD}Incomplete;{BAD:#} --exact finds the papers of absent groups too.")
-        }
+        false if coverage.whole => format!(" {}", as_last_seen(coverage)),
         false if search.exact || !coverage.missing.is_empty() => {
             format!(" {BAD}Incomplete.{BAD:#}")
         }
         false => format!(" {DOUBTFUL}Others may have more;{DOUBTFUL:#} --exact asks on."),
     };
-    format!("{found} {how}.{verdict}")
+    format!("{found} {how}.{verdict}{}", upgrade_notice(coverage))
 }
 
 fn explanation(explain: &Explanation) -> String {
@@ -219,10 +224,15 @@ fn explanation(explain: &Explanation) -> String {
     let row = |candidate: &Candidate| {
         let wave = candidate.wave.unwrap_or(0);
         let fate = match candidate.status {
-            Status::Answered => cell(
-                format_args!("answered in wave {wave}, {}", counted(candidate.results, "result")),
-                GOOD,
-            ),
+            Status::Answered => {
+                let by =
+                    candidate.mirror.as_ref().map(|holder| format!("off; its mirror at {holder} "));
+                let results = counted(candidate.results, "result");
+                cell(
+                    format_args!("{}answered in wave {wave}, {results}", by.unwrap_or_default()),
+                    GOOD,
+                )
+            }
             Status::Silent => cell(
                 format_args!(
                     "asked in wave {wave}: {}",

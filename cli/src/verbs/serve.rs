@@ -48,9 +48,11 @@ pub(super) fn serve(home: &Path, flags: Serve, json: bool) -> Result<()> {
     (options.listen, options.announce, options.no_seat) =
         (flags.listen, flags.announce, flags.no_seat);
     (options.services.relay, options.services.mdns) = (flags.relay, flags.mdns);
+    options.mirror_budget = flags.mirror_budget.map(|size| size.0);
     options.join = flags.join.as_deref().map(str::parse).transpose()?;
     let mut http = HttpOptions::default();
     (http.address, http.guests, http.host_names) = (flags.http, flags.guests, flags.host_name);
+    http.available = flags.available;
 
     let home = match access(home)? {
         Access::Own(home) => *home,

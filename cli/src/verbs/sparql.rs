@@ -6,6 +6,7 @@ use bibmesh_query::sparql::{Form, Report, ResultFormat, Scope, Sparql, Step};
 use serde_json::Value;
 
 use super::Connect;
+use super::mirrors::{as_last_seen, upgrade_notice};
 use crate::Ending;
 use crate::args::{self, SparqlFormat};
 use crate::client::{Client, Piece};
@@ -40,6 +41,8 @@ pub(super) fn sparql(connect: Connect, arguments: args::Sparql, json: bool) -> R
         SparqlFormat::Ntriples => Some(ResultFormat::NTriples),
     };
     let client = connect()?;
+    let available = arguments.available || client.available;
+    request.available = available;
     let report = match format {
         None => {
             request.formats.extend(arguments.format.map(|_| ResultFormat::Json));
@@ -66,8 +69,8 @@ pub(super) fn sparql(connect: Connect, arguments: args::Sparql, json: bool) -> R
             report
         }
     };
-    Ok(if report.scope == Scope::Exact && !report.coverage.complete {
-        Ending::Incomplete
+    Ok(if report.scope == Scope::Exact {
+        Ending::of(&report.coverage, available)
     } else {
         Ending::Done
     })
@@ -182,7 +185,11 @@ fn coverage_line(
     let missing = screen::harmless(&coverage.missing.join(", "));
     let silent =
         if missing.is_empty() { String::new() } else { format!("; no answer from {missing}") };
-    match scope {
+    let source = match coverage.mirrored {
+        0 => "the federation's index".into(),
+        groups => format!("the federation's index and mirrors of {}", counted(groups, "group")),
+    };
+    let line = match scope {
         Scope::Local => format!("{found} from this peer."),
         _ if coverage.peers == 0 => format!("{found} from this peer, which is alone."),
         Scope::Routed => format!(
@@ -191,13 +198,17 @@ fn coverage_line(
             counted(coverage.peers, "other")
         ),
         Scope::Exact if coverage.complete => {
-            format!("{found} from the federation's index. {GOOD}Complete.{GOOD:#}")
+            format!("{found} from {source}. {GOOD}Complete.{GOOD:#}")
+        }
+        Scope::Exact if coverage.whole => {
+            format!("{found} from {source}. {}", as_last_seen(coverage))
         }
         Scope::Exact => {
             format!(
-                "{found} from the federation's index. {BAD}Incomplete:{BAD:#} {} could not be read{silent}.",
+                "{found} from {source}. {BAD}Incomplete:{BAD:#} {} could not be read{silent}.",
                 counted(*unknown_shards, "shard")
             )
         }
-    }
+    };
+    line + &upgrade_notice(coverage)
 }

@@ -2,11 +2,13 @@ use std::io::BufRead;
 use std::time::Duration;
 
 use anyhow::Result;
+use bibmesh_query::search::Coverage;
 use bibmesh_query::watch::{Event, WatchId, WatchRequest, WatchSummary};
 use serde::Deserialize;
 use serde_json::{Value, json};
 use ureq::http::Method;
 
+use super::mirrors::as_last_seen;
 use super::search::paper_lines;
 use super::sparql::term_text;
 use super::{Connect, report};
@@ -24,7 +26,7 @@ const OUT_OF_REACH: &str =
 #[derive(Deserialize)]
 struct Log {
     events: Vec<Event>,
-    complete: bool,
+    coverage: Coverage,
 }
 
 pub(super) fn watch(connect: Connect, verb: Watch, json: bool) -> Result<Ending> {
@@ -45,16 +47,20 @@ pub(super) fn watch(connect: Connect, verb: Watch, json: bool) -> Result<Ending>
             )?;
             report(&reply, json, format_args!("Removed watch {id}."))?;
         }
-        Watch::Events { id, mut after, follow: true } => {
+        Watch::Events { id, mut after, follow: true, .. } => {
             follow(connect, id.parse()?, &mut after, json)?
         }
-        Watch::Events { id, mut after, follow: false } => {
-            let before = after;
-            if !show_log(&connect()?, id.parse()?, &mut after, json)? {
-                note(format_args!("{OUT_OF_REACH}"));
-                return Ok(Ending::Incomplete);
+        Watch::Events { id, mut after, available, follow: false } => {
+            let (before, client) = (after, connect()?);
+            let available = available || client.available;
+            let coverage = show_log(&client, (id.parse()?, available), &mut after, json)?;
+            match (coverage.complete, coverage.whole) {
+                (_, false) => note(format_args!("{OUT_OF_REACH}")),
+                (false, true) => note(format_args!("{}", as_last_seen(&coverage))),
+                (true, true) if after == before && !json => note(format_args!("Nothing new.")),
+                (true, true) => {}
             }
-            (after == before && !json).then(|| note(format_args!("Nothing new.")));
+            return Ok(Ending::of(&coverage, available));
         }
     }
     Ok(Ending::Done)
@@ -69,7 +75,7 @@ fn list(client: &Client, json: bool) -> Result<()> {
     if watches.is_empty() {
         return Ok(say!("There are no watches; `bibmesh watch add` makes one.")?);
     }
-    if reply["complete"] == false {
+    if reply["whole"] == false {
         note(format_args!("{OUT_OF_REACH}"));
     }
     let row = |watch: &WatchSummary| {
@@ -87,18 +93,23 @@ fn list(client: &Client, json: bool) -> Result<()> {
     )?)
 }
 
-/// Returns whether no event can be missing.
-fn show_log(client: &Client, id: WatchId, after: &mut u64, json: bool) -> Result<bool> {
-    let log: Log = client.get(&format!("watches/{id}/events"), &[("after", *after)])?;
+fn show_log(
+    client: &Client,
+    (id, available): (WatchId, bool),
+    after: &mut u64,
+    json: bool,
+) -> Result<Coverage> {
+    let parameters = [("after", after.to_string()), ("available", available.to_string())];
+    let log: Log = client.get(&format!("watches/{id}/events"), &parameters)?;
     log.events.iter().try_for_each(|event| show(event, after, json))?;
-    Ok(log.complete)
+    Ok(log.coverage)
 }
 
 /// Outlasts a restart of the peer. While none serves, the home is held only for each look.
 fn follow(connect: Connect, id: WatchId, after: &mut u64, json: bool) -> Result<()> {
     loop {
         let client = connect()?;
-        show_log(&client, id, after, json)?;
+        show_log(&client, (id, true), after, json)?;
         if client.is_served() {
             let stream = client.send(
                 Method::GET,

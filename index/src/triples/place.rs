@@ -1,7 +1,7 @@
 //! Turns changes to a peer's triples into changes to its cells.
 //!
 //! When a leaf splits, its triples move to other shards. The fork takes the leaf's place only once
-//! those shards are acknowledged, so that a reader finds every triple on one side or the other.
+//! those shards have been sent, so that a reader finds every triple on one side or the other.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -57,6 +57,18 @@ pub fn cursor<C: DeserializeOwned>(table: &Table) -> Result<Option<C>> {
 /// the change was taken; if it was, any later call finishes delivering it.
 pub async fn place(
     table: &Table,
+    changes: (Vec<Triple>, Vec<Triple>),
+    cursor: &impl Serialize,
+    balance: Balance,
+) -> Result<()> {
+    stage(table, changes, cursor, balance).await?;
+    table.deliver().await.map(drop)
+}
+
+/// As [`place`], but only sends the change to the owners that are up. It becomes part of an edition
+/// with the next [`Table::deliver`].
+pub async fn stage(
+    table: &Table,
     (stated, withdrawn): (Vec<Triple>, Vec<Triple>),
     cursor: &impl Serialize,
     balance: Balance,
@@ -65,7 +77,7 @@ pub async fn place(
     let cursor = encode(cursor);
     let stored: Option<(Vec<Edit>, Vec<u8>)> = table.note(PROGRESS)?;
     if stated.is_empty() && withdrawn.is_empty() && stored.is_some_and(|(_, at)| at == cursor) {
-        return table.deliver().await.map(drop);
+        return Ok(());
     }
     let mut leaves = edit(table, &cursor, balance, move |placer| {
         Order::ALL.into_iter().try_for_each(|order| placer.apply_all(order, &stated, &withdrawn))
@@ -73,7 +85,7 @@ pub async fn place(
     .await?;
     loop {
         let crowded: Vec<Cell> =
-            table.deliver().await?.iter().filter_map(|key| leaves.remove(key)).collect();
+            table.send().await?.iter().filter_map(|key| leaves.remove(key)).collect();
         finish_splits(table).await?;
         if crowded.is_empty() {
             return Ok(());
@@ -86,7 +98,7 @@ pub async fn place(
 
 /// Those of `triples` that this peer has not placed.
 pub async fn unplaced(table: &Table, triples: Vec<Triple>) -> Result<Vec<Triple>> {
-    let sifting = table.with_own(move |own| {
+    let sifting = with_own(table, move |own| {
         let mut unplaced = Vec::new();
         for triple in triples {
             let (subject, pair) = Order::Subject.split(&triple);
@@ -106,6 +118,15 @@ pub async fn unplaced(table: &Table, triples: Vec<Triple>) -> Result<Vec<Triple>
     sifting.await
 }
 
+/// Runs `work` with a way to look up what this peer has written under a key.
+async fn with_own<T: Send + 'static>(
+    table: &Table,
+    work: impl FnOnce(&dyn Fn(Key) -> Result<Option<Vec<u8>>>) -> Result<T> + Send + 'static,
+) -> Result<T> {
+    let me = table.me();
+    table.host.disk.look(move |view| work(&|key| view.value(key, me))).await
+}
+
 fn load(own: &dyn Fn(Key) -> Result<Option<Vec<u8>>>, cell: &Cell) -> Result<Option<Content>> {
     let damaged = || IndexError::Damaged("a cell of triples is unreadable".into());
     own(cell.key())?
@@ -120,7 +141,7 @@ async fn edit(
     work: impl FnOnce(&mut Placer) -> Result<()> + Send + 'static,
 ) -> Result<HashMap<Key, Cell>> {
     let may_crowd = balance == Balance::Even && crowd_limit(table.roster().size()).is_some();
-    let planning = table.with_own(move |own| {
+    let planning = with_own(table, move |own| {
         let leaves = may_crowd.then(HashMap::new);
         let mut placer = Placer { own, balance, now: Vec::new(), later: Vec::new(), leaves };
         work(&mut placer)?;
@@ -134,9 +155,9 @@ async fn edit(
 async fn finish_splits(table: &Table) -> Result<()> {
     let (forks, cursor): (Vec<Edit>, Vec<u8>) = table.note(PROGRESS)?.unwrap_or_default();
     if !forks.is_empty() {
-        table.deliver().await?;
+        table.send().await?;
         table.write(forks, vec![Note::new(PROGRESS, &(Vec::<Edit>::new(), cursor))]).await?;
-        table.deliver().await?;
+        table.send().await?;
     }
     Ok(())
 }

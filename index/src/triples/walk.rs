@@ -1,6 +1,7 @@
 //! Finds the placed triples that match patterns, a level of cells in each round trip.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::sync::Arc;
 
 use bibmesh_ontology::{Pattern, Term, Triple};
 use tokio::time::Instant;
@@ -9,7 +10,8 @@ use super::cell::{Cell, Content, Order};
 use super::route::{Objects, Prefix, Route, Span};
 use super::spelling::{abbreviate, is_abbreviation};
 use crate::key::Shard;
-use crate::{MemberId, Payload, Reading, Table};
+use crate::protocol::{Filter, Selection};
+use crate::{MemberId, Payload, ReadView, Reading, Table, Wait};
 
 /// What reading has cost, and what it may have missed.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -20,9 +22,9 @@ pub struct Cost {
     pub cells: u64,
     /// How many requests went to each other peer.
     pub requests: BTreeMap<MemberId, u32>,
-    /// For how many shards no quorum vouched.
+    /// How many shards may hold more or other triples.
     pub unknown: usize,
-    /// The members for want of which that is so.
+    /// The members whose triples those are.
     pub silent: BTreeSet<MemberId>,
 }
 
@@ -123,6 +125,8 @@ pub struct Walk {
     /// For the pattern without constants: its position, and the shards not yet read.
     everything: Option<(usize, Vec<Shard>)>,
     found: u64,
+    /// The editions that it goes by, unless its caller brings them.
+    view: Option<Arc<ReadView>>,
 }
 
 impl Walk {
@@ -134,6 +138,7 @@ impl Walk {
             frontier: VecDeque::new(),
             everything: None,
             found: 0,
+            view: None,
         };
         for (position, pattern) in patterns.iter().enumerate() {
             let (want, home) = Want::new(pattern, objects, order_for(pattern, patterns.len() > 1));
@@ -174,7 +179,22 @@ impl Walk {
         deadline: Instant,
         cost: &mut Cost,
     ) -> Vec<Found> {
-        let mut found = self.read_cells(table, enough, deadline, cost).await;
+        let view = match self.view.clone() {
+            Some(view) => view,
+            None => self.view.insert(view_for(table, deadline, cost).await.into()).clone(),
+        };
+        self.step_in(&view, enough, deadline, cost).await
+    }
+
+    /// As [`Walk::step`], by the editions of `view`. Its doubts are not counted as a cost.
+    pub async fn step_in(
+        &mut self,
+        view: &ReadView,
+        enough: u64,
+        deadline: Instant,
+        cost: &mut Cost,
+    ) -> Vec<Found> {
+        let mut found = self.read_cells(view, enough, deadline, cost).await;
         found.retain(|Found { triple: [.., object], .. }| {
             is_abbreviation(object) || self.objects.admits(object)
         });
@@ -188,7 +208,7 @@ impl Walk {
         let mut lookup = Self::new(&Vec::from_iter(subjects), &Objects::any());
         let mut spelled_out = HashMap::new();
         while !lookup.is_done() {
-            let triples = lookup.read_cells(table, u64::MAX, deadline, cost).await;
+            let triples = lookup.read_cells(view, u64::MAX, deadline, cost).await;
             spelled_out.extend(
                 triples
                     .into_iter()
@@ -214,7 +234,7 @@ impl Walk {
 
     async fn read_cells(
         &mut self,
-        table: &Table,
+        view: &ReadView,
         enough: u64,
         deadline: Instant,
         cost: &mut Cost,
@@ -232,7 +252,9 @@ impl Walk {
                 let read = (Shard::all().len() - shards.len()) as u64;
                 let count = (enough.saturating_mul(read) / self.found.max(1)).clamp(32, 4096);
                 let some = shards.split_off(shards.len().saturating_sub(count as usize));
-                let reading = table.read_every(Payload::Subject, &some, deadline).await;
+                let some =
+                    some.into_iter().map(|shard| (shard, Selection::Every(Payload::Subject)));
+                let reading = view.read_shards(some.collect(), &Filter::Nothing, deadline).await;
                 let cells = reading
                     .values
                     .values()
@@ -254,7 +276,8 @@ impl Walk {
                     .and_then(predicate)
                     .filter(|p| visits.iter().all(|v| predicate(v) == Some(p)));
                 let keys: Vec<_> = visits.iter().map(|visit| visit.cell.key()).collect();
-                table.read_sifted(keys, only, deadline).await
+                let filter = only.cloned().map_or(Filter::Nothing, Filter::Predicate);
+                view.read_filtered(keys, &filter, deadline).await
             }
         };
         cost.count(&reading, visits.len());
@@ -263,7 +286,14 @@ impl Walk {
         for Visit { cell, want: position, publishers, .. } in visits {
             let want = &self.wants[position];
             let mut children: BTreeMap<(Span, Prefix), (Vec<MemberId>, u64)> = BTreeMap::new();
-            for (publisher, value) in reading.values.get(&cell.key()).into_iter().flatten() {
+            let values = reading.values.get(&cell.key()).map_or(&[][..], |values| values);
+            // A fork that is newer than its edition may lead to a copy that is not.
+            for &publisher in publishers.iter().flatten() {
+                if values.binary_search_by_key(&publisher, |value| value.0).is_err() {
+                    view.note_lacking(publisher, &mut cost.unknown, &mut cost.silent);
+                }
+            }
+            for (publisher, value) in values {
                 let is_followed =
                     publishers.as_ref().is_none_or(|followed| followed.contains(publisher));
                 match is_followed.then(|| Content::decode(cell.order, value)).flatten() {
@@ -306,10 +336,26 @@ impl Walk {
     }
 }
 
-/// For each pattern, a number that its matching triples do not exceed, in one round trip.
+async fn view_for(table: &Table, deadline: Instant, cost: &mut Cost) -> ReadView {
+    let view = table.view(Wait::ForProof, deadline).await;
+    view.add_doubts(&mut cost.unknown, &mut cost.silent);
+    view
+}
+
+/// For each pattern, a number that its matching triples do not exceed.
 /// It is 0 only if there are none, or if `cost` says that shards are unknown.
 pub async fn estimate(
     table: &Table,
+    patterns: &[(Pattern, Objects)],
+    deadline: Instant,
+    cost: &mut Cost,
+) -> Vec<u64> {
+    estimate_in(&view_for(table, deadline, cost).await, patterns, deadline, cost).await
+}
+
+/// As [`estimate`], by the editions of `view`.
+pub async fn estimate_in(
+    view: &ReadView,
     patterns: &[(Pattern, Objects)],
     deadline: Instant,
     cost: &mut Cost,
@@ -321,7 +367,7 @@ pub async fn estimate(
     };
     let homes: Vec<_> = patterns.iter().map(homes).collect();
     let keys: Vec<_> = homes.iter().flatten().map(|(_, home)| home.key()).collect();
-    let reading = table.read(keys, deadline).await;
+    let reading = view.read(keys, deadline).await;
     cost.count(&reading, homes.iter().flatten().count());
 
     let count = |(want, home): &(Want, Cell)| {

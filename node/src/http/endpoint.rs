@@ -6,6 +6,7 @@ use axum::body::Bytes;
 use axum::extract::RawQuery;
 use axum::http::{HeaderMap, Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
+use bibmesh_query::search::Coverage;
 use bibmesh_query::sparql::{ResultFormat, Scope, Sink, Sparql};
 use bibmesh_store::Audience;
 use serde::Deserialize;
@@ -18,6 +19,9 @@ use super::stream::{self, Outlet};
 
 /// Results are held back up to this size, so that a failure can still be given its status.
 const HELD_BACK: usize = 4 << 20;
+
+/// Proxies and clients refuse long headers, so only so many absent groups are named in one.
+const NAMED: usize = 32;
 
 const ALSO_KNOWN_AS: [(&str, ResultFormat); 5] = [
     ("application/json", ResultFormat::Json),
@@ -64,6 +68,7 @@ struct Protocol {
     scope: Scope,
     infer: bool,
     partial: bool,
+    available: Option<bool>,
     peers: Option<usize>,
     timeout: Option<f64>,
 }
@@ -139,6 +144,21 @@ fn content_type(format: ResultFormat) -> [(header::HeaderName, String); 2] {
     ]
 }
 
+fn date(milliseconds: u64) -> String {
+    httpdate::fmt_http_date(std::time::UNIX_EPOCH + std::time::Duration::from_millis(milliseconds))
+}
+
+/// The absent groups are a list of forms, so that a name stays text whatever it has in it.
+fn coverage_headers(coverage: &Coverage) -> [(&'static str, String); 3] {
+    let forms =
+        coverage.as_of.iter().take(NAMED).filter_map(|g| serde_html_form::to_string(g).ok());
+    [
+        ("bibmesh-complete", coverage.complete.to_string()),
+        ("bibmesh-whole", coverage.whole.to_string()),
+        ("bibmesh-as-of", forms.collect::<Vec<_>>().join(", ")),
+    ]
+}
+
 /// Errors are plain text here, which is what SPARQL clients show.
 pub(super) async fn protocol(
     app: Shared,
@@ -178,6 +198,7 @@ pub(super) async fn protocol(
         let mut request = Sparql::new(&query, given.scope);
         (request.infer, request.formats, request.peers, request.timeout) =
             (given.infer, formats, given.peers, given.timeout);
+        request.available = given.available.unwrap_or(app.options.available);
         answer(app, audience, request, given.partial).await
     };
     answer
@@ -201,14 +222,24 @@ async fn answer(
         overflow: Some(overflow),
     };
     let mut work = Box::pin(async move {
+        let available = request.available;
         let (report, sink) = run(&app, audience, request, sink).await?;
-        if report.coverage.complete || allows_partial {
-            return Ok((report, sink));
-        }
-        let missing = report.coverage.missing.join(", ");
-        let reason = format!(
-            "the answer would be incomplete (out of reach: {missing}); add partial=true to get what there is"
-        );
+        let Coverage { complete, whole, missing, as_of, .. } = &report.coverage;
+        let reason = match whole {
+            _ if *complete || allows_partial || (*whole && available) => return Ok((report, sink)),
+            true => {
+                let absent =
+                    as_of.iter().map(|g| format!("{} (last seen {})", g.group, date(g.seen)));
+                let absent = absent.collect::<Vec<_>>().join(", ");
+                format!(
+                    "the answer cannot be proven complete, as these groups are off: {absent}; add available=true to get it with them as last seen"
+                )
+            }
+            false => format!(
+                "the answer would be incomplete (out of reach: {}); add partial=true to get what there is",
+                missing.join(", ")
+            ),
+        };
         Err(Failure(StatusCode::SERVICE_UNAVAILABLE, reason))
     });
     let format = tokio::select! {
@@ -217,8 +248,7 @@ async fn answer(
         outcome = &mut work => {
             let (report, sink) = outcome?;
             let format = sink.format.unwrap_or(ResultFormat::Json);
-            let complete = [("bibmesh-complete", report.coverage.complete.to_string())];
-            return Ok((content_type(format), complete, sink.held).into_response());
+            return Ok((content_type(format), coverage_headers(&report.coverage), sink.held).into_response());
         }
     };
     tokio::spawn(async move {

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use axum::Json;
+use bibmesh_query::mirror::MirrorReport;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
@@ -28,6 +29,10 @@ pub(super) async fn init(
 pub(super) async fn members(_: Owner, app: Shared) -> Json<Value> {
     let members: Vec<Member> = app.node.members().await;
     Json(json!({ "members": members }))
+}
+
+pub(super) async fn mirrors(_: Owner, app: Shared) -> Reply<Json<MirrorReport>> {
+    Ok(Json(app.node.mirrors().await?))
 }
 
 pub(super) async fn invite(
@@ -80,24 +85,30 @@ pub(super) async fn revoke(
 
 pub(super) async fn leave(_: Owner, app: Shared) -> Reply<Json<Value>> {
     app.node.detached(|node| async move { node.leave().await }).await?;
-    Ok(Json(json!({ "left": true })))
+    Ok(Json(json!({ "left": true, "told": app.node.home().state().farewells.is_empty() })))
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Sync {
     timeout: Option<f64>,
+    available: Option<bool>,
 }
 
 pub(super) async fn sync(
     _: Owner,
     app: Shared,
-    Body(Sync { timeout }): Body<Sync>,
+    Body(Sync { timeout, available }): Body<Sync>,
 ) -> Reply<Json<Value>> {
     let allowed =
         timeout.map(Duration::try_from_secs_f64).transpose().map_err(Failure::bad_request)?;
-    app.node.sync(allowed).await?;
-    Ok(Json(json!({ "synced": true, "in_federation": app.node.table().is_some() })))
+    let (node, available) = (&app.node, available.unwrap_or(app.options.available));
+    if available { node.sync_available(allowed).await } else { node.sync(allowed).await }?;
+    let in_federation = node.table().is_some();
+    let acknowledged = !available || !in_federation || node.peer().is_published()?;
+    Ok(Json(
+        json!({ "synced": true, "in_federation": in_federation, "acknowledged": acknowledged }),
+    ))
 }
 
 #[derive(Deserialize)]

@@ -90,7 +90,11 @@ pub(super) async fn show(app: Shared, headers: HeaderMap) -> Reply<Response> {
             members.iter().filter(|m| table.suspects(**m)).count() as f64,
         );
         put("seats", "Members that hold shards", health.seats as f64);
-        put("settled", "Whether this peer vouches for its shards", u8::from(health.settled).into());
+        put(
+            "settled",
+            "Whether this peer has all that belongs in its shards",
+            u8::from(health.settled).into(),
+        );
         put("triples_to_place", "Changed triples not yet placed", node.peer().backlog()? as f64);
         put("shards_to_deliver", "Own shards not yet acknowledged", health.pending as f64);
         put(

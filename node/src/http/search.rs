@@ -27,6 +27,7 @@ async fn run(
     progress: Option<&Outlet>,
 ) -> Reply<Outcome> {
     search.shared_only |= audience == Audience::Federation;
+    search.available |= app.options.available;
     let started = Instant::now();
     let peer = app.node.peer();
     let outcome = match progress {

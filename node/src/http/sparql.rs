@@ -47,8 +47,9 @@ impl Sink for Lines {
 pub(super) async fn with_report(
     Reader(audience): Reader,
     app: Shared,
-    Body(request): Body<Sparql>,
+    Body(mut request): Body<Sparql>,
 ) -> Response {
+    request.available |= app.options.available;
     stream::lines(|outlet| async move {
         Ok(run(&app, audience, request, Lines(outlet, Vec::new())).await?.0)
     })

@@ -8,6 +8,7 @@ use axum::http::{HeaderMap, header};
 use axum::response::sse::{self, KeepAlive, Sse};
 use axum::response::{IntoResponse, Response};
 use bibmesh_query::QueryError;
+use bibmesh_query::search::Coverage;
 use bibmesh_query::watch::{Event, WatchId, WatchRequest, WatchSummary};
 use data_encoding::HEXLOWER;
 use futures::StreamExt;
@@ -34,6 +35,7 @@ struct Listed {
 pub(super) struct Reading {
     after: Option<u64>,
     key: Option<String>,
+    available: Option<bool>,
 }
 
 impl App {
@@ -43,33 +45,34 @@ impl App {
         HEXLOWER.encode(&Sha256::digest(format!("{id}/{}", self.node.home().token()))[..16])
     }
 
-    /// Checks the caller, and brings the log up to date. Returns whether that is certain.
+    /// Checks the caller, and brings the log up to date. Returns how complete it then is.
     async fn open_log(
         &self,
         id: &str,
-        key: Option<&str>,
+        Reading { key, available, .. }: &Reading,
         headers: &HeaderMap,
-    ) -> Reply<(WatchId, bool)> {
-        if !key.zip(id.parse().ok()).is_some_and(|(key, id)| same_secret(key, &self.feed_key(id))) {
+    ) -> Reply<(WatchId, Coverage)> {
+        if !key
+            .as_deref()
+            .zip(id.parse().ok())
+            .is_some_and(|(key, id)| same_secret(key, &self.feed_key(id)))
+        {
             self.audience(headers, false)?;
         }
-        let id = id.parse()?;
-        match self.node.peer().collect_events(Some(id)).await {
-            Err(QueryError::OutOfReach(_)) => Ok((id, false)),
-            outcome => Ok(outcome.map(|()| (id, true))?),
-        }
+        let (id, available) = (id.parse()?, available.unwrap_or(self.options.available));
+        Ok((id, self.node.peer().collect_with_coverage(Some(id), available).await?))
     }
 }
 
 pub(super) async fn list(_: Owner, app: Shared) -> Reply<Json<Value>> {
     let peer = app.node.peer();
-    let complete = peer.collect_events(None).await.is_ok();
+    let Coverage { complete, whole, .. } = peer.collect_with_coverage(None, true).await?;
     let listed = |summary: WatchSummary| Listed {
         feed: format!("/api/v1/watches/{}/feed.atom?key={}", summary.id, app.feed_key(summary.id)),
         summary,
     };
     Ok(Json(
-        json!({ "watches": peer.watches()?.into_iter().map(listed).collect::<Vec<_>>(), "complete": complete }),
+        json!({ "watches": peer.watches()?.into_iter().map(listed).collect::<Vec<_>>(), "complete": complete, "whole": whole }),
     ))
 }
 
@@ -97,10 +100,9 @@ pub(super) async fn events(
     Parameters(reading): Parameters<Reading>,
     headers: HeaderMap,
 ) -> Reply<Json<Value>> {
-    let (id, complete) = app.open_log(&id, reading.key.as_deref(), &headers).await?;
-    Ok(Json(
-        json!({ "events": app.node.peer().events(id, reading.after.unwrap_or(0))?, "complete": complete }),
-    ))
+    let (id, coverage) = app.open_log(&id, &reading, &headers).await?;
+    let events = app.node.peer().events(id, reading.after.unwrap_or(0))?;
+    Ok(Json(json!({ "events": events, "complete": coverage.complete, "coverage": coverage })))
 }
 
 pub(super) async fn stream(
@@ -109,7 +111,7 @@ pub(super) async fn stream(
     Parameters(reading): Parameters<Reading>,
     headers: HeaderMap,
 ) -> Reply<Response> {
-    let (id, _) = app.open_log(&id, reading.key.as_deref(), &headers).await?;
+    let (id, _) = app.open_log(&id, &reading, &headers).await?;
     let resumed = headers.get("last-event-id").and_then(|seq| seq.to_str().ok()?.parse().ok());
     let next = move |after: u64| {
         let peer = app.node.peer();
@@ -136,7 +138,7 @@ pub(super) async fn feed(
     Parameters(reading): Parameters<Reading>,
     headers: HeaderMap,
 ) -> Reply<Response> {
-    let (id, _) = app.open_log(&id, reading.key.as_deref(), &headers).await?;
+    let (id, _) = app.open_log(&id, &reading, &headers).await?;
     let peer = app.node.peer();
     let watch = peer.watches()?.into_iter().find(|watch| watch.id == id);
     let watch = watch.ok_or_else(|| Failure::from(QueryError::NoSuchWatch(id.to_string())))?;

@@ -3,13 +3,13 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use bibmesh_index::MemberId;
-use bibmesh_index::directory::Listing;
 use bibmesh_ontology::{Taxonomy, TopicId};
 use bibmesh_similarity::{Affinity, Forecast, Interest, Mark};
 use bibmesh_store::Question;
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
+use super::briefing::Briefing;
 use super::characteristic::Characteristic;
 use super::{Policy, Row, Search};
 
@@ -29,6 +29,8 @@ pub(crate) struct Prospect {
     pub(crate) score: Option<f64>,
     /// No paper of the peer scores higher; 0 if none can match.
     pub(crate) ceiling: f32,
+    /// Whether the ceiling rests on its newest edition.
+    is_known: bool,
     latest_year: Option<i32>,
     /// Expected scores, best first.
     expected: Vec<(f32, Option<Mark>)>,
@@ -38,6 +40,7 @@ impl Prospect {
     /// Whether the peer might have a paper that belongs among these results.
     pub(crate) fn could_change(&self, results: &[Row], limit: usize) -> bool {
         match results.get(limit.wrapping_sub(1)) {
+            _ if !self.is_known => true,
             None => self.ceiling > 0.0 && limit > 0,
             Some(last) => (self.ceiling, self.latest_year) >= (last.score, last.paper.year),
         }
@@ -55,7 +58,7 @@ pub(crate) struct Survey<'a> {
     pub(crate) search: &'a Search,
     pub(crate) characteristic: &'a Characteristic,
     pub(crate) question: &'a Question,
-    pub(crate) listing: &'a Listing,
+    pub(crate) briefing: &'a Briefing,
     pub(crate) taxonomy: &'a Taxonomy,
 }
 
@@ -69,7 +72,7 @@ impl Survey<'_> {
         };
         let (mut tables, mut registered) = (Vec::new(), BTreeSet::new());
         for &topic in starts {
-            let (table, members) = self.listing.nearest_table(self.taxonomy, topic, me);
+            let (table, members) = self.briefing.listing.nearest_table(self.taxonomy, topic, me);
             tables.push(table);
             registered.extend(members);
         }
@@ -81,7 +84,7 @@ impl Survey<'_> {
 
         let mut ranked = Vec::new();
         for &member in members.iter().filter(|member| **member != me) {
-            let interest = self.listing.interests.get(&member).unwrap_or(&nobody);
+            let interest = self.briefing.listing.interests.get(&member).unwrap_or(&nobody);
             let (mut prospect, matching) = self.prospect(member, interest, &affinity, &required);
             let in_tables = registered.contains(&member);
             prospect.score = match self.search.policy {
@@ -105,7 +108,7 @@ impl Survey<'_> {
                 Policy::All => Some(interest.papers().into()),
             };
             // Without the directory, a peer of which nothing is known may have anything.
-            if !self.listing.whole && self.search.policy == Policy::Auto {
+            if !self.briefing.knows(member) && self.search.policy == Policy::Auto {
                 prospect.score.get_or_insert(0.0);
             }
             prospect.score = prospect
@@ -127,8 +130,12 @@ impl Survey<'_> {
         required: &[String],
     ) -> (Prospect, f64) {
         let question = self.question;
-        let term =
-            |stem: &String| self.listing.terms.get(stem).and_then(|holders| holders.get(&member));
+        let term = |stem: &String| {
+            self.briefing.listing.terms.get(stem).and_then(|holders| holders.get(&member))
+        };
+        // A member that is not on a term's shortlist may still be among the rest of its holders.
+        let unlisted =
+            |stem: &String| self.briefing.listing.unlisted(stem).filter(|_| term(stem).is_none());
         let papers = f64::from(interest.papers().max(1));
 
         let mut share = 1.0;
@@ -147,13 +154,18 @@ impl Survey<'_> {
             let common = to.min(last.into()) - from.max(first.into()) + 1.0;
             share *= if common > 0.0 { common / (to - from + 1.0) } else { 0.0 };
         }
-        let rarest = required.iter().map(|stem| term(stem).map_or(0, |t| t.papers())).min();
+        let rarest = required
+            .iter()
+            .map(|stem| term(stem).map_or(unlisted(stem).is_some().into(), |t| t.papers()))
+            .min();
         let matching = share * f64::from(rarest.unwrap_or(interest.papers()));
 
         let summaries: Vec<_> =
             question.terms.iter().filter_map(|(stem, w)| Some((*w, term(stem)?))).collect();
         let Forecast { ceiling, papers: mut expected } =
             Forecast::new(&summaries, interest.papers());
+        let bound = |(stem, weight): &(String, f32)| Some(unlisted(stem)?.ceiling().times(*weight));
+        let ceiling = ceiling + question.terms.iter().filter_map(bound).sum::<f32>();
         let (mut nearest, mut typical) = (0.0f32, 0.0);
         for (topic, count) in interest.topics() {
             let affinity = affinity.of([topic.index()].into_iter());
@@ -175,6 +187,7 @@ impl Survey<'_> {
                 papers: interest.papers(),
                 score: None,
                 ceiling,
+                is_known: self.briefing.knows(member),
                 latest_year,
                 expected,
             },

@@ -77,10 +77,12 @@ impl Characteristic {
         policy == Policy::Auto && !self.stems.is_empty() && !self.question.within_topics
     }
 
-    pub(crate) fn lookup(&self, taxonomy: &Taxonomy, policy: Policy) -> Lookup {
-        let topics = if self.goes_by_words(policy) { &[] } else { &self.topics[..] };
+    pub(crate) fn lookup(&self, taxonomy: &Taxonomy, search: &Search) -> Lookup {
+        let topics = if self.goes_by_words(search.policy) { &[] } else { &self.topics[..] };
         let stems = [self.stems.clone(), self.question.required().concat()].concat();
-        Lookup::new(taxonomy, topics, &stems)
+        let lookup = Lookup::new(taxonomy, topics, &stems);
+        // A bound on all other holders seldom rules them out, which an exact search has to do.
+        if search.exact { lookup } else { lookup.shortlisted() }
     }
 
     /// The question, with weights as one index over this peer and all listed ones would have them.

@@ -1,11 +1,10 @@
-use bibmesh_index::Table;
-use bibmesh_index::triples::Cost;
 use bibmesh_ontology::{Paper, Taxonomy, same_works};
 use bibmesh_store::Hit;
 use serde::{Deserialize, Serialize};
 
 use super::Policy;
 use crate::PaperView;
+use crate::coverage::Coverage;
 
 /// What a search found, and how far it looked.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -46,39 +45,6 @@ impl Row {
     /// The paper in full, for writing it in another format. A row that was read from JSON has none.
     pub fn source(&self) -> &Paper {
         &self.source
-    }
-}
-
-/// How complete an answer is. The counts are of other peers.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Coverage {
-    /// How many were sent the question.
-    pub asked: usize,
-    /// How many of them answered in time.
-    pub answered: usize,
-    /// How many might have had something.
-    pub candidates: usize,
-    /// How many members there are.
-    pub peers: usize,
-    /// Whether it is proven that asking everybody would give the same.
-    pub complete: bool,
-    /// The names of those that were needed and did not answer.
-    pub missing: Vec<String>,
-}
-
-impl Coverage {
-    /// Of an answer that was read from the placed triples.
-    pub(crate) fn of_reads(table: &Table, cost: &Cost) -> Self {
-        let roster = table.roster();
-        Self {
-            asked: cost.requests.len(),
-            answered: cost.requests.keys().filter(|member| !table.suspects(**member)).count(),
-            candidates: cost.requests.len(),
-            peers: roster.size().saturating_sub(1),
-            complete: cost.unknown == 0,
-            missing: cost.silent.iter().map(|member| roster.name(*member)).collect(),
-        }
     }
 }
 
@@ -137,6 +103,9 @@ pub struct Candidate {
     pub wave: Option<u32>,
     /// How many of the results it holds.
     pub results: usize,
+    /// The name of the member whose mirror answered for it.
+    #[serde(default)]
+    pub mirror: Option<String>,
     /// Why it gave no answer.
     pub error: Option<String>,
 }
@@ -145,7 +114,7 @@ pub struct Candidate {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Status {
-    /// It was asked, and answered.
+    /// It was asked, and it or a mirror of its newest edition answered.
     Answered,
     /// It was asked, and has not answered.
     Silent,

@@ -2,9 +2,10 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
 use bibmesh_index::Table;
-use bibmesh_index::triples::{Cost, Objects, Walk, estimate};
+use bibmesh_index::triples::Objects;
 use bibmesh_ontology::vocabulary::{MAIN_TOPIC, SUBJECT, SURNAME, YEAR};
 use bibmesh_ontology::{Paper, PaperId, Pattern, Taxonomy, Term};
 use bibmesh_similarity::Affinity;
@@ -12,10 +13,11 @@ use bibmesh_store::{Hit, Question};
 use tokio::time::Instant;
 
 use super::characteristic::Characteristic;
-use super::{Coverage, Explanation, Outcome, Search, merge};
+use super::{Explanation, Outcome, Search, merge};
 use crate::Peer;
 use crate::error::Result;
 use crate::papers::{paper_id, placed_about};
+use crate::triples::Reader;
 
 /// The patterns of each filter. A paper that passes it has a triple that matches one of them.
 fn filters(question: &Question, taxonomy: &Taxonomy) -> Vec<(Vec<Pattern>, Objects)> {
@@ -44,27 +46,27 @@ fn filters(question: &Question, taxonomy: &Taxonomy) -> Vec<(Vec<Pattern>, Objec
 impl Peer {
     pub(super) async fn search_placed(
         &self,
-        table: &Table,
+        table: &Arc<Table>,
         search: &Search,
         characteristic: &Characteristic,
     ) -> Result<Outcome> {
         let (snapshot, question) = (self.store.snapshot(), &characteristic.question);
         let taxonomy = snapshot.taxonomy();
         let deadline = Instant::now() + search.time_allowed();
-        let mut cost = Cost::default();
+        let mut reader =
+            Reader::of_all(table.clone(), self.held(), search.wants_proof(), deadline).await;
 
         // Only the narrowest filter is read; the others are checked on its papers.
         let filters = filters(question, taxonomy);
         let each = filters
             .iter()
             .flat_map(|(patterns, objects)| patterns.iter().map(|p| (p.clone(), objects.clone())));
-        let mut sizes =
-            estimate(table, &each.collect::<Vec<_>>(), deadline, &mut cost).await.into_iter();
+        let mut sizes = reader.estimate(&each.collect::<Vec<_>>()).await?.into_iter();
         let sized =
             filters.iter().map(|filter| (sizes.by_ref().take(filter.0.len()).sum::<u64>(), filter));
         let mut ids = BTreeSet::new();
         if let Some((_, (patterns, objects))) = sized.min_by_key(|(size, _)| *size) {
-            let found = Walk::new(patterns, objects).finish(table, deadline, &mut cost).await;
+            let found = reader.find(patterns.clone(), objects).await?;
             ids.extend(
                 found
                     .iter()
@@ -78,9 +80,7 @@ impl Peer {
         let needed: &[&str] =
             if question.within_topics { &[YEAR, SUBJECT, MAIN_TOPIC] } else { &[YEAR] };
         for predicate in needed {
-            for (stated, triples) in
-                placed_about(table, &ids, Some(predicate), (deadline, &mut cost)).await
-            {
+            for (stated, triples) in placed_about(&mut reader, &ids, Some(predicate)).await? {
                 facts.entry(stated).or_default().extend(triples);
             }
         }
@@ -102,33 +102,28 @@ impl Peer {
             ranked.into_iter().map(|(.., id)| id).filter(|id| seen.insert(*id)).collect();
 
         // Whole papers are read, best first, until enough of them have the right author.
-        let roster = table.roster();
         let mut hits: Vec<(String, Hit)> = Vec::new();
         let mut accepted = BTreeSet::new();
         for some in ranked.chunks(2 * search.limit + 16) {
             if accepted.len() >= 2 * search.limit {
                 break;
             }
-            for ((id, publisher), triples) in
-                placed_about(table, some, None, (deadline, &mut cost)).await
-            {
+            for ((id, publisher), triples) in placed_about(&mut reader, some, None).await? {
                 let paper = Paper::from_triples(id, &triples, taxonomy);
                 if let Some(score) = score(&paper).filter(|_| {
                     publisher != table.me() && question.accepts_authors(&paper.description)
                 }) {
                     accepted.insert(id);
-                    hits.push((roster.name(publisher), Hit { paper, score }));
+                    hits.push((reader.name(publisher), Hit { paper, score }));
                 }
             }
         }
         let own = self.search_store(snapshot.clone(), question.clone(), search.audience()).await?;
         hits.extend(own.hits.into_iter().map(|hit| (self.name(), hit)));
 
-        let silent =
-            cost.silent.iter().filter(|member| !cost.requests.contains_key(member)).count();
-        let mut coverage = Coverage::of_reads(table, &cost);
-        coverage.asked += silent;
-        coverage.candidates += silent;
+        let mut coverage = reader.coverage();
+        coverage.asked += coverage.missing.len();
+        coverage.candidates += coverage.missing.len();
         let topics = question.topics.iter().map(|topic| taxonomy[*topic].code.clone()).collect();
         let explain = Explanation {
             policy: search.policy,

@@ -4,12 +4,6 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-/// The most results that a search returns.
-pub const MOST_RESULTS: usize = 10_000;
-
-/// The most words, and the most topics, in a search.
-pub(crate) const MOST_TERMS: usize = 64;
-
 pub(super) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 const EXACT_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -118,6 +112,8 @@ pub struct Search {
     pub policy: Policy,
     /// Go on until the list is proven.
     pub exact: bool,
+    /// With `exact`, accept absent groups as they were last seen, and wait for none of them.
+    pub available: bool,
     /// Ask no other peer.
     pub local: bool,
     /// Leave out this peer's private collections, as for a guest.
@@ -140,6 +136,7 @@ impl Default for Search {
             threshold: None,
             policy: Policy::Auto,
             exact: false,
+            available: false,
             local: false,
             shared_only: false,
             timeout: None,
@@ -157,6 +154,10 @@ impl Search {
     /// A search for the papers on a topic, with every other setting at its default.
     pub fn topic(topic: &str) -> Self {
         Self { topics: vec![topic.into()], ..Self::default() }
+    }
+
+    pub(crate) fn wants_proof(&self) -> bool {
+        self.exact && !self.available
     }
 
     pub(crate) fn budget(&self) -> usize {

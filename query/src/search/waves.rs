@@ -5,20 +5,22 @@ use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bibmesh_index::directory::Listing;
-use bibmesh_index::{CallError, MemberId, Roster, Table};
+use bibmesh_index::{CallError, MemberId, ReadView, Roster, Table};
 use bibmesh_store::{Answer, Question, Snapshot};
 use futures::future::{BoxFuture, FusedFuture};
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt};
 use tokio::time::{Instant, sleep_until, timeout};
 
+use super::asking::{Reply, ask_group};
+use super::briefing::Briefing;
 use super::candidates::{Prospect, Prospects, Survey, most_promising};
 use super::characteristic::Characteristic;
 use super::{Candidate, Coverage, Explanation, Outcome, Policy, Row, Search, Status, merge};
 use crate::Peer;
+use crate::coverage::Account;
 use crate::error::Result;
-use crate::protocol::{Request, ask};
+use crate::mirror::Held;
 
 /// How long fresh tables are waited for before cached ones are used. On a LAN they come in time.
 const FRESH_ENOUGH: Duration = Duration::from_millis(10);
@@ -28,25 +30,27 @@ const FIRST_WAVE: usize = 4;
 
 struct Asked {
     wave: u32,
-    reply: Option<Result<Answer, CallError>>,
+    /// Whether the group answered itself, and the reply.
+    reply: Option<(bool, Reply)>,
 }
 
 /// One search in progress.
 struct Run<'a> {
     peer: &'a Peer,
     table: Option<&'a Table>,
+    held: &'a Held,
     roster: Option<Roster>,
     search: &'a Search,
     characteristic: &'a Characteristic,
     snapshot: Arc<Snapshot>,
     question: Question,
-    /// Whether the prospects are from tables that a quorum has just vouched for.
-    certain: bool,
+    /// The editions that the prospects go by, unless they are from the cache.
+    view: Option<Arc<ReadView>>,
     prospects: Prospects,
     own: Answer,
     asked: BTreeMap<MemberId, Asked>,
     waves: u32,
-    calls: FuturesUnordered<BoxFuture<'a, (MemberId, Result<Answer, CallError>)>>,
+    calls: FuturesUnordered<BoxFuture<'a, (MemberId, (bool, Reply))>>,
     results: Vec<Row>,
 }
 
@@ -58,16 +62,17 @@ pub(super) async fn run(
     mut progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
 ) -> Result<Outcome> {
     let snapshot = peer.store.snapshot();
-    let taxonomy = snapshot.taxonomy().clone();
+    let (taxonomy, held) = (snapshot.taxonomy().clone(), peer.held());
     let mut run = Run {
         peer,
         table,
+        held: &held,
         roster: None,
         search,
         characteristic,
         snapshot,
         question: Question::default(),
-        certain: false,
+        view: None,
         prospects: Prospects { ranked: Vec::new(), tables: Vec::new() },
         own: Answer::default(),
         asked: BTreeMap::new(),
@@ -76,20 +81,23 @@ pub(super) async fn run(
         results: Vec::new(),
     };
     let Some(table) = table else {
-        run.adopt(&Listing::default()).await?;
+        run.adopt(&Briefing::default()).await?;
         return Ok(run.outcome());
     };
 
-    let (start, lookup) = (Instant::now(), characteristic.lookup(&taxonomy, search.policy));
+    let (start, lookup) = (Instant::now(), characteristic.lookup(&taxonomy, search));
     let deadline = start + search.time_allowed();
-    let mut fresh = pin!(
-        peer.directory
-            .read(table, &taxonomy, &lookup, Some(start + search.time_allowed() / 2))
-            .fuse()
-    );
+    let terms = (search.wants_proof(), start + search.time_allowed() / 2);
+    let mut fresh =
+        pin!(Briefing::read((table, &peer.directory, &held), &taxonomy, &lookup, terms).fuse());
     let first = timeout(FRESH_ENOUGH, &mut fresh).await.ok();
-    let first = first.or_else(|| peer.directory.recall(&taxonomy, &lookup));
-    run.adopt(first.as_ref().unwrap_or(&Listing::default())).await?;
+    let first = first.or_else(|| {
+        Some(Briefing {
+            listing: peer.directory.recall(&taxonomy, &lookup)?,
+            ..Briefing::default()
+        })
+    });
+    run.adopt(first.as_ref().unwrap_or(&Briefing::default())).await?;
     let mut next_wave = first.map(|_| start);
 
     loop {
@@ -103,7 +111,7 @@ pub(super) async fn run(
         let proven_without_them = search.policy == Policy::Auto
             && next_wave.is_none()
             && start.elapsed() >= 2 * table.settings().patience
-            && run.outcome().coverage.complete;
+            && run.outcome().coverage.whole;
         if (fresh.is_terminated() && (all_heard || proven_without_them))
             || Instant::now() >= deadline
         {
@@ -116,8 +124,8 @@ pub(super) async fn run(
         let check = next_wave.unwrap_or(Instant::now() + table.settings().patience).min(deadline);
         tokio::select! {
             biased;
-            listing = &mut fresh, if !fresh.is_terminated() => {
-                run.adopt(&listing).await?;
+            briefing = &mut fresh, if !fresh.is_terminated() => {
+                run.adopt(&briefing).await?;
                 next_wave = Some(Instant::now() + table.settings().patience);
             }
             Some(reply) = run.calls.next() => {
@@ -133,26 +141,24 @@ pub(super) async fn run(
 }
 
 impl<'a> Run<'a> {
-    /// Goes by a listing from now on. If it changes the weights, the answers so far are void.
-    async fn adopt(&mut self, listing: &Listing) -> Result<()> {
+    /// Goes by a briefing from now on. If it changes the weights, the answers so far are void.
+    async fn adopt(&mut self, briefing: &Briefing) -> Result<()> {
         let (me, audience) = (self.table.map(Table::me), self.search.audience());
-        let question = self.characteristic.weighed(&self.snapshot, audience, listing, me)?;
-        self.roster = self.table.map(Table::roster);
-        self.certain = listing.whole;
+        let question =
+            self.characteristic.weighed(&self.snapshot, audience, &briefing.listing, me)?;
+        self.view.clone_from(&briefing.view);
+        self.roster =
+            self.view.as_ref().map(|view| view.roster().clone()).or(self.table.map(Table::roster));
         if let (Some(me), Some(roster)) = (me, &self.roster) {
             let Self { search, characteristic, .. } = *self;
             let survey = Survey {
                 search,
                 characteristic,
                 question: &question,
-                listing,
+                briefing,
                 taxonomy: self.snapshot.taxonomy(),
             };
-            // A publisher that this peer has yet to hear of must still stand in the way of a proof.
-            let members = BTreeSet::from_iter(
-                roster.members().into_iter().chain(listing.interests.keys().copied()),
-            );
-            self.prospects = survey.rank(me, &Vec::from_iter(members));
+            self.prospects = survey.rank(me, &roster.members());
         }
         if question != self.question {
             self.question = question.clone();
@@ -167,17 +173,20 @@ impl<'a> Run<'a> {
     }
 
     fn send(&mut self, table: &'a Table, member: MemberId, wave: u32) {
-        let request = Request::Search(self.question.clone());
+        let (held, question) = (self.held, self.question.clone());
+        let insists = self.search.wants_proof() || self.search.timeout.is_some();
         self.asked.insert(member, Asked { wave, reply: None });
-        self.calls.push(async move { (member, ask(table, member, &request).await) }.boxed());
+        self.calls.push(
+            async move { (member, ask_group(table, held, member, question, insists).await) }
+                .boxed(),
+        );
     }
 
     /// Returns whether there was anybody to ask.
     fn start_wave(&mut self, table: &'a Table) -> bool {
         let Search { policy, exact, limit, .. } = *self.search;
         let room = self.search.budget().saturating_sub(self.asked.len());
-        let matters =
-            |prospect: &Prospect| !self.certain || prospect.could_change(&self.results, limit);
+        let matters = |prospect: &Prospect| prospect.could_change(&self.results, limit);
         let unasked = self
             .prospects
             .ranked
@@ -203,10 +212,10 @@ impl<'a> Run<'a> {
     }
 
     /// Takes in a reply, and with it all others that have come.
-    fn hear(&mut self, first: (MemberId, Result<Answer, CallError>)) {
+    fn hear(&mut self, first: (MemberId, (bool, Reply))) {
         let mut next = Some(first);
         while let Some((member, mut reply)) = next {
-            reply.iter_mut().for_each(|answer| answer.hits.truncate(self.search.limit));
+            reply.1.answer.iter_mut().for_each(|answer| answer.hits.truncate(self.search.limit));
             self.asked.entry(member).and_modify(|asked| asked.reply = Some(reply));
             next = self.calls.next().now_or_never().flatten();
         }
@@ -216,7 +225,7 @@ impl<'a> Run<'a> {
     fn answers(&self) -> impl Iterator<Item = (MemberId, &Answer)> {
         self.asked
             .iter()
-            .filter_map(|(member, asked)| Some((*member, asked.reply.as_ref()?.as_ref().ok()?)))
+            .filter_map(|(member, asked)| Some((*member, asked.reply.as_ref()?.1.answer.as_ref()?)))
     }
 
     fn unanswered(&self) -> impl Iterator<Item = MemberId> {
@@ -236,54 +245,74 @@ impl<'a> Run<'a> {
         self.results = merge(hits, self.snapshot.taxonomy(), self.search.limit);
     }
 
+    /// What became of a prospect, and where its answer came from.
+    fn candidate(&self, prospect: &Prospect) -> Candidate {
+        let (asked, name) = (self.asked.get(&prospect.member), self.name(prospect.member));
+        let reply = asked.and_then(|asked| asked.reply.as_ref()).map(|(_, reply)| reply);
+        let error = asked.and(reply.map_or(Some(&CallError::Silent), |reply| reply.error.as_ref()));
+        let holder = |holder: Option<MemberId>| holder.map_or(self.peer.name(), |h| self.name(h));
+        Candidate {
+            peer_id: prospect.member.to_string(),
+            score: prospect.score.unwrap_or(0.0),
+            papers: prospect.papers,
+            ceiling: prospect.ceiling,
+            status: match (asked, error) {
+                (Some(_), None) => Status::Answered,
+                (Some(_), Some(_)) => Status::Silent,
+                (None, _) if prospect.could_change(&self.results, self.search.limit) => {
+                    Status::NotAsked
+                }
+                (None, _) => Status::RuledOut,
+            },
+            wave: asked.map(|asked| asked.wave),
+            results: self.results.iter().filter(|row| row.held_by.contains(&name)).count(),
+            mirror: reply.and_then(|reply| reply.copy).map(|copy| holder(copy.holder)),
+            error: error.map(|error| bibmesh_ontology::text::tidy(&error.to_string())),
+            name,
+        }
+    }
+
+    fn coverage(&self, candidates: &[Candidate]) -> Coverage {
+        let (mut account, mut is_exhaustive) = (Account::default(), true);
+        for prospect in &self.prospects.ranked {
+            let matters = prospect.could_change(&self.results, self.search.limit);
+            match self.asked.get(&prospect.member).map(|asked| &asked.reply) {
+                Some(Some((true, _))) => account.direct.extend([prospect.member]),
+                Some(Some((_, Reply { error: None, copy, .. }))) => {
+                    account.mirrored.extend(copy.map(|_| prospect.member))
+                }
+                Some(_) => account.missing.extend(matters.then_some(prospect.member)),
+                None => is_exhaustive &= !matters,
+            }
+        }
+        let peers =
+            self.peer.federation().map_or(0, |table| table.roster().size().saturating_sub(1));
+        let verdict = match self.table.zip(self.view.as_ref()) {
+            Some((table, view)) => Coverage::of(table, view, &account, is_exhaustive),
+            None if peers == 0 => Coverage::alone(),
+            None => Coverage { peers, ..Coverage::default() },
+        };
+        let with_status = |status| candidates.iter().filter(move |c| c.status == status);
+        let silent = with_status(Status::Silent).map(|candidate| candidate.name.clone());
+        Coverage {
+            asked: self.asked.len(),
+            answered: with_status(Status::Answered).count(),
+            candidates: candidates.len(),
+            missing: BTreeSet::from_iter(silent.chain(verdict.missing)).into_iter().collect(),
+            ..verdict
+        }
+    }
+
     fn outcome(&self) -> Outcome {
         let taxonomy = self.snapshot.taxonomy();
-        let mut coverage = Coverage {
-            asked: self.asked.len(),
-            answered: self.answers().count(),
-            peers: self.prospects.ranked.len(),
-            complete: true,
-            ..Coverage::default()
-        };
-        if self.search.local {
-            coverage.peers =
-                self.peer.federation().map_or(0, |table| table.roster().size().saturating_sub(1));
-            coverage.complete = coverage.peers == 0;
-        }
-        let mut candidates = Vec::new();
-        for prospect in &self.prospects.ranked {
-            let asked = self.asked.get(&prospect.member);
-            let reply = asked.and_then(|asked| asked.reply.as_ref());
-            let is_ruled_out =
-                self.certain && !prospect.could_change(&self.results, self.search.limit);
-            let status = match (asked, reply) {
-                (_, Some(Ok(_))) => Status::Answered,
-                (Some(_), _) => Status::Silent,
-                (None, _) if is_ruled_out => Status::RuledOut,
-                (None, _) => Status::NotAsked,
-            };
-            coverage.complete &= status == Status::Answered || is_ruled_out;
-            if prospect.score.is_none() && asked.is_none() {
-                continue;
-            }
-            let name = self.name(prospect.member);
-            let error = reply.map_or(Some(&CallError::Silent), |reply| reply.as_ref().err());
-            coverage.missing.extend((status == Status::Silent).then(|| name.clone()));
-            candidates.push(Candidate {
-                peer_id: prospect.member.to_string(),
-                score: prospect.score.unwrap_or(0.0),
-                papers: prospect.papers,
-                ceiling: prospect.ceiling,
-                status,
-                wave: asked.map(|asked| asked.wave),
-                results: self.results.iter().filter(|row| row.held_by.contains(&name)).count(),
-                error: asked
-                    .and(error)
-                    .map(|error| bibmesh_ontology::text::tidy(&error.to_string())),
-                name,
-            });
-        }
-        coverage.candidates = candidates.len();
+        let considered = self
+            .prospects
+            .ranked
+            .iter()
+            .filter(|p| p.score.is_some() || self.asked.contains_key(&p.member));
+        let candidates: Vec<Candidate> =
+            considered.map(|prospect| self.candidate(prospect)).collect();
+        let coverage = self.coverage(&candidates);
         let codes = |topics: &[bibmesh_ontology::TopicId]| {
             topics.iter().map(|t| taxonomy[*t].code.clone()).collect()
         };

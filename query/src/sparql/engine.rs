@@ -39,6 +39,8 @@ pub(super) struct Engine {
     pub(super) lookups: Lookups,
     pub(super) batch: usize,
     pub(super) first_batch: usize,
+    /// Whether an answer that is whole but not proven will do.
+    pub(super) available: bool,
     calls: OnceLock<Vec<Arc<Call>>>,
     started: Instant,
     allowed: Duration,
@@ -72,6 +74,7 @@ impl Engine {
             batch,
             first_batch: early_stop
                 .map_or(batch, |rows| rows.saturating_mul(2).max(SMALLEST_BATCH).min(batch)),
+            available: request.available || request.scope != super::Scope::Exact,
             calls: OnceLock::new(),
             started: Instant::now(),
             allowed: request.time_allowed(),

@@ -132,6 +132,8 @@ pub struct Sparql {
     /// The formats that will do, best first. The first that suits the query's form is used, a
     /// syntax for triples before any other if it returns triples. None at all means JSON or Turtle.
     pub formats: Vec<ResultFormat>,
+    /// Accept absent groups as they were last seen, and wait for none of them.
+    pub available: bool,
     /// The most peers asked in the routed scope.
     pub peers: Option<usize>,
     /// Whether to estimate how many rows a LIMIT has cut off.
@@ -182,7 +184,7 @@ pub struct Report {
     pub more: Option<u64>,
     /// Whether it saw all triples of its scope; in the routed scope, all of the federation.
     pub coverage: Coverage,
-    /// How many reads of a shard no quorum vouched for.
+    /// How many reads of a shard lacked something that no mirror made up for.
     pub unknown_shards: usize,
     /// In the routed scope, the codes of the topics by which peers were chosen.
     pub topics: Vec<String>,

@@ -16,7 +16,8 @@ const MOST_COUNTED: u64 = 1_000_000;
 
 /// Where a query's results go.
 pub trait Sink {
-    /// Takes more of the results. `whole` turns false once some triples are known to be missing.
+    /// Takes more of the results. `whole` turns false once some triples are known to be missing,
+    /// or may be and the request does not accept that.
     fn take(&mut self, format: ResultFormat, bytes: &[u8], whole: bool) -> io::Result<()>;
 }
 
@@ -42,7 +43,8 @@ impl<'a> Opening<'a> {
 impl Write for Opening<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.engine.is_sound().map_err(io::Error::other)?;
-        let whole = self.engine.source.report().unknown_shards == 0;
+        let super::Report { unknown_shards, coverage, .. } = self.engine.source.report();
+        let whole = unknown_shards == 0 && (self.engine.available || coverage.complete);
         self.sink.take(self.format, bytes, whole).map(|()| bytes.len())
     }
 

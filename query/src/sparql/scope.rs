@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-use bibmesh_index::Table;
 use bibmesh_index::directory::Lookup;
+use bibmesh_index::{MemberId, ReadView, Table};
 use bibmesh_ontology::{Taxonomy, TopicId};
 use bibmesh_store::{Audience, Snapshot};
 use spargebra::Query;
@@ -12,10 +12,12 @@ use spargebra::term::TermPattern;
 use tokio::runtime::Handle;
 use tokio::time::Instant;
 
-use super::source::{Local, Placed, Routed, Source};
+use super::source::{Federated, Local, Source};
 use super::{Report, Scope, Sparql, algebra};
 use crate::Peer;
 use crate::error::Result;
+use crate::mirror::locate::wait_for;
+use crate::triples::Reader;
 
 /// As many peers as the experiments of Gao et al. ask.
 const ROUTED_PEERS: usize = 4;
@@ -38,7 +40,9 @@ impl Peer {
             // Alone, a peer's shared triples are all that there are.
             (Scope::Local, _) | (_, None) => Arc::new(Local::new(snapshot.graph(audience)?)),
             (Scope::Exact, Some(table)) => {
-                Arc::new(Placed::new(table.clone(), runtime.clone(), deadline))
+                let reader =
+                    Reader::of_all(table.clone(), self.held(), !request.available, deadline);
+                Arc::new(Federated::new(runtime.block_on(reader), runtime.clone(), None))
             }
             (Scope::Routed, Some(table)) => {
                 let mut topics = topics_of(query, &snapshot);
@@ -49,15 +53,14 @@ impl Peer {
                         .default_topics(snapshot.taxonomy(), snapshot.interest(audience));
                 }
                 let count = request.peers.unwrap_or(ROUTED_PEERS);
-                let (peers, choice) =
+                let (view, peers, choice) =
                     runtime.block_on(self.choose_peers(table, snapshot.taxonomy(), &topics, count));
-                Arc::new(Routed::new(
-                    table.clone(),
-                    runtime.clone(),
-                    snapshot.graph(audience)?,
-                    peers,
-                    choice,
-                ))
+                let reader = Reader::of_some(
+                    (table.clone(), view, self.held()),
+                    (snapshot, &peers),
+                    deadline,
+                );
+                Arc::new(Federated::new(runtime.block_on(reader), runtime.clone(), Some(choice)))
             }
         })
     }
@@ -70,13 +73,13 @@ impl Peer {
         taxonomy: &Taxonomy,
         topics: &[TopicId],
         count: usize,
-    ) -> (Vec<bibmesh_index::MemberId>, Report) {
+    ) -> (Arc<ReadView>, Vec<MemberId>, Report) {
         let deadline = Instant::now() + 6 * table.settings().patience;
-        let listing = self
-            .directory
-            .read(table, taxonomy, &Lookup::new(taxonomy, topics, &[]), Some(deadline))
-            .await;
-        let roster = table.roster();
+        let (lookup, wait) =
+            (Lookup::new(taxonomy, topics, &[]), wait_for(table, &self.held(), false));
+        let (view, listing) =
+            self.directory.consult(table, taxonomy, &lookup, (wait, deadline)).await;
+        let roster = view.roster().clone();
         let mut peers = roster.others(table.me());
         peers.sort_by_cached_key(|member| {
             std::cmp::Reverse(listing.interests.get(member).map(|interest| {
@@ -86,11 +89,10 @@ impl Peer {
             }))
         });
         let mut report = Report::default();
-        (report.coverage.peers, report.coverage.candidates) = (peers.len(), peers.len());
         peers.truncate(count);
         report.topics = topics.iter().map(|topic| taxonomy[*topic].code.clone()).collect();
         report.peers = peers.iter().map(|peer| roster.name(*peer)).collect();
-        (peers, report)
+        (view, peers, report)
     }
 }
 

@@ -1,8 +1,7 @@
 //! Where a query's triples come from. All calls block, on the query's own thread.
 
+mod federated;
 mod local;
-mod placed;
-mod routed;
 
 use std::sync::Arc;
 
@@ -12,9 +11,8 @@ use bibmesh_store::{IdPattern, IdTriple};
 use foldhash::HashMap;
 use parking_lot::Mutex;
 
+pub(super) use self::federated::Federated;
 pub(super) use self::local::Local;
-pub(super) use self::placed::Placed;
-pub(super) use self::routed::Routed;
 use super::Report;
 use crate::error::{QueryError, Result};
 

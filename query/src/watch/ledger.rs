@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::{MOST_PARTIAL_MATCHES, MOST_WAITING_EVENTS, WatchId};
 use crate::error::Result;
 use crate::protocol::encode;
+use crate::publish::{deliver, is_acknowledged};
 
 /// What makes an event the same as another, whoever raises it.
 pub(crate) type EventId = Key;
@@ -65,13 +66,24 @@ impl Ledger {
         Ok(ledger)
     }
 
-    /// Writes what has changed, and returns once that is acknowledged.
+    /// Writes what has changed, and gives it to the members that are up.
     pub(super) async fn save(&mut self, table: &Table) -> Result<()> {
         let edit = |key: Key| (key, self.values.get(&key).map(encode));
-        table
-            .write(std::mem::take(&mut self.changed).into_iter().map(edit).collect(), Vec::new())
-            .await?;
-        Ok(table.deliver().await.map(drop)?)
+        let edits: Vec<_> = std::mem::take(&mut self.changed).into_iter().map(edit).collect();
+        if !edits.is_empty() {
+            table.write(edits, Vec::new()).await?;
+            is_acknowledged(deliver(table).await)?;
+        }
+        Ok(())
+    }
+
+    /// The triples of the partial matches, each with the watches that it was new to.
+    pub(super) fn partial(&self) -> impl Iterator<Item = (&Triple, &BTreeSet<WatchId>)> {
+        let partial = self.values.values().filter_map(|value| match value {
+            Value::Partial(triples) => Some(triples),
+            Value::Events(_) => None,
+        });
+        partial.flatten()
     }
 
     /// Returns false if there is no room for it.

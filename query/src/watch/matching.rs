@@ -1,25 +1,45 @@
 //! The publisher's side: new triples meet the watches that wait for them.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use bibmesh_index::triples::unplaced;
-use bibmesh_index::{Key, MemberId, Table, Values};
+use bibmesh_index::{Key, MemberId, Note, ReadView, Table, Values, Wait};
 use bibmesh_ontology::{Paper, Term, Triple};
-use bibmesh_store::Audience;
+use bibmesh_store::{Audience, Cursor, Snapshot};
 use futures::{StreamExt, stream};
 use tokio::time::Instant;
 
+use super::arrears::{Arrears, watches_of};
 use super::definition::{Registration, Watch, registration_key};
 use super::ledger::{EventId, Ledger, News, Value};
 use super::{MOST_WATCHES, WatchId};
 use crate::Peer;
 use crate::error::Result;
 use crate::papers::paper_id;
-use crate::protocol::{Request, ask};
+use crate::protocol::{Request, ask, encode};
+use crate::publish::{deliver, is_acknowledged};
 
 /// How many subscribers are nudged at once.
 const NUDGES: usize = 32;
+
+/// Is there while a walk of the chains may have missed another publisher's partial matches. It
+/// holds a digest of what the last walk found.
+const UNFINISHED: &str = "chains unfinished";
+
+/// Where the oldest of the changes are that may yet have to be matched.
+pub(crate) fn first_in_arrears(table: &Table) -> Result<Option<Cursor>> {
+    Ok(Arrears::stored(table)?.members.into_values().map(|(from, _)| from).min())
+}
+
+async fn view_of(table: &Table) -> ReadView {
+    table.view(Wait::ForThoseUp, Instant::now() + table.settings().timeout).await
+}
+
+async fn read(table: &Table, view: &ReadView, keys: Vec<Key>) -> HashMap<Key, Values> {
+    view.read(keys, Instant::now() + table.settings().timeout).await.values
+}
 
 /// The watches that some triples may matter to, with their subscribers.
 #[derive(Default)]
@@ -29,6 +49,38 @@ struct Registered {
 }
 
 impl Registered {
+    async fn read(table: &Table, view: &ReadView, triples: &[Triple]) -> Self {
+        let predicates: BTreeSet<&Term> =
+            triples.iter().map(|[_, predicate, _]| predicate).collect();
+        let keys: BTreeMap<&Term, Key> =
+            predicates.into_iter().map(|p| (p, registration_key(p, None))).collect();
+        let mut registered = Self::default();
+        let with_objects =
+            registered.learn(read(table, view, keys.values().copied().collect()).await);
+        let watched =
+            triples.iter().filter(|[_, predicate, _]| with_objects.contains(&keys[predicate]));
+        let keys = watched
+            .map(|[_, predicate, object]| registration_key(predicate, Some(object)))
+            .collect();
+        registered.learn(read(table, view, keys).await);
+        registered
+    }
+
+    /// For each watch and subject, the links that these triples satisfy.
+    fn attempts(&self, triples: &[Triple]) -> Attempts {
+        let mut attempts = Attempts::new();
+        for triple in triples.iter().filter(|_| !self.watches.is_empty()) {
+            for (watch, link) in self.satisfied_by(triple) {
+                attempts
+                    .entry((watch, triple[0].clone()))
+                    .or_default()
+                    .own
+                    .insert((link, triple.clone()));
+            }
+        }
+        attempts
+    }
+
     /// Returns the keys under which somebody also has watches with objects.
     fn learn(&mut self, values: HashMap<Key, Values>) -> HashSet<Key> {
         let mut with_objects = HashSet::new();
@@ -74,17 +126,94 @@ struct Attempt {
     own: BTreeSet<(usize, Triple)>,
 }
 
-impl Peer {
-    /// Reads keys, and fails unless a quorum vouches for all of them.
-    pub(super) async fn read_whole(
-        &self,
-        table: &Table,
-        keys: impl IntoIterator<Item = Key>,
-    ) -> Result<HashMap<Key, Values>> {
-        let reading = table.read(keys, Instant::now() + table.settings().timeout).await;
-        self.require_known(reading.unknown, &reading.silent).map(|()| reading.values)
-    }
+type Attempts = BTreeMap<(WatchId, Term), Attempt>;
 
+/// Watches and subjects that satisfy every link, with the triples that do.
+type Complete = Vec<((WatchId, Term), BTreeSet<Triple>)>;
+
+fn digest_of(complete: &[((WatchId, Term), BTreeSet<Triple>)]) -> EventId {
+    Key::new(bibmesh_index::Payload::Match, &[&encode(&complete)])
+}
+
+/// Leaves the new triples at their links, unless they complete a match by themselves. Those that
+/// do are taken out of `attempts`.
+fn leave_at_links(
+    ledger: &mut Ledger,
+    registered: &Registered,
+    attempts: &mut Attempts,
+) -> Complete {
+    let mut complete = Vec::new();
+    attempts.retain(|(id, subject), attempt| {
+        let (subscriber, watch) = &registered.watches[id];
+        let links: BTreeSet<usize> = attempt.own.iter().map(|(link, _)| *link).collect();
+        // Nothing that comes later can add to a paper's one event, or to a single pattern's.
+        if links.len() == watch.links.len() && (watch.sparql.is_none() || links.len() == 1) {
+            complete.push((
+                (*id, subject.clone()),
+                attempt.own.iter().map(|(_, triple)| triple.clone()).collect(),
+            ));
+            return false;
+        }
+        for (link, triple) in &attempt.own {
+            if !ledger.add_partial_match(watch.links[*link].key(watch.chain, subject), triple, *id)
+            {
+                ledger.raise(*id, *subscriber, None);
+            }
+        }
+        true
+    });
+    complete
+}
+
+/// Visits the links in turn, dropping a subject at the first that has nothing for it. Returns
+/// those that reach the end, and whether all acknowledged partial matches were seen, after this
+/// peer's own were acknowledged.
+async fn walk_chains(
+    table: &Table,
+    registered: &Registered,
+    mut attempts: Attempts,
+) -> Result<(Complete, bool)> {
+    let is_seen = is_acknowledged(deliver(table).await)?;
+    let (view, mut complete) = (view_of(table).await, Vec::new());
+    for position in 0.. {
+        let key = |(id, subject): &(WatchId, Term)| {
+            let watch = &registered.watches[id].1;
+            watch.links.get(position).map(|link| link.key(watch.chain, subject))
+        };
+        let ended: Vec<_> = attempts.extract_if(.., |attempt, _| key(attempt).is_none()).collect();
+        complete.extend(ended.into_iter().map(|(attempt, found)| (attempt, found.triples)));
+        if attempts.is_empty() {
+            break;
+        }
+        let keys: Vec<Key> = attempts.keys().filter_map(key).collect();
+        let mut waiting: HashMap<(Key, Term), Vec<_>> = HashMap::new();
+        for (key, values) in read(table, &view, keys.clone()).await {
+            for (_, bytes) in values {
+                let Ok(Value::Partial(triples)) = postcard::from_bytes(&bytes) else {
+                    continue;
+                };
+                triples.into_iter().for_each(|found| {
+                    waiting.entry((key, found.0[0].clone())).or_default().push(found)
+                });
+            }
+        }
+        let mut keys = keys.into_iter();
+        attempts.retain(|(id, subject), attempt| {
+            let here = keys
+                .next()
+                .and_then(|key| waiting.get(&(key, subject.clone())))
+                .into_iter()
+                .flatten();
+            let mut counting = here.filter(|(_, watches)| watches.contains(id)).peekable();
+            let goes_on = counting.peek().is_some();
+            attempt.triples.extend(counting.map(|(triple, _)| triple.clone()));
+            goes_on
+        });
+    }
+    Ok((complete, is_seen && view.unsure().is_empty() && view.lacking().is_empty()))
+}
+
+impl Peer {
     /// Runs `work` on the ledger. If that fails or is given up, the ledger is read afresh next time.
     async fn with_ledger<T>(
         &self,
@@ -102,144 +231,151 @@ impl Peer {
         Ok(outcome)
     }
 
-    /// Raises the events that `stated` completes. Doing it twice raises nothing twice.
+    /// Raises the events that `stated` completes, which the journal has from `from` on. Doing it
+    /// twice raises nothing twice.
     pub(crate) async fn match_watches(
         &self,
         table: &Table,
+        from: Cursor,
         stated: &[Triple],
         withdrawn: &[Triple],
     ) -> Result<()> {
-        if stated.is_empty() && withdrawn.is_empty() {
+        if !withdrawn.is_empty() {
+            let withdrawn: HashSet<&Triple> = withdrawn.iter().collect();
+            self.with_ledger(table, async |ledger: &mut Ledger| {
+                ledger.retain(|triple, _| !withdrawn.contains(triple), |_| true);
+                ledger.save(table).await
+            })
+            .await?;
+        }
+        if stated.is_empty() {
             return Ok(());
         }
-        let registered = self.registered_for(table, stated).await?;
-        let mut matching = Vec::new();
-        if !registered.watches.is_empty() {
-            matching.extend(
-                stated.iter().filter(|triple| !registered.satisfied_by(triple).is_empty()).cloned(),
-            );
+        let view = view_of(table).await;
+        let registered = Registered::read(table, &view, stated).await;
+        let (mut arrears, lacking) = (Arrears::load(table, view.roster())?, view.lacking());
+        for &member in view.unsure().union(&lacking) {
+            let known = watches_of(view.roster(), member).unwrap_or(0);
+            let (_, matched) = arrears.members.entry(member).or_insert((from, known));
+            *matched = if lacking.contains(&member) { 0 } else { *matched };
         }
-        let mut attempts: BTreeMap<(WatchId, Term), Attempt> = BTreeMap::new();
-        for triple in unplaced(table, matching).await? {
-            for (watch, link) in registered.satisfied_by(&triple) {
-                attempts
-                    .entry((watch, triple[0].clone()))
-                    .or_default()
-                    .own
-                    .insert((link, triple.clone()));
+        arrears.save(table, view.roster()).await?;
+
+        let matching = registered.attempts(stated).into_values().flat_map(|attempt| attempt.own);
+        let matching = BTreeSet::from_iter(matching.map(|(_, triple)| triple));
+        let new = unplaced(table, Vec::from_iter(matching)).await?;
+        self.pursue(table, &registered, registered.attempts(&new)).await
+    }
+
+    /// Matches earlier changes against the watches that have turned up since, of the members that
+    /// this peer was not sure of then.
+    pub(crate) async fn match_arrears(
+        &self,
+        table: &Table,
+        snapshot: &Arc<Snapshot>,
+    ) -> Result<()> {
+        let Some(first) = first_in_arrears(table)? else { return Ok(()) };
+        let view = view_of(table).await;
+        let mut arrears = Arrears::load(table, view.roster())?;
+        for (member, (start, matched)) in arrears.members.clone() {
+            let Some(watches) = watches_of(view.roster(), member) else { continue };
+            let mut from = Some(start).filter(|_| ![0, matched].contains(&watches));
+            while let Some(cursor) = from {
+                let changes = self.changes(snapshot, cursor).await?;
+                let registered = Registered::read(table, &view, &changes.stated).await;
+                let mut attempts = registered.attempts(&changes.stated);
+                attempts.retain(|(watch, _), _| registered.watches[watch].0 == member);
+                self.pursue(table, &registered, attempts).await?;
+                from = Some(changes.next).filter(|next| *next != cursor);
+            }
+            match (view.lacking().contains(&member), view.unsure().contains(&member)) {
+                (true, _) if ![0, matched].contains(&watches) => {}
+                (_, true) => _ = arrears.members.insert(member, (start, watches)),
+                (_, false) => _ = arrears.members.remove(&member),
             }
         }
-        let mut raised = BTreeSet::new();
+        arrears.save(table, view.roster()).await?;
+        if first_in_arrears(table)? == Some(first) {
+            Ok(())
+        } else {
+            self.forget_changes(table).await
+        }
+    }
+
+    /// How many members may have watches that this peer's changes have yet to be matched against.
+    pub fn watchers_in_arrears(&self) -> Result<usize> {
+        let arrears = self.table.as_deref().map(Arrears::stored).transpose()?;
+        Ok(arrears.map_or(0, |arrears| arrears.members.len()))
+    }
+
+    /// Leaves new triples at their links, and raises the events that they complete.
+    async fn pursue(
+        &self,
+        table: &Table,
+        registered: &Registered,
+        mut attempts: Attempts,
+    ) -> Result<()> {
+        if attempts.is_empty() {
+            return Ok(());
+        }
         self.with_ledger(table, async |ledger: &mut Ledger| {
-            if !withdrawn.is_empty() {
-                let withdrawn: HashSet<&Triple> = withdrawn.iter().collect();
-                ledger.retain(|triple, _| !withdrawn.contains(triple), |_| true);
+            let mut complete = leave_at_links(ledger, registered, &mut attempts);
+            let mut is_finished = false;
+            if !attempts.is_empty() {
+                let was_finished = table.note::<EventId>(UNFINISHED)?.is_none();
+                table.keep(vec![Note::new(UNFINISHED, &digest_of(&[]))]).await?;
+                ledger.save(table).await?;
+                let (walked, is_certain) = walk_chains(table, registered, attempts).await?;
+                complete.extend(walked);
+                is_finished = was_finished && is_certain;
             }
-            let complete = self.walk_chains(table, ledger, &registered, attempts).await?;
-            let mut is_sound = HashMap::new();
-            for ((id, subject), triples) in complete {
-                let (subscriber, watch) = &registered.watches[&id];
-                if *is_sound.entry(id).or_insert_with(|| watch.is_sound()) {
-                    for news in self.news_of(watch, &subject, &triples)? {
-                        ledger.raise(id, *subscriber, news.map(|news| (table.now(), news)));
-                        raised.insert((id, *subscriber));
-                    }
-                }
-            }
-            ledger.save(table).await?;
-            self.nudge(table, ledger, raised.iter().copied().collect()).await
+            self.raise(table, ledger, registered, complete).await?;
+            Ok(table.keep(Vec::from_iter(is_finished.then(|| Note::erase(UNFINISHED)))).await?)
         })
         .await
     }
 
-    async fn registered_for(&self, table: &Table, triples: &[Triple]) -> Result<Registered> {
-        let predicates: BTreeSet<&Term> =
-            triples.iter().map(|[_, predicate, _]| predicate).collect();
-        let keys: BTreeMap<&Term, Key> =
-            predicates.into_iter().map(|p| (p, registration_key(p, None))).collect();
-        let mut registered = Registered::default();
-        let with_objects = registered
-            .learn(self.read_whole(table, keys.values().copied().collect::<Vec<_>>()).await?);
-        let watched =
-            triples.iter().filter(|[_, predicate, _]| with_objects.contains(&keys[predicate]));
-        let keys: Vec<Key> = watched
-            .map(|[_, predicate, object]| registration_key(predicate, Some(object)))
-            .collect();
-        registered.learn(self.read_whole(table, keys).await?);
-        Ok(registered)
+    /// Walks the chains of all this peer's partial matches, if an earlier walk may have missed some.
+    async fn walk_again(&self, table: &Table, ledger: &mut Ledger) -> Result<()> {
+        let Some(last) = table.note::<EventId>(UNFINISHED)? else { return Ok(()) };
+        let (view, triples) =
+            (view_of(table).await, Vec::from_iter(ledger.partial().map(|(t, _)| t.clone())));
+        let registered = Registered::read(table, &view, &triples).await;
+        let attempts = ledger
+            .partial()
+            .flat_map(|(triple, watches)| watches.iter().map(|w| (*w, triple[0].clone())));
+        let attempts = attempts.filter(|(watch, _)| registered.watches.contains_key(watch));
+        let attempts = attempts.map(|attempt| (attempt, Attempt::default())).collect();
+        let (complete, is_certain) = walk_chains(table, &registered, attempts).await?;
+        let digest = digest_of(&complete);
+        if digest != last {
+            self.raise(table, ledger, &registered, complete).await?;
+        }
+        let is_finished = is_certain && view.lacking().is_empty();
+        let note =
+            if is_finished { Note::erase(UNFINISHED) } else { Note::new(UNFINISHED, &digest) };
+        Ok(table.keep(Vec::from_iter((is_finished || digest != last).then_some(note))).await?)
     }
 
-    /// Leaves the new triples at their links, and then visits the links in turn, dropping a
-    /// subject at the first that has nothing for it. Returns those that reach the end.
-    async fn walk_chains(
+    async fn raise(
         &self,
         table: &Table,
         ledger: &mut Ledger,
         registered: &Registered,
-        mut attempts: BTreeMap<(WatchId, Term), Attempt>,
-    ) -> Result<Vec<((WatchId, Term), BTreeSet<Triple>)>> {
-        let mut complete = Vec::new();
-        attempts.retain(|(id, subject), attempt| {
-            let (subscriber, watch) = &registered.watches[id];
-            let links: BTreeSet<usize> = attempt.own.iter().map(|(link, _)| *link).collect();
-            // Nothing that comes later can add to a paper's one event, or to a single pattern's.
-            if links.len() == watch.links.len() && (watch.sparql.is_none() || links.len() == 1) {
-                complete.push((
-                    (*id, subject.clone()),
-                    attempt.own.iter().map(|(_, triple)| triple.clone()).collect(),
-                ));
-                return false;
-            }
-            for (link, triple) in &attempt.own {
-                if !ledger.add_partial_match(
-                    watch.links[*link].key(watch.chain, subject),
-                    triple,
-                    *id,
-                ) {
-                    ledger.raise(*id, *subscriber, None);
+        complete: Complete,
+    ) -> Result<()> {
+        let (mut is_sound, mut raised) = (HashMap::new(), BTreeSet::new());
+        for ((id, subject), triples) in complete {
+            let (subscriber, watch) = &registered.watches[&id];
+            if *is_sound.entry(id).or_insert_with(|| watch.is_sound()) {
+                for news in self.news_of(watch, &subject, &triples)? {
+                    ledger.raise(id, *subscriber, news.map(|news| (table.now(), news)));
+                    raised.insert((id, *subscriber));
                 }
             }
-            true
-        });
-        ledger.save(table).await?;
-
-        for position in 0.. {
-            let key = |(id, subject): &(WatchId, Term)| {
-                let watch = &registered.watches[id].1;
-                watch.links.get(position).map(|link| link.key(watch.chain, subject))
-            };
-            let ended: Vec<_> =
-                attempts.extract_if(.., |attempt, _| key(attempt).is_none()).collect();
-            complete.extend(ended.into_iter().map(|(attempt, found)| (attempt, found.triples)));
-            if attempts.is_empty() {
-                break;
-            }
-            let keys: Vec<Key> = attempts.keys().filter_map(key).collect();
-            let mut waiting: HashMap<(Key, Term), Vec<_>> = HashMap::new();
-            for (key, values) in self.read_whole(table, keys.clone()).await? {
-                for (_, bytes) in values {
-                    let Ok(Value::Partial(triples)) = postcard::from_bytes(&bytes) else {
-                        continue;
-                    };
-                    triples.into_iter().for_each(|found| {
-                        waiting.entry((key, found.0[0].clone())).or_default().push(found)
-                    });
-                }
-            }
-            let mut keys = keys.into_iter();
-            attempts.retain(|(id, subject), attempt| {
-                let here = keys
-                    .next()
-                    .and_then(|key| waiting.get(&(key, subject.clone())))
-                    .into_iter()
-                    .flatten();
-                let mut counting = here.filter(|(_, watches)| watches.contains(id)).peekable();
-                let goes_on = counting.peek().is_some();
-                attempt.triples.extend(counting.map(|(triple, _)| triple.clone()));
-                goes_on
-            });
         }
-        Ok(complete)
+        ledger.save(table).await?;
+        self.nudge(table, ledger, raised.into_iter().collect()).await
     }
 
     /// `None` stands for what had to be dropped.
@@ -288,6 +424,8 @@ impl Peer {
             .await;
             Some((watch, reply.ok()?.ok()?))
         };
+        // A subscriber that is away collects its events when it returns.
+        let watches: Vec<_> = watches.into_iter().filter(|(_, to)| !table.suspects(*to)).collect();
         let replies: Vec<_> =
             stream::iter(watches).map(nudge).buffer_unordered(NUDGES).collect().await;
         let logged: BTreeMap<WatchId, Option<Vec<EventId>>> =
@@ -310,8 +448,8 @@ impl Peer {
         ledger.save(table).await
     }
 
-    /// Frees what is kept for watches that are gone, drops events that have waited too long, and
-    /// tells subscribers again of the rest. It costs nothing on a peer that keeps nothing.
+    /// Frees what is kept for watches that are gone, walks chains again where that is due, and
+    /// tells subscribers again of their events. It costs nothing on a peer that keeps nothing.
     pub async fn tidy_watches(&self) -> Result<()> {
         let Some(table) = &self.table else { return Ok(()) };
         self.with_ledger(table, async |ledger: &mut Ledger| {
@@ -319,23 +457,19 @@ impl Peer {
             if watches.is_empty() {
                 return Ok(());
             }
-            let present = self
-                .read_whole(
-                    table,
-                    watches.iter().map(|watch| watch.presence_key()).collect::<Vec<_>>(),
-                )
-                .await?;
-            let exists: BTreeSet<WatchId> =
-                watches.into_iter().filter(|w| present.contains_key(&w.presence_key())).collect();
-            let too_old = table.now().saturating_sub(table.settings().retention.as_millis() as u64);
+            let view = view_of(table).await;
+            let mut gone = watches;
+            let present =
+                read(table, &view, gone.iter().map(|watch| watch.presence_key()).collect()).await;
+            gone.retain(|watch| {
+                view.lacking().is_empty() && !present.contains_key(&watch.presence_key())
+            });
             ledger.retain(
-                |_, watch| exists.contains(&watch),
-                |waiting| {
-                    waiting.events.retain(|_, (raised, _)| *raised >= too_old);
-                    exists.contains(&waiting.watch)
-                },
+                |_, watch| !gone.contains(&watch),
+                |waiting| !gone.contains(&waiting.watch),
             );
             ledger.save(table).await?;
+            self.walk_again(table, ledger).await?;
             let waiting = ledger.waiting();
             self.nudge(table, ledger, waiting).await
         })

@@ -3,21 +3,28 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use bibmesh_index::{Edit, Key, Note, Table};
-use bibmesh_ontology::{Doi, Term, TermView, vocabulary};
+use bibmesh_index::{Edit, Key, MemberId, Note, Table};
+use bibmesh_ontology::{Term, TermView, vocabulary};
 use serde::{Deserialize, Serialize};
 
+use super::arrears::WATCHES;
 use super::definition::{Registration, Watch, registration_key};
 use super::ledger::{EventId, News, Value};
 use super::{MOST_WATCHES, WatchId, WatchRequest};
+use crate::coverage::{Account, Coverage};
 use crate::error::{QueryError, Result};
+use crate::mirror::locate::wait_for;
 use crate::protocol::encode;
+use crate::publish::{deliver, is_acknowledged};
 use crate::{PaperView, Peer};
 
 const SUBSCRIPTIONS: &str = "watch/";
 
 /// Is there while watches from an earlier federation wait to be registered.
 const INHERITED: &str = "watches inherited";
+
+/// The digest of this peer's watches that its editions carry.
+const NOTED: &str = "watches noted";
 
 /// A watch of this peer's.
 #[derive(Serialize, Deserialize)]
@@ -125,6 +132,18 @@ fn registrations(all: &[&Watch], changed: &Watch) -> Vec<Edit> {
     keys.map(|key| (key, registrations.get(&key).map(encode))).chain([presence]).collect()
 }
 
+/// Has this peer's next edition tell publishers whether its watches have changed.
+pub(crate) async fn note_watches(table: &Table) -> Result<()> {
+    let all: Vec<Subscription> = table.notes(SUBSCRIPTIONS)?;
+    let is_registered = table.note::<bool>(INHERITED)?.is_none();
+    let id = |s: &Subscription| s.watch.id.0.iter().fold(1, |id, byte| id << 8 | u64::from(*byte));
+    let digest = all.iter().filter(|_| is_registered).map(id).fold(0, u64::wrapping_add);
+    if table.note(NOTED)?.unwrap_or(0) != digest {
+        table.keep(vec![Note::public(WATCHES, &digest), Note::new(NOTED, &digest)]).await?;
+    }
+    Ok(())
+}
+
 impl Peer {
     fn watch_table(&self) -> Result<&Arc<Table>> {
         self.table.as_ref().ok_or_else(|| {
@@ -138,7 +157,8 @@ impl Peer {
         found.flatten().ok_or_else(|| QueryError::NoSuchWatch(id.to_string()))
     }
 
-    /// Registers a watch, and returns once it is in force. If it fails there is no watch.
+    /// Registers a watch, and returns once it is in force for the members that are up. It takes
+    /// effect on the others as they return. If it fails there is no watch.
     pub async fn add_watch(&self, request: WatchRequest) -> Result<WatchId> {
         let table = self.watch_table()?;
         let cited_as = self.names_of_cited(request.cites.as_deref()).await?;
@@ -157,9 +177,9 @@ impl Peer {
             Subscription { watch, request, created: table.now(), events: 0, overflowed: false };
         table.write(edits, vec![Note::new(subscription_name(id), &subscription)]).await?;
         drop(exclusive);
-        if let Err(error) = table.deliver().await {
+        if let Err(error) = is_acknowledged(deliver(table).await) {
             self.unsubscribe(id).await?;
-            return Err(error.into());
+            return Err(error);
         }
         Ok(id)
     }
@@ -186,7 +206,7 @@ impl Peer {
         if table.note::<bool>(INHERITED)?.is_none() {
             return Ok(());
         }
-        let exclusive = self.watches.subscribing.lock().await;
+        let _exclusive = self.watches.subscribing.lock().await;
         let mut subscriptions: Vec<Subscription> = table.notes(SUBSCRIPTIONS)?;
         for Subscription { watch, request, overflowed, .. } in &mut subscriptions {
             let cited_as = self.names_of_cited(request.cites.as_deref()).await?;
@@ -201,8 +221,7 @@ impl Peer {
         let edits = all.iter().flat_map(|watch| registrations(&all, watch)).collect();
         let notes = subscriptions.iter().map(|s| Note::new(subscription_name(s.watch.id), s));
         table.write(edits, notes.chain([Note::erase(INHERITED)]).collect()).await?;
-        drop(exclusive);
-        Ok(table.deliver().await.map(drop)?)
+        Ok(())
     }
 
     /// An id that no member has used or will, which follows from a counter and not from chance.
@@ -216,29 +235,17 @@ impl Peer {
 
     /// A paper is cited by its id where the citing group holds it, and else by an identifier.
     async fn names_of_cited(&self, cites: Option<&str>) -> Result<Vec<Term>> {
-        let mut ids = Vec::from_iter(cites.and_then(|cites| cites.parse().ok()));
-        if let Some(doi) = cites.and_then(Doi::parse) {
-            ids.extend(self.papers_with_doi(&doi).await?);
+        match cites {
+            Some(cited) => self.names_of(cited).await,
+            None => Ok(Vec::new()),
         }
-        let rows = self.papers(&ids, bibmesh_store::Audience::Federation).await?;
-        let identifiers = rows
-            .iter()
-            .flat_map(|row| row.source().description.citable_as())
-            .map(|name| name.iri());
-        Ok(identifiers
-            .chain(ids.iter().map(ToString::to_string))
-            .map(|iri| Term::iri(&iri))
-            .collect())
     }
 
     /// Removes a watch and its log. Its registrations are withdrawn as soon as their owners can be
     /// reached, and every publisher frees its partial matches when it next tidies.
     pub async fn remove_watch(&self, id: WatchId) -> Result<()> {
         self.unsubscribe(id).await?;
-        if let Err(error) = self.watch_table()?.deliver().await {
-            tracing::info!(%error, "a removed watch is withdrawn later");
-        }
-        Ok(())
+        is_acknowledged(deliver(self.watch_table()?).await).map(drop)
     }
 
     async fn unsubscribe(&self, id: WatchId) -> Result<()> {
@@ -308,26 +315,53 @@ impl Peer {
     /// Moves the events that wait in the table into the logs of one watch, or of all. It fails if
     /// some may be out of reach, after logging those that are not.
     pub async fn collect_events(&self, only: Option<WatchId>) -> Result<()> {
+        let Coverage { complete, missing, as_of, .. } =
+            self.collect_with_coverage(only, false).await?;
+        let absent = missing.into_iter().chain(as_of.into_iter().map(|absent| absent.group));
+        complete.then_some(()).ok_or_else(|| QueryError::OutOfReach(absent.collect()))
+    }
+
+    /// As [`Peer::collect_events`], but says how complete the logs are. With `available` it waits
+    /// for no member that seems to be away.
+    pub async fn collect_with_coverage(
+        &self,
+        only: Option<WatchId>,
+        available: bool,
+    ) -> Result<Coverage> {
         let ids = match only {
             Some(id) => vec![self.subscription(id)?.watch.id],
             None => self.watches()?.iter().map(|watch| watch.id).collect(),
         };
-        self.collect(&ids).await.map(drop)
+        Ok(self.collect(&ids, !available).await?.1)
     }
 
-    pub(crate) async fn on_nudge(&self, id: WatchId) -> Result<Option<Vec<EventId>>> {
+    pub(crate) async fn on_nudge(
+        &self,
+        from: MemberId,
+        id: WatchId,
+    ) -> Result<Option<Vec<EventId>>> {
         match self.subscription(id) {
             Err(QueryError::NoSuchWatch(_)) => Ok(None),
-            _ => self.collect(&[id]).await.map(Some),
+            _ => {
+                let _ = self.watch_table()?.catch_up_with(from).await;
+                Ok(Some(self.collect(&[id], false).await?.0))
+            }
         }
     }
 
     /// Returns the waiting events, all of which are then in the logs.
-    async fn collect(&self, ids: &[WatchId]) -> Result<Vec<EventId>> {
-        let Some(table) = &self.table else { return Ok(Vec::new()) };
-        let deadline = tokio::time::Instant::now() + 12 * table.settings().patience;
+    async fn collect(
+        &self,
+        ids: &[WatchId],
+        wants_proof: bool,
+    ) -> Result<(Vec<EventId>, Coverage)> {
+        let Some(table) = self.table.as_ref().filter(|_| !ids.is_empty()) else {
+            return Ok((Vec::new(), Coverage::alone()));
+        };
+        let soon = || tokio::time::Instant::now() + 12 * table.settings().patience;
+        let view = table.view(wait_for(table, &self.held(), wants_proof), soon()).await;
         let mut reading =
-            table.read(ids.iter().map(|id| id.events_key()).collect::<Vec<_>>(), deadline).await;
+            view.read(ids.iter().map(|id| id.events_key()).collect::<Vec<_>>(), soon()).await;
         let _exclusive = self.watches.subscribing.lock().await;
         let (roster, mut notes, mut collected) = (table.roster(), Vec::new(), Vec::new());
         for &id in ids {
@@ -364,6 +398,7 @@ impl Peer {
             table.keep(notes).await?;
             self.watches.news.send_replace(());
         }
-        self.require_known(reading.unknown, &reading.silent).map(|()| collected)
+        let account = Account { missing: view.lacking(), ..Account::default() };
+        Ok((collected, Coverage::of(table, &view, &account, true)))
     }
 }

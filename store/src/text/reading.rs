@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use bibmesh_ontology::{Taxonomy, TopicId};
+use bibmesh_ontology::{Paper, Taxonomy, TopicId};
 use bibmesh_similarity::{Impact, Interest, Mark, TermSummary};
 use tantivy::columnar::ColumnValues;
 use tantivy::fieldnorm::FieldNormReader;
@@ -13,21 +13,37 @@ use tantivy::{DocId, Searcher, SegmentReader, TERMINATED};
 use super::{COLUMNS, WORDS};
 use crate::error::Result;
 use crate::snapshot::Audience;
-use crate::tables::{Serial, StoredPaper};
+use crate::tables::Serial;
 
 const TOPIC_BITS: usize = 21;
+
+/// Which papers count: all, or one set. A peer's own shared papers are set 0, and its private ones
+/// set 1. Among its mirrors each group is a set.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Shown {
+    All,
+    Only(u64),
+}
+
+impl From<Audience> for Shown {
+    fn from(audience: Audience) -> Self {
+        match audience {
+            Audience::Home => Self::All,
+            Audience::Federation => Self::Only(0),
+        }
+    }
+}
 
 /// One paper's values in [`COLUMNS`].
 pub(super) struct Facts(pub(super) [u64; 5]);
 
 impl Facts {
-    pub(super) fn of(place: Serial, stored: &StoredPaper) -> Self {
-        let paper = &stored.paper;
+    pub(super) fn of(place: Serial, paper: &Paper, set: u64) -> Self {
         let id = paper.id.to_bytes()[..8].iter().fold(0, |id, byte| id << 8 | u64::from(*byte));
         let year = paper.description.year.map_or(0, |year| (i64::from(year) + (1 << 32)) as u64);
         let topics = paper.topics.iter().take(3).rev();
         let topics = topics.fold(0, |packed, topic| packed << TOPIC_BITS | topic.index() as u64);
-        Self([place.into(), id, year, topics, stored.private.into()])
+        Self([place.into(), id, year, topics, set])
     }
 }
 
@@ -58,9 +74,14 @@ impl Segment {
         (0..3).map(topic).take_while(|topic| *topic != 0)
     }
 
-    pub(super) fn shows(&self, doc: DocId, audience: Audience) -> bool {
-        !self.reader.is_deleted(doc)
-            && (audience == Audience::Home || self.columns[4].get_val(doc) == 0)
+    pub(super) fn shows(&self, doc: DocId, shown: Shown) -> bool {
+        (shown == Shown::All || shown == Shown::Only(self.columns[4].get_val(doc)))
+            && !self.reader.is_deleted(doc)
+    }
+
+    fn mark(&self, doc: DocId) -> Mark {
+        let [a, b, c, ..] = self.id(doc).to_be_bytes();
+        Mark([a, b, c])
     }
 
     /// Calls `each` for the papers that have `stem`, whoever may see them.
@@ -102,11 +123,11 @@ impl Text {
         Ok(Self { segments: searcher.segment_readers().iter().map(open).collect::<Result<_>>()? })
     }
 
-    pub(crate) fn interest(&self, taxonomy: &Taxonomy, audience: Audience) -> Interest {
+    pub(crate) fn interest(&self, taxonomy: &Taxonomy, shown: Shown) -> Interest {
         let ids: Vec<TopicId> = taxonomy.ids().collect();
         let mut interest = Interest::default();
         for segment in &self.segments {
-            for doc in (0..segment.reader.max_doc()).filter(|doc| segment.shows(*doc, audience)) {
+            for doc in (0..segment.reader.max_doc()).filter(|doc| segment.shows(*doc, shown)) {
                 let topics: Vec<_> =
                     segment.topics(doc).filter_map(|t| ids.get(t).copied()).collect();
                 interest.add(taxonomy, &topics, segment.year(doc));
@@ -115,20 +136,28 @@ impl Text {
         interest
     }
 
-    pub(crate) fn papers_with(&self, stem: &str, audience: Audience) -> Result<u32> {
+    pub(crate) fn papers_with(&self, stem: &str, shown: Shown) -> Result<u32> {
         let mut papers = 0;
         for segment in &self.segments {
-            segment.postings(stem, |doc, _| papers += u32::from(segment.shows(doc, audience)))?;
+            segment.postings(stem, |doc, _| papers += u32::from(segment.shows(doc, shown)))?;
         }
         Ok(papers)
     }
 
+    pub(crate) fn summary(&self, stem: &str, shown: Shown) -> Result<TermSummary> {
+        let mut summary = TermSummary::default();
+        for segment in &self.segments {
+            segment.postings(stem, |doc, impact| {
+                segment.shows(doc, shown).then(|| summary.add(impact, segment.mark(doc)));
+            })?;
+        }
+        Ok(summary)
+    }
+
     pub(crate) fn summarise(&self, mut each: impl FnMut(&str, TermSummary)) -> Result<()> {
         for segment in &self.segments {
-            let mark = |doc| {
-                let [a, b, c, ..] = segment.id(doc).to_be_bytes();
-                segment.shows(doc, Audience::Federation).then_some(Mark([a, b, c]))
-            };
+            let mark =
+                |doc| segment.shows(doc, Audience::Federation.into()).then(|| segment.mark(doc));
             let marks: Vec<Option<Mark>> = (0..segment.reader.max_doc()).map(mark).collect();
             let index = segment.reader.inverted_index(WORDS)?;
             let mut terms = index.terms().stream()?;

@@ -9,9 +9,8 @@ use tantivy::schema::IndexRecordOption;
 use tantivy::{DocId, TERMINATED};
 
 use super::WORDS;
-use super::reading::{Segment, Text};
+use super::reading::{Segment, Shown, Text};
 use crate::error::Result;
-use crate::snapshot::Audience;
 use crate::tables::Serial;
 
 /// A search, in the form in which every peer answers it alike.
@@ -97,7 +96,7 @@ impl Text {
     pub(crate) fn search(
         &self,
         question: &Question,
-        audience: Audience,
+        shown: Shown,
         taxonomy: &Taxonomy,
         paper_at: impl Fn(Serial) -> Result<Option<Paper>>,
     ) -> Result<Answer> {
@@ -115,7 +114,7 @@ impl Text {
             for doc in candidates(segment, question)? {
                 let text_score = text_scores[doc as usize];
                 if (text_score > 0.0 || question.terms.is_empty())
-                    && segment.shows(doc, audience)
+                    && segment.shows(doc, shown)
                     && question.accepts_year(segment.year(doc))
                     && let Some(score) = question.score(&affinity, text_score, segment.topics(doc))
                 {
@@ -133,8 +132,7 @@ impl Text {
         {
             let Some(mut paper) = paper_at(place)? else { continue };
             // At home a paper may have a private twin.
-            let is_twin =
-                audience == Audience::Home && hits.iter().any(|hit| hit.paper.id == paper.id);
+            let is_twin = shown == Shown::All && hits.iter().any(|hit| hit.paper.id == paper.id);
             if question.accepts_authors(&paper.description) && !is_twin {
                 paper.description.citations = Vec::new();
                 hits.push(Hit { paper, score: f32::from_bits(score) });

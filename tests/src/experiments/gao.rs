@@ -17,7 +17,6 @@ use rand::{RngExt, SeedableRng};
 use super::Setting;
 use super::generate::{Urn, normal, word};
 use super::report::{Plot, table};
-use super::routing::SEATS;
 use crate::{Federation, Wiring, data, load_entries};
 
 /// The size of their CiteSeer data.
@@ -81,8 +80,7 @@ impl World {
 
     /// Recall depends only on who is asked, so the peers register their interests and hold nothing.
     async fn register(&self, seed: u64) -> Result<Federation> {
-        let federation =
-            Federation::with_seats(Wiring::InProcess, self.peers + 1, SEATS, seed).await?;
+        let federation = Federation::new(Wiring::InProcess, self.peers + 1, seed).await?;
         let mut interests = vec![Interest::default(); self.peers + 1];
         for (topic, papers) in &self.topics {
             papers
@@ -182,7 +180,7 @@ pub(super) async fn recall(setting: &Setting) -> Result<String> {
 /// Their figure 3, with the papers really imported. Each paper is at its first holder only.
 pub(super) async fn central(setting: &Setting) -> Result<String> {
     let world = World::new(400, 0.0, setting.seed);
-    let federation = Federation::with_seats(Wiring::InProcess, 401, SEATS, setting.seed).await?;
+    let federation = Federation::new(Wiring::InProcess, 401, setting.seed).await?;
     let papers = || {
         world
             .topics

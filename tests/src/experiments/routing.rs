@@ -18,10 +18,6 @@ use crate::{Federation, Wiring, data, load_entries};
 const ASKED: [usize; 5] = [1, 2, 4, 8, 16];
 const POLICIES: [Policy; 4] = [Policy::Auto, Policy::Similarity, Policy::Match, Policy::Random];
 
-/// With hundreds of libp2p peers in one process, only so many hold shards: a connection between
-/// every two of them would not fit in memory.
-pub(super) const SEATS: usize = 16;
-
 /// A federation in which peer 0 has no papers, and what asking everybody gives it.
 pub struct Bench {
     /// The peers.
@@ -72,13 +68,7 @@ impl Bench {
         seed: u64,
     ) -> Result<Self> {
         let holders = collections.len();
-        let federation = Federation::with_seats(
-            wiring,
-            holders + 1,
-            if holders > 100 { SEATS } else { holders + 1 },
-            seed,
-        )
-        .await?;
+        let federation = Federation::new(wiring, holders + 1, seed).await?;
         for (position, entries) in (1..).zip(collections) {
             load_entries(federation.peer(position), "papers", entries)?;
         }

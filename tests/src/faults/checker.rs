@@ -1,9 +1,10 @@
 //! What may and what must be in an answer, from the order of imports and acknowledgements alone.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use anyhow::{Result, ensure};
 use bibmesh_ontology::{Pattern, Triple};
+use bibmesh_store::Contents;
 
 use crate::oracle::{self, Rows};
 
@@ -12,11 +13,26 @@ use crate::oracle::{self, Rows};
 struct Version {
     changing: BTreeSet<Triple>,
     growing: BTreeSet<Triple>,
+    /// How an edition names it.
+    contents: Option<Contents>,
+}
+
+impl Version {
+    fn matching(&self, pattern: &Pattern) -> BTreeSet<Triple> {
+        let matches = |triple: &&Triple| {
+            pattern.iter().zip(*triple).all(|(p, term)| p.as_ref().is_none_or(|p| p == term))
+        };
+        self.changing.iter().filter(matches).cloned().collect()
+    }
 }
 
 struct Publisher {
     versions: Vec<Version>,
     acknowledged: usize,
+    /// The last version that is acknowledged and has met every member's watches.
+    matched: usize,
+    /// The last edition of each group that its answers have named.
+    named: BTreeMap<usize, u64>,
 }
 
 /// A version for each publisher that there was at some moment.
@@ -24,10 +40,11 @@ pub(super) type Moment = Vec<usize>;
 
 struct Watch {
     query: &'static str,
-    /// What was acknowledged before it was asked for, and cannot count.
+    /// What had met all watches before it was asked for, and cannot count.
     before: Moment,
-    /// What was imported before it came into force, and need not count.
-    by_then: Moment,
+    /// What was imported before it was acknowledged, and need not count.
+    by_then: Option<Moment>,
+    subscriber: usize,
 }
 
 #[derive(Default)]
@@ -38,7 +55,12 @@ pub(super) struct Checker {
 
 impl Checker {
     pub(super) fn add_publisher(&mut self) {
-        self.publishers.push(Publisher { versions: vec![Version::default()], acknowledged: 0 });
+        self.publishers.push(Publisher {
+            versions: vec![Version::default()],
+            acknowledged: 0,
+            matched: 0,
+            named: BTreeMap::new(),
+        });
     }
 
     fn next_version(&mut self, publisher: usize) -> &mut Version {
@@ -58,18 +80,34 @@ impl Checker {
         growing.clone()
     }
 
-    /// The publisher's latest version, unless that is acknowledged.
-    pub(super) fn unacknowledged(&self, publisher: usize) -> Option<usize> {
-        let Publisher { versions, acknowledged } = &self.publishers[publisher];
-        Some(versions.len() - 1).filter(|latest| latest != acknowledged)
+    pub(super) fn name_latest(&mut self, publisher: usize, contents: Contents) {
+        let versions = self.publishers[publisher].versions.last_mut();
+        versions.into_iter().for_each(|version| version.contents = Some(contents));
     }
 
-    pub(super) fn acknowledge(&mut self, publisher: usize, version: usize) {
-        self.publishers[publisher].acknowledged = version;
+    /// What a publication that starts now will cover: a version, and so many of all watches.
+    pub(super) fn pending(&self, publisher: usize) -> (usize, usize) {
+        (self.publishers[publisher].versions.len() - 1, self.watches.len())
+    }
+
+    pub(super) fn acknowledge(
+        &mut self,
+        publisher: usize,
+        (version, watches): (usize, usize),
+        is_matched: bool,
+    ) {
+        let now: Moment = self.publishers.iter().map(|p| p.versions.len() - 1).collect();
+        for watch in self.watches[..watches].iter_mut().filter(|w| w.subscriber == publisher) {
+            watch.by_then.get_or_insert_with(|| now.clone());
+        }
+        let publisher = &mut self.publishers[publisher];
+        publisher.acknowledged = version;
+        publisher.matched = if is_matched { version } else { publisher.matched };
     }
 
     pub(super) fn is_all_acknowledged(&self) -> bool {
-        (0..self.publishers.len()).all(|publisher| self.unacknowledged(publisher).is_none())
+        self.publishers.iter().all(|publisher| publisher.matched == publisher.versions.len() - 1)
+            && self.watches.iter().all(|watch| watch.by_then.is_some())
     }
 
     pub(super) fn acknowledged(&self) -> Moment {
@@ -82,52 +120,93 @@ impl Checker {
         self.publishers.iter().zip(starts).map(|(publisher, start)| &publisher.versions[start..])
     }
 
-    /// A complete answer has every triple that some publisher has held ever since the query began,
-    /// and none that no publisher has held at any time since.
-    pub(super) fn check_answer(
+    /// Of a group that it is sure of, an answer has every triple that the group has held ever since
+    /// the query began, and none that it has not held at some time since.
+    pub(super) fn check_sure(
         &self,
         began: &Moment,
+        group: usize,
         pattern: &Pattern,
         found: &BTreeSet<Triple>,
     ) -> Result<()> {
-        let matches = |triple: &&Triple| {
-            pattern.iter().zip(*triple).all(|(p, term)| p.as_ref().is_none_or(|p| p == term))
-        };
-        for versions in self.since(began) {
-            let mut held_throughout = versions[0]
-                .changing
+        let versions = &self.publishers[group].versions[began.get(group).copied().unwrap_or(0)..];
+        let is_held = |triple: &Triple| {
+            versions
                 .iter()
-                .filter(|t| versions.iter().all(|v| v.changing.contains(*t)));
-            let lacking =
-                held_throughout.find(|triple| matches(triple) && !found.contains(*triple));
-            ensure!(lacking.is_none(), "a complete answer to {pattern:?} lacks {lacking:?}");
-        }
-        let was_held = |triple: &&Triple| {
-            self.since(began).flatten().any(|version| version.changing.contains(*triple))
+                .map(|version| version.matching(pattern).contains(triple))
+                .collect::<Vec<_>>()
         };
-        let withdrawn = found.iter().find(|triple| !was_held(triple) || !matches(triple));
-        ensure!(withdrawn.is_none(), "a complete answer to {pattern:?} has {withdrawn:?}");
+        let (first, all) = (
+            versions[0].matching(pattern),
+            BTreeSet::from_iter(versions.iter().flat_map(|v| v.matching(pattern))),
+        );
+        let lacking = first.difference(found).find(|triple| !is_held(triple).contains(&false));
+        ensure!(lacking.is_none(), "an answer to {pattern:?} lacks {lacking:?} of peer {group}");
+        ensure!(
+            found.is_subset(&all),
+            "an answer to {pattern:?} has {:?} of peer {group}",
+            found.difference(&all)
+        );
         Ok(())
     }
 
-    pub(super) fn add_watch(&mut self, query: &'static str, before: Moment) -> usize {
-        let by_then =
-            self.publishers.iter().map(|publisher| publisher.versions.len() - 1).collect();
-        self.watches.push(Watch { query, before, by_then });
+    /// Of a group that it names as last seen, an answer has just what that edition has.
+    pub(super) fn check_edition(
+        &self,
+        group: usize,
+        contents: Option<Contents>,
+        pattern: &Pattern,
+        found: &BTreeSet<Triple>,
+    ) -> Result<()> {
+        let shared = |contents: Option<Contents>| contents.filter(|contents| !contents.is_empty());
+        let versions = &self.publishers[group].versions;
+        let version = versions.iter().find(|v| shared(v.contents) == shared(contents));
+        let held = version.map(|version| version.matching(pattern));
+        ensure!(
+            held.as_ref() == Some(found),
+            "a whole answer to {pattern:?} has {found:?} of peer {group}, and its edition {held:?}"
+        );
+        Ok(())
+    }
+
+    /// The editions that a reader's answers have named so far.
+    pub(super) fn named_by(&self, reader: usize) -> BTreeMap<usize, u64> {
+        self.publishers[reader].named.clone()
+    }
+
+    pub(super) fn note_named(&mut self, reader: usize, group: usize, edition: u64) {
+        let named = self.publishers[reader].named.entry(group).or_default();
+        *named = edition.max(*named);
+    }
+
+    pub(super) fn matched(&self) -> Moment {
+        self.publishers.iter().map(|publisher| publisher.matched).collect()
+    }
+
+    pub(super) fn add_watch(
+        &mut self,
+        subscriber: usize,
+        query: &'static str,
+        before: Moment,
+    ) -> usize {
+        self.watches.push(Watch { query, before, by_then: None, subscriber });
         self.watches.len() - 1
     }
 
     /// Returns how many events had to be there.
     pub(super) fn check_events(&self, watch: usize, logged: Rows) -> Result<usize> {
-        let Watch { query, before, by_then } = &self.watches[watch];
+        let Watch { query, before, by_then, .. } = &self.watches[watch];
         let solutions = |moment| {
             let added = self.since(moment).flat_map(|versions| {
                 versions[versions.len() - 1].growing.difference(&versions[0].growing)
             });
             oracle::select(query, added).map(BTreeSet::from_iter)
         };
-        let (must, may, distinct) =
-            (solutions(by_then)?, solutions(before)?, BTreeSet::from_iter(logged.iter().cloned()));
+        let (must, may, distinct) = (
+            solutions(by_then.as_ref().unwrap_or(before))?,
+            solutions(before)?,
+            BTreeSet::from_iter(logged.iter().cloned()),
+        );
         ensure!(distinct.len() == logged.len(), "{query} has an event twice: {logged:?}");
         ensure!(
             must.is_subset(&distinct),

@@ -6,7 +6,10 @@ fn no_complete_answer_is_wrong_and_no_event_is_lost_under_faults() {
     let total = |count: fn(&faults::Tally) -> usize| tallies.iter().map(count).sum::<usize>();
     // Histories in which nothing could be claimed, or nothing went wrong, would prove nothing.
     assert!(
-        total(|t| t.complete) > 50 && total(|t| t.incomplete) > 5 && total(|t| t.events) > 20,
+        total(|t| t.complete) > 50
+            && total(|t| t.whole) > 10
+            && total(|t| t.incomplete) > 5
+            && total(|t| t.events) > 20,
         "{tallies:?}"
     );
 }

@@ -4,10 +4,12 @@
 
 mod faults;
 mod limits;
+mod mirrors;
 mod papers;
 mod real;
 mod search;
 mod sparql;
 mod table;
+mod tickets;
 mod w3c;
 mod watches;

@@ -49,7 +49,7 @@ async fn lubm_lies_evenly_on_a_hundred_and_on_a_thousand_peers() {
     let triples = data::lubm(&data::shared("lubm")).unwrap();
     let hundred = balance::load(&triples, 100, 100, Balance::Even, 1).await.unwrap();
     let thousand = balance::load(&triples, 1000, 15, Balance::Even, 1).await.unwrap();
-    assert!(hundred.0 <= 1.6 && hundred.1 <= 3.0 && thousand.0 <= 2.5, "{hundred:?} {thousand:?}");
+    assert!(hundred.0 <= 1.5 && hundred.1 <= 3.0 && thousand.0 <= 2.0, "{hundred:?} {thousand:?}");
 }
 
 #[tokio::test(flavor = "multi_thread")]

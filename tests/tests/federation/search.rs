@@ -37,12 +37,12 @@ fn asked(outcome: &Outcome) -> Vec<&str> {
         .collect()
 }
 
-fn list(outcome: &Outcome) -> Vec<(String, f32)> {
+pub(crate) fn list(outcome: &Outcome) -> Vec<(String, f32)> {
     outcome.results.iter().map(|row| (row.paper.id.to_string(), row.score)).collect()
 }
 
 /// The same number always gives the same paper, so that peers overlap.
-fn paper(number: u64) -> Entry {
+pub(crate) fn paper(number: u64) -> Entry {
     let mut random = StdRng::seed_from_u64(number);
     let mut text = |length| {
         (0..length)
@@ -70,7 +70,7 @@ fn paper(number: u64) -> Entry {
     )
 }
 
-fn random_search(random: &mut StdRng) -> Search {
+pub(crate) fn random_search(random: &mut StdRng) -> Search {
     let words: Vec<&str> =
         (0..random.random_range(0..4)).map(|_| WORDS[random.random_range(0..9)]).collect();
     let mut search = Search::words(&if random.random_bool(0.15) {

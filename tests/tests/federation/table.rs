@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use bibmesh_index::directory::{self, Directory, Listing, Lookup};
 use bibmesh_index::memory::{Network, convene};
-use bibmesh_index::{Card, Disk, IndexError, Key, Payload, Refusal, Settings, Table};
+use bibmesh_index::{Card, Disk, IndexError, Key, Payload, Refusal, Settings, Table, Wait};
 use bibmesh_ontology::Taxonomy;
 use bibmesh_similarity::Interest;
+use bibmesh_tests::experiments::scale;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep};
 
@@ -35,7 +36,7 @@ async fn write(table: &Table, keys: std::ops::Range<u32>, value: &[u8]) -> Resul
     table.deliver().await.map(drop)
 }
 
-/// How many of the keys hold something, and for how many shards nobody vouched.
+/// How many of the keys hold something, and how many shards may hold more.
 async fn count(table: &Table, keys: std::ops::Range<u32>) -> (usize, usize) {
     let reading = table.read(keys.map(key), Instant::now() + Duration::from_secs(10)).await;
     (reading.values.len(), reading.unknown)
@@ -111,14 +112,15 @@ async fn a_topic_keeps_all_of_fifty_peers_and_drops_one_that_changes_its_interes
 }
 
 #[tokio::test(start_paused = true)]
-async fn registering_under_all_topics_costs_one_request_per_owner() {
+async fn registering_under_all_topics_costs_a_few_requests_for_each_owner() {
     let (acm, network) = (Taxonomy::acm_ccs_1998(), Network::new(1));
     let peers = network.federation(8, 3).await.unwrap();
     let mut interest = Interest::default();
     acm.ids().skip(1).for_each(|topic| interest.add(&acm, &[topic], None));
     peers[0].replace(directory::registrations(&acm, &interest)).await.unwrap();
     peers[0].deliver().await.unwrap();
-    assert_eq!(network.take_traffic().requests.into_values().collect::<Vec<_>>(), [1; 7]);
+    // A sign of life, the parcels, and three to swap rosters.
+    assert_eq!(network.take_traffic().requests.into_values().collect::<Vec<_>>(), [5; 7]);
 
     peers[0].replace(directory::registrations(&acm, &interest)).await.unwrap();
     peers[0].deliver().await.unwrap();
@@ -144,26 +146,62 @@ async fn any_two_peers_may_be_away_and_with_more_a_read_says_unknown() {
     ));
 }
 
+/// The sizes at which a read or a write can just bear so many to be away.
 #[tokio::test(start_paused = true)]
-async fn a_short_absence_moves_nothing_and_a_long_one_moves_the_shards() {
+async fn reads_and_writes_bear_whichever_few_are_away() {
+    for (size, for_reads, for_writes) in [(2, 1, 0), (3, 1, 1), (4, 2, 1), (5, 2, 2), (7, 2, 2)] {
+        for first in 0..size {
+            let network = Network::new(first as u64);
+            let mut peers = network.federation(size, 3).await.unwrap();
+            peers.rotate_left(first);
+            write(&peers[0], 0..50, b"by one that goes away").await.unwrap();
+            peers[..for_writes].iter().for_each(|peer| network.unplug(peer.me()));
+            write(&peers[size - 1], 50..100, b"by one that stays").await.unwrap();
+            peers[..for_reads].iter().for_each(|peer| network.unplug(peer.me()));
+            assert_eq!(count(&peers[for_reads], 0..100).await, (100, 0), "{size} peers");
+        }
+    }
+}
+
+#[tokio::test(start_paused = true)]
+async fn one_copy_is_enough_and_witnesses_need_not_be_up_together() {
+    let network = Network::new(1);
+    let peers = network.federation(7, 3).await.unwrap();
+    peers[..6].iter().for_each(|peer| network.unplug(peer.me()));
+    for (witness, is_acknowledged) in [(0, false), (1, false), (2, true)] {
+        network.plug_in(&peers[witness]);
+        assert_eq!(write(&peers[6], 0..100, b"value").await.is_ok(), is_acknowledged);
+        network.unplug(peers[witness].me());
+    }
+    network.unplug(peers[6].me());
+    network.plug_in(&peers[0]);
+    let view = peers[5].view(Wait::ForProof, Instant::now() + Duration::from_secs(10)).await;
+    let reading = view.read((0..100).map(key), Instant::now() + Duration::from_secs(10)).await;
+    assert_eq!((reading.values.len(), reading.unknown), (100, 0));
+    assert!(view.unsure().contains(&peers[6].me()), "one witness of five proves nothing");
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_short_absence_moves_nothing_and_a_long_one_has_other_witnesses_chosen() {
     let network = Network::new(2);
     let peers = with_settings(&network, 7, |_| {});
-    write(&peers[0], 0..2000, &[7; 500]).await.unwrap();
-    let _running = keep_up(&peers[..5]);
-    peers[5..].iter().for_each(|peer| network.unplug(peer.me()));
+    write(&peers[6], 0..2000, &[7; 500]).await.unwrap();
+    let _running = keep_up(&peers[2..]);
+    peers[..2].iter().for_each(|peer| network.unplug(peer.me()));
     network.take_traffic();
     sleep(Duration::from_secs(1800)).await;
     let idle = network.take_traffic().bytes;
-    assert!(idle < 50_000 && peers[0].health().unwrap().seats == 7, "{idle} bytes");
+    assert!(idle < 50_000, "{idle} bytes");
 
-    let is_reseated =
-        |peer: &Arc<Table>| peer.health().is_ok_and(|health| health.seats == 5 && health.settled);
-    until("the absent lose their seats", || peers[..5].iter().all(is_reseated)).await;
-    peers[..2].iter().for_each(|peer| network.unplug(peer.me()));
-    assert_eq!(
-        count(&peers[4], 0..2000).await,
-        (2000, 0),
-        "four of seven are gone, and nothing is lost"
+    sleep(Duration::from_secs(2 * 3600)).await;
+    peers[2..4].iter().for_each(|peer| network.unplug(peer.me()));
+    write(&peers[6], 0..2000, &[8; 500]).await.expect("four of seven are gone, and work goes on");
+    network.unplug(peers[6].me());
+    let view = peers[4].view(Wait::ForProof, Instant::now() + Duration::from_secs(10)).await;
+    let reading = view.read((0..2000).map(key), Instant::now() + Duration::from_secs(10)).await;
+    assert!(
+        reading.unknown == 0
+            && reading.values.values().flatten().filter(|v| v.1[0] == 8).count() == 2000
     );
 }
 
@@ -207,24 +245,22 @@ async fn a_newcomer_takes_its_share_and_the_old_owners_let_go() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn entries_outlive_their_publisher_for_the_retention_time_and_return_with_it() {
-    let (network, retention) = (Network::new(5), Duration::from_secs(3000));
-    let peers = with_settings(&network, 5, |settings| {
-        (settings.retention, settings.absence) = (retention, retention / 30)
-    });
+async fn entries_outlive_their_publisher_however_long_it_is_away() {
+    let network = Network::new(5);
+    let peers =
+        with_settings(&network, 5, |settings| settings.upkeep = Duration::from_secs(6 * 3600));
     write(&peers[4], 0..20, b"kept").await.unwrap();
     network.unplug(peers[4].me());
     let _running = keep_up(&peers[..4]);
-    sleep(retention).await;
+    sleep(Duration::from_secs(100 * 24 * 3600)).await;
     assert_eq!(count(&peers[0], 0..20).await, (20, 0));
-    sleep(retention / 10).await;
-    assert_eq!(count(&peers[0], 0..20).await, (0, 0));
+}
 
-    network.plug_in(&peers[4]);
-    let _back = keep_up(&peers[4..]);
-    until("it notices", || peers[4].health().unwrap().pending > 0).await;
-    peers[4].deliver().await.unwrap();
-    assert_eq!(count(&peers[0], 0..20).await, (20, 0));
+#[tokio::test(start_paused = true)]
+async fn a_search_reads_a_shortlist_of_the_holders_and_owners_share_the_work() {
+    let (few, many) =
+        (scale::measure(1100, 1).await.unwrap(), scale::measure(2200, 1).await.unwrap());
+    assert!(many.bytes < few.bytes * 11 / 10 && many.busiest_share < 0.2, "{few:?} {many:?}");
 }
 
 #[tokio::test(start_paused = true)]

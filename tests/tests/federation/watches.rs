@@ -193,3 +193,40 @@ async fn a_watch_for_citations_does_not_name_a_private_paper() {
     };
     assert!(names("10.5555") && !names(&id));
 }
+
+/// The subscriber and the two publishers are never up together, and each is alone when it acts.
+#[tokio::test(start_paused = true)]
+async fn a_watch_made_while_all_others_are_off_gets_each_event_once_by_way_of_a_third() {
+    let federation = Federation::new(Wiring::Simulated, 9, 1).await.unwrap();
+    let only = |up: &[usize]| {
+        (0..9).for_each(|i| federation.simulated.unplug(federation.table(i).me()));
+        up.iter().for_each(|i| federation.simulated.plug_in(federation.table(*i)));
+    };
+    only(&[6]);
+    let query = "SELECT * { ?p dc:creator ?a, ?b FILTER(?a < ?b) }";
+    let id =
+        federation.peer(6).add_watch(request(|r| r.sparql = Some(query.into()))).await.unwrap();
+    for (publisher, name) in [(7, "Poe"), (8, "Roe")] {
+        only(&[publisher]);
+        let triples = data::turtle(&format!(":paper dc:creator '{name}' .")).unwrap();
+        load_triples(federation.peer(publisher), "facts", triples).unwrap();
+        federation.peer(publisher).sync_available().await.unwrap();
+    }
+    for visitor in [6, 7, 8, 7, 8, 6] {
+        only(&[0, visitor]);
+        federation.table(visitor).greet().await;
+        federation.peer(visitor).sync_available().await.unwrap();
+    }
+    let coverage = federation.peer(6).collect_with_coverage(Some(id), true).await.unwrap();
+    assert!(coverage.whole && !coverage.complete, "{coverage:?}");
+    assert_eq!(federation.peer(6).events(id, 0).unwrap().len(), 1);
+
+    only(&Vec::from_iter(0..9));
+    for position in 0..9 {
+        federation.table(position).greet().await;
+    }
+    federation.sync().await.unwrap();
+    federation.peer(6).collect_events(Some(id)).await.unwrap();
+    assert_eq!(federation.peer(6).events(id, 0).unwrap().len(), 1);
+    assert_eq!(federation.peer(7).watchers_in_arrears().unwrap(), 0);
+}

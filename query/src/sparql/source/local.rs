@@ -9,7 +9,7 @@ use parking_lot::Mutex;
 
 use super::{Id, Interner, Scan, Source};
 use crate::error::Result;
-use crate::peer::MANY;
+use crate::protocol::MANY;
 use crate::search::Coverage;
 use crate::sparql::Report;
 
@@ -108,7 +108,7 @@ impl Source for Local {
     }
 
     fn report(&self) -> Report {
-        Report { coverage: Coverage { complete: true, ..Coverage::default() }, ..Report::default() }
+        Report { coverage: Coverage::alone(), ..Report::default() }
     }
 }
 

@@ -1,0 +1,108 @@
+//! Mirrors, and the words for groups that are off.
+
+use std::time::{Duration, SystemTime};
+
+use anyhow::Result;
+use bibmesh_query::mirror::{MirrorReport, MirrorStatus};
+use bibmesh_query::search::Coverage;
+use serde_json::Value;
+
+use crate::client::{Client, NO_PARAMETERS};
+use crate::screen::{self, DOUBTFUL, GOOD, GROUP, PLAIN, cell, counted, figure, number, say, size};
+
+/// So many absent groups are named. `--json` has all.
+const NAMED: usize = 12;
+
+/// `just now`, `2 hours ago`, or after a month the date.
+pub(super) fn ago(milliseconds: u64) -> String {
+    let then = SystemTime::UNIX_EPOCH + Duration::from_millis(milliseconds);
+    match then.elapsed().unwrap_or_default().as_secs() / 60 {
+        _ if milliseconds == 0 => "never".into(),
+        0 => "just now".into(),
+        minutes @ ..60 => format!("{} ago", counted(minutes, "minute")),
+        minutes @ ..2880 => format!("{} ago", counted(minutes / 60, "hour")),
+        minutes @ ..43_200 => format!("{} days ago", minutes / 1440),
+        _ => httpdate::fmt_http_date(then)[5..16].trim_start_matches('0').into(),
+    }
+}
+
+/// The verdict on an answer that is whole but not proven, with the absent groups by date.
+pub(super) fn as_last_seen(coverage: &Coverage) -> String {
+    let mut absent = coverage.as_of.clone();
+    absent.sort_by_key(|group| std::cmp::Reverse(group.seen));
+    let dated: Vec<(String, &str)> =
+        absent.iter().take(NAMED).map(|g| (ago(g.seen), g.group.as_str())).collect();
+    let together = |groups: &[(String, &str)]| {
+        let mut names: Vec<&str> = groups.iter().map(|(_, name)| *name).collect();
+        names.sort_unstable();
+        format!("{} ({})", names.join(", "), groups[0].0)
+    };
+    let mut parts: Vec<String> = dated.chunk_by(|a, b| a.0 == b.0).map(together).collect();
+    parts.extend((absent.len() > NAMED).then(|| format!("and {} more", absent.len() - NAMED)));
+    format!("{GOOD}Whole, as last seen:{GOOD:#} {}.", screen::harmless(&parts.join("; ")))
+}
+
+/// What to add to the last line of an answer if some members must upgrade.
+pub(super) fn upgrade_notice(coverage: &Coverage) -> String {
+    match &coverage.must_upgrade[..] {
+        [] => String::new(),
+        names => format!(
+            "\n{} must upgrade bibmesh to be found while off.",
+            screen::harmless(&names.join(", "))
+        ),
+    }
+}
+
+pub(super) fn mirrors(client: &Client, json: bool) -> Result<()> {
+    let reply: Value = client.get("mirrors", &NO_PARAMETERS)?;
+    if json {
+        return screen::json(&reply);
+    }
+    let MirrorReport { budget, used, mirrors, mirrored_by, not_mirrored, .. } =
+        serde_json::from_value(reply)?;
+    let row = |mirror: &MirrorStatus| {
+        let copy = match (mirror.current, mirror.edition) {
+            (true, _) => cell("up to date", GOOD),
+            (false, 0) => cell("not confirmed", DOUBTFUL),
+            (false, _) => cell("behind", DOUBTFUL),
+        };
+        let state =
+            if mirror.online { "up".into() } else { format!("off, seen {}", ago(mirror.seen)) };
+        let mut row = vec![
+            cell(&mirror.group, GROUP),
+            cell(state, PLAIN),
+            copy,
+            figure(number(mirror.edition)),
+        ];
+        row.extend(mirror.papers.map(number).into_iter().chain(mirror.bytes.map(size)).map(figure));
+        row
+    };
+    if budget == 0 {
+        say!("This peer mirrors nobody: its budget is 0, or it is in no federation.")?;
+    } else {
+        say!(
+            "This peer mirrors {}, in {} of its {}.",
+            counted(mirrors.len(), "group"),
+            size(used),
+            size(budget)
+        )?;
+    }
+    if !mirrors.is_empty() {
+        let heading = ["group", "state", "copy", "edition", "papers", "size"];
+        say!("\n{}", screen::table(&heading, mirrors.iter().map(row).collect()))?;
+    }
+    if budget > 0 && !not_mirrored.is_empty() {
+        say!("\nNot mirrored here: {}.", screen::harmless(&not_mirrored.join(", ")))?;
+    }
+    if mirrored_by.is_empty() {
+        return Ok(say!("\nNo member mirrors this group.")?);
+    }
+    say!("\nThis group is mirrored by {}.\n", counted(mirrored_by.len(), "member"))?;
+    Ok(say!(
+        "{}",
+        screen::table(
+            &["member", "state", "copy", "edition"],
+            mirrored_by.iter().map(row).collect()
+        )
+    )?)
+}

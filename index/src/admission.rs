@@ -1,0 +1,196 @@
+//! Joining with a ticket, which an admin signs and any member takes, and leaving.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use ed25519_dalek::Signature;
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::error::{IndexError, Result};
+use crate::host::{Host, exchange};
+use crate::protocol::{Message, Request, Welcome, encode};
+use crate::record::{Admission, Claim, Pass, Record, Records, Statement};
+use crate::{CallError, FederationId, Identity, MemberId, Overlay, Refusal, legacy};
+
+const STUBS: &str = "invitations";
+
+/// A ticket's stub is kept this long after it has expired, to say so to whoever comes late.
+const STUB_TIME: u64 = 30 * 24 * 3600 * 1000;
+
+/// What lets one peer in, once.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Invitation {
+    /// The federation that it is for.
+    pub federation: FederationId,
+    /// The admin that made it.
+    pub inviter: MemberId,
+    secret: [u8; 16],
+    /// Travels apart, so that protocol 1 can read the rest. Without it only the inviter will do.
+    #[serde(skip)]
+    pub endorsement: Option<Endorsement>,
+}
+
+/// The inviter's signature, with which any member can honour an [`Invitation`].
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Endorsement {
+    expires: u64,
+    as_admin: bool,
+    signature: Signature,
+    /// The members to turn to beside the inviter.
+    pub sponsors: Vec<MemberId>,
+}
+
+/// The inviter's memory of an [`Invitation`], for a peer that comes without its endorsement.
+#[derive(Serialize, Deserialize)]
+struct Stub {
+    expires: u64,
+    as_admin: bool,
+    used_by: Option<MemberId>,
+}
+
+/// By the hash of the secret.
+type Stubs = BTreeMap<[u8; 32], Stub>;
+
+/// Whether every other member would say the same of the ticket, once it knew.
+fn is_final(error: &CallError) -> bool {
+    matches!(error, CallError::Refused(Refusal::UsedTicket | Refusal::ExpiredTicket))
+}
+
+impl Invitation {
+    fn new(host: &Host, secret: [u8; 16], &Stub { expires, as_admin, .. }: &Stub) -> Self {
+        let (federation, inviter) = (host.roster().federation(), host.me());
+        let unsigned = Self { federation, inviter, secret, endorsement: None };
+        let signature = host.identity.sign(&unsigned.pass(expires, as_admin).message(federation));
+        let endorsement = Endorsement { expires, as_admin, signature, sponsors: Vec::new() };
+        Self { endorsement: Some(endorsement), ..unsigned }
+    }
+
+    fn key(&self) -> Identity {
+        Identity::from_secret(Sha256::digest(encode(&("bibmesh ticket", self.secret))).into())
+    }
+
+    fn pass(&self, expires: u64, as_admin: bool) -> Pass {
+        Pass { admin: self.inviter, ticket: self.key().id(), expires, as_admin }
+    }
+
+    fn claim(&self, member: MemberId) -> Option<Claim> {
+        let &Endorsement { expires, as_admin, signature: issued, .. } =
+            self.endorsement.as_ref()?;
+        let claimed = self.key().sign(&Claim::message(member));
+        Some(Claim { member, pass: self.pass(expires, as_admin), issued, claimed })
+    }
+
+    /// Turns to the inviter, and to one more sponsor whenever the others fail or are slow.
+    pub(crate) async fn redeem(
+        &self,
+        me: MemberId,
+        overlay: &dyn Overlay,
+        (patience, limit): (Duration, Duration),
+    ) -> Result<Welcome, CallError> {
+        let ask = async |sponsor: MemberId| match self.claim(me) {
+            Some(claim) => {
+                let message = Message::Request(Request::Join(claim.into()));
+                exchange(overlay, sponsor, &message, || limit).await?.open()
+            }
+            None => {
+                let message = Message::Join { secret: self.secret };
+                let (charter, records) =
+                    exchange(overlay, sponsor, &message, || limit).await?.open()?;
+                Ok(Welcome { charter, records, witnesses: Vec::new() })
+            }
+        };
+        let mut sponsors = self.endorsement.as_ref().map_or(&[][..], |e| &e.sponsors).iter();
+        let (mut calls, mut failure) = (FuturesUnordered::new(), None);
+        calls.push(ask(self.inviter));
+        loop {
+            match tokio::time::timeout(patience, calls.next()).await {
+                Ok(None) => return Err(failure.unwrap_or(CallError::Silent)),
+                Ok(Some(Ok(welcome))) => return Ok(welcome),
+                Ok(Some(Err(error))) if is_final(&error) => return Err(error),
+                // What a member said tells more than that another is off.
+                Ok(Some(Err(error))) if !matches!(failure, Some(CallError::Refused(_))) => {
+                    failure = Some(error)
+                }
+                _ => {}
+            }
+            calls.extend(sponsors.next().map(|sponsor| ask(*sponsor)));
+        }
+    }
+}
+
+pub(crate) async fn invite(host: &Host, lifetime: Duration, as_admin: bool) -> Result<Invitation> {
+    if !host.roster().is_admin(host.me()) {
+        return Err(IndexError::NotAdmin);
+    }
+    let (secret, now): ([u8; 16], _) = (rand::random(), host.now());
+    let expires = now.saturating_add(lifetime.as_millis() as u64);
+    let stub = Stub { expires, as_admin, used_by: None };
+    let invitation = Invitation::new(host, secret, &stub);
+    let noting = host.disk.change(move |change| {
+        let mut stubs: Stubs = change.view.note(STUBS)?.unwrap_or_default();
+        stubs.retain(|_, stub| stub.expires.saturating_add(STUB_TIME) > now);
+        stubs.insert(Sha256::digest(secret).into(), stub);
+        change.set_note(STUBS, &stubs);
+        Ok(invitation)
+    });
+    noting.await
+}
+
+/// Lets in the peer that makes a claim, with `witnesses` until its first edition.
+pub(crate) async fn admit(
+    host: &Host,
+    claim: Claim,
+    witnesses: Vec<MemberId>,
+) -> Result<(), Refusal> {
+    let (time, federation) = (host.now(), host.roster().federation());
+    let admitting = host.amend(|roster| {
+        if !claim.is_genuine(federation) || !roster.is_admin(claim.pass.admin) {
+            return Err(Refusal::UnknownTicket);
+        }
+        let uses = roster.records().filter_map(|record| record.admission());
+        let users: Vec<_> =
+            uses.filter(|u| u.claim.pass == claim.pass).map(|u| u.claim.member).collect();
+        match users.contains(&claim.member) && roster.is_member(claim.member) {
+            // A peer whose welcome was lost may ask again.
+            true => return Ok(()),
+            false if !users.is_empty() => return Err(Refusal::UsedTicket),
+            false if claim.pass.expires < time => return Err(Refusal::ExpiredTicket),
+            false => {}
+        }
+        let admission = Statement::Admission(Admission { claim, time, witnesses }.into());
+        roster.restore(vec![Record::sign(&host.identity, federation, admission)]);
+        Ok(())
+    });
+    admitting.await??;
+    Ok(legacy::provide(host).await?)
+}
+
+/// Lets in a peer that has only the secret of a ticket which this peer made.
+pub(crate) async fn admit_by_stub(
+    host: &Host,
+    from: MemberId,
+    secret: [u8; 16],
+) -> Result<(), Refusal> {
+    let stubs: Stubs = host.disk.read(|view| view.note(STUBS))?.unwrap_or_default();
+    let stub =
+        stubs.get(&<[u8; 32]>::from(Sha256::digest(secret))).ok_or(Refusal::UnknownTicket)?;
+    let is_free = stub.used_by.is_none_or(|user| user == from);
+    let claim = Invitation::new(host, secret, stub).claim(from).filter(|_| is_free);
+    admit(host, claim.ok_or(Refusal::UsedTicket)?, Vec::new()).await
+}
+
+/// The notice that a member has left, to be delivered when some other member is up.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Farewell(pub(crate) Records);
+
+impl Farewell {
+    /// Hands the notice to a member, which passes it on. Returns whether that member has it now.
+    pub async fn deliver(&self, overlay: &dyn Overlay, to: MemberId, limit: Duration) -> bool {
+        let message = Message::Gossip { records: self.0.clone(), known: None };
+        let reply = exchange(overlay, to, &message, || limit).await;
+        reply.is_ok_and(|reply| matches!(reply.outcome, Ok(_) | Err(Refusal::Revoked)))
+    }
+}

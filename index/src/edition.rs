@@ -1,0 +1,85 @@
+//! What a member shares at one moment, numbered and signed by that member.
+
+use std::collections::BTreeMap;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+
+use crate::MemberId;
+use crate::key::Shard;
+use crate::manifest::Manifest;
+
+/// One state of all that a member shares. Editions travel with the [`Roster`](crate::Roster),
+/// which keeps each member's newest.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Edition {
+    pub(crate) member: MemberId,
+    pub(crate) number: u64,
+    pub(crate) signed: u64,
+    /// The members of which most must have the next edition before it is acknowledged.
+    pub(crate) witnesses: Vec<MemberId>,
+    /// In how many quarters of the time the member is up.
+    pub(crate) steadiness: u8,
+    /// When it signed its first edition.
+    pub(crate) since: u64,
+    pub(crate) manifest: Manifest,
+    pub(crate) notes: BTreeMap<String, ByteBuf>,
+}
+
+/// How a copy of a parcel stands to its publisher's edition.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Currency {
+    /// The edition has replaced it, or does not have it.
+    Stale,
+    Current,
+    /// It belongs to an edition that is yet to be signed or heard of.
+    Ahead,
+}
+
+impl Edition {
+    /// An edition that shares nothing.
+    pub(crate) fn first(member: MemberId, witnesses: Vec<MemberId>, now: u64) -> Self {
+        let (steadiness, (manifest, notes)) =
+            (crate::presence::FIRST_STEADINESS, Default::default());
+        Self { member, number: 1, signed: now, witnesses, steadiness, since: now, manifest, notes }
+    }
+
+    /// Whose it is.
+    pub fn member(&self) -> MemberId {
+        self.member
+    }
+
+    /// Its place among that member's editions, from 1.
+    pub fn number(&self) -> u64 {
+        self.number
+    }
+
+    /// When it was signed, in milliseconds since 1970 by the member's clock.
+    pub fn signed(&self) -> u64 {
+        self.signed
+    }
+
+    /// What the member wrote with [`Note::public`](crate::Note::public).
+    pub fn note<T: DeserializeOwned>(&self, name: &str) -> Option<T> {
+        postcard::from_bytes(self.notes.get(name)?).ok()
+    }
+
+    pub(crate) fn currency(&self, shard: Shard, version: u64) -> Currency {
+        match version {
+            _ if version == self.manifest.version(shard) => Currency::Current,
+            _ if version > self.manifest.latest() => Currency::Ahead,
+            _ => Currency::Stale,
+        }
+    }
+}
+
+/// How many of so many witnesses must have an edition for it to be acknowledged.
+pub(crate) fn majority(witnesses: usize) -> usize {
+    witnesses / 2 + 1
+}
+
+/// How many of them a reader must reach to meet one of every majority.
+pub(crate) fn half(witnesses: usize) -> usize {
+    witnesses.div_ceil(2).max(1)
+}

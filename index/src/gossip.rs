@@ -1,0 +1,112 @@
+//! Swapping rosters, at a cost in proportion to how much they differ.
+//!
+//! Each side takes in, at once, all that the other had when the swap began. So whoever has an
+//! edition also has everything that its signer knew, such as whom it had let in.
+
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+
+use futures::{StreamExt, stream};
+
+use crate::host::{FAN_OUT, Host, Limit};
+use crate::protocol::{Difference, Greeting, Request};
+use crate::record::{Kind, Record, Records};
+use crate::roster::BucketId;
+use crate::{CallError, MemberId, Refusal, Roster, legacy};
+
+/// How many records a stranger may show to prove that it is a member.
+const MOST_CREDENTIALS: usize = 1024;
+
+pub(crate) type Greetings = BTreeMap<MemberId, Result<Greeting, CallError>>;
+
+pub(crate) fn digests(roster: &Roster) -> Vec<(BucketId, u64)> {
+    roster.buckets().iter().map(|(id, bucket)| (*id, bucket.digest)).collect()
+}
+
+/// The records in those buckets of `roster` that have another digest in `other`.
+fn differing(roster: &Roster, other: Vec<(BucketId, u64)>) -> Records {
+    let other = BTreeMap::from_iter(other);
+    let buckets = roster.buckets().iter().filter(|(id, b)| other.get(id) != Some(&b.digest));
+    buckets.flat_map(|(_, bucket)| bucket.records.values().cloned()).collect()
+}
+
+/// Leaves both rosters holding what either held.
+pub(crate) async fn greet(host: &Host, to: MemberId, limit: Limit) -> Result<Greeting, CallError> {
+    let roster = host.roster();
+    let mut greeting: Greeting = match host.call(to, Request::Hello(roster.digest()), limit).await {
+        Err(CallError::Refused(Refusal::Unintelligible)) => {
+            return legacy::gossip(host, to, limit).await.map(|()| Greeting::default());
+        }
+        reply => reply?,
+    };
+    if let Some(theirs) = greeting.buckets.take() {
+        let mut mine = differing(&roster, theirs);
+        let known = mine.iter().map(|record| record.id()).collect();
+        let compare = Request::Compare { buckets: digests(&roster), known };
+        let Difference { records, wanted } = host.call(to, compare, host.briefly()).await?;
+        let theirs: BTreeMap<_, _> =
+            records.iter().map(|r| (r.subject(), r.precedence())).collect();
+        let wanted = HashSet::<u64>::from_iter(wanted);
+        mine.retain(|r| {
+            wanted.contains(&r.id()) && theirs.get(&r.subject()) < Some(&r.precedence())
+        });
+        host.merge(records).await.map_err(Refusal::from)?;
+        if !mine.is_empty() {
+            host.call::<()>(to, Request::Tell(mine), host.briefly()).await?;
+        }
+    }
+    host.presence.lock().holdings.insert(to, greeting.holdings);
+    host.to_greet.lock().remove(&to);
+    Ok(greeting)
+}
+
+/// Greets those of `members` that are not this peer.
+pub(crate) async fn greet_all(host: &Host, members: BTreeSet<MemberId>) -> Greetings {
+    let greet = |to| async move { (to, greet(host, to, host.briefly()).await) };
+    let others: Vec<MemberId> = members.into_iter().filter(|to| *to != host.me()).collect();
+    stream::iter(others).map(greet).buffer_unordered(FAN_OUT).collect().await
+}
+
+/// Greets every member. Returns those that answered.
+pub(crate) async fn greet_everybody(host: &Host) -> BTreeSet<MemberId> {
+    let greetings = greet_all(host, host.roster().members().into_iter().collect()).await;
+    greetings.into_iter().filter(|(_, reply)| reply.is_ok()).map(|(member, _)| member).collect()
+}
+
+pub(crate) fn compare(
+    roster: &Roster,
+    buckets: Vec<(BucketId, u64)>,
+    known: Vec<u64>,
+) -> Difference {
+    difference(differing(roster, buckets), known)
+}
+
+/// What the holder of `records` has to give to, and wants from, the holder of those in `known`.
+pub(crate) fn difference(mut records: Records, known: Vec<u64>) -> Difference {
+    let mut wanted = BTreeSet::from_iter(known);
+    records.retain(|record| !wanted.remove(&record.id()));
+    Difference { records, wanted: wanted.into_iter().collect() }
+}
+
+/// Takes in a member's records. A stranger's count only if they show that it was let in, by
+/// members who still are.
+pub(crate) async fn take_in(
+    host: &Host,
+    from: MemberId,
+    mut records: Records,
+) -> Result<(), Refusal> {
+    let mut roster = host.roster();
+    if !roster.is_member(from) {
+        let is_credential = |record: &Record| {
+            let admin = record.admission().map(|admission| admission.claim.pass.admin);
+            matches!(record.kind(), Kind::Admit | Kind::Promote | Kind::Card | Kind::Admission)
+                && !admin.into_iter().chain([record.signer]).any(|by| roster.is_revoked(by))
+        };
+        records.truncate(MOST_CREDENTIALS);
+        records.retain(|record| is_credential(record));
+        roster.merge(records.clone());
+        if !roster.is_member(from) && roster.turned_away().iter().all(|(peer, _)| *peer != from) {
+            return Err(Refusal::Stranger);
+        }
+    }
+    Ok(host.merge(records).await?)
+}

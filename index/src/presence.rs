@@ -1,0 +1,70 @@
+//! Who has been heard from and who is silent, and how much of the time this peer is up.
+
+use std::collections::{BTreeMap, HashMap};
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use tokio::time::Instant;
+
+use crate::MemberId;
+
+const DAY: u64 = 24 * 3600 * 1000;
+
+/// Readers have a silent member tried again at most this often.
+const RETRY: Duration = Duration::from_secs(5);
+
+/// A new member is taken to have been up for this much of the day before it joined.
+const FIRST_UPTIME: u64 = DAY * 3 / 5;
+pub(crate) const FIRST_STEADINESS: u8 = (4 * FIRST_UPTIME / DAY) as u8;
+
+/// What this peer knows of who is up. Only the [`Attendance`] outlives the process.
+#[derive(Default)]
+pub(crate) struct Presence {
+    /// The members that have been tried. Those whose last request failed have the time since when.
+    silent: HashMap<MemberId, Option<Instant>>,
+    pub(crate) attendance: Attendance,
+    /// What each member last said of its holdings, which changes when they do.
+    pub(crate) holdings: HashMap<MemberId, u64>,
+    /// When a reader last had each silent member tried again.
+    retried: HashMap<MemberId, Instant>,
+}
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Attendance {
+    /// When each member was last heard from.
+    pub(crate) seen: BTreeMap<MemberId, u64>,
+    /// For how many milliseconds this peer has been up.
+    pub(crate) uptime: u64,
+}
+
+impl Presence {
+    /// Returns whether the member has been silent until now.
+    pub(crate) fn hear(&mut self, member: MemberId, now: u64) -> bool {
+        self.attendance.seen.insert(member, now);
+        self.silent.insert(member, None).flatten().is_some()
+    }
+
+    pub(crate) fn suspect(&mut self, member: MemberId) {
+        self.silent.entry(member).or_default().get_or_insert_with(Instant::now);
+    }
+
+    /// Whether it is time to try a silent member again, which is then taken to be done.
+    pub(crate) fn take_retry(&mut self, member: MemberId) -> bool {
+        let is_due = self.retried.entry(member).or_insert_with(Instant::now).elapsed() > RETRY;
+        is_due && self.retried.remove(&member).is_some()
+    }
+
+    pub(crate) fn was_tried(&self, member: MemberId) -> bool {
+        self.silent.contains_key(&member)
+    }
+
+    /// For how long the member has been silent, if it is.
+    pub(crate) fn silence(&self, member: MemberId) -> Option<Duration> {
+        Some(self.silent.get(&member).copied()??.elapsed())
+    }
+
+    /// In how many quarters of the `age` of its membership this peer has been up, at most three.
+    pub(crate) fn steadiness(&self, age: u64) -> u8 {
+        (4 * (self.attendance.uptime + FIRST_UPTIME) / age.saturating_add(DAY)).min(3) as u8
+    }
+}

@@ -1,0 +1,266 @@
+//! Reading: one round trip to one copy, whose digest shows that it is up to date.
+//!
+//! The editions say which version each publisher has in a shard. If a copy has another digest, it
+//! lists its versions, and the parcels that it lacks are asked of others: the other owners, then
+//! their publishers and the shard's other neighbours, and last those that seem to be away.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+use parking_lot::Mutex;
+use tokio::time::Instant;
+
+use crate::edition::Currency;
+use crate::host::{FAN_OUT, Host, Limit};
+use crate::key::{Shard, mix, salt};
+use crate::protocol::{Ask, Excerpt, Filter, Found, Request, Selection};
+use crate::{CallError, Edition, Key, MemberId, Refusal, Roster, hold, parcel};
+
+/// The values under one key, by publisher.
+pub type Values = Vec<(MemberId, Vec<u8>)>;
+
+/// What a read found.
+#[derive(Debug, Default)]
+pub struct Reading {
+    /// The keys that hold anything.
+    pub values: HashMap<Key, Values>,
+    /// How many shards may hold more or other values. What was found of them is in `values`.
+    pub unknown: usize,
+    /// The members whose values those are.
+    pub silent: BTreeSet<MemberId>,
+    /// How many requests went to each other peer.
+    pub requests: BTreeMap<MemberId, u32>,
+}
+
+/// What the reads of one view have found out about the members.
+#[derive(Default)]
+pub(crate) struct Tally {
+    pub(crate) answered: BTreeSet<MemberId>,
+    pub(crate) failed: BTreeSet<MemberId>,
+    pub(crate) lacking: BTreeSet<MemberId>,
+    pub(crate) ahead: BTreeSet<MemberId>,
+    pub(crate) left_out: BTreeSet<MemberId>,
+}
+
+impl Tally {
+    pub(crate) fn note(&mut self, host: &Host, member: MemberId, has_answered: bool) {
+        if has_answered { &mut self.answered } else { &mut self.failed }.insert(member);
+        // A reader may have given it too little time to connect.
+        if !has_answered && host.presence.lock().take_retry(member) {
+            host.greet_later(member);
+        }
+    }
+}
+
+pub(crate) fn selections(keys: impl IntoIterator<Item = Key>) -> Vec<(Shard, Selection)> {
+    let keys: Vec<Key> = BTreeSet::from_iter(keys).into_iter().collect();
+    let slots = |keys: &[Key]| Selection::Slots(keys.iter().map(|key| key.slot).collect());
+    keys.chunk_by(|a, b| a.shard == b.shard).map(|keys| (keys[0].shard, slots(keys))).collect()
+}
+
+/// The state of one shard's read.
+struct Inquiry<'a> {
+    ask: Ask,
+    /// The editions whose parcels are yet to be found.
+    open: Vec<&'a Edition>,
+    asked: Vec<MemberId>,
+    /// Those of them that are still worth waiting for.
+    awaited: usize,
+    newest: BTreeMap<MemberId, Excerpt>,
+}
+
+impl<'a> Inquiry<'a> {
+    fn new(shard: Shard, wanted: Selection, editions: &[&'a Edition]) -> Self {
+        let (mut open, mut digest) = (editions.to_vec(), 0);
+        open.retain(|edition| {
+            let version = edition.manifest.version(shard);
+            digest ^= if version > 0 { parcel::stamp(edition.member, version) } else { 0 };
+            version > 0
+        });
+        let ask = Ask { shard, wanted, digest };
+        Self { ask, open, asked: Vec::new(), awaited: 0, newest: BTreeMap::new() }
+    }
+
+    /// Whom to ask next.
+    fn next(&self, host: &Host, roster: &Roster, failed: &BTreeSet<MemberId>) -> Vec<MemberId> {
+        let (ranking, me) = (roster.owners().ranking(self.ask.shard), host.me());
+        let (owners, neighbours) = ranking.split_at(roster.owners().copies());
+        let publishers: Vec<MemberId> = self.open.iter().map(|edition| edition.member).collect();
+        let among = |members: &[MemberId], are_away: bool| -> Vec<MemberId> {
+            let is_open = |m: &MemberId| !self.asked.contains(m) && !failed.contains(m);
+            let members = members.iter().copied().filter(is_open);
+            members.filter(|m| host.suspects(*m) == are_away).take(FAN_OUT).collect()
+        };
+        let mut next = among(owners, false);
+        if self.asked.is_empty() {
+            // Each reader has its own favourite, so that the owners share the work.
+            next.sort_by_key(|owner| (*owner != me, mix(salt(&owner.0) ^ salt(&me.0))));
+            next.truncate(1);
+        }
+        for (others, are_away) in [(neighbours, false), (owners, true)] {
+            if next.is_empty() {
+                next = BTreeSet::from_iter(
+                    [among(&publishers, are_away), among(others, are_away)].concat(),
+                )
+                .into_iter()
+                .collect();
+            }
+        }
+        next
+    }
+
+    fn hear(&mut self, Found { is_current, parcels }: Found, roster: &Roster) {
+        let shard = self.ask.shard;
+        if is_current {
+            self.open.clear();
+            // It has merged the values that are listed here one by one.
+            if parcels.iter().any(|excerpt| excerpt.publisher == MemberId::NOBODY) {
+                self.newest.clear();
+            }
+        }
+        for excerpt in parcels {
+            let known = self.newest.get(&excerpt.publisher);
+            if known.is_none_or(|known| excerpt.version > known.version) {
+                self.newest.insert(excerpt.publisher, excerpt);
+            }
+        }
+        let is_found = |edition: &Edition| {
+            let found = self.newest.get(&edition.member);
+            found.is_some_and(|found| edition.currency(shard, found.version) != Currency::Stale)
+        };
+        self.open.retain(|edition| !is_found(edition));
+        // An old parcel is better than none, but not beside a proof that there is a better one.
+        self.newest.retain(|publisher, excerpt| match roster.edition(*publisher) {
+            Some(edition) if edition.currency(shard, excerpt.version) == Currency::Stale => {
+                self.open.iter().any(|open| open.member == *publisher)
+            }
+            _ => roster.is_member(*publisher) || *publisher == MemberId::NOBODY,
+        });
+    }
+
+    fn conclude(self, roster: &Roster, tally: &mut Tally, reading: &mut Reading) {
+        let shard = self.ask.shard;
+        reading.unknown += usize::from(!self.open.is_empty());
+        reading.silent.extend(self.open.iter().map(|edition| edition.member));
+        for Excerpt { publisher, version, values } in self.newest.into_values() {
+            let currency = roster.edition(publisher).map(|e| e.currency(shard, version));
+            tally.ahead.extend((currency == Some(Currency::Ahead)).then_some(publisher));
+            for (slot, value) in values.into_iter().filter(|_| !tally.left_out.contains(&publisher))
+            {
+                let values = reading.values.entry(Key { shard, slot }).or_default();
+                values.push((publisher, value.into_vec()));
+            }
+        }
+    }
+}
+
+/// Runs until every shard is read, nobody is left to ask, or the deadline has come.
+pub(crate) async fn read(
+    (host, roster, tally): (&Host, &Roster, &Mutex<Tally>),
+    wanted: Vec<(Shard, Selection)>,
+    filter: &Filter,
+    (limit, deadline): (Limit, Instant),
+) -> Reading {
+    let (editions, left_out) = (Vec::from_iter(roster.editions()), tally.lock().left_out.clone());
+    let inquire = |(shard, wanted)| {
+        let mut inquiry = Inquiry::new(shard, wanted, &editions);
+        inquiry.open.retain(|edition| !left_out.contains(&edition.member));
+        inquiry
+    };
+    let mut inquiries: Vec<Inquiry> = wanted.into_iter().map(inquire).collect();
+    // What a member of protocol 1 has is in no edition, so it may lie anywhere.
+    let mut reading = Reading::default();
+    reading
+        .silent
+        .extend(roster.outdated().iter().filter(|m| **m != host.me() && !left_out.contains(m)));
+    reading.unknown += usize::from(!reading.silent.is_empty());
+
+    let (mut calls, mut under_way) = (FuturesUnordered::new(), BTreeMap::new());
+    for round in 0.. {
+        let mut plan: BTreeMap<MemberId, Vec<usize>> = BTreeMap::new();
+        let (failed, answered) = {
+            let tally = tally.lock();
+            (tally.failed.clone(), tally.answered.clone())
+        };
+        for (position, inquiry) in inquiries.iter_mut().enumerate() {
+            if !inquiry.open.is_empty() && inquiry.awaited == 0 {
+                let next = inquiry.next(host, roster, &failed);
+                next.iter().for_each(|member| plan.entry(*member).or_default().push(position));
+                inquiry.awaited = next.len();
+                inquiry.asked.extend(next);
+            }
+        }
+        for (member, positions) in plan {
+            let asks = positions.iter().map(|at| inquiries[*at].ask.clone()).collect();
+            let limit = if answered.contains(&member) { host.patiently() } else { limit };
+            let due = Instant::now() + host.settings.patience;
+            under_way.insert((round, member), (positions, Some(due)));
+            calls.push(async move {
+                (round, member, read_from(host, member, asks, filter, limit).await)
+            });
+        }
+        if inquiries.iter().all(|inquiry| inquiry.open.is_empty()) {
+            break;
+        }
+        let wake = under_way.values().filter_map(|(_, due)| *due).fold(deadline, Instant::min);
+        match tokio::time::timeout_at(wake, calls.next()).await {
+            Ok(Some((round, member, (requests, outcome)))) => {
+                let (positions, due) = under_way.remove(&(round, member)).unwrap_or_default();
+                tally.lock().note(host, member, outcome.is_ok());
+                if member != host.me() && outcome.is_ok() {
+                    *reading.requests.entry(member).or_default() += requests;
+                }
+                positions
+                    .iter()
+                    .for_each(|at| inquiries[*at].awaited -= usize::from(due.is_some()));
+                for (at, found) in positions.into_iter().zip(outcome.into_iter().flatten()) {
+                    inquiries[at].hear(found, roster);
+                }
+            }
+            // A slow member's answer still counts, but others are asked meanwhile.
+            Err(_) if wake < deadline => {
+                for (positions, due) in under_way.values_mut() {
+                    if due.take_if(|due| *due <= wake).is_some() {
+                        positions.iter().for_each(|at| inquiries[*at].awaited -= 1);
+                    }
+                }
+            }
+            _ => break,
+        }
+    }
+    let mut tally = tally.lock();
+    for ((_, member), _) in under_way.into_iter().filter(|(_, (_, due))| due.is_none()) {
+        (!tally.answered.contains(&member)).then(|| host.suspect(member));
+    }
+    inquiries.into_iter().for_each(|inquiry| inquiry.conclude(roster, &mut tally, &mut reading));
+    tally.lacking.extend(&reading.silent);
+    reading
+}
+
+/// Asks one member, in as many pages as it takes. Returns how many requests that was.
+async fn read_from(
+    host: &Host,
+    member: MemberId,
+    asks: Vec<Ask>,
+    filter: &Filter,
+    limit: Limit,
+) -> (u32, Result<Vec<Found>, CallError>) {
+    let (mut replies, mut requests) = (Vec::with_capacity(asks.len()), 0);
+    while replies.len() < asks.len() {
+        let (asks, filter) = (asks[replies.len()..].to_vec(), filter.clone());
+        let page = match member == host.me() {
+            true => {
+                hold::read(host, member, asks, filter).await.map_err(|e| Refusal::from(e).into())
+            }
+            false => host.call(member, Request::Read { asks, filter }, limit).await,
+        };
+        requests += 1;
+        match page {
+            Ok(page) if page.is_empty() => return (requests, Err(CallError::Garbled)),
+            Ok(page) => replies.extend(page),
+            Err(error) => return (requests, Err(error)),
+        }
+    }
+    (requests, Ok(replies))
+}

@@ -1,0 +1,227 @@
+//! The signed statements that a [`Roster`](crate::Roster) is made of.
+
+use std::fmt;
+use std::sync::Arc;
+
+use ed25519_dalek::Signature;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use crate::key::salt;
+use crate::protocol::encode;
+use crate::{Edition, Identity, MemberId};
+
+/// Every member keeps every record in memory.
+const LONGEST_RECORD: usize = 1 << 20;
+
+/// What is fixed when a federation is founded.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Charter {
+    /// The first member and admin.
+    pub founder: MemberId,
+    /// How many owners a shard has.
+    pub replicas: u8,
+    /// Tells apart two federations that one peer founded alike.
+    pub nonce: u64,
+    /// The taxonomy, in whatever form the application keeps it.
+    pub taxonomy: Vec<u8>,
+}
+
+/// The hash of a [`Charter`]. Every signature covers it, so nothing carries over to another one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct FederationId(pub(crate) [u8; 16]);
+
+impl Charter {
+    /// The federation's id.
+    pub fn id(&self) -> FederationId {
+        let hash = Sha256::digest(encode(self));
+        FederationId(std::array::from_fn(|i| hash[i]))
+    }
+}
+
+impl fmt::Display for FederationId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&bs58::encode(self.0).into_string())
+    }
+}
+
+/// What a member says about itself.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Card {
+    /// The group's name.
+    pub name: String,
+    /// Where it can be reached, in the overlay's notation.
+    pub addresses: Vec<String>,
+    /// Whether it offers to hold shards.
+    pub wants_seat: bool,
+    /// Whether it relays for members that cannot accept connections.
+    pub relays: bool,
+}
+
+/// An admin's word that whoever has a ticket's secret may join.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Pass {
+    pub(crate) admin: MemberId,
+    /// The public key that goes with the secret.
+    pub(crate) ticket: MemberId,
+    pub(crate) expires: u64,
+    pub(crate) as_admin: bool,
+}
+
+/// A ticket's use. Anybody can check it, and nobody can turn it to another member's use.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Claim {
+    pub(crate) member: MemberId,
+    pub(crate) pass: Pass,
+    /// The admin's, of the pass.
+    pub(crate) issued: Signature,
+    /// The ticket's, of the member.
+    pub(crate) claimed: Signature,
+}
+
+impl Pass {
+    pub(crate) fn message(&self, federation: FederationId) -> Vec<u8> {
+        encode(&("bibmesh pass", federation, self))
+    }
+}
+
+impl Claim {
+    pub(crate) fn message(member: MemberId) -> Vec<u8> {
+        encode(&("bibmesh claim", member))
+    }
+
+    pub(crate) fn is_genuine(&self, federation: FederationId) -> bool {
+        self.pass.admin.signed(&self.pass.message(federation), &self.issued)
+            && self.pass.ticket.signed(&Self::message(self.member), &self.claimed)
+    }
+}
+
+/// A claim, as the member that took it states it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Admission {
+    pub(crate) claim: Claim,
+    pub(crate) time: u64,
+    /// The newcomer's until its first edition. There are none if it speaks protocol 1.
+    pub(crate) witnesses: Vec<MemberId>,
+}
+
+/// Variants are only ever appended. Protocol 1 knows those up to `Seat`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) enum Statement {
+    /// An admin's admission in protocol 1.
+    Admit(MemberId),
+    Promote(MemberId),
+    Revoke(MemberId),
+    /// Signed anew every day, so that the others can tell when the member was last up.
+    Card {
+        issued: u64,
+        card: Card,
+    },
+    /// Has a meaning only in protocol 1.
+    Lapse {
+        member: MemberId,
+        version: u64,
+    },
+    /// Who holds shards in protocol 1; see [`crate::legacy`].
+    Seat {
+        epoch: u64,
+        seats: Vec<MemberId>,
+        previous: Vec<MemberId>,
+    },
+    Admission(Box<Admission>),
+    Edition(Edition),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub(crate) struct Record {
+    pub(crate) signer: MemberId,
+    pub(crate) statement: Statement,
+    signature: Signature,
+}
+
+pub(crate) type Records = Vec<Arc<Record>>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Kind {
+    Admit,
+    Promote,
+    Revoke,
+    Card,
+    Lapse,
+    Seat,
+    Admission,
+    Edition,
+}
+
+/// Whom a record is about, what it says, and who says so if several may.
+/// Of the records with one subject, only the latest is kept.
+pub(crate) type Subject = (MemberId, Kind, Option<MemberId>);
+
+impl Record {
+    pub(crate) fn sign(by: &Identity, federation: FederationId, statement: Statement) -> Arc<Self> {
+        let signature = by.sign(&Self::message(federation, &statement));
+        Arc::new(Self { signer: by.id(), statement, signature })
+    }
+
+    fn message(federation: FederationId, statement: &Statement) -> Vec<u8> {
+        encode(&("bibmesh record", federation, statement))
+    }
+
+    pub(crate) fn is_genuine(&self, federation: FederationId) -> bool {
+        let message = Self::message(federation, &self.statement);
+        let is_sound = match &self.statement {
+            Statement::Admission(admission) => admission.claim.is_genuine(federation),
+            Statement::Edition(edition) => edition.member == self.signer,
+            _ => true,
+        };
+        is_sound && message.len() <= LONGEST_RECORD && self.signer.signed(&message, &self.signature)
+    }
+
+    pub(crate) fn id(&self) -> u64 {
+        salt(self.signature.r_bytes())
+    }
+
+    pub(crate) fn kind(&self) -> Kind {
+        self.subject().1
+    }
+
+    pub(crate) fn subject(&self) -> Subject {
+        let signer = Some(self.signer);
+        match &self.statement {
+            Statement::Admit(member) => (*member, Kind::Admit, signer),
+            Statement::Promote(member) => (*member, Kind::Promote, signer),
+            Statement::Revoke(member) => (*member, Kind::Revoke, signer),
+            Statement::Card { .. } => (self.signer, Kind::Card, None),
+            Statement::Lapse { member, .. } => (*member, Kind::Lapse, None),
+            Statement::Seat { .. } => (MemberId::NOBODY, Kind::Seat, None),
+            Statement::Admission(admission) => (admission.claim.member, Kind::Admission, signer),
+            Statement::Edition(_) => (self.signer, Kind::Edition, None),
+        }
+    }
+
+    pub(crate) fn precedence(&self) -> (u64, u64) {
+        let version = match &self.statement {
+            Statement::Card { issued: version, .. }
+            | Statement::Lapse { version, .. }
+            | Statement::Seat { epoch: version, .. } => *version,
+            Statement::Admission(admission) => admission.time,
+            Statement::Edition(edition) => edition.number,
+            _ => 0,
+        };
+        (version, self.id())
+    }
+
+    pub(crate) fn edition(&self) -> Option<&Edition> {
+        if let Statement::Edition(edition) = &self.statement { Some(edition) } else { None }
+    }
+
+    pub(crate) fn admission(&self) -> Option<&Admission> {
+        if let Statement::Admission(admission) = &self.statement { Some(admission) } else { None }
+    }
+}
+
+/// An [`Edition`] with its signature, to be kept or passed on. [`Roster::verify`] opens it.
+///
+/// [`Roster::verify`]: crate::Roster::verify
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct SignedEdition(pub(crate) Arc<Record>);

@@ -1,0 +1,39 @@
+use std::sync::Arc;
+use std::time::{Duration, SystemTime};
+
+/// A peer's timing and limits. Peers need not agree on them, and no promise rests on a clock.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Settings {
+    /// How long a read waits for a peer before it asks another as well.
+    pub patience: Duration,
+    /// How long a request may stand still before it is given up.
+    pub timeout: Duration,
+    /// The time between two rounds of repair.
+    pub upkeep: Duration,
+    /// How long a witness may be silent before another is chosen.
+    pub absence: Duration,
+    /// Has no effect.
+    #[deprecated(note = "nothing expires")]
+    pub retention: Duration,
+    /// The most bytes held for one publisher.
+    pub quota: u64,
+    /// Milliseconds since 1970.
+    pub clock: Arc<dyn Fn() -> u64 + Send + Sync>,
+}
+
+impl Default for Settings {
+    #[expect(deprecated)]
+    fn default() -> Self {
+        let since_1970 = || SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64;
+        Self {
+            patience: Duration::from_millis(400),
+            timeout: Duration::from_secs(20),
+            upkeep: Duration::from_secs(60),
+            absence: Duration::from_secs(3600),
+            retention: Duration::from_secs(30 * 24 * 3600),
+            quota: 16 << 30,
+            clock: Arc::new(since_1970),
+        }
+    }
+}

@@ -1,0 +1,117 @@
+//! The work that a peer does unasked.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use tokio::sync::Mutex;
+use tokio::time::Instant;
+
+use crate::error::Result;
+use crate::gossip::{greet_all, greet_everybody};
+use crate::host::{Host, SMALL};
+use crate::key::salt;
+use crate::presence::Attendance;
+use crate::record::Statement;
+use crate::repair::Repair;
+use crate::view::{FORGETFUL, ReadView, Wait, remembers};
+use crate::witnesses::Editor;
+use crate::{Card, Note, legacy};
+
+pub(crate) const ATTENDANCE: &str = "attendance";
+
+/// In how many rounds the attendance is saved once.
+const SAVE_EVERY: usize = 10;
+
+/// How many milliseconds a card is good for.
+const RENEWAL: u64 = 24 * 3600 * 1000;
+
+#[derive(Default)]
+pub(crate) struct Upkeep {
+    pub(crate) editor: Mutex<Editor>,
+    pub(crate) repair: Mutex<Repair>,
+    /// Whether this peer's shards lacked nothing when it last looked.
+    pub(crate) is_filled: AtomicBool,
+}
+
+impl Upkeep {
+    /// Gossips, repairs, hands over and reviews its witnesses, until the future is dropped.
+    pub(crate) async fn run(&self, host: &Arc<Host>) {
+        let (mut round, mut next_round) = (0, Instant::now());
+        loop {
+            let is_due = next_round <= Instant::now();
+            if let Err(error) = self.work(host, is_due.then_some(round)).await {
+                tracing::warn!(%error, "upkeep failed");
+                tokio::time::sleep(host.settings.upkeep / 10).await;
+            }
+            if is_due {
+                (round, next_round) = (round + 1, Instant::now() + host.settings.upkeep);
+            }
+            let _ = tokio::time::timeout_at(next_round, host.wake.notified()).await;
+            // News comes in bursts.
+            tokio::time::sleep(host.settings.patience / 8).await;
+        }
+    }
+
+    async fn work(&self, host: &Arc<Host>, round: Option<usize>) -> Result<()> {
+        let mut members = std::mem::take(&mut *host.to_greet.lock());
+        members.extend(round.into_iter().flat_map(|round| to_visit(host, round)));
+        greet_all(host, members).await;
+        self.editor.lock().await.review(host).await?;
+        self.fill(host).await?;
+        let Some(round) = round else { return Ok(()) };
+        self.repair.lock().await.hand_over(host).await?;
+        legacy::provide(host).await?;
+        if let Some(card) = host.roster().card(host.me()).cloned() {
+            show_card(host, card).await?;
+        }
+        let deadline = Instant::now() + host.settings.timeout;
+        if !remembers(host)
+            && ReadView::checked(host, Wait::ForProof, deadline).await.unsure().is_empty()
+        {
+            host.disk.keep(vec![Note::erase(FORGETFUL)]).await?;
+        }
+        host.presence.lock().attendance.uptime += host.settings.upkeep.as_millis() as u64;
+        if round % SAVE_EVERY == 0 { save_attendance(host).await } else { Ok(()) }
+    }
+
+    pub(crate) async fn fill(&self, host: &Host) -> Result<()> {
+        let is_filled = self.repair.lock().await.fill(host).await?;
+        if self.is_filled.swap(is_filled, Relaxed) != is_filled {
+            host.roster.send_modify(|_| {});
+        }
+        Ok(())
+    }
+}
+
+/// This peer's witnesses and some others in turn, so that a round costs the same in any federation.
+fn to_visit(host: &Host, round: usize) -> BTreeSet<crate::MemberId> {
+    let (roster, me) = (host.roster(), host.me());
+    let others = roster.others(me);
+    let start = (round * SMALL + salt(&me.0) as u16 as usize) % others.len().max(1);
+    let in_turn = others.iter().cycle().skip(start).take(SMALL.min(others.len()));
+    in_turn.chain(roster.witnesses(me).iter().filter(|w| roster.is_member(**w))).copied().collect()
+}
+
+pub(crate) async fn save_attendance(host: &Host) -> Result<()> {
+    let attendance = host.presence.lock().attendance.clone();
+    if host.disk.read(|view| view.note::<Attendance>(ATTENDANCE))?.unwrap_or_default() != attendance
+    {
+        host.disk.keep(vec![Note::new(ATTENDANCE, &attendance)]).await?;
+    }
+    Ok(())
+}
+
+pub(crate) async fn show_card(host: &Host, card: Card) -> Result<()> {
+    let roster = host.roster();
+    let (issued, old) = roster.dated_card(host.me()).unzip();
+    let (issued, has_changed) = (issued.unwrap_or(0), old != Some(&card));
+    if has_changed || host.now() >= issued.saturating_add(RENEWAL) {
+        host.state(Statement::Card { issued: host.now().max(issued.saturating_add(1)), card })
+            .await?;
+    }
+    if has_changed {
+        greet_everybody(host).await;
+    }
+    Ok(())
+}

@@ -1,0 +1,210 @@
+//! One reader's view of the federation: the editions that it goes by, and how sure it is of them.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+use parking_lot::Mutex;
+use tokio::time::Instant;
+
+use crate::edition::half;
+use crate::gossip::greet;
+use crate::host::{FAN_OUT, Host, Limit, SMALL};
+use crate::key::Shard;
+use crate::protocol::{Filter, Selection};
+use crate::read::{Reading, Tally, read, selections};
+use crate::{Key, MemberId, Roster};
+
+/// Is there while this peer may have forgotten editions that it was a witness of.
+pub(crate) const FORGETFUL: &str = "restored";
+
+/// A member that is thought to be away has this long to show that it is not.
+const GRACE: Duration = Duration::from_millis(5);
+
+/// The most members that are greeted for one view.
+const MOST_GREETED: usize = 4 * FAN_OUT;
+
+/// How long a reader waits for members that do not answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Wait {
+    /// It wants proof, and gives even those a chance that seem to be away.
+    ForProof,
+    /// It waits only for those that may be up.
+    ForThoseUp,
+    /// It can do without any of them.
+    Briefly,
+}
+
+impl Wait {
+    fn limit(self, patience: Duration) -> Limit {
+        match self {
+            Self::ForProof => Limit { usual: 10 * patience, absent: 2 * patience },
+            Self::ForThoseUp => Limit { usual: 5 * patience, absent: GRACE },
+            Self::Briefly => Limit { usual: patience, absent: GRACE },
+        }
+    }
+}
+
+/// Reads that all go by the same editions. [`Table::view`](crate::Table::view) makes one.
+pub struct ReadView {
+    pub(crate) host: Arc<Host>,
+    pub(crate) roster: Roster,
+    pub(crate) limit: Limit,
+    pub(crate) tally: Mutex<Tally>,
+    unsure: BTreeSet<MemberId>,
+}
+
+pub(crate) fn remembers(host: &Host) -> bool {
+    host.disk.read(|view| view.note::<()>(FORGETFUL)).is_ok_and(|note| note.is_none())
+}
+
+impl ReadView {
+    /// Goes by what this peer knows already, and claims nothing about it.
+    pub(crate) fn unchecked(host: &Arc<Host>, wait: Wait) -> Self {
+        let (limit, (tally, unsure)) = (wait.limit(host.settings.patience), Default::default());
+        Self { host: host.clone(), roster: host.roster(), limit, tally, unsure }
+    }
+
+    /// Learns of newer editions until it is sure of every member, or has nobody left to ask.
+    ///
+    /// It is sure of a member once it has reached that member, or half of the witnesses that its
+    /// newest edition names. Most members name the same, so that takes a few small requests.
+    pub(crate) async fn checked(host: &Arc<Host>, wait: Wait, deadline: Instant) -> Self {
+        let (mut view, me) = (Self::unchecked(host, wait), host.me());
+        let (mut asked, mut calls) = (BTreeSet::from([me]), FuturesUnordered::new());
+        let mut reached = BTreeSet::from([me]);
+        // The witnesses that have failed, or whose word is worth nothing.
+        let mut lost = BTreeSet::from_iter((!remembers(host)).then_some(me));
+        loop {
+            view.roster = host.roster();
+            let Self { roster, limit, .. } = &view;
+            let count = |member, counts: &dyn Fn(&MemberId) -> bool| {
+                let witnesses = roster.witnesses(member);
+                witnesses.iter().filter(|w| counts(w)).count() >= half(witnesses.len())
+            };
+            let may_tell =
+                |witness: &MemberId| roster.is_member(*witness) && !lost.contains(witness);
+            let mut unsure = roster.members();
+            unsure.retain(|m| {
+                !reached.contains(m) && !count(*m, &|w| reached.contains(w) && may_tell(w))
+            });
+            for &member in &unsure {
+                let is_likely = count(member, &|w| may_tell(w) && !host.suspects(*w));
+                // A peer that has just started finds out in one go who is up.
+                let is_unknown = roster.size() <= SMALL && !host.presence.lock().was_tried(member);
+                let witnesses = roster.witnesses(member).iter().copied().filter(may_tell);
+                for to in witnesses.chain((!is_likely || is_unknown).then_some(member)) {
+                    if asked.len() < MOST_GREETED && asked.insert(to) {
+                        let limit = *limit;
+                        calls.push(async move { (to, greet(host, to, limit).await) });
+                    }
+                }
+            }
+            view.unsure = unsure.into_iter().collect();
+            let next = tokio::time::timeout_at(deadline, calls.next());
+            let Some((member, reply)) =
+                (if view.unsure.is_empty() { None } else { next.await.ok().flatten() })
+            else {
+                return view;
+            };
+            view.tally.get_mut().note(host, member, reply.is_ok());
+            reached.extend(reply.is_ok().then_some(member));
+            lost.extend((!reply.is_ok_and(|greeting| greeting.remembers)).then_some(member));
+        }
+    }
+
+    /// Does `work` while the editions are checked, which saves a round trip unless there is news.
+    pub(crate) async fn around<T, F: Future<Output = T>>(
+        host: &Arc<Host>,
+        (wait, deadline): (Wait, Instant),
+        work: impl Fn(Arc<Self>) -> F,
+    ) -> (Arc<Self>, T) {
+        let early = Arc::new(Self::unchecked(host, wait));
+        let (mut view, outcome) =
+            tokio::join!(Self::checked(host, wait, deadline), work(early.clone()));
+        if view.roster.digest() == early.roster.digest() {
+            *view.tally.get_mut() = std::mem::take(&mut early.tally.lock());
+            return (Arc::new(view), outcome);
+        }
+        let view = Arc::new(view);
+        (view.clone(), work(view).await)
+    }
+
+    /// The members and the editions that it goes by.
+    pub fn roster(&self) -> &Roster {
+        &self.roster
+    }
+
+    /// The members that may have an acknowledged edition which is newer than it knows.
+    pub fn unsure(&self) -> &BTreeSet<MemberId> {
+        &self.unsure
+    }
+
+    /// The members of which some value could not be read so far, short of those left out.
+    pub fn lacking(&self) -> BTreeSet<MemberId> {
+        let tally = self.tally.lock();
+        &tally.lacking - &tally.left_out
+    }
+
+    /// Whether some value of this member was newer than its edition.
+    pub fn was_ahead(&self, member: MemberId) -> bool {
+        self.tally.lock().ahead.contains(&member)
+    }
+
+    /// Reads no more of this member's values, because the reader has them from elsewhere.
+    pub fn leave_out(&self, member: MemberId) {
+        self.tally.lock().left_out.insert(member);
+    }
+
+    /// Whether a request to this member has failed in this view, or lately.
+    pub fn is_away(&self, member: MemberId) -> bool {
+        self.tally.lock().failed.contains(&member) || self.host.suspects(member)
+    }
+
+    /// Reads the values under `keys`. What it calls unknown is what some edition has, and no
+    /// member that is up could give.
+    pub async fn read(&self, keys: impl IntoIterator<Item = Key>, deadline: Instant) -> Reading {
+        self.read_filtered(keys, &Filter::Nothing, deadline).await
+    }
+
+    pub(crate) async fn read_filtered(
+        &self,
+        keys: impl IntoIterator<Item = Key>,
+        filter: &Filter,
+        deadline: Instant,
+    ) -> Reading {
+        self.read_shards(selections(keys), filter, deadline).await
+    }
+
+    pub(crate) async fn read_shards(
+        &self,
+        wanted: Vec<(Shard, Selection)>,
+        filter: &Filter,
+        deadline: Instant,
+    ) -> Reading {
+        read((&self.host, &self.roster, &self.tally), wanted, filter, (self.limit, deadline)).await
+    }
+
+    /// Counts a value of `member` that should be there and is not.
+    pub(crate) fn note_lacking(
+        &self,
+        member: MemberId,
+        unknown: &mut usize,
+        silent: &mut BTreeSet<MemberId>,
+    ) {
+        let mut tally = self.tally.lock();
+        if !tally.left_out.contains(&member) {
+            tally.lacking.insert(member);
+            *unknown += usize::from(silent.insert(member));
+        }
+    }
+
+    /// Counts a member of which it is not sure as one more shard that is unknown.
+    pub(crate) fn add_doubts(&self, unknown: &mut usize, silent: &mut BTreeSet<MemberId>) {
+        *unknown += usize::from(!self.unsure.is_empty());
+        silent.extend(&self.unsure);
+    }
+}

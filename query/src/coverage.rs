@@ -1,0 +1,105 @@
+//! How complete an answer is: proven, whole as last seen, or incomplete.
+
+use std::collections::BTreeSet;
+
+use bibmesh_index::{MemberId, ReadView, Table};
+use serde::{Deserialize, Serialize};
+
+/// How complete an answer is. The counts are of other peers.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Coverage {
+    /// How many were sent the question.
+    pub asked: usize,
+    /// For how many of them an answer came in time, from the group or from a mirror.
+    pub answered: usize,
+    /// How many might have had something.
+    pub candidates: usize,
+    /// How many members there are.
+    pub peers: usize,
+    /// Whether it is proven that asking everybody would give the same.
+    pub complete: bool,
+    /// The names of those that were needed, and whose newest edition could not be read.
+    pub missing: Vec<String>,
+    /// Whether it has each group's newest edition that this peer can learn of. A complete answer
+    /// is whole.
+    pub whole: bool,
+    /// The absent groups, by name, and the editions that stand for them.
+    pub as_of: Vec<AsOf>,
+    /// For how many groups a mirror answered.
+    pub mirrored: usize,
+    /// The names of the members whose release is too old for more than a search while they are up.
+    pub must_upgrade: Vec<String>,
+}
+
+/// An absent group, as an answer has it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct AsOf {
+    /// Its name.
+    pub group: String,
+    /// The number of its edition; 0 if it has signed none.
+    pub edition: u64,
+    /// When it was last known to be up, in milliseconds since 1970.
+    pub seen: u64,
+}
+
+/// Who stood in for whom in one answer.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Account {
+    /// The groups that answered for themselves.
+    pub(crate) direct: BTreeSet<MemberId>,
+    /// Those for which a mirror of the newest edition answered.
+    pub(crate) mirrored: BTreeSet<MemberId>,
+    /// Those that were needed, and for which neither did.
+    pub(crate) missing: BTreeSet<MemberId>,
+}
+
+impl Coverage {
+    /// Of an answer that nobody else could add to.
+    pub(crate) fn alone() -> Self {
+        Self { complete: true, whole: true, ..Self::default() }
+    }
+
+    /// Without the counts of who was asked. `is_exhaustive` says that every group was either read
+    /// or ruled out, those that are missing aside.
+    pub(crate) fn of(
+        table: &Table,
+        view: &ReadView,
+        account: &Account,
+        is_exhaustive: bool,
+    ) -> Self {
+        let Account { direct, mirrored, missing } = account;
+        let (roster, unsure) = (view.roster(), view.unsure() - direct);
+        let names = |members: &mut dyn Iterator<Item = &MemberId>| {
+            Vec::from_iter(
+                BTreeSet::from_iter(members.map(|m| (roster.name(*m), *m)))
+                    .into_iter()
+                    .map(|m| m.0),
+            )
+        };
+        // What has partly come from a newer edition is no one edition.
+        let (mixed, absent): (Vec<_>, Vec<_>) =
+            (&(&unsure | mirrored) - missing).into_iter().partition(|m| view.was_ahead(*m));
+        let whole =
+            is_exhaustive && missing.is_empty() && mixed.iter().all(|m| !unsure.contains(m));
+        let as_of = |member: MemberId| AsOf {
+            group: roster.name(member),
+            edition: roster.edition(member).map_or(0, |edition| edition.number()),
+            seen: table.last_seen(member),
+        };
+        let mut as_of: Vec<AsOf> = absent.into_iter().map(as_of).collect();
+        as_of.sort_by(|a, b| a.group.cmp(&b.group));
+        Self {
+            peers: roster.size().saturating_sub(1),
+            complete: whole && unsure.is_empty(),
+            missing: names(&mut missing.iter().chain(mixed.iter().filter(|m| unsure.contains(m)))),
+            whole,
+            as_of,
+            mirrored: mirrored.len(),
+            must_upgrade: names(&mut roster.outdated().iter().filter(|m| **m != table.me())),
+            ..Self::default()
+        }
+    }
+}

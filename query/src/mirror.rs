@@ -1,0 +1,169 @@
+//! Mirrors: whole, signed, searchable copies of what other groups share.
+//!
+//! Each edition carries the root of a hash tree over its group's papers and triples. A peer keeps
+//! the copies that the [`plan`] gives it, brings them [up to date](update) from whoever has a newer
+//! one, and [answers](serve) from them for groups that are off. A reader [locates](locate) them.
+
+mod held;
+pub(crate) mod locate;
+pub(crate) mod notes;
+mod plan;
+pub(crate) mod protocol;
+mod report;
+mod serve;
+mod update;
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use bibmesh_index::{MemberId, Refusal, Table};
+use bibmesh_store::{MirrorSnapshot, Mirrors, Store};
+use tokio::sync::{Mutex, Notify, watch};
+
+pub(crate) use self::held::Held;
+use self::protocol::{Progress, Request};
+pub use self::report::{MirrorReport, MirrorStatus};
+use crate::error::Result;
+
+/// The bytes of disk that a peer gives to mirrors unless it is told otherwise.
+pub const DEFAULT_BUDGET: u64 = 1_000_000_000;
+
+/// A peer's part in mirroring: the copies that it keeps, and the original that it gives out.
+pub struct Mirroring {
+    table: Arc<Table>,
+    store: Arc<Store>,
+    mirrors: Option<Arc<Mirrors>>,
+    budget: AtomicU64,
+    catalogues: serve::Catalogues,
+    /// Held while the mirrors change.
+    updating: Mutex<()>,
+    wake: Notify,
+    /// Signals whenever a mirror has changed.
+    updated: watch::Sender<()>,
+}
+
+impl Mirroring {
+    pub(crate) fn new(table: Arc<Table>, store: Arc<Store>, mirrors: Option<Arc<Mirrors>>) -> Self {
+        let budget = if mirrors.is_some() { DEFAULT_BUDGET } else { 0 }.into();
+        let (catalogues, updating, wake, updated) = Default::default();
+        Self { table, store, mirrors, budget, catalogues, updating, wake, updated }
+    }
+
+    /// About how many bytes of disk the mirrors may take.
+    pub fn budget(&self) -> u64 {
+        self.budget.load(Relaxed)
+    }
+
+    /// Sets the budget, which the next update goes by. With 0 it drops every mirror.
+    pub fn set_budget(&self, bytes: u64) {
+        self.budget.store(if self.mirrors.is_some() { bytes } else { 0 }, Relaxed);
+        self.wake.notify_one();
+    }
+
+    /// The copies that this peer may answer from.
+    pub(crate) fn held(&self) -> Held {
+        let is_member = self.table.roster().is_member(self.table.me());
+        let snapshot: Option<Arc<MirrorSnapshot>> = self.mirrors.as_ref().map(|m| m.snapshot());
+        Held::new(snapshot.filter(|_| is_member), self.store.is_on_disk())
+    }
+
+    fn planned(&self) -> Vec<MemberId> {
+        plan::groups_for(
+            self.table.me(),
+            self.budget(),
+            &self.table.roster(),
+            &self.store.snapshot(),
+        )
+    }
+
+    /// Brings this peer's mirrors up to date, as far as those that are up allow, and drops those
+    /// that it should keep no more.
+    pub async fn update(&self) -> Result<()> {
+        let _exclusive = self.updating.lock().await;
+        self.catalogues.forget_old();
+        let Some(mirrors) = &self.mirrors else { return Ok(()) };
+        let taxonomy = self.store.snapshot().taxonomy().clone();
+        let updater = update::Updater {
+            table: &self.table,
+            mirrors,
+            taxonomy,
+            waits: self.store.is_on_disk(),
+        };
+        let planned = self.planned();
+        updater.keep_only(&planned).await?;
+        // The others reckon with the budget, and should not have to wait for the copies.
+        updater.announce(self.budget()).await?;
+        for group in planned {
+            updater.update(group).await?;
+            self.updated.send_replace(());
+        }
+        updater.announce(self.budget()).await
+    }
+
+    /// Updates the mirrors whenever there is news, until the future is dropped.
+    pub async fn keep_up(&self) {
+        let (mut news, settings) = (self.table.news(), self.table.settings());
+        loop {
+            news.mark_unchanged();
+            if let Err(error) = self.update().await {
+                tracing::warn!(%error, "the mirrors could not be updated");
+                tokio::time::sleep(settings.upkeep / 10).await;
+            }
+            tokio::select! {
+                biased;
+                () = self.wake.notified() => {}
+                // News comes in bursts.
+                _ = news.changed() => tokio::time::sleep(settings.patience / 4).await,
+                () = tokio::time::sleep(settings.upkeep) => {}
+            }
+        }
+    }
+
+    /// Returns once the members that are up, and want a mirror of this group, have its edition.
+    pub async fn hand_out(&self) -> Result<()> {
+        report::ask_mirrors(&self.table, true).await.map(drop)
+    }
+
+    /// Whom this peer mirrors, and who mirrors it. It asks those of them that are up.
+    pub async fn report(&self) -> Result<MirrorReport> {
+        report::report(&self.table, &self.held(), self.budget()).await
+    }
+
+    /// Reads every mirror, and returns the names of the groups whose copy is not what they signed.
+    pub async fn verify(&self) -> Result<Vec<String>> {
+        let roster = self.table.roster();
+        let damaged = self.held().damaged(roster.clone()).await?;
+        Ok(damaged.into_iter().map(|group| roster.name(group)).collect())
+    }
+
+    pub(crate) async fn answer(
+        &self,
+        from: MemberId,
+        request: Request,
+    ) -> Result<Vec<u8>, Refusal> {
+        match request {
+            Request::Update => Ok(crate::protocol::encode(&self.update_for(from).await)),
+            request => {
+                let source =
+                    serve::Source { table: &self.table, store: &self.store, held: self.held() };
+                source.answer(&self.catalogues, request).await
+            }
+        }
+    }
+
+    /// Waits a while for the mirror of `group` to be up to date.
+    async fn update_for(&self, group: MemberId) -> Progress {
+        let _ = self.table.catch_up_with(group).await;
+        let is_wanted = self.planned().contains(&group);
+        let is_done = |(): &()| !is_wanted || self.held().is_current(&self.table.roster(), group);
+        if !is_done(&()) {
+            self.wake.notify_one();
+            let mut updated = self.updated.subscribe();
+            let _ =
+                tokio::time::timeout(self.table.settings().timeout / 4, updated.wait_for(is_done))
+                    .await;
+        }
+        let is_busy = !is_done(&()) && self.updating.try_lock().is_err();
+        Progress { copy: self.held().stamp(group), is_busy }
+    }
+}

@@ -1,0 +1,126 @@
+//! Reading this peer's own mirrors, by member.
+
+use std::sync::Arc;
+
+use bibmesh_index::{MemberId, Roster, SignedEdition};
+use bibmesh_ontology::{Pattern, Taxonomy, TopicId};
+use bibmesh_store::{Answer, Catalogue, Contents, MirrorSnapshot, Place, Question, StoreError};
+
+use super::notes::Stamp;
+use super::protocol::{Description, Matches};
+use crate::blocking;
+use crate::protocol::{MANY, MOST_MATCHES};
+
+type Result<T> = std::result::Result<T, StoreError>;
+
+/// What is kept with a copy: its stamp, and the edition that vouches for it.
+pub(super) type Label = (Stamp, SignedEdition);
+
+/// This peer's mirrors at one moment.
+#[derive(Clone, Default)]
+pub(crate) struct Held {
+    snapshot: Option<Arc<MirrorSnapshot>>,
+    is_on_disk: bool,
+}
+
+impl Held {
+    pub(super) fn new(snapshot: Option<Arc<MirrorSnapshot>>, is_on_disk: bool) -> Self {
+        Self { snapshot, is_on_disk }
+    }
+
+    pub(super) fn groups(&self) -> impl Iterator<Item = (MemberId, Contents)> {
+        let mirrors = self.snapshot.iter().flat_map(|snapshot| snapshot.mirrors());
+        mirrors.filter_map(|(group, mirror)| {
+            Some((MemberId::from_peer_id_bytes(group)?, mirror.contents))
+        })
+    }
+
+    fn label_bytes(&self, group: MemberId) -> Option<&[u8]> {
+        Some(&self.snapshot.as_ref()?.mirror(&group.to_peer_id_bytes())?.label)
+    }
+
+    pub(super) fn label(&self, group: MemberId) -> Option<Label> {
+        postcard::from_bytes(self.label_bytes(group)?).ok()
+    }
+
+    pub(crate) fn stamp(&self, group: MemberId) -> Option<Stamp> {
+        postcard::from_bytes(self.label_bytes(group)?).ok()
+    }
+
+    pub(crate) fn is_current(&self, roster: &Roster, group: MemberId) -> bool {
+        self.stamp(group).is_some_and(|stamp| stamp.is_current(roster, group))
+    }
+
+    async fn with<T: Default + Send + 'static>(
+        &self,
+        work: impl FnOnce(&MirrorSnapshot) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let Some(snapshot) = self.snapshot.clone() else { return Ok(T::default()) };
+        blocking::run(self.is_on_disk, move || work(&snapshot)).await
+    }
+
+    pub(super) async fn catalogue(&self, group: MemberId) -> Result<Option<Catalogue>> {
+        self.with(move |mirrors| mirrors.catalogue(&group.to_peer_id_bytes()).map(Some)).await
+    }
+
+    /// The groups whose copy has not the root of the edition that it is labelled with.
+    pub(super) async fn damaged(&self, roster: Roster) -> Result<Vec<MemberId>> {
+        let mut damaged = Vec::new();
+        for (group, _) in
+            self.groups().filter(|(group, _)| roster.is_member(*group)).collect::<Vec<_>>()
+        {
+            let signed =
+                self.label(group).and_then(|(_, edition)| Stamp::of(roster.verify(&edition)?));
+            let found = self.catalogue(group).await?.map(|catalogue| catalogue.contents());
+            damaged.extend((signed.map(|(_, contents)| contents) != found).then_some(group));
+        }
+        Ok(damaged)
+    }
+
+    pub(crate) async fn search(&self, group: MemberId, question: Question) -> Result<Answer> {
+        self.with(move |mirrors| mirrors.search(&group.to_peer_id_bytes(), &question)).await
+    }
+
+    /// What each group has published in the tables of `topics` and under `stems`.
+    pub(crate) async fn describe(
+        &self,
+        groups: Vec<MemberId>,
+        (topics, stems): (Vec<TopicId>, Vec<String>),
+        taxonomy: Arc<Taxonomy>,
+    ) -> Result<Vec<Description>> {
+        let describe = move |mirrors: &MirrorSnapshot, group: &[u8]| {
+            let interest = (!topics.is_empty()).then(|| mirrors.interest(group));
+            let mut tables = interest.unwrap_or_default().registrations(&taxonomy);
+            tables.retain(|(topic, _)| topics.contains(topic));
+            let terms =
+                stems.iter().map(|stem| mirrors.summary(group, stem)).collect::<Result<_>>()?;
+            Ok(Description { tables, terms })
+        };
+        self.with(move |m| {
+            groups.iter().map(|group| describe(m, &group.to_peer_id_bytes())).collect()
+        })
+        .await
+    }
+
+    pub(crate) async fn estimate(&self, patterns: Vec<Pattern>) -> Result<Vec<u64>> {
+        self.with(move |mirrors| mirrors.estimate(&patterns, MANY)).await
+    }
+
+    pub(crate) async fn matches(
+        &self,
+        groups: Vec<MemberId>,
+        (patterns, from): (Vec<Pattern>, Option<Place>),
+        enough: u32,
+    ) -> Result<Matches> {
+        let scanning = self.with(move |mirrors| {
+            let names: Vec<_> = groups.iter().map(|group| group.to_peer_id_bytes()).collect();
+            let mut triples = Vec::new();
+            let stop = mirrors.scan(&names, (&patterns, from), |pattern, group, triple| {
+                triples.push((pattern, group, triple));
+                triples.len() < enough.clamp(1, MOST_MATCHES) as usize
+            })?;
+            Ok(Matches { triples, stop })
+        });
+        scanning.await
+    }
+}

@@ -1,0 +1,111 @@
+//! Finding the best copy of a group that cannot answer for itself.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use bibmesh_index::{MemberId, ReadView, Roster, Table, Wait};
+use futures::StreamExt;
+use futures::stream::FuturesUnordered;
+
+use super::held::Held;
+use super::notes::{Offer, Share, Stamp};
+use super::protocol::{Request, ask};
+use crate::protocol::briefly;
+
+/// How many of a group's mirrors are asked which copy they have.
+const ASKED: usize = 6;
+
+/// A copy of a group, and where it is.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Located {
+    /// `None` stands for this peer.
+    pub(crate) holder: Option<MemberId>,
+    pub(crate) stamp: Stamp,
+    pub(crate) is_current: bool,
+}
+
+/// Whether the group's newest edition is known to have nothing.
+pub(crate) fn shares_nothing(roster: &Roster, group: MemberId) -> bool {
+    Share::of(roster, group).is_some_and(|share| share.contents.is_empty())
+}
+
+/// The members whose values in the table cannot stand for one edition, as far as `view` has read.
+/// Of a member that it is sure of, a reader may take whatever is newer.
+pub(crate) fn unreadable(view: &ReadView) -> BTreeSet<MemberId> {
+    let is_torn = |m: &&MemberId| {
+        view.was_ahead(**m) || Share::of(view.roster(), **m).is_some_and(|s| !s.is_placed)
+    };
+    view.lacking().into_iter().chain(view.unsure().iter().filter(is_torn).copied()).collect()
+}
+
+/// A reader that has a current copy of every group need not wait long for anybody.
+pub(crate) fn wait_for(table: &Table, held: &Held, wants_proof: bool) -> Wait {
+    let roster = table.roster();
+    let is_at_hand = |group: MemberId| match Share::of(&roster, group) {
+        Some(share) => share.contents.is_empty() || held.is_current(&roster, group),
+        None => !roster.outdated().contains(&group),
+    };
+    match wants_proof {
+        true => Wait::ForProof,
+        false
+            if held.groups().next().is_some()
+                && roster.others(table.me()).into_iter().all(is_at_hand) =>
+        {
+            Wait::Briefly
+        }
+        false => Wait::ForThoseUp,
+    }
+}
+
+/// For each group that has one: a current copy, this peer's if it can, or else the newest there is.
+pub(crate) async fn locate(
+    table: &Table,
+    held: &Held,
+    roster: &Roster,
+    groups: &BTreeSet<MemberId>,
+) -> BTreeMap<MemberId, Located> {
+    let mut best = BTreeMap::<MemberId, Located>::new();
+    let mut consider = |group, holder, stamp: Stamp| {
+        let found = Located { holder, stamp, is_current: stamp.is_current(roster, group) };
+        let merit = |copy: &Located| {
+            (copy.is_current, if copy.is_current { 0 } else { copy.stamp.edition })
+        };
+        let kept = best.entry(group).or_insert(found);
+        *kept = if merit(&found) > merit(kept) { found } else { *kept };
+        kept.is_current
+    };
+    let mut open = groups.clone();
+    open.retain(|group| !held.stamp(*group).is_some_and(|stamp| consider(*group, None, stamp)));
+
+    let offers = if open.is_empty() { Vec::new() } else { Offer::all(roster) };
+    let mut plan: BTreeMap<MemberId, Vec<MemberId>> = BTreeMap::new();
+    for &group in &open {
+        let holders =
+            offers.iter().filter(|(_, offer)| offer.has(group)).map(|(holder, _)| *holder);
+        for holder in holders.filter(|h| *h != table.me() && !table.suspects(*h)).take(ASKED) {
+            plan.entry(holder).or_default().push(group);
+        }
+    }
+    let inquire = |(holder, groups): (MemberId, Vec<MemberId>)| async move {
+        let asking = ask::<Vec<Option<Stamp>>>(table, holder, Request::Held(groups.clone()));
+        let stamps = briefly(table, holder, asking).await.unwrap_or_default();
+        // A newer edition is of no use to this answer, but the next will go by it.
+        let is_news = |(group, stamp): (&MemberId, &Option<Stamp>)| {
+            stamp.map(|s| s.edition) > roster.edition(*group).map(|e| e.number())
+        };
+        if groups.iter().zip(&stamps).any(is_news) {
+            let _ = table.catch_up_with(holder).await;
+        }
+        (holder, groups, stamps)
+    };
+    let mut replies: FuturesUnordered<_> = plan.into_iter().map(inquire).collect();
+    while !open.is_empty()
+        && let Some((holder, groups, stamps)) = replies.next().await
+    {
+        for (group, stamp) in groups.into_iter().zip(stamps) {
+            stamp
+                .is_some_and(|stamp| consider(group, Some(holder), stamp))
+                .then(|| open.remove(&group));
+        }
+    }
+    best
+}

@@ -1,0 +1,81 @@
+//! What an edition says about mirrors: what its group shares, and what its member keeps of others.
+
+use bibmesh_index::{Edition, MemberId, Roster};
+use bibmesh_store::{Contents, Digest};
+use serde::{Deserialize, Serialize};
+
+pub(crate) const SHARE: &str = "share";
+pub(super) const OFFER: &str = "mirrors";
+
+/// What a group shares.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Share {
+    pub(crate) contents: Contents,
+    /// Grows whenever the contents change, even back to what they were.
+    pub(crate) revision: u64,
+    /// Whether the group's parcels in this edition have exactly these contents.
+    pub(crate) is_placed: bool,
+}
+
+impl Share {
+    pub(crate) fn of(roster: &Roster, group: MemberId) -> Option<Self> {
+        roster.edition(group)?.note(SHARE)
+    }
+}
+
+/// Tells which state of its group a copy has.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Stamp {
+    pub(crate) edition: u64,
+    pub(crate) signed: u64,
+    pub(crate) revision: u64,
+    pub(crate) root: Digest,
+}
+
+impl Stamp {
+    pub(super) fn of(edition: &Edition) -> Option<(Self, Contents)> {
+        let Share { contents, revision, .. } = edition.note(SHARE)?;
+        Some((
+            Self {
+                edition: edition.number(),
+                signed: edition.signed(),
+                revision,
+                root: contents.root,
+            },
+            contents,
+        ))
+    }
+
+    /// Whether the copy has what the group's newest edition has.
+    pub(crate) fn is_current(&self, roster: &Roster, group: MemberId) -> bool {
+        let newest = roster.edition(group).and_then(Self::of);
+        newest.is_some_and(|(newest, _)| newest.root == self.root)
+    }
+}
+
+/// What a member does for other groups.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct Offer {
+    pub(super) budget: u64,
+    /// The groups of which it has a copy, each by the end of its id, in order.
+    pub(super) groups: Vec<[u8; 4]>,
+}
+
+pub(super) fn short(group: MemberId) -> [u8; 4] {
+    group.to_peer_id_bytes().last_chunk().copied().unwrap_or_default()
+}
+
+impl Offer {
+    /// Those of the members that others can connect to, in the order of their ids.
+    pub(super) fn all(roster: &Roster) -> Vec<(MemberId, Self)> {
+        let serves = |member| {
+            roster.card(member).is_some_and(|card| card.wants_seat || !card.addresses.is_empty())
+        };
+        let editions = roster.editions().filter(|edition| serves(edition.member()));
+        editions.filter_map(|edition| Some((edition.member(), edition.note(OFFER)?))).collect()
+    }
+
+    pub(super) fn has(&self, group: MemberId) -> bool {
+        self.groups.binary_search(&short(group)).is_ok()
+    }
+}

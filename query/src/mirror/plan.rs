@@ -1,0 +1,76 @@
+//! Which groups a peer mirrors: first those that are its duty, and then the nearest in interest.
+
+use bibmesh_index::directory::interest_in;
+use bibmesh_index::{MemberId, Roster};
+use bibmesh_similarity::Affinity;
+use bibmesh_store::{Audience, Snapshot};
+
+use super::notes::{Offer, SHARE, Share};
+
+/// How many mirrors each group has, where budgets allow.
+const COPIES: usize = 3;
+
+/// How many members are considered for one group's mirrors.
+const CONSIDERED: usize = 64;
+
+/// How many of its own topics a peer's interest is taken to be.
+const MAIN_TOPICS: usize = 5;
+
+/// Each group goes to the next members in the order of ids that have room for it. All work that
+/// out alike from the roster, so it needs no agreement.
+fn duties(me: MemberId, budget: u64, roster: &Roster, groups: &[(MemberId, u64)]) -> Vec<MemberId> {
+    let room = |(member, offer): (MemberId, Offer)| {
+        (member, if member == me { budget } else { offer.budget })
+    };
+    let mut rooms: Vec<(MemberId, u64)> = Offer::all(roster).into_iter().map(room).collect();
+    let mut duties = Vec::new();
+    for &(group, size) in groups {
+        let start = rooms.partition_point(|(member, _)| *member <= group);
+        let (before, after) = rooms.split_at_mut(start);
+        let next = after.iter_mut().chain(before).take(CONSIDERED);
+        for (member, room) in next.filter(|(m, room)| *m != group && *room >= size).take(COPIES) {
+            *room -= size;
+            duties.extend((*member == me).then_some(group));
+        }
+    }
+    duties
+}
+
+/// The groups that `me` should mirror, the most needed first.
+pub(super) fn groups_for(
+    me: MemberId,
+    budget: u64,
+    roster: &Roster,
+    own: &Snapshot,
+) -> Vec<MemberId> {
+    if budget == 0 || !roster.is_member(me) {
+        return Vec::new();
+    }
+    let shares =
+        roster.editions().filter_map(|e| Some((e.member(), e.note::<Share>(SHARE)?.contents)));
+    let mut groups: Vec<_> =
+        shares.filter(|(_, c)| !c.is_empty()).map(|(group, c)| (group, c.size)).collect();
+    let duties = duties(me, budget, roster, &groups);
+    groups.retain(|(group, _)| *group != me);
+
+    if groups.iter().fold(0, |sum: u64, (_, size)| sum.saturating_add(*size)) > budget {
+        let mut topics = own.interest(Audience::Federation).main_topics();
+        topics.truncate(MAIN_TOPICS);
+        let affinity = Affinity::new(own.taxonomy(), &topics);
+        let nearness = |group: MemberId| {
+            let interest = interest_in(own.taxonomy(), roster.edition(group)?);
+            let weigh = |(topic, papers): (bibmesh_ontology::TopicId, u32)| {
+                (affinity.of([topic.index()].into_iter()) * papers as f32, papers as f32)
+            };
+            let (near, all) =
+                interest.topics().map(weigh).fold((0.0, 0.0), |a, b| (a.0 + b.0, a.1 + b.1));
+            // A share is not negative, so its bits are in its order.
+            Some((near / f32::max(all, 1.0)).to_bits())
+        };
+        groups.sort_by_cached_key(|(group, size)| (std::cmp::Reverse(nearness(*group)), *size));
+    }
+    groups.sort_by_key(|(group, _)| !duties.contains(group));
+    let mut room = budget;
+    groups.retain(|(_, size)| room.checked_sub(*size).map(|left| room = left).is_some());
+    groups.into_iter().map(|(group, _)| group).collect()
+}

@@ -1,0 +1,69 @@
+//! What peers ask each other about mirrors. Variants are only ever appended.
+
+use bibmesh_index::{CallError, MemberId, Table};
+use bibmesh_ontology::{Pattern, TopicId, Triple};
+use bibmesh_similarity::{Registration, TermSummary};
+use bibmesh_store::{Digest, Place, Question};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::notes::Stamp;
+
+/// A group's copy with this root. A peer that has another refuses the request.
+pub(crate) type Copy = (MemberId, Digest);
+
+/// Each variant names the type of its reply.
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Request {
+    /// Which copies it has of these groups. `Vec<Option<Stamp>>`.
+    Held(Vec<MemberId>),
+    /// Has it bring its mirror of the asker up to date. [`Progress`].
+    Update,
+    /// Its copy of a group, if that has this root or is of a later edition than `after`.
+    /// `Option<(SignedEdition, Vec<Digest>)>`, with the digests of its buckets.
+    Head { wanted: Copy, after: u64 },
+    /// The digests of the items in these buckets. `Vec<Vec<Digest>>`.
+    Buckets(Copy, Vec<u32>),
+    /// The first so many of these items. `Vec<ByteBuf>`.
+    Items(Copy, Vec<Digest>),
+    /// [`bibmesh_store::Answer`].
+    Search(Copy, Question),
+    /// A [`Description`] for each copy.
+    Describe { copies: Vec<Copy>, topics: Vec<TopicId>, stems: Vec<String> },
+    /// No fewer than the triples of each pattern in all its mirrors. `Vec<u64>`.
+    Estimate(Vec<Pattern>),
+    /// The triples of the patterns in turn, from a place in the first. [`Matches`].
+    Match { copies: Vec<Copy>, patterns: Vec<Pattern>, from: Option<Place>, enough: u32 },
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Progress {
+    pub(crate) copy: Option<Stamp>,
+    /// Whether it is still at work on a newer one.
+    pub(crate) is_busy: bool,
+}
+
+/// A group's entries in the directory, as its mirror works them out.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Description {
+    pub(crate) tables: Vec<(TopicId, Registration)>,
+    /// For each stem that was asked about.
+    pub(crate) terms: Vec<TermSummary>,
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Matches {
+    /// Each behind the positions of its pattern and its group.
+    pub(crate) triples: Vec<(usize, usize, Triple)>,
+    /// The pattern and the place from which to go on, if there is more.
+    pub(crate) stop: Option<(usize, Place)>,
+}
+
+pub(crate) async fn ask<R: DeserializeOwned>(
+    table: &Table,
+    member: MemberId,
+    request: Request,
+) -> Result<R, CallError> {
+    let request = crate::protocol::Request::Mirror(crate::protocol::encode(&request).into());
+    crate::protocol::ask(table, member, &request).await
+}

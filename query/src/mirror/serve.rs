@@ -1,0 +1,155 @@
+//! Answering other members from the mirrors, and giving out copies.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+use std::time::Duration;
+
+use bibmesh_index::{Refusal, Table};
+use bibmesh_store::{Catalogue, Store, StoreError};
+use tokio::sync::Mutex;
+use tokio::time::Instant;
+
+use super::held::Held;
+use super::notes::Stamp;
+use super::protocol::{Copy, Request};
+use crate::blocking;
+use crate::protocol::{MOST_TERMS, check_size, encode, failed};
+
+/// About how many bytes of items go into one reply.
+const PAGE_BYTES: usize = 1 << 20;
+
+/// The most buckets that one request may name.
+pub(super) const MOST_BUCKETS: usize = 1024;
+
+/// How many catalogues are kept, and for how long after their last use.
+const KEPT: usize = 4;
+const KEPT_FOR: Duration = Duration::from_secs(30);
+
+/// The catalogues that transfers are reading. Making one reads all of a group's papers.
+#[derive(Default)]
+pub(super) struct Catalogues(Mutex<VecDeque<(Copy, Arc<Catalogue>, Instant)>>);
+
+impl Catalogues {
+    pub(super) fn forget_old(&self) {
+        if let Ok(mut kept) = self.0.try_lock() {
+            kept.retain(|(.., used)| used.elapsed() < KEPT_FOR);
+        }
+    }
+}
+
+/// What this peer has of any group: its own knowledge base, or a mirror.
+pub(super) struct Source<'a> {
+    pub(super) table: &'a Table,
+    pub(super) store: &'a Store,
+    pub(super) held: Held,
+}
+
+fn gone() -> Refusal {
+    Refusal::Failed("it has that copy no more".into())
+}
+
+impl Source<'_> {
+    fn require(&self, copies: &[Copy]) -> Result<(), Refusal> {
+        let roster = self.table.roster();
+        let has = |(group, root): &Copy| {
+            roster.is_member(*group) && self.held.stamp(*group).is_some_and(|s| s.root == *root)
+        };
+        copies.iter().all(has).then_some(()).ok_or_else(gone)
+    }
+
+    async fn catalogue(
+        &self,
+        Catalogues(kept): &Catalogues,
+        copy @ (group, root): Copy,
+    ) -> Result<Arc<Catalogue>, Refusal> {
+        let mut kept = kept.lock().await;
+        let catalogue =
+            match kept.iter().position(|(other, ..)| *other == copy).and_then(|at| kept.remove(at))
+            {
+                Some((_, catalogue, _)) => catalogue,
+                None if group == self.table.me() => {
+                    let snapshot = self.store.snapshot();
+                    blocking::run(self.store.is_on_disk(), move || snapshot.catalogue())
+                        .await
+                        .map_err(failed)?
+                        .into()
+                }
+                None => {
+                    self.require(&[copy])?;
+                    self.held.catalogue(group).await.map_err(failed)?.ok_or_else(gone)?.into()
+                }
+            };
+        kept.push_front(((group, catalogue.contents().root), catalogue.clone(), Instant::now()));
+        kept.truncate(KEPT);
+        Some(catalogue).filter(|catalogue| catalogue.contents().root == root).ok_or_else(gone)
+    }
+
+    pub(super) async fn answer(
+        &self,
+        catalogues: &Catalogues,
+        request: Request,
+    ) -> Result<Vec<u8>, Refusal> {
+        let (held, roster) = (&self.held, self.table.roster());
+        let groups = |copies: Vec<Copy>| {
+            self.require(&copies).map(|()| copies.iter().map(|c| c.0).collect())
+        };
+        let too_large = || Err(Refusal::Limit("the request is too large".into()));
+        match request {
+            Request::Update => Err(Refusal::Unintelligible),
+            Request::Held(groups) => {
+                Ok(encode(&Vec::from_iter(groups.into_iter().map(|g| held.stamp(g)))))
+            }
+            Request::Head { wanted: (group, root), after } => {
+                let own =
+                    || Some((Stamp::of(roster.edition(group)?)?.0, roster.signed_edition(group)?));
+                let label = if group == self.table.me() { own() } else { held.label(group) };
+                let Some((stamp, edition)) =
+                    label.filter(|(s, _)| s.root == root || s.edition > after)
+                else {
+                    return Ok(encode(&None::<()>));
+                };
+                Ok(encode(&Some((
+                    edition,
+                    self.catalogue(catalogues, (group, stamp.root)).await?.buckets(),
+                ))))
+            }
+            Request::Buckets(_, buckets) if buckets.len() > MOST_BUCKETS => too_large(),
+            Request::Buckets(copy, buckets) => {
+                let catalogue = self.catalogue(catalogues, copy).await?;
+                Ok(encode(&Vec::from_iter(
+                    buckets.into_iter().map(|bucket| catalogue.bucket(bucket)),
+                )))
+            }
+            Request::Items(copy, digests) => {
+                let catalogue = self.catalogue(catalogues, copy).await?;
+                reply(
+                    blocking::run(self.store.is_on_disk(), move || {
+                        catalogue.items(&digests, PAGE_BYTES)
+                    })
+                    .await,
+                )
+            }
+            Request::Search(copy, question) => {
+                self.require(&[copy]).and(check_size(&question))?;
+                reply(held.search(copy.0, question).await)
+            }
+            Request::Describe { copies, stems, .. }
+                if stems.len() > 3 * MOST_TERMS || copies.len() > roster.size() =>
+            {
+                too_large()
+            }
+            Request::Describe { copies, topics, stems } => {
+                let taxonomy = self.store.snapshot().taxonomy().clone();
+                reply(held.describe(groups(copies)?, (topics, stems), taxonomy).await)
+            }
+            Request::Estimate(patterns) => reply(held.estimate(patterns).await),
+            Request::Match { copies, patterns, from, enough } => {
+                reply(held.matches(groups(copies)?, (patterns, from), enough).await)
+            }
+        }
+    }
+}
+
+fn reply(outcome: Result<impl serde::Serialize, StoreError>) -> Result<Vec<u8>, Refusal> {
+    outcome.map(|reply| encode(&reply)).map_err(failed)
+}

@@ -1,0 +1,150 @@
+//! Bringing this peer's mirrors up to date, from the groups or from their other mirrors.
+
+use std::sync::Arc;
+
+use bibmesh_index::{CallError, MemberId, SignedEdition, Table};
+use bibmesh_ontology::Taxonomy;
+use bibmesh_store::{Digest, Mirrors, Mismatch, StoreError, Transfer};
+
+use super::held::{Held, Label};
+use super::notes::{OFFER, Offer, Stamp, short};
+use super::protocol::{Request, ask};
+use super::serve::MOST_BUCKETS;
+use crate::blocking;
+use crate::error::Result;
+use crate::protocol::encode;
+
+/// How many of a group's mirrors are asked for a newer copy in one update.
+const SOURCES: usize = 8;
+
+/// How many items one request names.
+const ITEMS: usize = 4096;
+
+pub(super) struct Updater<'a> {
+    pub(super) table: &'a Table,
+    pub(super) mirrors: &'a Arc<Mirrors>,
+    pub(super) taxonomy: Arc<Taxonomy>,
+    pub(super) waits: bool,
+}
+
+/// Why a copy did not come from one source. Only this peer's own failure ends the update.
+#[derive(Debug, thiserror::Error)]
+enum Failure {
+    #[error(transparent)]
+    Call(#[from] CallError),
+    #[error(transparent)]
+    Mismatch(#[from] Mismatch),
+    #[error(transparent)]
+    Own(#[from] StoreError),
+}
+
+impl Updater<'_> {
+    fn held(&self) -> Held {
+        Held::new(Some(self.mirrors.snapshot()), self.waits)
+    }
+
+    async fn with_mirrors<T: Send + 'static>(
+        &self,
+        group: MemberId,
+        work: impl FnOnce(&Mirrors, &[u8]) -> Result<T, StoreError> + Send + 'static,
+    ) -> Result<T, StoreError> {
+        let mirrors = self.mirrors.clone();
+        blocking::run(self.waits, move || work(&mirrors, &group.to_peer_id_bytes())).await
+    }
+
+    pub(super) async fn keep_only(&self, planned: &[MemberId]) -> Result<()> {
+        let unwanted: Vec<_> =
+            self.held().groups().filter(|(group, _)| !planned.contains(group)).collect();
+        for (group, _) in unwanted {
+            self.with_mirrors(group, |mirrors, group| mirrors.remove(group)).await?;
+        }
+        Ok(())
+    }
+
+    /// Tells the federation whose copies this peer has.
+    pub(super) async fn announce(&self, budget: u64) -> Result<()> {
+        let mut groups: Vec<_> = self.held().groups().map(|(group, _)| short(group)).collect();
+        groups.sort_unstable();
+        Ok(self.table.post(OFFER, &Offer { budget, groups }).await?)
+    }
+
+    /// Gets the newest copy of a group that anybody who is up has.
+    pub(super) async fn update(&self, group: MemberId) -> Result<()> {
+        let roster = self.table.roster();
+        let Some((newest, _)) = roster.edition(group).and_then(Stamp::of) else { return Ok(()) };
+        let is_done = || {
+            self.held()
+                .stamp(group)
+                .is_some_and(|own| (own.root, own.revision) == (newest.root, newest.revision))
+        };
+        if is_done() {
+            return Ok(());
+        }
+        let holders = Offer::all(&roster).into_iter().filter(|(_, offer)| offer.has(group));
+        let mut sources =
+            Vec::from_iter([group].into_iter().chain(holders.map(|(holder, _)| holder)));
+        sources.retain(|source| *source != self.table.me() && !self.table.suspects(*source));
+        for source in sources.into_iter().take(SOURCES) {
+            match self.fetch(group, source, newest.root).await {
+                Err(Failure::Own(error)) => return Err(error.into()),
+                Err(error @ Failure::Mismatch(_)) => {
+                    tracing::warn!(group = roster.name(group), from = roster.name(source), %error, "a copy was refused");
+                }
+                Err(error) => tracing::debug!(%group, %source, %error, "a copy did not come"),
+                Ok(()) if is_done() => break,
+                Ok(()) => {}
+            }
+        }
+        Ok(())
+    }
+
+    /// The label for a copy that comes with this edition, if the copy is one to take.
+    fn accept(
+        &self,
+        group: MemberId,
+        offered: SignedEdition,
+    ) -> Result<(Label, bibmesh_store::Contents), Mismatch> {
+        let roster = self.table.roster();
+        let edition = roster.verify(&offered).filter(|edition| edition.member() == group);
+        let (stamp, contents) = edition.and_then(Stamp::of).ok_or(Mismatch)?;
+        let (newest, planned) = roster.edition(group).and_then(Stamp::of).ok_or(Mismatch)?;
+        let (label, contents) = match stamp.root == newest.root {
+            true => ((newest, roster.signed_edition(group).ok_or(Mismatch)?), planned),
+            false => ((stamp, offered), contents),
+        };
+        let is_newer = self.held().stamp(group).is_none_or(|own| label.0.edition > own.edition);
+        is_newer.then_some((label, contents)).ok_or(Mismatch)
+    }
+
+    async fn fetch(&self, group: MemberId, from: MemberId, root: Digest) -> Result<(), Failure> {
+        let after = self.held().stamp(group).map_or(0, |own| own.edition);
+        let head: Option<(SignedEdition, Vec<Digest>)> =
+            ask(self.table, from, Request::Head { wanted: (group, root), after }).await?;
+        let Some((edition, buckets)) = head else { return Ok(()) };
+        let roster = self.table.roster();
+        if roster.verify(&edition).map(|e| e.number()) > roster.edition(group).map(|e| e.number()) {
+            self.table.catch_up_with(from).await?;
+        }
+        let (label, contents) = self.accept(group, edition)?;
+        let (copy, old) = (
+            (group, contents.root),
+            self.with_mirrors(group, |m, g| m.snapshot().catalogue(g)).await?,
+        );
+        let mut transfer = Transfer::new(old, contents, buckets)?;
+        while let buckets = Vec::from_iter(transfer.wanted_buckets().take(MOST_BUCKETS))
+            && !buckets.is_empty()
+        {
+            transfer.take_buckets(ask(self.table, from, Request::Buckets(copy, buckets)).await?)?;
+        }
+        transfer =
+            self.with_mirrors(group, |m, g| m.resume(g, &mut transfer).map(|()| transfer)).await?;
+        while !transfer.is_done() {
+            let request = Request::Items(copy, transfer.wanted_items().take(ITEMS).collect());
+            transfer.take_items(ask(self.table, from, request).await?, &self.taxonomy)?;
+            transfer = self
+                .with_mirrors(group, |m, g| m.stage(g, &mut transfer).map(|()| transfer))
+                .await?;
+        }
+        Ok(self.with_mirrors(group, move |m, g| m.commit(g, transfer, encode(&label))).await?)
+    }
+}

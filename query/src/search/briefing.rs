@@ -1,0 +1,110 @@
+//! What a search knows of the groups before it asks them: the directory, with the entries that
+//! could not be read worked out from mirrors.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use bibmesh_index::directory::{Directory, Listing, Lookup};
+use bibmesh_index::{MemberId, ReadView, Table};
+use bibmesh_ontology::{Taxonomy, TopicId};
+use futures::future::join_all;
+use tokio::time::{Instant, timeout_at};
+
+use crate::mirror::Held;
+use crate::mirror::locate::{locate, shares_nothing, unreadable, wait_for};
+use crate::mirror::protocol::{Copy, Description, Request, ask};
+
+#[derive(Default)]
+pub(crate) struct Briefing {
+    pub(crate) listing: Listing,
+    /// A listing from the cache has none.
+    pub(crate) view: Option<Arc<ReadView>>,
+    /// The groups whose newest entries the listing may lack.
+    pub(crate) unknown: BTreeSet<MemberId>,
+}
+
+impl Briefing {
+    /// Whether the listing has all entries of the group's newest edition.
+    pub(crate) fn knows(&self, group: MemberId) -> bool {
+        self.view.is_some() && !self.unknown.contains(&group)
+    }
+
+    pub(crate) async fn read(
+        (table, directory, held): (&Table, &Directory, &Held),
+        taxonomy: &Arc<Taxonomy>,
+        lookup: &Lookup,
+        (wants_proof, deadline): (bool, Instant),
+    ) -> Self {
+        let wait = wait_for(table, held, wants_proof);
+        let (view, listing) = directory.consult(table, taxonomy, lookup, (wait, deadline)).await;
+        let mut briefing = Self { listing, unknown: unreadable(&view), view: Some(view.clone()) };
+        for group in
+            briefing.unknown.clone().into_iter().filter(|g| shares_nothing(view.roster(), *g))
+        {
+            briefing.learn(
+                group,
+                (taxonomy, lookup),
+                Description { tables: Vec::new(), terms: Vec::new() },
+            );
+            briefing.unknown.remove(&group);
+        }
+        if briefing.unknown.is_empty() {
+            return briefing;
+        }
+
+        // The mirrors have a moment even if the table has taken all the time.
+        let deadline = deadline.max(Instant::now() + table.settings().patience);
+        let located = timeout_at(deadline, locate(table, held, view.roster(), &briefing.unknown))
+            .await
+            .unwrap_or_default();
+        let mut plan: BTreeMap<Option<MemberId>, Vec<Copy>> = BTreeMap::new();
+        located.iter().for_each(|(group, copy)| {
+            plan.entry(copy.holder).or_default().push((*group, copy.stamp.root))
+        });
+        let describe = |(holder, copies): (Option<MemberId>, Vec<Copy>)| async move {
+            let groups: Vec<MemberId> = copies.iter().map(|(group, _)| *group).collect();
+            // The root's table comes with the editions.
+            let topics = lookup.topics().filter(|topic| *topic != TopicId::ROOT).collect();
+            let stems = lookup.stems().cloned().collect();
+            let descriptions = match holder {
+                None => held.describe(groups.clone(), (topics, stems), taxonomy.clone()).await.ok(),
+                Some(holder) => {
+                    let asking = ask(table, holder, Request::Describe { copies, topics, stems });
+                    timeout_at(deadline, asking).await.ok().and_then(Result::ok)
+                }
+            };
+            groups.into_iter().zip(descriptions.unwrap_or_default())
+        };
+        for (group, description) in
+            join_all(plan.into_iter().map(describe)).await.into_iter().flatten()
+        {
+            briefing.learn(group, (taxonomy, lookup), description);
+            located[&group].is_current.then(|| briefing.unknown.remove(&group));
+        }
+        briefing
+    }
+
+    /// Puts a description in the place of whatever the table had of the group.
+    fn learn(
+        &mut self,
+        group: MemberId,
+        (taxonomy, lookup): (&Taxonomy, &Lookup),
+        description: Description,
+    ) {
+        let edition = self.view.as_ref().and_then(|view| view.roster().edition(group));
+        let mut interest =
+            edition.map(|e| bibmesh_index::directory::interest_in(taxonomy, e)).unwrap_or_default();
+        for (topic, registration) in
+            description.tables.iter().filter(|(t, _)| taxonomy.contains(*t))
+        {
+            interest.learn(taxonomy, *topic, registration);
+        }
+        self.listing.interests.remove(&group);
+        self.listing.interests.extend((interest.papers() > 0).then_some((group, interest)));
+        self.listing.terms.values_mut().for_each(|holders| _ = holders.remove(&group));
+        for (stem, summary) in lookup.stems().zip(description.terms).filter(|(_, s)| s.papers() > 0)
+        {
+            self.listing.terms.entry(stem.clone()).or_default().insert(group, summary);
+        }
+    }
+}

@@ -1,0 +1,271 @@
+//! Reading the federation's triples: from the table, and where a group's part of it cannot be read,
+//! all of that group's from a mirror or from the group itself.
+
+mod base;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use bibmesh_index::triples::{Cost, Found, Objects, Walk, estimate_in};
+use bibmesh_index::{MemberId, ReadView, Table};
+use bibmesh_ontology::Pattern;
+use bibmesh_store::Snapshot;
+use futures::future::join_all;
+use tokio::time::Instant;
+
+use self::base::{Base, Position};
+use crate::coverage::{Account, Coverage};
+use crate::error::Result;
+use crate::mirror::Held;
+use crate::mirror::locate::{locate, shares_nothing, unreadable, wait_for};
+use crate::protocol::{Request, ask, briefly};
+
+/// How many patterns go into one request.
+const PATTERNS: usize = 4096;
+
+/// Reads that together make up one answer.
+pub(crate) struct Reader {
+    table: Arc<Table>,
+    view: Arc<ReadView>,
+    held: Held,
+    deadline: Instant,
+    /// Without it, only the bases are read.
+    reads_table: bool,
+    bases: Vec<Base>,
+    /// The groups that have a base, or need none.
+    replaced: BTreeSet<MemberId>,
+    account: Account,
+    pub(crate) cost: Cost,
+}
+
+/// A search for the triples of some patterns, which can be taken a step at a time.
+pub(crate) struct Scan {
+    patterns: Vec<Pattern>,
+    objects: Objects,
+    walk: Option<Walk>,
+    /// After the walk: for each base that has more, the next pattern and a position in its triples.
+    cursors: Option<BTreeMap<usize, (usize, Option<Position>)>>,
+}
+
+impl Scan {
+    /// About how many triples the table has yet to give.
+    pub(crate) fn remaining_in_table(&self) -> u64 {
+        self.walk.as_ref().map_or(0, Walk::remaining)
+    }
+
+    pub(crate) fn is_done(&self) -> bool {
+        self.cursors.as_ref().is_some_and(BTreeMap::is_empty)
+    }
+}
+
+impl Reader {
+    fn new(table: Arc<Table>, view: Arc<ReadView>, held: Held, deadline: Instant) -> Self {
+        let (bases, replaced, account, cost) = Default::default();
+        Self { table, view, held, deadline, reads_table: true, bases, replaced, account, cost }
+    }
+
+    /// Reads what every group has published.
+    pub(crate) async fn of_all(
+        table: Arc<Table>,
+        held: Held,
+        wants_proof: bool,
+        deadline: Instant,
+    ) -> Self {
+        let halfway = Instant::now() + deadline.saturating_duration_since(Instant::now()) / 2;
+        let view = Arc::new(table.view(wait_for(&table, &held, wants_proof), halfway).await);
+        let mut reader = Self::new(table, view.clone(), held, deadline);
+        // A copy at hand is better than looking for the parcels of a group that is out of reach.
+        let at_hand =
+            view.unsure().iter().filter(|group| reader.held.is_current(view.roster(), **group));
+        reader.replace(at_hand.copied().chain(unreadable(&view)).collect(), false).await;
+        reader
+    }
+
+    /// Reads this peer's shared triples and those of `groups`, each from the group if it is up.
+    pub(crate) async fn of_some(
+        (table, view, held): (Arc<Table>, Arc<ReadView>, Held),
+        (own, groups): (Arc<Snapshot>, &[MemberId]),
+        deadline: Instant,
+    ) -> Self {
+        let bases = vec![Base::Own(own)];
+        let mut reader =
+            Self { reads_table: false, bases, ..Self::new(table, view, held, deadline) };
+        reader.replace(groups.iter().copied().collect(), true).await;
+        reader
+    }
+
+    /// Finds these groups a base in place of the table. Those that get none count as missing.
+    async fn replace(&mut self, mut groups: BTreeSet<MemberId>, prefers_group: bool) {
+        groups.retain(|group| {
+            !self.replaced.contains(group) && !self.account.missing.contains(group)
+        });
+        let (table, view) = (self.table.clone(), self.view.clone());
+        let is_at_hand = |group: MemberId| {
+            shares_nothing(view.roster(), group) || self.held.is_current(view.roster(), group)
+        };
+        let askable =
+            groups.iter().filter(|g| !view.is_away(**g) && (prefers_group || !is_at_hand(**g)));
+        let try_group = async |group: &MemberId| {
+            let request = Request::Estimate(Vec::new());
+            briefly(&table, *group, ask::<Vec<u64>>(&table, *group, &request))
+                .await
+                .ok()
+                .map(|_| *group)
+        };
+        let up: Vec<_> = askable.map(&try_group).collect();
+        for group in join_all(up).await.into_iter().flatten() {
+            self.bases.push(Base::Group(group));
+            self.account.direct.insert(group);
+        }
+        let (empty, absent): (BTreeSet<_>, _) = (&groups - &self.account.direct)
+            .into_iter()
+            .partition(|g| shares_nothing(view.roster(), *g));
+
+        let mut copies: BTreeMap<Option<MemberId>, Vec<_>> = BTreeMap::new();
+        let located = locate(&table, &self.held, view.roster(), &absent).await;
+        for (&group, copy) in &located {
+            copies.entry(copy.holder).or_default().push((group, copy.stamp.root));
+            self.account.mirrored.extend(copy.is_current.then_some(group));
+        }
+        self.bases
+            .extend(copies.into_iter().map(|(holder, copies)| Base::Mirrors { holder, copies }));
+        self.account.missing.extend(&absent - &self.account.mirrored);
+        for group in groups
+            .into_iter()
+            .filter(|g| !absent.contains(g) || located.contains_key(g) || empty.contains(g))
+        {
+            view.leave_out(group);
+            self.replaced.insert(group);
+        }
+    }
+
+    /// Once the answer is known to be incomplete, silent peers are not waited for at every step.
+    fn deadline(&self) -> Instant {
+        match self.account.missing.is_empty() {
+            true => self.deadline,
+            false => self.deadline.min(Instant::now() + 4 * self.table.settings().patience),
+        }
+    }
+
+    /// Notes the requests to some bases. One that has failed leaves its groups missing.
+    fn count<T>(&mut self, replies: Vec<(usize, Result<Option<T>>)>) -> Result<Vec<(usize, T)>> {
+        let mut answers = Vec::new();
+        self.cost.rounds +=
+            u32::from(replies.iter().any(|(base, _)| self.bases[*base].peer().is_some()));
+        for (position, reply) in replies {
+            let base = &mut self.bases[position];
+            base.peer().inspect(|peer| *self.cost.requests.entry(*peer).or_default() += 1);
+            match reply? {
+                Some(answer) => answers.push((position, answer)),
+                None => self
+                    .account
+                    .missing
+                    .extend(std::mem::replace(base, Base::Lost).groups(self.table.me())),
+            }
+        }
+        Ok(answers)
+    }
+
+    /// For each pattern, a number that its triples do not exceed.
+    pub(crate) async fn estimate(&mut self, patterns: &[(Pattern, Objects)]) -> Result<Vec<u64>> {
+        let mut sums = vec![0; patterns.len()];
+        if self.reads_table {
+            sums = estimate_in(&self.view, patterns, self.deadline(), &mut self.cost).await;
+            self.replace(unreadable(&self.view), false).await;
+        }
+        let patterns: Vec<Pattern> = patterns.iter().map(|(pattern, _)| pattern.clone()).collect();
+        sums.iter_mut()
+            .zip(self.estimate_bases(&patterns).await?)
+            .for_each(|(sum, n)| *sum = sum.saturating_add(n));
+        Ok(sums)
+    }
+
+    /// As [`Self::estimate`], of the triples that do not come from the table.
+    pub(crate) async fn estimate_bases(&mut self, patterns: &[Pattern]) -> Result<Vec<u64>> {
+        let (this, mut sums) = (&*self, vec![0u64; patterns.len()]);
+        let estimate = |base: usize| async move {
+            (base, this.bases[base].estimate((&this.table, &this.held), patterns).await)
+        };
+        let replies = join_all((0..this.bases.len()).map(estimate)).await;
+        for (_, counts) in self.count(replies)? {
+            sums.iter_mut().zip(counts).for_each(|(sum, count)| *sum = sum.saturating_add(count));
+        }
+        Ok(sums)
+    }
+
+    /// Starts a search for the triples that match one of `patterns`, with an object among `objects`.
+    pub(crate) fn scan(&self, patterns: Vec<Pattern>, objects: &Objects) -> Scan {
+        let walk = self.reads_table.then(|| Walk::new(&patterns, objects));
+        Scan { patterns, objects: objects.clone(), walk, cursors: None }
+    }
+
+    /// About `enough` more triples. One that several groups state comes for each, perhaps twice.
+    pub(crate) async fn step(&mut self, scan: &mut Scan, enough: u64) -> Result<Vec<Found>> {
+        let mut found = Vec::new();
+        if let Some(walk) = scan.walk.as_mut().filter(|walk| !walk.is_done()) {
+            found = walk.step_in(&self.view, enough, self.deadline(), &mut self.cost).await;
+            self.replace(unreadable(&self.view), false).await;
+            found.retain(|found| !self.replaced.contains(&found.publisher));
+            if !walk.is_done() || !self.bases.is_empty() {
+                return Ok(found);
+            }
+        }
+        let bases = 0..if scan.patterns.is_empty() { 0 } else { self.bases.len() };
+        let cursors =
+            scan.cursors.get_or_insert_with(|| bases.map(|base| (base, (0, None))).collect());
+        let (this, before, patterns) = (&*self, std::mem::take(cursors), &scan.patterns);
+        let enough = u32::try_from(enough).unwrap_or(u32::MAX);
+        let from = |next: usize| &patterns[next..patterns.len().min(next + PATTERNS)];
+        let page = |(&base, &(next, position)): (&usize, &(usize, Option<Position>))| async move {
+            (
+                base,
+                this.bases[base]
+                    .page((&this.table, &this.held), (from(next), position), enough)
+                    .await,
+            )
+        };
+        let replies = join_all(before.iter().map(page)).await;
+        for (base, (triples, stop)) in self.count(replies)? {
+            let first = before[&base].0;
+            let next = stop.map_or((first + from(first).len(), None), |(at, position)| {
+                (first + at, Some(position))
+            });
+            cursors.extend((next.0 < patterns.len()).then_some((base, next)));
+            let admitted =
+                triples.into_iter().filter(|found| scan.objects.admits(&found.triple[2]));
+            found.extend(admitted.map(|found| Found { pattern: first + found.pattern, ..found }));
+        }
+        Ok(found)
+    }
+
+    /// All the triples that match one of `patterns`, with an object among `objects`.
+    pub(crate) async fn find(
+        &mut self,
+        patterns: Vec<Pattern>,
+        objects: &Objects,
+    ) -> Result<Vec<Found>> {
+        let (mut scan, mut found) = (self.scan(patterns, objects), Vec::new());
+        while !scan.is_done() {
+            found.extend(self.step(&mut scan, u64::MAX).await?);
+        }
+        Ok(found)
+    }
+
+    pub(crate) fn name(&self, group: MemberId) -> String {
+        self.view.roster().name(group)
+    }
+
+    /// How complete all that it has read is.
+    pub(crate) fn coverage(&self) -> Coverage {
+        let (asked, peers) =
+            (self.cost.requests.keys(), self.view.roster().others(self.table.me()));
+        let is_exhaustive = self.reads_table
+            || peers.iter().all(|p| self.replaced.contains(p) || self.account.missing.contains(p));
+        Coverage {
+            asked: asked.len(),
+            candidates: asked.len(),
+            answered: asked.filter(|member| !self.table.suspects(**member)).count(),
+            ..Coverage::of(&self.table, &self.view, &self.account, is_exhaustive)
+        }
+    }
+}

@@ -1,0 +1,142 @@
+//! The places other than the table from which a group's triples can be read.
+
+use std::sync::Arc;
+
+use bibmesh_index::triples::Found;
+use bibmesh_index::{MemberId, Table};
+use bibmesh_ontology::Pattern;
+use bibmesh_store::{Audience, IdTriple, Place, Snapshot};
+
+use crate::error::Result;
+use crate::mirror::Held;
+use crate::mirror::protocol::{self as mirror, Copy};
+use crate::protocol::{Matches, Request, ask, estimates, matches};
+
+/// A knowledge base that has all the triples of some groups.
+pub(super) enum Base {
+    Own(Arc<Snapshot>),
+    Group(MemberId),
+    /// Without a holder they are this peer's.
+    Mirrors {
+        holder: Option<MemberId>,
+        copies: Vec<Copy>,
+    },
+    /// One that has failed, and is not asked again.
+    Lost,
+}
+
+/// Where a base goes on in the triples of a pattern.
+#[derive(Clone, Copy)]
+pub(super) enum Position {
+    After(IdTriple),
+    InMirrors(Place),
+}
+
+/// Some triples, and if there are more, the pattern and the position from which to go on.
+pub(super) type Page = (Vec<Found>, Option<(usize, Position)>);
+
+/// A reply, unless it does not come in the time that a member which is up would take.
+async fn within_time<T, E>(table: &Table, asking: impl Future<Output = Result<T, E>>) -> Option<T> {
+    tokio::time::timeout(12 * table.settings().patience, asking).await.ok()?.ok()
+}
+
+impl Base {
+    /// The other peer that it lies with.
+    pub(super) fn peer(&self) -> Option<MemberId> {
+        match self {
+            Self::Group(group) => Some(*group),
+            Self::Mirrors { holder, .. } => *holder,
+            Self::Own(_) | Self::Lost => None,
+        }
+    }
+
+    pub(super) fn groups(&self, me: MemberId) -> Vec<MemberId> {
+        match self {
+            Self::Own(_) => vec![me],
+            Self::Group(group) => vec![*group],
+            Self::Mirrors { copies, .. } => copies.iter().map(|(group, _)| *group).collect(),
+            Self::Lost => Vec::new(),
+        }
+    }
+
+    /// `None` if it does not answer.
+    pub(super) async fn estimate(
+        &self,
+        (table, held): (&Table, &Held),
+        patterns: &[Pattern],
+    ) -> Result<Option<Vec<u64>>> {
+        Ok(match self {
+            Self::Own(own) => Some(estimates(&own.graph(Audience::Federation)?, patterns)?),
+            Self::Group(group) => {
+                within_time(table, ask(table, *group, &Request::Estimate(patterns.into()))).await
+            }
+            Self::Mirrors { holder: None, .. } => Some(held.estimate(patterns.into()).await?),
+            Self::Mirrors { holder: Some(holder), .. } => {
+                within_time(
+                    table,
+                    mirror::ask(table, *holder, mirror::Request::Estimate(patterns.into())),
+                )
+                .await
+            }
+            Self::Lost => None,
+        })
+    }
+
+    /// `None` if it does not answer.
+    pub(super) async fn page(
+        &self,
+        (table, held): (&Table, &Held),
+        (patterns, position): (&[Pattern], Option<Position>),
+        enough: u32,
+    ) -> Result<Option<Page>> {
+        let (after, from) = match position {
+            Some(Position::After(after)) => (Some(after), None),
+            Some(Position::InMirrors(place)) => (None, Some(place)),
+            None => (None, None),
+        };
+        let groups = self.groups(table.me());
+        let of_one = |Matches { triples, after }: Matches| {
+            let stop = after.map(|after| (triples.len().saturating_sub(1), Position::After(after)));
+            let triples = triples
+                .into_iter()
+                .enumerate()
+                .flat_map(|(pattern, all)| all.into_iter().map(move |t| (pattern, 0, t)));
+            (triples.collect(), stop)
+        };
+        let of_several = |mirror::Matches { triples, stop }| {
+            (triples, stop.map(|(at, place)| (at, Position::InMirrors(place))))
+        };
+        let page = match self {
+            Self::Own(own) => {
+                Some(of_one(matches(&own.graph(Audience::Federation)?, patterns, after, enough)?))
+            }
+            Self::Group(group) => {
+                let request = Request::Match { patterns: patterns.into(), after, enough };
+                within_time(table, ask(table, *group, &request)).await.map(of_one)
+            }
+            Self::Mirrors { holder: None, .. } => Some(of_several(
+                held.matches(groups.clone(), (patterns.into(), from), enough).await?,
+            )),
+            Self::Mirrors { holder: Some(holder), copies } => {
+                let request = mirror::Request::Match {
+                    copies: copies.clone(),
+                    patterns: patterns.into(),
+                    from,
+                    enough,
+                };
+                within_time(table, mirror::ask(table, *holder, request)).await.map(of_several)
+            }
+            Self::Lost => None,
+        };
+        // Another peer is believed only as far as its triples fit the question.
+        let found = |(pattern, group, triple): (usize, usize, bibmesh_ontology::Triple)| {
+            let mut terms = patterns.get(pattern)?.iter().zip(&triple);
+            let fits =
+                terms.all(|(wanted, term)| wanted.as_ref().is_none_or(|wanted| wanted == term));
+            fits.then_some(Found { pattern, publisher: *groups.get(group)?, triple })
+        };
+        let page =
+            page.filter(|(_, stop): &(Vec<_>, _)| stop.is_none_or(|(at, _)| at < patterns.len()));
+        Ok(page.map(|(triples, stop)| (triples.into_iter().filter_map(found).collect(), stop)))
+    }
+}

@@ -1,0 +1,273 @@
+//! Copies of what other groups share, in one database and one text index beside the peer's own.
+//!
+//! They hold nothing that cannot be fetched again, so a damaged one is simply started afresh.
+
+mod snapshot;
+
+use std::path::Path;
+use std::sync::Arc;
+
+use bibmesh_ontology::{Taxonomy, Triple};
+use parking_lot::{Mutex, RwLock};
+use redb::{Database, ReadableDatabase, ReadableTable, WriteTransaction};
+
+use self::snapshot::{GROUPS, Group, HOLDINGS, STAGED, by_group, holding, source};
+pub use self::snapshot::{Mirror, MirrorSnapshot, Place};
+use crate::catalogue::{Contents, Item, Spot};
+use crate::dictionary::Numbering;
+use crate::error::{Result, StoreError};
+use crate::import::{Delta, cancel_out};
+use crate::tables::{
+    self, COUNTERS, Counters, PAPERS, SETTINGS, Serial, StoredPaper, encode, load,
+};
+use crate::text::{Step, TextIndex};
+use crate::transfer::Transfer;
+use crate::{Store, graph, rows};
+
+const FILE: &str = "mirrors.redb";
+const CACHE_BYTES: usize = 8 << 20;
+
+/// More bytes of a transfer than this wait on the disk, where they also survive a restart.
+const WAITING_BYTES: usize = 8 << 20;
+
+/// The mirrors that one peer keeps. A group is known by any bytes that its caller chooses.
+pub struct Mirrors {
+    // Declared first so that it is dropped before the database that it reads.
+    current: RwLock<Arc<MirrorSnapshot>>,
+    database: Database,
+    text: TextIndex,
+    taxonomy: Arc<Taxonomy>,
+    writing: Mutex<()>,
+}
+
+impl Mirrors {
+    /// Opens the mirrors in `directory`, or starts without any if those there cannot be read.
+    pub fn open(directory: &Path, taxonomy: Arc<Taxonomy>) -> Result<Self> {
+        let open = || {
+            std::fs::create_dir_all(directory)?;
+            let database =
+                Database::builder().set_cache_size(CACHE_BYTES).create(directory.join(FILE))?;
+            let text = TextIndex::open(&directory.join(Store::TEXT_FOLDER), by_group)?;
+            Self::over(database, text, taxonomy.clone())
+        };
+        // The database panics on some kinds of damage.
+        match std::panic::catch_unwind(std::panic::AssertUnwindSafe(open)) {
+            Ok(Err(StoreError::Damaged(_))) | Err(_) => {
+                std::fs::remove_dir_all(directory)?;
+                open()
+            }
+            Ok(outcome) => outcome,
+        }
+    }
+
+    /// Mirrors that are forgotten when they are dropped.
+    pub fn in_memory(taxonomy: Arc<Taxonomy>) -> Result<Self> {
+        let backend = redb::backends::InMemoryBackend::new();
+        let database = Database::builder().set_cache_size(1 << 20).create_with_backend(backend)?;
+        Self::over(database, TextIndex::in_memory(by_group)?, taxonomy)
+    }
+
+    fn over(database: Database, text: TextIndex, taxonomy: Arc<Taxonomy>) -> Result<Self> {
+        if database.begin_read()?.list_tables()?.next().is_none() {
+            let transaction = database.begin_write()?;
+            tables::create_all(&transaction)?;
+            transaction.open_table(GROUPS)?;
+            transaction.open_table(HOLDINGS)?;
+            transaction.open_table(STAGED)?;
+            transaction.commit()?;
+        }
+        let snapshot = MirrorSnapshot::take(database.begin_read()?, taxonomy.clone(), &text, None)?;
+        let (current, writing) = (RwLock::new(Arc::new(snapshot)), Mutex::new(()));
+        Ok(Self { current, database, text, taxonomy, writing })
+    }
+
+    /// The state after the last commit.
+    pub fn snapshot(&self) -> Arc<MirrorSnapshot> {
+        self.current.read().clone()
+    }
+
+    /// Counts the items as arrived that an earlier transfer left on the disk.
+    pub fn resume(&self, group: &[u8], transfer: &mut Transfer) -> Result<()> {
+        let staged = self.database.begin_read()?.open_table(STAGED)?;
+        for digest in std::mem::take(&mut transfer.wanted) {
+            match staged.get((group, digest.0))? {
+                Some(_) => transfer.staged.push(digest),
+                None => transfer.wanted.push_back(digest),
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves what has arrived to the disk, if it is much.
+    pub fn stage(&self, group: &[u8], transfer: &mut Transfer) -> Result<()> {
+        if transfer.arrived.values().map(|item| item.len()).sum::<usize>() < WAITING_BYTES {
+            return Ok(());
+        }
+        let transaction = self.database.begin_write()?;
+        let mut staged = transaction.open_table(STAGED)?;
+        for (digest, item) in std::mem::take(&mut transfer.arrived) {
+            staged.insert((group, digest.0), &item[..])?;
+            transfer.staged.push(digest);
+        }
+        drop(staged);
+        Ok(transaction.commit()?)
+    }
+
+    /// Makes a transfer that is done the group's mirror, all at once, and keeps `label` with it.
+    /// It does nothing if the transfer is not done, or the mirror has changed since it began.
+    pub fn commit(&self, group: &[u8], transfer: Transfer, label: Vec<u8>) -> Result<()> {
+        let _exclusive = self.writing.lock();
+        let held = self.snapshot().mirror(group).map(|mirror| mirror.contents);
+        let is_based =
+            held.map_or(transfer.old.items.is_empty(), |held| held == transfer.old.contents());
+        if !transfer.is_done() || !is_based {
+            return Ok(());
+        }
+        let Transfer { contents, gone, staged, arrived, .. } = transfer;
+        self.change(group, Some((contents, label)), |change| {
+            gone.into_iter().try_for_each(|spot| change.remove(spot))?;
+            let waiting = change.transaction.open_table(STAGED)?;
+            for digest in staged {
+                let item = waiting.get((group, digest.0))?;
+                change.add(
+                    item.ok_or_else(|| StoreError::Damaged("a staged item is missing".into()))?
+                        .value(),
+                )?;
+            }
+            arrived.values().try_for_each(|item| change.add(item))
+        })
+    }
+
+    /// Drops a group's mirror.
+    pub fn remove(&self, group: &[u8]) -> Result<()> {
+        let _exclusive = self.writing.lock();
+        let spots = self.snapshot().spots(group)?;
+        self.change(group, None, |change| {
+            spots.into_iter().try_for_each(|spot| change.remove(spot))
+        })
+    }
+
+    fn change(
+        &self,
+        group: &[u8],
+        outcome: Option<(Contents, Vec<u8>)>,
+        work: impl FnOnce(&mut Change) -> Result<()>,
+    ) -> Result<()> {
+        let transaction = self.database.begin_write()?;
+        let mut counters: Counters =
+            load(&transaction.open_table(SETTINGS)?, COUNTERS)?.unwrap_or_default();
+        let known: Option<Group> = load(&transaction.open_table(GROUPS)?, group)?;
+        let number = known.map_or(counters.collections + 1, |known| known.number);
+        counters.collections = counters.collections.max(number);
+
+        let (numbering, (triples, holdings, changed)) =
+            (Numbering::resume(&transaction, counters.terms)?, Default::default());
+        let (taxonomy, next) = (&*self.taxonomy, counters.entries);
+        let mut change = Change {
+            transaction: &transaction,
+            taxonomy,
+            number,
+            next,
+            numbering,
+            triples,
+            holdings,
+            changed,
+        };
+        work(&mut change)?;
+        let Change { next, numbering, mut triples, mut holdings, changed, .. } = change;
+        let step = Step { from: counters.revision, changed: &changed };
+        (counters.entries, counters.terms) = (next, numbering.finish(&transaction)?);
+        counters.revision += u64::from(!changed.is_empty());
+        cancel_out(&mut triples.removed, &mut triples.added);
+        graph::update(&transaction, triples.removed, triples.added)?;
+        cancel_out(&mut holdings.removed, &mut holdings.added);
+        rows::update(&mut transaction.open_table(HOLDINGS)?, &holdings.removed, &holdings.added)?;
+
+        transaction
+            .open_table(STAGED)?
+            .retain_in((group, [0; 16])..=(group, [0xff; 16]), |_, _| false)?;
+        let entry =
+            outcome.map(|(contents, label)| Group { number, mirror: Mirror { contents, label } });
+        match entry {
+            Some(entry) => {
+                _ = transaction.open_table(GROUPS)?.insert(group, encode(&entry)?.as_slice())?
+            }
+            None => _ = transaction.open_table(GROUPS)?.remove(group)?,
+        }
+        transaction.open_table(SETTINGS)?.insert(COUNTERS, encode(&counters)?.as_slice())?;
+        transaction.commit()?;
+        let snapshot = MirrorSnapshot::take(
+            self.database.begin_read()?,
+            self.taxonomy.clone(),
+            &self.text,
+            Some(step),
+        )?;
+        *self.current.write() = Arc::new(snapshot);
+        Ok(())
+    }
+}
+
+/// What one transaction does to one group's mirror.
+struct Change<'a> {
+    transaction: &'a WriteTransaction,
+    taxonomy: &'a Taxonomy,
+    number: u32,
+    next: Serial,
+    numbering: Numbering,
+    triples: Delta,
+    holdings: Delta,
+    changed: Vec<Serial>,
+}
+
+impl Change<'_> {
+    fn rows_of(&mut self, triples: &[Triple], is_imported: bool) -> Result<Vec<rows::Row>> {
+        let ids = self.numbering.number(self.transaction, triples.iter().flatten())?;
+        Ok(ids
+            .as_chunks()
+            .0
+            .iter()
+            .map(|&[s, p, o]| [s, p, o, source(self.number, is_imported)])
+            .collect())
+    }
+
+    fn add(&mut self, item: &[u8]) -> Result<()> {
+        let (spot, rows) = match postcard::from_bytes(item)? {
+            Item::Triple(triple) => {
+                let rows = self.rows_of(&[triple], true)?;
+                (Spot::Triple([rows[0][0], rows[0][1], rows[0][2]]), rows)
+            }
+            Item::Paper(paper) => {
+                let (serial, rows) =
+                    (self.next, self.rows_of(&paper.triples(self.taxonomy), false)?);
+                self.next = serial.checked_add(1).ok_or(StoreError::Full("papers"))?;
+                let stored =
+                    StoredPaper { private: false, paper: *paper, entries: vec![self.number] };
+                self.transaction.open_table(PAPERS)?.insert(serial, encode(&stored)?.as_slice())?;
+                self.changed.push(serial);
+                (Spot::Paper(serial), rows)
+            }
+        };
+        self.holdings.added.push(holding(self.number, spot));
+        self.triples.added.extend(rows);
+        Ok(())
+    }
+
+    fn remove(&mut self, spot: Spot) -> Result<()> {
+        self.holdings.removed.push(holding(self.number, spot));
+        let rows = match spot {
+            Spot::Triple([s, p, o]) => vec![[s, p, o, source(self.number, true)]],
+            Spot::Paper(serial) => {
+                let mut papers = self.transaction.open_table(PAPERS)?;
+                let stored: Option<StoredPaper> = load(&papers, serial)?;
+                papers.remove(serial)?;
+                self.changed.push(serial);
+                self.rows_of(
+                    &stored.map(|s| s.paper.triples(self.taxonomy)).unwrap_or_default(),
+                    false,
+                )?
+            }
+        };
+        self.triples.removed.extend(rows);
+        Ok(())
+    }
+}

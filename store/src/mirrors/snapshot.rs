@@ -1,0 +1,190 @@
+//! Reading the mirrors, and how they are laid out.
+//!
+//! Papers, terms and triples lie in the same tables as a peer's own. A paper's one "entry" is the
+//! number of its group, and so is the source of a triple.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use bibmesh_ontology::{Pattern, Taxonomy, Triple};
+use bibmesh_similarity::{Interest, TermSummary};
+use redb::{ReadTransaction, ReadableTable, TableDefinition};
+use serde::{Deserialize, Serialize};
+
+use crate::catalogue::{Catalogue, Contents, Spot};
+use crate::error::Result;
+use crate::graph::Graph;
+use crate::rows::{self, Row, RowTable};
+use crate::tables::{COUNTERS, Counters, PAPERS, SETTINGS, StoredPaper, load};
+use crate::text::{Answer, Question, Shown, Step, Text, TextIndex};
+
+/// [`Group`]s.
+pub(super) const GROUPS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("groups");
+/// Each group's items; see [`holding`].
+pub(super) const HOLDINGS: RowTable = TableDefinition::new("holdings");
+/// Items that have arrived and are in no mirror yet, by group and digest.
+pub(super) const STAGED: TableDefinition<(&[u8], [u8; 16]), &[u8]> = TableDefinition::new("staged");
+
+/// Takes the place of a triple's subject in the row of a paper.
+const NO_TERM: u32 = u32::MAX;
+
+/// A copy of what one group shares.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Mirror {
+    /// What is in it.
+    pub contents: Contents,
+    /// What was committed with it.
+    #[serde(with = "serde_bytes")]
+    pub label: Vec<u8>,
+}
+
+#[derive(Serialize, Deserialize)]
+pub(super) struct Group {
+    pub(super) number: u32,
+    pub(super) mirror: Mirror,
+}
+
+/// Where a scan of the mirrors' triples goes on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Place(Row);
+
+pub(super) fn holding(group: u32, spot: Spot) -> Row {
+    match spot {
+        Spot::Paper(serial) => [group, NO_TERM, NO_TERM, serial],
+        Spot::Triple([s, p, o]) => [group, s, p, o],
+    }
+}
+
+/// A group may state a triple both by a paper and as such.
+pub(super) fn source(group: u32, is_imported: bool) -> u32 {
+    group << 2 | u32::from(is_imported) << 1
+}
+
+pub(super) fn by_group(stored: &StoredPaper) -> u64 {
+    stored.entries.first().map_or(0, |group| (*group).into())
+}
+
+/// The mirrors as they were after one commit. A group that has none has nothing.
+pub struct MirrorSnapshot {
+    transaction: ReadTransaction,
+    taxonomy: Arc<Taxonomy>,
+    text: Text,
+    groups: BTreeMap<Vec<u8>, Group>,
+}
+
+impl MirrorSnapshot {
+    pub(super) fn take(
+        transaction: ReadTransaction,
+        taxonomy: Arc<Taxonomy>,
+        index: &TextIndex,
+        step: Option<Step>,
+    ) -> Result<Self> {
+        let counters: Counters =
+            load(&transaction.open_table(SETTINGS)?, COUNTERS)?.unwrap_or_default();
+        let text = index.catch_up(&transaction.open_table(PAPERS)?, counters.revision, step)?;
+        let mut groups = BTreeMap::new();
+        for row in transaction.open_table(GROUPS)?.iter()? {
+            let (name, group) = row?;
+            groups.insert(name.value().to_vec(), postcard::from_bytes(group.value())?);
+        }
+        Ok(Self { transaction, taxonomy, text, groups })
+    }
+
+    /// Every mirror, with its group.
+    pub fn mirrors(&self) -> impl Iterator<Item = (&[u8], &Mirror)> {
+        self.groups.iter().map(|(name, group)| (&name[..], &group.mirror))
+    }
+
+    /// The mirror of one group.
+    pub fn mirror(&self, group: &[u8]) -> Option<&Mirror> {
+        self.groups.get(group).map(|group| &group.mirror)
+    }
+
+    /// Groups are numbered from 1.
+    fn number(&self, group: &[u8]) -> u32 {
+        self.groups.get(group).map_or(0, |group| group.number)
+    }
+
+    fn shown(&self, group: &[u8]) -> Shown {
+        Shown::Only(self.number(group).into())
+    }
+
+    pub(super) fn spots(&self, group: &[u8]) -> Result<Vec<Spot>> {
+        let mut spots = Vec::new();
+        rows::scan(
+            &self.transaction.open_table(HOLDINGS)?,
+            rows::bounds(&[self.number(group)]),
+            |[_, s, p, o]| {
+                spots.push(if s == NO_TERM { Spot::Paper(o) } else { Spot::Triple([s, p, o]) });
+                true
+            },
+        )?;
+        Ok(spots)
+    }
+
+    /// Lists a group's items. It reads all of them.
+    pub fn catalogue(&self, group: &[u8]) -> Result<Catalogue> {
+        let (papers, graph) =
+            (self.transaction.open_table(PAPERS)?, Graph::open(&self.transaction, true)?);
+        Catalogue::new(self.spots(group)?, papers, graph)
+    }
+
+    /// The answer that the group itself would give.
+    pub fn search(&self, group: &[u8], question: &Question) -> Result<Answer> {
+        let papers = self.transaction.open_table(PAPERS)?;
+        self.text.search(question, self.shown(group), &self.taxonomy, |place| {
+            Ok(load::<_, StoredPaper>(&papers, place)?.map(|stored| stored.paper))
+        })
+    }
+
+    /// The group's papers, counted by topic.
+    pub fn interest(&self, group: &[u8]) -> Interest {
+        self.text.interest(&self.taxonomy, self.shown(group))
+    }
+
+    /// What the group publishes about a term.
+    pub fn summary(&self, group: &[u8], stem: &str) -> Result<TermSummary> {
+        self.text.summary(stem, self.shown(group))
+    }
+
+    /// For each pattern, a number that its triples in any of the mirrors do not exceed, counting no
+    /// further than about `enough`.
+    pub fn estimate(&self, patterns: &[Pattern], enough: u64) -> Result<Vec<u64>> {
+        let graph = Graph::open(&self.transaction, true)?;
+        patterns
+            .iter()
+            .map(|p| graph.encode(p)?.map_or(Ok(0), |p| graph.estimate(&p, enough)))
+            .collect()
+    }
+
+    /// Calls `each` with the triples of `groups` that match the patterns, until it returns false.
+    /// It is given the positions of the pattern and of the group. Returns the position of the
+    /// pattern in which it stopped and where; a scan can go on `from` there in its first pattern.
+    pub fn scan(
+        &self,
+        groups: &[Vec<u8>],
+        (patterns, mut from): (&[Pattern], Option<Place>),
+        mut each: impl FnMut(usize, usize, Triple) -> bool,
+    ) -> Result<Option<(usize, Place)>> {
+        let graph = Graph::open(&self.transaction, true)?;
+        let positions: BTreeMap<u32, usize> =
+            groups.iter().map(|g| self.number(g)).zip(0..).collect();
+        for (position, pattern) in patterns.iter().enumerate() {
+            let (from, mut stop) = (from.take().map(|place| place.0), Ok(None));
+            let Some(pattern) = graph.encode(pattern)? else { continue };
+            graph.scan_rows(&pattern, from, |row @ [s, p, o, by]| {
+                if let Some(group) = positions.get(&(by >> 2)).filter(|_| Some(row) != from) {
+                    let goes_on =
+                        graph.decode([s, p, o]).map(|triple| each(position, *group, triple));
+                    stop = goes_on.map(|goes_on| (!goes_on).then_some((position, Place(row))));
+                }
+                matches!(stop, Ok(None))
+            })?;
+            if !matches!(stop, Ok(None)) {
+                return stop;
+            }
+        }
+        Ok(None)
+    }
+}

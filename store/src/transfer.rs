@@ -1,0 +1,202 @@
+//! Bringing a mirror to the contents that its group has signed, from the root down. Whatever
+//! arrives is checked against the level above it, so it does not matter who sends it.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use bibmesh_ontology::Taxonomy;
+use serde_bytes::ByteBuf;
+
+use crate::catalogue::{Catalogue, Contents, Digest, Item, Level, Spot};
+
+/// What a peer sent is not what the group has signed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the copy does not match what its group has signed")]
+pub struct Mismatch;
+
+/// The difference between a mirror and some [`Contents`], as far as it has arrived.
+pub struct Transfer {
+    pub(crate) contents: Contents,
+    /// The mirror as it is.
+    pub(crate) old: Catalogue,
+    /// The buckets that differ, with the digests that they should have.
+    open: VecDeque<(u32, Digest)>,
+    pub(crate) wanted: VecDeque<Digest>,
+    pub(crate) gone: Vec<Spot>,
+    /// The new items that wait on the disk, and those that wait here.
+    pub(crate) staged: Vec<Digest>,
+    pub(crate) arrived: BTreeMap<Digest, ByteBuf>,
+    size: u64,
+}
+
+impl Transfer {
+    /// Starts from the digests of the buckets of `contents`.
+    pub fn new(old: Catalogue, contents: Contents, buckets: Vec<Digest>) -> Result<Self, Mismatch> {
+        let depth = contents.depth();
+        if buckets.len() != 1 << depth || Digest::of_all(Level::Root, &buckets) != contents.root {
+            return Err(Mismatch);
+        }
+        let own = |bucket| Digest::of_all(Level::Bucket, &old.digests_in(bucket, depth));
+        let open = (0..).zip(buckets).filter(|(bucket, digest)| own(*bucket) != *digest).collect();
+        let (wanted, gone, staged, arrived) = Default::default();
+        Ok(Self { contents, old, open, wanted, gone, staged, arrived, size: 0 })
+    }
+
+    /// The buckets whose lists of items it needs next.
+    pub fn wanted_buckets(&self) -> impl Iterator<Item = u32> {
+        self.open.iter().map(|(bucket, _)| *bucket)
+    }
+
+    /// Takes the lists of the first so many of [`Self::wanted_buckets`].
+    pub fn take_buckets(&mut self, lists: Vec<Vec<Digest>>) -> Result<(), Mismatch> {
+        (!lists.is_empty()).then_some(()).ok_or(Mismatch)?;
+        for list in lists {
+            let (bucket, digest) = self.open.pop_front().ok_or(Mismatch)?;
+            let is_in_place = |item: &Digest| item.bucket(self.contents.depth()) == bucket;
+            let is_sound = list.is_sorted_by(|a, b| a < b) && list.iter().all(is_in_place);
+            if !is_sound || Digest::of_all(Level::Bucket, &list) != digest {
+                return Err(Mismatch);
+            }
+            let old = self.old.within(bucket, self.contents.depth());
+            self.gone.extend(
+                old.iter().filter(|old| list.binary_search(&old.0).is_err()).map(|old| old.1),
+            );
+            self.wanted.extend(
+                list.iter().filter(|new| old.binary_search_by_key(*new, |old| old.0).is_err()),
+            );
+        }
+        (self.wanted.len() as u64 <= self.contents.items()).then_some(()).ok_or(Mismatch)
+    }
+
+    /// The items that it needs next.
+    pub fn wanted_items(&self) -> impl Iterator<Item = Digest> {
+        self.wanted.iter().copied()
+    }
+
+    /// Takes the first so many of [`Self::wanted_items`].
+    pub fn take_items(&mut self, items: Vec<ByteBuf>, taxonomy: &Taxonomy) -> Result<(), Mismatch> {
+        (!items.is_empty()).then_some(()).ok_or(Mismatch)?;
+        for bytes in items {
+            let digest = Digest::of(Level::Item, [&bytes[..]]);
+            let item: Item = postcard::from_bytes(&bytes).map_err(|_| Mismatch)?;
+            let has_unknown_topic = matches!(&item, Item::Paper(paper) if !paper.topics.iter().all(|t| taxonomy.contains(*t)));
+            // A group that understates its size would break its mirrors' budgets.
+            self.size += item.size(bytes.len());
+            if self.wanted.front() != Some(&digest)
+                || has_unknown_topic
+                || self.size > self.contents.size
+            {
+                return Err(Mismatch);
+            }
+            self.wanted.pop_front();
+            self.arrived.insert(digest, bytes);
+        }
+        Ok(())
+    }
+
+    /// Whether everything has arrived.
+    pub fn is_done(&self) -> bool {
+        self.open.is_empty() && self.wanted.is_empty()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use bibmesh_ontology::{Description, Dialect, Entry, Original, Role, Term};
+
+    use super::*;
+    use crate::{Destination, Mirrors, Store};
+
+    fn hold(store: &Store, numbers: std::ops::Range<i64>, summary: &str) -> Catalogue {
+        let mut import = store.import().unwrap();
+        import.begin(&Destination::named("all")).unwrap();
+        for n in numbers {
+            let description = Description {
+                title: format!("Ring {n}"),
+                summary: Some(summary.into()),
+                ..Description::default()
+            };
+            let original =
+                Original { dialect: Dialect::Plain, kind: String::new(), fields: Vec::new() };
+            let role = Role::Paper(description.into());
+            import
+                .entry(Entry { key: n.to_string(), original, classes: vec!["E.1".into()], role })
+                .unwrap();
+            import.triple([Term::iri("urn:s"), Term::iri("urn:p"), Term::integer(n)]).unwrap();
+        }
+        import.commit().unwrap();
+        store.snapshot().catalogue().unwrap()
+    }
+
+    fn begin(mirrors: &Mirrors, original: &Catalogue) -> Transfer {
+        let old = mirrors.snapshot().catalogue(b"group").unwrap();
+        let mut transfer = Transfer::new(old, original.contents(), original.buckets()).unwrap();
+        let lists = transfer.wanted_buckets().map(|bucket| original.bucket(bucket)).collect();
+        transfer.take_buckets(lists).unwrap();
+        mirrors.resume(b"group", &mut transfer).unwrap();
+        transfer
+    }
+
+    fn next_page(transfer: &Transfer, original: &Catalogue) -> Vec<ByteBuf> {
+        original.items(&Vec::from_iter(transfer.wanted_items()), 1 << 20).unwrap()
+    }
+
+    #[test]
+    fn a_mirror_follows_its_group_by_the_difference_and_goes_on_where_it_was_cut_off() {
+        let (store, acm) = (Store::in_memory().unwrap(), Taxonomy::acm_ccs_1998());
+        let mirrors = Mirrors::in_memory(store.snapshot().taxonomy().clone()).unwrap();
+        let long = "-".repeat(100_000);
+        for (numbers, difference) in [(0..100, 200), (95..103, 6), (0..0, 0)] {
+            let original = hold(&store, numbers, &long);
+            let mut transfer = begin(&mirrors, &original);
+            assert_eq!(transfer.wanted_items().count(), difference);
+            while !transfer.is_done() {
+                transfer.take_items(next_page(&transfer, &original), &acm).unwrap();
+                mirrors.stage(b"group", &mut transfer).unwrap();
+                if transfer.arrived.is_empty() {
+                    let left = transfer.wanted_items().count();
+                    transfer = begin(&mirrors, &original);
+                    assert!(transfer.wanted_items().count() == left && left < difference);
+                }
+            }
+            mirrors.commit(b"group", transfer, Vec::new()).unwrap();
+            assert_eq!(
+                mirrors.snapshot().catalogue(b"group").unwrap().contents(),
+                original.contents()
+            );
+            let stated = store.snapshot().triple_count().unwrap();
+            assert_eq!(
+                mirrors.snapshot().estimate(&[[None, None, None]], u64::MAX).unwrap(),
+                [stated]
+            );
+        }
+    }
+
+    #[test]
+    fn nothing_is_taken_that_the_root_does_not_stand_for() {
+        let (store, acm) = (Store::in_memory().unwrap(), Taxonomy::acm_ccs_1998());
+        let mirrors = Mirrors::in_memory(store.snapshot().taxonomy().clone()).unwrap();
+        let (original, other) = (hold(&store, 0..9, "true"), hold(&store, 0..9, "false"));
+        let start = |buckets| {
+            Transfer::new(
+                mirrors.snapshot().catalogue(b"group").unwrap(),
+                original.contents(),
+                buckets,
+            )
+        };
+        assert!(start(other.buckets()).is_err());
+
+        let mut transfer = start(original.buckets()).unwrap();
+        let lists = transfer.wanted_buckets().map(|bucket| other.bucket(bucket)).collect();
+        assert_eq!(transfer.take_buckets(lists), Err(Mismatch));
+
+        let mut transfer = begin(&mirrors, &original);
+        let item = next_page(&transfer, &original).remove(0);
+        for byte in 0..item.len() {
+            let mut altered = item.clone();
+            altered[byte] ^= 1;
+            assert_eq!(transfer.take_items(vec![altered], &acm), Err(Mismatch));
+        }
+        mirrors.commit(b"group", transfer, Vec::new()).unwrap();
+        assert!(mirrors.snapshot().mirror(b"group").is_none());
+    }
+}

@@ -1,0 +1,98 @@
+//! A member's machine on the in-memory overlay, which can be switched off and on.
+
+use std::sync::Arc;
+
+use anyhow::{Context, Result};
+use bibmesh_index::memory::Network;
+use bibmesh_index::{Disk, Identity, Settings, Table};
+use bibmesh_query::Peer;
+use bibmesh_store::{Mirrors, Store};
+use tokio::sync::Notify;
+use tokio::task::JoinSet;
+
+/// What outlives a crash, and the process if one runs.
+pub(crate) struct Machine {
+    pub(crate) identity: Identity,
+    pub(crate) store: Arc<Store>,
+    pub(crate) mirror_budget: u64,
+    /// Has the process publish now.
+    pub(crate) changed: Arc<Notify>,
+    pub(crate) running: Option<(Arc<Peer>, JoinSet<()>)>,
+    disk: Disk,
+    mirrors: Arc<Mirrors>,
+    settings: Settings,
+}
+
+impl Machine {
+    /// The disk must have a federation on it.
+    pub(crate) fn new(
+        identity: Identity,
+        disk: Disk,
+        settings: Settings,
+        mirror_budget: u64,
+    ) -> Result<Self> {
+        let store = Arc::new(Store::in_memory()?);
+        let mirrors = Arc::new(Mirrors::in_memory(store.snapshot().taxonomy().clone())?);
+        Ok(Self {
+            identity,
+            store,
+            mirror_budget,
+            changed: Arc::default(),
+            running: None,
+            disk,
+            mirrors,
+            settings,
+        })
+    }
+
+    pub(crate) fn peer(&self) -> Option<Arc<Peer>> {
+        self.running.as_ref().map(|(peer, _)| peer.clone())
+    }
+
+    pub(crate) fn spawn(&mut self, task: impl Future<Output = ()> + Send + 'static) {
+        self.running.as_mut().map(|(_, tasks)| tasks.spawn(task));
+    }
+
+    /// Starts what `serve` runs, and has it call `publish` whenever `serve` would publish.
+    pub(crate) fn switch_on<F: Future<Output = ()> + Send>(
+        &mut self,
+        network: &Network,
+        publish: impl Fn(Arc<Peer>, Arc<Table>) -> F + Send + 'static,
+    ) -> Result<()> {
+        let (identity, overlay) = (self.identity.clone(), network.port(self.identity.id()));
+        let table = Table::open(identity, self.disk.clone(), overlay, self.settings.clone())?;
+        let table = table.context("the disk has lost its federation")?;
+        let peer = Peer::with_mirrors("", self.store.clone(), table.clone(), self.mirrors.clone());
+        peer.mirroring().context("a table")?.set_budget(self.mirror_budget);
+        network.plug_in(&table);
+        self.running = Some((peer.clone(), JoinSet::new()));
+
+        let (keeper, mirror, changed) = (table.clone(), peer.clone(), self.changed.clone());
+        self.spawn(async move { keeper.keep_up().await });
+        self.spawn(async move {
+            if let Some(mirroring) = mirror.mirroring() {
+                mirroring.keep_up().await;
+            }
+        });
+        self.spawn(async move {
+            let mut news = table.news();
+            loop {
+                news.mark_unchanged();
+                publish(peer.clone(), table.clone()).await;
+                tokio::select! {
+                    biased;
+                    () = changed.notified() => {}
+                    _ = news.changed() => tokio::time::sleep(table.settings().patience).await,
+                    () = tokio::time::sleep(table.settings().upkeep) => {}
+                }
+            }
+        });
+        Ok(())
+    }
+
+    /// Without a word to anybody.
+    pub(crate) fn switch_off(&mut self, network: &Network) {
+        network.unplug(self.identity.id());
+        self.running = None;
+    }
+}
