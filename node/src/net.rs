@@ -3,16 +3,29 @@
 //!
 //! One task, the [`driver`], owns the swarm. A [`Network`] is a handle to it.
 
-mod answering;
+mod addresses;
+mod answers;
+mod attempt;
 mod behaviour;
+mod calls;
+mod circuits;
 mod codec;
-mod dialing;
+mod dialer;
 mod driver;
 mod gate;
-mod ration;
+mod link;
+mod listeners;
+mod lookups;
+mod meter;
+mod pool;
+mod relay;
+mod reservations;
+mod strangers;
+mod stream;
+mod transport;
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 
 use async_trait::async_trait;
@@ -21,9 +34,12 @@ use libp2p::{Multiaddr, PeerId};
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, mpsc, oneshot, watch};
 
+pub(crate) use self::addresses::is_relayed;
 use self::codec::Frame;
 pub use self::codec::LONGEST_MESSAGE;
-pub(crate) use self::dialing::is_relayed;
+use self::link::Activities;
+use self::listeners::ListenReply;
+use self::lookups::Lookup;
 use crate::error::{NodeError, Result};
 
 /// How many requests may be under way to one peer, and from one. libp2p fails the 101st.
@@ -46,9 +62,11 @@ struct Shared {
     roster: RwLock<Option<Roster>>,
     roster_changed: Notify,
     inbox: RwLock<Option<Weak<dyn Inbox>>>,
-    /// Addresses that did not come from a card: from a ticket, or from the local network.
+    /// Addresses that did not come from a card: from a ticket, or from a lookup.
     hints: Mutex<HashMap<PeerId, Vec<Multiaddr>>>,
     lanes: Mutex<HashMap<PeerId, Arc<Semaphore>>>,
+    activities: Activities,
+    connections: AtomicUsize,
     was_dialed: AtomicBool,
     sent: AtomicU64,
     received: AtomicU64,
@@ -62,9 +80,9 @@ struct Call {
 
 enum Command {
     Call(PeerId, Call),
-    Listen(Multiaddr, oneshot::Sender<Result<Multiaddr, String>>),
-    Find(PeerId, oneshot::Sender<(bool, u32)>),
-    Offer(Services),
+    Listen(Multiaddr, ListenReply),
+    LookUp(Lookup),
+    Offer(Services, Vec<Multiaddr>),
 }
 
 /// A peer's connections. They close when this is dropped.
@@ -86,6 +104,11 @@ impl Shared {
     fn is_member(&self, peer: PeerId) -> bool {
         member_id(peer)
             .is_some_and(|member| self.roster.read().as_ref().is_some_and(|r| r.is_member(member)))
+    }
+
+    /// Whether a request of this peer's to the other is under way, sent or not.
+    fn is_calling(&self, peer: PeerId) -> bool {
+        self.lanes.lock().get(&peer).is_some_and(|lanes| lanes.available_permits() < CALLS_PER_PEER)
     }
 }
 
@@ -119,9 +142,10 @@ impl Network {
             .map_err(|reason| NodeError::Network(format!("cannot listen on {address}: {reason}")))
     }
 
-    /// Starts the services.
-    pub(crate) async fn offer(&self, services: Services) {
-        let _ = self.commands.send(Command::Offer(services)).await;
+    /// Starts the services, and gives out the `announced` addresses beside those listened on. It
+    /// must come before [`listen`](Self::listen).
+    pub(crate) async fn offer(&self, services: Services, announced: Vec<Multiaddr>) {
+        let _ = self.commands.send(Command::Offer(services, announced)).await;
     }
 
     /// The addresses on which this peer listens, those through relays included, as they change.
@@ -137,8 +161,22 @@ impl Network {
     /// Looks a peer up in Kademlia. Returns whether it was found, and how many requests it took.
     pub async fn find(&self, member: MemberId) -> (bool, u32) {
         let (reply, outcome) = oneshot::channel();
-        let _ = self.commands.send(Command::Find(peer_id(member), reply)).await;
+        let _ = self.commands.send(Command::LookUp(Lookup::Peer(peer_id(member), reply))).await;
         outcome.await.unwrap_or_default()
+    }
+
+    /// Looks a key up in Kademlia. Returns up to twenty members that answered, the closest to the
+    /// key first, and how many requests it took. This peer is never among them, and a lookup starts
+    /// from the members that it has been connected to.
+    pub async fn closest(&self, key: &[u8]) -> (Vec<MemberId>, u32) {
+        let (reply, outcome) = oneshot::channel();
+        let _ = self.commands.send(Command::LookUp(Lookup::Closest(key.to_vec(), reply))).await;
+        outcome.await.unwrap_or_default()
+    }
+
+    /// How many connections are open. Past 64, the idle ones that were used least recently close.
+    pub fn connections(&self) -> usize {
+        self.shared.connections.load(Relaxed)
     }
 
     /// Whether some peer has connected to this one without a relay, since it last lost an address.
@@ -175,14 +213,20 @@ impl Network {
 impl Overlay for Network {
     async fn call(&self, to: MemberId, request: Vec<u8>) -> Result<Vec<u8>, CallError> {
         let frame = Frame::pack(&request).unless_refusal()?;
-        let reply = match self.exchange(peer_id(to), frame.clone()).await {
-            // The peer may just have restarted. Every request is safe to repeat.
-            Err(CallError::Unreachable(reason)) if reason == driver::CONNECTION_LOST => {
-                self.exchange(peer_id(to), frame).await
+        let peer = peer_id(to);
+        let mut reply = self.exchange(peer, frame.clone()).await;
+        // The peer may just have restarted, and a member may also have closed the connection as
+        // idle while the request was on its way. Every request is safe to repeat.
+        for _ in 0..if self.shared.is_member(peer) { 2 } else { 1 } {
+            if matches!(&reply, Err(CallError::Unreachable(why)) if why == calls::CONNECTION_LOST) {
+                reply = self.exchange(peer, frame.clone()).await;
             }
-            reply => reply,
-        };
+        }
         reply?.unless_refusal()?.unpack(LONGEST_MESSAGE).ok_or(CallError::Garbled)
+    }
+
+    fn progress(&self, with: MemberId) -> u64 {
+        self.shared.activities.progress(peer_id(with))
     }
 
     fn follow(&self, roster: &Roster) {

@@ -71,7 +71,7 @@ impl Node {
     /// publishes, repairs and follows files until [`Node::close`].
     pub async fn serve(self: &Arc<Self>, options: ServeOptions) -> Result<()> {
         self.set_mirror_budget(options.mirror_budget)?;
-        self.network.offer(options.services).await;
+        self.network.offer(options.services, options.announce.clone()).await;
         let everywhere = multiaddr_of((std::net::Ipv4Addr::UNSPECIFIED, 0).into());
         match &options.listen[..] {
             [] => self.listen(&everywhere, Some(DEFAULT_PORT)).await?,

@@ -4,29 +4,31 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bibmesh_index::Identity;
-use libp2p::core::muxing::StreamMuxerBox;
-use libp2p::core::transport::{MemoryTransport, OptionalTransport};
 use libp2p::core::upgrade::Version;
 use libp2p::kad::store::MemoryStore;
 use libp2p::swarm::NetworkBehaviour;
 use libp2p::swarm::behaviour::toggle::Toggle;
 use libp2p::{
-    StreamProtocol, Swarm, Transport, connection_limits, dcutr, dns, identify, kad, mdns, noise,
-    relay, request_response, tcp, yamux,
+    StreamProtocol, connection_limits, dcutr, identify, kad, mdns, relay, request_response,
 };
 
 use super::codec::{Codec, PROTOCOL};
 use super::gate::MembersOnly;
-use super::{CALLS_PER_PEER, Shared, ration};
+use super::relay::Relay;
+use super::transport::transport;
+use super::{CALLS_PER_PEER, Shared};
 
 const KADEMLIA: StreamProtocol = StreamProtocol::new("/bibmesh/kad/1");
 
-const HANDSHAKE_TIMEOUT: Duration = Duration::from_secs(10);
-const REQUEST_TIMEOUT: Duration = Duration::from_secs(30);
+/// request-response needs some limit on a whole exchange. This one leaves time for the longest
+/// message on a very slow link; a connection on which nothing moves is closed long before.
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(3600);
 const LOOKUP_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Longer than the time between rounds of upkeep, so that a search finds its connections open.
 const IDLE_TIMEOUT: Duration = Duration::from_secs(300);
+
+pub(super) type Swarm = libp2p::Swarm<Behaviour>;
 
 #[derive(NetworkBehaviour)]
 pub(super) struct Behaviour {
@@ -34,9 +36,9 @@ pub(super) struct Behaviour {
     pub(super) calls: request_response::Behaviour<Codec>,
     pub(super) kademlia: MembersOnly<kad::Behaviour<MemoryStore>>,
     identify: MembersOnly<identify::Behaviour>,
-    pub(super) relay: MembersOnly<relay::Behaviour>,
+    pub(super) relay: MembersOnly<Relay>,
     relay_client: relay::client::Behaviour,
-    hole_punching: MembersOnly<dcutr::Behaviour>,
+    pub(super) hole_punching: MembersOnly<dcutr::Behaviour>,
     pub(super) mdns: Toggle<mdns::tokio::Behaviour>,
 }
 
@@ -47,30 +49,12 @@ fn members_only<B>(inner: B, shared: &Arc<Shared>) -> MembersOnly<B> {
 pub(super) fn swarm(
     identity: &Identity,
     shared: &Arc<Shared>,
-) -> Result<Swarm<Behaviour>, Box<dyn std::error::Error>> {
+) -> Result<Swarm, Box<dyn std::error::Error>> {
     let keypair = libp2p::identity::Keypair::ed25519_from_bytes(identity.secret())?;
     let me = keypair.public().to_peer_id();
 
-    let tcp = || tcp::tokio::Transport::new(tcp::Config::default().nodelay(true));
-    // A machine without a resolver can still dial numbers.
-    let named = dns::tokio::Transport::system(tcp())
-        .map_or(OptionalTransport::none(), OptionalTransport::some);
     let (relayed, relay_client) = relay::client::new(me);
-    let rationed = {
-        let shared = shared.clone();
-        move |(peer, muxer), _| {
-            let inner = StreamMuxerBox::new(muxer);
-            (peer, StreamMuxerBox::new(ration::Connection { inner, peer, shared }))
-        }
-    };
-    let transport =
-        (relayed.or_transport(MemoryTransport::default()).or_transport(tcp()).or_transport(named))
-            .upgrade(Version::V1)
-            .authenticate(noise::Config::new(&keypair)?)
-            .multiplex(yamux::Config::default())
-            .timeout(HANDSHAKE_TIMEOUT)
-            .map(rationed)
-            .boxed();
+    let transport = transport(&keypair, relayed, shared.clone())?;
 
     // Kademlia only finds peers. It stores nothing: the replicated table does that.
     let mut lookups = kad::Config::new(KADEMLIA);
@@ -92,8 +76,6 @@ pub(super) fn swarm(
         circuit_src_rate_limiters: Vec::new(),
         ..relay::Config::default()
     };
-    let mut relay = relay::Behaviour::new(me, circuits);
-    relay.set_status(Some(relay::Status::Disable));
 
     let calls = request_response::Config::default()
         .with_request_timeout(REQUEST_TIMEOUT)
@@ -112,7 +94,7 @@ pub(super) fn swarm(
         ),
         kademlia: members_only(kademlia, shared),
         identify: members_only(identify::Behaviour::new(identify), shared),
-        relay: members_only(relay, shared),
+        relay: members_only(Relay::new(me, circuits), shared),
         relay_client,
         hole_punching: members_only(dcutr::Behaviour::new(me), shared),
         mdns: None.into(),

@@ -1,307 +1,225 @@
-//! The task that owns the swarm. It does no work of its own: requests are answered in other tasks.
+//! The task that owns the swarm. It hands each event to the parts that it concerns.
 
-use std::collections::HashMap;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use bibmesh_index::CallError;
 use futures::StreamExt;
-use libp2p::core::transport::ListenerId;
-use libp2p::multiaddr::Protocol;
-use libp2p::request_response::{
-    self, Message, OutboundFailure, OutboundRequestId, ResponseChannel,
-};
-use libp2p::swarm::SwarmEvent;
-use libp2p::{Multiaddr, PeerId, Swarm, identify, kad, mdns, relay};
-use tokio::sync::{mpsc, oneshot, watch};
-use tokio::task::JoinSet;
-use tokio::time::{Instant, sleep_until};
+use libp2p::core::ConnectedPoint;
+use libp2p::request_response::{self, Message};
+use libp2p::swarm::{ConnectionId, SwarmEvent};
+use libp2p::{Multiaddr, PeerId, identify, relay};
+use tokio::sync::{mpsc, watch};
+use tokio::time::{Instant, MissedTickBehavior, interval, sleep_until};
 
-use super::behaviour::{Behaviour, BehaviourEvent};
+use super::answers::Answers;
+use super::behaviour::{BehaviourEvent, Swarm};
+use super::calls::Calls;
 use super::codec::Frame;
-use super::dialing::{Dialing, Lookup};
-use super::{Call, Command, Services, Shared, peer_id};
+use super::dialer::Dialer;
+use super::listeners::Listeners;
+use super::lookups::{self, Lookups};
+use super::pool::Pool;
+use super::reservations::Reservations;
+use super::strangers::Strangers;
+use super::{Command, Shared};
 
-pub(super) const CONNECTION_LOST: &str = "the connection was lost";
-
-const RELAYS: usize = 2;
-pub(super) const TICK: Duration = Duration::from_secs(2);
+const TICK: Duration = Duration::from_secs(2);
 
 pub(super) struct Driver {
-    pub(super) swarm: Swarm<Behaviour>,
-    pub(super) shared: Arc<Shared>,
-    pub(super) dialing: HashMap<PeerId, Dialing>,
-    pub(super) lookups: HashMap<kad::QueryId, Lookup>,
-    pub(super) looked_up: HashMap<PeerId, Instant>,
-    /// The peers that only a lookup has connected to, and since when.
-    pub(super) passed: HashMap<PeerId, Instant>,
-    addresses: watch::Sender<Vec<Multiaddr>>,
-    pub(super) services: Services,
-    sent: HashMap<OutboundRequestId, Call>,
-    pub(super) answers: JoinSet<(PeerId, ResponseChannel<Frame>, Option<Frame>)>,
-    pub(super) answering: HashMap<PeerId, usize>,
-    starting: HashMap<ListenerId, oneshot::Sender<Result<Multiaddr, String>>>,
-    pub(super) strangers: HashMap<PeerId, Instant>,
-    /// The other members that relay.
-    relaying: Vec<PeerId>,
-    /// The relays at which this peer listens, or has last tried to.
-    relays: HashMap<PeerId, (Option<ListenerId>, Instant)>,
+    swarm: Swarm,
+    shared: Arc<Shared>,
+    answers: Answers,
+    calls: Calls,
+    dialer: Dialer,
+    listeners: Listeners,
+    lookups: Lookups,
+    pool: Pool,
+    reservations: Reservations,
+    strangers: Strangers,
 }
 
 impl Driver {
     pub(super) fn new(
-        swarm: Swarm<Behaviour>,
+        swarm: Swarm,
         shared: Arc<Shared>,
         addresses: watch::Sender<Vec<Multiaddr>>,
     ) -> Self {
         Self {
             swarm,
+            answers: Answers::new(shared.clone()),
+            calls: Calls::new(shared.clone()),
+            dialer: Dialer::new(shared.clone()),
+            listeners: Listeners::new(addresses),
+            lookups: Lookups::new(shared.clone()),
+            pool: Pool::new(shared.clone()),
+            reservations: Reservations::new(shared.clone()),
+            strangers: Strangers::new(shared.clone()),
             shared,
-            dialing: HashMap::new(),
-            lookups: HashMap::new(),
-            looked_up: HashMap::new(),
-            passed: HashMap::new(),
-            addresses,
-            services: Services::default(),
-            sent: HashMap::new(),
-            answers: JoinSet::new(),
-            answering: HashMap::new(),
-            starting: HashMap::new(),
-            strangers: HashMap::new(),
-            relaying: Vec::new(),
-            relays: HashMap::new(),
         }
     }
 
     pub(super) async fn run(mut self, mut commands: mpsc::Receiver<Command>) {
         let shared = self.shared.clone();
-        let mut ticks = tokio::time::interval(TICK);
-        ticks.set_missed_tick_behavior(tokio::time::MissedTickBehavior::Delay);
+        let mut ticks = interval(TICK);
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
-            let fallback = self.next_fallback();
+            let deadline = self.dialer.deadline();
             tokio::select! {
                 event = self.swarm.select_next_some() => self.on_event(event),
                 command = commands.recv() => match command {
                     Some(command) => self.on_command(command),
                     None => return,
                 },
-                Some(Ok((peer, channel, reply))) = self.answers.join_next() => self.on_answer(peer, channel, reply),
-                () = shared.roster_changed.notified() => self.on_roster_change(),
-                () = sleep_until(fallback.unwrap_or_else(Instant::now)), if fallback.is_some() => self.start_fallbacks(),
+                Some(answer) = self.answers.next() => self.answers.send(&mut self.swarm, answer),
+                () = shared.roster_changed.notified() => {
+                    self.reservations.on_roster_change(*self.swarm.local_peer_id());
+                    self.keep_reservations();
+                }
+                () = sleep_until(deadline.unwrap_or_else(Instant::now)), if deadline.is_some() => {
+                    self.advance_dials();
+                }
                 _ = ticks.tick() => {
-                    self.show_strangers_out();
-                    self.hang_up_after_lookups();
-                    self.keep_relays();
+                    self.strangers.disconnect_strangers(&mut self.swarm);
+                    self.pool.close_unneeded(&mut self.swarm);
+                    self.pool.trim(&mut self.swarm);
+                    self.keep_reservations();
                 }
             }
         }
-    }
-
-    pub(super) fn is_listening(&self) -> bool {
-        !self.addresses.borrow().is_empty()
     }
 
     fn on_command(&mut self, command: Command) {
+        let swarm = &mut self.swarm;
         match command {
-            Command::Call(peer, call) if self.swarm.is_connected(&peer) => self.send(peer, call),
-            Command::Call(peer, call) => self.connect(peer, call),
-            Command::Find(target, reply) => self.look_up(Lookup { target, reply: Some(reply) }),
-            Command::Listen(address, reply) => match self.swarm.listen_on(address) {
-                Ok(listener) => _ = self.starting.insert(listener, reply),
-                Err(libp2p::TransportError::Other(error)) => _ = reply.send(Err(error.to_string())),
-                Err(_) => {
-                    _ = reply
-                        .send(Err("it is not a TCP address such as /ip4/0.0.0.0/tcp/4737".into()))
-                }
-            },
-            Command::Offer(services) => self.offer(services),
-        }
-    }
-
-    fn offer(&mut self, services: Services) {
-        self.services = services;
-        if services.relay {
-            self.swarm.behaviour_mut().relay.inner.set_status(Some(relay::Status::Enable));
-        }
-        if services.mdns {
-            match mdns::tokio::Behaviour::new(mdns::Config::default(), *self.swarm.local_peer_id())
-            {
-                Ok(mdns) => self.swarm.behaviour_mut().mdns = Some(mdns).into(),
-                Err(error) => tracing::warn!(%error, "mDNS did not start"),
+            Command::Call(peer, call) if self.pool.is_connected(peer) => {
+                self.pool.on_call(peer);
+                self.calls.send(swarm, peer, call);
             }
-        }
-    }
-
-    fn send(&mut self, peer: PeerId, call: Call) {
-        self.passed.remove(&peer);
-        if !call.reply.is_closed() {
-            self.shared.sent.fetch_add(call.frame.len() as u64, Relaxed);
-            self.sent.insert(
-                self.swarm.behaviour_mut().calls.send_request(&peer, call.frame.clone()),
-                call,
-            );
+            Command::Call(peer, call) => {
+                self.dialer.enqueue(peer, call);
+                self.advance_dials();
+            }
+            Command::LookUp(lookup) => self.lookups.start(swarm, lookup),
+            Command::Listen(address, reply) => self.listeners.listen(swarm, address, reply),
+            Command::Offer(services, announced) => self.listeners.offer(swarm, services, announced),
         }
     }
 
     fn on_event(&mut self, event: SwarmEvent<BehaviourEvent>) {
+        let swarm = &mut self.swarm;
         match event {
-            SwarmEvent::Behaviour(BehaviourEvent::Calls(event)) => self.on_call_event(event),
-            SwarmEvent::Behaviour(BehaviourEvent::Kademlia(
-                kad::Event::OutboundQueryProgressed { id, result, stats, .. },
-            )) => {
-                self.on_lookup(id, result, &stats);
+            SwarmEvent::Behaviour(event) => self.on_behaviour_event(event),
+            SwarmEvent::ConnectionEstablished { peer_id, connection_id, endpoint, .. } => {
+                self.on_connected(peer_id, connection_id, &endpoint);
             }
-            SwarmEvent::Behaviour(BehaviourEvent::Identify(identify::Event::Received {
-                peer_id,
-                info,
-                ..
-            })) if self.is_listening() && self.shared.is_member(peer_id) => {
-                for address in info.listen_addrs {
-                    self.swarm.behaviour_mut().kademlia.inner.add_address(&peer_id, address);
-                }
-            }
-            SwarmEvent::Behaviour(BehaviourEvent::Mdns(mdns::Event::Discovered(found))) => {
-                let mut hints = self.shared.hints.lock();
-                for (peer, address) in
-                    found.into_iter().filter(|(peer, _)| self.shared.is_member(*peer))
-                {
-                    let known = hints.entry(peer).or_default();
-                    known.retain(|other| *other != address);
-                    known.insert(0, address);
-                    known.truncate(8);
-                }
-            }
-            SwarmEvent::ConnectionEstablished {
-                peer_id: peer, endpoint, num_established, ..
-            } => {
-                if endpoint.is_dialer() && num_established.get() == 1 {
-                    self.passed.insert(peer, Instant::now());
-                }
-                if endpoint.is_listener() && !endpoint.is_relayed() {
-                    self.shared.was_dialed.store(true, Relaxed);
-                }
-                self.dialing
-                    .remove(&peer)
-                    .into_iter()
-                    .flat_map(|dialing| dialing.calls)
-                    .for_each(|call| self.send(peer, call));
-                if !self.shared.is_member(peer) {
-                    self.strangers.entry(peer).or_insert_with(Instant::now);
-                    self.show_strangers_out();
-                }
+            SwarmEvent::ConnectionClosed { peer_id: peer, connection_id: id, cause, .. } => {
+                tracing::debug!(%peer, ?cause, "a connection closed");
+                self.shared.connections.fetch_sub(1, Relaxed);
+                self.pool.on_closed(peer, id);
+                self.reservations.on_connection_failure(swarm, peer, id);
             }
             SwarmEvent::OutgoingConnectionError { peer_id: Some(peer), connection_id, error } => {
-                self.on_dial_failure(peer, Some(connection_id), &error);
+                tracing::debug!(%peer, %error, "a dial failed");
+                lookups::make_room(swarm, peer);
+                self.reservations.on_dial_failure(swarm, peer, connection_id, &error);
+                self.dialer.on_failure(swarm, peer, connection_id, &error);
+                self.advance_dials();
             }
             SwarmEvent::NewListenAddr { listener_id, address } => {
-                if self.services.relay {
-                    self.swarm.add_external_address(address.clone());
-                }
-                self.addresses.send_modify(|addresses| addresses.push(address.clone()));
-                self.starting.remove(&listener_id).map(|reply| reply.send(Ok(address)));
+                self.listeners.on_address(swarm, listener_id, address);
             }
             SwarmEvent::ExpiredListenAddr { address, .. } => {
                 self.shared.was_dialed.store(false, Relaxed);
-                self.addresses.send_modify(|all| all.retain(|a| *a != address))
+                self.listeners.on_expired(swarm, &[address]);
             }
             SwarmEvent::ListenerClosed { listener_id, addresses, reason } => {
-                self.addresses.send_if_modified(|all| {
-                    all.extract_if(.., |address| addresses.contains(address)).count() > 0
-                });
-                self.relays
-                    .values_mut()
-                    .for_each(|(listener, _)| _ = listener.take_if(|id| *id == listener_id));
                 let reason = reason.err().map(|error| error.to_string()).unwrap_or_default();
-                self.starting.remove(&listener_id).map(|reply| reply.send(Err(reason)));
+                self.listeners.on_expired(swarm, &addresses);
+                self.listeners.on_closed(listener_id, reason);
+                self.reservations.on_listener_closed(swarm, listener_id);
             }
+            _ => {}
+        }
+    }
+
+    fn on_connected(&mut self, peer: PeerId, id: ConnectionId, endpoint: &ConnectedPoint) {
+        tracing::debug!(%peer, ?endpoint, "a connection opened");
+        self.shared.connections.fetch_add(1, Relaxed);
+        if endpoint.is_listener() && !endpoint.is_relayed() {
+            self.shared.was_dialed.store(true, Relaxed);
+        }
+        self.pool.on_connected(peer, id, endpoint);
+        for call in self.dialer.on_connected(peer) {
+            self.pool.on_call(peer);
+            self.calls.send(&mut self.swarm, peer, call);
+        }
+        self.advance_dials();
+        self.keep_reservations();
+        self.strangers.on_connected(&mut self.swarm, peer);
+        self.pool.trim(&mut self.swarm);
+    }
+
+    fn on_behaviour_event(&mut self, event: BehaviourEvent) {
+        let swarm = &mut self.swarm;
+        match event {
+            BehaviourEvent::Calls(event) => self.on_call_event(event),
+            BehaviourEvent::Kademlia(event) => self.lookups.on_event(swarm, event),
+            BehaviourEvent::Identify(identify::Event::Received {
+                peer_id,
+                connection_id,
+                info,
+            }) if self.listeners.is_listening() && self.shared.is_member(peer_id) => {
+                self.reservations.on_observed(swarm, peer_id, connection_id, &info.observed_addr);
+                lookups::add_route(swarm, peer_id, info.listen_addrs);
+            }
+            BehaviourEvent::Identify(identify::Event::Error { peer_id, connection_id, .. }) => {
+                self.reservations.on_connection_failure(swarm, peer_id, connection_id);
+            }
+            BehaviourEvent::Relay(relay::Event::ReservationReqAccepted {
+                src_peer_id: peer,
+                ..
+            })
+            | BehaviourEvent::RelayClient(relay::client::Event::ReservationReqAccepted {
+                relay_peer_id: peer,
+                ..
+            }) => self.pool.on_reservation(peer),
             _ => {}
         }
     }
 
     fn on_call_event(&mut self, event: request_response::Event<Frame, Frame>) {
+        use request_response::Event;
         match event {
-            request_response::Event::Message {
-                peer,
-                message: Message::Request { request, channel, .. },
-                ..
-            } => {
-                self.shared.received.fetch_add(request.len() as u64, Relaxed);
-                self.passed.remove(&peer);
-                self.on_request(peer, request, channel);
+            Event::Message { peer, message: Message::Request { request, channel, .. }, .. } => {
+                self.pool.on_answer(peer);
+                self.answers.on_request(&mut self.swarm, peer, request, channel);
             }
-            request_response::Event::Message {
-                message: Message::Response { request_id, response },
-                ..
+            Event::ResponseSent { peer, .. } => self.pool.on_answer(peer),
+            Event::Message {
+                peer, message: Message::Response { request_id, response }, ..
             } => {
-                self.shared.received.fetch_add(response.len() as u64, Relaxed);
-                self.sent.remove(&request_id).map(|call| call.reply.send(Ok(response)));
+                self.pool.on_call(peer);
+                self.calls.on_reply(request_id, response);
             }
-            request_response::Event::OutboundFailure {
-                connection_id, request_id, error, ..
-            } => {
-                let error = match error {
-                    // A peer that slept or moved has left a connection that leads nowhere.
-                    OutboundFailure::Timeout => {
-                        self.swarm.close_connection(connection_id);
-                        CallError::Silent
-                    }
-                    OutboundFailure::UnsupportedProtocols => {
-                        bibmesh_index::Refusal::Unintelligible.into()
-                    }
-                    OutboundFailure::Io(error)
-                        if error.kind() == std::io::ErrorKind::InvalidData =>
-                    {
-                        CallError::Unreachable(error.to_string())
-                    }
-                    _ => CallError::Unreachable(CONNECTION_LOST.into()),
-                };
-                self.sent.remove(&request_id).map(|call| call.reply.send(Err(error)));
+            Event::OutboundFailure { request_id, error, .. } => {
+                self.calls.on_failure(request_id, error);
             }
-            _ => {}
+            Event::InboundFailure { .. } => {}
         }
     }
 
-    fn on_roster_change(&mut self) {
-        let Some(roster) = self.shared.roster.read().clone() else { return };
-        let relays = |member: &_| roster.card(*member).is_some_and(|card| card.relays);
-        self.relaying = roster.members().into_iter().filter(relays).map(peer_id).collect();
-        self.relaying.retain(|relay| relay != self.swarm.local_peer_id());
-        self.keep_relays();
+    fn advance_dials(&mut self) {
+        for peer in self.dialer.advance(&mut self.swarm, &self.pool) {
+            if self.listeners.is_listening() {
+                self.lookups.on_missing(&mut self.swarm, peer);
+            }
+        }
     }
 
-    /// Listens at some of the members that relay. Others dial there only if a direct dial fails.
-    fn keep_relays(&mut self) {
-        if !self.is_listening() || self.services.relay {
-            return;
-        }
-        for relay in self.relaying.clone() {
-            let has_enough =
-                self.relays.values().filter(|(listener, _)| listener.is_some()).count() >= RELAYS;
-            if has_enough
-                || self.relays.get(&relay).is_some_and(|(listener, tried)| {
-                    listener.is_some() || tried.elapsed() < 3 * TICK
-                })
-            {
-                continue;
-            }
-            let direct = self.direct_addresses_of(relay);
-            // With a connection open, the reservation goes over it, whichever address led there.
-            let listener = match direct.first().filter(|_| self.swarm.is_connected(&relay)) {
-                Some(address) => self
-                    .swarm
-                    .listen_on(
-                        address.clone().with(Protocol::P2p(relay)).with(Protocol::P2pCircuit),
-                    )
-                    .ok(),
-                None if self.relays.contains_key(&relay) => {
-                    let _ = self.dial(relay, direct);
-                    self.relays.remove(&relay);
-                    continue;
-                }
-                None => None,
-            };
-            self.relays.insert(relay, (listener, Instant::now()));
+    fn keep_reservations(&mut self) {
+        if self.listeners.needs_relays() {
+            self.reservations.keep(&mut self.swarm, &self.pool);
         }
     }
 }

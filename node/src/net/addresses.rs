@@ -1,0 +1,65 @@
+//! Where a peer may be found.
+
+use libp2p::core::Endpoint;
+use libp2p::multiaddr::Protocol;
+use libp2p::swarm::{ConnectionId, NetworkBehaviour};
+use libp2p::{Multiaddr, PeerId};
+
+use super::behaviour::Swarm;
+use super::{Shared, member_id};
+
+/// How many addresses are taken from each source.
+const MOST_ADDRESSES: usize = 24;
+
+pub(crate) fn is_relayed(address: &Multiaddr) -> bool {
+    address.iter().any(|part| part == Protocol::P2pCircuit)
+}
+
+/// The relay that a circuit's address goes through, and the relay's own address.
+pub(super) fn split_circuit(address: &Multiaddr) -> Option<(PeerId, Multiaddr)> {
+    let mut to_relay: Multiaddr =
+        address.iter().take_while(|part| *part != Protocol::P2pCircuit).collect();
+    match to_relay.pop() {
+        Some(Protocol::P2p(relay)) if is_relayed(address) => Some((relay, to_relay)),
+        _ => None,
+    }
+}
+
+pub(super) struct Addresses {
+    pub(super) direct: Vec<Multiaddr>,
+    pub(super) relayed: Vec<Multiaddr>,
+}
+
+impl Addresses {
+    /// What mDNS, the hints and the peer's card say.
+    pub(super) fn of(peer: PeerId, swarm: &mut Swarm, shared: &Shared) -> Self {
+        // mDNS reports an address only once, perhaps before its owner is known to be a member. So
+        // it is asked each time, in the way that the swarm asks it for a dial.
+        let nearby = swarm.behaviour_mut().mdns.handle_pending_outbound_connection(
+            ConnectionId::new_unchecked(0),
+            Some(peer),
+            &[],
+            Endpoint::Dialer,
+        );
+        let hinted = shared.hints.lock().get(&peer).cloned();
+        let roster = shared.roster.read();
+        let card = roster.as_ref().zip(member_id(peer)).and_then(|(all, member)| all.card(member));
+        let stated = card.into_iter().flat_map(|card| &card.addresses).take(MOST_ADDRESSES);
+        let (relayed, direct) = [nearby.ok(), hinted]
+            .into_iter()
+            .flatten()
+            .flat_map(|addresses| addresses.into_iter().take(MOST_ADDRESSES))
+            .chain(stated.filter_map(|address| address.parse().ok()))
+            .map(without_peer_id)
+            .partition(is_relayed);
+        Self { direct, relayed }
+    }
+}
+
+/// Some sources end an address with the peer's id and some do not. One form lets them be compared.
+fn without_peer_id(mut address: Multiaddr) -> Multiaddr {
+    if matches!(address.iter().last(), Some(Protocol::P2p(_))) {
+        address.pop();
+    }
+    address
+}
