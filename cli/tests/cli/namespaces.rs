@@ -1,62 +1,17 @@
-//! Firewalls and partitions, in network namespaces that the test makes. It needs root, iproute2
-//! and nftables, and no packet of it leaves those namespaces.
+//! Firewalls, NATs, slow links and partitions, in network namespaces that the test makes. It needs
+//! root, iproute2 and nftables, and no packet of it leaves those namespaces.
 
-use std::process::Command;
+mod lan;
+mod links;
+mod relays;
 
-use crate::lab::{Group, bibliography, sample, text, until};
+use self::lan::Lan;
+use crate::lab::{Group, bibliography, sample, until};
 
-/// Hosts on one bridge, which has a namespace of its own.
-struct Lan {
-    prefix: String,
-    hosts: usize,
-}
-
-fn shell(script: &str) {
-    let output = Command::new("sh").args(["-ec", script]).output().unwrap();
-    assert!(output.status.success(), "{script}: {}", text(&output.stderr));
-}
-
-impl Lan {
-    fn new(name: &str, hosts: usize) -> Self {
-        let lan = Self { prefix: format!("bibmesh-{name}-{}-", std::process::id()), hosts };
-        let hub = format!("{}0", lan.prefix);
-        shell(&format!("ip netns add {hub}; ip -n {hub} link add hub up type bridge"));
-        for host in 1..=hosts {
-            let own = format!("{}{host}", lan.prefix);
-            shell(&format!(
-                "ip netns add {own}; ip -n {hub} link add port{host} up master hub type veth peer name eth0 netns {own}
-                 ip -n {own} address add 10.77.0.{host}/24 dev eth0; ip -n {own} link set eth0 up; ip -n {own} link set lo up"
-            ));
-        }
-        lan
-    }
-
-    /// Replaces the rules for what comes in to a host.
-    fn filter(&self, host: usize, rules: &str) {
-        let ruleset = format!(
-            "flush ruleset; table inet test {{ chain input {{ type filter hook input priority 0; {rules} }}; }}"
-        );
-        shell(&format!("ip netns exec {}{host} nft '{ruleset}'", self.prefix));
-    }
-
-    fn serve(&self, host: usize, flags: &[&str]) -> Group {
-        let mut group = Group::new(&format!("host {host}"));
-        group.wrapper =
-            ["ip", "netns", "exec", &format!("{}{host}", self.prefix)].map(String::from).into();
-        group
-            .serve_with(&[&["--listen", &format!("/ip4/10.77.0.{host}/tcp/4737")], flags].concat());
-        group
-    }
-}
-
-impl Drop for Lan {
-    fn drop(&mut self) {
-        (0..=self.hosts).for_each(|host| {
-            _ = Command::new("ip")
-                .args(["netns", "delete", &format!("{}{host}", self.prefix)])
-                .status()
-        });
-    }
+/// How many members answer the group just now. It counts itself if it serves.
+fn online(group: &Group) -> usize {
+    let members = group.json(&["members"]);
+    members["members"].as_array().unwrap().iter().filter(|member| member["online"] == true).count()
 }
 
 #[test]

@@ -5,6 +5,7 @@
 mod faults;
 mod limits;
 mod mirrors;
+mod network;
 mod papers;
 mod real;
 mod search;
