@@ -35,20 +35,34 @@ declare namespace Api {
     held_by: string[];
   }
 
-  interface PaperPage {
+  /** An absent group, and the edition that stands for it. */
+  interface AsOf {
+    group: string;
+    edition: number;
+    seen: number;
+  }
+
+  /** Which kind of answer a reply is. Not every reply names the groups concerned. */
+  interface Standing {
+    complete: boolean;
+    whole: boolean;
+    as_of?: AsOf[];
+    missing?: string[];
+    must_upgrade?: string[];
+  }
+
+  interface PaperPage extends Standing {
     paper: Row;
     cites: Row[];
     cites_unknown: number;
     cited_by: Row[];
-    complete: boolean;
   }
 
-  interface Coverage {
+  interface Coverage extends Required<Standing> {
     asked: number;
     answered: number;
     peers: number;
-    complete: boolean;
-    missing: string[];
+    mirrored: number;
   }
 
   interface Candidate {
@@ -58,6 +72,7 @@ declare namespace Api {
     status: 'answered' | 'silent' | 'ruled-out' | 'not-asked';
     wave: number | null;
     results: number;
+    mirror: string | null;
     error: string | null;
   }
 
@@ -93,11 +108,10 @@ declare namespace Api {
     topics: [string, number][];
   }
 
-  interface TopicPage extends TopicCount {
+  interface TopicPage extends TopicCount, Standing {
     path: TopicCount[];
     children: TopicCount[];
     holders: Holder[];
-    complete: boolean;
   }
 
   interface Collection {
@@ -131,19 +145,22 @@ declare namespace Api {
     dry_run: boolean;
   }
 
+  interface Federation {
+    members: number;
+    online: number;
+    admin: boolean;
+    replicas: number;
+    copies: number;
+    findable: 'nothing-shared' | 'yes' | 'partly' | 'no';
+  }
+
   interface Status {
     name: string;
     peer_id: string;
     version: string;
     reachability: 'not-serving' | 'unknown' | 'direct' | 'relayed' | 'unreachable';
     papers: number;
-    federation: {
-      members: number;
-      online: number;
-      admin: boolean;
-      replicas: number;
-      copies: number;
-    } | null;
+    federation: Federation | null;
     synced: boolean;
     advice: string[];
   }
@@ -156,6 +173,26 @@ declare namespace Api {
     admin: boolean;
     relay: boolean;
     online: boolean;
+    seen: number;
+    must_upgrade: boolean;
+  }
+
+  interface Mirror {
+    group: string;
+    online: boolean;
+    edition: number;
+    current: boolean;
+    seen: number;
+    papers: number | null;
+    bytes: number | null;
+  }
+
+  interface MirrorReport {
+    budget: number;
+    used: number;
+    mirrors: Mirror[];
+    mirrored_by: Mirror[];
+    not_mirrored: string[];
   }
 
   interface Watch {

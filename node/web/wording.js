@@ -3,6 +3,8 @@
 
 import { h } from './dom.js';
 
+const [MINUTE, HOUR, DAY] = [60_000, 3_600_000, 86_400_000];
+
 /** @param {number} value */
 export function number(value) {
   return value.toLocaleString('en');
@@ -28,6 +30,31 @@ export function list(names) {
 /** @param {number} milliseconds since 1970 */
 export function moment(milliseconds) {
   return new Date(milliseconds).toLocaleString([], { dateStyle: 'medium', timeStyle: 'short' });
+}
+
+/**
+ * "just now", "2 hours ago", or after a month the date.
+ * @param {number} milliseconds since 1970; 0 stands for never
+ */
+export function ago(milliseconds) {
+  const age = Date.now() - milliseconds;
+  if (milliseconds === 0) return 'never';
+  if (age < MINUTE) return 'just now';
+  if (age < HOUR) return `${count(Math.floor(age / MINUTE), 'minute')} ago`;
+  if (age < 2 * DAY) return `${count(Math.floor(age / HOUR), 'hour')} ago`;
+  if (age < 30 * DAY) return `${count(Math.floor(age / DAY), 'day')} ago`;
+  return new Date(milliseconds).toLocaleDateString([], { dateStyle: 'medium' });
+}
+
+/**
+ * "340 kB", "1.2 GB".
+ * @param {number} bytes
+ */
+export function size(bytes) {
+  const units = ['B', 'kB', 'MB', 'GB', 'TB'];
+  const rounded = Number(bytes.toPrecision(3));
+  const power = units.findLastIndex((_, power) => power === 0 || rounded >= 1000 ** power);
+  return `${number(rounded / 1000 ** power)} ${units[power]}`;
 }
 
 /**

@@ -6,6 +6,8 @@ import { launch } from './support/browser.js';
 import { Peers, fixture, sample } from './support/peers.js';
 import { Reader } from './support/reader.js';
 
+const NO_MIRRORS = ['--mirror-budget', '0'];
+
 const peers = new Peers();
 let browser;
 
@@ -138,10 +140,10 @@ test('a ticket made on one page lets a group join on another, until it is revoke
 });
 
 test('results are shown while a slow group has yet to answer', async (t) => {
-  const home = await peers.start('anonymity');
+  const home = await peers.start('anonymity', ...NO_MIRRORS);
   await home.publish(sample('anonymity'));
-  await peers.sampleGroup(home, 'databases');
-  const slow = await peers.sampleGroup(home, 'distributed-systems');
+  await peers.sampleGroup(home, 'databases', ...NO_MIRRORS);
+  const slow = await peers.sampleGroup(home, 'distributed-systems', ...NO_MIRRORS);
   await home.run('sync');
   const reader = await Reader.signIn(t, browser, home);
   const { page } = reader;
@@ -154,11 +156,11 @@ test('results are shown while a slow group has yet to answer', async (t) => {
   assert((await reader.titles()).includes('Paxos Made Simple'));
 });
 
-test('a silent group is named, and “Search everyone” finds its papers all the same', async (t) => {
-  const home = await peers.start('readers');
-  await peers.sampleGroup(home, 'databases');
-  await peers.sampleGroup(home, 'data-mining');
-  const doomed = await peers.sampleGroup(home, 'distributed-systems');
+test('a silent group with no mirror is named, and “Search everyone” finds its papers all the same', async (t) => {
+  const home = await peers.start('readers', ...NO_MIRRORS);
+  await peers.sampleGroup(home, 'databases', ...NO_MIRRORS);
+  await peers.sampleGroup(home, 'data-mining', ...NO_MIRRORS);
+  const doomed = await peers.sampleGroup(home, 'distributed-systems', ...NO_MIRRORS);
   await home.run('sync');
   await doomed.kill();
 
@@ -166,7 +168,7 @@ test('a silent group is named, and “Search everyone” finds its papers all th
   await reader.press('Filters');
   await reader.page.getByLabel('Author').fill('Lamport');
   await reader.press('Search');
-  assert.match(await reader.text('.coverage'), /^No answer came from distributed-systems/);
+  assert.match(await reader.text('.notice'), /^No answer came from distributed-systems/);
   assert.deepEqual(await reader.titles(), []);
 
   await reader.follow('Search everyone');

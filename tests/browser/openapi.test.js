@@ -8,7 +8,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { after, before, test } from 'node:test';
 import { Validator } from '@seriousme/openapi-schema-validator';
-import { Contract } from './support/contract.js';
+import { Contract, descriptionOf } from './support/contract.js';
 import { Peers, fixture, inRepository, sample } from './support/peers.js';
 
 const peers = new Peers();
@@ -16,10 +16,7 @@ let home, description;
 
 before(async () => {
   home = await peers.start('rings');
-  const folder = process.env.BIBMESH_WEB;
-  description = folder
-    ? JSON.parse(await readFile(join(folder, 'openapi.json'), 'utf8'))
-    : await (await fetch(`${home.url}/api/v1/openapi.json`)).json();
+  description = await descriptionOf(home);
 });
 
 after(() => peers.stop());
@@ -154,6 +151,8 @@ test('every operation answers as it says', async (t) => {
   await api('POST /remove', { json: { collection: 'harvested' } });
   await api('GET /status');
   await api('GET /members');
+  await api('GET /mirrors');
+  await api('POST /sync', { json: { available: true } });
   await api('POST /check');
   await contract.call(home, 'GET /metrics');
 

@@ -1,12 +1,16 @@
 // @ts-check
-// What is shown while there is nothing else to show, and messages that pass.
+// What is shown while there is nothing else to show, how complete an answer is, and messages that
+// pass.
 
 import { refresh } from '../address.js';
 import { fill, h, landmark } from '../dom.js';
-import { reason } from '../wording.js';
+import { ago, count, list, reason } from '../wording.js';
 
 const TOAST_MILLISECONDS = { done: 3_000, trouble: 12_000 };
 let toastTimer = 0;
+
+/** So many absent groups are named, those that were seen last first. */
+const MOST_NAMED = 12;
 
 /** @param {string} what */
 export function loading(what) {
@@ -42,6 +46,48 @@ export function failed(error, advice) {
 /** @param {Content[]} content */
 export function caution(...content) {
   return h('div', { class: 'notice' }, h('p', {}, content));
+}
+
+/**
+ * The sentence for an answer that is whole, and not proven.
+ * @param {Api.AsOf[]} absent
+ */
+export function asLastSeen(absent) {
+  if (absent.length === 0) return 'Groups that are away are included as they were last seen.';
+  const named = [...absent].sort((a, b) => b.seen - a.seen).slice(0, MOST_NAMED);
+  /** @type {Map<string, string[]>} */
+  const byDate = new Map();
+  for (const { group, seen } of named) {
+    const date = ago(seen);
+    byDate.set(date, [...(byDate.get(date) ?? []), group]);
+  }
+  const parts = [...byDate].map(([date, groups]) => `${list(groups.sort())} (${date})`);
+  if (absent.length > named.length)
+    parts.push(`and ${count(absent.length - named.length, 'other group')}`);
+  return `Included as last seen: ${parts.join('; ')}.`;
+}
+
+/** @param {Api.Standing} standing */
+export function upgradeNotice({ must_upgrade: names = [] }) {
+  return (
+    names.length > 0 &&
+    h('p', { class: 'hint upgrade' }, `${list(names)} must upgrade bibmesh to be found while away.`)
+  );
+}
+
+/**
+ * Nothing if an answer is complete, a calm line if it is whole, and otherwise a caution.
+ * @param {Api.Standing} standing
+ * @param {string} doubt what follows if it is incomplete, such as "rows may be missing"
+ * @returns {Content}
+ */
+export function completeness(standing, doubt) {
+  const { complete, whole, as_of: absent = [], missing = [] } = standing;
+  return [
+    !whole && caution(`${list(missing) || 'Some groups'} could not be reached, so ${doubt}.`),
+    whole && !complete && h('p', { class: 'coverage whole', role: 'status' }, asLastSeen(absent)),
+    upgradeNotice(standing),
+  ];
 }
 
 /**

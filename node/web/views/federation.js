@@ -5,7 +5,7 @@ import { address, go } from '../address.js';
 import { topicPage } from '../api.js';
 import { h } from '../dom.js';
 import { form, heading, section } from '../parts/controls.js';
-import { caution, empty } from '../parts/states.js';
+import { completeness, empty } from '../parts/states.js';
 import { breadcrumbs } from '../parts/topics.js';
 import { count, number } from '../wording.js';
 
@@ -20,11 +20,12 @@ export async function federationView({ params, signal, taxonomy }) {
   const area = page.code ? 'how many papers a group has' : 'the share of a group’s papers that lie';
   const size = `${count(page.groups, 'group')} and ${count(page.federation, 'paper')}`;
   const lead = `${size}. A dot’s area shows ${area} in a topic.`;
+  const pages = [page, ...columns];
+  const weakest = pages.find(({ whole }) => !whole) ?? pages.find(({ complete }) => !complete);
   return [
     breadcrumbs(page, 'federation'),
     heading(page.code ? `Who covers ${taxonomy.label(page.code)}` : 'Who covers what', lead),
-    [page, ...columns].some(({ complete }) => !complete) &&
-      caution('Some peers are out of reach, so groups may be missing. Reload to try again.'),
+    completeness(weakest ?? page, 'the picture may have gaps'),
     columns.length > 0
       ? matrix(page, columns, taxonomy)
       : empty(

@@ -1,12 +1,12 @@
 // @ts-check
-// Who is in the federation, and how this peer is doing.
+// Who is in the federation, who mirrors whom, and how this peer is doing.
 
 import { refresh } from '../address.js';
 import { call } from '../api.js';
 import { h } from '../dom.js';
-import { action, confirmed, field, form, heading, section } from '../parts/controls.js';
+import { action, confirmed, field, form, heading, section, table } from '../parts/controls.js';
 import { caution, toast } from '../parts/states.js';
-import { count, number, sentence } from '../wording.js';
+import { ago, count, list, number, sentence, size } from '../wording.js';
 import { invitation, joining } from './members/tickets.js';
 
 const REACHABILITY = {
@@ -17,12 +17,16 @@ const REACHABILITY = {
   'not-serving': 'Not serving',
 };
 
+/** More members with a copy than this are counted, and not named. */
+const MOST_HOLDERS = 4;
+
 /** @param {Visit} visit */
 export async function membersView({ signal }) {
-  /** @type {[Api.Status, { members: Api.Member[] }]} */
-  const [status, { members }] = await Promise.all([
+  /** @type {[Api.Status, { members: Api.Member[] }, Api.MirrorReport]} */
+  const [status, { members }, mirrors] = await Promise.all([
     call('status', { signal }),
     call('members', { signal }),
+    call('mirrors', { signal }),
   ]);
   const isAdmin = status.federation?.admin ?? false;
   const online = members.filter((member) => member.online).length;
@@ -39,6 +43,7 @@ export async function membersView({ signal }) {
         'div',
         {},
         status.advice.map((advice) => caution(sentence(advice))),
+        status.federation && members.length > 1 && whileOff(status.federation, mirrors),
         section(
           'Invite a group',
           isAdmin
@@ -58,10 +63,88 @@ export async function membersView({ signal }) {
             members.map((member) => memberItem(member, isAdmin)),
           ),
         ),
+        members.length > 1 &&
+          h('div', { class: 'mirrors' }, mirroredHere(mirrors), mirroredElsewhere(mirrors)),
       ),
       h('aside', {}, health(status), section('Name', naming(status.name))),
     ),
   ];
+}
+
+/** @param {{ seen: number }} member one that is away */
+function absence({ seen }) {
+  return seen > 0 ? `Away, last seen ${ago(seen)}` : 'Not seen yet';
+}
+
+/**
+ * @param {Api.Federation} federation
+ * @param {Api.MirrorReport} report
+ */
+function whileOff({ findable }, { mirrored_by: holders }) {
+  /** @param {Api.Mirror[]} mirrors */
+  const have = (mirrors) => {
+    if (mirrors.length === 0) return 'Another member has';
+    if (mirrors.length > MOST_HOLDERS) return `${count(mirrors.length, 'member')} have`;
+    return `${list(mirrors.map(({ group }) => group))} ${mirrors.length === 1 ? 'has' : 'have'}`;
+  };
+  const remedy = 'Leave it on until another member is up and has a copy.';
+  const [verdict, why] = {
+    yes: [
+      'Yes.',
+      `${have(holders.filter(({ current }) => current))} a copy of all that you share.`,
+    ],
+    partly: ['Not your latest changes.', `${have(holders)} an earlier copy. ${remedy}`],
+    no: ['Not yet.', `Nobody has a copy, so searches by words would miss them. ${remedy}`],
+    'nothing-shared': ['There are none to miss.', 'This group shares no papers.'],
+  }[findable];
+  const answer = [h('strong', {}, verdict), ' ', why];
+  return section(
+    'Will the others still find my papers if I close this laptop?',
+    findable === 'partly' || findable === 'no' ? caution(answer) : h('p', {}, answer),
+  );
+}
+
+/** @param {Api.Mirror} mirror */
+function mirrorCells(mirror) {
+  const { group, online, current, edition } = mirror;
+  return [
+    h('span', { class: online ? 'light answered' : 'light' }, group),
+    online ? 'Online' : absence(mirror),
+    current ? 'Up to date' : edition > 0 ? 'Behind' : 'Not confirmed',
+  ];
+}
+
+/** @param {Api.MirrorReport} report */
+function mirroredHere({ budget, used, mirrors, not_mirrored: others }) {
+  const title = 'Mirrored here';
+  const rows = mirrors.map((mirror) => [
+    ...mirrorCells(mirror),
+    number(mirror.papers ?? 0),
+    size(mirror.bytes ?? 0),
+  ]);
+  const summary =
+    budget === 0
+      ? sentence('mirroring is off; `bibmesh serve --mirror-budget SIZE` turns it on')
+      : [
+          `This peer mirrors ${count(mirrors.length, 'group')}, in ${size(used)} of its ${size(budget)}.`,
+          others.length > 0 && ` It has no copy of ${list(others)}.`,
+        ];
+  return section(
+    title,
+    h('p', { class: 'hint' }, summary),
+    rows.length > 0 && table(title, ['Group', 'State', 'Copy', 'Papers', 'Size'], rows, [3, 4]),
+  );
+}
+
+/** @param {Api.MirrorReport} report */
+function mirroredElsewhere({ mirrored_by: holders }) {
+  const title = 'Mirrors of this group';
+  return section(
+    title,
+    holders.length > 0
+      ? table(title, ['Member', 'State', 'Copy'], holders.map(mirrorCells))
+      : h('p', { class: 'hint' }, 'No member mirrors this group.'),
+  );
 }
 
 /**
@@ -95,7 +178,7 @@ function memberItem(member, byAdmin) {
     member.this && 'this group',
     founder ? 'founder' : admin && 'admin',
     member.relay && 'relay',
-    !online && 'away',
+    member.must_upgrade && 'must upgrade',
   ];
   return h(
     'li',
@@ -105,6 +188,7 @@ function memberItem(member, byAdmin) {
       {},
       h('strong', { class: online ? 'light answered' : 'light' }, name),
       badges.map((badge) => badge && h('span', { class: 'badge' }, badge)),
+      !online && h('p', { class: 'hint absence' }, absence(member)),
       h('p', { class: 'hint mono peer-id' }, id),
     ),
     byAdmin &&

@@ -6,7 +6,7 @@ import { call } from '../api.js';
 import { fill, h, webLink } from '../dom.js';
 import { action, field, form, section } from '../parts/controls.js';
 import { byline, copyBibtex, imprint, paperList, topicTags } from '../parts/papers.js';
-import { caution, eventually, toast } from '../parts/states.js';
+import { completeness, eventually, toast } from '../parts/states.js';
 import { topicInput } from '../parts/topics.js';
 import { bibtex, download } from '../saving.js';
 import { count } from '../wording.js';
@@ -37,8 +37,7 @@ export async function paperView(visit) {
       session.role === 'owner' &&
         action('Watch for citations', () => startWatch({ cites: paper.id })),
     ),
-    !page.complete &&
-      caution('Some peers are out of reach, so citations may be missing. Reload to try again.'),
+    completeness(page, 'citations may be missing'),
     paper.abstract && h('p', { class: 'abstract' }, paper.abstract),
   );
   const neighbours = h(

@@ -34,6 +34,7 @@ function searchIn(params) {
     author: params.get('author'),
     year: params.get('year'),
     exact: params.has('exact'),
+    available: true,
     limit: limit > 0 ? Math.min(limit, MOST_RESULTS) : USUAL_LIMIT,
   };
 }
@@ -141,7 +142,7 @@ function nothingFound({ coverage }, params) {
   return empty(
     'No paper matches',
     q && isNarrowed ? [h('a', { href: address({ q }) }, 'Drop the filters'), ', try'] : 'Try',
-    coverage.complete ? ' other words, or ' : ' other words, search everyone, or ',
+    coverage.whole ? ' other words, or ' : ' other words, search everyone, or ',
     h('a', { href: address({ view: 'topics' }) }, 'browse the topics'),
     '.',
   );

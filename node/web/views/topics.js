@@ -6,7 +6,7 @@ import { call, topicPage } from '../api.js';
 import { fill, h } from '../dom.js';
 import { action, bar, heading, section } from '../parts/controls.js';
 import { paperList } from '../parts/papers.js';
-import { caution, empty, eventually } from '../parts/states.js';
+import { completeness, empty, eventually } from '../parts/states.js';
 import { breadcrumbs } from '../parts/topics.js';
 import { count, number } from '../wording.js';
 import { startWatch } from './watches/start.js';
@@ -31,8 +31,7 @@ export async function topicsView(visit) {
   return [
     breadcrumbs(page, 'topics'),
     heading(code ? taxonomy.label(code) : 'Topics', `${code || taxonomy.name} · ${lead}`),
-    !page.complete &&
-      caution('Some peers are out of reach, so the counts may be low. Reload to try again.'),
+    completeness(page, 'the counts may be low'),
     h(
       'div',
       { class: 'columns' },

@@ -5,7 +5,7 @@ import { address, go } from '../address.js';
 import { call } from '../api.js';
 import { h } from '../dom.js';
 import { action, confirmed, field, form, heading, section } from '../parts/controls.js';
-import { caution, empty } from '../parts/states.js';
+import { caution, completeness, empty } from '../parts/states.js';
 import { topicInput } from '../parts/topics.js';
 import { list } from '../wording.js';
 import { news, unread } from './watches/news.js';
@@ -17,6 +17,14 @@ export async function watchesView(visit) {
   /** @type {{ watches: Api.Watch[], complete: boolean }} */
   const { watches, complete } = await call('watches', { signal });
   const current = watches.find(({ id }) => id === params.get('id')) ?? watches.at(0);
+  // The list does not name the groups that are away, but a watch's log does.
+  /** @type {{ coverage: Api.Coverage } | undefined} */
+  const log =
+    current && !complete
+      ? await call(`watches/${current.id}/events?after=${current.events}&available=true`, {
+          signal,
+        })
+      : undefined;
   const items = watches.map((watch) => {
     const fresh = watch === current ? 0 : unread(watch);
     const link = {
@@ -39,9 +47,7 @@ export async function watchesView(visit) {
       'Watches',
       'A watch tells you when any group adds a paper that fits it, even while this peer is off.',
     ),
-    !complete &&
-      watches.length > 0 &&
-      caution('Some peers are out of reach. Their news will come when they are back.'),
+    log && completeness(log.coverage, 'some news may come late'),
     h(
       'div',
       { class: 'columns' },

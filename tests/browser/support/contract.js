@@ -1,7 +1,16 @@
 // Calls a peer's API, and holds each request and reply against the OpenAPI description.
 
 import assert from 'node:assert/strict';
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import Ajv from 'ajv/dist/2020.js';
+
+/** The description that `peer` serves, or that in the folder `BIBMESH_WEB`. */
+export async function descriptionOf(peer) {
+  const folder = process.env.BIBMESH_WEB;
+  if (folder) return JSON.parse(await readFile(join(folder, 'openapi.json'), 'utf8'));
+  return (await fetch(`${peer.url}/api/v1/openapi.json`)).json();
+}
 
 export class Contract {
   #ajv = new Ajv({ strict: false });

@@ -39,7 +39,11 @@ export function invitation() {
     '7',
   );
   return [
-    h('p', { class: 'hint' }, 'A ticket lets one group in, once.'),
+    h(
+      'p',
+      { class: 'hint' },
+      'A ticket lets one group in, once. It works while this peer, or any other member that it names, is up.',
+    ),
     form(
       { class: 'row options' },
       invite,

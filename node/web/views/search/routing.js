@@ -13,10 +13,14 @@ const TOPIC_SOURCES = {
   interests: 'The search suggests no topic, so it went by this group’s interests:',
 };
 
-/** @param {Api.Candidate} candidate */
-function fate({ status, wave, error }) {
+/**
+ * @param {Api.Candidate} candidate
+ * @param {string} asker this group's name
+ */
+function fate({ status, wave, mirror, error }, asker) {
+  const standIn = mirror === asker ? 'your mirror' : `the mirror at ${mirror}`;
   return {
-    answered: `Asked in round ${wave}`,
+    answered: `Asked in round ${wave}${mirror ? `; ${standIn} answered` : ''}`,
     silent: `Asked, no answer${error ? `: ${error}` : ''}`,
     'ruled-out': 'Not asked: cannot change the list',
     'not-asked': 'Not asked: less promising',
@@ -59,7 +63,7 @@ function picture(candidates) {
  * @param {Api.Outcome} outcome
  * @param {Visit} visit
  */
-export function routing({ explain, coverage }, { params, taxonomy }) {
+export function routing({ explain, coverage }, { params, session, taxonomy }) {
   const { candidates, topics, topic_source: source } = explain;
   if (candidates.length === 0) return null;
   const best = Math.max(...candidates.map(({ score }) => score));
@@ -68,7 +72,7 @@ export function routing({ explain, coverage }, { params, taxonomy }) {
   const rows = candidates.map((candidate) => [
     h('span', { class: `light ${candidate.status}` }, candidate.name),
     bar(candidate.score / best),
-    fate(candidate),
+    fate(candidate, session.name),
     number(candidate.results),
   ]);
   return h(

@@ -4,7 +4,7 @@
 import { stream } from '../../api.js';
 import { h } from '../../dom.js';
 import { action, table } from '../../parts/controls.js';
-import { caution, empty } from '../../parts/states.js';
+import { caution, completeness, empty } from '../../parts/states.js';
 import { showTerm } from '../../parts/terms.js';
 import { download } from '../../saving.js';
 import { count, list, number } from '../../wording.js';
@@ -22,7 +22,7 @@ const MOST_ROWS = 1000;
 async function run(query, format, signal) {
   let text = '';
   const report = await stream('sparql', {
-    body: { ...query, formats: [format] },
+    body: { ...query, available: true, formats: [format] },
     signal,
     data: (piece) => (text += piece),
   });
@@ -30,15 +30,13 @@ async function run(query, format, signal) {
 }
 
 /** @param {Api.SparqlReport} report */
-function shortfall({ scope, coverage: { complete, missing }, peers }) {
-  if (complete || scope === 'local') return null;
-  if (scope === 'routed')
+function shortfall({ scope, coverage, peers }) {
+  if (scope === 'local') return null;
+  if (scope === 'routed' && !coverage.whole && coverage.missing.length === 0)
     return caution(
       `Asked ${list(['this group', ...peers])}. Choose “Every group” for the whole answer.`,
     );
-  return caution(
-    `Rows may be missing: ${list(missing) || 'part of the index'} could not be reached. Run it again later.`,
-  );
+  return completeness(coverage, 'rows may be missing');
 }
 
 /** @param {Api.SparqlReport} report */

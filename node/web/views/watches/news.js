@@ -54,7 +54,8 @@ export function news(watch, { signal, taxonomy }) {
         );
 
   // An EventSource sends no token, but the feed's key opens the stream too.
-  const source = new EventSource(`${watch.feed.replace('/feed.atom', '/stream')}&after=${after}`);
+  const stream = watch.feed.replace('/feed.atom', '/stream');
+  const source = new EventSource(`${stream}&after=${after}&available=true`);
   signal.addEventListener('abort', () => source.close());
   source.onopen = () => fill(connection);
   source.onerror = () =>
