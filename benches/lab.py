@@ -112,12 +112,12 @@ class Lab:
         peer.pid, peer.url = process.pid, json.loads(process.stdout.readline())["http"]
         return peer
 
-    def federation(self, files: Sequence[Path]) -> list[Peer]:
+    def federation(self, files: Sequence[Path], name: str = "home", *flags: str) -> list[Peer]:
         """A serving peer for each file, with everything published."""
-        peers = [self.serve(Peer(self.folder / "home-0"))]
+        peers = [self.serve(Peer(self.folder / f"{name}-0"), *flags)]
         for number in range(1, len(files)):
             ticket = peers[0].json("invite")["ticket"]
-            peers.append(self.serve(Peer(self.folder / f"home-{number}"), "--join", ticket))
+            peers.append(self.serve(Peer(self.folder / f"{name}-{number}"), "--join", ticket, *flags))
             peers[-1].run("sync")
         for peer, file in zip(peers, files):
             peer.run("import", file)

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import loading
+import mirroring
 import querying
 import searching
 from lab import Lab
@@ -18,6 +19,8 @@ BENCHMARKS: dict[str, Callable[[Lab], None]] = {
     "local": querying.local,
     "federated": querying.federated,
     "search": searching.search,
+    "absence": mirroring.absence,
+    "mirrors": mirroring.mirrors,
     "idle": searching.idle,
     "soak": searching.soak,
 }

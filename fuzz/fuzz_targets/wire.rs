@@ -21,8 +21,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
 });
 
 async fn run(peers: &mut Vec<std::sync::Arc<Table>>, input: &[u8]) {
-    // A request may have left the peer voting, and so deaf to the reads below.
-    if !peers.first().is_some_and(|peer| peer.health().unwrap().settled) {
+    if peers.is_empty() {
         *peers = Network::new(1).federation(1, 1).await.unwrap();
     }
     let (peer, term) = (&peers[0], Term::iri("urn:x"));

@@ -194,7 +194,8 @@ impl Host {
         Limit { usual: self.settings.timeout, absent: self.settings.timeout }
     }
 
-    /// Sends a message, and again behind this peer's credentials if the other does not know it.
+    /// Sends a message, and again behind this peer's credentials if the other does not know that
+    /// it is a member.
     pub(crate) async fn send(
         &self,
         to: MemberId,
@@ -202,7 +203,7 @@ impl Host {
         limit: Limit,
     ) -> Result<Reply, CallError> {
         let reply = self.send_once(to, message, limit).await?;
-        if !matches!(reply.outcome, Err(Refusal::Stranger)) {
+        if !matches!(reply.outcome, Err(Refusal::Stranger | Refusal::UsedTicket)) {
             return Ok(reply);
         }
         let mut records = self.roster().credentials(self.me());

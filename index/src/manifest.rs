@@ -37,7 +37,7 @@ impl Manifest {
         let listed = parcels.iter().map(|&(shard, version)| (shard, place(version)));
         let width = width(versions.len());
         let mut packed = vec![0u8; Shard::all().len() * width / 8];
-        if 3 * parcels.len() < packed.len() {
+        if 3 * parcels.len() <= packed.len() {
             return Self { places: Places::Listed(listed.collect()), versions };
         }
         for (shard, place) in listed {
@@ -97,5 +97,6 @@ mod tests {
             assert_eq!(read.collect::<Vec<_>>(), parcels);
             assert!(versions > 5 || crate::protocol::encode(&manifest).len() < 4200);
         }
+        assert_eq!(Manifest::new(&[]), Manifest::default());
     }
 }

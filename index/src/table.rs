@@ -411,6 +411,12 @@ impl Table {
         }
     }
 
+    /// Signs an edition of what was written, which [`Table::deliver`] puts off while nobody is up.
+    pub async fn announce(&self) -> Result<()> {
+        let _exclusive = self.outbox.lock().await;
+        self.upkeep.editor.lock().await.announce(&self.host).await
+    }
+
     /// Sends what was written to those of its owners that are up, but signs no edition yet.
     pub(crate) async fn send(&self) -> Result<BTreeSet<Key>> {
         Ok(self.outbox.lock().await.send(&self.host).await?.crowded)

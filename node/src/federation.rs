@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bibmesh_index::{CallError, Charter, Disk, IndexError, MemberId, Refusal, Table};
+use bibmesh_index::{CallError, Card, Charter, Disk, IndexError, MemberId, Refusal, Table};
 use bibmesh_ontology::text;
 use bibmesh_store::TaxonomySource;
 use futures::future::join_all;
@@ -189,7 +189,9 @@ impl Node {
         let disk = Disk::open(&new)?;
         let table = start(disk.clone()).await?;
         self.peer().bequeath_watches(&table).await?;
+        // A seat in the last federation is no claim to one in this.
         let card = self.card();
+        let card = Card { wants_seat: card.wants_seat && self.is_serving(), ..card };
         std::fs::rename(&new, &file).map_err(at(&file))?;
         self.enter(Some((table.clone(), disk)));
         table.show_card(card).await?;

@@ -73,7 +73,12 @@ pub(crate) fn findable(
     };
     match (names(true), names(false)) {
         (Some(holders), _) => {
-            (Findable::Yes, format!("Others still find its papers: {holders} a copy of them all."))
+            let is_up = report.mirrored_by.iter().any(|holder| holder.current && holder.online);
+            let caveat = if is_up { "" } else { " No copy is up just now." };
+            (
+                Findable::Yes,
+                format!("Others still find its papers: {holders} a copy of them all.{caveat}"),
+            )
         }
         (None, Some(holders)) => (
             Findable::Partly,

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use bibmesh_ontology::{Description, PaperId, TopicId};
+use bibmesh_query::search::AsOf;
 use bibmesh_similarity::{Context, topic_similarity};
 use bibmesh_store::Audience;
 use serde::{Deserialize, Serialize};
@@ -62,6 +63,12 @@ pub struct TopicPage {
     /// Whether they have every group, the absent ones as they were last seen.
     #[serde(default)]
     pub whole: bool,
+    /// Those groups, and their editions.
+    #[serde(default)]
+    pub as_of: Vec<AsOf>,
+    /// The names of the groups that could not be read.
+    #[serde(default)]
+    pub missing: Vec<String>,
 }
 
 impl Node {
@@ -126,6 +133,8 @@ impl Node {
             holders,
             complete: coverage.complete,
             whole: coverage.whole,
+            as_of: coverage.as_of,
+            missing: coverage.missing,
         })
     }
 

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
 use crate::Peer;
-use crate::coverage::Coverage;
+use crate::coverage::{AsOf, Coverage};
 use crate::error::{QueryError, Result};
 use crate::search::Row;
 use crate::triples::Reader;
@@ -37,6 +37,12 @@ pub struct PaperPage {
     /// Whether it has everything, with absent groups as they were last seen.
     #[serde(default)]
     pub whole: bool,
+    /// Those groups, and their editions.
+    #[serde(default)]
+    pub as_of: Vec<AsOf>,
+    /// The names of the groups that could not be read.
+    #[serde(default)]
+    pub missing: Vec<String>,
 }
 
 /// The triples about each of `ids`, or those with one predicate, apart for each publisher.
@@ -118,8 +124,17 @@ impl Peer {
         let cites = self.rows_of(&ids(&cited), audience, &mut reader).await?;
         let cited_by = self.rows_of(&ids(&citing), audience, &mut reader).await?;
         let cites_unknown = cited.len() - cites.len();
-        let Coverage { complete, whole, .. } = coverage_of(&reader);
-        Ok(Some(PaperPage { paper, cites, cites_unknown, cited_by, complete, whole }))
+        let Coverage { complete, whole, as_of, missing, .. } = coverage_of(&reader);
+        Ok(Some(PaperPage {
+            paper,
+            cites,
+            cites_unknown,
+            cited_by,
+            complete,
+            whole,
+            as_of,
+            missing,
+        }))
     }
 
     /// The papers with these ids that any group holds, newest first. It fails if some may be out of

@@ -33,8 +33,13 @@ fn state_of(snapshot: &Snapshot) -> Option<(u64, Cursor)> {
 
 /// Delivers what has been written, and returns once that is acknowledged.
 pub(crate) async fn deliver(table: &Table) -> Result<()> {
-    watch::note_watches(table).await?;
-    Ok(table.deliver().await.map(drop)?)
+    let watches = watch::note_watches(table).await?;
+    let delivery = table.deliver().await;
+    // A publisher that meets this peer must see at once that there are watches it does not know.
+    if watch::watches_of(&table.roster(), table.me()).is_some_and(|signed| signed != watches) {
+        table.announce().await?;
+    }
+    Ok(delivery.map(drop)?)
 }
 
 /// Whether a delivery is acknowledged. It is no failure that it waits for members that are off.
@@ -127,11 +132,12 @@ impl Peer {
         })
     }
 
-    /// Whether all that this peer shares is in its parcels and in what it gives to mirrors.
+    /// Whether this peer's newest edition has all that it shares.
     pub fn is_written(&self) -> Result<bool> {
-        let written =
-            self.table.as_ref().map(|table| table.note::<Written>(WRITTEN)).transpose()?;
-        Ok(written.flatten().is_some_and(|(state, _)| state == state_of(&self.store.snapshot())))
+        let Some(table) = &self.table else { return Ok(false) };
+        let (state, share): Written = table.note(WRITTEN)?.unwrap_or_default();
+        Ok(state == state_of(&self.store.snapshot())
+            && Share::of(&table.roster(), table.me()) == Some(share))
     }
 
     /// Whether the federation has acknowledged all that this peer shares.

@@ -19,6 +19,7 @@ mod request;
 mod sparql;
 mod subscriber;
 
+pub(crate) use self::arrears::watches_of;
 pub(crate) use self::matching::first_in_arrears;
 pub use self::request::{Chain, WatchId, WatchRequest};
 pub(crate) use self::subscriber::note_watches;

@@ -1,6 +1,7 @@
 //! The experiments of the four papers, on the product's own code. Each returns Markdown.
 
 pub mod balance;
+pub mod crowd;
 mod gao;
 mod generate;
 mod joins;
@@ -38,6 +39,8 @@ pub enum Experiment {
     Month,
     /// What a search reads from the index among 10,000 peers
     Scale,
+    /// 400 libp2p peers that all hold shards: connections, memory, and lookups of keys
+    Crowd,
 }
 
 /// What the experiments run on.
@@ -73,6 +76,7 @@ pub fn run(experiment: Experiment, setting: &Setting) -> Result<String> {
             Experiment::Joins => joins::run(setting).await,
             Experiment::Watches => liarou::run(setting).await,
             Experiment::Scale => scale::run(setting).await,
+            Experiment::Crowd => crowd::run(setting).await,
             Experiment::Month => {
                 let seed = setting.seed;
                 tokio::task::spawn_blocking(move || month::run(seed)).await?

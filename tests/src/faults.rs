@@ -201,8 +201,8 @@ impl World {
             (0..2, Some(_)) => self.machines[chosen].switch_off(&self.network),
             (2..5, Some(peer)) => self.import(chosen, &peer)?,
             (5..8, Some(peer)) => self.add_watched_triples(chosen, &peer)?,
-            (8..13, Some(peer)) => self.query(chosen, peer),
-            (13, Some(peer)) => self.watch(chosen, &peer).await?,
+            (8..12, Some(peer)) => self.query(chosen, peer),
+            (12 | 13, Some(peer)) => self.watch(chosen, &peer).await?,
             (14, _) if self.machines.len() < MOST_PEERS && !self.has_laptops => self.join().await?,
             (15, _) => self.machines.iter().for_each(|m| {
                 self.network.set_side(m.identity.id(), self.random.random_bool(0.3).into())

@@ -24,13 +24,25 @@ fn the_demo_shows_routed_searches() {
             && shown.contains("of 6 other peers"),
         "{shown}"
     );
+    let (_, while_off) = shown.split_once("peers are switched off").unwrap();
+    assert!(
+        while_off.contains("Tor: The Second-Generation Onion Router")
+            && while_off.matches("Whole, as last seen").count() == 2,
+        "{while_off}"
+    );
     assert!(!shown.contains('\u{1b}'), "there is no colour without a terminal");
 }
 
 #[test]
-fn searches_go_to_the_right_few_and_survive_the_dead_and_the_frozen() {
-    let visitor = Group::founder("visitor");
-    let mut groups = SAMPLES.map(|name| visitor.admit(name));
+fn searches_go_to_the_right_few_and_without_mirrors_name_the_dead_and_the_frozen() {
+    let without_mirrors = |name: &str, flags: &[&str]| {
+        let mut group = Group::new(name);
+        group.serve(&[flags, &["--mirror-budget", "0"]].concat());
+        group.run(&["sync"]);
+        group
+    };
+    let visitor = without_mirrors("visitor", &[]);
+    let mut groups = SAMPLES.map(|name| without_mirrors(name, &["--join", &visitor.ticket()]));
     groups.iter().for_each(|group| group.publish(&sample(&group.name)));
 
     let onions = visitor.json(&["search", "onion routing", "--peers", "2"]);
@@ -77,10 +89,8 @@ fn searches_go_to_the_right_few_and_survive_the_dead_and_the_frozen() {
     );
     assert_eq!(visitor.count("?p bm:surname 'codd' ; bm:year 1970", &[]), (1, 0));
 
-    // With any three peers left, a query's shards might happen to lie on just those.
     [0, 3, 4, 5].into_iter().for_each(|position| groups[position].kill());
-    let output =
-        visitor.output(&["sparql", "SELECT * { ?p dcterms:title ?t }", "--format", "json"]);
+    let output = visitor.output(&["sparql", "SELECT * { ?s ?p ?o }", "--format", "json"]);
     assert!(
         output.status.code() == Some(3) && text(&output.stderr).contains("no answer from"),
         "{output:?}"
@@ -151,6 +161,7 @@ fn private_fields_reach_no_other_peer() {
     ]);
     holder.run(&["sync"]);
 
+    let mirrors = std::fs::read_dir(other.home().join("mirrors")).unwrap().next().unwrap().unwrap();
     let everything = "CONSTRUCT WHERE { ?s ?p ?o }";
     for seen in [
         other.run(&["search", "visible", "--json"]),
@@ -159,6 +170,7 @@ fn private_fields_reach_no_other_peer() {
         other.run(&["sparql", everything, "--scope", "routed"]),
         other.run(&["watch", "events", watch.trim(), "--json"]),
         text(&std::fs::read(other.home().join("federation.redb")).unwrap()),
+        text(&std::fs::read(mirrors.path().join("mirrors.redb")).unwrap()),
     ] {
         assert!(
             seen.contains("Visible Title") && !seen.to_lowercase().contains("secret"),
@@ -264,4 +276,19 @@ fn a_joining_peer_takes_on_the_federations_taxonomy() {
     joiner.run(&["sync"]);
     assert_eq!(founder.titles(&["--topic", "Biology"]), ["Pollination by Night"]);
     founder.refuses(&["init", "--replicas", "2"], "fixed once a second member has joined");
+}
+
+#[test]
+fn with_a_group_frozen_a_search_does_not_wait_for_it() {
+    let asker = Group::founder("asker");
+    let frozen = asker.admit("frozen");
+    frozen.publish(&sample("anonymity"));
+    frozen.process().signal("STOP");
+    // If it waited for the time-out, the test would.
+    let outcome = asker.json(&["search", "onion", "--timeout", "3600", "--explain"]);
+    assert_eq!(outcome["explain"]["candidates"][0]["mirror"], "asker");
+    assert!(
+        outcome["coverage"]["complete"] == true
+            && outcome["results"][0]["held_by"] == json!(["frozen"])
+    );
 }

@@ -191,21 +191,40 @@ fn the_endpoint_speaks_the_sparql_protocol() {
 }
 
 #[test]
-fn an_incomplete_exact_answer_is_an_error_unless_partial_ones_are_asked_for() {
-    let group = Group::founder("group");
-    let others = ["one", "two"].map(|name| group.admit(name));
-    group.publish(&sample("anonymity"));
-    drop(others);
-    let refused = send(&group, &format!("GET /sparql?query={TITLES}"), &[], "");
+fn an_exact_answer_that_is_not_proven_is_an_error_unless_less_is_asked_for() {
+    let mut group = Group::new("group");
+    group.serve(&["--mirror-budget", "0"]);
+    let mut others = ["one, & co", "two", "three", "four"].map(|name| group.admit(name));
+    others[0].publish(&sample("anonymity"));
+    others.iter_mut().for_each(Group::kill);
+    let ask = |group: &Group, parameters: &str| {
+        let everything = "SELECT+*+%7B+%3Fs+%3Fp+%3Fo+%7D";
+        let reply = open(group, &format!("GET /sparql?query={everything}{parameters}"), &[], "");
+        let header =
+            |name| reply.headers().get(name).map_or("", |v| v.to_str().unwrap()).to_owned();
+        let headers = ["bibmesh-complete", "bibmesh-whole", "bibmesh-as-of"].map(header);
+        (reply.status().as_u16(), headers, reply.into_body().read_to_string().unwrap())
+    };
+
+    // Without mirrors, some shards have all their copies on the four that are off.
+    let (status, _, reason) = ask(&group, "&available=true");
     assert!(
-        refused.status == 503
-            && refused.body.contains("one")
-            && refused.body.contains("partial=true"),
-        "{}",
-        refused.body
+        status == 503 && reason.contains("one, & co") && reason.contains("partial=true"),
+        "{reason}"
     );
-    let partial = send(&group, &format!("GET /sparql?query={TITLES}&partial=true"), &[], "");
-    assert!(partial.status == 200 && partial.body.contains("Onion"));
+    let (status, [complete, whole, _], _) = ask(&group, "&partial=true");
+    assert_eq!((status, &*complete, &*whole), (200, "false", "false"));
+
+    group.stop();
+    group.serve(&["--mirror-budget", "1GB"]);
+    others[0].serve(&[]);
+    group.run(&["sync", "--available"]);
+    others[0].kill();
+    let (status, _, reason) = ask(&group, "");
+    assert!(status == 503 && reason.contains("available=true"), "{reason}");
+    let (status, [complete, whole, absent], body) = ask(&group, "&available=true");
+    assert_eq!((status, &*complete, &*whole), (200, "false", "true"));
+    assert!(body.contains("Onion") && absent.contains("group=one%2C+%26+co&edition="), "{absent}");
 }
 
 #[test]

@@ -3,6 +3,7 @@
 #![cfg(unix)]
 #![allow(clippy::unwrap_used, reason = "these are tests, down to their helpers")]
 
+mod absence;
 mod federation;
 mod harvest;
 mod http;

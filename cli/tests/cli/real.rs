@@ -105,8 +105,7 @@ fn nineteen_groups_as_nineteen_processes() {
     (0..10).for_each(|position| peers[position].kill());
     let doubtful = answers(&visitor);
     assert!(
-        doubtful.iter().zip(&truth).all(|(answer, right)| answer == right || answer.1 == 3)
-            && doubtful[0].1 == 3,
+        doubtful.iter().zip(&truth).all(|(answer, right)| *answer == (right.0, 3)),
         "{doubtful:?}"
     );
     (0..10).for_each(|position| peers[position].serve(&[]));
@@ -126,7 +125,9 @@ fn nineteen_groups_as_nineteen_processes() {
 fn the_demo_runs_on_the_real_groups() {
     let shown = Group::unnamed().run(&["demo", &shared("data/groups")]);
     assert!(
-        shown.contains("db-sigmod") && shown.matches("of 19 other peers").count() == 3,
+        shown.contains("db-sigmod")
+            && shown.matches("of 19 other peers").count() == 4
+            && shown.matches("Whole, as last seen").count() == 2,
         "{shown}"
     );
 }

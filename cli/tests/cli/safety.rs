@@ -4,7 +4,7 @@ use std::path::Path;
 use std::process::Stdio;
 use std::time::Instant;
 
-use crate::lab::{Group, LOOPBACK, Process, bibliography, checkout, sample};
+use crate::lab::{Group, LOOPBACK, Process, bibliography, checkout, sample, strings, text};
 
 /// Kills `times` imports or publications, at moments spread over the time that one takes.
 fn kill_while_working(times: u32) {
@@ -150,22 +150,49 @@ fn a_restored_home_is_the_member_that_it_was_with_the_papers_that_it_had() {
     assert_eq!(witness.json(&["search", "early late"])["results"][3]["held_by"][0], "group");
 }
 
+/// The home that lies in a folder of a fixture.
+fn unpack(fixture: &str, folder: &str) -> Group {
+    let (group, archive) =
+        (Group::unnamed(), checkout(&format!("cli/tests/fixtures/{fixture}.tar.gz")));
+    std::fs::create_dir(group.home()).unwrap();
+    let mut tar = std::process::Command::new("tar");
+    tar.args(["-xzf", &archive, "--strip-components=1", "-C"]).arg(group.home()).arg(folder);
+    assert!(tar.status().unwrap().success() && group.home().join("federation.redb").exists());
+    group
+}
+
+/// In each fixture south has a watch with one event, and north has raised another since south
+/// stopped. Each was written by the first release of its format, and is never written again.
+#[test]
+fn a_federation_of_each_format_goes_on_with_its_papers_members_watches_and_events() {
+    for fixture in ["federation-1", "federation-2"] {
+        let [mut north, mut south] = ["north", "south"].map(|name| unpack(fixture, name));
+        let watch = south.json(&["watch", "list"])["watches"][0]["id"].as_str().unwrap().to_owned();
+        assert!(
+            text(&south.output(&["watch", "events", &watch]).stdout).contains("Gossip in Rings")
+        );
+        [&mut north, &mut south].into_iter().for_each(|group| group.serve(&[]));
+        north.publish(&north.file("new.bib", bibliography("Later", 1)));
+        [&south, &north].into_iter().for_each(|group| _ = group.run(&["sync"]));
+        assert_eq!(strings(&south.json(&["members"])["members"], Some("name")), ["north", "south"]);
+        assert_eq!(
+            south.run(&["watch", "events", &watch, "--json"]).lines().count(),
+            3,
+            "{fixture}"
+        );
+        assert_eq!(north.count("?p dcterms:title ?t", &[]), (4, 0));
+        north.kill();
+        assert_eq!(
+            (south.titles(&["rings"]).len(), &south.json(&["check"])["papers"]),
+            (2, &1.into())
+        );
+    }
+}
+
 /// The fixture was written by the first release of format 1, and is never written again.
 #[test]
 fn a_home_of_format_1_opens_whole() {
-    let mut group = Group::unnamed();
-    std::fs::create_dir(group.home()).unwrap();
-    let archive = checkout("cli/tests/fixtures/home-1.tar.gz");
-    assert!(
-        std::process::Command::new("tar")
-            .args(["-xzf", &archive, "-C"])
-            .arg(group.home())
-            .status()
-            .unwrap()
-            .success()
-    );
-    assert!(Path::new(&group.home().join("federation.redb")).exists());
-
+    let mut group = unpack("home-1", ".");
     assert_eq!(group.json(&["check"])["papers"], 3);
     assert_eq!(group.json(&["search", "rings"])["results"][0]["topics"][0], "B.3");
     assert!(group.run(&["export", "--collection", "shared"]).contains("annote = {kept at home}"));

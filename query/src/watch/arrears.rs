@@ -26,7 +26,7 @@ pub(super) struct Arrears {
 }
 
 /// `None` for a member that must upgrade before its watches can be read.
-pub(super) fn watches_of(roster: &Roster, member: MemberId) -> Option<u64> {
+pub(crate) fn watches_of(roster: &Roster, member: MemberId) -> Option<u64> {
     let digest = roster.edition(member).and_then(|edition| edition.note(WATCHES));
     (!roster.outdated().contains(&member)).then(|| digest.unwrap_or(0))
 }

@@ -132,8 +132,9 @@ fn registrations(all: &[&Watch], changed: &Watch) -> Vec<Edit> {
     keys.map(|key| (key, registrations.get(&key).map(encode))).chain([presence]).collect()
 }
 
-/// Has this peer's next edition tell publishers whether its watches have changed.
-pub(crate) async fn note_watches(table: &Table) -> Result<()> {
+/// Has this peer's next edition tell publishers whether its watches have changed. Returns the
+/// digest by which it does.
+pub(crate) async fn note_watches(table: &Table) -> Result<u64> {
     let all: Vec<Subscription> = table.notes(SUBSCRIPTIONS)?;
     let is_registered = table.note::<bool>(INHERITED)?.is_none();
     let id = |s: &Subscription| s.watch.id.0.iter().fold(1, |id, byte| id << 8 | u64::from(*byte));
@@ -141,7 +142,7 @@ pub(crate) async fn note_watches(table: &Table) -> Result<()> {
     if table.note(NOTED)?.unwrap_or(0) != digest {
         table.keep(vec![Note::public(WATCHES, &digest), Note::new(NOTED, &digest)]).await?;
     }
-    Ok(())
+    Ok(digest)
 }
 
 impl Peer {

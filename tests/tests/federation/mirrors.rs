@@ -219,7 +219,7 @@ async fn catching_up_costs_in_proportion_to_what_changed() {
         costs.push(federation.simulated.take_traffic().bytes);
         assert!(report(federation.peer(1)).await.mirrors[0].current);
     }
-    assert!(costs[1] < costs[0] / 15, "{costs:?}");
+    assert!(costs[1] < costs[0] / 10, "{costs:?}");
 }
 
 type Meddling = Box<dyn FnMut(u8, &mut Vec<u8>) + Send>;

@@ -168,9 +168,10 @@ async fn one_copy_is_enough_and_witnesses_need_not_be_up_together() {
     let network = Network::new(1);
     let peers = network.federation(7, 3).await.unwrap();
     peers[..6].iter().for_each(|peer| network.unplug(peer.me()));
+    write(&peers[6], 0..100, b"value").await.unwrap_err();
     for (witness, is_acknowledged) in [(0, false), (1, false), (2, true)] {
         network.plug_in(&peers[witness]);
-        assert_eq!(write(&peers[6], 0..100, b"value").await.is_ok(), is_acknowledged);
+        assert_eq!(peers[6].deliver().await.is_ok(), is_acknowledged);
         network.unplug(peers[witness].me());
     }
     network.unplug(peers[6].me());
@@ -280,4 +281,10 @@ async fn a_revocation_reaches_a_peer_that_was_away_and_drops_the_members_entries
     .await;
     assert_eq!(count(&peers[1], 0..200).await, (0, 0));
     assert_eq!(peers[5].ask(peers[1].me(), Vec::new()).await, Err(Refusal::Revoked.into()));
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn the_owners_of_a_key_are_among_the_peers_that_libp2ps_lookup_finds() {
+    let crowd = bibmesh_tests::experiments::crowd::measure(32, 1).await.unwrap();
+    assert!(crowd.holders == 32 && crowd.agreement >= 0.95, "{crowd:?}");
 }

@@ -67,6 +67,7 @@ async fn of_two_that_use_one_ticket_across_a_partition_the_first_stays() {
     let invitation = ticket(&peers, 3600).await;
     peers[2..].iter().for_each(|peer| network.set_side(peer.me(), 1));
     let first = join(&network, &peers[0], &invitation, 1).await.unwrap();
+    tokio::time::sleep(Duration::from_secs(1)).await;
     let second = join(&network, &peers[0], &invitation, 0).await.unwrap();
     peers.push(first.clone());
     for peer in &peers {
