@@ -36,7 +36,7 @@ pub(crate) async fn deliver(table: &Table) -> Result<()> {
     let watches = watch::note_watches(table).await?;
     let delivery = table.deliver().await;
     // A publisher that meets this peer must see at once that there are watches it does not know.
-    if watch::watches_of(&table.roster(), table.me()).is_some_and(|signed| signed != watches) {
+    if watch::watches_of(&table.roster(), table.me()) != Some(watches) {
         table.announce().await?;
     }
     Ok(delivery.map(drop)?)
@@ -65,7 +65,8 @@ impl Peer {
         if state != state_of(&snapshot) {
             let share = self.write_share(table, &snapshot, last).await?;
             self.write_directory(table, &snapshot).await?;
-            if self.backlog()? > QUICK_BACKLOG {
+            // A peer that has just upgraded finds its own watches only once they are in an edition.
+            if self.backlog()? > QUICK_BACKLOG || table.roster().edition(table.me()).is_none() {
                 is_acknowledged(deliver(table).await)?;
             }
             self.place_triples(table, &snapshot).await?;

@@ -37,7 +37,6 @@ fn kill_and_compare(asker: &mut Group, mut groups: Vec<Group>, queries: &[&str])
                 all + truth.len(),
             );
         }
-        println!("{} off: {found} of {all}", off.len());
         assert!(100 * found >= 99 * all && all > 0, "{found} of {all} with {off:?} off");
 
         let exact = asker.output(&["search", queries[0], "--exact", "--json"]);

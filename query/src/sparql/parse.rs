@@ -9,6 +9,9 @@ const DEEPEST_NESTING: usize = 32;
 /// Any token may take the parser and the evaluator a level deeper, unless it is data of VALUES.
 const MOST_TOKENS: usize = 10_000;
 
+/// How many brackets may open in text that cannot be told from code.
+const MOST_DOUBTFUL_BRACKETS: usize = 256;
+
 fn parser(base: Option<&str>) -> Result<SparqlParser> {
     let bad_iri = |error| QueryError::Syntax(format!("the base is not an IRI: {error}"));
     let parser = PREFIXES
@@ -35,42 +38,61 @@ pub(crate) fn check_size(text: &str, most_tokens: usize) -> Result<()> {
     if text.len() > LONGEST_QUERY {
         return too(format!("is longer than {LONGEST_QUERY} bytes"));
     }
-    let (mut depth, mut counted, mut is_data) = (0usize, 0, false);
-    for token in tokens_of(text) {
+    let (mut open, mut counted, mut is_data) = (Vec::new(), 0, false);
+    let (mut previous, mut doubtful) = ("", "");
+    for (at, token) in tokens_of(text) {
         match token {
-            "(" | "{" | "[" => depth += 1,
-            ")" | "}" | "]" => depth = depth.saturating_sub(1),
+            "(" | "{" | "[" => open.push(token),
+            ")" | "}" | "]" => _ = open.pop(),
             _ => {}
         }
+        // The parser reads `2<(1)>0` as comparisons. From there on, any sign may be code to it.
+        let may_compare =
+            open.last() == Some(&"(") && !is_data && !"(,=!&|+-*/^".contains(previous);
+        if may_compare && doubtful.is_empty() && starts_with_iri(&text[at..]) {
+            doubtful = &text[at..];
+        }
+        previous = token;
         is_data = token.eq_ignore_ascii_case("values") || (is_data && token != "}");
         counted += usize::from(!is_data);
-        if depth > DEEPEST_NESTING {
+        if open.len() > DEEPEST_NESTING {
             return too(format!("nests brackets more than {DEEPEST_NESTING} deep"));
         }
     }
-    if counted > most_tokens {
+    if doubtful.matches(['(', '{', '[']).count() > MOST_DOUBTFUL_BRACKETS {
+        return too("has too many brackets after a `<` that may or may not start an IRI".into());
+    }
+    if counted.max(doubtful.matches(|c: char| c.is_ascii_punctuation()).count()) > most_tokens {
         return too(format!("has more than {most_tokens} terms and operators outside VALUES"));
     }
     Ok(())
 }
 
-/// Words, names and single signs. A string or an IRI is given by the sign that opens it.
-fn tokens_of(text: &str) -> impl Iterator<Item = &str> {
+fn starts_with_iri(text: &str) -> bool {
+    let ends_iri = |c: char| c <= ' ' || "<>\"{}|^`".contains(c);
+    text.strip_prefix('<').is_some_and(|rest| rest.matches(ends_iri).next() == Some(">"))
+}
+
+/// Words, names and single signs, with their places. A string or an IRI is given by the sign that
+/// opens it.
+fn tokens_of(text: &str) -> impl Iterator<Item = (usize, &str)> {
     let mut end = 0;
     code_of(text).filter_map(move |(at, c)| {
         if at < end || c.is_whitespace() {
             return None;
         }
         let (first, rest) = text[at..].split_at(c.len_utf8());
-        let mut is_name = matches!(c, ':' | '@');
+        let (mut is_name, mut is_escaped) = (matches!(c, ':' | '@'), false);
         let ends_word = |c: char| {
             is_name |= c == ':';
-            !(c.is_alphanumeric() || "_:".contains(c) || (is_name && "-.%".contains(c)))
+            let goes_on = c.is_alphanumeric() || "_:".contains(c) || is_escaped;
+            is_escaped = !is_escaped && c == '\\';
+            !(goes_on || (is_name && "-.%\\".contains(c)))
         };
         let starts_word = c.is_alphanumeric() || "_:?$@".contains(c);
         let length = if starts_word { rest.find(ends_word).unwrap_or(rest.len()) } else { 0 };
         end = at + first.len() + length;
-        Some(&text[at..end])
+        Some((at, &text[at..end]))
     })
 }
 
@@ -124,14 +146,9 @@ fn code_of(text: &str) -> impl Iterator<Item = (usize, char)> {
         loop {
             let c = rest.chars().next()?;
             let (at, (opened, after)) = (text.len() - rest.len(), rest.split_at(c.len_utf8()));
-            let is_iri = || {
-                after
-                    .find(|c: char| c <= ' ' || "<>\"{}|^`".contains(c))
-                    .is_some_and(|at| after[at..].starts_with('>'))
-            };
             let closer = match c {
                 '#' => "\n",
-                '<' if is_iri() => ">",
+                '<' if starts_with_iri(rest) => ">",
                 '"' if rest.starts_with("\"\"\"") => "\"\"\"",
                 '\'' if rest.starts_with("'''") => "'''",
                 '"' | '\'' => opened,
@@ -258,6 +275,23 @@ mod tests {
             parse(&format!("ASK {{ values ?x {{ {} }} }}", "-1 ".repeat(MOST_TOKENS)), None)
                 .is_ok()
         );
+    }
+
+    #[test]
+    fn code_cannot_hide_in_what_looks_like_an_iri_or_a_name() {
+        let (deep, long) = ("(".repeat(150_000), "+1".repeat(150_000));
+        for hidden in [
+            format!("2<{deep}1>0"),
+            format!("2<1{long}>0"),
+            format!("2<'>' && {deep}'"),
+            format!("2<1#>'''\n&& {deep}'''"),
+            "(bm:a\\)+".repeat(100),
+            format!("bm:a\\,values{long}"),
+        ] {
+            let message = refusal(&format!("ASK {{ FILTER({hidden}) }}"));
+            assert!(message.starts_with("the query "), "{}: {message}", &hidden[..12]);
+        }
+        assert!(parse("ASK { ?s ?p (<urn:a#b> <urn:c>) FILTER(?a<(?b)&&?c>1) }", None).is_ok());
     }
 
     #[test]
