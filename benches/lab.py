@@ -68,9 +68,10 @@ class Peer:
     home: Path
     pid: int = 0
     url: str = ""
+    binary: str = ""
 
     def command(self, *arguments: Word) -> list[Word]:
-        return [os.environ["BIBMESH"], "--home", self.home, *arguments]
+        return [self.binary or os.environ["BIBMESH"], "--home", self.home, *arguments]
 
     def run(self, *arguments: Word) -> Cost:
         return measure(*self.command(*arguments))
@@ -112,12 +113,12 @@ class Lab:
         peer.pid, peer.url = process.pid, json.loads(process.stdout.readline())["http"]
         return peer
 
-    def federation(self, files: Sequence[Path], name: str = "home", *flags: str) -> list[Peer]:
+    def federation(self, files: Sequence[Path], name: str = "home", *flags: str, binary: str = "") -> list[Peer]:
         """A serving peer for each file, with everything published."""
-        peers = [self.serve(Peer(self.folder / f"{name}-0"), *flags)]
+        peers = [self.serve(Peer(self.folder / f"{name}-0", binary=binary), *flags)]
         for number in range(1, len(files)):
             ticket = peers[0].json("invite")["ticket"]
-            peers.append(self.serve(Peer(self.folder / f"{name}-{number}"), "--join", ticket, *flags))
+            peers.append(self.serve(Peer(self.folder / f"{name}-{number}", binary=binary), "--join", ticket, *flags))
             peers[-1].run("sync")
         for peer, file in zip(peers, files):
             peer.run("import", file)
@@ -138,6 +139,12 @@ class Lab:
                     return f"http://127.0.0.1:{port}/query"
             time.sleep(0.05)
         raise TimeoutError("Oxigraph did not start")
+
+    def model(self) -> Path:
+        """A folder with the model for search by meaning, which is fetched once."""
+        keeper = Peer(Path(__file__).resolve().parent.parent / "target/model-home")
+        keeper.run("model", "install")
+        return keeper.home / "model"
 
     def groups(self) -> list[Path]:
         return sorted((self.data / "groups").glob("*.bib"))

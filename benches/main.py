@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
+import embedding
 import loading
 import mirroring
 import querying
@@ -19,6 +20,8 @@ BENCHMARKS: dict[str, Callable[[Lab], None]] = {
     "local": querying.local,
     "federated": querying.federated,
     "search": searching.search,
+    "release": searching.release,
+    "embedding": embedding.embedding,
     "absence": mirroring.absence,
     "mirrors": mirroring.mirrors,
     "idle": searching.idle,
@@ -33,7 +36,7 @@ def run(name: str, data: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
-    parser.add_argument("data", type=Path, help="a folder with groups/ (.bib files, queries.txt) and lubm/")
+    parser.add_argument("data", type=Path, help="a folder with groups/ (.bib files, queries.txt), lubm/ and relevance/")
     parser.add_argument("only", nargs="*", help=f"some of {', '.join(BENCHMARKS)} (default: all)")
     arguments = parser.parse_args()
     for name in arguments.only or BENCHMARKS:

@@ -1,6 +1,7 @@
 """Searches over the real groups, each a process of its own, and what a peer costs meanwhile."""
 
 import json
+import os
 import random
 import statistics
 import time
@@ -31,6 +32,21 @@ def search(lab: Lab) -> None:
         inside = peer.metric("searches_seconds_total") * 1e3 / len(times)
         rows.append((name, statistics.median(times), statistics.median(times) / alone, statistics.mean(times) - inside))
     table("The command `bibmesh search`:", ["", "median, ms", "ratio", "mean outside the query, ms"], rows)
+
+
+def release(lab: Lab) -> None:
+    """The same groups in a federation of the last release and in one of this, where all have the model."""
+    old, new = lab.federation(lab.groups(), "old", binary=os.environ["BIBMESH_RELEASE"]), lab.federation(lab.groups(), "new")
+    model = lab.model()
+    for peer in new:
+        peer.run("model", "install", model)
+        peer.run("sync")
+    new[0].run("sync")
+    ways = {"the last release": (old[0],), "by words": (new[0], "--by", "words"), "by words and meaning": (new[0],)}
+    turns = [[peer.run("search", query, *flags).seconds * 1e3 for peer, *flags in ways.values()] for query in 2 * queries(lab)]
+    medians = [statistics.median(times) for times in zip(*turns[len(turns) // 2 :])]
+    rows = [(name, median, median / medians[0]) for name, median in zip(ways, medians)]
+    table("The command `bibmesh search` among 19 peers, the second time round:", ["", "median, ms", "ratio"], rows)
 
 
 def idle(lab: Lab) -> None:

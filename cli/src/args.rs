@@ -1,11 +1,12 @@
 //! The verbs and their flags. The help, the completions and the man page are made from this.
 
+use std::ffi::OsString;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use bibmesh_formats::{ExportFormat, Format};
 use bibmesh_ontology::PaperId;
-use bibmesh_query::search::{Policy, Years};
+use bibmesh_query::search::{By, Policy, Years};
 use bibmesh_query::sparql::Scope;
 use bibmesh_query::watch::Chain;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
@@ -69,8 +70,14 @@ pub(crate) enum Verb {
         print: bool,
     },
     /// Search the federation for papers
-    #[command(after_help = example!("search onion routing", "search --topic H.2 --year 2001..2010 --explain", "search --author Lamport --exact --format bibtex"))]
+    #[command(after_help = example!("search onion routing", "search 'optimi*' author:Graefe -parallel", "search https://doi.org/10.1145/359545.359563", "search --topic H.2 --year 2001..2010 --explain", "search --author Lamport --exact --format bibtex"))]
     Search(Search),
+    /// Find papers that are like one: in meaning, references and authors
+    #[command(after_help = example!("similar 10.1145/359545.359563", "similar lamport1978time --limit 20"))]
+    Similar(Similar),
+    /// Install, show or remove the model for search by meaning
+    #[command(subcommand, after_help = example!("model install", "model status"))]
+    Model(Model),
     /// Ask a SPARQL 1.1 query
     #[command(after_help = example!("sparql 'SELECT ?t { ?p dc:creator \"Leslie Lamport\" ; dcterms:title ?t }'", "sparql --file query.rq --infer --format csv"))]
     Sparql(Sparql),
@@ -156,6 +163,21 @@ pub(crate) enum Verb {
         /// Where to write them
         folder: Option<PathBuf>,
     },
+}
+
+/// Puts a space before each `-word` of a search, which would otherwise be taken for flags.
+pub(crate) fn with_negations_as_words(
+    arguments: impl Iterator<Item = OsString>,
+) -> impl Iterator<Item = OsString> {
+    let mut is_search = false;
+    arguments.map(move |argument| {
+        let word =
+            argument.to_str().and_then(|text| text.strip_prefix('-')).filter(|word| *word != "h");
+        let word = word
+            .filter(|word| is_search && word.starts_with(|c: char| c.is_alphabetic() || c == '"'));
+        is_search |= argument == "search";
+        word.map_or(argument.clone(), |word| format!(" -{word}").into())
+    })
 }
 
 fn seconds(text: &str) -> Result<f64, &'static str> {
@@ -323,9 +345,12 @@ fn socket(text: &str) -> Result<SocketAddr, &'static str> {
 #[derive(Args, Default)]
 #[command(group(ArgGroup::new("what").required(true).multiple(true)))]
 pub(crate) struct Search {
-    /// Any of them may match; words in "double quotes" are a phrase, which must
+    /// Any of them may match; also "a phrase", prefix*, -word, AND, author: title: venue: year: group:, or a DOI, link or id
     #[arg(group = "what")]
     pub(crate) words: Vec<String>,
+    /// Correct no spelling
+    #[arg(long)]
+    pub(crate) literal: bool,
     /// A code, name or path of names; it includes its subtopics
     #[arg(long, value_name = "T", group = "what")]
     pub(crate) topic: Vec<String>,
@@ -335,6 +360,43 @@ pub(crate) struct Search {
     /// 2004, 2001..2010, 2001.. or ..2010
     #[arg(long, value_name = "YEARS", group = "what")]
     pub(crate) year: Option<Years>,
+    #[command(flatten)]
+    pub(crate) options: SearchOptions,
+}
+
+#[derive(Args)]
+pub(crate) struct Similar {
+    /// Its id or the start of that, a DOI, an arXiv id, a link, or a citation key of this peer's
+    pub(crate) paper: String,
+    /// 2004, 2001..2010, 2001.. or ..2010
+    #[arg(long, value_name = "YEARS")]
+    pub(crate) year: Option<Years>,
+    #[command(flatten)]
+    pub(crate) options: SearchOptions,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Model {
+    /// Fetch it from Hugging Face (91 MB), or from the mirror that HF_ENDPOINT names
+    #[command(after_help = example!("model install", "model install ~/all-MiniLM-L6-v2"))]
+    Install {
+        /// A folder with model.safetensors and tokenizer.json, to take it from instead
+        #[arg(value_name = "DIR")]
+        folder: Option<PathBuf>,
+    },
+    /// Show whether it is installed, and whose papers can be searched by meaning
+    #[command(after_help = example!("model status"))]
+    Status,
+    /// Remove it; this group's papers stay searchable by meaning for the others
+    #[command(after_help = example!("model remove"))]
+    Remove,
+}
+
+#[derive(Args, Default)]
+pub(crate) struct SearchOptions {
+    /// Rank by words, meaning or both [default: both if the model is installed, else words]
+    #[arg(long, value_name = "WHAT")]
+    pub(crate) by: Option<By>,
     /// How many papers to show
     #[arg(long, value_name = "N", default_value_t = 10)]
     pub(crate) limit: usize,

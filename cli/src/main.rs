@@ -41,7 +41,7 @@ impl Ending {
 }
 
 fn main() -> ExitCode {
-    match verbs::run(Arguments::parse()) {
+    match verbs::run(Arguments::parse_from(args::with_negations_as_words(std::env::args_os()))) {
         Ok(Ending::Done) => ExitCode::SUCCESS,
         Ok(Ending::Incomplete) => ExitCode::from(3),
         // As in `bibmesh export | head`.

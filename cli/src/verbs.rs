@@ -4,6 +4,7 @@ mod demo;
 mod federation;
 mod library;
 mod mirrors;
+mod model;
 mod search;
 mod serve;
 mod sparql;
@@ -25,6 +26,7 @@ pub(crate) fn run(Arguments { home, json, verb }: Arguments) -> Result<Ending> {
     let client = || Client::connect(home()?);
     match verb {
         Verb::Search(arguments) => return search::search(&client()?, arguments, json),
+        Verb::Similar(arguments) => return search::similar(&client()?, arguments, json),
         Verb::Sparql(arguments) => return sparql::sparql(&client, arguments, json),
         Verb::Watch(verb) => return watch::watch(&client, verb, json),
         Verb::Demo(arguments) => demo::demo(arguments, json),
@@ -45,6 +47,7 @@ pub(crate) fn run(Arguments { home, json, verb }: Arguments) -> Result<Ending> {
         Verb::Join { ticket } => federation::join(&client()?, &ticket, json),
         Verb::Members => federation::members(&client()?, json),
         Verb::Mirrors => mirrors::mirrors(&client()?, json),
+        Verb::Model(verb) => model::model(&client()?, verb, json),
         Verb::Promote { peer } => federation::promote(&client()?, &peer, json),
         Verb::Revoke { peer } => federation::revoke(&client()?, &peer, json),
         Verb::Leave => federation::leave(&client()?, json),

@@ -65,6 +65,11 @@ impl Edition {
         postcard::from_bytes(self.notes.get(name)?).ok()
     }
 
+    /// Whether its member has registered an interest, as all do that share papers.
+    pub fn has_interest(&self) -> bool {
+        self.notes.contains_key(crate::holdings::INTEREST)
+    }
+
     pub(crate) fn currency(&self, shard: Shard, version: u64) -> Currency {
         match version {
             _ if version == self.manifest.version(shard) => Currency::Current,

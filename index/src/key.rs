@@ -26,6 +26,11 @@ impl Shard {
         self.0.to_be_bytes()
     }
 
+    /// What Kademlia looks up to find the shard's neighbours.
+    pub(crate) fn lookup_keys(self) -> [[u8; 2]; 2] {
+        [self.0, self.0 + SHARDS].map(u16::to_be_bytes)
+    }
+
     pub(crate) fn from_bytes(bytes: [u8; 2]) -> Self {
         Self(u16::from_be_bytes(bytes) % SHARDS)
     }

@@ -1,11 +1,15 @@
 //! Who owns which shard.
 //!
-//! A shard's *neighbours* are the twenty members with a seat that lie closest to it in Kademlia's
-//! metric, which is what a lookup of its key would return. They rank themselves by rendezvous
-//! hashing, because that spreads the load more evenly than distance does. The first R are its
-//! *owners*, and the next stand in for owners that are away.
+//! A shard has two keys. Its *neighbours* are the twenty members with a seat that lie closest to
+//! each in Kademlia's metric, which is what lookups of them would return. They rank themselves by
+//! rendezvous hashing, in which a member that is the neighbour of few shards counts for more. With
+//! one key, a sparse part of the key space would have to carry its shards alone. The first R are
+//! the *owners*, and the next stand in for owners that are away.
 //!
 //! No proof rests on two peers agreeing about this. It only says where copies are likely to be.
+
+use std::ops::Range;
+use std::sync::OnceLock;
 
 use sha2::{Digest, Sha256};
 
@@ -16,10 +20,12 @@ use crate::key::{Shard, mix, salt};
 const NEIGHBOURS: usize = 20;
 
 /// The members that hold shards, in the order of their places in the key space.
-#[derive(Debug, Default, PartialEq, Eq)]
+#[derive(Debug, Default)]
 pub(crate) struct Owners {
     seats: Vec<(u64, MemberId)>,
     replicas: usize,
+    /// For each seat, of how many shards it is a neighbour.
+    crowding: OnceLock<Vec<u32>>,
 }
 
 /// The leading bits of the key that libp2p's Kademlia gives to these bytes.
@@ -31,7 +37,7 @@ impl Owners {
     pub(crate) fn new(seats: impl Iterator<Item = MemberId>, replicas: u8) -> Self {
         let mut seats: Vec<_> = seats.map(|seat| (place(&seat.to_peer_id_bytes()), seat)).collect();
         seats.sort_unstable();
-        Self { seats, replicas: replicas.max(1).into() }
+        Self { seats, replicas: replicas.max(1).into(), crowding: OnceLock::new() }
     }
 
     pub(crate) fn seats(&self) -> impl ExactSizeIterator<Item = MemberId> {
@@ -48,14 +54,54 @@ impl Owners {
         self.copies().min(self.seats.len() / 2 + 1)
     }
 
-    /// The shard's owners, and then its other neighbours.
+    /// The positions of the shard's neighbours among the seats.
+    fn neighbours(&self, shard: Shard) -> Vec<usize> {
+        if self.seats.len() <= NEIGHBOURS {
+            return (0..self.seats.len()).collect();
+        }
+        let mut found = Vec::with_capacity(2 * NEIGHBOURS);
+        for key in shard.lookup_keys() {
+            let enough = found.len() + NEIGHBOURS;
+            self.collect_closest(0..self.seats.len(), (place(&key), u64::BITS), enough, &mut found);
+        }
+        found.sort_unstable();
+        found.dedup();
+        found
+    }
+
+    /// Fills `found` from `seats`, which differ only in their last `bits`, by their XOR with `key`.
+    fn collect_closest(
+        &self,
+        seats: Range<usize>,
+        (key, bits): (u64, u32),
+        enough: usize,
+        found: &mut Vec<usize>,
+    ) {
+        let room = enough - found.len();
+        if seats.len() <= room || room == 0 || bits == 0 {
+            return found.extend(seats.take(room));
+        }
+        let bit = 1 << (bits - 1);
+        let middle =
+            seats.start + self.seats[seats.clone()].partition_point(|(at, _)| at & bit == 0);
+        let (low, high) = (seats.start..middle, middle..seats.end);
+        for half in if key & bit == 0 { [low, high] } else { [high, low] } {
+            self.collect_closest(half, (key, bits - 1), enough, found);
+        }
+    }
+
+    /// The shard's owners, and then those of its other neighbours that may stand in.
     pub(crate) fn ranking(&self, shard: Shard) -> Vec<MemberId> {
-        let mut neighbours = Vec::with_capacity(NEIGHBOURS);
-        let key = if self.seats.len() > NEIGHBOURS { place(&shard.to_bytes()) } else { 0 };
-        collect_closest(&self.seats, key, u64::BITS, &mut neighbours);
-        let seed = mix(shard.index() as u64 + 1);
-        neighbours.sort_by_cached_key(|member| !mix(salt(&member.0) ^ seed));
-        neighbours
+        let crowding = self.crowding.get_or_init(|| {
+            let mut shards = vec![u32::from(self.seats.len() <= NEIGHBOURS); self.seats.len()];
+            let all = Shard::all().filter(|_| self.seats.len() > NEIGHBOURS);
+            all.flat_map(|shard| self.neighbours(shard)).for_each(|seat| shards[seat] += 1);
+            shards
+        });
+        let (mut neighbours, seed) = (self.neighbours(shard), mix(shard.index() as u64 + 1));
+        let draw = |seat: usize| !mix(salt(&self.seats[seat].1.0) ^ seed) >> 16;
+        neighbours.sort_by_cached_key(|seat| draw(*seat) * u64::from(crowding[*seat]));
+        neighbours.into_iter().take(NEIGHBOURS).map(|seat| self.seats[seat].1).collect()
     }
 
     pub(crate) fn of(&self, shard: Shard) -> Vec<MemberId> {
@@ -66,19 +112,6 @@ impl Owners {
 
     pub(crate) fn owns(&self, member: MemberId, shard: Shard) -> bool {
         self.of(shard).contains(&member)
-    }
-}
-
-/// Fills `found` from `seats`, which differ only in their last `bits`, by their XOR with `key`.
-fn collect_closest(seats: &[(u64, MemberId)], key: u64, bits: u32, found: &mut Vec<MemberId>) {
-    let room = NEIGHBOURS - found.len();
-    if seats.len() <= room || room == 0 || bits == 0 {
-        return found.extend(seats.iter().take(room).map(|(_, seat)| *seat));
-    }
-    let bit = 1 << (bits - 1);
-    let (low, high) = seats.split_at(seats.partition_point(|(place, _)| place & bit == 0));
-    for half in if key & bit == 0 { [low, high] } else { [high, low] } {
-        collect_closest(half, key, bits - 1, found);
     }
 }
 

@@ -157,9 +157,9 @@ impl Roster {
     }
 
     /// The members closest to a key in Kademlia's metric, its owners first, and the bytes by which
-    /// a lookup finds them.
-    pub fn neighbours(&self, key: Key) -> (Vec<MemberId>, [u8; 2]) {
-        (self.owners.ranking(key.shard), key.shard.to_bytes())
+    /// lookups find them.
+    pub fn neighbours(&self, key: Key) -> (Vec<MemberId>, [[u8; 2]; 2]) {
+        (self.owners.ranking(key.shard), key.shard.lookup_keys())
     }
 
     pub(crate) fn dated_card(&self, member: MemberId) -> Option<(u64, &Card)> {
@@ -284,7 +284,7 @@ impl Roster {
 
         let seats = self.members.iter().copied().filter(|member| self.is_seated(*member));
         let owners = Owners::new(seats, self.replicas);
-        if owners != *self.owners {
+        if !owners.seats().eq(self.owners.seats()) {
             self.owners = Arc::new(owners);
         }
     }

@@ -52,21 +52,8 @@ struct Repository {
 }
 
 impl Repository {
-    #[expect(
-        deprecated,
-        reason = "the other provider is a large C library, and the records are public"
-    )]
     fn at(url: &str) -> Self {
-        let tls = ureq::tls::TlsConfig::builder()
-            .unversioned_rustls_crypto_provider(Arc::new(rustls::crypto::ring::default_provider()));
-        let is_local =
-            ["://127.", "://localhost", "://[::1]"].iter().any(|host| url.contains(host));
-        let config = ureq::Agent::config_builder()
-            .tls_config(tls.build())
-            .proxy(ureq::Proxy::try_from_env().filter(|_| !is_local))
-            .http_status_as_error(false)
-            .timeout_global(Some(PAGE_TIMEOUT))
-            .user_agent(concat!("bibmesh/", env!("CARGO_PKG_VERSION")));
+        let config = crate::outside::client_for(url).timeout_global(Some(PAGE_TIMEOUT));
         Self { agent: config.build().into(), url: url.into() }
     }
 

@@ -47,6 +47,8 @@ pub(crate) struct State {
     /// As `serve` was last told; none means the default.
     pub(crate) mirror_budget: Option<u64>,
     pub(crate) farewells: Vec<crate::farewell::Undelivered>,
+    /// Whether a search has said how to get the model.
+    pub(crate) knows_of_model: bool,
 }
 
 /// How to reach the process that serves a home.

@@ -9,6 +9,7 @@ mod guard;
 mod library;
 mod membership;
 mod metrics;
+mod model;
 mod page;
 mod search;
 mod session;
@@ -130,6 +131,10 @@ fn router(app: Arc<App>) -> Router {
         .route("/search", get(search::by_address).post(search::by_body))
         .route("/search/stream", post(search::stream))
         .route("/search/export", post(search::export))
+        .route("/search/facets", post(search::facets))
+        .route("/search/suggestions", get(search::suggestions))
+        .route("/model", get(model::status).post(model::install).delete(model::remove))
+        .route("/model/embed", post(model::embed))
         .route("/papers/{id}", get(search::paper))
         .route("/papers/export", post(search::export_papers))
         .route("/papers/{id}/topics", put(library::correct))

@@ -10,6 +10,7 @@ use tokio::task::JoinSet;
 
 use crate::error::{NodeError, Result};
 use crate::home::{FEDERATION_FILE, Home, damaged, touch_privately};
+use crate::model::Installed;
 use crate::net::Network;
 use crate::serve::ServeOptions;
 
@@ -27,6 +28,9 @@ pub struct Node {
     pub(crate) changed: Arc<Notify>,
     /// The work that a serving peer does for its current federation.
     pub(crate) chores: Mutex<JoinSet<()>>,
+    pub(crate) model: Mutex<Option<Arc<Installed>>>,
+    /// Held while the model is installed or removed.
+    pub(crate) installing: Mutex<()>,
     // Last, so that the lock outlives everything that has files open.
     pub(crate) home: Home,
 }
@@ -75,7 +79,8 @@ impl Node {
             disk: None,
             mirrors: None,
         });
-        let (serving, joining, changed, chores) = Default::default();
+        let (serving, joining, changed, chores, installing) = Default::default();
+        let model = Mutex::new(Installed::in_home(home.path()));
         let node = Arc::new(Self {
             store,
             network,
@@ -85,6 +90,8 @@ impl Node {
             joining,
             changed,
             chores,
+            model,
+            installing,
             home,
         });
         node.enter(table.zip(disk));
@@ -143,6 +150,8 @@ impl Node {
         };
         peer.restore_history(last.peer.history());
         *self.session.write() = Session { peer, disk, mirrors };
+        let model = self.model.lock().clone();
+        self.use_model(model);
         self.apply_mirror_budget();
         self.restart_chores();
     }

@@ -168,6 +168,7 @@ impl Node {
             chores.spawn(crate::farewell::keep_delivering(Arc::downgrade(self)));
             chores.spawn(keep_card(Arc::downgrade(self), table));
             chores.spawn(crate::follow::keep_following(Arc::downgrade(self)));
+            chores.spawn(crate::model::keep_embedding(Arc::downgrade(self)));
         }
         *self.chores.lock() = chores;
     }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::net::is_relayed;
-use crate::{Findable, Member, Node};
+use crate::{Findable, Member, ModelStatus, Node};
 
 /// How long a member that was asked to dial this peer is given to do it.
 const DIAL_BACK_TIME: Duration = Duration::from_millis(1500);
@@ -127,6 +127,9 @@ pub struct Status {
     pub federation: Option<FederationStatus>,
     /// Whether all that it shares is acknowledged by the federation.
     pub synced: bool,
+    /// Whose papers can be searched by meaning.
+    #[serde(default)]
+    pub meaning: ModelStatus,
     /// What is wrong or unfinished, and what to do about it.
     pub advice: Vec<String>,
 }
@@ -163,6 +166,7 @@ impl Node {
             collections: self.collections()?,
             federation: None,
             synced: false,
+            meaning: self.model_status().await?,
             advice: Vec::new(),
         };
         if let Some(table) = self.table() {
@@ -248,6 +252,13 @@ impl Node {
         say(
             status.collections.is_empty(),
             "Nothing is imported yet; `bibmesh import FILE` takes a bibliography.".into(),
+        );
+        self.model_trouble()
+            .inspect(|trouble| say(true, format!("Searches go by words alone, as {trouble}.")));
+        let is_behind = status.meaning.groups.first().is_some_and(|own| own.embedded < own.papers);
+        say(
+            status.meaning.installed && is_behind && !status.serving,
+            "Some papers cannot be searched by meaning yet; `bibmesh sync` or `bibmesh serve` embeds them.".into(),
         );
         for (name, followed) in self.home.state().followed {
             say(

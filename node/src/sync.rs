@@ -41,6 +41,7 @@ fn obstacle(table: &Table, error: NodeError) -> Result<String> {
 impl Node {
     /// Returns when all that this peer has to publish or withdraw is acknowledged, the members that
     /// are up have their mirrors of it, and it has its mirrors of them. It drops its cached tables.
+    /// With a model it also embeds its papers, and publishes and fetches sketches.
     pub async fn sync(self: &Arc<Self>, time_allowed: Option<Duration>) -> Result<()> {
         self.sync_with(time_allowed, false).await
     }
@@ -55,7 +56,29 @@ impl Node {
         time_allowed: Option<Duration>,
         available: bool,
     ) -> Result<()> {
+        let start = Instant::now();
         crate::farewell::deliver(self).await?;
+        // The papers go first, as embedding them may take far longer.
+        self.publish_all(time_allowed, available).await?;
+        if !self.has_model() {
+            return Ok(());
+        }
+        let left = || time_allowed.map(|allowed| allowed.saturating_sub(start.elapsed()));
+        let late = |_| {
+            NodeError::Network(
+                "the papers are published, but not all are embedded yet; that goes on from here"
+                    .into(),
+            )
+        };
+        timeout(left().unwrap_or(LONGEST).min(LONGEST), self.embed()).await.map_err(late)??;
+        self.publish_all(left(), available).await
+    }
+
+    async fn publish_all(
+        self: &Arc<Self>,
+        time_allowed: Option<Duration>,
+        available: bool,
+    ) -> Result<()> {
         let Some(table) = self.table() else { return Ok(()) };
         if !table.roster().is_member(table.me()) {
             return Err(NodeError::Refused(

@@ -76,7 +76,20 @@ declare namespace Api {
     error: string | null;
   }
 
+  interface Facets {
+    papers: number;
+    topics: Record<string, number>;
+    years: Record<string, number>;
+    groups: Record<string, number>;
+    missing: string[];
+  }
+
   interface Outcome {
+    searched_for: string | null;
+    did_you_mean: string | null;
+    matched?: string[];
+    like?: Paper;
+    hint?: string;
     results: Row[];
     coverage: Coverage;
     explain: {

@@ -17,7 +17,9 @@
 //! assert_eq!(PaperId::of(&here), PaperId::of(&there));
 //! ```
 
+pub mod analysis;
 mod ccs;
+mod described;
 mod description;
 mod entry;
 mod identifier;

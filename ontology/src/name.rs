@@ -2,7 +2,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::text;
+use crate::{analysis, text};
 
 const BODIES: &[&str] = &[
     "agency",
@@ -88,6 +88,28 @@ impl Name {
         text::words(&text::fold(&self.family)).last().unwrap_or_default().to_owned()
     }
 
+    /// The [`Name::surname_key`]s of the names that may answer to this one.
+    pub fn surname_keys(&self) -> Vec<String> {
+        /// As in "O'Neil" and "Dell'Acqua", whose keys are what follows the apostrophe.
+        const LONGEST_ELISION: usize = 4;
+        let family = text::fold(&self.family);
+        let surname = analysis::words(&family).last().map(|word| word.letters).unwrap_or_default();
+        let spellings = analysis::transliterations(&surname);
+        let tails = spellings.iter().flat_map(|spelling| {
+            let cuts = spelling.char_indices().take(LONGEST_ELISION + 1);
+            cuts.map(|(at, _)| spelling[at..].to_owned())
+        });
+        let keys = tails.filter(|tail| tail.len() > 2).chain([self.surname_key()]);
+        Vec::from_iter(std::collections::BTreeSet::from_iter(keys))
+    }
+
+    /// The term that every name has which answers to this one, unless it is a stop word.
+    pub fn surname_term(&self) -> Option<String> {
+        let family = text::fold(&self.family);
+        let surname = analysis::words(&family).last().filter(|word| !word.is_ignored())?;
+        Some(analysis::term(&surname.letters))
+    }
+
     /// What tells this author from others in a paper's id. One "University" is not another.
     pub(crate) fn identity_key(&self) -> String {
         match self.surname_key() {
@@ -116,26 +138,34 @@ impl Name {
     }
 
     /// Whether a person who types `wanted` means this name: "Lamport", "L. Lamport" and
-    /// "lamport, leslie" all mean Leslie Lamport, who may also be on file as "L. Lamport".
+    /// "lamport, leslie" all mean Leslie Lamport, who may also be on file as "L. Lamport". Accents,
+    /// their transliterations and apostrophes make no difference.
     pub fn answers_to(&self, wanted: &Name) -> bool {
-        if self.surname_key() != wanted.surname_key() {
+        let family = text::fold(&self.family);
+        let (Some(surname), Some(asked_surname)) =
+            (analysis::words(&family).last(), spelled_words(&wanted.family).pop())
+        else {
+            return false;
+        };
+        let mut readings = surname.tail().into_iter().chain([&*surname.letters]);
+        if !readings.any(|reading| analysis::spelled(reading) == asked_surname) {
             return false;
         }
-        let (own, asked) = (text::fold(&self.to_string()), text::fold(&wanted.to_string()));
-        let Some(first_asked) = text::words(&asked).next() else { return false };
+        let (own, asked) = (spelled_words(&self.to_string()), spelled_words(&wanted.to_string()));
         let abbreviates =
             |short: &str, long: &str| short.chars().count() == 1 && long.starts_with(short);
         if self.given.is_empty() && self.family.contains(' ') {
-            let is_own = |asked: &str| {
-                text::words(&own).any(|word| word == asked || abbreviates(asked, word))
-            };
-            return text::words(&asked).all(is_own);
+            let is_own =
+                |asked: &String| own.iter().any(|word| word == asked || abbreviates(asked, word));
+            return asked.iter().all(is_own);
         }
-        let initials_agree = text::words(&own).next().is_some_and(|first| {
-            abbreviates(first, first_asked) || abbreviates(first_asked, first)
-        });
-        self.given.is_empty() || initials_agree || text::words(&own).any(|word| word == first_asked)
+        let initials_agree = abbreviates(&own[0], &asked[0]) || abbreviates(&asked[0], &own[0]);
+        self.given.is_empty() || asked.len() == 1 || initials_agree || own.contains(&asked[0])
     }
+}
+
+fn spelled_words(name: &str) -> Vec<String> {
+    analysis::words(&text::fold(name)).map(|word| analysis::spelled(&word.letters).into()).collect()
 }
 
 fn is_suffix(word: &str) -> bool {
@@ -174,7 +204,7 @@ mod tests {
     #[test]
     fn a_name_answers_to_the_ways_people_type_it() {
         let name = Name::parse("Jörg K. Müller");
-        for typed in ["muller", "J. Müller", "Müller, Jorg", "jorg muller"] {
+        for typed in ["muller", "J. Müller", "Müller, Jorg", "jorg muller", "Joerg Mueller"] {
             assert!(name.answers_to(&Name::parse(typed)), "{typed}");
         }
         for typed in ["Mull", "Anna Müller", "Jörg", ""] {
@@ -185,6 +215,10 @@ mod tests {
                 && name.answers_to(&Name::wanted("Muller J"))
         );
         assert!(Name::parse("Иван Иванов").answers_to(&Name::wanted("И. Иванов")));
+        for typed in ["ONeil", "P. O’Neil", "Neil"].map(Name::wanted) {
+            let own = Name::parse("Pat O'Neil");
+            assert!(own.answers_to(&typed) && typed.surname_keys().contains(&own.surname_key()));
+        }
         let body = Name::organisation("Northern University");
         assert!(body.answers_to(&Name::wanted("northern university")));
         assert!(!body.answers_to(&Name::wanted("Southern University")));

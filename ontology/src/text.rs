@@ -1,20 +1,36 @@
 //! How text is compared: without case, accents, punctuation or inflection.
 //!
-//! Paper ids and the term directory are computed from these functions, so peers must agree on
-//! them: a change here is a change of protocol.
+//! Paper ids and topics are computed from these functions, so peers must agree on them: a change
+//! here is a change of protocol. Searches build on them in [`analysis`](crate::analysis).
 
 use std::cell::RefCell;
 use std::collections::HashMap;
+use std::ops::Range;
 
 use rust_stemmers::{Algorithm, Stemmer};
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
 /// Longer runs of letters are hashes or damage, and nobody searches for them.
-const LONGEST_WORD: usize = 48;
+pub(crate) const LONGEST_WORD: usize = 48;
 
-/// Stemming is the dearest step of an import, and text repeats its words.
-const REMEMBERED_STEMS: usize = 50_000;
+/// Remembers the stems of words. Stemming is the dearest step of an import, and text repeats.
+#[derive(Default)]
+pub(crate) struct Memo(HashMap<Box<str>, Box<str>>);
+
+impl Memo {
+    const MOST_WORDS: usize = 50_000;
+
+    pub(crate) fn with(&mut self, word: &str, stem: fn(&str) -> String, then: impl FnOnce(&str)) {
+        if let Some(stem) = self.0.get(word) {
+            return then(stem);
+        }
+        if self.0.len() == Self::MOST_WORDS {
+            self.0.clear();
+        }
+        then(self.0.entry(word.into()).or_insert(stem(word).into()));
+    }
+}
 
 /// Lower case without accents, so that "Muller" equals "Müller".
 pub fn fold(text: &str) -> String {
@@ -51,6 +67,11 @@ pub fn squeeze(text: &str) -> String {
 /// Splits text that is already [`fold`]ed into words. `c++` and `c#` are words, and so is each
 /// character of a script that is written without spaces.
 pub fn words(folded: &str) -> impl Iterator<Item = &str> {
+    spans(folded).map(|span| &folded[span])
+}
+
+/// Where the [`words`] are.
+pub(crate) fn spans(folded: &str) -> impl Iterator<Item = Range<usize>> {
     let mut rest = folded;
     std::iter::from_fn(move || {
         rest = rest.trim_start_matches(|c: char| !c.is_alphanumeric());
@@ -63,31 +84,22 @@ pub fn words(folded: &str) -> impl Iterator<Item = &str> {
         if end == 1 && first.is_ascii_alphabetic() {
             end += ["++", "#"].iter().find(|s| rest[1..].starts_with(**s)).map_or(0, |s| s.len());
         }
-        let (word, tail) = rest.split_at(end);
-        rest = tail;
-        Some(word)
+        let start = folded.len() - rest.len();
+        rest = &rest[end..];
+        Some(start..start + end)
     })
 }
 
-fn stands_alone(c: char) -> bool {
+pub(crate) fn stands_alone(c: char) -> bool {
     matches!(c, '\u{3040}'..='\u{30ff}' | '\u{3400}'..='\u{9fff}')
 }
 
 /// Calls `each` with the stem of every word of `text` that is not a stop word.
 pub fn for_each_stem(text: &str, mut each: impl FnMut(&str)) {
-    thread_local!(static STEMS: RefCell<HashMap<Box<str>, Box<str>>> = RefCell::default());
+    thread_local!(static STEMS: RefCell<Memo> = RefCell::default());
     let mut stems = STEMS.take();
     for word in words(&fold(text)).filter(|w| w.len() <= LONGEST_WORD && !is_stop_word(w)) {
-        if let Some(stem) = stems.get(word) {
-            each(stem);
-            continue;
-        }
-        if stems.len() == REMEMBERED_STEMS {
-            stems.clear();
-        }
-        let stem = Stemmer::create(Algorithm::English).stem(word);
-        each(&stem);
-        stems.insert(word.into(), stem.into());
+        stems.with(word, |word| Stemmer::create(Algorithm::English).stem(word).into(), &mut each);
     }
     STEMS.set(stems);
 }
@@ -100,7 +112,7 @@ pub fn stems(text: &str) -> Vec<String> {
 }
 
 #[rustfmt::skip]
-fn is_stop_word(word: &str) -> bool {
+pub(crate) fn is_stop_word(word: &str) -> bool {
     matches!(
         word,
         "a" | "an" | "and" | "are" | "as" | "at" | "be" | "been" | "but" | "by" | "for" | "from"

@@ -30,6 +30,12 @@ pub enum QueryError {
     /// The work needs what these groups have published, and cannot be sure to have it.
     #[error("part of the federation's index is out of reach; waiting for {}", .0.join(", "))]
     OutOfReach(Vec<String>),
+    /// No group holds the paper that was named.
+    #[error("no group holds a paper that is known as `{0}`")]
+    NoSuchPaper(String),
+    /// The model for search by meaning failed. The text says what to do.
+    #[error("{0}")]
+    Model(String),
     /// No watch has that id.
     #[error("there is no watch `{0}`; `bibmesh watch list` shows those that exist")]
     NoSuchWatch(String),

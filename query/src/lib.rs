@@ -21,6 +21,8 @@
 mod blocking;
 mod coverage;
 mod error;
+mod inquiry;
+pub mod meaning;
 pub mod mirror;
 mod papers;
 mod peer;

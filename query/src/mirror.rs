@@ -11,10 +11,11 @@ mod plan;
 pub(crate) mod protocol;
 mod report;
 mod serve;
+mod sketches;
 mod update;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use bibmesh_index::{MemberId, Refusal, Table};
 use bibmesh_store::{MirrorSnapshot, Mirrors, Store};
@@ -24,6 +25,7 @@ pub(crate) use self::held::Held;
 use self::protocol::{Progress, Request};
 pub use self::report::{MirrorReport, MirrorStatus};
 use crate::error::Result;
+use crate::meaning::{Sketched, list_of};
 
 /// The bytes of disk that a peer gives to mirrors unless it is told otherwise.
 pub const DEFAULT_BUDGET: u64 = 1_000_000_000;
@@ -34,6 +36,8 @@ pub struct Mirroring {
     store: Arc<Store>,
     mirrors: Option<Arc<Mirrors>>,
     budget: AtomicU64,
+    /// Whether this peer searches by meaning, and so needs the sketches of groups it does not mirror.
+    wants_all_sketches: AtomicBool,
     catalogues: serve::Catalogues,
     /// Held while the mirrors change.
     updating: Mutex<()>,
@@ -45,8 +49,18 @@ pub struct Mirroring {
 impl Mirroring {
     pub(crate) fn new(table: Arc<Table>, store: Arc<Store>, mirrors: Option<Arc<Mirrors>>) -> Self {
         let budget = if mirrors.is_some() { DEFAULT_BUDGET } else { 0 }.into();
-        let (catalogues, updating, wake, updated) = Default::default();
-        Self { table, store, mirrors, budget, catalogues, updating, wake, updated }
+        let (wants_all_sketches, catalogues, updating, wake, updated) = Default::default();
+        Self {
+            table,
+            store,
+            mirrors,
+            budget,
+            wants_all_sketches,
+            catalogues,
+            updating,
+            wake,
+            updated,
+        }
     }
 
     /// About how many bytes of disk the mirrors may take.
@@ -60,11 +74,17 @@ impl Mirroring {
         self.wake.notify_one();
     }
 
+    pub(crate) fn want_all_sketches(&self, wants: bool) {
+        if self.wants_all_sketches.swap(wants, Relaxed) != wants {
+            self.wake.notify_one();
+        }
+    }
+
     /// The copies that this peer may answer from.
     pub(crate) fn held(&self) -> Held {
         let is_member = self.table.roster().is_member(self.table.me());
         let snapshot: Option<Arc<MirrorSnapshot>> = self.mirrors.as_ref().map(|m| m.snapshot());
-        Held::new(snapshot.filter(|_| is_member), self.store.is_on_disk())
+        Held::new(snapshot.filter(|_| is_member), self.store.clone())
     }
 
     fn planned(&self) -> Vec<MemberId> {
@@ -76,20 +96,16 @@ impl Mirroring {
         )
     }
 
-    /// Brings this peer's mirrors up to date, as far as those that are up allow, and drops those
+    /// Brings this peer's mirrors and sketches up to date, as far as those that are up allow, and drops those
     /// that it should keep no more.
     pub async fn update(&self) -> Result<()> {
         let _exclusive = self.updating.lock().await;
         self.catalogues.forget_old();
+        let (planned, wants_all) = (self.planned(), self.wants_all_sketches.load(Relaxed));
+        sketches::update(&self.table, &self.store, &planned, wants_all).await?;
+        self.updated.send_replace(());
         let Some(mirrors) = &self.mirrors else { return Ok(()) };
-        let taxonomy = self.store.snapshot().taxonomy().clone();
-        let updater = update::Updater {
-            table: &self.table,
-            mirrors,
-            taxonomy,
-            waits: self.store.is_on_disk(),
-        };
-        let planned = self.planned();
+        let updater = update::Updater { table: &self.table, mirrors, store: &self.store };
         updater.keep_only(&planned).await?;
         // The others reckon with the budget, and should not have to wait for the copies.
         updater.announce(self.budget()).await?;
@@ -155,7 +171,12 @@ impl Mirroring {
     async fn update_for(&self, group: MemberId) -> Progress {
         let _ = self.table.catch_up_with(group).await;
         let is_wanted = self.planned().contains(&group);
-        let is_done = |(): &()| !is_wanted || self.held().is_current(&self.table.roster(), group);
+        let is_done = |(): &()| {
+            let (roster, sketches) =
+                (self.table.roster(), self.store.sketchbook().get(&list_of(group)));
+            let has_sketches = sketches.digest == Sketched::of(&roster, group).digest;
+            !is_wanted || (has_sketches && self.held().is_current(&roster, group))
+        };
         if !is_done(&()) {
             self.wake.notify_one();
             let mut updated = self.updated.subscribe();

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use bibmesh_index::triples::{Found, Objects};
 use bibmesh_index::{MemberId, Table};
+use bibmesh_ontology::analysis::names;
 use bibmesh_ontology::vocabulary::{CITES, DOI};
 use bibmesh_ontology::{Doi, Paper, PaperId, Pattern, Term, Triple};
 use bibmesh_store::Audience;
@@ -14,7 +15,9 @@ use tokio::time::Instant;
 use crate::Peer;
 use crate::coverage::{AsOf, Coverage};
 use crate::error::{QueryError, Result};
-use crate::search::Row;
+use crate::mirror::locate::has_described_papers;
+use crate::protocol::MOST_TERMS;
+use crate::search::{By, Row, Search, Words};
 use crate::triples::Reader;
 
 /// The most cited or citing papers that a page lists.
@@ -148,6 +151,58 @@ impl Peer {
         Ok(rows)
     }
 
+    /// The one paper with this id, start of an id, DOI, arXiv id, link or citation key of this peer's.
+    pub async fn find_paper(&self, name: &str, audience: Audience) -> Result<Row> {
+        let keyed = self.store.snapshot().papers_keyed(name.trim(), audience)?;
+        let typed = || names::of_typed(name.trim()).or_else(|| names::of_id_start(name.trim()));
+        let terms = if keyed.is_empty() {
+            Vec::from_iter(typed())
+        } else {
+            keyed.into_iter().map(names::of_id).collect()
+        };
+        let (mut rows, coverage) = self.named(terms, audience).await?;
+        if rows.len() > 1 {
+            let choices =
+                rows.iter().map(|row| format!("\n  {}  {}", row.paper.id, row.paper.title));
+            return Err(QueryError::Refused(format!(
+                "`{name}` may mean any of:{}",
+                choices.take(8).collect::<String>()
+            )));
+        }
+        let absence = || {
+            if coverage.whole {
+                QueryError::NoSuchPaper(name.into())
+            } else {
+                QueryError::OutOfReach(coverage.missing)
+            }
+        };
+        rows.pop().ok_or_else(absence)
+    }
+
+    /// The papers that have any of these [`names`], found by a search.
+    async fn named(&self, terms: Vec<String>, audience: Audience) -> Result<(Vec<Row>, Coverage)> {
+        let mut search = Search::default();
+        (search.exact, search.available, search.by) = (true, true, Some(By::Words));
+        (search.limit, search.shared_only) = (2 * MOST_TERMS, audience == Audience::Federation);
+        let (mut rows, mut coverage) = (Vec::new(), Coverage::alone());
+        for terms in terms.chunks(MOST_TERMS) {
+            let outcome =
+                Box::pin(self.search_words(&search, Words::naming(terms.to_vec()), None)).await?;
+            rows.extend(outcome.results);
+            coverage = if coverage.whole { outcome.coverage } else { coverage };
+        }
+        Ok((rows, coverage))
+    }
+
+    /// The IRIs of what a paper cites, in any group's record of it.
+    pub(crate) async fn cited_by(&self, id: PaperId, audience: Audience) -> Result<Vec<String>> {
+        let pattern = [Some(Term::iri(&id.to_string())), Some(Term::iri(CITES)), None];
+        let own = self.store.snapshot().graph(audience)?.matching(&pattern, usize::MAX)?;
+        let placed = self.triples(pattern).await?.0.into_iter().map(|found| found.triple);
+        let triples = BTreeSet::from_iter(own.into_iter().chain(placed));
+        Ok(triples.iter().filter_map(|[.., cited]| cited.as_iri()).map(String::from).collect())
+    }
+
     /// The ids and the other names of the shared papers with this id or DOI, as far as the groups
     /// that hold them can be read.
     pub(crate) async fn names_of(&self, paper: &str) -> Result<Vec<Term>> {
@@ -200,6 +255,15 @@ impl Peer {
                     Paper::from_triples(id, &triples, snapshot.taxonomy()),
                 ));
             }
+        }
+        if self.federation().is_some_and(|table| has_described_papers(&table.roster())) {
+            let unplaced = ids.iter().filter(|id| held.iter().all(|(_, paper)| paper.id != **id));
+            let (rows, _) =
+                self.named(unplaced.copied().map(names::of_id).collect(), audience).await?;
+            held.extend(
+                rows.iter()
+                    .flat_map(|row| row.held_by.iter().map(|by| (by.clone(), row.source.clone()))),
+            );
         }
         let hits: Vec<_> = held
             .into_iter()

@@ -5,18 +5,19 @@ use std::sync::{Arc, Weak};
 use async_trait::async_trait;
 use bibmesh_index::directory::Directory;
 use bibmesh_index::{Inbox, MemberId, Refusal, Table};
-use bibmesh_store::{Answer, Audience, Mirrors, Question, Snapshot, Store, StoreError};
+use bibmesh_store::{Audience, Mirrors, Snapshot, Store, StoreError};
 use parking_lot::Mutex;
 use serde::Serialize;
 
 use crate::blocking;
+use crate::inquiry::{Finding, Inquiry};
+use crate::meaning::{Meaning, OWN, SHARED};
 use crate::mirror::{Held, Mirroring};
-use crate::protocol::{Request, check_size, encode, estimates, failed, matches};
+use crate::protocol::{Request, encode, estimates, failed, matches};
 use crate::search::History;
 use crate::watch::Watches;
 
-/// A search for so many results among so many papers takes under a millisecond.
-const QUICK_RESULTS: u32 = 50;
+/// A plain search among so many papers takes under a millisecond.
 const QUICK_PAPERS: u64 = 20_000;
 
 /// A knowledge base and, once it is in a federation, its part in the replicated table.
@@ -28,6 +29,7 @@ pub struct Peer {
     pub(crate) directory: Directory,
     pub(crate) history: Mutex<History>,
     pub(crate) watches: Watches,
+    pub(crate) meaning: Meaning,
     pub(crate) publishing: tokio::sync::Mutex<()>,
 }
 
@@ -55,7 +57,7 @@ impl Peer {
         mirrors: Option<Arc<Mirrors>>,
     ) -> Arc<Self> {
         let mirroring = table.clone().map(|table| Mirroring::new(table, store.clone(), mirrors));
-        let (directory, history, watches, publishing) = Default::default();
+        let (directory, history, watches, meaning, publishing) = Default::default();
         let peer = Arc::new(Self {
             name: name.into(),
             store,
@@ -64,6 +66,7 @@ impl Peer {
             directory,
             history,
             watches,
+            meaning,
             publishing,
         });
         if let Some(table) = &peer.table {
@@ -89,7 +92,7 @@ impl Peer {
 
     /// Its mirrors of other groups, as they are now.
     pub(crate) fn held(&self) -> Held {
-        self.mirroring().map(Mirroring::held).unwrap_or_default()
+        self.mirroring().map_or_else(|| Held::new(None, self.store.clone()), Mirroring::held)
     }
 
     /// The group's name.
@@ -115,18 +118,37 @@ impl Peer {
         blocking::run(store.is_on_disk(), move || work(&store)).await
     }
 
-    /// Searches a small knowledge base on the spot, which takes less time than changing threads.
-    pub(crate) async fn search_store(
+    /// Puts an inquiry to this peer's own papers, for a search of its own.
+    pub(crate) async fn inquire(
         &self,
         snapshot: Arc<Snapshot>,
-        question: Question,
+        inquiry: Inquiry,
         audience: Audience,
-    ) -> Result<Answer, StoreError> {
-        let is_quick = question.author.is_none()
-            && question.limit <= QUICK_RESULTS
-            && snapshot.paper_count()? <= QUICK_PAPERS;
-        let search = move || snapshot.search(&question, audience);
-        if is_quick { search() } else { self.with_store(move |_| search()).await }
+    ) -> Result<Finding, StoreError> {
+        self.inquire_with(snapshot, inquiry, audience, OWN).await
+    }
+
+    /// A small knowledge base is searched on the spot, which takes less time than changing threads.
+    async fn inquire_with(
+        &self,
+        snapshot: Arc<Snapshot>,
+        inquiry: Inquiry,
+        audience: Audience,
+        sketches: &'static str,
+    ) -> Result<Finding, StoreError> {
+        let is_quick = inquiry.is_quick() && snapshot.paper_count()? <= QUICK_PAPERS;
+        let answer = move |store: &Store| {
+            inquiry.answer(&snapshot.searcher(audience)?, || store.sketchbook().get(sketches))
+        };
+        if is_quick { answer(&self.store) } else { self.with_store(answer).await }
+    }
+
+    /// Others go by the published sketches, from which they have worked out this peer's ceiling.
+    async fn answer_member(&self, inquiry: Inquiry) -> Result<Finding, Refusal> {
+        inquiry.check_size()?;
+        let answering =
+            self.inquire_with(self.store.snapshot(), inquiry, Audience::Federation, SHARED);
+        answering.await.map_err(failed)
     }
 
     async fn reply<T: Serialize>(
@@ -147,13 +169,10 @@ impl Inbox for Peer {
         let refuse = |refusal| encode(&Err::<(), Refusal>(refusal));
         match postcard::from_bytes(&request) {
             Err(_) => refuse(Refusal::Unintelligible),
+            Ok(Request::Inquire(inquiry)) => encode(&self.answer_member(inquiry).await),
             Ok(Request::Search(question)) => {
-                if let Err(refusal) = check_size(&question) {
-                    return refuse(refusal);
-                }
-                reply_of(
-                    self.search_store(self.store.snapshot(), question, Audience::Federation).await,
-                )
+                let finding = self.answer_member(Inquiry::Search((&question).into())).await;
+                encode(&finding.map(|finding| finding.answer))
             }
             Ok(Request::Estimate(patterns)) => {
                 self.reply(move |snapshot| {

@@ -8,12 +8,13 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
+use crate::inquiry::Inquiry;
 use crate::watch::WatchId;
 
 /// The most results that a search returns.
 pub const MOST_RESULTS: usize = 10_000;
 
-/// The most words, and the most topics, in a search.
+/// The most words, and the most topics, that a peer is asked for.
 pub(crate) const MOST_TERMS: usize = 64;
 
 /// The most triples in one reply.
@@ -25,7 +26,7 @@ pub(crate) const MANY: u64 = 1_000_000;
 /// Each variant names the type of its reply, which travels as `Result<_, Refusal>`.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Request {
-    /// [`bibmesh_store::Answer`].
+    /// A search from or to a peer of format 1. [`bibmesh_store::Answer`].
     Search(Question),
     /// How many triples each pattern has. `Vec<u64>`.
     Estimate(Vec<Pattern>),
@@ -35,6 +36,8 @@ pub(crate) enum Request {
     Nudge(WatchId),
     /// A [`crate::mirror::protocol::Request`].
     Mirror(ByteBuf),
+    /// [`crate::inquiry::Finding`].
+    Inquire(Inquiry),
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -72,14 +75,6 @@ pub(crate) async fn briefly<T>(
 pub(crate) fn failed(error: StoreError) -> Refusal {
     tracing::error!(%error, "a request could not be answered");
     Refusal::Failed("its knowledge base cannot be read".into())
-}
-
-pub(crate) fn check_size(question: &Question) -> Result<(), Refusal> {
-    let words = question.terms.len().max(question.phrases.iter().map(Vec::len).sum());
-    match question.limit as usize > MOST_RESULTS || words.max(question.topics.len()) > MOST_TERMS {
-        true => Err(Refusal::Limit("the search is too large".into())),
-        false => Ok(()),
-    }
 }
 
 pub(crate) fn estimates(graph: &Graph, patterns: &[Pattern]) -> Result<Vec<u64>, StoreError> {

@@ -13,7 +13,7 @@ use crate::mirror::notes::{SHARE, Share};
 use crate::{Peer, watch};
 
 /// The revision of the knowledge base that the directory was last made from.
-const DIRECTORY: &str = "directory";
+const DIRECTORY: &str = "directory of terms";
 
 /// The revision and the end of the journal that were last written in full, and what they hold.
 const WRITTEN: &str = "written";
@@ -61,6 +61,7 @@ impl Peer {
             self.with_store(|store| store.restate_everything()).await?;
         }
         let snapshot = self.store.snapshot();
+        self.write_sketches(table, &snapshot).await?;
         let (state, last): Written = table.note(WRITTEN)?.unwrap_or_default();
         if state != state_of(&snapshot) {
             let share = self.write_share(table, &snapshot, last).await?;
@@ -83,7 +84,9 @@ impl Peer {
     pub async fn publish_directory(&self) -> Result<()> {
         let Some(table) = &self.table else { return Ok(()) };
         let _exclusive = self.publishing.lock().await;
-        self.write_directory(table, &self.store.snapshot()).await?;
+        let snapshot = self.store.snapshot();
+        self.write_sketches(table, &snapshot).await?;
+        self.write_directory(table, &snapshot).await?;
         deliver(table).await
     }
 
@@ -98,7 +101,7 @@ impl Peer {
         self.tidy_watches().await?;
         if let Some((table, mirroring)) = self.federation().zip(self.mirroring()) {
             let updating = async {
-                if mirroring.budget() > 0 {
+                if mirroring.budget() > 0 || self.embedder().is_some() {
                     table.view(Wait::ForProof, Instant::now() + table.settings().timeout).await;
                 }
                 mirroring.update().await

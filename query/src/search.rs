@@ -1,5 +1,6 @@
 //! Ranked search, sent only to the few peers most likely to answer it.
 //!
+//! Its text is [parsed](words), and a [plan] made: slips are corrected, and the meaning embedded.
 //! The directory gives each term's weight in the whole federation, so that scores compare, and
 //! for each peer a forecast and a ceiling. Peers are asked in waves, the most promising first,
 //! until no unasked peer's ceiling reaches the last result. The list is then proven. A mirror
@@ -9,11 +10,18 @@ mod asking;
 mod briefing;
 mod candidates;
 mod characteristic;
+mod facets;
 mod history;
+mod marks;
 mod outcome;
 mod placed;
+mod plan;
 mod request;
+mod spelling;
+mod syntax;
 mod waves;
+mod weak;
+mod words;
 
 use std::collections::BTreeMap;
 
@@ -24,17 +32,20 @@ use bibmesh_store::Audience;
 
 pub(crate) use self::briefing::Briefing;
 use self::characteristic::Characteristic;
-pub(crate) use self::characteristic::phrases;
+pub use self::facets::Facets;
 pub use self::history::History;
 pub(crate) use self::outcome::merge;
 pub use self::outcome::{Candidate, Explanation, Outcome, Row, Status, TopicSource};
-pub use self::request::{Policy, Search, Years};
-use crate::Peer;
+pub use self::request::{By, Policy, Search, Years};
+pub use self::spelling::Correction;
+pub(crate) use self::words::Words;
 use crate::coverage::Account;
 pub use crate::coverage::{AsOf, Coverage};
 use crate::error::Result;
+use crate::mirror::locate::has_described_papers;
 pub use crate::protocol::MOST_RESULTS;
 use crate::protocol::MOST_TERMS;
+use crate::{PaperView, Peer};
 
 impl Peer {
     /// Searches this peer and the federation.
@@ -56,21 +67,42 @@ impl Peer {
         search: &Search,
         progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
     ) -> Result<Outcome> {
-        let snapshot = self.store.snapshot();
-        let characteristic = match search.shared_only {
-            // A guest neither learns from the group's searches nor adds to them.
-            true => Characteristic::of(search, &snapshot, &mut History::default())?,
-            false => Characteristic::of(search, &snapshot, &mut self.history.lock())?,
-        };
-        match self.federation().filter(|_| !search.local) {
-            Some(table) if search.exact && characteristic.stems.is_empty() => {
-                self.search_placed(table, search, &characteristic).await
-            }
-            table => {
-                waves::run(self, table.map(|table| &**table), search, &characteristic, progress)
-                    .await
-            }
+        let (words, like) = self.words_of(search).await?;
+        Ok(Outcome { like, ..self.search_words(search, words, progress).await? })
+    }
+
+    /// What a search asks for, and the paper that it names if it wants others like that.
+    async fn words_of(&self, search: &Search) -> Result<(Words, Option<PaperView>)> {
+        let Some(name) = &search.like else { return Ok((search.parse()?, None)) };
+        let row = self.find_paper(name, search.audience()).await?;
+        let cited = self.cited_by(row.paper.id, search.audience()).await?;
+        Ok((Words::like(row.source(), &cited), Some(row.paper)))
+    }
+
+    pub(crate) async fn search_words(
+        &self,
+        search: &Search,
+        words: Words,
+        progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
+    ) -> Result<Outcome> {
+        let characteristic = self.characteristic(search, words)?;
+        if characteristic.source != TopicSource::Interests && !search.shared_only {
+            self.history.lock().note(self.store.snapshot().taxonomy(), &characteristic.topics);
         }
+        if let Some(table) =
+            self.federation().filter(|_| search.exact && !search.local && search.groups.is_empty())
+            && let Some(author) = characteristic.sole_author()
+            && !has_described_papers(&table.roster())
+        {
+            return self.search_placed(table, search, &characteristic.query, author).await;
+        }
+        waves::run(&plan::Planner::new(self, search), characteristic, progress).await
+    }
+
+    /// A guest neither learns from the group's searches nor adds to them.
+    fn characteristic(&self, search: &Search, words: Words) -> Result<Characteristic> {
+        let history = if search.shared_only { History::default() } else { self.history() };
+        Characteristic::of(search, words, &self.store.snapshot(), &history)
     }
 
     /// The topics of past searches, to be kept at home between runs.

@@ -1,11 +1,11 @@
 //! What a peer would answer to a search by words, told from its entries in the term directory.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bibmesh_ontology::PaperId;
 use serde::{Deserialize, Serialize};
 
-use crate::Impact;
+use crate::{Blend, Impact, Nearness};
 
 /// Three bytes of a paper's id: enough to join a peer's terms by paper, and to see that two peers
 /// hold the same one. A collision can raise a forecast, but never lower a ceiling.
@@ -33,7 +33,7 @@ impl TermSummary {
 
     /// Counts one more paper that has the term.
     pub fn add(&mut self, impact: Impact, mark: Mark) {
-        self.papers += 1;
+        self.papers = self.papers.saturating_add(1);
         self.list((impact, mark));
     }
 
@@ -41,6 +41,20 @@ impl TermSummary {
     pub fn merge(&mut self, other: &Self) {
         self.papers = self.papers.saturating_add(other.papers);
         other.best.iter().for_each(|posting| self.list(*posting));
+    }
+
+    /// The summary of a term that stands for any of several, and has the most impact of them.
+    pub fn any_of(summaries: &[&Self]) -> Self {
+        let floor = summaries.iter().map(|one| one.unlisted_ceiling()).max().unwrap_or_default();
+        let mut listed = BTreeMap::new();
+        for (impact, mark) in summaries.iter().flat_map(|one| &one.best) {
+            let most = listed.entry(*mark).or_insert(floor);
+            *most = (*most).max(*impact);
+        }
+        let unlisted = summaries.iter().fold(0, |sum: u32, one| sum.saturating_add(one.unlisted()));
+        let mut any = Self { papers: unlisted, best: Vec::new() };
+        listed.into_iter().for_each(|(mark, impact)| any.add(impact, mark));
+        any
     }
 
     fn list(&mut self, posting: (Impact, Mark)) {
@@ -81,7 +95,10 @@ const COHESION: f32 = 3.0;
 /// An unlisted paper's impact, as a share of the most that it can be.
 const UNLISTED_SHARE: f32 = 0.8;
 
-/// The text scores that one peer is expected to return.
+/// How much more often than others the papers nearest in meaning have the words of a search.
+const NEAR_COHESION: f32 = 30.0;
+
+/// The scores that one peer is expected to return.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Forecast {
     /// No paper of the peer scores higher.
@@ -90,40 +107,105 @@ pub struct Forecast {
     pub papers: Vec<(f32, Option<Mark>)>,
 }
 
+/// What a peer's text scores may come to beyond what its summaries say.
+#[derive(Clone, Copy, Debug)]
+pub struct Raising {
+    /// What the terms whose summaries were left out may add.
+    pub slack: f32,
+    /// The factor by which a paper's topics raise its score at the most.
+    pub most: f32,
+    /// And the one by which they are likely to.
+    pub likely: f32,
+}
+
+impl Raising {
+    fn bound(self, text_score: f32) -> f32 {
+        (text_score + self.slack) * self.most
+    }
+}
+
+/// A peer's summaries of a search's terms, each with its weight.
+struct Evidence<'a> {
+    terms: &'a [(f32, &'a TermSummary)],
+    size: u32,
+}
+
+impl Evidence<'_> {
+    fn marks(&self) -> BTreeSet<Mark> {
+        self.terms.iter().flat_map(|(_, term)| &term.best).map(|(_, mark)| *mark).collect()
+    }
+
+    /// That a paper has the term without being listed, if it is `cohesion` times as likely as any.
+    fn chance(&self, term: &TermSummary, cohesion: f32) -> f32 {
+        (cohesion * term.unlisted() as f32 / self.size.max(term.papers).max(1) as f32).min(1.0)
+    }
+
+    /// The highest text score that a paper can have, and the one that it is expected to have.
+    fn text_scores(&self, mark: Option<Mark>, cohesion: f32) -> (f32, f32) {
+        self.terms.iter().fold((0.0, 0.0), |(most, expected), (weight, term)| {
+            let known = mark.and_then(|mark| term.impact_in(mark)).map(|i| i.times(*weight));
+            let unlisted = term.unlisted_ceiling().times(*weight);
+            let likely = self.chance(term, cohesion) * UNLISTED_SHARE * unlisted;
+            (most + known.unwrap_or(unlisted), expected + known.unwrap_or(likely))
+        })
+    }
+}
+
 impl Forecast {
     /// For a peer of `size` papers, from the weight and summary of each search term that it has.
     pub fn new(terms: &[(f32, &TermSummary)], size: u32) -> Self {
-        let chance =
-            |term: &TermSummary| term.unlisted() as f32 / size.max(term.papers).max(1) as f32;
-        let unlisted =
-            |(weight, term): &(f32, &TermSummary)| term.unlisted_ceiling().times(*weight);
+        let evidence = Evidence { terms, size };
+        let (unlisted, _) = evidence.text_scores(None, COHESION);
+        let mut forecast = Self { ceiling: unlisted, papers: Vec::new() };
+        for mark in evidence.marks() {
+            let (most, expected) = evidence.text_scores(Some(mark), COHESION);
+            forecast.ceiling = forecast.ceiling.max(most);
+            forecast.papers.push((expected, Some(mark)));
+        }
+        let common = terms.iter().filter(|(_, term)| term.unlisted() > 0);
+        let together: f32 = common.map(|(_, term)| evidence.chance(term, COHESION)).product();
+        if unlisted > 0.0 {
+            let count =
+                ((size as f32 / COHESION * together).round() as usize).min(TermSummary::LISTED);
+            forecast.papers.extend(std::iter::repeat_n((UNLISTED_SHARE * unlisted, None), count));
+        }
+        forecast.sorted()
+    }
 
-        let mut ceiling: f32 = terms.iter().map(unlisted).sum();
-        let mut listed = BTreeMap::new();
-        for &(_, mark) in terms.iter().flat_map(|(_, term)| &term.best) {
-            let (mut most, mut expected) = (0.0, 0.0);
-            for term in terms {
-                let known = term.1.impact_in(mark).map(|impact| impact.times(term.0));
-                let likely = (COHESION * chance(term.1)).min(1.0) * UNLISTED_SHARE * unlisted(term);
-                most += known.unwrap_or(unlisted(term));
-                expected += known.unwrap_or(likely);
+    /// The forecast of the scores by words, from that of the text scores.
+    pub fn raised(mut self, raising: Raising) -> Self {
+        self.papers.iter_mut().for_each(|(score, _)| *score *= raising.likely);
+        Self { ceiling: raising.bound(self.ceiling), ..self }
+    }
+
+    /// For a search that blends words with meaning. Sketches that are not the group's current ones
+    /// still forecast, but bound nothing.
+    pub fn with_meaning(
+        (terms, size): (&[(f32, &TermSummary)], u32),
+        raising: Raising,
+        blend: &Blend,
+        (nearness, is_current): (&Nearness, bool),
+    ) -> Self {
+        let (evidence, mut forecast) = (Evidence { terms, size }, Self::default());
+        let marks = &evidence.marks() | &nearness.nearest().collect();
+        for mark in marks.into_iter().map(Some).chain([None]) {
+            let cosine = mark.and_then(|mark| nearness.of(mark));
+            let closeness = cosine.map_or(0.0, |cosine| (cosine / blend.typical).min(1.0).powi(4));
+            let (most, expected) = evidence.text_scores(mark, COHESION + NEAR_COHESION * closeness);
+            for cosine in nearness.possible(mark, size, is_current) {
+                let score = blend.score(raising.bound(most), cosine).unwrap_or(0.0);
+                forecast.ceiling = forecast.ceiling.max(score);
             }
-            ceiling = ceiling.max(most);
-            listed.insert(mark, expected);
+            let expected =
+                blend.score(expected * raising.likely, cosine).filter(|_| mark.is_some());
+            forecast.papers.extend(expected.map(|score| (score, mark)));
         }
+        forecast.sorted()
+    }
 
-        let mut papers: Vec<_> =
-            listed.into_iter().map(|(mark, score)| (score, Some(mark))).collect();
-        let common: Vec<_> = terms.iter().filter(|(_, term)| term.unlisted() > 0).collect();
-        let together = common.iter().map(|(_, term)| (COHESION * chance(term)).min(1.0));
-        let expected = size as f32 / COHESION * together.product::<f32>();
-        let score = UNLISTED_SHARE * common.iter().copied().map(unlisted).sum::<f32>();
-        if !common.is_empty() {
-            let count = (expected.round() as usize).min(TermSummary::LISTED);
-            papers.extend(std::iter::repeat_n((score, None), count));
-        }
-        papers.sort_by(|a, b| b.0.total_cmp(&a.0));
-        Self { ceiling, papers }
+    fn sorted(mut self) -> Self {
+        self.papers.sort_by(|a, b| b.0.total_cmp(&a.0));
+        self
     }
 }
 
@@ -153,6 +235,20 @@ mod tests {
             let best = (0..size).map(|p| part(p, 0, 2.0) + part(p, 1, 5.0)).fold(0.0, f32::max);
             assert!(forecast.ceiling >= best, "{size} papers");
             assert!(size > 8 || forecast.ceiling == best, "{size} papers");
+        }
+    }
+
+    #[test]
+    fn the_ceiling_holds_for_a_term_that_stands_for_several() {
+        for size in 1..60 {
+            let any = TermSummary::any_of(&[&summary(0, 0..size), &summary(1, size / 2..size)]);
+            let other = summary(2, 0..size);
+            let score = |paper| {
+                let any = impact(paper, 0).max(impact(paper, 1).filter(|_| paper >= size / 2));
+                any.unwrap_or_default().times(3.0) + impact(paper, 2).unwrap_or_default().times(1.0)
+            };
+            let forecast = Forecast::new(&[(3.0, &any), (1.0, &other)], size.into());
+            assert!((0..size).all(|paper| score(paper) <= forecast.ceiling), "{size} papers");
         }
     }
 

@@ -15,11 +15,15 @@
 mod classifier;
 mod forecast;
 mod interest;
+mod meaning;
 mod relevance;
+mod sketch;
 mod topic;
 
 pub use classifier::{Classifier, Context};
-pub use forecast::{Forecast, Mark, TermSummary};
+pub use forecast::{Forecast, Mark, Raising, TermSummary};
 pub use interest::{Interest, Registration};
+pub use meaning::{Blend, Nearness, Probe};
 pub use relevance::{Affinity, Impact, term_weight};
+pub use sketch::{DIMENSIONS, Sketch, SketchKey, Sketches};
 pub use topic::topic_similarity;

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::topic_similarity;
 
-const K1: f32 = 1.2;
+const K1: f32 = 2.0;
 const B: f32 = 0.5;
 
 /// Stands in for the average length, which would change every impact with every import.
@@ -38,6 +38,9 @@ impl Impact {
         let saturation = K1 * (1.0 - B + B * length as f32 / TYPICAL_LENGTH);
         Self((255.0 * frequency as f32 / (frequency as f32 + saturation)).ceil() as u8)
     }
+
+    /// Of a term that names the paper, such as its DOI.
+    pub const FULL: Self = Self(u8::MAX);
 
     /// What the term adds to the paper's text score.
     pub fn times(self, weight: f32) -> f32 {

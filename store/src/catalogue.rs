@@ -31,6 +31,7 @@ pub(crate) enum Level {
     Item,
     Bucket,
     Root,
+    Sketches,
 }
 
 impl Digest {
@@ -59,6 +60,8 @@ pub struct Contents {
     pub root: Digest,
     /// How many papers there are.
     pub papers: u64,
+    /// How many of them are described by imported triples, and so have no triples of their own.
+    pub described: u64,
     /// How many triples were imported as such.
     pub triples: u64,
     /// About how many bytes a mirror of it takes on a disk.
@@ -87,12 +90,20 @@ impl Contents {
 pub(crate) enum Item {
     Paper(Box<Paper>),
     Triple(Triple),
+    Described(Box<Paper>),
 }
 
 impl Item {
+    pub(crate) fn paper(&self) -> Option<&Paper> {
+        match self {
+            Self::Paper(paper) | Self::Described(paper) => Some(paper),
+            Self::Triple(_) => None,
+        }
+    }
+
     /// What the item adds to [`Contents::size`], given its length.
     pub(crate) fn size(&self, length: usize) -> u64 {
-        length as u64 * if let Self::Paper(_) = self { DISK_PER_PAPER_BYTE } else { 1 }
+        length as u64 * if self.paper().is_some() { DISK_PER_PAPER_BYTE } else { 1 }
     }
 }
 
@@ -127,11 +138,8 @@ impl Catalogue {
         for spot in spots {
             let Some(item) = catalogue.item_at(spot)? else { continue };
             let (bytes, contents) = (encode(&item)?, &mut catalogue.contents);
-            *if let Item::Paper(_) = item {
-                &mut contents.papers
-            } else {
-                &mut contents.triples
-            } += 1;
+            *if item.paper().is_some() { &mut contents.papers } else { &mut contents.triples } += 1;
+            contents.described += u64::from(matches!(item, Item::Described(_)));
             contents.size += item.size(bytes.len());
             catalogue.items.push((Digest::of(Level::Item, [&bytes[..]]), spot));
         }
@@ -144,9 +152,10 @@ impl Catalogue {
         Ok(match spot {
             Spot::Paper(serial) => {
                 let stored = load::<_, StoredPaper>(&self.papers, serial)?;
-                stored
-                    .filter(|stored| !stored.private)
-                    .map(|stored| Item::Paper(stored.paper.into()))
+                stored.filter(|stored| !stored.private).map(|stored| match stored.is_described() {
+                    true => Item::Described(stored.paper.into()),
+                    false => Item::Paper(stored.paper.into()),
+                })
             }
             Spot::Triple(triple) => Some(Item::Triple(self.graph.decode(triple)?)),
         })

@@ -34,6 +34,9 @@ pub enum StoreError {
     /// No paper has that id.
     #[error("this peer does not hold {0}")]
     NoSuchPaper(PaperId),
+    /// The paper has no entry to remove or correct.
+    #[error("{0} is described by imported RDF; change that file and import it again")]
+    Described(PaperId),
     /// Records were given to an import before any collection was begun.
     #[error("an import needs a collection to put its records in")]
     NoDestination,

@@ -31,6 +31,10 @@ impl Source {
         Self((id + 1) << 1 | u32::from(private))
     }
 
+    pub(crate) fn is_imported(self) -> bool {
+        self.0 > 1
+    }
+
     pub(crate) fn is_private(self) -> bool {
         self.0 & 1 == 1
     }

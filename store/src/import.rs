@@ -14,15 +14,15 @@ use crate::collection::{self, Collection, CollectionId, Destination};
 use crate::dictionary::Numbering;
 use crate::error::{Result, StoreError};
 use crate::graph::{self, Source};
+use crate::journal;
 use crate::links::{self, Link};
 use crate::rows::{self, Row};
 use crate::settle::Settlement;
 use crate::store::{Store, TaxonomySource, Topics};
 use crate::tables::{
-    self, COLLECTIONS, CORRECTIONS, COUNTERS, Counters, ENTRIES, KEYS, LINKS, PAPERS, SETTINGS,
-    Serial, StoredEntry, StoredPaper, TAXONOMY, encode, load,
+    self, COLLECTIONS, CORRECTIONS, COUNTERS, Counters, DESCRIBED, ENTRIES, KEYS, LINKS, NO_ENTRY,
+    PAPERS, SETTINGS, Serial, StoredEntry, StoredPaper, TAXONOMY, encode, load,
 };
-use crate::{journal, text};
 
 /// How many triples wait before their terms are numbered.
 const TRIPLE_BATCH: usize = 4096;
@@ -239,8 +239,12 @@ impl<'s> Import<'s> {
     pub fn set_taxonomy(&mut self, source: &TaxonomySource) -> Result<()> {
         self.topics = Topics::new(source.clone())?;
         self.transaction.open_table(SETTINGS)?.insert(TAXONOMY, encode(source)?.as_slice())?;
+        self.transaction.open_table(SETTINGS)?.remove(DESCRIBED)?;
+        let described =
+            rows::filed_under(&self.transaction.open_table(LINKS)?, Link::described().0)?;
         for row in self.transaction.open_table(PAPERS)?.iter()? {
-            self.touched.push(row?.0.value());
+            self.touched
+                .extend(Some(row?.0.value()).filter(|at| described.binary_search(at).is_err()));
         }
         Ok(())
     }
@@ -289,14 +293,16 @@ impl<'s> Import<'s> {
         self.counters.terms = self.numbering.finish(&transaction)?;
         let Delta { mut removed, mut added } = self.triples;
         cancel_out(&mut removed, &mut added);
+        if removed.iter().chain(&added).any(|row| Source(row[3]).is_imported()) {
+            transaction.open_table(SETTINGS)?.remove(DESCRIBED)?;
+        }
         journal::record(&transaction, &mut self.counters.pages, &removed, &added)?;
         graph::update(&transaction, removed, added)?;
         self.counters.revision += u64::from(!changed.is_empty());
         transaction.open_table(SETTINGS)?.insert(COUNTERS, encode(&self.counters)?.as_slice())?;
         transaction.commit()?;
 
-        let step = text::Step { from: before.counters.revision, changed: &changed };
-        self.store.refresh(self.topics, Some(step))?;
+        self.store.refresh(self.topics, Some((before.counters.revision, changed)))?;
         Ok(self.tally)
     }
 
@@ -436,7 +442,13 @@ impl<'s> Import<'s> {
                 entries.extend(stored.into_iter().flat_map(|stored| stored.entries));
             }
         }
-        if entries.is_empty() { Err(StoreError::NoSuchPaper(id)) } else { Ok(entries) }
+        let is_held = !entries.is_empty();
+        entries.retain(|serial| *serial != NO_ENTRY);
+        match entries.is_empty() {
+            true if is_held => Err(StoreError::Described(id)),
+            true => Err(StoreError::NoSuchPaper(id)),
+            false => Ok(entries),
+        }
     }
 }
 

@@ -24,6 +24,7 @@
 
 mod catalogue;
 mod collection;
+mod described;
 mod dictionary;
 mod error;
 mod graph;
@@ -33,6 +34,7 @@ mod links;
 mod mirrors;
 mod rows;
 mod settle;
+mod sketchbook;
 mod snapshot;
 mod store;
 mod tables;
@@ -47,7 +49,11 @@ pub use graph::{Graph, IdPattern, IdTriple};
 pub use import::{Import, Tally};
 pub use journal::{Changes, Cursor};
 pub use mirrors::{Mirror, MirrorSnapshot, Mirrors, Place};
+pub use sketchbook::{SketchList, Sketchbook};
 pub use snapshot::{Audience, Snapshot};
 pub use store::{Store, TaxonomySource};
-pub use text::{Answer, Hit, Question};
+pub use text::{
+    Answer, Clause, Condition, Distance, Hit, Match, Query, Question, Searcher, Spelling, Test,
+    Unsketched, text_to_embed,
+};
 pub use transfer::{Mismatch, Transfer};

@@ -34,6 +34,11 @@ impl Link {
         Self::new(3, private, &id.to_bytes())
     }
 
+    /// The places of the papers that imported triples describe.
+    pub(crate) fn described() -> Self {
+        Self::new(4, false, &[])
+    }
+
     pub(crate) fn to(self, serial: Serial) -> Row {
         [self.0[0], self.0[1], self.0[2], serial]
     }

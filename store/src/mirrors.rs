@@ -7,7 +7,7 @@ mod snapshot;
 use std::path::Path;
 use std::sync::Arc;
 
-use bibmesh_ontology::{Taxonomy, Triple};
+use bibmesh_ontology::{Paper, Taxonomy, Triple};
 use parking_lot::{Mutex, RwLock};
 use redb::{Database, ReadableDatabase, ReadableTable, WriteTransaction};
 
@@ -18,7 +18,7 @@ use crate::dictionary::Numbering;
 use crate::error::{Result, StoreError};
 use crate::import::{Delta, cancel_out};
 use crate::tables::{
-    self, COUNTERS, Counters, PAPERS, SETTINGS, Serial, StoredPaper, encode, load,
+    self, COUNTERS, Counters, NO_ENTRY, PAPERS, SETTINGS, Serial, StoredPaper, encode, load,
 };
 use crate::text::{Step, TextIndex};
 use crate::transfer::Transfer;
@@ -237,19 +237,25 @@ impl Change<'_> {
                 (Spot::Triple([rows[0][0], rows[0][1], rows[0][2]]), rows)
             }
             Item::Paper(paper) => {
-                let (serial, rows) =
-                    (self.next, self.rows_of(&paper.triples(self.taxonomy), false)?);
-                self.next = serial.checked_add(1).ok_or(StoreError::Full("papers"))?;
-                let stored =
-                    StoredPaper { private: false, paper: *paper, entries: vec![self.number] };
-                self.transaction.open_table(PAPERS)?.insert(serial, encode(&stored)?.as_slice())?;
-                self.changed.push(serial);
-                (Spot::Paper(serial), rows)
+                let rows = self.rows_of(&paper.triples(self.taxonomy), false)?;
+                (self.add_paper(*paper, vec![self.number])?, rows)
+            }
+            Item::Described(paper) => {
+                (self.add_paper(*paper, vec![self.number, NO_ENTRY])?, Vec::new())
             }
         };
         self.holdings.added.push(holding(self.number, spot));
         self.triples.added.extend(rows);
         Ok(())
+    }
+
+    fn add_paper(&mut self, paper: Paper, entries: Vec<Serial>) -> Result<Spot> {
+        let serial = self.next;
+        self.next = serial.checked_add(1).ok_or(StoreError::Full("papers"))?;
+        let stored = StoredPaper { private: false, paper, entries };
+        self.transaction.open_table(PAPERS)?.insert(serial, encode(&stored)?.as_slice())?;
+        self.changed.push(serial);
+        Ok(Spot::Paper(serial))
     }
 
     fn remove(&mut self, spot: Spot) -> Result<()> {
@@ -262,7 +268,10 @@ impl Change<'_> {
                 papers.remove(serial)?;
                 self.changed.push(serial);
                 self.rows_of(
-                    &stored.map(|s| s.paper.triples(self.taxonomy)).unwrap_or_default(),
+                    &stored
+                        .filter(|s| !s.is_described())
+                        .map(|s| s.paper.triples(self.taxonomy))
+                        .unwrap_or_default(),
                     false,
                 )?
             }

@@ -1,7 +1,7 @@
 use std::sync::{Arc, OnceLock};
 
 use bibmesh_ontology::{Entry, Paper, PaperId, Taxonomy};
-use bibmesh_similarity::{Classifier, Interest, TermSummary};
+use bibmesh_similarity::{Classifier, Interest, Sketches, TermSummary};
 use redb::{ReadTransaction, ReadableTable, ReadableTableMetadata};
 
 use crate::catalogue::{Catalogue, Spot};
@@ -9,14 +9,14 @@ use crate::collection::{self, Collection};
 use crate::error::{Result, StoreError};
 use crate::graph::{self, Graph, IdTriple};
 use crate::journal::{self, Changes, Cursor};
-use crate::links::Link;
+use crate::links::{self, Link};
 use crate::rows;
 use crate::store::{TaxonomySource, Topics};
 use crate::tables::{
     self, COLLECTIONS, COUNTERS, Counters, ENTRIES, KEYS, LINKS, PAPERS, SETTINGS, StoredEntry,
     StoredPaper, TRIPLES, load,
 };
-use crate::text::{Answer, Question, Step, Text, TextIndex};
+use crate::text::{Answer, Question, Searcher, Step, Text, TextIndex};
 
 /// Who is asking.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,7 +96,11 @@ impl Snapshot {
             postcard::from_bytes::<StoredEntry>(row?.1.value())?;
         }
         for row in self.transaction.open_table(PAPERS)?.iter()? {
-            let StoredPaper { paper, entries: serials, .. } = postcard::from_bytes(row?.1.value())?;
+            let stored: StoredPaper = postcard::from_bytes(row?.1.value())?;
+            if stored.is_described() {
+                continue;
+            }
+            let StoredPaper { paper, entries: serials, .. } = stored;
             let lacks = |what| Err(StoreError::Damaged(format!("{} lacks {what}", paper.id)));
             for serial in serials {
                 if entries.get(serial)?.is_none() {
@@ -122,6 +126,36 @@ impl Snapshot {
         let Some(&place) = places.first() else { return Ok(None) };
         let stored: Option<StoredPaper> = load(&self.transaction.open_table(PAPERS)?, place)?;
         Ok(stored.map(|stored| stored.paper))
+    }
+
+    /// The papers of the entries that have this citation key, in any collection.
+    pub fn papers_keyed(&self, key: &str, audience: Audience) -> Result<Vec<PaperId>> {
+        let (keys, entries) =
+            (self.transaction.open_table(KEYS)?, self.transaction.open_table(ENTRIES)?);
+        let (links, papers) =
+            (self.transaction.open_table(LINKS)?, self.transaction.open_table(PAPERS)?);
+        let mut ids = Vec::new();
+        for collection in
+            self.collections()?.iter().filter(|c| !c.private || audience == Audience::Home)
+        {
+            let Some(serial) = keys.get((collection.id, key))?.map(|serial| serial.value()) else {
+                continue;
+            };
+            let Some(StoredEntry { entry, private, .. }) = load(&entries, serial)? else {
+                continue;
+            };
+            // A paper lies under the first of its entries, which shares an id or a DOI with the others.
+            for link in entry.description().into_iter().flat_map(|d| links::of_identity(d, private))
+            {
+                for first in rows::filed_under(&links, link.0)? {
+                    let stored: Option<StoredPaper> = load(&papers, first)?;
+                    ids.extend(stored.filter(|s| s.entries.contains(&serial)).map(|s| s.paper.id));
+                }
+            }
+        }
+        ids.sort_unstable();
+        ids.dedup();
+        Ok(ids)
     }
 
     /// A collection's entries, in the order of their first import.
@@ -174,12 +208,15 @@ impl Snapshot {
             .get_or_init(|| self.text.interest(self.taxonomy(), audience.into()))
     }
 
+    /// The papers that an audience may search.
+    pub fn searcher(&self, audience: Audience) -> Result<Searcher<'_>> {
+        let (papers, taxonomy) = (self.transaction.open_table(PAPERS)?, self.taxonomy());
+        Ok(Searcher { text: &self.text, shown: audience.into(), papers, taxonomy })
+    }
+
     /// The best papers for a question.
     pub fn search(&self, question: &Question, audience: Audience) -> Result<Answer> {
-        let papers = self.transaction.open_table(PAPERS)?;
-        self.text.search(question, audience.into(), self.taxonomy(), |place| {
-            Ok(load::<_, StoredPaper>(&papers, place)?.map(|stored| stored.paper))
-        })
+        self.searcher(audience)?.search(&question.into(), &Sketches::default())
     }
 
     /// How many papers have the term `stem`.

@@ -12,12 +12,13 @@ use crate::error::{Result, StoreError};
 use crate::graph::Source;
 use crate::import::Import;
 use crate::journal::{self, Cursor};
-use crate::rows;
+use crate::sketchbook::Sketchbook;
 use crate::snapshot::Snapshot;
 use crate::tables::{
-    self, COUNTERS, JOURNAL, SETTINGS, StoredPaper, TAXONOMY, TRIPLES, encode, load,
+    self, COUNTERS, JOURNAL, SETTINGS, Serial, StoredPaper, TAXONOMY, TRIPLES, encode, load,
 };
 use crate::text::{Step, TextIndex};
+use crate::{described, rows};
 
 /// The database's default would let an idle peer keep a gigabyte.
 const CACHE_BYTES: usize = 32 << 20;
@@ -83,6 +84,7 @@ pub struct Store {
     /// Whether there is a commit that no snapshot could be taken of.
     is_behind: AtomicBool,
     text: TextIndex,
+    sketchbook: Sketchbook,
     on_disk: bool,
 }
 
@@ -93,42 +95,53 @@ impl Store {
     /// The folder in it that holds the text index, and is emptied if it holds anything else.
     pub const TEXT_FOLDER: &str = "text";
 
+    /// The folder in it that holds the [`Sketchbook`].
+    pub const SKETCH_FOLDER: &str = "sketches";
+
     /// Opens the knowledge base in `directory`, or creates it there.
     pub fn open(directory: &Path) -> Result<Self> {
         std::fs::create_dir_all(directory)?;
         let file = directory.join(Self::FILE);
         let database = Database::builder().set_cache_size(CACHE_BYTES).create(file)?;
-        Self::over(database, TextIndex::open(&directory.join(Self::TEXT_FOLDER), by_privacy)?, true)
+        let text = TextIndex::open(&directory.join(Self::TEXT_FOLDER), by_privacy)?;
+        Self::over(database, text, Some(directory))
     }
 
     /// An empty knowledge base that is forgotten when it is dropped.
     pub fn in_memory() -> Result<Self> {
         let backend = redb::backends::InMemoryBackend::new();
         let database = Database::builder().set_cache_size(1 << 20).create_with_backend(backend)?;
-        Self::over(database, TextIndex::in_memory(by_privacy)?, false)
+        Self::over(database, TextIndex::in_memory(by_privacy)?, None)
     }
 
-    fn over(database: Database, text: TextIndex, on_disk: bool) -> Result<Self> {
+    fn over(database: Database, text: TextIndex, directory: Option<&Path>) -> Result<Self> {
         if database.begin_read()?.list_tables()?.next().is_none() {
             let transaction = database.begin_write()?;
             tables::create_all(&transaction)?;
             transaction.commit()?;
         }
-        let snapshot =
-            Snapshot::take(database.begin_read()?, Topics::stored_in(&database)?, &text, None)?;
+        let topics = Topics::stored_in(&database)?;
+        described::derive(&database, &topics)?;
+        let snapshot = Snapshot::take(database.begin_read()?, topics, &text, None)?;
         Ok(Self {
             current: RwLock::new(Arc::new(snapshot)),
             database,
             writing: Mutex::new(()),
             is_behind: AtomicBool::new(false),
             text,
-            on_disk,
+            sketchbook: Sketchbook::new(directory.map(|home| home.join(Self::SKETCH_FOLDER))),
+            on_disk: directory.is_some(),
         })
     }
 
     /// Whether using the store may wait for a disk.
     pub fn is_on_disk(&self) -> bool {
         self.on_disk
+    }
+
+    /// The sketches of this peer's papers and of other groups'.
+    pub fn sketchbook(&self) -> &Sketchbook {
+        &self.sketchbook
     }
 
     /// The state after the last commit.
@@ -156,9 +169,18 @@ impl Store {
         Ok(exclusive)
     }
 
-    /// Makes the last commit visible.
-    pub(crate) fn refresh(&self, topics: Topics, step: Option<Step>) -> Result<()> {
-        let take = || Snapshot::take(self.database.begin_read()?, topics, &self.text, step);
+    /// Makes the last commit visible. `step` is the revision before it and the places that it changed.
+    pub(crate) fn refresh(
+        &self,
+        topics: Topics,
+        mut step: Option<(u64, Vec<Serial>)>,
+    ) -> Result<()> {
+        let take = || {
+            let described = described::derive(&self.database, &topics)?;
+            step.iter_mut().for_each(|(_, changed)| changed.extend(&described));
+            let step = step.as_ref().map(|(from, changed)| Step { from: *from, changed });
+            Snapshot::take(self.database.begin_read()?, topics, &self.text, step)
+        };
         self.is_behind.store(true, Relaxed);
         let snapshot = take().map_err(|error| StoreError::NotInForce(Box::new(error)))?;
         *self.current.write() = Arc::new(snapshot);

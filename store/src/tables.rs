@@ -16,6 +16,11 @@ pub(crate) type Serial = u32;
 pub(crate) const SETTINGS: TableDefinition<&str, &[u8]> = TableDefinition::new("settings");
 pub(crate) const COUNTERS: &str = "counters";
 pub(crate) const TAXONOMY: &str = "taxonomy";
+/// Is there while the [described](crate::described) papers are those of the imported triples.
+pub(crate) const DESCRIBED: &str = "described";
+
+/// The last "entry" of a paper that imported triples describe.
+pub(crate) const NO_ENTRY: Serial = Serial::MAX;
 
 /// [`Collection`](crate::Collection)s, by name.
 pub(crate) const COLLECTIONS: TableDefinition<&str, &[u8]> = TableDefinition::new("collections");
@@ -62,6 +67,13 @@ pub(crate) struct StoredPaper {
     pub(crate) private: bool,
     pub(crate) paper: Paper,
     pub(crate) entries: Vec<Serial>,
+}
+
+impl StoredPaper {
+    /// Whether it comes from imported triples, and so has none of its own.
+    pub(crate) fn is_described(&self) -> bool {
+        self.entries.last() == Some(&NO_ENTRY)
+    }
 }
 
 pub(crate) fn create_all(transaction: &WriteTransaction) -> Result<()> {

@@ -1,12 +1,17 @@
 //! The text index. It holds nothing that the table of papers does not, so it may be deleted.
 
+mod meaning;
+mod query;
 mod reading;
 mod search;
-mod stems;
+mod spelling;
+mod tokenizer;
 
+use std::borrow::Cow;
 use std::path::Path;
 
-use bibmesh_ontology::Paper;
+use bibmesh_ontology::Description;
+use bibmesh_ontology::analysis::names;
 use redb::ReadableTable;
 use tantivy::indexer::IndexWriterOptions;
 use tantivy::schema::{
@@ -14,19 +19,23 @@ use tantivy::schema::{
 };
 use tantivy::{Index, IndexWriter, ReloadPolicy, TantivyDocument};
 
+pub use self::meaning::{Unsketched, text_to_embed};
+pub use self::query::{Answer, Clause, Condition, Hit, Query, Question, Test};
 pub(crate) use self::reading::{Shown, Text};
-pub use self::search::{Answer, Hit, Question};
+pub use self::search::{Match, Searcher};
+pub use self::spelling::{Distance, Spelling};
 use crate::error::Result;
 use crate::tables::{Serial, StoredPaper, load};
 
-/// Title, keywords, authors and abstract, so that a term has one frequency in one paper.
+/// All of [`texts_of`] a paper, so that a term has one frequency in one paper.
 const WORDS: Field = Field::from_field_id(0);
+/// A paper's [`names`], which do not count towards its length.
+const NAMES: Field = Field::from_field_id(1);
 /// The numbers that a search needs of every paper that it ranks; see [`reading::Facts`].
-const COLUMNS: [&str; 5] = ["place", "id", "year", "topics", "private"];
-const PLACE: Field = Field::from_field_id(1);
+const COLUMNS: [&str; 6] = ["place", "id", "year", "topics", "private", "sketch"];
+const PLACE: Field = Field::from_field_id(2);
 
 const TITLE_WEIGHT: usize = 3;
-const KEYWORD_WEIGHT: usize = 2;
 const WRITER_BYTES: usize = 48 << 20;
 
 /// What one commit did to the table of papers.
@@ -44,9 +53,11 @@ pub(crate) struct TextIndex(Index, Sorting);
 fn schema() -> Schema {
     let mut schema = Schema::builder();
     let indexing = TextFieldIndexing::default()
-        .set_tokenizer(stems::NAME)
+        .set_tokenizer(tokenizer::NAME)
         .set_index_option(IndexRecordOption::WithFreqsAndPositions);
     schema.add_text_field("words", TextOptions::default().set_indexing_options(indexing));
+    let whole = TextFieldIndexing::default().set_tokenizer("raw").set_fieldnorms(false);
+    schema.add_text_field("names", TextOptions::default().set_indexing_options(whole));
     schema.add_u64_field(COLUMNS[0], FAST | INDEXED);
     COLUMNS[1..].iter().for_each(|name| _ = schema.add_u64_field(name, FAST));
     schema.build()
@@ -77,7 +88,7 @@ impl TextIndex {
     }
 
     fn new(index: Index, sorting: Sorting) -> Self {
-        index.tokenizers().register(stems::NAME, stems::Stems::default());
+        index.tokenizers().register(tokenizer::NAME, tokenizer::Terms::default());
         Self(index, sorting)
     }
 
@@ -127,15 +138,21 @@ impl TextIndex {
     }
 }
 
+/// The texts in which a paper's words are looked for, each with how many times it counts.
+fn texts_of(description: &Description) -> impl Iterator<Item = (Cow<'_, str>, usize)> {
+    let Description { title, keywords, authors, summary, venue, year, .. } = description;
+    let authors = authors.iter().map(ToString::to_string).chain(year.map(|year| year.to_string()));
+    let others =
+        keywords.iter().chain(summary).chain(venue).map(Cow::from).chain(authors.map(Cow::from));
+    [(title.into(), TITLE_WEIGHT)].into_iter().chain(others.map(|text| (text, 1)))
+}
+
 fn document(place: Serial, stored: &StoredPaper, sorting: Sorting) -> TantivyDocument {
-    let Paper { description, .. } = &stored.paper;
     let mut document = TantivyDocument::new();
-    (0..TITLE_WEIGHT).for_each(|_| document.add_text(WORDS, &description.title));
-    for keyword in &description.keywords {
-        (0..KEYWORD_WEIGHT).for_each(|_| document.add_text(WORDS, keyword));
+    for (text, weight) in texts_of(&stored.paper.description) {
+        (0..weight).for_each(|_| document.add_text(WORDS, &text));
     }
-    description.authors.iter().for_each(|author| document.add_text(WORDS, author.to_string()));
-    description.summary.iter().for_each(|summary| document.add_text(WORDS, summary));
+    names::of_paper(&stored.paper).into_iter().for_each(|name| document.add_text(NAMES, name));
     for (column, value) in
         (PLACE.field_id()..).zip(reading::Facts::of(place, &stored.paper, sorting(stored)).0)
     {

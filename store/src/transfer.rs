@@ -78,7 +78,9 @@ impl Transfer {
         for bytes in items {
             let digest = Digest::of(Level::Item, [&bytes[..]]);
             let item: Item = postcard::from_bytes(&bytes).map_err(|_| Mismatch)?;
-            let has_unknown_topic = matches!(&item, Item::Paper(paper) if !paper.topics.iter().all(|t| taxonomy.contains(*t)));
+            let has_unknown_topic = item
+                .paper()
+                .is_some_and(|paper| !paper.topics.iter().all(|t| taxonomy.contains(*t)));
             // A group that understates its size would break its mirrors' budgets.
             self.size += item.size(bytes.len());
             if self.wanted.front() != Some(&digest)

@@ -116,6 +116,12 @@ test('every operation answers as it says', async (t) => {
   await api('POST /search', { json: { topics: ['H.2'], exact: true } });
   await result('POST /search/stream', { json: search });
   await api('POST /search/export', { query: { format: 'ris' }, json: search });
+  await api('POST /search', { json: { like: id, marks: true } });
+  await api('POST /search', { json: { words: 'transactoins' } });
+  await api('POST /search/facets', { json: search });
+  await api('GET /search/suggestions', { query: { words: 'trans' } });
+  assert.match((await api('POST /model', { json: { folder: tmpdir() } })).error, /tokenizer/);
+  for (const route of ['GET /model', 'POST /model/embed', 'DELETE /model']) await api(route);
   await api('GET /papers/{id}', { id });
   await api('PUT /papers/{id}/topics', { id, json: { topics: ['C.2.4'] } });
   for (const format of description.components.schemas.ExportFormat.enum) {

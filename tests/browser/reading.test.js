@@ -62,6 +62,29 @@ test('a search shows what the command line finds, marks its words, and lives in 
   assert.deepEqual(await reader.titles(), titles);
 });
 
+test('a word is completed while it is typed, and a slip is corrected or pointed out', async (t) => {
+  const reader = await Reader.signIn(t, browser, home);
+  const { page } = reader;
+  await page.getByRole('searchbox').pressSequentially('paxos conse');
+  await page.locator('option[value="paxos consensus"]').waitFor({ state: 'attached' });
+
+  await reader.search('consensos');
+  assert.match(await reader.text('.reading'), /^Searched for consensus\./);
+  assert.match(await page.locator('mark').first().textContent(), /^consensus$/i);
+  await page.getByRole('link', { name: 'consensos' }).click();
+  await page.getByText('Did you mean').waitFor();
+  assert.deepEqual(await reader.titles(), []);
+});
+
+test('facets count all matches, also those that are not listed', async (t) => {
+  const reader = await Reader.signIn(t, browser, home);
+  await reader.page.goto(`${home.url}/?q=routing&limit=2`);
+  await reader.settled();
+  const { results } = await home.json('search', 'routing', '--limit', '99', '--exact');
+  assert(results.length > 2 && (await reader.titles()).length === 2);
+  assert.equal(await reader.text('.facets .hint'), `${results.length} papers in all`);
+});
+
 test('a paper that two groups hold is one result with both names', async (t) => {
   const reader = await Reader.signIn(t, browser, home);
   await reader.search('"sybil attack"');
@@ -127,11 +150,11 @@ test('results are downloaded and copied as BibTeX', async (t) => {
   assert.deepEqual(titlesIn(copied), titles.slice(-1));
 });
 
-test('a paper’s page has its citations and related papers', async (t) => {
+test('a paper’s page has its citations and similar papers', async (t) => {
   const reader = await Reader.signIn(t, browser, home);
   await reader.search('lanterns');
   await reader.follow('Brighter Lanterns');
-  assert.deepEqual(await reader.titles(reader.section('Related papers')), [
+  assert.deepEqual(await reader.titles(reader.section('Similar papers')), [
     'Lanterns for Overlay Networks',
   ]);
   await reader.follow('Lanterns for Overlay Networks', reader.section('Cites'));

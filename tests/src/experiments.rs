@@ -2,25 +2,33 @@
 
 pub mod balance;
 pub mod crowd;
+pub mod finding;
 mod gao;
 mod generate;
 mod joins;
 mod liarou;
 mod lookups;
 pub mod month;
+pub mod relevance;
 mod report;
 pub mod routing;
 pub mod scale;
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use anyhow::Result;
+use bibmesh_query::meaning::Embedder;
 
 /// One experiment.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Experiment {
     /// Searches by words: recall, proofs, and what the directory and the triples cost
     Routing,
+    /// Finding a known paper by slips, prefixes and references, and routing by meaning
+    Finding,
+    /// nDCG of searches by words and by meaning on judged collections
+    Relevance,
     /// Gao et al.: recall of topic searches
     Gao,
     /// Gao et al.: one peer holding everything against the federation
@@ -50,6 +58,10 @@ pub struct Setting {
     pub collections: Option<PathBuf>,
     /// A folder with LUBM(1), in place of a generated university.
     pub lubm: Option<PathBuf>,
+    /// A folder with the judged collections `cacm` and `cranfield`.
+    pub judged: Option<PathBuf>,
+    /// A folder with the model for search by meaning.
+    pub model: Option<PathBuf>,
     /// Where plots are written.
     pub plots: PathBuf,
     /// Of all that is left to chance.
@@ -57,6 +69,16 @@ pub struct Setting {
 }
 
 impl Setting {
+    fn groups(&self) -> Result<(crate::data::Collections, Vec<String>)> {
+        self.collections
+            .as_deref()
+            .map_or_else(|| Ok(generate::collections(self.seed)), routing::real_collections)
+    }
+
+    fn embedder(&self) -> Result<Option<Arc<dyn Embedder>>> {
+        self.model.as_deref().map(crate::embedders::real).transpose()
+    }
+
     fn university(&self) -> Result<Vec<bibmesh_ontology::Triple>> {
         self.lubm.as_deref().map_or_else(|| Ok(generate::university(self.seed)), crate::data::lubm)
     }
@@ -68,6 +90,8 @@ pub fn run(experiment: Experiment, setting: &Setting) -> Result<String> {
     let report = runtime.block_on(async {
         match experiment {
             Experiment::Routing => routing::run(setting).await,
+            Experiment::Finding => finding::run(setting).await,
+            Experiment::Relevance => relevance::run(setting).await,
             Experiment::Gao => gao::recall(setting).await,
             Experiment::Central => gao::central(setting).await,
             Experiment::Patterns => lookups::patterns(setting).await,

@@ -354,6 +354,8 @@ impl World {
     /// With every peer back and the network mended, every answer must be complete and exact.
     async fn heal(&mut self) -> Result<usize> {
         self.mend();
+        // A reader that has mirrors does not wait for a member that takes half a second to answer.
+        self.network.set_delay(Duration::from_millis(1)..Duration::from_millis(100));
         for position in (0..self.machines.len())
             .filter(|i| self.machines[*i].running.is_none())
             .collect::<Vec<_>>()

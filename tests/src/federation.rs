@@ -1,4 +1,5 @@
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::sync::{Arc, Weak};
 
 use anyhow::Result;
@@ -7,6 +8,7 @@ use bibmesh_index::{Card, Inbox, Overlay, Settings, Table};
 use bibmesh_node::net::Network;
 use bibmesh_ontology::{Entry, Triple};
 use bibmesh_query::Peer;
+use bibmesh_query::meaning::Embedder;
 use bibmesh_query::sparql::{Report, ResultFormat, Sparql};
 use bibmesh_store::{Destination, Mirrors, Store};
 use futures::{StreamExt, TryStreamExt, stream};
@@ -136,6 +138,24 @@ impl Federation {
         // The first time round, a peer does not know the budgets of those after it.
         for peer in self.peers().chain(self.peers()) {
             peer.mirroring().expect("every peer here has a table").update().await?;
+        }
+        Ok(())
+    }
+
+    /// Gives some peers a model. They embed their papers, and fetch each other's sketches.
+    pub async fn embed(
+        &self,
+        model: &Arc<dyn Embedder>,
+        positions: RangeInclusive<usize>,
+    ) -> Result<()> {
+        for peer in positions.clone().map(|position| self.peer(position)) {
+            peer.set_embedder(Some(model.clone()));
+            peer.embed().await?;
+            peer.publish_directory().await?;
+        }
+        for position in positions {
+            self.table(position).greet().await;
+            self.peer(position).mirroring().expect("every peer here has a table").update().await?;
         }
         Ok(())
     }

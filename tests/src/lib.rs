@@ -4,6 +4,7 @@
 //! in-memory overlay, with their knowledge bases in memory.
 
 pub mod data;
+pub mod embedders;
 pub mod experiments;
 pub mod faults;
 mod federation;

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 use std::path::PathBuf;
+use std::time::Instant;
 
 use anyhow::Result;
 use bibmesh_tests::experiments::{self, Experiment, Setting};
@@ -20,11 +21,22 @@ enum Command {
         /// A folder with lubm1.nt.gz and univ-bench.owl [default: a generated university]
         #[arg(long)]
         lubm: Option<PathBuf>,
+        /// A folder with the judged collections cacm and cranfield, for `relevance`
+        #[arg(long)]
+        judged: Option<PathBuf>,
+        /// A folder with the model's files, for `finding` and `relevance`
+        #[arg(long)]
+        model: Option<PathBuf>,
         /// Where the plots go
         #[arg(long, default_value = "docs/plots")]
         plots: PathBuf,
         #[arg(long, default_value_t = 1)]
         seed: u64,
+    },
+    /// For each JSON list of texts on standard input, print the seconds and the embeddings
+    Embed {
+        /// A folder with the model's files
+        model: PathBuf,
     },
     /// Run seeded histories of faults
     Faults {
@@ -38,19 +50,44 @@ enum Command {
 fn main() -> Result<()> {
     let mut out = std::io::stdout();
     match Command::parse() {
-        Command::Experiments { only, collections, lubm, plots, seed } => {
-            let setting = Setting { collections, lubm, plots, seed };
-            let chosen =
-                if only.is_empty() { clap::ValueEnum::value_variants() } else { &only[..] };
+        Command::Experiments { only, collections, lubm, judged, model, plots, seed } => {
+            let setting = Setting { collections, lubm, judged, model, plots, seed };
+            let mut all = <Experiment as clap::ValueEnum>::value_variants().to_vec();
+            all.retain(|one| {
+                *one != Experiment::Relevance
+                    || (setting.judged.is_some() && setting.model.is_some())
+            });
+            let chosen = if only.is_empty() { &all } else { &only };
             for experiment in chosen {
                 writeln!(out, "{}", experiments::run(*experiment, &setting)?)?;
             }
         }
-        Command::Faults { first, seeds } => {
-            let mut all = faults::Tally::default();
-            for seed in first..first + seeds {
-                all += faults::run(seed)?;
+        Command::Embed { model } => {
+            let model = bibmesh_model::Model::load(&model)?;
+            for line in std::io::stdin().lines() {
+                let (texts, start): (Vec<String>, _) =
+                    (serde_json::from_str(&line?)?, Instant::now());
+                let embeddings =
+                    Vec::from_iter(model.embed_all(&texts)?.into_iter().map(Vec::from));
+                writeln!(
+                    out,
+                    "{}",
+                    serde_json::json!([start.elapsed().as_secs_f64(), embeddings])
+                )?;
             }
+        }
+        Command::Faults { first, seeds } => {
+            let (mut all, mut failures) = (faults::Tally::default(), 0);
+            for outcome in (first..first + seeds).map(faults::run) {
+                match outcome {
+                    Ok(tally) => all += tally,
+                    Err(error) => {
+                        writeln!(out, "{error:#}")?;
+                        failures += 1;
+                    }
+                }
+            }
+            anyhow::ensure!(failures == 0, "{failures} of {seeds} histories failed");
             let faults::Tally { complete, whole, incomplete, events } = all;
             writeln!(
                 out,

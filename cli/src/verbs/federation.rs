@@ -121,7 +121,7 @@ pub(super) fn sync(
     if available || client.available {
         request["available"] = true.into();
     }
-    let reply: Value = client.post("sync", &request)?;
+    let reply: Value = super::model::while_embedding(client, || client.post("sync", &request))?;
     let sentence = match reply["in_federation"].as_bool() {
         Some(true) if reply["acknowledged"] == false => {
             "The members that are up have everything; the others get it as they return."
@@ -164,6 +164,7 @@ pub(super) fn status(client: &Client, json: bool) -> Result<()> {
         "Holds",
         format!("{}, {}", counted(status.papers, "paper"), counted(status.triples, "triple")),
     ));
+    facts.push(("Meaning", super::model::summary(&status.meaning)));
     facts.extend(
         status.federation.iter().flat_map(|federation| federation_facts(federation, status.synced)),
     );

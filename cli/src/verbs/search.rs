@@ -23,16 +23,45 @@ const PREVIEWED: usize = 8;
 struct Formatted {
     text: String,
     count: usize,
-    coverage: Coverage,
-    explain: Explanation,
+    #[serde(flatten)]
+    outcome: Outcome,
 }
 
 pub(super) fn search(client: &Client, arguments: args::Search, json: bool) -> Result<Ending> {
-    let args::Search {
-        words,
-        topic,
-        author,
-        year,
+    let args::Search { words, literal, topic, author, year, options } = arguments;
+    let mut search = Search::words(&as_typed(&words));
+    (search.topics, search.author, search.year, search.literal) = (topic, author, year, literal);
+    run(client, search, options, json)
+}
+
+pub(super) fn similar(client: &Client, arguments: args::Similar, json: bool) -> Result<Ending> {
+    let mut search = Search::default();
+    (search.like, search.year) = (Some(arguments.paper), arguments.year);
+    run(client, search, arguments.options, json)
+}
+
+/// Gives `author:"van Roe"` the quotes back that the shell has taken. A single argument is the
+/// whole search, and stays as it is.
+fn as_typed(words: &[String]) -> String {
+    let requoted = |word: &str| {
+        let (field, value) =
+            word.split_once(':').filter(|(_, value)| !value.contains([':', '"']))?;
+        let is_field =
+            ["author", "title", "venue", "group"].contains(&field.trim_start_matches('-'));
+        (words.len() > 1 && is_field && value.contains(' ')).then(|| format!("{field}:\"{value}\""))
+    };
+    Vec::from_iter(words.iter().map(|word| requoted(word.trim()).unwrap_or(word.trim().into())))
+        .join(" ")
+}
+
+fn run(
+    client: &Client,
+    mut search: Search,
+    options: args::SearchOptions,
+    json: bool,
+) -> Result<Ending> {
+    let args::SearchOptions {
+        by,
         limit,
         peers,
         threshold,
@@ -43,26 +72,29 @@ pub(super) fn search(client: &Client, arguments: args::Search, json: bool) -> Re
         explain,
         format,
         timeout,
-    } = arguments;
-    let mut search = Search::words(&words.join(" "));
-    (search.topics, search.author, search.year, search.limit) = (topic, author, year, limit);
+    } = options;
+    (search.by, search.limit) = (by, limit);
     (search.peers, search.threshold, search.policy) = (peers, threshold, policy);
     (search.exact, search.local, search.timeout) = (exact, local, timeout);
     search.available = available || client.available;
 
     let coverage = if let Some(format) = format {
-        let reply: Formatted = client.post(&format!("search/export?format={format}"), &search)?;
-        screen::raw(&reply.text)?;
-        explain.then(|| note(format_args!("{}\n", explanation(&reply.explain))));
+        let Formatted { text, count, outcome } =
+            client.post(&format!("search/export?format={format}"), &search)?;
+        screen::raw(&text)?;
+        explain.then(|| note(format_args!("{}\n", explanation(&outcome.explain))));
+        reading(&outcome).inspect(|reading| note(format_args!("{reading}")));
         note(format_args!(
             "{}",
-            coverage_line(reply.count, &reply.coverage, &reply.explain, &search)
+            coverage_line(count, &outcome.coverage, &outcome.explain, &search)
         ));
-        reply.coverage
+        outcome.hint.inspect(|hint| note(format_args!("{hint}")));
+        outcome.coverage
     } else if json {
         let mut reply: serde_json::Value = client.post("search", &search)?;
         reply.as_object_mut().filter(|_| !explain).map(|reply| reply.remove("explain"));
         screen::json(&reply)?;
+        reply["hint"].as_str().inspect(|hint| note(format_args!("{hint}")));
         serde_json::from_value(reply["coverage"].take())?
     } else {
         show(client, &search, explain)?
@@ -80,13 +112,32 @@ pub(super) fn show(client: &Client, search: &Search, explain: bool) -> Result<Co
     if explain {
         say!("{}\n", explanation(&outcome.explain))?;
     }
+    reading(&outcome).map_or(Ok(()), |reading| say!("{reading}\n"))?;
     listing(&outcome.results).try_for_each(|paper| say!("{paper}"))?;
     let gap = if outcome.results.is_empty() { "" } else { "\n" };
     say!(
         "{gap}{}",
         coverage_line(outcome.results.len(), &outcome.coverage, &outcome.explain, search)
     )?;
+    outcome.hint.inspect(|hint| note(format_args!("{hint}")));
     Ok(outcome.coverage)
+}
+
+/// What was searched for, where that is not simply what was typed, and what else might be.
+fn reading(
+    Outcome { like, searched_for, corrections, did_you_mean, .. }: &Outcome,
+) -> Option<String> {
+    let strong = |text: &str| format!("{STRONG}{}{STRONG:#}", fit(text, 200));
+    let typed =
+        Vec::from_iter(corrections.iter().map(|correction| correction.typed.as_str())).join(", ");
+    let lines = [
+        like.as_ref().map(|paper| format!("Papers like {}", strong(&paper.title))),
+        searched_for.as_ref().map(|words| {
+            format!("Searched for {}, as no paper has {}.", strong(words), fit(&typed, 200))
+        }),
+        did_you_mean.as_ref().map(|words| format!("Did you mean {}?", strong(words))),
+    ];
+    Some(Vec::from_iter(lines.into_iter().flatten()).join("\n")).filter(|lines| !lines.is_empty())
 }
 
 fn listing(results: &[Row]) -> impl Iterator<Item = String> {

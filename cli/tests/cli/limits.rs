@@ -82,7 +82,7 @@ fn a_file_a_query_or_a_search_past_its_limit_gets_a_clear_refusal() {
     }
     group.refuses(&["search", "word", "--limit", "10001"], "10000");
     group.refuses(&[&["search"], &["--topic", "H.2"].repeat(65)[..]].concat(), "64");
-    group.refuses(&["search", &"word ".repeat(100)], "at most 64 words");
+    group.refuses(&["search", &"word ".repeat(2001)], "at most 2000 words");
     assert_eq!(group.papers(), 300);
 }
 

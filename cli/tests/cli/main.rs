@@ -11,6 +11,7 @@ mod install;
 mod lab;
 mod library;
 mod limits;
+mod meaning;
 mod membership;
 mod namespaces;
 mod real;

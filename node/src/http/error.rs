@@ -44,9 +44,11 @@ impl<E: Into<NodeError>> From<E> for Failure {
                 StatusCode::BAD_REQUEST
             }
             NodeError::Query(
-                Query::Store(StoreError::Taxonomy(_)) | Query::Index(IndexError::NotAdmitted(_)),
+                Query::Store(StoreError::Taxonomy(_) | StoreError::Described(_))
+                | Query::Index(IndexError::NotAdmitted(_)),
             ) => StatusCode::BAD_REQUEST,
-            NodeError::NotFound(_) | NodeError::Query(Query::NoSuchWatch(_)) => {
+            NodeError::NotFound(_)
+            | NodeError::Query(Query::NoSuchWatch(_) | Query::NoSuchPaper(_)) => {
                 StatusCode::NOT_FOUND
             }
             NodeError::Query(Query::Store(

@@ -41,6 +41,7 @@ const FILES: &[(&str, &str)] = embedded![
     "views/search/box.js",
     "views/search/coverage.js",
     "views/search/facets.js",
+    "views/search/reading.js",
     "views/search/routing.js",
     "views/search/welcome.js",
     "views/sign-in.js",

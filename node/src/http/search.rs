@@ -9,7 +9,7 @@ use axum::response::{IntoResponse, Response};
 use bibmesh_formats::ExportFormat;
 use bibmesh_ontology::PaperId;
 use bibmesh_query::PaperPage;
-use bibmesh_query::search::{MOST_RESULTS, Outcome, Search};
+use bibmesh_query::search::{Facets, MOST_RESULTS, Outcome, Search};
 use bibmesh_store::Audience;
 use serde::Deserialize;
 use serde_json::{Value, json};
@@ -30,11 +30,13 @@ async fn run(
     search.available |= app.options.available;
     let started = Instant::now();
     let peer = app.node.peer();
-    let outcome = match progress {
+    let mut outcome = match progress {
         Some(outlet) => peer.search_with(&search, &mut |so_far| outlet.progress(so_far)).await?,
         None => peer.search(&search).await?,
     };
     app.metrics.searches.count(started, outcome.coverage.complete);
+    outcome.hint =
+        (audience == Audience::Home).then(|| app.node.hint_at_model(&search, &outcome)).flatten();
     Ok(outcome)
 }
 
@@ -62,6 +64,30 @@ pub(super) async fn stream(
     stream::lines(|outlet| async move { run(&app, audience, search, Some(&outlet)).await })
 }
 
+pub(super) async fn facets(
+    Reader(audience): Reader,
+    app: Shared,
+    Body(mut search): Body<Search>,
+) -> Reply<Json<Facets>> {
+    search.shared_only |= audience == Audience::Federation;
+    Ok(Json(app.node.peer().facets(&search).await?))
+}
+
+#[derive(Deserialize)]
+pub(super) struct Typed {
+    words: String,
+}
+
+pub(super) async fn suggestions(
+    Reader(audience): Reader,
+    app: Shared,
+    Parameters(Typed { words }): Parameters<Typed>,
+) -> Reply<Json<Value>> {
+    let mut search = Search::words(&words);
+    search.shared_only = audience == Audience::Federation;
+    Ok(Json(json!({ "suggestions": app.node.peer().suggest(&search).await? })))
+}
+
 #[derive(Deserialize)]
 pub(super) struct As {
     format: ExportFormat,
@@ -73,11 +99,13 @@ pub(super) async fn export(
     Parameters(As { format }): Parameters<As>,
     Body(search): Body<Search>,
 ) -> Reply<Json<Value>> {
-    let Outcome { results, coverage, explain, .. } = run(&app, audience, search, None).await?;
-    let text = app.node.format_rows(&results, format)?;
-    Ok(Json(
-        json!({ "text": text, "count": results.len(), "coverage": coverage, "explain": explain }),
-    ))
+    let mut outcome = run(&app, audience, search, None).await?;
+    let results = std::mem::take(&mut outcome.results);
+    let mut reply = json!(outcome);
+    (reply["text"], reply["count"]) =
+        (app.node.format_rows(&results, format)?.into(), results.len().into());
+    reply.as_object_mut().map(|reply| reply.remove("results"));
+    Ok(Json(reply))
 }
 
 pub(super) async fn paper(

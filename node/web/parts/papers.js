@@ -16,11 +16,12 @@ const MOST_KEYWORDS = 6;
 /**
  * @param {string[]} authors
  * @param {number} [most]
+ * @param {string[]} [matched]
  */
-export function byline(authors, most = authors.length) {
+export function byline(authors, most = authors.length, matched = []) {
   const links = authors
     .slice(0, most)
-    .map((author) => h('a', { href: address({ author }) }, author));
+    .map((author) => h('a', { href: address({ author }) }, highlight(author, matched)));
   return (
     links.length > 0 &&
     h('p', { class: 'byline' }, joined(links, ', '), authors.length > most && ' et al.')
@@ -56,30 +57,30 @@ export async function copyBibtex(papers) {
 /**
  * The abstract where it matches, or else the keywords if they are why the paper was found.
  * @param {Api.Paper} paper
- * @param {string[]} stems
+ * @param {string[]} matched
  */
-function evidence({ abstract, keywords }, stems) {
-  const matching = keywords.filter((keyword) => mentions(keyword, stems)).slice(0, MOST_KEYWORDS);
+function evidence({ abstract, keywords }, matched) {
+  const matching = keywords.filter((keyword) => mentions(keyword, matched)).slice(0, MOST_KEYWORDS);
   const text = abstract
-    ? excerpt(abstract, stems)
+    ? excerpt(abstract, matched)
     : matching.length > 0 && `Keywords: ${matching.join(', ')}`;
-  return text && h('p', { class: 'excerpt' }, highlight(text, stems));
+  return text && h('p', { class: 'excerpt' }, highlight(text, matched));
 }
 
 /**
  * @param {Api.Paper & { held_by?: string[] }} paper
  * @param {Taxonomy} taxonomy
- * @param {{ stems?: string[], note?: string }} [extras]
+ * @param {{ matched?: string[], note?: string }} [extras]
  */
-export function paperItem(paper, taxonomy, { stems = [], note } = {}) {
+export function paperItem(paper, taxonomy, { matched = [], note } = {}) {
   const holders = paper.held_by?.map((name) => h('span', { class: 'holder' }, name));
   return h(
     'li',
     { class: 'paper' },
-    h('h3', {}, h('a', { href: paperAddress(paper.id) }, highlight(paper.title, stems))),
-    byline(paper.authors, MOST_AUTHORS),
+    h('h3', {}, h('a', { href: paperAddress(paper.id) }, highlight(paper.title, matched))),
+    byline(paper.authors, MOST_AUTHORS, matched),
     imprint(paper),
-    evidence(paper, stems),
+    evidence(paper, matched),
     h(
       'footer',
       {},
@@ -95,12 +96,12 @@ export function paperItem(paper, taxonomy, { stems = [], note } = {}) {
 /**
  * @param {Api.Row[]} papers
  * @param {Taxonomy} taxonomy
- * @param {string[]} [stems]
+ * @param {string[]} [matched]
  */
-export function paperList(papers, taxonomy, stems) {
+export function paperList(papers, taxonomy, matched) {
   return h(
     'ol',
     { class: 'papers' },
-    papers.map((paper) => paperItem(paper, taxonomy, { stems })),
+    papers.map((paper) => paperItem(paper, taxonomy, { matched })),
   );
 }

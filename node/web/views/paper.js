@@ -12,8 +12,7 @@ import { bibtex, download } from '../saving.js';
 import { count } from '../wording.js';
 import { startWatch } from './watches/start.js';
 
-const RELATED = 6;
-const MOST_WORDS = 24;
+const SIMILAR = 6;
 
 /** @param {Visit} visit */
 export async function paperView(visit) {
@@ -44,7 +43,7 @@ export async function paperView(visit) {
     'div',
     {},
     citations(page, taxonomy),
-    section('Related papers', eventually('Looking for related papers…', related(paper, visit))),
+    section('Similar papers', eventually('Looking for similar papers…', similar(paper, visit))),
   );
   return h('div', { class: 'columns paper-page' }, article, facts(paper, visit), neighbours);
 }
@@ -137,16 +136,13 @@ function citations({ cites, cites_unknown: unknown, cited_by: citing }, taxonomy
  * @param {Api.Row} paper
  * @param {Visit} visit
  */
-async function related({ id, title }, { signal, taxonomy }) {
-  // Without the quotes, which would make a phrase that every result must have.
-  const words = (title.match(/[\p{L}\p{M}\p{N}]+/gu) ?? []).slice(0, MOST_WORDS).join(' ');
+async function similar({ id }, { signal, taxonomy }) {
   /** @type {Api.Outcome} */
-  const { results } = await call('search', { body: { words, limit: RELATED + 1 }, signal });
-  const others = results.filter((other) => other.id !== id).slice(0, RELATED);
-  if (others.length === 0)
-    return h('p', { class: 'hint' }, 'No other paper shares its words. Try one of its topics.');
+  const { results } = await call('search', { body: { like: id, limit: SIMILAR }, signal });
+  if (results.length === 0)
+    return h('p', { class: 'hint' }, 'No other paper is like it. Try one of its topics.');
   return [
-    paperList(others, taxonomy),
-    h('a', { class: 'button more', href: address({ q: words }) }, 'More like this'),
+    paperList(results, taxonomy),
+    h('a', { class: 'button more', href: address({ like: id }) }, 'More like this'),
   ];
 }

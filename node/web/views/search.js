@@ -12,6 +12,7 @@ import { count } from '../wording.js';
 import { searchBox } from './search/box.js';
 import { coverageLine } from './search/coverage.js';
 import { facets } from './search/facets.js';
+import { reading } from './search/reading.js';
 import { routing } from './search/routing.js';
 import { welcome } from './search/welcome.js';
 import { startWatch } from './watches/start.js';
@@ -20,8 +21,8 @@ const USUAL_LIMIT = 30;
 const MOST_RESULTS = 10_000;
 
 /**
- * The last search, so that going back to it or choosing a group does not ask the federation again.
- * @type {{ key: string, group: string | null, outcome: Api.Outcome } | undefined}
+ * The last search, so that going back to it does not ask the federation again.
+ * @type {{ key: string, outcome: Api.Outcome } | undefined}
  */
 let last;
 
@@ -30,6 +31,10 @@ function searchIn(params) {
   const limit = Math.trunc(Number(params.get('limit')));
   return {
     words: params.get('q') ?? '',
+    like: params.get('like'),
+    literal: params.has('literal'),
+    marks: true,
+    groups: params.getAll('group'),
     topics: params.getAll('topic'),
     author: params.get('author'),
     year: params.get('year'),
@@ -44,7 +49,11 @@ export function searchView(visit) {
   const { params, signal, returning } = visit;
   const search = searchIn(params);
   const subject =
-    search.words || search.author || visit.taxonomy.label(search.topics[0]) || search.year;
+    search.words ||
+    (search.like && 'similar papers') ||
+    search.author ||
+    visit.taxonomy.label(search.topics[0]) ||
+    search.year;
   if (!subject) return welcome(visit);
   document.title = `${subject} · bibmesh`;
 
@@ -53,15 +62,16 @@ export function searchView(visit) {
     { class: 'answer', 'aria-busy': 'true' },
     loading('Choosing the groups to ask…'),
   );
-  const group = params.get('group');
+  const narrowing = facets(search, visit);
   /** @param {Content} content */
   const settle = (content) => fill(answer, content).removeAttribute('aria-busy');
   /** @param {Api.Outcome} outcome */
-  const progress = (outcome) => fill(answer, results(visit, outcome));
+  const progress = (outcome) => fill(answer, results(visit, outcome), narrowing.element);
   /** @param {Api.Outcome} outcome */
   const finish = (outcome) => {
-    last = { key: JSON.stringify(searchIn(params)), group, outcome };
-    settle(results(visit, outcome, showMore));
+    last = { key: JSON.stringify(searchIn(params)), outcome };
+    fill(answer, results(visit, outcome, showMore), narrowing.element);
+    narrowing.counted.then(() => answer.removeAttribute('aria-busy'));
   };
   // The list stays while the longer one is fetched, so the reader keeps their place.
   const showMore = async () => {
@@ -74,8 +84,7 @@ export function searchView(visit) {
     answer.querySelectorAll('.paper')[shown]?.querySelector('a')?.focus();
   };
 
-  if (last?.key === JSON.stringify(search) && (returning || last.group !== group))
-    finish(last.outcome);
+  if (last?.key === JSON.stringify(search) && returning) finish(last.outcome);
   else
     stream('search/stream', { body: search, signal, progress }).then(finish, (error) =>
       settle(failed(error, 'Change the search, or try it again.')),
@@ -91,27 +100,21 @@ export function searchView(visit) {
 function results(visit, outcome, showMore) {
   const isFinal = showMore !== undefined;
   const { params, taxonomy } = visit;
-  const [{ limit }, group] = [searchIn(params), params.get('group')];
-  const papers = outcome.results.filter((paper) => !group || paper.held_by.includes(group));
-  const stems = outcome.explain.terms.map(([stem]) => stem);
-  const hasMore = outcome.results.length >= limit && limit < MOST_RESULTS;
-  const tally = [
-    hasMore && !group && 'The first ',
-    count(papers.length, 'paper'),
-    hasMore && group && ` among the first ${limit}`,
-  ];
+  const [{ limit }, papers] = [searchIn(params), outcome.results];
+  const hasMore = papers.length >= limit && limit < MOST_RESULTS;
+  const tally = [hasMore && 'The first ', count(papers.length, 'paper')];
   return [
     h(
       'div',
       { class: 'findings' },
+      reading(outcome, params),
       coverageLine(outcome, params, isFinal),
       routing(outcome, visit),
       h('div', { class: 'toolbar' }, h('h2', {}, tally), isFinal && tools(papers, visit)),
-      paperList(papers, taxonomy, stems),
+      paperList(papers, taxonomy, outcome.matched),
       isFinal && papers.length === 0 && nothingFound(outcome, params),
       isFinal && hasMore && action('Show more', showMore, { class: 'more' }),
     ),
-    facets(outcome.results, visit),
   ];
 }
 

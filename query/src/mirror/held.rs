@@ -4,11 +4,13 @@ use std::sync::Arc;
 
 use bibmesh_index::{MemberId, Roster, SignedEdition};
 use bibmesh_ontology::{Pattern, Taxonomy, TopicId};
-use bibmesh_store::{Answer, Catalogue, Contents, MirrorSnapshot, Place, Question, StoreError};
+use bibmesh_store::{Catalogue, Contents, MirrorSnapshot, Place, Store, StoreError};
 
 use super::notes::Stamp;
 use super::protocol::{Description, Matches};
 use crate::blocking;
+use crate::inquiry::{Finding, Inquiry};
+use crate::meaning::list_of;
 use crate::protocol::{MANY, MOST_MATCHES};
 
 type Result<T> = std::result::Result<T, StoreError>;
@@ -17,15 +19,16 @@ type Result<T> = std::result::Result<T, StoreError>;
 pub(super) type Label = (Stamp, SignedEdition);
 
 /// This peer's mirrors at one moment.
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub(crate) struct Held {
     snapshot: Option<Arc<MirrorSnapshot>>,
-    is_on_disk: bool,
+    /// It has the groups' sketches.
+    store: Arc<Store>,
 }
 
 impl Held {
-    pub(super) fn new(snapshot: Option<Arc<MirrorSnapshot>>, is_on_disk: bool) -> Self {
-        Self { snapshot, is_on_disk }
+    pub(crate) fn new(snapshot: Option<Arc<MirrorSnapshot>>, store: Arc<Store>) -> Self {
+        Self { snapshot, store }
     }
 
     pub(super) fn groups(&self) -> impl Iterator<Item = (MemberId, Contents)> {
@@ -56,7 +59,7 @@ impl Held {
         work: impl FnOnce(&MirrorSnapshot) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         let Some(snapshot) = self.snapshot.clone() else { return Ok(T::default()) };
-        blocking::run(self.is_on_disk, move || work(&snapshot)).await
+        blocking::run(self.store.is_on_disk(), move || work(&snapshot)).await
     }
 
     pub(super) async fn catalogue(&self, group: MemberId) -> Result<Option<Catalogue>> {
@@ -77,8 +80,18 @@ impl Held {
         Ok(damaged)
     }
 
-    pub(crate) async fn search(&self, group: MemberId, question: Question) -> Result<Answer> {
-        self.with(move |mirrors| mirrors.search(&group.to_peer_id_bytes(), &question)).await
+    /// Puts an inquiry to the mirror of one group, or to all as if they were one.
+    pub(crate) async fn inquire(
+        &self,
+        group: Option<MemberId>,
+        inquiry: Inquiry,
+    ) -> Result<Finding> {
+        let store = self.store.clone();
+        let sketches =
+            move || group.map(|g| store.sketchbook().get(&list_of(g))).unwrap_or_default();
+        let name = group.map(|group| group.to_peer_id_bytes());
+        self.with(move |mirrors| inquiry.answer(&mirrors.searcher(name.as_deref())?, sketches))
+            .await
     }
 
     /// What each group has published in the tables of `topics` and under `stems`.
@@ -92,8 +105,8 @@ impl Held {
             let interest = (!topics.is_empty()).then(|| mirrors.interest(group));
             let mut tables = interest.unwrap_or_default().registrations(&taxonomy);
             tables.retain(|(topic, _)| topics.contains(topic));
-            let terms =
-                stems.iter().map(|stem| mirrors.summary(group, stem)).collect::<Result<_>>()?;
+            let searcher = mirrors.searcher(Some(group))?;
+            let terms = stems.iter().map(|stem| searcher.summary(stem)).collect::<Result<_>>()?;
             Ok(Description { tables, terms })
         };
         self.with(move |m| {

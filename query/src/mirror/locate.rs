@@ -28,6 +28,15 @@ pub(crate) fn shares_nothing(roster: &Roster, group: MemberId) -> bool {
     Share::of(roster, group).is_some_and(|share| share.contents.is_empty())
 }
 
+/// Whether some group shares papers that only its imported triples describe. Those cannot be read
+/// back from the placed triples.
+pub(crate) fn has_described_papers(roster: &Roster) -> bool {
+    roster
+        .members()
+        .into_iter()
+        .any(|group| Share::of(roster, group).is_some_and(|s| s.contents.described > 0))
+}
+
 /// The members whose values in the table cannot stand for one edition, as far as `view` has read.
 /// Of a member that it is sure of, a reader may take whatever is newer.
 pub(crate) fn unreadable(view: &ReadView) -> BTreeSet<MemberId> {

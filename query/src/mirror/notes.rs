@@ -1,6 +1,6 @@
 //! What an edition says about mirrors: what its group shares, and what its member keeps of others.
 
-use bibmesh_index::{Edition, MemberId, Roster};
+use bibmesh_index::{Edition, MemberId, Roster, Table};
 use bibmesh_store::{Contents, Digest};
 use serde::{Deserialize, Serialize};
 
@@ -73,6 +73,17 @@ impl Offer {
         };
         let editions = roster.editions().filter(|edition| serves(edition.member()));
         editions.filter_map(|edition| Some((edition.member(), edition.note(OFFER)?))).collect()
+    }
+
+    /// The group and a few of its mirrors, as far as they seem to be up.
+    pub(super) fn sources(table: &Table, group: MemberId) -> Vec<MemberId> {
+        const SOURCES: usize = 8;
+        let holders = Self::all(&table.roster()).into_iter().filter(|(_, offer)| offer.has(group));
+        let sources = [group].into_iter().chain(holders.map(|(holder, _)| holder));
+        sources
+            .filter(|source| *source != table.me() && !table.suspects(*source))
+            .take(SOURCES)
+            .collect()
     }
 
     pub(super) fn has(&self, group: MemberId) -> bool {

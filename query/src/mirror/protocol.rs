@@ -3,11 +3,13 @@
 use bibmesh_index::{CallError, MemberId, Table};
 use bibmesh_ontology::{Pattern, TopicId, Triple};
 use bibmesh_similarity::{Registration, TermSummary};
-use bibmesh_store::{Digest, Place, Question};
+use bibmesh_store::{Digest, Place};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use super::notes::Stamp;
+use super::sketches::Comparison;
+use crate::inquiry::Inquiry;
 
 /// A group's copy with this root. A peer that has another refuses the request.
 pub(crate) type Copy = (MemberId, Digest);
@@ -26,14 +28,16 @@ pub(crate) enum Request {
     Buckets(Copy, Vec<u32>),
     /// The first so many of these items. `Vec<ByteBuf>`.
     Items(Copy, Vec<Digest>),
-    /// [`bibmesh_store::Answer`].
-    Search(Copy, Question),
+    /// [`crate::inquiry::Finding`].
+    Inquire(Copy, Inquiry),
     /// A [`Description`] for each copy.
     Describe { copies: Vec<Copy>, topics: Vec<TopicId>, stems: Vec<String> },
     /// No fewer than the triples of each pattern in all its mirrors. `Vec<u64>`.
     Estimate(Vec<Pattern>),
     /// The triples of the patterns in turn, from a place in the first. [`Matches`].
     Match { copies: Vec<Copy>, patterns: Vec<Pattern>, from: Option<Place>, enough: u32 },
+    /// The buckets of a group's sketches that differ from the asker's. `Vec<Option<ByteBuf>>`.
+    Sketches(Comparison),
 }
 
 #[derive(Serialize, Deserialize)]

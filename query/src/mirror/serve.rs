@@ -12,14 +12,19 @@ use tokio::time::Instant;
 use super::held::Held;
 use super::notes::Stamp;
 use super::protocol::{Copy, Request};
+use super::sketches::PAGE;
 use crate::blocking;
-use crate::protocol::{MOST_TERMS, check_size, encode, failed};
+use crate::meaning::{SHARED, list_of};
+use crate::protocol::{encode, failed};
 
 /// About how many bytes of items go into one reply.
 const PAGE_BYTES: usize = 1 << 20;
 
 /// The most buckets that one request may name.
 pub(super) const MOST_BUCKETS: usize = 1024;
+
+/// The most terms that one request may ask about.
+const MOST_DESCRIBED: usize = 2048;
 
 /// How many catalogues are kept, and for how long after their last use.
 const KEPT: usize = 4;
@@ -100,6 +105,13 @@ impl Source<'_> {
                 Ok(encode(&Vec::from_iter(groups.into_iter().map(|g| held.stamp(g)))))
             }
             Request::Head { wanted: (group, root), after } => {
+                // A peer that was cut off has put off signing what it has, until somebody is there.
+                if group == self.table.me()
+                    && self.catalogue(catalogues, (group, root)).await.is_err()
+                {
+                    self.table.announce().await?;
+                }
+                let roster = self.table.roster();
                 let own =
                     || Some((Stamp::of(roster.edition(group)?)?.0, roster.signed_edition(group)?));
                 let label = if group == self.table.me() { own() } else { held.label(group) };
@@ -129,12 +141,21 @@ impl Source<'_> {
                     .await,
                 )
             }
-            Request::Search(copy, question) => {
-                self.require(&[copy]).and(check_size(&question))?;
-                reply(held.search(copy.0, question).await)
+            Request::Inquire(copy, inquiry) => {
+                self.require(&[copy]).and(inquiry.check_size())?;
+                reply(held.inquire(Some(copy.0), inquiry).await)
+            }
+            Request::Sketches(comparison) if comparison.hashes.len() > PAGE => too_large(),
+            Request::Sketches(comparison) => {
+                let group =
+                    Some(comparison.group).filter(|g| roster.is_member(*g)).ok_or_else(gone)?;
+                let name = if group == self.table.me() { SHARED.into() } else { list_of(group) };
+                let list = Some(self.store.sketchbook().get(&name))
+                    .filter(|l| l.digest == comparison.digest);
+                Ok(encode(&comparison.differences(&list.ok_or_else(gone)?.sketches)))
             }
             Request::Describe { copies, stems, .. }
-                if stems.len() > 3 * MOST_TERMS || copies.len() > roster.size() =>
+                if stems.len() > MOST_DESCRIBED || copies.len() > roster.size() =>
             {
                 too_large()
             }

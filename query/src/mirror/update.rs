@@ -3,8 +3,7 @@
 use std::sync::Arc;
 
 use bibmesh_index::{CallError, MemberId, SignedEdition, Table};
-use bibmesh_ontology::Taxonomy;
-use bibmesh_store::{Digest, Mirrors, Mismatch, StoreError, Transfer};
+use bibmesh_store::{Digest, Mirrors, Mismatch, Store, StoreError, Transfer};
 
 use super::held::{Held, Label};
 use super::notes::{OFFER, Offer, Stamp, short};
@@ -14,17 +13,13 @@ use crate::blocking;
 use crate::error::Result;
 use crate::protocol::encode;
 
-/// How many of a group's mirrors are asked for a newer copy in one update.
-const SOURCES: usize = 8;
-
 /// How many items one request names.
 const ITEMS: usize = 4096;
 
 pub(super) struct Updater<'a> {
     pub(super) table: &'a Table,
     pub(super) mirrors: &'a Arc<Mirrors>,
-    pub(super) taxonomy: Arc<Taxonomy>,
-    pub(super) waits: bool,
+    pub(super) store: &'a Arc<Store>,
 }
 
 /// Why a copy did not come from one source. Only this peer's own failure ends the update.
@@ -40,7 +35,7 @@ enum Failure {
 
 impl Updater<'_> {
     fn held(&self) -> Held {
-        Held::new(Some(self.mirrors.snapshot()), self.waits)
+        Held::new(Some(self.mirrors.snapshot()), self.store.clone())
     }
 
     async fn with_mirrors<T: Send + 'static>(
@@ -49,7 +44,8 @@ impl Updater<'_> {
         work: impl FnOnce(&Mirrors, &[u8]) -> Result<T, StoreError> + Send + 'static,
     ) -> Result<T, StoreError> {
         let mirrors = self.mirrors.clone();
-        blocking::run(self.waits, move || work(&mirrors, &group.to_peer_id_bytes())).await
+        blocking::run(self.store.is_on_disk(), move || work(&mirrors, &group.to_peer_id_bytes()))
+            .await
     }
 
     pub(super) async fn keep_only(&self, planned: &[MemberId]) -> Result<()> {
@@ -80,11 +76,7 @@ impl Updater<'_> {
         if is_done() {
             return Ok(());
         }
-        let holders = Offer::all(&roster).into_iter().filter(|(_, offer)| offer.has(group));
-        let mut sources =
-            Vec::from_iter([group].into_iter().chain(holders.map(|(holder, _)| holder)));
-        sources.retain(|source| *source != self.table.me() && !self.table.suspects(*source));
-        for source in sources.into_iter().take(SOURCES) {
+        for source in Offer::sources(self.table, group) {
             match self.fetch(group, source, newest.root).await {
                 Err(Failure::Own(error)) => return Err(error.into()),
                 Err(error @ Failure::Mismatch(_)) => {
@@ -140,7 +132,10 @@ impl Updater<'_> {
             self.with_mirrors(group, |m, g| m.resume(g, &mut transfer).map(|()| transfer)).await?;
         while !transfer.is_done() {
             let request = Request::Items(copy, transfer.wanted_items().take(ITEMS).collect());
-            transfer.take_items(ask(self.table, from, request).await?, &self.taxonomy)?;
+            transfer.take_items(
+                ask(self.table, from, request).await?,
+                self.store.snapshot().taxonomy(),
+            )?;
             transfer = self
                 .with_mirrors(group, |m, g| m.stage(g, &mut transfer).map(|()| transfer))
                 .await?;

@@ -1,79 +1,186 @@
 //! Getting one group's answer: from the group if it is up, and else from a mirror.
 
+use std::collections::BTreeMap;
 use std::pin::pin;
 
-use bibmesh_index::{CallError, MemberId, Table};
+use bibmesh_index::{CallError, MemberId, Refusal, Table};
+use bibmesh_similarity::Blend;
 use bibmesh_store::{Answer, Question};
-use tokio::time::timeout;
+use futures::future::join_all;
+use tokio::time::{Instant, timeout, timeout_at};
 
+use crate::inquiry::{Finding, Inquiry};
+use crate::meaning::Sketched;
 use crate::mirror::Held;
 use crate::mirror::locate::{Located, locate, shares_nothing};
+use crate::mirror::notes::Share;
 use crate::mirror::protocol as mirror;
 use crate::protocol::{Request, ask};
 
+/// How many groups without a mirror here are consulted about a prefix, or for their matches.
+const MOST_CONSULTED: usize = 256;
+
 /// What came of asking for one group's papers.
+#[derive(Default)]
 pub(super) struct Reply {
-    pub(super) answer: Option<Answer>,
+    pub(super) finding: Option<Finding>,
+    /// Whether the group answered itself.
+    pub(super) is_direct: bool,
     /// The copy that the answer is from, unless it is the group's own.
     pub(super) copy: Option<Located>,
     /// Why neither the group nor a current copy answered.
     pub(super) error: Option<CallError>,
 }
 
-async fn from_mirror(
-    table: &Table,
-    held: &Held,
-    group: MemberId,
-    question: &Question,
-) -> Option<Reply> {
-    let roster = table.roster();
-    if shares_nothing(&roster, group) {
-        return Some(Reply { answer: Some(Answer::default()), copy: None, error: None });
+impl Reply {
+    fn direct(finding: Finding) -> Self {
+        Self { finding: Some(finding), is_direct: true, ..Self::default() }
     }
-    let copy = locate(table, held, &roster, &[group].into()).await.remove(&group)?;
-    let answer = match copy.holder {
-        None => held.search(group, question.clone()).await.ok()?,
-        Some(holder) => {
-            let request = mirror::Request::Search((group, copy.stamp.root), question.clone());
-            mirror::ask(table, holder, request).await.ok()?
-        }
-    };
-    Some(Reply {
-        answer: Some(answer),
-        copy: Some(copy),
-        error: (!copy.is_current).then_some(CallError::Silent),
-    })
+
+    fn failed(error: CallError) -> Self {
+        Self { error: Some(error), ..Self::default() }
+    }
 }
 
-/// A group that seems to be away, and has no current mirror, gets a moment unless the caller
-/// `insists`. Returns whether the group answered itself, and the reply.
-pub(super) async fn ask_group(
-    table: &Table,
-    held: &Held,
-    group: MemberId,
-    question: Question,
-    insists: bool,
-) -> (bool, Reply) {
-    let (request, patience) = (Request::Search(question.clone()), table.settings().patience);
-    let (was_away, mut direct) =
-        (table.suspects(group), pin!(ask::<Answer>(table, group, &request)));
-    let own = |answer| (true, Reply { answer: Some(answer), copy: None, error: None });
-    let mut outcome = if was_away { None } else { timeout(patience, &mut direct).await.ok() };
-    if let Some(Ok(answer)) = outcome {
-        return own(answer);
+/// The ways to the other groups' papers.
+#[derive(Clone, Copy)]
+pub(super) struct Groups<'a> {
+    pub(super) table: &'a Table,
+    pub(super) held: &'a Held,
+    /// After which a consultation goes without those that have not answered.
+    pub(super) deadline: Instant,
+}
+
+impl Groups<'_> {
+    async fn ask_mirror(&self, group: MemberId, inquiry: &Inquiry) -> Option<Reply> {
+        let (Self { table, held, .. }, roster) = (*self, self.table.roster());
+        if shares_nothing(&roster, group) {
+            return Some(Reply { finding: Some(Finding::default()), ..Reply::default() });
+        }
+        let copy = locate(table, held, &roster, &[group].into()).await.remove(&group)?;
+        let finding: Finding = match copy.holder {
+            None => held.inquire(Some(group), inquiry.clone()).await.ok()?,
+            Some(holder) => {
+                let request = mirror::Request::Inquire((group, copy.stamp.root), inquiry.clone());
+                mirror::ask(table, holder, request).await.ok()?
+            }
+        };
+        let has_sketches =
+            finding.sketches.is_none_or(|used| used == Sketched::of(&roster, group).digest);
+        let error = (!copy.is_current || !has_sketches).then_some(CallError::Silent);
+        Some(Reply { finding: Some(finding), is_direct: false, copy: Some(copy), error })
     }
-    let mirrored = from_mirror(table, held, group, &question).await;
-    let mut reply =
-        mirrored.unwrap_or(Reply { answer: None, copy: None, error: Some(CallError::Silent) });
-    if outcome.is_none() && reply.error.is_some() {
-        let is_patient = reply.answer.is_none() && (insists || !was_away);
-        outcome =
-            if is_patient { Some(direct.await) } else { timeout(2 * patience, direct).await.ok() };
+
+    /// A group that seems to be away, and has no current mirror, gets a moment unless the caller
+    /// `insists`.
+    pub(super) async fn ask(&self, group: MemberId, inquiry: &Inquiry, insists: bool) -> Reply {
+        let (table, request) = (self.table, Request::Inquire(inquiry.clone()));
+        let (was_away, patience) = (table.suspects(group), table.settings().patience);
+        let mut direct = pin!(ask::<Finding>(table, group, &request));
+        let mut outcome = if was_away { None } else { timeout(patience, &mut direct).await.ok() };
+        if let Some(Ok(finding)) = outcome {
+            return Reply::direct(finding);
+        }
+        let mut reply =
+            self.ask_mirror(group, inquiry).await.unwrap_or(Reply::failed(CallError::Silent));
+        if outcome.is_none() && reply.error.is_some() {
+            let is_patient = reply.finding.is_none() && (insists || !was_away);
+            outcome = if is_patient {
+                Some(direct.await)
+            } else {
+                timeout(2 * patience, direct).await.ok()
+            };
+        }
+        match outcome {
+            Some(Ok(finding)) => return Reply::direct(finding),
+            Some(Err(error)) => reply.error = reply.error.and(Some(error)),
+            None => table.suspect(group),
+        }
+        reply
     }
-    match outcome {
-        Some(Ok(answer)) => return own(answer),
-        Some(Err(error)) => reply.error = reply.error.and(Some(error)),
-        None => table.suspect(group),
+
+    /// Asks a peer of format 1, which has no mirrors and no sketches. Without a `question` the
+    /// search is one that it cannot answer.
+    pub(super) async fn ask_older(
+        &self,
+        group: MemberId,
+        question: Option<Question>,
+        blend: Option<Blend>,
+    ) -> Reply {
+        let Some(question) = question else {
+            return Reply::failed(
+                Refusal::Limit("its bibmesh is too old for this search".into()).into(),
+            );
+        };
+        let mut answer = match ask::<Answer>(self.table, group, &Request::Search(question)).await {
+            Ok(answer) => answer,
+            Err(error) => return Reply::failed(error),
+        };
+        for hit in &mut answer.hits {
+            hit.score =
+                blend.as_ref().and_then(|blend| blend.score(hit.score, None)).unwrap_or(hit.score);
+        }
+        Reply::direct(Finding { answer, ..Finding::default() })
     }
-    (false, reply)
+
+    /// The other groups that may share papers, the largest first.
+    pub(super) fn sharing(&self) -> Vec<MemberId> {
+        let roster = self.table.roster();
+        let papers = |group: &MemberId| {
+            let edition = roster.edition(*group).filter(|edition| edition.has_interest());
+            Share::of(&roster, *group).map(|share| share.contents.papers).or(edition.map(|_| 1))
+        };
+        let mut groups = roster.others(self.table.me());
+        groups.retain(|group| papers(group) > Some(0) || roster.outdated().contains(group));
+        groups.sort_by_cached_key(|group| std::cmp::Reverse(papers(group)));
+        groups
+    }
+
+    /// Those of which this peer has a current mirror, and the first `most` of the others.
+    fn divided(&self, most: usize) -> (Vec<MemberId>, Vec<MemberId>) {
+        let roster = self.table.roster();
+        let (mirrored, mut others): (Vec<_>, Vec<_>) =
+            self.sharing().into_iter().partition(|group| self.held.is_current(&roster, *group));
+        others.retain(|group| !roster.outdated().contains(group));
+        others.truncate(most);
+        (mirrored, others)
+    }
+
+    async fn ask_all(&self, groups: Vec<MemberId>, inquiry: &Inquiry) -> Vec<(MemberId, Reply)> {
+        let patience = self.table.settings().patience;
+        let deadline =
+            self.deadline.clamp(Instant::now() + patience, Instant::now() + 3 * patience);
+        let ask = async |group| {
+            Some((group, timeout_at(deadline, self.ask(group, inquiry, false)).await.ok()?))
+        };
+        join_all(groups.into_iter().map(ask)).await.into_iter().flatten().collect()
+    }
+
+    /// What the newest edition of each group has for an inquiry, where that can be had. This peer's
+    /// own mirrors are preferred, as they cost nobody anything.
+    pub(super) async fn consult(&self, inquiry: &Inquiry) -> BTreeMap<MemberId, Finding> {
+        let (mirrored, mut others) = self.divided(MOST_CONSULTED);
+        let mut replies = Vec::new();
+        for group in mirrored {
+            match self.ask_mirror(group, inquiry).await.filter(|reply| reply.error.is_none()) {
+                Some(reply) => replies.push((group, reply)),
+                None => others.push(group),
+            }
+        }
+        replies.extend(self.ask_all(others, inquiry).await);
+        let current = replies.into_iter().filter(|(_, reply)| reply.error.is_none());
+        current.filter_map(|(group, reply)| Some((group, reply.finding?))).collect()
+    }
+
+    /// As [`Groups::consult`], where it matters neither which group has what nor how new that is.
+    pub(super) async fn consult_together(
+        &self,
+        inquiry: &Inquiry,
+        most_asked: usize,
+    ) -> Vec<Finding> {
+        let (_, others) = self.divided(most_asked);
+        let (mirrored, asked) =
+            tokio::join!(self.held.inquire(None, inquiry.clone()), self.ask_all(others, inquiry));
+        asked.into_iter().filter_map(|(_, reply)| reply.finding).chain(mirrored.ok()).collect()
+    }
 }

@@ -2,15 +2,14 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
-use bibmesh_index::MemberId;
+use bibmesh_index::{MemberId, Roster};
 use bibmesh_ontology::{Taxonomy, TopicId};
-use bibmesh_similarity::{Affinity, Forecast, Interest, Mark};
-use bibmesh_store::Question;
+use bibmesh_similarity::{Affinity, Forecast, Interest, Mark, Raising, TermSummary};
+use bibmesh_store::{Clause, Query};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use super::briefing::Briefing;
-use super::characteristic::Characteristic;
+use super::plan::Plan;
 use super::{Policy, Row, Search};
 
 /// Ceilings are raised by this much, in case another machine rounds differently.
@@ -54,48 +53,48 @@ pub(crate) struct Prospects {
 }
 
 /// What ranking peers needs to know.
-pub(crate) struct Survey<'a> {
-    pub(crate) search: &'a Search,
-    pub(crate) characteristic: &'a Characteristic,
-    pub(crate) question: &'a Question,
-    pub(crate) briefing: &'a Briefing,
-    pub(crate) taxonomy: &'a Taxonomy,
+pub(super) struct Survey<'a> {
+    pub(super) search: &'a Search,
+    pub(super) plan: &'a Plan,
+    pub(super) query: &'a Query,
+    pub(super) roster: &'a Roster,
+    pub(super) taxonomy: &'a Taxonomy,
 }
 
 impl Survey<'_> {
-    pub(crate) fn rank(&self, me: MemberId, members: &[MemberId]) -> Prospects {
-        let topics = &self.characteristic.topics;
+    pub(super) fn rank(&self, me: MemberId, members: &[MemberId]) -> Prospects {
+        let topics = &self.plan.characteristic.topics;
         let starts = match &topics[..] {
-            _ if self.characteristic.goes_by_words(self.search.policy) => &[],
+            _ if self.plan.characteristic.goes_by_words(self.search.policy) => &[],
             [] => &[TopicId::ROOT][..],
             topics => topics,
         };
         let (mut tables, mut registered) = (Vec::new(), BTreeSet::new());
         for &topic in starts {
-            let (table, members) = self.briefing.listing.nearest_table(self.taxonomy, topic, me);
+            let (table, members) =
+                self.plan.briefing.listing.nearest_table(self.taxonomy, topic, me);
             tables.push(table);
             registered.extend(members);
         }
         tables.dedup();
         let mut chance = StdRng::seed_from_u64(self.search.seed.unwrap_or_else(rand::random));
         let nobody = Interest::default();
-        let affinity = Affinity::new(self.taxonomy, &self.question.topics);
-        let required = self.question.required().concat();
+        let affinity = Affinity::new(self.taxonomy, &self.query.topics);
+        let required = self.query.required();
 
         let mut ranked = Vec::new();
-        for &member in members.iter().filter(|member| **member != me) {
-            let interest = self.briefing.listing.interests.get(&member).unwrap_or(&nobody);
+        for &member in members {
+            let interest = self.plan.briefing.listing.interests.get(&member).unwrap_or(&nobody);
             let (mut prospect, matching) = self.prospect(member, interest, &affinity, &required);
             let in_tables = registered.contains(&member);
             prospect.score = match self.search.policy {
-                Policy::Auto if !self.question.terms.is_empty() => {
+                Policy::Auto if self.query.is_ranked() => {
                     let best = prospect.expected.iter().take(self.search.limit);
                     (prospect.ceiling > 0.0).then(|| best.map(|(score, _)| f64::from(*score)).sum())
                 }
                 // Nobody is registered under the topic itself, so its ancestor's peers are tried.
                 Policy::Auto
-                    if self.question.within_topics
-                        && tables.iter().all(|t| !topics.contains(t)) =>
+                    if self.query.within_topics && tables.iter().all(|t| !topics.contains(t)) =>
                 {
                     in_tables.then(|| interest.similarity(self.taxonomy, topics))
                 }
@@ -108,7 +107,7 @@ impl Survey<'_> {
                 Policy::All => Some(interest.papers().into()),
             };
             // Without the directory, a peer of which nothing is known may have anything.
-            if !self.briefing.knows(member) && self.search.policy == Policy::Auto {
+            if !self.plan.briefing.knows(member) && self.search.policy == Policy::Auto {
                 prospect.score.get_or_insert(0.0);
             }
             prospect.score = prospect
@@ -127,59 +126,84 @@ impl Survey<'_> {
         member: MemberId,
         interest: &Interest,
         affinity: &Affinity,
-        required: &[String],
+        required: &[Vec<String>],
     ) -> (Prospect, f64) {
-        let question = self.question;
+        let query = self.query;
         let term = |stem: &String| {
-            self.briefing.listing.terms.get(stem).and_then(|holders| holders.get(&member))
+            self.plan.briefing.listing.terms.get(stem).and_then(|holders| holders.get(&member))
         };
         // A member that is not on a term's shortlist may still be among the rest of its holders.
-        let unlisted =
-            |stem: &String| self.briefing.listing.unlisted(stem).filter(|_| term(stem).is_none());
+        let unlisted = |stem: &String| {
+            self.plan.briefing.listing.unlisted(stem).filter(|_| term(stem).is_none())
+        };
         let papers = f64::from(interest.papers().max(1));
 
         let mut share = 1.0;
-        if question.within_topics {
-            share *= (question
-                .topics
-                .iter()
-                .map(|topic| f64::from(interest.within(*topic)))
-                .sum::<f64>()
-                / papers)
-                .min(1.0);
+        if query.within_topics {
+            share *=
+                (query.topics.iter().map(|topic| f64::from(interest.within(*topic))).sum::<f64>()
+                    / papers)
+                    .min(1.0);
         }
-        if let Some((first, last)) = question.years {
+        if let Some((first, last)) = query.years {
             let (from, to) =
                 interest.years().map_or((1.0, 0.0), |(from, to)| (f64::from(from), f64::from(to)));
             let common = to.min(last.into()) - from.max(first.into()) + 1.0;
             share *= if common > 0.0 { common / (to - from + 1.0) } else { 0.0 };
         }
-        let rarest = required
-            .iter()
-            .map(|stem| term(stem).map_or(unlisted(stem).is_some().into(), |t| t.papers()))
-            .min();
+        let holding =
+            |stem: &String| term(stem).map_or(unlisted(stem).is_some().into(), |t| t.papers());
+        let rarest =
+            required.iter().map(|any| any.iter().map(holding).fold(0, u32::saturating_add)).min();
         let matching = share * f64::from(rarest.unwrap_or(interest.papers()));
 
+        let summary =
+            |clause: &Clause| match &Vec::from_iter(clause.terms.iter().filter_map(term))[..] {
+                [] => None,
+                [only] => Some((clause.weight, (*only).clone())),
+                several => Some((clause.weight, TermSummary::any_of(several))),
+            };
+        let summaries: Vec<(f32, TermSummary)> = query.clauses.iter().filter_map(summary).collect();
         let summaries: Vec<_> =
-            question.terms.iter().filter_map(|(stem, w)| Some((*w, term(stem)?))).collect();
-        let Forecast { ceiling, papers: mut expected } =
-            Forecast::new(&summaries, interest.papers());
-        let bound = |(stem, weight): &(String, f32)| Some(unlisted(stem)?.ceiling().times(*weight));
-        let ceiling = ceiling + question.terms.iter().filter_map(bound).sum::<f32>();
+            summaries.iter().map(|(weight, summary)| (*weight, summary)).collect();
+        let bound = |clause: &Clause| {
+            Some(
+                clause
+                    .terms
+                    .iter()
+                    .filter_map(unlisted)
+                    .map(TermSummary::ceiling)
+                    .max()?
+                    .times(clause.weight),
+            )
+        };
+        let (size, slack) =
+            (interest.papers(), query.clauses.iter().filter_map(bound).sum::<f32>());
         let (mut nearest, mut typical) = (0.0f32, 0.0);
         for (topic, count) in interest.topics() {
             let affinity = affinity.of([topic.index()].into_iter());
             nearest = nearest.max(affinity);
             typical += affinity * count as f32 / papers as f32;
         }
-        let ceiling = match question.terms.is_empty() {
+        let (most, likely) =
+            (Affinity::raise(1.0, nearest), Affinity::raise(1.0, nearest.min(typical)));
+        let raising = Raising { slack, most, likely };
+        let Forecast { ceiling, papers: mut expected } =
+            match query.blend.as_ref().zip(self.plan.meaning.as_ref()) {
+                Some((blend, meaning)) => Forecast::with_meaning(
+                    (&summaries, size),
+                    raising,
+                    blend,
+                    meaning.nearness(self.roster, member),
+                ),
+                None => Forecast::new(&summaries, size).raised(raising),
+            };
+        let ceiling = match query.is_ranked() {
             _ if matching == 0.0 => 0.0,
-            true => 1.0,
-            false => Affinity::raise(ceiling, nearest) * ROUNDING,
+            true => ceiling * ROUNDING,
+            false => 1.0,
         };
-        expected.iter_mut().for_each(|(score, _)| {
-            *score = Affinity::raise(*score, nearest.min(typical)) * share.powf(0.25) as f32
-        });
+        expected.iter_mut().for_each(|(score, _)| *score *= share.powf(0.25) as f32);
         let latest_year = interest.years().map(|(_, latest)| latest);
         (
             Prospect {
@@ -187,7 +211,7 @@ impl Survey<'_> {
                 papers: interest.papers(),
                 score: None,
                 ceiling,
-                is_known: self.briefing.knows(member),
+                is_known: self.plan.briefing.knows(member),
                 latest_year,
                 expected,
             },

@@ -1,130 +1,218 @@
 //! What a search is about: Gao's "query characteristic", with its words and filters.
 
-use bibmesh_index::MemberId;
+use std::collections::BTreeSet;
+
 use bibmesh_index::directory::{Listing, Lookup};
 use bibmesh_ontology::{Name, Taxonomy, TopicId, text};
-use bibmesh_similarity::term_weight;
-use bibmesh_store::{Audience, Question, Snapshot};
+use bibmesh_store::{Audience, Clause, Query, Question, Snapshot, Test};
 
+use super::words::{Wanted, Words};
 use super::{History, MOST_RESULTS, MOST_TERMS, Policy, Search, TopicSource};
 use crate::error::{QueryError, Result};
+use crate::inquiry::{MOST_EXPANDED, is_within_limits};
 
+#[derive(Clone)]
 pub(crate) struct Characteristic {
-    pub(crate) stems: Vec<String>,
+    pub(crate) words: Words,
     /// The topics by which peers are chosen.
     pub(crate) topics: Vec<TopicId>,
     pub(crate) source: TopicSource,
-    /// Without its terms, whose weights the directory gives.
-    pub(crate) question: Question,
-}
-
-/// The runs of stems that stand between double quotes. A quote that is left open starts none.
-pub(crate) fn phrases(words: &str) -> Vec<Vec<String>> {
-    let pieces: Vec<&str> = words.split(['"', '“', '”']).collect();
-    let closed = pieces[..pieces.len() - 1].iter().skip(1).step_by(2);
-    closed.map(|phrase| text::stems(phrase)).filter(|run| !run.is_empty()).collect()
+    /// Without its clauses, whose weights the directory gives, and without its meaning.
+    pub(crate) query: Query,
 }
 
 impl Characteristic {
-    pub(crate) fn of(search: &Search, snapshot: &Snapshot, history: &mut History) -> Result<Self> {
+    pub(crate) fn of(
+        search: &Search,
+        words: Words,
+        snapshot: &Snapshot,
+        history: &History,
+    ) -> Result<Self> {
         let taxonomy = snapshot.taxonomy();
-        let mut stems = text::stems(&search.words);
-        if stems.len().max(search.topics.len()) > MOST_TERMS || search.limit > MOST_RESULTS {
-            let limit = format!(
-                "a search has at most {MOST_TERMS} words, {MOST_TERMS} topics and {MOST_RESULTS} results"
-            );
-            return Err(QueryError::Limit(limit));
-        }
-        stems.sort_unstable();
-        stems.dedup();
-        let author =
-            search.author.as_deref().filter(|author| !author.trim().is_empty()).map(Name::wanted);
-        if stems.is_empty() && search.topics.is_empty() && author.is_none() && search.year.is_none()
-        {
-            return Err(QueryError::Refused(match search.words.trim() {
-                "" => "a search needs words, a topic, an author or years".into(),
-                words => format!("`{words}` has no word that is rare enough to search for"),
-            }));
-        }
-
         let stated: Vec<TopicId> =
             search.topics.iter().map(|topic| taxonomy.find(topic)).collect::<Result<_, _>>()?;
         let (mut topics, mut source) = match stated.is_empty() {
-            true => (snapshot.classifier().classify_query(&search.words), TopicSource::Classified),
+            true => (snapshot.classifier().classify_query(&words.subject), TopicSource::Classified),
             false => (stated, TopicSource::Stated),
         };
-        let question = Question {
-            terms: Vec::new(),
-            phrases: phrases(&search.words),
-            // The asker's own interests choose peers but rank nothing, or no two would agree.
-            topics: topics.clone(),
-            within_topics: source == TopicSource::Stated,
-            author,
-            years: search.year.map(|years| (years.0, years.1)),
-            limit: search.limit as u32,
-        };
+        let author = search.author.as_deref().filter(|author| !author.trim().is_empty());
+        let author = author.map(|author| Test::Author(Name::wanted(author)).into());
+        let years = words.years.iter().chain(&search.year).map(|years| (years.0, years.1));
+
+        let mut query = Query::default();
+        query.conditions = words.conditions.iter().cloned().chain(author).collect();
+        // The asker's own interests choose peers but rank nothing, or no two would agree.
+        (query.topics, query.within_topics) = (topics.clone(), source == TopicSource::Stated);
+        query.years = years.reduce(|one, other| (one.0.max(other.0), one.1.min(other.1)));
+        query.limit = search.limit.try_into().unwrap_or(u32::MAX);
         if topics.is_empty() {
             topics = history.default_topics(taxonomy, snapshot.interest(Audience::Federation));
             source = TopicSource::Interests;
-        } else {
-            history.note(taxonomy, &topics);
         }
-        Ok(Self { stems, topics, source, question })
+        let characteristic = Self { words, topics, source, query };
+        characteristic.check(search).map(|()| characteristic)
+    }
+
+    fn check(&self, search: &Search) -> Result<()> {
+        let Self { words, query, .. } = self;
+        if !is_within_limits(query) || self.prefixes().len() > MOST_EXPANDED {
+            return Err(QueryError::Limit(format!(
+                "a search has at most {MOST_EXPANDED} prefixes, {MOST_TERMS} words in phrases and fields, {MOST_TERMS} topics and {MOST_RESULTS} results"
+            )));
+        }
+        let is_narrowed = query.within_topics
+            || query.years.is_some()
+            || query.conditions.iter().any(|condition| !condition.is_negated)
+            || words.groups.iter().any(|(_, is_left_out)| !is_left_out);
+        if is_narrowed || !words.wanted.is_empty() {
+            return Ok(());
+        }
+        Err(QueryError::Refused(match search.words.trim() {
+            "" => "a search needs words, a topic, an author or years".into(),
+            typed if query.conditions.is_empty() && words.groups.is_empty() => {
+                format!("`{typed}` has no word that is rare enough to search for")
+            }
+            typed => format!("`{typed}` says only what to leave out; add what to look for"),
+        }))
+    }
+
+    /// The same search with corrected words, which may have other topics.
+    pub(super) fn reworded(&self, words: Words, snapshot: &Snapshot) -> Self {
+        let mut new = Self { words, ..self.clone() };
+        let topics = snapshot.classifier().classify_query(&new.words.subject);
+        if self.source != TopicSource::Stated && !topics.is_empty() {
+            (new.query.topics, new.topics, new.source) =
+                (topics.clone(), topics, TopicSource::Classified);
+        }
+        new
     }
 
     /// Whether words choose the peers. The root's table then has all that is wanted of their topics.
     pub(crate) fn goes_by_words(&self, policy: Policy) -> bool {
-        policy == Policy::Auto && !self.stems.is_empty() && !self.question.within_topics
+        policy == Policy::Auto && !self.words.wanted.is_empty() && !self.query.within_topics
+    }
+
+    /// The one author, if the search has no other words or conditions than that.
+    pub(super) fn sole_author(&self) -> Option<Option<&Name>> {
+        match &self.query.conditions[..] {
+            _ if !self.words.wanted.is_empty() || !self.words.groups.is_empty() => None,
+            [] => Some(None),
+            [only] => match &only.test {
+                Test::Author(name) if !only.is_negated => Some(Some(name)),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    fn terms(&self) -> BTreeSet<String> {
+        let wanted = self.words.wanted.iter().flat_map(|wanted| wanted.terms.iter().cloned());
+        wanted.chain(self.query.required().concat()).collect()
+    }
+
+    /// The directory cannot list these, so the groups or their mirrors are asked about them.
+    pub(super) fn prefixes(&self) -> Vec<String> {
+        self.terms().into_iter().filter(|term| term.ends_with('*')).collect()
     }
 
     pub(crate) fn lookup(&self, taxonomy: &Taxonomy, search: &Search) -> Lookup {
         let topics = if self.goes_by_words(search.policy) { &[] } else { &self.topics[..] };
-        let stems = [self.stems.clone(), self.question.required().concat()].concat();
-        let lookup = Lookup::new(taxonomy, topics, &stems);
+        let terms = Vec::from_iter(self.terms().into_iter().filter(|term| !term.ends_with('*')));
+        let lookup = Lookup::new(taxonomy, topics, &terms);
         // A bound on all other holders seldom rules them out, which an exact search has to do.
         if search.exact { lookup } else { lookup.shortlisted() }
     }
 
-    /// The question, with weights as one index over this peer and all listed ones would have them.
-    pub(crate) fn weighed(
-        &self,
-        own: &Snapshot,
-        audience: Audience,
-        listing: &Listing,
-        me: Option<MemberId>,
-    ) -> Result<Question> {
-        // Other peers see the weights, and could work out from them what is private.
-        let audience = if me.is_some() { Audience::Federation } else { audience };
-        let is_other = |member: &MemberId| Some(*member) != me;
-        let others = listing.interests.iter().filter(|(member, _)| is_other(member));
-        let papers = others.map(|(_, interest)| u64::from(interest.papers())).sum::<u64>();
-        let papers = papers + u64::from(own.interest(audience).papers());
-        let mut question = self.question.clone();
-        for stem in &self.stems {
-            let others = listing
-                .terms
-                .get(stem)
-                .into_iter()
-                .flatten()
-                .filter(|(member, _)| is_other(member));
-            let holding = others.map(|(_, term)| u64::from(term.papers())).sum::<u64>();
-            let holding = holding + u64::from(own.papers_with(stem, audience)?);
-            question.terms.push((stem.clone(), term_weight(holding, papers)));
+    /// The query, with weights as one index over all the papers would have them, and the same for
+    /// peers of format 1 if they can answer it. Of a long text the weightiest words are kept.
+    pub(super) fn weighed(&self, census: &Census) -> Result<Weighed> {
+        let mut clauses = Vec::new();
+        for wanted @ Wanted { terms, emphasis, is_required, .. } in &self.words.wanted {
+            let holding = census.holding(wanted)?;
+            let weight = emphasis * bibmesh_similarity::term_weight(holding, census.papers());
+            clauses.push((
+                holding > 0,
+                wanted,
+                Clause { terms: terms.clone(), weight, is_required: *is_required },
+            ));
         }
-        Ok(question)
+        if clauses.len() > MOST_TERMS {
+            let merit =
+                |(is_held, _, c): &(bool, _, Clause)| (c.is_required, *is_held, c.weight.to_bits());
+            clauses.sort_by_key(|clause| std::cmp::Reverse(merit(clause)));
+            clauses.truncate(MOST_TERMS);
+        }
+        let older = self
+            .for_older_peers(clauses.iter().map(|(_, wanted, clause)| (*wanted, clause.weight)));
+        let held = clauses.iter().filter(|(is_held, ..)| *is_held);
+        let full_text_score = held.map(|(.., clause)| clause.weight).sum::<f32>().max(1.0);
+        let mut query = self.query.clone();
+        query.clauses = clauses.into_iter().map(|(.., clause)| clause).collect();
+        Ok(Weighed { query, older, full_text_score })
+    }
+
+    fn for_older_peers<'a>(
+        &self,
+        wanted: impl Iterator<Item = (&'a Wanted, f32)>,
+    ) -> Option<Question> {
+        let Query { topics, within_topics, years, limit, conditions, .. } = self.query.clone();
+        let phrases = self.words.phrases.iter().map(|phrase| text::stems(phrase));
+        let phrases = phrases.filter(|run| !run.is_empty()).collect();
+        let mut question =
+            Question { phrases, topics, within_topics, years, limit, ..Question::default() };
+        for (wanted, weight) in wanted {
+            (!wanted.is_required && !wanted.word.is_empty()).then_some(())?;
+            question.terms.extend(text::stems(&wanted.word).into_iter().map(|stem| (stem, weight)));
+        }
+        question.terms.truncate(MOST_TERMS);
+        for condition in conditions {
+            match condition.test {
+                _ if condition.is_negated => return None,
+                Test::Author(name) if question.author.is_none() => question.author = Some(name),
+                Test::Anywhere(run) if !run[0].ends_with('*') => {}
+                _ => return None,
+            }
+        }
+        Some(question)
     }
 }
 
-#[cfg(test)]
-mod tests {
-    use super::*;
+/// What is sent to the peers.
+#[derive(Default, PartialEq)]
+pub(super) struct Weighed {
+    pub(super) query: Query,
+    pub(super) older: Option<Question>,
+    /// The sum of the weights of the words that any paper has.
+    pub(super) full_text_score: f32,
+}
 
-    #[test]
-    fn only_closed_quotes_make_phrases() {
-        assert_eq!(
-            phrases(r#"tor "onion routing" and “mix nets” or "left open"#),
-            [["onion", "rout"], ["mix", "net"]]
-        );
-        assert!(phrases("no quotes").is_empty());
+/// Counts papers over this peer and all that a listing has.
+pub(super) struct Census<'a> {
+    pub(super) own: &'a Snapshot,
+    /// Other peers see the weights, and could work out from them what is private. So this is
+    /// [`Audience::Home`] only if nobody is asked.
+    pub(super) audience: Audience,
+    pub(super) listing: &'a Listing,
+    pub(super) me: Option<bibmesh_index::MemberId>,
+}
+
+impl Census<'_> {
+    fn papers(&self) -> u64 {
+        let others = self.listing.interests.iter().filter(|(member, _)| Some(**member) != self.me);
+        others
+            .map(|(_, i)| i)
+            .chain([self.own.interest(self.audience)])
+            .map(|i| u64::from(i.papers()))
+            .sum()
+    }
+
+    /// How many papers have the commonest of a word's terms.
+    pub(super) fn holding(&self, wanted: &Wanted) -> Result<u64> {
+        wanted.terms.iter().try_fold(0, |most, term| {
+            let holders = self.listing.terms.get(term).into_iter().flatten();
+            let others = holders.filter(|(member, _)| Some(**member) != self.me);
+            let others = others.map(|(_, summary)| u64::from(summary.papers())).sum::<u64>();
+            Ok(most.max(others + u64::from(self.own.papers_with(term, self.audience)?)))
+        })
     }
 }

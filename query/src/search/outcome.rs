@@ -2,7 +2,7 @@ use bibmesh_ontology::{Paper, Taxonomy, same_works};
 use bibmesh_store::Hit;
 use serde::{Deserialize, Serialize};
 
-use super::Policy;
+use super::{By, Correction, Policy};
 use crate::PaperView;
 use crate::coverage::Coverage;
 
@@ -11,11 +11,33 @@ use crate::coverage::Coverage;
 #[non_exhaustive]
 pub struct Outcome {
     /// Best first.
+    #[serde(default)]
     pub results: Vec<Row>,
     /// How complete they are.
     pub coverage: Coverage,
     /// Why these peers were asked.
     pub explain: Explanation,
+    /// What the search went by.
+    #[serde(default)]
+    pub by: By,
+    /// The words that no paper has, and what was searched for beside them.
+    #[serde(default)]
+    pub corrections: Vec<Correction>,
+    /// The text of the search with those corrections, if there are any.
+    #[serde(default)]
+    pub searched_for: Option<String>,
+    /// The text with commoner words in the place of some that are rare.
+    #[serde(default)]
+    pub did_you_mean: Option<String>,
+    /// The words of the results that matched, as they are written there, if the search asked.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub matched: Vec<String>,
+    /// The paper that the results are like, if the search named one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub like: Option<PaperView>,
+    /// Advice for the person who searched.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hint: Option<String>,
 }
 
 /// One paper, however many groups hold it.
@@ -75,7 +97,7 @@ pub struct Explanation {
     /// that is empty its nearest ancestor's. The root's code is empty. There are none if the
     /// words chose the candidates.
     pub tables: Vec<String>,
-    /// The stems searched for, with their weights.
+    /// The terms searched for, with their weights.
     pub terms: Vec<(String, f32)>,
     /// Whether the answer came from the placed triples, so that no holder had to be up.
     pub from_placed_triples: bool,

@@ -7,35 +7,40 @@ use std::sync::Arc;
 use bibmesh_index::Table;
 use bibmesh_index::triples::Objects;
 use bibmesh_ontology::vocabulary::{MAIN_TOPIC, SUBJECT, SURNAME, YEAR};
-use bibmesh_ontology::{Paper, PaperId, Pattern, Taxonomy, Term};
+use bibmesh_ontology::{Name, Paper, PaperId, Pattern, Taxonomy, Term};
 use bibmesh_similarity::Affinity;
-use bibmesh_store::{Hit, Question};
+use bibmesh_store::{Hit, Query};
 use tokio::time::Instant;
 
-use super::characteristic::Characteristic;
 use super::{Explanation, Outcome, Search, merge};
 use crate::Peer;
 use crate::error::Result;
+use crate::inquiry::Inquiry;
 use crate::papers::{paper_id, placed_about};
 use crate::triples::Reader;
 
 /// The patterns of each filter. A paper that passes it has a triple that matches one of them.
-fn filters(question: &Question, taxonomy: &Taxonomy) -> Vec<(Vec<Pattern>, Objects)> {
+fn filters(
+    query: &Query,
+    author: Option<&Name>,
+    taxonomy: &Taxonomy,
+) -> Vec<(Vec<Pattern>, Objects)> {
     let having = |predicate, object| [None, Some(Term::iri(predicate)), object];
     let mut filters = Vec::new();
-    if let Some(author) = &question.author {
+    if let Some(author) = author {
+        let keys = author.surname_keys().into_iter();
         filters.push((
-            vec![having(SURNAME, Some(Term::string(&author.surname_key())))],
+            keys.map(|key| having(SURNAME, Some(Term::string(&key)))).collect(),
             Objects::any(),
         ));
     }
-    if question.within_topics {
+    if query.within_topics {
         let topics: BTreeSet<_> =
-            question.topics.iter().flat_map(|topic| taxonomy.subtree(*topic)).collect();
+            query.topics.iter().flat_map(|topic| taxonomy.subtree(*topic)).collect();
         let on = |topic| having(SUBJECT, Some(Term::iri(&taxonomy.iri(topic))));
         filters.push((topics.into_iter().map(on).collect(), Objects::any()));
     }
-    if let Some((first, last)) = question.years {
+    if let Some((first, last)) = query.years {
         let years = Objects::at_least(&Term::integer(first.into()))
             .and(&Objects::at_most(&Term::integer(last.into())));
         filters.push((vec![having(YEAR, None)], years));
@@ -48,16 +53,17 @@ impl Peer {
         &self,
         table: &Arc<Table>,
         search: &Search,
-        characteristic: &Characteristic,
+        query: &Query,
+        author: Option<&Name>,
     ) -> Result<Outcome> {
-        let (snapshot, question) = (self.store.snapshot(), &characteristic.question);
+        let snapshot = self.store.snapshot();
         let taxonomy = snapshot.taxonomy();
         let deadline = Instant::now() + search.time_allowed();
         let mut reader =
             Reader::of_all(table.clone(), self.held(), search.wants_proof(), deadline).await;
 
         // Only the narrowest filter is read; the others are checked on its papers.
-        let filters = filters(question, taxonomy);
+        let filters = filters(query, author, taxonomy);
         let each = filters
             .iter()
             .flat_map(|(patterns, objects)| patterns.iter().map(|p| (p.clone(), objects.clone())));
@@ -78,17 +84,16 @@ impl Peer {
         let ids = Vec::from_iter(ids);
         let mut facts: BTreeMap<_, Vec<_>> = BTreeMap::new();
         let needed: &[&str] =
-            if question.within_topics { &[YEAR, SUBJECT, MAIN_TOPIC] } else { &[YEAR] };
+            if query.within_topics { &[YEAR, SUBJECT, MAIN_TOPIC] } else { &[YEAR] };
         for predicate in needed {
             for (stated, triples) in placed_about(&mut reader, &ids, Some(predicate)).await? {
                 facts.entry(stated).or_default().extend(triples);
             }
         }
-        let affinity = Affinity::new(taxonomy, &question.topics);
+        let affinity = Affinity::new(taxonomy, &query.topics);
         let score = |paper: &Paper| {
-            let score =
-                question.score(&affinity, 0.0, paper.topics.iter().map(|topic| topic.index()));
-            score.filter(|_| question.accepts_year(paper.description.year))
+            let score = query.score(&affinity, 0.0, paper.topics.iter().map(|topic| topic.index()));
+            score.filter(|_| query.accepts_year(paper.description.year))
         };
         let outlines =
             facts.iter().map(|((id, _), triples)| Paper::from_triples(*id, triples, taxonomy));
@@ -110,21 +115,23 @@ impl Peer {
             }
             for ((id, publisher), triples) in placed_about(&mut reader, some, None).await? {
                 let paper = Paper::from_triples(id, &triples, taxonomy);
-                if let Some(score) = score(&paper).filter(|_| {
-                    publisher != table.me() && question.accepts_authors(&paper.description)
-                }) {
+                if let Some(score) = score(&paper)
+                    .filter(|_| publisher != table.me() && query.accepts(&paper.description))
+                {
                     accepted.insert(id);
                     hits.push((reader.name(publisher), Hit { paper, score }));
                 }
             }
         }
-        let own = self.search_store(snapshot.clone(), question.clone(), search.audience()).await?;
-        hits.extend(own.hits.into_iter().map(|hit| (self.name(), hit)));
+        let own = self
+            .inquire(snapshot.clone(), Inquiry::Search(query.clone()), search.audience())
+            .await?;
+        hits.extend(own.answer.hits.into_iter().map(|hit| (self.name(), hit)));
 
         let mut coverage = reader.coverage();
         coverage.asked += coverage.missing.len();
         coverage.candidates += coverage.missing.len();
-        let topics = question.topics.iter().map(|topic| taxonomy[*topic].code.clone()).collect();
+        let topics = query.topics.iter().map(|topic| taxonomy[*topic].code.clone()).collect();
         let explain = Explanation {
             policy: search.policy,
             topics,
@@ -133,6 +140,6 @@ impl Peer {
         };
         let results =
             merge(hits.iter().map(|(name, hit)| (name.as_str(), hit)), taxonomy, search.limit);
-        Ok(Outcome { results, coverage, explain })
+        Ok(Outcome { results, coverage, explain, ..Outcome::default() })
     }
 }

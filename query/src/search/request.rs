@@ -4,6 +4,13 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::words::Words;
+use crate::error::QueryError;
+
+/// The most words in the text of a search, and the most bytes.
+const MOST_WORDS: usize = 2000;
+const LONGEST_TEXT: usize = 64 << 10;
+
 pub(super) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 const EXACT_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -52,6 +59,32 @@ impl FromStr for Policy {
     }
 }
 
+/// What makes a paper a good answer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum By {
+    /// That it has the words.
+    #[default]
+    Words,
+    /// That it is near in meaning. A paper that is not embedded goes by its words.
+    Meaning,
+    /// A blend of the two.
+    Both,
+}
+
+impl FromStr for By {
+    type Err = &'static str;
+
+    fn from_str(name: &str) -> Result<Self, Self::Err> {
+        match name {
+            "words" => Ok(Self::Words),
+            "meaning" => Ok(Self::Meaning),
+            "both" => Ok(Self::Both),
+            _ => Err("a search goes by words, meaning or both"),
+        }
+    }
+}
+
 /// Years of publication, written `2004`, `2001..2010`, `2001..` or `..2010`. Both ends count.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(try_from = "String", into = "String")]
@@ -94,8 +127,20 @@ impl From<Years> for String {
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Search {
-    /// Any of them may match. Words in double quotes are a phrase, which must match.
+    /// Any of them may match. Words in double quotes are a phrase, which must match. There are also
+    /// `prefix*`, `-word`, `AND`, fields such as `author:`, and a DOI, link or id.
     pub words: String,
+    /// In place of words, a paper that the results should be like: its id or the start of that, a
+    /// DOI, an arXiv id or a citation key.
+    pub like: Option<String>,
+    /// If not given, both where there is a model, and else words.
+    pub by: Option<By>,
+    /// Correct no spelling.
+    pub literal: bool,
+    /// Say which words of the results matched.
+    pub marks: bool,
+    /// Names of groups, of which one must hold a paper.
+    pub groups: Vec<String>,
     /// Codes, names or paths. A paper must lie within one of them.
     pub topics: Vec<String>,
     /// Somebody who must be among the authors.
@@ -128,6 +173,11 @@ impl Default for Search {
     fn default() -> Self {
         Self {
             words: String::new(),
+            like: None,
+            by: None,
+            literal: false,
+            marks: false,
+            groups: Vec::new(),
             topics: Vec::new(),
             author: None,
             year: None,
@@ -154,6 +204,16 @@ impl Search {
     /// A search for the papers on a topic, with every other setting at its default.
     pub fn topic(topic: &str) -> Self {
         Self { topics: vec![topic.into()], ..Self::default() }
+    }
+
+    pub(super) fn parse(&self) -> Result<Words, QueryError> {
+        if self.words.len() > LONGEST_TEXT || self.words.split_whitespace().count() > MOST_WORDS {
+            let kibibytes = LONGEST_TEXT >> 10;
+            return Err(QueryError::Limit(format!(
+                "a search has at most {MOST_WORDS} words and {kibibytes} KiB"
+            )));
+        }
+        Ok(Words::parse(&self.words))
     }
 
     pub(crate) fn wants_proof(&self) -> bool {

@@ -6,21 +6,24 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bibmesh_index::{CallError, MemberId, ReadView, Roster, Table};
-use bibmesh_store::{Answer, Question, Snapshot};
+use bibmesh_store::Answer;
 use futures::future::{BoxFuture, FusedFuture};
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt};
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::asking::{Reply, ask_group};
-use super::briefing::Briefing;
+use super::asking::{Groups, Reply};
 use super::candidates::{Prospect, Prospects, Survey, most_promising};
-use super::characteristic::Characteristic;
-use super::{Candidate, Coverage, Explanation, Outcome, Policy, Row, Search, Status, merge};
+use super::characteristic::{Characteristic, Weighed};
+use super::plan::{Plan, Planner};
+use super::{
+    By, Candidate, Correction, Coverage, Explanation, Outcome, Policy, Row, Search, Status, marks,
+    merge,
+};
 use crate::Peer;
 use crate::coverage::Account;
 use crate::error::Result;
-use crate::mirror::Held;
+use crate::inquiry::Inquiry;
 
 /// How long fresh tables are waited for before cached ones are used. On a LAN they come in time.
 const FRESH_ENOUGH: Duration = Duration::from_millis(10);
@@ -30,48 +33,41 @@ const FIRST_WAVE: usize = 4;
 
 struct Asked {
     wave: u32,
-    /// Whether the group answered itself, and the reply.
-    reply: Option<(bool, Reply)>,
+    reply: Option<Reply>,
 }
 
 /// One search in progress.
 struct Run<'a> {
+    planner: &'a Planner<'a>,
     peer: &'a Peer,
-    table: Option<&'a Table>,
-    held: &'a Held,
-    roster: Option<Roster>,
     search: &'a Search,
-    characteristic: &'a Characteristic,
-    snapshot: Arc<Snapshot>,
-    question: Question,
+    roster: Option<Roster>,
+    /// All of the outcome that the plan settles.
+    planned: Outcome,
+    weighed: Weighed,
     /// The editions that the prospects go by, unless they are from the cache.
     view: Option<Arc<ReadView>>,
     prospects: Prospects,
     own: Answer,
     asked: BTreeMap<MemberId, Asked>,
     waves: u32,
-    calls: FuturesUnordered<BoxFuture<'a, (MemberId, (bool, Reply))>>,
+    calls: FuturesUnordered<BoxFuture<'a, (MemberId, Reply)>>,
     results: Vec<Row>,
 }
 
 pub(super) async fn run(
-    peer: &Peer,
-    table: Option<&Table>,
-    search: &Search,
-    characteristic: &Characteristic,
+    planner: &Planner<'_>,
+    characteristic: Characteristic,
     mut progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
 ) -> Result<Outcome> {
-    let snapshot = peer.store.snapshot();
-    let (taxonomy, held) = (snapshot.taxonomy().clone(), peer.held());
+    let Planner { peer, search, .. } = *planner;
     let mut run = Run {
+        planner,
         peer,
-        table,
-        held: &held,
-        roster: None,
         search,
-        characteristic,
-        snapshot,
-        question: Question::default(),
+        roster: None,
+        planned: Outcome::default(),
+        weighed: Weighed::default(),
         view: None,
         prospects: Prospects { ranked: Vec::new(), tables: Vec::new() },
         own: Answer::default(),
@@ -80,24 +76,16 @@ pub(super) async fn run(
         calls: FuturesUnordered::new(),
         results: Vec::new(),
     };
-    let Some(table) = table else {
-        run.adopt(&Briefing::default()).await?;
+    let (unbriefed, start) = (planner.first(characteristic).await?, Instant::now());
+    let mut fresh = pin!(planner.fresh(&unbriefed, start + search.time_allowed() / 2).fuse());
+    let Some(table) = planner.table else {
+        run.adopt(&fresh.await?).await?;
         return Ok(run.outcome());
     };
-
-    let (start, lookup) = (Instant::now(), characteristic.lookup(&taxonomy, search));
     let deadline = start + search.time_allowed();
-    let terms = (search.wants_proof(), start + search.time_allowed() / 2);
-    let mut fresh =
-        pin!(Briefing::read((table, &peer.directory, &held), &taxonomy, &lookup, terms).fuse());
-    let first = timeout(FRESH_ENOUGH, &mut fresh).await.ok();
-    let first = first.or_else(|| {
-        Some(Briefing {
-            listing: peer.directory.recall(&taxonomy, &lookup)?,
-            ..Briefing::default()
-        })
-    });
-    run.adopt(first.as_ref().unwrap_or(&Briefing::default())).await?;
+    let first = timeout(FRESH_ENOUGH, &mut fresh).await.ok().transpose()?;
+    let first = first.or_else(|| planner.cached(&unbriefed));
+    run.adopt(first.as_ref().unwrap_or(&unbriefed)).await?;
     let mut next_wave = first.map(|_| start);
 
     loop {
@@ -124,8 +112,8 @@ pub(super) async fn run(
         let check = next_wave.unwrap_or(Instant::now() + table.settings().patience).min(deadline);
         tokio::select! {
             biased;
-            briefing = &mut fresh, if !fresh.is_terminated() => {
-                run.adopt(&briefing).await?;
+            plan = &mut fresh, if !fresh.is_terminated() => {
+                run.adopt(&plan?).await?;
                 next_wave = Some(Instant::now() + table.settings().patience);
             }
             Some(reply) = run.calls.next() => {
@@ -141,45 +129,81 @@ pub(super) async fn run(
 }
 
 impl<'a> Run<'a> {
-    /// Goes by a briefing from now on. If it changes the weights, the answers so far are void.
-    async fn adopt(&mut self, briefing: &Briefing) -> Result<()> {
-        let (me, audience) = (self.table.map(Table::me), self.search.audience());
-        let question =
-            self.characteristic.weighed(&self.snapshot, audience, &briefing.listing, me)?;
-        self.view.clone_from(&briefing.view);
+    /// Goes by a plan from now on. If it changes the query, the answers so far are void.
+    async fn adopt(&mut self, plan: &Plan) -> Result<()> {
+        let Planner { table, snapshot, .. } = self.planner;
+        let (weighed, taxonomy) = (self.planner.weigh(plan)?, snapshot.taxonomy());
+        self.view.clone_from(&plan.briefing.view);
         self.roster =
-            self.view.as_ref().map(|view| view.roster().clone()).or(self.table.map(Table::roster));
-        if let (Some(me), Some(roster)) = (me, &self.roster) {
-            let Self { search, characteristic, .. } = *self;
-            let survey = Survey {
-                search,
-                characteristic,
-                question: &question,
-                briefing,
-                taxonomy: self.snapshot.taxonomy(),
-            };
-            self.prospects = survey.rank(me, &roster.members());
+            self.view.as_ref().map(|view| view.roster().clone()).or(table.map(Table::roster));
+        let (wants_own, members) = self.planner.scope(plan, self.roster.as_ref())?;
+        if let Some((table, roster)) = table.zip(self.roster.as_ref()) {
+            let survey =
+                Survey { search: self.search, plan, query: &weighed.query, roster, taxonomy };
+            self.prospects = survey.rank(table.me(), &members);
         }
-        if question != self.question {
-            self.question = question.clone();
-            self.own = self.peer.search_store(self.snapshot.clone(), question, audience).await?;
+        self.planned = self.describe(plan, &weighed);
+        if weighed != self.weighed {
+            self.weighed = weighed;
+            if wants_own {
+                let inquiry = Inquiry::Search(self.weighed.query.clone());
+                self.own = self
+                    .peer
+                    .inquire(snapshot.clone(), inquiry, self.search.audience())
+                    .await?
+                    .answer;
+            }
             self.calls.clear();
             for (member, Asked { wave, .. }) in std::mem::take(&mut self.asked) {
-                self.table.inspect(|table| self.send(table, member, wave));
+                table.inspect(|table| self.send(table, member, wave));
             }
             self.merge();
         }
         Ok(())
     }
 
+    fn describe(&self, plan: &Plan, Weighed { query, .. }: &Weighed) -> Outcome {
+        let taxonomy = self.planner.snapshot.taxonomy();
+        let codes = |topics: &[bibmesh_ontology::TopicId]| {
+            topics.iter().map(|t| taxonomy[*t].code.clone()).collect()
+        };
+        let explain = Explanation {
+            policy: self.search.policy,
+            topics: codes(&plan.characteristic.topics),
+            topic_source: plan.characteristic.source,
+            tables: codes(&self.prospects.tables),
+            terms: query
+                .clauses
+                .iter()
+                .map(|clause| (clause.terms[0].clone(), clause.weight))
+                .collect(),
+            ..Explanation::default()
+        };
+        let corrected = || Correction::apply(&plan.corrections, &self.search.words);
+        Outcome {
+            explain,
+            by: query.blend.as_ref().map_or(By::Words, |_| self.search.by.unwrap_or(By::Both)),
+            corrections: plan.corrections.clone(),
+            searched_for: (!plan.corrections.is_empty()).then(corrected),
+            did_you_mean: plan.did_you_mean.clone(),
+            ..Outcome::default()
+        }
+    }
+
     fn send(&mut self, table: &'a Table, member: MemberId, wave: u32) {
-        let (held, question) = (self.held, self.question.clone());
+        let groups = Groups { table, held: &self.planner.held, deadline: Instant::now() };
         let insists = self.search.wants_proof() || self.search.timeout.is_some();
+        let is_older =
+            self.roster.as_ref().is_some_and(|roster| roster.outdated().contains(&member));
+        let (query, older) = (self.weighed.query.clone(), self.weighed.older.clone());
         self.asked.insert(member, Asked { wave, reply: None });
-        self.calls.push(
-            async move { (member, ask_group(table, held, member, question, insists).await) }
-                .boxed(),
-        );
+        let asking = async move {
+            match is_older {
+                true => groups.ask_older(member, older, query.blend).await,
+                false => groups.ask(member, &Inquiry::Search(query), insists).await,
+            }
+        };
+        self.calls.push(asking.map(move |reply| (member, reply)).boxed());
     }
 
     /// Returns whether there was anybody to ask.
@@ -192,7 +216,7 @@ impl<'a> Run<'a> {
             .ranked
             .iter()
             .filter(|prospect| !self.asked.contains_key(&prospect.member));
-        let is_adaptive = policy == Policy::Auto && !self.question.terms.is_empty();
+        let is_adaptive = policy == Policy::Auto && self.weighed.query.is_ranked();
         let wave = if is_adaptive || (exact && self.waves > 0) {
             let open: Vec<&Prospect> =
                 unasked.filter(|p| (exact || p.score.is_some()) && matters(p)).collect();
@@ -212,10 +236,13 @@ impl<'a> Run<'a> {
     }
 
     /// Takes in a reply, and with it all others that have come.
-    fn hear(&mut self, first: (MemberId, (bool, Reply))) {
+    fn hear(&mut self, first: (MemberId, Reply)) {
         let mut next = Some(first);
         while let Some((member, mut reply)) = next {
-            reply.1.answer.iter_mut().for_each(|answer| answer.hits.truncate(self.search.limit));
+            reply
+                .finding
+                .iter_mut()
+                .for_each(|found| found.answer.hits.truncate(self.search.limit));
             self.asked.entry(member).and_modify(|asked| asked.reply = Some(reply));
             next = self.calls.next().now_or_never().flatten();
         }
@@ -223,9 +250,9 @@ impl<'a> Run<'a> {
     }
 
     fn answers(&self) -> impl Iterator<Item = (MemberId, &Answer)> {
-        self.asked
-            .iter()
-            .filter_map(|(member, asked)| Some((*member, asked.reply.as_ref()?.1.answer.as_ref()?)))
+        self.asked.iter().filter_map(|(member, asked)| {
+            Some((*member, &asked.reply.as_ref()?.finding.as_ref()?.answer))
+        })
     }
 
     fn unanswered(&self) -> impl Iterator<Item = MemberId> {
@@ -242,13 +269,13 @@ impl<'a> Run<'a> {
         let hits = answers
             .iter()
             .flat_map(|(name, answer)| answer.hits.iter().map(move |hit| (name.as_str(), hit)));
-        self.results = merge(hits, self.snapshot.taxonomy(), self.search.limit);
+        self.results = merge(hits, self.planner.snapshot.taxonomy(), self.search.limit);
     }
 
     /// What became of a prospect, and where its answer came from.
     fn candidate(&self, prospect: &Prospect) -> Candidate {
         let (asked, name) = (self.asked.get(&prospect.member), self.name(prospect.member));
-        let reply = asked.and_then(|asked| asked.reply.as_ref()).map(|(_, reply)| reply);
+        let reply = asked.and_then(|asked| asked.reply.as_ref());
         let error = asked.and(reply.map_or(Some(&CallError::Silent), |reply| reply.error.as_ref()));
         let holder = |holder: Option<MemberId>| holder.map_or(self.peer.name(), |h| self.name(h));
         Candidate {
@@ -277,8 +304,10 @@ impl<'a> Run<'a> {
         for prospect in &self.prospects.ranked {
             let matters = prospect.could_change(&self.results, self.search.limit);
             match self.asked.get(&prospect.member).map(|asked| &asked.reply) {
-                Some(Some((true, _))) => account.direct.extend([prospect.member]),
-                Some(Some((_, Reply { error: None, copy, .. }))) => {
+                Some(Some(Reply { is_direct: true, .. })) => {
+                    account.direct.extend([prospect.member])
+                }
+                Some(Some(Reply { error: None, copy, .. })) => {
                     account.mirrored.extend(copy.map(|_| prospect.member))
                 }
                 Some(_) => account.missing.extend(matters.then_some(prospect.member)),
@@ -287,7 +316,7 @@ impl<'a> Run<'a> {
         }
         let peers =
             self.peer.federation().map_or(0, |table| table.roster().size().saturating_sub(1));
-        let verdict = match self.table.zip(self.view.as_ref()) {
+        let verdict = match self.planner.table.zip(self.view.as_ref()) {
             Some((table, view)) => Coverage::of(table, view, &account, is_exhaustive),
             None if peers == 0 => Coverage::alone(),
             None => Coverage { peers, ..Coverage::default() },
@@ -304,7 +333,6 @@ impl<'a> Run<'a> {
     }
 
     fn outcome(&self) -> Outcome {
-        let taxonomy = self.snapshot.taxonomy();
         let considered = self
             .prospects
             .ranked
@@ -312,19 +340,11 @@ impl<'a> Run<'a> {
             .filter(|p| p.score.is_some() || self.asked.contains_key(&p.member));
         let candidates: Vec<Candidate> =
             considered.map(|prospect| self.candidate(prospect)).collect();
-        let coverage = self.coverage(&candidates);
-        let codes = |topics: &[bibmesh_ontology::TopicId]| {
-            topics.iter().map(|t| taxonomy[*t].code.clone()).collect()
-        };
-        let explain = Explanation {
-            policy: self.search.policy,
-            topics: codes(&self.characteristic.topics),
-            topic_source: self.characteristic.source,
-            tables: codes(&self.prospects.tables),
-            terms: self.question.terms.clone(),
-            from_placed_triples: false,
-            candidates,
-        };
-        Outcome { results: self.results.clone(), coverage, explain }
+        let mut outcome = Outcome { coverage: self.coverage(&candidates), ..self.planned.clone() };
+        (outcome.results, outcome.explain.candidates) = (self.results.clone(), candidates);
+        if self.search.marks {
+            outcome.matched = marks::matched(&self.weighed.query, &self.results);
+        }
+        outcome
     }
 }

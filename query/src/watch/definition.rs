@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use bibmesh_index::{Key, Payload};
 use bibmesh_ontology::{
-    Doi, Identifier, Name, PaperId, Taxonomy, Term, Triple, text, vocabulary as v,
+    Doi, Identifier, Name, PaperId, Taxonomy, Term, Triple, analysis, text, vocabulary as v,
 };
 use serde::{Deserialize, Serialize};
 
@@ -12,7 +12,7 @@ use super::sparql::links_of;
 use super::{Chain, WatchId, WatchRequest};
 use crate::error::{QueryError, Result};
 use crate::protocol::encode;
-use crate::search::phrases;
+use crate::search::Words;
 
 const MOST_LINKS: usize = 16;
 
@@ -22,8 +22,10 @@ enum Test {
     Anything,
     OneOf(Vec<Term>),
     Names(String),
-    /// Text with this run of stems.
-    Mentions(Vec<String>),
+    /// Text with this run of stems, as the watches of format 1 ask.
+    HasStems(Vec<String>),
+    /// Text with one of these runs of terms.
+    Mentions(Vec<Vec<String>>),
 }
 
 /// A sub-query: one link of a chain. Watches with an equal link share its partial matches.
@@ -97,7 +99,10 @@ impl Link {
                 Test::Names(name) => {
                     o.lexical().is_some_and(|own| Name::parse(own).answers_to(&Name::wanted(name)))
                 }
-                Test::Mentions(run) => o.lexical().is_some_and(|own| {
+                Test::Mentions(runs) => o
+                    .lexical()
+                    .is_some_and(|own| runs.iter().any(|run| analysis::mentions(own, run))),
+                Test::HasStems(run) => o.lexical().is_some_and(|own| {
                     text::stems(own).windows(run.len().max(1)).any(|window| window == run)
                 }),
             }
@@ -119,6 +124,36 @@ impl Link {
         let subject = if chain == Chain::Multiple { subject.encoded() } else { "" };
         Key::new(Payload::Match, &[&encode(self), subject.as_bytes()])
     }
+}
+
+/// A link for each word, phrase and field, which mean what they do in a search.
+fn links_of_words(text: &str) -> Result<BTreeSet<Link>> {
+    use bibmesh_store::Test::{Anywhere, Author, Title, Venue};
+    const TEXTS: [&str; 3] = [v::TITLE, v::KEYWORD, v::ABSTRACT];
+    let refusal = || {
+        QueryError::Refused(
+            "a watch takes no -word, year:, group:, DOI or link among its words".into(),
+        )
+    };
+    let Words { wanted, conditions, years, groups, .. } = Words::parse(text);
+    if !years.is_empty() || !groups.is_empty() || wanted.iter().any(|wanted| wanted.is_name()) {
+        return Err(refusal());
+    }
+    let words = wanted.into_iter().filter(|wanted| !wanted.is_fixed).map(|wanted| {
+        Ok(Link::new(
+            &TEXTS,
+            Test::Mentions(wanted.terms.into_iter().map(|term| vec![term]).collect()),
+        ))
+    });
+    let conditions = conditions.into_iter().map(|condition| match condition.test {
+        _ if condition.is_negated => Err(refusal()),
+        Anywhere(run) => Ok(Link::new(&TEXTS, Test::Mentions(vec![run]))),
+        Title(run) => Ok(Link::new(&[v::TITLE], Test::Mentions(vec![run]))),
+        Venue(run) => Ok(Link::new(&[v::VENUE], Test::Mentions(vec![run]))),
+        Author(name) => Ok(Link::new(&[v::CREATOR], Test::Names(name.to_string()))),
+        _ => Err(refusal()),
+    });
+    words.chain(conditions).collect()
 }
 
 impl Watch {
@@ -145,15 +180,7 @@ impl Watch {
                 .iter()
                 .map(|author| Link::new(&[v::CREATOR], Test::Names(author.clone()))),
         );
-        let phrases = phrases(&request.words);
-        let words = text::stems(&request.words)
-            .into_iter()
-            .filter(|stem| !phrases.iter().flatten().any(|s| s == stem));
-        let runs = BTreeSet::from_iter(words.map(|stem| vec![stem]).chain(phrases.clone()));
-        links.extend(
-            runs.into_iter()
-                .map(|run| Link::new(&[v::TITLE, v::KEYWORD, v::ABSTRACT], Test::Mentions(run))),
-        );
+        links.extend(links_of_words(&request.words)?);
         if !request.topics.is_empty() {
             let mut iris = BTreeSet::new();
             for topic in &request.topics {

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bibmesh_ontology::{Pattern, Taxonomy, Triple};
-use bibmesh_similarity::{Interest, TermSummary};
+use bibmesh_similarity::Interest;
 use redb::{ReadTransaction, ReadableTable, TableDefinition};
 use serde::{Deserialize, Serialize};
 
@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::graph::Graph;
 use crate::rows::{self, Row, RowTable};
 use crate::tables::{COUNTERS, Counters, PAPERS, SETTINGS, StoredPaper, load};
-use crate::text::{Answer, Question, Shown, Step, Text, TextIndex};
+use crate::text::{Searcher, Shown, Step, Text, TextIndex};
 
 /// [`Group`]s.
 pub(super) const GROUPS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("groups");
@@ -130,22 +130,16 @@ impl MirrorSnapshot {
         Catalogue::new(self.spots(group)?, papers, graph)
     }
 
-    /// The answer that the group itself would give.
-    pub fn search(&self, group: &[u8], question: &Question) -> Result<Answer> {
-        let papers = self.transaction.open_table(PAPERS)?;
-        self.text.search(question, self.shown(group), &self.taxonomy, |place| {
-            Ok(load::<_, StoredPaper>(&papers, place)?.map(|stored| stored.paper))
-        })
+    /// The papers of one group, which answer as the group itself would, or those of all.
+    pub fn searcher(&self, group: Option<&[u8]>) -> Result<Searcher<'_>> {
+        let (shown, papers) =
+            (group.map_or(Shown::All, |g| self.shown(g)), self.transaction.open_table(PAPERS)?);
+        Ok(Searcher { text: &self.text, shown, papers, taxonomy: &self.taxonomy })
     }
 
     /// The group's papers, counted by topic.
     pub fn interest(&self, group: &[u8]) -> Interest {
         self.text.interest(&self.taxonomy, self.shown(group))
-    }
-
-    /// What the group publishes about a term.
-    pub fn summary(&self, group: &[u8], stem: &str) -> Result<TermSummary> {
-        self.text.summary(stem, self.shown(group))
     }
 
     /// For each pattern, a number that its triples in any of the mirrors do not exceed, counting no

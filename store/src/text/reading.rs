@@ -2,15 +2,20 @@
 
 use std::sync::Arc;
 
+use bibmesh_ontology::analysis::{Prefix, names};
 use bibmesh_ontology::{Paper, Taxonomy, TopicId};
-use bibmesh_similarity::{Impact, Interest, Mark, TermSummary};
+use bibmesh_similarity::{Impact, Interest, Mark, SketchKey, TermSummary};
 use tantivy::columnar::ColumnValues;
 use tantivy::fieldnorm::FieldNormReader;
 use tantivy::postings::Postings;
+use tantivy::postings::TermInfo;
+use tantivy::query::{EnableScoring, PhraseQuery, Query};
+use tantivy::schema::Field;
 use tantivy::schema::IndexRecordOption::WithFreqs;
-use tantivy::{DocId, Searcher, SegmentReader, TERMINATED};
+use tantivy::{DocId, DocSet, Searcher, SegmentReader, TERMINATED};
 
-use super::{COLUMNS, WORDS};
+use super::meaning::sketch_key;
+use super::{COLUMNS, NAMES, WORDS};
 use crate::error::Result;
 use crate::snapshot::Audience;
 use crate::tables::Serial;
@@ -35,7 +40,7 @@ impl From<Audience> for Shown {
 }
 
 /// One paper's values in [`COLUMNS`].
-pub(super) struct Facts(pub(super) [u64; 5]);
+pub(super) struct Facts(pub(super) [u64; 6]);
 
 impl Facts {
     pub(super) fn of(place: Serial, paper: &Paper, set: u64) -> Self {
@@ -43,17 +48,21 @@ impl Facts {
         let year = paper.description.year.map_or(0, |year| (i64::from(year) + (1 << 32)) as u64);
         let topics = paper.topics.iter().take(3).rev();
         let topics = topics.fold(0, |packed, topic| packed << TOPIC_BITS | topic.index() as u64);
-        Self([place.into(), id, year, topics, set])
+        Self([place.into(), id, year, topics, set, sketch_key(paper).0])
     }
 }
 
 pub(super) struct Segment {
-    pub(super) reader: SegmentReader,
+    reader: SegmentReader,
     lengths: FieldNormReader,
     columns: Vec<Arc<dyn ColumnValues<u64>>>,
 }
 
 impl Segment {
+    pub(super) fn size(&self) -> usize {
+        self.reader.max_doc() as usize
+    }
+
     pub(super) fn place(&self, doc: DocId) -> Serial {
         self.columns[0].get_val(doc) as Serial
     }
@@ -79,29 +88,98 @@ impl Segment {
             && !self.reader.is_deleted(doc)
     }
 
+    pub(super) fn sketch_key(&self, doc: DocId) -> SketchKey {
+        SketchKey(self.columns[5].get_val(doc))
+    }
+
     fn mark(&self, doc: DocId) -> Mark {
         let [a, b, c, ..] = self.id(doc).to_be_bytes();
         Mark([a, b, c])
     }
 
-    /// Calls `each` for the papers that have `stem`, whoever may see them.
-    pub(super) fn postings(&self, stem: &str, each: impl FnMut(DocId, Impact)) -> Result<()> {
-        let term = tantivy::Term::from_field_text(WORDS, stem);
-        if let Some(postings) =
-            self.reader.inverted_index(WORDS)?.read_postings(&term, WithFreqs)?
+    /// Calls `each` for the papers that have a term, in order, whoever may see them.
+    fn postings(&self, term: &str, mut each: impl FnMut(DocId, Impact)) -> Result<()> {
+        if term.ends_with('*') {
+            self.postings_of_any(&[term.into()])?.into_iter().for_each(|(doc, i)| each(doc, i));
+            return Ok(());
+        }
+        self.info_of(term)?.map_or(Ok(()), |info| self.walk(field_of(term), &info, each))
+    }
+
+    /// The papers that have any of the terms or prefixes, in order, each with the most impact.
+    pub(super) fn postings_of_any(&self, terms: &[String]) -> Result<Vec<(DocId, Impact)>> {
+        let mut postings = Vec::new();
+        for term in terms {
+            let mut infos = Vec::new();
+            match Prefix::of_term(term) {
+                Some(Prefix { starts, terms }) => {
+                    starts
+                        .iter()
+                        .try_for_each(|s| self.terms_from(s, |_, info| infos.push(info.clone())))?;
+                    terms
+                        .iter()
+                        .try_for_each(|term| self.info_of(term).map(|info| infos.extend(info)))?;
+                }
+                None => infos.extend(self.info_of(term)?),
+            }
+            for info in infos {
+                self.walk(field_of(term), &info, |doc, impact| postings.push((doc, impact)))?;
+            }
+        }
+        postings.sort_by_key(|&(doc, impact)| (doc, std::cmp::Reverse(impact)));
+        postings.dedup_by_key(|(doc, _)| *doc);
+        Ok(postings)
+    }
+
+    /// The papers that have these terms in a row, in order.
+    pub(super) fn docs_with(&self, run: &[String]) -> Result<Vec<DocId>> {
+        if run.len() < 2 {
+            return Ok(self.postings_of_any(run)?.into_iter().map(|(doc, _)| doc).collect());
+        }
+        let phrase = PhraseQuery::new(
+            run.iter().map(|t| tantivy::Term::from_field_text(WORDS, t)).collect(),
+        );
+        let weight = phrase.weight(EnableScoring::disabled_from_schema(self.reader.schema()))?;
+        let mut docs = Vec::new();
+        weight.for_each_no_score(&self.reader, &mut |some| docs.extend(some))?;
+        Ok(docs)
+    }
+
+    fn info_of(&self, term: &str) -> Result<Option<TermInfo>> {
+        Ok(self.reader.inverted_index(field_of(term))?.terms().get(term)?)
+    }
+
+    fn terms_from(&self, start: &str, mut each: impl FnMut(&str, &TermInfo)) -> Result<()> {
+        let index = self.reader.inverted_index(field_of(start))?;
+        let mut terms = index.terms().range().ge(start).into_stream()?;
+        while let Some((term, info)) =
+            terms.next().filter(|(term, _)| term.starts_with(start.as_bytes()))
         {
-            self.walk(postings, each);
+            each(&String::from_utf8_lossy(term), info);
         }
         Ok(())
     }
 
-    fn walk(&self, mut postings: impl Postings, mut each: impl FnMut(DocId, Impact)) {
+    fn walk(
+        &self,
+        field: Field,
+        info: &TermInfo,
+        mut each: impl FnMut(DocId, Impact),
+    ) -> Result<()> {
+        let mut postings =
+            self.reader.inverted_index(field)?.read_postings_from_terminfo(info, WithFreqs)?;
         while postings.doc() != TERMINATED {
-            let doc = postings.doc();
-            each(doc, Impact::new(postings.term_freq(), self.lengths.fieldnorm(doc)));
+            let (doc, frequency) = (postings.doc(), postings.term_freq());
+            let impact = || Impact::new(frequency, self.lengths.fieldnorm(doc));
+            each(doc, if field == NAMES { Impact::FULL } else { impact() });
             postings.advance();
         }
+        Ok(())
     }
+}
+
+fn field_of(term: &str) -> Field {
+    if names::is_name(term) { NAMES } else { WORDS }
 }
 
 /// The text index at one revision.
@@ -123,31 +201,51 @@ impl Text {
         Ok(Self { segments: searcher.segment_readers().iter().map(open).collect::<Result<_>>()? })
     }
 
+    pub(super) fn docs(&self, shown: Shown) -> impl Iterator<Item = (&Segment, DocId)> {
+        let all =
+            self.segments.iter().flat_map(|s| (0..s.reader.max_doc()).map(move |doc| (s, doc)));
+        all.filter(move |(segment, doc)| segment.shows(*doc, shown))
+    }
+
     pub(crate) fn interest(&self, taxonomy: &Taxonomy, shown: Shown) -> Interest {
         let ids: Vec<TopicId> = taxonomy.ids().collect();
         let mut interest = Interest::default();
-        for segment in &self.segments {
-            for doc in (0..segment.reader.max_doc()).filter(|doc| segment.shows(*doc, shown)) {
-                let topics: Vec<_> =
-                    segment.topics(doc).filter_map(|t| ids.get(t).copied()).collect();
-                interest.add(taxonomy, &topics, segment.year(doc));
-            }
+        for (segment, doc) in self.docs(shown) {
+            let topics: Vec<_> = segment.topics(doc).filter_map(|t| ids.get(t).copied()).collect();
+            interest.add(taxonomy, &topics, segment.year(doc));
         }
         interest
     }
 
-    pub(crate) fn papers_with(&self, stem: &str, shown: Shown) -> Result<u32> {
+    /// Calls `each` with the terms that have this start, and a number of papers, shown or not.
+    pub(super) fn terms_from(&self, start: &str, mut each: impl FnMut(&str, u32)) -> Result<()> {
+        self.segments
+            .iter()
+            .try_for_each(|s| s.terms_from(start, |term, info| each(term, info.doc_freq)))
+    }
+
+    /// Where the papers are that have these terms in a row.
+    pub(super) fn places_with(&self, run: &[String], shown: Shown) -> Result<Vec<Serial>> {
+        let mut places = Vec::new();
+        for segment in &self.segments {
+            let docs = segment.docs_with(run)?.into_iter().filter(|doc| segment.shows(*doc, shown));
+            places.extend(docs.map(|doc| segment.place(doc)));
+        }
+        Ok(places)
+    }
+
+    pub(crate) fn papers_with(&self, term: &str, shown: Shown) -> Result<u32> {
         let mut papers = 0;
         for segment in &self.segments {
-            segment.postings(stem, |doc, _| papers += u32::from(segment.shows(doc, shown)))?;
+            segment.postings(term, |doc, _| papers += u32::from(segment.shows(doc, shown)))?;
         }
         Ok(papers)
     }
 
-    pub(crate) fn summary(&self, stem: &str, shown: Shown) -> Result<TermSummary> {
+    pub(crate) fn summary(&self, term: &str, shown: Shown) -> Result<TermSummary> {
         let mut summary = TermSummary::default();
         for segment in &self.segments {
-            segment.postings(stem, |doc, impact| {
+            segment.postings(term, |doc, impact| {
                 segment.shows(doc, shown).then(|| summary.add(impact, segment.mark(doc)));
             })?;
         }
@@ -159,15 +257,17 @@ impl Text {
             let mark =
                 |doc| segment.shows(doc, Audience::Federation.into()).then(|| segment.mark(doc));
             let marks: Vec<Option<Mark>> = (0..segment.reader.max_doc()).map(mark).collect();
-            let index = segment.reader.inverted_index(WORDS)?;
-            let mut terms = index.terms().stream()?;
-            while let Some((stem, info)) = terms.next() {
-                let mut summary = TermSummary::default();
-                segment.walk(index.read_postings_from_terminfo(info, WithFreqs)?, |doc, impact| {
-                    marks[doc as usize].inspect(|mark| summary.add(impact, *mark));
-                });
-                if summary.papers() > 0 {
-                    each(&String::from_utf8_lossy(stem), summary);
+            for field in [WORDS, NAMES] {
+                let index = segment.reader.inverted_index(field)?;
+                let mut terms = index.terms().stream()?;
+                while let Some((term, info)) = terms.next() {
+                    let mut summary = TermSummary::default();
+                    segment.walk(field, info, |doc, impact| {
+                        marks[doc as usize].inspect(|mark| summary.add(impact, *mark));
+                    })?;
+                    if summary.papers() > 0 {
+                        each(&String::from_utf8_lossy(term), summary);
+                    }
                 }
             }
         }

@@ -1,165 +1,150 @@
-use std::cmp::{Ordering, Reverse};
+//! Ranking one set of papers for a [`Query`].
+
+use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use bibmesh_ontology::{Description, Name, Paper, Taxonomy, TopicId, text};
-use bibmesh_similarity::Affinity;
+use bibmesh_ontology::{Paper, Taxonomy};
+use bibmesh_similarity::{Affinity, Blend, Impact, Probe, Sketches, TermSummary};
+use redb::ReadOnlyTable;
 use serde::{Deserialize, Serialize};
-use tantivy::query::{EnableScoring, PhraseQuery, Query, TermQuery};
-use tantivy::schema::IndexRecordOption;
-use tantivy::{DocId, TERMINATED};
+use tantivy::DocId;
 
-use super::WORDS;
+use super::query::{Answer, Hit, Query, Test};
 use super::reading::{Segment, Shown, Text};
 use crate::error::Result;
-use crate::tables::Serial;
+use crate::tables::{Serial, StoredPaper, load};
 
-/// A search, in the form in which every peer answers it alike.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Question {
-    /// Stems with their weights. If there are any, a paper must have one of them.
-    pub terms: Vec<(String, f32)>,
-    /// Runs of stems, all of which a paper must have.
-    pub phrases: Vec<Vec<String>>,
-    /// Papers near these topics rank higher.
-    pub topics: Vec<TopicId>,
-    /// Whether a paper must lie within one of the topics.
-    pub within_topics: bool,
-    /// Somebody who must be among the authors.
-    pub author: Option<Name>,
-    /// The earliest and the latest year that a paper may have.
-    pub years: Option<(i32, i32)>,
-    /// How many papers are wanted.
-    pub limit: u32,
+/// The papers that one audience sees of one group, ready to be searched.
+pub struct Searcher<'a> {
+    pub(crate) text: &'a Text,
+    pub(crate) shown: Shown,
+    pub(crate) papers: ReadOnlyTable<Serial, &'static [u8]>,
+    pub(crate) taxonomy: &'a Taxonomy,
 }
 
-/// A paper that answers a [`Question`].
+/// As much of a matching paper as it takes to count it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Hit {
-    /// Without its citations.
-    pub paper: Paper,
-    /// Comparable between peers that were asked the same question.
-    pub score: f32,
+pub struct Match {
+    /// The first eight bytes of its id.
+    pub id: u64,
+    /// Of publication.
+    pub year: Option<i32>,
+    /// By [`TopicId::index`](bibmesh_ontology::TopicId::index).
+    pub topics: Vec<usize>,
 }
 
-/// One peer's reply to a [`Question`].
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Answer {
-    /// The best, in the order of [`Hit::rank`].
-    pub hits: Vec<Hit>,
-}
-
-impl Hit {
-    /// Higher scores first, then later years, then by id: the same order on every peer.
-    pub fn rank(&self, other: &Self) -> Ordering {
-        let tie = |hit: &Self| (Reverse(hit.paper.description.year), hit.paper.id);
-        other.score.total_cmp(&self.score).then_with(|| tie(self).cmp(&tie(other)))
-    }
-}
-
-impl Question {
-    /// Whether the description has the author that is asked for, if one is.
-    pub fn accepts_authors(&self, description: &Description) -> bool {
-        let wrote = |wanted| description.authors.iter().any(|author| author.answers_to(wanted));
-        self.author.as_ref().is_none_or(wrote)
-    }
-
-    /// Whether the year is among those asked for.
-    pub fn accepts_year(&self, year: Option<i32>) -> bool {
-        self.years.is_none_or(|(first, last)| year.is_some_and(|y| (first..=last).contains(&y)))
-    }
-
-    /// The stems that every matching paper has: those of the phrases and the author's surname.
-    pub fn required(&self) -> Vec<Vec<String>> {
-        let surname = self.author.iter().map(|author| text::stems(&author.surname_key()));
-        self.phrases.iter().cloned().chain(surname).filter(|run| !run.is_empty()).collect()
-    }
-
-    /// The score of a paper with this text score and these topics, if its topics are accepted.
-    pub fn score(
-        &self,
-        affinity: &Affinity,
-        text_score: f32,
-        topics: impl Iterator<Item = usize> + Clone,
-    ) -> Option<f32> {
-        if self.within_topics && !affinity.covers(topics.clone()) {
-            return None;
-        }
-        Some(match (self.terms.is_empty(), self.topics.is_empty()) {
-            (true, true) => 1.0,
-            (true, false) => affinity.of(topics),
-            (false, _) => Affinity::raise(text_score, affinity.of(topics)),
-        })
-    }
-}
-
-impl Text {
-    pub(crate) fn search(
-        &self,
-        question: &Question,
-        shown: Shown,
-        taxonomy: &Taxonomy,
-        paper_at: impl Fn(Serial) -> Result<Option<Paper>>,
-    ) -> Result<Answer> {
-        let topics: Vec<_> =
-            question.topics.iter().copied().filter(|t| taxonomy.contains(*t)).collect();
-        let affinity = Affinity::new(taxonomy, &topics);
+impl<'a> Searcher<'a> {
+    /// The best papers for a query. `sketches` give their meaning.
+    pub fn search(&self, query: &Query, sketches: &Sketches) -> Result<Answer> {
         let mut ranked = Vec::new();
-        for segment in &self.segments {
-            let mut text_scores = vec![0.0; segment.reader.max_doc() as usize];
-            for (stem, weight) in &question.terms {
-                segment.postings(stem, |doc, impact| {
-                    text_scores[doc as usize] += impact.times(*weight)
-                })?;
-            }
-            for doc in candidates(segment, question)? {
-                let text_score = text_scores[doc as usize];
-                if (text_score > 0.0 || question.terms.is_empty())
-                    && segment.shows(doc, shown)
-                    && question.accepts_year(segment.year(doc))
-                    && let Some(score) = question.score(&affinity, text_score, segment.topics(doc))
-                {
-                    // Scores are not negative, so their bits are in their order.
-                    let rank = (score.to_bits(), segment.year(doc), Reverse(segment.id(doc)));
-                    ranked.push((rank, segment.place(doc)));
-                }
-            }
-        }
-
-        let mut ranked = BinaryHeap::from(ranked);
-        let mut hits: Vec<Hit> = Vec::new();
-        while hits.len() < question.limit as usize
+        self.score(query, sketches, |segment, doc, score| {
+            // Scores are not negative, so their bits are in their order.
+            let rank = (score.to_bits(), segment.year(doc), Reverse(segment.id(doc)));
+            ranked.push((rank, segment.place(doc)));
+        })?;
+        let (mut ranked, mut hits) = (BinaryHeap::from(ranked), Vec::<Hit>::new());
+        let mut listed = foldhash::HashSet::default();
+        while hits.len() < query.limit as usize
             && let Some(((score, ..), place)) = ranked.pop()
         {
-            let Some(mut paper) = paper_at(place)? else { continue };
-            // At home a paper may have a private twin.
-            let is_twin = shown == Shown::All && hits.iter().any(|hit| hit.paper.id == paper.id);
-            if question.accepts_authors(&paper.description) && !is_twin {
+            let Some(mut paper) = self.paper_at(place)? else { continue };
+            // A paper may have a twin that is private, or that imported triples describe.
+            if query.accepts(&paper.description) && listed.insert(paper.id) {
                 paper.description.citations = Vec::new();
                 hits.push(Hit { paper, score: f32::from_bits(score) });
             }
         }
         Ok(Answer { hits })
     }
+
+    /// Up to `most` of the papers that match a query, in no order.
+    pub fn matches(&self, query: &Query, sketches: &Sketches, most: usize) -> Result<Vec<Match>> {
+        let mut found = Vec::new();
+        self.score(query, sketches, |segment, doc, _| found.push((segment, doc)))?;
+        let reads_fields = query.conditions.iter().any(|c| !matches!(c.test, Test::Anywhere(_)));
+        let mut matches = Vec::new();
+        for (segment, doc) in found {
+            let paper = if reads_fields { self.paper_at(segment.place(doc))? } else { None };
+            if matches.len() < most && paper.is_none_or(|paper| query.accepts(&paper.description)) {
+                let (id, year) = (segment.id(doc), segment.year(doc));
+                matches.push(Match { id, year, topics: segment.topics(doc).collect() });
+            }
+        }
+        Ok(matches)
+    }
+
+    /// What the directory would say of a term, or of a prefix.
+    pub fn summary(&self, term: &str) -> Result<TermSummary> {
+        self.text.summary(term, self.shown)
+    }
+
+    pub(super) fn paper_at(&self, place: Serial) -> Result<Option<Paper>> {
+        Ok(load::<_, StoredPaper>(&self.papers, place)?.map(|stored| stored.paper))
+    }
+
+    /// Calls `each` for the papers that match, as far as the index can tell.
+    fn score(
+        &self,
+        query: &Query,
+        sketches: &Sketches,
+        mut each: impl FnMut(&'a Segment, DocId, f32),
+    ) -> Result<()> {
+        let topics =
+            Vec::from_iter(query.topics.iter().copied().filter(|t| self.taxonomy.contains(*t)));
+        let affinity = Affinity::new(self.taxonomy, &topics);
+        let meaning = query.blend.as_ref().map(|blend| (blend, Probe::new(blend)));
+        for segment in &self.text.segments {
+            let text_scores = text_scores(segment, query)?;
+            for (doc, text_score) in (0..).zip(text_scores) {
+                let may_match = text_score > 0.0 || query.clauses.is_empty() || meaning.is_some();
+                if text_score == EXCLUDED || !may_match || !segment.shows(doc, self.shown) {
+                    continue;
+                }
+                let score = query.score(&affinity, text_score, segment.topics(doc));
+                let blended = |(blend, probe): &(&Blend, Probe)| {
+                    let sketch = sketches.get(segment.sketch_key(doc));
+                    blend.score(score?, sketch.map(|sketch| probe.cosine(sketch)))
+                };
+                let score = meaning.as_ref().map_or(score, blended);
+                if let Some(score) = score.filter(|_| query.accepts_year(segment.year(doc))) {
+                    each(segment, doc, score);
+                }
+            }
+        }
+        Ok(())
+    }
 }
 
-/// The papers of a segment that have everything that the question requires.
-fn candidates(segment: &Segment, question: &Question) -> Result<Vec<DocId>> {
-    let mut docs: Vec<DocId> = (0..segment.reader.max_doc()).collect();
-    for run in question.required() {
-        let mut terms: Vec<_> =
-            run.iter().map(|s| tantivy::Term::from_field_text(WORDS, s)).collect();
-        let query: Box<dyn Query> = match terms.len() {
-            1 => Box::new(TermQuery::new(terms.remove(0), IndexRecordOption::Basic)),
-            _ => Box::new(PhraseQuery::new(terms)),
-        };
-        let weight = query.weight(EnableScoring::disabled_from_schema(segment.reader.schema()))?;
-        let mut matches = weight.scorer(&segment.reader, 1.0)?;
-        docs.retain(|&doc| {
-            if matches.doc() < doc {
-                matches.seek(doc);
-            }
-            matches.doc() == doc && doc != TERMINATED
-        });
+/// The text score of a paper that the terms rule out. Nothing that is added changes it.
+const EXCLUDED: f32 = f32::NEG_INFINITY;
+
+/// For each paper of a segment.
+fn text_scores(segment: &Segment, query: &Query) -> Result<Vec<f32>> {
+    let mut scores = vec![0.0; segment.size()];
+    let keep_only = |scores: &mut [f32], docs: &[DocId]| {
+        let mut docs = docs.iter().peekable();
+        let lacking = (0..).zip(scores).filter(|(doc, _)| docs.next_if_eq(&doc).is_none());
+        lacking.for_each(|(_, score)| *score = EXCLUDED);
+    };
+    for clause in &query.clauses {
+        let postings: Vec<(DocId, Impact)> = segment.postings_of_any(&clause.terms)?;
+        postings
+            .iter()
+            .for_each(|(doc, impact)| scores[*doc as usize] += impact.times(clause.weight));
+        if clause.is_required {
+            keep_only(&mut scores, &Vec::from_iter(postings.into_iter().map(|(doc, _)| doc)));
+        }
     }
-    Ok(docs)
+    for condition in &query.conditions {
+        let run = condition.test.run();
+        match (condition.is_negated, &condition.test) {
+            _ if run.is_empty() => {}
+            (false, _) => keep_only(&mut scores, &segment.docs_with(&run)?),
+            (true, Test::Anywhere(_)) => {
+                segment.docs_with(&run)?.into_iter().for_each(|doc| scores[doc as usize] = EXCLUDED)
+            }
+            (true, _) => {}
+        }
+    }
+    Ok(scores)
 }

@@ -56,8 +56,9 @@ pub async fn measure(peers: usize, seed: u64) -> Result<Crowd> {
     for number in 0..LOOKUPS {
         let from = number * peers / LOOKUPS;
         let table = federation.table(from);
-        let (neighbours, bytes) = table.roster().neighbours(key(number));
-        let (found, cost) = network(from)?.closest(&bytes).await;
+        let (neighbours, [one, other]) = table.roster().neighbours(key(number));
+        let (mut found, cost) = network(from)?.closest(&one).await;
+        found.extend(network(from)?.closest(&other).await.0);
         let mut owners = neighbours.iter().take(table.charter().replicas.into());
         agreeing += u32::from(owners.all(|owner| *owner == table.me() || found.contains(owner)));
         requests += cost;

@@ -7,11 +7,12 @@ use anyhow::{Result, ensure};
 use bibmesh_formats::{ExportFormat, Writer};
 use bibmesh_ontology::{Entry, PaperId};
 use bibmesh_query::Peer;
+use bibmesh_query::meaning::Embedder;
 use bibmesh_query::search::{Outcome, Policy, Row, Search};
 use bibmesh_store::Store;
 
+use super::Setting;
 use super::report::{Plot, table};
-use super::{Setting, generate};
 use crate::data::Collections;
 use crate::{Federation, Wiring, data, load_entries};
 
@@ -67,12 +68,26 @@ impl Bench {
         queries: &[String],
         seed: u64,
     ) -> Result<Self> {
+        Self::with_model(wiring, collections, queries, None, seed).await
+    }
+
+    /// As [`Bench::new`]. With a model, every peer has it, and searches are hybrid.
+    pub async fn with_model(
+        wiring: Wiring,
+        collections: Vec<Vec<Entry>>,
+        queries: &[String],
+        model: Option<Arc<dyn Embedder>>,
+        seed: u64,
+    ) -> Result<Self> {
         let holders = collections.len();
         let federation = Federation::new(wiring, holders + 1, seed).await?;
         for (position, entries) in (1..).zip(collections) {
             load_entries(federation.peer(position), "papers", entries)?;
         }
         federation.sync_directory().await?;
+        if let Some(model) = model {
+            federation.embed(&model, 0..=holders).await?;
+        }
         let mut bench = Self { federation, truths: Vec::new(), holders };
         for query in queries {
             let Outcome { results, coverage, .. } =
@@ -211,10 +226,7 @@ impl Bench {
 }
 
 pub(super) async fn run(setting: &Setting) -> Result<String> {
-    let (collections, queries) = setting
-        .collections
-        .as_deref()
-        .map_or_else(|| Ok(generate::collections(setting.seed)), real_collections)?;
+    let (collections, queries) = setting.groups()?;
     let groups =
         Bench::new(Wiring::Tcp, collections.values().cloned().collect(), &queries, setting.seed)
             .await?;

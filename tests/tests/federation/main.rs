@@ -4,6 +4,7 @@
 
 mod faults;
 mod limits;
+mod meaning;
 mod mirrors;
 mod network;
 mod papers;
@@ -14,3 +15,4 @@ mod table;
 mod tickets;
 mod w3c;
 mod watches;
+mod words;

@@ -3,8 +3,8 @@
 use bibmesh_index::triples::Balance;
 use bibmesh_query::search::Policy;
 use bibmesh_query::sparql::{Scope, Sparql};
-use bibmesh_tests::experiments::balance;
 use bibmesh_tests::experiments::routing::{Bench, real_collections, split};
+use bibmesh_tests::experiments::{balance, finding};
 use bibmesh_tests::{Federation, Wiring, data, load_triples};
 
 #[tokio::test(flavor = "multi_thread")]
@@ -54,7 +54,7 @@ async fn lubm_lies_evenly_on_a_hundred_and_on_a_thousand_peers() {
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs ../shared"]
-async fn four_of_the_nineteen_groups_give_most_of_the_top_ten() {
+async fn four_of_the_nineteen_groups_give_most_of_the_top_ten_and_a_wanted_paper_is_found() {
     let (collections, queries) = real_collections(&data::shared("groups")).unwrap();
     let bench = Bench::new(Wiring::Tcp, collections.values().cloned().collect(), &queries, 1)
         .await
@@ -68,6 +68,9 @@ async fn four_of_the_nineteen_groups_give_most_of_the_top_ten() {
         "recall {recall:.3} (oracle {:.3}), agreement {agreement:.3}, {bytes:.1} bytes a paper",
         bench.oracle(4)
     );
+    let entries = Vec::from_iter(collections.into_values().flatten());
+    let shares = finding::shares(bench.federation.peer(0), &entries, None, 1).await.unwrap();
+    assert!(shares.iter().all(|(_, share)| *share >= 0.95) && shares[5].1 == 1.0, "{shares:?}");
     assert!(recall >= 0.85 && agreement >= 0.95 && bytes <= 128.0);
 }
 

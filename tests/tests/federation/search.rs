@@ -73,10 +73,14 @@ pub(crate) fn paper(number: u64) -> Entry {
 pub(crate) fn random_search(random: &mut StdRng) -> Search {
     let words: Vec<&str> =
         (0..random.random_range(0..4)).map(|_| WORDS[random.random_range(0..9)]).collect();
-    let mut search = Search::words(&if random.random_bool(0.15) {
-        format!("\"{}\"", words.join(" "))
-    } else {
-        words.join(" ")
+    let mut search = Search::words(&match (random.random_range(0..20), &words[..]) {
+        (0..3, _) => format!("\"{}\"", words.join(" ")),
+        (3, [first, ..]) => format!("{} {}*", words[1..].join(" "), &first[..3]),
+        (4, [first, second, ..]) => format!("{first} AND {second}"),
+        (5, [first, second, ..]) => format!("{first} -{second}"),
+        (6, [first, ..]) => format!("{}x title:{first}", words.join(" ")),
+        (7, [first, ..]) => format!("{first}x {}", words[1..].join(" ")),
+        _ => words.join(" "),
     });
     search.author = random.random_bool(0.2).then(|| AUTHORS[random.random_range(0..3)].into());
     search.year = random.random_bool(0.2).then(|| "2003..2006".parse().unwrap());

@@ -68,7 +68,7 @@ fn publish(name: &str, rate: Option<&str>) -> (u64, Duration) {
     if let Some(rate) = rate {
         lan.run(1, &format!("tc qdisc add dev eth0 root tbf rate {rate} burst 8k latency 400ms"));
     }
-    let file = founder.file("noise.nt", noise(700));
+    let file = founder.file("noise.nt", noise(220));
     let (before, start) = (lan.bytes_sent(1), Instant::now());
     founder.run(&["import", &file]);
     founder.run(&["sync", "--timeout", "150"]);

@@ -2,9 +2,34 @@
 // The search box, with the filters that are in force.
 
 import { address, go } from '../../address.js';
-import { h } from '../../dom.js';
+import { call } from '../../api.js';
+import { fill, h } from '../../dom.js';
 import { field, form } from '../../parts/controls.js';
 import { topicInput } from '../../parts/topics.js';
+
+/** How many milliseconds of a pause in typing bring suggestions, and for how long a text. */
+const PAUSE = 120;
+const LONGEST_COMPLETED = 200;
+
+/**
+ * The list in which the browser offers completions of what is typed into `input`.
+ * @param {HTMLInputElement} input
+ */
+function suggestions(input) {
+  const offers = h('datalist', { id: 'suggestions' });
+  const ask = async (/** @type {string} */ words) => {
+    if (words !== input.value || words.length > LONGEST_COMPLETED) return;
+    /** @type {{ suggestions: string[] }} */
+    const reply = await call(`search/suggestions?${new URLSearchParams({ words })}`);
+    const options = reply.suggestions.map((value) => h('option', { value }));
+    if (words === input.value) fill(offers, options);
+  };
+  input.addEventListener('input', () => {
+    const words = input.value;
+    setTimeout(() => ask(words).catch(() => fill(offers)), PAUSE);
+  });
+  return offers;
+}
 
 /**
  * @param {Visit} visit
@@ -15,7 +40,9 @@ export function searchBox({ params, taxonomy }, { focus = false } = {}) {
     type: 'search',
     name: 'q',
     value: params.get('q'),
-    placeholder: 'Words or a "phrase"',
+    placeholder: 'Words, a "phrase", a reference or a DOI',
+    role: 'searchbox',
+    list: 'suggestions',
     'aria-label': 'Search for papers',
     autocomplete: 'off',
     'data-focus': focus,
@@ -53,6 +80,7 @@ export function searchBox({ params, taxonomy }, { focus = false } = {}) {
     { class: 'search-box', role: 'search' },
     (values) => go(address(values)),
     h('div', { class: 'search-line' }, words, toggle, h('button', { class: 'primary' }, 'Search')),
+    suggestions(words),
     filters,
     h('div', { class: 'row chips' }, chips),
   );

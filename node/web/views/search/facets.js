@@ -1,46 +1,62 @@
 // @ts-check
-// The topics, years and groups among the results, as links that narrow the search.
+// The topics, years and groups of all matching papers, as links that narrow the search.
 
 import { address } from '../../address.js';
-import { h } from '../../dom.js';
+import { call } from '../../api.js';
+import { fill, h } from '../../dom.js';
 import { bar, section } from '../../parts/controls.js';
-import { number } from '../../wording.js';
+import { count, list, number } from '../../wording.js';
 
 const MOST_CHOICES = 8;
 
 /** @typedef {[value: string, papers: number][]} Tally */
 
 /**
- * @param {string[]} values
+ * @param {Record<string, number>} counts
  * @returns {Tally} the most frequent first
  */
-function tally(values) {
-  const counts = new Map();
-  for (const value of values) counts.set(value, (counts.get(value) ?? 0) + 1);
-  return [...counts].sort((a, b) => b[1] - a[1]);
+function mostFirst(counts) {
+  return Object.entries(counts).sort((a, b) => b[1] - a[1]);
 }
 
 /**
  * The shortest periods that make a short list, the latest first.
- * @param {number[]} years
+ * @param {Record<string, number>} years
  */
 function periods(years) {
-  const of = (/** @type {number} */ length) =>
-    tally(
-      years.map((year) => {
-        const first = Math.floor(year / length) * length;
-        return length === 1 ? `${year}` : `${first}..${first + length - 1}`;
-      }),
-    );
+  const of = (/** @type {number} */ length) => {
+    /** @type {Record<string, number>} */
+    const counts = {};
+    for (const [year, papers] of Object.entries(years)) {
+      const first = Math.floor(Number(year) / length) * length;
+      const period = length === 1 ? year : `${first}..${first + length - 1}`;
+      counts[period] = (counts[period] ?? 0) + papers;
+    }
+    return Object.entries(counts);
+  };
   const fitting = [1, 5].map(of).find((choices) => choices.length <= MOST_CHOICES) ?? of(10);
   return fitting.sort(([a], [b]) => parseInt(b) - parseInt(a));
 }
 
 /**
- * @param {Api.Row[]} papers
+ * An element that is filled once the matches are counted. The results stand without it.
+ * @param {object} search
  * @param {Visit} visit
  */
-export function facets(papers, { params, taxonomy }) {
+export function facets(search, visit) {
+  const open = matchMedia('(min-width: 52rem)').matches;
+  const element = h('details', { class: 'facets', open, hidden: true });
+  /** @param {Api.Facets} counts */
+  const show = (counts) => (fill(element, choices(counts, visit)).hidden = counts.papers === 0);
+  const counting = call('search/facets', { body: search, signal: visit.signal });
+  return { element, counted: counting.then(show, () => {}) };
+}
+
+/**
+ * @param {Api.Facets} counts
+ * @param {Visit} visit
+ */
+function choices({ papers, topics, years, groups, missing }, { params, taxonomy }) {
   /**
    * @param {string} title
    * @param {string} name of the parameter that a choice sets
@@ -61,16 +77,14 @@ export function facets(papers, { params, taxonomy }) {
     });
     return items.length > 0 && section(title, h('ul', { class: 'ranking' }, items));
   };
-  const topics = tally(papers.flatMap((paper) => paper.topics)).slice(0, MOST_CHOICES);
-  const years = periods(papers.flatMap((paper) => paper.year ?? []));
-  const groups = tally(papers.flatMap((paper) => paper.held_by));
-  if (papers.length === 0) return null;
-  return h(
-    'details',
-    { class: 'facets', open: matchMedia('(min-width: 52rem)').matches },
+  const broader = new Set(Object.keys(topics).flatMap((code) => taxonomy.path(code).slice(0, -1)));
+  const narrowest = mostFirst(topics).filter(([code]) => !broader.has(code));
+  const uncounted = missing.length > 0 ? `, without those of ${list(missing)}` : '';
+  return [
     h('summary', {}, 'Narrow by topic, year or group'),
-    facet('Topic', 'topic', topics, (code) => taxonomy.label(code)),
-    facet('Year', 'year', years, (period) => period.replace('..', '–')),
-    facet('Group', 'group', groups, (name) => name),
-  );
+    h('p', { class: 'hint' }, `${count(papers, 'paper')} in all${uncounted}`),
+    facet('Topic', 'topic', narrowest.slice(0, MOST_CHOICES), (code) => taxonomy.label(code)),
+    facet('Year', 'year', periods(years), (period) => period.replace('..', '–')),
+    facet('Group', 'group', mostFirst(groups), (name) => name),
+  ];
 }

@@ -1,0 +1,108 @@
+//! What can be asked of one group's papers, whether the group answers or a mirror of it.
+
+use bibmesh_index::Refusal;
+use bibmesh_similarity::{DIMENSIONS, TermSummary};
+use bibmesh_store::{Answer, Digest, Match, Query, Searcher, SketchList, Spelling, StoreError};
+use serde::{Deserialize, Serialize};
+
+use crate::protocol::{MOST_RESULTS, MOST_TERMS};
+
+/// The most terms that may stand for one word.
+pub(crate) const MOST_READINGS: usize = 8;
+
+/// The most prefixes in a search, and the most words of it that are corrected.
+pub(crate) const MOST_EXPANDED: usize = 8;
+
+/// The most matches of one group that are counted.
+pub(crate) const MOST_COUNTED: usize = 200_000;
+
+/// No word or prefix that is worth expanding has more bytes.
+const LONGEST_EXPANDED: usize = 64;
+
+/// Variants are only ever appended. Each fills the part of a [`Finding`] that it names.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) enum Inquiry {
+    /// `answer` and `sketches`.
+    Search(Query),
+    /// `matches` and `sketches`.
+    Matches(Query),
+    /// `summaries`, one for each prefix.
+    Summaries(Vec<String>),
+    /// `spellings`, a list for each word.
+    Spellings(Vec<String>),
+    /// `spellings`, with one list.
+    Completions(String),
+}
+
+#[derive(Default, Serialize, Deserialize)]
+pub(crate) struct Finding {
+    pub(crate) answer: Answer,
+    /// Of the sketches that the search went by, if it was by meaning.
+    pub(crate) sketches: Option<Digest>,
+    pub(crate) matches: Vec<Match>,
+    pub(crate) summaries: Vec<TermSummary>,
+    pub(crate) spellings: Vec<Vec<Spelling>>,
+}
+
+/// Whether every peer will take on a query.
+pub(crate) fn is_within_limits(query: &Query) -> bool {
+    let Query { clauses, conditions, blend, topics, limit, .. } = query;
+    let runs: Vec<Vec<String>> = conditions.iter().map(|condition| condition.test.run()).collect();
+    let terms = clauses.iter().flat_map(|clause| &clause.terms).chain(runs.iter().flatten());
+    let sizes = [clauses.len(), conditions.len(), runs.iter().map(Vec::len).sum(), topics.len()];
+    sizes.iter().all(|size| *size <= MOST_TERMS)
+        && *limit as usize <= MOST_RESULTS
+        && clauses.iter().all(|clause| clause.terms.len() <= MOST_READINGS)
+        && terms.filter(|term| term.ends_with('*')).count() <= 2 * MOST_EXPANDED
+        && blend.as_ref().is_none_or(|blend| blend.embedding.len() == DIMENSIONS)
+}
+
+impl Inquiry {
+    pub(crate) fn check_size(&self) -> Result<(), Refusal> {
+        let are_few = |words: &[String]| {
+            words.len() <= MOST_EXPANDED && words.iter().all(|word| word.len() <= LONGEST_EXPANDED)
+        };
+        let is_small = match self {
+            Self::Search(query) | Self::Matches(query) => is_within_limits(query),
+            Self::Summaries(words) | Self::Spellings(words) => are_few(words),
+            Self::Completions(start) => are_few(std::slice::from_ref(start)),
+        };
+        is_small.then_some(()).ok_or_else(|| Refusal::Limit("the search is too large".into()))
+    }
+
+    /// Whether it takes under a millisecond among a few thousand papers.
+    pub(crate) fn is_quick(&self) -> bool {
+        const QUICK_RESULTS: u32 = 50;
+        matches!(self, Self::Search(query)
+            if query.conditions.is_empty() && query.blend.is_none() && query.limit <= QUICK_RESULTS)
+    }
+
+    /// `sketches` is called only for a search by meaning.
+    pub(crate) fn answer(
+        &self,
+        searcher: &Searcher,
+        sketches: impl FnOnce() -> SketchList,
+    ) -> Result<Finding, StoreError> {
+        let has_meaning = matches!(self, Self::Search(q) | Self::Matches(q) if q.blend.is_some());
+        let list = has_meaning.then(sketches);
+        let mut finding =
+            Finding { sketches: list.as_ref().map(|l| l.digest), ..Finding::default() };
+        let sketches = list.unwrap_or_default().sketches;
+        match self {
+            Self::Search(query) => finding.answer = searcher.search(query, &sketches)?,
+            Self::Matches(query) => {
+                finding.matches = searcher.matches(query, &sketches, MOST_COUNTED)?
+            }
+            Self::Summaries(terms) => {
+                finding.summaries =
+                    terms.iter().map(|t| searcher.summary(t)).collect::<Result<_, _>>()?
+            }
+            Self::Spellings(words) => {
+                finding.spellings =
+                    words.iter().map(|w| searcher.spellings(w)).collect::<Result<_, _>>()?
+            }
+            Self::Completions(start) => finding.spellings = vec![searcher.completions(start)?],
+        }
+        Ok(finding)
+    }
+}

@@ -1,0 +1,202 @@
+//! Search by meaning, as far as it is not the search's own work: embedding this peer's papers, and
+//! publishing their sketches.
+//!
+//! A peer embeds its papers once. Its edition has the digest of the shared ones' sketches, which
+//! its mirrors, and the peers that have a model, [fetch](crate::mirror) like any other part of it.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use bibmesh_index::{MemberId, Note, Roster, Table};
+use bibmesh_similarity::{DIMENSIONS, Sketch, Sketches};
+use bibmesh_store::{Audience, Digest, Snapshot, StoreError, Unsketched};
+use parking_lot::{Mutex, RwLock};
+use serde::{Deserialize, Serialize};
+use tokio::time::Instant;
+
+use crate::Peer;
+use crate::error::{QueryError, Result};
+use crate::mirror::notes::Share;
+
+/// The list of the sketches of all this peer's papers, and that of those which it has published.
+pub(crate) const OWN: &str = "own";
+pub(crate) const SHARED: &str = "shared";
+
+/// The public note with a group's [`Sketched`].
+const SKETCHED: &str = "sketches";
+
+/// How many papers are embedded at a time, and how much work a crash may lose.
+const BATCH: usize = 64;
+const SAVE_EVERY: Duration = Duration::from_secs(10);
+
+/// A text's meaning.
+pub type Embedding = [f32; DIMENSIONS];
+
+/// The model. Every peer of a federation must have the same.
+pub trait Embedder: Send + Sync {
+    /// The embedding of a search, which somebody waits for. An error is a sentence for that person.
+    fn embed_search(&self, text: &str) -> Result<Embedding, String>;
+
+    /// The embeddings of papers' texts.
+    fn embed_papers(&self, texts: &[String]) -> Result<Vec<Embedding>, String>;
+}
+
+/// What an edition says of its group's sketches.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Sketched {
+    pub(crate) digest: Digest,
+    pub(crate) papers: u64,
+}
+
+impl Sketched {
+    pub(crate) fn of(roster: &Roster, group: MemberId) -> Self {
+        roster.edition(group).and_then(|edition| edition.note(SKETCHED)).unwrap_or_default()
+    }
+}
+
+/// The name of the list with another group's sketches.
+pub(crate) fn list_of(group: MemberId) -> String {
+    group.to_string()
+}
+
+/// How many of a group's papers can be searched by meaning.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Embedded {
+    /// The group's name.
+    pub group: String,
+    /// How many papers it has: all of this peer's, and the shared ones of another.
+    pub papers: u64,
+    /// How many of them are embedded.
+    pub embedded: u64,
+}
+
+/// A peer's part in search by meaning.
+#[derive(Default)]
+pub(crate) struct Meaning {
+    embedder: RwLock<Option<Arc<dyn Embedder>>>,
+    /// Held while papers are embedded.
+    embedding: tokio::sync::Mutex<()>,
+    /// How many are embedded and not yet saved.
+    unsaved: AtomicU64,
+    /// The revision of the papers and the digest of all sketches when those were last published.
+    published: Mutex<Option<(u64, Digest)>>,
+}
+
+impl Peer {
+    /// Gives this peer a model, or takes it away. The sketches that it has made stay.
+    pub fn set_embedder(&self, embedder: Option<Arc<dyn Embedder>>) {
+        self.mirroring().inspect(|mirroring| mirroring.want_all_sketches(embedder.is_some()));
+        *self.meaning.embedder.write() = embedder;
+    }
+
+    pub(crate) fn embedder(&self) -> Option<Arc<dyn Embedder>> {
+        self.meaning.embedder.read().clone()
+    }
+
+    /// Embeds the papers that have no sketch, if there is a model. It saves its work as it goes,
+    /// and the next [`Peer::publish`] gives that to the others. Returns how many it has embedded.
+    pub async fn embed(&self) -> Result<usize> {
+        let (_exclusive, snapshot) = (self.meaning.embedding.lock().await, self.store.snapshot());
+        if self.embedder().is_none() {
+            return Ok(0);
+        }
+        let waiting = self.unsketched(&snapshot).await?;
+        let (mut new, mut saved, mut done) = (Vec::new(), Instant::now(), 0);
+        for batch in waiting.chunks(BATCH) {
+            let Some(embedder) = self.embedder() else { break };
+            let (snapshot, batch) = (snapshot.clone(), batch.to_vec());
+            new.extend(self.with_store(move |_| sketch(&*embedder, &snapshot, &batch)).await?);
+            done = (done + BATCH).min(waiting.len());
+            self.meaning.unsaved.store(new.len() as u64, Relaxed);
+            if saved.elapsed() >= SAVE_EVERY || done == waiting.len() {
+                self.save_sketches(std::mem::take(&mut new).into_iter().collect()).await?;
+                saved = Instant::now();
+            }
+        }
+        Ok(done)
+    }
+
+    async fn unsketched(&self, snapshot: &Arc<Snapshot>) -> Result<Vec<Unsketched>, StoreError> {
+        let snapshot = snapshot.clone();
+        self.with_store(move |store| {
+            Ok(snapshot.searcher(Audience::Home)?.unsketched(&store.sketchbook().get(OWN).sketches))
+        })
+        .await
+    }
+
+    /// Those of papers that are gone are dropped on the way.
+    async fn save_sketches(&self, new: Sketches) -> Result<()> {
+        let saving = self.with_store(move |store| {
+            let all = store.sketchbook().get(OWN).sketches.iter().chain(new.iter()).collect();
+            let kept = store.snapshot().searcher(Audience::Home)?.select(&all);
+            store.sketchbook().put(OWN, kept.into())
+        });
+        let saved = saving.await;
+        self.meaning.unsaved.store(0, Relaxed);
+        Ok(saved?)
+    }
+
+    /// Has the next edition carry the sketches of the shared papers.
+    pub(crate) async fn write_sketches(
+        &self,
+        table: &Table,
+        snapshot: &Arc<Snapshot>,
+    ) -> Result<()> {
+        let (snapshot, published) = (snapshot.clone(), *self.meaning.published.lock());
+        let selecting = self.with_store(move |store| {
+            let (book, own) = (store.sketchbook(), store.sketchbook().get(OWN));
+            let state = (snapshot.revision(), own.digest);
+            if published != Some(state) {
+                book.put(
+                    SHARED,
+                    snapshot.searcher(Audience::Federation)?.select(&own.sketches).into(),
+                )?;
+            }
+            Ok::<_, StoreError>((state, book.get(SHARED)))
+        });
+        let (state, shared) = selecting.await?;
+        let sketched = Sketched { digest: shared.digest, papers: shared.sketches.len() as u64 };
+        if table.note::<Digest>(SKETCHED)?.unwrap_or_default() != sketched.digest {
+            table
+                .keep(vec![
+                    Note::public(SKETCHED, &sketched),
+                    Note::new(SKETCHED, &sketched.digest),
+                ])
+                .await?;
+        }
+        *self.meaning.published.lock() = Some(state);
+        Ok(())
+    }
+
+    /// Whose papers can be searched by meaning: this group, and then the others that share any.
+    pub async fn embedded(&self) -> Result<Vec<Embedded>> {
+        let snapshot = self.store.snapshot();
+        let (papers, left) =
+            (snapshot.paper_count()?, self.unsketched(&snapshot).await?.len() as u64);
+        let embedded = papers - left.saturating_sub(self.meaning.unsaved.load(Relaxed));
+        let mut groups = vec![Embedded { group: self.name(), papers, embedded }];
+        let Some(table) = &self.table else { return Ok(groups) };
+        let roster = table.roster();
+        for group in roster.others(table.me()) {
+            let papers = Share::of(&roster, group).map_or(0, |share| share.contents.papers);
+            let (embedded, group) = (Sketched::of(&roster, group).papers, roster.name(group));
+            groups.extend((papers > 0).then_some(Embedded { group, papers, embedded }));
+        }
+        groups[1..].sort_by_key(|embedded| embedded.group.to_lowercase());
+        Ok(groups)
+    }
+}
+
+fn sketch(
+    embedder: &dyn Embedder,
+    snapshot: &Snapshot,
+    papers: &[Unsketched],
+) -> Result<Vec<(bibmesh_similarity::SketchKey, Sketch)>> {
+    let searcher = snapshot.searcher(Audience::Home)?;
+    let texts =
+        papers.iter().map(|paper| searcher.text_of(*paper)).collect::<Result<Vec<_>, _>>()?;
+    let embeddings = embedder.embed_papers(&texts).map_err(QueryError::Model)?;
+    Ok(papers.iter().map(|paper| paper.key).zip(embeddings.iter().map(Sketch::of)).collect())
+}

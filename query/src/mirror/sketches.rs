@@ -1,0 +1,125 @@
+//! Fetching other groups' sketches, from the groups or from their mirrors, by the difference.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use bibmesh_index::{CallError, MemberId, Table};
+use bibmesh_similarity::Sketches;
+use bibmesh_store::{Digest, SketchList, Store};
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+use sha2::{Digest as _, Sha256};
+
+use super::notes::Offer;
+use super::protocol::{Request, ask};
+use crate::blocking;
+use crate::error::Result;
+use crate::meaning::{OWN, SHARED, Sketched, list_of};
+
+/// The most sketches that a peer keeps of groups that it does not mirror: 56 MB.
+const MOST_KEPT: u64 = 1_000_000;
+
+/// About how many sketches a bucket has, and how many buckets one request compares.
+const BUCKET_SIZE: u64 = 16;
+pub(super) const PAGE: usize = 1024;
+
+/// Some buckets of a group's list, and what the asker has in them.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Comparison {
+    pub(super) group: MemberId,
+    /// Of the list that is wanted.
+    pub(super) digest: Digest,
+    /// How many bits of a key choose its bucket.
+    bits: u32,
+    first: u32,
+    pub(super) hashes: Vec<u64>,
+}
+
+fn hash(bucket: &[u8]) -> u64 {
+    let digest = Sha256::digest(bucket);
+    if bucket.is_empty() { 0 } else { u64::from_le_bytes(std::array::from_fn(|i| digest[i])) }
+}
+
+impl Comparison {
+    /// For each bucket, its bytes in `sketches` unless the asker has those.
+    pub(super) fn differences(&self, sketches: &Sketches) -> Vec<Option<ByteBuf>> {
+        let differing = |(bucket, known): (u32, &u64)| {
+            Some(sketches.bucket(bucket, self.bits))
+                .filter(|b| hash(b) != *known)
+                .map(ByteBuf::from)
+        };
+        (self.first..=u32::MAX).zip(&self.hashes).map(differing).collect()
+    }
+}
+
+/// Keeps the current sketches of the `mirrored` groups, with `wants_all` those of as many others as
+/// there is room for, and no more.
+pub(super) async fn update(
+    table: &Table,
+    store: &Arc<Store>,
+    mirrored: &[MemberId],
+    wants_all: bool,
+) -> Result<()> {
+    let roster = table.roster();
+    let mut groups = Vec::from_iter(
+        roster.others(table.me()).into_iter().map(|g| (g, Sketched::of(&roster, g))),
+    );
+    groups.sort_by_key(|(_, sketched)| sketched.papers);
+    let mut room = if wants_all { MOST_KEPT } else { 0 };
+    groups.retain(|(group, Sketched { papers, .. })| {
+        *papers > 0
+            && (mirrored.contains(group)
+                || room.checked_sub(*papers).map(|left| room = left).is_some())
+    });
+    let kept: BTreeSet<String> = groups.iter().map(|(group, _)| list_of(*group)).collect();
+    let put = |name: String, list: SketchList| {
+        let store = store.clone();
+        blocking::run(store.is_on_disk(), move || store.sketchbook().put(&name, list))
+    };
+    for name in store.sketchbook().names() {
+        if ![OWN, SHARED].contains(&name.as_str()) && !kept.contains(&name) {
+            put(name, SketchList::default()).await?;
+        }
+    }
+    for (group, wanted) in groups {
+        let old = store.sketchbook().get(&list_of(group));
+        let sources =
+            if old.digest == wanted.digest { Vec::new() } else { Offer::sources(table, group) };
+        for source in sources {
+            match fetch(table, source, (group, wanted), &old.sketches).await {
+                Ok(list) => {
+                    put(list_of(group), list).await?;
+                    break;
+                }
+                Err(error) => tracing::debug!(%group, %source, %error, "sketches did not come"),
+            }
+        }
+    }
+    Ok(())
+}
+
+async fn fetch(
+    table: &Table,
+    from: MemberId,
+    (group, Sketched { digest, papers }): (MemberId, Sketched),
+    old: &Sketches,
+) -> Result<SketchList, CallError> {
+    let bits = (papers / BUCKET_SIZE).max(1).ilog2().min(20);
+    let mut bytes = Vec::new();
+    for first in (0..1u32 << bits).step_by(PAGE) {
+        let buckets =
+            Vec::from_iter((first..1 << bits).take(PAGE).map(|bucket| old.bucket(bucket, bits)));
+        let hashes = buckets.iter().map(|bucket| hash(bucket)).collect();
+        let request = Request::Sketches(Comparison { group, digest, bits, first, hashes });
+        let differences: Vec<Option<ByteBuf>> = ask(table, from, request).await?;
+        for (own, new) in buckets.into_iter().zip(differences) {
+            bytes.extend(new.map_or(own, ByteBuf::into_vec));
+        }
+        if (bytes.len() / Sketches::BYTES_EACH) as u64 > papers {
+            return Err(CallError::Garbled);
+        }
+    }
+    Some(SketchList::from(Sketches::from_bytes(&bytes)))
+        .filter(|l| l.digest == digest)
+        .ok_or(CallError::Garbled)
+}

@@ -1,0 +1,264 @@
+//! All that a search works out before it asks for papers: what the directory says of its words,
+//! what was meant by those that nobody has, and which groups are near it in meaning.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use bibmesh_index::{MemberId, Roster, Table};
+use bibmesh_similarity::{Blend, Nearness, Probe};
+use bibmesh_store::{Audience, Digest, Snapshot};
+use tokio::time::Instant;
+
+use super::asking::Groups;
+use super::briefing::Briefing;
+use super::characteristic::{Census, Characteristic, Weighed};
+use super::spelling::{self, Correction};
+use super::{By, Search};
+use crate::Peer;
+use crate::error::{QueryError, Result};
+use crate::inquiry::Inquiry;
+use crate::meaning::{OWN, SHARED, Sketched, list_of};
+use crate::mirror::Held;
+
+/// The share of words in a hybrid score.
+const WORDS_SHARE: f32 = 0.65;
+
+/// Stands in for the cosine of the nearest papers while no group has published sketches.
+const TYPICAL_COSINE: f32 = 0.5;
+
+/// A search's meaning, and how near each group's papers are to it.
+pub(super) struct Meaning {
+    blend: Blend,
+    /// With the digest of the sketches that it goes by.
+    groups: BTreeMap<MemberId, (Digest, Nearness)>,
+    /// That of a group whose sketches are not at hand.
+    none: Nearness,
+}
+
+impl Meaning {
+    /// And whether that rests on the group's newest edition.
+    pub(super) fn nearness(&self, roster: &Roster, group: MemberId) -> (&Nearness, bool) {
+        let known = self.groups.get(&group).map(|(digest, nearness)| (*digest, nearness));
+        let (digest, nearness) = known.unwrap_or((Digest::default(), &self.none));
+        (nearness, digest == Sketched::of(roster, group).digest)
+    }
+}
+
+pub(super) struct Plan {
+    pub(super) characteristic: Characteristic,
+    pub(super) briefing: Briefing,
+    pub(super) meaning: Option<Arc<Meaning>>,
+    pub(super) corrections: Vec<Correction>,
+    pub(super) did_you_mean: Option<String>,
+}
+
+/// What one search works with.
+pub(super) struct Planner<'a> {
+    pub(super) peer: &'a Peer,
+    /// Unless no other peer is to be asked.
+    pub(super) table: Option<&'a Table>,
+    pub(super) held: Held,
+    pub(super) snapshot: Arc<Snapshot>,
+    pub(super) search: &'a Search,
+}
+
+impl<'a> Planner<'a> {
+    pub(super) fn new(peer: &'a Peer, search: &'a Search) -> Self {
+        let table = peer.federation().filter(|_| !search.local).map(|table| &**table);
+        Self { peer, table, held: peer.held(), snapshot: peer.store.snapshot(), search }
+    }
+
+    pub(super) fn census<'b>(&'b self, briefing: &'b Briefing) -> Census<'b> {
+        let audience =
+            if self.table.is_some() { Audience::Federation } else { self.search.audience() };
+        Census {
+            own: &self.snapshot,
+            audience,
+            listing: &briefing.listing,
+            me: self.table.map(Table::me),
+        }
+    }
+
+    pub(super) fn groups(&self, deadline: Instant) -> Option<Groups<'_>> {
+        self.table.map(|table| Groups { table, held: &self.held, deadline })
+    }
+
+    /// The plan as far as this peer can make it alone and at once.
+    pub(super) async fn first(&self, characteristic: Characteristic) -> Result<Plan> {
+        let meaning = self.meaning(&characteristic).await?;
+        let (briefing, corrections, did_you_mean) = Default::default();
+        Ok(Plan { characteristic, briefing, meaning, corrections, did_you_mean })
+    }
+
+    /// The plan by the directory as it was last read, if that leaves nothing open.
+    pub(super) fn cached(&self, Plan { characteristic, meaning, .. }: &Plan) -> Option<Plan> {
+        let taxonomy = self.snapshot.taxonomy();
+        let listing =
+            self.peer.directory.recall(taxonomy, &characteristic.lookup(taxonomy, self.search))?;
+        let briefing = Briefing { listing, ..Briefing::default() };
+        let slips = spelling::slips(self, &characteristic.words, &briefing).ok()?;
+        let (characteristic, meaning) = (characteristic.clone(), meaning.clone());
+        let is_settled = slips.is_empty() && characteristic.prefixes().is_empty();
+        is_settled.then_some(Plan {
+            characteristic,
+            briefing,
+            meaning,
+            corrections: Vec::new(),
+            did_you_mean: None,
+        })
+    }
+
+    /// The plan by the directory as it is now, with slips corrected.
+    pub(super) async fn fresh(&self, first: &Plan, deadline: Instant) -> Result<Plan> {
+        let (mut characteristic, mut meaning) =
+            (first.characteristic.clone(), first.meaning.clone());
+        let mut briefing = self.brief(&characteristic, deadline).await;
+        let corrections =
+            spelling::corrections(self, &characteristic.words, &briefing, deadline).await?;
+        if !corrections.is_empty() {
+            let mut words = characteristic.words.clone();
+            corrections.iter().for_each(|Correction { typed, meant }| words.correct(typed, meant));
+            characteristic = characteristic.reworded(words, &self.snapshot);
+            // The directory has a moment even if the first reading has taken all the time.
+            let deadline = self
+                .table
+                .map_or(deadline, |t| deadline.max(Instant::now() + t.settings().patience));
+            let (again, meant) =
+                tokio::join!(self.brief(&characteristic, deadline), self.meaning(&characteristic));
+            (briefing, meaning) = (again, meant?);
+        }
+        let did_you_mean =
+            spelling::did_you_mean(self, &characteristic.words, &briefing, &corrections).await?;
+        Ok(Plan { characteristic, briefing, meaning, corrections, did_you_mean })
+    }
+
+    async fn brief(&self, characteristic: &Characteristic, deadline: Instant) -> Briefing {
+        let Some(groups) = self.groups(deadline) else { return Briefing::default() };
+        let (taxonomy, prefixes) = (self.snapshot.taxonomy(), characteristic.prefixes());
+        let (lookup, sources) = (
+            characteristic.lookup(taxonomy, self.search),
+            (groups.table, &self.peer.directory, &self.held),
+        );
+        let mut briefing =
+            Briefing::read(sources, taxonomy, &lookup, (self.search.wants_proof(), deadline)).await;
+        if !prefixes.is_empty() {
+            let mut findings = groups.consult(&Inquiry::Summaries(prefixes.clone())).await;
+            for group in groups.sharing() {
+                let Some(finding) = findings.remove(&group) else {
+                    briefing.unknown.insert(group);
+                    continue;
+                };
+                for (prefix, summary) in
+                    prefixes.iter().zip(finding.summaries).filter(|(_, s)| s.papers() > 0)
+                {
+                    briefing
+                        .listing
+                        .terms
+                        .entry(prefix.clone())
+                        .or_default()
+                        .insert(group, summary);
+                }
+            }
+        }
+        briefing
+    }
+
+    /// `None` if the search goes by words alone.
+    async fn meaning(&self, characteristic: &Characteristic) -> Result<Option<Arc<Meaning>>> {
+        let (by, subject) = (self.search.by, characteristic.words.subject.clone());
+        let embedder = match self.peer.embedder() {
+            None if by == Some(By::Meaning) => {
+                return Err(QueryError::Refused(
+                    "search by meaning needs the model; `bibmesh model install` fetches it".into(),
+                ));
+            }
+            Some(embedder) if by != Some(By::Words) && !subject.is_empty() => embedder,
+            _ => return Ok(None),
+        };
+        let others = self.table.map(|table| table.roster().others(table.me())).unwrap_or_default();
+        let is_alone = self.table.is_none();
+        let comparing = self.peer.with_store(move |store| {
+            let book = store.sketchbook();
+            let lists = others.into_iter().map(|group| (group, book.get(&list_of(group))));
+            let lists: Vec<_> = lists.filter(|(_, list)| !list.sketches.is_empty()).collect();
+            if lists.is_empty()
+                && book.get(OWN).sketches.is_empty()
+                && is_alone
+                && by != Some(By::Meaning)
+            {
+                return Ok(None);
+            }
+            let mut blend = Blend::of(&embedder.embed_search(&subject)?);
+            let probe = Arc::new(Probe::new(&blend));
+            let nearness = |sketches| Nearness::new(probe.clone(), sketches);
+            let groups = BTreeMap::from_iter(
+                lists.into_iter().map(|(g, l)| (g, (l.digest, nearness(l.sketches)))),
+            );
+            let own = nearness(book.get(if is_alone { OWN } else { SHARED }).sketches);
+            let typical =
+                Nearness::typical(groups.values().map(|(_, nearness)| nearness).chain([&own]));
+            blend.typical = typical.unwrap_or(TYPICAL_COSINE);
+            blend.words = if by == Some(By::Meaning) { 0.0 } else { WORDS_SHARE };
+            Ok(Some(Arc::new(Meaning { blend, groups, none: nearness(Arc::default()) })))
+        });
+        match comparing.await {
+            Err(reason) if by.is_none() => {
+                tracing::warn!(reason, "the search goes by words alone");
+                Ok(None)
+            }
+            outcome => outcome.map_err(QueryError::Model),
+        }
+    }
+
+    /// What the peers are asked under a plan.
+    pub(super) fn weigh(&self, plan: &Plan) -> Result<Weighed> {
+        let mut weighed = plan.characteristic.weighed(&self.census(&plan.briefing))?;
+        weighed.query.blend = plan.meaning.as_ref().map(|meaning| meaning.blend.clone());
+        weighed
+            .query
+            .blend
+            .iter_mut()
+            .for_each(|blend| blend.full_text_score = weighed.full_text_score);
+        Ok(weighed)
+    }
+
+    /// Whether the search wants this peer's own papers, and which other members' it wants.
+    pub(super) fn scope(
+        &self,
+        plan: &Plan,
+        roster: Option<&Roster>,
+    ) -> Result<(bool, Vec<MemberId>)> {
+        let me = self.table.map(Table::me);
+        let others = me
+            .zip(roster)
+            .into_iter()
+            .flat_map(|(me, r)| r.others(me).into_iter().map(|m| (Some(m), r.name(m))));
+        let all: Vec<(Option<MemberId>, String)> =
+            others.chain([(None, self.peer.name())]).collect();
+        let stated = self.search.groups.iter().map(|name| (name.clone(), false));
+        let (mut wanted, mut left_out) = (Vec::new(), Vec::new());
+        for (name, is_left_out) in stated.chain(plan.characteristic.words.groups.clone()) {
+            if is_left_out { &mut left_out } else { &mut wanted }.extend(named(&all, &name)?);
+        }
+        let chosen = all.iter().map(|(member, _)| *member);
+        let chosen =
+            chosen.filter(|m| (wanted.is_empty() || wanted.contains(m)) && !left_out.contains(m));
+        let chosen: Vec<Option<MemberId>> = chosen.collect();
+        Ok((chosen.contains(&None), chosen.into_iter().flatten().collect()))
+    }
+}
+
+/// The groups of this name, or else those that have it in their names.
+fn named<T: Copy>(groups: &[(T, String)], wanted: &str) -> Result<Vec<T>> {
+    use bibmesh_ontology::text::squeeze;
+    let matching = |matches: &dyn Fn(&str) -> bool| {
+        let found = groups.iter().filter(|(_, name)| matches(name)).map(|(group, _)| *group);
+        Some(found.collect::<Vec<T>>()).filter(|found| !found.is_empty())
+    };
+    let found = matching(&|name| name == wanted)
+        .or_else(|| matching(&|name| squeeze(name) == squeeze(wanted)))
+        .or_else(|| matching(&|name| squeeze(name).contains(&squeeze(wanted))));
+    found.ok_or_else(|| {
+        QueryError::Refused(format!("no group is called `{wanted}`; `bibmesh members` lists them"))
+    })
+}

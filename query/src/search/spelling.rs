@@ -1,0 +1,201 @@
+//! Correcting slips, suggesting other words, and completing a word that is being typed.
+//!
+//! The directory has only the hashes of terms, so it can tell that nobody has a word but not what
+//! is near it. For that the groups' own indexes are consulted, or their mirrors.
+
+use std::collections::BTreeMap;
+
+use bibmesh_ontology::{analysis, text};
+use bibmesh_store::{Audience, Distance, Spelling};
+use serde::{Deserialize, Serialize};
+use tokio::time::Instant;
+
+use super::Search;
+use super::briefing::Briefing;
+use super::plan::Planner;
+use super::words::{Wanted, Words, replace_word};
+use crate::Peer;
+use crate::error::Result;
+use crate::inquiry::{Inquiry, MOST_EXPANDED};
+
+/// In a longer text a slip does no harm, and an unknown word is seldom one.
+const LONGEST_CORRECTED: usize = 32;
+
+/// How many readings of a slip are searched for. The other words then decide between them.
+const MOST_MEANT: usize = 3;
+
+/// A word that so few papers have may be a slip that their authors made too. Another is suggested
+/// for it if so many times more papers have that.
+const RARE: u64 = 2;
+const FAR_COMMONER: u64 = 10;
+
+/// How many groups without a mirror here are asked about a slip, and at each key that is pressed.
+const ASKED_ABOUT_SLIPS: usize = 64;
+const ASKED_WHILE_TYPING: usize = 8;
+
+/// The most completions that are suggested.
+const MOST_SUGGESTED: usize = 8;
+
+/// A word that no paper has, and what was searched for beside it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Correction {
+    /// In lower case, without accents.
+    pub typed: String,
+    /// The likeliest first.
+    pub meant: Vec<String>,
+}
+
+impl Correction {
+    /// The text of a search with the likeliest word in the place of each that was corrected.
+    pub(super) fn apply(corrections: &[Self], text: &str) -> String {
+        corrections.iter().fold(text.into(), |text, c| replace_word(&text, &c.typed, &c.meant[0]))
+    }
+}
+
+/// The words that may be slips, if at most `most` papers have them, with how many do.
+fn rare<'a>(
+    planner: &Planner,
+    words: &'a Words,
+    briefing: &Briefing,
+    most: u64,
+) -> Result<Vec<(&'a Wanted, u64)>> {
+    let mut rare = Vec::new();
+    if words.wanted.len() > LONGEST_CORRECTED || words.wanted.iter().any(Wanted::is_name) {
+        return Ok(rare);
+    }
+    let is_word = |wanted: &&Wanted| {
+        let letters = wanted.word.chars();
+        wanted.word.chars().count() > 3 && letters.clone().all(char::is_alphabetic)
+    };
+    for wanted in words.wanted.iter().filter(is_word) {
+        let shared = planner.census(briefing).holding(wanted)?;
+        let private = planner.snapshot.papers_with(&wanted.terms[0], planner.search.audience())?;
+        let holding = shared.max(private.into());
+        rare.extend((holding <= most && rare.len() < MOST_EXPANDED).then_some((wanted, holding)));
+    }
+    Ok(rare)
+}
+
+/// The words that are to be corrected.
+pub(super) fn slips(planner: &Planner, words: &Words, briefing: &Briefing) -> Result<Vec<String>> {
+    let unknown = rare(planner, words, briefing, 0)?.into_iter().map(|(wanted, _)| wanted);
+    Ok(unknown.filter(|w| !w.is_fixed && !planner.search.literal).map(|w| w.word.clone()).collect())
+}
+
+/// For each word of an inquiry, what this peer and the groups have for it, the likeliest first.
+async fn spellings(
+    planner: &Planner<'_>,
+    inquiry: Inquiry,
+    audience: Audience,
+    (most_asked, deadline): (usize, Instant),
+) -> Result<Vec<Vec<Spelling>>> {
+    let own = planner.peer.inquire(planner.snapshot.clone(), inquiry.clone(), audience).await?;
+    let mut merged = vec![BTreeMap::<Vec<String>, Spelling>::new(); own.spellings.len()];
+    let mut findings = vec![own];
+    if let Some(groups) = planner.groups(deadline) {
+        findings.extend(groups.consult_together(&inquiry, most_asked).await);
+    }
+    for finding in findings {
+        for (known, spellings) in merged.iter_mut().zip(finding.spellings) {
+            for mut new in spellings {
+                new.word = text::tidy(&new.word);
+                let terms = analysis::terms(&new.word);
+                if !(1..=2).contains(&terms.len()) {
+                    continue;
+                }
+                let old = known.entry(terms).or_insert(Spelling { papers: 0, ..new.clone() });
+                let papers = old.papers.saturating_add(new.papers);
+                *old = Spelling {
+                    papers,
+                    ..if new.distance < old.distance { new } else { old.clone() }
+                };
+            }
+        }
+    }
+    let ranked = |known: BTreeMap<_, Spelling>| {
+        let mut spellings = Vec::from_iter(known.into_values());
+        spellings.sort_by_key(|Spelling { distance, papers, .. }| {
+            let papers = u64::from(*papers) * if *distance == Distance::OtherForm { 1 } else { 5 };
+            (*distance == Distance::TwoSlips, std::cmp::Reverse(papers))
+        });
+        spellings
+    };
+    Ok(merged.into_iter().map(ranked).collect())
+}
+
+pub(super) async fn corrections(
+    planner: &Planner<'_>,
+    words: &Words,
+    briefing: &Briefing,
+    deadline: Instant,
+) -> Result<Vec<Correction>> {
+    let slips = slips(planner, words, briefing)?;
+    if slips.is_empty() {
+        return Ok(Vec::new());
+    }
+    let (inquiry, audience) =
+        (Inquiry::Spellings(slips.clone()), planner.census(briefing).audience);
+    let found = spellings(planner, inquiry, audience, (ASKED_ABOUT_SLIPS, deadline)).await?;
+    let correction = |(typed, spellings): (String, Vec<Spelling>)| {
+        let best = spellings.first()?.distance;
+        let rivals =
+            spellings.into_iter().enumerate().filter(|(rank, Spelling { distance, .. })| {
+                let is_rival = ![best, *distance].contains(&Distance::RunTogether);
+                *rank == 0 || (is_rival && *distance <= best.max(Distance::OtherForm))
+            });
+        Some(Correction { typed, meant: rivals.map(|(_, s)| s.word).take(MOST_MEANT).collect() })
+    };
+    Ok(slips.into_iter().zip(found).filter_map(correction).collect())
+}
+
+/// The search with commoner words in the place of rare ones, by what is at hand on this peer.
+pub(super) async fn did_you_mean(
+    planner: &Planner<'_>,
+    words: &Words,
+    briefing: &Briefing,
+    corrections: &[Correction],
+) -> Result<Option<String>> {
+    let mut rare = rare(planner, words, briefing, RARE)?;
+    let is_corrected = |word: &String| corrections.iter().any(|c| c.meant.contains(word));
+    rare.retain(|(wanted, _)| !is_corrected(&wanted.word));
+    if rare.is_empty() || planner.search.like.is_some() {
+        return Ok(None);
+    }
+    let inquiry = Inquiry::Spellings(rare.iter().map(|(wanted, _)| wanted.word.clone()).collect());
+    let found = spellings(planner, inquiry, planner.search.audience(), (0, Instant::now())).await?;
+    let suggestion = |((wanted, holding), spellings): (&(&Wanted, u64), Vec<Spelling>)| {
+        let is_likely = |s: &Spelling| {
+            s.distance == Distance::OneSlip && u64::from(s.papers) >= FAR_COMMONER * holding
+        };
+        Some(Correction {
+            typed: wanted.word.clone(),
+            meant: vec![spellings.into_iter().find(is_likely)?.word],
+        })
+    };
+    let suggestions: Vec<Correction> = rare.iter().zip(found).filter_map(suggestion).collect();
+    let searched = Correction::apply(corrections, &planner.search.words);
+    Ok(Some(Correction::apply(&suggestions, &searched)).filter(|suggested| *suggested != searched))
+}
+
+impl Peer {
+    /// The text of a search that is being typed, with its last word completed in the commonest ways.
+    pub async fn suggest(&self, search: &Search) -> Result<Vec<String>> {
+        let before = search.words.trim_end_matches(char::is_alphanumeric);
+        let (start, planner) =
+            (text::fold(&search.words[before.len()..]), Planner::new(self, search));
+        let inquiry = Inquiry::Completions(start.clone());
+        if start.len() < 2 || inquiry.check_size().is_err() {
+            return Ok(Vec::new());
+        }
+        let patience = planner.table.map(|table| table.settings().patience).unwrap_or_default();
+        let found = spellings(
+            &planner,
+            inquiry,
+            search.audience(),
+            (ASKED_WHILE_TYPING, Instant::now() + patience),
+        );
+        let completions = found.await?.into_iter().flatten().take(MOST_SUGGESTED);
+        Ok(completions.map(|completion| format!("{before}{}", completion.word)).collect())
+    }
+}

@@ -1,0 +1,231 @@
+//! What a search asks of every peer, and what comes back.
+
+use std::cmp::{Ordering, Reverse};
+
+use bibmesh_ontology::analysis::{self, mentions};
+use bibmesh_ontology::{Description, Name, Paper, TopicId};
+use bibmesh_similarity::{Affinity, Blend};
+use serde::{Deserialize, Serialize};
+
+/// A search, in the form in which every peer answers it alike.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Query {
+    /// What gives a paper its text score. If there are any, a paper must meet one, or be near in
+    /// meaning.
+    pub clauses: Vec<Clause>,
+    /// What a paper must pass.
+    pub conditions: Vec<Condition>,
+    /// The search's meaning, if that counts.
+    pub blend: Option<Blend>,
+    /// Papers near these topics rank higher.
+    pub topics: Vec<TopicId>,
+    /// Whether a paper must lie within one of the topics.
+    pub within_topics: bool,
+    /// The earliest and the latest year that a paper may have.
+    pub years: Option<(i32, i32)>,
+    /// How many papers are wanted.
+    pub limit: u32,
+}
+
+/// One word of a search.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Clause {
+    /// The terms that may stand for it. The one with the most impact in a paper counts.
+    pub terms: Vec<String>,
+    /// What it adds to a text score at the most.
+    pub weight: f32,
+    /// Whether a paper must have one of them.
+    pub is_required: bool,
+}
+
+/// Something that a paper must have, or must not.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Condition {
+    /// What it is.
+    pub test: Test,
+    /// Whether the paper must lack it.
+    pub is_negated: bool,
+}
+
+/// Variants are only ever appended.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Test {
+    /// These terms in a row, anywhere.
+    Anywhere(Vec<String>),
+    /// The same in the title.
+    Title(Vec<String>),
+    /// The same in the venue.
+    Venue(Vec<String>),
+    /// Somebody among the authors.
+    Author(Name),
+    /// A year from the first to the second.
+    Years(i32, i32),
+}
+
+impl Test {
+    /// The terms that every paper has in a row which passes.
+    pub fn run(&self) -> Vec<String> {
+        match self {
+            Self::Anywhere(run) | Self::Title(run) | Self::Venue(run) => run.clone(),
+            Self::Author(name) => Vec::from_iter(name.surname_term()),
+            Self::Years(..) => Vec::new(),
+        }
+    }
+
+    /// `None` if only the index can tell.
+    fn is_passed_by(&self, description: &Description) -> Option<bool> {
+        let Description { title, venue, authors, year, .. } = description;
+        Some(match self {
+            Self::Anywhere(_) => return None,
+            Self::Title(run) => mentions(title, run),
+            Self::Venue(run) => venue.as_ref().is_some_and(|venue| mentions(venue, run)),
+            Self::Author(wanted) => authors.iter().any(|author| author.answers_to(wanted)),
+            Self::Years(first, last) => year.is_some_and(|year| (*first..=*last).contains(&year)),
+        })
+    }
+}
+
+impl From<Test> for Condition {
+    fn from(test: Test) -> Self {
+        Self { test, is_negated: false }
+    }
+}
+
+impl Query {
+    /// Whether the description passes the conditions on its fields.
+    pub fn accepts(&self, description: &Description) -> bool {
+        self.conditions.iter().all(|c| c.test.is_passed_by(description) != Some(c.is_negated))
+    }
+
+    /// Whether the year is among those asked for.
+    pub fn accepts_year(&self, year: Option<i32>) -> bool {
+        self.years.is_none_or(|(first, last)| year.is_some_and(|y| (first..=last).contains(&y)))
+    }
+
+    /// Sets of terms, of each of which a matching paper has at least one.
+    pub fn required(&self) -> Vec<Vec<String>> {
+        let runs = self.conditions.iter().filter(|c| !c.is_negated).flat_map(|c| c.test.run());
+        let clauses = self.clauses.iter().filter(|clause| clause.is_required);
+        runs.map(|term| vec![term]).chain(clauses.map(|clause| clause.terms.clone())).collect()
+    }
+
+    /// Whether words or meaning rank the papers, and not only their topics and years.
+    pub fn is_ranked(&self) -> bool {
+        !self.clauses.is_empty() || self.blend.is_some()
+    }
+
+    /// The score by words of a paper with this text score and these topics, if those are accepted.
+    pub fn score(
+        &self,
+        affinity: &Affinity,
+        text_score: f32,
+        topics: impl Iterator<Item = usize> + Clone,
+    ) -> Option<f32> {
+        if self.within_topics && !affinity.covers(topics.clone()) {
+            return None;
+        }
+        Some(match (self.is_ranked(), self.topics.is_empty()) {
+            (false, true) => 1.0,
+            (false, false) => affinity.of(topics),
+            (true, _) => Affinity::raise(text_score, affinity.of(topics)),
+        })
+    }
+}
+
+/// A paper that answers a search.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Hit {
+    /// Without its citations.
+    pub paper: Paper,
+    /// Comparable between peers that were asked the same.
+    pub score: f32,
+}
+
+/// One peer's reply to a search.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Answer {
+    /// The best, in the order of [`Hit::rank`].
+    pub hits: Vec<Hit>,
+}
+
+impl Hit {
+    /// Higher scores first, then later years, then by id: the same order on every peer.
+    pub fn rank(&self, other: &Self) -> Ordering {
+        let tie = |hit: &Self| (Reverse(hit.paper.description.year), hit.paper.id);
+        other.score.total_cmp(&self.score).then_with(|| tie(self).cmp(&tie(other)))
+    }
+}
+
+/// A search by [stems](bibmesh_ontology::text::stems) alone, as peers of format 1 ask and answer it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Question {
+    /// Stems with their weights. If there are any, a paper must have one of them.
+    pub terms: Vec<(String, f32)>,
+    /// Runs of stems, all of which a paper must have.
+    pub phrases: Vec<Vec<String>>,
+    /// Papers near these topics rank higher.
+    pub topics: Vec<TopicId>,
+    /// Whether a paper must lie within one of the topics.
+    pub within_topics: bool,
+    /// Somebody who must be among the authors.
+    pub author: Option<Name>,
+    /// The earliest and the latest year that a paper may have.
+    pub years: Option<(i32, i32)>,
+    /// How many papers are wanted.
+    pub limit: u32,
+}
+
+impl From<&Question> for Query {
+    fn from(question: &Question) -> Self {
+        let Question { terms, phrases, topics, within_topics, author, years, limit } =
+            question.clone();
+        let clause = |(stem, weight): (String, f32)| Clause {
+            terms: vec![analysis::term_of_stem(&stem)],
+            weight,
+            is_required: false,
+        };
+        let phrase =
+            |run: Vec<String>| run.iter().map(|stem| analysis::term_of_stem(stem)).collect();
+        let tests =
+            phrases.into_iter().map(phrase).map(Test::Anywhere).chain(author.map(Test::Author));
+        Self {
+            clauses: terms.into_iter().map(clause).collect(),
+            conditions: tests.map(Condition::from).collect(),
+            blend: None,
+            topics,
+            within_topics,
+            years,
+            limit,
+        }
+    }
+}
+
+impl Question {
+    /// Whether the description has the author that is asked for, if one is.
+    pub fn accepts_authors(&self, description: &Description) -> bool {
+        Query::from(self).accepts(description)
+    }
+
+    /// Whether the year is among those asked for.
+    pub fn accepts_year(&self, year: Option<i32>) -> bool {
+        Query::from(self).accepts_year(year)
+    }
+
+    /// The stems that every matching paper has: those of the phrases and the author's surname.
+    pub fn required(&self) -> Vec<Vec<String>> {
+        let runs = Query::from(self).conditions.into_iter().map(|condition| condition.test.run());
+        runs.filter(|run| !run.is_empty()).collect()
+    }
+
+    /// The score of a paper with this text score and these topics, if its topics are accepted.
+    pub fn score(
+        &self,
+        affinity: &Affinity,
+        text_score: f32,
+        topics: impl Iterator<Item = usize> + Clone,
+    ) -> Option<f32> {
+        Query::from(self).score(affinity, text_score, topics)
+    }
+}
