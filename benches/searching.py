@@ -35,8 +35,9 @@ def search(lab: Lab) -> None:
 
 
 def release(lab: Lab) -> None:
-    """The same groups in a federation of the last release and in one of this, where all have the model."""
-    old, new = lab.federation(lab.groups(), "old", binary=os.environ["BIBMESH_RELEASE"]), lab.federation(lab.groups(), "new")
+    """The same ten groups in a federation of the last release, and in one of this where all have the model."""
+    files = lab.groups()[::2]
+    old, new = lab.federation(files, "old", binary=os.environ["BIBMESH_RELEASE"]), lab.federation(files, "new")
     model = lab.model()
     for peer in new:
         peer.run("model", "install", model)
@@ -46,7 +47,7 @@ def release(lab: Lab) -> None:
     turns = [[peer.run("search", query, *flags).seconds * 1e3 for peer, *flags in ways.values()] for query in 2 * queries(lab)]
     medians = [statistics.median(times) for times in zip(*turns[len(turns) // 2 :])]
     rows = [(name, median, median / medians[0]) for name, median in zip(ways, medians)]
-    table("The command `bibmesh search` among 19 peers, the second time round:", ["", "median, ms", "ratio"], rows)
+    table("The command `bibmesh search` among ten peers, the second time round:", ["", "median, ms", "ratio"], rows)
 
 
 def idle(lab: Lab) -> None:

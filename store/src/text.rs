@@ -141,10 +141,12 @@ impl TextIndex {
 /// The texts in which a paper's words are looked for, each with how many times it counts.
 fn texts_of(description: &Description) -> impl Iterator<Item = (Cow<'_, str>, usize)> {
     let Description { title, keywords, authors, summary, venue, year, .. } = description;
-    let authors = authors.iter().map(ToString::to_string).chain(year.map(|year| year.to_string()));
-    let others =
-        keywords.iter().chain(summary).chain(venue).map(Cow::from).chain(authors.map(Cow::from));
-    [(title.into(), TITLE_WEIGHT)].into_iter().chain(others.map(|text| (text, 1)))
+    let texts = keywords.iter().chain(summary).chain(venue).map(|text| (text.into(), 1));
+    // A surname and a year count twice, as that is how people remember a paper.
+    let names =
+        authors.iter().flat_map(|name| [(name.to_string().into(), 1), ((&name.family).into(), 1)]);
+    let year = year.map(|year| (year.to_string().into(), 2));
+    [(title.into(), TITLE_WEIGHT)].into_iter().chain(texts).chain(names).chain(year)
 }
 
 fn document(place: Serial, stored: &StoredPaper, sorting: Sorting) -> TantivyDocument {

@@ -20,8 +20,10 @@ use crate::inquiry::Inquiry;
 use crate::meaning::{OWN, SHARED, Sketched, list_of};
 use crate::mirror::Held;
 
-/// The share of words in a hybrid score.
+/// The share of words in a hybrid score. A search that has a year among its words is for one paper
+/// that somebody remembers, and a year or a name means nothing to the model.
 const WORDS_SHARE: f32 = 0.65;
+const WORDS_SHARE_WITH_YEAR: f32 = 0.95;
 
 /// Stands in for the cosine of the nearest papers while no group has published sketches.
 const TYPICAL_COSINE: f32 = 0.5;
@@ -177,6 +179,11 @@ impl<'a> Planner<'a> {
         };
         let others = self.table.map(|table| table.roster().others(table.me())).unwrap_or_default();
         let is_alone = self.table.is_none();
+        let words_share = match by {
+            Some(By::Meaning) => 0.0,
+            _ if characteristic.words.recalls_a_year() => WORDS_SHARE_WITH_YEAR,
+            _ => WORDS_SHARE,
+        };
         let comparing = self.peer.with_store(move |store| {
             let book = store.sketchbook();
             let lists = others.into_iter().map(|group| (group, book.get(&list_of(group))));
@@ -198,7 +205,7 @@ impl<'a> Planner<'a> {
             let typical =
                 Nearness::typical(groups.values().map(|(_, nearness)| nearness).chain([&own]));
             blend.typical = typical.unwrap_or(TYPICAL_COSINE);
-            blend.words = if by == Some(By::Meaning) { 0.0 } else { WORDS_SHARE };
+            blend.words = words_share;
             Ok(Some(Arc::new(Meaning { blend, groups, none: nearness(Arc::default()) })))
         });
         match comparing.await {

@@ -137,6 +137,13 @@ impl Words {
         words
     }
 
+    /// Whether it is a few words, of which one looks like a year.
+    pub(super) fn recalls_a_year(&self) -> bool {
+        let is_year =
+            |wanted: &Wanted| wanted.word.parse().is_ok_and(|n: u16| (1900..2100).contains(&n));
+        self.wanted.len() <= 6 && self.wanted.iter().any(is_year)
+    }
+
     fn add_piece(&mut self, piece: &Piece) {
         let (is_negated, run) = (piece.is_negated, run_of(piece));
         let test = match piece.field {
