@@ -96,7 +96,7 @@ const COHESION: f32 = 3.0;
 const UNLISTED_SHARE: f32 = 0.8;
 
 /// How much more often than others the papers nearest in meaning have the words of a search.
-const NEAR_COHESION: f32 = 30.0;
+const NEAR_COHESION: f32 = 100.0;
 
 /// The scores that one peer is expected to return.
 #[derive(Clone, Debug, Default, PartialEq)]

@@ -17,7 +17,7 @@ const FORK: u8 = 1;
 /// The most triples, of all publishers together, that a cell should hold, if they can exceed it.
 /// The more peers share the load, the finer it must be cut.
 pub(crate) fn crowd_limit(members: usize) -> Option<u64> {
-    let limit = (CAPACITY * 1024 / members.max(1)).max(CAPACITY);
+    let limit = (CAPACITY * 512 / members.max(1)).max(CAPACITY + 1);
     (members * CAPACITY > limit).then_some(limit as u64)
 }
 

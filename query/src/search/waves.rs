@@ -220,7 +220,9 @@ impl<'a> Run<'a> {
         let wave = if is_adaptive || (exact && self.waves > 0) {
             let open: Vec<&Prospect> =
                 unasked.filter(|p| (exact || p.score.is_some()) && matters(p)).collect();
-            let size = (room / 2).clamp(1, FIRST_WAVE.max(self.asked.len())).min(room);
+            // The last few of a budget are chosen one by one, each by the answers before it.
+            let share = if room <= FIRST_WAVE { 1 } else { room / 2 };
+            let size = share.clamp(1, FIRST_WAVE.max(self.asked.len())).min(room);
             most_promising(&open, &self.results, limit, size)
         } else {
             unasked
