@@ -169,13 +169,16 @@ pub(crate) enum Verb {
 pub(crate) fn with_negations_as_words(
     arguments: impl Iterator<Item = OsString>,
 ) -> impl Iterator<Item = OsString> {
-    let mut is_search = false;
+    let (mut is_search, mut follows_flag) = (false, false);
     arguments.map(move |argument| {
-        let word =
-            argument.to_str().and_then(|text| text.strip_prefix('-')).filter(|word| *word != "h");
-        let word = word
-            .filter(|word| is_search && word.starts_with(|c: char| c.is_alphabetic() || c == '"'));
-        is_search |= argument == "search";
+        let text = argument.to_str().unwrap_or_default();
+        // After a flag, `-2010` is its value.
+        let starts_word =
+            |c: char| c.is_alphabetic() || c == '"' || (c.is_numeric() && !follows_flag);
+        let word = text
+            .strip_prefix('-')
+            .filter(|word| is_search && *word != "h" && word.starts_with(starts_word));
+        (is_search, follows_flag) = (is_search || text == "search", text.starts_with("--"));
         word.map_or(argument.clone(), |word| format!(" -{word}").into())
     })
 }

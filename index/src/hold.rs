@@ -94,6 +94,10 @@ fn crowded(
 ) -> Result<Vec<Key>> {
     let weighed = parcel::values(&new.0).map(|(slot, value)| (slot, triples::weight(slot, value)));
     let mut loads: BTreeMap<Slot, u64> = weighed.filter(|(_, weight)| *weight > 0).collect();
+    // A shard of the directory has a parcel of every member, and reading those is not needed.
+    if loads.is_empty() {
+        return Ok(Vec::new());
+    }
     view.parcels(shard, |publisher, parcel| {
         for (slot, value) in parcel::values(parcel).filter(|_| publisher != from) {
             loads.entry(slot).and_modify(|load| *load += triples::weight(slot, value));

@@ -153,6 +153,11 @@ impl Peer {
 
     /// The one paper with this id, start of an id, DOI, arXiv id, link or citation key of this peer's.
     pub async fn find_paper(&self, name: &str, audience: Audience) -> Result<Row> {
+        self.find(name, audience, false).await
+    }
+
+    /// If `is_local`, no other peer hears of it.
+    pub(crate) async fn find(&self, name: &str, audience: Audience, is_local: bool) -> Result<Row> {
         let keyed = self.store.snapshot().papers_keyed(name.trim(), audience)?;
         let typed = || names::of_typed(name.trim()).or_else(|| names::of_id_start(name.trim()));
         let terms = if keyed.is_empty() {
@@ -160,7 +165,7 @@ impl Peer {
         } else {
             keyed.into_iter().map(names::of_id).collect()
         };
-        let (mut rows, coverage) = self.named(terms, audience).await?;
+        let (mut rows, coverage) = self.named(terms, audience, is_local).await?;
         if rows.len() > 1 {
             let choices =
                 rows.iter().map(|row| format!("\n  {}  {}", row.paper.id, row.paper.title));
@@ -170,7 +175,7 @@ impl Peer {
             )));
         }
         let absence = || {
-            if coverage.whole {
+            if coverage.whole || is_local {
                 QueryError::NoSuchPaper(name.into())
             } else {
                 QueryError::OutOfReach(coverage.missing)
@@ -180,10 +185,16 @@ impl Peer {
     }
 
     /// The papers that have any of these [`names`], found by a search.
-    async fn named(&self, terms: Vec<String>, audience: Audience) -> Result<(Vec<Row>, Coverage)> {
+    async fn named(
+        &self,
+        terms: Vec<String>,
+        audience: Audience,
+        is_local: bool,
+    ) -> Result<(Vec<Row>, Coverage)> {
         let mut search = Search::default();
         (search.exact, search.available, search.by) = (true, true, Some(By::Words));
         (search.limit, search.shared_only) = (2 * MOST_TERMS, audience == Audience::Federation);
+        search.local = is_local;
         let (mut rows, mut coverage) = (Vec::new(), Coverage::alone());
         for terms in terms.chunks(MOST_TERMS) {
             let outcome =
@@ -195,10 +206,16 @@ impl Peer {
     }
 
     /// The IRIs of what a paper cites, in any group's record of it.
-    pub(crate) async fn cited_by(&self, id: PaperId, audience: Audience) -> Result<Vec<String>> {
+    pub(crate) async fn cited_by(
+        &self,
+        id: PaperId,
+        audience: Audience,
+        is_local: bool,
+    ) -> Result<Vec<String>> {
         let pattern = [Some(Term::iri(&id.to_string())), Some(Term::iri(CITES)), None];
         let own = self.store.snapshot().graph(audience)?.matching(&pattern, usize::MAX)?;
-        let placed = self.triples(pattern).await?.0.into_iter().map(|found| found.triple);
+        let placed = if is_local { Vec::new() } else { self.triples(pattern).await?.0 };
+        let placed = placed.into_iter().map(|found| found.triple);
         let triples = BTreeSet::from_iter(own.into_iter().chain(placed));
         Ok(triples.iter().filter_map(|[.., cited]| cited.as_iri()).map(String::from).collect())
     }
@@ -259,7 +276,7 @@ impl Peer {
         if self.federation().is_some_and(|table| has_described_papers(&table.roster())) {
             let unplaced = ids.iter().filter(|id| held.iter().all(|(_, paper)| paper.id != **id));
             let (rows, _) =
-                self.named(unplaced.copied().map(names::of_id).collect(), audience).await?;
+                self.named(unplaced.copied().map(names::of_id).collect(), audience, false).await?;
             held.extend(
                 rows.iter()
                     .flat_map(|row| row.held_by.iter().map(|by| (by.clone(), row.source.clone()))),

@@ -74,8 +74,15 @@ impl Peer {
     /// What a search asks for, and the paper that it names if it wants others like that.
     async fn words_of(&self, search: &Search) -> Result<(Words, Option<PaperView>)> {
         let Some(name) = &search.like else { return Ok((search.parse()?, None)) };
-        let row = self.find_paper(name, search.audience()).await?;
-        let cited = self.cited_by(row.paper.id, search.audience()).await?;
+        // The paper's words go to other peers, so a shared record is preferred to a private one.
+        let mut audience = if search.local { search.audience() } else { Audience::Federation };
+        let mut found = self.find(name, audience, search.local).await;
+        if found.is_err() && audience != search.audience() {
+            audience = search.audience();
+            found = self.find(name, audience, search.local).await;
+        }
+        let row = found?;
+        let cited = self.cited_by(row.paper.id, audience, search.local).await?;
         Ok((Words::like(row.source(), &cited), Some(row.paper)))
     }
 

@@ -156,6 +156,8 @@ test('a paper’s page has its citations and similar papers', async (t) => {
   await reader.follow('Brighter Lanterns');
   assert.deepEqual(await reader.titles(reader.section('Similar papers')), [
     'Lanterns for Overlay Networks',
+    'Whispers Revisited',
+    'Whispering in Rings',
   ]);
   await reader.follow('Lanterns for Overlay Networks', reader.section('Cites'));
   assert.equal(await reader.text('h1'), 'Lanterns for Overlay Networks');

@@ -99,6 +99,10 @@ fn of_link(link: &str) -> Option<String> {
     let views = [".pdf", "/abstract", "/epdf", "/full", "/pdf"];
     let page =
         views.iter().fold(address.split('?').next()?, |page, view| page.trim_end_matches(view));
+    // bioRxiv and medRxiv put a version behind their DOIs.
+    let unversioned =
+        page.trim_end_matches(".full").trim_end_matches(char::is_numeric).strip_suffix('v');
+    let page = unversioned.filter(|page| page.contains("/10.1101/")).unwrap_or(page);
     let doi = page.find("/10.").and_then(|at| Doi::parse(&format!("doi.org{}", &page[at..])));
     let preprint = || {
         let path = page.strip_prefix("arxiv.org/")?;
@@ -130,6 +134,7 @@ mod tests {
                 "https://dl.example.org/doi/pdf/10.5555/s0(96)1?download=true",
             ],
         );
+        same("doi:10.1101/2020.01", &["https://rxiv.example/content/10.1101/2020.01v2.full.pdf"]);
         same(
             "arxiv:2101.00001",
             &[

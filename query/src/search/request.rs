@@ -213,7 +213,8 @@ impl Search {
                 "a search has at most {MOST_WORDS} words and {kibibytes} KiB"
             )));
         }
-        Ok(Words::parse(&self.words))
+        let mut words = Words::parse(&self.words);
+        words.mistake.take().map_or(Ok(words), |mistake| Err(QueryError::Refused(mistake)))
     }
 
     pub(crate) fn wants_proof(&self) -> bool {

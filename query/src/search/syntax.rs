@@ -46,12 +46,14 @@ impl Piece<'_> {
 fn first_piece(mut text: &str) -> (Piece<'_>, &str) {
     let mut piece = Piece::default();
     let starts_piece =
-        |rest: &&str| rest.starts_with(|c: char| c.is_alphabetic() || QUOTES.contains(&c));
+        |rest: &&str| rest.starts_with(|c: char| c.is_alphanumeric() || QUOTES.contains(&c));
     if let Some(rest) = text.strip_prefix('-').filter(starts_piece) {
         (piece.is_negated, text) = (true, rest);
     }
-    if let Some((name, rest)) =
-        text.split_once(':').filter(|(_, r)| r.starts_with(|c: char| !c.is_whitespace()))
+    if let Some((name, rest)) = text
+        .trim_start_matches('(')
+        .split_once(':')
+        .filter(|(_, r)| r.starts_with(|c: char| !c.is_whitespace()))
         && let Some((_, field)) = FIELDS.iter().find(|(known, _)| name.eq_ignore_ascii_case(known))
     {
         (piece.field, text) = (Some(*field), rest);
@@ -86,7 +88,9 @@ pub(super) fn pieces(text: &str) -> (Vec<Piece<'_>>, bool) {
         }
     }
     // A reference in the style of the IEEE has a comma at the end of its quoted title.
-    let cites_a_title = pieces.iter().any(|p| p.is_quoted && p.text.ends_with([',', '.']));
+    let cites_a_title = pieces
+        .iter()
+        .any(|p| p.is_quoted && p.field.is_none() && !p.is_negated && p.text.ends_with([',', '.']));
     let plain = pieces.iter().filter(|piece| piece.is_plain()).count();
     if plain <= MOST_TYPED_WORDS && !(cites_a_title && plain > 1) {
         return (pieces, false);
@@ -120,7 +124,7 @@ mod tests {
 
     #[test]
     fn stray_signs_are_text() {
-        assert_eq!(read(r#"AND title: a - b -1 "open NOT"#), r#"AND|title:|a|-|b|-1|"open|NOT"#);
+        assert_eq!(read(r#"AND title: a - b --c "open NOT"#), r#"AND|title:|a|-|b|--c|"open|NOT"#);
         assert_eq!(read(r#"R. Roe, "Rings," 2004"#), r#"R.|Roe,|"Rings,"|2004"#);
         assert!(pieces(r#"R. Roe, "Rings," 2004"#).1);
         let (pasted, is_prose) = pieces("a b c d e f g h i j k l m -n \"o p\" title:q");

@@ -60,6 +60,8 @@ pub(crate) struct Words {
     pub(crate) years: Vec<Years>,
     /// Names of groups, each with whether it is to be left out.
     pub(crate) groups: Vec<(String, bool)>,
+    /// Why a field cannot be met. Searching without it would list what was to be left out.
+    pub(crate) mistake: Option<String>,
     /// What of the text has a meaning and a topic.
     pub(super) subject: String,
 }
@@ -75,7 +77,9 @@ fn prefix_in(text: &str) -> Option<(&str, String)> {
 /// The terms that a paper must have in a row to have this piece.
 fn run_of(piece: &Piece) -> Vec<String> {
     let name = names::of_typed(piece.text).filter(|_| piece.field.is_none());
-    let whole = name.or_else(|| Some(prefix_in(piece.text)?.1)).filter(|_| !piece.is_quoted);
+    // A hyphenated compound is indexed in its joined form too.
+    let joined = piece.text.replace('-', "");
+    let whole = name.or_else(|| Some(prefix_in(&joined)?.1)).filter(|_| !piece.is_quoted);
     whole.map_or_else(|| analysis::terms(piece.text), |term| vec![term])
 }
 
@@ -148,18 +152,19 @@ impl Words {
         let (is_negated, run) = (piece.is_negated, run_of(piece));
         let test = match piece.field {
             Some(Field::Group) => return self.groups.push((piece.text.into(), is_negated)),
-            Some(Field::Year) => match piece.text.parse() {
+            Some(Field::Year) => match piece.text.trim_end_matches([',', ';', ')']).parse() {
                 Ok(Years(first, last)) if is_negated => Some(Test::Years(first, last)),
                 Ok(years) => return self.years.push(years),
-                Err(_) => None,
+                Err(reason) => return self.mistake = Some(reason),
             },
-            Some(Field::Author) if !piece.text.ends_with('*') => {
-                Some(Test::Author(Name::wanted(piece.text)))
+            Some(Field::Author) if piece.text.ends_with('*') => {
+                return self.mistake =
+                    Some("`author:` takes a whole surname; a prefix may stand by itself".into());
             }
+            Some(Field::Author) => Some(Test::Author(Name::wanted(piece.text))),
             _ if run.is_empty() => None,
             Some(Field::Title) => Some(Test::Title(run.clone())),
             Some(Field::Venue) => Some(Test::Venue(run.clone())),
-            Some(Field::Author) => Some(Test::Anywhere(run.clone())),
             None => (is_negated || piece.is_quoted).then(|| Test::Anywhere(run.clone())),
         };
         let scores = !is_negated && !matches!(test, Some(Test::Author(_) | Test::Venue(_)));

@@ -135,7 +135,8 @@ fn links_of_words(text: &str) -> Result<BTreeSet<Link>> {
             "a watch takes no -word, year:, group:, DOI or link among its words".into(),
         )
     };
-    let Words { wanted, conditions, years, groups, .. } = Words::parse(text);
+    let Words { wanted, conditions, years, groups, mistake, .. } = Words::parse(text);
+    mistake.map_or(Ok(()), |mistake| Err(QueryError::Refused(mistake)))?;
     if !years.is_empty() || !groups.is_empty() || wanted.iter().any(|wanted| wanted.is_name()) {
         return Err(refusal());
     }

@@ -71,7 +71,7 @@ async fn found(asker: &Peer, words: &str) -> Vec<usize> {
 #[tokio::test(start_paused = true)]
 async fn every_way_of_asking_works_from_the_groups_and_from_mirrors_here_or_elsewhere() {
     let id = PaperId::of(&described(4)).to_string();
-    let cases: [(&str, &[usize]); 34] = [
+    let cases: [(&str, &[usize]); 38] = [
         ("optimisation", &[0, 1]),
         ("optimization", &[0, 1]),
         ("color", &[3]),
@@ -99,6 +99,10 @@ async fn every_way_of_asking_works_from_the_groups_and_from_mirrors_here_or_else
         ("title:agent", &[1]),
         ("venue:\"ring letters\"", &[0, 2]),
         ("onion -author:Poe", &[4]),
+        ("onion routing author:\"Poe, P.\"", &[5]),
+        ("onion -2010", &[4]),
+        ("(year:2010) onion", &[5]),
+        ("optimization -multi-ag*", &[0]),
         ("routing year:2000..2015 -year:2010", &[8]),
         ("onion group:\"peer 2\"", &[5]),
         ("onion -group:2", &[4]),
@@ -158,6 +162,33 @@ async fn a_private_word_is_never_offered_to_others_as_a_correction() {
     let suggested =
         async |peer: usize| federation.peer(peer).suggest(&Search::words("zep")).await.unwrap();
     assert_eq!((suggested(0).await, suggested(1).await), (vec![], vec!["zeppelins".to_owned()]));
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_search_for_similar_papers_sends_nothing_private_unasked() {
+    let federation = federation(false).await;
+    let mut import = federation.peer(1).store().import().unwrap();
+    import.begin(&Destination { private: Some(true), ..Destination::named("drafts") }).unwrap();
+    let twin = Description { summary: Some("Zeppelins".into()), ..described(0) };
+    import.entry(data::entry("twin".into(), twin, Vec::new())).unwrap();
+    import.commit().unwrap();
+    let mut search = Search::default();
+    search.like = Some("10.5555/p(0)".into());
+    let terms = federation.peer(1).search(&search).await.unwrap().explain.terms;
+    assert!(!terms.is_empty() && terms.iter().all(|(term, _)| term != "zeppelin"));
+
+    (search.like, search.local) = (Some("twin".into()), true);
+    federation.simulated.take_traffic();
+    assert!(federation.peer(1).search(&search).await.unwrap().like.is_some());
+    assert_eq!(federation.simulated.take_traffic().bytes, 0);
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_field_that_cannot_be_met_is_refused_and_not_dropped() {
+    let federation = federation(false).await;
+    for words in ["onion year:>2005", "onion -author:po*"] {
+        assert!(federation.peer(0).search(&Search::words(words)).await.is_err(), "{words}");
+    }
 }
 
 #[tokio::test(start_paused = true)]
