@@ -116,7 +116,7 @@ fn nineteen_groups_as_nineteen_processes() {
     assert!(
         by_author(&visitor).is_empty()
             && by_author(&peers[18]).is_empty()
-            && visitor.titles(&["Bencina"]).is_empty()
+            && visitor.titles(&["Bencina", "--literal"]).is_empty()
     );
 }
 
