@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use bibmesh_formats::{ExportFormat, Format};
+use bibmesh_formats::{Encoding, Format, Output};
 use bibmesh_ontology::PaperId;
 use bibmesh_query::search::{By, Policy, Years};
 use bibmesh_query::sparql::Scope;
@@ -56,6 +56,26 @@ pub(crate) enum Verb {
     /// Remove papers here and withdraw them from the federation
     #[command(after_help = example!("remove --collection refs.bib"))]
     Remove(Remove),
+    /// List what was merged and why, what might be, and versions of one work
+    #[command(after_help = example!("duplicates"))]
+    Duplicates,
+    /// Make papers one, whatever later imports say
+    #[command(after_help = example!("merge 3fa2c1d07e 9b04e6a1c2", "merge roe2004 roe04rings"))]
+    Merge {
+        /// Each by its id or the start of that, a DOI, an arXiv id or a citation key
+        #[arg(required = true, num_args = 2.., value_name = "PAPER")]
+        papers: Vec<String>,
+    },
+    /// Take a merged paper apart, or keep papers apart, whatever later imports say
+    #[command(after_help = example!("split 3fa2c1d07e", "split 3fa2c1d07e --entry roe04rings", "split 3fa2c1d07e 9b04e6a1c2"))]
+    Split {
+        /// Each by its id or the start of that, a DOI, an arXiv id or a citation key
+        #[arg(required = true, value_name = "PAPER")]
+        papers: Vec<String>,
+        /// Take out only the entry with this citation key
+        #[arg(long, value_name = "KEY")]
+        entry: Option<String>,
+    },
     /// Write this peer's entries to standard output
     #[command(after_help = example!("export --format ris > library.ris"))]
     Export(Export),
@@ -246,9 +266,12 @@ pub(crate) struct Import {
     /// One collection for all of them [default: each one's name]
     #[arg(long, value_name = "NAME")]
     pub(crate) collection: Option<String>,
-    /// bibtex, ris, csl-json, jsonl, csv, tsv, oai-pmh, citeseerx, dblp, aminer, turtle, ntriples, rdfxml or jsonld [default: by content]
+    /// bibtex, ris, endnote, medline, mods, csl-json, jsonl, csv, tsv, oai-pmh, citeseerx, dblp, aminer, turtle, ntriples, rdfxml or jsonld [default: by content]
     #[arg(long, value_name = "F")]
     pub(crate) format: Option<Format>,
+    /// Of text that is not UTF-8 or UTF-16, such as windows-1251, gbk or shift_jis [default: guessed]
+    #[arg(long, value_name = "NAME")]
+    pub(crate) encoding: Option<Encoding>,
     #[command(flatten)]
     pub(crate) visibility: Visibility,
     /// Import nothing if any entry has to be skipped
@@ -289,9 +312,9 @@ pub(crate) struct Remove {
 
 #[derive(Args)]
 pub(crate) struct Export {
-    /// bibtex, ris, csl-json, csv, turtle or ntriples
-    #[arg(long, value_name = "F", default_value = "bibtex")]
-    pub(crate) format: ExportFormat,
+    /// bibtex, biblatex, ris, csl-json, csv, turtle or ntriples [default: bibtex, or csl-json with --json]
+    #[arg(long, value_name = "F")]
+    pub(crate) format: Option<Output>,
     /// Only this collection
     #[arg(long, value_name = "NAME")]
     pub(crate) collection: Option<String>,
@@ -424,9 +447,9 @@ pub(crate) struct SearchOptions {
     /// Show the topics, each candidate's score, and who answered
     #[arg(long)]
     pub(crate) explain: bool,
-    /// Write the papers as bibtex, ris, csl-json, csv, turtle or ntriples
+    /// Write the papers as bibtex, biblatex, ris, csl-json, csv, turtle or ntriples
     #[arg(long, value_name = "F", conflicts_with = "json")]
-    pub(crate) format: Option<ExportFormat>,
+    pub(crate) format: Option<Output>,
     /// Return what there is after this long [default: 5, or 30 with --exact]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub(crate) timeout: Option<f64>,

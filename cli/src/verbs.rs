@@ -1,6 +1,7 @@
 //! What each verb asks and prints.
 
 mod demo;
+mod duplicates;
 mod federation;
 mod library;
 mod mirrors;
@@ -35,7 +36,12 @@ pub(crate) fn run(Arguments { home, json, verb }: Arguments) -> Result<Ending> {
         Verb::Import(arguments) => library::import(&client, arguments, json),
         Verb::Harvest(arguments) => library::harvest(&client()?, arguments, json),
         Verb::Remove(arguments) => library::remove(&client()?, arguments, json),
-        Verb::Export(arguments) => library::export(&client()?, arguments),
+        Verb::Export(arguments) => library::export(&client()?, arguments, json),
+        Verb::Duplicates => duplicates::duplicates(&client()?, json),
+        Verb::Merge { papers } => duplicates::decide(&client()?, "merge", papers, None, json),
+        Verb::Split { papers, entry } => {
+            duplicates::decide(&client()?, "split", papers, entry, json)
+        }
         Verb::Backup { folder } => library::backup(&client()?, &folder, json),
         Verb::Restore { folder } => library::restore(&folder, home()?, json),
         Verb::Check => library::check(&client()?, json),

@@ -3,9 +3,10 @@
 use bibmesh_ontology::{Dialect, Field, Name, Original};
 use serde_json::{Map, Value};
 
-use crate::draft::{self, Draft, Fact, markup, names};
+use crate::draft::{Draft, Fact, markup, names};
 use crate::error::Stop;
 use crate::headings::{self, Heading};
+use crate::replies;
 use crate::sink::{Place, Sink};
 
 /// The public facts that CSL has no variable for, and that are kept under `custom`.
@@ -22,11 +23,14 @@ pub(crate) fn item(members: &Map<String, Value>, line: u64, sink: &mut Sink) -> 
         stated.find_map(|(at, _)| text(values[*at])).unwrap_or_default()
     };
     let (key, kind) = (first(Heading::Key), first(Heading::Kind));
-    let mut draft = Draft::new(draft::kind(&kind));
+    let mut draft = Draft::new(replies::kind(members, &kind));
     for &(at, heading) in &known {
         if let Heading::Fact(fact) = heading {
             set(&mut draft, fact, values[at]);
         }
+    }
+    if replies::is_reply(members) {
+        replies::describe(members, &mut draft);
     }
     let field =
         |(name, value): (&String, &Value)| Field { name: name.clone(), value: value.to_string() };

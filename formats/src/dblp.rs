@@ -55,6 +55,7 @@ fn record(record: &Element, sink: &mut Sink) -> Result<(), Stop> {
         (None, kind) => {
             let mut draft = Draft::new(draft::kind(kind));
             draft.set(Fact::Id(Scheme::Dblp), at.key);
+            draft.set(Fact::Degree, kind);
             draft.set_all(FACTS, &original.fields);
             for (role, fact) in [("author", Fact::Authors), ("editor", Fact::Editors)] {
                 let people = original.fields.iter().filter(|field| field.name == role);

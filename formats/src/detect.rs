@@ -1,24 +1,83 @@
 //! Tells a file's format from its beginning. Content outranks the extension, which people change.
 
 use crate::error::Cause;
-use crate::{Format, aminer, bibtex, ris, table};
+use crate::{Format, aminer, bibtex, endnote, medline, ris, table, web_of_science};
 
-const ENDNOTE: Cause =
-    Cause::Unsupported("one of EndNote's own formats; export the library as RIS");
+/// A format that has a reader of its own, and goes under the [`Format`] of its family.
+#[derive(Clone, Copy)]
+pub(crate) enum Variant {
+    EndnoteTagged,
+    EndnoteXml,
+    Medline,
+    PubmedXml,
+    Mods,
+    ZoteroRdf,
+    WebOfScienceTable,
+}
+
+impl Variant {
+    pub(crate) fn of(head: &str) -> Option<Self> {
+        let head = head.trim_start();
+        match xml_root(head).map(|root| root.trim_end_matches('/').to_lowercase()).as_deref() {
+            Some("xml" | "records")
+                if head.contains("<record") && !head.contains("openarchives") =>
+            {
+                Some(Self::EndnoteXml)
+            }
+            Some("pubmedarticleset" | "pubmedarticle" | "medlinecitationset") => {
+                Some(Self::PubmedXml)
+            }
+            Some("mods" | "modscollection") => Some(Self::Mods),
+            Some("rdf") if head.contains(ZOTERO) && !head.contains("UserItem") => {
+                Some(Self::ZoteroRdf)
+            }
+            Some(_) => None,
+            None if head.starts_with(['{', '[']) => None,
+            None if medline::is_tagged(head) => Some(Self::Medline),
+            None if endnote::is_tagged(head) && table::format(head).is_none() => {
+                Some(Self::EndnoteTagged)
+            }
+            None => web_of_science::is_table(head).then_some(Self::WebOfScienceTable),
+        }
+    }
+
+    fn family(self) -> Format {
+        match self {
+            Self::EndnoteTagged | Self::Medline => Format::Ris,
+            Self::EndnoteXml | Self::PubmedXml | Self::Mods | Self::ZoteroRdf => Format::OaiPmh,
+            Self::WebOfScienceTable => Format::Tsv,
+        }
+    }
+
+    /// Whether a file of this variant may be meant by `format`. `--format endnote` names both of
+    /// EndNote's, and `--format wos` both of Web of Science's.
+    pub(crate) fn goes_under(self, format: Format) -> bool {
+        format == self.family() || format == Format::Ris
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::EndnoteTagged | Self::EndnoteXml => "EndNote",
+            Self::Medline | Self::PubmedXml => "PubMed",
+            Self::Mods => "MODS",
+            Self::ZoteroRdf => "Zotero",
+            Self::WebOfScienceTable => "Web of Science",
+        }
+    }
+}
+
+const ZOTERO: &str = "zotero.org/namespaces/export";
 
 pub(crate) fn detect(head: &str, by_extension: Option<Format>) -> Result<Format, Cause> {
     let head = head.trim_start();
     if head.is_empty() && matches!(by_extension, None | Some(Format::OaiPmh)) {
         return Err(Cause::Empty);
     }
+    if let Some(variant) = Variant::of(head) {
+        return Ok(variant.family());
+    }
     if let Some(root) = xml_root(head).filter(|_| !starts_with_triple(head)) {
         return xml_format(root, head, by_extension);
-    }
-    if head.starts_with("%0 ") && lines(head).any(|line| line.starts_with("%T ")) {
-        return Err(ENDNOTE);
-    }
-    if head.starts_with("PMID- ") {
-        return Err(Cause::Unsupported("PubMed's own format; save the list as CSV"));
     }
     let by_content = json_format(head).or_else(|| text_format(head, by_extension));
     match (by_content, by_extension) {
@@ -97,11 +156,10 @@ fn xml_format(root: &str, head: &str, by_extension: Option<Format>) -> Result<Fo
         ("oai-pmh" | "listrecords", _) => Ok(Format::OaiPmh),
         ("dblp" | "dblpperson", _) => Ok(Format::Dblp),
         ("document" | "documents", _) if head.contains("<title") => Ok(Format::Citeseerx),
-        // It would be shared as it is, with its notes, and would give no papers.
-        ("rdf", _) if head.contains("zotero.org/namespaces/export") => {
-            Err(Cause::Unsupported("Zotero RDF; export the library as BibTeX, RIS or CSL JSON"))
-        }
-        ("xml", _) if head.contains("<records") => Err(ENDNOTE),
+        // It would be shared as it is, with its notes.
+        ("rdf", _) if head.contains(ZOTERO) => Err(Cause::Unsupported(
+            "Zotero's Bibliontology RDF; export the library as Zotero RDF or as BibTeX",
+        )),
         ("rdf", _) => Ok(Format::RdfXml),
         ("html", _) => Err(Cause::Unsupported("a web page, not a bibliography")),
         _ if head.contains("openarchives.org/OAI/2.0") => Ok(Format::OaiPmh),

@@ -10,9 +10,9 @@ use serde::{Deserialize, Serialize};
 pub enum Format {
     /// BibTeX and BibLaTeX.
     Bibtex,
-    /// RIS, and the tagged text of Web of Science.
+    /// Tagged text: RIS, and that of Web of Science, EndNote and MEDLINE.
     Ris,
-    /// A JSON array of CSL items.
+    /// A JSON array of CSL items, or a reply of Crossref, OpenAlex or Semantic Scholar.
     CslJson,
     /// One JSON object a line, with CSL's names or plain ones.
     JsonLines,
@@ -20,7 +20,8 @@ pub enum Format {
     Csv,
     /// A table with tabs.
     Tsv,
-    /// OAI-PMH responses in Dublin Core, such as CiteSeerX's.
+    /// OAI-PMH responses in Dublin Core, such as CiteSeerX's, and other XML of records, which its
+    /// root tells apart: EndNote's, PubMed's, MODS and Zotero's RDF.
     OaiPmh,
     /// CiteSeerX's XML for one paper and its citations.
     Citeseerx,
@@ -41,12 +42,17 @@ pub enum Format {
 /// Each format with its name, its aliases and its extensions.
 const SPELLINGS: [(Format, &str, &[&str], &[&str]); 14] = [
     (Format::Bibtex, "bibtex", &[], &["bib", "bibtex", "biblatex"]),
-    (Format::Ris, "ris", &["wos"], &["ris", "ciw"]),
-    (Format::CslJson, "csl-json", &["csl"], &["json"]),
+    (Format::Ris, "ris", &["wos", "endnote", "medline", "pubmed"], &["ris", "ciw", "enw", "nbib"]),
+    (Format::CslJson, "csl-json", &["csl", "crossref", "openalex", "semantic-scholar"], &["json"]),
     (Format::JsonLines, "jsonl", &["jsonlines"], &["jsonl", "ndjson"]),
     (Format::Csv, "csv", &[], &["csv"]),
     (Format::Tsv, "tsv", &[], &["tsv", "tab"]),
-    (Format::OaiPmh, "oai-pmh", &["oai"], &["xml"]),
+    (
+        Format::OaiPmh,
+        "oai-pmh",
+        &["oai", "endnote-xml", "pubmed-xml", "zotero-rdf"],
+        &["xml", "mods"],
+    ),
     (Format::Citeseerx, "citeseerx", &["citeseer"], &[]),
     (Format::Dblp, "dblp", &[], &[]),
     (Format::Aminer, "aminer", &["arnetminer"], &["aminer"]),
@@ -71,7 +77,7 @@ impl Format {
     }
 
     pub(crate) fn names() -> String {
-        SPELLINGS.map(|(_, name, ..)| name).join(", ")
+        SPELLINGS.map(|(_, name, ..)| name).join(", ") + ", endnote, medline, mods"
     }
 }
 

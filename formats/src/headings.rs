@@ -16,11 +16,11 @@ pub(crate) enum Heading {
     Fact(Fact),
 }
 
-const KEYS: &str = "citationkey citekey bibtexkey key id eid";
+const KEYS: &str = "citationkey citekey bibtexkey key id eid paperid";
 const KINDS: &str = "type itemtype documenttype documentidentifier entrytype contenttype";
 
 /// Names are [`text::squeeze`]d, and in order of preference.
-const FACTS: [(Fact, &str); 21] = [
+const FACTS: [(Fact, &str); 24] = [
     (Fact::Title, "title documenttitle articletitle papertitle itemtitle titles"),
     (Fact::Subtitle, "subtitle"),
     (Fact::Authors, "authorfullnames authors author authornames creators creator"),
@@ -35,8 +35,8 @@ const FACTS: [(Fact, &str); 21] = [
         "venue containertitle publicationtitle sourcetitle journal journaltitle journalbook \
          booktitle proceedingstitle conferencename conference eventtitle publication school",
     ),
-    (Fact::Volume, "volume vol"),
-    (Fact::Number, "issue number"),
+    (Fact::Volume, "volume vol journalvolume"),
+    (Fact::Number, "issue number journalissue"),
     (Fact::Pages, "pages page pagestart startpage firstpage"),
     (Fact::LastPage, "pageend endpage lastpage"),
     (Fact::Publisher, "publisher"),
@@ -55,7 +55,10 @@ const FACTS: [(Fact, &str); 21] = [
     (Fact::Id(Scheme::Arxiv), "arxiv arxivid"),
     (Fact::Identifiers, "identifiers"),
     (Fact::Citations, "citedworks"),
-    (Fact::Urls, "url urls link pdflink"),
+    (Fact::Urls, "url urls link pdflink articleurl"),
+    (Fact::Degree, "genre thesistype degree"),
+    (Fact::Extra, "extra"),
+    (Fact::Note, "note"),
 ];
 
 /// What `name` announces, with its rank: of two headings for one fact, the lower is read first.

@@ -34,6 +34,15 @@ pub struct Problem {
     pub reason: String,
 }
 
+impl Problem {
+    /// The reason without the words and numbers that it quotes, which is the same for all problems
+    /// of one kind.
+    pub fn kind(&self) -> String {
+        let unquoted = self.reason.split('`').step_by(2);
+        unquoted.flat_map(str::chars).filter(|c| !c.is_ascii_digit()).collect()
+    }
+}
+
 impl fmt::Display for Problem {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}:{}: ", self.file, self.line)?;

@@ -126,15 +126,21 @@ impl Strings {
     }
 }
 
-/// An item, or a wrapper such as `{"items": […]}`.
+/// An item, or a wrapper such as `{"items": […]}` or Crossref's `{"message": {…}}`.
 fn items(value: Value, line: u64, sink: &mut Sink) -> Result<(), Stop> {
-    const WRAPPERS: [&str; 6] = ["items", "references", "papers", "records", "results", "data"];
+    const LISTS: [&str; 6] = ["items", "references", "papers", "records", "results", "data"];
+    const SINGLES: [&str; 3] = ["message", "citedPaper", "citingPaper"];
     match value {
         Value::Array(all) => all.into_iter().try_for_each(|item| items(item, line, sink)),
         Value::Object(mut members) => {
-            let holds_items = |name: &&str| members.get(*name).is_some_and(|it| it[0].is_object());
-            let wrapper =
-                WRAPPERS.into_iter().find(holds_items).filter(|_| !members.contains_key("title"));
+            let is_list = |it: &Value| {
+                it.as_array().is_some_and(|all| all.first().is_none_or(Value::is_object))
+            };
+            let holds = |names: &[&'static str], is_it: fn(&Value) -> bool| {
+                names.iter().copied().find(|name| members.get(*name).is_some_and(is_it))
+            };
+            let wrapper = holds(&LISTS, is_list).or(holds(&SINGLES, Value::is_object));
+            let wrapper = wrapper.filter(|_| !members.contains_key("title"));
             match wrapper.and_then(|name| members.remove(name)) {
                 Some(all) => items(all, line, sink),
                 None => csl::item(&members, line, sink),

@@ -86,7 +86,8 @@ pub fn read_oai_page(
     body: impl Read,
     each: &mut dyn FnMut(Item) -> ControlFlow<()>,
 ) -> Result<OaiPage, ReadError> {
-    let text = Text::new(body, None).map_err(|error| ReadError::of_file(name, error))?.start(false);
+    let text =
+        Text::new(body, None, None).map_err(|error| ReadError::of_file(name, error))?.start(false);
     let mut sink = Sink::new(name, text.position(), each);
     let mut page = OaiPage::default();
     let outcome = read(text, &mut page, &mut sink);
@@ -151,7 +152,6 @@ fn describe(identifier: &str, fields: &[Field]) -> Draft {
         ("description", Fact::Abstract),
         ("subject", Fact::Subject),
         ("publisher", Fact::Publisher),
-        ("identifier", Fact::Id(Scheme::Doi)),
         ("identifier", Fact::Urls),
         ("issued", Fact::Date),
     ];
@@ -160,6 +160,11 @@ fn describe(identifier: &str, fields: &[Field]) -> Draft {
     let mut draft = Draft::new(kind.unwrap_or_default());
     draft.set(Fact::Id(Scheme::Oai), identifier);
     draft.set_all(FACTS, fields);
+    // A link to a DOI's resolver has given the DOI already, and any other link is none.
+    values("identifier")
+        .filter(|it| !it.contains("://"))
+        .for_each(|it| draft.set(Fact::Id(Scheme::Doi), it));
+    values("type").for_each(|label| draft.set(Fact::Degree, label));
     for source in values("source") {
         draft.set(if source.contains("://") { Fact::Urls } else { Fact::Venue }, source);
     }

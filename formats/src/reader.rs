@@ -2,10 +2,12 @@ use std::ops::ControlFlow;
 use std::sync::atomic::AtomicU64;
 
 use crate::bibtex::{self, Library};
-use crate::detect::detect;
-
+use crate::detect::{Variant, detect};
 use crate::sink::{Place, Sink};
-use crate::{Format, Item, ReadError, Source, aminer, citeseerx, dblp, json, oai, rdf, ris, table};
+use crate::{
+    Encoding, Format, Item, ReadError, Source, aminer, citeseerx, dblp, endnote, json, medline,
+    mods, oai, rdf, ris, table, web_of_science, zotero,
+};
 
 /// Reads the files of one import, which may refer to each other.
 pub struct Reader {
@@ -13,24 +15,34 @@ pub struct Reader {
     formats: Vec<Format>,
     total_bytes: u64,
     library: Library,
+    encoding: Option<Encoding>,
+    seems_cut: bool,
 }
 
 impl Reader {
     /// Detects the formats, and gathers what the BibTeX files define for one another: macros,
     /// commands and the targets of cross-references.
     pub fn new(sources: Vec<Source>) -> Result<Self, ReadError> {
+        Self::with_encoding(sources, None)
+    }
+
+    /// As [`Reader::new`], and reads what is not UTF-8 or UTF-16 in `encoding` and not in a guess.
+    pub fn with_encoding(
+        sources: Vec<Source>,
+        encoding: Option<Encoding>,
+    ) -> Result<Self, ReadError> {
         let mut formats = Vec::new();
         let mut total_bytes = 0;
         for source in &sources {
-            let text = source.open(None)?;
+            let text = source.open(encoding, None)?;
             let detected = || detect(text.head(), source.format_by_extension());
             let format = source.format.map_or_else(detected, Ok);
             formats.push(format.map_err(|cause| ReadError::of_file(&source.name, cause))?);
             total_bytes += source.path.metadata().map_or(0, |metadata| metadata.len());
         }
         let bibtex = sources.iter().enumerate().filter(|(i, _)| formats[*i] == Format::Bibtex);
-        let library = Library::gather(&bibtex.collect::<Vec<_>>())?;
-        Ok(Self { sources, formats, total_bytes, library })
+        let library = Library::gather(&bibtex.collect::<Vec<_>>(), encoding)?;
+        Ok(Self { sources, formats, total_bytes, library, encoding, seems_cut: false })
     }
 
     /// The size of all sources on disk.
@@ -46,6 +58,12 @@ impl Reader {
         self.formats[source]
     }
 
+    /// Whether the source that was read last ends in a broken record, or within a line of a format
+    /// that has no other sign of a record's end.
+    pub fn seems_cut(&self) -> bool {
+        self.seems_cut
+    }
+
     /// Streams the source with this index to `each`, until its end or a `Break`, and adds the
     /// bytes that it takes from disk to `progress`.
     ///
@@ -58,10 +76,21 @@ impl Reader {
         each: &mut dyn FnMut(Item) -> ControlFlow<()>,
     ) -> Result<(), ReadError> {
         let (file, format) = (&self.sources[source], self.formats[source]);
-        let text = file.open(Some(progress))?.start(format == Format::Turtle);
+        let text = file.open(self.encoding, Some(progress))?.start(format == Format::Turtle);
+        let (position, variant) =
+            (text.position(), Variant::of(text.head()).filter(|it| it.goes_under(format)));
         let mut sink = Sink::new(&file.name, text.position(), each);
         let scope = || rdf::Scope::of(&self.sources, source);
         let outcome = match format {
+            _ if let Some(variant) = variant => match variant {
+                Variant::EndnoteTagged => endnote::read_tagged(text, &mut sink),
+                Variant::EndnoteXml => endnote::read_xml(text, &mut sink),
+                Variant::Medline => medline::read_tagged(text, &mut sink),
+                Variant::PubmedXml => medline::read_xml(text, &mut sink),
+                Variant::Mods => mods::read(text, &mut sink),
+                Variant::ZoteroRdf => zotero::read(text, &mut sink),
+                Variant::WebOfScienceTable => web_of_science::read_table(text, &mut sink),
+            },
             Format::Bibtex => bibtex::read(text, &self.library, source, &mut sink),
             Format::Ris => ris::read(text, &mut sink),
             Format::CslJson => json::read_array(text, &mut sink),
@@ -76,10 +105,15 @@ impl Reader {
             Format::RdfXml => rdf::read_xml(text, scope(), &mut sink),
             Format::JsonLd => rdf::read_json_ld(text, scope(), &mut sink),
         };
+        let ends_with_its_line = matches!(format, Format::Csv | Format::Tsv | Format::Aminer)
+            || matches!(variant, Some(Variant::EndnoteTagged | Variant::Medline));
+        self.seems_cut =
+            sink.has_just_skipped() || (ends_with_its_line && position.ends_within_a_line());
+        let name = variant.map_or(format.into(), Variant::name);
         // A wrong guess at the format must not pass for an empty library.
         let is_blank = sink.is_unused() && !format.is_rdf() && !self.library.is_defined_by(source);
         let outcome = outcome.and_then(|()| match is_blank {
-            true => sink.warn(Place::line(1), &format!("no {format} record was found")),
+            true => sink.warn(Place::line(1), &format!("no {name} record was found")),
             false => Ok(()),
         });
         sink.close(outcome)

@@ -6,6 +6,7 @@ use crate::draft::{self, Draft, Fact};
 use crate::error::Stop;
 use crate::input::Text;
 use crate::sink::{Place, Sink};
+use crate::web_of_science;
 
 /// In order of preference. Attachments (`L1`) and notes (`N1`) stay at home.
 pub(crate) const FACTS: &[(&str, Fact)] = &[
@@ -40,27 +41,8 @@ pub(crate) const FACTS: &[(&str, Fact)] = &[
     ("AN", Fact::Identifiers),
     ("CR", Fact::Citations),
     ("UR", Fact::Urls),
-];
-
-const WEB_OF_SCIENCE_FACTS: &[(&str, Fact)] = &[
-    ("TI", Fact::Title),
-    ("AF", Fact::Authors),
-    ("AU", Fact::Authors),
-    ("BE", Fact::Editors),
-    ("PY", Fact::Date),
-    ("SO", Fact::Venue),
-    ("VL", Fact::Volume),
-    ("IS", Fact::Number),
-    ("BP", Fact::Pages),
-    ("EP", Fact::LastPage),
-    ("PU", Fact::Publisher),
-    ("AB", Fact::Abstract),
-    ("DE", Fact::Keywords),
-    ("ID", Fact::Keywords),
-    ("DI", Fact::Id(Scheme::Doi)),
-    ("SN", Fact::Serials),
-    ("BN", Fact::Serials),
-    ("PM", Fact::Id(Scheme::Pubmed)),
+    ("PMID", Fact::Id(Scheme::Pubmed)),
+    ("M3", Fact::Degree),
 ];
 
 /// The first type of each kind is the one to write.
@@ -114,7 +96,15 @@ impl Style {
 
     fn split(self, line: &str) -> Option<(String, &str)> {
         let line = if self.is_indented { line.trim_start() } else { line };
-        let (tag, rest) = line.split_at_checked(2)?;
+        // Some databases have tags of their own, such as `PMID`, which only the full form shows.
+        let long = line
+            .split_once("  - ")
+            .map(|(tag, _)| tag.len())
+            .filter(|_| self.has_dash && self.is_upper);
+        let (tag, rest) = line.split_at_checked(
+            long.filter(|length| (3..=5).contains(length) && !line[..*length].contains(' '))
+                .unwrap_or(2),
+        )?;
         let is_tag = tag.starts_with(char::is_alphabetic)
             && tag.bytes().all(|byte| byte.is_ascii_alphanumeric())
             && !(self.is_upper && tag.contains(char::is_lowercase));
@@ -144,10 +134,20 @@ struct Record {
 }
 
 pub(crate) fn read(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
-    let mut open: Option<Record> = None;
+    // A record is held back after its `ER`, since Ovid writes further tags there.
+    let (mut open, mut closed) = (None::<Record>, None::<Record>);
     let mut buffer = String::new();
     while let Some(number) = text.next_line(&mut buffer)? {
         let line = buffer.trim_start_matches('\u{feff}');
+        if let Some(record) =
+            closed.as_mut().filter(|record| record.style.has_dash && record.has_type())
+            && let Some((name, value)) = Style::STRICT.split(line)
+            && !matches!(&*name, "TY" | "ID" | "ER")
+            && FACTS.iter().all(|(known, _)| *known != name)
+        {
+            record.fields.push(Field { name, value: value.into() });
+            continue;
+        }
         let inner = open.as_ref().and_then(|record| record.split(line));
         let starts = match (&open, &inner) {
             // Some programs leave out `TY`, and others `ER`.
@@ -156,14 +156,14 @@ pub(crate) fn read(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
             (Some(_), _) => None,
         };
         if let Some(style) = starts {
-            let previous = open.replace(Record { line: number, style, fields: Vec::new() });
+            let previous =
+                open.replace(Record { line: number, style, fields: Vec::new() }).or(closed.take());
             previous.map_or(Ok(()), |record| record.finish(sink))?;
         }
         let Some(record) = &mut open else { continue };
         match (record.split(line), record.fields.last_mut()) {
             (Some((tag, _)), _) if tag == "ER" => {
-                let record = open.take().filter(|record| !record.fields.is_empty());
-                record.map_or(Ok(()), |record| record.finish(sink))?;
+                closed = open.take().filter(|record| !record.fields.is_empty());
             }
             (Some((name, value)), _) => record.fields.push(Field { name, value: value.into() }),
             (None, Some(field)) if !line.trim().is_empty() => {
@@ -172,6 +172,7 @@ pub(crate) fn read(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
             (None, _) => {}
         }
     }
+    closed.map_or(Ok(()), |record| record.finish(sink))?;
     let cut_short = "the file ends before this record's `ER` line";
     open.map_or(Ok(()), |mut record| {
         sink.skip(Place { line: record.line, key: &record.take("ID") }, cut_short)
@@ -193,8 +194,7 @@ impl Record {
     }
 
     fn take(&mut self, tag: &str) -> String {
-        let found = self.fields.iter().position(|field| field.name == tag);
-        found.map(|at| self.fields.remove(at).value).unwrap_or_default()
+        take(&mut self.fields, tag)
     }
 
     fn finish(mut self, sink: &mut Sink) -> Result<(), Stop> {
@@ -205,7 +205,7 @@ impl Record {
         };
         let draft = match dialect {
             Dialect::Ris => describe(&kind, &self.fields),
-            _ => describe_web_of_science(&self.fields),
+            _ => web_of_science::describe(&kind, &self.fields),
         };
         let kind = kind.lines().next().unwrap_or_default().into();
         let original = Original { dialect, kind, fields: self.fields };
@@ -239,16 +239,8 @@ fn describe(record_type: &str, fields: &[Field]) -> Draft {
     draft
 }
 
-fn describe_web_of_science(fields: &[Field]) -> Draft {
-    let values = |tag| fields.iter().filter(move |f| f.name == tag).map(|f| f.value.as_str());
-    let mut draft = Draft::new(values("DT").next().map(draft::kind).unwrap_or_default());
-    for &(tag, fact) in WEB_OF_SCIENCE_FACTS {
-        // Names have a line each, while other values are only wrapped.
-        let joint = if matches!(fact, Fact::Authors | Fact::Editors) { ";" } else { " " };
-        values(tag).for_each(|value| draft.set(fact, &[value, "\n"].concat().replace('\n', joint)));
-    }
-    for (_, doi) in values("CR").flat_map(str::lines).filter_map(|line| line.rsplit_once("DOI ")) {
-        draft.set(Fact::Cites(Scheme::Doi), doi.trim_matches(['[', ']']));
-    }
-    draft
+/// Removes the first field with a tag, and gives its value.
+pub(crate) fn take(fields: &mut Vec<Field>, tag: &str) -> String {
+    let found = fields.iter().position(|field| field.name == tag);
+    found.map(|at| fields.remove(at).value).unwrap_or_default()
 }

@@ -3,14 +3,15 @@
 use std::ops::ControlFlow;
 use std::rc::Rc;
 
-use bibmesh_ontology::{Entry, Original, Role};
+use bibmesh_ontology::{Dialect, Entry, Original, Role};
 
-use crate::draft::Draft;
+use crate::draft::{Draft, names};
 use crate::error::Stop;
 use crate::input::Position;
 use crate::item::printable;
 use crate::keys::Keys;
 use crate::limits::{MAX_ENTRY_BYTES, in_mib};
+use crate::xml::Element;
 use crate::{Item, Problem, ReadError};
 
 /// Where a record starts, and its own key; empty if it has none.
@@ -31,6 +32,7 @@ pub(crate) struct Sink<'a> {
     position: Rc<Position>,
     keys: Keys,
     is_unused: bool,
+    has_just_skipped: bool,
     each: &'a mut dyn FnMut(Item) -> ControlFlow<()>,
 }
 
@@ -40,7 +42,14 @@ impl<'a> Sink<'a> {
         position: Rc<Position>,
         each: &'a mut dyn FnMut(Item) -> ControlFlow<()>,
     ) -> Self {
-        Self { file, position, keys: Keys::default(), is_unused: true, each }
+        Self {
+            file,
+            position,
+            keys: Keys::default(),
+            is_unused: true,
+            has_just_skipped: false,
+            each,
+        }
     }
 
     /// The line that is being read.
@@ -53,10 +62,18 @@ impl<'a> Sink<'a> {
         self.is_unused
     }
 
+    /// Whether the last record could not be read.
+    pub(crate) fn has_just_skipped(&self) -> bool {
+        self.has_just_skipped
+    }
+
     pub(crate) fn emit(&mut self, item: Item) -> Result<(), Stop> {
         self.report_guess()?;
         self.position.end_record();
         self.is_unused = false;
+        if !matches!(item, Item::Warning(_)) {
+            self.has_just_skipped = matches!(item, Item::Skipped(_));
+        }
         (self.each)(item).continue_value().ok_or(Stop::Asked)
     }
 
@@ -72,7 +89,26 @@ impl<'a> Sink<'a> {
             return self.skip(at, "no title");
         }
         doubts.iter().try_for_each(|doubt| self.warn(at, doubt))?;
+        if let Some(name) = names::unread_byline(&description, &original) {
+            self.warn(at, &format!("no author could be read from `{name}`"))?;
+        }
         self.entry(at, original, classes, Role::Paper(Box::new(description)))
+    }
+
+    /// An XML element that should describe a paper.
+    pub(crate) fn element(
+        &mut self,
+        record: &Element,
+        key: &str,
+        describe: impl FnOnce(&Element) -> Draft,
+    ) -> Result<(), Stop> {
+        let at = Place { line: record.line, key };
+        if let Some(damage) = &record.damage {
+            return self.skip(at, damage);
+        }
+        let original =
+            Original { dialect: Dialect::Plain, kind: "record".into(), fields: record.leaves() };
+        self.paper(at, original, describe(record))
     }
 
     /// A record that only serves other records.

@@ -3,7 +3,7 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
 use crate::input::Text;
-use crate::{Format, ReadError};
+use crate::{Encoding, Format, ReadError};
 
 /// A file to read. It may be opened several times.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -25,8 +25,12 @@ impl Source {
         Self { name: path.display().to_string(), path, format: None, base: None }
     }
 
-    pub(crate) fn open<'a>(&self, progress: Option<&'a AtomicU64>) -> Result<Text<'a>, ReadError> {
-        let text = File::open(&self.path).and_then(|file| Text::new(file, progress));
+    pub(crate) fn open<'a>(
+        &self,
+        encoding: Option<Encoding>,
+        progress: Option<&'a AtomicU64>,
+    ) -> Result<Text<'a>, ReadError> {
+        let text = File::open(&self.path).and_then(|file| Text::new(file, encoding, progress));
         text.map_err(|error| ReadError::of_file(&self.name, error))
     }
 

@@ -4,7 +4,7 @@ use bibmesh_ontology::{Dialect, Field, Original, Scheme, text};
 use csv::{ReaderBuilder, StringRecord};
 
 use crate::Format;
-use crate::draft::{self, Draft, Fact};
+use crate::draft::{self, Draft, Fact, bylines, markup};
 use crate::error::{Cause, Stop};
 use crate::headings::{self, Heading};
 use crate::input::{Text, count_newlines};
@@ -13,7 +13,7 @@ use crate::sink::{Place, Sink};
 const DELIMITERS: [u8; 4] = *b",;\t|";
 
 /// The rows of titles and remarks that may stand above the header.
-const ROWS_ABOVE: usize = 30;
+pub(crate) const ROWS_ABOVE: usize = 30;
 
 /// A spreadsheet takes a cell that starts with one of these for a formula.
 pub(crate) const FORMULA_SIGNS: [char; 4] = ['=', '+', '-', '@'];
@@ -30,8 +30,27 @@ struct Header {
     line: u64,
     names: Vec<String>,
     known: Vec<(usize, Heading)>,
-    is_zoteros: bool,
+    maker: Maker,
 }
+
+/// Who wrote a table, where its headings show that and it matters.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Maker {
+    Zotero,
+    Pubmed,
+    Springer,
+    PublishOrPerish,
+    Other,
+}
+
+/// The heading that gives each away, [`text::squeeze`]d.
+const MAKERS: [(&str, Maker); 5] = [
+    ("itemtype", Maker::Zotero),
+    ("journalbook", Maker::Pubmed),
+    ("itemtitle", Maker::Springer),
+    ("gsrank", Maker::PublishOrPerish),
+    ("articleurl", Maker::PublishOrPerish),
+];
 
 impl Header {
     /// The row with a title's heading and the most other known ones.
@@ -46,10 +65,15 @@ impl Header {
     fn parse(text: &str, line: u64, delimiter: u8) -> Option<Self> {
         let row = rows(delimiter).from_reader(text.as_bytes()).into_records().next()?.ok()?;
         let names: Vec<String> = row.iter().map(|name| cell(name).into()).collect();
-        let known = headings::known(names.iter().map(String::as_str));
+        let mut known = headings::known(names.iter().map(String::as_str));
         let has_title = known.iter().any(|(_, heading)| *heading == Heading::Fact(Fact::Title));
-        let is_zoteros = names.iter().any(|name| text::squeeze(name) == "itemtype");
-        has_title.then_some(Self { delimiter, line, names, known, is_zoteros })
+        let column = |wanted: &str| names.iter().position(|name| text::squeeze(name) == wanted);
+        let maker =
+            MAKERS.iter().find(|(name, _)| column(name).is_some()).map_or(Maker::Other, |it| it.1);
+        // Elsewhere `Source` names the database.
+        let source = column("source").filter(|_| maker == Maker::PublishOrPerish);
+        known.extend(source.map(|at| (at, Heading::Fact(Fact::Venue))));
+        has_title.then_some(Self { delimiter, line, names, known, maker })
     }
 }
 
@@ -140,11 +164,20 @@ fn read_row(row: &StringRecord, line: u64, header: &Header, sink: &mut Sink) -> 
                 | Fact::Id(Scheme::Pubmed)),
             ) => draft.set(fact, cell.trim_end_matches(".0")),
             // Zotero divides names at semicolons alone, so a single one must stay whole.
-            Heading::Fact(fact @ (Fact::Authors | Fact::Editors)) if header.is_zoteros => {
+            Heading::Fact(fact @ (Fact::Authors | Fact::Editors))
+                if header.maker == Maker::Zotero =>
+            {
                 draft.set(fact, &format!("{cell};"));
             }
+            Heading::Fact(Fact::Authors) if header.maker == Maker::Pubmed => {
+                draft.set_names(Fact::Authors, bylines::of_pubmed(&markup::plain(cell)));
+            }
+            Heading::Fact(Fact::Authors) if header.maker == Maker::Springer => {
+                draft.set_names(Fact::Authors, bylines::of_springer(&markup::plain(cell)));
+            }
             Heading::Fact(fact) => draft.set(fact, cell),
-            Heading::Key | Heading::Kind => {}
+            Heading::Kind => draft.set(Fact::Degree, cell),
+            Heading::Key => {}
         }
     }
     let fields = header.names.iter().zip(&cells).filter(|(_, cell)| !cell.is_empty());

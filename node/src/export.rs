@@ -2,9 +2,10 @@
 
 use std::io::Write;
 
-use bibmesh_formats::{ExportFormat, Writer};
+use bibmesh_formats::{ExportFormat, Output, Writer};
 use bibmesh_query::QueryError;
 use bibmesh_query::search::Row;
+use bibmesh_store::Audience;
 use serde::{Deserialize, Serialize};
 
 use crate::Node;
@@ -24,19 +25,29 @@ impl Node {
     /// Writes this peer's entries with their keys and all their fields, or in a syntax for RDF its
     /// triples. It blocks until all is written.
     pub fn export(&self, request: &ExportRequest, out: impl Write) -> Result<()> {
+        let format = request.format.unwrap_or(ExportFormat::Bibtex);
+        self.export_as(format.into(), request.collection.as_deref(), out)
+    }
+
+    /// As [`Node::export`], and also as BibLaTeX.
+    pub fn export_as(
+        &self,
+        output: Output,
+        collection: Option<&str>,
+        out: impl Write,
+    ) -> Result<()> {
         let snapshot = self.store.snapshot();
-        let collections = match &request.collection {
+        let collections = match collection {
             Some(name) => vec![snapshot.collection(name)?],
             None => snapshot.collections()?,
         };
-        let format = request.format.unwrap_or(ExportFormat::Bibtex);
-        let mut writer = Writer::new(
-            format,
+        let mut writer = Writer::of(
+            output,
             std::io::BufWriter::with_capacity(1 << 16, out),
             snapshot.taxonomy(),
         );
         let write = || -> Result<(), QueryError> {
-            if format.is_rdf() {
+            if output.format().is_rdf() {
                 for paper in snapshot.papers(&collections)? {
                     writer.paper(&paper?)?;
                 }
@@ -55,9 +66,15 @@ impl Node {
         Ok(write()?)
     }
 
-    /// Papers that a search found, as a bibliography.
-    pub(crate) fn format_rows(&self, rows: &[Row], format: ExportFormat) -> Result<String> {
-        let mut writer = Writer::new(format, Vec::new(), self.store.snapshot().taxonomy());
+    /// Papers that a search found, as a bibliography with their citations.
+    pub(crate) async fn format_rows(
+        &self,
+        mut rows: Vec<Row>,
+        output: Output,
+        audience: Audience,
+    ) -> Result<String> {
+        self.peer().add_citations(&mut rows, audience).await?;
+        let mut writer = Writer::of(output, Vec::new(), self.store.snapshot().taxonomy());
         let written = rows
             .iter()
             .try_for_each(|row| writer.paper(row.source()))

@@ -8,11 +8,10 @@ use std::path::PathBuf;
 use std::sync::{Arc, Weak};
 use std::time::{Duration, UNIX_EPOCH};
 
-use bibmesh_formats::Problem;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
-use crate::import::Files;
+use crate::import::{Ends, Files, Reading};
 use crate::{ImportReport, ImportRequest, Node, Progress};
 
 const LOOK_INTERVAL: Duration = Duration::from_secs(1);
@@ -27,6 +26,9 @@ pub(crate) struct Followed {
     looks: Looks,
     /// How many records were skipped when the files were last taken to be whole.
     skipped: usize,
+    /// How the files ended then.
+    #[serde(default)]
+    ends: Ends,
     /// Why the collection may not match its files.
     pub(crate) trouble: Option<String>,
 }
@@ -72,7 +74,12 @@ impl Node {
                     let followed = Followed {
                         request: request.clone(),
                         looks,
-                        skipped: report.skipped.len(),
+                        skipped: report.readings.get(name).map_or(0, |it| it.skipped),
+                        ends: report
+                            .readings
+                            .get(name)
+                            .map(|it| it.ends.clone())
+                            .unwrap_or_default(),
                         trouble: None,
                     };
                     state.followed.insert(name.clone(), followed);
@@ -107,12 +114,22 @@ impl Node {
             }
             let held = self.store.snapshot().collection(&name).map_or(0, |c| c.entries + c.triples);
             let mut seems_cut = false;
-            let mut spares = |_: &str, records: u64, skipped: &[Problem]| {
-                seems_cut = 2 * records < held || skipped.len() > followed.skipped;
+            // A writer that has stalled may have stopped between two records.
+            let mut spares = |Reading { records, skipped, cut, has_lost_an_end, .. }: &Reading| {
+                let is_shorter = *records < held && (cut.is_some() || *has_lost_an_end);
+                seems_cut = (*records < held && 2 * records <= held)
+                    || is_shorter
+                    || *skipped > followed.skipped;
                 seems_cut
             };
             let outcome = files.and_then(|files| {
-                self.import_files(&followed.request, &files, &Progress::default(), &mut spares)
+                self.import_files(
+                    &followed.request,
+                    &files,
+                    &Progress::default(),
+                    &followed.ends,
+                    &mut spares,
+                )
             });
             let trouble = match &outcome {
                 Ok(_) if seems_cut => Some(
@@ -130,13 +147,13 @@ impl Node {
                 ),
                 None => tracing::info!(collection = name, "a followed file was imported again"),
             }
-            let skipped = outcome
-                .ok()
-                .filter(|_| !seems_cut)
-                .map_or(followed.skipped, |report| report.skipped.len());
+            let whole =
+                outcome.ok().filter(|_| !seems_cut).and_then(|mut it| it.readings.remove(&name));
+            let (skipped, ends) =
+                whole.map_or((followed.skipped, followed.ends), |it| (it.skipped, it.ends));
             self.home.update(|state| {
                 state.followed.entry(name).and_modify(|entry| {
-                    *entry = Followed { looks: now, skipped, trouble, ..followed }
+                    *entry = Followed { looks: now, skipped, ends, trouble, ..followed }
                 });
             })?;
         }

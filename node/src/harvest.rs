@@ -201,7 +201,7 @@ impl Node {
             let mut import = self.store.import()?;
             import.begin(&destination)?;
             items.into_iter().try_for_each(|item| report.take(&mut import, item, ""))?;
-            report.count(import.commit()?);
+            report.count(import.finish(true)?);
             destination.must_exist = true;
             self.changed.notify_one();
 

@@ -3,6 +3,7 @@
 //! `web/openapi.json` describes every route, and is served as `/api/v1/openapi.json`.
 
 mod atom;
+mod duplicates;
 mod endpoint;
 mod error;
 mod guard;
@@ -148,6 +149,9 @@ fn router(app: Arc<App>) -> Router {
         .route("/upload", post(library::upload))
         .route("/harvest", post(library::harvest))
         .route("/remove", post(library::remove))
+        .route("/duplicates", get(duplicates::list))
+        .route("/merge", post(duplicates::merge))
+        .route("/split", post(duplicates::split))
         .route("/export", get(library::export))
         .route("/status", get(membership::status))
         .route("/init", post(membership::init))

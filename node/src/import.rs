@@ -1,30 +1,33 @@
 //! Files into the knowledge base.
 
 mod files;
+mod reading;
 
-use std::ops::ControlFlow;
+use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::mpsc::{SyncSender, sync_channel};
+use std::sync::atomic::AtomicU64;
+use std::sync::mpsc::sync_channel;
 
-use bibmesh_formats::{Format, Item, Problem, ReadError, Reader};
+use bibmesh_formats::{Encoding, Format, Item, Problem};
 use bibmesh_ontology::{Term, TermView};
-use bibmesh_store::{Destination, Import, Tally};
+use bibmesh_store::{Destination, Import, Merge, Outcome};
 use data_encoding::HEXLOWER;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 pub(crate) use self::files::{Files, collection_name};
+use self::reading::{Delivery, read_all};
+pub(crate) use self::reading::{Ends, Reading};
 use crate::Node;
 use crate::error::{NodeError, Result};
 
-/// One core reads while the other stores. So many records travel together, and so many batches wait.
-const BATCH: usize = 1024;
+/// One core reads while the other stores. So many batches of records wait between them.
 const QUEUE: usize = 8;
 
-/// A report lists this many warnings at most.
-const MOST_WARNINGS: usize = 10_000;
+/// A report lists this many warnings of one kind at most, and this many kinds.
+const MOST_OF_A_KIND: u64 = 1000;
+const MOST_KINDS: usize = 100;
 
 /// A file or folder on the peer's machine.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -48,6 +51,9 @@ pub struct ImportRequest {
     pub collection: Option<String>,
     /// Their format, where neither content nor extension tells it.
     pub format: Option<Format>,
+    /// That of their text, where it is neither UTF-8 nor UTF-16.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub encoding: Option<Encoding>,
     /// Whether to keep them from all other peers. If not given, a collection stays as it is.
     pub private: Option<bool>,
     /// Import nothing if any entry has to be skipped.
@@ -100,16 +106,56 @@ pub struct ImportReport {
     pub removed: u64,
     /// The records that could not be used.
     pub skipped: Vec<Problem>,
-    /// What was odd about others.
+    /// What was odd about others, up to 1,000 of a kind.
     pub warnings: Vec<Problem>,
+    /// The first warning of each kind, and how many there were.
+    #[serde(default)]
+    pub warning_kinds: Vec<WarningKind>,
+    /// The entries that this import merged with others, and why; up to 10,000.
+    #[serde(default)]
+    pub merged: Vec<Merge>,
+    /// How many pairs among the papers that it changed, and their look-alikes, may be one paper.
+    #[serde(default)]
+    pub doubtful: u64,
     /// The names of the collections that were written.
     pub collections: Vec<String>,
     /// Whether nothing was changed, on request.
     pub dry_run: bool,
+    #[serde(skip)]
+    pub(crate) readings: BTreeMap<String, Reading>,
+}
+
+/// Warnings that differ only in what they quote.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct WarningKind {
+    /// The first of them.
+    #[serde(flatten)]
+    pub first: Problem,
+    /// How many there were.
+    pub count: u64,
+    #[serde(skip)]
+    kind: String,
 }
 
 impl ImportReport {
-    pub(crate) fn count(&mut self, tally: Tally) {
+    fn warn(&mut self, problem: Problem) {
+        let (kind, kinds) = (problem.kind(), &mut self.warning_kinds);
+        // Kinds past the bound are counted with the last.
+        let known = kinds.iter().position(|it| it.kind == kind);
+        let count = match known.or((kinds.len() == MOST_KINDS).then_some(MOST_KINDS - 1)) {
+            Some(at) => &mut kinds[at].count,
+            None => {
+                &mut kinds.push_mut(WarningKind { first: problem.clone(), count: 0, kind }).count
+            }
+        };
+        *count += 1;
+        self.warnings.extend((*count <= MOST_OF_A_KIND).then_some(problem));
+    }
+
+    pub(crate) fn count(&mut self, Outcome { tally, merges, doubtful, .. }: Outcome) {
+        self.merged.extend(merges);
+        self.doubtful += doubtful;
         self.added += tally.added;
         self.updated += tally.updated;
         self.unchanged += tally.unchanged;
@@ -136,9 +182,7 @@ impl ImportReport {
             Item::Entry(entry) => import.entry(entry)?,
             Item::Triple(triple) => import.triple(triple.map(scoped))?,
             Item::Deleted(key) => import.delete(&key)?,
-            Item::Warning(problem) => {
-                self.warnings.extend((self.warnings.len() < MOST_WARNINGS).then_some(problem))
-            }
+            Item::Warning(problem) => self.warn(problem),
             Item::Skipped(problem) => {
                 problem.key.iter().try_for_each(|key| import.spare(key))?;
                 self.skipped.push(problem);
@@ -146,41 +190,6 @@ impl ImportReport {
         }
         Ok(())
     }
-}
-
-/// What the reading thread hands on.
-enum Delivery {
-    Collection(usize),
-    Items(Vec<Item>),
-}
-
-fn read_all(
-    files: &Files,
-    progress: &Progress,
-    queue: &SyncSender<Delivery>,
-) -> Result<(), ReadError> {
-    let mut reader = Reader::new(files.sources.clone())?;
-    progress.total_bytes.store(reader.total_bytes(), Relaxed);
-    for (position, (_, sources)) in files.collections.iter().enumerate() {
-        let _ = queue.send(Delivery::Collection(position));
-        let mut batch = Vec::with_capacity(BATCH);
-        let hand_on = |batch: &mut Vec<Item>| {
-            progress.records.fetch_add(batch.len() as u64, Relaxed);
-            queue.send(Delivery::Items(std::mem::replace(batch, Vec::with_capacity(BATCH)))).is_ok()
-        };
-        for source in sources {
-            reader.read(*source, &progress.bytes, &mut |item| {
-                batch.push(item);
-                if batch.len() < BATCH || hand_on(&mut batch) {
-                    ControlFlow::Continue(())
-                } else {
-                    ControlFlow::Break(())
-                }
-            })?;
-        }
-        hand_on(&mut batch);
-    }
-    Ok(())
 }
 
 impl Node {
@@ -193,7 +202,8 @@ impl Node {
         self.blocking(move |node| {
             let files = Files::of(&request)?;
             let looks = crate::follow::looks(&files);
-            let report = node.import_files(&request, &files, &progress, &mut |_, _, _| false)?;
+            let report =
+                node.import_files(&request, &files, &progress, &Ends::new(), &mut |_| false)?;
             if !request.dry_run {
                 node.note_following(&request, &report, looks)?;
             }
@@ -202,46 +212,43 @@ impl Node {
         .await
     }
 
-    /// When a collection has been read, `spares` is told its name, how many records it had and
-    /// what was skipped so far, and says whether to keep what they did not mention.
+    /// When a collection has been read, `spares` is told how its files were, beside the `earlier`
+    /// ends, and says whether to keep what they did not mention.
     pub(crate) fn import_files(
         &self,
         request: &ImportRequest,
         files: &Files,
         progress: &Progress,
-        spares: &mut dyn FnMut(&str, u64, &[Problem]) -> bool,
+        earlier: &Ends,
+        spares: &mut dyn FnMut(&Reading) -> bool,
     ) -> Result<ImportReport> {
         let collections = files.collections.iter().map(|(to, _)| to.name.clone()).collect();
         let mut report =
             ImportReport { collections, dry_run: request.dry_run, ..ImportReport::default() };
         let mut import = self.store.import()?;
         let before = self.store.snapshot().collections()?;
-        let mut reading_was_empty = None;
         std::thread::scope(|threads| {
             let (queue, deliveries) = sync_channel(QUEUE);
-            let reading = threads.spawn(move || read_all(files, progress, &queue));
-            let (mut open, mut scope, mut records) = (None::<&str>, String::new(), 0);
-            for delivery in deliveries.into_iter().map(Some).chain([None]) {
-                if let Some(Delivery::Items(items)) = delivery {
-                    records += items.iter().filter(|item| !matches!(item, Item::Warning(_))).count()
-                        as u64;
-                    items
+            let reading = threads
+                .spawn(move || read_all((files, request.encoding), earlier, progress, &queue));
+            let (mut open, mut scope) = ("", String::new());
+            for delivery in deliveries {
+                match delivery {
+                    Delivery::Begin(position) => {
+                        let (destination, _) = &files.collections[position];
+                        import.begin(destination)?;
+                        (open, scope) =
+                            (&destination.name, self.blank_node_scope(&destination.name));
+                    }
+                    Delivery::Items(items) => items
                         .into_iter()
-                        .try_for_each(|item| report.take(&mut import, item, &scope))?;
-                    continue;
-                }
-                if let Some(name) = open.filter(|_| request.strict && records == 0) {
-                    reading_was_empty.get_or_insert(name);
-                }
-                if open
-                    .is_some_and(|name| spares(name, std::mem::take(&mut records), &report.skipped))
-                {
-                    import.spare_all();
-                }
-                if let Some(Delivery::Collection(position)) = delivery {
-                    let (destination @ Destination { name, .. }, _) = &files.collections[position];
-                    import.begin(destination)?;
-                    (open, scope) = (Some(name.as_str()), self.blank_node_scope(name));
+                        .try_for_each(|item| report.take(&mut import, item, &scope))?,
+                    Delivery::End(reading) => {
+                        if spares(&reading) {
+                            import.spare_all();
+                        }
+                        report.readings.insert(open.into(), reading);
+                    }
                 }
             }
             Ok::<_, NodeError>(reading.join().map_err(|_| NodeError::Crashed)??)
@@ -252,24 +259,46 @@ impl Node {
                 "{first}; the import is strict and {count} would be skipped, so nothing was imported"
             )));
         }
-        if let Some(name) = reading_was_empty {
+        if let Some((name, _)) =
+            report.readings.iter().find(|(_, it)| request.strict && it.records == 0)
+        {
             return Err(NodeError::Refused(format!(
                 "{name} would be empty; the import is strict, so nothing was imported"
             )));
         }
-        report.count(if request.dry_run { import.rehearse()? } else { import.commit()? });
-        for (Destination { name, origin, .. }, _) in
-            files.collections.iter().filter(|_| report.removed > 0 && request.collection.is_none())
-        {
-            if let Some(old) = before.iter().find(|old| old.name == *name && old.origin != *origin)
-            {
-                let reason = format!(
-                    "this replaces the collection {name} that came from {}; --collection keeps two apart",
+        let outcome = import.finish(!request.dry_run)?;
+        for (Destination { name, origin, .. }, _) in &files.collections {
+            let removed = outcome.removed.get(name).copied().unwrap_or(0);
+            let Some(old) = before.iter().find(|old| old.name == *name && removed > 0) else {
+                continue;
+            };
+            let Reading { records, cut, .. } =
+                report.readings.get(name).cloned().unwrap_or_default();
+            let held = if old.entries > 0 { "paper" } else { "triple" };
+            let loss = format!(
+                "{removed} {held}{} removed from {name}",
+                if removed == 1 { " is" } else { "s are" }
+            );
+            let reason = if old.origin != *origin && request.collection.is_none() {
+                format!(
+                    "this replaces the collection {name} that came from {}, so {loss}; --collection keeps two apart",
                     old.origin
-                );
-                report.warnings.push(Problem { file: origin.clone(), line: 1, key: None, reason });
-            }
+                )
+            } else if records == 0 {
+                format!("the file has no records, so {loss}")
+            } else if cut.is_some() || removed >= records {
+                format!("the file seems cut short, so {loss}")
+            } else {
+                continue;
+            };
+            report.warn(Problem {
+                file: cut.unwrap_or(origin.clone()),
+                line: 1,
+                key: None,
+                reason,
+            });
         }
+        report.count(outcome);
         self.changed.notify_one();
         Ok(report)
     }

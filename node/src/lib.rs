@@ -21,6 +21,7 @@
 //! ```
 
 mod backup;
+mod duplicates;
 mod error;
 mod export;
 mod farewell;
@@ -43,12 +44,13 @@ mod ticket;
 mod topics;
 
 pub use backup::Check;
+pub use duplicates::Ruling;
 pub use error::NodeError;
 pub use export::ExportRequest;
 pub use federation::{InitRequest, InviteRequest, Member};
 pub use harvest::HarvestRequest;
 pub use home::{Home, Running};
-pub use import::{ImportPath, ImportReport, ImportRequest, Progress};
+pub use import::{ImportPath, ImportReport, ImportRequest, Progress, WarningKind};
 pub use mirrors::Findable;
 pub use model::{InstallRequest, ModelStatus};
 pub use node::Node;

@@ -18,9 +18,12 @@ export function address(changes, base) {
   return query ? `/?${query}` : '/';
 }
 
-/** @param {string} id */
-export function paperAddress(id) {
-  return address({ view: 'paper', id });
+/**
+ * @param {string} id
+ * @param {string} [group] a holder of the paper, where groups give its id to different works
+ */
+export function paperAddress(id, group) {
+  return address({ view: 'paper', id, group });
 }
 
 /**

@@ -7,6 +7,7 @@ import { fill, h, landmark } from './dom.js';
 import { empty, failed, loading, toast } from './parts/states.js';
 import { currentSession, signIn, signInCode, signOut } from './session.js';
 import { Taxonomy } from './taxonomy.js';
+import { duplicatesView } from './views/duplicates.js';
 import { federationView } from './views/federation.js';
 import { libraryView } from './views/library.js';
 import { membersView } from './views/members.js';
@@ -36,6 +37,7 @@ const VIEWS = [
   { name: 'watches', title: 'Watches', build: watchesView, ownerOnly: true },
   { name: 'members', title: 'Members', build: membersView, ownerOnly: true },
   { name: 'sparql', title: 'SPARQL', build: sparqlView },
+  { name: 'duplicates', title: 'Duplicates', build: duplicatesView, ownerOnly: true, unlisted: true },
   { name: 'paper', title: 'Paper', build: paperView, unlisted: true },
   {
     name: 'sign-in',

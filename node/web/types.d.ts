@@ -33,6 +33,7 @@ declare namespace Api {
 
   interface Row extends Paper {
     held_by: string[];
+    versions?: string[];
   }
 
   /** An absent group, and the edition that stands for it. */
@@ -53,6 +54,7 @@ declare namespace Api {
 
   interface PaperPage extends Standing {
     paper: Row;
+    versions: Row[];
     cites: Row[];
     cites_unknown: number;
     cited_by: Row[];
@@ -153,9 +155,42 @@ declare namespace Api {
   interface ImportReport extends Record<Fate, number> {
     read: number;
     skipped: Problem[];
-    warnings: Problem[];
+    warning_kinds: (Problem & { count: number })[];
+    merged: { key: string; with: string; reason: string }[];
+    doubtful: number;
     collections: string[];
     dry_run: boolean;
+  }
+
+  interface Facts extends Pick<Paper, 'kind' | 'title' | 'authors' | 'year' | 'venue' | 'doi' | 'abstract'> {
+    editors: string[];
+    volume: string | null;
+    number: string | null;
+    pages: string | null;
+    publisher: string | null;
+  }
+
+  type Fact = keyof Facts;
+
+  interface Summary extends Facts {
+    id: string;
+    private: boolean;
+    keys: string[];
+  }
+
+  interface MergedPaper extends Summary {
+    entries: (Facts & { collection: string; key: string; gives: Fact[]; reason: string | null })[];
+  }
+
+  interface LookAlikes {
+    papers: Summary[];
+    reason: string;
+  }
+
+  interface Duplicates {
+    merged: MergedPaper[];
+    doubtful: LookAlikes[];
+    versions: LookAlikes[];
   }
 
   interface Federation {

@@ -3,7 +3,9 @@ use serde::{Deserialize, Serialize};
 use crate::{Doi, Identifier, Name, PaperId};
 
 /// What sort of publication a work is.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize,
+)]
 #[serde(rename_all = "kebab-case")]
 pub enum Kind {
     /// Nothing narrower is known.
@@ -32,7 +34,7 @@ pub enum Kind {
 }
 
 /// A work that another cites.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Citation {
     /// Known well enough to compute its id.
@@ -44,7 +46,7 @@ pub enum Citation {
 /// The facts about a work that a group shares, as plain Unicode text.
 ///
 /// Whatever is in here is published. Anything else stays in [`Original`](crate::Original).
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Description {
     /// The sort of publication.
@@ -98,10 +100,20 @@ impl Description {
         fill(&mut self.publisher, &other.publisher);
         fill(&mut self.summary, &other.summary);
         fill(&mut self.doi, &other.doi);
+        self.unite_lists(other);
+    }
+
+    /// Adds the keywords, identifiers, links and citations that only the other has.
+    pub fn unite_lists(&mut self, other: &Description) {
         unite(&mut self.keywords, &other.keywords);
         unite(&mut self.identifiers, &other.identifiers);
         unite(&mut self.urls, &other.urls);
         unite(&mut self.citations, &other.citations);
+    }
+
+    /// The other ids that the work has had, or has where it is described otherwise.
+    pub fn aliases(&self) -> impl Iterator<Item = PaperId> {
+        self.identifiers.iter().filter_map(Identifier::as_alias)
     }
 
     /// Every catalogue name by which this work can be cited.

@@ -2,8 +2,9 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::PaperId;
 use crate::term::escape_iri_part;
-use crate::vocabulary::BM;
+use crate::vocabulary::{BM, PAPER};
 
 /// A DOI in its bare, lower-case form, `10.1145/359545.359563`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -64,7 +65,7 @@ pub enum Scheme {
     Arxiv,
     /// A PubMed id.
     Pubmed,
-    /// An OAI-PMH record identifier, whole.
+    /// A URI, whole: an OAI-PMH record identifier, or an [alias](Identifier::alias).
     Oai,
     /// `10.1.1.1.4279`.
     Citeseerx,
@@ -90,6 +91,13 @@ impl Scheme {
         }
     }
 
+    /// The scheme of this name, in any case, if it [names one work](Scheme::names_one_work).
+    pub fn citable(name: &str) -> Option<Self> {
+        use Scheme::{Aminer, Arxiv, Citeseerx, Dblp, Doi, Oai, Pubmed};
+        let mut schemes = [Aminer, Arxiv, Citeseerx, Dblp, Doi, Oai, Pubmed].into_iter();
+        schemes.find(|scheme| name.eq_ignore_ascii_case(scheme.name()))
+    }
+
     /// Whether an identifier of this scheme stands for one paper, so that it can be cited.
     pub fn names_one_work(self) -> bool {
         !matches!(self, Self::Isbn | Self::Issn)
@@ -111,9 +119,29 @@ impl Identifier {
         Self { scheme, value: value.trim().to_owned() }
     }
 
+    /// Another id of a paper, as one of its identifiers. Peers of every release carry it along.
+    pub fn alias(id: PaperId) -> Self {
+        Self::new(Scheme::Oai, &id.to_string())
+    }
+
+    /// The inverse of [`Identifier::alias`].
+    pub fn as_alias(&self) -> Option<PaperId> {
+        (self.scheme == Scheme::Oai && self.value.starts_with(PAPER))
+            .then(|| self.value.parse().ok())?
+    }
+
     /// Stands for a cited work that is known by nothing else.
     pub fn iri(&self) -> String {
+        if self.as_alias().is_some() {
+            return self.value.clone();
+        }
         format!("{BM}{}:{}", self.scheme.name(), escape_iri_part(&self.value))
+    }
+
+    /// The inverse of [`Identifier::iri`], for what can be cited.
+    pub fn from_iri(iri: &str) -> Option<Self> {
+        let (name, value) = iri.strip_prefix(BM)?.split_once(':')?;
+        Some(Self::new(Scheme::citable(name)?, &percent_decode(value)))
     }
 }
 

@@ -1,4 +1,4 @@
-//! When two descriptions are one work, and what every peer calls that work.
+//! What every peer calls a work.
 
 use std::collections::HashMap;
 use std::fmt;
@@ -69,6 +69,12 @@ impl PaperId {
         Self::hash(&[&self.0, doi.as_str().as_bytes()])
     }
 
+    /// The id of a work that shares title, first author and year with another, and differs from it
+    /// in these facts.
+    pub fn distinguished_by_facts(self, facts: &str) -> Self {
+        Self::hash(&[&self.0, &[], facts.as_bytes()])
+    }
+
     fn hash(parts: &[&[u8]]) -> Self {
         let mut hasher = Sha1::new();
         for part in parts {
@@ -94,6 +100,7 @@ impl PaperId {
 ///
 /// Records with one DOI are one work, and records with different DOIs never are. A record without
 /// a DOI joins the first record that has its id.
+#[deprecated(note = "it joins different works; use `bibmesh_similarity::duplicates::Works`")]
 pub fn same_works<'a>(
     records: impl IntoIterator<Item = (PaperId, Option<&'a Doi>)>,
 ) -> Vec<Vec<usize>> {
@@ -157,6 +164,7 @@ impl<'de> Deserialize<'de> for PaperId {
 }
 
 #[cfg(test)]
+#[allow(deprecated, reason = "it is tested for as long as it is there")]
 mod tests {
     use super::*;
 

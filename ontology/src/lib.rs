@@ -34,7 +34,9 @@ pub mod vocabulary;
 pub use description::{Citation, Description, Kind};
 pub use entry::{Dialect, Entry, Field, Original, Role};
 pub use identifier::{Doi, Identifier, Scheme};
-pub use identity::{PaperId, same_works};
+pub use identity::PaperId;
+#[allow(deprecated, reason = "programs may still use it")]
+pub use identity::same_works;
 pub use name::Name;
 pub use paper::Paper;
 pub use taxonomy::{Taxonomy, TaxonomyError, Topic, TopicId, TopicLookupError, TopicSpec};

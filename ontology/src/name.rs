@@ -29,7 +29,7 @@ const BODIES: &[&str] = &[
 ];
 
 /// An author or editor. It displays as "Given Family".
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct Name {
     /// Given names or initials; empty for an organisation.
     pub given: String,

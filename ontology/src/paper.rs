@@ -3,7 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use crate::vocabulary::{self as v, BIBO};
-use crate::{Citation, Description, Doi, Kind, Name, PaperId, Taxonomy, Term, TopicId, Triple};
+use crate::{
+    Citation, Description, Doi, Identifier, Kind, Name, PaperId, Taxonomy, Term, TopicId, Triple,
+};
 
 /// Between the names of `bm:authors`.
 const BYLINE_SEPARATOR: &str = "; ";
@@ -80,7 +82,12 @@ impl Paper {
             text.inspect(|text| say(predicate, Term::string(text)));
         }
         d.keywords.iter().for_each(|keyword| say(v::KEYWORD, Term::string(keyword)));
-        d.identifiers.iter().for_each(|id| say(v::IDENTIFIER, Term::string(&id.to_string())));
+        for identifier in &d.identifiers {
+            match identifier.as_alias() {
+                Some(id) => say(v::SAME_AS, Term::iri(&id.to_string())),
+                None => say(v::IDENTIFIER, Term::string(&identifier.to_string())),
+            }
+        }
         d.urls.iter().for_each(|url| say(v::URI, Term::string(url)));
         self.topics.iter().for_each(|&topic| say(v::SUBJECT, Term::iri(&taxonomy.iri(topic))));
         if let Some(&main) = self.topics.first() {
@@ -98,7 +105,8 @@ impl Paper {
         triples
     }
 
-    /// Reads a paper back from the triples about it, short of its identifiers and citations.
+    /// Reads a paper back from the triples about it, short of its citations and of identifiers
+    /// other than the DOI and aliases.
     /// Where groups disagree, the first value wins.
     pub fn from_triples<'a>(
         id: PaperId,
@@ -131,6 +139,7 @@ impl Paper {
                 v::DOI => d.doi = d.doi.take().or(Doi::parse(text)),
                 v::KEYWORD => d.keywords.push(text.to_owned()),
                 v::URI => d.urls.push(text.to_owned()),
+                v::SAME_AS => d.identifiers.extend(text.parse().map(Identifier::alias)),
                 v::SUBJECT => paper.topics.extend(taxonomy.by_iri(text)),
                 v::MAIN_TOPIC => main = taxonomy.by_iri(text),
                 _ => {}

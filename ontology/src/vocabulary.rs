@@ -23,7 +23,7 @@ namespaces! {
         RANGE = "range"
     }
     XSD "xsd" = "http://www.w3.org/2001/XMLSchema#" { STRING = "string", INTEGER = "integer" }
-    OWL "owl" = "http://www.w3.org/2002/07/owl#" {}
+    OWL "owl" = "http://www.w3.org/2002/07/owl#" { SAME_AS = "sameAs" }
     SKOS "skos" = "http://www.w3.org/2004/02/skos/core#" {}
     BIBO "bibo" = "http://purl.org/ontology/bibo/" {
         DOCUMENT = "Document", DOI = "doi", VOLUME = "volume", ISSUE = "issue", PAGES = "pages",

@@ -1,5 +1,7 @@
 //! Reading papers back from placed triples.
 
+mod kin;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
@@ -29,6 +31,9 @@ const MOST_LINKS: usize = 200;
 pub struct PaperPage {
     /// The paper, and who holds it.
     pub paper: Row,
+    /// Its other versions, such as its preprint, as far as a search for its title finds them.
+    #[serde(default)]
+    pub versions: Vec<Row>,
     /// Cited papers that some group holds.
     pub cites: Vec<Row>,
     /// How many more it cites.
@@ -97,19 +102,41 @@ impl Peer {
 
     /// A paper that this or any other group holds.
     pub async fn paper(&self, id: PaperId, audience: Audience) -> Result<Option<PaperPage>> {
+        self.paper_held_by(id, None, audience).await
+    }
+
+    /// As [`Peer::paper`]. Where groups give one id to different works, such as a preprint and its
+    /// journal paper of the same year, it is that which `group` holds.
+    pub async fn paper_held_by(
+        &self,
+        id: PaperId,
+        group: Option<&str>,
+        audience: Audience,
+    ) -> Result<Option<PaperPage>> {
         let mut reader = self.reader().await;
-        let Some(paper) = self.rows_of(&[id], audience, &mut reader).await?.pop() else {
+        let rows = self.rows_of(&[id], audience, &mut reader).await?;
+        let is_elsewhere =
+            |row: &Row| row.held_by.iter().all(|holder| Some(holder.as_str()) != group);
+        let Some(paper) =
+            rows.into_iter().min_by_key(|row| (is_elsewhere(row), row.paper.doi.is_none()))
+        else {
             return require_whole(&reader).map(|()| None);
         };
-        let (me, cites) = (Some(Term::iri(&id.to_string())), Some(Term::iri(CITES)));
-        let mut patterns = vec![[me.clone(), cites.clone(), None], [None, cites.clone(), me]];
-        let names = paper.source.description.citable_as();
-        patterns.extend(names.map(|name| [None, cites.clone(), Some(Term::iri(&name.iri()))]));
+        let (paper, versions) = self.with_kin(paper, audience, &mut reader).await?;
+        let (description, cites) = (&paper.source.description, Some(Term::iri(CITES)));
+        let own_ids = [paper.paper.id].into_iter().chain(description.aliases());
+        let mut patterns = Vec::from_iter(
+            own_ids.map(|id| [Some(Term::iri(&id.to_string())), cites.clone(), None]),
+        );
+        let outgoing = patterns.len();
+        let names =
+            description.citable_as().map(|name| name.iri()).chain([paper.paper.id.to_string()]);
+        patterns.extend(names.map(|iri| [None, cites.clone(), Some(Term::iri(&iri))]));
 
         let graph = self.store.snapshot().graph(audience)?;
         let (mut cited, mut citing) = (BTreeSet::new(), BTreeSet::new());
         let mut note = |pattern, [s, _, o]: Triple| {
-            if pattern == 0 { cited.insert(o) } else { citing.insert(s) }
+            if pattern < outgoing { cited.insert(o) } else { citing.insert(s) }
         };
         for (position, pattern) in patterns.iter().enumerate() {
             graph
@@ -126,10 +153,13 @@ impl Peer {
         };
         let cites = self.rows_of(&ids(&cited), audience, &mut reader).await?;
         let cited_by = self.rows_of(&ids(&citing), audience, &mut reader).await?;
-        let cites_unknown = cited.len() - cites.len();
+        let known = cites.iter().flat_map(|row| row.paper.aliases.iter().chain([&row.paper.id]));
+        let known = BTreeSet::from_iter(known.map(|id| Term::iri(&id.to_string())));
+        let cites_unknown = cited.difference(&known).count();
         let Coverage { complete, whole, as_of, missing, .. } = coverage_of(&reader);
         Ok(Some(PaperPage {
             paper,
+            versions,
             cites,
             cites_unknown,
             cited_by,
@@ -156,6 +186,16 @@ impl Peer {
         self.find(name, audience, false).await
     }
 
+    /// As [`Peer::find_paper`], among this peer's own papers.
+    pub async fn find_own_paper(&self, name: &str) -> Result<Row> {
+        self.find(name, Audience::Home, true).await.map_err(|error| match error {
+            QueryError::NoSuchPaper(name) => {
+                QueryError::Refused(format!("this peer has no paper that is called `{name}`"))
+            }
+            error => error,
+        })
+    }
+
     /// If `is_local`, no other peer hears of it.
     pub(crate) async fn find(&self, name: &str, audience: Audience, is_local: bool) -> Result<Row> {
         let keyed = self.store.snapshot().papers_keyed(name.trim(), audience)?;
@@ -165,7 +205,14 @@ impl Peer {
         } else {
             keyed.into_iter().map(names::of_id).collect()
         };
-        let (mut rows, coverage) = self.named(terms, audience, is_local).await?;
+        let (mut rows, coverage) = self.named(terms.clone(), audience, is_local).await?;
+        // A paper's own id outranks the same as another's alias.
+        let is_named = |row: &Row| terms == [names::of_id(row.paper.id)];
+        if rows.iter().any(is_named) {
+            rows.retain(is_named);
+            rows.sort_by_key(|row| row.paper.doi.is_none());
+            rows.truncate(1);
+        }
         if rows.len() > 1 {
             let choices =
                 rows.iter().map(|row| format!("\n  {}  {}", row.paper.id, row.paper.title));
@@ -244,6 +291,7 @@ impl Peer {
         }
         let ids = Vec::from_iter(ids);
         let rows = self.rows_of(&ids, Audience::Federation, &mut reader).await?;
+        let ids = Vec::from_iter(ids.into_iter().chain(rows.iter().map(|row| row.paper.id)));
         let names = rows
             .iter()
             .flat_map(|row| row.source().description.citable_as())
@@ -263,7 +311,16 @@ impl Peer {
             held.extend(snapshot.paper(*id, audience)?.map(|paper| (self.name(), paper)));
         }
         if let Some((table, reader)) = self.federation().zip(reader.as_mut()) {
-            let placed = placed_about(reader, ids, None).await?;
+            let mut placed = placed_about(reader, ids, None).await?;
+            let found =
+                placed.keys().map(|(id, _)| *id).chain(held.iter().map(|(_, paper)| paper.id));
+            let found = BTreeSet::from_iter(found);
+            let earlier =
+                Vec::from_iter(ids.iter().filter(|id| !found.contains(id)).map(kin::having_alias));
+            if !earlier.is_empty() {
+                let renamed = kin::subjects(reader, earlier).await?;
+                placed.extend(placed_about(reader, &renamed, None).await?);
+            }
             for ((id, publisher), triples) in
                 placed.into_iter().filter(|((_, by), _)| *by != table.me())
             {
@@ -288,8 +345,8 @@ impl Peer {
             .collect();
         Ok(crate::search::merge(
             hits.iter().map(|(name, hit)| (name.as_str(), hit)),
-            snapshot.taxonomy(),
-            ids.len(),
+            (&self.name(), &snapshot),
+            usize::MAX,
         ))
     }
 }

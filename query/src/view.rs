@@ -30,6 +30,9 @@ pub struct PaperView {
     pub keywords: Vec<String>,
     /// Other catalogues' names for it.
     pub identifiers: Vec<String>,
+    /// The other ids that it has had, or that other groups give it. They lead to it too.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub aliases: Vec<PaperId>,
     /// Only `http` and `https` links.
     pub urls: Vec<String>,
 }
@@ -66,9 +69,11 @@ impl PaperView {
             keywords: keywords.iter().map(|keyword| text::tidy(keyword)).collect(),
             identifiers: identifiers
                 .iter()
+                .filter(|id| id.as_alias().is_none())
                 .map(Identifier::to_string)
                 .map(|id| text::tidy(&id))
                 .collect(),
+            aliases: paper.description.aliases().collect(),
             urls: urls.iter().filter(is_web).map(|url| text::tidy(url)).collect(),
         }
     }

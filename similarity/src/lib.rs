@@ -1,4 +1,5 @@
-//! Which topics a text belongs to, how alike two topics are, and which peers to ask.
+//! Which topics a text belongs to, how alike two topics are, which peers to ask, and which
+//! records are one work.
 //!
 //! Everything here is a pure function of its arguments, so every peer ranks alike.
 //!
@@ -13,6 +14,7 @@
 //! ```
 
 mod classifier;
+pub mod duplicates;
 mod forecast;
 mod interest;
 mod meaning;

@@ -37,6 +37,9 @@ pub enum StoreError {
     /// The paper has no entry to remove or correct.
     #[error("{0} is described by imported RDF; change that file and import it again")]
     Described(PaperId),
+    /// Papers cannot be merged or split as asked. The text says why.
+    #[error("{0}")]
+    Undecidable(String),
     /// Records were given to an import before any collection was begun.
     #[error("an import needs a collection to put its records in")]
     NoDestination,

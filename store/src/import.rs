@@ -1,5 +1,6 @@
 //! One change to the knowledge base, from the first record to the commit.
 
+mod filing;
 mod open;
 
 use std::collections::BTreeMap;
@@ -9,19 +10,21 @@ use foldhash::HashSet;
 use parking_lot::MutexGuard;
 use redb::{ReadableTable, WriteTransaction};
 
+use self::filing::Filing;
 use self::open::Open;
 use crate::collection::{self, Collection, CollectionId, Destination};
 use crate::dictionary::Numbering;
 use crate::error::{Result, StoreError};
 use crate::graph::{self, Source};
 use crate::journal;
-use crate::links::{self, Link};
+use crate::links::Link;
+use crate::matching::{self, Decision, Member, Merge};
 use crate::rows::{self, Row};
-use crate::settle::Settlement;
+use crate::settle::{Settled, Settlement};
 use crate::store::{Store, TaxonomySource, Topics};
 use crate::tables::{
-    self, COLLECTIONS, CORRECTIONS, COUNTERS, Counters, DESCRIBED, ENTRIES, KEYS, LINKS, NO_ENTRY,
-    PAPERS, SETTINGS, Serial, StoredEntry, StoredPaper, TAXONOMY, encode, load,
+    self, COLLECTIONS, CORRECTIONS, COUNTERS, Counters, DESCRIBED, ENTRIES, KEYS, LINKS, PAPERS,
+    SETTINGS, Serial, StoredEntry, StoredPaper, TAXONOMY, encode, load,
 };
 
 /// How many triples wait before their terms are numbered.
@@ -44,6 +47,22 @@ pub struct Tally {
     pub removed: u64,
 }
 
+/// What an import did, or would do.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// What became of its records.
+    pub tally: Tally,
+    /// The entries that it merged with others, up to 10,000.
+    pub merges: Vec<Merge>,
+    /// How many pairs of papers, among those that it changed and their look-alikes, may be one.
+    pub doubtful: u64,
+    /// How many papers' entries and triples it removed, by the name of their collection.
+    pub removed: BTreeMap<String, u64>,
+    /// The papers that its [decisions](Import::decide) resulted in.
+    pub decided: Vec<PaperId>,
+}
+
 #[derive(Clone, Copy)]
 enum Fate {
     Added,
@@ -59,7 +78,7 @@ pub(crate) struct Delta {
 }
 
 impl Delta {
-    pub(crate) fn apply_to_links(mut self, transaction: &WriteTransaction) -> Result<()> {
+    pub(crate) fn apply_to_links(&mut self, transaction: &WriteTransaction) -> Result<()> {
         rows::sort(&mut self.removed);
         rows::sort(&mut self.added);
         rows::update(&mut transaction.open_table(LINKS)?, &self.removed, &self.added)
@@ -74,14 +93,15 @@ pub struct Import<'s> {
     counters: Counters,
     numbering: Numbering,
     open: Option<Open>,
-    links: Delta,
+    filing: Filing,
     triples: Delta,
     /// Entries whose papers must be derived again.
     touched: Vec<Serial>,
-    /// Links that lead to more such entries.
-    disturbed: Vec<Link>,
     fates: Vec<(Serial, Fate)>,
     tally: Tally,
+    removed: BTreeMap<String, u64>,
+    /// The entries that decisions are about.
+    decided: Vec<Serial>,
     _exclusive: MutexGuard<'s, ()>,
 }
 
@@ -94,16 +114,17 @@ impl<'s> Import<'s> {
         Ok(Self {
             store,
             numbering: Numbering::resume(&transaction, counters.terms)?,
+            filing: Filing::open(&transaction)?,
             transaction,
             topics: store.snapshot().topics.clone(),
             counters,
             open: None,
-            links: Delta::default(),
             triples: Delta::default(),
             touched: Vec::new(),
-            disturbed: Vec::new(),
             fates: Vec::new(),
             tally: Tally::default(),
+            removed: BTreeMap::new(),
+            decided: Vec::new(),
             _exclusive: exclusive,
         })
     }
@@ -205,7 +226,7 @@ impl<'s> Import<'s> {
         self.close()?;
         let mut doomed = HashSet::default();
         for id in ids {
-            doomed.extend(self.entries_of_paper(*id)?);
+            doomed.extend(self.papers_named(*id)?.into_iter().flat_map(|paper| paper.entries));
         }
         let mut losses: BTreeMap<CollectionId, u64> = BTreeMap::new();
         self.transaction.open_table(KEYS)?.retain(|(collection, _), serial| {
@@ -223,15 +244,53 @@ impl<'s> Import<'s> {
 
     /// Gives a paper these topics for good, whatever later imports say. `None` undoes that.
     pub fn correct(&mut self, id: PaperId, topics: Option<&[TopicId]>) -> Result<()> {
-        self.touched.extend(self.entries_of_paper(id)?);
-        let mut corrections = self.transaction.open_table(CORRECTIONS)?;
-        match topics {
-            Some(topics) => {
-                let codes: Vec<_> = topics.iter().map(|t| &self.topics.taxonomy[*t].code).collect();
-                corrections.insert(id.to_bytes(), encode(&codes)?.as_slice())?
+        for StoredPaper { paper, entries, .. } in self.papers_named(id)? {
+            self.touched.extend(entries);
+            let mut corrections = self.transaction.open_table(CORRECTIONS)?;
+            for id in paper.description.aliases().chain([paper.id]) {
+                corrections.remove(id.to_bytes())?;
             }
-            None => corrections.remove(id.to_bytes())?,
+            if let Some(topics) = topics {
+                let codes: Vec<_> = topics.iter().map(|t| &self.topics.taxonomy[*t].code).collect();
+                corrections.insert(paper.id.to_bytes(), encode(&codes)?.as_slice())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Merges or splits papers for good, whatever the matcher makes of later imports.
+    pub fn decide(&mut self, decision: &Decision) -> Result<()> {
+        let ids = match decision {
+            Decision::Merge(ids) | Decision::KeepApart(ids) => ids,
+            Decision::Split(id) | Decision::Detach(id, _) => std::slice::from_ref(id),
         };
+        let mut papers = BTreeMap::new();
+        for id in ids {
+            // A private twin is left alone if there is a shared paper with the id.
+            let first = self.papers_named(*id)?.into_iter().next();
+            papers.extend(first.map(|paper| (paper.entries[0], paper.entries)));
+        }
+        let (entries, mut members) = (self.transaction.open_table(ENTRIES)?, Vec::new());
+        for serials in papers.into_values() {
+            let member = |serial: &Serial| {
+                Ok(load(&entries, *serial)?.and_then(|it| Member::new(*serial, it)))
+            };
+            members.push(
+                serials.iter().map(member).filter_map(Result::transpose).collect::<Result<_>>()?,
+            );
+            self.touched.extend(&serials);
+            self.decided.extend(serials);
+        }
+        self.filing.decisions.record(decision, members)
+    }
+
+    /// Files the entries of an older knowledge base under their blocking keys, and merges and
+    /// splits them as the matcher now does.
+    pub(crate) fn file_all(&mut self) -> Result<()> {
+        for row in self.transaction.open_table(ENTRIES)?.iter()? {
+            let (serial, stored) = row?;
+            self.filing.file_identity(serial.value(), &postcard::from_bytes(stored.value())?);
+        }
         Ok(())
     }
 
@@ -251,21 +310,19 @@ impl<'s> Import<'s> {
 
     /// Does all the work of a commit, to say what it would do, and then undoes it.
     pub fn rehearse(self) -> Result<Tally> {
-        self.finish(false)
+        Ok(self.finish(false)?.tally)
     }
 
     /// Makes the change durable and visible.
     pub fn commit(self) -> Result<Tally> {
-        self.finish(true)
+        Ok(self.finish(true)?.tally)
     }
 
-    fn finish(mut self, for_real: bool) -> Result<Tally> {
+    /// [Commits](Self::commit) or else [rehearses](Self::rehearse), and also says what is merged.
+    pub fn finish(mut self, for_real: bool) -> Result<Outcome> {
         self.close()?;
         let transaction = self.transaction;
-        self.links.apply_to_links(&transaction)?;
-        for link in self.disturbed {
-            self.touched.extend(rows::filed_under(&transaction.open_table(LINKS)?, link.0)?);
-        }
+        let (decisions, alone) = self.filing.finish(&transaction, &mut self.touched)?;
         let before = self.store.snapshot();
         let settlement = Settlement {
             transaction: &transaction,
@@ -273,8 +330,10 @@ impl<'s> Import<'s> {
             topics: &self.topics,
             numbering: &mut self.numbering,
             triples: &mut self.triples,
+            decisions: &decisions,
+            alone: &alone,
         };
-        let changed = settlement.settle(self.touched)?;
+        let Settled { changed, merges, doubtful } = settlement.settle(self.touched)?;
 
         let papers = transaction.open_table(PAPERS)?;
         for (serial, fate) in self.fates {
@@ -285,9 +344,15 @@ impl<'s> Import<'s> {
                 Fate::Unchanged => &mut self.tally.unchanged,
             } += 1;
         }
+        let mut decided = Vec::new();
+        for serial in self.decided {
+            decided.extend(load::<_, StoredPaper>(&papers, serial)?.map(|stored| stored.paper.id));
+        }
         drop(papers);
+        let outcome =
+            Outcome { tally: self.tally, merges, doubtful, removed: self.removed, decided };
         if !for_real {
-            return Ok(self.tally);
+            return Ok(outcome);
         }
 
         self.counters.terms = self.numbering.finish(&transaction)?;
@@ -303,7 +368,7 @@ impl<'s> Import<'s> {
         transaction.commit()?;
 
         self.store.refresh(self.topics, Some((before.counters.revision, changed)))?;
-        Ok(self.tally)
+        Ok(outcome)
     }
 
     /// Brings the open collection to match what was imported into it.
@@ -312,6 +377,7 @@ impl<'s> Import<'s> {
         open.number_waiting(&self.transaction, &mut self.numbering)?;
         let Open { mut collection, partial, mut seen, spared, mut triples, .. } = open;
         seen.extend(spared);
+        let removed_before = self.tally.removed;
         if !partial {
             let mut gone = Vec::new();
             let slots = tables::slots_of(collection.id);
@@ -336,6 +402,7 @@ impl<'s> Import<'s> {
         self.tally.unchanged += (distinct - triples.len()) as u64;
         self.tally.added += triples.len() as u64;
         self.tally.removed += old.len() as u64;
+        self.removed.insert(collection.name.clone(), self.tally.removed - removed_before);
         collection.triples = (held + triples.len() - old.len()) as u64;
         self.triples.removed.append(&mut old);
         // The first collection's rows, which may be millions, are moved and not copied.
@@ -385,14 +452,10 @@ impl<'s> Import<'s> {
         let old = old.map(|old| postcard::from_bytes(old.value())).transpose()?;
         drop(entries);
         if let Some(old) = &old {
-            self.unlink(serial, old);
+            self.filing.replace(serial, old, stored);
             self.carry_correction(&old.entry, &stored.entry)?;
-        }
-        if let Some(description) = stored.entry.description() {
-            let links = links::of_entry(description, stored.private);
-            self.links.added.extend(links.map(|link| link.to(serial)));
-            self.disturbed
-                .extend(description.citable_as().map(|n| Link::citing(&n, stored.private)));
+        } else {
+            self.filing.file(serial, stored);
         }
         self.touched.push(serial);
         Ok(if old.is_some() { Fate::Updated } else { Fate::Added })
@@ -416,38 +479,29 @@ impl<'s> Import<'s> {
         let old = entries.remove(serial)?.map(|old| postcard::from_bytes(old.value()));
         drop(entries);
         if let Some(old) = old.transpose()? {
-            self.unlink(serial, &old);
+            self.filing.unfile(serial, &old);
             self.tally.removed += u64::from(old.entry.description().is_some());
         }
         self.touched.push(serial);
         Ok(())
     }
 
-    /// An entry written twice in one transaction may leave a link behind. That costs nothing: a
-    /// link only proposes entries, which are then read.
-    fn unlink(&mut self, serial: Serial, old: &StoredEntry) {
-        let Some(description) = old.entry.description() else { return };
-        self.links.removed.extend(links::of_entry(description, old.private).map(|l| l.to(serial)));
-        self.disturbed.extend(links::of_identity(description, old.private));
-        self.disturbed.extend(description.citable_as().map(|n| Link::citing(&n, old.private)));
-    }
-
-    fn entries_of_paper(&self, id: PaperId) -> Result<Vec<Serial>> {
-        let (links, papers) =
+    /// The shared and the private papers that have or had this id, and that have entries.
+    fn papers_named(&self, id: PaperId) -> Result<Vec<StoredPaper>> {
+        let (links, table) =
             (self.transaction.open_table(LINKS)?, self.transaction.open_table(PAPERS)?);
-        let mut entries = Vec::new();
+        let mut papers = Vec::<StoredPaper>::new();
         for private in [false, true] {
-            for first in rows::filed_under(&links, Link::paper(id, private).0)? {
-                let stored: Option<StoredPaper> = load(&papers, first)?;
-                entries.extend(stored.into_iter().flat_map(|stored| stored.entries));
+            for place in matching::places_of(&links, id, private)? {
+                papers.extend(load::<_, StoredPaper>(&table, place)?);
             }
         }
-        let is_held = !entries.is_empty();
-        entries.retain(|serial| *serial != NO_ENTRY);
-        match entries.is_empty() {
+        let is_held = !papers.is_empty();
+        papers.retain(|paper| !paper.is_described());
+        match papers.is_empty() {
             true if is_held => Err(StoreError::Described(id)),
             true => Err(StoreError::NoSuchPaper(id)),
-            false => Ok(entries),
+            false => Ok(papers),
         }
     }
 }

@@ -31,6 +31,7 @@ mod graph;
 mod import;
 mod journal;
 mod links;
+mod matching;
 mod mirrors;
 mod rows;
 mod settle;
@@ -46,8 +47,11 @@ pub use collection::{Collection, Destination};
 pub use dictionary::TermId;
 pub use error::StoreError;
 pub use graph::{Graph, IdPattern, IdTriple};
-pub use import::{Import, Tally};
+pub use import::{Import, Outcome, Tally};
 pub use journal::{Changes, Cursor};
+pub use matching::{
+    Decision, Duplicates, Facts, LookAlikes, Merge, MergedEntry, MergedPaper, Summary,
+};
 pub use mirrors::{Mirror, MirrorSnapshot, Mirrors, Place};
 pub use sketchbook::{SketchList, Sketchbook};
 pub use snapshot::{Audience, Snapshot};

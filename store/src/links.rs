@@ -1,6 +1,7 @@
 //! Finds entries by what they have in common, without reading them.
 
-use bibmesh_ontology::{Citation, Description, Identifier, PaperId};
+use bibmesh_ontology::{Citation, Description, Identifier, Paper, PaperId};
+use bibmesh_similarity::duplicates::blocking_keys;
 
 use crate::rows::{self, Row};
 use crate::tables::Serial;
@@ -39,6 +40,16 @@ impl Link {
         Self::new(4, false, &[])
     }
 
+    /// Entries that have this blocking key.
+    fn blocked_by(key: &str, private: bool) -> Self {
+        Self::new(5, private, key.as_bytes())
+    }
+
+    /// The entries under which the papers are stored that have had this id.
+    pub(crate) fn alias(id: PaperId, private: bool) -> Self {
+        Self::new(6, private, &id.to_bytes())
+    }
+
     pub(crate) fn to(self, serial: Serial) -> Row {
         [self.0[0], self.0[1], self.0[2], serial]
     }
@@ -46,16 +57,22 @@ impl Link {
 
 /// The links that lead to entries which may be the same work.
 pub(crate) fn of_identity(description: &Description, private: bool) -> impl Iterator<Item = Link> {
-    let doi = description.doi.as_ref().map(|doi| Link::known_as(&doi.into(), private));
-    doi.into_iter().chain([Link::described_as(PaperId::of(description), private)])
+    let names = description.citable_as().map(move |name| Link::known_as(&name, private));
+    let keys =
+        blocking_keys(description).into_iter().map(move |key| Link::blocked_by(&key, private));
+    names.chain(keys).chain([Link::described_as(PaperId::of(description), private)])
 }
 
-/// All the links under which an entry is filed.
-pub(crate) fn of_entry(description: &Description, private: bool) -> impl Iterator<Item = Link> {
-    let cited = description.citations.iter().filter_map(move |citation| match citation {
+/// The links by which an entry is found when something that it cites changes.
+pub(crate) fn of_citations(description: &Description, private: bool) -> impl Iterator<Item = Link> {
+    description.citations.iter().filter_map(move |citation| match citation {
         Citation::Identifier(identifier) => Some(Link::citing(identifier, private)),
         Citation::Paper(_) => None,
-    });
-    let names = description.citable_as().map(move |name| Link::known_as(&name, private));
-    names.chain(cited).chain([Link::described_as(PaperId::of(description), private)])
+    })
+}
+
+/// The links by which a paper's place is found.
+pub(crate) fn of_paper(paper: &Paper, private: bool) -> impl Iterator<Item = Link> {
+    let aliases = paper.description.aliases().map(move |alias| Link::alias(alias, private));
+    aliases.chain([Link::paper(paper.id, private)])
 }

@@ -110,6 +110,46 @@ pub(crate) fn filed_under(
     Ok(numbers)
 }
 
+/// The numbers of all rows that share their [`digest`] with another.
+pub(crate) fn in_company(table: &impl ReadableTable<u128, &'static [u8]>) -> Result<Vec<u32>> {
+    let (mut numbers, mut last) = (Vec::new(), None::<Row>);
+    scan(table, bounds(&[]), |row| {
+        let twin = last.replace(row).filter(|last| last[..3] == row[..3]);
+        numbers.extend(twin.into_iter().flat_map(|twin| [twin[3], row[3]]));
+        true
+    })?;
+    numbers.sort_unstable();
+    numbers.dedup();
+    Ok(numbers)
+}
+
+/// As [`in_company`], for the digests of some [`sort`]ed rows only, and in no order.
+pub(crate) fn company_of(
+    table: &impl ReadableTable<u128, &'static [u8]>,
+    mut rows: &[Row],
+) -> Result<Vec<u32>> {
+    /// How many rows of the set are passed over before a new lookup is cheaper.
+    const LONGEST_GAP: usize = 64;
+    let mut numbers = Vec::new();
+    while let Some(first) = rows.first() {
+        let (mut last, mut gap) = (None::<Row>, 0);
+        scan(table, (bounds(&first[..3]).0, [u32::MAX; 4]), |row| {
+            rows = &rows[rows.iter().take_while(|wanted| wanted[..3] < row[..3]).count()..];
+            let is_wanted = rows.first().is_some_and(|wanted| wanted[..3] == row[..3]);
+            if let Some(last) = last.replace(row).filter(|last| is_wanted && last[..3] == row[..3])
+            {
+                numbers.extend([last[3], row[3]]);
+            }
+            gap = if is_wanted { 0 } else { gap + 1 };
+            gap < LONGEST_GAP
+        })?;
+        if gap < LONGEST_GAP {
+            break;
+        }
+    }
+    Ok(numbers)
+}
+
 /// Takes `removed` out of the set and then puts `added` in. Both must be [`sort`]ed.
 pub(crate) fn update(
     table: &mut Table<u128, &'static [u8]>,
@@ -195,6 +235,14 @@ mod tests {
                     prop_assert_eq!(count(&table, prefix, u64::MAX).unwrap(), found.len() as u64);
                     prop_assert_eq!(found, expected);
                 }
+                let shared = |row: &Row| model.iter().filter(|it| it[..3] == row[..3]).count() > 1;
+                let is_asked = |row: &Row| removed.iter().step_by(200).any(|it| it[..3] == row[..3]);
+                let asked = Vec::from_iter(removed.iter().step_by(200).copied());
+                let expected = model.iter().filter(|row| is_asked(row) && shared(row));
+                prop_assert_eq!(
+                    BTreeSet::from_iter(company_of(&table, &asked).unwrap()),
+                    expected.map(|row| row[3]).collect()
+                );
             }
         }
     }

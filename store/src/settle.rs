@@ -1,13 +1,10 @@
 //! Derives papers from entries: merges duplicates, resolves citations, and classifies.
 //!
-//! Entries that share an id or a DOI, directly or through others, form a cluster. A change to one
-//! entry can regroup its cluster and no other, so only the touched clusters are derived again.
+//! Only the [clusters](crate::matching) of the entries that changed are derived again.
 
 use std::collections::{BTreeMap, VecDeque};
 
-use bibmesh_ontology::{
-    Citation, Description, Paper, PaperId, Taxonomy, TopicId, Triple, same_works,
-};
+use bibmesh_ontology::{Citation, Description, Paper, PaperId, Taxonomy, TopicId, Triple};
 use bibmesh_similarity::Context;
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
@@ -19,6 +16,7 @@ use crate::error::Result;
 use crate::graph::Source;
 use crate::import::Delta;
 use crate::links::{self, Link};
+use crate::matching::{Cluster, Clusters, Decisions, Merge, Work};
 use crate::rows::{self, Row};
 use crate::store::Topics;
 use crate::tables::{
@@ -31,6 +29,9 @@ const BATCH: usize = 2048;
 /// How many of a collection's papers the classifier learns from.
 const SAMPLE: usize = 5000;
 
+/// So many merges are reported at most.
+const MOST_MERGES: usize = 10_000;
+
 pub(crate) struct Settlement<'a> {
     pub(crate) transaction: &'a WriteTransaction,
     /// The taxonomy that the stored papers were classified in.
@@ -38,6 +39,19 @@ pub(crate) struct Settlement<'a> {
     pub(crate) topics: &'a Topics,
     pub(crate) numbering: &'a mut Numbering,
     pub(crate) triples: &'a mut Delta,
+    pub(crate) decisions: &'a Decisions,
+    /// Entries that are known to share no link with any other.
+    pub(crate) alone: &'a HashSet<Serial>,
+}
+
+/// What a settlement did.
+#[derive(Default)]
+pub(crate) struct Settled {
+    /// The places in the table of papers whose content changed.
+    pub(crate) changed: Vec<Serial>,
+    pub(crate) merges: Vec<Merge>,
+    /// How many pairs of papers in the clusters may be one.
+    pub(crate) doubtful: u64,
 }
 
 /// A paper that has yet to be classified, unless somebody said what it is about.
@@ -54,18 +68,20 @@ struct Sources<'t> {
     links: Table<'t, u128, &'static [u8]>,
     corrections: Table<'t, [u8; 10], &'static [u8]>,
     topics: &'t Topics,
-    cited: HashMap<Serial, PaperId>,
+    decisions: &'t Decisions,
+    alone: &'t HashSet<Serial>,
+    /// The id and the aliases of each cited entry's paper.
+    cited: HashMap<Serial, Vec<PaperId>>,
 }
 
 impl Settlement<'_> {
-    /// Returns the places in the table of papers whose content changed.
-    pub(crate) fn settle(mut self, mut touched: Vec<Serial>) -> Result<Vec<Serial>> {
+    pub(crate) fn settle(mut self, mut touched: Vec<Serial>) -> Result<Settled> {
         touched.sort_unstable();
-        let mut sources = Sources::open(self.transaction, self.topics)?;
+        let mut sources = Sources::open(self.transaction, self.topics, self.decisions, self.alone)?;
         let mut papers = self.transaction.open_table(PAPERS)?;
         let mut contexts = HashMap::default();
         let mut settled = HashSet::default();
-        let (mut changed, mut paper_links) = (Vec::new(), Delta::default());
+        let (mut outcome, mut paper_links) = (Settled::default(), Delta::default());
 
         let mut queue = VecDeque::from(touched);
         while !queue.is_empty() {
@@ -75,11 +91,12 @@ impl Settlement<'_> {
                     continue;
                 }
                 let cluster = sources.cluster(serial)?;
-                for serial in cluster.keys().chain([&serial]) {
-                    settled.insert(*serial);
-                    places.insert(*serial, None);
+                for serial in cluster.members.iter().map(|member| member.serial).chain([serial]) {
+                    settled.insert(serial);
+                    places.insert(serial, None);
                 }
-                for draft in sources.works(&cluster)? {
+                outcome.note(&cluster, &papers)?;
+                for draft in sources.drafts(cluster)? {
                     if !draft.has_topics && !contexts.contains_key(&draft.collection) {
                         contexts.insert(draft.collection, sources.learn(draft.collection)?);
                     }
@@ -103,19 +120,24 @@ impl Settlement<'_> {
                 if old.as_ref() == new.as_ref().map(|(stored, _)| stored) && same_taxonomy {
                     continue;
                 }
-                changed.push(serial);
+                outcome.changed.push(serial);
                 if let Some(old) = old {
-                    if new.as_ref().is_none_or(|(new, _)| new.paper.id != old.paper.id) {
+                    if new.as_ref().is_none_or(|(new, _)| !names(&new.paper).eq(names(&old.paper)))
+                    {
                         queue.extend(sources.citers_of(&old)?);
                     }
                     papers.remove(serial)?;
-                    paper_links.removed.push(Link::paper(old.paper.id, old.private).to(serial));
+                    paper_links
+                        .removed
+                        .extend(links::of_paper(&old.paper, old.private).map(|l| l.to(serial)));
                     let rows = self.rows_of(&old.paper.triples(self.old_taxonomy), old.private)?;
                     self.triples.removed.extend(rows);
                 }
                 if let Some((new, triples)) = new {
                     papers.insert(serial, encode(&new)?.as_slice())?;
-                    paper_links.added.push(Link::paper(new.paper.id, new.private).to(serial));
+                    paper_links
+                        .added
+                        .extend(links::of_paper(&new.paper, new.private).map(|l| l.to(serial)));
                     let rows = self.rows_of(&triples, new.private)?;
                     self.triples.added.extend(rows);
                 }
@@ -123,7 +145,7 @@ impl Settlement<'_> {
         }
         drop(sources);
         paper_links.apply_to_links(self.transaction)?;
-        Ok(changed)
+        Ok(outcome)
     }
 
     fn rows_of(&mut self, triples: &[Triple], private: bool) -> Result<Vec<Row>> {
@@ -133,84 +155,84 @@ impl Settlement<'_> {
     }
 }
 
-type Member<'c> = (Serial, &'c StoredEntry, &'c Description);
+impl Settled {
+    /// Notes the entries of a cluster that join a paper which they were no part of.
+    fn note(&mut self, cluster: &Cluster, papers: &Table<Serial, &'static [u8]>) -> Result<()> {
+        self.doubtful += cluster.doubtful.len() as u64;
+        for work in cluster.works.iter().filter(|work| work.members.len() > 1) {
+            let place = cluster.serials_of(work)[0];
+            let old: Option<StoredPaper> = load(papers, place)?;
+            let old = old.map_or(vec![place], |old| old.entries);
+            let is_new = |at: &&usize| old.binary_search(&cluster.members[**at].serial).is_err();
+            let new = work.members.iter().filter(is_new).take(MOST_MERGES - self.merges.len());
+            self.merges.extend(new.map(|at| cluster.merge_of(work, *at)));
+        }
+        Ok(())
+    }
+}
 
-/// Sorts a cluster's entries into works, each with its id.
-fn named_works(cluster: &BTreeMap<Serial, StoredEntry>) -> Vec<(PaperId, Vec<Member<'_>>)> {
-    let members: Vec<Member> = cluster
-        .iter()
-        .filter_map(|(serial, stored)| Some((*serial, stored, stored.entry.description()?)))
-        .collect();
-    let ids: Vec<PaperId> = members.iter().map(|member| PaperId::of(member.2)).collect();
-    let works = same_works(ids.iter().zip(&members).map(|(id, m)| (*id, m.2.doi.as_ref())));
-    let named = |work: &Vec<usize>| {
-        let id = ids[work[0]];
-        let is_shared = works.iter().filter(|other| ids[other[0]] == id).count() > 1;
-        let doi = work.iter().find_map(|&i| members[i].2.doi.as_ref()).filter(|_| is_shared);
-        (doi.map_or(id, |doi| id.distinguished_by(doi)), work.iter().map(|&i| members[i]).collect())
-    };
-    works.iter().map(named).collect()
+/// The ids by which a paper is cited.
+fn names(paper: &Paper) -> impl Iterator<Item = PaperId> {
+    [paper.id].into_iter().chain(paper.description.aliases())
 }
 
 impl<'t> Sources<'t> {
-    fn open(transaction: &'t WriteTransaction, topics: &'t Topics) -> Result<Self> {
+    fn open(
+        transaction: &'t WriteTransaction,
+        topics: &'t Topics,
+        decisions: &'t Decisions,
+        alone: &'t HashSet<Serial>,
+    ) -> Result<Self> {
         Ok(Self {
             entries: transaction.open_table(ENTRIES)?,
             keys: transaction.open_table(KEYS)?,
             links: transaction.open_table(LINKS)?,
             corrections: transaction.open_table(CORRECTIONS)?,
             topics,
+            decisions,
+            alone,
             cited: HashMap::default(),
         })
     }
 
-    /// The entries of papers that are linked to `start`; none if it is gone or no paper.
-    fn cluster(&self, start: Serial) -> Result<BTreeMap<Serial, StoredEntry>> {
-        let mut cluster = BTreeMap::new();
-        let mut followed = HashSet::default();
-        let mut queue = vec![(start, None)];
-        while let Some((serial, by)) = queue.pop() {
-            if cluster.contains_key(&serial) {
-                continue;
-            }
-            let Some(stored) = load::<_, StoredEntry>(&self.entries, serial)? else { continue };
-            let Some(description) = stored.entry.description() else { continue };
-            let links: Vec<Link> = links::of_identity(description, stored.private).collect();
-            if by.is_some_and(|by| !links.contains(&by)) {
-                continue;
-            }
-            for link in links.into_iter().filter(|link| followed.insert(*link)) {
-                let linked = rows::filed_under(&self.links, link.0)?;
-                queue.extend(linked.into_iter().map(|serial| (serial, Some(link))));
-            }
-            cluster.insert(serial, stored);
-        }
-        Ok(cluster)
+    fn cluster(&self, start: Serial) -> Result<Cluster> {
+        let Self { entries, links, decisions, alone, .. } = self;
+        Clusters { entries, links, decisions, alone }.around(start)
     }
 
-    fn works(&mut self, cluster: &BTreeMap<Serial, StoredEntry>) -> Result<Vec<Draft>> {
+    fn drafts(&mut self, mut cluster: Cluster) -> Result<Vec<Draft>> {
         let mut drafts = Vec::new();
-        for (id, members) in named_works(cluster) {
-            let (_, first, description) = members[0];
-            let mut description = description.clone();
-            members[1..].iter().for_each(|(.., other)| description.absorb(other));
-            self.resolve_citations(&mut description, first.private)?;
+        for work in std::mem::take(&mut cluster.works) {
+            let entries = cluster.serials_of(&work);
+            let Work { id, mut description, members } = work;
+            let StoredEntry { collection, private, .. } = cluster.members[members[0]].stored;
+            self.resolve_citations(&mut description, private)?;
 
-            let classes: Vec<_> =
-                members.iter().flat_map(|(_, stored, _)| stored.entry.classes.clone()).collect();
-            let topics = self.given_topics(id, &classes)?;
+            let stated = |at: &usize| cluster.members[*at].stored.entry.classes.clone();
+            let classes: Vec<_> = members.iter().flat_map(stated).collect();
+            let mut paper = Paper { id, description, topics: Vec::new() };
+            let topics = self.given_topics(names(&paper), &classes)?;
             let has_topics = topics.is_some();
-            let paper = Paper { id, description, topics: topics.unwrap_or_default() };
-            let entries = members.iter().map(|(serial, ..)| *serial).collect();
-            let stored = StoredPaper { private: first.private, paper, entries };
-            drafts.push(Draft { stored, collection: first.collection, has_topics });
+            paper.topics = topics.unwrap_or_default();
+            drafts.push(Draft {
+                stored: StoredPaper { private, paper, entries },
+                collection,
+                has_topics,
+            });
         }
         Ok(drafts)
     }
 
     /// A user's correction wins over the classes that the entries state.
-    fn given_topics(&self, id: PaperId, classes: &[String]) -> Result<Option<Vec<TopicId>>> {
-        if let Some(codes) = load::<_, Vec<String>>(&self.corrections, id.to_bytes())? {
+    fn given_topics(
+        &self,
+        ids: impl IntoIterator<Item = PaperId>,
+        classes: &[String],
+    ) -> Result<Option<Vec<TopicId>>> {
+        for id in ids {
+            let Some(codes) = load::<_, Vec<String>>(&self.corrections, id.to_bytes())? else {
+                continue;
+            };
             let topics: Vec<_> =
                 codes.iter().filter_map(|c| self.topics.taxonomy.by_code(c)).collect();
             // A correction made in another taxonomy says nothing in this one.
@@ -221,21 +243,34 @@ impl<'t> Sources<'t> {
         Ok(Some(self.topics.classifier.stated(classes)).filter(|topics| !topics.is_empty()))
     }
 
-    /// Points citations by identifier at the cited paper, where this peer holds it.
+    /// Points citations by identifier at the cited paper, where this peer holds it. They point at
+    /// its aliases too, which watches and queries may name.
     fn resolve_citations(&mut self, description: &mut Description, private: bool) -> Result<()> {
+        let mut by_alias = Vec::new();
         for citation in &mut description.citations {
             let Citation::Identifier(identifier) = citation else { continue };
             let holders = rows::filed_under(&self.links, Link::known_as(identifier, private).0)?;
             let Some(&serial) = holders.first() else { continue };
             if !self.cited.contains_key(&serial) {
-                for (id, members) in named_works(&self.cluster(serial)?) {
-                    self.cited.extend(members.iter().map(|(serial, ..)| (*serial, id)));
+                let cluster = self.cluster(serial)?;
+                for work in &cluster.works {
+                    let ids =
+                        Vec::from_iter([work.id].into_iter().chain(work.description.aliases()));
+                    self.cited
+                        .extend(cluster.serials_of(work).into_iter().map(|it| (it, ids.clone())));
                 }
             }
-            if let Some(id) = self.cited.get(&serial) {
+            // A book's DOI that its chapters carry too does not say which of them is cited.
+            let ids = self.cited.get(&serial);
+            let is_plain = holders
+                .iter()
+                .all(|holder| self.cited.get(holder).is_none_or(|it| Some(it) == ids));
+            if let Some([id, aliases @ ..]) = ids.filter(|_| is_plain).map(Vec::as_slice) {
                 *citation = Citation::Paper(*id);
+                by_alias.extend(aliases.iter().copied().map(Citation::Paper));
             }
         }
+        description.citations.extend(by_alias);
         Ok(())
     }
 
@@ -254,7 +289,7 @@ impl<'t> Sources<'t> {
         for serial in serials.iter().step_by(serials.len().div_ceil(SAMPLE).max(1)) {
             let Some(stored) = load::<_, StoredEntry>(&self.entries, *serial)? else { continue };
             if let Some(description) = stored.entry.description() {
-                let given = self.given_topics(PaperId::of(description), &stored.entry.classes)?;
+                let given = self.given_topics([PaperId::of(description)], &stored.entry.classes)?;
                 sample.push((description.clone(), given.unwrap_or_default()));
             }
         }

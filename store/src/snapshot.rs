@@ -9,12 +9,12 @@ use crate::collection::{self, Collection};
 use crate::error::{Result, StoreError};
 use crate::graph::{self, Graph, IdTriple};
 use crate::journal::{self, Changes, Cursor};
-use crate::links::{self, Link};
+use crate::matching::{self, Cluster, Clusters, Decisions, Duplicates};
 use crate::rows;
 use crate::store::{TaxonomySource, Topics};
 use crate::tables::{
-    self, COLLECTIONS, COUNTERS, Counters, ENTRIES, KEYS, LINKS, PAPERS, SETTINGS, StoredEntry,
-    StoredPaper, TRIPLES, load,
+    self, COLLECTIONS, COUNTERS, Counters, ENTRIES, KEYS, LINKS, PAPERS, SETTINGS, Serial,
+    StoredEntry, StoredPaper, TRIPLES, load,
 };
 use crate::text::{Answer, Question, Searcher, Step, Text, TextIndex};
 
@@ -116,12 +116,12 @@ impl Snapshot {
         Ok(())
     }
 
-    /// The paper with this id.
+    /// The paper that has this id, or else one that has had it.
     pub fn paper(&self, id: PaperId, audience: Audience) -> Result<Option<Paper>> {
         let links = self.transaction.open_table(LINKS)?;
-        let mut places = rows::filed_under(&links, Link::paper(id, false).0)?;
+        let mut places = matching::places_of(&links, id, false)?;
         if audience == Audience::Home {
-            places.extend(rows::filed_under(&links, Link::paper(id, true).0)?);
+            places.extend(matching::places_of(&links, id, true)?);
         }
         let Some(&place) = places.first() else { return Ok(None) };
         let stored: Option<StoredPaper> = load(&self.transaction.open_table(PAPERS)?, place)?;
@@ -130,32 +130,50 @@ impl Snapshot {
 
     /// The papers of the entries that have this citation key, in any collection.
     pub fn papers_keyed(&self, key: &str, audience: Audience) -> Result<Vec<PaperId>> {
-        let (keys, entries) =
-            (self.transaction.open_table(KEYS)?, self.transaction.open_table(ENTRIES)?);
-        let (links, papers) =
-            (self.transaction.open_table(LINKS)?, self.transaction.open_table(PAPERS)?);
-        let mut ids = Vec::new();
+        let (keys, mut serials) = (self.transaction.open_table(KEYS)?, Vec::new());
         for collection in
             self.collections()?.iter().filter(|c| !c.private || audience == Audience::Home)
         {
-            let Some(serial) = keys.get((collection.id, key))?.map(|serial| serial.value()) else {
-                continue;
-            };
-            let Some(StoredEntry { entry, private, .. }) = load(&entries, serial)? else {
-                continue;
-            };
-            // A paper lies under the first of its entries, which shares an id or a DOI with the others.
-            for link in entry.description().into_iter().flat_map(|d| links::of_identity(d, private))
-            {
-                for first in rows::filed_under(&links, link.0)? {
-                    let stored: Option<StoredPaper> = load(&papers, first)?;
-                    ids.extend(stored.filter(|s| s.entries.contains(&serial)).map(|s| s.paper.id));
-                }
-            }
+            serials.extend(keys.get((collection.id, key))?.map(|serial| serial.value()));
         }
+        let mut ids = Vec::new();
+        self.for_each_cluster(&serials, |cluster| {
+            ids.extend(serials.iter().filter_map(|serial| Some(cluster.work_with(*serial)?.id)));
+        })?;
         ids.sort_unstable();
         ids.dedup();
         Ok(ids)
+    }
+
+    /// What was merged among this peer's entries, and what might be.
+    pub fn duplicates(&self) -> Result<Duplicates> {
+        let mut serials = rows::in_company(&self.transaction.open_table(LINKS)?)?;
+        let decisions = Decisions::load(&self.transaction.open_table(SETTINGS)?)?;
+        for link in decisions.all_links() {
+            serials.extend(rows::filed_under(&self.transaction.open_table(LINKS)?, link.0)?);
+        }
+        let (mut duplicates, collections) = (Duplicates::default(), self.collections()?);
+        self.for_each_cluster(&serials, |cluster| duplicates.add(&cluster, &collections))?;
+        Ok(duplicates)
+    }
+
+    /// Calls `each` once with every cluster that one of the entries is in.
+    fn for_each_cluster(&self, serials: &[Serial], mut each: impl FnMut(Cluster)) -> Result<()> {
+        let clusters = Clusters {
+            entries: &self.transaction.open_table(ENTRIES)?,
+            links: &self.transaction.open_table(LINKS)?,
+            decisions: &Decisions::load(&self.transaction.open_table(SETTINGS)?)?,
+            alone: &foldhash::HashSet::default(),
+        };
+        let mut seen = foldhash::HashSet::default();
+        for serial in serials {
+            if !seen.contains(serial) {
+                let cluster = clusters.around(*serial)?;
+                seen.extend(cluster.members.iter().map(|member| member.serial));
+                each(cluster);
+            }
+        }
+        Ok(())
     }
 
     /// A collection's entries, in the order of their first import.

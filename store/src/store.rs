@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 use bibmesh_ontology::{Taxonomy, TopicSpec};
 use bibmesh_similarity::Classifier;
 use parking_lot::{Mutex, MutexGuard, RwLock};
-use redb::{Database, ReadableDatabase};
+use redb::{Database, ReadableDatabase, ReadableTable};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, StoreError};
@@ -15,7 +15,7 @@ use crate::journal::{self, Cursor};
 use crate::sketchbook::Sketchbook;
 use crate::snapshot::Snapshot;
 use crate::tables::{
-    self, COUNTERS, JOURNAL, SETTINGS, Serial, StoredPaper, TAXONOMY, TRIPLES, encode, load,
+    self, COUNTERS, FILED, JOURNAL, SETTINGS, Serial, StoredPaper, TAXONOMY, TRIPLES, encode, load,
 };
 use crate::text::{Step, TextIndex};
 use crate::{described, rows};
@@ -123,7 +123,9 @@ impl Store {
         let topics = Topics::stored_in(&database)?;
         described::derive(&database, &topics)?;
         let snapshot = Snapshot::take(database.begin_read()?, topics, &text, None)?;
-        Ok(Self {
+        let is_filed = snapshot.counters.entries == 0
+            || database.begin_read()?.open_table(SETTINGS)?.get(FILED)?.is_some();
+        let store = Self {
             current: RwLock::new(Arc::new(snapshot)),
             database,
             writing: Mutex::new(()),
@@ -131,7 +133,13 @@ impl Store {
             text,
             sketchbook: Sketchbook::new(directory.map(|home| home.join(Self::SKETCH_FOLDER))),
             on_disk: directory.is_some(),
-        })
+        };
+        if !is_filed {
+            let mut import = store.import()?;
+            import.file_all()?;
+            import.commit()?;
+        }
+        Ok(store)
     }
 
     /// Whether using the store may wait for a disk.

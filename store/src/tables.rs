@@ -18,6 +18,10 @@ pub(crate) const COUNTERS: &str = "counters";
 pub(crate) const TAXONOMY: &str = "taxonomy";
 /// Is there while the [described](crate::described) papers are those of the imported triples.
 pub(crate) const DESCRIBED: &str = "described";
+/// The [`Decisions`](crate::matching::Decisions).
+pub(crate) const DECISIONS: &str = "decisions";
+/// Is there once every entry is filed under its blocking keys. Other keys need another name.
+pub(crate) const FILED: &str = "filed";
 
 /// The last "entry" of a paper that imported triples describe.
 pub(crate) const NO_ENTRY: Serial = Serial::MAX;

@@ -46,6 +46,27 @@ test('a dropped file is reported on, shared, exported and removed', async (t) =>
   assert.deepEqual(await foundByOther(), []);
 });
 
+test('duplicates lie side by side, and can be merged and split', async (t) => {
+  const home = await peers.start('twins');
+  const reader = await Reader.signIn(t, browser, home);
+  const { page } = reader;
+  await reader.open('Library');
+  await reader.drop(fixture('twins.bib'));
+  await page.getByRole('link', { name: '1 pair of papers may be the same' }).click();
+
+  const [doubtful, merged] = [reader.section('Perhaps the same'), reader.section('Merged')];
+  assert.match(await merged.innerText(), /Venue\s+Journal of Links\s*used\s+J\. Links/);
+  await doubtful.getByRole('button', { name: 'Merge' }).click();
+  await doubtful.waitFor({ state: 'detached' });
+  await merged.getByRole('button', { name: 'Split' }).first().click();
+  await page.getByText('The paper is split.').waitFor();
+  const { merged: left } = await home.json('duplicates');
+  assert.deepEqual(left.map(({ keys }) => keys.sort()), [['wicks', 'wicks-again']]);
+
+  await reader.section('Versions of one work').getByRole('link').first().click();
+  await reader.section('Other versions').getByText('Gossip over Lossy Links').first().waitFor();
+});
+
 test('a chosen file can be only checked, or kept private', async (t) => {
   const home = await peers.start('rings');
   const reader = await Reader.signIn(t, browser, home);

@@ -153,6 +153,13 @@ test('every operation answers as it says', async (t) => {
   await api('GET /topics', { query: { topic: 'H.2' } });
   await api('GET /topics/similarity', { query: { a: 'H.2', b: 'H.3' } });
   await api('POST /classify', { json: [{ title: 'Onion routing', keywords: ['anonymity'] }] });
+  await result('POST /upload', {
+    query: { name: 'twins.bib', encoding: 'windows-1251' },
+    body: await readFile(fixture('twins.bib')),
+  });
+  await api('GET /duplicates');
+  await api('POST /merge', { json: { papers: ['wicks', 'wicks-again'] } });
+  await api('POST /split', { json: { papers: ['gossip'] } });
   await api('GET /collections');
   await api('POST /remove', { json: { collection: 'harvested' } });
   await api('GET /status');

@@ -2,6 +2,7 @@
 
 pub mod balance;
 pub mod crowd;
+pub mod duplicates;
 pub mod finding;
 mod gao;
 mod generate;
@@ -29,6 +30,8 @@ pub enum Experiment {
     Finding,
     /// nDCG of searches by words and by meaning on judged collections
     Relevance,
+    /// Precision and recall of duplicates on labelled records
+    Duplicates,
     /// Gao et al.: recall of topic searches
     Gao,
     /// Gao et al.: one peer holding everything against the federation
@@ -60,6 +63,8 @@ pub struct Setting {
     pub lubm: Option<PathBuf>,
     /// A folder with the judged collections `cacm` and `cranfield`.
     pub judged: Option<PathBuf>,
+    /// A folder with the labelled sets of duplicates.
+    pub duplicates: Option<PathBuf>,
     /// A folder with the model for search by meaning.
     pub model: Option<PathBuf>,
     /// Where plots are written.
@@ -92,6 +97,7 @@ pub fn run(experiment: Experiment, setting: &Setting) -> Result<String> {
             Experiment::Routing => routing::run(setting).await,
             Experiment::Finding => finding::run(setting).await,
             Experiment::Relevance => relevance::run(setting).await,
+            Experiment::Duplicates => duplicates::run(setting).await,
             Experiment::Gao => gao::recall(setting).await,
             Experiment::Central => gao::central(setting).await,
             Experiment::Patterns => lookups::patterns(setting).await,

@@ -24,6 +24,9 @@ enum Command {
         /// A folder with the judged collections cacm and cranfield, for `relevance`
         #[arg(long)]
         judged: Option<PathBuf>,
+        /// A folder with the labelled sets, for `duplicates`
+        #[arg(long)]
+        duplicates: Option<PathBuf>,
         /// A folder with the model's files, for `finding` and `relevance`
         #[arg(long)]
         model: Option<PathBuf>,
@@ -50,12 +53,22 @@ enum Command {
 fn main() -> Result<()> {
     let mut out = std::io::stdout();
     match Command::parse() {
-        Command::Experiments { only, collections, lubm, judged, model, plots, seed } => {
-            let setting = Setting { collections, lubm, judged, model, plots, seed };
+        Command::Experiments {
+            only,
+            collections,
+            lubm,
+            judged,
+            duplicates,
+            model,
+            plots,
+            seed,
+        } => {
+            let setting = Setting { collections, lubm, judged, duplicates, model, plots, seed };
             let mut all = <Experiment as clap::ValueEnum>::value_variants().to_vec();
-            all.retain(|one| {
-                *one != Experiment::Relevance
-                    || (setting.judged.is_some() && setting.model.is_some())
+            all.retain(|one| match one {
+                Experiment::Relevance => setting.judged.is_some() && setting.model.is_some(),
+                Experiment::Duplicates => setting.duplicates.is_some(),
+                _ => true,
             });
             let chosen = if only.is_empty() { &all } else { &only };
             for experiment in chosen {

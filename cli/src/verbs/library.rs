@@ -4,10 +4,11 @@ use std::io::{BufRead, Write};
 use std::path::{Path, PathBuf, absolute};
 
 use anyhow::{Result, anyhow, bail};
-use bibmesh_formats::Problem;
+use bibmesh_formats::{ExportFormat, Output, Problem};
 use bibmesh_node::{
-    Check, ExportRequest, HarvestRequest, ImportPath, ImportReport, ImportRequest, Node, Removal,
+    Check, HarvestRequest, ImportPath, ImportReport, ImportRequest, Node, Removal, WarningKind,
 };
+use bibmesh_store::Merge;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 use ureq::http::Method;
@@ -15,10 +16,10 @@ use ureq::http::Method;
 use super::{Connect, report};
 use crate::args;
 use crate::client::{Client, Piece, cut_off};
-use crate::screen::{self, BAD, DOUBTFUL, counted, harmless, note, number, say};
+use crate::screen::{self, BAD, DOUBTFUL, FAINT, counted, harmless, note, number, say};
 
-/// How many warnings are shown. `--json` has them all.
-const WARNINGS_SHOWN: usize = 10;
+/// How many merges are shown. `--json` and `duplicates` have the others.
+const MERGES_SHOWN: usize = 10;
 
 pub(super) fn import(connect: Connect, arguments: args::Import, json: bool) -> Result<()> {
     let mut spooled = Vec::new();
@@ -52,6 +53,7 @@ pub(super) fn import(connect: Connect, arguments: args::Import, json: bool) -> R
         (arguments.collection, arguments.format, arguments.visibility.private());
     (request.strict, request.dry_run, request.follow) =
         (arguments.strict, arguments.dry_run, arguments.follow);
+    request.encoding = arguments.encoding;
     let client = connect()?;
     show(&with_bar(&client, "import", &request)?, json)?;
     if request.private == Some(true) && !request.dry_run && !json {
@@ -100,13 +102,19 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
         return screen::json(report);
     }
     let line = |problem: &Problem| harmless(&problem.to_string());
-    report
-        .warnings
-        .iter()
-        .take(WARNINGS_SHOWN)
-        .for_each(|warning| note(format_args!("{DOUBTFUL}warning{DOUBTFUL:#} {}", line(warning))));
-    if let Some(more) = report.warnings.len().checked_sub(WARNINGS_SHOWN).filter(|more| *more > 0) {
-        note(format_args!("and {}, which --json lists", counted(more, "more warning")));
+    for WarningKind { first, count, .. } in &report.warning_kinds {
+        let more = if *count > 1 {
+            format!(" (and {} more like it)", number(count - 1))
+        } else {
+            String::new()
+        };
+        note(format_args!("{DOUBTFUL}warning{DOUBTFUL:#} {}{more}", line(first)));
+    }
+    for Merge { key, with, reason, .. } in report.merged.iter().take(MERGES_SHOWN) {
+        note(format_args!(
+            "{FAINT}merged{FAINT:#} {}",
+            harmless(&format!("{key} with {with}: {reason}"))
+        ));
     }
     report
         .skipped
@@ -132,7 +140,16 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
         counted(report.collections.len(), "collection")
     };
     let ending = if report.dry_run { " This was a dry run." } else { "" };
-    Ok(say!("Read {} into {into}: {fates}.{ending}", counted(report.read, "record"))?)
+    say!("Read {} into {into}: {fates}.{ending}", counted(report.read, "record"))?;
+    if report.doubtful > 0 && !report.dry_run {
+        let pairs = counted(report.doubtful, "pair");
+        note(format_args!(
+            "{pairs} of papers may be the same, and were kept apart; `bibmesh duplicates` lists them."
+        ));
+    } else if report.merged.len() > MERGES_SHOWN && !report.dry_run {
+        note(format_args!("`bibmesh duplicates` lists all that was merged."));
+    }
+    Ok(())
 }
 
 pub(super) fn remove(
@@ -151,10 +168,17 @@ pub(super) fn remove(
 pub(super) fn export(
     client: &Client,
     args::Export { format, collection }: args::Export,
+    json: bool,
 ) -> Result<()> {
-    let parameters =
-        serde_html_form::to_string(ExportRequest { format: Some(format), collection })?;
+    let format =
+        format.unwrap_or(if json { ExportFormat::CslJson } else { ExportFormat::Bibtex }.into());
+    let parameters = [("format", Some(format.to_string())), ("collection", collection)];
+    let parameters = serde_html_form::to_string(parameters)?;
     let mut body = client.send(Method::GET, &format!("export?{parameters}"), Vec::new())?;
+    if json && format != Output::from(ExportFormat::CslJson) {
+        let text = std::io::read_to_string(body).map_err(cut_off)?;
+        return screen::json(&json!({ "format": format, "text": text }));
+    }
     let mut text = String::new();
     while body.read_line(&mut text).map_err(cut_off)? > 0 {
         if text.len() > 1 << 16 {

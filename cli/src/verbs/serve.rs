@@ -42,6 +42,15 @@ pub(super) fn stop_signal() -> Result<impl Future<Output = ()>> {
     Ok(async { _ = tokio::signal::ctrl_c().await })
 }
 
+/// mimalloc gives freed memory back to the system only at its next collection, which an idle
+/// process never reaches. The end of any thread that has allocated is one.
+async fn keep_returning_memory() {
+    loop {
+        tokio::time::sleep(Duration::from_secs(5)).await;
+        let _ = std::thread::Builder::new().spawn(|| drop(std::hint::black_box(Box::new(0_u8))));
+    }
+}
+
 pub(super) fn serve(home: &Path, flags: Serve, json: bool) -> Result<()> {
     let flags = config::complete(flags, home)?;
     let mut options = ServeOptions::default();
@@ -71,6 +80,7 @@ pub(super) fn serve(home: &Path, flags: Serve, json: bool) -> Result<()> {
         node.serve(options).await?;
         let stop = stop_signal()?;
         node.home().announce(server.url())?;
+        tokio::spawn(keep_returning_memory());
 
         let listen: Vec<String> = node.addresses().iter().map(ToString::to_string).collect();
         let ready = json!({ "peer_id": node.peer_id(), "listen": listen, "http": server.url() });

@@ -4,6 +4,7 @@
 #![allow(clippy::unwrap_used, reason = "these are tests, down to their helpers")]
 
 mod absence;
+mod duplicates;
 mod federation;
 mod harvest;
 mod http;

@@ -54,10 +54,27 @@ pub(crate) const FACTS: &[(&str, Fact)] = &[
     ("howpublished", Fact::Urls),
 ];
 
+/// BibLaTeX's types, each with the nearest that classic styles know.
+pub(crate) const CLASSIC_TYPES: [(&str, &str); 11] = [
+    ("thesis", "phdthesis"),
+    ("report", "techreport"),
+    ("collection", "book"),
+    ("mvbook", "book"),
+    ("inreference", "incollection"),
+    ("online", "misc"),
+    ("electronic", "misc"),
+    ("www", "misc"),
+    ("patent", "misc"),
+    ("software", "misc"),
+    ("dataset", "misc"),
+];
+
 pub(super) fn describe(kind: &str, fields: &[&Field], commands: &Commands) -> Draft {
     let values = |name| fields.iter().filter(move |f| f.name == name).map(|f| f.value.as_str());
     let text = |name| values(name).next().map(|value| latex::to_unicode(value, commands));
-    let mut draft = Draft::new(kind_of(kind));
+    let subtype = text("entrysubtype").filter(|_| kind == "misc");
+    let mut draft = Draft::new(kind_of(subtype.as_deref().unwrap_or(kind)));
+    draft.set(Fact::Degree, &text("type").unwrap_or(kind.into()));
 
     // BibTeX's `@inbook` has the book's title, and may name the chapter instead of numbering it.
     let chapter = text("chapter").filter(|chapter| chapter.split_whitespace().count() > 2);
@@ -84,6 +101,7 @@ pub(super) fn describe(kind: &str, fields: &[&Field], commands: &Commands) -> Dr
             }
         }
     }
+    values("note").for_each(|note| draft.set(Fact::Note, &latex::verbatim(note)));
     // It may as well be an address or a path.
     let is_prose = |how: &String| !how.contains(['/', '\\']) && !how.contains("www.");
     if values("howpublished").all(|how| !how.contains(":\\")) {

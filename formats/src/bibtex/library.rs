@@ -10,9 +10,9 @@ use super::records::Records;
 use super::{Entries, Expanded};
 use crate::error::Stop;
 use crate::input::Text;
-use crate::latex::Commands;
+use crate::latex::{Commands, Preamble};
 use crate::sink::Sink;
-use crate::{ReadError, Source};
+use crate::{Encoding, ReadError, Source};
 
 /// Real chains are two long: a paper, its volume, its series.
 const MOST_ANCESTORS: usize = 16;
@@ -60,12 +60,15 @@ pub(super) struct Inheritance {
 
 impl Library {
     /// Reads the files once, and again if any has cross-references, to keep only their targets.
-    pub(crate) fn gather(sources: &[(usize, &Source)]) -> Result<Self, ReadError> {
+    pub(crate) fn gather(
+        sources: &[(usize, &Source)],
+        encoding: Option<Encoding>,
+    ) -> Result<Self, ReadError> {
         let mut library = Self::default();
         let mut references = HashSet::new();
         let mut preambles = Vec::new();
         for (index, source) in sources {
-            pass(source, |text, _| {
+            pass(source, encoding, |text, _| {
                 let mut records = Records::new(text);
                 while let Some(located) = records.next()? {
                     for (name, pieces) in located.record.fields {
@@ -86,12 +89,13 @@ impl Library {
         // A macro that passes a limit is reported when its file is read.
         let mut macros = Macros::new(&library.definitions);
         let mut expand = |pieces: &Vec<_>| macros.expand(pieces).ok();
-        preambles.iter().map_while(&mut expand).for_each(|text| library.commands.learn(&text));
+        let preambles = preambles.iter().map_while(&mut expand).filter(|it| !Preamble::is_ours(it));
+        preambles.for_each(|text| library.commands.learn(&text));
         let references: Vec<String> = references.iter().map_while(expand).collect();
         let wanted: HashSet<String> = references.iter().flat_map(|keys| split_keys(keys)).collect();
 
         for (index, source) in sources.iter().filter(|_| !wanted.is_empty()) {
-            pass(source, |text, sink| {
+            pass(source, encoding, |text, sink| {
                 let mut entries = Entries::new(text, &library.definitions);
                 while let Some(Expanded { key, original, .. }) = entries.next(sink)? {
                     let Some(key) = wanted.get(&key.to_lowercase()) else { continue };
@@ -182,9 +186,10 @@ fn split_keys(keys: &str) -> impl Iterator<Item = String> {
 /// Reads a file in silence: its problems are reported when it is read for its entries.
 fn pass(
     source: &Source,
+    encoding: Option<Encoding>,
     read: impl FnOnce(Text, &mut Sink) -> Result<(), Stop>,
 ) -> Result<(), ReadError> {
-    let text = source.open(None)?.start(false);
+    let text = source.open(encoding, None)?.start(false);
     let mut ignore = |_| ControlFlow::Continue(());
     let mut sink = Sink::new(&source.name, text.position(), &mut ignore);
     let outcome = read(text, &mut sink);

@@ -11,15 +11,17 @@ use std::rc::Rc;
 
 use bibmesh_ontology::{Dialect, Field, Original, Role};
 
-pub(crate) use self::describe::FACTS;
 use self::describe::describe;
+pub(crate) use self::describe::{CLASSIC_TYPES, FACTS};
 pub(crate) use self::library::Library;
 pub(crate) use self::macros::MONTHS;
 use self::macros::{Definitions, Macros};
+pub(crate) use self::names::list as names;
 use self::records::Records;
 pub(crate) use self::records::starts_record;
 use crate::error::{Limit, Stop};
 use crate::input::{Position, Text};
+use crate::latex::Preamble;
 use crate::limits::{MAX_EXPANSION_RATIO, outgrows};
 use crate::sink::{Place, Sink};
 
@@ -37,7 +39,9 @@ pub(crate) fn read(
     while let Some(Expanded { line, key, mut original }) = entries.next(sink)? {
         let at = Place { line, key: &key };
         if original.kind == "preamble" {
-            sink.support(at, original, Role::Preamble)?;
+            if !original.fields.iter().any(|field| Preamble::is_ours(&field.value)) {
+                sink.support(at, original, Role::Preamble)?;
+            }
             continue;
         }
         let inherited = library.inheritance(source, &original.kind, &original.fields);

@@ -16,9 +16,10 @@ const HIDDEN: [(char, char); 6] = [
     ('=', '\u{f0003}'),
 ];
 
-pub(super) fn list(byline: &str, commands: &Commands) -> Vec<Name> {
+pub(crate) fn list(byline: &str, commands: &Commands) -> Vec<Name> {
     let hide = |c| HIDDEN.iter().find(|(mark, _)| *mark == c).map_or(c, |(_, hidden)| *hidden);
-    let mut byline = markup::plain(&latex::convert(byline, commands, hide));
+    let mut byline = markup::plain(&latex::convert(&with_quotes_as_braces(byline), commands, hide));
+    byline = names::without_remarks(&byline).into();
     // Braces around "Roe, R. and Poe, P." are a habit carried over from titles.
     let shown = show(&byline);
     if !byline.contains(' ')
@@ -45,6 +46,32 @@ pub(super) fn list(byline: &str, commands: &Commands) -> Vec<Name> {
         }
     }
     list.into_iter().map(reveal).collect()
+}
+
+/// BibLaTeX lets quotes hold a labelled part together, as in `"family=Roe and Sons, Ltd."`.
+fn with_quotes_as_braces(byline: &str) -> String {
+    let is_label = |label: &str| ["family", "given", "prefix", "suffix"].contains(&label.trim());
+    let (mut braced, mut rest) = (String::new(), byline);
+    while let Some((before, after)) = rest.split_once('"') {
+        let part = after.split_once('=').filter(|(label, _)| is_label(label));
+        match part.and_then(|(label, tail)| Some((label, split_at_quote(tail)?))) {
+            Some((label, (value, tail))) => {
+                braced.extend([before, label, "={", value, "}"]);
+                rest = tail;
+            }
+            None => {
+                braced.extend([before, "\""]);
+                rest = after;
+            }
+        }
+    }
+    braced + rest
+}
+
+/// At the first quote that is no umlaut.
+fn split_at_quote(text: &str) -> Option<(&str, &str)> {
+    let (at, _) = text.match_indices('"').find(|(at, _)| !text[..*at].ends_with('\\'))?;
+    Some((&text[..at], &text[at + 1..]))
 }
 
 /// BibLaTeX's `family=Berg, given=Ann, prefix=van den`.

@@ -155,7 +155,8 @@ impl<'a> Parser<'a> {
 
     fn field(&mut self) -> Result<(), Fault> {
         let start = self.at;
-        let name = self.take_while(|c| is_name_part(c) || c == ' ').trim().replace(' ', "-");
+        let name =
+            self.take_while(|c| is_name_part(c) || is_space(c)).trim().replace(is_space, "-");
         self.skip_blanks();
         if !name.is_empty() && self.eat(['=']) {
             return self.value(&name.to_lowercase());
@@ -289,6 +290,11 @@ pub(super) fn is_type_part(c: char) -> bool {
 
 fn is_name_part(c: char) -> bool {
     !c.is_whitespace() && !matches!(c, '"' | '#' | '%' | '(' | ')' | ',' | '=' | '{' | '}' | '@')
+}
+
+/// Scopus writes names such as `funding_text 1`, with a no-break space.
+fn is_space(c: char) -> bool {
+    c.is_whitespace() && !c.is_control()
 }
 
 /// Whether `text` goes on with `name =`.

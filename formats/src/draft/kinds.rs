@@ -7,7 +7,7 @@ const WORDS: [(Kind, &[&str]); 10] = [
     (Kind::Thesis, &["thesis", "dissertation"]),
     (Kind::Report, &["report"]),
     (Kind::Manuscript, &["manuscript", "preprint", "unpublished", "workingpaper"]),
-    (Kind::Webpage, &["webpage", "weblog", "blogpost"]),
+    (Kind::Webpage, &["webpage", "website", "weblog", "blogpost"]),
     (Kind::Patent, &["patent"]),
     (Kind::Manual, &["manual"]),
     (Kind::Article, &["article", "journal", "magazine", "review"]),

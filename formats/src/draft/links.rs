@@ -1,6 +1,6 @@
 //! Links and identifiers that may be published.
 
-use bibmesh_ontology::{Doi, Identifier, Scheme};
+use bibmesh_ontology::{Citation, Doi, Identifier, Scheme};
 
 /// The web addresses in `text` that mean something to other people.
 pub(super) fn public_urls(text: &str) -> impl Iterator<Item = String> {
@@ -75,6 +75,9 @@ pub(super) fn identifier(scheme: Scheme, text: &str) -> Option<Identifier> {
         Scheme::Citeseerx if !text.starts_with("10.1.1.") && !text.starts_with("cluster:") => {
             return None;
         }
+        Scheme::Pubmed if text.contains("/pubmed") => {
+            return identifier(scheme, text.trim_end_matches('/').rsplit('/').next()?);
+        }
         Scheme::Pubmed if !is_numeric => return None,
         _ => text,
     };
@@ -83,15 +86,36 @@ pub(super) fn identifier(scheme: Scheme, text: &str) -> Option<Identifier> {
 
 /// The inverse of an identifier's `Display`, for a list of them.
 pub(super) fn prefixed(text: &str) -> impl Iterator<Item = Identifier> {
-    use Scheme::{Aminer, Arxiv, Citeseerx, Dblp, Doi, Oai, Pubmed};
     // A DOI may have a semicolon within it.
     let divide = |word| str::split(word, move |c| c == ';' && !str::starts_with(word, "doi:"));
     text.split(' ').flat_map(divide).filter_map(|word| {
         let (prefix, value) = word.split_once(':')?;
-        let mut schemes = [Aminer, Arxiv, Citeseerx, Dblp, Doi, Oai, Pubmed].into_iter();
-        let scheme = schemes.find(|scheme| prefix.eq_ignore_ascii_case(scheme.name()))?;
-        identifier(scheme, if scheme == Oai { word } else { value.trim_end_matches(';') })
+        let scheme = Scheme::citable(prefix)?;
+        identifier(scheme, if scheme == Scheme::Oai { word } else { value.trim_end_matches(';') })
     })
+}
+
+/// Cited works, each by an identifier or by its paper's id.
+pub(super) fn citations(text: &str) -> impl Iterator<Item = Citation> {
+    text.split(' ').flat_map(|word| {
+        let paper = word.contains(':').then(|| word.trim_end_matches(';').parse().ok()).flatten();
+        paper.map(Citation::Paper).into_iter().chain(prefixed(word).map(Citation::Identifier))
+    })
+}
+
+/// The DOI of a field, which may give it more than once.
+pub(super) fn doi(text: &str) -> Option<Doi> {
+    let spaced = text.trim_end_matches("[doi]").replace(";10.", " 10.").replace(",10.", " 10.");
+    let words = spaced.split(' ').filter(|word| !word.is_empty());
+    let mut dois = words.map(|word| Doi::parse(word.trim_end_matches(';')));
+    let first =
+        dois.next().flatten().filter(|first| dois.all(|other| other.as_ref() == Some(first)));
+    first.or_else(|| Doi::parse(&spaced))
+}
+
+/// Whether `text` was meant for a DOI. CiteSeerX's numbers, such as 10.1.1.9.1, are not.
+pub(super) fn looks_like_a_doi(text: &str) -> bool {
+    text.contains("10.") && !text.contains("10.1.1.")
 }
 
 pub(super) fn serials(text: &str) -> impl Iterator<Item = Identifier> {

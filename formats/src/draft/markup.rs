@@ -27,6 +27,16 @@ pub(crate) fn visible(text: &str) -> String {
     }
 }
 
+/// With the full-width digits, letters and signs of East Asian text as ASCII.
+pub(crate) fn narrow(text: &str) -> String {
+    let narrow = |c: char| match c {
+        '！'..='｝' => char::from((u32::from(c) - u32::from('！')) as u8 + b'!'),
+        '～' | '〜' => '-',
+        c => c,
+    };
+    text.chars().map(narrow).collect()
+}
+
 fn is_invisible(c: char) -> bool {
     matches!(c, '\u{ad}' | '\u{200b}' | '\u{feff}' | '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }

@@ -1,7 +1,9 @@
 //! A description in the making. Readers say which [`Fact`] each field states, and all tidying,
 //! splitting and checking happens here, once for every format.
 
+pub(crate) mod bylines;
 mod dates;
+mod degrees;
 mod kinds;
 mod links;
 pub(crate) mod markup;
@@ -13,8 +15,10 @@ use std::hash::Hash;
 
 use bibmesh_ontology::{Citation, Description, Doi, Field, Identifier, Kind, Name, Scheme};
 
+pub(crate) use self::degrees::Degree;
 pub(crate) use self::kinds::kind;
 pub(crate) use self::subjects::is_code;
+use crate::xml::Element;
 
 /// What a field says about a work.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,6 +29,8 @@ pub(crate) enum Fact {
     Author,
     /// A whole byline.
     Authors,
+    /// An organisation among the authors.
+    Body,
     Editor,
     Editors,
     Date,
@@ -52,6 +58,12 @@ pub(crate) enum Fact {
     Cites(Scheme),
     /// Cited works, each by an identifier with its scheme.
     Citations,
+    /// A label that may name the degree of a thesis.
+    Degree,
+    /// A private note, in which a line such as `DOI: …` gives an identifier.
+    Note,
+    /// Zotero's field of that name, which is such a note that may have lost its line ends.
+    Extra,
 }
 
 /// Of a fact that has one value, the first value counts.
@@ -59,6 +71,7 @@ pub(crate) enum Fact {
 pub(crate) struct Draft {
     description: Description,
     classes: Vec<String>,
+    degree: Option<Degree>,
     unread_date: Option<String>,
     unread_doi: Option<String>,
 }
@@ -76,10 +89,29 @@ impl Draft {
         }
     }
 
+    /// As [`Draft::set_all`], for the elements at some paths within one.
+    pub(crate) fn set_found(&mut self, table: &[(&str, Fact)], within: &Element) {
+        for (path, fact) in table {
+            within.all(path).iter().for_each(|element| self.set(*fact, &element.text()));
+        }
+    }
+
     /// Takes plain text, in which HTML may have been left.
     pub(crate) fn set(&mut self, fact: Fact, raw: &str) {
         let text = match fact {
             Fact::Urls => return self.add_urls(raw),
+            Fact::Note => {
+                return raw
+                    .lines()
+                    .for_each(|line| self.add_labelled(line.split_whitespace().take(2)));
+            }
+            Fact::Extra => return self.add_labelled(raw.split_whitespace()),
+            Fact::Volume
+            | Fact::Number
+            | Fact::Pages
+            | Fact::LastPage
+            | Fact::Serials
+            | Fact::Id(_) => markup::narrow(&markup::plain(raw)),
             Fact::Keywords | Fact::Classes => markup::plain(&raw.trim().replace('\n', ";")),
             _ => markup::plain(raw),
         };
@@ -94,6 +126,10 @@ impl Draft {
                 d.title = format!("{}{colon} {text}", d.title);
             }
             Fact::Author => d.authors.extend(names::one(&text)),
+            Fact::Body => d.authors.push(Name::organisation(text)),
+            Fact::Degree if d.kind == Kind::Thesis => {
+                self.degree = self.degree.or(Degree::of(&text))
+            }
             Fact::Editor => d.editors.extend(names::one(&text)),
             Fact::Authors if d.authors.is_empty() => d.authors = names::list(&text),
             Fact::Editors if d.editors.is_empty() => d.editors = names::list(&text),
@@ -126,11 +162,11 @@ impl Draft {
             Fact::Identifiers => {
                 d.identifiers.extend(links::prefixed(&text).filter(|id| id.scheme != Scheme::Doi))
             }
-            Fact::Citations => d.citations.extend(links::prefixed(&text).map(Citation::Identifier)),
+            Fact::Citations => d.citations.extend(links::citations(&text)),
             Fact::Serials => d.identifiers.extend(links::serials(&text)),
             Fact::Id(Scheme::Doi) => {
-                d.doi = d.doi.take().or_else(|| Doi::parse(text.trim_end_matches(" [doi]")));
-                if text.contains("10.") {
+                d.doi = d.doi.take().or_else(|| links::doi(&text));
+                if links::looks_like_a_doi(&text) {
                     self.unread_doi.get_or_insert(text);
                 }
             }
@@ -148,6 +184,20 @@ impl Draft {
         let list = if fact == Fact::Editors { &mut d.editors } else { &mut d.authors };
         if list.is_empty() {
             *list = names;
+        }
+    }
+
+    fn add_labelled<'a>(&mut self, words: impl Iterator<Item = &'a str>) {
+        for pair in Vec::from_iter(words).windows(2) {
+            match pair[0] {
+                "DOI:" => {
+                    self.description.doi =
+                        self.description.doi.take().or_else(|| Doi::parse(pair[1]))
+                }
+                "PMID:" => self.set(Fact::Id(Scheme::Pubmed), pair[1]),
+                "arXiv:" => self.set(Fact::Id(Scheme::Arxiv), pair[1]),
+                _ => {}
+            }
         }
     }
 
@@ -172,7 +222,8 @@ impl Draft {
 
     /// The description, the stated classes, and what deserves a warning.
     pub(crate) fn finish(self) -> (Description, Vec<String>, Vec<String>) {
-        let Self { description: mut d, mut classes, unread_date, unread_doi } = self;
+        let Self { description: mut d, mut classes, degree, unread_date, unread_doi } = self;
+        d.keywords.extend(degree.map(|degree| degree.name().into()));
         drop_repeats(&mut d.keywords);
         drop_repeats(&mut d.identifiers);
         drop_repeats(&mut d.urls);

@@ -1,11 +1,29 @@
 //! Bylines as plain text, in the many ways that people and catalogues write them.
 
-use bibmesh_ontology::Name;
+use std::borrow::Cow;
+
+use bibmesh_ontology::{Description, Name, Original, text};
+
+const HONOURS: [&str; 5] = ["Prof. ", "Prof ", "Professor ", "Dr. ", "Dr.-Ing. "];
+
+/// What stands for authors where a database knows none, [`text::squeeze`]d.
+const NOBODY: [&str; 9] =
+    ["", "others", "etal", "noauthornameavailable", "noauthorslisted", "na", "nan", "null", "none"];
 
 /// The names of a byline that is divided by semicolons, by "and", or by commas.
 pub(crate) fn list(byline: &str) -> Vec<Name> {
+    let byline = &*without_remarks(byline);
     if byline.contains([';', '|']) {
-        return byline.split([';', '|']).filter_map(|name| one(without_and(name))).collect();
+        let mut names = Vec::from_iter(byline.split([';', '|']).map(without_and));
+        let last = names.pop().map(split_at_and).unwrap_or_default();
+        return names.into_iter().chain(last).filter_map(one).collect();
+    }
+    // Beside "Quill B", "Marsh ABC" has three initials and no surname in capitals.
+    let initials = |name: &str| Some(medical_parts(name)?.given.len());
+    let counts: Option<Vec<usize>> =
+        byline.trim_end_matches('.').split(',').map(initials).collect();
+    if counts.is_some_and(|counts| counts.len() > 1 && counts.iter().any(|count| *count < 3)) {
+        return super::bylines::of_pubmed(byline);
     }
     let words: Vec<&str> = byline.split(' ').collect();
     let groups = words.split(|word| word.eq_ignore_ascii_case("and") || *word == "&");
@@ -17,6 +35,95 @@ pub(crate) fn list(byline: &str) -> Vec<Name> {
         .flat_map(|group| split_at_commas(group, has_given_first))
         .filter_map(|n| one(&n))
         .collect()
+}
+
+/// The last two names of a list with semicolons may have "and" between them instead.
+fn split_at_and(text: &str) -> Vec<&str> {
+    let names = Vec::from_iter(text.split(" & ").flat_map(|part| part.split(" and ")));
+    let is_person = |name: &&str| {
+        (name.contains(' ') || name.contains(',')) && !name.split(' ').any(Name::marks_a_body)
+    };
+    if names.iter().all(is_person) && !text.ends_with(',') { names } else { vec![text] }
+}
+
+/// Without e-mail addresses, which are private, and affiliations in brackets.
+pub(crate) fn without_remarks(byline: &str) -> Cow<'_, str> {
+    if !byline.contains(['@', '(', '…']) && !byline.contains("...") {
+        return byline.into();
+    }
+    let (mut kept, mut rest) = (String::new(), byline);
+    while let Some((before, after)) = rest.split_once('(')
+        && let Some((remark, after)) = after.split_once(')')
+    {
+        let is_place =
+            |word: &str| Name::marks_a_body(word) || matches!(word, "College" | "School");
+        let is_remark = remark.contains([',', ';', '@']) || remark.split(' ').any(is_place);
+        kept.extend(if is_remark {
+            [before.trim_end(), "", "", ""]
+        } else {
+            [before, "(", remark, ")"]
+        });
+        rest = after;
+    }
+    let words = (kept + rest).replace('…', " ").replace("...", " ");
+    let is_address = |word: &str| word.split_once('@').is_some_and(|(_, host)| host.contains('.'));
+    let mut kept = String::new();
+    for piece in words.split_inclusive([' ', ',', ';']) {
+        if is_address(piece) {
+            kept.truncate(kept.trim_end_matches([' ', ',']).len());
+            kept.push_str(&piece[piece.trim_end_matches([' ', ',', ';']).len()..]);
+        } else {
+            kept.push_str(piece);
+        }
+    }
+    let kept = text::tidy(&kept);
+    if byline.ends_with(',') { kept } else { kept.trim_end_matches([',', ' ']).into() }.into()
+}
+
+pub(super) fn without_honours(mut name: &str) -> &str {
+    while let Some(rest) = HONOURS.iter().find_map(|honour| name.strip_prefix(honour)) {
+        name = rest;
+    }
+    name
+}
+
+/// "Marsh ABC" or "Quill B Jr", taken apart.
+fn medical_parts(name: &str) -> Option<Name> {
+    let (rest, last) = name.trim().rsplit_once(' ')?;
+    let has_suffix = is_suffix(last) || matches!(last, "2nd" | "3rd" | "4th");
+    let ((family, given), suffix) =
+        if has_suffix { (rest.rsplit_once(' ')?, last) } else { ((rest, last), "") };
+    let is_initials =
+        (1..=4).contains(&given.chars().count()) && given.chars().all(char::is_uppercase);
+    (is_initials
+        && family.contains(char::is_lowercase)
+        && !family.contains(['.', ','])
+        && !family.contains(" and "))
+    .then(|| Name { given: given.into(), family: family.into(), suffix: suffix.into() })
+}
+
+/// One name from a database that puts the initials last, however many there are.
+pub(crate) fn initials_last(text: &str) -> Option<Name> {
+    medical_parts(text).or_else(|| one(text))
+}
+
+/// The field of a record that names authors, if the paper has come out with none.
+pub(crate) fn unread_byline<'a>(paper: &Description, original: &'a Original) -> Option<&'a str> {
+    let fields =
+        original.fields.iter().filter(|_| paper.authors.is_empty() && paper.editors.is_empty());
+    let mut stated = fields.filter(|field| !NOBODY.contains(&&*text::squeeze(&field.value)));
+    let names_authors = |name: &str| {
+        let is_about_them =
+            ["keyword", "id", "count", "address", "affiliation", "email", "authority"];
+        (["aut", "creator", "writer"].iter().any(|it| name.starts_with(it))
+            || name.ends_with("authors"))
+            && !name.starts_with("autom")
+            && !is_about_them.iter().any(|it| name.contains(it))
+            || ["au", "a1", "af", "fau", "lastname", "surname", "namepart"].contains(&name)
+    };
+    let found =
+        stated.find(|field| field.name == "%A" || names_authors(&text::squeeze(&field.name)));
+    found.map(|field| field.name.as_str())
 }
 
 fn without_and(name: &str) -> &str {
@@ -60,7 +167,8 @@ pub(crate) fn split_at_commas(text: &str, may_be_a_pair: bool) -> Vec<String> {
 
 /// One name, unless the text only says that there are more or none.
 pub(crate) fn one(text: &str) -> Option<Name> {
-    let text = text.trim().trim_end_matches("et al.").trim_end_matches("et al").trim();
+    let text = without_remarks(text.trim());
+    let text = without_honours(&text).trim_end_matches("et al.").trim_end_matches("et al").trim();
     // After a name may come "(ed.)", or Scopus's number for the person.
     let is_remark = |it: &str| {
         it.parse::<u64>().is_ok()
@@ -69,8 +177,9 @@ pub(crate) fn one(text: &str) -> Option<Name> {
     let remarked = text.strip_suffix(')').and_then(|text| text.rsplit_once(" ("));
     let text = remarked.filter(|(_, remark)| is_remark(remark)).map_or(text, |(name, _)| name);
     let text = unnumbered(text);
-    let is_nobody =
-        ["others", "[no author name available]"].iter().any(|no| text.eq_ignore_ascii_case(no));
+    let is_nobody = ["others", "[no author name available]", "[no authors listed]"]
+        .iter()
+        .any(|no| text.eq_ignore_ascii_case(no));
     if is_nobody || !text.contains(char::is_alphanumeric) {
         return None;
     }
@@ -143,6 +252,10 @@ mod tests {
             "Roe, R. AND Poe, P. and others",
             "Roe R.A., Poe P.",
             "Roe RA, Poe P",
+            "Roe RAB, Poe P.",
+            "Roe, Rita (Ring College, Northtown); Poe, P., poe@example.org",
+            "Dr. Rita Roe <roe@example.org>, Paul Poe, …",
+            "; Roe, Rita & Poe, Paul",
             "Roe, R. A., Poe, P.",
             "Roe, R., & Poe, P.",
             "R. Roe, Jr., and P. Poe et al.",

@@ -2,7 +2,7 @@
 //!
 //! Whatever is valid UTF-8 is taken as that, because files that are pasted together mix encodings,
 //! and because editors re-encode a file without mending its declaration. Only the rest is read in
-//! a legacy encoding: the declared one, or else a guess that is reported.
+//! a legacy encoding: the named or declared one, or else a guess that is reported.
 
 use std::io::{self, Read};
 
@@ -14,8 +14,10 @@ use crate::error::Cause;
 
 const CHUNK: usize = 64 << 10;
 
-/// With fewer foreign bytes than this a guess is noise, and the commonest encoding is likelier.
+/// With fewer foreign bytes than this a guess is noise, and the commonest encoding is likelier,
+/// unless so many of them stand in a row that they are a word of another alphabet.
 const BYTES_FOR_A_GUESS: usize = 16;
+const BYTES_OF_A_WORD: usize = 3;
 
 /// How other kinds of file begin, and what to do about them.
 const SIGNATURES: [(&[u8], &str); 9] = [
@@ -39,7 +41,10 @@ pub(super) struct Decoder<'a> {
 }
 
 impl<'a> Decoder<'a> {
-    pub(super) fn new(bytes: Box<dyn Read + 'a>) -> io::Result<Self> {
+    pub(super) fn new(
+        bytes: Box<dyn Read + 'a>,
+        named: Option<super::Encoding>,
+    ) -> io::Result<Self> {
         let mut this =
             Self { bytes, pending: Vec::new(), exhausted: false, utf16: None, legacy: None };
         this.fill()?;
@@ -47,8 +52,11 @@ impl<'a> Decoder<'a> {
         if let Some((_, what)) = SIGNATURES.iter().find(|(start, _)| head.starts_with(start)) {
             return Err(Cause::Unsupported(what).into());
         }
-        this.utf16 = utf16(head).map(Encoding::new_decoder_without_bom_handling);
-        this.legacy = declared(head).filter(|encoding| encoding.output_encoding() != UTF_8);
+        let named = named.map(|named| named.0);
+        let named_utf16 = named.filter(|named| [UTF_16LE, UTF_16BE].contains(named));
+        this.utf16 = utf16(head).or(named_utf16).map(Encoding::new_decoder_without_bom_handling);
+        this.legacy =
+            named.or(declared(head).filter(|encoding| encoding.output_encoding() != UTF_8));
         Ok(this)
     }
 
@@ -86,7 +94,7 @@ impl<'a> Decoder<'a> {
                         let line = position.line() + count_newlines(&bytes[..error.valid_up_to()]);
                         let reason = format!(
                             "this is not UTF-8, and was read as {}; if its letters come out \
-                             wrong, save the file as UTF-8",
+                             wrong, name its encoding with --encoding",
                             encoding.name()
                         );
                         position.guess.set(Some((line, reason)));
@@ -102,6 +110,7 @@ impl<'a> Decoder<'a> {
             text.truncate(text.trim_end_matches(['\u{1a}', '\0']).len());
             // Parsers count on every line having its end; sophia's panics without one.
             if !text.ends_with('\n') {
+                position.ends_within_a_line.set(!text.is_empty() && !text.ends_with('\r'));
                 text.push('\n');
             }
         }
@@ -147,7 +156,10 @@ fn guess(bytes: &[u8]) -> &'static Encoding {
     let mut foreign = 0;
     for line in lines(bytes).filter(|line| str::from_utf8(line).is_err()) {
         detector.feed(line, false);
-        foreign += line.iter().filter(|byte| !byte.is_ascii()).count();
+        let runs = line.split(u8::is_ascii).map(<[u8]>::len);
+        foreign += runs
+            .map(|run| if run < BYTES_OF_A_WORD { run } else { BYTES_FOR_A_GUESS })
+            .sum::<usize>();
     }
     if foreign < BYTES_FOR_A_GUESS {
         WINDOWS_1252

@@ -1,6 +1,7 @@
 //! The one way in: bytes as they were saved become UTF-8 with `\n` line ends.
 
 mod decode;
+mod encoding;
 mod unpack;
 
 use std::cell::Cell;
@@ -9,6 +10,7 @@ use std::rc::Rc;
 use std::sync::atomic::AtomicU64;
 
 use self::decode::Decoder;
+pub use self::encoding::Encoding;
 use crate::error::{Cause, Limit};
 use crate::limits::MAX_UNFINISHED_BYTES;
 
@@ -18,6 +20,7 @@ pub(crate) struct Position {
     newlines: Cell<u64>,
     bytes: Cell<u64>,
     unfinished: Cell<usize>,
+    ends_within_a_line: Cell<bool>,
     /// A line, and what had to be guessed to decode it.
     guess: Cell<Option<(u64, String)>>,
 }
@@ -37,6 +40,11 @@ impl Position {
         self.unfinished.set(0);
     }
 
+    /// Whether the file has been read to its end, and its last line had none.
+    pub(crate) fn ends_within_a_line(&self) -> bool {
+        self.ends_within_a_line.get()
+    }
+
     pub(crate) fn take_guess(&self) -> Option<(u64, String)> {
         self.guess.take()
     }
@@ -54,8 +62,12 @@ pub(crate) struct Text<'a> {
 }
 
 impl<'a> Text<'a> {
-    pub(crate) fn new(bytes: impl Read + 'a, progress: Option<&'a AtomicU64>) -> io::Result<Self> {
-        let mut decoder = Decoder::new(unpack::unpack(bytes, progress)?)?;
+    pub(crate) fn new(
+        bytes: impl Read + 'a,
+        encoding: Option<Encoding>,
+        progress: Option<&'a AtomicU64>,
+    ) -> io::Result<Self> {
+        let mut decoder = Decoder::new(unpack::unpack(bytes, progress)?, encoding)?;
         let (position, mut chunk) = (Rc::<Position>::default(), String::new());
         decoder.decode(&mut chunk, &position)?;
         Ok(Self {
@@ -163,7 +175,7 @@ mod tests {
     use super::*;
 
     fn decoded(bytes: &[u8]) -> String {
-        let text = io::read_to_string(Text::new(bytes, None).unwrap().start(false)).unwrap();
+        let text = io::read_to_string(Text::new(bytes, None, None).unwrap().start(false)).unwrap();
         text.strip_suffix('\n').unwrap().into()
     }
 
@@ -189,6 +201,16 @@ mod tests {
     fn other_alphabets_are_recognised_or_declared() {
         let russian = "Состояние рецепторного аппарата и метаболизм";
         assert_eq!(decoded(&encoding_rs::WINDOWS_1251.encode(russian).0), russian);
+        for (encoding, word) in [
+            (encoding_rs::WINDOWS_1251, "Фонари"),
+            (encoding_rs::GBK, "灯笼的历史"),
+            (encoding_rs::SHIFT_JIS, "提灯の歴史"),
+            (encoding_rs::EUC_KR, "등불의 역사"),
+            (encoding_rs::WINDOWS_1252, "Größe – “naïve”"),
+        ] {
+            let text = format!("@misc{{a, title = {{{word}}}}}");
+            assert_eq!(decoded(&encoding.encode(&text).0), text);
+        }
         assert!(decoded(b"% Encoding: ISO-8859-2\nErd\xf5s").ends_with("Erdős"));
         assert!(decoded(b"<?xml version='1.0' encoding='latin2'?>Erd\xf5s").ends_with("Erdős"));
     }

@@ -35,6 +35,10 @@ impl Commands {
         }
     }
 
+    pub(super) fn has(&self, name: &str) -> bool {
+        self.0.contains_key(name)
+    }
+
     /// What the command stands for, with its arguments taken from `tokens`, cut off past `longest`.
     pub(super) fn expand(&self, name: &str, tokens: &mut Tokens, longest: usize) -> Option<String> {
         let Definition { arguments, body } = self.0.get(name)?;

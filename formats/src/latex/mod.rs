@@ -1,15 +1,21 @@
-//! LaTeX as plain Unicode text.
+//! LaTeX as plain Unicode text, and back.
 //!
 //! Bibliographies are full of text that was never meant for TeX, so a `%`, a `_` or a lone `$` is
 //! itself, and no input is an error.
 
 mod commands;
+mod mend;
+mod preamble;
+mod spell;
 mod symbols;
 mod tokens;
 
 use unicode_normalization::UnicodeNormalization;
 
 pub(crate) use self::commands::Commands;
+pub(crate) use self::mend::mend;
+pub(crate) use self::preamble::Preamble;
+pub(crate) use self::spell::{escape, unit, with_depth, without_comments};
 use self::symbols::Meaning;
 use self::tokens::Tokens;
 use crate::limits::{MAX_EXPANSION_BYTES, MAX_EXPANSION_RATIO, MAX_NESTING};

@@ -29,7 +29,7 @@ pub(super) enum Meaning {
 const SYMBOLS: &str = "\
     ss ß SS SS ae æ AE Æ oe œ OE Œ aa å AA Å o ø O Ø l ł L Ł i ı j ȷ dh ð DH Ð dj đ DJ Đ th þ TH Þ \
     ng ŋ NG Ŋ S § P ¶ dag † ddag ‡ pounds £ euro € copyright © circledR ® dots … ldots … cdots … \
-    lq ‘ rq ’ slash / hyp - guillemotleft « guillemotright » glqq „ grqq “ degree ° \
+    lq ‘ rq ’ slash / hyp - LaTeXe LaTeX2ε guillemotleft « guillemotright » glqq „ grqq “ degree ° \
     textendash – textemdash — textquoteleft ‘ textquoteright ’ textquotedblleft “ \
     textquotedblright ” textquotesingle ' textquotedbl \" textasciigrave ` textasciiacute ´ \
     textbackslash \\ backslash \\ textasciitilde ~ texttildelow ~ textasciicircum ^ \
@@ -37,7 +37,10 @@ const SYMBOLS: &str = "\
     textless < textgreater > textbar | textdollar $ textsterling £ texteuro € textyen ¥ \
     textregistered ® texttrademark ™ textcopyright © textdegree ° textellipsis … textbullet • \
     textsection § textparagraph ¶ textdagger † textexclamdown ¡ textquestiondown ¿ texttimes × \
-    textpm ± textminus − textperiodcentered · textordfeminine ª textordmasculine º textonehalf ½ \
+    textpm ± textminus − textperiodcentered · textordfeminine ª textordmasculine º textonehalf ½";
+
+/// The same for commands that work only in mathematics.
+const MATHEMATICAL: &str = "\
     alpha α beta β gamma γ delta δ epsilon ε varepsilon ε zeta ζ eta η theta θ vartheta θ iota ι \
     kappa κ lambda λ mu μ nu ν xi ξ pi π varpi ϖ rho ρ varrho ρ sigma σ varsigma ς tau τ \
     upsilon υ phi φ varphi φ chi χ psi ψ omega ω Gamma Γ Delta Δ Theta Θ Lambda Λ Xi Ξ Pi Π \
@@ -50,7 +53,7 @@ const SYMBOLS: &str = "\
     Vert ‖ parallel ∥ to → rightarrow → leftarrow ← gets ← leftrightarrow ↔ Rightarrow ⇒ \
     Leftarrow ⇐ Leftrightarrow ⇔ longrightarrow → mapsto ↦ uparrow ↑ downarrow ↓ sum ∑ prod ∏ \
     int ∫ surd √ sqrt √ langle ⟨ rangle ⟩ lfloor ⌊ rfloor ⌋ lceil ⌈ rceil ⌉ prime ′ sharp # \
-    dagger † Box □ Diamond ◇ diamond ⋄ triangle △ rhd ▷ lhd ◁ colon : over / LaTeXe LaTeX2ε";
+    dagger † Box □ Diamond ◇ diamond ⋄ triangle △ rhd ▷ lhd ◁ colon : over /";
 
 const ACCENTS: &str = "\
     ` \u{300} grave \u{300} ' \u{301} acute \u{301} ^ \u{302} hat \u{302} widehat \u{302} \
@@ -87,13 +90,41 @@ const OTHERS: [(&str, Meaning); 10] = [
     ("ensuremath", Meaning::Math),
 ];
 
+/// The commands above that LaTeX does not have without a package.
+const OF_PACKAGES: &str = "\
+    euro circledR hyp glqq grqq degree leqslant geqslant lt gt varnothing Box Diamond rhd lhd \
+    xspace text mathbb mathfrak mathscr boldsymbol operatorname NoCaseChange Bbb frak noopsort \
+    noop sortname SortNoop color textcolor selectlanguage foreignlanguage url nolinkurl path doi \
+    href tfrac dfrac nicefrac citep citet citepalias enquote mkbibquote";
+
+fn pairs(table: &'static str) -> impl Iterator<Item = (&'static str, &'static str)> {
+    table.split(' ').step_by(2).zip(table.split(' ').skip(1).step_by(2))
+}
+
+pub(super) fn is_mathematical(command: &str) -> bool {
+    pairs(MATHEMATICAL).any(|(name, _)| name == command)
+}
+
+pub(super) fn is_of_a_package(command: &str) -> bool {
+    let upright = command.strip_prefix("text").or(command.strip_prefix("up"));
+    let is_greek =
+        upright.is_some_and(is_mathematical) && pairs(SYMBOLS).all(|(name, _)| name != command);
+    is_greek || OF_PACKAGES.split(' ').any(|name| name == command)
+}
+
+/// The command of LaTeX's own that stands for a character.
+pub(super) fn command_for(c: char) -> Option<&'static str> {
+    let mut symbols = pairs(SYMBOLS).chain(pairs(MATHEMATICAL));
+    let is_it = |(name, text): &(&str, &str)| text.chars().eq([c]) && !is_of_a_package(name);
+    symbols.find(is_it).map(|(name, _)| name)
+}
+
 pub(super) fn meaning(command: &str) -> Option<Meaning> {
     static MEANINGS: LazyLock<HashMap<&str, Meaning>> = LazyLock::new(|| {
-        let pairs = |table: &'static str| {
-            table.split(' ').step_by(2).zip(table.split(' ').skip(1).step_by(2))
-        };
-        let mut meanings: HashMap<_, _> =
-            pairs(SYMBOLS).map(|(name, text)| (name, Meaning::Symbol(text))).collect();
+        let mut meanings: HashMap<_, _> = pairs(SYMBOLS)
+            .chain(pairs(MATHEMATICAL))
+            .map(|(name, text)| (name, Meaning::Symbol(text)))
+            .collect();
         for (name, mark) in pairs(ACCENTS) {
             meanings.extend(mark.chars().map(|mark| (name, Meaning::Accent(mark))));
         }

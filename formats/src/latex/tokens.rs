@@ -60,7 +60,10 @@ impl<'a> Tokens<'a> {
         let (formula, after) = (&self.0[..end], &self.0[end + 1..]);
         let is_amount = |text: &str| text.starts_with(|c: char| c.is_ascii_digit());
         let opens_again = formula.ends_with(char::is_whitespace) || is_amount(after);
-        if is_amount(formula) && opens_again && !formula.contains(['\\', '^', '_']) {
+        if is_amount(formula)
+            && opens_again
+            && !formula.replace("\\%", "").contains(['\\', '^', '_'])
+        {
             return None;
         }
         self.0 = after;

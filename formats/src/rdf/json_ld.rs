@@ -15,6 +15,7 @@ use sophia::iri::Iri;
 use sophia::jsonld::{JsonLdOptions, JsonLdParser};
 
 use super::Scope;
+use super::dropped::{self, Dropped};
 use crate::Item;
 use crate::error::{Cause, Limit, Stop};
 use crate::input::Text;
@@ -23,6 +24,9 @@ use crate::sink::{Place, Sink};
 /// Expansion recurses, with large frames, once for each level of the document.
 const STACK_BYTES: usize = 256 << 20;
 
+/// Each costs a search of the file for its line.
+const MOST_WARNINGS: usize = 100;
+
 type Graph = HashSet<Spog<SimpleTerm<'static>>>;
 
 pub(crate) fn read_json_ld(text: Text, scope: Scope, sink: &mut Sink) -> Result<(), Stop> {
@@ -30,25 +34,45 @@ pub(crate) fn read_json_ld(text: Text, scope: Scope, sink: &mut Sink) -> Result<
         Cause::Limit(Limit::Unfinished) => Limit::JsonLd.into(),
         cause => cause,
     })?;
-    check(&json)?;
+    let document = check(&json)?;
     // The parser starts a runtime of its own, which it may not do on a thread of the caller's.
-    let worker =
-        thread::Builder::new().stack_size(STACK_BYTES).spawn(move || convert(&json, &scope))?;
+    let converted = thread::scope(|threads| {
+        let worker = thread::Builder::new().stack_size(STACK_BYTES);
+        worker.spawn_scoped(threads, || convert(&json, &scope)).map(|worker| worker.join())
+    })?;
     let failed = |_| Stop::At(1, Cause::Syntax("this is not valid JSON-LD".into()));
-    let (triples, warnings) = worker.join().map_err(failed)??;
+    let (triples, warnings) = converted.map_err(failed)??;
     warnings.iter().try_for_each(|warning| sink.warn(Place::line(1), warning))?;
+    for dropped in dropped::find(&document, &triples).into_iter().take(MOST_WARNINGS) {
+        let (text, reason) = match dropped {
+            Dropped::Member(name) => {
+                (name, "is left out with its values: no context makes it an IRI")
+            }
+            Dropped::Value(text) => (
+                text,
+                "is in no triple: an IRI or a language tag beside it is malformed, or nothing is said of it",
+            ),
+        };
+        sink.warn(
+            Place::line(line_of(&json, &format!("\"{text}\""))),
+            &format!("`{text}` {reason}"),
+        )?;
+    }
     triples.into_iter().try_for_each(|triple| sink.emit(Item::Triple(triple)))
 }
 
 /// Finds the faults that the parser would report without a line.
-fn check(json: &str) -> Result<(), Stop> {
+fn check(json: &str) -> Result<Value, Stop> {
     let document = serde_json::from_str(json)
         .map_err(|error| Stop::At(error.line().max(1) as u64, crate::json::cause(&error)))?;
-    let Some(address) = remote_context(&document) else { return Ok(()) };
-    let line = json.lines().position(|line| line.contains(address)).unwrap_or_default() + 1;
+    let Some(address) = remote_context(&document) else { return Ok(document) };
     let message =
         format!("the context `{address}` is not fetched; put its definitions in the file instead");
-    Err(Stop::At(line as u64, Cause::Syntax(message)))
+    Err(Stop::At(line_of(json, address), Cause::Syntax(message)))
+}
+
+fn line_of(json: &str, text: &str) -> u64 {
+    json.lines().position(|line| line.contains(text)).unwrap_or_default() as u64 + 1
 }
 
 fn remote_context(value: &Value) -> Option<&str> {

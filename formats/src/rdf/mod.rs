@@ -1,5 +1,6 @@
 //! RDF in its four syntaxes, parsed by sophia. Terms keep their lexical form.
 
+mod dropped;
 mod json_ld;
 mod ntriples;
 mod xml;

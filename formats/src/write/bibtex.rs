@@ -1,134 +1,143 @@
+//! BibTeX and BibLaTeX that LaTeX accepts.
+
+mod convert;
+mod names;
+mod titles;
+
 use std::fmt::Write;
 
-use bibmesh_ontology::{Field, Kind, Name, Original, Scheme};
+use bibmesh_ontology::{Field, Original};
 
-use super::record::Record;
-use crate::bibtex::{FACTS, MONTHS};
-use crate::draft::Fact;
+pub(super) use self::convert::converted;
+use crate::bibtex::{CLASSIC_TYPES, MONTHS};
+use crate::draft::Degree;
+use crate::latex::{self, Preamble};
 
-/// Values are balanced, for the reader lets no others through.
-pub(super) fn original(key: &str, Original { kind, fields, .. }: &Original) -> String {
-    if kind != "preamble" {
-        return entry(kind, key, fields);
+/// The fields that the standard styles of either kind print.
+const PRINTED: &str = "addendum address booktitle booksubtitle chapter edition eid eventtitle \
+    howpublished institution isbn isrn issn issue issuetitle journal journalsubtitle journaltitle \
+    key language location maintitle month note number organization origtitle pages pagetotal part \
+    publisher school series shortjournal shorttitle subtitle title titleaddon type venue version \
+    volume volumes year";
+
+const BYLINES: [&str; 6] =
+    ["author", "editor", "bookauthor", "holder", "translator", "shortauthor"];
+
+/// Biber hands these on to LaTeX too, which reads them and does not print them.
+const READ: [&str; 5] = ["abstract", "annotation", "annote", "keywords", "library"];
+
+/// Who will read the file.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Flavour {
+    /// BibTeX itself, with its standard styles.
+    Classic,
+    /// Biber.
+    Biblatex,
+}
+
+/// Writes the entries of one file.
+pub(super) struct Entries {
+    pub(super) flavour: Flavour,
+    preamble: Preamble,
+}
+
+impl Entries {
+    pub(super) fn new(flavour: Flavour) -> Self {
+        Self { flavour, preamble: Preamble::default() }
     }
-    let text: String = fields.iter().map(|field| field.value.as_str()).collect();
+
+    /// Values are balanced, for the reader lets no others through.
+    pub(super) fn entry(&mut self, key: &str, Original { kind, fields, .. }: &Original) -> String {
+        if kind == "preamble" {
+            let text = String::from_iter(fields.iter().map(|field| field.value.as_str()));
+            self.preamble.learn(&text);
+            return preamble(&text);
+        }
+        let (mut kind, mut fields) = (kind.as_str(), fields.clone());
+        if self.flavour == Flavour::Classic {
+            kind = make_classic(kind, &mut fields);
+        }
+        let mut entry = format!("@{kind}{{{key},\n");
+        for Field { name, value } in fields {
+            // As a macro, a month follows the style and the language of the document.
+            let _ = match name == "month" && MONTHS.contains(&value.as_str()) {
+                true => writeln!(entry, "  month = {},", value[..3].to_lowercase()),
+                false => writeln!(entry, "  {name} = {{{}}},", self.value(&name, value)),
+            };
+        }
+        entry + "}\n"
+    }
+
+    fn value(&mut self, name: &str, value: String) -> String {
+        if BYLINES.contains(&name) {
+            let byline = latex::mend(&names::well_formed(value), &mut self.preamble);
+            if self.flavour == Flavour::Classic {
+                names::with_whole_letters(&byline)
+            } else {
+                byline
+            }
+        } else if matches!(name, "title" | "subtitle") {
+            titles::protected(&latex::mend(&value, &mut self.preamble))
+        } else if PRINTED.split(' ').any(|printed| printed == name) {
+            latex::mend(&value, &mut self.preamble)
+        } else if READ.contains(&name) {
+            latex::without_comments(&value)
+        } else {
+            value
+        }
+    }
+
+    /// What ends the file. BibTeX takes a preamble from anywhere in it.
+    pub(super) fn finish(&self) -> String {
+        self.preamble.text().map(|text| format!("\n{}", preamble(&text))).unwrap_or_default()
+    }
+}
+
+fn preamble(text: &str) -> String {
     let (open, close) =
         if text.contains('"') || text.ends_with('\\') { ('{', '}') } else { ('"', '"') };
     format!("@preamble{{{open}{text}{close}}}\n")
 }
 
-fn entry(kind: &str, key: &str, fields: &[Field]) -> String {
-    let mut entry = format!("@{kind}{{{key},\n");
-    for Field { name, value } in fields {
-        // As a macro, a month follows the style and the language of the document.
-        let _ = match name == "month" && MONTHS.contains(&value.as_str()) {
-            true => writeln!(entry, "  month = {},", value[..3].to_lowercase()),
-            false => writeln!(entry, "  {name} = {{{value}}},"),
-        };
-    }
-    entry + "}\n"
-}
-
-pub(super) fn record(record: &Record) -> String {
-    let (kind, venue) = match record.description.kind {
-        Kind::Article => ("article", "journal"),
-        Kind::ConferencePaper => ("inproceedings", "booktitle"),
-        Kind::Book => ("book", "booktitle"),
-        Kind::Chapter => ("incollection", "booktitle"),
-        Kind::Thesis => ("phdthesis", "school"),
-        Kind::Report => ("techreport", "institution"),
-        Kind::Manual => ("manual", "howpublished"),
-        Kind::Manuscript => ("unpublished", "howpublished"),
-        Kind::Webpage => ("online", "howpublished"),
-        Kind::Patent => ("patent", "howpublished"),
-        Kind::Document => ("misc", "howpublished"),
+/// The type that classic styles know for one of BibLaTeX's, and the fields that they need. What
+/// the type was goes into `entrysubtype`, from which an import takes it again.
+fn make_classic<'a>(kind: &'a str, fields: &mut Vec<Field>) -> &'a str {
+    let value = |fields: &[Field], name: &str| {
+        fields.iter().find(|field| field.name == name).map(|field| field.value.clone())
     };
-    let text = |fact| escape(&record.text(fact));
-    let address = |fact| verbatim(&record.text(fact));
-    let byline = |fact| record.names(fact).iter().map(name).collect::<Vec<_>>().join(" and ");
-    let described = [
-        ("author", byline(Fact::Authors)),
-        ("editor", byline(Fact::Editors)),
-        ("title", text(Fact::Title)),
-        (venue, text(Fact::Venue)),
-        ("year", text(Fact::Date)),
-        ("volume", text(Fact::Volume)),
-        ("number", text(Fact::Number)),
-        ("pages", text(Fact::Pages).replace('-', "--")),
-        ("publisher", text(Fact::Publisher)),
-        ("doi", address(Fact::Id(Scheme::Doi))),
-        ("isbn", text(Fact::Id(Scheme::Isbn))),
-        ("issn", text(Fact::Id(Scheme::Issn))),
-        ("identifiers", address(Fact::Identifiers)),
-        ("citedworks", address(Fact::Citations)),
-        ("url", address(Fact::Urls)),
-        ("keywords", text(Fact::Keywords)),
-        ("classification", text(Fact::Classes)),
-        ("abstract", text(Fact::Abstract)),
+    let is_masters = value(fields, "type").is_some_and(|it| it.to_lowercase().starts_with("ma"));
+    let classic = match CLASSIC_TYPES.iter().find(|(own, _)| *own == kind) {
+        Some(("thesis", _)) if is_masters => "mastersthesis",
+        Some((_, "misc")) if value(fields, "entrysubtype").is_some() => kind,
+        Some((_, classic)) => classic,
+        None => kind,
+    };
+    let year = value(fields, "date")
+        .and_then(|date| Some(date.get(..4)?.parse::<u16>().ok()?.to_string()));
+    let needed = [
+        ("year", year),
+        ("journal", value(fields, "journaltitle")),
+        ("school", value(fields, "institution").filter(|_| kind == "thesis")),
+        ("type", (kind == "thesis").then(|| "Thesis".into())),
+        ("note", (kind == "unpublished").then(|| "Unpublished".into())),
+        ("entrysubtype", (classic == "misc" && kind != "misc").then(|| kind.into())),
     ];
-    let described = described.into_iter().filter(|(_, value)| !value.is_empty());
-    let mut fields: Vec<Field> =
-        described.map(|(name, value)| Field { name: name.into(), value }).collect();
-    for Field { name, value } in record.rest() {
-        let mut name = field_name(&name);
-        // Under a name that means something in BibTeX, a private field could turn public.
-        let has_meaning = |name: &str| {
-            FACTS.iter().any(|(own, _)| *own == name)
-                || matches!(name, "crossref" | "xdata" | "chapter")
-        };
-        while has_meaning(&name) || fields.iter().any(|field| field.name == name) {
-            name.insert_str(0, "x-");
-        }
-        fields.push(Field { name, value: escape(&value) });
+    for (name, needed) in needed {
+        let needed = needed.filter(|_| value(fields, name).is_none());
+        fields.extend(needed.map(|value| Field { name: name.into(), value }));
     }
-    entry(kind, &record.key, &fields)
+    // BibLaTeX has keys for these, which a classic style would print as they are.
+    for Field { value, .. } in fields.iter_mut().filter(|field| field.name == "type") {
+        match value.as_str() {
+            "mathesis" | "phdthesis" => *value = Degree::of(value).map_or("", Degree::name).into(),
+            "techreport" => *value = "Technical report".into(),
+            _ => {}
+        }
+    }
+    classic
 }
 
 /// Another format's key, in the characters that BibTeX and LaTeX allow.
 pub(super) fn key(foreign: &str) -> String {
     foreign.replace(|c: char| c.is_whitespace() || ",{}()\\#%~\"'=".contains(c), "_")
-}
-
-fn field_name(foreign: &str) -> String {
-    let name = foreign.to_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
-    match name.as_str() {
-        "n1" | "notes" => "note".into(),
-        _ if name.starts_with(|c: char| c.is_ascii_alphabetic()) => name,
-        _ => format!("x-{name}"),
-    }
-}
-
-fn name(name: &Name) -> String {
-    let part = |text: &str| {
-        let divides = text.contains([',', ';', '='])
-            || text.split(' ').any(|word| word.eq_ignore_ascii_case("and"));
-        let is_body = name.given.is_empty() && text.contains(' ');
-        if divides || is_body { format!("{{{}}}", escape(text)) } else { escape(text) }
-    };
-    let parts = [&name.family, &name.suffix, &name.given].into_iter().filter(|it| !it.is_empty());
-    parts.map(|text| part(text)).collect::<Vec<_>>().join(", ")
-}
-
-/// LaTeX that prints `text`. It has no brace or backslash of the text's own.
-fn escape(text: &str) -> String {
-    let mut latex = String::with_capacity(text.len());
-    for c in text.chars() {
-        match c {
-            '\\' => latex.push_str("\\textbackslash{}"),
-            '{' => latex.push_str("\\textbraceleft{}"),
-            '}' => latex.push_str("\\textbraceright{}"),
-            '~' => latex.push_str("\\textasciitilde{}"),
-            '^' => latex.push_str("\\textasciicircum{}"),
-            '$' | '&' | '%' | '#' | '_' => latex.extend(['\\', c]),
-            '-' | '`' | '\'' if latex.ends_with(c) => latex.extend(['{', '}', c]),
-            _ => latex.push(c),
-        }
-    }
-    latex
-}
-
-/// An address is not LaTeX, so what could end its field is percent-encoded.
-fn verbatim(address: &str) -> String {
-    let codes = [('\\', "%5C"), ('{', "%7B"), ('}', "%7D"), ('^', "%5E")];
-    codes.iter().fold(address.into(), |address: String, (c, code)| address.replace(*c, code))
 }

@@ -4,6 +4,7 @@ use serde_json::{Map, Value, json};
 use super::record::Record;
 use crate::csl::CUSTOM;
 use crate::draft::Fact;
+use crate::replies;
 
 const VARIABLES: [(&str, Fact); 12] = [
     ("title", Fact::Title),
@@ -39,7 +40,7 @@ fn native(Original { dialect, fields, .. }: &Original) -> Option<Map<String, Val
     let item: Map<_, _> = (*dialect == Dialect::CslJson)
         .then(|| fields.iter().map(member).collect::<Option<_>>())??;
     let is_plain = ["authors", "year", "venue"].iter().any(|name| item.contains_key(*name));
-    (item.contains_key("type") && !is_plain).then_some(item)
+    (item.contains_key("type") && !is_plain && !replies::is_reply(&item)).then_some(item)
 }
 
 fn converted(record: &Record) -> Map<String, Value> {

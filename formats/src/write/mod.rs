@@ -3,6 +3,7 @@
 mod bibtex;
 mod csl;
 mod format;
+mod output;
 mod rdf;
 mod record;
 mod ris;
@@ -12,7 +13,9 @@ use std::io::{self, Write};
 
 use bibmesh_ontology::{Dialect, Entry, Paper, Taxonomy, Term, Triple};
 
+use self::bibtex::Flavour;
 pub use self::format::ExportFormat;
+pub use self::output::Output;
 use self::record::Record;
 use crate::keys::{self, Keys};
 
@@ -36,6 +39,7 @@ pub struct Writer<W: Write> {
     out: W,
     taxonomy: Taxonomy,
     keys: Keys,
+    bibtex: bibtex::Entries,
     is_empty: bool,
     /// The subject of the Turtle statement that is still open.
     subject: Option<Term>,
@@ -44,13 +48,27 @@ pub struct Writer<W: Write> {
 impl<W: Write> Writer<W> {
     /// A writer that spells topics by `taxonomy`.
     pub fn new(format: ExportFormat, out: W, taxonomy: &Taxonomy) -> Self {
-        let taxonomy = taxonomy.clone();
-        Self { format, out, taxonomy, keys: Keys::default(), is_empty: true, subject: None }
+        Self::of(format.into(), out, taxonomy)
+    }
+
+    /// As [`Writer::new`], and also for BibLaTeX.
+    pub fn of(output: Output, out: W, taxonomy: &Taxonomy) -> Self {
+        let flavour = if output == Output::Biblatex { Flavour::Biblatex } else { Flavour::Classic };
+        Self {
+            format: output.format(),
+            out,
+            taxonomy: taxonomy.clone(),
+            keys: Keys::default(),
+            bibtex: bibtex::Entries::new(flavour),
+            is_empty: true,
+            subject: None,
+        }
     }
 
     /// Writes a group's own entry with its key and all its fields, private ones included.
     ///
-    /// In the format that it came from, it is written as it was read. Containers and preambles
+    /// In the format that it came from, it is written as it was read, and mended where LaTeX would
+    /// stop at it. Containers and preambles
     /// exist only in BibTeX; elsewhere each paper has what it inherits from them. A key that an
     /// earlier entry has taken is numbered.
     ///
@@ -67,10 +85,11 @@ impl<W: Write> Writer<W> {
         }
         if is_native {
             let key = self.keys.numbered(&entry.key);
-            return self.put(&match format {
-                ExportFormat::Bibtex => bibtex::original(&key, original),
+            let text = match format {
+                ExportFormat::Bibtex => self.bibtex.entry(&key, original),
                 _ => ris::original(&key, original),
-            });
+            };
+            return self.put(&text);
         }
         let Some(description) = entry.description() else { return Ok(()) };
         let key = if format == ExportFormat::Bibtex {
@@ -111,6 +130,7 @@ impl<W: Write> Writer<W> {
     /// Ends the file, and flushes it.
     pub fn finish(mut self) -> io::Result<W> {
         let end = match self.format {
+            ExportFormat::Bibtex => self.bibtex.finish(),
             ExportFormat::CslJson if self.is_empty => "[]\n".into(),
             ExportFormat::CslJson => "\n]\n".into(),
             ExportFormat::Csv if self.is_empty => table::header(),
@@ -123,13 +143,16 @@ impl<W: Write> Writer<W> {
     }
 
     fn record(&mut self, record: &Record) -> io::Result<()> {
-        self.put(&match self.format {
-            ExportFormat::Bibtex => bibtex::record(record),
+        let text = match self.format {
+            ExportFormat::Bibtex => {
+                self.bibtex.entry(&record.key, &bibtex::converted(record, self.bibtex.flavour))
+            }
             ExportFormat::Ris => ris::record(record),
             ExportFormat::CslJson => csl::record(record),
             ExportFormat::Csv => table::record(record)?,
             ExportFormat::Turtle | ExportFormat::NTriples => return Err(self.refusal("entries")),
-        })
+        };
+        self.put(&text)
     }
 
     /// Writes `text` after the file's beginning, or after what stands between two records.

@@ -49,15 +49,15 @@ impl<'a> Record<'a> {
                 identifiers.filter(|id| id.scheme == scheme).map(|id| id.value.clone()).collect()
             }
             Fact::Identifiers => identifiers
-                .filter(|id| id.scheme.names_one_work())
+                .filter(|id| id.scheme.names_one_work() && id.as_alias().is_none())
                 .map(ToString::to_string)
                 .collect(),
             Fact::Citations => {
-                let by_identifier = |citation: &Citation| match citation {
-                    Citation::Identifier(identifier) => Some(identifier.to_string()),
-                    Citation::Paper(_) => None,
+                let name = |citation: &Citation| match citation {
+                    Citation::Identifier(identifier) => identifier.to_string(),
+                    Citation::Paper(id) => id.to_string(),
                 };
-                d.citations.iter().filter_map(by_identifier).collect()
+                d.citations.iter().map(name).collect()
             }
             _ => Vec::new(),
         };
@@ -67,11 +67,18 @@ impl<'a> Record<'a> {
     /// The values of a fact as one text, which a reader divides as it was.
     pub(super) fn text(&self, fact: Fact) -> String {
         let values = self.values(fact);
-        let has_comma = values.iter().any(|value| value.contains(','));
         match fact {
-            Fact::Keywords | Fact::Classes if !has_comma => values.join(", "),
+            Fact::Keywords | Fact::Classes => Self::joined(&values),
             Fact::Urls => values.join(" "),
             _ => values.join("; "),
+        }
+    }
+
+    pub(super) fn joined(terms: &[String]) -> String {
+        match terms {
+            // The semicolon keeps the term in one piece.
+            [only] if only.contains(',') => format!("{only};"),
+            _ => terms.join(if terms.iter().any(|term| term.contains(',')) { "; " } else { ", " }),
         }
     }
 
@@ -105,7 +112,9 @@ impl<'a> Record<'a> {
 
     fn holds(&self, heading: Option<Heading>, value: &str) -> bool {
         let Some(Heading::Fact(fact)) = heading else {
-            return heading == Some(Heading::Key) && value == self.key;
+            let is_stated = |fact| self.text(fact) == value;
+            return (heading == Some(Heading::Key) && value == self.key)
+                || (heading.is_none() && [Fact::Title, Fact::Abstract].into_iter().any(is_stated));
         };
         match fact {
             Fact::Author | Fact::Authors | Fact::Editor | Fact::Editors => true,

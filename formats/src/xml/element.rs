@@ -37,6 +37,50 @@ impl Element {
         self.children.iter().find(|child| child.name().eq_ignore_ascii_case(name))
     }
 
+    /// The children of one name.
+    pub(crate) fn named<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Element> {
+        self.children.iter().filter(move |child| child.name().eq_ignore_ascii_case(name))
+    }
+
+    /// The elements at the end of a path of names such as `Journal/Title`, which may start at any
+    /// depth. They are in the order of the file.
+    pub(crate) fn all<'a>(&'a self, path: &'a str) -> Vec<&'a Element> {
+        let (mut steps, mut found) = (path.split('/'), Vec::new());
+        self.gather(steps.next().unwrap_or_default(), &mut found);
+        steps.fold(found, |found, name| found.into_iter().flat_map(|it| it.named(name)).collect())
+    }
+
+    /// The first of [`Element::all`].
+    pub(crate) fn find<'a>(&'a self, path: &'a str) -> Option<&'a Element> {
+        self.all(path).into_iter().next()
+    }
+
+    fn gather<'a>(&'a self, name: &str, found: &mut Vec<&'a Element>) {
+        for child in &self.children {
+            if child.name().eq_ignore_ascii_case(name) {
+                found.push(child)
+            } else {
+                child.gather(name, found)
+            }
+        }
+    }
+
+    /// The texts at any depth, as fields named after their elements. Markup within a text, such as
+    /// the `style` that EndNote puts around each, is part of it.
+    pub(crate) fn leaves(&self) -> Vec<Field> {
+        let leaves = self.children.iter().flat_map(|child| {
+            let is_markup = |it: &Element| it.name() == "style" || !it.tail.trim().is_empty();
+            match child.children.is_empty()
+                || !child.text.trim().is_empty()
+                || child.children.iter().any(is_markup)
+            {
+                true => vec![Field { name: child.name().to_lowercase(), value: child.text() }],
+                false => child.leaves(),
+            }
+        });
+        leaves.filter(|field| !field.value.is_empty()).collect()
+    }
+
     /// All the text within, without its markup and the space around it.
     pub(crate) fn text(&self) -> String {
         if self.children.is_empty() {
@@ -84,11 +128,23 @@ impl<'a> Elements<'a> {
 
     /// The next element with one of these `names`, at any depth.
     pub(crate) fn next(&mut self, names: &[&str]) -> Result<Option<Element>, Cause> {
+        self.next_that(|own, _| names.iter().any(|name| own.eq_ignore_ascii_case(name)))
+    }
+
+    /// The next child of the root.
+    pub(crate) fn next_below_root(&mut self) -> Result<Option<Element>, Cause> {
+        self.next_that(|_, is_root| !is_root)
+    }
+
+    fn next_that(
+        &mut self,
+        is_wanted: impl Fn(&str, bool) -> bool,
+    ) -> Result<Option<Element>, Cause> {
         loop {
             match self.tokens.next()? {
                 Token::Start(tag) => {
                     self.has_document = true;
-                    if names.iter().any(|name| local(&tag.name).eq_ignore_ascii_case(name)) {
+                    if is_wanted(local(&tag.name), self.root.is_none()) {
                         return self.complete(tag).map(Some);
                     }
                     self.root.get_or_insert(tag.name);

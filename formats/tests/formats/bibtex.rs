@@ -187,9 +187,7 @@ fn records_that_may_be_one_work_all_arrive_with_comparable_identifiers() {
     let import = bib("@misc{a, title = {A}, doi = {10.5555/X\\_1}, isbn = {978-0-00-000000-2}}
          @misc{b, title = {A}, url = {https://doi.org/10.5555/x_1}}
          @misc{c, title = {C}, doi = {10.5555/y}, isbn = {9780000000002}}");
-    let works =
-        import.papers().into_iter().map(|it| (bibmesh_ontology::PaperId::of(it), it.doi.as_ref()));
-    assert_eq!(bibmesh_ontology::same_works(works), [vec![0, 1], vec![2]]);
+    assert_eq!(import.papers()[0].doi, import.papers()[1].doi);
     assert_eq!(import.papers()[0].identifiers, import.papers()[2].identifiers);
 }
 

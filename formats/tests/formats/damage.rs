@@ -108,10 +108,9 @@ proptest! {
     fn whatever_bibtex_is_read_survives_an_export(damages in damages()) {
         let Some(first) = read_in_time("a.bib", damaged(samples::BIBTEX.into(), &damages)) else { return Ok(()) };
         let export = first.export(ExportFormat::Bibtex);
-        let originals = |import: Import| -> Vec<_> {
-            import.entries.into_iter().map(|entry| (entry.key, entry.original)).collect()
-        };
-        prop_assert_eq!(originals(import("a.bib", &export)), originals(first), "{}", export);
+        let again = import("a.bib", &export);
+        prop_assert_eq!(again.export(ExportFormat::Bibtex), export.clone());
+        prop_assert_eq!((again.keys(), again.titles()), (first.keys(), first.titles()), "{}", export);
     }
 }
 

@@ -1,5 +1,5 @@
 use bibmesh_formats::ExportFormat::{self, Bibtex, CslJson, Csv, NTriples, Ris, Turtle};
-use bibmesh_formats::Writer;
+use bibmesh_formats::{Output, Writer};
 use bibmesh_ontology::{
     Description, Doi, Identifier, Kind, Name, Paper, PaperId, Scheme, Taxonomy, Term,
 };
@@ -21,7 +21,7 @@ fn of_papers(format: ExportFormat, papers: &[Paper]) -> String {
 
 #[test]
 fn an_export_in_the_same_format_gives_the_same_entries() {
-    let odd = r#"@preamble{{\def\q{"}}} @misc{a b, title = "{"} @x", note = {C:\}, note = undefined}
+    let odd = r#"@preamble{{\def\q{"}}} @misc{a b, title = "{"} @x", file = {C:\}, note = undefined}
                  @misc{a b, title = {Twice \{}} @misc{title = {Keyless}}"#;
     for (format, text) in [
         (Bibtex, samples::BIBTEX),
@@ -61,6 +61,36 @@ fn another_parser_reads_the_bibtex() {
         let key = &import.entries.iter().find(|entry| entry.description().is_some()).unwrap().key;
         let authors = bibliography.get(key).unwrap().author().unwrap();
         assert_eq!(shown(&authors), ["Jörg Müller", "Rita Roe"], "{name}");
+    }
+}
+
+#[test]
+fn each_flavour_of_bibtex_gets_types_that_its_styles_know() {
+    let own = "@mastersthesis{a, title = {BERT on Rings}, school = {North}}
+        @thesis{b, title = {B}, type = {phdthesis}} @thesis{c, title = {C}}
+        @online{d, title = {D}, date = {2004-05}} @patent{e, title = {E}} @unpublished{f, title = {F}}";
+    let first = import("a.bib", own);
+    let papers = Vec::from_iter(first.papers().into_iter().cloned().map(paper));
+    let types = |export: &str| {
+        let lines = export.lines().filter_map(|line| line.strip_prefix('@')?.split('{').next());
+        Vec::from_iter(lines).join(" ")
+    };
+    let classic = of_papers(Bibtex, &papers);
+    assert_eq!(types(&classic), "mastersthesis phdthesis mastersthesis misc misc unpublished");
+    for field in ["{{BERT} on Rings}", "type = {Thesis}", "note = {Unpublished}", "year = {2004}"] {
+        assert!(classic.contains(field), "{field}: {classic}");
+    }
+    assert_eq!(
+        types(&first.export(Bibtex)),
+        "mastersthesis phdthesis phdthesis misc misc unpublished"
+    );
+
+    let mut writer = Writer::of(Output::Biblatex, Vec::new(), &Taxonomy::acm_ccs_1998());
+    papers.iter().for_each(|paper| writer.paper(paper).unwrap());
+    let modern = String::from_utf8(writer.finish().unwrap()).unwrap();
+    assert_eq!(types(&modern), "thesis thesis thesis online patent unpublished");
+    for export in [classic, modern, first.export(Bibtex)] {
+        assert_eq!(import("again.bib", export).papers(), first.papers());
     }
 }
 

@@ -152,14 +152,9 @@ fn one_person_is_the_same_in_every_format() {
 
 #[test]
 fn a_format_that_is_not_read_is_named_with_what_to_export_instead() {
-    for (text, advice) in [
-        ("%0 Journal Article\n%T Trees\n", "as RIS"),
-        ("<xml><records><record/></records></xml>", "as RIS"),
-        ("PMID- 1\nTI  - Trees\n", "as CSV"),
-        ("<rdf:RDF xmlns:z='http://www.zotero.org/namespaces/export#'/>", "Zotero RDF"),
-    ] {
-        assert!(refusal("library.ris", text).to_string().contains(advice), "{text}");
-    }
+    let text =
+        "<rdf:RDF xmlns:z='http://www.zotero.org/namespaces/export#'><z:UserItem/></rdf:RDF>";
+    assert!(refusal("library.rdf", text).to_string().contains("as Zotero RDF"));
     assert!(
         import("a.bib", "@misc{k, title = {T}, doi = {10.5555/ a}}").warnings[0]
             .reason

@@ -5,6 +5,7 @@
 mod bibtex;
 mod catalogues;
 mod damage;
+mod databases;
 mod export;
 mod import;
 mod limits;

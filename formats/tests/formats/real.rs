@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use bibmesh_formats::{ExportFormat, read_taxonomy};
-use bibmesh_ontology::{PaperId, Role, Taxonomy, same_works, text};
+use bibmesh_ontology::{Entry, PaperId, Role, Taxonomy, text};
 use serde_json::Value;
 
 use crate::import::{Import, import, shown};
@@ -51,10 +51,21 @@ fn every_entry_of_every_group_is_accounted_for() {
 fn every_group_survives_an_export_that_another_parser_reads() {
     for (name, first, ..) in groups() {
         let export = first.export(ExportFormat::Bibtex);
-        assert!(import(&name, &export).entries == first.entries, "{name}");
+        let again = import(&name, &export);
+        assert!(
+            again.keys() == first.keys() && again.export(ExportFormat::Bibtex) == export,
+            "{name}"
+        );
+        for (again, first) in again.entries.iter().zip(&first.entries) {
+            assert_eq!((&again.role, &again.classes), (&first.role, &first.classes), "{name}");
+            let names = |entry: &Entry| {
+                Vec::from_iter(entry.original.fields.iter().map(|it| it.name.clone()))
+            };
+            assert!(names(again).starts_with(&names(first)), "{name}: {}", first.key);
+        }
         let parsed = biblatex::RawBibliography::parse(&export)
             .unwrap_or_else(|error| panic!("{name}: {error}"));
-        let own = first.entries.iter().filter(|entry| entry.role != Role::Preamble);
+        let own = again.entries.iter().filter(|entry| entry.role != Role::Preamble);
         let own: Vec<_> = own.map(|entry| (&*entry.key, entry.original.fields.len())).collect();
         assert!(
             parsed.entries.iter().map(|entry| (entry.v.key.v, entry.v.fields.len())).eq(own),
@@ -203,9 +214,6 @@ fn titles_authors_and_years_agree_with_citation_js() {
 #[ignore = "needs ../shared"]
 fn the_cases_give_their_right_values() {
     let case = |name: &str| read(&format!("cases/{name}"));
-    let works = |import: Import| {
-        same_works(import.papers().into_iter().map(|it| (PaperId::of(it), it.doi.as_ref()))).len()
-    };
     assert_eq!(case("month-range.bib").years(), [Some(2011), Some(2012), None]);
     let macros = case("macros.bib");
     assert_eq!(macros.papers()[0].venue.as_deref(), Some("Proceedings of the Ring Workshop"));
@@ -222,7 +230,6 @@ fn the_cases_give_their_right_values() {
     assert_eq!((keys.papers().len(), keys.warnings.len()), (3, 1));
     let summary = case("dollar.bib").papers()[0].summary.clone().unwrap();
     assert!(["$40", "90%", "net_stats."].iter().all(|part| summary.contains(part)));
-    assert_eq!((works(case("not-duplicates.bib")), works(case("duplicates.bib"))), (4, 1));
     let ris = case("database-export.ris");
     assert_eq!(ris.titles(), ["Routing by Rumour", "Routing by Map"]);
     assert_eq!(ris.years(), [Some(2015), Some(2016)]);

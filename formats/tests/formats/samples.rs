@@ -102,7 +102,7 @@ pub(crate) const AMINER: &str = "#*Café Routing
 #index2
 ";
 
-pub(crate) const BIBLIOGRAPHIES: [(&str, &str); 10] = [
+pub(crate) const BIBLIOGRAPHIES: [(&str, &str); 20] = [
     ("a.bib", BIBTEX),
     ("a.ris", RIS),
     ("a.json", CSL_JSON),
@@ -113,6 +113,16 @@ pub(crate) const BIBLIOGRAPHIES: [(&str, &str); 10] = [
     ("citeseerx.xml", CITESEERX),
     ("dblp.xml", DBLP),
     ("aminer.txt", AMINER),
+    ("a.enw", ENDNOTE),
+    ("endnote.xml", ENDNOTE_XML),
+    ("a.nbib", MEDLINE),
+    ("pubmed.xml", PUBMED_XML),
+    ("mods.xml", MODS),
+    ("zotero.rdf", ZOTERO),
+    ("savedrecs.txt", WEB_OF_SCIENCE_TABS),
+    ("crossref.json", CROSSREF),
+    ("openalex.json", OPENALEX),
+    ("scholar.json", SEMANTIC_SCHOLAR),
 ];
 
 /// One graph, four times.
@@ -156,3 +166,98 @@ _:b	<http://a.example/p> "\u0078".
 pub(crate) fn all() -> Vec<(&'static str, &'static str)> {
     [&BIBLIOGRAPHIES[..], &GRAPHS].concat()
 }
+
+const ENDNOTE: &str = "%0 Journal Article
+%F roe09
+%T Café Routing
+%A Müller, Jörg
+%A Roe, Rita
+%J Ring Letters
+%D 2009
+%R 10.5555/ring
+%K gossip
+rings
+%Z SECRET
+";
+
+const ENDNOTE_XML: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
+<xml><records><record><ref-type name="Journal Article">17</ref-type>
+<contributors><authors><author><style face="normal">Müller, Jörg</style></author>
+<author><style>Roe, Rita</style></author></authors></contributors>
+<titles><title><style>Café </style><style face="italic">Routing</style></title>
+<secondary-title>Ring Letters</secondary-title></titles>
+<dates><year>2009</year></dates><electronic-resource-num>10.5555/ring</electronic-resource-num>
+<urls><pdf-urls><url>http://a.example/SECRET.pdf</url></pdf-urls></urls></record></records></xml>
+"#;
+
+const MEDLINE: &str = "PMID- 90000009
+OWN - NLM
+DP  - 2009 Mar
+TI  - Café
+      Routing
+LID - 10.5555/ring [doi]
+FAU - Müller, Jörg
+AU  - Müller J
+AD  - SECRET
+FAU - Roe, Rita
+AU  - Roe R
+JT  - Ring Letters
+";
+
+const PUBMED_XML: &str = r#"<PubmedArticleSet><PubmedArticle><MedlineCitation><PMID>90000009</PMID>
+<Article><Journal><JournalIssue><PubDate><Year>2009</Year></PubDate></JournalIssue>
+<Title>Ring Letters</Title></Journal><ArticleTitle>Café <i>Routing</i></ArticleTitle>
+<AuthorList><Author><LastName>Müller</LastName><ForeName>Jörg</ForeName>
+<AffiliationInfo><Affiliation>SECRET</Affiliation></AffiliationInfo></Author>
+<Author><LastName>Roe</LastName><ForeName>Rita</ForeName></Author></AuthorList></Article>
+</MedlineCitation><PubmedData><ReferenceList><Reference><ArticleIdList>
+<ArticleId IdType="doi">10.5555/cited</ArticleId></ArticleIdList></Reference></ReferenceList>
+<ArticleIdList><ArticleId IdType="doi">10.5555/ring</ArticleId></ArticleIdList>
+</PubmedData></PubmedArticle></PubmedArticleSet>
+"#;
+
+const MODS: &str = r#"<modsCollection xmlns="http://www.loc.gov/mods/v3"><mods ID="roe09">
+<titleInfo><title>Café Routing</title></titleInfo>
+<name type="personal"><namePart type="given">Jörg</namePart><namePart type="family">Müller</namePart>
+<role><roleTerm type="code">aut</roleTerm></role></name>
+<name><namePart>Roe, Rita</namePart></name><note>SECRET</note>
+<relatedItem type="host"><titleInfo><title>Ring Letters</title></titleInfo><genre>academic journal</genre>
+<part><date>2009</date></part></relatedItem><identifier type="doi">10.5555/ring</identifier>
+</mods></modsCollection>
+"#;
+
+const ZOTERO: &str = r##"<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"
+ xmlns:z="http://www.zotero.org/namespaces/export#" xmlns:bib="http://purl.org/net/biblio#">
+<bib:Article rdf:about="#item_1"><z:itemType>journalArticle</z:itemType>
+<dcterms:isPartOf rdf:resource="urn:issn:0000-0019"/>
+<bib:authors><rdf:Seq>
+<rdf:li><foaf:Person><foaf:surname>Müller</foaf:surname><foaf:givenName>Jörg</foaf:givenName></foaf:Person></rdf:li>
+<rdf:li><foaf:Person><foaf:surname>Roe</foaf:surname><foaf:givenName>Rita</foaf:givenName></foaf:Person></rdf:li>
+</rdf:Seq></bib:authors><dc:title>Café Routing</dc:title><dc:date>2009-03</dc:date></bib:Article>
+<bib:Journal rdf:about="urn:issn:0000-0019"><dc:title>Ring Letters</dc:title>
+<dc:identifier>DOI 10.5555/ring</dc:identifier></bib:Journal>
+<bib:Memo rdf:about="#item_2"><rdf:value>SECRET</rdf:value></bib:Memo>
+<z:Attachment rdf:about="#item_3"><z:itemType>attachment</z:itemType><dc:title>PDF</dc:title></z:Attachment>
+</rdf:RDF>
+"##;
+
+const WEB_OF_SCIENCE_TABS: &str = "PT\tAF\tTI\tSO\tPY\tDI\tEM\tUT
+J\tMüller, Jörg; Roe, Rita\tCafé Routing\tRing Letters\t2009\t10.5555/ring\tSECRET\tWOS:9
+";
+
+const CROSSREF: &str = r#"{"status": "ok", "message": {"title": ["Café Routing"], "DOI": "10.5555/ring",
+ "author": [{"given": "Jörg", "family": "Müller"}, {"given": "Rita", "family": "Roe"}],
+ "container-title": ["Ring Letters"], "published-print": {"date-parts": [[2009, 3]]}, "source": "SECRET"}}
+"#;
+
+const OPENALEX: &str = r#"{"id": "https://openalex.org/W9", "title": null, "display_name": "Café Routing",
+ "doi": "https://doi.org/10.5555/ring", "publication_year": 2009, "language": "SECRET",
+ "primary_location": {"source": {"display_name": "Ring Letters"}},
+ "authorships": [{"author": {"display_name": "Jörg Müller"}}, {"raw_author_name": "Rita Roe"}],
+ "abstract_inverted_index": {"rings": [2, 0], "meet": [1]}}
+"#;
+
+const SEMANTIC_SCHOLAR: &str = r#"{"total": 1, "data": [{"paperId": "a9", "title": "Café Routing", "year": 2009,
+ "externalIds": {"DOI": "10.5555/ring"}, "journal": {"name": "Ring Letters"}, "tldr": "SECRET",
+ "authors": [{"authorId": "1", "name": "Jörg Müller"}, {"authorId": "2", "name": "Rita Roe"}]}]}
+"#;

@@ -96,7 +96,11 @@ fn a_file_that_is_cut_short_is_refused() {
         assert!(matches!(error.cause, Cause::Gzip(_)), "{error}");
         if [".xml", ".rdf", ".json", ".jsonld", ".ttl", ".nt"].iter().any(|it| name.ends_with(it)) {
             let error = refusal(name, &text[..text.len() - 4]);
-            assert!(error.file == name && error.line.is_some_and(|line| line > 1), "{error}");
+            assert!(
+                error.file == name
+                    && error.line.is_some_and(|line| line > 1 || text.starts_with('{')),
+                "{error}"
+            );
         }
     }
 }

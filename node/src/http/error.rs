@@ -44,7 +44,9 @@ impl<E: Into<NodeError>> From<E> for Failure {
                 StatusCode::BAD_REQUEST
             }
             NodeError::Query(
-                Query::Store(StoreError::Taxonomy(_) | StoreError::Described(_))
+                Query::Store(
+                    StoreError::Taxonomy(_) | StoreError::Described(_) | StoreError::Undecidable(_),
+                )
                 | Query::Index(IndexError::NotAdmitted(_)),
             ) => StatusCode::BAD_REQUEST,
             NodeError::NotFound(_)

@@ -6,7 +6,7 @@ use axum::Json;
 use axum::extract::Path;
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
-use bibmesh_formats::{ExportFormat, Format};
+use bibmesh_formats::{Encoding, ExportFormat, Format, Output};
 use bibmesh_ontology::{Description, TopicId};
 use futures::StreamExt;
 use serde::Deserialize;
@@ -17,7 +17,7 @@ use super::guard::{Owner, Reader};
 use super::{LONGEST_UPLOAD, Shared, stream};
 use crate::error::at;
 use crate::{
-    CollectionStatus, ExportRequest, HarvestRequest, ImportPath, ImportRequest, Removal, TopicPage,
+    CollectionStatus, HarvestRequest, ImportPath, ImportRequest, Node, Removal, TopicPage,
 };
 
 pub(super) async fn collections(_: Owner, app: Shared) -> Reply<Json<Vec<CollectionStatus>>> {
@@ -34,6 +34,7 @@ pub(super) struct Upload {
     name: String,
     collection: Option<String>,
     format: Option<Format>,
+    encoding: Option<Encoding>,
     private: Option<bool>,
     #[serde(default)]
     strict: bool,
@@ -59,10 +60,18 @@ pub(super) async fn upload(
         }
         file.write_all(&piece).map_err(at(&path))?;
     }
-    let Upload { name, collection, format, private, strict, dry_run } = upload;
+    let Upload { name, collection, format, encoding, private, strict, dry_run } = upload;
     let paths = vec![ImportPath { path, name: Some(name) }];
-    let request =
-        ImportRequest { paths, collection, format, private, strict, dry_run, follow: false };
+    let request = ImportRequest {
+        paths,
+        collection,
+        format,
+        encoding,
+        private,
+        strict,
+        dry_run,
+        follow: false,
+    };
     Ok(stream::with_progress(|progress| async move {
         let _until_the_end = scratch;
         Ok(app.node.import(request, progress).await?)
@@ -85,20 +94,28 @@ pub(super) async fn remove(
     Ok(Json(json!({ "removed": app.node.remove(removal).await? })))
 }
 
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Export {
+    format: Option<Output>,
+    collection: Option<String>,
+}
+
 pub(super) async fn export(
     _: Owner,
     app: Shared,
-    Parameters(request): Parameters<ExportRequest>,
+    Parameters(Export { format, collection }): Parameters<Export>,
 ) -> Reply<Response> {
-    if let Some(name) = &request.collection {
+    if let Some(name) = &collection {
         app.node.store.snapshot().collection(name)?;
     }
-    let content_type =
-        format!("{}; charset=utf-8", request.format.unwrap_or(ExportFormat::Bibtex).media_type());
+    let output = format.unwrap_or(ExportFormat::Bibtex.into());
+    let content_type = format!("{}; charset=utf-8", output.format().media_type());
     let (outlet, body) = stream::outlet();
     tokio::spawn(async move {
         let out = outlet.clone();
-        if let Err(error) = app.node.blocking(move |node| node.export(&request, out)).await {
+        let export = move |node: &Node| node.export_as(output, collection.as_deref(), out);
+        if let Err(error) = app.node.blocking(export).await {
             outlet.cut(error.to_string()).await;
         }
     });

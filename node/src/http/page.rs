@@ -30,6 +30,7 @@ const FILES: &[(&str, &str)] = embedded![
     "style/pictures.css",
     "style/views.css",
     "taxonomy.js",
+    "views/duplicates.js",
     "views/federation.js",
     "views/library.js",
     "views/library/importer.js",

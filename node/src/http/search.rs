@@ -6,7 +6,7 @@ use axum::Json;
 use axum::extract::Path;
 use axum::http::header;
 use axum::response::{IntoResponse, Response};
-use bibmesh_formats::ExportFormat;
+use bibmesh_formats::Output;
 use bibmesh_ontology::PaperId;
 use bibmesh_query::PaperPage;
 use bibmesh_query::search::{Facets, MOST_RESULTS, Outcome, Search};
@@ -90,7 +90,7 @@ pub(super) async fn suggestions(
 
 #[derive(Deserialize)]
 pub(super) struct As {
-    format: ExportFormat,
+    format: Output,
 }
 
 pub(super) async fn export(
@@ -102,26 +102,32 @@ pub(super) async fn export(
     let mut outcome = run(&app, audience, search, None).await?;
     let results = std::mem::take(&mut outcome.results);
     let mut reply = json!(outcome);
-    (reply["text"], reply["count"]) =
-        (app.node.format_rows(&results, format)?.into(), results.len().into());
+    reply["count"] = results.len().into();
+    reply["text"] = app.node.format_rows(results, format, audience).await?.into();
     reply.as_object_mut().map(|reply| reply.remove("results"));
     Ok(Json(reply))
+}
+
+#[derive(Deserialize)]
+pub(super) struct Holder {
+    group: Option<String>,
 }
 
 pub(super) async fn paper(
     Reader(audience): Reader,
     app: Shared,
     Path(id): Path<String>,
+    Parameters(Holder { group }): Parameters<Holder>,
 ) -> Reply<Json<PaperPage>> {
     let id: PaperId = id.parse().map_err(Failure::bad_request)?;
-    let page = app.node.peer().paper(id, audience).await?;
+    let page = app.node.peer().paper_held_by(id, group.as_deref(), audience).await?;
     Ok(Json(page.ok_or_else(|| NodeError::NotFound(format!("no group holds {id}")))?))
 }
 
 #[derive(Deserialize)]
 pub(super) struct Papers {
     ids: Vec<PaperId>,
-    format: ExportFormat,
+    format: Output,
 }
 
 pub(super) async fn export_papers(
@@ -135,8 +141,13 @@ pub(super) async fn export_papers(
         )));
     }
     let mut rows = app.node.peer().papers(&ids, audience).await?;
-    rows.sort_by_cached_key(|row| ids.iter().position(|id| *id == row.paper.id));
-    let content_type = format!("{}; charset=utf-8", format.media_type());
-    Ok(([(header::CONTENT_TYPE, content_type)], app.node.format_rows(&rows, format)?)
+    rows.sort_by_cached_key(|row| {
+        ids.iter().position(|id| *id == row.paper.id || row.paper.aliases.contains(id))
+    });
+    let content_type = format!("{}; charset=utf-8", format.format().media_type());
+    Ok((
+        [(header::CONTENT_TYPE, content_type)],
+        app.node.format_rows(rows, format, audience).await?,
+    )
         .into_response())
 }

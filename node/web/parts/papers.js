@@ -5,6 +5,7 @@ import { address, paperAddress } from '../address.js';
 import { h, joined } from '../dom.js';
 import { excerpt, highlight, mentions } from '../highlight.js';
 import { bibtex, copy } from '../saving.js';
+import { count } from '../wording.js';
 import { action } from './controls.js';
 import { toast } from './states.js';
 
@@ -68,16 +69,17 @@ function evidence({ abstract, keywords }, matched) {
 }
 
 /**
- * @param {Api.Paper & { held_by?: string[] }} paper
+ * @param {Api.Paper & { held_by?: string[], versions?: string[] }} paper
  * @param {Taxonomy} taxonomy
- * @param {{ matched?: string[], note?: string }} [extras]
+ * @param {{ matched?: string[], note?: string, group?: string }} [extras] `group` tells the paper from another with its id
  */
-export function paperItem(paper, taxonomy, { matched = [], note } = {}) {
+export function paperItem(paper, taxonomy, { matched = [], note, group } = {}) {
+  const href = paperAddress(paper.id, group);
   const holders = paper.held_by?.map((name) => h('span', { class: 'holder' }, name));
   return h(
     'li',
     { class: 'paper' },
-    h('h3', {}, h('a', { href: paperAddress(paper.id) }, highlight(paper.title, matched))),
+    h('h3', {}, h('a', { href }, highlight(paper.title, matched))),
     byline(paper.authors, MOST_AUTHORS, matched),
     imprint(paper),
     evidence(paper, matched),
@@ -87,6 +89,7 @@ export function paperItem(paper, taxonomy, { matched = [], note } = {}) {
       holders &&
         h('span', { class: 'holders' }, h('span', { class: 'unseen' }, 'Held by '), holders),
       note && h('span', { class: 'holder' }, note),
+      paper.versions && h('a', { class: 'tag', href }, count(paper.versions.length + 1, 'version')),
       topicTags(paper.topics, taxonomy),
       action('Copy BibTeX', () => copyBibtex([paper]), { class: 'quiet' }),
     ),
@@ -99,9 +102,12 @@ export function paperItem(paper, taxonomy, { matched = [], note } = {}) {
  * @param {string[]} [matched]
  */
 export function paperList(papers, taxonomy, matched) {
+  /** @param {Api.Row} paper */
+  const holderIfNeeded = ({ id, held_by: [holder], versions }) =>
+    versions || papers.filter((other) => other.id === id).length > 1 ? holder : undefined;
   return h(
     'ol',
     { class: 'papers' },
-    papers.map((paper) => paperItem(paper, taxonomy, { matched })),
+    papers.map((paper) => paperItem(paper, taxonomy, { matched, group: holderIfNeeded(paper) })),
   );
 }

@@ -1,6 +1,7 @@
 // @ts-check
 // This group's collections: bringing them in, taking them out.
 
+import { address } from '../address.js';
 import { call, request } from '../api.js';
 import { fill, h } from '../dom.js';
 import { action, confirmed, heading, section, select } from '../parts/controls.js';
@@ -12,6 +13,7 @@ import { importer } from './library/importer.js';
 /** @type {Record<string, { label: string, extension: string }>} */
 const FORMATS = {
   bibtex: { label: 'BibTeX', extension: 'bib' },
+  biblatex: { label: 'BibLaTeX', extension: 'bib' },
   ris: { label: 'RIS', extension: 'ris' },
   'csl-json': { label: 'CSL-JSON', extension: 'json' },
   csv: { label: 'CSV', extension: 'csv' },
@@ -65,6 +67,7 @@ export async function libraryView({ signal, session }) {
         { class: 'row' },
         h('label', { class: 'check' }, 'Export as', format),
         action('Export all', () => save()),
+        h('a', { class: 'button', href: address({ view: 'duplicates' }) }, 'Duplicates'),
       ),
     ];
   };

@@ -17,8 +17,9 @@ const SIMILAR = 6;
 /** @param {Visit} visit */
 export async function paperView(visit) {
   const { params, signal, session, taxonomy } = visit;
+  const [id, group] = ['id', 'group'].map((name) => encodeURIComponent(params.get(name) ?? ''));
   /** @type {Api.PaperPage} */
-  const page = await call(`papers/${encodeURIComponent(params.get('id') ?? '')}`, { signal });
+  const page = await call(`papers/${id}?group=${group}`, { signal });
   const { paper } = page;
   document.title = `${paper.title} · bibmesh`;
   const article = h(
@@ -42,6 +43,7 @@ export async function paperView(visit) {
   const neighbours = h(
     'div',
     {},
+    page.versions.length > 0 && section('Other versions', paperList(page.versions, taxonomy)),
     citations(page, taxonomy),
     section('Similar papers', eventually('Looking for similar papers…', similar(paper, visit))),
   );

@@ -21,7 +21,10 @@ pub fn of_citing(iri: &str) -> String {
     format!("cites:{iri}")
 }
 
-fn of_identifier(Identifier { scheme, value }: &Identifier) -> String {
+fn of_identifier(identifier @ Identifier { scheme, value }: &Identifier) -> String {
+    if let Some(id) = identifier.as_alias() {
+        return of_id(id);
+    }
     let value = value.to_lowercase();
     match value.strip_prefix("10.48550/arxiv.").filter(|_| *scheme == Scheme::Doi) {
         Some(preprint) => format!("arxiv:{preprint}"),

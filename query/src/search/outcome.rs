@@ -1,5 +1,4 @@
-use bibmesh_ontology::{Paper, Taxonomy, same_works};
-use bibmesh_store::Hit;
+use bibmesh_ontology::{Paper, PaperId};
 use serde::{Deserialize, Serialize};
 
 use super::{By, Correction, Policy};
@@ -51,16 +50,15 @@ pub struct Row {
     pub score: f32,
     /// The names of the groups that returned it.
     pub held_by: Vec<String>,
+    /// The ids of other versions of it among the results, such as its preprint.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub versions: Vec<PaperId>,
     #[serde(skip, default = "no_paper")]
     pub(crate) source: Paper,
 }
 
 fn no_paper() -> Paper {
-    Paper {
-        id: bibmesh_ontology::PaperId::from_bytes([0; 10]),
-        description: Default::default(),
-        topics: Vec::new(),
-    }
+    Paper { id: PaperId::from_bytes([0; 10]), description: Default::default(), topics: Vec::new() }
 }
 
 impl Row {
@@ -144,28 +142,4 @@ pub enum Status {
     RuledOut,
     /// It was not asked, and might change the list.
     NotAsked,
-}
-
-/// The best `limit` papers among hits, each given with its holder's name.
-pub(crate) fn merge<'a>(
-    hits: impl Iterator<Item = (&'a str, &'a Hit)>,
-    taxonomy: &Taxonomy,
-    limit: usize,
-) -> Vec<Row> {
-    let mut hits: Vec<_> = hits.filter(|(_, hit)| hit.score.is_finite()).collect();
-    hits.sort_by(|a, b| a.1.rank(b.1));
-    let works =
-        same_works(hits.iter().map(|(_, hit)| (hit.paper.id, hit.paper.description.doi.as_ref())));
-    let row = |work: Vec<usize>| {
-        let Hit { paper: mut source, score } = hits[work[0]].1.clone();
-        work[1..]
-            .iter()
-            .for_each(|&other| source.description.absorb(&hits[other].1.paper.description));
-        source.topics.retain(|topic| taxonomy.contains(*topic));
-        let mut held_by: Vec<String> = work.iter().map(|&i| hits[i].0.to_owned()).collect();
-        held_by.sort_unstable();
-        held_by.dedup();
-        Row { paper: PaperView::new(&source, taxonomy), score, held_by, source }
-    };
-    works.into_iter().take(limit).map(row).collect()
 }

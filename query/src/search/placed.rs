@@ -138,8 +138,11 @@ impl Peer {
             from_placed_triples: true,
             ..Explanation::default()
         };
-        let results =
-            merge(hits.iter().map(|(name, hit)| (name.as_str(), hit)), taxonomy, search.limit);
+        let results = merge(
+            hits.iter().map(|(name, hit)| (name.as_str(), hit)),
+            (&self.name(), &snapshot),
+            search.limit,
+        );
         Ok(Outcome { results, coverage, explain, ..Outcome::default() })
     }
 }

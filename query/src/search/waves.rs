@@ -271,7 +271,7 @@ impl<'a> Run<'a> {
         let hits = answers
             .iter()
             .flat_map(|(name, answer)| answer.hits.iter().map(move |hit| (name.as_str(), hit)));
-        self.results = merge(hits, self.planner.snapshot.taxonomy(), self.search.limit);
+        self.results = merge(hits, (&answers[0].0, &self.planner.snapshot), self.search.limit);
     }
 
     /// What became of a prospect, and where its answer came from.

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bibmesh_index::{Key, MemberId, Payload, Table};
 use bibmesh_ontology::{Paper, Term, Triple};
+use bibmesh_similarity::duplicates::{Profile, Verdict};
 use serde::{Deserialize, Serialize};
 
 use super::{MOST_PARTIAL_MATCHES, MOST_WAITING_EVENTS, WatchId};
@@ -26,6 +27,18 @@ impl News {
             Self::Paper(paper) => Key::new(Payload::Match, &[&paper.id.to_bytes()]),
             Self::Bindings(bindings) => Key::new(Payload::Match, &[&encode(bindings)]),
         }
+    }
+
+    /// Whether both tell of one paper, which has changed its id by a merge or a split.
+    pub(super) fn renames(&self, other: &Self) -> bool {
+        let (Self::Paper(own), Self::Paper(other)) = (self, other) else { return false };
+        let has_had =
+            |one: &Paper, other: &Paper| one.description.aliases().any(|id| id == other.id);
+        let evidence = || {
+            let [own, other] = [own, other].map(|it| Profile::of_paper(it.id, &it.description));
+            own.compare(&other)
+        };
+        (has_had(own, other) || has_had(other, own)) && evidence().verdict() == Verdict::Same
     }
 }
 

@@ -373,6 +373,9 @@ impl Peer {
             };
             let log: Vec<Logged> = table.notes(&log_prefix(id))?;
             let mut seen: BTreeSet<EventId> = log.iter().map(|logged| logged.news.id()).collect();
+            let mut is_new = |news: &News| {
+                seen.insert(news.id()) && !log.iter().any(|logged| news.renames(&logged.news))
+            };
             let before = (subscription.events, subscription.overflowed);
             for (publisher, bytes) in values {
                 let Ok(Value::Events(waiting)) = postcard::from_bytes(&bytes) else { continue };
@@ -380,7 +383,7 @@ impl Peer {
                 collected.extend(waiting.events.keys());
                 let mut events: Vec<(u64, News)> = waiting.events.into_values().collect();
                 events.sort_by_key(|(raised, _)| *raised);
-                for (_, news) in events.into_iter().filter(|(_, news)| seen.insert(news.id())) {
+                for (_, news) in events.into_iter().filter(|(_, news)| is_new(news)) {
                     subscription.events += 1;
                     let logged = Logged {
                         seq: subscription.events,

@@ -3,9 +3,21 @@
 
 import { stream } from '../../api.js';
 import { fill, h } from '../../dom.js';
-import { checkbox, field, form } from '../../parts/controls.js';
+import { checkbox, field, form, select } from '../../parts/controls.js';
 import { count, reason } from '../../wording.js';
 import { importReport } from './report.js';
+
+/** @type {[string, string][]} */
+const ENCODINGS = [
+  ['', 'Automatic'],
+  ['windows-1252', 'Western'],
+  ['windows-1250', 'Central European'],
+  ['windows-1251', 'Cyrillic'],
+  ['gbk', 'Chinese (GBK)'],
+  ['big5', 'Chinese (Big5)'],
+  ['shift_jis', 'Japanese'],
+  ['euc-kr', 'Korean'],
+];
 
 /**
  * Files may be dropped anywhere on the page until `signal` aborts.
@@ -19,6 +31,7 @@ export function importer(signal, onImported) {
     { class: 'row options' },
     checkbox('Keep private', { name: 'private', value: 'true' }),
     checkbox('Only check, change nothing', { name: 'dry_run', value: 'true' }),
+    h('label', { class: 'check' }, 'Encoding', select({ name: 'encoding' }, ENCODINGS)),
   );
   let queue = Promise.resolve();
 
@@ -33,7 +46,7 @@ export function importer(signal, onImported) {
 
   /** @param {Iterable<File>} files */
   const upload = (files) => {
-    const chosen = Object.fromEntries(new FormData(options));
+    const chosen = Object.fromEntries([...new FormData(options)].filter(([, value]) => value));
     for (const file of files)
       enqueue(file.name, `upload?${new URLSearchParams({ ...chosen, name: file.name })}`, file);
   };
@@ -72,7 +85,7 @@ function dropZone(take, signal) {
     { class: 'drop' },
     picker,
     h('strong', {}, 'Drop bibliographies here, or choose files'),
-    h('span', {}, 'BibTeX, RIS, CSL-JSON, CSV, DBLP, RDF and more, plain or gzipped.'),
+    h('span', {}, 'BibTeX, RIS, EndNote, PubMed, CSL-JSON, CSV, RDF and more, plain or gzipped.'),
     h('span', {}, 'Each file becomes the collection of its name, and replaces what that held.'),
   );
   /** @param {DragEvent} event */

@@ -1,6 +1,7 @@
 // @ts-check
 // What became of every record of an import.
 
+import { address } from '../../address.js';
 import { h } from '../../dom.js';
 import { table } from '../../parts/controls.js';
 import { count, list, number } from '../../wording.js';
@@ -45,7 +46,13 @@ function problemList(title, problems, open) {
 
 /** @param {Api.ImportReport} report */
 export function importReport(report) {
-  const { read, skipped, warnings, collections } = report;
+  const { read, skipped, warning_kinds: kinds, merged, doubtful, collections } = report;
+  const warnings = kinds.map(({ count, reason, ...place }) => ({
+    ...place,
+    reason: count > 1 ? `${reason} (and ${number(count - 1)} more like it)` : reason,
+  }));
+  const warned = kinds.reduce((sum, kind) => sum + kind.count, 0);
+  const merges = merged.slice(0, MOST_PROBLEMS).map((merge) => [merge.key, merge.with, merge.reason]);
   /** @type {(value: number, label: string) => Content} */
   const figure = (value, label) =>
     value > 0 && h('li', {}, h('strong', {}, number(value)), ' ', label);
@@ -63,6 +70,11 @@ export function importReport(report) {
       figure(skipped.length, 'skipped'),
     ),
     problemList('Skipped: mend these and import the file again', skipped, true),
-    problemList(count(warnings.length, 'warning'), warnings, false),
+    problemList(count(warned, 'warning'), warnings, false),
+    merges.length > 0 &&
+      h('details', {}, h('summary', {}, 'What was merged'), table('Merged', ['Key', 'With', 'Why'], merges)),
+    doubtful > 0 &&
+      !report.dry_run &&
+      h('p', {}, h('a', { href: address({ view: 'duplicates' }) }, `${count(doubtful, 'pair')} of papers may be the same`)),
   ];
 }

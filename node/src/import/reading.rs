@@ -1,0 +1,96 @@
+//! Reading the files of an import on a thread of its own, and telling whether they are whole.
+
+use std::collections::BTreeMap;
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::ops::ControlFlow;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::SyncSender;
+
+use bibmesh_formats::{Encoding, Item, ReadError, Reader};
+
+use super::{Files, Progress};
+
+/// So many records travel together.
+const BATCH: usize = 1024;
+
+/// So many records make a file's end, and the ends of so many files of a collection are noted.
+const END: usize = 2;
+const MOST_ENDS: usize = 100;
+
+/// Stands for the last records of each file, by its name.
+pub(crate) type Ends = BTreeMap<String, Vec<u64>>;
+
+/// What the reading thread hands on.
+pub(super) enum Delivery {
+    /// The collection at this position begins.
+    Begin(usize),
+    Items(Vec<Item>),
+    End(Reading),
+}
+
+/// How the files of one collection were.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Reading {
+    pub(crate) records: u64,
+    pub(crate) skipped: usize,
+    /// The name of a file that stops within a record.
+    pub(crate) cut: Option<String>,
+    /// Whether a file has none of the records that it ended with before.
+    pub(crate) has_lost_an_end: bool,
+    pub(crate) ends: Ends,
+}
+
+fn mark(item: &Item) -> Option<u64> {
+    let hasher = BuildHasherDefault::<DefaultHasher>::new();
+    match item {
+        Item::Entry(entry) => Some(hasher.hash_one(&entry.key)),
+        Item::Triple(triple) => Some(hasher.hash_one(triple)),
+        _ => None,
+    }
+}
+
+pub(super) fn read_all(
+    (files, encoding): (&Files, Option<Encoding>),
+    earlier: &Ends,
+    progress: &Progress,
+    queue: &SyncSender<Delivery>,
+) -> Result<(), ReadError> {
+    let mut reader = Reader::with_encoding(files.sources.clone(), encoding)?;
+    progress.total_bytes.store(reader.total_bytes(), Relaxed);
+    for (position, (_, sources)) in files.collections.iter().enumerate() {
+        let _ = queue.send(Delivery::Begin(position));
+        let mut reading = Reading::default();
+        for source in sources {
+            let name = &files.sources[*source].name;
+            let mut sought = earlier.get(name).filter(|end| end.len() == END);
+            let (mut batch, mut end) = (Vec::new(), Vec::new());
+            let mut hand_on = |batch: Vec<Item>| {
+                sought.take_if(|end| batch.iter().filter_map(mark).any(|it| end.contains(&it)));
+                end = batch.iter().rev().filter_map(mark).chain(end.clone()).take(END).collect();
+                reading.records +=
+                    batch.iter().filter(|it| !matches!(it, Item::Warning(_))).count() as u64;
+                reading.skipped += batch.iter().filter(|it| matches!(it, Item::Skipped(_))).count();
+                progress.records.fetch_add(batch.len() as u64, Relaxed);
+                queue
+                    .send(Delivery::Items(batch))
+                    .map_or(ControlFlow::Break(()), ControlFlow::Continue)
+            };
+            reader.read(*source, &progress.bytes, &mut |item| {
+                batch.push(item);
+                if batch.len() < BATCH {
+                    ControlFlow::Continue(())
+                } else {
+                    hand_on(std::mem::take(&mut batch))
+                }
+            })?;
+            if hand_on(batch).is_break() {
+                return Ok(());
+            }
+            reading.has_lost_an_end |= sought.is_some();
+            reading.cut = reading.cut.or(reader.seems_cut().then(|| name.clone()));
+            reading.ends.extend((reading.ends.len() < MOST_ENDS).then(|| (name.clone(), end)));
+        }
+        let _ = queue.send(Delivery::End(reading));
+    }
+    Ok(())
+}

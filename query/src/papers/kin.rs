@@ -1,0 +1,121 @@
+//! A paper's other records, its versions and its citations, wherever in the federation they are.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use bibmesh_index::triples::Objects;
+use bibmesh_ontology::vocabulary::{CITES, DOI, SAME_AS};
+use bibmesh_ontology::{Citation, Identifier, PaperId, Pattern, Term, text};
+use bibmesh_similarity::duplicates::{Profile, Verdict};
+use bibmesh_store::{Audience, Hit};
+
+use super::{paper_id, placed_about};
+use crate::Peer;
+use crate::error::Result;
+use crate::search::{By, Row, Search, merge};
+use crate::triples::Reader;
+
+/// So many papers with words of a title are looked at for its versions.
+const MOST_SEEN: usize = 20;
+
+pub(super) fn having_alias(id: &PaperId) -> Pattern {
+    [None, Some(Term::iri(SAME_AS)), Some(Term::iri(&id.to_string()))]
+}
+
+/// The ids of the shared papers that match any of the patterns.
+pub(super) async fn subjects(reader: &mut Reader, patterns: Vec<Pattern>) -> Result<Vec<PaperId>> {
+    let found = reader.find(patterns, &Objects::any()).await?;
+    let ids = BTreeSet::from_iter(found.iter().filter_map(|found| paper_id(&found.triple[0])));
+    Ok(Vec::from_iter(ids))
+}
+
+impl Peer {
+    /// The paper with what groups hold of it under other ids, and its versions.
+    ///
+    /// Records that share a DOI or an alias are found by their triples, and so all of them. Others
+    /// are found by a routed search for the title.
+    pub(super) async fn with_kin(
+        &self,
+        paper: Row,
+        audience: Audience,
+        reader: &mut Option<Reader>,
+    ) -> Result<(Row, Vec<Row>)> {
+        let (snapshot, own_name, id) = (self.store.snapshot(), self.name(), paper.paper.id);
+        // Nothing of a private paper goes to other peers.
+        let is_private = paper.held_by == [own_name.clone()]
+            && snapshot.paper(id, Audience::Federation)?.is_none();
+        let mut kin = Vec::new();
+        if let Some(shared) = reader.as_mut().filter(|_| !is_private) {
+            let doi = paper
+                .paper
+                .doi
+                .iter()
+                .map(|doi| [None, Some(Term::iri(DOI)), Some(Term::string(doi))]);
+            let mut ids = subjects(shared, doi.chain([having_alias(&id)]).collect()).await?;
+            ids.extend(paper.source.description.aliases());
+            ids.retain(|other| *other != id);
+            ids.truncate(MOST_SEEN);
+            kin.extend(self.rows_of(&ids, audience, reader).await?);
+        }
+        let title = text::fold(&paper.paper.title);
+        let mut search = Search::words(&Vec::from_iter(text::words(&title)).join(" "));
+        (search.by, search.limit, search.literal) = (Some(By::Words), MOST_SEEN, true);
+        (search.local, search.shared_only, search.available) = (is_private, !is_private, true);
+        // A title may have no word to search for.
+        kin.extend(
+            Box::pin(self.search(&search)).await.map(|found| found.results).unwrap_or_default(),
+        );
+
+        let hit = |(rank, row): (usize, &Row)| {
+            let hit = Hit { paper: row.source.clone(), score: if rank == 0 { 1.0 } else { 0.5 } };
+            Vec::from_iter(row.held_by.iter().map(|holder| (holder.clone(), hit.clone())))
+        };
+        let hits = Vec::from_iter([&paper].into_iter().chain(&kin).enumerate().flat_map(hit));
+        let hits = hits.iter().map(|(holder, hit)| (holder.as_str(), hit));
+        let mut rows = merge(hits, (&own_name, &snapshot), usize::MAX).into_iter();
+        let mut paper = rows.next().unwrap_or(paper);
+        let own = Profile::of_paper(id, &paper.source.description);
+        let is_version = |row: &Row| {
+            own.compare(&Profile::of_paper(row.paper.id, &row.source.description)).verdict()
+                == Verdict::Versions
+        };
+        let mut versions = Vec::from_iter(rows.filter(is_version));
+        versions.iter_mut().for_each(|version| version.versions = vec![paper.paper.id]);
+        paper.versions = versions.iter().map(|row| row.paper.id).collect();
+        Ok((paper, versions))
+    }
+
+    /// Gives rows what their papers cite, which answers leave out, as far as that can be read.
+    pub async fn add_citations(&self, rows: &mut [Row], audience: Audience) -> Result<()> {
+        let (graph, own_name) = (self.store.snapshot().graph(audience)?, self.name());
+        let ids = |row: &Row| {
+            Vec::from_iter([row.paper.id].into_iter().chain(row.source.description.aliases()))
+        };
+        let mut cited = BTreeMap::<PaperId, BTreeSet<Term>>::new();
+        for id in rows.iter().flat_map(ids) {
+            let pattern = [Some(Term::iri(&id.to_string())), Some(Term::iri(CITES)), None];
+            cited
+                .entry(id)
+                .or_default()
+                .extend(graph.matching(&pattern, usize::MAX)?.into_iter().map(|[.., o]| o));
+        }
+        let is_elsewhere = |row: &&Row| row.held_by.iter().any(|holder| *holder != own_name);
+        let elsewhere = Vec::from_iter(rows.iter().filter(is_elsewhere).flat_map(ids));
+        if let Some(table) = self.federation().filter(|_| !elsewhere.is_empty()) {
+            let mut reader = self.reader_of(table).await;
+            for ((id, _), triples) in placed_about(&mut reader, &elsewhere, Some(CITES)).await? {
+                cited.entry(id).or_default().extend(triples.into_iter().map(|[.., o]| o));
+            }
+        }
+        let citation = |term: &Term| {
+            let by_identifier =
+                || Some(Citation::Identifier(Identifier::from_iri(term.as_iri()?)?));
+            paper_id(term).map(Citation::Paper).or_else(by_identifier)
+        };
+        for row in rows {
+            let terms =
+                BTreeSet::from_iter(ids(row).iter().filter_map(|id| cited.get(id)).flatten());
+            row.source.description.citations = terms.into_iter().filter_map(citation).collect();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,61 @@
+//! One row for each work among the groups' hits.
+
+use bibmesh_ontology::{Identifier, PaperId};
+use bibmesh_similarity::duplicates::Works;
+use bibmesh_store::{Audience, Hit, Snapshot};
+
+use super::Row;
+use crate::PaperView;
+
+/// The best `limit` papers among hits, each given with its holder's name. `home` has the name and
+/// the papers of this peer.
+pub(crate) fn merge<'a>(
+    hits: impl Iterator<Item = (&'a str, &'a Hit)>,
+    home: (&str, &Snapshot),
+    limit: usize,
+) -> Vec<Row> {
+    let (own_name, snapshot) = home;
+    let mut hits: Vec<_> = hits.filter(|(_, hit)| hit.score.is_finite()).collect();
+    hits.sort_by(|a, b| a.1.rank(b.1));
+    let records =
+        Vec::from_iter(hits.iter().map(|(_, hit)| (hit.paper.id, &hit.paper.description)));
+
+    // A group has had its say on its own papers, except that it never merges private with shared.
+    let is_shared =
+        |id: PaperId| snapshot.paper(id, Audience::Federation).is_ok_and(|it| it.is_some());
+    let are_apart = |a: usize, b: usize| {
+        let (holder, [one, other]) = (hits[a].0, [a, b].map(|at| records[at].0));
+        holder == hits[b].0
+            && one != other
+            && (holder != own_name || is_shared(one) == is_shared(other))
+    };
+    let works = Works::of_ranked(&records, limit, are_apart);
+
+    let row = |work: &Vec<usize>| {
+        let Hit { paper: mut source, score } = hits[work[0]].1.clone();
+        for (id, other) in work[1..].iter().map(|at| records[*at]) {
+            source.description.absorb(other);
+            let is_new = !source.description.aliases().any(|alias| alias == id);
+            source.description.identifiers.extend(is_new.then(|| Identifier::alias(id)));
+        }
+        source.description.identifiers.retain(|name| name.as_alias() != Some(source.id));
+        source.topics.retain(|topic| snapshot.taxonomy().contains(*topic));
+        let mut held_by: Vec<String> = work.iter().map(|&i| hits[i].0.to_owned()).collect();
+        held_by.sort_unstable();
+        held_by.dedup();
+        let paper = PaperView::new(&source, snapshot.taxonomy());
+        Row { paper, score, held_by, versions: Vec::new(), source }
+    };
+    let mut rows = Vec::from_iter(works.members.iter().map(row));
+    let row_of = |record: usize| works.members.iter().position(|work| work.contains(&record));
+    for pair in &works.versions {
+        let [Some(a), Some(b)] = pair.records.map(row_of) else { continue };
+        for (own, other) in [(a, b), (b, a)] {
+            let id = rows[other].paper.id;
+            if !rows[own].versions.contains(&id) {
+                rows[own].versions.push(id);
+            }
+        }
+    }
+    rows
+}

@@ -1,0 +1,66 @@
+//! The keys by which records find the few others that they are compared with.
+//!
+//! Each key survives some damage to a record, and each is rare. Homes file their entries under
+//! these keys, so the store must file them again when one changes.
+
+use bibmesh_ontology::{Description, Name, PaperId, analysis};
+
+use super::location::Location;
+use super::{byline, title};
+
+/// A title with fewer letters is too common to be a key without an author.
+const SHORTEST_TITLE: usize = 20;
+
+/// So many words from either end of a title make a key, and so many letters of each.
+const WORDS: usize = 3;
+const LETTERS: usize = 5;
+
+/// The keys of a record, besides its id and its identifiers, which serve as keys too.
+pub fn blocking_keys(description: &Description) -> Vec<String> {
+    let bare = title::bare(&description.title);
+    let words = Vec::from_iter(analysis::words(&bare).filter(|word| !word.is_ignored()));
+    let stubs = |words: &[analysis::Word]| {
+        String::from_iter(words.iter().flat_map(|word| word.letters.chars().take(LETTERS)))
+    };
+    let letters = String::from_iter(words.iter().map(|word| &*word.letters));
+    let mut surnames = Vec::from_iter(byline::names(description).iter().map(surname));
+    let first = surnames.first().cloned().unwrap_or_default();
+    surnames.sort_unstable();
+    let year = description.year.unwrap_or_default();
+
+    // The title alone finds other versions, and bylines that are damaged or in another order.
+    let mut keys =
+        Vec::from_iter((letters.len() >= SHORTEST_TITLE).then(|| format!("t {letters}")));
+    // Its start finds it without its subtitle.
+    let main =
+        title::parts(&bare).map(|part| analysis::words(part).filter(|w| !w.is_ignored()).count());
+    let main = main.into_iter().find(|count| *count > 0).unwrap_or(0).min(words.len());
+    keys.push(format!("s {first} {}", stubs(&words[..main.min(WORDS)])));
+    // A slip leaves the first letter of its word alone.
+    let initials = String::from_iter(words.iter().filter_map(|word| word.letters.chars().next()));
+    keys.extend((words.len() > 1).then(|| format!("i {first} {year} {initials}")));
+    // A team writes few papers in a year, whatever became of the title. One surname says too little.
+    keys.push(match surnames.len() {
+        0 | 1 => format!("e {first} {}", stubs(&words[words.len().saturating_sub(WORDS - 1)..])),
+        _ => format!("b {year} {}", surnames.join(" ")),
+    });
+    if let Location { volume: Some(volume), pages: Some((page, _)), .. } =
+        Location::new(description)
+    {
+        keys.push(format!(
+            "p {year} {volume} {page} {}",
+            first.chars().take(2).collect::<String>()
+        ));
+    }
+    keys
+}
+
+/// With the id, the aliases and the identifiers.
+pub(super) fn all_keys(id: PaperId, description: &Description) -> impl Iterator<Item = String> {
+    let names = description.citable_as().map(|name| name.to_string());
+    names.chain([id.to_string()]).chain(blocking_keys(description))
+}
+
+fn surname(name: &Name) -> String {
+    analysis::spelled(&name.surname_key()).into_owned()
+}

@@ -1,0 +1,263 @@
+//! What follows from the ways in which two records agree and differ.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::Agreement::{self, Close, Different, Partial, Same, Unknown};
+
+/// What two records are to each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Verdict {
+    /// They describe one work.
+    Same,
+    /// They may, and a person should look.
+    Doubtful,
+    /// They describe versions of one piece of work, such as a preprint and its journal paper.
+    Versions,
+    /// They describe different works.
+    Different,
+}
+
+/// How two records compare in each fact. It displays as "same title and year; different pages".
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(default)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "each field is named after its fact")]
+pub struct Evidence {
+    #[serde(skip_serializing_if = "Agreement::is_unknown")]
+    pub doi: Agreement,
+    /// Any other than the DOI.
+    #[serde(skip_serializing_if = "Agreement::is_unknown")]
+    pub identifier: Agreement,
+    #[serde(skip_serializing_if = "Agreement::is_unknown")]
+    pub title: Agreement,
+    #[serde(skip_serializing_if = "Agreement::is_unknown")]
+    pub authors: Agreement,
+    #[serde(skip_serializing_if = "Agreement::is_unknown")]
+    pub year: Agreement,
+    /// As the kind and the venue show it: preprint, conference paper, journal paper and so on.
+    #[serde(skip_serializing_if = "Agreement::is_unknown")]
+    pub kind: Agreement,
+    #[serde(skip_serializing_if = "Agreement::is_unknown")]
+    pub venue: Agreement,
+    #[serde(skip_serializing_if = "Agreement::is_unknown")]
+    pub volume: Agreement,
+    #[serde(skip_serializing_if = "Agreement::is_unknown")]
+    pub issue: Agreement,
+    #[serde(skip_serializing_if = "Agreement::is_unknown")]
+    pub pages: Agreement,
+    #[serde(rename = "abstract", skip_serializing_if = "Agreement::is_unknown")]
+    pub summary: Agreement,
+    #[serde(skip)]
+    pub(super) hints: Hints,
+}
+
+/// What bears on a verdict, and is no fact to show.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Hints {
+    /// Title, first author and year are the same to the letter, or missing in both.
+    pub(super) has_one_id: bool,
+    /// One has been merged from a record with the other's id.
+    pub(super) is_known_as: bool,
+    /// Neither title is as short as "Editorial".
+    pub(super) is_telling: bool,
+    /// The titles do not have the same words, slips aside.
+    pub(super) is_shortened: bool,
+    /// One title has all the words of the other, or they differ only after a telling first part.
+    pub(super) is_extended: bool,
+    /// Each title has most of the words of the other.
+    pub(super) is_reworded: bool,
+    /// The titles differ in a number, or in a word such as "Reply".
+    pub(super) is_marked_apart: bool,
+    /// Neither is a preprint, a thesis, a report or a patent.
+    pub(super) are_published: bool,
+    /// One is a chapter, and so may carry its book's DOI.
+    pub(super) are_parts: bool,
+}
+
+impl Evidence {
+    /// Weighs it all.
+    pub fn verdict(&self) -> Verdict {
+        if !self.is_contradicted() && self.is_one_work() {
+            Verdict::Same
+        } else if self.are_versions() {
+            Verdict::Versions
+        } else if self.is_in_doubt() {
+            Verdict::Doubtful
+        } else {
+            Verdict::Different
+        }
+    }
+
+    pub(super) fn shares_an_identifier(&self) -> bool {
+        self.doi == Same || self.identifier == Same
+    }
+
+    /// Whether both start on one page of one volume.
+    fn shares_a_place(&self) -> bool {
+        let is_one_volume = self.year == Same && (self.pages == Same || self.venue.fits());
+        self.pages.fits() && (self.volume == Same || is_one_volume)
+    }
+
+    /// Whether they state facts that no one work has, whatever else agrees.
+    pub(super) fn is_contradicted(&self) -> bool {
+        if self.doi.differs() || self.volume.differs() {
+            return true;
+        }
+        // An identifier stays while a paper moves from "early access" into its issue.
+        if self.shares_an_identifier() && self.title.fits() {
+            return false;
+        }
+        let is_one_venue = self.hints.are_published && self.venue.fits() && self.year == Same;
+        let is_other_stage = self.kind.differs() && !is_one_venue && !self.shares_a_place();
+        is_other_stage || self.identifier.differs() || self.issue.differs() || self.pages.differs()
+    }
+
+    /// Whether title, authors or year speak against one work. A record with an identifier may be
+    /// wrong in these, as when its title is translated.
+    pub(super) fn is_unlike(&self) -> bool {
+        let is_other_title = !self.title.fits() && !self.shares_a_place();
+        let is_other_byline =
+            self.authors.differs() || (self.authors == Partial && self.summary.differs());
+        let is_other_year = matches!(self.year, Close | Different) && self.volume != Same;
+        (is_other_title || is_other_byline || is_other_year) && self.verdict() != Verdict::Same
+    }
+
+    fn is_one_work(&self) -> bool {
+        let Self { title, authors, year, venue, summary, hints, .. } = *self;
+        if hints.is_known_as {
+            return true;
+        }
+        if self.shares_an_identifier() {
+            let may_be_translated = title == Partial || !hints.are_parts;
+            return match authors {
+                _ if title.fits() => !authors.differs() || hints.is_telling,
+                Same | Close | Unknown => {
+                    may_be_translated && !hints.is_marked_apart && !self.kind.differs()
+                }
+                _ => false,
+            };
+        }
+        let has_other_support =
+            self.shares_a_place() || summary == Same || self.identifier == Close;
+        let is_dated_alike = match year {
+            Same => true,
+            Unknown => hints.is_telling || hints.has_one_id || has_other_support,
+            // An issue comes out after its papers have appeared online.
+            Close => self.volume == Same && !venue.differs(),
+            _ => self.shares_a_place(),
+        };
+        is_dated_alike
+            && match (title, authors) {
+                (Same | Close, Same) if !hints.is_shortened => true,
+                (Same | Close, Close) if !hints.is_shortened => !summary.differs(),
+                (Same | Close, Same | Close) => {
+                    let is_plausible = hints.are_published && self.kind == Same && venue == Unknown;
+                    has_other_support || ((is_plausible || venue.fits()) && !summary.differs())
+                }
+                (Same | Close, Partial) => has_other_support,
+                (Same | Close, Unknown) => {
+                    let is_plausible = hints.is_telling && !hints.is_shortened && year == Same;
+                    let is_refuted = venue.differs() || summary.differs();
+                    has_other_support || ((hints.has_one_id || is_plausible) && !is_refuted)
+                }
+                (Same | Close, _) => hints.is_telling && self.pages == Same && self.volume == Same,
+                // One page may hold several abstracts by one team, but a range holds one paper.
+                (Partial, Same | Close) => {
+                    self.shares_a_place() && (self.pages == Same || hints.is_extended)
+                }
+                (_, Same) => self.pages == Same && self.volume == Same && !venue.differs(),
+                _ => false,
+            }
+    }
+
+    fn are_versions(&self) -> bool {
+        let Self { title, authors, year, kind, venue, hints, .. } = *self;
+        // A paper often gains or loses a word on its way into a journal.
+        let has_moved = kind.differs() || (venue.differs() && year != Same);
+        let is_retitled =
+            authors == Same && has_moved && hints.is_reworded && !hints.is_marked_apart;
+        let is_one_piece = authors.fits()
+            && (self.identifier == Close
+                || (title.fits() && (hints.is_telling || kind.differs()))
+                || (title == Partial && (self.summary == Same || is_retitled)));
+        // A column returns to its journal under one title, and a book has volumes.
+        let is_series = (self.volume.differs() || self.issue.differs())
+            && !kind.differs()
+            && (venue.fits() || (venue == Unknown && year == Same));
+        let is_elsewhere =
+            kind.differs() || venue.differs() || self.doi.differs() || year.differs();
+        let is_later = year == Close && (!venue.fits() || self.pages.differs());
+        is_one_piece
+            && !is_series
+            && (is_later || (is_elsewhere && (self.is_contradicted() || year != Same)))
+    }
+
+    fn is_in_doubt(&self) -> bool {
+        let Self { title, authors, year, hints, .. } = *self;
+        let is_plainly_other = self.doi.differs()
+            || self.volume.differs()
+            || year.differs()
+            || hints.is_marked_apart
+            || (self.issue.differs() && !self.pages.fits());
+        let is_alike = match (title, authors) {
+            (Same | Close, Same | Close) => hints.is_telling || year == Same,
+            (Same | Close, Partial | Unknown) => hints.is_telling && !self.summary.differs(),
+            (Partial, Same) => year == Same && !self.is_contradicted(),
+            _ => false,
+        };
+        let has_one_doi = self.doi == Same && !(title.differs() && authors.differs());
+        !is_plainly_other && (is_alike || has_one_doi)
+    }
+
+    /// The more that agrees, the higher. Surer pairs are joined first.
+    pub(super) fn strength(&self) -> i32 {
+        let points = |agreement| match agreement {
+            Same => 3,
+            Close => 2,
+            Partial | Unknown => 0,
+            Different => -3,
+        };
+        let facts = self.facts().map(|(_, agreement)| points(agreement));
+        100 * i32::from(self.shares_an_identifier()) + facts.iter().sum::<i32>()
+    }
+
+    fn facts(&self) -> [(&'static str, Agreement); 11] {
+        [
+            ("DOI", self.doi),
+            ("identifier", self.identifier),
+            ("title", self.title),
+            ("authors", self.authors),
+            ("year", self.year),
+            ("kind", self.kind),
+            ("venue", self.venue),
+            ("volume", self.volume),
+            ("issue", self.issue),
+            ("pages", self.pages),
+            ("abstract", self.summary),
+        ]
+    }
+}
+
+impl fmt::Display for Evidence {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let grades = [
+            (Same, "same"),
+            (Close, "similar"),
+            (Partial, "partly the same"),
+            (Different, "different"),
+        ];
+        let clause = |(grade, adjective)| {
+            let facts = self.facts().into_iter().filter(|(_, agreement)| *agreement == grade);
+            match &Vec::from_iter(facts.map(|(name, _)| name))[..] {
+                [] => None,
+                [only] => Some(format!("{adjective} {only}")),
+                [most @ .., last] => Some(format!("{adjective} {} and {last}", most.join(", "))),
+            }
+        };
+        f.write_str(&Vec::from_iter(grades.into_iter().filter_map(clause)).join("; "))
+    }
+}

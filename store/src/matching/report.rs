@@ -1,0 +1,231 @@
+//! What was merged, what might be, and why.
+
+use std::collections::BTreeMap;
+
+use bibmesh_ontology::{Description, Kind, Name, PaperId};
+use bibmesh_similarity::duplicates::{Evidence, Fact, Fusion, Pair, Profile, Verdict};
+use serde::{Deserialize, Serialize};
+
+use super::{Cluster, Work};
+use crate::collection::{Collection, CollectionId};
+
+/// So many entries of a paper are tried for the one that another matched.
+const MOST_TRIED: usize = 256;
+
+/// The reason for a merge that no evidence supports.
+const DECIDED: &str = "merged by hand";
+
+/// What an entry or a paper states, for laying beside another.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "they are those of a `Description`")]
+pub struct Facts {
+    pub kind: Kind,
+    pub title: String,
+    pub authors: Vec<String>,
+    pub editors: Vec<String>,
+    pub year: Option<i32>,
+    pub venue: Option<String>,
+    pub volume: Option<String>,
+    pub number: Option<String>,
+    pub pages: Option<String>,
+    pub publisher: Option<String>,
+    #[serde(rename = "abstract")]
+    pub summary: Option<String>,
+    pub doi: Option<String>,
+}
+
+impl From<&Description> for Facts {
+    fn from(description: &Description) -> Self {
+        let Description {
+            kind,
+            title,
+            authors,
+            editors,
+            year,
+            venue,
+            volume,
+            number,
+            pages,
+            publisher,
+            summary,
+            doi,
+            ..
+        } = description.clone();
+        let [authors, editors] =
+            [authors, editors].map(|it| it.iter().map(Name::to_string).collect());
+        let doi = doi.map(|doi| doi.to_string());
+        Self {
+            kind,
+            title,
+            authors,
+            editors,
+            year,
+            venue,
+            volume,
+            number,
+            pages,
+            publisher,
+            summary,
+            doi,
+        }
+    }
+}
+
+/// One of this peer's papers.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Summary {
+    /// Its id.
+    pub id: PaperId,
+    /// Whether it is kept from other peers.
+    pub private: bool,
+    /// The citation keys of its entries.
+    pub keys: Vec<String>,
+    /// What it states.
+    #[serde(flatten)]
+    pub facts: Facts,
+}
+
+/// A paper that has several entries.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct MergedPaper {
+    /// The paper.
+    #[serde(flatten)]
+    pub paper: Summary,
+    /// In the order of their first import.
+    pub entries: Vec<MergedEntry>,
+}
+
+/// One entry of a [`MergedPaper`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct MergedEntry {
+    /// The name of its collection.
+    pub collection: String,
+    /// Its citation key.
+    pub key: String,
+    /// What it states.
+    #[serde(flatten)]
+    pub facts: Facts,
+    /// The facts that the paper takes from it.
+    pub gives: Vec<Fact>,
+    /// Why it is taken for the same work as the others; none for the first.
+    pub reason: Option<String>,
+}
+
+/// Two papers that are kept apart, though they are much alike.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct LookAlikes {
+    /// The two.
+    pub papers: [Summary; 2],
+    /// How their closest entries compare.
+    pub evidence: Evidence,
+    /// The same in words.
+    pub reason: String,
+}
+
+/// All that the matcher has found among one peer's entries.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Duplicates {
+    /// The papers that have several entries.
+    pub merged: Vec<MergedPaper>,
+    /// The papers that may be one.
+    pub doubtful: Vec<LookAlikes>,
+    /// The papers that are versions of one piece of work.
+    pub versions: Vec<LookAlikes>,
+}
+
+/// An entry that a change has merged with another.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Merge {
+    /// The entry's citation key.
+    pub key: String,
+    /// That of the entry which it matched.
+    pub with: String,
+    /// The paper that both describe.
+    pub id: PaperId,
+    /// Its title.
+    pub title: String,
+    /// Such as "same DOI and year; similar title".
+    pub reason: String,
+}
+
+impl Cluster {
+    /// Why the member at a position belongs to its work.
+    pub(crate) fn merge_of(&self, work: &Work, at: usize) -> Merge {
+        let profile =
+            |at: usize| Profile::of_paper(self.members[at].id, self.members[at].description());
+        let (own, first) = (profile(at), work.members.iter().copied().min().unwrap_or(at));
+        let others = [first].into_iter().chain(work.members.iter().copied()).filter(|it| *it != at);
+        let mut compared =
+            others.take(MOST_TRIED).map(|other| (other, own.compare(&profile(other))));
+        let matched = compared.find(|(_, evidence)| evidence.verdict() == Verdict::Same);
+        let key = |at: usize| self.members[at].stored.entry.key.clone();
+        Merge {
+            key: key(at),
+            with: key(matched.map_or(first, |(other, _)| other)),
+            id: work.id,
+            title: work.description.title.clone(),
+            reason: matched.map_or(DECIDED.into(), |(_, evidence)| evidence.to_string()),
+        }
+    }
+
+    fn summary(&self, work: &Work) -> Summary {
+        let members = || work.members.iter().map(|at| &self.members[*at].stored);
+        Summary {
+            id: work.id,
+            private: members().any(|stored| stored.private),
+            keys: members().map(|stored| stored.entry.key.clone()).collect(),
+            facts: (&work.description).into(),
+        }
+    }
+
+    fn merged_paper(&self, work: &Work, names: &BTreeMap<CollectionId, &str>) -> MergedPaper {
+        let records = Vec::from_iter(work.members.iter().map(|at| self.members[*at].description()));
+        let sources = Fusion::of(&records).sources;
+        let entry = |(rank, at): (usize, usize)| {
+            let (member, is_source) =
+                (&self.members[at], |(_, source): &(_, &usize)| work.members[**source] == at);
+            MergedEntry {
+                collection: names
+                    .get(&member.stored.collection)
+                    .copied()
+                    .unwrap_or_default()
+                    .into(),
+                key: member.stored.entry.key.clone(),
+                facts: member.description().into(),
+                gives: sources.iter().filter(is_source).map(|(fact, _)| *fact).collect(),
+                reason: (rank > 0).then(|| self.merge_of(work, at).reason),
+            }
+        };
+        let mut members = work.members.clone();
+        members.sort_unstable();
+        MergedPaper {
+            paper: self.summary(work),
+            entries: members.into_iter().enumerate().map(entry).collect(),
+        }
+    }
+}
+
+impl Duplicates {
+    pub(crate) fn add(&mut self, cluster: &Cluster, collections: &[Collection]) {
+        let names = BTreeMap::from_iter(collections.iter().map(|it| (it.id, it.name.as_str())));
+        let merged = cluster.works.iter().filter(|work| work.members.len() > 1);
+        self.merged.extend(merged.map(|work| cluster.merged_paper(work, &names)));
+        let work_of = BTreeMap::from_iter(
+            cluster.works.iter().flat_map(|work| work.members.iter().map(move |at| (*at, work))),
+        );
+        let look_alikes = |Pair { records, evidence, .. }: &Pair| LookAlikes {
+            papers: records.map(|at| cluster.summary(work_of[&at])),
+            evidence: *evidence,
+            reason: evidence.to_string(),
+        };
+        self.doubtful.extend(cluster.doubtful.iter().map(look_alikes));
+        self.versions.extend(cluster.versions.iter().map(look_alikes));
+    }
+}

@@ -1,0 +1,236 @@
+//! One paper for each work, at one peer and across several.
+
+use std::collections::BTreeSet;
+
+use bibmesh_formats::{ExportFormat, Output, Source, Writer};
+use bibmesh_ontology::{
+    Citation, Description, Doi, Entry, Identifier, Kind, Name, PaperId, Scheme,
+};
+use bibmesh_query::search::Search;
+use bibmesh_query::watch::WatchRequest;
+use bibmesh_store::{Audience, Destination, Store};
+use bibmesh_tests::experiments::duplicates::{SETS, measure};
+use bibmesh_tests::{Federation, Wiring, data, load_entries};
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::select;
+
+fn described(title: &str, authors: &str, doi: &str) -> Description {
+    Description {
+        title: title.into(),
+        authors: authors.split(';').filter(|name| !name.is_empty()).map(Name::parse).collect(),
+        year: Some(2009),
+        doi: Doi::parse(doi),
+        ..Description::default()
+    }
+}
+
+fn entries(descriptions: impl IntoIterator<Item = Description>) -> Vec<Entry> {
+    let entry = |(number, description)| data::entry(format!("k{number}"), description, Vec::new());
+    descriptions.into_iter().enumerate().map(entry).collect()
+}
+
+/// Records that are so alike that they form chains of near matches.
+fn look_alikes() -> impl Strategy<Value = Vec<Entry>> {
+    let titles = [
+        "Gossip over Lossy Links",
+        "Gossip over lossy linsk.",
+        "Gossip over Lossy Links: α & β",
+        "Gossip over Lossy Links: A GPU Survey",
+        "Editorial",
+    ];
+    let authors = ["Ada Marsh;Ben Quill", "Marsh, A.", "Ben Quill;Ada Marsh", "Émile Dunn", ""];
+    let some = |values: &'static [&'static str]| {
+        select(values).prop_map(|it| (!it.is_empty()).then(|| it.to_owned()))
+    };
+    let facts = (
+        (
+            select(titles.to_vec()),
+            select(authors.to_vec()),
+            select(vec!["", "", "10.5555/a", "10.5555/b"]),
+        ),
+        (
+            select(vec![None, Some(2009), Some(2009), Some(2010)]),
+            select(vec![Kind::Document, Kind::Article, Kind::Thesis, Kind::Webpage]),
+        ),
+        (
+            some(&["", "Journal of Links", "J. Links", "Link Workshop"]),
+            some(&["", "", "1", "2"]),
+            some(&["", "", "3-9", "20-29"]),
+        ),
+    );
+    let describe = |((title, authors, doi), (year, kind), (venue, volume, pages))| Description {
+        kind,
+        year,
+        venue,
+        volume,
+        pages,
+        ..described(title, authors, doi)
+    };
+    vec(facts.prop_map(describe), 2..10).prop_map(entries)
+}
+
+fn import(store: &Store, collection: &str, entries: &[Entry]) {
+    let mut import = store.import().unwrap();
+    import.begin(&Destination::named(collection)).unwrap();
+    entries.iter().for_each(|entry| import.entry(entry.clone()).unwrap());
+    import.commit().unwrap();
+}
+
+fn papers(store: &Store) -> BTreeSet<(PaperId, Description)> {
+    let snapshot = store.snapshot();
+    snapshot.verify().unwrap();
+    let all = snapshot.papers(&snapshot.collections().unwrap()).unwrap();
+    all.map(|paper| paper.map(|paper| (paper.id, paper.description)).unwrap()).collect()
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig::with_cases(48))]
+
+    #[test]
+    fn the_order_and_the_history_of_imports_do_not_matter(
+        (records, shuffled) in look_alikes().prop_flat_map(|it| (Just(it.clone()), Just(it).prop_shuffle())),
+        passing in look_alikes(),
+    ) {
+        let (at_once, by_turns) = (Store::in_memory().unwrap(), Store::in_memory().unwrap());
+        import(&at_once, "all", &records);
+        import(&by_turns, "passing", &passing);
+        for (number, some) in shuffled.chunks(3).enumerate() {
+            import(&by_turns, &number.to_string(), some);
+        }
+        import(&by_turns, "passing", &[]);
+        prop_assert_eq!(papers(&at_once), papers(&by_turns));
+    }
+
+    #[test]
+    fn no_paper_has_records_that_conflict_and_every_id_leads_to_one(records in look_alikes()) {
+        let store = Store::in_memory().unwrap();
+        import(&store, "all", &records);
+        let (snapshot, papers) = (store.snapshot(), papers(&store));
+        prop_assert_eq!(BTreeSet::from_iter(papers.iter().map(|(id, _)| id)).len(), papers.len());
+        for paper in snapshot.duplicates().unwrap().merged {
+            let facts = || paper.entries.iter().map(|entry| &entry.facts);
+            prop_assert!(BTreeSet::from_iter(facts().flat_map(|it| &it.doi)).len() <= 1);
+            prop_assert!(BTreeSet::from_iter(facts().flat_map(|it| &it.volume)).len() <= 1);
+        }
+        for entry in &records {
+            let id = PaperId::of(entry.description().unwrap());
+            prop_assert!(snapshot.paper(id, Audience::Home).unwrap().is_some());
+        }
+    }
+
+    #[test]
+    fn importing_an_export_merges_nothing_new_and_loses_nothing(
+        records in look_alikes(),
+        output in select(vec![Output::Biblatex, ExportFormat::Bibtex.into(), ExportFormat::Ris.into(), ExportFormat::CslJson.into(), ExportFormat::Csv.into()]),
+    ) {
+        let (first, second) = (Store::in_memory().unwrap(), Store::in_memory().unwrap());
+        import(&first, "all", &records);
+        let (file, before) = (tempfile::NamedTempFile::new().unwrap(), papers(&first));
+        let mut writer = Writer::of(output, &file, first.snapshot().taxonomy());
+        records.iter().for_each(|entry| writer.entry(entry).unwrap());
+        writer.finish().unwrap();
+        let (again, _) = data::read(Source::file(file.path())).unwrap();
+        import(&second, "again", &again);
+        import(&first, "again", &again);
+        prop_assert_eq!(&papers(&second), &before);
+        prop_assert_eq!(&papers(&first), &before);
+    }
+}
+
+#[test]
+fn thousands_of_editorials_stay_apart() {
+    let store = Store::in_memory().unwrap();
+    let editorial = |page: usize| Description {
+        pages: Some(page.to_string()),
+        ..described("Editorial", "Ada Marsh", "")
+    };
+    import(&store, "all", &entries((2..2002).map(editorial)));
+    assert_eq!(BTreeSet::from_iter(papers(&store).into_iter().map(|(id, _)| id)).len(), 2000);
+}
+
+#[tokio::test]
+async fn two_groups_records_of_one_work_are_one_result_and_versions_are_linked() {
+    let federation = Federation::new(Wiring::Simulated, 3, 1).await.unwrap();
+    let published = Description {
+        kind: Kind::Article,
+        venue: Some("Journal of Links".into()),
+        ..described("Gossip over Lossy Links", "Ada Marsh", "10.5555/a")
+    };
+    let preprint = Description {
+        venue: Some("arXiv".into()),
+        ..described("Gossip over Lossy Links", "Ada Marsh", "")
+    };
+    let translated = described("Gossip auf gestörten Leitungen", "Marsh, A.", "10.5555/a");
+    let chapters = [("Gossip in Rings", "Ben Quill"), ("Gossip in Trees", "Cleo Dunn")]
+        .map(|(title, by)| described(title, by, "10.5555/book"));
+    let ids = [&published, &translated].map(PaperId::of);
+    let [one, other] = chapters;
+    load_entries(federation.peer(0), "papers", entries([preprint])).unwrap();
+    load_entries(federation.peer(1), "papers", entries([published, one])).unwrap();
+    load_entries(federation.peer(2), "papers", entries([translated, other])).unwrap();
+    federation.sync().await.unwrap();
+
+    let rows = federation.peer(0).search(&Search::words("gossip")).await.unwrap().results;
+    let holding = |holders: &[&str]| rows.iter().find(|row| row.held_by == holders).unwrap();
+    assert_eq!(rows.len(), 4);
+    assert_eq!(holding(&["peer 0"]).versions, [holding(&["peer 1", "peer 2"]).paper.id]);
+    for id in ids {
+        let page = federation.peer(0).paper(id, Audience::Home).await.unwrap().unwrap();
+        assert_eq!(page.paper.held_by, ["peer 1", "peer 2"]);
+    }
+    let page = federation.peer(0).paper(ids[0], Audience::Home).await.unwrap().unwrap();
+    assert_eq!(page.versions[0].paper.venue.as_deref(), Some("arXiv"));
+}
+
+#[tokio::test]
+async fn an_id_still_leads_to_its_paper_after_a_merge() {
+    let federation = Federation::new(Wiring::Simulated, 2, 1).await.unwrap();
+    let (asker, holder) = (federation.peer(0), federation.peer(1));
+    let slipped = described("Gossip over Losy Links", "Ada Marsh", "10.5555/a");
+    let old = PaperId::of(&slipped);
+    let watch = async |words: &str, cites: Option<String>| {
+        let mut request = WatchRequest::default();
+        (request.words, request.cites) = (words.into(), cites);
+        asker.add_watch(request).await.unwrap()
+    };
+    let (for_words, for_citations) =
+        (watch("gossip", None).await, watch("", Some(old.to_string())).await);
+    load_entries(holder, "first", entries([slipped])).unwrap();
+    federation.sync().await.unwrap();
+    asker.collect_events(None).await.unwrap();
+
+    let right = described("Gossip over Lossy Links", "Ada Marsh", "");
+    let citations = vec![Citation::Identifier(Identifier::new(Scheme::Doi, "10.5555/a"))];
+    let citing = Description { citations, ..described("Later Work", "Ben Quill", "") };
+    let new = PaperId::of(&right);
+    load_entries(holder, "second", entries([right.clone(), right, citing])).unwrap();
+    federation.sync().await.unwrap();
+    asker.collect_events(None).await.unwrap();
+
+    for peer in [asker, holder] {
+        let page = peer.paper(old, Audience::Home).await.unwrap().unwrap();
+        assert_eq!(
+            (page.paper.paper.id, &page.paper.paper.aliases[..], page.cited_by.len()),
+            (new, &[old][..], 1)
+        );
+        assert_eq!(peer.find_paper(&old.to_string(), Audience::Home).await.unwrap().paper.id, new);
+        let citer = peer.paper(page.cited_by[0].paper.id, Audience::Home).await.unwrap().unwrap();
+        assert_eq!((citer.cites.len(), citer.cites_unknown), (1, 0));
+    }
+    assert_eq!([for_words, for_citations].map(|id| asker.events(id, 0).unwrap().len()), [1, 1]);
+}
+
+/// The labels of sra-haematology count a paper and its errata in later issues as one, which the
+/// rule that issues stay apart forbids.
+#[tokio::test]
+#[ignore = "needs ../shared"]
+async fn labelled_duplicates_are_found_at_one_peer_and_among_four() {
+    for (set, (precision, f1)) in
+        SETS.into_iter().zip([(0.995, 0.99), (0.995, 0.87), (0.98, 0.95), (0.7, 0.80)])
+    {
+        let [alone, dealt] = measure(&data::shared("duplicates"), set, 1).await.unwrap();
+        assert!(alone.precision >= precision && alone.f1() >= f1, "{set}: {alone:?}");
+        assert!(dealt.f1() >= alone.f1() - 0.02, "{set}: {dealt:?} beside {alone:?}");
+    }
+}
