@@ -32,7 +32,7 @@ def triples(lab: Lab) -> None:
     table(f"Loading {added:,} triples durably:", ["", "bibmesh", "Oxigraph", "ratio"], rows)
 
 
-def write_records(file: Path, count: int, changed: int = 0) -> None:
+def write_records(file: Path, count: int, changed: int = 0, editorials: int = 0) -> None:
     """OAI-PMH records as CiteSeerX has them, with words of a Zipf distribution."""
     chance = random.Random(1)
     syllables = [a + b for a in "bdfgklmnprstv" for b in "aeiou"]
@@ -45,9 +45,12 @@ def write_records(file: Path, count: int, changed: int = 0) -> None:
         out.write(f'<OAI-PMH xmlns="http://www.openarchives.org/OAI/2.0/" {spaces}><ListRecords>\n')
         for number in range(count):
             names = (f"{chance.choice(words).title()} {chance.choice(words).title()}" for _ in range(3))
+            title = " ".join(chance.choices(clauses, k=2))
+            if editorials and number % (count // editorials) == 0:
+                title = "Editorial"
             out.write(
                 f"<record><header><identifier>oai:CiteSeerX.psu:10.1.1.{number}</identifier></header><metadata><oai_dc:dc>"
-                f"<dc:title>{' '.join(chance.choices(clauses, k=2))}</dc:title>"
+                f"<dc:title>{title}</dc:title>"
                 f"{''.join(f'<dc:creator>{name}</dc:creator>' for name in names)}"
                 f"<dc:description>{'Revised. ' * (number < changed)}{', '.join(chance.choices(clauses, k=24))}</dc:description>"
                 f"<dc:date>{1980 + number % 30}</dc:date></oai_dc:dc></metadata></record>\n"

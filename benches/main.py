@@ -9,6 +9,7 @@ from pathlib import Path
 
 import embedding
 import loading
+import matching
 import mirroring
 import querying
 import searching
@@ -17,6 +18,8 @@ from lab import Lab
 BENCHMARKS: dict[str, Callable[[Lab], None]] = {
     "triples": loading.triples,
     "citeseer": loading.citeseer,
+    "matching": matching.matching,
+    "duplicates": matching.duplicates,
     "local": querying.local,
     "federated": querying.federated,
     "search": searching.search,
@@ -36,7 +39,7 @@ def run(name: str, data: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
-    parser.add_argument("data", type=Path, help="a folder with groups/ (.bib files, queries.txt), lubm/ and relevance/")
+    parser.add_argument("data", type=Path, help="a folder with groups/ (.bib files, queries.txt), lubm/, relevance/ and duplicates/")
     parser.add_argument("only", nargs="*", help=f"some of {', '.join(BENCHMARKS)} (default: all)")
     arguments = parser.parse_args()
     for name in arguments.only or BENCHMARKS:

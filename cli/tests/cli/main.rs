@@ -10,6 +10,7 @@ mod harvest;
 mod http;
 mod install;
 mod lab;
+mod latex;
 mod library;
 mod limits;
 mod meaning;

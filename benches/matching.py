@@ -1,0 +1,100 @@
+"""How well duplicates are found, beside bib-dedupe, and what finding them costs."""
+
+import itertools
+import json
+import os
+import shutil
+import statistics
+import time
+import warnings
+from collections.abc import Iterable
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from lab import Lab, Peer, table
+from loading import CITESEER_RECORDS, write_records
+
+SETS = ("sra-stroke", "sra-haematology", "dblp-acm", "cora")
+REPEATS = 3
+EDITORIALS = 10_000
+
+Work = list[str]
+
+
+def quality(name: str, works: Iterable[Work], truth: set[frozenset[str]]) -> tuple[str, str]:
+    """Pairwise precision and F1. DBLP-ACM has labels only for pairs across its two sources."""
+    pairs = (pair for work in works for pair in itertools.combinations(work, 2))
+    found = {frozenset((a, b)) for a, b in pairs if name != "dblp-acm" or a[:3] != b[:3]}
+    right = len(found & truth)
+    return f"{right / len(found):.3f}", f"{2 * right / (len(found) + len(truth)):.3f}"
+
+
+def by_bibmesh(lab: Lab, file: Path, with_versions: bool) -> tuple[float, list[Work]]:
+    """The time is that of the whole import, which also classifies, indexes and stores."""
+    peer = Peer(lab.folder / "home")
+    seconds = peer.run("import", file).seconds
+    listed = peer.json("duplicates")
+    shutil.rmtree(peer.home)
+    links = [paper["keys"] for paper in listed["merged"]]
+    links += [one["keys"] + other["keys"] for one, other in (pair["papers"] for pair in listed["versions"]) if with_versions]
+    work_of: dict[str, frozenset[str]] = {}
+    for keys in links:
+        work = frozenset(keys).union(*(work_of.get(key, ()) for key in keys))
+        work_of.update(dict.fromkeys(work, work))
+    return seconds, [list(work) for work in set(work_of.values())]
+
+
+def by_bib_dedupe(records: list[dict[str, Any]]) -> tuple[float, list[Work]]:
+    import pandas
+    from bib_dedupe.bib_dedupe import block, cluster, match, prep
+
+    def name(author: str) -> str:
+        """It wants the surname first."""
+        return author if "," in author else ", ".join(reversed(author.rsplit(" ", 1)))
+
+    def row(record: dict[str, Any]) -> dict[str, str]:
+        facts = {fact: str(record.get(fact) or "") for fact in ("title", "year", "volume", "number", "pages", "abstract", "doi")}
+        byline = " and ".join(map(name, record.get("authors") or []))
+        return facts | {"ID": record["id"], "ENTRYTYPE": "article", "author": byline, "journal": record.get("venue") or ""}
+
+    frame = pandas.DataFrame(map(row, records))
+    with open(os.devnull, "w") as nowhere, redirect_stdout(nowhere), warnings.catch_warnings(action="ignore"):
+        start = time.perf_counter()
+        works = cluster(match(block(prep(frame))))
+        return time.perf_counter() - start, works
+
+
+def duplicates(lab: Lab) -> None:
+    rows = []
+    for name in SETS:
+        file = lab.data / "duplicates" / name / "records.jsonl"
+        records = [record for record in map(json.loads, file.read_text().splitlines()) if record.get("title")]
+        keys = {record["id"] for record in records}
+        labelled = (frozenset(line.split("\t")) for line in file.with_name("pairs.tsv").read_text().splitlines())
+        truth = {pair for pair in labelled if pair <= keys}
+        turns = [(by_bibmesh(lab, file, name == "cora"), by_bib_dedupe(records)) for _ in range(1 + REPEATS)][1:]
+        for tool, runs in zip(("bibmesh", "bib-dedupe"), zip(*turns)):
+            rows.append((f"{name}: {tool}", *quality(name, runs[0][1], truth), statistics.median(seconds for seconds, _ in runs)))
+    table("Pairs of records that are one work:", ["", "precision", "F1", "seconds"], rows)
+
+
+def matching(lab: Lab) -> None:
+    """The last release knows duplicates only by one exact key, so the difference bounds what matching costs."""
+    file, rows = lab.folder / "records.xml", []
+
+    def seconds(binary: str = "") -> float:
+        peer = Peer(lab.folder / "home", binary=binary)
+        cost = peer.run("import", file)
+        shutil.rmtree(peer.home)
+        return cost.seconds
+
+    for editorials in (0, EDITORIALS):
+        times = []
+        for count in (CITESEER_RECORDS // 10, CITESEER_RECORDS):
+            write_records(file, count, editorials=editorials * count // CITESEER_RECORDS)
+            times.append((seconds(), seconds(os.environ["BIBMESH_RELEASE"])))
+        (small, _), (large, earlier) = times
+        rows.append((f"{editorials:,}", small, large, large / small, earlier, large / earlier))
+    heading = ["titled Editorial", "a tenth, s", "all, s", "growth", "all in the last release, s", "ratio"]
+    table(f"Importing {CITESEER_RECORDS:,} generated records:", heading, rows)

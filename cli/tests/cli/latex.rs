@@ -1,0 +1,86 @@
+//! Exports, as LaTeX takes them.
+
+use std::path::Path;
+use std::process::Command;
+
+use crate::lab::{Group, shared, text};
+
+/// Runs a program in a folder, and returns what it prints.
+pub(crate) fn run(folder: &Path, command: &[&str]) -> String {
+    let output = Command::new(command[0]).args(&command[1..]).current_dir(folder).output();
+    let output = output.unwrap_or_else(|error| panic!("{} is needed: {error}", command[0]));
+    let printed = text(&output.stdout) + &text(&output.stderr);
+    let faults =
+        printed.lines().skip_while(|line| !line.starts_with('!') && !line.contains("ERROR"));
+    let faults = Vec::from_iter(faults.take(12).chain(printed.lines().rev().take(5))).join("\n");
+    assert!(output.status.success(), "{command:?} in {}: {faults}", folder.display());
+    printed
+}
+
+/// Typesets all of a group's entries with no package but the one for the bibliography. Returns how
+/// many entries the document lists, and its text.
+fn typeset(group: &Group, format: &str) -> (usize, String) {
+    let folder = group.home().with_file_name(format);
+    let is_classic = format == "bibtex";
+    let (preamble, list) = match is_classic {
+        true => ("", r"\bibliographystyle{abbrv}\bibliography{refs}"),
+        false => {
+            (r"\usepackage[sorting=none]{biblatex}\addbibresource{refs.bib}", r"\printbibliography")
+        }
+    };
+    let document = format!(
+        r"\documentclass{{article}}{preamble}\begin{{document}}\nocite{{*}}{list}\end{{document}}"
+    );
+    std::fs::create_dir(&folder).unwrap();
+    std::fs::write(folder.join("paper.tex"), document).unwrap();
+    std::fs::write(folder.join("refs.bib"), group.run(&["export", "--format", format])).unwrap();
+    let pdflatex = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper"];
+    run(&folder, &pdflatex);
+    run(&folder, &[if is_classic { "bibtex" } else { "biber" }, "paper"]);
+    run(&folder, &pdflatex);
+    let listed = text(&std::fs::read(folder.join("paper.bbl")).unwrap());
+    let count = listed.matches(if is_classic { r"\bibitem" } else { r"\entry{" }).count();
+    (count, run(&folder, &["pdftotext", "paper.pdf", "-"]))
+}
+
+#[test]
+#[ignore = "needs TeX"]
+fn capitals_accents_and_greek_letters_reach_the_page() {
+    let group = Group::unnamed();
+    let record = "TY  - JOUR\nTI  - How BERT Reads an α-helix: 100% of R&D_2\nAU  - Müller, Jürgen\n\
+                  JO  - Folds\nPY  - 2020\nER  - \n";
+    group.run(&["import", &group.file("one.ris", record)]);
+    for format in ["bibtex", "biblatex"] {
+        // The default fonts have no "ü", so the page has the letter and then its accent.
+        let page = typeset(&group, format).1.replace("u\u{308}", "ü").replace('\n', " ");
+        for words in ["BERT", "Müller", "α-helix", "100%", "R&D"] {
+            assert!(page.contains(words), "{words} in {format}: {page}");
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared and TeX"]
+fn every_entry_of_the_real_groups_compiles_with_bibtex_and_with_biber() {
+    let counts = std::fs::read_to_string(shared("data/groups/counts.tsv")).unwrap();
+    let rows = std::sync::Mutex::new(counts.lines().skip(1));
+    let next = || rows.lock().unwrap().next();
+    let work = || {
+        while let Some(row) = next() {
+            let [file, _, papers] = row.split('\t').collect::<Vec<_>>()[..] else {
+                panic!("{row}")
+            };
+            let group = Group::unnamed();
+            group.run(&["import", &shared(&format!("data/groups/{file}"))]);
+            for format in ["bibtex", "biblatex"] {
+                let (listed, _) = typeset(&group, format);
+                assert!(listed >= papers.parse().unwrap(), "{file} as {format} lists {listed}");
+            }
+        }
+    };
+    // Each of these programs uses one core.
+    std::thread::scope(|scope| {
+        scope.spawn(work);
+        work();
+    });
+}
