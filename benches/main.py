@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
+import documents
 import embedding
 import loading
 import matching
@@ -20,6 +21,7 @@ BENCHMARKS: dict[str, Callable[[Lab], None]] = {
     "citeseer": loading.citeseer,
     "matching": matching.matching,
     "duplicates": matching.duplicates,
+    "pdfs": documents.pdfs,
     "local": querying.local,
     "federated": querying.federated,
     "search": searching.search,
@@ -39,7 +41,7 @@ def run(name: str, data: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
-    parser.add_argument("data", type=Path, help="a folder with groups/ (.bib files, queries.txt), lubm/, relevance/ and duplicates/")
+    parser.add_argument("data", type=Path, help="a folder with groups/ (.bib files, queries.txt), lubm/, relevance/, duplicates/ and pdfs/")
     parser.add_argument("only", nargs="*", help=f"some of {', '.join(BENCHMARKS)} (default: all)")
     arguments = parser.parse_args()
     for name in arguments.only or BENCHMARKS:

@@ -1,5 +1,7 @@
 //! The verbs and their flags. The help, the completions and the man page are made from this.
 
+mod writing;
+
 use std::ffi::OsString;
 use std::net::SocketAddr;
 use std::path::PathBuf;
@@ -11,6 +13,8 @@ use bibmesh_query::sparql::Scope;
 use bibmesh_query::watch::Chain;
 use clap::{ArgGroup, Args, Parser, Subcommand, ValueEnum};
 use libp2p::Multiaddr;
+
+pub(crate) use self::writing::{Add, Audit, Authors, Cite, Get};
 
 /// Share paper collections between research groups, with no central server.
 #[derive(Parser)]
@@ -47,8 +51,8 @@ pub(crate) enum Verb {
     /// Name the group, or choose the taxonomy
     #[command(after_help = example!("init --name 'Systems Lab'", "init --taxonomy physics.ttl"))]
     Init(Init),
-    /// Make collections match bibliographies or RDF files
-    #[command(after_help = example!("import refs.bib", "import library.bib --follow", "import drafts/ --private"))]
+    /// Make collections match bibliographies, PDFs or RDF files
+    #[command(after_help = example!("import refs.bib", "import library.bib --follow", "import drafts/ --private", "import pdfs/ --share-files"))]
     Import(Import),
     /// Import an OAI-PMH repository, or what has changed in it
     #[command(after_help = example!("harvest https://repository.example/oai --set physics"))]
@@ -95,6 +99,30 @@ pub(crate) enum Verb {
     /// Find papers that are like one: in meaning, references and authors
     #[command(after_help = example!("similar 10.1145/359545.359563", "similar lamport1978time --limit 20"))]
     Similar(Similar),
+    /// Show one paper: its abstract, versions, holders, files and citations
+    #[command(after_help = example!("show 10.1145/359545.359563", "show lamport1978time-4e2b1a"))]
+    Show {
+        /// Its id or the start of that, a DOI, an arXiv id or a citation key
+        paper: String,
+    },
+    /// Copy papers from the federation into this peer's library
+    #[command(after_help = example!("add lamport1978time-4e2b1a", "add arXiv:1706.03762 --online"))]
+    Add(Add),
+    /// Fetch a paper's PDF from a group that shares it
+    #[command(after_help = example!("get 10.1145/359545.359563 --output clocks.pdf"))]
+    Get(Get),
+    /// Write the bibliography for a manuscript
+    #[command(after_help = example!("cite paper.tex --output cited.bib", "cite paper.md > cited.bib"))]
+    Cite(Cite),
+    /// Show what the federation knows better about a bibliography, or fill its gaps
+    #[command(after_help = example!("audit refs.bib", "audit refs.bib --fix --output refs.bib"))]
+    Audit(Audit),
+    /// Show who writes on a subject, and which groups hold their papers
+    #[command(after_help = example!("authors onion routing", "authors --topic H.2.4 --year 2015.."))]
+    Authors(Authors),
+    /// Print what a PDF says of itself, and its text, in JSON. Imports run this for each file.
+    #[command(hide = true, after_help = example!("read-pdf paper.pdf"))]
+    ReadPdf { path: PathBuf },
     /// Install, show or remove the model for search by meaning
     #[command(subcommand, after_help = example!("model install", "model status"))]
     Model(Model),
@@ -274,6 +302,12 @@ pub(crate) struct Import {
     pub(crate) encoding: Option<Encoding>,
     #[command(flatten)]
     pub(crate) visibility: Visibility,
+    /// Let members fetch the PDFs; this group answers for its right to share them
+    #[arg(long, conflicts_with = "private")]
+    pub(crate) share_files: bool,
+    /// Stop sharing the PDFs
+    #[arg(long, conflicts_with = "share_files")]
+    pub(crate) keep_files: bool,
     /// Import nothing if any entry has to be skipped
     #[arg(long)]
     pub(crate) strict: bool,

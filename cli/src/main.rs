@@ -6,6 +6,8 @@
 mod args;
 mod client;
 mod config;
+mod pdf_worker;
+mod saving;
 mod screen;
 mod verbs;
 
@@ -41,6 +43,7 @@ impl Ending {
 }
 
 fn main() -> ExitCode {
+    pdf_worker::enlist();
     match verbs::run(Arguments::parse_from(args::with_negations_as_words(std::env::args_os()))) {
         Ok(Ending::Done) => ExitCode::SUCCESS,
         Ok(Ending::Incomplete) => ExitCode::from(3),

@@ -81,6 +81,21 @@ pub(crate) fn fit(text: &str, width: usize) -> String {
     line
 }
 
+/// Harmless text in lines that are easy to read. Output that goes elsewhere has one.
+pub(crate) fn wrapped(text: &str) -> String {
+    const WIDEST: usize = 100;
+    let room =
+        Some(width()).filter(|width| *width < usize::MAX).map_or(usize::MAX, |it| it.min(WIDEST));
+    let mut lines = Vec::<String>::new();
+    for word in harmless(text).split_whitespace() {
+        match lines.last_mut().filter(|line| line.width() + word.width() < room) {
+            Some(line) => line.extend([" ", word]),
+            None => lines.push(word.into()),
+        }
+    }
+    lines.join("\n")
+}
+
 /// `1,234`.
 pub(crate) fn number(count: impl TryInto<u64>) -> String {
     let digits = count.try_into().unwrap_or(0).to_string();

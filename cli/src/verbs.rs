@@ -1,11 +1,14 @@
 //! What each verb asks and prints.
 
+mod audit;
+mod cite;
 mod demo;
 mod duplicates;
 mod federation;
 mod library;
 mod mirrors;
 mod model;
+mod paper;
 mod search;
 mod serve;
 mod sparql;
@@ -30,6 +33,13 @@ pub(crate) fn run(Arguments { home, json, verb }: Arguments) -> Result<Ending> {
         Verb::Similar(arguments) => return search::similar(&client()?, arguments, json),
         Verb::Sparql(arguments) => return sparql::sparql(&client, arguments, json),
         Verb::Watch(verb) => return watch::watch(&client, verb, json),
+        Verb::Authors(arguments) => return paper::authors(&client()?, arguments, json),
+        Verb::Show { paper } => paper::show(&client()?, &paper, json),
+        Verb::Add(arguments) => paper::add(&client()?, arguments, json),
+        Verb::Get(arguments) => paper::get(&client()?, arguments, json),
+        Verb::Cite(arguments) => cite::cite(&client, arguments, json),
+        Verb::Audit(arguments) => audit::audit(&client, arguments, json),
+        Verb::ReadPdf { path } => crate::pdf_worker::run(&path),
         Verb::Demo(arguments) => demo::demo(arguments, json),
         Verb::Serve(arguments) => serve::serve(home()?, arguments, json),
         Verb::Open { print } => serve::open(&client()?, print, json),

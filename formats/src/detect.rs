@@ -11,6 +11,7 @@ pub(crate) enum Variant {
     Medline,
     PubmedXml,
     Mods,
+    Arxiv,
     ZoteroRdf,
     WebOfScienceTable,
 }
@@ -28,6 +29,7 @@ impl Variant {
                 Some(Self::PubmedXml)
             }
             Some("mods" | "modscollection") => Some(Self::Mods),
+            Some("feed") if head.contains("arxiv.org") => Some(Self::Arxiv),
             Some("rdf") if head.contains(ZOTERO) && !head.contains("UserItem") => {
                 Some(Self::ZoteroRdf)
             }
@@ -44,7 +46,9 @@ impl Variant {
     fn family(self) -> Format {
         match self {
             Self::EndnoteTagged | Self::Medline => Format::Ris,
-            Self::EndnoteXml | Self::PubmedXml | Self::Mods | Self::ZoteroRdf => Format::OaiPmh,
+            Self::EndnoteXml | Self::PubmedXml | Self::Mods | Self::Arxiv | Self::ZoteroRdf => {
+                Format::OaiPmh
+            }
             Self::WebOfScienceTable => Format::Tsv,
         }
     }
@@ -60,6 +64,7 @@ impl Variant {
             Self::EndnoteTagged | Self::EndnoteXml => "EndNote",
             Self::Medline | Self::PubmedXml => "PubMed",
             Self::Mods => "MODS",
+            Self::Arxiv => "arXiv",
             Self::ZoteroRdf => "Zotero",
             Self::WebOfScienceTable => "Web of Science",
         }

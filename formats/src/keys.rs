@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use bibmesh_ontology::{Description, Original, PaperId, Role, text};
+use bibmesh_ontology::{CitationKey, Original, PaperId, Role};
 use sha1::{Digest, Sha1};
 
 /// The keys given out so far, by digest, each with the number of times that it was asked for.
@@ -16,7 +16,9 @@ impl Keys {
         let content = || digest(original.fields.iter().map(|field| field.value.as_str()));
         let key = match role {
             _ if !own.is_empty() => own.to_owned(),
-            Role::Paper(description) => made_up(description),
+            Role::Paper(description) => {
+                CitationKey::of(PaperId::of(description), description).to_string()
+            }
             Role::Container | Role::Preamble => tagged(&original.kind, content()),
         };
         if self.claim(&key) == 1 { key } else { self.numbered(&tagged(&key, content())) }
@@ -38,19 +40,6 @@ impl Keys {
     fn claim(&mut self, key: &str) -> u32 {
         *self.0.entry(digest([key])).and_modify(|claims| *claims += 1).or_insert(1)
     }
-}
-
-/// Such as `bloom1970space-3fa2c1`. It depends only on what identifies the work.
-pub(crate) fn made_up(description: &Description) -> String {
-    let first = description.authors.first().or(description.editors.first());
-    let surname = first.map(|name| name.surname_key()).unwrap_or_default();
-    let year = description.year.map(|year| year.to_string()).unwrap_or_default();
-    let title = text::fold(&description.title);
-    let word = text::words(&title).find(|word| word.len() > 3).unwrap_or_default();
-    let stem = [&surname, &year, word].concat();
-    let stem: String = stem.chars().filter(char::is_ascii_alphanumeric).take(40).collect();
-    let id = PaperId::of(description).to_string();
-    tagged(if stem.is_empty() { "paper" } else { &stem }, digest([id.as_str()]))
 }
 
 fn tagged(stem: &str, digest: u64) -> String {

@@ -30,6 +30,8 @@
 //! ```
 
 mod aminer;
+mod arxiv;
+mod attached;
 mod bibtex;
 mod citeseerx;
 mod csl;
@@ -46,9 +48,11 @@ mod json;
 mod keys;
 mod latex;
 pub mod limits;
+mod manuscript;
 mod medline;
 mod mods;
 mod oai;
+mod pdf;
 mod rdf;
 mod reader;
 mod replies;
@@ -62,12 +66,21 @@ mod write;
 mod xml;
 mod zotero;
 
+pub use attached::attached_pdfs;
+pub use bibtex::{Filling, Patch};
 pub use error::{Cause, Limit, ReadError};
 pub use format::{Format, UnknownFormat};
 pub use input::Encoding;
 pub use item::{Item, Problem};
+pub use manuscript::{CitedKey, Manuscript};
 pub use oai::{OaiError, OaiErrorCode, OaiPage, read_oai_page};
+pub use pdf::{PdfContent, PdfError, is_pdf, read_pdf};
 pub use reader::Reader;
 pub use source::Source;
 pub use taxonomy::read_taxonomy;
 pub use write::{ExportFormat, Output, Writer};
+
+/// A regular expression that is part of this crate.
+fn pattern(source: &str) -> regex::Regex {
+    regex::Regex::new(source).expect("our patterns are valid")
+}

@@ -5,8 +5,8 @@ use crate::bibtex::{self, Library};
 use crate::detect::{Variant, detect};
 use crate::sink::{Place, Sink};
 use crate::{
-    Encoding, Format, Item, ReadError, Source, aminer, citeseerx, dblp, endnote, json, medline,
-    mods, oai, rdf, ris, table, web_of_science, zotero,
+    Encoding, Format, Item, ReadError, Source, aminer, arxiv, citeseerx, dblp, endnote, json,
+    medline, mods, oai, rdf, ris, table, web_of_science, zotero,
 };
 
 /// Reads the files of one import, which may refer to each other.
@@ -75,11 +75,25 @@ impl Reader {
         progress: &AtomicU64,
         each: &mut dyn FnMut(Item) -> ControlFlow<()>,
     ) -> Result<(), ReadError> {
+        self.read_with_lines(source, progress, &mut |item, _| each(item))
+    }
+
+    /// As [`Reader::read`], and gives with each entry the line on which it begins.
+    ///
+    /// # Panics
+    /// If there is no such source.
+    pub fn read_with_lines(
+        &mut self,
+        source: usize,
+        progress: &AtomicU64,
+        each: &mut dyn FnMut(Item, u64) -> ControlFlow<()>,
+    ) -> Result<(), ReadError> {
         let (file, format) = (&self.sources[source], self.formats[source]);
         let text = file.open(self.encoding, Some(progress))?.start(format == Format::Turtle);
         let (position, variant) =
             (text.position(), Variant::of(text.head()).filter(|it| it.goes_under(format)));
-        let mut sink = Sink::new(&file.name, text.position(), each);
+        let mut each = |item| each(item, position.entry_line.get());
+        let mut sink = Sink::new(&file.name, text.position(), &mut each);
         let scope = || rdf::Scope::of(&self.sources, source);
         let outcome = match format {
             _ if let Some(variant) = variant => match variant {
@@ -88,6 +102,7 @@ impl Reader {
                 Variant::Medline => medline::read_tagged(text, &mut sink),
                 Variant::PubmedXml => medline::read_xml(text, &mut sink),
                 Variant::Mods => mods::read(text, &mut sink),
+                Variant::Arxiv => arxiv::read(text, &mut sink),
                 Variant::ZoteroRdf => zotero::read(text, &mut sink),
                 Variant::WebOfScienceTable => web_of_science::read_table(text, &mut sink),
             },

@@ -137,6 +137,7 @@ impl<'a> Sink<'a> {
         if !own.is_empty() && key != own {
             self.warn(at, &format!("the key is repeated; this entry is kept as `{key}`"))?;
         }
+        self.position.entry_line.set(at.line);
         self.emit(Item::Entry(Entry { key, original, classes, role }))
     }
 

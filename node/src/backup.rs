@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use bibmesh_store::Store;
+use bibmesh_store::{Attachment, Store};
 use serde::{Deserialize, Serialize};
 
 use crate::Node;
@@ -33,6 +33,15 @@ fn copy(from: &Path, to: &Path, name: &str) -> Result<()> {
         let mut copy = home::touch_privately(&to)?;
         let mut original = fs::File::open(&from).map_err(at(&from))?;
         std::io::copy(&mut original, &mut copy).and_then(|_| copy.sync_all()).map_err(at(&to))?;
+    }
+    Ok(())
+}
+
+fn copy_attached(from: &Path, to: &Path) -> Result<()> {
+    let (from, to) = (from.join(Store::FILE_FOLDER), to.join(Store::FILE_FOLDER));
+    for entry in fs::read_dir(&from).into_iter().flatten() {
+        home::create_private_folder(&to)?;
+        copy(&from, &to, &entry.map_err(at(&from))?.file_name().to_string_lossy())?;
     }
     Ok(())
 }
@@ -72,19 +81,24 @@ impl Node {
     pub async fn backup(self: &Arc<Self>, folder: PathBuf) -> Result<()> {
         self.blocking(move |node| {
             require_empty(&folder, "a backup")?;
-            node.copy_into(&folder).and_then(|()| check_databases(&folder)).inspect_err(|_| {
-                FILES.iter().for_each(|name| _ = fs::remove_file(folder.join(name)));
-            })
+            node.copy_into(&folder, true).and_then(|()| check_databases(&folder)).inspect_err(
+                |_| {
+                    FILES.iter().for_each(|name| _ = fs::remove_file(folder.join(name)));
+                    let _ = fs::remove_dir_all(folder.join(Store::FILE_FOLDER));
+                },
+            )
         })
         .await
     }
 
     /// With both databases at rest at once, so that the journal and its cursor agree.
-    fn copy_into(&self, folder: &Path) -> Result<()> {
+    fn copy_into(&self, folder: &Path, with_attached: bool) -> Result<()> {
         let copy_all = || FILES.iter().try_for_each(|name| copy(self.home.path(), folder, name));
-        self.store.at_rest(|| match self.disk() {
-            Some(disk) => disk.at_rest(copy_all),
-            None => copy_all(),
+        self.store.at_rest(|| {
+            if with_attached {
+                copy_attached(self.home.path(), folder)?;
+            }
+            self.disk().map_or_else(copy_all, |disk| disk.at_rest(copy_all))
         })
     }
 
@@ -99,13 +113,14 @@ impl Node {
         // Put together aside, because a copy that has not started over must never be served.
         let staging = tempfile::tempdir_in(home).map_err(at(home))?;
         FILES.iter().try_for_each(|name| copy(backup, staging.path(), name))?;
+        copy_attached(backup, staging.path())?;
         check_databases(staging.path())?;
         let node = Self::open(Home::open(staging.path())?).await?;
         if let Some(table) = node.table() {
             table.start_over().await?;
         }
         drop(node);
-        for name in [Store::TEXT_FOLDER].into_iter().chain(FILES) {
+        for name in [Store::TEXT_FOLDER, Store::FILE_FOLDER].into_iter().chain(FILES) {
             let (from, to) = (staging.path().join(name), home.join(name));
             if from.exists() {
                 fs::rename(from, &to).map_err(at(&to))?;
@@ -119,10 +134,19 @@ impl Node {
         let papers = self.blocking(|node| {
             // Checksums can be compared only in a database that nobody else has open.
             let scratch = node.home.scratch()?;
-            node.copy_into(scratch.path())?;
+            node.copy_into(scratch.path(), false)?;
             check_databases(scratch.path())?;
             let snapshot = node.store.snapshot();
             snapshot.verify()?;
+            let folder = node.store.files();
+            for Attachment { file, origin, .. } in snapshot.attachments()? {
+                if let Some(folder) = folder.filter(|folder| !folder.has_sound(file)) {
+                    return Err(NodeError::Home(format!(
+                        "the copy of {origin} is damaged or gone; delete {} and import the file again",
+                        folder.path(file).display()
+                    )));
+                }
+            }
             Ok(snapshot.paper_count()?)
         });
         let papers = papers.await?;

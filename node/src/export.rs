@@ -77,7 +77,7 @@ impl Node {
         let mut writer = Writer::of(output, Vec::new(), self.store.snapshot().taxonomy());
         let written = rows
             .iter()
-            .try_for_each(|row| writer.paper(row.source()))
+            .try_for_each(|row| writer.paper_as(&row.key, row.source()))
             .and_then(|()| writer.finish());
         Ok(String::from_utf8_lossy(&written.map_err(QueryError::from)?).into_owned())
     }

@@ -34,7 +34,7 @@ pub(crate) struct Followed {
 }
 
 pub(crate) fn looks(files: &Files) -> Looks {
-    let facts = files.sources.iter().flat_map(|source| {
+    let facts = files.sources.iter().chain(&files.pdfs).flat_map(|source| {
         let metadata = std::fs::metadata(&source.path).ok();
         let modified =
             metadata.as_ref().and_then(|m| m.modified().ok()?.duration_since(UNIX_EPOCH).ok());

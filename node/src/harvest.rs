@@ -3,7 +3,7 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
 use bibmesh_formats::{Item, OaiError, OaiErrorCode, OaiPage, read_oai_page};
 use bibmesh_store::Destination;
@@ -11,14 +11,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{NodeError, Result};
 use crate::import::collection_name;
+use crate::outside::Patience;
 use crate::{ImportReport, Node, Progress};
 
 const LONGEST_PAGE: u64 = 256 << 20;
 const PAGE_TIMEOUT: Duration = Duration::from_secs(300);
 
 /// How often one page is asked for, and the longest that a repository may make us wait for it.
-const ATTEMPTS: u32 = 5;
-const LONGEST_WAIT: Duration = Duration::from_secs(600);
+const PATIENCE: Patience = Patience { attempts: 5, longest_wait: Duration::from_secs(600) };
 
 /// What to harvest.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -65,51 +65,22 @@ impl Repository {
     }
 
     fn ask(&self, arguments: &[(&str, &str)]) -> Result<(OaiPage, Vec<Item>)> {
-        for attempt in 1..=ATTEMPTS {
-            let request = self.agent.get(&self.url).query_pairs(arguments.iter().copied());
-            let response = request.call().map_err(|error| self.failure(error))?;
-            let status = response.status();
-            if matches!(status.as_u16(), 429 | 503) && attempt < ATTEMPTS {
-                let asked = response
-                    .headers()
-                    .get("retry-after")
-                    .and_then(|value| retry_after(value.to_str().ok()?));
-                match asked.unwrap_or(Duration::from_secs(1 << attempt)) {
-                    wait if wait > LONGEST_WAIT => {
-                        return Err(self.failure(format!("it asks to wait {} s", wait.as_secs())));
-                    }
-                    wait => std::thread::sleep(wait),
-                }
-                continue;
-            }
-            let mut items = Vec::new();
-            let body = response.into_body().into_with_config().limit(LONGEST_PAGE).reader();
-            let page = read_oai_page(&self.url, body, &mut |item| {
-                items.push(item);
-                ControlFlow::Continue(())
-            });
-            // Some repositories give their errors an HTTP status as well.
-            return match page {
-                Ok(page) if status.is_success() || page.error.is_some() => Ok((page, items)),
-                Err(error) if status.is_success() => Err(self.failure(error)),
-                _ => Err(self.failure(format!("it answers {status}"))),
-            };
+        let request = || self.agent.get(&self.url).query_pairs(arguments.iter().copied()).call();
+        let response = PATIENCE.call(request).map_err(|reason| self.failure(reason))?;
+        let status = response.status();
+        let mut items = Vec::new();
+        let body = response.into_body().into_with_config().limit(LONGEST_PAGE).reader();
+        let page = read_oai_page(&self.url, body, &mut |item| {
+            items.push(item);
+            ControlFlow::Continue(())
+        });
+        // Some repositories give their errors an HTTP status as well.
+        match page {
+            Ok(page) if status.is_success() || page.error.is_some() => Ok((page, items)),
+            Err(error) if status.is_success() => Err(self.failure(error)),
+            _ => Err(self.failure(format!("it answers {status}"))),
         }
-        Err(self.failure("it stays busy"))
     }
-}
-
-/// The header's value is a number of seconds or a date.
-fn retry_after(value: &str) -> Option<Duration> {
-    let until = || {
-        Some(
-            httpdate::parse_http_date(value)
-                .ok()?
-                .duration_since(SystemTime::now())
-                .unwrap_or_default(),
-        )
-    };
-    value.trim().parse().ok().map(Duration::from_secs).or_else(until)
 }
 
 /// People paste the address of a page of records as often as the base URL.

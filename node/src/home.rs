@@ -138,9 +138,17 @@ pub(crate) fn damaged(file: &Path) -> NodeError {
 /// A folder that is to become a home may hold anything but what a home would delete or replace.
 fn check_vacant(folder: &Path) -> Result<()> {
     let has = |name: &&str| folder.join(name).exists();
-    match [SCRATCH, RUNNING_FILE, STATE_FILE, Store::TEXT_FOLDER, crate::mirrors::MIRRORS_FOLDER]
-        .into_iter()
-        .find(has)
+    match [
+        SCRATCH,
+        RUNNING_FILE,
+        STATE_FILE,
+        Store::TEXT_FOLDER,
+        Store::FILE_FOLDER,
+        crate::mirrors::MIRRORS_FOLDER,
+        crate::get::DOWNLOADS_FOLDER,
+    ]
+    .into_iter()
+    .find(has)
     {
         Some(name) if ![FORMAT_FILE, Store::FILE].iter().any(has) => Err(NodeError::Home(format!(
             "{} is no home, and has a `{name}` that a home would overwrite; give a new or empty folder",

@@ -17,6 +17,7 @@ mod session;
 mod sparql;
 mod stream;
 mod watches;
+mod writing;
 
 use std::net::SocketAddr;
 use std::sync::Arc;
@@ -139,6 +140,13 @@ fn router(app: Arc<App>) -> Router {
         .route("/papers/{id}", get(search::paper))
         .route("/papers/export", post(search::export_papers))
         .route("/papers/{id}/topics", put(library::correct))
+        .route("/show", get(writing::show))
+        .route("/authors", post(writing::authors))
+        .route("/add", post(writing::add))
+        .route("/cite", post(writing::cite))
+        .route("/audit", post(writing::audit))
+        .route("/get", post(writing::get))
+        .route("/files/{id}", get(writing::file))
         .route("/sparql", post(sparql::with_report))
         .route("/taxonomy", get(library::taxonomy))
         .route("/topics", get(library::topic))

@@ -1,5 +1,6 @@
 //! Files into the knowledge base.
 
+mod attaching;
 mod files;
 mod reading;
 
@@ -16,6 +17,7 @@ use data_encoding::HEXLOWER;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use self::attaching::Attacher;
 pub(crate) use self::files::{Files, collection_name};
 use self::reading::{Delivery, read_all};
 pub(crate) use self::reading::{Ends, Reading};
@@ -56,6 +58,10 @@ pub struct ImportRequest {
     pub encoding: Option<Encoding>,
     /// Whether to keep them from all other peers. If not given, a collection stays as it is.
     pub private: Option<bool>,
+    /// Whether members may fetch their PDFs. If not given, each file stays as it is, and a new one
+    /// is not shared.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub share_files: Option<bool>,
     /// Import nothing if any entry has to be skipped.
     pub strict: bool,
     /// Report what would happen, and change nothing.
@@ -117,6 +123,12 @@ pub struct ImportReport {
     /// How many pairs among the papers that it changed, and their look-alikes, may be one paper.
     #[serde(default)]
     pub doubtful: u64,
+    /// How many PDFs its entries have.
+    #[serde(default)]
+    pub files: u64,
+    /// How many of them members may fetch.
+    #[serde(default)]
+    pub shared_files: u64,
     /// The names of the collections that were written.
     pub collections: Vec<String>,
     /// Whether nothing was changed, on request.
@@ -227,22 +239,43 @@ impl Node {
             ImportReport { collections, dry_run: request.dry_run, ..ImportReport::default() };
         let mut import = self.store.import()?;
         let before = self.store.snapshot().collections()?;
+        let attacher = Attacher::new(&self.store, request.share_files, request.dry_run)?;
         std::thread::scope(|threads| {
             let (queue, deliveries) = sync_channel(QUEUE);
-            let reading = threads
-                .spawn(move || read_all((files, request.encoding), earlier, progress, &queue));
-            let (mut open, mut scope) = ("", String::new());
+            let reading = threads.spawn(move || {
+                read_all((files, request.encoding), earlier, attacher, progress, &queue)
+            });
+            let (mut open, mut scope, mut attachments) = ("", String::new(), Vec::new());
+            let mut is_private = false;
             for delivery in deliveries {
                 match delivery {
                     Delivery::Begin(position) => {
                         let (destination, _) = &files.collections[position];
                         import.begin(destination)?;
+                        let was_private =
+                            before.iter().any(|old| old.name == destination.name && old.private);
+                        is_private = destination.private.unwrap_or(was_private);
                         (open, scope) =
                             (&destination.name, self.blank_node_scope(&destination.name));
                     }
-                    Delivery::Items(items) => items
-                        .into_iter()
-                        .try_for_each(|item| report.take(&mut import, item, &scope))?,
+                    Delivery::Files(attached) => {
+                        for (attachment, extract) in attached {
+                            extract.map_or(Ok(()), |it| import.extract(attachment.file, &it))?;
+                            report.files += 1;
+                            report.shared_files += u64::from(attachment.is_shared && !is_private);
+                            attachments.push(attachment);
+                        }
+                    }
+                    Delivery::Items(items) => {
+                        for item in items {
+                            match item {
+                                Item::Entry(entry) => {
+                                    import.entry_with(entry, std::mem::take(&mut attachments))?
+                                }
+                                item => report.take(&mut import, item, &scope)?,
+                            }
+                        }
+                    }
                     Delivery::End(reading) => {
                         if spares(&reading) {
                             import.spare_all();
@@ -251,7 +284,7 @@ impl Node {
                     }
                 }
             }
-            Ok::<_, NodeError>(reading.join().map_err(|_| NodeError::Crashed)??)
+            reading.join().map_err(|_| NodeError::Crashed)?
         })?;
         if let Some(first) = report.skipped.first().filter(|_| request.strict) {
             let count = report.skipped.len();
@@ -299,6 +332,7 @@ impl Node {
             });
         }
         report.count(outcome);
+        self.store.sweep_files()?;
         self.changed.notify_one();
         Ok(report)
     }

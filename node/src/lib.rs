@@ -20,13 +20,17 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod add;
+mod audit;
 mod backup;
+mod cite;
 mod duplicates;
 mod error;
 mod export;
 mod farewell;
 mod federation;
 mod follow;
+mod get;
 mod harvest;
 mod home;
 pub mod http;
@@ -36,6 +40,7 @@ mod model;
 pub mod net;
 mod node;
 mod outside;
+mod pdf;
 mod remove;
 mod serve;
 mod status;
@@ -43,17 +48,22 @@ mod sync;
 mod ticket;
 mod topics;
 
+pub use add::{AddRequest, AddedPaper, Addition};
+pub use audit::{Audit, AuditRequest, Finding, FindingKind};
 pub use backup::Check;
+pub use cite::{Bibliography, Choice, CiteRequest, Unresolved};
 pub use duplicates::Ruling;
 pub use error::NodeError;
 pub use export::ExportRequest;
 pub use federation::{InitRequest, InviteRequest, Member};
+pub use get::{Fetched, GetRequest};
 pub use harvest::HarvestRequest;
 pub use home::{Home, Running};
 pub use import::{ImportPath, ImportReport, ImportRequest, Progress, WarningKind};
 pub use mirrors::Findable;
 pub use model::{InstallRequest, ModelStatus};
 pub use node::Node;
+pub use pdf::{extract_pdf, read_pdfs_with};
 pub use remove::Removal;
 pub use serve::ServeOptions;
 pub use status::{CollectionStatus, FederationStatus, Reachability, Status};

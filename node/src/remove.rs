@@ -32,6 +32,7 @@ impl Node {
             name.iter().try_for_each(|name| change.remove_collection(name))?;
             let removed = change.commit()?.removed;
             node.changed.notify_one();
+            node.store.sweep_files()?;
             if let Some(name) = name {
                 node.home.update(|state| {
                     _ = (state.followed.remove(&name), state.harvests.remove(&name))

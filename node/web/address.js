@@ -26,6 +26,16 @@ export function paperAddress(id, group) {
   return address({ view: 'paper', id, group });
 }
 
+/** @param {string} name */
+export function authorAddress(name) {
+  return address({ view: 'author', name });
+}
+
+/** @param {string} name */
+export function groupAddress(name) {
+  return address({ view: 'group', name });
+}
+
 /**
  * Shows the view at `url`, afresh if it is the present one.
  * @param {string} url

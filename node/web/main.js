@@ -7,8 +7,11 @@ import { fill, h, landmark } from './dom.js';
 import { empty, failed, loading, toast } from './parts/states.js';
 import { currentSession, signIn, signInCode, signOut } from './session.js';
 import { Taxonomy } from './taxonomy.js';
+import { authorView } from './views/author.js';
+import { authorsView } from './views/authors.js';
 import { duplicatesView } from './views/duplicates.js';
 import { federationView } from './views/federation.js';
+import { groupView } from './views/group.js';
 import { libraryView } from './views/library.js';
 import { membersView } from './views/members.js';
 import { paperView } from './views/paper.js';
@@ -17,6 +20,7 @@ import { signInView } from './views/sign-in.js';
 import { sparqlView } from './views/sparql.js';
 import { topicsView } from './views/topics.js';
 import { watchesView } from './views/watches.js';
+import { writeView } from './views/write.js';
 import { reason } from './wording.js';
 
 /**
@@ -32,12 +36,22 @@ import { reason } from './wording.js';
 const VIEWS = [
   { name: '', title: 'Search', build: searchView },
   { name: 'topics', title: 'Topics', build: topicsView },
+  { name: 'authors', title: 'Authors', build: authorsView },
   { name: 'federation', title: 'Federation', build: federationView },
   { name: 'library', title: 'Library', build: libraryView, ownerOnly: true },
+  { name: 'write', title: 'Write', build: writeView, ownerOnly: true },
   { name: 'watches', title: 'Watches', build: watchesView, ownerOnly: true },
   { name: 'members', title: 'Members', build: membersView, ownerOnly: true },
   { name: 'sparql', title: 'SPARQL', build: sparqlView },
-  { name: 'duplicates', title: 'Duplicates', build: duplicatesView, ownerOnly: true, unlisted: true },
+  {
+    name: 'duplicates',
+    title: 'Duplicates',
+    build: duplicatesView,
+    ownerOnly: true,
+    unlisted: true,
+  },
+  { name: 'author', title: 'Author', build: authorView, unlisted: true },
+  { name: 'group', title: 'Group', build: groupView, unlisted: true },
   { name: 'paper', title: 'Paper', build: paperView, unlisted: true },
   {
     name: 'sign-in',

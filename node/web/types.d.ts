@@ -32,6 +32,7 @@ declare namespace Api {
   }
 
   interface Row extends Paper {
+    key: string;
     held_by: string[];
     versions?: string[];
   }
@@ -58,6 +59,41 @@ declare namespace Api {
     cites: Row[];
     cites_unknown: number;
     cited_by: Row[];
+    imprint: Record<'volume' | 'number' | 'pages', string | null>;
+    files: { id: string; bytes: number; here: boolean; shared_by: string[] }[];
+    disagreements: { fact: string; values: { value: string; groups: string[] }[] }[];
+    unconsulted: string[];
+  }
+
+  interface Author {
+    name: string;
+    spellings: string[];
+    papers: number;
+    years: [number, number] | null;
+    groups: Record<string, number>;
+    best: Row[];
+  }
+
+  interface Authors {
+    authors: Author[];
+    papers: number;
+    coverage: Coverage;
+  }
+
+  interface Bibliography {
+    text: string;
+    cited: string[];
+    unresolved: { key: string; ambiguous: boolean; choices: { key: string; title: string }[] }[];
+    coverage: Coverage;
+  }
+
+  interface Audit {
+    entries: number;
+    known: number;
+    findings: { line: number; key: string; message: string; fixable: boolean }[];
+    skipped: Problem[];
+    coverage: Coverage;
+    mended: string;
   }
 
   interface Coverage extends Required<Standing> {
@@ -158,11 +194,16 @@ declare namespace Api {
     warning_kinds: (Problem & { count: number })[];
     merged: { key: string; with: string; reason: string }[];
     doubtful: number;
+    files: number;
+    shared_files: number;
     collections: string[];
     dry_run: boolean;
   }
 
-  interface Facts extends Pick<Paper, 'kind' | 'title' | 'authors' | 'year' | 'venue' | 'doi' | 'abstract'> {
+  interface Facts extends Pick<
+    Paper,
+    'kind' | 'title' | 'authors' | 'year' | 'venue' | 'doi' | 'abstract'
+  > {
     editors: string[];
     volume: string | null;
     number: string | null;

@@ -1,6 +1,7 @@
 // @ts-check
 // Numbers, lists and messages as people read them.
 
+import { inOwnTerms } from './advice.js';
 import { h } from './dom.js';
 
 const [MINUTE, HOUR, DAY] = [60_000, 3_600_000, 86_400_000];
@@ -58,14 +59,14 @@ export function size(bytes) {
 }
 
 /**
- * A message as a sentence, with what it has in backticks set as code.
+ * A message of the peer's as a sentence.
  * @param {string} message
  */
 export function sentence(message) {
   const whole = message
     .replace(/^[a-z](?=[a-z]* )/, (first) => first.toUpperCase())
     .replace(/(?<![.?!])$/, '.');
-  return whole.split('`').map((part, position) => (position % 2 ? h('code', {}, part) : part));
+  return inOwnTerms(whole);
 }
 
 /** @param {unknown} error */

@@ -1,6 +1,6 @@
 use serde::{Deserialize, Serialize};
 
-use crate::{Doi, Identifier, Name, PaperId};
+use crate::{Doi, FileId, Identifier, Name, PaperId};
 
 /// What sort of publication a work is.
 #[derive(
@@ -116,9 +116,16 @@ impl Description {
         self.identifiers.iter().filter_map(Identifier::as_alias)
     }
 
+    /// The files of it that its holder shares.
+    pub fn files(&self) -> impl Iterator<Item = FileId> {
+        self.identifiers.iter().filter_map(Identifier::as_file)
+    }
+
     /// Every catalogue name by which this work can be cited.
     pub fn citable_as(&self) -> impl Iterator<Item = Identifier> {
-        let own = self.identifiers.iter().filter(|id| id.scheme.names_one_work()).cloned();
+        // The file of a book may be attached to each of its chapters.
+        let is_name = |id: &&Identifier| id.scheme.names_one_work() && id.as_file().is_none();
+        let own = self.identifiers.iter().filter(is_name).cloned();
         self.doi.iter().map(Identifier::from).chain(own)
     }
 }

@@ -16,6 +16,14 @@ pub struct Entry {
 }
 
 impl Entry {
+    /// The [`Original::kind`] of an entry that was made from a PDF.
+    pub const OF_PDF: &str = "application/pdf";
+
+    /// Whether its facts were guessed from a page's layout, so that any other record knows better.
+    pub fn is_guessed(&self) -> bool {
+        self.original.kind == Self::OF_PDF
+    }
+
     /// The work that the entry describes, unless it only serves other entries.
     pub fn description(&self) -> Option<&Description> {
         match &self.role {

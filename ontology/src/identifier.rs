@@ -2,9 +2,11 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use crate::PaperId;
 use crate::term::escape_iri_part;
 use crate::vocabulary::{BM, PAPER};
+use crate::{FileId, PaperId};
+
+const FILE: &str = "urn:bibmesh:file:";
 
 /// A DOI in its bare, lower-case form, `10.1145/359545.359563`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -65,7 +67,8 @@ pub enum Scheme {
     Arxiv,
     /// A PubMed id.
     Pubmed,
-    /// A URI, whole: an OAI-PMH record identifier, or an [alias](Identifier::alias).
+    /// A URI, whole: an OAI-PMH record identifier, an [alias](Identifier::alias) or a
+    /// [file](Identifier::file).
     Oai,
     /// `10.1.1.1.4279`.
     Citeseerx,
@@ -128,6 +131,21 @@ impl Identifier {
     pub fn as_alias(&self) -> Option<PaperId> {
         (self.scheme == Scheme::Oai && self.value.starts_with(PAPER))
             .then(|| self.value.parse().ok())?
+    }
+
+    /// Says that the group which holds a paper lets members fetch this file of it.
+    pub fn file(file: FileId) -> Self {
+        Self::new(Scheme::Oai, &format!("{FILE}{file}"))
+    }
+
+    /// The inverse of [`Identifier::file`].
+    pub fn as_file(&self) -> Option<FileId> {
+        self.value.strip_prefix(FILE).filter(|_| self.scheme == Scheme::Oai)?.parse().ok()
+    }
+
+    /// Whether a catalogue gave it out, as it is neither an alias nor a file.
+    pub fn is_of_a_catalogue(&self) -> bool {
+        self.as_alias().is_none() && self.as_file().is_none()
     }
 
     /// Stands for a cited work that is known by nothing else.

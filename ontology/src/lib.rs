@@ -19,9 +19,11 @@
 
 pub mod analysis;
 mod ccs;
+mod citation_key;
 mod described;
 mod description;
 mod entry;
+mod file;
 mod identifier;
 mod identity;
 mod name;
@@ -31,8 +33,10 @@ mod term;
 pub mod text;
 pub mod vocabulary;
 
+pub use citation_key::{CitationKey, Tag};
 pub use description::{Citation, Description, Kind};
 pub use entry::{Dialect, Entry, Field, Original, Role};
+pub use file::FileId;
 pub use identifier::{Doi, Identifier, Scheme};
 pub use identity::PaperId;
 #[allow(deprecated, reason = "programs may still use it")]

@@ -1,8 +1,11 @@
 //! What can be asked of one group's papers, whether the group answers or a mirror of it.
 
 use bibmesh_index::Refusal;
+use bibmesh_ontology::Paper;
 use bibmesh_similarity::{DIMENSIONS, TermSummary};
-use bibmesh_store::{Answer, Digest, Match, Query, Searcher, SketchList, Spelling, StoreError};
+use bibmesh_store::{
+    Answer, Digest, Match, Query, Searcher, SketchList, Sought, Spelling, StoreError,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::protocol::{MOST_RESULTS, MOST_TERMS};
@@ -15,6 +18,9 @@ pub(crate) const MOST_EXPANDED: usize = 8;
 
 /// The most matches of one group that are counted.
 pub(crate) const MOST_COUNTED: usize = 200_000;
+
+/// The most works that are looked up at once.
+pub(crate) const MOST_SOUGHT: usize = 128;
 
 /// No word or prefix that is worth expanding has more bytes.
 const LONGEST_EXPANDED: usize = 64;
@@ -32,6 +38,8 @@ pub(crate) enum Inquiry {
     Spellings(Vec<String>),
     /// `spellings`, with one list.
     Completions(String),
+    /// `records`, a list for each work.
+    Records(Vec<Sought>),
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -42,6 +50,7 @@ pub(crate) struct Finding {
     pub(crate) matches: Vec<Match>,
     pub(crate) summaries: Vec<TermSummary>,
     pub(crate) spellings: Vec<Vec<Spelling>>,
+    pub(crate) records: Vec<Vec<Paper>>,
 }
 
 /// Whether every peer will take on a query.
@@ -66,6 +75,11 @@ impl Inquiry {
             Self::Search(query) | Self::Matches(query) => is_within_limits(query),
             Self::Summaries(words) | Self::Spellings(words) => are_few(words),
             Self::Completions(start) => are_few(std::slice::from_ref(start)),
+            Self::Records(sought) => {
+                let is_prefix =
+                    |one: &Sought| matches!(one, Sought::Named(term) if term.ends_with('*'));
+                sought.len() <= MOST_SOUGHT && !sought.iter().any(is_prefix)
+            }
         };
         is_small.then_some(()).ok_or_else(|| Refusal::Limit("the search is too large".into()))
     }
@@ -102,6 +116,7 @@ impl Inquiry {
                     words.iter().map(|w| searcher.spellings(w)).collect::<Result<_, _>>()?
             }
             Self::Completions(start) => finding.spellings = vec![searcher.completions(start)?],
+            Self::Records(sought) => finding.records = searcher.look_up(sought)?,
         }
         Ok(finding)
     }

@@ -18,9 +18,11 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod authors;
 mod blocking;
 mod coverage;
 mod error;
+pub mod files;
 mod inquiry;
 pub mod meaning;
 pub mod mirror;
@@ -28,13 +30,15 @@ mod papers;
 mod peer;
 mod protocol;
 mod publish;
+pub mod records;
 pub mod search;
 pub mod sparql;
 mod triples;
 mod view;
 pub mod watch;
 
+pub use authors::{Author, Authors};
 pub use error::QueryError;
-pub use papers::PaperPage;
+pub use papers::{Disagreement, Imprint, PaperPage, Statement, stated, statements};
 pub use peer::Peer;
 pub use view::PaperView;

@@ -1,5 +1,6 @@
-//! Reading papers back from placed triples.
+//! One paper, from its placed triples and from the groups' records of it.
 
+mod disagreement;
 mod kin;
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -9,16 +10,20 @@ use bibmesh_index::triples::{Found, Objects};
 use bibmesh_index::{MemberId, Table};
 use bibmesh_ontology::analysis::names;
 use bibmesh_ontology::vocabulary::{CITES, DOI};
-use bibmesh_ontology::{Doi, Paper, PaperId, Pattern, Term, Triple};
+use bibmesh_ontology::{CitationKey, Doi, Paper, PaperId, Pattern, Term, Triple, text};
 use bibmesh_store::Audience;
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
+pub use self::disagreement::{Disagreement, Statement, stated, statements};
+use self::kin::Kin;
 use crate::Peer;
 use crate::coverage::{AsOf, Coverage};
 use crate::error::{QueryError, Result};
+use crate::files::{self, PaperFile};
 use crate::mirror::locate::has_described_papers;
 use crate::protocol::MOST_TERMS;
+use crate::records::{self, Reach, Records, Sought};
 use crate::search::{By, Row, Search, Words};
 use crate::triples::Reader;
 
@@ -31,7 +36,19 @@ const MOST_LINKS: usize = 200;
 pub struct PaperPage {
     /// The paper, and who holds it.
     pub paper: Row,
-    /// Its other versions, such as its preprint, as far as a search for its title finds them.
+    /// Where in its venue it stands.
+    #[serde(default)]
+    pub imprint: Imprint,
+    /// This peer's files of it, and those that other groups share.
+    #[serde(default)]
+    pub files: Vec<PaperFile>,
+    /// Where its holders' records differ.
+    #[serde(default)]
+    pub disagreements: Vec<Disagreement>,
+    /// The names of the groups whose versions, files and differing records may be missing.
+    #[serde(default)]
+    pub unconsulted: Vec<String>,
+    /// Its other versions, such as its preprint.
     #[serde(default)]
     pub versions: Vec<Row>,
     /// Cited papers that some group holds.
@@ -51,6 +68,17 @@ pub struct PaperPage {
     /// The names of the groups that could not be read.
     #[serde(default)]
     pub missing: Vec<String>,
+}
+
+/// The facts of a reference that a list of papers does without.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+#[allow(missing_docs, reason = "they are those of a `Description`")]
+pub struct Imprint {
+    pub volume: Option<String>,
+    pub number: Option<String>,
+    pub pages: Option<String>,
+    pub publisher: Option<String>,
 }
 
 /// The triples about each of `ids`, or those with one predicate, apart for each publisher.
@@ -122,7 +150,30 @@ impl Peer {
         else {
             return require_whole(&reader).map(|()| None);
         };
-        let (paper, versions) = self.with_kin(paper, audience, &mut reader).await?;
+        self.page_of(paper, audience, reader).await.map(Some)
+    }
+
+    /// The page of the paper that [`Peer::find_paper`] finds.
+    pub async fn show(&self, name: &str, audience: Audience) -> Result<PaperPage> {
+        self.page_of(self.find_paper(name, audience).await?, audience, self.reader().await).await
+    }
+
+    async fn page_of(
+        &self,
+        paper: Row,
+        audience: Audience,
+        mut reader: Option<Reader>,
+    ) -> Result<PaperPage> {
+        let Kin { paper, versions, records, unconsulted } =
+            self.kin(paper, audience, &mut reader).await?;
+        let records = Vec::from_iter(&records);
+        let mut own_files = Vec::new();
+        for record in records.iter().filter(|it| it.member.is_none() && audience == Audience::Home)
+        {
+            let attached = self.store.snapshot().attachments_of(record.paper.id)?;
+            own_files
+                .extend(Vec::from_iter(attached.into_iter().filter(|it| !own_files.contains(it))));
+        }
         let (description, cites) = (&paper.source.description, Some(Term::iri(CITES)));
         let own_ids = [paper.paper.id].into_iter().chain(description.aliases());
         let mut patterns = Vec::from_iter(
@@ -157,8 +208,15 @@ impl Peer {
         let known = BTreeSet::from_iter(known.map(|id| Term::iri(&id.to_string())));
         let cites_unknown = cited.difference(&known).count();
         let Coverage { complete, whole, as_of, missing, .. } = coverage_of(&reader);
-        Ok(Some(PaperPage {
+        let [volume, number, pages, publisher] =
+            [&description.volume, &description.number, &description.pages, &description.publisher]
+                .map(|fact| fact.as_deref().map(text::tidy));
+        Ok(PaperPage {
             paper,
+            imprint: Imprint { volume, number, pages, publisher },
+            files: files::of_paper(&own_files, &records),
+            disagreements: disagreement::among(&records),
+            unconsulted,
             versions,
             cites,
             cites_unknown,
@@ -167,7 +225,7 @@ impl Peer {
             whole,
             as_of,
             missing,
-        }))
+        })
     }
 
     /// The papers with these ids that any group holds, newest first. It fails if some may be out of
@@ -181,7 +239,7 @@ impl Peer {
         Ok(rows)
     }
 
-    /// The one paper with this id, start of an id, DOI, arXiv id, link or citation key of this peer's.
+    /// The one paper with this id, start of an id, DOI, arXiv id, link or citation key.
     pub async fn find_paper(&self, name: &str, audience: Audience) -> Result<Row> {
         self.find(name, audience, false).await
     }
@@ -205,7 +263,17 @@ impl Peer {
         } else {
             keyed.into_iter().map(names::of_id).collect()
         };
-        let (mut rows, coverage) = self.named(terms.clone(), audience, is_local).await?;
+        let (mut rows, coverage) =
+            match CitationKey::parse(name.trim()).filter(|_| terms.is_empty()) {
+                Some(key) => {
+                    let reach = if is_local { Reach::Own } else { Reach::Federation };
+                    let mut records =
+                        Records::find(self, &[Sought::Tagged(key.tag())], audience, reach).await?;
+                    records.found[0].retain(|it| key.names(it.paper.id, &it.paper.description));
+                    (records::rows(self, &records.found[0]), records.coverage)
+                }
+                None => self.named(terms.clone(), audience, is_local).await?,
+            };
         // A paper's own id outranks the same as another's alias.
         let is_named = |row: &Row| terms == [names::of_id(row.paper.id)];
         if rows.iter().any(is_named) {
@@ -214,8 +282,7 @@ impl Peer {
             rows.truncate(1);
         }
         if rows.len() > 1 {
-            let choices =
-                rows.iter().map(|row| format!("\n  {}  {}", row.paper.id, row.paper.title));
+            let choices = rows.iter().map(|row| format!("\n  {}  {}", row.key, row.paper.title));
             return Err(QueryError::Refused(format!(
                 "`{name}` may mean any of:{}",
                 choices.take(8).collect::<String>()

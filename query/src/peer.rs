@@ -9,13 +9,13 @@ use bibmesh_store::{Audience, Mirrors, Snapshot, Store, StoreError};
 use parking_lot::Mutex;
 use serde::Serialize;
 
-use crate::blocking;
 use crate::inquiry::{Finding, Inquiry};
 use crate::meaning::{Meaning, OWN, SHARED};
 use crate::mirror::{Held, Mirroring};
 use crate::protocol::{Request, encode, estimates, failed, matches};
 use crate::search::History;
 use crate::watch::Watches;
+use crate::{blocking, files};
 
 /// A plain search among so many papers takes under a millisecond.
 const QUICK_PAPERS: u64 = 20_000;
@@ -195,6 +195,9 @@ impl Inbox for Peer {
                 // A success is its mark followed by the value, which is encoded already.
                 let succeed = |reply| [encode(&Ok::<(), Refusal>(())), reply].concat();
                 mirroring.answer(from, request).await.map_or_else(refuse, succeed)
+            }
+            Ok(Request::File { file, offset }) => {
+                self.with_store(move |store| encode(&files::serve_piece(store, file, offset))).await
             }
             Ok(Request::Nudge(watch)) => encode(
                 &self

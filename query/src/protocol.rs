@@ -2,7 +2,7 @@
 //! appended, and a message that must change becomes a new one.
 
 use bibmesh_index::{CallError, MemberId, Refusal, Table};
-use bibmesh_ontology::{Pattern, Triple};
+use bibmesh_ontology::{FileId, Pattern, Triple};
 use bibmesh_store::{Graph, IdTriple, Question, StoreError};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -38,6 +38,8 @@ pub(crate) enum Request {
     Mirror(ByteBuf),
     /// [`crate::inquiry::Finding`].
     Inquire(Inquiry),
+    /// A piece of a shared file. `ByteBuf`.
+    File { file: FileId, offset: u64 },
 }
 
 #[derive(Default, Serialize, Deserialize)]

@@ -31,6 +31,7 @@ use bibmesh_ontology::TopicId;
 use bibmesh_similarity::Interest;
 use bibmesh_store::Audience;
 
+pub(crate) use self::asking::Groups;
 pub(crate) use self::briefing::Briefing;
 use self::characteristic::Characteristic;
 pub use self::facets::Facets;

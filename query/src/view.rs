@@ -69,7 +69,7 @@ impl PaperView {
             keywords: keywords.iter().map(|keyword| text::tidy(keyword)).collect(),
             identifiers: identifiers
                 .iter()
-                .filter(|id| id.as_alias().is_none())
+                .filter(|id| id.is_of_a_catalogue())
                 .map(Identifier::to_string)
                 .map(|id| text::tidy(&id))
                 .collect(),

@@ -5,7 +5,7 @@ mod open;
 
 use std::collections::BTreeMap;
 
-use bibmesh_ontology::{Entry, PaperId, Role, TopicId, Triple};
+use bibmesh_ontology::{Entry, FileId, Identifier, PaperId, Role, TopicId, Triple};
 use foldhash::HashSet;
 use parking_lot::MutexGuard;
 use redb::{ReadableTable, WriteTransaction};
@@ -15,6 +15,7 @@ use self::open::Open;
 use crate::collection::{self, Collection, CollectionId, Destination};
 use crate::dictionary::Numbering;
 use crate::error::{Result, StoreError};
+use crate::files::{self, Attachment, Extract};
 use crate::graph::{self, Source};
 use crate::journal;
 use crate::links::Link;
@@ -23,8 +24,8 @@ use crate::rows::{self, Row};
 use crate::settle::{Settled, Settlement};
 use crate::store::{Store, TaxonomySource, Topics};
 use crate::tables::{
-    self, COLLECTIONS, CORRECTIONS, COUNTERS, Counters, DESCRIBED, ENTRIES, KEYS, LINKS, PAPERS,
-    SETTINGS, Serial, StoredEntry, StoredPaper, TAXONOMY, encode, load,
+    self, COLLECTIONS, CORRECTIONS, COUNTERS, Counters, DESCRIBED, ENTRIES, EXTRACTS, KEYS, LINKS,
+    PAPERS, SETTINGS, Serial, StoredEntry, StoredPaper, TAXONOMY, encode, load,
 };
 
 /// How many triples wait before their terms are numbered.
@@ -97,6 +98,8 @@ pub struct Import<'s> {
     triples: Delta,
     /// Entries whose papers must be derived again.
     touched: Vec<Serial>,
+    /// Entries whose files have changed.
+    reattached: HashSet<Serial>,
     fates: Vec<(Serial, Fate)>,
     tally: Tally,
     removed: BTreeMap<String, u64>,
@@ -121,6 +124,7 @@ impl<'s> Import<'s> {
             open: None,
             triples: Delta::default(),
             touched: Vec::new(),
+            reattached: HashSet::default(),
             fates: Vec::new(),
             tally: Tally::default(),
             removed: BTreeMap::new(),
@@ -153,8 +157,19 @@ impl<'s> Import<'s> {
 
     /// Adds an entry, or replaces the one with its key.
     pub fn entry(&mut self, entry: Entry) -> Result<()> {
+        self.entry_with(entry, Vec::new())
+    }
+
+    /// As [`Import::entry`], with files that are in [`Store::files`]. A private entry shares none.
+    pub fn entry_with(&mut self, mut entry: Entry, mut attachments: Vec<Attachment>) -> Result<()> {
         let open = self.open.as_mut().ok_or(StoreError::NoDestination)?;
         let Collection { id: collection, private, .. } = open.collection;
+        attachments.iter_mut().for_each(|attachment| attachment.is_shared &= !private);
+        if let Role::Paper(description) = &mut entry.role {
+            let shared = attachments.iter().filter(|attachment| attachment.is_shared);
+            description.identifiers.retain(|identifier| identifier.as_file().is_none());
+            description.identifiers.extend(shared.map(|it| Identifier::file(it.file)));
+        }
         let serial = match open.earlier_version(&self.transaction, &entry)? {
             Some(serial) => serial,
             None => {
@@ -167,13 +182,35 @@ impl<'s> Import<'s> {
         open.seen.insert(serial);
 
         let stored = StoredEntry { collection, private, entry };
-        let fate = self.put(serial, &stored)?;
+        let mut fate = self.put(serial, &stored)?;
+        if !matches!(fate, Fate::Added) || !attachments.is_empty() {
+            let has_other_files = self.attach(serial, &attachments)?;
+            if has_other_files && matches!(fate, Fate::Unchanged) {
+                fate = Fate::Updated;
+            }
+        }
         match stored.entry.role {
             Role::Paper(_) => self.fates.push((serial, fate)),
             Role::Container => self.tally.containers += 1,
             Role::Preamble => {}
         }
         Ok(())
+    }
+
+    /// Keeps what was read from a file, for as long as an entry has that file.
+    pub fn extract(&mut self, file: FileId, extract: &Extract) -> Result<()> {
+        self.transaction.open_table(EXTRACTS)?.insert(file.sha256, encode(extract)?.as_slice())?;
+        Ok(())
+    }
+
+    /// Returns whether the entry had other files.
+    fn attach(&mut self, serial: Serial, attachments: &[Attachment]) -> Result<bool> {
+        let is_change = files::attach(&self.transaction, serial, attachments)?;
+        if is_change {
+            self.reattached.insert(serial);
+            self.touched.push(serial);
+        }
+        Ok(is_change)
     }
 
     /// Adds a triple as it is.
@@ -332,6 +369,7 @@ impl<'s> Import<'s> {
             triples: &mut self.triples,
             decisions: &decisions,
             alone: &alone,
+            reattached: &self.reattached,
         };
         let Settled { changed, merges, doubtful } = settlement.settle(self.touched)?;
 
@@ -355,6 +393,9 @@ impl<'s> Import<'s> {
             return Ok(outcome);
         }
 
+        if !self.reattached.is_empty() {
+            files::drop_unused_extracts(&transaction)?;
+        }
         self.counters.terms = self.numbering.finish(&transaction)?;
         let Delta { mut removed, mut added } = self.triples;
         cancel_out(&mut removed, &mut added);
@@ -436,7 +477,13 @@ impl<'s> Import<'s> {
         for serial in serials {
             let stored: Option<StoredEntry> = load(&self.transaction.open_table(ENTRIES)?, serial)?;
             if let Some(stored) = stored {
-                self.put(serial, &StoredEntry { private: collection.private, ..stored })?;
+                // Whichever way it goes, files are shared only when an import says so again.
+                let mut entry = stored.entry;
+                if let Role::Paper(description) = &mut entry.role {
+                    description.identifiers.retain(|identifier| identifier.as_file().is_none());
+                }
+                files::unshare(&self.transaction, serial)?;
+                self.put(serial, &StoredEntry { private: collection.private, entry, ..stored })?;
             }
         }
         Ok(())
@@ -475,6 +522,7 @@ impl<'s> Import<'s> {
     }
 
     fn take(&mut self, serial: Serial) -> Result<()> {
+        self.attach(serial, &[])?;
         let mut entries = self.transaction.open_table(ENTRIES)?;
         let old = entries.remove(serial)?.map(|old| postcard::from_bytes(old.value()));
         drop(entries);

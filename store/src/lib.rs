@@ -27,6 +27,7 @@ mod collection;
 mod described;
 mod dictionary;
 mod error;
+mod files;
 mod graph;
 mod import;
 mod journal;
@@ -46,6 +47,7 @@ pub use catalogue::{Catalogue, Contents, Digest};
 pub use collection::{Collection, Destination};
 pub use dictionary::TermId;
 pub use error::StoreError;
+pub use files::{Attachment, Extract, FileFolder};
 pub use graph::{Graph, IdPattern, IdTriple};
 pub use import::{Import, Outcome, Tally};
 pub use journal::{Changes, Cursor};
@@ -57,7 +59,7 @@ pub use sketchbook::{SketchList, Sketchbook};
 pub use snapshot::{Audience, Snapshot};
 pub use store::{Store, TaxonomySource};
 pub use text::{
-    Answer, Clause, Condition, Distance, Hit, Match, Query, Question, Searcher, Spelling, Test,
-    Unsketched, text_to_embed,
+    Answer, Clause, Condition, Distance, Hit, Match, Query, Question, Searcher, Sought, Spelling,
+    Test, Unsketched, text_to_embed,
 };
 pub use transfer::{Mismatch, Transfer};

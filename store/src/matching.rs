@@ -11,7 +11,7 @@ mod report;
 use std::collections::BTreeMap;
 
 use bibmesh_ontology::{Description, Identifier, PaperId};
-use bibmesh_similarity::duplicates::{Fusion, Pair, Profile, Works};
+use bibmesh_similarity::duplicates::{Fact, Fusion, Pair, Profile, Works};
 use foldhash::HashSet;
 use redb::ReadableTable;
 
@@ -116,10 +116,11 @@ impl Cluster {
         let profiles =
             Vec::from_iter(members.iter().map(|m| Profile::of_paper(m.id, m.description())));
         let decided = |at: usize| decisions.work_of(members[at].description());
-        let Works { members: groups, doubtful, versions, .. } = Works::of(&profiles, decided);
-        let records =
-            |group: &[usize]| Vec::from_iter(group.iter().map(|at| members[*at].description()));
-        let fusions = Vec::from_iter(groups.iter().map(|group| Fusion::of(&records(group))));
+        let Works { members: mut groups, doubtful, versions, .. } = Works::of(&profiles, decided);
+        for group in &mut groups {
+            group.sort_by_key(|at| members[*at].stored.entry.is_guessed());
+        }
+        let fusions = Vec::from_iter(groups.iter().map(|group| fuse(&members, group)));
         let names = naming::name(&members, &groups, &fusions);
         let work = |((members, fusion), name): ((_, Fusion), naming::Name)| {
             let mut description = fusion.description;
@@ -142,6 +143,31 @@ impl Cluster {
         let at = self.members.binary_search_by_key(&serial, |member| member.serial).ok()?;
         self.works.iter().find(|work| work.members.contains(&at))
     }
+}
+
+/// The members of a work that have a say in its facts and its id. Those guessed from PDFs come
+/// last in `group`, and have one only if there are no others.
+fn trusted<'g>(members: &[Member], group: &'g [usize]) -> &'g [usize] {
+    match group.partition_point(|at| !members[*at].stored.entry.is_guessed()) {
+        0 => group,
+        count => &group[..count],
+    }
+}
+
+/// What the members of a work say together.
+fn fuse(members: &[Member], group: &[usize]) -> Fusion {
+    let trusted = trusted(members, group);
+    let mut fusion =
+        Fusion::of(&Vec::from_iter(trusted.iter().map(|at| members[*at].description())));
+    for (position, at) in group.iter().enumerate().skip(trusted.len()) {
+        let guess = members[*at].description();
+        fusion.description.unite_lists(guess);
+        if fusion.description.doi.is_none() && guess.doi.is_some() {
+            fusion.description.doi.clone_from(&guess.doi);
+            fusion.sources.insert(Fact::Doi, position);
+        }
+    }
+    fusion
 }
 
 /// The places of the papers that have this id, or failing any, of those that have had it.

@@ -42,6 +42,8 @@ pub(crate) struct Settlement<'a> {
     pub(crate) decisions: &'a Decisions,
     /// Entries that are known to share no link with any other.
     pub(crate) alone: &'a HashSet<Serial>,
+    /// Entries whose files have changed.
+    pub(crate) reattached: &'a HashSet<Serial>,
 }
 
 /// What a settlement did.
@@ -118,6 +120,11 @@ impl Settlement<'_> {
             for (serial, new) in places {
                 let old: Option<StoredPaper> = load(&papers, serial)?;
                 if old.as_ref() == new.as_ref().map(|(stored, _)| stored) && same_taxonomy {
+                    // The text index has the words of the files too.
+                    let mut entries = old.iter().flat_map(|old| &old.entries);
+                    if entries.any(|entry| self.reattached.contains(entry)) {
+                        outcome.changed.push(serial);
+                    }
                     continue;
                 }
                 outcome.changed.push(serial);

@@ -1,12 +1,14 @@
+use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
-use bibmesh_ontology::{Entry, Paper, PaperId, Taxonomy};
+use bibmesh_ontology::{Entry, FileId, Paper, PaperId, Taxonomy};
 use bibmesh_similarity::{Classifier, Interest, Sketches, TermSummary};
 use redb::{ReadTransaction, ReadableTable, ReadableTableMetadata};
 
 use crate::catalogue::{Catalogue, Spot};
 use crate::collection::{self, Collection};
 use crate::error::{Result, StoreError};
+use crate::files::{Attachment, Extract, Files};
 use crate::graph::{self, Graph, IdTriple};
 use crate::journal::{self, Changes, Cursor};
 use crate::matching::{self, Cluster, Clusters, Decisions, Duplicates};
@@ -34,6 +36,7 @@ pub struct Snapshot {
     pub(crate) topics: Topics,
     text: Text,
     interests: [OnceLock<Interest>; 2],
+    shared_files: OnceLock<BTreeSet<FileId>>,
 }
 
 impl Snapshot {
@@ -45,8 +48,10 @@ impl Snapshot {
     ) -> Result<Self> {
         let counters: Counters =
             load(&transaction.open_table(SETTINGS)?, COUNTERS)?.unwrap_or_default();
-        let text = index.catch_up(&transaction.open_table(PAPERS)?, counters.revision, step)?;
-        Ok(Self { transaction, counters, topics, text, interests: Default::default() })
+        let (papers, files) = (transaction.open_table(PAPERS)?, Files::open(&transaction)?);
+        let text = index.catch_up((&papers, Some(&files)), counters.revision, step)?;
+        let (interests, shared_files) = Default::default();
+        Ok(Self { transaction, counters, topics, text, interests, shared_files })
     }
 
     /// Grows whenever a paper changes.
@@ -134,7 +139,7 @@ impl Snapshot {
         for collection in
             self.collections()?.iter().filter(|c| !c.private || audience == Audience::Home)
         {
-            serials.extend(keys.get((collection.id, key))?.map(|serial| serial.value()));
+            serials.extend(tables::holders_of(&keys, collection.id, key)?);
         }
         let mut ids = Vec::new();
         self.for_each_cluster(&serials, |cluster| {
@@ -143,6 +148,52 @@ impl Snapshot {
         ids.sort_unstable();
         ids.dedup();
         Ok(ids)
+    }
+
+    /// The files of all entries. One that several have comes for each.
+    pub fn attachments(&self) -> Result<Vec<Attachment>> {
+        Files::open(&self.transaction)?.all()
+    }
+
+    /// The files of the papers, shared and private, that have or had this id.
+    pub fn attachments_of(&self, id: PaperId) -> Result<Vec<Attachment>> {
+        let (links, mut entries) = (self.transaction.open_table(LINKS)?, Vec::new());
+        for private in [false, true] {
+            for place in matching::places_of(&links, id, private)? {
+                let stored = load::<_, StoredPaper>(&self.transaction.open_table(PAPERS)?, place)?;
+                entries.extend(stored.into_iter().flat_map(|stored| stored.entries));
+            }
+        }
+        Files::open(&self.transaction)?.of(&entries)
+    }
+
+    /// What was read from an attached file.
+    pub fn extract(&self, file: FileId) -> Result<Option<Extract>> {
+        Files::open(&self.transaction)?.extract(file)
+    }
+
+    /// Whether members may fetch a file.
+    pub fn shares(&self, file: FileId) -> Result<bool> {
+        if self.shared_files.get().is_none() {
+            let shared = self.attachments()?.into_iter().filter(|it| it.is_shared);
+            let _ = self.shared_files.set(shared.map(|it| it.file).collect());
+        }
+        Ok(self.shared_files.get().is_some_and(|shared| shared.contains(&file)))
+    }
+
+    /// The citation keys in a collection.
+    pub fn keys(&self, collection: &Collection) -> Result<Vec<String>> {
+        let keys = self.transaction.open_table(KEYS)?;
+        let key = |slot: &str| slot.split('\0').next().unwrap_or_default().to_owned();
+        keys.range(tables::slots_of(collection.id))?.map(|row| Ok(key(row?.0.value().1))).collect()
+    }
+
+    /// The entries of a collection that have this citation key.
+    pub fn entries_keyed(&self, collection: &Collection, key: &str) -> Result<Vec<Entry>> {
+        let serials = tables::holders_of(&self.transaction.open_table(KEYS)?, collection.id, key)?;
+        let entries = self.transaction.open_table(ENTRIES)?;
+        let stored = serials.into_iter().filter_map(|serial| load(&entries, serial).transpose());
+        stored.map(|stored| stored.map(|stored: StoredEntry| stored.entry)).collect()
     }
 
     /// What was merged among this peer's entries, and what might be.
@@ -240,6 +291,11 @@ impl Snapshot {
     /// How many papers have the term `stem`.
     pub fn papers_with(&self, stem: &str, audience: Audience) -> Result<u32> {
         self.text.papers_with(stem, audience.into())
+    }
+
+    /// Whether the text of any of this peer's files has a term.
+    pub fn has_in_files(&self, term: &str) -> Result<bool> {
+        self.text.has_in_files(term)
     }
 
     /// Calls `each` with the terms of the shared papers. A term may come several times, each time

@@ -1,3 +1,4 @@
+use std::collections::BTreeSet;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
@@ -9,13 +10,15 @@ use redb::{Database, ReadableDatabase, ReadableTable};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, StoreError};
+use crate::files::FileFolder;
 use crate::graph::Source;
 use crate::import::Import;
 use crate::journal::{self, Cursor};
 use crate::sketchbook::Sketchbook;
 use crate::snapshot::Snapshot;
 use crate::tables::{
-    self, COUNTERS, FILED, JOURNAL, SETTINGS, Serial, StoredPaper, TAXONOMY, TRIPLES, encode, load,
+    self, COUNTERS, EXTRACTS, FILED, JOURNAL, SETTINGS, Serial, StoredPaper, TAXONOMY, TRIPLES,
+    encode, load,
 };
 use crate::text::{Step, TextIndex};
 use crate::{described, rows};
@@ -85,15 +88,19 @@ pub struct Store {
     is_behind: AtomicBool,
     text: TextIndex,
     sketchbook: Sketchbook,
-    on_disk: bool,
+    /// None if the knowledge base is only in memory.
+    files: Option<FileFolder>,
 }
 
 impl Store {
-    /// The one file in the directory that cannot be rebuilt.
+    /// The database in the directory. All else but the attached files can be rebuilt from it.
     pub const FILE: &str = "knowledge.redb";
 
     /// The folder in it that holds the text index, and is emptied if it holds anything else.
     pub const TEXT_FOLDER: &str = "text";
+
+    /// The folder in it that holds the attached files.
+    pub const FILE_FOLDER: &str = "files";
 
     /// The folder in it that holds the [`Sketchbook`].
     pub const SKETCH_FOLDER: &str = "sketches";
@@ -115,7 +122,8 @@ impl Store {
     }
 
     fn over(database: Database, text: TextIndex, directory: Option<&Path>) -> Result<Self> {
-        if database.begin_read()?.list_tables()?.next().is_none() {
+        // A new knowledge base lacks every table, and one of format 1 lacks this.
+        if database.begin_read()?.open_table(EXTRACTS).is_err() {
             let transaction = database.begin_write()?;
             tables::create_all(&transaction)?;
             transaction.commit()?;
@@ -132,7 +140,7 @@ impl Store {
             is_behind: AtomicBool::new(false),
             text,
             sketchbook: Sketchbook::new(directory.map(|home| home.join(Self::SKETCH_FOLDER))),
-            on_disk: directory.is_some(),
+            files: directory.map(|home| FileFolder::new(home.join(Self::FILE_FOLDER))),
         };
         if !is_filed {
             let mut import = store.import()?;
@@ -144,7 +152,23 @@ impl Store {
 
     /// Whether using the store may wait for a disk.
     pub fn is_on_disk(&self) -> bool {
-        self.on_disk
+        self.files.is_some()
+    }
+
+    /// Where the attached files are, if it is on disk. A file is added there while the
+    /// [import](Self::import) that attaches it is open, as others are swept away between imports.
+    pub fn files(&self) -> Option<&FileFolder> {
+        self.files.as_ref()
+    }
+
+    /// Removes the files that no entry has, unless an import is running.
+    pub fn sweep_files(&self) -> Result<()> {
+        let exclusive = self.writing.try_lock().filter(|_| !self.is_behind.load(Relaxed));
+        if let Some((_exclusive, folder)) = exclusive.zip(self.files()) {
+            let used = BTreeSet::from_iter(self.snapshot().attachments()?.iter().map(|it| it.file));
+            folder.retain(|file| used.contains(&file));
+        }
+        Ok(())
     }
 
     /// The sketches of this peer's papers and of other groups'.

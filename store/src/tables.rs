@@ -37,6 +37,10 @@ pub(crate) const PAPERS: TableDefinition<Serial, &[u8]> = TableDefinition::new("
 /// The codes of the topics that a user gave to a paper, by its id.
 pub(crate) const CORRECTIONS: TableDefinition<[u8; 10], &[u8]> =
     TableDefinition::new("corrections");
+/// The [`Attachment`](crate::Attachment)s of the entries that have any.
+pub(crate) const ATTACHMENTS: TableDefinition<Serial, &[u8]> = TableDefinition::new("attachments");
+/// [`Extract`](crate::Extract)s, by the hash of their file.
+pub(crate) const EXTRACTS: TableDefinition<[u8; 32], &[u8]> = TableDefinition::new("extracts");
 /// See [`crate::links`].
 pub(crate) const LINKS: RowTable = TableDefinition::new("links");
 /// See [`crate::dictionary`].
@@ -84,7 +88,7 @@ pub(crate) fn create_all(transaction: &WriteTransaction) -> Result<()> {
     for table in [SETTINGS, COLLECTIONS] {
         transaction.open_table(table)?;
     }
-    for table in [ENTRIES, PAPERS, TERMS] {
+    for table in [ENTRIES, PAPERS, TERMS, ATTACHMENTS] {
         transaction.open_table(table)?;
     }
     for table in TRIPLES.into_iter().chain([LINKS, TERM_IDS]) {
@@ -92,6 +96,7 @@ pub(crate) fn create_all(transaction: &WriteTransaction) -> Result<()> {
     }
     transaction.open_table(KEYS)?;
     transaction.open_table(CORRECTIONS)?;
+    transaction.open_table(EXTRACTS)?;
     transaction.open_table(JOURNAL)?;
     Ok(())
 }
@@ -99,6 +104,19 @@ pub(crate) fn create_all(transaction: &WriteTransaction) -> Result<()> {
 /// The stretch of [`KEYS`] that is one collection's.
 pub(crate) fn slots_of(collection: CollectionId) -> std::ops::Range<(CollectionId, &'static str)> {
     (collection, "")..(collection + 1, "")
+}
+
+/// A collection's entries with this key. Two of its files may use a key for different things, so
+/// those after the first lie in slots that have a NUL and a number behind the key.
+pub(crate) fn holders_of(
+    keys: &impl ReadableTable<(CollectionId, &'static str), Serial>,
+    collection: CollectionId,
+    key: &str,
+) -> Result<Vec<Serial>> {
+    let end = format!("{key}\x01");
+    keys.range((collection, key)..(collection, end.as_str()))?
+        .map(|row| Ok(row?.1.value()))
+        .collect()
 }
 
 /// A collection's entries, in the order of their first import.

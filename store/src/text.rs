@@ -1,5 +1,6 @@
-//! The text index. It holds nothing that the table of papers does not, so it may be deleted.
+//! The text index. It holds nothing that the database does not, so it may be deleted.
 
+mod lookup;
 mod meaning;
 mod query;
 mod reading;
@@ -19,12 +20,14 @@ use tantivy::schema::{
 };
 use tantivy::{Index, IndexWriter, ReloadPolicy, TantivyDocument};
 
+pub use self::lookup::Sought;
 pub use self::meaning::{Unsketched, text_to_embed};
 pub use self::query::{Answer, Clause, Condition, Hit, Query, Question, Test};
 pub(crate) use self::reading::{Shown, Text};
 pub use self::search::{Match, Searcher};
 pub use self::spelling::{Distance, Spelling};
 use crate::error::Result;
+use crate::files::Files;
 use crate::tables::{Serial, StoredPaper, load};
 
 /// All of [`texts_of`] a paper, so that a term has one frequency in one paper.
@@ -34,6 +37,8 @@ const NAMES: Field = Field::from_field_id(1);
 /// The numbers that a search needs of every paper that it ranks; see [`reading::Facts`].
 const COLUMNS: [&str; 6] = ["place", "id", "year", "topics", "private", "sketch"];
 const PLACE: Field = Field::from_field_id(2);
+/// The text of a paper's files, which only the group's own searches see.
+const FILE_WORDS: Field = Field::from_field_id(2 + COLUMNS.len() as u32);
 
 const TITLE_WEIGHT: usize = 3;
 const WRITER_BYTES: usize = 48 << 20;
@@ -55,11 +60,13 @@ fn schema() -> Schema {
     let indexing = TextFieldIndexing::default()
         .set_tokenizer(tokenizer::NAME)
         .set_index_option(IndexRecordOption::WithFreqsAndPositions);
-    schema.add_text_field("words", TextOptions::default().set_indexing_options(indexing));
+    let words = TextOptions::default().set_indexing_options(indexing);
+    schema.add_text_field("words", words.clone());
     let whole = TextFieldIndexing::default().set_tokenizer("raw").set_fieldnorms(false);
     schema.add_text_field("names", TextOptions::default().set_indexing_options(whole));
     schema.add_u64_field(COLUMNS[0], FAST | INDEXED);
     COLUMNS[1..].iter().for_each(|name| _ = schema.add_u64_field(name, FAST));
+    schema.add_text_field("file-words", words);
     schema.build()
 }
 
@@ -96,7 +103,7 @@ impl TextIndex {
     /// nothing if a crash left it anywhere else.
     pub(crate) fn catch_up(
         &self,
-        papers: &impl ReadableTable<Serial, &'static [u8]>,
+        (papers, files): (&impl ReadableTable<Serial, &'static [u8]>, Option<&Files>),
         revision: u64,
         step: Option<Step>,
     ) -> Result<Text> {
@@ -110,12 +117,18 @@ impl TextIndex {
                 .num_merge_threads(1)
                 .memory_budget_per_thread(WRITER_BYTES);
             let mut writer: IndexWriter = self.0.writer_with_options(options.build())?;
+            let document = |place, stored: &StoredPaper| -> Result<_> {
+                let mut document = document(place, stored, self.1);
+                let texts = files.map(|files| files.texts(&stored.entries)).transpose()?;
+                texts.iter().flatten().for_each(|text| document.add_text(FILE_WORDS, text));
+                Ok(document)
+            };
             match step.filter(|_| work < papers.len().unwrap_or(0)) {
                 Some(step) => {
                     for &place in step.changed {
                         writer.delete_term(tantivy::Term::from_field_u64(PLACE, place.into()));
                         if let Some(stored) = load(papers, place)? {
-                            writer.add_document(document(place, &stored, self.1))?;
+                            writer.add_document(document(place, &stored)?)?;
                         }
                     }
                 }
@@ -124,7 +137,7 @@ impl TextIndex {
                     for row in papers.iter()? {
                         let (place, bytes) = row?;
                         let stored = postcard::from_bytes(bytes.value())?;
-                        writer.add_document(document(place.value(), &stored, self.1))?;
+                        writer.add_document(document(place.value(), &stored)?)?;
                     }
                 }
             }

@@ -56,12 +56,16 @@ test('duplicates lie side by side, and can be merged and split', async (t) => {
 
   const [doubtful, merged] = [reader.section('Perhaps the same'), reader.section('Merged')];
   assert.match(await merged.innerText(), /Venue\s+Journal of Links\s*used\s+J\. Links/);
+  await reader.fits('duplicates');
   await doubtful.getByRole('button', { name: 'Merge' }).click();
   await doubtful.waitFor({ state: 'detached' });
   await merged.getByRole('button', { name: 'Split' }).first().click();
   await page.getByText('The paper is split.').waitFor();
   const { merged: left } = await home.json('duplicates');
-  assert.deepEqual(left.map(({ keys }) => keys.sort()), [['wicks', 'wicks-again']]);
+  assert.deepEqual(
+    left.map(({ keys }) => keys.sort()),
+    [['wicks', 'wicks-again']],
+  );
 
   await reader.section('Versions of one work').getByRole('link').first().click();
   await reader.section('Other versions').getByText('Gossip over Lossy Links').first().waitFor();

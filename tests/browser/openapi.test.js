@@ -160,6 +160,22 @@ test('every operation answers as it says', async (t) => {
   await api('GET /duplicates');
   await api('POST /merge', { json: { papers: ['wicks', 'wicks-again'] } });
   await api('POST /split', { json: { papers: ['gossip'] } });
+  await result('POST /upload', {
+    query: { name: 'rings.pdf', share_files: true },
+    body: await readFile(fixture('rings.pdf')),
+  });
+  const { paper } = await api('GET /show', { query: { paper: 'roe2009gossip' } });
+  const { file } = await result('POST /get', { json: { paper: paper.key } });
+  await api('GET /files/{id}', { id: file });
+  await api('POST /authors', { json: { words: 'transactions' } });
+  await api('POST /add', { json: { papers: [results.at(-1).key] } });
+  await api('POST /cite', {
+    json: { keys: [paper.key, 'roe2009gosip'], manuscripts: [['a.md', '@b']] },
+  });
+  await api('POST /audit', {
+    query: { name: 'twins.bib', fix: true },
+    body: await readFile(fixture('twins.bib')),
+  });
   await api('GET /collections');
   await api('POST /remove', { json: { collection: 'harvested' } });
   await api('GET /status');

@@ -54,6 +54,8 @@ pub(super) fn import(connect: Connect, arguments: args::Import, json: bool) -> R
     (request.strict, request.dry_run, request.follow) =
         (arguments.strict, arguments.dry_run, arguments.follow);
     request.encoding = arguments.encoding;
+    request.share_files =
+        (arguments.share_files || arguments.keep_files).then_some(arguments.share_files);
     let client = connect()?;
     show(&with_bar(&client, "import", &request)?, json)?;
     if request.private == Some(true) && !request.dry_run && !json {
@@ -141,6 +143,16 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
     };
     let ending = if report.dry_run { " This was a dry run." } else { "" };
     say!("Read {} into {into}: {fates}.{ending}", counted(report.read, "record"))?;
+    if report.files > 0 {
+        let sharing = match report.shared_files {
+            0 => "They stay on this machine; --share-files lets members fetch them".into(),
+            count => format!(
+                "Members may fetch {}; this group answers for its right to share them",
+                number(count)
+            ),
+        };
+        say!("{} attached. {sharing}.", counted(report.files, "PDF"))?;
+    }
     if report.doubtful > 0 && !report.dry_run {
         let pairs = counted(report.doubtful, "pair");
         note(format_args!(

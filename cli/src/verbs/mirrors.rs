@@ -8,7 +8,9 @@ use bibmesh_query::search::Coverage;
 use serde_json::Value;
 
 use crate::client::{Client, NO_PARAMETERS};
-use crate::screen::{self, DOUBTFUL, GOOD, GROUP, PLAIN, cell, counted, figure, number, say, size};
+use crate::screen::{
+    self, BAD, DOUBTFUL, GOOD, GROUP, PLAIN, cell, counted, figure, number, say, size,
+};
 
 /// So many absent groups are named. `--json` has all.
 const NAMED: usize = 12;
@@ -40,6 +42,19 @@ pub(super) fn as_last_seen(coverage: &Coverage) -> String {
     let mut parts: Vec<String> = dated.chunk_by(|a, b| a.0 == b.0).map(together).collect();
     parts.extend((absent.len() > NAMED).then(|| format!("and {} more", absent.len() - NAMED)));
     format!("{GOOD}Whole, as last seen:{GOOD:#} {}.", screen::harmless(&parts.join("; ")))
+}
+
+/// The verdict on an answer, unless it is complete.
+pub(super) fn standing(coverage: &Coverage) -> Option<String> {
+    match &coverage.missing[..] {
+        _ if coverage.complete => None,
+        _ if coverage.whole => Some(as_last_seen(coverage)),
+        [] => Some(format!("{DOUBTFUL}Others may have more.{DOUBTFUL:#}")),
+        missing => Some(format!(
+            "{BAD}Incomplete:{BAD:#} no answer from {}.",
+            screen::harmless(&missing.join(", "))
+        )),
+    }
 }
 
 /// What to add to the last line of an answer if some members must upgrade.

@@ -42,7 +42,7 @@ pub(super) fn similar(client: &Client, arguments: args::Similar, json: bool) -> 
 
 /// Gives `author:"van Roe"` the quotes back that the shell has taken. A single argument is the
 /// whole search, and stays as it is.
-fn as_typed(words: &[String]) -> String {
+pub(super) fn as_typed(words: &[String]) -> String {
     let requoted = |word: &str| {
         let (field, value) =
             word.split_once(':').filter(|(_, value)| !value.contains([':', '"']))?;

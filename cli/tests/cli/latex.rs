@@ -3,7 +3,7 @@
 use std::path::Path;
 use std::process::Command;
 
-use crate::lab::{Group, shared, text};
+use crate::lab::{BINARY, Group, checkout, shared, text};
 
 /// Runs a program in a folder, and returns what it prints.
 pub(crate) fn run(folder: &Path, command: &[&str]) -> String {
@@ -83,4 +83,52 @@ fn every_entry_of_the_real_groups_compiles_with_bibtex_and_with_biber() {
         scope.spawn(work);
         work();
     });
+}
+
+#[test]
+#[ignore = "needs TeX and pandoc"]
+fn latexmk_and_pandoc_build_a_manuscript_that_cites_a_group_that_is_off() {
+    let ([writer, ..], [rings, links]) = &crate::writing::federation();
+    let manual = std::fs::read_to_string(checkout("docs/writing.md")).unwrap();
+    let set_up = manual.split("```perl\n").nth(1).unwrap().split("```").next().unwrap();
+    let folder = Path::new(&writer.path("")).to_owned();
+    let path = format!(
+        "PATH={}:{}",
+        Path::new(BINARY).parent().unwrap().display(),
+        std::env::var("PATH").unwrap()
+    );
+    let home = format!("BIBMESH_HOME={}", writer.home().display());
+    let run = |command: &[&str]| run(&folder, &[&["env", &path, &home], command].concat());
+    writer.file("latexmkrc", set_up);
+    let titles = ["trimming a wick in winter", "gossip in rings", "gossip over lossy links"];
+    let has_all = |page: String| {
+        let page = page.to_lowercase().replace('\n', " ");
+        assert!(titles.iter().all(|title| page.contains(title)), "{page}");
+    };
+    for (name, preamble, list) in [
+        ("classic", "", r"\bibliographystyle{plain}\bibliography{cited}"),
+        ("biber", r"\usepackage{biblatex}\addbibresource{cited.bib}", r"\printbibliography"),
+    ] {
+        let body =
+            format!(r"\begin{{document}}See \cite{{mine,{rings},{links}}}.{list}\end{{document}}");
+        writer.file(&format!("{name}.tex"), format!(r"\documentclass{{article}}{preamble}{body}"));
+        let _ = std::fs::remove_file(folder.join("cited.bib"));
+        let latexmk = ["latexmk", "-pdf", "-Werror", "-interaction=nonstopmode", name];
+        run(&latexmk);
+        assert!(
+            !text(&std::fs::read(folder.join(format!("{name}.log"))).unwrap())
+                .contains("undefined")
+        );
+        has_all(run(&["pdftotext", &format!("{name}.pdf"), "-"]));
+        assert!(run(&latexmk).contains("Nothing to do"));
+    }
+
+    writer.file(
+        "paper.md",
+        format!("---\nbibliography: for-pandoc.bib\n---\nSee [@mine; @{rings}] and @{links}."),
+    );
+    run(&["bibmesh", "cite", "paper.md", "--output", "for-pandoc.bib"]);
+    let page = run(&["pandoc", "--citeproc", "--fail-if-warnings", "--to", "plain", "paper.md"]);
+    // pandoc takes no commands from a bibliography's preamble.
+    has_all(page.replace("a in Winter", "a wick in Winter"));
 }

@@ -4,8 +4,10 @@
 #![allow(clippy::unwrap_used, reason = "these are tests, down to their helpers")]
 
 mod absence;
+mod audit;
 mod duplicates;
 mod federation;
+mod files;
 mod harvest;
 mod http;
 mod install;
@@ -16,5 +18,7 @@ mod limits;
 mod meaning;
 mod membership;
 mod namespaces;
+mod pdf;
 mod real;
 mod safety;
+mod writing;

@@ -36,6 +36,15 @@ fn two_peers_that_cannot_accept_connections_search_each_other_through_a_relay() 
         !hidden[1].titles(&["onion"]).is_empty() && !hidden[0].titles(&["relational"]).is_empty()
     });
     assert_eq!(relay.json(&["status"])["reachability"], "direct");
+
+    let paper = crate::pdf::padded(
+        "Relayed",
+        "It has crossed a relay in several pieces. doi:10.5555/r1",
+        &[7; 3 << 20],
+    );
+    hidden[0].run(&["import", &hidden[0].file("paper.pdf", &paper), "--share-files"]);
+    hidden[0].run(&["sync"]);
+    assert!(hidden[1].output(&["get", "10.5555/r1", "--output", "-"]).stdout == paper);
 }
 
 #[test]

@@ -4,6 +4,7 @@ mod describe;
 mod library;
 mod macros;
 mod names;
+mod patch;
 mod records;
 mod syntax;
 
@@ -17,6 +18,7 @@ pub(crate) use self::library::Library;
 pub(crate) use self::macros::MONTHS;
 use self::macros::{Definitions, Macros};
 pub(crate) use self::names::list as names;
+pub use self::patch::{Filling, Patch};
 use self::records::Records;
 pub(crate) use self::records::starts_record;
 use crate::error::{Limit, Stop};

@@ -1,5 +1,7 @@
 //! The grammar of one BibTeX record, and the slips that can be mended without guessing.
 
+use std::ops::Range;
+
 const MOST_STRAY_BRACES: usize = 8;
 
 /// One part of a value. Offsets, here and below, count bytes from the record's `@`.
@@ -13,12 +15,21 @@ pub(super) enum Piece {
     },
 }
 
+/// Where a field's name starts, and where its value is, with its delimiters.
+#[derive(Debug)]
+pub(super) struct Span {
+    pub(super) start: usize,
+    pub(super) value: Range<usize>,
+}
+
 #[derive(Debug, Default)]
 pub(super) struct Record {
     /// In lower case, as are the names of fields.
     pub(super) kind: String,
     pub(super) key: String,
     pub(super) fields: Vec<(String, Vec<Piece>)>,
+    /// One for each field, if the record is clean.
+    pub(super) spans: Vec<Span>,
     /// What was mended, and where.
     pub(super) repairs: Vec<(usize, String)>,
     pub(super) fault: Option<Fault>,
@@ -85,7 +96,7 @@ impl<'a> Parser<'a> {
         }
         match self.record.kind.as_str() {
             "preamble" => {
-                self.value("preamble")?;
+                self.value("preamble", self.at)?;
                 self.eat([',']);
                 self.skip_blanks();
                 self.eat(['}', ')']);
@@ -159,7 +170,7 @@ impl<'a> Parser<'a> {
             self.take_while(|c| is_name_part(c) || is_space(c)).trim().replace(is_space, "-");
         self.skip_blanks();
         if !name.is_empty() && self.eat(['=']) {
-            return self.value(&name.to_lowercase());
+            return self.value(&name.to_lowercase(), start);
         }
         self.at = start;
         let stray = self.rest().split_inclusive([',', '\n']).next().unwrap_or_default();
@@ -171,18 +182,20 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    fn value(&mut self, name: &str) -> Result<(), Fault> {
+    fn value(&mut self, name: &str, name_at: usize) -> Result<(), Fault> {
         self.skip_blanks();
         let start = self.at;
         let mut pieces = Vec::new();
-        loop {
+        let end = loop {
             pieces.extend(self.piece(name)?);
+            let end = self.at;
             self.skip_blanks();
             if !self.eat(['#']) {
-                break;
+                break end;
             }
             self.skip_blanks();
-        }
+        };
+        self.record.spans.push(Span { start: name_at, value: start..end });
         if starts_field(self.rest()) {
             self.repair(format!("a comma is missing after `{name}`"));
         } else if !self.rest().is_empty() && !self.rest().starts_with([',', '}', ')', '@']) {

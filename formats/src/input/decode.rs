@@ -119,7 +119,7 @@ impl<'a> Decoder<'a> {
 }
 
 /// By its byte-order mark, or by the zeros that mostly-ASCII text has in every other byte.
-fn utf16(head: &[u8]) -> Option<&'static Encoding> {
+pub(crate) fn utf16(head: &[u8]) -> Option<&'static Encoding> {
     let head = &head[..head.len().min(512)];
     let zeros = |from| head.iter().skip(from).step_by(2).filter(|byte| **byte == 0).count();
     let only = |these: usize, others: usize| these > head.len() / 4 && others < these / 4 + 1;

@@ -10,6 +10,7 @@ use std::rc::Rc;
 use std::sync::atomic::AtomicU64;
 
 use self::decode::Decoder;
+pub(crate) use self::decode::utf16;
 pub use self::encoding::Encoding;
 use crate::error::{Cause, Limit};
 use crate::limits::MAX_UNFINISHED_BYTES;
@@ -20,6 +21,8 @@ pub(crate) struct Position {
     newlines: Cell<u64>,
     bytes: Cell<u64>,
     unfinished: Cell<usize>,
+    /// The line on which the last entry began.
+    pub(crate) entry_line: Cell<u64>,
     ends_within_a_line: Cell<bool>,
     /// A line, and what had to be guessed to decode it.
     guess: Cell<Option<(u64, String)>>,

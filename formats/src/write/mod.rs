@@ -11,13 +11,14 @@ mod table;
 
 use std::io::{self, Write};
 
-use bibmesh_ontology::{Dialect, Entry, Paper, Taxonomy, Term, Triple};
+use bibmesh_ontology::{CitationKey, Dialect, Entry, Paper, Taxonomy, Term, Triple};
 
 use self::bibtex::Flavour;
+pub(crate) use self::bibtex::byline;
 pub use self::format::ExportFormat;
 pub use self::output::Output;
 use self::record::Record;
-use crate::keys::{self, Keys};
+use crate::keys::Keys;
 
 /// Streams entries, papers or triples into one file. It does no buffering of its own.
 ///
@@ -101,14 +102,19 @@ impl<W: Write> Writer<W> {
         self.record(&Record::new(key, description, &entry.classes).with_rest_of(original))
     }
 
-    /// Writes a paper, which may be a stranger's, under a key that is made up for it.
+    /// Writes a paper, which may be a stranger's, under its [`CitationKey`].
     pub fn paper(&mut self, paper: &Paper) -> io::Result<()> {
+        self.paper_as(&CitationKey::of(paper.id, &paper.description).to_string(), paper)
+    }
+
+    /// As [`Writer::paper`], under another key.
+    pub fn paper_as(&mut self, key: &str, paper: &Paper) -> io::Result<()> {
         let mut paper = paper.clone();
         paper.topics.retain(|topic| self.taxonomy.contains(*topic));
         if self.format.is_rdf() {
             return paper.triples(&self.taxonomy).iter().try_for_each(|triple| self.triple(triple));
         }
-        let key = self.keys.numbered(&keys::made_up(&paper.description));
+        let key = self.keys.numbered(&bibtex::key(key));
         let codes: Vec<String> =
             paper.topics.iter().map(|id| self.taxonomy[*id].code.clone()).collect();
         self.record(&Record::new(key, &paper.description, &codes))

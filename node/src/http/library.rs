@@ -36,6 +36,7 @@ pub(super) struct Upload {
     format: Option<Format>,
     encoding: Option<Encoding>,
     private: Option<bool>,
+    share_files: Option<bool>,
     #[serde(default)]
     strict: bool,
     #[serde(default)]
@@ -60,7 +61,8 @@ pub(super) async fn upload(
         }
         file.write_all(&piece).map_err(at(&path))?;
     }
-    let Upload { name, collection, format, encoding, private, strict, dry_run } = upload;
+    let Upload { name, collection, format, encoding, private, share_files, strict, dry_run } =
+        upload;
     let paths = vec![ImportPath { path, name: Some(name) }];
     let request = ImportRequest {
         paths,
@@ -68,6 +70,7 @@ pub(super) async fn upload(
         format,
         encoding,
         private,
+        share_files,
         strict,
         dry_run,
         follow: false,

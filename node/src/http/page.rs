@@ -11,6 +11,7 @@ macro_rules! embedded {
 
 const FILES: &[(&str, &str)] = embedded![
     "address.js",
+    "advice.js",
     "api.js",
     "dom.js",
     "highlight.js",
@@ -19,6 +20,7 @@ const FILES: &[(&str, &str)] = embedded![
     "main.js",
     "parts/controls.js",
     "parts/papers.js",
+    "parts/people.js",
     "parts/states.js",
     "parts/terms.js",
     "parts/topics.js",
@@ -30,14 +32,19 @@ const FILES: &[(&str, &str)] = embedded![
     "style/pictures.css",
     "style/views.css",
     "taxonomy.js",
+    "views/author.js",
+    "views/authors.js",
     "views/duplicates.js",
     "views/federation.js",
+    "views/group.js",
     "views/library.js",
     "views/library/importer.js",
     "views/library/report.js",
     "views/members.js",
     "views/members/tickets.js",
     "views/paper.js",
+    "views/paper/actions.js",
+    "views/paper/graph.js",
     "views/search.js",
     "views/search/box.js",
     "views/search/coverage.js",
@@ -53,6 +60,7 @@ const FILES: &[(&str, &str)] = embedded![
     "views/watches.js",
     "views/watches/news.js",
     "views/watches/start.js",
+    "views/write.js",
     "wording.js",
 ];
 

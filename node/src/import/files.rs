@@ -5,6 +5,7 @@ use std::path::Path;
 use bibmesh_formats::{Format, Source};
 use bibmesh_store::Destination;
 
+use super::attaching::starts_as_pdf;
 use super::{ImportPath, ImportRequest};
 use crate::error::{NodeError, Result, at};
 
@@ -13,8 +14,19 @@ const DEEPEST_FOLDER: usize = 32;
 /// The files of one call.
 pub(crate) struct Files {
     pub(crate) sources: Vec<Source>,
-    /// Each collection, with the positions of its sources.
-    pub(crate) collections: Vec<(Destination, Vec<usize>)>,
+    pub(crate) pdfs: Vec<Source>,
+    pub(crate) collections: Vec<(Destination, Positions)>,
+}
+
+/// Which of the files are one collection's.
+#[derive(Default)]
+pub(crate) struct Positions {
+    pub(crate) sources: Vec<usize>,
+    pub(crate) pdfs: Vec<usize>,
+}
+
+fn is_named_as_pdf(path: &Path) -> bool {
+    path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("pdf"))
 }
 
 impl ImportPath {
@@ -58,16 +70,21 @@ fn is_wanted(path: &Path, format: Option<Format>) -> bool {
 
 impl Files {
     pub(crate) fn of(request: &ImportRequest) -> Result<Self> {
-        let mut files = Self { sources: Vec::new(), collections: Vec::new() };
+        let mut files = Self { sources: Vec::new(), pdfs: Vec::new(), collections: Vec::new() };
         for given in &request.paths {
             let (path, shown, first) = (&given.path, given.shown(), files.sources.len());
+            let first_pdf = files.pdfs.len();
             if path.is_dir() {
                 files.add_folder(path, shown.trim_end_matches('/'), request.format, 0)?;
-                if files.sources.len() == first {
+                if (files.sources.len(), files.pdfs.len()) == (first, first_pdf) {
                     return Err(NodeError::Refused(format!(
                         "{shown} has no file whose extension is of a known format"
                     )));
                 }
+            } else if starts_as_pdf(path)
+                .is_ok_and(|is_pdf| is_pdf || is_named_as_pdf(Path::new(&shown)))
+            {
+                files.pdfs.push(Source { name: shown, ..Source::file(path) });
             } else {
                 files.sources.push(Source {
                     name: shown,
@@ -75,19 +92,21 @@ impl Files {
                     ..Source::file(path)
                 });
             }
-            let (name, positions) =
-                (given.collection(request.collection.as_deref())?, first..files.sources.len());
-            match files.collections.iter_mut().find(|(known, _)| known.name == name) {
-                Some((_, known)) => known.extend(positions),
-                None => {
-                    let destination = Destination {
-                        private: request.private,
-                        origin: given.origin(),
-                        ..Destination::named(name)
-                    };
-                    files.collections.push((destination, positions.collect()));
-                }
-            }
+            let name = given.collection(request.collection.as_deref())?;
+            let (_, positions) =
+                match files.collections.iter().position(|(known, _)| known.name == name) {
+                    Some(at) => &mut files.collections[at],
+                    None => {
+                        let destination = Destination {
+                            private: request.private,
+                            origin: given.origin(),
+                            ..Destination::named(name)
+                        };
+                        files.collections.push_mut((destination, Positions::default()))
+                    }
+                };
+            positions.sources.extend(first..files.sources.len());
+            positions.pdfs.extend(first_pdf..files.pdfs.len());
         }
         Ok(files)
     }
@@ -107,6 +126,8 @@ impl Files {
             let (path, shown) = (folder.join(name), format!("{shown}/{}", name.display()));
             if path.is_dir() && !path.is_symlink() && depth < DEEPEST_FOLDER {
                 self.add_folder(&path, &shown, format, depth + 1)?;
+            } else if is_named_as_pdf(&path) && format.is_none() {
+                self.pdfs.push(Source { name: shown, ..Source::file(path) });
             } else if is_wanted(&path, format) {
                 self.sources.push(Source { name: shown, format, ..Source::file(path) });
             }

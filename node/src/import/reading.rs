@@ -6,9 +6,11 @@ use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::SyncSender;
 
-use bibmesh_formats::{Encoding, Item, ReadError, Reader};
+use bibmesh_formats::{Encoding, Item, Reader, Source};
 
+use super::attaching::{Attached, Attacher};
 use super::{Files, Progress};
+use crate::error::Result;
 
 /// So many records travel together.
 const BATCH: usize = 1024;
@@ -25,6 +27,8 @@ pub(super) enum Delivery {
     /// The collection at this position begins.
     Begin(usize),
     Items(Vec<Item>),
+    /// The files of the entry that comes first in the next items.
+    Files(Vec<Attached>),
     End(Reading),
 }
 
@@ -52,15 +56,19 @@ fn mark(item: &Item) -> Option<u64> {
 pub(super) fn read_all(
     (files, encoding): (&Files, Option<Encoding>),
     earlier: &Ends,
+    mut attacher: Attacher,
     progress: &Progress,
     queue: &SyncSender<Delivery>,
-) -> Result<(), ReadError> {
+) -> Result<()> {
     let mut reader = Reader::with_encoding(files.sources.clone(), encoding)?;
-    progress.total_bytes.store(reader.total_bytes(), Relaxed);
-    for (position, (_, sources)) in files.collections.iter().enumerate() {
+    let size = |pdf: &Source| pdf.path.metadata().map_or(0, |metadata| metadata.len());
+    progress
+        .total_bytes
+        .store(reader.total_bytes() + files.pdfs.iter().map(size).sum::<u64>(), Relaxed);
+    for (position, (_, positions)) in files.collections.iter().enumerate() {
         let _ = queue.send(Delivery::Begin(position));
         let mut reading = Reading::default();
-        for source in sources {
+        for source in &positions.sources {
             let name = &files.sources[*source].name;
             let mut sought = earlier.get(name).filter(|end| end.len() == END);
             let (mut batch, mut end) = (Vec::new(), Vec::new());
@@ -75,7 +83,20 @@ pub(super) fn read_all(
                     .send(Delivery::Items(batch))
                     .map_or(ControlFlow::Break(()), ControlFlow::Continue)
             };
-            reader.read(*source, &progress.bytes, &mut |item| {
+            let mut failure = None;
+            reader.read_with_lines(*source, &progress.bytes, &mut |item, line| {
+                let named = match &item {
+                    Item::Entry(entry) => attacher.named_by(entry, &files.sources[*source], line),
+                    _ => Ok(Default::default()),
+                };
+                let Ok((attached, warnings)) = named.map_err(|error| failure = Some(error)) else {
+                    return ControlFlow::Break(());
+                };
+                batch.extend(warnings);
+                if !attached.is_empty() {
+                    hand_on(std::mem::take(&mut batch))?;
+                    let _ = queue.send(Delivery::Files(attached));
+                }
                 batch.push(item);
                 if batch.len() < BATCH {
                     ControlFlow::Continue(())
@@ -83,12 +104,29 @@ pub(super) fn read_all(
                     hand_on(std::mem::take(&mut batch))
                 }
             })?;
+            failure.map_or(Ok(()), Err)?;
             if hand_on(batch).is_break() {
                 return Ok(());
             }
             reading.has_lost_an_end |= sought.is_some();
             reading.cut = reading.cut.or(reader.seems_cut().then(|| name.clone()));
             reading.ends.extend((reading.ends.len() < MOST_ENDS).then(|| (name.clone(), end)));
+        }
+        for pdf in positions.pdfs.iter().map(|at| &files.pdfs[*at]) {
+            progress.bytes.fetch_add(size(pdf), Relaxed);
+            let item = match attacher.alone(pdf)? {
+                Some(Ok((entry, attached))) => {
+                    let _ = queue.send(Delivery::Files(vec![attached]));
+                    Item::Entry(entry)
+                }
+                Some(Err(problem)) => Item::Skipped(problem),
+                None => continue,
+            };
+            reading.records += 1;
+            progress.records.fetch_add(1, Relaxed);
+            if queue.send(Delivery::Items(vec![item])).is_err() {
+                return Ok(());
+            }
         }
         let _ = queue.send(Delivery::End(reading));
     }

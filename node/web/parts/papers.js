@@ -1,12 +1,13 @@
 // @ts-check
 // Papers in a list.
 
-import { address, paperAddress } from '../address.js';
+import { address, authorAddress, paperAddress } from '../address.js';
 import { h, joined } from '../dom.js';
 import { excerpt, highlight, mentions } from '../highlight.js';
 import { bibtex, copy } from '../saving.js';
 import { count } from '../wording.js';
 import { action } from './controls.js';
+import { holderLinks } from './people.js';
 import { toast } from './states.js';
 
 /** @import { Taxonomy } from '../taxonomy.js' */
@@ -22,7 +23,7 @@ const MOST_KEYWORDS = 6;
 export function byline(authors, most = authors.length, matched = []) {
   const links = authors
     .slice(0, most)
-    .map((author) => h('a', { href: address({ author }) }, highlight(author, matched)));
+    .map((author) => h('a', { href: authorAddress(author) }, highlight(author, matched)));
   return (
     links.length > 0 &&
     h('p', { class: 'byline' }, joined(links, ', '), authors.length > most && ' et al.')
@@ -75,7 +76,7 @@ function evidence({ abstract, keywords }, matched) {
  */
 export function paperItem(paper, taxonomy, { matched = [], note, group } = {}) {
   const href = paperAddress(paper.id, group);
-  const holders = paper.held_by?.map((name) => h('span', { class: 'holder' }, name));
+  const holders = paper.held_by && holderLinks(paper.held_by);
   return h(
     'li',
     { class: 'paper' },

@@ -1,7 +1,7 @@
 // @ts-check
 // A picture of the federation: groups down, topics across, and a dot where they meet.
 
-import { address, go } from '../address.js';
+import { address, go, groupAddress } from '../address.js';
 import { topicPage } from '../api.js';
 import { h } from '../dom.js';
 import { form, heading, section } from '../parts/controls.js';
@@ -110,7 +110,11 @@ function matrix({ code: within, holders: groups }, columns, taxonomy) {
         papers > 0 && h('span', { class: 'dot', role: 'img', title: label, '--size': size }),
       );
     });
-    const name = h('th', { scope: 'row', title: group.name }, group.name);
+    const name = h(
+      'th',
+      { scope: 'row', title: group.name },
+      h('a', { href: groupAddress(group.name) }, group.name),
+    );
     return h(
       'tr',
       { class: group.this && 'ours' },

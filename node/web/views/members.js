@@ -2,7 +2,7 @@
 // Who is in the federation, who mirrors whom, and how this peer is doing.
 
 import { refresh } from '../address.js';
-import { call } from '../api.js';
+import { call, stream } from '../api.js';
 import { h } from '../dom.js';
 import { action, confirmed, field, form, heading, section, table } from '../parts/controls.js';
 import { caution, toast } from '../parts/states.js';
@@ -66,7 +66,7 @@ export async function membersView({ signal }) {
         members.length > 1 &&
           h('div', { class: 'mirrors' }, mirroredHere(mirrors), mirroredElsewhere(mirrors)),
       ),
-      h('aside', {}, health(status), section('Name', naming(status.name))),
+      h('aside', {}, health(status), upkeep(), section('Name', naming(status.name))),
     ),
   ];
 }
@@ -223,5 +223,18 @@ function naming(name) {
     (body) => call('init', { body }).then(() => location.reload()),
     field('What other groups see', h('input', { name: 'name', value: name, required: true })),
     h('button', {}, 'Rename'),
+  );
+}
+
+function upkeep() {
+  /** @type {(work: Promise<unknown>, done: string) => Promise<void>} */
+  const finish = (work, done) => work.then(() => (toast(done), refresh()));
+  const sync = () =>
+    finish(call('sync', { body: { available: true } }), 'The members that are up have everything.');
+  const install = () => finish(stream('model', { body: {} }), 'The model is installed.');
+  return section(
+    'Upkeep',
+    h('div', { class: 'row' }, action('Sync now', sync), action('Install the model', install)),
+    h('p', { class: 'hint' }, 'The model, for search by meaning, is 91 MB from Hugging Face.'),
   );
 }

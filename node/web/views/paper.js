@@ -4,19 +4,20 @@
 import { address, refresh } from '../address.js';
 import { call } from '../api.js';
 import { fill, h, webLink } from '../dom.js';
-import { action, field, form, section } from '../parts/controls.js';
-import { byline, copyBibtex, imprint, paperList, topicTags } from '../parts/papers.js';
+import { action, field, form, section, table } from '../parts/controls.js';
+import { byline, imprint, paperList, topicTags } from '../parts/papers.js';
+import { holderLinks } from '../parts/people.js';
 import { completeness, eventually, toast } from '../parts/states.js';
 import { topicInput } from '../parts/topics.js';
-import { bibtex, download } from '../saving.js';
-import { count } from '../wording.js';
-import { startWatch } from './watches/start.js';
+import { count, list, size } from '../wording.js';
+import { actions, pdfButton } from './paper/actions.js';
+import { citationGraph } from './paper/graph.js';
 
 const SIMILAR = 6;
 
 /** @param {Visit} visit */
 export async function paperView(visit) {
-  const { params, signal, session, taxonomy } = visit;
+  const { params, signal, taxonomy } = visit;
   const [id, group] = ['id', 'group'].map((name) => encodeURIComponent(params.get(name) ?? ''));
   /** @type {Api.PaperPage} */
   const page = await call(`papers/${id}?group=${group}`, { signal });
@@ -29,32 +30,27 @@ export async function paperView(visit) {
     h('h1', {}, paper.title),
     byline(paper.authors),
     imprint(paper),
-    h(
-      'div',
-      { class: 'row' },
-      action('Copy BibTeX', () => copyBibtex([paper]), { class: 'primary' }),
-      action('Download BibTeX', async () => download('paper.bib', await bibtex([paper]))),
-      session.role === 'owner' &&
-        action('Watch for citations', () => startWatch({ cites: paper.id })),
-    ),
+    actions(page, visit),
     completeness(page, 'citations may be missing'),
     paper.abstract && h('p', { class: 'abstract' }, paper.abstract),
   );
   const neighbours = h(
     'div',
     {},
+    disagreements(page),
     page.versions.length > 0 && section('Other versions', paperList(page.versions, taxonomy)),
     citations(page, taxonomy),
     section('Similar papers', eventually('Looking for similar papers…', similar(paper, visit))),
   );
-  return h('div', { class: 'columns paper-page' }, article, facts(paper, visit), neighbours);
+  return h('div', { class: 'columns paper-page' }, article, facts(page, visit), neighbours);
 }
 
 /**
- * @param {Api.Row} paper
+ * @param {Api.PaperPage} page
  * @param {Visit} visit
  */
-function facts(paper, { session, taxonomy }) {
+function facts(page, visit) {
+  const [{ paper }, { session, taxonomy }] = [page, visit];
   const doiPath = paper.doi?.split('/').map(encodeURIComponent).join('/');
   const links = [
     ...(paper.doi ? [webLink(`https://doi.org/${doiPath}`, `doi:${paper.doi}`)] : []),
@@ -68,14 +64,9 @@ function facts(paper, { session, taxonomy }) {
   return h(
     'aside',
     {},
-    section(
-      'Held by',
-      h(
-        'div',
-        { class: 'holders' },
-        paper.held_by.map((name) => h('span', { class: 'holder' }, name)),
-      ),
-    ),
+    section('Held by', h('div', { class: 'holders' }, holderLinks(paper.held_by))),
+    fileList(page, visit),
+    section('Citation key', h('code', {}, paper.key)),
     section(
       'Topics',
       tags.length > 0 ? h('div', { class: 'row' }, tags) : h('p', {}, 'None'),
@@ -88,6 +79,39 @@ function facts(paper, { session, taxonomy }) {
         links.map((link) => h('p', {}, link)),
       ),
   );
+}
+
+/**
+ * @param {Api.PaperPage} page
+ * @param {Visit} visit
+ */
+function fileList({ paper, files, unconsulted }, { session, signal }) {
+  const lines = files.map(({ id, bytes, here, shared_by: groups }) => {
+    const places = [here && 'here', groups.length > 0 && `shared by ${list(groups)}`];
+    return h(
+      'div',
+      {},
+      h('p', {}, [`PDF of ${size(bytes)}`, ...places].filter(Boolean).join(', ')),
+      files.length > 1 && session.role === 'owner' && pdfButton('Get this one', paper, id, signal),
+    );
+  });
+  const doubt =
+    unconsulted.length > 0 &&
+    h('p', { class: 'hint' }, `${list(unconsulted)} may have files or other versions.`);
+  return (files.length > 0 || doubt) && section('Files', lines, doubt);
+}
+
+/** @param {Api.PaperPage} page */
+function disagreements({ disagreements: facts }) {
+  const rows = facts.flatMap(({ fact, values }) =>
+    values.map(({ value, groups }, rank) => [
+      rank === 0 && fact,
+      value,
+      h('span', { class: 'holders' }, holderLinks(groups)),
+    ]),
+  );
+  const title = 'Where groups disagree';
+  return rows.length > 0 && section(title, table(title, ['Fact', 'Value', 'Stated by'], rows));
 }
 
 /**
@@ -120,7 +144,8 @@ function topicsForm({ id, topics }, taxonomy) {
  * @param {Api.PaperPage} page
  * @param {Visit['taxonomy']} taxonomy
  */
-function citations({ cites, cites_unknown: unknown, cited_by: citing }, taxonomy) {
+function citations(page, taxonomy) {
+  const { cites, cites_unknown: unknown, cited_by: citing } = page;
   if (cites.length + unknown + citing.length === 0) {
     const advice = 'No group’s bibliography says what this paper cites, or that another cites it.';
     return section('Citations', h('p', { class: 'hint' }, advice));
@@ -129,6 +154,7 @@ function citations({ cites, cites_unknown: unknown, cited_by: citing }, taxonomy
     unknown > 0 &&
     h('p', { class: 'hint' }, `It cites ${count(unknown, 'paper')} not listed here.`);
   return [
+    cites.length + citing.length > 0 && section('Citations', citationGraph(page)),
     cites.length + unknown > 0 && section('Cites', paperList(cites, taxonomy), unlisted),
     citing.length > 0 && section('Cited by', paperList(citing, taxonomy)),
   ];

@@ -1,7 +1,10 @@
 //! The terms by which a paper is found whole: its id, DOI and links, and what it cites.
 
 use crate::vocabulary::PAPER;
-use crate::{Citation, Doi, Identifier, Paper, PaperId, Scheme};
+use crate::{Citation, Description, Doi, Identifier, Paper, PaperId, Scheme};
+
+/// How the term of an id starts.
+pub const ID: &str = "id:";
 
 /// The fewest digits by which an id may be shortened.
 const SHORTEST_ID: usize = 4;
@@ -13,7 +16,7 @@ pub fn is_name(term: &str) -> bool {
 
 /// The term of the paper with this id.
 pub fn of_id(id: PaperId) -> String {
-    id.to_string().replacen(PAPER, "id:", 1)
+    id.to_string().replacen(PAPER, ID, 1)
 }
 
 /// The term of the papers that cite what has this IRI.
@@ -32,11 +35,16 @@ fn of_identifier(identifier @ Identifier { scheme, value }: &Identifier) -> Stri
     }
 }
 
+/// Those of a work's DOI, its ids in catalogues and its aliases.
+pub fn of_work(description: &Description) -> Vec<String> {
+    description.citable_as().map(|identifier| of_identifier(&identifier)).collect()
+}
+
 /// All of a paper's.
 pub fn of_paper(paper: &Paper) -> Vec<String> {
     let description = &paper.description;
     let mut names = vec![of_id(paper.id)];
-    names.extend(description.citable_as().map(|identifier| of_identifier(&identifier)));
+    names.extend(of_work(description));
     names.extend(description.urls.iter().filter_map(|url| of_link(url)));
     names.extend(description.citations.iter().map(|citation| match citation {
         Citation::Paper(id) => of_citing(&id.to_string()),
@@ -73,7 +81,7 @@ pub fn of_id_start(typed: &str) -> Option<String> {
     let digits = typed.strip_prefix(PAPER).unwrap_or(typed);
     let is_start = (SHORTEST_ID..20).contains(&digits.len())
         && digits.bytes().all(|digit| digit.is_ascii_hexdigit());
-    digits.parse().ok().map(of_id).or_else(|| is_start.then(|| format!("id:{digits}*")))
+    digits.parse().ok().map(of_id).or_else(|| is_start.then(|| format!("{ID}{digits}*")))
 }
 
 /// `2101.00001` or `cs/0101001`, with or without a version.

@@ -4,17 +4,18 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bibmesh_index::triples::Objects;
 use bibmesh_ontology::vocabulary::{CITES, DOI, SAME_AS};
-use bibmesh_ontology::{Citation, Identifier, PaperId, Pattern, Term, text};
+use bibmesh_ontology::{Citation, Description, Identifier, PaperId, Pattern, Term};
 use bibmesh_similarity::duplicates::{Profile, Verdict};
 use bibmesh_store::{Audience, Hit};
 
 use super::{paper_id, placed_about};
 use crate::Peer;
 use crate::error::Result;
-use crate::search::{By, Row, Search, merge};
+use crate::records::{self, Reach, Record, Records, Sought};
+use crate::search::{Row, merge};
 use crate::triples::Reader;
 
-/// So many papers with words of a title are looked at for its versions.
+/// So many other ids of a paper are followed.
 const MOST_SEEN: usize = 20;
 
 pub(super) fn having_alias(id: &PaperId) -> Pattern {
@@ -28,17 +29,25 @@ pub(super) async fn subjects(reader: &mut Reader, patterns: Vec<Pattern>) -> Res
     Ok(Vec::from_iter(ids))
 }
 
+/// A paper, with what groups hold of it under any id.
+pub(super) struct Kin {
+    pub(super) paper: Row,
+    pub(super) versions: Vec<Row>,
+    /// The groups' records of the paper itself.
+    pub(super) records: Vec<Record>,
+    /// The names of the groups that could not be consulted.
+    pub(super) unconsulted: Vec<String>,
+}
+
 impl Peer {
-    /// The paper with what groups hold of it under other ids, and its versions.
-    ///
-    /// Records that share a DOI or an alias are found by their triples, and so all of them. Others
-    /// are found by a routed search for the title.
-    pub(super) async fn with_kin(
+    /// Each group is consulted, or a mirror of it. Of one that has neither, the placed triples still
+    /// give the records that share a DOI or an alias.
+    pub(super) async fn kin(
         &self,
         paper: Row,
         audience: Audience,
         reader: &mut Option<Reader>,
-    ) -> Result<(Row, Vec<Row>)> {
+    ) -> Result<Kin> {
         let (snapshot, own_name, id) = (self.store.snapshot(), self.name(), paper.paper.id);
         // Nothing of a private paper goes to other peers.
         let is_private = paper.held_by == [own_name.clone()]
@@ -56,14 +65,11 @@ impl Peer {
             ids.truncate(MOST_SEEN);
             kin.extend(self.rows_of(&ids, audience, reader).await?);
         }
-        let title = text::fold(&paper.paper.title);
-        let mut search = Search::words(&Vec::from_iter(text::words(&title)).join(" "));
-        (search.by, search.limit, search.literal) = (Some(By::Words), MOST_SEEN, true);
-        (search.local, search.shared_only, search.available) = (is_private, !is_private, true);
-        // A title may have no word to search for.
-        kin.extend(
-            Box::pin(self.search(&search)).await.map(|found| found.results).unwrap_or_default(),
-        );
+        let reach = if is_private { Reach::Mirrors } else { Reach::Federation };
+        let sought = [Sought::Like(Box::new(self.as_shared(&paper, is_private)?))];
+        let Records { mut found, coverage } = Records::find(self, &sought, audience, reach).await?;
+        let mut records = found.remove(0);
+        kin.extend(records.iter().flat_map(|record| records::rows(self, [record])));
 
         let hit = |(rank, row): (usize, &Row)| {
             let hit = Hit { paper: row.source.clone(), score: if rank == 0 { 1.0 } else { 0.5 } };
@@ -81,7 +87,26 @@ impl Peer {
         let mut versions = Vec::from_iter(rows.filter(is_version));
         versions.iter_mut().for_each(|version| version.versions = vec![paper.paper.id]);
         paper.versions = versions.iter().map(|row| row.paper.id).collect();
-        Ok((paper, versions))
+        records.retain(|Record { group, paper: theirs, .. }| {
+            let verdict = own.compare(&Profile::of_paper(theirs.id, &theirs.description)).verdict();
+            let is_merged = theirs.id == paper.paper.id || paper.paper.aliases.contains(&theirs.id);
+            paper.held_by.contains(group) && is_merged && verdict != Verdict::Versions
+        });
+        Ok(Kin { paper, versions, records, unconsulted: coverage.missing })
+    }
+
+    /// What other groups may be told of a paper: nothing that only a private entry has added to it.
+    fn as_shared(&self, row: &Row, is_private: bool) -> Result<Description> {
+        let shared = self
+            .store
+            .snapshot()
+            .paper(row.paper.id, Audience::Federation)?
+            .filter(|_| !is_private);
+        let mut description =
+            shared.map_or_else(|| row.source.description.clone(), |it| it.description);
+        description.identifiers.push(Identifier::alias(row.paper.id));
+        (description.citations, description.keywords, description.urls) = Default::default();
+        Ok(description)
     }
 
     /// Gives rows what their papers cite, which answers leave out, as far as that can be read.

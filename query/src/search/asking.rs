@@ -22,14 +22,14 @@ const MOST_CONSULTED: usize = 256;
 
 /// What came of asking for one group's papers.
 #[derive(Default)]
-pub(super) struct Reply {
-    pub(super) finding: Option<Finding>,
+pub(crate) struct Reply {
+    pub(crate) finding: Option<Finding>,
     /// Whether the group answered itself.
-    pub(super) is_direct: bool,
+    pub(crate) is_direct: bool,
     /// The copy that the answer is from, unless it is the group's own.
-    pub(super) copy: Option<Located>,
+    pub(crate) copy: Option<Located>,
     /// Why neither the group nor a current copy answered.
-    pub(super) error: Option<CallError>,
+    pub(crate) error: Option<CallError>,
 }
 
 impl Reply {
@@ -44,15 +44,15 @@ impl Reply {
 
 /// The ways to the other groups' papers.
 #[derive(Clone, Copy)]
-pub(super) struct Groups<'a> {
-    pub(super) table: &'a Table,
-    pub(super) held: &'a Held,
+pub(crate) struct Groups<'a> {
+    pub(crate) table: &'a Table,
+    pub(crate) held: &'a Held,
     /// After which a consultation goes without those that have not answered.
-    pub(super) deadline: Instant,
+    pub(crate) deadline: Instant,
 }
 
 impl Groups<'_> {
-    async fn ask_mirror(&self, group: MemberId, inquiry: &Inquiry) -> Option<Reply> {
+    pub(crate) async fn ask_mirror(&self, group: MemberId, inquiry: &Inquiry) -> Option<Reply> {
         let (Self { table, held, .. }, roster) = (*self, self.table.roster());
         if shares_nothing(&roster, group) {
             return Some(Reply { finding: Some(Finding::default()), ..Reply::default() });
@@ -73,7 +73,7 @@ impl Groups<'_> {
 
     /// A group that seems to be away, and has no current mirror, gets a moment unless the caller
     /// `insists`.
-    pub(super) async fn ask(&self, group: MemberId, inquiry: &Inquiry, insists: bool) -> Reply {
+    pub(crate) async fn ask(&self, group: MemberId, inquiry: &Inquiry, insists: bool) -> Reply {
         let (table, request) = (self.table, Request::Inquire(inquiry.clone()));
         let (was_away, patience) = (table.suspects(group), table.settings().patience);
         let mut direct = pin!(ask::<Finding>(table, group, &request));
@@ -101,7 +101,7 @@ impl Groups<'_> {
 
     /// Asks a peer of format 1, which has no mirrors and no sketches. Without a `question` the
     /// search is one that it cannot answer.
-    pub(super) async fn ask_older(
+    pub(crate) async fn ask_older(
         &self,
         group: MemberId,
         question: Option<Question>,
@@ -124,7 +124,7 @@ impl Groups<'_> {
     }
 
     /// The other groups that may share papers, the largest first.
-    pub(super) fn sharing(&self) -> Vec<MemberId> {
+    pub(crate) fn sharing(&self) -> Vec<MemberId> {
         let roster = self.table.roster();
         let papers = |group: &MemberId| {
             let edition = roster.edition(*group).filter(|edition| edition.has_interest());
@@ -158,7 +158,7 @@ impl Groups<'_> {
 
     /// What the newest edition of each group has for an inquiry, where that can be had. This peer's
     /// own mirrors are preferred, as they cost nobody anything.
-    pub(super) async fn consult(&self, inquiry: &Inquiry) -> BTreeMap<MemberId, Finding> {
+    pub(crate) async fn consult(&self, inquiry: &Inquiry) -> BTreeMap<MemberId, Finding> {
         let (mirrored, mut others) = self.divided(MOST_CONSULTED);
         let mut replies = Vec::new();
         for group in mirrored {
@@ -173,7 +173,7 @@ impl Groups<'_> {
     }
 
     /// As [`Groups::consult`], where it matters neither which group has what nor how new that is.
-    pub(super) async fn consult_together(
+    pub(crate) async fn consult_together(
         &self,
         inquiry: &Inquiry,
         most_asked: usize,

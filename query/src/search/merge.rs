@@ -1,6 +1,6 @@
 //! One row for each work among the groups' hits.
 
-use bibmesh_ontology::{Identifier, PaperId};
+use bibmesh_ontology::{CitationKey, Identifier, PaperId};
 use bibmesh_similarity::duplicates::Works;
 use bibmesh_store::{Audience, Hit, Snapshot};
 
@@ -44,9 +44,17 @@ pub(crate) fn merge<'a>(
         held_by.sort_unstable();
         held_by.dedup();
         let paper = PaperView::new(&source, snapshot.taxonomy());
-        Row { paper, score, held_by, versions: Vec::new(), source }
+        let key = CitationKey::of(source.id, &source.description).to_string();
+        Row { paper, key, score, held_by, versions: Vec::new(), source }
     };
     let mut rows = Vec::from_iter(works.members.iter().map(row));
+    let mut uses = foldhash::HashMap::<PaperId, usize>::default();
+    rows.iter().for_each(|row| *uses.entry(row.paper.id).or_default() += 1);
+    for Row { key, source, .. } in rows.iter_mut().filter(|row| uses[&row.paper.id] > 1) {
+        *key = CitationKey::of(source.id, &source.description)
+            .distinguished(&source.description)
+            .to_string();
+    }
     let row_of = |record: usize| works.members.iter().position(|work| work.contains(&record));
     for pair in &works.versions {
         let [Some(a), Some(b)] = pair.records.map(row_of) else { continue };

@@ -46,6 +46,9 @@ pub struct Row {
     /// What all its holders know of it.
     #[serde(flatten)]
     pub paper: PaperView,
+    /// Its citation key, by which every member finds it.
+    #[serde(default)]
+    pub key: String,
     /// The best that any holder gave it.
     pub score: f32,
     /// The names of the groups that returned it.

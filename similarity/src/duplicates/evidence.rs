@@ -92,6 +92,12 @@ impl Evidence {
         }
     }
 
+    /// Whether they have one DOI, or title and authors in common. Whatever the verdict, one may
+    /// then be the other with a mistake in it.
+    pub fn is_namesake(&self) -> bool {
+        self.doi == Same || (self.title.fits() && self.authors.fits())
+    }
+
     pub(super) fn shares_an_identifier(&self) -> bool {
         self.doi == Same || self.identifier == Same
     }

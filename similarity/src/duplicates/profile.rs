@@ -46,6 +46,16 @@ impl<'a> Profile<'a> {
         }
     }
 
+    /// Whether it is a preprint, a manuscript or a report.
+    pub fn is_preprint(&self) -> bool {
+        matches!(self.venue.stage, Some(Stage::Preprint | Stage::Report))
+    }
+
+    /// Whether it has appeared in a journal, in proceedings, or in or as a book.
+    pub fn is_published(&self) -> bool {
+        self.venue.stage.is_some_and(Stage::is_published)
+    }
+
     /// How the two compare in each fact. It does not matter which is which.
     pub fn compare(&self, other: &Profile) -> Evidence {
         let (own, their) = (self.description, other.description);
@@ -77,9 +87,7 @@ impl<'a> Profile<'a> {
                 is_reworded: self.title.is_mostly_in(&other.title)
                     && other.title.is_mostly_in(&self.title),
                 is_marked_apart: self.title.is_marked_apart(&other.title),
-                are_published: [self, other]
-                    .iter()
-                    .all(|it| it.venue.stage.is_some_and(Stage::is_published)),
+                are_published: self.is_published() && other.is_published(),
                 are_parts: [self, other].iter().any(|it| it.venue.stage == Some(Stage::Chapter)),
             },
         };
@@ -115,7 +123,7 @@ impl<'a> Profile<'a> {
 /// published paper.
 fn compare_identifiers(own: &[Identifier], their: &[Identifier]) -> Agreement {
     let mut agreement = Agreement::Unknown;
-    for own in own.iter().filter(|own| own.scheme.names_one_work() && own.as_alias().is_none()) {
+    for own in own.iter().filter(|own| own.scheme.names_one_work() && own.is_of_a_catalogue()) {
         let rivals = || their.iter().filter(|their| their.scheme == own.scheme);
         match own.scheme {
             Scheme::Arxiv | Scheme::Aminer | Scheme::Citeseerx if their.contains(own) => {

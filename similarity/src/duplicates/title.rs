@@ -173,7 +173,7 @@ mod tests {
     use super::*;
 
     fn compared(one: &str, other: &str) -> Agreement {
-        let [one, other] = [one, other].map(|title| Title::new(title));
+        let [one, other] = [one, other].map(Title::new);
         assert_eq!(one.compare(&other), other.compare(&one));
         one.compare(&other)
     }

@@ -9,7 +9,7 @@ use crate::dictionary::Numbering;
 use crate::error::Result;
 use crate::graph::Source;
 use crate::rows::Row;
-use crate::tables::{ENTRIES, KEYS, Serial, StoredEntry, load};
+use crate::tables::{self, ENTRIES, KEYS, Serial, StoredEntry, load};
 
 pub(super) struct Open {
     pub(super) collection: Collection,
@@ -21,16 +21,13 @@ pub(super) struct Open {
 }
 
 impl Open {
-    /// The entries with this key. Two files of one collection may use a key for different things,
-    /// so those after the first lie in slots that have a NUL and a number behind the key.
+    /// The entries with this key.
     pub(super) fn holders_of(
         &self,
         transaction: &WriteTransaction,
         key: &str,
     ) -> Result<Vec<Serial>> {
-        let (id, end) = (self.collection.id, format!("{key}\x01"));
-        let keys = transaction.open_table(KEYS)?;
-        keys.range((id, key)..(id, end.as_str()))?.map(|row| Ok(row?.1.value())).collect()
+        tables::holders_of(&transaction.open_table(KEYS)?, self.collection.id, key)
     }
 
     /// The entry that `entry` replaces. Of several with its key, that is one for the same paper.

@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use bibmesh_ontology::{Description, Doi, PaperId, text};
 use bibmesh_similarity::duplicates::{Fact, Fusion};
 
-use super::Member;
+use super::{Member, trusted};
 
 pub(super) struct Name {
     pub(super) id: PaperId,
@@ -20,7 +20,7 @@ pub(super) struct Name {
 /// A name for each group of members, given what they say together.
 pub(super) fn name(members: &[Member], groups: &[Vec<usize>], fusions: &[Fusion]) -> Vec<Name> {
     let commonest = |(group, fusion): (&Vec<usize>, &Fusion)| {
-        let votes = count(group.iter().map(|at| members[*at].id));
+        let votes = count(trusted(members, group).iter().map(|at| members[*at].id));
         let titled = fusion.sources.get(&Fact::Title).map(|source| members[group[*source]].id);
         let best =
             votes.iter().max_by_key(|(id, votes)| (**votes, Some(**id) == titled, Reverse(**id)));

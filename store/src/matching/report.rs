@@ -3,10 +3,10 @@
 use std::collections::BTreeMap;
 
 use bibmesh_ontology::{Description, Kind, Name, PaperId};
-use bibmesh_similarity::duplicates::{Evidence, Fact, Fusion, Pair, Profile, Verdict};
+use bibmesh_similarity::duplicates::{Evidence, Fact, Pair, Profile, Verdict};
 use serde::{Deserialize, Serialize};
 
-use super::{Cluster, Work};
+use super::{Cluster, Work, fuse};
 use crate::collection::{Collection, CollectionId};
 
 /// So many entries of a paper are tried for the one that another matched.
@@ -186,8 +186,7 @@ impl Cluster {
     }
 
     fn merged_paper(&self, work: &Work, names: &BTreeMap<CollectionId, &str>) -> MergedPaper {
-        let records = Vec::from_iter(work.members.iter().map(|at| self.members[*at].description()));
-        let sources = Fusion::of(&records).sources;
+        let sources = fuse(&self.members, &work.members).sources;
         let entry = |(rank, at): (usize, usize)| {
             let (member, is_source) =
                 (&self.members[at], |(_, source): &(_, &usize)| work.members[**source] == at);

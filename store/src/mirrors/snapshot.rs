@@ -82,7 +82,8 @@ impl MirrorSnapshot {
     ) -> Result<Self> {
         let counters: Counters =
             load(&transaction.open_table(SETTINGS)?, COUNTERS)?.unwrap_or_default();
-        let text = index.catch_up(&transaction.open_table(PAPERS)?, counters.revision, step)?;
+        let text =
+            index.catch_up((&transaction.open_table(PAPERS)?, None), counters.revision, step)?;
         let mut groups = BTreeMap::new();
         for row in transaction.open_table(GROUPS)?.iter()? {
             let (name, group) = row?;

@@ -15,12 +15,16 @@ use tantivy::schema::IndexRecordOption::WithFreqs;
 use tantivy::{DocId, DocSet, Searcher, SegmentReader, TERMINATED};
 
 use super::meaning::sketch_key;
-use super::{COLUMNS, NAMES, WORDS};
+use super::{COLUMNS, FILE_WORDS, NAMES, WORDS};
 use crate::error::Result;
 use crate::snapshot::Audience;
 use crate::tables::Serial;
 
 const TOPIC_BITS: usize = 21;
+
+/// A word in a paper's file counts as it would in a description that is so long. One mention is
+/// then worth a fraction of one in the abstract, and dozens are worth as much as the title.
+const LENGTH_OF_A_FILE: u32 = 3000;
 
 /// Which papers count: all, or one set. A peer's own shared papers are set 0, and its private ones
 /// set 1. Among its mirrors each group is a set.
@@ -36,6 +40,13 @@ impl From<Audience> for Shown {
             Audience::Home => Self::All,
             Audience::Federation => Self::Only(0),
         }
+    }
+}
+
+impl Shown {
+    /// Where a word is looked for. What others may see must not depend on the text of files.
+    fn fields(self) -> &'static [Field] {
+        if self == Self::All { &[WORDS, FILE_WORDS] } else { &[WORDS] }
     }
 }
 
@@ -97,33 +108,45 @@ impl Segment {
         Mark([a, b, c])
     }
 
-    /// Calls `each` for the papers that have a term, in order, whoever may see them.
+    /// Calls `each` for the papers whose description has a term, in order, whoever may see them.
     fn postings(&self, term: &str, mut each: impl FnMut(DocId, Impact)) -> Result<()> {
+        let field = field_of(term, WORDS);
         if term.ends_with('*') {
-            self.postings_of_any(&[term.into()])?.into_iter().for_each(|(doc, i)| each(doc, i));
+            self.postings_in(&[WORDS], &[term.into()])?
+                .into_iter()
+                .for_each(|(doc, i)| each(doc, i));
             return Ok(());
         }
-        self.info_of(term)?.map_or(Ok(()), |info| self.walk(field_of(term), &info, each))
+        self.info_of(field, term)?.map_or(Ok(()), |info| self.walk(field, &info, each))
     }
 
     /// The papers that have any of the terms or prefixes, in order, each with the most impact.
-    pub(super) fn postings_of_any(&self, terms: &[String]) -> Result<Vec<(DocId, Impact)>> {
+    pub(super) fn postings_of_any(
+        &self,
+        terms: &[String],
+        shown: Shown,
+    ) -> Result<Vec<(DocId, Impact)>> {
+        self.postings_in(shown.fields(), terms)
+    }
+
+    fn postings_in(&self, fields: &[Field], terms: &[String]) -> Result<Vec<(DocId, Impact)>> {
         let mut postings = Vec::new();
-        for term in terms {
-            let mut infos = Vec::new();
+        for (term, words) in terms.iter().flat_map(|t| fields.iter().map(move |field| (t, *field)))
+        {
+            let (field, mut infos) = (field_of(term, words), Vec::new());
             match Prefix::of_term(term) {
                 Some(Prefix { starts, terms }) => {
-                    starts
-                        .iter()
-                        .try_for_each(|s| self.terms_from(s, |_, info| infos.push(info.clone())))?;
-                    terms
-                        .iter()
-                        .try_for_each(|term| self.info_of(term).map(|info| infos.extend(info)))?;
+                    for start in &starts {
+                        self.terms_from(field, start, |_, info| infos.push(info.clone()))?;
+                    }
+                    for term in &terms {
+                        infos.extend(self.info_of(field, term)?);
+                    }
                 }
-                None => infos.extend(self.info_of(term)?),
+                None => infos.extend(self.info_of(field, term)?),
             }
             for info in infos {
-                self.walk(field_of(term), &info, |doc, impact| postings.push((doc, impact)))?;
+                self.walk(field, &info, |doc, impact| postings.push((doc, impact)))?;
             }
         }
         postings.sort_by_key(|&(doc, impact)| (doc, std::cmp::Reverse(impact)));
@@ -132,25 +155,37 @@ impl Segment {
     }
 
     /// The papers that have these terms in a row, in order.
-    pub(super) fn docs_with(&self, run: &[String]) -> Result<Vec<DocId>> {
+    pub(super) fn docs_with(&self, run: &[String], shown: Shown) -> Result<Vec<DocId>> {
+        self.docs_in(shown.fields(), run)
+    }
+
+    fn docs_in(&self, fields: &[Field], run: &[String]) -> Result<Vec<DocId>> {
         if run.len() < 2 {
-            return Ok(self.postings_of_any(run)?.into_iter().map(|(doc, _)| doc).collect());
+            return Ok(self.postings_in(fields, run)?.into_iter().map(|(doc, _)| doc).collect());
         }
-        let phrase = PhraseQuery::new(
-            run.iter().map(|t| tantivy::Term::from_field_text(WORDS, t)).collect(),
-        );
-        let weight = phrase.weight(EnableScoring::disabled_from_schema(self.reader.schema()))?;
         let mut docs = Vec::new();
-        weight.for_each_no_score(&self.reader, &mut |some| docs.extend(some))?;
+        for field in fields {
+            let terms = run.iter().map(|term| tantivy::Term::from_field_text(*field, term));
+            let scoring = EnableScoring::disabled_from_schema(self.reader.schema());
+            let weight = PhraseQuery::new(terms.collect()).weight(scoring)?;
+            weight.for_each_no_score(&self.reader, &mut |some| docs.extend(some))?;
+        }
+        docs.sort_unstable();
+        docs.dedup();
         Ok(docs)
     }
 
-    fn info_of(&self, term: &str) -> Result<Option<TermInfo>> {
-        Ok(self.reader.inverted_index(field_of(term))?.terms().get(term)?)
+    fn info_of(&self, field: Field, term: &str) -> Result<Option<TermInfo>> {
+        Ok(self.reader.inverted_index(field)?.terms().get(term)?)
     }
 
-    fn terms_from(&self, start: &str, mut each: impl FnMut(&str, &TermInfo)) -> Result<()> {
-        let index = self.reader.inverted_index(field_of(start))?;
+    fn terms_from(
+        &self,
+        field: Field,
+        start: &str,
+        mut each: impl FnMut(&str, &TermInfo),
+    ) -> Result<()> {
+        let index = self.reader.inverted_index(field)?;
         let mut terms = index.terms().range().ge(start).into_stream()?;
         while let Some((term, info)) =
             terms.next().filter(|(term, _)| term.starts_with(start.as_bytes()))
@@ -170,16 +205,20 @@ impl Segment {
             self.reader.inverted_index(field)?.read_postings_from_terminfo(info, WithFreqs)?;
         while postings.doc() != TERMINATED {
             let (doc, frequency) = (postings.doc(), postings.term_freq());
-            let impact = || Impact::new(frequency, self.lengths.fieldnorm(doc));
-            each(doc, if field == NAMES { Impact::FULL } else { impact() });
+            let impact = match field {
+                NAMES => Impact::FULL,
+                FILE_WORDS => Impact::new(frequency, LENGTH_OF_A_FILE),
+                _ => Impact::new(frequency, self.lengths.fieldnorm(doc)),
+            };
+            each(doc, impact);
             postings.advance();
         }
         Ok(())
     }
 }
 
-fn field_of(term: &str) -> Field {
-    if names::is_name(term) { NAMES } else { WORDS }
+fn field_of(term: &str, words: Field) -> Field {
+    if names::is_name(term) { NAMES } else { words }
 }
 
 /// The text index at one revision.
@@ -219,16 +258,19 @@ impl Text {
 
     /// Calls `each` with the terms that have this start, and a number of papers, shown or not.
     pub(super) fn terms_from(&self, start: &str, mut each: impl FnMut(&str, u32)) -> Result<()> {
-        self.segments
-            .iter()
-            .try_for_each(|s| s.terms_from(start, |term, info| each(term, info.doc_freq)))
+        self.segments.iter().try_for_each(|s| {
+            s.terms_from(field_of(start, WORDS), start, |term, info| each(term, info.doc_freq))
+        })
     }
 
-    /// Where the papers are that have these terms in a row.
+    /// Where the papers are whose descriptions have these terms in a row.
     pub(super) fn places_with(&self, run: &[String], shown: Shown) -> Result<Vec<Serial>> {
         let mut places = Vec::new();
         for segment in &self.segments {
-            let docs = segment.docs_with(run)?.into_iter().filter(|doc| segment.shows(*doc, shown));
+            let docs = segment
+                .docs_in(&[WORDS], run)?
+                .into_iter()
+                .filter(|doc| segment.shows(*doc, shown));
             places.extend(docs.map(|doc| segment.place(doc)));
         }
         Ok(places)
@@ -240,6 +282,12 @@ impl Text {
             segment.postings(term, |doc, _| papers += u32::from(segment.shows(doc, shown)))?;
         }
         Ok(papers)
+    }
+
+    pub(crate) fn has_in_files(&self, term: &str) -> Result<bool> {
+        let has =
+            |found, segment: &Segment| Ok(found || segment.info_of(FILE_WORDS, term)?.is_some());
+        self.segments.iter().try_fold(false, has)
     }
 
     pub(crate) fn summary(&self, term: &str, shown: Shown) -> Result<TermSummary> {

@@ -94,7 +94,7 @@ impl<'a> Searcher<'a> {
         let affinity = Affinity::new(self.taxonomy, &topics);
         let meaning = query.blend.as_ref().map(|blend| (blend, Probe::new(blend)));
         for segment in &self.text.segments {
-            let text_scores = text_scores(segment, query)?;
+            let text_scores = text_scores(segment, query, self.shown)?;
             for (doc, text_score) in (0..).zip(text_scores) {
                 let may_match = text_score > 0.0 || query.clauses.is_empty() || meaning.is_some();
                 if text_score == EXCLUDED || !may_match || !segment.shows(doc, self.shown) {
@@ -119,7 +119,7 @@ impl<'a> Searcher<'a> {
 const EXCLUDED: f32 = f32::NEG_INFINITY;
 
 /// For each paper of a segment.
-fn text_scores(segment: &Segment, query: &Query) -> Result<Vec<f32>> {
+fn text_scores(segment: &Segment, query: &Query, shown: Shown) -> Result<Vec<f32>> {
     let mut scores = vec![0.0; segment.size()];
     let keep_only = |scores: &mut [f32], docs: &[DocId]| {
         let mut docs = docs.iter().peekable();
@@ -127,7 +127,7 @@ fn text_scores(segment: &Segment, query: &Query) -> Result<Vec<f32>> {
         lacking.for_each(|(_, score)| *score = EXCLUDED);
     };
     for clause in &query.clauses {
-        let postings: Vec<(DocId, Impact)> = segment.postings_of_any(&clause.terms)?;
+        let postings: Vec<(DocId, Impact)> = segment.postings_of_any(&clause.terms, shown)?;
         postings
             .iter()
             .for_each(|(doc, impact)| scores[*doc as usize] += impact.times(clause.weight));
@@ -139,10 +139,11 @@ fn text_scores(segment: &Segment, query: &Query) -> Result<Vec<f32>> {
         let run = condition.test.run();
         match (condition.is_negated, &condition.test) {
             _ if run.is_empty() => {}
-            (false, _) => keep_only(&mut scores, &segment.docs_with(&run)?),
-            (true, Test::Anywhere(_)) => {
-                segment.docs_with(&run)?.into_iter().for_each(|doc| scores[doc as usize] = EXCLUDED)
-            }
+            (false, _) => keep_only(&mut scores, &segment.docs_with(&run, shown)?),
+            (true, Test::Anywhere(_)) => segment
+                .docs_with(&run, shown)?
+                .into_iter()
+                .for_each(|doc| scores[doc as usize] = EXCLUDED),
             (true, _) => {}
         }
     }

@@ -79,6 +79,20 @@ export class Reader {
     return { name: file.suggestedFilename(), text: await readFile(await file.path(), 'utf8') };
   }
 
+  /** Fails if the page scrolls sideways, wide or narrow. `BIBMESH_SHOTS` names a folder for pictures. */
+  async fits(name) {
+    for (const width of [390, 1280]) {
+      await this.page.setViewportSize({ width, height: 800 });
+      const path = process.env.BIBMESH_SHOTS && `${process.env.BIBMESH_SHOTS}/${name}-${width}.png`;
+      if (path) await this.page.screenshot({ path, fullPage: true });
+      assert.equal(
+        await this.page.evaluate(() => document.documentElement.scrollWidth),
+        width,
+        name,
+      );
+    }
+  }
+
   async drop(path) {
     const dataTransfer = await this.page.evaluateHandle(
       ([name, text]) => {

@@ -4,6 +4,7 @@
 
 mod duplicates;
 mod faults;
+mod files;
 mod limits;
 mod meaning;
 mod mirrors;

@@ -5,7 +5,7 @@ use bibmesh_ontology::Name;
 use crate::bibtex;
 use crate::latex::{self, Commands, escape};
 
-pub(super) fn byline(names: &[Name]) -> String {
+pub(crate) fn byline(names: &[Name]) -> String {
     Vec::from_iter(names.iter().map(name)).join(" and ")
 }
 

@@ -1,9 +1,10 @@
 // @ts-check
 // Takes files and repositories, and shows each import from its start to its report.
 
-import { stream } from '../../api.js';
+import { call, stream } from '../../api.js';
 import { fill, h } from '../../dom.js';
 import { checkbox, field, form, select } from '../../parts/controls.js';
+import { toast } from '../../parts/states.js';
 import { count, reason } from '../../wording.js';
 import { importReport } from './report.js';
 
@@ -30,6 +31,7 @@ export function importer(signal, onImported) {
     'form',
     { class: 'row options' },
     checkbox('Keep private', { name: 'private', value: 'true' }),
+    checkbox('Let members fetch the PDFs', { name: 'share_files', value: 'true' }),
     checkbox('Only check, change nothing', { name: 'dry_run', value: 'true' }),
     h('label', { class: 'check' }, 'Encoding', select({ name: 'encoding' }, ENCODINGS)),
   );
@@ -62,9 +64,23 @@ export function importer(signal, onImported) {
     field('Its OAI-PMH address', h('input', { name: 'url', type: 'url', required: true })),
     h('button', {}, 'Harvest'),
   );
+  const adding = form(
+    { class: 'row trace' },
+    async ({ paper }) => {
+      const { papers } = await call('add', { body: { papers: [paper], online: true } });
+      toast(`${papers[0].title} is in your library.`);
+      await onImported();
+    },
+    field(
+      'A DOI or arXiv id; doi.org or arXiv is asked if no group has it',
+      h('input', { name: 'paper', required: true }),
+    ),
+    h('button', {}, 'Add'),
+  );
   return [
     dropZone(upload, signal),
     options,
+    h('details', {}, h('summary', {}, 'Add by DOI'), adding),
     h('details', {}, h('summary', {}, 'Harvest a repository'), harvesting),
     jobs,
   ];
@@ -84,7 +100,7 @@ function dropZone(take, signal) {
     'label',
     { class: 'drop' },
     picker,
-    h('strong', {}, 'Drop bibliographies here, or choose files'),
+    h('strong', {}, 'Drop bibliographies or PDFs here, or choose files'),
     h('span', {}, 'BibTeX, RIS, EndNote, PubMed, CSL-JSON, CSV, RDF and more, plain or gzipped.'),
     h('span', {}, 'Each file becomes the collection of its name, and replaces what that held.'),
   );

@@ -1,0 +1,81 @@
+//! The flags of the verbs that lead from a search to a finished paper.
+
+use std::path::PathBuf;
+
+use bibmesh_formats::{Encoding, Output};
+use bibmesh_query::search::Years;
+use clap::Args;
+
+#[derive(Args)]
+pub(crate) struct Add {
+    /// Each by its id or the start of that, a DOI, an arXiv id or a citation key
+    #[arg(required = true, value_name = "PAPER")]
+    pub(crate) papers: Vec<String>,
+    /// The collection to put them in [default: added]
+    #[arg(long, value_name = "NAME")]
+    pub(crate) collection: Option<String>,
+    /// Ask doi.org or arXiv for a paper that no group has
+    #[arg(long)]
+    pub(crate) online: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct Get {
+    /// Its id or the start of that, a DOI, an arXiv id or a citation key
+    pub(crate) paper: String,
+    /// One of several files, by the digits that `show` gives
+    #[arg(long, value_name = "HASH")]
+    pub(crate) file: Option<String>,
+    /// A file, a folder, or - for standard output [default: the paper's key and .pdf]
+    #[arg(long, value_name = "F")]
+    pub(crate) output: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub(crate) struct Cite {
+    /// .aux, .bcf, .tex, .md or .typ files; those that they include are read too
+    #[arg(required = true, value_name = "FILE")]
+    pub(crate) files: Vec<PathBuf>,
+    /// Write to this file, at once and only if it changes
+    #[arg(long, value_name = "F")]
+    pub(crate) output: Option<PathBuf>,
+    /// bibtex or biblatex [default: bibtex]
+    #[arg(long, value_name = "F")]
+    pub(crate) format: Option<Output>,
+}
+
+#[derive(Args)]
+pub(crate) struct Audit {
+    /// A bibliography, or - for standard input
+    pub(crate) file: PathBuf,
+    /// Print it with its gaps filled, and every other byte as it was
+    #[arg(long)]
+    pub(crate) fix: bool,
+    /// Write that to this file, which may be the bibliography itself
+    #[arg(long, value_name = "F", requires = "fix")]
+    pub(crate) output: Option<PathBuf>,
+    /// Of text that is not UTF-8 or UTF-16, such as windows-1251 [default: guessed]
+    #[arg(long, value_name = "NAME")]
+    pub(crate) encoding: Option<Encoding>,
+}
+
+#[derive(Args)]
+pub(crate) struct Authors {
+    /// The subject, as for `search`
+    pub(crate) words: Vec<String>,
+    /// A code, name or path of names; it includes its subtopics
+    #[arg(long, value_name = "T")]
+    pub(crate) topic: Vec<String>,
+    /// A year, or a range such as 2001..2010
+    #[arg(long, value_name = "YEARS")]
+    pub(crate) year: Option<Years>,
+    /// How many authors to show
+    #[arg(long, value_name = "N", default_value_t = 10)]
+    pub(crate) limit: usize,
+    /// Go on until the papers that are counted are proven, and exit with 3 if they cannot be
+    #[arg(long)]
+    pub(crate) exact: bool,
+    /// Accept absent groups as they were last seen: exit with 0 if the answer is whole
+    #[arg(long)]
+    pub(crate) available: bool,
+}

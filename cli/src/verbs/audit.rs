@@ -1,0 +1,84 @@
+//! What the federation knows better about a bibliography.
+
+use std::io::{IsTerminal, Read, Write};
+
+use anyhow::{Result, anyhow};
+use bibmesh_node::{Audit, AuditRequest, Finding};
+use ureq::http::Method;
+
+use super::Connect;
+use super::mirrors::standing;
+use crate::args;
+use crate::saving::save_if_changed;
+use crate::screen::{self, BAD, DOUBTFUL, GOOD, counted, harmless, note, number, say};
+
+pub(super) fn audit(
+    connect: Connect,
+    args::Audit { file, fix, output, encoding }: args::Audit,
+    json: bool,
+) -> Result<()> {
+    let (mut request, mut bytes, is_stdin) =
+        (AuditRequest::default(), Vec::new(), file.as_os_str() == "-");
+    request.name = if is_stdin { "stdin".into() } else { file.display().to_string() };
+    (request.encoding, request.fix) = (encoding, fix);
+    let source: std::io::Result<Box<dyn Read>> = if is_stdin {
+        Ok(Box::new(std::io::stdin()))
+    } else {
+        std::fs::File::open(&file).map(|it| Box::new(it) as _)
+    };
+    source
+        .and_then(|mut source| source.read_to_end(&mut bytes))
+        .map_err(|error| anyhow!("{}: {error}", request.name))?;
+    let route = format!("audit?{}", serde_html_form::to_string(&request)?);
+    let audit: Audit = connect()?.call(Method::POST, &route, bytes)?;
+
+    let mended =
+        audit.mended.as_ref().map(|it| data_encoding::BASE64.decode(it.as_bytes())).transpose()?;
+    match (&mended, &output) {
+        (Some(mended), Some(path)) => _ = save_if_changed(path, mended)?,
+        (Some(_), None) if json => {}
+        (Some(mended), None) if std::io::stdout().is_terminal() => {
+            screen::raw(&String::from_utf8_lossy(mended))?
+        }
+        (Some(mended), None) => {
+            std::io::stdout().write_all(mended).and_then(|()| std::io::stdout().flush())?
+        }
+        (None, _) => {}
+    }
+    if json {
+        return screen::json(&audit);
+    }
+    // With the mended file on standard output, the report goes beside it.
+    let tell = |line: String| {
+        if fix && output.is_none() {
+            note(format_args!("{line}"));
+            return Ok(());
+        }
+        say!("{line}")
+    };
+    audit
+        .skipped
+        .iter()
+        .for_each(|it| note(format_args!("{BAD}skipped{BAD:#} {}", harmless(&it.to_string()))));
+    for Finding { line, key, message, fixable, .. } in &audit.findings {
+        let (style, label) = match fixable {
+            true => (GOOD, if fix { "filled" } else { "gap" }),
+            false => (DOUBTFUL, "check"),
+        };
+        tell(format!(
+            "{style}{label:6}{style:#} {}",
+            harmless(&format!("{}:{line}: {key}: {message}", request.name))
+        ))?;
+    }
+    let gaps = audit.findings.iter().filter(|finding| finding.fixable).count();
+    let fate = if fix { "filled" } else { "that --fix fills" };
+    tell(format!(
+        "The groups know {} of {}: {} {fate}, and {} to check.",
+        number(audit.known),
+        counted(audit.entries, "entry"),
+        counted(gaps, "gap"),
+        counted(audit.findings.len() - gaps, "finding"),
+    ))?;
+    standing(&audit.coverage).inspect(|line| note(format_args!("{line}")));
+    Ok(())
+}

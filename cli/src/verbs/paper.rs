@@ -1,0 +1,235 @@
+//! The verbs for one paper, and for the people behind papers.
+
+use std::fs::File;
+use std::path::PathBuf;
+
+use anyhow::{Result, bail};
+use bibmesh_node::{AddRequest, AddedPaper, Addition, Fetched, GetRequest};
+use bibmesh_query::files::PaperFile;
+use bibmesh_query::search::{Row, Search};
+use bibmesh_query::{Author, Authors, Disagreement, Imprint, PaperPage};
+use bibmesh_store::FileFolder;
+use indicatif::{ProgressBar, ProgressStyle};
+use serde_json::Value;
+use ureq::http::Method;
+
+use super::mirrors::standing;
+use super::search::paper_lines;
+use crate::args;
+use crate::client::{Client, Piece, cut_off};
+use crate::saving::save;
+use crate::screen::{
+    self, DOUBTFUL, FAINT, GROUP, STRONG, counted, fit, harmless, note, say, size,
+};
+
+/// So many digits of a file's hash are shown, which is enough to name it by.
+const SHORT_HASH: usize = 12;
+
+pub(super) fn show(client: &Client, paper: &str, json: bool) -> Result<()> {
+    let reply: Value = client.get("show", &[("paper", paper)])?;
+    if json {
+        return screen::json(&reply);
+    }
+    let coverage = serde_json::from_value(reply.clone())?;
+    let page: PaperPage = serde_json::from_value(reply)?;
+    let (Row { paper, key, held_by, .. }, Imprint { volume, number, pages, publisher, .. }) =
+        (&page.paper, page.imprint);
+    let issue =
+        volume.map(|volume| number.map_or(volume.clone(), |number| format!("{volume}({number})")));
+    let place =
+        [paper.venue.clone(), issue, pages, publisher, paper.year.map(|year| year.to_string())];
+    let lines = [paper.authors.join(", "), Vec::from_iter(place.into_iter().flatten()).join(", ")];
+    say!("{STRONG}{}{STRONG:#}", screen::wrapped(&paper.title))?;
+    lines
+        .iter()
+        .filter(|line| !line.is_empty())
+        .try_for_each(|line| say!("{}", screen::wrapped(line)))?;
+    paper.summary.iter().try_for_each(|summary| say!("\n{}", screen::wrapped(summary)))?;
+
+    let mut facts = vec![("Key", key.clone()), ("Id", paper.id.to_string())];
+    facts.extend(paper.doi.iter().map(|doi| ("DOI", doi.clone())));
+    facts.extend(paper.identifiers.iter().map(|identifier| ("Also", identifier.clone())));
+    facts.extend(paper.urls.iter().map(|url| ("Link", url.clone())));
+    facts.extend([("Topics", paper.topics.join(" ")), ("Held by", held_by.join(", "))]);
+    facts.extend(page.files.iter().map(|file| ("PDF", file_line(file))));
+    facts.retain(|(_, fact)| !fact.is_empty());
+    say!("\n{}", screen::facts(facts))?;
+
+    if !page.disagreements.is_empty() {
+        say!("\n{STRONG}Groups disagree{STRONG:#}")?;
+    }
+    for Disagreement { fact, values, .. } in &page.disagreements {
+        for (value, name) in values.iter().zip(
+            [format!("{fact:?}").to_lowercase()]
+                .into_iter()
+                .chain(std::iter::repeat(String::new())),
+        ) {
+            say!(
+                "{FAINT}{name:9}{FAINT:#}{}  {GROUP}{}{GROUP:#}",
+                harmless(&value.value),
+                harmless(&value.groups.join(", "))
+            )?;
+        }
+    }
+    for (heading, rows) in
+        [("Other versions", &page.versions), ("Cites", &page.cites), ("Cited by", &page.cited_by)]
+    {
+        if !rows.is_empty() {
+            say!("\n{STRONG}{heading}{STRONG:#}")?;
+        }
+        rows.iter().try_for_each(|row| {
+            say!(
+                "{}  {FAINT}{}{FAINT:#}",
+                paper_lines("-", &row.paper, &row.held_by.join(", ")),
+                row.key
+            )
+        })?;
+    }
+    if page.cites_unknown > 0 {
+        say!("\nIt cites {} that no group holds.", counted(page.cites_unknown, "paper"))?;
+    }
+    standing(&coverage).inspect(|line| note(format_args!("\n{line}")));
+    if !page.unconsulted.is_empty() {
+        note(format_args!(
+            "{} could not be consulted for versions and files.",
+            harmless(&page.unconsulted.join(", "))
+        ));
+    }
+    Ok(())
+}
+
+fn file_line(PaperFile { id, bytes, here, shared_by, .. }: &PaperFile) -> String {
+    let places = [
+        here.then(|| "here".into()),
+        (!shared_by.is_empty()).then(|| format!("shared by {}", shared_by.join(", "))),
+    ];
+    format!(
+        "{}, {}, {}",
+        &id.to_string()[..SHORT_HASH],
+        size(*bytes),
+        Vec::from_iter(places.into_iter().flatten()).join(", ")
+    )
+}
+
+pub(super) fn add(client: &Client, arguments: args::Add, json: bool) -> Result<()> {
+    let mut request = AddRequest::default();
+    (request.papers, request.collection, request.online) =
+        (arguments.papers, arguments.collection, arguments.online);
+    let addition: Addition = client.post("add", &request)?;
+    if json {
+        return screen::json(&addition);
+    }
+    for AddedPaper { paper, key, from, .. } in &addition.papers {
+        let fate = match &from[..] {
+            [] => "is in this library already".into(),
+            from => format!("was added to {}, from {}", addition.collection, from.join(", ")),
+        };
+        say!(
+            "{STRONG}{}{STRONG:#}\n  {}; its key is {key}.",
+            fit(&paper.title, screen::width()),
+            harmless(&fate)
+        )?;
+    }
+    Ok(())
+}
+
+pub(super) fn get(
+    client: &Client,
+    args::Get { paper, file, output }: args::Get,
+    json: bool,
+) -> Result<()> {
+    let mut request = GetRequest::default();
+    (request.paper, request.file) = (paper, file);
+    let style = ProgressStyle::with_template(
+        "{spinner} {bar:30} {decimal_bytes} of {decimal_total_bytes}",
+    )?;
+    let bar = ProgressBar::no_length().with_style(style.progress_chars("━╸ "));
+    let outcome = client.stream("get", &request, |piece| {
+        if let Piece::Progress(progress) = piece {
+            bar.set_length(progress["total_bytes"].as_u64().unwrap_or(0));
+            bar.set_position(progress["bytes"].as_u64().unwrap_or(0));
+        }
+        Ok(())
+    });
+    bar.finish_and_clear();
+    let fetched: Fetched = outcome?;
+    fetched.failures.iter().for_each(|failure| {
+        note(format_args!("{DOUBTFUL}warning{DOUBTFUL:#} {}", harmless(failure)))
+    });
+
+    let mut content = client.send(Method::GET, &format!("files/{}", fetched.file), Vec::new())?;
+    let path = match output {
+        Some(path) if path.as_os_str() == "-" => {
+            return Ok(std::io::copy(&mut content, &mut std::io::stdout().lock()).map(drop)?);
+        }
+        Some(path) if !path.is_dir() => path,
+        folder => vacant(folder.unwrap_or_default().join(&fetched.name), &fetched)?,
+    };
+    save(&path, |file: &mut File| std::io::copy(&mut content, file).map(drop).map_err(cut_off))?;
+    let mut reply = serde_json::to_value(&fetched)?;
+    reply["path"] = path.display().to_string().into();
+    let from = fetched.from.map(|group| format!(" from {group}")).unwrap_or_default();
+    super::report(
+        &reply,
+        json,
+        format_args!("Saved {} ({}){from}.", path.display(), size(fetched.bytes)),
+    )
+}
+
+/// A name that the user did not choose replaces nothing of theirs.
+fn vacant(path: PathBuf, fetched: &Fetched) -> Result<PathBuf> {
+    if path.exists() && FileFolder::identify(&path).ok() != Some(fetched.file) {
+        bail!("{} exists and is another file; name one with --output", path.display());
+    }
+    Ok(path)
+}
+
+pub(super) fn authors(
+    client: &Client,
+    arguments: args::Authors,
+    json: bool,
+) -> Result<crate::Ending> {
+    let args::Authors { words, topic, year, limit, exact, available } = arguments;
+    let mut search = Search::words(&super::search::as_typed(&words));
+    (search.topics, search.year, search.limit) = (topic, year, limit);
+    (search.exact, search.available) = (exact, available || client.available);
+    let found: Authors = client.post("authors", &search)?;
+    let ending = if exact {
+        crate::Ending::of(&found.coverage, search.available)
+    } else {
+        crate::Ending::Done
+    };
+    if json {
+        return screen::json(&found).map(|()| ending);
+    }
+    found
+        .searched_for
+        .iter()
+        .try_for_each(|words| say!("Searched for {STRONG}{}{STRONG:#}.\n", fit(words, 200)))?;
+    for (Author { name, papers, years, groups, best, .. }, rank) in found.authors.iter().zip(1..) {
+        let years = years.map(|[first, last]| {
+            if first == last { format!(", {first}") } else { format!(", {first}–{last}") }
+        });
+        let mut groups = Vec::from_iter(groups);
+        groups.sort_by_key(|(_, papers)| std::cmp::Reverse(**papers));
+        let groups =
+            Vec::from_iter(groups.iter().map(|(group, papers)| format!("{group} ({papers})")))
+                .join(", ");
+        let room = screen::width().saturating_sub(4);
+        say!(
+            "{FAINT}{rank:>2}{FAINT:#}  {STRONG}{}{STRONG:#}  {}{}  {GROUP}{}{GROUP:#}",
+            fit(name, room / 2),
+            counted(*papers, "paper"),
+            years.unwrap_or_default(),
+            fit(&groups, room / 3),
+        )?;
+        best.iter().take(1).try_for_each(|row| say!("    {}", fit(&row.paper.title, room)))?;
+    }
+    let verdict = standing(&found.coverage).unwrap_or_default();
+    say!(
+        "\n{} of the {} that fit best. {verdict}",
+        counted(found.authors.len(), "author"),
+        counted(found.papers, "paper")
+    )?;
+    Ok(ending)
+}

@@ -1,0 +1,207 @@
+//! What an audit finds, and what a fix leaves alone.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::ops::ControlFlow;
+use std::sync::atomic::AtomicU64;
+
+use bibmesh_formats::{ExportFormat, Item, Reader, Source, Writer};
+use bibmesh_ontology::{Description, Name, Paper, PaperId, Taxonomy};
+use bibmesh_similarity::duplicates::{Agreement, Profile};
+
+use crate::lab::{Group, shared, text};
+
+const KNOWN: &str = r#"
+@article{a, title = {Gossip in Rings}, author = {M\"{u}ller, J\"{o}rg and Roe, Rita}, journal = {Ringe \& B\"{a}nder},
+  year = 2009, pages = {3--14}, doi = {10.5555/rings_1}}
+@article{b, title = {Gossip over Lossy Links}, author = {Marsh, Ada and Quill, Ben}, journal = {Journal of Links}, year = 2011}
+@inproceedings{c, title = {Trimming Wicks in Winter}, author = {Dunn, Cleo}, booktitle = {Lamps}, year = 2014, pages = {1--9}}
+@inproceedings{d, title = {Trimming Wicks in Winter}, author = {Dunn, Cleo}, booktitle = {Workshop on Oil}, year = 2014, pages = {70--71}}"#;
+
+fn fixed(group: &Group, content: &[u8]) -> Vec<u8> {
+    let output = group.output(&["audit", &group.file("audited.bib", content), "--fix"]);
+    assert!(output.status.success(), "{}", text(&output.stderr));
+    output.stdout
+}
+
+#[test]
+fn each_finding_names_its_source_also_one_that_is_off() {
+    let auditor = Group::founder("auditor");
+    let mut knower = auditor.admit("knower");
+    knower.publish(&knower.file("known.bib", KNOWN));
+    auditor.run(&["sync"]);
+    knower.kill();
+    let entries = "@article{gap, title = {Gossip in rings}, author = {J. Mueller and others}, year = 2009, pages = {3--14}}
+        @article{early, title = {Gossip over Lossy Links}, author = {A. Marsh and B. Quill}, journal = {arXiv preprint}, year = 2010}
+        @article{slip, title = {Gossip over Lossy Links}, author = {A. Marsh and B. Quill}, journal = {J. Links}, year = 2001}
+        @inproceedings{which, title = {Trimming Wicks in Winter}, author = {C. Dunn}, year = 2014}
+        @misc{one, title = {Nobody Else Has This}, author = {Paul Poe}, year = 1999}
+        @misc{two, title = {Nobody else has this.}, author = {Poe, P.}, year = 1999}";
+    let audit = auditor.json(&["audit", &auditor.file("refs.bib", entries)]);
+    let line = |it: &serde_json::Value| {
+        let facts =
+            ["line", "key", "kind", "fact", "sources", "fixable"].map(|name| it[name].to_string());
+        facts.join(" ").replace('"', "")
+    };
+    assert_eq!(
+        Vec::from_iter(audit["findings"].as_array().unwrap().iter().map(line)),
+        [
+            "1 gap missing venue [knower] true",
+            "1 gap missing doi [knower] true",
+            "1 gap conflict authors [knower] false",
+            "2 early published null [knower] false",
+            "3 slip conflict year [knower] false",
+            "4 which undecided venue [knower] false",
+            "4 which undecided pages [knower] false",
+            "6 two duplicate null [] false",
+        ]
+    );
+    assert!(audit["coverage"]["whole"] == true && audit["known"] == 4);
+    assert!(
+        auditor
+            .run(&["audit", &auditor.path("refs.bib")])
+            .contains("refs.bib:3: slip: the year is 2001; most groups give 2011 (knower)")
+    );
+}
+
+#[test]
+fn a_fix_adds_fields_in_the_files_own_layout_and_encoding() {
+    let group = Group::unnamed();
+    group.run(&["import", &group.file("known.bib", KNOWN)]);
+    // What stands between `«` and `»` is what a fix adds.
+    let file = "% Für später\n@string{y = 2009}\n@ARTICLE{rings,\n\tTITLE   = \"Gossip in Rings\",\n\tauthor  = {J. Müller and R. Roe},\n\
+        \tdoi     = {«10.5555/rings_1»},\n\tyear    = y«,\n\tjournal = {Ringe \\& B{\\\"a}nder},\n\tpages   = {3--14}»,\n}\nstray text\n\
+        @article{broken, title = {Never {Closed}\n\
+        @article{links, title={Gossip over Lossy Links}, note={später}, year=2011«, author={Marsh, Ada and Quill, Ben}, journal={Journal of Links}»}\n\
+        @inproceedings{wicks,\n  title = {Trimming Wicks in Winter}, author = {C. Dunn}, year = 2014,\n  «pages = {1--9},\n  »booktitle = {Lamps} % geprüft\n}";
+    let (before, after) =
+        (String::from_iter(file.split(['«', '»']).step_by(2)), file.replace(['«', '»'], ""));
+    let encodings: [fn(&str) -> Vec<u8>; 4] = [
+        |text| text.into(),
+        |text| format!("\u{feff}{}", text.replace('\n', "\r\n")).into(),
+        |text| text.chars().map(|c| c as u8).collect(),
+        |text| format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+    ];
+    for encode in encodings {
+        let mended = fixed(&group, &encode(&before));
+        assert!(mended == encode(&after), "{}", text(&mended));
+        assert!(fixed(&group, &mended) == mended);
+    }
+    let path = group.file("in-place.bib", &before);
+    group.run(&["audit", &path, "--fix", "--output", &path]);
+    assert_eq!(fs::read_to_string(path).unwrap(), after);
+    group.refuses(
+        &["audit", &group.file("a.ris", "TY  - JOUR\nTI  - A\nER  - \n"), "--fix"],
+        "only a BibTeX file",
+    );
+}
+
+fn descriptions(path: &str) -> BTreeMap<String, Description> {
+    let mut found = BTreeMap::new();
+    let mut keep = |item| {
+        if let Item::Entry(entry) = item {
+            found.extend(entry.description().map(|it| (entry.key.clone(), it.clone())));
+        }
+        ControlFlow::Continue(())
+    };
+    Reader::new(vec![Source::file(path)]).unwrap().read(0, &AtomicU64::new(0), &mut keep).unwrap();
+    found
+}
+
+/// With initials, and without one, two or all of its DOI, venue and pages.
+fn damaged(paper: &Description, turn: usize) -> Description {
+    let initials = |name: &Name| {
+        let letters = name.given.split([' ', '-']).filter_map(|word| word.chars().next());
+        Name {
+            given: Vec::from_iter(letters.map(|letter| format!("{letter}."))).join(" "),
+            ..name.clone()
+        }
+    };
+    let keeps = |bit: usize| (turn % 7 + 1) >> bit & 1 == 0;
+    Description {
+        kind: paper.kind,
+        title: paper.title.clone(),
+        authors: paper.authors.iter().map(initials).collect(),
+        year: paper.year,
+        doi: paper.doi.clone().filter(|_| keeps(0)),
+        venue: paper.venue.clone().filter(|_| keeps(1)),
+        pages: paper.pages.clone().filter(|_| keeps(2)),
+        ..Description::default()
+    }
+}
+
+/// Checks an audit by a peer whose federation holds the real groups.
+pub(crate) fn restores_what_was_removed_and_settles(auditor: &Group, files: &[String]) {
+    let all = Vec::from_iter(files.iter().flat_map(|file| descriptions(file).into_values()));
+    let usable = Vec::from_iter(
+        all.into_iter()
+            .filter(|it| !it.authors.is_empty() && it.venue.is_some() && it.pages.is_some()),
+    );
+    let originals = Vec::from_iter(usable.iter().step_by(usable.len() / 500).take(500));
+    let mut writer = Writer::new(ExportFormat::Bibtex, Vec::new(), &Taxonomy::acm_ccs_1998());
+    for (turn, original) in originals.iter().enumerate() {
+        let paper = Paper {
+            id: PaperId::of(original),
+            description: damaged(original, turn),
+            topics: Vec::new(),
+        };
+        writer.paper_as(&format!("k{turn}"), &paper).unwrap();
+    }
+    let mended =
+        descriptions(&auditor.file("mended.bib", fixed(auditor, &writer.finish().unwrap())));
+    let (mut unrestored, mut wrong) = (Vec::new(), Vec::new());
+    for (turn, original) in originals.iter().enumerate() {
+        let new = &mended[&format!("k{turn}")];
+        let evidence = Profile::of(original).compare(&Profile::of(new));
+        let facts = [
+            (original.doi.is_some(), new.doi.is_some(), original.doi == new.doi),
+            (
+                true,
+                new.venue.is_some(),
+                original.venue == new.venue
+                    || matches!(evidence.venue, Agreement::Same | Agreement::Close),
+            ),
+            (
+                true,
+                new.pages.is_some(),
+                original.pages == new.pages || evidence.pages == Agreement::Same,
+            ),
+        ];
+        let told = |it: &Description| {
+            format!("{} | {:?} {:?} {:?} {:?}", it.title, it.kind, it.venue, it.pages, it.doi)
+        };
+        unrestored.extend(
+            facts.iter().any(|(had, has, _)| *had && !has).then(|| [told(original), told(new)]),
+        );
+        wrong.extend(
+            facts
+                .iter()
+                .any(|(had, has, is_right)| *had && *has && !is_right)
+                .then(|| [told(original), told(new)]),
+        );
+    }
+    eprintln!(
+        "{} of {} entries were not restored: {unrestored:#?}",
+        unrestored.len(),
+        originals.len()
+    );
+    assert!(wrong.is_empty() && unrestored.len() <= 25, "{wrong:#?}");
+
+    for file in files {
+        let once = fixed(auditor, &fs::read(file).unwrap());
+        assert!(fixed(auditor, &once) == once, "{file}");
+    }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn with_nothing_to_fix_each_real_file_comes_back_byte_for_byte() {
+    let alone = Group::unnamed();
+    for entry in fs::read_dir(shared("data/groups")).unwrap() {
+        let path = entry.unwrap().path();
+        if path.extension().is_some_and(|it| it == "bib") {
+            let bytes = fs::read(&path).unwrap();
+            assert!(fixed(&alone, &bytes) == bytes, "{}", path.display());
+        }
+    }
+}

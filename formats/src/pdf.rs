@@ -1,0 +1,86 @@
+//! What a PDF says of itself, and its text.
+
+mod byline;
+mod front;
+mod layout;
+mod metadata;
+mod own_doi;
+
+use std::time::{Duration, Instant};
+
+use bibmesh_ontology::Description;
+use hayro_interpret::InterpreterCache;
+use hayro_interpret::hayro_syntax::{LoadPdfError, Pdf};
+
+use self::layout::Line;
+use self::metadata::Metadata;
+
+/// After so long, or so many bytes of text, the remaining pages are left out.
+const TIME_FOR_PAGES: Duration = Duration::from_secs(10);
+const LONGEST_TEXT: usize = 2 << 20;
+
+/// A page with fewer letters is a picture with a stamp on it.
+const FEWEST_LETTERS: usize = 40;
+
+/// What was read from a PDF.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct PdfContent {
+    /// Title, authors and the paper's own DOI or arXiv id, as far as they were found.
+    pub description: Description,
+    /// Empty if its pages are pictures.
+    pub text: String,
+}
+
+/// Why a PDF could not be read.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum PdfError {
+    /// It cannot be opened without a password.
+    #[error("the PDF is encrypted; save a copy without its password")]
+    Encrypted,
+    /// It has no pages that can be found.
+    #[error("the PDF is damaged or cut short")]
+    Damaged,
+}
+
+/// Whether a file with this beginning is a PDF. A few bytes may stand before its signature.
+pub fn is_pdf(head: &[u8]) -> bool {
+    let head = &head[..head.len().min(1024)];
+    let signature = head.windows(5).position(|window| window == b"%PDF-");
+    // A bibliography may quote the signature.
+    signature.is_some_and(|at| {
+        at < 8 || head[at..].iter().any(|byte| !byte.is_ascii()) && !head[..at].contains(&b'@')
+    })
+}
+
+/// Reads a PDF.
+///
+/// A crafted file can take any time and memory, so run this in a process that can be ended.
+pub fn read_pdf(bytes: Vec<u8>) -> Result<PdfContent, PdfError> {
+    let pdf = Pdf::new(bytes).map_err(|error| match error {
+        LoadPdfError::Decryption(_) => PdfError::Encrypted,
+        LoadPdfError::Invalid => PdfError::Damaged,
+    })?;
+    if pdf.pages().is_empty() {
+        return Err(PdfError::Damaged);
+    }
+    let (started, cache) = (Instant::now(), InterpreterCache::new());
+    let (mut text, mut front) = (String::new(), Vec::<Line>::new());
+    for (number, page) in pdf.pages().iter().enumerate() {
+        if started.elapsed() > TIME_FOR_PAGES || text.len() > LONGEST_TEXT {
+            break;
+        }
+        let lines = layout::lines(page, &cache);
+        let of_page = layout::flowing(lines.iter().map(|line| line.text.as_str()));
+        if of_page.chars().filter(|c| c.is_alphabetic()).count() >= FEWEST_LETTERS {
+            text.extend([of_page.as_str(), "\n"]);
+            // A picture may stand before the title page, as a cover.
+            if front.is_empty() && number < 2 {
+                front = lines;
+            }
+        }
+    }
+    text.truncate(text.floor_char_boundary(LONGEST_TEXT));
+    Ok(PdfContent { description: front::describe(&front, &Metadata::of(&pdf)), text })
+}

@@ -1,0 +1,95 @@
+//! The names below a title.
+
+use std::ops::Range;
+
+use bibmesh_ontology::{Name, text};
+
+use super::layout::Line;
+use super::metadata::Metadata;
+use crate::draft::names;
+
+/// A byline is looked for in so many lines below the title.
+const MOST_LINES: usize = 40;
+
+/// How words begin that are in affiliations and headings, and in no names. They are model-labelled.
+#[rustfmt::skip]
+const NO_NAMES: [&str; 30] = [
+    "abstract", "academ", "access", "article", "center", "centre", "college", "comput", "correspond",
+    "depart", "email", "engineering", "faculty", "fellow", "hospital", "institu", "keyword", "labor",
+    "labs", "member", "national", "received", "research", "review", "school", "scien", "states",
+    "student", "technolog", "univers",
+];
+
+const PARTICLES: [&str; 16] = [
+    "al", "bin", "da", "de", "del", "della", "den", "der", "di", "dos", "du", "el", "la", "le",
+    "van", "von",
+];
+
+/// Those in the metadata if the page has them too, unless the page has more.
+pub(super) fn authors(
+    lines: &[Line],
+    title: Option<Range<usize>>,
+    metadata: &Metadata,
+) -> Vec<Name> {
+    let printed = title.map(|title| below(lines, &lines[title.end - 1])).unwrap_or_default();
+    let stated = Vec::from_iter(metadata.authors.iter().flat_map(|byline| names::list(byline)));
+    let page = String::from_iter(lines.iter().map(|line| text::squeeze(&line.text)));
+    let is_printed =
+        |name: &Name| !name.given.is_empty() && page.contains(&text::squeeze(&name.family));
+    if stated.len() >= printed.len() && stated.iter().all(is_printed) { stated } else { printed }
+}
+
+/// The names in the first lines below the title that have any. Later lines must have the size of the
+/// first, which sets them off from addresses.
+fn below(lines: &[Line], title: &Line) -> Vec<Name> {
+    let mut lines = Vec::from_iter(lines.iter().filter(|line| line.y > title.y + 1.0));
+    lines.sort_by_key(|line| line.y.round() as i64);
+    let (mut found, mut size, mut is_address) = (Vec::new(), None, false);
+    for line in lines.into_iter().take(MOST_LINES) {
+        let is_heading =
+            ["abstract", "summary"].iter().any(|it| text::squeeze(&line.text).starts_with(it));
+        if is_heading && !found.is_empty() {
+            break;
+        }
+        if size.is_some_and(|size: f64| (line.size - size).abs() > 0.3) {
+            is_address = false;
+            continue;
+        }
+        match names_in(line) {
+            Some(names) if !is_address => {
+                size = size.or(Some(line.size));
+                found.extend(names);
+            }
+            // In the size of the names, a town cannot be told from a person.
+            _ => is_address = !found.is_empty(),
+        }
+    }
+    found
+}
+
+/// Unless the line has as much that is no name.
+fn names_in(line: &Line) -> Option<Vec<Name>> {
+    let is_mark = |c: char| c.is_numeric() || ",;|&·•*∗†‡§¶♠♣♦♥♢♡⋆✉()".contains(c);
+    let divided = format!(" {} ", line.cells.replace(is_mark, " | "))
+        .replace(" and ", "|")
+        .replace(" AND ", "|");
+    let is_telling =
+        |part: &&str| part.chars().filter(|c| c.is_alphabetic()).count() > 2 && !part.contains('@');
+    let parts = Vec::from_iter(divided.split('|').map(str::trim).filter(is_telling));
+    let names = Vec::from_iter(
+        parts.iter().filter(|it| is_name(it)).filter_map(|it| names::given_first(it)),
+    );
+    (2 * names.len() > parts.len()).then_some(names)
+}
+
+fn is_name(text: &str) -> bool {
+    let words = Vec::from_iter(text.split_whitespace());
+    let is_part = |word: &&str| {
+        let folded = text::fold(word);
+        (word.starts_with(char::is_uppercase) || PARTICLES.contains(word))
+            && word.chars().all(|c| c.is_alphabetic() || ".-‐'’".contains(c))
+            && !Name::marks_a_body(word)
+            && !NO_NAMES.iter().any(|start| folded.starts_with(start))
+    };
+    (2..=5).contains(&words.len()) && words.iter().all(is_part)
+}

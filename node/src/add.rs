@@ -1,0 +1,148 @@
+//! Copying papers into this peer's library, from the federation or from a registry.
+
+mod registry;
+
+use std::sync::Arc;
+
+use bibmesh_ontology::{
+    CitationKey, Description, Dialect, Entry, Identifier, Original, PaperId, Role,
+};
+use bibmesh_query::search::Row;
+use bibmesh_query::{PaperView, QueryError};
+use bibmesh_store::{Audience, Destination};
+use serde::{Deserialize, Serialize};
+
+use self::registry::Registries;
+use crate::Node;
+use crate::error::{NodeError, Result};
+use crate::import::collection_name;
+
+const DEFAULT_COLLECTION: &str = "added";
+
+/// The origin of the collections that papers are added to.
+const ORIGIN: &str = "papers added one by one";
+
+/// What to add.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct AddRequest {
+    /// Each by an id or its start, a DOI, an arXiv id or a citation key.
+    pub papers: Vec<String>,
+    /// `added` if not given.
+    pub collection: Option<String>,
+    /// Whether to ask doi.org or arXiv for what no group has.
+    pub online: bool,
+}
+
+/// What was added.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Addition {
+    /// Where to.
+    pub collection: String,
+    /// One for each paper that was named.
+    pub papers: Vec<AddedPaper>,
+}
+
+/// A paper that is in this peer's library now.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct AddedPaper {
+    /// The paper.
+    #[serde(flatten)]
+    pub paper: PaperView,
+    /// What to cite it by.
+    pub key: String,
+    /// The groups or the registry that it is from. There are none if this peer had it already.
+    pub from: Vec<String>,
+}
+
+/// A copy of another group's paper, which goes on answering to that one's id and key.
+fn entry_for(row: &Row, codes: Vec<String>) -> Entry {
+    let mut description = row.source().description.clone();
+    description.identifiers.retain(Identifier::is_of_a_catalogue);
+    let is_renamed = PaperId::of(&description) != row.paper.id;
+    description.identifiers.extend(is_renamed.then(|| Identifier::alias(row.paper.id)));
+    entry(row.key.clone(), description, codes)
+}
+
+fn entry(key: String, description: Description, classes: Vec<String>) -> Entry {
+    let original = Original { dialect: Dialect::Plain, kind: String::new(), fields: Vec::new() };
+    Entry { key, original, classes, role: Role::Paper(Box::new(description)) }
+}
+
+impl Node {
+    /// Adds all the papers, or none if one of them cannot be found.
+    pub async fn add(self: &Arc<Self>, request: AddRequest) -> Result<Addition> {
+        let collection =
+            collection_name(request.collection.as_deref().unwrap_or(DEFAULT_COLLECTION))?;
+        let collections = self.store.snapshot().collections()?;
+        if let Some(held) =
+            collections.iter().find(|it| it.name == collection && it.origin != ORIGIN)
+        {
+            return Err(NodeError::Refused(format!(
+                "the collection {collection} comes from {}, whose next import would remove what is added; choose another",
+                held.origin
+            )));
+        }
+        let (peer, registries) = (self.peer(), Arc::new(Registries::default()));
+        let (mut papers, mut entries) = (Vec::new(), Vec::new());
+        for name in request.papers {
+            let (ids, key, from) = match peer.find_paper(&name, Audience::Home).await {
+                Ok(row) if row.held_by.contains(&peer.name()) => {
+                    ([&[row.paper.id], &*row.paper.aliases].concat(), row.key, Vec::new())
+                }
+                Ok(mut row) => {
+                    peer.add_citations(std::slice::from_mut(&mut row), Audience::Federation)
+                        .await?;
+                    entries.push(entry_for(&row, row.paper.topics.clone()));
+                    (Vec::new(), row.key, row.held_by)
+                }
+                Err(QueryError::NoSuchPaper(_) | QueryError::OutOfReach(_)) if request.online => {
+                    let registries = registries.clone();
+                    let (registry, description) =
+                        self.blocking(move |node| registries.look_up(node, &name)).await?;
+                    let id = PaperId::of(&description);
+                    let key = CitationKey::of(id, &description).to_string();
+                    entries.push(entry(key.clone(), description, Vec::new()));
+                    (Vec::new(), key, vec![registry.into()])
+                }
+                Err(error @ QueryError::NoSuchPaper(_)) if registry::can_look_up(&name) => {
+                    return Err(NodeError::NotFound(format!(
+                        "{error}; `--online` asks its registry"
+                    )));
+                }
+                Err(error) => return Err(error.into()),
+            };
+            papers.push((ids, key, from));
+        }
+
+        let destination =
+            Destination { origin: ORIGIN.into(), partial: true, ..Destination::named(&collection) };
+        self.blocking(move |node| {
+            if !entries.is_empty() {
+                let mut import = node.store.import()?;
+                import.begin(&destination)?;
+                entries.into_iter().try_for_each(|entry| import.entry(entry))?;
+                import.commit()?;
+                node.changed.notify_one();
+            }
+            let (snapshot, mut added) = (node.store.snapshot(), Vec::new());
+            for (ids, key, from) in papers {
+                let ids = snapshot.papers_keyed(&key, Audience::Home)?.into_iter().chain(ids);
+                let paper = ids
+                    .filter_map(|id| snapshot.paper(id, Audience::Home).transpose())
+                    .next()
+                    .transpose()?;
+                added.extend(paper.map(|paper| AddedPaper {
+                    paper: PaperView::new(&paper, snapshot.taxonomy()),
+                    key,
+                    from,
+                }));
+            }
+            Ok(Addition { collection, papers: added })
+        })
+        .await
+    }
+}

@@ -1,0 +1,148 @@
+//! Asking doi.org and arXiv for a paper.
+
+use std::io::Read;
+use std::ops::ControlFlow;
+use std::sync::atomic::AtomicU64;
+use std::time::{Duration, Instant};
+
+use bibmesh_formats::{Item, Reader, Source};
+use bibmesh_ontology::analysis::names;
+use bibmesh_ontology::{Description, Doi, Role};
+use parking_lot::Mutex;
+
+use crate::Node;
+use crate::error::{NodeError, Result, at};
+use crate::outside::{Patience, client_for};
+
+const TIMEOUT: Duration = Duration::from_secs(60);
+const PATIENCE: Patience = Patience { attempts: 4, longest_wait: Duration::from_secs(60) };
+const LONGEST_REPLY: u64 = 16 << 20;
+
+/// arXiv's terms of use allow one request in three seconds.
+const ARXIV_INTERVAL: Duration = Duration::from_secs(3);
+
+enum Wanted {
+    Doi(String),
+    Arxiv(String),
+}
+
+fn wanted(name: &str) -> Option<Wanted> {
+    match names::of_typed(name.trim())?.split_once(':')? {
+        ("doi", doi) => Some(Wanted::Doi(doi.into())),
+        ("arxiv", id) => Some(Wanted::Arxiv(id.into())),
+        _ => None,
+    }
+}
+
+pub(super) fn can_look_up(name: &str) -> bool {
+    wanted(name).is_some()
+}
+
+/// A DOI may have any character, so all are escaped that could end or change a path.
+fn as_path(doi: &str) -> String {
+    let escape = |byte: u8| match byte {
+        b'/' if !doi.contains("/.") => "/".into(),
+        b'.' | b'-' | b'_' | b'0'..=b'9' | b'a'..=b'z' => char::from(byte).to_string(),
+        _ => format!("%{byte:02X}"),
+    };
+    doi.bytes().map(escape).collect()
+}
+
+/// A registry's address, or that of a mirror which the environment names.
+fn address(variable: &str, default: &str) -> String {
+    std::env::var(variable).unwrap_or(default.into()).trim_end_matches('/').into()
+}
+
+/// The registries, for the time of one command.
+#[derive(Default)]
+pub(super) struct Registries {
+    last_of_arxiv: Mutex<Option<Instant>>,
+}
+
+impl Registries {
+    /// Returns the registry's name, and what it says.
+    pub(super) fn look_up(&self, node: &Node, name: &str) -> Result<(&'static str, Description)> {
+        let wanted = wanted(name).ok_or_else(|| {
+            NodeError::NotFound(format!(
+                "no group holds `{name}`, and only a DOI or an arXiv id can be looked up online"
+            ))
+        })?;
+        let (registry, url, format) = match &wanted {
+            Wanted::Doi(doi) => {
+                let url =
+                    format!("{}/{}", address("BIBMESH_DOI_URL", "https://doi.org"), as_path(doi));
+                ("doi.org", url, "application/vnd.citationstyles.csl+json")
+            }
+            Wanted::Arxiv(id) => {
+                let mut last = self.last_of_arxiv.lock();
+                last.inspect(|last| {
+                    std::thread::sleep(ARXIV_INTERVAL.saturating_sub(last.elapsed()))
+                });
+                *last = Some(Instant::now());
+                let base = address("BIBMESH_ARXIV_URL", "https://export.arxiv.org");
+                (
+                    "arXiv",
+                    format!("{base}/api/query?id_list={}", as_path(id)),
+                    "application/atom+xml",
+                )
+            }
+        };
+        let failure = |reason: &dyn std::fmt::Display| {
+            NodeError::Network(format!("{registry}, asked for {name}: {reason}; nothing was added"))
+        };
+        let unknown = |reason: &str| {
+            NodeError::NotFound(format!(
+                "{registry} has no record of {name}{reason}; nothing was added"
+            ))
+        };
+
+        let agent: ureq::Agent = client_for(&url).timeout_global(Some(TIMEOUT)).build().into();
+        let response = PATIENCE
+            .call(|| agent.get(&url).header("accept", format).call())
+            .map_err(|reason| failure(&reason))?;
+        let is_page = response.body().mime_type() == Some("text/html");
+        match response.status().as_u16() {
+            404 => return Err(unknown("")),
+            // Some agencies lead to the paper's web page, whatever was asked for.
+            200 | 204 | 406 if is_page || response.status() != 200 => {
+                return Err(unknown(" that a program can read"));
+            }
+            // arXiv explains a refusal in a feed.
+            200 | 400 => {}
+            _ => return Err(failure(&format_args!("it answers {}", response.status()))),
+        }
+        let mut reply = Vec::new();
+        response
+            .into_body()
+            .into_reader()
+            .take(LONGEST_REPLY)
+            .read_to_end(&mut reply)
+            .map_err(|error| failure(&error))?;
+
+        let items = read(node, &reply).map_err(|error| failure(&error))?;
+        let first = items.into_iter().find(|item| !matches!(item, Item::Warning(_)));
+        let mut description = match first {
+            Some(Item::Entry(bibmesh_ontology::Entry {
+                role: Role::Paper(description), ..
+            })) => *description,
+            Some(Item::Skipped(problem)) => return Err(unknown(&format!(" ({})", problem.reason))),
+            _ => return Err(unknown("")),
+        };
+        if let Wanted::Doi(doi) = &wanted {
+            description.doi = description.doi.or(Doi::parse(doi));
+        }
+        Ok((registry, description))
+    }
+}
+
+fn read(node: &Node, reply: &[u8]) -> Result<Vec<Item>> {
+    let scratch = node.home.scratch()?;
+    let (path, mut items) = (scratch.path().join("reply"), Vec::new());
+    std::fs::write(&path, reply).map_err(at(&path))?;
+    let mut reader = Reader::new(vec![Source { name: "its reply".into(), ..Source::file(path) }])?;
+    reader.read(0, &AtomicU64::new(0), &mut |item| {
+        items.push(item);
+        ControlFlow::Continue(())
+    })?;
+    Ok(items)
+}

@@ -1,0 +1,195 @@
+//! What the federation knows better about a bibliography, and filling its gaps.
+
+mod findings;
+
+use std::collections::BTreeSet;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use bibmesh_formats::{Encoding, Format, Item, Patch, Problem, Reader, Source};
+use bibmesh_ontology::{Description, Entry};
+use bibmesh_query::records::{Reach, Records, Sought};
+use bibmesh_query::search::Coverage;
+use bibmesh_store::Audience;
+use serde::{Deserialize, Serialize};
+
+pub use self::findings::{Finding, FindingKind};
+use crate::Node;
+use crate::error::{NodeError, Result, at};
+
+/// A fact that is filled in may settle which record is meant, and so lead to more. Each round adds
+/// one of the four facts to an entry at least, so the last finds nothing to add.
+const MOST_ROUNDS: usize = 5;
+
+/// How to audit a file.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct AuditRequest {
+    /// What messages call it.
+    pub name: String,
+    /// That of its text, where it is neither UTF-8 nor UTF-16.
+    pub encoding: Option<Encoding>,
+    /// Whether to return it with its gaps filled.
+    pub fix: bool,
+}
+
+/// What an audit found.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Audit {
+    /// How many papers the file has.
+    pub entries: usize,
+    /// Of how many of them some group has a record.
+    pub known: usize,
+    /// In the order of the file.
+    pub findings: Vec<Finding>,
+    /// The entries that could not be read. They stay as they are.
+    pub skipped: Vec<Problem>,
+    /// Which groups could be consulted.
+    pub coverage: Coverage,
+    /// The file with its gaps filled, in Base64, if that was asked for.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub mended: Option<String>,
+}
+
+/// A bibliography as it was read.
+#[derive(Default)]
+struct Contents {
+    /// Its papers, each with its line.
+    papers: Vec<(u64, Entry)>,
+    skipped: Vec<Problem>,
+    is_bibtex: bool,
+}
+
+impl Contents {
+    fn read(node: &Node, request: &AuditRequest, bytes: &[u8]) -> Result<Self> {
+        let scratch = node.home.scratch()?;
+        let path = scratch.path().join("audited");
+        std::fs::write(&path, bytes).map_err(at(&path))?;
+        let source = Source { name: request.name.clone(), ..Source::file(path) };
+        let mut reader = Reader::with_encoding(vec![source], request.encoding)?;
+        let mut contents =
+            Self { is_bibtex: reader.format(0) == Format::Bibtex, ..Self::default() };
+        reader.read_with_lines(0, &AtomicU64::new(0), &mut |item, line| {
+            match item {
+                Item::Entry(entry) if entry.description().is_some() => {
+                    contents.papers.push((line, entry))
+                }
+                Item::Skipped(problem) => contents.skipped.push(problem),
+                _ => {}
+            }
+            ControlFlow::Continue(())
+        })?;
+        Ok(contents)
+    }
+
+    fn description(&self, at: usize) -> &Description {
+        self.papers[at].1.description().expect("only papers are kept")
+    }
+
+    /// The keys of the entries that others inherit from, in lower case. A DOI or pages given to one
+    /// of them would pass to those others.
+    fn parents(&self) -> BTreeSet<String> {
+        let fields = self.papers.iter().flat_map(|(_, entry)| &entry.original.fields);
+        fields
+            .filter(|field| field.name == "crossref")
+            .map(|field| field.value.trim().to_lowercase())
+            .collect()
+    }
+}
+
+/// Without what is not needed to find a work, and may be the user's own words.
+fn sought(description: &Description) -> Sought {
+    let (summary, keywords, urls, citations) = Default::default();
+    Sought::Like(Box::new(Description {
+        summary,
+        keywords,
+        urls,
+        citations,
+        ..description.clone()
+    }))
+}
+
+impl Node {
+    /// Compares each entry of a bibliography with the groups' records of it. The file is not imported.
+    pub async fn audit(
+        self: &Arc<Self>,
+        request: AuditRequest,
+        mut bytes: Vec<u8>,
+    ) -> Result<Audit> {
+        let read = async |bytes: &[u8]| {
+            let (request, bytes) = (request.clone(), bytes.to_vec());
+            self.blocking(move |node| Contents::read(node, &request, &bytes)).await
+        };
+        let original = read(&bytes).await?;
+        let (count, parents) = (original.papers.len(), original.parents());
+        let mut findings = vec![Vec::<Finding>::new(); count];
+        let (mut open, mut current) = (Vec::from_iter(0..count), None::<Contents>);
+        let (mut known, mut coverage) = (0, None::<Coverage>);
+        for round in 0..MOST_ROUNDS {
+            let contents = current.as_ref().unwrap_or(&original);
+            let mut patch = Patch::new(&bytes, request.encoding).filter(|_| contents.is_bibtex);
+            if request.fix && patch.is_none() {
+                return Err(NodeError::Refused(format!(
+                    "{}: only a BibTeX file that is not packed can be fixed",
+                    request.name
+                )));
+            }
+            let wanted = Vec::from_iter(open.iter().map(|at| sought(contents.description(*at))));
+            let records =
+                Records::find(&self.peer(), &wanted, Audience::Home, Reach::Federation).await?;
+            coverage = coverage
+                .filter(|earlier| !earlier.whole || records.coverage.whole)
+                .or(Some(records.coverage));
+            let mut changed = Vec::new();
+            for (&at, records) in open.iter().zip(&records.found) {
+                let ((line, entry), is_parent) = (
+                    &contents.papers[at],
+                    parents.contains(&contents.papers[at].1.key.to_lowercase()),
+                );
+                known += usize::from(round == 0 && !records.is_empty());
+                findings[at].retain(|finding| finding.fixable);
+                for (mut finding, filling) in findings::of_entry(contents.description(at), records)
+                {
+                    let fillable = patch.as_mut().zip(filling).filter(|_| !is_parent);
+                    finding.fixable =
+                        fillable.is_some_and(|(patch, filling)| patch.fill(*line, entry, &filling));
+                    changed.extend(finding.fixable.then_some(at));
+                    findings[at].push(finding);
+                }
+            }
+            changed.dedup();
+            let Some(patch) = patch.filter(|_| !changed.is_empty()) else { break };
+            bytes = patch.finish();
+            let mended = read(&bytes).await?;
+            if mended.papers.len() != count || mended.skipped.len() != original.skipped.len() {
+                return Err(NodeError::Refused(format!(
+                    "{}: it would read otherwise with its gaps filled, so it is left alone",
+                    request.name
+                )));
+            }
+            (open, current) = (changed, Some(mended));
+        }
+
+        for (at, duplicate) in findings::duplicates(&original.papers) {
+            findings[at].push(duplicate);
+        }
+        let place = |(findings, (line, entry)): (Vec<Finding>, &(u64, Entry))| {
+            Vec::from_iter(findings.into_iter().map(|it| Finding {
+                line: *line,
+                key: entry.key.clone(),
+                ..it
+            }))
+        };
+        Ok(Audit {
+            entries: count,
+            known,
+            findings: findings.into_iter().zip(&original.papers).flat_map(place).collect(),
+            skipped: original.skipped,
+            coverage: coverage.unwrap_or_default(),
+            mended: request.fix.then(|| data_encoding::BASE64.encode(&bytes)),
+        })
+    }
+}

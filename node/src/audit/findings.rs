@@ -1,0 +1,274 @@
+//! What follows from the groups' records of one entry.
+//!
+//! An entry that lacks its venue and pages may fit a conference paper and its journal version alike.
+//! So a gap is filled only if all the records that fit the entry are of one work, and agree.
+
+use std::cmp::Reverse;
+use std::collections::BTreeSet;
+
+use bibmesh_formats::Filling;
+use bibmesh_ontology::{CitationKey, Description, Entry, Kind, text};
+use bibmesh_query::records::Record;
+use bibmesh_query::{Statement, stated, statements};
+use bibmesh_similarity::duplicates::{Agreement, Evidence, Fact, Profile, Verdict, Works};
+use serde::{Deserialize, Serialize};
+
+/// The facts that are filled in.
+const GAPS: [Fact; 4] = [Fact::Authors, Fact::Venue, Fact::Pages, Fact::Doi];
+
+/// What is the matter with an entry.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum FindingKind {
+    /// It lacks a fact, and the groups that have it agree.
+    Missing,
+    /// It lacks a fact, and the groups give several values, or several works fit it.
+    Undecided,
+    /// Most groups state otherwise.
+    Conflict,
+    /// It is a preprint, and its work has been published.
+    Published,
+    /// An earlier entry of the file is the same work.
+    Duplicate,
+}
+
+/// Something that is known better about an entry.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Finding {
+    /// Where the entry starts.
+    pub line: u64,
+    /// Its citation key.
+    pub key: String,
+    /// What is the matter.
+    pub kind: FindingKind,
+    /// Which fact it is about, if it is about one.
+    pub fact: Option<Fact>,
+    /// The better value; for another entry or paper, its citation key.
+    pub value: Option<String>,
+    /// The names of the groups that say so. A duplicate has the file itself for its source.
+    pub sources: Vec<String>,
+    /// All of that in words.
+    pub message: String,
+    /// Whether a fix fills it in.
+    pub fixable: bool,
+}
+
+impl Finding {
+    fn new(
+        kind: FindingKind,
+        fact: Option<Fact>,
+        statements: &[Statement],
+        message: String,
+    ) -> Self {
+        let sources = BTreeSet::from_iter(statements.iter().flat_map(|it| it.groups.clone()));
+        let value = statements.first().filter(|_| statements.len() == 1).map(|it| it.value.clone());
+        Self {
+            line: 0,
+            key: String::new(),
+            kind,
+            fact,
+            value,
+            sources: Vec::from_iter(sources),
+            message,
+            fixable: false,
+        }
+    }
+}
+
+fn name(fact: Fact) -> String {
+    if fact == Fact::Doi { "DOI".into() } else { format!("{fact:?}").to_lowercase() }
+}
+
+fn quoted(statements: &[Statement]) -> String {
+    let quote =
+        |Statement { value, groups, .. }: &Statement| format!("{value} ({})", groups.join(", "));
+    Vec::from_iter(statements.iter().map(quote)).join(" or ")
+}
+
+fn compare(one: &Description, other: &Description) -> Evidence {
+    Profile::of(one).compare(&Profile::of(other))
+}
+
+/// A record without the facts that the entry lacks, which can speak neither for it nor against it.
+fn as_far_as(entry: &Description, record: &Description) -> Description {
+    let mut record = record.clone();
+    record.venue = record.venue.filter(|_| entry.venue.is_some());
+    record.doi = record.doi.filter(|_| entry.doi.is_some());
+    record.identifiers.retain(|it| entry.identifiers.iter().any(|own| own.scheme == it.scheme));
+    record
+}
+
+/// Whether a record may be of the very publication that the entry means.
+fn fits(entry: &Description, record: &Description) -> bool {
+    let evidence = compare(entry, &as_far_as(entry, record));
+    let is_one_kind = entry.kind == record.kind
+        || record.kind == Kind::Document
+        || matches!(evidence.venue, Agreement::Same | Agreement::Close)
+        || matches!(evidence.pages, Agreement::Same);
+    let is_elsewhere = [evidence.venue, evidence.year].contains(&Agreement::Different)
+        || evidence.year == Agreement::Close;
+    evidence.verdict() == Verdict::Same
+        && (evidence.doi == Agreement::Same || (is_one_kind && !is_elsewhere))
+}
+
+/// In how many facts a record has the entry's very words.
+fn likeness(entry: &Description, record: &Description) -> usize {
+    let facts = [Fact::Title, Fact::Venue, Fact::Volume, Fact::Number, Fact::Pages, Fact::Doi];
+    let others = [
+        entry.publisher == record.publisher,
+        entry.editors == record.editors,
+        entry.urls == record.urls,
+    ];
+    let same =
+        facts.map(|fact| stated(entry, fact).is_some_and(|own| Some(own) == stated(record, fact)));
+    same.into_iter().chain(others).filter(|is_same| *is_same).count()
+}
+
+/// Each with what would fill the gap, if that is certain.
+pub(super) fn of_entry(entry: &Description, records: &[Record]) -> Vec<(Finding, Option<Filling>)> {
+    let mut fitting =
+        Vec::from_iter(records.iter().filter(|it| fits(entry, &it.paper.description)));
+    fitting.sort_by_cached_key(|it| Reverse(likeness(entry, &it.paper.description)));
+    let are_one = |a: &&Record, b: &&Record| {
+        compare(&a.paper.description, &b.paper.description).verdict() == Verdict::Same
+    };
+    let is_one_work =
+        fitting.iter().enumerate().all(|(at, a)| fitting[..at].iter().all(|b| are_one(a, b)));
+
+    let mut findings = Vec::new();
+    for fact in GAPS.into_iter().filter(|fact| stated(entry, *fact).is_none()) {
+        let values = statements(&fitting, fact);
+        let source =
+            fitting.iter().map(|it| &it.paper.description).find(|it| stated(it, fact).is_some());
+        let Some(source) = source else { continue };
+        findings.push(match values.len() == 1 && is_one_work {
+            true => {
+                let message = format!("no {}; it is {}", name(fact), quoted(&values));
+                (
+                    Finding::new(FindingKind::Missing, Some(fact), &values, message),
+                    filling(source, fact),
+                )
+            }
+            false => {
+                let message = format!("no {}; it may be {}", name(fact), quoted(&values));
+                (Finding::new(FindingKind::Undecided, Some(fact), &values, message), None)
+            }
+        });
+    }
+    let others =
+        [short_byline(entry, &fitting), other_year(entry, records), published(entry, records)];
+    findings.extend(others.into_iter().flatten().map(|finding| (finding, None)));
+    findings
+}
+
+fn filling(source: &Description, fact: Fact) -> Option<Filling> {
+    let value = stated(source, fact)?;
+    Some(match fact {
+        Fact::Authors => {
+            let tidy = |name: &bibmesh_ontology::Name| {
+                let [given, family, suffix] =
+                    [&name.given, &name.family, &name.suffix].map(|it| text::tidy(it));
+                bibmesh_ontology::Name { given, family, suffix }
+            };
+            Filling::Authors(source.authors.iter().map(tidy).collect())
+        }
+        Fact::Venue => Filling::Venue(value),
+        Fact::Pages => Filling::Pages(value),
+        _ => Filling::Doi(value),
+    })
+}
+
+/// The value that more than half of the groups give for a fact.
+fn majority(records: &[&Record], fact: Fact) -> Option<Statement> {
+    let values = statements(records, fact);
+    let votes: usize = values.iter().map(|it| it.groups.len()).sum();
+    values.into_iter().next().filter(|first| 2 * first.groups.len() > votes)
+}
+
+fn short_byline(entry: &Description, fitting: &[&Record]) -> Option<Finding> {
+    let has_more = |record: &&Record| record.paper.description.authors.len() > entry.authors.len();
+    let longer = Vec::from_iter(fitting.iter().copied().filter(has_more));
+    let byline = [majority(&longer, Fact::Authors).filter(|_| !entry.authors.is_empty())?];
+    let message = format!("some authors are missing: {}", quoted(&byline));
+    Some(Finding::new(FindingKind::Conflict, Some(Fact::Authors), &byline, message))
+}
+
+fn other_year(entry: &Description, records: &[Record]) -> Option<Finding> {
+    let own = entry.year?.to_string();
+    // Without a place to go by, a record of another year may as well be another version.
+    let differs_only_in_year = |record: &&Record| {
+        let redated = Description { year: record.paper.description.year, ..entry.clone() };
+        let evidence = compare(&redated, &record.paper.description);
+        let places = [evidence.doi, evidence.venue, evidence.pages];
+        let is_placed = places.iter().any(|it| matches!(it, Agreement::Same | Agreement::Close));
+        fits(&redated, &record.paper.description)
+            && (is_placed || redated.year == entry.year || entry.kind == Kind::Thesis)
+    };
+    let year = [majority(&Vec::from_iter(records.iter().filter(differs_only_in_year)), Fact::Year)
+        .filter(|it| it.value != own)?];
+    let message = format!("the year is {own}; most groups give {}", quoted(&year));
+    Some(Finding::new(FindingKind::Conflict, Some(Fact::Year), &year, message))
+}
+
+fn published(entry: &Description, records: &[Record]) -> Option<Finding> {
+    let own = Profile::of(entry);
+    let is_its_publication = |record: &&Record| {
+        let (description, other) =
+            (&record.paper.description, Profile::of(&record.paper.description));
+        other.is_published()
+            && description.year.zip(entry.year).is_none_or(|(theirs, own)| theirs + 1 >= own)
+            && matches!(own.compare(&other).verdict(), Verdict::Same | Verdict::Versions)
+    };
+    let versions =
+        Vec::from_iter(records.iter().filter(|_| own.is_preprint()).filter(is_its_publication));
+    let latest = &versions
+        .iter()
+        .max_by_key(|it| (it.paper.description.year, it.paper.description.doi.is_some()))?
+        .paper;
+    let is_latest = |it: &&&Record| {
+        compare(&it.paper.description, &latest.description).verdict() == Verdict::Same
+    };
+    let sources = Vec::from_iter(BTreeSet::from_iter(
+        versions.iter().filter(is_latest).map(|it| it.group.clone()),
+    ));
+    let key = CitationKey::of(latest.id, &latest.description).to_string();
+    let place = [Fact::Venue, Fact::Year, Fact::Doi].map(|fact| stated(&latest.description, fact));
+    let place = Vec::from_iter(place.into_iter().flatten()).join(", ");
+    let message = format!(
+        "this preprint has been published: {place} ({}); its key is {key}",
+        sources.join(", ")
+    );
+    Some(Finding {
+        value: Some(key),
+        sources,
+        ..Finding::new(FindingKind::Published, None, &[], message)
+    })
+}
+
+/// The entries that repeat an earlier one, by their positions.
+pub(super) fn duplicates(papers: &[(u64, Entry)]) -> Vec<(usize, Finding)> {
+    let profiles =
+        Vec::from_iter(papers.iter().filter_map(|(_, entry)| entry.description()).map(Profile::of));
+    let mut found = Vec::new();
+    for mut work in Works::of(&profiles, |_| None).members {
+        work.sort_unstable();
+        let (line, first) = &papers[work[0]];
+        for at in &work[1..] {
+            let message = format!(
+                "the same work as {} on line {line}: {}",
+                first.key,
+                profiles[*at].compare(&profiles[work[0]])
+            );
+            found.push((
+                *at,
+                Finding {
+                    value: Some(first.key.clone()),
+                    ..Finding::new(FindingKind::Duplicate, None, &[], message)
+                },
+            ));
+        }
+    }
+    found
+}

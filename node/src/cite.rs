@@ -1,0 +1,216 @@
+//! The bibliography for a list of citation keys.
+//!
+//! A key is first one of this peer's own, then one that [every peer gives](CitationKey) a paper, and
+//! then a DOI, an arXiv id or a paper's id. Nothing else resolves, as a guess could change its paper.
+
+mod own;
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use bibmesh_formats::{ExportFormat, Manuscript, Output, Writer};
+use bibmesh_ontology::analysis::names;
+use bibmesh_ontology::{CitationKey, text};
+use bibmesh_query::records::{self, Reach, Record, Records, Sought};
+use bibmesh_query::search::{By, Coverage, Row, Search};
+use bibmesh_query::{Peer, QueryError};
+use bibmesh_store::Audience;
+use serde::{Deserialize, Serialize};
+
+use self::own::{Own, OwnKeys};
+use crate::Node;
+use crate::error::{NodeError, Result};
+
+/// So many near matches are given for a key, and the federation is searched for those of so many.
+const MOST_NEAR: usize = 3;
+const MOST_SEARCHED: usize = 20;
+
+/// What to write a bibliography for.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct CiteRequest {
+    /// As they are cited.
+    pub keys: Vec<String>,
+    /// Manuscripts whose keys come after those: each a file's name, which tells its format, and its text.
+    pub manuscripts: Vec<(String, String)>,
+    /// `bibtex` or `biblatex`; the first if not given.
+    pub format: Option<Output>,
+}
+
+/// The entries for some keys.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Bibliography {
+    /// The file.
+    pub text: String,
+    /// The keys that it has.
+    pub cited: Vec<String>,
+    /// Those that it lacks.
+    pub unresolved: Vec<Unresolved>,
+    /// Which groups could be consulted for the keys that are not this peer's own.
+    pub coverage: Coverage,
+}
+
+/// A key that names no paper, or several.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Unresolved {
+    /// As it is cited.
+    pub key: String,
+    /// Whether it names several.
+    pub ambiguous: bool,
+    /// Those papers, or else some that may have been meant.
+    pub choices: Vec<Choice>,
+}
+
+/// A paper, with a key that names it alone.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Choice {
+    /// What to cite it by.
+    pub key: String,
+    /// Its title.
+    pub title: String,
+    /// Of publication.
+    pub year: Option<i32>,
+    /// Its journal or proceedings.
+    pub venue: Option<String>,
+}
+
+impl Choice {
+    fn new(key: String, description: &bibmesh_ontology::Description) -> Self {
+        let venue = description.venue.as_deref().map(text::tidy);
+        Self { key, title: text::tidy(&description.title), year: description.year, venue }
+    }
+
+    fn of(row: &Row) -> Self {
+        Self::new(row.key.clone(), &row.source().description)
+    }
+}
+
+fn sought(key: &str) -> Option<Sought> {
+    let tagged = CitationKey::parse(key).map(|key| Sought::Tagged(key.tag()));
+    names::of_typed(key).map(Sought::Named).or(tagged)
+}
+
+/// The works among the records that were found for a key.
+fn works(peer: &Peer, key: &str, found: &[Record]) -> Vec<Row> {
+    let tagged = CitationKey::parse(key).filter(|_| names::of_typed(key).is_none());
+    let is_named = |Record { paper, .. }: &&Record| {
+        tagged.as_ref().is_none_or(|key| key.names(paper.id, &paper.description))
+    };
+    records::rows(peer, found.iter().filter(is_named))
+}
+
+/// The words in a key such as `RoePoe04:gossipRings`.
+fn words_in(key: &str) -> String {
+    let key = key
+        .split_once('-')
+        .filter(|_| CitationKey::parse(key).is_some())
+        .map_or(key, |(stem, _)| stem);
+    let letters = Vec::from_iter(key.chars());
+    let is_one_word = |a: &char, b: &char| {
+        (a.is_alphabetic() && b.is_lowercase())
+            || (a.is_uppercase() && b.is_uppercase())
+            || (a.is_numeric() && b.is_numeric())
+    };
+    let words = letters.chunk_by(is_one_word).filter(|word| word.len() > 2);
+    Vec::from_iter(words.map(String::from_iter)).join(" ")
+}
+
+async fn near_in_federation(peer: &Peer, key: &str) -> Vec<Choice> {
+    let mut search = Search::words(&words_in(key));
+    (search.by, search.limit, search.shared_only) = (Some(By::Words), MOST_NEAR, true);
+    // A key may have no word to search for.
+    let found = peer.search(&search).await.map(|outcome| outcome.results).unwrap_or_default();
+    let best = found.first().map_or(0.0, |row| row.score);
+    found.iter().filter(|row| row.score > 0.8 * best).map(Choice::of).collect()
+}
+
+impl Node {
+    /// Writes the entries for the keys that resolve, and says why the others do not.
+    pub async fn cite(self: &Arc<Self>, request: CiteRequest) -> Result<Bibliography> {
+        let output = request.format.unwrap_or(ExportFormat::Bibtex.into());
+        if output.format() != ExportFormat::Bibtex {
+            return Err(NodeError::Refused(
+                "a bibliography is written as bibtex or biblatex".into(),
+            ));
+        }
+        let texts = request.manuscripts.iter().map(|(name, text)| (name.as_str(), text.as_str()));
+        let in_texts = Manuscript::of_texts(texts)?.citations.into_iter().map(|cited| cited.key);
+        let (mut keys, mut seen) =
+            (Vec::from_iter(request.keys.into_iter().chain(in_texts)), BTreeSet::new());
+        keys.retain(|key| seen.insert(key.clone()));
+
+        let (peer, snapshot) = (self.peer(), self.store.snapshot());
+        let own_keys = self.blocking(|node| OwnKeys::of(node.store.snapshot())).await?;
+        let own = keys.iter().map(|key| own_keys.resolve(key)).collect::<Result<Vec<_>>>()?;
+        let foreign = keys.iter().zip(&own).filter(|(_, own)| matches!(own, Own::Unknown));
+        let (foreign, wanted): (Vec<&String>, Vec<Sought>) =
+            foreign.filter_map(|(key, _)| Some((key, sought(key)?))).unzip();
+        let Records { found, coverage, .. } =
+            Records::find(&peer, &wanted, Audience::Home, Reach::Federation).await?;
+
+        let mut writer = Writer::of(output, Vec::new(), snapshot.taxonomy());
+        let (mut cited, mut unresolved, mut used) = (Vec::new(), Vec::new(), Vec::new());
+        for (key, own) in keys.iter().zip(own) {
+            let records = foreign.iter().position(|it| *it == key).map_or(&[][..], |at| &found[at]);
+            let (ambiguous, choices) = match (own, &works(&peer, key, records)[..]) {
+                (Own::Entry(entry), _) => {
+                    cited.push(key.clone());
+                    used.push(entry);
+                    continue;
+                }
+                (Own::Unknown, [row]) => {
+                    cited.push(key.clone());
+                    writer.paper_as(key, &for_citing(row)).map_err(QueryError::from)?;
+                    continue;
+                }
+                (Own::Several(choices), _) => (true, choices),
+                (Own::Unknown, []) => {
+                    let mut near = own_keys.near(key)?;
+                    if unresolved.len() < MOST_SEARCHED && names::of_typed(key).is_none() {
+                        let others = near_in_federation(&peer, key).await;
+                        near.extend(Vec::from_iter(
+                            others
+                                .into_iter()
+                                .filter(|new| near.iter().all(|old| old.title != new.title)),
+                        ));
+                    }
+                    near.truncate(MOST_NEAR);
+                    (false, near)
+                }
+                (Own::Unknown, rows) => (true, rows.iter().map(Choice::of).collect()),
+            };
+            unresolved.push(Unresolved { key: key.clone(), ambiguous, choices });
+        }
+        for entry in own_keys.with_dependencies(used)? {
+            writer.entry(&entry).map_err(QueryError::from)?;
+        }
+        let text =
+            String::from_utf8_lossy(&writer.finish().map_err(QueryError::from)?).into_owned();
+        Ok(Bibliography { text, cited, unresolved, coverage })
+    }
+}
+
+/// Without what no style prints, so that the file changes only when a reference does.
+fn for_citing(row: &Row) -> bibmesh_ontology::Paper {
+    let mut paper = row.source().clone();
+    let description = &mut paper.description;
+    description.keywords.retain(|keyword| keyword.ends_with(" thesis"));
+    description.urls.truncate(1);
+    (description.summary, paper.topics) = (None, Vec::new());
+    paper
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_key_falls_into_its_words() {
+        assert_eq!(words_in("RoePoe04:gossipRings"), "Roe Poe gossip Rings");
+        assert_eq!(words_in("bloom1970space-3fa2c1"), "bloom 1970 space");
+    }
+}

@@ -1,0 +1,251 @@
+//! Fetching a paper's file from whoever has it.
+//!
+//! The bytes go into a file of the home that is named after their hash. What is there after an
+//! interruption is gone on with, from the same holder or another, and nothing is handed out until the
+//! hash of the whole is right.
+
+use std::fs::{self, File};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::SystemTime;
+
+use bibmesh_index::{MemberId, Table};
+use bibmesh_ontology::FileId;
+use bibmesh_query::files::{PIECE, PaperFile, fetch_piece};
+use bibmesh_store::{Audience, FileFolder};
+use futures::{StreamExt, stream};
+use serde::{Deserialize, Serialize};
+
+use crate::error::{NodeError, Result, at};
+use crate::home::{create_private_folder, touch_privately};
+use crate::{Node, Progress};
+
+/// The home's folder of other groups' files. It may be deleted.
+pub(crate) const DOWNLOADS_FOLDER: &str = "downloads";
+
+/// Beyond so many bytes, the files that were fetched longest ago are removed from it.
+const MOST_KEPT: u64 = 1 << 30;
+
+/// So many pieces are asked for at once, which hides the round trips.
+const PIECES_UNDER_WAY: usize = 4;
+
+/// Which file to get.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct GetRequest {
+    /// By an id or its start, a DOI, an arXiv id or a citation key.
+    pub paper: String,
+    /// The start of the id of one of its files. If not given, any group's first will do.
+    pub file: Option<String>,
+}
+
+/// A file that is at this peer, and verified.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Fetched {
+    /// Its hash and length.
+    pub file: FileId,
+    /// Its length.
+    pub bytes: u64,
+    /// A name for it, from the paper's citation key: ASCII letters, digits and `-`, and `.pdf`.
+    pub name: String,
+    /// The group that sent it; none if it was here.
+    pub from: Option<String>,
+    /// How many of its bytes an earlier call had fetched.
+    pub resumed_at: u64,
+    /// The holders that were tried in vain, each with the reason.
+    pub failures: Vec<String>,
+}
+
+/// Why one holder's copy was not got.
+enum Setback {
+    Unavailable(String),
+    Corrupted,
+}
+
+/// A file in the making. It is locked, so that two calls for one file take turns.
+struct Download {
+    id: FileId,
+    part: PathBuf,
+    file: Arc<File>,
+}
+
+impl Download {
+    fn open(folder: &FileFolder, id: FileId) -> Result<Self> {
+        let part = folder.path(id).with_extension("part");
+        part.parent().map_or(Ok(()), create_private_folder)?;
+        let file = touch_privately(&part)?;
+        file.lock().map_err(at(&part))?;
+        Ok(Self { id, part, file: Arc::new(file) })
+    }
+
+    fn length(&self) -> Result<u64> {
+        Ok(self.file.metadata().map_err(at(&self.part))?.len())
+    }
+
+    /// Appends the rest, and empties the file if the whole then has another hash.
+    async fn complete(
+        &self,
+        table: &Table,
+        holder: MemberId,
+        progress: &Progress,
+    ) -> Result<Result<(), Setback>> {
+        let offsets = (self.length()?..self.id.bytes).step_by(PIECE as usize);
+        progress.bytes.store(self.length()?, Relaxed);
+        let mut pieces = stream::iter(offsets)
+            .map(|offset| fetch_piece(table, holder, self.id, offset))
+            .buffered(PIECES_UNDER_WAY);
+        while let Some(piece) = pieces.next().await {
+            let (piece, file) = match piece {
+                Ok(piece) => (piece, self.file.clone()),
+                Err(error) => return Ok(Err(Setback::Unavailable(error.to_string()))),
+            };
+            progress.bytes.fetch_add(piece.len() as u64, Relaxed);
+            tokio::task::spawn_blocking(move || (&*file).write_all(&piece))
+                .await?
+                .map_err(at(&self.part))?;
+        }
+        let part = self.part.clone();
+        let found = tokio::task::spawn_blocking(move || FileFolder::identify(&part)).await?;
+        if found.map_err(at(&self.part))? == self.id {
+            return Ok(Ok(()));
+        }
+        File::create(&self.part).map_err(at(&self.part))?;
+        Ok(Err(Setback::Corrupted))
+    }
+}
+
+/// Removes the oldest files until `needed` bytes more fit.
+fn make_room(folder: &Path, needed: FileId) -> io::Result<()> {
+    let mut files = Vec::new();
+    for entry in fs::read_dir(folder)? {
+        let (entry, own) = (entry?, needed.to_string());
+        let metadata = entry.metadata()?;
+        if !entry.file_name().to_string_lossy().starts_with(&own) {
+            files.push((
+                metadata.modified().unwrap_or(SystemTime::UNIX_EPOCH),
+                metadata.len(),
+                entry.path(),
+            ));
+        }
+    }
+    files.sort();
+    let mut used = needed.bytes + files.iter().map(|(_, bytes, _)| bytes).sum::<u64>();
+    for (_, bytes, path) in files {
+        if used > MOST_KEPT && File::open(&path)?.try_lock().is_ok() {
+            fs::remove_file(path)?;
+            used -= bytes;
+        }
+    }
+    Ok(())
+}
+
+impl Node {
+    fn downloads(&self) -> FileFolder {
+        FileFolder::new(self.home.path().join(DOWNLOADS_FOLDER))
+    }
+
+    /// Where a sound copy of a file is, among this peer's own or those that it has fetched. It reads
+    /// the whole file.
+    pub fn file_path(&self, file: FileId) -> Option<PathBuf> {
+        let downloads = self.downloads();
+        let mut folders = self.store.files().into_iter().chain([&downloads]);
+        folders.find(|folder| folder.has_sound(file)).map(|folder| folder.path(file))
+    }
+
+    /// Brings a paper's file here, unless it is. [`Node::file_path`] then finds it.
+    pub async fn get(
+        self: &Arc<Self>,
+        request: GetRequest,
+        progress: Arc<Progress>,
+    ) -> Result<Fetched> {
+        let page = self.peer().show(&request.paper, Audience::Home).await?;
+        let (title, mut files) = (&page.paper.paper.title, page.files);
+        files.retain(|file| {
+            request.file.as_ref().is_none_or(|start| file.id.to_string().starts_with(start))
+        });
+        let (mut failures, mut tried) = (Vec::new(), Vec::new());
+        for file in &files {
+            // A group's second file is a supplement, and does not stand in for its first.
+            if file.shared_by.iter().any(|group| tried.contains(group)) {
+                continue;
+            }
+            tried.extend(file.shared_by.clone());
+            if let Some((from, resumed_at)) = self.fetch(file, &progress, &mut failures).await? {
+                let name = format!("{}.pdf", page.paper.key);
+                return Ok(Fetched {
+                    file: file.id,
+                    bytes: file.bytes,
+                    name,
+                    from,
+                    resumed_at,
+                    failures,
+                });
+            }
+        }
+        Err(match (&failures[..], &page.unconsulted[..]) {
+            ([], []) => NodeError::NotFound(format!("no group shares such a file of “{title}”")),
+            ([], groups) => NodeError::Network(format!(
+                "no group in reach shares such a file of “{title}”; {} could not be consulted",
+                groups.join(", ")
+            )),
+            _ => NodeError::Network(format!(
+                "the file of “{title}” could not be fetched ({}); the next try goes on from what has arrived",
+                failures.join("; ")
+            )),
+        })
+    }
+
+    /// Returns who sent it and where it was resumed, or else adds to `failures`.
+    async fn fetch(
+        self: &Arc<Self>,
+        file: &PaperFile,
+        progress: &Progress,
+        failures: &mut Vec<String>,
+    ) -> Result<Option<(Option<String>, u64)>> {
+        let id = file.id;
+        let download = self.blocking(move |node| {
+            let download = Download::open(&node.downloads(), id)?;
+            if node.file_path(id).is_some() {
+                let _ = fs::remove_file(&download.part);
+                return Ok(None);
+            }
+            // A folder that cannot be tidied is only larger.
+            let _ = make_room(&node.home.path().join(DOWNLOADS_FOLDER), id);
+            Ok(Some(download))
+        });
+        let Some(download) = download.await? else { return Ok(Some((None, 0))) };
+        failures
+            .extend(file.here.then(|| {
+                "this peer's own copy is damaged; `bibmesh check` says what to do".into()
+            }));
+        let Some(table) = self.table() else { return Ok(None) };
+        let (mut holders, mut resumed_at) = (file.holders.clone(), download.length()?);
+        holders.sort_by_key(|holder| table.suspects(*holder));
+        progress.total_bytes.store(id.bytes, Relaxed);
+        for holder in holders {
+            let has_others_bytes = download.length()? > 0;
+            let mut outcome = download.complete(&table, holder, progress).await?;
+            if matches!(outcome, Err(Setback::Corrupted)) && has_others_bytes {
+                resumed_at = 0;
+                outcome = download.complete(&table, holder, progress).await?;
+            }
+            let name = table.roster().name(holder);
+            match outcome {
+                Ok(()) => {
+                    fs::rename(&download.part, self.downloads().path(id))
+                        .map_err(at(&download.part))?;
+                    return Ok(Some((Some(name), resumed_at)));
+                }
+                Err(Setback::Corrupted) => failures.push(format!("{name}: its copy is corrupted")),
+                Err(Setback::Unavailable(reason)) => {
+                    failures.push(format!("{name}: {}", bibmesh_ontology::text::tidy(&reason)))
+                }
+            }
+        }
+        Ok(None)
+    }
+}

@@ -1,0 +1,93 @@
+//! From a paper that was found to one that is being written.
+
+use axum::Json;
+use axum::body::Bytes;
+use axum::extract::Path;
+use axum::http::header;
+use axum::response::{IntoResponse, Response};
+use bibmesh_ontology::FileId;
+use bibmesh_query::search::Search;
+use bibmesh_query::{Authors, PaperPage};
+use bibmesh_store::Audience;
+use serde::Deserialize;
+
+use super::error::{Body, Failure, Parameters, Reply};
+use super::guard::{Owner, Reader};
+use super::{Shared, stream};
+use crate::error::at;
+use crate::{
+    AddRequest, Addition, Audit, AuditRequest, Bibliography, CiteRequest, GetRequest, NodeError,
+};
+
+#[derive(Deserialize)]
+pub(super) struct Named {
+    paper: String,
+}
+
+pub(super) async fn show(
+    Reader(audience): Reader,
+    app: Shared,
+    Parameters(Named { paper }): Parameters<Named>,
+) -> Reply<Json<PaperPage>> {
+    Ok(Json(app.node.peer().show(&paper, audience).await?))
+}
+
+pub(super) async fn authors(
+    Reader(audience): Reader,
+    app: Shared,
+    Body(mut search): Body<Search>,
+) -> Reply<Json<Authors>> {
+    search.shared_only |= audience == Audience::Federation;
+    search.available |= app.options.available;
+    Ok(Json(Authors::find(&app.node.peer(), &search).await?))
+}
+
+pub(super) async fn add(
+    _: Owner,
+    app: Shared,
+    Body(request): Body<AddRequest>,
+) -> Reply<Json<Addition>> {
+    Ok(Json(app.node.add(request).await?))
+}
+
+pub(super) async fn cite(
+    _: Owner,
+    app: Shared,
+    Body(request): Body<CiteRequest>,
+) -> Reply<Json<Bibliography>> {
+    Ok(Json(app.node.cite(request).await?))
+}
+
+pub(super) async fn audit(
+    _: Owner,
+    app: Shared,
+    Parameters(request): Parameters<AuditRequest>,
+    file: Bytes,
+) -> Reply<Json<Audit>> {
+    Ok(Json(app.node.audit(request, file.into()).await?))
+}
+
+pub(super) async fn get(_: Owner, app: Shared, Body(request): Body<GetRequest>) -> Response {
+    stream::with_progress(|progress| async move { Ok(app.node.get(request, progress).await?) })
+}
+
+pub(super) async fn file(_: Owner, app: Shared, Path(id): Path<String>) -> Reply<Response> {
+    let id: FileId = id.parse().map_err(Failure::bad_request)?;
+    let opening = app.node.blocking(move |node| {
+        let path = node
+            .file_path(id)
+            .ok_or_else(|| NodeError::NotFound(format!("{id} is not at this peer")))?;
+        std::fs::File::open(&path).map_err(at(&path))
+    });
+    let (mut file, (outlet, body)) = (opening.await?, stream::outlet());
+    // A response that ends before its stated length is known to be cut.
+    tokio::task::spawn_blocking(move || {
+        std::io::copy(&mut file, &mut std::io::BufWriter::with_capacity(1 << 16, outlet))
+    });
+    let headers = [
+        (header::CONTENT_TYPE, "application/pdf".into()),
+        (header::CONTENT_DISPOSITION, "attachment".into()),
+        (header::CONTENT_LENGTH, id.bytes.to_string()),
+    ];
+    Ok((headers, body).into_response())
+}

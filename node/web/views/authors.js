@@ -1,0 +1,67 @@
+// @ts-check
+// Who writes on a subject, and which groups hold their papers.
+
+import { address, authorAddress, go, paperAddress } from '../address.js';
+import { call } from '../api.js';
+import { h } from '../dom.js';
+import { field, form, heading } from '../parts/controls.js';
+import { holderLinks } from '../parts/people.js';
+import { completeness, empty, eventually } from '../parts/states.js';
+import { count } from '../wording.js';
+
+const SHOWN = 20;
+
+/** @param {Visit} visit */
+export function authorsView({ params, signal }) {
+  const words = params.get('q') ?? '';
+  const subject = h('input', {
+    name: 'q',
+    type: 'search',
+    value: words,
+    required: true,
+    'data-focus': !words,
+  });
+  const body = { words, limit: SHOWN, exact: true, available: true };
+  return h(
+    'div',
+    { class: 'measure' },
+    heading('Authors', 'Who writes on a subject, and which groups hold their papers.'),
+    form(
+      { class: 'row trace' },
+      ({ q }) => go(address({ view: 'authors', q })),
+      field('Subject', subject),
+      h('button', { class: 'primary' }, 'Find authors'),
+    ),
+    words && eventually('Counting the papers…', call('authors', { body, signal }).then(listing)),
+  );
+}
+
+/** @param {Api.Authors} found */
+function listing({ authors, coverage }) {
+  if (authors.length === 0) return empty('Nobody was found', 'Try other or fewer words.');
+  return [
+    completeness(coverage, 'authors may be missing'),
+    h('ol', { class: 'papers' }, authors.map(item)),
+  ];
+}
+
+/** @param {Api.Author} author */
+function item({ name, papers, years, groups, best: [best] }) {
+  const span = years && [...new Set(years)].join('–');
+  return h(
+    'li',
+    { class: 'paper' },
+    h('h3', {}, h('a', { href: authorAddress(name) }, name)),
+    h('p', { class: 'imprint' }, count(papers, 'paper'), span && `, ${span}`),
+    h('p', { class: 'excerpt' }, h('a', { href: paperAddress(best.id) }, best.title)),
+    h(
+      'footer',
+      {},
+      h(
+        'span',
+        { class: 'holders' },
+        holderLinks(Object.keys(groups).sort((a, b) => groups[b] - groups[a])),
+      ),
+    ),
+  );
+}

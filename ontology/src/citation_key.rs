@@ -1,0 +1,142 @@
+//! The citation key that every peer gives a paper.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use sha1::{Digest, Sha1};
+
+use crate::{Description, PaperId, text};
+
+const LONGEST_STEM: usize = 40;
+
+/// Six hexadecimal digits of a hash.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+pub struct Tag([u8; 3]);
+
+impl Tag {
+    /// The one in the keys of the paper that has this id.
+    pub fn of(id: PaperId) -> Self {
+        Self::of_text(&id.to_string())
+    }
+
+    fn of_text(text: &str) -> Self {
+        let digest = Sha1::new().chain_update(text).chain_update([0]).finalize();
+        Self(std::array::from_fn(|i| digest[i]))
+    }
+
+    fn parse(digits: &str) -> Option<Self> {
+        Some(Self(data_encoding::HEXLOWER.decode(digits.as_bytes()).ok()?.try_into().ok()?))
+    }
+}
+
+impl fmt::Display for Tag {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&data_encoding::HEXLOWER.encode(&self.0))
+    }
+}
+
+/// A key such as `bloom1970space-3fa2c1`: surname, year and a word of the title for the reader, and
+/// a [`Tag`] of the paper's id by which it is found. Where groups give one id to several works, a
+/// second tag says which is meant.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct CitationKey {
+    stem: String,
+    tag: Tag,
+    work: Option<Tag>,
+}
+
+impl CitationKey {
+    /// The key of a paper.
+    pub fn of(id: PaperId, description: &Description) -> Self {
+        let stem = String::from_iter(parts(description).concat().chars().take(LONGEST_STEM));
+        let stem = if stem.is_empty() { "paper".into() } else { stem };
+        Self { stem, tag: Tag::of(id), work: None }
+    }
+
+    /// The key with the second tag.
+    pub fn distinguished(self, description: &Description) -> Self {
+        Self { work: work_tags(description).next(), ..self }
+    }
+
+    /// Reads a key, if it has the form of these.
+    pub fn parse(key: &str) -> Option<Self> {
+        let (stem, tags) = key.split_once('-')?;
+        let (tag, work) = match tags.split_once('-') {
+            Some((tag, work)) => (Tag::parse(tag)?, Some(Tag::parse(work)?)),
+            None => (Tag::parse(tags)?, None),
+        };
+        Some(Self { stem: stem.into(), tag, work })
+    }
+
+    /// The tag of the paper's id.
+    pub fn tag(&self) -> Tag {
+        self.tag
+    }
+
+    /// Whether it names this paper. Among a million papers tags repeat, so the stem must agree too,
+    /// but for one part: another group may spell a name otherwise, or lack the year.
+    pub fn names(&self, id: PaperId, description: &Description) -> bool {
+        let has_tag = description.aliases().chain([id]).any(|id| Tag::of(id) == self.tag);
+        let parts = parts(description);
+        let agreeing = parts.iter().filter(|part| !part.is_empty() && self.stem.contains(*part));
+        has_tag
+            && (agreeing.count() >= 2 || self.stem == Self::of(id, description).stem)
+            && self.work.is_none_or(|work| work_tags(description).any(|own| own == work))
+    }
+}
+
+/// Surname, year and word, each in ASCII.
+fn parts(description: &Description) -> [String; 3] {
+    let first = description.authors.first().or(description.editors.first());
+    let title = text::fold(&description.title);
+    let parts = [
+        first.map(|name| name.surname_key()),
+        description.year.map(|year| year.to_string()),
+        text::words(&title).find(|word| word.len() > 3).map(String::from),
+    ];
+    parts.map(|part| part.unwrap_or_default().replace(|c: char| !c.is_ascii_alphanumeric(), ""))
+}
+
+/// What tells a work from others with its id. A record that gains a DOI keeps the tag that it had.
+fn work_tags(description: &Description) -> impl Iterator<Item = Tag> {
+    let Description { doi, venue, volume, pages, .. } = description;
+    let place = [venue, volume, pages].map(|fact| text::squeeze(fact.as_deref().unwrap_or("")));
+    let names = doi.iter().map(ToString::to_string).chain([place.join(" ")]);
+    names.map(|name| Tag::of_text(&name))
+}
+
+impl fmt::Display for CitationKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}-{}", self.stem, self.tag)?;
+        self.work.map_or(Ok(()), |work| write!(f, "-{work}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Doi, Name};
+
+    #[test]
+    fn a_key_names_its_paper_and_none_that_only_shares_the_tag() {
+        let rings = Description {
+            title: "On Gossip in Rings".into(),
+            authors: vec![Name::parse("Jörg Müller")],
+            year: Some(2009),
+            venue: Some("Ring Letters".into()),
+            ..Description::default()
+        };
+        let id = PaperId::of(&rings);
+        let key = CitationKey::of(id, &rings);
+        assert!(key.to_string().starts_with("muller2009gossip-"));
+        assert!(key.names(id, &Description { year: None, ..rings.clone() }));
+        let other = Description { title: "Wicks".into(), year: Some(1990), ..rings.clone() };
+        assert!(!key.names(id, &other) && !key.names(PaperId::of(&other), &rings));
+
+        let key = key.distinguished(&rings);
+        assert_eq!(CitationKey::parse(&key.to_string()).as_ref(), Some(&key));
+        assert!(key.names(id, &Description { doi: Doi::parse("10.5555/a"), ..rings.clone() }));
+        assert!(!key.names(id, &Description { venue: Some("arXiv".into()), ..rings }));
+        assert_eq!(CitationKey::parse("roe-2009"), None);
+    }
+}

@@ -1,0 +1,84 @@
+//! Papers' files, between members.
+//!
+//! A group says in its record of a paper which files of it it shares. A member asks for one by its
+//! hash, a piece at a time, so that neither side holds more than a piece and nobody names a path.
+
+use bibmesh_index::{CallError, MemberId, Refusal, Table};
+use bibmesh_ontology::FileId;
+use bibmesh_store::{Attachment, Store};
+use serde::{Deserialize, Serialize};
+use serde_bytes::ByteBuf;
+
+use crate::protocol::{Request, ask, failed};
+use crate::records::Record;
+
+/// The length of every piece of a file but its last.
+pub const PIECE: u64 = 256 << 10;
+
+/// The most bytes in a file that is attached or fetched.
+pub const LARGEST_FILE: u64 = 2 << 30;
+
+/// A file of a paper, and who has it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PaperFile {
+    /// Its hash and length.
+    pub id: FileId,
+    /// Its length.
+    pub bytes: u64,
+    /// Whether this peer has it among its own.
+    pub here: bool,
+    /// The names of the groups that share it.
+    pub shared_by: Vec<String>,
+    /// Those of them that are not this one.
+    #[serde(skip)]
+    pub holders: Vec<MemberId>,
+}
+
+/// This peer's `own` files of a paper, and then those that its records name, in their order.
+pub(crate) fn of_paper(own: &[Attachment], records: &[&Record]) -> Vec<PaperFile> {
+    let new = |id: FileId, here| PaperFile {
+        id,
+        bytes: id.bytes,
+        here,
+        shared_by: Vec::new(),
+        holders: Vec::new(),
+    };
+    let mut files = Vec::from_iter(own.iter().map(|attachment| new(attachment.file, true)));
+    for Record { group, member, paper } in records {
+        for id in paper.description.files().filter(|id| id.bytes <= LARGEST_FILE) {
+            let file = match files.iter().position(|file| file.id == id) {
+                Some(at) => &mut files[at],
+                None => files.push_mut(new(id, false)),
+            };
+            if !file.shared_by.contains(group) {
+                file.shared_by.push(group.clone());
+                file.holders.extend(*member);
+            }
+        }
+    }
+    files
+}
+
+/// Asks a member for the piece of a file that starts at `offset`.
+pub async fn fetch_piece(
+    table: &Table,
+    holder: MemberId,
+    file: FileId,
+    offset: u64,
+) -> Result<Vec<u8>, CallError> {
+    let piece: ByteBuf = ask(table, holder, &Request::File { file, offset }).await?;
+    let is_whole = piece.len() as u64 == PIECE.min(file.bytes.saturating_sub(offset));
+    is_whole.then(|| piece.into_vec()).ok_or(CallError::Garbled)
+}
+
+/// A file that is not shared is refused in the same words as one that is not here.
+pub(crate) fn serve_piece(store: &Store, file: FileId, offset: u64) -> Result<ByteBuf, Refusal> {
+    let is_shared = store.snapshot().shares(file).map_err(failed)?;
+    let folder = store.files().filter(|_| is_shared);
+    let folder = folder.ok_or_else(|| Refusal::Limit("it does not share that file".into()))?;
+    let piece = folder
+        .read(file, offset, PIECE)
+        .inspect_err(|error| tracing::warn!(%file, %error, "a shared file cannot be read"));
+    piece.map(ByteBuf::from).map_err(|_| Refusal::Failed("its copy cannot be read".into()))
+}

@@ -1,0 +1,97 @@
+//! Where the groups' records of one paper differ.
+
+use bibmesh_ontology::{Description, Name, text};
+use bibmesh_similarity::duplicates::{Agreement, Evidence, Fact, Profile};
+use serde::{Deserialize, Serialize};
+
+use crate::records::Record;
+
+/// A fact that groups state differently. A gap, an initial or an abbreviation is no difference.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Disagreement {
+    /// Which one.
+    pub fact: Fact,
+    /// The commonest first.
+    pub values: Vec<Statement>,
+}
+
+/// A value, and who states it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Statement {
+    /// As one line.
+    pub value: String,
+    /// The names of the groups.
+    pub groups: Vec<String>,
+}
+
+/// The facts that are compared.
+const FACTS: [Fact; 8] = [
+    Fact::Title,
+    Fact::Authors,
+    Fact::Year,
+    Fact::Venue,
+    Fact::Volume,
+    Fact::Number,
+    Fact::Pages,
+    Fact::Doi,
+];
+
+/// What a description states for a fact, as one line.
+pub fn stated(description: &Description, fact: Fact) -> Option<String> {
+    let value = match fact {
+        Fact::Title => Some(description.title.clone()),
+        Fact::Authors => {
+            Some(Vec::from_iter(description.authors.iter().map(Name::to_string)).join(", "))
+        }
+        Fact::Year => description.year.map(|year| year.to_string()),
+        Fact::Venue => description.venue.clone(),
+        Fact::Volume => description.volume.clone(),
+        Fact::Number => description.number.clone(),
+        Fact::Pages => description.pages.clone(),
+        Fact::Doi => description.doi.as_ref().map(ToString::to_string),
+        _ => None,
+    };
+    value.map(|value| text::tidy(&value)).filter(|value| !value.is_empty())
+}
+
+fn agree(evidence: &Evidence, fact: Fact) -> bool {
+    match fact {
+        Fact::Title => evidence.title == Agreement::Same,
+        Fact::Authors => evidence.authors == Agreement::Same,
+        Fact::Venue => matches!(evidence.venue, Agreement::Same | Agreement::Close),
+        Fact::Pages => matches!(evidence.pages, Agreement::Same | Agreement::Close),
+        Fact::Volume => evidence.volume == Agreement::Same,
+        Fact::Number => evidence.issue == Agreement::Same,
+        _ => false,
+    }
+}
+
+/// The different values that records give for a fact, the commonest first. Each is worded as the
+/// first record with it has it.
+pub fn statements(records: &[&Record], fact: Fact) -> Vec<Statement> {
+    let mut values = Vec::<(Profile, Statement)>::new();
+    for Record { group, paper, .. } in records {
+        let Some(value) = stated(&paper.description, fact) else { continue };
+        let profile = Profile::of(&paper.description);
+        let is_it = |(other, old): &&mut (Profile, Statement)| {
+            text::squeeze(&old.value) == text::squeeze(&value)
+                || agree(&profile.compare(other), fact)
+        };
+        match values.iter_mut().find(is_it) {
+            Some((_, old)) => {
+                old.groups.extend((!old.groups.contains(group)).then(|| group.clone()))
+            }
+            None => values.push((profile, Statement { value, groups: vec![group.clone()] })),
+        }
+    }
+    let mut values = Vec::from_iter(values.into_iter().map(|(_, statement)| statement));
+    values.sort_by_key(|statement| std::cmp::Reverse(statement.groups.len()));
+    values
+}
+
+pub(super) fn among(records: &[&Record]) -> Vec<Disagreement> {
+    let all = FACTS.map(|fact| Disagreement { fact, values: statements(records, fact) });
+    all.into_iter().filter(|it| it.values.len() > 1).collect()
+}

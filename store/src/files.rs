@@ -1,0 +1,109 @@
+//! The files that are attached to entries.
+//!
+//! Their bytes lie in a [`FileFolder`]. The database says which entry has which, and holds what was
+//! read from each, so that the text index can be rebuilt without reading them again.
+
+mod folder;
+
+use bibmesh_ontology::{Description, FileId};
+use foldhash::HashSet;
+use redb::{ReadOnlyTable, ReadTransaction, WriteTransaction};
+use serde::{Deserialize, Serialize};
+
+pub use self::folder::FileFolder;
+use crate::error::Result;
+use crate::tables::{ATTACHMENTS, EXTRACTS, Serial, encode, load, load_all};
+
+/// A file that an entry has.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Attachment {
+    /// Its content.
+    pub file: FileId,
+    /// The path that it was copied from, which stays at home.
+    pub origin: String,
+    /// When that had last been changed, in nanoseconds since 1970.
+    pub modified: u64,
+    /// Whether members may fetch it.
+    pub is_shared: bool,
+}
+
+/// What was read from a file.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Extract {
+    /// The paper that it seems to be. The title is empty if none was found.
+    pub description: Description,
+    /// Its words, which only this peer's own searches see.
+    pub text: String,
+    /// Why there are none.
+    pub trouble: Option<String>,
+}
+
+/// Gives an entry these files, and returns whether it had others.
+pub(crate) fn attach(
+    transaction: &WriteTransaction,
+    entry: Serial,
+    attachments: &[Attachment],
+) -> Result<bool> {
+    let mut table = transaction.open_table(ATTACHMENTS)?;
+    if attachments.is_empty() {
+        return Ok(table.remove(entry)?.is_some());
+    }
+    let bytes = encode(&attachments)?;
+    Ok(table.insert(entry, bytes.as_slice())?.is_none_or(|old| old.value() != bytes))
+}
+
+pub(crate) fn unshare(transaction: &WriteTransaction, entry: Serial) -> Result<()> {
+    let mut attachments: Vec<Attachment> =
+        load(&transaction.open_table(ATTACHMENTS)?, entry)?.unwrap_or_default();
+    attachments.iter_mut().for_each(|attachment| attachment.is_shared = false);
+    attach(transaction, entry, &attachments).map(drop)
+}
+
+/// Forgets what was read from the files that no entry has.
+pub(crate) fn drop_unused_extracts(transaction: &WriteTransaction) -> Result<()> {
+    let lists: Vec<Vec<Attachment>> = load_all(&transaction.open_table(ATTACHMENTS)?)?;
+    let used = HashSet::from_iter(lists.iter().flatten().map(|it| it.file.sha256));
+    Ok(transaction.open_table(EXTRACTS)?.retain(|hash, _| used.contains(&hash))?)
+}
+
+/// The tables of files, as one commit left them.
+pub(crate) struct Files {
+    attachments: ReadOnlyTable<Serial, &'static [u8]>,
+    extracts: ReadOnlyTable<[u8; 32], &'static [u8]>,
+}
+
+impl Files {
+    pub(crate) fn open(transaction: &ReadTransaction) -> Result<Self> {
+        let (attachments, extracts) =
+            (transaction.open_table(ATTACHMENTS)?, transaction.open_table(EXTRACTS)?);
+        Ok(Self { attachments, extracts })
+    }
+
+    pub(crate) fn all(&self) -> Result<Vec<Attachment>> {
+        Ok(load_all::<_, Vec<Attachment>>(&self.attachments)?.concat())
+    }
+
+    /// Those of some entries, each file once.
+    pub(crate) fn of(&self, entries: &[Serial]) -> Result<Vec<Attachment>> {
+        let mut found = Vec::<Attachment>::new();
+        for entry in entries {
+            for new in load::<_, Vec<Attachment>>(&self.attachments, *entry)?.unwrap_or_default() {
+                match found.iter_mut().find(|old| old.file == new.file) {
+                    Some(old) => old.is_shared |= new.is_shared,
+                    None => found.push(new),
+                }
+            }
+        }
+        Ok(found)
+    }
+
+    pub(crate) fn extract(&self, file: FileId) -> Result<Option<Extract>> {
+        load(&self.extracts, file.sha256)
+    }
+
+    /// The words of the files of some entries.
+    pub(crate) fn texts(&self, entries: &[Serial]) -> Result<Vec<String>> {
+        let extracts = self.of(entries)?.into_iter().map(|it| self.extract(it.file));
+        extracts.filter_map(Result::transpose).map(|extract| Ok(extract?.text)).collect()
+    }
+}

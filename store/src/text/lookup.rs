@@ -1,0 +1,91 @@
+//! Finding the records of a work that the asker knows already, many at a time.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use bibmesh_ontology::analysis::{self, names};
+use bibmesh_ontology::{Description, Paper, Tag};
+use bibmesh_similarity::duplicates::{Profile, Verdict};
+use serde::{Deserialize, Serialize};
+
+use super::Searcher;
+use crate::error::Result;
+use crate::tables::Serial;
+
+/// So many papers are compared with one description, and so many are returned for it.
+const MOST_COMPARED: usize = 512;
+const MOST_FOUND: usize = 32;
+
+/// Of a title, each half is looked for, so that a slip spoils only one. It has so many words.
+const HALF: std::ops::RangeInclusive<usize> = 3..=6;
+
+/// A work, as somebody knows it. Variants are only ever appended.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub enum Sought {
+    /// The papers that have this term of [`names`].
+    Named(String),
+    /// Those with an id or an alias that has this tag.
+    Tagged(Tag),
+    /// Those that may be this work, or a version of it.
+    Like(Box<Description>),
+}
+
+impl Searcher<'_> {
+    /// The papers for each of `sought`, without their citations.
+    pub fn look_up(&self, sought: &[Sought]) -> Result<Vec<Vec<Paper>>> {
+        let tagged = self.ids_tagged(sought)?;
+        let named = |terms: &[String]| self.papers_with(terms.iter().map(std::slice::from_ref));
+        let found = |one: &Sought| {
+            let mut papers = match one {
+                Sought::Named(term) => named(std::slice::from_ref(term))?,
+                Sought::Tagged(tag) => named(&tagged[tag])?,
+                Sought::Like(description) => self.like(description)?,
+            };
+            papers.truncate(MOST_FOUND);
+            papers.iter_mut().for_each(|paper| paper.description.citations = Vec::new());
+            Ok(papers)
+        };
+        sought.iter().map(found).collect()
+    }
+
+    /// A tag is a hash, so every id is tried, once for all the tags.
+    fn ids_tagged(&self, sought: &[Sought]) -> Result<BTreeMap<Tag, Vec<String>>> {
+        let tags = sought.iter().filter_map(|one| match one {
+            Sought::Tagged(tag) => Some((*tag, Vec::new())),
+            _ => None,
+        });
+        let mut ids = BTreeMap::from_iter(tags);
+        if !ids.is_empty() {
+            self.text.terms_from(names::ID, |term, _| {
+                let id = term[names::ID.len()..].parse().ok();
+                if let Some(terms) = id.and_then(|id| ids.get_mut(&Tag::of(id))) {
+                    terms.push(term.to_owned());
+                }
+            })?;
+        }
+        Ok(ids)
+    }
+
+    fn like(&self, description: &Description) -> Result<Vec<Paper>> {
+        let (title, names) = (analysis::terms(&description.title), names::of_work(description));
+        let half = title.len().div_ceil(2).clamp(*HALF.start(), *HALF.end()).min(title.len());
+        let halves = BTreeSet::from([&title[..half], &title[title.len() - half..]]);
+        let mut papers = self.papers_with(names.iter().map(std::slice::from_ref).chain(halves))?;
+        let own = Profile::of(description);
+        papers.retain(|paper| {
+            let evidence = own.compare(&Profile::of_paper(paper.id, &paper.description));
+            evidence.verdict() != Verdict::Different || evidence.is_namesake()
+        });
+        Ok(papers)
+    }
+
+    /// The papers that have any of these runs of terms, those of the rarer runs first.
+    fn papers_with<'r>(&self, runs: impl Iterator<Item = &'r [String]>) -> Result<Vec<Paper>> {
+        let places = runs.map(|run| self.text.places_with(run, self.shown));
+        let mut places = places.collect::<Result<Vec<Vec<Serial>>>>()?;
+        places.sort_by_key(Vec::len);
+        let mut seen = BTreeSet::new();
+        let places = places.into_iter().flatten().filter(|place| seen.insert(*place));
+        places.take(MOST_COMPARED).filter_map(|place| self.paper_at(place).transpose()).collect()
+    }
+}
