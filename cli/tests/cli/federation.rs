@@ -254,7 +254,8 @@ fn a_followed_file_reaches_the_federation_and_a_damaged_one_withdraws_nothing() 
         holder.file("library.bib", bibliography("Followed", count as usize));
         until("the change is placed", || placed() == count && !is_troubled());
     }
-    holder.file("library.bib", bibliography("Followed", 9));
+    let longest = bibliography("Followed", count as usize);
+    holder.file("library.bib", &longest[longest.find("@article{k4").unwrap()..]);
     until("a deletion is withdrawn", || placed() == 9);
 }
 

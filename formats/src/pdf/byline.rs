@@ -70,11 +70,13 @@ fn below(lines: &[Line], title: &Line) -> Vec<Name> {
 /// Unless the line has as much that is no name.
 fn names_in(line: &Line) -> Option<Vec<Name>> {
     let is_mark = |c: char| c.is_numeric() || ",;|&·•*∗†‡§¶♠♣♦♥♢♡⋆✉()".contains(c);
-    let divided = format!(" {} ", line.cells.replace(is_mark, " | "))
-        .replace(" and ", "|")
-        .replace(" AND ", "|");
-    let is_telling =
-        |part: &&str| part.chars().filter(|c| c.is_alphabetic()).count() > 2 && !part.contains('@');
+    let cells = Vec::from_iter(
+        line.cells.split_inclusive([' ', '|']).map(|it| if it.contains('@') { "|" } else { it }),
+    )
+    .concat();
+    let divided =
+        format!(" {} ", cells.replace(is_mark, " | ")).replace(" and ", "|").replace(" AND ", "|");
+    let is_telling = |part: &&str| part.chars().filter(|c| c.is_alphabetic()).count() > 2;
     let parts = Vec::from_iter(divided.split('|').map(str::trim).filter(is_telling));
     let names = Vec::from_iter(
         parts.iter().filter(|it| is_name(it)).filter_map(|it| names::given_first(it)),

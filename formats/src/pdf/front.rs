@@ -23,7 +23,7 @@ static MASTHEAD: LazyLock<Regex> = LazyLock::new(|| {
             | open \s+ access | abstract | (\d\.?\s+)? introduction | contents )$
         | ^((the|international|european|american|british) \s+)* journal \s+ of \b
         | ^(proceedings \s+ of | contents \s+ lists | available \s+ online | (ieee|acm) \s+ transactions)
-        | www\. | https?://",
+        | ^(www\. | https?://)",
     )
 });
 
@@ -59,6 +59,7 @@ pub(super) fn describe(lines: &[Line], metadata: &Metadata) -> Description {
 fn blocks(lines: &[Line]) -> Vec<Range<usize>> {
     let goes_on = |last: &Line, next: &Line| {
         (next.size / last.size - 1.0).abs() < 0.06
+            && !MASTHEAD.is_match(&last.text)
             && (-0.1..1.9).contains(&((next.y - last.y) / last.size))
     };
     let range =
@@ -70,11 +71,15 @@ fn blocks(lines: &[Line]) -> Vec<Range<usize>> {
 fn title(lines: &[Line], metadata: &Metadata) -> (String, Option<Range<usize>>) {
     let text_of = |block: &Range<usize>| {
         let text = flowing(lines[block.clone()].iter().map(|line| line.text.as_str()));
+        // What stands in square brackets behind a title is a note on it.
+        let text = text.rsplit_once(" [").filter(|_| text.ends_with(']')).map_or(&*text, |it| it.0);
         text.trim_end_matches(['*', '∗', '†', '‡', '⋆', '☆', ' ']).to_owned()
     };
     let mut candidates = Vec::from_iter(blocks(lines).into_iter().map(|it| (text_of(&it), it)));
     candidates.retain(|(text, block)| {
-        lines[block.start].depth < LOWEST_TITLE && reads_like_a_title(text)
+        lines[block.start].depth < LOWEST_TITLE
+            && reads_like_a_title(text)
+            && !is_the_journal(text, lines)
     });
     // A single large word is more often a journal's name than a title.
     let merit = |(text, block): &(String, Range<usize>)| {
@@ -115,6 +120,14 @@ fn reads_like_a_title(text: &str) -> bool {
     let letters = text.chars().filter(|c| c.is_alphabetic()).count();
     let length = text.chars().count();
     letters > 3 && 2 * letters > length && length <= LONGEST_TITLE && !MASTHEAD.is_match(text)
+}
+
+/// A journal's name comes again before its year or volume.
+fn is_the_journal(text: &str, lines: &[Line]) -> bool {
+    let rests = lines.iter().filter_map(|line| line.text.strip_prefix(text));
+    rests
+        .map(|rest| rest.trim_start_matches([' ', ',', '(']))
+        .any(|rest| rest.len() > 4 && rest.starts_with(char::is_numeric))
 }
 
 /// The printed title, with the hyphens that fell at the end of a line and are the title's own.

@@ -115,12 +115,14 @@ pub(super) fn lines<'a>(page: &Page<'a>, cache: &InterpreterCache<'a>) -> Vec<Li
     interpret_page(page, &mut context, &mut signs);
 
     let goes_on = |last: &Sign, next: &Sign| {
-        let size = last.size.max(next.size);
         last.is_upright == next.is_upright
-            && (next.baseline - last.baseline).abs() < 0.7 * size
-            && next.start > last.start - size
+            && (next.baseline - last.baseline).abs() < 0.7 * last.size.max(next.size)
     };
-    let lines = signs.0.chunk_by(goes_on).map(|signs| Line::of(signs, height.into()));
+    let lines = signs.0.chunk_by_mut(goes_on).map(|signs| {
+        // Some programs draw the italics of a line after the rest of it.
+        signs.sort_by(|a, b| a.start.total_cmp(&b.start));
+        Line::of(signs, height.into())
+    });
     lines.filter(|line| !line.text.is_empty()).collect()
 }
 
