@@ -49,7 +49,7 @@ impl PaperId {
         let year = description.year.map(|year| year.to_string()).unwrap_or_default();
         let id = Self::hash(&[title.as_bytes(), author.as_bytes(), year.as_bytes()]);
         match &description.doi {
-            _ if !GENERIC_TITLES.contains(&title.as_str()) => id,
+            _ if !Self::is_generic_title(&title) => id,
             Some(doi) => id.distinguished_by(doi),
             None => {
                 let initial = first.and_then(|name| text::fold(&name.given).chars().next());
@@ -62,6 +62,11 @@ impl PaperId {
                 ])
             }
         }
+    }
+
+    /// Whether an author gives this title, [`text::squeeze`]d, to several works in a year.
+    pub fn is_generic_title(letters: &str) -> bool {
+        GENERIC_TITLES.contains(&letters)
     }
 
     /// The id of a work that shares title, first author and year with another, but not the DOI.

@@ -234,6 +234,7 @@ test('a guest reads what is shared, and is told how to do more', async (t) => {
   assert.deepEqual(await guest.page.locator('#menu a').allTextContents(), [
     'Search',
     'Topics',
+    'Authors',
     'Federation',
     'SPARQL',
   ]);

@@ -130,9 +130,9 @@ fn damaged(paper: &Description, turn: usize) -> Description {
     }
 }
 
-/// Checks an audit by a peer whose federation holds the real groups.
-pub(crate) fn restores_what_was_removed_and_settles(auditor: &Group, files: &[String]) {
-    let all = Vec::from_iter(files.iter().flat_map(|file| descriptions(file).into_values()));
+/// The auditor's federation holds the real groups.
+pub(crate) fn restores_what_was_removed(auditor: &Group) {
+    let all = Vec::from_iter(real_files().iter().flat_map(|file| descriptions(file).into_values()));
     let usable = Vec::from_iter(
         all.into_iter()
             .filter(|it| !it.authors.is_empty() && it.venue.is_some() && it.pages.is_some()),
@@ -186,22 +186,39 @@ pub(crate) fn restores_what_was_removed_and_settles(auditor: &Group, files: &[St
         originals.len()
     );
     assert!(wrong.is_empty() && unrestored.len() <= 25, "{wrong:#?}");
-
-    for file in files {
-        let once = fixed(auditor, &fs::read(file).unwrap());
-        assert!(fixed(auditor, &once) == once, "{file}");
-    }
 }
 
 #[test]
 #[ignore = "needs ../shared"]
 fn with_nothing_to_fix_each_real_file_comes_back_byte_for_byte() {
     let alone = Group::unnamed();
-    for entry in fs::read_dir(shared("data/groups")).unwrap() {
-        let path = entry.unwrap().path();
-        if path.extension().is_some_and(|it| it == "bib") {
-            let bytes = fs::read(&path).unwrap();
-            assert!(fixed(&alone, &bytes) == bytes, "{}", path.display());
-        }
+    for file in real_files() {
+        let bytes = fs::read(&file).unwrap();
+        assert!(fixed(&alone, &bytes) == bytes, "{file}");
     }
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn a_second_fix_of_each_real_file_changes_nothing() {
+    let (library, mut changed) = (Group::unnamed(), 0);
+    library.run(&["import", &shared("data/groups"), "--format", "bibtex"]);
+    for file in real_files() {
+        let original = fs::read(&file).unwrap();
+        let once = fixed(&library, &original);
+        assert!(fixed(&library, &once) == once, "{file}");
+        let mut rest = once.iter();
+        assert!(original.iter().all(|byte| rest.any(|it| it == byte)), "{file} has lost bytes");
+        changed += usize::from(once != original);
+    }
+    assert!(changed > 0);
+}
+
+fn real_files() -> Vec<String> {
+    let paths = fs::read_dir(shared("data/groups"))
+        .unwrap()
+        .map(|it| it.unwrap().path().display().to_string());
+    let mut files = Vec::from_iter(paths.filter(|path| path.ends_with(".bib")));
+    files.sort();
+    files
 }

@@ -34,7 +34,16 @@ fn typeset(group: &Group, format: &str) -> (usize, String) {
     std::fs::create_dir(&folder).unwrap();
     std::fs::write(folder.join("paper.tex"), document).unwrap();
     std::fs::write(folder.join("refs.bib"), group.run(&["export", "--format", format])).unwrap();
-    let pdflatex = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "paper"];
+    // BibLaTeX keeps all entries in TeX's memory, which is not made for thousands of abstracts.
+    let pdflatex = [
+        "env",
+        "extra_mem_top=20000000",
+        "extra_mem_bot=20000000",
+        "pdflatex",
+        "-interaction=nonstopmode",
+        "-halt-on-error",
+        "paper",
+    ];
     run(&folder, &pdflatex);
     run(&folder, &[if is_classic { "bibtex" } else { "biber" }, "paper"]);
     run(&folder, &pdflatex);
@@ -50,10 +59,13 @@ fn capitals_accents_and_greek_letters_reach_the_page() {
     let record = "TY  - JOUR\nTI  - How BERT Reads an α-helix: 100% of R&D_2\nAU  - Müller, Jürgen\n\
                   JO  - Folds\nPY  - 2020\nER  - \n";
     group.run(&["import", &group.file("one.ris", record)]);
+    let awkward = r"@misc{a, title = {Chips\textsuperscript{\textregistered}}, author = {Ro{\.a}, Th{\dh}ra and Garc{\'\i}a, Lo\^{\i}c},
+        abstract = {It is #P-hard.}, keywords = {C#}}";
+    group.run(&["import", &group.file("awkward.bib", awkward)]);
     for format in ["bibtex", "biblatex"] {
         // The default fonts have no "ü", so the page has the letter and then its accent.
         let page = typeset(&group, format).1.replace("u\u{308}", "ü").replace('\n', " ");
-        for words in ["BERT", "Müller", "α-helix", "100%", "R&D"] {
+        for words in ["BERT", "Müller", "α-helix", "100%", "R&D", "Chips"] {
             assert!(page.contains(words), "{words} in {format}: {page}");
         }
     }

@@ -51,9 +51,7 @@ fn nineteen_groups_as_nineteen_processes() {
     visitor.serve(&[]);
     visitor.run(&["sync"]);
 
-    let files =
-        Vec::from_iter(groups().iter().map(|(file, ..)| shared(&format!("data/groups/{file}"))));
-    crate::audit::restores_what_was_removed_and_settles(&visitor, &files);
+    crate::audit::restores_what_was_removed(&visitor);
 
     let onions = visitor.json(&["search", "onion routing", "--peers", "4"]);
     assert!(

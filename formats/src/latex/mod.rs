@@ -15,7 +15,7 @@ use unicode_normalization::UnicodeNormalization;
 pub(crate) use self::commands::Commands;
 pub(crate) use self::mend::mend;
 pub(crate) use self::preamble::Preamble;
-pub(crate) use self::spell::{escape, unit, with_depth, without_comments};
+pub(crate) use self::spell::{escape, for_biber, safe_to_read, unit, with_depth};
 use self::symbols::Meaning;
 use self::tokens::Tokens;
 use crate::limits::{MAX_EXPANSION_BYTES, MAX_EXPANSION_RATIO, MAX_NESTING};

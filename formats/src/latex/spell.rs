@@ -1,8 +1,12 @@
 //! Text as LaTeX.
 
+use std::sync::LazyLock;
+
+use regex::Regex;
 use unicode_normalization::UnicodeNormalization;
 
-use super::symbols;
+use super::{Commands, Preamble, symbols};
+use crate::pattern;
 
 /// What pdfTeX prints with no package, besides ASCII and letters with one of the [`MARKS`].
 const PRINTABLE: &str = "ßæÆœŒøØłŁıșȘțȚ‘’“”–—…‐¡¿§¶†‡•·©®™°±×÷µ£€¥¼½¾¹²³ªº\u{a0}";
@@ -45,10 +49,32 @@ pub(crate) fn escape(text: &str) -> String {
     latex
 }
 
-/// With each `%` escaped that would hide the rest of its line.
-pub(crate) fn without_comments(latex: &str) -> String {
-    let part = |part: &str| part.replace("\\%", "%").replace('%', "\\%");
+/// For a field that TeX reads and never prints. A `%` would hide the rest of its line, and a `#` be
+/// taken for a macro's parameter.
+pub(crate) fn safe_to_read(latex: &str) -> String {
+    let part = |part: &str| {
+        part.replace("\\%", "%").replace('%', "\\%").replace("\\#", "#").replace('#', "\\#")
+    };
     Vec::from_iter(latex.split("\\\\").map(part)).join("\\\\")
+}
+
+/// Biber turns commands into the characters that they stand for, and pdfTeX lacks some of those. It
+/// also drops the braces of an argument that has become one character, of which pdfTeX would take
+/// one byte, and leaves an accent apart from a dotless i.
+pub(crate) fn for_biber(latex: &str, preamble: &mut Preamble) -> String {
+    static SOLE_ARGUMENT: LazyLock<Regex> = LazyLock::new(|| {
+        pattern(r"(\\(?:text[a-z]+|emph|mbox)\{)(\\[A-Za-z]+(?:\{\})?|[^\x00-\x7f])\}")
+    });
+    static OVER_DOTLESS: LazyLock<Regex> = LazyLock::new(|| {
+        pattern(r#"\\(['`^"~=.uvHk])\s*(?:\{\\([ij])\s*\}|\\([ij])\b(?:\{\}|\s*))"#)
+    });
+    if latex.contains('\\')
+        && !super::to_unicode(latex, &Commands::default()).chars().all(is_printable)
+    {
+        preamble.allow_any_character();
+    }
+    let latex = OVER_DOTLESS.replace_all(latex, r"\${1}{${2}${3}}");
+    SOLE_ARGUMENT.replace_all(&latex, r"$1\relax $2}").into()
 }
 
 /// Each character with the number of braces around it, as BibTeX counts them. A brace is within itself.

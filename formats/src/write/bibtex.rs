@@ -71,20 +71,28 @@ impl Entries {
 
     fn value(&mut self, name: &str, value: String) -> String {
         if BYLINES.contains(&name) {
-            let byline = latex::mend(&names::well_formed(value), &mut self.preamble);
+            let byline = self.mended(&names::well_formed(value));
             if self.flavour == Flavour::Classic {
                 names::with_whole_letters(&byline)
             } else {
                 byline
             }
         } else if matches!(name, "title" | "subtitle") {
-            titles::protected(&latex::mend(&value, &mut self.preamble))
+            titles::protected(&self.mended(&value))
         } else if PRINTED.split(' ').any(|printed| printed == name) {
-            latex::mend(&value, &mut self.preamble)
+            self.mended(&value)
         } else if READ.contains(&name) {
-            latex::without_comments(&value)
+            latex::safe_to_read(&value)
         } else {
             value
+        }
+    }
+
+    fn mended(&mut self, value: &str) -> String {
+        let mended = latex::mend(value, &mut self.preamble);
+        match self.flavour {
+            Flavour::Classic => mended,
+            Flavour::Biblatex => latex::for_biber(&mended, &mut self.preamble),
         }
     }
 

@@ -64,6 +64,8 @@ pub(super) struct Hints {
     pub(super) is_known_as: bool,
     /// Neither title is as short as "Editorial".
     pub(super) is_telling: bool,
+    /// One states only a title with a subject and its authors, as the first page of a PDF may.
+    pub(super) is_bare: bool,
     /// The titles do not have the same words, slips aside.
     pub(super) is_shortened: bool,
     /// One title has all the words of the other, or they differ only after a telling first part.
@@ -151,7 +153,10 @@ impl Evidence {
             self.shares_a_place() || summary == Same || self.identifier == Close;
         let is_dated_alike = match year {
             Same => true,
-            Unknown => hints.is_telling || hints.has_one_id || has_other_support,
+            Unknown => {
+                let is_plain = hints.is_bare && title == Same && authors == Same;
+                hints.is_telling || hints.has_one_id || has_other_support || is_plain
+            }
             // An issue comes out after its papers have appeared online.
             Close => self.volume == Same && !venue.differs(),
             _ => self.shares_a_place(),

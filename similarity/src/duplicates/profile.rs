@@ -82,6 +82,11 @@ impl<'a> Profile<'a> {
                 has_one_id: self.id == other.id,
                 is_known_as: knows(own, other) || knows(their, self),
                 is_telling: self.title.is_telling() && other.title.is_telling(),
+                is_bare: [self, other].iter().any(|it| {
+                    it.title.has_a_subject()
+                        && it.description.year.is_none()
+                        && it.description.venue.is_none()
+                }),
                 is_shortened: self.title.has_other_length(&other.title),
                 is_extended: self.title.is_extended(&other.title),
                 is_reworded: self.title.is_mostly_in(&other.title)

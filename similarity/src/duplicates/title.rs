@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use bibmesh_ontology::{analysis, text};
+use bibmesh_ontology::{PaperId, analysis, text};
 
 use super::{Agreement, is_slip};
 
@@ -98,6 +98,11 @@ impl Title {
     /// Whether it is unlikely to be the title of another work by the same authors.
     pub(super) fn is_telling(&self) -> bool {
         self.words.len() >= FEWEST_TELLING
+    }
+
+    /// Whether it says more than "Editorial" or "Book Review" does.
+    pub(super) fn has_a_subject(&self) -> bool {
+        self.words.len() > 1 && !PaperId::is_generic_title(&self.letters)
     }
 
     /// Whether the titles name different members of a series, or a work and a remark on it.

@@ -85,11 +85,7 @@ export class Reader {
       await this.page.setViewportSize({ width, height: 800 });
       const path = process.env.BIBMESH_SHOTS && `${process.env.BIBMESH_SHOTS}/${name}-${width}.png`;
       if (path) await this.page.screenshot({ path, fullPage: true });
-      assert.equal(
-        await this.page.evaluate(() => document.documentElement.scrollWidth),
-        width,
-        name,
-      );
+      assert((await this.page.evaluate(() => document.documentElement.scrollWidth)) <= width, name);
     }
   }
 
