@@ -22,7 +22,7 @@ pub struct Manuscript {
     pub citations: Vec<CitedKey>,
     /// The bibliographies that it loads.
     pub bibliographies: Vec<PathBuf>,
-    /// The included files that could not be read.
+    /// Why some citations may be missing, such as an included file that could not be read.
     pub warnings: Vec<Problem>,
 }
 
@@ -46,6 +46,8 @@ enum Mention {
     Label(String),
     Include(String),
     Bibliography(String),
+    /// Why some citations may be missed.
+    Doubt(&'static str),
 }
 
 type Scan = fn(&str) -> Vec<(usize, Mention)>;
@@ -143,7 +145,7 @@ impl Walk {
                 }
                 Mention::Include(named) => {
                     let found =
-                        find(&named, ".tex").ok_or(io::Error::from(io::ErrorKind::NotFound));
+                        find(&named, ".tex").ok_or(io::Error::other("there is no such file"));
                     if let Err(error) =
                         found.and_then(|it| self.visit(&it, scan_for(&it).unwrap_or(scan), root))
                     {
@@ -169,6 +171,12 @@ impl Walk {
                 self.manuscript.citations.push(CitedKey { key, file: file.into(), line })
             }
             Mention::Label(label) => _ = self.labels.insert(label),
+            Mention::Doubt(reason) => self.manuscript.warnings.push(Problem {
+                file: file.into(),
+                line,
+                key: None,
+                reason: reason.into(),
+            }),
             Mention::Include(_) | Mention::Bibliography(_) => {}
         }
     }
@@ -194,8 +202,9 @@ mod tests {
             c} % \cite{no}
             \Textcites(all)(){d}[2]{e} {\em prose} \verb|\cite{no}| \nocite{*} \volcite{3}{f}
             \begin{verbatim} \cite{no} \end{verbatim} \iffalse \cite{no} \fi \cite{a} {prose}
-            \cite{own} \bibitem[Own]{own} \textcquote{g}{prose} \excited{no}";
-        assert_eq!(keys("paper.tex", text), "a b c d e f g");
+            \cite{own} \bibitem[Own]{own} \textcquote{g}{prose} \excited{no} \url{http://a.example/%20} \cite{h}";
+        assert_eq!(keys("paper.tex", text), "a b c d e f g h");
+        assert_eq!(Manuscript::of_texts([("paper.tex", text)]).unwrap().warnings.len(), 2);
         assert_eq!(
             keys(
                 "paper.aux",

@@ -58,6 +58,11 @@ pub fn is_pdf(head: &[u8]) -> bool {
 ///
 /// A crafted file can take any time and memory, so run this in a process that can be ended.
 pub fn read_pdf(bytes: Vec<u8>) -> Result<PdfContent, PdfError> {
+    // What is left of a download that broke off may have a first page, and still is no paper.
+    let end = bytes.iter().rposition(|byte| *byte > b' ').map_or(0, |last| last + 1);
+    if !bytes[end.saturating_sub(4096)..end].windows(5).any(|window| window == b"%%EOF") {
+        return Err(PdfError::Damaged);
+    }
     let pdf = Pdf::new(bytes).map_err(|error| match error {
         LoadPdfError::Decryption(_) => PdfError::Encrypted,
         LoadPdfError::Invalid => PdfError::Damaged,

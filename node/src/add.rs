@@ -20,7 +20,7 @@ use crate::import::collection_name;
 const DEFAULT_COLLECTION: &str = "added";
 
 /// The origin of the collections that papers are added to.
-const ORIGIN: &str = "papers added one by one";
+pub(crate) const ORIGIN: &str = "papers added one by one";
 
 /// What to add.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -90,10 +90,12 @@ impl Node {
         let (mut papers, mut entries) = (Vec::new(), Vec::new());
         for name in request.papers {
             let (ids, key, from) = match peer.find_paper(&name, Audience::Home).await {
-                Ok(row) if row.held_by.contains(&peer.name()) => {
+                Ok(row) if row.held_by.contains(&peer.name()) && !self.has_a_stub_of(&row)? => {
                     ([&[row.paper.id], &*row.paper.aliases].concat(), row.key, Vec::new())
                 }
-                Ok(mut row) => {
+                Ok(_) => {
+                    // Nothing of a private record may get into the copy.
+                    let mut row = peer.find_paper(&name, Audience::Federation).await?;
                     peer.add_citations(std::slice::from_mut(&mut row), Audience::Federation)
                         .await?;
                     entries.push(entry_for(&row, row.paper.topics.clone()));
@@ -144,5 +146,17 @@ impl Node {
             Ok(Addition { collection, papers: added })
         })
         .await
+    }
+
+    /// Whether this peer shares little more than the title of a paper, as from a PDF, and others
+    /// know where it appeared.
+    fn has_a_stub_of(&self, row: &Row) -> Result<bool> {
+        let (snapshot, mut ids) =
+            (self.store.snapshot(), row.paper.aliases.iter().chain([&row.paper.id]));
+        let own =
+            ids.find_map(|id| snapshot.paper(*id, Audience::Federation).transpose()).transpose()?;
+        Ok(row.held_by.len() > 1
+            && row.paper.venue.is_some()
+            && own.is_some_and(|it| it.description.venue.is_none()))
     }
 }

@@ -7,7 +7,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use bibmesh_formats::{Encoding, Format, Item, Patch, Problem, Reader, Source};
+use bibmesh_formats::{Cause, Encoding, Format, Item, Patch, Problem, Reader, Source};
 use bibmesh_ontology::{Description, Entry};
 use bibmesh_query::records::{Reach, Records, Sought};
 use bibmesh_query::search::Coverage;
@@ -69,7 +69,15 @@ impl Contents {
         let path = scratch.path().join("audited");
         std::fs::write(&path, bytes).map_err(at(&path))?;
         let source = Source { name: request.name.clone(), ..Source::file(path) };
-        let mut reader = Reader::with_encoding(vec![source], request.encoding)?;
+        let mut reader =
+            Reader::with_encoding(vec![source], request.encoding).map_err(|error| {
+                match error.cause {
+                    Cause::UnknownFormat => {
+                        NodeError::Refused(format!("{} is no bibliography", request.name))
+                    }
+                    _ => error.into(),
+                }
+            })?;
         let mut contents =
             Self { is_bibtex: reader.format(0) == Format::Bibtex, ..Self::default() };
         reader.read_with_lines(0, &AtomicU64::new(0), &mut |item, line| {

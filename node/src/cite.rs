@@ -12,7 +12,7 @@ use bibmesh_formats::{ExportFormat, Manuscript, Output, Writer};
 use bibmesh_ontology::analysis::names;
 use bibmesh_ontology::{CitationKey, text};
 use bibmesh_query::records::{self, Reach, Record, Records, Sought};
-use bibmesh_query::search::{By, Coverage, Row, Search};
+use bibmesh_query::search::{By, Coverage, Outcome, Row, Search};
 use bibmesh_query::{Peer, QueryError};
 use bibmesh_store::Audience;
 use serde::{Deserialize, Serialize};
@@ -96,11 +96,10 @@ fn sought(key: &str) -> Option<Sought> {
 
 /// The works among the records that were found for a key.
 fn works(peer: &Peer, key: &str, found: &[Record]) -> Vec<Row> {
-    let tagged = CitationKey::parse(key).filter(|_| names::of_typed(key).is_none());
-    let is_named = |Record { paper, .. }: &&Record| {
-        tagged.as_ref().is_none_or(|key| key.names(paper.id, &paper.description))
-    };
-    records::rows(peer, found.iter().filter(is_named))
+    match CitationKey::parse(key).filter(|_| names::of_typed(key).is_none()) {
+        Some(key) => records::rows_keyed(peer, &key, found),
+        None => records::rows(peer, found),
+    }
 }
 
 /// The words in a key such as `RoePoe04:gossipRings`.
@@ -123,9 +122,17 @@ async fn near_in_federation(peer: &Peer, key: &str) -> Vec<Choice> {
     let mut search = Search::words(&words_in(key));
     (search.by, search.limit, search.shared_only) = (Some(By::Words), MOST_NEAR, true);
     // A key may have no word to search for.
-    let found = peer.search(&search).await.map(|outcome| outcome.results).unwrap_or_default();
-    let best = found.first().map_or(0.0, |row| row.score);
-    found.iter().filter(|row| row.score > 0.8 * best).map(Choice::of).collect()
+    let Ok(Outcome { results, searched_for, .. }) = peer.search(&search).await else {
+        return Vec::new();
+    };
+    // A year alone makes no paper near.
+    let words = text::fold(&searched_for.unwrap_or(search.words));
+    let has_a_word = |row: &&Row| {
+        let known = text::fold(&format!("{} {}", row.paper.title, row.paper.authors.join(" ")));
+        text::words(&words).any(|word| word.contains(char::is_alphabetic) && known.contains(word))
+    };
+    let best = results.first().map_or(0.0, |row| row.score);
+    results.iter().filter(|row| row.score > 0.8 * best).filter(has_a_word).map(Choice::of).collect()
 }
 
 impl Node {

@@ -12,7 +12,7 @@ use std::sync::mpsc::sync_channel;
 
 use bibmesh_formats::{Encoding, Format, Item, Problem};
 use bibmesh_ontology::{Term, TermView};
-use bibmesh_store::{Destination, Import, Merge, Outcome};
+use bibmesh_store::{Collection, Destination, Import, Merge, Outcome};
 use data_encoding::HEXLOWER;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
@@ -239,6 +239,14 @@ impl Node {
             ImportReport { collections, dry_run: request.dry_run, ..ImportReport::default() };
         let mut import = self.store.import()?;
         let before = self.store.snapshot().collections()?;
+        let is_replaced = |old: &&Collection| report.collections.contains(&old.name);
+        if let Some(Collection { name, .. }) =
+            before.iter().filter(is_replaced).find(|old| old.origin == crate::add::ORIGIN)
+        {
+            return Err(NodeError::Refused(format!(
+                "the collection {name} holds papers that were added one by one, and no file has them; --collection keeps two apart"
+            )));
+        }
         let attacher = Attacher::new(&self.store, request.share_files, request.dry_run)?;
         std::thread::scope(|threads| {
             let (queue, deliveries) = sync_channel(QUEUE);

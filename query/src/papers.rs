@@ -11,7 +11,7 @@ use bibmesh_index::{MemberId, Table};
 use bibmesh_ontology::analysis::names;
 use bibmesh_ontology::vocabulary::{CITES, DOI};
 use bibmesh_ontology::{CitationKey, Doi, Paper, PaperId, Pattern, Term, Triple, text};
-use bibmesh_store::Audience;
+use bibmesh_store::{Audience, Hit};
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
@@ -24,7 +24,7 @@ use crate::files::{self, PaperFile};
 use crate::mirror::locate::has_described_papers;
 use crate::protocol::MOST_TERMS;
 use crate::records::{self, Reach, Records, Sought};
-use crate::search::{By, Row, Search, Words};
+use crate::search::{By, Row, Search, Words, merge};
 use crate::triples::Reader;
 
 /// The most cited or citing papers that a page lists.
@@ -267,10 +267,9 @@ impl Peer {
             match CitationKey::parse(name.trim()).filter(|_| terms.is_empty()) {
                 Some(key) => {
                     let reach = if is_local { Reach::Own } else { Reach::Federation };
-                    let mut records =
+                    let records =
                         Records::find(self, &[Sought::Tagged(key.tag())], audience, reach).await?;
-                    records.found[0].retain(|it| key.names(it.paper.id, &it.paper.description));
-                    (records::rows(self, &records.found[0]), records.coverage)
+                    (records::rows_keyed(self, &key, &records.found[0]), records.coverage)
                 }
                 None => self.named(terms.clone(), audience, is_local).await?,
             };
@@ -282,7 +281,10 @@ impl Peer {
             rows.truncate(1);
         }
         if rows.len() > 1 {
-            let choices = rows.iter().map(|row| format!("\n  {}  {}", row.key, row.paper.title));
+            let choices = rows.iter().map(|row| {
+                let venue = row.paper.venue.as_ref().map(|venue| format!(", {venue}"));
+                format!("\n  {}  {}{}", row.key, row.paper.title, venue.unwrap_or_default())
+            });
             return Err(QueryError::Refused(format!(
                 "`{name}` may mean any of:{}",
                 choices.take(8).collect::<String>()
@@ -372,6 +374,20 @@ impl Peer {
         audience: Audience,
         reader: &mut Option<Reader>,
     ) -> Result<Vec<Row>> {
+        let held = self.held_under(ids, audience, reader).await?;
+        let hits =
+            Vec::from_iter(held.into_iter().map(|(name, paper)| (name, Hit { paper, score: 1.0 })));
+        let hits = hits.iter().map(|(name, hit)| (name.as_str(), hit));
+        Ok(merge(hits, (&self.name(), &self.store.snapshot()), usize::MAX))
+    }
+
+    /// Each group's paper with one of these ids, and the group's name.
+    async fn held_under(
+        &self,
+        ids: &[PaperId],
+        audience: Audience,
+        reader: &mut Option<Reader>,
+    ) -> Result<Vec<(String, Paper)>> {
         let snapshot = self.store.snapshot();
         let mut held = Vec::new();
         for id in ids {
@@ -406,14 +422,6 @@ impl Peer {
                     .flat_map(|row| row.held_by.iter().map(|by| (by.clone(), row.source.clone()))),
             );
         }
-        let hits: Vec<_> = held
-            .into_iter()
-            .map(|(name, paper)| (name, bibmesh_store::Hit { paper, score: 1.0 }))
-            .collect();
-        Ok(crate::search::merge(
-            hits.iter().map(|(name, hit)| (name.as_str(), hit)),
-            (&self.name(), &snapshot),
-            usize::MAX,
-        ))
+        Ok(held)
     }
 }

@@ -6,7 +6,8 @@
 use std::collections::BTreeSet;
 
 use bibmesh_index::{MemberId, Table};
-use bibmesh_ontology::Paper;
+use bibmesh_ontology::{CitationKey, Paper, Tag};
+use bibmesh_similarity::duplicates::{Profile, Verdict};
 pub use bibmesh_store::Sought;
 use bibmesh_store::{Audience, Hit};
 use futures::future::join_all;
@@ -149,4 +150,25 @@ pub fn rows<'a>(peer: &Peer, records: impl IntoIterator<Item = &'a Record>) -> V
     let hits = Vec::from_iter(records.into_iter().map(hit));
     let home = (&*peer.name(), &*peer.store.snapshot());
     merge(hits.iter().map(|(group, hit)| (*group, hit)), home, usize::MAX)
+}
+
+/// The works that a key names, among the records with its tag. A paper's own id outranks the same
+/// as another's alias.
+pub fn rows_keyed(peer: &Peer, key: &CitationKey, records: &[Record]) -> Vec<Row> {
+    let named =
+        Vec::from_iter(records.iter().filter(|it| key.names(it.paper.id, &it.paper.description)));
+    let owners = Vec::from_iter(named.iter().filter(|it| Tag::of(it.paper.id) == key.tag()));
+    let is_owned = |row: &Row| {
+        let own = Profile::of_paper(row.paper.id, &row.source().description);
+        owners.iter().any(|Record { group, paper, .. }| {
+            row.held_by.contains(group)
+                && own.compare(&Profile::of_paper(paper.id, &paper.description)).verdict()
+                    == Verdict::Same
+        })
+    };
+    let mut rows = rows(peer, named.iter().copied());
+    if rows.iter().any(is_owned) {
+        rows.retain(is_owned);
+    }
+    rows
 }

@@ -7,7 +7,7 @@ mod folder;
 
 use bibmesh_ontology::{Description, FileId};
 use foldhash::HashSet;
-use redb::{ReadOnlyTable, ReadTransaction, WriteTransaction};
+use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, WriteTransaction};
 use serde::{Deserialize, Serialize};
 
 pub use self::folder::FileFolder;
@@ -81,6 +81,11 @@ impl Files {
 
     pub(crate) fn all(&self) -> Result<Vec<Attachment>> {
         Ok(load_all::<_, Vec<Attachment>>(&self.attachments)?.concat())
+    }
+
+    /// The entries that have any.
+    pub(crate) fn entries(&self) -> Result<Vec<Serial>> {
+        self.attachments.iter()?.map(|row| Ok(row?.0.value())).collect()
     }
 
     /// Those of some entries, each file once.

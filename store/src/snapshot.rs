@@ -155,6 +155,20 @@ impl Snapshot {
         Files::open(&self.transaction)?.all()
     }
 
+    /// The files of private collections, each with its collection's name.
+    pub fn private_files(&self) -> Result<Vec<(FileId, String)>> {
+        let (files, entries) =
+            (Files::open(&self.transaction)?, self.transaction.open_table(ENTRIES)?);
+        let (collections, mut found) = (self.collections()?, Vec::new());
+        for serial in files.entries()? {
+            let home = load::<_, StoredEntry>(&entries, serial)?.map(|stored| stored.collection);
+            if let Some(home) = collections.iter().find(|it| it.private && Some(it.id) == home) {
+                found.extend(files.of(&[serial])?.iter().map(|it| (it.file, home.name.clone())));
+            }
+        }
+        Ok(found)
+    }
+
     /// The files of the papers, shared and private, that have or had this id.
     pub fn attachments_of(&self, id: PaperId) -> Result<Vec<Attachment>> {
         let (links, mut entries) = (self.transaction.open_table(LINKS)?, Vec::new());

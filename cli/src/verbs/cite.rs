@@ -48,14 +48,12 @@ pub(super) fn cite(
     args::Cite { files, output, format }: args::Cite,
     json: bool,
 ) -> Result<()> {
+    output.as_deref().map_or(Ok(()), check_replaceable)?;
     let manuscript = Manuscript::read(&files)?;
     manuscript.warnings.iter().for_each(|it| {
         note(format_args!("{DOUBTFUL}warning{DOUBTFUL:#} {}", harmless(&it.to_string())))
     });
-    let place = |path: &Path| path.canonicalize().ok();
-    let is_by_hand = |path: &&std::path::PathBuf| {
-        !is_ours(path) && place(path) != output.as_deref().and_then(place)
-    };
+    let is_by_hand = |path: &&std::path::PathBuf| !is_ours(path);
     let by_hand = BTreeSet::from_iter(
         manuscript
             .bibliographies
@@ -102,19 +100,22 @@ pub(super) fn cite(
     }
 }
 
-/// A paper that was withdrawn, or whose group cannot be consulted, keeps the entry that it had. A
-/// file that somebody wrote by hand is replaced only if it loses nothing.
+/// A file that this verb did not write is replaced only if it is a bibliography with nothing in it.
+fn check_replaceable(path: &Path) -> Result<()> {
+    let content = if path.is_file() && !is_ours(path) { std::fs::read(path)? } else { Vec::new() };
+    let is_bibliography = Format::from_path(path) == Some(Format::Bibtex);
+    if content.contains(&b'@') || (!is_bibliography && !content.trim_ascii().is_empty()) {
+        bail!(
+            "{} was not written by `bibmesh cite`, and is left alone; give --output a file of its own",
+            path.display()
+        );
+    }
+    Ok(())
+}
+
+/// A paper that was withdrawn, or whose group cannot be consulted, keeps the entry that it had.
 fn keep_earlier_entries(path: &Path, bibliography: &mut Bibliography) -> Result<()> {
     let mut earlier = entries(path);
-    if !is_ours(path) {
-        earlier.retain(|key, entry| {
-            !bibliography.cited.contains(key)
-                && entry.as_ref().is_none_or(|it| it.description().is_some())
-        });
-        return earlier.keys().next().map_or(Ok(()), |key| {
-            bail!("{} was not written by `bibmesh cite`, and would lose `{key}`; give --output a file of its own", path.display())
-        });
-    }
     let mut writer = Writer::new(ExportFormat::Bibtex, Vec::new(), &Taxonomy::acm_ccs_1998());
     for unresolved in std::mem::take(&mut bibliography.unresolved) {
         let Some(entry) = earlier.remove(&unresolved.key).flatten() else {

@@ -162,7 +162,11 @@ pub(super) fn get(
         Some(path) if path.as_os_str() == "-" => {
             return Ok(std::io::copy(&mut content, &mut std::io::stdout().lock()).map(drop)?);
         }
-        Some(path) if !path.is_dir() => path,
+        Some(path)
+            if !path.is_dir() && !path.to_string_lossy().ends_with(std::path::is_separator) =>
+        {
+            path
+        }
         folder => vacant(folder.unwrap_or_default().join(&fetched.name), &fetched)?,
     };
     save(&path, |file: &mut File| std::io::copy(&mut content, file).map(drop).map_err(cut_off))?;
@@ -178,6 +182,7 @@ pub(super) fn get(
 
 /// A name that the user did not choose replaces nothing of theirs.
 fn vacant(path: PathBuf, fetched: &Fetched) -> Result<PathBuf> {
+    path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
     if path.exists() && FileFolder::identify(&path).ok() != Some(fetched.file) {
         bail!("{} exists and is another file; name one with --output", path.display());
     }

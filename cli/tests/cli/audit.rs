@@ -36,7 +36,8 @@ fn each_finding_names_its_source_also_one_that_is_off() {
         @article{slip, title = {Gossip over Lossy Links}, author = {A. Marsh and B. Quill}, journal = {J. Links}, year = 2001}
         @inproceedings{which, title = {Trimming Wicks in Winter}, author = {C. Dunn}, year = 2014}
         @misc{one, title = {Nobody Else Has This}, author = {Paul Poe}, year = 1999}
-        @misc{two, title = {Nobody else has this.}, author = {Poe, P.}, year = 1999}";
+        @misc{two, title = {Nobody else has this.}, author = {Poe, P.}, year = 1999}
+        @article{bees, title = {Keeping Bees}, year = 2009, doi = {10.5555/rings_1}}";
     let audit = auditor.json(&["audit", &auditor.file("refs.bib", entries)]);
     let line = |it: &serde_json::Value| {
         let facts =
@@ -54,9 +55,10 @@ fn each_finding_names_its_source_also_one_that_is_off() {
             "4 which undecided venue [knower] false",
             "4 which undecided pages [knower] false",
             "6 two duplicate null [] false",
+            "7 bees conflict title [knower] false",
         ]
     );
-    assert!(audit["coverage"]["whole"] == true && audit["known"] == 4);
+    assert!(audit["coverage"]["whole"] == true && audit["known"] == 5);
     assert!(
         auditor
             .run(&["audit", &auditor.path("refs.bib")])

@@ -43,7 +43,7 @@ fn a_folder_of_pdfs_is_read_and_bad_ones_are_named() {
         ("again.PDF", gossip()),
         ("scanned.pdf", pdf::of_objects(&pdf::page("0 0 595 842 re f"), "")),
         ("locked.pdf", pdf::of_objects(&pdf::page(""), &locked)),
-        ("cut.pdf", gossip()[..40].into()),
+        ("cut.pdf", gossip()[..gossip().len() - 200].into()),
         ("login.pdf", "<html>Please sign in</html>".into()),
     ] {
         group.file(&format!("pdfs/{name}"), content);
@@ -167,6 +167,28 @@ fn only_a_shared_file_leaves_and_only_to_members() {
         pdf::paper(TITLE, &format!("With notes in the margin of it. doi:{DOI}")),
     );
     assert_eq!(holder.json(&["import", &path])["shared_files"], 0);
+}
+
+#[test]
+fn a_folder_publishes_no_pdf_that_is_private_elsewhere() {
+    let group = Group::unnamed();
+    fs::create_dir_all(group.path("all/reviews")).unwrap();
+    group.file("all/reviews/gossip.pdf", gossip());
+    group.file(
+        "all/draft.pdf",
+        pdf::paper("Trimming Wicks in Winter", "It is under review, and for nobody yet."),
+    );
+    let draft = group.file(
+        "draft.bib",
+        "@misc{d, title = {Trimming Wicks in Winter}, author = {Rita Roe and Paul Poe}}",
+    );
+    group.run(&["import", &group.path("all/reviews"), &draft, "--private"]);
+    let report = group.json(&["import", &group.path("all"), "--share-files"]);
+    assert_eq!([&report["read"], &report["added"], &report["shared_files"]], [2, 0, 0], "{report}");
+    assert_eq!(
+        group.json(&["import", &group.path("all/reviews"), "--public", "--share-files"])["shared_files"],
+        1
+    );
 }
 
 #[test]

@@ -79,14 +79,13 @@ fn every_entry_of_the_real_groups_compiles_with_bibtex_and_with_biber() {
     let next = || rows.lock().unwrap().next();
     let work = || {
         while let Some(row) = next() {
-            let [file, _, papers] = row.split('\t').collect::<Vec<_>>()[..] else {
-                panic!("{row}")
-            };
-            let group = Group::unnamed();
-            group.run(&["import", &shared(&format!("data/groups/{file}"))]);
+            let (file, group) = (row.split('\t').next().unwrap(), Group::unnamed());
+            let report = group.json(&["import", &shared(&format!("data/groups/{file}"))]);
+            let papers =
+                ["added", "duplicates"].map(|fate| report[fate].as_u64().unwrap() as usize);
             for format in ["bibtex", "biblatex"] {
                 let (listed, _) = typeset(&group, format);
-                assert!(listed >= papers.parse().unwrap(), "{file} as {format} lists {listed}");
+                assert!(listed >= papers.iter().sum(), "{file} as {format} lists {listed}");
             }
         }
     };

@@ -59,7 +59,8 @@ fn a_manuscript_gets_its_own_entries_and_other_groups_also_of_one_that_is_off() 
     let before = modified();
     writer.run(&["cite", &tex, "--output", &output]);
     assert_eq!(modified(), before);
-    writer.refuses(&["cite", &tex, "--output", &writer.path("own.bib")], "would lose `uncited`");
+    writer.refuses(&["cite", &tex, "--output", &writer.path("own.bib")], "is left alone");
+    writer.refuses(&["cite", &tex, "--output", &tex], "is left alone");
     assert_eq!(fs::read_to_string(writer.path("own.bib")).unwrap(), OWN);
 }
 
@@ -144,6 +145,8 @@ fn a_paper_is_shown_with_who_disagrees_and_is_added_for_good() {
         [&added["papers"][0]["from"], &added["papers"][1]["from"]],
         [&json!(["links"]), &json!([])]
     );
+    writer
+        .refuses(&["import", &writer.path("own.bib"), "--collection", "added"], "added one by one");
     writer.run(&["revoke", "links"]);
     assert!(
         writer.run(&["export", "--collection", "added"]).contains(&format!("@article{{{links},"))

@@ -7,13 +7,13 @@ use regex::Regex;
 use super::{Mention, blanked};
 use crate::pattern;
 
-/// What is not typeset as commands. The first branch steps over `\%`.
+/// What is not typeset as commands. The first two branches step over a `%` that starts no comment.
 static UNREAD: LazyLock<Regex> = LazyLock::new(|| {
     let blocks = ["verbatim", "Verbatim", "lstlisting", "minted", "comment"];
     let blocks = blocks.map(|name| format!(r"\\begin\{{{name}\*?\}}.*?\\end\{{{name}\*?\}}"));
     let verbs = [r"\|", r"\+", "!", "="].map(|end| format!(r"\\verb\*?{end}[^\n]*?{end}"));
     pattern(&format!(
-        r"(?s)\\[\\%]|%[^\n]*|\\iffalse\b.*?\\(?:else|fi)\b|{}|{}",
+        r"(?s)\\[\\%]|\\(?:url|href|path)\{{[^}}\n]*|%[^\n]*|\\iffalse\b.*?\\(?:else|fi)\b|{}|{}",
         blocks.join("|"),
         verbs.join("|")
     ))
@@ -32,6 +32,11 @@ static CITING: LazyLock<Regex> = LazyLock::new(|| {
 
 static IN_CONTROL_FILE: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"<bcf:(citekey|datasource)\b[^>]*>([^<]*)<"));
+
+const THROUGH_A_MACRO: &str =
+    "a macro cites here; unless its name ends in `cite`, only the .aux file has its keys";
+const EVERYTHING: &str =
+    "`*` cites nothing from the federation; only the keys that are named are written";
 
 pub(super) fn scan(text: &str) -> Vec<(usize, Mention)> {
     let text = blanked(text, UNREAD.find_iter(text).map(|found| found.range()));
@@ -55,6 +60,10 @@ pub(super) fn scan(text: &str) -> Vec<(usize, Mention)> {
             }
             "bibitem" => list(first()).map(Mention::Label).collect(),
             _ if !CITING.is_match(name) || name == "bibcite" => continue,
+            _ if first().is_some_and(|it| it.contains('#')) => {
+                vec![Mention::Doubt(THROUGH_A_MACRO)]
+            }
+            _ if first().is_some_and(|it| it == "*") => vec![Mention::Doubt(EVERYTHING)],
             _ if name.ends_with("ites") => {
                 arguments(rest).flat_map(|it| list(Some(it.into()))).map(Mention::Key).collect()
             }

@@ -36,7 +36,18 @@ pub(super) fn authors(
     let page = String::from_iter(lines.iter().map(|line| text::squeeze(&line.text)));
     let is_printed =
         |name: &Name| !name.given.is_empty() && page.contains(&text::squeeze(&name.family));
-    if stated.len() >= printed.len() && stated.iter().all(is_printed) { stated } else { printed }
+    let is_stated = stated.len() >= printed.len() && stated.iter().all(is_printed);
+    if is_stated { stated } else { printed }.into_iter().map(with_particle).collect()
+}
+
+/// A particle with a capital, as in "Bernard De Baets", is taken for a given name at first.
+fn with_particle(name: Name) -> Name {
+    match name.given.rsplit_once(' ') {
+        Some((given, last)) if PARTICLES.contains(&last.to_lowercase().as_str()) => {
+            Name { given: given.into(), family: format!("{last} {}", name.family), ..name }
+        }
+        _ => name,
+    }
 }
 
 /// The names in the first lines below the title that have any. Later lines must have the size of the
@@ -45,6 +56,7 @@ fn below(lines: &[Line], title: &Line) -> Vec<Name> {
     let mut lines = Vec::from_iter(lines.iter().filter(|line| line.y > title.y + 1.0));
     lines.sort_by_key(|line| line.y.round() as i64);
     let (mut found, mut size, mut is_address) = (Vec::new(), None, false);
+    let mut divided = String::new();
     for line in lines.into_iter().take(MOST_LINES) {
         let is_heading =
             ["abstract", "summary"].iter().any(|it| text::squeeze(&line.text).starts_with(it));
@@ -55,10 +67,23 @@ fn below(lines: &[Line], title: &Line) -> Vec<Name> {
             is_address = false;
             continue;
         }
-        match names_in(line) {
+        // A name may be divided between two lines.
+        let cells = super::layout::flowing(
+            [std::mem::take(&mut divided).as_str(), &line.cells].into_iter(),
+        );
+        match names_in(&cells) {
             Some(names) if !is_address => {
                 size = size.or(Some(line.size));
                 found.extend(names);
+                let last = cells
+                    .rsplit([',', '|'])
+                    .next()
+                    .unwrap_or_default()
+                    .trim()
+                    .trim_start_matches("and ");
+                if last.ends_with('-') || last.contains(char::is_alphabetic) && !is_name(last) {
+                    divided = last.into();
+                }
             }
             // In the size of the names, a town cannot be told from a person.
             _ => is_address = !found.is_empty(),
@@ -68,10 +93,10 @@ fn below(lines: &[Line], title: &Line) -> Vec<Name> {
 }
 
 /// Unless the line has as much that is no name.
-fn names_in(line: &Line) -> Option<Vec<Name>> {
+fn names_in(cells: &str) -> Option<Vec<Name>> {
     let is_mark = |c: char| c.is_numeric() || ",;|&·•*∗†‡§¶♠♣♦♥♢♡⋆✉()".contains(c);
     let cells = Vec::from_iter(
-        line.cells.split_inclusive([' ', '|']).map(|it| if it.contains('@') { "|" } else { it }),
+        cells.split_inclusive([' ', '|']).map(|it| if it.contains('@') { "|" } else { it }),
     )
     .concat();
     let divided =
@@ -93,5 +118,5 @@ fn is_name(text: &str) -> bool {
             && !Name::marks_a_body(word)
             && !NO_NAMES.iter().any(|start| folded.starts_with(start))
     };
-    (2..=5).contains(&words.len()) && words.iter().all(is_part)
+    (2..=5).contains(&words.len()) && !text.ends_with('-') && words.iter().all(is_part)
 }

@@ -110,6 +110,7 @@ fn fits(entry: &Description, record: &Description) -> bool {
     let is_elsewhere = [evidence.venue, evidence.year].contains(&Agreement::Different)
         || evidence.year == Agreement::Close;
     evidence.verdict() == Verdict::Same
+        && evidence.title != Agreement::Different
         && (evidence.doi == Agreement::Same || (is_one_kind && !is_elsewhere))
 }
 
@@ -157,8 +158,12 @@ pub(super) fn of_entry(entry: &Description, records: &[Record]) -> Vec<(Finding,
             }
         });
     }
-    let others =
-        [short_byline(entry, &fitting), other_year(entry, records), published(entry, records)];
+    let others = [
+        short_byline(entry, &fitting),
+        other_year(entry, records),
+        published(entry, records),
+        anothers_doi(entry, records),
+    ];
     findings.extend(others.into_iter().flatten().map(|finding| (finding, None)));
     findings
 }
@@ -210,6 +215,17 @@ fn other_year(entry: &Description, records: &[Record]) -> Option<Finding> {
         .filter(|it| it.value != own)?];
     let message = format!("the year is {own}; most groups give {}", quoted(&year));
     Some(Finding::new(FindingKind::Conflict, Some(Fact::Year), &year, message))
+}
+
+fn anothers_doi(entry: &Description, records: &[Record]) -> Option<Finding> {
+    let with_it = Vec::from_iter(
+        records.iter().filter(|it| entry.doi.is_some() && it.paper.description.doi == entry.doi),
+    );
+    let is_another =
+        |it: &&Record| compare(entry, &it.paper.description).title == Agreement::Different;
+    let title = [majority(&with_it, Fact::Title).filter(|_| with_it.iter().all(is_another))?];
+    let message = format!("its DOI is that of {}", quoted(&title));
+    Some(Finding::new(FindingKind::Conflict, Some(Fact::Title), &title, message))
 }
 
 fn published(entry: &Description, records: &[Record]) -> Option<Finding> {

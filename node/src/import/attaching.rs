@@ -7,9 +7,14 @@ use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
 use bibmesh_formats::{Item, Problem, Source, attached_pdfs, is_pdf};
-use bibmesh_ontology::{CitationKey, Dialect, Entry, Field, FileId, Original, PaperId, Role, text};
+use bibmesh_ontology::{
+    CitationKey, Description, Dialect, Entry, Field, FileId, Original, Paper, PaperId, Role, text,
+};
 use bibmesh_query::files::LARGEST_FILE;
-use bibmesh_store::{Attachment, Extract, FileFolder, Snapshot, Store};
+use bibmesh_similarity::duplicates::{Profile, Verdict};
+use bibmesh_store::{
+    Attachment, Audience, Destination, Extract, FileFolder, Snapshot, Sought, Store,
+};
 
 use crate::error::{NodeError, Result, at};
 
@@ -33,7 +38,12 @@ pub(super) struct Attacher<'a> {
     earlier: BTreeMap<String, Attachment>,
     /// The files that were shared, each with its path.
     shared: BTreeSet<(String, FileId)>,
-    /// Those that entries of this import have.
+    /// The files of private collections other than the one that is being imported, unless that is
+    /// private too.
+    secret: BTreeMap<FileId, String>,
+    /// Whether the collection is shared, and was before.
+    guards_private_papers: bool,
+    /// Those that its entries have.
     taken: BTreeSet<FileId>,
 }
 
@@ -51,8 +61,39 @@ impl<'a> Attacher<'a> {
             folder: store.files().filter(|_| !is_dry_run),
             snapshot,
             share,
+            secret: BTreeMap::new(),
+            guards_private_papers: false,
             taken: BTreeSet::new(),
         })
+    }
+
+    /// Goes on to the files of a collection.
+    pub(super) fn begin(&mut self, destination: &Destination) -> Result<()> {
+        let collections = self.snapshot.collections()?;
+        let was_private = collections.iter().any(|it| it.name == destination.name && it.private);
+        let is_private = destination.private.unwrap_or(was_private);
+        let others = self
+            .snapshot
+            .private_files()?
+            .into_iter()
+            .filter(|(_, name)| !is_private && *name != destination.name);
+        (self.secret, self.guards_private_papers) = (others.collect(), !is_private && !was_private);
+        Ok(())
+    }
+
+    /// Whether this peer has a paper only in private.
+    fn is_private_paper(&self, description: &Description) -> Result<bool> {
+        let (sought, own) =
+            ([Sought::Like(Box::new(description.clone()))], Profile::of(description));
+        let is_it = |paper: &Paper| {
+            own.compare(&Profile::of(&paper.description)).verdict() == Verdict::Same
+        };
+        let has = |audience| {
+            Ok::<_, NodeError>(
+                self.snapshot.searcher(audience)?.look_up(&sought)?.iter().flatten().any(is_it),
+            )
+        };
+        Ok(self.guards_private_papers && has(Audience::Home)? && !has(Audience::Federation)?)
     }
 
     /// The inner error is the file's own fault, and the outer one this peer's.
@@ -95,6 +136,7 @@ impl<'a> Attacher<'a> {
 
     fn shares(&self, origin: &str, file: FileId) -> bool {
         self.share.unwrap_or_else(|| self.shared.contains(&(origin.into(), file)))
+            && !self.secret.contains_key(&file)
     }
 
     /// What an earlier import took from this path, if the copy is still there.
@@ -117,14 +159,18 @@ impl<'a> Attacher<'a> {
     ) -> Result<(Vec<Attached>, Vec<Item>)> {
         let (mut attached, mut warnings) = (Vec::new(), Vec::new());
         for named in attached_pdfs(entry) {
-            let reason = match self.take(&locate(&named, &source.path))? {
+            let path = locate(&named, &source.path);
+            let reason = match self.take(&path)? {
                 Ok((attachment, extract, is_new)) => {
                     let trouble = extract.trouble.clone();
                     self.taken.insert(attachment.file);
                     attached.push((attachment, is_new.then_some(extract)));
-                    trouble.map(|trouble| {
-                        format!("`{named}` is attached, but cannot be searched: {trouble}")
-                    })
+                    trouble
+                        .map(|trouble| {
+                            format!("`{named}` is attached, but cannot be searched: {trouble}")
+                        })
+                        .or((!path.exists())
+                            .then(|| format!("`{named}` is gone; its copy stays attached")))
                 }
                 Err(reason) => Some(format!("`{named}` is not attached: {reason}")),
             };
@@ -155,6 +201,18 @@ impl<'a> Attacher<'a> {
             return Ok(None);
         }
         let description = extract.description.clone();
+        if let Some(collection) = self.secret.get(&attachment.file) {
+            return Ok(skipped(
+                None,
+                &format!("it is in the private collection {collection}, and would be published"),
+            ));
+        }
+        if self.is_private_paper(&description)? {
+            return Ok(skipped(
+                None,
+                "it is of a private paper, and would publish it; import it as private",
+            ));
+        }
         if description.title.is_empty() {
             let trouble =
                 extract.trouble.as_deref().unwrap_or("no title was found on the PDF's first page");

@@ -65,8 +65,9 @@ pub(super) fn read_all(
     progress
         .total_bytes
         .store(reader.total_bytes() + files.pdfs.iter().map(size).sum::<u64>(), Relaxed);
-    for (position, (_, positions)) in files.collections.iter().enumerate() {
+    for (position, (destination, positions)) in files.collections.iter().enumerate() {
         let _ = queue.send(Delivery::Begin(position));
+        attacher.begin(destination)?;
         let mut reading = Reading::default();
         for source in &positions.sources {
             let name = &files.sources[*source].name;

@@ -11,7 +11,7 @@ use bibmesh_store::{Audience, Hit};
 use super::{paper_id, placed_about};
 use crate::Peer;
 use crate::error::Result;
-use crate::records::{self, Reach, Record, Records, Sought};
+use crate::records::{Reach, Record, Records, Sought};
 use crate::search::{Row, merge};
 use crate::triples::Reader;
 
@@ -63,22 +63,35 @@ impl Peer {
             ids.extend(paper.source.description.aliases());
             ids.retain(|other| *other != id);
             ids.truncate(MOST_SEEN);
-            kin.extend(self.rows_of(&ids, audience, reader).await?);
+            kin.extend(self.held_under(&ids, audience, reader).await?);
         }
         let reach = if is_private { Reach::Mirrors } else { Reach::Federation };
         let sought = [Sought::Like(Box::new(self.as_shared(&paper, is_private)?))];
         let Records { mut found, coverage } = Records::find(self, &sought, audience, reach).await?;
         let mut records = found.remove(0);
-        kin.extend(records.iter().flat_map(|record| records::rows(self, [record])));
+        kin.extend(records.iter().map(|record| (record.group.clone(), record.paper.clone())));
 
-        let hit = |(rank, row): (usize, &Row)| {
-            let hit = Hit { paper: row.source.clone(), score: if rank == 0 { 1.0 } else { 0.5 } };
-            Vec::from_iter(row.held_by.iter().map(|holder| (holder.clone(), hit.clone())))
-        };
-        let hits = Vec::from_iter([&paper].into_iter().chain(&kin).enumerate().flat_map(hit));
+        // The paper comes first under no group's name, as it may be merged from several already.
+        // Then come the records that it is known to have, so that no others take their place.
+        let mut hits = vec![(String::new(), Hit { paper: paper.source.clone(), score: 3.0 })];
+        for (group, theirs) in kin {
+            let is_known = theirs.id == id || paper.paper.aliases.contains(&theirs.id);
+            hits.push((group, Hit { paper: theirs, score: if is_known { 2.0 } else { 1.0 } }));
+        }
         let hits = hits.iter().map(|(holder, hit)| (holder.as_str(), hit));
         let mut rows = merge(hits, (&own_name, &snapshot), usize::MAX).into_iter();
-        let mut paper = rows.next().unwrap_or(paper);
+        let mut paper = match rows.next() {
+            Some(merged) => {
+                let holders =
+                    merged.held_by.iter().chain(&paper.held_by).filter(|name| !name.is_empty());
+                Row {
+                    held_by: Vec::from_iter(BTreeSet::from_iter(holders.cloned())),
+                    score: 1.0,
+                    ..merged
+                }
+            }
+            None => paper,
+        };
         let own = Profile::of_paper(id, &paper.source.description);
         let is_version = |row: &Row| {
             own.compare(&Profile::of_paper(row.paper.id, &row.source.description)).verdict()
@@ -95,7 +108,7 @@ impl Peer {
         Ok(Kin { paper, versions, records, unconsulted: coverage.missing })
     }
 
-    /// What other groups may be told of a paper: nothing that only a private entry has added to it.
+    /// What other groups may be told of a paper: what finds it, from a shared record if there is one.
     fn as_shared(&self, row: &Row, is_private: bool) -> Result<Description> {
         let shared = self
             .store
@@ -105,7 +118,8 @@ impl Peer {
         let mut description =
             shared.map_or_else(|| row.source.description.clone(), |it| it.description);
         description.identifiers.push(Identifier::alias(row.paper.id));
-        (description.citations, description.keywords, description.urls) = Default::default();
+        (description.summary, description.keywords, description.urls) = Default::default();
+        description.citations.clear();
         Ok(description)
     }
 

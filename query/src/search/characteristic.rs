@@ -62,6 +62,7 @@ impl Characteristic {
         }
         let is_narrowed = query.within_topics
             || query.years.is_some()
+            || !search.groups.is_empty()
             || query.conditions.iter().any(|condition| !condition.is_negated)
             || words.groups.iter().any(|(_, is_left_out)| !is_left_out);
         if is_narrowed || !words.wanted.is_empty() {

@@ -121,7 +121,13 @@ impl Evidence {
         }
         let is_one_venue = self.hints.are_published && self.venue.fits() && self.year == Same;
         let is_other_stage = self.kind.differs() && !is_one_venue && !self.shares_a_place();
-        is_other_stage || self.identifier.differs() || self.issue.differs() || self.pages.differs()
+        // A workshop's paper often comes to a conference within the year.
+        let is_other_meeting = self.kind == Close && self.venue.differs() && !self.pages.fits();
+        is_other_stage
+            || is_other_meeting
+            || self.identifier.differs()
+            || self.issue.differs()
+            || self.pages.differs()
     }
 
     /// Whether title, authors or year speak against one work. A record with an identifier may be
@@ -143,6 +149,7 @@ impl Evidence {
             let may_be_translated = title == Partial || !hints.are_parts;
             return match authors {
                 _ if title.fits() => !authors.differs() || hints.is_telling,
+                Unknown if title.differs() && !self.shares_a_place() => false,
                 Same | Close | Unknown => {
                     may_be_translated && !hints.is_marked_apart && !self.kind.differs()
                 }
