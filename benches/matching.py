@@ -89,12 +89,8 @@ def matching(lab: Lab) -> None:
         shutil.rmtree(peer.home)
         return cost.seconds
 
-    for editorials in (0, EDITORIALS):
-        times = []
-        for count in (CITESEER_RECORDS // 10, CITESEER_RECORDS):
-            write_records(file, count, editorials=editorials * count // CITESEER_RECORDS)
-            times.append((seconds(), seconds(os.environ["BIBMESH_RELEASE"])))
-        (small, _), (large, earlier) = times
-        rows.append((f"{editorials:,}", small, large, large / small, earlier, large / earlier))
-    heading = ["titled Editorial", "a tenth, s", "all, s", "growth", "all in the last release, s", "ratio"]
-    table(f"Importing {CITESEER_RECORDS:,} generated records:", heading, rows)
+    for count in (CITESEER_RECORDS // 10, CITESEER_RECORDS):
+        write_records(file, count, editorials=EDITORIALS * count // CITESEER_RECORDS)
+        ours, earlier = seconds(), seconds(os.environ["BIBMESH_RELEASE"])
+        rows.append((f"{count:,}", ours, earlier, ours / earlier))
+    table("Importing generated records, of which one in 57 is titled Editorial:", ["records", "seconds", "in the last release", "ratio"], rows)

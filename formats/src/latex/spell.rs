@@ -65,6 +65,11 @@ pub(crate) fn for_biber(latex: &str, preamble: &mut Preamble) -> String {
     static SOLE_ARGUMENT: LazyLock<Regex> = LazyLock::new(|| {
         pattern(r"(\\(?:text[a-z]+|emph|mbox)\{)(\\[A-Za-z]+(?:\{\})?|[^\x00-\x7f])\}")
     });
+    static BARE_ARGUMENT: LazyLock<Regex> = LazyLock::new(|| {
+        pattern(
+            r"(\\(?:textsuperscript|textsubscript|textbf|textit|textsc|emph))\s*(\\[A-Za-z]+|[^\x00-\x7f])",
+        )
+    });
     static OVER_DOTLESS: LazyLock<Regex> = LazyLock::new(|| {
         pattern(r#"\\(['`^"~=.uvHk])\s*(?:\{\\([ij])\s*\}|\\([ij])\b(?:\{\}|\s*))"#)
     });
@@ -74,6 +79,7 @@ pub(crate) fn for_biber(latex: &str, preamble: &mut Preamble) -> String {
         preamble.allow_any_character();
     }
     let latex = OVER_DOTLESS.replace_all(latex, r"\${1}{${2}${3}}");
+    let latex = BARE_ARGUMENT.replace_all(&latex, "$1{$2}");
     SOLE_ARGUMENT.replace_all(&latex, r"$1\relax $2}").into()
 }
 
