@@ -59,7 +59,7 @@ fn capitals_accents_and_greek_letters_reach_the_page() {
     let record = "TY  - JOUR\nTI  - How BERT Reads an α-helix: 100% of R&D_2\nAU  - Müller, Jürgen\n\
                   JO  - Folds\nPY  - 2020\nER  - \n";
     group.run(&["import", &group.file("one.ris", record)]);
-    let awkward = r"@misc{a, title = {Chips\textsuperscript{\textregistered} and Cores\textsuperscript\textregistered}, author = {Ro{\.a}, Th{\dh}ra and Garc{\'\i}a, Lo\^{\i}c},
+    let awkward = r"@misc{a(1), title = {Chips\textsuperscript{\textregistered} and Cores\textsuperscript\textregistered}, author = {Ro{\.a}, Th{\dh}ra and Garc{\'\i}a, Lo\^{\i}c},
         abstract = {It is #P-hard.}, keywords = {C#}}";
     group.run(&["import", &group.file("awkward.bib", awkward)]);
     for format in ["bibtex", "biblatex"] {

@@ -85,7 +85,10 @@ impl<W: Write> Writer<W> {
             return Err(self.refusal("entries"));
         }
         if is_native {
-            let key = self.keys.numbered(&entry.key);
+            // Biber stops at a key with a bracket or a quote in it, which BibTeX takes.
+            let is_for_biber = self.bibtex.flavour == Flavour::Biblatex;
+            let key = if is_for_biber { bibtex::key(&entry.key) } else { entry.key.clone() };
+            let key = self.keys.numbered(&key);
             let text = match format {
                 ExportFormat::Bibtex => self.bibtex.entry(&key, original),
                 _ => ris::original(&key, original),
