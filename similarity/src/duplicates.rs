@@ -97,3 +97,26 @@ fn is_slip(one: &str, other: &str) -> bool {
     };
     longer.len() - shorter.len() <= allowed && strsim::osa_distance(one, other) <= allowed
 }
+
+#[cfg(test)]
+mod tests {
+    use bibmesh_ontology::{Description, Kind, Name};
+
+    use super::*;
+
+    #[test]
+    fn a_workshops_paper_is_not_the_conferences_unless_that_is_only_an_acronym() {
+        let at = |venue: &str| Description {
+            kind: Kind::ConferencePaper,
+            title: "Gossip over Lossy Links".into(),
+            authors: vec![Name::parse("Ada Marsh")],
+            year: Some(2001),
+            venue: Some(venue.into()),
+            ..Description::default()
+        };
+        let workshop = at("Workshop on Hot Topics in Lanterns");
+        let verdict = |venue| Profile::of(&workshop).compare(&Profile::of(&at(venue))).verdict();
+        assert_eq!(verdict("Symposium on Lantern Principles"), Verdict::Versions);
+        assert_eq!(verdict("Proc. HotLamps"), Verdict::Same);
+    }
+}

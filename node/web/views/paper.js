@@ -154,7 +154,16 @@ function citations(page, taxonomy) {
     unknown > 0 &&
     h('p', { class: 'hint' }, `It cites ${count(unknown, 'paper')} not listed here.`);
   return [
-    cites.length + citing.length > 0 && section('Citations', citationGraph(page), h('p', { class: 'hint' }, 'Above it are the papers that cite it, and below it those that it cites.')),
+    cites.length + citing.length > 0 &&
+      section(
+        'Citations',
+        citationGraph(page),
+        h(
+          'p',
+          { class: 'hint' },
+          'Above it are the papers that cite it, and below it those that it cites.',
+        ),
+      ),
     cites.length + unknown > 0 && section('Cites', paperList(cites, taxonomy), unlisted),
     citing.length > 0 && section('Cited by', paperList(citing, taxonomy)),
   ];

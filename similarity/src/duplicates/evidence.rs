@@ -76,6 +76,8 @@ pub(super) struct Hints {
     pub(super) is_marked_apart: bool,
     /// Neither is a preprint, a thesis, a report or a patent.
     pub(super) are_published: bool,
+    /// Neither venue is a mere acronym.
+    pub(super) name_their_venues: bool,
     /// One is a chapter, and so may carry its book's DOI.
     pub(super) are_parts: bool,
 }
@@ -122,7 +124,10 @@ impl Evidence {
         let is_one_venue = self.hints.are_published && self.venue.fits() && self.year == Same;
         let is_other_stage = self.kind.differs() && !is_one_venue && !self.shares_a_place();
         // A workshop's paper often comes to a conference within the year.
-        let is_other_meeting = self.kind == Close && self.venue.differs() && !self.pages.fits();
+        let is_other_meeting = self.kind == Close
+            && self.venue.differs()
+            && self.hints.name_their_venues
+            && !self.pages.fits();
         is_other_stage
             || is_other_meeting
             || self.identifier.differs()

@@ -93,6 +93,7 @@ impl<'a> Profile<'a> {
                     && other.title.is_mostly_in(&self.title),
                 is_marked_apart: self.title.is_marked_apart(&other.title),
                 are_published: self.is_published() && other.is_published(),
+                name_their_venues: self.venue.is_spelled_out() && other.venue.is_spelled_out(),
                 are_parts: [self, other].iter().any(|it| it.venue.stage == Some(Stage::Chapter)),
             },
         };

@@ -123,6 +123,11 @@ impl Venue {
         }
     }
 
+    /// Whether it is more than an acronym, which may stand for any name.
+    pub(super) fn is_spelled_out(&self) -> bool {
+        self.words.len() > 1
+    }
+
     /// Whether the other has all these words in their order, in full or abbreviated.
     fn is_within(&self, other: &Self) -> bool {
         let mut theirs = other.words.iter();
