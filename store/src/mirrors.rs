@@ -25,7 +25,7 @@ use crate::transfer::Transfer;
 use crate::{Store, graph, rows};
 
 const FILE: &str = "mirrors.redb";
-const CACHE_BYTES: usize = 8 << 20;
+const CACHE_BYTES: usize = 2 << 20;
 
 /// More bytes of a transfer than this wait on the disk, where they also survive a restart.
 const WAITING_BYTES: usize = 8 << 20;
