@@ -78,7 +78,8 @@ fn a_file_a_query_or_a_search_past_its_limit_gets_a_clear_refusal() {
             "256 MiB of text",
         ),
     ] {
-        group.refuses(&["sparql", &query], limit);
+        // On a busy machine the default timeout would end the query before the limit does.
+        group.refuses(&["sparql", &query, "--timeout", "300"], limit);
     }
     group.refuses(&["search", "word", "--limit", "10001"], "10000");
     group.refuses(&[&["search"], &["--topic", "H.2"].repeat(65)[..]].concat(), "64");

@@ -178,12 +178,12 @@ fn registry(replies: Vec<(&'static str, &'static str)>) -> (String, Receiver<Str
             let (mut stream, _) = listener.accept().unwrap();
             let lines = BufReader::new(&stream).lines().map(Result::unwrap);
             log.send(Vec::from_iter(lines.take_while(|line| !line.is_empty())).join("\n")).unwrap();
-            write!(
-                stream,
+            // In one write: a client may hang up as soon as it has the head of a refusal.
+            let reply = format!(
                 "HTTP/1.1 {head}\r\nconnection: close\r\ncontent-length: {}\r\n\r\n{body}",
                 body.len()
-            )
-            .unwrap();
+            );
+            stream.write_all(reply.as_bytes()).unwrap();
         }
     });
     (address, requests)
