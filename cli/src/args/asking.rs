@@ -1,0 +1,187 @@
+//! The flags of the verbs that ask the federation.
+
+use std::path::PathBuf;
+
+use bibmesh_formats::Output;
+use bibmesh_query::search::{By, Policy, Years};
+use bibmesh_query::sparql::Scope;
+use bibmesh_query::watch::Chain;
+use clap::{ArgGroup, Args, Subcommand, ValueEnum};
+
+use super::seconds;
+
+#[derive(Args, Default)]
+#[command(group(ArgGroup::new("what").required(true).multiple(true)))]
+pub(crate) struct Search {
+    /// Any of them may match; also "a phrase", prefix*, -word, AND, author: title: venue: year: group:, or a DOI, link or id
+    #[arg(group = "what")]
+    pub(crate) words: Vec<String>,
+    /// Correct no spelling
+    #[arg(long)]
+    pub(crate) literal: bool,
+    /// A code, name or path of names; it includes its subtopics
+    #[arg(long, value_name = "T", group = "what")]
+    pub(crate) topic: Vec<String>,
+    /// A surname, with given names or initials if need be
+    #[arg(long, value_name = "A", group = "what")]
+    pub(crate) author: Option<String>,
+    /// 2004, 2001..2010, 2001.. or ..2010
+    #[arg(long, value_name = "YEARS", group = "what")]
+    pub(crate) year: Option<Years>,
+    #[command(flatten)]
+    pub(crate) options: SearchOptions,
+}
+
+#[derive(Args)]
+pub(crate) struct Similar {
+    /// Its id or the start of that, a DOI, an arXiv id, a link, or a citation key of this peer's
+    pub(crate) paper: String,
+    /// 2004, 2001..2010, 2001.. or ..2010
+    #[arg(long, value_name = "YEARS")]
+    pub(crate) year: Option<Years>,
+    #[command(flatten)]
+    pub(crate) options: SearchOptions,
+}
+
+#[derive(Args, Default)]
+pub(crate) struct SearchOptions {
+    /// Rank by words, meaning or both [default: both if the model is installed, else words]
+    #[arg(long, value_name = "WHAT")]
+    pub(crate) by: Option<By>,
+    /// How many papers to show
+    #[arg(long, value_name = "N", default_value_t = 10)]
+    pub(crate) limit: usize,
+    /// The most peers to ask besides this one [default: 16 with auto, else 4]
+    #[arg(long, value_name = "N")]
+    pub(crate) peers: Option<usize>,
+    /// Ask only peers whose score, as --explain shows it, is at least this
+    #[arg(long, value_name = "X")]
+    pub(crate) threshold: Option<f64>,
+    /// How to choose peers: auto, similarity, match, random or all
+    #[arg(long, default_value = "auto")]
+    pub(crate) policy: Policy,
+    /// Go on until the answer is proven, and exit with 3 if it cannot be
+    #[arg(long, conflicts_with = "local")]
+    pub(crate) exact: bool,
+    /// Accept absent groups as they were last seen: exit with 0 if the answer is whole
+    #[arg(long)]
+    pub(crate) available: bool,
+    /// Ask no other peer
+    #[arg(long)]
+    pub(crate) local: bool,
+    /// Show the topics, each candidate's score, and who answered
+    #[arg(long)]
+    pub(crate) explain: bool,
+    /// Write the papers as bibtex, biblatex, ris, csl-json, csv, turtle or ntriples
+    #[arg(long, value_name = "F", conflicts_with = "json")]
+    pub(crate) format: Option<Output>,
+    /// Return what there is after this long [default: 5, or 30 with --exact]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub(crate) timeout: Option<f64>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub(crate) enum SparqlFormat {
+    Table,
+    Json,
+    Xml,
+    Csv,
+    Tsv,
+    Turtle,
+    Ntriples,
+}
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("what").required(true)))]
+pub(crate) struct Sparql {
+    /// The query; the prefixes of bibmesh's vocabulary are declared
+    #[arg(group = "what")]
+    pub(crate) query: Option<String>,
+    /// A file with the query, or - for standard input
+    #[arg(long, value_name = "F", group = "what")]
+    pub(crate) file: Option<PathBuf>,
+    /// exact: all that is placed in the federation; routed: a few peers chosen by topic; local: this peer
+    #[arg(long, default_value = "exact")]
+    pub(crate) scope: Scope,
+    /// Accept absent groups as they were last seen: exit with 0 if the answer is whole
+    #[arg(long)]
+    pub(crate) available: bool,
+    /// Add what follows by RDFS and from subtopics
+    #[arg(long)]
+    pub(crate) infer: bool,
+    /// Show the plan, with requests and rows for each step
+    #[arg(long)]
+    pub(crate) explain: bool,
+    /// How to write the results [default: table, or turtle for triples]
+    #[arg(long, value_name = "F")]
+    pub(crate) format: Option<SparqlFormat>,
+    /// The most peers to ask in the routed scope [default: 4]
+    #[arg(long, value_name = "N")]
+    pub(crate) peers: Option<usize>,
+    /// Stop the query after this long [default: 60]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    pub(crate) timeout: Option<f64>,
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Watch {
+    /// Add a watch, and print its id once it is in force
+    #[command(after_help = example!("watch add consensus --topic C.2.4", "watch add --sparql 'SELECT ?p { ?p bm:venue \"SOSP\" }'"))]
+    Add(WatchAdd),
+    /// List this peer's watches
+    #[command(after_help = example!("watch list"))]
+    List,
+    /// Show what a watch has found; exits with 3 if more may wait out of reach
+    #[command(after_help = example!("watch events ID --after 12"))]
+    Events {
+        /// The watch
+        id: String,
+        /// Only the events after this one
+        #[arg(long, value_name = "SEQ", default_value_t = 0)]
+        after: u64,
+        /// Accept absent groups as they were last seen: exit with 0 if the log is whole
+        #[arg(long)]
+        available: bool,
+        /// Go on showing events as they come
+        #[arg(long)]
+        follow: bool,
+    },
+    /// Remove a watch and its events
+    #[command(after_help = example!("watch remove ID"))]
+    Remove {
+        /// The watch
+        id: String,
+    },
+}
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("what").required(true).multiple(true)))]
+pub(crate) struct WatchAdd {
+    /// Each must stand in the title, the keywords or the abstract
+    #[arg(group = "what")]
+    pub(crate) words: Vec<String>,
+    /// A code, name or path of names; it includes its subtopics
+    #[arg(long, value_name = "T", group = "what")]
+    pub(crate) topic: Vec<String>,
+    /// A surname, with given names or initials if need be
+    #[arg(long, value_name = "A", group = "what")]
+    pub(crate) author: Option<String>,
+    /// The id or DOI of a paper that must be cited
+    #[arg(long, value_name = "ID", group = "what")]
+    pub(crate) cites: Option<String>,
+    /// A SELECT over patterns on one subject, with filters
+    #[arg(long, value_name = "QUERY", group = "what", conflicts_with_all = ["words", "topic", "author", "cites"])]
+    pub(crate) sparql: Option<String>,
+    /// Keep partial matches in a single chain, or in multiple ones, one for each subject
+    #[arg(long, default_value = "multiple")]
+    pub(crate) chain: Chain,
+}
+
+#[derive(Args)]
+pub(crate) struct Topics {
+    /// A code, name or path of names [default: the top classes]
+    pub(crate) topic: Option<String>,
+    /// Print how alike two topics are, from 0 to 1
+    #[arg(long, num_args = 2, value_names = ["A", "B"], conflicts_with = "topic")]
+    pub(crate) similarity: Vec<String>,
+}

@@ -1,0 +1,114 @@
+//! The flags of the verbs that set up and run a peer.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use clap::{Args, Subcommand};
+use libp2p::Multiaddr;
+
+#[derive(Args)]
+pub(crate) struct Demo {
+    /// A folder with one bibliography for each peer [default: the built-in samples]
+    #[arg(value_name = "DIR")]
+    pub(crate) folder: Option<PathBuf>,
+    /// Keep the federation up, and print the address of its web page
+    #[arg(long)]
+    pub(crate) serve: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct Init {
+    /// What other groups see this one as
+    #[arg(long)]
+    pub(crate) name: Option<String>,
+    /// A SKOS or SubTopic file to use in place of ACM CCS 1998
+    #[arg(long, value_name = "FILE")]
+    pub(crate) taxonomy: Option<PathBuf>,
+    /// How many copies of everything a federation founded here keeps [default: 3]
+    #[arg(long, value_name = "N")]
+    pub(crate) replicas: Option<u8>,
+}
+
+/// All but `--join` may also stand in the home's config.toml, under the same names.
+#[derive(Args, Default, serde::Deserialize)]
+#[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
+pub(crate) struct Serve {
+    /// Where to listen for other peers [default: /ip4/0.0.0.0/tcp/4737, or a free port that it then keeps]
+    #[arg(long, value_name = "MULTIADDR")]
+    pub(crate) listen: Vec<Multiaddr>,
+    /// An address to give out as well, such as that of a forwarded port
+    #[arg(long, value_name = "MULTIADDR")]
+    pub(crate) announce: Vec<Multiaddr>,
+    /// Where to serve the page and the API [default: 127.0.0.1:4738, or a free port]
+    #[arg(long, value_name = "ADDR", value_parser = socket)]
+    pub(crate) http: Option<SocketAddr>,
+    /// Join a federation first, unless this peer is in it
+    #[arg(long, value_name = "TICKET")]
+    #[serde(skip)]
+    pub(crate) join: Option<String>,
+    /// Find members on the local network
+    #[arg(long)]
+    pub(crate) mdns: bool,
+    /// Relay for members that cannot accept connections
+    #[arg(long)]
+    pub(crate) relay: bool,
+    /// Hold no part of the federation's index
+    #[arg(long)]
+    pub(crate) no_seat: bool,
+    /// How much disk copies of other groups' papers may take, such as 500MB; 0 keeps none [default: 1GB]
+    #[arg(long, value_name = "SIZE")]
+    pub(crate) mirror_budget: Option<crate::config::Size>,
+    /// Only in config.toml: every verb and request accepts absent groups as last seen.
+    #[arg(skip)]
+    pub(crate) available: bool,
+    /// Let anybody who reaches the page search and read what is shared, without the token
+    #[arg(long)]
+    pub(crate) guests: bool,
+    /// A host name by which the page may be called
+    #[arg(long, value_name = "NAME")]
+    pub(crate) host_name: Vec<String>,
+}
+
+fn socket(text: &str) -> Result<SocketAddr, &'static str> {
+    let with_host = || {
+        format!("127.0.0.1:{}", text.trim_start_matches("localhost").trim_start_matches(':'))
+            .parse()
+    };
+    text.parse().or_else(|_| with_host()).map_err(|_| "expected an address such as 127.0.0.1:4738")
+}
+
+#[derive(Subcommand)]
+pub(crate) enum Model {
+    /// Fetch it from Hugging Face (91 MB), or from the mirror that HF_ENDPOINT names
+    #[command(after_help = example!("model install", "model install ~/all-MiniLM-L6-v2"))]
+    Install {
+        /// A folder with model.safetensors and tokenizer.json, to take it from instead
+        #[arg(value_name = "DIR")]
+        folder: Option<PathBuf>,
+    },
+    /// Show whether it is installed, and whose papers can be searched by meaning
+    #[command(after_help = example!("model status"))]
+    Status,
+    /// Remove it; this group's papers stay searchable by meaning for the others
+    #[command(after_help = example!("model remove"))]
+    Remove,
+}
+
+#[derive(Args)]
+pub(crate) struct Invite {
+    /// How long it is good for, such as 30m, 12h or 2d [default: 7d]
+    #[arg(long, value_name = "TIME", value_parser = duration)]
+    pub(crate) expires: Option<u64>,
+    /// Whoever uses it may invite and revoke too
+    #[arg(long)]
+    pub(crate) admin: bool,
+}
+
+fn duration(text: &str) -> Result<u64, &'static str> {
+    let (number, unit) =
+        text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let units = [("", 1), ("s", 1), ("m", 60), ("h", 3600), ("d", 86_400)];
+    let unit = units.iter().find(|(name, _)| *name == unit).map(|(_, seconds)| *seconds);
+    let total = number.parse::<u32>().ok().zip(unit).map(|(number, unit)| u64::from(number) * unit);
+    total.ok_or("expected a time such as 90s, 30m, 12h or 7d")
+}
