@@ -17,10 +17,12 @@ mod watch;
 
 use anyhow::{Context, Result};
 use clap::CommandFactory;
+use indicatif::{ProgressBar, ProgressStyle};
+use serde::de::DeserializeOwned;
 
 use crate::Ending;
 use crate::args::{Arguments, Verb};
-use crate::client::Client;
+use crate::client::{Client, Piece};
 use crate::screen;
 
 pub(crate) fn run(Arguments { home, json, verb }: Arguments) -> Result<Ending> {
@@ -96,4 +98,23 @@ fn report(reply: &impl serde::Serialize, json: bool, sentence: std::fmt::Argumen
     } else {
         Ok(screen::say!("{}", screen::harmless(&sentence.to_string()))?)
     }
+}
+
+/// The result of a request that fetches something, with a bar for its bytes meanwhile.
+fn downloading<T: DeserializeOwned>(
+    client: &Client,
+    path: &str,
+    request: &impl serde::Serialize,
+    style: ProgressStyle,
+) -> Result<T> {
+    let bar = ProgressBar::no_length().with_style(style);
+    let outcome = client.stream(path, request, |piece| {
+        if let Piece::Progress(progress) = piece {
+            progress["total_bytes"].as_u64().inspect(|total| bar.set_length(*total));
+            progress["bytes"].as_u64().inspect(|bytes| bar.set_position(*bytes));
+        }
+        Ok(())
+    });
+    bar.finish_and_clear();
+    outcome
 }

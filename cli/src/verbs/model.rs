@@ -10,7 +10,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use ureq::http::Method;
 
 use crate::args;
-use crate::client::{Client, NO_PARAMETERS, Piece};
+use crate::client::{Client, NO_PARAMETERS};
 use crate::screen::{self, GROUP, cell, counted, figure, note, number, say, size};
 
 const LOOK_INTERVAL: Duration = Duration::from_millis(500);
@@ -59,16 +59,7 @@ fn install(client: &Client, folder: Option<std::path::PathBuf>) -> Result<ModelS
     let style = ProgressStyle::with_template(
         "Fetching the model {wide_bar} {decimal_bytes} of {decimal_total_bytes}",
     )?;
-    let bar = ProgressBar::no_length().with_style(style);
-    let installed = client.stream("model", &request, |piece| {
-        if let Piece::Progress(progress) = piece {
-            progress["total_bytes"].as_u64().inspect(|total| bar.set_length(*total));
-            progress["bytes"].as_u64().inspect(|bytes| bar.set_position(*bytes));
-        }
-        Ok(())
-    });
-    bar.finish_and_clear();
-    let installed: ModelStatus = installed?;
+    let installed: ModelStatus = super::downloading(client, "model", &request, style)?;
     if client.is_served() || installed.groups.first().is_none_or(|own| own.embedded == own.papers) {
         return Ok(installed);
     }

@@ -9,14 +9,14 @@ use bibmesh_query::files::PaperFile;
 use bibmesh_query::search::{Row, Search};
 use bibmesh_query::{Author, Authors, Disagreement, Imprint, PaperPage};
 use bibmesh_store::FileFolder;
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::ProgressStyle;
 use serde_json::Value;
 use ureq::http::Method;
 
 use super::mirrors::standing;
 use super::search::paper_lines;
 use crate::args;
-use crate::client::{Client, Piece, cut_off};
+use crate::client::{Client, cut_off};
 use crate::saving::save;
 use crate::screen::{
     self, DOUBTFUL, FAINT, GROUP, STRONG, counted, fit, harmless, note, say, size,
@@ -143,16 +143,8 @@ pub(super) fn get(
     let style = ProgressStyle::with_template(
         "{spinner} {bar:30} {decimal_bytes} of {decimal_total_bytes}",
     )?;
-    let bar = ProgressBar::no_length().with_style(style.progress_chars("━╸ "));
-    let outcome = client.stream("get", &request, |piece| {
-        if let Piece::Progress(progress) = piece {
-            bar.set_length(progress["total_bytes"].as_u64().unwrap_or(0));
-            bar.set_position(progress["bytes"].as_u64().unwrap_or(0));
-        }
-        Ok(())
-    });
-    bar.finish_and_clear();
-    let fetched: Fetched = outcome?;
+    let fetched: Fetched =
+        super::downloading(client, "get", &request, style.progress_chars("━╸ "))?;
     fetched.failures.iter().for_each(|failure| {
         note(format_args!("{DOUBTFUL}warning{DOUBTFUL:#} {}", harmless(failure)))
     });
