@@ -254,15 +254,11 @@ impl Node {
                 read_all((files, request.encoding), earlier, attacher, progress, &queue)
             });
             let (mut open, mut scope, mut attachments) = ("", String::new(), Vec::new());
-            let mut is_private = false;
             for delivery in deliveries {
                 match delivery {
                     Delivery::Begin(position) => {
                         let (destination, _) = &files.collections[position];
                         import.begin(destination)?;
-                        let was_private =
-                            before.iter().any(|old| old.name == destination.name && old.private);
-                        is_private = destination.private.unwrap_or(was_private);
                         (open, scope) =
                             (&destination.name, self.blank_node_scope(&destination.name));
                     }
@@ -270,7 +266,7 @@ impl Node {
                         for (attachment, extract) in attached {
                             extract.map_or(Ok(()), |it| import.extract(attachment.file, &it))?;
                             report.files += 1;
-                            report.shared_files += u64::from(attachment.is_shared && !is_private);
+                            report.shared_files += u64::from(attachment.is_shared);
                             attachments.push(attachment);
                         }
                     }

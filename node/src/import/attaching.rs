@@ -41,7 +41,9 @@ pub(super) struct Attacher<'a> {
     /// The files of private collections other than the one that is being imported, unless that is
     /// private too.
     secret: BTreeMap<FileId, String>,
-    /// Whether the collection is shared, and was before.
+    /// Whether the collection is private, and so shares no file.
+    is_private: bool,
+    /// Whether it is shared, and was before.
     guards_private_papers: bool,
     /// Those that its entries have.
     taken: BTreeSet<FileId>,
@@ -62,6 +64,7 @@ impl<'a> Attacher<'a> {
             snapshot,
             share,
             secret: BTreeMap::new(),
+            is_private: false,
             guards_private_papers: false,
             taken: BTreeSet::new(),
         })
@@ -78,6 +81,7 @@ impl<'a> Attacher<'a> {
             .into_iter()
             .filter(|(_, name)| !is_private && *name != destination.name);
         (self.secret, self.guards_private_papers) = (others.collect(), !is_private && !was_private);
+        self.is_private = is_private;
         Ok(())
     }
 
@@ -136,6 +140,7 @@ impl<'a> Attacher<'a> {
 
     fn shares(&self, origin: &str, file: FileId) -> bool {
         self.share.unwrap_or_else(|| self.shared.contains(&(origin.into(), file)))
+            && !self.is_private
             && !self.secret.contains_key(&file)
     }
 
