@@ -108,18 +108,6 @@ impl Contents {
     }
 }
 
-/// Without what is not needed to find a work, and may be the user's own words.
-fn sought(description: &Description) -> Sought {
-    let (summary, keywords, urls, citations) = Default::default();
-    Sought::Like(Box::new(Description {
-        summary,
-        keywords,
-        urls,
-        citations,
-        ..description.clone()
-    }))
-}
-
 impl Node {
     /// Compares each entry of a bibliography with the groups' records of it. The file is not imported.
     pub async fn audit(
@@ -145,7 +133,9 @@ impl Node {
                     request.name
                 )));
             }
-            let wanted = Vec::from_iter(open.iter().map(|at| sought(contents.description(*at))));
+            let wanted = Vec::from_iter(
+                open.iter().map(|at| Sought::like(contents.description(*at).clone())),
+            );
             let records =
                 Records::find(&self.peer(), &wanted, Audience::Home, Reach::Federation).await?;
             coverage = coverage

@@ -66,7 +66,7 @@ impl Peer {
             kin.extend(self.held_under(&ids, audience, reader).await?);
         }
         let reach = if is_private { Reach::Mirrors } else { Reach::Federation };
-        let sought = [Sought::Like(Box::new(self.as_shared(&paper, is_private)?))];
+        let sought = [Sought::like(self.as_shared(&paper, is_private)?)];
         let Records { mut found, coverage } = Records::find(self, &sought, audience, reach).await?;
         let mut records = found.remove(0);
         kin.extend(records.iter().map(|record| (record.group.clone(), record.paper.clone())));
@@ -108,7 +108,7 @@ impl Peer {
         Ok(Kin { paper, versions, records, unconsulted: coverage.missing })
     }
 
-    /// What other groups may be told of a paper: what finds it, from a shared record if there is one.
+    /// What a paper is sought by: its shared record if there is one, and its id.
     fn as_shared(&self, row: &Row, is_private: bool) -> Result<Description> {
         let shared = self
             .store
@@ -118,8 +118,6 @@ impl Peer {
         let mut description =
             shared.map_or_else(|| row.source.description.clone(), |it| it.description);
         description.identifiers.push(Identifier::alias(row.paper.id));
-        (description.summary, description.keywords, description.urls) = Default::default();
-        description.citations.clear();
         Ok(description)
     }
 

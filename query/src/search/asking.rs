@@ -27,7 +27,7 @@ pub(crate) struct Reply {
     /// Whether the group answered itself.
     pub(crate) is_direct: bool,
     /// The copy that the answer is from, unless it is the group's own.
-    pub(crate) copy: Option<Located>,
+    pub(super) copy: Option<Located>,
     /// Why neither the group nor a current copy answered.
     pub(crate) error: Option<CallError>,
 }
@@ -101,7 +101,7 @@ impl Groups<'_> {
 
     /// Asks a peer of format 1, which has no mirrors and no sketches. Without a `question` the
     /// search is one that it cannot answer.
-    pub(crate) async fn ask_older(
+    pub(super) async fn ask_older(
         &self,
         group: MemberId,
         question: Option<Question>,
@@ -158,7 +158,7 @@ impl Groups<'_> {
 
     /// What the newest edition of each group has for an inquiry, where that can be had. This peer's
     /// own mirrors are preferred, as they cost nobody anything.
-    pub(crate) async fn consult(&self, inquiry: &Inquiry) -> BTreeMap<MemberId, Finding> {
+    pub(super) async fn consult(&self, inquiry: &Inquiry) -> BTreeMap<MemberId, Finding> {
         let (mirrored, mut others) = self.divided(MOST_CONSULTED);
         let mut replies = Vec::new();
         for group in mirrored {
@@ -173,7 +173,7 @@ impl Groups<'_> {
     }
 
     /// As [`Groups::consult`], where it matters neither which group has what nor how new that is.
-    pub(crate) async fn consult_together(
+    pub(super) async fn consult_together(
         &self,
         inquiry: &Inquiry,
         most_asked: usize,

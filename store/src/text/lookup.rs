@@ -30,6 +30,15 @@ pub enum Sought {
     Like(Box<Description>),
 }
 
+impl Sought {
+    /// [`Sought::Like`], without what is not needed to find a work and may be the user's own words.
+    pub fn like(mut description: Description) -> Self {
+        (description.summary, description.keywords, description.urls) = Default::default();
+        description.citations.clear();
+        Self::Like(Box::new(description))
+    }
+}
+
 impl Searcher<'_> {
     /// The papers for each of `sought`, without their citations.
     pub fn look_up(&self, sought: &[Sought]) -> Result<Vec<Vec<Paper>>> {
