@@ -88,11 +88,14 @@ pub(crate) enum Verb {
     #[command(after_help = example!("serve", "serve --join TICKET"))]
     Serve(Serve),
     /// Open the web page in a browser, signed in
-    #[command(after_help = example!("open"))]
+    #[command(after_help = example!("open", "open --print --at https://papers.lab.example"))]
     Open {
         /// Only print the address
         #[arg(long)]
         print: bool,
+        /// The address of a proxy in front of the page
+        #[arg(long, value_name = "URL")]
+        at: Option<String>,
     },
     /// Search the federation for papers
     #[command(after_help = example!("search onion routing", "search 'optimi*' author:Graefe -parallel", "search https://doi.org/10.1145/359545.359563", "search --topic H.2 --year 2001..2010 --explain", "search --author Lamport --exact --format bibtex"))]
@@ -121,9 +124,6 @@ pub(crate) enum Verb {
     /// Show who writes on a subject, and which groups hold their papers
     #[command(after_help = example!("authors onion routing", "authors --topic H.2.4 --year 2015.."))]
     Authors(Authors),
-    /// Print what a PDF says of itself, and its text, in JSON. Imports run this for each file.
-    #[command(hide = true, after_help = example!("read-pdf paper.pdf"))]
-    ReadPdf { path: PathBuf },
     /// Install, show or remove the model for search by meaning
     #[command(subcommand, after_help = example!("model install", "model status"))]
     Model(Model),

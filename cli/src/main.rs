@@ -6,10 +6,10 @@
 mod args;
 mod client;
 mod config;
-mod pdf_worker;
 mod saving;
 mod screen;
 mod verbs;
+mod worker;
 
 use std::io::ErrorKind;
 use std::process::ExitCode;
@@ -43,8 +43,13 @@ impl Ending {
 }
 
 fn main() -> ExitCode {
-    pdf_worker::enlist();
-    match verbs::run(Arguments::parse_from(args::with_negations_as_words(std::env::args_os()))) {
+    let ending = if worker::is_asked_for() {
+        bibmesh_node::work().map(|()| Ending::Done).map_err(Into::into)
+    } else {
+        worker::enlist();
+        verbs::run(Arguments::parse_from(args::with_negations_as_words(std::env::args_os())))
+    };
+    match ending {
         Ok(Ending::Done) => ExitCode::SUCCESS,
         Ok(Ending::Incomplete) => ExitCode::from(3),
         // As in `bibmesh export | head`.

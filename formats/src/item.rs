@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 const LONGEST_MESSAGE: usize = 400;
 
 /// What a reader finds. Each record of a bibliography is one `Entry`, `Skipped` or `Deleted`.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Item {
     /// A record that was read.
     Entry(Entry),

@@ -73,7 +73,7 @@ pub use format::{Format, UnknownFormat};
 pub use input::Encoding;
 pub use item::{Item, Problem};
 pub use manuscript::{CitedKey, Manuscript};
-pub use oai::{OaiError, OaiErrorCode, OaiPage, read_oai_page};
+pub use oai::{Deletions, OaiError, OaiErrorCode, OaiList, OaiPage, read_oai_list, read_oai_page};
 pub use pdf::{PdfContent, PdfError, is_pdf, read_pdf};
 pub use reader::Reader;
 pub use source::Source;

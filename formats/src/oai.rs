@@ -5,6 +5,7 @@ use std::io::Read;
 use std::ops::ControlFlow;
 
 use bibmesh_ontology::{Dialect, Field, Kind, Original, Scheme, text};
+use serde::{Deserialize, Serialize};
 
 use crate::draft::{Draft, Fact};
 use crate::error::Stop;
@@ -15,7 +16,7 @@ use crate::xml::{Element, Elements};
 use crate::{Item, ReadError};
 
 /// What a response says besides its records.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct OaiPage {
     /// The repository's clock, which is the `from` of the next harvest.
     pub response_date: Option<String>,
@@ -27,8 +28,31 @@ pub struct OaiPage {
     pub error: Option<OaiError>,
 }
 
+/// An [`OaiPage`], and what tells a harvester which of its records are gone.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct OaiList {
+    /// What every response has.
+    pub page: OaiPage,
+    /// From `ListIdentifiers`: those that are not marked as deleted.
+    pub identifiers: Vec<String>,
+    /// From `Identify`.
+    pub deletions: Option<Deletions>,
+}
+
+/// For how long a repository reports a record that it has deleted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Deletions {
+    /// It never does.
+    No,
+    /// It may, for some time.
+    Transient,
+    /// For ever.
+    Persistent,
+}
+
 /// A repository's refusal of a request.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 pub struct OaiError {
     /// Which one.
     pub code: OaiErrorCode,
@@ -45,7 +69,7 @@ impl fmt::Display for OaiError {
 }
 
 /// The errors of OAI-PMH 2.0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum OaiErrorCode {
     /// An argument is illegal, missing or repeated.
     BadArgument,
@@ -86,24 +110,42 @@ pub fn read_oai_page(
     body: impl Read,
     each: &mut dyn FnMut(Item) -> ControlFlow<()>,
 ) -> Result<OaiPage, ReadError> {
+    read_oai_list(name, body, each).map(|list| list.page)
+}
+
+/// As [`read_oai_page`], with all that the response says.
+pub fn read_oai_list(
+    name: &str,
+    body: impl Read,
+    each: &mut dyn FnMut(Item) -> ControlFlow<()>,
+) -> Result<OaiList, ReadError> {
     let text =
         Text::new(body, None, None).map_err(|error| ReadError::of_file(name, error))?.start(false);
     let mut sink = Sink::new(name, text.position(), each);
-    let mut page = OaiPage::default();
-    let outcome = read(text, &mut page, &mut sink);
-    sink.close(outcome).map(|()| page)
+    let mut list = OaiList::default();
+    let outcome = read(text, &mut list, &mut sink);
+    sink.close(outcome).map(|()| list)
 }
 
 /// Reads saved responses. A saved refusal must not pass for an empty collection.
 pub(crate) fn read_file(text: Text, sink: &mut Sink) -> Result<(), Stop> {
-    let mut page = OaiPage::default();
-    read(text, &mut page, sink)?;
-    let refusal = page.error.filter(|error| error.code != OaiErrorCode::NoRecordsMatch);
+    let mut list = OaiList::default();
+    read(text, &mut list, sink)?;
+    let refusal = list.page.error.filter(|error| error.code != OaiErrorCode::NoRecordsMatch);
     refusal.map_or(Ok(()), |error| Err(Stop::syntax(error)))
 }
 
-fn read(text: Text, page: &mut OaiPage, sink: &mut Sink) -> Result<(), Stop> {
-    const WANTED: [&str; 5] = ["record", "responseDate", "resumptionToken", "granularity", "error"];
+fn read(text: Text, list: &mut OaiList, sink: &mut Sink) -> Result<(), Stop> {
+    const WANTED: [&str; 7] = [
+        "record",
+        "header",
+        "responseDate",
+        "resumptionToken",
+        "granularity",
+        "deletedRecord",
+        "error",
+    ];
+    let OaiList { page, identifiers, deletions } = list;
     let mut elements = Elements::new(text);
     let mut is_response = false;
     while let Some(element) = elements.next(&WANTED)? {
@@ -111,6 +153,15 @@ fn read(text: Text, page: &mut OaiPage, sink: &mut Sink) -> Result<(), Stop> {
         let text = || Some(element.text()).filter(|text| !text.is_empty());
         match element.name().to_lowercase().as_str() {
             "record" => record(&element, sink)?,
+            "header" if is_deleted(&element) => {}
+            "header" => identifiers.push(identifier(&element)),
+            "deletedrecord" => {
+                *deletions = Some(match element.text().trim() {
+                    "persistent" => Deletions::Persistent,
+                    "transient" => Deletions::Transient,
+                    _ => Deletions::No,
+                });
+            }
             "responsedate" => page.response_date = text(),
             "resumptiontoken" => page.resumption_token = text(),
             "granularity" => page.granularity = text(),
@@ -125,15 +176,22 @@ fn read(text: Text, page: &mut OaiPage, sink: &mut Sink) -> Result<(), Stop> {
     if is_response { Ok(()) } else { Err(Stop::syntax("this is not an OAI-PMH response")) }
 }
 
+fn identifier(header: &Element) -> String {
+    text::tidy(&header.child("identifier").map(Element::text).unwrap_or_default())
+}
+
+fn is_deleted(header: &Element) -> bool {
+    header.attribute("status") == Some("deleted")
+}
+
 fn record(record: &Element, sink: &mut Sink) -> Result<(), Stop> {
     let header = record.child("header");
-    let key = header.and_then(|header| header.child("identifier")).map(Element::text);
-    let key = text::tidy(&key.unwrap_or_default());
+    let key = header.map(identifier).unwrap_or_default();
     let at = Place { line: record.line, key: &key };
     if let Some(damage) = &record.damage {
         return sink.skip(at, damage);
     }
-    if header.and_then(|header| header.attribute("status")) == Some("deleted") {
+    if header.is_some_and(is_deleted) {
         return sink.emit(Item::Deleted(key));
     }
     let Some(metadata) = record.child("metadata").and_then(|outer| outer.children.first()) else {

@@ -1,6 +1,7 @@
 //! An ordered map that survives a crash: a file, or for simulations, memory that outlives a peer.
 
 use std::collections::BTreeMap;
+use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -22,7 +23,7 @@ pub(crate) type Batch = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
 pub struct Disk(Arc<Medium>);
 
 enum Medium {
-    File { database: Database, writing: Mutex<()> },
+    File { database: Database, file: File, writing: Mutex<()> },
     Memory(RwLock<Map>),
 }
 
@@ -32,6 +33,28 @@ pub(crate) enum View<'a> {
     Memory(&'a Map),
 }
 
+/// A [`Disk`]'s file as it was at one moment, while writing goes on.
+pub struct DiskSnapshot(Option<ReadOnlyTable<&'static [u8], &'static [u8]>>);
+
+impl DiskSnapshot {
+    /// Writes it to a new or empty file, which [`Disk::open`] takes.
+    pub fn save_to(&self, path: &Path) -> Result<()> {
+        let save = || -> Result<(), redb::Error> {
+            let database = Database::builder().set_cache_size(CACHE_BYTES).create(path)?;
+            let transaction = database.begin_write()?;
+            let mut copy = transaction.open_table(TABLE)?;
+            for row in self.0.as_ref().map(|table| table.iter()).transpose()?.into_iter().flatten()
+            {
+                let (key, value) = row?;
+                copy.insert(key.value(), value.value())?;
+            }
+            drop(copy);
+            Ok(transaction.commit()?)
+        };
+        save().map_err(failed)
+    }
+}
+
 fn failed(error: impl Into<redb::Error>) -> crate::IndexError {
     error.into().into()
 }
@@ -39,12 +62,15 @@ fn failed(error: impl Into<redb::Error>) -> crate::IndexError {
 impl Disk {
     /// Opens the file, or creates it.
     pub fn open(path: &Path) -> Result<Self> {
-        let database =
-            Database::builder().set_cache_size(CACHE_BYTES).create(path).map_err(failed)?;
+        let file = File::options().read(true).write(true).create(true).truncate(false).open(path);
+        let file = file.map_err(failed)?;
+        let backend = redb::backends::FileBackend::new(file.try_clone().map_err(failed)?);
+        let database = Database::builder().set_cache_size(CACHE_BYTES).create_with_backend(backend);
+        let database = database.map_err(failed)?;
         if database.begin_read().map_err(failed)?.open_table(TABLE).is_err() {
             commit(&database, Batch::new())?;
         }
-        Ok(Self(Arc::new(Medium::File { database, writing: Mutex::new(()) })))
+        Ok(Self(Arc::new(Medium::File { database, file, writing: Mutex::new(()) })))
     }
 
     /// An empty disk that lasts as long as one of its clones.
@@ -52,7 +78,20 @@ impl Disk {
         Self(Arc::new(Medium::Memory(RwLock::default())))
     }
 
-    /// Runs `work`, such as copying the file, while nothing is written.
+    /// The open file, unless the disk is in memory.
+    pub fn file(&self) -> Option<&File> {
+        if let Medium::File { file, .. } = &*self.0 { Some(file) } else { None }
+    }
+
+    /// What is in the file now, for a backup.
+    pub fn snapshot(&self) -> Result<DiskSnapshot> {
+        let Medium::File { database, .. } = &*self.0 else { return Ok(DiskSnapshot(None)) };
+        Ok(DiskSnapshot(Some(
+            database.begin_read().map_err(failed)?.open_table(TABLE).map_err(failed)?,
+        )))
+    }
+
+    /// Runs `work`, such as reading [`Disk::file`], while nothing is written.
     pub fn at_rest<T>(&self, work: impl FnOnce() -> T) -> T {
         let _exclusive =
             if let Medium::File { writing, .. } = &*self.0 { Some(writing.lock()) } else { None };
@@ -77,7 +116,7 @@ impl Disk {
     ) -> Result<T> {
         let mut batch = Batch::new();
         match &*self.0 {
-            Medium::File { database, writing } => {
+            Medium::File { database, writing, .. } => {
                 let _exclusive = writing.lock();
                 let outcome = self.read(|view| decide(view, &mut batch))?;
                 if !batch.is_empty() {

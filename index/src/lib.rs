@@ -63,7 +63,7 @@ mod view;
 mod witnesses;
 
 pub use admission::{Endorsement, Farewell, Invitation};
-pub use disk::Disk;
+pub use disk::{Disk, DiskSnapshot};
 pub use edition::Edition;
 pub use error::{CallError, IndexError, Refusal};
 pub use holdings::Note;

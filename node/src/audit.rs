@@ -3,11 +3,9 @@
 mod findings;
 
 use std::collections::BTreeSet;
-use std::ops::ControlFlow;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 
-use bibmesh_formats::{Cause, Encoding, Format, Item, Patch, Problem, Reader, Source};
+use bibmesh_formats::{Cause, Encoding, Format, Item, Patch, Problem, ReadError};
 use bibmesh_ontology::{Description, Entry};
 use bibmesh_query::records::{Reach, Records, Sought};
 use bibmesh_query::search::Coverage;
@@ -16,7 +14,8 @@ use serde::{Deserialize, Serialize};
 
 pub use self::findings::{Finding, FindingKind};
 use crate::Node;
-use crate::error::{NodeError, Result, at};
+use crate::error::{NodeError, Result};
+use crate::reading::read_bytes;
 
 /// A fact that is filled in may settle which record is meant, and so lead to more. Each round adds
 /// one of the four facts to an entry at least, so the last finds nothing to add.
@@ -65,22 +64,15 @@ struct Contents {
 
 impl Contents {
     fn read(node: &Node, request: &AuditRequest, bytes: &[u8]) -> Result<Self> {
-        let scratch = node.home.scratch()?;
-        let path = scratch.path().join("audited");
-        std::fs::write(&path, bytes).map_err(at(&path))?;
-        let source = Source { name: request.name.clone(), ..Source::file(path) };
-        let mut reader =
-            Reader::with_encoding(vec![source], request.encoding).map_err(|error| {
-                match error.cause {
-                    Cause::UnknownFormat => {
-                        NodeError::Refused(format!("{} is no bibliography", request.name))
-                    }
-                    _ => error.into(),
-                }
-            })?;
-        let mut contents =
-            Self { is_bibtex: reader.format(0) == Format::Bibtex, ..Self::default() };
-        reader.read_with_lines(0, &AtomicU64::new(0), &mut |item, line| {
+        let (format, records) = match read_bytes(&node.home, &request.name, bytes, request.encoding)
+        {
+            Err(NodeError::Read(ReadError { cause: Cause::UnknownFormat, .. })) => {
+                return Err(NodeError::Refused(format!("{} is no bibliography", request.name)));
+            }
+            outcome => outcome?,
+        };
+        let mut contents = Self { is_bibtex: format == Format::Bibtex, ..Self::default() };
+        for (item, line) in records {
             match item {
                 Item::Entry(entry) if entry.description().is_some() => {
                     contents.papers.push((line, entry))
@@ -88,8 +80,7 @@ impl Contents {
                 Item::Skipped(problem) => contents.skipped.push(problem),
                 _ => {}
             }
-            ControlFlow::Continue(())
-        })?;
+        }
         Ok(contents)
     }
 

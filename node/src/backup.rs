@@ -1,5 +1,7 @@
 //! Copies of a home, and checking one.
 
+mod pages;
+
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -16,6 +18,8 @@ use crate::home::{
 /// What a backup holds. The format comes last, so that a backup without it is known to be cut short.
 const FILES: [&str; 6] =
     [Store::FILE, FEDERATION_FILE, IDENTITY_FILE, STATE_FILE, CONFIG_FILE, FORMAT_FILE];
+
+const DATABASES: [&str; 2] = [Store::FILE, FEDERATION_FILE];
 
 /// What [`Node::check`] has read and found sound.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -56,50 +60,42 @@ fn require_empty(folder: &Path, role: &str) -> Result<()> {
     home::create_private_folder(folder)
 }
 
-/// Compares every page of a database with its checksum.
-fn check_pages(file: &Path) -> Result<(), String> {
-    let check = || redb::Builder::new().set_cache_size(16 << 20).open(file)?.check_integrity();
-    match std::panic::catch_unwind(check) {
-        _ if !file.exists() => Ok(()),
-        Ok(Ok(true)) => Ok(()),
-        Ok(Err(error)) => Err(error.to_string()),
-        Ok(Ok(false)) | Err(_) => Err("a page does not match its checksum".into()),
-    }
-}
-
-fn check_databases(folder: &Path) -> Result<()> {
-    [Store::FILE, FEDERATION_FILE].into_iter().try_for_each(|name| {
-        check_pages(&folder.join(name)).map_err(|why| {
-            NodeError::Home(format!("{name} is damaged ({why}); restore the home from a backup"))
-        })
-    })
-}
-
 impl Node {
     /// Copies the home into a new or empty folder, while the peer goes on answering.
     /// The copy holds the peer's secret key.
     pub async fn backup(self: &Arc<Self>, folder: PathBuf) -> Result<()> {
         self.blocking(move |node| {
             require_empty(&folder, "a backup")?;
-            node.copy_into(&folder, true).and_then(|()| check_databases(&folder)).inspect_err(
-                |_| {
-                    FILES.iter().for_each(|name| _ = fs::remove_file(folder.join(name)));
-                    let _ = fs::remove_dir_all(folder.join(Store::FILE_FOLDER));
-                },
-            )
+            node.check_pages().and_then(|()| node.copy_into(&folder)).inspect_err(|_| {
+                FILES.iter().for_each(|name| _ = fs::remove_file(folder.join(name)));
+                let _ = fs::remove_dir_all(folder.join(Store::FILE_FOLDER));
+            })
         })
         .await
     }
 
-    /// With both databases at rest at once, so that the journal and its cursor agree.
-    fn copy_into(&self, folder: &Path, with_attached: bool) -> Result<()> {
-        let copy_all = || FILES.iter().try_for_each(|name| copy(self.home.path(), folder, name));
-        self.store.at_rest(|| {
-            if with_attached {
-                copy_attached(self.home.path(), folder)?;
-            }
-            self.disk().map_or_else(copy_all, |disk| disk.at_rest(copy_all))
-        })
+    /// A copy is written afresh, with new checksums, so it would hide any damage.
+    fn check_pages(&self) -> Result<()> {
+        self.store
+            .at_rest(|| self.store.file().map_or(Ok(()), |it| pages::check(Store::FILE, it)))?;
+        let Some(disk) = self.disk() else { return Ok(()) };
+        disk.at_rest(|| disk.file().map_or(Ok(()), |file| pages::check(FEDERATION_FILE, file)))
+    }
+
+    /// Both databases are read as they were at one moment, so that the journal and its cursor agree.
+    fn copy_into(&self, folder: &Path) -> Result<()> {
+        let (snapshot, table) = self.store.at_rest(|| {
+            copy_attached(self.home.path(), folder)?;
+            let table = self.disk().map(|disk| disk.snapshot()).transpose()?;
+            Ok::<_, NodeError>((self.store.snapshot(), table))
+        })?;
+        let create = |name| home::touch_privately(&folder.join(name)).map(|_| folder.join(name));
+        snapshot.save_to(&create(Store::FILE)?)?;
+        if let Some(table) = table {
+            table.save_to(&create(FEDERATION_FILE)?)?;
+        }
+        let mut others = FILES.iter().filter(|name| !DATABASES.contains(name));
+        others.try_for_each(|name| copy(self.home.path(), folder, name))
     }
 
     /// Makes a new home from a backup. Once it serves or syncs, the federation sees its papers as
@@ -114,7 +110,7 @@ impl Node {
         let staging = tempfile::tempdir_in(home).map_err(at(home))?;
         FILES.iter().try_for_each(|name| copy(backup, staging.path(), name))?;
         copy_attached(backup, staging.path())?;
-        check_databases(staging.path())?;
+        DATABASES.iter().try_for_each(|name| pages::check_closed(staging.path(), name))?;
         let node = Self::open(Home::open(staging.path())?).await?;
         if let Some(table) = node.table() {
             table.start_over().await?;
@@ -132,10 +128,7 @@ impl Node {
     /// Reads the whole home, and fails if any of it is damaged.
     pub async fn check(self: &Arc<Self>) -> Result<Check> {
         let papers = self.blocking(|node| {
-            // Checksums can be compared only in a database that nobody else has open.
-            let scratch = node.home.scratch()?;
-            node.copy_into(scratch.path(), false)?;
-            check_databases(scratch.path())?;
+            node.check_pages()?;
             let snapshot = node.store.snapshot();
             snapshot.verify()?;
             let folder = node.store.files();

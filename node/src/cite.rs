@@ -8,7 +8,7 @@ mod own;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use bibmesh_formats::{ExportFormat, Manuscript, Output, Writer};
+use bibmesh_formats::{ExportFormat, Output, Writer};
 use bibmesh_ontology::analysis::names;
 use bibmesh_ontology::{CitationKey, text};
 use bibmesh_query::records::{self, Reach, Record, Records, Sought};
@@ -144,8 +144,8 @@ impl Node {
                 "a bibliography is written as bibtex or biblatex".into(),
             ));
         }
-        let texts = request.manuscripts.iter().map(|(name, text)| (name.as_str(), text.as_str()));
-        let in_texts = Manuscript::of_texts(texts)?.citations.into_iter().map(|cited| cited.key);
+        let manuscripts = Vec::from_iter(request.manuscripts);
+        let in_texts = self.blocking(|_| crate::reading::cited_keys(manuscripts)).await?;
         let (mut keys, mut seen) =
             (Vec::from_iter(request.keys.into_iter().chain(in_texts)), BTreeSet::new());
         keys.retain(|key| seen.insert(key.clone()));

@@ -105,8 +105,7 @@ impl Node {
         if request.replicas.is_some_and(|replicas| !(1..=MOST_REPLICAS).contains(&replicas)) {
             return refuse(format!("a federation keeps 1 to {MOST_REPLICAS} copies"));
         }
-        let read =
-            |path: PathBuf| self.blocking(move |_| Ok(bibmesh_formats::read_taxonomy(&path)?));
+        let read = |path: PathBuf| self.blocking(move |_| crate::reading::taxonomy(&path));
         let taxonomy = match request.taxonomy {
             Some(path) => Some(
                 read(path).await.map(|(title, topics)| TaxonomySource::Loaded { title, topics })?,

@@ -1,24 +1,18 @@
 //! Imports an OAI-PMH repository, and later only what has changed in it.
 
-use std::ops::ControlFlow;
-use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
-use std::time::Duration;
+mod repository;
+mod run;
 
-use bibmesh_formats::{Item, OaiError, OaiErrorCode, OaiPage, read_oai_page};
+use std::sync::Arc;
+
 use bibmesh_store::Destination;
 use serde::{Deserialize, Serialize};
 
+use self::repository::Repository;
+use self::run::Harvest;
 use crate::error::{NodeError, Result};
 use crate::import::collection_name;
-use crate::outside::Patience;
 use crate::{ImportReport, Node, Progress};
-
-const LONGEST_PAGE: u64 = 256 << 20;
-const PAGE_TIMEOUT: Duration = Duration::from_secs(300);
-
-/// How often one page is asked for, and the longest that a repository may make us wait for it.
-const PATIENCE: Patience = Patience { attempts: 5, longest_wait: Duration::from_secs(600) };
 
 /// What to harvest.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -33,6 +27,9 @@ pub struct HarvestRequest {
     pub collection: Option<String>,
     /// Whether to keep them from all other peers. If not given, the collection stays as it is.
     pub private: Option<bool>,
+    /// Whether to compare all identifiers with the repository's, even if that is not due.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub compare: bool,
 }
 
 /// How far the harvest of a collection has come.
@@ -44,43 +41,9 @@ pub(crate) struct Bookmark {
     from: Option<String>,
     /// Of a harvest that has not: when it began, and the token for its next page.
     unfinished: Option<(Option<String>, String)>,
-}
-
-struct Repository {
-    agent: ureq::Agent,
-    url: String,
-}
-
-impl Repository {
-    fn at(url: &str) -> Self {
-        let config = crate::outside::client_for(url).timeout_global(Some(PAGE_TIMEOUT));
-        Self { agent: config.build().into(), url: url.into() }
-    }
-
-    fn failure(&self, reason: impl std::fmt::Display) -> NodeError {
-        NodeError::Network(format!(
-            "{}: {reason}; what was harvested is kept, and the next harvest goes on from there",
-            self.url
-        ))
-    }
-
-    fn ask(&self, arguments: &[(&str, &str)]) -> Result<(OaiPage, Vec<Item>)> {
-        let request = || self.agent.get(&self.url).query_pairs(arguments.iter().copied()).call();
-        let response = PATIENCE.call(request).map_err(|reason| self.failure(reason))?;
-        let status = response.status();
-        let mut items = Vec::new();
-        let body = response.into_body().into_with_config().limit(LONGEST_PAGE).reader();
-        let page = read_oai_page(&self.url, body, &mut |item| {
-            items.push(item);
-            ControlFlow::Continue(())
-        });
-        // Some repositories give their errors an HTTP status as well.
-        match page {
-            Ok(page) if status.is_success() || page.error.is_some() => Ok((page, items)),
-            Err(error) if status.is_success() => Err(self.failure(error)),
-            _ => Err(self.failure(format!("it answers {status}"))),
-        }
-    }
+    /// When the collection was last known to have the repository's identifiers, in seconds since 1970.
+    #[serde(default)]
+    compared: Option<u64>,
 }
 
 /// People paste the address of a page of records as often as the base URL.
@@ -119,76 +82,18 @@ impl Node {
         let exists = self.store.snapshot().collections()?.iter().any(|held| held.name == name);
         let known = self.home.state().harvests.remove(&name);
         let known = known.filter(|old| exists && old.url == url && old.set == set);
-        let mut bookmark =
-            known.unwrap_or(Bookmark { url: url.clone(), set, ..Bookmark::default() });
-        let repository = Repository::at(&url);
-
-        let mut from = bookmark.from.clone();
-        if let Some(from) = &mut from {
-            let has_seconds = repository
-                .ask(&[("verb", "Identify")])?
-                .0
-                .granularity
-                .is_some_and(|g| g.contains("hh"));
-            *from = from.chars().take(if has_seconds { 20 } else { 10 }).collect();
-        }
-        let mut destination = Destination {
-            name: name.clone(),
+        let bookmark = known.unwrap_or(Bookmark { url: url.clone(), set, ..Bookmark::default() });
+        let repository = &Repository::at(&url, self.home.scratch()?)?;
+        let report = ImportReport { collections: vec![name.clone()], ..ImportReport::default() };
+        let destination = Destination {
+            name,
             must_exist: exists,
             private: request.private,
             origin: url,
             partial: true,
         };
-        let mut report =
-            ImportReport { collections: vec![name.clone()], ..ImportReport::default() };
-        let (mut may_restart, mut tokens) = (true, std::collections::HashSet::new());
-        loop {
-            let mut arguments = vec![("verb", "ListRecords")];
-            match &bookmark.unfinished {
-                Some((_, token)) => arguments.push(("resumptionToken", token)),
-                None => {
-                    let optional = [("from", from.as_deref()), ("set", bookmark.set.as_deref())];
-                    arguments.push(("metadataPrefix", "oai_dc"));
-                    arguments.extend(
-                        optional.into_iter().filter_map(|(name, value)| Some((name, value?))),
-                    );
-                }
-            }
-            let (page, items) = repository.ask(&arguments)?;
-            match page.error {
-                None | Some(OaiError { code: OaiErrorCode::NoRecordsMatch, .. }) => {}
-                // Tokens expire. The records that are read again change nothing.
-                Some(OaiError { code: OaiErrorCode::BadResumptionToken, .. })
-                    if std::mem::take(&mut may_restart) =>
-                {
-                    bookmark.unfinished = None;
-                    tokens.clear();
-                    continue;
-                }
-                Some(error) => return Err(repository.failure(error)),
-            }
-
-            progress.records.fetch_add(items.len() as u64, Relaxed);
-            let mut import = self.store.import()?;
-            import.begin(&destination)?;
-            items.into_iter().try_for_each(|item| report.take(&mut import, item, ""))?;
-            report.count(import.finish(true)?);
-            destination.must_exist = true;
-            self.changed.notify_one();
-
-            let began = bookmark.unfinished.take().map_or(page.response_date, |(began, _)| began);
-            match page.resumption_token {
-                Some(token) if !tokens.insert(token.clone()) => {
-                    return Err(repository.failure("it gives the same page again and again"));
-                }
-                Some(token) => bookmark.unfinished = Some((began, token)),
-                None => bookmark.from = began.or(bookmark.from),
-            }
-            self.home.update(|state| _ = state.harvests.insert(name.clone(), bookmark.clone()))?;
-            if bookmark.unfinished.is_none() {
-                return Ok(report);
-            }
-        }
+        Harvest { node: self, repository, destination, bookmark, progress, report }
+            .run(request.compare)
     }
 }
 

@@ -26,6 +26,7 @@ use axum::Router;
 use axum::extract::DefaultBodyLimit;
 use axum::routing::{delete, get, post, put};
 use tokio::net::TcpListener;
+use tokio::sync::Semaphore;
 use tokio::task::JoinHandle;
 
 use crate::Node;
@@ -68,7 +69,8 @@ struct App {
     is_loopback: bool,
     sign_ins: session::SignIns,
     metrics: metrics::Metrics,
-    queries: Arc<tokio::sync::Semaphore>,
+    queries: Semaphore,
+    guest_bytes: Semaphore,
 }
 
 type Shared = axum::extract::State<Arc<App>>;
@@ -97,14 +99,14 @@ impl Server {
         );
 
         let (sign_ins, metrics) = Default::default();
-        let queries = Arc::new(tokio::sync::Semaphore::new(sparql::MOST_QUERIES));
         let app = Arc::new(App {
             node,
             options,
             is_loopback: bound.ip().is_loopback(),
             sign_ins,
             metrics,
-            queries,
+            queries: Semaphore::new(sparql::MOST_QUERIES),
+            guest_bytes: Semaphore::new(guard::GUEST_BYTES),
         });
         let listener =
             axum::serve::ListenerExt::tap_io(listener, |stream| _ = stream.set_nodelay(true));
@@ -184,7 +186,7 @@ fn router(app: Arc<App>) -> Router {
         .route("/metrics", get(metrics::show))
         .fallback(page::file)
         .layer(DefaultBodyLimit::max(LONGEST_REQUEST))
-        .layer(axum::middleware::from_fn(guard::check_length))
+        .layer(axum::middleware::from_fn_with_state(app.clone(), guard::check_length))
         .layer(axum::middleware::from_fn_with_state(app.clone(), guard::check_site))
         .with_state(app)
 }

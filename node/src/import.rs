@@ -31,6 +31,9 @@ const QUEUE: usize = 8;
 const MOST_OF_A_KIND: u64 = 1000;
 const MOST_KINDS: usize = 100;
 
+/// A report lists every record that was skipped, so there must be an end to them.
+const MOST_SKIPPED: usize = 500_000;
+
 /// A file or folder on the peer's machine.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -151,7 +154,7 @@ pub struct WarningKind {
 }
 
 impl ImportReport {
-    fn warn(&mut self, problem: Problem) {
+    pub(crate) fn warn(&mut self, problem: Problem) {
         let (kind, kinds) = (problem.kind(), &mut self.warning_kinds);
         // Kinds past the bound are counted with the last.
         let known = kinds.iter().position(|it| it.kind == kind);
@@ -195,6 +198,11 @@ impl ImportReport {
             Item::Triple(triple) => import.triple(triple.map(scoped))?,
             Item::Deleted(key) => import.delete(&key)?,
             Item::Warning(problem) => self.warn(problem),
+            Item::Skipped(problem) if self.skipped.len() == MOST_SKIPPED => {
+                return Err(NodeError::Refused(format!(
+                    "{problem}; more than {MOST_SKIPPED} records would be skipped, so the import is given up"
+                )));
+            }
             Item::Skipped(problem) => {
                 problem.key.iter().try_for_each(|key| import.spare(key))?;
                 self.skipped.push(problem);

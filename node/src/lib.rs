@@ -40,7 +40,7 @@ mod model;
 pub mod net;
 mod node;
 mod outside;
-mod pdf;
+mod reading;
 mod remove;
 mod serve;
 mod status;
@@ -63,7 +63,7 @@ pub use import::{ImportPath, ImportReport, ImportRequest, Progress, WarningKind}
 pub use mirrors::Findable;
 pub use model::{InstallRequest, ModelStatus};
 pub use node::Node;
-pub use pdf::{extract_pdf, read_pdfs_with};
+pub use reading::{spawn_workers_with, work};
 pub use remove::Removal;
 pub use serve::ServeOptions;
 pub use status::{CollectionStatus, FederationStatus, Reachability, Status};

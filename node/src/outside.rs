@@ -1,36 +1,127 @@
 //! The HTTP client for all requests that leave the federation.
 
+use std::error::Error;
+use std::io;
+use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-use ureq::config::ConfigBuilder;
-use ureq::http::Response;
-use ureq::tls::{Certificate, RootCerts, TlsConfig};
-use ureq::typestate::AgentScope;
+use reqwest::Url;
+use reqwest::blocking::{Client, RequestBuilder, Response};
 
-/// The system's authorities, or those that `SSL_CERT_FILE` or `SSL_CERT_DIR` name. A system that
-/// has none gets Mozilla's.
-fn authorities() -> RootCerts {
-    let found = rustls_native_certs::load_native_certs().certs;
-    let own = found.iter().map(|certificate| Certificate::from_der(certificate).to_owned());
-    if found.is_empty() { RootCerts::WebPki } else { own.into() }
-}
-
-/// Settings for requests to `url`, with the system's proxy and certificates. Any status is a reply.
-#[expect(deprecated, reason = "the other provider of cryptography is a large C library")]
-pub(crate) fn client_for(url: &str) -> ConfigBuilder<AgentScope> {
-    let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let tls =
-        TlsConfig::builder().unversioned_rustls_crypto_provider(provider).root_certs(authorities());
-    let is_local = ["://127.", "://localhost", "://[::1]"].iter().any(|host| url.contains(host));
-    ureq::Agent::config_builder()
-        .tls_config(tls.build())
-        .proxy(ureq::Proxy::try_from_env().filter(|_| !is_local))
-        .http_status_as_error(false)
+/// A client for `url`, with the system's certificates and proxy. It gives up on a server that is
+/// silent for `timeout`. Any status is a reply, and an error is the reason in words.
+pub(crate) fn client_for(url: &str, timeout: Duration) -> Result<Client, String> {
+    let mut client = Client::builder()
+        .tls_backend_preconfigured(tls().map_err(|error| error.to_string())?)
         .user_agent(concat!("bibmesh/", env!("CARGO_PKG_VERSION")))
+        .timeout(timeout);
+    // A proxy cannot reach this machine's loopback. Who sets the exceptions has the last word.
+    let has_exceptions =
+        ["NO_PROXY", "no_proxy"].iter().any(|name| std::env::var_os(name).is_some());
+    if !has_exceptions && is_loopback(url) {
+        client = client.no_proxy();
+    }
+    client.build().map_err(|error| reason(&error))
 }
 
-/// How long a server that says it is busy is waited for.
+/// Trusts the system's authorities, or those that `SSL_CERT_FILE` or `SSL_CERT_DIR` name. A system
+/// that has none gets Mozilla's.
+#[expect(deprecated, reason = "the other provider of cryptography is a large C library")]
+fn tls() -> Result<rustls::ClientConfig, rustls::Error> {
+    let mut roots = rustls::RootCertStore::empty();
+    roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+    if roots.is_empty() {
+        roots.extend(webpki_roots::TLS_SERVER_ROOTS.iter().cloned());
+    }
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let config = rustls::ClientConfig::builder_with_provider(provider);
+    Ok(config
+        .with_safe_default_protocol_versions()?
+        .with_root_certificates(roots)
+        .with_no_client_auth())
+}
+
+fn is_loopback(url: &str) -> bool {
+    Url::parse(url).is_ok_and(|url| url.host_str().is_some_and(is_loopback_host))
+}
+
+pub(crate) fn is_loopback_host(host: &str) -> bool {
+    let address = host.trim_matches(['[', ']']).parse::<IpAddr>();
+    host.eq_ignore_ascii_case("localhost") || address.is_ok_and(|address| address.is_loopback())
+}
+
+fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn Error + 'static)> {
+    std::iter::successors(Some(error), |error| (*error).source())
+}
+
+/// The innermost cause, which is the one that says what to mend.
+pub(crate) fn reason(error: &(dyn Error + 'static)) -> String {
+    let reason = causes(error).last().unwrap_or(error).to_string();
+    match reason.contains("UnknownIssuer") {
+        true => "its certificate is from an authority that this system does not know; SSL_CERT_FILE can name a file of them".into(),
+        false => reason,
+    }
+}
+
+/// Why a request has failed.
+pub(crate) struct Setback {
+    pub(crate) reason: String,
+    pub(crate) kind: SetbackKind,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum SetbackKind {
+    /// No connection could be made.
+    Unreachable,
+    /// The connection broke, or the server has failed or is busy. It may have said for how long.
+    Passing(Option<Duration>),
+    /// Asking again would get the same.
+    Lasting,
+}
+
+impl Setback {
+    pub(crate) fn passing(reason: impl ToString) -> Self {
+        Self { reason: reason.to_string(), kind: SetbackKind::Passing(None) }
+    }
+
+    pub(crate) fn lasting(reason: impl ToString) -> Self {
+        Self { reason: reason.to_string(), kind: SetbackKind::Lasting }
+    }
+
+    /// Of a response's body that could not be read to its end.
+    pub(crate) fn broken(error: &io::Error) -> Self {
+        Self::passing(format!("the connection broke ({})", reason(error)))
+    }
+}
+
+/// The response, unless its status says that the server may do better later.
+pub(crate) fn send(request: RequestBuilder) -> Result<Response, Setback> {
+    let response = request.send().map_err(|error| {
+        let is_reset = |cause: &(dyn Error + 'static)| {
+            use io::ErrorKind::{ConnectionReset, UnexpectedEof};
+            cause
+                .downcast_ref::<io::Error>()
+                .is_some_and(|it| matches!(it.kind(), ConnectionReset | UnexpectedEof))
+        };
+        let kind = match () {
+            () if error.is_builder() || error.is_redirect() => SetbackKind::Lasting,
+            () if error.is_connect() && !causes(&error).any(is_reset) => SetbackKind::Unreachable,
+            () => SetbackKind::Passing(None),
+        };
+        Setback { reason: reason(&error), kind }
+    })?;
+    if !matches!(response.status().as_u16(), 408 | 429 | 500 | 502 | 503 | 504) {
+        return Ok(response);
+    }
+    let wait = response.headers().get("retry-after").and_then(|it| retry_after(it.to_str().ok()?));
+    Err(Setback {
+        reason: format!("the server answers {}", response.status()),
+        kind: SetbackKind::Passing(wait),
+    })
+}
+
+/// How long a server that fails is waited for.
 pub(crate) struct Patience {
     pub(crate) attempts: u32,
     /// Between two of them.
@@ -38,38 +129,50 @@ pub(crate) struct Patience {
 }
 
 impl Patience {
-    /// The first response that is not "busy", or else the last. An error is the reason in words.
-    pub(crate) fn call(
+    /// Makes attempts, with longer and longer pauses, for as long as their setbacks may pass.
+    pub(crate) fn retry<T>(
         &self,
-        request: impl Fn() -> Result<Response<ureq::Body>, ureq::Error>,
-    ) -> Result<Response<ureq::Body>, String> {
-        for attempt in 1..self.attempts {
-            let response = request().map_err(|error| error.to_string())?;
-            if !matches!(response.status().as_u16(), 429 | 503) {
-                return Ok(response);
-            }
-            let asked =
-                response.headers().get("retry-after").and_then(|it| retry_after(it.to_str().ok()?));
-            match asked.unwrap_or(Duration::from_secs(1 << attempt)) {
-                wait if wait > self.longest_wait => {
-                    return Err(format!("it asks to wait {} s", wait.as_secs()));
+        mut attempt: impl FnMut() -> Result<T, Setback>,
+    ) -> Result<T, Setback> {
+        for earlier in 0..self.attempts - 1 {
+            let asked = match attempt() {
+                Err(Setback { kind: SetbackKind::Passing(asked), .. }) => asked,
+                outcome => return outcome,
+            };
+            match asked.unwrap_or(Duration::from_secs(1 << earlier)) {
+                wait if wait <= self.longest_wait => std::thread::sleep(wait),
+                wait => {
+                    let reason = format!("it asks to wait {} s", wait.as_secs());
+                    return Err(Setback { reason, kind: SetbackKind::Unreachable });
                 }
-                wait => std::thread::sleep(wait),
             }
         }
-        request().map_err(|error| error.to_string())
+        attempt()
     }
 }
 
 /// The header's value is a number of seconds or a date.
 fn retry_after(value: &str) -> Option<Duration> {
-    let until = || {
-        Some(
-            httpdate::parse_http_date(value)
-                .ok()?
-                .duration_since(SystemTime::now())
-                .unwrap_or_default(),
-        )
-    };
+    let date = || httpdate::parse_http_date(value).ok();
+    let until = || Some(date()?.duration_since(SystemTime::now()).unwrap_or_default());
     value.trim().parse().ok().map(Duration::from_secs).or_else(until)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_host_makes_an_address_local() {
+        assert!(
+            ["http://localhost:8/", "https://127.0.0.2", "http://[::1]/oai"]
+                .into_iter()
+                .all(is_loopback)
+        );
+        assert!(
+            !["http://localhost.example/", "http://a.example/?b=http://127.0.0.1"]
+                .into_iter()
+                .any(is_loopback)
+        );
+    }
 }

@@ -24,6 +24,9 @@ pub enum QueryError {
     /// None of the formats asked for suits the query's form.
     #[error("only CONSTRUCT and DESCRIBE can be written as {0}; use json, xml, csv or tsv")]
     Format(crate::sparql::ResultFormat),
+    /// As [`QueryError::Format`], where only a format for graphs was asked for.
+    #[error("only CONSTRUCT and DESCRIBE can be written as {0}; use json, xml, csv or tsv")]
+    GraphFormat(crate::sparql::GraphFormat),
     /// The request went past a stated limit, which the text names.
     #[error("{0}")]
     Limit(String),
@@ -45,3 +48,9 @@ pub enum QueryError {
 }
 
 pub(crate) type Result<T, E = QueryError> = std::result::Result<T, E>;
+
+impl From<bibmesh_worker::Abandoned> for QueryError {
+    fn from(abandoned: bibmesh_worker::Abandoned) -> Self {
+        Self::Output(abandoned.into())
+    }
+}

@@ -42,3 +42,13 @@ pub use error::QueryError;
 pub use papers::{Disagreement, Imprint, PaperPage, Statement, stated, statements};
 pub use peer::Peer;
 pub use view::PaperView;
+
+/// The kinds of work that this crate gives to workers. A program that has any must serve these.
+pub fn jobs() -> Vec<bibmesh_worker::Entry> {
+    use bibmesh_worker::Entry;
+    vec![
+        Entry::of::<sparql::Evaluation>(),
+        Entry::of::<watch::Linking>(),
+        Entry::of::<watch::Solving>(),
+    ]
+}

@@ -12,7 +12,7 @@ use serde::Serialize;
 use crate::inquiry::{Finding, Inquiry};
 use crate::meaning::{Meaning, OWN, SHARED};
 use crate::mirror::{Held, Mirroring};
-use crate::protocol::{Request, encode, estimates, failed, matches};
+use crate::protocol::{LONGEST_REQUEST, Request, encode, estimates, failed, matches};
 use crate::search::History;
 use crate::watch::Watches;
 use crate::{blocking, files};
@@ -31,6 +31,8 @@ pub struct Peer {
     pub(crate) watches: Watches,
     pub(crate) meaning: Meaning,
     pub(crate) publishing: tokio::sync::Mutex<()>,
+    /// The bytes of members' requests that may be decoded at once.
+    answering: tokio::sync::Semaphore,
 }
 
 impl Peer {
@@ -68,6 +70,7 @@ impl Peer {
             watches,
             meaning,
             publishing,
+            answering: tokio::sync::Semaphore::new(LONGEST_REQUEST),
         });
         if let Some(table) = &peer.table {
             table.serve(Arc::downgrade(&peer) as Weak<dyn Inbox>);
@@ -167,6 +170,12 @@ fn reply_of(outcome: Result<impl Serialize, StoreError>) -> Vec<u8> {
 impl Inbox for Peer {
     async fn receive(&self, from: MemberId, request: Vec<u8>) -> Vec<u8> {
         let refuse = |refusal| encode(&Err::<(), Refusal>(refusal));
+        if request.len() > LONGEST_REQUEST {
+            return refuse(Refusal::Limit(format!(
+                "a question has at most {LONGEST_REQUEST} bytes"
+            )));
+        }
+        let _turn = self.answering.acquire_many(request.len() as u32).await;
         match postcard::from_bytes(&request) {
             Err(_) => refuse(Refusal::Unintelligible),
             Ok(Request::Inquire(inquiry)) => encode(&self.answer_member(inquiry).await),

@@ -17,8 +17,15 @@ pub const MOST_RESULTS: usize = 10_000;
 /// The most words, and the most topics, that a peer is asked for.
 pub(crate) const MOST_TERMS: usize = 64;
 
-/// The most triples in one reply.
-pub(crate) const MOST_MATCHES: u32 = 8192;
+/// The most bytes in a request. Decoded, its patterns may take 16 times as many.
+pub(crate) const LONGEST_REQUEST: usize = 16 << 20;
+
+/// The most triples in one reply, which also ends with the one that takes it past so many bytes.
+const MOST_MATCHES: u32 = 8192;
+const MATCH_BYTES: usize = 4 << 20;
+
+/// After counting so many triples for one request, a pattern that has any is said to have [`MANY`].
+const MOST_COUNTED: u64 = 16 * MANY;
 
 /// Estimates need not tell large numbers apart.
 pub(crate) const MANY: u64 = 1_000_000;
@@ -79,8 +86,42 @@ pub(crate) fn failed(error: StoreError) -> Refusal {
     Refusal::Failed("its knowledge base cannot be read".into())
 }
 
+/// `count` gives the triples of a pattern, counted no further than about some number.
+pub(crate) fn estimate_each(
+    patterns: &[Pattern],
+    mut count: impl FnMut(&Pattern, u64) -> Result<u64, StoreError>,
+) -> Result<Vec<u64>, StoreError> {
+    let mut counted = 0;
+    let estimate = |pattern| match counted < MOST_COUNTED {
+        true => count(pattern, MANY).inspect(|count| counted += count.min(&MANY)),
+        false => count(pattern, 1).map(|count| count.min(1) * MANY),
+    };
+    patterns.iter().map(estimate).collect()
+}
+
 pub(crate) fn estimates(graph: &Graph, patterns: &[Pattern]) -> Result<Vec<u64>, StoreError> {
-    patterns.iter().map(|p| graph.encode(p)?.map_or(Ok(0), |p| graph.estimate(&p, MANY))).collect()
+    estimate_each(patterns, |p, enough| {
+        graph.encode(p)?.map_or(Ok(0), |p| graph.estimate(&p, enough))
+    })
+}
+
+/// What is left of a reply of triples.
+pub(crate) struct Room {
+    triples: u32,
+    bytes: usize,
+}
+
+impl Room {
+    pub(crate) fn for_about(enough: u32) -> Self {
+        Self { triples: enough.clamp(1, MOST_MATCHES), bytes: MATCH_BYTES }
+    }
+
+    /// Returns whether there is room for another after this one.
+    pub(crate) fn take(&mut self, triple: &Triple) -> bool {
+        self.triples -= 1;
+        self.bytes = self.bytes.saturating_sub(triple.iter().map(|it| it.encoded().len()).sum());
+        self.triples > 0 && self.bytes > 0
+    }
 }
 
 pub(crate) fn matches(
@@ -89,23 +130,18 @@ pub(crate) fn matches(
     mut after: Option<IdTriple>,
     enough: u32,
 ) -> Result<Matches, StoreError> {
-    let mut room = enough.clamp(1, MOST_MATCHES) as usize;
-    let mut matches = Matches::default();
+    let (mut room, mut matches) = (Room::for_about(enough), Matches::default());
     for pattern in patterns {
-        let mut found = Vec::new();
-        let after = after.take();
-        if let Some(pattern) = graph.encode(pattern)? {
-            graph.scan(&pattern, after, |triple| {
-                found.push(triple);
-                found.len() < room
-            })?;
-        }
-        room -= found.len();
-        matches
-            .triples
-            .push(found.iter().map(|triple| graph.decode(*triple)).collect::<Result<_, _>>()?);
-        if room == 0 {
-            matches.after = found.pop();
+        let (found, after, mut stop) =
+            (matches.triples.push_mut(Vec::new()), after.take(), Ok(None));
+        let Some(pattern) = graph.encode(pattern)? else { continue };
+        graph.scan(&pattern, after, |ids| {
+            let has_room = graph.decode(ids).map(|triple| room.take(found.push_mut(triple)));
+            stop = has_room.map(|has_room| (!has_room).then_some(ids));
+            matches!(stop, Ok(None))
+        })?;
+        matches.after = stop?;
+        if matches.after.is_some() {
             break;
         }
     }

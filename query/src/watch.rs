@@ -22,6 +22,7 @@ mod subscriber;
 pub(crate) use self::arrears::watches_of;
 pub(crate) use self::matching::first_in_arrears;
 pub use self::request::{Chain, WatchId, WatchRequest};
+pub(crate) use self::sparql::{Linking, Solving};
 pub(crate) use self::subscriber::note_watches;
 pub use self::subscriber::{Event, WatchSummary};
 
@@ -42,6 +43,9 @@ pub(crate) struct Watches {
     ledger: tokio::sync::Mutex<Option<ledger::Ledger>>,
     /// Held while this peer's own watches or their logs change.
     subscribing: tokio::sync::Mutex<()>,
+    /// The watches whose queries have been stopped at a limit here. They get no second try until
+    /// the peer starts again, so that one of them cannot hold up every publication.
+    stopped: parking_lot::Mutex<std::collections::BTreeSet<WatchId>>,
     /// Changes whenever a log grows.
     news: tokio::sync::watch::Sender<()>,
 }

@@ -94,6 +94,14 @@ impl Snapshot {
         rows::count(&self.transaction.open_table(TRIPLES[0])?, &[], u64::MAX)
     }
 
+    /// Writes a database with these contents to a new or empty file.
+    pub fn save_to(&self, path: &std::path::Path) -> Result<()> {
+        let database = redb::Database::builder().set_cache_size(16 << 20).create(path)?;
+        let copy = database.begin_write()?;
+        crate::tables::copy_all(&self.transaction, &copy)?;
+        Ok(copy.commit()?)
+    }
+
     /// Reads every entry and paper, and fails if a paper lacks an entry or one of its triples.
     pub fn verify(&self) -> Result<()> {
         let (entries, graph) = (self.transaction.open_table(ENTRIES)?, self.graph(Audience::Home)?);

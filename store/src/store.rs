@@ -1,4 +1,5 @@
 use std::collections::BTreeSet;
+use std::fs::File;
 use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock};
@@ -83,6 +84,8 @@ pub struct Store {
     // Declared first so that it is dropped before the database that it reads.
     current: RwLock<Arc<Snapshot>>,
     pub(crate) database: Database,
+    /// The handle by which the database is locked, unless it is in memory.
+    file: Option<File>,
     writing: Mutex<()>,
     /// Whether there is a commit that no snapshot could be taken of.
     is_behind: AtomicBool,
@@ -108,10 +111,18 @@ impl Store {
     /// Opens the knowledge base in `directory`, or creates it there.
     pub fn open(directory: &Path) -> Result<Self> {
         std::fs::create_dir_all(directory)?;
-        let file = directory.join(Self::FILE);
-        let database = Database::builder().set_cache_size(CACHE_BYTES).create(file)?;
+        let mut options = File::options();
+        let file = options
+            .read(true)
+            .write(true)
+            .create(true)
+            .truncate(false)
+            .open(directory.join(Self::FILE))?;
+        let backend = redb::backends::FileBackend::new(file.try_clone()?);
+        let database =
+            Database::builder().set_cache_size(CACHE_BYTES).create_with_backend(backend)?;
         let text = TextIndex::open(&directory.join(Self::TEXT_FOLDER), by_privacy)?;
-        Self::over(database, text, Some(directory))
+        Ok(Self { file: Some(file), ..Self::over(database, text, Some(directory))? })
     }
 
     /// An empty knowledge base that is forgotten when it is dropped.
@@ -136,6 +147,7 @@ impl Store {
         let store = Self {
             current: RwLock::new(Arc::new(snapshot)),
             database,
+            file: None,
             writing: Mutex::new(()),
             is_behind: AtomicBool::new(false),
             text,
@@ -186,7 +198,12 @@ impl Store {
         Import::new(self)
     }
 
-    /// Runs `work`, such as copying [`Store::FILE`], while nothing is written.
+    /// The open [`Store::FILE`], unless the knowledge base is in memory.
+    pub fn file(&self) -> Option<&File> {
+        self.file.as_ref()
+    }
+
+    /// Runs `work`, such as reading [`Store::file`], while nothing is written.
     pub fn at_rest<T>(&self, work: impl FnOnce() -> T) -> T {
         let _exclusive = self.writing.lock();
         work()

@@ -1,12 +1,12 @@
 //! The layout of the database. Values of type `&[u8]` are postcard unless their module says else.
 
 use bibmesh_ontology::{Entry, Paper};
-use redb::{ReadableTable, TableDefinition, WriteTransaction};
+use redb::{ReadTransaction, ReadableTable, TableDefinition, WriteTransaction};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::collection::CollectionId;
-use crate::error::Result;
+use crate::error::{Result, StoreError};
 use crate::rows::RowTable;
 
 /// Numbers the entries in the order of their first import, and is never used again.
@@ -98,6 +98,32 @@ pub(crate) fn create_all(transaction: &WriteTransaction) -> Result<()> {
     transaction.open_table(CORRECTIONS)?;
     transaction.open_table(EXTRACTS)?;
     transaction.open_table(JOURNAL)?;
+    Ok(())
+}
+
+pub(crate) fn copy_all(from: &ReadTransaction, to: &WriteTransaction) -> Result<()> {
+    fn copy<K: redb::Key + 'static, V: redb::Value + 'static>(
+        (from, to): (&ReadTransaction, &WriteTransaction),
+        table: TableDefinition<K, V>,
+    ) -> Result<()> {
+        let mut copy = to.open_table(table)?;
+        for row in from.open_table(table)?.iter()? {
+            let (key, value) = row?;
+            copy.insert(key.value(), value.value())?;
+        }
+        Ok(())
+    }
+    let both = (from, to);
+    [SETTINGS, COLLECTIONS].into_iter().try_for_each(|table| copy(both, table))?;
+    [ENTRIES, PAPERS, TERMS, ATTACHMENTS].into_iter().try_for_each(|table| copy(both, table))?;
+    TRIPLES.into_iter().chain([LINKS, TERM_IDS]).try_for_each(|table| copy(both, table))?;
+    copy(both, KEYS)?;
+    copy(both, CORRECTIONS)?;
+    copy(both, EXTRACTS)?;
+    copy(both, JOURNAL)?;
+    if from.list_tables()?.count() != to.list_tables()?.count() {
+        return Err(StoreError::Damaged("it has a table that this release does not know".into()));
+    }
     Ok(())
 }
 

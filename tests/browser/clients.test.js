@@ -66,19 +66,39 @@ test('Comunica finds out what the address is, and gets the right rows', async ()
   assert.deepEqual(rows, earlyPapers);
 });
 
-test('Comunica gets the right answers to ASK and CONSTRUCT', async () => {
-  const engine = new QueryEngine();
-  const context = () => ({ sources: [{ type: 'sparql', value: endpoint }] });
-  const wrote = (name) =>
-    engine.queryBoolean(`${PREFIXES} ASK { ?p dc:creator "${name}" }`, context());
-  assert.deepEqual([await wrote('Leslie Lamport'), await wrote('Rita Roe')], [true, false]);
-
-  const titles = `${PREFIXES}
-    CONSTRUCT { ?p dcterms:title ?t } WHERE { ?p dc:creator "Leslie Lamport"; dcterms:title ?t }`;
-  const quads = await (await engine.queryQuads(titles, context())).toArray();
-  const expected = entriesOf(...GROUPS).filter(({ authors }) => authors.includes('Leslie Lamport'));
-  assert.deepEqual(
-    quads.map(({ object }) => object.value).sort(),
-    expected.map(({ title }) => title).sort(),
+const python = async (...words) => {
+  const [program, script] = ['.venv/bin/python', 'support/ask_with_defaults.py'].map((path) =>
+    inRepository(`tests/browser/${path}`),
   );
-});
+  return JSON.parse((await promisify(execFile)(program, [script, endpoint, ...words])).stdout);
+};
+
+async function comunica(query) {
+  const result = await new QueryEngine().query(query, { sources: [endpoint] });
+  const answer = await result.execute();
+  if (result.resultType === 'boolean') return answer;
+  const terms = (row) => (row.subject ? [row.subject, row.predicate, row.object] : [...row.values()]);
+  return (await answer.toArray()).map((row) => terms(row).map(({ value }) => value));
+}
+
+for (const [name, ask] of [
+  ['SPARQLWrapper', (query) => python('sparqlwrapper', PREFIXES + query)],
+  ['rdflib', (query) => python('rdflib', PREFIXES + query)],
+  ['Comunica', (query) => comunica(PREFIXES + query)],
+]) {
+  test(`${name} runs all four forms of query with its defaults`, async () => {
+    const lamports = entriesOf(...GROUPS).filter(({ authors }) => authors.includes('Leslie Lamport'));
+    const titles = lamports.map(({ title }) => title).sort();
+    const his = '{ ?p dc:creator "Leslie Lamport"; dcterms:title ?t }';
+    const titlesIn = (triples) =>
+      triples.flatMap(([, predicate, object]) => (predicate.endsWith('/title') ? [object] : []));
+
+    assert(titles.length > 1);
+    assert.deepEqual((await ask(` SELECT ?t WHERE ${his}`)).flat().sort(), titles);
+    assert.equal(await ask(` ASK ${his}`), true);
+    assert.equal(await ask(' ASK { ?p dc:creator "Rita Roe" }'), false);
+    for (const form of ['CONSTRUCT { ?p dcterms:title ?t }', 'DESCRIBE ?p']) {
+      assert.deepEqual(titlesIn(await ask(` ${form} WHERE ${his}`)).sort(), titles);
+    }
+  });
+}

@@ -89,6 +89,8 @@ pub(crate) enum SparqlFormat {
     Tsv,
     Turtle,
     Ntriples,
+    Rdfxml,
+    Jsonld,
 }
 
 #[derive(Args)]

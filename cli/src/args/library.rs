@@ -65,6 +65,9 @@ pub(crate) struct Harvest {
     /// The collection to put them in [default: named after the URL]
     #[arg(long, value_name = "NAME")]
     pub(crate) collection: Option<String>,
+    /// Compare all identifiers now, and remove the records that the repository no longer lists
+    #[arg(long)]
+    pub(crate) compare: bool,
     #[command(flatten)]
     pub(crate) visibility: Visibility,
 }

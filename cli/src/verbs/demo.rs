@@ -87,12 +87,12 @@ pub(super) fn demo(Demo { folder, serve }: Demo, json: bool) -> Result<()> {
             nodes.push(runtime.block_on(switch_on(home))?);
         }
         if json {
-            let (page, home) = (serve.then(|| sign_in_address(&client)).transpose()?, nodes[0].home().path());
+            let (page, home) = (serve.then(|| sign_in_address(&client, None)).transpose()?, nodes[0].home().path());
             screen::json(&json!({ "peers": peers, "searches": searches, "off": off.len(), "search_while_off": again, "http": server.url(), "page": page, "home": home }))?;
         }
         if serve {
             if !json {
-                say!("\nAll are on again. The page is at {}", sign_in_address(&client)?)?;
+                say!("\nAll are on again. The page is at {}", sign_in_address(&client, None)?)?;
                 say!("Commands reach this peer with --home {}. Ctrl-C ends it all.", nodes[0].home().path().display())?;
             }
             runtime.block_on(stop);

@@ -69,7 +69,7 @@ pub(super) fn import(connect: Connect, arguments: args::Import, json: bool) -> R
 
 pub(super) fn harvest(client: &Client, arguments: args::Harvest, json: bool) -> Result<()> {
     let mut request = HarvestRequest::default();
-    request.private = arguments.visibility.private();
+    (request.private, request.compare) = (arguments.visibility.private(), arguments.compare);
     (request.url, request.set, request.collection) =
         (arguments.url, arguments.set, arguments.collection);
     show(&with_bar(client, "harvest", &request)?, json)

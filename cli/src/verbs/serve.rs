@@ -42,6 +42,10 @@ pub(super) fn stop_signal() -> Result<impl Future<Output = ()>> {
     Ok(async { _ = tokio::signal::ctrl_c().await })
 }
 
+/// A thread keeps much of what its last task has freed. With the runtime's ten seconds, the peer's
+/// upkeep would keep those threads alive for ever.
+const SPARE_THREAD_LIFE: Duration = Duration::from_millis(500);
+
 /// mimalloc gives freed memory back to the system only at its next collection, which an idle
 /// process never reaches. The end of any thread that has allocated is one.
 async fn keep_returning_memory() {
@@ -73,7 +77,10 @@ pub(super) fn serve(home: &Path, flags: Serve, json: bool) -> Result<()> {
         ),
     };
     start_logging("error,bibmesh=info");
-    let runtime = tokio::runtime::Runtime::new()?;
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .enable_all()
+        .thread_keep_alive(SPARE_THREAD_LIFE)
+        .build()?;
     let served = runtime.block_on(async {
         let node = Node::open(home).await?;
         let server = Server::start(node.clone(), http).await?;
@@ -107,12 +114,21 @@ pub(super) fn serve(home: &Path, flags: Serve, json: bool) -> Result<()> {
 }
 
 /// The page's address, with a code that signs one browser in.
-pub(super) fn sign_in_address(client: &Client) -> Result<String> {
+pub(super) fn sign_in_address(client: &Client, proxy: Option<&str>) -> Result<String> {
     let reply: Value = client.post("sign-in-code", &json!({}))?;
-    Ok(format!("{}/#code={}", client.url(), reply["code"].as_str().unwrap_or_default()))
+    Ok(format!(
+        "{}/#code={}",
+        proxy.unwrap_or(client.url()).trim_end_matches('/'),
+        reply["code"].as_str().unwrap_or_default()
+    ))
 }
 
-pub(super) fn open(client: &Client, only_print: bool, json: bool) -> Result<()> {
+pub(super) fn open(
+    client: &Client,
+    proxy: Option<&str>,
+    only_print: bool,
+    json: bool,
+) -> Result<()> {
     if !client.is_served() {
         bail!("the page is served by `bibmesh serve`, which is not running");
     }
@@ -127,12 +143,12 @@ pub(super) fn open(client: &Client, only_print: bool, json: bool) -> Result<()> 
         let mut browser = Command::new(std::env::var_os("BROWSER").unwrap_or(usual.into()));
         // If there is no browser here, the address that is printed is the way in.
         let _ = browser
-            .arg(sign_in_address(client)?)
+            .arg(sign_in_address(client, proxy)?)
             .stdin(Stdio::null())
             .stdout(Stdio::null())
             .stderr(Stdio::null())
             .spawn();
     }
-    let address = sign_in_address(client)?;
+    let address = sign_in_address(client, proxy)?;
     report(&json!({ "url": address }), json, format_args!("{address}"))
 }

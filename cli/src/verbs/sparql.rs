@@ -2,7 +2,7 @@ use std::io::Read;
 
 use anyhow::{Result, anyhow};
 use bibmesh_ontology::vocabulary::{PREFIXES, XSD};
-use bibmesh_query::sparql::{Form, Report, ResultFormat, Scope, Sparql, Step};
+use bibmesh_query::sparql::{Form, GraphFormat, Report, ResultFormat, Scope, Sparql, Step};
 use serde_json::Value;
 
 use super::Connect;
@@ -27,29 +27,26 @@ pub(super) fn sparql(connect: Connect, arguments: args::Sparql, json: bool) -> R
     let mut request = Sparql::new(text.trim_start_matches('\u{feff}'), arguments.scope);
     (request.infer, request.peers, request.timeout) =
         (arguments.infer, arguments.peers, arguments.timeout);
-    let format = match arguments.format.unwrap_or(if json {
-        SparqlFormat::Json
-    } else {
-        SparqlFormat::Table
-    }) {
-        SparqlFormat::Table => None,
-        SparqlFormat::Json => Some(ResultFormat::Json),
-        SparqlFormat::Xml => Some(ResultFormat::Xml),
-        SparqlFormat::Csv => Some(ResultFormat::Csv),
-        SparqlFormat::Tsv => Some(ResultFormat::Tsv),
-        SparqlFormat::Turtle => Some(ResultFormat::Turtle),
-        SparqlFormat::Ntriples => Some(ResultFormat::NTriples),
-    };
+    let format =
+        arguments.format.unwrap_or(if json { SparqlFormat::Json } else { SparqlFormat::Table });
+    match format {
+        // Triples are shown as a table only on request.
+        SparqlFormat::Table => request.formats.extend(arguments.format.map(|_| ResultFormat::Json)),
+        SparqlFormat::Json => request.formats.push(ResultFormat::Json),
+        SparqlFormat::Xml => request.formats.push(ResultFormat::Xml),
+        SparqlFormat::Csv => request.formats.push(ResultFormat::Csv),
+        SparqlFormat::Tsv => request.formats.push(ResultFormat::Tsv),
+        SparqlFormat::Turtle => request.formats.push(ResultFormat::Turtle),
+        SparqlFormat::Ntriples => request.formats.push(ResultFormat::NTriples),
+        SparqlFormat::Rdfxml => request.graph_format = Some(GraphFormat::RdfXml),
+        SparqlFormat::Jsonld => request.graph_format = Some(GraphFormat::JsonLd),
+    }
     let client = connect()?;
     let available = arguments.available || client.available;
     request.available = available;
     let report = match format {
-        None => {
-            request.formats.extend(arguments.format.map(|_| ResultFormat::Json));
-            show(&client, request, arguments.explain)?
-        }
-        Some(format) => {
-            request.formats = vec![format];
+        SparqlFormat::Table => show(&client, request, arguments.explain)?,
+        _ => {
             let mut ends_line = true;
             let report: Report = client.stream("sparql", &request, |piece| match piece {
                 Piece::Data(text) if !text.is_empty() => {

@@ -1,10 +1,13 @@
 //! `harvest`, against a repository that the test runs.
 
+pub(crate) mod repository;
+
 use std::io::{BufRead, BufReader, Write};
 use std::net::TcpListener;
 use std::thread::JoinHandle;
 
-use crate::lab::Group;
+use self::repository::{Failure, Repository};
+use crate::lab::{Group, text};
 
 fn page(date: &str, content: &str) -> String {
     let body = format!(
@@ -79,9 +82,7 @@ fn a_harvest_waits_resumes_and_later_takes_only_the_changes() {
         error(tuesday, "noRecordsMatch"),
     ]);
     let group = Group::unnamed();
-    group.refuses(&["harvest", &url], "the next harvest goes on from there");
-    assert_eq!(group.papers(), 2);
-    assert_eq!(group.json(&["harvest", &url])["added"], 1);
+    assert_eq!(group.json(&["harvest", &url])["added"], 3);
     let changes = group.json(&["harvest", &url]);
     assert_eq!((changes["removed"].as_u64(), changes["updated"].as_u64()), (Some(1), Some(1)));
     assert_eq!(group.json(&["harvest", &url])["read"], 0);
@@ -105,4 +106,119 @@ fn a_harvest_waits_resumes_and_later_takes_only_the_changes() {
         &format!("{list}&from={tuesday}"),
     ];
     assert_eq!(asked.join().unwrap(), [&expected[..], &more].concat());
+}
+
+fn assert_equal(group: &Group, repository: &Repository) {
+    let mut wanted =
+        Vec::from_iter(repository.state().records.values().map(|(_, title)| title.clone()));
+    let exported = group.run(&["export", "--format", "ris"]);
+    let mut held = Vec::from_iter(exported.lines().filter_map(|line| line.strip_prefix("TI  - ")));
+    wanted.sort();
+    held.sort();
+    assert_eq!(held, wanted);
+    assert_eq!(group.papers(), wanted.len() as u64);
+}
+
+#[test]
+fn deletions_are_found_whether_or_not_the_repository_reports_them() {
+    for deleted_record in ["no", "transient", "persistent"] {
+        let (group, repository) = (Group::unnamed(), Repository::of(8, deleted_record));
+        group.run(&["harvest", &repository.url()]);
+        let mut state = repository.state();
+        state.day += 1;
+        (_, _, _, _) =
+            (state.delete(0), state.delete(7), state.put(3, "Changed"), state.put(9, "New"));
+        drop(state);
+        let report = group.json(&["harvest", &repository.url()]);
+        assert_eq!([&report["added"], &report["updated"], &report["removed"]], [1, 1, 2]);
+        assert_equal(&group, &repository);
+        let has_compared = repository.state().asked.iter().any(|it| it.contains("ListIdentifiers"));
+        assert_eq!(has_compared, deleted_record != "persistent");
+    }
+}
+
+#[test]
+fn a_repository_that_lists_nothing_is_believed_only_on_request() {
+    let (group, repository) = (Group::unnamed(), Repository::of(2, "no"));
+    group.run(&["harvest", &repository.url()]);
+    repository.state().records.clear();
+    let report = group.json(&["harvest", &repository.url()]);
+    assert!(report["warnings"][0]["reason"].as_str().unwrap().contains("--compare"));
+    assert_eq!(group.papers(), 2);
+    assert_eq!(group.json(&["harvest", &repository.url(), "--compare"])["removed"], 2);
+}
+
+/// Ends a first harvest after two pages, and changes the repository on the next day.
+fn interrupt(group: &Group, repository: &Repository) {
+    repository.state().script =
+        [None, None].into_iter().chain([Some(Failure::Status(502)); 5]).collect();
+    group.refuses(&["harvest", &repository.url()], "the next harvest goes on from there");
+    assert_eq!(group.papers(), 6);
+    let mut state = repository.state();
+    state.day += 1;
+    (_, _) = (state.delete(1), state.put(2, "Changed"));
+}
+
+#[test]
+fn however_a_stored_token_is_refused_the_next_harvest_ends_equal() {
+    use Failure::{Apology, Error, Status};
+    let errors = ["badResumptionToken", "badArgument", "noRecordsMatch", "expired"].map(Error);
+    for refusal in errors.into_iter().chain([Status(400), Status(404), Status(500), Apology]) {
+        let (group, repository) = (Group::unnamed(), Repository::of(11, "no"));
+        interrupt(&group, &repository);
+        repository.state().stale_token = Some(refusal);
+        group.run(&["harvest", &repository.url()]);
+        assert_equal(&group, &repository);
+    }
+}
+
+/// The deletion shifts the list, so that the token's offset passes over a record.
+#[test]
+fn a_record_that_a_resumed_list_passes_over_is_fetched() {
+    for deleted_record in ["no", "persistent"] {
+        let (group, repository) = (Group::unnamed(), Repository::of(11, deleted_record));
+        interrupt(&group, &repository);
+        group.run(&["harvest", &repository.url()]);
+        assert_equal(&group, &repository);
+    }
+}
+
+#[test]
+fn a_failing_server_and_a_broken_connection_are_tried_again() {
+    use Failure::{Cut, Hangup, Status};
+    let (group, repository) = (Group::unnamed(), Repository::of(17, "no"));
+    let cuts = [true, false].map(|has_length| Cut { has_length });
+    let failures = [Status(500), Status(502), Status(504), Hangup].into_iter().chain(cuts);
+    repository.state().script = failures.flat_map(|failure| [Some(failure), None]).collect();
+    let report = group.json(&["harvest", &repository.url()]);
+    assert_eq!([&report["read"], &report["added"]], [17, 17]);
+    assert_equal(&group, &repository);
+}
+
+/// The repository stands in for the proxy: one that is asked through a proxy gets the whole address.
+#[test]
+fn the_proxy_of_the_addresss_scheme_is_used_unless_the_host_is_excepted() {
+    let (group, repository) = (Group::unnamed(), Repository::of(1, "no"));
+    let (proxy, url) = (format!("http://{}", repository.address), repository.url());
+    for (variables, is_proxied) in [
+        (&[("HTTP_PROXY", &*proxy), ("NO_PROXY", "other.example")][..], true),
+        (&[("all_proxy", &proxy), ("no_proxy", "")], true),
+        (&[("HTTPS_PROXY", &proxy), ("NO_PROXY", "")], false),
+        (&[("http_proxy", &proxy), ("NO_PROXY", "other.example, 127.0.0.1")], false),
+        (&[("http_proxy", &proxy), ("no_proxy", "127.0.0.0/8")], false),
+        (&[("http_proxy", &proxy)], false),
+    ] {
+        let output = group
+            .command(&["harvest", &url])
+            .env_clear()
+            .envs(variables.iter().copied())
+            .output()
+            .unwrap();
+        assert!(output.status.success(), "{}", text(&output.stderr));
+        let asked = std::mem::take(&mut repository.state().asked);
+        assert!(
+            asked.iter().all(|it| it.starts_with(&url) == is_proxied),
+            "{variables:?}: {asked:?}"
+        );
+    }
 }

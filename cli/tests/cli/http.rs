@@ -252,3 +252,47 @@ fn a_watch_is_a_feed_and_a_stream_of_events() {
         401
     );
 }
+
+#[test]
+fn triples_come_as_rdf_xml_and_json_ld_and_read_back_the_same() {
+    let group = Group::founder("group");
+    let turtle = r#"<urn:a> <urn:p> "<&>\"]]>"@de, 1.50, [ <http://x.example/q#r> "two\nlines" ] ; a <urn:C> ."#;
+    group.run(&["import", &group.file("odd.ttl", turtle)]);
+    let ask = |accept: &str, query: &str| {
+        let direct = ("content-type", "application/sparql-query");
+        send(&group, "POST /sparql", &[direct, ("accept", accept)], query)
+    };
+    let objects = [
+        "sparql",
+        "--format",
+        "tsv",
+        "SELECT ?p ?o { ?s ?p ?o FILTER(!isBlank(?o)) } ORDER BY ?p STR(?o)",
+    ];
+    for (media_type, name) in [("application/rdf+xml", "rdfxml"), ("application/ld+json", "jsonld")]
+    {
+        let all = "CONSTRUCT WHERE { ?s ?p ?o }";
+        let reply = ask(&format!("text/turtle;q=0.5, {media_type}"), all);
+        assert_eq!(reply.content_type, media_type);
+        assert_eq!(group.run(&["sparql", all, "--format", name]).trim(), reply.body.trim());
+        let reader = Group::unnamed();
+        reader.run(&[
+            "import",
+            "--strict",
+            &reader.file(if name == "rdfxml" { "a.rdf" } else { "a.jsonld" }, &reply.body),
+        ]);
+        assert_eq!(
+            (reader.run(&objects), reader.count("?s ?p ?o", &[]).0),
+            (group.run(&objects), 5)
+        );
+
+        assert_eq!(ask(media_type, "ASK {}").status, 406);
+        let description = send(&group, "GET /sparql", &[("accept", media_type)], "");
+        assert!(
+            description.content_type == media_type && description.body.contains("SPARQL11Query")
+        );
+    }
+    for unfit in ["<urn:a> <urn:1> 1", r#"<urn:a> <urn:p> "\u0001""#] {
+        let reply = ask("application/rdf+xml", &format!("CONSTRUCT {{ {unfit} }} {{}}"));
+        assert!(reply.status == 400 && reply.body.contains("ask for Turtle"), "{}", reply.body);
+    }
+}

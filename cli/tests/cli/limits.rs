@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::net::TcpStream;
 
-use crate::http::bearer;
+use crate::http::{bearer, send};
 use crate::lab::{self, Group, bibliography};
 
 #[test]
@@ -46,8 +46,8 @@ fn a_file_a_query_or_a_search_past_its_limit_gets_a_clear_refusal() {
         "was stopped after 1 s",
     );
     group.refuses(
-        &["sparql", "SELECT * { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i } ORDER BY ?i"],
-        "rows in memory",
+        &["sparql", "SELECT * { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i } ORDER BY ?i", "--timeout", "300"],
+        "memory",
     );
     for (before, part, after, tokens) in [
         ("ASK { FILTER(1", "-0", ") }", 2),
@@ -60,26 +60,15 @@ fn a_file_a_query_or_a_search_past_its_limit_gets_a_clear_refusal() {
         group.refuses(&["sparql", &query(10_010)], "more than 10000 terms and operators");
     }
     let text = "a".repeat(30_000);
-    for (query, limit) in [
-        (
-            format!(
-                "SELECT (COUNT(?x) AS ?n) {{ ?a ?b ?c . ?d ?e ?f BIND(CONCAT(STR(?c), STR(?f), '{text}') AS ?x) }}"
-            ),
-            "gigabyte of text",
+    for query in [
+        format!(
+            "SELECT (COUNT(?x) AS ?n) {{ ?a ?b ?c . ?d ?e ?f BIND(CONCAT(STRUUID(), '{text}') AS ?x) }}"
         ),
-        (
-            format!("SELECT (GROUP_CONCAT('{text}') AS ?all) {{ ?a ?b ?c . ?d ?e ?f }}"),
-            "rows in memory",
-        ),
-        (
-            format!(
-                "ASK {{ FILTER(REPLACE(REPLACE('aaaa', 'a', '{text}'), 'a', '{text}') = '') }}"
-            ),
-            "256 MiB of text",
-        ),
+        format!("SELECT (GROUP_CONCAT('{text}') AS ?all) {{ ?a ?b ?c . ?d ?e ?f }}"),
+        format!("ASK {{ FILTER(REPLACE(REPLACE('aaaa', 'a', '{text}'), 'a', '{text}') = '') }}"),
     ] {
         // On a busy machine the default timeout would end the query before the limit does.
-        group.refuses(&["sparql", &query, "--timeout", "300"], limit);
+        group.refuses(&["sparql", &query, "--timeout", "300"], "memory");
     }
     group.refuses(&["search", "word", "--limit", "10001"], "10000");
     group.refuses(&[&["search"], &["--topic", "H.2"].repeat(65)[..]].concat(), "64");
@@ -106,8 +95,7 @@ fn reply(mut stream: TcpStream) -> String {
 fn a_long_request_is_refused_unread_and_a_seventeenth_query_waits_its_turn() {
     let mut group = Group::new("group");
     group.run(&["import", &group.file("numbers.bib", bibliography("Number", 300))]);
-    // Each query's stack counts as 256 MB, though little of it is touched.
-    group.limit("-d 6000000 -t 300");
+    group.limit("-d 2000000 -t 300");
     group.serve(&[]);
     for (line, limit) in [
         ("POST /api/v1/search", 16 << 20),
@@ -118,10 +106,29 @@ fn a_long_request_is_refused_unread_and_a_seventeenth_query_waits_its_turn() {
         assert!(reply.starts_with("HTTP/1.1 413") && reply.contains("at most 16 MiB"), "{reply}");
     }
 
+    // Eight that have no token, and never send their bodies, take the budget of all such.
+    let tokenless = |length: u64| {
+        let host = group.ready()["http"].as_str().unwrap().trim_start_matches("http://");
+        let mut stream = TcpStream::connect(host).unwrap();
+        write!(stream, "POST /sparql HTTP/1.1\r\nhost: {host}\r\ncontent-length: {length}\r\n\r\n")
+            .unwrap();
+        stream
+    };
+    let (mut stalled, direct) = (Vec::new(), ("content-type", "application/sparql-query"));
+    lab::until("there is no room for another", || {
+        stalled.extend((stalled.len() < 64).then(|| tokenless(16 << 20)));
+        send(&group, "POST /sparql", &[direct], "ASK {}").status == 503
+    });
+    let owner = [direct, ("authorization", &bearer(&group))];
+    assert_eq!(send(&group, "POST /sparql", &owner, "ASK {}").status, 200);
+    drop(stalled);
+
     // These have more rows than any buffer takes, and nobody reads them.
     let endless = "GET /sparql?timeout=3600&query=SELECT+*%7B?a?b?c.?d?e?f.?g?h?i%7D";
     let mut running: Vec<_> = (0..16).map(|_| begin(&group, endless, 0)).collect();
     running.iter_mut().for_each(|stream| stream.read_exact(&mut [0]).unwrap());
+    let impatient = reply(begin(&group, "GET /sparql?timeout=0.1&query=ASK%7B%7D", 0));
+    assert!(impatient.starts_with("HTTP/1.1 422"), "{impatient}");
     let waiting = begin(&group, "GET /sparql?query=ASK%7B%7D", 0);
     let waiting = std::thread::spawn(|| reply(waiting));
     assert_eq!(group.papers(), 300);

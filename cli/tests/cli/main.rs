@@ -19,6 +19,8 @@ mod meaning;
 mod membership;
 mod namespaces;
 mod pdf;
+mod proxy;
+mod queries;
 mod real;
 mod safety;
 mod writing;

@@ -117,7 +117,7 @@ impl Prefix {
 }
 
 /// A set of buckets that holds all the objects which can pass some filter, and a few that cannot.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub struct Objects(Vec<(u32, u32)>);
 
 impl Objects {

@@ -1,18 +1,17 @@
 //! Asking doi.org and arXiv for a paper.
 
 use std::io::Read;
-use std::ops::ControlFlow;
-use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
 
-use bibmesh_formats::{Item, Reader, Source};
+use bibmesh_formats::Item;
 use bibmesh_ontology::analysis::names;
 use bibmesh_ontology::{Description, Doi, Role};
 use parking_lot::Mutex;
 
 use crate::Node;
-use crate::error::{NodeError, Result, at};
-use crate::outside::{Patience, client_for};
+use crate::error::{NodeError, Result};
+use crate::outside::{self, Patience, Setback};
+use crate::reading::read_bytes;
 
 const TIMEOUT: Duration = Duration::from_secs(60);
 const PATIENCE: Patience = Patience { attempts: 4, longest_wait: Duration::from_secs(60) };
@@ -96,31 +95,31 @@ impl Registries {
             ))
         };
 
-        let agent: ureq::Agent = client_for(&url).timeout_global(Some(TIMEOUT)).build().into();
-        let response = PATIENCE
-            .call(|| agent.get(&url).header("accept", format).call())
-            .map_err(|reason| failure(&reason))?;
-        let is_page = response.body().mime_type() == Some("text/html");
-        match response.status().as_u16() {
+        let client = outside::client_for(&url, TIMEOUT).map_err(|reason| failure(&reason))?;
+        let fetched = PATIENCE.retry(|| {
+            let response = outside::send(client.get(&url).header("accept", format))?;
+            let kind = response.headers().get("content-type");
+            let is_page = kind.is_some_and(|kind| kind.as_bytes().starts_with(b"text/html"));
+            let (status, mut reply) = (response.status(), Vec::new());
+            let reading = response.take(LONGEST_REPLY).read_to_end(&mut reply);
+            reading.map(|_| (status, is_page, reply)).map_err(|error| Setback::broken(&error))
+        });
+        let (status, is_page, reply) = fetched.map_err(|setback| failure(&setback.reason))?;
+        match status.as_u16() {
             404 => return Err(unknown("")),
             // Some agencies lead to the paper's web page, whatever was asked for.
-            200 | 204 | 406 if is_page || response.status() != 200 => {
+            200 | 204 | 406 if is_page || status != 200 => {
                 return Err(unknown(" that a program can read"));
             }
             // arXiv explains a refusal in a feed.
             200 | 400 => {}
-            _ => return Err(failure(&format_args!("it answers {}", response.status()))),
+            _ => return Err(failure(&format_args!("it answers {status}"))),
         }
-        let mut reply = Vec::new();
-        response
-            .into_body()
-            .into_reader()
-            .take(LONGEST_REPLY)
-            .read_to_end(&mut reply)
-            .map_err(|error| failure(&error))?;
 
-        let items = read(node, &reply).map_err(|error| failure(&error))?;
-        let first = items.into_iter().find(|item| !matches!(item, Item::Warning(_)));
+        let (_, items) =
+            read_bytes(&node.home, "its reply", &reply, None).map_err(|error| failure(&error))?;
+        let first =
+            items.into_iter().map(|(item, _)| item).find(|it| !matches!(it, Item::Warning(_)));
         let mut description = match first {
             Some(Item::Entry(bibmesh_ontology::Entry {
                 role: Role::Paper(description), ..
@@ -133,16 +132,4 @@ impl Registries {
         }
         Ok((registry, description))
     }
-}
-
-fn read(node: &Node, reply: &[u8]) -> Result<Vec<Item>> {
-    let scratch = node.home.scratch()?;
-    let (path, mut items) = (scratch.path().join("reply"), Vec::new());
-    std::fs::write(&path, reply).map_err(at(&path))?;
-    let mut reader = Reader::new(vec![Source { name: "its reply".into(), ..Source::file(path) }])?;
-    reader.read(0, &AtomicU64::new(0), &mut |item| {
-        items.push(item);
-        ControlFlow::Continue(())
-    })?;
-    Ok(items)
 }

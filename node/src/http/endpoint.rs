@@ -7,7 +7,7 @@ use axum::extract::RawQuery;
 use axum::http::{HeaderMap, Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use bibmesh_query::search::Coverage;
-use bibmesh_query::sparql::{ResultFormat, Scope, Sink, Sparql};
+use bibmesh_query::sparql::{GraphFormat, ResultFormat, Scope, Sink, Sparql};
 use bibmesh_store::Audience;
 use serde::Deserialize;
 use tokio::sync::oneshot;
@@ -23,6 +23,35 @@ const HELD_BACK: usize = 4 << 20;
 /// Proxies and clients refuse long headers, so only so many absent groups are named in one.
 const NAMED: usize = 32;
 
+/// What results can be had as.
+#[derive(Clone, Copy, PartialEq)]
+enum Offer {
+    Results(ResultFormat),
+    Graph(GraphFormat),
+}
+
+impl Offer {
+    /// A client that takes any gets the first that suits its query.
+    fn all() -> impl Iterator<Item = Self> {
+        let graphs = [GraphFormat::RdfXml, GraphFormat::JsonLd].map(Self::Graph);
+        ResultFormat::NAMED.into_iter().map(|(format, ..)| Self::Results(format)).chain(graphs)
+    }
+
+    fn media_type(self) -> &'static str {
+        match self {
+            Self::Results(format) => format.media_type(),
+            Self::Graph(format) => format.media_type(),
+        }
+    }
+
+    fn is_rdf(self) -> bool {
+        matches!(
+            self,
+            Self::Graph(_) | Self::Results(ResultFormat::Turtle | ResultFormat::NTriples)
+        )
+    }
+}
+
 const ALSO_KNOWN_AS: [(&str, ResultFormat); 5] = [
     ("application/json", ResultFormat::Json),
     ("application/xml", ResultFormat::Xml),
@@ -35,14 +64,17 @@ const ALSO_KNOWN_AS: [(&str, ResultFormat); 5] = [
 struct Holding {
     outlet: Outlet,
     held: Vec<u8>,
-    format: Option<ResultFormat>,
+    media_type: &'static str,
     allows_partial: bool,
-    overflow: Option<oneshot::Sender<ResultFormat>>,
+    overflow: Option<oneshot::Sender<&'static str>>,
 }
 
 impl Sink for Holding {
-    fn take(&mut self, format: ResultFormat, bytes: &[u8], whole: bool) -> io::Result<()> {
-        self.format = Some(format);
+    fn label(&mut self, media_type: &'static str) {
+        self.media_type = media_type;
+    }
+
+    fn take(&mut self, _: ResultFormat, bytes: &[u8], whole: bool) -> io::Result<()> {
         if !whole && !self.allows_partial {
             // The report will say what is missing, and nothing more is worth keeping.
             return Ok(());
@@ -50,7 +82,7 @@ impl Sink for Holding {
         self.held.extend_from_slice(bytes);
         self.overflow
             .take_if(|_| self.held.len() > HELD_BACK)
-            .map(|overflow| overflow.send(format));
+            .map(|overflow| overflow.send(self.media_type));
         match self.overflow {
             Some(_) => Ok(()),
             None => self.outlet.send_blocking(std::mem::take(&mut self.held).into()),
@@ -104,7 +136,7 @@ fn read_protocol(
 }
 
 /// The formats that an Accept header allows, best first.
-fn acceptable(headers: &HeaderMap) -> Vec<ResultFormat> {
+fn acceptable(headers: &HeaderMap) -> Vec<Offer> {
     let accept = headers
         .get(header::ACCEPT)
         .and_then(|value| value.to_str().ok())
@@ -118,12 +150,8 @@ fn acceptable(headers: &HeaderMap) -> Vec<ResultFormat> {
         ));
     }
     ranges.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let known = || {
-        ResultFormat::NAMED
-            .into_iter()
-            .map(|(format, _, media)| (media, format))
-            .chain(ALSO_KNOWN_AS)
-    };
+    let aliases = ALSO_KNOWN_AS.map(|(media, format)| (media, Offer::Results(format)));
+    let known = || Offer::all().map(|offer| (offer.media_type(), offer)).chain(aliases);
     let covers = |range: &str, media: &str| {
         range == "*/*"
             || range.eq_ignore_ascii_case(media)
@@ -136,12 +164,17 @@ fn acceptable(headers: &HeaderMap) -> Vec<ResultFormat> {
     formats.filter(|format| !ranges.contains(&(format.media_type(), 0.0))).collect()
 }
 
-fn content_type(format: ResultFormat) -> [(header::HeaderName, String); 2] {
-    let charset = if format.media_type().starts_with("text/") { "; charset=utf-8" } else { "" };
-    [
-        (header::CONTENT_TYPE, format!("{}{charset}", format.media_type())),
-        (header::VARY, "accept".into()),
-    ]
+fn content_type(media_type: &str) -> [(header::HeaderName, String); 2] {
+    let charset = if media_type.starts_with("text/") { "; charset=utf-8" } else { "" };
+    [(header::CONTENT_TYPE, format!("{media_type}{charset}")), (header::VARY, "accept".into())]
+}
+
+fn ask_for(request: &mut Sparql, offers: &[Offer]) {
+    let results = |offer: &Offer| if let Offer::Results(it) = offer { Some(*it) } else { None };
+    request.formats = offers.iter().filter_map(results).collect();
+    if let Some(Offer::Graph(format)) = offers.iter().find(|offer| offer.is_rdf()) {
+        request.graph_format = Some(*format);
+    }
 }
 
 fn date(milliseconds: u64) -> String {
@@ -170,7 +203,7 @@ pub(super) async fn protocol(
     let answer = async {
         let audience = app.audience_of_tools(&headers)?;
         let given = read_protocol(&method, &headers, address, &body)?;
-        let formats = acceptable(&headers);
+        let (mut formats, mut scope) = (acceptable(&headers), given.scope);
         let query = match given.query {
             _ if given.update.is_some() => {
                 return Err(Failure::bad_request("SPARQL Update is not supported"));
@@ -185,9 +218,13 @@ pub(super) async fn protocol(
             None if method == Method::POST => {
                 return Err(Failure::bad_request("the parameter `query` is missing"));
             }
-            None => return Ok(describe(&headers, &formats)),
+            None => {
+                formats.retain(|offer| offer.is_rdf());
+                scope = Scope::Local;
+                description(&headers)
+            }
             Some(_) if formats.is_empty() => {
-                let known = ResultFormat::NAMED.map(|(.., media)| media).join(", ");
+                let known = Vec::from_iter(Offer::all().map(Offer::media_type)).join(", ");
                 return Err(Failure(
                     StatusCode::NOT_ACCEPTABLE,
                     format!("results can be had as {known}"),
@@ -195,9 +232,9 @@ pub(super) async fn protocol(
             }
             Some(query) => query,
         };
-        let mut request = Sparql::new(&query, given.scope);
-        (request.infer, request.formats, request.peers, request.timeout) =
-            (given.infer, formats, given.peers, given.timeout);
+        let mut request = Sparql::new(&query, scope);
+        (request.infer, request.peers, request.timeout) = (given.infer, given.peers, given.timeout);
+        ask_for(&mut request, &formats);
         request.available = given.available.unwrap_or(app.options.available);
         answer(app, audience, request, given.partial).await
     };
@@ -215,9 +252,9 @@ async fn answer(
     let ((outlet, body), (overflow, overflowed)) = (stream::outlet(), oneshot::channel());
     let allows_partial = partial || request.scope != Scope::Exact;
     let sink = Holding {
-        outlet: outlet.clone(),
+        outlet: outlet.patient_for(request.time_allowed()),
         held: Vec::new(),
-        format: None,
+        media_type: ResultFormat::Json.media_type(),
         allows_partial,
         overflow: Some(overflow),
     };
@@ -242,13 +279,12 @@ async fn answer(
         };
         Err(Failure(StatusCode::SERVICE_UNAVAILABLE, reason))
     });
-    let format = tokio::select! {
+    let media_type = tokio::select! {
         biased;
-        Ok(format) = overflowed => format,
+        Ok(media_type) = overflowed => media_type,
         outcome = &mut work => {
             let (report, sink) = outcome?;
-            let format = sink.format.unwrap_or(ResultFormat::Json);
-            return Ok((content_type(format), coverage_headers(&report.coverage), sink.held).into_response());
+            return Ok((content_type(sink.media_type), coverage_headers(&report.coverage), sink.held).into_response());
         }
     };
     tokio::spawn(async move {
@@ -260,30 +296,20 @@ async fn answer(
             outlet.cut(reason).await;
         }
     });
-    Ok((content_type(format), body).into_response())
+    Ok((content_type(media_type), body).into_response())
 }
 
-/// The service description, in N-Triples, which is Turtle too.
-fn describe(headers: &HeaderMap, formats: &[ResultFormat]) -> Response {
-    const SD: &str = "http://www.w3.org/ns/sparql-service-description#";
-    let host = headers.get(header::HOST).and_then(|host| host.to_str().ok()).unwrap_or_default();
-    let endpoint = format!("<http://{host}/sparql>");
-    let mut text = format!("{endpoint} <{}> <{SD}Service> .\n", bibmesh_ontology::vocabulary::TYPE);
-    text += &format!(
-        "{endpoint} <{SD}endpoint> {endpoint} .\n{endpoint} <{SD}supportedLanguage> <{SD}SPARQL11Query> .\n"
-    );
-    for name in [
-        "SPARQL_Results_JSON",
-        "SPARQL_Results_XML",
-        "SPARQL_Results_CSV",
-        "SPARQL_Results_TSV",
-        "Turtle",
-        "N-Triples",
-    ] {
-        text += &format!("{endpoint} <{SD}resultFormat> <http://www.w3.org/ns/formats/{name}> .\n");
-    }
-    let syntax = formats
-        .iter()
-        .find(|format| matches!(format, ResultFormat::Turtle | ResultFormat::NTriples));
-    (content_type(syntax.copied().unwrap_or(ResultFormat::Turtle)), text).into_response()
+/// A query that gives the service description, which so comes in every format that triples do.
+fn description(headers: &HeaderMap) -> String {
+    const FORMATS: &str = "f:SPARQL_Results_JSON, f:SPARQL_Results_XML, f:SPARQL_Results_CSV, \
+        f:SPARQL_Results_TSV, f:Turtle, f:N-Triples, f:RDF_XML, f:JSON-LD";
+    let endpoint = format!("<{}/sparql>", super::guard::origin(headers));
+    format!(
+        "PREFIX sd: <http://www.w3.org/ns/sparql-service-description#>
+        PREFIX f: <http://www.w3.org/ns/formats/>
+        CONSTRUCT {{
+            {endpoint} a sd:Service ; sd:endpoint {endpoint} ;
+                sd:supportedLanguage sd:SPARQL11Query ; sd:resultFormat {FORMATS}
+        }} WHERE {{}}"
+    )
 }

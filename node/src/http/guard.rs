@@ -5,13 +5,13 @@
 
 use std::net::IpAddr;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use axum::body::HttpBody;
 use axum::extract::{FromRequestParts, Request};
 use axum::http::request::Parts;
 use axum::http::uri::Authority;
-use axum::http::{HeaderMap, HeaderValue, StatusCode, header};
+use axum::http::{HeaderMap, HeaderValue, StatusCode, Version, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use bibmesh_store::Audience;
@@ -30,11 +30,27 @@ const SAFETY_HEADERS: [(&str, &str); 4] = [
     ("cache-control", "no-store"),
 ];
 
+/// The most bytes in all the requests without a token that are under way.
+pub(super) const GUEST_BYTES: usize = 8 * LONGEST_REQUEST;
+const TIME_TO_SEND: Duration = Duration::from_secs(60);
+
+const PROXY_HEADERS: [&str; 3] = ["forwarded", "via", "x-real-ip"];
+
 /// A caller that has the token.
 pub(super) struct Owner;
 
 /// A caller that has the token, or a guest where guests are let in.
 pub(super) struct Reader(pub(super) Audience);
+
+fn host_of(headers: &HeaderMap) -> &str {
+    headers.get(header::HOST).and_then(|host| host.to_str().ok()).unwrap_or_default()
+}
+
+/// The scheme and host by which the client has called the server. The host has been checked.
+pub(super) fn origin(headers: &HeaderMap) -> String {
+    let is_secure = headers.get("x-forwarded-proto").is_some_and(|scheme| scheme == "https");
+    format!("{}://{}", if is_secure { "https" } else { "http" }, host_of(headers))
+}
 
 pub(super) fn same_secret(given: &str, known: &str) -> bool {
     given.as_bytes().ct_eq(known.as_bytes()).into()
@@ -59,9 +75,21 @@ impl App {
         }
     }
 
-    /// Standard tools need no token from a server that only its own machine can reach.
+    /// Standard tools need no token from this machine, if no other can reach the server.
     pub(super) fn audience_of_tools(&self, headers: &HeaderMap) -> Reply<Audience> {
-        self.audience(headers, self.options.guests || self.is_loopback)
+        self.audience(headers, self.options.guests || self.is_from_this_machine(headers))
+    }
+
+    /// A proxy on loopback passes on requests from anywhere. It shows by the host name that it
+    /// hands on, or by a header of its own.
+    fn is_from_this_machine(&self, headers: &HeaderMap) -> bool {
+        let is_forwarded = headers.keys().any(|name| {
+            name.as_str().starts_with("x-forwarded-") || PROXY_HEADERS.contains(&name.as_str())
+        });
+        let host = host_of(headers).parse::<Authority>();
+        self.is_loopback
+            && !is_forwarded
+            && host.is_ok_and(|host| crate::outside::is_loopback_host(host.host()))
     }
 
     fn answers_to(&self, host: &str) -> bool {
@@ -96,7 +124,13 @@ impl FromRequestParts<Arc<App>> for Reader {
     }
 }
 
-pub(super) async fn check_site(app: Shared, request: Request, next: Next) -> Response {
+pub(super) async fn check_site(app: Shared, mut request: Request, next: Next) -> Response {
+    // nginx with no setting but `proxy_pass` adds no header and hides the host name. It speaks
+    // HTTP/1.0 and asks to close, which no client of that version has a need to.
+    let asks_to_close = request.headers().get(header::CONNECTION).is_some_and(|it| it == "close");
+    if request.version() == Version::HTTP_10 && asks_to_close {
+        request.headers_mut().append(header::VIA, HeaderValue::from_static("1.0 proxy"));
+    }
     let started = Instant::now();
     let (method, path) = (request.method().clone(), request.uri().path().to_owned());
     let mut response = match refusal(&app, request.headers(), &path) {
@@ -112,18 +146,35 @@ pub(super) async fn check_site(app: Shared, request: Request, next: Next) -> Res
 }
 
 /// Refuses a body by the length that it announces. One that announces none is cut at the limit.
-pub(super) async fn check_length(request: Request, next: Next) -> Reply<Response> {
+///
+/// Those without the token share a budget for their bodies, and have a time to send them.
+pub(super) async fn check_length(app: Shared, request: Request, next: Next) -> Reply<Response> {
     let is_upload = request.uri().path() == "/api/v1/upload";
     let limit = if is_upload { LONGEST_UPLOAD } else { LONGEST_REQUEST };
-    if request.body().size_hint().lower() > limit as u64 {
+    let length = request.body().size_hint();
+    if length.lower() > limit as u64 {
         return Err(Failure::too_large());
     }
-    Ok(next.run(request).await)
+    if length.upper() == Some(0) || app.audience(request.headers(), false).is_ok() {
+        return Ok(next.run(request).await);
+    }
+    let most = length.upper().unwrap_or(u64::MAX).min(LONGEST_REQUEST as u64);
+    let Ok(_share) = app.guest_bytes.try_acquire_many(most as u32) else {
+        let reason = "too many large requests are under way; try again";
+        return Err(Failure(StatusCode::SERVICE_UNAVAILABLE, reason.into()));
+    };
+    let (head, body) = request.into_parts();
+    let body =
+        tokio::time::timeout(TIME_TO_SEND, axum::body::to_bytes(body, LONGEST_REQUEST)).await;
+    let late =
+        |_| Failure(StatusCode::REQUEST_TIMEOUT, "the request took too long to arrive".into());
+    let body = body.map_err(late)?.map_err(|_| Failure::too_large())?;
+    Ok(next.run(Request::from_parts(head, body.into())).await)
 }
 
 fn refusal(app: &App, headers: &HeaderMap, path: &str) -> Option<&'static str> {
     let text = |name: &str| headers.get(name).map(|value| value.to_str().unwrap_or_default());
-    let host = text("host").unwrap_or_default();
+    let host = host_of(headers);
     if !app.answers_to(host) {
         return Some("this server does not go by that host name; `serve --host-name` adds one");
     }

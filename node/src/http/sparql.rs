@@ -12,7 +12,7 @@ use super::guard::Reader;
 use super::stream::{self, Outlet};
 use super::{App, Shared};
 
-/// How many queries run at once. Others wait their turn.
+/// How many queries run at once. Others wait their turn, which counts against their time.
 pub(super) const MOST_QUERIES: usize = 16;
 
 pub(super) async fn run<S: Sink + Send + 'static>(
@@ -22,9 +22,14 @@ pub(super) async fn run<S: Sink + Send + 'static>(
     sink: S,
 ) -> Reply<(Report, S)> {
     request.shared_only |= audience == Audience::Federation;
-    let _turn = app.queries.acquire().await;
-    let started = Instant::now();
-    let (report, sink) = app.node.peer().sparql(request, sink).await?;
+    let timed_out = request.timed_out();
+    let (report, sink, started) = tokio::time::timeout(request.time_allowed(), async {
+        let _turn = app.queries.acquire().await;
+        let started = Instant::now();
+        app.node.peer().sparql(request, sink).await.map(|(report, sink)| (report, sink, started))
+    })
+    .await
+    .unwrap_or(Err(timed_out))?;
     app.metrics.queries.count(started, report.coverage.complete);
     Ok((report, sink))
 }
@@ -51,6 +56,7 @@ pub(super) async fn with_report(
 ) -> Response {
     request.available |= app.options.available;
     stream::lines(|outlet| async move {
-        Ok(run(&app, audience, request, Lines(outlet, Vec::new())).await?.0)
+        let sink = Lines(outlet.patient_for(request.time_allowed()), Vec::new());
+        Ok(run(&app, audience, request, sink).await?.0)
     })
 }

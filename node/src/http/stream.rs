@@ -2,7 +2,7 @@
 
 use std::io;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use axum::body::{Body, Bytes};
 use axum::http::header;
@@ -26,12 +26,14 @@ const READER_PATIENCE: Duration = Duration::from_secs(600);
 pub(super) struct Outlet {
     pieces: mpsc::Sender<io::Result<Bytes>>,
     runtime: tokio::runtime::Handle,
+    /// When a writer stops waiting for the reader, however steadily that reads.
+    deadline: Option<Instant>,
 }
 
 pub(super) fn outlet() -> (Outlet, Body) {
     let (pieces, mut queue) = mpsc::channel(QUEUE);
     let body = Body::from_stream(futures::stream::poll_fn(move |context| queue.poll_recv(context)));
-    (Outlet { pieces, runtime: tokio::runtime::Handle::current() }, body)
+    (Outlet { pieces, runtime: tokio::runtime::Handle::current(), deadline: None }, body)
 }
 
 /// One line of JSON: an object whose only member says what the line is.
@@ -41,9 +43,16 @@ fn line(kind: &str, value: &impl Serialize) -> Bytes {
 }
 
 impl Outlet {
+    /// The same outlet, for work that has only so much time from now.
+    pub(super) fn patient_for(&self, time: Duration) -> Self {
+        Self { deadline: Some(Instant::now() + time), ..self.clone() }
+    }
+
     /// For threads outside the runtime.
     pub(super) fn send_blocking(&self, piece: Bytes) -> io::Result<()> {
-        let sending = self.pieces.send_timeout(Ok(piece), READER_PATIENCE);
+        let left = self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
+        let patience = left.unwrap_or(READER_PATIENCE).min(READER_PATIENCE);
+        let sending = self.pieces.send_timeout(Ok(piece), patience);
         self.runtime.block_on(sending).map_err(|_| io::ErrorKind::BrokenPipe.into())
     }
 

@@ -130,7 +130,7 @@ impl<'a> Attacher<'a> {
         let known = self.snapshot.extract(file)?;
         let is_new = known.is_none();
         let copy = self.folder.map_or(path.into(), |folder| folder.path(file));
-        let extract = known.map_or_else(|| crate::pdf::extract(&copy), Ok)?;
+        let extract = known.map_or_else(|| crate::reading::pdf(&copy), Ok)?;
         Ok(Ok((
             Attachment { is_shared: self.shares(&origin, file), file, origin, modified },
             extract,

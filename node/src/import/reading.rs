@@ -2,18 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
-use std::ops::ControlFlow;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::SyncSender;
 
-use bibmesh_formats::{Encoding, Item, Reader, Source};
+use bibmesh_formats::{Encoding, Item, Source};
 
 use super::attaching::{Attached, Attacher};
 use super::{Files, Progress};
 use crate::error::Result;
-
-/// So many records travel together.
-const BATCH: usize = 1024;
+use crate::reading::{Piece, Records};
 
 /// So many records make a file's end, and the ends of so many files of a collection are noted.
 const END: usize = 2;
@@ -60,11 +57,12 @@ pub(super) fn read_all(
     progress: &Progress,
     queue: &SyncSender<Delivery>,
 ) -> Result<()> {
-    let mut reader = Reader::with_encoding(files.sources.clone(), encoding)?;
+    let order = files.collections.iter().flat_map(|(_, positions)| &positions.sources);
+    let mut records = Records::of(&files.sources, order.copied().collect(), encoding);
     let size = |pdf: &Source| pdf.path.metadata().map_or(0, |metadata| metadata.len());
     progress
         .total_bytes
-        .store(reader.total_bytes() + files.pdfs.iter().map(size).sum::<u64>(), Relaxed);
+        .store(records.total_bytes() + files.pdfs.iter().map(size).sum::<u64>(), Relaxed);
     for (position, (destination, positions)) in files.collections.iter().enumerate() {
         let _ = queue.send(Delivery::Begin(position));
         attacher.begin(destination)?;
@@ -72,7 +70,7 @@ pub(super) fn read_all(
         for source in &positions.sources {
             let name = &files.sources[*source].name;
             let mut sought = earlier.get(name).filter(|end| end.len() == END);
-            let (mut batch, mut end) = (Vec::new(), Vec::new());
+            let mut end = Vec::new();
             let mut hand_on = |batch: Vec<Item>| {
                 sought.take_if(|end| batch.iter().filter_map(mark).any(|it| end.contains(&it)));
                 end = batch.iter().rev().filter_map(mark).chain(end.clone()).take(END).collect();
@@ -80,37 +78,35 @@ pub(super) fn read_all(
                     batch.iter().filter(|it| !matches!(it, Item::Warning(_))).count() as u64;
                 reading.skipped += batch.iter().filter(|it| matches!(it, Item::Skipped(_))).count();
                 progress.records.fetch_add(batch.len() as u64, Relaxed);
-                queue
-                    .send(Delivery::Items(batch))
-                    .map_or(ControlFlow::Break(()), ControlFlow::Continue)
+                queue.send(Delivery::Items(batch)).is_ok()
             };
-            let mut failure = None;
-            reader.read_with_lines(*source, &progress.bytes, &mut |item, line| {
-                let named = match &item {
-                    Item::Entry(entry) => attacher.named_by(entry, &files.sources[*source], line),
-                    _ => Ok(Default::default()),
+            let seems_cut = loop {
+                let (items, bytes) = match records.next()? {
+                    Piece::Records(items, bytes) => (items, bytes),
+                    Piece::End { seems_cut, .. } => break seems_cut,
                 };
-                let Ok((attached, warnings)) = named.map_err(|error| failure = Some(error)) else {
-                    return ControlFlow::Break(());
-                };
-                batch.extend(warnings);
-                if !attached.is_empty() {
-                    hand_on(std::mem::take(&mut batch))?;
-                    let _ = queue.send(Delivery::Files(attached));
+                progress.bytes.fetch_add(bytes, Relaxed);
+                let mut batch = Vec::with_capacity(items.len());
+                for (item, line) in items {
+                    let (attached, warnings) = match &item {
+                        Item::Entry(entry) => {
+                            attacher.named_by(entry, &files.sources[*source], line)?
+                        }
+                        _ => Default::default(),
+                    };
+                    batch.extend(warnings);
+                    if !attached.is_empty() {
+                        hand_on(std::mem::take(&mut batch));
+                        let _ = queue.send(Delivery::Files(attached));
+                    }
+                    batch.push(item);
                 }
-                batch.push(item);
-                if batch.len() < BATCH {
-                    ControlFlow::Continue(())
-                } else {
-                    hand_on(std::mem::take(&mut batch))
+                if !hand_on(batch) {
+                    return Ok(());
                 }
-            })?;
-            failure.map_or(Ok(()), Err)?;
-            if hand_on(batch).is_break() {
-                return Ok(());
-            }
+            };
             reading.has_lost_an_end |= sought.is_some();
-            reading.cut = reading.cut.or(reader.seems_cut().then(|| name.clone()));
+            reading.cut = reading.cut.or(seems_cut.then(|| name.clone()));
             reading.ends.extend((reading.ends.len() < MOST_ENDS).then(|| (name.clone(), end)));
         }
         for pdf in positions.pdfs.iter().map(|at| &files.pdfs[*at]) {

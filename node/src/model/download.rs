@@ -11,11 +11,10 @@ use data_encoding::HEXLOWER;
 use sha2::{Digest, Sha256};
 
 use crate::error::{NodeError, Result, at};
+use crate::outside;
 
-/// How long a server may take to answer, and how long one request may run. A download that takes
-/// longer goes on with the next, so this only finds connections that have stalled.
-const RESPONSE_TIMEOUT: Duration = Duration::from_secs(30);
-const REQUEST_TIMEOUT: Duration = Duration::from_secs(120);
+/// How long a server may be silent.
+const TIMEOUT: Duration = Duration::from_secs(30);
 
 pub(super) enum Source {
     /// The address under which the files lie.
@@ -96,22 +95,20 @@ impl Source {
 
 /// Asks again for the rest for as long as each request gets further than those before it.
 fn download(url: &str, bytes: u64, path: &Path, progress: &AtomicU64) -> Result<()> {
-    let config = crate::outside::client_for(url).timeout_connect(Some(RESPONSE_TIMEOUT));
-    let config =
-        config.timeout_recv_response(Some(RESPONSE_TIMEOUT)).timeout_global(Some(REQUEST_TIMEOUT));
-    let agent: ureq::Agent = config.build().into();
     let failure = |reason: &dyn std::fmt::Display| {
         NodeError::Network(format!(
             "{url}: {reason}; nothing was installed, and the next `bibmesh model install` goes on from here"
         ))
     };
+    let client = outside::client_for(url, TIMEOUT).map_err(|reason| failure(&reason))?;
     let mut file =
         File::options().create(true).truncate(false).write(true).open(path).map_err(at(path))?;
     let (mut length, before) = (file.metadata().map_err(at(path))?.len(), progress.load(Relaxed));
     progress.store(before + length, Relaxed);
     while length < bytes {
-        let (start, request) = (length, agent.get(url).header("range", format!("bytes={length}-")));
-        let response = request.call().map_err(|error| failure(&error))?;
+        let (start, request) =
+            (length, client.get(url).header("range", format!("bytes={length}-")));
+        let response = outside::send(request).map_err(|setback| failure(&setback.reason))?;
         match response.status().as_u16() {
             206 => {}
             // The server sends all of it.
@@ -121,13 +118,14 @@ fn download(url: &str, bytes: u64, path: &Path, progress: &AtomicU64) -> Result<
         file.set_len(length)
             .and_then(|()| file.seek(std::io::SeekFrom::End(0)))
             .map_err(at(path))?;
-        let ending = in_pieces(response.into_body().into_reader().take(bytes - length), |piece| {
+        let ending = in_pieces(response.take(bytes - length), |piece| {
             length += piece.len() as u64;
             progress.store(before + length, Relaxed);
             file.write_all(piece).map_err(at(path))
         })?;
         if length <= start {
-            return Err(failure(&ending.err().unwrap_or(std::io::ErrorKind::UnexpectedEof.into())));
+            let error = ending.err().unwrap_or(std::io::ErrorKind::UnexpectedEof.into());
+            return Err(failure(&outside::reason(&error)));
         }
     }
     Ok(())

@@ -13,7 +13,7 @@ use tokio::task::JoinSet;
 use super::addresses::Addresses;
 use super::attempt::Attempt;
 use super::behaviour::Swarm;
-use super::codec::{Frame, LONGEST_MESSAGE, too_long};
+use super::codec::{Frame, LONGEST_MESSAGE};
 use super::{CALLS_PER_PEER, Shared, member_id};
 
 /// All that a stranger has to say is a ticket or its credentials.
@@ -66,8 +66,9 @@ impl Answers {
         }
         *busy += 1;
         self.tasks.spawn(async move {
-            let Some(request) = request.unpack(longest) else {
-                return Answer { peer, channel, reply: Some(Frame::refusal(&too_long(longest))) };
+            let (request, _share) = match request.unpack_within(longest) {
+                Ok(unpacked) => unpacked,
+                Err(limit) => return Answer { peer, channel, reply: Some(Frame::refusal(&limit)) },
             };
             // A panic costs one reply, and not the peer's place here.
             let reply = AssertUnwindSafe(inbox.receive(from, request)).catch_unwind().await;

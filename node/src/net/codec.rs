@@ -7,12 +7,19 @@ use bibmesh_index::Refusal;
 use flate2::Compression;
 use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use libp2p::{StreamProtocol, request_response};
+use tokio::sync::{Semaphore, SemaphorePermit};
 
 /// The number is the version of everything that travels in a [`Frame`].
 pub(super) const PROTOCOL: StreamProtocol = StreamProtocol::new("/bibmesh/1");
 
 /// The most bytes in one message, compressed or not.
 pub const LONGEST_MESSAGE: usize = 64 << 20;
+
+/// The bytes that the messages from all other peers may take together, as they came and unpacked.
+/// The first piece of each is free, so large messages never keep small ones out.
+const MOST_RECEIVED: usize = 512 << 20;
+const PIECE: usize = 1 << 18;
+static RECEIVED: Semaphore = Semaphore::const_new(MOST_RECEIVED);
 
 /// Compressing a shorter message would save less time than it takes.
 const WORTH_COMPRESSING: usize = 8 << 10;
@@ -25,8 +32,21 @@ const DEFLATED: u8 = 1;
 const DIAL_BACK: u8 = 2;
 const REFUSAL: u8 = 3;
 
+/// A part of [`MOST_RECEIVED`], which is given back when this is dropped.
+#[derive(Debug, Default)]
+pub(super) struct Share(Vec<SemaphorePermit<'static>>);
+
+impl Share {
+    fn grow(&mut self) -> Option<()> {
+        RECEIVED.try_acquire_many(PIECE as u32).map(|permit| self.0.push(permit)).ok()
+    }
+}
+
 #[derive(Clone, Debug)]
-pub(super) struct Frame(Arc<Vec<u8>>);
+pub(super) struct Frame(
+    Arc<Vec<u8>>,
+    #[expect(dead_code, reason = "it is only held")] Option<Arc<Share>>,
+);
 
 impl Frame {
     /// A message that is too long becomes a refusal.
@@ -40,12 +60,12 @@ impl Frame {
             encoder.write_all(message).and_then(|()| encoder.finish()).ok()
         };
         let deflated = (message.len() >= WORTH_COMPRESSING).then(deflate).flatten();
-        Self(Arc::new(deflated.unwrap_or_else(|| [&[PLAIN], message].concat())))
+        Self(Arc::new(deflated.unwrap_or_else(|| [&[PLAIN], message].concat())), None)
     }
 
     /// Says which limit a request went past.
     pub(super) fn refusal(limit: &str) -> Self {
-        Self(Arc::new([&[REFUSAL], limit.as_bytes()].concat()))
+        Self(Arc::new([&[REFUSAL], limit.as_bytes()].concat()), None)
     }
 
     pub(super) fn unless_refusal(self) -> Result<Self, Refusal> {
@@ -56,7 +76,7 @@ impl Frame {
     }
 
     pub(super) fn dial_back() -> Self {
-        Self(Arc::new(vec![DIAL_BACK]))
+        Self(Arc::new(vec![DIAL_BACK]), None)
     }
 
     pub(super) fn is_dial_back(&self) -> bool {
@@ -69,19 +89,24 @@ impl Frame {
 
     /// The message, unless it is malformed or longer than `limit`.
     pub(super) fn unpack(&self, limit: usize) -> Option<Vec<u8>> {
-        let message = match self.0.split_first()? {
-            (&PLAIN, message) => message.to_vec(),
-            (&DEFLATED, deflated) => {
-                let mut message = Vec::new();
-                flate2::read::DeflateDecoder::new(deflated)
-                    .take(limit as u64 + 1)
-                    .read_to_end(&mut message)
-                    .ok()?;
-                message
-            }
-            _ => return None,
+        self.unpack_within(limit).ok().map(|(message, _)| message)
+    }
+
+    /// The message with its share of the memory, or else the limit that it is past.
+    pub(super) fn unpack_within(&self, limit: usize) -> Result<(Vec<u8>, Share), String> {
+        let mut source: Box<dyn Read> = match self.0.split_first() {
+            Some((&PLAIN, message)) => Box::new(message),
+            Some((&DEFLATED, deflated)) => Box::new(flate2::read::DeflateDecoder::new(deflated)),
+            _ => return Err(too_long(limit)),
         };
-        (message.len() <= limit).then_some(message)
+        let (mut message, mut share) = (Vec::new(), Share::default());
+        loop {
+            match source.by_ref().take(PIECE as u64).read_to_end(&mut message) {
+                Ok(PIECE) if message.len() <= limit => share.grow().ok_or_else(no_room)?,
+                Ok(_) if message.len() <= limit => return Ok((message, share)),
+                _ => return Err(too_long(limit)),
+            }
+        }
     }
 }
 
@@ -90,6 +115,10 @@ pub(super) struct Codec;
 
 pub(super) fn too_long(limit: usize) -> String {
     format!("a message has at most {limit} bytes")
+}
+
+fn no_room() -> String {
+    format!("it holds at most {MOST_RECEIVED} bytes of others' messages at once")
 }
 
 fn frame_too_long() -> io::Error {
@@ -104,12 +133,17 @@ async fn read(io: &mut (impl AsyncRead + Unpin)) -> io::Result<Frame> {
         .filter(|length| *length <= LONGEST_MESSAGE)
         .ok_or_else(frame_too_long)?;
     let mut bytes = Vec::with_capacity(length.min(1 << 16));
-    io.take(length as u64).read_to_end(&mut bytes).await?;
-    if bytes.len() == length {
-        Ok(Frame(Arc::new(bytes)))
-    } else {
-        Err(io::ErrorKind::UnexpectedEof.into())
+    let mut share = Share::default();
+    while bytes.len() < length {
+        if !bytes.is_empty() {
+            share.grow().ok_or_else(|| io::Error::other(no_room()))?;
+        }
+        let piece = PIECE.min(length - bytes.len());
+        if (&mut *io).take(piece as u64).read_to_end(&mut bytes).await? < piece {
+            return Err(io::ErrorKind::UnexpectedEof.into());
+        }
     }
+    Ok(Frame(Arc::new(bytes), Some(Arc::new(share))))
 }
 
 async fn write(io: &mut (impl AsyncWrite + Unpin), frame: Frame) -> io::Result<()> {

@@ -11,7 +11,7 @@ use super::protocol::{Description, Matches};
 use crate::blocking;
 use crate::inquiry::{Finding, Inquiry};
 use crate::meaning::list_of;
-use crate::protocol::{MANY, MOST_MATCHES};
+use crate::protocol::{Room, estimate_each};
 
 type Result<T> = std::result::Result<T, StoreError>;
 
@@ -116,7 +116,12 @@ impl Held {
     }
 
     pub(crate) async fn estimate(&self, patterns: Vec<Pattern>) -> Result<Vec<u64>> {
-        self.with(move |mirrors| mirrors.estimate(&patterns, MANY)).await
+        self.with(move |mirrors| {
+            estimate_each(&patterns, |pattern, enough| {
+                Ok(mirrors.estimate(std::slice::from_ref(pattern), enough)?[0])
+            })
+        })
+        .await
     }
 
     pub(crate) async fn matches(
@@ -127,10 +132,9 @@ impl Held {
     ) -> Result<Matches> {
         let scanning = self.with(move |mirrors| {
             let names: Vec<_> = groups.iter().map(|group| group.to_peer_id_bytes()).collect();
-            let mut triples = Vec::new();
+            let (mut triples, mut room) = (Vec::new(), Room::for_about(enough));
             let stop = mirrors.scan(&names, (&patterns, from), |pattern, group, triple| {
-                triples.push((pattern, group, triple));
-                triples.len() < enough.clamp(1, MOST_MATCHES) as usize
+                room.take(&triples.push_mut((pattern, group, triple)).2)
             })?;
             Ok(Matches { triples, stop })
         });

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use bibmesh_ontology::Term;
 use oxrdf::Variable;
 use spargebra::Query;
 use spargebra::algebra::{
@@ -10,6 +11,7 @@ use spargebra::algebra::{
 };
 use spargebra::term::{GroundTerm, TermPattern};
 
+use super::terms::from_oxrdf;
 use crate::error::{QueryError, Result};
 
 pub(super) fn pattern_of(query: &Query) -> &GraphPattern {
@@ -100,6 +102,24 @@ pub(super) fn visit(pattern: &mut GraphPattern, each: &mut dyn FnMut(&mut GraphP
         }
     }
     each(pattern);
+}
+
+/// The terms that stand in a pattern's triples and VALUES.
+pub(super) fn constants(pattern: &mut GraphPattern) -> Vec<Term> {
+    let mut constants: Vec<oxrdf::Term> = Vec::new();
+    visit(pattern, &mut |pattern| match pattern {
+        GraphPattern::Bgp { patterns } => {
+            let terms = patterns
+                .iter()
+                .flat_map(|t| [t.subject.clone(), t.predicate.clone().into(), t.object.clone()]);
+            constants.extend(terms.filter_map(|term| term.try_into().ok()));
+        }
+        GraphPattern::Values { bindings, .. } => {
+            constants.extend(bindings.iter().flatten().flatten().cloned().map(Into::into));
+        }
+        _ => {}
+    });
+    constants.iter().filter_map(|term| from_oxrdf(term).ok()).collect()
 }
 
 /// The variable in which a plan gives the text of `variable` as it was written.

@@ -11,15 +11,12 @@ use spareval::{InternalQuad, QueryableDataset};
 
 use super::engine::Engine;
 use super::execute::SortedTriples;
-use super::source::Id;
+use super::source::{Column, Id};
 use super::terms::{from_oxrdf, to_oxrdf};
 use crate::error::{QueryError, Result};
 
 /// The high bits of a blank node that only carries a term's number.
 const CARRIER: u128 = 0xb1b3_e5f0_5a7c_41d2_9e06_c3a8 << 32;
-
-/// A round trip takes about as long as fetching this many more triples in one.
-const ROUND_TRIP: u64 = 512;
 
 /// The evaluator takes a call's rows as terms, and at once asks for their numbers. A blank node
 /// with a made-up id gets the number across without a lookup or an allocation.
@@ -29,7 +26,7 @@ pub(super) fn carry(id: Id) -> oxrdf::Term {
 
 pub(super) struct Dataset(pub(super) Arc<Engine>);
 
-/// What has been looked up over the network, by predicate.
+/// What has been looked up, by predicate.
 #[derive(Default)]
 pub(super) struct Lookups(Mutex<HashMap<Option<Id>, Fetched>>);
 
@@ -51,7 +48,6 @@ impl Engine {
         let mut scan = self.source.clone().scan(pattern, objects);
         let mut all = Vec::new();
         while let Some(triples) = self.fetch(step, |_| scan.next(1 << 18))? {
-            self.hold(3 * size_of_val(&triples[..]))?;
             all.extend(triples);
         }
         Ok(all)
@@ -61,13 +57,16 @@ impl Engine {
     /// would have paid for that.
     fn look_up(&self, pattern: IdPattern) -> Result<Vec<IdTriple>> {
         self.check()?;
-        if !self.source.is_remote() {
-            return Ok(self.source.probe(&[pattern])?.concat());
-        }
         let step = self.step("paths, EXISTS and filtered OPTIONAL", None);
         let mut lookups = self.lookups.0.lock();
         let fetched = lookups.entry(pattern[1]).or_default();
         let predicate = [None, pattern[1], None];
+        let expect = |triples: &[IdTriple]| {
+            for position in [0, 2] {
+                let column = Column::Triples { predicate: pattern[1], position };
+                self.source.expect(column, &mut triples.iter().map(|triple| triple[position]));
+            }
+        };
         if fetched.whole.is_none() && !fetched.each.contains_key(&pattern) {
             if fetched.each.len() == 2 {
                 fetched.estimate = self
@@ -75,13 +74,16 @@ impl Engine {
                     .pop();
             }
             if pattern == predicate
-                || fetched.estimate.is_some_and(|all| all < fetched.each.len() as u64 * ROUND_TRIP)
+                || fetched
+                    .estimate
+                    .is_some_and(|all| all < fetched.each.len() as u64 * self.source.call_cost())
             {
-                fetched.whole =
-                    Some(SortedTriples::new(self.fetch_all(step, predicate, &Objects::any())?));
+                let triples = self.fetch_all(step, predicate, &Objects::any())?;
+                expect(&triples);
+                fetched.whole = Some(SortedTriples::new(triples));
             } else {
                 let triples = self.fetch(step, |source| source.probe(&[pattern]))?.concat();
-                self.hold(3 * size_of_val(&triples[..]))?;
+                expect(&triples);
                 fetched.each.insert(pattern, triples);
             }
         }
@@ -129,7 +131,7 @@ impl QueryableDataset<'static> for Dataset {
     }
 
     fn externalize_term(&self, id: Id) -> Result<oxrdf::Term> {
-        let term = self.0.check_now_and_then().and_then(|()| self.0.source.term(id));
+        let term = self.0.host.check().map_err(Into::into).and_then(|()| self.0.source.term(id));
         term.map(|term| to_oxrdf(&term)).map_err(|error| self.0.fail(error))
     }
 }

@@ -1,15 +1,17 @@
-//! What one query's parts share: its source, its plans, its limits and its accounts.
+//! What one query's parts share: its source, its plans and its accounts.
 
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock, Weak};
-use std::time::{Duration, Instant};
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, OnceLock};
 
 use bibmesh_ontology::vocabulary::STRING;
 use bibmesh_ontology::{Term, TermView};
+use bibmesh_worker::Host;
 use oxiri::Iri;
 use oxrdf::NamedNode;
 use parking_lot::Mutex;
-use spareval::{DefaultServiceHandler, QueryEvaluationError, QueryResults, QuerySolutionIter};
+use spareval::{
+    DefaultServiceHandler, QueryEvaluationError, QueryEvaluator, QueryResults, QuerySolutionIter,
+};
 use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 
@@ -17,8 +19,9 @@ use super::dataset::{Dataset, Lookups, carry};
 use super::execute::Rows;
 use super::filters::Hints;
 use super::plan::{CALL, Call, Planner};
-use super::source::{Id, Source, UNBOUND};
-use super::{Report, Sparql, Step, algebra, execute, growth};
+use super::protocol::Evaluation;
+use super::source::{Column, Id, Source, UNBOUND};
+use super::{Step, algebra, conform, execute};
 use crate::error::{QueryError, Result};
 
 /// How many rows a join handles at once, unless the request says.
@@ -27,30 +30,15 @@ const BATCH: usize = 16_384;
 /// With an early end in sight the first batch is this small at least, and later ones double.
 const SMALLEST_BATCH: usize = 32;
 
-/// The most memory that a query may take for sorting, grouping and joining.
-const MOST_BYTES: u64 = 1 << 30;
-
-/// About how many bytes the evaluator keeps for a row that it sorts, and for one that it hashes.
-const SORTED_ROW: usize = 400;
-const HASHED_ROW: usize = 100;
-
 pub(super) struct Engine {
     pub(super) source: Arc<dyn Source>,
+    pub(super) host: Arc<Host<Evaluation>>,
     pub(super) lookups: Lookups,
     pub(super) batch: usize,
     pub(super) first_batch: usize,
-    /// Whether an answer that is whole but not proven will do.
-    pub(super) available: bool,
     calls: OnceLock<Vec<Arc<Call>>>,
-    started: Instant,
-    allowed: Duration,
-    wanted: Weak<()>,
-    /// What the evaluator keeps of each row that it is given, if anything.
-    row_bytes: OnceLock<usize>,
-    held: AtomicU64,
-    ticks: AtomicU64,
     /// Set once the LIMIT is reached: scans then end, and note how far they got.
-    pub(super) coasting: AtomicBool,
+    pub(super) is_past_limit: AtomicBool,
     /// The triples that scans have read, and about how many they left.
     pub(super) scanned: Mutex<(u64, u64)>,
     steps: Mutex<Vec<Step>>,
@@ -63,26 +51,20 @@ struct Calls(Arc<Engine>);
 impl Engine {
     pub(super) fn new(
         source: Arc<dyn Source>,
-        request: &Sparql,
-        wanted: Weak<()>,
+        host: Arc<Host<Evaluation>>,
+        batch: Option<usize>,
         early_stop: Option<usize>,
     ) -> Arc<Self> {
-        let batch = request.batch.unwrap_or(BATCH).clamp(1, 16 * BATCH);
+        let batch = batch.unwrap_or(BATCH).clamp(1, 16 * BATCH);
         Arc::new(Self {
             source,
+            host,
             lookups: Lookups::default(),
             batch,
             first_batch: early_stop
                 .map_or(batch, |rows| rows.saturating_mul(2).max(SMALLEST_BATCH).min(batch)),
-            available: request.available || request.scope != super::Scope::Exact,
             calls: OnceLock::new(),
-            started: Instant::now(),
-            allowed: request.time_allowed(),
-            wanted,
-            row_bytes: OnceLock::new(),
-            held: AtomicU64::new(0),
-            ticks: AtomicU64::new(0),
-            coasting: AtomicBool::new(false),
+            is_past_limit: AtomicBool::new(false),
             scanned: Mutex::default(),
             steps: Mutex::default(),
             failure: Mutex::default(),
@@ -98,19 +80,10 @@ impl Engine {
             return Err(QueryError::Refused(advice.into()));
         }
         let pattern = algebra::pattern_of_mut(&mut query);
+        conform(pattern);
         let spelled = algebra::normalise(pattern)?;
-        growth::bound(pattern);
-        algebra::visit(pattern, &mut |pattern| {
-            // The innermost is the one that sees all the rows.
-            let _ = match pattern {
-                GraphPattern::OrderBy { .. } => self.row_bytes.set(SORTED_ROW),
-                GraphPattern::Group { variables, .. } if variables.is_empty() => Ok(()),
-                GraphPattern::Group { .. }
-                | GraphPattern::Distinct { .. }
-                | GraphPattern::Minus { .. } => self.row_bytes.set(HASHED_ROW),
-                _ => Ok(()),
-            };
-        });
+        // Looked up together, they cost one call to the peer.
+        self.source.ids(&algebra::constants(pattern))?;
         let base = Query::Select { dataset, pattern: GraphPattern::default(), base_iri };
         let mut planner = Planner { source: &*self.source, base, spelled, calls: Vec::new() };
         planner.cut(pattern, &Hints::default())?;
@@ -119,33 +92,13 @@ impl Engine {
     }
 
     pub(super) fn evaluate(self: &Arc<Self>, query: &Query) -> Result<QueryResults<'static>> {
-        let (holder, witness) = (self.clone(), self.clone());
-        let evaluator = growth::evaluator(
-            move |bytes| holder.hold(bytes),
-            move |error| _ = witness.fail(error),
-        )
-        .with_default_service_handler(Calls(self.clone()));
+        let evaluator = QueryEvaluator::new().with_default_service_handler(Calls(self.clone()));
         evaluator.prepare(query).execute(Dataset(self.clone())).map_err(recover)
     }
 
-    /// Fails once the query has failed or run too long, or nobody waits for it any more.
+    /// Fails once the query has failed, or nobody waits for it any more.
     pub(super) fn check(&self) -> Result<()> {
-        self.is_sound()?;
-        if self.wanted.strong_count() == 0 {
-            return Err(QueryError::Output(std::io::ErrorKind::BrokenPipe.into()));
-        }
-        if self.started.elapsed() > self.allowed {
-            let seconds = self.allowed.as_secs_f64();
-            return Err(QueryError::Limit(format!(
-                "the query was stopped after {seconds} s; narrow it, or give it a longer timeout"
-            )));
-        }
-        Ok(())
-    }
-
-    /// As [`Engine::check`], for callers so frequent that reading the clock would show.
-    pub(super) fn check_now_and_then(&self) -> Result<()> {
-        if self.ticks.fetch_add(1, Relaxed).is_multiple_of(1024) { self.check() } else { Ok(()) }
+        self.is_sound().and(Ok(self.host.check()?))
     }
 
     /// Keeps a failure for [`Engine::vouch`], and returns a stand-in for the evaluator, which takes
@@ -165,16 +118,6 @@ impl Engine {
     /// The evaluator's outcome, unless the dataset failed on the way to it.
     pub(super) fn vouch<T>(&self, outcome: Result<T>) -> Result<T> {
         self.failure.lock().take().map_or(outcome, Err)
-    }
-
-    /// Accounts for memory that stays taken until the query ends.
-    pub(super) fn hold(&self, bytes: usize) -> Result<()> {
-        if self.held.fetch_add(bytes as u64, Relaxed) + bytes as u64 > MOST_BYTES {
-            return Err(QueryError::Limit(
-                "the query needs more than a gigabyte of rows in memory; narrow it".into(),
-            ));
-        }
-        self.check()
     }
 
     /// The position of the step that does `what`, which is added if it is new.
@@ -209,6 +152,14 @@ impl Engine {
         fetched
     }
 
+    /// Tells the source which terms the evaluator may read in these rows of a call.
+    fn expect(&self, call: usize, rows: &Rows, width: usize) {
+        for position in 0..width {
+            let mut ids = rows.iter().map(|row| row[position]);
+            self.source.expect(Column::Rows { call, position }, &mut ids);
+        }
+    }
+
     /// A plan's row as the evaluator takes it.
     fn solution(&self, call: &Call, row: &[Id]) -> Result<Vec<Option<oxrdf::Term>>> {
         let bound = |id: &Id| Some(*id).filter(|id| *id != UNBOUND);
@@ -224,12 +175,13 @@ impl Engine {
         Ok(terms)
     }
 
-    pub(super) fn report(&self) -> Report {
-        Report { steps: self.steps.lock().clone(), ..self.source.report() }
+    pub(super) fn steps(&self) -> Vec<Step> {
+        self.steps.lock().clone()
     }
 }
 
-pub(super) fn disguise(error: QueryError) -> QueryEvaluationError {
+/// Wraps an error of ours for its way through the evaluator.
+pub(super) fn wrap(error: QueryError) -> QueryEvaluationError {
     QueryEvaluationError::Dataset(Box::new(error))
 }
 
@@ -256,23 +208,23 @@ impl DefaultServiceHandler for Calls {
         let engine = self.0.clone();
         let position =
             name.as_str().strip_prefix(CALL).and_then(|position| position.parse::<usize>().ok());
-        let call = position.and_then(|position| engine.calls.get()?.get(position).cloned());
-        let call = call.ok_or_else(|| QueryEvaluationError::UnsupportedService(name.clone()))?;
+        let call = position.and_then(|at| Some((at, engine.calls.get()?.get(at)?.clone())));
+        let (number, call) =
+            call.ok_or_else(|| QueryEvaluationError::UnsupportedService(name.clone()))?;
         let spellings =
             call.spelled.iter().map(|column| algebra::spelling_of(&call.variables[*column]));
         let variables = call.variables.iter().cloned().chain(spellings).collect();
         // The evaluator's grouping and sorting read on past an error, so the rows must end with it.
         let mut batches = Some(execute::run(&engine, &call));
         let solutions = std::iter::from_fn(move || {
-            let kept = |rows: &Rows| rows.len() * engine.row_bytes.get().unwrap_or(&0);
-            let rows = batches.as_mut()?.next()?;
-            Some(match rows.and_then(|rows| engine.hold(kept(&rows)).map(|()| rows)) {
+            Some(match batches.as_mut()?.next()? {
                 Ok(rows) => {
-                    rows.iter().map(|row| engine.solution(&call, row).map_err(disguise)).collect()
+                    engine.expect(number, &rows, call.variables.len());
+                    rows.iter().map(|row| engine.solution(&call, row).map_err(wrap)).collect()
                 }
                 Err(error) => {
                     batches = None;
-                    vec![Err(disguise(error))]
+                    vec![Err(wrap(error))]
                 }
             })
         })

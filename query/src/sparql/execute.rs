@@ -189,10 +189,10 @@ fn nested(engine: &Arc<Engine>, columns: &[usize], query: &Query, leads: bool) -
     Rc::new(move |rows| {
         if known.borrow().is_none() {
             // A table to join with is needed whole, whatever a LIMIT says.
-            let was_coasting = engine.coasting.swap(false, Relaxed);
+            let was_past_limit = engine.is_past_limit.swap(false, Relaxed);
             let all: Result<Vec<Vec<u32>>> =
-                solutions().map(|values| engine.hold(64 + 8 * columns.len()).and(values)).collect();
-            engine.coasting.store(was_coasting, Relaxed);
+                solutions().map(|values| engine.check().and(values)).collect();
+            engine.is_past_limit.store(was_past_limit, Relaxed);
             match all {
                 Ok(all) => {
                     _ = known.replace(Some(Rc::new(Known::new(

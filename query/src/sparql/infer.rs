@@ -7,12 +7,11 @@ use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::sync::Arc;
 
 use bibmesh_index::triples::Objects;
-use bibmesh_ontology::{Taxonomy, Term, TopicId, vocabulary as v};
+use bibmesh_ontology::{Term, vocabulary as v};
 use bibmesh_store::{IdPattern, IdTriple};
 use foldhash::HashSet;
 
-use super::Report;
-use super::source::{Id, Scan, Source};
+use super::source::{Column, Id, Scan, Source};
 use crate::error::Result;
 
 /// A relation, both ways round.
@@ -83,18 +82,15 @@ struct InferredScan {
 }
 
 impl Inferred {
-    pub(super) fn over(stated: Arc<dyn Source>, taxonomy: &Taxonomy) -> Result<Self> {
+    /// `subtopics` has each topic with each one above it.
+    pub(super) fn over(stated: Arc<dyn Source>, subtopics: Vec<[Term; 2]>) -> Result<Self> {
         let id = |iri: &str| stated.id(&Term::iri(iri));
         let predicates =
             [id(v::SUBCLASS_OF)?, id(v::SUBPROPERTY_OF)?, id(v::DOMAIN)?, id(v::RANGE)?];
         let schema = stated.probe(&predicates.map(|predicate| [None, Some(predicate), None]))?;
         let mut topics = Relation::default();
-        let ids =
-            taxonomy.ids().map(|topic| id(&taxonomy.iri(topic))).collect::<Result<Vec<_>>>()?;
-        for topic in taxonomy.ids() {
-            let ancestors =
-                taxonomy[topic].lineage.iter().skip(1).filter(|(above, _)| *above != TopicId::ROOT);
-            ancestors.for_each(|(above, _)| _ = topics.add(ids[topic.index()], ids[above.index()]));
+        for pair in stated.ids(subtopics.as_flattened())?.chunks_exact(2) {
+            topics.add(pair[0], pair[1]);
         }
         Ok(Self {
             classes: Relation::of(&schema[0]).transitive(),
@@ -160,6 +156,14 @@ impl Inferred {
         premises
     }
 
+    /// Whether an object gets a type from a range depends on its term.
+    fn expect_objects(&self, stated: &[IdTriple]) {
+        let has_range =
+            |p: Id| self.properties.at_or_above(p).any(|p| self.ranges.up.contains_key(&p));
+        let mut objects = stated.iter().filter(|[_, p, _]| has_range(*p)).map(|[.., o]| *o);
+        self.stated.expect(Column::Triples { predicate: None, position: 2 }, &mut objects);
+    }
+
     /// Adds to `found` whatever follows from one stated triple and matches `pattern`.
     fn conclude(
         &self,
@@ -191,12 +195,16 @@ impl Inferred {
 }
 
 impl Source for Inferred {
-    fn id(&self, term: &Term) -> Result<Id> {
-        self.stated.id(term)
+    fn ids(&self, terms: &[Term]) -> Result<Vec<Id>> {
+        self.stated.ids(terms)
     }
 
     fn term(&self, id: Id) -> Result<Term> {
         self.stated.term(id)
+    }
+
+    fn expect(&self, column: Column, ids: &mut dyn Iterator<Item = Id>) {
+        self.stated.expect(column, ids);
     }
 
     fn estimate(&self, patterns: &[(IdPattern, Objects)]) -> Result<Vec<u64>> {
@@ -213,8 +221,9 @@ impl Source for Inferred {
 
     fn probe(&self, patterns: &[IdPattern]) -> Result<Vec<Vec<IdTriple>>> {
         let premises: Vec<_> = patterns.iter().map(|pattern| self.premises(*pattern)).collect();
-        let mut stated =
-            self.stated.probe(&premises.iter().flatten().copied().collect::<Vec<_>>())?.into_iter();
+        let stated = self.stated.probe(&Vec::from_iter(premises.iter().flatten().copied()))?;
+        stated.iter().for_each(|triples| self.expect_objects(triples));
+        let mut stated = stated.into_iter();
         let conclusions = |(pattern, premises): (&IdPattern, &BTreeSet<IdPattern>)| {
             let mut found = Vec::new();
             stated
@@ -246,16 +255,12 @@ impl Source for Inferred {
         4 * self.stated.probe_cost()
     }
 
-    fn is_remote(&self) -> bool {
-        self.stated.is_remote()
+    fn call_cost(&self) -> u64 {
+        self.stated.call_cost()
     }
 
     fn requests(&self) -> u64 {
         self.stated.requests()
-    }
-
-    fn report(&self) -> Report {
-        self.stated.report()
     }
 }
 
@@ -263,7 +268,7 @@ impl Scan for InferredScan {
     fn next(&mut self, enough: usize) -> Result<Option<Vec<IdTriple>>> {
         let Some(scan) = self.scans.front_mut() else { return Ok(None) };
         let mut found = Vec::new();
-        match scan.next(enough)? {
+        match scan.next(enough)?.inspect(|stated| self.inferred.expect_objects(stated)) {
             Some(stated) => stated
                 .into_iter()
                 .try_for_each(|t| self.inferred.conclude(t, &self.pattern, &mut found))?,

@@ -9,9 +9,6 @@ const DEEPEST_NESTING: usize = 32;
 /// Any token may take the parser and the evaluator a level deeper, unless it is data of VALUES.
 const MOST_TOKENS: usize = 10_000;
 
-/// How many brackets may open in text that cannot be told from code.
-const MOST_DOUBTFUL_BRACKETS: usize = 256;
-
 fn parser(base: Option<&str>) -> Result<SparqlParser> {
     let bad_iri = |error| QueryError::Syntax(format!("the base is not an IRI: {error}"));
     let parser = PREFIXES
@@ -33,36 +30,27 @@ pub(crate) fn parse(text: &str, base: Option<&str>) -> Result<Query> {
     })
 }
 
+/// Gives the usual kinds of oversized query a clear refusal at once. It reads the text only roughly
+/// as the parser does, so it is the worker's limits that make a query safe.
 pub(crate) fn check_size(text: &str, most_tokens: usize) -> Result<()> {
     let too = |what: String| Err(QueryError::Limit(format!("the query {what}")));
     if text.len() > LONGEST_QUERY {
         return too(format!("is longer than {LONGEST_QUERY} bytes"));
     }
-    let (mut open, mut counted, mut is_data) = (Vec::new(), 0, false);
-    let (mut previous, mut doubtful) = ("", "");
-    for (at, token) in tokens_of(text) {
+    let (mut depth, mut counted, mut is_data) = (0usize, 0, false);
+    for token in tokens_of(text) {
         match token {
-            "(" | "{" | "[" => open.push(token),
-            ")" | "}" | "]" => _ = open.pop(),
+            "(" | "{" | "[" => depth += 1,
+            ")" | "}" | "]" => depth = depth.saturating_sub(1),
             _ => {}
         }
-        // The parser reads `2<(1)>0` as comparisons. From there on, any sign may be code to it.
-        let may_compare =
-            open.last() == Some(&"(") && !is_data && !"(,=!&|+-*/^".contains(previous);
-        if may_compare && doubtful.is_empty() && starts_with_iri(&text[at..]) {
-            doubtful = &text[at..];
-        }
-        previous = token;
         is_data = token.eq_ignore_ascii_case("values") || (is_data && token != "}");
         counted += usize::from(!is_data);
-        if open.len() > DEEPEST_NESTING {
+        if depth > DEEPEST_NESTING {
             return too(format!("nests brackets more than {DEEPEST_NESTING} deep"));
         }
     }
-    if doubtful.matches(['(', '{', '[']).count() > MOST_DOUBTFUL_BRACKETS {
-        return too("has too many brackets after a `<` that may or may not start an IRI".into());
-    }
-    if counted.max(doubtful.matches(|c: char| c.is_ascii_punctuation()).count()) > most_tokens {
+    if counted > most_tokens {
         return too(format!("has more than {most_tokens} terms and operators outside VALUES"));
     }
     Ok(())
@@ -73,9 +61,9 @@ fn starts_with_iri(text: &str) -> bool {
     text.strip_prefix('<').is_some_and(|rest| rest.matches(ends_iri).next() == Some(">"))
 }
 
-/// Words, names and single signs, with their places. A string or an IRI is given by the sign that
+/// Words, names and single signs. A string or an IRI is given by the sign that
 /// opens it.
-fn tokens_of(text: &str) -> impl Iterator<Item = (usize, &str)> {
+fn tokens_of(text: &str) -> impl Iterator<Item = &str> {
     let mut end = 0;
     code_of(text).filter_map(move |(at, c)| {
         if at < end || c.is_whitespace() {
@@ -92,7 +80,7 @@ fn tokens_of(text: &str) -> impl Iterator<Item = (usize, &str)> {
         let starts_word = c.is_alphanumeric() || "_:?$@".contains(c);
         let length = if starts_word { rest.find(ends_word).unwrap_or(rest.len()) } else { 0 };
         end = at + first.len() + length;
-        Some((at, &text[at..end]))
+        Some(&text[at..end])
     })
 }
 
@@ -275,23 +263,6 @@ mod tests {
             parse(&format!("ASK {{ values ?x {{ {} }} }}", "-1 ".repeat(MOST_TOKENS)), None)
                 .is_ok()
         );
-    }
-
-    #[test]
-    fn code_cannot_hide_in_what_looks_like_an_iri_or_a_name() {
-        let (deep, long) = ("(".repeat(150_000), "+1".repeat(150_000));
-        for hidden in [
-            format!("2<{deep}1>0"),
-            format!("2<1{long}>0"),
-            format!("2<'>' && {deep}'"),
-            format!("2<1#>'''\n&& {deep}'''"),
-            "(bm:a\\)+".repeat(100),
-            format!("bm:a\\,values{long}"),
-        ] {
-            let message = refusal(&format!("ASK {{ FILTER({hidden}) }}"));
-            assert!(message.starts_with("the query "), "{}: {message}", &hidden[..12]);
-        }
-        assert!(parse("ASK { ?s ?p (<urn:a#b> <urn:c>) FILTER(?a<(?b)&&?c>1) }", None).is_ok());
     }
 
     #[test]

@@ -1,6 +1,6 @@
-use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
+use std::{fmt, io};
 
 use serde::{Deserialize, Serialize};
 use spargebra::Query;
@@ -116,6 +116,81 @@ impl FromStr for ResultFormat {
     }
 }
 
+/// A format for triples that [`ResultFormat`] does not have.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum GraphFormat {
+    /// RDF/XML.
+    RdfXml,
+    /// JSON-LD, without a context.
+    JsonLd,
+}
+
+impl GraphFormat {
+    /// Its media type.
+    pub const fn media_type(self) -> &'static str {
+        match self {
+            Self::RdfXml => "application/rdf+xml",
+            Self::JsonLd => "application/ld+json",
+        }
+    }
+}
+
+impl fmt::Display for GraphFormat {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::RdfXml => "rdfxml",
+            Self::JsonLd => "jsonld",
+        })
+    }
+}
+
+/// The format that one query's results are written in.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub(crate) enum Encoding {
+    Results(ResultFormat),
+    Graph(GraphFormat),
+}
+
+impl Encoding {
+    pub(super) fn media_type(self) -> &'static str {
+        match self {
+            Self::Results(format) => format.media_type(),
+            Self::Graph(format) => format.media_type(),
+        }
+    }
+
+    pub(super) fn family(self) -> ResultFormat {
+        match self {
+            Self::Results(format) => format,
+            Self::Graph(GraphFormat::RdfXml) => ResultFormat::Xml,
+            Self::Graph(GraphFormat::JsonLd) => ResultFormat::Json,
+        }
+    }
+
+    pub(super) fn is_rdf(self) -> bool {
+        matches!(self, Self::Graph(_)) || self.family().is_rdf()
+    }
+}
+
+/// Where a query's results go.
+pub trait Sink {
+    /// Takes more of the results. `whole` turns false once some triples are known to be missing,
+    /// or may be and the request does not accept that. RDF/XML comes as XML, and JSON-LD as JSON.
+    fn take(&mut self, format: ResultFormat, bytes: &[u8], whole: bool) -> io::Result<()>;
+
+    /// Is told the media type of what it takes next.
+    fn label(&mut self, _media_type: &'static str) {}
+}
+
+impl Sink for Vec<u8> {
+    fn take(&mut self, _: ResultFormat, bytes: &[u8], _: bool) -> io::Result<()> {
+        self.extend_from_slice(bytes);
+        Ok(())
+    }
+}
+
 /// A query, and how to answer it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -132,6 +207,8 @@ pub struct Sparql {
     /// The formats that will do, best first. The first that suits the query's form is used, a
     /// syntax for triples before any other if it returns triples. None at all means JSON or Turtle.
     pub formats: Vec<ResultFormat>,
+    /// The format of triples, which goes before all `formats` if the query returns any.
+    pub graph_format: Option<GraphFormat>,
     /// Accept absent groups as they were last seen, and wait for none of them.
     pub available: bool,
     /// The most peers asked in the routed scope.
@@ -152,21 +229,33 @@ impl Sparql {
         Self { query: query.into(), scope, ..Self::default() }
     }
 
-    pub(super) fn time_allowed(&self) -> Duration {
+    /// Its `timeout`, or the default, and an hour at most.
+    pub fn time_allowed(&self) -> Duration {
         let given =
             self.timeout.and_then(|s| Duration::try_from_secs_f64(s.min(LONGEST_TIMEOUT)).ok());
         given.unwrap_or(DEFAULT_TIMEOUT)
     }
 
-    pub(super) fn format_for(&self, form: Form) -> Result<ResultFormat> {
+    /// The error of this query when its time is up.
+    pub fn timed_out(&self) -> QueryError {
+        let seconds = self.time_allowed().as_secs_f64();
+        QueryError::Limit(format!(
+            "the query was stopped after {seconds} s; narrow it, or give it a longer timeout"
+        ))
+    }
+
+    pub(super) fn encoding_for(&self, form: Form) -> Result<Encoding> {
         let is_graph = form == Form::Graph;
         let suited = self.formats.iter().find(|format| format.is_rdf() == is_graph);
-        match (suited, self.formats.first()) {
-            (Some(format), _) => Ok(*format),
-            (None, Some(format)) if is_graph => Ok(*format),
-            (None, Some(format)) => Err(QueryError::Format(*format)),
-            (None, None) => Ok(if is_graph { ResultFormat::Turtle } else { ResultFormat::Json }),
-        }
+        Ok(Encoding::Results(match (suited, self.formats.first(), self.graph_format) {
+            (.., Some(format)) if is_graph => return Ok(Encoding::Graph(format)),
+            (Some(format), ..) => *format,
+            (None, Some(format), _) if is_graph => *format,
+            (None, Some(format), _) => return Err(QueryError::Format(*format)),
+            (None, None, Some(format)) => return Err(QueryError::GraphFormat(format)),
+            (None, None, None) if is_graph => ResultFormat::Turtle,
+            (None, None, None) => ResultFormat::Json,
+        }))
     }
 }
 

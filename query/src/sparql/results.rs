@@ -3,66 +3,61 @@
 use std::io::{self, Write};
 use std::sync::atomic::Ordering::Relaxed;
 
-use oxrdf::{Triple, Variable};
+use oxjsonld::JsonLdSerializer;
+use oxrdf::{GraphNameRef, Triple, Variable};
+use oxrdfxml::RdfXmlSerializer;
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
-use spareval::{QueryResults, QuerySolutionIter};
+use spareval::{QueryResults, QuerySolutionIter, QueryTripleIter};
 
-use super::ResultFormat;
 use super::engine::{Engine, recover};
-use crate::error::Result;
+use super::protocol::Call;
+use super::request::Encoding;
+use super::{GraphFormat, ResultFormat};
+use crate::error::{QueryError, Result};
+
+/// The most bytes of results that go to the peer at once.
+pub(super) const PIECE_BYTES: usize = 1 << 16;
 
 /// How many rows beyond a LIMIT are counted before the rest is guessed.
 const MOST_COUNTED: u64 = 1_000_000;
 
-/// Where a query's results go.
-pub trait Sink {
-    /// Takes more of the results. `whole` turns false once some triples are known to be missing,
-    /// or may be and the request does not accept that.
-    fn take(&mut self, format: ResultFormat, bytes: &[u8], whole: bool) -> io::Result<()>;
-}
-
-impl Sink for Vec<u8> {
-    fn take(&mut self, _: ResultFormat, bytes: &[u8], _: bool) -> io::Result<()> {
-        self.write_all(bytes)
-    }
-}
-
-/// A [`Sink`] as a writer.
-pub(super) struct Opening<'a> {
-    sink: &'a mut dyn Sink,
-    format: ResultFormat,
+/// The peer, as a writer.
+pub(super) struct Output<'a> {
     engine: &'a Engine,
+    encoding: Encoding,
+    is_unused: bool,
 }
 
-impl<'a> Opening<'a> {
-    pub(super) fn new(sink: &'a mut dyn Sink, format: ResultFormat, engine: &'a Engine) -> Self {
-        Self { sink, format, engine }
+impl<'a> Output<'a> {
+    pub(super) fn new(engine: &'a Engine, encoding: Encoding) -> Self {
+        Self { engine, encoding, is_unused: true }
     }
 }
 
-impl Write for Opening<'_> {
+impl Write for Output<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.engine.is_sound().map_err(io::Error::other)?;
-        let super::Report { unknown_shards, coverage, .. } = self.engine.source.report();
-        let whole = unknown_shards == 0 && (self.engine.available || coverage.complete);
-        self.sink.take(self.format, bytes, whole).map(|()| bytes.len())
+        let piece = &bytes[..bytes.len().min(PIECE_BYTES)];
+        self.engine.host.tell(Call::Write(self.encoding, piece.to_vec().into()))?;
+        self.is_unused = false;
+        Ok(piece.len())
     }
 
     /// Even results without a byte tell the sink their format.
     fn flush(&mut self) -> io::Result<()> {
-        self.write(&[]).map(drop)
+        if self.is_unused { self.write(&[]).map(drop) } else { Ok(()) }
     }
 }
 
 /// Returns how many rows were written, and about how many more there are beyond `limit`.
 pub(super) fn write(
     results: QueryResults,
-    format: ResultFormat,
+    encoding: Encoding,
     limit: Option<usize>,
     engine: &Engine,
     out: &mut impl Write,
 ) -> Result<(u64, Option<u64>)> {
-    let serializer = QueryResultsSerializer::from_format(match format {
+    let serializer = QueryResultsSerializer::from_format(match encoding.family() {
         ResultFormat::Xml => QueryResultsFormat::Xml,
         ResultFormat::Csv => QueryResultsFormat::Csv,
         ResultFormat::Tsv => QueryResultsFormat::Tsv,
@@ -75,16 +70,8 @@ pub(super) fn write(
             serializer.serialize_boolean_to_writer(out, answer)?;
             return Ok((1, None));
         }
-        QueryResults::Graph(triples)
-            if matches!(format, ResultFormat::Turtle | ResultFormat::NTriples) =>
-        {
-            let mut count = 0;
-            for triple in triples {
-                engine.check()?;
-                writeln!(out, "{} .", triple.map_err(recover)?)?;
-                count += 1;
-            }
-            return Ok((count, None));
+        QueryResults::Graph(triples) if encoding.is_rdf() => {
+            return Ok((write_graph(triples, encoding, engine, out)?, None));
         }
         QueryResults::Graph(triples) => {
             let variables = ["subject", "predicate", "object"].map(Variable::new_unchecked);
@@ -102,7 +89,6 @@ pub(super) fn write(
         serializer.serialize_solutions_to_writer(out, solutions.variables().to_vec())?;
     let mut count = 0u64;
     for solution in solutions.by_ref().take(limit.unwrap_or(usize::MAX)) {
-        engine.check_now_and_then()?;
         writer.serialize(&solution.map_err(recover)?)?;
         count += 1;
     }
@@ -111,11 +97,76 @@ pub(super) fn write(
         return Ok((count, None));
     }
     // What has been fetched is counted, and stands for what has not.
-    engine.coasting.store(true, Relaxed);
+    engine.is_past_limit.store(true, Relaxed);
     let counted =
         solutions.take(MOST_COUNTED as usize).take_while(|solution| solution.is_ok()).count()
             as u64;
     let (read, unread) = *engine.scanned.lock();
     let guessed = (count + counted) as f64 * unread as f64 / read.max(1) as f64;
     Ok((count, Some(counted.saturating_add(guessed.round() as u64))))
+}
+
+/// Returns how many triples were written.
+fn write_graph(
+    triples: QueryTripleIter,
+    encoding: Encoding,
+    engine: &Engine,
+    out: &mut impl Write,
+) -> Result<u64> {
+    let mut count = 0;
+    let triples = triples.map(|triple| {
+        count += 1;
+        engine.check().and(triple.map_err(recover))
+    });
+    match encoding {
+        Encoding::Graph(GraphFormat::RdfXml) => {
+            let mut writer = RdfXmlSerializer::new().for_writer(out);
+            for triple in triples {
+                writer.serialize_triple(&fit_for_xml(triple?)?)?;
+            }
+            writer.finish()?;
+        }
+        Encoding::Graph(GraphFormat::JsonLd) => {
+            let mut writer = JsonLdSerializer::new().for_writer(out);
+            for triple in triples {
+                writer.serialize_quad(triple?.as_ref().in_graph(GraphNameRef::DefaultGraph))?;
+            }
+            writer.finish()?;
+        }
+        // N-Triples is Turtle too.
+        Encoding::Results(_) => {
+            for triple in triples {
+                writeln!(out, "{} .", triple?)?;
+            }
+        }
+    }
+    Ok(count)
+}
+
+/// RDF/XML cannot say every triple, and its writer would then give what no parser takes. A blank
+/// node's label must not start with a digit there.
+fn fit_for_xml(mut triple: Triple) -> Result<Triple> {
+    let is_in_name = |c: &char| c.is_alphanumeric() || "_-.".contains(*c);
+    let mut name = triple.predicate.as_str().chars().rev().take_while(is_in_name);
+    let is_foreign = |c: char| (c < ' ' && !"\t\n\r".contains(c)) || "\u{fffe}\u{ffff}".contains(c);
+    let trouble = match &triple.object {
+        _ if !name.any(|c| c.is_alphabetic() || c == '_') => "a predicate that ends in no name",
+        oxrdf::Term::Literal(text) if text.value().contains(is_foreign) => "a control character",
+        _ => "",
+    };
+    if !trouble.is_empty() {
+        return Err(QueryError::Refused(format!(
+            "RDF/XML cannot hold {trouble}, as in a triple of {} with {}; ask for Turtle or JSON-LD",
+            triple.subject, triple.predicate
+        )));
+    }
+    let lettered =
+        |node: &oxrdf::BlankNode| oxrdf::BlankNode::new_unchecked(format!("n{}", node.as_str()));
+    if let oxrdf::NamedOrBlankNode::BlankNode(node) = &mut triple.subject {
+        *node = lettered(node);
+    }
+    if let oxrdf::Term::BlankNode(node) = &mut triple.object {
+        *node = lettered(node);
+    }
+    Ok(triple)
 }

@@ -1,4 +1,5 @@
-//! Chooses a query's source, and in the routed scope its peers.
+//! Chooses whose triples a query reads from the federation: everybody's, or in the routed scope
+//! those of a few peers.
 
 use std::sync::Arc;
 
@@ -6,16 +7,11 @@ use bibmesh_index::directory::Lookup;
 use bibmesh_index::{MemberId, ReadView, Table};
 use bibmesh_ontology::{Taxonomy, TopicId};
 use bibmesh_store::{Audience, Snapshot};
-use spargebra::Query;
-use spargebra::algebra::GraphPattern;
-use spargebra::term::TermPattern;
-use tokio::runtime::Handle;
 use tokio::time::Instant;
 
-use super::source::{Federated, Local, Source};
-use super::{Report, Scope, Sparql, algebra};
+use super::protocol::Mentions;
+use super::{Report, Scope, Sparql};
 use crate::Peer;
-use crate::error::Result;
 use crate::mirror::locate::wait_for;
 use crate::triples::Reader;
 
@@ -23,46 +19,30 @@ use crate::triples::Reader;
 const ROUTED_PEERS: usize = 4;
 
 impl Peer {
-    pub(super) fn source_for(
+    /// In the routed scope it comes with what was known when the peers were chosen.
+    pub(super) async fn reader_for(
         &self,
+        table: &Arc<Table>,
         request: &Sparql,
-        query: &Query,
-        runtime: &Handle,
-    ) -> Result<Arc<dyn Source>> {
+        mentions: &Mentions,
+        deadline: Instant,
+    ) -> (Reader, Option<Report>) {
+        if request.scope != Scope::Routed {
+            let reader = Reader::of_all(table.clone(), self.held(), !request.available, deadline);
+            return (reader.await, None);
+        }
         let snapshot = self.store.snapshot();
-        // A join sends what it has found so far to other peers, so only a local one sees what is private.
-        let is_shared = request.shared_only || request.scope != Scope::Local;
-        let audience = if is_shared { Audience::Federation } else { Audience::Home };
-        let _entered = runtime.enter();
-        // Reads end before the query's time does, so that silence is reported as what it is.
-        let deadline = Instant::now() + request.time_allowed().mul_f32(0.9);
-        Ok(match (request.scope, self.federation()) {
-            // Alone, a peer's shared triples are all that there are.
-            (Scope::Local, _) | (_, None) => Arc::new(Local::new(snapshot.graph(audience)?)),
-            (Scope::Exact, Some(table)) => {
-                let reader =
-                    Reader::of_all(table.clone(), self.held(), !request.available, deadline);
-                Arc::new(Federated::new(runtime.block_on(reader), runtime.clone(), None))
-            }
-            (Scope::Routed, Some(table)) => {
-                let mut topics = topics_of(query, &snapshot);
-                if topics.is_empty() {
-                    topics = self
-                        .history
-                        .lock()
-                        .default_topics(snapshot.taxonomy(), snapshot.interest(audience));
-                }
-                let count = request.peers.unwrap_or(ROUTED_PEERS);
-                let (view, peers, choice) =
-                    runtime.block_on(self.choose_peers(table, snapshot.taxonomy(), &topics, count));
-                let reader = Reader::of_some(
-                    (table.clone(), view, self.held()),
-                    (snapshot, &peers),
-                    deadline,
-                );
-                Arc::new(Federated::new(runtime.block_on(reader), runtime.clone(), Some(choice)))
-            }
-        })
+        let mut topics = topics_of(mentions, &snapshot);
+        if topics.is_empty() {
+            let interest = snapshot.interest(Audience::Federation);
+            topics = self.history.lock().default_topics(snapshot.taxonomy(), interest);
+        }
+        let count = request.peers.unwrap_or(ROUTED_PEERS);
+        let (view, peers, choice) =
+            self.choose_peers(table, snapshot.taxonomy(), &topics, count).await;
+        let reader =
+            Reader::of_some((table.clone(), view, self.held()), (snapshot, &peers), deadline);
+        (reader.await, Some(choice))
     }
 
     /// Those with the most papers on the topics, then those with the nearest interests. Members
@@ -97,36 +77,14 @@ impl Peer {
 }
 
 /// The topics that a query names anywhere, or else those that its literals are classified in.
-fn topics_of(query: &Query, snapshot: &Snapshot) -> Vec<TopicId> {
-    let (taxonomy, text) = (snapshot.taxonomy(), query.to_string());
-    let iris = text.split('<').skip(1).filter_map(|rest| rest.split_once('>')).map(|(iri, _)| iri);
+fn topics_of(Mentions { iris, words }: &Mentions, snapshot: &Snapshot) -> Vec<TopicId> {
+    let taxonomy = snapshot.taxonomy();
     // Other vocabularies name a topic by its path, as in `…#ACMTopic/Software`.
     let by_path =
         |iri: &str| iri.find("ACMTopic/").and_then(|start| taxonomy.find(&iri[start..]).ok());
     let mut topics: Vec<TopicId> =
-        iris.filter_map(|iri| taxonomy.by_iri(iri).or_else(|| by_path(iri))).collect();
+        iris.iter().filter_map(|iri| taxonomy.by_iri(iri).or_else(|| by_path(iri))).collect();
     topics.sort_unstable();
     topics.dedup();
-    if !topics.is_empty() {
-        return topics;
-    }
-    let mut words = String::new();
-    algebra::visit(&mut algebra::pattern_of(query).clone(), &mut |pattern| match pattern {
-        GraphPattern::Bgp { patterns } => {
-            for triple in patterns {
-                if let TermPattern::Literal(literal) = &triple.object {
-                    words.extend([literal.value(), ". "]);
-                }
-            }
-        }
-        GraphPattern::Filter { expr, .. } => {
-            expr.to_string()
-                .split('"')
-                .skip(1)
-                .step_by(2)
-                .for_each(|quoted| words.extend([quoted, ". "]));
-        }
-        _ => {}
-    });
-    snapshot.classifier().classify_query(&words)
+    if topics.is_empty() { snapshot.classifier().classify_query(words) } else { topics }
 }

@@ -1,33 +1,38 @@
-//! Where a query's triples come from. All calls block, on the query's own thread.
+//! Where a query's triples come from. All calls block until the peer has replied.
 
 mod federated;
 mod local;
+mod read_ahead;
 
 use std::sync::Arc;
 
 use bibmesh_index::triples::Objects;
-use bibmesh_ontology::{Pattern, Term, Triple};
+use bibmesh_ontology::{Pattern, Term};
 use bibmesh_store::{IdPattern, IdTriple};
 use foldhash::HashMap;
 use parking_lot::Mutex;
 
 pub(super) use self::federated::Federated;
 pub(super) use self::local::Local;
-use super::Report;
-use crate::error::{QueryError, Result};
+pub(super) use self::read_ahead::Column;
+use crate::error::Result;
 
 /// A term's number in one query. Equal terms have equal numbers.
 pub(super) type Id = u32;
 
 pub(super) const UNBOUND: Id = Id::MAX;
 
-/// The most bytes of terms that one query may fetch or compute.
-const MOST_TERM_BYTES: usize = 1 << 30;
-
 pub(super) trait Source: Send + Sync {
-    fn id(&self, term: &Term) -> Result<Id>;
+    fn ids(&self, terms: &[Term]) -> Result<Vec<Id>>;
+
+    fn id(&self, term: &Term) -> Result<Id> {
+        Ok(self.ids(std::slice::from_ref(term))?[0])
+    }
 
     fn term(&self, id: Id) -> Result<Term>;
+
+    /// Hears of numbers whose terms may be asked for.
+    fn expect(&self, _column: Column, _ids: &mut dyn Iterator<Item = Id>) {}
 
     /// About how many triples each pattern has; 0 only if it has none.
     fn estimate(&self, patterns: &[(IdPattern, Objects)]) -> Result<Vec<u64>>;
@@ -41,14 +46,11 @@ pub(super) trait Source: Send + Sync {
     /// How many triples can be scanned for the price of probing one pattern among many.
     fn probe_cost(&self) -> u64;
 
-    /// Whether a call costs a round trip.
-    fn is_remote(&self) -> bool;
+    /// How many more triples one call can fetch in the time that a second call would take.
+    fn call_cost(&self) -> u64;
 
     /// How many requests have gone to other peers so far.
     fn requests(&self) -> u64;
-
-    /// The coverage and the costs so far.
-    fn report(&self) -> Report;
 }
 
 pub(super) trait Scan {
@@ -63,29 +65,23 @@ pub(super) trait Scan {
 #[derive(Default)]
 struct Interner {
     first: Id,
-    terms: Mutex<(Vec<Term>, HashMap<Term, Id>, usize)>,
+    terms: Mutex<(Vec<Term>, HashMap<Term, Id>)>,
 }
 
 impl Interner {
-    fn known(&self, term: &Term) -> Option<Id> {
-        self.terms.lock().1.get(term).copied()
+    fn has(&self, term: &Term) -> bool {
+        self.terms.lock().1.contains_key(term)
     }
 
-    fn id(&self, term: &Term) -> Result<Id> {
-        let (terms, ids, bytes) = &mut *self.terms.lock();
+    fn id(&self, term: &Term) -> Id {
+        let (terms, ids) = &mut *self.terms.lock();
         if let Some(id) = ids.get(term) {
-            return Ok(*id);
-        }
-        *bytes += term.encoded().len() + 64;
-        if *bytes > MOST_TERM_BYTES {
-            return Err(QueryError::Limit(
-                "the query needs more than a gigabyte of text in memory; narrow it".into(),
-            ));
+            return *id;
         }
         let id = self.first + terms.len() as Id;
         terms.push(term.clone());
         ids.insert(term.clone(), id);
-        Ok(id)
+        id
     }
 
     /// Only for numbers that [`Self::id`] gave.
@@ -95,26 +91,5 @@ impl Interner {
 
     fn pattern(&self, pattern: &IdPattern) -> Pattern {
         pattern.map(|id| id.map(|id| self.term(id)))
-    }
-
-    fn triple(&self, [s, p, o]: &Triple) -> Result<IdTriple> {
-        Ok([self.id(s)?, self.id(p)?, self.id(o)?])
-    }
-
-    /// Sorts found triples by the position of their pattern, each once.
-    fn by_pattern(
-        &self,
-        patterns: usize,
-        found: impl IntoIterator<Item = (usize, Triple)>,
-    ) -> Result<Vec<Vec<IdTriple>>> {
-        let mut triples = vec![Vec::new(); patterns];
-        for (position, triple) in found {
-            triples[position].push(self.triple(&triple)?);
-        }
-        for triples in &mut triples {
-            triples.sort_unstable();
-            triples.dedup();
-        }
-        Ok(triples)
     }
 }

@@ -14,7 +14,7 @@ use crate::error::{QueryError, Result};
 use crate::protocol::encode;
 use crate::search::Words;
 
-const MOST_LINKS: usize = 16;
+pub(super) const MOST_LINKS: usize = 16;
 
 /// What a triple's object must be.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -30,7 +30,7 @@ enum Test {
 
 /// A sub-query: one link of a chain. Watches with an equal link share its partial matches.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) struct Link {
+pub(crate) struct Link {
     subject: Option<Term>,
     predicates: Vec<Term>,
     test: Test,
@@ -159,7 +159,7 @@ fn links_of_words(text: &str) -> Result<BTreeSet<Link>> {
 
 impl Watch {
     /// `cited_as` are other names of the paper that `request.cites` gives.
-    pub(super) fn new(
+    pub(super) async fn new(
         id: WatchId,
         request: &WatchRequest,
         taxonomy: &Taxonomy,
@@ -201,7 +201,7 @@ impl Watch {
                     "a SPARQL watch takes no words, topic, author or citation beside it",
                 );
             }
-            Some(query) => links = links_of(query)?,
+            Some(query) => links = links_of(query).await?,
             None if links.is_empty() => {
                 return refuse(
                     "a watch needs words that are not too common, a topic, an author, a cited paper or a query",
@@ -215,14 +215,5 @@ impl Watch {
             )));
         }
         Ok(Self { id, links, chain: request.chain, sparql: request.sparql.clone() })
-    }
-
-    /// Whether another member's watch is one that [`Watch::new`] could have made.
-    pub(super) fn is_sound(&self) -> bool {
-        self.links.len() <= MOST_LINKS
-            && self
-                .sparql
-                .as_ref()
-                .is_none_or(|query| links_of(query).is_ok_and(|l| l.len() <= MOST_LINKS))
     }
 }

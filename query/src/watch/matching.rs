@@ -6,13 +6,14 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use bibmesh_index::triples::unplaced;
 use bibmesh_index::{Key, MemberId, Note, ReadView, Table, Values, Wait};
-use bibmesh_ontology::{Paper, Term, Triple};
+use bibmesh_ontology::{Paper, PaperId, Term, Triple};
 use bibmesh_store::{Audience, Cursor, Snapshot};
+use bibmesh_worker::Stopped;
 use futures::{StreamExt, stream};
 use tokio::time::Instant;
 
 use super::arrears::{Arrears, watches_of};
-use super::definition::{Registration, Watch, registration_key};
+use super::definition::{MOST_LINKS, Registration, Watch, registration_key};
 use super::ledger::{EventId, Ledger, News, Value};
 use super::{MOST_WATCHES, WatchId};
 use crate::Peer;
@@ -364,36 +365,54 @@ impl Peer {
         registered: &Registered,
         complete: Complete,
     ) -> Result<()> {
-        let (mut is_sound, mut raised) = (HashMap::new(), BTreeSet::new());
+        let mut by_watch: BTreeMap<WatchId, Vec<_>> = BTreeMap::new();
         for ((id, subject), triples) in complete {
+            by_watch.entry(id).or_default().push((subject, triples));
+        }
+        let mut raised = BTreeSet::new();
+        for (id, matches) in by_watch {
             let (subscriber, watch) = &registered.watches[&id];
-            if *is_sound.entry(id).or_insert_with(|| watch.is_sound()) {
-                for news in self.news_of(watch, &subject, &triples)? {
-                    ledger.raise(id, *subscriber, news.map(|news| (table.now(), news)));
-                    raised.insert((id, *subscriber));
-                }
+            for news in self.news_of(watch, matches).await? {
+                ledger.raise(id, *subscriber, news.map(|news| (table.now(), news)));
+                raised.insert((id, *subscriber));
             }
         }
         ledger.save(table).await?;
         self.nudge(table, ledger, raised.into_iter().collect()).await
     }
 
-    /// `None` stands for what had to be dropped.
-    fn news_of(
+    /// What these subjects mean to a watch. `None` stands for what had to be dropped.
+    async fn news_of(
         &self,
         watch: &Watch,
-        subject: &Term,
-        triples: &BTreeSet<Triple>,
+        matches: Vec<(Term, BTreeSet<Triple>)>,
     ) -> Result<Vec<Option<News>>> {
-        if let Some(query) = &watch.sparql {
-            return Ok(match super::sparql::solutions(query, triples) {
-                Some(rows) => rows.into_iter().map(News::Bindings).map(Some).collect(),
-                None => vec![None],
-            });
+        match &watch.sparql {
+            // Another member's watch need not be one that `Watch::new` could have made.
+            _ if watch.links.len() > MOST_LINKS => Ok(Vec::new()),
+            Some(_) if self.watches.stopped.lock().contains(&watch.id) => Ok(vec![None]),
+            Some(query) => {
+                let subjects = matches.into_iter().map(|(_, triples)| triples).collect();
+                let rows = super::sparql::solutions(query, subjects).await.unwrap_or_else(|why| {
+                    tracing::warn!(watch = %watch.id, "a watch's query {why}, and loses events");
+                    let is_own_fault = !matches!(why, Stopped::NotStarted(_));
+                    self.watches.stopped.lock().extend(is_own_fault.then_some(watch.id));
+                    vec![None]
+                });
+                Ok(rows.into_iter().map(|row| row.map(News::Bindings)).collect())
+            }
+            None => {
+                let papers =
+                    matches.iter().filter_map(|(s, triples)| Some((paper_id(s)?, s, triples)));
+                papers
+                    .map(|(id, subject, triples)| self.paper_news(id, subject, triples).map(Some))
+                    .collect()
+            }
         }
-        let (snapshot, Some(id)) = (self.store.snapshot(), paper_id(subject)) else {
-            return Ok(Vec::new());
-        };
+    }
+
+    fn paper_news(&self, id: PaperId, subject: &Term, triples: &BTreeSet<Triple>) -> Result<News> {
+        let snapshot = self.store.snapshot();
         let mut paper = match snapshot.paper(id, Audience::Federation)? {
             Some(paper) => paper,
             None => {
@@ -404,7 +423,7 @@ impl Peer {
             }
         };
         (paper.description.summary, paper.description.citations) = (None, Vec::new());
-        Ok(vec![Some(News::Paper(Box::new(paper)))])
+        Ok(News::Paper(Box::new(paper)))
     }
 
     /// Tells subscribers that events wait, and withdraws those that they then have in their logs.

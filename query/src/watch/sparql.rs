@@ -1,35 +1,117 @@
-//! Watches that are SPARQL queries.
+//! Watches that are SPARQL queries. Every publisher evaluates every member's, so they are parsed and
+//! evaluated only by workers.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
 
 use bibmesh_ontology::{Term, Triple};
-use spareval::QueryResults;
+use bibmesh_worker::{Host, Job, Limits, Running, Stopped};
+use serde::{Deserialize, Serialize};
+use spareval::{QueryEvaluator, QueryResults};
 use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
+use super::MOST_WAITING_EVENTS;
 use super::definition::Link;
+use crate::blocking;
 use crate::error::{QueryError, Result};
-use crate::sparql::{check_size, from_oxrdf, growth, parse, pattern_of_mut, to_oxrdf};
+use crate::sparql::{Failure, check_size, conform, from_oxrdf, parse, pattern_of_mut, to_oxrdf};
 
-/// Every publisher evaluates the query, on an ordinary stack and with no time limit.
 const LONGEST_QUERY: usize = 4096;
 const MOST_TOKENS: usize = 256;
 const MOST_COMBINATIONS: usize = 100_000;
 
+/// Time on the processor to accept a query. Evaluating it gets more, and more again for each subject.
+const TIME_TO_ACCEPT: Duration = Duration::from_secs(1);
+const TIME_TO_SOLVE: Duration = Duration::from_secs(5);
+const TIME_FOR_A_SUBJECT: Duration = Duration::from_millis(1);
+
+/// The most bytes of terms in the solutions of one batch.
+const MOST_BYTES: usize = 64 << 20;
+
+type Row = BTreeMap<String, Term>;
+
 const WHAT_A_WATCH_CAN_BE: &str = "a SPARQL watch is a SELECT over triple patterns that all have the same subject and \
     a constant predicate, with FILTERs; it cannot have OPTIONAL, UNION, paths, EXISTS, aggregates, ORDER BY or LIMIT";
 
+/// The job of finding a query's links.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Linking(String);
+
+impl Job for Linking {
+    const NAME: &str = "watch-links";
+    type Call = ();
+    type Output = Result<Vec<Link>, Failure>;
+
+    fn run(self, _: Host<Self>) -> Self::Output {
+        Ok(read(&self.0)?.1)
+    }
+}
+
+/// The job of evaluating a query over the triples of one subject after another.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Solving {
+    query: String,
+    subjects: Vec<BTreeSet<Triple>>,
+}
+
+impl Job for Solving {
+    const NAME: &str = "watch-solutions";
+    type Call = ();
+    /// `None` stands for solutions that were too many.
+    type Output = Vec<Option<Row>>;
+
+    fn run(self, _: Host<Self>) -> Self::Output {
+        let Ok((mut query, links)) = read(&self.query) else { return Vec::new() };
+        conform(pattern_of_mut(&mut query));
+        let rows = self.subjects.iter().flat_map(|triples| match solve(&query, &links, triples) {
+            Some(rows) => rows.into_iter().map(Some).collect(),
+            None => vec![None],
+        });
+        let (mut kept, mut bytes) = (Vec::new(), 0);
+        for row in rows {
+            bytes += row.iter().flatten().map(|(_, term)| term.encoded().len()).sum::<usize>();
+            if bytes > MOST_BYTES || kept.len() > 4 * MOST_WAITING_EVENTS {
+                kept.push(None);
+                break;
+            }
+            kept.push(row);
+        }
+        kept
+    }
+}
+
+async fn run<J: Job>(job: J, time: Duration) -> Result<J::Output, Stopped> {
+    let work = move || Running::start(job, Limits::processor(time))?.finish();
+    blocking::run(bibmesh_worker::has_processes(), work).await
+}
+
 /// A link for each of the query's patterns, the most selective first.
-pub(super) fn links_of(query: &str) -> Result<Vec<Link>> {
-    if query.len() > LONGEST_QUERY {
+pub(super) async fn links_of(query: &str) -> Result<Vec<Link>> {
+    let links = run(Linking(query.into()), TIME_TO_ACCEPT).await;
+    Ok(links.map_err(|why| QueryError::Limit(format!("the watch's query {why}")))??)
+}
+
+/// The query's solutions over the triples of each subject. `None` stands for too many of them.
+pub(super) async fn solutions(
+    query: &str,
+    subjects: Vec<BTreeSet<Triple>>,
+) -> Result<Vec<Option<Row>>, Stopped> {
+    let time = TIME_TO_SOLVE + TIME_FOR_A_SUBJECT * subjects.len() as u32;
+    run(Solving { query: query.into(), subjects }, time).await
+}
+
+fn read(text: &str) -> Result<(Query, Vec<Link>)> {
+    if text.len() > LONGEST_QUERY {
         return Err(QueryError::Limit(format!(
             "a watch's query is at most {LONGEST_QUERY} bytes long"
         )));
     }
-    check_size(query, MOST_TOKENS)?;
-    links_if_simple(&parse(query, None)?)
-        .ok_or_else(|| QueryError::Refused(WHAT_A_WATCH_CAN_BE.into()))
+    check_size(text, MOST_TOKENS)?;
+    let query = parse(text, None)?;
+    let links = links_if_simple(&query);
+    Ok((query, links.ok_or_else(|| QueryError::Refused(WHAT_A_WATCH_CAN_BE.into()))?))
 }
 
 fn links_if_simple(query: &Query) -> Option<Vec<Link>> {
@@ -63,12 +145,7 @@ fn links_if_simple(query: &Query) -> Option<Vec<Link>> {
 }
 
 /// The query's solutions over some triples of one subject, unless there are too many to try.
-pub(super) fn solutions(
-    query: &str,
-    triples: &BTreeSet<Triple>,
-) -> Option<BTreeSet<BTreeMap<String, Term>>> {
-    let mut query = parse(query, None).ok()?;
-    let links = links_if_simple(&query)?;
+fn solve(query: &Query, links: &[Link], triples: &BTreeSet<Triple>) -> Option<BTreeSet<Row>> {
     let choices =
         links.iter().map(|link| triples.iter().filter(|triple| link.accepts(triple)).count());
     if choices.fold(1, usize::saturating_mul) > MOST_COMBINATIONS {
@@ -80,9 +157,8 @@ pub(super) fn solutions(
         Some(oxrdf::Quad::new(subject, predicate, to_oxrdf(o), oxrdf::GraphName::DefaultGraph))
     };
     let dataset: oxrdf::Dataset = triples.iter().filter_map(quad).collect();
-    growth::bound(pattern_of_mut(&mut query));
-    let evaluator = growth::evaluator(|_| Ok(()), drop);
-    let QueryResults::Solutions(solutions) = evaluator.prepare(&query).execute(&dataset).ok()?
+    let QueryResults::Solutions(solutions) =
+        QueryEvaluator::new().prepare(query).execute(&dataset).ok()?
     else {
         return None;
     };
@@ -103,6 +179,15 @@ mod tests {
 
     use super::*;
 
+    fn links_of(query: &str) -> Result<Vec<Link>> {
+        Ok(read(query)?.1)
+    }
+
+    fn solutions(query: &str, triples: &BTreeSet<Triple>) -> Option<BTreeSet<Row>> {
+        let (query, links) = read(query).unwrap();
+        solve(&query, &links, triples)
+    }
+
     #[test]
     fn patterns_on_one_subject_with_filters_can_be_watched() {
         let links =
@@ -113,7 +198,7 @@ mod tests {
     }
 
     #[test]
-    fn the_largest_query_is_evaluated_on_an_ordinary_stack_and_a_larger_one_is_not_tried() {
+    fn the_largest_query_is_evaluated_and_a_larger_one_is_not_tried() {
         let by = |n| [Term::iri("urn:p"), Term::iri(CREATOR), Term::integer(n)];
         let (open, close) = ("(".repeat(30), ")".repeat(30));
         let deep = |terms| {

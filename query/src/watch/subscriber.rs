@@ -171,7 +171,7 @@ impl Peer {
             )));
         }
         let id = self.next_watch_id(table).await?;
-        let watch = Watch::new(id, &request, self.store.snapshot().taxonomy(), cited_as)?;
+        let watch = Watch::new(id, &request, self.store.snapshot().taxonomy(), cited_as).await?;
         let all: Vec<&Watch> = others.iter().map(|other| &other.watch).chain([&watch]).collect();
         let edits = registrations(&all, &watch);
         let subscription =
@@ -211,7 +211,7 @@ impl Peer {
         let mut subscriptions: Vec<Subscription> = table.notes(SUBSCRIPTIONS)?;
         for Subscription { watch, request, overflowed, .. } in &mut subscriptions {
             let cited_as = self.names_of_cited(request.cites.as_deref()).await?;
-            match Watch::new(watch.id, request, self.store.snapshot().taxonomy(), cited_as) {
+            match Watch::new(watch.id, request, self.store.snapshot().taxonomy(), cited_as).await {
                 Ok(anew) => *watch = anew,
                 // This federation's taxonomy lacks one of its topics.
                 Err(_) => *overflowed = true,

@@ -16,18 +16,6 @@ const MF: &str = "http://www.w3.org/2001/sw/DataAccess/tests/test-manifest#";
 const QT: &str = "http://www.w3.org/2001/sw/DataAccess/tests/test-query#";
 const RS: &str = "http://www.w3.org/2001/sw/DataAccess/tests/result-set#";
 
-/// The tests that fail, each with the reason. One that passes fails the run.
-const EXCEPTIONS: &[(&str, &str)] = &[
-    (
-        "sparql10/open-world/date-2",
-        "spareval takes a date without a time zone to differ from one with, where the test wants an error",
-    ),
-    (
-        "sparql11/functions/bnode01",
-        "spareval's BNODE(label) gives the same node in every row, and not one for each",
-    ),
-];
-
 /// A file's triples, with its own address as the base.
 struct Document(Vec<Triple>);
 
@@ -258,10 +246,5 @@ async fn the_evaluation_tests_pass_on_one_peer_and_dealt_among_three() {
         failures.extend(outcome.err().map(|reason| (case.name.as_str(), reason)));
     }
     println!("{} of {} pass both ways", cases.len() - failures.len(), cases.len());
-    assert_eq!(
-        BTreeSet::from_iter(failures.keys().copied()),
-        EXCEPTIONS.iter().map(|(name, _)| *name).collect(),
-        "{failures:#?}"
-    );
-    assert!(cases.len() >= 460 && failures.len() <= 5);
+    assert!(cases.len() >= 460 && failures.is_empty(), "{failures:#?}");
 }

@@ -101,7 +101,7 @@ impl Joiner {
         self.engine.count_rows(self.step, 1, 0);
         Box::new(std::iter::from_fn(move || {
             let engine = &this.engine;
-            while pending.len() == 0 && !is_over && !engine.coasting.load(Relaxed) {
+            while pending.len() == 0 && !is_over && !engine.is_past_limit.load(Relaxed) {
                 match engine.fetch(this.step, |_| scan.next(size)) {
                     Ok(Some(triples)) => pending = triples.into_iter(),
                     Ok(None) => is_over = true,
@@ -111,7 +111,7 @@ impl Joiner {
                     }
                 }
             }
-            if pending.len() == 0 || engine.coasting.load(Relaxed) {
+            if pending.len() == 0 || engine.is_past_limit.load(Relaxed) {
                 let left = std::mem::take(&mut pending).len() as u64;
                 engine.scanned.lock().1 +=
                     left + if std::mem::replace(&mut is_over, true) { 0 } else { scan.remaining() };

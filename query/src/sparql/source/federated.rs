@@ -1,46 +1,75 @@
-//! The triples of the whole federation, or of a few groups, as if they were one graph.
+//! The triples that the peer reads from the federation. They come spelled out, and are numbered here.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bibmesh_index::triples::Objects;
 use bibmesh_ontology::{Pattern, Term};
 use bibmesh_store::{IdPattern, IdTriple};
+use bibmesh_worker::Host;
 use foldhash::HashSet;
-use parking_lot::Mutex;
-use tokio::runtime::Handle;
+use serde::de::DeserializeOwned;
 
 use super::{Id, Interner, Scan, Source};
 use crate::error::Result;
-use crate::sparql::Report;
-use crate::triples::{self, Reader};
-
-/// How many triples of the table can be scanned for the price of probing one pattern.
-const PROBE_COST: u64 = 8;
+use crate::sparql::protocol::{
+    Call, Evaluation, FederatedCall, Found, Mentions, PAGE_TRIPLES, ScanId,
+};
 
 pub(in crate::sparql) struct Federated {
-    reader: Mutex<Reader>,
-    runtime: Handle,
+    host: Arc<Host<Evaluation>>,
     terms: Interner,
-    /// In the routed scope, what was known when the groups were chosen.
-    choice: Option<Report>,
+    probe_cost: u64,
+    requests: AtomicU64,
+    scans: AtomicU64,
+}
+
+/// A scan at the peer.
+struct Cursor {
+    id: ScanId,
+    /// What it looks for, until the peer has been told.
+    start: Option<(Vec<Pattern>, Objects)>,
+    is_over: bool,
 }
 
 struct FederatedScan {
     source: Arc<Federated>,
     pattern: Pattern,
-    scan: triples::Scan,
+    cursor: Cursor,
     seen: HashSet<IdTriple>,
 }
 
 impl Federated {
-    pub(in crate::sparql) fn new(reader: Reader, runtime: Handle, choice: Option<Report>) -> Self {
-        Self { reader: Mutex::new(reader), runtime, terms: Interner::default(), choice }
+    pub(in crate::sparql) fn open(host: Arc<Host<Evaluation>>, mentions: Mentions) -> Result<Self> {
+        let (probe_cost, (terms, requests, scans)) =
+            (host.ask(Call::Open(mentions))?, Default::default());
+        Ok(Self { host, terms, probe_cost, requests, scans })
+    }
+
+    fn ask<R: DeserializeOwned>(&self, call: FederatedCall) -> Result<R> {
+        let (reply, requests) = self.host.ask(Call::Federated(call))?;
+        self.requests.store(requests, Relaxed);
+        Ok(reply)
+    }
+
+    fn cursor(&self, patterns: Vec<Pattern>, objects: Objects) -> Cursor {
+        let id = ScanId(self.scans.fetch_add(1, Relaxed));
+        Cursor { id, start: Some((patterns, objects)), is_over: false }
+    }
+
+    /// About `enough` more triples, each with the position of its pattern.
+    fn advance(&self, cursor: &mut Cursor, enough: usize) -> Result<Vec<(usize, IdTriple)>> {
+        let call = FederatedCall::Next { scan: cursor.id, start: cursor.start.take(), enough };
+        let Found { triples, is_last } = self.ask(call)?;
+        cursor.is_over = is_last;
+        let number = |triple: [Term; 3]| triple.map(|term| self.terms.id(&term));
+        Ok(triples.into_iter().map(|(position, triple)| (position, number(triple))).collect())
     }
 }
 
 impl Source for Federated {
-    fn id(&self, term: &Term) -> Result<Id> {
-        self.terms.id(term)
+    fn ids(&self, terms: &[Term]) -> Result<Vec<Id>> {
+        Ok(terms.iter().map(|term| self.terms.id(term)).collect())
     }
 
     fn term(&self, id: Id) -> Result<Term> {
@@ -48,82 +77,68 @@ impl Source for Federated {
     }
 
     fn estimate(&self, patterns: &[(IdPattern, Objects)]) -> Result<Vec<u64>> {
-        let patterns: Vec<_> =
-            patterns.iter().map(|(p, objects)| (self.terms.pattern(p), objects.clone())).collect();
-        self.runtime.block_on(self.reader.lock().estimate(&patterns))
+        let spelled = patterns.iter().map(|(p, objects)| (self.terms.pattern(p), objects.clone()));
+        self.ask(FederatedCall::Estimate(spelled.collect()))
     }
 
     fn probe(&self, patterns: &[IdPattern]) -> Result<Vec<Vec<IdTriple>>> {
         let spelled = patterns.iter().map(|pattern| self.terms.pattern(pattern)).collect();
-        let found = self.runtime.block_on(self.reader.lock().find(spelled, &Objects::any()))?;
-        self.terms.by_pattern(
-            patterns.len(),
-            found.into_iter().map(|found| (found.pattern, found.triple)),
-        )
+        let mut cursor = self.cursor(spelled, Objects::any());
+        let mut found = vec![Vec::new(); patterns.len()];
+        while !cursor.is_over {
+            for (position, triple) in self.advance(&mut cursor, PAGE_TRIPLES)? {
+                found[position].push(triple);
+            }
+        }
+        for triples in &mut found {
+            triples.sort_unstable();
+            triples.dedup();
+        }
+        Ok(found)
     }
 
     fn scan(self: Arc<Self>, pattern: IdPattern, objects: &Objects) -> Box<dyn Scan> {
         let pattern = self.terms.pattern(&pattern);
-        let scan = self.reader.lock().scan(vec![pattern.clone()], objects);
-        Box::new(FederatedScan { source: self, pattern, scan, seen: HashSet::default() })
+        let cursor = self.cursor(vec![pattern.clone()], objects.clone());
+        Box::new(FederatedScan { source: self, pattern, cursor, seen: HashSet::default() })
     }
 
     fn probe_cost(&self) -> u64 {
-        self.choice.as_ref().map_or(PROBE_COST, |choice| 1 + choice.peers.len() as u64)
+        self.probe_cost
     }
 
-    fn is_remote(&self) -> bool {
-        true
+    fn call_cost(&self) -> u64 {
+        512
     }
 
     fn requests(&self) -> u64 {
-        self.reader.lock().cost.requests.values().map(|count| u64::from(*count)).sum()
-    }
-
-    fn report(&self) -> Report {
-        let (requests, reader) = (self.requests(), self.reader.lock());
-        let (cost, mut coverage) = (&reader.cost, reader.coverage());
-        if let Some(choice) = &self.choice {
-            (coverage.asked, coverage.candidates) = (choice.peers.len(), coverage.peers);
-            coverage.answered = coverage.asked.saturating_sub(coverage.missing.len());
-        }
-        Report {
-            unknown_shards: if coverage.missing.is_empty() || self.choice.is_some() {
-                0
-            } else {
-                cost.unknown.max(1)
-            },
-            coverage,
-            requests,
-            most_requests_to_one_peer: cost.requests.values().copied().max().unwrap_or(0).into(),
-            rounds: cost.rounds.into(),
-            cells: cost.cells,
-            ..self.choice.clone().unwrap_or_default()
-        }
+        self.requests.load(Relaxed)
     }
 }
 
 impl Scan for FederatedScan {
     fn next(&mut self, enough: usize) -> Result<Option<Vec<IdTriple>>> {
-        if self.scan.is_done() {
+        if self.cursor.is_over {
             return Ok(None);
         }
-        let Federated { reader, runtime, terms, .. } = &*self.source;
-        let found = runtime.block_on(reader.lock().step(&mut self.scan, enough as u64))?;
-        let mut triples =
-            found.iter().map(|found| terms.triple(&found.triple)).collect::<Result<Vec<_>>>()?;
-        triples.retain(|triple| self.seen.insert(*triple));
-        Ok(Some(triples))
+        let found = self.source.advance(&mut self.cursor, enough)?.into_iter();
+        Ok(Some(found.map(|(_, triple)| triple).filter(|t| self.seen.insert(*t)).collect()))
     }
 
     fn remaining(&self) -> u64 {
-        if self.scan.is_done() {
+        if self.cursor.is_over {
             return 0;
         }
-        let Federated { reader, runtime, .. } = &*self.source;
-        let elsewhere =
-            runtime.block_on(reader.lock().estimate_bases(std::slice::from_ref(&self.pattern)));
-        let elsewhere: u64 = elsewhere.unwrap_or_default().iter().sum();
-        self.scan.remaining_in_table() + elsewhere.saturating_sub(self.seen.len() as u64)
+        let call = FederatedCall::Remaining { scan: self.cursor.id, pattern: self.pattern.clone() };
+        let [in_table, elsewhere]: [u64; 2] = self.source.ask(call).unwrap_or_default();
+        in_table + elsewhere.saturating_sub(self.seen.len() as u64)
+    }
+}
+
+impl Drop for FederatedScan {
+    fn drop(&mut self) {
+        if self.cursor.start.is_none() && !self.cursor.is_over {
+            let _ = self.source.host.tell(Call::Federated(FederatedCall::Close(self.cursor.id)));
+        }
     }
 }

@@ -1,28 +1,31 @@
-//! The triples of this peer's knowledge base.
+//! The triples of the peer's knowledge base. They come as its numbers, and only the terms that the
+//! query reads are fetched.
 
 use std::sync::Arc;
 
 use bibmesh_index::triples::Objects;
 use bibmesh_ontology::Term;
-use bibmesh_store::{Graph, IdPattern, IdTriple};
+use bibmesh_store::{IdPattern, IdTriple};
+use bibmesh_worker::Host;
+use foldhash::HashMap;
 use parking_lot::Mutex;
+use serde::de::DeserializeOwned;
 
+use super::read_ahead::{Column, ReadAhead};
 use super::{Id, Interner, Scan, Source};
 use crate::error::Result;
 use crate::protocol::MANY;
-use crate::search::Coverage;
-use crate::sparql::Report;
+use crate::sparql::protocol::{Call, Evaluation, LocalCall, MOST_ESTIMATES, PAGE_TRIPLES, Page};
 
 /// The store's numbers are below this, and those of terms that it lacks start here.
 const FIRST_FOREIGN: Id = 1 << 31;
 
-/// Results repeat their terms, so the last so many that were read are kept.
-const RECENT_TERMS: usize = 1024;
-
 pub(in crate::sparql) struct Local {
-    graph: Graph,
+    host: Arc<Host<Evaluation>>,
+    /// The terms that have been looked up and that the store has, and those that it lacks.
+    stored: Mutex<HashMap<Term, Id>>,
     foreign: Interner,
-    recent: Mutex<Vec<Option<(Id, Term)>>>,
+    terms: Mutex<ReadAhead>,
 }
 
 struct LocalScan {
@@ -36,79 +39,82 @@ struct LocalScan {
 }
 
 impl Local {
-    pub(in crate::sparql) fn new(graph: Graph) -> Self {
+    pub(in crate::sparql) fn new(host: Arc<Host<Evaluation>>) -> Self {
         let foreign = Interner { first: FIRST_FOREIGN, ..Interner::default() };
-        Self { graph, foreign, recent: Mutex::new(vec![None; RECENT_TERMS]) }
+        Self { host, foreign, stored: Mutex::default(), terms: Mutex::default() }
     }
 
-    fn read(
-        &self,
-        pattern: &IdPattern,
-        after: Option<IdTriple>,
-        enough: usize,
-    ) -> Result<Vec<IdTriple>> {
-        let mut triples = Vec::new();
-        self.graph.scan(pattern, after, |triple| {
-            triples.push(triple);
-            triples.len() < enough
-        })?;
-        Ok(triples)
+    fn ask<R: DeserializeOwned>(&self, call: LocalCall) -> Result<R> {
+        Ok(self.host.ask(Call::Local(call))?)
     }
 }
 
 impl Source for Local {
-    fn id(&self, term: &Term) -> Result<Id> {
-        match self.foreign.known(term) {
-            Some(id) => Ok(id),
-            None => self.graph.id(term)?.map_or_else(|| self.foreign.id(term), Ok),
+    fn ids(&self, terms: &[Term]) -> Result<Vec<Id>> {
+        let mut stored = self.stored.lock();
+        let is_new = |term: &&Term| !stored.contains_key(term) && !self.foreign.has(term);
+        let new = Vec::from_iter(terms.iter().filter(is_new).cloned());
+        if !new.is_empty() {
+            let ids: Vec<Option<Id>> = self.ask(LocalCall::Ids(new.clone()))?;
+            stored.extend(new.into_iter().zip(ids).filter_map(|(term, id)| Some((term, id?))));
         }
+        let id = |term| stored.get(term).copied().unwrap_or_else(|| self.foreign.id(term));
+        Ok(terms.iter().map(id).collect())
     }
 
     fn term(&self, id: Id) -> Result<Term> {
         if id >= FIRST_FOREIGN {
             return Ok(self.foreign.term(id));
         }
-        match &mut self.recent.lock()[id as usize % RECENT_TERMS] {
-            Some((known, term)) if *known == id => Ok(term.clone()),
-            place => Ok(place.insert((id, self.graph.term(id)?)).1.clone()),
-        }
+        self.terms.lock().term(id, |ids| self.ask(LocalCall::Terms(ids.into())))
+    }
+
+    fn expect(&self, column: Column, ids: &mut dyn Iterator<Item = Id>) {
+        self.terms.lock().expect(column, ids.filter(|id| *id < FIRST_FOREIGN));
     }
 
     fn estimate(&self, patterns: &[(IdPattern, Objects)]) -> Result<Vec<u64>> {
-        patterns.iter().map(|(pattern, _)| Ok(self.graph.estimate(pattern, MANY)?)).collect()
+        let mut counts = Vec::new();
+        for some in patterns.chunks(MOST_ESTIMATES) {
+            let patterns = some.iter().map(|(pattern, _)| *pattern).collect();
+            counts.append(&mut self.ask(LocalCall::Estimate { patterns, enough: MANY })?);
+        }
+        Ok(counts)
     }
 
     fn probe(&self, patterns: &[IdPattern]) -> Result<Vec<Vec<IdTriple>>> {
-        patterns.iter().map(|pattern| self.read(pattern, None, usize::MAX)).collect()
+        let (mut found, mut next, mut after) = (vec![Vec::new(); patterns.len()], 0, None);
+        while next < patterns.len() {
+            let page: Page = self.ask(LocalCall::Match {
+                patterns: patterns[next..].into(),
+                objects: Objects::any(),
+                after,
+                enough: PAGE_TRIPLES,
+            })?;
+            let finished = page.triples.len() - usize::from(page.after.is_some());
+            for (all, more) in found[next..].iter_mut().zip(page.triples) {
+                if all.is_empty() { *all = more } else { all.extend(more) }
+            }
+            (next, after) = (next + finished, page.after);
+        }
+        Ok(found)
     }
 
     fn scan(self: Arc<Self>, pattern: IdPattern, objects: &Objects) -> Box<dyn Scan> {
-        let objects = objects.clone();
-        Box::new(LocalScan {
-            local: self,
-            pattern,
-            objects,
-            after: None,
-            read: 0,
-            admitted: 0,
-            is_over: false,
-        })
+        let (objects, (after, read, admitted, is_over)) = (objects.clone(), Default::default());
+        Box::new(LocalScan { local: self, pattern, objects, after, read, admitted, is_over })
     }
 
     fn probe_cost(&self) -> u64 {
         16
     }
 
-    fn is_remote(&self) -> bool {
-        false
+    fn call_cost(&self) -> u64 {
+        64
     }
 
     fn requests(&self) -> u64 {
         0
-    }
-
-    fn report(&self) -> Report {
-        Report { coverage: Coverage::alone(), ..Report::default() }
     }
 }
 
@@ -117,26 +123,19 @@ impl Scan for LocalScan {
         if self.is_over {
             return Ok(None);
         }
-        let triples = self.local.read(&self.pattern, self.after, enough)?;
-        self.is_over = triples.len() < enough;
-        self.after = triples.last().copied();
-        self.read += triples.len() as u64;
-        if self.objects.is_any() {
-            self.admitted = self.read;
-            return Ok(Some(triples));
-        }
-        let mut admitted = Vec::new();
-        for run in triples.chunk_by(|a, b| a[2] == b[2]) {
-            if self.objects.admits(&self.local.term(run[0][2])?) {
-                admitted.extend_from_slice(run);
-            }
-        }
-        self.admitted += admitted.len() as u64;
-        Ok(Some(admitted))
+        let (patterns, objects) = (vec![self.pattern], self.objects.clone());
+        let mut page: Page =
+            self.local.ask(LocalCall::Match { patterns, objects, after: self.after, enough })?;
+        let triples = page.triples.pop().unwrap_or_default();
+        (self.after, self.is_over) = (page.after, page.after.is_none());
+        self.read += page.read;
+        self.admitted += triples.len() as u64;
+        Ok(Some(triples))
     }
 
     fn remaining(&self) -> u64 {
-        let all = self.local.graph.estimate(&self.pattern, u64::MAX).unwrap_or(0);
+        let call = LocalCall::Estimate { patterns: vec![self.pattern], enough: u64::MAX };
+        let all: u64 = self.local.ask::<Vec<u64>>(call).unwrap_or_default().iter().sum();
         let unread = all.saturating_sub(self.read);
         (unread * self.admitted).checked_div(self.read).unwrap_or(unread)
     }

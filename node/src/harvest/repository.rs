@@ -1,0 +1,163 @@
+//! Asking an OAI-PMH repository, which may fail at any point.
+
+use std::cell::Cell;
+use std::collections::HashSet;
+use std::fs::File;
+use std::io::Read;
+use std::path::PathBuf;
+use std::time::Duration;
+
+use bibmesh_formats::{OaiErrorCode, OaiList};
+use reqwest::blocking::Client;
+use tempfile::TempDir;
+
+use crate::error::{NodeError, Result};
+use crate::outside::{self, Patience, Setback, SetbackKind};
+use crate::reading::{self, Batch};
+
+const LONGEST_PAGE: u64 = 256 << 20;
+const TIMEOUT: Duration = Duration::from_secs(300);
+
+/// How often one page is asked for, and the longest that a repository may make us wait for it.
+const PATIENCE: Patience = Patience { attempts: 5, longest_wait: Duration::from_secs(600) };
+
+/// How often one list is begun again because a token for it was refused.
+const MOST_RESTARTS: u32 = 3;
+
+pub(super) type Arguments<'a> = Vec<(&'static str, &'a str)>;
+
+pub(super) struct Repository {
+    client: Client,
+    url: String,
+    /// Holds the last response, so that one that breaks off has changed nothing.
+    scratch: TempDir,
+    has_answered: Cell<bool>,
+}
+
+/// A page of a list, whose records [`Repository::records`] gives.
+pub(super) struct Page {
+    pub(super) list: OaiList,
+    /// Whether it was asked for without a token.
+    pub(super) is_first: bool,
+}
+
+impl Repository {
+    pub(super) fn at(url: &str, scratch: TempDir) -> Result<Self> {
+        let client = outside::client_for(url, TIMEOUT);
+        let client = client.map_err(|reason| NodeError::Network(format!("{url}: {reason}")))?;
+        Ok(Self { client, url: url.into(), scratch, has_answered: Cell::new(false) })
+    }
+
+    pub(super) fn failure(&self, reason: impl std::fmt::Display) -> NodeError {
+        NodeError::Network(format!(
+            "{}: {reason}; what was harvested is kept, and the next harvest goes on from there",
+            self.url
+        ))
+    }
+
+    fn saved(&self) -> PathBuf {
+        self.scratch.path().join("response")
+    }
+
+    /// A response that was read to its end. It may be one of the protocol's errors.
+    pub(super) fn ask(&self, arguments: &[(&str, &str)]) -> Result<OaiList, Setback> {
+        PATIENCE.retry(|| match self.ask_once(arguments) {
+            // A server that was there a moment ago is probably starting again.
+            Err(Setback { reason, kind: SetbackKind::Unreachable }) if self.has_answered.get() => {
+                Err(Setback::passing(reason))
+            }
+            outcome => outcome,
+        })
+    }
+
+    fn ask_once(&self, arguments: &[(&str, &str)]) -> Result<OaiList, Setback> {
+        let response = outside::send(self.client.get(&self.url).query(arguments))?;
+        self.has_answered.set(true);
+        let status = response.status();
+        let mut file = File::create(self.saved()).map_err(Setback::lasting)?;
+        let length = std::io::copy(&mut response.take(LONGEST_PAGE + 1), &mut file);
+        if length.map_err(|error| Setback::broken(&error))? > LONGEST_PAGE {
+            return Err(Setback::lasting(format!(
+                "a page has more than {} MiB",
+                LONGEST_PAGE >> 20
+            )));
+        }
+        // Some repositories give their errors an HTTP status as well.
+        match self.records(|_| Ok(())) {
+            Ok(list) if status.is_success() || list.page.error.is_some() => Ok(list),
+            // Without a stated length, a broken connection shows only as a page that is cut short.
+            Err(error) if status.is_success() && self.seems_cut() => Err(Setback::passing(error)),
+            Err(error) if status.is_success() => Err(Setback::lasting(error)),
+            _ => Err(Setback::lasting(format!("it answers {status}"))),
+        }
+    }
+
+    /// Whether the last response is something other than a whole document.
+    fn seems_cut(&self) -> bool {
+        let end = || {
+            let (mut file, mut end) = (File::open(self.saved())?, Vec::new());
+            let length = file.metadata()?.len();
+            std::io::Seek::seek(&mut file, std::io::SeekFrom::Start(length.saturating_sub(256)))?;
+            file.read_to_end(&mut end).map(|_| String::from_utf8_lossy(&end).to_lowercase())
+        };
+        end().is_ok_and(|end| !end.contains("oai-pmh>") && !end.contains("</html>"))
+    }
+
+    /// Gives `each` the records of the last response.
+    pub(super) fn records(&self, each: impl FnMut(Batch) -> Result<()>) -> Result<OaiList> {
+        reading::oai_list(&self.url, &self.saved(), each)
+    }
+
+    /// Gives `each` the pages of a list, from the one that `token` stands for. Repositories refuse
+    /// a token that has expired in all manner of ways, and the list then begins again.
+    pub(super) fn list(
+        &self,
+        verb: &'static str,
+        arguments: &Arguments,
+        mut token: Option<String>,
+        mut each: impl FnMut(Page) -> Result<()>,
+    ) -> Result<()> {
+        let (mut restarts, mut seen, mut is_stored) = (0, HashSet::new(), token.is_some());
+        let mut ended_early = None;
+        loop {
+            let resumed = token.as_deref().map(|token| vec![("resumptionToken", token)]);
+            let all = [&[("verb", verb)], &resumed.as_ref().unwrap_or(arguments)[..]].concat();
+            let outcome = self.ask(&all).and_then(|list| match &list.page.error {
+                None => Ok(list),
+                // That is an empty list. Some also end a list so, but only twice at one place is
+                // it more than a refusal of the token.
+                Some(error)
+                    if error.code == OaiErrorCode::NoRecordsMatch
+                        && (token.is_none()
+                            || ended_early.replace(seen.len()) == Some(seen.len())) =>
+                {
+                    Ok(list)
+                }
+                Some(error) => Err(Setback::lasting(error)),
+            });
+            let list = match outcome {
+                Ok(list) => list,
+                Err(Setback { reason, kind }) => {
+                    // A server that fails on a fresh token is ill. On an old one, it may just not know it.
+                    let is_refusal = kind == SetbackKind::Lasting
+                        || (is_stored && kind != SetbackKind::Unreachable);
+                    if token.is_none() || !is_refusal || restarts == MOST_RESTARTS {
+                        return Err(self.failure(reason));
+                    }
+                    (token, is_stored, restarts) = (None, false, restarts + 1);
+                    seen.clear();
+                    continue;
+                }
+            };
+            let (is_first, next) = (token.is_none(), list.page.resumption_token.clone());
+            if next.as_ref().is_some_and(|next| !seen.insert(next.clone())) {
+                return Err(self.failure("it gives the same page again and again"));
+            }
+            each(Page { list, is_first })?;
+            (token, is_stored) = (next, false);
+            if token.is_none() {
+                return Ok(());
+            }
+        }
+    }
+}

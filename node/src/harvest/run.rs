@@ -1,0 +1,172 @@
+//! One harvest: the changes since the last, and then a comparison of identifiers where that is due.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, SystemTime};
+
+use bibmesh_formats::{Deletions, Item, Problem};
+use bibmesh_store::{Destination, Import};
+use rand::seq::IteratorRandom;
+
+use super::Bookmark;
+use super::repository::{Arguments, Page, Repository};
+use crate::error::Result;
+use crate::outside::SetbackKind;
+use crate::{ImportReport, Node, Progress};
+
+/// Identifiers are compared at every harvest of up to so many records, and else this often.
+const QUICKLY_COMPARED: usize = 10_000;
+const COMPARISON_INTERVAL: Duration = Duration::from_secs(7 * 24 * 3600);
+
+/// How many of the records that a comparison finds missing are asked for, one by one. Most are those
+/// that could not be used, and these are missing again each time.
+const MOST_FETCHED: usize = 100;
+
+const FORMAT: (&str, &str) = ("metadataPrefix", "oai_dc");
+
+pub(super) struct Harvest<'a> {
+    pub(super) node: &'a Node,
+    pub(super) repository: &'a Repository,
+    pub(super) destination: Destination,
+    pub(super) bookmark: Bookmark,
+    pub(super) progress: &'a Progress,
+    pub(super) report: ImportReport,
+}
+
+fn now() -> u64 {
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs()
+}
+
+impl Harvest<'_> {
+    pub(super) fn run(mut self, must_compare: bool) -> Result<ImportReport> {
+        if self.bookmark.from.is_none() && self.bookmark.unfinished.is_none() {
+            self.bookmark.compared = Some(now());
+            return self.take_changes(false).map(|()| self.report);
+        }
+        let identity = self.repository.ask(&[("verb", "Identify")]);
+        let identity = identity.map_err(|setback| self.repository.failure(setback.reason))?;
+        let has_seconds = identity.page.granularity.is_some_and(|it| it.contains("hh"));
+        let is_resumed = self.bookmark.unfinished.is_some();
+        if is_resumed {
+            // This ends a list of some time ago, and the next has what has changed since.
+            self.take_changes(has_seconds)?;
+        }
+        self.take_changes(has_seconds)?;
+        // A token is often an offset into a list that has shifted since.
+        if must_compare || is_resumed || self.is_comparison_due(identity.deletions)? {
+            self.compare(must_compare)?;
+        }
+        Ok(self.report)
+    }
+
+    /// Each page is committed with the token for the next, so an interrupted harvest loses nothing.
+    fn take_changes(&mut self, has_seconds: bool) -> Result<()> {
+        let Bookmark { from, set, unfinished, .. } = self.bookmark.clone();
+        let from =
+            from.map(|it| String::from_iter(it.chars().take(if has_seconds { 20 } else { 10 })));
+        let mut arguments = vec![FORMAT];
+        arguments.extend(from.as_deref().map(|from| ("from", from)));
+        arguments.extend(set.as_deref().map(|set| ("set", set)));
+        let (mut began, token) =
+            unfinished.map_or((None, None), |(began, token)| (began, Some(token)));
+        self.repository.list("ListRecords", &arguments, token, |Page { list, is_first }| {
+            self.import_response(|_| true)?;
+            // What was taken before a list began again may have changed since, so the first date holds.
+            began = began.take().or(list.page.response_date.filter(|_| is_first));
+            self.bookmark.unfinished =
+                list.page.resumption_token.map(|token| (began.clone(), token));
+            if self.bookmark.unfinished.is_none() {
+                self.bookmark.from = began.clone().or(self.bookmark.from.take());
+            }
+            self.save()
+        })
+    }
+
+    fn import_response(&mut self, is_wanted: impl Fn(&Item) -> bool) -> Result<()> {
+        let (repository, progress) = (self.repository, self.progress);
+        self.commit(|import, report| {
+            let taking = repository.records(|batch| {
+                progress.records.fetch_add(batch.len() as u64, Relaxed);
+                let mut items = batch.into_iter().map(|(item, _)| item).filter(&is_wanted);
+                items.try_for_each(|item| report.take(import, item, ""))
+            });
+            taking.map(drop)
+        })
+    }
+
+    fn commit(
+        &mut self,
+        fill: impl FnOnce(&mut Import, &mut ImportReport) -> Result<()>,
+    ) -> Result<()> {
+        let mut import = self.node.store.import()?;
+        import.begin(&self.destination)?;
+        fill(&mut import, &mut self.report)?;
+        self.report.count(import.finish(true)?);
+        self.destination.must_exist = true;
+        self.node.changed.notify_one();
+        Ok(())
+    }
+
+    fn save(&self) -> Result<()> {
+        let (name, bookmark) = (self.destination.name.clone(), self.bookmark.clone());
+        self.node.home.update(|state| _ = state.harvests.insert(name, bookmark))
+    }
+
+    fn held(&self) -> Result<BTreeSet<String>> {
+        let snapshot = self.node.store.snapshot();
+        Ok(snapshot.keys(&snapshot.collection(&self.destination.name)?)?.into_iter().collect())
+    }
+
+    /// A repository that reports every deletion still does not report a record that leaves a set.
+    fn is_comparison_due(&self, deletions: Option<Deletions>) -> Result<bool> {
+        let age = self.bookmark.compared.map_or(u64::MAX, |then| now().abs_diff(then));
+        let is_old = age >= COMPARISON_INTERVAL.as_secs();
+        Ok(match deletions {
+            Some(Deletions::Persistent) => is_old && self.bookmark.set.is_some(),
+            Some(_) => is_old || self.held()?.len() <= QUICKLY_COMPARED,
+            None => is_old,
+        })
+    }
+
+    fn listed(&self) -> Result<BTreeSet<String>> {
+        let mut arguments: Arguments = vec![FORMAT];
+        arguments.extend(self.bookmark.set.as_deref().map(|set| ("set", set)));
+        let mut listed = BTreeSet::new();
+        self.repository.list("ListIdentifiers", &arguments, None, |page| {
+            listed.extend(page.list.identifiers);
+            Ok(())
+        })?;
+        Ok(listed)
+    }
+
+    /// Removes the records that the repository no longer lists, and fetches those that were missed.
+    fn compare(&mut self, is_asked_for: bool) -> Result<()> {
+        let (held, mut listed) = (self.held()?, self.listed()?);
+        let missed = listed.difference(&held).cloned().sample(&mut rand::rng(), MOST_FETCHED);
+        if !held.is_subset(&listed) {
+            // A list that changes while it is read can pass over a record, but hardly twice.
+            listed.append(&mut self.listed()?);
+        }
+        if listed.is_empty() && !held.is_empty() && !is_asked_for {
+            let reason = "it lists no record at all, so none was removed; --compare takes its word";
+            let file = self.destination.origin.clone();
+            self.report.warn(Problem { file, line: 1, key: None, reason: reason.into() });
+            return Ok(());
+        }
+        if !held.is_subset(&listed) {
+            self.commit(|import, _| {
+                Ok(held.difference(&listed).try_for_each(|key| import.delete(key))?)
+            })?;
+        }
+        for identifier in missed {
+            match self.repository.ask(&[("verb", "GetRecord"), FORMAT, ("identifier", &identifier)])
+            {
+                Ok(_) => self.import_response(|item| matches!(item, Item::Entry(_)))?,
+                Err(setback) if setback.kind == SetbackKind::Lasting => {}
+                Err(setback) => return Err(self.repository.failure(setback.reason)),
+            }
+        }
+        self.bookmark.compared = Some(now());
+        self.save()
+    }
+}

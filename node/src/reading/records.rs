@@ -1,0 +1,195 @@
+//! The records of bibliographies and RDF files, as a stream from a worker.
+
+use std::ffi::OsString;
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use bibmesh_formats::{Encoding, Format, Item, ReadError, Reader, Source};
+use bibmesh_worker::{Host, Job, Running, Step, Stopped};
+use serde::{Deserialize, Serialize};
+
+use super::{Fault, limits_for, size_of, stopped_at};
+use crate::error::{Result, at};
+use crate::home::Home;
+
+/// Records travel together up to so many, or until they have about so many bytes.
+const BATCH: usize = 1024;
+const BATCH_BYTES: usize = 1 << 20;
+
+/// A [`Source`] with a path that can be sent even if it is not Unicode.
+type SentSource = (String, OsString, Option<Format>, Option<String>);
+
+/// The job of reading those of some sources that `order` names. All may refer to each other.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Reading {
+    sources: Vec<SentSource>,
+    order: Vec<usize>,
+    encoding: Option<Encoding>,
+}
+
+/// Records, each with the line on which it begins if it is an entry.
+pub(crate) type Batch = Vec<(Item, u64)>;
+
+/// What comes next from a file.
+#[derive(Serialize, Deserialize)]
+pub(crate) enum Piece {
+    /// With the bytes that have been taken from the disk for them.
+    Records(Batch, u64),
+    End {
+        format: Format,
+        seems_cut: bool,
+    },
+}
+
+/// About how much memory a record takes.
+fn weight(item: &Item) -> usize {
+    match item {
+        Item::Entry(entry) => {
+            entry.original.fields.iter().map(|field| field.name.len() + field.value.len()).sum()
+        }
+        Item::Triple(triple) => triple.iter().map(|term| term.encoded().len()).sum(),
+        Item::Deleted(key) => key.len(),
+        Item::Skipped(_) | Item::Warning(_) => 0,
+    }
+}
+
+/// Gathers records until they are worth sending.
+#[derive(Default)]
+pub(super) struct Batcher {
+    pub(super) batch: Batch,
+    bytes: usize,
+}
+
+impl Batcher {
+    /// Returns the batch if it is full now.
+    pub(super) fn push(&mut self, item: Item, line: u64) -> Option<Batch> {
+        self.bytes += weight(&item);
+        self.batch.push((item, line));
+        let is_full = self.batch.len() == BATCH || self.bytes > BATCH_BYTES;
+        is_full.then(|| std::mem::take(self).batch)
+    }
+}
+
+impl Job for Reading {
+    const NAME: &str = "records";
+    type Call = Piece;
+    type Output = Result<(), Fault>;
+
+    fn run(self, host: Host<Self>) -> Self::Output {
+        let source = |(name, path, format, base): SentSource| Source {
+            name,
+            path: path.into(),
+            format,
+            base,
+        };
+        let sources = self.sources.into_iter().map(source).collect();
+        let (mut reader, bytes) =
+            (Reader::with_encoding(sources, self.encoding)?, AtomicU64::new(0));
+        let send = |batch| host.tell(Piece::Records(batch, bytes.swap(0, Relaxed)));
+        for position in self.order {
+            let mut batcher = Batcher::default();
+            reader.read_with_lines(position, &bytes, &mut |item, line| match batcher
+                .push(item, line)
+                .map(send)
+            {
+                Some(Err(_)) => ControlFlow::Break(()),
+                _ => ControlFlow::Continue(()),
+            })?;
+            let end = Piece::End { format: reader.format(position), seems_cut: reader.seems_cut() };
+            if send(batcher.batch).and_then(|()| host.tell(end)).is_err() {
+                break;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Files that are being read. The worker starts with the first [`Records::next`].
+pub(crate) struct Records {
+    job: Option<Reading>,
+    running: Option<Running<Reading>>,
+    total_bytes: u64,
+    /// The names of those that have not ended, last first, and how far the current one has come.
+    names: Vec<String>,
+    line: Option<u64>,
+}
+
+impl Records {
+    /// Reads the sources at the positions in `order`, one after another.
+    pub(crate) fn of(sources: &[Source], order: Vec<usize>, encoding: Option<Encoding>) -> Self {
+        let sent =
+            |it: &Source| (it.name.clone(), it.path.clone().into(), it.format, it.base.clone());
+        Self {
+            names: order.iter().rev().map(|position| sources[*position].name.clone()).collect(),
+            job: Some(Reading { sources: sources.iter().map(sent).collect(), order, encoding }),
+            running: None,
+            total_bytes: sources.iter().map(|source| size_of(&source.path)).sum(),
+            line: None,
+        }
+    }
+
+    /// The size of all sources on disk.
+    pub(crate) fn total_bytes(&self) -> u64 {
+        self.total_bytes
+    }
+
+    /// Must not be called after the end of the last file.
+    pub(crate) fn next(&mut self) -> Result<Piece, ReadError> {
+        let step = self.step().map_err(|why| {
+            stopped_at(self.names.last().map_or("", String::as_str), self.line, &why)
+        });
+        let piece = step?.map_err(|Fault(error)| error)?;
+        match &piece {
+            Piece::Records(batch, _) => {
+                self.line = batch.last().map(|(_, line)| *line).filter(|line| *line > 0);
+            }
+            Piece::End { .. } => (_, self.line) = (self.names.pop(), None),
+        }
+        // A worker that is heard out is used again.
+        self.running.take_if(|_| self.names.is_empty()).map(Running::finish);
+        Ok(piece)
+    }
+
+    fn step(&mut self) -> Result<Result<Piece, Fault>, Stopped> {
+        if let Some(job) = self.job.take() {
+            self.running = Some(Running::start(job, limits_for(self.total_bytes))?);
+        }
+        match self.running.as_mut().ok_or(Stopped::Unwanted)?.step()? {
+            Step::Call(piece) => Ok(Ok(piece)),
+            Step::Done(Err(fault)) => Ok(Err(fault)),
+            Step::Done(Ok(())) => Err(Stopped::Unwanted),
+        }
+    }
+}
+
+/// The format and all the records of a small file, which messages call `name`.
+pub(crate) fn read_bytes(
+    home: &Home,
+    name: &str,
+    bytes: &[u8],
+    encoding: Option<Encoding>,
+) -> Result<(Format, Batch)> {
+    /// A packed file may hold far more than its size tells, and all of it is kept here.
+    const MOST_BYTES: usize = 128 << 20;
+    const BYTES_OF_A_RECORD: usize = 512;
+
+    let scratch = home.scratch()?;
+    let path = scratch.path().join("file");
+    std::fs::write(&path, bytes).map_err(at(&path))?;
+    let source = Source { name: name.into(), ..Source::file(path) };
+    let (mut records, mut all, mut kept) =
+        (Records::of(&[source], vec![0], encoding), Vec::new(), 0);
+    loop {
+        match records.next()? {
+            Piece::End { format, .. } => return Ok((format, all)),
+            Piece::Records(batch, _) => {
+                kept +=
+                    batch.iter().map(|(item, _)| BYTES_OF_A_RECORD + weight(item)).sum::<usize>();
+                all.extend(batch);
+            }
+        }
+        if kept > MOST_BYTES {
+            return Err(stopped_at(name, records.line, &Stopped::Memory).into());
+        }
+    }
+}

@@ -1,0 +1,164 @@
+//! The readers that give all they find at once.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::time::Duration;
+
+use bibmesh_formats::{Manuscript, OaiList, ReadError, read_oai_list, read_pdf, read_taxonomy};
+use bibmesh_ontology::TopicSpec;
+use bibmesh_store::Extract;
+use bibmesh_worker::{Entry, Host, Job, Limits, Running, Step, Stopped};
+use serde::{Deserialize, Serialize};
+
+use super::records::{Batch, Batcher};
+use super::{Fault, limits_for, size_of, stopped_at};
+use crate::error::{NodeError, Result, at};
+
+/// A PDF with more bytes is attached and not read.
+const LARGEST_PDF: u64 = 512 << 20;
+const TIME_FOR_A_PDF: Duration = Duration::from_secs(30);
+
+pub(super) const JOBS: [Entry; 4] = [
+    Entry::of::<Pdf>(),
+    Entry::of::<Taxonomy>(),
+    Entry::of::<Manuscripts>(),
+    Entry::of::<Response>(),
+];
+
+/// Runs the job of reading `bytes` of a file that messages call `name`.
+fn read<T, J: Job<Output = Result<T, Fault>>>(
+    job: J,
+    name: &str,
+    bytes: u64,
+) -> Result<T, ReadError> {
+    let outcome = Running::start(job, limits_for(bytes)).and_then(Running::finish);
+    outcome.map_err(|why| stopped_at(name, None, &why))?.map_err(|Fault(error)| error)
+}
+
+#[derive(Serialize, Deserialize)]
+struct Pdf(OsString);
+
+fn troubled(trouble: impl ToString) -> Extract {
+    Extract { trouble: Some(trouble.to_string()), ..Extract::default() }
+}
+
+impl Job for Pdf {
+    const NAME: &str = "pdf";
+    type Call = ();
+    type Output = Extract;
+
+    fn run(self, _: Host<Self>) -> Extract {
+        match std::fs::read(self.0).map(read_pdf) {
+            Ok(Ok(content)) => {
+                let is_blank = content.text.is_empty();
+                let trouble = is_blank.then(|| "the PDF has no text, as if it were scanned".into());
+                Extract { description: content.description, text: content.text, trouble }
+            }
+            Ok(Err(error)) => troubled(error),
+            Err(error) => troubled(error),
+        }
+    }
+}
+
+/// What a PDF says of itself, and its text. One that cannot be read gives the reason in their place.
+pub(crate) fn pdf(path: &Path) -> Result<Extract> {
+    if path.metadata().map_err(at(path))?.len() > LARGEST_PDF {
+        return Ok(troubled(format!("the PDF is over {} MiB, and is not read", LARGEST_PDF >> 20)));
+    }
+    let job = Running::start(Pdf(path.into()), Limits::processor(TIME_FOR_A_PDF));
+    match job.and_then(Running::finish) {
+        Ok(extract) => Ok(extract),
+        Err(why @ Stopped::NotStarted(_)) => {
+            Err(stopped_at(&path.display().to_string(), None, &why).into())
+        }
+        Err(_) => Ok(troubled("the PDF is damaged, or takes too much time or memory to read")),
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct Taxonomy(OsString);
+
+impl Job for Taxonomy {
+    const NAME: &str = "taxonomy";
+    type Call = ();
+    type Output = Result<(String, Vec<TopicSpec>), Fault>;
+
+    fn run(self, _: Host<Self>) -> Self::Output {
+        Ok(read_taxonomy(Path::new(&self.0))?)
+    }
+}
+
+/// A taxonomy's title and topics.
+pub(crate) fn taxonomy(path: &Path) -> Result<(String, Vec<TopicSpec>)> {
+    Ok(read(Taxonomy(path.into()), &path.display().to_string(), size_of(path))?)
+}
+
+#[derive(Serialize, Deserialize)]
+struct Manuscripts(Vec<(String, String)>);
+
+impl Job for Manuscripts {
+    const NAME: &str = "manuscripts";
+    type Call = ();
+    type Output = Result<Vec<String>, Fault>;
+
+    fn run(self, _: Host<Self>) -> Self::Output {
+        let texts = self.0.iter().map(|(name, text)| (name.as_str(), text.as_str()));
+        Ok(Manuscript::of_texts(texts)?.citations.into_iter().map(|cited| cited.key).collect())
+    }
+}
+
+/// The keys that manuscripts cite, which are given by name and text.
+pub(crate) fn cited_keys(manuscripts: Vec<(String, String)>) -> Result<Vec<String>> {
+    let Some((first, _)) = manuscripts.first().cloned() else { return Ok(Vec::new()) };
+    let bytes = manuscripts.iter().map(|(_, text)| text.len() as u64).sum();
+    Ok(read(Manuscripts(manuscripts), &first, bytes)?)
+}
+
+#[derive(Serialize, Deserialize)]
+struct Response {
+    name: String,
+    path: OsString,
+}
+
+impl Job for Response {
+    const NAME: &str = "oai-response";
+    type Call = Batch;
+    type Output = Result<OaiList, Fault>;
+
+    fn run(self, host: Host<Self>) -> Self::Output {
+        let unopened = |error: std::io::Error| ReadError {
+            file: self.name.clone(),
+            line: None,
+            cause: error.into(),
+        };
+        let (body, mut batcher) = (File::open(&self.path).map_err(unopened)?, Batcher::default());
+        let list = read_oai_list(&self.name, body, &mut |item| match batcher
+            .push(item, 0)
+            .map(|batch| host.tell(batch))
+        {
+            Some(Err(_)) => ControlFlow::Break(()),
+            _ => ControlFlow::Continue(()),
+        })?;
+        let _ = host.tell(batcher.batch);
+        Ok(list)
+    }
+}
+
+/// Reads an OAI-PMH response that was saved at `path`, and gives its records to `each`.
+pub(crate) fn oai_list(
+    name: &str,
+    path: &Path,
+    mut each: impl FnMut(Batch) -> Result<()>,
+) -> Result<OaiList> {
+    let stopped = |why| NodeError::from(stopped_at(name, None, &why));
+    let job = Response { name: name.into(), path: path.into() };
+    let mut running = Running::start(job, limits_for(size_of(path))).map_err(stopped)?;
+    loop {
+        match running.step().map_err(stopped)? {
+            Step::Call(batch) => each(batch)?,
+            Step::Done(list) => return Ok(list.map_err(|Fault(error)| error)?),
+        }
+    }
+}

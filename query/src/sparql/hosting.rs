@@ -1,0 +1,150 @@
+//! The peer's part in a query: it answers the worker's calls, and passes the results on.
+
+mod federated;
+mod local;
+
+use std::sync::{Arc, Weak};
+use std::time::Instant;
+
+use bibmesh_ontology::{Taxonomy, Term, TopicId};
+use bibmesh_store::{Audience, Graph, Snapshot};
+use bibmesh_worker::{Limits, Running, Step, Stopped};
+use tokio::runtime::Handle;
+
+use self::federated::Federation;
+use super::protocol::{Call, Evaluation, Summary};
+use super::{Report, Scope, Sink, Sparql};
+use crate::Peer;
+use crate::error::{QueryError, Result};
+use crate::search::Coverage;
+
+/// Why the hosting of a query ends early.
+enum Interruption {
+    Worker(Stopped),
+    Peer(QueryError),
+}
+
+impl From<Stopped> for Interruption {
+    fn from(stopped: Stopped) -> Self {
+        Self::Worker(stopped)
+    }
+}
+
+impl<E: Into<QueryError>> From<E> for Interruption {
+    fn from(error: E) -> Self {
+        Self::Peer(error.into())
+    }
+}
+
+pub(super) struct Hosting<'a> {
+    peer: &'a Peer,
+    request: &'a Sparql,
+    runtime: &'a Handle,
+    started: Instant,
+    snapshot: Arc<Snapshot>,
+    graph: Graph,
+    /// Once the worker has opened it.
+    federation: Option<Federation>,
+}
+
+impl<'a> Hosting<'a> {
+    /// Blocks until the query has ended, is past its time, or is no longer `wanted`.
+    pub(super) fn run(
+        peer: &'a Peer,
+        request: &'a Sparql,
+        runtime: &'a Handle,
+        wanted: Weak<()>,
+        sink: &mut dyn Sink,
+    ) -> Result<Report> {
+        // A join sends what it has found so far to other peers, so only a local one sees what is private.
+        let is_shared = request.shared_only || request.scope != Scope::Local;
+        let (started, snapshot) = (Instant::now(), peer.store.snapshot());
+        let graph =
+            snapshot.graph(if is_shared { Audience::Federation } else { Audience::Home })?;
+        let mut hosting =
+            Self { peer, request, runtime, started, snapshot, graph, federation: None };
+
+        let limits = Limits::until(started + request.time_allowed(), wanted);
+        let Summary { form, rows, more, steps } = match hosting.answer_calls(limits, sink) {
+            Ok(summary) => summary,
+            Err(_) if started.elapsed() >= request.time_allowed() => {
+                return Err(request.timed_out());
+            }
+            Err(Interruption::Peer(error)) => return Err(error),
+            Err(Interruption::Worker(why)) => {
+                return Err(QueryError::Limit(format!("the query {why}; narrow it")));
+            }
+        };
+        let milliseconds = started.elapsed().as_secs_f64() * 1e3;
+        Ok(Report {
+            scope: request.scope,
+            form,
+            rows,
+            more,
+            steps,
+            milliseconds,
+            ..hosting.report()
+        })
+    }
+
+    fn answer_calls(
+        &mut self,
+        limits: Limits,
+        sink: &mut dyn Sink,
+    ) -> Result<Summary, Interruption> {
+        // Alone, a peer's shared triples are all that there are.
+        let table = self.peer.federation().filter(|_| self.request.scope != Scope::Local);
+        let job = Evaluation { request: self.request.clone(), is_local: table.is_none() };
+        let mut worker = Running::start(job, limits)?;
+        loop {
+            match (worker.step()?, &mut self.federation, table) {
+                (Step::Done(outcome), ..) => return Ok(outcome?),
+                (Step::Call(Call::Local(call)), ..) => {
+                    local::answer(&self.graph, call, &mut worker)?
+                }
+                (Step::Call(Call::Open(mentions)), _, Some(table)) => {
+                    let _entered = self.runtime.enter();
+                    // Reads end before the query's time does, so that silence is reported as such.
+                    let time = self.request.time_allowed().mul_f32(0.9);
+                    let deadline =
+                        tokio::time::Instant::now() + time.saturating_sub(self.started.elapsed());
+                    let opening = self.peer.reader_for(table, self.request, &mentions, deadline);
+                    let (reader, choice) = self.runtime.block_on(opening);
+                    let federation = self.federation.insert(Federation::new(reader, choice));
+                    worker.reply(&federation.probe_cost())?;
+                }
+                (Step::Call(Call::Federated(call)), Some(federation), _) => {
+                    federation.answer(call, self.runtime, &mut worker)?;
+                }
+                (Step::Call(Call::Open(_) | Call::Federated(_)), ..) => {
+                    return Err(Stopped::Crashed.into());
+                }
+                (Step::Call(Call::Topics), ..) => {
+                    worker.reply(&subtopics(self.snapshot.taxonomy()))?;
+                }
+                (Step::Call(Call::Write(encoding, bytes)), ..) => {
+                    let Report { unknown_shards, coverage, .. } = self.report();
+                    let needs_proof = !self.request.available && self.request.scope == Scope::Exact;
+                    let whole = unknown_shards == 0 && (coverage.complete || !needs_proof);
+                    sink.label(encoding.media_type());
+                    sink.take(encoding.family(), &bytes, whole)?;
+                }
+            }
+        }
+    }
+
+    /// The coverage and the costs so far.
+    fn report(&self) -> Report {
+        let alone = || Report { coverage: Coverage::alone(), ..Report::default() };
+        self.federation.as_ref().map_or_else(alone, Federation::report)
+    }
+}
+
+fn subtopics(taxonomy: &Taxonomy) -> Vec<[Term; 2]> {
+    let terms = Vec::from_iter(taxonomy.ids().map(|topic| Term::iri(&taxonomy.iri(topic))));
+    let pairs = taxonomy.ids().flat_map(|topic| {
+        let above = taxonomy[topic].lineage.iter().skip(1).map(|(above, _)| *above);
+        above.filter(|above| *above != TopicId::ROOT).map(move |above| [topic, above])
+    });
+    pairs.map(|pair| pair.map(|topic| terms[topic.index()].clone())).collect()
+}

@@ -1,0 +1,80 @@
+//! Answers a worker's calls from the knowledge base.
+
+use bibmesh_index::triples::Objects;
+use bibmesh_store::{Graph, IdPattern, IdTriple, StoreError};
+use bibmesh_worker::Running;
+
+use super::Interruption;
+use crate::sparql::protocol::{Evaluation, LocalCall, PAGE_BYTES, PAGE_TRIPLES, Page};
+
+pub(super) fn answer(
+    graph: &Graph,
+    call: LocalCall,
+    worker: &mut Running<Evaluation>,
+) -> Result<(), Interruption> {
+    match call {
+        LocalCall::Ids(terms) => {
+            let ids = terms.iter().map(|term| graph.id(term));
+            worker.reply(&ids.collect::<Result<Vec<_>, _>>()?)?;
+        }
+        LocalCall::Terms(ids) => {
+            let (mut terms, mut bytes) = (Vec::new(), 0);
+            for id in ids {
+                bytes += terms.push_mut(graph.term(id)?).encoded().len();
+                if bytes > PAGE_BYTES {
+                    break;
+                }
+            }
+            worker.reply(&terms)?;
+        }
+        LocalCall::Estimate { patterns, enough } => {
+            let counts = patterns.iter().map(|pattern| graph.estimate(pattern, enough));
+            worker.reply(&counts.collect::<Result<Vec<_>, _>>()?)?;
+        }
+        LocalCall::Match { patterns, objects, after, enough } => {
+            let mut page = page(graph, &patterns, after, enough.clamp(1, PAGE_TRIPLES))?;
+            for triples in page.triples.iter_mut().filter(|_| !objects.is_any()) {
+                *triples = admitted(graph, triples, &objects)?;
+            }
+            worker.reply(&page)?;
+        }
+    }
+    Ok(())
+}
+
+fn page(
+    graph: &Graph,
+    patterns: &[IdPattern],
+    mut after: Option<IdTriple>,
+    mut room: usize,
+) -> Result<Page, StoreError> {
+    let mut page = Page::default();
+    for pattern in patterns {
+        let found = page.triples.push_mut(Vec::new());
+        graph.scan(pattern, after.take(), |triple| {
+            found.push(triple);
+            found.len() < room
+        })?;
+        room -= found.len();
+        page.read += found.len() as u64;
+        if room == 0 {
+            page.after = found.last().copied();
+            break;
+        }
+    }
+    Ok(page)
+}
+
+fn admitted(
+    graph: &Graph,
+    triples: &[IdTriple],
+    objects: &Objects,
+) -> Result<Vec<IdTriple>, StoreError> {
+    let mut admitted = Vec::new();
+    for run in triples.chunk_by(|a, b| a[2] == b[2]) {
+        if objects.admits(&graph.term(run[0][2])?) {
+            admitted.extend_from_slice(run);
+        }
+    }
+    Ok(admitted)
+}

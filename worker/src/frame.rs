@@ -1,0 +1,26 @@
+//! Messages on a pipe: a length, and that many bytes of postcard.
+
+use std::io::{self, Read, Write};
+
+use serde::Serialize;
+
+/// What a worker sends takes the host's memory, where nobody can be killed for it.
+pub(crate) const LONGEST_FROM_WORKER: u32 = 256 << 20;
+
+pub(crate) fn write(pipe: &mut impl Write, message: &impl Serialize) -> io::Result<()> {
+    let mut frame = postcard::to_extend(message, vec![0; 4]).map_err(io::Error::other)?;
+    let length = u32::try_from(frame.len() - 4).map_err(io::Error::other)?;
+    frame[..4].copy_from_slice(&length.to_le_bytes());
+    pipe.write_all(&frame).and_then(|()| pipe.flush())
+}
+
+pub(crate) fn read(pipe: &mut impl Read, longest: u32) -> io::Result<Vec<u8>> {
+    let mut length = [0; 4];
+    pipe.read_exact(&mut length)?;
+    let length = u32::from_le_bytes(length);
+    if length > longest {
+        return Err(io::ErrorKind::OutOfMemory.into());
+    }
+    let mut frame = vec![0; length as usize];
+    pipe.read_exact(&mut frame).map(|()| frame)
+}

@@ -1,0 +1,72 @@
+//! What a job may take, and how it ends if it takes more.
+
+use std::sync::{LazyLock, Weak};
+use std::time::{Duration, Instant};
+
+use sysinfo::{MemoryRefreshKind, RefreshKind, System};
+
+/// The most bytes that all workers of a program may have in memory together: 2 GiB, or a quarter of
+/// what the machine or its container has if that is less.
+pub fn memory_budget() -> u64 {
+    static BUDGET: LazyLock<u64> = LazyLock::new(|| {
+        let ram = RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram());
+        let all = System::new_with_specifics(ram).map(|system| {
+            system.cgroup_limits().map_or(system.total_memory(), |it| it.total_memory)
+        });
+        (all.unwrap_or(u64::MAX) / 4).clamp(256 << 20, 2 << 30)
+    });
+    *BUDGET
+}
+
+/// When a job is stopped.
+#[derive(Clone, Debug, Default)]
+pub struct Limits {
+    deadline: Option<Instant>,
+    pub(crate) processor: Option<Duration>,
+    wanted: Option<Weak<()>>,
+}
+
+impl Limits {
+    /// At `deadline`, or once the `Arc` behind `wanted` is dropped: for work that somebody waits for.
+    pub fn until(deadline: Instant, wanted: Weak<()>) -> Self {
+        Self { deadline: Some(deadline), wanted: Some(wanted), ..Self::default() }
+    }
+
+    /// When it has used so much of the processor since its last call. A busy machine then makes it
+    /// slower, but does not make it fail.
+    pub fn processor(between_calls: Duration) -> Self {
+        Self { processor: Some(between_calls), ..Self::default() }
+    }
+
+    /// Those of the limits that can be checked without measuring a process.
+    pub(crate) fn check(&self) -> Result<(), Stopped> {
+        if self.wanted.as_ref().is_some_and(|wanted| wanted.strong_count() == 0) {
+            return Err(Stopped::Unwanted);
+        }
+        if self.deadline.is_some_and(|deadline| deadline < Instant::now()) {
+            return Err(Stopped::Time);
+        }
+        Ok(())
+    }
+}
+
+/// Why a job did not end by itself. It displays as the end of a sentence about the job.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Stopped {
+    /// It was past its deadline or its time on the processor.
+    #[error("takes too long")]
+    Time,
+    /// It was the largest when the [`memory_budget`] was spent.
+    #[error("needs more memory than is free of the {} MiB for queries and files", memory_budget() >> 20)]
+    Memory,
+    /// It overflowed its stack, was refused memory by the system, or panicked.
+    #[error("nests too deeply, needs too much memory, or meets a fault in the program")]
+    Crashed,
+    /// Nobody waited for it any more.
+    #[error("was given up")]
+    Unwanted,
+    /// The system gave no process or thread for it.
+    #[error("could not be started: {0}")]
+    NotStarted(String),
+}
