@@ -306,3 +306,18 @@ fn real_pdfs_give_their_titles_and_no_wrong_doi() {
     }
     assert!(wrong.len() <= 2, "{wrong:#?}");
 }
+
+#[test]
+fn a_private_pdf_of_a_shared_paper_is_one_row_with_it() {
+    let group = Group::unnamed();
+    let [library, pdf] = ["rings.bib", "rings.pdf"]
+        .map(|name| crate::lab::checkout(&format!("tests/browser/files/{name}")));
+    group.run(&["import", &library, &pdf]);
+    group.run(&["import", &pdf, "--collection", "drafts", "--private"]);
+    let titles = group.titles(&["whispering"]);
+    assert_eq!(
+        titles.iter().filter(|title| *title == "Whispering in Rings").count(),
+        1,
+        "{titles:?}"
+    );
+}

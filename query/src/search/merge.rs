@@ -21,8 +21,10 @@ pub(crate) fn merge<'a>(
         Vec::from_iter(hits.iter().map(|(_, hit)| (hit.paper.id, &hit.paper.description)));
 
     // A group has had its say on its own papers, except that it never merges private with shared.
-    let is_shared =
-        |id: PaperId| snapshot.paper(id, Audience::Federation).is_ok_and(|it| it.is_some());
+    // A private paper's id may also be an alias of its shared twin.
+    let is_shared = |id: PaperId| {
+        snapshot.paper(id, Audience::Federation).is_ok_and(|it| it.is_some_and(|it| it.id == id))
+    };
     let are_apart = |a: usize, b: usize| {
         let (holder, [one, other]) = (hits[a].0, [a, b].map(|at| records[at].0));
         holder == hits[b].0
