@@ -9,6 +9,7 @@ from pathlib import Path
 
 import documents
 import embedding
+import hostile
 import loading
 import matching
 import mirroring
@@ -24,6 +25,7 @@ BENCHMARKS: dict[str, Callable[[Lab], None]] = {
     "pdfs": documents.pdfs,
     "local": querying.local,
     "federated": querying.federated,
+    "hostile": hostile.hostile,
     "search": searching.search,
     "release": searching.release,
     "embedding": embedding.embedding,

@@ -46,8 +46,8 @@ fn main() -> ExitCode {
     let ending = if worker::is_asked_for() {
         bibmesh_node::work().map(|()| Ending::Done).map_err(Into::into)
     } else {
-        worker::enlist();
-        verbs::run(Arguments::parse_from(args::with_negations_as_words(std::env::args_os())))
+        let arguments = Arguments::parse_from(args::with_negations_as_words(std::env::args_os()));
+        worker::with_workers(|| verbs::run(arguments))
     };
     match ending {
         Ok(Ending::Done) => ExitCode::SUCCESS,

@@ -1,14 +1,17 @@
-//! Every reader that is ours, chosen by the first byte, and the writers on whatever it gives.
+//! Every reader, chosen by the first byte, and the writers on whatever it gives. The formats that
+//! share a name, such as EndNote's and RIS, are told apart by what follows.
 
 #![no_main]
 
 use std::ops::ControlFlow;
 use std::sync::LazyLock;
 
-use bibmesh_formats::{ExportFormat, Format, Item, Reader, Source, Writer};
+use bibmesh_formats::{
+    ExportFormat, Format, Item, Manuscript, Patch, Reader, Source, Writer, read_oai_list, read_pdf,
+};
 use bibmesh_ontology::Taxonomy;
 
-const FORMATS: [Format; 10] = [
+const FORMATS: [Format; 14] = [
     Format::Bibtex,
     Format::Ris,
     Format::CslJson,
@@ -19,7 +22,13 @@ const FORMATS: [Format; 10] = [
     Format::Citeseerx,
     Format::Dblp,
     Format::Aminer,
+    Format::Turtle,
+    Format::NTriples,
+    Format::RdfXml,
+    Format::JsonLd,
 ];
+
+const MANUSCRIPTS: [&str; 5] = ["a.aux", "a.bcf", "a.tex", "a.md", "a.typ"];
 
 static TAXONOMY: LazyLock<Taxonomy> = LazyLock::new(|| {
     let only = bibmesh_ontology::TopicSpec { code: "A".into(), ..Default::default() };
@@ -28,9 +37,24 @@ static TAXONOMY: LazyLock<Taxonomy> = LazyLock::new(|| {
 
 libfuzzer_sys::fuzz_target!(|input: &[u8]| {
     let Some((choice, content)) = input.split_first() else { return };
+    match usize::from(*choice) % 18 {
+        14 => read(content, None),
+        15 => {
+            let text = String::from_utf8_lossy(content);
+            MANUSCRIPTS.iter().for_each(|name| _ = Manuscript::of_texts([(*name, &*text)]));
+        }
+        16 => {
+            let _ = read_oai_list("", content, &mut |_| ControlFlow::Continue(()));
+            assert!(Patch::new(content, None).is_none_or(|patch| patch.finish() == content));
+        }
+        17 => _ = read_pdf(content.into()),
+        format => read(content, Some(FORMATS[format])),
+    }
+});
+
+fn read(content: &[u8], format: Option<Format>) {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, content).unwrap();
-    let format = Some(FORMATS[usize::from(*choice) % FORMATS.len()]);
     let Ok(mut reader) = Reader::new(vec![Source { format, ..Source::file(file.path()) }]) else {
         return;
     };
@@ -42,4 +66,4 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
         }
         ControlFlow::Continue(())
     });
-});
+}

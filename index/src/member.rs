@@ -4,6 +4,8 @@ use std::str::FromStr;
 use ed25519_dalek::{Signature, Signer, SigningKey, VerifyingKey};
 use serde::{Deserialize, Serialize};
 
+use crate::memory::checked;
+
 /// How libp2p wraps an ed25519 public key to make a peer id.
 const PEER_ID_PREFIX: [u8; 6] = [0x00, 0x24, 0x08, 0x01, 0x12, 0x20];
 
@@ -26,8 +28,9 @@ impl MemberId {
     }
 
     pub(crate) fn signed(&self, message: &[u8], signature: &Signature) -> bool {
-        VerifyingKey::from_bytes(&self.0)
-            .is_ok_and(|key| key.verify_strict(message, signature).is_ok())
+        checked::is_known(*self, message, signature)
+            || VerifyingKey::from_bytes(&self.0)
+                .is_ok_and(|key| key.verify_strict(message, signature).is_ok())
     }
 }
 
@@ -73,6 +76,6 @@ impl Identity {
     }
 
     pub(crate) fn sign(&self, message: &[u8]) -> Signature {
-        self.0.sign(message)
+        checked::note(self.id(), message, self.0.sign(message))
     }
 }

@@ -2,6 +2,8 @@
 //!
 //! On tokio's paused clock and one thread, a run is the same every time.
 
+pub(crate) mod checked;
+
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 use std::sync::{Arc, Weak};
@@ -52,6 +54,7 @@ struct Port {
 impl Network {
     /// A network without delay or loss, whose chance follows from `seed`.
     pub fn new(seed: u64) -> Self {
+        checked::begin();
         Self(Arc::new(Mutex::new(Conditions {
             random: StdRng::seed_from_u64(seed),
             inboxes: HashMap::new(),

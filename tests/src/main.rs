@@ -8,6 +8,13 @@ use anyhow::Result;
 use bibmesh_tests::experiments::{self, Experiment, Setting};
 use bibmesh_tests::faults;
 use clap::Parser;
+use rayon::prelude::*;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Histories of faults are run on all cores, so many between two lines of progress.
+const ROUND: usize = 1000;
 
 #[derive(Parser)]
 enum Command {
@@ -91,14 +98,18 @@ fn main() -> Result<()> {
         }
         Command::Faults { first, seeds } => {
             let (mut all, mut failures) = (faults::Tally::default(), 0);
-            for outcome in (first..first + seeds).map(faults::run) {
-                match outcome {
-                    Ok(tally) => all += tally,
-                    Err(error) => {
-                        writeln!(out, "{error:#}")?;
-                        failures += 1;
+            for round in Vec::from_iter(first..first + seeds).chunks(ROUND) {
+                let outcomes: Vec<_> = round.par_iter().copied().map(faults::run).collect();
+                for outcome in outcomes {
+                    match outcome {
+                        Ok(tally) => all += tally,
+                        Err(error) => {
+                            writeln!(out, "{error:#}")?;
+                            failures += 1;
+                        }
                     }
                 }
+                writeln!(out, "up to seed {}: {failures} failed", round[round.len() - 1])?;
             }
             anyhow::ensure!(failures == 0, "{failures} of {seeds} histories failed");
             let faults::Tally { complete, whole, incomplete, events } = all;

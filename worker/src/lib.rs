@@ -44,5 +44,5 @@ mod supervisor;
 pub use child::{Entry, serve};
 pub use job::{Abandoned, Host, Job, Step};
 pub use limits::{Limits, Stopped, memory_budget};
-pub use pool::{has_processes, spawn_with};
+pub use pool::{dismiss_idle, has_processes, spawn_with};
 pub use running::Running;

@@ -28,6 +28,12 @@ pub fn spawn_with(program: OsString, arguments: Vec<OsString>) {
     });
 }
 
+/// Ends the workers that have no job. Those that outlive their host end too, but nobody may be there
+/// to clear them away.
+pub fn dismiss_idle() {
+    POOL.get().inspect(|pool| pool.idle.lock().clear());
+}
+
 /// Whether jobs run in processes, and not on threads.
 pub fn has_processes() -> bool {
     POOL.get().is_some()

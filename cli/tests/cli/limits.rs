@@ -5,6 +5,7 @@ use std::net::TcpStream;
 
 use crate::http::{bearer, send};
 use crate::lab::{self, Group, bibliography};
+use crate::pdf;
 
 #[test]
 fn a_file_a_query_or_a_search_past_its_limit_gets_a_clear_refusal() {
@@ -39,16 +40,17 @@ fn a_file_a_query_or_a_search_past_its_limit_gets_a_clear_refusal() {
             lab::text(&output.stderr)
         );
     }
+    let untitled = group.file("untitled.csv", format!("title,year\n{}", ",1\n".repeat(500_001)));
+    group.refuses(&["import", &untitled], "more than 500000 records would be skipped");
+    let columns = String::from_iter((0..200).map(|n| format!("VALUES ?v{n} {{ 1 }} ")));
+    let wide = format!("SELECT * {{ {columns} ?a ?b ?c . ?d ?e ?f . ?g ?h ?i }} ORDER BY ?i");
     group.refuses(&["sparql", "--file", &long], "longer than");
     group.refuses(&["sparql", &nested], "nests");
     group.refuses(
         &["sparql", "SELECT (COUNT(*) AS ?n) { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i }", "--timeout", "1"],
         "was stopped after 1 s",
     );
-    group.refuses(
-        &["sparql", "SELECT * { ?a ?b ?c . ?d ?e ?f . ?g ?h ?i } ORDER BY ?i", "--timeout", "300"],
-        "memory",
-    );
+    group.refuses(&["sparql", &wide, "--timeout", "300"], "memory");
     for (before, part, after, tokens) in [
         ("ASK { FILTER(1", "-0", ") }", 2),
         ("ASK { ", "FILTER(1)", "}", 4),
@@ -73,7 +75,58 @@ fn a_file_a_query_or_a_search_past_its_limit_gets_a_clear_refusal() {
     group.refuses(&["search", "word", "--limit", "10001"], "10000");
     group.refuses(&[&["search"], &["--topic", "H.2"].repeat(65)[..]].concat(), "64");
     group.refuses(&["search", &"word ".repeat(2001)], "at most 2000 words");
+    group.refuses(&["search", &"w".repeat(65 << 10)], "64 KiB");
+    group
+        .refuses(&["search", "aaa* bbb* ccc* ddd* eee* fff* ggg* hhh* iii*"], "at most 8 prefixes");
+    let fields = String::from_iter((0..65).map(|n| format!("title:word{n} ")));
+    group.refuses(&["search", &fields], "64 words in phrases and fields");
     assert_eq!(group.papers(), 300);
+}
+
+/// No limit on the text sees this one: each use of the prefix becomes a megabyte.
+#[test]
+#[ignore = "takes minutes"]
+fn a_reader_that_does_not_end_is_stopped_and_the_peer_goes_on() {
+    let mut group = Group::new("group");
+    group.limit("-d 4000000 -t 120");
+    group.serve(&[]);
+    let uses = String::from_iter((0..9000).map(|n| format!(r#""p:{n}": 1, "#)));
+    let prefix = "a".repeat(1 << 20);
+    let document = format!(r#"{{"@context": {{"p": "urn:{prefix}:"}}, {uses}"@id": "urn:a"}}"#);
+    group.refuses(&["import", &group.file("prefix.jsonld", document)], "prefix.jsonld: reading it");
+    group.run(&["import", &group.file("numbers.bib", bibliography("Number", 3))]);
+}
+
+#[test]
+fn a_watch_past_its_limit_is_refused() {
+    let mut group = Group::new("group");
+    group.limit("-d 2000000 -t 120");
+    for (filter, limit) in [
+        (format!("'{}'", "a".repeat(4096)), "4096 bytes"),
+        ("1".to_owned() + &"+1".repeat(128), "256 terms"),
+    ] {
+        let query = format!("SELECT * {{ ?p bm:year ?y FILTER({filter}) }}");
+        group.refuses(&["watch", "add", "--sparql", &query], limit);
+    }
+}
+
+#[test]
+fn a_pdf_is_searched_read_and_attached_up_to_its_limits() {
+    let mut group = Group::unnamed();
+    group.limit("-d 2000000 -t 120");
+    let words = "lantern ".repeat(270_000);
+    let long = group.file(
+        "long.pdf",
+        pdf::paper("Wordy Lanterns in Rings", &format!("aardvark {words} zymurgy")),
+    );
+    assert_eq!(group.json(&["import", &long])["added"], 1);
+    assert_eq!(["aardvark", "zymurgy"].map(|word| group.titles(&[word]).len()), [1, 0]);
+    for (bytes, limit) in [(512 << 20, "over 512 MiB"), (2 << 30, "over 2 GiB")] {
+        let path = group.file("large.pdf", "%PDF-1.4\n");
+        std::fs::File::options().write(true).open(&path).unwrap().set_len(bytes + 1).unwrap();
+        let report = group.json(&["import", &path, "--dry-run"]);
+        assert!(report["skipped"][0]["reason"].as_str().unwrap().contains(limit), "{report}");
+    }
 }
 
 /// Sends the head of a request, and no body.

@@ -2,20 +2,35 @@
 
 use std::path::Path;
 use std::process::Stdio;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::lab::{Group, LOOPBACK, Process, bibliography, checkout, sample, strings, text};
+
+fn timed(group: &Group, arguments: &[&str]) -> Duration {
+    (Instant::now(), group.run(arguments)).0.elapsed()
+}
+
+/// Kills a command at one of the moments that the rounds spread evenly over its `duration`.
+fn kill(group: &Group, arguments: &[&str], duration: Duration, round: u32) {
+    let mut command = group.command(arguments);
+    let _victim = Process(command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
+    std::thread::sleep(duration.mul_f64(f64::from(round) * 0.618_034 % 1.0));
+}
+
+/// Two states of one library, which have no title in common.
+fn even_and_odd(group: &Group) -> [String; 2] {
+    [("Even", 150), ("Odd", 220)]
+        .map(|(word, count)| group.file(&format!("{word}.bib"), bibliography(word, count)))
+}
 
 /// Kills `times` imports or publications, at moments spread over the time that one takes.
 fn kill_while_working(times: u32) {
     let witness = Group::founder("witness");
     let group = Group::new("group");
     group.run(&["join", &witness.ticket()]);
-    let files = [("Even", 150), ("Odd", 220)]
-        .map(|(word, count)| group.file(&format!("{word}.bib"), bibliography(word, count)));
+    let files = even_and_odd(&group);
     let import = |round: u32| ["import", &files[round as usize % 2], "--collection", "library"];
-    let timed = |arguments: &[&str]| (Instant::now(), group.run(arguments)).0.elapsed();
-    let durations = [timed(&import(1)), timed(&["sync"])];
+    let durations = [timed(&group, &import(1)), timed(&group, &["sync"])];
 
     for round in 0..times {
         let is_import = round % 4 < 2;
@@ -23,13 +38,7 @@ fn kill_while_working(times: u32) {
             group.run(&import(round));
         }
         let arguments = if is_import { &import(round)[..] } else { &["sync"] };
-        let victim = Process(
-            group.command(arguments).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap(),
-        );
-        std::thread::sleep(
-            durations[usize::from(!is_import)].mul_f64(f64::from(round) * 0.618_034 % 1.0),
-        );
-        drop(victim);
+        kill(&group, arguments, durations[usize::from(!is_import)], round);
 
         let state = (
             group.papers(),
@@ -47,15 +56,53 @@ fn kill_while_working(times: u32) {
     }
 }
 
+/// Kills `times` the peer that brings its mirror of a changed library up to date.
+fn kill_while_mirroring(times: u32) {
+    let (mut publisher, mirror) = (Group::founder("publisher"), Group::new("mirror"));
+    let (files, address) = (even_and_odd(&publisher), publisher.ready()["listen"][0].clone());
+    mirror.run(&["join", &publisher.ticket()]);
+    let mut duration = Duration::ZERO;
+    for round in 0..=times {
+        publisher.run(&["import", &files[round as usize % 2], "--collection", "library"]);
+        publisher.run(&["sync", "--available"]);
+        match round {
+            0 => duration = timed(&mirror, &["sync"]),
+            _ => kill(&mirror, &["sync"], duration, round),
+        }
+        publisher.kill();
+        mirror.run(&["check"]);
+        let found = |word| mirror.titles(&[word, "--literal", "--limit", "999"]).len();
+        let state = (found("even"), found("odd"));
+        assert!(matches!(state, (150, 0) | (0, 220)), "round {round}: {state:?}");
+        publisher.serve_with(&["--listen", address.as_str().unwrap(), "--http", "127.0.0.1:0"]);
+        mirror.run(&["sync"]);
+        assert_eq!(found(["even", "odd"][round as usize % 2]), [150, 220][round as usize % 2]);
+    }
+}
+
+/// Kills `times` the first command that a home of format 1 meets.
+fn kill_while_upgrading(times: u32) {
+    let duration = timed(&unpack("home-1", "."), &["status"]);
+    for round in 0..times {
+        let group = unpack("home-1", ".");
+        kill(&group, &["status"], duration, round);
+        assert_is_home_1(&group);
+    }
+}
+
 #[test]
 fn a_kill_leaves_the_old_state_or_the_new() {
     kill_while_working(8);
+    kill_while_mirroring(3);
+    kill_while_upgrading(4);
 }
 
 #[test]
 #[ignore = "takes minutes"]
-fn a_hundred_kills_each_leave_the_old_state_or_the_new() {
-    kill_while_working(100);
+fn a_thousand_kills_each_leave_the_old_state_or_the_new() {
+    kill_while_working(500);
+    kill_while_mirroring(250);
+    kill_while_upgrading(250);
 }
 
 #[test]
@@ -189,10 +236,7 @@ fn a_federation_of_each_format_goes_on_with_its_papers_members_watches_and_event
     }
 }
 
-/// The fixture was written by the first release of format 1, and is never written again.
-#[test]
-fn a_home_of_format_1_opens_whole() {
-    let mut group = unpack("home-1", ".");
+fn assert_is_home_1(group: &Group) {
     assert_eq!(group.json(&["check"])["papers"], 3);
     assert_eq!(group.json(&["search", "rings"])["results"][0]["topics"][0], "B.3");
     assert!(group.run(&["export", "--collection", "shared"]).contains("annote = {kept at home}"));
@@ -200,6 +244,13 @@ fn a_home_of_format_1_opens_whole() {
     assert_eq!(group.count("<urn:example:a> ?p ?o", &["--scope", "local"]), (1, 0));
     let watch = group.json(&["watch", "list"])["watches"][0]["id"].as_str().unwrap().to_owned();
     assert!(group.run(&["watch", "events", &watch]).contains("Gossip in Rings"));
+}
+
+/// The fixture was written by the first release of format 1, and is never written again.
+#[test]
+fn a_home_of_format_1_opens_whole() {
+    let mut group = unpack("home-1", ".");
+    assert_is_home_1(&group);
 
     // What it had published must be readable by a peer of today.
     group.serve(&[]);

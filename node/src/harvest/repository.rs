@@ -41,6 +41,10 @@ pub(super) struct Page {
     pub(super) is_first: bool,
 }
 
+fn too_long() -> String {
+    format!("a page has more than {} MiB", LONGEST_PAGE >> 20)
+}
+
 impl Repository {
     pub(super) fn at(url: &str, scratch: TempDir) -> Result<Self> {
         let client = outside::client_for(url, TIMEOUT);
@@ -77,16 +81,20 @@ impl Repository {
         let mut file = File::create(self.saved()).map_err(Setback::lasting)?;
         let length = std::io::copy(&mut response.take(LONGEST_PAGE + 1), &mut file);
         if length.map_err(|error| Setback::broken(&error))? > LONGEST_PAGE {
-            return Err(Setback::lasting(format!(
-                "a page has more than {} MiB",
-                LONGEST_PAGE >> 20
-            )));
+            return Err(Setback::lasting(too_long()));
         }
-        // Some repositories give their errors an HTTP status as well.
-        match self.records(|_| Ok(())) {
+        let mut unpacked = 0;
+        let weigh = |batch: Batch| {
+            unpacked += batch.iter().map(|(item, _)| reading::weight(item) as u64).sum::<u64>();
+            if unpacked > LONGEST_PAGE { Err(NodeError::Network(too_long())) } else { Ok(()) }
+        };
+        match self.records(weigh) {
+            // Some repositories give their errors an HTTP status as well.
             Ok(list) if status.is_success() || list.page.error.is_some() => Ok(list),
             // Without a stated length, a broken connection shows only as a page that is cut short.
-            Err(error) if status.is_success() && self.seems_cut() => Err(Setback::passing(error)),
+            Err(error @ NodeError::Read(_)) if status.is_success() && self.seems_cut() => {
+                Err(Setback::passing(error))
+            }
             Err(error) if status.is_success() => Err(Setback::lasting(error)),
             _ => Err(Setback::lasting(format!("it answers {status}"))),
         }

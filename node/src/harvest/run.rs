@@ -6,7 +6,6 @@ use std::time::{Duration, SystemTime};
 
 use bibmesh_formats::{Deletions, Item, Problem};
 use bibmesh_store::{Destination, Import};
-use rand::seq::IteratorRandom;
 
 use super::Bookmark;
 use super::repository::{Arguments, Page, Repository};
@@ -128,37 +127,49 @@ impl Harvest<'_> {
         })
     }
 
-    fn listed(&self) -> Result<BTreeSet<String>> {
+    /// Takes out of `unlisted` those that the repository lists. Returns some of the others that it
+    /// lists and are not `held`, or `None` if it lists none at all.
+    fn strike_listed(
+        &self,
+        held: &BTreeSet<String>,
+        unlisted: &mut BTreeSet<&str>,
+    ) -> Result<Option<Vec<String>>> {
         let mut arguments: Arguments = vec![FORMAT];
         arguments.extend(self.bookmark.set.as_deref().map(|set| ("set", set)));
-        let mut listed = BTreeSet::new();
+        let mut missed: Option<Vec<String>> = None;
         self.repository.list("ListIdentifiers", &arguments, None, |page| {
-            listed.extend(page.list.identifiers);
+            for identifier in page.list.identifiers {
+                unlisted.remove(identifier.as_str());
+                let missed = missed.get_or_insert_default();
+                missed.extend((!held.contains(&identifier)).then_some(identifier));
+                if missed.len() > MOST_FETCHED {
+                    missed.swap_remove(rand::random_range(0..missed.len()));
+                }
+            }
             Ok(())
         })?;
-        Ok(listed)
+        Ok(missed)
     }
 
     /// Removes the records that the repository no longer lists, and fetches those that were missed.
     fn compare(&mut self, is_asked_for: bool) -> Result<()> {
-        let (held, mut listed) = (self.held()?, self.listed()?);
-        let missed = listed.difference(&held).cloned().sample(&mut rand::rng(), MOST_FETCHED);
-        if !held.is_subset(&listed) {
+        let held = self.held()?;
+        let mut gone = BTreeSet::from_iter(held.iter().map(String::as_str));
+        let missed = self.strike_listed(&held, &mut gone)?;
+        if !gone.is_empty() {
             // A list that changes while it is read can pass over a record, but hardly twice.
-            listed.append(&mut self.listed()?);
+            self.strike_listed(&held, &mut gone)?;
         }
-        if listed.is_empty() && !held.is_empty() && !is_asked_for {
+        if missed.is_none() && !gone.is_empty() && !is_asked_for {
             let reason = "it lists no record at all, so none was removed; --compare takes its word";
             let file = self.destination.origin.clone();
             self.report.warn(Problem { file, line: 1, key: None, reason: reason.into() });
             return Ok(());
         }
-        if !held.is_subset(&listed) {
-            self.commit(|import, _| {
-                Ok(held.difference(&listed).try_for_each(|key| import.delete(key))?)
-            })?;
+        if !gone.is_empty() {
+            self.commit(|import, _| Ok(gone.iter().try_for_each(|key| import.delete(key))?))?;
         }
-        for identifier in missed {
+        for identifier in missed.unwrap_or_default() {
             match self.repository.ask(&[("verb", "GetRecord"), FORMAT, ("identifier", &identifier)])
             {
                 Ok(_) => self.import_response(|item| matches!(item, Item::Entry(_)))?,

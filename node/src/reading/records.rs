@@ -42,7 +42,7 @@ pub(crate) enum Piece {
 }
 
 /// About how much memory a record takes.
-fn weight(item: &Item) -> usize {
+pub(crate) fn weight(item: &Item) -> usize {
     match item {
         Item::Entry(entry) => {
             entry.original.fields.iter().map(|field| field.name.len() + field.value.len()).sum()

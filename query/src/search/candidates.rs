@@ -228,7 +228,11 @@ pub(crate) fn most_promising(
     limit: usize,
     count: usize,
 ) -> Vec<MemberId> {
-    let mut covered: HashSet<Mark> = results.iter().map(|row| row.paper.id.into()).collect();
+    let mut covered: HashSet<Mark> = results
+        .iter()
+        .flat_map(|row| row.source().description.aliases().chain([row.paper.id]))
+        .map(Mark::from)
+        .collect();
 
     // The score that the last result is expected to have in the end.
     let mut named: BTreeMap<Mark, f32> = BTreeMap::new();

@@ -55,9 +55,12 @@ fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
     sum / count
 }
 
-/// Whether two rows are one work, which different holders may spell differently.
+/// Whether two rows are one work, which different holders may spell differently. A row has the id
+/// of its best record among those that were heard, and the others' as aliases.
 fn same(a: &Row, b: &Row) -> bool {
-    a.paper.id == b.paper.id || (a.paper.doi.is_some() && a.paper.doi == b.paper.doi)
+    let ids =
+        |row: &Row| BTreeSet::from_iter(row.source().description.aliases().chain([row.paper.id]));
+    !ids(a).is_disjoint(&ids(b)) || (a.paper.doi.is_some() && a.paper.doi == b.paper.doi)
 }
 
 impl Bench {

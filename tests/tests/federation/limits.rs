@@ -44,13 +44,17 @@ fn names<T>(outcome: &Result<T, CallError>, limit: &str) -> bool {
 }
 
 /// Replies to `wait` once it is opened, to `long` at too great a length, and to the rest at once.
-struct Desk(Semaphore);
+/// It tells when one begins to wait.
+struct Desk(Semaphore, tokio::sync::watch::Sender<()>);
 
 #[async_trait]
 impl Inbox for Desk {
     async fn receive(&self, _: MemberId, request: Vec<u8>) -> Vec<u8> {
         match &request[..] {
-            b"wait" => self.0.acquire().await.map(|_| Vec::new()).unwrap(),
+            [b'w', b'a', b'i', b't', ..] => {
+                self.1.send_replace(());
+                self.0.acquire().await.map(|_| Vec::new()).unwrap()
+            }
             b"long" => vec![0; LONGEST_MESSAGE + 1],
             _ => Vec::new(),
         }
@@ -76,7 +80,7 @@ impl Host {
         let card = Card { wants_seat: true, ..Card::default() };
         let members = [&own, &member].map(|key| (key.clone(), card.clone(), keys.port(key.id())));
         network.follow(&convene(members.into(), 3, &Settings::default())[0].roster());
-        let desk = Arc::new(Desk(Semaphore::new(0)));
+        let desk = Arc::new(Desk(Semaphore::new(0), Default::default()));
         network.deliver_to(Arc::downgrade(&desk) as Weak<dyn Inbox>);
         Self { network, id: own.id(), address, desk, member, keys }
     }
@@ -122,6 +126,99 @@ async fn only_so_many_requests_of_one_member_are_under_way() {
         }
         host.desk.0.add_permits(1);
         assert!(calls.all(async |outcome| outcome.is_ok()).await);
+    })
+    .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn long_messages_share_one_budget_and_keep_no_short_one_out() {
+    under_cap(async {
+        let host = Host::new().await;
+        let member = host.caller(&host.member);
+        let calls = FuturesUnordered::new();
+        // Each travels as a few kilobytes, and would wait as 48 MiB.
+        let refusal = loop {
+            assert!(calls.len() <= 12, "all were taken");
+            let mut call =
+                Box::pin(member.call(host.id, [b"wait", &vec![0; 48 << 20][..]].concat()));
+            let mut arrivals = host.desk.1.subscribe();
+            tokio::select! {
+                outcome = &mut call => break outcome,
+                _ = arrivals.changed() => calls.push(call),
+            }
+        };
+        assert!(names(&refusal, "at most 536870912 bytes"), "{refusal:?}");
+        assert!(member.call(host.id, vec![0; 1000]).await.is_ok());
+        host.desk.0.add_permits(1);
+        assert!(calls.all(async |outcome| outcome.is_ok()).await);
+    })
+    .await;
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn only_so_many_silent_members_are_dialed_at_once_and_all_calls_end() {
+    under_cap(async {
+        let keys = memory::Network::new(1);
+        let caller = Network::start(&keys.identity()).unwrap();
+        let silent = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let address = format!("/ip4/127.0.0.1/tcp/{}", silent.local_addr().unwrap().port());
+        let calls = (0..300).map(|_| keys.identity().id()).map(|id| {
+            caller.introduce(id, vec![address.parse().unwrap()]);
+            caller.call(id, Vec::new())
+        });
+        let (mut calls, mut open): (FuturesUnordered<_>, _) = (calls.collect(), Vec::new());
+        loop {
+            tokio::select! {
+                biased;
+                first = calls.next() => break assert!(first.unwrap().is_err()),
+                dial = silent.accept() => open.push(dial.unwrap()),
+            }
+        }
+        // The dials that follow the first time-outs may arrive before the news of those.
+        assert!((32..=256 + 32).contains(&open.len()), "{}", open.len());
+        drop((silent, open));
+        assert!(calls.all(async |outcome| outcome.is_err()).await);
+    })
+    .await;
+}
+
+/// A member's questions are written out here as bytes: a variant's number, and then its fields.
+#[tokio::test(start_paused = true)]
+async fn a_members_question_and_its_answer_are_only_so_long() {
+    under_cap(async {
+        let federation = Federation::new(Wiring::Simulated, 1, 1).await.unwrap();
+        let (peer, me) = (federation.peer(0), federation.table(0).me());
+        let text = |n| Term::string(&format!("{n}{}", "a".repeat(1 << 20)));
+        let triple = |n| [Term::iri("urn:s"), Term::iri("urn:p"), text(n)];
+        load_triples(peer, "long", (0..20).map(triple)).unwrap();
+
+        let everything = vec![[None::<Term>, None, None]; 1000];
+        let matches = postcard::to_stdvec(&(2u8, everything, None::<()>, u32::MAX)).unwrap();
+        assert!((4 << 20..6 << 20).contains(&peer.receive(me, matches).await.len()));
+        let reply = peer.receive(me, vec![1; (16 << 20) + 1]).await;
+        let reply: Result<(), Refusal> = postcard::from_bytes(&reply).unwrap();
+        assert!(names(&reply.map_err(CallError::Refused), "at most 16777216 bytes"));
+    })
+    .await;
+}
+
+#[tokio::test(start_paused = true)]
+#[ignore = "takes minutes"]
+async fn a_group_with_too_many_matches_to_count_is_named() {
+    under_cap(async {
+        let federation = Federation::new(Wiring::Simulated, 1, 1).await.unwrap();
+        let entry = |n: u32| {
+            let mut description = bibmesh_ontology::Description::default();
+            description.title = format!("Lantern w{:x}", n.wrapping_mul(2_654_435_761));
+            bibmesh_tests::data::entry(n.to_string(), description, vec!["H.3.3".into()])
+        };
+        bibmesh_tests::load_entries(federation.peer(0), "many", (0..200_001).map(entry)).unwrap();
+        let facets = federation
+            .peer(0)
+            .facets(&bibmesh_query::search::Search::words("lantern"))
+            .await
+            .unwrap();
+        assert_eq!((facets.papers, facets.missing.len()), (200_000, 1));
     })
     .await;
 }
