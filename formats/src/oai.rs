@@ -36,6 +36,10 @@ pub struct OaiList {
     pub page: OaiPage,
     /// From `ListIdentifiers`: those that are not marked as deleted.
     pub identifiers: Vec<String>,
+    /// How many records or identifiers it has, deleted ones included.
+    pub length: u64,
+    /// How many the whole list has, if the repository says. That may be an estimate.
+    pub complete_length: Option<u64>,
     /// From `Identify`.
     pub deletions: Option<Deletions>,
 }
@@ -145,13 +149,15 @@ fn read(text: Text, list: &mut OaiList, sink: &mut Sink) -> Result<(), Stop> {
         "deletedRecord",
         "error",
     ];
-    let OaiList { page, identifiers, deletions } = list;
+    let OaiList { page, identifiers, length, complete_length, deletions } = list;
     let mut elements = Elements::new(text);
     let mut is_response = false;
     while let Some(element) = elements.next(&WANTED)? {
         is_response = true;
         let text = || Some(element.text()).filter(|text| !text.is_empty());
-        match element.name().to_lowercase().as_str() {
+        let name = element.name().to_lowercase();
+        *length += u64::from(name == "record" || name == "header");
+        match name.as_str() {
             "record" => record(&element, sink)?,
             "header" if is_deleted(&element) => {}
             "header" => identifiers.push(identifier(&element)),
@@ -163,7 +169,11 @@ fn read(text: Text, list: &mut OaiList, sink: &mut Sink) -> Result<(), Stop> {
                 });
             }
             "responsedate" => page.response_date = text(),
-            "resumptiontoken" => page.resumption_token = text(),
+            "resumptiontoken" => {
+                page.resumption_token = text();
+                *complete_length =
+                    element.attribute("completeListSize").and_then(|it| it.parse().ok());
+            }
             "granularity" => page.granularity = text(),
             _ => {
                 let known =

@@ -86,6 +86,10 @@ impl Node {
     fn copy_into(&self, folder: &Path) -> Result<()> {
         let (snapshot, table) = self.store.at_rest(|| {
             copy_attached(self.home.path(), folder)?;
+            // The state says what has been harvested and followed, so it must not be the newer one.
+            [IDENTITY_FILE, STATE_FILE, CONFIG_FILE]
+                .iter()
+                .try_for_each(|name| copy(self.home.path(), folder, name))?;
             let table = self.disk().map(|disk| disk.snapshot()).transpose()?;
             Ok::<_, NodeError>((self.store.snapshot(), table))
         })?;
@@ -94,8 +98,7 @@ impl Node {
         if let Some(table) = table {
             table.save_to(&create(FEDERATION_FILE)?)?;
         }
-        let mut others = FILES.iter().filter(|name| !DATABASES.contains(name));
-        others.try_for_each(|name| copy(self.home.path(), folder, name))
+        copy(self.home.path(), folder, FORMAT_FILE)
     }
 
     /// Makes a new home from a backup. Once it serves or syncs, the federation sees its papers as

@@ -44,6 +44,9 @@ pub(crate) struct Bookmark {
     /// When the collection was last known to have the repository's identifiers, in seconds since 1970.
     #[serde(default)]
     compared: Option<u64>,
+    /// Whether all of the collection has come from this harvest. Format 1 did not note that.
+    #[serde(default)]
+    is_alone: Option<bool>,
 }
 
 /// People paste the address of a page of records as often as the base URL.
@@ -77,12 +80,18 @@ impl Node {
         let Some(place) = url.strip_prefix("https://").or(url.strip_prefix("http://")) else {
             return Err(NodeError::Refused(format!("`{url}` is not an http or https address")));
         };
-        let by_address = || set.iter().fold(place.into(), |name, set| format!("{name}/{set}"));
+        let by_address = || set.iter().fold(place.to_owned(), |name, set| format!("{name}/{set}"));
         let name = collection_name(&request.collection.unwrap_or_else(by_address))?;
-        let exists = self.store.snapshot().collections()?.iter().any(|held| held.name == name);
+        let held = self.store.snapshot().collections()?.into_iter().find(|held| held.name == name);
+        // Anything else that has written to the collection since has left its own origin.
+        let (exists, is_untouched) = (held.is_some(), held.is_some_and(|held| held.origin == url));
         let known = self.home.state().harvests.remove(&name);
-        let known = known.filter(|old| exists && old.url == url && old.set == set);
-        let bookmark = known.unwrap_or(Bookmark { url: url.clone(), set, ..Bookmark::default() });
+        let known = known.filter(|old| is_untouched && old.url == url && old.set == set);
+        let is_named_after_it = name == collection_name(&by_address())?;
+        let new =
+            Bookmark { url: url.clone(), set, is_alone: Some(!exists), ..Bookmark::default() };
+        let mut bookmark = known.unwrap_or(new);
+        bookmark.is_alone.get_or_insert(is_named_after_it);
         let repository = &Repository::at(&url, self.home.scratch()?)?;
         let report = ImportReport { collections: vec![name.clone()], ..ImportReport::default() };
         let destination = Destination {

@@ -32,7 +32,7 @@ use std::sync::Arc;
 use tokio::runtime::Handle;
 
 pub(crate) use self::algebra::pattern_of_mut;
-pub(crate) use self::conformance::conform;
+pub(crate) use self::conformance::{conform, evaluator};
 use self::hosting::Hosting;
 pub(crate) use self::parse::{check_size, parse};
 pub(crate) use self::protocol::{Evaluation, Failure};

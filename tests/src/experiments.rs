@@ -81,7 +81,10 @@ impl Setting {
     }
 
     fn embedder(&self) -> Result<Option<Arc<dyn Embedder>>> {
-        self.model.as_deref().map(crate::embedders::real).transpose()
+        let remembering = |folder: &PathBuf| {
+            crate::embedders::remembering(folder, &folder.with_extension("embeddings"))
+        };
+        self.model.as_ref().map(remembering).transpose()
     }
 
     fn university(&self) -> Result<Vec<bibmesh_ontology::Triple>> {

@@ -34,7 +34,7 @@ enum Command {
         /// A folder with the labelled sets, for `duplicates`
         #[arg(long)]
         duplicates: Option<PathBuf>,
-        /// A folder with the model's files, for `finding` and `relevance`
+        /// A folder with the model's files, for `finding` and `relevance`. Embeddings are kept beside it.
         #[arg(long)]
         model: Option<PathBuf>,
         /// Where the plots go

@@ -57,9 +57,12 @@ pub enum Stopped {
     /// It was past its deadline or its time on the processor.
     #[error("takes too long")]
     Time,
-    /// It was the largest when the [`memory_budget`] was spent.
-    #[error("needs more memory than is free of the {} MiB for queries and files", memory_budget() >> 20)]
+    /// It had most of the [`memory_budget`] when that was spent.
+    #[error("needs more than its share of the {} MiB of memory for queries and files", memory_budget() >> 20)]
     Memory,
+    /// It was the largest of many when the budget was spent, and may do better another time.
+    #[error("was stopped because the memory for queries and files was taken by others")]
+    Crowded,
     /// It overflowed its stack, was refused memory by the system, or panicked.
     #[error("nests too deeply, needs too much memory, or meets a fault in the program")]
     Crashed,
@@ -69,4 +72,11 @@ pub enum Stopped {
     /// The system gave no process or thread for it.
     #[error("could not be started: {0}")]
     NotStarted(String),
+}
+
+impl Stopped {
+    /// Whether the same job would be stopped again.
+    pub fn is_own_fault(&self) -> bool {
+        matches!(self, Self::Time | Self::Memory | Self::Crashed)
+    }
 }

@@ -169,7 +169,8 @@ fn enforce(processes: &[Arc<Process>], system: Option<&System>) {
     for (bytes, process) in going_on {
         sum += bytes;
         if sum > memory_budget() {
-            process.stop(&mut process.state.lock(), Stopped::Memory);
+            let why = if bytes > memory_budget() / 2 { Stopped::Memory } else { Stopped::Crowded };
+            process.stop(&mut process.state.lock(), why);
         }
     }
 }

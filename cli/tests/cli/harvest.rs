@@ -148,6 +148,38 @@ fn a_repository_that_lists_nothing_is_believed_only_on_request() {
     assert_eq!(group.json(&["harvest", &repository.url(), "--compare"])["removed"], 2);
 }
 
+#[test]
+fn records_from_elsewhere_in_the_collection_are_never_taken_for_deleted() {
+    let (group, repository) = (Group::unnamed(), Repository::of(4, "no"));
+    let import = [
+        "import",
+        &group.file("own.bib", crate::lab::bibliography("Own", 5)),
+        "--collection",
+        "lab",
+    ];
+    let harvest = ["harvest", &repository.url(), "--collection", "lab"];
+    for _ in 0..2 {
+        group.run(&import);
+        group.run(&harvest);
+        let report = group.json(&[&harvest[..], &["--compare"]].concat());
+        assert!(report["warnings"][0]["reason"].as_str().unwrap().contains("from elsewhere"));
+        assert_eq!(group.papers(), 9);
+    }
+}
+
+#[test]
+fn a_list_of_identifiers_that_breaks_off_or_is_refused_removes_nothing() {
+    let (group, repository) = (Group::unnamed(), Repository::of(6, "no"));
+    group.run(&["harvest", &repository.url()]);
+    let (cut, refused) = (Some(Failure::Error("noRecordsMatch")), Some(Failure::Error("badVerb")));
+    // The first two requests are for the repository's identity and its changes.
+    for script in [&[None, None, None, cut, None, cut][..], &[None, None, refused]] {
+        repository.state().script = script.iter().copied().collect();
+        let report = group.json(&["harvest", &repository.url()]);
+        assert_eq!((report["warnings"].as_array().unwrap().len(), group.papers()), (1, 6));
+    }
+}
+
 /// Ends a first harvest after two pages, and changes the repository on the next day.
 fn interrupt(group: &Group, repository: &Repository) {
     repository.state().script =

@@ -256,7 +256,7 @@ fn a_watch_is_a_feed_and_a_stream_of_events() {
 #[test]
 fn triples_come_as_rdf_xml_and_json_ld_and_read_back_the_same() {
     let group = Group::founder("group");
-    let turtle = r#"<urn:a> <urn:p> "<&>\"]]>"@de, 1.50, [ <http://x.example/q#r> "two\nlines" ] ; a <urn:C> ."#;
+    let turtle = r#"<urn:a> <urn:p> "<&>\"]]>"@de, 1.50, [ <http://x.example/q#r> "two\r\nlines" ] ; a <urn:C> ."#;
     group.run(&["import", &group.file("odd.ttl", turtle)]);
     let ask = |accept: &str, query: &str| {
         let direct = ("content-type", "application/sparql-query");
@@ -291,8 +291,20 @@ fn triples_come_as_rdf_xml_and_json_ld_and_read_back_the_same() {
             description.content_type == media_type && description.body.contains("SPARQL11Query")
         );
     }
-    for unfit in ["<urn:a> <urn:1> 1", r#"<urn:a> <urn:p> "\u0001""#] {
+    for unfit in ["<urn:a> <urn:1> 1", "<urn:a> a <urn:x:>", r#"<urn:a> <urn:p> "\u0001""#] {
         let reply = ask("application/rdf+xml", &format!("CONSTRUCT {{ {unfit} }} {{}}"));
         assert!(reply.status == 400 && reply.body.contains("ask for Turtle"), "{}", reply.body);
     }
+}
+
+#[test]
+fn dates_that_have_no_order_are_neither_equal_nor_unequal_and_new_nodes_add_no_rows() {
+    let group = Group::unnamed();
+    let dates = "VALUES (?a ?b) { ('2020-01-01'^^xsd:date '2020-01-01Z'^^xsd:date) ('2020-01-01'^^xsd:date '2020-01-03Z'^^xsd:date) (1 2) }";
+    for unequal in ["?a != ?b", "?a NOT IN (<urn:a>, ?b)", "COALESCE(?a) != IF(true, ?b, 0)"] {
+        assert_eq!(group.count(&format!("{dates} FILTER({unequal})"), &[]).0, 2, "{unequal}");
+    }
+    let distinct =
+        "SELECT (COUNT(DISTINCT *) AS ?n) { VALUES ?a { 1 1 2 } BIND(isBlank(BNODE('x')) AS ?b) }";
+    assert_eq!(group.run(&["sparql", distinct, "--format", "csv"]).lines().nth(1), Some("2"));
 }

@@ -159,21 +159,27 @@ fn a_long_request_is_refused_unread_and_a_seventeenth_query_waits_its_turn() {
         assert!(reply.starts_with("HTTP/1.1 413") && reply.contains("at most 16 MiB"), "{reply}");
     }
 
-    // Eight that have no token, and never send their bodies, take the budget of all such.
+    // Eight that have no token, and never send their last byte, take the budget of all such.
     let tokenless = |length: u64| {
         let host = group.ready()["http"].as_str().unwrap().trim_start_matches("http://");
         let mut stream = TcpStream::connect(host).unwrap();
         write!(stream, "POST /sparql HTTP/1.1\r\nhost: {host}\r\ncontent-length: {length}\r\n\r\n")
             .unwrap();
+        // One that finds no room is cut off.
+        let _ = stream.write_all(&vec![b' '; length as usize - 1]);
         stream
     };
+    let long = format!("ASK {{}}{}", " ".repeat(900_000));
     let (mut stalled, direct) = (Vec::new(), ("content-type", "application/sparql-query"));
     lab::until("there is no room for another", || {
-        stalled.extend((stalled.len() < 64).then(|| tokenless(16 << 20)));
-        send(&group, "POST /sparql", &[direct], "ASK {}").status == 503
+        stalled.extend((stalled.len() < 16).then(|| tokenless(16 << 20)));
+        let mut probe = tokenless(900_000);
+        let (_, mut status) = (probe.write_all(b" "), [0; 12]);
+        probe.read_exact(&mut status).is_ok() && status.ends_with(b"503")
     });
     let owner = [direct, ("authorization", &bearer(&group))];
-    assert_eq!(send(&group, "POST /sparql", &owner, "ASK {}").status, 200);
+    assert_eq!(send(&group, "POST /sparql", &owner, &long).status, 200);
+    assert_eq!(send(&group, "POST /sparql", &[direct], "ASK {}").status, 200);
     drop(stalled);
 
     // These have more rows than any buffer takes, and nobody reads them.

@@ -41,6 +41,15 @@ pub(super) struct Page {
     pub(super) is_first: bool,
 }
 
+/// How a list has ended.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Ending {
+    Whole,
+    /// With a page that has nothing, or with fewer records than were announced. Repositories that
+    /// are well do both, so this proves nothing either way.
+    Doubtful,
+}
+
 fn too_long() -> String {
     format!("a page has more than {} MiB", LONGEST_PAGE >> 20)
 }
@@ -124,24 +133,25 @@ impl Repository {
         arguments: &Arguments,
         mut token: Option<String>,
         mut each: impl FnMut(Page) -> Result<()>,
-    ) -> Result<()> {
-        let (mut restarts, mut seen, mut is_stored) = (0, HashSet::new(), token.is_some());
-        let mut ended_early = None;
+    ) -> Result<Ending> {
+        let (mut restarts, mut is_stored) = (0, token.is_some());
+        let (mut walk, mut last_empty) = (Walk::default(), None);
         loop {
             let resumed = token.as_deref().map(|token| vec![("resumptionToken", token)]);
             let all = [&[("verb", verb)], &resumed.as_ref().unwrap_or(arguments)[..]].concat();
             let outcome = self.ask(&all).and_then(|list| match &list.page.error {
-                None => Ok(list),
-                // That is an empty list. Some also end a list so, but only twice at one place is
-                // it more than a refusal of the token.
-                Some(error)
-                    if error.code == OaiErrorCode::NoRecordsMatch
-                        && (token.is_none()
-                            || ended_early.replace(seen.len()) == Some(seen.len())) =>
-                {
-                    Ok(list)
+                Some(error) if error.code != OaiErrorCode::NoRecordsMatch => {
+                    Err(Setback::lasting(error))
                 }
-                Some(error) => Err(Setback::lasting(error)),
+                _ if token.is_none() || !is_empty_end(&list) => Ok(list),
+                // Some end every list with an empty page, and some refuse a token with one.
+                _ => match walk.announced {
+                    Some(all) if !is_stored && walk.length >= all => Ok(list),
+                    None if !is_stored && last_empty.replace(walk.length) == Some(walk.length) => {
+                        Ok(list)
+                    }
+                    _ => Err(Setback::lasting("its list breaks off")),
+                },
             });
             let list = match outcome {
                 Ok(list) => list,
@@ -152,20 +162,35 @@ impl Repository {
                     if token.is_none() || !is_refusal || restarts == MOST_RESTARTS {
                         return Err(self.failure(reason));
                     }
-                    (token, is_stored, restarts) = (None, false, restarts + 1);
-                    seen.clear();
+                    (token, is_stored, restarts, walk) =
+                        (None, false, restarts + 1, Walk::default());
                     continue;
                 }
             };
             let (is_first, next) = (token.is_none(), list.page.resumption_token.clone());
-            if next.as_ref().is_some_and(|next| !seen.insert(next.clone())) {
+            if next.as_ref().is_some_and(|next| !walk.tokens.insert(next.clone())) {
                 return Err(self.failure("it gives the same page again and again"));
             }
+            walk.length += list.length;
+            walk.announced = list.complete_length.or(walk.announced);
+            let is_whole = walk.announced.map_or(!is_empty_end(&list), |all| walk.length >= all);
             each(Page { list, is_first })?;
             (token, is_stored) = (next, false);
             if token.is_none() {
-                return Ok(());
+                return Ok(if is_whole { Ending::Whole } else { Ending::Doubtful });
             }
         }
     }
+}
+
+/// What has come of a list since it last began.
+#[derive(Default)]
+struct Walk {
+    tokens: HashSet<String>,
+    length: u64,
+    announced: Option<u64>,
+}
+
+fn is_empty_end(list: &OaiList) -> bool {
+    list.length == 0 && list.page.resumption_token.is_none()
 }

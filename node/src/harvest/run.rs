@@ -8,8 +8,8 @@ use bibmesh_formats::{Deletions, Item, Problem};
 use bibmesh_store::{Destination, Import};
 
 use super::Bookmark;
-use super::repository::{Arguments, Page, Repository};
-use crate::error::Result;
+use super::repository::{Arguments, Ending, Page, Repository};
+use crate::error::{NodeError, Result};
 use crate::outside::SetbackKind;
 use crate::{ImportReport, Node, Progress};
 
@@ -53,7 +53,14 @@ impl Harvest<'_> {
         self.take_changes(has_seconds)?;
         // A token is often an offset into a list that has shifted since.
         if must_compare || is_resumed || self.is_comparison_due(identity.deletions)? {
-            self.compare(must_compare)?;
+            match self.compare(must_compare) {
+                Err(NodeError::Network(why)) if !must_compare => {
+                    self.warn(&format!(
+                        "the identifiers could not be compared, so deletions may be missed ({why})"
+                    ));
+                }
+                outcome => outcome?,
+            }
         }
         Ok(self.report)
     }
@@ -68,17 +75,19 @@ impl Harvest<'_> {
         arguments.extend(set.as_deref().map(|set| ("set", set)));
         let (mut began, token) =
             unfinished.map_or((None, None), |(began, token)| (began, Some(token)));
-        self.repository.list("ListRecords", &arguments, token, |Page { list, is_first }| {
-            self.import_response(|_| true)?;
-            // What was taken before a list began again may have changed since, so the first date holds.
-            began = began.take().or(list.page.response_date.filter(|_| is_first));
-            self.bookmark.unfinished =
-                list.page.resumption_token.map(|token| (began.clone(), token));
-            if self.bookmark.unfinished.is_none() {
-                self.bookmark.from = began.clone().or(self.bookmark.from.take());
-            }
-            self.save()
-        })
+        self.repository
+            .list("ListRecords", &arguments, token, |Page { list, is_first }| {
+                self.import_response(|_| true)?;
+                // What was taken before a list began again may have changed since, so the first date holds.
+                began = began.take().or(list.page.response_date.filter(|_| is_first));
+                self.bookmark.unfinished =
+                    list.page.resumption_token.map(|token| (began.clone(), token));
+                if self.bookmark.unfinished.is_none() {
+                    self.bookmark.from = began.clone().or(self.bookmark.from.take());
+                }
+                self.save()
+            })
+            .map(drop)
     }
 
     fn import_response(&mut self, is_wanted: impl Fn(&Item) -> bool) -> Result<()> {
@@ -106,6 +115,11 @@ impl Harvest<'_> {
         Ok(())
     }
 
+    fn warn(&mut self, reason: &str) {
+        let file = self.destination.origin.clone();
+        self.report.warn(Problem { file, line: 1, key: None, reason: reason.into() });
+    }
+
     fn save(&self) -> Result<()> {
         let (name, bookmark) = (self.destination.name.clone(), self.bookmark.clone());
         self.node.home.update(|state| _ = state.harvests.insert(name, bookmark))
@@ -127,20 +141,18 @@ impl Harvest<'_> {
         })
     }
 
-    /// Takes out of `unlisted` those that the repository lists. Returns some of the others that it
-    /// lists and are not `held`, or `None` if it lists none at all.
+    /// Takes out of `unlisted` those that the repository lists. Returns some of those that it lists
+    /// and are not `held`.
     fn strike_listed(
         &self,
         held: &BTreeSet<String>,
         unlisted: &mut BTreeSet<&str>,
-    ) -> Result<Option<Vec<String>>> {
-        let mut arguments: Arguments = vec![FORMAT];
+    ) -> Result<(Vec<String>, Ending)> {
+        let (mut arguments, mut missed): (Arguments, _) = (vec![FORMAT], Vec::new());
         arguments.extend(self.bookmark.set.as_deref().map(|set| ("set", set)));
-        let mut missed: Option<Vec<String>> = None;
-        self.repository.list("ListIdentifiers", &arguments, None, |page| {
+        let ending = self.repository.list("ListIdentifiers", &arguments, None, |page| {
             for identifier in page.list.identifiers {
                 unlisted.remove(identifier.as_str());
-                let missed = missed.get_or_insert_default();
                 missed.extend((!held.contains(&identifier)).then_some(identifier));
                 if missed.len() > MOST_FETCHED {
                     missed.swap_remove(rand::random_range(0..missed.len()));
@@ -148,28 +160,31 @@ impl Harvest<'_> {
             }
             Ok(())
         })?;
-        Ok(missed)
+        Ok((missed, ending))
     }
 
     /// Removes the records that the repository no longer lists, and fetches those that were missed.
     fn compare(&mut self, is_asked_for: bool) -> Result<()> {
         let held = self.held()?;
         let mut gone = BTreeSet::from_iter(held.iter().map(String::as_str));
-        let missed = self.strike_listed(&held, &mut gone)?;
-        if !gone.is_empty() {
+        let (missed, mut ending) = self.strike_listed(&held, &mut gone)?;
+        let is_alone = self.bookmark.is_alone == Some(true);
+        if !gone.is_empty() && is_alone && ending == Ending::Whole {
             // A list that changes while it is read can pass over a record, but hardly twice.
-            self.strike_listed(&held, &mut gone)?;
+            (_, ending) = self.strike_listed(&held, &mut gone)?;
         }
-        if missed.is_none() && !gone.is_empty() && !is_asked_for {
-            let reason = "it lists no record at all, so none was removed; --compare takes its word";
-            let file = self.destination.origin.clone();
-            self.report.warn(Problem { file, line: 1, key: None, reason: reason.into() });
-            return Ok(());
+        match ending {
+            _ if gone.is_empty() => {}
+            _ if !is_alone => self.warn(
+                "the collection has records from elsewhere too, so deletions that are not reported cannot be told; harvest into a collection of its own",
+            ),
+            Ending::Doubtful if !is_asked_for => self.warn(&format!(
+                "it does not list {} of the records, but its list may be cut short, so they are kept; --compare takes its word",
+                gone.len()
+            )),
+            _ => self.commit(|import, _| Ok(gone.iter().try_for_each(|key| import.delete(key))?))?,
         }
-        if !gone.is_empty() {
-            self.commit(|import, _| Ok(gone.iter().try_for_each(|key| import.delete(key))?))?;
-        }
-        for identifier in missed.unwrap_or_default() {
+        for identifier in missed {
             match self.repository.ask(&[("verb", "GetRecord"), FORMAT, ("identifier", &identifier)])
             {
                 Ok(_) => self.import_response(|item| matches!(item, Item::Entry(_)))?,

@@ -7,7 +7,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use axum::body::HttpBody;
+use axum::body::{Body, HttpBody};
 use axum::extract::{FromRequestParts, Request};
 use axum::http::request::Parts;
 use axum::http::uri::Authority;
@@ -15,7 +15,9 @@ use axum::http::{HeaderMap, HeaderValue, StatusCode, Version, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use bibmesh_store::Audience;
+use futures::TryStreamExt;
 use subtle::ConstantTimeEq;
+use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::error::{Failure, Reply};
 use super::{App, LONGEST_REQUEST, LONGEST_UPLOAD, Shared};
@@ -32,6 +34,7 @@ const SAFETY_HEADERS: [(&str, &str); 4] = [
 
 /// The most bytes in all the requests without a token that are under way.
 pub(super) const GUEST_BYTES: usize = 8 * LONGEST_REQUEST;
+const GUEST_PIECE: usize = 64 << 10;
 const TIME_TO_SEND: Duration = Duration::from_secs(60);
 
 const PROXY_HEADERS: [&str; 3] = ["forwarded", "via", "x-real-ip"];
@@ -158,18 +161,31 @@ pub(super) async fn check_length(app: Shared, request: Request, next: Next) -> R
     if length.upper() == Some(0) || app.audience(request.headers(), false).is_ok() {
         return Ok(next.run(request).await);
     }
-    let most = length.upper().unwrap_or(u64::MAX).min(LONGEST_REQUEST as u64);
-    let Ok(_share) = app.guest_bytes.try_acquire_many(most as u32) else {
-        let reason = "too many large requests are under way; try again";
-        return Err(Failure(StatusCode::SERVICE_UNAVAILABLE, reason.into()));
-    };
     let (head, body) = request.into_parts();
-    let body =
-        tokio::time::timeout(TIME_TO_SEND, axum::body::to_bytes(body, LONGEST_REQUEST)).await;
     let late =
         |_| Failure(StatusCode::REQUEST_TIMEOUT, "the request took too long to arrive".into());
-    let body = body.map_err(late)?.map_err(|_| Failure::too_large())?;
+    let receiving = tokio::time::timeout(TIME_TO_SEND, receive(body, &app.guest_bytes));
+    let (body, _share) = receiving.await.map_err(late)??;
     Ok(next.run(Request::from_parts(head, body.into())).await)
+}
+
+/// The bytes of a body, and the share of `budget` that was taken for them as they came.
+async fn receive(body: Body, budget: &Semaphore) -> Reply<(Vec<u8>, Vec<SemaphorePermit<'_>>)> {
+    let (mut pieces, mut bytes, mut share) = (body.into_data_stream(), Vec::new(), Vec::new());
+    while let Some(piece) = pieces.try_next().await.map_err(Failure::bad_request)? {
+        bytes.extend_from_slice(&piece);
+        if bytes.len() > LONGEST_REQUEST {
+            return Err(Failure::too_large());
+        }
+        // The first piece is free, so large requests never keep small ones out.
+        while share.len() < bytes.len() / GUEST_PIECE {
+            share.push(budget.try_acquire_many(GUEST_PIECE as u32).map_err(|_| {
+                let reason = "too many large requests are under way; try again";
+                Failure(StatusCode::SERVICE_UNAVAILABLE, reason.into())
+            })?);
+        }
+    }
+    Ok((bytes, share))
 }
 
 fn refusal(app: &App, headers: &HeaderMap, path: &str) -> Option<&'static str> {

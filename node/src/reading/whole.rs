@@ -9,7 +9,7 @@ use std::time::Duration;
 use bibmesh_formats::{Manuscript, OaiList, ReadError, read_oai_list, read_pdf, read_taxonomy};
 use bibmesh_ontology::TopicSpec;
 use bibmesh_store::Extract;
-use bibmesh_worker::{Entry, Host, Job, Limits, Running, Step, Stopped};
+use bibmesh_worker::{Entry, Host, Job, Limits, Running, Step};
 use serde::{Deserialize, Serialize};
 
 use super::records::{Batch, Batcher};
@@ -70,7 +70,7 @@ pub(crate) fn pdf(path: &Path) -> Result<Extract> {
     let job = Running::start(Pdf(path.into()), Limits::processor(TIME_FOR_A_PDF));
     match job.and_then(Running::finish) {
         Ok(extract) => Ok(extract),
-        Err(why @ Stopped::NotStarted(_)) => {
+        Err(why) if !why.is_own_fault() => {
             Err(stopped_at(&path.display().to_string(), None, &why).into())
         }
         Err(_) => Ok(troubled("the PDF is damaged, or takes too much time or memory to read")),

@@ -1,24 +1,50 @@
 //! Rewrites the expressions that the evaluator would answer against the standard.
 
 use oxrdf::vocab::xsd;
-use oxrdf::{Literal, Variable};
-use spargebra::algebra::{Expression, Function, GraphPattern};
+use oxrdf::{Literal, NamedNode, Term, Variable};
+use oxsdatatypes::{Date, DateTime};
+use spareval::QueryEvaluator;
+use spargebra::algebra::{AggregateExpression, Expression, Function, GraphPattern};
 
 use super::algebra::{operands, parts, visit};
 
 /// Starts the name of a variable that has another text in each row. No query can spell it.
 const ROW: &str = "·row";
 
+/// A function that is false, or an error if its first operand is a date that has no order with another.
+const UNORDERED: &str = "urn:bibmesh:unordered";
+
+/// The only one that can evaluate what [`conform`] has rewritten.
+pub(crate) fn evaluator() -> QueryEvaluator {
+    fn have_no_order<T: std::str::FromStr + PartialOrd>(a: &Literal, b: &Literal) -> bool {
+        matches!([a, b].map(|it| it.value().parse::<T>()), [Ok(a), Ok(b)] if a.partial_cmp(&b).is_none())
+    }
+    QueryEvaluator::new().with_custom_function(NamedNode::new_unchecked(UNORDERED), |operands| {
+        let is_unordered = |other: &Term| match (&operands[0], other) {
+            (Term::Literal(a), Term::Literal(b)) if a.datatype() == b.datatype() => {
+                have_no_order::<Date>(a, b) || have_no_order::<DateTime>(a, b)
+            }
+            _ => false,
+        };
+        (!operands.iter().skip(1).any(is_unordered)).then(|| Literal::from(false).into())
+    })
+}
+
 /// Makes `BNODE(label)` a new node in each row, and `=` an error for dates that cannot be ordered.
 pub(crate) fn conform(pattern: &mut GraphPattern) {
     let mut rows = 0;
     visit(pattern, &mut |pattern| {
-        parts(pattern).1.into_iter().for_each(doubt_dates);
+        parts(pattern).1.into_iter().for_each(|expression| _ = doubt_dates(expression));
         match pattern {
             GraphPattern::Extend { inner, expression, .. } => {
                 separate_nodes(expression, &mut || row_of(inner, &mut rows).into());
             }
-            GraphPattern::Group { .. } => {
+            GraphPattern::Group { inner, aggregates, .. } => {
+                let counts_rows =
+                    |it: &_| matches!(it, AggregateExpression::CountSolutions { distinct: true });
+                if rows > 0 && aggregates.iter().any(|(_, aggregate)| counts_rows(aggregate)) {
+                    hide_rows(inner);
+                }
                 for expression in parts(pattern).1 {
                     separate_nodes(expression, &mut || call(Function::StrUuid, []));
                 }
@@ -67,44 +93,57 @@ fn row_of(pattern: &mut GraphPattern, rows: &mut usize) -> Variable {
     }
 }
 
-fn is_date(expression: &Expression) -> bool {
-    matches!(expression, Expression::Literal(it) if [xsd::DATE, xsd::DATE_TIME].contains(&it.datatype()))
+/// `COUNT(DISTINCT *)` would see the variables that tell rows apart.
+fn hide_rows(pattern: &mut GraphPattern) {
+    let mut variables = std::collections::BTreeSet::new();
+    pattern.on_in_scope_variable(|variable| _ = variables.insert(variable.clone()));
+    let variables = variables.into_iter().filter(|it| !it.as_str().starts_with(ROW)).collect();
+    *pattern = GraphPattern::Project { inner: Box::new(std::mem::take(pattern)), variables };
 }
 
-/// Whether it may be a date, and is plain enough to be written out several times.
 fn may_be_date(expression: &Expression) -> bool {
+    use Expression as E;
     match expression {
-        Expression::Variable(_) => true,
-        Expression::FunctionCall(Function::Custom(_), operands) => {
-            matches!(&operands[..], [Expression::Variable(_) | Expression::Literal(_)])
-        }
-        other => is_date(other),
+        E::Literal(literal) => [xsd::DATE, xsd::DATE_TIME].contains(&literal.datatype()),
+        E::Variable(_)
+        | E::FunctionCall(Function::Custom(_) | Function::StrDt | Function::Now, _) => true,
+        E::If(_, a, b) => may_be_date(a) || may_be_date(b),
+        E::Coalesce(list) => list.iter().any(may_be_date),
+        E::Add(a, _) | E::Subtract(a, _) => may_be_date(a),
+        _ => false,
     }
+}
+
+/// Whether it is what [`doubt_dates`] adds, which is never true.
+pub(super) fn is_doubt(expression: &Expression) -> bool {
+    let Expression::If(_, then, otherwise) = expression else { return false };
+    matches!(&**then, Expression::FunctionCall(Function::Custom(name), _) if name.as_str() == UNORDERED)
+        && **otherwise == Literal::from(false).into()
 }
 
 /// A date without a time zone has no order with one that has a zone and lies within 14 hours. The
-/// evaluator knows that for `<`, but calls the two unequal.
-fn doubt_dates(expression: &mut Expression) {
+/// evaluator knows that for `<`, but calls the two unequal. Returns whether it has rewritten anything.
+fn doubt_dates(expression: &mut Expression) -> bool {
     use Expression as E;
-    operands(expression).into_iter().for_each(doubt_dates);
-    let (a, others) = match &*expression {
-        E::Equal(a, b) if may_be_date(b) => (a, vec![&**b]),
-        E::In(a, list) => (a, list.iter().filter(|b| is_date(b)).collect()),
-        _ => return,
-    };
-    let no = || Box::new(E::from(Literal::from(false)));
-    let datatype = |operand: &E| call(Function::Datatype, [operand.clone()]);
-    // False, or an error where the two are dates of one type that have no order.
-    let doubt = |b: &E| {
-        let prefix = Literal::from(xsd::DATE.as_str()).into();
-        let is_date = call(Function::StrStarts, [call(Function::Str, [datatype(a)]), prefix]);
-        let is_alike = E::SameTerm(datatype(a).into(), datatype(b).into());
-        let are_dates = E::Coalesce(vec![E::If(is_date.into(), is_alike.into(), no()), *no()]);
-        let [less, greater] = [E::Less, E::Greater].map(|order| order(a.clone(), b.clone().into()));
-        E::If(are_dates.into(), E::And(less.into(), greater.into()).into(), no())
-    };
-    let doubts = Vec::from_iter(others.into_iter().filter(|_| may_be_date(a)).map(doubt));
-    for doubt in doubts {
-        *expression = E::Or(std::mem::replace(expression, *no()).into(), doubt.into());
+    // Operands are written out again, so rewriting one within another would double the text each time.
+    if Vec::from_iter(operands(expression).into_iter().map(doubt_dates)).contains(&true) {
+        return true;
     }
+    let (a, others) = match &*expression {
+        E::Equal(a, b) => (&**a, std::slice::from_ref(&**b)),
+        E::In(a, list) => (&**a, &list[..]),
+        _ => return false,
+    };
+    if !may_be_date(a) || !others.iter().any(may_be_date) {
+        return false;
+    }
+    let no = || E::from(Literal::from(false));
+    let datatype = call(Function::Str, [call(Function::Datatype, [a.clone()])]);
+    let is_date = call(Function::StrStarts, [datatype, Literal::from(xsd::DATE.as_str()).into()]);
+    let dates = [a].into_iter().chain(others).filter(|it| may_be_date(it)).cloned();
+    let unordered =
+        call(Function::Custom(NamedNode::new_unchecked(UNORDERED)), Vec::from_iter(dates));
+    let doubt = E::If(E::Coalesce(vec![is_date, no()]).into(), unordered.into(), no().into());
+    *expression = E::Or(std::mem::replace(expression, no()).into(), doubt.into());
+    true
 }

@@ -9,9 +9,7 @@ use bibmesh_worker::Host;
 use oxiri::Iri;
 use oxrdf::NamedNode;
 use parking_lot::Mutex;
-use spareval::{
-    DefaultServiceHandler, QueryEvaluationError, QueryEvaluator, QueryResults, QuerySolutionIter,
-};
+use spareval::{DefaultServiceHandler, QueryEvaluationError, QueryResults, QuerySolutionIter};
 use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 
@@ -92,7 +90,7 @@ impl Engine {
     }
 
     pub(super) fn evaluate(self: &Arc<Self>, query: &Query) -> Result<QueryResults<'static>> {
-        let evaluator = QueryEvaluator::new().with_default_service_handler(Calls(self.clone()));
+        let evaluator = super::evaluator().with_default_service_handler(Calls(self.clone()));
         evaluator.prepare(query).execute(Dataset(self.clone())).map_err(recover)
     }
 

@@ -34,6 +34,7 @@ impl Hints {
         };
         match expression {
             And(a, b) => Self::of(a).and(Self::of(b)),
+            Or(a, b) if super::conformance::is_doubt(b) => Self::of(a),
             Or(a, b) => Self::of(a).or(&Self::of(b)),
             Equal(a, b) | SameTerm(a, b) => Self::equality(a, b).and(Self::equality(b, a)),
             In(a, list) => list

@@ -120,9 +120,13 @@ fn write_graph(
     });
     match encoding {
         Encoding::Graph(GraphFormat::RdfXml) => {
-            let mut writer = RdfXmlSerializer::new().for_writer(out);
+            let mut writer = RdfXmlSerializer::new().for_writer(KeepingReturns(out));
+            let mut subject = None;
             for triple in triples {
-                writer.serialize_triple(&fit_for_xml(triple?)?)?;
+                let triple = triple?;
+                let is_first =
+                    subject.replace(triple.subject.clone()).as_ref() != Some(&triple.subject);
+                writer.serialize_triple(&fit_for_xml(triple, is_first)?)?;
             }
             writer.finish()?;
         }
@@ -143,14 +147,41 @@ fn write_graph(
     Ok(count)
 }
 
-/// RDF/XML cannot say every triple, and its writer would then give what no parser takes. A blank
-/// node's label must not start with a digit there.
-fn fit_for_xml(mut triple: Triple) -> Result<Triple> {
+/// XML reads a bare carriage return as a line feed. The writer makes none of its own.
+struct KeepingReturns<W>(W);
+
+impl<W: Write> Write for KeepingReturns<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        match bytes.iter().position(|byte| *byte == b'\r') {
+            Some(0) => self.0.write_all(b"&#13;").map(|()| 1),
+            end => self.0.write(&bytes[..end.unwrap_or(bytes.len())]),
+        }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.0.flush()
+    }
+}
+
+fn ends_in_a_name(iri: &oxrdf::NamedNode) -> bool {
     let is_in_name = |c: &char| c.is_alphanumeric() || "_-.".contains(*c);
-    let mut name = triple.predicate.as_str().chars().rev().take_while(is_in_name);
+    iri.as_str().chars().rev().take_while(is_in_name).any(|c| c.is_alphabetic() || c == '_')
+}
+
+/// RDF/XML cannot say every triple, and its writer would then give what no parser takes. It names
+/// elements after predicates, and after the class in a subject's first triple. A blank node's label
+/// must not start with a digit there.
+fn fit_for_xml(mut triple: Triple, is_first: bool) -> Result<Triple> {
     let is_foreign = |c: char| (c < ' ' && !"\t\n\r".contains(c)) || "\u{fffe}\u{ffff}".contains(c);
     let trouble = match &triple.object {
-        _ if !name.any(|c| c.is_alphabetic() || c == '_') => "a predicate that ends in no name",
+        _ if !ends_in_a_name(&triple.predicate) => "a predicate that ends in no name",
+        oxrdf::Term::NamedNode(class)
+            if is_first
+                && triple.predicate == oxrdf::vocab::rdf::TYPE
+                && !ends_in_a_name(class) =>
+        {
+            "a class that ends in no name"
+        }
         oxrdf::Term::Literal(text) if text.value().contains(is_foreign) => "a control character",
         _ => "",
     };

@@ -8,7 +8,6 @@ use bibmesh_index::triples::unplaced;
 use bibmesh_index::{Key, MemberId, Note, ReadView, Table, Values, Wait};
 use bibmesh_ontology::{Paper, PaperId, Term, Triple};
 use bibmesh_store::{Audience, Cursor, Snapshot};
-use bibmesh_worker::Stopped;
 use futures::{StreamExt, stream};
 use tokio::time::Instant;
 
@@ -17,7 +16,7 @@ use super::definition::{MOST_LINKS, Registration, Watch, registration_key};
 use super::ledger::{EventId, Ledger, News, Value};
 use super::{MOST_WATCHES, WatchId};
 use crate::Peer;
-use crate::error::Result;
+use crate::error::{QueryError, Result};
 use crate::papers::paper_id;
 use crate::protocol::{Request, ask, encode};
 use crate::publish::{deliver, is_acknowledged};
@@ -393,12 +392,16 @@ impl Peer {
             Some(_) if self.watches.stopped.lock().contains(&watch.id) => Ok(vec![None]),
             Some(query) => {
                 let subjects = matches.into_iter().map(|(_, triples)| triples).collect();
-                let rows = super::sparql::solutions(query, subjects).await.unwrap_or_else(|why| {
-                    tracing::warn!(watch = %watch.id, "a watch's query {why}, and loses events");
-                    let is_own_fault = !matches!(why, Stopped::NotStarted(_));
-                    self.watches.stopped.lock().extend(is_own_fault.then_some(watch.id));
-                    vec![None]
-                });
+                let rows = match super::sparql::solutions(query, subjects).await {
+                    Ok(rows) => rows,
+                    Err(why) if why.is_own_fault() => {
+                        tracing::warn!(watch = %watch.id, "a watch's query {why}, and loses events");
+                        self.watches.stopped.lock().insert(watch.id);
+                        vec![None]
+                    }
+                    // The publication fails, and is tried again from here.
+                    Err(why) => return Err(QueryError::Limit(format!("a watch's query {why}"))),
+                };
                 Ok(rows.into_iter().map(|row| row.map(News::Bindings)).collect())
             }
             None => {

@@ -7,7 +7,7 @@ use std::time::Duration;
 use bibmesh_ontology::{Term, Triple};
 use bibmesh_worker::{Host, Job, Limits, Running, Stopped};
 use serde::{Deserialize, Serialize};
-use spareval::{QueryEvaluator, QueryResults};
+use spareval::QueryResults;
 use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
@@ -16,7 +16,9 @@ use super::MOST_WAITING_EVENTS;
 use super::definition::Link;
 use crate::blocking;
 use crate::error::{QueryError, Result};
-use crate::sparql::{Failure, check_size, conform, from_oxrdf, parse, pattern_of_mut, to_oxrdf};
+use crate::sparql::{
+    Failure, check_size, conform, evaluator, from_oxrdf, parse, pattern_of_mut, to_oxrdf,
+};
 
 const LONGEST_QUERY: usize = 4096;
 const MOST_TOKENS: usize = 256;
@@ -157,8 +159,7 @@ fn solve(query: &Query, links: &[Link], triples: &BTreeSet<Triple>) -> Option<BT
         Some(oxrdf::Quad::new(subject, predicate, to_oxrdf(o), oxrdf::GraphName::DefaultGraph))
     };
     let dataset: oxrdf::Dataset = triples.iter().filter_map(quad).collect();
-    let QueryResults::Solutions(solutions) =
-        QueryEvaluator::new().prepare(query).execute(&dataset).ok()?
+    let QueryResults::Solutions(solutions) = evaluator().prepare(query).execute(&dataset).ok()?
     else {
         return None;
     };

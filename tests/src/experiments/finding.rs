@@ -117,7 +117,11 @@ pub async fn shares(
             search.by = by;
             let results = asker.search(&search).await?.results;
             let is_wanted = |row: &bibmesh_query::search::Row| {
-                row.paper.id == PaperId::of(paper)
+                row.source()
+                    .description
+                    .aliases()
+                    .chain([row.paper.id])
+                    .any(|id| id == PaperId::of(paper))
                     || (paper.doi.is_some() && row.source().description.doi == paper.doi)
             };
             found += usize::from(

@@ -208,8 +208,8 @@ async fn a_group_with_too_many_matches_to_count_is_named() {
     under_cap(async {
         let federation = Federation::new(Wiring::Simulated, 1, 1).await.unwrap();
         let entry = |n: u32| {
-            let mut description = bibmesh_ontology::Description::default();
-            description.title = format!("Lantern w{:x}", n.wrapping_mul(2_654_435_761));
+            let title = format!("Lantern w{:x}", n.wrapping_mul(2_654_435_761));
+            let description = bibmesh_ontology::Description { title, ..Default::default() };
             bibmesh_tests::data::entry(n.to_string(), description, vec!["H.3.3".into()])
         };
         bibmesh_tests::load_entries(federation.peer(0), "many", (0..200_001).map(entry)).unwrap();

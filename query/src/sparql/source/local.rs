@@ -20,6 +20,9 @@ use crate::sparql::protocol::{Call, Evaluation, LocalCall, MOST_ESTIMATES, PAGE_
 /// The store's numbers are below this, and those of terms that it lacks start here.
 const FIRST_FOREIGN: Id = 1 << 31;
 
+/// No reader gives a longer term, so one that a query has built need not take the peer's memory.
+const LONGEST_STORED: usize = 33 << 20;
+
 pub(in crate::sparql) struct Local {
     host: Arc<Host<Evaluation>>,
     /// The terms that have been looked up and that the store has, and those that it lacks.
@@ -52,7 +55,11 @@ impl Local {
 impl Source for Local {
     fn ids(&self, terms: &[Term]) -> Result<Vec<Id>> {
         let mut stored = self.stored.lock();
-        let is_new = |term: &&Term| !stored.contains_key(term) && !self.foreign.has(term);
+        let is_new = |term: &&Term| {
+            term.encoded().len() <= LONGEST_STORED
+                && !stored.contains_key(term)
+                && !self.foreign.has(term)
+        };
         let new = Vec::from_iter(terms.iter().filter(is_new).cloned());
         if !new.is_empty() {
             let ids: Vec<Option<Id>> = self.ask(LocalCall::Ids(new.clone()))?;
