@@ -132,13 +132,13 @@ impl Updater<'_> {
             self.with_mirrors(group, |m, g| m.resume(g, &mut transfer).map(|()| transfer)).await?;
         while !transfer.is_done() {
             let request = Request::Items(copy, transfer.wanted_items().take(ITEMS).collect());
-            let (items, snapshot) = (ask(self.table, from, request).await?, self.store.snapshot());
-            // Checking them takes a while, and memory that a thread of the runtime would keep.
-            let taking = self.with_mirrors(group, move |mirrors, group| {
-                let taken = transfer.take_items(items, snapshot.taxonomy());
-                mirrors.stage(group, &mut transfer).map(|()| taken.map(|()| transfer))
-            });
-            transfer = taking.await??;
+            transfer.take_items(
+                ask(self.table, from, request).await?,
+                self.store.snapshot().taxonomy(),
+            )?;
+            transfer = self
+                .with_mirrors(group, |m, g| m.stage(g, &mut transfer).map(|()| transfer))
+                .await?;
         }
         Ok(self.with_mirrors(group, move |m, g| m.commit(g, transfer, encode(&label))).await?)
     }
