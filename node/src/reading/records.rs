@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bibmesh_formats::{Encoding, Format, Item, ReadError, Reader, Source};
-use bibmesh_worker::{Host, Job, Running, Step, Stopped};
+use bibmesh_worker::{Abandoned, Host, Job, Running, Step, Stopped};
 use serde::{Deserialize, Serialize};
 
 use super::{Fault, limits_for, size_of, stopped_at};
@@ -61,12 +61,19 @@ pub(super) struct Batcher {
 }
 
 impl Batcher {
-    /// Returns the batch if it is full now.
-    pub(super) fn push(&mut self, item: Item, line: u64) -> Option<Batch> {
+    /// Sends the batch if it is full now. The reader goes on unless nobody listens any more.
+    pub(super) fn push(
+        &mut self,
+        (item, line): (Item, u64),
+        send: impl FnOnce(Batch) -> Result<(), Abandoned>,
+    ) -> ControlFlow<()> {
         self.bytes += weight(&item);
         self.batch.push((item, line));
         let is_full = self.batch.len() == BATCH || self.bytes > BATCH_BYTES;
-        is_full.then(|| std::mem::take(self).batch)
+        if is_full && send(std::mem::take(self).batch).is_err() {
+            return ControlFlow::Break(());
+        }
+        ControlFlow::Continue(())
     }
 }
 
@@ -88,13 +95,8 @@ impl Job for Reading {
         let send = |batch| host.tell(Piece::Records(batch, bytes.swap(0, Relaxed)));
         for position in self.order {
             let mut batcher = Batcher::default();
-            reader.read_with_lines(position, &bytes, &mut |item, line| match batcher
-                .push(item, line)
-                .map(send)
-            {
-                Some(Err(_)) => ControlFlow::Break(()),
-                _ => ControlFlow::Continue(()),
-            })?;
+            let mut each = |item, line| batcher.push((item, line), send);
+            reader.read_with_lines(position, &bytes, &mut each)?;
             let end = Piece::End { format: reader.format(position), seems_cut: reader.seems_cut() };
             if send(batcher.batch).and_then(|()| host.tell(end)).is_err() {
                 break;

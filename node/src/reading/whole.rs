@@ -2,7 +2,6 @@
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::ops::ControlFlow;
 use std::path::Path;
 use std::time::Duration;
 
@@ -111,7 +110,9 @@ impl Job for Manuscripts {
 
 /// The keys that manuscripts cite, which are given by name and text.
 pub(crate) fn cited_keys(manuscripts: Vec<(String, String)>) -> Result<Vec<String>> {
-    let Some((first, _)) = manuscripts.first().cloned() else { return Ok(Vec::new()) };
+    let Some(first) = manuscripts.first().map(|(name, _)| name.clone()) else {
+        return Ok(Vec::new());
+    };
     let bytes = manuscripts.iter().map(|(_, text)| text.len() as u64).sum();
     Ok(read(Manuscripts(manuscripts), &first, bytes)?)
 }
@@ -134,13 +135,8 @@ impl Job for Response {
             cause: error.into(),
         };
         let (body, mut batcher) = (File::open(&self.path).map_err(unopened)?, Batcher::default());
-        let list = read_oai_list(&self.name, body, &mut |item| match batcher
-            .push(item, 0)
-            .map(|batch| host.tell(batch))
-        {
-            Some(Err(_)) => ControlFlow::Break(()),
-            _ => ControlFlow::Continue(()),
-        })?;
+        let mut each = |item| batcher.push((item, 0), |batch| host.tell(batch));
+        let list = read_oai_list(&self.name, body, &mut each)?;
         let _ = host.tell(batcher.batch);
         Ok(list)
     }
