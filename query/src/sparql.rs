@@ -11,6 +11,7 @@
 
 mod algebra;
 mod conformance;
+mod count;
 mod dataset;
 mod engine;
 mod evaluation;

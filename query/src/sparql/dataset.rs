@@ -1,13 +1,15 @@
 //! The source as the evaluator sees it: one pattern at a time.
 
+use std::cell::RefCell;
 use std::sync::Arc;
 
 use bibmesh_index::triples::Objects;
+use bibmesh_ontology::Term;
 use bibmesh_store::{IdPattern, IdTriple};
 use foldhash::HashMap;
 use oxrdf::BlankNode;
 use parking_lot::Mutex;
-use spareval::{InternalQuad, QueryableDataset};
+use spareval::{ExpressionTerm, InternalQuad, QueryableDataset};
 
 use super::engine::Engine;
 use super::execute::SortedTriples;
@@ -24,7 +26,29 @@ pub(super) fn carry(id: Id) -> oxrdf::Term {
     BlankNode::new_from_unique_id(CARRIER | u128::from(id)).into()
 }
 
-pub(super) struct Dataset(pub(super) Arc<Engine>);
+/// The values of so many short terms are remembered. Sorting asks for each at every comparison.
+const MOST_VALUES: usize = 1 << 16;
+const LONGEST_VALUE: usize = 128;
+
+pub(super) struct Dataset {
+    engine: Arc<Engine>,
+    values: RefCell<HashMap<Id, ExpressionTerm>>,
+}
+
+impl Dataset {
+    pub(super) fn new(engine: Arc<Engine>) -> Self {
+        Self { engine, values: RefCell::default() }
+    }
+
+    fn term(&self, id: Id) -> Result<Term> {
+        self.check()?;
+        self.engine.source.term(id).map_err(|error| self.engine.fail(error))
+    }
+
+    fn check(&self) -> Result<()> {
+        self.engine.host.check().map_err(|error| self.engine.fail(error.into()))
+    }
+}
 
 /// What has been looked up, by predicate.
 #[derive(Default)]
@@ -108,9 +132,9 @@ impl QueryableDataset<'static> for Dataset {
         graph: Option<Option<&Id>>,
     ) -> impl Iterator<Item = Result<InternalQuad<Id>>> + use<> {
         let pattern = [subject, predicate, object].map(|id| id.copied());
-        let found = if graph == Some(None) { self.0.look_up(pattern) } else { Ok(Vec::new()) };
+        let found = if graph == Some(None) { self.engine.look_up(pattern) } else { Ok(Vec::new()) };
         let (triples, error) = found.map_or_else(
-            |error| (Vec::new(), Some(Err(self.0.fail(error)))),
+            |error| (Vec::new(), Some(Err(self.engine.fail(error)))),
             |triples| (triples, None),
         );
         let quad = |[subject, predicate, object]: IdTriple| {
@@ -126,12 +150,23 @@ impl QueryableDataset<'static> for Dataset {
             return Ok(id as Id);
         }
         from_oxrdf(&term)
-            .and_then(|term| self.0.source.id(&term))
-            .map_err(|error| self.0.fail(error))
+            .and_then(|term| self.engine.source.id(&term))
+            .map_err(|error| self.engine.fail(error))
     }
 
     fn externalize_term(&self, id: Id) -> Result<oxrdf::Term> {
-        let term = self.0.host.check().map_err(Into::into).and_then(|()| self.0.source.term(id));
-        term.map(|term| to_oxrdf(&term)).map_err(|error| self.0.fail(error))
+        Ok(to_oxrdf(&self.term(id)?))
+    }
+
+    fn externalize_expression_term(&self, id: Id) -> Result<ExpressionTerm> {
+        if let Some(value) = self.values.borrow().get(&id) {
+            return self.check().map(|()| value.clone());
+        }
+        let term = self.term(id)?;
+        let (value, mut values) = (ExpressionTerm::from(to_oxrdf(&term)), self.values.borrow_mut());
+        if values.len() < MOST_VALUES && term.encoded().len() <= LONGEST_VALUE {
+            values.insert(id, value.clone());
+        }
+        Ok(value)
     }
 }

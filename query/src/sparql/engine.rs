@@ -1,6 +1,6 @@
 //! What one query's parts share: its source, its plans and its accounts.
 
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use bibmesh_ontology::vocabulary::STRING;
@@ -91,7 +91,15 @@ impl Engine {
 
     pub(super) fn evaluate(self: &Arc<Self>, query: &Query) -> Result<QueryResults<'static>> {
         let evaluator = super::evaluator().with_default_service_handler(Calls(self.clone()));
-        evaluator.prepare(query).execute(Dataset(self.clone())).map_err(recover)
+        evaluator.prepare(query).execute(Dataset::new(self.clone())).map_err(recover)
+    }
+
+    /// Runs work that needs all of its rows, whatever a LIMIT says.
+    pub(super) fn whole<T>(&self, work: impl FnOnce() -> T) -> T {
+        let was_past_limit = self.is_past_limit.swap(false, Relaxed);
+        let outcome = work();
+        self.is_past_limit.store(was_past_limit, Relaxed);
+        outcome
     }
 
     /// Fails once the query has failed, or nobody waits for it any more.
@@ -162,7 +170,7 @@ impl Engine {
     fn solution(&self, call: &Call, row: &[Id]) -> Result<Vec<Option<oxrdf::Term>>> {
         let bound = |id: &Id| Some(*id).filter(|id| *id != UNBOUND);
         let mut terms: Vec<_> =
-            row[..call.variables.len()].iter().map(|id| bound(id).map(carry)).collect();
+            row[..call.output().len()].iter().map(|id| bound(id).map(carry)).collect();
         for column in &call.spelled {
             let term = bound(&row[*column]).map(|id| self.source.term(id)).transpose()?;
             let is_string =
@@ -211,13 +219,13 @@ impl DefaultServiceHandler for Calls {
             call.ok_or_else(|| QueryEvaluationError::UnsupportedService(name.clone()))?;
         let spellings =
             call.spelled.iter().map(|column| algebra::spelling_of(&call.variables[*column]));
-        let variables = call.variables.iter().cloned().chain(spellings).collect();
+        let variables = call.output().iter().cloned().chain(spellings).collect();
         // The evaluator's grouping and sorting read on past an error, so the rows must end with it.
         let mut batches = Some(execute::run(&engine, &call));
         let solutions = std::iter::from_fn(move || {
             Some(match batches.as_mut()?.next()? {
                 Ok(rows) => {
-                    engine.expect(number, &rows, call.variables.len());
+                    engine.expect(number, &rows, call.output().len());
                     rows.iter().map(|row| engine.solution(&call, row).map_err(wrap)).collect()
                 }
                 Err(error) => {

@@ -8,7 +8,6 @@ use std::collections::BTreeSet;
 use std::iter::once;
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
 
 use spareval::QueryResults;
 use spargebra::Query;
@@ -30,10 +29,13 @@ type Operator = Rc<dyn Fn(Rows) -> Batches>;
 pub(super) fn run(engine: &Arc<Engine>, call: &Call) -> Batches {
     // The last column is an OPTIONAL's, to know which row an extension came from.
     let start = Rows::one_empty(call.variables.len() + 1);
-    match build(engine, &call.plan, &mut BTreeSet::new(), true) {
+    let batches = match build(engine, &call.plan, &mut BTreeSet::new(), true) {
         Ok(operator) => operator(start),
         Err(error) => failure(error),
-    }
+    };
+    let Some(count) = &call.count else { return batches };
+    let batches = batches.map(|rows| engine.check().and(rows));
+    Box::new(once(engine.whole(|| count.run(batches, &call.variables, &*engine.source))))
 }
 
 fn then(first: Operator, second: Operator) -> Operator {
@@ -188,11 +190,8 @@ fn nested(engine: &Arc<Engine>, columns: &[usize], query: &Query, leads: bool) -
     let known: RefCell<Option<Rc<Known>>> = RefCell::default();
     Rc::new(move |rows| {
         if known.borrow().is_none() {
-            // A table to join with is needed whole, whatever a LIMIT says.
-            let was_past_limit = engine.is_past_limit.swap(false, Relaxed);
             let all: Result<Vec<Vec<u32>>> =
-                solutions().map(|values| engine.check().and(values)).collect();
-            engine.is_past_limit.store(was_past_limit, Relaxed);
+                engine.whole(|| solutions().map(|values| engine.check().and(values)).collect());
             match all {
                 Ok(all) => {
                     _ = known.replace(Some(Rc::new(Known::new(

@@ -13,6 +13,7 @@ use spargebra::algebra::{Expression, Function, GraphPattern};
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
 use super::algebra::{pattern_of_mut, spelling_of};
+use super::count::Count;
 use super::filters::Hints;
 use super::source::{Id, Source, UNBOUND};
 use super::terms::{beyond_sparql_11, from_oxrdf};
@@ -56,6 +57,15 @@ pub(super) struct Call {
     /// The columns whose text is given as well, after all the variables.
     pub(super) spelled: Vec<usize>,
     pub(super) plan: Plan,
+    /// If there is one, the call gives its rows in place of the plan's.
+    pub(super) count: Option<Count>,
+}
+
+impl Call {
+    /// The variables of the rows that it gives.
+    pub(super) fn output(&self) -> &[Variable] {
+        self.count.as_ref().map_or(&self.variables, |count| &count.variables)
+    }
 }
 
 pub(super) struct Planner<'a> {
@@ -120,7 +130,6 @@ impl Planner<'_> {
         if is_plannable(pattern) || matches!(pattern, GraphPattern::Join { .. }) {
             let variables = variables_of(pattern);
             let plan = self.plan(pattern, &variables, hints, false)?;
-            let name = NamedNode::new_unchecked(format!("{CALL}{}", self.calls.len())).into();
             let spelled: Vec<usize> =
                 (0..variables.len()).filter(|i| self.spelled.contains(&variables[*i])).collect();
             // The evaluator reads from the inner pattern which variables are certain to be bound.
@@ -129,11 +138,24 @@ impl Planner<'_> {
                     (spelling_of(&variables[*column]), maybe_text(&variables[*column]));
                 Box::new(GraphPattern::Extend { inner, variable, expression })
             });
-            self.calls.push(Call { variables, spelled, plan });
-            *pattern = GraphPattern::Service { name, inner, silent: false };
+            *pattern = self.service(Call { variables, spelled, plan, count: None }, inner);
+            return Ok(());
+        }
+        if let Some((count, counted)) = Count::of(pattern).filter(|(_, it)| is_plannable(it)) {
+            let variables = variables_of(counted);
+            let plan = self.plan(counted, &variables, &Hints::default(), false)?;
+            let call = Call { variables, spelled: Vec::new(), plan, count: Some(count) };
+            *pattern = self.service(call, Box::new(std::mem::take(pattern)));
             return Ok(());
         }
         self.cut_within(pattern, hints)
+    }
+
+    /// The pattern that makes `call` in place of evaluating `inner`.
+    fn service(&mut self, call: Call, inner: Box<GraphPattern>) -> GraphPattern {
+        let name = NamedNode::new_unchecked(format!("{CALL}{}", self.calls.len())).into();
+        self.calls.push(call);
+        GraphPattern::Service { name, inner, silent: false }
     }
 
     fn cut_within(&mut self, pattern: &mut GraphPattern, hints: &Hints) -> Result<()> {

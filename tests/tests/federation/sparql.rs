@@ -160,14 +160,20 @@ async fn random_queries_over_random_federations_answer_as_the_union_does() {
         let central = Federation::new(Wiring::Simulated, 1, seed).await.unwrap();
         load_triples(central.peer(0), "data", union.iter().cloned()).unwrap();
 
-        for _ in 0..30 {
-            let (query, infer) = (format!("SELECT * {}", dice.group(2)), dice.roll(4) == 0);
+        for round in 0..42 {
+            let (group, infer) = (dice.group(2), dice.roll(4) == 0);
+            let all = format!("SELECT * {group}");
+            let query = match (round < 30, ["", "?a", "?b ?c"][round % 3]) {
+                (true, _) => all.clone(),
+                (false, "") => format!("SELECT (COUNT(*) AS ?n) {group}"),
+                (false, keys) => format!("SELECT {keys} (COUNT(*) AS ?n) {group} GROUP BY {keys}"),
+            };
             let triples = if infer { &closure } else { &union };
-            if oracle::select(&format!("{query} LIMIT 2000"), triples).unwrap().len() == 2000 {
+            if oracle::select(&format!("{all} LIMIT 2000"), triples).unwrap().len() == 2000 {
                 continue;
             }
             let expected = oracle::select(&query, triples).unwrap();
-            with_rows += usize::from(!expected.is_empty());
+            with_rows += usize::from(query == all && !expected.is_empty());
             let asker = federation.peer(dice.roll(size));
             for (scope, peer) in
                 [(Scope::Exact, asker), (Scope::Routed, asker), (Scope::Local, central.peer(0))]

@@ -8,6 +8,10 @@ pub(in crate::sparql) struct Rows {
 }
 
 impl Rows {
+    pub(in crate::sparql) fn of(width: usize, values: Vec<Id>) -> Self {
+        Self { width, values }
+    }
+
     pub(super) fn one_empty(width: usize) -> Self {
         Self { width, values: vec![UNBOUND; width] }
     }
