@@ -1,26 +1,25 @@
 // node comunica.cjs SECONDS QUERY ENDPOINT...
-// Prints the milliseconds that Comunica takes once it is warm, and the rows if it ends in time.
+// Runs the query once for each line of its input, and prints a line: the milliseconds and the rows.
+// If a run takes more than SECONDS it prints `null` and ends.
 // @ts-check
+const readline = require('node:readline');
 const { QueryEngine } = require('@comunica/query-sparql');
-
-/** @param {{ms: number, rows?: object[]}} result */
-function finish(result) {
-  process.stdout.write(JSON.stringify(result), () => process.exit(0));
-}
 
 async function main() {
   const [seconds, query, ...endpoints] = process.argv.slice(2);
   const engine = new QueryEngine();
   const context = { sources: endpoints.map((value) => ({ type: 'sparql', value })) };
-  await (await engine.queryBindings('SELECT * { ?s a ?o } LIMIT 1', context)).toArray();
+  const giveUp = () => process.stdout.write('null\n', () => process.exit(0));
 
-  const limit = Number(seconds) * 1000;
-  const timer = setTimeout(() => finish({ ms: limit }), limit);
-  const start = performance.now();
-  const found = await (await engine.queryBindings(query, context)).toArray();
-  const ms = performance.now() - start;
-  clearTimeout(timer);
-  finish({ ms, rows: found.map((row) => Object.fromEntries([...row].map(([name, term]) => [name.value, term.value]))) });
+  for await (const _ of readline.createInterface({ input: process.stdin })) {
+    const timer = setTimeout(giveUp, Number(seconds) * 1000);
+    const start = performance.now();
+    const found = await (await engine.queryBindings(query, context)).toArray();
+    const ms = performance.now() - start;
+    clearTimeout(timer);
+    const rows = found.map((row) => Object.fromEntries([...row].map(([name, term]) => [name.value, term.value])));
+    console.log(JSON.stringify({ ms, rows }));
+  }
 }
 
 main();

@@ -6,9 +6,10 @@ import json
 import os
 import socket
 import subprocess
+import tempfile
 import time
-from collections.abc import Iterable, Sequence
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -100,8 +101,14 @@ class Lab:
     folder: Path
     running: ExitStack
 
+    @contextmanager
+    def corner(self) -> Iterator["Lab"]:
+        """A part of the lab, whose processes and files are gone afterwards."""
+        with tempfile.TemporaryDirectory(dir=self.folder) as folder, ExitStack() as running:
+            yield Lab(self.data, Path(folder), running)
+
     def start(self, *command: Word) -> "subprocess.Popen[str]":
-        process = subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
+        process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
         self.running.callback(process.wait)
         self.running.callback(process.kill)
         return process

@@ -2,12 +2,50 @@
 
 import itertools
 import json
+import os
 import random
+import shutil
+import sys
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 
-from lab import Lab, Peer, disk_megabytes, measure, table
+import fts5
+from lab import Cost, Lab, Peer, Word, disk_megabytes, measure, table
+from turns import Spread, in_turns, milliseconds, under_load
 
 CITESEER_RECORDS = 574_084
+REPEATS = 3
+SEARCHES = 200
+
+# What a load cost, and the megabytes that it left on the disk.
+Load = tuple[Cost, float]
+
+
+def load(folder: Path, *command: Word) -> Load:
+    """Runs a command that fills `folder`, which is emptied first."""
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(mode=0o700)
+    return measure(*command), disk_megabytes(folder)
+
+
+def importing(peer: Peer, file: Path) -> Callable[[], Load]:
+    return partial(load, peer.home, *peer.command("import", file, "--json"))
+
+
+def compare(caption: str, names: Sequence[str], loads: Sequence[Sequence[Load]]) -> None:
+    """The ratio is of bibmesh, which comes first, to the second."""
+    figures: dict[str, Callable[[Cost, float], float]] = {
+        "seconds": lambda cost, _: cost.seconds,
+        "cores busy": lambda cost, _: cost.cpu_seconds / cost.seconds,
+        "peak memory, MB": lambda cost, _: cost.peak_megabytes,
+        "disk, MB": lambda _, disk: disk,
+    }
+    rows = []
+    for name, figure in figures.items():
+        ours, theirs, *others = (Spread([figure(*one) for one in some]) for some in loads)
+        rows.append((name, ours, theirs, ours.median / theirs.median, *others))
+    table(caption, ["", *names[:2], "ratio", *names[2:]], rows)
 
 
 def triples(lab: Lab) -> None:
@@ -16,24 +54,18 @@ def triples(lab: Lab) -> None:
     with file.open("w") as out:
         out.writelines(university.replace("University0.", f"University0-{copy}.") for copy in range(30))
     peer, store = Peer(lab.folder / "home"), lab.folder / "oxigraph"
-    theirs = measure("oxigraph", "load", "--location", store, "--file", file)
-    ours = peer.run("import", file, "--json")
+    bulk_load = partial(load, store, "oxigraph", "load", "--location", store, "--file", file)
+    loads = in_turns([importing(peer, file), bulk_load], REPEATS)
 
     count = "SELECT (COUNT(*) AS ?n) { ?s ?p ?o }"
     counted = measure("oxigraph", "query", "--location", store, "--query", count, "--results-format", "csv")
-    added = json.loads(ours.output)["added"]
+    added = json.loads(loads[0][-1][0].output)["added"]
     assert added == int(counted.output.split()[1])
-    figures = [
-        ("seconds", ours.seconds, theirs.seconds),
-        ("peak memory, MB", ours.peak_megabytes, theirs.peak_megabytes),
-        ("disk, MB", disk_megabytes(peer.home), disk_megabytes(store)),
-    ]
-    rows = [(name, a, b, a / b) for name, a, b in figures]
-    table(f"Loading {added:,} triples durably:", ["", "bibmesh", "Oxigraph", "ratio"], rows)
+    compare(f"Loading {added:,} triples durably:", ["bibmesh", "Oxigraph"], loads)
 
 
 def write_records(file: Path, count: int, changed: int = 0, editorials: int = 0) -> None:
-    """OAI-PMH records as CiteSeerX has them, with words of a Zipf distribution."""
+    """OAI-PMH records as CiteSeerX has them, with words of a Zipf distribution, and their texts in a `.tsv` beside them."""
     chance = random.Random(1)
     syllables = [a + b for a in "bdfgklmnprstv" for b in "aeiou"]
     cues = "query index network routing learning protocol compiler proof graph cache retrieval".split()
@@ -41,40 +73,89 @@ def write_records(file: Path, count: int, changed: int = 0, editorials: int = 0)
     weights = list(itertools.accumulate(1 / (rank + 10) for rank in range(len(words))))
     clauses = [" ".join(chance.choices(words, cum_weights=weights, k=5)) for _ in range(400_000)]
     spaces = 'xmlns:dc="http://purl.org/dc/elements/1.1/" xmlns:oai_dc="http://www.openarchives.org/OAI/2.0/oai_dc/"'
-    with file.open("w") as out:
+    with file.open("w") as out, file.with_suffix(".tsv").open("w") as texts:
         out.write(f'<OAI-PMH xmlns="http://www.openarchives.org/OAI/2.0/" {spaces}><ListRecords>\n')
         for number in range(count):
-            names = (f"{chance.choice(words).title()} {chance.choice(words).title()}" for _ in range(3))
             title = " ".join(chance.choices(clauses, k=2))
             if editorials and number % (count // editorials) == 0:
                 title = "Editorial"
+            names = [f"{chance.choice(words).title()} {chance.choice(words).title()}" for _ in range(3)]
+            abstract, year = "Revised. " * (number < changed) + ", ".join(chance.choices(clauses, k=24)), 1980 + number % 30
             out.write(
                 f"<record><header><identifier>oai:CiteSeerX.psu:10.1.1.{number}</identifier></header><metadata><oai_dc:dc>"
                 f"<dc:title>{title}</dc:title>"
                 f"{''.join(f'<dc:creator>{name}</dc:creator>' for name in names)}"
-                f"<dc:description>{'Revised. ' * (number < changed)}{', '.join(chance.choices(clauses, k=24))}</dc:description>"
-                f"<dc:date>{1980 + number % 30}</dc:date></oai_dc:dc></metadata></record>\n"
+                f"<dc:description>{abstract}</dc:description><dc:date>{year}</dc:date></oai_dc:dc></metadata></record>\n"
             )
+            print(title, "; ".join(names), abstract, year, sep="\t", file=texts)
         out.write("</ListRecords></OAI-PMH>\n")
 
 
-def citeseer(lab: Lab) -> None:
-    file, rows, peers = lab.folder / "records.xml", [], []
-    for count in (CITESEER_RECORDS // 10, CITESEER_RECORDS):
-        write_records(file, count)
-        peers.append(Peer(lab.folder / f"home-{count}"))
-        cost = peers[-1].run("import", file, "--json")
-        assert json.loads(cost.output)["added"] == count and peers[-1].json("search", "routing")["results"]
-        rows.append((f"{count:,}", cost.seconds, cost.seconds / count * 1e6, cost.cpu_seconds / cost.seconds, cost.peak_megabytes))
-    table("Importing generated CiteSeer records:", ["records", "seconds", "µs a record", "cores busy", "peak MB"], rows)
+def indexing(database: Path, file: Path) -> Callable[[], Load]:
+    return partial(load, database.parent, sys.executable, fts5.__file__, database, file.with_suffix(".tsv"))
 
-    publisher = lab.serve(peers[0])
+
+def citeseer(lab: Lab) -> None:
+    """A tenth of CiteSeer's size, imported and then published."""
+    file, count = lab.folder / "records.xml", CITESEER_RECORDS // 10
+    write_records(file, count)
+    peer, old = Peer(lab.folder / "home"), Peer(lab.folder / "old", binary=os.environ["BIBMESH_RELEASE"])
+    loads = in_turns([importing(peer, file), indexing(lab.folder / "fts5/papers", file), importing(old, file)], REPEATS)
+    assert json.loads(loads[0][-1][0].output)["added"] == count
+    compare(f"Importing {count:,} records:", ["bibmesh", "FTS5", "the last release"], loads)
+
+    publisher = lab.serve(peer)
     holder = lab.serve(Peer(lab.folder / "holder"), "--join", publisher.json("invite")["ticket"])
     holder.run("sync")
     publisher.run("sync")
     first = publisher.metric("sent_bytes_total")
-    write_records(file, CITESEER_RECORDS // 10, changed=100)
+    write_records(file, count, changed=100)
     assert publisher.json("import", file)["updated"] == 100
     publisher.run("sync")
     again = publisher.metric("sent_bytes_total") - first
-    table("Publishing the smaller set to one other peer:", ["", "MB sent"], [("all of it", first / 1e6), ("100 records changed", again / 1e6)])
+    table("Publishing them to one other peer:", ["", "MB sent"], [("all of it", first / 1e6), ("100 records changed", again / 1e6)])
+
+
+def large(lab: Lab) -> None:
+    """CiteSeer's size, imported once each, and searched by three words of titles."""
+    file, database, peer = lab.folder / "records.xml", lab.folder / "fts5/papers", Peer(lab.folder / "home")
+    write_records(file, CITESEER_RECORDS)
+    private = partial(load, peer.home, *peer.command("import", file, "--json", "--private"))
+    loads = in_turns([private, indexing(database, file)], repeats=1, warm_ups=0)
+    assert json.loads(loads[0][0][0].output)["added"] == CITESEER_RECORDS
+    compare(f"Importing {CITESEER_RECORDS:,} records:", ["bibmesh", "FTS5"], loads)
+
+    with file.with_suffix(".tsv").open() as texts:
+        queries = [" ".join(line.split()[3:6]) for line in itertools.islice(texts, 0, None, CITESEER_RECORDS // SEARCHES)]
+
+    def searcher() -> Callable[[str], object]:
+        connection = peer.connect()
+        return lambda words: json.loads(connection.send("POST", "/api/v1/search", json.dumps({"words": words})))["results"]
+
+    lab.serve(peer)
+    ways = {"bibmesh, over HTTP": searcher, "FTS5": partial(fts5.searcher, database)}
+    searches = [connect() for connect in ways.values()]
+    assert all(search(query) for query in queries for search in searches)
+    turns = [[milliseconds(partial(search, query)) for search in searches] for query in queries]
+    rows = []
+    for (name, connect), alone in zip(ways.items(), map(Spread, zip(*turns))):
+        rate, loaded = under_load(connect, queries)
+        rows.append((name, alone, alone.percentile(99), rate, loaded.percentile(99)))
+    table("Searching them:", ["", "ms", "99th percentile", "searches a second by 32 searchers", "their 99th percentile"], rows)
+
+
+def publication(lab: Lab) -> None:
+    """From the files of all groups to a second peer that has them, with default flags."""
+
+    def publish(binary: str) -> tuple[float, ...]:
+        with lab.corner() as corner:
+            first = corner.serve(Peer(corner.folder / "first", binary=binary))
+            second = corner.serve(Peer(corner.folder / "second", binary=binary), "--join", first.json("invite")["ticket"])
+            second.run("sync")
+            imported, synced = first.run("import", *lab.groups()).seconds, first.run("sync").seconds
+            return imported, synced, imported + synced, first.metric("sent_bytes_total") / 1e6
+
+    runs = in_turns([partial(publish, os.environ[name]) for name in ("BIBMESH", "BIBMESH_RELEASE")], REPEATS)
+    figures = zip(["`import`, s", "`sync`, s", "both, s", "MB sent"], *(map(Spread, zip(*some)) for some in runs))
+    rows = [(name, ours, theirs, theirs.median / ours.median) for name, ours, theirs in figures]
+    table("Importing all groups at one peer, and publishing them to another:", ["", "bibmesh", "the last release", "times as good"], rows)

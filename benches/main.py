@@ -20,6 +20,8 @@ from lab import Lab
 BENCHMARKS: dict[str, Callable[[Lab], None]] = {
     "triples": loading.triples,
     "citeseer": loading.citeseer,
+    "large": loading.large,
+    "publication": loading.publication,
     "matching": matching.matching,
     "duplicates": matching.duplicates,
     "pdfs": documents.pdfs,

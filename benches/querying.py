@@ -1,17 +1,20 @@
 """SPARQL, beside Oxigraph on one machine and beside Comunica over many endpoints."""
 
 import json
+import math
 import statistics
-import subprocess
-import time
 import zlib
+from functools import partial
 from pathlib import Path
 
 from lab import Connection, Lab, Peer, table
+from turns import Spread, in_turns, milliseconds
 
+WARM_UPS = 3
 FEWEST_REPEATS = 9
 SECONDS_A_QUERY = 1
 COMUNICA_SECONDS = 20
+COMUNICA_REPEATS = 5
 PREFIXES = (
     "PREFIX dc: <http://purl.org/dc/elements/1.1/> PREFIX dcterms: <http://purl.org/dc/terms/> "
     "PREFIX bibo: <http://purl.org/ontology/bibo/> PREFIX bm: <urn:bibmesh:> "
@@ -37,25 +40,19 @@ def lubm_queries(lab: Lab) -> dict[str, str]:
     return {name: (lab.data / f"lubm/queries/{name}.rq").read_text() for name, rows, _ in counts if rows != "0"}
 
 
-def timed(query: str, *endpoints: tuple[Connection, str]) -> list[tuple[float, list[str]]]:
-    """For each endpoint the median milliseconds, and the rows in an order of their own."""
-    times: list[list[float]] = [[] for _ in endpoints]
-    bodies = [b"" for _ in endpoints]
-    end = time.monotonic() + SECONDS_A_QUERY
-    # In turns, so that whatever else the machine does slows all alike.
-    while len(times[0]) < FEWEST_REPEATS or time.monotonic() < end:
-        for number, (connection, path) in enumerate(endpoints):
-            start = time.perf_counter()
-            bodies[number] = connection.send("POST", path, query, Content_Type="application/sparql-query", Accept="application/sparql-results+json")
-            times[number].append((time.perf_counter() - start) * 1e3)
-    rows = (sorted(json.dumps(row, sort_keys=True) for row in json.loads(body)["results"]["bindings"]) for body in bodies)
-    return list(zip(map(statistics.median, times), rows))
+def ask(connection: Connection, path: str, query: str) -> bytes:
+    return connection.send("POST", path, query, Content_Type="application/sparql-query", Accept="application/sparql-results+json")
 
 
-def compare(caption: str, other: str, rows: list[tuple[str, int, float, float]]) -> None:
-    mean = statistics.geometric_mean(theirs / ours for _, _, ours, theirs in rows)
-    lines = [(*row, row[3] / row[2]) for row in rows] + [("geometric mean", "", "", "", mean)]
-    table(caption, ["query", "rows", "bibmesh, ms", f"{other}, ms", "times as fast"], lines)
+def rows_of(body: bytes) -> list[str]:
+    return sorted(json.dumps(row, sort_keys=True) for row in json.loads(body)["results"]["bindings"])
+
+
+def compare(caption: str, other: str, rows: list[tuple[str, int, Spread, Spread | None]]) -> None:
+    """A query in which the other ran out of time has no ratio, and no part in the mean."""
+    mean = statistics.geometric_mean(theirs.median / ours.median for *_, ours, theirs in rows if theirs)
+    lines = [(*row, ours, theirs or "timed out", theirs.median / ours.median if theirs else "") for *row, ours, theirs in rows]
+    table(caption, ["query", "rows", "bibmesh, ms", f"{other}, ms", "times as fast"], [*lines, ("geometric mean", "", "", "", mean)])
 
 
 def local(lab: Lab) -> None:
@@ -69,14 +66,34 @@ def local(lab: Lab) -> None:
         peer.run("import", lab.folder / f"{name}.nt", "--private")
         here, there = lab.serve(peer).connect(), Connection(lab.oxigraph(lab.folder / f"{name}.nt"))
         for title, query in queries.items():
-            (ours, answer), (theirs, expected) = timed(query, (here, "/sparql?scope=local"), (there, ""))
+            both = [partial(ask, here, "/sparql?scope=local", query), partial(ask, there, "", query)]
+            answer, expected = (rows_of(one()) for one in both)
             assert answer == expected and answer, title
-            rows.append((title, len(answer), ours, theirs))
+            ours, theirs = in_turns([partial(milliseconds, one) for one in both], FEWEST_REPEATS, WARM_UPS, SECONDS_A_QUERY)
+            rows.append((title, len(answer), Spread(ours), Spread(theirs)))
     compare("Local SPARQL over HTTP:", "Oxigraph", rows)
 
 
+class Comunica:
+    """One engine that runs one query again and again."""
+
+    def __init__(self, lab: Lab, query: str, endpoints: list[str], expected: list[list[tuple[str, str]]]) -> None:
+        self.process = lab.start("node", Path(__file__).with_name("comunica.cjs"), str(COMUNICA_SECONDS), query, *endpoints)
+        self.expected, self.has_timed_out = expected, False
+
+    def milliseconds(self) -> float:
+        assert self.process.stdin and self.process.stdout
+        if not self.has_timed_out:
+            print(file=self.process.stdin, flush=True)
+            if result := json.loads(self.process.stdout.readline()):
+                assert sorted(sorted(row.items()) for row in result["rows"]) == self.expected
+                return float(result["ms"])
+        self.has_timed_out = True
+        return math.inf
+
+
 def federated(lab: Lab) -> None:
-    """Each subject's triples lie with one of fifteen holders."""
+    """Each subject's triples lie with one of fifteen holders. Both times include parsing the results."""
     files = [lab.folder / f"part-{number}.nt" for number in range(15)]
     lines = lab.lubm()
     for number, file in enumerate(files):
@@ -84,10 +101,12 @@ def federated(lab: Lab) -> None:
     asker, endpoints = lab.federation(files)[0].connect(), [lab.oxigraph(file) for file in files]
     rows = []
     for title, query in lubm_queries(lab).items():
-        [(ours, answer)] = timed(query, (asker, "/sparql"))
-        client = ["node", Path(__file__).with_name("comunica.cjs"), str(COMUNICA_SECONDS), query, *endpoints]
-        result = json.loads(subprocess.run(client, capture_output=True, check=True, timeout=COMUNICA_SECONDS * 6).stdout)
-        values = sorted(sorted((name, term["value"]) for name, term in json.loads(row).items()) for row in answer)
-        assert "rows" not in result or sorted(sorted(row.items()) for row in result["rows"]) == values, title
-        rows.append((title if "rows" in result else f"{title} (Comunica at its limit)", len(answer), ours, float(result["ms"])))
+        def answer() -> list[dict[str, dict[str, str]]]:
+            return json.loads(ask(asker, "/sparql", query))["results"]["bindings"]
+
+        values = sorted(sorted((name, term["value"]) for name, term in row.items()) for row in answer())
+        comunica = Comunica(lab, query, endpoints, values)
+        ours, theirs = in_turns([partial(milliseconds, answer), comunica.milliseconds], COMUNICA_REPEATS, WARM_UPS)
+        comunica.process.kill()
+        rows.append((title, len(values), Spread(ours), None if comunica.has_timed_out else Spread(theirs)))
     compare("Exact SPARQL over 15 peers, and Comunica over 15 Oxigraph endpoints:", "Comunica", rows)
