@@ -24,7 +24,7 @@ pub(crate) async fn answer(
     let is_member = roster.is_member(from);
     let is_turned_away = roster.turned_away().iter().any(|(peer, _)| *peer == from);
     let rebuff = if is_turned_away { Refusal::UsedTicket } else { Refusal::Stranger };
-    let Ok((epoch, message)) = postcard::from_bytes::<(u64, Message)>(message) else {
+    let Some((epoch, message)) = bibmesh_worker::decode::<(u64, Message)>(message)? else {
         return Err(if is_member { Refusal::Unintelligible } else { rebuff });
     };
     if is_member && from != host.me() {

@@ -1,3 +1,4 @@
+use bibmesh_worker::MemoryFull;
 use serde::{Deserialize, Serialize};
 
 use crate::MemberId;
@@ -78,6 +79,9 @@ pub enum IndexError {
     /// None of the ticket's members let this peer in.
     #[error("the federation did not let this peer in: {0}")]
     NotAdmitted(CallError),
+    /// The work takes more memory than the program may have.
+    #[error(transparent)]
+    Memory(#[from] MemoryFull),
     /// The operation is for admins.
     #[error("only an admin can do that; an admin can make this peer one with `bibmesh promote`")]
     NotAdmin,
@@ -111,5 +115,11 @@ impl From<postcard::Error> for IndexError {
 impl From<IndexError> for Refusal {
     fn from(error: IndexError) -> Self {
         Self::Failed(error.to_string())
+    }
+}
+
+impl From<MemoryFull> for Refusal {
+    fn from(error: MemoryFull) -> Self {
+        Self::Limit(error.to_string())
     }
 }

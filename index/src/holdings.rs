@@ -5,6 +5,7 @@
 
 use std::collections::BTreeMap;
 
+use bibmesh_worker::admit;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_bytes::ByteBuf;
@@ -71,10 +72,16 @@ fn note_key(name: &str) -> Vec<u8> {
     [&[NOTE], name.as_bytes()].concat()
 }
 
+fn admitted(bytes: Option<Vec<u8>>) -> Result<Parcel> {
+    let bytes = bytes.unwrap_or_default();
+    admit(bytes.len())?;
+    Ok(Parcel(bytes))
+}
+
 impl View<'_> {
     /// An absent parcel is one of version 0 without values.
     pub(crate) fn parcel(&self, shard: Shard, publisher: MemberId) -> Result<Parcel> {
-        Ok(Parcel(self.get(&parcel_key(shard, publisher))?.unwrap_or_default()))
+        admitted(self.get(&parcel_key(shard, publisher))?)
     }
 
     pub(crate) fn value(&self, key: Key, publisher: MemberId) -> Result<Option<Vec<u8>>> {
@@ -83,6 +90,7 @@ impl View<'_> {
             found =
                 parcel::values(parcel).find(|(slot, _)| *slot == key.slot).map(|(_, v)| v.to_vec());
         })?;
+        admit(found.as_ref().map_or(0, Vec::len))?;
         Ok(found)
     }
 
@@ -91,9 +99,14 @@ impl View<'_> {
         shard: Shard,
         mut each: impl FnMut(MemberId, &[u8]),
     ) -> Result<()> {
+        let mut room = Ok(());
         self.scan(&shard_key(PARCEL, shard), |publisher, parcel| {
-            publisher.first_chunk().inspect(|publisher| each(MemberId(**publisher), parcel));
-        })
+            room = room.and_then(|()| admit(parcel.len()));
+            if let (Ok(()), Some(publisher)) = (room, publisher.first_chunk()) {
+                each(MemberId(*publisher), parcel);
+            }
+        })?;
+        Ok(room?)
     }
 
     /// Calls `each` with every parcel in the shards that count.
@@ -194,7 +207,7 @@ impl Change<'_> {
     }
 
     pub(crate) fn parcel(&self, shard: Shard, publisher: MemberId) -> Result<Parcel> {
-        Ok(Parcel(self.get(&parcel_key(shard, publisher))?.unwrap_or_default()))
+        admitted(self.get(&parcel_key(shard, publisher))?)
     }
 
     pub(crate) fn bytes_of(&self, publisher: MemberId) -> Result<u64> {

@@ -18,6 +18,16 @@ impl Shard {
         (0..SHARDS).map(Self)
     }
 
+    /// These shards in order, without repeats.
+    pub(crate) fn each_once(shards: impl Iterator<Item = Self>) -> impl Iterator<Item = Self> {
+        let mut words = [0u64; SHARDS as usize / 64];
+        shards.for_each(|shard| words[shard.index() / 64] |= 1 << (shard.0 % 64));
+        let used = (0..).step_by(64).zip(words).filter(|(_, word)| *word != 0);
+        used.flat_map(|(first, word)| {
+            (0..64).filter(move |bit| word >> bit & 1 == 1).map(move |bit| Self(first + bit))
+        })
+    }
+
     pub(crate) fn index(self) -> usize {
         self.0.into()
     }

@@ -4,6 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use futures::{StreamExt, stream};
+use rayon::prelude::*;
 
 use crate::disk::View;
 use crate::error::Result;
@@ -21,6 +22,15 @@ const PATCH_BYTES: usize = 64 << 20;
 
 /// How many members are sent to at once; each costs a page of memory.
 const SENDERS: usize = 16;
+
+/// More parcels than this go to one member in several lanes, so that one page is packed while
+/// another travels and a third is stored.
+const MANY: usize = 2048;
+const LANES: usize = 3;
+
+/// So many parcels are signed at once, and a thread signs no fewer than so many.
+const SIGNED_AT_ONCE: usize = 1024;
+const SIGNED_BY_A_THREAD: usize = 128;
 
 /// This peer's new value under a key; `None` withdraws it.
 pub type Edit = (Key, Option<Vec<u8>>);
@@ -73,21 +83,28 @@ impl Outbox {
             let last: u64 = change.view.note(VERSION)?.unwrap_or(0);
             let version = now.max(last.max(announced).saturating_add(1));
             let (mut patches, mut bytes) = (Vec::new(), 0);
-            for (shard, mut changes) in by_shard {
-                let old = change.parcel(shard, me)?;
+            let (view, mut by_shard) = (change.view, by_shard.into_iter().peekable());
+            let sign = |(shard, mut changes): (Shard, Changes)| {
+                let old = view.parcel(shard, me)?;
                 let held: HashMap<Slot, &[u8]> = parcel::values(&old.0).collect();
                 changes.retain(|slot, value| held.get(slot).copied() != value.as_deref());
-                if changes.is_empty() && !renew {
-                    continue;
+                let signer = (&identity, roster.federation(), shard);
+                let amended =
+                    (renew || !changes.is_empty()).then(|| old.amend(changes, version, signer));
+                Ok(amended.map(|(new, patch)| (shard, old, new, patch)))
+            };
+            while by_shard.peek().is_some() {
+                let some = Vec::from_iter(by_shard.by_ref().take(SIGNED_AT_ONCE)).into_par_iter();
+                let signed: Result<Vec<_>> =
+                    some.with_min_len(SIGNED_BY_A_THREAD).map(sign).collect();
+                for (shard, old, new, patch) in signed?.into_iter().flatten() {
+                    if patch.size() < new.0.len() && bytes + patch.size() <= room {
+                        bytes += patch.size();
+                        patches.push((shard, patch));
+                    }
+                    change.swap(shard, me, &old, new)?;
+                    change.list_own(shard, version);
                 }
-                let (new, patch) =
-                    old.amend(changes, version, (&identity, roster.federation(), shard));
-                if patch.size() < new.0.len() && bytes + patch.size() <= room {
-                    bytes += patch.size();
-                    patches.push((shard, patch));
-                }
-                change.swap(shard, me, &old, new)?;
-                change.list_own(shard, version);
             }
             if !change.batch.is_empty() {
                 change.set_note(VERSION, &version);
@@ -141,7 +158,7 @@ impl Outbox {
                 let outcome = put(host, to, shards, patches, &mut receipt).await;
                 (to, receipt, outcome)
             };
-            let mut puts = stream::iter(plan).map(put).buffer_unordered(SENDERS);
+            let mut puts = stream::iter(in_lanes(plan)).map(put).buffer_unordered(SENDERS);
             while let Some((to, (taken, crowded), outcome)) = puts.next().await {
                 taken.into_iter().for_each(|shard| self.taken.entry(shard).or_default().push(to));
                 sent.crowded.extend(crowded);
@@ -161,6 +178,15 @@ impl Outbox {
         });
         clearing.await
     }
+}
+
+fn in_lanes(plan: BTreeMap<MemberId, Vec<Shard>>) -> Vec<(MemberId, Vec<Shard>)> {
+    let mut lanes = Vec::new();
+    for (to, shards) in plan {
+        let length = shards.len().div_ceil(LANES).max(MANY);
+        lanes.extend(shards.chunks(length).map(|lane| (to, lane.to_vec())));
+    }
+    lanes
 }
 
 /// Sends parcels a page at a time, noting in `receipt` the shards taken and the crowded keys.

@@ -82,7 +82,7 @@ pub(crate) struct Reply {
 
 impl Reply {
     pub(crate) fn open<R: DeserializeOwned>(self) -> Result<R, CallError> {
-        postcard::from_bytes(&self.outcome?).map_err(|_| CallError::Garbled)
+        bibmesh_worker::decode(&self.outcome?).map_err(Refusal::from)?.ok_or(CallError::Garbled)
     }
 }
 

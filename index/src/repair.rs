@@ -65,11 +65,10 @@ fn differences(
 ) -> Result<(Vec<Held>, Vec<Held>)> {
     let (editions, digests) =
         (Vec::from_iter(roster.editions()), HashMap::<_, _>::from_iter(view.digests()?));
-    let mut is_used = vec![false; Shard::all().len()];
     let used = editions.iter().flat_map(|edition| edition.manifest.shards());
-    used.chain(digests.keys().copied()).for_each(|shard| is_used[shard.index()] = true);
+    let used = Shard::each_once(used.chain(digests.keys().copied()));
     let (mut lacking, mut void) = (Vec::new(), Vec::new());
-    for shard in Shard::all().filter(|s| is_used[s.index()] && owned.has(roster, me, *s)) {
+    for shard in used.filter(|shard| owned.has(roster, me, *shard)) {
         let parcels = editions.iter().map(|e| (*e, e.manifest.version(shard)));
         let stamps = parcels.clone().filter(|p| p.1 > 0).map(|(e, v)| parcel::stamp(e.member, v));
         if stamps.fold(0, |all, stamp| all ^ stamp) == digests.get(&shard).copied().unwrap_or(0) {

@@ -9,7 +9,7 @@ use bibmesh_formats::{Cause, Encoding, Format, Item, Patch, Problem, ReadError};
 use bibmesh_ontology::{Description, Entry};
 use bibmesh_query::records::{Reach, Records, Sought};
 use bibmesh_query::search::Coverage;
-use bibmesh_store::Audience;
+use bibmesh_store::{Audience, StoreError};
 use serde::{Deserialize, Serialize};
 
 pub use self::findings::{Finding, FindingKind};
@@ -99,6 +99,15 @@ impl Contents {
     }
 }
 
+/// A worker has read these bytes already, so finding entries in them ends. What is new is a table of
+/// their lines.
+fn patch_of(bytes: &[u8], encoding: Option<Encoding>) -> Result<Option<Patch>> {
+    const BYTES_OF_A_LINE: usize = 64;
+    let lines = bytes.iter().filter(|byte| b"\r\n".contains(byte)).count();
+    bibmesh_worker::admit(lines * BYTES_OF_A_LINE).map_err(StoreError::from)?;
+    Ok(Patch::new(bytes, encoding))
+}
+
 impl Node {
     /// Compares each entry of a bibliography with the groups' records of it. The file is not imported.
     pub async fn audit(
@@ -117,7 +126,8 @@ impl Node {
         let (mut known, mut coverage) = (0, None::<Coverage>);
         for round in 0..MOST_ROUNDS {
             let contents = current.as_ref().unwrap_or(&original);
-            let mut patch = Patch::new(&bytes, request.encoding).filter(|_| contents.is_bibtex);
+            let mut patch =
+                if contents.is_bibtex { patch_of(&bytes, request.encoding)? } else { None };
             if request.fix && patch.is_none() {
                 return Err(NodeError::Refused(format!(
                     "{}: only a BibTeX file that is not packed can be fixed",

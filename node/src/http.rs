@@ -3,6 +3,7 @@
 //! `web/openapi.json` describes every route, and is served as `/api/v1/openapi.json`.
 
 mod atom;
+mod connections;
 mod duplicates;
 mod endpoint;
 mod error;
@@ -108,9 +109,7 @@ impl Server {
             queries: Semaphore::new(sparql::MOST_QUERIES),
             guest_bytes: Semaphore::new(guard::GUEST_BYTES),
         });
-        let listener =
-            axum::serve::ListenerExt::tap_io(listener, |stream| _ = stream.set_nodelay(true));
-        let task = tokio::spawn(async move { _ = axum::serve(listener, router(app)).await });
+        let task = tokio::spawn(connections::serve(listener, router(app)));
         Ok(Self { url, task })
     }
 

@@ -58,6 +58,9 @@ impl Word<'_> {
 
     /// What follows its last apostrophe, as "neil" in "o'neil", unless that is an English ending.
     pub fn tail(&self) -> Option<&str> {
+        if self.letters.len() == self.written.len() {
+            return None;
+        }
         let (_, tail) = self.written.rsplit_once(APOSTROPHES)?;
         Some(tail).filter(|tail| tail.len() > 2)
     }

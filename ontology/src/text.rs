@@ -4,9 +4,10 @@
 //! here is a change of protocol. Searches build on them in [`analysis`](crate::analysis).
 
 use std::cell::RefCell;
-use std::collections::HashMap;
 use std::ops::Range;
 
+use compact_str::CompactString;
+use foldhash::HashMap;
 use rust_stemmers::{Algorithm, Stemmer};
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
@@ -16,10 +17,10 @@ pub(crate) const LONGEST_WORD: usize = 48;
 
 /// Remembers the stems of words. Stemming is the dearest step of an import, and text repeats.
 #[derive(Default)]
-pub(crate) struct Memo(HashMap<Box<str>, Box<str>>);
+pub(crate) struct Memo(HashMap<CompactString, CompactString>);
 
 impl Memo {
-    const MOST_WORDS: usize = 50_000;
+    const MOST_WORDS: usize = 100_000;
 
     pub(crate) fn with(&mut self, word: &str, stem: fn(&str) -> String, then: impl FnOnce(&str)) {
         if let Some(stem) = self.0.get(word) {
@@ -79,7 +80,9 @@ pub(crate) fn spans(folded: &str) -> impl Iterator<Item = Range<usize>> {
         let mut end = if stands_alone(first) {
             first.len_utf8()
         } else {
-            rest.find(|c: char| !c.is_alphanumeric() || stands_alone(c)).unwrap_or(rest.len())
+            let plain = rest.bytes().take_while(u8::is_ascii_alphanumeric).count();
+            let end = rest[plain..].find(|c: char| !c.is_alphanumeric() || stands_alone(c));
+            end.map_or(rest.len(), |end| plain + end)
         };
         if end == 1 && first.is_ascii_alphabetic() {
             end += ["++", "#"].iter().find(|s| rest[1..].starts_with(**s)).map_or(0, |s| s.len());

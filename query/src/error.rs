@@ -54,3 +54,9 @@ impl From<bibmesh_worker::Abandoned> for QueryError {
         Self::Output(abandoned.into())
     }
 }
+
+impl From<bibmesh_worker::MemoryFull> for QueryError {
+    fn from(error: bibmesh_worker::MemoryFull) -> Self {
+        Self::Index(error.into())
+    }
+}

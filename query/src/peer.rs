@@ -176,8 +176,9 @@ impl Inbox for Peer {
             )));
         }
         let _turn = self.answering.acquire_many(request.len() as u32).await;
-        match postcard::from_bytes(&request) {
-            Err(_) => refuse(Refusal::Unintelligible),
+        let request = bibmesh_worker::decode(&request).map_err(Refusal::from);
+        match request.and_then(|request| request.ok_or(Refusal::Unintelligible)) {
+            Err(refusal) => refuse(refusal),
             Ok(Request::Inquire(inquiry)) => encode(&self.answer_member(inquiry).await),
             Ok(Request::Search(question)) => {
                 let finding = self.answer_member(Inquiry::Search((&question).into())).await;

@@ -67,7 +67,8 @@ pub(crate) async fn ask<R: DeserializeOwned>(
     request: &Request,
 ) -> Result<R, CallError> {
     let reply = table.ask(member, encode(request)).await?;
-    Ok(postcard::from_bytes::<Result<R, Refusal>>(&reply).map_err(|_| CallError::Garbled)??)
+    let reply = bibmesh_worker::decode::<Result<R, Refusal>>(&reply).map_err(Refusal::from)?;
+    Ok(reply.ok_or(CallError::Garbled)??)
 }
 
 /// Limits a light exchange to a time in which a member that is up will answer.

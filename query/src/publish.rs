@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use bibmesh_index::directory::{self, Terms};
 use bibmesh_index::triples::{self, Balance};
-use bibmesh_index::{CallError, IndexError, Note, Table, Wait};
-use bibmesh_store::{Audience, Changes, Cursor, Snapshot, StoreError};
+use bibmesh_index::{CallError, IndexError, Note, Replacement, Table, Wait};
+use bibmesh_store::{Audience, Changes, Contents, Cursor, Snapshot};
 use tokio::time::Instant;
 
 use crate::error::{QueryError, Result};
@@ -20,7 +20,7 @@ const WRITTEN: &str = "written";
 
 /// How many changed triples are placed at once. Each batch signs every shard that it touches, so
 /// batches are as large as memory allows.
-pub(crate) const BATCH: usize = 200_000;
+const BATCH: usize = 1 << 19;
 
 /// Searches and mirrors do not wait for more triples than this to be placed.
 const QUICK_BACKLOG: u64 = 10_000;
@@ -50,6 +50,30 @@ pub(crate) fn is_acknowledged(delivery: Result<()>) -> Result<bool> {
     }
 }
 
+/// Notes what is about to be placed, so that an edition signed meanwhile says that it is not.
+async fn write_share(table: &Table, contents: Contents, last: Share) -> Result<Share> {
+    let revision = last.revision + u64::from(contents != last.contents);
+    let share =
+        Share { contents, revision, is_placed: last.is_placed && contents == last.contents };
+    let written: Written = (None, share);
+    table.keep(vec![Note::public(SHARE, &share), Note::new(WRITTEN, &written)]).await?;
+    Ok(share)
+}
+
+async fn write_directory(
+    table: &Table,
+    snapshot: &Snapshot,
+    entries: Vec<Replacement>,
+) -> Result<()> {
+    if entries.is_empty() {
+        return Ok(());
+    }
+    for replacement in entries {
+        table.replace(replacement).await?;
+    }
+    Ok(table.keep(vec![Note::new(DIRECTORY, &snapshot.revision())]).await?)
+}
+
 impl Peer {
     /// Publishes what has changed and withdraws what is gone, and returns once all of it is
     /// acknowledged. If too few members are up for that it fails, but those that are up have it.
@@ -64,8 +88,10 @@ impl Peer {
         self.write_sketches(table, &snapshot).await?;
         let (state, last): Written = table.note(WRITTEN)?.unwrap_or_default();
         if state != state_of(&snapshot) {
-            let share = self.write_share(table, &snapshot, last).await?;
-            self.write_directory(table, &snapshot).await?;
+            let (contents, directory) =
+                tokio::try_join!(self.contents_of(&snapshot), self.directory_of(table, &snapshot))?;
+            let share = write_share(table, contents, last).await?;
+            write_directory(table, &snapshot, directory).await?;
             // A peer that has just upgraded finds its own watches only once they are in an edition.
             if self.backlog()? > QUICK_BACKLOG || table.roster().edition(table.me()).is_none() {
                 is_acknowledged(deliver(table).await)?;
@@ -86,7 +112,7 @@ impl Peer {
         let _exclusive = self.publishing.lock().await;
         let snapshot = self.store.snapshot();
         self.write_sketches(table, &snapshot).await?;
-        self.write_directory(table, &snapshot).await?;
+        write_directory(table, &snapshot, self.directory_of(table, &snapshot).await?).await?;
         deliver(table).await
     }
 
@@ -151,42 +177,28 @@ impl Peer {
         Ok(self.is_written()? && table.health()?.pending == 0)
     }
 
-    /// Notes what is about to be placed, so that an edition signed meanwhile says that it is not.
-    async fn write_share(
+    async fn contents_of(&self, snapshot: &Arc<Snapshot>) -> Result<Contents> {
+        let snapshot = snapshot.clone();
+        Ok(self.with_store(move |_| snapshot.catalogue().map(|all| all.contents())).await?)
+    }
+
+    /// This peer's entries in the directory, unless that is made from this snapshot already.
+    async fn directory_of(
         &self,
         table: &Table,
         snapshot: &Arc<Snapshot>,
-        last: Share,
-    ) -> Result<Share> {
-        let snapshot = snapshot.clone();
-        let contents =
-            self.with_store(move |_| snapshot.catalogue().map(|all| all.contents())).await?;
-        let revision = last.revision + u64::from(contents != last.contents);
-        let share =
-            Share { contents, revision, is_placed: last.is_placed && contents == last.contents };
-        let written: Written = (None, share);
-        table.keep(vec![Note::public(SHARE, &share), Note::new(WRITTEN, &written)]).await?;
-        Ok(share)
-    }
-
-    async fn write_directory(&self, table: &Table, snapshot: &Arc<Snapshot>) -> Result<()> {
-        let (snapshot, revision) = (snapshot.clone(), snapshot.revision());
-        if table.note(DIRECTORY)? == Some(revision) {
-            return Ok(());
+    ) -> Result<Vec<Replacement>> {
+        if table.note(DIRECTORY)? == Some(snapshot.revision()) {
+            return Ok(Vec::new());
         }
+        let snapshot = snapshot.clone();
         let summarising = self.with_store(move |_| {
             let mut terms = Terms::default();
             snapshot.summarise_terms(|stem, summary| terms.add(stem, &summary))?;
             let interest = snapshot.interest(Audience::Federation);
-            Ok::<_, StoreError>([
-                directory::registrations(snapshot.taxonomy(), interest),
-                terms.into(),
-            ])
+            Ok(vec![directory::registrations(snapshot.taxonomy(), interest), terms.into()])
         });
-        for replacement in summarising.await? {
-            table.replace(replacement).await?;
-        }
-        Ok(table.keep(vec![Note::new(DIRECTORY, &revision)]).await?)
+        summarising.await
     }
 
     pub(crate) async fn changes(&self, snapshot: &Arc<Snapshot>, from: Cursor) -> Result<Changes> {

@@ -15,6 +15,7 @@ mod stated;
 use std::sync::Arc;
 
 use bibmesh_ontology::{Description, Taxonomy, TopicId};
+use rayon::prelude::*;
 
 pub use self::context::Context;
 use self::cues::Cues;
@@ -105,12 +106,13 @@ impl Classifier {
         sample: impl Iterator<Item = (&'a Description, &'a [TopicId])>,
     ) -> Context {
         let nothing = Context::default();
-        let examples = sample.map(|(paper, stated)| {
-            let stated = stated.iter().copied().find(|&topic| self.taxonomy.contains(topic));
-            let topic = stated.or_else(|| self.classify(paper, &nothing).first().copied());
-            context::Example { paper, topic, is_stated: stated.is_some() }
-        });
-        Context::learn(&self.taxonomy, examples)
+        let examples =
+            Vec::from_iter(sample).into_par_iter().with_min_len(64).map(|(paper, stated)| {
+                let stated = stated.iter().copied().find(|&topic| self.taxonomy.contains(topic));
+                let topic = stated.or_else(|| self.classify(paper, &nothing).first().copied());
+                context::Example { paper, topic, is_stated: stated.is_some() }
+            });
+        Context::learn(&self.taxonomy, examples.collect::<Vec<_>>().into_iter())
     }
 }
 

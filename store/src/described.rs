@@ -4,72 +4,127 @@
 //! as it is. They are derived after the triples are committed, in a transaction of their own, and a
 //! setting says whether that is done.
 
+use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use bibmesh_ontology::{Description, Paper, PaperId, Term};
 use rayon::prelude::*;
-use redb::{Database, ReadTransaction, ReadableDatabase, ReadableTable};
+use redb::{Database, ReadableDatabase, ReadableTable};
 
 use crate::collection::Collection;
+use crate::dictionary::TermId;
 use crate::error::{Result, StoreError};
 use crate::graph::{Graph, Source};
 use crate::import::Delta;
 use crate::links::Link;
 use crate::rows;
+use crate::sample::Sample;
 use crate::store::Topics;
 use crate::tables::{
     COLLECTIONS, COUNTERS, Counters, DESCRIBED, LINKS, NO_ENTRY, PAPERS, SETTINGS, Serial,
-    StoredPaper, encode, load, load_all,
+    StoredPaper, encode, load, load_all, weight,
 };
 
-/// How many of the papers the classifier learns from.
-const SAMPLE: usize = 5000;
+/// Papers are classified at once, on all cores, until they have so many bytes.
+const BATCH_BYTES: usize = 2 << 20;
 
-/// The descriptions whose title is private, or those whose title is shared. A shared one takes
-/// nothing from private triples.
-fn descriptions(graph: &Graph, private: bool) -> Result<BTreeMap<PaperId, Description>> {
-    let is_visible = |by: Source| by.is_imported() && (private || !by.is_private());
-    let about = |subject: &Term| {
-        let (mut facts, Some(subject)) = (BTreeSet::new(), graph.id(subject)?) else {
-            return Ok(Vec::new());
-        };
-        graph.scan_rows(&[Some(subject), None, None], None, |[_, p, o, by]| {
-            facts.extend(is_visible(Source(by)).then_some((p, o)));
-            true
-        })?;
-        facts.into_iter().map(|(p, o)| Ok((graph.term(p)?, graph.term(o)?))).collect::<Result<_>>()
-    };
-    let mut subjects = BTreeSet::new();
-    for title in Description::title_predicates() {
-        let Some(title) = graph.id(&title)? else { continue };
-        graph.scan_rows(&[None, Some(title), None], None, |[s, _, _, by]| {
-            subjects.extend(
-                (Source(by).is_imported() && Source(by).is_private() == private).then_some(s),
-            );
-            true
-        })?;
-    }
-    let mut descriptions = BTreeMap::<PaperId, Description>::new();
-    for subject in subjects {
-        if let Some(new) = Description::from_rdf(&graph.term(subject)?, about)? {
-            descriptions.entry(PaperId::of(&new)).and_modify(|old| old.absorb(&new)).or_insert(new);
-        }
-    }
-    Ok(descriptions)
+/// The most bytes of statements that are read for one paper. A file's entry has no more either.
+const MOST_READ: usize = 4 << 20;
+
+/// The papers whose title is private, or those whose title is shared. A shared one takes nothing
+/// from private triples.
+struct Reader<'g> {
+    graph: &'g Graph,
+    private: bool,
 }
 
-fn papers(before: &ReadTransaction, topics: &Topics) -> Result<BTreeMap<(bool, PaperId), Paper>> {
-    let (graph, mut papers) = (Graph::open(before, true)?, BTreeMap::new());
-    for private in [false, true] {
-        let descriptions = descriptions(&graph, private)?;
-        let sample = descriptions.values().step_by(descriptions.len().div_ceil(SAMPLE).max(1));
-        let context = topics.classifier.learn(sample.map(|description| (description, &[][..])));
-        papers.par_extend(descriptions.into_par_iter().map(|(id, description)| {
-            let topics = topics.classifier.classify(&description, &context);
-            ((private, id), Paper { id, description, topics })
-        }));
+impl Reader<'_> {
+    /// The subjects that describe papers, sorted by the papers' ids.
+    fn subjects(&self) -> Result<Vec<(PaperId, TermId)>> {
+        let mut titled = BTreeSet::new();
+        for title in Description::title_predicates() {
+            let Some(title) = self.graph.id(&title)? else { continue };
+            self.graph.scan_rows(&[None, Some(title), None], None, |[s, _, _, by]| {
+                let counts = Source(by).is_imported() && Source(by).is_private() == self.private;
+                titled.extend(counts.then_some(s));
+                true
+            })?;
+        }
+        let mut subjects = Vec::new();
+        for subject in titled {
+            let description = self.description_by(subject, &MOST_READ.into())?;
+            subjects.extend(description.map(|it| (PaperId::of(&it), subject)));
+        }
+        subjects.sort_unstable();
+        Ok(subjects)
     }
-    Ok(papers)
+
+    /// What some subjects say of one paper.
+    fn description(&self, subjects: &[(PaperId, TermId)]) -> Result<Description> {
+        let (mut all, room) = (None::<Description>, Cell::new(MOST_READ));
+        for (_, subject) in subjects {
+            match (&mut all, self.description_by(*subject, &room)?) {
+                (Some(all), Some(more)) => all.absorb(&more),
+                (None, first) => all = first,
+                (Some(_), None) => {}
+            }
+        }
+        Ok(all.unwrap_or_default())
+    }
+
+    fn description_by(&self, subject: TermId, room: &Cell<usize>) -> Result<Option<Description>> {
+        Description::from_rdf(&self.graph.term(subject)?, |about| self.facts(about, room))
+    }
+
+    /// The predicates and objects of a subject, as far as there is room for their bytes.
+    fn facts(&self, subject: &Term, room: &Cell<usize>) -> Result<Vec<(Term, Term)>> {
+        let (mut numbers, Some(subject)) = (Vec::new(), self.graph.id(subject)?) else {
+            return Ok(Vec::new());
+        };
+        let is_visible = |by: Source| by.is_imported() && (self.private || !by.is_private());
+        self.graph.scan_rows(&[Some(subject), None, None], None, |[_, p, o, by]| {
+            numbers.extend(is_visible(Source(by)).then_some((p, o)));
+            numbers.len() < room.get()
+        })?;
+        numbers.dedup();
+        let mut facts = Vec::new();
+        for (p, o) in numbers {
+            let fact = (self.graph.term(p)?, self.graph.term(o)?);
+            if let Some(left) = room.get().checked_sub(weight(&fact)) {
+                room.set(left);
+                facts.push(fact);
+            }
+        }
+        Ok(facts)
+    }
+
+    /// Calls `each` with the papers, in the order of their ids.
+    fn for_each_paper(
+        &self,
+        topics: &Topics,
+        mut each: impl FnMut(Paper) -> Result<()>,
+    ) -> Result<()> {
+        let subjects = self.subjects()?;
+        let papers = Vec::from_iter(subjects.chunk_by(|a, b| a.0 == b.0));
+        let mut sample = Sample::default();
+        for paper in Sample::spread(&papers) {
+            sample.add(self.description(paper)?, Vec::new());
+        }
+        let context = sample.teach(&topics.classifier);
+        let mut papers = papers.into_iter().peekable();
+        while papers.peek().is_some() {
+            let (mut batch, mut bytes) = (Vec::new(), 0);
+            while let Some(subjects) = papers.next_if(|_| bytes < BATCH_BYTES) {
+                let (id, description) = (subjects[0].0, self.description(subjects)?);
+                bytes += weight(batch.push_mut(Paper { id, description, topics: Vec::new() }));
+            }
+            batch.par_iter_mut().for_each(|paper| {
+                paper.topics = topics.classifier.classify(&paper.description, &context);
+            });
+            batch.into_iter().try_for_each(&mut each)?;
+        }
+        Ok(())
+    }
 }
 
 /// Brings the described papers up to date, if they are not. Returns the places that changed.
@@ -81,7 +136,6 @@ pub(crate) fn derive(database: &Database, topics: &Topics) -> Result<Vec<Serial>
     if has_none || before.open_table(SETTINGS)?.get(DESCRIBED)?.is_some() {
         return Ok(Vec::new());
     }
-    let mut wanted = papers(&before, topics)?;
 
     let transaction = database.begin_write()?;
     let (mut table, mut settings) =
@@ -90,24 +144,33 @@ pub(crate) fn derive(database: &Database, topics: &Topics) -> Result<Vec<Serial>
     let (mut changed, mut links) = (Vec::new(), Delta::default());
     let links_of =
         |(private, id), serial| [Link::described(), Link::paper(id, private)].map(|l| l.to(serial));
+    let mut outdated = BTreeMap::new();
     for serial in old {
-        let Some(StoredPaper { private, paper, .. }) = load(&table, serial)? else { continue };
-        if wanted.get(&(private, paper.id)) == Some(&paper) {
-            wanted.remove(&(private, paper.id));
-        } else {
-            table.remove(serial)?;
-            links.removed.extend(links_of((private, paper.id), serial));
-            changed.push(serial);
-        }
+        let stored: Option<StoredPaper> = load(&table, serial)?;
+        outdated.extend(stored.map(|stored| ((stored.private, stored.paper.id), serial)));
     }
-    for (name @ (private, _), paper) in wanted {
-        let serial = counters.entries;
-        counters.entries = serial.checked_add(1).ok_or(StoreError::Full("entries"))?;
-        table.insert(
-            serial,
-            encode(&StoredPaper { private, paper, entries: vec![NO_ENTRY] })?.as_slice(),
-        )?;
-        links.added.extend(links_of(name, serial));
+    let graph = Graph::open(&before, true)?;
+    for private in [false, true] {
+        Reader { graph: &graph, private }.for_each_paper(topics, |paper| {
+            let name = (private, paper.id);
+            let bytes = encode(&StoredPaper { private, paper, entries: vec![NO_ENTRY] })?;
+            if let Some(serial) = outdated.get(&name)
+                && table.get(*serial)?.is_some_and(|old| old.value() == bytes)
+            {
+                outdated.remove(&name);
+                return Ok(());
+            }
+            let serial = counters.entries;
+            counters.entries = serial.checked_add(1).ok_or(StoreError::Full("entries"))?;
+            table.insert(serial, bytes.as_slice())?;
+            links.added.extend(links_of(name, serial));
+            changed.push(serial);
+            Ok(())
+        })?;
+    }
+    for (name, serial) in outdated {
+        table.remove(serial)?;
+        links.removed.extend(links_of(name, serial));
         changed.push(serial);
     }
     counters.revision += u64::from(!changed.is_empty());

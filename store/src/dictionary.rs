@@ -3,18 +3,34 @@
 //! Terms lie in pages of consecutive numbers. A number is never used again: a term that no triple
 //! needs any more is blanked, and gets a new number if it returns.
 
-use bibmesh_ontology::Term;
+use bibmesh_ontology::{Term, Triple};
 use foldhash::HashMap;
 use redb::{ReadableTable, Table, WriteTransaction};
 
 use crate::error::{Result, StoreError};
+use crate::graph::Source;
 use crate::rows::{self, Row};
-use crate::tables::{TERM_IDS, TERMS, encode, load};
+use crate::tables::{TERM_IDS, TERMS, encode, load, weight};
 
 /// A term's number in one store. It is below 2³¹, which leaves the rest for a query's own terms.
 pub type TermId = u32;
 
 const PAGE_TERMS: u32 = 16;
+
+/// A page is read whole, so one that has more bytes is closed with blanks.
+const PAGE_BYTES: usize = 64 << 10;
+
+/// The terms that a transaction has met are kept in so many maps, by the first bits of their
+/// digests. One map would need three times its size at the moment when it grows.
+const PARTS: usize = 64;
+
+/// The numbers of so many short predicates are remembered by their text, which spares their digests.
+const MOST_PREDICATES: usize = 1024;
+const LONGEST_PREDICATE: usize = 256;
+
+fn blank() -> Term {
+    Term::from_encoded("")
+}
 
 fn digest(term: &Term) -> [u32; 3] {
     rows::digest(&[term.encoded().as_bytes()])
@@ -34,12 +50,15 @@ pub(crate) fn term_of(pages: &impl ReadableTable<u32, &'static [u8]>, id: TermId
     for _ in 0..id % PAGE_TERMS {
         rest = postcard::take_from_bytes::<&[u8]>(rest)?.1;
     }
-    Ok(Term::from_encoded(postcard::from_bytes(rest)?))
+    let encoded: &str = postcard::from_bytes(rest)?;
+    bibmesh_worker::admit(encoded.len())?;
+    Ok(Term::from_encoded(encoded))
 }
 
 /// The terms that a transaction has met, and the page that it is filling.
 pub(crate) struct Numbering {
-    met: HashMap<[u32; 3], TermId>,
+    met: [HashMap<[u32; 3], TermId>; PARTS],
+    predicates: HashMap<Term, TermId>,
     first_new: TermId,
     next: TermId,
     page: Vec<Term>,
@@ -48,30 +67,56 @@ pub(crate) struct Numbering {
 impl Numbering {
     pub(crate) fn resume(transaction: &WriteTransaction, next: TermId) -> Result<Self> {
         let page = load(&transaction.open_table(TERMS)?, next / PAGE_TERMS)?.unwrap_or_default();
-        Ok(Self { met: HashMap::default(), first_new: next, next, page })
+        let (met, predicates) = (std::array::from_fn(|_| HashMap::default()), HashMap::default());
+        Ok(Self { met, predicates, first_new: next, next, page })
     }
 
-    /// The numbers of `terms`, in order; those that are new get one.
-    pub(crate) fn number<'a>(
+    /// Whether a term got its number in this transaction.
+    pub(crate) fn is_new(&self, id: TermId) -> bool {
+        id >= self.first_new
+    }
+
+    /// The rows of `triples`, in order. Terms that are new get a number.
+    pub(crate) fn rows_of(
         &mut self,
         transaction: &WriteTransaction,
-        terms: impl Iterator<Item = &'a Term>,
-    ) -> Result<Vec<TermId>> {
+        triples: &[Triple],
+        source: Source,
+    ) -> Result<Vec<Row>> {
         let (ids, mut pages) = (transaction.open_table(TERM_IDS)?, transaction.open_table(TERMS)?);
-        let mut numbers = Vec::with_capacity(terms.size_hint().0);
-        for term in terms {
-            let digest = digest(term);
-            if let Some(id) = self.met.get(&digest) {
-                numbers.push(*id);
-                continue;
+        let mut rows = Vec::with_capacity(triples.len());
+        for run in triples.chunk_by(|a, b| a[0] == b[0]) {
+            let s = self.number(&ids, &mut pages, &run[0][0])?;
+            for [_, predicate, object] in run {
+                let known = self.predicates.get(predicate).copied();
+                let p = known.map_or_else(|| self.number(&ids, &mut pages, predicate), Ok)?;
+                if known.is_none()
+                    && self.predicates.len() < MOST_PREDICATES
+                    && predicate.encoded().len() <= LONGEST_PREDICATE
+                {
+                    self.predicates.insert(predicate.clone(), p);
+                }
+                rows.push([s, p, self.number(&ids, &mut pages, object)?, source.0]);
             }
-            let stored =
-                if self.first_new == 0 { None } else { rows::filed_under(&ids, digest)?.pop() };
-            let id = stored.map_or_else(|| self.append(&mut pages, term), Ok)?;
-            self.met.insert(digest, id);
-            numbers.push(id);
         }
-        Ok(numbers)
+        Ok(rows)
+    }
+
+    fn number(
+        &mut self,
+        ids: &impl ReadableTable<u128, &'static [u8]>,
+        pages: &mut Table<u32, &[u8]>,
+        term: &Term,
+    ) -> Result<TermId> {
+        let digest = digest(term);
+        let part = (digest[0] >> (u32::BITS - PARTS.ilog2())) as usize;
+        if let Some(id) = self.met[part].get(&digest) {
+            return Ok(*id);
+        }
+        let stored = if self.first_new == 0 { None } else { rows::filed_under(ids, digest)?.pop() };
+        let id = stored.map_or_else(|| self.append(pages, term), Ok)?;
+        self.met[part].insert(digest, id);
+        Ok(id)
     }
 
     fn append(&mut self, pages: &mut Table<u32, &[u8]>, term: &Term) -> Result<TermId> {
@@ -79,8 +124,11 @@ impl Numbering {
         if id >= 1 << 31 {
             return Err(StoreError::Full("terms"));
         }
-        self.next += 1;
         self.page.push(term.clone());
+        if weight(&self.page) > PAGE_BYTES {
+            self.page.resize(PAGE_TERMS as usize, blank());
+        }
+        self.next = id - id % PAGE_TERMS + self.page.len() as TermId;
         if self.next.is_multiple_of(PAGE_TERMS) {
             pages.insert(id / PAGE_TERMS, encode(&self.page)?.as_slice())?;
             self.page.clear();
@@ -92,10 +140,13 @@ impl Numbering {
     pub(crate) fn finish(self, transaction: &WriteTransaction) -> Result<TermId> {
         let page = encode(&self.page)?;
         transaction.open_table(TERMS)?.insert(self.next / PAGE_TERMS, page.as_slice())?;
-        let new = self.met.into_iter().filter(|(_, id)| *id >= self.first_new);
-        let mut new: Vec<Row> = new.map(|([a, b, c], id)| [a, b, c, id]).collect();
-        rows::sort(&mut new);
-        rows::update(&mut transaction.open_table(TERM_IDS)?, &[], &new)?;
+        let mut ids = transaction.open_table(TERM_IDS)?;
+        for part in self.met {
+            let new = part.into_iter().filter(|(_, id)| *id >= self.first_new);
+            let mut new: Vec<Row> = new.map(|([a, b, c], id)| [a, b, c, id]).collect();
+            rows::sort(&mut new);
+            rows::update(&mut ids, &[], &new)?;
+        }
         Ok(self.next)
     }
 }
@@ -103,14 +154,13 @@ impl Numbering {
 /// Blanks the terms with these numbers, which must be sorted.
 pub(crate) fn forget(transaction: &WriteTransaction, unused: &[TermId]) -> Result<()> {
     let mut pages = transaction.open_table(TERMS)?;
-    let blank = Term::from_encoded("");
     let mut gone = Vec::with_capacity(unused.len());
     for ids in unused.chunk_by(|a, b| a / PAGE_TERMS == b / PAGE_TERMS) {
         let number = ids[0] / PAGE_TERMS;
         let mut page: Vec<Term> = load(&pages, number)?.unwrap_or_default();
         for id in ids {
             if let Some(term) = page.get_mut((id % PAGE_TERMS) as usize) {
-                let [a, b, c] = digest(&std::mem::replace(term, blank.clone()));
+                let [a, b, c] = digest(&std::mem::replace(term, blank()));
                 gone.push([a, b, c, *id]);
             }
         }

@@ -43,6 +43,9 @@ pub enum StoreError {
     /// Records were given to an import before any collection was begun.
     #[error("an import needs a collection to put its records in")]
     NoDestination,
+    /// The work takes more memory than the program may have.
+    #[error(transparent)]
+    Memory(#[from] bibmesh_worker::MemoryFull),
     /// The numbers for entries or terms have run out.
     #[error("the knowledge base has held more than two billion {0}; export it into a new home")]
     Full(&'static str),

@@ -7,7 +7,7 @@ mod folder;
 
 use bibmesh_ontology::{Description, FileId};
 use foldhash::HashSet;
-use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, WriteTransaction};
+use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, Table, WriteTransaction};
 use serde::{Deserialize, Serialize};
 
 pub use self::folder::FileFolder;
@@ -66,11 +66,18 @@ pub(crate) fn drop_unused_extracts(transaction: &WriteTransaction) -> Result<()>
     Ok(transaction.open_table(EXTRACTS)?.retain(|hash, _| used.contains(&hash))?)
 }
 
-/// The tables of files, as one commit left them.
-pub(crate) struct Files {
-    attachments: ReadOnlyTable<Serial, &'static [u8]>,
-    extracts: ReadOnlyTable<[u8; 32], &'static [u8]>,
+/// The tables of files, as one commit left them unless the types say else.
+pub(crate) struct Files<
+    A = ReadOnlyTable<Serial, &'static [u8]>,
+    E = ReadOnlyTable<[u8; 32], &'static [u8]>,
+> {
+    attachments: A,
+    extracts: E,
 }
+
+/// The same within a change.
+pub(crate) type ChangingFiles<'t> =
+    Files<Table<'t, Serial, &'static [u8]>, Table<'t, [u8; 32], &'static [u8]>>;
 
 impl Files {
     pub(crate) fn open(transaction: &ReadTransaction) -> Result<Self> {
@@ -78,7 +85,21 @@ impl Files {
             (transaction.open_table(ATTACHMENTS)?, transaction.open_table(EXTRACTS)?);
         Ok(Self { attachments, extracts })
     }
+}
 
+impl<'t> ChangingFiles<'t> {
+    pub(crate) fn within(transaction: &'t WriteTransaction) -> Result<Self> {
+        let (attachments, extracts) =
+            (transaction.open_table(ATTACHMENTS)?, transaction.open_table(EXTRACTS)?);
+        Ok(Self { attachments, extracts })
+    }
+}
+
+impl<A, E> Files<A, E>
+where
+    A: ReadableTable<Serial, &'static [u8]>,
+    E: ReadableTable<[u8; 32], &'static [u8]>,
+{
     pub(crate) fn all(&self) -> Result<Vec<Attachment>> {
         Ok(load_all::<_, Vec<Attachment>>(&self.attachments)?.concat())
     }

@@ -147,8 +147,31 @@ impl Graph {
         found.into_iter().map(|triple| self.decode(triple)).collect()
     }
 
-    pub(crate) fn contains(&self, triple: IdTriple) -> Result<bool> {
-        Ok(self.estimate(&triple.map(Some), 1)? > 0)
+    /// For each of some triples, whether it is in the graph. Sorted ones take one lookup a subject.
+    pub(crate) fn among(&self, triples: &[IdTriple]) -> Result<Vec<bool>> {
+        /// A subject may have millions of other triples, of which so many are passed over at most.
+        const LONGEST_GAP: usize = 256;
+        let mut present = Vec::with_capacity(triples.len());
+        for mut run in triples.chunk_by(|a, b| a[0] == b[0] && a < b) {
+            while let Some(&[s, p, o]) = run.first() {
+                let mut gap = 0;
+                self.scan_rows(&[Some(s), None, None], Some([s, p, o, 0]), |[s, p, o, by]| {
+                    let is_seen = self.with_private || !Source(by).is_private();
+                    gap += usize::from([s, p, o] < run[0]);
+                    while let Some((wanted, rest)) = run.split_first()
+                        && (*wanted < [s, p, o] || (*wanted == [s, p, o] && is_seen))
+                    {
+                        present.push(*wanted == [s, p, o]);
+                        (run, gap) = (rest, 0);
+                    }
+                    gap < LONGEST_GAP && !run.is_empty()
+                })?;
+                if gap < LONGEST_GAP {
+                    present.extend(std::mem::take(&mut run).iter().map(|_| false));
+                }
+            }
+        }
+        Ok(present)
     }
 }
 

@@ -14,6 +14,7 @@ use self::filing::Filing;
 use self::open::Open;
 use crate::collection::{self, Collection, CollectionId, Destination};
 use crate::dictionary::Numbering;
+use crate::entries::{self, StoredEntry};
 use crate::error::{Result, StoreError};
 use crate::files::{self, Attachment, Extract};
 use crate::graph::{self, Source};
@@ -25,11 +26,9 @@ use crate::settle::{Settled, Settlement};
 use crate::store::{Store, TaxonomySource, Topics};
 use crate::tables::{
     self, COLLECTIONS, CORRECTIONS, COUNTERS, Counters, DESCRIBED, ENTRIES, EXTRACTS, KEYS, LINKS,
-    PAPERS, SETTINGS, Serial, StoredEntry, StoredPaper, TAXONOMY, encode, load,
+    PAPERS, SETTINGS, Serial, StoredPaper, TAXONOMY, encode, load,
 };
-
-/// How many triples wait before their terms are numbered.
-const TRIPLE_BATCH: usize = 4096;
+use crate::text::Alongside;
 
 /// What became of the records of an import. Entries and triples are counted alike.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -150,8 +149,7 @@ impl<'s> Import<'s> {
         if private.is_some_and(|private| private != collection.private) {
             self.flip_privacy(&mut collection)?;
         }
-        let (seen, spared, waiting, triples) = Default::default();
-        self.open = Some(Open { collection, partial, seen, spared, waiting, triples });
+        self.open = Some(Open::new(collection, partial));
         Ok(())
     }
 
@@ -216,11 +214,7 @@ impl<'s> Import<'s> {
     /// Adds a triple as it is.
     pub fn triple(&mut self, triple: Triple) -> Result<()> {
         let open = self.open.as_mut().ok_or(StoreError::NoDestination)?;
-        open.waiting.push(triple);
-        if open.waiting.len() == TRIPLE_BATCH {
-            open.number_waiting(&self.transaction, &mut self.numbering)?;
-        }
-        Ok(())
+        open.add_triple(triple, &self.transaction, &mut self.numbering)
     }
 
     /// Keeps what has this key, because a record that should replace it is broken.
@@ -310,7 +304,7 @@ impl<'s> Import<'s> {
         let (entries, mut members) = (self.transaction.open_table(ENTRIES)?, Vec::new());
         for serials in papers.into_values() {
             let member = |serial: &Serial| {
-                Ok(load(&entries, *serial)?.and_then(|it| Member::new(*serial, it)))
+                Ok(StoredEntry::load(&entries, *serial)?.and_then(|it| Member::new(*serial, it)))
             };
             members.push(
                 serials.iter().map(member).filter_map(Result::transpose).collect::<Result<_>>()?,
@@ -326,7 +320,7 @@ impl<'s> Import<'s> {
     pub(crate) fn file_all(&mut self) -> Result<()> {
         for row in self.transaction.open_table(ENTRIES)?.iter()? {
             let (serial, stored) = row?;
-            self.filing.file_identity(serial.value(), &postcard::from_bytes(stored.value())?);
+            self.filing.file_identity(serial.value(), &StoredEntry::of_value(stored.value())?);
         }
         Ok(())
     }
@@ -361,17 +355,21 @@ impl<'s> Import<'s> {
         let transaction = self.transaction;
         let (decisions, alone) = self.filing.finish(&transaction, &mut self.touched)?;
         let before = self.store.snapshot();
+        let work = if for_real { self.touched.len() } else { 0 };
+        let mut text = Alongside::new(&self.store.text, before.counters.revision, work);
         let settlement = Settlement {
             transaction: &transaction,
             old_taxonomy: &before.topics.taxonomy,
             topics: &self.topics,
             numbering: &mut self.numbering,
             triples: &mut self.triples,
+            pages: &mut self.counters.pages,
+            text: &mut text,
             decisions: &decisions,
             alone: &alone,
             reattached: &self.reattached,
         };
-        let Settled { changed, merges, doubtful } = settlement.settle(self.touched)?;
+        let Settled { merges, doubtful } = settlement.settle(self.touched)?;
 
         let papers = transaction.open_table(PAPERS)?;
         for (serial, fate) in self.fates {
@@ -393,22 +391,25 @@ impl<'s> Import<'s> {
             return Ok(outcome);
         }
 
-        if !self.reattached.is_empty() {
-            files::drop_unused_extracts(&transaction)?;
-        }
-        self.counters.terms = self.numbering.finish(&transaction)?;
-        let Delta { mut removed, mut added } = self.triples;
-        cancel_out(&mut removed, &mut added);
-        if removed.iter().chain(&added).any(|row| Source(row[3]).is_imported()) {
-            transaction.open_table(SETTINGS)?.remove(DESCRIBED)?;
-        }
-        journal::record(&transaction, &mut self.counters.pages, &removed, &added)?;
-        graph::update(&transaction, removed, added)?;
-        self.counters.revision += u64::from(!changed.is_empty());
-        transaction.open_table(SETTINGS)?.insert(COUNTERS, encode(&self.counters)?.as_slice())?;
-        transaction.commit()?;
-
-        self.store.refresh(self.topics, Some((before.counters.revision, changed)))?;
+        self.counters.revision = text.revision();
+        let step = text.commit_after(|| {
+            if !self.reattached.is_empty() {
+                files::drop_unused_extracts(&transaction)?;
+            }
+            self.counters.terms = self.numbering.finish(&transaction)?;
+            let Delta { mut removed, mut added } = self.triples;
+            cancel_out(&mut removed, &mut added);
+            if removed.iter().chain(&added).any(|row| Source(row[3]).is_imported()) {
+                transaction.open_table(SETTINGS)?.remove(DESCRIBED)?;
+            }
+            journal::record(&transaction, &mut self.counters.pages, &removed, &added)?;
+            graph::update(&transaction, removed, added)?;
+            transaction
+                .open_table(SETTINGS)?
+                .insert(COUNTERS, encode(&self.counters)?.as_slice())?;
+            Ok(transaction.commit()?)
+        })?;
+        self.store.refresh(self.topics, Some(step))?;
         Ok(outcome)
     }
 
@@ -475,7 +476,7 @@ impl<'s> Import<'s> {
 
         let serials = tables::serials_of(&self.transaction.open_table(KEYS)?, collection.id)?;
         for serial in serials {
-            let stored: Option<StoredEntry> = load(&self.transaction.open_table(ENTRIES)?, serial)?;
+            let stored = StoredEntry::load(&self.transaction.open_table(ENTRIES)?, serial)?;
             if let Some(stored) = stored {
                 // Whichever way it goes, files are shared only when an import says so again.
                 let mut entry = stored.entry;
@@ -491,13 +492,15 @@ impl<'s> Import<'s> {
 
     fn put(&mut self, serial: Serial, stored: &StoredEntry) -> Result<Fate> {
         let bytes = encode(stored)?;
-        let mut entries = self.transaction.open_table(ENTRIES)?;
-        if entries.get(serial)?.is_some_and(|old| old.value() == bytes) {
+        let mut table = self.transaction.open_table(ENTRIES)?;
+        if let Some(old) = table.get(serial)?
+            && entries::unpack(old.value())? == bytes
+        {
             return Ok(Fate::Unchanged);
         }
-        let old = entries.insert(serial, bytes.as_slice())?;
-        let old = old.map(|old| postcard::from_bytes(old.value())).transpose()?;
-        drop(entries);
+        let old = table.insert(serial, entries::pack(&bytes).as_slice())?;
+        let old = old.map(|old| StoredEntry::of_value(old.value())).transpose()?;
+        drop(table);
         if let Some(old) = &old {
             self.filing.replace(serial, old, stored);
             self.carry_correction(&old.entry, &stored.entry)?;
@@ -524,7 +527,7 @@ impl<'s> Import<'s> {
     fn take(&mut self, serial: Serial) -> Result<()> {
         self.attach(serial, &[])?;
         let mut entries = self.transaction.open_table(ENTRIES)?;
-        let old = entries.remove(serial)?.map(|old| postcard::from_bytes(old.value()));
+        let old = entries.remove(serial)?.map(|old| StoredEntry::of_value(old.value()));
         drop(entries);
         if let Some(old) = old.transpose()? {
             self.filing.unfile(serial, &old);

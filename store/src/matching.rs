@@ -18,10 +18,11 @@ use redb::ReadableTable;
 pub use self::decisions::Decision;
 pub(crate) use self::decisions::Decisions;
 pub use self::report::{Duplicates, Facts, LookAlikes, Merge, MergedEntry, MergedPaper, Summary};
+use crate::entries::StoredEntry;
 use crate::error::Result;
 use crate::links::{self, Link};
 use crate::rows;
-use crate::tables::{Serial, StoredEntry, load};
+use crate::tables::Serial;
 
 /// The tables in which clusters are found.
 pub(crate) struct Clusters<'a, E, L> {
@@ -83,7 +84,7 @@ where
             if members.contains_key(&serial) {
                 continue;
             }
-            let stored = load(self.entries, serial)?;
+            let stored = StoredEntry::load(self.entries, serial)?;
             let Some(member) = stored.and_then(|stored| Member::new(serial, stored)) else {
                 continue;
             };

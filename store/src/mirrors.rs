@@ -16,11 +16,12 @@ pub use self::snapshot::{Mirror, MirrorSnapshot, Place};
 use crate::catalogue::{Contents, Item, Spot};
 use crate::dictionary::Numbering;
 use crate::error::{Result, StoreError};
+use crate::graph::Source;
 use crate::import::{Delta, cancel_out};
 use crate::tables::{
-    self, COUNTERS, Counters, NO_ENTRY, PAPERS, SETTINGS, Serial, StoredPaper, encode, load,
+    self, COUNTERS, Counters, NO_ENTRY, PAPERS, SETTINGS, Serial, StoredPaper, decode, encode, load,
 };
-use crate::text::{Step, TextIndex};
+use crate::text::{Alongside, TextIndex};
 use crate::transfer::Transfer;
 use crate::{Store, graph, rows};
 
@@ -124,7 +125,9 @@ impl Mirrors {
             return Ok(());
         }
         let Transfer { contents, gone, staged, arrived, .. } = transfer;
-        self.change(group, Some((contents, label)), |change| {
+        let items = gone.len() + staged.len() + arrived.len();
+        let papers = if contents.papers > 0 { items } else { 0 };
+        self.change(group, Some((contents, label)), papers, |change| {
             gone.into_iter().try_for_each(|spot| change.remove(spot))?;
             let waiting = change.transaction.open_table(STAGED)?;
             for digest in staged {
@@ -142,15 +145,17 @@ impl Mirrors {
     pub fn remove(&self, group: &[u8]) -> Result<()> {
         let _exclusive = self.writing.lock();
         let spots = self.snapshot().spots(group)?;
-        self.change(group, None, |change| {
+        self.change(group, None, spots.len(), |change| {
             spots.into_iter().try_for_each(|spot| change.remove(spot))
         })
     }
 
+    /// `work` changes about so many papers.
     fn change(
         &self,
         group: &[u8],
         outcome: Option<(Contents, Vec<u8>)>,
+        papers: usize,
         work: impl FnOnce(&mut Change) -> Result<()>,
     ) -> Result<()> {
         let transaction = self.database.begin_write()?;
@@ -160,9 +165,10 @@ impl Mirrors {
         let number = known.map_or(counters.collections + 1, |known| known.number);
         counters.collections = counters.collections.max(number);
 
-        let (numbering, (triples, holdings, changed)) =
+        let (numbering, (triples, holdings)) =
             (Numbering::resume(&transaction, counters.terms)?, Default::default());
         let (taxonomy, next) = (&*self.taxonomy, counters.entries);
+        let mut text = Alongside::new(&self.text, counters.revision, papers);
         let mut change = Change {
             transaction: &transaction,
             taxonomy,
@@ -171,31 +177,36 @@ impl Mirrors {
             numbering,
             triples,
             holdings,
-            changed,
+            text: &mut text,
         };
         work(&mut change)?;
-        let Change { next, numbering, mut triples, mut holdings, changed, .. } = change;
-        let step = Step { from: counters.revision, changed: &changed };
-        (counters.entries, counters.terms) = (next, numbering.finish(&transaction)?);
-        counters.revision += u64::from(!changed.is_empty());
-        cancel_out(&mut triples.removed, &mut triples.added);
-        graph::update(&transaction, triples.removed, triples.added)?;
-        cancel_out(&mut holdings.removed, &mut holdings.added);
-        rows::update(&mut transaction.open_table(HOLDINGS)?, &holdings.removed, &holdings.added)?;
+        let Change { next, numbering, mut triples, mut holdings, .. } = change;
+        (counters.entries, counters.revision) = (next, text.revision());
+        let step = text.commit_after(|| {
+            counters.terms = numbering.finish(&transaction)?;
+            cancel_out(&mut triples.removed, &mut triples.added);
+            graph::update(&transaction, triples.removed, triples.added)?;
+            cancel_out(&mut holdings.removed, &mut holdings.added);
+            rows::update(
+                &mut transaction.open_table(HOLDINGS)?,
+                &holdings.removed,
+                &holdings.added,
+            )?;
 
-        transaction
-            .open_table(STAGED)?
-            .retain_in((group, [0; 16])..=(group, [0xff; 16]), |_, _| false)?;
-        let entry =
-            outcome.map(|(contents, label)| Group { number, mirror: Mirror { contents, label } });
-        match entry {
-            Some(entry) => {
-                _ = transaction.open_table(GROUPS)?.insert(group, encode(&entry)?.as_slice())?
+            transaction
+                .open_table(STAGED)?
+                .retain_in((group, [0; 16])..=(group, [0xff; 16]), |_, _| false)?;
+            let entry = outcome
+                .map(|(contents, label)| Group { number, mirror: Mirror { contents, label } });
+            match entry {
+                Some(entry) => {
+                    _ = transaction.open_table(GROUPS)?.insert(group, encode(&entry)?.as_slice())?
+                }
+                None => _ = transaction.open_table(GROUPS)?.remove(group)?,
             }
-            None => _ = transaction.open_table(GROUPS)?.remove(group)?,
-        }
-        transaction.open_table(SETTINGS)?.insert(COUNTERS, encode(&counters)?.as_slice())?;
-        transaction.commit()?;
+            transaction.open_table(SETTINGS)?.insert(COUNTERS, encode(&counters)?.as_slice())?;
+            Ok(transaction.commit()?)
+        })?;
         let snapshot = MirrorSnapshot::take(
             self.database.begin_read()?,
             self.taxonomy.clone(),
@@ -208,7 +219,7 @@ impl Mirrors {
 }
 
 /// What one transaction does to one group's mirror.
-struct Change<'a> {
+struct Change<'a, 't> {
     transaction: &'a WriteTransaction,
     taxonomy: &'a Taxonomy,
     number: u32,
@@ -216,22 +227,16 @@ struct Change<'a> {
     numbering: Numbering,
     triples: Delta,
     holdings: Delta,
-    changed: Vec<Serial>,
+    text: &'a mut Alongside<'t>,
 }
 
-impl Change<'_> {
+impl Change<'_, '_> {
     fn rows_of(&mut self, triples: &[Triple], is_imported: bool) -> Result<Vec<rows::Row>> {
-        let ids = self.numbering.number(self.transaction, triples.iter().flatten())?;
-        Ok(ids
-            .as_chunks()
-            .0
-            .iter()
-            .map(|&[s, p, o]| [s, p, o, source(self.number, is_imported)])
-            .collect())
+        self.numbering.rows_of(self.transaction, triples, Source(source(self.number, is_imported)))
     }
 
     fn add(&mut self, item: &[u8]) -> Result<()> {
-        let (spot, rows) = match postcard::from_bytes(item)? {
+        let (spot, rows) = match decode(item)? {
             Item::Triple(triple) => {
                 let rows = self.rows_of(&[triple], true)?;
                 (Spot::Triple([rows[0][0], rows[0][1], rows[0][2]]), rows)
@@ -254,7 +259,7 @@ impl Change<'_> {
         self.next = serial.checked_add(1).ok_or(StoreError::Full("papers"))?;
         let stored = StoredPaper { private: false, paper, entries };
         self.transaction.open_table(PAPERS)?.insert(serial, encode(&stored)?.as_slice())?;
-        self.changed.push(serial);
+        self.text.add(serial, &stored, &[]);
         Ok(Spot::Paper(serial))
     }
 
@@ -266,7 +271,7 @@ impl Change<'_> {
                 let mut papers = self.transaction.open_table(PAPERS)?;
                 let stored: Option<StoredPaper> = load(&papers, serial)?;
                 papers.remove(serial)?;
-                self.changed.push(serial);
+                self.text.remove(serial);
                 self.rows_of(
                     &stored
                         .filter(|s| !s.is_described())

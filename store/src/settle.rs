@@ -2,43 +2,50 @@
 //!
 //! Only the [clusters](crate::matching) of the entries that changed are derived again.
 
+mod sources;
+
 use std::collections::{BTreeMap, VecDeque};
 
-use bibmesh_ontology::{Citation, Description, Paper, PaperId, Taxonomy, TopicId, Triple};
+use bibmesh_ontology::{Paper, PaperId, Taxonomy, Triple};
 use bibmesh_similarity::Context;
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 use redb::{Table, WriteTransaction};
 
+use self::sources::{Draft, Sources};
 use crate::collection::CollectionId;
 use crate::dictionary::Numbering;
 use crate::error::Result;
-use crate::graph::Source;
+use crate::files::ChangingFiles;
+use crate::graph::{self, Source};
 use crate::import::Delta;
-use crate::links::{self, Link};
-use crate::matching::{Cluster, Clusters, Decisions, Merge, Work};
-use crate::rows::{self, Row};
+use crate::matching::{Cluster, Decisions, Merge};
+use crate::rows::Row;
 use crate::store::Topics;
-use crate::tables::{
-    CORRECTIONS, ENTRIES, KEYS, LINKS, PAPERS, Serial, StoredEntry, StoredPaper, encode, load,
-};
+use crate::tables::{PAPERS, Serial, StoredPaper, encode, load, weight};
+use crate::text::Alongside;
+use crate::{journal, links};
 
-/// How many papers are classified at once, on all cores.
+/// So many papers, or bytes of them, are classified at once, on all cores.
 const BATCH: usize = 2048;
+const BATCH_BYTES: usize = 8 << 20;
 
-/// How many of a collection's papers the classifier learns from.
-const SAMPLE: usize = 5000;
+/// So many triples of new papers wait in memory at most.
+const MOST_WAITING: usize = if cfg!(test) { 1 << 12 } else { 1 << 21 };
 
 /// So many merges are reported at most.
 const MOST_MERGES: usize = 10_000;
 
-pub(crate) struct Settlement<'a> {
+pub(crate) struct Settlement<'a, 's> {
     pub(crate) transaction: &'a WriteTransaction,
     /// The taxonomy that the stored papers were classified in.
     pub(crate) old_taxonomy: &'a Taxonomy,
     pub(crate) topics: &'a Topics,
     pub(crate) numbering: &'a mut Numbering,
     pub(crate) triples: &'a mut Delta,
+    /// How many pages the journal has had.
+    pub(crate) pages: &'a mut u64,
+    pub(crate) text: &'a mut Alongside<'s>,
     pub(crate) decisions: &'a Decisions,
     /// Entries that are known to share no link with any other.
     pub(crate) alone: &'a HashSet<Serial>,
@@ -49,116 +56,153 @@ pub(crate) struct Settlement<'a> {
 /// What a settlement did.
 #[derive(Default)]
 pub(crate) struct Settled {
-    /// The places in the table of papers whose content changed.
-    pub(crate) changed: Vec<Serial>,
     pub(crate) merges: Vec<Merge>,
     /// How many pairs of papers in the clusters may be one.
     pub(crate) doubtful: u64,
 }
 
-/// A paper that has yet to be classified, unless somebody said what it is about.
-struct Draft {
-    stored: StoredPaper,
-    collection: CollectionId,
-    has_topics: bool,
+/// What is to lie at some places in the table of papers.
+type Places<T> = BTreeMap<Serial, Option<T>>;
+
+/// A classified paper with its triples.
+type Finished = (StoredPaper, Vec<Triple>);
+
+/// How far a settlement has come.
+struct Progress<'t> {
+    sources: Sources<'t>,
+    papers: Table<'t, Serial, &'static [u8]>,
+    files: ChangingFiles<'t>,
+    queue: VecDeque<Serial>,
+    settled: HashSet<Serial>,
+    contexts: HashMap<CollectionId, Context>,
+    paper_links: Delta,
+    /// Triples of subjects that are new, which no later part of the change can remove.
+    fresh: Vec<Row>,
+    outcome: Settled,
 }
 
-/// The tables that papers are derived from.
-struct Sources<'t> {
-    entries: Table<'t, Serial, &'static [u8]>,
-    keys: Table<'t, (CollectionId, &'static str), Serial>,
-    links: Table<'t, u128, &'static [u8]>,
-    corrections: Table<'t, [u8; 10], &'static [u8]>,
-    topics: &'t Topics,
-    decisions: &'t Decisions,
-    alone: &'t HashSet<Serial>,
-    /// The id and the aliases of each cited entry's paper.
-    cited: HashMap<Serial, Vec<PaperId>>,
-}
-
-impl Settlement<'_> {
-    pub(crate) fn settle(mut self, mut touched: Vec<Serial>) -> Result<Settled> {
-        touched.sort_unstable();
-        let mut sources = Sources::open(self.transaction, self.topics, self.decisions, self.alone)?;
-        let mut papers = self.transaction.open_table(PAPERS)?;
-        let mut contexts = HashMap::default();
-        let mut settled = HashSet::default();
-        let (mut outcome, mut paper_links) = (Settled::default(), Delta::default());
-
-        let mut queue = VecDeque::from(touched);
-        while !queue.is_empty() {
-            let mut places = BTreeMap::new();
-            for serial in queue.drain(..BATCH.min(queue.len())) {
-                if settled.contains(&serial) {
-                    continue;
-                }
-                let cluster = sources.cluster(serial)?;
-                for serial in cluster.members.iter().map(|member| member.serial).chain([serial]) {
-                    settled.insert(serial);
-                    places.insert(serial, None);
-                }
-                outcome.note(&cluster, &papers)?;
-                for draft in sources.drafts(cluster)? {
-                    if !draft.has_topics && !contexts.contains_key(&draft.collection) {
-                        contexts.insert(draft.collection, sources.learn(draft.collection)?);
-                    }
-                    places.insert(draft.stored.entries[0], Some(draft));
-                }
+impl Progress<'_> {
+    /// Takes entries from the queue, and drafts the papers of their clusters.
+    fn draft_batch(&mut self) -> Result<Places<Draft>> {
+        let (mut places, mut bytes) = (Places::new(), 0);
+        while places.len() < BATCH
+            && bytes < BATCH_BYTES
+            && let Some(serial) = self.queue.pop_front()
+        {
+            if self.settled.contains(&serial) {
+                continue;
             }
-            let Topics { classifier, taxonomy, .. } = self.topics;
-            let finish = |Draft { mut stored, collection, has_topics }| {
-                if let Some(context) = contexts.get(&collection).filter(|_| !has_topics) {
-                    stored.paper.topics = classifier.classify(&stored.paper.description, context);
+            let cluster = self.sources.cluster(serial)?;
+            for serial in cluster.members.iter().map(|member| member.serial).chain([serial]) {
+                self.settled.insert(serial);
+                places.insert(serial, None);
+            }
+            self.outcome.note(&cluster, &self.papers)?;
+            for draft in self.sources.drafts(cluster)? {
+                if !draft.has_topics && !self.contexts.contains_key(&draft.collection) {
+                    self.contexts.insert(draft.collection, self.sources.learn(draft.collection)?);
                 }
-                let triples = stored.paper.triples(taxonomy);
-                (stored, triples)
-            };
-            let places: Vec<_> =
-                places.into_par_iter().map(|(serial, draft)| (serial, draft.map(finish))).collect();
-
-            let same_taxonomy = std::ptr::eq(self.old_taxonomy, &*self.topics.taxonomy);
-            for (serial, new) in places {
-                let old: Option<StoredPaper> = load(&papers, serial)?;
-                if old.as_ref() == new.as_ref().map(|(stored, _)| stored) && same_taxonomy {
-                    // The text index has the words of the files too.
-                    let mut entries = old.iter().flat_map(|old| &old.entries);
-                    if entries.any(|entry| self.reattached.contains(entry)) {
-                        outcome.changed.push(serial);
-                    }
-                    continue;
-                }
-                outcome.changed.push(serial);
-                if let Some(old) = old {
-                    if new.as_ref().is_none_or(|(new, _)| !names(&new.paper).eq(names(&old.paper)))
-                    {
-                        queue.extend(sources.citers_of(&old)?);
-                    }
-                    papers.remove(serial)?;
-                    paper_links
-                        .removed
-                        .extend(links::of_paper(&old.paper, old.private).map(|l| l.to(serial)));
-                    let rows = self.rows_of(&old.paper.triples(self.old_taxonomy), old.private)?;
-                    self.triples.removed.extend(rows);
-                }
-                if let Some((new, triples)) = new {
-                    papers.insert(serial, encode(&new)?.as_slice())?;
-                    paper_links
-                        .added
-                        .extend(links::of_paper(&new.paper, new.private).map(|l| l.to(serial)));
-                    let rows = self.rows_of(&triples, new.private)?;
-                    self.triples.added.extend(rows);
-                }
+                bytes += weight(&draft.stored);
+                places.insert(draft.stored.entries[0], Some(draft));
             }
         }
-        drop(sources);
-        paper_links.apply_to_links(self.transaction)?;
-        Ok(outcome)
+        Ok(places)
+    }
+}
+
+impl Settlement<'_, '_> {
+    pub(crate) fn settle(mut self, mut touched: Vec<Serial>) -> Result<Settled> {
+        touched.sort_unstable();
+        let (settled, contexts, paper_links, fresh, outcome) = Default::default();
+        let mut progress = Progress {
+            sources: Sources::open(self.transaction, self.topics, self.decisions, self.alone)?,
+            papers: self.transaction.open_table(PAPERS)?,
+            files: ChangingFiles::within(self.transaction)?,
+            queue: touched.into(),
+            settled,
+            contexts,
+            paper_links,
+            fresh,
+            outcome,
+        };
+        while !progress.queue.is_empty() {
+            let drafts = progress.draft_batch()?;
+            for (place, new) in self.classify(drafts, &progress.contexts) {
+                self.replace(place, new, &mut progress)?;
+            }
+            if progress.fresh.len() > MOST_WAITING {
+                journal::record(self.transaction, self.pages, &[], &progress.fresh)?;
+                graph::update(self.transaction, Vec::new(), std::mem::take(&mut progress.fresh))?;
+            }
+        }
+        drop(progress.sources);
+        self.triples.added.append(&mut progress.fresh);
+        progress.paper_links.apply_to_links(self.transaction)?;
+        Ok(progress.outcome)
+    }
+
+    fn classify(
+        &self,
+        drafts: Places<Draft>,
+        contexts: &HashMap<CollectionId, Context>,
+    ) -> Vec<(Serial, Option<Finished>)> {
+        let Topics { classifier, taxonomy, .. } = self.topics;
+        let finish = |Draft { mut stored, collection, has_topics }| {
+            if let Some(context) = contexts.get(&collection).filter(|_| !has_topics) {
+                stored.paper.topics = classifier.classify(&stored.paper.description, context);
+            }
+            let triples = stored.paper.triples(taxonomy);
+            (stored, triples)
+        };
+        drafts.into_par_iter().map(|(place, draft)| (place, draft.map(finish))).collect()
+    }
+
+    /// Puts a paper, or nothing, in a place.
+    fn replace(
+        &mut self,
+        place: Serial,
+        new: Option<Finished>,
+        progress: &mut Progress,
+    ) -> Result<()> {
+        let old: Option<StoredPaper> = load(&progress.papers, place)?;
+        let same_taxonomy = std::ptr::eq(self.old_taxonomy, &*self.topics.taxonomy);
+        let is_same = same_taxonomy && old.as_ref() == new.as_ref().map(|(stored, _)| stored);
+        // The text index has the words of the files too.
+        if !is_same
+            || old.iter().flat_map(|old| &old.entries).any(|it| self.reattached.contains(it))
+        {
+            old.iter().for_each(|_| self.text.remove(place));
+            if let Some((new, _)) = &new {
+                self.text.add(place, new, &progress.files.texts(&new.entries)?);
+            }
+        }
+        if is_same {
+            return Ok(());
+        }
+        if let Some(old) = old {
+            if new.as_ref().is_none_or(|(new, _)| !names(&new.paper).eq(names(&old.paper))) {
+                progress.queue.extend(progress.sources.citers_of(&old)?);
+            }
+            progress.papers.remove(place)?;
+            let links = links::of_paper(&old.paper, old.private);
+            progress.paper_links.removed.extend(links.map(|link| link.to(place)));
+            let rows = self.rows_of(&old.paper.triples(self.old_taxonomy), old.private)?;
+            self.triples.removed.extend(rows);
+        }
+        if let Some((new, triples)) = new {
+            progress.papers.insert(place, encode(&new)?.as_slice())?;
+            let links = links::of_paper(&new.paper, new.private);
+            progress.paper_links.added.extend(links.map(|link| link.to(place)));
+            for row in self.rows_of(&triples, new.private)? {
+                let is_fresh = self.numbering.is_new(row[0]);
+                if is_fresh { &mut progress.fresh } else { &mut self.triples.added }.push(row);
+            }
+        }
+        Ok(())
     }
 
     fn rows_of(&mut self, triples: &[Triple], private: bool) -> Result<Vec<Row>> {
-        let ids = self.numbering.number(self.transaction, triples.iter().flatten())?;
-        let source = Source::papers(private);
-        Ok(ids.as_chunks().0.iter().map(|&[s, p, o]| [s, p, o, source.0]).collect())
+        self.numbering.rows_of(self.transaction, triples, Source::papers(private))
     }
 }
 
@@ -181,125 +225,4 @@ impl Settled {
 /// The ids by which a paper is cited.
 fn names(paper: &Paper) -> impl Iterator<Item = PaperId> {
     [paper.id].into_iter().chain(paper.description.aliases())
-}
-
-impl<'t> Sources<'t> {
-    fn open(
-        transaction: &'t WriteTransaction,
-        topics: &'t Topics,
-        decisions: &'t Decisions,
-        alone: &'t HashSet<Serial>,
-    ) -> Result<Self> {
-        Ok(Self {
-            entries: transaction.open_table(ENTRIES)?,
-            keys: transaction.open_table(KEYS)?,
-            links: transaction.open_table(LINKS)?,
-            corrections: transaction.open_table(CORRECTIONS)?,
-            topics,
-            decisions,
-            alone,
-            cited: HashMap::default(),
-        })
-    }
-
-    fn cluster(&self, start: Serial) -> Result<Cluster> {
-        let Self { entries, links, decisions, alone, .. } = self;
-        Clusters { entries, links, decisions, alone }.around(start)
-    }
-
-    fn drafts(&mut self, mut cluster: Cluster) -> Result<Vec<Draft>> {
-        let mut drafts = Vec::new();
-        for work in std::mem::take(&mut cluster.works) {
-            let entries = cluster.serials_of(&work);
-            let Work { id, mut description, members } = work;
-            let StoredEntry { collection, private, .. } = cluster.members[members[0]].stored;
-            self.resolve_citations(&mut description, private)?;
-
-            let stated = |at: &usize| cluster.members[*at].stored.entry.classes.clone();
-            let classes: Vec<_> = members.iter().flat_map(stated).collect();
-            let mut paper = Paper { id, description, topics: Vec::new() };
-            let topics = self.given_topics(names(&paper), &classes)?;
-            let has_topics = topics.is_some();
-            paper.topics = topics.unwrap_or_default();
-            drafts.push(Draft {
-                stored: StoredPaper { private, paper, entries },
-                collection,
-                has_topics,
-            });
-        }
-        Ok(drafts)
-    }
-
-    /// A user's correction wins over the classes that the entries state.
-    fn given_topics(
-        &self,
-        ids: impl IntoIterator<Item = PaperId>,
-        classes: &[String],
-    ) -> Result<Option<Vec<TopicId>>> {
-        for id in ids {
-            let Some(codes) = load::<_, Vec<String>>(&self.corrections, id.to_bytes())? else {
-                continue;
-            };
-            let topics: Vec<_> =
-                codes.iter().filter_map(|c| self.topics.taxonomy.by_code(c)).collect();
-            // A correction made in another taxonomy says nothing in this one.
-            if codes.is_empty() || !topics.is_empty() {
-                return Ok(Some(topics));
-            }
-        }
-        Ok(Some(self.topics.classifier.stated(classes)).filter(|topics| !topics.is_empty()))
-    }
-
-    /// Points citations by identifier at the cited paper, where this peer holds it. They point at
-    /// its aliases too, which watches and queries may name.
-    fn resolve_citations(&mut self, description: &mut Description, private: bool) -> Result<()> {
-        let mut by_alias = Vec::new();
-        for citation in &mut description.citations {
-            let Citation::Identifier(identifier) = citation else { continue };
-            let holders = rows::filed_under(&self.links, Link::known_as(identifier, private).0)?;
-            let Some(&serial) = holders.first() else { continue };
-            if !self.cited.contains_key(&serial) {
-                let cluster = self.cluster(serial)?;
-                for work in &cluster.works {
-                    let ids =
-                        Vec::from_iter([work.id].into_iter().chain(work.description.aliases()));
-                    self.cited
-                        .extend(cluster.serials_of(work).into_iter().map(|it| (it, ids.clone())));
-                }
-            }
-            // A book's DOI that its chapters carry too does not say which of them is cited.
-            let ids = self.cited.get(&serial);
-            let is_plain = holders
-                .iter()
-                .all(|holder| self.cited.get(holder).is_none_or(|it| Some(it) == ids));
-            if let Some([id, aliases @ ..]) = ids.filter(|_| is_plain).map(Vec::as_slice) {
-                *citation = Citation::Paper(*id);
-                by_alias.extend(aliases.iter().copied().map(Citation::Paper));
-            }
-        }
-        description.citations.extend(by_alias);
-        Ok(())
-    }
-
-    /// The entries that cite a paper by one of its identifiers.
-    fn citers_of(&self, cited: &StoredPaper) -> Result<Vec<Serial>> {
-        let mut citers = Vec::new();
-        for name in cited.paper.description.citable_as() {
-            citers.extend(rows::filed_under(&self.links, Link::citing(&name, cited.private).0)?);
-        }
-        Ok(citers)
-    }
-
-    fn learn(&self, collection: CollectionId) -> Result<Context> {
-        let serials = crate::tables::serials_of(&self.keys, collection)?;
-        let mut sample = Vec::new();
-        for serial in serials.iter().step_by(serials.len().div_ceil(SAMPLE).max(1)) {
-            let Some(stored) = load::<_, StoredEntry>(&self.entries, *serial)? else { continue };
-            if let Some(description) = stored.entry.description() {
-                let given = self.given_topics([PaperId::of(description)], &stored.entry.classes)?;
-                sample.push((description.clone(), given.unwrap_or_default()));
-            }
-        }
-        Ok(self.topics.classifier.learn(sample.iter().map(|(paper, given)| (paper, &given[..]))))
-    }
 }

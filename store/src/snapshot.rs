@@ -7,6 +7,7 @@ use redb::{ReadTransaction, ReadableTable, ReadableTableMetadata};
 
 use crate::catalogue::{Catalogue, Spot};
 use crate::collection::{self, Collection};
+use crate::entries::StoredEntry;
 use crate::error::{Result, StoreError};
 use crate::files::{Attachment, Extract, Files};
 use crate::graph::{self, Graph, IdTriple};
@@ -16,7 +17,7 @@ use crate::rows;
 use crate::store::{TaxonomySource, Topics};
 use crate::tables::{
     self, COLLECTIONS, COUNTERS, Counters, ENTRIES, KEYS, LINKS, PAPERS, SETTINGS, Serial,
-    StoredEntry, StoredPaper, TRIPLES, load,
+    StoredPaper, TRIPLES, decode, load,
 };
 use crate::text::{Answer, Question, Searcher, Step, Text, TextIndex};
 
@@ -106,10 +107,10 @@ impl Snapshot {
     pub fn verify(&self) -> Result<()> {
         let (entries, graph) = (self.transaction.open_table(ENTRIES)?, self.graph(Audience::Home)?);
         for row in entries.iter()? {
-            postcard::from_bytes::<StoredEntry>(row?.1.value())?;
+            StoredEntry::of_value(row?.1.value())?;
         }
         for row in self.transaction.open_table(PAPERS)?.iter()? {
-            let stored: StoredPaper = postcard::from_bytes(row?.1.value())?;
+            let stored: StoredPaper = decode(row?.1.value())?;
             if stored.is_described() {
                 continue;
             }
@@ -169,7 +170,7 @@ impl Snapshot {
             (Files::open(&self.transaction)?, self.transaction.open_table(ENTRIES)?);
         let (collections, mut found) = (self.collections()?, Vec::new());
         for serial in files.entries()? {
-            let home = load::<_, StoredEntry>(&entries, serial)?.map(|stored| stored.collection);
+            let home = StoredEntry::load(&entries, serial)?.map(|stored| stored.collection);
             if let Some(home) = collections.iter().find(|it| it.private && Some(it.id) == home) {
                 found.extend(files.of(&[serial])?.iter().map(|it| (it.file, home.name.clone())));
             }
@@ -214,8 +215,10 @@ impl Snapshot {
     pub fn entries_keyed(&self, collection: &Collection, key: &str) -> Result<Vec<Entry>> {
         let serials = tables::holders_of(&self.transaction.open_table(KEYS)?, collection.id, key)?;
         let entries = self.transaction.open_table(ENTRIES)?;
-        let stored = serials.into_iter().filter_map(|serial| load(&entries, serial).transpose());
-        stored.map(|stored| stored.map(|stored: StoredEntry| stored.entry)).collect()
+        let stored = serials
+            .into_iter()
+            .filter_map(|serial| StoredEntry::load(&entries, serial).transpose());
+        stored.map(|stored| stored.map(|stored| stored.entry)).collect()
     }
 
     /// What was merged among this peer's entries, and what might be.
@@ -256,8 +259,9 @@ impl Snapshot {
     ) -> Result<impl Iterator<Item = Result<Entry>> + use<>> {
         let serials = tables::serials_of(&self.transaction.open_table(KEYS)?, collection.id)?;
         let entries = self.transaction.open_table(ENTRIES)?;
-        let stored = serials.into_iter().filter_map(move |s| load(&entries, s).transpose());
-        Ok(stored.map(|stored| stored.map(|stored: StoredEntry| stored.entry)))
+        let stored =
+            serials.into_iter().filter_map(move |s| StoredEntry::load(&entries, s).transpose());
+        Ok(stored.map(|stored| stored.map(|stored| stored.entry)))
     }
 
     /// The papers that have an entry in one of `collections`.
@@ -271,7 +275,7 @@ impl Snapshot {
             wanted.extend(tables::serials_of(&keys, collection.id)?);
         }
         let rows = self.transaction.open_table(PAPERS)?.range_owned(..)?;
-        let stored = rows.map(|row| Ok(postcard::from_bytes::<StoredPaper>(row?.1.value())?));
+        let stored = rows.map(|row| decode::<StoredPaper>(row?.1.value()));
         let is_wanted = move |s: &StoredPaper| s.entries.iter().any(|entry| wanted.contains(entry));
         Ok(stored.filter(move |s| s.as_ref().map_or(true, &is_wanted)).map(|s| s.map(|s| s.paper)))
     }
@@ -356,10 +360,10 @@ impl Snapshot {
 
     /// Where the journal ends. It moves on whenever a shared triple changes.
     pub fn end_of_changes(&self) -> Cursor {
-        Cursor(self.counters.pages)
+        Cursor::before(self.counters.pages)
     }
 
-    /// The changes to the shared triples from `from` on, about `enough` of them at most.
+    /// The changes to the shared triples from `from` on: `enough` of them at most, and fewer if they are long.
     pub fn changes(&self, from: Cursor, enough: usize) -> Result<Changes> {
         journal::read(&self.transaction, from, enough)
     }

@@ -18,8 +18,8 @@ use crate::journal::{self, Cursor};
 use crate::sketchbook::Sketchbook;
 use crate::snapshot::Snapshot;
 use crate::tables::{
-    self, COUNTERS, EXTRACTS, FILED, JOURNAL, SETTINGS, Serial, StoredPaper, TAXONOMY, TRIPLES,
-    encode, load,
+    self, COUNTERS, EXTRACTS, FILED, JOURNAL, SETTINGS, StoredPaper, TAXONOMY, TRIPLES, encode,
+    load,
 };
 use crate::text::{Step, TextIndex};
 use crate::{described, rows};
@@ -89,7 +89,7 @@ pub struct Store {
     writing: Mutex<()>,
     /// Whether there is a commit that no snapshot could be taken of.
     is_behind: AtomicBool,
-    text: TextIndex,
+    pub(crate) text: TextIndex,
     sketchbook: Sketchbook,
     /// None if the knowledge base is only in memory.
     files: Option<FileFolder>,
@@ -218,16 +218,11 @@ impl Store {
         Ok(exclusive)
     }
 
-    /// Makes the last commit visible. `step` is the revision before it and the places that it changed.
-    pub(crate) fn refresh(
-        &self,
-        topics: Topics,
-        mut step: Option<(u64, Vec<Serial>)>,
-    ) -> Result<()> {
+    /// Makes the last commit visible. `step` is what the text index lacks of it.
+    pub(crate) fn refresh(&self, topics: Topics, mut step: Option<Step>) -> Result<()> {
         let take = || {
             let described = described::derive(&self.database, &topics)?;
-            step.iter_mut().for_each(|(_, changed)| changed.extend(&described));
-            let step = step.as_ref().map(|(from, changed)| Step { from: *from, changed });
+            step.iter_mut().for_each(|step| step.changed.extend(&described));
             Snapshot::take(self.database.begin_read()?, topics, &self.text, step)
         };
         self.is_behind.store(true, Relaxed);
@@ -242,7 +237,7 @@ impl Store {
         let exclusive = self.writing.try_lock().filter(|_| !self.is_behind.load(Relaxed));
         let Some(_exclusive) = exclusive else { return Ok(()) };
         let transaction = self.database.begin_write()?;
-        transaction.open_table(JOURNAL)?.retain_in(..cursor.0, |_, _| false)?;
+        transaction.open_table(JOURNAL)?.retain_in(..cursor.page, |_, _| false)?;
         transaction.commit()?;
         self.refresh(self.snapshot().topics.clone(), None)
     }
@@ -269,20 +264,63 @@ impl Store {
 
 #[cfg(test)]
 mod tests {
-    use bibmesh_ontology::{Description, Dialect, Entry, Original, Role};
+    use bibmesh_ontology::{Description, Dialect, Entry, Original, Role, Term, vocabulary};
 
     use super::*;
     use crate::{Audience, Destination};
 
-    fn import(store: &Store, private: bool) -> Result<()> {
+    fn import_titles(
+        store: &Store,
+        private: bool,
+        titles: impl IntoIterator<Item = String>,
+    ) -> Result<()> {
         let mut import = store.import()?;
         import.begin(&Destination { private: Some(private), ..Destination::named("papers") })?;
-        let description = Description { title: "Rings".into(), ..Description::default() };
-        let original =
-            Original { dialect: Dialect::Plain, kind: String::new(), fields: Vec::new() };
-        let role = Role::Paper(description.into());
-        import.entry(Entry { key: "k".into(), original, classes: Vec::new(), role })?;
+        for (key, title) in titles.into_iter().enumerate() {
+            let original =
+                Original { dialect: Dialect::Plain, kind: String::new(), fields: Vec::new() };
+            let role = Role::Paper(Description { title, ..Description::default() }.into());
+            import.entry(Entry { key: key.to_string(), original, classes: Vec::new(), role })?;
+        }
         import.commit().map(drop)
+    }
+
+    fn import(store: &Store, private: bool) -> Result<()> {
+        import_titles(store, private, ["Rings".into()])
+    }
+
+    #[test]
+    fn an_import_whose_triples_are_written_in_parts_is_whole_also_where_papers_change_places() {
+        let store = Store::in_memory().unwrap();
+        let title = |n: u32| format!("{n}x Rings {n}y");
+        import_titles(&store, false, (0..3000).map(title)).unwrap();
+        import_titles(&store, false, (2000..7000).rev().map(title)).unwrap();
+
+        let snapshot = store.snapshot();
+        snapshot.verify().unwrap();
+        assert_eq!(snapshot.papers_with("ring", Audience::Federation).unwrap(), 5000);
+        let changes = snapshot.changes(Cursor::default(), usize::MAX).unwrap();
+        let all = snapshot.graph(Audience::Home).unwrap().matching(&Default::default(), usize::MAX);
+        assert!(BTreeSet::from_iter(changes.stated) == BTreeSet::from_iter(all.unwrap()));
+        assert_eq!(snapshot.triple_count().unwrap() * 2, changes.withdrawn.len() as u64 * 5);
+    }
+
+    #[test]
+    fn a_described_paper_takes_no_more_statements_than_an_entry_could_have() {
+        let store = Store::in_memory().unwrap();
+        let mut import = store.import().unwrap();
+        import.begin(&Destination::named("triples")).unwrap();
+        let says =
+            |predicate, text: &str| [Term::iri("urn:a"), Term::iri(predicate), Term::string(text)];
+        import.triple(says(vocabulary::ABSTRACT, &"lantern ".repeat(600_000))).unwrap();
+        import.triple(says(vocabulary::TITLE, "Rings")).unwrap();
+        import.triple(says(vocabulary::YEAR, "2001")).unwrap();
+        import.commit().unwrap();
+
+        let snapshot = store.snapshot();
+        let found =
+            ["ring", "lantern"].map(|term| snapshot.papers_with(term, Audience::Home).unwrap());
+        assert_eq!((found, snapshot.triple_count().unwrap()), ([1, 0], 3));
     }
 
     #[test]

@@ -1,7 +1,7 @@
 //! The layout of the database. Values of type `&[u8]` are postcard unless their module says else.
 
-use bibmesh_ontology::{Entry, Paper};
-use redb::{ReadTransaction, ReadableTable, TableDefinition, WriteTransaction};
+use bibmesh_ontology::Paper;
+use redb::{Key, ReadTransaction, ReadableTable, TableDefinition, Value, WriteTransaction};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
@@ -28,7 +28,7 @@ pub(crate) const NO_ENTRY: Serial = Serial::MAX;
 
 /// [`Collection`](crate::Collection)s, by name.
 pub(crate) const COLLECTIONS: TableDefinition<&str, &[u8]> = TableDefinition::new("collections");
-/// [`StoredEntry`]s.
+/// See [`crate::entries`].
 pub(crate) const ENTRIES: TableDefinition<Serial, &[u8]> = TableDefinition::new("entries");
 /// The entries of each collection, by citation key.
 pub(crate) const KEYS: TableDefinition<(CollectionId, &str), Serial> = TableDefinition::new("keys");
@@ -62,13 +62,6 @@ pub(crate) struct Counters {
     pub(crate) pages: u64,
 }
 
-#[derive(Serialize, Deserialize)]
-pub(crate) struct StoredEntry {
-    pub(crate) collection: CollectionId,
-    pub(crate) private: bool,
-    pub(crate) entry: Entry,
-}
-
 /// Private and shared entries never merge, so that nothing private can reach a shared paper.
 #[derive(PartialEq, Serialize, Deserialize)]
 pub(crate) struct StoredPaper {
@@ -84,43 +77,59 @@ impl StoredPaper {
     }
 }
 
-pub(crate) fn create_all(transaction: &WriteTransaction) -> Result<()> {
-    for table in [SETTINGS, COLLECTIONS] {
-        transaction.open_table(table)?;
+/// Something that is done to each table, whatever its types.
+trait Visit {
+    fn table<K: Key + 'static, V: Value + 'static>(
+        &self,
+        table: TableDefinition<K, V>,
+    ) -> Result<()>;
+
+    fn all(&self) -> Result<()> {
+        [SETTINGS, COLLECTIONS].into_iter().try_for_each(|table| self.table(table))?;
+        [ENTRIES, PAPERS, TERMS, ATTACHMENTS]
+            .into_iter()
+            .try_for_each(|table| self.table(table))?;
+        TRIPLES.into_iter().chain([LINKS, TERM_IDS]).try_for_each(|table| self.table(table))?;
+        self.table(KEYS)?;
+        self.table(CORRECTIONS)?;
+        self.table(EXTRACTS)?;
+        self.table(JOURNAL)
     }
-    for table in [ENTRIES, PAPERS, TERMS, ATTACHMENTS] {
-        transaction.open_table(table)?;
-    }
-    for table in TRIPLES.into_iter().chain([LINKS, TERM_IDS]) {
-        transaction.open_table(table)?;
-    }
-    transaction.open_table(KEYS)?;
-    transaction.open_table(CORRECTIONS)?;
-    transaction.open_table(EXTRACTS)?;
-    transaction.open_table(JOURNAL)?;
-    Ok(())
 }
 
-pub(crate) fn copy_all(from: &ReadTransaction, to: &WriteTransaction) -> Result<()> {
-    fn copy<K: redb::Key + 'static, V: redb::Value + 'static>(
-        (from, to): (&ReadTransaction, &WriteTransaction),
+struct Create<'a>(&'a WriteTransaction);
+
+impl Visit for Create<'_> {
+    fn table<K: Key + 'static, V: Value + 'static>(
+        &self,
         table: TableDefinition<K, V>,
     ) -> Result<()> {
-        let mut copy = to.open_table(table)?;
-        for row in from.open_table(table)?.iter()? {
+        Ok(self.0.open_table(table).map(drop)?)
+    }
+}
+
+struct Duplicate<'a>(&'a ReadTransaction, &'a WriteTransaction);
+
+impl Visit for Duplicate<'_> {
+    fn table<K: Key + 'static, V: Value + 'static>(
+        &self,
+        table: TableDefinition<K, V>,
+    ) -> Result<()> {
+        let mut copy = self.1.open_table(table)?;
+        for row in self.0.open_table(table)?.iter()? {
             let (key, value) = row?;
             copy.insert(key.value(), value.value())?;
         }
         Ok(())
     }
-    let both = (from, to);
-    [SETTINGS, COLLECTIONS].into_iter().try_for_each(|table| copy(both, table))?;
-    [ENTRIES, PAPERS, TERMS, ATTACHMENTS].into_iter().try_for_each(|table| copy(both, table))?;
-    TRIPLES.into_iter().chain([LINKS, TERM_IDS]).try_for_each(|table| copy(both, table))?;
-    copy(both, KEYS)?;
-    copy(both, CORRECTIONS)?;
-    copy(both, EXTRACTS)?;
-    copy(both, JOURNAL)?;
+}
+
+pub(crate) fn create_all(transaction: &WriteTransaction) -> Result<()> {
+    Create(transaction).all()
+}
+
+pub(crate) fn copy_all(from: &ReadTransaction, to: &WriteTransaction) -> Result<()> {
+    Duplicate(from, to).all()?;
     if from.list_tables()?.count() != to.list_tables()?.count() {
         return Err(StoreError::Damaged("it has a table that this release does not know".into()));
     }
@@ -160,16 +169,26 @@ pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
     Ok(postcard::to_stdvec(value)?)
 }
 
-pub(crate) fn load<'k, K: redb::Key + 'static, T: DeserializeOwned>(
+/// The length of a value's postcard, which tells about how much memory it takes.
+pub(crate) fn weight(value: &impl Serialize) -> usize {
+    postcard::serialize_with_flavor(value, postcard::ser_flavors::Size::default()).unwrap_or(0)
+}
+
+pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    bibmesh_worker::admit(bytes.len())?;
+    Ok(postcard::from_bytes(bytes)?)
+}
+
+pub(crate) fn load<'k, K: Key + 'static, T: DeserializeOwned>(
     table: &impl ReadableTable<K, &'static [u8]>,
     key: K::SelfType<'k>,
 ) -> Result<Option<T>> {
-    Ok(table.get(key)?.map(|bytes| postcard::from_bytes(bytes.value())).transpose()?)
+    table.get(key)?.map(|bytes| decode(bytes.value())).transpose()
 }
 
 /// Decodes every value of a table, in the order of the keys.
-pub(crate) fn load_all<K: redb::Key + 'static, T: DeserializeOwned>(
+pub(crate) fn load_all<K: Key + 'static, T: DeserializeOwned>(
     table: &impl ReadableTable<K, &'static [u8]>,
 ) -> Result<Vec<T>> {
-    table.iter()?.map(|row| Ok(postcard::from_bytes(row?.1.value())?)).collect()
+    table.iter()?.map(|row| decode(row?.1.value())).collect()
 }

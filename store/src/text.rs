@@ -1,5 +1,6 @@
 //! The text index. It holds nothing that the database does not, so it may be deleted.
 
+mod alongside;
 mod lookup;
 mod meaning;
 mod query;
@@ -7,28 +8,27 @@ mod reading;
 mod search;
 mod spelling;
 mod tokenizer;
+mod writing;
 
-use std::borrow::Cow;
 use std::path::Path;
 
-use bibmesh_ontology::Description;
-use bibmesh_ontology::analysis::names;
 use redb::ReadableTable;
-use tantivy::indexer::IndexWriterOptions;
 use tantivy::schema::{
     FAST, Field, INDEXED, IndexRecordOption, Schema, TextFieldIndexing, TextOptions,
 };
-use tantivy::{Index, IndexWriter, ReloadPolicy, TantivyDocument};
+use tantivy::{Index, ReloadPolicy};
 
+pub(crate) use self::alongside::Alongside;
 pub use self::lookup::Sought;
 pub use self::meaning::{Unsketched, text_to_embed};
 pub use self::query::{Answer, Clause, Condition, Hit, Query, Question, Test};
 pub(crate) use self::reading::{Shown, Text};
 pub use self::search::{Match, Searcher};
 pub use self::spelling::{Distance, Spelling};
+use self::writing::{Writer, texts_of};
 use crate::error::Result;
 use crate::files::Files;
-use crate::tables::{Serial, StoredPaper, load};
+use crate::tables::{Serial, StoredPaper, decode, load};
 
 /// All of [`texts_of`] a paper, so that a term has one frequency in one paper.
 const WORDS: Field = Field::from_field_id(0);
@@ -40,14 +40,10 @@ const PLACE: Field = Field::from_field_id(2);
 /// The text of a paper's files, which only the group's own searches see.
 const FILE_WORDS: Field = Field::from_field_id(2 + COLUMNS.len() as u32);
 
-const TITLE_WEIGHT: usize = 3;
-const WRITER_BYTES: usize = 48 << 20;
-
 /// What one commit did to the table of papers.
-#[derive(Clone, Copy)]
-pub(crate) struct Step<'a> {
+pub(crate) struct Step {
     pub(crate) from: u64,
-    pub(crate) changed: &'a [Serial],
+    pub(crate) changed: Vec<Serial>,
 }
 
 /// Sorts papers into sets that are searched apart; see [`Shown`].
@@ -99,6 +95,10 @@ impl TextIndex {
         Self(index, sorting)
     }
 
+    fn revision(&self) -> Result<u64> {
+        Ok(self.0.load_metas()?.payload.and_then(|at| at.parse().ok()).unwrap_or(0))
+    }
+
     /// Brings the index to `revision` of `papers`: by `step` if it is one step behind, and from
     /// nothing if a crash left it anywhere else.
     pub(crate) fn catch_up(
@@ -107,71 +107,36 @@ impl TextIndex {
         revision: u64,
         step: Option<Step>,
     ) -> Result<Text> {
-        let at = self.0.load_metas()?.payload.and_then(|at| at.parse().ok()).unwrap_or(0);
+        let at = self.revision()?;
         if at != revision {
-            let step = step.filter(|step| step.from == at);
-            let work = step.map_or(papers.len()?, |step| step.changed.len() as u64);
-            // A writer costs threads and memory, so it lives no longer than its work.
-            let options = IndexWriterOptions::builder()
-                .num_worker_threads(if work > 10_000 { 2 } else { 1 })
-                .num_merge_threads(1)
-                .memory_budget_per_thread(WRITER_BYTES);
-            let mut writer: IndexWriter = self.0.writer_with_options(options.build())?;
-            let document = |place, stored: &StoredPaper| -> Result<_> {
-                let mut document = document(place, stored, self.1);
+            let all = papers.len()?;
+            let step = step.filter(|step| step.from == at && (step.changed.len() as u64) < all);
+            let mut writer =
+                Writer::new(self, step.as_ref().map_or(all, |step| step.changed.len() as u64))?;
+            let add = |writer: &mut Writer, place, stored: StoredPaper| {
                 let texts = files.map(|files| files.texts(&stored.entries)).transpose()?;
-                texts.iter().flatten().for_each(|text| document.add_text(FILE_WORDS, text));
-                Ok(document)
+                writer.add(place, &stored, &texts.unwrap_or_default())
             };
-            match step.filter(|_| work < papers.len().unwrap_or(0)) {
+            match step {
                 Some(step) => {
-                    for &place in step.changed {
-                        writer.delete_term(tantivy::Term::from_field_u64(PLACE, place.into()));
+                    for place in step.changed {
+                        writer.remove(place);
                         if let Some(stored) = load(papers, place)? {
-                            writer.add_document(document(place, &stored)?)?;
+                            add(&mut writer, place, stored)?;
                         }
                     }
                 }
                 None => {
-                    writer.delete_all_documents()?;
+                    writer.clear()?;
                     for row in papers.iter()? {
                         let (place, bytes) = row?;
-                        let stored = postcard::from_bytes(bytes.value())?;
-                        writer.add_document(document(place.value(), &stored)?)?;
+                        add(&mut writer, place.value(), decode(bytes.value())?)?;
                     }
                 }
             }
-            let mut commit = writer.prepare_commit()?;
-            commit.set_payload(&revision.to_string());
-            commit.commit()?;
-            writer.wait_merging_threads()?;
+            writer.commit(revision)?;
         }
         let reader = self.0.reader_builder().reload_policy(ReloadPolicy::Manual).try_into()?;
         Text::new(&reader.searcher())
     }
-}
-
-/// The texts in which a paper's words are looked for, each with how many times it counts.
-fn texts_of(description: &Description) -> impl Iterator<Item = (Cow<'_, str>, usize)> {
-    let Description { title, keywords, authors, summary, venue, year, .. } = description;
-    let texts = keywords.iter().chain(summary).chain(venue).map(|text| (text.into(), 1));
-    // A surname and a year count twice, as that is how people remember a paper.
-    let names =
-        authors.iter().flat_map(|name| [(name.to_string().into(), 1), ((&name.family).into(), 1)]);
-    let year = year.map(|year| (year.to_string().into(), 2));
-    [(title.into(), TITLE_WEIGHT)].into_iter().chain(texts).chain(names).chain(year)
-}
-
-fn document(place: Serial, stored: &StoredPaper, sorting: Sorting) -> TantivyDocument {
-    let mut document = TantivyDocument::new();
-    for (text, weight) in texts_of(&stored.paper.description) {
-        (0..weight).for_each(|_| document.add_text(WORDS, &text));
-    }
-    names::of_paper(&stored.paper).into_iter().for_each(|name| document.add_text(NAMES, name));
-    for (column, value) in
-        (PLACE.field_id()..).zip(reading::Facts::of(place, &stored.paper, sorting(stored)).0)
-    {
-        document.add_u64(Field::from_field_id(column), value);
-    }
-    document
 }

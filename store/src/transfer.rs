@@ -77,7 +77,8 @@ impl Transfer {
         (!items.is_empty()).then_some(()).ok_or(Mismatch)?;
         for bytes in items {
             let digest = Digest::of(Level::Item, [&bytes[..]]);
-            let item: Item = postcard::from_bytes(&bytes).map_err(|_| Mismatch)?;
+            // One that is too much for the memory is refused too, and asked for again later.
+            let item: Item = bibmesh_worker::decode(&bytes).ok().flatten().ok_or(Mismatch)?;
             let has_unknown_topic = item
                 .paper()
                 .is_some_and(|paper| !paper.topics.iter().all(|t| taxonomy.contains(*t)));

@@ -4,6 +4,7 @@
 //! thread can be stopped from outside. So such work is a [`Job`], which runs in a worker process and
 //! calls its [`Host`] for whatever it needs. A supervisor measures all workers, and kills one that is
 //! past its [`Limits`], or the largest when together they are past the [`memory_budget`].
+//! The host's own memory has a limit too, which [`admit`] keeps.
 //!
 //! A program turns that on with [`spawn_with`]. Until then a job runs on a thread, which is left
 //! behind at its deadline and has no limit on memory.
@@ -37,6 +38,7 @@ mod child;
 mod frame;
 mod job;
 mod limits;
+mod own_memory;
 mod pool;
 mod running;
 mod supervisor;
@@ -44,5 +46,6 @@ mod supervisor;
 pub use child::{Entry, serve};
 pub use job::{Abandoned, Host, Job, Step};
 pub use limits::{Limits, Stopped, memory_budget};
+pub use own_memory::{MemoryFull, admit, decode};
 pub use pool::{dismiss_idle, has_processes, spawn_with};
 pub use running::Running;

@@ -5,17 +5,23 @@ use std::time::{Duration, Instant};
 
 use sysinfo::{MemoryRefreshKind, RefreshKind, System};
 
+use crate::MemoryFull;
+
+/// The bytes that the machine or its container has.
+pub(crate) fn machine_memory() -> u64 {
+    static BYTES: LazyLock<u64> = LazyLock::new(|| {
+        let ram = RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram());
+        System::new_with_specifics(ram).map_or(u64::MAX, |system| {
+            system.cgroup_limits().map_or(system.total_memory(), |it| it.total_memory)
+        })
+    });
+    *BYTES
+}
+
 /// The most bytes that all workers of a program may have in memory together: 2 GiB, or a quarter of
 /// what the machine or its container has if that is less.
 pub fn memory_budget() -> u64 {
-    static BUDGET: LazyLock<u64> = LazyLock::new(|| {
-        let ram = RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram());
-        let all = System::new_with_specifics(ram).map(|system| {
-            system.cgroup_limits().map_or(system.total_memory(), |it| it.total_memory)
-        });
-        (all.unwrap_or(u64::MAX) / 4).clamp(256 << 20, 2 << 30)
-    });
-    *BUDGET
+    (machine_memory() / 4).clamp(256 << 20, 2 << 30)
 }
 
 /// When a job is stopped.
@@ -63,6 +69,9 @@ pub enum Stopped {
     /// It was the largest of many when the budget was spent, and may do better another time.
     #[error("was stopped because the memory for queries and files was taken by others")]
     Crowded,
+    /// Its host could not take what it sent.
+    #[error("was stopped because {0}")]
+    HostFull(#[from] MemoryFull),
     /// It overflowed its stack, was refused memory by the system, or panicked.
     #[error("nests too deeply, needs too much memory, or meets a fault in the program")]
     Crashed,

@@ -10,6 +10,7 @@ use serde::Serialize;
 use crate::frame::{self, LONGEST_FROM_WORKER};
 use crate::job::{Host, Job, Line, STACK_BYTES, Step};
 use crate::limits::{Limits, Stopped};
+use crate::own_memory::decode;
 use crate::pool::{Pool, Worker};
 
 /// How often the limits of a job on a thread are looked at.
@@ -66,7 +67,7 @@ impl<J: Job> Running<J> {
                 let frame = frame::read(&mut worker.output, LONGEST_FROM_WORKER);
                 let frame = frame.map_err(|error| why(worker, &error))?;
                 worker.process.note_call();
-                postcard::from_bytes(&frame).map_err(|_| Stopped::Crashed)?
+                decode(&frame)?.ok_or(Stopped::Crashed)?
             }
             Place::Thread { steps, limits, .. } => loop {
                 limits.check()?;

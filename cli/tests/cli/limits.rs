@@ -97,6 +97,39 @@ fn a_reader_that_does_not_end_is_stopped_and_the_peer_goes_on() {
     group.run(&["import", &group.file("numbers.bib", bibliography("Number", 3))]);
 }
 
+/// Together the abstracts are more than the peer may hold, and it holds each several times over.
+#[test]
+#[ignore = "writes gigabytes"]
+fn long_records_pass_through_a_peer_and_asking_for_all_at_once_is_refused() {
+    let mut group = Group::new("group");
+    group.limit("-d 1600000 -t 600");
+    group.serve(&[]);
+    let record = |n: u32| {
+        let summary = n.to_string() + &"x".repeat(1 << 20);
+        serde_json::json!({"id": n, "title": format!("{n}x Lanterns {n}y"), "abstract": summary})
+    };
+    let lines = String::from_iter((0..420).map(|n| format!("{}\n", record(n))));
+    group.publish(&group.file("long.jsonl", lines));
+    assert_eq!(group.count("?paper dcterms:abstract ?text", &["--scope", "local"]), (420, 0));
+    assert_eq!(group.titles(&["lanterns"]).len(), 10);
+
+    group.refuses(&["search", "lanterns", "--limit", "420"], "limit of 390 MiB of memory");
+    lab::until("the memory is free again", || {
+        group.output(&["search", "lanterns"]).status.success()
+    });
+    group.run(&["remove", "long.jsonl"]);
+    group.run(&["sync"]);
+    assert_eq!(group.papers(), 0);
+}
+
+#[test]
+fn a_file_of_line_breaks_is_too_much_to_audit() {
+    let mut group = Group::unnamed();
+    group.limit("-d 2000000 -t 120");
+    let file = group.file("breaks.bib", bibliography("Number", 1) + &"\n".repeat(9 << 20));
+    group.refuses(&["audit", &file], "of memory");
+}
+
 #[test]
 fn a_watch_past_its_limit_is_refused() {
     let mut group = Group::new("group");
@@ -194,4 +227,19 @@ fn a_long_request_is_refused_unread_and_a_seventeenth_query_waits_its_turn() {
     assert!(!waiting.is_finished());
     running.pop();
     assert!(waiting.join().unwrap().contains("true"));
+}
+
+#[test]
+fn connections_past_the_limit_wait_and_idle_ones_make_room() {
+    let mut group = Group::new("group");
+    group.limit("-d 2000000 -t 120 -n 600");
+    group.serve(&[]);
+    let host = group.ready()["http"].as_str().unwrap().trim_start_matches("http://");
+    let mut idle = Vec::from_iter((0..620).map(|_| TcpStream::connect(host).unwrap()));
+    // This needs files, of which the connections would have left none.
+    group.run(&["import", &group.file("numbers.bib", bibliography("Number", 3))]);
+
+    assert_eq!(reply(idle.swap_remove(400)), "");
+    write!(idle[0], "GET /metrics HTTP/1.1\r\nhost: {host}\r\nconnection: close\r\n\r\n").unwrap();
+    assert!(reply(idle.swap_remove(0)).starts_with("HTTP/1.1 200"));
 }

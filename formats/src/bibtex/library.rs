@@ -3,10 +3,12 @@
 use std::collections::{HashMap, HashSet};
 use std::ops::ControlFlow;
 
-use bibmesh_ontology::Field;
+use bibmesh_ontology::{Field, Original};
+use rayon::prelude::*;
 
 use super::macros::{Definitions, Macros};
 use super::records::Records;
+use super::syntax::Piece;
 use super::{Entries, Expanded};
 use crate::error::Stop;
 use crate::input::Text;
@@ -48,6 +50,31 @@ struct Target {
     fields: Vec<Field>,
 }
 
+/// What one file defines, and the keys that it refers to.
+#[derive(Default)]
+struct Survey {
+    definitions: Definitions,
+    preambles: Vec<Vec<Piece>>,
+    references: HashSet<Vec<Piece>>,
+}
+
+impl Survey {
+    fn of(text: Text) -> Result<Self, Stop> {
+        let (mut records, mut survey) = (Records::new(text), Self::default());
+        while let Some(located) = records.next()? {
+            for (name, pieces) in located.record.fields {
+                match (located.record.kind.as_str(), name.as_str()) {
+                    ("string", _) => _ = survey.definitions.entry(name).or_insert(pieces),
+                    ("preamble", _) => survey.preambles.push(pieces),
+                    (_, "crossref" | "xdata") => _ = survey.references.insert(pieces),
+                    _ => {}
+                }
+            }
+        }
+        Ok(survey)
+    }
+}
+
 /// What an entry takes from those that it refers to.
 #[derive(Default)]
 pub(super) struct Inheritance {
@@ -67,24 +94,13 @@ impl Library {
         let mut library = Self::default();
         let mut references = HashSet::new();
         let mut preambles = Vec::new();
-        for (index, source) in sources {
-            pass(source, encoding, |text, _| {
-                let mut records = Records::new(text);
-                while let Some(located) = records.next()? {
-                    for (name, pieces) in located.record.fields {
-                        match (located.record.kind.as_str(), name.as_str()) {
-                            ("string", _) => {
-                                library.definers.insert(*index);
-                                library.definitions.entry(name).or_insert(pieces);
-                            }
-                            ("preamble", _) => preambles.push(pieces),
-                            (_, "crossref" | "xdata") => _ = references.insert(pieces),
-                            _ => {}
-                        }
-                    }
-                }
-                Ok(())
-            })?;
+        for (index, survey) in pass_all(sources, encoding, |text, _| Survey::of(text))? {
+            library.definers.extend((!survey.definitions.is_empty()).then_some(index));
+            for (name, pieces) in survey.definitions {
+                library.definitions.entry(name).or_insert(pieces);
+            }
+            preambles.extend(survey.preambles);
+            references.extend(survey.references);
         }
         // A macro that passes a limit is reported when its file is read.
         let mut macros = Macros::new(&library.definitions);
@@ -94,19 +110,27 @@ impl Library {
         let references: Vec<String> = references.iter().map_while(expand).collect();
         let wanted: HashSet<String> = references.iter().flat_map(|keys| split_keys(keys)).collect();
 
-        for (index, source) in sources.iter().filter(|_| !wanted.is_empty()) {
-            pass(source, encoding, |text, sink| {
-                let mut entries = Entries::new(text, &library.definitions);
-                while let Some(Expanded { key, original, .. }) = entries.next(sink)? {
-                    let Some(key) = wanted.get(&key.to_lowercase()) else { continue };
-                    let known = library.targets.entry(key.clone()).or_default();
-                    if known.last().is_none_or(|target| target.source != *index) {
-                        let (kind, fields) = (original.kind, original.fields);
-                        known.push(Target { source: *index, kind, fields });
-                    }
+        if wanted.is_empty() {
+            return Ok(library);
+        }
+        let targets_in = |text: Text, sink: &mut Sink| {
+            let (mut entries, mut targets) =
+                (Entries::new(text, &library.definitions), HashMap::new());
+            while let Some(Expanded { key, original, .. }) = entries.next(sink)? {
+                if let Some(key) = wanted.get(&key.to_lowercase()) {
+                    targets.entry(key).or_insert(original);
                 }
-                Ok(())
-            })?;
+            }
+            Ok(targets)
+        };
+        for (source, targets) in pass_all(sources, encoding, targets_in)? {
+            for (key, Original { kind, fields, .. }) in targets {
+                library.targets.entry(key.clone()).or_default().push(Target {
+                    source,
+                    kind,
+                    fields,
+                });
+            }
         }
         Ok(library)
     }
@@ -183,15 +207,20 @@ fn split_keys(keys: &str) -> impl Iterator<Item = String> {
     keys.split(',').map(|key| key.trim().to_lowercase()).filter(|key| !key.is_empty())
 }
 
-/// Reads a file in silence: its problems are reported when it is read for its entries.
-fn pass(
-    source: &Source,
+/// Reads the files on all cores, and in silence: their problems are reported when they are read for
+/// their entries.
+fn pass_all<T: Default + Send>(
+    sources: &[(usize, &Source)],
     encoding: Option<Encoding>,
-    read: impl FnOnce(Text, &mut Sink) -> Result<(), Stop>,
-) -> Result<(), ReadError> {
-    let text = source.open(encoding, None)?.start(false);
-    let mut ignore = |_| ControlFlow::Continue(());
-    let mut sink = Sink::new(&source.name, text.position(), &mut ignore);
-    let outcome = read(text, &mut sink);
-    sink.close(outcome)
+    read: impl Fn(Text, &mut Sink) -> Result<T, Stop> + Sync,
+) -> Result<Vec<(usize, T)>, ReadError> {
+    let pass = |&(index, source): &(usize, &Source)| {
+        let text = source.open(encoding, None)?.start(false);
+        let (mut ignore, mut found) = (|_| ControlFlow::Continue(()), T::default());
+        let mut sink = Sink::new(&source.name, text.position(), &mut ignore);
+        let outcome = read(text, &mut sink).map(|all| found = all);
+        sink.close(outcome).map(|()| (index, found))
+    };
+    // Collected twice, so that the error is that of the first file which has one.
+    sources.par_iter().map(pass).collect::<Vec<_>>().into_iter().collect()
 }

@@ -11,6 +11,9 @@ use crate::{Key, Payload};
 /// A publisher splits a cell in which it has more triples than this.
 pub(super) const CAPACITY: usize = 64;
 
+/// No publisher puts so much into a cell, even if it splits none. Decoded it takes 16 times its bytes.
+const MOST_ITEMS: usize = 1 << 20;
+
 const LEAF: u8 = 0;
 const FORK: u8 = 1;
 
@@ -138,7 +141,9 @@ impl Content {
         let (kind, _, mut items) = open(order, value)?;
         let (mut pairs, mut children) = (Vec::new(), Vec::new());
         while !items.is_empty() {
-            if kind == LEAF {
+            if pairs.len() + children.len() == MOST_ITEMS {
+                return None;
+            } else if kind == LEAF {
                 pairs.push([spelling::read(&mut items)?, spelling::read(&mut items)?]);
             } else {
                 let child;

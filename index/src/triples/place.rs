@@ -3,9 +3,10 @@
 //! When a leaf splits, its triples move to other shards. The fork takes the leaf's place only once
 //! those shards have been sent, so that a reader finds every triple on one side or the other.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 
 use bibmesh_ontology::Triple;
+use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
@@ -21,6 +22,12 @@ const PROGRESS: &str = "triples";
 /// A new fork lists about this many cells at most.
 const FORK_WIDTH: usize = 256;
 
+/// More changes than this are placed on all cores.
+const MANY: usize = 4096;
+
+/// Looks up what this peer has written under a key.
+type Own<'a> = &'a (dyn Fn(Key) -> Result<Option<Vec<u8>>> + Sync);
+
 /// Whether hot keys are split. Only an experiment has reason to leave them whole.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Balance {
@@ -31,13 +38,14 @@ pub enum Balance {
 }
 
 struct Change {
-    route: Route,
+    /// Worked out once a fork needs it.
+    route: Option<Route>,
     pair: Pair,
     stated: bool,
 }
 
 struct Placer<'a> {
-    own: &'a dyn Fn(Key) -> Result<Option<Vec<u8>>>,
+    own: Own<'a>,
     balance: Balance,
     now: Vec<Edit>,
     later: Vec<Edit>,
@@ -121,13 +129,13 @@ pub async fn unplaced(table: &Table, triples: Vec<Triple>) -> Result<Vec<Triple>
 /// Runs `work` with a way to look up what this peer has written under a key.
 async fn with_own<T: Send + 'static>(
     table: &Table,
-    work: impl FnOnce(&dyn Fn(Key) -> Result<Option<Vec<u8>>>) -> Result<T> + Send + 'static,
+    work: impl FnOnce(Own) -> Result<T> + Send + 'static,
 ) -> Result<T> {
     let me = table.me();
     table.host.disk.look(move |view| work(&|key| view.value(key, me))).await
 }
 
-fn load(own: &dyn Fn(Key) -> Result<Option<Vec<u8>>>, cell: &Cell) -> Result<Option<Content>> {
+fn load(own: Own, cell: &Cell) -> Result<Option<Content>> {
     let damaged = || IndexError::Damaged("a cell of triples is unreadable".into());
     own(cell.key())?
         .map(|value| Content::decode(cell.order, &value).ok_or_else(damaged))
@@ -167,16 +175,28 @@ impl Placer<'_> {
         let mut by_first: foldhash::HashMap<_, Vec<Change>> = Default::default();
         for (triples, stated) in [(withdrawn, false), (stated, true)] {
             for (first, pair) in triples.iter().map(|triple| order.split(triple)) {
-                by_first.entry(first).or_default().push(Change {
-                    route: order.route(&pair),
-                    pair,
-                    stated,
-                });
+                by_first.entry(first).or_default().push(Change { route: None, pair, stated });
             }
         }
-        by_first.into_iter().try_for_each(|(first, changes)| {
-            self.apply(&Cell::home(order, first), changes).map(drop)
-        })
+        let fewest = if stated.len() + withdrawn.len() > MANY { 1 } else { usize::MAX };
+        let homes = Vec::from_iter(by_first).into_par_iter().with_min_len(fewest);
+        let place = |mut part: Self, (first, changes)| {
+            part.apply(&Cell::home(order, first), changes).map(|_| part)
+        };
+        for part in homes.try_fold(|| self.sibling(), place).collect::<Result<Vec<_>>>()? {
+            self.now.extend(part.now);
+            self.later.extend(part.later);
+            if let Some((all, more)) = self.leaves.as_mut().zip(part.leaves) {
+                all.extend(more);
+            }
+        }
+        Ok(())
+    }
+
+    /// A placer like this one that has done nothing yet.
+    fn sibling(&self) -> Self {
+        let leaves = self.leaves.as_ref().map(|_| HashMap::new());
+        Self { now: Vec::new(), later: Vec::new(), leaves, ..*self }
     }
 
     /// Applies changes that all belong in `cell`, and returns how many triples it then has.
@@ -187,24 +207,28 @@ impl Placer<'_> {
             Some(Content::Fork(children)) => {
                 return self.apply_below(cell, children, changes, false);
             }
-            Some(Content::Leaf(pairs)) => BTreeSet::from_iter(pairs),
-            None => BTreeSet::new(),
+            Some(Content::Leaf(pairs)) => pairs,
+            None => Vec::new(),
         };
-        for Change { pair, stated, .. } in changes {
-            if stated {
-                pairs.insert(pair)
-            } else {
-                pairs.remove(&pair)
-            };
+        let (stated, mut withdrawn): (Vec<_>, Vec<_>) =
+            changes.into_iter().partition(|it| it.stated);
+        withdrawn.sort_unstable_by(|a, b| a.pair.cmp(&b.pair));
+        pairs.retain(|pair| withdrawn.binary_search_by(|it| it.pair.cmp(pair)).is_err());
+        pairs.extend(stated.into_iter().map(|change| change.pair));
+        let may_split = self.balance == Balance::Even && cell.prefix.digits() < DIGITS;
+        // So many are too many even if some repeat, and the leaves that they go to will sort them.
+        if !may_split || pairs.len() <= 4 * CAPACITY {
+            pairs.sort_unstable();
+            pairs.dedup();
         }
         let count = pairs.len();
-        if self.balance == Balance::Even && count > CAPACITY && cell.prefix.digits() < DIGITS {
+        if may_split && count > CAPACITY {
             return self.split(cell, pairs, cell.prefix.digits() + 1, was_leaf);
         }
         if let Some(leaves) = &mut self.leaves {
             leaves.insert(cell.key(), cell.clone());
         }
-        let leaf = (count > 0).then(|| cell.encode(&Content::Leaf(pairs.into_iter().collect())));
+        let leaf = (count > 0).then(|| cell.encode(&Content::Leaf(pairs)));
         self.now.push((cell.key(), leaf));
         Ok(count as u64)
     }
@@ -225,19 +249,13 @@ impl Placer<'_> {
 
     /// Makes `cell` a fork over cells of at least `digits` digits. As long as the fork has room it
     /// points past the levels in between, each of which would cost a reader a round trip.
-    fn split(
-        &mut self,
-        cell: &Cell,
-        pairs: impl IntoIterator<Item = Pair>,
-        digits: u32,
-        was_leaf: bool,
-    ) -> Result<u64> {
-        let change = |pair: Pair| Change { route: cell.order.route(&pair), pair, stated: true };
-        let mut changes: Vec<Change> = pairs.into_iter().map(change).collect();
-        changes.sort_by_key(|change| change.route);
-        let divide = |part: &'_ [Change], digits: u32| -> Vec<(Prefix, usize)> {
-            let parts = part.chunk_by(|a, b| a.route.prefix(digits) == b.route.prefix(digits));
-            parts.map(|part| (part[0].route.prefix(digits), part.len())).collect()
+    fn split(&mut self, cell: &Cell, pairs: Vec<Pair>, digits: u32, was_leaf: bool) -> Result<u64> {
+        let mut changes =
+            Vec::from_iter(pairs.into_iter().map(|pair| (cell.order.route(&pair), pair)));
+        changes.sort_unstable_by_key(|(route, _)| *route);
+        let divide = |part: &'_ [(Route, Pair)], digits: u32| -> Vec<(Prefix, usize)> {
+            let parts = part.chunk_by(|a, b| a.0.prefix(digits) == b.0.prefix(digits));
+            parts.map(|part| (part[0].0.prefix(digits), part.len())).collect()
         };
         let mut parts = divide(&changes, digits);
         while parts.len() < FORK_WIDTH
@@ -251,7 +269,10 @@ impl Placer<'_> {
         self.apply_below(
             cell,
             parts.into_iter().map(|(prefix, _)| (prefix, 0)).collect(),
-            changes,
+            changes
+                .into_iter()
+                .map(|(route, pair)| Change { route: Some(route), pair, stated: true })
+                .collect(),
             was_leaf,
         )
     }
@@ -264,8 +285,9 @@ impl Placer<'_> {
         was_leaf: bool,
     ) -> Result<u64> {
         let mut by_child: BTreeMap<Prefix, Vec<Change>> = BTreeMap::new();
-        for change in changes {
-            let child = child_for(cell, &children, change.route);
+        for mut change in changes {
+            let route = *change.route.get_or_insert_with(|| cell.order.route(&change.pair));
+            let child = child_for(cell, &children, route);
             by_child.entry(child).or_default().push(change);
         }
         let mut counts: BTreeMap<Prefix, u64> = children.into_iter().collect();

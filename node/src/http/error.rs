@@ -65,7 +65,9 @@ impl<E: Into<NodeError>> From<E> for Failure {
             NodeError::Query(Query::Limit(_)) => StatusCode::UNPROCESSABLE_ENTITY,
             NodeError::Network(_)
             | NodeError::Query(
-                Query::OutOfReach(_) | Query::Index(IndexError::Undelivered { .. }),
+                Query::OutOfReach(_)
+                | Query::Store(StoreError::Memory(_))
+                | Query::Index(IndexError::Undelivered { .. } | IndexError::Memory(_)),
             ) => StatusCode::SERVICE_UNAVAILABLE,
             _ => StatusCode::INTERNAL_SERVER_ERROR,
         };

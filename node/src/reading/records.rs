@@ -43,14 +43,7 @@ pub(crate) enum Piece {
 
 /// About how much memory a record takes.
 pub(crate) fn weight(item: &Item) -> usize {
-    match item {
-        Item::Entry(entry) => {
-            entry.original.fields.iter().map(|field| field.name.len() + field.value.len()).sum()
-        }
-        Item::Triple(triple) => triple.iter().map(|term| term.encoded().len()).sum(),
-        Item::Deleted(key) => key.len(),
-        Item::Skipped(_) | Item::Warning(_) => 0,
-    }
+    postcard::serialize_with_flavor(item, postcard::ser_flavors::Size::default()).unwrap_or(0)
 }
 
 /// Gathers records until they are worth sending.

@@ -61,13 +61,14 @@ pub fn spelled(word: &str) -> Cow<'_, str> {
         spelled = spelled.replace(british, american).into();
     }
     let respell = |(british, american, endings): &(&str, &str, &[&str])| {
-        let (root, ending) = spelled.rsplit_once(british)?;
+        let split = |ending| Some((spelled.strip_suffix(ending)?.strip_suffix(british)?, ending));
+        let (root, ending) = endings.iter().copied().find_map(split)?;
         let is_suffix = match *british {
             "is" => root.len() > 2 && !NOT_A_SUFFIX.iter().any(|end| root.ends_with(end)),
             "our" => root.len() > 2,
             _ => !root.is_empty(),
         };
-        (is_suffix && endings.contains(&ending)).then(|| [root, american, ending].concat())
+        is_suffix.then(|| [root, american, ending].concat())
     };
     let spelled = ENDINGS.iter().find_map(respell).map_or(spelled.clone(), Cow::from);
     let is_kept = |(at, _): &(usize, char)| !transliterates(&spelled, *at);

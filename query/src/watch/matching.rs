@@ -8,6 +8,7 @@ use bibmesh_index::triples::unplaced;
 use bibmesh_index::{Key, MemberId, Note, ReadView, Table, Values, Wait};
 use bibmesh_ontology::{Paper, PaperId, Term, Triple};
 use bibmesh_store::{Audience, Cursor, Snapshot};
+use bibmesh_worker::decode;
 use futures::{StreamExt, stream};
 use tokio::time::Instant;
 
@@ -49,21 +50,21 @@ struct Registered {
 }
 
 impl Registered {
-    async fn read(table: &Table, view: &ReadView, triples: &[Triple]) -> Self {
+    async fn read(table: &Table, view: &ReadView, triples: &[Triple]) -> Result<Self> {
         let predicates: BTreeSet<&Term> =
             triples.iter().map(|[_, predicate, _]| predicate).collect();
         let keys: BTreeMap<&Term, Key> =
             predicates.into_iter().map(|p| (p, registration_key(p, None))).collect();
         let mut registered = Self::default();
         let with_objects =
-            registered.learn(read(table, view, keys.values().copied().collect()).await);
+            registered.learn(read(table, view, keys.values().copied().collect()).await)?;
         let watched =
             triples.iter().filter(|[_, predicate, _]| with_objects.contains(&keys[predicate]));
         let keys = watched
             .map(|[_, predicate, object]| registration_key(predicate, Some(object)))
             .collect();
-        registered.learn(read(table, view, keys).await);
-        registered
+        registered.learn(read(table, view, keys).await)?;
+        Ok(registered)
     }
 
     /// For each watch and subject, the links that these triples satisfy.
@@ -82,11 +83,11 @@ impl Registered {
     }
 
     /// Returns the keys under which somebody also has watches with objects.
-    fn learn(&mut self, values: HashMap<Key, Values>) -> HashSet<Key> {
+    fn learn(&mut self, values: HashMap<Key, Values>) -> Result<HashSet<Key>> {
         let mut with_objects = HashSet::new();
         for (key, values) in values {
             for (subscriber, bytes) in values {
-                let Ok(Registration { has_objects, watches }) = postcard::from_bytes(&bytes) else {
+                let Some(Registration { has_objects, watches }) = decode(&bytes)? else {
                     continue;
                 };
                 with_objects.extend(has_objects.then_some(key));
@@ -96,7 +97,7 @@ impl Registered {
                 }
             }
         }
-        with_objects
+        Ok(with_objects)
     }
 
     /// The watches and links that `triple` satisfies.
@@ -189,7 +190,7 @@ async fn walk_chains(
         let mut waiting: HashMap<(Key, Term), Vec<_>> = HashMap::new();
         for (key, values) in read(table, &view, keys.clone()).await {
             for (_, bytes) in values {
-                let Ok(Value::Partial(triples)) = postcard::from_bytes(&bytes) else {
+                let Some(Value::Partial(triples)) = decode(&bytes)? else {
                     continue;
                 };
                 triples.into_iter().for_each(|found| {
@@ -252,7 +253,7 @@ impl Peer {
             return Ok(());
         }
         let view = view_of(table).await;
-        let registered = Registered::read(table, &view, stated).await;
+        let registered = Registered::read(table, &view, stated).await?;
         let (mut arrears, lacking) = (Arrears::load(table, view.roster())?, view.lacking());
         for &member in view.unsure().union(&lacking) {
             let known = watches_of(view.roster(), member).unwrap_or(0);
@@ -282,7 +283,7 @@ impl Peer {
             let mut from = Some(start).filter(|_| ![0, matched].contains(&watches));
             while let Some(cursor) = from {
                 let changes = self.changes(snapshot, cursor).await?;
-                let registered = Registered::read(table, &view, &changes.stated).await;
+                let registered = Registered::read(table, &view, &changes.stated).await?;
                 let mut attempts = registered.attempts(&changes.stated);
                 attempts.retain(|(watch, _), _| registered.watches[watch].0 == member);
                 self.pursue(table, &registered, attempts).await?;
@@ -340,7 +341,7 @@ impl Peer {
         let Some(last) = table.note::<EventId>(UNFINISHED)? else { return Ok(()) };
         let (view, triples) =
             (view_of(table).await, Vec::from_iter(ledger.partial().map(|(t, _)| t.clone())));
-        let registered = Registered::read(table, &view, &triples).await;
+        let registered = Registered::read(table, &view, &triples).await?;
         let attempts = ledger
             .partial()
             .flat_map(|(triple, watches)| watches.iter().map(|w| (*w, triple[0].clone())));

@@ -378,7 +378,9 @@ impl Peer {
             };
             let before = (subscription.events, subscription.overflowed);
             for (publisher, bytes) in values {
-                let Ok(Value::Events(waiting)) = postcard::from_bytes(&bytes) else { continue };
+                let Some(Value::Events(waiting)) = bibmesh_worker::decode(&bytes)? else {
+                    continue;
+                };
                 subscription.overflowed |= waiting.overflowed;
                 collected.extend(waiting.events.keys());
                 let mut events: Vec<(u64, News)> = waiting.events.into_values().collect();

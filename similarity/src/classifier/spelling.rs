@@ -13,9 +13,14 @@ pub(super) fn for_each_key(text: &str, mut each: impl FnMut(&str)) {
         if matches!(word, "a" | "an" | "the" | "s") {
             continue;
         }
-        key.clear();
-        respell(singular(word), &mut key);
-        each(&key);
+        let word = singular(word);
+        if may_need_respelling(word) {
+            key.clear();
+            respell(word, &mut key);
+            each(&key);
+        } else {
+            each(word);
+        }
     }
 }
 
@@ -24,6 +29,11 @@ pub(super) fn for_each_key(text: &str, mut each: impl FnMut(&str)) {
 fn singular(word: &str) -> &str {
     let word = word.strip_suffix('s').filter(|w| w.len() > 2 && !w.ends_with('s')).unwrap_or(word);
     word.strip_suffix('e').filter(|w| w.len() > 3).unwrap_or(word)
+}
+
+fn may_need_respelling(word: &str) -> bool {
+    let mut pairs = [0].into_iter().chain(word.bytes()).zip(word.bytes());
+    pairs.any(|pair| matches!(pair, (_, b'y' | b'z') | (b'l', b'l') | (b'u', b'r')))
 }
 
 /// Unites "query" with "queri(es)", and "optimisation", "modelling" and "colour" with their

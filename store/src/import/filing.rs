@@ -5,11 +5,12 @@ use foldhash::HashSet;
 use redb::WriteTransaction;
 
 use super::Delta;
+use crate::entries::StoredEntry;
 use crate::error::Result;
 use crate::links::{self, Link};
 use crate::matching::Decisions;
 use crate::rows;
-use crate::tables::{DECISIONS, FILED, LINKS, SETTINGS, Serial, StoredEntry};
+use crate::tables::{DECISIONS, FILED, LINKS, SETTINGS, Serial};
 
 pub(super) struct Filing {
     identities: Delta,

@@ -6,21 +6,32 @@ use redb::{ReadableTable, WriteTransaction};
 
 use crate::collection::Collection;
 use crate::dictionary::Numbering;
+use crate::entries::StoredEntry;
 use crate::error::Result;
 use crate::graph::Source;
 use crate::rows::Row;
-use crate::tables::{self, ENTRIES, KEYS, Serial, StoredEntry, load};
+use crate::tables::{self, ENTRIES, KEYS, Serial};
+
+/// So many triples, or bytes of them, wait before their terms are numbered.
+const BATCH: usize = 4096;
+const BATCH_BYTES: usize = 4 << 20;
 
 pub(super) struct Open {
     pub(super) collection: Collection,
     pub(super) partial: bool,
     pub(super) seen: HashSet<Serial>,
     pub(super) spared: Vec<Serial>,
-    pub(super) waiting: Vec<Triple>,
+    waiting: Vec<Triple>,
+    waiting_bytes: usize,
     pub(super) triples: Vec<Row>,
 }
 
 impl Open {
+    pub(super) fn new(collection: Collection, partial: bool) -> Self {
+        let (seen, spared, waiting, waiting_bytes, triples) = Default::default();
+        Self { collection, partial, seen, spared, waiting, waiting_bytes, triples }
+    }
+
     /// The entries with this key.
     pub(super) fn holders_of(
         &self,
@@ -42,7 +53,7 @@ impl Open {
             let (entries, id) =
                 (transaction.open_table(ENTRIES)?, entry.description().map(PaperId::of));
             for &serial in &holders {
-                let stored: Option<StoredEntry> = load(&entries, serial)?;
+                let stored = StoredEntry::load(&entries, serial)?;
                 if stored.is_some_and(|stored| stored.entry.description().map(PaperId::of) == id) {
                     return Ok(Some(serial));
                 }
@@ -68,15 +79,29 @@ impl Open {
         Ok(())
     }
 
+    pub(super) fn add_triple(
+        &mut self,
+        triple: Triple,
+        transaction: &WriteTransaction,
+        numbering: &mut Numbering,
+    ) -> Result<()> {
+        self.waiting_bytes += tables::weight(&triple);
+        self.waiting.push(triple);
+        if self.waiting.len() == BATCH || self.waiting_bytes > BATCH_BYTES {
+            self.number_waiting(transaction, numbering)?;
+        }
+        Ok(())
+    }
+
     pub(super) fn number_waiting(
         &mut self,
         transaction: &WriteTransaction,
         numbering: &mut Numbering,
     ) -> Result<()> {
         let source = Source::collection(self.collection.id, self.collection.private);
-        let ids = numbering.number(transaction, self.waiting.iter().flatten())?;
-        self.triples.extend(ids.as_chunks().0.iter().map(|&[s, p, o]| [s, p, o, source.0]));
+        self.triples.extend(numbering.rows_of(transaction, &self.waiting, source)?);
         self.waiting.clear();
+        self.waiting_bytes = 0;
         Ok(())
     }
 }

@@ -1,0 +1,36 @@
+//! Taking connections, no more at once than the process has files and memory for.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::serve::Listener;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use tokio::net::TcpListener;
+use tokio::sync::Semaphore;
+
+/// Others wait in the system's queue.
+const MOST_CONNECTIONS: usize = 512;
+
+/// While half the places are taken, a new connection keeps its place only as long as it sends
+/// requests this often. So idle ones cannot keep everybody out.
+const LONGEST_IDLE_IN_A_CROWD: Duration = Duration::from_secs(5);
+
+pub(super) async fn serve(mut listener: TcpListener, router: Router) {
+    let places = Arc::new(Semaphore::new(MOST_CONNECTIONS));
+    while let Ok(place) = places.clone().acquire_owned().await {
+        let (stream, _) = Listener::accept(&mut listener).await;
+        let _ = stream.set_nodelay(true);
+        let is_crowded = places.available_permits() < MOST_CONNECTIONS / 2;
+        let connection = http1::Builder::new()
+            .timer(TokioTimer::new())
+            .header_read_timeout(is_crowded.then_some(LONGEST_IDLE_IN_A_CROWD))
+            .serve_connection(TokioIo::new(stream), TowerToHyperService::new(router.clone()));
+        tokio::spawn(async move {
+            let _ = connection.await;
+            drop(place);
+        });
+    }
+}

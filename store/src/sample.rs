@@ -1,0 +1,35 @@
+//! The papers of a collection that the classifier learns from.
+
+use bibmesh_ontology::{Description, TopicId};
+use bibmesh_similarity::{Classifier, Context};
+
+use crate::tables::weight;
+
+const MOST_PAPERS: usize = 5000;
+const MOST_BYTES: usize = 32 << 20;
+
+#[derive(Default)]
+pub(crate) struct Sample {
+    papers: Vec<(Description, Vec<TopicId>)>,
+    bytes: usize,
+}
+
+impl Sample {
+    /// Those of all that a sample is made of.
+    pub(crate) fn spread<T>(all: &[T]) -> impl Iterator<Item = &T> {
+        all.iter().step_by(all.len().div_ceil(MOST_PAPERS).max(1))
+    }
+
+    /// Takes a paper with the topics that people gave it, if there is room.
+    pub(crate) fn add(&mut self, paper: Description, given: Vec<TopicId>) {
+        let bytes = self.bytes + weight(&paper);
+        if bytes <= MOST_BYTES {
+            self.bytes = bytes;
+            self.papers.push((paper, given));
+        }
+    }
+
+    pub(crate) fn teach(self, classifier: &Classifier) -> Context {
+        classifier.learn(self.papers.iter().map(|(paper, given)| (paper, &given[..])))
+    }
+}

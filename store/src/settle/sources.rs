@@ -1,0 +1,159 @@
+//! What papers are derived from: clusters of entries, the citations among them, and given topics.
+
+use bibmesh_ontology::{Citation, Description, Paper, PaperId, TopicId};
+use bibmesh_similarity::Context;
+use foldhash::{HashMap, HashSet};
+use redb::{Table, WriteTransaction};
+
+use super::names;
+use crate::collection::CollectionId;
+use crate::entries::StoredEntry;
+use crate::error::Result;
+use crate::links::Link;
+use crate::matching::{Cluster, Clusters, Decisions, Work};
+use crate::rows;
+use crate::sample::Sample;
+use crate::store::Topics;
+use crate::tables::{CORRECTIONS, ENTRIES, KEYS, LINKS, Serial, StoredPaper, load, serials_of};
+
+/// A paper that has yet to be classified, unless somebody said what it is about.
+pub(super) struct Draft {
+    pub(super) stored: StoredPaper,
+    pub(super) collection: CollectionId,
+    pub(super) has_topics: bool,
+}
+
+/// The tables that papers are derived from.
+pub(super) struct Sources<'t> {
+    entries: Table<'t, Serial, &'static [u8]>,
+    keys: Table<'t, (CollectionId, &'static str), Serial>,
+    links: Table<'t, u128, &'static [u8]>,
+    corrections: Table<'t, [u8; 10], &'static [u8]>,
+    topics: &'t Topics,
+    decisions: &'t Decisions,
+    alone: &'t HashSet<Serial>,
+    /// The id and the aliases of each cited entry's paper.
+    cited: HashMap<Serial, Vec<PaperId>>,
+}
+
+impl<'t> Sources<'t> {
+    pub(super) fn open(
+        transaction: &'t WriteTransaction,
+        topics: &'t Topics,
+        decisions: &'t Decisions,
+        alone: &'t HashSet<Serial>,
+    ) -> Result<Self> {
+        Ok(Self {
+            entries: transaction.open_table(ENTRIES)?,
+            keys: transaction.open_table(KEYS)?,
+            links: transaction.open_table(LINKS)?,
+            corrections: transaction.open_table(CORRECTIONS)?,
+            topics,
+            decisions,
+            alone,
+            cited: HashMap::default(),
+        })
+    }
+
+    pub(super) fn cluster(&self, start: Serial) -> Result<Cluster> {
+        let Self { entries, links, decisions, alone, .. } = self;
+        Clusters { entries, links, decisions, alone }.around(start)
+    }
+
+    pub(super) fn drafts(&mut self, mut cluster: Cluster) -> Result<Vec<Draft>> {
+        let mut drafts = Vec::new();
+        for work in std::mem::take(&mut cluster.works) {
+            let entries = cluster.serials_of(&work);
+            let Work { id, mut description, members } = work;
+            let StoredEntry { collection, private, .. } = cluster.members[members[0]].stored;
+            self.resolve_citations(&mut description, private)?;
+
+            let stated = |at: &usize| cluster.members[*at].stored.entry.classes.clone();
+            let classes: Vec<_> = members.iter().flat_map(stated).collect();
+            let mut paper = Paper { id, description, topics: Vec::new() };
+            let topics = self.given_topics(names(&paper), &classes)?;
+            let has_topics = topics.is_some();
+            paper.topics = topics.unwrap_or_default();
+            drafts.push(Draft {
+                stored: StoredPaper { private, paper, entries },
+                collection,
+                has_topics,
+            });
+        }
+        Ok(drafts)
+    }
+
+    /// A user's correction wins over the classes that the entries state.
+    fn given_topics(
+        &self,
+        ids: impl IntoIterator<Item = PaperId>,
+        classes: &[String],
+    ) -> Result<Option<Vec<TopicId>>> {
+        for id in ids {
+            let Some(codes) = load::<_, Vec<String>>(&self.corrections, id.to_bytes())? else {
+                continue;
+            };
+            let topics: Vec<_> =
+                codes.iter().filter_map(|c| self.topics.taxonomy.by_code(c)).collect();
+            // A correction made in another taxonomy says nothing in this one.
+            if codes.is_empty() || !topics.is_empty() {
+                return Ok(Some(topics));
+            }
+        }
+        Ok(Some(self.topics.classifier.stated(classes)).filter(|topics| !topics.is_empty()))
+    }
+
+    /// Points citations by identifier at the cited paper, where this peer holds it. They point at
+    /// its aliases too, which watches and queries may name.
+    fn resolve_citations(&mut self, description: &mut Description, private: bool) -> Result<()> {
+        let mut by_alias = Vec::new();
+        for citation in &mut description.citations {
+            let Citation::Identifier(identifier) = citation else { continue };
+            let holders = rows::filed_under(&self.links, Link::known_as(identifier, private).0)?;
+            let Some(&serial) = holders.first() else { continue };
+            if !self.cited.contains_key(&serial) {
+                let cluster = self.cluster(serial)?;
+                for work in &cluster.works {
+                    let ids =
+                        Vec::from_iter([work.id].into_iter().chain(work.description.aliases()));
+                    self.cited
+                        .extend(cluster.serials_of(work).into_iter().map(|it| (it, ids.clone())));
+                }
+            }
+            // A book's DOI that its chapters carry too does not say which of them is cited.
+            let ids = self.cited.get(&serial);
+            let is_plain = holders
+                .iter()
+                .all(|holder| self.cited.get(holder).is_none_or(|it| Some(it) == ids));
+            if let Some([id, aliases @ ..]) = ids.filter(|_| is_plain).map(Vec::as_slice) {
+                *citation = Citation::Paper(*id);
+                by_alias.extend(aliases.iter().copied().map(Citation::Paper));
+            }
+        }
+        description.citations.extend(by_alias);
+        Ok(())
+    }
+
+    /// The entries that cite a paper by one of its identifiers.
+    pub(super) fn citers_of(&self, cited: &StoredPaper) -> Result<Vec<Serial>> {
+        let mut citers = Vec::new();
+        for name in cited.paper.description.citable_as() {
+            citers.extend(rows::filed_under(&self.links, Link::citing(&name, cited.private).0)?);
+        }
+        Ok(citers)
+    }
+
+    pub(super) fn learn(&self, collection: CollectionId) -> Result<Context> {
+        let mut sample = Sample::default();
+        for serial in Sample::spread(&serials_of(&self.keys, collection)?) {
+            let Some(StoredEntry { entry, .. }) = StoredEntry::load(&self.entries, *serial)? else {
+                continue;
+            };
+            if let Some(description) = entry.description() {
+                let given = self.given_topics([PaperId::of(description)], &entry.classes)?;
+                sample.add(description.clone(), given.unwrap_or_default());
+            }
+        }
+        Ok(sample.teach(&self.topics.classifier))
+    }
+}

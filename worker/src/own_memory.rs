@@ -1,0 +1,121 @@
+//! The limit on the host's own memory.
+//!
+//! Nobody can be killed for what the host takes, so it asks first. Data reaches its memory by three
+//! ways: from a worker, from another peer and from its disk. Each calls [`admit`], and work that
+//! hoards what it is given ends with an error, which frees that.
+
+use std::cell::Cell;
+use std::sync::LazyLock;
+
+use postcard::de_flavors::{Flavor, Slice};
+use serde::de::DeserializeOwned;
+use sysinfo::{Pid, ProcessRefreshKind, ProcessesToUpdate, System};
+
+use crate::limits::machine_memory;
+use crate::pool::has_processes;
+
+/// A thread measures the process whenever it has taken in so many bytes.
+const STRIDE: usize = 256 << 10;
+
+/// An ordinary import takes up to so much, which even the smallest machine is left.
+const SMALLEST_SHARE: u64 = 400 << 20;
+
+/// A third of what the machine has, as a list that grows is there twice for a moment. A cap on the
+/// process also counts what such a list has only reserved, so of that it is a quarter.
+static LIMIT: LazyLock<u64> = LazyLock::new(|| {
+    #[cfg(unix)]
+    let cap = rustix::process::getrlimit(rustix::process::Resource::Data).current;
+    #[cfg(not(unix))]
+    let cap = None;
+    (machine_memory() / 3).max(SMALLEST_SHARE).min(cap.unwrap_or(u64::MAX) / 4)
+});
+
+/// The program has all the memory that it may take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the peer has reached its limit of {} MiB of memory; try less at once", *LIMIT >> 20)]
+#[non_exhaustive]
+pub struct MemoryFull;
+
+/// Asks whether so many more bytes may be taken into memory. A program without worker processes has
+/// no limit.
+pub fn admit(bytes: usize) -> Result<(), MemoryFull> {
+    thread_local!(static UNMEASURED: Cell<usize> = const { Cell::new(0) });
+    UNMEASURED.set(UNMEASURED.get().saturating_add(bytes));
+    if UNMEASURED.get() < STRIDE {
+        return Ok(());
+    }
+    // A thread that is refused measures again at its next call, so it cannot creep on.
+    if has_processes() && resident_bytes().is_some_and(|used| used + bytes as u64 > *LIMIT) {
+        return Err(MemoryFull);
+    }
+    UNMEASURED.set(0);
+    Ok(())
+}
+
+fn resident_bytes() -> Option<u64> {
+    // Linux tells mapped files apart, which it can drop at any time.
+    if let Ok(status) = std::fs::read_to_string("/proc/self/status")
+        && let Some(size) = status.lines().find_map(|line| line.strip_prefix("RssAnon:"))
+    {
+        return Some(size.split_whitespace().next()?.parse::<u64>().ok()? << 10);
+    }
+    let (me, mut system) = (Pid::from_u32(std::process::id()), System::new().ok()?);
+    let facts = ProcessRefreshKind::nothing().without_tasks().with_memory();
+    system.refresh_processes_specifics(ProcessesToUpdate::Some(&[me]), false, facts);
+    Some(system.process(me)?.memory())
+}
+
+/// The value of a message in postcard, unless it is malformed. It is [admitted](admit) as it is read,
+/// since a list of empty records takes a hundred times its bytes.
+pub fn decode<T: DeserializeOwned>(message: &[u8]) -> Result<Option<T>, MemoryFull> {
+    let room = Cell::new(Ok(()));
+    let reader = Admitting { rest: Slice::new(message), unadmitted: 0, room: &room };
+    let value = T::deserialize(&mut postcard::Deserializer::from_flavor(reader));
+    room.get().and_then(|()| admit(message.len() % PIECE)).map(|()| value.ok())
+}
+
+/// A message is admitted in pieces of about so many bytes.
+const PIECE: usize = 4096;
+
+struct Admitting<'a> {
+    rest: Slice<'a>,
+    unadmitted: usize,
+    room: &'a Cell<Result<(), MemoryFull>>,
+}
+
+impl Admitting<'_> {
+    #[inline]
+    fn admit(&mut self, bytes: usize) -> postcard::Result<()> {
+        self.unadmitted += bytes;
+        if self.unadmitted < PIECE {
+            return Ok(());
+        }
+        self.room.set(admit(std::mem::take(&mut self.unadmitted)));
+        self.room.get().map_err(|_| postcard::Error::DeserializeUnexpectedEnd)
+    }
+}
+
+impl<'a> Flavor<'a> for Admitting<'a> {
+    type Remainder = &'a [u8];
+    type Source = &'a [u8];
+
+    #[inline]
+    fn pop(&mut self) -> postcard::Result<u8> {
+        self.admit(1)?;
+        self.rest.pop()
+    }
+
+    fn size_hint(&self) -> Option<usize> {
+        self.rest.size_hint()
+    }
+
+    #[inline]
+    fn try_take_n(&mut self, count: usize) -> postcard::Result<&'a [u8]> {
+        let bytes = self.rest.try_take_n(count)?;
+        self.admit(count).map(|()| bytes)
+    }
+
+    fn finalize(self) -> postcard::Result<&'a [u8]> {
+        self.rest.finalize()
+    }
+}
