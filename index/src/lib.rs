@@ -31,6 +31,7 @@
 
 mod admission;
 mod answer;
+mod cores;
 pub mod directory;
 mod disk;
 mod edition;

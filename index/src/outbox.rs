@@ -12,7 +12,7 @@ use crate::host::Host;
 use crate::key::{Shard, Slot};
 use crate::parcel::{self, Changes, Patch};
 use crate::protocol::{Delivery, PAGE_BYTES, Receipt, Request};
-use crate::{CallError, Key, MemberId, Note, Payload, Refusal};
+use crate::{CallError, Key, MemberId, Note, Payload, Refusal, cores};
 
 /// The highest version that this peer has signed.
 const VERSION: &str = "version";
@@ -28,9 +28,9 @@ const SENDERS: usize = 16;
 const MANY: usize = 2048;
 const LANES: usize = 3;
 
-/// So many parcels are signed at once, and a thread signs no fewer than so many.
-const SIGNED_AT_ONCE: usize = 1024;
-const SIGNED_BY_A_THREAD: usize = 128;
+/// So many parcels are signed at once, and on all cores unless they are few.
+const SIGNED_AT_ONCE: usize = 2048;
+const FEW: usize = 256;
 
 /// This peer's new value under a key; `None` withdraws it.
 pub type Edit = (Key, Option<Vec<u8>>);
@@ -94,9 +94,10 @@ impl Outbox {
                 Ok(amended.map(|(new, patch)| (shard, old, new, patch)))
             };
             while by_shard.peek().is_some() {
-                let some = Vec::from_iter(by_shard.by_ref().take(SIGNED_AT_ONCE)).into_par_iter();
+                let some = Vec::from_iter(by_shard.by_ref().take(SIGNED_AT_ONCE));
+                let is_much = some.len() > FEW;
                 let signed: Result<Vec<_>> =
-                    some.with_min_len(SIGNED_BY_A_THREAD).map(sign).collect();
+                    cores::spread(some, is_much, |some| some.map(sign).collect());
                 for (shard, old, new, patch) in signed?.into_iter().flatten() {
                     if patch.size() < new.0.len() && bytes + patch.size() <= room {
                         bytes += patch.size();

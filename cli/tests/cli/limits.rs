@@ -117,7 +117,7 @@ fn long_records_pass_through_a_peer_and_asking_for_all_at_once_is_refused() {
     lab::until("the memory is free again", || {
         group.output(&["search", "lanterns"]).status.success()
     });
-    group.run(&["remove", "long.jsonl"]);
+    group.run(&["remove", "--collection", "long.jsonl"]);
     group.run(&["sync"]);
     assert_eq!(group.papers(), 0);
 }

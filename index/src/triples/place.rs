@@ -14,7 +14,7 @@ use super::cell::{CAPACITY, Cell, Content, Order, Pair, crowd_limit};
 use super::route::{BUCKET_DIGITS, DIGITS, Prefix, Route};
 use crate::error::{IndexError, Result};
 use crate::protocol::encode;
-use crate::{Edit, Key, Note, Table};
+use crate::{Edit, Key, Note, Table, cores};
 
 /// The forks that wait for their children, and then the caller's cursor.
 const PROGRESS: &str = "triples";
@@ -178,12 +178,14 @@ impl Placer<'_> {
                 by_first.entry(first).or_default().push(Change { route: None, pair, stated });
             }
         }
-        let fewest = if stated.len() + withdrawn.len() > MANY { 1 } else { usize::MAX };
-        let homes = Vec::from_iter(by_first).into_par_iter().with_min_len(fewest);
+        let is_much = stated.len() + withdrawn.len() > MANY;
         let place = |mut part: Self, (first, changes)| {
             part.apply(&Cell::home(order, first), changes).map(|_| part)
         };
-        for part in homes.try_fold(|| self.sibling(), place).collect::<Result<Vec<_>>>()? {
+        let parts: Result<Vec<_>> = cores::spread(Vec::from_iter(by_first), is_much, |homes| {
+            homes.try_fold(|| self.sibling(), place).collect()
+        });
+        for part in parts? {
             self.now.extend(part.now);
             self.later.extend(part.later);
             if let Some((all, more)) = self.leaves.as_mut().zip(part.leaves) {
