@@ -123,6 +123,18 @@ fn long_records_pass_through_a_peer_and_asking_for_all_at_once_is_refused() {
 }
 
 #[test]
+fn an_exact_search_for_a_surname_of_any_length_ends() {
+    let mut group = Group::new("group");
+    group.limit("-d 2000000 -t 120");
+    group.serve(&[]);
+    let _other = group.admit("other");
+    group.publish(&group.file("numbers.bib", bibliography("Number", 3)));
+    for length in [48, 20_000] {
+        assert!(group.titles(&["--exact", "--author", &"o".repeat(length)]).is_empty());
+    }
+}
+
+#[test]
 fn a_file_of_line_breaks_is_too_much_to_audit() {
     let mut group = Group::unnamed();
     group.limit("-d 2000000 -t 120");

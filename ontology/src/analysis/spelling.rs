@@ -3,6 +3,8 @@
 
 use std::borrow::Cow;
 
+use crate::text::LONGEST_WORD;
+
 /// British roots that start a word, and their American spellings. The list is model-labelled.
 #[rustfmt::skip]
 const ROOTS: [(&str, &str); 29] = [
@@ -93,6 +95,10 @@ pub fn transliterations(word: &str) -> Vec<String> {
     /// A name with more umlauts is found only as it is typed.
     const MOST_MARKS: usize = 2;
     let (plain, mut found) = (spelled(word), vec![word.to_owned()]);
+    // So is one that nobody has, as the spellings' bytes grow with the cube of its length.
+    if plain.len() > LONGEST_WORD {
+        return found;
+    }
     let mut starts = vec![(String::new(), 0)];
     for letter in plain.chars() {
         let marks: &[char] = match letter {
@@ -120,5 +126,6 @@ mod tests {
         assert_eq!(transliterations("muller"), ["muller", "mueller"]);
         assert_eq!(transliterations("mueller"), ["mueller", "muller"]);
         assert_eq!(transliterations("xu"), ["xu"]);
+        assert_eq!(transliterations(&"o".repeat(200)), ["o".repeat(200)]);
     }
 }
