@@ -38,6 +38,7 @@ pub use self::facets::Facets;
 pub use self::history::History;
 pub(crate) use self::merge::merge;
 pub use self::outcome::{Candidate, Explanation, Outcome, Row, Status, TopicSource};
+pub(crate) use self::request::check_length;
 pub use self::request::{By, Policy, Search, Years};
 pub use self::spelling::Correction;
 pub(crate) use self::words::Words;
@@ -75,6 +76,7 @@ impl Peer {
 
     /// What a search asks for, and the paper that it names if it wants others like that.
     async fn words_of(&self, search: &Search) -> Result<(Words, Option<PaperView>)> {
+        check_length("search", &search.words, search.author.as_deref())?;
         let Some(name) = &search.like else { return Ok((search.parse()?, None)) };
         // The paper's words go to other peers, so a shared record is preferred to a private one.
         let mut audience = if search.local { search.audience() } else { Audience::Federation };

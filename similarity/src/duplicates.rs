@@ -83,13 +83,17 @@ impl Agreement {
 /// Whether two folded words are one, but for a slip or a plural. The first letters must agree,
 /// since that is where "synchronous" and "asynchronous" or "intra-" and "inter-" differ.
 fn is_slip(one: &str, other: &str) -> bool {
+    /// No word is longer, and comparing takes the square of the length.
+    const LONGEST: usize = 100;
     let (shorter, longer) = if one.len() <= other.len() { (one, other) } else { (other, one) };
     let start = one.bytes().zip(other.bytes()).take_while(|(a, b)| a == b).count();
     let allowed = match (longer.len(), start) {
         _ if one == other || (start > 2 && longer.strip_suffix('s') == Some(shorter)) => {
             return true;
         }
-        _ if longer.contains(|c: char| c.is_ascii_digit()) => return false,
+        _ if longer.len() > LONGEST || longer.contains(|c: char| c.is_ascii_digit()) => {
+            return false;
+        }
         (10.., 5..) => 2,
         (5.., 2..) => 1,
         (7.., 1) if shorter.len() < longer.len() => 1,

@@ -122,16 +122,37 @@ fn long_records_pass_through_a_peer_and_asking_for_all_at_once_is_refused() {
     assert_eq!(group.papers(), 0);
 }
 
+/// Each of these is long enough that work in its square would pass the cap.
 #[test]
-fn an_exact_search_for_a_surname_of_any_length_ends() {
+fn long_names_keys_and_brackets_cost_a_peer_no_more_than_their_length() {
     let mut group = Group::new("group");
     group.limit("-d 2000000 -t 120");
     group.serve(&[]);
     let _other = group.admit("other");
-    group.publish(&group.file("numbers.bib", bibliography("Number", 3)));
-    for length in [48, 20_000] {
-        assert!(group.titles(&["--exact", "--author", &"o".repeat(length)]).is_empty());
-    }
+    let long = "o".repeat(200_000);
+    let key = &long[..8000];
+    let entry = |slip| {
+        format!(
+            "@misc{{{key}{slip}, title = {{Rings}}, doi = {{10.1000/1}}, author = {{A. {long}{slip}{long}}}}}\n"
+        )
+    };
+    group.publish(&group.file("long.bib", entry('x') + &entry('y')));
+    group.run(&["search", "--exact", "--author", &long[..48]]);
+    assert!(group.titles(&["--exact", "--author", &long[..20_000]]).is_empty());
+
+    let manuscript = group.file("paper.tex", format!("\\cite{{{key}z}}"));
+    let cited = group.output(&["cite", &manuscript, "--output", &group.path("paper.bib")]);
+    let advice = lab::text(&cited.stderr);
+    assert!(advice.contains("ooz") && !advice.contains("oox"), "{advice:.300}");
+    let brackets = serde_json::json!({ "paper": format!("10.1/{}", ")".repeat(4 << 20)) });
+    let headers = [("authorization", &*bearer(&group))];
+    let reply = send(&group, "POST /api/v1/get", &headers, &brackets.to_string());
+    assert!(reply.body.contains("no group holds"), "{:.300}", reply.body);
+    group.refuses(
+        &["search", "--author", &long[..70_000]],
+        "a search has at most 2000 words and 64 KiB",
+    );
+    group.refuses(&["watch", "add", &"a ".repeat(2001)], "a watch has at most 2000 words");
 }
 
 #[test]

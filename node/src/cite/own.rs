@@ -68,6 +68,11 @@ impl OwnKeys {
 
     /// The keys that differ from `key` by a slip or by their capitals, the nearest first.
     pub(super) fn near(&self, key: &str) -> Result<Vec<Choice>> {
+        /// Nobody types a longer key, and comparing two takes the product of their lengths in memory.
+        const LONGEST: usize = 256;
+        if key.len() > LONGEST {
+            return Ok(Vec::new());
+        }
         let (lower, keys) =
             (key.to_lowercase(), self.collections.iter().flat_map(|(_, keys)| keys));
         let keys = keys.filter(|own| own.len().abs_diff(key.len()) <= key.len() / 3);

@@ -57,9 +57,8 @@ pub fn of_paper(paper: &Paper) -> Vec<String> {
 pub fn of_typed(typed: &str) -> Option<String> {
     let mut typed = typed.trim_start_matches(['(', '[', '<', '{', '"']);
     typed = typed.trim_end_matches(['.', ',', ';', ']', '>', '}', '"']);
-    while typed.matches(')').count() > typed.matches('(').count() && typed.ends_with(')') {
-        typed = &typed[..typed.len() - 1];
-    }
+    let unopened = typed.matches(')').count().saturating_sub(typed.matches('(').count());
+    typed = &typed[..typed.trim_end_matches(')').len().max(typed.len() - unopened)];
     let typed = typed.trim_end_matches('.').to_lowercase();
     let doi = || Doi::parse(&typed).map(|doi| of_identifier(&Identifier::from(&doi)));
     let is_id = typed.len() == 20 || typed.starts_with(PAPER);

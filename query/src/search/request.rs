@@ -11,6 +11,24 @@ use crate::error::QueryError;
 const MOST_WORDS: usize = 2000;
 const LONGEST_TEXT: usize = 64 << 10;
 
+/// Refuses the words and the author of `what`, a search or a watch, if together they are too long.
+pub(crate) fn check_length(
+    what: &str,
+    words: &str,
+    author: Option<&str>,
+) -> Result<(), QueryError> {
+    let texts = [words, author.unwrap_or_default()];
+    if texts.iter().map(|text| text.len()).sum::<usize>() > LONGEST_TEXT
+        || texts.iter().flat_map(|text| text.split_whitespace()).count() > MOST_WORDS
+    {
+        let kibibytes = LONGEST_TEXT >> 10;
+        return Err(QueryError::Limit(format!(
+            "a {what} has at most {MOST_WORDS} words and {kibibytes} KiB"
+        )));
+    }
+    Ok(())
+}
+
 pub(super) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 const EXACT_TIMEOUT: Duration = Duration::from_secs(30);
 
@@ -207,12 +225,6 @@ impl Search {
     }
 
     pub(super) fn parse(&self) -> Result<Words, QueryError> {
-        if self.words.len() > LONGEST_TEXT || self.words.split_whitespace().count() > MOST_WORDS {
-            let kibibytes = LONGEST_TEXT >> 10;
-            return Err(QueryError::Limit(format!(
-                "a search has at most {MOST_WORDS} words and {kibibytes} KiB"
-            )));
-        }
         let mut words = Words::parse(&self.words);
         words.mistake.take().map_or(Ok(words), |mistake| Err(QueryError::Refused(mistake)))
     }

@@ -12,7 +12,7 @@ use super::sparql::links_of;
 use super::{Chain, WatchId, WatchRequest};
 use crate::error::{QueryError, Result};
 use crate::protocol::encode;
-use crate::search::Words;
+use crate::search::{Words, check_length};
 
 pub(super) const MOST_LINKS: usize = 16;
 
@@ -165,6 +165,7 @@ impl Watch {
         taxonomy: &Taxonomy,
         cited_as: Vec<Term>,
     ) -> Result<Self> {
+        check_length("watch", &request.words, request.author.as_deref())?;
         let mut links = Vec::new();
         if let Some(cites) = &request.cites {
             let by_id = cites.parse::<PaperId>().map(|id| id.to_string()).ok();
