@@ -1,3 +1,5 @@
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use crate::{Doi, FileId, Identifier, Name, PaperId};
@@ -136,12 +138,10 @@ fn fill<T: Clone>(own: &mut Option<T>, other: &Option<T>) {
     }
 }
 
-fn unite<T: Clone + PartialEq>(own: &mut Vec<T>, other: &[T]) {
-    for item in other {
-        if !own.contains(item) {
-            own.push(item.clone());
-        }
-    }
+fn unite<T: Clone + Ord>(own: &mut Vec<T>, other: &[T]) {
+    let mut known = BTreeSet::from_iter(own.iter());
+    let new = Vec::from_iter(other.iter().filter(|item| known.insert(item)).cloned());
+    own.extend(new);
 }
 
 /// More names win, and then names that are spelled out over initials.

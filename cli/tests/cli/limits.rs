@@ -124,7 +124,7 @@ fn long_records_pass_through_a_peer_and_asking_for_all_at_once_is_refused() {
 
 /// Each of these is long enough that work in its square would pass the cap.
 #[test]
-fn long_names_keys_and_brackets_cost_a_peer_no_more_than_their_length() {
+fn long_names_keys_lists_and_brackets_cost_a_peer_no_more_than_their_length() {
     let mut group = Group::new("group");
     group.limit("-d 2000000 -t 120");
     group.serve(&[]);
@@ -139,6 +139,13 @@ fn long_names_keys_and_brackets_cost_a_peer_no_more_than_their_length() {
     group.publish(&group.file("long.bib", entry('x') + &entry('y')));
     group.run(&["search", "--exact", "--author", &long[..48]]);
     assert!(group.titles(&["--exact", "--author", &long[..20_000]]).is_empty());
+
+    let listing = |id: u32| {
+        let keywords = Vec::from_iter((0..150_000).map(|n| format!("{n}-{id}")));
+        serde_json::json!({"id": id, "title": "Lists", "doi": "10.1000/2", "keywords": keywords})
+    };
+    let lists = group.file("lists.jsonl", format!("{}\n{}\n", listing(1), listing(2)));
+    assert_eq!(group.json(&["import", "--dry-run", &lists])["duplicates"], 1);
 
     let manuscript = group.file("paper.tex", format!("\\cite{{{key}z}}"));
     let cited = group.output(&["cite", &manuscript, "--output", &group.path("paper.bib")]);
