@@ -8,10 +8,10 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from lab import Lab, Peer, table
+from turns import SEARCHERS
 
 IDLE_SECONDS = 120
 SOAK_SECONDS = 600
-SEARCHERS = 32
 
 # The mean pause of a searcher between two searches. Each search is a task for up to 17 processes.
 THINKING_SECONDS = 1.0
