@@ -174,9 +174,8 @@ impl Node {
 
     /// Embeds the papers that have no sketch yet, if there is a model, and returns when all have one.
     pub async fn embed(self: &Arc<Self>) -> Result<()> {
-        if self.detached(|node| async move { Ok(node.peer().embed().await?) }).await? > 0 {
-            self.changed.notify_one();
-        }
+        self.detached(|node| async move { Ok(node.peer().embed().await?) }).await?;
+        self.changed.notify_one();
         Ok(())
     }
 
@@ -211,9 +210,8 @@ pub(crate) async fn keep_embedding(node: Weak<Node>) {
             .map(|model| (Arc::as_ptr(model).addr(), node.store.snapshot().revision()));
         let (peer, changed) = (node.peer(), node.changed.clone());
         drop(node);
-        if std::mem::replace(&mut done, state) != state {
+        if std::mem::replace(&mut done, state) != state && state.is_some() {
             match peer.embed().await {
-                Ok(0) => {}
                 Ok(_) => changed.notify_one(),
                 Err(error) => tracing::warn!(%error, "papers could not be embedded"),
             }

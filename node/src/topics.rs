@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bibmesh_ontology::{Description, PaperId, TopicId};
 use bibmesh_query::search::AsOf;
-use bibmesh_similarity::{Context, topic_similarity};
+use bibmesh_similarity::topic_similarity;
 use bibmesh_store::Audience;
 use serde::{Deserialize, Serialize};
 
@@ -146,11 +146,11 @@ impl Node {
 
     /// The codes of up to three topics for each text, best first.
     pub fn classify(&self, texts: &[Description]) -> Vec<Vec<String>> {
-        let (snapshot, context) = (self.store.snapshot(), Context::default());
+        let snapshot = self.store.snapshot();
         let codes = |topics: Vec<TopicId>| {
             topics.into_iter().map(|topic| snapshot.taxonomy()[topic].code.clone()).collect()
         };
-        texts.iter().map(|text| codes(snapshot.classifier().classify(text, &context))).collect()
+        self.peer().classify(&snapshot, texts).into_iter().map(codes).collect()
     }
 
     /// Gives one of this peer's papers these topics, whatever later imports say. `None` hands the

@@ -1,5 +1,5 @@
-//! Search by meaning, as far as it is not the search's own work: embedding this peer's papers, and
-//! publishing their sketches.
+//! Search by meaning, as far as it is not the search's own work: embedding this peer's papers,
+//! classifying them by their sketches, and publishing those.
 //!
 //! A peer embeds its papers once. Its edition has the digest of the shared ones' sketches, which
 //! its mirrors, and the peers that have a model, [fetch](crate::mirror) like any other part of it.
@@ -9,8 +9,11 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use bibmesh_index::{MemberId, Note, Roster, Table};
-use bibmesh_similarity::{DIMENSIONS, Sketch, Sketches};
-use bibmesh_store::{Audience, Digest, Snapshot, StoreError, Unsketched};
+use bibmesh_ontology::{Description, Taxonomy, TopicId};
+use bibmesh_similarity::{Context, DIMENSIONS, Sketch, Sketches, TopicSketches};
+use bibmesh_store::{
+    Audience, Digest, SketchList, Sketchbook, Snapshot, StoreError, Unsketched, text_to_embed,
+};
 use parking_lot::{Mutex, RwLock};
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
@@ -20,8 +23,11 @@ use crate::error::{QueryError, Result};
 use crate::mirror::notes::Share;
 
 /// The list of the sketches of all this peer's papers, and that of those which it has published.
-pub(crate) const OWN: &str = "own";
+pub(crate) const OWN: &str = Sketchbook::OWN;
 pub(crate) const SHARED: &str = "shared";
+
+/// The list of those that have yet to be used for classifying their papers.
+pub(crate) const UNCLASSIFIED: &str = "unclassified";
 
 /// The public note with a group's [`Sketched`].
 const SKETCHED: &str = "sketches";
@@ -95,13 +101,11 @@ impl Peer {
         self.meaning.embedder.read().clone()
     }
 
-    /// Embeds the papers that have no sketch, if there is a model. It saves its work as it goes,
+    /// Embeds the papers that have no sketch, if there is a model, and classifies them again. It saves its work as it goes,
     /// and the next [`Peer::publish`] gives that to the others. Returns how many it has embedded.
     pub async fn embed(&self) -> Result<usize> {
         let (_exclusive, snapshot) = (self.meaning.embedding.lock().await, self.store.snapshot());
-        if self.embedder().is_none() {
-            return Ok(0);
-        }
+        let Some(embedder) = self.embedder() else { return Ok(0) };
         let waiting = self.unsketched(&snapshot).await?;
         let (mut new, mut saved, mut done) = (Vec::new(), Instant::now(), 0);
         for batch in waiting.chunks(BATCH) {
@@ -115,7 +119,54 @@ impl Peer {
                 saved = Instant::now();
             }
         }
+        self.classify_by_sketches(embedder).await?;
         Ok(done)
+    }
+
+    async fn classify_by_sketches(&self, embedder: Arc<dyn Embedder>) -> Result<()> {
+        self.with_store(move |store| {
+            let (snapshot, waiting) = (store.snapshot(), store.sketchbook().get(UNCLASSIFIED));
+            if snapshot.topic_sketches().is_empty() {
+                let sketches = sketch_topics(&*embedder, snapshot.taxonomy())?;
+                let mut change = store.import()?;
+                change.set_topic_sketches(snapshot.taxonomy(), sketches)?;
+                change.commit()?;
+            } else if !waiting.sketches.is_empty() {
+                let mut change = store.import()?;
+                change.classify_sketched(&waiting.sketches)?;
+                change.commit()?;
+            }
+            Ok(store.sketchbook().put(UNCLASSIFIED, SketchList::default())?)
+        })
+        .await
+    }
+
+    /// Up to three topics in the taxonomy of `snapshot` for each text, best first: by cues, and by
+    /// meaning if there is a model that works. With a model it takes a while.
+    pub fn classify(&self, snapshot: &Snapshot, texts: &[Description]) -> Vec<Vec<TopicId>> {
+        let sketch_all = |embedder: Arc<dyn Embedder>| {
+            let topics = match snapshot.topic_sketches() {
+                known if !known.is_empty() => known.clone(),
+                _ => sketch_topics(&*embedder, snapshot.taxonomy())?.into(),
+            };
+            let embeddings =
+                embedder.embed_papers(&Vec::from_iter(texts.iter().map(text_to_embed)));
+            Ok((
+                Vec::from_iter(embeddings.map_err(QueryError::Model)?.iter().map(Sketch::of)),
+                topics,
+            ))
+        };
+        let sketched =
+            self.embedder().map(sketch_all).transpose().unwrap_or_else(|error: QueryError| {
+                tracing::warn!(%error, "the texts are classified by cues alone");
+                None
+            });
+        let ((sketches, topics), context) = (sketched.unwrap_or_default(), Context::default());
+        let classify = |(at, text): (usize, _)| {
+            let meaning = sketches.get(at).map(|sketch| (sketch, &*topics));
+            snapshot.classifier().classify_with(text, &context, meaning)
+        };
+        texts.iter().enumerate().map(classify).collect()
     }
 
     async fn unsketched(&self, snapshot: &Arc<Snapshot>) -> Result<Vec<Unsketched>, StoreError> {
@@ -129,9 +180,12 @@ impl Peer {
     /// Those of papers that are gone are dropped on the way.
     async fn save_sketches(&self, new: Sketches) -> Result<()> {
         let saving = self.with_store(move |store| {
-            let all = store.sketchbook().get(OWN).sketches.iter().chain(new.iter()).collect();
-            let kept = store.snapshot().searcher(Audience::Home)?.select(&all);
-            store.sketchbook().put(OWN, kept.into())
+            let (book, snapshot) = (store.sketchbook(), store.snapshot());
+            // In this order, so that a crash repeats work and loses none.
+            [UNCLASSIFIED, OWN].into_iter().try_for_each(|list| {
+                let all = book.get(list).sketches.iter().chain(new.iter()).collect();
+                book.put(list, snapshot.searcher(Audience::Home)?.select(&all).into())
+            })
         });
         let saved = saving.await;
         self.meaning.unsaved.store(0, Relaxed);
@@ -187,6 +241,10 @@ impl Peer {
         groups[1..].sort_by_key(|embedded| embedded.group.to_lowercase());
         Ok(groups)
     }
+}
+
+fn sketch_topics(embedder: &dyn Embedder, taxonomy: &Taxonomy) -> Result<TopicSketches> {
+    TopicSketches::new(taxonomy, |texts| embedder.embed_papers(texts)).map_err(QueryError::Model)
 }
 
 fn sketch(

@@ -106,12 +106,14 @@ impl Peer {
         deliver(table).await
     }
 
-    /// Publishes only what routes searches, for experiments that need no more.
+    /// Publishes only what routes searches and what mirrors need, for experiments that need no more.
     pub async fn publish_directory(&self) -> Result<()> {
         let Some(table) = &self.table else { return Ok(()) };
         let _exclusive = self.publishing.lock().await;
         let snapshot = self.store.snapshot();
         self.write_sketches(table, &snapshot).await?;
+        let (_, last): Written = table.note(WRITTEN)?.unwrap_or_default();
+        write_share(table, self.contents_of(&snapshot).await?, last).await?;
         write_directory(table, &snapshot, self.directory_of(table, &snapshot).await?).await?;
         deliver(table).await
     }

@@ -2,7 +2,7 @@
 //!
 //! Its text is [parsed](words), and a [plan] made: slips are corrected, and the meaning embedded.
 //! The directory gives each term's weight in the whole federation, so that scores compare, and
-//! for each peer a forecast and a ceiling. Peers are asked in waves, the most promising first,
+//! for each peer a forecast and a ceiling, unless a mirror of it here gives the very scores. Peers are asked in waves, the most promising first,
 //! until no unasked peer's ceiling reaches the last result. The list is then proven. A mirror
 //! answers for a group that is off, and gives the same scores.
 

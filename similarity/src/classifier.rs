@@ -2,13 +2,14 @@
 //!
 //! [`cues`] says which phrases suggest a topic, a [`Lexicon`] finds them in a text, [`Evidence`]
 //! pools them up the hierarchy and picks the topics, and a [`Context`] adds what the group's own
-//! collection teaches.
+//! collection teaches. Where there is a model, [`TopicSketches`] add what the text means.
 
 mod context;
 mod cues;
 mod evidence;
 mod lexicon;
 mod loans;
+mod sketches;
 mod spelling;
 mod stated;
 
@@ -21,6 +22,8 @@ pub use self::context::Context;
 use self::cues::Cues;
 use self::evidence::Evidence;
 use self::lexicon::Lexicon;
+pub use self::sketches::TopicSketches;
+use crate::Sketch;
 
 /// The most topics that a paper or a query is given.
 const MOST_TOPICS: usize = 3;
@@ -78,6 +81,16 @@ impl Classifier {
 
     /// Up to three topics, best first; none if the paper gives too little away.
     pub fn classify(&self, paper: &Description, context: &Context) -> Vec<TopicId> {
+        self.classify_with(paper, context, None)
+    }
+
+    /// As [`Classifier::classify`], and by meaning too if the paper and the topics have sketches.
+    pub fn classify_with(
+        &self,
+        paper: &Description,
+        context: &Context,
+        meaning: Option<(&Sketch, &TopicSketches)>,
+    ) -> Vec<TopicId> {
         let mut evidence = Evidence::new(&self.taxonomy);
         if let Some(venue) = &paper.venue {
             let venue = venue.replace('&', " and ");
@@ -89,6 +102,9 @@ impl Classifier {
         self.subjects.weigh(clauses(paper), &mut evidence);
         context.weigh_words(paper, &mut evidence);
         context.lean(&mut evidence);
+        if let Some((paper, topics)) = meaning {
+            topics.weigh(&self.taxonomy, paper, &mut evidence);
+        }
         evidence.verdict(ENOUGH)
     }
 

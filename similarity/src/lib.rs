@@ -23,7 +23,7 @@ mod relevance;
 mod sketch;
 mod topic;
 
-pub use classifier::{Classifier, Context};
+pub use classifier::{Classifier, Context, TopicSketches};
 pub use forecast::{Forecast, Mark, Raising, TermSummary};
 pub use interest::{Interest, Registration};
 pub use meaning::{Blend, Nearness, Probe};

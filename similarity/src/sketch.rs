@@ -1,6 +1,7 @@
 //! A paper's meaning in 48 bytes: the sign of each number of its embedding.
 
 use bibmesh_ontology::PaperId;
+use serde::{Deserialize, Serialize};
 
 use crate::Mark;
 
@@ -10,8 +11,8 @@ pub const DIMENSIONS: usize = 384;
 const SKETCH_BYTES: usize = DIMENSIONS / 8;
 
 /// One bit for each number of an embedding.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Sketch(pub(crate) [u8; SKETCH_BYTES]);
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Sketch(#[serde(with = "serde_bytes")] pub(crate) [u8; SKETCH_BYTES]);
 
 impl Sketch {
     /// The sketch of an embedding.
@@ -19,6 +20,12 @@ impl Sketch {
         let byte =
             |at: usize| (0..8).map(|bit| u8::from(embedding[8 * at + bit] > 0.0) << bit).sum();
         Self(std::array::from_fn(byte))
+    }
+
+    /// The cosine of two sketches: 1 if all their bits agree, and 0 if half of them do.
+    pub(crate) fn agreement(&self, other: &Self) -> f32 {
+        let differing: u32 = self.0.iter().zip(other.0).map(|(a, b)| (a ^ b).count_ones()).sum();
+        1.0 - 2.0 * differing as f32 / DIMENSIONS as f32
     }
 }
 

@@ -8,6 +8,7 @@ use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use bibmesh_ontology::{Description, Paper, PaperId, Term};
+use bibmesh_similarity::Sketches;
 use rayon::prelude::*;
 use redb::{Database, ReadableDatabase, ReadableTable};
 
@@ -19,11 +20,12 @@ use crate::import::Delta;
 use crate::links::Link;
 use crate::rows;
 use crate::sample::Sample;
-use crate::store::Topics;
+use crate::sketchbook::Sketchbook;
 use crate::tables::{
     COLLECTIONS, COUNTERS, Counters, DESCRIBED, LINKS, NO_ENTRY, PAPERS, SETTINGS, Serial,
     StoredPaper, encode, load, load_all, weight,
 };
+use crate::topics::Topics;
 
 /// Papers are classified at once, on all cores, until they have so many bytes.
 const BATCH_BYTES: usize = 2 << 20;
@@ -102,6 +104,7 @@ impl Reader<'_> {
     fn for_each_paper(
         &self,
         topics: &Topics,
+        sketches: &Sketches,
         mut each: impl FnMut(Paper) -> Result<()>,
     ) -> Result<()> {
         let subjects = self.subjects()?;
@@ -119,7 +122,7 @@ impl Reader<'_> {
                 bytes += weight(batch.push_mut(Paper { id, description, topics: Vec::new() }));
             }
             batch.par_iter_mut().for_each(|paper| {
-                paper.topics = topics.classifier.classify(&paper.description, &context);
+                paper.topics = topics.classify(paper, &context, sketches);
             });
             batch.into_iter().try_for_each(&mut each)?;
         }
@@ -128,7 +131,11 @@ impl Reader<'_> {
 }
 
 /// Brings the described papers up to date, if they are not. Returns the places that changed.
-pub(crate) fn derive(database: &Database, topics: &Topics) -> Result<Vec<Serial>> {
+pub(crate) fn derive(
+    database: &Database,
+    topics: &Topics,
+    book: &Sketchbook,
+) -> Result<Vec<Serial>> {
     let before = database.begin_read()?;
     let old = rows::filed_under(&before.open_table(LINKS)?, Link::described().0)?;
     let collections: Vec<Collection> = load_all(&before.open_table(COLLECTIONS)?)?;
@@ -149,9 +156,9 @@ pub(crate) fn derive(database: &Database, topics: &Topics) -> Result<Vec<Serial>
         let stored: Option<StoredPaper> = load(&table, serial)?;
         outdated.extend(stored.map(|stored| ((stored.private, stored.paper.id), serial)));
     }
-    let graph = Graph::open(&before, true)?;
+    let (graph, sketches) = (Graph::open(&before, true)?, topics.paper_sketches(book));
     for private in [false, true] {
-        Reader { graph: &graph, private }.for_each_paper(topics, |paper| {
+        Reader { graph: &graph, private }.for_each_paper(topics, &sketches, |paper| {
             let name = (private, paper.id);
             let bytes = encode(&StoredPaper { private, paper, entries: vec![NO_ENTRY] })?;
             if let Some(serial) = outdated.get(&name)

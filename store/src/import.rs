@@ -4,8 +4,10 @@ mod filing;
 mod open;
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use bibmesh_ontology::{Entry, FileId, Identifier, PaperId, Role, TopicId, Triple};
+use bibmesh_ontology::{Entry, FileId, Identifier, PaperId, Role, Taxonomy, TopicId, Triple};
+use bibmesh_similarity::{Sketches, TopicSketches};
 use foldhash::HashSet;
 use parking_lot::MutexGuard;
 use redb::{ReadableTable, WriteTransaction};
@@ -23,12 +25,14 @@ use crate::links::Link;
 use crate::matching::{self, Decision, Member, Merge};
 use crate::rows::{self, Row};
 use crate::settle::{Settled, Settlement};
-use crate::store::{Store, TaxonomySource, Topics};
+use crate::snapshot::Audience;
+use crate::store::Store;
 use crate::tables::{
     self, COLLECTIONS, CORRECTIONS, COUNTERS, Counters, DESCRIBED, ENTRIES, EXTRACTS, KEYS, LINKS,
-    PAPERS, SETTINGS, Serial, StoredPaper, TAXONOMY, encode, load,
+    PAPERS, SETTINGS, Serial, StoredPaper, TAXONOMY, TOPIC_SKETCHES, encode, load,
 };
 use crate::text::Alongside;
+use crate::topics::{TaxonomySource, Topics};
 
 /// What became of the records of an import. Entries and triples are counted alike.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -329,13 +333,45 @@ impl<'s> Import<'s> {
     pub fn set_taxonomy(&mut self, source: &TaxonomySource) -> Result<()> {
         self.topics = Topics::new(source.clone())?;
         self.transaction.open_table(SETTINGS)?.insert(TAXONOMY, encode(source)?.as_slice())?;
-        self.transaction.open_table(SETTINGS)?.remove(DESCRIBED)?;
+        self.transaction.open_table(SETTINGS)?.remove(TOPIC_SKETCHES)?;
+        let papers = self.transaction.open_table(PAPERS)?;
+        let places = papers.iter()?.map(|row| Ok(row?.0.value())).collect::<Result<_>>()?;
+        drop(papers);
+        self.classify_again(places)
+    }
+
+    /// Keeps the sketches of the topics of `taxonomy`, and classifies every paper again that has a sketch. It does
+    /// nothing if the taxonomy has been changed meanwhile.
+    pub fn set_topic_sketches(
+        &mut self,
+        taxonomy: &Arc<Taxonomy>,
+        sketches: TopicSketches,
+    ) -> Result<()> {
+        if !Arc::ptr_eq(taxonomy, &self.topics.taxonomy) {
+            return Ok(());
+        }
+        self.transaction
+            .open_table(SETTINGS)?
+            .insert(TOPIC_SKETCHES, encode(&sketches)?.as_slice())?;
+        self.topics.sketches = sketches.into();
+        self.classify_sketched(&self.topics.paper_sketches(self.store.sketchbook()))
+    }
+
+    /// Classifies the papers again that have got these sketches in [`Sketchbook::OWN`](crate::Sketchbook::OWN).
+    pub fn classify_sketched(&mut self, sketches: &Sketches) -> Result<()> {
+        let places = self.store.snapshot().searcher(Audience::Home)?.sketched(sketches);
+        self.classify_again(places)
+    }
+
+    fn classify_again(&mut self, places: Vec<Serial>) -> Result<()> {
         let described =
             rows::filed_under(&self.transaction.open_table(LINKS)?, Link::described().0)?;
-        for row in self.transaction.open_table(PAPERS)?.iter()? {
-            self.touched
-                .extend(Some(row?.0.value()).filter(|at| described.binary_search(at).is_err()));
+        let (described, derived): (Vec<_>, Vec<_>) =
+            places.into_iter().partition(|place| described.binary_search(place).is_ok());
+        if !described.is_empty() {
+            self.transaction.open_table(SETTINGS)?.remove(DESCRIBED)?;
         }
+        self.touched.extend(derived);
         Ok(())
     }
 
@@ -361,6 +397,7 @@ impl<'s> Import<'s> {
             transaction: &transaction,
             old_taxonomy: &before.topics.taxonomy,
             topics: &self.topics,
+            sketches: &self.topics.paper_sketches(self.store.sketchbook()),
             numbering: &mut self.numbering,
             triples: &mut self.triples,
             pages: &mut self.counters.pages,

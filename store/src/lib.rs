@@ -43,6 +43,7 @@ mod snapshot;
 mod store;
 mod tables;
 mod text;
+mod topics;
 mod transfer;
 
 pub use catalogue::{Catalogue, Contents, Digest};
@@ -57,11 +58,12 @@ pub use matching::{
     Decision, Duplicates, Facts, LookAlikes, Merge, MergedEntry, MergedPaper, Summary,
 };
 pub use mirrors::{Mirror, MirrorSnapshot, Mirrors, Place};
-pub use sketchbook::{SketchList, Sketchbook};
+pub use sketchbook::{SketchList, Sketchbook, text_to_embed};
 pub use snapshot::{Audience, Snapshot};
-pub use store::{Store, TaxonomySource};
+pub use store::Store;
 pub use text::{
     Answer, Clause, Condition, Distance, Hit, Match, Query, Question, Searcher, Sought, Spelling,
-    Test, Unsketched, text_to_embed,
+    Test, Unsketched,
 };
+pub use topics::TaxonomySource;
 pub use transfer::{Mismatch, Transfer};

@@ -7,7 +7,7 @@ mod sources;
 use std::collections::{BTreeMap, VecDeque};
 
 use bibmesh_ontology::{Paper, PaperId, Taxonomy, Triple};
-use bibmesh_similarity::Context;
+use bibmesh_similarity::{Context, Sketches};
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 use redb::{Table, WriteTransaction};
@@ -21,9 +21,9 @@ use crate::graph::{self, Source};
 use crate::import::Delta;
 use crate::matching::{Cluster, Decisions, Merge};
 use crate::rows::Row;
-use crate::store::Topics;
 use crate::tables::{PAPERS, Serial, StoredPaper, encode, load, weight};
 use crate::text::Alongside;
+use crate::topics::Topics;
 use crate::{journal, links};
 
 /// So many papers, or bytes of them, are classified at once, on all cores.
@@ -41,6 +41,7 @@ pub(crate) struct Settlement<'a, 's> {
     /// The taxonomy that the stored papers were classified in.
     pub(crate) old_taxonomy: &'a Taxonomy,
     pub(crate) topics: &'a Topics,
+    pub(crate) sketches: &'a Sketches,
     pub(crate) numbering: &'a mut Numbering,
     pub(crate) triples: &'a mut Delta,
     /// How many pages the journal has had.
@@ -146,12 +147,12 @@ impl Settlement<'_, '_> {
         drafts: Places<Draft>,
         contexts: &HashMap<CollectionId, Context>,
     ) -> Vec<(Serial, Option<Finished>)> {
-        let Topics { classifier, taxonomy, .. } = self.topics;
+        let Self { topics, sketches, .. } = *self;
         let finish = |Draft { mut stored, collection, has_topics }| {
             if let Some(context) = contexts.get(&collection).filter(|_| !has_topics) {
-                stored.paper.topics = classifier.classify(&stored.paper.description, context);
+                stored.paper.topics = topics.classify(&stored.paper, context, sketches);
             }
-            let triples = stored.paper.triples(taxonomy);
+            let triples = stored.paper.triples(&topics.taxonomy);
             (stored, triples)
         };
         drafts.into_par_iter().map(|(place, draft)| (place, draft.map(finish))).collect()

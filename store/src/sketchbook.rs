@@ -6,14 +6,28 @@ use std::fs;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use bibmesh_similarity::Sketches;
+use bibmesh_ontology::{Description, Paper};
+use bibmesh_similarity::{SketchKey, Sketches};
 use parking_lot::Mutex;
+use sha2::{Digest as _, Sha256};
 
 use crate::catalogue::{Digest, Level};
 use crate::error::Result;
 
 /// Is written first, and then renamed.
 const DRAFT: &str = "draft";
+
+/// What the model reads of a paper: its title, its abstract and its keywords.
+pub fn text_to_embed(Description { title, summary, keywords, .. }: &Description) -> String {
+    let title = format!("{}.", title.trim_end_matches([' ', '.']));
+    let parts = [&title, summary.as_deref().unwrap_or_default(), &keywords.join(", ")];
+    parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ")
+}
+
+pub(crate) fn sketch_key(paper: &Paper) -> SketchKey {
+    let hash = Sha256::digest(text_to_embed(&paper.description));
+    SketchKey::new(paper.id, u64::from_be_bytes(std::array::from_fn(|i| hash[i])))
+}
 
 /// Some sketches, with the digest by which their group signs them.
 #[derive(Clone, Debug, Default)]
@@ -44,6 +58,9 @@ pub struct Sketchbook {
 }
 
 impl Sketchbook {
+    /// The list of the sketches of all this peer's papers.
+    pub const OWN: &str = "own";
+
     /// Without a folder, it is forgotten when it is dropped.
     pub(crate) fn new(folder: Option<PathBuf>) -> Self {
         Self { folder, lists: Mutex::default() }

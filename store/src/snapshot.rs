@@ -2,7 +2,7 @@ use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
 use bibmesh_ontology::{Entry, FileId, Paper, PaperId, Taxonomy};
-use bibmesh_similarity::{Classifier, Interest, Sketches, TermSummary};
+use bibmesh_similarity::{Classifier, Interest, Sketches, TermSummary, TopicSketches};
 use redb::{ReadTransaction, ReadableTable, ReadableTableMetadata};
 
 use crate::catalogue::{Catalogue, Spot};
@@ -14,12 +14,12 @@ use crate::graph::{self, Graph, IdTriple};
 use crate::journal::{self, Changes, Cursor};
 use crate::matching::{self, Cluster, Clusters, Decisions, Duplicates};
 use crate::rows;
-use crate::store::{TaxonomySource, Topics};
 use crate::tables::{
     self, COLLECTIONS, COUNTERS, Counters, ENTRIES, KEYS, LINKS, PAPERS, SETTINGS, Serial,
     StoredPaper, TRIPLES, decode, load,
 };
 use crate::text::{Answer, Question, Searcher, Step, Text, TextIndex};
+use crate::topics::{TaxonomySource, Topics};
 
 /// Who is asking.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,6 +73,11 @@ impl Snapshot {
     /// The classifier for the taxonomy.
     pub fn classifier(&self) -> &Classifier {
         &self.topics.classifier
+    }
+
+    /// The sketches of the taxonomy's topics, which are empty until a model has made them.
+    pub fn topic_sketches(&self) -> &Arc<TopicSketches> {
+        &self.topics.sketches
     }
 
     /// The collections, by name.

@@ -1,14 +1,11 @@
 use std::collections::BTreeSet;
 use std::fs::File;
 use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, LazyLock};
 
-use bibmesh_ontology::{Taxonomy, TopicSpec};
-use bibmesh_similarity::Classifier;
 use parking_lot::{Mutex, MutexGuard, RwLock};
 use redb::{Database, ReadableDatabase, ReadableTable};
-use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, StoreError};
 use crate::files::FileFolder;
@@ -18,62 +15,14 @@ use crate::journal::{self, Cursor};
 use crate::sketchbook::Sketchbook;
 use crate::snapshot::Snapshot;
 use crate::tables::{
-    self, COUNTERS, EXTRACTS, FILED, JOURNAL, SETTINGS, StoredPaper, TAXONOMY, TRIPLES, encode,
-    load,
+    self, COUNTERS, EXTRACTS, FILED, JOURNAL, SETTINGS, StoredPaper, TRIPLES, encode,
 };
 use crate::text::{Step, TextIndex};
+use crate::topics::Topics;
 use crate::{described, rows};
 
 /// The database's default would let an idle peer keep a gigabyte.
 const CACHE_BYTES: usize = 32 << 20;
-
-/// Where a taxonomy comes from.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub enum TaxonomySource {
-    /// [`Taxonomy::acm_ccs_1998`].
-    #[default]
-    BuiltIn,
-    /// A user's file.
-    Loaded {
-        /// The name of the whole.
-        title: String,
-        /// Its topics.
-        topics: Vec<TopicSpec>,
-    },
-}
-
-/// A taxonomy with the classifier for it.
-#[derive(Clone)]
-pub(crate) struct Topics {
-    pub(crate) source: Arc<TaxonomySource>,
-    pub(crate) taxonomy: Arc<Taxonomy>,
-    pub(crate) classifier: Arc<Classifier>,
-}
-
-impl Topics {
-    pub(crate) fn new(source: TaxonomySource) -> Result<Self> {
-        static BUILT_IN: LazyLock<Topics> =
-            LazyLock::new(|| Topics::of(TaxonomySource::BuiltIn, Taxonomy::acm_ccs_1998()));
-        match &source {
-            TaxonomySource::BuiltIn => Ok(BUILT_IN.clone()),
-            TaxonomySource::Loaded { title, topics } => {
-                let taxonomy = Taxonomy::new(title, topics)?;
-                Ok(Self::of(source, taxonomy))
-            }
-        }
-    }
-
-    fn stored_in(database: &Database) -> Result<Self> {
-        let source = load(&database.begin_read()?.open_table(SETTINGS)?, TAXONOMY)?;
-        Self::new(source.unwrap_or_default())
-    }
-
-    fn of(source: TaxonomySource, taxonomy: Taxonomy) -> Self {
-        let taxonomy = Arc::new(taxonomy);
-        let classifier = Arc::new(Classifier::new(taxonomy.clone()));
-        Self { source: Arc::new(source), taxonomy, classifier }
-    }
-}
 
 fn by_privacy(stored: &StoredPaper) -> u64 {
     stored.private.into()
@@ -140,7 +89,8 @@ impl Store {
             transaction.commit()?;
         }
         let topics = Topics::stored_in(&database)?;
-        described::derive(&database, &topics)?;
+        let sketchbook = Sketchbook::new(directory.map(|home| home.join(Self::SKETCH_FOLDER)));
+        described::derive(&database, &topics, &sketchbook)?;
         let snapshot = Snapshot::take(database.begin_read()?, topics, &text, None)?;
         let is_filed = snapshot.counters.entries == 0
             || database.begin_read()?.open_table(SETTINGS)?.get(FILED)?.is_some();
@@ -151,7 +101,7 @@ impl Store {
             writing: Mutex::new(()),
             is_behind: AtomicBool::new(false),
             text,
-            sketchbook: Sketchbook::new(directory.map(|home| home.join(Self::SKETCH_FOLDER))),
+            sketchbook,
             files: directory.map(|home| FileFolder::new(home.join(Self::FILE_FOLDER))),
         };
         if !is_filed {
@@ -221,7 +171,7 @@ impl Store {
     /// Makes the last commit visible. `step` is what the text index lacks of it.
     pub(crate) fn refresh(&self, topics: Topics, mut step: Option<Step>) -> Result<()> {
         let take = || {
-            let described = described::derive(&self.database, &topics)?;
+            let described = described::derive(&self.database, &topics, &self.sketchbook)?;
             step.iter_mut().for_each(|step| step.changed.extend(&described));
             Snapshot::take(self.database.begin_read()?, topics, &self.text, step)
         };

@@ -16,6 +16,8 @@ pub(crate) type Serial = u32;
 pub(crate) const SETTINGS: TableDefinition<&str, &[u8]> = TableDefinition::new("settings");
 pub(crate) const COUNTERS: &str = "counters";
 pub(crate) const TAXONOMY: &str = "taxonomy";
+/// The [`TopicSketches`](bibmesh_similarity::TopicSketches) of the taxonomy, once there are any.
+pub(crate) const TOPIC_SKETCHES: &str = "topic sketches";
 /// Is there while the [described](crate::described) papers are those of the imported triples.
 pub(crate) const DESCRIBED: &str = "described";
 /// The [`Decisions`](crate::matching::Decisions).

@@ -20,7 +20,7 @@ use tantivy::{Index, ReloadPolicy};
 
 pub(crate) use self::alongside::Alongside;
 pub use self::lookup::Sought;
-pub use self::meaning::{Unsketched, text_to_embed};
+pub use self::meaning::Unsketched;
 pub use self::query::{Answer, Clause, Condition, Hit, Query, Question, Test};
 pub(crate) use self::reading::{Shown, Text};
 pub use self::search::{Match, Searcher};

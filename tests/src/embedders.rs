@@ -14,7 +14,7 @@ use bibmesh_query::meaning::{Embedder, Embedding};
 use bibmesh_similarity::DIMENSIONS;
 use parking_lot::Mutex;
 use rand::rngs::StdRng;
-use rand::{RngExt, SeedableRng};
+use rand::{Rng, SeedableRng};
 
 /// Where `.ci/run` installs the real model.
 ///
@@ -98,8 +98,9 @@ impl Embedder for Toy {
     fn embed_search(&self, text: &str) -> Result<Embedding, String> {
         let mut sum: Embedding = [0.0; _];
         for term in analysis::terms(&text.to_lowercase().replace("automobile", "car")) {
-            let mut random = StdRng::seed_from_u64(hash(&term));
-            sum.iter_mut().for_each(|number| *number += random.random_range(-1.0..1.0));
+            let mut bytes = [0; DIMENSIONS];
+            StdRng::seed_from_u64(hash(&term)).fill_bytes(&mut bytes);
+            sum.iter_mut().zip(bytes).for_each(|(number, byte)| *number += f32::from(byte) - 127.5);
         }
         Ok(sum)
     }

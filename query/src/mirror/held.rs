@@ -1,16 +1,18 @@
 //! Reading this peer's own mirrors, by member.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bibmesh_index::{MemberId, Roster, SignedEdition};
 use bibmesh_ontology::{Pattern, Taxonomy, TopicId};
-use bibmesh_store::{Catalogue, Contents, MirrorSnapshot, Place, Store, StoreError};
+use bibmesh_similarity::Forecast;
+use bibmesh_store::{Catalogue, Contents, MirrorSnapshot, Place, Query, Store, StoreError};
 
 use super::notes::Stamp;
 use super::protocol::{Description, Matches};
 use crate::blocking;
 use crate::inquiry::{Finding, Inquiry};
-use crate::meaning::list_of;
+use crate::meaning::{Sketched, list_of};
 use crate::protocol::{Room, estimate_each};
 
 type Result<T> = std::result::Result<T, StoreError>;
@@ -92,6 +94,33 @@ impl Held {
         let name = group.map(|group| group.to_peer_id_bytes());
         self.with(move |mirrors| inquiry.answer(&mirrors.searcher(name.as_deref())?, sketches))
             .await
+    }
+
+    /// What the groups would answer whose newest editions are all here, sketches included.
+    pub(crate) async fn forecast(
+        &self,
+        query: Query,
+        roster: &Roster,
+        groups: &[MemberId],
+    ) -> Result<BTreeMap<MemberId, Forecast>> {
+        let current = groups.iter().filter(|group| self.is_current(roster, **group));
+        let current = Vec::from_iter(current.map(|group| (*group, Sketched::of(roster, *group))));
+        if current.is_empty() {
+            return Ok(BTreeMap::new());
+        }
+        let store = self.store.clone();
+        self.with(move |mirrors| {
+            let with_sketches = |(group, sketched): (MemberId, Sketched)| {
+                let list = query.blend.as_ref().map(|_| store.sketchbook().get(&list_of(group)));
+                let is_current = list.as_ref().is_none_or(|list| list.digest == sketched.digest);
+                is_current
+                    .then(|| (group, (group.to_peer_id_bytes(), list.unwrap_or_default().sketches)))
+            };
+            let (groups, named): (Vec<_>, Vec<_>) =
+                current.into_iter().filter_map(with_sketches).unzip();
+            Ok(groups.into_iter().zip(mirrors.forecast(&query, &named)?).collect())
+        })
+        .await
     }
 
     /// What each group has published in the tables of `topics` and under `stems`.

@@ -14,7 +14,7 @@ use super::notes::Offer;
 use super::protocol::{Request, ask};
 use crate::blocking;
 use crate::error::Result;
-use crate::meaning::{OWN, SHARED, Sketched, list_of};
+use crate::meaning::{OWN, SHARED, Sketched, UNCLASSIFIED, list_of};
 
 /// The most sketches that a peer keeps of groups that it does not mirror: 56 MB.
 const MOST_KEPT: u64 = 1_000_000;
@@ -77,7 +77,7 @@ pub(super) async fn update(
         blocking::run(store.is_on_disk(), move || store.sketchbook().put(&name, list))
     };
     for name in store.sketchbook().names() {
-        if ![OWN, SHARED].contains(&name.as_str()) && !kept.contains(&name) {
+        if ![OWN, SHARED, UNCLASSIFIED].contains(&name.as_str()) && !kept.contains(&name) {
             put(name, SketchList::default()).await?;
         }
     }

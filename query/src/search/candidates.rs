@@ -20,7 +20,10 @@ const ROUNDING: f32 = 1.0001;
 /// gentler slope, a peer's many near misses would outweigh another's one sure result.
 const STEEPNESS: i32 = 40;
 
-/// What the directory says of one other peer, for one search.
+/// And where the scores are from a mirror, and so are right.
+const STEEPNESS_IF_MIRRORED: i32 = 400;
+
+/// What the directory or a mirror says of one other peer, for one search.
 pub(crate) struct Prospect {
     pub(crate) member: MemberId,
     pub(crate) papers: u32,
@@ -30,6 +33,8 @@ pub(crate) struct Prospect {
     pub(crate) ceiling: f32,
     /// Whether the ceiling rests on its newest edition.
     is_known: bool,
+    /// Whether the scores are from this peer's mirror of it.
+    is_mirrored: bool,
     latest_year: Option<i32>,
     /// Expected scores, best first.
     expected: Vec<(f32, Option<Mark>)>,
@@ -59,6 +64,8 @@ pub(super) struct Survey<'a> {
     pub(super) query: &'a Query,
     pub(super) roster: &'a Roster,
     pub(super) taxonomy: &'a Taxonomy,
+    /// The forecasts that are from mirrors, and need no directory.
+    pub(super) mirrored: BTreeMap<MemberId, Forecast>,
 }
 
 impl Survey<'_> {
@@ -129,13 +136,6 @@ impl Survey<'_> {
         required: &[Vec<String>],
     ) -> (Prospect, f64) {
         let query = self.query;
-        let term = |stem: &String| {
-            self.plan.briefing.listing.terms.get(stem).and_then(|holders| holders.get(&member))
-        };
-        // A member that is not on a term's shortlist may still be among the rest of its holders.
-        let unlisted = |stem: &String| {
-            self.plan.briefing.listing.unlisted(stem).filter(|_| term(stem).is_none())
-        };
         let papers = f64::from(interest.papers().max(1));
 
         let mut share = 1.0;
@@ -151,12 +151,56 @@ impl Survey<'_> {
             let common = to.min(last.into()) - from.max(first.into()) + 1.0;
             share *= if common > 0.0 { common / (to - from + 1.0) } else { 0.0 };
         }
-        let holding =
-            |stem: &String| term(stem).map_or(unlisted(stem).is_some().into(), |t| t.papers());
+        let holding = |stem: &String| {
+            self.summary(member, stem)
+                .map_or(self.unlisted(member, stem).is_some().into(), TermSummary::papers)
+        };
         let rarest =
             required.iter().map(|any| any.iter().map(holding).fold(0, u32::saturating_add)).min();
         let matching = share * f64::from(rarest.unwrap_or(interest.papers()));
 
+        let is_mirrored = self.mirrored.contains_key(&member);
+        let Forecast { ceiling, papers: expected } =
+            self.mirrored.get(&member).cloned().unwrap_or_else(|| {
+                let mut forecast = self.forecast(member, interest, affinity);
+                forecast.papers.iter_mut().for_each(|(score, _)| *score *= share.powf(0.25) as f32);
+                forecast
+            });
+        let ceiling = match query.is_ranked() {
+            _ if matching == 0.0 => 0.0,
+            true => ceiling * ROUNDING,
+            false => 1.0,
+        };
+        let latest_year = interest.years().map(|(_, latest)| latest);
+        (
+            Prospect {
+                member,
+                papers: interest.papers(),
+                score: None,
+                ceiling,
+                is_known: self.plan.briefing.knows(member),
+                is_mirrored,
+                latest_year,
+                expected,
+            },
+            matching,
+        )
+    }
+
+    fn summary(&self, member: MemberId, stem: &str) -> Option<&TermSummary> {
+        self.plan.briefing.listing.terms.get(stem)?.get(&member)
+    }
+
+    /// A member that is not on a term's shortlist may still be among the rest of its holders.
+    fn unlisted(&self, member: MemberId, stem: &str) -> Option<&TermSummary> {
+        self.plan.briefing.listing.unlisted(stem).filter(|_| self.summary(member, stem).is_none())
+    }
+
+    /// What the directory and the sketches say of a member's scores.
+    fn forecast(&self, member: MemberId, interest: &Interest, affinity: &Affinity) -> Forecast {
+        let query = self.query;
+        let term = |stem: &String| self.summary(member, stem);
+        let unlisted = |stem: &String| self.unlisted(member, stem);
         let summary =
             |clause: &Clause| match &Vec::from_iter(clause.terms.iter().filter_map(term))[..] {
                 [] => None,
@@ -183,58 +227,33 @@ impl Survey<'_> {
         for (topic, count) in interest.topics() {
             let affinity = affinity.of([topic.index()].into_iter());
             nearest = nearest.max(affinity);
-            typical += affinity * count as f32 / papers as f32;
+            typical += affinity * count as f32 / size.max(1) as f32;
         }
         let (most, likely) =
             (Affinity::raise(1.0, nearest), Affinity::raise(1.0, nearest.min(typical)));
         let raising = Raising { slack, most, likely };
-        let Forecast { ceiling, papers: mut expected } =
-            match query.blend.as_ref().zip(self.plan.meaning.as_ref()) {
-                Some((blend, meaning)) => Forecast::with_meaning(
-                    (&summaries, size),
-                    raising,
-                    blend,
-                    meaning.nearness(self.roster, member),
-                ),
-                None => Forecast::new(&summaries, size).raised(raising),
-            };
-        let ceiling = match query.is_ranked() {
-            _ if matching == 0.0 => 0.0,
-            true => ceiling * ROUNDING,
-            false => 1.0,
-        };
-        expected.iter_mut().for_each(|(score, _)| *score *= share.powf(0.25) as f32);
-        let latest_year = interest.years().map(|(_, latest)| latest);
-        (
-            Prospect {
-                member,
-                papers: interest.papers(),
-                score: None,
-                ceiling,
-                is_known: self.plan.briefing.knows(member),
-                latest_year,
-                expected,
-            },
-            matching,
-        )
+        match query.blend.as_ref().zip(self.plan.meaning.as_ref()) {
+            Some((blend, meaning)) => Forecast::with_meaning(
+                (&summaries, size),
+                raising,
+                blend,
+                meaning.nearness(self.roster, member),
+            ),
+            None => Forecast::new(&summaries, size).raised(raising),
+        }
     }
 }
 
-/// Picks up to `count` of the open prospects, each for the most that it adds to the results in
-/// hand and to those expected of the ones picked before. A paper that two hold counts once.
-pub(crate) fn most_promising(
-    open: &[&Prospect],
-    results: &[Row],
-    limit: usize,
-    count: usize,
-) -> Vec<MemberId> {
-    let mut covered: HashSet<Mark> = results
-        .iter()
-        .flat_map(|row| row.source().description.aliases().chain([row.paper.id]))
-        .map(Mark::from)
-        .collect();
+/// The papers that are among the results, by any of their ids.
+fn marks_of(results: &[Row]) -> HashSet<Mark> {
+    let ids =
+        results.iter().flat_map(|row| row.source().description.aliases().chain([row.paper.id]));
+    ids.map(Mark::from).collect()
+}
 
-    // The score that the last result is expected to have in the end.
+/// The score that the last result is expected to have in the end.
+fn expected_cut(open: &[&Prospect], results: &[Row], limit: usize) -> f32 {
+    let covered = marks_of(results);
     let mut named: BTreeMap<Mark, f32> = BTreeMap::new();
     let mut scores: Vec<f32> = results.iter().map(|row| row.score).collect();
     for (score, mark) in open.iter().flat_map(|prospect| prospect.expected.iter().take(limit)) {
@@ -248,12 +267,34 @@ pub(crate) fn most_promising(
     }
     scores.extend(named.into_values());
     scores.sort_by(|a, b| b.total_cmp(a));
-    let cut = scores.get(limit.saturating_sub(1)).copied().unwrap_or(0.0).max(f32::MIN_POSITIVE);
-    let chance = |score: f32| 1.0 / (1.0 + (cut / score).powi(STEEPNESS));
+    scores.get(limit.saturating_sub(1)).copied().unwrap_or(0.0).max(f32::MIN_POSITIVE)
+}
 
+/// The open prospects that a proof will have to ask, if mirrors say that of all of them.
+pub(crate) fn surely_needed(
+    open: &[&Prospect],
+    results: &[Row],
+    limit: usize,
+) -> Option<Vec<MemberId>> {
+    open.iter().all(|prospect| prospect.is_mirrored).then_some(())?;
+    let cut = expected_cut(open, results, limit);
+    Some(open.iter().filter(|prospect| prospect.ceiling >= cut).map(|it| it.member).collect())
+}
+
+/// Picks up to `count` of the open prospects, each for the most that it adds to the results in
+/// hand and to those expected of the ones picked before. A paper that two hold counts once.
+pub(crate) fn most_promising(
+    open: &[&Prospect],
+    results: &[Row],
+    limit: usize,
+    count: usize,
+) -> Vec<MemberId> {
+    let (mut covered, cut) = (marks_of(results), expected_cut(open, results, limit));
     let mut picked = Vec::new();
     while picked.len() < count {
         let gain = |prospect: &Prospect| -> f32 {
+            let steepness = if prospect.is_mirrored { STEEPNESS_IF_MIRRORED } else { STEEPNESS };
+            let chance = |score: f32| 1.0 / (1.0 + (cut / score).powi(steepness));
             let new = prospect
                 .expected
                 .iter()

@@ -13,7 +13,7 @@ use futures::{FutureExt, StreamExt};
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::asking::{Groups, Reply};
-use super::candidates::{Prospect, Prospects, Survey, most_promising};
+use super::candidates::{Prospect, Prospects, Survey, most_promising, surely_needed};
 use super::characteristic::{Characteristic, Weighed};
 use super::plan::{Plan, Planner};
 use super::{
@@ -138,8 +138,18 @@ impl<'a> Run<'a> {
             self.view.as_ref().map(|view| view.roster().clone()).or(table.map(Table::roster));
         let (wants_own, members) = self.planner.scope(plan, self.roster.as_ref())?;
         if let Some((table, roster)) = table.zip(self.roster.as_ref()) {
-            let survey =
-                Survey { search: self.search, plan, query: &weighed.query, roster, taxonomy };
+            let query = &weighed.query;
+            // Without the directory the weights are not yet those that will be sent.
+            let goes_by_scores = self.search.policy == Policy::Auto && query.is_ranked();
+            let mirrored = match goes_by_scores && !plan.briefing.listing.interests.is_empty() {
+                true => self.planner.held.forecast(query.clone(), roster, &members).await,
+                false => Ok(BTreeMap::new()),
+            };
+            let mirrored = mirrored.unwrap_or_else(|error| {
+                tracing::warn!(%error, "the mirrors could not be searched");
+                BTreeMap::new()
+            });
+            let survey = Survey { search: self.search, plan, query, roster, taxonomy, mirrored };
             self.prospects = survey.rank(table.me(), &members);
         }
         self.planned = self.describe(plan, &weighed);
@@ -223,7 +233,9 @@ impl<'a> Run<'a> {
             // The last few of a budget are chosen one by one, each by the answers before it.
             let share = if room <= FIRST_WAVE { 1 } else { room / 2 };
             let size = share.clamp(1, FIRST_WAVE.max(self.asked.len())).min(room);
-            most_promising(&open, &self.results, limit, size)
+            surely_needed(&open, &self.results, limit)
+                .filter(|needed| (1..=room).contains(&needed.len()))
+                .unwrap_or_else(|| most_promising(&open, &self.results, limit, size))
         } else {
             unasked
                 .filter(|prospect| prospect.score.is_some())

@@ -10,7 +10,7 @@ use bibmesh_ontology::{Taxonomy, TopicId};
 
 use super::MOST_TOPICS;
 
-const AREA_DEPTH: u32 = 2;
+pub(super) const AREA_DEPTH: u32 = 2;
 
 /// The part of its class's evidence that an area inherits. It decides between close areas.
 const INHERITED: f32 = 0.1;
@@ -50,6 +50,13 @@ impl<'a> Evidence<'a> {
         let total: f32 = self.items.iter().map(|(_, weight)| weight).sum();
         if total > most {
             self.items.iter_mut().for_each(|(_, weight)| *weight *= most / total);
+        }
+    }
+
+    /// Multiplies the evidence so far by the factor of its area.
+    pub(super) fn scale(&mut self, factor: impl Fn(TopicId) -> f32) {
+        for (topic, weight) in &mut self.items {
+            *weight *= factor(area_of(self.taxonomy, *topic));
         }
     }
 

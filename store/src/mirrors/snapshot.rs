@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bibmesh_ontology::{Pattern, Taxonomy, Triple};
-use bibmesh_similarity::Interest;
+use bibmesh_similarity::{Forecast, Interest, Sketches};
 use redb::{ReadTransaction, ReadableTable, TableDefinition};
 use serde::{Deserialize, Serialize};
 
@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::graph::Graph;
 use crate::rows::{self, Row, RowTable};
 use crate::tables::{COUNTERS, Counters, PAPERS, SETTINGS, StoredPaper, load};
-use crate::text::{Searcher, Shown, Step, Text, TextIndex};
+use crate::text::{Query, Searcher, Shown, Step, Text, TextIndex};
 
 /// [`Group`]s.
 pub(super) const GROUPS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("groups");
@@ -136,6 +136,22 @@ impl MirrorSnapshot {
         let (shown, papers) =
             (group.map_or(Shown::All, |g| self.shown(g)), self.transaction.open_table(PAPERS)?);
         Ok(Searcher { text: &self.text, shown, papers, taxonomy: &self.taxonomy })
+    }
+
+    /// What each of some groups would answer, from one pass over all mirrors. Each is given with
+    /// its sketches.
+    pub fn forecast(
+        &self,
+        query: &Query,
+        groups: &[(Vec<u8>, Arc<Sketches>)],
+    ) -> Result<Vec<Forecast>> {
+        let set_of = |group: &[u8]| u64::from(self.number(group));
+        let sets = groups.iter().map(|(group, sketches)| (set_of(group), &**sketches)).collect();
+        let mut forecasts = self.searcher(None)?.forecast(query, &sets)?;
+        Ok(groups
+            .iter()
+            .map(|(group, _)| forecasts.remove(&set_of(group)).unwrap_or_default())
+            .collect())
     }
 
     /// The group's papers, counted by topic.

@@ -13,8 +13,8 @@ use crate::links::Link;
 use crate::matching::{Cluster, Clusters, Decisions, Work};
 use crate::rows;
 use crate::sample::Sample;
-use crate::store::Topics;
 use crate::tables::{CORRECTIONS, ENTRIES, KEYS, LINKS, Serial, StoredPaper, load, serials_of};
+use crate::topics::Topics;
 
 /// A paper that has yet to be classified, unless somebody said what it is about.
 pub(super) struct Draft {

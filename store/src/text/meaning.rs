@@ -1,30 +1,18 @@
-//! The text of a paper that is embedded, and which papers have yet to be.
+//! Which papers have sketches, and which have yet to be embedded.
 
-use bibmesh_ontology::{Description, Paper};
 use bibmesh_similarity::{SketchKey, Sketches};
-use sha2::{Digest, Sha256};
 
 use super::search::Searcher;
 use crate::error::Result;
-
-/// What the model reads of a paper: its title, its abstract and its keywords.
-pub fn text_to_embed(Description { title, summary, keywords, .. }: &Description) -> String {
-    let title = format!("{}.", title.trim_end_matches([' ', '.']));
-    let parts = [&title, summary.as_deref().unwrap_or_default(), &keywords.join(", ")];
-    parts.into_iter().filter(|part| !part.is_empty()).collect::<Vec<_>>().join(" ")
-}
-
-pub(super) fn sketch_key(paper: &Paper) -> SketchKey {
-    let hash = Sha256::digest(text_to_embed(&paper.description));
-    SketchKey::new(paper.id, u64::from_be_bytes(std::array::from_fn(|i| hash[i])))
-}
+use crate::sketchbook::text_to_embed;
+use crate::tables::Serial;
 
 /// A paper that has no sketch.
 #[derive(Clone, Copy, Debug)]
 pub struct Unsketched {
     /// Under which its sketch belongs.
     pub key: SketchKey,
-    place: crate::tables::Serial,
+    place: Serial,
 }
 
 impl Searcher<'_> {
@@ -32,6 +20,14 @@ impl Searcher<'_> {
     pub fn select(&self, sketches: &Sketches) -> Sketches {
         let keys = self.text.docs(self.shown).map(|(segment, doc)| segment.sketch_key(doc));
         keys.filter_map(|key| Some((key, *sketches.get(key)?))).collect()
+    }
+
+    /// The places of the papers that have one of `sketches`.
+    pub(crate) fn sketched(&self, sketches: &Sketches) -> Vec<Serial> {
+        let papers = self.text.docs(self.shown);
+        let sketched =
+            papers.filter(|(segment, doc)| sketches.get(segment.sketch_key(*doc)).is_some());
+        sketched.map(|(segment, doc)| segment.place(doc)).collect()
     }
 
     /// The papers that have none of `sketches`.

@@ -14,9 +14,9 @@ use tantivy::schema::Field;
 use tantivy::schema::IndexRecordOption::WithFreqs;
 use tantivy::{DocId, DocSet, Searcher, SegmentReader, TERMINATED};
 
-use super::meaning::sketch_key;
 use super::{COLUMNS, FILE_WORDS, NAMES, WORDS};
 use crate::error::Result;
+use crate::sketchbook::sketch_key;
 use crate::snapshot::Audience;
 use crate::tables::Serial;
 
@@ -94,16 +94,20 @@ impl Segment {
         (0..3).map(topic).take_while(|topic| *topic != 0)
     }
 
+    /// The set that the paper is in; see [`Shown`].
+    pub(super) fn set(&self, doc: DocId) -> u64 {
+        self.columns[4].get_val(doc)
+    }
+
     pub(super) fn shows(&self, doc: DocId, shown: Shown) -> bool {
-        (shown == Shown::All || shown == Shown::Only(self.columns[4].get_val(doc)))
-            && !self.reader.is_deleted(doc)
+        (shown == Shown::All || shown == Shown::Only(self.set(doc))) && !self.reader.is_deleted(doc)
     }
 
     pub(super) fn sketch_key(&self, doc: DocId) -> SketchKey {
         SketchKey(self.columns[5].get_val(doc))
     }
 
-    fn mark(&self, doc: DocId) -> Mark {
+    pub(super) fn mark(&self, doc: DocId) -> Mark {
         let [a, b, c, ..] = self.id(doc).to_be_bytes();
         Mark([a, b, c])
     }

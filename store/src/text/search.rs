@@ -4,7 +4,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use bibmesh_ontology::{Paper, Taxonomy};
-use bibmesh_similarity::{Affinity, Blend, Impact, Probe, Sketches, TermSummary};
+use bibmesh_similarity::{Affinity, Blend, Forecast, Impact, Probe, Sketches, TermSummary};
+use foldhash::HashMap;
 use redb::ReadOnlyTable;
 use serde::{Deserialize, Serialize};
 use tantivy::DocId;
@@ -37,11 +38,15 @@ impl<'a> Searcher<'a> {
     /// The best papers for a query. `sketches` give their meaning.
     pub fn search(&self, query: &Query, sketches: &Sketches) -> Result<Answer> {
         let mut ranked = Vec::new();
-        self.score(query, sketches, |segment, doc, score| {
-            // Scores are not negative, so their bits are in their order.
-            let rank = (score.to_bits(), segment.year(doc), Reverse(segment.id(doc)));
-            ranked.push((rank, segment.place(doc)));
-        })?;
+        self.score(
+            query,
+            |_| Some(sketches),
+            |segment, doc, score| {
+                // Scores are not negative, so their bits are in their order.
+                let rank = (score.to_bits(), segment.year(doc), Reverse(segment.id(doc)));
+                ranked.push((rank, segment.place(doc)));
+            },
+        )?;
         let (mut ranked, mut hits) = (BinaryHeap::from(ranked), Vec::<Hit>::new());
         let mut listed = foldhash::HashSet::default();
         while hits.len() < query.limit as usize
@@ -60,7 +65,7 @@ impl<'a> Searcher<'a> {
     /// Up to `most` of the papers that match a query, in no order.
     pub fn matches(&self, query: &Query, sketches: &Sketches, most: usize) -> Result<Vec<Match>> {
         let mut found = Vec::new();
-        self.score(query, sketches, |segment, doc, _| found.push((segment, doc)))?;
+        self.score(query, |_| Some(sketches), |segment, doc, _| found.push((segment, doc)))?;
         let reads_fields = query.conditions.iter().any(|c| !matches!(c.test, Test::Anywhere(_)));
         let mut matches = Vec::new();
         for (segment, doc) in found {
@@ -73,6 +78,36 @@ impl<'a> Searcher<'a> {
         Ok(matches)
     }
 
+    /// The best scores in each of some sets, which are given with their sketches. It reads no paper,
+    /// so some may be of papers that a condition on a field would rule out.
+    pub(crate) fn forecast(
+        &self,
+        query: &Query,
+        sets: &HashMap<u64, &Sketches>,
+    ) -> Result<HashMap<u64, Forecast>> {
+        let mut best = HashMap::<u64, BinaryHeap<_>>::default();
+        self.score(
+            query,
+            |set| sets.get(&set).copied(),
+            |segment, doc, score| {
+                let best = best.entry(segment.set(doc)).or_default();
+                let is_full = best.len() >= query.limit as usize;
+                if !is_full
+                    || best.peek().is_some_and(|Reverse((least, _))| score.to_bits() > *least)
+                {
+                    is_full.then(|| best.pop());
+                    best.push(Reverse((score.to_bits(), segment.mark(doc))));
+                }
+            },
+        )?;
+        let forecast = |best: BinaryHeap<_>| {
+            let paper = |Reverse((score, mark))| (f32::from_bits(score), Some(mark));
+            let papers = Vec::from_iter(best.into_sorted_vec().into_iter().map(paper));
+            Forecast { ceiling: papers.first().map_or(0.0, |(score, _)| *score), papers }
+        };
+        Ok(best.into_iter().map(|(set, best)| (set, forecast(best))).collect())
+    }
+
     /// What the directory would say of a term, or of a prefix.
     pub fn summary(&self, term: &str) -> Result<TermSummary> {
         self.text.summary(term, self.shown)
@@ -82,11 +117,12 @@ impl<'a> Searcher<'a> {
         Ok(load::<_, StoredPaper>(&self.papers, place)?.map(|stored| stored.paper))
     }
 
-    /// Calls `each` for the papers that match, as far as the index can tell.
-    fn score(
+    /// Calls `each` for the papers that match, as far as the index can tell. `sketches_of` gives
+    /// the sketches of a set.
+    fn score<'s>(
         &self,
         query: &Query,
-        sketches: &Sketches,
+        sketches_of: impl Fn(u64) -> Option<&'s Sketches>,
         mut each: impl FnMut(&'a Segment, DocId, f32),
     ) -> Result<()> {
         let topics =
@@ -102,7 +138,7 @@ impl<'a> Searcher<'a> {
                 }
                 let score = query.score(&affinity, text_score, segment.topics(doc));
                 let blended = |(blend, probe): &(&Blend, Probe)| {
-                    let sketch = sketches.get(segment.sketch_key(doc));
+                    let sketch = sketches_of(segment.set(doc))?.get(segment.sketch_key(doc));
                     blend.score(score?, sketch.map(|sketch| probe.cosine(sketch)))
                 };
                 let score = meaning.as_ref().map_or(score, blended);

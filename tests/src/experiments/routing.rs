@@ -3,11 +3,12 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use bibmesh_formats::{ExportFormat, Writer};
 use bibmesh_ontology::{Entry, PaperId};
 use bibmesh_query::Peer;
 use bibmesh_query::meaning::Embedder;
+use bibmesh_query::mirror::DEFAULT_BUDGET;
 use bibmesh_query::search::{Outcome, Policy, Row, Search};
 use bibmesh_store::Store;
 
@@ -19,7 +20,7 @@ use crate::{Federation, Wiring, data, load_entries};
 const ASKED: [usize; 5] = [1, 2, 4, 8, 16];
 const POLICIES: [Policy; 4] = [Policy::Auto, Policy::Similarity, Policy::Match, Policy::Random];
 
-/// A federation in which peer 0 has no papers, and what asking everybody gives it.
+/// A federation in which peer 0 has no papers and at first no mirrors, and what asking everybody gives it.
 pub struct Bench {
     /// The peers.
     pub federation: Federation,
@@ -33,6 +34,11 @@ pub struct Bench {
 pub fn real_collections(folder: &std::path::Path) -> Result<(Collections, Vec<String>)> {
     let queries = std::fs::read_to_string(folder.join("queries.txt"))?;
     Ok((data::collections(folder)?, queries.lines().map(String::from).collect()))
+}
+
+/// Every second query. Constants are to be chosen on the others.
+pub fn held_out(queries: &[String]) -> Vec<String> {
+    queries.iter().skip(1).step_by(2).cloned().collect()
 }
 
 /// Splits each collection by subject, into about `peers` parts in all.
@@ -83,11 +89,12 @@ impl Bench {
         seed: u64,
     ) -> Result<Self> {
         let holders = collections.len();
-        let federation = Federation::new(wiring, holders + 1, seed).await?;
+        let federation = Federation::with_mirrors(wiring, holders + 1, seed).await?;
         for (position, entries) in (1..).zip(collections) {
             load_entries(federation.peer(position), "papers", entries)?;
         }
         federation.sync_directory().await?;
+        federation.peers().filter_map(|peer| peer.mirroring()).for_each(|it| it.set_budget(0));
         if let Some(model) = model {
             federation.embed(&model, 0..=holders).await?;
         }
@@ -99,6 +106,13 @@ impl Bench {
             bench.truths.extend((!results.is_empty()).then(|| (query.clone(), results)));
         }
         Ok(bench)
+    }
+
+    /// Gives peer 0 the mirrors that the default budget holds.
+    pub async fn mirror(&self) -> Result<()> {
+        let mirroring = self.federation.peer(0).mirroring().context("it has no table")?;
+        mirroring.set_budget(DEFAULT_BUDGET);
+        Ok(mirroring.update().await?)
     }
 
     async fn search(&self, words: &str, adjust: impl FnOnce(&mut Search)) -> Result<Outcome> {
@@ -212,39 +226,55 @@ impl Bench {
         Ok((sent() - before, written))
     }
 
-    async fn plot(&self, setting: &Setting, name: &str) -> Result<String> {
+    async fn recalls(&self, policy: Policy) -> Result<Vec<f64>> {
+        let mut recalls = Vec::new();
+        for peers in ASKED {
+            recalls.push(self.recall(policy, peers).await?);
+        }
+        Ok(recalls)
+    }
+
+    /// Plots the recalls, and adds to `figures` how many peers a proof takes. It leaves mirrors.
+    async fn measure(
+        &self,
+        setting: &Setting,
+        name: &str,
+        figures: &mut Figures,
+    ) -> Result<String> {
         let mut lines = Vec::new();
         for policy in POLICIES {
-            let mut recalls = Vec::new();
-            for peers in ASKED {
-                recalls.push(self.recall(policy, peers).await?);
-            }
-            lines.push((policy.to_string(), recalls));
+            lines.push((policy.to_string(), self.recalls(policy).await?));
         }
+        lines[0].0 += ", no mirrors";
+        let without_mirrors = self.asked_for_proof().await?;
+        self.mirror().await?;
+        lines.insert(0, (Policy::Auto.to_string(), self.recalls(Policy::Auto).await?));
         lines.push(("oracle".into(), ASKED.map(|peers| self.oracle(peers)).into()));
+
+        let asked = format!("peers that an exact search asks, of {}", self.holders);
+        figures.push((asked, self.asked_for_proof().await?));
+        figures.push(("the same with no mirrors".into(), without_mirrors));
         let title =
             format!("Recall of the top 10 in searches by words, {} libp2p peers", self.holders);
         Plot { title, x_label: "peers asked", xs: ASKED.into(), lines }.save(setting, name)
     }
 }
 
+type Figures = Vec<(String, f64)>;
+
 pub(super) async fn run(setting: &Setting) -> Result<String> {
     let (collections, queries) = setting.groups()?;
+    let (queries, mut figures) = (held_out(&queries), Figures::new());
     let groups =
         Bench::new(Wiring::Tcp, collections.values().cloned().collect(), &queries, setting.seed)
             .await?;
-    let mut report = groups.plot(setting, "recall-groups").await?;
-    let mut figures = vec![
-        (
-            format!("peers that an exact search asks, of {}", groups.holders),
-            groups.asked_for_proof().await?,
-        ),
-        (
-            "share of the top 10 of one peer that holds everything".into(),
-            groups.agreement(&collections).await?,
-        ),
-        ("bytes published for routing, per paper".into(), groups.published_bytes_per_paper()?),
-    ];
+    let mut report = groups.measure(setting, "recall-groups", &mut figures).await?;
+    let agreement = groups.agreement(&collections).await?;
+    figures.push(("share of the top 10 of one peer that holds everything".into(), agreement));
+    figures.push((
+        "bytes published for routing, per paper".into(),
+        groups.published_bytes_per_paper()?,
+    ));
     let (sent, written) = groups.placement_bytes().await?;
     figures.push((
         format!(
@@ -258,15 +288,7 @@ pub(super) async fn run(setting: &Setting) -> Result<String> {
 
     let many =
         Bench::new(Wiring::InProcess, split(&collections, 390), &queries, setting.seed).await?;
-    report += &many.plot(setting, "recall-split").await?;
-    figures.push((
-        format!("peers that an exact search asks, of {}", many.holders),
-        many.asked_for_proof().await?,
-    ));
-    Ok(report
-        + &table(
-            "",
-            &["", "mean"],
-            figures.into_iter().map(|(name, figure)| vec![name, format!("{figure:.2}")]),
-        ))
+    report += &many.measure(setting, "recall-split", &mut figures).await?;
+    let rows = figures.into_iter().map(|(name, figure)| vec![name, format!("{figure:.2}")]);
+    Ok(report + &table("", &["", "mean"], rows))
 }

@@ -15,6 +15,7 @@ mod search;
 mod sparql;
 mod table;
 mod tickets;
+mod topics;
 mod w3c;
 mod watches;
 mod words;

@@ -3,18 +3,18 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use bibmesh_ontology::Description;
+use bibmesh_ontology::{Description, PaperId, TopicSpec};
 use bibmesh_query::Peer;
 use bibmesh_query::meaning::Embedder;
 use bibmesh_query::search::{By, Policy, Search};
-use bibmesh_store::{Destination, Store};
+use bibmesh_store::{Audience, Destination, Store, TaxonomySource};
 use bibmesh_tests::embedders::{self, Toy};
 use bibmesh_tests::experiments::relevance::Judged;
 use bibmesh_tests::{Federation, Wiring, data, load_entries};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
-use crate::search::{list, paper, random_search};
+use crate::search::{list, nine_peers, paper, random_search};
 
 fn toy() -> Arc<dyn Embedder> {
     Arc::new(Toy)
@@ -38,7 +38,7 @@ async fn a_hybrid_list_that_is_called_complete_is_the_list_of_asking_everybody()
     let (mut proven_early, mut unproven) = (0, 0);
     for seed in 0..6 {
         let mut random = StdRng::seed_from_u64(seed);
-        let federation = Federation::new(Wiring::Simulated, 9, seed).await.unwrap();
+        let federation = nine_peers(seed).await;
         federation.simulated.set_delay(Duration::from_millis(20)..Duration::from_millis(40));
         federation.peer(0).set_embedder(Some(toy()));
         for round in 0..12 {
@@ -170,6 +170,49 @@ async fn a_paper_is_embedded_once_also_across_a_restart_and_again_when_it_change
         assert_eq!(peer.embed().await.unwrap(), embedded);
         assert_eq!(titles(&peer, "car").await.0, ["Automobile"]);
     }
+}
+
+#[tokio::test]
+async fn a_paper_without_cues_gets_the_topic_that_it_is_near_and_keeps_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let open = || Peer::new("", Store::open(folder.path()).unwrap().into(), None);
+    let topics = |peer: &Peer, title: &str| {
+        let snapshot = peer.store().snapshot();
+        let id = PaperId::of(titled(title).description().unwrap());
+        let paper = snapshot.paper(id, Audience::Home).unwrap().unwrap();
+        Vec::from_iter(paper.topics.iter().map(|topic| snapshot.taxonomy()[*topic].name.clone()))
+    };
+    let spec =
+        |name: &str| TopicSpec { code: name.into(), name: name.into(), ..TopicSpec::default() };
+    let set_taxonomy = |peer: &Peer, names: [&str; 2]| {
+        let (title, topics) = ("Things".into(), names.map(spec).into());
+        let mut change = peer.store().import().unwrap();
+        change.set_taxonomy(&TaxonomySource::Loaded { title, topics }).unwrap();
+        change.commit().unwrap();
+    };
+
+    let peer = open();
+    set_taxonomy(&peer, ["Boat", "Car"]);
+    load_entries(&peer, "papers", ["Automobile", "Teapot"].map(titled)).unwrap();
+    assert!(topics(&peer, "Automobile").is_empty());
+    peer.set_embedder(Some(toy()));
+    peer.embed().await.unwrap();
+    assert!(topics(&peer, "Automobile") == ["Car"] && topics(&peer, "Teapot").is_empty());
+
+    // Without the model, a paper that is derived again still has its sketch.
+    drop(peer);
+    let (peer, mut rekeyed) = (open(), titled("Automobile"));
+    rekeyed.key = "another".into();
+    load_entries(&peer, "papers", [rekeyed, titled("Red Automobile")]).unwrap();
+    assert!(topics(&peer, "Automobile") == ["Car"] && topics(&peer, "Red Automobile").is_empty());
+    peer.set_embedder(Some(toy()));
+    peer.embed().await.unwrap();
+    assert_eq!(topics(&peer, "Red Automobile"), ["Car"]);
+
+    set_taxonomy(&peer, ["Car Parts", "Boat"]);
+    assert!(topics(&peer, "Automobile").is_empty());
+    peer.embed().await.unwrap();
+    assert_eq!(topics(&peer, "Automobile"), ["Car Parts"]);
 }
 
 #[tokio::test(start_paused = true)]

@@ -3,7 +3,7 @@
 use bibmesh_index::triples::Balance;
 use bibmesh_query::search::Policy;
 use bibmesh_query::sparql::{Scope, Sparql};
-use bibmesh_tests::experiments::routing::{Bench, real_collections, split};
+use bibmesh_tests::experiments::routing::{Bench, held_out, real_collections, split};
 use bibmesh_tests::experiments::{balance, finding};
 use bibmesh_tests::{Federation, Wiring, data, load_triples};
 
@@ -57,6 +57,7 @@ async fn lubm_lies_evenly_on_a_hundred_and_on_a_thousand_peers() {
 #[ignore = "needs ../shared"]
 async fn four_of_the_nineteen_groups_give_most_of_the_top_ten_and_a_wanted_paper_is_found() {
     let (collections, queries) = real_collections(&data::shared("groups")).unwrap();
+    let queries = held_out(&queries);
     let bench = Bench::new(Wiring::Tcp, collections.values().cloned().collect(), &queries, 1)
         .await
         .unwrap();
@@ -73,12 +74,19 @@ async fn four_of_the_nineteen_groups_give_most_of_the_top_ten_and_a_wanted_paper
     let shares = finding::shares(bench.federation.peer(0), &entries, None, 1).await.unwrap();
     assert!(shares.iter().all(|(_, share)| *share >= 0.95) && shares[5].1 == 1.0, "{shares:?}");
     assert!(recall >= 0.85 && agreement >= 0.95 && bytes <= 136.0);
+
+    bench.mirror().await.unwrap();
+    let (recall, asked) =
+        (bench.recall(Policy::Auto, 4).await.unwrap(), bench.asked_for_proof().await.unwrap());
+    println!("with mirrors: recall {recall:.3}; a proof asks {asked:.1}");
+    assert!(recall >= 0.93);
 }
 
 #[tokio::test(start_paused = true)]
 #[ignore = "needs ../shared"]
 async fn eight_of_four_hundred_peers_give_most_of_the_top_ten_and_a_few_more_prove_it() {
     let (collections, queries) = real_collections(&data::shared("groups")).unwrap();
+    let queries = held_out(&queries);
     let bench = Bench::new(Wiring::Simulated, split(&collections, 390), &queries, 1).await.unwrap();
     let (recall, asked) =
         (bench.recall(Policy::Auto, 8).await.unwrap(), bench.asked_for_proof().await.unwrap());
@@ -88,4 +96,10 @@ async fn eight_of_four_hundred_peers_give_most_of_the_top_ten_and_a_few_more_pro
         bench.holders
     );
     assert!(recall >= 0.88 && asked <= 0.08 * bench.holders as f64);
+
+    bench.mirror().await.unwrap();
+    let (recall, asked) =
+        (bench.recall(Policy::Auto, 8).await.unwrap(), bench.asked_for_proof().await.unwrap());
+    println!("with mirrors: recall {recall:.3}; a proof asks {asked:.1}");
+    assert!(recall >= 0.93 && asked <= 0.03 * bench.holders as f64);
 }

@@ -1,5 +1,6 @@
 //! Routed search, held against asking everybody.
 
+use std::collections::BTreeSet;
 use std::time::Duration;
 
 use bibmesh_ontology::{Description, Entry, Name};
@@ -91,12 +92,21 @@ pub(crate) fn random_search(random: &mut StdRng) -> Search {
     search
 }
 
+/// Nine peers. With an odd seed, peer 0 mirrors the others whenever it syncs.
+pub(crate) async fn nine_peers(seed: u64) -> Federation {
+    let federation = Federation::with_mirrors(Wiring::Simulated, 9, seed).await.unwrap();
+    for peer in federation.peers().skip(seed as usize % 2) {
+        peer.mirroring().unwrap().set_budget(0);
+    }
+    federation
+}
+
 #[tokio::test(start_paused = true)]
 async fn a_list_that_is_called_complete_is_the_list_of_asking_everybody() {
     let (mut proven_early, mut unproven) = (0, 0);
     for seed in 0..8 {
         let mut random = StdRng::seed_from_u64(seed);
-        let federation = Federation::new(Wiring::Simulated, 9, seed).await.unwrap();
+        let federation = nine_peers(seed).await;
         // With delay, the first wave goes by cached tables that the imports have made stale.
         federation.simulated.set_delay(Duration::from_millis(20)..Duration::from_millis(40));
         for round in 0..12 {
@@ -110,6 +120,9 @@ async fn a_list_that_is_called_complete_is_the_list_of_asking_everybody() {
                 )
                 .unwrap();
                 peer.sync().await.unwrap();
+            }
+            if round % 3 == 0 {
+                federation.peer(0).mirroring().unwrap().update().await.unwrap();
             }
             for _ in 0..10 {
                 let mut search = random_search(&mut random);
@@ -284,4 +297,28 @@ async fn a_private_collection_leaves_no_trace_in_the_federation() {
     import(Some(false));
     federation.sync().await.unwrap();
     assert_eq!(found(0).await, 30);
+}
+
+#[tokio::test(start_paused = true)]
+async fn with_current_mirrors_one_wave_asks_just_the_groups_that_reach_the_list() {
+    let federation = nine_peers(1).await;
+    for position in 1..9 {
+        let start = 40 * position as u64;
+        load_entries(federation.peer(position), "papers", (start..start + 40).map(paper)).unwrap();
+    }
+    federation.mirror().await.unwrap();
+    for words in WORDS.windows(2).map(|pair| pair.join(" ")) {
+        let mut search = Search::words(&words);
+        search.limit = 3;
+        let found = federation.peer(0).search(&search).await.unwrap();
+        assert!(found.coverage.complete, "{words}");
+        let last = found.results[2].score;
+        search.limit = 100;
+        search.policy = Policy::All;
+        let all = federation.peer(0).search(&search).await.unwrap().results;
+        let reaching = all.iter().filter(|row| row.score >= last).flat_map(|row| &row.held_by);
+        let reaching = BTreeSet::from_iter(reaching.map(String::as_str));
+        assert_eq!(BTreeSet::from_iter(asked(&found)), reaching, "{words}");
+        assert!(found.explain.candidates.iter().all(|it| it.wave.is_none_or(|wave| wave == 1)));
+    }
 }

@@ -1,0 +1,95 @@
+//! The classifier against the classes that the authors of arXiv papers chose.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use bibmesh_ontology::Description;
+use bibmesh_query::Peer;
+use bibmesh_store::Store;
+use bibmesh_tests::{data, embedders};
+use serde::Deserialize;
+
+/// Smaller classes are left out of the average over classes.
+const FEWEST_PAPERS: usize = 10;
+
+#[derive(Deserialize)]
+struct Labelled {
+    id: String,
+    title: String,
+    #[serde(rename = "abstract")]
+    summary: String,
+    acm: Vec<String>,
+}
+
+impl Labelled {
+    /// By one bit of the id's FNV-1a hash. Look only at the other half when changing cues or constants.
+    fn is_held_out(&self) -> bool {
+        let step = |hash: u32, byte| (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193);
+        self.id.bytes().fold(0x811c_9dc5, step) >> 16 & 1 == 1
+    }
+}
+
+/// `H.3` for `H.3.3`.
+fn second_level(code: &str) -> &str {
+    code.match_indices('.').nth(1).map_or(code, |(dot, _)| &code[..dot])
+}
+
+fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
+    let count = values.len();
+    values.sum::<f64>() / count as f64
+}
+
+fn labelled(held_out: bool) -> Vec<Labelled> {
+    let lines = std::fs::read_to_string(data::shared("labelled/arxiv-acm98.jsonl")).unwrap();
+    let papers = lines.lines().map(|line| serde_json::from_str::<Labelled>(line).unwrap());
+    papers.filter(|paper| paper.is_held_out() == held_out).collect()
+}
+
+fn peer() -> Arc<Peer> {
+    Peer::new("", Store::in_memory().unwrap().into(), None)
+}
+
+/// The share of the papers whose first topic is right, and the mean of that over their classes.
+fn accuracy(peer: &Peer, papers: &[Labelled], with_abstracts: bool) -> [f64; 2] {
+    let describe = |paper: &Labelled| Description {
+        title: paper.title.clone(),
+        summary: with_abstracts.then(|| paper.summary.clone()),
+        ..Description::default()
+    };
+    let snapshot = peer.store().snapshot();
+    let topics = peer.classify(&snapshot, &Vec::from_iter(papers.iter().map(describe)));
+    let mut classes: BTreeMap<&str, Vec<f64>> = BTreeMap::new();
+    for (paper, topics) in papers.iter().zip(topics) {
+        let first = topics.first().map(|first| second_level(&snapshot.taxonomy()[*first].code));
+        let is_right = paper.acm.iter().any(|class| Some(second_level(class)) == first);
+        classes.entry(second_level(&paper.acm[0])).or_default().push(is_right.into());
+    }
+    let by_paper = classes.values().flatten().sum::<f64>() / papers.len() as f64;
+    classes.retain(|_, scores| scores.len() >= FEWEST_PAPERS);
+    [by_paper, mean(classes.values().map(|scores| mean(scores.iter().copied())))]
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn the_first_topic_is_usually_in_one_of_the_authors_classes() {
+    for (half, held_out) in [("development", false), ("held out", true)] {
+        let [by_paper, by_class] = accuracy(&peer(), &labelled(held_out), true);
+        println!("{half}: {by_paper:.3} of the papers, {by_class:.3} by class");
+        assert!(by_paper >= 0.65 && by_class >= 0.55, "{half}: below 65% and 55%");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs ../shared and the model"]
+async fn the_model_helps_with_titles_and_does_no_harm_with_abstracts() {
+    let (without, with, papers) = (peer(), peer(), labelled(true));
+    with.set_embedder(Some(embedders::real(&embedders::installed_model()).unwrap()));
+    with.embed().await.unwrap();
+    for (with_abstracts, least_gain) in [(false, 0.04), (true, -0.01)] {
+        let [before, after] = [&without, &with].map(|peer| accuracy(peer, &papers, with_abstracts));
+        println!(
+            "with abstracts {with_abstracts}: {before:.3?} by cues, {after:.3?} with the model"
+        );
+        assert!(after[0] > before[0] + least_gain && after[1] > before[1] + least_gain);
+    }
+}
