@@ -3,10 +3,11 @@
 use bibmesh_ontology::{Dialect, Field, Name, Original};
 use serde_json::{Map, Value};
 
-use crate::draft::{Draft, Fact, markup, names};
+use crate::draft::{Draft, Fact, names};
 use crate::error::Stop;
 use crate::headings::{self, Heading};
-use crate::replies;
+use crate::markup;
+use crate::replies::{self, text};
 use crate::sink::{Place, Sink};
 
 /// The public facts that CSL has no variable for, and that are kept under `custom`.
@@ -63,19 +64,7 @@ fn set(draft: &mut Draft, fact: Fact, value: &Value) {
     }
 }
 
-/// A string, a number, or the name of an object.
-pub(crate) fn text(value: &Value) -> Option<String> {
-    match value {
-        Value::String(text) => Some(text.clone()).filter(|text| !text.trim().is_empty()),
-        Value::Number(number) => Some(number.to_string().trim_end_matches(".0").into()),
-        Value::Object(_) => {
-            ["name", "raw", "literal"].iter().find_map(|member| text(&value[member]))
-        }
-        _ => None,
-    }
-}
-
-fn name(person: &Value) -> Option<Name> {
+pub(crate) fn name(person: &Value) -> Option<Name> {
     let joined = |members: &[&str]| {
         let parts: Vec<String> =
             members.iter().filter_map(|member| text(&person[member])).collect();

@@ -2,9 +2,10 @@
 
 use bibmesh_ontology::{Dialect, Field, Original, Role, Scheme};
 
-use crate::draft::{self, Draft, Fact, markup, names};
+use crate::draft::{self, Draft, Fact, names};
 use crate::error::Stop;
 use crate::input::Text;
+use crate::markup;
 use crate::sink::{Place, Sink};
 use crate::xml::{Element, Elements};
 

@@ -73,7 +73,7 @@ pub(crate) fn read_tagged(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
 }
 
 fn tagged_record(mut fields: Vec<Field>, line: u64, sink: &mut Sink) -> Result<(), Stop> {
-    let [kind, key] = ["%0", "%F"].map(|tag| crate::ris::take(&mut fields, tag));
+    let [kind, key] = ["%0", "%F"].map(|tag| crate::web_of_science::take(&mut fields, tag));
     let mut draft = Draft::new(draft::kind(&kind));
     // "%a" and "%A" are different tags.
     for (tag, fact) in FACTS.iter().chain([&("%I", publisher(draft::kind(&kind)))]) {

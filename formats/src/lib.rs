@@ -49,6 +49,7 @@ mod keys;
 mod latex;
 pub mod limits;
 mod manuscript;
+mod markup;
 mod medline;
 mod mods;
 mod oai;

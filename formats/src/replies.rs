@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use bibmesh_ontology::{Kind, Scheme};
 use serde_json::{Map, Value};
 
-use crate::csl::text;
-use crate::draft::{self, Draft, Fact, markup, names};
+use crate::draft::{self, Draft, Fact, names};
+use crate::markup;
 
 /// Members that only such a reply has.
 const MARKS: [&str; 6] =
@@ -103,4 +103,16 @@ fn texts(members: &Map<String, Value>, path: &str) -> Vec<String> {
         };
     }
     values.into_iter().filter_map(text).collect()
+}
+
+/// A string, a number, or the name of an object.
+pub(crate) fn text(value: &Value) -> Option<String> {
+    match value {
+        Value::String(text) => Some(text.clone()).filter(|text| !text.trim().is_empty()),
+        Value::Number(number) => Some(number.to_string().trim_end_matches(".0").into()),
+        Value::Object(_) => {
+            ["name", "raw", "literal"].iter().find_map(|member| text(&value[member]))
+        }
+        _ => None,
+    }
 }

@@ -6,7 +6,7 @@ use crate::draft::{self, Draft, Fact};
 use crate::error::Stop;
 use crate::input::Text;
 use crate::sink::{Place, Sink};
-use crate::web_of_science;
+use crate::web_of_science::{self, take};
 
 /// In order of preference. Attachments (`L1`) and notes (`N1`) stay at home.
 pub(crate) const FACTS: &[(&str, Fact)] = &[
@@ -237,10 +237,4 @@ fn describe(record_type: &str, fields: &[Field]) -> Draft {
         _ => {}
     }
     draft
-}
-
-/// Removes the first field with a tag, and gives its value.
-pub(crate) fn take(fields: &mut Vec<Field>, tag: &str) -> String {
-    let found = fields.iter().position(|field| field.name == tag);
-    found.map(|at| fields.remove(at).value).unwrap_or_default()
 }

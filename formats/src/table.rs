@@ -3,12 +3,12 @@
 use bibmesh_ontology::{Dialect, Field, Original, Scheme, text};
 use csv::{ReaderBuilder, StringRecord};
 
-use crate::Format;
-use crate::draft::{self, Draft, Fact, bylines, markup};
+use crate::draft::{self, Draft, Fact, bylines, names};
 use crate::error::{Cause, Stop};
 use crate::headings::{self, Heading};
 use crate::input::{Text, count_newlines};
 use crate::sink::{Place, Sink};
+use crate::{Format, markup};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 
@@ -170,7 +170,7 @@ fn read_row(row: &StringRecord, line: u64, header: &Header, sink: &mut Sink) -> 
                 draft.set(fact, &format!("{cell};"));
             }
             Heading::Fact(Fact::Authors) if header.maker == Maker::Pubmed => {
-                draft.set_names(Fact::Authors, bylines::of_pubmed(&markup::plain(cell)));
+                draft.set_names(Fact::Authors, names::of_pubmed(&markup::plain(cell)));
             }
             Heading::Fact(Fact::Authors) if header.maker == Maker::Springer => {
                 draft.set_names(Fact::Authors, bylines::of_springer(&markup::plain(cell)));

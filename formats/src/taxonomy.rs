@@ -8,10 +8,10 @@ use std::sync::atomic::AtomicU64;
 use bibmesh_ontology::vocabulary::{DC, DCTERMS, RDFS, SKOS, TYPE};
 use bibmesh_ontology::{Taxonomy, Term, TermView, TopicSpec, Triple};
 
-use crate::draft::markup::plain;
 use crate::error::{Cause, Limit};
 use crate::keys::digest;
 use crate::limits::MAX_TAXONOMY_TRIPLES;
+use crate::markup::plain;
 use crate::{Item, ReadError, Reader, Source};
 
 const SKOS_XL: &str = "http://www.w3.org/2008/05/skos-xl#";

@@ -81,7 +81,13 @@ fn read_row(row: &str, header: &[String], line: u64, sink: &mut Sink) -> Result<
         |(name, cell): (&String, &str)| Field { name: name.clone(), value: cell.trim().into() };
     let mut fields = Vec::from_iter(header.iter().zip(row.split('\t')).map(field));
     fields.retain(|field| !field.value.is_empty());
-    let [kind, key] = ["PT", "UT"].map(|tag| crate::ris::take(&mut fields, tag));
+    let [kind, key] = ["PT", "UT"].map(|tag| take(&mut fields, tag));
     let draft = describe(&kind, &fields);
     sink.paper(Place { line, key: &key }, Original { dialect: Dialect::Plain, kind, fields }, draft)
+}
+
+/// Removes the first field with a tag, and gives its value.
+pub(crate) fn take(fields: &mut Vec<Field>, tag: &str) -> String {
+    let found = fields.iter().position(|field| field.name == tag);
+    found.map(|at| fields.remove(at).value).unwrap_or_default()
 }

@@ -5,9 +5,10 @@
 
 use bibmesh_ontology::{Dialect, Field, Kind, Name, Original, Scheme};
 
-use crate::draft::{self, Draft, Fact, markup};
+use crate::draft::{self, Draft, Fact};
 use crate::error::Stop;
 use crate::input::Text;
+use crate::markup;
 use crate::sink::{Place, Sink};
 use crate::xml::{Element, Elements};
 

@@ -9,9 +9,10 @@ use futures::stream::FuturesUnordered;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use crate::encoding::encode;
 use crate::error::{IndexError, Result};
 use crate::host::{Host, exchange};
-use crate::protocol::{Message, Request, Welcome, encode};
+use crate::protocol::{Message, Request, Welcome};
 use crate::record::{Admission, Claim, Pass, Record, Records, Statement};
 use crate::{CallError, FederationId, Identity, MemberId, Overlay, Refusal, legacy};
 

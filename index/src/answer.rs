@@ -6,8 +6,9 @@ use std::sync::atomic::Ordering::Relaxed;
 use serde_bytes::ByteBuf;
 
 use crate::admission::{admit, admit_by_stub};
+use crate::encoding::encode;
 use crate::host::Host;
-use crate::protocol::{Greeting, Message, Request, Welcome, encode};
+use crate::protocol::{Greeting, Message, Request, Welcome};
 use crate::upkeep::Upkeep;
 use crate::witnesses::all_witnesses;
 use crate::{Inbox, MemberId, Refusal, gossip, hold, legacy, view};

@@ -11,8 +11,10 @@ use bibmesh_similarity::{Interest, TermSummary};
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use crate::holdings::{INTEREST, PUBLIC};
-use crate::protocol::{Filter, encode};
+use crate::edition::INTEREST;
+use crate::encoding::encode;
+use crate::holdings::PUBLIC;
+use crate::protocol::Filter;
 use crate::{Edition, Key, MemberId, Note, Payload, ReadView, Replacement, Table, Values, Wait};
 
 /// The cache is emptied when it has grown to this size.

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use parking_lot::{Mutex, RwLock};
 use redb::{Database, ReadOnlyTable, ReadableDatabase, ReadableTable, TableDefinition};
 
+use crate::blocking;
 use crate::error::Result;
 
 const TABLE: TableDefinition<&[u8], &[u8]> = TableDefinition::new("table");
@@ -138,22 +139,13 @@ impl Disk {
         }
     }
 
-    /// Runs work that waits for the disk where it holds up no other task. Memory makes nobody
-    /// wait, and keeping its work on the caller's thread keeps simulations repeatable.
+    /// Runs work on the disk where it holds up no other task.
     pub(crate) async fn run<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Disk) -> T + Send + 'static,
     ) -> T {
-        if let Medium::Memory(_) = &*self.0 {
-            return work(self);
-        }
-        let disk = self.clone();
-        match tokio::task::spawn_blocking(move || work(&disk)).await {
-            Ok(outcome) => outcome,
-            Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
-            // The runtime is shutting down, and this task with it.
-            Err(_) => std::future::pending().await,
-        }
+        let (disk, is_in_memory) = (self.clone(), matches!(*self.0, Medium::Memory(_)));
+        blocking::run(!is_in_memory, move || work(&disk)).await
     }
 }
 

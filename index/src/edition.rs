@@ -67,7 +67,7 @@ impl Edition {
 
     /// Whether its member has registered an interest, as all do that share papers.
     pub fn has_interest(&self) -> bool {
-        self.notes.contains_key(crate::holdings::INTEREST)
+        self.notes.contains_key(INTEREST)
     }
 
     pub(crate) fn currency(&self, shard: Shard, version: u64) -> Currency {
@@ -88,3 +88,6 @@ pub(crate) fn majority(witnesses: usize) -> usize {
 pub(crate) fn half(witnesses: usize) -> usize {
     witnesses.div_ceil(2).max(1)
 }
+
+/// The public note with this peer's entry in the root's interest table.
+pub(crate) const INTEREST: &str = "interest";

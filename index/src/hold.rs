@@ -14,7 +14,7 @@ use crate::parcel::{self, Parcel};
 use crate::protocol::{
     Ask, Delivery, Excerpt, Filter, Found, Held, PAGE_BYTES, Receipt, Selection,
 };
-use crate::{Key, MemberId, Refusal, Roster, shortlist, triples};
+use crate::{Key, MemberId, Refusal, Roster, cell, shortlist};
 
 /// So few shards of so few members are read on the spot, which takes less time than changing threads.
 const QUICK_ASKS: usize = 8;
@@ -49,7 +49,7 @@ pub(crate) async fn take_in(
     let storing = host.disk.change(move |change| {
         let mut receipt =
             Receipt { forged: (count - deliveries.len()) as u32, ..Receipt::default() };
-        let crowd = triples::crowd_limit(roster.size());
+        let crowd = cell::crowd_limit(roster.size());
         for (shard, delivery) in deliveries {
             let publisher =
                 if let Delivery::Relayed(publisher, _) = delivery { publisher } else { from };
@@ -92,7 +92,7 @@ fn crowded(
     (from, new): (MemberId, &Parcel),
     limit: u64,
 ) -> Result<Vec<Key>> {
-    let weighed = parcel::values(&new.0).map(|(slot, value)| (slot, triples::weight(slot, value)));
+    let weighed = parcel::values(&new.0).map(|(slot, value)| (slot, cell::weight(slot, value)));
     let mut loads: BTreeMap<Slot, u64> = weighed.filter(|(_, weight)| *weight > 0).collect();
     // A shard of the directory has a parcel of every member, and reading those is not needed.
     if loads.is_empty() {
@@ -100,7 +100,7 @@ fn crowded(
     }
     view.parcels(shard, |publisher, parcel| {
         for (slot, value) in parcel::values(parcel).filter(|_| publisher != from) {
-            loads.entry(slot).and_modify(|load| *load += triples::weight(slot, value));
+            loads.entry(slot).and_modify(|load| *load += cell::weight(slot, value));
         }
     })?;
     loads.retain(|_, load| *load > limit);
@@ -126,7 +126,7 @@ pub(crate) async fn read(
             };
             view.parcels(shard, |publisher, parcel| {
                 let values = parcel::values(parcel).filter(|(slot, _)| is_wanted(*slot));
-                let sift = |(slot, value)| (slot, ByteBuf::from(triples::sift(slot, value, only)));
+                let sift = |(slot, value)| (slot, ByteBuf::from(cell::sift(slot, value, only)));
                 let values: Vec<_> = values.map(sift).collect();
                 if !is_current || !values.is_empty() {
                     bytes += size_of::<Excerpt>() + values.iter().map(|v| v.1.len()).sum::<usize>();
@@ -187,8 +187,9 @@ mod tests {
     use tokio::time::Instant;
 
     use super::*;
+    use crate::encoding::encode;
     use crate::memory::Network;
-    use crate::protocol::{Message, Request, encode};
+    use crate::protocol::{Message, Request};
     use crate::{Inbox, Payload, Table};
 
     async fn publish(table: &Table, key: Key, value: &[u8]) -> Parcel {

@@ -11,10 +11,11 @@ use serde::de::DeserializeOwned;
 use serde_bytes::ByteBuf;
 
 use crate::disk::{Batch, View};
+use crate::edition::INTEREST;
+use crate::encoding::encode;
 use crate::error::Result;
 use crate::key::{Shard, salt};
 use crate::parcel::{self, Parcel};
-use crate::protocol::encode;
 use crate::{Key, MemberId, Payload};
 
 /// A parcel, by shard and publisher.
@@ -32,9 +33,6 @@ const NOTE: u8 = b'n';
 
 /// Starts the names of the notes that travel with this peer's editions.
 pub(crate) const PUBLIC: &str = "public/";
-
-/// The public note with this peer's entry in the root's interest table.
-pub(crate) const INTEREST: &str = "interest";
 
 /// Something to keep beside the table, which [`Table::note`](crate::Table::note) gives back.
 pub struct Note(pub(crate) String, pub(crate) Option<Vec<u8>>);

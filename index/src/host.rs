@@ -11,10 +11,11 @@ use serde::de::DeserializeOwned;
 use tokio::sync::{Notify, watch};
 use tokio::time::{Instant, timeout};
 
+use crate::encoding::encode;
 use crate::error::Result;
 use crate::holdings::Change;
 use crate::presence::Presence;
-use crate::protocol::{Message, Reply, Request, encode};
+use crate::protocol::{Message, Reply, Request};
 use crate::record::{Kind, Record, Records, Statement};
 use crate::{CallError, Charter, Disk, Identity, MemberId, Overlay, Refusal, Roster, Settings};
 

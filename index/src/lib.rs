@@ -31,10 +31,13 @@
 
 mod admission;
 mod answer;
+pub mod blocking;
+mod cell;
 mod cores;
 pub mod directory;
 mod disk;
 mod edition;
+mod encoding;
 mod error;
 mod gossip;
 mod hold;

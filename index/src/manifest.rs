@@ -95,7 +95,7 @@ mod tests {
             let manifest = Manifest::new(&parcels);
             let read = manifest.shards().into_iter().map(|shard| (shard, manifest.version(shard)));
             assert_eq!(read.collect::<Vec<_>>(), parcels);
-            assert!(versions > 5 || crate::protocol::encode(&manifest).len() < 4200);
+            assert!(versions > 5 || crate::encoding::encode(&manifest).len() < 4200);
         }
         assert_eq!(Manifest::new(&[]), Manifest::default());
     }

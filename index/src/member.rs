@@ -1,10 +1,10 @@
+pub(crate) mod checked;
+
 use std::fmt;
 use std::str::FromStr;
 
 use ed25519_dalek::{Signature, Signer, SigningKey, VerifyingKey};
 use serde::{Deserialize, Serialize};
-
-use crate::memory::checked;
 
 /// How libp2p wraps an ed25519 public key to make a peer id.
 const PEER_ID_PREFIX: [u8; 6] = [0x00, 0x24, 0x08, 0x01, 0x12, 0x20];

@@ -2,8 +2,6 @@
 //!
 //! On tokio's paused clock and one thread, a run is the same every time.
 
-pub(crate) mod checked;
-
 use std::collections::{BTreeMap, HashMap};
 use std::ops::Range;
 use std::sync::{Arc, Weak};
@@ -16,6 +14,7 @@ use rand::{RngExt, SeedableRng};
 use tokio::sync::watch;
 
 use crate::error::Result;
+use crate::member::checked;
 use crate::record::{Record, Statement};
 use crate::{
     CallError, Card, Charter, Disk, Edition, Identity, Inbox, MemberId, Overlay, Roster, Settings,

@@ -75,7 +75,7 @@ impl Parcel {
         let mut bytes = patch.header.0.clone();
         let mut previous = 0;
         for (slot, value) in merged {
-            bytes = crate::protocol::append(bytes, &(slot.0 - previous, value.len()));
+            bytes = crate::encoding::append(bytes, &(slot.0 - previous, value.len()));
             bytes.extend_from_slice(value);
             previous = slot.0;
         }

@@ -18,14 +18,6 @@ use crate::{CallError, Charter, Key, MemberId, Refusal};
 /// A message with many parts is cut when it has grown to this size.
 pub(crate) const PAGE_BYTES: usize = 1 << 20;
 
-pub(crate) fn encode(value: &impl Serialize) -> Vec<u8> {
-    append(Vec::new(), value)
-}
-
-pub(crate) fn append(bytes: Vec<u8>, value: &impl Serialize) -> Vec<u8> {
-    postcard::to_extend(value, bytes).expect("our types serialise, and a vector has room")
-}
-
 /// What travels, behind a number that only protocol 1 uses. All but the last variant are of that
 /// protocol; see [`crate::legacy`].
 #[derive(Serialize, Deserialize)]

@@ -7,8 +7,8 @@ use ed25519_dalek::Signature;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
+use crate::encoding::encode;
 use crate::key::salt;
-use crate::protocol::encode;
 use crate::{Edition, Identity, MemberId};
 
 /// Every member keeps every record in memory.

@@ -5,8 +5,9 @@ use std::collections::BTreeMap;
 
 use bibmesh_similarity::TermSummary;
 
+use crate::encoding::encode;
 use crate::key::Slot;
-use crate::protocol::{Excerpt, encode};
+use crate::protocol::Excerpt;
 use crate::{MemberId, Payload};
 
 /// Keeps, for each term, the summaries of `asker` and of the `count` members in whose papers it

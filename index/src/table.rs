@@ -13,13 +13,14 @@ use tokio::sync::{Mutex, watch};
 use tokio::time::Instant;
 
 use crate::disk::View;
+use crate::encoding::encode;
 use crate::error::{IndexError, Result};
 use crate::gossip::{greet, greet_all, greet_everybody};
 use crate::host::{CHARTER, FAN_OUT, Host, ROSTER, SMALL, store_roster};
 use crate::key::{Shard, Slot};
 use crate::outbox::Outbox;
 use crate::parcel::{self, Changes, Parcel};
-use crate::protocol::{Message, Reply, Request, Welcome, encode};
+use crate::protocol::{Message, Reply, Request, Welcome};
 use crate::record::{Kind, Records, Statement};
 use crate::upkeep::{self, ATTENDANCE, Upkeep};
 use crate::view::FORGETFUL;
@@ -452,7 +453,7 @@ impl Table {
 
     /// How many triples this peer holds in the shards that it owns, each placement counted.
     pub fn triples_held(&self) -> Result<u64> {
-        self.weigh(self.charter().replicas.into(), crate::triples::weight)
+        self.weigh(self.charter().replicas.into(), crate::cell::weight)
     }
 
     /// How many values of one payload lie in the shards of which this peer is the first owner.

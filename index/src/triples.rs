@@ -9,13 +9,9 @@
 //! Each publisher splits its own cells, so splitting needs no agreement. A reader follows every
 //! publisher's forks at once.
 
-mod cell;
 mod place;
-mod route;
-mod spelling;
 mod walk;
 
-pub(crate) use self::cell::{crowd_limit, sift, weight};
 pub use self::place::{Balance, cursor, place, stage, unplaced};
-pub use self::route::Objects;
 pub use self::walk::{Cost, Found, Walk, estimate, estimate_in};
+pub use crate::cell::route::Objects;

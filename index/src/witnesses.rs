@@ -181,14 +181,14 @@ impl Editor {
             members.extend(all.into_iter().filter(|member| !host.suspects(*member)));
         }
         let greetings = greet_all(host, members).await;
-        let before = crate::protocol::encode(&all);
+        let before = crate::encoding::encode(&all);
         for awaited in &mut all {
             let has_heard =
                 |w: &&MemberId| **w == me || greetings.get(w).is_some_and(Result::is_ok);
             awaited.heard.extend(awaited.witnesses.iter().filter(has_heard));
         }
         all.retain(|awaited| !awaited.is_met(&host.roster()));
-        if crate::protocol::encode(&all) != before {
+        if crate::encoding::encode(&all) != before {
             host.disk.keep(vec![Note::new(AWAITED, &all)]).await?;
         }
         Ok(greetings

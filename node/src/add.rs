@@ -13,14 +13,12 @@ use bibmesh_store::{Audience, Destination};
 use serde::{Deserialize, Serialize};
 
 use self::registry::Registries;
-use crate::Node;
 use crate::error::{NodeError, Result};
-use crate::import::collection_name;
+use crate::import::{ADDED_ONE_BY_ONE, collection_name};
+use crate::resources::Resources;
+use crate::tasks::blocking;
 
 const DEFAULT_COLLECTION: &str = "added";
-
-/// The origin of the collections that papers are added to.
-pub(crate) const ORIGIN: &str = "papers added one by one";
 
 /// What to add.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -67,96 +65,93 @@ fn entry_for(row: &Row, codes: Vec<String>) -> Entry {
     entry(row.key.clone(), description, codes)
 }
 
-fn entry(key: String, description: Description, classes: Vec<String>) -> Entry {
+pub(crate) fn entry(key: String, description: Description, classes: Vec<String>) -> Entry {
     let original = Original { dialect: Dialect::Plain, kind: String::new(), fields: Vec::new() };
     Entry { key, original, classes, role: Role::Paper(Box::new(description)) }
 }
 
-impl Node {
-    /// Adds all the papers, or none if one of them cannot be found.
-    pub async fn add(self: &Arc<Self>, request: AddRequest) -> Result<Addition> {
-        let collection =
-            collection_name(request.collection.as_deref().unwrap_or(DEFAULT_COLLECTION))?;
-        let collections = self.store.snapshot().collections()?;
-        if let Some(held) =
-            collections.iter().find(|it| it.name == collection && it.origin != ORIGIN)
-        {
-            return Err(NodeError::Refused(format!(
-                "the collection {collection} comes from {}, whose next import would remove what is added; choose another",
-                held.origin
-            )));
-        }
-        let (peer, registries) = (self.peer(), Arc::new(Registries::default()));
-        let (mut papers, mut entries) = (Vec::new(), Vec::new());
-        for name in request.papers {
-            let (ids, key, from) = match peer.find_paper(&name, Audience::Home).await {
-                Ok(row) if row.held_by.contains(&peer.name()) && !self.has_a_stub_of(&row)? => {
-                    ([&[row.paper.id], &*row.paper.aliases].concat(), row.key, Vec::new())
-                }
-                Ok(_) => {
-                    // Nothing of a private record may get into the copy.
-                    let mut row = peer.find_paper(&name, Audience::Federation).await?;
-                    peer.add_citations(std::slice::from_mut(&mut row), Audience::Federation)
+pub(crate) async fn add(resources: &Arc<Resources>, request: AddRequest) -> Result<Addition> {
+    let collection = collection_name(request.collection.as_deref().unwrap_or(DEFAULT_COLLECTION))?;
+    let collections = resources.store.snapshot().collections()?;
+    if let Some(held) =
+        collections.iter().find(|it| it.name == collection && it.origin != ADDED_ONE_BY_ONE)
+    {
+        return Err(NodeError::Refused(format!(
+            "the collection {collection} comes from {}, whose next import would remove what is added; choose another",
+            held.origin
+        )));
+    }
+    let (peer, registries) = (resources.peer(), Arc::new(Registries::default()));
+    let (mut papers, mut entries) = (Vec::new(), Vec::new());
+    for name in request.papers {
+        let (ids, key, from) = match peer.find_paper(&name, Audience::Home).await {
+            Ok(row) if row.held_by.contains(&peer.name()) && !has_a_stub_of(resources, &row)? => {
+                ([&[row.paper.id], &*row.paper.aliases].concat(), row.key, Vec::new())
+            }
+            Ok(_) => {
+                // Nothing of a private record may get into the copy.
+                let mut row = peer.find_paper(&name, Audience::Federation).await?;
+                peer.add_citations(std::slice::from_mut(&mut row), Audience::Federation).await?;
+                entries.push(entry_for(&row, row.paper.topics.clone()));
+                (Vec::new(), row.key, row.held_by)
+            }
+            Err(QueryError::NoSuchPaper(_) | QueryError::OutOfReach(_)) if request.online => {
+                let registries = registries.clone();
+                let (registry, description) =
+                    blocking(resources, move |resources| registries.look_up(resources, &name))
                         .await?;
-                    entries.push(entry_for(&row, row.paper.topics.clone()));
-                    (Vec::new(), row.key, row.held_by)
-                }
-                Err(QueryError::NoSuchPaper(_) | QueryError::OutOfReach(_)) if request.online => {
-                    let registries = registries.clone();
-                    let (registry, description) =
-                        self.blocking(move |node| registries.look_up(node, &name)).await?;
-                    let id = PaperId::of(&description);
-                    let key = CitationKey::of(id, &description).to_string();
-                    entries.push(entry(key.clone(), description, Vec::new()));
-                    (Vec::new(), key, vec![registry.into()])
-                }
-                Err(error @ QueryError::NoSuchPaper(_)) if registry::can_look_up(&name) => {
-                    return Err(NodeError::NotFound(format!(
-                        "{error}; `--online` asks its registry"
-                    )));
-                }
-                Err(error) => return Err(error.into()),
-            };
-            papers.push((ids, key, from));
+                let id = PaperId::of(&description);
+                let key = CitationKey::of(id, &description).to_string();
+                entries.push(entry(key.clone(), description, Vec::new()));
+                (Vec::new(), key, vec![registry.into()])
+            }
+            Err(error @ QueryError::NoSuchPaper(_)) if registry::can_look_up(&name) => {
+                return Err(NodeError::NotFound(format!("{error}; `--online` asks its registry")));
+            }
+            Err(error) => return Err(error.into()),
+        };
+        papers.push((ids, key, from));
+    }
+
+    let destination = Destination {
+        origin: ADDED_ONE_BY_ONE.into(),
+        partial: true,
+        ..Destination::named(&collection)
+    };
+    blocking(resources, move |resources| {
+        if !entries.is_empty() {
+            let mut import = resources.store.import()?;
+            import.begin(&destination)?;
+            entries.into_iter().try_for_each(|entry| import.entry(entry))?;
+            import.commit()?;
+            resources.changed.notify_one();
         }
+        let (snapshot, mut added) = (resources.store.snapshot(), Vec::new());
+        for (ids, key, from) in papers {
+            let ids = snapshot.papers_keyed(&key, Audience::Home)?.into_iter().chain(ids);
+            let paper = ids
+                .filter_map(|id| snapshot.paper(id, Audience::Home).transpose())
+                .next()
+                .transpose()?;
+            added.extend(paper.map(|paper| AddedPaper {
+                paper: PaperView::new(&paper, snapshot.taxonomy()),
+                key,
+                from,
+            }));
+        }
+        Ok(Addition { collection, papers: added })
+    })
+    .await
+}
 
-        let destination =
-            Destination { origin: ORIGIN.into(), partial: true, ..Destination::named(&collection) };
-        self.blocking(move |node| {
-            if !entries.is_empty() {
-                let mut import = node.store.import()?;
-                import.begin(&destination)?;
-                entries.into_iter().try_for_each(|entry| import.entry(entry))?;
-                import.commit()?;
-                node.changed.notify_one();
-            }
-            let (snapshot, mut added) = (node.store.snapshot(), Vec::new());
-            for (ids, key, from) in papers {
-                let ids = snapshot.papers_keyed(&key, Audience::Home)?.into_iter().chain(ids);
-                let paper = ids
-                    .filter_map(|id| snapshot.paper(id, Audience::Home).transpose())
-                    .next()
-                    .transpose()?;
-                added.extend(paper.map(|paper| AddedPaper {
-                    paper: PaperView::new(&paper, snapshot.taxonomy()),
-                    key,
-                    from,
-                }));
-            }
-            Ok(Addition { collection, papers: added })
-        })
-        .await
-    }
-
-    /// Whether this peer shares little more than the title of a paper, as from a PDF, and others
-    /// know where it appeared.
-    fn has_a_stub_of(&self, row: &Row) -> Result<bool> {
-        let (snapshot, mut ids) =
-            (self.store.snapshot(), row.paper.aliases.iter().chain([&row.paper.id]));
-        let own =
-            ids.find_map(|id| snapshot.paper(*id, Audience::Federation).transpose()).transpose()?;
-        Ok(row.held_by.len() > 1
-            && row.paper.venue.is_some()
-            && own.is_some_and(|it| it.description.venue.is_none()))
-    }
+/// Whether this peer shares little more than the title of a paper, as from a PDF, and others
+/// know where it appeared.
+fn has_a_stub_of(resources: &Resources, row: &Row) -> Result<bool> {
+    let (snapshot, mut ids) =
+        (resources.store.snapshot(), row.paper.aliases.iter().chain([&row.paper.id]));
+    let own =
+        ids.find_map(|id| snapshot.paper(*id, Audience::Federation).transpose()).transpose()?;
+    Ok(row.held_by.len() > 1
+        && row.paper.venue.is_some()
+        && own.is_some_and(|it| it.description.venue.is_none()))
 }

@@ -7,15 +7,16 @@ use std::sync::Arc;
 
 use bibmesh_formats::{Cause, Encoding, Format, Item, Patch, Problem, ReadError};
 use bibmesh_ontology::{Description, Entry};
-use bibmesh_query::records::{Reach, Records, Sought};
+use bibmesh_query::records::{Reach, Sought};
 use bibmesh_query::search::Coverage;
 use bibmesh_store::{Audience, StoreError};
 use serde::{Deserialize, Serialize};
 
 pub use self::findings::{Finding, FindingKind};
-use crate::Node;
 use crate::error::{NodeError, Result};
 use crate::reading::read_bytes;
+use crate::resources::Resources;
+use crate::tasks::blocking;
 
 /// A fact that is filled in may settle which record is meant, and so lead to more. Each round adds
 /// one of the four facts to an entry at least, so the last finds nothing to add.
@@ -63,14 +64,14 @@ struct Contents {
 }
 
 impl Contents {
-    fn read(node: &Node, request: &AuditRequest, bytes: &[u8]) -> Result<Self> {
-        let (format, records) = match read_bytes(&node.home, &request.name, bytes, request.encoding)
-        {
-            Err(NodeError::Read(ReadError { cause: Cause::UnknownFormat, .. })) => {
-                return Err(NodeError::Refused(format!("{} is no bibliography", request.name)));
-            }
-            outcome => outcome?,
-        };
+    fn read(resources: &Resources, request: &AuditRequest, bytes: &[u8]) -> Result<Self> {
+        let (format, records) =
+            match read_bytes(&resources.home, &request.name, bytes, request.encoding) {
+                Err(NodeError::Read(ReadError { cause: Cause::UnknownFormat, .. })) => {
+                    return Err(NodeError::Refused(format!("{} is no bibliography", request.name)));
+                }
+                outcome => outcome?,
+            };
         let mut contents = Self { is_bibtex: format == Format::Bibtex, ..Self::default() };
         for (item, line) in records {
             match item {
@@ -108,87 +109,78 @@ fn patch_of(bytes: &[u8], encoding: Option<Encoding>) -> Result<Option<Patch>> {
     Ok(Patch::new(bytes, encoding))
 }
 
-impl Node {
-    /// Compares each entry of a bibliography with the groups' records of it. The file is not imported.
-    pub async fn audit(
-        self: &Arc<Self>,
-        request: AuditRequest,
-        mut bytes: Vec<u8>,
-    ) -> Result<Audit> {
-        let read = async |bytes: &[u8]| {
-            let (request, bytes) = (request.clone(), bytes.to_vec());
-            self.blocking(move |node| Contents::read(node, &request, &bytes)).await
-        };
-        let original = read(&bytes).await?;
-        let (count, parents) = (original.papers.len(), original.parents());
-        let mut findings = vec![Vec::<Finding>::new(); count];
-        let (mut open, mut current) = (Vec::from_iter(0..count), None::<Contents>);
-        let (mut known, mut coverage) = (0, None::<Coverage>);
-        for round in 0..MOST_ROUNDS {
-            let contents = current.as_ref().unwrap_or(&original);
-            let mut patch =
-                if contents.is_bibtex { patch_of(&bytes, request.encoding)? } else { None };
-            if request.fix && patch.is_none() {
-                return Err(NodeError::Refused(format!(
-                    "{}: only a BibTeX file that is not packed can be fixed",
-                    request.name
-                )));
-            }
-            let wanted = Vec::from_iter(
-                open.iter().map(|at| Sought::like(contents.description(*at).clone())),
-            );
-            let records =
-                Records::find(&self.peer(), &wanted, Audience::Home, Reach::Federation).await?;
-            coverage = coverage
-                .filter(|earlier| !earlier.whole || records.coverage.whole)
-                .or(Some(records.coverage));
-            let mut changed = Vec::new();
-            for (&at, records) in open.iter().zip(&records.found) {
-                let ((line, entry), is_parent) = (
-                    &contents.papers[at],
-                    parents.contains(&contents.papers[at].1.key.to_lowercase()),
-                );
-                known += usize::from(round == 0 && !records.is_empty());
-                findings[at].retain(|finding| finding.fixable);
-                for (mut finding, filling) in findings::of_entry(contents.description(at), records)
-                {
-                    let fillable = patch.as_mut().zip(filling).filter(|_| !is_parent);
-                    finding.fixable =
-                        fillable.is_some_and(|(patch, filling)| patch.fill(*line, entry, &filling));
-                    changed.extend(finding.fixable.then_some(at));
-                    findings[at].push(finding);
-                }
-            }
-            changed.dedup();
-            let Some(patch) = patch.filter(|_| !changed.is_empty()) else { break };
-            bytes = patch.finish();
-            let mended = read(&bytes).await?;
-            if mended.papers.len() != count || mended.skipped.len() != original.skipped.len() {
-                return Err(NodeError::Refused(format!(
-                    "{}: it would read otherwise with its gaps filled, so it is left alone",
-                    request.name
-                )));
-            }
-            (open, current) = (changed, Some(mended));
+pub(crate) async fn audit(
+    resources: &Arc<Resources>,
+    request: AuditRequest,
+    mut bytes: Vec<u8>,
+) -> Result<Audit> {
+    let read = async |bytes: &[u8]| {
+        let (request, bytes) = (request.clone(), bytes.to_vec());
+        blocking(resources, move |resources| Contents::read(resources, &request, &bytes)).await
+    };
+    let original = read(&bytes).await?;
+    let (count, parents) = (original.papers.len(), original.parents());
+    let mut findings = vec![Vec::<Finding>::new(); count];
+    let (mut open, mut current) = (Vec::from_iter(0..count), None::<Contents>);
+    let (mut known, mut coverage) = (0, None::<Coverage>);
+    for round in 0..MOST_ROUNDS {
+        let contents = current.as_ref().unwrap_or(&original);
+        let mut patch = if contents.is_bibtex { patch_of(&bytes, request.encoding)? } else { None };
+        if request.fix && patch.is_none() {
+            return Err(NodeError::Refused(format!(
+                "{}: only a BibTeX file that is not packed can be fixed",
+                request.name
+            )));
         }
-
-        for (at, duplicate) in findings::duplicates(&original.papers) {
-            findings[at].push(duplicate);
+        let wanted =
+            Vec::from_iter(open.iter().map(|at| Sought::like(contents.description(*at).clone())));
+        let records = resources.peer().records(&wanted, Audience::Home, Reach::Federation).await?;
+        coverage = coverage
+            .filter(|earlier| !earlier.whole || records.coverage.whole)
+            .or(Some(records.coverage));
+        let mut changed = Vec::new();
+        for (&at, records) in open.iter().zip(&records.found) {
+            let ((line, entry), is_parent) =
+                (&contents.papers[at], parents.contains(&contents.papers[at].1.key.to_lowercase()));
+            known += usize::from(round == 0 && !records.is_empty());
+            findings[at].retain(|finding| finding.fixable);
+            for (mut finding, filling) in findings::of_entry(contents.description(at), records) {
+                let fillable = patch.as_mut().zip(filling).filter(|_| !is_parent);
+                finding.fixable =
+                    fillable.is_some_and(|(patch, filling)| patch.fill(*line, entry, &filling));
+                changed.extend(finding.fixable.then_some(at));
+                findings[at].push(finding);
+            }
         }
-        let place = |(findings, (line, entry)): (Vec<Finding>, &(u64, Entry))| {
-            Vec::from_iter(findings.into_iter().map(|it| Finding {
-                line: *line,
-                key: entry.key.clone(),
-                ..it
-            }))
-        };
-        Ok(Audit {
-            entries: count,
-            known,
-            findings: findings.into_iter().zip(&original.papers).flat_map(place).collect(),
-            skipped: original.skipped,
-            coverage: coverage.unwrap_or_default(),
-            mended: request.fix.then(|| data_encoding::BASE64.encode(&bytes)),
-        })
+        changed.dedup();
+        let Some(patch) = patch.filter(|_| !changed.is_empty()) else { break };
+        bytes = patch.finish();
+        let mended = read(&bytes).await?;
+        if mended.papers.len() != count || mended.skipped.len() != original.skipped.len() {
+            return Err(NodeError::Refused(format!(
+                "{}: it would read otherwise with its gaps filled, so it is left alone",
+                request.name
+            )));
+        }
+        (open, current) = (changed, Some(mended));
     }
+
+    for (at, duplicate) in findings::duplicates(&original.papers) {
+        findings[at].push(duplicate);
+    }
+    let place = |(findings, (line, entry)): (Vec<Finding>, &(u64, Entry))| {
+        Vec::from_iter(findings.into_iter().map(|it| Finding {
+            line: *line,
+            key: entry.key.clone(),
+            ..it
+        }))
+    };
+    Ok(Audit {
+        entries: count,
+        known,
+        findings: findings.into_iter().zip(&original.papers).flat_map(place).collect(),
+        skipped: original.skipped,
+        coverage: coverage.unwrap_or_default(),
+        mended: request.fix.then(|| data_encoding::BASE64.encode(&bytes)),
+    })
 }

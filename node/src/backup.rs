@@ -9,11 +9,12 @@ use std::sync::Arc;
 use bibmesh_store::{Attachment, Store};
 use serde::{Deserialize, Serialize};
 
-use crate::Node;
 use crate::error::{NodeError, Result, at};
 use crate::home::{
     self, CONFIG_FILE, FEDERATION_FILE, FORMAT_FILE, Home, IDENTITY_FILE, STATE_FILE,
 };
+use crate::resources::Resources;
+use crate::tasks::blocking;
 
 /// What a backup holds. The format comes last, so that a backup without it is known to be cut short.
 const FILES: [&str; 6] =
@@ -21,7 +22,7 @@ const FILES: [&str; 6] =
 
 const DATABASES: [&str; 2] = [Store::FILE, FEDERATION_FILE];
 
-/// What [`Node::check`] has read and found sound.
+/// What [`Node::check`](crate::Node::check) has read and found sound.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Check {
@@ -60,112 +61,106 @@ fn require_empty(folder: &Path, role: &str) -> Result<()> {
     home::create_private_folder(folder)
 }
 
-impl Node {
-    /// Copies the home into a new or empty folder, while the peer goes on answering.
-    /// The copy holds the peer's secret key.
-    pub async fn backup(self: &Arc<Self>, folder: PathBuf) -> Result<()> {
-        self.blocking(move |node| {
-            require_empty(&folder, "a backup")?;
-            node.check_pages().and_then(|()| node.copy_into(&folder)).inspect_err(|_| {
-                FILES.iter().for_each(|name| _ = fs::remove_file(folder.join(name)));
-                let _ = fs::remove_dir_all(folder.join(Store::FILE_FOLDER));
-            })
+pub(crate) async fn backup(resources: &Arc<Resources>, folder: PathBuf) -> Result<()> {
+    blocking(resources, move |resources| {
+        require_empty(&folder, "a backup")?;
+        check_pages(resources).and_then(|()| copy_into(resources, &folder)).inspect_err(|_| {
+            FILES.iter().for_each(|name| _ = fs::remove_file(folder.join(name)));
+            let _ = fs::remove_dir_all(folder.join(Store::FILE_FOLDER));
         })
-        .await
-    }
+    })
+    .await
+}
 
-    /// A copy is written afresh, with new checksums, so it would hide any damage.
-    fn check_pages(&self) -> Result<()> {
-        self.store
-            .at_rest(|| self.store.file().map_or(Ok(()), |it| pages::check(Store::FILE, it)))?;
-        let Some(disk) = self.disk() else { return Ok(()) };
-        disk.at_rest(|| disk.file().map_or(Ok(()), |file| pages::check(FEDERATION_FILE, file)))
-    }
+/// A copy is written afresh, with new checksums, so it would hide any damage.
+fn check_pages(resources: &Resources) -> Result<()> {
+    resources
+        .store
+        .at_rest(|| resources.store.file().map_or(Ok(()), |it| pages::check(Store::FILE, it)))?;
+    let Some(disk) = resources.disk() else { return Ok(()) };
+    disk.at_rest(|| disk.file().map_or(Ok(()), |file| pages::check(FEDERATION_FILE, file)))
+}
 
-    /// Both databases are read as they were at one moment, so that the journal and its cursor agree.
-    fn copy_into(&self, folder: &Path) -> Result<()> {
-        let (snapshot, table) = self.store.at_rest(|| {
-            copy_attached(self.home.path(), folder)?;
-            // The state says what has been harvested and followed, so it must not be the newer one.
-            [IDENTITY_FILE, STATE_FILE, CONFIG_FILE]
-                .iter()
-                .try_for_each(|name| copy(self.home.path(), folder, name))?;
-            let table = self.disk().map(|disk| disk.snapshot()).transpose()?;
-            Ok::<_, NodeError>((self.store.snapshot(), table))
-        })?;
-        let create = |name| home::touch_privately(&folder.join(name)).map(|_| folder.join(name));
-        snapshot.save_to(&create(Store::FILE)?)?;
-        if let Some(table) = table {
-            table.save_to(&create(FEDERATION_FILE)?)?;
-        }
-        copy(self.home.path(), folder, FORMAT_FILE)
+/// Both databases are read as they were at one moment, so that the journal and its cursor agree.
+fn copy_into(resources: &Resources, folder: &Path) -> Result<()> {
+    let (snapshot, table) = resources.store.at_rest(|| {
+        copy_attached(resources.home.path(), folder)?;
+        // The state says what has been harvested and followed, so it must not be the newer one.
+        [IDENTITY_FILE, STATE_FILE, CONFIG_FILE]
+            .iter()
+            .try_for_each(|name| copy(resources.home.path(), folder, name))?;
+        let table = resources.disk().map(|disk| disk.snapshot()).transpose()?;
+        Ok::<_, NodeError>((resources.store.snapshot(), table))
+    })?;
+    let create = |name| home::touch_privately(&folder.join(name)).map(|_| folder.join(name));
+    snapshot.save_to(&create(Store::FILE)?)?;
+    if let Some(table) = table {
+        table.save_to(&create(FEDERATION_FILE)?)?;
     }
+    copy(resources.home.path(), folder, FORMAT_FILE)
+}
 
-    /// Makes a new home from a backup. Once it serves or syncs, the federation sees its papers as
-    /// they were in the backup. The home that was backed up must not run again.
-    pub async fn restore(backup: &Path, home: &Path) -> Result<()> {
-        if !backup.join(FORMAT_FILE).exists() || !backup.join(Store::FILE).exists() {
-            return Err(NodeError::Refused(format!("{} is not a whole backup", backup.display())));
+pub(crate) async fn restore(backup: &Path, home: &Path) -> Result<()> {
+    if !backup.join(FORMAT_FILE).exists() || !backup.join(Store::FILE).exists() {
+        return Err(NodeError::Refused(format!("{} is not a whole backup", backup.display())));
+    }
+    home::check_format(backup)?;
+    require_empty(home, "a restore")?;
+    // Put together aside, because a copy that has not started over must never be served.
+    let staging = tempfile::tempdir_in(home).map_err(at(home))?;
+    FILES.iter().try_for_each(|name| copy(backup, staging.path(), name))?;
+    copy_attached(backup, staging.path())?;
+    DATABASES.iter().try_for_each(|name| pages::check_closed(staging.path(), name))?;
+    let resources = Resources::open(Home::open(staging.path())?).await?;
+    if let Some(table) = resources.table() {
+        table.start_over().await?;
+    }
+    drop(resources);
+    for name in [Store::TEXT_FOLDER, Store::FILE_FOLDER].into_iter().chain(FILES) {
+        let (from, to) = (staging.path().join(name), home.join(name));
+        if from.exists() {
+            fs::rename(from, &to).map_err(at(&to))?;
         }
-        home::check_format(backup)?;
-        require_empty(home, "a restore")?;
-        // Put together aside, because a copy that has not started over must never be served.
-        let staging = tempfile::tempdir_in(home).map_err(at(home))?;
-        FILES.iter().try_for_each(|name| copy(backup, staging.path(), name))?;
-        copy_attached(backup, staging.path())?;
-        DATABASES.iter().try_for_each(|name| pages::check_closed(staging.path(), name))?;
-        let node = Self::open(Home::open(staging.path())?).await?;
-        if let Some(table) = node.table() {
-            table.start_over().await?;
-        }
-        drop(node);
-        for name in [Store::TEXT_FOLDER, Store::FILE_FOLDER].into_iter().chain(FILES) {
-            let (from, to) = (staging.path().join(name), home.join(name));
-            if from.exists() {
-                fs::rename(from, &to).map_err(at(&to))?;
+    }
+    Ok(())
+}
+
+pub(crate) async fn check(resources: &Arc<Resources>) -> Result<Check> {
+    let papers = blocking(resources, |resources| {
+        check_pages(resources)?;
+        let snapshot = resources.store.snapshot();
+        snapshot.verify()?;
+        let folder = resources.store.files();
+        for Attachment { file, origin, .. } in snapshot.attachments()? {
+            if let Some(folder) = folder.filter(|folder| !folder.has_sound(file)) {
+                return Err(NodeError::Home(format!(
+                    "the copy of {origin} is damaged or gone; delete {} and import the file again",
+                    folder.path(file).display()
+                )));
             }
         }
-        Ok(())
+        Ok(snapshot.paper_count()?)
+    });
+    let papers = papers.await?;
+    let (parcels, forged) = match resources.table() {
+        Some(table) => table.verify().await?,
+        None => (0, 0),
+    };
+    if forged > 0 {
+        return Err(NodeError::Home(format!(
+            "{forged} of the {parcels} parcels in {FEDERATION_FILE} do not bear a valid signature"
+        )));
     }
-
-    /// Reads the whole home, and fails if any of it is damaged.
-    pub async fn check(self: &Arc<Self>) -> Result<Check> {
-        let papers = self.blocking(|node| {
-            node.check_pages()?;
-            let snapshot = node.store.snapshot();
-            snapshot.verify()?;
-            let folder = node.store.files();
-            for Attachment { file, origin, .. } in snapshot.attachments()? {
-                if let Some(folder) = folder.filter(|folder| !folder.has_sound(file)) {
-                    return Err(NodeError::Home(format!(
-                        "the copy of {origin} is damaged or gone; delete {} and import the file again",
-                        folder.path(file).display()
-                    )));
-                }
-            }
-            Ok(snapshot.paper_count()?)
-        });
-        let papers = papers.await?;
-        let (parcels, forged) = match self.table() {
-            Some(table) => table.verify().await?,
-            None => (0, 0),
-        };
-        if forged > 0 {
-            return Err(NodeError::Home(format!(
-                "{forged} of the {parcels} parcels in {FEDERATION_FILE} do not bear a valid signature"
-            )));
-        }
-        let damaged = match self.peer().mirroring() {
-            Some(mirroring) => mirroring.verify().await?,
-            None => Vec::new(),
-        };
-        if !damaged.is_empty() {
-            return Err(NodeError::Home(format!(
-                "the mirror of {} is damaged; delete the folder `{}` in the home while the peer is stopped, and it is fetched again",
-                damaged.join(", "),
-                crate::mirrors::MIRRORS_FOLDER
-            )));
-        }
-        Ok(Check { papers, parcels })
+    let damaged = match resources.peer().mirroring() {
+        Some(mirroring) => mirroring.verify().await?,
+        None => Vec::new(),
+    };
+    if !damaged.is_empty() {
+        return Err(NodeError::Home(format!(
+            "the mirror of {} is damaged; delete the folder `{}` in the home while the peer is stopped, and it is fetched again",
+            damaged.join(", "),
+            crate::home::MIRRORS_FOLDER
+        )));
     }
+    Ok(Check { papers, parcels })
 }

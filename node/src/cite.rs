@@ -9,17 +9,17 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use bibmesh_formats::{ExportFormat, Output, Writer};
-use bibmesh_ontology::analysis::names;
-use bibmesh_ontology::{CitationKey, text};
-use bibmesh_query::records::{self, Reach, Record, Records, Sought};
+use bibmesh_ontology::{CitationKey, id_terms, text};
+use bibmesh_query::records::{Reach, Record, Records, Sought};
 use bibmesh_query::search::{By, Coverage, Outcome, Row, Search};
 use bibmesh_query::{Peer, QueryError};
 use bibmesh_store::Audience;
 use serde::{Deserialize, Serialize};
 
 use self::own::{Own, OwnKeys};
-use crate::Node;
 use crate::error::{NodeError, Result};
+use crate::resources::Resources;
+use crate::tasks::blocking;
 
 /// So many near matches are given for a key, and the federation is searched for those of so many.
 const MOST_NEAR: usize = 3;
@@ -91,14 +91,14 @@ impl Choice {
 
 fn sought(key: &str) -> Option<Sought> {
     let tagged = CitationKey::parse(key).map(|key| Sought::Tagged(key.tag()));
-    names::of_typed(key).map(Sought::Named).or(tagged)
+    id_terms::of_typed(key).map(Sought::Named).or(tagged)
 }
 
 /// The works among the records that were found for a key.
 fn works(peer: &Peer, key: &str, found: &[Record]) -> Vec<Row> {
-    match CitationKey::parse(key).filter(|_| names::of_typed(key).is_none()) {
-        Some(key) => records::rows_keyed(peer, &key, found),
-        None => records::rows(peer, found),
+    match CitationKey::parse(key).filter(|_| id_terms::of_typed(key).is_none()) {
+        Some(key) => peer.rows_keyed(&key, found),
+        None => peer.rows(found),
     }
 }
 
@@ -135,70 +135,64 @@ async fn near_in_federation(peer: &Peer, key: &str) -> Vec<Choice> {
     results.iter().filter(|row| row.score > 0.8 * best).filter(has_a_word).map(Choice::of).collect()
 }
 
-impl Node {
-    /// Writes the entries for the keys that resolve, and says why the others do not.
-    pub async fn cite(self: &Arc<Self>, request: CiteRequest) -> Result<Bibliography> {
-        let output = request.format.unwrap_or(ExportFormat::Bibtex.into());
-        if output.format() != ExportFormat::Bibtex {
-            return Err(NodeError::Refused(
-                "a bibliography is written as bibtex or biblatex".into(),
-            ));
-        }
-        let manuscripts = Vec::from_iter(request.manuscripts);
-        let in_texts = self.blocking(|_| crate::reading::cited_keys(manuscripts)).await?;
-        let (mut keys, mut seen) =
-            (Vec::from_iter(request.keys.into_iter().chain(in_texts)), BTreeSet::new());
-        keys.retain(|key| seen.insert(key.clone()));
-
-        let (peer, snapshot) = (self.peer(), self.store.snapshot());
-        let own_keys = self.blocking(|node| OwnKeys::of(node.store.snapshot())).await?;
-        let own = keys.iter().map(|key| own_keys.resolve(key)).collect::<Result<Vec<_>>>()?;
-        let foreign = keys.iter().zip(&own).filter(|(_, own)| matches!(own, Own::Unknown));
-        let (foreign, wanted): (Vec<&String>, Vec<Sought>) =
-            foreign.filter_map(|(key, _)| Some((key, sought(key)?))).unzip();
-        let Records { found, coverage, .. } =
-            Records::find(&peer, &wanted, Audience::Home, Reach::Federation).await?;
-
-        let mut writer = Writer::of(output, Vec::new(), snapshot.taxonomy());
-        let (mut cited, mut unresolved, mut used) = (Vec::new(), Vec::new(), Vec::new());
-        for (key, own) in keys.iter().zip(own) {
-            let records = foreign.iter().position(|it| *it == key).map_or(&[][..], |at| &found[at]);
-            let (ambiguous, choices) = match (own, &works(&peer, key, records)[..]) {
-                (Own::Entry(entry), _) => {
-                    cited.push(key.clone());
-                    used.push(entry);
-                    continue;
-                }
-                (Own::Unknown, [row]) => {
-                    cited.push(key.clone());
-                    writer.paper_as(key, &for_citing(row)).map_err(QueryError::from)?;
-                    continue;
-                }
-                (Own::Several(choices), _) => (true, choices),
-                (Own::Unknown, []) => {
-                    let mut near = own_keys.near(key)?;
-                    if unresolved.len() < MOST_SEARCHED && names::of_typed(key).is_none() {
-                        let others = near_in_federation(&peer, key).await;
-                        near.extend(Vec::from_iter(
-                            others
-                                .into_iter()
-                                .filter(|new| near.iter().all(|old| old.title != new.title)),
-                        ));
-                    }
-                    near.truncate(MOST_NEAR);
-                    (false, near)
-                }
-                (Own::Unknown, rows) => (true, rows.iter().map(Choice::of).collect()),
-            };
-            unresolved.push(Unresolved { key: key.clone(), ambiguous, choices });
-        }
-        for entry in own_keys.with_dependencies(used)? {
-            writer.entry(&entry).map_err(QueryError::from)?;
-        }
-        let text =
-            String::from_utf8_lossy(&writer.finish().map_err(QueryError::from)?).into_owned();
-        Ok(Bibliography { text, cited, unresolved, coverage })
+pub(crate) async fn cite(resources: &Arc<Resources>, request: CiteRequest) -> Result<Bibliography> {
+    let output = request.format.unwrap_or(ExportFormat::Bibtex.into());
+    if output.format() != ExportFormat::Bibtex {
+        return Err(NodeError::Refused("a bibliography is written as bibtex or biblatex".into()));
     }
+    let manuscripts = Vec::from_iter(request.manuscripts);
+    let in_texts = blocking(resources, |_| crate::reading::cited_keys(manuscripts)).await?;
+    let (mut keys, mut seen) =
+        (Vec::from_iter(request.keys.into_iter().chain(in_texts)), BTreeSet::new());
+    keys.retain(|key| seen.insert(key.clone()));
+
+    let (peer, snapshot) = (resources.peer(), resources.store.snapshot());
+    let own_keys = blocking(resources, |resources| OwnKeys::of(resources.store.snapshot())).await?;
+    let own = keys.iter().map(|key| own_keys.resolve(key)).collect::<Result<Vec<_>>>()?;
+    let foreign = keys.iter().zip(&own).filter(|(_, own)| matches!(own, Own::Unknown));
+    let (foreign, wanted): (Vec<&String>, Vec<Sought>) =
+        foreign.filter_map(|(key, _)| Some((key, sought(key)?))).unzip();
+    let Records { found, coverage, .. } =
+        peer.records(&wanted, Audience::Home, Reach::Federation).await?;
+
+    let mut writer = Writer::of(output, Vec::new(), snapshot.taxonomy());
+    let (mut cited, mut unresolved, mut used) = (Vec::new(), Vec::new(), Vec::new());
+    for (key, own) in keys.iter().zip(own) {
+        let records = foreign.iter().position(|it| *it == key).map_or(&[][..], |at| &found[at]);
+        let (ambiguous, choices) = match (own, &works(&peer, key, records)[..]) {
+            (Own::Entry(entry), _) => {
+                cited.push(key.clone());
+                used.push(entry);
+                continue;
+            }
+            (Own::Unknown, [row]) => {
+                cited.push(key.clone());
+                writer.paper_as(key, &for_citing(row)).map_err(QueryError::from)?;
+                continue;
+            }
+            (Own::Several(choices), _) => (true, choices),
+            (Own::Unknown, []) => {
+                let mut near = own_keys.near(key)?;
+                if unresolved.len() < MOST_SEARCHED && id_terms::of_typed(key).is_none() {
+                    let others = near_in_federation(&peer, key).await;
+                    near.extend(Vec::from_iter(
+                        others
+                            .into_iter()
+                            .filter(|new| near.iter().all(|old| old.title != new.title)),
+                    ));
+                }
+                near.truncate(MOST_NEAR);
+                (false, near)
+            }
+            (Own::Unknown, rows) => (true, rows.iter().map(Choice::of).collect()),
+        };
+        unresolved.push(Unresolved { key: key.clone(), ambiguous, choices });
+    }
+    for entry in own_keys.with_dependencies(used)? {
+        writer.entry(&entry).map_err(QueryError::from)?;
+    }
+    let text = String::from_utf8_lossy(&writer.finish().map_err(QueryError::from)?).into_owned();
+    Ok(Bibliography { text, cited, unresolved, coverage })
 }
 
 /// Without what no style prints, so that the file changes only when a reference does.

@@ -75,3 +75,7 @@ impl From<tokio::task::JoinError> for NodeError {
         Self::Crashed
     }
 }
+
+pub(crate) fn refuse<T>(reason: impl Into<String>) -> Result<T> {
+    Err(NodeError::Refused(reason.into()))
+}

@@ -8,8 +8,8 @@ use bibmesh_query::search::Row;
 use bibmesh_store::Audience;
 use serde::{Deserialize, Serialize};
 
-use crate::Node;
 use crate::error::Result;
+use crate::resources::Resources;
 
 /// What to export.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -21,64 +21,60 @@ pub struct ExportRequest {
     pub collection: Option<String>,
 }
 
-impl Node {
-    /// Writes this peer's entries with their keys and all their fields, or in a syntax for RDF its
-    /// triples. It blocks until all is written.
-    pub fn export(&self, request: &ExportRequest, out: impl Write) -> Result<()> {
-        let format = request.format.unwrap_or(ExportFormat::Bibtex);
-        self.export_as(format.into(), request.collection.as_deref(), out)
-    }
+pub(crate) fn export(
+    resources: &Resources,
+    request: &ExportRequest,
+    out: impl Write,
+) -> Result<()> {
+    let format = request.format.unwrap_or(ExportFormat::Bibtex);
+    export_as(resources, format.into(), request.collection.as_deref(), out)
+}
 
-    /// As [`Node::export`], and also as BibLaTeX.
-    pub fn export_as(
-        &self,
-        output: Output,
-        collection: Option<&str>,
-        out: impl Write,
-    ) -> Result<()> {
-        let snapshot = self.store.snapshot();
-        let collections = match collection {
-            Some(name) => vec![snapshot.collection(name)?],
-            None => snapshot.collections()?,
-        };
-        let mut writer = Writer::of(
-            output,
-            std::io::BufWriter::with_capacity(1 << 16, out),
-            snapshot.taxonomy(),
-        );
-        let write = || -> Result<(), QueryError> {
-            if output.format().is_rdf() {
-                for paper in snapshot.papers(&collections)? {
-                    writer.paper(&paper?)?;
-                }
-                for triple in snapshot.imported_triples(&collections)? {
-                    writer.triple(&triple?)?;
-                }
-            } else {
-                for collection in &collections {
-                    for entry in snapshot.entries(collection)? {
-                        writer.entry(&entry?)?;
-                    }
+pub(crate) fn export_as(
+    resources: &Resources,
+    output: Output,
+    collection: Option<&str>,
+    out: impl Write,
+) -> Result<()> {
+    let snapshot = resources.store.snapshot();
+    let collections = match collection {
+        Some(name) => vec![snapshot.collection(name)?],
+        None => snapshot.collections()?,
+    };
+    let mut writer =
+        Writer::of(output, std::io::BufWriter::with_capacity(1 << 16, out), snapshot.taxonomy());
+    let write = || -> Result<(), QueryError> {
+        if output.format().is_rdf() {
+            for paper in snapshot.papers(&collections)? {
+                writer.paper(&paper?)?;
+            }
+            for triple in snapshot.imported_triples(&collections)? {
+                writer.triple(&triple?)?;
+            }
+        } else {
+            for collection in &collections {
+                for entry in snapshot.entries(collection)? {
+                    writer.entry(&entry?)?;
                 }
             }
-            Ok(writer.finish()?.flush()?)
-        };
-        Ok(write()?)
-    }
+        }
+        Ok(writer.finish()?.flush()?)
+    };
+    Ok(write()?)
+}
 
-    /// Papers that a search found, as a bibliography with their citations.
-    pub(crate) async fn format_rows(
-        &self,
-        mut rows: Vec<Row>,
-        output: Output,
-        audience: Audience,
-    ) -> Result<String> {
-        self.peer().add_citations(&mut rows, audience).await?;
-        let mut writer = Writer::of(output, Vec::new(), self.store.snapshot().taxonomy());
-        let written = rows
-            .iter()
-            .try_for_each(|row| writer.paper_as(&row.key, row.source()))
-            .and_then(|()| writer.finish());
-        Ok(String::from_utf8_lossy(&written.map_err(QueryError::from)?).into_owned())
-    }
+/// Papers that a search found, as a bibliography with their citations.
+pub(crate) async fn format_rows(
+    resources: &Resources,
+    mut rows: Vec<Row>,
+    output: Output,
+    audience: Audience,
+) -> Result<String> {
+    resources.peer().add_citations(&mut rows, audience).await?;
+    let mut writer = Writer::of(output, Vec::new(), resources.store.snapshot().taxonomy());
+    let written = rows
+        .iter()
+        .try_for_each(|row| writer.paper_as(&row.key, row.source()))
+        .and_then(|()| writer.finish());
+    Ok(String::from_utf8_lossy(&written.map_err(QueryError::from)?).into_owned())
 }

@@ -18,12 +18,11 @@ use bibmesh_store::{Audience, FileFolder};
 use futures::{StreamExt, stream};
 use serde::{Deserialize, Serialize};
 
+use crate::Progress;
 use crate::error::{NodeError, Result, at};
-use crate::home::{create_private_folder, touch_privately};
-use crate::{Node, Progress};
-
-/// The home's folder of other groups' files. It may be deleted.
-pub(crate) const DOWNLOADS_FOLDER: &str = "downloads";
+use crate::home::{DOWNLOADS_FOLDER, create_private_folder, touch_privately};
+use crate::resources::Resources;
+use crate::tasks::blocking;
 
 /// Beyond so many bytes, the files that were fetched longest ago are removed from it.
 const MOST_KEPT: u64 = 1 << 30;
@@ -143,109 +142,104 @@ fn make_room(folder: &Path, needed: FileId) -> io::Result<()> {
     Ok(())
 }
 
-impl Node {
-    fn downloads(&self) -> FileFolder {
-        FileFolder::new(self.home.path().join(DOWNLOADS_FOLDER))
-    }
+fn downloads(resources: &Resources) -> FileFolder {
+    FileFolder::new(resources.home.path().join(DOWNLOADS_FOLDER))
+}
 
-    /// Where a sound copy of a file is, among this peer's own or those that it has fetched. It reads
-    /// the whole file.
-    pub fn file_path(&self, file: FileId) -> Option<PathBuf> {
-        let downloads = self.downloads();
-        let mut folders = self.store.files().into_iter().chain([&downloads]);
-        folders.find(|folder| folder.has_sound(file)).map(|folder| folder.path(file))
-    }
+pub(crate) fn file_path(resources: &Resources, file: FileId) -> Option<PathBuf> {
+    let downloads = downloads(resources);
+    let mut folders = resources.store.files().into_iter().chain([&downloads]);
+    folders.find(|folder| folder.has_sound(file)).map(|folder| folder.path(file))
+}
 
-    /// Brings a paper's file here, unless it is. [`Node::file_path`] then finds it.
-    pub async fn get(
-        self: &Arc<Self>,
-        request: GetRequest,
-        progress: Arc<Progress>,
-    ) -> Result<Fetched> {
-        let page = self.peer().show(&request.paper, Audience::Home).await?;
-        let (title, mut files) = (&page.paper.paper.title, page.files);
-        files.retain(|file| {
-            request.file.as_ref().is_none_or(|start| file.id.to_string().starts_with(start))
-        });
-        let (mut failures, mut tried) = (Vec::new(), Vec::new());
-        for file in &files {
-            // A group's second file is a supplement, and does not stand in for its first.
-            if file.shared_by.iter().any(|group| tried.contains(group)) {
-                continue;
+pub(crate) async fn get(
+    resources: &Arc<Resources>,
+    request: GetRequest,
+    progress: Arc<Progress>,
+) -> Result<Fetched> {
+    let page = resources.peer().show(&request.paper, Audience::Home).await?;
+    let (title, mut files) = (&page.paper.paper.title, page.files);
+    files.retain(|file| {
+        request.file.as_ref().is_none_or(|start| file.id.to_string().starts_with(start))
+    });
+    let (mut failures, mut tried) = (Vec::new(), Vec::new());
+    for file in &files {
+        // A group's second file is a supplement, and does not stand in for its first.
+        if file.shared_by.iter().any(|group| tried.contains(group)) {
+            continue;
+        }
+        tried.extend(file.shared_by.clone());
+        if let Some((from, resumed_at)) = fetch(resources, file, &progress, &mut failures).await? {
+            let name = format!("{}.pdf", page.paper.key);
+            return Ok(Fetched {
+                file: file.id,
+                bytes: file.bytes,
+                name,
+                from,
+                resumed_at,
+                failures,
+            });
+        }
+    }
+    Err(match (&failures[..], &page.unconsulted[..]) {
+        ([], []) => NodeError::NotFound(format!("no group shares such a file of “{title}”")),
+        ([], groups) => NodeError::Network(format!(
+            "no group in reach shares such a file of “{title}”; {} could not be consulted",
+            groups.join(", ")
+        )),
+        _ => NodeError::Network(format!(
+            "the file of “{title}” could not be fetched ({}); the next try goes on from what has arrived",
+            failures.join("; ")
+        )),
+    })
+}
+
+/// Returns who sent it and where it was resumed, or else adds to `failures`.
+async fn fetch(
+    resources: &Arc<Resources>,
+    file: &PaperFile,
+    progress: &Progress,
+    failures: &mut Vec<String>,
+) -> Result<Option<(Option<String>, u64)>> {
+    let id = file.id;
+    let download = blocking(resources, move |resources| {
+        let download = Download::open(&downloads(resources), id)?;
+        if file_path(resources, id).is_some() {
+            let _ = fs::remove_file(&download.part);
+            return Ok(None);
+        }
+        // A folder that cannot be tidied is only larger.
+        let _ = make_room(&resources.home.path().join(DOWNLOADS_FOLDER), id);
+        Ok(Some(download))
+    });
+    let Some(download) = download.await? else { return Ok(Some((None, 0))) };
+    failures.extend(
+        file.here
+            .then(|| "this peer's own copy is damaged; `bibmesh check` says what to do".into()),
+    );
+    let Some(table) = resources.table() else { return Ok(None) };
+    let (mut holders, mut resumed_at) = (file.holders.clone(), download.length()?);
+    holders.sort_by_key(|holder| table.suspects(*holder));
+    progress.total_bytes.store(id.bytes, Relaxed);
+    for holder in holders {
+        let has_others_bytes = download.length()? > 0;
+        let mut outcome = download.complete(&table, holder, progress).await?;
+        if matches!(outcome, Err(Setback::Corrupted)) && has_others_bytes {
+            resumed_at = 0;
+            outcome = download.complete(&table, holder, progress).await?;
+        }
+        let name = table.roster().name(holder);
+        match outcome {
+            Ok(()) => {
+                fs::rename(&download.part, downloads(resources).path(id))
+                    .map_err(at(&download.part))?;
+                return Ok(Some((Some(name), resumed_at)));
             }
-            tried.extend(file.shared_by.clone());
-            if let Some((from, resumed_at)) = self.fetch(file, &progress, &mut failures).await? {
-                let name = format!("{}.pdf", page.paper.key);
-                return Ok(Fetched {
-                    file: file.id,
-                    bytes: file.bytes,
-                    name,
-                    from,
-                    resumed_at,
-                    failures,
-                });
+            Err(Setback::Corrupted) => failures.push(format!("{name}: its copy is corrupted")),
+            Err(Setback::Unavailable(reason)) => {
+                failures.push(format!("{name}: {}", bibmesh_ontology::text::tidy(&reason)))
             }
         }
-        Err(match (&failures[..], &page.unconsulted[..]) {
-            ([], []) => NodeError::NotFound(format!("no group shares such a file of “{title}”")),
-            ([], groups) => NodeError::Network(format!(
-                "no group in reach shares such a file of “{title}”; {} could not be consulted",
-                groups.join(", ")
-            )),
-            _ => NodeError::Network(format!(
-                "the file of “{title}” could not be fetched ({}); the next try goes on from what has arrived",
-                failures.join("; ")
-            )),
-        })
     }
-
-    /// Returns who sent it and where it was resumed, or else adds to `failures`.
-    async fn fetch(
-        self: &Arc<Self>,
-        file: &PaperFile,
-        progress: &Progress,
-        failures: &mut Vec<String>,
-    ) -> Result<Option<(Option<String>, u64)>> {
-        let id = file.id;
-        let download = self.blocking(move |node| {
-            let download = Download::open(&node.downloads(), id)?;
-            if node.file_path(id).is_some() {
-                let _ = fs::remove_file(&download.part);
-                return Ok(None);
-            }
-            // A folder that cannot be tidied is only larger.
-            let _ = make_room(&node.home.path().join(DOWNLOADS_FOLDER), id);
-            Ok(Some(download))
-        });
-        let Some(download) = download.await? else { return Ok(Some((None, 0))) };
-        failures
-            .extend(file.here.then(|| {
-                "this peer's own copy is damaged; `bibmesh check` says what to do".into()
-            }));
-        let Some(table) = self.table() else { return Ok(None) };
-        let (mut holders, mut resumed_at) = (file.holders.clone(), download.length()?);
-        holders.sort_by_key(|holder| table.suspects(*holder));
-        progress.total_bytes.store(id.bytes, Relaxed);
-        for holder in holders {
-            let has_others_bytes = download.length()? > 0;
-            let mut outcome = download.complete(&table, holder, progress).await?;
-            if matches!(outcome, Err(Setback::Corrupted)) && has_others_bytes {
-                resumed_at = 0;
-                outcome = download.complete(&table, holder, progress).await?;
-            }
-            let name = table.roster().name(holder);
-            match outcome {
-                Ok(()) => {
-                    fs::rename(&download.part, self.downloads().path(id))
-                        .map_err(at(&download.part))?;
-                    return Ok(Some((Some(name), resumed_at)));
-                }
-                Err(Setback::Corrupted) => failures.push(format!("{name}: its copy is corrupted")),
-                Err(Setback::Unavailable(reason)) => {
-                    failures.push(format!("{name}: {}", bibmesh_ontology::text::tidy(&reason)))
-                }
-            }
-        }
-        Ok(None)
-    }
+    Ok(None)
 }

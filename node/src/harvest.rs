@@ -12,7 +12,10 @@ use self::repository::Repository;
 use self::run::Harvest;
 use crate::error::{NodeError, Result};
 use crate::import::collection_name;
-use crate::{ImportReport, Node, Progress};
+use crate::resources::Resources;
+use crate::state::Bookmark;
+use crate::tasks::blocking;
+use crate::{ImportReport, Progress};
 
 /// What to harvest.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -32,23 +35,6 @@ pub struct HarvestRequest {
     pub compare: bool,
 }
 
-/// How far the harvest of a collection has come.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Bookmark {
-    url: String,
-    set: Option<String>,
-    /// When the last harvest that ran to its end began, by the repository's clock.
-    from: Option<String>,
-    /// Of a harvest that has not: when it began, and the token for its next page.
-    unfinished: Option<(Option<String>, String)>,
-    /// When the collection was last known to have the repository's identifiers, in seconds since 1970.
-    #[serde(default)]
-    compared: Option<u64>,
-    /// Whether all of the collection has come from this harvest. Format 1 did not note that.
-    #[serde(default)]
-    is_alone: Option<bool>,
-}
-
 /// People paste the address of a page of records as often as the base URL.
 fn base_and_set(url: &str) -> (String, Option<String>) {
     const OF_OAI: [&str; 7] =
@@ -63,47 +49,45 @@ fn base_and_set(url: &str) -> (String, Option<String>) {
     (if own.is_empty() { base.into() } else { format!("{base}?{}", own.join("&")) }, set)
 }
 
-impl Node {
-    /// Imports the records that are new, changed or deleted since the last harvest. Each page is
-    /// committed as it comes, so an interrupted harvest loses nothing.
-    pub async fn harvest(
-        self: &Arc<Self>,
-        request: HarvestRequest,
-        progress: Arc<Progress>,
-    ) -> Result<ImportReport> {
-        self.blocking(move |node| node.harvest_pages(request, &progress)).await
-    }
+pub(crate) async fn harvest(
+    resources: &Arc<Resources>,
+    request: HarvestRequest,
+    progress: Arc<Progress>,
+) -> Result<ImportReport> {
+    blocking(resources, move |resources| harvest_pages(resources, request, &progress)).await
+}
 
-    fn harvest_pages(&self, request: HarvestRequest, progress: &Progress) -> Result<ImportReport> {
-        let (url, set) = base_and_set(&request.url);
-        let set = request.set.or(set);
-        let Some(place) = url.strip_prefix("https://").or(url.strip_prefix("http://")) else {
-            return Err(NodeError::Refused(format!("`{url}` is not an http or https address")));
-        };
-        let by_address = || set.iter().fold(place.to_owned(), |name, set| format!("{name}/{set}"));
-        let name = collection_name(&request.collection.unwrap_or_else(by_address))?;
-        let held = self.store.snapshot().collections()?.into_iter().find(|held| held.name == name);
-        // Anything else that has written to the collection since has left its own origin.
-        let (exists, is_untouched) = (held.is_some(), held.is_some_and(|held| held.origin == url));
-        let known = self.home.state().harvests.remove(&name);
-        let known = known.filter(|old| is_untouched && old.url == url && old.set == set);
-        let is_named_after_it = name == collection_name(&by_address())?;
-        let new =
-            Bookmark { url: url.clone(), set, is_alone: Some(!exists), ..Bookmark::default() };
-        let mut bookmark = known.unwrap_or(new);
-        bookmark.is_alone.get_or_insert(is_named_after_it);
-        let repository = &Repository::at(&url, self.home.scratch()?)?;
-        let report = ImportReport { collections: vec![name.clone()], ..ImportReport::default() };
-        let destination = Destination {
-            name,
-            must_exist: exists,
-            private: request.private,
-            origin: url,
-            partial: true,
-        };
-        Harvest { node: self, repository, destination, bookmark, progress, report }
-            .run(request.compare)
-    }
+fn harvest_pages(
+    resources: &Resources,
+    request: HarvestRequest,
+    progress: &Progress,
+) -> Result<ImportReport> {
+    let (url, set) = base_and_set(&request.url);
+    let set = request.set.or(set);
+    let Some(place) = url.strip_prefix("https://").or(url.strip_prefix("http://")) else {
+        return Err(NodeError::Refused(format!("`{url}` is not an http or https address")));
+    };
+    let by_address = || set.iter().fold(place.to_owned(), |name, set| format!("{name}/{set}"));
+    let name = collection_name(&request.collection.unwrap_or_else(by_address))?;
+    let held = resources.store.snapshot().collections()?.into_iter().find(|held| held.name == name);
+    // Anything else that has written to the collection since has left its own origin.
+    let (exists, is_untouched) = (held.is_some(), held.is_some_and(|held| held.origin == url));
+    let known = resources.home.state().harvests.remove(&name);
+    let known = known.filter(|old| is_untouched && old.url == url && old.set == set);
+    let is_named_after_it = name == collection_name(&by_address())?;
+    let new = Bookmark { url: url.clone(), set, is_alone: Some(!exists), ..Bookmark::default() };
+    let mut bookmark = known.unwrap_or(new);
+    bookmark.is_alone.get_or_insert(is_named_after_it);
+    let repository = &Repository::at(&url, resources.home.scratch()?)?;
+    let report = ImportReport { collections: vec![name.clone()], ..ImportReport::default() };
+    let destination = Destination {
+        name,
+        must_exist: exists,
+        private: request.private,
+        origin: url,
+        partial: true,
+    };
+    Harvest { resources, repository, destination, bookmark, progress, report }.run(request.compare)
 }
 
 #[cfg(test)]

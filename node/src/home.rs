@@ -1,18 +1,17 @@
 //! The directory in which a peer keeps everything.
 
-use std::collections::BTreeMap;
 use std::fs::{self, File, TryLockError};
 use std::io::{ErrorKind, Write};
 use std::path::{Path, PathBuf};
 
 use bibmesh_index::Identity;
-use bibmesh_query::search::History;
 use bibmesh_store::Store;
 use data_encoding::HEXLOWER;
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{NodeError, Result, at};
+use crate::state::State;
 
 /// The version of the layout and of every file in it. Format 2 only adds to format 1, and what the
 /// federation's file lacks is made up when it is opened.
@@ -27,29 +26,6 @@ const TOKEN_FILE: &str = "api-token";
 const RUNNING_FILE: &str = "running.json";
 const LOCK_FILE: &str = "lock";
 const SCRATCH: &str = "scratch";
-
-/// What a peer remembers that is neither knowledge nor the federation's.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub(crate) struct State {
-    pub(crate) name: Option<String>,
-    /// Whether there has been a knowledge base, so that a vanished one is not taken for a new one.
-    pub(crate) has_knowledge: bool,
-    /// For a federation that this peer founds.
-    pub(crate) replicas: Option<u8>,
-    /// The port that the system chose for each address, so that others find the peer there again.
-    pub(crate) ports: BTreeMap<String, u16>,
-    /// By collection.
-    pub(crate) followed: BTreeMap<String, crate::follow::Followed>,
-    /// By collection.
-    pub(crate) harvests: BTreeMap<String, crate::harvest::Bookmark>,
-    pub(crate) history: History,
-    /// As `serve` was last told; none means the default.
-    pub(crate) mirror_budget: Option<u64>,
-    pub(crate) farewells: Vec<crate::farewell::Undelivered>,
-    /// Whether a search has said how to get the model.
-    pub(crate) knows_of_model: bool,
-}
 
 /// How to reach the process that serves a home.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -144,8 +120,8 @@ fn check_vacant(folder: &Path) -> Result<()> {
         STATE_FILE,
         Store::TEXT_FOLDER,
         Store::FILE_FOLDER,
-        crate::mirrors::MIRRORS_FOLDER,
-        crate::get::DOWNLOADS_FOLDER,
+        MIRRORS_FOLDER,
+        DOWNLOADS_FOLDER,
     ]
     .into_iter()
     .find(has)
@@ -259,6 +235,11 @@ impl Drop for Home {
         let _ = fs::remove_file(self.path.join(RUNNING_FILE));
     }
 }
+
+pub(crate) const MIRRORS_FOLDER: &str = "mirrors";
+
+/// The home's folder of other groups' files. It may be deleted.
+pub(crate) const DOWNLOADS_FOLDER: &str = "downloads";
 
 #[cfg(test)]
 mod tests {

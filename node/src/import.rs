@@ -2,15 +2,14 @@
 
 mod attaching;
 mod files;
+mod following;
 mod reading;
 
 use std::collections::BTreeMap;
-use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 use std::sync::mpsc::sync_channel;
 
-use bibmesh_formats::{Encoding, Format, Item, Problem};
+use bibmesh_formats::{Item, Problem};
 use bibmesh_ontology::{Term, TermView};
 use bibmesh_store::{Collection, Destination, Import, Merge, Outcome};
 use data_encoding::HEXLOWER;
@@ -19,10 +18,16 @@ use sha2::{Digest, Sha256};
 
 use self::attaching::Attacher;
 pub(crate) use self::files::{Files, collection_name};
+pub(crate) use self::following::looks;
+use self::following::note_following;
+pub(crate) use self::reading::Reading;
 use self::reading::{Delivery, read_all};
-pub(crate) use self::reading::{Ends, Reading};
-use crate::Node;
 use crate::error::{NodeError, Result};
+use crate::import_request::ImportRequest;
+use crate::progress::Progress;
+use crate::resources::Resources;
+use crate::state::Ends;
+use crate::tasks::blocking;
 
 /// One core reads while the other stores. So many batches of records wait between them.
 const QUEUE: usize = 8;
@@ -33,67 +38,6 @@ const MOST_KINDS: usize = 100;
 
 /// A report lists every record that was skipped, so there must be an end to them.
 const MOST_SKIPPED: usize = 500_000;
-
-/// A file or folder on the peer's machine.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct ImportPath {
-    /// Where it is.
-    pub path: PathBuf,
-    /// What messages call it, and what its collection is named after; the path if not given.
-    #[serde(default)]
-    pub name: Option<String>,
-}
-
-/// What to import, and how.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct ImportRequest {
-    /// Each becomes the collection of its name.
-    pub paths: Vec<ImportPath>,
-    /// One collection for all of them.
-    pub collection: Option<String>,
-    /// Their format, where neither content nor extension tells it.
-    pub format: Option<Format>,
-    /// That of their text, where it is neither UTF-8 nor UTF-16.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub encoding: Option<Encoding>,
-    /// Whether to keep them from all other peers. If not given, a collection stays as it is.
-    pub private: Option<bool>,
-    /// Whether members may fetch their PDFs. If not given, each file stays as it is, and a new one
-    /// is not shared.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub share_files: Option<bool>,
-    /// Import nothing if any entry has to be skipped.
-    pub strict: bool,
-    /// Report what would happen, and change nothing.
-    pub dry_run: bool,
-    /// Import them again whenever they change, while the peer serves.
-    pub follow: bool,
-}
-
-impl ImportRequest {
-    /// Imports these files or folders, with every other setting at its default.
-    pub fn of(paths: impl IntoIterator<Item = PathBuf>) -> Self {
-        Self {
-            paths: paths.into_iter().map(|path| ImportPath { path, name: None }).collect(),
-            ..Self::default()
-        }
-    }
-}
-
-/// How far an import or a harvest has come. Another thread may look at any time.
-#[derive(Debug, Default, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Progress {
-    /// How much of the files has been read.
-    pub bytes: AtomicU64,
-    /// How much there is; 0 if that is not known.
-    pub total_bytes: AtomicU64,
-    /// How many records have been read.
-    pub records: AtomicU64,
-}
 
 /// What became of every record. Entries and triples are counted alike.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -212,146 +156,140 @@ impl ImportReport {
     }
 }
 
-impl Node {
-    /// Makes collections match files. It happens wholly or not at all.
-    pub async fn import(
-        self: &Arc<Self>,
-        request: ImportRequest,
-        progress: Arc<Progress>,
-    ) -> Result<ImportReport> {
-        self.blocking(move |node| {
-            let files = Files::of(&request)?;
-            let looks = crate::follow::looks(&files);
-            let report =
-                node.import_files(&request, &files, &progress, &Ends::new(), &mut |_| false)?;
-            if !request.dry_run {
-                node.note_following(&request, &report, looks)?;
-            }
-            Ok(report)
-        })
-        .await
-    }
-
-    /// When a collection has been read, `spares` is told how its files were, beside the `earlier`
-    /// ends, and says whether to keep what they did not mention.
-    pub(crate) fn import_files(
-        &self,
-        request: &ImportRequest,
-        files: &Files,
-        progress: &Progress,
-        earlier: &Ends,
-        spares: &mut dyn FnMut(&Reading) -> bool,
-    ) -> Result<ImportReport> {
-        let collections = files.collections.iter().map(|(to, _)| to.name.clone()).collect();
-        let mut report =
-            ImportReport { collections, dry_run: request.dry_run, ..ImportReport::default() };
-        let mut import = self.store.import()?;
-        let before = self.store.snapshot().collections()?;
-        let is_replaced = |old: &&Collection| report.collections.contains(&old.name);
-        if let Some(Collection { name, .. }) =
-            before.iter().filter(is_replaced).find(|old| old.origin == crate::add::ORIGIN)
-        {
-            return Err(NodeError::Refused(format!(
-                "the collection {name} holds papers that were added one by one, and no file has them; --collection keeps two apart"
-            )));
+pub(crate) async fn import(
+    resources: &Arc<Resources>,
+    request: ImportRequest,
+    progress: Arc<Progress>,
+) -> Result<ImportReport> {
+    blocking(resources, move |resources| {
+        let files = Files::of(&request)?;
+        let looks = looks(&files);
+        let report =
+            import_files(resources, &request, &files, &progress, &Ends::new(), &mut |_| false)?;
+        if !request.dry_run {
+            note_following(resources, &request, &report, looks)?;
         }
-        let attacher = Attacher::new(&self.store, request.share_files, request.dry_run)?;
-        std::thread::scope(|threads| {
-            let (queue, deliveries) = sync_channel(QUEUE);
-            let reading = threads.spawn(move || {
-                read_all((files, request.encoding), earlier, attacher, progress, &queue)
-            });
-            let (mut open, mut scope, mut attachments) = ("", String::new(), Vec::new());
-            for delivery in deliveries {
-                match delivery {
-                    Delivery::Begin(position) => {
-                        let (destination, _) = &files.collections[position];
-                        import.begin(destination)?;
-                        (open, scope) =
-                            (&destination.name, self.blank_node_scope(&destination.name));
-                    }
-                    Delivery::Files(attached) => {
-                        for (attachment, extract) in attached {
-                            extract.map_or(Ok(()), |it| import.extract(attachment.file, &it))?;
-                            report.files += 1;
-                            report.shared_files += u64::from(attachment.is_shared);
-                            attachments.push(attachment);
-                        }
-                    }
-                    Delivery::Items(items) => {
-                        for item in items {
-                            match item {
-                                Item::Entry(entry) => {
-                                    import.entry_with(entry, std::mem::take(&mut attachments))?
-                                }
-                                item => report.take(&mut import, item, &scope)?,
-                            }
-                        }
-                    }
-                    Delivery::End(reading) => {
-                        if spares(&reading) {
-                            import.spare_all();
-                        }
-                        report.readings.insert(open.into(), reading);
+        Ok(report)
+    })
+    .await
+}
+
+/// When a collection has been read, `spares` is told how its files were, beside the `earlier`
+/// ends, and says whether to keep what they did not mention.
+pub(crate) fn import_files(
+    resources: &Resources,
+    request: &ImportRequest,
+    files: &Files,
+    progress: &Progress,
+    earlier: &Ends,
+    spares: &mut dyn FnMut(&Reading) -> bool,
+) -> Result<ImportReport> {
+    let collections = files.collections.iter().map(|(to, _)| to.name.clone()).collect();
+    let mut report =
+        ImportReport { collections, dry_run: request.dry_run, ..ImportReport::default() };
+    let mut import = resources.store.import()?;
+    let before = resources.store.snapshot().collections()?;
+    let is_replaced = |old: &&Collection| report.collections.contains(&old.name);
+    if let Some(Collection { name, .. }) =
+        before.iter().filter(is_replaced).find(|old| old.origin == ADDED_ONE_BY_ONE)
+    {
+        return Err(NodeError::Refused(format!(
+            "the collection {name} holds papers that were added one by one, and no file has them; --collection keeps two apart"
+        )));
+    }
+    let attacher = Attacher::new(&resources.store, request.share_files, request.dry_run)?;
+    std::thread::scope(|threads| {
+        let (queue, deliveries) = sync_channel(QUEUE);
+        let reading = threads.spawn(move || {
+            read_all((files, request.encoding), earlier, attacher, progress, &queue)
+        });
+        let (mut open, mut scope, mut attachments) = ("", String::new(), Vec::new());
+        for delivery in deliveries {
+            match delivery {
+                Delivery::Begin(position) => {
+                    let (destination, _) = &files.collections[position];
+                    import.begin(destination)?;
+                    (open, scope) =
+                        (&destination.name, blank_node_scope(resources, &destination.name));
+                }
+                Delivery::Files(attached) => {
+                    for (attachment, extract) in attached {
+                        extract.map_or(Ok(()), |it| import.extract(attachment.file, &it))?;
+                        report.files += 1;
+                        report.shared_files += u64::from(attachment.is_shared);
+                        attachments.push(attachment);
                     }
                 }
+                Delivery::Items(items) => {
+                    for item in items {
+                        match item {
+                            Item::Entry(entry) => {
+                                import.entry_with(entry, std::mem::take(&mut attachments))?
+                            }
+                            item => report.take(&mut import, item, &scope)?,
+                        }
+                    }
+                }
+                Delivery::End(reading) => {
+                    if spares(&reading) {
+                        import.spare_all();
+                    }
+                    report.readings.insert(open.into(), reading);
+                }
             }
-            reading.join().map_err(|_| NodeError::Crashed)?
-        })?;
-        if let Some(first) = report.skipped.first().filter(|_| request.strict) {
-            let count = report.skipped.len();
-            return Err(NodeError::Refused(format!(
-                "{first}; the import is strict and {count} would be skipped, so nothing was imported"
-            )));
         }
-        if let Some((name, _)) =
-            report.readings.iter().find(|(_, it)| request.strict && it.records == 0)
-        {
-            return Err(NodeError::Refused(format!(
-                "{name} would be empty; the import is strict, so nothing was imported"
-            )));
-        }
-        let outcome = import.finish(!request.dry_run)?;
-        for (Destination { name, origin, .. }, _) in &files.collections {
-            let removed = outcome.removed.get(name).copied().unwrap_or(0);
-            let Some(old) = before.iter().find(|old| old.name == *name && removed > 0) else {
-                continue;
-            };
-            let Reading { records, cut, .. } =
-                report.readings.get(name).cloned().unwrap_or_default();
-            let held = if old.entries > 0 { "paper" } else { "triple" };
-            let loss = format!(
-                "{removed} {held}{} removed from {name}",
-                if removed == 1 { " is" } else { "s are" }
-            );
-            let reason = if old.origin != *origin && request.collection.is_none() {
-                format!(
-                    "this replaces the collection {name} that came from {}, so {loss}; --collection keeps two apart",
-                    old.origin
-                )
-            } else if records == 0 {
-                format!("the file has no records, so {loss}")
-            } else if cut.is_some() || removed >= records {
-                format!("the file seems cut short, so {loss}")
-            } else {
-                continue;
-            };
-            report.warn(Problem {
-                file: cut.unwrap_or(origin.clone()),
-                line: 1,
-                key: None,
-                reason,
-            });
-        }
-        report.count(outcome);
-        self.store.sweep_files()?;
-        self.changed.notify_one();
-        Ok(report)
+        reading.join().map_err(|_| NodeError::Crashed)?
+    })?;
+    if let Some(first) = report.skipped.first().filter(|_| request.strict) {
+        let count = report.skipped.len();
+        return Err(NodeError::Refused(format!(
+            "{first}; the import is strict and {count} would be skipped, so nothing was imported"
+        )));
     }
-
-    /// A blank node belongs to one collection of one peer, and joins with no other's.
-    fn blank_node_scope(&self, collection: &str) -> String {
-        let hash = Sha256::digest(format!("{}/{collection}", self.home.identity().id()));
-        format!("b{}", HEXLOWER.encode(&hash[..6]))
+    if let Some((name, _)) =
+        report.readings.iter().find(|(_, it)| request.strict && it.records == 0)
+    {
+        return Err(NodeError::Refused(format!(
+            "{name} would be empty; the import is strict, so nothing was imported"
+        )));
     }
+    let outcome = import.finish(!request.dry_run)?;
+    for (Destination { name, origin, .. }, _) in &files.collections {
+        let removed = outcome.removed.get(name).copied().unwrap_or(0);
+        let Some(old) = before.iter().find(|old| old.name == *name && removed > 0) else {
+            continue;
+        };
+        let Reading { records, cut, .. } = report.readings.get(name).cloned().unwrap_or_default();
+        let held = if old.entries > 0 { "paper" } else { "triple" };
+        let loss = format!(
+            "{removed} {held}{} removed from {name}",
+            if removed == 1 { " is" } else { "s are" }
+        );
+        let reason = if old.origin != *origin && request.collection.is_none() {
+            format!(
+                "this replaces the collection {name} that came from {}, so {loss}; --collection keeps two apart",
+                old.origin
+            )
+        } else if records == 0 {
+            format!("the file has no records, so {loss}")
+        } else if cut.is_some() || removed >= records {
+            format!("the file seems cut short, so {loss}")
+        } else {
+            continue;
+        };
+        report.warn(Problem { file: cut.unwrap_or(origin.clone()), line: 1, key: None, reason });
+    }
+    report.count(outcome);
+    resources.store.sweep_files()?;
+    resources.changed.notify_one();
+    Ok(report)
 }
+
+/// A blank resources belongs to one collection of one peer, and joins with no other's.
+fn blank_node_scope(resources: &Resources, collection: &str) -> String {
+    let hash = Sha256::digest(format!("{}/{collection}", resources.home.identity().id()));
+    format!("b{}", HEXLOWER.encode(&hash[..6]))
+}
+
+/// The origin of the collections that papers are added to.
+pub(crate) const ADDED_ONE_BY_ONE: &str = "papers added one by one";

@@ -8,7 +8,7 @@ use bibmesh_query::mirror::MirrorReport;
 use bibmesh_store::{Mirrors, Store};
 use serde::{Deserialize, Serialize};
 
-pub(crate) const MIRRORS_FOLDER: &str = "mirrors";
+use crate::home::MIRRORS_FOLDER;
 
 /// Whether the others find a group's papers while its peer is off.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -12,11 +12,14 @@ use std::time::Duration;
 use bibmesh_model::{FILES, Model, NAME, REVISION};
 use bibmesh_query::meaning::{Embedded, Embedder, Embedding};
 use bibmesh_query::search::{By, Outcome, Search};
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
 use self::download::{Source, is_sound};
+use crate::Progress;
 use crate::error::{NodeError, Result, at};
-use crate::{Node, Progress};
+use crate::resources::Resources;
+use crate::tasks::{blocking, detached};
 
 /// In the home. The second is renamed to the first once all its files are checked.
 const FOLDER: &str = "model";
@@ -56,7 +59,7 @@ pub struct ModelStatus {
 }
 
 /// The model in a home. It takes its memory only once it is used.
-pub(crate) struct Installed {
+struct Installed {
     folder: PathBuf,
     model: OnceLock<Result<Model, String>>,
     is_sound: OnceLock<bool>,
@@ -71,7 +74,7 @@ fn has_sound_files(folder: &Path) -> bool {
 }
 
 impl Installed {
-    pub(crate) fn in_home(home: &Path) -> Option<Arc<Self>> {
+    fn in_home(home: &Path) -> Option<Arc<Self>> {
         let (folder, (model, is_sound)) = (home.join(FOLDER), Default::default());
         folder.is_dir().then(|| Arc::new(Self { folder, model, is_sound }))
     }
@@ -102,10 +105,31 @@ fn remove_folder(folder: &Path) -> Result<()> {
     if folder.exists() { fs::remove_dir_all(folder).map_err(at(folder)) } else { Ok(()) }
 }
 
-impl Node {
-    /// Fetches the model, or copies it from a folder. If that fails nothing is installed, and the
-    /// next call goes on with what has been downloaded.
-    pub async fn install_model(
+/// Installs and removes the model of a home, and hands it to the peer.
+pub(crate) struct ModelKeeper {
+    resources: Arc<Resources>,
+    installed: Mutex<Option<Arc<Installed>>>,
+    /// Held while the model is installed or removed.
+    installing: Mutex<()>,
+}
+
+impl ModelKeeper {
+    pub(crate) fn new(resources: Arc<Resources>) -> Self {
+        let installed = Mutex::new(Installed::in_home(resources.home.path()));
+        let keeper = Self { resources, installed, installing: Mutex::default() };
+        keeper.hand_to_peer();
+        keeper
+    }
+
+    /// Gives the model to the current peer, which is a new one in each federation.
+    pub(crate) fn hand_to_peer(&self) {
+        let installed = self.installed.lock();
+        self.resources
+            .peer()
+            .set_embedder(installed.clone().map(|model| model as Arc<dyn Embedder>));
+    }
+
+    pub(crate) async fn install_model(
         self: &Arc<Self>,
         request: InstallRequest,
         progress: Arc<Progress>,
@@ -114,16 +138,17 @@ impl Node {
         let endpoint = endpoint.as_deref().unwrap_or(HUGGING_FACE).trim_end_matches('/');
         let source = folder
             .map_or(Source::Web(format!("{endpoint}/{NAME}/resolve/{REVISION}")), Source::Folder);
-        let installing = self.blocking(move |node| {
+        let installing = blocking(self, move |keeper| {
             let busy = || NodeError::Refused("the model is being installed already".into());
-            let _exclusive = node.installing.try_lock().ok_or_else(busy)?;
-            let [folder, unfinished] = [FOLDER, UNFINISHED].map(|name| node.home.path().join(name));
+            let _exclusive = keeper.installing.try_lock().ok_or_else(busy)?;
+            let [folder, unfinished] =
+                [FOLDER, UNFINISHED].map(|name| keeper.resources.home.path().join(name));
             if !has_sound_files(&folder) {
                 progress.total_bytes.store(FILES.iter().map(|file| file.bytes).sum(), Relaxed);
                 source.fetch(&FILES, &unfinished, &progress.bytes)?;
                 remove_folder(&folder)?;
                 fs::rename(&unfinished, &folder).map_err(at(&folder))?;
-                node.use_model(Installed::in_home(node.home.path()));
+                keeper.use_model(Installed::in_home(keeper.resources.home.path()));
             }
             Ok(())
         });
@@ -131,12 +156,12 @@ impl Node {
         self.model_status().await
     }
 
-    /// Removes the model. The sketches that it has made stay published.
-    pub async fn remove_model(self: &Arc<Self>) -> Result<ModelStatus> {
-        let removing = self.blocking(|node| {
-            let _exclusive = node.installing.lock();
-            node.use_model(None);
-            let [folder, unfinished] = [FOLDER, UNFINISHED].map(|name| node.home.path().join(name));
+    pub(crate) async fn remove_model(self: &Arc<Self>) -> Result<ModelStatus> {
+        let removing = blocking(self, |keeper| {
+            let _exclusive = keeper.installing.lock();
+            keeper.use_model(None);
+            let [folder, unfinished] =
+                [FOLDER, UNFINISHED].map(|name| keeper.resources.home.path().join(name));
             remove_folder(&unfinished)?;
             if folder.exists() {
                 fs::rename(&folder, &unfinished).map_err(at(&folder))?;
@@ -147,35 +172,32 @@ impl Node {
         self.model_status().await
     }
 
-    pub(crate) fn use_model(&self, model: Option<Arc<Installed>>) {
-        let mut current = self.model.lock();
-        self.peer().set_embedder(model.clone().map(|model| model as Arc<dyn Embedder>));
-        *current = model;
+    fn use_model(&self, model: Option<Arc<Installed>>) {
+        *self.installed.lock() = model;
+        self.hand_to_peer();
     }
 
     pub(crate) fn has_model(&self) -> bool {
-        self.model.lock().is_some()
+        self.installed.lock().is_some()
     }
 
     /// Why the model does not work, if that has shown.
     pub(crate) fn model_trouble(&self) -> Option<String> {
-        let installed = self.model.lock().clone()?;
+        let installed = self.installed.lock().clone()?;
         let unsound =
             (installed.is_sound.get() == Some(&false)).then(|| damaged("its checksum is wrong"));
         unsound.or_else(|| installed.model.get()?.as_ref().err().cloned())
     }
 
-    /// Whether this peer can search by meaning, and whose papers can be.
-    pub async fn model_status(&self) -> Result<ModelStatus> {
+    pub(crate) async fn model_status(&self) -> Result<ModelStatus> {
         let (bytes, groups) =
-            (FILES.iter().map(|file| file.bytes).sum(), self.peer().embedded().await?);
+            (FILES.iter().map(|file| file.bytes).sum(), self.resources.peer().embedded().await?);
         Ok(ModelStatus { model: NAME.into(), installed: self.has_model(), bytes, groups })
     }
 
-    /// Embeds the papers that have no sketch yet, if there is a model, and returns when all have one.
-    pub async fn embed(self: &Arc<Self>) -> Result<()> {
-        self.detached(|node| async move { Ok(node.peer().embed().await?) }).await?;
-        self.changed.notify_one();
+    pub(crate) async fn embed(self: &Arc<Self>) -> Result<()> {
+        detached(self, |keeper| async move { Ok(keeper.resources.peer().embed().await?) }).await?;
+        self.resources.changed.notify_one();
         Ok(())
     }
 
@@ -189,27 +211,26 @@ impl Node {
             .explain
             .terms
             .iter()
-            .any(|(term, _)| !bibmesh_ontology::analysis::names::is_name(term));
+            .any(|(term, _)| !bibmesh_ontology::analysis::is_id_term(term));
         let is_due = has_words
             && outcome.results.len() < FEW_RESULTS.min(search.limit)
-            && !self.home.state().knows_of_model;
-        (is_due && self.home.update(|state| state.knows_of_model = true).is_ok()).then(|| {
+            && !self.resources.home.state().knows_of_model;
+        (is_due && self.resources.home.update(|state| state.knows_of_model = true).is_ok()).then(|| {
             "Search by meaning also finds papers that use other words; `bibmesh model install` fetches its model (91 MB).".into()
         })
     }
 }
 
 /// Embeds new papers as they come.
-pub(crate) async fn keep_embedding(node: Weak<Node>) {
+pub(crate) async fn keep_embedding(keeper: Weak<ModelKeeper>) {
     let mut done = None;
-    while let Some(node) = node.upgrade() {
-        let state = node
-            .model
-            .lock()
-            .as_ref()
-            .map(|model| (Arc::as_ptr(model).addr(), node.store.snapshot().revision()));
-        let (peer, changed) = (node.peer(), node.changed.clone());
-        drop(node);
+    while let Some(keeper) = keeper.upgrade() {
+        let state =
+            keeper.installed.lock().as_ref().map(|model| {
+                (Arc::as_ptr(model).addr(), keeper.resources.store.snapshot().revision())
+            });
+        let (peer, changed) = (keeper.resources.peer(), keeper.resources.changed.clone());
+        drop(keeper);
         if std::mem::replace(&mut done, state) != state && state.is_some() {
             match peer.embed().await {
                 Ok(_) => changed.notify_one(),

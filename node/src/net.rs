@@ -21,11 +21,11 @@ mod pool;
 mod relay;
 mod reservations;
 mod strangers;
-mod stream;
 mod transport;
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Weak};
 
 use async_trait::async_trait;
@@ -34,7 +34,8 @@ use libp2p::{Multiaddr, PeerId};
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, mpsc, oneshot, watch};
 
-pub(crate) use self::addresses::is_relayed;
+pub(crate) use self::addresses::{multiaddr_of, socket_of};
+pub(crate) use self::circuits::is_relayed;
 use self::codec::Frame;
 pub use self::codec::LONGEST_MESSAGE;
 use self::link::Activities;

@@ -1,217 +1,327 @@
+//! A running peer as programs see it. Every method hands its work to the part that does it.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
-use bibmesh_index::{Disk, Inbox, Settings, Table};
-use bibmesh_query::Peer;
-use bibmesh_query::mirror::{DEFAULT_BUDGET, MirrorReport};
-use bibmesh_store::{Mirrors, Store};
-use parking_lot::{Mutex, RwLock};
-use tokio::sync::Notify;
-use tokio::task::JoinSet;
+use bibmesh_formats::Output;
+use bibmesh_ontology::{Description, FileId, PaperId};
+use bibmesh_query::mirror::MirrorReport;
+use bibmesh_query::{PaperView, Peer};
+use bibmesh_store::{Audience, Duplicates};
+use libp2p::Multiaddr;
 
-use crate::error::{NodeError, Result};
-use crate::home::{FEDERATION_FILE, Home, damaged, touch_privately};
-use crate::model::Installed;
-use crate::net::Network;
-use crate::serve::ServeOptions;
+use crate::add::{self, AddRequest, Addition};
+use crate::audit::{self, Audit, AuditRequest};
+use crate::backup::{self, Check};
+use crate::chores::Chores;
+use crate::cite::{self, Bibliography, CiteRequest};
+use crate::duplicates::{self, Ruling};
+use crate::error::Result;
+use crate::export::{self, ExportRequest};
+use crate::federation::{InitRequest, InviteRequest, Membership};
+use crate::get::{self, Fetched, GetRequest};
+use crate::harvest::{self, HarvestRequest};
+use crate::home::Home;
+use crate::import::{self, ImportReport};
+use crate::import_request::ImportRequest;
+use crate::members::{self, Member};
+use crate::model::{InstallRequest, ModelKeeper, ModelStatus};
+use crate::progress::Progress;
+use crate::remove::{self, Removal};
+use crate::resources::Resources;
+use crate::serve_options::ServeOptions;
+use crate::status::{self, Status};
+use crate::ticket::Ticket;
+use crate::topics::{self, TopicPage};
+use crate::{serve, sync};
 
 /// A peer with its home open. It reaches its federation as a client until it is told to
 /// [`serve`](Node::serve).
 pub struct Node {
-    pub(crate) store: Arc<Store>,
-    pub(crate) network: Arc<Network>,
-    pub(crate) settings: Settings,
-    session: RwLock<Session>,
-    pub(crate) serving: RwLock<Option<ServeOptions>>,
-    /// Held while the federation is founded, joined or left.
-    pub(crate) joining: tokio::sync::Mutex<()>,
-    /// Tells the task that publishes that there is something to publish.
-    pub(crate) changed: Arc<Notify>,
-    /// The work that a serving peer does for its current federation.
-    pub(crate) chores: Mutex<JoinSet<()>>,
-    pub(crate) model: Mutex<Option<Arc<Installed>>>,
-    /// Held while the model is installed or removed.
-    pub(crate) installing: Mutex<()>,
-    // Last, so that the lock outlives everything that has files open.
-    pub(crate) home: Home,
-}
-
-/// A peer in one federation, or in none.
-#[derive(Clone)]
-struct Session {
-    peer: Arc<Peer>,
-    disk: Option<Disk>,
-    mirrors: Option<Arc<Mirrors>>,
+    pub(crate) resources: Arc<Resources>,
+    pub(crate) model: Arc<ModelKeeper>,
+    pub(crate) membership: Membership,
+    chores: Arc<Chores>,
 }
 
 impl Node {
     /// Opens the knowledge base and the federation that are in `home`.
     pub async fn open(home: Home) -> Result<Arc<Self>> {
-        let settings = Settings::default();
-        let path = home.path().to_owned();
-        let knowledge = path.join(Store::FILE);
-        if home.state().has_knowledge && !knowledge.metadata().is_ok_and(|file| file.len() > 0) {
-            return Err(damaged(&knowledge));
-        }
-        touch_privately(&knowledge)?;
-        let opening = tokio::task::spawn_blocking(move || {
-            let file = path.join(FEDERATION_FILE);
-            Ok::<_, NodeError>((
-                Store::open(&path)?,
-                file.exists().then(|| Disk::open(&file)).transpose()?,
-            ))
-        });
-        let advice = || {
-            NodeError::Home(format!(
-                "{} is damaged; restore it from a backup",
-                home.path().display()
-            ))
-        };
-        let (store, disk) = opening.await.map_err(|_| advice())??;
-        let (store, network) = (Arc::new(store), Network::start(home.identity())?);
-        let open = |disk: &Disk| {
-            Table::open(home.identity().clone(), disk.clone(), network.clone(), settings.clone())
-        };
-        let is_blank = || damaged(&home.path().join(FEDERATION_FILE));
-        let table = disk.as_ref().map(|disk| open(disk)?.ok_or_else(is_blank)).transpose()?;
-        home.update(|state| state.has_knowledge = true)?;
-        let session = RwLock::new(Session {
-            peer: Peer::new("", store.clone(), None),
-            disk: None,
-            mirrors: None,
-        });
-        let (serving, joining, changed, chores, installing) = Default::default();
-        let model = Mutex::new(Installed::in_home(home.path()));
-        let node = Arc::new(Self {
-            store,
-            network,
-            settings,
-            session,
-            serving,
-            joining,
-            changed,
-            chores,
-            model,
-            installing,
-            home,
-        });
-        node.enter(table.zip(disk));
-        node.peer().restore_history(node.home.state().history);
-        Ok(node)
-    }
-
-    /// What searches, queries and watches are asked of.
-    pub fn peer(&self) -> Arc<Peer> {
-        self.session.read().peer.clone()
-    }
-
-    /// Its libp2p peer id.
-    pub fn peer_id(&self) -> String {
-        self.home.identity().id().to_string()
+        let resources = Resources::open(home).await?;
+        let model = Arc::new(ModelKeeper::new(resources.clone()));
+        let chores = Arc::new(Chores::new(resources.clone(), model.clone()));
+        let membership = Membership::new(resources.clone(), model.clone(), chores.clone());
+        Ok(Arc::new(Self { resources, model, chores, membership }))
     }
 
     /// Its home.
     pub fn home(&self) -> &Home {
-        &self.home
+        &self.resources.home
+    }
+
+    /// What searches, queries and watches are asked of.
+    pub fn peer(&self) -> Arc<Peer> {
+        self.resources.peer()
+    }
+
+    /// Its libp2p peer id.
+    pub fn peer_id(&self) -> String {
+        self.resources.peer_id()
     }
 
     /// The group's name, as `init` set it, or else one made from the peer's id.
     pub fn name(&self) -> String {
-        self.home.state().name.unwrap_or_else(|| format!("group-{:?}", self.home.identity().id()))
-    }
-
-    pub(crate) fn is_serving(&self) -> bool {
-        self.serving.read().is_some()
-    }
-
-    pub(crate) fn table(&self) -> Option<Arc<Table>> {
-        self.peer().table().cloned()
-    }
-
-    pub(crate) fn disk(&self) -> Option<Disk> {
-        self.session.read().disk.clone()
-    }
-
-    /// Goes on in another federation, or in none.
-    pub(crate) fn enter(self: &Arc<Self>, federation: Option<(Arc<Table>, Disk)>) {
-        let (table, disk) = federation.unzip();
-        if let Some(table) = &table {
-            self.network.deliver_to(Arc::downgrade(table) as std::sync::Weak<dyn Inbox>);
-        }
-        let federation_of = |table: &Arc<Table>| table.roster().federation();
-        let (federation, last) = (table.as_ref().map(federation_of), self.session.read().clone());
-        let mirrors = last.mirrors.filter(|_| last.peer.table().map(federation_of) == federation);
-        let mirrors =
-            mirrors.or_else(|| crate::mirrors::open(self.home.path(), federation, &self.store));
-        let peer = match table.clone().zip(mirrors.clone()) {
-            Some((table, mirrors)) => {
-                Peer::with_mirrors(&self.name(), self.store.clone(), table, mirrors)
-            }
-            None => Peer::new(&self.name(), self.store.clone(), table),
-        };
-        peer.restore_history(last.peer.history());
-        *self.session.write() = Session { peer, disk, mirrors };
-        let model = self.model.lock().clone();
-        self.use_model(model);
-        self.apply_mirror_budget();
-        self.restart_chores();
+        self.resources.name()
     }
 
     /// Sets about how many bytes of disk the mirrors of other groups may take, from now on and after
     /// a restart. With 0 this peer keeps none, and `None` is the default.
     pub fn set_mirror_budget(&self, bytes: Option<u64>) -> Result<()> {
-        self.home.update(|state| state.mirror_budget = bytes).map(|()| self.apply_mirror_budget())
+        self.resources.set_mirror_budget(bytes)
     }
 
-    fn apply_mirror_budget(&self) {
-        let budget = self.home.state().mirror_budget.unwrap_or(DEFAULT_BUDGET);
-        self.peer().mirroring().inspect(|mirroring| mirroring.set_budget(budget));
+    /// The addresses at which others may find this peer, the likeliest first.
+    pub fn addresses(&self) -> Vec<Multiaddr> {
+        self.resources.addresses()
     }
 
     /// Whom this peer mirrors, and who mirrors it. It asks every member for a sign of life.
     pub async fn mirrors(&self) -> Result<MirrorReport> {
-        let peer = self.peer();
-        let Some((table, mirroring)) = peer.table().zip(peer.mirroring()) else {
-            return Ok(MirrorReport::default());
-        };
-        table.greet().await;
-        Ok(mirroring.report().await?)
+        status::mirrors(&self.resources).await
     }
 
-    /// Runs work to its end even if the caller gives up, which a half-done publication needs.
-    pub(crate) async fn detached<T: Send + 'static, F>(
+    /// Health and counts. It asks every member for a sign of life.
+    pub async fn status(self: &Arc<Self>) -> Result<Status> {
+        status::status(&self.resources, &self.model).await
+    }
+}
+
+/// The knowledge base.
+impl Node {
+    /// Makes collections match files. It happens wholly or not at all.
+    pub async fn import(
         self: &Arc<Self>,
-        work: impl FnOnce(Arc<Self>) -> F,
-    ) -> Result<T>
-    where
-        F: Future<Output = Result<T>> + Send + 'static,
-    {
-        tokio::spawn(work(self.clone())).await?
+        request: ImportRequest,
+        progress: Arc<Progress>,
+    ) -> Result<ImportReport> {
+        import::import(&self.resources, request, progress).await
     }
 
-    /// Runs work that waits for the disk, or takes long, on a thread for such work.
-    pub(crate) async fn blocking<T: Send + 'static>(
+    /// Imports the records that are new, changed or deleted since the last harvest. Each page is
+    /// committed as it comes, so an interrupted harvest loses nothing.
+    pub async fn harvest(
         self: &Arc<Self>,
-        work: impl FnOnce(&Self) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
-        let node = self.clone();
-        tokio::task::spawn_blocking(move || work(&node)).await?
+        request: HarvestRequest,
+        progress: Arc<Progress>,
+    ) -> Result<ImportReport> {
+        harvest::harvest(&self.resources, request, progress).await
+    }
+
+    /// Adds all the papers, or none if one of them cannot be found.
+    pub async fn add(self: &Arc<Self>, request: AddRequest) -> Result<Addition> {
+        add::add(&self.resources, request).await
+    }
+
+    /// Removes a collection or papers here, and has them withdrawn from the federation. Returns
+    /// how many entries and triples went.
+    pub async fn remove(self: &Arc<Self>, removal: Removal) -> Result<u64> {
+        remove::remove(&self.resources, removal).await
+    }
+
+    /// What was merged among this peer's entries, what might be, and which papers are versions.
+    pub async fn duplicates(self: &Arc<Self>) -> Result<Duplicates> {
+        duplicates::duplicates(&self.resources).await
+    }
+
+    /// Makes papers one for good, and returns that one.
+    pub async fn merge(self: &Arc<Self>, ruling: Ruling) -> Result<Vec<PaperView>> {
+        duplicates::merge(&self.resources, ruling).await
+    }
+
+    /// Takes one paper apart for good, or keeps several apart, and returns the papers that result.
+    pub async fn split(self: &Arc<Self>, ruling: Ruling) -> Result<Vec<PaperView>> {
+        duplicates::split(&self.resources, ruling).await
+    }
+
+    /// A topic by code, name or path, or with `None` the root.
+    pub async fn topic(&self, wanted: Option<&str>, audience: Audience) -> Result<TopicPage> {
+        topics::topic(&self.resources, wanted, audience).await
+    }
+
+    /// Sim(a, b) of Gao et al.
+    pub fn similarity(&self, a: &str, b: &str) -> Result<f64> {
+        topics::similarity(&self.resources, a, b)
+    }
+
+    /// The codes of up to three topics for each text, best first.
+    pub fn classify(&self, texts: &[Description]) -> Vec<Vec<String>> {
+        topics::classify(&self.resources, texts)
+    }
+
+    /// Gives one of this peer's papers these topics, whatever later imports say. `None` hands the
+    /// decision back to the entry and the classifier. Returns the codes that it then has.
+    pub async fn correct(
+        self: &Arc<Self>,
+        id: PaperId,
+        topics: Option<Vec<String>>,
+    ) -> Result<Vec<String>> {
+        topics::correct(&self.resources, id, topics).await
+    }
+
+    /// Writes this peer's entries with their keys and all their fields, or in a syntax for RDF its
+    /// triples. It blocks until all is written.
+    pub fn export(&self, request: &ExportRequest, out: impl Write) -> Result<()> {
+        export::export(&self.resources, request, out)
+    }
+
+    /// As [`Node::export`], and also as BibLaTeX.
+    pub fn export_as(
+        &self,
+        output: Output,
+        collection: Option<&str>,
+        out: impl Write,
+    ) -> Result<()> {
+        export::export_as(&self.resources, output, collection, out)
+    }
+
+    /// Copies the home into a new or empty folder, while the peer goes on answering.
+    /// The copy holds the peer's secret key.
+    pub async fn backup(self: &Arc<Self>, folder: PathBuf) -> Result<()> {
+        backup::backup(&self.resources, folder).await
+    }
+
+    /// Reads the whole home, and fails if any of it is damaged.
+    pub async fn check(self: &Arc<Self>) -> Result<Check> {
+        backup::check(&self.resources).await
+    }
+
+    /// Makes a new home from a backup. Once it serves or syncs, the federation sees its papers as
+    /// they were in the backup. The home that was backed up must not run again.
+    pub async fn restore(backup: &Path, home: &Path) -> Result<()> {
+        backup::restore(backup, home).await
+    }
+}
+
+/// Writing a paper.
+impl Node {
+    /// Writes the entries for the keys that resolve, and says why the others do not.
+    pub async fn cite(self: &Arc<Self>, request: CiteRequest) -> Result<Bibliography> {
+        cite::cite(&self.resources, request).await
+    }
+
+    /// Compares each entry of a bibliography with the groups' records of it. The file is not imported.
+    pub async fn audit(self: &Arc<Self>, request: AuditRequest, bytes: Vec<u8>) -> Result<Audit> {
+        audit::audit(&self.resources, request, bytes).await
+    }
+
+    /// Where a sound copy of a file is, among this peer's own or those that it has fetched. It reads
+    /// the whole file.
+    pub fn file_path(&self, file: FileId) -> Option<PathBuf> {
+        get::file_path(&self.resources, file)
+    }
+
+    /// Brings a paper's file here, unless it is. [`Node::file_path`] then finds it.
+    pub async fn get(
+        self: &Arc<Self>,
+        request: GetRequest,
+        progress: Arc<Progress>,
+    ) -> Result<Fetched> {
+        get::get(&self.resources, request, progress).await
+    }
+}
+
+/// The federation.
+impl Node {
+    /// Listens for other peers, joins or founds a federation if need be, and from then on
+    /// publishes, repairs and follows files until [`Node::close`].
+    pub async fn serve(self: &Arc<Self>, options: ServeOptions) -> Result<()> {
+        serve::serve(&self.resources, &self.membership, &self.chores, options).await
     }
 
     /// Saves what is kept only in memory. A serving peer also hands over what only it may hold.
     pub async fn close(&self) -> Result<()> {
-        let was_serving = self.serving.write().take().is_some();
-        let mut chores = std::mem::take(&mut *self.chores.lock());
-        if let Some(table) = self.table().filter(|_| was_serving) {
-            chores.shutdown().await;
-            if let Ok(Err(error)) =
-                tokio::time::timeout(self.settings.timeout / 2, table.step_back()).await
-            {
-                tracing::warn!(%error, "the hand-over failed");
-            }
-        }
-        if let Some(table) = self.table() {
-            table.save_attendance().await?;
-        }
-        self.home.update(|state| state.history = self.peer().history())
+        serve::close(&self.resources, &self.chores).await
+    }
+
+    /// Returns when all that this peer has to publish or withdraw is acknowledged, the members that
+    /// are up have their mirrors of it, and it has its mirrors of them. It drops its cached tables.
+    /// With a model it also embeds its papers, and publishes and fetches sketches.
+    pub async fn sync(self: &Arc<Self>, time_allowed: Option<Duration>) -> Result<()> {
+        sync::sync(&self.resources, &self.model, time_allowed, false).await
+    }
+
+    /// As [`Node::sync`], but content once the members that are up have everything.
+    pub async fn sync_available(self: &Arc<Self>, time_allowed: Option<Duration>) -> Result<()> {
+        sync::sync(&self.resources, &self.model, time_allowed, true).await
+    }
+
+    /// Names the group, or chooses what a federation that it founds is founded with.
+    pub async fn init(self: &Arc<Self>, request: InitRequest) -> Result<()> {
+        self.membership.init(request).await
+    }
+
+    /// Redeems a ticket. The peer takes on the federation's taxonomy, and classifies anew if that
+    /// is another than its own. It does nothing if the peer is in that federation.
+    pub async fn join(self: &Arc<Self>, ticket: &Ticket) -> Result<()> {
+        self.membership.join(ticket).await
+    }
+
+    /// Makes a ticket that lets one peer in. This peer, or one of the others that it names, must be
+    /// serving when it is used.
+    pub async fn invite(self: &Arc<Self>, request: InviteRequest) -> Result<Ticket> {
+        self.membership.invite(request).await
+    }
+
+    /// Hands this peer's shards to others, withdraws all that it published, and forgets the
+    /// federation and its watches. The knowledge base stays. A serving peer goes on alone.
+    /// If no member is up to be told, `serve` and `sync` tell the first that is.
+    pub async fn leave(self: &Arc<Self>) -> Result<()> {
+        self.membership.leave().await
+    }
+
+    /// Everybody in the federation, by name, each asked just now for a sign of life.
+    pub async fn members(&self) -> Vec<Member> {
+        members::members(&self.resources).await
+    }
+
+    /// Makes a member an admin.
+    pub async fn promote(&self, member: &str) -> Result<()> {
+        members::promote(&self.resources, member).await
+    }
+
+    /// Puts a member out for good, and with it all that it published. Returns how many members
+    /// were told at once; the others hear of it when they are back.
+    pub async fn revoke(&self, member: &str) -> Result<usize> {
+        members::revoke(&self.resources, member).await
+    }
+}
+
+/// The model.
+impl Node {
+    /// Fetches the model, or copies it from a folder. If that fails nothing is installed, and the
+    /// next call goes on with what has been downloaded.
+    pub async fn install_model(
+        self: &Arc<Self>,
+        request: InstallRequest,
+        progress: Arc<Progress>,
+    ) -> Result<ModelStatus> {
+        self.model.install_model(request, progress).await
+    }
+
+    /// Removes the model. The sketches that it has made stay published.
+    pub async fn remove_model(self: &Arc<Self>) -> Result<ModelStatus> {
+        self.model.remove_model().await
+    }
+
+    /// Whether this peer can search by meaning, and whose papers can be.
+    pub async fn model_status(&self) -> Result<ModelStatus> {
+        self.model.model_status().await
+    }
+
+    /// Embeds the papers that have no sketch yet, if there is a model, and returns when all have one.
+    pub async fn embed(self: &Arc<Self>) -> Result<()> {
+        self.model.embed().await
     }
 }

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use bibmesh_ontology::PaperId;
 use serde::{Deserialize, Serialize};
 
-use crate::Node;
 use crate::error::Result;
+use crate::resources::Resources;
+use crate::tasks::blocking;
 
 /// What to remove.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -18,28 +19,24 @@ pub struct Removal {
     pub ids: Vec<PaperId>,
 }
 
-impl Node {
-    /// Removes a collection or papers here, and has them withdrawn from the federation. Returns
-    /// how many entries and triples went.
-    pub async fn remove(self: &Arc<Self>, removal: Removal) -> Result<u64> {
-        self.blocking(move |node| {
-            let name = removal
-                .collection
-                .map(|name| node.store.snapshot().collection(&name).map(|c| c.name))
-                .transpose()?;
-            let mut change = node.store.import()?;
-            change.remove_papers(&removal.ids)?;
-            name.iter().try_for_each(|name| change.remove_collection(name))?;
-            let removed = change.commit()?.removed;
-            node.changed.notify_one();
-            node.store.sweep_files()?;
-            if let Some(name) = name {
-                node.home.update(|state| {
-                    _ = (state.followed.remove(&name), state.harvests.remove(&name))
-                })?;
-            }
-            Ok(removed)
-        })
-        .await
-    }
+pub(crate) async fn remove(resources: &Arc<Resources>, removal: Removal) -> Result<u64> {
+    blocking(resources, move |resources| {
+        let name = removal
+            .collection
+            .map(|name| resources.store.snapshot().collection(&name).map(|c| c.name))
+            .transpose()?;
+        let mut change = resources.store.import()?;
+        change.remove_papers(&removal.ids)?;
+        name.iter().try_for_each(|name| change.remove_collection(name))?;
+        let removed = change.commit()?.removed;
+        resources.changed.notify_one();
+        resources.store.sweep_files()?;
+        if let Some(name) = name {
+            resources
+                .home
+                .update(|state| _ = (state.followed.remove(&name), state.harvests.remove(&name)))?;
+        }
+        Ok(removed)
+    })
+    .await
 }

@@ -4,12 +4,17 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bibmesh_index::{Refusal, Table};
+use bibmesh_query::mirror::MirrorReport;
 use bibmesh_query::watch::MOST_PARTIAL_MATCHES;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
+use crate::members::{Member, members};
+use crate::model::ModelKeeper;
 use crate::net::is_relayed;
-use crate::{Findable, Member, ModelStatus, Node};
+use crate::resources::Resources;
+use crate::tasks::blocking;
+use crate::{Findable, ModelStatus};
 
 /// How long a member that was asked to dial this peer is given to do it.
 const DIAL_BACK_TIME: Duration = Duration::from_millis(1500);
@@ -134,212 +139,221 @@ pub struct Status {
     pub advice: Vec<String>,
 }
 
-impl Node {
-    /// This peer's collections, by name.
-    pub(crate) fn collections(&self) -> Result<Vec<CollectionStatus>> {
-        let followed = self.home.state().followed;
-        let status = |c: bibmesh_store::Collection| CollectionStatus {
-            followed: followed.contains_key(&c.name),
-            name: c.name,
-            private: c.private,
-            entries: c.entries,
-            triples: c.triples,
-            origin: c.origin,
-        };
-        Ok(self.store.snapshot().collections()?.into_iter().map(status).collect())
-    }
+pub(crate) async fn mirrors(resources: &Resources) -> Result<MirrorReport> {
+    let peer = resources.peer();
+    let Some((table, mirroring)) = peer.table().zip(peer.mirroring()) else {
+        return Ok(MirrorReport::default());
+    };
+    table.greet().await;
+    Ok(mirroring.report().await?)
+}
 
-    /// Health and counts. It asks every member for a sign of life.
-    pub async fn status(self: &Arc<Self>) -> Result<Status> {
-        let (snapshot, members) = (self.store.snapshot(), self.members().await);
-        let mut status = Status {
-            name: self.name(),
-            peer_id: self.peer_id(),
-            version: env!("CARGO_PKG_VERSION").into(),
-            home: self.home.path().display().to_string(),
-            taxonomy: snapshot.taxonomy()[bibmesh_ontology::TopicId::ROOT].name.clone(),
-            serving: self.is_serving(),
-            listen: self.addresses().iter().map(ToString::to_string).collect(),
-            reachability: self.reachability(&members).await,
-            papers: snapshot.paper_count()?,
-            triples: self.blocking(move |_| Ok(snapshot.triple_count()?)).await?,
-            collections: self.collections()?,
-            federation: None,
-            synced: false,
-            meaning: self.model_status().await?,
-            advice: Vec::new(),
-        };
-        if let Some(table) = self.table() {
-            status.synced = self.peer().is_published()?;
-            status.federation = Some(self.federation_status(&table, &members).await?);
+/// This peer's collections, by name.
+pub(crate) fn collections(resources: &Resources) -> Result<Vec<CollectionStatus>> {
+    let followed = resources.home.state().followed;
+    let status = |c: bibmesh_store::Collection| CollectionStatus {
+        followed: followed.contains_key(&c.name),
+        name: c.name,
+        private: c.private,
+        entries: c.entries,
+        triples: c.triples,
+        origin: c.origin,
+    };
+    Ok(resources.store.snapshot().collections()?.into_iter().map(status).collect())
+}
+
+pub(crate) async fn status(resources: &Arc<Resources>, model: &ModelKeeper) -> Result<Status> {
+    let (snapshot, members) = (resources.store.snapshot(), members(resources).await);
+    let mut status = Status {
+        name: resources.name(),
+        peer_id: resources.peer_id(),
+        version: env!("CARGO_PKG_VERSION").into(),
+        home: resources.home.path().display().to_string(),
+        taxonomy: snapshot.taxonomy()[bibmesh_ontology::TopicId::ROOT].name.clone(),
+        serving: resources.is_serving(),
+        listen: resources.addresses().iter().map(ToString::to_string).collect(),
+        reachability: reachability(resources, &members).await,
+        papers: snapshot.paper_count()?,
+        triples: blocking(resources, move |_| Ok(snapshot.triple_count()?)).await?,
+        collections: collections(resources)?,
+        federation: None,
+        synced: false,
+        meaning: model.model_status().await?,
+        advice: Vec::new(),
+    };
+    if let Some(table) = resources.table() {
+        status.synced = resources.peer().is_published()?;
+        status.federation = Some(federation_status(resources, &table, &members).await?);
+    }
+    status.advice = advise(resources, model, &status, &members).await;
+    Ok(status)
+}
+
+async fn federation_status(
+    resources: &Resources,
+    table: &Table,
+    members: &[Member],
+) -> Result<FederationStatus> {
+    let (peer, roster, health) = (resources.peer(), table.roster(), table.health()?);
+    let (mirrors, is_written) = (mirrors(resources).await?, peer.is_written()?);
+    let is_shared = |c: &CollectionStatus| !c.private && c.entries + c.triples > 0;
+    let (findable, while_off) = match roster.has_others(table.me()) {
+        false => {
+            (Findable::NothingShared, "There is no other member to look for its papers.".into())
         }
-        status.advice = self.advise(&status, &members).await;
-        Ok(status)
-    }
-
-    async fn federation_status(
-        &self,
-        table: &Table,
-        members: &[Member],
-    ) -> Result<FederationStatus> {
-        let (peer, roster, health) = (self.peer(), table.roster(), table.health()?);
-        let (mirrors, is_written) = (self.mirrors().await?, peer.is_written()?);
-        let is_shared = |c: &CollectionStatus| !c.private && c.entries + c.triples > 0;
-        let (findable, while_off) = match roster.has_others(table.me()) {
-            false => {
-                (Findable::NothingShared, "There is no other member to look for its papers.".into())
-            }
-            true if self.collections()?.iter().any(is_shared) => {
-                crate::mirrors::findable(&mirrors, is_written, self.is_serving())
-            }
-            true => (Findable::NothingShared, "It shares nothing that others could miss.".into()),
-        };
-        Ok(FederationStatus {
-            edition: roster.edition(table.me()).map_or(0, |edition| edition.number()),
-            mirrors: mirrors.mirrors.len(),
-            mirrored_by: mirrors
-                .mirrored_by
-                .iter()
-                .filter(|holder| holder.current && is_written)
-                .count(),
-            findable,
-            while_off,
-            id: roster.federation().to_string(),
-            members: members.len(),
-            online: members.iter().filter(|member| member.online).count(),
-            admin: roster.is_admin(table.me()),
-            seated: health.seated,
-            seats: health.seats,
-            replicas: table.charter().replicas,
-            copies: health.copies,
-            triples_to_place: peer.backlog()?,
-            shards_to_deliver: health.pending,
-            published_bytes: health.published_bytes,
-            held_bytes: health.held_bytes,
-            watches: peer.watches()?.len(),
-            partial_matches: peer.partial_matches(),
-        })
-    }
-
-    async fn reachability(&self, members: &[Member]) -> Reachability {
-        if !self.is_serving() {
-            return Reachability::NotServing;
+        true if collections(resources)?.iter().any(is_shared) => {
+            crate::mirrors::findable(&mirrors, is_written, resources.is_serving())
         }
-        let witness = members
+        true => (Findable::NothingShared, "It shares nothing that others could miss.".into()),
+    };
+    Ok(FederationStatus {
+        edition: roster.edition(table.me()).map_or(0, |edition| edition.number()),
+        mirrors: mirrors.mirrors.len(),
+        mirrored_by: mirrors
+            .mirrored_by
             .iter()
-            .find(|member| member.online && !member.this)
-            .and_then(|m| m.peer_id.parse().ok());
-        if let Some(witness) = witness.filter(|_| !self.network.was_dialed()) {
-            let asking = async {
-                let _ = self.network.ask_to_be_dialed(witness).await;
-                while !self.network.was_dialed() {
-                    tokio::time::sleep(DIAL_BACK_TIME / 100).await;
-                }
-            };
-            let _ = tokio::time::timeout(DIAL_BACK_TIME, asking).await;
-        }
-        match witness {
-            _ if self.network.was_dialed() => Reachability::Direct,
-            None => Reachability::Unknown,
-            Some(_) if self.addresses().iter().any(is_relayed) => Reachability::Relayed,
-            Some(_) => Reachability::Unreachable,
-        }
-    }
+            .filter(|holder| holder.current && is_written)
+            .count(),
+        findable,
+        while_off,
+        id: roster.federation().to_string(),
+        members: members.len(),
+        online: members.iter().filter(|member| member.online).count(),
+        admin: roster.is_admin(table.me()),
+        seated: health.seated,
+        seats: health.seats,
+        replicas: table.charter().replicas,
+        copies: health.copies,
+        triples_to_place: peer.backlog()?,
+        shards_to_deliver: health.pending,
+        published_bytes: health.published_bytes,
+        held_bytes: health.held_bytes,
+        watches: peer.watches()?.len(),
+        partial_matches: peer.partial_matches(),
+    })
+}
 
-    async fn advise(&self, status: &Status, members: &[Member]) -> Vec<String> {
-        let mut advice = Vec::new();
-        let mut say = |applies: bool, words: String| advice.extend(applies.then_some(words));
-        say(
-            status.collections.is_empty(),
-            "Nothing is imported yet; `bibmesh import FILE` takes a bibliography.".into(),
-        );
-        self.model_trouble()
-            .inspect(|trouble| say(true, format!("Searches go by words alone, as {trouble}.")));
-        let is_behind = status.meaning.groups.first().is_some_and(|own| own.embedded < own.papers);
-        say(
-            status.meaning.installed && is_behind && !status.serving,
-            "Some papers cannot be searched by meaning yet; `bibmesh sync` or `bibmesh serve` embeds them.".into(),
-        );
-        for (name, followed) in self.home.state().followed {
-            say(
-                followed.trouble.is_some(),
-                format!(
-                    "Collection {name} may be out of date: {}.",
-                    followed.trouble.unwrap_or_default()
-                ),
-            );
-        }
-        say(
-            !self.home.state().farewells.is_empty(),
-            "The federation that this peer has left does not know yet; `bibmesh serve` or `bibmesh sync` tells it when a member is up.".into(),
-        );
-        let Some((federation, table)) = status.federation.as_ref().zip(self.table()) else {
-            say(true, "This peer is in no federation; `bibmesh serve` founds one, and `bibmesh join TICKET` joins one.".into());
-            return advice;
-        };
-        if federation.online <= usize::from(status.serving)
-            && let Some(rebuff) = self.rebuff().await
-        {
-            say(true, match rebuff {
-                Refusal::UsedTicket => "Another peer had used this one's ticket before, so it is out; `bibmesh join` takes a new ticket.".into(),
-                _ => "This peer has been revoked; `bibmesh leave` forgets the federation and keeps the papers.".into(),
-            });
-            return advice;
-        }
-        let roster = table.roster();
-        for (late, first) in roster.turned_away() {
-            let (late, first) = (roster.name(*late), roster.name(*first));
-            say(
-                federation.admin,
-                format!(
-                    "One ticket was used twice: {first} is in, and {late} was turned away; send it a new ticket, or revoke whichever should not have had it."
-                ),
-            );
-        }
-        let outdated: Vec<&str> =
-            members.iter().filter(|m| m.must_upgrade).map(|m| m.name.as_str()).collect();
-        say(
-            !outdated.is_empty(),
-            format!(
-                "{} must upgrade bibmesh; until then, its papers are found only while it is up, and its watches and changes wait.",
-                outdated.join(", ")
-            ),
-        );
-        let FederationStatus { copies, replicas, .. } = *federation;
-        say(
-            !status.serving && federation.findable != Findable::Yes,
-            "This peer is not serving, so searches by words may miss its papers; run `bibmesh serve`."
-                .into(),
-        );
-        say(
-            federation.members == 1,
-            "This peer is alone; `bibmesh invite` makes a ticket for another group.".into(),
-        );
-        say(
-            status.reachability == Reachability::Unreachable,
-            "Other peers cannot connect to this one; open its port, or have a member that can be reached serve with --relay.".into(),
-        );
-        say(
-            federation.members > 1 && copies < replicas.into(),
-            format!(
-                "Everything is kept on {copies} of the {replicas} peers that it should be; more members that serve will mend that."
-            ),
-        );
-        let how = match (status.serving, federation.online < federation.members) {
-            (true, true) => "that goes on as the members that are off return",
-            (true, false) => "that goes on in the background",
-            (false, _) => "`bibmesh sync` does that",
-        };
-        say(
-            !status.synced,
-            format!("Some changes are not yet acknowledged by the federation; {how}."),
-        );
-        say(
-            federation.partial_matches >= MOST_PARTIAL_MATCHES,
-            format!(
-                "This peer keeps {MOST_PARTIAL_MATCHES} partial matches for watches, the most it will; some watches miss events."
-            ),
-        );
-        advice
+async fn reachability(resources: &Resources, members: &[Member]) -> Reachability {
+    if !resources.is_serving() {
+        return Reachability::NotServing;
     }
+    let witness = members
+        .iter()
+        .find(|member| member.online && !member.this)
+        .and_then(|m| m.peer_id.parse().ok());
+    if let Some(witness) = witness.filter(|_| !resources.network.was_dialed()) {
+        let asking = async {
+            let _ = resources.network.ask_to_be_dialed(witness).await;
+            while !resources.network.was_dialed() {
+                tokio::time::sleep(DIAL_BACK_TIME / 100).await;
+            }
+        };
+        let _ = tokio::time::timeout(DIAL_BACK_TIME, asking).await;
+    }
+    match witness {
+        _ if resources.network.was_dialed() => Reachability::Direct,
+        None => Reachability::Unknown,
+        Some(_) if resources.addresses().iter().any(is_relayed) => Reachability::Relayed,
+        Some(_) => Reachability::Unreachable,
+    }
+}
+
+async fn advise(
+    resources: &Resources,
+    model: &ModelKeeper,
+    status: &Status,
+    members: &[Member],
+) -> Vec<String> {
+    let mut advice = Vec::new();
+    let mut say = |applies: bool, words: String| advice.extend(applies.then_some(words));
+    say(
+        status.collections.is_empty(),
+        "Nothing is imported yet; `bibmesh import FILE` takes a bibliography.".into(),
+    );
+    model
+        .model_trouble()
+        .inspect(|trouble| say(true, format!("Searches go by words alone, as {trouble}.")));
+    let is_behind = status.meaning.groups.first().is_some_and(|own| own.embedded < own.papers);
+    say(
+        status.meaning.installed && is_behind && !status.serving,
+        "Some papers cannot be searched by meaning yet; `bibmesh sync` or `bibmesh serve` embeds them.".into(),
+    );
+    for (name, followed) in resources.home.state().followed {
+        say(
+            followed.trouble.is_some(),
+            format!(
+                "Collection {name} may be out of date: {}.",
+                followed.trouble.unwrap_or_default()
+            ),
+        );
+    }
+    say(
+        !resources.home.state().farewells.is_empty(),
+        "The federation that this peer has left does not know yet; `bibmesh serve` or `bibmesh sync` tells it when a member is up.".into(),
+    );
+    let Some((federation, table)) = status.federation.as_ref().zip(resources.table()) else {
+        say(true, "This peer is in no federation; `bibmesh serve` founds one, and `bibmesh join TICKET` joins one.".into());
+        return advice;
+    };
+    if federation.online <= usize::from(status.serving)
+        && let Some(expulsion) = resources.expulsion().await
+    {
+        say(true, match expulsion {
+            Refusal::UsedTicket => "Another peer had used this one's ticket before, so it is out; `bibmesh join` takes a new ticket.".into(),
+            _ => "This peer has been revoked; `bibmesh leave` forgets the federation and keeps the papers.".into(),
+        });
+        return advice;
+    }
+    let roster = table.roster();
+    for (late, first) in roster.turned_away() {
+        let (late, first) = (roster.name(*late), roster.name(*first));
+        say(
+            federation.admin,
+            format!(
+                "One ticket was used twice: {first} is in, and {late} was turned away; send it a new ticket, or revoke whichever should not have had it."
+            ),
+        );
+    }
+    let outdated: Vec<&str> =
+        members.iter().filter(|m| m.must_upgrade).map(|m| m.name.as_str()).collect();
+    say(
+        !outdated.is_empty(),
+        format!(
+            "{} must upgrade bibmesh; until then, its papers are found only while it is up, and its watches and changes wait.",
+            outdated.join(", ")
+        ),
+    );
+    let FederationStatus { copies, replicas, .. } = *federation;
+    say(
+        !status.serving && federation.findable != Findable::Yes,
+        "This peer is not serving, so searches by words may miss its papers; run `bibmesh serve`."
+            .into(),
+    );
+    say(
+        federation.members == 1,
+        "This peer is alone; `bibmesh invite` makes a ticket for another group.".into(),
+    );
+    say(
+        status.reachability == Reachability::Unreachable,
+        "Other peers cannot connect to this one; open its port, or have a member that can be reached serve with --relay.".into(),
+    );
+    say(
+        federation.members > 1 && copies < replicas.into(),
+        format!(
+            "Everything is kept on {copies} of the {replicas} peers that it should be; more members that serve will mend that."
+        ),
+    );
+    let how = match (status.serving, federation.online < federation.members) {
+        (true, true) => "that goes on as the members that are off return",
+        (true, false) => "that goes on in the background",
+        (false, _) => "`bibmesh sync` does that",
+    };
+    say(!status.synced, format!("Some changes are not yet acknowledged by the federation; {how}."));
+    say(
+        federation.partial_matches >= MOST_PARTIAL_MATCHES,
+        format!(
+            "This peer keeps {MOST_PARTIAL_MATCHES} partial matches for watches, the most it will; some watches miss events."
+        ),
+    );
+    advice
 }

@@ -8,8 +8,9 @@ use bibmesh_similarity::topic_similarity;
 use bibmesh_store::Audience;
 use serde::{Deserialize, Serialize};
 
-use crate::Node;
 use crate::error::{NodeError, Result};
+use crate::resources::Resources;
+use crate::tasks::blocking;
 
 /// A topic, and how many papers lie within it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -71,120 +72,100 @@ pub struct TopicPage {
     pub missing: Vec<String>,
 }
 
-impl Node {
-    /// A topic by code, name or path, or with `None` the root.
-    pub async fn topic(&self, wanted: Option<&str>, audience: Audience) -> Result<TopicPage> {
-        let taxonomy = self.store.snapshot().taxonomy().clone();
-        let id = wanted
-            .filter(|wanted| !wanted.is_empty())
-            .map_or(Ok(TopicId::ROOT), |wanted| taxonomy.find(wanted))?;
-        let tables = [&[id][..], &taxonomy[id].children].concat();
-        let (interests, coverage) = self.peer().interests_with_coverage(&tables, audience).await;
-        let count = |id: &TopicId| {
-            let (topic, within) = (
-                &taxonomy[*id],
-                interests.iter().map(|(_, interest)| u64::from(interest.within(*id))),
-            );
-            TopicCount {
-                code: topic.code.clone(),
-                name: topic.name.clone(),
-                parents: topic
-                    .parents
-                    .iter()
-                    .map(|parent| taxonomy[*parent].code.clone())
-                    .collect(),
-                subtopics: topic.children.len(),
-                papers: within.clone().next().unwrap_or(0),
-                federation: within.clone().sum(),
-                groups: within.filter(|papers| *papers > 0).count(),
-            }
+pub(crate) async fn topic(
+    resources: &Resources,
+    wanted: Option<&str>,
+    audience: Audience,
+) -> Result<TopicPage> {
+    let taxonomy = resources.store.snapshot().taxonomy().clone();
+    let id = wanted
+        .filter(|wanted| !wanted.is_empty())
+        .map_or(Ok(TopicId::ROOT), |wanted| taxonomy.find(wanted))?;
+    let tables = [&[id][..], &taxonomy[id].children].concat();
+    let (interests, coverage) = resources.peer().interests_with_coverage(&tables, audience).await;
+    let count = |id: &TopicId| {
+        let (topic, within) =
+            (&taxonomy[*id], interests.iter().map(|(_, interest)| u64::from(interest.within(*id))));
+        TopicCount {
+            code: topic.code.clone(),
+            name: topic.name.clone(),
+            parents: topic.parents.iter().map(|parent| taxonomy[*parent].code.clone()).collect(),
+            subtopics: topic.children.len(),
+            papers: within.clone().next().unwrap_or(0),
+            federation: within.clone().sum(),
+            groups: within.filter(|papers| *papers > 0).count(),
+        }
+    };
+    let group = |(position, (name, interest)): (usize, &(String, bibmesh_similarity::Interest))| {
+        let below =
+            interest.main_topics().into_iter().filter(|topic| taxonomy.is_within(*topic, id));
+        let topics =
+            below.map(|topic| (taxonomy[topic].code.clone(), interest.exactly(topic))).collect();
+        Group { name: name.clone(), this: position == 0, papers: interest.within(id), topics }
+    };
+    let mut holders: Vec<Group> =
+        interests.iter().enumerate().map(group).filter(|group| group.papers > 0).collect();
+    holders.sort_by_key(|group| std::cmp::Reverse(group.papers));
+    let above = taxonomy[id]
+        .lineage
+        .iter()
+        .rev()
+        .map(|(topic, _)| topic)
+        .filter(|topic| ![id, TopicId::ROOT].contains(topic));
+    let (path, children) =
+        (above.map(count).collect(), taxonomy[id].children.iter().map(count).collect());
+    Ok(TopicPage {
+        topic: count(&id),
+        path,
+        children,
+        holders,
+        complete: coverage.complete,
+        whole: coverage.whole,
+        as_of: coverage.as_of,
+        missing: coverage.missing,
+    })
+}
+
+pub(crate) fn similarity(resources: &Resources, a: &str, b: &str) -> Result<f64> {
+    let taxonomy = resources.store.snapshot().taxonomy().clone();
+    Ok(topic_similarity(&taxonomy, taxonomy.find(a)?, taxonomy.find(b)?))
+}
+
+pub(crate) fn classify(resources: &Resources, texts: &[Description]) -> Vec<Vec<String>> {
+    let snapshot = resources.store.snapshot();
+    let codes = |topics: Vec<TopicId>| {
+        topics.into_iter().map(|topic| snapshot.taxonomy()[topic].code.clone()).collect()
+    };
+    resources.peer().classify(&snapshot, texts).into_iter().map(codes).collect()
+}
+
+pub(crate) async fn correct(
+    resources: &Arc<Resources>,
+    id: PaperId,
+    topics: Option<Vec<String>>,
+) -> Result<Vec<String>> {
+    blocking(resources, move |resources| {
+        let taxonomy = resources.store.snapshot().taxonomy().clone();
+        let find = |names: Vec<String>| {
+            names.iter().map(|name| taxonomy.find(name)).collect::<Result<Vec<_>, _>>()
         };
-        let group =
-            |(position, (name, interest)): (usize, &(String, bibmesh_similarity::Interest))| {
-                let below = interest
-                    .main_topics()
-                    .into_iter()
-                    .filter(|topic| taxonomy.is_within(*topic, id));
-                let topics = below
-                    .map(|topic| (taxonomy[topic].code.clone(), interest.exactly(topic)))
-                    .collect();
-                Group {
-                    name: name.clone(),
-                    this: position == 0,
-                    papers: interest.within(id),
-                    topics,
-                }
-            };
-        let mut holders: Vec<Group> =
-            interests.iter().enumerate().map(group).filter(|group| group.papers > 0).collect();
-        holders.sort_by_key(|group| std::cmp::Reverse(group.papers));
-        let above = taxonomy[id]
-            .lineage
+        let topics = topics.map(find).transpose()?;
+        if topics.as_ref().is_some_and(|topics| topics.len() > 3 || topics.contains(&TopicId::ROOT))
+        {
+            return Err(NodeError::Refused(
+                "a paper has at most three topics, all below the root".into(),
+            ));
+        }
+        let mut change = resources.store.import()?;
+        change.correct(id, topics.as_deref())?;
+        change.commit()?;
+        resources.changed.notify_one();
+        let paper = resources.store.snapshot().paper(id, Audience::Home)?;
+        Ok(paper
             .iter()
-            .rev()
-            .map(|(topic, _)| topic)
-            .filter(|topic| ![id, TopicId::ROOT].contains(topic));
-        let (path, children) =
-            (above.map(count).collect(), taxonomy[id].children.iter().map(count).collect());
-        Ok(TopicPage {
-            topic: count(&id),
-            path,
-            children,
-            holders,
-            complete: coverage.complete,
-            whole: coverage.whole,
-            as_of: coverage.as_of,
-            missing: coverage.missing,
-        })
-    }
-
-    /// Sim(a, b) of Gao et al.
-    pub fn similarity(&self, a: &str, b: &str) -> Result<f64> {
-        let taxonomy = self.store.snapshot().taxonomy().clone();
-        Ok(topic_similarity(&taxonomy, taxonomy.find(a)?, taxonomy.find(b)?))
-    }
-
-    /// The codes of up to three topics for each text, best first.
-    pub fn classify(&self, texts: &[Description]) -> Vec<Vec<String>> {
-        let snapshot = self.store.snapshot();
-        let codes = |topics: Vec<TopicId>| {
-            topics.into_iter().map(|topic| snapshot.taxonomy()[topic].code.clone()).collect()
-        };
-        self.peer().classify(&snapshot, texts).into_iter().map(codes).collect()
-    }
-
-    /// Gives one of this peer's papers these topics, whatever later imports say. `None` hands the
-    /// decision back to the entry and the classifier. Returns the codes that it then has.
-    pub async fn correct(
-        self: &Arc<Self>,
-        id: PaperId,
-        topics: Option<Vec<String>>,
-    ) -> Result<Vec<String>> {
-        self.blocking(move |node| {
-            let taxonomy = node.store.snapshot().taxonomy().clone();
-            let find = |names: Vec<String>| {
-                names.iter().map(|name| taxonomy.find(name)).collect::<Result<Vec<_>, _>>()
-            };
-            let topics = topics.map(find).transpose()?;
-            if topics
-                .as_ref()
-                .is_some_and(|topics| topics.len() > 3 || topics.contains(&TopicId::ROOT))
-            {
-                return Err(NodeError::Refused(
-                    "a paper has at most three topics, all below the root".into(),
-                ));
-            }
-            let mut change = node.store.import()?;
-            change.correct(id, topics.as_deref())?;
-            change.commit()?;
-            node.changed.notify_one();
-            let paper = node.store.snapshot().paper(id, Audience::Home)?;
-            Ok(paper
-                .iter()
-                .flat_map(|paper| &paper.topics)
-                .map(|topic| taxonomy[*topic].code.clone())
-                .collect())
-        })
-        .await
-    }
+            .flat_map(|paper| &paper.topics)
+            .map(|topic| taxonomy[*topic].code.clone())
+            .collect())
+    })
+    .await
 }

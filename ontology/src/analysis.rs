@@ -11,7 +11,6 @@
 //! ```
 
 mod compounds;
-pub mod names;
 mod prefix;
 mod spelling;
 
@@ -176,6 +175,11 @@ pub fn mentions(text: &str, run: &[String]) -> bool {
         is_found |= term == wanted || prefix.as_ref().is_some_and(|prefix| prefix.matches(term));
     });
     is_found
+}
+
+/// Whether a term is one of the [`id_terms`](crate::id_terms), and no word's.
+pub fn is_id_term(term: &str) -> bool {
+    term.contains(':')
 }
 
 #[cfg(test)]

@@ -1,15 +1,10 @@
 //! What every peer calls a work.
 
 use std::collections::HashMap;
-use std::fmt;
-use std::str::FromStr;
 
-use data_encoding::HEXLOWER;
-use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use sha1::{Digest, Sha1};
 
-use crate::vocabulary::PAPER;
-use crate::{Description, Doi, Name, text};
+use crate::{Description, Doi, Name, PaperId, text};
 
 /// Titles that one author gives to several works in a year, [`text::squeeze`]d.
 const GENERIC_TITLES: [&str; 14] = [
@@ -28,13 +23,6 @@ const GENERIC_TITLES: [&str; 14] = [
     "keynote",
     "preface",
 ];
-
-/// A work's name on every peer. It displays as an IRI, `urn:bibmesh:paper:…`.
-///
-/// It is a hash of title, first author and year, because every source has those and only some
-/// have the DOI. The DOI joins the hash only where it must tell two works apart.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct PaperId([u8; 10]);
 
 impl PaperId {
     /// The id of the work that `description` describes.
@@ -56,7 +44,7 @@ impl PaperId {
                 let issue = [&description.volume, &description.number]
                     .map(|part| part.as_deref().unwrap_or_default());
                 Self::hash(&[
-                    &id.0,
+                    &id.to_bytes(),
                     String::from_iter(initial).as_bytes(),
                     issue.join(" ").as_bytes(),
                 ])
@@ -71,13 +59,13 @@ impl PaperId {
 
     /// The id of a work that shares title, first author and year with another, but not the DOI.
     pub fn distinguished_by(self, doi: &Doi) -> Self {
-        Self::hash(&[&self.0, doi.as_str().as_bytes()])
+        Self::hash(&[&self.to_bytes(), doi.as_str().as_bytes()])
     }
 
     /// The id of a work that shares title, first author and year with another, and differs from it
     /// in these facts.
     pub fn distinguished_by_facts(self, facts: &str) -> Self {
-        Self::hash(&[&self.0, &[], facts.as_bytes()])
+        Self::hash(&[&self.to_bytes(), &[], facts.as_bytes()])
     }
 
     fn hash(parts: &[&[u8]]) -> Self {
@@ -87,17 +75,7 @@ impl PaperId {
             hasher.update([0]);
         }
         let digest = hasher.finalize();
-        Self(std::array::from_fn(|i| digest[i]))
-    }
-
-    /// The id as a database key.
-    pub fn to_bytes(self) -> [u8; 10] {
-        self.0
-    }
-
-    /// The inverse of [`Self::to_bytes`].
-    pub fn from_bytes(bytes: [u8; 10]) -> Self {
-        Self(bytes)
+        Self::from_bytes(std::array::from_fn(|i| digest[i]))
     }
 }
 
@@ -127,45 +105,6 @@ pub fn same_works<'a>(
         works[work].push(position);
     }
     works
-}
-
-impl fmt::Display for PaperId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{PAPER}{}", HEXLOWER.encode_display(&self.0))
-    }
-}
-
-impl fmt::Debug for PaperId {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
-
-impl FromStr for PaperId {
-    type Err = String;
-
-    /// Accepts the IRI, or its last part alone.
-    fn from_str(text: &str) -> Result<Self, String> {
-        let hex = text.strip_prefix(PAPER).unwrap_or(text);
-        let bytes = HEXLOWER.decode(hex.as_bytes()).ok().and_then(|bytes| bytes.try_into().ok());
-        bytes.map(Self).ok_or_else(|| format!("`{text}` is not a paper's id ({PAPER}…)"))
-    }
-}
-
-impl Serialize for PaperId {
-    fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
-        if out.is_human_readable() { out.collect_str(self) } else { self.0.serialize(out) }
-    }
-}
-
-impl<'de> Deserialize<'de> for PaperId {
-    fn deserialize<D: Deserializer<'de>>(input: D) -> Result<Self, D::Error> {
-        if input.is_human_readable() {
-            String::deserialize(input)?.parse().map_err(serde::de::Error::custom)
-        } else {
-            Deserialize::deserialize(input).map(Self)
-        }
-    }
 }
 
 #[cfg(test)]

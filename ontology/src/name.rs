@@ -40,6 +40,11 @@ pub struct Name {
 }
 
 impl Name {
+    /// Whether a word is one such as "Jr." or "III", which follows a name.
+    pub fn is_suffix(word: &str) -> bool {
+        matches!(word.trim_end_matches('.'), "Jr" | "Sr" | "jr" | "sr" | "II" | "III" | "IV")
+    }
+
     /// A name that must not be taken apart.
     pub fn organisation(name: impl Into<String>) -> Self {
         Self { family: name.into(), ..Self::default() }
@@ -55,7 +60,7 @@ impl Name {
         let name = text::tidy(name);
         let mut parts: Vec<&str> =
             name.split(',').map(str::trim).filter(|part| !part.is_empty()).collect();
-        let suffix_at = parts.iter().skip(1).position(|part| is_suffix(part));
+        let suffix_at = parts.iter().skip(1).position(|part| Self::is_suffix(part));
         let suffix = suffix_at.map(|at| parts.remove(at + 1));
         let parsed = match parts[..] {
             [] => Self::default(),
@@ -69,7 +74,7 @@ impl Name {
 
     fn given_first(whole: &str) -> Self {
         let mut words: Vec<&str> = whole.split(' ').collect();
-        let has_suffix = words.len() > 2 && words.last().is_some_and(|word| is_suffix(word));
+        let has_suffix = words.len() > 2 && words.last().is_some_and(|word| Self::is_suffix(word));
         let suffix = if has_suffix { words.pop() } else { None };
         let last = words.len() - 1;
         let all_lower = !whole.contains(char::is_uppercase);
@@ -166,10 +171,6 @@ impl Name {
 
 fn spelled_words(name: &str) -> Vec<String> {
     analysis::words(&text::fold(name)).map(|word| analysis::spelled(&word.letters).into()).collect()
-}
-
-fn is_suffix(word: &str) -> bool {
-    matches!(word.trim_end_matches('.'), "Jr" | "Sr" | "jr" | "sr" | "II" | "III" | "IV")
 }
 
 impl fmt::Display for Name {

@@ -5,9 +5,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use bibmesh_ontology::{Name, text};
 use serde::{Deserialize, Serialize};
 
-use crate::Peer;
 use crate::error::Result;
+use crate::resources::Resources;
 use crate::search::{Coverage, Row, Search};
+use crate::similar;
 
 /// The authors of so many of the best papers are counted.
 const MOST_PAPERS: usize = 300;
@@ -54,11 +55,10 @@ pub struct Author {
 }
 
 impl Authors {
-    /// The search's limit is that of the authors.
-    pub async fn find(peer: &Peer, search: &Search) -> Result<Self> {
+    pub(crate) async fn find(resources: &Resources, search: &Search) -> Result<Self> {
         let mut wider = search.clone();
         wider.limit = MOST_PAPERS;
-        let outcome = peer.search(&wider).await?;
+        let outcome = similar::run(resources, &wider, None).await?;
         let mut rows = outcome.results;
         let best = rows.first().map_or(0.0, |row| row.score);
         rows.retain(|row| row.score >= LEAST_RELEVANCE * best);

@@ -23,10 +23,10 @@ pub enum QueryError {
     Refused(String),
     /// None of the formats asked for suits the query's form.
     #[error("only CONSTRUCT and DESCRIBE can be written as {0}; use json, xml, csv or tsv")]
-    Format(crate::sparql::ResultFormat),
+    Format(crate::result_format::ResultFormat),
     /// As [`QueryError::Format`], where only a format for graphs was asked for.
     #[error("only CONSTRUCT and DESCRIBE can be written as {0}; use json, xml, csv or tsv")]
-    GraphFormat(crate::sparql::GraphFormat),
+    GraphFormat(crate::result_format::GraphFormat),
     /// The request went past a stated limit, which the text names.
     #[error("{0}")]
     Limit(String),

@@ -8,8 +8,6 @@ use bibmesh_store::{
 };
 use serde::{Deserialize, Serialize};
 
-use crate::protocol::{MOST_RESULTS, MOST_TERMS};
-
 /// The most terms that may stand for one word.
 pub(crate) const MOST_READINGS: usize = 8;
 
@@ -121,3 +119,9 @@ impl Inquiry {
         Ok(finding)
     }
 }
+
+/// The most results that a search returns.
+pub const MOST_RESULTS: usize = 10_000;
+
+/// The most words, and the most topics, that a peer is asked for.
+pub(crate) const MOST_TERMS: usize = 64;

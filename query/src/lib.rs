@@ -19,10 +19,11 @@
 //! ```
 
 mod authors;
-mod blocking;
 mod coverage;
+mod embedder;
 mod error;
 pub mod files;
+mod history;
 mod inquiry;
 pub mod meaning;
 pub mod mirror;
@@ -31,11 +32,17 @@ mod peer;
 mod protocol;
 mod publish;
 pub mod records;
+mod resources;
+mod responder;
+mod result_format;
 pub mod search;
+mod similar;
+mod sketch_lists;
 pub mod sparql;
 mod triples;
 mod view;
 pub mod watch;
+mod watch_id;
 
 pub use authors::{Author, Authors};
 pub use error::QueryError;

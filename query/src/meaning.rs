@@ -5,66 +5,29 @@
 //! its mirrors, and the peers that have a model, [fetch](crate::mirror) like any other part of it.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use bibmesh_index::{MemberId, Note, Roster, Table};
+use bibmesh_index::{Note, Table};
 use bibmesh_ontology::{Description, Taxonomy, TopicId};
-use bibmesh_similarity::{Context, DIMENSIONS, Sketch, Sketches, TopicSketches};
+use bibmesh_similarity::{Context, Sketch, Sketches, TopicSketches};
 use bibmesh_store::{
-    Audience, Digest, SketchList, Sketchbook, Snapshot, StoreError, Unsketched, text_to_embed,
+    Audience, Digest, SketchList, Snapshot, StoreError, Unsketched, text_to_embed,
 };
-use parking_lot::{Mutex, RwLock};
+use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
-use crate::Peer;
+pub use crate::embedder::{Embedder, Embedding};
 use crate::error::{QueryError, Result};
 use crate::mirror::notes::Share;
-
-/// The list of the sketches of all this peer's papers, and that of those which it has published.
-pub(crate) const OWN: &str = Sketchbook::OWN;
-pub(crate) const SHARED: &str = "shared";
-
-/// The list of those that have yet to be used for classifying their papers.
-pub(crate) const UNCLASSIFIED: &str = "unclassified";
-
-/// The public note with a group's [`Sketched`].
-const SKETCHED: &str = "sketches";
+use crate::resources::Resources;
+use crate::sketch_lists::{OWN, SHARED, SKETCHED, Sketched, UNCLASSIFIED};
 
 /// How many papers are embedded at a time, and how much work a crash may lose.
 const BATCH: usize = 64;
 const SAVE_EVERY: Duration = Duration::from_secs(10);
-
-/// A text's meaning.
-pub type Embedding = [f32; DIMENSIONS];
-
-/// The model. Every peer of a federation must have the same.
-pub trait Embedder: Send + Sync {
-    /// The embedding of a search, which somebody waits for. An error is a sentence for that person.
-    fn embed_search(&self, text: &str) -> Result<Embedding, String>;
-
-    /// The embeddings of papers' texts.
-    fn embed_papers(&self, texts: &[String]) -> Result<Vec<Embedding>, String>;
-}
-
-/// What an edition says of its group's sketches.
-#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Sketched {
-    pub(crate) digest: Digest,
-    pub(crate) papers: u64,
-}
-
-impl Sketched {
-    pub(crate) fn of(roster: &Roster, group: MemberId) -> Self {
-        roster.edition(group).and_then(|edition| edition.note(SKETCHED)).unwrap_or_default()
-    }
-}
-
-/// The name of the list with another group's sketches.
-pub(crate) fn list_of(group: MemberId) -> String {
-    group.to_string()
-}
 
 /// How many of a group's papers can be searched by meaning.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -78,10 +41,9 @@ pub struct Embedded {
     pub embedded: u64,
 }
 
-/// A peer's part in search by meaning.
-#[derive(Default)]
-pub(crate) struct Meaning {
-    embedder: RwLock<Option<Arc<dyn Embedder>>>,
+/// Makes the sketches of a peer's papers.
+pub(crate) struct Sketcher {
+    resources: Arc<Resources>,
     /// Held while papers are embedded.
     embedding: tokio::sync::Mutex<()>,
     /// How many are embedded and not yet saved.
@@ -90,30 +52,25 @@ pub(crate) struct Meaning {
     published: Mutex<Option<(u64, Digest)>>,
 }
 
-impl Peer {
-    /// Gives this peer a model, or takes it away. The sketches that it has made stay.
-    pub fn set_embedder(&self, embedder: Option<Arc<dyn Embedder>>) {
-        self.mirroring().inspect(|mirroring| mirroring.want_all_sketches(embedder.is_some()));
-        *self.meaning.embedder.write() = embedder;
+impl Sketcher {
+    pub(crate) fn new(resources: Arc<Resources>) -> Self {
+        let (embedding, unsaved, published) = Default::default();
+        Self { resources, embedding, unsaved, published }
     }
 
-    pub(crate) fn embedder(&self) -> Option<Arc<dyn Embedder>> {
-        self.meaning.embedder.read().clone()
-    }
-
-    /// Embeds the papers that have no sketch, if there is a model, and classifies them again. It saves its work as it goes,
-    /// and the next [`Peer::publish`] gives that to the others. Returns how many it has embedded.
-    pub async fn embed(&self) -> Result<usize> {
-        let (_exclusive, snapshot) = (self.meaning.embedding.lock().await, self.store.snapshot());
-        let Some(embedder) = self.embedder() else { return Ok(0) };
+    pub(crate) async fn embed(&self) -> Result<usize> {
+        let (_exclusive, snapshot) = (self.embedding.lock().await, self.resources.store.snapshot());
+        let Some(embedder) = self.resources.embedder() else { return Ok(0) };
         let waiting = self.unsketched(&snapshot).await?;
         let (mut new, mut saved, mut done) = (Vec::new(), Instant::now(), 0);
         for batch in waiting.chunks(BATCH) {
-            let Some(embedder) = self.embedder() else { break };
+            let Some(embedder) = self.resources.embedder() else { break };
             let (snapshot, batch) = (snapshot.clone(), batch.to_vec());
-            new.extend(self.with_store(move |_| sketch(&*embedder, &snapshot, &batch)).await?);
+            new.extend(
+                self.resources.with_store(move |_| sketch(&*embedder, &snapshot, &batch)).await?,
+            );
             done = (done + BATCH).min(waiting.len());
-            self.meaning.unsaved.store(new.len() as u64, Relaxed);
+            self.unsaved.store(new.len() as u64, Relaxed);
             if saved.elapsed() >= SAVE_EVERY || done == waiting.len() {
                 self.save_sketches(std::mem::take(&mut new).into_iter().collect()).await?;
                 saved = Instant::now();
@@ -124,26 +81,25 @@ impl Peer {
     }
 
     async fn classify_by_sketches(&self, embedder: Arc<dyn Embedder>) -> Result<()> {
-        self.with_store(move |store| {
-            let (snapshot, waiting) = (store.snapshot(), store.sketchbook().get(UNCLASSIFIED));
-            if snapshot.topic_sketches().is_empty() {
-                let sketches = sketch_topics(&*embedder, snapshot.taxonomy())?;
-                let mut change = store.import()?;
-                change.set_topic_sketches(snapshot.taxonomy(), sketches)?;
-                change.commit()?;
-            } else if !waiting.sketches.is_empty() {
-                let mut change = store.import()?;
-                change.classify_sketched(&waiting.sketches)?;
-                change.commit()?;
-            }
-            Ok(store.sketchbook().put(UNCLASSIFIED, SketchList::default())?)
-        })
-        .await
+        self.resources
+            .with_store(move |store| {
+                let (snapshot, waiting) = (store.snapshot(), store.sketchbook().get(UNCLASSIFIED));
+                if snapshot.topic_sketches().is_empty() {
+                    let sketches = sketch_topics(&*embedder, snapshot.taxonomy())?;
+                    let mut change = store.import()?;
+                    change.set_topic_sketches(snapshot.taxonomy(), sketches)?;
+                    change.commit()?;
+                } else if !waiting.sketches.is_empty() {
+                    let mut change = store.import()?;
+                    change.classify_sketched(&waiting.sketches)?;
+                    change.commit()?;
+                }
+                Ok(store.sketchbook().put(UNCLASSIFIED, SketchList::default())?)
+            })
+            .await
     }
 
-    /// Up to three topics in the taxonomy of `snapshot` for each text, best first: by cues, and by
-    /// meaning if there is a model that works. With a model it takes a while.
-    pub fn classify(&self, snapshot: &Snapshot, texts: &[Description]) -> Vec<Vec<TopicId>> {
+    pub(crate) fn classify(&self, snapshot: &Snapshot, texts: &[Description]) -> Vec<Vec<TopicId>> {
         let sketch_all = |embedder: Arc<dyn Embedder>| {
             let topics = match snapshot.topic_sketches() {
                 known if !known.is_empty() => known.clone(),
@@ -156,11 +112,12 @@ impl Peer {
                 topics,
             ))
         };
-        let sketched =
-            self.embedder().map(sketch_all).transpose().unwrap_or_else(|error: QueryError| {
+        let sketched = self.resources.embedder().map(sketch_all).transpose().unwrap_or_else(
+            |error: QueryError| {
                 tracing::warn!(%error, "the texts are classified by cues alone");
                 None
-            });
+            },
+        );
         let ((sketches, topics), context) = (sketched.unwrap_or_default(), Context::default());
         let classify = |(at, text): (usize, _)| {
             let meaning = sketches.get(at).map(|sketch| (sketch, &*topics));
@@ -171,24 +128,23 @@ impl Peer {
 
     async fn unsketched(&self, snapshot: &Arc<Snapshot>) -> Result<Vec<Unsketched>, StoreError> {
         let snapshot = snapshot.clone();
-        self.with_store(move |store| {
-            Ok(snapshot.searcher(Audience::Home)?.unsketched(&store.sketchbook().get(OWN).sketches))
-        })
-        .await
+        self.resources
+            .with_store(move |store| Ok(snapshot.unsketched(&store.sketchbook().get(OWN).sketches)))
+            .await
     }
 
     /// Those of papers that are gone are dropped on the way.
     async fn save_sketches(&self, new: Sketches) -> Result<()> {
-        let saving = self.with_store(move |store| {
+        let saving = self.resources.with_store(move |store| {
             let (book, snapshot) = (store.sketchbook(), store.snapshot());
             // In this order, so that a crash repeats work and loses none.
             [UNCLASSIFIED, OWN].into_iter().try_for_each(|list| {
                 let all = book.get(list).sketches.iter().chain(new.iter()).collect();
-                book.put(list, snapshot.searcher(Audience::Home)?.select(&all).into())
+                book.put(list, snapshot.select_sketches(Audience::Home, &all).into())
             })
         });
         let saved = saving.await;
-        self.meaning.unsaved.store(0, Relaxed);
+        self.unsaved.store(0, Relaxed);
         Ok(saved?)
     }
 
@@ -198,14 +154,14 @@ impl Peer {
         table: &Table,
         snapshot: &Arc<Snapshot>,
     ) -> Result<()> {
-        let (snapshot, published) = (snapshot.clone(), *self.meaning.published.lock());
-        let selecting = self.with_store(move |store| {
+        let (snapshot, published) = (snapshot.clone(), *self.published.lock());
+        let selecting = self.resources.with_store(move |store| {
             let (book, own) = (store.sketchbook(), store.sketchbook().get(OWN));
             let state = (snapshot.revision(), own.digest);
             if published != Some(state) {
                 book.put(
                     SHARED,
-                    snapshot.searcher(Audience::Federation)?.select(&own.sketches).into(),
+                    snapshot.select_sketches(Audience::Federation, &own.sketches).into(),
                 )?;
             }
             Ok::<_, StoreError>((state, book.get(SHARED)))
@@ -220,18 +176,17 @@ impl Peer {
                 ])
                 .await?;
         }
-        *self.meaning.published.lock() = Some(state);
+        *self.published.lock() = Some(state);
         Ok(())
     }
 
-    /// Whose papers can be searched by meaning: this group, and then the others that share any.
-    pub async fn embedded(&self) -> Result<Vec<Embedded>> {
-        let snapshot = self.store.snapshot();
+    pub(crate) async fn embedded(&self) -> Result<Vec<Embedded>> {
+        let snapshot = self.resources.store.snapshot();
         let (papers, left) =
             (snapshot.paper_count()?, self.unsketched(&snapshot).await?.len() as u64);
-        let embedded = papers - left.saturating_sub(self.meaning.unsaved.load(Relaxed));
-        let mut groups = vec![Embedded { group: self.name(), papers, embedded }];
-        let Some(table) = &self.table else { return Ok(groups) };
+        let embedded = papers - left.saturating_sub(self.unsaved.load(Relaxed));
+        let mut groups = vec![Embedded { group: self.resources.name(), papers, embedded }];
+        let Some(table) = &self.resources.table else { return Ok(groups) };
         let roster = table.roster();
         for group in roster.others(table.me()) {
             let papers = Share::of(&roster, group).map_or(0, |share| share.contents.papers);
@@ -252,9 +207,8 @@ fn sketch(
     snapshot: &Snapshot,
     papers: &[Unsketched],
 ) -> Result<Vec<(bibmesh_similarity::SketchKey, Sketch)>> {
-    let searcher = snapshot.searcher(Audience::Home)?;
     let texts =
-        papers.iter().map(|paper| searcher.text_of(*paper)).collect::<Result<Vec<_>, _>>()?;
+        papers.iter().map(|paper| snapshot.text_of(*paper)).collect::<Result<Vec<_>, _>>()?;
     let embeddings = embedder.embed_papers(&texts).map_err(QueryError::Model)?;
     Ok(papers.iter().map(|paper| paper.key).zip(embeddings.iter().map(Sketch::of)).collect())
 }

@@ -4,6 +4,7 @@
 //! the copies that the [`plan`] gives it, brings them [up to date](update) from whoever has a newer
 //! one, and [answers](serve) from them for groups that are off. A reader [locates](locate) them.
 
+mod comparison;
 mod held;
 pub(crate) mod locate;
 pub(crate) mod notes;
@@ -15,7 +16,8 @@ mod sketches;
 mod update;
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use bibmesh_index::{MemberId, Refusal, Table};
 use bibmesh_store::{MirrorSnapshot, Mirrors, Store};
@@ -25,7 +27,7 @@ pub(crate) use self::held::Held;
 use self::protocol::{Progress, Request};
 pub use self::report::{MirrorReport, MirrorStatus};
 use crate::error::Result;
-use crate::meaning::{Sketched, list_of};
+use crate::sketch_lists::{Sketched, list_of};
 
 /// The bytes of disk that a peer gives to mirrors unless it is told otherwise.
 pub const DEFAULT_BUDGET: u64 = 1_000_000_000;

@@ -1,45 +1,43 @@
-//! A peer, and how it answers others.
+//! A peer as the layers above see it. Every method hands its work to the part that does it.
 
 use std::sync::{Arc, Weak};
 
 use async_trait::async_trait;
-use bibmesh_index::directory::Directory;
-use bibmesh_index::{Inbox, MemberId, Refusal, Table};
-use bibmesh_store::{Audience, Mirrors, Snapshot, Store, StoreError};
-use parking_lot::Mutex;
-use serde::Serialize;
+use bibmesh_index::triples::Found;
+use bibmesh_index::{Inbox, MemberId, Table};
+use bibmesh_ontology::{CitationKey, Description, PaperId, Pattern, TopicId};
+use bibmesh_similarity::Interest;
+use bibmesh_store::{Audience, Mirrors, Snapshot, Store};
 
-use crate::inquiry::{Finding, Inquiry};
-use crate::meaning::{Meaning, OWN, SHARED};
-use crate::mirror::{Held, Mirroring};
-use crate::protocol::{LONGEST_REQUEST, Request, encode, estimates, failed, matches};
-use crate::search::History;
-use crate::watch::Watches;
-use crate::{blocking, files};
-
-/// A plain search among so many papers takes under a millisecond.
-const QUICK_PAPERS: u64 = 20_000;
+use crate::authors::Authors;
+use crate::error::Result;
+use crate::meaning::{Embedded, Embedder, Sketcher};
+use crate::mirror::Mirroring;
+use crate::papers::{self, PaperPage};
+use crate::publish::Publisher;
+use crate::records::{self, Reach, Record, Records, Sought};
+use crate::resources::Resources;
+use crate::responder::Responder;
+use crate::search::{self, Coverage, Facets, History, Outcome, Row, Search};
+use crate::similar;
+use crate::sparql::{self, Report, Sink, Sparql};
+use crate::watch::{Event, Matcher, Subscriber, WatchId, WatchRequest, WatchSummary};
 
 /// A knowledge base and, once it is in a federation, its part in the replicated table.
 pub struct Peer {
-    name: String,
-    pub(crate) store: Arc<Store>,
-    pub(crate) table: Option<Arc<Table>>,
-    mirroring: Option<Mirroring>,
-    pub(crate) directory: Directory,
-    pub(crate) history: Mutex<History>,
-    pub(crate) watches: Watches,
-    pub(crate) meaning: Meaning,
-    pub(crate) publishing: tokio::sync::Mutex<()>,
-    /// The bytes of members' requests that may be decoded at once.
-    answering: tokio::sync::Semaphore,
+    resources: Arc<Resources>,
+    sketcher: Arc<Sketcher>,
+    matcher: Arc<Matcher>,
+    subscriber: Arc<Subscriber>,
+    publisher: Publisher,
+    responder: Responder,
 }
 
 impl Peer {
     /// A peer that from now on answers what other members ask through `table`. It keeps no
     /// mirrors, but uses those of others.
     pub fn new(name: &str, store: Arc<Store>, table: Option<Arc<Table>>) -> Arc<Self> {
-        Self::start(name, store, table, None)
+        Self::start(Resources::new(name, store, table, None))
     }
 
     /// As [`Peer::new`], with a place to keep mirrors of other groups.
@@ -49,30 +47,24 @@ impl Peer {
         table: Arc<Table>,
         mirrors: Arc<Mirrors>,
     ) -> Arc<Self> {
-        Self::start(name, store, Some(table), Some(mirrors))
+        Self::start(Resources::new(name, store, Some(table), Some(mirrors)))
     }
 
-    fn start(
-        name: &str,
-        store: Arc<Store>,
-        table: Option<Arc<Table>>,
-        mirrors: Option<Arc<Mirrors>>,
-    ) -> Arc<Self> {
-        let mirroring = table.clone().map(|table| Mirroring::new(table, store.clone(), mirrors));
-        let (directory, history, watches, meaning, publishing) = Default::default();
-        let peer = Arc::new(Self {
-            name: name.into(),
-            store,
-            table,
-            mirroring,
-            directory,
-            history,
-            watches,
-            meaning,
-            publishing,
-            answering: tokio::sync::Semaphore::new(LONGEST_REQUEST),
-        });
-        if let Some(table) = &peer.table {
+    fn start(resources: Resources) -> Arc<Self> {
+        let resources = Arc::new(resources);
+        let sketcher = Arc::new(Sketcher::new(resources.clone()));
+        let matcher = Arc::new(Matcher::new(resources.clone()));
+        let subscriber = Arc::new(Subscriber::new(resources.clone()));
+        let publisher = Publisher::new(
+            resources.clone(),
+            sketcher.clone(),
+            matcher.clone(),
+            subscriber.clone(),
+        );
+        let responder = Responder::new(resources.clone(), subscriber.clone());
+        let peer =
+            Arc::new(Self { resources, sketcher, matcher, subscriber, publisher, responder });
+        if let Some(table) = peer.table() {
             table.serve(Arc::downgrade(&peer) as Weak<dyn Inbox>);
         }
         peer
@@ -80,141 +72,316 @@ impl Peer {
 
     /// Its knowledge base.
     pub fn store(&self) -> &Arc<Store> {
-        &self.store
+        &self.resources.store
     }
 
     /// Its part in the replicated table.
     pub fn table(&self) -> Option<&Arc<Table>> {
-        self.table.as_ref()
+        self.resources.table.as_ref()
     }
 
     /// Its part in mirroring, once it is in a federation.
     pub fn mirroring(&self) -> Option<&Mirroring> {
-        self.mirroring.as_ref()
-    }
-
-    /// Its mirrors of other groups, as they are now.
-    pub(crate) fn held(&self) -> Held {
-        self.mirroring().map_or_else(|| Held::new(None, self.store.clone()), Mirroring::held)
+        self.resources.mirroring.as_ref()
     }
 
     /// The group's name.
     pub fn name(&self) -> String {
-        let card = self
-            .table
-            .as_ref()
-            .and_then(|table| Some(table.roster().card(table.me())?.name.clone()));
-        card.unwrap_or_else(|| self.name.clone())
-    }
-
-    /// The table, if there is anybody else in it.
-    pub(crate) fn federation(&self) -> Option<&Arc<Table>> {
-        self.table.as_ref().filter(|table| table.roster().has_others(table.me()))
-    }
-
-    /// Runs work on the knowledge base where waiting for the disk holds up no other task.
-    pub(crate) async fn with_store<T: Send + 'static>(
-        &self,
-        work: impl FnOnce(&Store) -> T + Send + 'static,
-    ) -> T {
-        let store = self.store.clone();
-        blocking::run(store.is_on_disk(), move || work(&store)).await
-    }
-
-    /// Puts an inquiry to this peer's own papers, for a search of its own.
-    pub(crate) async fn inquire(
-        &self,
-        snapshot: Arc<Snapshot>,
-        inquiry: Inquiry,
-        audience: Audience,
-    ) -> Result<Finding, StoreError> {
-        self.inquire_with(snapshot, inquiry, audience, OWN).await
-    }
-
-    /// A small knowledge base is searched on the spot, which takes less time than changing threads.
-    async fn inquire_with(
-        &self,
-        snapshot: Arc<Snapshot>,
-        inquiry: Inquiry,
-        audience: Audience,
-        sketches: &'static str,
-    ) -> Result<Finding, StoreError> {
-        let is_quick = inquiry.is_quick() && snapshot.paper_count()? <= QUICK_PAPERS;
-        let answer = move |store: &Store| {
-            inquiry.answer(&snapshot.searcher(audience)?, || store.sketchbook().get(sketches))
-        };
-        if is_quick { answer(&self.store) } else { self.with_store(answer).await }
-    }
-
-    /// Others go by the published sketches, from which they have worked out this peer's ceiling.
-    async fn answer_member(&self, inquiry: Inquiry) -> Result<Finding, Refusal> {
-        inquiry.check_size()?;
-        let answering =
-            self.inquire_with(self.store.snapshot(), inquiry, Audience::Federation, SHARED);
-        answering.await.map_err(failed)
-    }
-
-    async fn reply<T: Serialize>(
-        &self,
-        work: impl FnOnce(&Snapshot) -> Result<T, StoreError> + Send + 'static,
-    ) -> Vec<u8> {
-        self.with_store(move |store| reply_of(work(&store.snapshot()))).await
+        self.resources.name()
     }
 }
 
-fn reply_of(outcome: Result<impl Serialize, StoreError>) -> Vec<u8> {
-    encode(&outcome.map_err(failed))
+/// Searches.
+impl Peer {
+    /// Searches this peer and the federation.
+    pub async fn search(&self, search: &Search) -> Result<Outcome> {
+        similar::run(&self.resources, search, None).await
+    }
+
+    /// As [`Peer::search`], and calls `progress` whenever more answers have come in.
+    pub async fn search_with(
+        &self,
+        search: &Search,
+        progress: &mut (dyn FnMut(&Outcome) + Send),
+    ) -> Result<Outcome> {
+        similar::run(&self.resources, search, Some(progress)).await
+    }
+
+    /// Counts the matches of a search, in the mirrors where it can and else by asking the groups.
+    pub async fn facets(&self, search: &Search) -> Result<Facets> {
+        similar::facets(&self.resources, search).await
+    }
+
+    /// The people behind the papers that a search finds. Its limit is that of the authors.
+    pub async fn authors(&self, search: &Search) -> Result<Authors> {
+        Authors::find(&self.resources, search).await
+    }
+
+    /// The topics of past searches, to be kept at home between runs.
+    pub fn history(&self) -> History {
+        self.resources.history.lock().clone()
+    }
+
+    /// Takes up a [`Peer::history`] again.
+    pub fn restore_history(&self, history: History) {
+        *self.resources.history.lock() = history;
+    }
+
+    /// What each group, by name, is interested in, as far as the tables of `topics` say, and
+    /// whether that is known for certain. This group comes first.
+    pub async fn interests(
+        &self,
+        topics: &[TopicId],
+        audience: Audience,
+    ) -> (Vec<(String, Interest)>, bool) {
+        let (interests, coverage) = self.interests_with_coverage(topics, audience).await;
+        (interests, coverage.complete)
+    }
+
+    /// As [`Peer::interests`], with how complete that is.
+    pub async fn interests_with_coverage(
+        &self,
+        topics: &[TopicId],
+        audience: Audience,
+    ) -> (Vec<(String, Interest)>, Coverage) {
+        search::interests(&self.resources, topics, audience).await
+    }
+
+    /// The text of a search that is being typed, with its last word completed in the commonest ways.
+    pub async fn suggest(&self, search: &Search) -> Result<Vec<String>> {
+        search::suggest(&self.resources, search).await
+    }
+}
+
+/// Single papers and their records.
+impl Peer {
+    /// The shared triples that match a pattern, each with the group that states it. It accepts
+    /// absent groups as they were last seen. A peer with no federation has none.
+    pub async fn triples(&self, pattern: Pattern) -> Result<(Vec<Found>, Coverage)> {
+        papers::triples(&self.resources, pattern).await
+    }
+
+    /// A paper that this or any other group holds.
+    pub async fn paper(&self, id: PaperId, audience: Audience) -> Result<Option<PaperPage>> {
+        papers::paper(&self.resources, id, audience).await
+    }
+
+    /// As [`Peer::paper`]. Where groups give one id to different works, such as a preprint and its
+    /// journal paper of the same year, it is that which `group` holds.
+    pub async fn paper_held_by(
+        &self,
+        id: PaperId,
+        group: Option<&str>,
+        audience: Audience,
+    ) -> Result<Option<PaperPage>> {
+        papers::paper_held_by(&self.resources, id, group, audience).await
+    }
+
+    /// The page of the paper that [`Peer::find_paper`] finds.
+    pub async fn show(&self, name: &str, audience: Audience) -> Result<PaperPage> {
+        papers::show(&self.resources, name, audience).await
+    }
+
+    /// The papers with these ids that any group holds, newest first. It fails if some may be out of
+    /// reach.
+    pub async fn papers(&self, ids: &[PaperId], audience: Audience) -> Result<Vec<Row>> {
+        papers::rows(&self.resources, ids, audience).await
+    }
+
+    /// The one paper with this id, start of an id, DOI, arXiv id, link or citation key.
+    pub async fn find_paper(&self, name: &str, audience: Audience) -> Result<Row> {
+        papers::find_paper(&self.resources, name, audience).await
+    }
+
+    /// As [`Peer::find_paper`], among this peer's own papers.
+    pub async fn find_own_paper(&self, name: &str) -> Result<Row> {
+        papers::find_own_paper(&self.resources, name).await
+    }
+
+    /// Gives rows what their papers cite, which answers leave out, as far as that can be read.
+    pub async fn add_citations(&self, rows: &mut [Row], audience: Audience) -> Result<()> {
+        papers::add_citations(&self.resources, rows, audience).await
+    }
+
+    /// Each group's own record of some works. It accepts absent groups as they were last seen.
+    pub async fn records(
+        &self,
+        sought: &[Sought],
+        audience: Audience,
+        reach: Reach,
+    ) -> Result<Records> {
+        Records::find(&self.resources, sought, audience, reach).await
+    }
+
+    /// One row for each work among records.
+    pub fn rows(&self, records: &[Record]) -> Vec<Row> {
+        records::rows(&self.resources, records)
+    }
+
+    /// The works that a key names, among the records with its tag.
+    pub fn rows_keyed(&self, key: &CitationKey, records: &[Record]) -> Vec<Row> {
+        records::rows_keyed(&self.resources, key, records)
+    }
+}
+
+/// SPARQL.
+impl Peer {
+    /// Evaluates a query and writes its results to `sink` as they come.
+    ///
+    /// The work stops at the query's time limit, or when this future is dropped. Its memory is
+    /// bounded, and any text is safe to pass, if the program has workers for the [`jobs`](crate::jobs).
+    pub async fn sparql<S: Sink + Send + 'static>(
+        self: &Arc<Self>,
+        request: Sparql,
+        sink: S,
+    ) -> Result<(Report, S)> {
+        sparql::run(&self.resources, request, sink).await
+    }
+}
+
+/// Watches.
+impl Peer {
+    /// Registers a watch, and returns once it is in force for the members that are up. It takes
+    /// effect on the others as they return. If it fails there is no watch.
+    pub async fn add_watch(&self, request: WatchRequest) -> Result<WatchId> {
+        self.subscriber.add_watch(request).await
+    }
+
+    /// Copies this peer's watches and tnext logs to its part in another federation. They come into
+    /// force there once its own triples are placed, so that those raise no event.
+    pub async fn copy_watches_to(&self, next: &Table) -> Result<()> {
+        self.subscriber.copy_watches_to(next).await
+    }
+
+    /// Removes a watch and its log. Its registrations are withdrawn as soon as tnext owners can be
+    /// reached, and every publisher frees its partial matches when it next tidies.
+    pub async fn remove_watch(&self, id: WatchId) -> Result<()> {
+        self.subscriber.remove_watch(id).await
+    }
+
+    /// This peer's watches, oldest first.
+    pub fn watches(&self) -> Result<Vec<WatchSummary>> {
+        self.subscriber.watches()
+    }
+
+    /// The events in a watch's log after the one numbered `after`.
+    pub fn events(&self, id: WatchId, after: u64) -> Result<Vec<Event>> {
+        self.subscriber.events(id, after)
+    }
+
+    /// As [`Peer::events`], but waits until there is at least one.
+    pub async fn next_events(&self, id: WatchId, after: u64) -> Result<Vec<Event>> {
+        self.subscriber.next_events(id, after).await
+    }
+
+    /// Moves the events that wait in the table into the logs of one watch, or of all. It fails if
+    /// some may be out of reach, after logging those that are not.
+    pub async fn collect_events(&self, only: Option<WatchId>) -> Result<()> {
+        self.subscriber.collect_events(only).await
+    }
+
+    /// As [`Peer::collect_events`], but says how complete the logs are. With `available` it waits
+    /// for no member that seems to be away.
+    pub async fn collect_with_coverage(
+        &self,
+        only: Option<WatchId>,
+        available: bool,
+    ) -> Result<Coverage> {
+        self.subscriber.collect_with_coverage(only, available).await
+    }
+
+    /// How many members may have watches that this peer's changes have yet to be matched against.
+    pub fn watchers_in_arrears(&self) -> Result<usize> {
+        self.matcher.watchers_in_arrears()
+    }
+
+    /// Frees what is kept for watches that are gone, walks chains again where that is due, and
+    /// tells subscribers again of tnext events. It costs nothing on a peer that keeps nothing.
+    pub async fn tidy_watches(&self) -> Result<()> {
+        self.matcher.tidy_watches().await
+    }
+
+    /// How many partial matches this peer kept for the federation's watches when it last looked.
+    pub fn partial_matches(&self) -> usize {
+        self.matcher.partial_matches()
+    }
+
+    /// The former name of [`Peer::copy_watches_to`].
+    #[deprecated(note = "it is now called `copy_watches_to`")]
+    pub async fn bequeath_watches(&self, heir: &Table) -> Result<()> {
+        self.copy_watches_to(heir).await
+    }
+}
+
+/// The model.
+impl Peer {
+    /// Gives this peer a model, or takes it away. The sketches that it has made stay.
+    pub fn set_embedder(&self, embedder: Option<Arc<dyn Embedder>>) {
+        self.resources.set_embedder(embedder);
+    }
+
+    /// Embeds the papers that have no sketch, if there is a model, and classifies them again. It saves its work as it goes,
+    /// and the next [`Peer::publish`] gives that to the others. Returns how many it has embedded.
+    pub async fn embed(&self) -> Result<usize> {
+        self.sketcher.embed().await
+    }
+
+    /// Up to three topics in the taxonomy of `snapshot` for each text, best first: by cues, and by
+    /// meaning if there is a model that works. With a model it takes a while.
+    pub fn classify(&self, snapshot: &Snapshot, texts: &[Description]) -> Vec<Vec<TopicId>> {
+        self.sketcher.classify(snapshot, texts)
+    }
+
+    /// Whose papers can be searched by meaning: this group, and then the others that share any.
+    pub async fn embedded(&self) -> Result<Vec<Embedded>> {
+        self.sketcher.embedded().await
+    }
+}
+
+/// Publishing.
+impl Peer {
+    /// Publishes what has changed and withdraws what is gone, and returns once all of it is
+    /// acknowledged. If too few members are up for that it fails, but those that are up have it.
+    /// After an error or a crash, the next call goes on from there.
+    pub async fn publish(&self) -> Result<()> {
+        self.publisher.publish().await
+    }
+
+    /// Publishes only what routes searches and what mirrors need, for experiments that need no more.
+    pub async fn publish_directory(&self) -> Result<()> {
+        self.publisher.publish_directory().await
+    }
+
+    /// [`Peer::publish`], and then forgets all that was cached of the directory. Whether or not
+    /// that is acknowledged, it brings the mirrors of this group up to date, and this peer's of others.
+    pub async fn sync(&self) -> Result<()> {
+        self.publisher.sync().await
+    }
+
+    /// As [`Peer::sync`], but content once the members that are up have everything.
+    pub async fn sync_available(&self) -> Result<()> {
+        self.publisher.sync_available().await
+    }
+
+    /// About how many changed triples have yet to be placed or withdrawn.
+    pub fn backlog(&self) -> Result<u64> {
+        self.publisher.backlog()
+    }
+
+    /// Whether this peer's newest edition has all that it shares.
+    pub fn is_written(&self) -> Result<bool> {
+        self.publisher.is_written()
+    }
+
+    /// Whether the federation has acknowledged all that this peer shares.
+    pub fn is_published(&self) -> Result<bool> {
+        self.publisher.is_published()
+    }
 }
 
 #[async_trait]
 impl Inbox for Peer {
     async fn receive(&self, from: MemberId, request: Vec<u8>) -> Vec<u8> {
-        let refuse = |refusal| encode(&Err::<(), Refusal>(refusal));
-        if request.len() > LONGEST_REQUEST {
-            return refuse(Refusal::Limit(format!(
-                "a question has at most {LONGEST_REQUEST} bytes"
-            )));
-        }
-        let _turn = self.answering.acquire_many(request.len() as u32).await;
-        let request = bibmesh_worker::decode(&request).map_err(Refusal::from);
-        match request.and_then(|request| request.ok_or(Refusal::Unintelligible)) {
-            Err(refusal) => refuse(refusal),
-            Ok(Request::Inquire(inquiry)) => encode(&self.answer_member(inquiry).await),
-            Ok(Request::Search(question)) => {
-                let finding = self.answer_member(Inquiry::Search((&question).into())).await;
-                encode(&finding.map(|finding| finding.answer))
-            }
-            Ok(Request::Estimate(patterns)) => {
-                self.reply(move |snapshot| {
-                    estimates(&snapshot.graph(Audience::Federation)?, &patterns)
-                })
-                .await
-            }
-            Ok(Request::Match { patterns, after, enough }) => {
-                self.reply(move |s| {
-                    matches(&s.graph(Audience::Federation)?, &patterns, after, enough)
-                })
-                .await
-            }
-            Ok(Request::Mirror(request)) => {
-                let Some((mirroring, request)) =
-                    self.mirroring().zip(postcard::from_bytes(&request).ok())
-                else {
-                    return refuse(Refusal::Unintelligible);
-                };
-                // A success is its mark followed by the value, which is encoded already.
-                let succeed = |reply| [encode(&Ok::<(), Refusal>(())), reply].concat();
-                mirroring.answer(from, request).await.map_or_else(refuse, succeed)
-            }
-            Ok(Request::File { file, offset }) => {
-                self.with_store(move |store| encode(&files::serve_piece(store, file, offset))).await
-            }
-            Ok(Request::Nudge(watch)) => encode(
-                &self
-                    .on_nudge(from, watch)
-                    .await
-                    .map_err(|error| Refusal::Failed(error.to_string())),
-            ),
-        }
+        self.responder.receive(from, request).await
     }
 }

@@ -9,13 +9,7 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use crate::inquiry::Inquiry;
-use crate::watch::WatchId;
-
-/// The most results that a search returns.
-pub const MOST_RESULTS: usize = 10_000;
-
-/// The most words, and the most topics, that a peer is asked for.
-pub(crate) const MOST_TERMS: usize = 64;
+use crate::watch_id::WatchId;
 
 /// The most bytes in a request. Decoded, its patterns may take 16 times as many.
 pub(crate) const LONGEST_REQUEST: usize = 16 << 20;

@@ -8,17 +8,18 @@ use std::collections::BTreeSet;
 use bibmesh_index::{MemberId, Table};
 use bibmesh_ontology::{CitationKey, Paper, Tag};
 use bibmesh_similarity::duplicates::{Profile, Verdict};
-pub use bibmesh_store::Sought;
 use bibmesh_store::{Audience, Hit};
 use futures::future::join_all;
 use tokio::time::{Instant, timeout};
 
-use crate::Peer;
 use crate::coverage::{Account, Coverage};
 use crate::error::Result;
 use crate::inquiry::{Inquiry, MOST_SOUGHT};
 use crate::mirror::locate::wait_for;
+use crate::resources::Resources;
 use crate::search::{Groups, Row, merge};
+
+pub use bibmesh_store::Sought;
 
 /// Who may hear what is sought.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,9 +56,8 @@ pub struct Records {
 }
 
 impl Records {
-    /// Looks works up. It accepts absent groups as they were last seen.
-    pub async fn find(
-        peer: &Peer,
+    pub(crate) async fn find(
+        resources: &Resources,
         sought: &[Sought],
         audience: Audience,
         reach: Reach,
@@ -65,19 +65,26 @@ impl Records {
         let mut records =
             Self { found: vec![Vec::new(); sought.len()], coverage: Coverage::alone() };
         for (first, inquiry) in inquiries(sought) {
-            let own = peer.inquire(peer.store.snapshot(), inquiry, audience).await?;
-            records.add(first, (&peer.name(), None), own.records);
+            let own = resources.inquire(resources.store.snapshot(), inquiry, audience).await?;
+            records.add(first, (&resources.name(), None), own.records);
         }
-        if let Some(table) = peer.federation().filter(|_| reach != Reach::Own && !sought.is_empty())
+        if let Some(table) =
+            resources.federation().filter(|_| reach != Reach::Own && !sought.is_empty())
         {
-            records.consult(peer, table, sought, reach).await;
+            records.consult(resources, table, sought, reach).await;
         }
         records.found.iter_mut().for_each(|found| found.sort_by(|a, b| a.group.cmp(&b.group)));
         Ok(records)
     }
 
-    async fn consult(&mut self, peer: &Peer, table: &Table, sought: &[Sought], reach: Reach) {
-        let (held, limit) = (peer.held(), table.settings().timeout / 2);
+    async fn consult(
+        &mut self,
+        resources: &Resources,
+        table: &Table,
+        sought: &[Sought],
+        reach: Reach,
+    ) {
+        let (held, limit) = (resources.held(), table.settings().timeout / 2);
         let view = table.view(wait_for(table, &held, false), Instant::now() + limit).await;
         let groups = Groups { table, held: &held, deadline: Instant::now() };
         let (roster, mut account, mut silent) =
@@ -143,18 +150,21 @@ fn inquiries(sought: &[Sought]) -> impl Iterator<Item = (usize, Inquiry)> + Send
 }
 
 /// One row for each work among records.
-pub fn rows<'a>(peer: &Peer, records: impl IntoIterator<Item = &'a Record>) -> Vec<Row> {
+pub(crate) fn rows<'a>(
+    resources: &Resources,
+    records: impl IntoIterator<Item = &'a Record>,
+) -> Vec<Row> {
     let hit = |record: &'a Record| {
         (record.group.as_str(), Hit { paper: record.paper.clone(), score: 1.0 })
     };
     let hits = Vec::from_iter(records.into_iter().map(hit));
-    let home = (&*peer.name(), &*peer.store.snapshot());
+    let home = (&*resources.name(), &*resources.store.snapshot());
     merge(hits.iter().map(|(group, hit)| (*group, hit)), home, usize::MAX)
 }
 
 /// The works that a key names, among the records with its tag. A paper's own id outranks the same
 /// as another's alias.
-pub fn rows_keyed(peer: &Peer, key: &CitationKey, records: &[Record]) -> Vec<Row> {
+pub(crate) fn rows_keyed(resources: &Resources, key: &CitationKey, records: &[Record]) -> Vec<Row> {
     let named =
         Vec::from_iter(records.iter().filter(|it| key.names(it.paper.id, &it.paper.description)));
     let owners = Vec::from_iter(named.iter().filter(|it| Tag::of(it.paper.id) == key.tag()));
@@ -166,7 +176,7 @@ pub fn rows_keyed(peer: &Peer, key: &CitationKey, records: &[Record]) -> Vec<Row
                     == Verdict::Same
         })
     };
-    let mut rows = rows(peer, named.iter().copied());
+    let mut rows = rows(resources, named.iter().copied());
     if rows.iter().any(is_owned) {
         rows.retain(is_owned);
     }

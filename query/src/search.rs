@@ -10,19 +10,21 @@ mod asking;
 mod briefing;
 mod candidates;
 mod characteristic;
+mod correction;
 mod facets;
-mod history;
 mod marks;
 mod merge;
 mod outcome;
 mod placed;
 mod plan;
+mod planner;
 mod request;
 mod spelling;
 mod syntax;
 mod waves;
 mod weak;
 mod words;
+mod years;
 
 use std::collections::BTreeMap;
 
@@ -34,130 +36,80 @@ use bibmesh_store::Audience;
 pub(crate) use self::asking::Groups;
 pub(crate) use self::briefing::Briefing;
 use self::characteristic::Characteristic;
+pub use self::correction::Correction;
 pub use self::facets::Facets;
-pub use self::history::History;
 pub(crate) use self::merge::merge;
 pub use self::outcome::{Candidate, Explanation, Outcome, Row, Status, TopicSource};
+use self::planner::Planner;
 pub(crate) use self::request::check_length;
-pub use self::request::{By, Policy, Search, Years};
-pub use self::spelling::Correction;
+pub use self::request::{By, Policy, Search};
+pub(crate) use self::spelling::suggest;
 pub(crate) use self::words::Words;
+pub use self::years::Years;
 use crate::coverage::Account;
 pub use crate::coverage::{AsOf, Coverage};
 use crate::error::Result;
+pub use crate::history::History;
+pub use crate::inquiry::MOST_RESULTS;
 use crate::mirror::locate::has_described_papers;
-pub use crate::protocol::MOST_RESULTS;
-use crate::protocol::MOST_TERMS;
-use crate::{PaperView, Peer};
+use crate::resources::Resources;
 
-impl Peer {
-    /// Searches this peer and the federation.
-    pub async fn search(&self, search: &Search) -> Result<Outcome> {
-        self.run_search(search, None).await
+/// Searches for `words`, which stand in for the text of `search`.
+pub(crate) async fn run(
+    resources: &Resources,
+    search: &Search,
+    words: Words,
+    progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
+) -> Result<Outcome> {
+    let characteristic = self::characteristic(resources, search, words)?;
+    if characteristic.source != TopicSource::Interests && !search.shared_only {
+        resources
+            .history
+            .lock()
+            .note(resources.store.snapshot().taxonomy(), &characteristic.topics);
     }
+    if let Some(table) =
+        resources.federation().filter(|_| search.exact && !search.local && search.groups.is_empty())
+        && let Some(author) = characteristic.sole_author()
+        && !has_described_papers(&table.roster())
+    {
+        return placed::search(resources, table, search, &characteristic.query, author).await;
+    }
+    waves::run(&Planner::new(resources, search), characteristic, progress).await
+}
 
-    /// As [`Peer::search`], and calls `progress` whenever more answers have come in.
-    pub async fn search_with(
-        &self,
-        search: &Search,
-        progress: &mut (dyn FnMut(&Outcome) + Send),
-    ) -> Result<Outcome> {
-        self.run_search(search, Some(progress)).await
-    }
+/// Counts all that [`run`] could list.
+pub(crate) async fn facets(resources: &Resources, search: &Search, words: Words) -> Result<Facets> {
+    facets::count(resources, search, characteristic(resources, search, words)?).await
+}
 
-    async fn run_search(
-        &self,
-        search: &Search,
-        progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
-    ) -> Result<Outcome> {
-        let (words, like) = self.words_of(search).await?;
-        Ok(Outcome { like, ..self.search_words(search, words, progress).await? })
-    }
+/// A guest neither learns from the group's searches nor adds to them.
+fn characteristic(resources: &Resources, search: &Search, words: Words) -> Result<Characteristic> {
+    let history =
+        if search.shared_only { History::default() } else { resources.history.lock().clone() };
+    Characteristic::of(search, words, &resources.store.snapshot(), &history)
+}
 
-    /// What a search asks for, and the paper that it names if it wants others like that.
-    async fn words_of(&self, search: &Search) -> Result<(Words, Option<PaperView>)> {
-        check_length("search", &search.words, search.author.as_deref())?;
-        let Some(name) = &search.like else { return Ok((search.parse()?, None)) };
-        // The paper's words go to other peers, so a shared record is preferred to a private one.
-        let mut audience = if search.local { search.audience() } else { Audience::Federation };
-        let mut found = self.find(name, audience, search.local).await;
-        if found.is_err() && audience != search.audience() {
-            audience = search.audience();
-            found = self.find(name, audience, search.local).await;
-        }
-        let row = found?;
-        let cited = self.cited_by(row.paper.id, audience, search.local).await?;
-        Ok((Words::like(row.source(), &cited), Some(row.paper)))
-    }
-
-    pub(crate) async fn search_words(
-        &self,
-        search: &Search,
-        words: Words,
-        progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
-    ) -> Result<Outcome> {
-        let characteristic = self.characteristic(search, words)?;
-        if characteristic.source != TopicSource::Interests && !search.shared_only {
-            self.history.lock().note(self.store.snapshot().taxonomy(), &characteristic.topics);
-        }
-        if let Some(table) =
-            self.federation().filter(|_| search.exact && !search.local && search.groups.is_empty())
-            && let Some(author) = characteristic.sole_author()
-            && !has_described_papers(&table.roster())
-        {
-            return self.search_placed(table, search, &characteristic.query, author).await;
-        }
-        waves::run(&plan::Planner::new(self, search), characteristic, progress).await
-    }
-
-    /// A guest neither learns from the group's searches nor adds to them.
-    fn characteristic(&self, search: &Search, words: Words) -> Result<Characteristic> {
-        let history = if search.shared_only { History::default() } else { self.history() };
-        Characteristic::of(search, words, &self.store.snapshot(), &history)
-    }
-
-    /// The topics of past searches, to be kept at home between runs.
-    pub fn history(&self) -> History {
-        self.history.lock().clone()
-    }
-
-    /// Takes up a [`Peer::history`] again.
-    pub fn restore_history(&self, history: History) {
-        *self.history.lock() = history;
-    }
-
-    /// What each group, by name, is interested in, as far as the tables of `topics` say, and
-    /// whether that is known for certain. This group comes first.
-    pub async fn interests(
-        &self,
-        topics: &[TopicId],
-        audience: Audience,
-    ) -> (Vec<(String, Interest)>, bool) {
-        let (interests, coverage) = self.interests_with_coverage(topics, audience).await;
-        (interests, coverage.complete)
-    }
-
-    /// As [`Peer::interests`], with how complete that is.
-    pub async fn interests_with_coverage(
-        &self,
-        topics: &[TopicId],
-        audience: Audience,
-    ) -> (Vec<(String, Interest)>, Coverage) {
-        let snapshot = self.store.snapshot();
-        let mut interests = vec![(self.name(), snapshot.interest(audience).clone())];
-        let Some(table) = self.federation() else { return (interests, Coverage::alone()) };
-        let lookup = Lookup::new(snapshot.taxonomy(), topics, &[]);
-        let deadline = tokio::time::Instant::now() + request::DEFAULT_TIMEOUT;
-        let sources = (&**table, &self.directory, &self.held());
-        let Briefing { listing, view, unknown } =
-            Briefing::read(sources, snapshot.taxonomy(), &lookup, (false, deadline)).await;
-        let account = Account { missing: unknown, ..Account::default() };
-        let coverage = view.map(|view| Coverage::of(table, &view, &account, true));
-        let roster = table.roster();
-        let others = listing.interests.into_iter().filter(|(member, _)| *member != table.me());
-        let by_name: BTreeMap<_, _> =
-            others.map(|(member, interest)| ((roster.name(member), member), interest)).collect();
-        interests.extend(by_name.into_iter().map(|((name, _), interest)| (name, interest)));
-        (interests, coverage.unwrap_or_default())
-    }
+/// This group's interest, and the others' as far as the tables of `topics` say.
+pub(crate) async fn interests(
+    resources: &Resources,
+    topics: &[TopicId],
+    audience: Audience,
+) -> (Vec<(String, Interest)>, Coverage) {
+    let snapshot = resources.store.snapshot();
+    let mut interests = vec![(resources.name(), snapshot.interest(audience).clone())];
+    let Some(table) = resources.federation() else { return (interests, Coverage::alone()) };
+    let lookup = Lookup::new(snapshot.taxonomy(), topics, &[]);
+    let deadline = tokio::time::Instant::now() + request::DEFAULT_TIMEOUT;
+    let sources = (&**table, &resources.directory, &resources.held());
+    let Briefing { listing, view, unknown } =
+        Briefing::read(sources, snapshot.taxonomy(), &lookup, (false, deadline)).await;
+    let account = Account { missing: unknown, ..Account::default() };
+    let coverage = view.map(|view| Coverage::of(table, &view, &account, true));
+    let roster = table.roster();
+    let others = listing.interests.into_iter().filter(|(member, _)| *member != table.me());
+    let by_name: BTreeMap<_, _> =
+        others.map(|(member, interest)| ((roster.name(member), member), interest)).collect();
+    interests.extend(by_name.into_iter().map(|((name, _), interest)| (name, interest)));
+    (interests, coverage.unwrap_or_default())
 }

@@ -12,10 +12,8 @@
 mod algebra;
 mod conformance;
 mod count;
-mod dataset;
 mod engine;
 mod evaluation;
-mod execute;
 mod filters;
 mod hosting;
 mod infer;
@@ -24,6 +22,7 @@ mod plan;
 mod protocol;
 mod request;
 mod results;
+mod rows;
 mod scope;
 mod source;
 mod terms;
@@ -37,32 +36,28 @@ pub(crate) use self::conformance::{conform, evaluator};
 use self::hosting::Hosting;
 pub(crate) use self::parse::{check_size, parse};
 pub(crate) use self::protocol::{Evaluation, Failure};
-pub use self::request::{Form, GraphFormat, Report, ResultFormat, Scope, Sink, Sparql, Step};
+pub use self::request::{Form, Report, Scope, Sink, Sparql, Step};
 pub(crate) use self::terms::{from_oxrdf, to_oxrdf};
-use crate::Peer;
 use crate::error::{QueryError, Result};
+use crate::resources::Resources;
+pub use crate::result_format::GraphFormat;
+pub use crate::result_format::ResultFormat;
 
-impl Peer {
-    /// Evaluates a query and writes its results to `sink` as they come.
-    ///
-    /// The work stops at the query's time limit, or when this future is dropped. Its memory is
-    /// bounded, and any text is safe to pass, if the program has workers for the [`jobs`](crate::jobs).
-    pub async fn sparql<S: Sink + Send + 'static>(
-        self: &Arc<Self>,
-        request: Sparql,
-        mut sink: S,
-    ) -> Result<(Report, S)> {
-        let (peer, runtime) = (self.clone(), Handle::current());
-        let (done, outcome) = tokio::sync::oneshot::channel();
-        let wanted = Arc::new(());
-        let is_wanted = Arc::downgrade(&wanted);
-        // Not one of the runtime's threads, which would hold up a simulated clock.
-        std::thread::Builder::new().name("sparql host".into()).spawn(move || {
-            let report = Hosting::run(&peer, &request, &runtime, is_wanted, &mut sink);
-            let _ = done.send(report.map(|report| (report, sink)));
-        })?;
-        outcome.await.unwrap_or_else(|_| {
-            Err(QueryError::Refused("the evaluator failed on this query".into()))
-        })
-    }
+pub(crate) async fn run<S: Sink + Send + 'static>(
+    resources: &Arc<Resources>,
+    request: Sparql,
+    mut sink: S,
+) -> Result<(Report, S)> {
+    let (resources, runtime) = (resources.clone(), Handle::current());
+    let (done, outcome) = tokio::sync::oneshot::channel();
+    let wanted = Arc::new(());
+    let is_wanted = Arc::downgrade(&wanted);
+    // Not one of the runtime's threads, which would hold up a simulated clock.
+    std::thread::Builder::new().name("sparql host".into()).spawn(move || {
+        let report = Hosting::run(&resources, &request, &runtime, is_wanted, &mut sink);
+        let _ = done.send(report.map(|report| (report, sink)));
+    })?;
+    outcome
+        .await
+        .unwrap_or_else(|_| Err(QueryError::Refused("the evaluator failed on this query".into())))
 }

@@ -2,6 +2,7 @@
 //! all of that group's from a mirror or from the group itself.
 
 mod base;
+pub(crate) mod papers;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;

@@ -12,19 +12,26 @@
 //! that its publisher finds when it is first sure of their subscribers; see [`arrears`].
 
 mod arrears;
+mod chains;
 mod definition;
+mod delivery;
 mod ledger;
+mod link;
 mod matching;
+mod news;
 mod request;
 mod sparql;
 mod subscriber;
+mod subscription;
 
-pub(crate) use self::arrears::watches_of;
-pub(crate) use self::matching::first_in_arrears;
-pub use self::request::{Chain, WatchId, WatchRequest};
+pub(crate) use self::arrears::forget_changes;
+pub(crate) use self::delivery::{deliver, is_acknowledged};
+pub(crate) use self::matching::Matcher;
+pub use self::request::{Chain, WatchRequest};
 pub(crate) use self::sparql::{Linking, Solving};
-pub(crate) use self::subscriber::note_watches;
+pub(crate) use self::subscriber::Subscriber;
 pub use self::subscriber::{Event, WatchSummary};
+pub use crate::watch_id::WatchId;
 
 /// How many watches one member may have.
 pub const MOST_WATCHES: usize = 256;
@@ -34,18 +41,3 @@ pub const MOST_PARTIAL_MATCHES: usize = 200_000;
 
 /// How many of one member's events may wait for one watch.
 pub const MOST_WAITING_EVENTS: usize = 20_000;
-
-/// A peer's part in watches: its own, and those that its triples have matched.
-#[derive(Default)]
-pub(crate) struct Watches {
-    partial_matches: std::sync::atomic::AtomicUsize,
-    /// Read from the table when it is first needed, and again after a failure.
-    ledger: tokio::sync::Mutex<Option<ledger::Ledger>>,
-    /// Held while this peer's own watches or their logs change.
-    subscribing: tokio::sync::Mutex<()>,
-    /// The watches whose queries have been stopped at a limit here. They get no second try until
-    /// the peer starts again, so that one of them cannot hold up every publication.
-    stopped: parking_lot::Mutex<std::collections::BTreeSet<WatchId>>,
-    /// Changes whenever a log grows.
-    news: tokio::sync::watch::Sender<()>,
-}

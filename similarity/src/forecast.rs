@@ -2,22 +2,10 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use bibmesh_ontology::PaperId;
 use serde::{Deserialize, Serialize};
 
+use crate::mark::Mark;
 use crate::{Blend, Impact, Nearness};
-
-/// Three bytes of a paper's id: enough to join a peer's terms by paper, and to see that two peers
-/// hold the same one. A collision can raise a forecast, but never lower a ceiling.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-pub struct Mark(pub [u8; 3]);
-
-impl From<PaperId> for Mark {
-    fn from(id: PaperId) -> Self {
-        let [a, b, c, ..] = id.to_bytes();
-        Self([a, b, c])
-    }
-}
 
 /// What one peer publishes about one term.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

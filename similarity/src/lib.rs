@@ -17,6 +17,7 @@ mod classifier;
 pub mod duplicates;
 mod forecast;
 mod interest;
+mod mark;
 mod meaning;
 mod people;
 mod relevance;
@@ -24,8 +25,9 @@ mod sketch;
 mod topic;
 
 pub use classifier::{Classifier, Context, TopicSketches};
-pub use forecast::{Forecast, Mark, Raising, TermSummary};
+pub use forecast::{Forecast, Raising, TermSummary};
 pub use interest::{Interest, Registration};
+pub use mark::Mark;
 pub use meaning::{Blend, Nearness, Probe};
 pub use people::people;
 pub use relevance::{Affinity, Impact, term_weight};

@@ -13,14 +13,15 @@ use rayon::prelude::*;
 use redb::{Database, ReadableDatabase, ReadableTable};
 
 use crate::collection::Collection;
+use crate::delta::Delta;
 use crate::dictionary::TermId;
 use crate::error::{Result, StoreError};
-use crate::graph::{Graph, Source};
-use crate::import::Delta;
+use crate::graph::Graph;
 use crate::links::Link;
 use crate::rows;
 use crate::sample::Sample;
 use crate::sketchbook::Sketchbook;
+use crate::source::Source;
 use crate::tables::{
     COLLECTIONS, COUNTERS, Counters, DESCRIBED, LINKS, NO_ENTRY, PAPERS, SETTINGS, Serial,
     StoredPaper, encode, load, load_all, weight,

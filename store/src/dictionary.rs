@@ -8,8 +8,8 @@ use foldhash::HashMap;
 use redb::{ReadableTable, Table, WriteTransaction};
 
 use crate::error::{Result, StoreError};
-use crate::graph::Source;
 use crate::rows::{self, Row};
+use crate::source::Source;
 use crate::tables::{TERM_IDS, TERMS, encode, load, weight};
 
 /// A term's number in one store. It is below 2³¹, which leaves the rest for a query's own terms.

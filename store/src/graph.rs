@@ -6,10 +6,10 @@
 use bibmesh_ontology::{Pattern, Term, Triple};
 use redb::{ReadOnlyTable, ReadTransaction, WriteTransaction};
 
-use crate::collection::CollectionId;
 use crate::dictionary::{self, TermId};
 use crate::error::Result;
 use crate::rows::{self, Row};
+use crate::source::Source;
 use crate::tables::{TERM_IDS, TERMS, TRIPLES};
 
 /// Subject, predicate and object by their numbers.
@@ -17,28 +17,6 @@ pub type IdTriple = [TermId; 3];
 
 /// An [`IdTriple`] in which `None` matches anything.
 pub type IdPattern = [Option<TermId>; 3];
-
-/// The last number of a row: who states the triple, and in the lowest bit whether privately.
-#[derive(Clone, Copy)]
-pub(crate) struct Source(pub(crate) u32);
-
-impl Source {
-    pub(crate) fn papers(private: bool) -> Self {
-        Self(private.into())
-    }
-
-    pub(crate) fn collection(id: CollectionId, private: bool) -> Self {
-        Self((id + 1) << 1 | u32::from(private))
-    }
-
-    pub(crate) fn is_imported(self) -> bool {
-        self.0 > 1
-    }
-
-    pub(crate) fn is_private(self) -> bool {
-        self.0 & 1 == 1
-    }
-}
 
 /// The triples of a [`Snapshot`](crate::Snapshot) that one audience may see.
 pub struct Graph {

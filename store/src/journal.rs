@@ -10,8 +10,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::dictionary::{self, TermId};
 use crate::error::Result;
-use crate::graph::{Graph, IdTriple, Source};
+use crate::graph::{Graph, IdTriple};
 use crate::rows::Row;
+use crate::source::Source;
 use crate::tables::{JOURNAL, TERMS, decode, encode, weight};
 
 const PAGE_TRIPLES: usize = 8192;

@@ -22,15 +22,16 @@
 //! # Ok::<(), bibmesh_store::StoreError>(())
 //! ```
 
+mod audience;
 mod catalogue;
 mod collection;
+mod delta;
 mod described;
 mod dictionary;
 mod entries;
 mod error;
 mod files;
 mod graph;
-mod import;
 mod journal;
 mod links;
 mod matching;
@@ -40,27 +41,29 @@ mod sample;
 mod settle;
 mod sketchbook;
 mod snapshot;
+mod source;
 mod store;
 mod tables;
 mod text;
 mod topics;
 mod transfer;
 
+pub use audience::Audience;
 pub use catalogue::{Catalogue, Contents, Digest};
 pub use collection::{Collection, Destination};
 pub use dictionary::TermId;
 pub use error::StoreError;
 pub use files::{Attachment, Extract, FileFolder};
 pub use graph::{Graph, IdPattern, IdTriple};
-pub use import::{Import, Outcome, Tally};
 pub use journal::{Changes, Cursor};
 pub use matching::{
     Decision, Duplicates, Facts, LookAlikes, Merge, MergedEntry, MergedPaper, Summary,
 };
 pub use mirrors::{Mirror, MirrorSnapshot, Mirrors, Place};
 pub use sketchbook::{SketchList, Sketchbook, text_to_embed};
-pub use snapshot::{Audience, Snapshot};
+pub use snapshot::Snapshot;
 pub use store::Store;
+pub use store::{Import, Outcome, Tally};
 pub use text::{
     Answer, Clause, Condition, Distance, Hit, Match, Query, Question, Searcher, Sought, Spelling,
     Test, Unsketched,

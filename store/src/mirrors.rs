@@ -14,10 +14,10 @@ use redb::{Database, ReadableDatabase, ReadableTable, WriteTransaction};
 use self::snapshot::{GROUPS, Group, HOLDINGS, STAGED, by_group, holding, source};
 pub use self::snapshot::{Mirror, MirrorSnapshot, Place};
 use crate::catalogue::{Contents, Item, Spot};
+use crate::delta::{Delta, cancel_out};
 use crate::dictionary::Numbering;
 use crate::error::{Result, StoreError};
-use crate::graph::Source;
-use crate::import::{Delta, cancel_out};
+use crate::source::Source;
 use crate::tables::{
     self, COUNTERS, Counters, NO_ENTRY, PAPERS, SETTINGS, Serial, StoredPaper, decode, encode, load,
 };

@@ -14,17 +14,17 @@ use redb::{Table, WriteTransaction};
 
 use self::sources::{Draft, Sources};
 use crate::collection::CollectionId;
+use crate::delta::Delta;
 use crate::dictionary::Numbering;
 use crate::error::Result;
 use crate::files::ChangingFiles;
-use crate::graph::{self, Source};
-use crate::import::Delta;
 use crate::matching::{Cluster, Decisions, Merge};
 use crate::rows::Row;
+use crate::source::Source;
 use crate::tables::{PAPERS, Serial, StoredPaper, encode, load, weight};
 use crate::text::Alongside;
 use crate::topics::Topics;
-use crate::{journal, links};
+use crate::{graph, journal, links};
 
 /// So many papers, or bytes of them, are classified at once, on all cores.
 const BATCH: usize = 2048;

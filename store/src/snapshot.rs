@@ -5,30 +5,24 @@ use bibmesh_ontology::{Entry, FileId, Paper, PaperId, Taxonomy};
 use bibmesh_similarity::{Classifier, Interest, Sketches, TermSummary, TopicSketches};
 use redb::{ReadTransaction, ReadableTable, ReadableTableMetadata};
 
+use crate::audience::Audience;
 use crate::catalogue::{Catalogue, Spot};
 use crate::collection::{self, Collection};
 use crate::entries::StoredEntry;
 use crate::error::{Result, StoreError};
 use crate::files::{Attachment, Extract, Files};
-use crate::graph::{self, Graph, IdTriple};
+use crate::graph::{Graph, IdTriple};
 use crate::journal::{self, Changes, Cursor};
 use crate::matching::{self, Cluster, Clusters, Decisions, Duplicates};
 use crate::rows;
+use crate::sketchbook::text_to_embed;
+use crate::source::Source;
 use crate::tables::{
     self, COLLECTIONS, COUNTERS, Counters, ENTRIES, KEYS, LINKS, PAPERS, SETTINGS, Serial,
     StoredPaper, TRIPLES, decode, load,
 };
-use crate::text::{Answer, Question, Searcher, Step, Text, TextIndex};
+use crate::text::{Answer, Question, Searcher, Step, Text, TextIndex, Unsketched};
 use crate::topics::{TaxonomySource, Topics};
-
-/// Who is asking.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Audience {
-    /// The group itself, which sees its private collections.
-    Home,
-    /// Anybody else.
-    Federation,
-}
 
 /// The knowledge base as it was after one commit.
 pub struct Snapshot {
@@ -78,6 +72,29 @@ impl Snapshot {
     /// The sketches of the taxonomy's topics, which are empty until a model has made them.
     pub fn topic_sketches(&self) -> &Arc<TopicSketches> {
         &self.topics.sketches
+    }
+
+    /// Those of `sketches` that are of papers which `audience` sees.
+    pub fn select_sketches(&self, audience: Audience, sketches: &Sketches) -> Sketches {
+        self.text.select(audience.into(), sketches)
+    }
+
+    /// The papers that have none of `sketches`.
+    pub fn unsketched(&self, sketches: &Sketches) -> Vec<Unsketched> {
+        let lacking = self.text.sketch_keys().filter(|(key, _)| sketches.get(*key).is_none());
+        lacking.map(|(key, place)| Unsketched { key, place }).collect()
+    }
+
+    /// The places of the papers that have one of `sketches`.
+    pub(crate) fn sketched(&self, sketches: &Sketches) -> Vec<Serial> {
+        let having = self.text.sketch_keys().filter(|(key, _)| sketches.get(*key).is_some());
+        having.map(|(_, place)| place).collect()
+    }
+
+    /// The [`text_to_embed`] of a paper that this snapshot has listed.
+    pub fn text_of(&self, paper: Unsketched) -> Result<String> {
+        let stored: Option<StoredPaper> = load(&self.transaction.open_table(PAPERS)?, paper.place)?;
+        Ok(stored.map(|stored| text_to_embed(&stored.paper.description)).unwrap_or_default())
     }
 
     /// The collections, by name.
@@ -290,7 +307,7 @@ impl Snapshot {
         &self,
         collections: &[Collection],
     ) -> Result<impl Iterator<Item = Result<bibmesh_ontology::Triple>> + use<>> {
-        let source = |c: &Collection| graph::Source::collection(c.id, c.private).0;
+        let source = |c: &Collection| Source::collection(c.id, c.private).0;
         let sources: Vec<u32> = collections.iter().filter(|c| c.triples > 0).map(source).collect();
         let triples = self.stated_by(&sources)?;
         let graph = self.graph(Audience::Home)?;
@@ -343,7 +360,7 @@ impl Snapshot {
             spots.push(Spot::Paper(row?.0.value()));
         }
         let is_shared = |c: &&Collection| !c.private && c.triples > 0;
-        let source = |c: &Collection| graph::Source::collection(c.id, false).0;
+        let source = |c: &Collection| Source::collection(c.id, false).0;
         let sources: Vec<u32> = self.collections()?.iter().filter(is_shared).map(source).collect();
         spots.extend(self.stated_by(&sources)?.into_iter().map(Spot::Triple));
         Catalogue::new(spots, papers, self.graph(Audience::Federation)?)

@@ -1,19 +1,24 @@
+//! The knowledge base: its database, its text index, and the snapshot of its last commit.
+
+mod import;
+
 use std::collections::BTreeSet;
 use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::{Mutex, MutexGuard, RwLock};
 use redb::{Database, ReadableDatabase, ReadableTable};
 
+pub use self::import::{Import, Outcome, Tally};
 use crate::error::{Result, StoreError};
 use crate::files::FileFolder;
-use crate::graph::Source;
-use crate::import::Import;
 use crate::journal::{self, Cursor};
 use crate::sketchbook::Sketchbook;
 use crate::snapshot::Snapshot;
+use crate::source::Source;
 use crate::tables::{
     self, COUNTERS, EXTRACTS, FILED, JOURNAL, SETTINGS, StoredPaper, TRIPLES, encode,
 };

@@ -1,28 +1,10 @@
 //! What a job may take, and how it ends if it takes more.
 
-use std::sync::{LazyLock, Weak};
+use std::sync::Weak;
 use std::time::{Duration, Instant};
 
-use sysinfo::{MemoryRefreshKind, RefreshKind, System};
-
 use crate::MemoryFull;
-
-/// The bytes that the machine or its container has.
-pub(crate) fn machine_memory() -> u64 {
-    static BYTES: LazyLock<u64> = LazyLock::new(|| {
-        let ram = RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram());
-        System::new_with_specifics(ram).map_or(u64::MAX, |system| {
-            system.cgroup_limits().map_or(system.total_memory(), |it| it.total_memory)
-        })
-    });
-    *BYTES
-}
-
-/// The most bytes that all workers of a program may have in memory together: 2 GiB, or a quarter of
-/// what the machine or its container has if that is less.
-pub fn memory_budget() -> u64 {
-    (machine_memory() / 4).clamp(256 << 20, 2 << 30)
-}
+use crate::machine::memory_budget;
 
 /// When a job is stopped.
 #[derive(Clone, Debug, Default)]

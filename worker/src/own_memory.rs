@@ -5,36 +5,16 @@
 //! hoards what it is given ends with an error, which frees that.
 
 use std::cell::Cell;
-use std::sync::LazyLock;
 
 use postcard::de_flavors::{Flavor, Slice};
 use serde::de::DeserializeOwned;
 use sysinfo::{Pid, ProcessRefreshKind, ProcessesToUpdate, System};
 
-use crate::limits::machine_memory;
+use crate::machine::{HOST_LIMIT, MemoryFull};
 use crate::pool::has_processes;
 
 /// A thread measures the process whenever it has taken in so many bytes.
 const STRIDE: usize = 256 << 10;
-
-/// An ordinary import takes up to so much, which even the smallest machine is left.
-const SMALLEST_SHARE: u64 = 400 << 20;
-
-/// A third of what the machine has, as a list that grows is there twice for a moment. A cap on the
-/// process also counts what such a list has only reserved, so of that it is a quarter.
-static LIMIT: LazyLock<u64> = LazyLock::new(|| {
-    #[cfg(unix)]
-    let cap = rustix::process::getrlimit(rustix::process::Resource::Data).current;
-    #[cfg(not(unix))]
-    let cap = None;
-    (machine_memory() / 3).max(SMALLEST_SHARE).min(cap.unwrap_or(u64::MAX) / 4)
-});
-
-/// The program has all the memory that it may take.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("the peer has reached its limit of {} MiB of memory; try less at once", *LIMIT >> 20)]
-#[non_exhaustive]
-pub struct MemoryFull;
 
 /// Asks whether so many more bytes may be taken into memory. A program without worker processes has
 /// no limit.
@@ -45,7 +25,7 @@ pub fn admit(bytes: usize) -> Result<(), MemoryFull> {
         return Ok(());
     }
     // A thread that is refused measures again at its next call, so it cannot creep on.
-    if has_processes() && resident_bytes().is_some_and(|used| used + bytes as u64 > *LIMIT) {
+    if has_processes() && resident_bytes().is_some_and(|used| used + bytes as u64 > *HOST_LIMIT) {
         return Err(MemoryFull);
     }
     UNMEASURED.set(0);

@@ -8,7 +8,8 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 use sysinfo::{Pid, ProcessRefreshKind, ProcessesToUpdate, System};
 
-use crate::limits::{Limits, Stopped, memory_budget};
+use crate::limits::{Limits, Stopped};
+use crate::machine::memory_budget;
 
 /// In this time a core can fill some tens of megabytes, by which the budget may be overdrawn.
 const INTERVAL: Duration = Duration::from_millis(20);

@@ -57,7 +57,7 @@ pub(crate) struct Serve {
     pub(crate) no_seat: bool,
     /// How much disk copies of other groups' papers may take, such as 500MB; 0 keeps none [default: 1GB]
     #[arg(long, value_name = "SIZE")]
-    pub(crate) mirror_budget: Option<crate::config::Size>,
+    pub(crate) mirror_budget: Option<crate::size::Size>,
     /// Only in config.toml: every verb and request accepts absent groups as last seen.
     #[arg(skip)]
     pub(crate) available: bool,

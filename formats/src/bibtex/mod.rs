@@ -17,7 +17,7 @@ pub(crate) use self::describe::{CLASSIC_TYPES, FACTS};
 pub(crate) use self::library::Library;
 pub(crate) use self::macros::MONTHS;
 use self::macros::{Definitions, Macros};
-pub(crate) use self::names::list as names;
+pub(crate) use self::names::{byline, list as names};
 pub use self::patch::{Filling, Patch};
 use self::records::Records;
 pub(crate) use self::records::starts_record;

@@ -3,8 +3,9 @@
 use bibmesh_ontology::Name;
 use bibmesh_ontology::text::tidy;
 
-use crate::draft::{markup, names};
-use crate::latex::{self, Commands};
+use crate::draft::names;
+use crate::latex::{self, Commands, escape};
+use crate::markup;
 
 /// Within braces, each of these marks hides behind a private character while names are divided.
 const HIDDEN: [(char, char); 6] = [
@@ -94,13 +95,27 @@ fn show(text: &str) -> String {
 fn reveal(name: Name) -> Name {
     let [given, family, suffix] = [name.given, name.family, name.suffix].map(|part| show(&part));
     match family.rsplit_once(' ') {
-        Some((family, last))
-            if names::is_suffix(last) && suffix.is_empty() && !given.is_empty() =>
-        {
+        Some((family, last)) if Name::is_suffix(last) && suffix.is_empty() && !given.is_empty() => {
             Name { given, family: family.trim_end_matches(',').into(), suffix: last.into() }
         }
         _ => Name { given, family, suffix },
     }
+}
+
+/// Names as BibTeX and Biber can take them apart.
+pub(crate) fn byline(names: &[Name]) -> String {
+    Vec::from_iter(names.iter().map(written)).join(" and ")
+}
+
+pub(crate) fn written(name: &Name) -> String {
+    let part = |text: &str| {
+        let divides = text.contains([',', ';', '='])
+            || text.split(' ').any(|word| word.eq_ignore_ascii_case("and"));
+        let is_body = name.given.is_empty() && text.contains(' ');
+        if divides || is_body { format!("{{{}}}", escape(text)) } else { escape(text) }
+    };
+    let parts = [&name.family, &name.suffix, &name.given].into_iter().filter(|it| !it.is_empty());
+    parts.map(|text| part(text)).collect::<Vec<_>>().join(", ")
 }
 
 #[cfg(test)]

@@ -8,10 +8,10 @@ use std::ops::Range;
 use bibmesh_ontology::{Entry, Kind, Name};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE};
 
+use super::names::byline;
 use super::syntax::{self, Record};
 use crate::input::{Text, utf16};
 use crate::latex::{self, Preamble};
-use crate::write::byline;
 
 /// A fact that an entry lacks.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -8,11 +8,6 @@ use super::names;
 const PARTICLES: [&str; 13] =
     ["Al", "Da", "De", "Del", "Di", "Du", "El", "Fitz", "La", "Le", "Mac", "Mc", "Van"];
 
-/// PubMed's "Marsh ABC, Quill B; Lantern Study Group."
-pub(crate) fn of_pubmed(byline: &str) -> Vec<Name> {
-    byline.trim_end_matches('.').split([',', ';']).filter_map(names::initials_last).collect()
-}
-
 /// Springer's "Ada MarshBen R. McQuill", which has nothing between its names.
 pub(crate) fn of_springer(byline: &str) -> Vec<Name> {
     if byline.contains([',', ';']) {
@@ -57,7 +52,7 @@ mod tests {
     #[test]
     fn initials_follow_the_surname_at_pubmed() {
         assert_eq!(
-            shown(of_pubmed("van der Roe ABCD, Poe P Jr; Ring Study Group.")),
+            shown(names::of_pubmed("van der Roe ABCD, Poe P Jr; Ring Study Group.")),
             "ABCD/van der Roe, P/Poe, /Ring Study Group"
         );
     }

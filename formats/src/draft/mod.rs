@@ -6,7 +6,6 @@ mod dates;
 mod degrees;
 mod kinds;
 mod links;
-pub(crate) mod markup;
 pub(crate) mod names;
 mod subjects;
 
@@ -18,6 +17,7 @@ use bibmesh_ontology::{Citation, Description, Doi, Field, Identifier, Kind, Name
 pub(crate) use self::degrees::Degree;
 pub(crate) use self::kinds::kind;
 pub(crate) use self::subjects::is_code;
+use crate::markup;
 use crate::xml::Element;
 
 /// What a field says about a work.

@@ -23,7 +23,7 @@ pub(crate) fn list(byline: &str) -> Vec<Name> {
     let counts: Option<Vec<usize>> =
         byline.trim_end_matches('.').split(',').map(initials).collect();
     if counts.is_some_and(|counts| counts.len() > 1 && counts.iter().any(|count| *count < 3)) {
-        return super::bylines::of_pubmed(byline);
+        return of_pubmed(byline);
     }
     let words: Vec<&str> = byline.split(' ').collect();
     let groups = words.split(|word| word.eq_ignore_ascii_case("and") || *word == "&");
@@ -90,7 +90,7 @@ pub(super) fn without_honours(mut name: &str) -> &str {
 /// "Marsh ABC" or "Quill B Jr", taken apart.
 fn medical_parts(name: &str) -> Option<Name> {
     let (rest, last) = name.trim().rsplit_once(' ')?;
-    let has_suffix = is_suffix(last) || matches!(last, "2nd" | "3rd" | "4th");
+    let has_suffix = Name::is_suffix(last) || matches!(last, "2nd" | "3rd" | "4th");
     let ((family, given), suffix) =
         if has_suffix { (rest.rsplit_once(' ')?, last) } else { ((rest, last), "") };
     let is_initials =
@@ -136,7 +136,7 @@ pub(crate) fn split_at_commas(text: &str, may_be_a_pair: bool) -> Vec<String> {
     let mut parts: Vec<String> = Vec::new();
     for part in text.split(',').map(str::trim).filter(|part| !part.is_empty()) {
         match parts.last_mut() {
-            Some(last) if is_suffix(part) => last.extend([", ", part]),
+            Some(last) if Name::is_suffix(part) => last.extend([", ", part]),
             _ => parts.push(part.into()),
         }
     }
@@ -224,15 +224,18 @@ fn unnumbered(text: &str) -> &str {
     text.rsplit_once(" 0").filter(|(_, rest)| is_number(rest)).map_or(text, |(name, _)| name)
 }
 
-pub(crate) fn is_suffix(word: &str) -> bool {
-    matches!(word.trim_end_matches('.'), "Jr" | "Sr" | "jr" | "sr" | "II" | "III" | "IV")
-}
-
 /// "R.", "R.A.", "J.-P." or "RA".
 fn is_initials(word: &str) -> bool {
     let letters = || word.chars().filter(|c| !matches!(c, '.' | '-'));
     let most = if word.contains('.') { 4 } else { 2 };
-    (1..=most).contains(&letters().count()) && letters().all(char::is_uppercase) && !is_suffix(word)
+    (1..=most).contains(&letters().count())
+        && letters().all(char::is_uppercase)
+        && !Name::is_suffix(word)
+}
+
+/// PubMed's "Marsh ABC, Quill B; Lantern Study Group."
+pub(crate) fn of_pubmed(byline: &str) -> Vec<Name> {
+    byline.trim_end_matches('.').split([',', ';']).filter_map(initials_last).collect()
 }
 
 #[cfg(test)]

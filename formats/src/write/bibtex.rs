@@ -9,7 +9,6 @@ use std::fmt::Write;
 use bibmesh_ontology::{Field, Original};
 
 pub(super) use self::convert::converted;
-pub(crate) use self::names::byline;
 use crate::bibtex::{CLASSIC_TYPES, MONTHS};
 use crate::draft::Degree;
 use crate::latex::{self, Preamble};

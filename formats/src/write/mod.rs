@@ -14,7 +14,6 @@ use std::io::{self, Write};
 use bibmesh_ontology::{CitationKey, Dialect, Entry, Paper, Taxonomy, Term, Triple};
 
 use self::bibtex::Flavour;
-pub(crate) use self::bibtex::byline;
 pub use self::format::ExportFormat;
 pub use self::output::Output;
 use self::record::Record;

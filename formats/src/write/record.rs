@@ -4,10 +4,10 @@ use bibmesh_ontology::text::{squeeze, tidy};
 use bibmesh_ontology::{Citation, Description, Dialect, Field, Name, Original, Scheme};
 
 use crate::draft::Fact;
-use crate::draft::markup::visible;
 use crate::headings::{self, Heading};
 use crate::latex::{self, Commands};
-use crate::{bibtex, csl, ris};
+use crate::markup::visible;
+use crate::{bibtex, replies, ris};
 
 /// Its accessors give tidy lines, empty for what is unknown: a stranger's text may be anything.
 pub(super) struct Record<'a> {
@@ -156,7 +156,7 @@ fn plain(dialect: Dialect, Field { name, value }: &Field) -> String {
     tidy(&match dialect {
         Dialect::Bibtex if !is_address => latex::to_unicode(value, &Commands::default()),
         Dialect::CslJson => {
-            let text = serde_json::from_str(value).ok().as_ref().and_then(csl::text);
+            let text = serde_json::from_str(value).ok().as_ref().and_then(replies::text);
             text.unwrap_or_else(|| value.clone())
         }
         _ => value.clone(),

@@ -4,9 +4,9 @@
 use std::borrow::Cow;
 use std::collections::HashMap;
 
-use crate::draft::markup;
 use crate::error::Limit;
 use crate::limits::{MAX_EXPANSION_BYTES, MAX_EXPANSION_RATIO, outgrows};
+use crate::markup;
 
 #[derive(Default)]
 pub(super) struct Entities {

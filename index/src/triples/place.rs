@@ -10,10 +10,10 @@ use rayon::prelude::*;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::cell::{CAPACITY, Cell, Content, Order, Pair, crowd_limit};
-use super::route::{BUCKET_DIGITS, DIGITS, Prefix, Route};
+use crate::cell::route::{BUCKET_DIGITS, DIGITS, Prefix, Route};
+use crate::cell::{CAPACITY, Cell, Content, Order, Pair, crowd_limit};
+use crate::encoding::encode;
 use crate::error::{IndexError, Result};
-use crate::protocol::encode;
 use crate::{Edit, Key, Note, Table, cores};
 
 /// The forks that wait for their children, and then the caller's cursor.

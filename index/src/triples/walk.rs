@@ -6,9 +6,9 @@ use std::sync::Arc;
 use bibmesh_ontology::{Pattern, Term, Triple};
 use tokio::time::Instant;
 
-use super::cell::{Cell, Content, Order};
-use super::route::{Objects, Prefix, Route, Span};
-use super::spelling::{abbreviate, is_abbreviation};
+use crate::cell::route::{Objects, Prefix, Route, Span};
+use crate::cell::spelling::{abbreviate, is_abbreviation};
+use crate::cell::{Cell, Content, Order};
 use crate::key::Shard;
 use crate::protocol::{Filter, Selection};
 use crate::{MemberId, Payload, ReadView, Reading, Table, Wait};
@@ -377,7 +377,7 @@ pub async fn estimate_in(
                 match content {
                     Content::Leaf(pairs) => {
                         let is_reached = |pair: &_| {
-                            want.reaches(home.order.route(pair).prefix(super::route::DIGITS))
+                            want.reaches(home.order.route(pair).prefix(crate::cell::route::DIGITS))
                         };
                         pairs
                             .into_iter()

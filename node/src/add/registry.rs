@@ -4,14 +4,13 @@ use std::io::Read;
 use std::time::{Duration, Instant};
 
 use bibmesh_formats::Item;
-use bibmesh_ontology::analysis::names;
-use bibmesh_ontology::{Description, Doi, Role};
+use bibmesh_ontology::{Description, Doi, Role, id_terms};
 use parking_lot::Mutex;
 
-use crate::Node;
 use crate::error::{NodeError, Result};
 use crate::outside::{self, Patience, Setback};
 use crate::reading::read_bytes;
+use crate::resources::Resources;
 
 const TIMEOUT: Duration = Duration::from_secs(60);
 const PATIENCE: Patience = Patience { attempts: 4, longest_wait: Duration::from_secs(60) };
@@ -26,7 +25,7 @@ enum Wanted {
 }
 
 fn wanted(name: &str) -> Option<Wanted> {
-    match names::of_typed(name.trim())?.split_once(':')? {
+    match id_terms::of_typed(name.trim())?.split_once(':')? {
         ("doi", doi) => Some(Wanted::Doi(doi.into())),
         ("arxiv", id) => Some(Wanted::Arxiv(id.into())),
         _ => None,
@@ -60,7 +59,11 @@ pub(super) struct Registries {
 
 impl Registries {
     /// Returns the registry's name, and what it says.
-    pub(super) fn look_up(&self, node: &Node, name: &str) -> Result<(&'static str, Description)> {
+    pub(super) fn look_up(
+        &self,
+        resources: &Resources,
+        name: &str,
+    ) -> Result<(&'static str, Description)> {
         let wanted = wanted(name).ok_or_else(|| {
             NodeError::NotFound(format!(
                 "no group holds `{name}`, and only a DOI or an arXiv id can be looked up online"
@@ -116,8 +119,8 @@ impl Registries {
             _ => return Err(failure(&format_args!("it answers {status}"))),
         }
 
-        let (_, items) =
-            read_bytes(&node.home, "its reply", &reply, None).map_err(|error| failure(&error))?;
+        let (_, items) = read_bytes(&resources.home, "its reply", &reply, None)
+            .map_err(|error| failure(&error))?;
         let first =
             items.into_iter().map(|(item, _)| item).find(|it| !matches!(it, Item::Warning(_)));
         let mut description = match first {

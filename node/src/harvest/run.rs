@@ -7,11 +7,12 @@ use std::time::{Duration, SystemTime};
 use bibmesh_formats::{Deletions, Item, Problem};
 use bibmesh_store::{Destination, Import};
 
-use super::Bookmark;
 use super::repository::{Arguments, Ending, Page, Repository};
 use crate::error::{NodeError, Result};
 use crate::outside::SetbackKind;
-use crate::{ImportReport, Node, Progress};
+use crate::resources::Resources;
+use crate::state::Bookmark;
+use crate::{ImportReport, Progress};
 
 /// Identifiers are compared at every harvest of up to so many records, and else this often.
 const QUICKLY_COMPARED: usize = 10_000;
@@ -24,7 +25,7 @@ const MOST_FETCHED: usize = 100;
 const FORMAT: (&str, &str) = ("metadataPrefix", "oai_dc");
 
 pub(super) struct Harvest<'a> {
-    pub(super) node: &'a Node,
+    pub(super) resources: &'a Resources,
     pub(super) repository: &'a Repository,
     pub(super) destination: Destination,
     pub(super) bookmark: Bookmark,
@@ -106,12 +107,12 @@ impl Harvest<'_> {
         &mut self,
         fill: impl FnOnce(&mut Import, &mut ImportReport) -> Result<()>,
     ) -> Result<()> {
-        let mut import = self.node.store.import()?;
+        let mut import = self.resources.store.import()?;
         import.begin(&self.destination)?;
         fill(&mut import, &mut self.report)?;
         self.report.count(import.finish(true)?);
         self.destination.must_exist = true;
-        self.node.changed.notify_one();
+        self.resources.changed.notify_one();
         Ok(())
     }
 
@@ -122,11 +123,11 @@ impl Harvest<'_> {
 
     fn save(&self) -> Result<()> {
         let (name, bookmark) = (self.destination.name.clone(), self.bookmark.clone());
-        self.node.home.update(|state| _ = state.harvests.insert(name, bookmark))
+        self.resources.home.update(|state| _ = state.harvests.insert(name, bookmark))
     }
 
     fn held(&self) -> Result<BTreeSet<String>> {
-        let snapshot = self.node.store.snapshot();
+        let snapshot = self.resources.store.snapshot();
         Ok(snapshot.keys(&snapshot.collection(&self.destination.name)?)?.into_iter().collect())
     }
 

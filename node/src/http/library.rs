@@ -16,12 +16,13 @@ use super::error::{Body, Failure, Parameters, Reply};
 use super::guard::{Owner, Reader};
 use super::{LONGEST_UPLOAD, Shared, stream};
 use crate::error::at;
+use crate::tasks::blocking;
 use crate::{
-    CollectionStatus, HarvestRequest, ImportPath, ImportRequest, Node, Removal, TopicPage,
+    CollectionStatus, HarvestRequest, ImportPath, ImportRequest, Node, Removal, TopicPage, status,
 };
 
 pub(super) async fn collections(_: Owner, app: Shared) -> Reply<Json<Vec<CollectionStatus>>> {
-    Ok(Json(app.node.collections()?))
+    Ok(Json(status::collections(&app.node.resources)?))
 }
 
 pub(super) async fn import(_: Owner, app: Shared, Body(request): Body<ImportRequest>) -> Response {
@@ -110,7 +111,7 @@ pub(super) async fn export(
     Parameters(Export { format, collection }): Parameters<Export>,
 ) -> Reply<Response> {
     if let Some(name) = &collection {
-        app.node.store.snapshot().collection(name)?;
+        app.node.resources.store.snapshot().collection(name)?;
     }
     let output = format.unwrap_or(ExportFormat::Bibtex.into());
     let content_type = format!("{}; charset=utf-8", output.format().media_type());
@@ -118,7 +119,7 @@ pub(super) async fn export(
     tokio::spawn(async move {
         let out = outlet.clone();
         let export = move |node: &Node| node.export_as(output, collection.as_deref(), out);
-        if let Err(error) = app.node.blocking(export).await {
+        if let Err(error) = blocking(&app.node, export).await {
             outlet.cut(error.to_string()).await;
         }
     });
@@ -126,7 +127,7 @@ pub(super) async fn export(
 }
 
 pub(super) async fn taxonomy(_: Reader, app: Shared) -> Json<Value> {
-    let taxonomy = app.node.store.snapshot().taxonomy().clone();
+    let taxonomy = app.node.resources.store.snapshot().taxonomy().clone();
     let topic = |id: TopicId| {
         let parents: Vec<&str> =
             taxonomy[id].parents.iter().map(|parent| taxonomy[*parent].code.as_str()).collect();
@@ -192,7 +193,7 @@ pub(super) async fn classify(
         }
     };
     let texts: Vec<Description> = texts.into_iter().map(describe).collect();
-    let topics = app.node.blocking(move |node| Ok(node.classify(&texts))).await?;
+    let topics = blocking(&app.node, move |node| Ok(node.classify(&texts))).await?;
     Ok(Json(topics.into_iter().map(|topics| json!({ "topics": topics })).collect()))
 }
 

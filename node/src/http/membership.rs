@@ -11,6 +11,7 @@ use serde_json::{Value, json};
 use super::Shared;
 use super::error::{Body, Failure, Reply};
 use super::guard::Owner;
+use crate::tasks::detached;
 use crate::{Check, InitRequest, InviteRequest, Member, Status, Ticket};
 
 pub(super) async fn status(_: Owner, app: Shared) -> Reply<Json<Status>> {
@@ -22,7 +23,7 @@ pub(super) async fn init(
     app: Shared,
     Body(request): Body<InitRequest>,
 ) -> Reply<Json<Status>> {
-    app.node.detached(|node| async move { node.init(request).await }).await?;
+    detached(&app.node, |node| async move { node.init(request).await }).await?;
     status(Owner, app).await
 }
 
@@ -54,7 +55,7 @@ pub(super) async fn join(
     Body(Join { ticket }): Body<Join>,
 ) -> Reply<Json<Status>> {
     let ticket: Ticket = ticket.parse()?;
-    app.node.detached(|node| async move { node.join(&ticket).await }).await?;
+    detached(&app.node, |node| async move { node.join(&ticket).await }).await?;
     status(Owner, app).await
 }
 
@@ -69,7 +70,7 @@ pub(super) async fn promote(
     Body(Whom { member }): Body<Whom>,
 ) -> Reply<Json<Value>> {
     let promoted = json!({ "promoted": member });
-    app.node.detached(|node| async move { node.promote(&member).await }).await?;
+    detached(&app.node, |node| async move { node.promote(&member).await }).await?;
     Ok(Json(promoted))
 }
 
@@ -79,12 +80,12 @@ pub(super) async fn revoke(
     Body(Whom { member }): Body<Whom>,
 ) -> Reply<Json<Value>> {
     let whom = member.clone();
-    let told = app.node.detached(|node| async move { node.revoke(&whom).await }).await?;
+    let told = detached(&app.node, |node| async move { node.revoke(&whom).await }).await?;
     Ok(Json(json!({ "revoked": member, "told": told })))
 }
 
 pub(super) async fn leave(_: Owner, app: Shared) -> Reply<Json<Value>> {
-    app.node.detached(|node| async move { node.leave().await }).await?;
+    detached(&app.node, |node| async move { node.leave().await }).await?;
     Ok(Json(json!({ "left": true, "told": app.node.home().state().farewells.is_empty() })))
 }
 
@@ -104,7 +105,7 @@ pub(super) async fn sync(
         timeout.map(Duration::try_from_secs_f64).transpose().map_err(Failure::bad_request)?;
     let (node, available) = (&app.node, available.unwrap_or(app.options.available));
     if available { node.sync_available(allowed).await } else { node.sync(allowed).await }?;
-    let in_federation = node.table().is_some();
+    let in_federation = node.resources.table().is_some();
     let acknowledged = !available || !in_federation || node.peer().is_published()?;
     Ok(Json(
         json!({ "synced": true, "in_federation": in_federation, "acknowledged": acknowledged }),

@@ -1,7 +1,8 @@
 //! `/metrics`, in Prometheus's text format. It has counts of what is shared, and no names.
 
 use std::fmt::Write;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use axum::http::{HeaderMap, StatusCode, header};
@@ -56,7 +57,7 @@ pub(super) async fn show(app: Shared, headers: HeaderMap) -> Reply<Response> {
     put(
         "shared_papers",
         "Papers that this peer shares",
-        node.store.snapshot().interest(Audience::Federation).papers().into(),
+        node.resources.store.snapshot().interest(Audience::Federation).papers().into(),
     );
     for (name, questions) in [("searches", &metrics.searches), ("sparql_queries", &metrics.queries)]
     {
@@ -78,10 +79,10 @@ pub(super) async fn show(app: Shared, headers: HeaderMap) -> Reply<Response> {
         "HTTP responses with a status of 500 or more",
         read(&metrics.server_errors),
     );
-    let (sent, received) = node.network.traffic();
+    let (sent, received) = node.resources.network.traffic();
     put("sent_bytes_total", "Bytes of messages to other peers", sent as f64);
     put("received_bytes_total", "Bytes of messages from other peers", received as f64);
-    if let Some(table) = node.table() {
+    if let Some(table) = node.resources.table() {
         let (health, members) = (table.health()?, table.roster().members());
         put("members", "Members of the federation", members.len() as f64);
         put(

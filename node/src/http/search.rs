@@ -19,6 +19,7 @@ use super::guard::Reader;
 use super::stream::{self, Outlet};
 use super::{App, Shared};
 use crate::NodeError;
+use crate::export::format_rows;
 
 async fn run(
     app: &App,
@@ -35,8 +36,9 @@ async fn run(
         None => peer.search(&search).await?,
     };
     app.metrics.searches.count(started, outcome.coverage.complete);
-    outcome.hint =
-        (audience == Audience::Home).then(|| app.node.hint_at_model(&search, &outcome)).flatten();
+    outcome.hint = (audience == Audience::Home)
+        .then(|| app.node.model.hint_at_model(&search, &outcome))
+        .flatten();
     Ok(outcome)
 }
 
@@ -103,7 +105,7 @@ pub(super) async fn export(
     let results = std::mem::take(&mut outcome.results);
     let mut reply = json!(outcome);
     reply["count"] = results.len().into();
-    reply["text"] = app.node.format_rows(results, format, audience).await?.into();
+    reply["text"] = format_rows(&app.node.resources, results, format, audience).await?.into();
     reply.as_object_mut().map(|reply| reply.remove("results"));
     Ok(Json(reply))
 }
@@ -147,7 +149,7 @@ pub(super) async fn export_papers(
     let content_type = format!("{}; charset=utf-8", format.format().media_type());
     Ok((
         [(header::CONTENT_TYPE, content_type)],
-        app.node.format_rows(rows, format, audience).await?,
+        format_rows(&app.node.resources, rows, format, audience).await?,
     )
         .into_response())
 }

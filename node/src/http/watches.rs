@@ -19,6 +19,7 @@ use sha2::{Digest, Sha256};
 use super::error::{Body, Failure, Parameters, Reply};
 use super::guard::{Owner, same_secret};
 use super::{App, Shared};
+use crate::tasks::detached;
 
 /// How many of the latest events a feed shows.
 const FEED_LENGTH: u64 = 200;
@@ -81,8 +82,8 @@ pub(super) async fn add(
     app: Shared,
     Body(request): Body<WatchRequest>,
 ) -> Reply<Json<Value>> {
-    let adding = app.node.detached(|node| async move {
-        node.federation().await?;
+    let adding = detached(&app.node, |node| async move {
+        node.membership.federation().await?;
         Ok(node.peer().add_watch(request).await?)
     });
     Ok(Json(json!({ "id": adding.await? })))
@@ -90,7 +91,7 @@ pub(super) async fn add(
 
 pub(super) async fn remove(_: Owner, app: Shared, Path(id): Path<String>) -> Reply<Json<Value>> {
     let id: WatchId = id.parse()?;
-    app.node.detached(|node| async move { Ok(node.peer().remove_watch(id).await?) }).await?;
+    detached(&app.node, |node| async move { Ok(node.peer().remove_watch(id).await?) }).await?;
     Ok(Json(json!({ "removed": id })))
 }
 

@@ -15,6 +15,7 @@ use super::error::{Body, Failure, Parameters, Reply};
 use super::guard::{Owner, Reader};
 use super::{Shared, stream};
 use crate::error::at;
+use crate::tasks::blocking;
 use crate::{
     AddRequest, Addition, Audit, AuditRequest, Bibliography, CiteRequest, GetRequest, NodeError,
 };
@@ -39,7 +40,7 @@ pub(super) async fn authors(
 ) -> Reply<Json<Authors>> {
     search.shared_only |= audience == Audience::Federation;
     search.available |= app.options.available;
-    Ok(Json(Authors::find(&app.node.peer(), &search).await?))
+    Ok(Json(app.node.peer().authors(&search).await?))
 }
 
 pub(super) async fn add(
@@ -73,7 +74,7 @@ pub(super) async fn get(_: Owner, app: Shared, Body(request): Body<GetRequest>) 
 
 pub(super) async fn file(_: Owner, app: Shared, Path(id): Path<String>) -> Reply<Response> {
     let id: FileId = id.parse().map_err(Failure::bad_request)?;
-    let opening = app.node.blocking(move |node| {
+    let opening = blocking(&app.node, move |node| {
         let path = node
             .file_path(id)
             .ok_or_else(|| NodeError::NotFound(format!("{id} is not at this peer")))?;

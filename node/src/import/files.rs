@@ -6,8 +6,8 @@ use bibmesh_formats::{Format, Source};
 use bibmesh_store::Destination;
 
 use super::attaching::starts_as_pdf;
-use super::{ImportPath, ImportRequest};
 use crate::error::{NodeError, Result, at};
+use crate::import_request::{ImportPath, ImportRequest};
 
 const DEEPEST_FOLDER: usize = 32;
 

@@ -1,23 +1,21 @@
 //! Reading the files of an import on a thread of its own, and telling whether they are whole.
 
-use std::collections::BTreeMap;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::SyncSender;
 
 use bibmesh_formats::{Encoding, Item, Source};
 
+use super::Files;
 use super::attaching::{Attached, Attacher};
-use super::{Files, Progress};
 use crate::error::Result;
+use crate::progress::Progress;
 use crate::reading::{Piece, Records};
+use crate::state::Ends;
 
 /// So many records make a file's end, and the ends of so many files of a collection are noted.
 const END: usize = 2;
 const MOST_ENDS: usize = 100;
-
-/// Stands for the last records of each file, by its name.
-pub(crate) type Ends = BTreeMap<String, Vec<u64>>;
 
 /// What the reading thread hands on.
 pub(super) enum Delivery {

@@ -1,29 +1,18 @@
 //! Where a peer may be found.
 
+use std::net::SocketAddr;
+
 use libp2p::core::Endpoint;
 use libp2p::multiaddr::Protocol;
 use libp2p::swarm::{ConnectionId, NetworkBehaviour};
 use libp2p::{Multiaddr, PeerId};
 
 use super::behaviour::Swarm;
+use super::circuits::is_relayed;
 use super::{Shared, member_id};
 
 /// How many addresses are taken from each source.
 const MOST_ADDRESSES: usize = 24;
-
-pub(crate) fn is_relayed(address: &Multiaddr) -> bool {
-    address.iter().any(|part| part == Protocol::P2pCircuit)
-}
-
-/// The relay that a circuit's address goes through, and the relay's own address.
-pub(super) fn split_circuit(address: &Multiaddr) -> Option<(PeerId, Multiaddr)> {
-    let mut to_relay: Multiaddr =
-        address.iter().take_while(|part| *part != Protocol::P2pCircuit).collect();
-    match to_relay.pop() {
-        Some(Protocol::P2p(relay)) if is_relayed(address) => Some((relay, to_relay)),
-        _ => None,
-    }
-}
 
 pub(super) struct Addresses {
     pub(super) direct: Vec<Multiaddr>,
@@ -62,4 +51,16 @@ fn without_peer_id(mut address: Multiaddr) -> Multiaddr {
         address.pop();
     }
     address
+}
+
+pub(crate) fn socket_of(address: &Multiaddr) -> Option<SocketAddr> {
+    match address.iter().collect::<Vec<_>>()[..] {
+        [Protocol::Ip4(ip), Protocol::Tcp(port)] => Some((ip, port).into()),
+        [Protocol::Ip6(ip), Protocol::Tcp(port)] => Some((ip, port).into()),
+        _ => None,
+    }
+}
+
+pub(crate) fn multiaddr_of(socket: SocketAddr) -> Multiaddr {
+    Multiaddr::from(socket.ip()).with(Protocol::Tcp(socket.port()))
 }

@@ -13,11 +13,9 @@ use tokio::task::JoinSet;
 use super::addresses::Addresses;
 use super::attempt::Attempt;
 use super::behaviour::Swarm;
-use super::codec::{Frame, LONGEST_MESSAGE};
+use super::codec::{Frame, LONGEST_FROM_STRANGER, LONGEST_MESSAGE};
 use super::{CALLS_PER_PEER, Shared, member_id};
 
-/// All that a stranger has to say is a ticket or its credentials.
-pub(super) const LONGEST_FROM_STRANGER: usize = 512 << 10;
 const CALLS_PER_STRANGER: usize = 16;
 
 pub(super) struct Answers {

@@ -9,11 +9,10 @@ use std::task::{Context, Poll};
 use futures::FutureExt;
 use futures::channel::oneshot;
 use libp2p::core::transport::{DialOpts, ListenerId, TransportEvent};
+use libp2p::multiaddr::Protocol;
 use libp2p::relay::client;
 use libp2p::{Multiaddr, PeerId, Transport, TransportError};
 use tokio::sync::Semaphore;
-
-use super::addresses::split_circuit;
 
 /// Fewer than ten, because the relay counts a request for a reservation among the same ten.
 pub(super) const OPENING_CIRCUITS: usize = 8;
@@ -77,5 +76,19 @@ impl Transport for PacedCircuits {
         cx: &mut Context<'_>,
     ) -> Poll<TransportEvent<Self::ListenerUpgrade, Self::Error>> {
         Pin::new(&mut self.inner).poll(cx)
+    }
+}
+
+pub(crate) fn is_relayed(address: &Multiaddr) -> bool {
+    address.iter().any(|part| part == Protocol::P2pCircuit)
+}
+
+/// The relay that a circuit's address goes through, and the relay's own address.
+pub(super) fn split_circuit(address: &Multiaddr) -> Option<(PeerId, Multiaddr)> {
+    let mut to_relay: Multiaddr =
+        address.iter().take_while(|part| *part != Protocol::P2pCircuit).collect();
+    match to_relay.pop() {
+        Some(Protocol::P2p(relay)) if is_relayed(address) => Some((relay, to_relay)),
+        _ => None,
     }
 }

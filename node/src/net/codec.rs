@@ -193,6 +193,9 @@ impl request_response::Codec for Codec {
     }
 }
 
+/// All that a stranger has to say is a ticket or its credentials.
+pub(super) const LONGEST_FROM_STRANGER: usize = 512 << 10;
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -10,9 +10,10 @@ use libp2p::swarm::{ConnectionId, DialError};
 use libp2p::{Multiaddr, PeerId};
 use tokio::time::Instant;
 
-use super::addresses::{Addresses, split_circuit};
+use super::addresses::Addresses;
 use super::attempt::Attempt;
 use super::behaviour::Swarm;
+use super::circuits::split_circuit;
 use super::pool::Pool;
 use super::{Call, Shared};
 

@@ -1,6 +1,8 @@
 //! One connection, watched from beneath its protocols. It tells a slow link from a dead one, and
 //! shows whether anything is under way on it.
 
+mod stream;
+
 use std::collections::HashMap;
 use std::io;
 use std::pin::Pin;
@@ -17,9 +19,9 @@ use libp2p::core::muxing::{StreamMuxer, StreamMuxerBox, StreamMuxerEvent, Stream
 use parking_lot::Mutex;
 use tokio::time::{Instant, Sleep, sleep};
 
+use self::stream::Stream;
 use super::Shared;
 use super::meter::Meter;
-use super::stream::Stream;
 
 /// A connection is closed when a stream waits on it and no byte has moved for this long.
 const STALL_TIMEOUT: Duration = Duration::from_secs(30);

@@ -1,6 +1,6 @@
 //! The start of a word, as a search gives it with a star.
 
-use super::{names, spelled, term};
+use super::{is_id_term, spelled, term};
 
 /// The endings that stemming takes off or that are respelled, so that a word's start may be longer than its term.
 #[rustfmt::skip]
@@ -25,7 +25,7 @@ impl Prefix {
     pub fn of_term(written: &str) -> Option<Self> {
         let start = written.strip_suffix('*').filter(|start| !start.is_empty())?;
         let mut prefix = Self { starts: vec![start.into()], terms: Vec::new() };
-        if names::is_name(start) {
+        if is_id_term(start) {
             return Some(prefix);
         }
         // A word is spelled by rules that look at what follows.

@@ -3,17 +3,16 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use bibmesh_index::{MemberId, Roster, SignedEdition};
+use bibmesh_index::{MemberId, Roster, SignedEdition, blocking};
 use bibmesh_ontology::{Pattern, Taxonomy, TopicId};
 use bibmesh_similarity::Forecast;
 use bibmesh_store::{Catalogue, Contents, MirrorSnapshot, Place, Query, Store, StoreError};
 
 use super::notes::Stamp;
 use super::protocol::{Description, Matches};
-use crate::blocking;
 use crate::inquiry::{Finding, Inquiry};
-use crate::meaning::{Sketched, list_of};
 use crate::protocol::{Room, estimate_each};
+use crate::sketch_lists::{Sketched, list_of};
 
 type Result<T> = std::result::Result<T, StoreError>;
 

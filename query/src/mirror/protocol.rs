@@ -7,8 +7,8 @@ use bibmesh_store::{Digest, Place};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::comparison::Comparison;
 use super::notes::Stamp;
-use super::sketches::Comparison;
 use crate::inquiry::Inquiry;
 
 /// A group's copy with this root. A peer that has another refuses the request.

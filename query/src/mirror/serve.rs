@@ -4,18 +4,17 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bibmesh_index::{Refusal, Table};
+use bibmesh_index::{Refusal, Table, blocking};
 use bibmesh_store::{Catalogue, Store, StoreError};
 use tokio::sync::Mutex;
 use tokio::time::Instant;
 
+use super::comparison::PAGE;
 use super::held::Held;
 use super::notes::Stamp;
 use super::protocol::{Copy, Request};
-use super::sketches::PAGE;
-use crate::blocking;
-use crate::meaning::{SHARED, list_of};
 use crate::protocol::{encode, failed};
+use crate::sketch_lists::{SHARED, list_of};
 
 /// About how many bytes of items go into one reply.
 const PAGE_BYTES: usize = 1 << 20;

@@ -3,54 +3,22 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use bibmesh_index::{CallError, MemberId, Table};
+use bibmesh_index::{CallError, MemberId, Table, blocking};
 use bibmesh_similarity::Sketches;
-use bibmesh_store::{Digest, SketchList, Store};
-use serde::{Deserialize, Serialize};
+use bibmesh_store::{SketchList, Store};
 use serde_bytes::ByteBuf;
-use sha2::{Digest as _, Sha256};
 
+use super::comparison::{Comparison, PAGE, hash};
 use super::notes::Offer;
 use super::protocol::{Request, ask};
-use crate::blocking;
 use crate::error::Result;
-use crate::meaning::{OWN, SHARED, Sketched, UNCLASSIFIED, list_of};
+use crate::sketch_lists::{OWN, SHARED, Sketched, UNCLASSIFIED, list_of};
 
 /// The most sketches that a peer keeps of groups that it does not mirror: 56 MB.
 const MOST_KEPT: u64 = 1_000_000;
 
-/// About how many sketches a bucket has, and how many buckets one request compares.
+/// About how many sketches a bucket has.
 const BUCKET_SIZE: u64 = 16;
-pub(super) const PAGE: usize = 1024;
-
-/// Some buckets of a group's list, and what the asker has in them.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Comparison {
-    pub(super) group: MemberId,
-    /// Of the list that is wanted.
-    pub(super) digest: Digest,
-    /// How many bits of a key choose its bucket.
-    bits: u32,
-    first: u32,
-    pub(super) hashes: Vec<u64>,
-}
-
-fn hash(bucket: &[u8]) -> u64 {
-    let digest = Sha256::digest(bucket);
-    if bucket.is_empty() { 0 } else { u64::from_le_bytes(std::array::from_fn(|i| digest[i])) }
-}
-
-impl Comparison {
-    /// For each bucket, its bytes in `sketches` unless the asker has those.
-    pub(super) fn differences(&self, sketches: &Sketches) -> Vec<Option<ByteBuf>> {
-        let differing = |(bucket, known): (u32, &u64)| {
-            Some(sketches.bucket(bucket, self.bits))
-                .filter(|b| hash(b) != *known)
-                .map(ByteBuf::from)
-        };
-        (self.first..=u32::MAX).zip(&self.hashes).map(differing).collect()
-    }
-}
 
 /// Keeps the current sketches of the `mirrored` groups, with `wants_all` those of as many others as
 /// there is room for, and no more.

@@ -2,14 +2,13 @@
 
 use std::sync::Arc;
 
-use bibmesh_index::{CallError, MemberId, SignedEdition, Table};
+use bibmesh_index::{CallError, MemberId, SignedEdition, Table, blocking};
 use bibmesh_store::{Digest, Mirrors, Mismatch, Store, StoreError, Transfer};
 
 use super::held::{Held, Label};
 use super::notes::{OFFER, Offer, Stamp, short};
 use super::protocol::{Request, ask};
 use super::serve::MOST_BUCKETS;
-use crate::blocking;
 use crate::error::Result;
 use crate::protocol::encode;
 

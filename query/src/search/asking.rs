@@ -10,12 +10,11 @@ use futures::future::join_all;
 use tokio::time::{Instant, timeout, timeout_at};
 
 use crate::inquiry::{Finding, Inquiry};
-use crate::meaning::Sketched;
-use crate::mirror::Held;
 use crate::mirror::locate::{Located, locate, shares_nothing};
 use crate::mirror::notes::Share;
-use crate::mirror::protocol as mirror;
+use crate::mirror::{Held, protocol as mirror};
 use crate::protocol::{Request, ask};
+use crate::sketch_lists::Sketched;
 
 /// How many groups without a mirror here are consulted about a prefix, or for their matches.
 const MOST_CONSULTED: usize = 256;

@@ -7,9 +7,9 @@ use bibmesh_ontology::{Name, Taxonomy, TopicId, text};
 use bibmesh_store::{Audience, Clause, Query, Question, Snapshot, Test};
 
 use super::words::{Wanted, Words};
-use super::{History, MOST_RESULTS, MOST_TERMS, Policy, Search, TopicSource};
+use super::{History, Policy, Search, TopicSource};
 use crate::error::{QueryError, Result};
-use crate::inquiry::{MOST_EXPANDED, is_within_limits};
+use crate::inquiry::{MOST_EXPANDED, MOST_RESULTS, MOST_TERMS, is_within_limits};
 
 #[derive(Clone)]
 pub(crate) struct Characteristic {

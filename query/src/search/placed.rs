@@ -13,11 +13,11 @@ use bibmesh_store::{Hit, Query};
 use tokio::time::Instant;
 
 use super::{Explanation, Outcome, Search, merge};
-use crate::Peer;
 use crate::error::Result;
 use crate::inquiry::Inquiry;
-use crate::papers::{paper_id, placed_about};
+use crate::resources::Resources;
 use crate::triples::Reader;
+use crate::triples::papers::{paper_id, placed_about};
 
 /// The patterns of each filter. A paper that passes it has a triple that matches one of them.
 fn filters(
@@ -48,101 +48,98 @@ fn filters(
     filters
 }
 
-impl Peer {
-    pub(super) async fn search_placed(
-        &self,
-        table: &Arc<Table>,
-        search: &Search,
-        query: &Query,
-        author: Option<&Name>,
-    ) -> Result<Outcome> {
-        let snapshot = self.store.snapshot();
-        let taxonomy = snapshot.taxonomy();
-        let deadline = Instant::now() + search.time_allowed();
-        let mut reader =
-            Reader::of_all(table.clone(), self.held(), search.wants_proof(), deadline).await;
+pub(super) async fn search(
+    resources: &Resources,
+    table: &Arc<Table>,
+    search: &Search,
+    query: &Query,
+    author: Option<&Name>,
+) -> Result<Outcome> {
+    let snapshot = resources.store.snapshot();
+    let taxonomy = snapshot.taxonomy();
+    let deadline = Instant::now() + search.time_allowed();
+    let mut reader =
+        Reader::of_all(table.clone(), resources.held(), search.wants_proof(), deadline).await;
 
-        // Only the narrowest filter is read; the others are checked on its papers.
-        let filters = filters(query, author, taxonomy);
-        let each = filters
-            .iter()
-            .flat_map(|(patterns, objects)| patterns.iter().map(|p| (p.clone(), objects.clone())));
-        let mut sizes = reader.estimate(&each.collect::<Vec<_>>()).await?.into_iter();
-        let sized =
-            filters.iter().map(|filter| (sizes.by_ref().take(filter.0.len()).sum::<u64>(), filter));
-        let mut ids = BTreeSet::new();
-        if let Some((_, (patterns, objects))) = sized.min_by_key(|(size, _)| *size) {
-            let found = reader.find(patterns.clone(), objects).await?;
-            ids.extend(
-                found
-                    .iter()
-                    .filter(|f| f.publisher != table.me())
-                    .filter_map(|f| paper_id(&f.triple[0])),
-            );
-        }
-
-        let ids = Vec::from_iter(ids);
-        let mut facts: BTreeMap<_, Vec<_>> = BTreeMap::new();
-        let needed: &[&str] =
-            if query.within_topics { &[YEAR, SUBJECT, MAIN_TOPIC] } else { &[YEAR] };
-        for predicate in needed {
-            for (stated, triples) in placed_about(&mut reader, &ids, Some(predicate)).await? {
-                facts.entry(stated).or_default().extend(triples);
-            }
-        }
-        let affinity = Affinity::new(taxonomy, &query.topics);
-        let score = |paper: &Paper| {
-            let score = query.score(&affinity, 0.0, paper.topics.iter().map(|topic| topic.index()));
-            score.filter(|_| query.accepts_year(paper.description.year))
-        };
-        let outlines =
-            facts.iter().map(|((id, _), triples)| Paper::from_triples(*id, triples, taxonomy));
-        let undated = ids.iter().map(|id| Paper::from_triples(*id, [], taxonomy));
-        let rank = |paper: Paper| {
-            Some((Reverse(score(&paper)?.to_bits()), Reverse(paper.description.year), paper.id))
-        };
-        let ranked: BTreeSet<_> = outlines.chain(undated).filter_map(rank).collect();
-        let mut seen = BTreeSet::new();
-        let ranked: Vec<PaperId> =
-            ranked.into_iter().map(|(.., id)| id).filter(|id| seen.insert(*id)).collect();
-
-        // Whole papers are read, best first, until enough of them have the right author.
-        let mut hits: Vec<(String, Hit)> = Vec::new();
-        let mut accepted = BTreeSet::new();
-        for some in ranked.chunks(2 * search.limit + 16) {
-            if accepted.len() >= 2 * search.limit {
-                break;
-            }
-            for ((id, publisher), triples) in placed_about(&mut reader, some, None).await? {
-                let paper = Paper::from_triples(id, &triples, taxonomy);
-                if let Some(score) = score(&paper)
-                    .filter(|_| publisher != table.me() && query.accepts(&paper.description))
-                {
-                    accepted.insert(id);
-                    hits.push((reader.name(publisher), Hit { paper, score }));
-                }
-            }
-        }
-        let own = self
-            .inquire(snapshot.clone(), Inquiry::Search(query.clone()), search.audience())
-            .await?;
-        hits.extend(own.answer.hits.into_iter().map(|hit| (self.name(), hit)));
-
-        let mut coverage = reader.coverage();
-        coverage.asked += coverage.missing.len();
-        coverage.candidates += coverage.missing.len();
-        let topics = query.topics.iter().map(|topic| taxonomy[*topic].code.clone()).collect();
-        let explain = Explanation {
-            policy: search.policy,
-            topics,
-            from_placed_triples: true,
-            ..Explanation::default()
-        };
-        let results = merge(
-            hits.iter().map(|(name, hit)| (name.as_str(), hit)),
-            (&self.name(), &snapshot),
-            search.limit,
+    // Only the narrowest filter is read; the others are checked on its papers.
+    let filters = filters(query, author, taxonomy);
+    let each = filters
+        .iter()
+        .flat_map(|(patterns, objects)| patterns.iter().map(|p| (p.clone(), objects.clone())));
+    let mut sizes = reader.estimate(&each.collect::<Vec<_>>()).await?.into_iter();
+    let sized =
+        filters.iter().map(|filter| (sizes.by_ref().take(filter.0.len()).sum::<u64>(), filter));
+    let mut ids = BTreeSet::new();
+    if let Some((_, (patterns, objects))) = sized.min_by_key(|(size, _)| *size) {
+        let found = reader.find(patterns.clone(), objects).await?;
+        ids.extend(
+            found
+                .iter()
+                .filter(|f| f.publisher != table.me())
+                .filter_map(|f| paper_id(&f.triple[0])),
         );
-        Ok(Outcome { results, coverage, explain, ..Outcome::default() })
     }
+
+    let ids = Vec::from_iter(ids);
+    let mut facts: BTreeMap<_, Vec<_>> = BTreeMap::new();
+    let needed: &[&str] = if query.within_topics { &[YEAR, SUBJECT, MAIN_TOPIC] } else { &[YEAR] };
+    for predicate in needed {
+        for (stated, triples) in placed_about(&mut reader, &ids, Some(predicate)).await? {
+            facts.entry(stated).or_default().extend(triples);
+        }
+    }
+    let affinity = Affinity::new(taxonomy, &query.topics);
+    let score = |paper: &Paper| {
+        let score = query.score(&affinity, 0.0, paper.topics.iter().map(|topic| topic.index()));
+        score.filter(|_| query.accepts_year(paper.description.year))
+    };
+    let outlines =
+        facts.iter().map(|((id, _), triples)| Paper::from_triples(*id, triples, taxonomy));
+    let undated = ids.iter().map(|id| Paper::from_triples(*id, [], taxonomy));
+    let rank = |paper: Paper| {
+        Some((Reverse(score(&paper)?.to_bits()), Reverse(paper.description.year), paper.id))
+    };
+    let ranked: BTreeSet<_> = outlines.chain(undated).filter_map(rank).collect();
+    let mut seen = BTreeSet::new();
+    let ranked: Vec<PaperId> =
+        ranked.into_iter().map(|(.., id)| id).filter(|id| seen.insert(*id)).collect();
+
+    // Whole papers are read, best first, until enough of them have the right author.
+    let mut hits: Vec<(String, Hit)> = Vec::new();
+    let mut accepted = BTreeSet::new();
+    for some in ranked.chunks(2 * search.limit + 16) {
+        if accepted.len() >= 2 * search.limit {
+            break;
+        }
+        for ((id, publisher), triples) in placed_about(&mut reader, some, None).await? {
+            let paper = Paper::from_triples(id, &triples, taxonomy);
+            if let Some(score) = score(&paper)
+                .filter(|_| publisher != table.me() && query.accepts(&paper.description))
+            {
+                accepted.insert(id);
+                hits.push((reader.name(publisher), Hit { paper, score }));
+            }
+        }
+    }
+    let own = resources
+        .inquire(snapshot.clone(), Inquiry::Search(query.clone()), search.audience())
+        .await?;
+    hits.extend(own.answer.hits.into_iter().map(|hit| (resources.name(), hit)));
+
+    let mut coverage = reader.coverage();
+    coverage.asked += coverage.missing.len();
+    coverage.candidates += coverage.missing.len();
+    let topics = query.topics.iter().map(|topic| taxonomy[*topic].code.clone()).collect();
+    let explain = Explanation {
+        policy: search.policy,
+        topics,
+        from_placed_triples: true,
+        ..Explanation::default()
+    };
+    let results = merge(
+        hits.iter().map(|(name, hit)| (name.as_str(), hit)),
+        (&resources.name(), &snapshot),
+        search.limit,
+    );
+    Ok(Outcome { results, coverage, explain, ..Outcome::default() })
 }

@@ -6,27 +6,25 @@ use std::sync::Arc;
 
 use bibmesh_index::{MemberId, Roster, Table};
 use bibmesh_similarity::{Blend, Nearness, Probe};
-use bibmesh_store::{Audience, Digest, Snapshot};
+use bibmesh_store::Digest;
 use tokio::time::Instant;
 
-use super::asking::Groups;
 use super::briefing::Briefing;
-use super::characteristic::{Census, Characteristic, Weighed};
-use super::spelling::{self, Correction};
-use super::{By, Search};
-use crate::Peer;
+use super::characteristic::{Characteristic, Weighed};
+use super::correction::Correction;
+use super::planner::Planner;
+use super::{By, spelling};
 use crate::error::{QueryError, Result};
 use crate::inquiry::Inquiry;
-use crate::meaning::{OWN, SHARED, Sketched, list_of};
-use crate::mirror::Held;
+use crate::sketch_lists::{OWN, SHARED, Sketched, list_of};
 
 /// The share of words in a hybrid score. A search that has a year among its words is for one paper
 /// that somebody remembers, and a year or a name means nothing to the model.
-const WORDS_SHARE: f32 = 0.65;
-const WORDS_SHARE_WITH_YEAR: f32 = 0.95;
+pub(super) const WORDS_SHARE: f32 = 0.65;
+pub(super) const WORDS_SHARE_WITH_YEAR: f32 = 0.95;
 
 /// Stands in for the cosine of the nearest papers while no group has published sketches.
-const TYPICAL_COSINE: f32 = 0.5;
+pub(super) const TYPICAL_COSINE: f32 = 0.5;
 
 /// A search's meaning, and how near each group's papers are to it.
 pub(super) struct Meaning {
@@ -54,37 +52,7 @@ pub(super) struct Plan {
     pub(super) did_you_mean: Option<String>,
 }
 
-/// What one search works with.
-pub(super) struct Planner<'a> {
-    pub(super) peer: &'a Peer,
-    /// Unless no other peer is to be asked.
-    pub(super) table: Option<&'a Table>,
-    pub(super) held: Held,
-    pub(super) snapshot: Arc<Snapshot>,
-    pub(super) search: &'a Search,
-}
-
-impl<'a> Planner<'a> {
-    pub(super) fn new(peer: &'a Peer, search: &'a Search) -> Self {
-        let table = peer.federation().filter(|_| !search.local).map(|table| &**table);
-        Self { peer, table, held: peer.held(), snapshot: peer.store.snapshot(), search }
-    }
-
-    pub(super) fn census<'b>(&'b self, briefing: &'b Briefing) -> Census<'b> {
-        let audience =
-            if self.table.is_some() { Audience::Federation } else { self.search.audience() };
-        Census {
-            own: &self.snapshot,
-            audience,
-            listing: &briefing.listing,
-            me: self.table.map(Table::me),
-        }
-    }
-
-    pub(super) fn groups(&self, deadline: Instant) -> Option<Groups<'_>> {
-        self.table.map(|table| Groups { table, held: &self.held, deadline })
-    }
-
+impl Planner<'_> {
     /// The plan as far as this peer can make it alone and at once.
     pub(super) async fn first(&self, characteristic: Characteristic) -> Result<Plan> {
         let meaning = self.meaning(&characteristic).await?;
@@ -95,8 +63,10 @@ impl<'a> Planner<'a> {
     /// The plan by the directory as it was last read, if that leaves nothing open.
     pub(super) fn cached(&self, Plan { characteristic, meaning, .. }: &Plan) -> Option<Plan> {
         let taxonomy = self.snapshot.taxonomy();
-        let listing =
-            self.peer.directory.recall(taxonomy, &characteristic.lookup(taxonomy, self.search))?;
+        let listing = self
+            .resources
+            .directory
+            .recall(taxonomy, &characteristic.lookup(taxonomy, self.search))?;
         let briefing = Briefing { listing, ..Briefing::default() };
         let slips = spelling::slips(self, &characteristic.words, &briefing).ok()?;
         let (characteristic, meaning) = (characteristic.clone(), meaning.clone());
@@ -139,7 +109,7 @@ impl<'a> Planner<'a> {
         let (taxonomy, prefixes) = (self.snapshot.taxonomy(), characteristic.prefixes());
         let (lookup, sources) = (
             characteristic.lookup(taxonomy, self.search),
-            (groups.table, &self.peer.directory, &self.held),
+            (groups.table, &self.resources.directory, &self.held),
         );
         let mut briefing =
             Briefing::read(sources, taxonomy, &lookup, (self.search.wants_proof(), deadline)).await;
@@ -168,7 +138,7 @@ impl<'a> Planner<'a> {
     /// `None` if the search goes by words alone.
     async fn meaning(&self, characteristic: &Characteristic) -> Result<Option<Arc<Meaning>>> {
         let (by, subject) = (self.search.by, characteristic.words.subject.clone());
-        let embedder = match self.peer.embedder() {
+        let embedder = match self.resources.embedder() {
             None if by == Some(By::Meaning) => {
                 return Err(QueryError::Refused(
                     "search by meaning needs the model; `bibmesh model install` fetches it".into(),
@@ -184,7 +154,7 @@ impl<'a> Planner<'a> {
             _ if characteristic.words.recalls_a_year() => WORDS_SHARE_WITH_YEAR,
             _ => WORDS_SHARE,
         };
-        let comparing = self.peer.with_store(move |store| {
+        let comparing = self.resources.with_store(move |store| {
             let book = store.sketchbook();
             let lists = others.into_iter().map(|group| (group, book.get(&list_of(group))));
             let lists: Vec<_> = lists.filter(|(_, list)| !list.sketches.is_empty()).collect();
@@ -241,7 +211,7 @@ impl<'a> Planner<'a> {
             .into_iter()
             .flat_map(|(me, r)| r.others(me).into_iter().map(|m| (Some(m), r.name(m))));
         let all: Vec<(Option<MemberId>, String)> =
-            others.chain([(None, self.peer.name())]).collect();
+            others.chain([(None, self.resources.name())]).collect();
         let stated = self.search.groups.iter().map(|name| (name.clone(), false));
         let (mut wanted, mut left_out) = (Vec::new(), Vec::new());
         for (name, is_left_out) in stated.chain(plan.characteristic.words.groups.clone()) {
@@ -256,7 +226,7 @@ impl<'a> Planner<'a> {
 }
 
 /// The groups of this name, or else those that have it in their names.
-fn named<T: Copy>(groups: &[(T, String)], wanted: &str) -> Result<Vec<T>> {
+pub(super) fn named<T: Copy>(groups: &[(T, String)], wanted: &str) -> Result<Vec<T>> {
     use bibmesh_ontology::text::squeeze;
     let matching = |matches: &dyn Fn(&str) -> bool| {
         let found = groups.iter().filter(|(_, name)| matches(name)).map(|(group, _)| *group);

@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::words::Words;
+use super::years::Years;
 use crate::error::QueryError;
 
 /// The most words in the text of a search, and the most bytes.
@@ -103,36 +104,6 @@ impl FromStr for By {
     }
 }
 
-/// Years of publication, written `2004`, `2001..2010`, `2001..` or `..2010`. Both ends count.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(try_from = "String", into = "String")]
-pub struct Years(pub(crate) i32, pub(crate) i32);
-
-impl FromStr for Years {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let split = ["..=", "..", "-", "–"].iter().find_map(|between| text.split_once(between));
-        let (first, last) = split.unwrap_or((text, text));
-        let year = |year: &str, open| {
-            if year.trim().is_empty() { Some(open) } else { year.trim().parse().ok() }
-        };
-        match (year(first, i32::MIN), year(last, i32::MAX)) {
-            (Some(first), Some(last)) if first <= last => Ok(Self(first, last)),
-            (Some(_), Some(_)) => Err(format!("`{text}` runs backwards")),
-            _ => Err(format!("`{text}` is neither a year nor a range such as 2001..2010")),
-        }
-    }
-}
-
-impl TryFrom<String> for Years {
-    type Error = String;
-
-    fn try_from(text: String) -> Result<Self, String> {
-        text.parse()
-    }
-}
-
 impl From<Years> for String {
     fn from(Years(first, last): Years) -> Self {
         let end = |year: i32, open| if year == open { String::new() } else { year.to_string() };
@@ -224,7 +195,7 @@ impl Search {
         Self { topics: vec![topic.into()], ..Self::default() }
     }
 
-    pub(super) fn parse(&self) -> Result<Words, QueryError> {
+    pub(crate) fn parse(&self) -> Result<Words, QueryError> {
         let mut words = Words::parse(&self.words);
         words.mistake.take().map_or(Ok(words), |mistake| Err(QueryError::Refused(mistake)))
     }

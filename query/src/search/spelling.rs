@@ -7,16 +7,16 @@ use std::collections::BTreeMap;
 
 use bibmesh_ontology::{analysis, text};
 use bibmesh_store::{Audience, Distance, Spelling};
-use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
 use super::Search;
 use super::briefing::Briefing;
-use super::plan::Planner;
-use super::words::{Wanted, Words, replace_word};
-use crate::Peer;
+use super::correction::Correction;
+use super::planner::Planner;
+use super::words::{Wanted, Words};
 use crate::error::Result;
 use crate::inquiry::{Inquiry, MOST_EXPANDED};
+use crate::resources::Resources;
 
 /// In a longer text a slip does no harm, and an unknown word is seldom one.
 const LONGEST_CORRECTED: usize = 32;
@@ -35,23 +35,6 @@ const ASKED_WHILE_TYPING: usize = 8;
 
 /// The most completions that are suggested.
 const MOST_SUGGESTED: usize = 8;
-
-/// A word that no paper has, and what was searched for beside it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct Correction {
-    /// In lower case, without accents.
-    pub typed: String,
-    /// The likeliest first.
-    pub meant: Vec<String>,
-}
-
-impl Correction {
-    /// The text of a search with the likeliest word in the place of each that was corrected.
-    pub(super) fn apply(corrections: &[Self], text: &str) -> String {
-        corrections.iter().fold(text.into(), |text, c| replace_word(&text, &c.typed, &c.meant[0]))
-    }
-}
 
 /// The words that may be slips, if at most `most` papers have them, with how many do.
 fn rare<'a>(
@@ -92,7 +75,8 @@ async fn spellings(
     audience: Audience,
     (most_asked, deadline): (usize, Instant),
 ) -> Result<Vec<Vec<Spelling>>> {
-    let own = planner.peer.inquire(planner.snapshot.clone(), inquiry.clone(), audience).await?;
+    let own =
+        planner.resources.inquire(planner.snapshot.clone(), inquiry.clone(), audience).await?;
     let mut merged = vec![BTreeMap::<Vec<String>, Spelling>::new(); own.spellings.len()];
     let mut findings = vec![own];
     if let Some(groups) = planner.groups(deadline) {
@@ -180,24 +164,21 @@ pub(super) async fn did_you_mean(
     Ok(Some(Correction::apply(&suggestions, &searched)).filter(|suggested| *suggested != searched))
 }
 
-impl Peer {
-    /// The text of a search that is being typed, with its last word completed in the commonest ways.
-    pub async fn suggest(&self, search: &Search) -> Result<Vec<String>> {
-        let before = search.words.trim_end_matches(char::is_alphanumeric);
-        let (start, planner) =
-            (text::fold(&search.words[before.len()..]), Planner::new(self, search));
-        let inquiry = Inquiry::Completions(start.clone());
-        if start.len() < 2 || inquiry.check_size().is_err() {
-            return Ok(Vec::new());
-        }
-        let patience = planner.table.map(|table| table.settings().patience).unwrap_or_default();
-        let found = spellings(
-            &planner,
-            inquiry,
-            search.audience(),
-            (ASKED_WHILE_TYPING, Instant::now() + patience),
-        );
-        let completions = found.await?.into_iter().flatten().take(MOST_SUGGESTED);
-        Ok(completions.map(|completion| format!("{before}{}", completion.word)).collect())
+pub(crate) async fn suggest(resources: &Resources, search: &Search) -> Result<Vec<String>> {
+    let before = search.words.trim_end_matches(char::is_alphanumeric);
+    let (start, planner) =
+        (text::fold(&search.words[before.len()..]), Planner::new(resources, search));
+    let inquiry = Inquiry::Completions(start.clone());
+    if start.len() < 2 || inquiry.check_size().is_err() {
+        return Ok(Vec::new());
     }
+    let patience = planner.table.map(|table| table.settings().patience).unwrap_or_default();
+    let found = spellings(
+        &planner,
+        inquiry,
+        search.audience(),
+        (ASKED_WHILE_TYPING, Instant::now() + patience),
+    );
+    let completions = found.await?.into_iter().flatten().take(MOST_SUGGESTED);
+    Ok(completions.map(|completion| format!("{before}{}", completion.word)).collect())
 }

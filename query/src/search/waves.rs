@@ -15,15 +15,16 @@ use tokio::time::{Instant, sleep_until, timeout};
 use super::asking::{Groups, Reply};
 use super::candidates::{Prospect, Prospects, Survey, most_promising, surely_needed};
 use super::characteristic::{Characteristic, Weighed};
-use super::plan::{Plan, Planner};
+use super::plan::Plan;
+use super::planner::Planner;
 use super::{
     By, Candidate, Correction, Coverage, Explanation, Outcome, Policy, Row, Search, Status, marks,
     merge,
 };
-use crate::Peer;
 use crate::coverage::Account;
 use crate::error::Result;
 use crate::inquiry::Inquiry;
+use crate::resources::Resources;
 
 /// How long fresh tables are waited for before cached ones are used. On a LAN they come in time.
 const FRESH_ENOUGH: Duration = Duration::from_millis(10);
@@ -39,7 +40,7 @@ struct Asked {
 /// One search in progress.
 struct Run<'a> {
     planner: &'a Planner<'a>,
-    peer: &'a Peer,
+    resources: &'a Resources,
     search: &'a Search,
     roster: Option<Roster>,
     /// All of the outcome that the plan settles.
@@ -60,10 +61,10 @@ pub(super) async fn run(
     characteristic: Characteristic,
     mut progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
 ) -> Result<Outcome> {
-    let Planner { peer, search, .. } = *planner;
+    let Planner { resources, search, .. } = *planner;
     let mut run = Run {
         planner,
-        peer,
+        resources,
         search,
         roster: None,
         planned: Outcome::default(),
@@ -158,7 +159,7 @@ impl<'a> Run<'a> {
             if wants_own {
                 let inquiry = Inquiry::Search(self.weighed.query.clone());
                 self.own = self
-                    .peer
+                    .resources
                     .inquire(snapshot.clone(), inquiry, self.search.audience())
                     .await?
                     .answer;
@@ -278,7 +279,7 @@ impl<'a> Run<'a> {
     }
 
     fn merge(&mut self) {
-        let mut answers = vec![(self.peer.name(), &self.own)];
+        let mut answers = vec![(self.resources.name(), &self.own)];
         answers.extend(self.answers().map(|(member, answer)| (self.name(member), answer)));
         let hits = answers
             .iter()
@@ -291,7 +292,8 @@ impl<'a> Run<'a> {
         let (asked, name) = (self.asked.get(&prospect.member), self.name(prospect.member));
         let reply = asked.and_then(|asked| asked.reply.as_ref());
         let error = asked.and(reply.map_or(Some(&CallError::Silent), |reply| reply.error.as_ref()));
-        let holder = |holder: Option<MemberId>| holder.map_or(self.peer.name(), |h| self.name(h));
+        let holder =
+            |holder: Option<MemberId>| holder.map_or(self.resources.name(), |h| self.name(h));
         Candidate {
             peer_id: prospect.member.to_string(),
             score: prospect.score.unwrap_or(0.0),
@@ -329,7 +331,7 @@ impl<'a> Run<'a> {
             }
         }
         let peers =
-            self.peer.federation().map_or(0, |table| table.roster().size().saturating_sub(1));
+            self.resources.federation().map_or(0, |table| table.roster().size().saturating_sub(1));
         let verdict = match self.planner.table.zip(self.view.as_ref()) {
             Some((table, view)) => Coverage::of(table, view, &account, is_exhaustive),
             None if peers == 0 => Coverage::alone(),

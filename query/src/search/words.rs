@@ -1,7 +1,7 @@
 //! What the text of a search asks for: words that score, and conditions.
 
-use bibmesh_ontology::analysis::{self, Word, names};
-use bibmesh_ontology::{Name, Paper, text};
+use bibmesh_ontology::analysis::{self, Word, is_id_term};
+use bibmesh_ontology::{Name, Paper, id_terms, text};
 use bibmesh_store::{Condition, Test, text_to_embed};
 
 use super::Years;
@@ -46,7 +46,7 @@ impl Wanted {
     }
 
     pub(crate) fn is_name(&self) -> bool {
-        names::is_name(&self.terms[0])
+        is_id_term(&self.terms[0])
     }
 }
 
@@ -76,7 +76,7 @@ fn prefix_in(text: &str) -> Option<(&str, String)> {
 
 /// The terms that a paper must have in a row to have this piece.
 fn run_of(piece: &Piece) -> Vec<String> {
-    let name = names::of_typed(piece.text).filter(|_| piece.field.is_none());
+    let name = id_terms::of_typed(piece.text).filter(|_| piece.field.is_none());
     // A hyphenated compound is indexed in its joined form too.
     let joined = piece.text.replace('-', "");
     let whole = name.or_else(|| Some(prefix_in(&joined)?.1)).filter(|_| !piece.is_quoted);
@@ -88,7 +88,7 @@ impl Words {
         let (mut words, (pieces, is_prose)) = (Self::default(), pieces(text));
         let is_text = |piece: &Piece| {
             let has_star = !is_prose && prefix_in(piece.text).is_some();
-            piece.is_plain() && !has_star && names::of_typed(piece.text).is_none()
+            piece.is_plain() && !has_star && id_terms::of_typed(piece.text).is_none()
         };
         for run in pieces.chunk_by(|a, b| is_text(a) && is_text(b)) {
             match run {
@@ -102,7 +102,7 @@ impl Words {
         words
     }
 
-    /// A search for the papers that have one of these [`names`].
+    /// A search for the papers that have one of these [`id_terms`](bibmesh_ontology::id_terms).
     pub(crate) fn naming(terms: impl IntoIterator<Item = String>) -> Self {
         Self {
             wanted: terms.into_iter().map(|term| Wanted::term(term, 1.0)).collect(),
@@ -111,7 +111,7 @@ impl Words {
     }
 
     /// A search for the papers that are like `paper`, which cites what has these IRIs.
-    pub(super) fn like(paper: &Paper, cited: &[String]) -> Self {
+    pub(crate) fn like(paper: &Paper, cited: &[String]) -> Self {
         /// So many authors and references are looked for, lest they crowd out the words.
         const MOST_AUTHORS: usize = 6;
         const MOST_CITED: usize = 48;
@@ -128,13 +128,13 @@ impl Words {
             .into_iter()
             .chain(description.citable_as().map(|name| name.iri()));
         let citing =
-            own.chain(cited.iter().take(MOST_CITED).cloned()).map(|iri| names::of_citing(&iri));
+            own.chain(cited.iter().take(MOST_CITED).cloned()).map(|iri| id_terms::of_citing(&iri));
         let cited =
-            cited.iter().take(MOST_CITED).filter_map(|iri| iri.parse().ok()).map(names::of_id);
+            cited.iter().take(MOST_CITED).filter_map(|iri| iri.parse().ok()).map(id_terms::of_id);
         words.wanted.extend(citing.chain(cited).map(|name| Wanted::term(name, 0.7)));
 
-        let doi = description.doi.as_ref().and_then(|doi| names::of_typed(doi.as_str()));
-        let itself = doi.into_iter().chain([names::of_id(paper.id)]);
+        let doi = description.doi.as_ref().and_then(|doi| id_terms::of_typed(doi.as_str()));
+        let itself = doi.into_iter().chain([id_terms::of_id(paper.id)]);
         words.conditions.extend(
             itself.map(|name| Condition { test: Test::Anywhere(vec![name]), is_negated: true }),
         );
@@ -171,9 +171,7 @@ impl Words {
         let first = self.wanted.len();
         match (&run[..], prefix_in(piece.text)) {
             _ if !scores => {}
-            ([name], _) if names::is_name(name) => {
-                self.wanted.push(Wanted::term(name.clone(), NAME))
-            }
+            ([name], _) if is_id_term(name) => self.wanted.push(Wanted::term(name.clone(), NAME)),
             (_, Some((before, prefix))) if !piece.is_quoted => {
                 self.add_text(before, false);
                 self.wanted.push(Wanted::term(prefix, 1.0));

@@ -5,8 +5,8 @@ use foldhash::HashMap;
 use oxrdf::Variable;
 use spargebra::algebra::{AggregateExpression, GraphPattern};
 
-use super::execute::Rows;
-use super::source::{Id, Source, UNBOUND};
+use super::rows::{Id, Rows, UNBOUND};
+use super::source::Source;
 use crate::error::Result;
 
 /// A `GROUP BY` whose only aggregate is `COUNT(*)`.

@@ -1,6 +1,10 @@
 //! What one query's parts share: its source, its plans and its accounts.
 
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+mod dataset;
+mod execute;
+
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 
 use bibmesh_ontology::vocabulary::STRING;
@@ -13,13 +17,13 @@ use spareval::{DefaultServiceHandler, QueryEvaluationError, QueryResults, QueryS
 use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 
-use super::dataset::{Dataset, Lookups, carry};
-use super::execute::Rows;
+use self::dataset::{Dataset, Lookups, carry};
 use super::filters::Hints;
 use super::plan::{CALL, Call, Planner};
 use super::protocol::Evaluation;
-use super::source::{Column, Id, Source, UNBOUND};
-use super::{Step, algebra, conform, execute};
+use super::rows::{Id, Rows, UNBOUND};
+use super::source::{Column, Source};
+use super::{Step, algebra, conform};
 use crate::error::{QueryError, Result};
 
 /// How many rows a join handles at once, unless the request says.
@@ -31,7 +35,7 @@ const SMALLEST_BATCH: usize = 32;
 pub(super) struct Engine {
     pub(super) source: Arc<dyn Source>,
     pub(super) host: Arc<Host<Evaluation>>,
-    pub(super) lookups: Lookups,
+    lookups: Lookups,
     pub(super) batch: usize,
     pub(super) first_batch: usize,
     calls: OnceLock<Vec<Arc<Call>>>,

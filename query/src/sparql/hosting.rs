@@ -13,9 +13,10 @@ use tokio::runtime::Handle;
 
 use self::federated::Federation;
 use super::protocol::{Call, Evaluation, Summary};
+use super::scope::reader_for;
 use super::{Report, Scope, Sink, Sparql};
-use crate::Peer;
 use crate::error::{QueryError, Result};
+use crate::resources::Resources;
 use crate::search::Coverage;
 
 /// Why the hosting of a query ends early.
@@ -37,7 +38,7 @@ impl<E: Into<QueryError>> From<E> for Interruption {
 }
 
 pub(super) struct Hosting<'a> {
-    peer: &'a Peer,
+    resources: &'a Resources,
     request: &'a Sparql,
     runtime: &'a Handle,
     started: Instant,
@@ -50,7 +51,7 @@ pub(super) struct Hosting<'a> {
 impl<'a> Hosting<'a> {
     /// Blocks until the query has ended, is past its time, or is no longer `wanted`.
     pub(super) fn run(
-        peer: &'a Peer,
+        resources: &'a Resources,
         request: &'a Sparql,
         runtime: &'a Handle,
         wanted: Weak<()>,
@@ -58,11 +59,11 @@ impl<'a> Hosting<'a> {
     ) -> Result<Report> {
         // A join sends what it has found so far to other peers, so only a local one sees what is private.
         let is_shared = request.shared_only || request.scope != Scope::Local;
-        let (started, snapshot) = (Instant::now(), peer.store.snapshot());
+        let (started, snapshot) = (Instant::now(), resources.store.snapshot());
         let graph =
             snapshot.graph(if is_shared { Audience::Federation } else { Audience::Home })?;
         let mut hosting =
-            Self { peer, request, runtime, started, snapshot, graph, federation: None };
+            Self { resources, request, runtime, started, snapshot, graph, federation: None };
 
         let limits = Limits::until(started + request.time_allowed(), wanted);
         let Summary { form, rows, more, steps } = match hosting.answer_calls(limits, sink) {
@@ -93,7 +94,7 @@ impl<'a> Hosting<'a> {
         sink: &mut dyn Sink,
     ) -> Result<Summary, Interruption> {
         // Alone, a peer's shared triples are all that there are.
-        let table = self.peer.federation().filter(|_| self.request.scope != Scope::Local);
+        let table = self.resources.federation().filter(|_| self.request.scope != Scope::Local);
         let job = Evaluation { request: self.request.clone(), is_local: table.is_none() };
         let mut worker = Running::start(job, limits)?;
         loop {
@@ -108,7 +109,8 @@ impl<'a> Hosting<'a> {
                     let time = self.request.time_allowed().mul_f32(0.9);
                     let deadline =
                         tokio::time::Instant::now() + time.saturating_sub(self.started.elapsed());
-                    let opening = self.peer.reader_for(table, self.request, &mentions, deadline);
+                    let opening =
+                        reader_for(self.resources, table, self.request, &mentions, deadline);
                     let (reader, choice) = self.runtime.block_on(opening);
                     let federation = self.federation.insert(Federation::new(reader, choice));
                     worker.reply(&federation.probe_cost())?;

@@ -11,7 +11,8 @@ use bibmesh_ontology::{Term, vocabulary as v};
 use bibmesh_store::{IdPattern, IdTriple};
 use foldhash::HashSet;
 
-use super::source::{Column, Id, Scan, Source};
+use super::rows::Id;
+use super::source::{Column, Scan, Source};
 use crate::error::Result;
 
 /// A relation, both ways round.

@@ -15,7 +15,8 @@ use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 use super::algebra::{pattern_of_mut, spelling_of};
 use super::count::Count;
 use super::filters::Hints;
-use super::source::{Id, Source, UNBOUND};
+use super::rows::{Id, UNBOUND};
+use super::source::Source;
 use super::terms::{beyond_sparql_11, from_oxrdf};
 use crate::error::Result;
 

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use super::request::Encoding;
-use super::source::Id;
+use super::rows::Id;
 use super::{Form, GraphFormat, ResultFormat, Sparql, Step};
 use crate::error::QueryError;
 

@@ -1,11 +1,12 @@
+use std::io;
 use std::str::FromStr;
 use std::time::Duration;
-use std::{fmt, io};
 
 use serde::{Deserialize, Serialize};
 use spargebra::Query;
 
 use crate::error::{QueryError, Result};
+use crate::result_format::{GraphFormat, ResultFormat};
 use crate::search::Coverage;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
@@ -57,92 +58,6 @@ impl Form {
             Query::Ask { .. } => Self::Boolean,
             Query::Construct { .. } | Query::Describe { .. } => Self::Graph,
         }
-    }
-}
-
-/// How results are written.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum ResultFormat {
-    /// W3C's SPARQL results in JSON. Triples become rows of `subject`, `predicate` and `object`.
-    Json,
-    /// W3C's SPARQL results in XML.
-    Xml,
-    /// W3C's SPARQL results in CSV.
-    Csv,
-    /// W3C's SPARQL results in TSV.
-    Tsv,
-    /// For triples only.
-    Turtle,
-    /// For triples only.
-    NTriples,
-}
-
-impl ResultFormat {
-    /// Every format, with its name and media type.
-    pub const NAMED: [(Self, &str, &str); 6] = [
-        (Self::Json, "json", "application/sparql-results+json"),
-        (Self::Xml, "xml", "application/sparql-results+xml"),
-        (Self::Csv, "csv", "text/csv"),
-        (Self::Tsv, "tsv", "text/tab-separated-values"),
-        (Self::Turtle, "turtle", "text/turtle"),
-        (Self::NTriples, "ntriples", "application/n-triples"),
-    ];
-
-    /// Its media type.
-    pub fn media_type(self) -> &'static str {
-        Self::NAMED[self as usize].2
-    }
-
-    fn is_rdf(self) -> bool {
-        matches!(self, Self::Turtle | Self::NTriples)
-    }
-}
-
-impl fmt::Display for ResultFormat {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(Self::NAMED[*self as usize].1)
-    }
-}
-
-impl FromStr for ResultFormat {
-    type Err = &'static str;
-
-    fn from_str(name: &str) -> Result<Self, Self::Err> {
-        let named = Self::NAMED.iter().find(|(_, known, _)| *known == name);
-        named
-            .map(|(format, ..)| *format)
-            .ok_or("the formats are json, xml, csv, tsv, turtle and ntriples")
-    }
-}
-
-/// A format for triples that [`ResultFormat`] does not have.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum GraphFormat {
-    /// RDF/XML.
-    RdfXml,
-    /// JSON-LD, without a context.
-    JsonLd,
-}
-
-impl GraphFormat {
-    /// Its media type.
-    pub const fn media_type(self) -> &'static str {
-        match self {
-            Self::RdfXml => "application/rdf+xml",
-            Self::JsonLd => "application/ld+json",
-        }
-    }
-}
-
-impl fmt::Display for GraphFormat {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
-            Self::RdfXml => "rdfxml",
-            Self::JsonLd => "jsonld",
-        })
     }
 }
 

@@ -11,69 +11,66 @@ use tokio::time::Instant;
 
 use super::protocol::Mentions;
 use super::{Report, Scope, Sparql};
-use crate::Peer;
 use crate::mirror::locate::wait_for;
+use crate::resources::Resources;
 use crate::triples::Reader;
 
 /// As many peers as the experiments of Gao et al. ask.
 const ROUTED_PEERS: usize = 4;
 
-impl Peer {
-    /// In the routed scope it comes with what was known when the peers were chosen.
-    pub(super) async fn reader_for(
-        &self,
-        table: &Arc<Table>,
-        request: &Sparql,
-        mentions: &Mentions,
-        deadline: Instant,
-    ) -> (Reader, Option<Report>) {
-        if request.scope != Scope::Routed {
-            let reader = Reader::of_all(table.clone(), self.held(), !request.available, deadline);
-            return (reader.await, None);
-        }
-        let snapshot = self.store.snapshot();
-        let mut topics = topics_of(mentions, &snapshot);
-        if topics.is_empty() {
-            let interest = snapshot.interest(Audience::Federation);
-            topics = self.history.lock().default_topics(snapshot.taxonomy(), interest);
-        }
-        let count = request.peers.unwrap_or(ROUTED_PEERS);
-        let (view, peers, choice) =
-            self.choose_peers(table, snapshot.taxonomy(), &topics, count).await;
-        let reader =
-            Reader::of_some((table.clone(), view, self.held()), (snapshot, &peers), deadline);
-        (reader.await, Some(choice))
+/// In the routed scope it comes with what was known when the peers were chosen.
+pub(super) async fn reader_for(
+    resources: &Resources,
+    table: &Arc<Table>,
+    request: &Sparql,
+    mentions: &Mentions,
+    deadline: Instant,
+) -> (Reader, Option<Report>) {
+    if request.scope != Scope::Routed {
+        let reader = Reader::of_all(table.clone(), resources.held(), !request.available, deadline);
+        return (reader.await, None);
     }
+    let snapshot = resources.store.snapshot();
+    let mut topics = topics_of(mentions, &snapshot);
+    if topics.is_empty() {
+        let interest = snapshot.interest(Audience::Federation);
+        topics = resources.history.lock().default_topics(snapshot.taxonomy(), interest);
+    }
+    let count = request.peers.unwrap_or(ROUTED_PEERS);
+    let (view, peers, choice) =
+        choose_peers(resources, table, snapshot.taxonomy(), &topics, count).await;
+    let reader =
+        Reader::of_some((table.clone(), view, resources.held()), (snapshot, &peers), deadline);
+    (reader.await, Some(choice))
+}
 
-    /// Those with the most papers on the topics, then those with the nearest interests. Members
-    /// with neither come last: they may hold triples that are not papers.
-    async fn choose_peers(
-        &self,
-        table: &Table,
-        taxonomy: &Taxonomy,
-        topics: &[TopicId],
-        count: usize,
-    ) -> (Arc<ReadView>, Vec<MemberId>, Report) {
-        let deadline = Instant::now() + 6 * table.settings().patience;
-        let (lookup, wait) =
-            (Lookup::new(taxonomy, topics, &[]), wait_for(table, &self.held(), false));
-        let (view, listing) =
-            self.directory.consult(table, taxonomy, &lookup, (wait, deadline)).await;
-        let roster = view.roster().clone();
-        let mut peers = roster.others(table.me());
-        peers.sort_by_cached_key(|member| {
-            std::cmp::Reverse(listing.interests.get(member).map(|interest| {
-                let within: u64 =
-                    topics.iter().map(|topic| u64::from(interest.within(*topic))).sum();
-                (within, interest.similarity(taxonomy, topics).to_bits(), interest.papers())
-            }))
-        });
-        let mut report = Report::default();
-        peers.truncate(count);
-        report.topics = topics.iter().map(|topic| taxonomy[*topic].code.clone()).collect();
-        report.peers = peers.iter().map(|peer| roster.name(*peer)).collect();
-        (view, peers, report)
-    }
+/// Those with the most papers on the topics, then those with the nearest interests. Members
+/// with neither come last: they may hold triples that are not papers.
+async fn choose_peers(
+    resources: &Resources,
+    table: &Table,
+    taxonomy: &Taxonomy,
+    topics: &[TopicId],
+    count: usize,
+) -> (Arc<ReadView>, Vec<MemberId>, Report) {
+    let deadline = Instant::now() + 6 * table.settings().patience;
+    let (lookup, wait) =
+        (Lookup::new(taxonomy, topics, &[]), wait_for(table, &resources.held(), false));
+    let (view, listing) =
+        resources.directory.consult(table, taxonomy, &lookup, (wait, deadline)).await;
+    let roster = view.roster().clone();
+    let mut peers = roster.others(table.me());
+    peers.sort_by_cached_key(|member| {
+        std::cmp::Reverse(listing.interests.get(member).map(|interest| {
+            let within: u64 = topics.iter().map(|topic| u64::from(interest.within(*topic))).sum();
+            (within, interest.similarity(taxonomy, topics).to_bits(), interest.papers())
+        }))
+    });
+    let mut report = Report::default();
+    peers.truncate(count);
+    report.topics = topics.iter().map(|topic| taxonomy[*topic].code.clone()).collect();
+    report.peers = peers.iter().map(|peer| roster.name(*peer)).collect();
+    (view, peers, report)
 }
 
 /// The topics that a query names anywhere, or else those that its literals are classified in.

@@ -15,12 +15,8 @@ use parking_lot::Mutex;
 pub(super) use self::federated::Federated;
 pub(super) use self::local::Local;
 pub(super) use self::read_ahead::Column;
+use super::rows::Id;
 use crate::error::Result;
-
-/// A term's number in one query. Equal terms have equal numbers.
-pub(super) type Id = u32;
-
-pub(super) const UNBOUND: Id = Id::MAX;
 
 pub(super) trait Source: Send + Sync {
     fn ids(&self, terms: &[Term]) -> Result<Vec<Id>>;

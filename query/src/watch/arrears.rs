@@ -5,11 +5,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use bibmesh_index::{MemberId, Note, Roster, Table};
+use bibmesh_index::{MemberId, Note, Roster, Table, triples};
 use bibmesh_store::Cursor;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
+use crate::resources::Resources;
 
 const ARREARS: &str = "watches in arrears";
 
@@ -60,4 +61,16 @@ impl Arrears {
         }
         Ok(())
     }
+}
+
+/// Where the oldest of the changes are that may yet have to be matched.
+pub(crate) fn first_in_arrears(table: &Table) -> Result<Option<Cursor>> {
+    Ok(Arrears::stored(table)?.members.into_values().map(|(from, _)| from).min())
+}
+
+/// Drops as much of the journal as is placed, and matched against everybody's watches.
+pub(crate) async fn forget_changes(resources: &Resources, table: &Table) -> Result<()> {
+    let placed: Cursor = triples::cursor(table)?.unwrap_or_default();
+    let needed = first_in_arrears(table)?.map_or(placed, |first| first.min(placed));
+    Ok(resources.with_store(move |store| store.forget_changes(needed)).await?)
 }

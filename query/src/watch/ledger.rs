@@ -3,44 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use bibmesh_index::{Key, MemberId, Payload, Table};
-use bibmesh_ontology::{Paper, Term, Triple};
-use bibmesh_similarity::duplicates::{Profile, Verdict};
+use bibmesh_ontology::Triple;
 use serde::{Deserialize, Serialize};
 
+use super::delivery::{deliver, is_acknowledged};
+use super::news::{EventId, News};
 use super::{MOST_PARTIAL_MATCHES, MOST_WAITING_EVENTS, WatchId};
 use crate::error::Result;
 use crate::protocol::encode;
-use crate::publish::{deliver, is_acknowledged};
-
-/// What makes an event the same as another, whoever raises it.
-pub(crate) type EventId = Key;
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) enum News {
-    Paper(Box<Paper>),
-    Bindings(BTreeMap<String, Term>),
-}
-
-impl News {
-    pub(super) fn id(&self) -> EventId {
-        match self {
-            Self::Paper(paper) => Key::new(Payload::Match, &[&paper.id.to_bytes()]),
-            Self::Bindings(bindings) => Key::new(Payload::Match, &[&encode(bindings)]),
-        }
-    }
-
-    /// Whether both tell of one paper, which has changed its id by a merge or a split.
-    pub(super) fn renames(&self, other: &Self) -> bool {
-        let (Self::Paper(own), Self::Paper(other)) = (self, other) else { return false };
-        let has_had =
-            |one: &Paper, other: &Paper| one.description.aliases().any(|id| id == other.id);
-        let evidence = || {
-            let [own, other] = [own, other].map(|it| Profile::of_paper(it.id, &it.description));
-            own.compare(&other)
-        };
-        (has_had(own, other) || has_had(other, own)) && evidence().verdict() == Verdict::Same
-    }
-}
 
 /// One publisher's events for one watch.
 #[derive(Clone, Serialize, Deserialize)]

@@ -1,26 +1,29 @@
 //! The publisher's side: new triples meet the watches that wait for them.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
 use bibmesh_index::triples::unplaced;
-use bibmesh_index::{Key, MemberId, Note, ReadView, Table, Values, Wait};
+use bibmesh_index::{Key, MemberId, Note, Table};
 use bibmesh_ontology::{Paper, PaperId, Term, Triple};
 use bibmesh_store::{Audience, Cursor, Snapshot};
-use bibmesh_worker::decode;
 use futures::{StreamExt, stream};
-use tokio::time::Instant;
+use parking_lot::Mutex;
 
-use super::arrears::{Arrears, watches_of};
-use super::definition::{MOST_LINKS, Registration, Watch, registration_key};
-use super::ledger::{EventId, Ledger, News, Value};
-use super::{MOST_WATCHES, WatchId};
-use crate::Peer;
+use super::WatchId;
+use super::arrears::{Arrears, first_in_arrears, forget_changes, watches_of};
+use super::chains::{
+    Attempt, Attempts, Complete, Registered, leave_at_links, read, view_of, walk_chains,
+};
+use super::definition::{MOST_LINKS, Watch};
+use super::ledger::Ledger;
+use super::news::{EventId, News};
 use crate::error::{QueryError, Result};
-use crate::papers::paper_id;
 use crate::protocol::{Request, ask, encode};
-use crate::publish::{deliver, is_acknowledged};
+use crate::resources::Resources;
+use crate::triples::papers::paper_id;
 
 /// How many subscribers are nudged at once.
 const NUDGES: usize = 32;
@@ -29,205 +32,40 @@ const NUDGES: usize = 32;
 /// holds a digest of what the last walk found.
 const UNFINISHED: &str = "chains unfinished";
 
-/// Where the oldest of the changes are that may yet have to be matched.
-pub(crate) fn first_in_arrears(table: &Table) -> Result<Option<Cursor>> {
-    Ok(Arrears::stored(table)?.members.into_values().map(|(from, _)| from).min())
-}
-
-async fn view_of(table: &Table) -> ReadView {
-    table.view(Wait::ForThoseUp, Instant::now() + table.settings().timeout).await
-}
-
-async fn read(table: &Table, view: &ReadView, keys: Vec<Key>) -> HashMap<Key, Values> {
-    view.read(keys, Instant::now() + table.settings().timeout).await.values
-}
-
-/// The watches that some triples may matter to, with their subscribers.
-#[derive(Default)]
-struct Registered {
-    watches: BTreeMap<WatchId, (MemberId, Watch)>,
-    under: HashMap<Key, Vec<WatchId>>,
-}
-
-impl Registered {
-    async fn read(table: &Table, view: &ReadView, triples: &[Triple]) -> Result<Self> {
-        let predicates: BTreeSet<&Term> =
-            triples.iter().map(|[_, predicate, _]| predicate).collect();
-        let keys: BTreeMap<&Term, Key> =
-            predicates.into_iter().map(|p| (p, registration_key(p, None))).collect();
-        let mut registered = Self::default();
-        let with_objects =
-            registered.learn(read(table, view, keys.values().copied().collect()).await)?;
-        let watched =
-            triples.iter().filter(|[_, predicate, _]| with_objects.contains(&keys[predicate]));
-        let keys = watched
-            .map(|[_, predicate, object]| registration_key(predicate, Some(object)))
-            .collect();
-        registered.learn(read(table, view, keys).await)?;
-        Ok(registered)
-    }
-
-    /// For each watch and subject, the links that these triples satisfy.
-    fn attempts(&self, triples: &[Triple]) -> Attempts {
-        let mut attempts = Attempts::new();
-        for triple in triples.iter().filter(|_| !self.watches.is_empty()) {
-            for (watch, link) in self.satisfied_by(triple) {
-                attempts
-                    .entry((watch, triple[0].clone()))
-                    .or_default()
-                    .own
-                    .insert((link, triple.clone()));
-            }
-        }
-        attempts
-    }
-
-    /// Returns the keys under which somebody also has watches with objects.
-    fn learn(&mut self, values: HashMap<Key, Values>) -> Result<HashSet<Key>> {
-        let mut with_objects = HashSet::new();
-        for (key, values) in values {
-            for (subscriber, bytes) in values {
-                let Some(Registration { has_objects, watches }) = decode(&bytes)? else {
-                    continue;
-                };
-                with_objects.extend(has_objects.then_some(key));
-                for watch in watches.into_iter().take(MOST_WATCHES) {
-                    self.under.entry(key).or_default().push(watch.id);
-                    self.watches.entry(watch.id).or_insert((subscriber, watch));
-                }
-            }
-        }
-        Ok(with_objects)
-    }
-
-    /// The watches and links that `triple` satisfies.
-    fn satisfied_by(&self, triple: &Triple) -> BTreeSet<(WatchId, usize)> {
-        let keys =
-            [registration_key(&triple[1], None), registration_key(&triple[1], Some(&triple[2]))];
-        let watches = keys
-            .iter()
-            .filter_map(|key| self.under.get(key))
-            .flatten()
-            .map(|id| &self.watches[id].1);
-        let watches =
-            watches.filter(|watch| watch.sparql.is_some() || paper_id(&triple[0]).is_some());
-        let links = watches
-            .flat_map(|watch| watch.links.iter().enumerate().map(|(i, link)| (watch.id, i, link)));
-        links
-            .filter(|(.., link)| link.accepts(triple))
-            .map(|(watch, position, _)| (watch, position))
-            .collect()
-    }
-}
-
-/// For one watch and one subject: the triples found, and the links that they satisfy.
-#[derive(Default)]
-struct Attempt {
-    triples: BTreeSet<Triple>,
-    own: BTreeSet<(usize, Triple)>,
-}
-
-type Attempts = BTreeMap<(WatchId, Term), Attempt>;
-
-/// Watches and subjects that satisfy every link, with the triples that do.
-type Complete = Vec<((WatchId, Term), BTreeSet<Triple>)>;
-
 fn digest_of(complete: &[((WatchId, Term), BTreeSet<Triple>)]) -> EventId {
     Key::new(bibmesh_index::Payload::Match, &[&encode(&complete)])
 }
 
-/// Leaves the new triples at their links, unless they complete a match by themselves. Those that
-/// do are taken out of `attempts`.
-fn leave_at_links(
-    ledger: &mut Ledger,
-    registered: &Registered,
-    attempts: &mut Attempts,
-) -> Complete {
-    let mut complete = Vec::new();
-    attempts.retain(|(id, subject), attempt| {
-        let (subscriber, watch) = &registered.watches[id];
-        let links: BTreeSet<usize> = attempt.own.iter().map(|(link, _)| *link).collect();
-        // Nothing that comes later can add to a paper's one event, or to a single pattern's.
-        if links.len() == watch.links.len() && (watch.sparql.is_none() || links.len() == 1) {
-            complete.push((
-                (*id, subject.clone()),
-                attempt.own.iter().map(|(_, triple)| triple.clone()).collect(),
-            ));
-            return false;
-        }
-        for (link, triple) in &attempt.own {
-            if !ledger.add_partial_match(watch.links[*link].key(watch.chain, subject), triple, *id)
-            {
-                ledger.raise(*id, *subscriber, None);
-            }
-        }
-        true
-    });
-    complete
+/// Matches a peer's new triples against everybody's watches.
+pub(crate) struct Matcher {
+    resources: Arc<Resources>,
+    partial_matches: AtomicUsize,
+    /// Read from the table when it is first needed, and again after a failure.
+    ledger: tokio::sync::Mutex<Option<Ledger>>,
+    /// The watches whose queries have been stopped at a limit here. They get no second try until
+    /// the peer starts again, so that one of them cannot hold up every publication.
+    stopped: Mutex<BTreeSet<WatchId>>,
 }
 
-/// Visits the links in turn, dropping a subject at the first that has nothing for it. Returns
-/// those that reach the end, and whether all acknowledged partial matches were seen, after this
-/// peer's own were acknowledged.
-async fn walk_chains(
-    table: &Table,
-    registered: &Registered,
-    mut attempts: Attempts,
-) -> Result<(Complete, bool)> {
-    let is_seen = is_acknowledged(deliver(table).await)?;
-    let (view, mut complete) = (view_of(table).await, Vec::new());
-    for position in 0.. {
-        let key = |(id, subject): &(WatchId, Term)| {
-            let watch = &registered.watches[id].1;
-            watch.links.get(position).map(|link| link.key(watch.chain, subject))
-        };
-        let ended: Vec<_> = attempts.extract_if(.., |attempt, _| key(attempt).is_none()).collect();
-        complete.extend(ended.into_iter().map(|(attempt, found)| (attempt, found.triples)));
-        if attempts.is_empty() {
-            break;
-        }
-        let keys: Vec<Key> = attempts.keys().filter_map(key).collect();
-        let mut waiting: HashMap<(Key, Term), Vec<_>> = HashMap::new();
-        for (key, values) in read(table, &view, keys.clone()).await {
-            for (_, bytes) in values {
-                let Some(Value::Partial(triples)) = decode(&bytes)? else {
-                    continue;
-                };
-                triples.into_iter().for_each(|found| {
-                    waiting.entry((key, found.0[0].clone())).or_default().push(found)
-                });
-            }
-        }
-        let mut keys = keys.into_iter();
-        attempts.retain(|(id, subject), attempt| {
-            let here = keys
-                .next()
-                .and_then(|key| waiting.get(&(key, subject.clone())))
-                .into_iter()
-                .flatten();
-            let mut counting = here.filter(|(_, watches)| watches.contains(id)).peekable();
-            let goes_on = counting.peek().is_some();
-            attempt.triples.extend(counting.map(|(triple, _)| triple.clone()));
-            goes_on
-        });
+impl Matcher {
+    pub(crate) fn new(resources: Arc<Resources>) -> Self {
+        let (partial_matches, ledger, stopped) = Default::default();
+        Self { resources, partial_matches, ledger, stopped }
     }
-    Ok((complete, is_seen && view.unsure().is_empty() && view.lacking().is_empty()))
-}
 
-impl Peer {
     /// Runs `work` on the ledger. If that fails or is given up, the ledger is read afresh next time.
     async fn with_ledger<T>(
         &self,
         table: &Table,
         work: impl AsyncFnOnce(&mut Ledger) -> Result<T>,
     ) -> Result<T> {
-        let mut slot = self.watches.ledger.lock().await;
+        let mut slot = self.ledger.lock().await;
         let mut ledger = match slot.take() {
             Some(ledger) => ledger,
             None => Ledger::load(table).await?,
         };
         let outcome = work(&mut ledger).await?;
-        self.watches.partial_matches.store(ledger.partial_matches(), Relaxed);
+        self.partial_matches.store(ledger.partial_matches(), Relaxed);
         *slot = Some(ledger);
         Ok(outcome)
     }
@@ -282,7 +120,7 @@ impl Peer {
             let Some(watches) = watches_of(view.roster(), member) else { continue };
             let mut from = Some(start).filter(|_| ![0, matched].contains(&watches));
             while let Some(cursor) = from {
-                let changes = self.changes(snapshot, cursor).await?;
+                let changes = self.resources.changes(snapshot, cursor).await?;
                 let registered = Registered::read(table, &view, &changes.stated).await?;
                 let mut attempts = registered.attempts(&changes.stated);
                 attempts.retain(|(watch, _), _| registered.watches[watch].0 == member);
@@ -299,13 +137,12 @@ impl Peer {
         if first_in_arrears(table)? == Some(first) {
             Ok(())
         } else {
-            self.forget_changes(table).await
+            forget_changes(&self.resources, table).await
         }
     }
 
-    /// How many members may have watches that this peer's changes have yet to be matched against.
-    pub fn watchers_in_arrears(&self) -> Result<usize> {
-        let arrears = self.table.as_deref().map(Arrears::stored).transpose()?;
+    pub(crate) fn watchers_in_arrears(&self) -> Result<usize> {
+        let arrears = self.resources.table.as_deref().map(Arrears::stored).transpose()?;
         Ok(arrears.map_or(0, |arrears| arrears.members.len()))
     }
 
@@ -390,14 +227,14 @@ impl Peer {
         match &watch.sparql {
             // Another member's watch need not be one that `Watch::new` could have made.
             _ if watch.links.len() > MOST_LINKS => Ok(Vec::new()),
-            Some(_) if self.watches.stopped.lock().contains(&watch.id) => Ok(vec![None]),
+            Some(_) if self.stopped.lock().contains(&watch.id) => Ok(vec![None]),
             Some(query) => {
                 let subjects = matches.into_iter().map(|(_, triples)| triples).collect();
                 let rows = match super::sparql::solutions(query, subjects).await {
                     Ok(rows) => rows,
                     Err(why) if why.is_own_fault() => {
                         tracing::warn!(watch = %watch.id, "a watch's query {why}, and loses events");
-                        self.watches.stopped.lock().insert(watch.id);
+                        self.stopped.lock().insert(watch.id);
                         vec![None]
                     }
                     // The publication fails, and is tried again from here.
@@ -416,7 +253,7 @@ impl Peer {
     }
 
     fn paper_news(&self, id: PaperId, subject: &Term, triples: &BTreeSet<Triple>) -> Result<News> {
-        let snapshot = self.store.snapshot();
+        let snapshot = self.resources.store.snapshot();
         let mut paper = match snapshot.paper(id, Audience::Federation)? {
             Some(paper) => paper,
             None => {
@@ -471,10 +308,8 @@ impl Peer {
         ledger.save(table).await
     }
 
-    /// Frees what is kept for watches that are gone, walks chains again where that is due, and
-    /// tells subscribers again of their events. It costs nothing on a peer that keeps nothing.
-    pub async fn tidy_watches(&self) -> Result<()> {
-        let Some(table) = &self.table else { return Ok(()) };
+    pub(crate) async fn tidy_watches(&self) -> Result<()> {
+        let Some(table) = &self.resources.table else { return Ok(()) };
         self.with_ledger(table, async |ledger: &mut Ledger| {
             let watches = ledger.watches();
             if watches.is_empty() {
@@ -499,8 +334,7 @@ impl Peer {
         .await
     }
 
-    /// How many partial matches this peer kept for the federation's watches when it last looked.
-    pub fn partial_matches(&self) -> usize {
-        self.watches.partial_matches.load(Relaxed)
+    pub(crate) fn partial_matches(&self) -> usize {
+        self.partial_matches.load(Relaxed)
     }
 }

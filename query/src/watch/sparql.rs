@@ -4,6 +4,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
+use bibmesh_index::blocking;
 use bibmesh_ontology::{Term, Triple};
 use bibmesh_worker::{Host, Job, Limits, Running, Stopped};
 use serde::{Deserialize, Serialize};
@@ -13,8 +14,7 @@ use spargebra::algebra::GraphPattern;
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
 use super::MOST_WAITING_EVENTS;
-use super::definition::Link;
-use crate::blocking;
+use super::link::Link;
 use crate::error::{QueryError, Result};
 use crate::sparql::{
     Failure, check_size, conform, evaluator, from_oxrdf, parse, pattern_of_mut, to_oxrdf,

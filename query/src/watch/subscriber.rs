@@ -7,54 +7,20 @@ use bibmesh_index::{Edit, Key, MemberId, Note, Table};
 use bibmesh_ontology::{Term, TermView, vocabulary};
 use serde::{Deserialize, Serialize};
 
-use super::arrears::WATCHES;
 use super::definition::{Registration, Watch, registration_key};
-use super::ledger::{EventId, News, Value};
+use super::delivery::{deliver, is_acknowledged};
+use super::ledger::Value;
+use super::news::{EventId, News};
+use super::subscription::{
+    INHERITED, Logged, SUBSCRIPTIONS, Subscription, log_name, log_prefix, subscription_name,
+};
 use super::{MOST_WATCHES, WatchId, WatchRequest};
 use crate::coverage::{Account, Coverage};
 use crate::error::{QueryError, Result};
 use crate::mirror::locate::wait_for;
 use crate::protocol::encode;
-use crate::publish::{deliver, is_acknowledged};
-use crate::{PaperView, Peer};
-
-const SUBSCRIPTIONS: &str = "watch/";
-
-/// Is there while watches from an earlier federation wait to be registered.
-const INHERITED: &str = "watches inherited";
-
-/// The digest of this peer's watches that its editions carry.
-const NOTED: &str = "watches noted";
-
-/// A watch of this peer's.
-#[derive(Serialize, Deserialize)]
-struct Subscription {
-    watch: Watch,
-    request: WatchRequest,
-    created: u64,
-    events: u64,
-    overflowed: bool,
-}
-
-#[derive(Serialize, Deserialize)]
-struct Logged {
-    seq: u64,
-    received: u64,
-    from: String,
-    news: News,
-}
-
-fn subscription_name(id: WatchId) -> String {
-    format!("{SUBSCRIPTIONS}{id}")
-}
-
-fn log_prefix(id: WatchId) -> String {
-    format!("log/{id}/")
-}
-
-fn log_name(id: WatchId, seq: u64) -> String {
-    format!("{}{seq:016x}", log_prefix(id))
-}
+use crate::resources::Resources;
+use crate::{PaperView, papers};
 
 /// One of this peer's watches.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -132,38 +98,41 @@ fn registrations(all: &[&Watch], changed: &Watch) -> Vec<Edit> {
     keys.map(|key| (key, registrations.get(&key).map(encode))).chain([presence]).collect()
 }
 
-/// Has this peer's next edition tell publishers whether its watches have changed. Returns the
-/// digest by which it does.
-pub(crate) async fn note_watches(table: &Table) -> Result<u64> {
-    let all: Vec<Subscription> = table.notes(SUBSCRIPTIONS)?;
-    let is_registered = table.note::<bool>(INHERITED)?.is_none();
-    let id = |s: &Subscription| s.watch.id.0.iter().fold(1, |id, byte| id << 8 | u64::from(*byte));
-    let digest = all.iter().filter(|_| is_registered).map(id).fold(0, u64::wrapping_add);
-    if table.note(NOTED)?.unwrap_or(0) != digest {
-        table.keep(vec![Note::public(WATCHES, &digest), Note::new(NOTED, &digest)]).await?;
-    }
-    Ok(digest)
+/// Keeps a peer's own watches.
+pub(crate) struct Subscriber {
+    resources: Arc<Resources>,
+    /// Held while the watches or tnext logs change.
+    subscribing: tokio::sync::Mutex<()>,
+    /// Changes whenever a log grows.
+    news: tokio::sync::watch::Sender<()>,
 }
 
-impl Peer {
+impl Subscriber {
+    pub(crate) fn new(resources: Arc<Resources>) -> Self {
+        let (subscribing, news) = Default::default();
+        Self { resources, subscribing, news }
+    }
+
     fn watch_table(&self) -> Result<&Arc<Table>> {
-        self.table.as_ref().ok_or_else(|| {
+        self.resources.table.as_ref().ok_or_else(|| {
             QueryError::Refused("a watch lives in a federation, and this peer is in none".into())
         })
     }
 
     fn subscription(&self, id: WatchId) -> Result<Subscription> {
-        let found =
-            self.table.as_ref().map(|table| table.note(&subscription_name(id))).transpose()?;
+        let found = self
+            .resources
+            .table
+            .as_ref()
+            .map(|table| table.note(&subscription_name(id)))
+            .transpose()?;
         found.flatten().ok_or_else(|| QueryError::NoSuchWatch(id.to_string()))
     }
 
-    /// Registers a watch, and returns once it is in force for the members that are up. It takes
-    /// effect on the others as they return. If it fails there is no watch.
-    pub async fn add_watch(&self, request: WatchRequest) -> Result<WatchId> {
+    pub(crate) async fn add_watch(&self, request: WatchRequest) -> Result<WatchId> {
         let table = self.watch_table()?;
         let cited_as = self.names_of_cited(request.cites.as_deref()).await?;
-        let exclusive = self.watches.subscribing.lock().await;
+        let exclusive = self.subscribing.lock().await;
         let others: Vec<Subscription> = table.notes(SUBSCRIPTIONS)?;
         if others.len() >= MOST_WATCHES {
             return Err(QueryError::Limit(format!(
@@ -171,7 +140,8 @@ impl Peer {
             )));
         }
         let id = self.next_watch_id(table).await?;
-        let watch = Watch::new(id, &request, self.store.snapshot().taxonomy(), cited_as).await?;
+        let watch =
+            Watch::new(id, &request, self.resources.store.snapshot().taxonomy(), cited_as).await?;
         let all: Vec<&Watch> = others.iter().map(|other| &other.watch).chain([&watch]).collect();
         let edits = registrations(&all, &watch);
         let subscription =
@@ -185,11 +155,9 @@ impl Peer {
         Ok(id)
     }
 
-    /// Copies this peer's watches and their logs to its part in another federation. They come into
-    /// force there once its own triples are placed, so that those raise no event.
-    pub async fn bequeath_watches(&self, heir: &Table) -> Result<()> {
-        let Some(table) = &self.table else { return Ok(()) };
-        let _exclusive = self.watches.subscribing.lock().await;
+    pub(crate) async fn copy_watches_to(&self, next: &Table) -> Result<()> {
+        let Some(table) = &self.resources.table else { return Ok(()) };
+        let _exclusive = self.subscribing.lock().await;
         let mut notes = Vec::new();
         for subscription in table.notes::<Subscription>(SUBSCRIPTIONS)? {
             let id = subscription.watch.id;
@@ -200,18 +168,25 @@ impl Peer {
                 Note::new(INHERITED, &true),
             ]);
         }
-        Ok(heir.keep(notes).await?)
+        Ok(next.keep(notes).await?)
     }
 
     pub(crate) async fn register_inherited_watches(&self, table: &Table) -> Result<()> {
         if table.note::<bool>(INHERITED)?.is_none() {
             return Ok(());
         }
-        let _exclusive = self.watches.subscribing.lock().await;
+        let _exclusive = self.subscribing.lock().await;
         let mut subscriptions: Vec<Subscription> = table.notes(SUBSCRIPTIONS)?;
         for Subscription { watch, request, overflowed, .. } in &mut subscriptions {
             let cited_as = self.names_of_cited(request.cites.as_deref()).await?;
-            match Watch::new(watch.id, request, self.store.snapshot().taxonomy(), cited_as).await {
+            match Watch::new(
+                watch.id,
+                request,
+                self.resources.store.snapshot().taxonomy(),
+                cited_as,
+            )
+            .await
+            {
                 Ok(anew) => *watch = anew,
                 // This federation's taxonomy lacks one of its topics.
                 Err(_) => *overflowed = true,
@@ -237,33 +212,31 @@ impl Peer {
     /// A paper is cited by its id where the citing group holds it, and else by an identifier.
     async fn names_of_cited(&self, cites: Option<&str>) -> Result<Vec<Term>> {
         match cites {
-            Some(cited) => self.names_of(cited).await,
+            Some(cited) => papers::names_of(&self.resources, cited).await,
             None => Ok(Vec::new()),
         }
     }
 
-    /// Removes a watch and its log. Its registrations are withdrawn as soon as their owners can be
-    /// reached, and every publisher frees its partial matches when it next tidies.
-    pub async fn remove_watch(&self, id: WatchId) -> Result<()> {
+    pub(crate) async fn remove_watch(&self, id: WatchId) -> Result<()> {
         self.unsubscribe(id).await?;
         is_acknowledged(deliver(self.watch_table()?).await).map(drop)
     }
 
     async fn unsubscribe(&self, id: WatchId) -> Result<()> {
-        let _exclusive = self.watches.subscribing.lock().await;
+        let _exclusive = self.subscribing.lock().await;
         let (gone, table) = (self.subscription(id)?, self.watch_table()?);
         let all: Vec<Subscription> = table.notes(SUBSCRIPTIONS)?;
         let kept: Vec<&Watch> =
             all.iter().map(|other| &other.watch).filter(|watch| watch.id != id).collect();
         let names = (1..=gone.events).map(|seq| log_name(id, seq)).chain([subscription_name(id)]);
         table.write(registrations(&kept, &gone.watch), names.map(Note::erase).collect()).await?;
-        self.watches.news.send_replace(());
+        self.news.send_replace(());
         Ok(())
     }
 
-    /// This peer's watches, oldest first.
-    pub fn watches(&self) -> Result<Vec<WatchSummary>> {
+    pub(crate) fn watches(&self) -> Result<Vec<WatchSummary>> {
         let all: Vec<Subscription> = self
+            .resources
             .table
             .as_ref()
             .map(|table| table.notes(SUBSCRIPTIONS))
@@ -281,10 +254,9 @@ impl Peer {
         Ok(summaries)
     }
 
-    /// The events in a watch's log after the one numbered `after`.
-    pub fn events(&self, id: WatchId, after: u64) -> Result<Vec<Event>> {
+    pub(crate) fn events(&self, id: WatchId, after: u64) -> Result<Vec<Event>> {
         let (count, table) = (self.subscription(id)?.events, self.watch_table()?);
-        let snapshot = self.store.snapshot();
+        let snapshot = self.resources.store.snapshot();
         let event = |Logged { seq, received, from, news }| {
             let (paper, bindings) = match news {
                 News::Paper(paper) => (Some(PaperView::new(&paper, snapshot.taxonomy())), None),
@@ -302,9 +274,8 @@ impl Peer {
         Ok(logged.map(|logged| logged.map(event)).collect::<Result<_, _>>()?)
     }
 
-    /// As [`Peer::events`], but waits until there is at least one.
-    pub async fn next_events(&self, id: WatchId, after: u64) -> Result<Vec<Event>> {
-        let mut news = self.watches.news.subscribe();
+    pub(crate) async fn next_events(&self, id: WatchId, after: u64) -> Result<Vec<Event>> {
+        let mut news = self.news.subscribe();
         loop {
             let events = self.events(id, after)?;
             if !events.is_empty() || news.changed().await.is_err() {
@@ -313,18 +284,14 @@ impl Peer {
         }
     }
 
-    /// Moves the events that wait in the table into the logs of one watch, or of all. It fails if
-    /// some may be out of reach, after logging those that are not.
-    pub async fn collect_events(&self, only: Option<WatchId>) -> Result<()> {
+    pub(crate) async fn collect_events(&self, only: Option<WatchId>) -> Result<()> {
         let Coverage { complete, missing, as_of, .. } =
             self.collect_with_coverage(only, false).await?;
         let absent = missing.into_iter().chain(as_of.into_iter().map(|absent| absent.group));
         complete.then_some(()).ok_or_else(|| QueryError::OutOfReach(absent.collect()))
     }
 
-    /// As [`Peer::collect_events`], but says how complete the logs are. With `available` it waits
-    /// for no member that seems to be away.
-    pub async fn collect_with_coverage(
+    pub(crate) async fn collect_with_coverage(
         &self,
         only: Option<WatchId>,
         available: bool,
@@ -356,14 +323,14 @@ impl Peer {
         ids: &[WatchId],
         wants_proof: bool,
     ) -> Result<(Vec<EventId>, Coverage)> {
-        let Some(table) = self.table.as_ref().filter(|_| !ids.is_empty()) else {
+        let Some(table) = self.resources.table.as_ref().filter(|_| !ids.is_empty()) else {
             return Ok((Vec::new(), Coverage::alone()));
         };
         let soon = || tokio::time::Instant::now() + 12 * table.settings().patience;
-        let view = table.view(wait_for(table, &self.held(), wants_proof), soon()).await;
+        let view = table.view(wait_for(table, &self.resources.held(), wants_proof), soon()).await;
         let mut reading =
             view.read(ids.iter().map(|id| id.events_key()).collect::<Vec<_>>(), soon()).await;
-        let _exclusive = self.watches.subscribing.lock().await;
+        let _exclusive = self.subscribing.lock().await;
         let (roster, mut notes, mut collected) = (table.roster(), Vec::new(), Vec::new());
         for &id in ids {
             let (Some(values), Ok(mut subscription)) =
@@ -402,7 +369,7 @@ impl Peer {
         }
         if !notes.is_empty() {
             table.keep(notes).await?;
-            self.watches.news.send_replace(());
+            self.news.send_replace(());
         }
         let account = Account { missing: view.lacking(), ..Account::default() };
         Ok((collected, Coverage::of(table, &view, &account, true)))

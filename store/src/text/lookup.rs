@@ -2,8 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use bibmesh_ontology::analysis::{self, names};
-use bibmesh_ontology::{Description, Paper, Tag};
+use bibmesh_ontology::{Description, Paper, Tag, analysis, id_terms};
 use bibmesh_similarity::duplicates::{Profile, Verdict};
 use serde::{Deserialize, Serialize};
 
@@ -22,7 +21,7 @@ const HALF: std::ops::RangeInclusive<usize> = 3..=6;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum Sought {
-    /// The papers that have this term of [`names`].
+    /// The papers that have this term of [`id_terms`](bibmesh_ontology::id_terms).
     Named(String),
     /// Those with an id or an alias that has this tag.
     Tagged(Tag),
@@ -65,8 +64,8 @@ impl Searcher<'_> {
         });
         let mut ids = BTreeMap::from_iter(tags);
         if !ids.is_empty() {
-            self.text.terms_from(names::ID, |term, _| {
-                let id = term[names::ID.len()..].parse().ok();
+            self.text.terms_from(id_terms::ID, |term, _| {
+                let id = term[id_terms::ID.len()..].parse().ok();
                 if let Some(terms) = id.and_then(|id| ids.get_mut(&Tag::of(id))) {
                     terms.push(term.to_owned());
                 }
@@ -76,7 +75,7 @@ impl Searcher<'_> {
     }
 
     fn like(&self, description: &Description) -> Result<Vec<Paper>> {
-        let (title, names) = (analysis::terms(&description.title), names::of_work(description));
+        let (title, names) = (analysis::terms(&description.title), id_terms::of_work(description));
         let half = title.len().div_ceil(2).clamp(*HALF.start(), *HALF.end()).min(title.len());
         let halves = BTreeSet::from([&title[..half], &title[title.len() - half..]]);
         let mut papers = self.papers_with(names.iter().map(std::slice::from_ref).chain(halves))?;

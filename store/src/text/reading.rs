@@ -2,22 +2,21 @@
 
 use std::sync::Arc;
 
-use bibmesh_ontology::analysis::{Prefix, names};
+use bibmesh_ontology::analysis::{Prefix, is_id_term};
 use bibmesh_ontology::{Paper, Taxonomy, TopicId};
 use bibmesh_similarity::{Impact, Interest, Mark, SketchKey, TermSummary};
 use tantivy::columnar::ColumnValues;
 use tantivy::fieldnorm::FieldNormReader;
-use tantivy::postings::Postings;
-use tantivy::postings::TermInfo;
+use tantivy::postings::{Postings, TermInfo};
 use tantivy::query::{EnableScoring, PhraseQuery, Query};
 use tantivy::schema::Field;
 use tantivy::schema::IndexRecordOption::WithFreqs;
 use tantivy::{DocId, DocSet, Searcher, SegmentReader, TERMINATED};
 
 use super::{COLUMNS, FILE_WORDS, NAMES, WORDS};
+use crate::audience::Audience;
 use crate::error::Result;
 use crate::sketchbook::sketch_key;
-use crate::snapshot::Audience;
 use crate::tables::Serial;
 
 const TOPIC_BITS: usize = 21;
@@ -222,7 +221,7 @@ impl Segment {
 }
 
 fn field_of(term: &str, words: Field) -> Field {
-    if names::is_name(term) { NAMES } else { words }
+    if is_id_term(term) { NAMES } else { words }
 }
 
 /// The text index at one revision.

@@ -2,8 +2,7 @@
 
 use std::borrow::Cow;
 
-use bibmesh_ontology::Description;
-use bibmesh_ontology::analysis::names;
+use bibmesh_ontology::{Description, id_terms};
 use tantivy::indexer::IndexWriterOptions;
 use tantivy::schema::Field;
 use tantivy::{IndexWriter, TantivyDocument};
@@ -65,7 +64,7 @@ impl<'a> Writer<'a> {
         for (text, weight) in texts_of(&stored.paper.description) {
             (0..weight).for_each(|_| add(WORDS, &text));
         }
-        names::of_paper(&stored.paper).iter().for_each(|name| add(NAMES, name));
+        id_terms::of_paper(&stored.paper).iter().for_each(|name| add(NAMES, name));
         files.iter().for_each(|text| add(FILE_WORDS, text));
         let Facts(facts) = Facts::of(place, &stored.paper, (self.index.1)(stored));
         for (column, value) in (PLACE.field_id()..).zip(facts) {

@@ -2,8 +2,8 @@
 
 use bibmesh_ontology::{Dialect, Field, Kind, Original, Scheme};
 
-use super::{Flavour, names, titles};
-use crate::bibtex::FACTS;
+use super::{Flavour, titles};
+use crate::bibtex::{FACTS, byline};
 use crate::draft::{Degree, Fact};
 use crate::latex::escape;
 use crate::write::record::Record;
@@ -43,8 +43,8 @@ pub(in crate::write) fn converted(record: &Record, flavour: Flavour) -> Original
     let keywords =
         if degree.is_some() { Record::joined(&keywords) } else { record.text(Fact::Keywords) };
     let described = [
-        ("author", names::byline(&record.names(Fact::Authors))),
-        ("editor", names::byline(&record.names(Fact::Editors))),
+        ("author", byline(&record.names(Fact::Authors))),
+        ("editor", byline(&record.names(Fact::Editors))),
         ("title", titles::with_names_protected(&text(Fact::Title))),
         (venue, text(Fact::Venue)),
         ("type", sort.into()),

@@ -1,24 +1,7 @@
 //! Bylines that BibTeX and Biber can take apart.
 
-use bibmesh_ontology::Name;
-
-use crate::bibtex;
-use crate::latex::{self, Commands, escape};
-
-pub(crate) fn byline(names: &[Name]) -> String {
-    Vec::from_iter(names.iter().map(name)).join(" and ")
-}
-
-fn name(name: &Name) -> String {
-    let part = |text: &str| {
-        let divides = text.contains([',', ';', '='])
-            || text.split(' ').any(|word| word.eq_ignore_ascii_case("and"));
-        let is_body = name.given.is_empty() && text.contains(' ');
-        if divides || is_body { format!("{{{}}}", escape(text)) } else { escape(text) }
-    };
-    let parts = [&name.family, &name.suffix, &name.given].into_iter().filter(|it| !it.is_empty());
-    parts.map(|text| part(text)).collect::<Vec<_>>().join(", ")
-}
+use crate::bibtex::{self, byline};
+use crate::latex::{self, Commands};
 
 /// A byline as it is, unless a name in it is empty or has commas that BibTeX refuses.
 pub(super) fn well_formed(written: String) -> String {

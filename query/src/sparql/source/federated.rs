@@ -1,7 +1,8 @@
 //! The triples that the peer reads from the federation. They come spelled out, and are numbered here.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use bibmesh_index::triples::Objects;
 use bibmesh_ontology::{Pattern, Term};
@@ -10,11 +11,12 @@ use bibmesh_worker::Host;
 use foldhash::HashSet;
 use serde::de::DeserializeOwned;
 
-use super::{Id, Interner, Scan, Source};
+use super::{Interner, Scan, Source};
 use crate::error::Result;
 use crate::sparql::protocol::{
     Call, Evaluation, FederatedCall, Found, Mentions, PAGE_TRIPLES, ScanId,
 };
+use crate::sparql::rows::Id;
 
 pub(in crate::sparql) struct Federated {
     host: Arc<Host<Evaluation>>,

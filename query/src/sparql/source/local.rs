@@ -12,10 +12,11 @@ use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 
 use super::read_ahead::{Column, ReadAhead};
-use super::{Id, Interner, Scan, Source};
+use super::{Interner, Scan, Source};
 use crate::error::Result;
 use crate::protocol::MANY;
 use crate::sparql::protocol::{Call, Evaluation, LocalCall, MOST_ESTIMATES, PAGE_TRIPLES, Page};
+use crate::sparql::rows::Id;
 
 /// The store's numbers are below this, and those of terms that it lacks start here.
 const FIRST_FOREIGN: Id = 1 << 31;

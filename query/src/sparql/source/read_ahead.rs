@@ -10,8 +10,8 @@ use std::collections::hash_map::Entry;
 use bibmesh_ontology::Term;
 use foldhash::HashMap;
 
-use super::Id;
 use crate::error::Result;
+use crate::sparql::rows::Id;
 
 /// The first miss in a column brings so many terms, and each one after it so many more.
 const STRIDE: usize = 64;

@@ -1,0 +1,15 @@
+//! Work that may wait for a disk.
+
+/// Runs work that `waits` for a disk where it holds up no other task. Other work stays on the
+/// caller's thread, which keeps simulations repeatable.
+pub async fn run<T: Send + 'static>(waits: bool, work: impl FnOnce() -> T + Send + 'static) -> T {
+    if !waits {
+        return work();
+    }
+    match tokio::task::spawn_blocking(work).await {
+        Ok(outcome) => outcome,
+        Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
+        // The runtime is shutting down, and this task with it.
+        Err(_) => std::future::pending().await,
+    }
+}

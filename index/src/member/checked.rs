@@ -1,0 +1,41 @@
+//! The signatures that a simulation has made. Its peers share one thread, and so need not each spend
+//! a third of their time on verifying these. A forged one is not among them, and is verified as ever.
+
+use std::cell::RefCell;
+
+use ed25519_dalek::Signature;
+use foldhash::HashMap;
+
+use crate::MemberId;
+
+/// Past so many, all are forgotten.
+const MOST: usize = 1 << 18;
+
+type Signed = HashMap<[u8; 64], (MemberId, Box<[u8]>)>;
+
+thread_local! {
+    /// Stays `None` on a thread that runs no simulation.
+    static MADE: RefCell<Option<Signed>> = const { RefCell::new(None) };
+}
+
+pub(crate) fn begin() {
+    MADE.set(Some(Signed::default()));
+}
+
+pub(crate) fn note(by: MemberId, message: &[u8], signature: Signature) -> Signature {
+    MADE.with_borrow_mut(|made| {
+        let Some(made) = made else { return };
+        if made.len() == MOST {
+            made.clear();
+        }
+        made.insert(signature.to_bytes(), (by, message.into()));
+    });
+    signature
+}
+
+pub(crate) fn is_known(by: MemberId, message: &[u8], signature: &Signature) -> bool {
+    MADE.with_borrow(|made| {
+        let known = made.as_ref().and_then(|made| made.get(&signature.to_bytes()));
+        known.is_some_and(|(signer, signed)| *signer == by && **signed == *message)
+    })
+}

@@ -1,0 +1,124 @@
+//! The work that a serving peer does unasked.
+
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use bibmesh_index::{Roster, Table};
+use bibmesh_query::Peer;
+use parking_lot::Mutex;
+use tokio::sync::{Notify, watch};
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+
+use crate::farewell::keep_delivering;
+use crate::follow::keep_following;
+use crate::model::{ModelKeeper, keep_embedding};
+use crate::resources::Resources;
+
+/// The first pause after a publication failed. It doubles up to the upkeep interval.
+const FIRST_PAUSE: Duration = Duration::from_millis(250);
+
+/// In how many rounds of upkeep the state kept for others' watches is tidied at least once.
+const TIDY_EVERY: u32 = 5;
+
+/// The tasks for the current federation. They end when they are dropped.
+pub(crate) struct Chores {
+    resources: Arc<Resources>,
+    model: Arc<ModelKeeper>,
+    tasks: Mutex<JoinSet<()>>,
+}
+
+impl Chores {
+    pub(crate) fn new(resources: Arc<Resources>, model: Arc<ModelKeeper>) -> Self {
+        Self { resources, model, tasks: Mutex::default() }
+    }
+
+    /// Ends the tasks, and starts new ones if the peer serves in a federation.
+    pub(crate) fn restart(&self) {
+        let (resources, mut tasks) = (&self.resources, JoinSet::new());
+        if let Some(table) = resources.table().filter(|_| resources.is_serving()) {
+            let (keeper, peer) = (table.clone(), resources.peer());
+            tasks.spawn(async move { keeper.keep_up().await });
+            tasks.spawn(keep_publishing(peer.clone(), table.clone(), resources.changed.clone()));
+            tasks.spawn(keep_watching(peer.clone(), table.clone()));
+            tasks.spawn(async move {
+                if let Some(mirroring) = peer.mirroring() {
+                    mirroring.keep_up().await;
+                }
+            });
+            tasks.spawn(keep_delivering(Arc::downgrade(resources)));
+            tasks.spawn(keep_card(Arc::downgrade(resources), table));
+            tasks.spawn(keep_following(Arc::downgrade(resources)));
+            tasks.spawn(keep_embedding(Arc::downgrade(&self.model)));
+        }
+        *self.tasks.lock() = tasks;
+    }
+
+    /// Returns once the tasks have ended.
+    pub(crate) async fn stop(&self) {
+        let mut tasks = std::mem::take(&mut *self.tasks.lock());
+        tasks.shutdown().await;
+    }
+}
+
+/// Returns a moment after there is news from the federation, as that comes in bursts.
+async fn after_news(news: &mut watch::Receiver<Roster>) {
+    let _ = news.changed().await;
+    sleep(FIRST_PAUSE).await;
+}
+
+/// Publishes on every change, when a member returns, and on a timer.
+async fn keep_publishing(peer: Arc<Peer>, table: Arc<Table>, changed: Arc<Notify>) {
+    let (mut news, interval, mut pause) = (table.news(), table.settings().upkeep, FIRST_PAUSE);
+    loop {
+        news.mark_unchanged();
+        let outcome = peer
+            .publish()
+            .await
+            .inspect_err(|error| tracing::debug!(%error, "publishing will be tried again"));
+        let wait = if outcome.is_ok() { interval } else { pause };
+        pause = if outcome.is_ok() { FIRST_PAUSE } else { (2 * pause).min(interval) };
+        tokio::select! {
+            () = changed.notified() => {}
+            () = after_news(&mut news) => {}
+            () = sleep(wait) => {}
+        }
+    }
+}
+
+/// Collects the events that others have passed on, and tidies up after others' watches.
+async fn keep_watching(peer: Arc<Peer>, table: Arc<Table>) {
+    let mut news = table.news();
+    loop {
+        news.mark_unchanged();
+        let collected = peer.collect_with_coverage(None, true).await;
+        if let Err(error) = collected.and(peer.tidy_watches().await) {
+            tracing::debug!(%error, "watches will be tended again");
+        }
+        // Tidying may walk every chain, which is too much to do on each piece of news.
+        let pause = table.settings().upkeep / 12;
+        sleep(pause).await;
+        let _ = timeout(TIDY_EVERY * table.settings().upkeep, after_news(&mut news)).await;
+    }
+}
+
+/// Tells the federation whenever this peer's addresses change, and saves the history of searches.
+async fn keep_card(resources: Weak<Resources>, table: Arc<Table>) {
+    let Some(mut addresses) = resources.upgrade().map(|resources| resources.network.addresses())
+    else {
+        return;
+    };
+    while let Some(resources) = resources.upgrade() {
+        let saved = resources.home.update(|state| state.history = resources.peer().history());
+        let card = resources.card();
+        drop(resources);
+        if let Err(error) = saved.and(table.show_card(card).await.map_err(Into::into)) {
+            tracing::warn!(%error, "this peer's card could not be renewed");
+        }
+        if let Ok(Err(_)) = timeout(table.settings().upkeep, addresses.changed()).await {
+            return;
+        }
+        // An interface that comes up brings several addresses, a moment apart.
+        sleep(FIRST_PAUSE).await;
+    }
+}

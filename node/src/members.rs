@@ -1,0 +1,103 @@
+//! Who is in the federation, and what an admin may do about that.
+
+use std::sync::Arc;
+
+use bibmesh_index::{MemberId, Table};
+use bibmesh_ontology::text;
+use serde::{Deserialize, Serialize};
+
+use crate::error::{NodeError, Result, refuse};
+use crate::resources::Resources;
+
+/// A member of the federation.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Member {
+    /// Its libp2p peer id.
+    pub peer_id: String,
+    /// The group's name.
+    pub name: String,
+    /// Whether it is this peer.
+    pub this: bool,
+    /// Whether it founded the federation.
+    pub founder: bool,
+    /// Whether it may invite and revoke.
+    pub admin: bool,
+    /// Whether it holds shards.
+    pub seated: bool,
+    /// Whether it relays for others.
+    pub relay: bool,
+    /// Whether it answered just now.
+    pub online: bool,
+    /// When it was last known to be up, in milliseconds since 1970.
+    #[serde(default)]
+    pub seen: u64,
+    /// The number of its newest edition; 0 if it has signed none.
+    #[serde(default)]
+    pub edition: u64,
+    /// Whether its release is too old for more than searches.
+    #[serde(default)]
+    pub must_upgrade: bool,
+    /// Where it says it is.
+    pub addresses: Vec<String>,
+}
+
+pub(crate) async fn members(resources: &Resources) -> Vec<Member> {
+    let Some(table) = resources.table() else { return Vec::new() };
+    let known = table.roster().members();
+    let mut online = table.greet().await;
+    if table.roster().members() != known {
+        online = table.greet().await;
+    }
+    let roster = table.roster();
+    let member = |id: MemberId| Member {
+        peer_id: id.to_string(),
+        name: roster.name(id),
+        this: id == table.me(),
+        founder: id == table.charter().founder,
+        admin: roster.is_admin(id),
+        seated: roster.is_seated(id),
+        relay: roster.card(id).is_some_and(|card| card.relays),
+        online: online.contains(&id) || (id == table.me() && resources.is_serving()),
+        seen: if id == table.me() { table.now() } else { table.last_seen(id) },
+        edition: roster.edition(id).map_or(0, |edition| edition.number()),
+        must_upgrade: id != table.me() && roster.outdated().contains(&id),
+        addresses: roster
+            .card(id)
+            .map(|card| card.addresses.iter().map(|a| text::tidy(a)).collect())
+            .unwrap_or_default(),
+    };
+    let mut members: Vec<Member> = roster.members().into_iter().map(member).collect();
+    members.sort_by_key(|member| member.name.to_lowercase());
+    members
+}
+
+/// The member with this peer id, or the only one with this name.
+async fn find_member(resources: &Resources, wanted: &str) -> Result<(Arc<Table>, MemberId)> {
+    let Some(table) = resources.table() else { return refuse("this peer is in no federation") };
+    table.greet().await;
+    let roster = table.roster();
+    let mut found = roster.members();
+    found.retain(|member| member.to_string() == wanted || roster.name(*member) == wanted);
+    match found[..] {
+        [member] => Ok((table, member)),
+        [] => Err(NodeError::NotFound(format!(
+            "no member is called `{wanted}`; `bibmesh members` lists them"
+        ))),
+        _ => refuse(format!("several members are called `{wanted}`; give the peer id")),
+    }
+}
+
+pub(crate) async fn promote(resources: &Resources, member: &str) -> Result<()> {
+    let (table, member) = find_member(resources, member).await?;
+    Ok(table.promote(member).await?)
+}
+
+pub(crate) async fn revoke(resources: &Resources, member: &str) -> Result<usize> {
+    match find_member(resources, member).await? {
+        (table, member) if member == table.me() => {
+            refuse("to take this peer out, use `bibmesh leave`")
+        }
+        (table, member) => Ok(table.revoke(member).await?),
+    }
+}

@@ -1,0 +1,17 @@
+//! How far long work has come.
+
+use std::sync::atomic::AtomicU64;
+
+use serde::{Deserialize, Serialize};
+
+/// How far an import or a harvest has come. Another thread may look at any time.
+#[derive(Debug, Default, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Progress {
+    /// How much of the files has been read.
+    pub bytes: AtomicU64,
+    /// How much there is; 0 if that is not known.
+    pub total_bytes: AtomicU64,
+    /// How many records have been read.
+    pub records: AtomicU64,
+}

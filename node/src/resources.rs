@@ -1,0 +1,185 @@
+//! What all parts of a running peer work with.
+
+use std::sync::Arc;
+
+use bibmesh_index::{CallError, Card, Disk, Inbox, Refusal, Settings, Table};
+use bibmesh_query::Peer;
+use bibmesh_query::mirror::DEFAULT_BUDGET;
+use bibmesh_store::{Mirrors, Store};
+use futures::future::join_all;
+use libp2p::Multiaddr;
+use parking_lot::RwLock;
+use tokio::sync::Notify;
+
+use crate::error::{NodeError, Result};
+use crate::home::{FEDERATION_FILE, Home, damaged, touch_privately};
+use crate::net::{Network, socket_of};
+use crate::serve_options::ServeOptions;
+
+/// An open home, with its knowledge base, its network and its federation. State that only one part
+/// needs is that part's own.
+pub(crate) struct Resources {
+    pub(crate) store: Arc<Store>,
+    pub(crate) network: Arc<Network>,
+    pub(crate) settings: Settings,
+    session: RwLock<Session>,
+    pub(crate) serving: RwLock<Option<ServeOptions>>,
+    /// Tells the task that publishes that there is something to publish.
+    pub(crate) changed: Arc<Notify>,
+    // Last, so that the lock outlives everything that has files open.
+    pub(crate) home: Home,
+}
+
+/// A peer in one federation, or in none.
+#[derive(Clone)]
+struct Session {
+    peer: Arc<Peer>,
+    disk: Option<Disk>,
+    mirrors: Option<Arc<Mirrors>>,
+}
+
+impl Resources {
+    pub(crate) async fn open(home: Home) -> Result<Arc<Self>> {
+        let settings = Settings::default();
+        let path = home.path().to_owned();
+        let knowledge = path.join(Store::FILE);
+        if home.state().has_knowledge && !knowledge.metadata().is_ok_and(|file| file.len() > 0) {
+            return Err(damaged(&knowledge));
+        }
+        touch_privately(&knowledge)?;
+        let opening = tokio::task::spawn_blocking(move || {
+            let file = path.join(FEDERATION_FILE);
+            Ok::<_, NodeError>((
+                Store::open(&path)?,
+                file.exists().then(|| Disk::open(&file)).transpose()?,
+            ))
+        });
+        let advice = || {
+            NodeError::Home(format!(
+                "{} is damaged; restore it from a backup",
+                home.path().display()
+            ))
+        };
+        let (store, disk) = opening.await.map_err(|_| advice())??;
+        let (store, network) = (Arc::new(store), Network::start(home.identity())?);
+        let open = |disk: &Disk| {
+            Table::open(home.identity().clone(), disk.clone(), network.clone(), settings.clone())
+        };
+        let is_blank = || damaged(&home.path().join(FEDERATION_FILE));
+        let table = disk.as_ref().map(|disk| open(disk)?.ok_or_else(is_blank)).transpose()?;
+        home.update(|state| state.has_knowledge = true)?;
+        let session = RwLock::new(Session {
+            peer: Peer::new("", store.clone(), None),
+            disk: None,
+            mirrors: None,
+        });
+        let (serving, changed) = Default::default();
+        let resources = Self { store, network, settings, session, serving, changed, home };
+        resources.enter(table.zip(disk));
+        resources.peer().restore_history(resources.home.state().history);
+        Ok(resources.into())
+    }
+
+    pub(crate) fn peer(&self) -> Arc<Peer> {
+        self.session.read().peer.clone()
+    }
+
+    pub(crate) fn peer_id(&self) -> String {
+        self.home.identity().id().to_string()
+    }
+
+    pub(crate) fn name(&self) -> String {
+        self.home.state().name.unwrap_or_else(|| format!("group-{:?}", self.home.identity().id()))
+    }
+
+    pub(crate) fn is_serving(&self) -> bool {
+        self.serving.read().is_some()
+    }
+
+    pub(crate) fn table(&self) -> Option<Arc<Table>> {
+        self.peer().table().cloned()
+    }
+
+    pub(crate) fn disk(&self) -> Option<Disk> {
+        self.session.read().disk.clone()
+    }
+
+    /// Goes on in another federation, or in none.
+    pub(crate) fn enter(&self, federation: Option<(Arc<Table>, Disk)>) {
+        let (table, disk) = federation.unzip();
+        if let Some(table) = &table {
+            self.network.deliver_to(Arc::downgrade(table) as std::sync::Weak<dyn Inbox>);
+        }
+        let federation_of = |table: &Arc<Table>| table.roster().federation();
+        let (federation, last) = (table.as_ref().map(federation_of), self.session.read().clone());
+        let mirrors = last.mirrors.filter(|_| last.peer.table().map(federation_of) == federation);
+        let mirrors =
+            mirrors.or_else(|| crate::mirrors::open(self.home.path(), federation, &self.store));
+        let peer = match table.clone().zip(mirrors.clone()) {
+            Some((table, mirrors)) => {
+                Peer::with_mirrors(&self.name(), self.store.clone(), table, mirrors)
+            }
+            None => Peer::new(&self.name(), self.store.clone(), table),
+        };
+        peer.restore_history(last.peer.history());
+        *self.session.write() = Session { peer, disk, mirrors };
+        self.apply_mirror_budget();
+    }
+
+    pub(crate) fn set_mirror_budget(&self, bytes: Option<u64>) -> Result<()> {
+        self.home.update(|state| state.mirror_budget = bytes).map(|()| self.apply_mirror_budget())
+    }
+
+    fn apply_mirror_budget(&self) {
+        let budget = self.home.state().mirror_budget.unwrap_or(DEFAULT_BUDGET);
+        self.peer().mirroring().inspect(|mirroring| mirroring.set_budget(budget));
+    }
+
+    pub(crate) fn addresses(&self) -> Vec<Multiaddr> {
+        let mut addresses =
+            self.serving.read().as_ref().map(|s| s.announce.clone()).unwrap_or_default();
+        addresses.extend(self.network.addresses().borrow().iter().cloned());
+        let is_loopback = |address: &Multiaddr| {
+            socket_of(address).is_some_and(|socket| socket.ip().is_loopback())
+        };
+        addresses.sort_by_key(is_loopback);
+        addresses
+    }
+
+    /// A peer that does not serve keeps saying what it said when it last did.
+    pub(crate) fn card(&self) -> Card {
+        let serving = self.serving.read().clone();
+        match serving {
+            Some(options) => Card {
+                name: self.name(),
+                addresses: self.addresses().iter().map(ToString::to_string).collect(),
+                wants_seat: !options.no_seat,
+                relays: options.services.relay,
+            },
+            None => {
+                let last = self.table().and_then(|table| table.roster().card(table.me()).cloned());
+                Card { name: self.name(), ..last.unwrap_or_default() }
+            }
+        }
+    }
+
+    /// Why the federation has put this peer out, if it has. The peer may not have been there to hear it.
+    pub(crate) async fn expulsion(&self) -> Option<Refusal> {
+        let table = self.table()?;
+        let (roster, me) = (table.roster(), table.me());
+        if !roster.is_member(me) {
+            let is_turned_away = roster.turned_away().iter().any(|(peer, _)| *peer == me);
+            return Some(if is_turned_away { Refusal::UsedTicket } else { Refusal::Revoked });
+        }
+        let others = roster.others(me).into_iter().filter(|member| !table.suspects(*member));
+        let ask = |member| {
+            tokio::time::timeout(2 * self.settings.patience, table.ask(member, Vec::new()))
+        };
+        join_all(others.take(3).map(ask)).await.into_iter().find_map(|reply| match reply {
+            Ok(Err(CallError::Refused(why @ (Refusal::Revoked | Refusal::UsedTicket)))) => {
+                Some(why)
+            }
+            _ => None,
+        })
+    }
+}

@@ -1,0 +1,36 @@
+//! How a peer serves.
+
+use libp2p::Multiaddr;
+use libp2p::multiaddr::Protocol;
+
+use crate::Ticket;
+use crate::net::Services;
+
+/// How a peer serves.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ServeOptions {
+    /// Where to listen for other peers. None means every interface, on the port of last time or
+    /// else on 4737, whichever is free.
+    pub listen: Vec<Multiaddr>,
+    /// Addresses to give out beside those, such as that of a forwarded port.
+    pub announce: Vec<Multiaddr>,
+    /// The federation to join first, unless the peer is in it.
+    pub join: Option<Ticket>,
+    /// What to do for others.
+    pub services: Services,
+    /// Hold no shards.
+    pub no_seat: bool,
+    /// About how many bytes of disk mirrors of other groups may take. None means 1 GB.
+    pub mirror_budget: Option<u64>,
+}
+
+impl ServeOptions {
+    /// On a free port of the loopback interface, which no other machine can reach.
+    pub fn on_loopback() -> Self {
+        Self {
+            listen: vec![Multiaddr::from(std::net::Ipv4Addr::LOCALHOST).with(Protocol::Tcp(0))],
+            ..Self::default()
+        }
+    }
+}

@@ -1,0 +1,89 @@
+//! What a home keeps in `state.json`.
+
+use std::collections::BTreeMap;
+
+use bibmesh_index::{Farewell, MemberId, Table};
+use bibmesh_query::search::History;
+use serde::{Deserialize, Serialize};
+
+use crate::import_request::ImportRequest;
+
+/// What a peer remembers that is neither knowledge nor the federation's.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct State {
+    pub(crate) name: Option<String>,
+    /// Whether there has been a knowledge base, so that a vanished one is not taken for a new one.
+    pub(crate) has_knowledge: bool,
+    /// For a federation that this peer founds.
+    pub(crate) replicas: Option<u8>,
+    /// The port that the system chose for each address, so that others find the peer there again.
+    pub(crate) ports: BTreeMap<String, u16>,
+    /// By collection.
+    pub(crate) followed: BTreeMap<String, Followed>,
+    /// By collection.
+    pub(crate) harvests: BTreeMap<String, Bookmark>,
+    pub(crate) history: History,
+    /// As `serve` was last told; none means the default.
+    pub(crate) mirror_budget: Option<u64>,
+    pub(crate) farewells: Vec<Undelivered>,
+    /// Whether a search has said how to get the model.
+    pub(crate) knows_of_model: bool,
+}
+
+/// Stands for the sizes and times of some files.
+pub(crate) type Looks = u64;
+
+/// The import that a collection came from, which may have filled others too.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Followed {
+    pub(crate) request: ImportRequest,
+    pub(crate) looks: Looks,
+    /// How many records were skipped when the files were last taken to be whole.
+    pub(crate) skipped: usize,
+    /// How the files ended then.
+    #[serde(default)]
+    pub(crate) ends: Ends,
+    /// Why the collection may not match its files.
+    pub(crate) trouble: Option<String>,
+}
+
+/// How far the harvest of a collection has come.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Bookmark {
+    pub(crate) url: String,
+    pub(crate) set: Option<String>,
+    /// When the last harvest that ran to its end began, by the repository's clock.
+    pub(crate) from: Option<String>,
+    /// Of a harvest that has not: when it began, and the token for its next page.
+    pub(crate) unfinished: Option<(Option<String>, String)>,
+    /// When the collection was last known to have the repository's identifiers, in seconds since 1970.
+    #[serde(default)]
+    pub(crate) compared: Option<u64>,
+    /// Whether all of the collection has come from this harvest. Format 1 did not note that.
+    #[serde(default)]
+    pub(crate) is_alone: Option<bool>,
+}
+
+/// How many members are tried, of which one is enough.
+pub(crate) const MEMBERS: usize = 64;
+
+/// A farewell, and where the members were that may take it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Undelivered {
+    pub(crate) notice: Farewell,
+    pub(crate) members: Vec<(MemberId, Vec<String>)>,
+}
+
+impl Undelivered {
+    pub(crate) fn of(table: &Table) -> Self {
+        let roster = table.roster();
+        let address = |member| Some((member, roster.card(member)?.addresses.clone()));
+        let members = roster.others(table.me()).into_iter().filter_map(address);
+        let members = members.filter(|(_, addresses)| !addresses.is_empty()).take(MEMBERS);
+        Self { notice: table.farewell(), members: members.collect() }
+    }
+}
+
+/// Stands for the last records of each file, by its name.
+pub(crate) type Ends = BTreeMap<String, Vec<u64>>;

@@ -1,0 +1,164 @@
+//! The terms by which a paper is found whole: its id, DOI and links, and what it cites.
+
+use crate::vocabulary::PAPER;
+use crate::{Citation, Description, Doi, Identifier, Paper, PaperId, Scheme};
+
+/// How the term of an id starts.
+pub const ID: &str = "id:";
+
+/// The fewest digits by which an id may be shortened.
+const SHORTEST_ID: usize = 4;
+
+/// The term of the paper with this id.
+pub fn of_id(id: PaperId) -> String {
+    id.to_string().replacen(PAPER, ID, 1)
+}
+
+/// The term of the papers that cite what has this IRI.
+pub fn of_citing(iri: &str) -> String {
+    format!("cites:{iri}")
+}
+
+fn of_identifier(identifier @ Identifier { scheme, value }: &Identifier) -> String {
+    if let Some(id) = identifier.as_alias() {
+        return of_id(id);
+    }
+    let value = value.to_lowercase();
+    match value.strip_prefix("10.48550/arxiv.").filter(|_| *scheme == Scheme::Doi) {
+        Some(preprint) => format!("arxiv:{preprint}"),
+        None => format!("{}:{}", scheme.name(), value.trim_start_matches("oai:")),
+    }
+}
+
+/// Those of a work's DOI, its ids in catalogues and its aliases.
+pub fn of_work(description: &Description) -> Vec<String> {
+    description.citable_as().map(|identifier| of_identifier(&identifier)).collect()
+}
+
+/// All of a paper's.
+pub fn of_paper(paper: &Paper) -> Vec<String> {
+    let description = &paper.description;
+    let mut names = vec![of_id(paper.id)];
+    names.extend(of_work(description));
+    names.extend(description.urls.iter().filter_map(|url| of_link(url)));
+    names.extend(description.citations.iter().map(|citation| match citation {
+        Citation::Paper(id) => of_citing(&id.to_string()),
+        Citation::Identifier(identifier) => of_citing(&identifier.iri()),
+    }));
+    names
+}
+
+/// The term for what a person has typed or pasted, if that is a DOI, a catalogue's id or a link.
+pub fn of_typed(typed: &str) -> Option<String> {
+    let mut typed = typed.trim_start_matches(['(', '[', '<', '{', '"']);
+    typed = typed.trim_end_matches(['.', ',', ';', ']', '>', '}', '"']);
+    let unopened = typed.matches(')').count().saturating_sub(typed.matches('(').count());
+    typed = &typed[..typed.trim_end_matches(')').len().max(typed.len() - unopened)];
+    let typed = typed.trim_end_matches('.').to_lowercase();
+    let doi = || Doi::parse(&typed).map(|doi| of_identifier(&Identifier::from(&doi)));
+    let is_id = typed.len() == 20 || typed.starts_with(PAPER);
+    let catalogued = || {
+        let (scheme, value) = typed.split_once(':').filter(|(_, value)| !value.is_empty())?;
+        match scheme {
+            "pmid" => Some(format!("pubmed:{value}")),
+            "pubmed" | "oai" | "citeseerx" | "dblp" | "aminer" => Some(typed.clone()),
+            _ => None,
+        }
+    };
+    let id = of_id_start(&typed).filter(|_| is_id);
+    let preprint = || of_arxiv(typed.trim_start_matches("arxiv:"));
+    id.or_else(|| of_link(&typed)).or_else(doi).or_else(preprint).or_else(catalogued)
+}
+
+/// The term for a paper's id, or the [`Prefix`](crate::analysis::Prefix) for the start of one.
+pub fn of_id_start(typed: &str) -> Option<String> {
+    let digits = typed.strip_prefix(PAPER).unwrap_or(typed);
+    let is_start = (SHORTEST_ID..20).contains(&digits.len())
+        && digits.bytes().all(|digit| digit.is_ascii_hexdigit());
+    digits.parse().ok().map(of_id).or_else(|| is_start.then(|| format!("{ID}{digits}*")))
+}
+
+/// `2101.00001` or `cs/0101001`, with or without a version.
+fn of_arxiv(text: &str) -> Option<String> {
+    let has_digits = |text: &str, count: &[usize]| {
+        count.contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_digit())
+    };
+    let id =
+        text.rsplit_once('v').filter(|(_, v)| has_digits(v, &[1, 2])).map_or(text, |(id, _)| id);
+    let is_new = id
+        .split_once('.')
+        .is_some_and(|(month, n)| has_digits(month, &[4]) && has_digits(n, &[4, 5]));
+    let is_old = id.split_once('/').is_some_and(|(archive, number)| {
+        archive.starts_with(char::is_alphabetic) && has_digits(number, &[7])
+    });
+    (is_new || is_old).then(|| format!("arxiv:{id}"))
+}
+
+/// A link that shows a DOI or a catalogue's id stands for that.
+fn of_link(link: &str) -> Option<String> {
+    let link = link.to_lowercase();
+    let bare = ["https://", "http://"].iter().find_map(|scheme| link.strip_prefix(scheme));
+    let is_link = link.starts_with("www.") || link.starts_with("arxiv.org/");
+    let address = bare.or(is_link.then_some(&link))?.trim_start_matches("www.");
+    let address = address.split('#').next()?.trim_end_matches(['/', '*']);
+    let views = [".pdf", "/abstract", "/epdf", "/full", "/pdf"];
+    let page =
+        views.iter().fold(address.split('?').next()?, |page, view| page.trim_end_matches(view));
+    // bioRxiv and medRxiv put a version behind their DOIs.
+    let unversioned =
+        page.trim_end_matches(".full").trim_end_matches(char::is_numeric).strip_suffix('v');
+    let page = unversioned.filter(|page| page.contains("/10.1101/")).unwrap_or(page);
+    let doi = page.find("/10.").and_then(|at| Doi::parse(&format!("doi.org{}", &page[at..])));
+    let preprint = || {
+        let path = page.strip_prefix("arxiv.org/")?;
+        of_arxiv(path.split_once('/')?.1)
+    };
+    let pubmed = || Some(format!("pubmed:{}", page.strip_prefix("pubmed.ncbi.nlm.nih.gov/")?));
+    let known =
+        doi.map(|doi| of_identifier(&Identifier::from(&doi))).or_else(preprint).or_else(pubmed);
+    known.or_else(|| Some(format!("link:{address}")))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_way_to_name_a_paper_gives_one_term() {
+        let same = |term: &str, typed: &[&str]| {
+            typed
+                .iter()
+                .for_each(|typed| assert_eq!(of_typed(typed).as_deref(), Some(term), "{typed}"));
+        };
+        same(
+            "doi:10.5555/s0(96)1",
+            &[
+                "10.5555/S0(96)1",
+                "(doi:10.5555/s0(96)1).",
+                "https://doi.org/10.5555%2Fs0(96)1",
+                "https://dl.example.org/doi/pdf/10.5555/s0(96)1?download=true",
+            ],
+        );
+        same("doi:10.1101/2020.01", &["https://rxiv.example/content/10.1101/2020.01v2.full.pdf"]);
+        same(
+            "arxiv:2101.00001",
+            &[
+                "2101.00001",
+                "arXiv:2101.00001v2",
+                "https://arxiv.org/pdf/2101.00001v1.pdf",
+                "10.48550/arXiv.2101.00001",
+            ],
+        );
+        same(
+            "link:example.org/a?b",
+            &["http://www.example.org/a?b", "<https://example.org/a?b#c>"],
+        );
+        same(
+            "id:0123456789abcdef0123",
+            &["0123456789abcdef0123", "urn:bibmesh:paper:0123456789abcdef0123"],
+        );
+        for word in ["decade", "2004", "802.11", "author:roe", "and/or", "oai:"] {
+            assert_eq!(of_typed(word), None);
+        }
+    }
+}

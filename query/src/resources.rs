@@ -1,0 +1,119 @@
+//! What all parts of a peer work with.
+
+use std::sync::Arc;
+
+use bibmesh_index::directory::Directory;
+use bibmesh_index::{Table, blocking};
+use bibmesh_store::{Audience, Changes, Cursor, Mirrors, Snapshot, Store, StoreError};
+use parking_lot::{Mutex, RwLock};
+
+use crate::embedder::Embedder;
+use crate::inquiry::{Finding, Inquiry};
+use crate::mirror::{Held, Mirroring};
+use crate::search::History;
+use crate::sketch_lists::OWN;
+
+/// A plain search among so many papers takes under a millisecond.
+const QUICK_PAPERS: u64 = 20_000;
+
+/// How many changed triples are placed at once. Each batch signs every shard that it touches, so
+/// batches are as large as memory allows.
+const CHANGES: usize = 1 << 19;
+
+/// A peer's knowledge base, its part in the table, its mirrors and its model, and what it remembers
+/// from one search to the next. State that only one part needs is that part's own.
+pub(crate) struct Resources {
+    name: String,
+    pub(crate) store: Arc<Store>,
+    pub(crate) table: Option<Arc<Table>>,
+    pub(crate) mirroring: Option<Mirroring>,
+    pub(crate) directory: Directory,
+    pub(crate) history: Mutex<History>,
+    embedder: RwLock<Option<Arc<dyn Embedder>>>,
+}
+
+impl Resources {
+    pub(crate) fn new(
+        name: &str,
+        store: Arc<Store>,
+        table: Option<Arc<Table>>,
+        mirrors: Option<Arc<Mirrors>>,
+    ) -> Self {
+        let mirroring = table.clone().map(|table| Mirroring::new(table, store.clone(), mirrors));
+        let (directory, history, embedder) = Default::default();
+        Self { name: name.into(), store, table, mirroring, directory, history, embedder }
+    }
+
+    pub(crate) fn name(&self) -> String {
+        let card = self
+            .table
+            .as_ref()
+            .and_then(|table| Some(table.roster().card(table.me())?.name.clone()));
+        card.unwrap_or_else(|| self.name.clone())
+    }
+
+    pub(crate) fn set_embedder(&self, embedder: Option<Arc<dyn Embedder>>) {
+        self.mirroring
+            .as_ref()
+            .inspect(|mirroring| mirroring.want_all_sketches(embedder.is_some()));
+        *self.embedder.write() = embedder;
+    }
+
+    pub(crate) fn embedder(&self) -> Option<Arc<dyn Embedder>> {
+        self.embedder.read().clone()
+    }
+
+    /// Its mirrors of other groups, as they are now.
+    pub(crate) fn held(&self) -> Held {
+        self.mirroring.as_ref().map_or_else(|| Held::new(None, self.store.clone()), Mirroring::held)
+    }
+
+    /// The table, if there is anybody else in it.
+    pub(crate) fn federation(&self) -> Option<&Arc<Table>> {
+        self.table.as_ref().filter(|table| table.roster().has_others(table.me()))
+    }
+
+    /// Runs work on the knowledge base where waiting for the disk holds up no other task.
+    pub(crate) async fn with_store<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Store) -> T + Send + 'static,
+    ) -> T {
+        let store = self.store.clone();
+        blocking::run(store.is_on_disk(), move || work(&store)).await
+    }
+
+    /// Puts an inquiry to this peer's own papers, for a search of its own.
+    pub(crate) async fn inquire(
+        &self,
+        snapshot: Arc<Snapshot>,
+        inquiry: Inquiry,
+        audience: Audience,
+    ) -> Result<Finding, StoreError> {
+        self.inquire_with(snapshot, inquiry, audience, OWN).await
+    }
+
+    /// A small knowledge base is searched on the spot, which takes less time than changing threads.
+    pub(crate) async fn inquire_with(
+        &self,
+        snapshot: Arc<Snapshot>,
+        inquiry: Inquiry,
+        audience: Audience,
+        sketches: &'static str,
+    ) -> Result<Finding, StoreError> {
+        let is_quick = inquiry.is_quick() && snapshot.paper_count()? <= QUICK_PAPERS;
+        let answer = move |store: &Store| {
+            inquiry.answer(&snapshot.searcher(audience)?, || store.sketchbook().get(sketches))
+        };
+        if is_quick { answer(&self.store) } else { self.with_store(answer).await }
+    }
+
+    /// One batch of the journal.
+    pub(crate) async fn changes(
+        &self,
+        snapshot: &Arc<Snapshot>,
+        from: Cursor,
+    ) -> Result<Changes, StoreError> {
+        let snapshot = snapshot.clone();
+        self.with_store(move |_| snapshot.changes(from, CHANGES)).await
+    }
+}

@@ -1,0 +1,104 @@
+//! Answering what other members ask of this peer's knowledge base, mirrors and watches.
+
+use std::sync::Arc;
+
+use bibmesh_index::{MemberId, Refusal};
+use bibmesh_store::{Audience, Snapshot, StoreError};
+use serde::Serialize;
+use tokio::sync::Semaphore;
+
+use crate::files;
+use crate::inquiry::{Finding, Inquiry};
+use crate::protocol::{LONGEST_REQUEST, Request, encode, estimates, failed, matches};
+use crate::resources::Resources;
+use crate::sketch_lists::SHARED;
+use crate::watch::Subscriber;
+
+pub(crate) struct Responder {
+    resources: Arc<Resources>,
+    subscriber: Arc<Subscriber>,
+    /// The bytes of members' requests that may be decoded at once.
+    room: Semaphore,
+}
+
+impl Responder {
+    pub(crate) fn new(resources: Arc<Resources>, subscriber: Arc<Subscriber>) -> Self {
+        Self { resources, subscriber, room: Semaphore::new(LONGEST_REQUEST) }
+    }
+
+    pub(crate) async fn receive(&self, from: MemberId, request: Vec<u8>) -> Vec<u8> {
+        let refuse = |refusal| encode(&Err::<(), Refusal>(refusal));
+        if request.len() > LONGEST_REQUEST {
+            return refuse(Refusal::Limit(format!(
+                "a question has at most {LONGEST_REQUEST} bytes"
+            )));
+        }
+        let _turn = self.room.acquire_many(request.len() as u32).await;
+        let request = bibmesh_worker::decode(&request).map_err(Refusal::from);
+        match request.and_then(|request| request.ok_or(Refusal::Unintelligible)) {
+            Err(refusal) => refuse(refusal),
+            Ok(Request::Inquire(inquiry)) => encode(&self.answer_member(inquiry).await),
+            Ok(Request::Search(question)) => {
+                let finding = self.answer_member(Inquiry::Search((&question).into())).await;
+                encode(&finding.map(|finding| finding.answer))
+            }
+            Ok(Request::Estimate(patterns)) => {
+                self.reply(move |snapshot| {
+                    estimates(&snapshot.graph(Audience::Federation)?, &patterns)
+                })
+                .await
+            }
+            Ok(Request::Match { patterns, after, enough }) => {
+                self.reply(move |s| {
+                    matches(&s.graph(Audience::Federation)?, &patterns, after, enough)
+                })
+                .await
+            }
+            Ok(Request::Mirror(request)) => {
+                let Some((mirroring, request)) =
+                    self.resources.mirroring.as_ref().zip(postcard::from_bytes(&request).ok())
+                else {
+                    return refuse(Refusal::Unintelligible);
+                };
+                // A success is its mark followed by the value, which is encoded already.
+                let succeed = |reply| [encode(&Ok::<(), Refusal>(())), reply].concat();
+                mirroring.answer(from, request).await.map_or_else(refuse, succeed)
+            }
+            Ok(Request::File { file, offset }) => {
+                self.resources
+                    .with_store(move |store| encode(&files::serve_piece(store, file, offset)))
+                    .await
+            }
+            Ok(Request::Nudge(watch)) => encode(
+                &self
+                    .subscriber
+                    .on_nudge(from, watch)
+                    .await
+                    .map_err(|error| Refusal::Failed(error.to_string())),
+            ),
+        }
+    }
+
+    /// Others go by the published sketches, from which they have worked out this peer's ceiling.
+    async fn answer_member(&self, inquiry: Inquiry) -> Result<Finding, Refusal> {
+        inquiry.check_size()?;
+        let answering = self.resources.inquire_with(
+            self.resources.store.snapshot(),
+            inquiry,
+            Audience::Federation,
+            SHARED,
+        );
+        answering.await.map_err(failed)
+    }
+
+    async fn reply<T: Serialize>(
+        &self,
+        work: impl FnOnce(&Snapshot) -> Result<T, StoreError> + Send + 'static,
+    ) -> Vec<u8> {
+        self.resources.with_store(move |store| reply_of(work(&store.snapshot()))).await
+    }
+}
+
+fn reply_of(outcome: Result<impl Serialize, StoreError>) -> Vec<u8> {
+    encode(&outcome.map_err(failed))
+}

@@ -1,0 +1,34 @@
+//! The lists in a peer's sketchbook, and what an edition says of its group's.
+
+use bibmesh_index::{MemberId, Roster};
+use bibmesh_store::{Digest, Sketchbook};
+use serde::{Deserialize, Serialize};
+
+/// The list of the sketches of all this peer's papers, and that of those which it has published.
+pub(crate) const OWN: &str = Sketchbook::OWN;
+
+pub(crate) const SHARED: &str = "shared";
+
+/// The list of those that have yet to be used for classifying their papers.
+pub(crate) const UNCLASSIFIED: &str = "unclassified";
+
+/// The public note with a group's [`Sketched`].
+pub(crate) const SKETCHED: &str = "sketches";
+
+/// What an edition says of its group's sketches.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Sketched {
+    pub(crate) digest: Digest,
+    pub(crate) papers: u64,
+}
+
+impl Sketched {
+    pub(crate) fn of(roster: &Roster, group: MemberId) -> Self {
+        roster.edition(group).and_then(|edition| edition.note(SKETCHED)).unwrap_or_default()
+    }
+}
+
+/// The name of the list with another group's sketches.
+pub(crate) fn list_of(group: MemberId) -> String {
+    group.to_string()
+}

@@ -1,0 +1,580 @@
+//! One change to the knowledge base, from the first record to the commit.
+
+mod filing;
+mod open;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use bibmesh_ontology::{Entry, FileId, Identifier, PaperId, Role, Taxonomy, TopicId, Triple};
+use bibmesh_similarity::{Sketches, TopicSketches};
+use foldhash::HashSet;
+use parking_lot::MutexGuard;
+use redb::{ReadableTable, WriteTransaction};
+
+use self::filing::Filing;
+use self::open::Open;
+use super::Store;
+use crate::collection::{self, Collection, CollectionId, Destination};
+use crate::delta::{Delta, cancel_out};
+use crate::dictionary::Numbering;
+use crate::entries::{self, StoredEntry};
+use crate::error::{Result, StoreError};
+use crate::files::{self, Attachment, Extract};
+use crate::links::Link;
+use crate::matching::{self, Decision, Member, Merge};
+use crate::rows::{self, Row};
+use crate::settle::{Settled, Settlement};
+use crate::source::Source;
+use crate::tables::{
+    self, COLLECTIONS, CORRECTIONS, COUNTERS, Counters, DESCRIBED, ENTRIES, EXTRACTS, KEYS, LINKS,
+    PAPERS, SETTINGS, Serial, StoredPaper, TAXONOMY, TOPIC_SKETCHES, encode, load,
+};
+use crate::text::Alongside;
+use crate::topics::{TaxonomySource, Topics};
+use crate::{graph, journal};
+
+/// What became of the records of an import. Entries and triples are counted alike.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Tally {
+    /// New here.
+    pub added: u64,
+    /// Known by their key, and different now.
+    pub updated: u64,
+    /// Exactly as before.
+    pub unchanged: u64,
+    /// Kept, but describing a paper that an earlier entry describes; or a repeated triple.
+    pub duplicates: u64,
+    /// Entries that only serve cross-references.
+    pub containers: u64,
+    /// In the collection before, and not in the import.
+    pub removed: u64,
+}
+
+/// What an import did, or would do.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// What became of its records.
+    pub tally: Tally,
+    /// The entries that it merged with others, up to 10,000.
+    pub merges: Vec<Merge>,
+    /// How many pairs of papers, among those that it changed and their look-alikes, may be one.
+    pub doubtful: u64,
+    /// How many papers' entries and triples it removed, by the name of their collection.
+    pub removed: BTreeMap<String, u64>,
+    /// The papers that its [decisions](Import::decide) resulted in.
+    pub decided: Vec<PaperId>,
+}
+
+#[derive(Clone, Copy)]
+enum Fate {
+    Added,
+    Updated,
+    Unchanged,
+}
+
+/// A transaction. Nothing of it is seen before [`Import::commit`], and dropping it undoes it.
+pub struct Import<'s> {
+    store: &'s Store,
+    transaction: WriteTransaction,
+    topics: Topics,
+    counters: Counters,
+    numbering: Numbering,
+    open: Option<Open>,
+    filing: Filing,
+    triples: Delta,
+    /// Entries whose papers must be derived again.
+    touched: Vec<Serial>,
+    /// Entries whose files have changed.
+    reattached: HashSet<Serial>,
+    fates: Vec<(Serial, Fate)>,
+    tally: Tally,
+    removed: BTreeMap<String, u64>,
+    /// The entries that decisions are about.
+    decided: Vec<Serial>,
+    _exclusive: MutexGuard<'s, ()>,
+}
+
+impl<'s> Import<'s> {
+    pub(crate) fn new(store: &'s Store) -> Result<Self> {
+        let exclusive = store.lock()?;
+        let transaction = store.database.begin_write()?;
+        let counters: Counters =
+            load(&transaction.open_table(SETTINGS)?, COUNTERS)?.unwrap_or_default();
+        Ok(Self {
+            store,
+            numbering: Numbering::resume(&transaction, counters.terms)?,
+            filing: Filing::open(&transaction)?,
+            transaction,
+            topics: store.snapshot().topics.clone(),
+            counters,
+            open: None,
+            triples: Delta::default(),
+            touched: Vec::new(),
+            reattached: HashSet::default(),
+            fates: Vec::new(),
+            tally: Tally::default(),
+            removed: BTreeMap::new(),
+            decided: Vec::new(),
+            _exclusive: exclusive,
+        })
+    }
+
+    /// Directs the records that follow into a collection. Each is begun at most once.
+    pub fn begin(&mut self, destination: &Destination) -> Result<()> {
+        self.close()?;
+        let Destination { name, must_exist, private, origin, partial } = destination.clone();
+        let known: Option<Collection> = load(&self.transaction.open_table(COLLECTIONS)?, &name)?;
+        if must_exist && known.is_none() {
+            return Err(StoreError::Removed(name));
+        }
+        let mut collection = known.unwrap_or_else(|| {
+            self.counters.collections += 1;
+            let (id, origin) = (self.counters.collections, String::new());
+            Collection { id, name, private: private == Some(true), origin, entries: 0, triples: 0 }
+        });
+        collection.origin = origin;
+        if private.is_some_and(|private| private != collection.private) {
+            self.flip_privacy(&mut collection)?;
+        }
+        self.open = Some(Open::new(collection, partial));
+        Ok(())
+    }
+
+    /// Adds an entry, or replaces the one with its key.
+    pub fn entry(&mut self, entry: Entry) -> Result<()> {
+        self.entry_with(entry, Vec::new())
+    }
+
+    /// As [`Import::entry`], with files that are in [`Store::files`]. A private entry shares none.
+    pub fn entry_with(&mut self, mut entry: Entry, mut attachments: Vec<Attachment>) -> Result<()> {
+        let open = self.open.as_mut().ok_or(StoreError::NoDestination)?;
+        let Collection { id: collection, private, .. } = open.collection;
+        attachments.iter_mut().for_each(|attachment| attachment.is_shared &= !private);
+        if let Role::Paper(description) = &mut entry.role {
+            let shared = attachments.iter().filter(|attachment| attachment.is_shared);
+            description.identifiers.retain(|identifier| identifier.as_file().is_none());
+            description.identifiers.extend(shared.map(|it| Identifier::file(it.file)));
+        }
+        let serial = match open.earlier_version(&self.transaction, &entry)? {
+            Some(serial) => serial,
+            None => {
+                let serial = self.counters.entries;
+                self.counters.entries = serial.checked_add(1).ok_or(StoreError::Full("entries"))?;
+                open.give_slot(&self.transaction, &entry.key, serial)?;
+                serial
+            }
+        };
+        open.seen.insert(serial);
+
+        let stored = StoredEntry { collection, private, entry };
+        let mut fate = self.put(serial, &stored)?;
+        if !matches!(fate, Fate::Added) || !attachments.is_empty() {
+            let has_other_files = self.attach(serial, &attachments)?;
+            if has_other_files && matches!(fate, Fate::Unchanged) {
+                fate = Fate::Updated;
+            }
+        }
+        match stored.entry.role {
+            Role::Paper(_) => self.fates.push((serial, fate)),
+            Role::Container => self.tally.containers += 1,
+            Role::Preamble => {}
+        }
+        Ok(())
+    }
+
+    /// Keeps what was read from a file, for as long as an entry has that file.
+    pub fn extract(&mut self, file: FileId, extract: &Extract) -> Result<()> {
+        self.transaction.open_table(EXTRACTS)?.insert(file.sha256, encode(extract)?.as_slice())?;
+        Ok(())
+    }
+
+    /// Returns whether the entry had other files.
+    fn attach(&mut self, serial: Serial, attachments: &[Attachment]) -> Result<bool> {
+        let is_change = files::attach(&self.transaction, serial, attachments)?;
+        if is_change {
+            self.reattached.insert(serial);
+            self.touched.push(serial);
+        }
+        Ok(is_change)
+    }
+
+    /// Adds a triple as it is.
+    pub fn triple(&mut self, triple: Triple) -> Result<()> {
+        let open = self.open.as_mut().ok_or(StoreError::NoDestination)?;
+        open.add_triple(triple, &self.transaction, &mut self.numbering)
+    }
+
+    /// Keeps what has this key, because a record that should replace it is broken.
+    pub fn spare(&mut self, key: &str) -> Result<()> {
+        let open = self.open.as_mut().ok_or(StoreError::NoDestination)?;
+        open.spared.extend(open.holders_of(&self.transaction, key)?);
+        Ok(())
+    }
+
+    /// Keeps whatever the records so far have not mentioned, as [`Destination::partial`] does.
+    pub fn spare_all(&mut self) {
+        self.open.iter_mut().for_each(|open| open.partial = true);
+    }
+
+    /// Removes the entry with this key from the collection, if it is there.
+    pub fn delete(&mut self, key: &str) -> Result<()> {
+        let open = self.open.as_mut().ok_or(StoreError::NoDestination)?;
+        let slot = (open.collection.id, key);
+        let serial = self.transaction.open_table(KEYS)?.remove(slot)?.map(|serial| serial.value());
+        if let Some(serial) = serial {
+            open.collection.entries -= 1;
+            self.fates.retain(|(put, _)| *put != serial);
+            self.take(serial)?;
+        }
+        Ok(())
+    }
+
+    /// Removes a collection and all that only it states.
+    pub fn remove_collection(&mut self, name: &str) -> Result<()> {
+        let collections = tables::load_all(&self.transaction.open_table(COLLECTIONS)?)?;
+        let name = &collection::find(&collections, name)?.name;
+        self.begin(&Destination::named(name))?;
+        self.close()?;
+        self.transaction.open_table(COLLECTIONS)?.remove(name.as_str())?;
+        Ok(())
+    }
+
+    /// Removes papers, each with all its entries.
+    pub fn remove_papers(&mut self, ids: &[PaperId]) -> Result<()> {
+        self.close()?;
+        let mut doomed = HashSet::default();
+        for id in ids {
+            doomed.extend(self.papers_named(*id)?.into_iter().flat_map(|paper| paper.entries));
+        }
+        let mut losses: BTreeMap<CollectionId, u64> = BTreeMap::new();
+        self.transaction.open_table(KEYS)?.retain(|(collection, _), serial| {
+            *losses.entry(collection).or_default() += u64::from(doomed.contains(&serial));
+            !doomed.contains(&serial)
+        })?;
+        doomed.into_iter().try_for_each(|serial| self.take(serial))?;
+        let mut table = self.transaction.open_table(COLLECTIONS)?;
+        for mut collection in tables::load_all::<_, Collection>(&table)? {
+            collection.entries -= losses.get(&collection.id).unwrap_or(&0);
+            table.insert(collection.name.as_str(), encode(&collection)?.as_slice())?;
+        }
+        Ok(())
+    }
+
+    /// Gives a paper these topics for good, whatever later imports say. `None` undoes that.
+    pub fn correct(&mut self, id: PaperId, topics: Option<&[TopicId]>) -> Result<()> {
+        for StoredPaper { paper, entries, .. } in self.papers_named(id)? {
+            self.touched.extend(entries);
+            let mut corrections = self.transaction.open_table(CORRECTIONS)?;
+            for id in paper.description.aliases().chain([paper.id]) {
+                corrections.remove(id.to_bytes())?;
+            }
+            if let Some(topics) = topics {
+                let codes: Vec<_> = topics.iter().map(|t| &self.topics.taxonomy[*t].code).collect();
+                corrections.insert(paper.id.to_bytes(), encode(&codes)?.as_slice())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Merges or splits papers for good, whatever the matcher makes of later imports.
+    pub fn decide(&mut self, decision: &Decision) -> Result<()> {
+        let ids = match decision {
+            Decision::Merge(ids) | Decision::KeepApart(ids) => ids,
+            Decision::Split(id) | Decision::Detach(id, _) => std::slice::from_ref(id),
+        };
+        let mut papers = BTreeMap::new();
+        for id in ids {
+            // A private twin is left alone if there is a shared paper with the id.
+            let first = self.papers_named(*id)?.into_iter().next();
+            papers.extend(first.map(|paper| (paper.entries[0], paper.entries)));
+        }
+        let (entries, mut members) = (self.transaction.open_table(ENTRIES)?, Vec::new());
+        for serials in papers.into_values() {
+            let member = |serial: &Serial| {
+                Ok(StoredEntry::load(&entries, *serial)?.and_then(|it| Member::new(*serial, it)))
+            };
+            members.push(
+                serials.iter().map(member).filter_map(Result::transpose).collect::<Result<_>>()?,
+            );
+            self.touched.extend(&serials);
+            self.decided.extend(serials);
+        }
+        self.filing.decisions.record(decision, members)
+    }
+
+    /// Files the entries of an older knowledge base under their blocking keys, and merges and
+    /// splits them as the matcher now does.
+    pub(crate) fn file_all(&mut self) -> Result<()> {
+        for row in self.transaction.open_table(ENTRIES)?.iter()? {
+            let (serial, stored) = row?;
+            self.filing.file_identity(serial.value(), &StoredEntry::of_value(stored.value())?);
+        }
+        Ok(())
+    }
+
+    /// Changes the taxonomy, and classifies every paper again.
+    pub fn set_taxonomy(&mut self, source: &TaxonomySource) -> Result<()> {
+        self.topics = Topics::new(source.clone())?;
+        self.transaction.open_table(SETTINGS)?.insert(TAXONOMY, encode(source)?.as_slice())?;
+        self.transaction.open_table(SETTINGS)?.remove(TOPIC_SKETCHES)?;
+        let papers = self.transaction.open_table(PAPERS)?;
+        let places = papers.iter()?.map(|row| Ok(row?.0.value())).collect::<Result<_>>()?;
+        drop(papers);
+        self.classify_again(places)
+    }
+
+    /// Keeps the sketches of the topics of `taxonomy`, and classifies every paper again that has a sketch. It does
+    /// nothing if the taxonomy has been changed meanwhile.
+    pub fn set_topic_sketches(
+        &mut self,
+        taxonomy: &Arc<Taxonomy>,
+        sketches: TopicSketches,
+    ) -> Result<()> {
+        if !Arc::ptr_eq(taxonomy, &self.topics.taxonomy) {
+            return Ok(());
+        }
+        self.transaction
+            .open_table(SETTINGS)?
+            .insert(TOPIC_SKETCHES, encode(&sketches)?.as_slice())?;
+        self.topics.sketches = sketches.into();
+        self.classify_sketched(&self.topics.paper_sketches(self.store.sketchbook()))
+    }
+
+    /// Classifies the papers again that have got these sketches in [`Sketchbook::OWN`](crate::Sketchbook::OWN).
+    pub fn classify_sketched(&mut self, sketches: &Sketches) -> Result<()> {
+        let places = self.store.snapshot().sketched(sketches);
+        self.classify_again(places)
+    }
+
+    fn classify_again(&mut self, places: Vec<Serial>) -> Result<()> {
+        let described =
+            rows::filed_under(&self.transaction.open_table(LINKS)?, Link::described().0)?;
+        let (described, derived): (Vec<_>, Vec<_>) =
+            places.into_iter().partition(|place| described.binary_search(place).is_ok());
+        if !described.is_empty() {
+            self.transaction.open_table(SETTINGS)?.remove(DESCRIBED)?;
+        }
+        self.touched.extend(derived);
+        Ok(())
+    }
+
+    /// Does all the work of a commit, to say what it would do, and then undoes it.
+    pub fn rehearse(self) -> Result<Tally> {
+        Ok(self.finish(false)?.tally)
+    }
+
+    /// Makes the change durable and visible.
+    pub fn commit(self) -> Result<Tally> {
+        Ok(self.finish(true)?.tally)
+    }
+
+    /// [Commits](Self::commit) or else [rehearses](Self::rehearse), and also says what is merged.
+    pub fn finish(mut self, for_real: bool) -> Result<Outcome> {
+        self.close()?;
+        let transaction = self.transaction;
+        let (decisions, alone) = self.filing.finish(&transaction, &mut self.touched)?;
+        let before = self.store.snapshot();
+        let work = if for_real { self.touched.len() } else { 0 };
+        let mut text = Alongside::new(&self.store.text, before.counters.revision, work);
+        let settlement = Settlement {
+            transaction: &transaction,
+            old_taxonomy: &before.topics.taxonomy,
+            topics: &self.topics,
+            sketches: &self.topics.paper_sketches(self.store.sketchbook()),
+            numbering: &mut self.numbering,
+            triples: &mut self.triples,
+            pages: &mut self.counters.pages,
+            text: &mut text,
+            decisions: &decisions,
+            alone: &alone,
+            reattached: &self.reattached,
+        };
+        let Settled { merges, doubtful } = settlement.settle(self.touched)?;
+
+        let papers = transaction.open_table(PAPERS)?;
+        for (serial, fate) in self.fates {
+            *match fate {
+                _ if papers.get(serial)?.is_none() => &mut self.tally.duplicates,
+                Fate::Added => &mut self.tally.added,
+                Fate::Updated => &mut self.tally.updated,
+                Fate::Unchanged => &mut self.tally.unchanged,
+            } += 1;
+        }
+        let mut decided = Vec::new();
+        for serial in self.decided {
+            decided.extend(load::<_, StoredPaper>(&papers, serial)?.map(|stored| stored.paper.id));
+        }
+        drop(papers);
+        let outcome =
+            Outcome { tally: self.tally, merges, doubtful, removed: self.removed, decided };
+        if !for_real {
+            return Ok(outcome);
+        }
+
+        self.counters.revision = text.revision();
+        let step = text.commit_after(|| {
+            if !self.reattached.is_empty() {
+                files::drop_unused_extracts(&transaction)?;
+            }
+            self.counters.terms = self.numbering.finish(&transaction)?;
+            let Delta { mut removed, mut added } = self.triples;
+            cancel_out(&mut removed, &mut added);
+            if removed.iter().chain(&added).any(|row| Source(row[3]).is_imported()) {
+                transaction.open_table(SETTINGS)?.remove(DESCRIBED)?;
+            }
+            journal::record(&transaction, &mut self.counters.pages, &removed, &added)?;
+            graph::update(&transaction, removed, added)?;
+            transaction
+                .open_table(SETTINGS)?
+                .insert(COUNTERS, encode(&self.counters)?.as_slice())?;
+            Ok(transaction.commit()?)
+        })?;
+        self.store.refresh(self.topics, Some(step))?;
+        Ok(outcome)
+    }
+
+    /// Brings the open collection to match what was imported into it.
+    fn close(&mut self) -> Result<()> {
+        let Some(mut open) = self.open.take() else { return Ok(()) };
+        open.number_waiting(&self.transaction, &mut self.numbering)?;
+        let Open { mut collection, partial, mut seen, spared, mut triples, .. } = open;
+        seen.extend(spared);
+        let removed_before = self.tally.removed;
+        if !partial {
+            let mut gone = Vec::new();
+            let slots = tables::slots_of(collection.id);
+            self.transaction.open_table(KEYS)?.retain_in(slots, |_, serial| {
+                gone.extend(Some(serial).filter(|serial| !seen.contains(serial)));
+                seen.contains(&serial)
+            })?;
+            collection.entries -= gone.len() as u64;
+            gone.into_iter().try_for_each(|serial| self.take(serial))?;
+        }
+
+        let read = triples.len();
+        let mut old = self.triples_of(&collection)?;
+        let held = old.len();
+        rows::sort(&mut triples);
+        let distinct = triples.len();
+        cancel_out(&mut old, &mut triples);
+        if partial {
+            old.clear();
+        }
+        self.tally.duplicates += (read - distinct) as u64;
+        self.tally.unchanged += (distinct - triples.len()) as u64;
+        self.tally.added += triples.len() as u64;
+        self.tally.removed += old.len() as u64;
+        self.removed.insert(collection.name.clone(), self.tally.removed - removed_before);
+        collection.triples = (held + triples.len() - old.len()) as u64;
+        self.triples.removed.append(&mut old);
+        // The first collection's rows, which may be millions, are moved and not copied.
+        triples.append(&mut self.triples.added);
+        self.triples.added = triples;
+
+        let mut collections = self.transaction.open_table(COLLECTIONS)?;
+        collections.insert(collection.name.as_str(), encode(&collection)?.as_slice())?;
+        Ok(())
+    }
+
+    /// The collection's triples, as this transaction has left them so far.
+    fn triples_of(&self, collection: &Collection) -> Result<Vec<Row>> {
+        if collection.triples == 0 {
+            return Ok(Vec::new());
+        }
+        let source = Source::collection(collection.id, collection.private);
+        let mut rows = graph::rows_of(&self.transaction, source)?;
+        rows.extend(self.triples.added.iter().filter(|row| row[3] == source.0));
+        Ok(rows)
+    }
+
+    fn flip_privacy(&mut self, collection: &mut Collection) -> Result<()> {
+        let rows = self.triples_of(collection)?;
+        collection.private = !collection.private;
+        let source = Source::collection(collection.id, collection.private);
+        self.triples.added.extend(rows.iter().map(|&[s, p, o, _]| [s, p, o, source.0]));
+        self.triples.removed.extend(rows);
+
+        let serials = tables::serials_of(&self.transaction.open_table(KEYS)?, collection.id)?;
+        for serial in serials {
+            let stored = StoredEntry::load(&self.transaction.open_table(ENTRIES)?, serial)?;
+            if let Some(stored) = stored {
+                // Whichever way it goes, files are shared only when an import says so again.
+                let mut entry = stored.entry;
+                if let Role::Paper(description) = &mut entry.role {
+                    description.identifiers.retain(|identifier| identifier.as_file().is_none());
+                }
+                files::unshare(&self.transaction, serial)?;
+                self.put(serial, &StoredEntry { private: collection.private, entry, ..stored })?;
+            }
+        }
+        Ok(())
+    }
+
+    fn put(&mut self, serial: Serial, stored: &StoredEntry) -> Result<Fate> {
+        let bytes = encode(stored)?;
+        let mut table = self.transaction.open_table(ENTRIES)?;
+        if let Some(old) = table.get(serial)?
+            && entries::unpack(old.value())? == bytes
+        {
+            return Ok(Fate::Unchanged);
+        }
+        let old = table.insert(serial, entries::pack(&bytes).as_slice())?;
+        let old = old.map(|old| StoredEntry::of_value(old.value())).transpose()?;
+        drop(table);
+        if let Some(old) = &old {
+            self.filing.replace(serial, old, stored);
+            self.carry_correction(&old.entry, &stored.entry)?;
+        } else {
+            self.filing.file(serial, stored);
+        }
+        self.touched.push(serial);
+        Ok(if old.is_some() { Fate::Updated } else { Fate::Added })
+    }
+
+    /// Mending a title or a year changes a paper's id, under which its correction is filed.
+    fn carry_correction(&self, old: &Entry, new: &Entry) -> Result<()> {
+        let mut corrections = self.transaction.open_table(CORRECTIONS)?;
+        let id = |entry: &Entry| Some(PaperId::of(entry.description()?).to_bytes());
+        if let Some((old, new)) = id(old).zip(id(new))
+            && corrections.get(new)?.is_none()
+            && let Some(codes) = load::<_, Vec<String>>(&corrections, old)?
+        {
+            corrections.insert(new, encode(&codes)?.as_slice())?;
+        }
+        Ok(())
+    }
+
+    fn take(&mut self, serial: Serial) -> Result<()> {
+        self.attach(serial, &[])?;
+        let mut entries = self.transaction.open_table(ENTRIES)?;
+        let old = entries.remove(serial)?.map(|old| StoredEntry::of_value(old.value()));
+        drop(entries);
+        if let Some(old) = old.transpose()? {
+            self.filing.unfile(serial, &old);
+            self.tally.removed += u64::from(old.entry.description().is_some());
+        }
+        self.touched.push(serial);
+        Ok(())
+    }
+
+    /// The shared and the private papers that have or had this id, and that have entries.
+    fn papers_named(&self, id: PaperId) -> Result<Vec<StoredPaper>> {
+        let (links, table) =
+            (self.transaction.open_table(LINKS)?, self.transaction.open_table(PAPERS)?);
+        let mut papers = Vec::<StoredPaper>::new();
+        for private in [false, true] {
+            for place in matching::places_of(&links, id, private)? {
+                papers.extend(load::<_, StoredPaper>(&table, place)?);
+            }
+        }
+        let is_held = !papers.is_empty();
+        papers.retain(|paper| !paper.is_described());
+        match papers.is_empty() {
+            true if is_held => Err(StoreError::Described(id)),
+            true => Err(StoreError::NoSuchPaper(id)),
+            false => Ok(papers),
+        }
+    }
+}

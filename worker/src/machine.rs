@@ -1,0 +1,41 @@
+//! How much memory there is, and how much of it the workers and their host get.
+
+use std::sync::LazyLock;
+
+use sysinfo::{MemoryRefreshKind, RefreshKind, System};
+
+/// The bytes that the machine or its container has.
+pub(crate) fn machine_memory() -> u64 {
+    static BYTES: LazyLock<u64> = LazyLock::new(|| {
+        let ram = RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram());
+        System::new_with_specifics(ram).map_or(u64::MAX, |system| {
+            system.cgroup_limits().map_or(system.total_memory(), |it| it.total_memory)
+        })
+    });
+    *BYTES
+}
+
+/// The most bytes that all workers of a program may have in memory together: 2 GiB, or a quarter of
+/// what the machine or its container has if that is less.
+pub fn memory_budget() -> u64 {
+    (machine_memory() / 4).clamp(256 << 20, 2 << 30)
+}
+
+/// An ordinary import takes up to so much, which even the smallest machine is left.
+const SMALLEST_SHARE: u64 = 400 << 20;
+
+/// A third of what the machine has, as a list that grows is there twice for a moment. A cap on the
+/// process also counts what such a list has only reserved, so of that it is a quarter.
+pub(crate) static HOST_LIMIT: LazyLock<u64> = LazyLock::new(|| {
+    #[cfg(unix)]
+    let cap = rustix::process::getrlimit(rustix::process::Resource::Data).current;
+    #[cfg(not(unix))]
+    let cap = None;
+    (machine_memory() / 3).max(SMALLEST_SHARE).min(cap.unwrap_or(u64::MAX) / 4)
+});
+
+/// The program has all the memory that it may take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the peer has reached its limit of {} MiB of memory; try less at once", *HOST_LIMIT >> 20)]
+#[non_exhaustive]
+pub struct MemoryFull;
