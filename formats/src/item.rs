@@ -1,6 +1,7 @@
 use std::fmt;
 
 use bibmesh_ontology::{Entry, Triple, text};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// A message quotes the file, but not at any length.
@@ -22,7 +23,7 @@ pub enum Item {
 }
 
 /// Something wrong at one place in a file. It displays as "file:line: key: reason".
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Problem {
     /// The source's name.
     pub file: String,

@@ -185,9 +185,9 @@ pub(crate) async fn admit_by_stub(
 
 /// The notice that a member has left, to be delivered when some other member is up.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Farewell(pub(crate) Records);
+pub struct LeaveNotice(pub(crate) Records);
 
-impl Farewell {
+impl LeaveNotice {
     /// Hands the notice to a member, which passes it on. Returns whether that member has it now.
     pub async fn deliver(&self, overlay: &dyn Overlay, to: MemberId, limit: Duration) -> bool {
         let message = Message::Gossip { records: self.0.clone(), known: None };

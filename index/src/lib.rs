@@ -39,6 +39,7 @@ mod disk;
 mod edition;
 mod encoding;
 mod error;
+mod former_names;
 mod gossip;
 mod hold;
 mod holdings;
@@ -66,7 +67,7 @@ mod upkeep;
 mod view;
 mod witnesses;
 
-pub use admission::{Endorsement, Farewell, Invitation};
+pub use admission::{Endorsement, Invitation, LeaveNotice};
 pub use disk::{Disk, DiskSnapshot};
 pub use edition::Edition;
 pub use error::{CallError, IndexError, Refusal};

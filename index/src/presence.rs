@@ -17,12 +17,12 @@ const RETRY: Duration = Duration::from_secs(5);
 const FIRST_UPTIME: u64 = DAY * 3 / 5;
 pub(crate) const FIRST_STEADINESS: u8 = (4 * FIRST_UPTIME / DAY) as u8;
 
-/// What this peer knows of who is up. Only the [`Attendance`] outlives the process.
+/// What this peer knows of who is up. Only the [`UptimeLog`] outlives the process.
 #[derive(Default)]
 pub(crate) struct Presence {
     /// The members that have been tried. Those whose last request failed have the time since when.
     silent: HashMap<MemberId, Option<Instant>>,
-    pub(crate) attendance: Attendance,
+    pub(crate) uptime_log: UptimeLog,
     /// What each member last said of its holdings, which changes when they do.
     pub(crate) holdings: HashMap<MemberId, u64>,
     /// When a reader last had each silent member tried again.
@@ -30,7 +30,7 @@ pub(crate) struct Presence {
 }
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(crate) struct Attendance {
+pub(crate) struct UptimeLog {
     /// When each member was last heard from.
     pub(crate) seen: BTreeMap<MemberId, u64>,
     /// For how many milliseconds this peer has been up.
@@ -40,7 +40,7 @@ pub(crate) struct Attendance {
 impl Presence {
     /// Returns whether the member has been silent until now.
     pub(crate) fn hear(&mut self, member: MemberId, now: u64) -> bool {
-        self.attendance.seen.insert(member, now);
+        self.uptime_log.seen.insert(member, now);
         self.silent.insert(member, None).flatten().is_some()
     }
 
@@ -65,6 +65,6 @@ impl Presence {
 
     /// In how many quarters of the `age` of its membership this peer has been up, at most three.
     pub(crate) fn steadiness(&self, age: u64) -> u8 {
-        (4 * (self.attendance.uptime + FIRST_UPTIME) / age.saturating_add(DAY)).min(3) as u8
+        (4 * (self.uptime_log.uptime + FIRST_UPTIME) / age.saturating_add(DAY)).min(3) as u8
     }
 }

@@ -22,11 +22,11 @@ use crate::outbox::Outbox;
 use crate::parcel::{self, Changes, Parcel};
 use crate::protocol::{Message, Reply, Request, Welcome};
 use crate::record::{Kind, Records, Statement};
-use crate::upkeep::{self, ATTENDANCE, Upkeep};
-use crate::view::FORGETFUL;
+use crate::upkeep::{self, UPTIME_LOG, Upkeep};
+use crate::view::RESTORED;
 use crate::witnesses::is_witnessed;
 use crate::{
-    CallError, Card, Charter, Disk, Edit, Farewell, Identity, Inbox, Invitation, Key, MemberId,
+    CallError, Card, Charter, Disk, Edit, Identity, Inbox, Invitation, Key, LeaveNotice, MemberId,
     Note, Overlay, Payload, ReadView, Reading, Replacement, Roster, Settings, Wait, admission,
     answer,
 };
@@ -72,14 +72,14 @@ impl Table {
         settings: Settings,
     ) -> Result<Option<Arc<Self>>> {
         let stored = disk
-            .read(|v| Ok((v.note(CHARTER)?, v.notes::<Records>(ROSTER)?, v.note(ATTENDANCE)?)))?;
-        let (Some(charter), records, attendance) = stored else { return Ok(None) };
+            .read(|v| Ok((v.note(CHARTER)?, v.notes::<Records>(ROSTER)?, v.note(UPTIME_LOG)?)))?;
+        let (Some(charter), records, uptime_log) = stored else { return Ok(None) };
         let roster = Roster::new(&charter, records.concat());
         if roster.must_upgrade(identity.id()) {
             disk.change_now(|change| change.upgrade(identity.id()))?;
         }
         let table = Self::new(identity, (charter, roster), disk, overlay, settings);
-        table.host.presence.lock().attendance = attendance.unwrap_or_default();
+        table.host.presence.lock().uptime_log = uptime_log.unwrap_or_default();
         Ok(Some(table))
     }
 
@@ -149,14 +149,14 @@ impl Table {
 
     /// For a peer restored from a backup: it voids whatever it published after the backup was made
     /// by signing everything anew, and is no witness until it has caught up with every member.
-    pub async fn start_over(&self) -> Result<()> {
-        self.keep(vec![Note::new(FORGETFUL, &())]).await?;
+    pub async fn resume_from_backup(&self) -> Result<()> {
+        self.keep(vec![Note::new(RESTORED, &())]).await?;
         self.outbox.lock().await.renew(&self.host).await
     }
 
     /// Before a stop: hands over what only this peer may hold for others. Where every seat holds
     /// everything it also gives up its seat, which moves nothing and lets the rest go on alone.
-    pub async fn step_back(&self) -> Result<()> {
+    pub async fn hand_over(&self) -> Result<()> {
         let (roster, everywhere) = (self.roster(), 2..=self.charter().replicas.into());
         if everywhere.contains(&roster.owners().seats().len())
             && roster.is_seated(self.me())
@@ -170,7 +170,7 @@ impl Table {
     /// Hands this peer's shards to others, and has those that are up choose other witnesses.
     pub async fn give_up_seat(&self) -> Result<()> {
         let card = self.roster().card(self.me()).cloned().unwrap_or_default();
-        self.show_card(Card { wants_seat: false, ..card }).await?;
+        self.publish_card(Card { wants_seat: false, ..card }).await?;
         self.review_witnesses().await?;
         self.upkeep.repair.lock().await.hand_over(&self.host).await
     }
@@ -260,8 +260,8 @@ impl Table {
     }
 
     /// The notice that this peer has revoked itself, for when no member could be told.
-    pub fn farewell(&self) -> Farewell {
-        Farewell(self.roster().about(self.me(), Kind::Revoke).cloned().collect())
+    pub fn leave_notice(&self) -> LeaveNotice {
+        LeaveNotice(self.roster().about(self.me(), Kind::Revoke).cloned().collect())
     }
 
     fn require_admin(&self) -> Result<()> {
@@ -269,8 +269,8 @@ impl Table {
     }
 
     /// Tells the federation this peer's name and addresses, if they changed or have grown old.
-    pub async fn show_card(&self, card: Card) -> Result<()> {
-        upkeep::show_card(&self.host, card).await
+    pub async fn publish_card(&self, card: Card) -> Result<()> {
+        upkeep::publish_card(&self.host, card).await
     }
 
     /// Swaps rosters with every other member. Returns those that answered.
@@ -325,15 +325,15 @@ impl Table {
     /// The last time at which `member` is known to have been up, in milliseconds since 1970.
     pub fn last_seen(&self, member: MemberId) -> u64 {
         let (roster, heard) =
-            (self.roster(), self.host.presence.lock().attendance.seen.get(&member).copied());
+            (self.roster(), self.host.presence.lock().uptime_log.seen.get(&member).copied());
         let signed =
             [roster.edition(member).map(|e| e.signed), roster.dated_card(member).map(|c| c.0)];
         signed.into_iter().chain([heard]).flatten().max().unwrap_or(0).min(self.now())
     }
 
     /// Stores when each member was last seen, which upkeep otherwise does now and then.
-    pub async fn save_attendance(&self) -> Result<()> {
-        upkeep::save_attendance(&self.host).await
+    pub async fn save_uptime_log(&self) -> Result<()> {
+        upkeep::save_uptime_log(&self.host).await
     }
 
     /// This peer's timing and limits.

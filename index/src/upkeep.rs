@@ -11,16 +11,16 @@ use crate::error::Result;
 use crate::gossip::{greet_all, greet_everybody};
 use crate::host::{Host, SMALL};
 use crate::key::salt;
-use crate::presence::Attendance;
+use crate::presence::UptimeLog;
 use crate::record::Statement;
 use crate::repair::Repair;
-use crate::view::{FORGETFUL, ReadView, Wait, remembers};
+use crate::view::{RESTORED, ReadView, Wait, remembers};
 use crate::witnesses::Editor;
 use crate::{Card, Note, legacy};
 
-pub(crate) const ATTENDANCE: &str = "attendance";
+pub(crate) const UPTIME_LOG: &str = "attendance";
 
-/// In how many rounds the attendance is saved once.
+/// In how many rounds the uptime log is saved once.
 const SAVE_EVERY: usize = 10;
 
 /// How many milliseconds a card is good for.
@@ -63,16 +63,16 @@ impl Upkeep {
         self.repair.lock().await.hand_over(host).await?;
         legacy::provide(host).await?;
         if let Some(card) = host.roster().card(host.me()).cloned() {
-            show_card(host, card).await?;
+            publish_card(host, card).await?;
         }
         let deadline = Instant::now() + host.settings.timeout;
         if !remembers(host)
             && ReadView::checked(host, Wait::ForProof, deadline).await.unsure().is_empty()
         {
-            host.disk.keep(vec![Note::erase(FORGETFUL)]).await?;
+            host.disk.keep(vec![Note::erase(RESTORED)]).await?;
         }
-        host.presence.lock().attendance.uptime += host.settings.upkeep.as_millis() as u64;
-        if round % SAVE_EVERY == 0 { save_attendance(host).await } else { Ok(()) }
+        host.presence.lock().uptime_log.uptime += host.settings.upkeep.as_millis() as u64;
+        if round % SAVE_EVERY == 0 { save_uptime_log(host).await } else { Ok(()) }
     }
 
     pub(crate) async fn fill(&self, host: &Host) -> Result<()> {
@@ -93,16 +93,16 @@ fn to_visit(host: &Host, round: usize) -> BTreeSet<crate::MemberId> {
     in_turn.chain(roster.witnesses(me).iter().filter(|w| roster.is_member(**w))).copied().collect()
 }
 
-pub(crate) async fn save_attendance(host: &Host) -> Result<()> {
-    let attendance = host.presence.lock().attendance.clone();
-    if host.disk.read(|view| view.note::<Attendance>(ATTENDANCE))?.unwrap_or_default() != attendance
+pub(crate) async fn save_uptime_log(host: &Host) -> Result<()> {
+    let uptime_log = host.presence.lock().uptime_log.clone();
+    if host.disk.read(|view| view.note::<UptimeLog>(UPTIME_LOG))?.unwrap_or_default() != uptime_log
     {
-        host.disk.keep(vec![Note::new(ATTENDANCE, &attendance)]).await?;
+        host.disk.keep(vec![Note::new(UPTIME_LOG, &uptime_log)]).await?;
     }
     Ok(())
 }
 
-pub(crate) async fn show_card(host: &Host, card: Card) -> Result<()> {
+pub(crate) async fn publish_card(host: &Host, card: Card) -> Result<()> {
     let roster = host.roster();
     let (issued, old) = roster.dated_card(host.me()).unzip();
     let (issued, has_changed) = (issued.unwrap_or(0), old != Some(&card));

@@ -18,7 +18,7 @@ use crate::read::{Reading, Tally, read, selections};
 use crate::{Key, MemberId, Roster};
 
 /// Is there while this peer may have forgotten editions that it was a witness of.
-pub(crate) const FORGETFUL: &str = "restored";
+pub(crate) const RESTORED: &str = "restored";
 
 /// A member that is thought to be away has this long to show that it is not.
 const GRACE: Duration = Duration::from_millis(5);
@@ -58,7 +58,7 @@ pub struct ReadView {
 }
 
 pub(crate) fn remembers(host: &Host) -> bool {
-    host.disk.read(|view| view.note::<()>(FORGETFUL)).is_ok_and(|note| note.is_none())
+    host.disk.read(|view| view.note::<()>(RESTORED)).is_ok_and(|note| note.is_none())
 }
 
 impl ReadView {

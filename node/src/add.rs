@@ -10,6 +10,7 @@ use bibmesh_ontology::{
 use bibmesh_query::search::Row;
 use bibmesh_query::{PaperView, QueryError};
 use bibmesh_store::{Audience, Destination};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::registry::Registries;
@@ -21,7 +22,7 @@ use crate::tasks::blocking;
 const DEFAULT_COLLECTION: &str = "added";
 
 /// What to add.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct AddRequest {
@@ -34,7 +35,7 @@ pub struct AddRequest {
 }
 
 /// What was added.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Addition {
     /// Where to.
@@ -44,7 +45,7 @@ pub struct Addition {
 }
 
 /// A paper that is in this peer's library now.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct AddedPaper {
     /// The paper.

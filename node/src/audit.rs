@@ -10,6 +10,7 @@ use bibmesh_ontology::{Description, Entry};
 use bibmesh_query::records::{Reach, Sought};
 use bibmesh_query::search::Coverage;
 use bibmesh_store::{Audience, StoreError};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use self::findings::{Finding, FindingKind};
@@ -23,7 +24,7 @@ use crate::tasks::blocking;
 const MOST_ROUNDS: usize = 5;
 
 /// How to audit a file.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct AuditRequest {
@@ -36,7 +37,7 @@ pub struct AuditRequest {
 }
 
 /// What an audit found.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Audit {
     /// How many papers the file has.

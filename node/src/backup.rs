@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use bibmesh_store::{Attachment, Store};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{NodeError, Result, at};
@@ -23,7 +24,7 @@ const FILES: [&str; 6] =
 const DATABASES: [&str; 2] = [Store::FILE, FEDERATION_FILE];
 
 /// What [`Node::check`](crate::Node::check) has read and found sound.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Check {
     /// Each with its entries and triples.
@@ -113,7 +114,7 @@ pub(crate) async fn restore(backup: &Path, home: &Path) -> Result<()> {
     DATABASES.iter().try_for_each(|name| pages::check_closed(staging.path(), name))?;
     let resources = Resources::open(Home::open(staging.path())?).await?;
     if let Some(table) = resources.table() {
-        table.start_over().await?;
+        table.resume_from_backup().await?;
     }
     drop(resources);
     for name in [Store::TEXT_FOLDER, Store::FILE_FOLDER].into_iter().chain(FILES) {

@@ -14,6 +14,7 @@ use bibmesh_query::records::{Reach, Record, Records, Sought};
 use bibmesh_query::search::{By, Coverage, Outcome, Row, Search};
 use bibmesh_query::{Peer, QueryError};
 use bibmesh_store::Audience;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::own::{Own, OwnKeys};
@@ -26,7 +27,7 @@ const MOST_NEAR: usize = 3;
 const MOST_SEARCHED: usize = 20;
 
 /// What to write a bibliography for.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct CiteRequest {
@@ -39,7 +40,7 @@ pub struct CiteRequest {
 }
 
 /// The entries for some keys.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Bibliography {
     /// The file.
@@ -53,7 +54,7 @@ pub struct Bibliography {
 }
 
 /// A key that names no paper, or several.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Unresolved {
     /// As it is cited.
@@ -65,7 +66,7 @@ pub struct Unresolved {
 }
 
 /// A paper, with a key that names it alone.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Choice {
     /// What to cite it by.

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use bibmesh_ontology::PaperId;
 use bibmesh_query::PaperView;
 use bibmesh_store::{Audience, Decision, Duplicates};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{NodeError, Result};
@@ -12,7 +13,7 @@ use crate::resources::Resources;
 use crate::tasks::blocking;
 
 /// Papers of this peer's to merge, or to split.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Ruling {

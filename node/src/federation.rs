@@ -8,10 +8,11 @@ use bibmesh_index::{CallError, Card, Charter, Disk, IndexError, Refusal, Table};
 use bibmesh_ontology::text;
 use bibmesh_store::TaxonomySource;
 use libp2p::Multiaddr;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::Ticket;
-use crate::chores::Chores;
+use crate::background::BackgroundTasks;
 use crate::error::{NodeError, Result, at, refuse};
 use crate::home::{FEDERATION_FILE, touch_privately};
 use crate::model::ModelKeeper;
@@ -29,7 +30,7 @@ const SPONSORS: usize = 12;
 const SPONSOR_ADDRESSES: usize = 3;
 
 /// What to change about a home. Whatever is left out stays as it is.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct InitRequest {
@@ -42,7 +43,7 @@ pub struct InitRequest {
 }
 
 /// What a ticket should allow.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct InviteRequest {
@@ -64,7 +65,7 @@ fn addresses_in(card: &bibmesh_index::Card) -> Vec<Multiaddr> {
 pub(crate) struct Membership {
     resources: Arc<Resources>,
     model: Arc<ModelKeeper>,
-    chores: Arc<Chores>,
+    background: Arc<BackgroundTasks>,
     /// Held while the federation is founded, joined or left.
     joining: tokio::sync::Mutex<()>,
 }
@@ -73,15 +74,15 @@ impl Membership {
     pub(crate) fn new(
         resources: Arc<Resources>,
         model: Arc<ModelKeeper>,
-        chores: Arc<Chores>,
+        background: Arc<BackgroundTasks>,
     ) -> Self {
-        Self { resources, model, chores, joining: Default::default() }
+        Self { resources, model, background, joining: Default::default() }
     }
 
     fn enter(&self, federation: Option<(Arc<Table>, Disk)>) {
         self.resources.enter(federation);
         self.model.hand_to_peer();
-        self.chores.restart();
+        self.background.restart();
     }
 
     pub(crate) async fn init(&self, request: InitRequest) -> Result<()> {
@@ -124,7 +125,7 @@ impl Membership {
         })?;
         match table {
             Some(_) if refounds => self.found().await.map(drop),
-            Some(table) => Ok(table.show_card(self.resources.card()).await?),
+            Some(table) => Ok(table.publish_card(self.resources.card()).await?),
             None => {
                 self.enter(None);
                 Ok(())
@@ -191,7 +192,7 @@ impl Membership {
         let card = Card { wants_seat: card.wants_seat && self.resources.is_serving(), ..card };
         std::fs::rename(&new, &file).map_err(at(&file))?;
         self.enter(Some((table.clone(), disk)));
-        table.show_card(card).await?;
+        table.publish_card(card).await?;
         Ok(table)
     }
 
@@ -300,18 +301,18 @@ impl Membership {
                     "this peer is the only admin, and nobody could invite or revoke after it; `bibmesh promote` another first",
                 );
             }
-            self.chores.stop().await;
+            self.background.stop().await;
             let going = async {
                 table.give_up_seat().await?;
                 let was_put_out = self.resources.expulsion().await.is_some();
                 if table.revoke(table.me()).await? == 0 && !was_put_out {
                     self.resources
                         .home
-                        .update(|state| state.farewells.push(Undelivered::of(&table)))?;
+                        .update(|state| state.leave_notices.push(Undelivered::of(&table)))?;
                 }
                 Ok::<_, NodeError>(())
             };
-            going.await.inspect_err(|_| self.chores.restart())?;
+            going.await.inspect_err(|_| self.background.restart())?;
         }
         self.enter(None);
         let file = self.resources.home.path().join(FEDERATION_FILE);

@@ -8,9 +8,9 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use crate::error::Result;
-use crate::import::{Files, Reading, import_files, looks};
+use crate::import::{Files, Reading, fingerprint, import_files};
 use crate::resources::Resources;
-use crate::state::{Followed, Looks};
+use crate::state::{Fingerprint, Followed};
 use crate::tasks::blocking;
 use crate::{ImportRequest, Progress};
 
@@ -31,12 +31,12 @@ fn files_of(resources: &Resources, name: &str, request: &ImportRequest) -> Resul
     Ok(files)
 }
 
-/// Imports the collections whose files differ from last time and look as in `before`.
-fn follow_once(resources: &Resources, before: &mut BTreeMap<String, Looks>) -> Result<()> {
+/// Imports the collections whose files differ from last time and have the fingerprints in `before`.
+fn follow_once(resources: &Resources, before: &mut BTreeMap<String, Fingerprint>) -> Result<()> {
     for (name, followed) in resources.home.state().followed {
         let files = files_of(resources, &name, &followed.request);
-        let now = files.as_ref().map_or(0, looks);
-        if before.insert(name.clone(), now) != Some(now) || now == followed.looks {
+        let now = files.as_ref().map_or(0, fingerprint);
+        if before.insert(name.clone(), now) != Some(now) || now == followed.fingerprint {
             continue;
         }
         let held =
@@ -79,7 +79,7 @@ fn follow_once(resources: &Resources, before: &mut BTreeMap<String, Looks>) -> R
             whole.map_or((followed.skipped, followed.ends), |it| (it.skipped, it.ends));
         resources.home.update(|state| {
             state.followed.entry(name).and_modify(|entry| {
-                *entry = Followed { looks: now, skipped, ends, trouble, ..followed }
+                *entry = Followed { fingerprint: now, skipped, ends, trouble, ..followed }
             });
         })?;
     }

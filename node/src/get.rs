@@ -16,6 +16,7 @@ use bibmesh_ontology::FileId;
 use bibmesh_query::files::{PIECE, PaperFile, fetch_piece};
 use bibmesh_store::{Audience, FileFolder};
 use futures::{StreamExt, stream};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::Progress;
@@ -31,7 +32,7 @@ const MOST_KEPT: u64 = 1 << 30;
 const PIECES_UNDER_WAY: usize = 4;
 
 /// Which file to get.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct GetRequest {
@@ -42,7 +43,7 @@ pub struct GetRequest {
 }
 
 /// A file that is at this peer, and verified.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Fetched {
     /// Its hash and length.

@@ -6,6 +6,7 @@ mod run;
 use std::sync::Arc;
 
 use bibmesh_store::Destination;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::repository::Repository;
@@ -18,7 +19,7 @@ use crate::tasks::blocking;
 use crate::{ImportReport, Progress};
 
 /// What to harvest.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct HarvestRequest {

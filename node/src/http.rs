@@ -1,9 +1,10 @@
 //! The HTTP server: the JSON API under `/api/v1`, the SPARQL endpoint, metrics and the web page.
 //!
-//! `web/openapi.json` describes every route, and is served as `/api/v1/openapi.json`.
+//! `/api/v1/openapi.json` describes every route, and is generated from the handlers' types.
 
 mod atom;
 mod connections;
+mod content;
 mod duplicates;
 mod endpoint;
 mod error;
@@ -12,11 +13,16 @@ mod library;
 mod membership;
 mod metrics;
 mod model;
+mod openapi;
 mod page;
+mod request;
+mod routes;
+mod schema;
 mod search;
 mod session;
 mod sparql;
 mod stream;
+mod topics;
 mod watches;
 mod writing;
 
@@ -25,7 +31,6 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::DefaultBodyLimit;
-use axum::routing::{delete, get, post, put};
 use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 use tokio::task::JoinHandle;
@@ -125,64 +130,8 @@ impl Drop for Server {
     }
 }
 
-/// Every handler says by its extractor whom it serves: an [`guard::Owner`], or any [`guard::Reader`].
 fn router(app: Arc<App>) -> Router {
-    let api = Router::new()
-        .route("/openapi.json", get(page::openapi))
-        .route("/session", get(session::role).post(session::sign_in))
-        .route("/sign-in-code", post(session::sign_in_code))
-        .route("/search", get(search::by_address).post(search::by_body))
-        .route("/search/stream", post(search::stream))
-        .route("/search/export", post(search::export))
-        .route("/search/facets", post(search::facets))
-        .route("/search/suggestions", get(search::suggestions))
-        .route("/model", get(model::status).post(model::install).delete(model::remove))
-        .route("/model/embed", post(model::embed))
-        .route("/papers/{id}", get(search::paper))
-        .route("/papers/export", post(search::export_papers))
-        .route("/papers/{id}/topics", put(library::correct))
-        .route("/show", get(writing::show))
-        .route("/authors", post(writing::authors))
-        .route("/add", post(writing::add))
-        .route("/cite", post(writing::cite))
-        .route("/audit", post(writing::audit))
-        .route("/get", post(writing::get))
-        .route("/files/{id}", get(writing::file))
-        .route("/sparql", post(sparql::with_report))
-        .route("/taxonomy", get(library::taxonomy))
-        .route("/topics", get(library::topic))
-        .route("/topics/similarity", get(library::similarity))
-        .route("/classify", post(library::classify))
-        .route("/collections", get(library::collections))
-        .route("/import", post(library::import))
-        .route("/upload", post(library::upload))
-        .route("/harvest", post(library::harvest))
-        .route("/remove", post(library::remove))
-        .route("/duplicates", get(duplicates::list))
-        .route("/merge", post(duplicates::merge))
-        .route("/split", post(duplicates::split))
-        .route("/export", get(library::export))
-        .route("/status", get(membership::status))
-        .route("/init", post(membership::init))
-        .route("/members", get(membership::members))
-        .route("/mirrors", get(membership::mirrors))
-        .route("/invite", post(membership::invite))
-        .route("/join", post(membership::join))
-        .route("/promote", post(membership::promote))
-        .route("/revoke", post(membership::revoke))
-        .route("/leave", post(membership::leave))
-        .route("/sync", post(membership::sync))
-        .route("/backup", post(membership::backup))
-        .route("/check", post(membership::check))
-        .route("/watches", get(watches::list).post(watches::add))
-        .route("/watches/{id}", delete(watches::remove))
-        .route("/watches/{id}/events", get(watches::events))
-        .route("/watches/{id}/stream", get(watches::stream))
-        .route("/watches/{id}/feed.atom", get(watches::feed));
-    Router::new()
-        .nest("/api/v1", api)
-        .route("/sparql", get(endpoint::protocol).post(endpoint::protocol))
-        .route("/metrics", get(metrics::show))
+    routes::router()
         .fallback(page::file)
         .layer(DefaultBodyLimit::max(LONGEST_REQUEST))
         .layer(axum::middleware::from_fn_with_state(app.clone(), guard::check_length))

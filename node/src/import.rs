@@ -13,12 +13,13 @@ use bibmesh_formats::{Item, Problem};
 use bibmesh_ontology::{Term, TermView};
 use bibmesh_store::{Collection, Destination, Import, Merge, Outcome};
 use data_encoding::HEXLOWER;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use self::attaching::Attacher;
 pub(crate) use self::files::{Files, collection_name};
-pub(crate) use self::following::looks;
+pub(crate) use self::following::fingerprint;
 use self::following::note_following;
 pub(crate) use self::reading::Reading;
 use self::reading::{Delivery, read_all};
@@ -40,7 +41,7 @@ const MOST_KINDS: usize = 100;
 const MOST_SKIPPED: usize = 500_000;
 
 /// What became of every record. Entries and triples are counted alike.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct ImportReport {
     /// The sum of the next five and the length of `skipped`.
@@ -85,7 +86,7 @@ pub struct ImportReport {
 }
 
 /// Warnings that differ only in what they quote.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct WarningKind {
     /// The first of them.
@@ -163,11 +164,11 @@ pub(crate) async fn import(
 ) -> Result<ImportReport> {
     blocking(resources, move |resources| {
         let files = Files::of(&request)?;
-        let looks = looks(&files);
+        let fingerprint = fingerprint(&files);
         let report =
             import_files(resources, &request, &files, &progress, &Ends::new(), &mut |_| false)?;
         if !request.dry_run {
-            note_following(resources, &request, &report, looks)?;
+            note_following(resources, &request, &report, fingerprint)?;
         }
         Ok(report)
     })

@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use bibmesh_formats::{Encoding, Format};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// A file or folder on the peer's machine.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ImportPath {
     /// Where it is.
@@ -17,7 +18,7 @@ pub struct ImportPath {
 }
 
 /// What to import, and how.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct ImportRequest {

@@ -22,13 +22,12 @@
 
 mod add;
 mod audit;
+mod background;
 mod backup;
-mod chores;
 mod cite;
 mod duplicates;
 mod error;
 mod export;
-mod farewell;
 mod federation;
 mod follow;
 mod get;
@@ -37,6 +36,7 @@ mod home;
 pub mod http;
 mod import;
 mod import_request;
+mod leave_notice;
 mod members;
 mod mirrors;
 mod model;

@@ -4,13 +4,14 @@ use std::sync::Arc;
 
 use bibmesh_index::{MemberId, Table};
 use bibmesh_ontology::text;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{NodeError, Result, refuse};
 use crate::resources::Resources;
 
 /// A member of the federation.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Member {
     /// Its libp2p peer id.

@@ -6,12 +6,13 @@ use std::sync::Arc;
 use bibmesh_index::FederationId;
 use bibmesh_query::mirror::MirrorReport;
 use bibmesh_store::{Mirrors, Store};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::home::MIRRORS_FOLDER;
 
 /// Whether the others find a group's papers while its peer is off.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Findable {

@@ -13,6 +13,7 @@ use bibmesh_model::{FILES, Model, NAME, REVISION};
 use bibmesh_query::meaning::{Embedded, Embedder, Embedding};
 use bibmesh_query::search::{By, Outcome, Search};
 use parking_lot::Mutex;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::download::{Source, is_sound};
@@ -34,7 +35,7 @@ const LOOK_INTERVAL: Duration = Duration::from_secs(1);
 const FEW_RESULTS: usize = 5;
 
 /// Where the model should come from.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct InstallRequest {
@@ -45,7 +46,7 @@ pub struct InstallRequest {
 }
 
 /// Whether this peer can search by meaning, and whose papers can be.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct ModelStatus {
     /// The model's name.

@@ -14,8 +14,8 @@ use libp2p::Multiaddr;
 
 use crate::add::{self, AddRequest, Addition};
 use crate::audit::{self, Audit, AuditRequest};
+use crate::background::BackgroundTasks;
 use crate::backup::{self, Check};
-use crate::chores::Chores;
 use crate::cite::{self, Bibliography, CiteRequest};
 use crate::duplicates::{self, Ruling};
 use crate::error::Result;
@@ -43,7 +43,7 @@ pub struct Node {
     pub(crate) resources: Arc<Resources>,
     pub(crate) model: Arc<ModelKeeper>,
     pub(crate) membership: Membership,
-    chores: Arc<Chores>,
+    background: Arc<BackgroundTasks>,
 }
 
 impl Node {
@@ -51,9 +51,9 @@ impl Node {
     pub async fn open(home: Home) -> Result<Arc<Self>> {
         let resources = Resources::open(home).await?;
         let model = Arc::new(ModelKeeper::new(resources.clone()));
-        let chores = Arc::new(Chores::new(resources.clone(), model.clone()));
-        let membership = Membership::new(resources.clone(), model.clone(), chores.clone());
-        Ok(Arc::new(Self { resources, model, chores, membership }))
+        let background = Arc::new(BackgroundTasks::new(resources.clone(), model.clone()));
+        let membership = Membership::new(resources.clone(), model.clone(), background.clone());
+        Ok(Arc::new(Self { resources, model, background, membership }))
     }
 
     /// Its home.
@@ -237,12 +237,12 @@ impl Node {
     /// Listens for other peers, joins or founds a federation if need be, and from then on
     /// publishes, repairs and follows files until [`Node::close`].
     pub async fn serve(self: &Arc<Self>, options: ServeOptions) -> Result<()> {
-        serve::serve(&self.resources, &self.membership, &self.chores, options).await
+        serve::serve(&self.resources, &self.membership, &self.background, options).await
     }
 
     /// Saves what is kept only in memory. A serving peer also hands over what only it may hold.
     pub async fn close(&self) -> Result<()> {
-        serve::close(&self.resources, &self.chores).await
+        serve::close(&self.resources, &self.background).await
     }
 
     /// Returns when all that this peer has to publish or withdraw is acknowledged, the members that

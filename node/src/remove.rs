@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use bibmesh_ontology::PaperId;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
@@ -10,7 +11,7 @@ use crate::resources::Resources;
 use crate::tasks::blocking;
 
 /// What to remove.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Removal {
     /// A whole collection.

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use libp2p::Multiaddr;
 use tokio::time::timeout;
 
-use crate::chores::Chores;
+use crate::background::BackgroundTasks;
 use crate::error::{NodeError, Result};
 use crate::federation::Membership;
 use crate::net::{multiaddr_of, socket_of};
@@ -20,7 +20,7 @@ const DEFAULT_PORT: u16 = 4737;
 pub(crate) async fn serve(
     resources: &Arc<Resources>,
     membership: &Membership,
-    chores: &Chores,
+    background: &BackgroundTasks,
     options: ServeOptions,
 ) -> Result<()> {
     resources.set_mirror_budget(options.mirror_budget)?;
@@ -42,11 +42,11 @@ pub(crate) async fn serve(
     // Those that are up learn that this peer is back before it says that it is ready.
     let (card, patience) = (resources.card(), resources.settings.patience);
     let showing = detached(resources, |_| async move {
-        table.show_card(card).await?;
+        table.publish_card(card).await?;
         Ok(table.greet().await)
     });
     timeout(5 * patience, showing).await.ok().transpose()?;
-    chores.restart();
+    background.restart();
     Ok(())
 }
 
@@ -72,17 +72,17 @@ async fn listen(resources: &Resources, address: &Multiaddr, preferred: Option<u1
         .update(|state| state.ports.extend(bound.map(|bound| (address.to_string(), bound.port()))))
 }
 
-pub(crate) async fn close(resources: &Resources, chores: &Chores) -> Result<()> {
+pub(crate) async fn close(resources: &Resources, background: &BackgroundTasks) -> Result<()> {
     let was_serving = resources.serving.write().take().is_some();
-    chores.stop().await;
+    background.stop().await;
     if let Some(table) = resources.table().filter(|_| was_serving)
         && let Ok(Err(error)) =
-            tokio::time::timeout(resources.settings.timeout / 2, table.step_back()).await
+            tokio::time::timeout(resources.settings.timeout / 2, table.hand_over()).await
     {
         tracing::warn!(%error, "the hand-over failed");
     }
     if let Some(table) = resources.table() {
-        table.save_attendance().await?;
+        table.save_uptime_log().await?;
     }
     resources.home.update(|state| state.history = resources.peer().history())
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use bibmesh_index::{Farewell, MemberId, Table};
+use bibmesh_index::{LeaveNotice, MemberId, Table};
 use bibmesh_query::search::History;
 use serde::{Deserialize, Serialize};
 
@@ -26,19 +26,21 @@ pub(crate) struct State {
     pub(crate) history: History,
     /// As `serve` was last told; none means the default.
     pub(crate) mirror_budget: Option<u64>,
-    pub(crate) farewells: Vec<Undelivered>,
+    #[serde(rename = "farewells")]
+    pub(crate) leave_notices: Vec<Undelivered>,
     /// Whether a search has said how to get the model.
     pub(crate) knows_of_model: bool,
 }
 
 /// Stands for the sizes and times of some files.
-pub(crate) type Looks = u64;
+pub(crate) type Fingerprint = u64;
 
 /// The import that a collection came from, which may have filled others too.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Followed {
     pub(crate) request: ImportRequest,
-    pub(crate) looks: Looks,
+    #[serde(rename = "looks")]
+    pub(crate) fingerprint: Fingerprint,
     /// How many records were skipped when the files were last taken to be whole.
     pub(crate) skipped: usize,
     /// How the files ended then.
@@ -68,10 +70,10 @@ pub(crate) struct Bookmark {
 /// How many members are tried, of which one is enough.
 pub(crate) const MEMBERS: usize = 64;
 
-/// A farewell, and where the members were that may take it.
+/// A notice of leaving, and where the members were that may take it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Undelivered {
-    pub(crate) notice: Farewell,
+    pub(crate) notice: LeaveNotice,
     pub(crate) members: Vec<(MemberId, Vec<String>)>,
 }
 
@@ -81,7 +83,7 @@ impl Undelivered {
         let address = |member| Some((member, roster.card(member)?.addresses.clone()));
         let members = roster.others(table.me()).into_iter().filter_map(address);
         let members = members.filter(|(_, addresses)| !addresses.is_empty()).take(MEMBERS);
-        Self { notice: table.farewell(), members: members.collect() }
+        Self { notice: table.leave_notice(), members: members.collect() }
     }
 }
 

@@ -6,6 +6,7 @@ use std::time::Duration;
 use bibmesh_index::{Refusal, Table};
 use bibmesh_query::mirror::MirrorReport;
 use bibmesh_query::watch::MOST_PARTIAL_MATCHES;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
@@ -20,7 +21,7 @@ use crate::{Findable, ModelStatus};
 const DIAL_BACK_TIME: Duration = Duration::from_millis(1500);
 
 /// Whether other peers can open connections to this one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Reachability {
     /// It does not listen.
@@ -36,7 +37,7 @@ pub enum Reachability {
 }
 
 /// One of a peer's collections.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct CollectionStatus {
     /// Its name.
@@ -54,7 +55,7 @@ pub struct CollectionStatus {
 }
 
 /// A peer's place in its federation.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct FederationStatus {
     /// The federation's id.
@@ -103,7 +104,7 @@ pub struct FederationStatus {
 }
 
 /// Health and counts.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Status {
     /// The group's name.
@@ -288,7 +289,7 @@ async fn advise(
         );
     }
     say(
-        !resources.home.state().farewells.is_empty(),
+        !resources.home.state().leave_notices.is_empty(),
         "The federation that this peer has left does not know yet; `bibmesh serve` or `bibmesh sync` tells it when a member is up.".into(),
     );
     let Some((federation, table)) = status.federation.as_ref().zip(resources.table()) else {

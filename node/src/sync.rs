@@ -18,7 +18,7 @@ const PATIENCE: Duration = Duration::from_secs(30);
 const LONGEST: Duration = Duration::from_secs(24 * 3600);
 
 /// Why an attempt failed, if trying again may help.
-fn obstacle(table: &Table, error: NodeError) -> Result<String> {
+fn reason_to_retry(table: &Table, error: NodeError) -> Result<String> {
     match error {
         NodeError::Query(QueryError::Index(IndexError::Undelivered { waiting_for, .. })) => {
             let is_expulsion = |error: &CallError| {
@@ -48,7 +48,7 @@ pub(crate) async fn sync(
     available: bool,
 ) -> Result<()> {
     let start = Instant::now();
-    crate::farewell::deliver(resources).await?;
+    crate::leave_notice::deliver(resources).await?;
     // The papers go first, as embedding them may take far longer.
     publish_all(resources, time_allowed, available).await?;
     if !model.has_model() {
@@ -87,14 +87,14 @@ async fn publish_all(
     while Instant::now() < deadline {
         let attempt = detached(resources, |resources| async move {
             if let Some(table) = resources.table() {
-                table.show_card(resources.card()).await?;
+                table.publish_card(resources.card()).await?;
             }
             let peer = resources.peer();
             Ok(if available { peer.sync_available().await } else { peer.sync().await }?)
         });
         match timeout_at(deadline, attempt).await {
             Ok(Ok(())) => return Ok(()),
-            Ok(Err(error)) => reason = obstacle(&table, error)?,
+            Ok(Err(error)) => reason = reason_to_retry(&table, error)?,
             Err(_) => break,
         }
         let left = (resources.peer().backlog()?, table.health()?.pending);

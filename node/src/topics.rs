@@ -6,6 +6,7 @@ use bibmesh_ontology::{Description, PaperId, TopicId};
 use bibmesh_query::search::AsOf;
 use bibmesh_similarity::topic_similarity;
 use bibmesh_store::Audience;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{NodeError, Result};
@@ -13,7 +14,7 @@ use crate::resources::Resources;
 use crate::tasks::blocking;
 
 /// A topic, and how many papers lie within it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct TopicCount {
     /// Empty for the root.
@@ -33,7 +34,7 @@ pub struct TopicCount {
 }
 
 /// One group's papers within a topic.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Group {
     /// Its name.
@@ -47,7 +48,7 @@ pub struct Group {
 }
 
 /// A topic with its surroundings.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct TopicPage {
     /// The topic itself.

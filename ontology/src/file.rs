@@ -1,7 +1,9 @@
+use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
 
 use data_encoding::HEXLOWER;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
 /// A file, by its SHA-256 and its length. It displays as the hash in hexadecimal, a `-` and the
@@ -45,5 +47,15 @@ impl TryFrom<String> for FileId {
 impl From<FileId> for String {
     fn from(id: FileId) -> Self {
         id.to_string()
+    }
+}
+
+impl JsonSchema for FileId {
+    fn schema_name() -> Cow<'static, str> {
+        "FileId".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({ "type": "string", "description": "The hash and the length of a file." })
     }
 }

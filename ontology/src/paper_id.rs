@@ -1,9 +1,11 @@
 //! The id of a paper, and how it is written. [`crate::identity`] works it out.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
 
 use data_encoding::HEXLOWER;
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::vocabulary::PAPER;
@@ -63,5 +65,15 @@ impl<'de> Deserialize<'de> for PaperId {
         } else {
             Deserialize::deserialize(input).map(Self)
         }
+    }
+}
+
+impl JsonSchema for PaperId {
+    fn schema_name() -> Cow<'static, str> {
+        "PaperId".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({ "type": "string", "pattern": "^(urn:bibmesh:paper:)?[0-9a-f]{20}$" })
     }
 }

@@ -1,8 +1,11 @@
 //! Who writes on a subject, and which groups hold their papers.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use bibmesh_ontology::{Name, text};
+use bibmesh_similarity::Score;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
@@ -21,7 +24,7 @@ const LEAST_RELEVANCE: f32 = 0.5;
 const MOST_LISTED: usize = 3;
 
 /// The people behind the papers that a search finds.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Authors {
     /// By the sum of their papers' scores.
@@ -35,7 +38,7 @@ pub struct Authors {
 }
 
 /// One person.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Author {
     /// In its fullest spelling.
@@ -77,7 +80,8 @@ impl Authors {
         };
         let mut authors =
             Vec::from_iter(bibmesh_similarity::people(&names).into_iter().map(author));
-        authors.sort_by(|a, b| b.score.total_cmp(&a.score).then_with(|| a.name.cmp(&b.name)));
+        authors
+            .sort_by_cached_key(|author| (Reverse(Score::of(author.score)), author.name.clone()));
         authors.truncate(search.limit);
         Ok(Self {
             authors,

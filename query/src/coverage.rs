@@ -3,10 +3,11 @@
 use std::collections::BTreeSet;
 
 use bibmesh_index::{MemberId, ReadView, Table};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// How complete an answer is. The counts are of other peers.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 pub struct Coverage {
@@ -34,7 +35,7 @@ pub struct Coverage {
 }
 
 /// An absent group, as an answer has it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct AsOf {
     /// Its name.

@@ -6,6 +6,7 @@
 use bibmesh_index::{CallError, MemberId, Refusal, Table};
 use bibmesh_ontology::FileId;
 use bibmesh_store::{Attachment, Store};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
@@ -19,7 +20,7 @@ pub const PIECE: u64 = 256 << 10;
 pub const LARGEST_FILE: u64 = 2 << 30;
 
 /// A file of a paper, and who has it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct PaperFile {
     /// Its hash and length.

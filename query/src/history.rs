@@ -1,7 +1,8 @@
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use bibmesh_ontology::{Taxonomy, TopicId};
-use bibmesh_similarity::Interest;
+use bibmesh_similarity::{Interest, Score};
 use serde::{Deserialize, Serialize};
 
 /// How much of its weight a search keeps with every later one.
@@ -35,7 +36,7 @@ impl History {
         };
         let mut topics: Vec<TopicId> =
             taxonomy.ids().filter(|topic| weight(*topic) > 0.0).collect();
-        topics.sort_by(|a, b| weight(*b).total_cmp(&weight(*a)));
+        topics.sort_by_cached_key(|topic| Reverse(Score::of(weight(*topic))));
         topics.truncate(3);
         topics
     }

@@ -16,6 +16,7 @@ use bibmesh_store::{
     Audience, Digest, SketchList, Snapshot, StoreError, Unsketched, text_to_embed,
 };
 use parking_lot::Mutex;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
@@ -30,7 +31,7 @@ const BATCH: usize = 64;
 const SAVE_EVERY: Duration = Duration::from_secs(10);
 
 /// How many of a group's papers can be searched by meaning.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Embedded {
     /// The group's name.

@@ -1,7 +1,7 @@
 //! One paper, from its placed triples and from the groups' records of it.
 
 mod disagreement;
-mod kin;
+mod related;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -11,12 +11,13 @@ use bibmesh_index::triples::{Found, Objects};
 use bibmesh_ontology::vocabulary::{CITES, DOI};
 use bibmesh_ontology::{CitationKey, Doi, Paper, PaperId, Pattern, Term, Triple, id_terms, text};
 use bibmesh_store::{Audience, Hit};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
 pub use self::disagreement::{Disagreement, Statement, stated, statements};
-use self::kin::Kin;
-pub(crate) use self::kin::add_citations;
+use self::related::Related;
+pub(crate) use self::related::add_citations;
 use crate::coverage::{AsOf, Coverage};
 use crate::error::{QueryError, Result};
 use crate::files::{self, PaperFile};
@@ -32,7 +33,7 @@ use crate::triples::papers::{paper_id, placed_about};
 const MOST_LINKS: usize = 200;
 
 /// One paper with the papers that it cites and that cite it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct PaperPage {
     /// The paper, and who holds it.
@@ -72,7 +73,7 @@ pub struct PaperPage {
 }
 
 /// The facts of a reference that a list of papers does without.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "they are those of a `Description`")]
 pub struct Imprint {
@@ -160,8 +161,8 @@ async fn page_of(
     audience: Audience,
     mut reader: Option<Reader>,
 ) -> Result<PaperPage> {
-    let Kin { paper, versions, records, unconsulted } =
-        kin::kin(resources, paper, audience, &mut reader).await?;
+    let Related { paper, versions, records, unconsulted } =
+        related::related(resources, paper, audience, &mut reader).await?;
     let records = Vec::from_iter(&records);
     let mut own_files = Vec::new();
     for record in records.iter().filter(|it| it.member.is_none() && audience == Audience::Home) {
@@ -397,9 +398,9 @@ async fn held_under(
         let found = placed.keys().map(|(id, _)| *id).chain(held.iter().map(|(_, paper)| paper.id));
         let found = BTreeSet::from_iter(found);
         let earlier =
-            Vec::from_iter(ids.iter().filter(|id| !found.contains(id)).map(kin::having_alias));
+            Vec::from_iter(ids.iter().filter(|id| !found.contains(id)).map(related::having_alias));
         if !earlier.is_empty() {
-            let renamed = kin::subjects(reader, earlier).await?;
+            let renamed = related::subjects(reader, earlier).await?;
             placed.extend(placed_about(reader, &renamed, None).await?);
         }
         for ((id, publisher), triples) in

@@ -34,7 +34,7 @@ pub(crate) enum Request {
     /// The triples of the patterns in turn, from a place in the first. [`Matches`].
     Match { patterns: Vec<Pattern>, after: Option<IdTriple>, enough: u32 },
     /// Events wait for this watch. `Option<Vec<EventId>>`: those in the log; `None` if it is gone.
-    Nudge(WatchId),
+    Notify(WatchId),
     /// A [`crate::mirror::protocol::Request`].
     Mirror(ByteBuf),
     /// [`crate::inquiry::Finding`].

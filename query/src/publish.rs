@@ -77,7 +77,7 @@ impl Publisher {
         let Some(table) = &self.resources.table else { return Ok(()) };
         let _exclusive = self.publishing.lock().await;
         if triples::cursor::<Cursor>(table)?.is_none() {
-            self.resources.with_store(|store| store.restate_everything()).await?;
+            self.resources.with_store(|store| store.journal_everything()).await?;
         }
         let snapshot = self.resources.store.snapshot();
         self.sketcher.write_sketches(table, &snapshot).await?;

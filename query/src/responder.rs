@@ -69,10 +69,10 @@ impl Responder {
                     .with_store(move |store| encode(&files::serve_piece(store, file, offset)))
                     .await
             }
-            Ok(Request::Nudge(watch)) => encode(
+            Ok(Request::Notify(watch)) => encode(
                 &self
                     .subscriber
-                    .on_nudge(from, watch)
+                    .on_notification(from, watch)
                     .await
                     .map_err(|error| Refusal::Failed(error.to_string())),
             ),

@@ -7,7 +7,6 @@
 //! answers for a group that is off, and gives the same scores.
 
 mod asking;
-mod briefing;
 mod candidates;
 mod characteristic;
 mod correction;
@@ -20,6 +19,7 @@ mod plan;
 mod planner;
 mod request;
 mod spelling;
+mod statistics;
 mod syntax;
 mod waves;
 mod weak;
@@ -34,7 +34,6 @@ use bibmesh_similarity::Interest;
 use bibmesh_store::Audience;
 
 pub(crate) use self::asking::Groups;
-pub(crate) use self::briefing::Briefing;
 use self::characteristic::Characteristic;
 pub use self::correction::Correction;
 pub use self::facets::Facets;
@@ -44,6 +43,7 @@ use self::planner::Planner;
 pub(crate) use self::request::check_length;
 pub use self::request::{By, Policy, Search};
 pub(crate) use self::spelling::suggest;
+pub(crate) use self::statistics::Statistics;
 pub(crate) use self::words::Words;
 pub use self::years::Years;
 use crate::coverage::Account;
@@ -102,8 +102,8 @@ pub(crate) async fn interests(
     let lookup = Lookup::new(snapshot.taxonomy(), topics, &[]);
     let deadline = tokio::time::Instant::now() + request::DEFAULT_TIMEOUT;
     let sources = (&**table, &resources.directory, &resources.held());
-    let Briefing { listing, view, unknown } =
-        Briefing::read(sources, snapshot.taxonomy(), &lookup, (false, deadline)).await;
+    let Statistics { listing, view, unknown } =
+        Statistics::read(sources, snapshot.taxonomy(), &lookup, (false, deadline)).await;
     let account = Account { missing: unknown, ..Account::default() };
     let coverage = view.map(|view| Coverage::of(table, &view, &account, true));
     let roster = table.roster();

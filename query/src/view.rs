@@ -1,10 +1,12 @@
 //! A paper as people and scripts see it.
 
 use bibmesh_ontology::{Description, Identifier, Kind, Name, Paper, PaperId, Taxonomy, text};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// A paper in JSON. All its text is one line without control characters, whoever wrote it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "Paper")]
 #[non_exhaustive]
 pub struct PaperView {
     /// Its IRI.

@@ -1,9 +1,11 @@
 //! The id of a watch.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
 
 use bibmesh_index::{Key, Payload};
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
 use crate::error::{QueryError, Result};
@@ -52,5 +54,15 @@ impl WatchId {
 
     pub(crate) fn events_key(self) -> Key {
         Key::new(Payload::Match, &[&self.0])
+    }
+}
+
+impl JsonSchema for WatchId {
+    fn schema_name() -> Cow<'static, str> {
+        "WatchId".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({ "type": "string", "pattern": "^[0-9a-fA-F]{12}$" })
     }
 }

@@ -4,11 +4,11 @@
 //! pools them up the hierarchy and picks the topics, and a [`Context`] adds what the group's own
 //! collection teaches. Where there is a model, [`TopicSketches`] add what the text means.
 
+mod borrowed;
 mod context;
 mod cues;
 mod evidence;
 mod lexicon;
-mod loans;
 mod sketches;
 mod spelling;
 mod stated;

@@ -32,6 +32,7 @@ mod title;
 mod venue;
 mod works;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 pub use self::blocking::blocking_keys;
@@ -41,7 +42,7 @@ pub use self::profile::Profile;
 pub use self::works::{Pair, Works};
 
 /// How two records compare in one fact.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Agreement {

@@ -1,11 +1,12 @@
 //! What a peer would answer to a search by words, told from its entries in the term directory.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
 use crate::mark::Mark;
-use crate::{Blend, Impact, Nearness};
+use crate::{Blend, Impact, Nearness, Score};
 
 /// What one peer publishes about one term.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -192,7 +193,7 @@ impl Forecast {
     }
 
     fn sorted(mut self) -> Self {
-        self.papers.sort_by(|a, b| b.0.total_cmp(&a.0));
+        self.papers.sort_by_key(|(score, _)| Reverse(Score::of(*score)));
         self
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use bibmesh_ontology::{Taxonomy, TopicId};
 use serde::{Deserialize, Serialize};
 
-use crate::topic_similarity;
+use crate::{Score, topic_similarity};
 
 /// A peer's papers, counted by topic: `P = {(t1, n1), (t2, n2), …}` in Gao et al.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -105,7 +105,7 @@ impl Interest {
             let candidates = self.exactly.iter();
             let scored = candidates.map(|(&own, &n)| (topic_similarity(taxonomy, wanted, own), n));
             let (similarity, papers) =
-                scored.max_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)))?;
+                scored.max_by_key(|(similarity, papers)| (Score::of(*similarity), *papers))?;
             Some(similarity * f64::from(papers) / f64::from(self.assignments.max(1)))
         };
         query.iter().filter_map(contribution).fold(0.0, |sum, part| sum + part)

@@ -21,6 +21,7 @@ mod mark;
 mod meaning;
 mod people;
 mod relevance;
+mod score;
 mod sketch;
 mod topic;
 
@@ -31,5 +32,6 @@ pub use mark::Mark;
 pub use meaning::{Blend, Nearness, Probe};
 pub use people::people;
 pub use relevance::{Affinity, Impact, term_weight};
+pub use score::Score;
 pub use sketch::{DIMENSIONS, Sketch, SketchKey, Sketches};
 pub use topic::topic_similarity;

@@ -3,11 +3,12 @@
 //! Nearness is defined on sketches and worked out in whole numbers. So every peer gets the same
 //! score, and whoever has a group's sketches knows the best that the group can answer.
 
+use std::cmp::Reverse;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::{DIMENSIONS, Mark, Sketch, Sketches};
+use crate::{DIMENSIONS, Mark, Score, Sketch, Sketches};
 
 /// Keeping only the signs of an embedding shrinks its cosines by this much: √(2/π).
 const SHRINKAGE: f32 = 0.798;
@@ -114,7 +115,7 @@ impl Nearness {
     /// The mean cosine of the ten nearest papers of all these groups, if they have any.
     pub fn typical<'a>(groups: impl Iterator<Item = &'a Self>) -> Option<f32> {
         let mut cosines: Vec<f32> = groups.flat_map(|g| &g.nearest).map(|(c, _)| *c).collect();
-        cosines.sort_by(|a, b| b.total_cmp(a));
+        cosines.sort_by_key(|cosine| Reverse(Score::of(*cosine)));
         cosines.truncate(10);
         (!cosines.is_empty()).then(|| cosines.iter().sum::<f32>() / cosines.len() as f32)
     }

@@ -109,14 +109,14 @@ impl Item {
 
 /// Where an item lies in its database.
 #[derive(Clone, Copy)]
-pub(crate) enum Spot {
+pub(crate) enum ItemLocation {
     Paper(Serial),
     Triple(IdTriple),
 }
 
 /// One group's items as they were after one commit, in the order of their digests.
 pub struct Catalogue {
-    pub(crate) items: Vec<(Digest, Spot)>,
+    pub(crate) items: Vec<(Digest, ItemLocation)>,
     contents: Contents,
     papers: ReadOnlyTable<Serial, &'static [u8]>,
     graph: Graph,
@@ -125,39 +125,39 @@ pub struct Catalogue {
 impl Catalogue {
     /// Private papers are left out.
     pub(crate) fn new(
-        spots: Vec<Spot>,
+        locations: Vec<ItemLocation>,
         papers: ReadOnlyTable<Serial, &'static [u8]>,
         graph: Graph,
     ) -> Result<Self> {
         let mut catalogue = Self {
-            items: Vec::with_capacity(spots.len()),
+            items: Vec::with_capacity(locations.len()),
             contents: Contents::default(),
             papers,
             graph,
         };
-        for spot in spots {
-            let Some(item) = catalogue.item_at(spot)? else { continue };
+        for location in locations {
+            let Some(item) = catalogue.item_at(location)? else { continue };
             let (bytes, contents) = (encode(&item)?, &mut catalogue.contents);
             *if item.paper().is_some() { &mut contents.papers } else { &mut contents.triples } += 1;
             contents.described += u64::from(matches!(item, Item::Described(_)));
             contents.size += item.size(bytes.len());
-            catalogue.items.push((Digest::of(Level::Item, [&bytes[..]]), spot));
+            catalogue.items.push((Digest::of(Level::Item, [&bytes[..]]), location));
         }
         catalogue.items.sort_unstable_by_key(|(digest, _)| *digest);
         catalogue.contents.root = Digest::of_all(Level::Root, &catalogue.buckets());
         Ok(catalogue)
     }
 
-    fn item_at(&self, spot: Spot) -> Result<Option<Item>> {
-        Ok(match spot {
-            Spot::Paper(serial) => {
+    fn item_at(&self, location: ItemLocation) -> Result<Option<Item>> {
+        Ok(match location {
+            ItemLocation::Paper(serial) => {
                 let stored = load::<_, StoredPaper>(&self.papers, serial)?;
                 stored.filter(|stored| !stored.private).map(|stored| match stored.is_described() {
                     true => Item::Described(stored.paper.into()),
                     false => Item::Paper(stored.paper.into()),
                 })
             }
-            Spot::Triple(triple) => Some(Item::Triple(self.graph.decode(triple)?)),
+            ItemLocation::Triple(triple) => Some(Item::Triple(self.graph.decode(triple)?)),
         })
     }
 
@@ -179,7 +179,7 @@ impl Catalogue {
         self.digests_in(bucket, self.contents.depth())
     }
 
-    pub(crate) fn within(&self, bucket: u32, depth: u32) -> &[(Digest, Spot)] {
+    pub(crate) fn within(&self, bucket: u32, depth: u32) -> &[(Digest, ItemLocation)] {
         let start = self.items.partition_point(|(digest, _)| digest.bucket(depth) < bucket);
         let end = self.items.partition_point(|(digest, _)| digest.bucket(depth) <= bucket);
         &self.items[start..end]

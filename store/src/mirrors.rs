@@ -13,7 +13,7 @@ use redb::{Database, ReadableDatabase, ReadableTable, WriteTransaction};
 
 use self::snapshot::{GROUPS, Group, HOLDINGS, STAGED, by_group, holding, source};
 pub use self::snapshot::{Mirror, MirrorSnapshot, Place};
-use crate::catalogue::{Contents, Item, Spot};
+use crate::catalogue::{Contents, Item, ItemLocation};
 use crate::delta::{Delta, cancel_out};
 use crate::dictionary::Numbering;
 use crate::error::{Result, StoreError};
@@ -21,7 +21,7 @@ use crate::source::Source;
 use crate::tables::{
     self, COUNTERS, Counters, NO_ENTRY, PAPERS, SETTINGS, Serial, StoredPaper, decode, encode, load,
 };
-use crate::text::{Alongside, TextIndex};
+use crate::text::{BackgroundIndexer, TextIndex};
 use crate::transfer::Transfer;
 use crate::{Store, graph, rows};
 
@@ -128,7 +128,7 @@ impl Mirrors {
         let items = gone.len() + staged.len() + arrived.len();
         let papers = if contents.papers > 0 { items } else { 0 };
         self.change(group, Some((contents, label)), papers, |change| {
-            gone.into_iter().try_for_each(|spot| change.remove(spot))?;
+            gone.into_iter().try_for_each(|location| change.remove(location))?;
             let waiting = change.transaction.open_table(STAGED)?;
             for digest in staged {
                 let item = waiting.get((group, digest.0))?;
@@ -144,9 +144,9 @@ impl Mirrors {
     /// Drops a group's mirror.
     pub fn remove(&self, group: &[u8]) -> Result<()> {
         let _exclusive = self.writing.lock();
-        let spots = self.snapshot().spots(group)?;
-        self.change(group, None, spots.len(), |change| {
-            spots.into_iter().try_for_each(|spot| change.remove(spot))
+        let locations = self.snapshot().locations(group)?;
+        self.change(group, None, locations.len(), |change| {
+            locations.into_iter().try_for_each(|location| change.remove(location))
         })
     }
 
@@ -168,7 +168,7 @@ impl Mirrors {
         let (numbering, (triples, holdings)) =
             (Numbering::resume(&transaction, counters.terms)?, Default::default());
         let (taxonomy, next) = (&*self.taxonomy, counters.entries);
-        let mut text = Alongside::new(&self.text, counters.revision, papers);
+        let mut text = BackgroundIndexer::new(&self.text, counters.revision, papers);
         let mut change = Change {
             transaction: &transaction,
             taxonomy,
@@ -227,7 +227,7 @@ struct Change<'a, 't> {
     numbering: Numbering,
     triples: Delta,
     holdings: Delta,
-    text: &'a mut Alongside<'t>,
+    text: &'a mut BackgroundIndexer<'t>,
 }
 
 impl Change<'_, '_> {
@@ -236,10 +236,10 @@ impl Change<'_, '_> {
     }
 
     fn add(&mut self, item: &[u8]) -> Result<()> {
-        let (spot, rows) = match decode(item)? {
+        let (location, rows) = match decode(item)? {
             Item::Triple(triple) => {
                 let rows = self.rows_of(&[triple], true)?;
-                (Spot::Triple([rows[0][0], rows[0][1], rows[0][2]]), rows)
+                (ItemLocation::Triple([rows[0][0], rows[0][1], rows[0][2]]), rows)
             }
             Item::Paper(paper) => {
                 let rows = self.rows_of(&paper.triples(self.taxonomy), false)?;
@@ -249,25 +249,25 @@ impl Change<'_, '_> {
                 (self.add_paper(*paper, vec![self.number, NO_ENTRY])?, Vec::new())
             }
         };
-        self.holdings.added.push(holding(self.number, spot));
+        self.holdings.added.push(holding(self.number, location));
         self.triples.added.extend(rows);
         Ok(())
     }
 
-    fn add_paper(&mut self, paper: Paper, entries: Vec<Serial>) -> Result<Spot> {
+    fn add_paper(&mut self, paper: Paper, entries: Vec<Serial>) -> Result<ItemLocation> {
         let serial = self.next;
         self.next = serial.checked_add(1).ok_or(StoreError::Full("papers"))?;
         let stored = StoredPaper { private: false, paper, entries };
         self.transaction.open_table(PAPERS)?.insert(serial, encode(&stored)?.as_slice())?;
         self.text.add(serial, &stored, &[]);
-        Ok(Spot::Paper(serial))
+        Ok(ItemLocation::Paper(serial))
     }
 
-    fn remove(&mut self, spot: Spot) -> Result<()> {
-        self.holdings.removed.push(holding(self.number, spot));
-        let rows = match spot {
-            Spot::Triple([s, p, o]) => vec![[s, p, o, source(self.number, true)]],
-            Spot::Paper(serial) => {
+    fn remove(&mut self, location: ItemLocation) -> Result<()> {
+        self.holdings.removed.push(holding(self.number, location));
+        let rows = match location {
+            ItemLocation::Triple([s, p, o]) => vec![[s, p, o, source(self.number, true)]],
+            ItemLocation::Paper(serial) => {
                 let mut papers = self.transaction.open_table(PAPERS)?;
                 let stored: Option<StoredPaper> = load(&papers, serial)?;
                 papers.remove(serial)?;

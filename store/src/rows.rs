@@ -111,7 +111,9 @@ pub(crate) fn filed_under(
 }
 
 /// The numbers of all rows that share their [`digest`] with another.
-pub(crate) fn in_company(table: &impl ReadableTable<u128, &'static [u8]>) -> Result<Vec<u32>> {
+pub(crate) fn with_shared_digest(
+    table: &impl ReadableTable<u128, &'static [u8]>,
+) -> Result<Vec<u32>> {
     let (mut numbers, mut last) = (Vec::new(), None::<Row>);
     scan(table, bounds(&[]), |row| {
         let twin = last.replace(row).filter(|last| last[..3] == row[..3]);
@@ -123,7 +125,7 @@ pub(crate) fn in_company(table: &impl ReadableTable<u128, &'static [u8]>) -> Res
     Ok(numbers)
 }
 
-/// As [`in_company`], for the digests of some [`sort`]ed rows only, and in no order.
+/// As [`with_shared_digest`], for the digests of some [`sort`]ed rows only, and in no order.
 pub(crate) fn company_of(
     table: &impl ReadableTable<u128, &'static [u8]>,
     mut rows: &[Row],

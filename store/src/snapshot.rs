@@ -6,7 +6,7 @@ use bibmesh_similarity::{Classifier, Interest, Sketches, TermSummary, TopicSketc
 use redb::{ReadTransaction, ReadableTable, ReadableTableMetadata};
 
 use crate::audience::Audience;
-use crate::catalogue::{Catalogue, Spot};
+use crate::catalogue::{Catalogue, ItemLocation};
 use crate::collection::{self, Collection};
 use crate::entries::StoredEntry;
 use crate::error::{Result, StoreError};
@@ -245,7 +245,7 @@ impl Snapshot {
 
     /// What was merged among this peer's entries, and what might be.
     pub fn duplicates(&self) -> Result<Duplicates> {
-        let mut serials = rows::in_company(&self.transaction.open_table(LINKS)?)?;
+        let mut serials = rows::with_shared_digest(&self.transaction.open_table(LINKS)?)?;
         let decisions = Decisions::load(&self.transaction.open_table(SETTINGS)?)?;
         for link in decisions.all_links() {
             serials.extend(rows::filed_under(&self.transaction.open_table(LINKS)?, link.0)?);
@@ -355,15 +355,15 @@ impl Snapshot {
     /// Lists all that is shared, for a mirror to copy. It reads every paper.
     pub fn catalogue(&self) -> Result<Catalogue> {
         let papers = self.transaction.open_table(PAPERS)?;
-        let mut spots = Vec::new();
+        let mut locations = Vec::new();
         for row in papers.iter()? {
-            spots.push(Spot::Paper(row?.0.value()));
+            locations.push(ItemLocation::Paper(row?.0.value()));
         }
         let is_shared = |c: &&Collection| !c.private && c.triples > 0;
         let source = |c: &Collection| Source::collection(c.id, false).0;
         let sources: Vec<u32> = self.collections()?.iter().filter(is_shared).map(source).collect();
-        spots.extend(self.stated_by(&sources)?.into_iter().map(Spot::Triple));
-        Catalogue::new(spots, papers, self.graph(Audience::Federation)?)
+        locations.extend(self.stated_by(&sources)?.into_iter().map(ItemLocation::Triple));
+        Catalogue::new(locations, papers, self.graph(Audience::Federation)?)
     }
 
     fn stated_by(&self, sources: &[u32]) -> Result<Vec<IdTriple>> {

@@ -199,7 +199,7 @@ impl Store {
 
     /// Replaces the journal by one that names every shared triple, for a federation that has none
     /// of them yet.
-    pub fn restate_everything(&self) -> Result<()> {
+    pub fn journal_everything(&self) -> Result<()> {
         let _exclusive = self.lock()?;
         let snapshot = self.snapshot();
         let mut counters = snapshot.counters;

@@ -1,6 +1,6 @@
 //! The text index. It holds nothing that the database does not, so it may be deleted.
 
-mod alongside;
+mod background;
 mod lookup;
 mod meaning;
 mod query;
@@ -18,7 +18,7 @@ use tantivy::schema::{
 };
 use tantivy::{Index, ReloadPolicy};
 
-pub(crate) use self::alongside::Alongside;
+pub(crate) use self::background::BackgroundIndexer;
 pub use self::lookup::Sought;
 pub use self::meaning::Unsketched;
 pub use self::query::{Answer, Clause, Condition, Hit, Query, Question, Test};

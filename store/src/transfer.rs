@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, VecDeque};
 use bibmesh_ontology::Taxonomy;
 use serde_bytes::ByteBuf;
 
-use crate::catalogue::{Catalogue, Contents, Digest, Item, Level, Spot};
+use crate::catalogue::{Catalogue, Contents, Digest, Item, ItemLocation, Level};
 
 /// What a peer sent is not what the group has signed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -21,7 +21,7 @@ pub struct Transfer {
     /// The buckets that differ, with the digests that they should have.
     open: VecDeque<(u32, Digest)>,
     pub(crate) wanted: VecDeque<Digest>,
-    pub(crate) gone: Vec<Spot>,
+    pub(crate) gone: Vec<ItemLocation>,
     /// The new items that wait on the disk, and those that wait here.
     pub(crate) staged: Vec<Digest>,
     pub(crate) arrived: BTreeMap<Digest, ByteBuf>,

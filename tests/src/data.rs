@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, ensure};
 use bibmesh_formats::{Format, Item, Reader, Source};
 use bibmesh_ontology::{Description, Dialect, Entry, Original, Role, Term, TermView, Triple, text};
+use bibmesh_similarity::Score;
 
 /// The entries of each group, by its name.
 pub type Collections = BTreeMap<String, Vec<Entry>>;
@@ -160,10 +161,7 @@ pub fn split_by_subject(entries: &[Entry], parts: usize) -> Vec<Vec<Entry>> {
                 vector.iter().map(|(term, weight)| centres[part][*term] * weight).sum::<f32>()
                     / lengths[part]
             };
-            *part = (0..parts)
-                .map(|part| (nearness(part), part))
-                .max_by(|a, b| a.0.total_cmp(&b.0))
-                .map(|(_, part)| part);
+            *part = (0..parts).max_by_key(|part| Score::of(nearness(*part)));
         }
     }
     let mut split = vec![Vec::new(); parts];

@@ -212,7 +212,7 @@ impl World {
             (19, Some(peer)) => {
                 let table = peer.table().context("a table")?.clone();
                 self.machines[chosen].running.iter_mut().for_each(|(_, tasks)| tasks.abort_all());
-                let _ = tokio::time::timeout(Duration::from_secs(10), table.step_back()).await;
+                let _ = tokio::time::timeout(Duration::from_secs(10), table.hand_over()).await;
                 self.machines[chosen].switch_off(&self.network);
             }
             _ => {}
@@ -273,7 +273,7 @@ impl World {
             async move {
                 let card =
                     Card { name: format!("peer {position}"), wants_seat: true, ..Card::default() };
-                let _ = table.show_card(card).await;
+                let _ = table.publish_card(card).await;
                 let pending = log.lock().checker.pending(position);
                 if peer.publish().await.is_ok() {
                     let is_matched = peer.watchers_in_arrears().is_ok_and(|count| count == 0);

@@ -1,5 +1,7 @@
+use std::borrow::Cow;
 use std::str::FromStr;
 
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
 /// A character encoding. It is spelled by any of its usual names, such as `cp1251` or `shift_jis`.
@@ -36,5 +38,15 @@ impl TryFrom<String> for Encoding {
 impl From<Encoding> for &'static str {
     fn from(encoding: Encoding) -> Self {
         encoding.0.name()
+    }
+}
+
+impl JsonSchema for Encoding {
+    fn schema_name() -> Cow<'static, str> {
+        "Encoding".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({ "type": "string", "examples": ["windows-1251"] })
     }
 }

@@ -1,6 +1,8 @@
+use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
 
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
 use super::ExportFormat;
@@ -20,6 +22,11 @@ pub enum Output {
 }
 
 impl Output {
+    /// Every one of them.
+    pub fn all() -> impl Iterator<Item = Self> {
+        ExportFormat::ALL.into_iter().map(Self::Format).chain([Self::Biblatex])
+    }
+
     /// The format that it is in.
     pub fn format(self) -> ExportFormat {
         match self {
@@ -70,5 +77,15 @@ impl fmt::Display for Output {
             Self::Format(format) => format.fmt(f),
             Self::Biblatex => f.pad(BIBLATEX),
         }
+    }
+}
+
+impl JsonSchema for Output {
+    fn schema_name() -> Cow<'static, str> {
+        "Output".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({ "type": "string", "enum": Vec::from_iter(Self::all().map(String::from)) })
     }
 }

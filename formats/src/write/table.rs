@@ -49,12 +49,12 @@ pub(super) fn record(record: &Record) -> io::Result<String> {
     let cells = [record.key.clone(), kind].into_iter().chain(described).chain([other]);
     // Quotes also keep a cell whole for a spreadsheet that divides at semicolons.
     let mut row = WriterBuilder::new().quote_style(QuoteStyle::NonNumeric).from_writer(Vec::new());
-    row.write_record(cells.map(defused))?;
+    row.write_record(cells.map(escape_formula))?;
     String::from_utf8(row.into_inner().map_err(|error| error.into_error())?)
         .map_err(io::Error::other)
 }
 
 /// An apostrophe tells a spreadsheet that the cell is text.
-fn defused(cell: String) -> String {
+fn escape_formula(cell: String) -> String {
     if cell.starts_with(FORMULA_SIGNS) { format!("'{cell}") } else { cell }
 }

@@ -11,13 +11,14 @@ use bibmesh_ontology::{CitationKey, Description, Entry, Kind, text};
 use bibmesh_query::records::Record;
 use bibmesh_query::{Statement, stated, statements};
 use bibmesh_similarity::duplicates::{Agreement, Evidence, Fact, Profile, Verdict, Works};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 /// The facts that are filled in.
 const GAPS: [Fact; 4] = [Fact::Authors, Fact::Venue, Fact::Pages, Fact::Doi];
 
 /// What is the matter with an entry.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum FindingKind {
@@ -34,7 +35,7 @@ pub enum FindingKind {
 }
 
 /// Something that is known better about an entry.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Finding {
     /// Where the entry starts.

@@ -1,9 +1,11 @@
 //! This peer's own citation keys.
 
+use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use bibmesh_ontology::{CitationKey, Dialect, Entry, Role};
+use bibmesh_similarity::Score;
 use bibmesh_store::{Audience, Collection, Snapshot};
 
 use super::Choice;
@@ -82,7 +84,7 @@ impl OwnKeys {
             })
             .filter(|(share, _)| *share >= NEAR),
         );
-        near.sort_by(|a, b| b.0.total_cmp(&a.0).then(a.1.cmp(b.1)));
+        near.sort_by_key(|(share, key)| (Reverse(Score::of(*share)), *key));
         near.dedup();
         let mut choices = Vec::new();
         for (_, own) in near.into_iter().take(super::MOST_NEAR) {

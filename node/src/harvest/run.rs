@@ -144,7 +144,7 @@ impl Harvest<'_> {
 
     /// Takes out of `unlisted` those that the repository lists. Returns some of those that it lists
     /// and are not `held`.
-    fn strike_listed(
+    fn remove_listed(
         &self,
         held: &BTreeSet<String>,
         unlisted: &mut BTreeSet<&str>,
@@ -168,11 +168,11 @@ impl Harvest<'_> {
     fn compare(&mut self, is_asked_for: bool) -> Result<()> {
         let held = self.held()?;
         let mut gone = BTreeSet::from_iter(held.iter().map(String::as_str));
-        let (missed, mut ending) = self.strike_listed(&held, &mut gone)?;
+        let (missed, mut ending) = self.remove_listed(&held, &mut gone)?;
         let is_alone = self.bookmark.is_alone == Some(true);
         if !gone.is_empty() && is_alone && ending == Ending::Whole {
             // A list that changes while it is read can pass over a record, but hardly twice.
-            (_, ending) = self.strike_listed(&held, &mut gone)?;
+            (_, ending) = self.remove_listed(&held, &mut gone)?;
         }
         match ending {
             _ if gone.is_empty() => {}

@@ -1,5 +1,8 @@
 //! `/sparql`, by the SPARQL 1.1 Protocol.
 
+mod results;
+
+use std::cmp::Reverse;
 use std::io;
 
 use axum::body::Bytes;
@@ -8,11 +11,15 @@ use axum::http::{HeaderMap, Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use bibmesh_query::search::Coverage;
 use bibmesh_query::sparql::{GraphFormat, ResultFormat, Scope, Sink, Sparql};
+use bibmesh_similarity::Score;
 use bibmesh_store::Audience;
+use schemars::JsonSchema;
 use serde::Deserialize;
 use tokio::sync::oneshot;
 
+use self::results::Results;
 use super::Shared;
+use super::content::Typed;
 use super::error::{Failure, Reply};
 use super::sparql::run;
 use super::stream::{self, Outlet};
@@ -90,18 +97,27 @@ impl Sink for Holding {
     }
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Default, Deserialize, JsonSchema)]
 #[serde(default, rename_all = "kebab-case")]
 struct Protocol {
     query: Option<String>,
+    #[schemars(skip)]
     update: Option<String>,
+    #[schemars(skip)]
     default_graph_uri: Vec<String>,
+    #[schemars(skip)]
     named_graph_uri: Vec<String>,
     scope: Scope,
+    /// Also see what follows by RDFS and from subtopics.
     infer: bool,
+    /// Accept an incomplete answer in the exact scope.
     partial: bool,
+    /// Accept absent groups as they were last seen, and wait for none of them. The default is
+    /// `available` in `config.toml`.
     available: Option<bool>,
+    /// The most peers asked in the routed scope.
     peers: Option<usize>,
+    /// Seconds after which the query fails: 60 if not given.
     timeout: Option<f64>,
 }
 
@@ -149,7 +165,7 @@ fn acceptable(headers: &HeaderMap) -> Vec<Offer> {
             parts.find_map(|p| p.strip_prefix("q=")?.parse().ok()).unwrap_or(1.0),
         ));
     }
-    ranges.sort_by(|a, b| b.1.total_cmp(&a.1));
+    ranges.sort_by_key(|(_, quality)| Reverse(Score::of(*quality)));
     let aliases = ALSO_KNOWN_AS.map(|(media, format)| (media, Offer::Results(format)));
     let known = || Offer::all().map(|offer| (offer.media_type(), offer)).chain(aliases);
     let covers = |range: &str, media: &str| {
@@ -199,7 +215,7 @@ pub(super) async fn protocol(
     headers: HeaderMap,
     RawQuery(address): RawQuery,
     body: Bytes,
-) -> Response {
+) -> Typed<Results> {
     let answer = async {
         let audience = app.audience_of_tools(&headers)?;
         let given = read_protocol(&method, &headers, address, &body)?;
@@ -238,9 +254,7 @@ pub(super) async fn protocol(
         request.available = given.available.unwrap_or(app.options.available);
         answer(app, audience, request, given.partial).await
     };
-    answer
-        .await
-        .unwrap_or_else(|Failure(status, reason)| (status, format!("{reason}\n")).into_response())
+    Typed::new(answer.await.map_err(|Failure(status, reason)| (status, format!("{reason}\n"))))
 }
 
 async fn answer(

@@ -1,15 +1,16 @@
-//! Failures as responses, and requests whose failures are such responses.
+//! Failures as responses.
 
+use aide::OperationOutput;
+use aide::generate::GenContext;
+use aide::openapi::{self, Operation};
 use axum::Json;
-use axum::extract::{FromRequest, FromRequestParts, Request};
 use axum::http::StatusCode;
-use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use bibmesh_index::IndexError;
 use bibmesh_query::QueryError;
 use bibmesh_store::StoreError;
-use serde::de::DeserializeOwned;
-use serde_json::json;
+use schemars::JsonSchema;
+use serde::Serialize;
 
 use super::{LONGEST_REQUEST, LONGEST_UPLOAD};
 use crate::NodeError;
@@ -79,35 +80,27 @@ impl IntoResponse for Failure {
     fn into_response(self) -> Response {
         let challenge =
             (self.0 == StatusCode::UNAUTHORIZED).then_some([("www-authenticate", "Bearer")]);
-        (self.0, challenge, Json(json!({ "error": self.1 }))).into_response()
+        (self.0, challenge, Json(Reason { error: self.1 })).into_response()
     }
 }
 
-/// A JSON body. An empty one stands for `{}`.
-pub(super) struct Body<T>(pub(super) T);
-
-impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Body<T> {
-    type Rejection = Failure;
-
-    async fn from_request(request: Request, state: &S) -> Reply<Self> {
-        let bytes = axum::body::Bytes::from_request(request, state)
-            .await
-            .map_err(|e| Failure(e.status(), e.body_text()))?;
-        serde_json::from_slice(if bytes.is_empty() { b"{}" } else { &bytes })
-            .map(Self)
-            .map_err(Failure::bad_request)
-    }
+/// 400: the request is wrong. 401: the token is missing or wrong. 403: a foreign Host or Origin, or
+/// this peer is no admin. 404: there is no such thing. 413: the body is too long. 422: a limit was
+/// reached. 503: peers are out of reach. 500: the peer failed.
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Failure")]
+struct Reason {
+    /// Words for a person.
+    error: String,
 }
 
-/// The parameters in the address. One that repeats is a list.
-pub(super) struct Parameters<T>(pub(super) T);
+impl OperationOutput for Failure {
+    type Inner = ();
 
-impl<T: DeserializeOwned, S: Send + Sync> FromRequestParts<S> for Parameters<T> {
-    type Rejection = Failure;
-
-    async fn from_request_parts(parts: &mut Parts, _: &S) -> Reply<Self> {
-        serde_html_form::from_str(parts.uri.query().unwrap_or_default())
-            .map(Self)
-            .map_err(Failure::bad_request)
+    fn operation_response(
+        context: &mut GenContext,
+        operation: &mut Operation,
+    ) -> Option<openapi::Response> {
+        Json::<Reason>::operation_response(context, operation)
     }
 }

@@ -7,6 +7,9 @@ use std::net::IpAddr;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use aide::OperationInput;
+use aide::generate::GenContext;
+use aide::openapi::Operation;
 use axum::body::{Body, HttpBody};
 use axum::extract::{FromRequestParts, Request};
 use axum::http::request::Parts;
@@ -20,6 +23,7 @@ use subtle::ConstantTimeEq;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
 use super::error::{Failure, Reply};
+use super::schema::{TOKEN, requirement};
 use super::{App, LONGEST_REQUEST, LONGEST_UPLOAD, Shared};
 
 const SAFETY_HEADERS: [(&str, &str); 4] = [
@@ -126,6 +130,15 @@ impl FromRequestParts<Arc<App>> for Reader {
         app.audience(&parts.headers, app.options.guests).map(Self)
     }
 }
+
+impl OperationInput for Owner {
+    fn operation_input(_: &mut GenContext, operation: &mut Operation) {
+        operation.security = vec![requirement(TOKEN)];
+    }
+}
+
+/// The token is optional unless an extractor says otherwise.
+impl OperationInput for Reader {}
 
 pub(super) async fn check_site(app: Shared, mut request: Request, next: Next) -> Response {
     // nginx with no setting but `proxy_pass` adds no header and hides the host name. It speaks

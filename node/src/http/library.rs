@@ -1,45 +1,58 @@
-//! This peer's collections, and topics.
+//! This peer's collections.
 
 use std::io::Write;
 
 use axum::Json;
-use axum::extract::Path;
 use axum::http::header;
-use axum::response::{IntoResponse, Response};
 use bibmesh_formats::{Encoding, ExportFormat, Format, Output};
-use bibmesh_ontology::{Description, TopicId};
 use futures::StreamExt;
-use serde::Deserialize;
-use serde_json::{Value, json};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
-use super::error::{Body, Failure, Parameters, Reply};
-use super::guard::{Owner, Reader};
-use super::{LONGEST_UPLOAD, Shared, stream};
+use super::content::{Export, Typed};
+use super::error::{Failure, Reply};
+use super::guard::Owner;
+use super::request::{Body, FileBody, Parameters};
+use super::stream::{self, Lines, SoFar};
+use super::{LONGEST_UPLOAD, Shared};
 use crate::error::at;
 use crate::tasks::blocking;
 use crate::{
-    CollectionStatus, HarvestRequest, ImportPath, ImportRequest, Node, Removal, TopicPage, status,
+    CollectionStatus, HarvestRequest, ImportPath, ImportReport, ImportRequest, Node, Progress,
+    Removal, status,
 };
 
 pub(super) async fn collections(_: Owner, app: Shared) -> Reply<Json<Vec<CollectionStatus>>> {
     Ok(Json(status::collections(&app.node.resources)?))
 }
 
-pub(super) async fn import(_: Owner, app: Shared, Body(request): Body<ImportRequest>) -> Response {
+pub(super) async fn import(
+    _: Owner,
+    app: Shared,
+    Body(request): Body<ImportRequest>,
+) -> Lines<SoFar<Progress>, ImportReport> {
     stream::with_progress(|progress| async move { Ok(app.node.import(request, progress).await?) })
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Upload {
+    /// The file's name.
     name: String,
+    /// By default, the file's name.
     collection: Option<String>,
+    /// Its format, where neither content nor extension tells it.
     format: Option<Format>,
+    /// That of text which is neither UTF-8 nor UTF-16, such as `windows-1251`. By default it is guessed.
     encoding: Option<Encoding>,
+    /// Whether to keep it from all other peers. If not given, a collection stays as it is.
     private: Option<bool>,
+    /// Whether members may fetch the PDFs. If not given, each stays as it is, and a new one is not shared.
     share_files: Option<bool>,
+    /// Import nothing if any entry has to be skipped.
     #[serde(default)]
     strict: bool,
+    /// Report what would happen, and change nothing.
     #[serde(default)]
     dry_run: bool,
 }
@@ -48,8 +61,8 @@ pub(super) async fn upload(
     _: Owner,
     app: Shared,
     Parameters(upload): Parameters<Upload>,
-    body: axum::body::Body,
-) -> Reply<Response> {
+    FileBody(body): FileBody,
+) -> Reply<Lines<SoFar<Progress>, ImportReport>> {
     let scratch = app.node.home().scratch()?;
     let path = scratch.path().join("upload");
     let mut file = std::fs::File::create(&path).map_err(at(&path))?;
@@ -86,30 +99,38 @@ pub(super) async fn harvest(
     _: Owner,
     app: Shared,
     Body(request): Body<HarvestRequest>,
-) -> Response {
+) -> Lines<SoFar<Progress>, ImportReport> {
     stream::with_progress(|progress| async move { Ok(app.node.harvest(request, progress).await?) })
+}
+
+/// How many entries and triples went.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Removed {
+    removed: u64,
 }
 
 pub(super) async fn remove(
     _: Owner,
     app: Shared,
     Body(removal): Body<Removal>,
-) -> Reply<Json<Value>> {
-    Ok(Json(json!({ "removed": app.node.remove(removal).await? })))
+) -> Reply<Json<Removed>> {
+    Ok(Json(Removed { removed: app.node.remove(removal).await? }))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Export {
+pub(super) struct Exporting {
+    /// BibTeX if not given.
     format: Option<Output>,
+    /// One collection in place of all.
     collection: Option<String>,
 }
 
 pub(super) async fn export(
     _: Owner,
     app: Shared,
-    Parameters(Export { format, collection }): Parameters<Export>,
-) -> Reply<Response> {
+    Parameters(Exporting { format, collection }): Parameters<Exporting>,
+) -> Reply<Typed<Export>> {
     if let Some(name) = &collection {
         app.node.resources.store.snapshot().collection(name)?;
     }
@@ -123,93 +144,5 @@ pub(super) async fn export(
             outlet.cut(error.to_string()).await;
         }
     });
-    Ok(([(header::CONTENT_TYPE, content_type)], body).into_response())
-}
-
-pub(super) async fn taxonomy(_: Reader, app: Shared) -> Json<Value> {
-    let taxonomy = app.node.resources.store.snapshot().taxonomy().clone();
-    let topic = |id: TopicId| {
-        let parents: Vec<&str> =
-            taxonomy[id].parents.iter().map(|parent| taxonomy[*parent].code.as_str()).collect();
-        json!({ "code": taxonomy[id].code, "name": taxonomy[id].name, "parents": parents })
-    };
-    Json(
-        json!({ "name": taxonomy[TopicId::ROOT].name, "topics": taxonomy.ids().skip(1).map(topic).collect::<Vec<_>>() }),
-    )
-}
-
-#[derive(Deserialize)]
-pub(super) struct Topic {
-    topic: Option<String>,
-}
-
-pub(super) async fn topic(
-    Reader(audience): Reader,
-    app: Shared,
-    Parameters(Topic { topic }): Parameters<Topic>,
-) -> Reply<Json<TopicPage>> {
-    Ok(Json(app.node.topic(topic.as_deref(), audience).await?))
-}
-
-#[derive(Deserialize)]
-pub(super) struct Pair {
-    a: String,
-    b: String,
-}
-
-pub(super) async fn similarity(
-    _: Reader,
-    app: Shared,
-    Parameters(Pair { a, b }): Parameters<Pair>,
-) -> Reply<Json<Value>> {
-    Ok(Json(json!({ "similarity": app.node.similarity(&a, &b)? })))
-}
-
-#[derive(Deserialize)]
-pub(super) struct Text {
-    title: Option<String>,
-    #[serde(rename = "abstract")]
-    summary: Option<String>,
-    venue: Option<String>,
-    keywords: Option<Value>,
-}
-
-pub(super) async fn classify(
-    _: Owner,
-    app: Shared,
-    Body(texts): Body<Vec<Text>>,
-) -> Reply<Json<Vec<Value>>> {
-    let describe = |Text { title, summary, venue, keywords }| {
-        let keywords = match keywords {
-            Some(Value::String(list)) => list.split([',', ';']).map(String::from).collect(),
-            list => list.and_then(|list| serde_json::from_value(list).ok()).unwrap_or_default(),
-        };
-        Description {
-            title: title.unwrap_or_default(),
-            summary,
-            venue,
-            keywords,
-            ..Description::default()
-        }
-    };
-    let texts: Vec<Description> = texts.into_iter().map(describe).collect();
-    let topics = blocking(&app.node, move |node| Ok(node.classify(&texts))).await?;
-    Ok(Json(topics.into_iter().map(|topics| json!({ "topics": topics })).collect()))
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Correction {
-    topics: Option<Vec<String>>,
-}
-
-pub(super) async fn correct(
-    _: Owner,
-    app: Shared,
-    Path(id): Path<String>,
-    Body(correction): Body<Correction>,
-) -> Reply<Json<Value>> {
-    let topics =
-        app.node.correct(id.parse().map_err(Failure::bad_request)?, correction.topics).await?;
-    Ok(Json(json!({ "topics": topics })))
+    Ok(Typed::new(([(header::CONTENT_TYPE, content_type)], body)))
 }

@@ -5,12 +5,13 @@ use std::time::Duration;
 
 use axum::Json;
 use bibmesh_query::mirror::MirrorReport;
-use serde::Deserialize;
-use serde_json::{Value, json};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 use super::Shared;
-use super::error::{Body, Failure, Reply};
+use super::error::{Failure, Reply};
 use super::guard::Owner;
+use super::request::Body;
 use crate::tasks::detached;
 use crate::{Check, InitRequest, InviteRequest, Member, Status, Ticket};
 
@@ -27,24 +28,36 @@ pub(super) async fn init(
     status(Owner, app).await
 }
 
-pub(super) async fn members(_: Owner, app: Shared) -> Json<Value> {
+/// The members, by name.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Members {
+    members: Vec<Member>,
+}
+
+pub(super) async fn members(_: Owner, app: Shared) -> Json<Members> {
     let members: Vec<Member> = app.node.members().await;
-    Json(json!({ "members": members }))
+    Json(Members { members })
 }
 
 pub(super) async fn mirrors(_: Owner, app: Shared) -> Reply<Json<MirrorReport>> {
     Ok(Json(app.node.mirrors().await?))
 }
 
+/// The ticket.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Invited {
+    ticket: String,
+}
+
 pub(super) async fn invite(
     _: Owner,
     app: Shared,
     Body(request): Body<InviteRequest>,
-) -> Reply<Json<Value>> {
-    Ok(Json(json!({ "ticket": app.node.invite(request).await?.to_string() })))
+) -> Reply<Json<Invited>> {
+    Ok(Json(Invited { ticket: app.node.invite(request).await?.to_string() }))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub(super) struct Join {
     ticket: String,
 }
@@ -59,71 +72,109 @@ pub(super) async fn join(
     status(Owner, app).await
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub(super) struct Whom {
+    /// A name or a peer id.
     member: String,
+}
+
+/// The member, as it was given.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Promoted {
+    promoted: String,
 }
 
 pub(super) async fn promote(
     _: Owner,
     app: Shared,
     Body(Whom { member }): Body<Whom>,
-) -> Reply<Json<Value>> {
-    let promoted = json!({ "promoted": member });
+) -> Reply<Json<Promoted>> {
+    let promoted = Promoted { promoted: member.clone() };
     detached(&app.node, |node| async move { node.promote(&member).await }).await?;
     Ok(Json(promoted))
+}
+
+/// The member, as it was given.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Revoked {
+    revoked: String,
+    /// How many members have been told.
+    told: usize,
 }
 
 pub(super) async fn revoke(
     _: Owner,
     app: Shared,
     Body(Whom { member }): Body<Whom>,
-) -> Reply<Json<Value>> {
+) -> Reply<Json<Revoked>> {
     let whom = member.clone();
     let told = detached(&app.node, |node| async move { node.revoke(&whom).await }).await?;
-    Ok(Json(json!({ "revoked": member, "told": told })))
+    Ok(Json(Revoked { revoked: member, told }))
 }
 
-pub(super) async fn leave(_: Owner, app: Shared) -> Reply<Json<Value>> {
+/// It has left.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Left {
+    left: bool,
+    /// False if no member was up to hear it. Serving or syncing tells them later.
+    told: bool,
+}
+
+pub(super) async fn leave(_: Owner, app: Shared) -> Reply<Json<Left>> {
     detached(&app.node, |node| async move { node.leave().await }).await?;
-    Ok(Json(json!({ "left": true, "told": app.node.home().state().farewells.is_empty() })))
+    Ok(Json(Left { left: true, told: app.node.home().state().leave_notices.is_empty() }))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Sync {
+    /// Seconds to wait. If not given, it fails after waiting 30 s for peers that are away.
     timeout: Option<f64>,
+    /// Return once the members that are up have everything. The default is `available` in `config.toml`.
     available: Option<bool>,
+}
+
+/// All is acknowledged, or with `available` has reached the members that are up.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Synced {
+    synced: bool,
+    in_federation: bool,
+    /// False if, with `available`, the acknowledgement still waits for members that are away.
+    acknowledged: bool,
 }
 
 pub(super) async fn sync(
     _: Owner,
     app: Shared,
     Body(Sync { timeout, available }): Body<Sync>,
-) -> Reply<Json<Value>> {
+) -> Reply<Json<Synced>> {
     let allowed =
         timeout.map(Duration::try_from_secs_f64).transpose().map_err(Failure::bad_request)?;
     let (node, available) = (&app.node, available.unwrap_or(app.options.available));
     if available { node.sync_available(allowed).await } else { node.sync(allowed).await }?;
     let in_federation = node.resources.table().is_some();
     let acknowledged = !available || !in_federation || node.peer().is_published()?;
-    Ok(Json(
-        json!({ "synced": true, "in_federation": in_federation, "acknowledged": acknowledged }),
-    ))
+    Ok(Json(Synced { synced: true, in_federation, acknowledged }))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub(super) struct Backup {
     path: PathBuf,
+}
+
+/// The folder.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct BackedUp {
+    backup: PathBuf,
 }
 
 pub(super) async fn backup(
     _: Owner,
     app: Shared,
     Body(Backup { path }): Body<Backup>,
-) -> Reply<Json<Value>> {
+) -> Reply<Json<BackedUp>> {
     app.node.backup(path.clone()).await?;
-    Ok(Json(json!({ "backup": path })))
+    Ok(Json(BackedUp { backup: path }))
 }
 
 pub(super) async fn check(_: Owner, app: Shared) -> Reply<Json<Check>> {

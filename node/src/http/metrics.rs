@@ -6,10 +6,10 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use axum::http::{HeaderMap, StatusCode, header};
-use axum::response::{IntoResponse, Response};
 use bibmesh_store::Audience;
 
 use super::Shared;
+use super::content::{Counters, Typed};
 use super::error::Reply;
 
 #[derive(Default)]
@@ -42,7 +42,7 @@ impl Metrics {
     }
 }
 
-pub(super) async fn show(app: Shared, headers: HeaderMap) -> Reply<Response> {
+pub(super) async fn show(app: Shared, headers: HeaderMap) -> Reply<Typed<Counters>> {
     app.audience_of_tools(&headers)?;
     let mut text = String::new();
     let mut put = |name: &str, help: &str, value: f64| {
@@ -105,5 +105,5 @@ pub(super) async fn show(app: Shared, headers: HeaderMap) -> Reply<Response> {
         );
         put("held_bytes", "Size of what it holds for others", health.held_bytes as f64);
     }
-    Ok(([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], text).into_response())
+    Ok(Typed::new(([(header::CONTENT_TYPE, "text/plain; version=0.0.4")], text)))
 }

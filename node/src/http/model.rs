@@ -1,12 +1,13 @@
 //! The model for search by meaning.
 
 use axum::Json;
-use axum::response::Response;
 
-use super::error::{Body, Reply};
+use super::Shared;
+use super::error::Reply;
 use super::guard::Owner;
-use super::{Shared, stream};
-use crate::{InstallRequest, ModelStatus};
+use super::request::Body;
+use super::stream::{self, Lines, SoFar};
+use crate::{InstallRequest, ModelStatus, Progress};
 
 pub(super) async fn status(_: Owner, app: Shared) -> Reply<Json<ModelStatus>> {
     Ok(Json(app.node.model_status().await?))
@@ -16,7 +17,7 @@ pub(super) async fn install(
     _: Owner,
     app: Shared,
     Body(request): Body<InstallRequest>,
-) -> Response {
+) -> Lines<SoFar<Progress>, ModelStatus> {
     stream::with_progress(
         |progress| async move { Ok(app.node.install_model(request, progress).await?) },
     )

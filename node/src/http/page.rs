@@ -83,8 +83,3 @@ pub(super) async fn file(address: Uri) -> Reply<Response> {
         None => Err(Failure(StatusCode::NOT_FOUND, "there is nothing at this address".into())),
     }
 }
-
-pub(super) async fn openapi() -> Response {
-    ([(header::CONTENT_TYPE, "application/json")], include_str!("../../web/openapi.json"))
-        .into_response()
-}

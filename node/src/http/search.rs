@@ -5,18 +5,20 @@ use std::time::Instant;
 use axum::Json;
 use axum::extract::Path;
 use axum::http::header;
-use axum::response::{IntoResponse, Response};
 use bibmesh_formats::Output;
 use bibmesh_ontology::PaperId;
 use bibmesh_query::PaperPage;
 use bibmesh_query::search::{Facets, MOST_RESULTS, Outcome, Search};
 use bibmesh_store::Audience;
-use serde::Deserialize;
+use schemars::{JsonSchema, Schema};
+use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::error::{Body, Failure, Parameters, Reply};
+use super::content::{Export, Typed};
+use super::error::{Failure, Reply};
 use super::guard::Reader;
-use super::stream::{self, Outlet};
+use super::request::{Body, Parameters};
+use super::stream::{self, Lines, Outlet, SoFar};
 use super::{App, Shared};
 use crate::NodeError;
 use crate::export::format_rows;
@@ -62,7 +64,7 @@ pub(super) async fn stream(
     Reader(audience): Reader,
     app: Shared,
     Body(search): Body<Search>,
-) -> Response {
+) -> Lines<SoFar<Outcome>, Outcome> {
     stream::lines(|outlet| async move { run(&app, audience, search, Some(&outlet)).await })
 }
 
@@ -75,24 +77,50 @@ pub(super) async fn facets(
     Ok(Json(app.node.peer().facets(&search).await?))
 }
 
-#[derive(Deserialize)]
-pub(super) struct Typed {
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct Typing {
     words: String,
+}
+
+/// The whole text with each completion, the commonest first.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Suggestions {
+    suggestions: Vec<String>,
 }
 
 pub(super) async fn suggestions(
     Reader(audience): Reader,
     app: Shared,
-    Parameters(Typed { words }): Parameters<Typed>,
-) -> Reply<Json<Value>> {
+    Parameters(Typing { words }): Parameters<Typing>,
+) -> Reply<Json<Suggestions>> {
     let mut search = Search::words(&words);
     search.shared_only = audience == Audience::Federation;
-    Ok(Json(json!({ "suggestions": app.node.peer().suggest(&search).await? })))
+    Ok(Json(Suggestions { suggestions: app.node.peer().suggest(&search).await? }))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub(super) struct As {
     format: Output,
+}
+
+/// An outcome with a bibliography in the place of its results.
+#[derive(Serialize, JsonSchema)]
+#[schemars(transform = drop_results)]
+pub(super) struct Exported {
+    text: String,
+    /// How many papers it has.
+    count: usize,
+    #[serde(flatten)]
+    #[schemars(with = "Outcome")]
+    rest: Value,
+}
+
+fn drop_results(schema: &mut Schema) {
+    let schema = schema.ensure_object();
+    schema.get_mut("properties").and_then(Value::as_object_mut).map(|all| all.remove("results"));
+    if let Some(required) = schema.get_mut("required").and_then(Value::as_array_mut) {
+        required.retain(|name| name != "results");
+    }
 }
 
 pub(super) async fn export(
@@ -100,18 +128,18 @@ pub(super) async fn export(
     app: Shared,
     Parameters(As { format }): Parameters<As>,
     Body(search): Body<Search>,
-) -> Reply<Json<Value>> {
+) -> Reply<Json<Exported>> {
     let mut outcome = run(&app, audience, search, None).await?;
     let results = std::mem::take(&mut outcome.results);
-    let mut reply = json!(outcome);
-    reply["count"] = results.len().into();
-    reply["text"] = format_rows(&app.node.resources, results, format, audience).await?.into();
-    reply.as_object_mut().map(|reply| reply.remove("results"));
-    Ok(Json(reply))
+    let (count, mut rest) = (results.len(), json!(outcome));
+    rest.as_object_mut().map(|rest| rest.remove("results"));
+    let text = format_rows(&app.node.resources, results, format, audience).await?;
+    Ok(Json(Exported { text, count, rest }))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub(super) struct Holder {
+    /// Where groups give one id to different works: the one that this group holds.
     group: Option<String>,
 }
 
@@ -126,8 +154,9 @@ pub(super) async fn paper(
     Ok(Json(page.ok_or_else(|| NodeError::NotFound(format!("no group holds {id}")))?))
 }
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub(super) struct Papers {
+    /// Up to 10,000, in the order wanted. One that no group holds is left out.
     ids: Vec<PaperId>,
     format: Output,
 }
@@ -136,7 +165,7 @@ pub(super) async fn export_papers(
     Reader(audience): Reader,
     app: Shared,
     Body(Papers { ids, format }): Body<Papers>,
-) -> Reply<Response> {
+) -> Reply<Typed<Export>> {
     if ids.len() > MOST_RESULTS {
         return Err(Failure::bad_request(format!(
             "at most {MOST_RESULTS} papers can be exported at once"
@@ -147,9 +176,6 @@ pub(super) async fn export_papers(
         ids.iter().position(|id| *id == row.paper.id || row.paper.aliases.contains(id))
     });
     let content_type = format!("{}; charset=utf-8", format.format().media_type());
-    Ok((
-        [(header::CONTENT_TYPE, content_type)],
-        format_rows(&app.node.resources, rows, format, audience).await?,
-    )
-        .into_response())
+    let text = format_rows(&app.node.resources, rows, format, audience).await?;
+    Ok(Typed::new(([(header::CONTENT_TYPE, content_type)], text)))
 }

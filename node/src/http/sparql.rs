@@ -3,13 +3,15 @@
 use std::io;
 use std::time::Instant;
 
-use axum::response::Response;
 use bibmesh_query::sparql::{Report, ResultFormat, Sink, Sparql};
 use bibmesh_store::Audience;
+use schemars::JsonSchema;
+use serde::Serialize;
 
-use super::error::{Body, Reply};
+use super::error::Reply;
 use super::guard::Reader;
-use super::stream::{self, Outlet};
+use super::request::Body;
+use super::stream::{self, Lines, Outlet};
 use super::{App, Shared};
 
 /// How many queries run at once. Others wait their turn, which counts against their time.
@@ -34,16 +36,22 @@ pub(super) async fn run<S: Sink + Send + 'static>(
     Ok((report, sink))
 }
 
-/// Sends results as lines of JSON that each hold some of the text.
-struct Lines(Outlet, Vec<u8>);
+/// Some of the text of the results.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Data {
+    data: String,
+}
 
-impl Sink for Lines {
+/// Sends results as lines of JSON that each hold some of the text.
+struct DataLines(Outlet, Vec<u8>);
+
+impl Sink for DataLines {
     fn take(&mut self, _: ResultFormat, bytes: &[u8], _: bool) -> io::Result<()> {
         self.1.extend_from_slice(bytes);
         let Some(text) = self.1.utf8_chunks().next().map(|chunk| chunk.valid()) else {
             return Ok(());
         };
-        let (sent, length) = (self.0.line_blocking("data", &text), text.len());
+        let (sent, length) = (self.0.send_line_blocking(&Data { data: text.into() }), text.len());
         self.1.drain(..length);
         sent
     }
@@ -53,10 +61,10 @@ pub(super) async fn with_report(
     Reader(audience): Reader,
     app: Shared,
     Body(mut request): Body<Sparql>,
-) -> Response {
+) -> Lines<Data, Report> {
     request.available |= app.options.available;
     stream::lines(|outlet| async move {
-        let sink = Lines(outlet.patient_for(request.time_allowed()), Vec::new());
+        let sink = DataLines(outlet.patient_for(request.time_allowed()), Vec::new());
         Ok(run(&app, audience, request, sink).await?.0)
     })
 }

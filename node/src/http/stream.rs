@@ -1,18 +1,24 @@
 //! Responses that are sent while they are made.
 
 use std::io;
+use std::marker::PhantomData;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use aide::generate::GenContext;
+use aide::openapi::{self, Operation};
 use axum::body::{Body, Bytes};
 use axum::http::header;
-use axum::response::{IntoResponse, Response};
+use schemars::JsonSchema;
 use serde::Serialize;
-use serde_json::json;
 use tokio::sync::mpsc;
 
+use super::content::{Content, Typed};
 use super::error::{Failure, Reply};
+use super::schema::response;
 use crate::Progress;
+
+const JSON_LINES: &str = "application/x-ndjson";
 
 const QUEUE: usize = 16;
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
@@ -36,10 +42,45 @@ pub(super) fn outlet() -> (Outlet, Body) {
     (Outlet { pieces, runtime: tokio::runtime::Handle::current(), deadline: None }, body)
 }
 
-/// One line of JSON: an object whose only member says what the line is.
-fn line(kind: &str, value: &impl Serialize) -> Bytes {
-    let value = serde_json::to_string(value).unwrap_or_else(|_| "null".into());
-    format!("{{\"{kind}\":{value}}}\n").into()
+/// How far the work has come.
+#[derive(Serialize, JsonSchema)]
+#[schemars(inline)]
+pub(super) struct SoFar<T> {
+    progress: T,
+}
+
+/// A line of a stream. The last has the result or the error.
+#[derive(Serialize, JsonSchema)]
+#[serde(untagged)]
+#[schemars(inline)]
+enum Line<Before, T> {
+    #[allow(dead_code, reason = "such lines are sent as they are, and this only describes them")]
+    Before(Before),
+    Result {
+        result: T,
+    },
+    Error {
+        error: String,
+    },
+}
+
+fn line(value: &impl Serialize) -> Bytes {
+    (serde_json::to_string(value).unwrap_or_else(|_| "null".into()) + "\n").into()
+}
+
+/// The content of a stream of [`Line`]s.
+pub(super) struct JsonLines<Before, T>(PhantomData<fn(Before, T)>);
+
+pub(super) type Lines<Before, T> = Typed<JsonLines<Before, T>>;
+
+impl<Before: JsonSchema, T: JsonSchema> Content for JsonLines<Before, T> {
+    fn describe(context: &mut GenContext, _: &mut Operation) -> openapi::Response {
+        let line = context.schema.subschema_for::<Line<Before, T>>();
+        response(
+            "Lines of JSON, of which the last has the result or the error.",
+            [(JSON_LINES, line)],
+        )
+    }
 }
 
 impl Outlet {
@@ -56,13 +97,13 @@ impl Outlet {
         self.runtime.block_on(sending).map_err(|_| io::ErrorKind::BrokenPipe.into())
     }
 
-    pub(super) fn line_blocking(&self, kind: &str, value: &impl Serialize) -> io::Result<()> {
-        self.send_blocking(line(kind, value))
+    pub(super) fn send_line_blocking(&self, value: &impl Serialize) -> io::Result<()> {
+        self.send_blocking(line(value))
     }
 
     /// Progress that finds no room is dropped: the next line says more.
     pub(super) fn progress(&self, value: &impl Serialize) {
-        let _ = self.pieces.try_send(Ok(line("progress", value)));
+        let _ = self.pieces.try_send(Ok(line(&SoFar { progress: value })));
     }
 
     pub(super) async fn send(&self, piece: Bytes) {
@@ -90,7 +131,9 @@ impl io::Write for Outlet {
 
 /// Lines of JSON: whatever `work` sends, and then one line with its `result` or its `error`.
 /// The work is dropped when the reader goes away.
-pub(super) fn lines<T: Serialize + Send, F>(work: impl FnOnce(Outlet) -> F) -> Response
+pub(super) fn lines<Before, T: Serialize + Send, F>(
+    work: impl FnOnce(Outlet) -> F,
+) -> Lines<Before, T>
 where
     F: Future<Output = Reply<T>> + Send + 'static,
 {
@@ -100,19 +143,19 @@ where
         let last = tokio::select! {
             () = outlet.closed() => return,
             outcome = work => match outcome {
-                Ok(result) => line("result", &result),
-                Err(Failure(_, reason)) => format!("{}\n", json!({ "error": reason })).into(),
+                Ok(result) => line(&Line::<(), _>::Result { result }),
+                Err(Failure(_, error)) => line(&Line::<(), ()>::Error { error }),
             },
         };
         outlet.send(last).await;
     });
-    ([(header::CONTENT_TYPE, "application/x-ndjson")], body).into_response()
+    Typed::new(([(header::CONTENT_TYPE, JSON_LINES)], body))
 }
 
 /// As [`lines`], with a line of progress ten times a second.
 pub(super) fn with_progress<T: Serialize + Send + 'static, F>(
     work: impl FnOnce(Arc<Progress>) -> F,
-) -> Response
+) -> Lines<SoFar<Progress>, T>
 where
     F: Future<Output = Reply<T>> + Send + 'static,
 {

@@ -1,30 +1,39 @@
 //! Watches, and their events as JSON, as server-sent events and as an Atom feed.
 
 use std::convert::Infallible;
+use std::sync::Arc;
 
+use aide::OperationInput;
+use aide::generate::GenContext;
+use aide::openapi::Operation;
 use axum::Json;
-use axum::extract::Path;
+use axum::extract::{FromRequestParts, Path};
+use axum::http::request::Parts;
 use axum::http::{HeaderMap, header};
 use axum::response::sse::{self, KeepAlive, Sse};
-use axum::response::{IntoResponse, Response};
 use bibmesh_query::QueryError;
 use bibmesh_query::search::Coverage;
 use bibmesh_query::watch::{Event, WatchId, WatchRequest, WatchSummary};
 use data_encoding::HEXLOWER;
 use futures::StreamExt;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use serde_json::{Value, json};
+use serde_json::json;
 use sha2::{Digest, Sha256};
 
-use super::error::{Body, Failure, Parameters, Reply};
+use super::content::{Atom, EventStream, Typed};
+use super::error::{Failure, Reply};
 use super::guard::{Owner, same_secret};
+use super::request::{Body, Parameters};
+use super::schema::{FEED_KEY, TOKEN, requirement};
 use super::{App, Shared};
 use crate::tasks::detached;
 
 /// How many of the latest events a feed shows.
 const FEED_LENGTH: u64 = 200;
 
-#[derive(Serialize)]
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "Watch")]
 struct Listed {
     #[serde(flatten)]
     summary: WatchSummary,
@@ -32,87 +41,134 @@ struct Listed {
     feed: String,
 }
 
-#[derive(Deserialize)]
-pub(super) struct Reading {
+#[derive(Deserialize, JsonSchema)]
+struct Reading {
+    /// Only events with a greater `seq`. In a stream, the header `Last-Event-ID` takes its place.
     after: Option<u64>,
+    /// The key in the watch's `feed`, in place of the token.
     key: Option<String>,
+    /// Accept absent groups as they were last seen, and wait for none of them. The default is
+    /// `available` in `config.toml`.
     available: Option<bool>,
 }
 
-impl App {
-    /// Feed readers send no headers, so a watch's events can also be read with a key that opens
-    /// nothing else.
-    fn feed_key(&self, id: WatchId) -> String {
-        HEXLOWER.encode(&Sha256::digest(format!("{id}/{}", self.node.home().token()))[..16])
-    }
+/// Feed readers send no headers, so a watch's events can also be read with a key that opens
+/// nothing else.
+fn feed_key(app: &App, id: WatchId) -> String {
+    HEXLOWER.encode(&Sha256::digest(format!("{id}/{}", app.node.home().token()))[..16])
+}
 
-    /// Checks the caller, and brings the log up to date. Returns how complete it then is.
-    async fn open_log(
-        &self,
-        id: &str,
-        Reading { key, available, .. }: &Reading,
-        headers: &HeaderMap,
-    ) -> Reply<(WatchId, Coverage)> {
-        if !key
-            .as_deref()
-            .zip(id.parse().ok())
-            .is_some_and(|(key, id)| same_secret(key, &self.feed_key(id)))
+/// The log of a watch that the caller may read, brought up to date.
+pub(super) struct Log {
+    id: WatchId,
+    after: u64,
+    coverage: Coverage,
+}
+
+impl FromRequestParts<Arc<App>> for Log {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Reply<Self> {
+        let Path::<String>(id) =
+            Path::from_request_parts(parts, app).await.map_err(Failure::bad_request)?;
+        let Parameters(Reading { after, key, available }) =
+            Parameters::from_request_parts(parts, app).await?;
+        if !key.zip(id.parse().ok()).is_some_and(|(key, id)| same_secret(&key, &feed_key(app, id)))
         {
-            self.audience(headers, false)?;
+            app.audience(&parts.headers, false)?;
         }
-        let (id, available) = (id.parse()?, available.unwrap_or(self.options.available));
-        Ok((id, self.node.peer().collect_with_coverage(Some(id), available).await?))
+        let (id, available) = (id.parse()?, available.unwrap_or(app.options.available));
+        let coverage = app.node.peer().collect_with_coverage(Some(id), available).await?;
+        Ok(Self { id, after: after.unwrap_or(0), coverage })
     }
 }
 
-pub(super) async fn list(_: Owner, app: Shared) -> Reply<Json<Value>> {
+impl OperationInput for Log {
+    fn operation_input(context: &mut GenContext, operation: &mut Operation) {
+        Parameters::<Reading>::operation_input(context, operation);
+        operation.security = vec![requirement(TOKEN), requirement(FEED_KEY)];
+    }
+}
+
+/// This peer's watches, oldest first.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Watches {
+    watches: Vec<Listed>,
+    /// Whether it is proven that no event is waiting elsewhere.
+    complete: bool,
+    /// Whether the logs have all events, those of absent groups as of when they were last seen.
+    whole: bool,
+}
+
+pub(super) async fn list(_: Owner, app: Shared) -> Reply<Json<Watches>> {
     let peer = app.node.peer();
     let Coverage { complete, whole, .. } = peer.collect_with_coverage(None, true).await?;
     let listed = |summary: WatchSummary| Listed {
-        feed: format!("/api/v1/watches/{}/feed.atom?key={}", summary.id, app.feed_key(summary.id)),
+        feed: format!(
+            "/api/v1/watches/{}/feed.atom?key={}",
+            summary.id,
+            feed_key(&app, summary.id)
+        ),
         summary,
     };
-    Ok(Json(
-        json!({ "watches": peer.watches()?.into_iter().map(listed).collect::<Vec<_>>(), "complete": complete, "whole": whole }),
-    ))
+    Ok(Json(Watches {
+        watches: peer.watches()?.into_iter().map(listed).collect(),
+        complete,
+        whole,
+    }))
+}
+
+/// The id of a watch, once it is in force.
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "AddedWatch")]
+pub(super) struct Added {
+    id: WatchId,
 }
 
 pub(super) async fn add(
     _: Owner,
     app: Shared,
     Body(request): Body<WatchRequest>,
-) -> Reply<Json<Value>> {
+) -> Reply<Json<Added>> {
     let adding = detached(&app.node, |node| async move {
         node.membership.federation().await?;
         Ok(node.peer().add_watch(request).await?)
     });
-    Ok(Json(json!({ "id": adding.await? })))
+    Ok(Json(Added { id: adding.await? }))
 }
 
-pub(super) async fn remove(_: Owner, app: Shared, Path(id): Path<String>) -> Reply<Json<Value>> {
+/// The id of the watch.
+#[derive(Serialize, JsonSchema)]
+#[schemars(rename = "RemovedWatch")]
+pub(super) struct Removed {
+    removed: WatchId,
+}
+
+pub(super) async fn remove(_: Owner, app: Shared, Path(id): Path<String>) -> Reply<Json<Removed>> {
     let id: WatchId = id.parse()?;
     detached(&app.node, |node| async move { Ok(node.peer().remove_watch(id).await?) }).await?;
-    Ok(Json(json!({ "removed": id })))
+    Ok(Json(Removed { removed: id }))
 }
 
-pub(super) async fn events(
-    app: Shared,
-    Path(id): Path<String>,
-    Parameters(reading): Parameters<Reading>,
-    headers: HeaderMap,
-) -> Reply<Json<Value>> {
-    let (id, coverage) = app.open_log(&id, &reading, &headers).await?;
-    let events = app.node.peer().events(id, reading.after.unwrap_or(0))?;
-    Ok(Json(json!({ "events": events, "complete": coverage.complete, "coverage": coverage })))
+/// The oldest first.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Events {
+    events: Vec<Event>,
+    /// Whether it is proven that no event is waiting elsewhere.
+    complete: bool,
+    coverage: Coverage,
+}
+
+pub(super) async fn events(app: Shared, Log { id, after, coverage }: Log) -> Reply<Json<Events>> {
+    let events = app.node.peer().events(id, after)?;
+    Ok(Json(Events { events, complete: coverage.complete, coverage }))
 }
 
 pub(super) async fn stream(
     app: Shared,
-    Path(id): Path<String>,
-    Parameters(reading): Parameters<Reading>,
+    Log { id, after, .. }: Log,
     headers: HeaderMap,
-) -> Reply<Response> {
-    let (id, _) = app.open_log(&id, &reading, &headers).await?;
+) -> Typed<EventStream> {
     let resumed = headers.get("last-event-id").and_then(|seq| seq.to_str().ok()?.parse().ok());
     let next = move |after: u64| {
         let peer = app.node.peer();
@@ -127,23 +183,15 @@ pub(super) async fn stream(
             sse::Event::default().id(event.seq.to_string()).data(json!(event).to_string()),
         )
     };
-    let messages = futures::stream::unfold(resumed.or(reading.after).unwrap_or(0), next)
-        .flatten()
-        .map(message);
-    Ok(Sse::new(messages).keep_alive(KeepAlive::default()).into_response())
+    let messages = futures::stream::unfold(resumed.unwrap_or(after), next).flatten().map(message);
+    Typed::new(Sse::new(messages).keep_alive(KeepAlive::default()))
 }
 
-pub(super) async fn feed(
-    app: Shared,
-    Path(id): Path<String>,
-    Parameters(reading): Parameters<Reading>,
-    headers: HeaderMap,
-) -> Reply<Response> {
-    let (id, _) = app.open_log(&id, &reading, &headers).await?;
+pub(super) async fn feed(app: Shared, Log { id, .. }: Log) -> Reply<Typed<Atom>> {
     let peer = app.node.peer();
     let watch = peer.watches()?.into_iter().find(|watch| watch.id == id);
     let watch = watch.ok_or_else(|| Failure::from(QueryError::NoSuchWatch(id.to_string())))?;
     let events = peer.events(id, watch.events.saturating_sub(FEED_LENGTH))?;
     let feed = super::atom::feed(&watch, &events, &app.node.name());
-    Ok(([(header::CONTENT_TYPE, "application/atom+xml")], feed).into_response())
+    Ok(Typed::new(([(header::CONTENT_TYPE, Atom::MEDIA_TYPE)], feed)))
 }

@@ -4,24 +4,29 @@ use axum::Json;
 use axum::body::Bytes;
 use axum::extract::Path;
 use axum::http::header;
-use axum::response::{IntoResponse, Response};
 use bibmesh_ontology::FileId;
 use bibmesh_query::search::Search;
 use bibmesh_query::{Authors, PaperPage};
 use bibmesh_store::Audience;
+use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::error::{Body, Failure, Parameters, Reply};
+use super::Shared;
+use super::content::{Pdf, Typed};
+use super::error::{Failure, Reply};
 use super::guard::{Owner, Reader};
-use super::{Shared, stream};
+use super::request::{Body, Parameters};
+use super::stream::{self, Lines, SoFar};
 use crate::error::at;
 use crate::tasks::blocking;
 use crate::{
-    AddRequest, Addition, Audit, AuditRequest, Bibliography, CiteRequest, GetRequest, NodeError,
+    AddRequest, Addition, Audit, AuditRequest, Bibliography, CiteRequest, Fetched, GetRequest,
+    NodeError, Progress,
 };
 
-#[derive(Deserialize)]
+#[derive(Deserialize, JsonSchema)]
 pub(super) struct Named {
+    /// An id or its start, a DOI, an arXiv id or a citation key.
     paper: String,
 }
 
@@ -68,11 +73,15 @@ pub(super) async fn audit(
     Ok(Json(app.node.audit(request, file.into()).await?))
 }
 
-pub(super) async fn get(_: Owner, app: Shared, Body(request): Body<GetRequest>) -> Response {
+pub(super) async fn get(
+    _: Owner,
+    app: Shared,
+    Body(request): Body<GetRequest>,
+) -> Lines<SoFar<Progress>, Fetched> {
     stream::with_progress(|progress| async move { Ok(app.node.get(request, progress).await?) })
 }
 
-pub(super) async fn file(_: Owner, app: Shared, Path(id): Path<String>) -> Reply<Response> {
+pub(super) async fn file(_: Owner, app: Shared, Path(id): Path<String>) -> Reply<Typed<Pdf>> {
     let id: FileId = id.parse().map_err(Failure::bad_request)?;
     let opening = blocking(&app.node, move |node| {
         let path = node
@@ -86,9 +95,9 @@ pub(super) async fn file(_: Owner, app: Shared, Path(id): Path<String>) -> Reply
         std::io::copy(&mut file, &mut std::io::BufWriter::with_capacity(1 << 16, outlet))
     });
     let headers = [
-        (header::CONTENT_TYPE, "application/pdf".into()),
+        (header::CONTENT_TYPE, Pdf::MEDIA_TYPE.into()),
         (header::CONTENT_DISPOSITION, "attachment".into()),
         (header::CONTENT_LENGTH, id.bytes.to_string()),
     ];
-    Ok((headers, body).into_response())
+    Ok(Typed::new((headers, body)))
 }

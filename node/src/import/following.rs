@@ -6,18 +6,18 @@ use std::time::UNIX_EPOCH;
 use super::Files;
 use crate::error::Result;
 use crate::resources::Resources;
-use crate::state::{Followed, Looks};
+use crate::state::{Fingerprint, Followed};
 use crate::{ImportReport, ImportRequest};
 
-pub(crate) fn looks(files: &Files) -> Looks {
+pub(crate) fn fingerprint(files: &Files) -> Fingerprint {
     let facts = files.sources.iter().chain(&files.pdfs).flat_map(|source| {
         let metadata = std::fs::metadata(&source.path).ok();
         let modified =
             metadata.as_ref().and_then(|m| m.modified().ok()?.duration_since(UNIX_EPOCH).ok());
         [metadata.map_or(u64::MAX, |m| m.len()), modified.map_or(0, |time| time.as_nanos() as u64)]
     });
-    facts.fold(0, |looks: u64, fact| {
-        looks.rotate_left(17).wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ fact
+    facts.fold(0, |fingerprint: u64, fact| {
+        fingerprint.rotate_left(17).wrapping_mul(0x9e37_79b9_7f4a_7c15) ^ fact
     })
 }
 
@@ -35,7 +35,7 @@ pub(crate) fn note_following(
     resources: &Resources,
     request: &ImportRequest,
     report: &ImportReport,
-    looks: Looks,
+    fingerprint: Fingerprint,
 ) -> Result<()> {
     let request = ImportRequest { private: None, strict: false, ..request.clone() };
     resources.home.update(|state| {
@@ -48,7 +48,7 @@ pub(crate) fn note_following(
             if request.follow || was_followed {
                 let followed = Followed {
                     request: request.clone(),
-                    looks,
+                    fingerprint,
                     skipped: report.readings.get(name).map_or(0, |it| it.skipped),
                     ends: report.readings.get(name).map(|it| it.ends.clone()).unwrap_or_default(),
                     trouble: None,

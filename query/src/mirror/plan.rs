@@ -2,7 +2,7 @@
 
 use bibmesh_index::directory::interest_in;
 use bibmesh_index::{MemberId, Roster};
-use bibmesh_similarity::Affinity;
+use bibmesh_similarity::{Affinity, Score};
 use bibmesh_store::{Audience, Snapshot};
 
 use super::notes::{Offer, SHARE, Share};
@@ -64,8 +64,7 @@ pub(super) fn groups_for(
             };
             let (near, all) =
                 interest.topics().map(weigh).fold((0.0, 0.0), |a, b| (a.0 + b.0, a.1 + b.1));
-            // A share is not negative, so its bits are in its order.
-            Some((near / f32::max(all, 1.0)).to_bits())
+            Some(Score::of(near / f32::max(all, 1.0)))
         };
         groups.sort_by_cached_key(|(group, size)| (std::cmp::Reverse(nearness(*group)), *size));
     }

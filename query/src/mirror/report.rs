@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use bibmesh_index::{MemberId, Note, Table};
 use futures::{StreamExt, stream};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::held::Held;
@@ -19,7 +20,7 @@ const CONFIRMED: &str = "mirrors confirmed";
 const ASKED: usize = 64;
 
 /// The mirrors that concern one peer.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct MirrorReport {
     /// About how many bytes of disk this peer's mirrors may take.
@@ -35,7 +36,7 @@ pub struct MirrorReport {
 }
 
 /// One copy, and the other member that it concerns.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct MirrorStatus {
     /// The name of the group that is mirrored, or of the member that holds the mirror.

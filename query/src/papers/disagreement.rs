@@ -2,12 +2,13 @@
 
 use bibmesh_ontology::{Description, Name, text};
 use bibmesh_similarity::duplicates::{Agreement, Evidence, Fact, Profile};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::records::Record;
 
 /// A fact that groups state differently. A gap, an initial or an abbreviation is no difference.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Disagreement {
     /// Which one.
@@ -17,7 +18,7 @@ pub struct Disagreement {
 }
 
 /// A value, and who states it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Statement {
     /// As one line.

@@ -1,10 +1,11 @@
 //! Which peers could add to a search, how much, and whom to ask next.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use bibmesh_index::{MemberId, Roster};
 use bibmesh_ontology::{Taxonomy, TopicId};
-use bibmesh_similarity::{Affinity, Forecast, Interest, Mark, Raising, TermSummary};
+use bibmesh_similarity::{Affinity, Forecast, Interest, Mark, Raising, Score, TermSummary};
 use bibmesh_store::{Clause, Query};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -24,7 +25,7 @@ const STEEPNESS: i32 = 40;
 const STEEPNESS_IF_MIRRORED: i32 = 400;
 
 /// What the directory or a mirror says of one other peer, for one search.
-pub(crate) struct Prospect {
+pub(crate) struct RankedPeer {
     pub(crate) member: MemberId,
     pub(crate) papers: u32,
     /// Under the policy, if that would ask the peer at all.
@@ -40,7 +41,7 @@ pub(crate) struct Prospect {
     expected: Vec<(f32, Option<Mark>)>,
 }
 
-impl Prospect {
+impl RankedPeer {
     /// Whether the peer might have a paper that belongs among these results.
     pub(crate) fn could_change(&self, results: &[Row], limit: usize) -> bool {
         match results.get(limit.wrapping_sub(1)) {
@@ -52,13 +53,13 @@ impl Prospect {
 }
 
 /// All other members, in the order in which the policy would ask them.
-pub(crate) struct Prospects {
-    pub(crate) ranked: Vec<Prospect>,
+pub(crate) struct Ranking {
+    pub(crate) ranked: Vec<RankedPeer>,
     pub(crate) tables: Vec<TopicId>,
 }
 
 /// What ranking peers needs to know.
-pub(super) struct Survey<'a> {
+pub(super) struct Ranker<'a> {
     pub(super) search: &'a Search,
     pub(super) plan: &'a Plan,
     pub(super) query: &'a Query,
@@ -68,8 +69,8 @@ pub(super) struct Survey<'a> {
     pub(super) mirrored: BTreeMap<MemberId, Forecast>,
 }
 
-impl Survey<'_> {
-    pub(super) fn rank(&self, me: MemberId, members: &[MemberId]) -> Prospects {
+impl Ranker<'_> {
+    pub(super) fn rank(&self, me: MemberId, members: &[MemberId]) -> Ranking {
         let topics = &self.plan.characteristic.topics;
         let starts = match &topics[..] {
             _ if self.plan.characteristic.goes_by_words(self.search.policy) => &[],
@@ -79,7 +80,7 @@ impl Survey<'_> {
         let (mut tables, mut registered) = (Vec::new(), BTreeSet::new());
         for &topic in starts {
             let (table, members) =
-                self.plan.briefing.listing.nearest_table(self.taxonomy, topic, me);
+                self.plan.statistics.listing.nearest_table(self.taxonomy, topic, me);
             tables.push(table);
             registered.extend(members);
         }
@@ -91,13 +92,13 @@ impl Survey<'_> {
 
         let mut ranked = Vec::new();
         for &member in members {
-            let interest = self.plan.briefing.listing.interests.get(&member).unwrap_or(&nobody);
-            let (mut prospect, matching) = self.prospect(member, interest, &affinity, &required);
+            let interest = self.plan.statistics.listing.interests.get(&member).unwrap_or(&nobody);
+            let (mut peer, matching) = self.assess(member, interest, &affinity, &required);
             let in_tables = registered.contains(&member);
-            prospect.score = match self.search.policy {
+            peer.score = match self.search.policy {
                 Policy::Auto if self.query.is_ranked() => {
-                    let best = prospect.expected.iter().take(self.search.limit);
-                    (prospect.ceiling > 0.0).then(|| best.map(|(score, _)| f64::from(*score)).sum())
+                    let best = peer.expected.iter().take(self.search.limit);
+                    (peer.ceiling > 0.0).then(|| best.map(|(score, _)| f64::from(*score)).sum())
                 }
                 // Nobody is registered under the topic itself, so its ancestor's peers are tried.
                 Policy::Auto
@@ -114,27 +115,26 @@ impl Survey<'_> {
                 Policy::All => Some(interest.papers().into()),
             };
             // Without the directory, a peer of which nothing is known may have anything.
-            if !self.plan.briefing.knows(member) && self.search.policy == Policy::Auto {
-                prospect.score.get_or_insert(0.0);
+            if !self.plan.statistics.knows(member) && self.search.policy == Policy::Auto {
+                peer.score.get_or_insert(0.0);
             }
-            prospect.score = prospect
+            peer.score = peer
                 .score
                 .filter(|score| self.search.threshold.is_none_or(|least| *score >= least));
-            ranked.push(prospect);
+            ranked.push(peer);
         }
-        let merit = |prospect: &Prospect| prospect.score.unwrap_or(-1.0);
-        ranked.sort_by(|a, b| merit(b).total_cmp(&merit(a)).then(b.papers.cmp(&a.papers)));
-        Prospects { ranked, tables }
+        ranked.sort_by_key(|it| Reverse((it.score.map(Score::of), it.papers)));
+        Ranking { ranked, tables }
     }
 
-    /// The prospect without its score, and how many papers are expected to pass the filters.
-    fn prospect(
+    /// The peer without its score, and how many papers are expected to pass the filters.
+    fn assess(
         &self,
         member: MemberId,
         interest: &Interest,
         affinity: &Affinity,
         required: &[Vec<String>],
-    ) -> (Prospect, f64) {
+    ) -> (RankedPeer, f64) {
         let query = self.query;
         let papers = f64::from(interest.papers().max(1));
 
@@ -173,12 +173,12 @@ impl Survey<'_> {
         };
         let latest_year = interest.years().map(|(_, latest)| latest);
         (
-            Prospect {
+            RankedPeer {
                 member,
                 papers: interest.papers(),
                 score: None,
                 ceiling,
-                is_known: self.plan.briefing.knows(member),
+                is_known: self.plan.statistics.knows(member),
                 is_mirrored,
                 latest_year,
                 expected,
@@ -188,12 +188,12 @@ impl Survey<'_> {
     }
 
     fn summary(&self, member: MemberId, stem: &str) -> Option<&TermSummary> {
-        self.plan.briefing.listing.terms.get(stem)?.get(&member)
+        self.plan.statistics.listing.terms.get(stem)?.get(&member)
     }
 
     /// A member that is not on a term's shortlist may still be among the rest of its holders.
     fn unlisted(&self, member: MemberId, stem: &str) -> Option<&TermSummary> {
-        self.plan.briefing.listing.unlisted(stem).filter(|_| self.summary(member, stem).is_none())
+        self.plan.statistics.listing.unlisted(stem).filter(|_| self.summary(member, stem).is_none())
     }
 
     /// What the directory and the sketches say of a member's scores.
@@ -252,11 +252,11 @@ fn marks_of(results: &[Row]) -> HashSet<Mark> {
 }
 
 /// The score that the last result is expected to have in the end.
-fn expected_cut(open: &[&Prospect], results: &[Row], limit: usize) -> f32 {
+fn expected_cut(open: &[&RankedPeer], results: &[Row], limit: usize) -> f32 {
     let covered = marks_of(results);
     let mut named: BTreeMap<Mark, f32> = BTreeMap::new();
     let mut scores: Vec<f32> = results.iter().map(|row| row.score).collect();
-    for (score, mark) in open.iter().flat_map(|prospect| prospect.expected.iter().take(limit)) {
+    for (score, mark) in open.iter().flat_map(|peer| peer.expected.iter().take(limit)) {
         match mark {
             Some(mark) if covered.contains(mark) => {}
             Some(mark) => {
@@ -266,25 +266,25 @@ fn expected_cut(open: &[&Prospect], results: &[Row], limit: usize) -> f32 {
         }
     }
     scores.extend(named.into_values());
-    scores.sort_by(|a, b| b.total_cmp(a));
+    scores.sort_by_key(|score| Reverse(Score::of(*score)));
     scores.get(limit.saturating_sub(1)).copied().unwrap_or(0.0).max(f32::MIN_POSITIVE)
 }
 
-/// The open prospects that a proof will have to ask, if mirrors say that of all of them.
+/// The open ranked peers that a proof will have to ask, if mirrors say that of all of them.
 pub(crate) fn surely_needed(
-    open: &[&Prospect],
+    open: &[&RankedPeer],
     results: &[Row],
     limit: usize,
 ) -> Option<Vec<MemberId>> {
-    open.iter().all(|prospect| prospect.is_mirrored).then_some(())?;
+    open.iter().all(|peer| peer.is_mirrored).then_some(())?;
     let cut = expected_cut(open, results, limit);
-    Some(open.iter().filter(|prospect| prospect.ceiling >= cut).map(|it| it.member).collect())
+    Some(open.iter().filter(|peer| peer.ceiling >= cut).map(|it| it.member).collect())
 }
 
-/// Picks up to `count` of the open prospects, each for the most that it adds to the results in
+/// Picks up to `count` of the open ranked peers, each for the most that it adds to the results in
 /// hand and to those expected of the ones picked before. A paper that two hold counts once.
 pub(crate) fn most_promising(
-    open: &[&Prospect],
+    open: &[&RankedPeer],
     results: &[Row],
     limit: usize,
     count: usize,
@@ -292,19 +292,16 @@ pub(crate) fn most_promising(
     let (mut covered, cut) = (marks_of(results), expected_cut(open, results, limit));
     let mut picked = Vec::new();
     while picked.len() < count {
-        let gain = |prospect: &Prospect| -> f32 {
-            let steepness = if prospect.is_mirrored { STEEPNESS_IF_MIRRORED } else { STEEPNESS };
+        let gain = |peer: &RankedPeer| -> f32 {
+            let steepness = if peer.is_mirrored { STEEPNESS_IF_MIRRORED } else { STEEPNESS };
             let chance = |score: f32| 1.0 / (1.0 + (cut / score).powi(steepness));
-            let new = prospect
-                .expected
-                .iter()
-                .filter(|(_, mark)| mark.is_none_or(|m| !covered.contains(&m)));
+            let new =
+                peer.expected.iter().filter(|(_, mark)| mark.is_none_or(|m| !covered.contains(&m)));
             new.take(limit).map(|(score, _)| chance(*score)).sum::<f32>()
-                + 0.1 * chance(prospect.ceiling)
+                + 0.1 * chance(peer.ceiling)
         };
-        let unpicked = open.iter().rev().filter(|prospect| !picked.contains(&prospect.member));
-        let Some((_, best)) = unpicked.map(|p| (gain(p), p)).max_by(|a, b| a.0.total_cmp(&b.0))
-        else {
+        let unpicked = open.iter().rev().filter(|peer| !picked.contains(&peer.member));
+        let Some(best) = unpicked.max_by_key(|peer| Score::of(gain(peer))) else {
             break;
         };
         covered.extend(best.expected.iter().take(limit).filter_map(|(_, mark)| *mark));

@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use bibmesh_index::directory::{Listing, Lookup};
 use bibmesh_ontology::{Name, Taxonomy, TopicId, text};
+use bibmesh_similarity::Score;
 use bibmesh_store::{Audience, Clause, Query, Question, Snapshot, Test};
 
 use super::words::{Wanted, Words};
@@ -126,11 +127,11 @@ impl Characteristic {
 
     /// The query, with weights as one index over all the papers would have them, and the same for
     /// peers of format 1 if they can answer it. Of a long text the weightiest words are kept.
-    pub(super) fn weighed(&self, census: &Census) -> Result<Weighed> {
+    pub(super) fn weighed(&self, paper_counts: &PaperCounts) -> Result<Weighed> {
         let mut clauses = Vec::new();
         for wanted @ Wanted { terms, emphasis, is_required, .. } in &self.words.wanted {
-            let holding = census.holding(wanted)?;
-            let weight = emphasis * bibmesh_similarity::term_weight(holding, census.papers());
+            let holding = paper_counts.holding(wanted)?;
+            let weight = emphasis * bibmesh_similarity::term_weight(holding, paper_counts.papers());
             clauses.push((
                 holding > 0,
                 wanted,
@@ -138,8 +139,9 @@ impl Characteristic {
             ));
         }
         if clauses.len() > MOST_TERMS {
-            let merit =
-                |(is_held, _, c): &(bool, _, Clause)| (c.is_required, *is_held, c.weight.to_bits());
+            let merit = |(is_held, _, c): &(bool, _, Clause)| {
+                (c.is_required, *is_held, Score::of(c.weight))
+            };
             clauses.sort_by_key(|clause| std::cmp::Reverse(merit(clause)));
             clauses.truncate(MOST_TERMS);
         }
@@ -188,7 +190,7 @@ pub(super) struct Weighed {
 }
 
 /// Counts papers over this peer and all that a listing has.
-pub(super) struct Census<'a> {
+pub(super) struct PaperCounts<'a> {
     pub(super) own: &'a Snapshot,
     /// Other peers see the weights, and could work out from them what is private. So this is
     /// [`Audience::Home`] only if nobody is asked.
@@ -197,7 +199,7 @@ pub(super) struct Census<'a> {
     pub(super) me: Option<bibmesh_index::MemberId>,
 }
 
-impl Census<'_> {
+impl PaperCounts<'_> {
     fn papers(&self) -> u64 {
         let others = self.listing.interests.iter().filter(|(member, _)| Some(**member) != self.me);
         others

@@ -1,11 +1,12 @@
 //! A slip in a search, and what was taken to be meant.
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::words::replace_word;
 
 /// A word that no paper has, and what was searched for beside it.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Correction {
     /// In lower case, without accents.

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use bibmesh_ontology::TopicId;
 use bibmesh_store::Match;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
@@ -15,7 +16,7 @@ use crate::inquiry::{Inquiry, MOST_COUNTED};
 use crate::resources::Resources;
 
 /// How the papers that match a search are spread. A paper that several groups hold counts once.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Facets {
     /// How many match.

@@ -1,4 +1,5 @@
 use bibmesh_ontology::{Paper, PaperId};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{By, Correction, Policy};
@@ -6,7 +7,7 @@ use crate::PaperView;
 use crate::coverage::Coverage;
 
 /// What a search found, and how far it looked.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Outcome {
     /// Best first.
@@ -40,7 +41,7 @@ pub struct Outcome {
 }
 
 /// One paper, however many groups hold it.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Row {
     /// What all its holders know of it.
@@ -72,7 +73,7 @@ impl Row {
 }
 
 /// Where a search's topics came from.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum TopicSource {
     /// The search names them.
@@ -85,7 +86,7 @@ pub enum TopicSource {
 }
 
 /// Why a search went where it did.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Explanation {
     /// How the peers were chosen.
@@ -107,7 +108,7 @@ pub struct Explanation {
 }
 
 /// A peer that a search considered.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Candidate {
     /// The group's name.
@@ -134,7 +135,8 @@ pub struct Candidate {
 }
 
 /// What became of a [`Candidate`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "CandidateStatus")]
 #[serde(rename_all = "kebab-case")]
 pub enum Status {
     /// It was asked, and it or a mirror of its newest edition answered.

@@ -8,7 +8,7 @@ use bibmesh_index::Table;
 use bibmesh_index::triples::Objects;
 use bibmesh_ontology::vocabulary::{MAIN_TOPIC, SUBJECT, SURNAME, YEAR};
 use bibmesh_ontology::{Name, Paper, PaperId, Pattern, Taxonomy, Term};
-use bibmesh_similarity::Affinity;
+use bibmesh_similarity::{Affinity, Score};
 use bibmesh_store::{Hit, Query};
 use tokio::time::Instant;
 
@@ -97,7 +97,7 @@ pub(super) async fn search(
         facts.iter().map(|((id, _), triples)| Paper::from_triples(*id, triples, taxonomy));
     let undated = ids.iter().map(|id| Paper::from_triples(*id, [], taxonomy));
     let rank = |paper: Paper| {
-        Some((Reverse(score(&paper)?.to_bits()), Reverse(paper.description.year), paper.id))
+        Some((Reverse(Score::of(score(&paper)?)), Reverse(paper.description.year), paper.id))
     };
     let ranked: BTreeSet<_> = outlines.chain(undated).filter_map(rank).collect();
     let mut seen = BTreeSet::new();

@@ -9,10 +9,10 @@ use bibmesh_similarity::{Blend, Nearness, Probe};
 use bibmesh_store::Digest;
 use tokio::time::Instant;
 
-use super::briefing::Briefing;
 use super::characteristic::{Characteristic, Weighed};
 use super::correction::Correction;
 use super::planner::Planner;
+use super::statistics::Statistics;
 use super::{By, spelling};
 use crate::error::{QueryError, Result};
 use crate::inquiry::Inquiry;
@@ -46,7 +46,7 @@ impl Meaning {
 
 pub(super) struct Plan {
     pub(super) characteristic: Characteristic,
-    pub(super) briefing: Briefing,
+    pub(super) statistics: Statistics,
     pub(super) meaning: Option<Arc<Meaning>>,
     pub(super) corrections: Vec<Correction>,
     pub(super) did_you_mean: Option<String>,
@@ -56,8 +56,8 @@ impl Planner<'_> {
     /// The plan as far as this peer can make it alone and at once.
     pub(super) async fn first(&self, characteristic: Characteristic) -> Result<Plan> {
         let meaning = self.meaning(&characteristic).await?;
-        let (briefing, corrections, did_you_mean) = Default::default();
-        Ok(Plan { characteristic, briefing, meaning, corrections, did_you_mean })
+        let (statistics, corrections, did_you_mean) = Default::default();
+        Ok(Plan { characteristic, statistics, meaning, corrections, did_you_mean })
     }
 
     /// The plan by the directory as it was last read, if that leaves nothing open.
@@ -67,13 +67,13 @@ impl Planner<'_> {
             .resources
             .directory
             .recall(taxonomy, &characteristic.lookup(taxonomy, self.search))?;
-        let briefing = Briefing { listing, ..Briefing::default() };
-        let slips = spelling::slips(self, &characteristic.words, &briefing).ok()?;
+        let statistics = Statistics { listing, ..Statistics::default() };
+        let slips = spelling::slips(self, &characteristic.words, &statistics).ok()?;
         let (characteristic, meaning) = (characteristic.clone(), meaning.clone());
         let is_settled = slips.is_empty() && characteristic.prefixes().is_empty();
         is_settled.then_some(Plan {
             characteristic,
-            briefing,
+            statistics,
             meaning,
             corrections: Vec::new(),
             did_you_mean: None,
@@ -84,9 +84,9 @@ impl Planner<'_> {
     pub(super) async fn fresh(&self, first: &Plan, deadline: Instant) -> Result<Plan> {
         let (mut characteristic, mut meaning) =
             (first.characteristic.clone(), first.meaning.clone());
-        let mut briefing = self.brief(&characteristic, deadline).await;
+        let mut statistics = self.read_statistics(&characteristic, deadline).await;
         let corrections =
-            spelling::corrections(self, &characteristic.words, &briefing, deadline).await?;
+            spelling::corrections(self, &characteristic.words, &statistics, deadline).await?;
         if !corrections.is_empty() {
             let mut words = characteristic.words.clone();
             corrections.iter().for_each(|Correction { typed, meant }| words.correct(typed, meant));
@@ -95,35 +95,42 @@ impl Planner<'_> {
             let deadline = self
                 .table
                 .map_or(deadline, |t| deadline.max(Instant::now() + t.settings().patience));
-            let (again, meant) =
-                tokio::join!(self.brief(&characteristic, deadline), self.meaning(&characteristic));
-            (briefing, meaning) = (again, meant?);
+            let (again, meant) = tokio::join!(
+                self.read_statistics(&characteristic, deadline),
+                self.meaning(&characteristic)
+            );
+            (statistics, meaning) = (again, meant?);
         }
         let did_you_mean =
-            spelling::did_you_mean(self, &characteristic.words, &briefing, &corrections).await?;
-        Ok(Plan { characteristic, briefing, meaning, corrections, did_you_mean })
+            spelling::did_you_mean(self, &characteristic.words, &statistics, &corrections).await?;
+        Ok(Plan { characteristic, statistics, meaning, corrections, did_you_mean })
     }
 
-    async fn brief(&self, characteristic: &Characteristic, deadline: Instant) -> Briefing {
-        let Some(groups) = self.groups(deadline) else { return Briefing::default() };
+    async fn read_statistics(
+        &self,
+        characteristic: &Characteristic,
+        deadline: Instant,
+    ) -> Statistics {
+        let Some(groups) = self.groups(deadline) else { return Statistics::default() };
         let (taxonomy, prefixes) = (self.snapshot.taxonomy(), characteristic.prefixes());
         let (lookup, sources) = (
             characteristic.lookup(taxonomy, self.search),
             (groups.table, &self.resources.directory, &self.held),
         );
-        let mut briefing =
-            Briefing::read(sources, taxonomy, &lookup, (self.search.wants_proof(), deadline)).await;
+        let mut statistics =
+            Statistics::read(sources, taxonomy, &lookup, (self.search.wants_proof(), deadline))
+                .await;
         if !prefixes.is_empty() {
             let mut findings = groups.consult(&Inquiry::Summaries(prefixes.clone())).await;
             for group in groups.sharing() {
                 let Some(finding) = findings.remove(&group) else {
-                    briefing.unknown.insert(group);
+                    statistics.unknown.insert(group);
                     continue;
                 };
                 for (prefix, summary) in
                     prefixes.iter().zip(finding.summaries).filter(|(_, s)| s.papers() > 0)
                 {
-                    briefing
+                    statistics
                         .listing
                         .terms
                         .entry(prefix.clone())
@@ -132,7 +139,7 @@ impl Planner<'_> {
                 }
             }
         }
-        briefing
+        statistics
     }
 
     /// `None` if the search goes by words alone.
@@ -189,7 +196,7 @@ impl Planner<'_> {
 
     /// What the peers are asked under a plan.
     pub(super) fn weigh(&self, plan: &Plan) -> Result<Weighed> {
-        let mut weighed = plan.characteristic.weighed(&self.census(&plan.briefing))?;
+        let mut weighed = plan.characteristic.weighed(&self.paper_counts(&plan.statistics))?;
         weighed.query.blend = plan.meaning.as_ref().map(|meaning| meaning.blend.clone());
         weighed
             .query

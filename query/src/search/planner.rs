@@ -8,8 +8,8 @@ use tokio::time::Instant;
 
 use super::Search;
 use super::asking::Groups;
-use super::briefing::Briefing;
-use super::characteristic::Census;
+use super::characteristic::PaperCounts;
+use super::statistics::Statistics;
 use crate::mirror::Held;
 use crate::resources::Resources;
 
@@ -35,13 +35,13 @@ impl<'a> Planner<'a> {
         }
     }
 
-    pub(super) fn census<'b>(&'b self, briefing: &'b Briefing) -> Census<'b> {
+    pub(super) fn paper_counts<'b>(&'b self, statistics: &'b Statistics) -> PaperCounts<'b> {
         let audience =
             if self.table.is_some() { Audience::Federation } else { self.search.audience() };
-        Census {
+        PaperCounts {
             own: &self.snapshot,
             audience,
-            listing: &briefing.listing,
+            listing: &statistics.listing,
             me: self.table.map(Table::me),
         }
     }

@@ -2,6 +2,7 @@ use std::fmt;
 use std::str::FromStr;
 use std::time::Duration;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::words::Words;
@@ -34,7 +35,7 @@ pub(super) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 const EXACT_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// How the peers to ask are chosen.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Policy {
     /// By the results that each is expected to add, from topics, sizes, terms and overlap.
@@ -79,7 +80,7 @@ impl FromStr for Policy {
 }
 
 /// What makes a paper a good answer.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum By {
     /// That it has the words.
@@ -112,7 +113,7 @@ impl From<Years> for String {
 }
 
 /// What to look for, and how hard.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Search {

@@ -10,9 +10,9 @@ use bibmesh_store::{Audience, Distance, Spelling};
 use tokio::time::Instant;
 
 use super::Search;
-use super::briefing::Briefing;
 use super::correction::Correction;
 use super::planner::Planner;
+use super::statistics::Statistics;
 use super::words::{Wanted, Words};
 use crate::error::Result;
 use crate::inquiry::{Inquiry, MOST_EXPANDED};
@@ -40,7 +40,7 @@ const MOST_SUGGESTED: usize = 8;
 fn rare<'a>(
     planner: &Planner,
     words: &'a Words,
-    briefing: &Briefing,
+    statistics: &Statistics,
     most: u64,
 ) -> Result<Vec<(&'a Wanted, u64)>> {
     let mut rare = Vec::new();
@@ -52,7 +52,7 @@ fn rare<'a>(
         wanted.word.chars().count() > 3 && letters.clone().all(char::is_alphabetic)
     };
     for wanted in words.wanted.iter().filter(is_word) {
-        let shared = planner.census(briefing).holding(wanted)?;
+        let shared = planner.paper_counts(statistics).holding(wanted)?;
         let private = planner.snapshot.papers_with(&wanted.terms[0], planner.search.audience())?;
         let is_in_files = planner.search.audience() == Audience::Home
             && planner.snapshot.has_in_files(&wanted.terms[0])?;
@@ -63,8 +63,12 @@ fn rare<'a>(
 }
 
 /// The words that are to be corrected.
-pub(super) fn slips(planner: &Planner, words: &Words, briefing: &Briefing) -> Result<Vec<String>> {
-    let unknown = rare(planner, words, briefing, 0)?.into_iter().map(|(wanted, _)| wanted);
+pub(super) fn slips(
+    planner: &Planner,
+    words: &Words,
+    statistics: &Statistics,
+) -> Result<Vec<String>> {
+    let unknown = rare(planner, words, statistics, 0)?.into_iter().map(|(wanted, _)| wanted);
     Ok(unknown.filter(|w| !w.is_fixed && !planner.search.literal).map(|w| w.word.clone()).collect())
 }
 
@@ -113,15 +117,15 @@ async fn spellings(
 pub(super) async fn corrections(
     planner: &Planner<'_>,
     words: &Words,
-    briefing: &Briefing,
+    statistics: &Statistics,
     deadline: Instant,
 ) -> Result<Vec<Correction>> {
-    let slips = slips(planner, words, briefing)?;
+    let slips = slips(planner, words, statistics)?;
     if slips.is_empty() {
         return Ok(Vec::new());
     }
     let (inquiry, audience) =
-        (Inquiry::Spellings(slips.clone()), planner.census(briefing).audience);
+        (Inquiry::Spellings(slips.clone()), planner.paper_counts(statistics).audience);
     let found = spellings(planner, inquiry, audience, (ASKED_ABOUT_SLIPS, deadline)).await?;
     let correction = |(typed, spellings): (String, Vec<Spelling>)| {
         let best = spellings.first()?.distance;
@@ -139,10 +143,10 @@ pub(super) async fn corrections(
 pub(super) async fn did_you_mean(
     planner: &Planner<'_>,
     words: &Words,
-    briefing: &Briefing,
+    statistics: &Statistics,
     corrections: &[Correction],
 ) -> Result<Option<String>> {
-    let mut rare = rare(planner, words, briefing, RARE)?;
+    let mut rare = rare(planner, words, statistics, RARE)?;
     let is_corrected = |word: &String| corrections.iter().any(|c| c.meant.contains(word));
     rare.retain(|(wanted, _)| !is_corrected(&wanted.word));
     if rare.is_empty() || planner.search.like.is_some() {

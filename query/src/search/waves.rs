@@ -13,7 +13,7 @@ use futures::{FutureExt, StreamExt};
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::asking::{Groups, Reply};
-use super::candidates::{Prospect, Prospects, Survey, most_promising, surely_needed};
+use super::candidates::{RankedPeer, Ranker, Ranking, most_promising, surely_needed};
 use super::characteristic::{Characteristic, Weighed};
 use super::plan::Plan;
 use super::planner::Planner;
@@ -46,9 +46,9 @@ struct Run<'a> {
     /// All of the outcome that the plan settles.
     planned: Outcome,
     weighed: Weighed,
-    /// The editions that the prospects go by, unless they are from the cache.
+    /// The editions that the ranked peers go by, unless they are from the cache.
     view: Option<Arc<ReadView>>,
-    prospects: Prospects,
+    ranking: Ranking,
     own: Answer,
     asked: BTreeMap<MemberId, Asked>,
     waves: u32,
@@ -70,23 +70,23 @@ pub(super) async fn run(
         planned: Outcome::default(),
         weighed: Weighed::default(),
         view: None,
-        prospects: Prospects { ranked: Vec::new(), tables: Vec::new() },
+        ranking: Ranking { ranked: Vec::new(), tables: Vec::new() },
         own: Answer::default(),
         asked: BTreeMap::new(),
         waves: 0,
         calls: FuturesUnordered::new(),
         results: Vec::new(),
     };
-    let (unbriefed, start) = (planner.first(characteristic).await?, Instant::now());
-    let mut fresh = pin!(planner.fresh(&unbriefed, start + search.time_allowed() / 2).fuse());
+    let (bare_plan, start) = (planner.first(characteristic).await?, Instant::now());
+    let mut fresh = pin!(planner.fresh(&bare_plan, start + search.time_allowed() / 2).fuse());
     let Some(table) = planner.table else {
         run.adopt(&fresh.await?).await?;
         return Ok(run.outcome());
     };
     let deadline = start + search.time_allowed();
     let first = timeout(FRESH_ENOUGH, &mut fresh).await.ok().transpose()?;
-    let first = first.or_else(|| planner.cached(&unbriefed));
-    run.adopt(first.as_ref().unwrap_or(&unbriefed)).await?;
+    let first = first.or_else(|| planner.cached(&bare_plan));
+    run.adopt(first.as_ref().unwrap_or(&bare_plan)).await?;
     let mut next_wave = first.map(|_| start);
 
     loop {
@@ -134,7 +134,7 @@ impl<'a> Run<'a> {
     async fn adopt(&mut self, plan: &Plan) -> Result<()> {
         let Planner { table, snapshot, .. } = self.planner;
         let (weighed, taxonomy) = (self.planner.weigh(plan)?, snapshot.taxonomy());
-        self.view.clone_from(&plan.briefing.view);
+        self.view.clone_from(&plan.statistics.view);
         self.roster =
             self.view.as_ref().map(|view| view.roster().clone()).or(table.map(Table::roster));
         let (wants_own, members) = self.planner.scope(plan, self.roster.as_ref())?;
@@ -142,7 +142,7 @@ impl<'a> Run<'a> {
             let query = &weighed.query;
             // Without the directory the weights are not yet those that will be sent.
             let goes_by_scores = self.search.policy == Policy::Auto && query.is_ranked();
-            let mirrored = match goes_by_scores && !plan.briefing.listing.interests.is_empty() {
+            let mirrored = match goes_by_scores && !plan.statistics.listing.interests.is_empty() {
                 true => self.planner.held.forecast(query.clone(), roster, &members).await,
                 false => Ok(BTreeMap::new()),
             };
@@ -150,8 +150,8 @@ impl<'a> Run<'a> {
                 tracing::warn!(%error, "the mirrors could not be searched");
                 BTreeMap::new()
             });
-            let survey = Survey { search: self.search, plan, query, roster, taxonomy, mirrored };
-            self.prospects = survey.rank(table.me(), &members);
+            let ranker = Ranker { search: self.search, plan, query, roster, taxonomy, mirrored };
+            self.ranking = ranker.rank(table.me(), &members);
         }
         self.planned = self.describe(plan, &weighed);
         if weighed != self.weighed {
@@ -182,7 +182,7 @@ impl<'a> Run<'a> {
             policy: self.search.policy,
             topics: codes(&plan.characteristic.topics),
             topic_source: plan.characteristic.source,
-            tables: codes(&self.prospects.tables),
+            tables: codes(&self.ranking.tables),
             terms: query
                 .clauses
                 .iter()
@@ -221,15 +221,12 @@ impl<'a> Run<'a> {
     fn start_wave(&mut self, table: &'a Table) -> bool {
         let Search { policy, exact, limit, .. } = *self.search;
         let room = self.search.budget().saturating_sub(self.asked.len());
-        let matters = |prospect: &Prospect| prospect.could_change(&self.results, limit);
-        let unasked = self
-            .prospects
-            .ranked
-            .iter()
-            .filter(|prospect| !self.asked.contains_key(&prospect.member));
+        let matters = |peer: &RankedPeer| peer.could_change(&self.results, limit);
+        let unasked =
+            self.ranking.ranked.iter().filter(|peer| !self.asked.contains_key(&peer.member));
         let is_adaptive = policy == Policy::Auto && self.weighed.query.is_ranked();
         let wave = if is_adaptive || (exact && self.waves > 0) {
-            let open: Vec<&Prospect> =
+            let open: Vec<&RankedPeer> =
                 unasked.filter(|p| (exact || p.score.is_some()) && matters(p)).collect();
             // The last few of a budget are chosen one by one, each by the answers before it.
             let share = if room <= FIRST_WAVE { 1 } else { room / 2 };
@@ -238,11 +235,7 @@ impl<'a> Run<'a> {
                 .filter(|needed| (1..=room).contains(&needed.len()))
                 .unwrap_or_else(|| most_promising(&open, &self.results, limit, size))
         } else {
-            unasked
-                .filter(|prospect| prospect.score.is_some())
-                .take(room)
-                .map(|prospect| prospect.member)
-                .collect()
+            unasked.filter(|peer| peer.score.is_some()).take(room).map(|peer| peer.member).collect()
         };
         let goes_on = !wave.is_empty() || (exact && self.waves == 0);
         self.waves += u32::from(goes_on);
@@ -287,22 +280,22 @@ impl<'a> Run<'a> {
         self.results = merge(hits, (&answers[0].0, &self.planner.snapshot), self.search.limit);
     }
 
-    /// What became of a prospect, and where its answer came from.
-    fn candidate(&self, prospect: &Prospect) -> Candidate {
-        let (asked, name) = (self.asked.get(&prospect.member), self.name(prospect.member));
+    /// What became of a peer, and where its answer came from.
+    fn candidate(&self, peer: &RankedPeer) -> Candidate {
+        let (asked, name) = (self.asked.get(&peer.member), self.name(peer.member));
         let reply = asked.and_then(|asked| asked.reply.as_ref());
         let error = asked.and(reply.map_or(Some(&CallError::Silent), |reply| reply.error.as_ref()));
         let holder =
             |holder: Option<MemberId>| holder.map_or(self.resources.name(), |h| self.name(h));
         Candidate {
-            peer_id: prospect.member.to_string(),
-            score: prospect.score.unwrap_or(0.0),
-            papers: prospect.papers,
-            ceiling: prospect.ceiling,
+            peer_id: peer.member.to_string(),
+            score: peer.score.unwrap_or(0.0),
+            papers: peer.papers,
+            ceiling: peer.ceiling,
             status: match (asked, error) {
                 (Some(_), None) => Status::Answered,
                 (Some(_), Some(_)) => Status::Silent,
-                (None, _) if prospect.could_change(&self.results, self.search.limit) => {
+                (None, _) if peer.could_change(&self.results, self.search.limit) => {
                     Status::NotAsked
                 }
                 (None, _) => Status::RuledOut,
@@ -317,16 +310,14 @@ impl<'a> Run<'a> {
 
     fn coverage(&self, candidates: &[Candidate]) -> Coverage {
         let (mut account, mut is_exhaustive) = (Account::default(), true);
-        for prospect in &self.prospects.ranked {
-            let matters = prospect.could_change(&self.results, self.search.limit);
-            match self.asked.get(&prospect.member).map(|asked| &asked.reply) {
-                Some(Some(Reply { is_direct: true, .. })) => {
-                    account.direct.extend([prospect.member])
-                }
+        for peer in &self.ranking.ranked {
+            let matters = peer.could_change(&self.results, self.search.limit);
+            match self.asked.get(&peer.member).map(|asked| &asked.reply) {
+                Some(Some(Reply { is_direct: true, .. })) => account.direct.extend([peer.member]),
                 Some(Some(Reply { error: None, copy, .. })) => {
-                    account.mirrored.extend(copy.map(|_| prospect.member))
+                    account.mirrored.extend(copy.map(|_| peer.member))
                 }
-                Some(_) => account.missing.extend(matters.then_some(prospect.member)),
+                Some(_) => account.missing.extend(matters.then_some(peer.member)),
                 None => is_exhaustive &= !matters,
             }
         }
@@ -350,12 +341,11 @@ impl<'a> Run<'a> {
 
     fn outcome(&self) -> Outcome {
         let considered = self
-            .prospects
+            .ranking
             .ranked
             .iter()
             .filter(|p| p.score.is_some() || self.asked.contains_key(&p.member));
-        let candidates: Vec<Candidate> =
-            considered.map(|prospect| self.candidate(prospect)).collect();
+        let candidates: Vec<Candidate> = considered.map(|peer| self.candidate(peer)).collect();
         let mut outcome = Outcome { coverage: self.coverage(&candidates), ..self.planned.clone() };
         (outcome.results, outcome.explain.candidates) = (self.results.clone(), candidates);
         if self.search.marks {

@@ -1,7 +1,10 @@
 //! What the text of a search asks for: words that score, and conditions.
 
+use std::cmp::Reverse;
+
 use bibmesh_ontology::analysis::{self, Word, is_id_term};
 use bibmesh_ontology::{Name, Paper, id_terms, text};
+use bibmesh_similarity::Score;
 use bibmesh_store::{Condition, Test, text_to_embed};
 
 use super::Years;
@@ -236,9 +239,7 @@ impl Words {
         }
         if merged.len() > MOST_WANTED {
             // Longer words are rarer.
-            merged.sort_by(|a, b| {
-                b.emphasis.total_cmp(&a.emphasis).then(b.terms[0].len().cmp(&a.terms[0].len()))
-            });
+            merged.sort_by_key(|it| Reverse((Score::of(it.emphasis), it.terms[0].len())));
             merged.truncate(MOST_WANTED);
         }
         self.wanted = merged;

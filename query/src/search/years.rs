@@ -1,7 +1,9 @@
 //! A span of years, as people write it.
 
+use std::borrow::Cow;
 use std::str::FromStr;
 
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
 /// Years of publication, written `2004`, `2001..2010`, `2001..` or `..2010`. Both ends count.
@@ -31,5 +33,15 @@ impl TryFrom<String> for Years {
 
     fn try_from(text: String) -> Result<Self, String> {
         text.parse()
+    }
+}
+
+impl JsonSchema for Years {
+    fn schema_name() -> Cow<'static, str> {
+        "Years".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({ "type": "string", "examples": ["2004", "2001..2010", "2001..", "..2010"] })
     }
 }

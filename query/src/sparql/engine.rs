@@ -111,7 +111,7 @@ impl Engine {
         self.is_sound().and(Ok(self.host.check()?))
     }
 
-    /// Keeps a failure for [`Engine::vouch`], and returns a stand-in for the evaluator, which takes
+    /// Keeps a failure for [`Engine::checked`], and returns a stand-in for the evaluator, which takes
     /// an error within EXISTS for a match and one within an expression for an unbound value.
     pub(super) fn fail(&self, error: QueryError) -> QueryError {
         let stand_in = QueryError::Refused(error.to_string());
@@ -126,7 +126,7 @@ impl Engine {
     }
 
     /// The evaluator's outcome, unless the dataset failed on the way to it.
-    pub(super) fn vouch<T>(&self, outcome: Result<T>) -> Result<T> {
+    pub(super) fn checked<T>(&self, outcome: Result<T>) -> Result<T> {
         self.failure.lock().take().map_or(outcome, Err)
     }
 

@@ -51,7 +51,7 @@ fn evaluate(job: Evaluation, host: Arc<Host<Evaluation>>) -> Result<Summary> {
     let written = engine
         .evaluate(&query)
         .and_then(|results| results::write(results, encoding, limit, &engine, &mut out));
-    let written = engine.vouch(written).and_then(|w| Ok(out.flush().map(|()| w)?));
+    let written = engine.checked(written).and_then(|w| Ok(out.flush().map(|()| w)?));
     // Nothing more may reach the sink after an error.
     drop(out.into_parts());
     let (rows, more) = written?;

@@ -2,6 +2,7 @@ use std::io;
 use std::str::FromStr;
 use std::time::Duration;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use spargebra::Query;
 
@@ -13,7 +14,7 @@ const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
 const LONGEST_TIMEOUT: f64 = 3600.0;
 
 /// Which triples a query sees.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Scope {
     /// All that the federation's members have placed, whether or not those are up.
@@ -39,7 +40,7 @@ impl FromStr for Scope {
 }
 
 /// What a query returns.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Form {
     /// Rows, from SELECT.
@@ -107,7 +108,7 @@ impl Sink for Vec<u8> {
 }
 
 /// A query, and how to answer it.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Sparql {
@@ -175,7 +176,8 @@ impl Sparql {
 }
 
 /// How a query went.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "SparqlReport")]
 #[non_exhaustive]
 pub struct Report {
     /// Which triples it saw.
@@ -209,7 +211,7 @@ pub struct Report {
 }
 
 /// One step of a plan.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Step {
     /// The pattern that it joins, or what else it does.

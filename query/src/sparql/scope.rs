@@ -6,6 +6,7 @@ use std::sync::Arc;
 use bibmesh_index::directory::Lookup;
 use bibmesh_index::{MemberId, ReadView, Table};
 use bibmesh_ontology::{Taxonomy, TopicId};
+use bibmesh_similarity::Score;
 use bibmesh_store::{Audience, Snapshot};
 use tokio::time::Instant;
 
@@ -63,7 +64,7 @@ async fn choose_peers(
     peers.sort_by_cached_key(|member| {
         std::cmp::Reverse(listing.interests.get(member).map(|interest| {
             let within: u64 = topics.iter().map(|topic| u64::from(interest.within(*topic))).sum();
-            (within, interest.similarity(taxonomy, topics).to_bits(), interest.papers())
+            (within, Score::of(interest.similarity(taxonomy, topics)), interest.papers())
         }))
     });
     let mut report = Report::default();

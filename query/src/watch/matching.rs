@@ -25,8 +25,8 @@ use crate::protocol::{Request, ask, encode};
 use crate::resources::Resources;
 use crate::triples::papers::paper_id;
 
-/// How many subscribers are nudged at once.
-const NUDGES: usize = 32;
+/// How many subscribers are notified at once.
+const NOTIFIED_AT_ONCE: usize = 32;
 
 /// Is there while a walk of the chains may have missed another publisher's partial matches. It
 /// holds a digest of what the last walk found.
@@ -103,7 +103,7 @@ impl Matcher {
         let matching = registered.attempts(stated).into_values().flat_map(|attempt| attempt.own);
         let matching = BTreeSet::from_iter(matching.map(|(_, triple)| triple));
         let new = unplaced(table, Vec::from_iter(matching)).await?;
-        self.pursue(table, &registered, registered.attempts(&new)).await
+        self.advance_chains(table, &registered, registered.attempts(&new)).await
     }
 
     /// Matches earlier changes against the watches that have turned up since, of the members that
@@ -124,7 +124,7 @@ impl Matcher {
                 let registered = Registered::read(table, &view, &changes.stated).await?;
                 let mut attempts = registered.attempts(&changes.stated);
                 attempts.retain(|(watch, _), _| registered.watches[watch].0 == member);
-                self.pursue(table, &registered, attempts).await?;
+                self.advance_chains(table, &registered, attempts).await?;
                 from = Some(changes.next).filter(|next| *next != cursor);
             }
             match (view.lacking().contains(&member), view.unsure().contains(&member)) {
@@ -147,7 +147,7 @@ impl Matcher {
     }
 
     /// Leaves new triples at their links, and raises the events that they complete.
-    async fn pursue(
+    async fn advance_chains(
         &self,
         table: &Table,
         registered: &Registered,
@@ -215,7 +215,7 @@ impl Matcher {
             }
         }
         ledger.save(table).await?;
-        self.nudge(table, ledger, raised.into_iter().collect()).await
+        self.notify(table, ledger, raised.into_iter().collect()).await
     }
 
     /// What these subjects mean to a watch. `None` stands for what had to be dropped.
@@ -268,15 +268,15 @@ impl Matcher {
     }
 
     /// Tells subscribers that events wait, and withdraws those that they then have in their logs.
-    async fn nudge(
+    async fn notify(
         &self,
         table: &Table,
         ledger: &mut Ledger,
         watches: Vec<(WatchId, MemberId)>,
     ) -> Result<()> {
         let limit = 8 * table.settings().patience;
-        let nudge = |(watch, subscriber): (WatchId, MemberId)| async move {
-            let request = Request::Nudge(watch);
+        let notify = |(watch, subscriber): (WatchId, MemberId)| async move {
+            let request = Request::Notify(watch);
             let reply = tokio::time::timeout(
                 limit,
                 ask::<Option<Vec<EventId>>>(table, subscriber, &request),
@@ -287,7 +287,7 @@ impl Matcher {
         // A subscriber that is away collects its events when it returns.
         let watches: Vec<_> = watches.into_iter().filter(|(_, to)| !table.suspects(*to)).collect();
         let replies: Vec<_> =
-            stream::iter(watches).map(nudge).buffer_unordered(NUDGES).collect().await;
+            stream::iter(watches).map(notify).buffer_unordered(NOTIFIED_AT_ONCE).collect().await;
         let logged: BTreeMap<WatchId, Option<Vec<EventId>>> =
             replies.into_iter().flatten().collect();
         if logged.is_empty() {
@@ -329,7 +329,7 @@ impl Matcher {
             ledger.save(table).await?;
             self.walk_again(table, ledger).await?;
             let waiting = ledger.waiting();
-            self.nudge(table, ledger, waiting).await
+            self.notify(table, ledger, waiting).await
         })
         .await
     }

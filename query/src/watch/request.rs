@@ -4,12 +4,13 @@ use std::fmt;
 use std::str::FromStr;
 
 use bibmesh_ontology::text;
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 
 /// Where a watch's partial matches wait.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Chain {
     /// One chain for the watch: a sub-query's matches for all subjects lie under one key.
@@ -32,7 +33,7 @@ impl FromStr for Chain {
 }
 
 /// What to be told about: papers that meet all the given conditions, or a SPARQL query's solutions.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct WatchRequest {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use bibmesh_index::{Edit, Key, MemberId, Note, Table};
 use bibmesh_ontology::{Term, TermView, vocabulary};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::definition::{Registration, Watch, registration_key};
@@ -23,7 +24,7 @@ use crate::resources::Resources;
 use crate::{PaperView, papers};
 
 /// One of this peer's watches.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct WatchSummary {
     /// Its id.
@@ -40,7 +41,7 @@ pub struct WatchSummary {
 }
 
 /// One match of a watch.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Event {
     /// Its place in the watch's log, from 1.
@@ -303,7 +304,7 @@ impl Subscriber {
         Ok(self.collect(&ids, !available).await?.1)
     }
 
-    pub(crate) async fn on_nudge(
+    pub(crate) async fn on_notification(
         &self,
         from: MemberId,
         id: WatchId,

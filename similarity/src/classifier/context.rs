@@ -1,5 +1,6 @@
 //! What a group's own collection teaches about its papers.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use bibmesh_ontology::{Description, Taxonomy, TopicId, text};
@@ -7,6 +8,7 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::evidence::{Evidence, area_of, strongest};
+use crate::Score;
 
 const MOST_AREAS: usize = 32;
 const MOST_VENUES: usize = 256;
@@ -152,7 +154,8 @@ fn greatest<K: Ord, V>(
     worth: impl Fn(&V) -> f32,
 ) -> BTreeMap<K, V> {
     let mut entries: Vec<(K, V)> = entries.into_iter().collect();
-    entries.sort_unstable_by(|a, b| worth(&b.1).total_cmp(&worth(&a.1)).then(a.0.cmp(&b.0)));
+    let rank = |value: &V| Reverse(Score::of(worth(value)));
+    entries.sort_unstable_by(|a, b| (rank(&a.1), &a.0).cmp(&(rank(&b.1), &b.0)));
     entries.into_iter().take(most).collect()
 }
 

@@ -2,8 +2,8 @@
 
 use bibmesh_ontology::{Taxonomy, TopicId, text};
 
+use super::borrowed::BorrowedCues;
 use super::lexicon::Lexicon;
-use super::loans::Loans;
 
 const STRONG: f32 = 3.0;
 const FAIR: f32 = 1.4;
@@ -30,8 +30,8 @@ pub(super) struct Cues {
 impl Cues {
     pub(super) fn of(taxonomy: &Taxonomy) -> Self {
         let mut cues = Self::default();
-        let loans = Loans::to(taxonomy);
-        for (topic, cue) in loans.iter().flat_map(Loans::cues) {
+        let borrowed = BorrowedCues::to(taxonomy);
+        for (topic, cue) in borrowed.iter().flat_map(BorrowedCues::cues) {
             cues.add_cue(topic, cue);
         }
         for id in taxonomy.ids().skip(1) {
@@ -40,7 +40,7 @@ impl Cues {
             // Cues say it better than a name such as "Systems", which leans on its parent's.
             let name = topic.cues.is_empty().then_some(&topic.name);
             for label in name.into_iter().chain(&topic.aliases) {
-                cues.add_label(id, label, loans.is_none());
+                cues.add_label(id, label, borrowed.is_none());
             }
         }
         for idiom in IDIOMS.lines().flat_map(|line| line.split(';')) {

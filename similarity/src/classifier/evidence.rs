@@ -4,11 +4,13 @@
 //! transactions. So the verdict first picks the *area*, a topic of the second level, with the most
 //! evidence in and below it, and then goes down as far as the evidence leads.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use bibmesh_ontology::{Taxonomy, TopicId};
 
 use super::MOST_TOPICS;
+use crate::Score;
 
 pub(super) const AREA_DEPTH: u32 = 2;
 
@@ -125,5 +127,5 @@ impl<'a> Evidence<'a> {
 pub(super) fn strongest(
     weights: impl IntoIterator<Item = (TopicId, f32)>,
 ) -> Option<(TopicId, f32)> {
-    weights.into_iter().max_by(|a, b| a.1.total_cmp(&b.1).then(b.0.cmp(&a.0)))
+    weights.into_iter().max_by_key(|(topic, weight)| (Score::of(*weight), Reverse(*topic)))
 }

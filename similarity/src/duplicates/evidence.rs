@@ -2,6 +2,7 @@
 
 use std::fmt;
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Agreement::{self, Close, Different, Partial, Same, Unknown};
@@ -22,7 +23,7 @@ pub enum Verdict {
 }
 
 /// How two records compare in each fact. It displays as "same title and year; different pages".
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each field is named after its fact")]

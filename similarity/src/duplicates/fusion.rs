@@ -4,12 +4,15 @@ use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
 use bibmesh_ontology::{Description, Kind, Name, text};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::title;
 
 /// A fact that a merged paper takes from one of its records. Lists, such as keywords, are united.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
+)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each is named after its field")]

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use bibmesh_ontology::{Description, Kind, Name, PaperId};
 use bibmesh_similarity::duplicates::{Evidence, Fact, Pair, Profile, Verdict};
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Cluster, Work, fuse};
@@ -16,7 +17,7 @@ const MOST_TRIED: usize = 256;
 const DECIDED: &str = "merged by hand";
 
 /// What an entry or a paper states, for laying beside another.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 #[allow(missing_docs, reason = "they are those of a `Description`")]
 pub struct Facts {
@@ -73,7 +74,7 @@ impl From<&Description> for Facts {
 }
 
 /// One of this peer's papers.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Summary {
     /// Its id.
@@ -88,7 +89,7 @@ pub struct Summary {
 }
 
 /// A paper that has several entries.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct MergedPaper {
     /// The paper.
@@ -99,7 +100,7 @@ pub struct MergedPaper {
 }
 
 /// One entry of a [`MergedPaper`].
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct MergedEntry {
     /// The name of its collection.
@@ -116,7 +117,7 @@ pub struct MergedEntry {
 }
 
 /// Two papers that are kept apart, though they are much alike.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct LookAlikes {
     /// The two.
@@ -128,7 +129,7 @@ pub struct LookAlikes {
 }
 
 /// All that the matcher has found among one peer's entries.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Duplicates {
     /// The papers that have several entries.
@@ -140,7 +141,7 @@ pub struct Duplicates {
 }
 
 /// An entry that a change has merged with another.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Merge {
     /// The entry's citation key.

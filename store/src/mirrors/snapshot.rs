@@ -11,7 +11,7 @@ use bibmesh_similarity::{Forecast, Interest, Sketches};
 use redb::{ReadTransaction, ReadableTable, TableDefinition};
 use serde::{Deserialize, Serialize};
 
-use crate::catalogue::{Catalogue, Contents, Spot};
+use crate::catalogue::{Catalogue, Contents, ItemLocation};
 use crate::error::Result;
 use crate::graph::Graph;
 use crate::rows::{self, Row, RowTable};
@@ -49,10 +49,10 @@ pub(super) struct Group {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Place(Row);
 
-pub(super) fn holding(group: u32, spot: Spot) -> Row {
-    match spot {
-        Spot::Paper(serial) => [group, NO_TERM, NO_TERM, serial],
-        Spot::Triple([s, p, o]) => [group, s, p, o],
+pub(super) fn holding(group: u32, location: ItemLocation) -> Row {
+    match location {
+        ItemLocation::Paper(serial) => [group, NO_TERM, NO_TERM, serial],
+        ItemLocation::Triple([s, p, o]) => [group, s, p, o],
     }
 }
 
@@ -111,24 +111,28 @@ impl MirrorSnapshot {
         Shown::Only(self.number(group).into())
     }
 
-    pub(super) fn spots(&self, group: &[u8]) -> Result<Vec<Spot>> {
-        let mut spots = Vec::new();
+    pub(super) fn locations(&self, group: &[u8]) -> Result<Vec<ItemLocation>> {
+        let mut locations = Vec::new();
         rows::scan(
             &self.transaction.open_table(HOLDINGS)?,
             rows::bounds(&[self.number(group)]),
             |[_, s, p, o]| {
-                spots.push(if s == NO_TERM { Spot::Paper(o) } else { Spot::Triple([s, p, o]) });
+                locations.push(if s == NO_TERM {
+                    ItemLocation::Paper(o)
+                } else {
+                    ItemLocation::Triple([s, p, o])
+                });
                 true
             },
         )?;
-        Ok(spots)
+        Ok(locations)
     }
 
     /// Lists a group's items. It reads all of them.
     pub fn catalogue(&self, group: &[u8]) -> Result<Catalogue> {
         let (papers, graph) =
             (self.transaction.open_table(PAPERS)?, Graph::open(&self.transaction, true)?);
-        Catalogue::new(self.spots(group)?, papers, graph)
+        Catalogue::new(self.locations(group)?, papers, graph)
     }
 
     /// The papers of one group, which answer as the group itself would, or those of all.

@@ -17,6 +17,7 @@ use self::open::Open;
 use super::Store;
 use crate::collection::{self, Collection, CollectionId, Destination};
 use crate::delta::{Delta, cancel_out};
+use crate::derivation::{Derivation, Derived};
 use crate::dictionary::Numbering;
 use crate::entries::{self, StoredEntry};
 use crate::error::{Result, StoreError};
@@ -24,13 +25,12 @@ use crate::files::{self, Attachment, Extract};
 use crate::links::Link;
 use crate::matching::{self, Decision, Member, Merge};
 use crate::rows::{self, Row};
-use crate::settle::{Settled, Settlement};
 use crate::source::Source;
 use crate::tables::{
     self, COLLECTIONS, CORRECTIONS, COUNTERS, Counters, DESCRIBED, ENTRIES, EXTRACTS, KEYS, LINKS,
     PAPERS, SETTINGS, Serial, StoredPaper, TAXONOMY, TOPIC_SKETCHES, encode, load,
 };
-use crate::text::Alongside;
+use crate::text::BackgroundIndexer;
 use crate::topics::{TaxonomySource, Topics};
 use crate::{graph, journal};
 
@@ -68,7 +68,7 @@ pub struct Outcome {
 }
 
 #[derive(Clone, Copy)]
-enum Fate {
+enum EntryChange {
     Added,
     Updated,
     Unchanged,
@@ -88,7 +88,7 @@ pub struct Import<'s> {
     touched: Vec<Serial>,
     /// Entries whose files have changed.
     reattached: HashSet<Serial>,
-    fates: Vec<(Serial, Fate)>,
+    changes: Vec<(Serial, EntryChange)>,
     tally: Tally,
     removed: BTreeMap<String, u64>,
     /// The entries that decisions are about.
@@ -113,7 +113,7 @@ impl<'s> Import<'s> {
             triples: Delta::default(),
             touched: Vec::new(),
             reattached: HashSet::default(),
-            fates: Vec::new(),
+            changes: Vec::new(),
             tally: Tally::default(),
             removed: BTreeMap::new(),
             decided: Vec::new(),
@@ -169,15 +169,15 @@ impl<'s> Import<'s> {
         open.seen.insert(serial);
 
         let stored = StoredEntry { collection, private, entry };
-        let mut fate = self.put(serial, &stored)?;
-        if !matches!(fate, Fate::Added) || !attachments.is_empty() {
+        let mut change = self.put(serial, &stored)?;
+        if !matches!(change, EntryChange::Added) || !attachments.is_empty() {
             let has_other_files = self.attach(serial, &attachments)?;
-            if has_other_files && matches!(fate, Fate::Unchanged) {
-                fate = Fate::Updated;
+            if has_other_files && matches!(change, EntryChange::Unchanged) {
+                change = EntryChange::Updated;
             }
         }
         match stored.entry.role {
-            Role::Paper(_) => self.fates.push((serial, fate)),
+            Role::Paper(_) => self.changes.push((serial, change)),
             Role::Container => self.tally.containers += 1,
             Role::Preamble => {}
         }
@@ -225,7 +225,7 @@ impl<'s> Import<'s> {
         let serial = self.transaction.open_table(KEYS)?.remove(slot)?.map(|serial| serial.value());
         if let Some(serial) = serial {
             open.collection.entries -= 1;
-            self.fates.retain(|(put, _)| *put != serial);
+            self.changes.retain(|(put, _)| *put != serial);
             self.take(serial)?;
         }
         Ok(())
@@ -361,7 +361,7 @@ impl<'s> Import<'s> {
     }
 
     /// Does all the work of a commit, to say what it would do, and then undoes it.
-    pub fn rehearse(self) -> Result<Tally> {
+    pub fn dry_run(self) -> Result<Tally> {
         Ok(self.finish(false)?.tally)
     }
 
@@ -370,15 +370,15 @@ impl<'s> Import<'s> {
         Ok(self.finish(true)?.tally)
     }
 
-    /// [Commits](Self::commit) or else [rehearses](Self::rehearse), and also says what is merged.
+    /// [Commits](Self::commit) or else [tries it out](Self::dry_run), and also says what is merged.
     pub fn finish(mut self, for_real: bool) -> Result<Outcome> {
         self.close()?;
         let transaction = self.transaction;
         let (decisions, alone) = self.filing.finish(&transaction, &mut self.touched)?;
         let before = self.store.snapshot();
         let work = if for_real { self.touched.len() } else { 0 };
-        let mut text = Alongside::new(&self.store.text, before.counters.revision, work);
-        let settlement = Settlement {
+        let mut text = BackgroundIndexer::new(&self.store.text, before.counters.revision, work);
+        let derivation = Derivation {
             transaction: &transaction,
             old_taxonomy: &before.topics.taxonomy,
             topics: &self.topics,
@@ -391,15 +391,15 @@ impl<'s> Import<'s> {
             alone: &alone,
             reattached: &self.reattached,
         };
-        let Settled { merges, doubtful } = settlement.settle(self.touched)?;
+        let Derived { merges, doubtful } = derivation.run(self.touched)?;
 
         let papers = transaction.open_table(PAPERS)?;
-        for (serial, fate) in self.fates {
-            *match fate {
+        for (serial, change) in self.changes {
+            *match change {
                 _ if papers.get(serial)?.is_none() => &mut self.tally.duplicates,
-                Fate::Added => &mut self.tally.added,
-                Fate::Updated => &mut self.tally.updated,
-                Fate::Unchanged => &mut self.tally.unchanged,
+                EntryChange::Added => &mut self.tally.added,
+                EntryChange::Updated => &mut self.tally.updated,
+                EntryChange::Unchanged => &mut self.tally.unchanged,
             } += 1;
         }
         let mut decided = Vec::new();
@@ -512,13 +512,13 @@ impl<'s> Import<'s> {
         Ok(())
     }
 
-    fn put(&mut self, serial: Serial, stored: &StoredEntry) -> Result<Fate> {
+    fn put(&mut self, serial: Serial, stored: &StoredEntry) -> Result<EntryChange> {
         let bytes = encode(stored)?;
         let mut table = self.transaction.open_table(ENTRIES)?;
         if let Some(old) = table.get(serial)?
             && entries::unpack(old.value())? == bytes
         {
-            return Ok(Fate::Unchanged);
+            return Ok(EntryChange::Unchanged);
         }
         let old = table.insert(serial, entries::pack(&bytes).as_slice())?;
         let old = old.map(|old| StoredEntry::of_value(old.value())).transpose()?;
@@ -530,7 +530,7 @@ impl<'s> Import<'s> {
             self.filing.file(serial, stored);
         }
         self.touched.push(serial);
-        Ok(if old.is_some() { Fate::Updated } else { Fate::Added })
+        Ok(if old.is_some() { EntryChange::Updated } else { EntryChange::Added })
     }
 
     /// Mending a title or a year changes a paper's id, under which its correction is filed.

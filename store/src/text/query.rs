@@ -4,7 +4,7 @@ use std::cmp::{Ordering, Reverse};
 
 use bibmesh_ontology::analysis::{self, mentions};
 use bibmesh_ontology::{Description, Name, Paper, TopicId};
-use bibmesh_similarity::{Affinity, Blend};
+use bibmesh_similarity::{Affinity, Blend, Score};
 use serde::{Deserialize, Serialize};
 
 /// A search, in the form in which every peer answers it alike.
@@ -154,7 +154,7 @@ impl Hit {
     /// Higher scores first, then later years, then by id: the same order on every peer.
     pub fn rank(&self, other: &Self) -> Ordering {
         let tie = |hit: &Self| (Reverse(hit.paper.description.year), hit.paper.id);
-        other.score.total_cmp(&self.score).then_with(|| tie(self).cmp(&tie(other)))
+        Score::of(other.score).cmp(&Score::of(self.score)).then_with(|| tie(self).cmp(&tie(other)))
     }
 }
 

@@ -2,9 +2,10 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
 
 use bibmesh_ontology::{Paper, Taxonomy};
-use bibmesh_similarity::{Affinity, Blend, Forecast, Impact, Probe, Sketches, TermSummary};
+use bibmesh_similarity::{Affinity, Blend, Forecast, Impact, Probe, Score, Sketches, TermSummary};
 use foldhash::HashMap;
 use redb::ReadOnlyTable;
 use serde::{Deserialize, Serialize};
@@ -37,35 +38,61 @@ pub struct Match {
 impl<'a> Searcher<'a> {
     /// The best papers for a query. `sketches` give their meaning.
     pub fn search(&self, query: &Query, sketches: &Sketches) -> Result<Answer> {
-        let mut ranked = Vec::new();
+        let mut matches = Vec::new();
         self.score(
             query,
             |_| Some(sketches),
-            |segment, doc, score| {
-                // Scores are not negative, so their bits are in their order.
-                let rank = (score.to_bits(), segment.year(doc), Reverse(segment.id(doc)));
-                ranked.push((rank, segment.place(doc)));
-            },
+            |at, doc, score| matches.push((Score::of(score), at, doc)),
         )?;
-        let (mut ranked, mut hits) = (BinaryHeap::from(ranked), Vec::<Hit>::new());
+        let (mut ranked, mut hits) = (self.best_first(matches), Vec::<Hit>::new());
         let mut listed = foldhash::HashSet::default();
         while hits.len() < query.limit as usize
-            && let Some(((score, ..), place)) = ranked.pop()
+            && let Some((score, place)) = ranked.next()
         {
             let Some(mut paper) = self.paper_at(place)? else { continue };
             // A paper may have a twin that is private, or that imported triples describe.
             if query.accepts(&paper.description) && listed.insert(paper.id) {
                 paper.description.citations = Vec::new();
-                hits.push(Hit { paper, score: f32::from_bits(score) });
+                hits.push(Hit { paper, score: score.to_f32() });
             }
         }
         Ok(Answer { hits })
     }
 
+    /// The newer of two papers with one score comes first. Years and ids are read only for the
+    /// scores that are reached.
+    fn best_first(
+        &self,
+        matches: Vec<(Score, u32, DocId)>,
+    ) -> impl Iterator<Item = (Score, Serial)> {
+        let (mut by_score, mut tied) = (BinaryHeap::from(matches), BinaryHeap::new());
+        std::iter::from_fn(move || {
+            if tied.is_empty() {
+                let best = by_score.peek()?.0;
+                while let Some((score, at, doc)) =
+                    by_score.peek_mut().filter(|it| it.0 == best).map(PeekMut::pop)
+                {
+                    let segment = self.segment(at);
+                    tied.push((
+                        segment.year(doc),
+                        Reverse(segment.id(doc)),
+                        segment.place(doc),
+                        score,
+                    ));
+                }
+            }
+            tied.pop().map(|(.., place, score)| (score, place))
+        })
+    }
+
+    fn segment(&self, at: u32) -> &'a Segment {
+        &self.text.segments[at as usize]
+    }
+
     /// Up to `most` of the papers that match a query, in no order.
     pub fn matches(&self, query: &Query, sketches: &Sketches, most: usize) -> Result<Vec<Match>> {
         let mut found = Vec::new();
-        self.score(query, |_| Some(sketches), |segment, doc, _| found.push((segment, doc)))?;
+        self.score(query, |_| Some(sketches), |at, doc, _| found.push((self.segment(at), doc)))?;
         let reads_fields = query.conditions.iter().any(|c| !matches!(c.test, Test::Anywhere(_)));
         let mut matches = Vec::new();
         for (segment, doc) in found {
@@ -89,19 +116,18 @@ impl<'a> Searcher<'a> {
         self.score(
             query,
             |set| sets.get(&set).copied(),
-            |segment, doc, score| {
+            |at, doc, score| {
+                let (segment, score) = (self.segment(at), Score::of(score));
                 let best = best.entry(segment.set(doc)).or_default();
                 let is_full = best.len() >= query.limit as usize;
-                if !is_full
-                    || best.peek().is_some_and(|Reverse((least, _))| score.to_bits() > *least)
-                {
+                if !is_full || best.peek().is_some_and(|Reverse((least, _))| score > *least) {
                     is_full.then(|| best.pop());
-                    best.push(Reverse((score.to_bits(), segment.mark(doc))));
+                    best.push(Reverse((score, segment.mark(doc))));
                 }
             },
         )?;
         let forecast = |best: BinaryHeap<_>| {
-            let paper = |Reverse((score, mark))| (f32::from_bits(score), Some(mark));
+            let paper = |Reverse((score, mark))| (Score::to_f32(score), Some(mark));
             let papers = Vec::from_iter(best.into_sorted_vec().into_iter().map(paper));
             Forecast { ceiling: papers.first().map_or(0.0, |(score, _)| *score), papers }
         };
@@ -117,19 +143,19 @@ impl<'a> Searcher<'a> {
         Ok(load::<_, StoredPaper>(&self.papers, place)?.map(|stored| stored.paper))
     }
 
-    /// Calls `each` for the papers that match, as far as the index can tell. `sketches_of` gives
+    /// Calls `each` for the papers that match, as far as the index can tell, with the number of their segment. `sketches_of` gives
     /// the sketches of a set.
     fn score<'s>(
         &self,
         query: &Query,
         sketches_of: impl Fn(u64) -> Option<&'s Sketches>,
-        mut each: impl FnMut(&'a Segment, DocId, f32),
+        mut each: impl FnMut(u32, DocId, f32),
     ) -> Result<()> {
         let topics =
             Vec::from_iter(query.topics.iter().copied().filter(|t| self.taxonomy.contains(*t)));
         let affinity = Affinity::new(self.taxonomy, &topics);
         let meaning = query.blend.as_ref().map(|blend| (blend, Probe::new(blend)));
-        for segment in &self.text.segments {
+        for (at, segment) in (0..).zip(&self.text.segments) {
             let text_scores = text_scores(segment, query, self.shown)?;
             for (doc, text_score) in (0..).zip(text_scores) {
                 let may_match = text_score > 0.0 || query.clauses.is_empty() || meaning.is_some();
@@ -143,7 +169,7 @@ impl<'a> Searcher<'a> {
                 };
                 let score = meaning.as_ref().map_or(score, blended);
                 if let Some(score) = score.filter(|_| query.accepts_year(segment.year(doc))) {
-                    each(segment, doc, score);
+                    each(at, doc, score);
                 }
             }
         }

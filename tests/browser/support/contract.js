@@ -1,14 +1,10 @@
 // Calls a peer's API, and holds each request and reply against the OpenAPI description.
 
 import assert from 'node:assert/strict';
-import { readFile } from 'node:fs/promises';
-import { join } from 'node:path';
 import Ajv from 'ajv/dist/2020.js';
 
-/** The description that `peer` serves, or that in the folder `BIBMESH_WEB`. */
+/** The description that `peer` serves. */
 export async function descriptionOf(peer) {
-  const folder = process.env.BIBMESH_WEB;
-  if (folder) return JSON.parse(await readFile(join(folder, 'openapi.json'), 'utf8'));
   return (await fetch(`${peer.url}/api/v1/openapi.json`)).json();
 }
 
@@ -60,7 +56,7 @@ export class Contract {
       assert.fail(`${route}: ${response.status} ${await response.text()}`);
 
     const { content } =
-      operation.responses[status] ?? this.#description.components.responses.Failure;
+      operation.responses[status] ?? operation.responses.default;
     const [type] = response.headers.get('content-type').split(';');
     assert(content[type], `${route} is not described as answering ${status} in ${type}`);
     const values = await valuesIn(response, type);

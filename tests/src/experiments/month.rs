@@ -129,7 +129,7 @@ impl Laptops {
             };
             network.plug_in(&table);
             table
-                .show_card(Card {
+                .publish_card(Card {
                     name: format!("peer {position}"),
                     wants_seat: true,
                     ..Card::default()

@@ -1,5 +1,6 @@
 //! How well searches rank, on collections for which people have judged that.
 
+use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::fs::read_to_string;
 use std::path::Path;
@@ -9,6 +10,7 @@ use anyhow::{Context, Result};
 use bibmesh_ontology::{Description, Name};
 use bibmesh_query::meaning::Embedder;
 use bibmesh_query::search::{By, Row, Search};
+use bibmesh_similarity::Score;
 use serde::Deserialize;
 
 use super::Setting;
@@ -98,7 +100,7 @@ impl Judged {
         let mut gains = Vec::new();
         for (query, grades) in &self.queries {
             let mut best = Vec::from_iter(grades.values().copied());
-            best.sort_by(|a, b| b.total_cmp(a));
+            best.sort_by_key(|grade| Reverse(Score::of(*grade)));
             let grade = |row: &Row| {
                 row.source().description.number.as_ref().and_then(|n| grades.get(n)).copied()
             };

@@ -237,7 +237,7 @@ async fn a_newcomer_takes_its_share_and_the_old_owners_let_go() {
             .unwrap(),
     );
     network.plug_in(&peers[5]);
-    peers[5].show_card(Card { wants_seat: true, ..Card::default() }).await.unwrap();
+    peers[5].publish_card(Card { wants_seat: true, ..Card::default() }).await.unwrap();
 
     let held = |peer: &Arc<Table>| peer.health().unwrap().held_bytes;
     let (before, _running) = (held(&peers[1]), keep_up(&peers));

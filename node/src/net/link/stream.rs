@@ -17,14 +17,14 @@ use super::LinkState;
 use crate::net::codec::LONGEST_FROM_STRANGER;
 
 /// More than the longest message, so that one which is only a little too long is told so.
-const RATION: usize = 2 * LONGEST_FROM_STRANGER;
+const STRANGER_QUOTA: usize = 2 * LONGEST_FROM_STRANGER;
 
 pub(crate) struct Stream {
     inner: SubstreamBox,
     link: Arc<LinkState>,
     /// This peer is the dialer of the streams that it opened.
     role: Endpoint,
-    is_rationed: bool,
+    has_quota: bool,
     read: usize,
     is_blocked: bool,
     is_closed: bool,
@@ -32,9 +32,9 @@ pub(crate) struct Stream {
 
 impl Stream {
     pub(super) fn new(inner: SubstreamBox, role: Endpoint, link: Arc<LinkState>) -> Self {
-        let is_rationed = role.is_listener();
+        let has_quota = role.is_listener();
         let stream =
-            Self { inner, link, role, is_rationed, read: 0, is_blocked: false, is_closed: false };
+            Self { inner, link, role, has_quota, read: 0, is_blocked: false, is_closed: false };
         stream.link.activity.streams.fetch_add(1, Relaxed);
         stream.link.waiting.fetch_add(stream.is_waiting().into(), Relaxed);
         stream
@@ -70,11 +70,11 @@ impl AsyncRead for Stream {
         cx: &mut Context,
         buffer: &mut [u8],
     ) -> Poll<io::Result<usize>> {
-        if self.is_rationed && self.read > RATION {
+        if self.has_quota && self.read > STRANGER_QUOTA {
             if !self.link.shared.is_member(self.link.peer) {
                 return Poll::Ready(Err(io::ErrorKind::QuotaExceeded.into()));
             }
-            self.is_rationed = false;
+            self.has_quota = false;
         }
         let read = ready!(Pin::new(&mut self.inner).poll_read(cx, buffer))?;
         self.update(|stream| stream.read = stream.read.saturating_add(read));

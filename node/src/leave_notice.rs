@@ -9,30 +9,37 @@ use crate::error::Result;
 use crate::resources::Resources;
 use crate::state::MEMBERS;
 
-/// Tries once to deliver each farewell that waits in the home.
+/// Tries once to deliver each notice of leaving that waits in the home.
 pub(crate) async fn deliver(resources: &Resources) -> Result<()> {
-    for farewell in resources.home.state().farewells {
+    for leave_notice in resources.home.state().leave_notices {
         let tell = |(member, addresses): (MemberId, Vec<String>)| {
             resources
                 .network
                 .introduce(member, addresses.iter().filter_map(|a| a.parse().ok()).collect());
-            farewell.notice.deliver(&*resources.network, member, 10 * resources.settings.patience)
+            leave_notice.notice.deliver(
+                &*resources.network,
+                member,
+                10 * resources.settings.patience,
+            )
         };
-        let replies = stream::iter(farewell.members.clone()).map(tell).buffer_unordered(MEMBERS);
+        let replies =
+            stream::iter(leave_notice.members.clone()).map(tell).buffer_unordered(MEMBERS);
         if replies.any(std::future::ready).await {
-            resources.home.update(|state| state.farewells.retain(|other| *other != farewell))?;
+            resources
+                .home
+                .update(|state| state.leave_notices.retain(|other| *other != leave_notice))?;
         }
     }
     Ok(())
 }
 
-/// Tries again and again, for as long as a farewell waits.
+/// Tries again and again, for as long as a notice of leaving waits.
 pub(crate) async fn keep_delivering(resources: Weak<Resources>) {
     while let Some(resources) =
-        resources.upgrade().filter(|resources| !resources.home.state().farewells.is_empty())
+        resources.upgrade().filter(|resources| !resources.home.state().leave_notices.is_empty())
     {
         if let Err(error) = deliver(&resources).await {
-            tracing::warn!(%error, "a farewell will be tried again");
+            tracing::warn!(%error, "the notice of leaving will be tried again");
         }
         let pause = resources.settings.upkeep / 4;
         drop(resources);

@@ -31,7 +31,7 @@ pub(super) async fn subjects(reader: &mut Reader, patterns: Vec<Pattern>) -> Res
 }
 
 /// A paper, with what groups hold of it under any id.
-pub(super) struct Kin {
+pub(super) struct Related {
     pub(super) paper: Row,
     pub(super) versions: Vec<Row>,
     /// The groups' records of the paper itself.
@@ -42,17 +42,17 @@ pub(super) struct Kin {
 
 /// Each group is consulted, or a mirror of it. Of one that has neither, the placed triples still
 /// give the records that share a DOI or an alias.
-pub(super) async fn kin(
+pub(super) async fn related(
     resources: &Resources,
     paper: Row,
     audience: Audience,
     reader: &mut Option<Reader>,
-) -> Result<Kin> {
+) -> Result<Related> {
     let (snapshot, own_name, id) = (resources.store.snapshot(), resources.name(), paper.paper.id);
     // Nothing of a private paper goes to other peers.
     let is_private =
         paper.held_by == [own_name.clone()] && snapshot.paper(id, Audience::Federation)?.is_none();
-    let mut kin = Vec::new();
+    let mut related = Vec::new();
     if let Some(shared) = reader.as_mut().filter(|_| !is_private) {
         let doi =
             paper.paper.doi.iter().map(|doi| [None, Some(Term::iri(DOI)), Some(Term::string(doi))]);
@@ -60,19 +60,19 @@ pub(super) async fn kin(
         ids.extend(paper.source.description.aliases());
         ids.retain(|other| *other != id);
         ids.truncate(MOST_SEEN);
-        kin.extend(held_under(resources, &ids, audience, reader).await?);
+        related.extend(held_under(resources, &ids, audience, reader).await?);
     }
     let reach = if is_private { Reach::Mirrors } else { Reach::Federation };
     let sought = [Sought::like(as_shared(resources, &paper, is_private)?)];
     let Records { mut found, coverage } =
         Records::find(resources, &sought, audience, reach).await?;
     let mut records = found.remove(0);
-    kin.extend(records.iter().map(|record| (record.group.clone(), record.paper.clone())));
+    related.extend(records.iter().map(|record| (record.group.clone(), record.paper.clone())));
 
     // The paper comes first under no group's name, as it may be merged from several already.
     // Then come the records that it is known to have, so that no others take their place.
     let mut hits = vec![(String::new(), Hit { paper: paper.source.clone(), score: 3.0 })];
-    for (group, theirs) in kin {
+    for (group, theirs) in related {
         let is_known = theirs.id == id || paper.paper.aliases.contains(&theirs.id);
         hits.push((group, Hit { paper: theirs, score: if is_known { 2.0 } else { 1.0 } }));
     }
@@ -103,7 +103,7 @@ pub(super) async fn kin(
         let is_merged = theirs.id == paper.paper.id || paper.paper.aliases.contains(&theirs.id);
         paper.held_by.contains(group) && is_merged && verdict != Verdict::Versions
     });
-    Ok(Kin { paper, versions, records, unconsulted: coverage.missing })
+    Ok(Related { paper, versions, records, unconsulted: coverage.missing })
 }
 
 /// What a paper is sought by: its shared record if there is one, and its id.

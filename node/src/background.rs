@@ -10,8 +10,8 @@ use tokio::sync::{Notify, watch};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
-use crate::farewell::keep_delivering;
 use crate::follow::keep_following;
+use crate::leave_notice::keep_delivering;
 use crate::model::{ModelKeeper, keep_embedding};
 use crate::resources::Resources;
 
@@ -22,13 +22,13 @@ const FIRST_PAUSE: Duration = Duration::from_millis(250);
 const TIDY_EVERY: u32 = 5;
 
 /// The tasks for the current federation. They end when they are dropped.
-pub(crate) struct Chores {
+pub(crate) struct BackgroundTasks {
     resources: Arc<Resources>,
     model: Arc<ModelKeeper>,
     tasks: Mutex<JoinSet<()>>,
 }
 
-impl Chores {
+impl BackgroundTasks {
     pub(crate) fn new(resources: Arc<Resources>, model: Arc<ModelKeeper>) -> Self {
         Self { resources, model, tasks: Mutex::default() }
     }
@@ -112,7 +112,7 @@ async fn keep_card(resources: Weak<Resources>, table: Arc<Table>) {
         let saved = resources.home.update(|state| state.history = resources.peer().history());
         let card = resources.card();
         drop(resources);
-        if let Err(error) = saved.and(table.show_card(card).await.map_err(Into::into)) {
+        if let Err(error) = saved.and(table.publish_card(card).await.map_err(Into::into)) {
             tracing::warn!(%error, "this peer's card could not be renewed");
         }
         if let Ok(Err(_)) = timeout(table.settings().upkeep, addresses.changed()).await {

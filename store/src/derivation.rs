@@ -22,7 +22,7 @@ use crate::matching::{Cluster, Decisions, Merge};
 use crate::rows::Row;
 use crate::source::Source;
 use crate::tables::{PAPERS, Serial, StoredPaper, encode, load, weight};
-use crate::text::Alongside;
+use crate::text::BackgroundIndexer;
 use crate::topics::Topics;
 use crate::{graph, journal, links};
 
@@ -36,7 +36,7 @@ const MOST_WAITING: usize = if cfg!(test) { 1 << 12 } else { 1 << 21 };
 /// So many merges are reported at most.
 const MOST_MERGES: usize = 10_000;
 
-pub(crate) struct Settlement<'a, 's> {
+pub(crate) struct Derivation<'a, 's> {
     pub(crate) transaction: &'a WriteTransaction,
     /// The taxonomy that the stored papers were classified in.
     pub(crate) old_taxonomy: &'a Taxonomy,
@@ -46,7 +46,7 @@ pub(crate) struct Settlement<'a, 's> {
     pub(crate) triples: &'a mut Delta,
     /// How many pages the journal has had.
     pub(crate) pages: &'a mut u64,
-    pub(crate) text: &'a mut Alongside<'s>,
+    pub(crate) text: &'a mut BackgroundIndexer<'s>,
     pub(crate) decisions: &'a Decisions,
     /// Entries that are known to share no link with any other.
     pub(crate) alone: &'a HashSet<Serial>,
@@ -54,9 +54,9 @@ pub(crate) struct Settlement<'a, 's> {
     pub(crate) reattached: &'a HashSet<Serial>,
 }
 
-/// What a settlement did.
+/// What a derivation did.
 #[derive(Default)]
-pub(crate) struct Settled {
+pub(crate) struct Derived {
     pub(crate) merges: Vec<Merge>,
     /// How many pairs of papers in the clusters may be one.
     pub(crate) doubtful: u64,
@@ -68,18 +68,18 @@ type Places<T> = BTreeMap<Serial, Option<T>>;
 /// A classified paper with its triples.
 type Finished = (StoredPaper, Vec<Triple>);
 
-/// How far a settlement has come.
+/// How far a derivation has come.
 struct Progress<'t> {
     sources: Sources<'t>,
     papers: Table<'t, Serial, &'static [u8]>,
     files: ChangingFiles<'t>,
     queue: VecDeque<Serial>,
-    settled: HashSet<Serial>,
+    derived: HashSet<Serial>,
     contexts: HashMap<CollectionId, Context>,
     paper_links: Delta,
     /// Triples of subjects that are new, which no later part of the change can remove.
     fresh: Vec<Row>,
-    outcome: Settled,
+    outcome: Derived,
 }
 
 impl Progress<'_> {
@@ -90,12 +90,12 @@ impl Progress<'_> {
             && bytes < BATCH_BYTES
             && let Some(serial) = self.queue.pop_front()
         {
-            if self.settled.contains(&serial) {
+            if self.derived.contains(&serial) {
                 continue;
             }
             let cluster = self.sources.cluster(serial)?;
             for serial in cluster.members.iter().map(|member| member.serial).chain([serial]) {
-                self.settled.insert(serial);
+                self.derived.insert(serial);
                 places.insert(serial, None);
             }
             self.outcome.note(&cluster, &self.papers)?;
@@ -111,16 +111,16 @@ impl Progress<'_> {
     }
 }
 
-impl Settlement<'_, '_> {
-    pub(crate) fn settle(mut self, mut touched: Vec<Serial>) -> Result<Settled> {
+impl Derivation<'_, '_> {
+    pub(crate) fn run(mut self, mut touched: Vec<Serial>) -> Result<Derived> {
         touched.sort_unstable();
-        let (settled, contexts, paper_links, fresh, outcome) = Default::default();
+        let (derived, contexts, paper_links, fresh, outcome) = Default::default();
         let mut progress = Progress {
             sources: Sources::open(self.transaction, self.topics, self.decisions, self.alone)?,
             papers: self.transaction.open_table(PAPERS)?,
             files: ChangingFiles::within(self.transaction)?,
             queue: touched.into(),
-            settled,
+            derived,
             contexts,
             paper_links,
             fresh,
@@ -207,7 +207,7 @@ impl Settlement<'_, '_> {
     }
 }
 
-impl Settled {
+impl Derived {
     /// Notes the entries of a cluster that join a paper which they were no part of.
     fn note(&mut self, cluster: &Cluster, papers: &Table<Serial, &'static [u8]>) -> Result<()> {
         self.doubtful += cluster.doubtful.len() as u64;

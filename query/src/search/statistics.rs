@@ -15,7 +15,7 @@ use crate::mirror::locate::{locate, shares_nothing, unreadable, wait_for};
 use crate::mirror::protocol::{Copy, Description, Request, ask};
 
 #[derive(Default)]
-pub(crate) struct Briefing {
+pub(crate) struct Statistics {
     pub(crate) listing: Listing,
     /// A listing from the cache has none.
     pub(crate) view: Option<Arc<ReadView>>,
@@ -23,7 +23,7 @@ pub(crate) struct Briefing {
     pub(crate) unknown: BTreeSet<MemberId>,
 }
 
-impl Briefing {
+impl Statistics {
     /// Whether the listing has all entries of the group's newest edition.
     pub(crate) fn knows(&self, group: MemberId) -> bool {
         self.view.is_some() && !self.unknown.contains(&group)
@@ -37,24 +37,24 @@ impl Briefing {
     ) -> Self {
         let wait = wait_for(table, held, wants_proof);
         let (view, listing) = directory.consult(table, taxonomy, lookup, (wait, deadline)).await;
-        let mut briefing = Self { listing, unknown: unreadable(&view), view: Some(view.clone()) };
+        let mut statistics = Self { listing, unknown: unreadable(&view), view: Some(view.clone()) };
         for group in
-            briefing.unknown.clone().into_iter().filter(|g| shares_nothing(view.roster(), *g))
+            statistics.unknown.clone().into_iter().filter(|g| shares_nothing(view.roster(), *g))
         {
-            briefing.learn(
+            statistics.learn(
                 group,
                 (taxonomy, lookup),
                 Description { tables: Vec::new(), terms: Vec::new() },
             );
-            briefing.unknown.remove(&group);
+            statistics.unknown.remove(&group);
         }
-        if briefing.unknown.is_empty() {
-            return briefing;
+        if statistics.unknown.is_empty() {
+            return statistics;
         }
 
         // The mirrors have a moment even if the table has taken all the time.
         let deadline = deadline.max(Instant::now() + table.settings().patience);
-        let located = timeout_at(deadline, locate(table, held, view.roster(), &briefing.unknown))
+        let located = timeout_at(deadline, locate(table, held, view.roster(), &statistics.unknown))
             .await
             .unwrap_or_default();
         let mut plan: BTreeMap<Option<MemberId>, Vec<Copy>> = BTreeMap::new();
@@ -78,10 +78,10 @@ impl Briefing {
         for (group, description) in
             join_all(plan.into_iter().map(describe)).await.into_iter().flatten()
         {
-            briefing.learn(group, (taxonomy, lookup), description);
-            located[&group].is_current.then(|| briefing.unknown.remove(&group));
+            statistics.learn(group, (taxonomy, lookup), description);
+            located[&group].is_current.then(|| statistics.unknown.remove(&group));
         }
-        briefing
+        statistics
     }
 
     /// Puts a description in the place of whatever the table had of the group.

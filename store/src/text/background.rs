@@ -12,12 +12,12 @@ use crate::tables::{Serial, StoredPaper};
 const FEW: usize = 100;
 
 /// The places that one transaction changes, and as far as possible their indexing.
-pub(crate) struct Alongside<'a> {
+pub(crate) struct BackgroundIndexer<'a> {
     writer: Option<Writer<'a>>,
     step: Step,
 }
 
-impl<'a> Alongside<'a> {
+impl<'a> BackgroundIndexer<'a> {
     /// For a transaction that starts from this revision, and changes about so many papers.
     pub(crate) fn new(index: &'a TextIndex, from: u64, papers: usize) -> Self {
         let is_due = papers > 0 && index.revision().is_ok_and(|at| at == from);

@@ -16,12 +16,12 @@ const FEWEST_NAMESAKES: usize = 20;
 const VOTES_OF_NAME: f32 = 3.0;
 
 /// The built-in topics, each with its counterpart in another taxonomy.
-pub(super) struct Loans {
+pub(super) struct BorrowedCues {
     lender: Taxonomy,
     counterparts: Vec<Option<TopicId>>,
 }
 
-impl Loans {
+impl BorrowedCues {
     /// Nothing is lent to a taxonomy that has cues of its own, or is not about computing.
     pub(super) fn to(borrower: &Taxonomy) -> Option<Self> {
         if borrower.ids().any(|id| !borrower[id].cues.is_empty()) {

@@ -1,0 +1,178 @@
+//! Every route, once: the router and the OpenAPI description are both made from this table.
+//!
+//! A handler says by an extractor whom it serves: an `Owner`, or any `Reader`.
+
+use std::sync::Arc;
+
+use axum::http::Method;
+use axum::routing::{MethodFilter, on};
+use axum::{Json, Router};
+use serde_json::{Value, json};
+
+use super::openapi::{Description, Route};
+use super::{
+    App, duplicates, endpoint, library, membership, metrics, model, search, session, sparql,
+    topics, watches, writing,
+};
+
+/// The description is made only when it is asked for, as every command that runs without `serve`
+/// starts a server.
+macro_rules! routes {
+    ($($tag:literal { $($method:ident $path:literal => $handler:path, $id:ident $summary:literal;)+ })+) => {
+        pub(super) fn router() -> Router<Arc<App>> {
+            Router::new()$($(.route($path, on(MethodFilter::$method, $handler)))+)+
+        }
+
+        fn describe() -> Value {
+            let mut all = Description::new();
+            $($(
+                let (method, id) = (Method::$method, stringify!($id));
+                all.add(Route { method, path: $path, tag: $tag, id, summary: $summary }, $handler);
+            )+)+
+            json!(all.finish())
+        }
+    };
+}
+
+async fn description() -> Json<Value> {
+    Json(describe())
+}
+
+routes! {
+    "Signing in" {
+        GET "/api/v1/openapi.json" => description, describeApi
+            "This description";
+        GET "/api/v1/session" => session::role, getSession
+            "Who the caller is taken for";
+        POST "/api/v1/session" => session::sign_in, signIn
+            "Swap a sign-in code for the token";
+        POST "/api/v1/sign-in-code" => session::sign_in_code, makeSignInCode
+            "Make a code that signs one browser in";
+    }
+    "Search" {
+        GET "/api/v1/search" => search::by_address, searchByAddress
+            "Search, by parameters";
+        POST "/api/v1/search" => search::by_body, search
+            "Search";
+        POST "/api/v1/search/stream" => search::stream, streamSearch
+            "Search, with the list so far whenever a peer answers";
+        POST "/api/v1/search/export" => search::export, exportSearch
+            "Search, and write the results as a bibliography";
+        POST "/api/v1/search/facets" => search::facets, countMatches
+            "Count all the papers that match a search";
+        GET "/api/v1/search/suggestions" => search::suggestions, suggest
+            "Complete the last word of a search that is being typed";
+        GET "/api/v1/model" => model::status, modelStatus
+            "Whether the model for search by meaning is installed, and whose papers are embedded";
+        POST "/api/v1/model" => model::install, installModel
+            "Fetch the model, or take it from a folder";
+        DELETE "/api/v1/model" => model::remove, removeModel
+            "Remove the model";
+        POST "/api/v1/model/embed" => model::embed, embed
+            "Return once all this peer's papers are embedded, if it has the model";
+        GET "/api/v1/papers/{id}" => search::paper, getPaper
+            "A paper that any group holds, with its citations";
+        POST "/api/v1/papers/export" => search::export_papers, exportPapers
+            "Write papers as a bibliography";
+    }
+    "Topics" {
+        PUT "/api/v1/papers/{id}/topics" => topics::correct, correctTopics
+            "Set the topics of one of this peer's papers";
+        GET "/api/v1/taxonomy" => topics::taxonomy, getTaxonomy
+            "Every topic";
+        GET "/api/v1/topics" => topics::topic, getTopic
+            "A topic, or the root, with the federation's counts";
+        GET "/api/v1/topics/similarity" => topics::similarity, compareTopics
+            "How similar two topics are";
+        POST "/api/v1/classify" => topics::classify, classify
+            "Find the topics of texts";
+    }
+    "Writing" {
+        GET "/api/v1/show" => writing::show, show
+            "One paper, by any of its names";
+        POST "/api/v1/authors" => writing::authors, authors
+            "Who writes the papers that a search finds; its limit is that of the authors";
+        POST "/api/v1/add" => writing::add, add
+            "Copy papers into this peer's library";
+        POST "/api/v1/cite" => writing::cite, cite
+            "Write the bibliography for keys, or for manuscripts";
+        POST "/api/v1/audit" => writing::audit, audit
+            "Compare the bibliography in the body with the groups' records";
+        POST "/api/v1/get" => writing::get, get
+            "Bring a paper's file to this peer";
+        GET "/api/v1/files/{id}" => writing::file, file
+            "A file that is at this peer";
+    }
+    "SPARQL" {
+        POST "/api/v1/sparql" => sparql::with_report, streamSparql
+            "Run a query, with a report on how it went";
+        GET "/sparql" => endpoint::protocol, protocolGet
+            "Query by the SPARQL 1.1 Protocol";
+        POST "/sparql" => endpoint::protocol, protocolPost
+            "Query by the SPARQL 1.1 Protocol, in the body";
+    }
+    "Library" {
+        GET "/api/v1/collections" => library::collections, listCollections
+            "This peer's collections";
+        POST "/api/v1/import" => library::import, import
+            "Import files or folders on the peer's machine";
+        POST "/api/v1/upload" => library::upload, upload
+            "Import the file in the body, of up to 2 GiB";
+        POST "/api/v1/harvest" => library::harvest, harvest
+            "Import an OAI-PMH repository, or what has changed in it";
+        POST "/api/v1/remove" => library::remove, remove
+            "Remove a collection or papers, and withdraw them";
+        GET "/api/v1/duplicates" => duplicates::list, listDuplicates
+            "What was merged among this peer's entries, and what might be";
+        POST "/api/v1/merge" => duplicates::merge, merge
+            "Make papers one for good";
+        POST "/api/v1/split" => duplicates::split, split
+            "Take one paper apart for good, or keep several apart";
+        GET "/api/v1/export" => library::export, export
+            "This peer's entries, with their keys and all their fields";
+    }
+    "Federation" {
+        GET "/api/v1/status" => membership::status, getStatus
+            "Health and counts";
+        POST "/api/v1/init" => membership::init, init
+            "Name the group, or choose what a federation is founded with";
+        GET "/api/v1/members" => membership::members, listMembers
+            "Who is in the federation";
+        GET "/api/v1/mirrors" => membership::mirrors, listMirrors
+            "Whom this peer mirrors, and who mirrors it";
+        POST "/api/v1/invite" => membership::invite, invite
+            "Make a ticket that lets one group in";
+        POST "/api/v1/join" => membership::join, join
+            "Redeem a ticket";
+        POST "/api/v1/promote" => membership::promote, promote
+            "Make a member an admin";
+        POST "/api/v1/revoke" => membership::revoke, revoke
+            "Put a member out";
+        POST "/api/v1/leave" => membership::leave, leave
+            "Leave the federation, and keep the papers";
+        POST "/api/v1/sync" => membership::sync, sync
+            "Wait until all that this peer publishes or withdraws is acknowledged";
+    }
+    "Upkeep" {
+        POST "/api/v1/backup" => membership::backup, backup
+            "Copy the home to an empty folder on the peer's machine";
+        POST "/api/v1/check" => membership::check, check
+            "Read and verify all that is stored";
+        GET "/metrics" => metrics::show, getMetrics
+            "Counters for Prometheus";
+    }
+    "Watches" {
+        GET "/api/v1/watches" => watches::list, listWatches
+            "This peer's watches";
+        POST "/api/v1/watches" => watches::add, addWatch
+            "Start a watch";
+        DELETE "/api/v1/watches/{id}" => watches::remove, removeWatch
+            "Stop a watch";
+        GET "/api/v1/watches/{id}/events" => watches::events, listEvents
+            "A watch's log";
+        GET "/api/v1/watches/{id}/stream" => watches::stream, streamEvents
+            "A watch's log, and then its events as they come";
+        GET "/api/v1/watches/{id}/feed.atom" => watches::feed, getFeed
+            "A watch's latest 200 events";
+    }
+}

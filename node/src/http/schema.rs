@@ -1,0 +1,48 @@
+//! The pieces of which requests and responses make their parts of the OpenAPI description.
+
+use aide::openapi::{MediaType, RequestBody, Response, SchemaObject, SecurityRequirement};
+use schemars::generate::SchemaSettings;
+use schemars::{JsonSchema, Schema, json_schema};
+
+/// The names of the security schemes.
+pub(super) const TOKEN: &str = "token";
+pub(super) const FEED_KEY: &str = "feedKey";
+
+pub(super) fn requirement(scheme: &str) -> SecurityRequirement {
+    [(scheme.into(), Vec::new())].into()
+}
+
+pub(super) fn text() -> Schema {
+    json_schema!({ "type": "string" })
+}
+
+/// The schema of what is read as a `T`. It is spelled out in place, because the shared schemas are
+/// those of what is written, where a field with a default is never left out.
+pub(super) fn of_request<T: JsonSchema>() -> Schema {
+    let settings = SchemaSettings::draft2020_12().with(|it| it.inline_subschemas = true);
+    settings.into_generator().subschema_for::<T>()
+}
+
+fn media((media_type, json_schema): (&str, Schema)) -> (String, MediaType) {
+    let schema = Some(SchemaObject { json_schema, example: None, external_docs: None });
+    (media_type.into(), MediaType { schema, ..MediaType::default() })
+}
+
+pub(super) fn body<'a>(
+    required: bool,
+    content: impl IntoIterator<Item = (&'a str, Schema)>,
+) -> RequestBody {
+    RequestBody {
+        required,
+        content: content.into_iter().map(media).collect(),
+        ..RequestBody::default()
+    }
+}
+
+pub(super) fn response<'a>(
+    description: &str,
+    content: impl IntoIterator<Item = (&'a str, Schema)>,
+) -> Response {
+    let content = content.into_iter().map(media).collect();
+    Response { description: description.into(), content, ..Response::default() }
+}
