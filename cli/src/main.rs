@@ -43,11 +43,27 @@ impl Ending {
     }
 }
 
+/// macOS starts a program with room for 256 open files, and a peer has more connections than that.
+#[cfg(unix)]
+fn allow_more_open_files() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    /// macOS refuses more, even where the hard limit is higher.
+    const WANTED: u64 = 10_240;
+    let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
+    let wanted = WANTED.min(maximum.unwrap_or(u64::MAX));
+    if current.is_some_and(|current| current < wanted) {
+        // A peer that is refused still works in a small federation.
+        let _ = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), maximum });
+    }
+}
+
 fn main() -> ExitCode {
     let ending = if worker::is_asked_for() {
         bibmesh_node::work().map(|()| Ending::Done).map_err(Into::into)
     } else {
         let arguments = Arguments::parse_from(args::with_negations_as_words(std::env::args_os()));
+        #[cfg(unix)]
+        allow_more_open_files();
         worker::with_workers(|| verbs::run(arguments))
     };
     match ending {

@@ -26,7 +26,7 @@ use crate::client::{Client, Piece};
 use crate::screen;
 
 pub(crate) fn run(Arguments { home, json, verb }: Arguments) -> Result<Ending> {
-    let home = home.or_else(|| Some(dirs::data_dir()?.join("bibmesh")));
+    let home = home.or_else(|| Some(dirs::data_local_dir()?.join("bibmesh")));
     let home =
         || home.as_deref().context("this system has no data directory; give one with --home");
     let client = || Client::connect(home()?);

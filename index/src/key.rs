@@ -2,7 +2,7 @@ use serde::{Deserialize, Serialize};
 use sha1::{Digest, Sha1};
 
 /// How many shards there are: enough for an even load on 1,000 peers.
-pub(crate) const SHARDS: u16 = 1 << 14;
+const SHARDS: u16 = 1 << 14;
 
 /// The directory keeps to this many of the shards. Its values are a few bytes each, and a parcel
 /// for every handful of them would be mostly signature.

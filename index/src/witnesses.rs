@@ -54,11 +54,7 @@ pub(crate) fn all_witnesses(host: &Host) -> Result<Vec<Vec<MemberId>>> {
 
 /// The steadiest members with a seat, and among equals those that have been in longest, so that
 /// all members choose much the same and a reader has few to ask.
-pub(crate) fn choose(
-    roster: &Roster,
-    replicas: u8,
-    is_gone: impl Fn(MemberId) -> bool,
-) -> Vec<MemberId> {
+fn choose(roster: &Roster, replicas: u8, is_gone: impl Fn(MemberId) -> bool) -> Vec<MemberId> {
     let mut seats: Vec<MemberId> = roster.owners().seats().filter(|seat| !is_gone(*seat)).collect();
     seats.sort_by_cached_key(|seat| {
         (Reverse(roster.edition(*seat).map(|e| (e.steadiness, Reverse(e.since)))), *seat)

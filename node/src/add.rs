@@ -66,7 +66,7 @@ fn entry_for(row: &Row, codes: Vec<String>) -> Entry {
     entry(row.key.clone(), description, codes)
 }
 
-pub(crate) fn entry(key: String, description: Description, classes: Vec<String>) -> Entry {
+fn entry(key: String, description: Description, classes: Vec<String>) -> Entry {
     let original = Original { dialect: Dialect::Plain, kind: String::new(), fields: Vec::new() };
     Entry { key, original, classes, role: Role::Paper(Box::new(description)) }
 }

@@ -5,7 +5,7 @@
 //! hash of the whole is right.
 
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::{self, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
@@ -66,7 +66,8 @@ enum Setback {
     Corrupted,
 }
 
-/// A file in the making. It is locked, so that two calls for one file take turns.
+/// A file in the making. It is locked, so that two calls for one file take turns. On Windows the lock
+/// also keeps out this process's other handles, so everything goes through this one.
 struct Download {
     id: FileId,
     part: PathBuf,
@@ -94,7 +95,9 @@ impl Download {
         progress: &Progress,
     ) -> Result<Result<(), Setback>> {
         let offsets = (self.length()?..self.id.bytes).step_by(PIECE as usize);
-        progress.bytes.store(self.length()?, Relaxed);
+        progress
+            .bytes
+            .store((&*self.file).seek(SeekFrom::End(0)).map_err(at(&self.part))?, Relaxed);
         let mut pieces = stream::iter(offsets)
             .map(|offset| fetch_piece(table, holder, self.id, offset))
             .buffered(PIECES_UNDER_WAY);
@@ -108,12 +111,12 @@ impl Download {
                 .await?
                 .map_err(at(&self.part))?;
         }
-        let part = self.part.clone();
-        let found = tokio::task::spawn_blocking(move || FileFolder::identify(&part)).await?;
+        let file = self.file.clone();
+        let found = tokio::task::spawn_blocking(move || FileFolder::identify_open(&file)).await?;
         if found.map_err(at(&self.part))? == self.id {
             return Ok(Ok(()));
         }
-        File::create(&self.part).map_err(at(&self.part))?;
+        self.file.set_len(0).map_err(at(&self.part))?;
         Ok(Err(Setback::Corrupted))
     }
 }

@@ -49,7 +49,7 @@ pub struct Home {
 }
 
 /// Replaces a file at once, with one that only its owner can read.
-pub(crate) fn write_privately(path: &Path, content: &[u8]) -> Result<()> {
+fn write_privately(path: &Path, content: &[u8]) -> Result<()> {
     let write = || {
         let folder = path.parent().unwrap_or(Path::new("."));
         let mut file = tempfile::NamedTempFile::new_in(folder)?;
@@ -70,12 +70,13 @@ pub(crate) fn create_private_folder(path: &Path) -> Result<()> {
     builder.recursive(true).create(path).map_err(at(path))
 }
 
-/// Creates an empty file that only its owner can read, unless the file exists.
+/// Creates an empty file that only its owner can read, unless the file exists. It is open for
+/// reading and writing, as Windows will not lock a file that is open only for appending.
 pub(crate) fn touch_privately(path: &Path) -> Result<File> {
     let mut options = File::options();
     #[cfg(unix)]
     std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o600);
-    options.create(true).append(true).open(path).map_err(at(path))
+    options.create(true).truncate(false).read(true).write(true).open(path).map_err(at(path))
 }
 
 fn read(path: &Path) -> Result<Option<String>> {

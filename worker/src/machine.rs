@@ -5,7 +5,7 @@ use std::sync::LazyLock;
 use sysinfo::{MemoryRefreshKind, RefreshKind, System};
 
 /// The bytes that the machine or its container has.
-pub(crate) fn machine_memory() -> u64 {
+fn machine_memory() -> u64 {
     static BYTES: LazyLock<u64> = LazyLock::new(|| {
         let ram = RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram());
         System::new_with_specifics(ram).map_or(u64::MAX, |system| {

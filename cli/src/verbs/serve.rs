@@ -1,6 +1,5 @@
 use std::io::IsTerminal;
 use std::path::Path;
-use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use anyhow::{Result, bail};
@@ -38,8 +37,18 @@ pub(super) fn stop_signal() -> Result<impl Future<Output = ()>> {
             }
         })
     }
-    #[cfg(not(unix))]
-    Ok(async { _ = tokio::signal::ctrl_c().await })
+    #[cfg(windows)]
+    {
+        use tokio::signal::windows::{ctrl_c, ctrl_close, ctrl_shutdown};
+        let (mut interrupt, mut close, mut shutdown) = (ctrl_c()?, ctrl_close()?, ctrl_shutdown()?);
+        Ok(async move {
+            tokio::select! {
+                _ = interrupt.recv() => {}
+                _ = close.recv() => {}
+                _ = shutdown.recv() => {}
+            }
+        })
+    }
 }
 
 /// A thread keeps much of what its last task has freed. With the runtime's ten seconds, the peer's
@@ -133,21 +142,12 @@ pub(super) fn open(
         bail!("the page is served by `bibmesh serve`, which is not running");
     }
     if !only_print && !json {
-        let usual = if cfg!(target_os = "macos") {
-            "open"
-        } else if cfg!(windows) {
-            "explorer"
-        } else {
-            "xdg-open"
-        };
-        let mut browser = Command::new(std::env::var_os("BROWSER").unwrap_or(usual.into()));
+        let address = sign_in_address(client, proxy)?;
         // If there is no browser here, the address that is printed is the way in.
-        let _ = browser
-            .arg(sign_in_address(client, proxy)?)
-            .stdin(Stdio::null())
-            .stdout(Stdio::null())
-            .stderr(Stdio::null())
-            .spawn();
+        let _ = match std::env::var("BROWSER") {
+            Ok(browser) => open::with_detached(address, browser),
+            Err(_) => open::that_detached(address),
+        };
     }
     let address = sign_in_address(client, proxy)?;
     report(&json!({ "url": address }), json, format_args!("{address}"))

@@ -107,7 +107,7 @@ pub(crate) fn byline(names: &[Name]) -> String {
     Vec::from_iter(names.iter().map(written)).join(" and ")
 }
 
-pub(crate) fn written(name: &Name) -> String {
+fn written(name: &Name) -> String {
     let part = |text: &str| {
         let divides = text.contains([',', ';', '='])
             || text.split(' ').any(|word| word.eq_ignore_ascii_case("and"));

@@ -113,7 +113,7 @@ impl Frame {
 #[derive(Clone, Default)]
 pub(super) struct Codec;
 
-pub(super) fn too_long(limit: usize) -> String {
+fn too_long(limit: usize) -> String {
     format!("a message has at most {limit} bytes")
 }
 

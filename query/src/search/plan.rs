@@ -20,11 +20,11 @@ use crate::sketch_lists::{OWN, SHARED, Sketched, list_of};
 
 /// The share of words in a hybrid score. A search that has a year among its words is for one paper
 /// that somebody remembers, and a year or a name means nothing to the model.
-pub(super) const WORDS_SHARE: f32 = 0.65;
-pub(super) const WORDS_SHARE_WITH_YEAR: f32 = 0.95;
+const WORDS_SHARE: f32 = 0.65;
+const WORDS_SHARE_WITH_YEAR: f32 = 0.95;
 
 /// Stands in for the cosine of the nearest papers while no group has published sketches.
-pub(super) const TYPICAL_COSINE: f32 = 0.5;
+const TYPICAL_COSINE: f32 = 0.5;
 
 /// A search's meaning, and how near each group's papers are to it.
 pub(super) struct Meaning {
@@ -233,7 +233,7 @@ impl Planner<'_> {
 }
 
 /// The groups of this name, or else those that have it in their names.
-pub(super) fn named<T: Copy>(groups: &[(T, String)], wanted: &str) -> Result<Vec<T>> {
+fn named<T: Copy>(groups: &[(T, String)], wanted: &str) -> Result<Vec<T>> {
     use bibmesh_ontology::text::squeeze;
     let matching = |matches: &dyn Fn(&str) -> bool| {
         let found = groups.iter().filter(|(_, name)| matches(name)).map(|(group, _)| *group);

@@ -191,7 +191,7 @@ impl Engine {
 }
 
 /// Wraps an error of ours for its way through the evaluator.
-pub(super) fn wrap(error: QueryError) -> QueryEvaluationError {
+fn wrap(error: QueryError) -> QueryEvaluationError {
     QueryEvaluationError::Dataset(Box::new(error))
 }
 

@@ -17,7 +17,13 @@ impl FileFolder {
 
     /// The id of the file at any path.
     pub fn identify(path: &Path) -> io::Result<FileId> {
-        let (mut file, mut piece) = (File::open(path)?, vec![0; 1 << 16]);
+        Self::identify_open(&File::open(path)?)
+    }
+
+    /// The id of a file that is open. It is left at its end.
+    pub fn identify_open(mut file: &File) -> io::Result<FileId> {
+        file.rewind()?;
+        let mut piece = vec![0; 1 << 16];
         let (mut hash, mut bytes) = (Sha256::new(), 0);
         loop {
             match file.read(&mut piece)? {
