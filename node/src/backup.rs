@@ -23,7 +23,7 @@ const FILES: [&str; 6] =
 
 const DATABASES: [&str; 2] = [Store::FILE, FEDERATION_FILE];
 
-/// What [`Node::check`](crate::Node::check) has read and found sound.
+/// What a check has read and found sound.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct Check {

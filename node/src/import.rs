@@ -286,7 +286,7 @@ pub(crate) fn import_files(
     Ok(report)
 }
 
-/// A blank resources belongs to one collection of one peer, and joins with no other's.
+/// A blank node belongs to one collection of one peer, and joins with no other's.
 fn blank_node_scope(resources: &Resources, collection: &str) -> String {
     let hash = Sha256::digest(format!("{}/{collection}", resources.home.identity().id()));
     format!("b{}", HEXLOWER.encode(&hash[..6]))

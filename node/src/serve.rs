@@ -1,9 +1,11 @@
 //! Being a member that others can reach: listening, and handing over at the end.
 
-use std::net::TcpListener;
+use std::io;
+use std::net::SocketAddr;
 use std::sync::Arc;
 
 use libp2p::Multiaddr;
+use socket2::{Domain, Socket, Type};
 use tokio::time::timeout;
 
 use crate::background::BackgroundTasks;
@@ -50,14 +52,25 @@ pub(crate) async fn serve(
     Ok(())
 }
 
+/// libp2p shares a port that is taken, so whether it is free must be found out beforehand. As in
+/// libp2p, an IPv6 socket leaves the same port of IPv4 alone.
+fn check_free(address: SocketAddr) -> io::Result<()> {
+    let socket = Socket::new(Domain::for_address(address), Type::STREAM, None)?;
+    if address.is_ipv6() {
+        socket.set_only_v6(true)?;
+    }
+    // Connections of the last run may linger. On Windows this would allow a port that is in use.
+    socket.set_reuse_address(cfg!(unix))?;
+    socket.bind(&address.into())
+}
+
 /// Port 0 means the port that it meant last time, if that is free, so that the addresses
 /// which others know stay true even if all peers restart at once.
 async fn listen(resources: &Resources, address: &Multiaddr, preferred: Option<u16>) -> Result<()> {
     let Some(mut socket) = socket_of(address) else {
         return resources.network.listen(address.clone()).await.map(drop);
     };
-    // libp2p shares a port that is taken, so whether it is free must be found out beforehand.
-    let try_port = |port| TcpListener::bind((socket.ip(), port)).map(|_| port);
+    let try_port = |port| check_free((socket.ip(), port).into()).map(|()| port);
     if socket.port() == 0 {
         let earlier = resources.home.state().ports.get(&address.to_string()).copied();
         socket.set_port(
@@ -85,4 +98,20 @@ pub(crate) async fn close(resources: &Resources, background: &BackgroundTasks) -
         table.save_uptime_log().await?;
     }
     resources.home.update(|state| state.history = resources.peer().history())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::net::{Ipv6Addr, TcpListener};
+
+    use super::*;
+
+    #[test]
+    fn a_port_that_is_taken_in_ipv4_is_free_in_ipv6() {
+        let taken = TcpListener::bind("127.0.0.1:0").unwrap();
+        let address = taken.local_addr().unwrap();
+        let is_in_use =
+            |address| check_free(address).is_err_and(|it| it.kind() == io::ErrorKind::AddrInUse);
+        assert!(is_in_use(address) && !is_in_use((Ipv6Addr::UNSPECIFIED, address.port()).into()));
+    }
 }

@@ -320,8 +320,9 @@ impl Peer {
         self.resources.set_embedder(embedder);
     }
 
-    /// Embeds the papers that have no sketch, if there is a model, and classifies them again. It saves its work as it goes,
-    /// and the next [`Peer::publish`] gives that to the others. Returns how many it has embedded.
+    /// Embeds the papers that have no sketch, if there is a model, and classifies them again. It
+    /// saves its work as it goes, and the next [`Peer::publish`] gives that to the others. Returns
+    /// how many it has embedded.
     pub async fn embed(&self) -> Result<usize> {
         self.sketcher.embed().await
     }

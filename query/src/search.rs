@@ -1,10 +1,11 @@
 //! Ranked search, sent only to the few peers most likely to answer it.
 //!
 //! Its text is [parsed](words), and a [plan] made: slips are corrected, and the meaning embedded.
-//! The directory gives each term's weight in the whole federation, so that scores compare, and
-//! for each peer a forecast and a ceiling, unless a mirror of it here gives the very scores. Peers are asked in waves, the most promising first,
-//! until no unasked peer's ceiling reaches the last result. The list is then proven. A mirror
-//! answers for a group that is off, and gives the same scores.
+//! The directory gives each term's weight in the whole federation, so that scores compare, and for
+//! each peer a forecast and a ceiling, unless a mirror of it here gives the very scores. Peers are
+//! asked in waves, the most promising first, until no unasked peer's ceiling reaches the last
+//! result. The list is then proven. A mirror answers for a group that is off, and gives the same
+//! scores.
 
 mod asking;
 mod candidates;
@@ -61,7 +62,7 @@ pub(crate) async fn run(
     words: Words,
     progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
 ) -> Result<Outcome> {
-    let characteristic = self::characteristic(resources, search, words)?;
+    let characteristic = characteristic(resources, search, words)?;
     if characteristic.source != TopicSource::Interests && !search.shared_only {
         resources
             .history

@@ -77,7 +77,8 @@ async function comunica(query) {
   const result = await new QueryEngine().query(query, { sources: [endpoint] });
   const answer = await result.execute();
   if (result.resultType === 'boolean') return answer;
-  const terms = (row) => (row.subject ? [row.subject, row.predicate, row.object] : [...row.values()]);
+  const terms = (row) =>
+    row.subject ? [row.subject, row.predicate, row.object] : [...row.values()];
   return (await answer.toArray()).map((row) => terms(row).map(({ value }) => value));
 }
 
@@ -87,7 +88,9 @@ for (const [name, ask] of [
   ['Comunica', (query) => comunica(PREFIXES + query)],
 ]) {
   test(`${name} runs all four forms of query with its defaults`, async () => {
-    const lamports = entriesOf(...GROUPS).filter(({ authors }) => authors.includes('Leslie Lamport'));
+    const lamports = entriesOf(...GROUPS).filter(({ authors }) =>
+      authors.includes('Leslie Lamport'),
+    );
     const titles = lamports.map(({ title }) => title).sort();
     const his = '{ ?p dc:creator "Leslie Lamport"; dcterms:title ?t }';
     const titlesIn = (triples) =>

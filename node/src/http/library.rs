@@ -43,11 +43,13 @@ pub(super) struct Upload {
     collection: Option<String>,
     /// Its format, where neither content nor extension tells it.
     format: Option<Format>,
-    /// That of text which is neither UTF-8 nor UTF-16, such as `windows-1251`. By default it is guessed.
+    /// That of text which is neither UTF-8 nor UTF-16, such as `windows-1251`. By default it is
+    /// guessed.
     encoding: Option<Encoding>,
     /// Whether to keep it from all other peers. If not given, a collection stays as it is.
     private: Option<bool>,
-    /// Whether members may fetch the PDFs. If not given, each stays as it is, and a new one is not shared.
+    /// Whether members may fetch the PDFs. If not given, each stays as it is, and a new one is not
+    /// shared.
     share_files: Option<bool>,
     /// Import nothing if any entry has to be skipped.
     #[serde(default)]

@@ -130,7 +130,8 @@ pub(super) async fn leave(_: Owner, app: Shared) -> Reply<Json<Left>> {
 pub(super) struct Sync {
     /// Seconds to wait. If not given, it fails after waiting 30 s for peers that are away.
     timeout: Option<f64>,
-    /// Return once the members that are up have everything. The default is `available` in `config.toml`.
+    /// Return once the members that are up have everything. The default is `available` in
+    /// `config.toml`.
     available: Option<bool>,
 }
 

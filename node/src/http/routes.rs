@@ -4,10 +4,13 @@
 
 use std::sync::Arc;
 
+use aide::openapi::OpenApi;
 use axum::http::Method;
 use axum::routing::{MethodFilter, on};
 use axum::{Json, Router};
-use serde_json::{Value, json};
+use schemars::JsonSchema;
+use serde::Serialize;
+use serde_json::{Map, Value};
 
 use super::openapi::{Description, Route};
 use super::{
@@ -23,19 +26,24 @@ macro_rules! routes {
             Router::new()$($(.route($path, on(MethodFilter::$method, $handler)))+)+
         }
 
-        fn describe() -> Value {
+        fn describe() -> OpenApi {
             let mut all = Description::new();
             $($(
                 let (method, id) = (Method::$method, stringify!($id));
                 all.add(Route { method, path: $path, tag: $tag, id, summary: $summary }, $handler);
             )+)+
-            json!(all.finish())
+            all.finish()
         }
     };
 }
 
-async fn description() -> Json<Value> {
-    Json(describe())
+/// An OpenAPI document.
+#[derive(Serialize, JsonSchema)]
+#[schemars(inline)]
+struct Document(#[schemars(with = "Map<String, Value>")] OpenApi);
+
+async fn description() -> Json<Document> {
+    Json(Document(describe()))
 }
 
 routes! {

@@ -83,6 +83,7 @@ pub(super) struct Text {
     summary: Option<String>,
     venue: Option<String>,
     /// A list, or one text with commas or semicolons.
+    #[schemars(extend("type" = ["array", "string", "null"], "items" = { "type": "string" }))]
     keywords: Option<Value>,
 }
 

@@ -270,7 +270,7 @@ fn expected_cut(open: &[&RankedPeer], results: &[Row], limit: usize) -> f32 {
     scores.get(limit.saturating_sub(1)).copied().unwrap_or(0.0).max(f32::MIN_POSITIVE)
 }
 
-/// The open ranked peers that a proof will have to ask, if mirrors say that of all of them.
+/// The open peers that a proof will have to ask, if mirrors say that of all of them.
 pub(crate) fn surely_needed(
     open: &[&RankedPeer],
     results: &[Row],
@@ -281,7 +281,7 @@ pub(crate) fn surely_needed(
     Some(open.iter().filter(|peer| peer.ceiling >= cut).map(|it| it.member).collect())
 }
 
-/// Picks up to `count` of the open ranked peers, each for the most that it adds to the results in
+/// Picks up to `count` of the open peers, each for the most that it adds to the results in
 /// hand and to those expected of the ones picked before. A paper that two hold counts once.
 pub(crate) fn most_promising(
     open: &[&RankedPeer],

@@ -46,7 +46,7 @@ struct Run<'a> {
     /// All of the outcome that the plan settles.
     planned: Outcome,
     weighed: Weighed,
-    /// The editions that the ranked peers go by, unless they are from the cache.
+    /// The editions that the ranking goes by, unless they are from the cache.
     view: Option<Arc<ReadView>>,
     ranking: Ranking,
     own: Answer,

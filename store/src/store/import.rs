@@ -325,8 +325,8 @@ impl<'s> Import<'s> {
         self.classify_again(places)
     }
 
-    /// Keeps the sketches of the topics of `taxonomy`, and classifies every paper again that has a sketch. It does
-    /// nothing if the taxonomy has been changed meanwhile.
+    /// Keeps the sketches of the topics of `taxonomy`, and classifies every paper again that has a
+    /// sketch. It does nothing if the taxonomy has been changed meanwhile.
     pub fn set_topic_sketches(
         &mut self,
         taxonomy: &Arc<Taxonomy>,
@@ -342,7 +342,8 @@ impl<'s> Import<'s> {
         self.classify_sketched(&self.topics.paper_sketches(self.store.sketchbook()))
     }
 
-    /// Classifies the papers again that have got these sketches in [`Sketchbook::OWN`](crate::Sketchbook::OWN).
+    /// Classifies the papers again that have got these sketches in
+    /// [`Sketchbook::OWN`](crate::Sketchbook::OWN).
     pub fn classify_sketched(&mut self, sketches: &Sketches) -> Result<()> {
         let places = self.store.snapshot().sketched(sketches);
         self.classify_again(places)
@@ -370,7 +371,7 @@ impl<'s> Import<'s> {
         Ok(self.finish(true)?.tally)
     }
 
-    /// [Commits](Self::commit) or else [tries it out](Self::dry_run), and also says what is merged.
+    /// A [commit](Self::commit) or else a [dry run](Self::dry_run) that also says what is merged.
     pub fn finish(mut self, for_real: bool) -> Result<Outcome> {
         self.close()?;
         let transaction = self.transaction;

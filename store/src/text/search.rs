@@ -143,8 +143,8 @@ impl<'a> Searcher<'a> {
         Ok(load::<_, StoredPaper>(&self.papers, place)?.map(|stored| stored.paper))
     }
 
-    /// Calls `each` for the papers that match, as far as the index can tell, with the number of their segment. `sketches_of` gives
-    /// the sketches of a set.
+    /// Calls `each` for the papers that match, as far as the index can tell, with the number of
+    /// their segment. `sketches_of` gives the sketches of a set.
     fn score<'s>(
         &self,
         query: &Query,

@@ -9,7 +9,7 @@ export async function descriptionOf(peer) {
 }
 
 export class Contract {
-  #ajv = new Ajv({ strict: false });
+  #ajv = new Ajv({ strict: false, validateFormats: false });
   #description;
 
   /** The operations, as `GET /path`, that have been seen to succeed. */
@@ -55,8 +55,7 @@ export class Contract {
     if (response.status !== status)
       assert.fail(`${route}: ${response.status} ${await response.text()}`);
 
-    const { content } =
-      operation.responses[status] ?? operation.responses.default;
+    const { content } = operation.responses[status] ?? operation.responses.default;
     const [type] = response.headers.get('content-type').split(';');
     assert(content[type], `${route} is not described as answering ${status} in ${type}`);
     const values = await valuesIn(response, type);

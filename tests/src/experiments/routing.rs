@@ -20,7 +20,8 @@ use crate::{Federation, Wiring, data, load_entries};
 const ASKED: [usize; 5] = [1, 2, 4, 8, 16];
 const POLICIES: [Policy; 4] = [Policy::Auto, Policy::Similarity, Policy::Match, Policy::Random];
 
-/// A federation in which peer 0 has no papers and at first no mirrors, and what asking everybody gives it.
+/// A federation in which peer 0 has no papers and at first no mirrors, and what asking everybody
+/// gives it.
 pub struct Bench {
     /// The peers.
     pub federation: Federation,
