@@ -159,14 +159,14 @@ impl Network {
         self.shared.hints.lock().insert(peer_id(member), addresses);
     }
 
-    /// Fingerprint a peer up in Kademlia. Returns whether it was found, and how many requests it took.
+    /// Looks a peer up in Kademlia. Returns whether it was found, and how many requests it took.
     pub async fn find(&self, member: MemberId) -> (bool, u32) {
         let (reply, outcome) = oneshot::channel();
         let _ = self.commands.send(Command::LookUp(Lookup::Peer(peer_id(member), reply))).await;
         outcome.await.unwrap_or_default()
     }
 
-    /// Fingerprint a key up in Kademlia. Returns up to twenty members that answered, the closest to the
+    /// Looks a key up in Kademlia. Returns up to twenty members that answered, the closest to the
     /// key first, and how many requests it took. This peer is never among them, and a lookup starts
     /// from the members that it has been connected to.
     pub async fn closest(&self, key: &[u8]) -> (Vec<MemberId>, u32) {

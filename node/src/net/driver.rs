@@ -8,7 +8,7 @@ use futures::StreamExt;
 use libp2p::core::ConnectedPoint;
 use libp2p::request_response::{self, Message};
 use libp2p::swarm::{ConnectionId, SwarmEvent};
-use libp2p::{Multiaddr, PeerId, identify, relay};
+use libp2p::{Multiaddr, PeerId, dcutr, identify, relay};
 use tokio::sync::{mpsc, watch};
 use tokio::time::{Instant, MissedTickBehavior, interval, sleep_until};
 
@@ -82,6 +82,7 @@ impl Driver {
                 _ = ticks.tick() => {
                     self.strangers.disconnect_strangers(&mut self.swarm);
                     self.pool.close_unneeded(&mut self.swarm);
+                    self.pool.close_to_punch_again(&mut self.swarm);
                     self.pool.trim(&mut self.swarm);
                     self.keep_reservations();
                 }
@@ -175,6 +176,13 @@ impl Driver {
             }
             BehaviourEvent::Identify(identify::Event::Error { peer_id, connection_id, .. }) => {
                 self.reservations.on_connection_failure(swarm, peer_id, connection_id);
+            }
+            BehaviourEvent::HolePunching(dcutr::Event {
+                remote_peer_id: peer,
+                result: Err(error),
+            }) => {
+                tracing::debug!(%peer, %error, "no hole was punched");
+                self.pool.on_failed_punch(peer);
             }
             BehaviourEvent::Relay(relay::Event::ReservationReqAccepted {
                 src_peer_id: peer,

@@ -79,7 +79,7 @@ impl Lookups {
         self.under_way.insert(query, lookup);
     }
 
-    /// Fingerprint for a peer that may have moved, so that a later call finds it.
+    /// Looks for a peer that may have moved, so that a later call finds it.
     pub(super) fn on_missing(&mut self, swarm: &mut Swarm, peer: PeerId) {
         let missing = self.under_way.values().filter(|lookup| matches!(lookup, Lookup::Missing(_)));
         if missing.count() < MOST_MISSING

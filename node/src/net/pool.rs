@@ -20,9 +20,17 @@ const MOST_CONNECTIONS: usize = 64;
 /// still to come, or a reply that the other end has yet to read.
 const GRACE: Duration = Duration::from_secs(3);
 
+/// libp2p tries to punch a hole only when a circuit opens, which may be before both ends know their
+/// outer addresses, or each other as members. So a circuit on which it failed is closed after a
+/// pause, and the next call opens another. The pause doubles with each failure.
+const FIRST_PUNCH_PAUSE: Duration = Duration::from_secs(5);
+const LONGEST_PUNCH_PAUSE: Duration = Duration::from_secs(3600);
+
 pub(super) struct Pool {
     shared: Arc<Shared>,
     peers: HashMap<PeerId, Connected>,
+    /// The last pause of each member that has had no direct connection since.
+    punch_pauses: HashMap<PeerId, Duration>,
 }
 
 struct Connected {
@@ -31,6 +39,7 @@ struct Connected {
     purpose: Purpose,
     last_used: Instant,
     spared_until: Instant,
+    punch_again_at: Option<Instant>,
 }
 
 struct Connection {
@@ -49,7 +58,7 @@ enum Purpose {
 
 impl Pool {
     pub(super) fn new(shared: Arc<Shared>) -> Self {
-        Self { shared, peers: HashMap::new() }
+        Self { shared, peers: HashMap::new(), punch_pauses: HashMap::new() }
     }
 
     pub(super) fn is_connected(&self, peer: PeerId) -> bool {
@@ -67,9 +76,34 @@ impl Pool {
             purpose: if how.is_dialer() { Purpose::Passing } else { Purpose::Requests },
             last_used: now,
             spared_until: now,
+            punch_again_at: None,
         });
         connected.connections.push(Connection { id, is_relayed: how.is_relayed() });
         connected.spared_until = now + GRACE;
+        if !how.is_relayed() {
+            self.punch_pauses.remove(&peer);
+        }
+    }
+
+    pub(super) fn on_failed_punch(&mut self, peer: PeerId) {
+        let Some(connected) = self.peers.get_mut(&peer) else { return };
+        if connected.punch_again_at.is_none() && self.shared.is_member(peer) {
+            let pause = (self.punch_pauses.entry(peer))
+                .and_modify(|pause| *pause = LONGEST_PUNCH_PAUSE.min(2 * *pause))
+                .or_insert(FIRST_PUNCH_PAUSE);
+            connected.punch_again_at = Some(Instant::now() + *pause);
+        }
+    }
+
+    /// A reply that is cut off by this is asked for again, so no grace is given.
+    pub(super) fn close_to_punch_again(&mut self, swarm: &mut Swarm) {
+        let is_due = |peer: &Connected| peer.punch_again_at.is_some_and(|at| at <= Instant::now());
+        let due = self.peers.iter().filter(|(_, connected)| is_due(connected));
+        for peer in Vec::from_iter(due.map(|(peer, _)| *peer)) {
+            if !self.is_direct(peer) && !self.is_in_use(peer) {
+                self.close(swarm, peer);
+            }
+        }
     }
 
     pub(super) fn on_closed(&mut self, peer: PeerId, id: ConnectionId) {
@@ -136,8 +170,11 @@ impl Pool {
 
     fn is_idle(&self, peer: PeerId) -> bool {
         self.peers.get(&peer).is_some_and(|connected| connected.spared_until <= Instant::now())
-            && !self.shared.is_calling(peer)
-            && !self.shared.activities.has_streams(peer)
+            && !self.is_in_use(peer)
+    }
+
+    fn is_in_use(&self, peer: PeerId) -> bool {
+        self.shared.is_calling(peer) || self.shared.activities.has_streams(peer)
     }
 
     /// Returns how many connections the peer had.

@@ -72,9 +72,16 @@ fn a_relay_behind_a_forwarded_port_gives_out_the_address_that_it_announces() {
     assert!(!newcomer.titles(&["onion"]).is_empty());
 }
 
-fn two_behind_nat_go_on_without_their_relay(name: &str, masquerade: &str) {
+/// So many of their first tries at a direct connection are refused.
+fn two_behind_nat_go_on_without_their_relay(name: &str, masquerade: &str, refusals: u32) {
     let mut lan = Lan::new(name, 3);
     let hosts = [2, 3].map(|router| lan.add_behind_nat(router, masquerade));
+    for host in hosts {
+        let tries = "ip daddr { 10.77.0.2, 10.77.0.3 } tcp flags syn / syn,ack";
+        let rule = format!("{tries} numgen inc mod 1000 < {refusals} reject with tcp reset;");
+        let chain = format!("type filter hook output priority 0; {rule}");
+        lan.run(host, &format!("nft 'table ip test {{ chain output {{ {chain} }}; }}'"));
+    }
     let mut relay = lan.serve(1, &["--relay"]);
     let hidden = hosts.map(|host| lan.serve(host, &["--join", &relay.ticket()]));
     hidden.iter().for_each(|member| until_relayed(member, &relay));
@@ -94,12 +101,19 @@ fn two_behind_nat_go_on_without_their_relay(name: &str, masquerade: &str) {
 #[test]
 #[ignore = "needs root, iproute2 and nftables"]
 fn holes_are_punched_in_nats_that_keep_ports() {
-    two_behind_nat_go_on_without_their_relay("keep", "masquerade");
+    two_behind_nat_go_on_without_their_relay("keep", "masquerade", 0);
 }
 
 #[test]
 #[ignore = "needs root, iproute2 and nftables"]
 fn holes_are_punched_in_nats_that_change_ports() {
     let masquerade = "meta l4proto tcp masquerade to :20000-29999";
-    two_behind_nat_go_on_without_their_relay("change", masquerade);
+    two_behind_nat_go_on_without_their_relay("change", masquerade, 0);
+}
+
+#[test]
+#[ignore = "needs root, iproute2 and nftables"]
+fn hole_punching_is_tried_again_after_libp2p_has_given_up() {
+    // It tries three times on a circuit, and each of the two may open one.
+    two_behind_nat_go_on_without_their_relay("again", "masquerade", 6);
 }
