@@ -16,10 +16,10 @@ use crate::protocol::{Message, Request, Welcome};
 use crate::record::{Admission, Claim, Pass, Record, Records, Statement};
 use crate::{CallError, FederationId, Identity, MemberId, Overlay, Refusal, legacy};
 
-const STUBS: &str = "invitations";
+const ISSUED: &str = "invitations";
 
-/// A ticket's stub is kept this long after it has expired, to say so to whoever comes late.
-const STUB_TIME: u64 = 30 * 24 * 3600 * 1000;
+/// An issued ticket is remembered this long after it has expired, to say so to whoever comes late.
+const REMEMBERED_FOR: u64 = 30 * 24 * 3600 * 1000;
 
 /// What lets one peer in, once.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -46,14 +46,14 @@ pub struct Endorsement {
 
 /// The inviter's memory of an [`Invitation`], for a peer that comes without its endorsement.
 #[derive(Serialize, Deserialize)]
-struct Stub {
+struct IssuedTicket {
     expires: u64,
     as_admin: bool,
     used_by: Option<MemberId>,
 }
 
 /// By the hash of the secret.
-type Stubs = BTreeMap<[u8; 32], Stub>;
+type IssuedTickets = BTreeMap<[u8; 32], IssuedTicket>;
 
 /// Whether every other member would say the same of the ticket, once it knew.
 fn is_final(error: &CallError) -> bool {
@@ -61,7 +61,11 @@ fn is_final(error: &CallError) -> bool {
 }
 
 impl Invitation {
-    fn new(host: &Host, secret: [u8; 16], &Stub { expires, as_admin, .. }: &Stub) -> Self {
+    fn new(
+        host: &Host,
+        secret: [u8; 16],
+        &IssuedTicket { expires, as_admin, .. }: &IssuedTicket,
+    ) -> Self {
         let (federation, inviter) = (host.roster().federation(), host.me());
         let unsigned = Self { federation, inviter, secret, endorsement: None };
         let signature = host.identity.sign(&unsigned.pass(expires, as_admin).message(federation));
@@ -128,13 +132,13 @@ pub(crate) async fn invite(host: &Host, lifetime: Duration, as_admin: bool) -> R
     }
     let (secret, now): ([u8; 16], _) = (rand::random(), host.now());
     let expires = now.saturating_add(lifetime.as_millis() as u64);
-    let stub = Stub { expires, as_admin, used_by: None };
-    let invitation = Invitation::new(host, secret, &stub);
+    let issued = IssuedTicket { expires, as_admin, used_by: None };
+    let invitation = Invitation::new(host, secret, &issued);
     let noting = host.disk.change(move |change| {
-        let mut stubs: Stubs = change.view.note(STUBS)?.unwrap_or_default();
-        stubs.retain(|_, stub| stub.expires.saturating_add(STUB_TIME) > now);
-        stubs.insert(Sha256::digest(secret).into(), stub);
-        change.set_note(STUBS, &stubs);
+        let mut all_issued: IssuedTickets = change.view.note(ISSUED)?.unwrap_or_default();
+        all_issued.retain(|_, issued| issued.expires.saturating_add(REMEMBERED_FOR) > now);
+        all_issued.insert(Sha256::digest(secret).into(), issued);
+        change.set_note(ISSUED, &all_issued);
         Ok(invitation)
     });
     noting.await
@@ -170,16 +174,16 @@ pub(crate) async fn admit(
 }
 
 /// Lets in a peer that has only the secret of a ticket which this peer made.
-pub(crate) async fn admit_by_stub(
+pub(crate) async fn admit_by_secret(
     host: &Host,
     from: MemberId,
     secret: [u8; 16],
 ) -> Result<(), Refusal> {
-    let stubs: Stubs = host.disk.read(|view| view.note(STUBS))?.unwrap_or_default();
-    let stub =
-        stubs.get(&<[u8; 32]>::from(Sha256::digest(secret))).ok_or(Refusal::UnknownTicket)?;
-    let is_free = stub.used_by.is_none_or(|user| user == from);
-    let claim = Invitation::new(host, secret, stub).claim(from).filter(|_| is_free);
+    let all_issued: IssuedTickets = host.disk.read(|view| view.note(ISSUED))?.unwrap_or_default();
+    let issued =
+        all_issued.get(&<[u8; 32]>::from(Sha256::digest(secret))).ok_or(Refusal::UnknownTicket)?;
+    let is_free = issued.used_by.is_none_or(|user| user == from);
+    let claim = Invitation::new(host, secret, issued).claim(from).filter(|_| is_free);
     admit(host, claim.ok_or(Refusal::UsedTicket)?, Vec::new()).await
 }
 

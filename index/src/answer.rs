@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use serde_bytes::ByteBuf;
 
-use crate::admission::{admit, admit_by_stub};
+use crate::admission::{admit, admit_by_secret};
 use crate::encoding::encode;
 use crate::host::Host;
 use crate::protocol::{Greeting, Message, Request, Welcome};
@@ -33,7 +33,7 @@ pub(crate) async fn answer(
     }
     Ok(match message {
         Message::Join { secret } => {
-            admit_by_stub(host, from, secret).await?;
+            admit_by_secret(host, from, secret).await?;
             encode(&(&host.charter, legacy::records(&host.roster())))
         }
         Message::Gossip { records, known } => {

@@ -1,54 +1,33 @@
 //! One peer's part in the replicated table, as the layers above see it.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod health;
+mod values;
+
+use std::collections::BTreeSet;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock, Weak};
 use std::time::Duration;
 
 use async_trait::async_trait;
 use futures::{StreamExt, stream};
-use serde::de::DeserializeOwned;
 use serde_bytes::ByteBuf;
 use tokio::sync::{Mutex, watch};
 use tokio::time::Instant;
 
-use crate::disk::View;
+pub use self::health::Health;
 use crate::encoding::encode;
 use crate::error::{IndexError, Result};
 use crate::gossip::{greet, greet_all, greet_everybody};
 use crate::host::{CHARTER, FAN_OUT, Host, ROSTER, SMALL, store_roster};
-use crate::key::{Shard, Slot};
 use crate::outbox::Outbox;
-use crate::parcel::{self, Changes, Parcel};
 use crate::protocol::{Message, Reply, Request, Welcome};
 use crate::record::{Kind, Records, Statement};
 use crate::upkeep::{self, UPTIME_LOG, Upkeep};
 use crate::view::RESTORED;
-use crate::witnesses::is_witnessed;
 use crate::{
-    CallError, Card, Charter, Disk, Edit, Identity, Inbox, Invitation, Key, LeaveNotice, MemberId,
-    Note, Overlay, Payload, ReadView, Reading, Replacement, Roster, Settings, Wait, admission,
-    answer,
+    CallError, Card, Charter, Disk, Identity, Inbox, Invitation, LeaveNotice, MemberId, Note,
+    Overlay, Roster, Settings, Wait, admission, answer,
 };
-
-/// How a peer's part in the table is doing.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Health {
-    /// Whether it holds shards.
-    pub seated: bool,
-    /// Whether it had all that belongs in its shards when it last looked.
-    pub settled: bool,
-    /// How many members hold shards.
-    pub seats: usize,
-    /// On how many members each entry is kept.
-    pub copies: usize,
-    /// How many of its own parcels are not yet acknowledged. An edition that is not counts as one.
-    pub pending: usize,
-    /// The size of its own parcels.
-    pub published_bytes: u64,
-    /// The size of those that it holds for others.
-    pub held_bytes: u64,
-}
 
 /// One peer's part in the replicated table: it holds shards, and reads and writes anybody's.
 ///
@@ -344,164 +323,6 @@ impl Table {
     /// Milliseconds since 1970, by this peer's clock.
     pub fn now(&self) -> u64 {
         self.host.now()
-    }
-}
-
-/// Values.
-impl Table {
-    /// Learns of newer editions, and returns a view that goes by them.
-    pub async fn view(&self, wait: Wait, deadline: Instant) -> ReadView {
-        ReadView::checked(&self.host, wait, deadline).await
-    }
-
-    /// Reads all members' values under `keys`, giving up on what has not come by `deadline`.
-    pub async fn read(&self, keys: impl IntoIterator<Item = Key>, deadline: Instant) -> Reading {
-        let keys = &Vec::from_iter(keys);
-        let read = |view: Arc<ReadView>| async move { view.read(keys.clone(), deadline).await };
-        let (view, mut reading) =
-            ReadView::around(&self.host, (Wait::ForProof, deadline), read).await;
-        view.add_doubts(&mut reading.unknown, &mut reading.silent);
-        reading
-    }
-
-    /// Changes this peer's values, and in the same commit some notes.
-    /// Other peers see the change after [`Table::deliver`].
-    pub async fn write(&self, edits: Vec<Edit>, notes: Vec<Note>) -> Result<()> {
-        let mut by_shard: BTreeMap<Shard, Changes> = BTreeMap::new();
-        for (key, value) in edits {
-            by_shard.entry(key.shard).or_default().insert(key.slot, value);
-        }
-        self.outbox.lock().await.write(&self.host, by_shard, notes, false).await
-    }
-
-    /// Writes the difference between what this peer has published for a payload and what it should.
-    pub async fn replace(&self, Replacement { payload, values, notes }: Replacement) -> Result<()> {
-        let stale = self
-            .own_values(payload)
-            .await?
-            .into_iter()
-            .filter(|(key, _)| !values.contains_key(key));
-        let mut edits: Vec<Edit> = stale.map(|(key, _)| (key, None)).collect();
-        edits.extend(values.into_iter().map(|(key, value)| (key, Some(value))));
-        self.write(edits, notes).await
-    }
-
-    /// Sends what was written to its owners and signs an edition of it. Returns the keys that the
-    /// owners find crowded, once enough copies exist and enough witnesses have the edition.
-    ///
-    /// If too few are up for that, those that are have everything all the same. A later call goes
-    /// on where this one stopped, also after a restart.
-    pub async fn deliver(&self) -> Result<Vec<Key>> {
-        let (host, mut outbox) = (&*self.host, self.outbox.lock().await);
-        let mut sent = outbox.send(host).await?;
-        // An edition that travels ahead of its parcels could leave readers worse off than none.
-        let is_cut_off =
-            sent.short > 0 && self.roster().others(self.me()).iter().all(|m| host.suspects(*m));
-        if !is_cut_off && !is_witnessed(host)? {
-            let mut editor = self.upkeep.editor.lock().await;
-            editor.announce(host).await?;
-            sent.failures.extend(editor.spread(host, true).await?);
-            editor.review(host).await?;
-        }
-        match sent.short > 0 || !is_witnessed(host)? {
-            true => Err(IndexError::Undelivered {
-                shards: sent.short,
-                waiting_for: sent.failures.into_iter().collect(),
-            }),
-            false => Ok(sent.crowded.into_iter().collect()),
-        }
-    }
-
-    /// Signs an edition of what was written, which [`Table::deliver`] puts off while nobody is up.
-    pub async fn announce(&self) -> Result<()> {
-        let _exclusive = self.outbox.lock().await;
-        self.upkeep.editor.lock().await.announce(&self.host).await
-    }
-
-    /// Sends what was written to those of its owners that are up, but signs no edition yet.
-    pub(crate) async fn send(&self) -> Result<BTreeSet<Key>> {
-        Ok(self.outbox.lock().await.send(&self.host).await?.crowded)
-    }
-
-    /// Changes notes alone, without waiting for a delivery that is under way.
-    pub async fn keep(&self, notes: Vec<Note>) -> Result<()> {
-        self.host.disk.keep(notes).await
-    }
-
-    /// Sets a public note, and tells the members that are up at once. Nobody waits for witnesses
-    /// to it, so it suits hints and not what an answer rests on.
-    pub async fn post(&self, name: &str, value: &impl serde::Serialize) -> Result<()> {
-        let value = encode(value);
-        self.upkeep.editor.lock().await.post(&self.host, name, value).await
-    }
-
-    /// Something that was stored with [`Table::write`].
-    pub fn note<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
-        self.host.disk.read(|view| view.note(name))
-    }
-
-    /// The notes whose names start with `prefix`, in the order of the names.
-    pub fn notes<T: DeserializeOwned>(&self, prefix: &str) -> Result<Vec<T>> {
-        self.host.disk.read(|view| view.notes(prefix))
-    }
-
-    /// All that this peer has written for a payload.
-    pub async fn own_values(&self, payload: Payload) -> Result<Vec<(Key, Vec<u8>)>> {
-        let me = self.me();
-        self.host.disk.look(move |view| view.own_values(me, payload)).await
-    }
-
-    /// How many triples this peer holds in the shards that it owns, each placement counted.
-    pub fn triples_held(&self) -> Result<u64> {
-        self.weigh(self.charter().replicas.into(), crate::cell::weight)
-    }
-
-    /// How many values of one payload lie in the shards of which this peer is the first owner.
-    pub fn values_led(&self, payload: Payload) -> Result<u64> {
-        self.weigh(1, |slot, _| slot.is(payload).into())
-    }
-
-    /// Adds up the values in the shards for which this peer is among the first `rank`.
-    fn weigh(&self, rank: usize, weight: impl Fn(Slot, &[u8]) -> u64) -> Result<u64> {
-        let (roster, mut sum) = (self.roster(), 0);
-        let counts = |shard| roster.owners().of(shard).iter().take(rank).any(|m| *m == self.me());
-        let add = |_, _, parcel: &[u8]| {
-            sum += parcel::values(parcel).map(|(s, v)| weight(s, v)).sum::<u64>()
-        };
-        self.host.disk.read(|view| view.parcels_where(counts, add)).map(|()| sum)
-    }
-
-    /// Counts the parcels on the disk, and those of them that do not bear a valid signature.
-    pub async fn verify(&self) -> Result<(u64, u64)> {
-        let (federation, mut parcels, mut forged) = (self.roster().federation(), 0, 0);
-        let verify = move |view: &View| {
-            let check = |shard, publisher, parcel: &[u8]| {
-                parcels += 1;
-                forged +=
-                    u64::from(!Parcel(parcel.into()).is_signed_by(publisher, federation, shard));
-            };
-            view.parcels_where(|_| true, check).map(|()| (parcels, forged))
-        };
-        self.host.disk.look(verify).await
-    }
-
-    /// How this peer's part in the table is doing.
-    pub fn health(&self) -> Result<Health> {
-        let (roster, me) = (self.roster(), self.me());
-        let (pending, bytes) =
-            self.host.disk.read(|v| Ok((v.pending()?.len(), v.bytes_by_publisher()?)))?;
-        let sum = |own: bool| {
-            bytes.iter().filter(|(p, _)| (*p == me) == own).map(|(_, bytes)| bytes).sum()
-        };
-        Ok(Health {
-            seated: roster.is_seated(me),
-            settled: self.upkeep.is_filled.load(Relaxed),
-            seats: roster.owners().seats().len(),
-            copies: roster.owners().copies(),
-            pending: pending.max(usize::from(!is_witnessed(&self.host)?)),
-            published_bytes: sum(true),
-            held_bytes: sum(false),
-        })
     }
 }
 

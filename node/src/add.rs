@@ -86,7 +86,9 @@ pub(crate) async fn add(resources: &Arc<Resources>, request: AddRequest) -> Resu
     let (mut papers, mut entries) = (Vec::new(), Vec::new());
     for name in request.papers {
         let (ids, key, from) = match peer.find_paper(&name, Audience::Home).await {
-            Ok(row) if row.held_by.contains(&peer.name()) && !has_a_stub_of(resources, &row)? => {
+            Ok(row)
+                if row.held_by.contains(&peer.name()) && !has_only_title_of(resources, &row)? =>
+            {
                 ([&[row.paper.id], &*row.paper.aliases].concat(), row.key, Vec::new())
             }
             Ok(_) => {
@@ -147,7 +149,7 @@ pub(crate) async fn add(resources: &Arc<Resources>, request: AddRequest) -> Resu
 
 /// Whether this peer shares little more than the title of a paper, as from a PDF, and others
 /// know where it appeared.
-fn has_a_stub_of(resources: &Resources, row: &Row) -> Result<bool> {
+fn has_only_title_of(resources: &Resources, row: &Row) -> Result<bool> {
     let (snapshot, mut ids) =
         (resources.store.snapshot(), row.paper.aliases.iter().chain([&row.paper.id]));
     let own =

@@ -61,7 +61,7 @@ pub struct Fetched {
 }
 
 /// Why one holder's copy was not got.
-enum Setback {
+enum FetchError {
     Unavailable(String),
     Corrupted,
 }
@@ -93,7 +93,7 @@ impl Download {
         table: &Table,
         holder: MemberId,
         progress: &Progress,
-    ) -> Result<Result<(), Setback>> {
+    ) -> Result<Result<(), FetchError>> {
         let offsets = (self.length()?..self.id.bytes).step_by(PIECE as usize);
         progress
             .bytes
@@ -104,7 +104,7 @@ impl Download {
         while let Some(piece) = pieces.next().await {
             let (piece, file) = match piece {
                 Ok(piece) => (piece, self.file.clone()),
-                Err(error) => return Ok(Err(Setback::Unavailable(error.to_string()))),
+                Err(error) => return Ok(Err(FetchError::Unavailable(error.to_string()))),
             };
             progress.bytes.fetch_add(piece.len() as u64, Relaxed);
             tokio::task::spawn_blocking(move || (&*file).write_all(&piece))
@@ -117,7 +117,7 @@ impl Download {
             return Ok(Ok(()));
         }
         self.file.set_len(0).map_err(at(&self.part))?;
-        Ok(Err(Setback::Corrupted))
+        Ok(Err(FetchError::Corrupted))
     }
 }
 
@@ -228,7 +228,7 @@ async fn fetch(
     for holder in holders {
         let has_others_bytes = download.length()? > 0;
         let mut outcome = download.complete(&table, holder, progress).await?;
-        if matches!(outcome, Err(Setback::Corrupted)) && has_others_bytes {
+        if matches!(outcome, Err(FetchError::Corrupted)) && has_others_bytes {
             resumed_at = 0;
             outcome = download.complete(&table, holder, progress).await?;
         }
@@ -239,8 +239,8 @@ async fn fetch(
                     .map_err(at(&download.part))?;
                 return Ok(Some((Some(name), resumed_at)));
             }
-            Err(Setback::Corrupted) => failures.push(format!("{name}: its copy is corrupted")),
-            Err(Setback::Unavailable(reason)) => {
+            Err(FetchError::Corrupted) => failures.push(format!("{name}: its copy is corrupted")),
+            Err(FetchError::Unavailable(reason)) => {
                 failures.push(format!("{name}: {}", bibmesh_ontology::text::tidy(&reason)))
             }
         }

@@ -65,38 +65,38 @@ pub(crate) fn reason(error: &(dyn Error + 'static)) -> String {
 }
 
 /// Why a request has failed.
-pub(crate) struct Setback {
+pub(crate) struct RequestError {
     pub(crate) reason: String,
-    pub(crate) kind: SetbackKind,
+    pub(crate) kind: RequestErrorKind,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum SetbackKind {
+pub(crate) enum RequestErrorKind {
     /// No connection could be made.
     Unreachable,
     /// The connection broke, or the server has failed or is busy. It may have said for how long.
-    Passing(Option<Duration>),
+    Transient(Option<Duration>),
     /// Asking again would get the same.
-    Lasting,
+    Permanent,
 }
 
-impl Setback {
-    pub(crate) fn passing(reason: impl ToString) -> Self {
-        Self { reason: reason.to_string(), kind: SetbackKind::Passing(None) }
+impl RequestError {
+    pub(crate) fn transient(reason: impl ToString) -> Self {
+        Self { reason: reason.to_string(), kind: RequestErrorKind::Transient(None) }
     }
 
-    pub(crate) fn lasting(reason: impl ToString) -> Self {
-        Self { reason: reason.to_string(), kind: SetbackKind::Lasting }
+    pub(crate) fn permanent(reason: impl ToString) -> Self {
+        Self { reason: reason.to_string(), kind: RequestErrorKind::Permanent }
     }
 
     /// Of a response's body that could not be read to its end.
     pub(crate) fn broken(error: &io::Error) -> Self {
-        Self::passing(format!("the connection broke ({})", reason(error)))
+        Self::transient(format!("the connection broke ({})", reason(error)))
     }
 }
 
 /// The response, unless its status says that the server may do better later.
-pub(crate) fn send(request: RequestBuilder) -> Result<Response, Setback> {
+pub(crate) fn send(request: RequestBuilder) -> Result<Response, RequestError> {
     let response = request.send().map_err(|error| {
         let is_reset = |cause: &(dyn Error + 'static)| {
             use io::ErrorKind::{ConnectionReset, UnexpectedEof};
@@ -105,19 +105,21 @@ pub(crate) fn send(request: RequestBuilder) -> Result<Response, Setback> {
                 .is_some_and(|it| matches!(it.kind(), ConnectionReset | UnexpectedEof))
         };
         let kind = match () {
-            () if error.is_builder() || error.is_redirect() => SetbackKind::Lasting,
-            () if error.is_connect() && !causes(&error).any(is_reset) => SetbackKind::Unreachable,
-            () => SetbackKind::Passing(None),
+            () if error.is_builder() || error.is_redirect() => RequestErrorKind::Permanent,
+            () if error.is_connect() && !causes(&error).any(is_reset) => {
+                RequestErrorKind::Unreachable
+            }
+            () => RequestErrorKind::Transient(None),
         };
-        Setback { reason: reason(&error), kind }
+        RequestError { reason: reason(&error), kind }
     })?;
     if !matches!(response.status().as_u16(), 408 | 429 | 500 | 502 | 503 | 504) {
         return Ok(response);
     }
     let wait = response.headers().get("retry-after").and_then(|it| retry_after(it.to_str().ok()?));
-    Err(Setback {
+    Err(RequestError {
         reason: format!("the server answers {}", response.status()),
-        kind: SetbackKind::Passing(wait),
+        kind: RequestErrorKind::Transient(wait),
     })
 }
 
@@ -129,21 +131,21 @@ pub(crate) struct Patience {
 }
 
 impl Patience {
-    /// Makes attempts, with longer and longer pauses, for as long as their setbacks may pass.
+    /// Makes attempts, with longer and longer pauses, for as long as their errors are transient.
     pub(crate) fn retry<T>(
         &self,
-        mut attempt: impl FnMut() -> Result<T, Setback>,
-    ) -> Result<T, Setback> {
+        mut attempt: impl FnMut() -> Result<T, RequestError>,
+    ) -> Result<T, RequestError> {
         for earlier in 0..self.attempts - 1 {
             let asked = match attempt() {
-                Err(Setback { kind: SetbackKind::Passing(asked), .. }) => asked,
+                Err(RequestError { kind: RequestErrorKind::Transient(asked), .. }) => asked,
                 outcome => return outcome,
             };
             match asked.unwrap_or(Duration::from_secs(1 << earlier)) {
                 wait if wait <= self.longest_wait => std::thread::sleep(wait),
                 wait => {
                     let reason = format!("it asks to wait {} s", wait.as_secs());
-                    return Err(Setback { reason, kind: SetbackKind::Unreachable });
+                    return Err(RequestError { reason, kind: RequestErrorKind::Unreachable });
                 }
             }
         }

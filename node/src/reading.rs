@@ -11,7 +11,7 @@ use bibmesh_formats::{Cause, ReadError};
 use bibmesh_worker::{Entry, Limits, Stopped};
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::records::{Batch, Piece, Records, read_bytes, weight};
+pub(crate) use self::records::{Batch, Piece, Records, read_bytes};
 pub(crate) use self::whole::{cited_keys, oai_list, pdf, taxonomy};
 
 /// A reader has so much time on the processor to come up with more, and more for each megabyte of

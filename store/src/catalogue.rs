@@ -4,14 +4,14 @@
 //! and the digest of all buckets' digests is the *root*, which the group signs.
 
 use bibmesh_ontology::{Paper, Triple};
-use redb::ReadOnlyTable;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 use sha2::{Digest as _, Sha256};
 
 use crate::error::Result;
 use crate::graph::{Graph, IdTriple};
-use crate::tables::{Serial, StoredPaper, encode, load};
+use crate::papers::Papers;
+use crate::tables::{Serial, encode};
 
 /// A paper takes about this many times its own size on a disk, with its triples and its words.
 const DISK_PER_PAPER_BYTE: u64 = 6;
@@ -118,17 +118,13 @@ pub(crate) enum ItemLocation {
 pub struct Catalogue {
     pub(crate) items: Vec<(Digest, ItemLocation)>,
     contents: Contents,
-    papers: ReadOnlyTable<Serial, &'static [u8]>,
+    papers: Papers,
     graph: Graph,
 }
 
 impl Catalogue {
     /// Private papers are left out.
-    pub(crate) fn new(
-        locations: Vec<ItemLocation>,
-        papers: ReadOnlyTable<Serial, &'static [u8]>,
-        graph: Graph,
-    ) -> Result<Self> {
+    pub(crate) fn new(locations: Vec<ItemLocation>, papers: Papers, graph: Graph) -> Result<Self> {
         let mut catalogue = Self {
             items: Vec::with_capacity(locations.len()),
             contents: Contents::default(),
@@ -151,7 +147,7 @@ impl Catalogue {
     fn item_at(&self, location: ItemLocation) -> Result<Option<Item>> {
         Ok(match location {
             ItemLocation::Paper(serial) => {
-                let stored = load::<_, StoredPaper>(&self.papers, serial)?;
+                let stored = self.papers.get(serial)?;
                 stored.filter(|stored| !stored.private).map(|stored| match stored.is_described() {
                     true => Item::Described(stored.paper.into()),
                     false => Item::Paper(stored.paper.into()),

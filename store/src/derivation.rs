@@ -8,6 +8,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use bibmesh_ontology::{Paper, PaperId, Taxonomy, Triple};
 use bibmesh_similarity::{Context, Sketches};
+use bibmesh_worker::weight;
 use foldhash::{HashMap, HashSet};
 use rayon::prelude::*;
 use redb::{Table, WriteTransaction};
@@ -21,10 +22,10 @@ use crate::files::ChangingFiles;
 use crate::matching::{Cluster, Decisions, Merge};
 use crate::rows::Row;
 use crate::source::Source;
-use crate::tables::{PAPERS, Serial, StoredPaper, encode, load, weight};
+use crate::tables::{PAPERS, Serial, StoredPaper};
 use crate::text::BackgroundIndexer;
 use crate::topics::Topics;
-use crate::{graph, journal, links};
+use crate::{graph, journal, links, papers};
 
 /// So many papers, or bytes of them, are classified at once, on all cores.
 const BATCH: usize = 2048;
@@ -165,7 +166,8 @@ impl Derivation<'_, '_> {
         new: Option<Finished>,
         progress: &mut Progress,
     ) -> Result<()> {
-        let old: Option<StoredPaper> = load(&progress.papers, place)?;
+        let term_of = |id| self.numbering.term(self.transaction, id);
+        let old = papers::load(&progress.papers, place, term_of)?;
         let same_taxonomy = std::ptr::eq(self.old_taxonomy, &*self.topics.taxonomy);
         let is_same = same_taxonomy && old.as_ref() == new.as_ref().map(|(stored, _)| stored);
         // The text index has the words of the files too.
@@ -191,10 +193,11 @@ impl Derivation<'_, '_> {
             self.triples.removed.extend(rows);
         }
         if let Some((new, triples)) = new {
-            progress.papers.insert(place, encode(&new)?.as_slice())?;
             let links = links::of_paper(&new.paper, new.private);
             progress.paper_links.added.extend(links.map(|link| link.to(place)));
-            for row in self.rows_of(&triples, new.private)? {
+            let rows = self.rows_of(&triples, new.private)?;
+            progress.papers.insert(place, papers::pack(new, &triples, &rows)?.as_slice())?;
+            for row in rows {
                 let is_fresh = self.numbering.is_new(row[0]);
                 if is_fresh { &mut progress.fresh } else { &mut self.triples.added }.push(row);
             }
@@ -213,8 +216,7 @@ impl Derived {
         self.doubtful += cluster.doubtful.len() as u64;
         for work in cluster.works.iter().filter(|work| work.members.len() > 1) {
             let place = cluster.serials_of(work)[0];
-            let old: Option<StoredPaper> = load(papers, place)?;
-            let old = old.map_or(vec![place], |old| old.entries);
+            let old = papers::load_outline(papers, place)?.map_or(vec![place], |old| old.entries);
             let is_new = |at: &&usize| old.binary_search(&cluster.members[**at].serial).is_err();
             let new = work.members.iter().filter(is_new).take(MOST_MERGES - self.merges.len());
             self.merges.extend(new.map(|at| cluster.merge_of(work, *at)));

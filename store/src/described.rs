@@ -9,6 +9,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bibmesh_ontology::{Description, Paper, PaperId, Term};
 use bibmesh_similarity::Sketches;
+use bibmesh_worker::weight;
 use rayon::prelude::*;
 use redb::{Database, ReadableDatabase, ReadableTable};
 
@@ -18,15 +19,15 @@ use crate::dictionary::TermId;
 use crate::error::{Result, StoreError};
 use crate::graph::Graph;
 use crate::links::Link;
-use crate::rows;
 use crate::sample::Sample;
 use crate::sketchbook::Sketchbook;
 use crate::source::Source;
 use crate::tables::{
     COLLECTIONS, COUNTERS, Counters, DESCRIBED, LINKS, NO_ENTRY, PAPERS, SETTINGS, Serial,
-    StoredPaper, encode, load, load_all, weight,
+    StoredPaper, encode, load, load_all,
 };
 use crate::topics::Topics;
+use crate::{papers, rows};
 
 /// Papers are classified at once, on all cores, until they have so many bytes.
 const BATCH_BYTES: usize = 2 << 20;
@@ -154,7 +155,7 @@ pub(crate) fn derive(
         |(private, id), serial| [Link::described(), Link::paper(id, private)].map(|l| l.to(serial));
     let mut outdated = BTreeMap::new();
     for serial in old {
-        let stored: Option<StoredPaper> = load(&table, serial)?;
+        let stored = papers::load_outline(&table, serial)?;
         outdated.extend(stored.map(|stored| ((stored.private, stored.paper.id), serial)));
     }
     let (graph, sketches) = (Graph::open(&before, true)?, topics.paper_sketches(book));

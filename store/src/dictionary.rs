@@ -4,13 +4,14 @@
 //! needs any more is blanked, and gets a new number if it returns.
 
 use bibmesh_ontology::{Term, Triple};
+use bibmesh_worker::weight;
 use foldhash::HashMap;
-use redb::{ReadableTable, Table, WriteTransaction};
+use redb::{AccessGuard, ReadableTable, Table, WriteTransaction};
 
 use crate::error::{Result, StoreError};
 use crate::rows::{self, Row};
 use crate::source::Source;
-use crate::tables::{TERM_IDS, TERMS, encode, load, weight};
+use crate::tables::{TERM_IDS, TERMS, encode, load};
 
 /// A term's number in one store. It is below 2³¹, which leaves the rest for a query's own terms.
 pub type TermId = u32;
@@ -43,16 +44,39 @@ pub(crate) fn id_of(
     Ok(rows::filed_under(ids, digest(term))?.pop())
 }
 
-pub(crate) fn term_of(pages: &impl ReadableTable<u32, &'static [u8]>, id: TermId) -> Result<Term> {
-    let missing = || StoreError::Damaged(format!("term {id} is missing"));
-    let page = pages.get(id / PAGE_TERMS)?.ok_or_else(missing)?;
-    let (_, mut rest) = postcard::take_from_bytes::<usize>(page.value())?;
+fn missing(id: TermId) -> StoreError {
+    StoreError::Damaged(format!("term {id} is missing"))
+}
+
+fn term_in(page: &[u8], id: TermId) -> Result<Term> {
+    let (_, mut rest) = postcard::take_from_bytes::<usize>(page)?;
     for _ in 0..id % PAGE_TERMS {
         rest = postcard::take_from_bytes::<&[u8]>(rest)?.1;
     }
     let encoded: &str = postcard::from_bytes(rest)?;
     bibmesh_worker::admit(encoded.len())?;
     Ok(Term::from_encoded(encoded))
+}
+
+pub(crate) fn term_of(pages: &impl ReadableTable<u32, &'static [u8]>, id: TermId) -> Result<Term> {
+    term_in(pages.get(id / PAGE_TERMS)?.ok_or_else(|| missing(id))?.value(), id)
+}
+
+/// As [`term_of`], for terms that often repeat the one before or lie on its page.
+pub(crate) fn reader(
+    pages: &impl ReadableTable<u32, &'static [u8]>,
+) -> impl FnMut(TermId) -> Result<Term> {
+    let mut last = None::<(TermId, Term, AccessGuard<&[u8]>)>;
+    move |id| {
+        let page = match &last {
+            Some((before, term, _)) if *before == id => return Ok(term.clone()),
+            _ => match last.take() {
+                Some((before, _, page)) if before / PAGE_TERMS == id / PAGE_TERMS => page,
+                _ => pages.get(id / PAGE_TERMS)?.ok_or_else(|| missing(id))?,
+            },
+        };
+        Ok(last.insert((id, term_in(page.value(), id)?, page)).1.clone())
+    }
 }
 
 /// The terms that a transaction has met, and the page that it is filling.
@@ -74,6 +98,14 @@ impl Numbering {
     /// Whether a term got its number in this transaction.
     pub(crate) fn is_new(&self, id: TermId) -> bool {
         id >= self.first_new
+    }
+
+    /// The term with this number, even if it is on the page that is not written yet.
+    pub(crate) fn term(&self, transaction: &WriteTransaction, id: TermId) -> Result<Term> {
+        if id / PAGE_TERMS == self.next / PAGE_TERMS {
+            return self.page.get((id % PAGE_TERMS) as usize).cloned().ok_or_else(|| missing(id));
+        }
+        term_of(&transaction.open_table(TERMS)?, id)
     }
 
     /// The rows of `triples`, in order. Terms that are new get a number.

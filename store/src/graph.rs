@@ -54,6 +54,11 @@ impl Graph {
         dictionary::term_of(&self.pages, id)
     }
 
+    /// As [`Graph::term`], and quicker where a number is near the one before.
+    pub fn term_reader(&self) -> impl FnMut(TermId) -> Result<Term> {
+        dictionary::reader(&self.pages)
+    }
+
     /// Calls `each` with every matching triple once, until it returns false. A scan that was
     /// stopped goes on from `after`, the last triple that it gave.
     pub fn scan(
@@ -113,6 +118,12 @@ impl Graph {
         Ok([self.term(s)?, self.term(p)?, self.term(o)?])
     }
 
+    /// As [`Graph::decode`], and quicker for triples in the order of a scan.
+    pub fn decoder(&self) -> impl FnMut(IdTriple) -> Result<Triple> {
+        let [mut subjects, mut predicates, mut objects] = [(); 3].map(|()| self.term_reader());
+        move |[s, p, o]| Ok([subjects(s)?, predicates(p)?, objects(o)?])
+    }
+
     /// Up to `limit` triples that match.
     pub fn matching(&self, pattern: &Pattern, limit: usize) -> Result<Vec<Triple>> {
         let mut found = Vec::new();
@@ -122,7 +133,7 @@ impl Graph {
                 found.len() < limit
             })?;
         }
-        found.into_iter().map(|triple| self.decode(triple)).collect()
+        found.into_iter().map(self.decoder()).collect()
     }
 
     /// For each of some triples, whether it is in the graph. Sorted ones take one lookup a subject.

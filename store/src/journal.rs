@@ -4,6 +4,7 @@
 //! when the page is read, so reading a page twice, or late, does no harm.
 
 use bibmesh_ontology::{Term, Triple};
+use bibmesh_worker::weight;
 use foldhash::HashMap;
 use redb::{ReadTransaction, ReadableTable, WriteTransaction};
 use serde::{Deserialize, Serialize};
@@ -13,7 +14,7 @@ use crate::error::Result;
 use crate::graph::{Graph, IdTriple};
 use crate::rows::Row;
 use crate::source::Source;
-use crate::tables::{JOURNAL, TERMS, decode, encode, weight};
+use crate::tables::{JOURNAL, TERMS, decode, encode};
 
 const PAGE_TRIPLES: usize = 8192;
 const PAGE_BYTES: usize = 4 << 20;

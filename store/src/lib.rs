@@ -38,6 +38,7 @@ mod journal;
 mod links;
 mod matching;
 mod mirrors;
+mod papers;
 mod rows;
 mod sample;
 mod sketchbook;

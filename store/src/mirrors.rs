@@ -17,13 +17,14 @@ use crate::catalogue::{Contents, Item, ItemLocation};
 use crate::delta::{Delta, cancel_out};
 use crate::dictionary::Numbering;
 use crate::error::{Result, StoreError};
+use crate::rows::{self, Row};
 use crate::source::Source;
 use crate::tables::{
     self, COUNTERS, Counters, NO_ENTRY, PAPERS, SETTINGS, Serial, StoredPaper, decode, encode, load,
 };
 use crate::text::{BackgroundIndexer, TextIndex};
 use crate::transfer::Transfer;
-use crate::{Store, graph, rows};
+use crate::{Store, graph, papers};
 
 const FILE: &str = "mirrors.redb";
 const CACHE_BYTES: usize = 2 << 20;
@@ -231,7 +232,7 @@ struct Change<'a, 't> {
 }
 
 impl Change<'_, '_> {
-    fn rows_of(&mut self, triples: &[Triple], is_imported: bool) -> Result<Vec<rows::Row>> {
+    fn rows_of(&mut self, triples: &[Triple], is_imported: bool) -> Result<Vec<Row>> {
         self.numbering.rows_of(self.transaction, triples, Source(source(self.number, is_imported)))
     }
 
@@ -241,26 +242,32 @@ impl Change<'_, '_> {
                 let rows = self.rows_of(&[triple], true)?;
                 (ItemLocation::Triple([rows[0][0], rows[0][1], rows[0][2]]), rows)
             }
-            Item::Paper(paper) => {
-                let rows = self.rows_of(&paper.triples(self.taxonomy), false)?;
-                (self.add_paper(*paper, vec![self.number])?, rows)
-            }
-            Item::Described(paper) => {
-                (self.add_paper(*paper, vec![self.number, NO_ENTRY])?, Vec::new())
-            }
+            Item::Paper(paper) => self.add_paper(*paper, vec![self.number])?,
+            Item::Described(paper) => self.add_paper(*paper, vec![self.number, NO_ENTRY])?,
         };
         self.holdings.added.push(holding(self.number, location));
         self.triples.added.extend(rows);
         Ok(())
     }
 
-    fn add_paper(&mut self, paper: Paper, entries: Vec<Serial>) -> Result<ItemLocation> {
+    fn triples_of(&self, stored: &StoredPaper) -> Vec<Triple> {
+        if stored.is_described() { Vec::new() } else { stored.paper.triples(self.taxonomy) }
+    }
+
+    fn add_paper(
+        &mut self,
+        paper: Paper,
+        entries: Vec<Serial>,
+    ) -> Result<(ItemLocation, Vec<Row>)> {
         let serial = self.next;
         self.next = serial.checked_add(1).ok_or(StoreError::Full("papers"))?;
         let stored = StoredPaper { private: false, paper, entries };
-        self.transaction.open_table(PAPERS)?.insert(serial, encode(&stored)?.as_slice())?;
         self.text.add(serial, &stored, &[]);
-        Ok(ItemLocation::Paper(serial))
+        let triples = self.triples_of(&stored);
+        let rows = self.rows_of(&triples, false)?;
+        let value = papers::pack(stored, &triples, &rows)?;
+        self.transaction.open_table(PAPERS)?.insert(serial, value.as_slice())?;
+        Ok((ItemLocation::Paper(serial), rows))
     }
 
     fn remove(&mut self, location: ItemLocation) -> Result<()> {
@@ -268,17 +275,13 @@ impl Change<'_, '_> {
         let rows = match location {
             ItemLocation::Triple([s, p, o]) => vec![[s, p, o, source(self.number, true)]],
             ItemLocation::Paper(serial) => {
-                let mut papers = self.transaction.open_table(PAPERS)?;
-                let stored: Option<StoredPaper> = load(&papers, serial)?;
-                papers.remove(serial)?;
+                let mut table = self.transaction.open_table(PAPERS)?;
+                let stored =
+                    papers::load(&table, serial, |id| self.numbering.term(self.transaction, id))?;
+                table.remove(serial)?;
                 self.text.remove(serial);
-                self.rows_of(
-                    &stored
-                        .filter(|s| !s.is_described())
-                        .map(|s| s.paper.triples(self.taxonomy))
-                        .unwrap_or_default(),
-                    false,
-                )?
+                let triples = stored.map(|stored| self.triples_of(&stored)).unwrap_or_default();
+                self.rows_of(&triples, false)?
             }
         };
         self.triples.removed.extend(rows);

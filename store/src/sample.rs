@@ -2,8 +2,7 @@
 
 use bibmesh_ontology::{Description, TopicId};
 use bibmesh_similarity::{Classifier, Context};
-
-use crate::tables::weight;
+use bibmesh_worker::weight;
 
 const MOST_PAPERS: usize = 5000;
 const MOST_BYTES: usize = 32 << 20;

@@ -3,7 +3,7 @@ use std::sync::{Arc, OnceLock};
 
 use bibmesh_ontology::{Entry, FileId, Paper, PaperId, Taxonomy};
 use bibmesh_similarity::{Classifier, Interest, Sketches, TermSummary, TopicSketches};
-use redb::{ReadTransaction, ReadableTable, ReadableTableMetadata};
+use redb::{ReadTransaction, ReadableTable};
 
 use crate::audience::Audience;
 use crate::catalogue::{Catalogue, ItemLocation};
@@ -14,12 +14,13 @@ use crate::files::{Attachment, Extract, Files};
 use crate::graph::{Graph, IdTriple};
 use crate::journal::{self, Changes, Cursor};
 use crate::matching::{self, Cluster, Clusters, Decisions, Duplicates};
+use crate::papers::Papers;
 use crate::rows;
 use crate::sketchbook::text_to_embed;
 use crate::source::Source;
 use crate::tables::{
-    self, COLLECTIONS, COUNTERS, Counters, ENTRIES, KEYS, LINKS, PAPERS, SETTINGS, Serial,
-    StoredPaper, TRIPLES, decode, load,
+    self, COLLECTIONS, COUNTERS, Counters, ENTRIES, KEYS, LINKS, SETTINGS, Serial, StoredPaper,
+    TRIPLES, load,
 };
 use crate::text::{Answer, Question, Searcher, Step, Text, TextIndex, Unsketched};
 use crate::topics::{TaxonomySource, Topics};
@@ -27,6 +28,7 @@ use crate::topics::{TaxonomySource, Topics};
 /// The knowledge base as it was after one commit.
 pub struct Snapshot {
     transaction: ReadTransaction,
+    papers: Papers,
     pub(crate) counters: Counters,
     pub(crate) topics: Topics,
     text: Text,
@@ -43,10 +45,10 @@ impl Snapshot {
     ) -> Result<Self> {
         let counters: Counters =
             load(&transaction.open_table(SETTINGS)?, COUNTERS)?.unwrap_or_default();
-        let (papers, files) = (transaction.open_table(PAPERS)?, Files::open(&transaction)?);
+        let (papers, files) = (Papers::open(&transaction)?, Files::open(&transaction)?);
         let text = index.catch_up((&papers, Some(&files)), counters.revision, step)?;
         let (interests, shared_files) = Default::default();
-        Ok(Self { transaction, counters, topics, text, interests, shared_files })
+        Ok(Self { transaction, papers, counters, topics, text, interests, shared_files })
     }
 
     /// Grows whenever a paper changes.
@@ -93,7 +95,7 @@ impl Snapshot {
 
     /// The [`text_to_embed`] of a paper that this snapshot has listed.
     pub fn text_of(&self, paper: Unsketched) -> Result<String> {
-        let stored: Option<StoredPaper> = load(&self.transaction.open_table(PAPERS)?, paper.place)?;
+        let stored = self.papers.get(paper.place)?;
         Ok(stored.map(|stored| text_to_embed(&stored.paper.description)).unwrap_or_default())
     }
 
@@ -109,7 +111,7 @@ impl Snapshot {
 
     /// How many papers there are, private ones included.
     pub fn paper_count(&self) -> Result<u64> {
-        Ok(self.transaction.open_table(PAPERS)?.len()?)
+        self.papers.count()
     }
 
     /// How many triples there are; one that several collections state counts for each.
@@ -131,8 +133,8 @@ impl Snapshot {
         for row in entries.iter()? {
             StoredEntry::of_value(row?.1.value())?;
         }
-        for row in self.transaction.open_table(PAPERS)?.iter()? {
-            let stored: StoredPaper = decode(row?.1.value())?;
+        for row in self.papers.all()? {
+            let (_, stored) = row?;
             if stored.is_described() {
                 continue;
             }
@@ -160,8 +162,7 @@ impl Snapshot {
             places.extend(matching::places_of(&links, id, true)?);
         }
         let Some(&place) = places.first() else { return Ok(None) };
-        let stored: Option<StoredPaper> = load(&self.transaction.open_table(PAPERS)?, place)?;
-        Ok(stored.map(|stored| stored.paper))
+        Ok(self.papers.get(place)?.map(|stored| stored.paper))
     }
 
     /// The papers of the entries that have this citation key, in any collection.
@@ -205,8 +206,8 @@ impl Snapshot {
         let (links, mut entries) = (self.transaction.open_table(LINKS)?, Vec::new());
         for private in [false, true] {
             for place in matching::places_of(&links, id, private)? {
-                let stored = load::<_, StoredPaper>(&self.transaction.open_table(PAPERS)?, place)?;
-                entries.extend(stored.into_iter().flat_map(|stored| stored.entries));
+                entries
+                    .extend(self.papers.get(place)?.into_iter().flat_map(|stored| stored.entries));
             }
         }
         Files::open(&self.transaction)?.of(&entries)
@@ -296,8 +297,7 @@ impl Snapshot {
         for collection in collections {
             wanted.extend(tables::serials_of(&keys, collection.id)?);
         }
-        let rows = self.transaction.open_table(PAPERS)?.range_owned(..)?;
-        let stored = rows.map(|row| decode::<StoredPaper>(row?.1.value()));
+        let stored = self.papers.all()?.map(|row| row.map(|(_, stored)| stored));
         let is_wanted = move |s: &StoredPaper| s.entries.iter().any(|entry| wanted.contains(entry));
         Ok(stored.filter(move |s| s.as_ref().map_or(true, &is_wanted)).map(|s| s.map(|s| s.paper)))
     }
@@ -327,7 +327,7 @@ impl Snapshot {
 
     /// The papers that an audience may search.
     pub fn searcher(&self, audience: Audience) -> Result<Searcher<'_>> {
-        let (papers, taxonomy) = (self.transaction.open_table(PAPERS)?, self.taxonomy());
+        let (papers, taxonomy) = (&self.papers, self.taxonomy());
         Ok(Searcher { text: &self.text, shown: audience.into(), papers, taxonomy })
     }
 
@@ -354,16 +354,13 @@ impl Snapshot {
 
     /// Lists all that is shared, for a mirror to copy. It reads every paper.
     pub fn catalogue(&self) -> Result<Catalogue> {
-        let papers = self.transaction.open_table(PAPERS)?;
-        let mut locations = Vec::new();
-        for row in papers.iter()? {
-            locations.push(ItemLocation::Paper(row?.0.value()));
-        }
+        let mut locations =
+            Vec::from_iter(self.papers.places()?.into_iter().map(ItemLocation::Paper));
         let is_shared = |c: &&Collection| !c.private && c.triples > 0;
         let source = |c: &Collection| Source::collection(c.id, false).0;
         let sources: Vec<u32> = self.collections()?.iter().filter(is_shared).map(source).collect();
         locations.extend(self.stated_by(&sources)?.into_iter().map(ItemLocation::Triple));
-        Catalogue::new(locations, papers, self.graph(Audience::Federation)?)
+        Catalogue::new(locations, self.papers.clone(), self.graph(Audience::Federation)?)
     }
 
     fn stated_by(&self, sources: &[u32]) -> Result<Vec<IdTriple>> {

@@ -224,32 +224,36 @@ mod tests {
     use super::*;
     use crate::{Audience, Destination};
 
-    fn import_titles(
+    fn import_papers(
         store: &Store,
         private: bool,
-        titles: impl IntoIterator<Item = String>,
+        papers: impl IntoIterator<Item = Description>,
     ) -> Result<()> {
         let mut import = store.import()?;
         import.begin(&Destination { private: Some(private), ..Destination::named("papers") })?;
-        for (key, title) in titles.into_iter().enumerate() {
+        for (key, description) in papers.into_iter().enumerate() {
             let original =
                 Original { dialect: Dialect::Plain, kind: String::new(), fields: Vec::new() };
-            let role = Role::Paper(Description { title, ..Description::default() }.into());
+            let role = Role::Paper(description.into());
             import.entry(Entry { key: key.to_string(), original, classes: Vec::new(), role })?;
         }
         import.commit().map(drop)
     }
 
+    fn titled(title: String) -> Description {
+        Description { title, ..Description::default() }
+    }
+
     fn import(store: &Store, private: bool) -> Result<()> {
-        import_titles(store, private, ["Rings".into()])
+        import_papers(store, private, [titled("Rings".into())])
     }
 
     #[test]
     fn an_import_whose_triples_are_written_in_parts_is_whole_also_where_papers_change_places() {
         let store = Store::in_memory().unwrap();
-        let title = |n: u32| format!("{n}x Rings {n}y");
-        import_titles(&store, false, (0..3000).map(title)).unwrap();
-        import_titles(&store, false, (2000..7000).rev().map(title)).unwrap();
+        let title = |n: u32| titled(format!("{n}x Rings {n}y"));
+        import_papers(&store, false, (0..3000).map(title)).unwrap();
+        import_papers(&store, false, (2000..7000).rev().map(title)).unwrap();
 
         let snapshot = store.snapshot();
         snapshot.verify().unwrap();
@@ -258,6 +262,24 @@ mod tests {
         let all = snapshot.graph(Audience::Home).unwrap().matching(&Default::default(), usize::MAX);
         assert!(BTreeSet::from_iter(changes.stated) == BTreeSet::from_iter(all.unwrap()));
         assert_eq!(snapshot.triple_count().unwrap() * 2, changes.withdrawn.len() as u64 * 5);
+    }
+
+    #[test]
+    fn an_abstract_stays_with_its_paper_when_others_that_had_it_change_or_go() {
+        let store = Store::in_memory().unwrap();
+        for abstracts in [&["same", "same", ""][..], &["other", "same", "\"same"], &["same"], &[""]]
+        {
+            let paper = |(n, text): (usize, &&str)| Description {
+                summary: Some(text.to_string()),
+                ..titled(format!("{n}x Rings {n}y"))
+            };
+            import_papers(&store, false, abstracts.iter().enumerate().map(paper)).unwrap();
+            let snapshot = store.snapshot();
+            snapshot.verify().unwrap();
+            let papers = snapshot.papers(&snapshot.collections().unwrap()).unwrap();
+            let stored = papers.map(|paper| paper.unwrap().description.summary.unwrap());
+            assert_eq!(Vec::from_iter(stored), abstracts);
+        }
     }
 
     #[test]

@@ -34,7 +34,7 @@ pub(crate) const COLLECTIONS: TableDefinition<&str, &[u8]> = TableDefinition::ne
 pub(crate) const ENTRIES: TableDefinition<Serial, &[u8]> = TableDefinition::new("entries");
 /// The entries of each collection, by citation key.
 pub(crate) const KEYS: TableDefinition<(CollectionId, &str), Serial> = TableDefinition::new("keys");
-/// [`StoredPaper`]s, each under the first of its entries. The other entries are duplicates.
+/// See [`crate::papers`]. Each lies under the first of its entries; the others are duplicates.
 pub(crate) const PAPERS: TableDefinition<Serial, &[u8]> = TableDefinition::new("papers");
 /// The codes of the topics that a user gave to a paper, by its id.
 pub(crate) const CORRECTIONS: TableDefinition<[u8; 10], &[u8]> =
@@ -169,11 +169,6 @@ pub(crate) fn serials_of(
 
 pub(crate) fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
     Ok(postcard::to_stdvec(value)?)
-}
-
-/// The length of a value's postcard, which tells about how much memory it takes.
-pub(crate) fn weight(value: &impl Serialize) -> usize {
-    postcard::serialize_with_flavor(value, postcard::ser_flavors::Size::default()).unwrap_or(0)
 }
 
 pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {

@@ -12,7 +12,6 @@ mod writing;
 
 use std::path::Path;
 
-use redb::ReadableTable;
 use tantivy::schema::{
     FAST, Field, INDEXED, IndexRecordOption, Schema, TextFieldIndexing, TextOptions,
 };
@@ -28,7 +27,8 @@ pub use self::spelling::{Distance, Spelling};
 use self::writing::{Writer, texts_of};
 use crate::error::Result;
 use crate::files::Files;
-use crate::tables::{Serial, StoredPaper, decode, load};
+use crate::papers::Papers;
+use crate::tables::{Serial, StoredPaper};
 
 /// All of [`texts_of`] a paper, so that a term has one frequency in one paper.
 const WORDS: Field = Field::from_field_id(0);
@@ -103,13 +103,13 @@ impl TextIndex {
     /// nothing if a crash left it anywhere else.
     pub(crate) fn catch_up(
         &self,
-        (papers, files): (&impl ReadableTable<Serial, &'static [u8]>, Option<&Files>),
+        (papers, files): (&Papers, Option<&Files>),
         revision: u64,
         step: Option<Step>,
     ) -> Result<Text> {
         let at = self.revision()?;
         if at != revision {
-            let all = papers.len()?;
+            let all = papers.count()?;
             let step = step.filter(|step| step.from == at && (step.changed.len() as u64) < all);
             let mut writer =
                 Writer::new(self, step.as_ref().map_or(all, |step| step.changed.len() as u64))?;
@@ -121,16 +121,16 @@ impl TextIndex {
                 Some(step) => {
                     for place in step.changed {
                         writer.remove(place);
-                        if let Some(stored) = load(papers, place)? {
+                        if let Some(stored) = papers.get(place)? {
                             add(&mut writer, place, stored)?;
                         }
                     }
                 }
                 None => {
                     writer.clear()?;
-                    for row in papers.iter()? {
-                        let (place, bytes) = row?;
-                        add(&mut writer, place.value(), decode(bytes.value())?)?;
+                    for row in papers.all()? {
+                        let (place, stored) = row?;
+                        add(&mut writer, place, stored)?;
                     }
                 }
             }

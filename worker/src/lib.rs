@@ -49,6 +49,6 @@ pub use job::{Abandoned, Host, Job, Step};
 pub use limits::{Limits, Stopped};
 pub use machine::MemoryFull;
 pub use machine::memory_budget;
-pub use own_memory::{admit, decode};
+pub use own_memory::{admit, decode, weight};
 pub use pool::{dismiss_idle, has_processes, spawn_with};
 pub use running::Running;

@@ -7,6 +7,7 @@
 use std::cell::Cell;
 
 use postcard::de_flavors::{Flavor, Slice};
+use serde::Serialize;
 use serde::de::DeserializeOwned;
 use sysinfo::{Pid, ProcessRefreshKind, ProcessesToUpdate, System};
 
@@ -43,6 +44,11 @@ fn resident_bytes() -> Option<u64> {
     let facts = ProcessRefreshKind::nothing().without_tasks().with_memory();
     system.refresh_processes_specifics(ProcessesToUpdate::Some(&[me]), false, facts);
     Some(system.process(me)?.memory())
+}
+
+/// The length of a value's postcard, which tells about how much memory it takes.
+pub fn weight(value: &impl Serialize) -> usize {
+    postcard::serialize_with_flavor(value, postcard::ser_flavors::Size::default()).unwrap_or(0)
 }
 
 /// The value of a message in postcard, unless it is malformed. It is [admitted](admit) as it is read,

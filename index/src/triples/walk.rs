@@ -1,6 +1,7 @@
 //! Finds the placed triples that match patterns, a level of cells in each round trip.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
 
 use bibmesh_ontology::{Pattern, Term, Triple};
@@ -128,6 +129,10 @@ pub struct Walk {
     /// The editions that it goes by, unless its caller brings them.
     view: Option<Arc<ReadView>>,
 }
+
+// As released. A panic can cost the view only a note of who has answered.
+impl UnwindSafe for Walk {}
+impl RefUnwindSafe for Walk {}
 
 impl Walk {
     /// A walk for the triples that match one of `patterns` and whose object is among `objects`.

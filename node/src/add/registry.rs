@@ -8,7 +8,7 @@ use bibmesh_ontology::{Description, Doi, Role, id_terms};
 use parking_lot::Mutex;
 
 use crate::error::{NodeError, Result};
-use crate::outside::{self, Patience, Setback};
+use crate::outside::{self, Patience, RequestError};
 use crate::reading::read_bytes;
 use crate::resources::Resources;
 
@@ -105,9 +105,9 @@ impl Registries {
             let is_page = kind.is_some_and(|kind| kind.as_bytes().starts_with(b"text/html"));
             let (status, mut reply) = (response.status(), Vec::new());
             let reading = response.take(LONGEST_REPLY).read_to_end(&mut reply);
-            reading.map(|_| (status, is_page, reply)).map_err(|error| Setback::broken(&error))
+            reading.map(|_| (status, is_page, reply)).map_err(|error| RequestError::broken(&error))
         });
-        let (status, is_page, reply) = fetched.map_err(|setback| failure(&setback.reason))?;
+        let (status, is_page, reply) = fetched.map_err(|error| failure(&error.reason))?;
         match status.as_u16() {
             404 => return Err(unknown("")),
             // Some agencies lead to the paper's web page, whatever was asked for.

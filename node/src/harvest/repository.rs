@@ -12,7 +12,7 @@ use reqwest::blocking::Client;
 use tempfile::TempDir;
 
 use crate::error::{NodeError, Result};
-use crate::outside::{self, Patience, Setback, SetbackKind};
+use crate::outside::{self, Patience, RequestError, RequestErrorKind};
 use crate::reading::{self, Batch};
 
 const LONGEST_PAGE: u64 = 256 << 20;
@@ -73,28 +73,31 @@ impl Repository {
     }
 
     /// A response that was read to its end. It may be one of the protocol's errors.
-    pub(super) fn ask(&self, arguments: &[(&str, &str)]) -> Result<OaiList, Setback> {
+    pub(super) fn ask(&self, arguments: &[(&str, &str)]) -> Result<OaiList, RequestError> {
         PATIENCE.retry(|| match self.ask_once(arguments) {
             // A server that was there a moment ago is probably starting again.
-            Err(Setback { reason, kind: SetbackKind::Unreachable }) if self.has_answered.get() => {
-                Err(Setback::passing(reason))
+            Err(RequestError { reason, kind: RequestErrorKind::Unreachable })
+                if self.has_answered.get() =>
+            {
+                Err(RequestError::transient(reason))
             }
             outcome => outcome,
         })
     }
 
-    fn ask_once(&self, arguments: &[(&str, &str)]) -> Result<OaiList, Setback> {
+    fn ask_once(&self, arguments: &[(&str, &str)]) -> Result<OaiList, RequestError> {
         let response = outside::send(self.client.get(&self.url).query(arguments))?;
         self.has_answered.set(true);
         let status = response.status();
-        let mut file = File::create(self.saved()).map_err(Setback::lasting)?;
+        let mut file = File::create(self.saved()).map_err(RequestError::permanent)?;
         let length = std::io::copy(&mut response.take(LONGEST_PAGE + 1), &mut file);
-        if length.map_err(|error| Setback::broken(&error))? > LONGEST_PAGE {
-            return Err(Setback::lasting(too_long()));
+        if length.map_err(|error| RequestError::broken(&error))? > LONGEST_PAGE {
+            return Err(RequestError::permanent(too_long()));
         }
         let mut unpacked = 0;
         let weigh = |batch: Batch| {
-            unpacked += batch.iter().map(|(item, _)| reading::weight(item) as u64).sum::<u64>();
+            unpacked +=
+                batch.iter().map(|(item, _)| bibmesh_worker::weight(item) as u64).sum::<u64>();
             if unpacked > LONGEST_PAGE { Err(NodeError::Network(too_long())) } else { Ok(()) }
         };
         match self.records(weigh) {
@@ -102,10 +105,10 @@ impl Repository {
             Ok(list) if status.is_success() || list.page.error.is_some() => Ok(list),
             // Without a stated length, a broken connection shows only as a page that is cut short.
             Err(error @ NodeError::Read(_)) if status.is_success() && self.seems_cut() => {
-                Err(Setback::passing(error))
+                Err(RequestError::transient(error))
             }
-            Err(error) if status.is_success() => Err(Setback::lasting(error)),
-            _ => Err(Setback::lasting(format!("it answers {status}"))),
+            Err(error) if status.is_success() => Err(RequestError::permanent(error)),
+            _ => Err(RequestError::permanent(format!("it answers {status}"))),
         }
     }
 
@@ -141,7 +144,7 @@ impl Repository {
             let all = [&[("verb", verb)], &resumed.as_ref().unwrap_or(arguments)[..]].concat();
             let outcome = self.ask(&all).and_then(|list| match &list.page.error {
                 Some(error) if error.code != OaiErrorCode::NoRecordsMatch => {
-                    Err(Setback::lasting(error))
+                    Err(RequestError::permanent(error))
                 }
                 _ if token.is_none() || !is_empty_end(&list) => Ok(list),
                 // Some end every list with an empty page, and some refuse a token with one.
@@ -150,15 +153,15 @@ impl Repository {
                     None if !is_stored && last_empty.replace(walk.length) == Some(walk.length) => {
                         Ok(list)
                     }
-                    _ => Err(Setback::lasting("its list breaks off")),
+                    _ => Err(RequestError::permanent("its list breaks off")),
                 },
             });
             let list = match outcome {
                 Ok(list) => list,
-                Err(Setback { reason, kind }) => {
+                Err(RequestError { reason, kind }) => {
                     // A server that fails on a fresh token is ill. On an old one, it may just not know it.
-                    let is_refusal = kind == SetbackKind::Lasting
-                        || (is_stored && kind != SetbackKind::Unreachable);
+                    let is_refusal = kind == RequestErrorKind::Permanent
+                        || (is_stored && kind != RequestErrorKind::Unreachable);
                     if token.is_none() || !is_refusal || restarts == MOST_RESTARTS {
                         return Err(self.failure(reason));
                     }

@@ -9,7 +9,7 @@ use bibmesh_store::{Destination, Import};
 
 use super::repository::{Arguments, Ending, Page, Repository};
 use crate::error::{NodeError, Result};
-use crate::outside::SetbackKind;
+use crate::outside::RequestErrorKind;
 use crate::resources::Resources;
 use crate::state::Bookmark;
 use crate::{ImportReport, Progress};
@@ -44,7 +44,7 @@ impl Harvest<'_> {
             return self.take_changes(false).map(|()| self.report);
         }
         let identity = self.repository.ask(&[("verb", "Identify")]);
-        let identity = identity.map_err(|setback| self.repository.failure(setback.reason))?;
+        let identity = identity.map_err(|error| self.repository.failure(error.reason))?;
         let has_seconds = identity.page.granularity.is_some_and(|it| it.contains("hh"));
         let is_resumed = self.bookmark.unfinished.is_some();
         if is_resumed {
@@ -189,8 +189,8 @@ impl Harvest<'_> {
             match self.repository.ask(&[("verb", "GetRecord"), FORMAT, ("identifier", &identifier)])
             {
                 Ok(_) => self.import_response(|item| matches!(item, Item::Entry(_)))?,
-                Err(setback) if setback.kind == SetbackKind::Lasting => {}
-                Err(setback) => return Err(self.repository.failure(setback.reason)),
+                Err(error) if error.kind == RequestErrorKind::Permanent => {}
+                Err(error) => return Err(self.repository.failure(error.reason)),
             }
         }
         self.bookmark.compared = Some(now());

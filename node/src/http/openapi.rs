@@ -2,7 +2,7 @@
 
 use aide::generate::{in_context, reset_context};
 use aide::openapi::{
-    ApiKeyLocation, Components, Info, OpenApi, Operation, PathItem, ReferenceOr, SchemaObject,
+    ApiKeyLocation, Components, Info, OpenApi, Operation, PathItem, ReferenceOr,
     SecurityRequirement, SecurityScheme, StatusCode,
 };
 use aide::operation::{OperationHandler, ParamLocation, add_parameters, parameters_from_schema};
@@ -95,8 +95,7 @@ impl Description {
     pub(super) fn finish(self) -> OpenApi {
         let schemas = in_context(|context| context.schema.take_definitions(true));
         let schemas = schemas.into_iter().filter_map(|(name, schema)| {
-            let json_schema = schema.try_into().ok()?;
-            Some((name, SchemaObject { json_schema, example: None, external_docs: None }))
+            Some((name, super::schema::object(schema.try_into().ok()?)))
         });
         let token = SecurityScheme::Http {
             scheme: "bearer".into(),

@@ -23,9 +23,12 @@ pub(super) fn of_request<T: JsonSchema>() -> Schema {
     settings.into_generator().subschema_for::<T>()
 }
 
-fn media((media_type, json_schema): (&str, Schema)) -> (String, MediaType) {
-    let schema = Some(SchemaObject { json_schema, example: None, external_docs: None });
-    (media_type.into(), MediaType { schema, ..MediaType::default() })
+pub(super) fn object(json_schema: Schema) -> SchemaObject {
+    SchemaObject { json_schema, example: None, external_docs: None }
+}
+
+fn media((media_type, schema): (&str, Schema)) -> (String, MediaType) {
+    (media_type.into(), MediaType { schema: Some(object(schema)), ..MediaType::default() })
 }
 
 pub(super) fn body<'a>(

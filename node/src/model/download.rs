@@ -108,7 +108,7 @@ fn download(url: &str, bytes: u64, path: &Path, progress: &AtomicU64) -> Result<
     while length < bytes {
         let (start, request) =
             (length, client.get(url).header("range", format!("bytes={length}-")));
-        let response = outside::send(request).map_err(|setback| failure(&setback.reason))?;
+        let response = outside::send(request).map_err(|error| failure(&error.reason))?;
         match response.status().as_u16() {
             206 => {}
             // The server sends all of it.

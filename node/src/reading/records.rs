@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bibmesh_formats::{Encoding, Format, Item, ReadError, Reader, Source};
-use bibmesh_worker::{Abandoned, Host, Job, Running, Step, Stopped};
+use bibmesh_worker::{Abandoned, Host, Job, Running, Step, Stopped, weight};
 use serde::{Deserialize, Serialize};
 
 use super::{Fault, limits_for, size_of, stopped_at};
@@ -39,11 +39,6 @@ pub(crate) enum Piece {
         format: Format,
         seems_cut: bool,
     },
-}
-
-/// About how much memory a record takes.
-pub(crate) fn weight(item: &Item) -> usize {
-    postcard::serialize_with_flavor(item, postcard::ser_flavors::Size::default()).unwrap_or(0)
 }
 
 /// Gathers records until they are worth sending.

@@ -19,7 +19,7 @@ const LETTERS: usize = 5;
 pub fn blocking_keys(description: &Description) -> Vec<String> {
     let bare = title::bare(&description.title);
     let words = Vec::from_iter(analysis::words(&bare).filter(|word| !word.is_ignored()));
-    let stubs = |words: &[analysis::Word]| {
+    let prefixes = |words: &[analysis::Word]| {
         String::from_iter(words.iter().flat_map(|word| word.letters.chars().take(LETTERS)))
     };
     let letters = String::from_iter(words.iter().map(|word| &*word.letters));
@@ -35,13 +35,13 @@ pub fn blocking_keys(description: &Description) -> Vec<String> {
     let main =
         title::parts(&bare).map(|part| analysis::words(part).filter(|w| !w.is_ignored()).count());
     let main = main.into_iter().find(|count| *count > 0).unwrap_or(0).min(words.len());
-    keys.push(format!("s {first} {}", stubs(&words[..main.min(WORDS)])));
+    keys.push(format!("s {first} {}", prefixes(&words[..main.min(WORDS)])));
     // A slip leaves the first letter of its word alone.
     let initials = String::from_iter(words.iter().filter_map(|word| word.letters.chars().next()));
     keys.extend((words.len() > 1).then(|| format!("i {first} {year} {initials}")));
     // A team writes few papers in a year, whatever became of the title. One surname says too little.
     keys.push(match surnames.len() {
-        0 | 1 => format!("e {first} {}", stubs(&words[words.len().saturating_sub(WORDS - 1)..])),
+        0 | 1 => format!("e {first} {}", prefixes(&words[words.len().saturating_sub(WORDS - 1)..])),
         _ => format!("b {year} {}", surnames.join(" ")),
     });
     if let Location { volume: Some(volume), pages: Some((page, _)), .. } =

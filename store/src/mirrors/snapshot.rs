@@ -14,8 +14,9 @@ use serde::{Deserialize, Serialize};
 use crate::catalogue::{Catalogue, Contents, ItemLocation};
 use crate::error::Result;
 use crate::graph::Graph;
+use crate::papers::Papers;
 use crate::rows::{self, Row, RowTable};
-use crate::tables::{COUNTERS, Counters, PAPERS, SETTINGS, StoredPaper, load};
+use crate::tables::{COUNTERS, Counters, SETTINGS, StoredPaper, load};
 use crate::text::{Query, Searcher, Shown, Step, Text, TextIndex};
 
 /// [`Group`]s.
@@ -68,6 +69,7 @@ pub(super) fn by_group(stored: &StoredPaper) -> u64 {
 /// The mirrors as they were after one commit. A group that has none has nothing.
 pub struct MirrorSnapshot {
     transaction: ReadTransaction,
+    papers: Papers,
     taxonomy: Arc<Taxonomy>,
     text: Text,
     groups: BTreeMap<Vec<u8>, Group>,
@@ -82,14 +84,14 @@ impl MirrorSnapshot {
     ) -> Result<Self> {
         let counters: Counters =
             load(&transaction.open_table(SETTINGS)?, COUNTERS)?.unwrap_or_default();
-        let text =
-            index.catch_up((&transaction.open_table(PAPERS)?, None), counters.revision, step)?;
+        let papers = Papers::open(&transaction)?;
+        let text = index.catch_up((&papers, None), counters.revision, step)?;
         let mut groups = BTreeMap::new();
         for row in transaction.open_table(GROUPS)?.iter()? {
             let (name, group) = row?;
             groups.insert(name.value().to_vec(), postcard::from_bytes(group.value())?);
         }
-        Ok(Self { transaction, taxonomy, text, groups })
+        Ok(Self { transaction, papers, taxonomy, text, groups })
     }
 
     /// Every mirror, with its group.
@@ -130,16 +132,14 @@ impl MirrorSnapshot {
 
     /// Lists a group's items. It reads all of them.
     pub fn catalogue(&self, group: &[u8]) -> Result<Catalogue> {
-        let (papers, graph) =
-            (self.transaction.open_table(PAPERS)?, Graph::open(&self.transaction, true)?);
-        Catalogue::new(self.locations(group)?, papers, graph)
+        let graph = Graph::open(&self.transaction, true)?;
+        Catalogue::new(self.locations(group)?, self.papers.clone(), graph)
     }
 
     /// The papers of one group, which answer as the group itself would, or those of all.
     pub fn searcher(&self, group: Option<&[u8]>) -> Result<Searcher<'_>> {
-        let (shown, papers) =
-            (group.map_or(Shown::All, |g| self.shown(g)), self.transaction.open_table(PAPERS)?);
-        Ok(Searcher { text: &self.text, shown, papers, taxonomy: &self.taxonomy })
+        let shown = group.map_or(Shown::All, |group| self.shown(group));
+        Ok(Searcher { text: &self.text, shown, papers: &self.papers, taxonomy: &self.taxonomy })
     }
 
     /// What each of some groups would answer, from one pass over all mirrors. Each is given with
@@ -183,6 +183,7 @@ impl MirrorSnapshot {
         mut each: impl FnMut(usize, usize, Triple) -> bool,
     ) -> Result<Option<(usize, Place)>> {
         let graph = Graph::open(&self.transaction, true)?;
+        let mut decode = graph.decoder();
         let positions: BTreeMap<u32, usize> =
             groups.iter().map(|g| self.number(g)).zip(0..).collect();
         for (position, pattern) in patterns.iter().enumerate() {
@@ -190,8 +191,7 @@ impl MirrorSnapshot {
             let Some(pattern) = graph.encode(pattern)? else { continue };
             graph.scan_rows(&pattern, from, |row @ [s, p, o, by]| {
                 if let Some(group) = positions.get(&(by >> 2)).filter(|_| Some(row) != from) {
-                    let goes_on =
-                        graph.decode([s, p, o]).map(|triple| each(position, *group, triple));
+                    let goes_on = decode([s, p, o]).map(|triple| each(position, *group, triple));
                     stop = goes_on.map(|goes_on| (!goes_on).then_some((position, Place(row))));
                 }
                 matches!(stop, Ok(None))

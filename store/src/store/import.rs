@@ -1,71 +1,37 @@
 //! One change to the knowledge base, from the first record to the commit.
 
+mod commit;
+mod curation;
 mod filing;
+mod flusher;
 mod open;
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 
-use bibmesh_ontology::{Entry, FileId, Identifier, PaperId, Role, Taxonomy, TopicId, Triple};
-use bibmesh_similarity::{Sketches, TopicSketches};
+use bibmesh_ontology::{Entry, FileId, Identifier, PaperId, Role, Triple};
 use foldhash::HashSet;
 use parking_lot::MutexGuard;
 use redb::{ReadableTable, WriteTransaction};
 
+pub use self::commit::{Outcome, Tally};
 use self::filing::Filing;
+use self::flusher::Flusher;
 use self::open::Open;
 use super::Store;
-use crate::collection::{self, Collection, CollectionId, Destination};
+use crate::collection::{self, Collection, Destination};
 use crate::delta::{Delta, cancel_out};
-use crate::derivation::{Derivation, Derived};
 use crate::dictionary::Numbering;
 use crate::entries::{self, StoredEntry};
 use crate::error::{Result, StoreError};
 use crate::files::{self, Attachment, Extract};
-use crate::links::Link;
-use crate::matching::{self, Decision, Member, Merge};
+use crate::graph;
 use crate::rows::{self, Row};
 use crate::source::Source;
 use crate::tables::{
-    self, COLLECTIONS, CORRECTIONS, COUNTERS, Counters, DESCRIBED, ENTRIES, EXTRACTS, KEYS, LINKS,
-    PAPERS, SETTINGS, Serial, StoredPaper, TAXONOMY, TOPIC_SKETCHES, encode, load,
+    self, COLLECTIONS, CORRECTIONS, COUNTERS, Counters, ENTRIES, EXTRACTS, KEYS, SETTINGS, Serial,
+    encode, load,
 };
-use crate::text::BackgroundIndexer;
-use crate::topics::{TaxonomySource, Topics};
-use crate::{graph, journal};
-
-/// What became of the records of an import. Entries and triples are counted alike.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Tally {
-    /// New here.
-    pub added: u64,
-    /// Known by their key, and different now.
-    pub updated: u64,
-    /// Exactly as before.
-    pub unchanged: u64,
-    /// Kept, but describing a paper that an earlier entry describes; or a repeated triple.
-    pub duplicates: u64,
-    /// Entries that only serve cross-references.
-    pub containers: u64,
-    /// In the collection before, and not in the import.
-    pub removed: u64,
-}
-
-/// What an import did, or would do.
-#[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub struct Outcome {
-    /// What became of its records.
-    pub tally: Tally,
-    /// The entries that it merged with others, up to 10,000.
-    pub merges: Vec<Merge>,
-    /// How many pairs of papers, among those that it changed and their look-alikes, may be one.
-    pub doubtful: u64,
-    /// How many papers' entries and triples it removed, by the name of their collection.
-    pub removed: BTreeMap<String, u64>,
-    /// The papers that its [decisions](Import::decide) resulted in.
-    pub decided: Vec<PaperId>,
-}
+use crate::topics::Topics;
 
 #[derive(Clone, Copy)]
 enum EntryChange {
@@ -93,6 +59,7 @@ pub struct Import<'s> {
     removed: BTreeMap<String, u64>,
     /// The entries that decisions are about.
     decided: Vec<Serial>,
+    flusher: Flusher,
     _exclusive: MutexGuard<'s, ()>,
 }
 
@@ -117,6 +84,7 @@ impl<'s> Import<'s> {
             tally: Tally::default(),
             removed: BTreeMap::new(),
             decided: Vec::new(),
+            flusher: store.file().map(Flusher::start).transpose()?.unwrap_or_default(),
             _exclusive: exclusive,
         })
     }
@@ -241,69 +209,6 @@ impl<'s> Import<'s> {
         Ok(())
     }
 
-    /// Removes papers, each with all its entries.
-    pub fn remove_papers(&mut self, ids: &[PaperId]) -> Result<()> {
-        self.close()?;
-        let mut doomed = HashSet::default();
-        for id in ids {
-            doomed.extend(self.papers_named(*id)?.into_iter().flat_map(|paper| paper.entries));
-        }
-        let mut losses: BTreeMap<CollectionId, u64> = BTreeMap::new();
-        self.transaction.open_table(KEYS)?.retain(|(collection, _), serial| {
-            *losses.entry(collection).or_default() += u64::from(doomed.contains(&serial));
-            !doomed.contains(&serial)
-        })?;
-        doomed.into_iter().try_for_each(|serial| self.take(serial))?;
-        let mut table = self.transaction.open_table(COLLECTIONS)?;
-        for mut collection in tables::load_all::<_, Collection>(&table)? {
-            collection.entries -= losses.get(&collection.id).unwrap_or(&0);
-            table.insert(collection.name.as_str(), encode(&collection)?.as_slice())?;
-        }
-        Ok(())
-    }
-
-    /// Gives a paper these topics for good, whatever later imports say. `None` undoes that.
-    pub fn correct(&mut self, id: PaperId, topics: Option<&[TopicId]>) -> Result<()> {
-        for StoredPaper { paper, entries, .. } in self.papers_named(id)? {
-            self.touched.extend(entries);
-            let mut corrections = self.transaction.open_table(CORRECTIONS)?;
-            for id in paper.description.aliases().chain([paper.id]) {
-                corrections.remove(id.to_bytes())?;
-            }
-            if let Some(topics) = topics {
-                let codes: Vec<_> = topics.iter().map(|t| &self.topics.taxonomy[*t].code).collect();
-                corrections.insert(paper.id.to_bytes(), encode(&codes)?.as_slice())?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Merges or splits papers for good, whatever the matcher makes of later imports.
-    pub fn decide(&mut self, decision: &Decision) -> Result<()> {
-        let ids = match decision {
-            Decision::Merge(ids) | Decision::KeepApart(ids) => ids,
-            Decision::Split(id) | Decision::Detach(id, _) => std::slice::from_ref(id),
-        };
-        let mut papers = BTreeMap::new();
-        for id in ids {
-            // A private twin is left alone if there is a shared paper with the id.
-            let first = self.papers_named(*id)?.into_iter().next();
-            papers.extend(first.map(|paper| (paper.entries[0], paper.entries)));
-        }
-        let (entries, mut members) = (self.transaction.open_table(ENTRIES)?, Vec::new());
-        for serials in papers.into_values() {
-            let member = |serial: &Serial| {
-                Ok(StoredEntry::load(&entries, *serial)?.and_then(|it| Member::new(*serial, it)))
-            };
-            members.push(
-                serials.iter().map(member).filter_map(Result::transpose).collect::<Result<_>>()?,
-            );
-            self.touched.extend(&serials);
-            self.decided.extend(serials);
-        }
-        self.filing.decisions.record(decision, members)
-    }
-
     /// Files the entries of an older knowledge base under their blocking keys, and merges and
     /// splits them as the matcher now does.
     pub(crate) fn file_all(&mut self) -> Result<()> {
@@ -312,128 +217,6 @@ impl<'s> Import<'s> {
             self.filing.file_identity(serial.value(), &StoredEntry::of_value(stored.value())?);
         }
         Ok(())
-    }
-
-    /// Changes the taxonomy, and classifies every paper again.
-    pub fn set_taxonomy(&mut self, source: &TaxonomySource) -> Result<()> {
-        self.topics = Topics::new(source.clone())?;
-        self.transaction.open_table(SETTINGS)?.insert(TAXONOMY, encode(source)?.as_slice())?;
-        self.transaction.open_table(SETTINGS)?.remove(TOPIC_SKETCHES)?;
-        let papers = self.transaction.open_table(PAPERS)?;
-        let places = papers.iter()?.map(|row| Ok(row?.0.value())).collect::<Result<_>>()?;
-        drop(papers);
-        self.classify_again(places)
-    }
-
-    /// Keeps the sketches of the topics of `taxonomy`, and classifies every paper again that has a
-    /// sketch. It does nothing if the taxonomy has been changed meanwhile.
-    pub fn set_topic_sketches(
-        &mut self,
-        taxonomy: &Arc<Taxonomy>,
-        sketches: TopicSketches,
-    ) -> Result<()> {
-        if !Arc::ptr_eq(taxonomy, &self.topics.taxonomy) {
-            return Ok(());
-        }
-        self.transaction
-            .open_table(SETTINGS)?
-            .insert(TOPIC_SKETCHES, encode(&sketches)?.as_slice())?;
-        self.topics.sketches = sketches.into();
-        self.classify_sketched(&self.topics.paper_sketches(self.store.sketchbook()))
-    }
-
-    /// Classifies the papers again that have got these sketches in
-    /// [`Sketchbook::OWN`](crate::Sketchbook::OWN).
-    pub fn classify_sketched(&mut self, sketches: &Sketches) -> Result<()> {
-        let places = self.store.snapshot().sketched(sketches);
-        self.classify_again(places)
-    }
-
-    fn classify_again(&mut self, places: Vec<Serial>) -> Result<()> {
-        let described =
-            rows::filed_under(&self.transaction.open_table(LINKS)?, Link::described().0)?;
-        let (described, derived): (Vec<_>, Vec<_>) =
-            places.into_iter().partition(|place| described.binary_search(place).is_ok());
-        if !described.is_empty() {
-            self.transaction.open_table(SETTINGS)?.remove(DESCRIBED)?;
-        }
-        self.touched.extend(derived);
-        Ok(())
-    }
-
-    /// Does all the work of a commit, to say what it would do, and then undoes it.
-    pub fn dry_run(self) -> Result<Tally> {
-        Ok(self.finish(false)?.tally)
-    }
-
-    /// Makes the change durable and visible.
-    pub fn commit(self) -> Result<Tally> {
-        Ok(self.finish(true)?.tally)
-    }
-
-    /// A [commit](Self::commit) or else a [dry run](Self::dry_run) that also says what is merged.
-    pub fn finish(mut self, for_real: bool) -> Result<Outcome> {
-        self.close()?;
-        let transaction = self.transaction;
-        let (decisions, alone) = self.filing.finish(&transaction, &mut self.touched)?;
-        let before = self.store.snapshot();
-        let work = if for_real { self.touched.len() } else { 0 };
-        let mut text = BackgroundIndexer::new(&self.store.text, before.counters.revision, work);
-        let derivation = Derivation {
-            transaction: &transaction,
-            old_taxonomy: &before.topics.taxonomy,
-            topics: &self.topics,
-            sketches: &self.topics.paper_sketches(self.store.sketchbook()),
-            numbering: &mut self.numbering,
-            triples: &mut self.triples,
-            pages: &mut self.counters.pages,
-            text: &mut text,
-            decisions: &decisions,
-            alone: &alone,
-            reattached: &self.reattached,
-        };
-        let Derived { merges, doubtful } = derivation.run(self.touched)?;
-
-        let papers = transaction.open_table(PAPERS)?;
-        for (serial, change) in self.changes {
-            *match change {
-                _ if papers.get(serial)?.is_none() => &mut self.tally.duplicates,
-                EntryChange::Added => &mut self.tally.added,
-                EntryChange::Updated => &mut self.tally.updated,
-                EntryChange::Unchanged => &mut self.tally.unchanged,
-            } += 1;
-        }
-        let mut decided = Vec::new();
-        for serial in self.decided {
-            decided.extend(load::<_, StoredPaper>(&papers, serial)?.map(|stored| stored.paper.id));
-        }
-        drop(papers);
-        let outcome =
-            Outcome { tally: self.tally, merges, doubtful, removed: self.removed, decided };
-        if !for_real {
-            return Ok(outcome);
-        }
-
-        self.counters.revision = text.revision();
-        let step = text.commit_after(|| {
-            if !self.reattached.is_empty() {
-                files::drop_unused_extracts(&transaction)?;
-            }
-            self.counters.terms = self.numbering.finish(&transaction)?;
-            let Delta { mut removed, mut added } = self.triples;
-            cancel_out(&mut removed, &mut added);
-            if removed.iter().chain(&added).any(|row| Source(row[3]).is_imported()) {
-                transaction.open_table(SETTINGS)?.remove(DESCRIBED)?;
-            }
-            journal::record(&transaction, &mut self.counters.pages, &removed, &added)?;
-            graph::update(&transaction, removed, added)?;
-            transaction
-                .open_table(SETTINGS)?
-                .insert(COUNTERS, encode(&self.counters)?.as_slice())?;
-            Ok(transaction.commit()?)
-        })?;
-        self.store.refresh(self.topics, Some(step))?;
-        Ok(outcome)
     }
 
     /// Brings the open collection to match what was imported into it.
@@ -558,24 +341,5 @@ impl<'s> Import<'s> {
         }
         self.touched.push(serial);
         Ok(())
-    }
-
-    /// The shared and the private papers that have or had this id, and that have entries.
-    fn papers_named(&self, id: PaperId) -> Result<Vec<StoredPaper>> {
-        let (links, table) =
-            (self.transaction.open_table(LINKS)?, self.transaction.open_table(PAPERS)?);
-        let mut papers = Vec::<StoredPaper>::new();
-        for private in [false, true] {
-            for place in matching::places_of(&links, id, private)? {
-                papers.extend(load::<_, StoredPaper>(&table, place)?);
-            }
-        }
-        let is_held = !papers.is_empty();
-        papers.retain(|paper| !paper.is_described());
-        match papers.is_empty() {
-            true if is_held => Err(StoreError::Described(id)),
-            true => Err(StoreError::NoSuchPaper(id)),
-            false => Ok(papers),
-        }
     }
 }

@@ -7,20 +7,20 @@ use std::collections::binary_heap::PeekMut;
 use bibmesh_ontology::{Paper, Taxonomy};
 use bibmesh_similarity::{Affinity, Blend, Forecast, Impact, Probe, Score, Sketches, TermSummary};
 use foldhash::HashMap;
-use redb::ReadOnlyTable;
 use serde::{Deserialize, Serialize};
 use tantivy::DocId;
 
 use super::query::{Answer, Hit, Query, Test};
 use super::reading::{Segment, Shown, Text};
 use crate::error::Result;
-use crate::tables::{Serial, StoredPaper, load};
+use crate::papers::Papers;
+use crate::tables::Serial;
 
 /// The papers that one audience sees of one group, ready to be searched.
 pub struct Searcher<'a> {
     pub(crate) text: &'a Text,
     pub(crate) shown: Shown,
-    pub(crate) papers: ReadOnlyTable<Serial, &'static [u8]>,
+    pub(crate) papers: &'a Papers,
     pub(crate) taxonomy: &'a Taxonomy,
 }
 
@@ -140,7 +140,7 @@ impl<'a> Searcher<'a> {
     }
 
     pub(super) fn paper_at(&self, place: Serial) -> Result<Option<Paper>> {
-        Ok(load::<_, StoredPaper>(&self.papers, place)?.map(|stored| stored.paper))
+        Ok(self.papers.get(place)?.map(|stored| stored.paper))
     }
 
     /// Calls `each` for the papers that match, as far as the index can tell, with the number of

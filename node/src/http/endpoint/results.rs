@@ -2,15 +2,13 @@
 
 use aide::OperationInput;
 use aide::generate::GenContext;
-use aide::openapi::{
-    self, Header, Operation, ParameterSchemaOrContent, ReferenceOr, SchemaObject, StatusCode,
-};
+use aide::openapi::{self, Header, Operation, ParameterSchemaOrContent, ReferenceOr, StatusCode};
 use schemars::{Schema, json_schema};
 
 use super::{Offer, Protocol};
 use crate::http::content::Content;
 use crate::http::request::Parameters;
-use crate::http::schema::{body, of_request, response, text};
+use crate::http::schema::{body, object, of_request, response, text};
 
 const FAILURES: [(u16, &str); 7] = [
     (400, "A syntax error, an update, or a named graph."),
@@ -70,17 +68,12 @@ fn schema_of(media_type: &str) -> Schema {
 }
 
 fn header((name, kind, meaning): (&str, &str, &str)) -> (String, ReferenceOr<Header>) {
-    let schema = SchemaObject {
-        json_schema: json_schema!({ "type": kind }),
-        example: None,
-        external_docs: None,
-    };
     let header = Header {
         description: Some(meaning.into()),
         style: Default::default(),
         required: false,
         deprecated: None,
-        format: ParameterSchemaOrContent::Schema(schema),
+        format: ParameterSchemaOrContent::Schema(object(json_schema!({ "type": kind }))),
         example: None,
         examples: Default::default(),
         extensions: Default::default(),

@@ -1,0 +1,85 @@
+//! Measuring and checking this peer's part of the table.
+
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::Table;
+use crate::Payload;
+use crate::disk::View;
+use crate::error::Result;
+use crate::key::Slot;
+use crate::parcel::{self, Parcel};
+use crate::witnesses::is_witnessed;
+
+/// How a peer's part in the table is doing.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Health {
+    /// Whether it holds shards.
+    pub seated: bool,
+    /// Whether it had all that belongs in its shards when it last looked.
+    pub settled: bool,
+    /// How many members hold shards.
+    pub seats: usize,
+    /// On how many members each entry is kept.
+    pub copies: usize,
+    /// How many of its own parcels are not yet acknowledged. An edition that is not counts as one.
+    pub pending: usize,
+    /// The size of its own parcels.
+    pub published_bytes: u64,
+    /// The size of those that it holds for others.
+    pub held_bytes: u64,
+}
+
+impl Table {
+    /// How many triples this peer holds in the shards that it owns, each placement counted.
+    pub fn triples_held(&self) -> Result<u64> {
+        self.weigh(self.charter().replicas.into(), crate::cell::weight)
+    }
+
+    /// How many values of one payload lie in the shards of which this peer is the first owner.
+    pub fn values_led(&self, payload: Payload) -> Result<u64> {
+        self.weigh(1, |slot, _| slot.is(payload).into())
+    }
+
+    /// Adds up the values in the shards for which this peer is among the first `rank`.
+    fn weigh(&self, rank: usize, weight: impl Fn(Slot, &[u8]) -> u64) -> Result<u64> {
+        let (roster, mut sum) = (self.roster(), 0);
+        let counts = |shard| roster.owners().of(shard).iter().take(rank).any(|m| *m == self.me());
+        let add = |_, _, parcel: &[u8]| {
+            sum += parcel::values(parcel).map(|(s, v)| weight(s, v)).sum::<u64>()
+        };
+        self.host.disk.read(|view| view.parcels_where(counts, add)).map(|()| sum)
+    }
+
+    /// Counts the parcels on the disk, and those of them that do not bear a valid signature.
+    pub async fn verify(&self) -> Result<(u64, u64)> {
+        let (federation, mut parcels, mut forged) = (self.roster().federation(), 0, 0);
+        let verify = move |view: &View| {
+            let check = |shard, publisher, parcel: &[u8]| {
+                parcels += 1;
+                forged +=
+                    u64::from(!Parcel(parcel.into()).is_signed_by(publisher, federation, shard));
+            };
+            view.parcels_where(|_| true, check).map(|()| (parcels, forged))
+        };
+        self.host.disk.look(verify).await
+    }
+
+    /// How this peer's part in the table is doing.
+    pub fn health(&self) -> Result<Health> {
+        let (roster, me) = (self.roster(), self.me());
+        let (pending, bytes) =
+            self.host.disk.read(|v| Ok((v.pending()?.len(), v.bytes_by_publisher()?)))?;
+        let sum = |own: bool| {
+            bytes.iter().filter(|(p, _)| (*p == me) == own).map(|(_, bytes)| bytes).sum()
+        };
+        Ok(Health {
+            seated: roster.is_seated(me),
+            settled: self.upkeep.is_filled.load(Relaxed),
+            seats: roster.owners().seats().len(),
+            copies: roster.owners().copies(),
+            pending: pending.max(usize::from(!is_witnessed(&self.host)?)),
+            published_bytes: sum(true),
+            held_bytes: sum(false),
+        })
+    }
+}

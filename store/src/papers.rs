@@ -1,0 +1,98 @@
+//! Papers as they are stored.
+//!
+//! An abstract is most of a paper, and the dictionary has it already, as the object of one of the
+//! paper's triples. So a paper that has triples holds only that term's number.
+
+use std::sync::Arc;
+
+use bibmesh_ontology::vocabulary::ABSTRACT;
+use bibmesh_ontology::{Term, Triple};
+use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, ReadableTableMetadata};
+
+use crate::dictionary::{self, TermId};
+use crate::error::Result;
+use crate::rows::Row;
+use crate::tables::{PAPERS, Serial, StoredPaper, TERMS, decode, encode};
+
+/// Stands before the number of the abstract and the rest of the paper. A whole paper, which is all
+/// that format 1 has, starts with a `bool`.
+const ABSTRACT_APART: u8 = 2;
+
+/// The value under which a paper is stored. `rows` are its `triples` in numbers.
+pub(crate) fn pack(mut stored: StoredPaper, triples: &[Triple], rows: &[Row]) -> Result<Vec<u8>> {
+    match triples.iter().position(|[_, predicate, _]| predicate.as_iri() == Some(ABSTRACT)) {
+        Some(position) => {
+            stored.paper.description.summary = None;
+            encode(&(ABSTRACT_APART, rows[position][2], stored))
+        }
+        None => encode(&stored),
+    }
+}
+
+fn split(value: &[u8]) -> Result<(Option<TermId>, StoredPaper)> {
+    match value {
+        [ABSTRACT_APART, rest @ ..] => decode(rest).map(|(id, stored)| (Some(id), stored)),
+        whole => Ok((None, decode(whole)?)),
+    }
+}
+
+fn unpack(value: &[u8], term_of: impl FnOnce(TermId) -> Result<Term>) -> Result<StoredPaper> {
+    let (id, mut stored) = split(value)?;
+    if let Some(id) = id {
+        stored.paper.description.summary = term_of(id)?.lexical().map(String::from);
+    }
+    Ok(stored)
+}
+
+/// The paper in a place.
+pub(crate) fn load(
+    papers: &impl ReadableTable<Serial, &'static [u8]>,
+    place: Serial,
+    term_of: impl FnOnce(TermId) -> Result<Term>,
+) -> Result<Option<StoredPaper>> {
+    papers.get(place)?.map(|value| unpack(value.value(), term_of)).transpose()
+}
+
+/// The paper in a place, which may lack its abstract.
+pub(crate) fn load_outline(
+    papers: &impl ReadableTable<Serial, &'static [u8]>,
+    place: Serial,
+) -> Result<Option<StoredPaper>> {
+    papers.get(place)?.map(|value| Ok(split(value.value())?.1)).transpose()
+}
+
+/// The papers as they were after one commit.
+#[derive(Clone)]
+pub(crate) struct Papers(Arc<[ReadOnlyTable<u32, &'static [u8]>; 2]>);
+
+impl Papers {
+    pub(crate) fn open(transaction: &ReadTransaction) -> Result<Self> {
+        Ok(Self(Arc::new([transaction.open_table(PAPERS)?, transaction.open_table(TERMS)?])))
+    }
+
+    pub(crate) fn count(&self) -> Result<u64> {
+        let [papers, _] = &*self.0;
+        Ok(papers.len()?)
+    }
+
+    pub(crate) fn places(&self) -> Result<Vec<Serial>> {
+        let [papers, _] = &*self.0;
+        papers.iter()?.map(|row| Ok(row?.0.value())).collect()
+    }
+
+    pub(crate) fn get(&self, place: Serial) -> Result<Option<StoredPaper>> {
+        let [papers, terms] = &*self.0;
+        load(papers, place, |id| dictionary::term_of(terms, id))
+    }
+
+    /// Every paper with its place, in the order of those.
+    pub(crate) fn all(
+        &self,
+    ) -> Result<impl Iterator<Item = Result<(Serial, StoredPaper)>> + use<>> {
+        let tables = self.0.clone();
+        Ok(tables[0].range_owned(..)?.map(move |row| {
+            let (place, value) = row?;
+            Ok((place.value(), unpack(value.value(), |id| dictionary::term_of(&tables[1], id))?))
+        }))
+    }
+}
