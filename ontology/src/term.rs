@@ -1,7 +1,8 @@
-use std::fmt::{self, Write};
+use std::fmt;
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+use serde::{Deserialize, Deserializer, Serialize, de};
 use sophia_api::term::{BnodeId, IriRef, LanguageTag, SimpleTerm};
 
 use crate::vocabulary::{INTEGER, STRING};
@@ -10,7 +11,7 @@ use crate::vocabulary::{INTEGER, STRING};
 ///
 /// It is one shared string, whose first character gives its kind. That string is what is hashed,
 /// sorted, stored and sent, so a term costs one allocation and a clone costs none.
-#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
 pub struct Term(Arc<str>);
 
 /// The parts of a [`Term`].
@@ -83,12 +84,18 @@ impl Term {
     /// The term's parts.
     pub fn view(&self) -> TermView<'_> {
         let (kind, rest) = self.0.split_at_checked(1).unwrap_or(("\"", &self.0));
-        let split = || rest.split_once(' ').unwrap_or((rest, ""));
+        let parts = || rest.split_once(' ').unwrap_or((rest, ""));
         match kind {
             "<" => TermView::Iri(rest),
             "_" => TermView::Blank(rest),
-            "^" => TermView::Typed { datatype: split().0, lexical: split().1 },
-            "@" => TermView::Tagged { language: split().0, lexical: split().1 },
+            "^" => {
+                let (datatype, lexical) = parts();
+                TermView::Typed { datatype, lexical }
+            }
+            "@" => {
+                let (language, lexical) = parts();
+                TermView::Tagged { language, lexical }
+            }
             _ => TermView::Typed { lexical: rest, datatype: STRING },
         }
     }
@@ -147,6 +154,27 @@ impl Term {
     }
 }
 
+/// The derived one would copy each term into a box first.
+impl<'de> Deserialize<'de> for Term {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct Encoded;
+
+        impl de::Visitor<'_> for Encoded {
+            type Value = Term;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str("an encoded term")
+            }
+
+            fn visit_str<E>(self, encoded: &str) -> Result<Term, E> {
+                Ok(Term::from_encoded(encoded))
+            }
+        }
+
+        deserializer.deserialize_str(Encoded)
+    }
+}
+
 /// For messages and plans; files are written by sophia.
 impl fmt::Display for Term {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -168,15 +196,14 @@ impl fmt::Debug for Term {
 
 /// Percent-encodes whatever may not stand in the last part of a URN.
 pub(crate) fn escape_iri_part(text: &str) -> String {
-    let mut escaped = String::with_capacity(text.len());
-    for byte in text.bytes() {
-        if byte.is_ascii_alphanumeric() || b"-._~/:".contains(&byte) {
-            escaped.push(byte.into());
-        } else {
-            let _ = write!(escaped, "%{byte:02X}");
-        }
-    }
-    escaped
+    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC
+        .remove(b'-')
+        .remove(b'.')
+        .remove(b'_')
+        .remove(b'~')
+        .remove(b'/')
+        .remove(b':');
+    utf8_percent_encode(text, ESCAPED).collect()
 }
 
 #[cfg(test)]

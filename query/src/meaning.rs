@@ -61,8 +61,10 @@ impl Sketcher {
 
     pub(crate) async fn embed(&self) -> Result<usize> {
         let (_exclusive, snapshot) = (self.embedding.lock().await, self.resources.store.snapshot());
-        let Some(embedder) = self.resources.embedder() else { return Ok(0) };
-        let waiting = self.unsketched(&snapshot).await?;
+        if self.resources.embedder().is_none() {
+            return Ok(0);
+        }
+        let waiting = self.unsketched(&snapshot).await;
         let (mut new, mut saved, mut done) = (Vec::new(), Instant::now(), 0);
         for batch in waiting.chunks(BATCH) {
             let Some(embedder) = self.resources.embedder() else { break };
@@ -77,7 +79,9 @@ impl Sketcher {
                 saved = Instant::now();
             }
         }
-        self.classify_by_sketches(embedder).await?;
+        if let Some(embedder) = self.resources.embedder() {
+            self.classify_by_sketches(embedder).await?;
+        }
         Ok(done)
     }
 
@@ -101,24 +105,13 @@ impl Sketcher {
     }
 
     pub(crate) fn classify(&self, snapshot: &Snapshot, texts: &[Description]) -> Vec<Vec<TopicId>> {
-        let sketch_all = |embedder: Arc<dyn Embedder>| {
-            let topics = match snapshot.topic_sketches() {
-                known if !known.is_empty() => known.clone(),
-                _ => sketch_topics(&*embedder, snapshot.taxonomy())?.into(),
-            };
-            let embeddings =
-                embedder.embed_papers(&Vec::from_iter(texts.iter().map(text_to_embed)));
-            Ok((
-                Vec::from_iter(embeddings.map_err(QueryError::Model)?.iter().map(Sketch::of)),
-                topics,
-            ))
-        };
-        let sketched = self.resources.embedder().map(sketch_all).transpose().unwrap_or_else(
-            |error: QueryError| {
-                tracing::warn!(%error, "the texts are classified by cues alone");
-                None
-            },
-        );
+        let sketched = self.resources.embedder().and_then(|embedder| {
+            sketch_with_topics(&*embedder, snapshot, texts)
+                .inspect_err(
+                    |error| tracing::warn!(%error, "the texts are classified by cues alone"),
+                )
+                .ok()
+        });
         let ((sketches, topics), context) = (sketched.unwrap_or_default(), Context::default());
         let classify = |(at, text): (usize, _)| {
             let meaning = sketches.get(at).map(|sketch| (sketch, &*topics));
@@ -127,10 +120,10 @@ impl Sketcher {
         texts.iter().enumerate().map(classify).collect()
     }
 
-    async fn unsketched(&self, snapshot: &Arc<Snapshot>) -> Result<Vec<Unsketched>, StoreError> {
+    async fn unsketched(&self, snapshot: &Arc<Snapshot>) -> Vec<Unsketched> {
         let snapshot = snapshot.clone();
         self.resources
-            .with_store(move |store| Ok(snapshot.unsketched(&store.sketchbook().get(OWN).sketches)))
+            .with_store(move |store| snapshot.unsketched(&store.sketchbook().get(OWN).sketches))
             .await
     }
 
@@ -184,7 +177,7 @@ impl Sketcher {
     pub(crate) async fn embedded(&self) -> Result<Vec<Embedded>> {
         let snapshot = self.resources.store.snapshot();
         let (papers, left) =
-            (snapshot.paper_count()?, self.unsketched(&snapshot).await?.len() as u64);
+            (snapshot.paper_count()?, self.unsketched(&snapshot).await.len() as u64);
         let embedded = papers - left.saturating_sub(self.unsaved.load(Relaxed));
         let mut groups = vec![Embedded { group: self.resources.name(), papers, embedded }];
         let Some(table) = &self.resources.table else { return Ok(groups) };
@@ -201,6 +194,19 @@ impl Sketcher {
 
 fn sketch_topics(embedder: &dyn Embedder, taxonomy: &Taxonomy) -> Result<TopicSketches> {
     TopicSketches::new(taxonomy, |texts| embedder.embed_papers(texts)).map_err(QueryError::Model)
+}
+
+fn sketch_with_topics(
+    embedder: &dyn Embedder,
+    snapshot: &Snapshot,
+    texts: &[Description],
+) -> Result<(Vec<Sketch>, Arc<TopicSketches>)> {
+    let topics = match snapshot.topic_sketches() {
+        known if !known.is_empty() => known.clone(),
+        _ => sketch_topics(embedder, snapshot.taxonomy())?.into(),
+    };
+    let embeddings = embedder.embed_papers(&Vec::from_iter(texts.iter().map(text_to_embed)));
+    Ok((embeddings.map_err(QueryError::Model)?.iter().map(Sketch::of).collect(), topics))
 }
 
 fn sketch(

@@ -126,12 +126,13 @@ pub(crate) fn matches(
     enough: u32,
 ) -> Result<Matches, StoreError> {
     let (mut room, mut matches) = (Room::for_about(enough), Matches::default());
+    let mut decode = graph.decoder();
     for pattern in patterns {
         let (found, after, mut stop) =
             (matches.triples.push_mut(Vec::new()), after.take(), Ok(None));
         let Some(pattern) = graph.encode(pattern)? else { continue };
         graph.scan(&pattern, after, |ids| {
-            let has_room = graph.decode(ids).map(|triple| room.take(found.push_mut(triple)));
+            let has_room = decode(ids).map(|triple| room.take(found.push_mut(triple)));
             stop = has_room.map(|has_room| (!has_room).then_some(ids));
             matches!(stop, Ok(None))
         })?;

@@ -10,24 +10,15 @@ use tokio::time::Instant;
 
 use crate::error::{QueryError, Result};
 use crate::meaning::Sketcher;
-use crate::mirror::notes::{SHARE, Share};
+use crate::mirror::notes::{SHARE, Share, WRITTEN, Written, is_written, state_of};
 use crate::resources::Resources;
 use crate::watch::{Matcher, Subscriber, deliver, forget_changes, is_acknowledged};
 
 /// The revision of the knowledge base that the directory was last made from.
 const DIRECTORY: &str = "directory of terms";
 
-/// The revision and the end of the journal that were last written in full, and what they hold.
-const WRITTEN: &str = "written";
-
 /// Searches and mirrors do not wait for more triples than this to be placed.
 const QUICK_BACKLOG: u64 = 10_000;
-
-type Written = (Option<(u64, Cursor)>, Share);
-
-fn state_of(snapshot: &Snapshot) -> Option<(u64, Cursor)> {
-    Some((snapshot.revision(), snapshot.end_of_changes()))
-}
 
 /// Notes what is about to be placed, so that an edition signed meanwhile says that it is not.
 async fn write_share(table: &Table, contents: Contents, last: Share) -> Result<Share> {
@@ -158,9 +149,7 @@ impl Publisher {
 
     pub(crate) fn is_written(&self) -> Result<bool> {
         let Some(table) = &self.resources.table else { return Ok(false) };
-        let (state, share): Written = table.note(WRITTEN)?.unwrap_or_default();
-        Ok(state == state_of(&self.resources.store.snapshot())
-            && Share::of(&table.roster(), table.me()) == Some(share))
+        Ok(is_written(table, &self.resources.store.snapshot())?)
     }
 
     pub(crate) fn is_published(&self) -> Result<bool> {

@@ -14,6 +14,7 @@ mod correction;
 mod facets;
 mod marks;
 mod merge;
+mod mirrored;
 mod outcome;
 mod placed;
 mod plan;

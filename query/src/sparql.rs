@@ -52,11 +52,16 @@ pub(crate) async fn run<S: Sink + Send + 'static>(
     let (done, outcome) = tokio::sync::oneshot::channel();
     let wanted = Arc::new(());
     let is_wanted = Arc::downgrade(&wanted);
-    // Not one of the runtime's threads, which would hold up a simulated clock.
-    std::thread::Builder::new().name("sparql host".into()).spawn(move || {
+    let host = move || {
         let report = Hosting::run(&resources, &request, &runtime, is_wanted, &mut sink);
         let _ = done.send(report.map(|report| (report, sink)));
-    })?;
+    };
+    // The runtime has threads ready, but a simulated clock stands still while one of them works.
+    if bibmesh_worker::has_processes() {
+        tokio::task::spawn_blocking(host);
+    } else {
+        std::thread::Builder::new().name("sparql host".into()).spawn(host)?;
+    }
     outcome
         .await
         .unwrap_or_else(|_| Err(QueryError::Refused("the evaluator failed on this query".into())))

@@ -19,6 +19,7 @@ use crate::coverage::{Account, Coverage};
 use crate::error::Result;
 use crate::mirror::Held;
 use crate::mirror::locate::{locate, shares_nothing, unreadable, wait_for};
+use crate::mirror::notes::is_written;
 use crate::protocol::{Request, ask, briefly};
 
 /// How many patterns go into one request.
@@ -80,6 +81,29 @@ impl Reader {
             view.unsure().iter().filter(|group| reader.held.is_current(view.roster(), **group));
         reader.replace(at_hand.copied().chain(unreadable(&view)).collect(), false).await;
         reader
+    }
+
+    /// Reads nothing from others if this peer has every group's newest edition itself, its `own`
+    /// among them.
+    pub(crate) fn prefer_mirrors(&mut self, own: Arc<Snapshot>) {
+        let (roster, mut copies) = (self.view.roster(), Vec::new());
+        let others = roster.others(self.table.me());
+        for &group in others.iter().filter(|group| !shares_nothing(roster, **group)) {
+            match self.held.stamp(group).filter(|stamp| stamp.is_current(roster, group)) {
+                Some(stamp) => copies.push((group, stamp.root)),
+                None => return,
+            }
+        }
+        if copies.is_empty() || !is_written(&self.table, &own).unwrap_or(false) {
+            return;
+        }
+        self.bases = vec![Base::Own(own), Base::Mirrors { holder: None, copies }];
+        (self.reads_table, self.replaced) = (false, others.into_iter().collect());
+    }
+
+    /// Whether the placed triples are read.
+    pub(crate) fn reads_table(&self) -> bool {
+        self.reads_table
     }
 
     /// Reads this peer's shared triples and those of `groups`, each from the group if it is up.

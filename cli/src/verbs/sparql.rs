@@ -169,7 +169,7 @@ fn plan(report: &Report) -> String {
 }
 
 fn coverage_line(
-    Report { form, rows, more, scope, coverage, unknown_shards, .. }: &Report,
+    Report { form, rows, more, scope, coverage, unknown_shards, from_mirrors, .. }: &Report,
 ) -> String {
     let mut found = match form {
         Form::Solutions => counted(*rows, "row"),
@@ -183,6 +183,7 @@ fn coverage_line(
     let silent =
         if missing.is_empty() { String::new() } else { format!("; no answer from {missing}") };
     let source = match coverage.mirrored {
+        _ if *from_mirrors => "this peer and its mirrors of all groups".into(),
         0 => "the federation's index".into(),
         groups => format!("the federation's index and mirrors of {}", counted(groups, "group")),
     };

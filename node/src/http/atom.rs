@@ -1,20 +1,19 @@
 //! A watch's events as an Atom feed.
 
 use std::fmt::Write;
-use std::time::{Duration, UNIX_EPOCH};
 
 use bibmesh_query::watch::{Event, WatchId, WatchSummary};
+use time::OffsetDateTime;
+use time::format_description::well_known::Rfc3339;
 
 fn escape(text: &str) -> String {
     let legal = bibmesh_ontology::text::tidy(text).replace(['\u{fffe}', '\u{ffff}'], "");
-    legal.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+    quick_xml::escape::escape(legal).into_owned()
 }
 
-/// `Sun, 06 Nov 1994 08:49:37 GMT` rearranged as RFC 3339 has it.
 fn timestamp(milliseconds: u64) -> String {
-    let date = httpdate::fmt_http_date(UNIX_EPOCH + Duration::from_millis(milliseconds));
-    let month = "JanFebMarAprMayJunJulAugSepOctNovDec".find(&date[8..11]).unwrap_or(0) / 3 + 1;
-    format!("{}-{month:02}-{}T{}Z", &date[12..16], &date[5..7], &date[17..25])
+    let time = OffsetDateTime::from_unix_timestamp((milliseconds / 1000) as i64);
+    time.ok().and_then(|time| time.format(&Rfc3339).ok()).unwrap_or_default()
 }
 
 fn entry(id: WatchId, event: &Event) -> String {

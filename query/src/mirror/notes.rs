@@ -1,7 +1,7 @@
 //! What an edition says about mirrors: what its group shares, and what its member keeps of others.
 
-use bibmesh_index::{Edition, MemberId, Roster, Table};
-use bibmesh_store::{Contents, Digest};
+use bibmesh_index::{Edition, IndexError, MemberId, Roster, Table};
+use bibmesh_store::{Contents, Cursor, Digest, Snapshot};
 use serde::{Deserialize, Serialize};
 
 pub(crate) const SHARE: &str = "share";
@@ -21,6 +21,22 @@ impl Share {
     pub(crate) fn of(roster: &Roster, group: MemberId) -> Option<Self> {
         roster.edition(group)?.note(SHARE)
     }
+}
+
+/// The name of this peer's own note of what it has [`Written`].
+pub(crate) const WRITTEN: &str = "written";
+
+/// The revision and the end of the journal that were last written in full, and what they hold.
+pub(crate) type Written = (Option<(u64, Cursor)>, Share);
+
+pub(crate) fn state_of(snapshot: &Snapshot) -> Option<(u64, Cursor)> {
+    Some((snapshot.revision(), snapshot.end_of_changes()))
+}
+
+/// Whether this peer's newest edition has just what `snapshot` shares.
+pub(crate) fn is_written(table: &Table, snapshot: &Snapshot) -> Result<bool, IndexError> {
+    let (state, share): Written = table.note(WRITTEN)?.unwrap_or_default();
+    Ok(state == state_of(snapshot) && Share::of(&table.roster(), table.me()) == Some(share))
 }
 
 /// Tells which state of its group a copy has.

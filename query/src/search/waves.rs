@@ -15,6 +15,7 @@ use tokio::time::{Instant, sleep_until, timeout};
 use super::asking::{Groups, Reply};
 use super::candidates::{RankedPeer, Ranker, Ranking, most_promising, surely_needed};
 use super::characteristic::{Characteristic, Weighed};
+use super::mirrored::Mirrored;
 use super::plan::Plan;
 use super::planner::Planner;
 use super::{
@@ -48,6 +49,7 @@ struct Run<'a> {
     weighed: Weighed,
     /// The editions that the ranking goes by, unless they are from the cache.
     view: Option<Arc<ReadView>>,
+    mirrored: Mirrored,
     ranking: Ranking,
     own: Answer,
     asked: BTreeMap<MemberId, Asked>,
@@ -70,6 +72,7 @@ pub(super) async fn run(
         planned: Outcome::default(),
         weighed: Weighed::default(),
         view: None,
+        mirrored: Mirrored::default(),
         ranking: Ranking { ranked: Vec::new(), tables: Vec::new() },
         own: Answer::default(),
         asked: BTreeMap::new(),
@@ -143,13 +146,9 @@ impl<'a> Run<'a> {
             // Without the directory the weights are not yet those that will be sent.
             let goes_by_scores = self.search.policy == Policy::Auto && query.is_ranked();
             let mirrored = match goes_by_scores && !plan.statistics.listing.interests.is_empty() {
-                true => self.planner.held.forecast(query.clone(), roster, &members).await,
-                false => Ok(BTreeMap::new()),
+                true => self.mirrored.forecast(&self.planner.held, query, roster, &members).await,
+                false => BTreeMap::new(),
             };
-            let mirrored = mirrored.unwrap_or_else(|error| {
-                tracing::warn!(%error, "the mirrors could not be searched");
-                BTreeMap::new()
-            });
             let ranker = Ranker { search: self.search, plan, query, roster, taxonomy, mirrored };
             self.ranking = ranker.rank(table.me(), &members);
         }

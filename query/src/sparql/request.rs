@@ -192,6 +192,9 @@ pub struct Report {
     pub coverage: Coverage,
     /// How many reads of a shard lacked something that no mirror made up for.
     pub unknown_shards: usize,
+    /// In the exact scope, whether this peer had every group's newest edition, and read only that.
+    #[serde(default)]
+    pub from_mirrors: bool,
     /// In the routed scope, the codes of the topics by which peers were chosen.
     pub topics: Vec<String>,
     /// In the routed scope, the names of those peers.

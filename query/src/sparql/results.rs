@@ -1,5 +1,7 @@
 //! Writes results as they come.
 
+mod json;
+
 use std::io::{self, Write};
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -7,8 +9,11 @@ use oxjsonld::JsonLdSerializer;
 use oxrdf::{GraphNameRef, Triple, Variable};
 use oxrdfxml::RdfXmlSerializer;
 use sparesults::{QueryResultsFormat, QueryResultsSerializer};
-use spareval::{QueryResults, QuerySolutionIter, QueryTripleIter};
+use spareval::{
+    QueryEvaluationError, QueryResults, QuerySolution, QuerySolutionIter, QueryTripleIter,
+};
 
+use self::json::JsonWriter;
 use super::engine::{Engine, recover};
 use super::protocol::Call;
 use super::request::Encoding;
@@ -57,17 +62,17 @@ pub(super) fn write(
     engine: &Engine,
     out: &mut impl Write,
 ) -> Result<(u64, Option<u64>)> {
-    let serializer = QueryResultsSerializer::from_format(match encoding.family() {
+    let format = match encoding.family() {
         ResultFormat::Xml => QueryResultsFormat::Xml,
         ResultFormat::Csv => QueryResultsFormat::Csv,
         ResultFormat::Tsv => QueryResultsFormat::Tsv,
         ResultFormat::Json | ResultFormat::Turtle | ResultFormat::NTriples => {
             QueryResultsFormat::Json
         }
-    });
+    };
     let mut solutions = match results {
         QueryResults::Boolean(answer) => {
-            serializer.serialize_boolean_to_writer(out, answer)?;
+            QueryResultsSerializer::from_format(format).serialize_boolean_to_writer(out, answer)?;
             return Ok((1, None));
         }
         QueryResults::Graph(triples) if encoding.is_rdf() => {
@@ -85,14 +90,9 @@ pub(super) fn write(
         QueryResults::Solutions(solutions) => solutions,
     };
 
-    let mut writer =
-        serializer.serialize_solutions_to_writer(out, solutions.variables().to_vec())?;
-    let mut count = 0u64;
-    for solution in solutions.by_ref().take(limit.unwrap_or(usize::MAX)) {
-        writer.serialize(&solution.map_err(recover)?)?;
-        count += 1;
-    }
-    writer.finish()?;
+    let variables = solutions.variables().to_vec();
+    let wanted = solutions.by_ref().take(limit.unwrap_or(usize::MAX));
+    let count = write_solutions(wanted, variables, format, out)?;
     if limit.is_none_or(|limit| count < limit as u64) {
         return Ok((count, None));
     }
@@ -104,6 +104,32 @@ pub(super) fn write(
     let (read, unread) = *engine.scanned.lock();
     let guessed = (count + counted) as f64 * unread as f64 / read.max(1) as f64;
     Ok((count, Some(counted.saturating_add(guessed.round() as u64))))
+}
+
+/// Returns how many were written.
+fn write_solutions(
+    solutions: impl Iterator<Item = Result<QuerySolution, QueryEvaluationError>>,
+    variables: Vec<Variable>,
+    format: QueryResultsFormat,
+    out: &mut impl Write,
+) -> Result<u64> {
+    let mut count = 0;
+    let solutions = solutions.map(|solution| solution.map_err(recover)).inspect(|_| count += 1);
+    if format == QueryResultsFormat::Json {
+        let mut writer = JsonWriter::start(out, &variables)?;
+        for solution in solutions {
+            writer.write(solution?.iter())?;
+        }
+        writer.finish()?;
+    } else {
+        let serializer = QueryResultsSerializer::from_format(format);
+        let mut writer = serializer.serialize_solutions_to_writer(out, variables)?;
+        for solution in solutions {
+            writer.serialize(&solution?)?;
+        }
+        writer.finish()?;
+    }
+    Ok(count)
 }
 
 /// Returns how many triples were written.

@@ -29,7 +29,9 @@ pub(super) async fn reader_for(
 ) -> (Reader, Option<Report>) {
     if request.scope != Scope::Routed {
         let reader = Reader::of_all(table.clone(), resources.held(), !request.available, deadline);
-        return (reader.await, None);
+        let mut reader = reader.await;
+        reader.prefer_mirrors(resources.store.snapshot());
+        return (reader, None);
     }
     let snapshot = resources.store.snapshot();
     let mut topics = topics_of(mentions, &snapshot);

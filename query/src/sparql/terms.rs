@@ -27,7 +27,9 @@ pub(super) fn beyond_sparql_11() -> QueryError {
 
 /// The writers trust IRIs, labels and tags, and those of another peer may hold anything.
 fn confine(text: &str, is_allowed: impl Fn(char) -> bool, replacement: &str) -> String {
-    if text.chars().all(&is_allowed) {
+    // Without a branch for each byte, this is done many bytes at a time.
+    let is_plain = |so_far, byte: u8| so_far & byte.is_ascii() & is_allowed(byte.into());
+    if text.bytes().fold(true, is_plain) {
         text.to_owned()
     } else {
         text.replace(|c| !is_allowed(c), replacement)

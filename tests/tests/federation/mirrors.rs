@@ -125,6 +125,39 @@ async fn sparql_gives_every_row_whoever_is_off_and_says_how_sure_it_is() {
     assert!(!rows.is_empty() && !coverage.whole && coverage.missing.len() == 8, "{coverage:?}");
 }
 
+#[tokio::test(flavor = "multi_thread")]
+async fn sparql_reads_only_mirrors_while_they_have_every_newest_edition() {
+    let federation = nine().await;
+    // The number of rows at a peer with mirrors, which one without must agree with.
+    let count = async |from_mirrors: bool| {
+        let request = || Sparql::new("SELECT ?o { <urn:s> <urn:p> ?o }", Scope::Exact);
+        let (mut rows, report) = select(federation.peer(0), request()).await.unwrap();
+        let (mut placed, other) = select(federation.peer(8), request()).await.unwrap();
+        rows.sort();
+        placed.sort();
+        assert_eq!((&rows, other.from_mirrors), (&placed, false));
+        assert!(report.coverage.complete && report.coverage.as_of.is_empty(), "{report:?}");
+        assert_eq!((report.from_mirrors, report.cells == 0), (from_mirrors, from_mirrors));
+        rows.len()
+    };
+    let state = |position: usize, value| {
+        let triple = [Term::iri("urn:s"), Term::iri("urn:p"), Term::integer(value)];
+        load_triples(federation.peer(position), "more", [triple]).unwrap();
+    };
+    assert_eq!(count(true).await, 9);
+
+    state(0, -1);
+    assert_eq!(count(false).await, 9);
+    federation.peer(0).publish().await.unwrap();
+    assert_eq!(count(true).await, 10);
+
+    state(7, -2);
+    federation.peer(7).publish().await.unwrap();
+    assert_eq!(count(false).await, 11);
+    federation.mirror().await.unwrap();
+    assert_eq!(count(true).await, 11);
+}
+
 #[tokio::test(start_paused = true)]
 async fn a_peer_whose_packets_vanish_answers_from_its_mirrors_without_waiting_for_a_time_out() {
     let federation = nine().await;

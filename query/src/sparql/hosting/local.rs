@@ -18,9 +18,9 @@ pub(super) fn answer(
             worker.reply(&ids.collect::<Result<Vec<_>, _>>()?)?;
         }
         LocalCall::Terms(ids) => {
-            let (mut terms, mut bytes) = (Vec::new(), 0);
+            let (mut term_of, mut terms, mut bytes) = (graph.term_reader(), Vec::new(), 0);
             for id in ids {
-                bytes += terms.push_mut(graph.term(id)?).encoded().len();
+                bytes += terms.push_mut(term_of(id)?).encoded().len();
                 if bytes > PAGE_BYTES {
                     break;
                 }
