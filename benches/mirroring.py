@@ -3,11 +3,10 @@
 import os
 import re
 import signal
-import statistics
 import time
 
 from lab import Lab, Peer, disk_megabytes, table
-from searching import queries
+from searching import compare, queries, searching
 
 CHANGED = 100
 
@@ -27,10 +26,7 @@ def absence(lab: Lab) -> None:
     for query in queries(lab)[::10]:
         found = [[paper["id"] for paper in asker.json("search", query, "--exact", "--available")["results"]] for asker in askers.values()]
         assert found[0] == found[1], query
-    turns = [[asker.run("search", query).seconds * 1e3 for asker in askers.values()] for query in queries(lab)]
-    medians = [statistics.median(times) for times in zip(*turns)]
-    rows = [(name, median, median / medians[0]) for name, median in zip(askers, medians)]
-    table("The command `bibmesh search`:", ["", "median, ms", "ratio"], rows)
+    compare(lab, "The command `bibmesh search`:", {name: searching(asker) for name, asker in askers.items()})
 
 
 def mirrors(lab: Lab) -> None:

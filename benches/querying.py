@@ -98,15 +98,23 @@ def federated(lab: Lab) -> None:
     lines = lab.lubm()
     for number, file in enumerate(files):
         file.write_text("".join(line for line in lines if zlib.crc32(line.split()[0].encode()) % len(files) == number))
-    asker, endpoints = lab.federation(files)[0].connect(), [lab.oxigraph(file) for file in files]
-    rows = []
+    first, endpoints = lab.federation(files)[0], [lab.oxigraph(file) for file in files]
+    first.run("sync")
+    bare = lab.serve(Peer(lab.folder / "bare"), "--join", first.json("invite")["ticket"], "--no-seat", "--mirror-budget", "0")
+    bare.run("sync")
+    askers = {"by default, with mirrors": first.connect(), "with no mirrors": bare.connect()}
+    rows: dict[str, list[tuple[str, int, Spread, Spread | None]]] = {name: [] for name in askers}
     for title, query in lubm_queries(lab).items():
-        def answer() -> list[dict[str, dict[str, str]]]:
+        def answer(asker: Connection) -> list[dict[str, dict[str, str]]]:
             return json.loads(ask(asker, "/sparql", query))["results"]["bindings"]
 
-        values = sorted(sorted((name, term["value"]) for name, term in row.items()) for row in answer())
+        values, others = (sorted(sorted((name, term["value"]) for name, term in row.items()) for row in answer(it)) for it in askers.values())
+        assert values == others, title
         comunica = Comunica(lab, query, endpoints, values)
-        ours, theirs = in_turns([partial(milliseconds, answer), comunica.milliseconds], COMUNICA_REPEATS, WARM_UPS)
+        timings = [partial(milliseconds, partial(answer, asker)) for asker in askers.values()]
+        *ours, theirs = in_turns([*timings, comunica.milliseconds], COMUNICA_REPEATS, WARM_UPS)
         comunica.process.kill()
-        rows.append((title, len(values), Spread(ours), None if comunica.has_timed_out else Spread(theirs)))
-    compare("Exact SPARQL over 15 peers, and Comunica over 15 Oxigraph endpoints:", "Comunica", rows)
+        for name, times in zip(askers, ours):
+            rows[name].append((title, len(values), Spread(times), None if comunica.has_timed_out else Spread(theirs)))
+    for name in askers:
+        compare(f"Exact SPARQL over 15 peers {name}, and Comunica over 15 Oxigraph endpoints:", "Comunica", rows[name])

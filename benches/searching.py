@@ -5,10 +5,11 @@ import os
 import random
 import statistics
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from lab import Lab, Peer, table
-from turns import SEARCHERS
+from turns import SEARCHERS, each_in_turns
 
 IDLE_SECONDS = 120
 SOAK_SECONDS = 600
@@ -21,17 +22,21 @@ def queries(lab: Lab) -> list[str]:
     return (lab.data / "groups/queries.txt").read_text().splitlines()
 
 
+def searching(peer: Peer, *flags: str) -> Callable[[str], float]:
+    return lambda query: peer.run("search", query, *flags).seconds * 1e3
+
+
+def compare(lab: Lab, caption: str, ways: dict[str, Callable[[str], float]]) -> None:
+    """The ratios are to the first way."""
+    times = each_in_turns(list(ways.values()), queries(lab))
+    table(caption, ["", "ms", "ratio"], [(name, one, one.median / times[0].median) for name, one in zip(ways, times)])
+
+
 def search(lab: Lab) -> None:
     central = Peer(lab.folder / "central")
     central.run("import", *lab.groups(), "--private")
-    peers = {"one peer that holds everything": lab.serve(central), "19 peers": lab.federation(lab.groups())[0]}
-    # In turns, so that whatever else the machine does slows both alike.
-    turns = [[peer.run("search", query).seconds * 1e3 for peer in peers.values()] for query in queries(lab)]
-    alone, rows = statistics.median(turn[0] for turn in turns), []
-    for (name, peer), times in zip(peers.items(), zip(*turns)):
-        inside = peer.metric("searches_seconds_total") * 1e3 / len(times)
-        rows.append((name, statistics.median(times), statistics.median(times) / alone, statistics.mean(times) - inside))
-    table("The command `bibmesh search`:", ["", "median, ms", "ratio", "mean outside the query, ms"], rows)
+    ways = {"one peer that holds everything": searching(lab.serve(central)), "19 peers": searching(lab.federation(lab.groups())[0])}
+    compare(lab, "The command `bibmesh search`:", ways)
 
 
 def release(lab: Lab) -> None:
@@ -43,11 +48,8 @@ def release(lab: Lab) -> None:
         peer.run("model", "install", model)
         peer.run("sync")
     new[0].run("sync")
-    ways = {"the last release": (old[0],), "by words": (new[0], "--by", "words"), "by words and meaning": (new[0],)}
-    turns = [[peer.run("search", query, *flags).seconds * 1e3 for peer, *flags in ways.values()] for query in 2 * queries(lab)]
-    medians = [statistics.median(times) for times in zip(*turns[len(turns) // 2 :])]
-    rows = [(name, median, median / medians[0]) for name, median in zip(ways, medians)]
-    table("The command `bibmesh search` among ten peers, the second time round:", ["", "median, ms", "ratio"], rows)
+    ways = {"the last release": searching(old[0]), "by words": searching(new[0], "--by", "words"), "by words and meaning": searching(new[0])}
+    compare(lab, "The command `bibmesh search` among ten peers:", ways)
 
 
 def idle(lab: Lab) -> None:

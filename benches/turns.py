@@ -26,6 +26,12 @@ def in_turns(contestants: Sequence[Callable[[], T]], repeats: int, warm_ups: int
     return [list(results) for results in zip(*rounds)]
 
 
+def each_in_turns(contestants: Sequence[Callable[[str], float]], queries: Sequence[str]) -> list["Spread"]:
+    """Everybody's times for the queries, which all have been through once before."""
+    turns = [[contestant(query) for contestant in contestants] for query in [*queries, *queries]]
+    return [Spread(times) for times in zip(*turns[len(queries) :])]
+
+
 def milliseconds(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()
