@@ -10,7 +10,7 @@ use std::sync::Arc;
 use bibmesh_index::triples::{Cost, Found, Objects, Walk, estimate_in};
 use bibmesh_index::{MemberId, ReadView, Table};
 use bibmesh_ontology::Pattern;
-use bibmesh_store::Snapshot;
+use bibmesh_store::{Graph, Snapshot};
 use futures::future::join_all;
 use tokio::time::Instant;
 
@@ -83,27 +83,13 @@ impl Reader {
         reader
     }
 
-    /// Reads nothing from others if this peer has every group's newest edition itself, its `own`
-    /// among them.
-    pub(crate) fn prefer_mirrors(&mut self, own: Arc<Snapshot>) {
-        let (roster, mut copies) = (self.view.roster(), Vec::new());
-        let others = roster.others(self.table.me());
-        for &group in others.iter().filter(|group| !shares_nothing(roster, **group)) {
-            match self.held.stamp(group).filter(|stamp| stamp.is_current(roster, group)) {
-                Some(stamp) => copies.push((group, stamp.root)),
-                None => return,
-            }
+    /// The triples of all other groups, if the mirrors have those of the editions that it goes by,
+    /// and `own` has those of this peer's. The two then hold just what the table does.
+    pub(crate) fn mirrors_beside(&self, own: &Snapshot) -> Result<Option<Graph>> {
+        if !self.reads_table || !is_written(&self.table, own)? {
+            return Ok(None);
         }
-        if copies.is_empty() || !is_written(&self.table, &own).unwrap_or(false) {
-            return;
-        }
-        self.bases = vec![Base::Own(own), Base::Mirrors { holder: None, copies }];
-        (self.reads_table, self.replaced) = (false, others.into_iter().collect());
-    }
-
-    /// Whether the placed triples are read.
-    pub(crate) fn reads_table(&self) -> bool {
-        self.reads_table
+        Ok(self.held.graph_of_others(self.view.roster(), self.table.me())?)
     }
 
     /// Reads this peer's shared triples and those of `groups`, each from the group if it is up.

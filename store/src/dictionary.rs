@@ -44,6 +44,10 @@ pub(crate) fn id_of(
     Ok(rows::filed_under(ids, digest(term))?.pop())
 }
 
+pub(crate) fn bound(pages: &impl ReadableTable<u32, &'static [u8]>) -> Result<TermId> {
+    Ok(pages.last()?.map_or(0, |(page, _)| (page.value() + 1) * PAGE_TERMS))
+}
+
 fn missing(id: TermId) -> StoreError {
     StoreError::Damaged(format!("term {id} is missing"))
 }

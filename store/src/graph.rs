@@ -54,6 +54,11 @@ impl Graph {
         dictionary::term_of(&self.pages, id)
     }
 
+    /// A number that all terms' numbers are below.
+    pub fn term_bound(&self) -> Result<TermId> {
+        dictionary::bound(&self.pages)
+    }
+
     /// As [`Graph::term`], and quicker where a number is near the one before.
     pub fn term_reader(&self) -> impl FnMut(TermId) -> Result<Term> {
         dictionary::reader(&self.pages)

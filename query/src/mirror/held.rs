@@ -6,9 +6,9 @@ use std::sync::Arc;
 use bibmesh_index::{MemberId, Roster, SignedEdition, blocking};
 use bibmesh_ontology::{Pattern, Taxonomy, TopicId};
 use bibmesh_similarity::Forecast;
-use bibmesh_store::{Catalogue, Contents, MirrorSnapshot, Place, Query, Store, StoreError};
+use bibmesh_store::{Catalogue, Contents, Graph, MirrorSnapshot, Place, Query, Store, StoreError};
 
-use super::notes::Stamp;
+use super::notes::{Share, Stamp};
 use super::protocol::{Description, Matches};
 use crate::inquiry::{Finding, Inquiry};
 use crate::protocol::{Room, estimate_each};
@@ -53,6 +53,19 @@ impl Held {
 
     pub(crate) fn is_current(&self, roster: &Roster, group: MemberId) -> bool {
         self.stamp(group).is_some_and(|stamp| stamp.is_current(roster, group))
+    }
+
+    /// The triples of all other groups, if the mirrors have just those, as of their newest editions.
+    pub(crate) fn graph_of_others(&self, roster: &Roster, me: MemberId) -> Result<Option<Graph>> {
+        let is_at_hand = |group| match self.stamp(group) {
+            Some(stamp) => stamp.is_current(roster, group),
+            None => Share::of(roster, group).is_some_and(|share| share.contents.is_empty()),
+        };
+        let held = Vec::from_iter(self.groups().map(|(group, _)| group));
+        let is_all = !held.is_empty()
+            && held.iter().all(|group| *group != me && roster.is_member(*group))
+            && roster.others(me).into_iter().all(is_at_hand);
+        self.snapshot.as_ref().filter(|_| is_all).map(|mirrors| mirrors.graph()).transpose()
     }
 
     async fn with<T: Default + Send + 'static>(

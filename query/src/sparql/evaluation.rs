@@ -10,7 +10,7 @@ use spargebra::term::TermPattern;
 
 use super::engine::Engine;
 use super::infer::Inferred;
-use super::protocol::{Call, Evaluation, Failure, Mentions, Summary};
+use super::protocol::{Call, Evaluation, Failure, Mentions, Opened, Summary};
 use super::results::{self, Output};
 use super::source::{Federated, Local, Source};
 use super::{Form, Scope, algebra, parse};
@@ -36,10 +36,14 @@ fn evaluate(job: Evaluation, host: Arc<Host<Evaluation>>) -> Result<Summary> {
     let encoding = request.encoding_for(form)?;
     let limit = request.count_more.then(|| lift_limit(&mut query)).flatten();
 
-    let mut source: Arc<dyn Source> = match (is_local, request.scope) {
-        (true, _) => Arc::new(Local::new(host.clone())),
-        (false, Scope::Routed) => Arc::new(Federated::open(host.clone(), mentions(&mut query))?),
-        (false, _) => Arc::new(Federated::open(host.clone(), Mentions::default())?),
+    let opened = match (is_local, request.scope) {
+        (true, _) => Opened::AtHand,
+        (false, Scope::Routed) => host.ask(Call::Open(mentions(&mut query)))?,
+        (false, _) => host.ask(Call::Open(Mentions::default()))?,
+    };
+    let mut source: Arc<dyn Source> = match opened {
+        Opened::AtHand => Arc::new(Local::new(host.clone())),
+        Opened::Spread { probe_cost } => Arc::new(Federated::new(host.clone(), probe_cost)),
     };
     if request.infer {
         source = Arc::new(Inferred::over(source, host.ask(Call::Topics)?)?);

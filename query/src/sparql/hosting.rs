@@ -2,17 +2,20 @@
 
 mod federated;
 mod local;
+mod union;
 
 use std::sync::{Arc, Weak};
 use std::time::Instant;
 
+use bibmesh_index::Table;
 use bibmesh_ontology::{Taxonomy, Term, TopicId};
 use bibmesh_store::{Audience, Graph, Snapshot};
 use bibmesh_worker::{Limits, Running, Step, Stopped};
 use tokio::runtime::Handle;
 
 use self::federated::Federation;
-use super::protocol::{Call, Evaluation, Summary};
+use self::union::Union;
+use super::protocol::{Call, Evaluation, Mentions, Opened, Summary};
 use super::scope::reader_for;
 use super::{Report, Scope, Sink, Sparql};
 use crate::error::{QueryError, Result};
@@ -46,6 +49,8 @@ pub(super) struct Hosting<'a> {
     graph: Graph,
     /// Once the worker has opened it.
     federation: Option<Federation>,
+    /// All of its triples, if they are at hand. They then take the place of `graph`.
+    union: Option<Union>,
 }
 
 impl<'a> Hosting<'a> {
@@ -62,8 +67,16 @@ impl<'a> Hosting<'a> {
         let (started, snapshot) = (Instant::now(), resources.store.snapshot());
         let graph =
             snapshot.graph(if is_shared { Audience::Federation } else { Audience::Home })?;
-        let mut hosting =
-            Self { resources, request, runtime, started, snapshot, graph, federation: None };
+        let mut hosting = Self {
+            resources,
+            request,
+            runtime,
+            started,
+            snapshot,
+            graph,
+            federation: None,
+            union: None,
+        };
 
         let limits = Limits::until(started + request.time_allowed(), wanted);
         let Summary { form, rows, more, steps } = match hosting.answer_calls(limits, sink) {
@@ -100,20 +113,12 @@ impl<'a> Hosting<'a> {
         loop {
             match (worker.step()?, &mut self.federation, table) {
                 (Step::Done(outcome), ..) => return Ok(outcome?),
-                (Step::Call(Call::Local(call)), ..) => {
-                    local::answer(&self.graph, call, &mut worker)?
-                }
+                (Step::Call(Call::Local(call)), ..) => match &self.union {
+                    Some(union) => local::answer(union, call, &mut worker)?,
+                    None => local::answer(&self.graph, call, &mut worker)?,
+                },
                 (Step::Call(Call::Open(mentions)), _, Some(table)) => {
-                    let _entered = self.runtime.enter();
-                    // Reads end before the query's time does, so that silence is reported as such.
-                    let time = self.request.time_allowed().mul_f32(0.9);
-                    let deadline =
-                        tokio::time::Instant::now() + time.saturating_sub(self.started.elapsed());
-                    let opening =
-                        reader_for(self.resources, table, self.request, &mentions, deadline);
-                    let (reader, choice) = self.runtime.block_on(opening);
-                    let federation = self.federation.insert(Federation::new(reader, choice));
-                    worker.reply(&federation.probe_cost())?;
+                    worker.reply(&self.open(table, &mentions)?)?;
                 }
                 (Step::Call(Call::Federated(call)), Some(federation), _) => {
                     federation.answer(call, self.runtime, &mut worker)?;
@@ -135,10 +140,25 @@ impl<'a> Hosting<'a> {
         }
     }
 
+    fn open(&mut self, table: &Arc<Table>, mentions: &Mentions) -> Result<Opened> {
+        let _entered = self.runtime.enter();
+        // Reads end before the query's time does, so that silence is reported as such.
+        let time = self.request.time_allowed().mul_f32(0.9);
+        let deadline = tokio::time::Instant::now() + time.saturating_sub(self.started.elapsed());
+        let opening = reader_for(self.resources, table, self.request, mentions, deadline);
+        let (reader, choice) = self.runtime.block_on(opening);
+        if let Some(mirrors) = reader.mirrors_beside(&self.snapshot)? {
+            self.union = Union::new(self.snapshot.graph(Audience::Federation)?, mirrors);
+        }
+        let probe_cost = self.federation.insert(Federation::new(reader, choice)).probe_cost();
+        Ok(if self.union.is_some() { Opened::AtHand } else { Opened::Spread { probe_cost } })
+    }
+
     /// The coverage and the costs so far.
     fn report(&self) -> Report {
         let alone = || Report { coverage: Coverage::alone(), ..Report::default() };
-        self.federation.as_ref().map_or_else(alone, Federation::report)
+        let report = self.federation.as_ref().map_or_else(alone, Federation::report);
+        Report { from_mirrors: self.union.is_some(), ..report }
     }
 }
 

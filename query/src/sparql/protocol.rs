@@ -35,14 +35,22 @@ pub(crate) struct Evaluation {
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Call {
     Local(LocalCall),
-    /// Comes before any [`FederatedCall`]. `u64`: how many triples can be scanned for the price of
-    /// probing one pattern.
+    /// Comes before any [`FederatedCall`]. [`Opened`].
     Open(Mentions),
     Federated(FederatedCall),
     /// `Vec<[Term; 2]>`: each topic with each one above it.
     Topics,
     /// More of the results. It has no reply.
     Write(Encoding, ByteBuf),
+}
+
+/// Where the federation's triples are.
+#[derive(Serialize, Deserialize)]
+pub(super) enum Opened {
+    /// The peer has them all, and answers [`LocalCall`]s about them.
+    AtHand,
+    /// So many triples can be scanned for the price of probing one pattern.
+    Spread { probe_cost: u64 },
 }
 
 /// What a query says that tells its topics. It is empty unless the scope is routed.

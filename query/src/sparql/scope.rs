@@ -29,9 +29,7 @@ pub(super) async fn reader_for(
 ) -> (Reader, Option<Report>) {
     if request.scope != Scope::Routed {
         let reader = Reader::of_all(table.clone(), resources.held(), !request.available, deadline);
-        let mut reader = reader.await;
-        reader.prefer_mirrors(resources.store.snapshot());
-        return (reader, None);
+        return (reader.await, None);
     }
     let snapshot = resources.store.snapshot();
     let mut topics = topics_of(mentions, &snapshot);

@@ -130,10 +130,14 @@ impl MirrorSnapshot {
         Ok(locations)
     }
 
+    /// The triples of all mirrors.
+    pub fn graph(&self) -> Result<Graph> {
+        Graph::open(&self.transaction, true)
+    }
+
     /// Lists a group's items. It reads all of them.
     pub fn catalogue(&self, group: &[u8]) -> Result<Catalogue> {
-        let graph = Graph::open(&self.transaction, true)?;
-        Catalogue::new(self.locations(group)?, self.papers.clone(), graph)
+        Catalogue::new(self.locations(group)?, self.papers.clone(), self.graph()?)
     }
 
     /// The papers of one group, which answer as the group itself would, or those of all.
@@ -166,7 +170,7 @@ impl MirrorSnapshot {
     /// For each pattern, a number that its triples in any of the mirrors do not exceed, counting no
     /// further than about `enough`.
     pub fn estimate(&self, patterns: &[Pattern], enough: u64) -> Result<Vec<u64>> {
-        let graph = Graph::open(&self.transaction, true)?;
+        let graph = self.graph()?;
         patterns
             .iter()
             .map(|p| graph.encode(p)?.map_or(Ok(0), |p| graph.estimate(&p, enough)))
@@ -182,7 +186,7 @@ impl MirrorSnapshot {
         (patterns, mut from): (&[Pattern], Option<Place>),
         mut each: impl FnMut(usize, usize, Triple) -> bool,
     ) -> Result<Option<(usize, Place)>> {
-        let graph = Graph::open(&self.transaction, true)?;
+        let graph = self.graph()?;
         let mut decode = graph.decoder();
         let positions: BTreeMap<u32, usize> =
             groups.iter().map(|g| self.number(g)).zip(0..).collect();

@@ -77,7 +77,6 @@ impl Federation {
         Report {
             unknown_shards: if lacks_shards { cost.unknown.max(1) } else { 0 },
             coverage,
-            from_mirrors: self.choice.is_none() && !self.reader.reads_table(),
             requests: self.requests(),
             most_requests_to_one_peer: cost.requests.values().copied().max().unwrap_or(0).into(),
             rounds: cost.rounds.into(),

@@ -1,14 +1,54 @@
-//! Answers a worker's calls from the knowledge base.
+//! Answers a worker's calls from triples that this peer has itself.
 
 use bibmesh_index::triples::Objects;
-use bibmesh_store::{Graph, IdPattern, IdTriple, StoreError};
+use bibmesh_ontology::Term;
+use bibmesh_store::{Graph, IdPattern, IdTriple, StoreError, TermId};
 use bibmesh_worker::Running;
 
 use super::Interruption;
 use crate::sparql::protocol::{Evaluation, LocalCall, PAGE_BYTES, PAGE_TRIPLES, Page};
 
+/// Triples in numbers. Each method does as [`Graph`]'s of its name.
+pub(super) trait Triples {
+    fn id(&self, term: &Term) -> Result<Option<TermId>, StoreError>;
+
+    fn term_reader(&self) -> impl FnMut(TermId) -> Result<Term, StoreError>;
+
+    fn estimate(&self, pattern: &IdPattern, enough: u64) -> Result<u64, StoreError>;
+
+    fn scan(
+        &self,
+        pattern: &IdPattern,
+        after: Option<IdTriple>,
+        each: impl FnMut(IdTriple) -> bool,
+    ) -> Result<(), StoreError>;
+}
+
+impl Triples for Graph {
+    fn id(&self, term: &Term) -> Result<Option<TermId>, StoreError> {
+        self.id(term)
+    }
+
+    fn term_reader(&self) -> impl FnMut(TermId) -> Result<Term, StoreError> {
+        self.term_reader()
+    }
+
+    fn estimate(&self, pattern: &IdPattern, enough: u64) -> Result<u64, StoreError> {
+        self.estimate(pattern, enough)
+    }
+
+    fn scan(
+        &self,
+        pattern: &IdPattern,
+        after: Option<IdTriple>,
+        each: impl FnMut(IdTriple) -> bool,
+    ) -> Result<(), StoreError> {
+        self.scan(pattern, after, each)
+    }
+}
+
 pub(super) fn answer(
-    graph: &Graph,
+    graph: &impl Triples,
     call: LocalCall,
     worker: &mut Running<Evaluation>,
 ) -> Result<(), Interruption> {
@@ -43,7 +83,7 @@ pub(super) fn answer(
 }
 
 fn page(
-    graph: &Graph,
+    graph: &impl Triples,
     patterns: &[IdPattern],
     mut after: Option<IdTriple>,
     mut room: usize,
@@ -66,13 +106,13 @@ fn page(
 }
 
 fn admitted(
-    graph: &Graph,
+    graph: &impl Triples,
     triples: &[IdTriple],
     objects: &Objects,
 ) -> Result<Vec<IdTriple>, StoreError> {
-    let mut admitted = Vec::new();
+    let (mut term_of, mut admitted) = (graph.term_reader(), Vec::new());
     for run in triples.chunk_by(|a, b| a[2] == b[2]) {
-        if objects.admits(&graph.term(run[0][2])?) {
+        if objects.admits(&term_of(run[0][2])?) {
             admitted.extend_from_slice(run);
         }
     }

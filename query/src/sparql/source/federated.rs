@@ -13,9 +13,7 @@ use serde::de::DeserializeOwned;
 
 use super::{Interner, Scan, Source};
 use crate::error::Result;
-use crate::sparql::protocol::{
-    Call, Evaluation, FederatedCall, Found, Mentions, PAGE_TRIPLES, ScanId,
-};
+use crate::sparql::protocol::{Call, Evaluation, FederatedCall, Found, PAGE_TRIPLES, ScanId};
 use crate::sparql::rows::Id;
 
 pub(in crate::sparql) struct Federated {
@@ -42,10 +40,9 @@ struct FederatedScan {
 }
 
 impl Federated {
-    pub(in crate::sparql) fn open(host: Arc<Host<Evaluation>>, mentions: Mentions) -> Result<Self> {
-        let (probe_cost, (terms, requests, scans)) =
-            (host.ask(Call::Open(mentions))?, Default::default());
-        Ok(Self { host, terms, probe_cost, requests, scans })
+    pub(in crate::sparql) fn new(host: Arc<Host<Evaluation>>, probe_cost: u64) -> Self {
+        let (terms, requests, scans) = Default::default();
+        Self { host, terms, probe_cost, requests, scans }
     }
 
     fn ask<R: DeserializeOwned>(&self, call: FederatedCall) -> Result<R> {

@@ -1,7 +1,6 @@
 //! The collection that an import is writing, and how it knows its entries again.
 
 use bibmesh_ontology::{Entry, PaperId, Triple};
-use bibmesh_worker::weight;
 use foldhash::HashSet;
 use redb::{ReadableTable, WriteTransaction};
 
@@ -86,7 +85,7 @@ impl Open {
         transaction: &WriteTransaction,
         numbering: &mut Numbering,
     ) -> Result<()> {
-        self.waiting_bytes += weight(&triple);
+        self.waiting_bytes += triple.iter().map(|term| term.encoded().len()).sum::<usize>();
         self.waiting.push(triple);
         if self.waiting.len() == BATCH || self.waiting_bytes > BATCH_BYTES {
             self.number_waiting(transaction, numbering)?;
