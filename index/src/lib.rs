@@ -39,7 +39,6 @@ mod disk;
 mod edition;
 mod encoding;
 mod error;
-mod former_names;
 mod gossip;
 mod hold;
 mod holdings;

@@ -326,6 +326,27 @@ impl Table {
     }
 }
 
+/// Former names.
+impl Table {
+    /// The former name of [`Self::hand_over`].
+    #[deprecated(note = "it is now called `hand_over`")]
+    pub async fn step_back(&self) -> Result<()> {
+        self.hand_over().await
+    }
+
+    /// The former name of [`Self::publish_card`].
+    #[deprecated(note = "it is now called `publish_card`")]
+    pub async fn show_card(&self, card: Card) -> Result<()> {
+        self.publish_card(card).await
+    }
+
+    /// The former name of [`Self::resume_from_backup`].
+    #[deprecated(note = "it is now called `resume_from_backup`")]
+    pub async fn start_over(&self) -> Result<()> {
+        self.resume_from_backup().await
+    }
+}
+
 #[async_trait]
 impl Inbox for Table {
     async fn receive(&self, from: MemberId, request: Vec<u8>) -> Vec<u8> {
