@@ -247,13 +247,13 @@ impl Peer {
         self.subscriber.add_watch(request).await
     }
 
-    /// Copies this peer's watches and tnext logs to its part in another federation. They come into
+    /// Copies this peer's watches and their logs to its part in another federation. They come into
     /// force there once its own triples are placed, so that those raise no event.
     pub async fn copy_watches_to(&self, next: &Table) -> Result<()> {
         self.subscriber.copy_watches_to(next).await
     }
 
-    /// Removes a watch and its log. Its registrations are withdrawn as soon as tnext owners can be
+    /// Removes a watch and its log. Its registrations are withdrawn as soon as their owners can be
     /// reached, and every publisher frees its partial matches when it next tidies.
     pub async fn remove_watch(&self, id: WatchId) -> Result<()> {
         self.subscriber.remove_watch(id).await
@@ -296,7 +296,7 @@ impl Peer {
     }
 
     /// Frees what is kept for watches that are gone, walks chains again where that is due, and
-    /// tells subscribers again of tnext events. It costs nothing on a peer that keeps nothing.
+    /// tells subscribers again of their events. It costs nothing on a peer that keeps nothing.
     pub async fn tidy_watches(&self) -> Result<()> {
         self.matcher.tidy_watches().await
     }

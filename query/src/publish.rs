@@ -71,6 +71,7 @@ impl Publisher {
             self.resources.with_store(|store| store.journal_everything()).await?;
         }
         let snapshot = self.resources.store.snapshot();
+        self.matcher.note_waiting_events(table).await?;
         self.sketcher.write_sketches(table, &snapshot).await?;
         let (state, last): Written = table.note(WRITTEN)?.unwrap_or_default();
         if state != state_of(&snapshot) {

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use bibmesh_index::{Key, MemberId, Payload, Table};
+use bibmesh_index::{Key, MemberId, Note, Payload, Roster, Table};
 use bibmesh_ontology::Triple;
 use serde::{Deserialize, Serialize};
 
@@ -11,6 +11,24 @@ use super::news::{EventId, News};
 use super::{MOST_PARTIAL_MATCHES, MOST_WAITING_EVENTS, WatchId};
 use crate::error::Result;
 use crate::protocol::encode;
+
+/// The public note with the watches for which a member has events waiting.
+const WAITING: &str = "events waiting";
+
+/// Is there once this peer has written [`WAITING`].
+const WAITING_NOTED: &str = "events waiting noted";
+
+/// Whether the member's edition shows that it has no event for any of these watches. Its parcels
+/// in their shards then need not be read, and may lie only with members that are off.
+pub(super) fn has_no_events(roster: &Roster, member: MemberId, watches: &[WatchId]) -> bool {
+    let waiting = roster.edition(member).and_then(|it| it.note::<BTreeSet<WatchId>>(WAITING));
+    waiting.is_some_and(|waiting| watches.iter().all(|watch| !waiting.contains(watch)))
+}
+
+/// Whether this peer's editions say for which watches it has events.
+pub(super) fn is_waiting_noted(table: &Table) -> Result<bool> {
+    Ok(table.note::<()>(WAITING_NOTED)?.is_some())
+}
 
 /// One publisher's events for one watch.
 #[derive(Clone, Serialize, Deserialize)]
@@ -54,10 +72,16 @@ impl Ledger {
         let edit = |key: Key| (key, self.values.get(&key).map(encode));
         let edits: Vec<_> = std::mem::take(&mut self.changed).into_iter().map(edit).collect();
         if !edits.is_empty() {
-            table.write(edits, Vec::new()).await?;
+            table.write(edits, self.notes()).await?;
             is_acknowledged(deliver(table).await)?;
         }
         Ok(())
+    }
+
+    /// What this peer's next edition should say of the ledger.
+    pub(super) fn notes(&self) -> Vec<Note> {
+        let watches = BTreeSet::from_iter(self.waiting().into_iter().map(|(watch, _)| watch));
+        vec![Note::public(WAITING, &watches), Note::new(WAITING_NOTED, &())]
     }
 
     /// The triples of the partial matches, each with the watches that it was new to.

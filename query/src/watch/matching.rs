@@ -18,7 +18,7 @@ use super::chains::{
     Attempt, Attempts, Complete, Registered, leave_at_links, read, view_of, walk_chains,
 };
 use super::definition::{MOST_LINKS, Watch};
-use super::ledger::Ledger;
+use super::ledger::{Ledger, is_waiting_noted};
 use super::news::{EventId, News};
 use crate::error::{QueryError, Result};
 use crate::protocol::{Request, ask, encode};
@@ -68,6 +68,15 @@ impl Matcher {
         self.partial_matches.store(ledger.partial_matches(), Relaxed);
         *slot = Some(ledger);
         Ok(outcome)
+    }
+
+    /// Has this peer's editions say for which watches it has events, if they do not yet.
+    pub(crate) async fn note_waiting_events(&self, table: &Table) -> Result<()> {
+        if is_waiting_noted(table)? {
+            return Ok(());
+        }
+        let note = async |ledger: &mut Ledger| Ok(table.keep(ledger.notes()).await?);
+        self.with_ledger(table, note).await
     }
 
     /// Raises the events that `stated` completes, which the journal has from `from` on. Doing it

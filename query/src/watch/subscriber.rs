@@ -3,14 +3,14 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use bibmesh_index::{Edit, Key, MemberId, Note, Table};
+use bibmesh_index::{Edit, Key, MemberId, Note, Table, Wait};
 use bibmesh_ontology::{Term, TermView, vocabulary};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::definition::{Registration, Watch, registration_key};
 use super::delivery::{deliver, is_acknowledged};
-use super::ledger::Value;
+use super::ledger::{Value, has_no_events};
 use super::news::{EventId, News};
 use super::subscription::{
     INHERITED, Logged, SUBSCRIPTIONS, Subscription, log_name, log_prefix, subscription_name,
@@ -18,7 +18,6 @@ use super::subscription::{
 use super::{MOST_WATCHES, WatchId, WatchRequest};
 use crate::coverage::{Account, Coverage};
 use crate::error::{QueryError, Result};
-use crate::mirror::locate::wait_for;
 use crate::protocol::encode;
 use crate::resources::Resources;
 use crate::{PaperView, papers};
@@ -102,7 +101,7 @@ fn registrations(all: &[&Watch], changed: &Watch) -> Vec<Edit> {
 /// Keeps a peer's own watches.
 pub(crate) struct Subscriber {
     resources: Arc<Resources>,
-    /// Held while the watches or tnext logs change.
+    /// Held while the watches or their logs change.
     subscribing: tokio::sync::Mutex<()>,
     /// Changes whenever a log grows.
     news: tokio::sync::watch::Sender<()>,
@@ -328,7 +327,13 @@ impl Subscriber {
             return Ok((Vec::new(), Coverage::alone()));
         };
         let soon = || tokio::time::Instant::now() + 12 * table.settings().patience;
-        let view = table.view(wait_for(table, &self.resources.held(), wants_proof), soon()).await;
+        // No mirror has events, so those who are up are waited for whatever this peer mirrors.
+        let wait = if wants_proof { Wait::ForProof } else { Wait::ForThoseUp };
+        let view = table.view(wait, soon()).await;
+        let members = view.roster().members().into_iter();
+        members
+            .filter(|it| has_no_events(view.roster(), *it, ids))
+            .for_each(|it| view.leave_out(it));
         let mut reading =
             view.read(ids.iter().map(|id| id.events_key()).collect::<Vec<_>>(), soon()).await;
         let _exclusive = self.subscribing.lock().await;

@@ -230,3 +230,36 @@ async fn a_watch_made_while_all_others_are_off_gets_each_event_once_by_way_of_a_
     assert_eq!(federation.peer(6).events(id, 0).unwrap().len(), 1);
     assert_eq!(federation.peer(7).watchers_in_arrears().unwrap(), 0);
 }
+
+/// The group has a parcel in most shards, and all the owners of many of those are off.
+#[tokio::test(start_paused = true)]
+async fn a_group_that_is_off_is_missed_only_by_the_watches_that_it_has_events_for() {
+    let federation = Federation::new(Wiring::Simulated, 10, 1).await.unwrap();
+    let only = |up: std::ops::Range<usize>| {
+        (0..10).for_each(|i| federation.simulated.unplug(federation.table(i).me()));
+        up.for_each(|i| federation.simulated.plug_in(federation.table(i)));
+    };
+    let (publisher, subscriber) = (federation.peer(0), federation.peer(9));
+    let mut watches = Vec::new();
+    for n in 0..20 {
+        let query = format!("SELECT * {{ ?p <urn:x:has> {n} }}");
+        watches.push(subscriber.add_watch(request(|r| r.sparql = Some(query))).await.unwrap());
+    }
+    only(0..8);
+    let filler = String::from_iter((0..10_000).map(|n| format!(":s{n} :p :o{n} . ")));
+    load_triples(publisher, "facts", data::turtle(&(filler + ":paper :has 0 .")).unwrap()).unwrap();
+    publisher.sync_available().await.unwrap();
+    only(7..10);
+    federation.table(9).greet().await;
+
+    for id in &watches[1..] {
+        let coverage = subscriber.collect_with_coverage(Some(*id), true).await.unwrap();
+        assert!(coverage.whole, "{coverage:?}");
+    }
+    only(9..10);
+    let coverage = subscriber.collect_with_coverage(Some(watches[0]), true).await.unwrap();
+    assert_eq!((coverage.whole, coverage.missing), (false, vec!["peer 0".into()]));
+    only(0..10);
+    subscriber.collect_events(Some(watches[0])).await.unwrap();
+    assert_eq!(subscriber.events(watches[0], 0).unwrap().len(), 1);
+}
