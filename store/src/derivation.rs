@@ -17,6 +17,7 @@ use self::sources::{Draft, Sources};
 use crate::collection::CollectionId;
 use crate::delta::Delta;
 use crate::dictionary::Numbering;
+use crate::entries::ChangingEntries;
 use crate::error::Result;
 use crate::files::ChangingFiles;
 use crate::matching::{Cluster, Decisions, Merge};
@@ -85,7 +86,7 @@ struct Progress<'t> {
 
 impl Progress<'_> {
     /// Takes entries from the queue, and drafts the papers of their clusters.
-    fn draft_batch(&mut self) -> Result<Places<Draft>> {
+    fn draft_batch(&mut self, entries: ChangingEntries) -> Result<Places<Draft>> {
         let (mut places, mut bytes) = (Places::new(), 0);
         while places.len() < BATCH
             && bytes < BATCH_BYTES
@@ -94,15 +95,16 @@ impl Progress<'_> {
             if self.derived.contains(&serial) {
                 continue;
             }
-            let cluster = self.sources.cluster(serial)?;
+            let cluster = self.sources.cluster(&entries, serial)?;
             for serial in cluster.members.iter().map(|member| member.serial).chain([serial]) {
                 self.derived.insert(serial);
                 places.insert(serial, None);
             }
             self.outcome.note(&cluster, &self.papers)?;
-            for draft in self.sources.drafts(cluster)? {
+            for draft in self.sources.drafts(&entries, cluster)? {
                 if !draft.has_topics && !self.contexts.contains_key(&draft.collection) {
-                    self.contexts.insert(draft.collection, self.sources.learn(draft.collection)?);
+                    let context = self.sources.learn(&entries, draft.collection)?;
+                    self.contexts.insert(draft.collection, context);
                 }
                 bytes += weight(&draft.stored);
                 places.insert(draft.stored.entries[0], Some(draft));
@@ -128,7 +130,8 @@ impl Derivation<'_, '_> {
             outcome,
         };
         while !progress.queue.is_empty() {
-            let drafts = progress.draft_batch()?;
+            let entries = ChangingEntries::within(self.transaction, self.numbering)?;
+            let drafts = progress.draft_batch(entries)?;
             for (place, new) in self.classify(drafts, &progress.contexts) {
                 self.replace(place, new, &mut progress)?;
             }

@@ -1,7 +1,7 @@
 //! Gives every term a number, so that a triple is twelve bytes and joins compare integers.
 //!
 //! Terms lie in pages of consecutive numbers. A number is never used again: a term that no triple
-//! needs any more is blanked, and gets a new number if it returns.
+//! and no entry needs any more is blanked, and gets a new number if it returns.
 
 use bibmesh_ontology::{Term, Triple};
 use bibmesh_worker::weight;
@@ -90,13 +90,14 @@ pub(crate) struct Numbering {
     first_new: TermId,
     next: TermId,
     page: Vec<Term>,
+    is_page_written: bool,
 }
 
 impl Numbering {
     pub(crate) fn resume(transaction: &WriteTransaction, next: TermId) -> Result<Self> {
         let page = load(&transaction.open_table(TERMS)?, next / PAGE_TERMS)?.unwrap_or_default();
         let (met, predicates) = (std::array::from_fn(|_| HashMap::default()), HashMap::default());
-        Ok(Self { met, predicates, first_new: next, next, page })
+        Ok(Self { met, predicates, first_new: next, next, page, is_page_written: true })
     }
 
     /// Whether a term got its number in this transaction.
@@ -110,6 +111,19 @@ impl Numbering {
             return self.page.get((id % PAGE_TERMS) as usize).cloned().ok_or_else(|| missing(id));
         }
         term_of(&transaction.open_table(TERMS)?, id)
+    }
+
+    /// Writes the page that is being filled, so that the table has every term so far.
+    pub(crate) fn write_page(&mut self, pages: &mut Table<u32, &[u8]>) -> Result<()> {
+        if !std::mem::replace(&mut self.is_page_written, true) {
+            pages.insert(self.next / PAGE_TERMS, encode(&self.page)?.as_slice())?;
+        }
+        Ok(())
+    }
+
+    /// The number of a term, which gets one if it is new.
+    pub(crate) fn id_of(&mut self, transaction: &WriteTransaction, term: &Term) -> Result<TermId> {
+        self.number(&transaction.open_table(TERM_IDS)?, &mut transaction.open_table(TERMS)?, term)
     }
 
     /// The rows of `triples`, in order. Terms that are new get a number.
@@ -161,6 +175,7 @@ impl Numbering {
             return Err(StoreError::Full("terms"));
         }
         self.page.push(term.clone());
+        self.is_page_written = false;
         if weight(&self.page) > PAGE_BYTES {
             self.page.resize(PAGE_TERMS as usize, blank());
         }
@@ -173,9 +188,8 @@ impl Numbering {
     }
 
     /// Files the new terms, and returns the next free number.
-    pub(crate) fn finish(self, transaction: &WriteTransaction) -> Result<TermId> {
-        let page = encode(&self.page)?;
-        transaction.open_table(TERMS)?.insert(self.next / PAGE_TERMS, page.as_slice())?;
+    pub(crate) fn finish(mut self, transaction: &WriteTransaction) -> Result<TermId> {
+        self.write_page(&mut transaction.open_table(TERMS)?)?;
         let mut ids = transaction.open_table(TERM_IDS)?;
         for part in self.met {
             let new = part.into_iter().filter(|(_, id)| *id >= self.first_new);

@@ -1,54 +1,158 @@
 //! Entries as they are stored.
 //!
 //! An entry has most of its text twice, as the file had it and in its description, so it is
-//! compressed. Format 1 stored plain postcard, which starts with a collection's number and so never
-//! with [`COMPRESSED`].
+//! compressed. Its abstract is in the dictionary as well, as the object of a triple, and the
+//! compressor may quote that term. [`QUOTED`] keeps the term for as long as the entry needs it.
+//!
+//! Format 1 stored plain postcard, which starts with a collection's number and so never with
+//! [`COMPRESSED`].
 
 use std::borrow::Cow;
+use std::ops::RangeInclusive;
 
-use bibmesh_ontology::Entry;
-use redb::ReadableTable;
+use bibmesh_ontology::{Entry, Term};
+use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, Table, WriteTransaction};
 use serde::{Deserialize, Serialize};
 
 use crate::collection::CollectionId;
+use crate::dictionary::{self, Numbering, TermId};
 use crate::error::{Result, StoreError};
-use crate::tables::{Serial, decode};
+use crate::tables::{ENTRIES, QUOTED, Serial, TERMS, decode, encode};
 
 /// Stands before the length of the postcard, in four bytes, and an LZ4 block.
 const COMPRESSED: u8 = 0;
 
-#[derive(Serialize, Deserialize)]
+/// Is set in that length if the number of a quoted term, in four more bytes, comes before the block.
+const QUOTES: u32 = 1 << 31;
+
+/// A shorter abstract saves too little, and LZ4 could not look back over a longer one.
+const QUOTED_BYTES: RangeInclusive<usize> = 128..=32 << 10;
+
+#[derive(PartialEq, Serialize, Deserialize)]
 pub(crate) struct StoredEntry {
     pub(crate) collection: CollectionId,
     pub(crate) private: bool,
     pub(crate) entry: Entry,
 }
 
-impl StoredEntry {
-    pub(crate) fn load(
-        entries: &impl ReadableTable<Serial, &'static [u8]>,
-        serial: Serial,
-    ) -> Result<Option<Self>> {
-        entries.get(serial)?.map(|value| Self::of_value(value.value())).transpose()
-    }
+/// The parts of a compressed value.
+struct Packed<'a> {
+    length: usize,
+    quoted: Option<TermId>,
+    block: &'a [u8],
+}
 
-    pub(crate) fn of_value(value: &[u8]) -> Result<Self> {
-        decode(&unpack(value)?)
+impl<'a> Packed<'a> {
+    fn of(value: &'a [u8]) -> Option<Self> {
+        let number = |bytes: &'a [u8]| {
+            bytes.split_first_chunk().map(|(number, rest)| (u32::from_le_bytes(*number), rest))
+        };
+        let (length, rest) = number(value.strip_prefix(&[COMPRESSED])?)?;
+        let (quoted, block) = match length & QUOTES {
+            0 => (None, rest),
+            _ => number(rest).map(|(id, block)| (Some(id), block))?,
+        };
+        Some(Self { length: (length & !QUOTES) as usize, quoted, block })
     }
 }
 
-/// The value under which an entry's postcard is stored.
-pub(crate) fn pack(postcard: &[u8]) -> Vec<u8> {
-    [&[COMPRESSED], &lz4_flex::compress_prepend_size(postcard)[..]].concat()
+/// The table of entries, and that of the terms which they quote.
+pub(crate) struct Entries<T> {
+    entries: T,
+    terms: T,
 }
 
-/// The postcard in a value.
-pub(crate) fn unpack(value: &[u8]) -> Result<Cow<'_, [u8]>> {
-    /// What LZ4 can do at best. A damaged length must not ask for gigabytes.
-    const GREATEST_RATIO: usize = 256;
+impl Entries<ReadOnlyTable<u32, &'static [u8]>> {
+    pub(crate) fn open(transaction: &ReadTransaction) -> Result<Self> {
+        let (entries, terms) = (transaction.open_table(ENTRIES)?, transaction.open_table(TERMS)?);
+        Ok(Self { entries, terms })
+    }
+}
 
-    let [COMPRESSED, sized @ ..] = value else { return Ok(value.into()) };
-    let (size, block) = lz4_flex::block::uncompressed_size(sized).unwrap_or_default();
-    let postcard = lz4_flex::decompress(block, size.min(GREATEST_RATIO * block.len()));
-    postcard.map(Cow::from).map_err(|error| StoreError::Damaged(format!("an entry: {error}")))
+pub(crate) type ChangingEntries<'t> = Entries<Table<'t, u32, &'static [u8]>>;
+
+impl<'t> ChangingEntries<'t> {
+    /// No entry can be written and no term numbered until this is dropped.
+    pub(crate) fn within(
+        transaction: &'t WriteTransaction,
+        numbering: &mut Numbering,
+    ) -> Result<Self> {
+        let mut terms = transaction.open_table(TERMS)?;
+        numbering.write_page(&mut terms)?;
+        Ok(Self { entries: transaction.open_table(ENTRIES)?, terms })
+    }
+}
+
+impl<T: ReadableTable<u32, &'static [u8]>> Entries<T> {
+    pub(crate) fn get(&self, serial: Serial) -> Result<Option<StoredEntry>> {
+        self.entries.get(serial)?.map(|value| decode(&self.unpack(value.value())?)).transpose()
+    }
+
+    pub(crate) fn contains(&self, serial: Serial) -> Result<bool> {
+        Ok(self.entries.get(serial)?.is_some())
+    }
+
+    /// Every entry, in the order of the first imports.
+    pub(crate) fn all(&self) -> Result<impl Iterator<Item = Result<(Serial, StoredEntry)>>> {
+        Ok(self.entries.iter()?.map(|row| {
+            let (serial, value) = row?;
+            Ok((serial.value(), decode(&self.unpack(value.value())?)?))
+        }))
+    }
+
+    /// The postcard in a value.
+    fn unpack<'v>(&self, value: &'v [u8]) -> Result<Cow<'v, [u8]>> {
+        /// What LZ4 can do at best. A damaged length must not ask for gigabytes.
+        const GREATEST_RATIO: usize = 256;
+
+        let Some(Packed { length, quoted, block }) = Packed::of(value) else {
+            return Ok(value.into());
+        };
+        let quoted = quoted.map(|id| dictionary::term_of(&self.terms, id)).transpose()?;
+        let length = length.min(GREATEST_RATIO * block.len());
+        lz4_flex::block::decompress_with_dict(block, length, bytes_of(quoted.as_ref()))
+            .map(Cow::from)
+            .map_err(|error| StoreError::Damaged(format!("an entry: {error}")))
+    }
+}
+
+fn bytes_of(quoted: Option<&Term>) -> &[u8] {
+    quoted.map_or(&[], |term| term.encoded().as_bytes())
+}
+
+/// Stores an entry under a number that has none.
+pub(crate) fn insert(
+    transaction: &WriteTransaction,
+    numbering: &mut Numbering,
+    serial: Serial,
+    stored: &StoredEntry,
+) -> Result<()> {
+    let summary = stored.entry.description().and_then(|it| it.summary.as_deref());
+    let quoted = summary.filter(|text| QUOTED_BYTES.contains(&text.len())).map(Term::string);
+    let postcard = encode(stored)?;
+    let length = u32::try_from(postcard.len()).ok().filter(|length| length & QUOTES == 0);
+    let length = length.ok_or(StoreError::Full("bytes in an entry"))?;
+
+    let mut value = vec![COMPRESSED];
+    match &quoted {
+        Some(term) => {
+            let id = numbering.id_of(transaction, term)?;
+            transaction.open_table(QUOTED)?.insert((id, serial), ())?;
+            value.extend([length | QUOTES, id].into_iter().flat_map(u32::to_le_bytes));
+        }
+        None => value.extend(length.to_le_bytes()),
+    }
+    value.extend(lz4_flex::block::compress_with_dict(&postcard, bytes_of(quoted.as_ref())));
+    transaction.open_table(ENTRIES)?.insert(serial, value.as_slice())?;
+    Ok(())
+}
+
+/// Removes an entry. Returns the term that it quoted, which nothing may need any more.
+pub(crate) fn remove(transaction: &WriteTransaction, serial: Serial) -> Result<Option<TermId>> {
+    let mut entries = transaction.open_table(ENTRIES)?;
+    let quoted = entries.remove(serial)?.and_then(|value| Packed::of(value.value())?.quoted);
+    if let Some(id) = quoted {
+        transaction.open_table(QUOTED)?.remove((id, serial))?;
+    }
+    Ok(quoted)
 }

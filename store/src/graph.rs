@@ -4,13 +4,13 @@
 //! side, and stays until both are gone.
 
 use bibmesh_ontology::{Pattern, Term, Triple};
-use redb::{ReadOnlyTable, ReadTransaction, WriteTransaction};
+use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, WriteTransaction};
 
 use crate::dictionary::{self, TermId};
 use crate::error::Result;
 use crate::rows::{self, Row};
 use crate::source::Source;
-use crate::tables::{TERM_IDS, TERMS, TRIPLES};
+use crate::tables::{QUOTED, Serial, TERM_IDS, TERMS, TRIPLES};
 
 /// Subject, predicate and object by their numbers.
 pub type IdTriple = [TermId; 3];
@@ -44,7 +44,7 @@ impl Graph {
         })
     }
 
-    /// The number of a term, unless no triple has it.
+    /// The number of a term. Every term of a triple has one, and few others do.
     pub fn id(&self, term: &Term) -> Result<Option<TermId>> {
         dictionary::id_of(&self.ids, term)
     }
@@ -185,26 +185,30 @@ pub(crate) fn update(
     mut removed: Vec<Row>,
     mut added: Vec<Row>,
 ) -> Result<()> {
-    let mut indexes = Vec::new();
     for table in TRIPLES {
-        let mut index = transaction.open_table(table)?;
         rows::sort(&mut removed);
         rows::sort(&mut added);
-        rows::update(&mut index, &removed, &added)?;
+        rows::update(&mut transaction.open_table(table)?, &removed, &added)?;
         removed.iter_mut().chain(&mut added).for_each(|row| row[..3].rotate_left(1));
-        indexes.push(index);
     }
-    let mut doubtful: Vec<TermId> = removed.iter().flat_map(|row| &row[..3]).copied().collect();
-    doubtful.sort_unstable();
-    doubtful.dedup();
+    forget_unused(transaction, removed.iter().flat_map(|row| &row[..3]).copied().collect())
+}
+
+/// Forgets those of some terms that no triple has and no entry quotes.
+pub(crate) fn forget_unused(transaction: &WriteTransaction, mut ids: Vec<TermId>) -> Result<()> {
+    ids.sort_unstable();
+    ids.dedup();
+    let [spo, pos, osp] = TRIPLES.map(|table| transaction.open_table(table));
+    let (indexes, quoted) = ([spo?, pos?, osp?], transaction.open_table(QUOTED)?);
     let mut unused = Vec::new();
-    'terms: for id in doubtful {
+    'terms: for id in ids {
         for index in &indexes {
             if rows::count(index, &[id], 1)? > 0 {
                 continue 'terms;
             }
         }
-        unused.push(id);
+        let quoter = quoted.range((id, 0)..=(id, Serial::MAX))?.next().transpose()?;
+        unused.extend(quoter.is_none().then_some(id));
     }
     dictionary::forget(transaction, &unused)
 }

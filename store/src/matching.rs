@@ -18,7 +18,7 @@ use redb::ReadableTable;
 pub use self::decisions::Decision;
 pub(crate) use self::decisions::Decisions;
 pub use self::report::{Duplicates, Facts, LookAlikes, Merge, MergedEntry, MergedPaper, Summary};
-use crate::entries::StoredEntry;
+use crate::entries::{Entries, StoredEntry};
 use crate::error::Result;
 use crate::links::{self, Link};
 use crate::rows;
@@ -26,7 +26,7 @@ use crate::tables::Serial;
 
 /// The tables in which clusters are found.
 pub(crate) struct Clusters<'a, E, L> {
-    pub(crate) entries: &'a E,
+    pub(crate) entries: &'a Entries<E>,
     pub(crate) links: &'a L,
     pub(crate) decisions: &'a Decisions,
     /// Entries that are known to share no link with any other.
@@ -84,7 +84,7 @@ where
             if members.contains_key(&serial) {
                 continue;
             }
-            let stored = StoredEntry::load(self.entries, serial)?;
+            let stored = self.entries.get(serial)?;
             let Some(member) = stored.and_then(|stored| Member::new(serial, stored)) else {
                 continue;
             };

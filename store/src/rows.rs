@@ -158,11 +158,14 @@ pub(crate) fn update(
     mut removed: &[Row],
     mut added: &[Row],
 ) -> Result<()> {
+    let (mut run, mut following) = (Run::default(), None);
     while let Some(next) = removed.first().into_iter().chain(added.first()).min() {
         let before = table.range(..=pack(*next))?.next_back().transpose()?.map(|b| b.0.value());
         let key = before.or(table.first()?.map(|block| block.0.value()));
+        if key != following.take() {
+            run.finish(table)?;
+        }
         let mut old = Vec::new();
-        let mut following = None;
         if let Some(key) = key {
             if let Some(block) = table.remove(key)? {
                 old.extend(rows_of(block.value()).iter().map(|r| unpack(u128::from_le_bytes(*r))));
@@ -170,32 +173,48 @@ pub(crate) fn update(
             following = table.range(key..)?.next().transpose()?.map(|block| block.0.value());
         }
         let share = |rows: &[Row]| rows.partition_point(|r| following.is_none_or(|f| pack(*r) < f));
-        let (gone, new);
+        let (gone, mut new);
         (gone, removed) = removed.split_at(share(removed));
         (new, added) = added.split_at(share(added));
 
-        old.retain(|row| gone.binary_search(row).is_err());
-        if old.is_empty() {
-            write_blocks(table, new)?;
-        } else {
-            old.extend(new);
-            old.sort();
-            old.dedup();
-            write_blocks(table, &old)?;
+        for row in old.into_iter().filter(|row| gone.binary_search(row).is_err()) {
+            let (before, rest) = new.split_at(new.partition_point(|it| *it < row));
+            run.extend(table, before)?;
+            run.extend(table, &[row])?;
+            new = rest.strip_prefix(&[row]).unwrap_or(rest);
         }
+        run.extend(table, new)?;
     }
-    Ok(())
+    run.finish(table)
 }
 
-/// Blocks of equal size, so that a block which overflows by one row leaves room in both halves.
-fn write_blocks(table: &mut Table<u128, &'static [u8]>, rows: &[Row]) -> Result<()> {
-    let blocks = rows.len().div_ceil(BLOCK_ROWS).max(1);
-    let mut bytes = Vec::with_capacity(BLOCK_ROWS * ROW_BYTES);
-    for block in rows.chunks(rows.len().div_ceil(blocks).max(1)) {
-        bytes.clear();
-        block.iter().for_each(|row| bytes.extend_from_slice(&pack(*row).to_le_bytes()));
-        table.insert(pack(block[0]), bytes.as_slice())?;
+/// The rows of neighbouring blocks that have yet to be written back. They go into full blocks, as a
+/// change that adds a little to every block would otherwise leave twice as many half empty.
+#[derive(Default)]
+struct Run(Vec<[u8; ROW_BYTES]>);
+
+impl Run {
+    fn extend(&mut self, table: &mut Table<u128, &'static [u8]>, rows: &[Row]) -> Result<()> {
+        for some in rows.chunks(BLOCK_ROWS) {
+            self.0.extend(some.iter().map(|row| pack(*row).to_le_bytes()));
+            if self.0.len() > 2 * BLOCK_ROWS {
+                write_block(table, self.0.drain(..BLOCK_ROWS).as_slice())?;
+            }
+        }
+        Ok(())
     }
+
+    /// The last blocks are of equal size, so one that overflows by a row leaves room in both halves.
+    fn finish(&mut self, table: &mut Table<u128, &'static [u8]>) -> Result<()> {
+        let rows = std::mem::take(&mut self.0);
+        let blocks = rows.len().div_ceil(BLOCK_ROWS).max(1);
+        let mut blocks = rows.chunks(rows.len().div_ceil(blocks).max(1));
+        blocks.try_for_each(|block| write_block(table, block))
+    }
+}
+
+fn write_block(table: &mut Table<u128, &'static [u8]>, rows: &[[u8; ROW_BYTES]]) -> Result<()> {
+    table.insert(u128::from_le_bytes(rows[0]), rows.as_flattened())?;
     Ok(())
 }
 

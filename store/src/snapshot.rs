@@ -8,7 +8,7 @@ use redb::{ReadTransaction, ReadableTable};
 use crate::audience::Audience;
 use crate::catalogue::{Catalogue, ItemLocation};
 use crate::collection::{self, Collection};
-use crate::entries::StoredEntry;
+use crate::entries::Entries;
 use crate::error::{Result, StoreError};
 use crate::files::{Attachment, Extract, Files};
 use crate::graph::{Graph, IdTriple};
@@ -19,8 +19,8 @@ use crate::rows;
 use crate::sketchbook::text_to_embed;
 use crate::source::Source;
 use crate::tables::{
-    self, COLLECTIONS, COUNTERS, Counters, ENTRIES, KEYS, LINKS, SETTINGS, Serial, StoredPaper,
-    TRIPLES, load,
+    self, COLLECTIONS, COUNTERS, Counters, KEYS, LINKS, SETTINGS, Serial, StoredPaper, TRIPLES,
+    load,
 };
 use crate::text::{Answer, Question, Searcher, Step, Text, TextIndex, Unsketched};
 use crate::topics::{TaxonomySource, Topics};
@@ -129,10 +129,8 @@ impl Snapshot {
 
     /// Reads every entry and paper, and fails if a paper lacks an entry or one of its triples.
     pub fn verify(&self) -> Result<()> {
-        let (entries, graph) = (self.transaction.open_table(ENTRIES)?, self.graph(Audience::Home)?);
-        for row in entries.iter()? {
-            StoredEntry::of_value(row?.1.value())?;
-        }
+        let (entries, graph) = (Entries::open(&self.transaction)?, self.graph(Audience::Home)?);
+        entries.all()?.try_for_each(|stored| stored.map(drop))?;
         for row in self.papers.all()? {
             let (_, stored) = row?;
             if stored.is_described() {
@@ -141,7 +139,7 @@ impl Snapshot {
             let StoredPaper { paper, entries: serials, .. } = stored;
             let lacks = |what| Err(StoreError::Damaged(format!("{} lacks {what}", paper.id)));
             for serial in serials {
-                if entries.get(serial)?.is_none() {
+                if !entries.contains(serial)? {
                     return lacks("an entry");
                 }
             }
@@ -189,11 +187,10 @@ impl Snapshot {
 
     /// The files of private collections, each with its collection's name.
     pub fn private_files(&self) -> Result<Vec<(FileId, String)>> {
-        let (files, entries) =
-            (Files::open(&self.transaction)?, self.transaction.open_table(ENTRIES)?);
+        let (files, entries) = (Files::open(&self.transaction)?, Entries::open(&self.transaction)?);
         let (collections, mut found) = (self.collections()?, Vec::new());
         for serial in files.entries()? {
-            let home = StoredEntry::load(&entries, serial)?.map(|stored| stored.collection);
+            let home = entries.get(serial)?.map(|stored| stored.collection);
             if let Some(home) = collections.iter().find(|it| it.private && Some(it.id) == home) {
                 found.extend(files.of(&[serial])?.iter().map(|it| (it.file, home.name.clone())));
             }
@@ -237,10 +234,8 @@ impl Snapshot {
     /// The entries of a collection that have this citation key.
     pub fn entries_keyed(&self, collection: &Collection, key: &str) -> Result<Vec<Entry>> {
         let serials = tables::holders_of(&self.transaction.open_table(KEYS)?, collection.id, key)?;
-        let entries = self.transaction.open_table(ENTRIES)?;
-        let stored = serials
-            .into_iter()
-            .filter_map(|serial| StoredEntry::load(&entries, serial).transpose());
+        let entries = Entries::open(&self.transaction)?;
+        let stored = serials.into_iter().filter_map(|serial| entries.get(serial).transpose());
         stored.map(|stored| stored.map(|stored| stored.entry)).collect()
     }
 
@@ -259,7 +254,7 @@ impl Snapshot {
     /// Calls `each` once with every cluster that one of the entries is in.
     fn for_each_cluster(&self, serials: &[Serial], mut each: impl FnMut(Cluster)) -> Result<()> {
         let clusters = Clusters {
-            entries: &self.transaction.open_table(ENTRIES)?,
+            entries: &Entries::open(&self.transaction)?,
             links: &self.transaction.open_table(LINKS)?,
             decisions: &Decisions::load(&self.transaction.open_table(SETTINGS)?)?,
             alone: &foldhash::HashSet::default(),
@@ -281,9 +276,8 @@ impl Snapshot {
         collection: &Collection,
     ) -> Result<impl Iterator<Item = Result<Entry>> + use<>> {
         let serials = tables::serials_of(&self.transaction.open_table(KEYS)?, collection.id)?;
-        let entries = self.transaction.open_table(ENTRIES)?;
-        let stored =
-            serials.into_iter().filter_map(move |s| StoredEntry::load(&entries, s).transpose());
+        let entries = Entries::open(&self.transaction)?;
+        let stored = serials.into_iter().filter_map(move |s| entries.get(s).transpose());
         Ok(stored.map(|stored| stored.map(|stored| stored.entry)))
     }
 

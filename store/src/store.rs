@@ -20,7 +20,7 @@ use crate::sketchbook::Sketchbook;
 use crate::snapshot::Snapshot;
 use crate::source::Source;
 use crate::tables::{
-    self, COUNTERS, EXTRACTS, FILED, JOURNAL, SETTINGS, StoredPaper, TRIPLES, encode,
+    self, COUNTERS, FILED, JOURNAL, QUOTED, SETTINGS, StoredPaper, TRIPLES, encode,
 };
 use crate::text::{Step, TextIndex};
 use crate::topics::Topics;
@@ -88,7 +88,7 @@ impl Store {
 
     fn over(database: Database, text: TextIndex, directory: Option<&Path>) -> Result<Self> {
         // A new knowledge base lacks every table, and one of format 1 lacks this.
-        if database.begin_read()?.open_table(EXTRACTS).is_err() {
+        if database.begin_read()?.open_table(QUOTED).is_err() {
             let transaction = database.begin_write()?;
             tables::create_all(&transaction)?;
             transaction.commit()?;
@@ -279,6 +279,30 @@ mod tests {
             let papers = snapshot.papers(&snapshot.collections().unwrap()).unwrap();
             let stored = papers.map(|paper| paper.unwrap().description.summary.unwrap());
             assert_eq!(Vec::from_iter(stored), abstracts);
+        }
+    }
+
+    #[test]
+    fn an_abstract_is_kept_while_an_entry_or_a_triple_has_it_and_no_longer() {
+        let store = Store::in_memory().unwrap();
+        let texts = ["one ", "two ", "three "].map(|word| word.repeat(100));
+        // All are records of one work, whose paper has only one of their abstracts.
+        let record = |text: &usize| Description {
+            summary: Some(texts[*text].clone()),
+            year: Some(2001),
+            ..titled("Gossip in Rings of Some Size".into())
+        };
+        for held in [&[0, 1, 1][..], &[0, 1], &[2, 0, 1], &[1], &[0, 2], &[]] {
+            import_papers(&store, false, held.iter().map(record)).unwrap();
+            let snapshot = store.snapshot();
+            snapshot.verify().unwrap();
+            assert_eq!(snapshot.paper_count().unwrap(), held.len().min(1) as u64);
+            let entries = snapshot.entries(&snapshot.collection("papers").unwrap()).unwrap();
+            let stored = entries.map(|entry| entry.unwrap().description().unwrap().clone());
+            assert_eq!(Vec::from_iter(stored), Vec::from_iter(held.iter().map(record)));
+            let graph = snapshot.graph(Audience::Home).unwrap();
+            let is_kept = |text: usize| graph.id(&Term::string(&texts[text])).unwrap().is_some();
+            assert_eq!([0, 1, 2].map(is_kept), [0, 1, 2].map(|text| held.contains(&text)));
         }
     }
 

@@ -32,6 +32,8 @@ pub(crate) const NO_ENTRY: Serial = Serial::MAX;
 pub(crate) const COLLECTIONS: TableDefinition<&str, &[u8]> = TableDefinition::new("collections");
 /// See [`crate::entries`].
 pub(crate) const ENTRIES: TableDefinition<Serial, &[u8]> = TableDefinition::new("entries");
+/// The terms that entries quote, each with such an entry.
+pub(crate) const QUOTED: TableDefinition<(u32, Serial), ()> = TableDefinition::new("quoted");
 /// The entries of each collection, by citation key.
 pub(crate) const KEYS: TableDefinition<(CollectionId, &str), Serial> = TableDefinition::new("keys");
 /// See [`crate::papers`]. Each lies under the first of its entries; the others are duplicates.
@@ -93,6 +95,7 @@ trait Visit {
             .try_for_each(|table| self.table(table))?;
         TRIPLES.into_iter().chain([LINKS, TERM_IDS]).try_for_each(|table| self.table(table))?;
         self.table(KEYS)?;
+        self.table(QUOTED)?;
         self.table(CORRECTIONS)?;
         self.table(EXTRACTS)?;
         self.table(JOURNAL)

@@ -7,13 +7,13 @@ use redb::{Table, WriteTransaction};
 
 use super::names;
 use crate::collection::CollectionId;
-use crate::entries::StoredEntry;
+use crate::entries::{ChangingEntries, StoredEntry};
 use crate::error::Result;
 use crate::links::Link;
 use crate::matching::{Cluster, Clusters, Decisions, Work};
 use crate::rows;
 use crate::sample::Sample;
-use crate::tables::{CORRECTIONS, ENTRIES, KEYS, LINKS, Serial, StoredPaper, load, serials_of};
+use crate::tables::{CORRECTIONS, KEYS, LINKS, Serial, StoredPaper, load, serials_of};
 use crate::topics::Topics;
 
 /// A paper that has yet to be classified, unless somebody said what it is about.
@@ -23,9 +23,8 @@ pub(super) struct Draft {
     pub(super) has_topics: bool,
 }
 
-/// The tables that papers are derived from.
+/// The tables that papers are derived from, besides that of the entries.
 pub(super) struct Sources<'t> {
-    entries: Table<'t, Serial, &'static [u8]>,
     keys: Table<'t, (CollectionId, &'static str), Serial>,
     links: Table<'t, u128, &'static [u8]>,
     corrections: Table<'t, [u8; 10], &'static [u8]>,
@@ -44,7 +43,6 @@ impl<'t> Sources<'t> {
         alone: &'t HashSet<Serial>,
     ) -> Result<Self> {
         Ok(Self {
-            entries: transaction.open_table(ENTRIES)?,
             keys: transaction.open_table(KEYS)?,
             links: transaction.open_table(LINKS)?,
             corrections: transaction.open_table(CORRECTIONS)?,
@@ -55,18 +53,22 @@ impl<'t> Sources<'t> {
         })
     }
 
-    pub(super) fn cluster(&self, start: Serial) -> Result<Cluster> {
-        let Self { entries, links, decisions, alone, .. } = self;
+    pub(super) fn cluster(&self, entries: &ChangingEntries, start: Serial) -> Result<Cluster> {
+        let Self { links, decisions, alone, .. } = self;
         Clusters { entries, links, decisions, alone }.around(start)
     }
 
-    pub(super) fn drafts(&mut self, mut cluster: Cluster) -> Result<Vec<Draft>> {
+    pub(super) fn drafts(
+        &mut self,
+        all: &ChangingEntries,
+        mut cluster: Cluster,
+    ) -> Result<Vec<Draft>> {
         let mut drafts = Vec::new();
         for work in std::mem::take(&mut cluster.works) {
             let entries = cluster.serials_of(&work);
             let Work { id, mut description, members } = work;
             let StoredEntry { collection, private, .. } = cluster.members[members[0]].stored;
-            self.resolve_citations(&mut description, private)?;
+            self.resolve_citations(all, &mut description, private)?;
 
             let stated = |at: &usize| cluster.members[*at].stored.entry.classes.clone();
             let classes: Vec<_> = members.iter().flat_map(stated).collect();
@@ -105,14 +107,19 @@ impl<'t> Sources<'t> {
 
     /// Points citations by identifier at the cited paper, where this peer holds it. They point at
     /// its aliases too, which watches and queries may name.
-    fn resolve_citations(&mut self, description: &mut Description, private: bool) -> Result<()> {
+    fn resolve_citations(
+        &mut self,
+        entries: &ChangingEntries,
+        description: &mut Description,
+        private: bool,
+    ) -> Result<()> {
         let mut by_alias = Vec::new();
         for citation in &mut description.citations {
             let Citation::Identifier(identifier) = citation else { continue };
             let holders = rows::filed_under(&self.links, Link::known_as(identifier, private).0)?;
             let Some(&serial) = holders.first() else { continue };
             if !self.cited.contains_key(&serial) {
-                let cluster = self.cluster(serial)?;
+                let cluster = self.cluster(entries, serial)?;
                 for work in &cluster.works {
                     let ids =
                         Vec::from_iter([work.id].into_iter().chain(work.description.aliases()));
@@ -143,10 +150,14 @@ impl<'t> Sources<'t> {
         Ok(citers)
     }
 
-    pub(super) fn learn(&self, collection: CollectionId) -> Result<Context> {
+    pub(super) fn learn(
+        &self,
+        entries: &ChangingEntries,
+        collection: CollectionId,
+    ) -> Result<Context> {
         let mut sample = Sample::default();
         for serial in Sample::spread(&serials_of(&self.keys, collection)?) {
-            let Some(StoredEntry { entry, .. }) = StoredEntry::load(&self.entries, *serial)? else {
+            let Some(StoredEntry { entry, .. }) = entries.get(*serial)? else {
                 continue;
             };
             if let Some(description) = entry.description() {

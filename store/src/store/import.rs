@@ -20,16 +20,16 @@ use self::open::Open;
 use super::Store;
 use crate::collection::{self, Collection, Destination};
 use crate::delta::{Delta, cancel_out};
-use crate::dictionary::Numbering;
-use crate::entries::{self, StoredEntry};
+use crate::dictionary::{Numbering, TermId};
+use crate::entries::{self, ChangingEntries, StoredEntry};
 use crate::error::{Result, StoreError};
 use crate::files::{self, Attachment, Extract};
 use crate::graph;
 use crate::rows::{self, Row};
 use crate::source::Source;
 use crate::tables::{
-    self, COLLECTIONS, CORRECTIONS, COUNTERS, Counters, ENTRIES, EXTRACTS, KEYS, SETTINGS, Serial,
-    encode, load,
+    self, COLLECTIONS, CORRECTIONS, COUNTERS, Counters, EXTRACTS, KEYS, SETTINGS, Serial, encode,
+    load,
 };
 use crate::topics::Topics;
 
@@ -54,6 +54,8 @@ pub struct Import<'s> {
     touched: Vec<Serial>,
     /// Entries whose files have changed.
     reattached: HashSet<Serial>,
+    /// Terms that entries have ceased to quote.
+    unquoted: Vec<TermId>,
     changes: Vec<(Serial, EntryChange)>,
     tally: Tally,
     removed: BTreeMap<String, u64>,
@@ -80,6 +82,7 @@ impl<'s> Import<'s> {
             triples: Delta::default(),
             touched: Vec::new(),
             reattached: HashSet::default(),
+            unquoted: Vec::new(),
             changes: Vec::new(),
             tally: Tally::default(),
             removed: BTreeMap::new(),
@@ -125,7 +128,8 @@ impl<'s> Import<'s> {
             description.identifiers.retain(|identifier| identifier.as_file().is_none());
             description.identifiers.extend(shared.map(|it| Identifier::file(it.file)));
         }
-        let serial = match open.earlier_version(&self.transaction, &entry)? {
+        let earlier = open.earlier_version(&self.transaction, &mut self.numbering, &entry)?;
+        let serial = match earlier {
             Some(serial) => serial,
             None => {
                 let serial = self.counters.entries;
@@ -137,7 +141,8 @@ impl<'s> Import<'s> {
         open.seen.insert(serial);
 
         let stored = StoredEntry { collection, private, entry };
-        let mut change = self.put(serial, &stored)?;
+        let old = earlier.map(|serial| self.stored(serial)).transpose()?.flatten();
+        let mut change = self.put(serial, old.as_ref(), &stored)?;
         if !matches!(change, EntryChange::Added) || !attachments.is_empty() {
             let has_other_files = self.attach(serial, &attachments)?;
             if has_other_files && matches!(change, EntryChange::Unchanged) {
@@ -212,9 +217,9 @@ impl<'s> Import<'s> {
     /// Files the entries of an older knowledge base under their blocking keys, and merges and
     /// splits them as the matcher now does.
     pub(crate) fn file_all(&mut self) -> Result<()> {
-        for row in self.transaction.open_table(ENTRIES)?.iter()? {
+        for row in ChangingEntries::within(&self.transaction, &mut self.numbering)?.all()? {
             let (serial, stored) = row?;
-            self.filing.file_identity(serial.value(), &StoredEntry::of_value(stored.value())?);
+            self.filing.file_identity(serial, &stored);
         }
         Ok(())
     }
@@ -282,37 +287,41 @@ impl<'s> Import<'s> {
 
         let serials = tables::serials_of(&self.transaction.open_table(KEYS)?, collection.id)?;
         for serial in serials {
-            let stored = StoredEntry::load(&self.transaction.open_table(ENTRIES)?, serial)?;
-            if let Some(stored) = stored {
+            if let Some(old) = self.stored(serial)? {
                 // Whichever way it goes, files are shared only when an import says so again.
-                let mut entry = stored.entry;
+                let mut entry = old.entry.clone();
                 if let Role::Paper(description) = &mut entry.role {
                     description.identifiers.retain(|identifier| identifier.as_file().is_none());
                 }
                 files::unshare(&self.transaction, serial)?;
-                self.put(serial, &StoredEntry { private: collection.private, entry, ..stored })?;
+                let new = StoredEntry { private: collection.private, entry, ..old };
+                self.put(serial, Some(&old), &new)?;
             }
         }
         Ok(())
     }
 
-    fn put(&mut self, serial: Serial, stored: &StoredEntry) -> Result<EntryChange> {
-        let bytes = encode(stored)?;
-        let mut table = self.transaction.open_table(ENTRIES)?;
-        if let Some(old) = table.get(serial)?
-            && entries::unpack(old.value())? == bytes
-        {
-            return Ok(EntryChange::Unchanged);
+    fn stored(&mut self, serial: Serial) -> Result<Option<StoredEntry>> {
+        ChangingEntries::within(&self.transaction, &mut self.numbering)?.get(serial)
+    }
+
+    /// Stores `new` in place of `old`.
+    fn put(
+        &mut self,
+        serial: Serial,
+        old: Option<&StoredEntry>,
+        new: &StoredEntry,
+    ) -> Result<EntryChange> {
+        match old {
+            Some(old) if old == new => return Ok(EntryChange::Unchanged),
+            Some(old) => {
+                self.unquoted.extend(entries::remove(&self.transaction, serial)?);
+                self.filing.replace(serial, old, new);
+                self.carry_correction(&old.entry, &new.entry)?;
+            }
+            None => self.filing.file(serial, new),
         }
-        let old = table.insert(serial, entries::pack(&bytes).as_slice())?;
-        let old = old.map(|old| StoredEntry::of_value(old.value())).transpose()?;
-        drop(table);
-        if let Some(old) = &old {
-            self.filing.replace(serial, old, stored);
-            self.carry_correction(&old.entry, &stored.entry)?;
-        } else {
-            self.filing.file(serial, stored);
-        }
+        entries::insert(&self.transaction, &mut self.numbering, serial, new)?;
         self.touched.push(serial);
         Ok(if old.is_some() { EntryChange::Updated } else { EntryChange::Added })
     }
@@ -332,10 +341,8 @@ impl<'s> Import<'s> {
 
     fn take(&mut self, serial: Serial) -> Result<()> {
         self.attach(serial, &[])?;
-        let mut entries = self.transaction.open_table(ENTRIES)?;
-        let old = entries.remove(serial)?.map(|old| StoredEntry::of_value(old.value()));
-        drop(entries);
-        if let Some(old) = old.transpose()? {
+        if let Some(old) = self.stored(serial)? {
+            self.unquoted.extend(entries::remove(&self.transaction, serial)?);
             self.filing.unfile(serial, &old);
             self.tally.removed += u64::from(old.entry.description().is_some());
         }

@@ -121,6 +121,7 @@ impl Import<'_> {
             }
             journal::record(&transaction, &mut self.counters.pages, &removed, &added)?;
             graph::update(&transaction, removed, added)?;
+            graph::forget_unused(&transaction, self.unquoted)?;
             transaction
                 .open_table(SETTINGS)?
                 .insert(COUNTERS, encode(&self.counters)?.as_slice())?;

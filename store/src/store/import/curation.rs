@@ -10,13 +10,13 @@ use redb::ReadableTable;
 
 use super::Import;
 use crate::collection::{Collection, CollectionId};
-use crate::entries::StoredEntry;
+use crate::entries::ChangingEntries;
 use crate::error::{Result, StoreError};
 use crate::links::Link;
 use crate::matching::{self, Decision, Member};
 use crate::tables::{
-    self, COLLECTIONS, CORRECTIONS, DESCRIBED, ENTRIES, KEYS, LINKS, PAPERS, SETTINGS, Serial,
-    StoredPaper, TAXONOMY, TOPIC_SKETCHES, encode,
+    self, COLLECTIONS, CORRECTIONS, DESCRIBED, KEYS, LINKS, PAPERS, SETTINGS, Serial, StoredPaper,
+    TAXONOMY, TOPIC_SKETCHES, encode,
 };
 use crate::topics::{TaxonomySource, Topics};
 use crate::{papers, rows};
@@ -71,11 +71,11 @@ impl Import<'_> {
             let first = self.papers_named(*id)?.into_iter().next();
             papers.extend(first.map(|paper| (paper.entries[0], paper.entries)));
         }
-        let (entries, mut members) = (self.transaction.open_table(ENTRIES)?, Vec::new());
+        let entries = ChangingEntries::within(&self.transaction, &mut self.numbering)?;
+        let mut members = Vec::new();
         for serials in papers.into_values() {
-            let member = |serial: &Serial| {
-                Ok(StoredEntry::load(&entries, *serial)?.and_then(|it| Member::new(*serial, it)))
-            };
+            let member =
+                |serial: &Serial| Ok(entries.get(*serial)?.and_then(|it| Member::new(*serial, it)));
             members.push(
                 serials.iter().map(member).filter_map(Result::transpose).collect::<Result<_>>()?,
             );

@@ -6,11 +6,11 @@ use redb::{ReadableTable, WriteTransaction};
 
 use crate::collection::Collection;
 use crate::dictionary::Numbering;
-use crate::entries::StoredEntry;
+use crate::entries::ChangingEntries;
 use crate::error::Result;
 use crate::rows::Row;
 use crate::source::Source;
-use crate::tables::{self, ENTRIES, KEYS, Serial};
+use crate::tables::{self, KEYS, Serial};
 
 /// So many triples, or bytes of them, wait before their terms are numbered.
 const BATCH: usize = 4096;
@@ -45,15 +45,18 @@ impl Open {
     pub(super) fn earlier_version(
         &self,
         transaction: &WriteTransaction,
+        numbering: &mut Numbering,
         entry: &Entry,
     ) -> Result<Option<Serial>> {
         let mut holders = self.holders_of(transaction, &entry.key)?;
         holders.retain(|serial| self.partial || !self.seen.contains(serial));
         if holders.len() > 1 {
-            let (entries, id) =
-                (transaction.open_table(ENTRIES)?, entry.description().map(PaperId::of));
+            let (entries, id) = (
+                ChangingEntries::within(transaction, numbering)?,
+                entry.description().map(PaperId::of),
+            );
             for &serial in &holders {
-                let stored = StoredEntry::load(&entries, serial)?;
+                let stored = entries.get(serial)?;
                 if stored.is_some_and(|stored| stored.entry.description().map(PaperId::of) == id) {
                     return Ok(Some(serial));
                 }
