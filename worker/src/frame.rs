@@ -14,6 +14,28 @@ pub(crate) fn write(pipe: &mut impl Write, message: &impl Serialize) -> io::Resu
     pipe.write_all(&frame).and_then(|()| pipe.flush())
 }
 
+/// Watches an empty pipe for a moment before its reader goes to sleep on it. Most calls are answered
+/// in less time than it takes to wake a thread on another core.
+#[cfg(unix)]
+pub(crate) fn expect_soon(pipe: &impl std::os::fd::AsFd) {
+    use std::sync::LazyLock;
+    use std::time::{Duration, Instant};
+
+    const MOMENT: Duration = Duration::from_micros(100);
+    static HAS_OTHER_CORES: LazyLock<bool> =
+        LazyLock::new(|| std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1));
+
+    // It must not yield: on a busy machine it would then wait for milliseconds.
+    let start = Instant::now();
+    while *HAS_OTHER_CORES && start.elapsed() < MOMENT && rustix::io::ioctl_fionread(pipe) == Ok(0)
+    {
+        std::hint::spin_loop();
+    }
+}
+
+#[cfg(not(unix))]
+pub(crate) fn expect_soon<Pipe>(_: &Pipe) {}
+
 pub(crate) fn read(pipe: &mut impl Read, longest: u32) -> io::Result<Vec<u8>> {
     let mut length = [0; 4];
     pipe.read_exact(&mut length)?;

@@ -76,7 +76,10 @@ impl<J: Job> Host<J> {
     pub fn ask<R: DeserializeOwned>(&self, call: J::Call) -> Result<R, Abandoned> {
         self.tell(call)?;
         let reply = match &self.0 {
-            Line::Pipes(_) => frame::read(&mut io::stdin(), u32::MAX).ok(),
+            Line::Pipes(_) => {
+                frame::expect_soon(&io::stdin());
+                frame::read(&mut io::stdin(), u32::MAX).ok()
+            }
             Line::Channels { replies, .. } => replies.lock().recv().ok(),
         };
         Ok(postcard::from_bytes(&reply.ok_or(Abandoned)?).expect("a reply has its call's type"))

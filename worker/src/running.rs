@@ -64,6 +64,9 @@ impl<J: Job> Running<J> {
     pub fn step(&mut self) -> Result<Step<J>, Stopped> {
         let step = match &mut self.0 {
             Place::Process(_, worker) => {
+                if worker.output.buffer().is_empty() {
+                    frame::expect_soon(worker.output.get_ref());
+                }
                 let frame = frame::read(&mut worker.output, LONGEST_FROM_WORKER);
                 let frame = frame.map_err(|error| why(worker, &error))?;
                 worker.process.note_call();

@@ -13,6 +13,8 @@ use crate::error::Result;
 pub(super) struct Count {
     /// Those that it groups by, and then the one for the count.
     pub(super) variables: Vec<Variable>,
+    /// Only so many of the largest groups are needed, with those that tie with them.
+    pub(super) largest: Option<usize>,
 }
 
 impl Count {
@@ -23,7 +25,8 @@ impl Count {
         else {
             return None;
         };
-        Some((Self { variables: variables.iter().chain([count]).cloned().collect() }, inner))
+        let variables = variables.iter().chain([count]).cloned().collect();
+        Some((Self { variables, largest: None }, inner))
     }
 
     /// A row for each group of rows that have these columns, in the order of their first rows.
@@ -55,6 +58,9 @@ impl Count {
 
         let mut counts = Vec::from_iter(groups.iter().map(|(_, count)| *count));
         counts.sort_unstable();
+        if let Some(least) = self.largest.and_then(|n| counts.get(counts.len().checked_sub(n)?)) {
+            groups.retain(|(_, count)| count >= least);
+        }
         counts.dedup();
         let ids = source.ids(&Vec::from_iter(counts.iter().copied().map(Term::integer)))?;
         let values = groups.into_iter().flat_map(|(key, count)| {

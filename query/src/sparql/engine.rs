@@ -2,6 +2,7 @@
 
 mod dataset;
 mod execute;
+mod selection;
 
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -18,8 +19,9 @@ use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 
 use self::dataset::{Dataset, Lookups, carry};
+use self::selection::Selection;
 use super::filters::Hints;
-use super::plan::{CALL, Call, Planner};
+use super::plan::{Call, Planner, call_named};
 use super::protocol::Evaluation;
 use super::rows::{Id, Rows, UNBOUND};
 use super::source::{Column, Source};
@@ -94,6 +96,12 @@ impl Engine {
     }
 
     pub(super) fn evaluate(self: &Arc<Self>, query: &Query) -> Result<QueryResults<'static>> {
+        if let Some(selection) = Selection::of(query)
+            && let Some(call) = self.call(selection.call)
+        {
+            let batches = self.run(selection.call, &call);
+            return Ok(selection.solutions(self.clone(), call.output(), batches).into());
+        }
         let evaluator = super::evaluator().with_default_service_handler(Calls(self.clone()));
         evaluator.prepare(query).execute(Dataset::new(self.clone())).map_err(recover)
     }
@@ -162,12 +170,30 @@ impl Engine {
         fetched
     }
 
-    /// Tells the source which terms the evaluator may read in these rows of a call.
-    fn expect(&self, call: usize, rows: &Rows, width: usize) {
-        for position in 0..width {
-            let mut ids = rows.iter().map(|row| row[position]);
-            self.source.expect(Column::Rows { call, position }, &mut ids);
-        }
+    fn call(&self, number: usize) -> Option<Arc<Call>> {
+        self.calls.get()?.get(number).cloned()
+    }
+
+    /// The rows of the call with this number. The source hears which terms may be read in them.
+    fn run(
+        self: &Arc<Self>,
+        number: usize,
+        call: &Call,
+    ) -> impl Iterator<Item = Result<Rows>> + use<> {
+        let (source, width) = (self.source.clone(), call.output().len());
+        let mut batches = Some(execute::run(self, call));
+        std::iter::from_fn(move || {
+            let rows = batches.as_mut()?.next()?;
+            match &rows {
+                Ok(rows) => (0..width).for_each(|position| {
+                    let mut ids = rows.iter().map(|row| row[position]);
+                    source.expect(Column::Rows { call: number, position }, &mut ids);
+                }),
+                // The evaluator's grouping and sorting read on past an error, so the rows end with it.
+                Err(_) => batches = None,
+            }
+            Some(rows)
+        })
     }
 
     /// A plan's row as the evaluator takes it.
@@ -216,29 +242,16 @@ impl DefaultServiceHandler for Calls {
         _: Option<&Iri<String>>,
     ) -> Result<QuerySolutionIter<'static>, Self::Error> {
         let engine = self.0.clone();
-        let position =
-            name.as_str().strip_prefix(CALL).and_then(|position| position.parse::<usize>().ok());
-        let call = position.and_then(|at| Some((at, engine.calls.get()?.get(at)?.clone())));
+        let call = call_named(name).and_then(|number| Some((number, engine.call(number)?)));
         let (number, call) =
             call.ok_or_else(|| QueryEvaluationError::UnsupportedService(name.clone()))?;
         let spellings =
             call.spelled.iter().map(|column| algebra::spelling_of(&call.variables[*column]));
         let variables = call.output().iter().cloned().chain(spellings).collect();
-        // The evaluator's grouping and sorting read on past an error, so the rows must end with it.
-        let mut batches = Some(execute::run(&engine, &call));
-        let solutions = std::iter::from_fn(move || {
-            Some(match batches.as_mut()?.next()? {
-                Ok(rows) => {
-                    engine.expect(number, &rows, call.output().len());
-                    rows.iter().map(|row| engine.solution(&call, row).map_err(wrap)).collect()
-                }
-                Err(error) => {
-                    batches = None;
-                    vec![Err(wrap(error))]
-                }
-            })
-        })
-        .flatten();
+        let solutions = engine.run(number, &call).flat_map(move |rows| match rows {
+            Ok(rows) => rows.iter().map(|row| engine.solution(&call, row).map_err(wrap)).collect(),
+            Err(error) => vec![Err(wrap(error))],
+        });
         Ok(QuerySolutionIter::from_tuples(variables, solutions))
     }
 }

@@ -9,7 +9,7 @@ use bibmesh_index::triples::Objects;
 use bibmesh_ontology::Term;
 use oxrdf::{NamedNode, Variable};
 use spargebra::Query;
-use spargebra::algebra::{Expression, Function, GraphPattern};
+use spargebra::algebra::{Expression, Function, GraphPattern, OrderExpression};
 use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 
 use super::algebra::{pattern_of_mut, spelling_of};
@@ -21,7 +21,35 @@ use super::terms::{beyond_sparql_11, from_oxrdf};
 use crate::error::Result;
 
 /// A call's IRI is this and its position.
-pub(super) const CALL: &str = "urn:bibmesh:plan:";
+const CALL: &str = "urn:bibmesh:plan:";
+
+/// The position of the call that has this IRI.
+pub(super) fn call_named(name: &NamedNode) -> Option<usize> {
+    name.as_str().strip_prefix(CALL)?.parse().ok()
+}
+
+/// The position of the call that a pattern is, if it is one.
+pub(super) fn call_of(pattern: &GraphPattern) -> Option<usize> {
+    match pattern {
+        GraphPattern::Service { name: NamedNodePattern::NamedNode(name), .. } => call_named(name),
+        _ => None,
+    }
+}
+
+/// The call whose rows a pattern lists, and the variable of theirs by which it sorts them first, if
+/// that is in descending order.
+fn sorted_call(pattern: &GraphPattern) -> Option<(usize, &Variable)> {
+    use GraphPattern as P;
+    let P::Project { inner, .. } = pattern else { return None };
+    let P::OrderBy { inner, expression } = &**inner else { return None };
+    let OrderExpression::Desc(Expression::Variable(key)) = expression.first()? else { return None };
+    match &**inner {
+        P::Extend { inner, variable, expression: Expression::Variable(source) } => {
+            Some((call_of(inner)?, if variable == key { source } else { key }))
+        }
+        other => Some((call_of(other)?, key)),
+    }
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Slot {
@@ -173,11 +201,20 @@ impl Planner<'_> {
             P::LeftJoin { left: inner, .. }
             | P::Lateral { left: inner, .. }
             | P::Extend { inner, .. } => self.cut(inner, hints),
+            P::Slice { inner, start, length } => {
+                self.cut(inner, &none)?;
+                if let Some((call, key)) = sorted_call(inner)
+                    && let Some(count) = &mut self.calls[call].count
+                    && count.variables.last() == Some(key)
+                {
+                    count.largest = length.map(|length| start.saturating_add(length));
+                }
+                Ok(())
+            }
             P::OrderBy { inner, .. }
             | P::Project { inner, .. }
             | P::Distinct { inner }
             | P::Reduced { inner }
-            | P::Slice { inner, .. }
             | P::Group { inner, .. } => self.cut(inner, &none),
             // There are no named graphs, which the dataset will say.
             P::Bgp { .. }

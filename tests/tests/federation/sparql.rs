@@ -232,6 +232,35 @@ async fn results_depend_on_no_batch_size_and_repeat_in_their_order() {
 }
 
 #[tokio::test(flavor = "multi_thread")]
+async fn a_slice_of_the_rows_or_of_the_largest_groups_is_cut_from_all_of_them() {
+    let triples = Dice(StdRng::seed_from_u64(1)).data(200);
+    let federation = dealt(&Vec::from_iter(triples.iter().cloned())).await;
+    let run = async |query: &str| {
+        let mut request = Sparql::new(query, Scope::Exact);
+        request.batch = Some(7);
+        select(federation.peer(3), request).await.unwrap().0
+    };
+    let groups = "{ ?s ?p ?o } GROUP BY ?s ?p ORDER BY";
+    for query in [
+        "SELECT ?o ?unbound ?s { ?s ?p ?o }".to_owned(),
+        "SELECT DISTINCT ?p ?s { ?s ?p ?o }".to_owned(),
+        "SELECT DISTINCT ?unbound { ?s ?p ?o }".to_owned(),
+        format!("SELECT ?s ?p (COUNT(*) AS ?n) {groups} DESC(?n) ?s ?p"),
+        format!("SELECT ?s ?p (COUNT(*) AS ?n) {groups} ?n ?s ?p"),
+        format!("SELECT ?s ?p {groups} DESC(COUNT(*)) DESC(?s) ?p"),
+        format!("SELECT ?s ?p (COUNT(*) AS ?n) {groups} DESC(?s) ?p"),
+    ] {
+        let all = run(&query).await;
+        assert_eq!(sorted(all.clone()), oracle::select(&query, &triples).unwrap(), "{query}");
+        for (offset, limit) in [(0, 0), (0, 1), (0, 5), (9, 11), (30, 1000), (1000, 1)] {
+            let slice = run(&format!("{query} LIMIT {limit} OFFSET {offset}")).await;
+            let expected = all.iter().skip(offset).take(limit);
+            assert!(slice.iter().eq(expected), "{limit} from {offset} of {query}");
+        }
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
 async fn reads_are_in_proportion_to_what_is_asked() {
     let federation = dealt(&numbered(6000)).await;
     let (all, whole) = ask(&federation, "SELECT * { ?s :age ?n }").await;

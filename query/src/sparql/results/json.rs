@@ -5,35 +5,35 @@ use std::io::{self, Write};
 
 use oxrdf::vocab::xsd;
 use oxrdf::{Term, Variable};
-use serde::Serialize;
-use serde::ser::Serializer;
 
-#[derive(Serialize)]
-struct Binding<'a> {
-    r#type: &'a str,
-    value: &'a str,
-    #[serde(rename = "xml:lang", skip_serializing_if = "Option::is_none")]
-    language: Option<&'a str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    datatype: Option<&'a str>,
+/// Writes `before`, and then `text` as a JSON string.
+fn string(out: &mut impl Write, before: &str, text: &str) -> io::Result<()> {
+    out.write_all(before.as_bytes())?;
+    // Without a branch for each byte, this is done many bytes at a time.
+    let is_plain = |so_far, byte| so_far & (byte >= b' ') & (byte != b'"') & (byte != b'\\');
+    match text.bytes().fold(true, is_plain) {
+        true => ["\"", text, "\""].iter().try_for_each(|part| out.write_all(part.as_bytes())),
+        false => Ok(serde_json::to_writer(out, text)?),
+    }
 }
 
-impl<'a> Binding<'a> {
-    fn of(term: &'a Term) -> Option<Self> {
-        let plain = |r#type, value| Self { r#type, value, language: None, datatype: None };
-        match term {
-            Term::NamedNode(iri) => Some(plain("uri", iri.as_str())),
-            Term::BlankNode(node) => Some(plain("bnode", node.as_str())),
-            Term::Literal(literal) => {
-                let (language, datatype) = (literal.language(), literal.datatype());
-                let is_stated = language.is_none() && datatype != xsd::STRING;
-                let datatype = is_stated.then_some(datatype.as_str());
-                Some(Self { language, datatype, ..plain("literal", literal.value()) })
+/// Writes the value of a binding, with the colon before it.
+fn value(out: &mut impl Write, term: &Term) -> io::Result<()> {
+    match term {
+        Term::NamedNode(iri) => string(out, r#":{"type":"uri","value":"#, iri.as_str())?,
+        Term::BlankNode(node) => string(out, r#":{"type":"bnode","value":"#, node.as_str())?,
+        Term::Literal(literal) => {
+            string(out, r#":{"type":"literal","value":"#, literal.value())?;
+            match (literal.language(), literal.datatype()) {
+                (Some(language), _) => string(out, r#","xml:lang":"#, language)?,
+                (None, xsd::STRING) => {}
+                (None, datatype) => string(out, r#","datatype":"#, datatype.as_str())?,
             }
-            // The dataset has refused it already.
-            Term::Triple(_) => None,
         }
+        // The dataset has refused it already.
+        Term::Triple(_) => return Err(io::ErrorKind::Unsupported.into()),
     }
+    out.write_all(b"}")
 }
 
 pub(super) struct JsonWriter<W> {
@@ -53,12 +53,12 @@ impl<W: Write> JsonWriter<W> {
         &mut self,
         solution: impl Iterator<Item = (&'a Variable, &'a Term)>,
     ) -> io::Result<()> {
-        if !std::mem::take(&mut self.is_first) {
-            self.out.write_all(b",")?;
+        self.out.write_all(if std::mem::take(&mut self.is_first) { b"{" } else { b",{" })?;
+        for (position, (name, term)) in solution.enumerate() {
+            string(&mut self.out, if position == 0 { "" } else { "," }, name.as_str())?;
+            value(&mut self.out, term)?;
         }
-        let bindings =
-            solution.filter_map(|(name, term)| Some((name.as_str(), Binding::of(term)?)));
-        Ok(serde_json::Serializer::new(&mut self.out).collect_map(bindings)?)
+        self.out.write_all(b"}")
     }
 
     pub(super) fn finish(mut self) -> io::Result<()> {

@@ -84,6 +84,8 @@ impl ReadAhead {
             let next = queue.ids.iter().filter(|next| **next != id).take(STRIDE * queue.misses);
             wanted.extend(next.filter(is_expected));
         }
+        // Terms lie in the order of their numbers.
+        wanted[1..].sort_unstable();
         let terms = fetch(&wanted)?;
         if self.bytes > MOST_BYTES {
             self.slots.retain(|_, slot| matches!(slot, Slot::Expected(_)));
