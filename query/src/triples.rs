@@ -18,8 +18,8 @@ use self::base::{Base, Position};
 use crate::coverage::{Account, Coverage};
 use crate::error::Result;
 use crate::mirror::Held;
-use crate::mirror::locate::{locate, shares_nothing, unreadable, wait_for};
-use crate::mirror::notes::is_written;
+use crate::mirror::locate::{locate, unreadable, wait_for};
+use crate::mirror::notes::{is_written, shares_nothing};
 use crate::protocol::{Request, ask, briefly};
 
 /// How many patterns go into one request.

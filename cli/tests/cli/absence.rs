@@ -154,6 +154,27 @@ fn status_says_whether_a_group_is_found_while_it_is_off() {
 }
 
 #[test]
+fn a_query_that_meets_damage_in_a_mirror_reads_the_table() {
+    let group = Group::founder("group");
+    let mut asker = group.admit("asker");
+    group.publish(&group.file("own.bib", bibliography("Lantern", 3)));
+    asker.run(&["sync"]);
+    asker.stop();
+    let folder = std::fs::read_dir(asker.home().join("mirrors")).unwrap().next().unwrap().unwrap();
+    let file = folder.path().join("mirrors.redb");
+    let mut bytes = std::fs::read(&file).unwrap();
+    let is_title = |at: &usize| bytes[*at..].starts_with(b"\"Lantern");
+    let titles = Vec::from_iter((0..bytes.len()).filter(is_title));
+    assert!(titles.len() >= 3);
+    titles.into_iter().for_each(|at| bytes[at + 1] = 0xff);
+    std::fs::write(file, bytes).unwrap();
+
+    asker.serve(&[]);
+    let rows = asker.run(&["sparql", &format!("SELECT ?t {{ {ALL_TITLES} }}"), "--format", "csv"]);
+    assert_eq!(rows.matches("Lantern").count(), 3, "{rows}");
+}
+
+#[test]
 fn with_seven_of_ten_off_and_the_admin_among_them_work_goes_on() {
     let mut groups = vec![Group::founder("admin")];
     (1..10).for_each(|n| groups.push(groups[0].admit(&format!("group {n}"))));

@@ -8,7 +8,7 @@ use bibmesh_ontology::{Pattern, Taxonomy, TopicId};
 use bibmesh_similarity::Forecast;
 use bibmesh_store::{Catalogue, Contents, Graph, MirrorSnapshot, Place, Query, Store, StoreError};
 
-use super::notes::{Share, Stamp};
+use super::notes::{Stamp, shares_nothing};
 use super::protocol::{Description, Matches};
 use crate::inquiry::{Finding, Inquiry};
 use crate::protocol::{Room, estimate_each};
@@ -59,7 +59,7 @@ impl Held {
     pub(crate) fn graph_of_others(&self, roster: &Roster, me: MemberId) -> Result<Option<Graph>> {
         let is_at_hand = |group| match self.stamp(group) {
             Some(stamp) => stamp.is_current(roster, group),
-            None => Share::of(roster, group).is_some_and(|share| share.contents.is_empty()),
+            None => shares_nothing(roster, group),
         };
         let held = Vec::from_iter(self.groups().map(|(group, _)| group));
         let is_all = !held.is_empty()

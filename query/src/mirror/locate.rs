@@ -23,11 +23,6 @@ pub(crate) struct Located {
     pub(crate) is_current: bool,
 }
 
-/// Whether the group's newest edition is known to have nothing.
-pub(crate) fn shares_nothing(roster: &Roster, group: MemberId) -> bool {
-    Share::of(roster, group).is_some_and(|share| share.contents.is_empty())
-}
-
 /// Whether some group shares papers that only its imported triples describe. Those cannot be read
 /// back from the placed triples.
 pub(crate) fn has_described_papers(roster: &Roster) -> bool {

@@ -106,3 +106,8 @@ impl Offer {
         self.groups.binary_search(&short(group)).is_ok()
     }
 }
+
+/// Whether the group's newest edition is known to have nothing.
+pub(crate) fn shares_nothing(roster: &Roster, group: MemberId) -> bool {
+    Share::of(roster, group).is_some_and(|share| share.contents.is_empty())
+}

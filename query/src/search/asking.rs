@@ -10,8 +10,9 @@ use futures::future::join_all;
 use tokio::time::{Instant, timeout, timeout_at};
 
 use crate::inquiry::{Finding, Inquiry};
-use crate::mirror::locate::{Located, locate, shares_nothing};
+use crate::mirror::locate::{Located, locate};
 use crate::mirror::notes::Share;
+use crate::mirror::notes::shares_nothing;
 use crate::mirror::{Held, protocol as mirror};
 use crate::protocol::{Request, ask};
 use crate::sketch_lists::Sketched;

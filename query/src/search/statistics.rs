@@ -11,7 +11,8 @@ use futures::future::join_all;
 use tokio::time::{Instant, timeout_at};
 
 use crate::mirror::Held;
-use crate::mirror::locate::{locate, shares_nothing, unreadable, wait_for};
+use crate::mirror::locate::{locate, unreadable, wait_for};
+use crate::mirror::notes::shares_nothing;
 use crate::mirror::protocol::{Copy, Description, Request, ask};
 
 #[derive(Default)]

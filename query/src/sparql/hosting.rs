@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use bibmesh_index::Table;
 use bibmesh_ontology::{Taxonomy, Term, TopicId};
-use bibmesh_store::{Audience, Graph, Snapshot};
+use bibmesh_store::{Audience, Graph, Snapshot, StoreError};
 use bibmesh_worker::{Limits, Running, Step, Stopped};
 use tokio::runtime::Handle;
 
@@ -51,6 +51,10 @@ pub(super) struct Hosting<'a> {
     federation: Option<Federation>,
     /// All of its triples, if they are at hand. They then take the place of `graph`.
     union: Option<Union>,
+    /// Until reading them has failed.
+    trusts_mirrors: bool,
+    /// Whether the sink has had any of the results.
+    has_written: bool,
 }
 
 impl<'a> Hosting<'a> {
@@ -76,10 +80,21 @@ impl<'a> Hosting<'a> {
             graph,
             federation: None,
             union: None,
+            trusts_mirrors: true,
+            has_written: false,
         };
 
         let limits = Limits::until(started + request.time_allowed(), wanted);
-        let Summary { form, rows, more, steps } = match hosting.answer_calls(limits, sink) {
+        let mut outcome = hosting.answer_calls(limits.clone(), sink);
+        if let Err(Interruption::Peer(QueryError::Store(error @ StoreError::Damaged(_)))) = &outcome
+            && hosting.union.take().is_some()
+            && !hosting.has_written
+        {
+            tracing::warn!(%error, "the mirrors could not be read, so the query reads the table");
+            hosting.trusts_mirrors = false;
+            outcome = hosting.answer_calls(limits, sink);
+        }
+        let Summary { form, rows, more, steps } = match outcome {
             Ok(summary) => summary,
             Err(_) if started.elapsed() >= request.time_allowed() => {
                 return Err(request.timed_out());
@@ -133,6 +148,7 @@ impl<'a> Hosting<'a> {
                     let Report { unknown_shards, coverage, .. } = self.report();
                     let needs_proof = !self.request.available && self.request.scope == Scope::Exact;
                     let whole = unknown_shards == 0 && (coverage.complete || !needs_proof);
+                    self.has_written = true;
                     sink.label(encoding.media_type());
                     sink.take(encoding.family(), &bytes, whole)?;
                 }
@@ -147,7 +163,9 @@ impl<'a> Hosting<'a> {
         let deadline = tokio::time::Instant::now() + time.saturating_sub(self.started.elapsed());
         let opening = reader_for(self.resources, table, self.request, mentions, deadline);
         let (reader, choice) = self.runtime.block_on(opening);
-        if let Some(mirrors) = reader.mirrors_beside(&self.snapshot)? {
+        if self.trusts_mirrors
+            && let Some(mirrors) = reader.mirrors_beside(&self.snapshot)?
+        {
             self.union = Union::new(self.snapshot.graph(Audience::Federation)?, mirrors);
         }
         let probe_cost = self.federation.insert(Federation::new(reader, choice)).probe_cost();
