@@ -29,7 +29,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Weak};
 
 use async_trait::async_trait;
-use bibmesh_index::{CallError, Identity, Inbox, MemberId, Overlay, Roster};
+use bibmesh_index::{CallError, Identity, Inbox, MemberId, Overlay, Roster, blocking};
 use libp2p::{Multiaddr, PeerId};
 use parking_lot::{Mutex, RwLock};
 use tokio::sync::{Notify, OwnedSemaphorePermit, Semaphore, mpsc, oneshot, watch};
@@ -213,7 +213,8 @@ impl Network {
 #[async_trait]
 impl Overlay for Network {
     async fn call(&self, to: MemberId, request: Vec<u8>) -> Result<Vec<u8>, CallError> {
-        let frame = Frame::pack(&request).unless_refusal()?;
+        let is_bulk = request.len() >= codec::BULK;
+        let frame = blocking::run(is_bulk, move || Frame::pack(&request)).await.unless_refusal()?;
         let peer = peer_id(to);
         let mut reply = self.exchange(peer, frame.clone()).await;
         // The peer may just have restarted, and a member may also have closed the connection as

@@ -20,7 +20,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
 use bibmesh_index::{MemberId, Refusal, Table};
-use bibmesh_store::{MirrorSnapshot, Mirrors, Store};
+use bibmesh_store::{Catalogue, MirrorSnapshot, Mirrors, Store};
 use tokio::sync::{Mutex, Notify, watch};
 
 pub(crate) use self::held::Held;
@@ -87,6 +87,11 @@ impl Mirroring {
         let is_member = self.table.roster().is_member(self.table.me());
         let snapshot: Option<Arc<MirrorSnapshot>> = self.mirrors.as_ref().map(|m| m.snapshot());
         Held::new(snapshot.filter(|_| is_member), self.store.clone())
+    }
+
+    /// Keeps this peer's own catalogue for a while, as its mirrors will ask for it.
+    pub(crate) async fn keep_catalogue(&self, own: Catalogue) {
+        self.catalogues.keep(self.table.me(), own.into()).await;
     }
 
     fn planned(&self) -> Vec<MemberId> {

@@ -161,10 +161,14 @@ impl Publisher {
 
     async fn contents_of(&self, snapshot: &Arc<Snapshot>) -> Result<Contents> {
         let snapshot = snapshot.clone();
-        Ok(self
-            .resources
-            .with_store(move |_| snapshot.catalogue().map(|all| all.contents()))
-            .await?)
+        let catalogue = self.resources.with_store(move |_| snapshot.catalogue()).await?;
+        let contents = catalogue.contents();
+        if let Some((_, mirroring)) =
+            self.resources.federation().zip(self.resources.mirroring.as_ref())
+        {
+            mirroring.keep_catalogue(catalogue).await;
+        }
+        Ok(contents)
     }
 
     /// This peer's entries in the directory, unless that is made from this snapshot already.

@@ -122,13 +122,14 @@ impl Classifier {
         sample: impl Iterator<Item = (&'a Description, &'a [TopicId])>,
     ) -> Context {
         let nothing = Context::default();
-        let examples =
-            Vec::from_iter(sample).into_par_iter().with_min_len(64).map(|(paper, stated)| {
+        let examples = Vec::from_iter(sample).into_par_iter().with_min_len(64).filter_map(
+            |(paper, stated)| {
                 let stated = stated.iter().copied().find(|&topic| self.taxonomy.contains(topic));
                 let topic = stated.or_else(|| self.classify(paper, &nothing).first().copied());
-                context::Example { paper, topic, is_stated: stated.is_some() }
-            });
-        Context::learn(&self.taxonomy, examples.collect::<Vec<_>>().into_iter())
+                Some(context::Example::new(paper, topic?, stated.is_some()))
+            },
+        );
+        Context::learn(&self.taxonomy, examples.collect())
     }
 }
 

@@ -5,6 +5,7 @@
 mod sources;
 
 use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
 
 use bibmesh_ontology::{Paper, PaperId, Taxonomy, Triple};
 use bibmesh_similarity::{Context, Sketches};
@@ -29,8 +30,8 @@ use crate::topics::Topics;
 use crate::{graph, journal, links, papers};
 
 /// So many papers, or bytes of them, are classified at once, on all cores.
-const BATCH: usize = 2048;
-const BATCH_BYTES: usize = 8 << 20;
+const BATCH: usize = 512;
+const BATCH_BYTES: usize = 2 << 20;
 
 /// So many triples of new papers wait in memory at most.
 const MOST_WAITING: usize = if cfg!(test) { 1 << 12 } else { 1 << 21 };
@@ -67,6 +68,9 @@ pub(crate) struct Derived {
 /// What is to lie at some places in the table of papers.
 type Places<T> = BTreeMap<Serial, Option<T>>;
 
+/// A paper with what its collection teaches, unless somebody said what it is about.
+type Unclassified = (StoredPaper, Option<Arc<Context>>);
+
 /// A classified paper with its triples.
 type Finished = (StoredPaper, Vec<Triple>);
 
@@ -77,7 +81,7 @@ struct Progress<'t> {
     files: ChangingFiles<'t>,
     queue: VecDeque<Serial>,
     derived: HashSet<Serial>,
-    contexts: HashMap<CollectionId, Context>,
+    contexts: HashMap<CollectionId, Arc<Context>>,
     paper_links: Delta,
     /// Triples of subjects that are new, which no later part of the change can remove.
     fresh: Vec<Row>,
@@ -86,7 +90,7 @@ struct Progress<'t> {
 
 impl Progress<'_> {
     /// Takes entries from the queue, and drafts the papers of their clusters.
-    fn draft_batch(&mut self, entries: ChangingEntries) -> Result<Places<Draft>> {
+    fn draft_batch(&mut self, entries: ChangingEntries) -> Result<Places<Unclassified>> {
         let (mut places, mut bytes) = (Places::new(), 0);
         while places.len() < BATCH
             && bytes < BATCH_BYTES
@@ -101,13 +105,16 @@ impl Progress<'_> {
                 places.insert(serial, None);
             }
             self.outcome.note(&cluster, &self.papers)?;
-            for draft in self.sources.drafts(&entries, cluster)? {
-                if !draft.has_topics && !self.contexts.contains_key(&draft.collection) {
-                    let context = self.sources.learn(&entries, draft.collection)?;
-                    self.contexts.insert(draft.collection, context);
+            for Draft { stored, collection, has_topics } in
+                self.sources.drafts(&entries, cluster)?
+            {
+                if !has_topics && !self.contexts.contains_key(&collection) {
+                    let context = self.sources.learn(&entries, collection)?;
+                    self.contexts.insert(collection, context.into());
                 }
-                bytes += weight(&draft.stored);
-                places.insert(draft.stored.entries[0], Some(draft));
+                let context = self.contexts.get(&collection).filter(|_| !has_topics).cloned();
+                bytes += weight(&stored);
+                places.insert(stored.entries[0], Some((stored, context)));
             }
         }
         Ok(places)
@@ -116,7 +123,9 @@ impl Progress<'_> {
 
 impl Derivation<'_, '_> {
     pub(crate) fn run(mut self, mut touched: Vec<Serial>) -> Result<Derived> {
-        touched.sort_unstable();
+        // A cluster reaches ahead to later places. The database fills its pages only by half once
+        // it has to insert before those, so the entries that have no cluster go first.
+        touched.sort_by_cached_key(|serial| (!self.alone.contains(serial), *serial));
         let (derived, contexts, paper_links, fresh, outcome) = Default::default();
         let mut progress = Progress {
             sources: Sources::open(self.transaction, self.topics, self.decisions, self.alone)?,
@@ -129,16 +138,20 @@ impl Derivation<'_, '_> {
             fresh,
             outcome,
         };
-        while !progress.queue.is_empty() {
-            let entries = ChangingEntries::within(self.transaction, self.numbering)?;
-            let drafts = progress.draft_batch(entries)?;
-            for (place, new) in self.classify(drafts, &progress.contexts) {
-                self.replace(place, new, &mut progress)?;
-            }
-            if progress.fresh.len() > MOST_WAITING {
-                journal::record(self.transaction, self.pages, &[], &progress.fresh)?;
-                graph::update(self.transaction, Vec::new(), std::mem::take(&mut progress.fresh))?;
-            }
+        // While one batch is classified on all cores, this thread stores the one before it and
+        // drafts the next.
+        let (topics, sketches) = (self.topics, self.sketches);
+        let (mut drafts, mut finished) = (Places::new(), Vec::new());
+        while !(progress.queue.is_empty() && drafts.is_empty() && finished.is_empty()) {
+            let (batch, mut classified) = (std::mem::take(&mut drafts), Vec::new());
+            drafts = rayon::in_place_scope(|scope| {
+                if !batch.is_empty() {
+                    scope.spawn(|_| classified = classify(batch, topics, sketches));
+                }
+                self.store(std::mem::take(&mut finished), &mut progress)?;
+                progress.draft_batch(ChangingEntries::within(self.transaction, self.numbering)?)
+            })?;
+            finished = classified;
         }
         drop(progress.sources);
         self.triples.added.append(&mut progress.fresh);
@@ -146,20 +159,19 @@ impl Derivation<'_, '_> {
         Ok(progress.outcome)
     }
 
-    fn classify(
-        &self,
-        drafts: Places<Draft>,
-        contexts: &HashMap<CollectionId, Context>,
-    ) -> Vec<(Serial, Option<Finished>)> {
-        let Self { topics, sketches, .. } = *self;
-        let finish = |Draft { mut stored, collection, has_topics }| {
-            if let Some(context) = contexts.get(&collection).filter(|_| !has_topics) {
-                stored.paper.topics = topics.classify(&stored.paper, context, sketches);
-            }
-            let triples = stored.paper.triples(&topics.taxonomy);
-            (stored, triples)
-        };
-        drafts.into_par_iter().map(|(place, draft)| (place, draft.map(finish))).collect()
+    fn store(
+        &mut self,
+        batch: Vec<(Serial, Option<Finished>)>,
+        progress: &mut Progress,
+    ) -> Result<()> {
+        for (place, new) in batch {
+            self.replace(place, new, progress)?;
+        }
+        if progress.fresh.len() > MOST_WAITING {
+            journal::record(self.transaction, self.pages, &[], &progress.fresh)?;
+            graph::update(self.transaction, Vec::new(), std::mem::take(&mut progress.fresh))?;
+        }
+        Ok(())
     }
 
     /// Puts a paper, or nothing, in a place.
@@ -211,6 +223,21 @@ impl Derivation<'_, '_> {
     fn rows_of(&mut self, triples: &[Triple], private: bool) -> Result<Vec<Row>> {
         self.numbering.rows_of(self.transaction, triples, Source::papers(private))
     }
+}
+
+fn classify(
+    drafts: Places<Unclassified>,
+    topics: &Topics,
+    sketches: &Sketches,
+) -> Vec<(Serial, Option<Finished>)> {
+    let finish = |(mut stored, context): Unclassified| {
+        if let Some(context) = context {
+            stored.paper.topics = topics.classify(&stored.paper, &context, sketches);
+        }
+        let triples = stored.paper.triples(&topics.taxonomy);
+        (stored, triples)
+    };
+    drafts.into_par_iter().map(|(place, draft)| (place, draft.map(finish))).collect()
 }
 
 impl Derived {

@@ -3,9 +3,12 @@
 //! Terms lie in pages of consecutive numbers. A number is never used again: a term that no triple
 //! and no entry needs any more is blanked, and gets a new number if it returns.
 
+use std::hash::BuildHasher;
+
 use bibmesh_ontology::{Term, Triple};
 use bibmesh_worker::weight;
 use foldhash::HashMap;
+use foldhash::fast::FixedState;
 use redb::{AccessGuard, ReadableTable, Table, WriteTransaction};
 
 use crate::error::{Result, StoreError};
@@ -25,9 +28,9 @@ const PAGE_BYTES: usize = 64 << 10;
 /// digests. One map would need three times its size at the moment when it grows.
 const PARTS: usize = 64;
 
-/// The numbers of so many short predicates are remembered by their text, which spares their digests.
-const MOST_PREDICATES: usize = 1024;
-const LONGEST_PREDICATE: usize = 256;
+/// The numbers of so many short terms are remembered by their text, which spares their digests.
+const RECENT: usize = 4096;
+const LONGEST_RECENT: usize = 128;
 
 fn blank() -> Term {
     Term::from_encoded("")
@@ -86,7 +89,8 @@ pub(crate) fn reader(
 /// The terms that a transaction has met, and the page that it is filling.
 pub(crate) struct Numbering {
     met: [HashMap<[u32; 3], TermId>; PARTS],
-    predicates: HashMap<Term, TermId>,
+    /// A term lies in the slot of its hash, until another takes that.
+    recent: Vec<Option<(Term, TermId)>>,
     first_new: TermId,
     next: TermId,
     page: Vec<Term>,
@@ -96,8 +100,8 @@ pub(crate) struct Numbering {
 impl Numbering {
     pub(crate) fn resume(transaction: &WriteTransaction, next: TermId) -> Result<Self> {
         let page = load(&transaction.open_table(TERMS)?, next / PAGE_TERMS)?.unwrap_or_default();
-        let (met, predicates) = (std::array::from_fn(|_| HashMap::default()), HashMap::default());
-        Ok(Self { met, predicates, first_new: next, next, page, is_page_written: true })
+        let (met, recent) = (std::array::from_fn(|_| HashMap::default()), vec![None; RECENT]);
+        Ok(Self { met, recent, first_new: next, next, page, is_page_written: true })
     }
 
     /// Whether a term got its number in this transaction.
@@ -138,14 +142,7 @@ impl Numbering {
         for run in triples.chunk_by(|a, b| a[0] == b[0]) {
             let s = self.number(&ids, &mut pages, &run[0][0])?;
             for [_, predicate, object] in run {
-                let known = self.predicates.get(predicate).copied();
-                let p = known.map_or_else(|| self.number(&ids, &mut pages, predicate), Ok)?;
-                if known.is_none()
-                    && self.predicates.len() < MOST_PREDICATES
-                    && predicate.encoded().len() <= LONGEST_PREDICATE
-                {
-                    self.predicates.insert(predicate.clone(), p);
-                }
+                let p = self.number(&ids, &mut pages, predicate)?;
                 rows.push([s, p, self.number(&ids, &mut pages, object)?, source.0]);
             }
         }
@@ -153,6 +150,24 @@ impl Numbering {
     }
 
     fn number(
+        &mut self,
+        ids: &impl ReadableTable<u128, &'static [u8]>,
+        pages: &mut Table<u32, &[u8]>,
+        term: &Term,
+    ) -> Result<TermId> {
+        if term.encoded().len() > LONGEST_RECENT {
+            return self.number_by_digest(ids, pages, term);
+        }
+        let slot = FixedState::default().hash_one(term) as usize % RECENT;
+        if let Some((_, id)) = self.recent[slot].as_ref().filter(|(known, _)| known == term) {
+            return Ok(*id);
+        }
+        let id = self.number_by_digest(ids, pages, term)?;
+        self.recent[slot] = Some((term.clone(), id));
+        Ok(id)
+    }
+
+    fn number_by_digest(
         &mut self,
         ids: &impl ReadableTable<u128, &'static [u8]>,
         pages: &mut Table<u32, &[u8]>,

@@ -185,12 +185,24 @@ pub(crate) fn update(
     mut removed: Vec<Row>,
     mut added: Vec<Row>,
 ) -> Result<()> {
-    for table in TRIPLES {
-        rows::sort(&mut removed);
-        rows::sort(&mut added);
-        rows::update(&mut transaction.open_table(table)?, &removed, &added)?;
-        removed.iter_mut().chain(&mut added).for_each(|row| row[..3].rotate_left(1));
+    let turned = |rows: &[Row]| {
+        let mut turned = Vec::from_iter(rows.iter().map(|&[s, p, o, by]| [p, o, s, by]));
+        rows::sort(&mut turned);
+        turned
+    };
+    let [first, second, last] = TRIPLES;
+    rows::sort(&mut removed);
+    rows::sort(&mut added);
+    // While one index is written, the rows are sorted for the next.
+    for table in [first, second] {
+        let mut next = Default::default();
+        rayon::in_place_scope(|scope| {
+            scope.spawn(|_| next = (turned(&removed), turned(&added)));
+            rows::update(&mut transaction.open_table(table)?, &removed, &added)
+        })?;
+        (removed, added) = next;
     }
+    rows::update(&mut transaction.open_table(last)?, &removed, &added)?;
     forget_unused(transaction, removed.iter().flat_map(|row| &row[..3]).copied().collect())
 }
 

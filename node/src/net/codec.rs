@@ -25,7 +25,7 @@ static RECEIVED: Semaphore = Semaphore::const_new(MOST_RECEIVED);
 const WORTH_COMPRESSING: usize = 8 << 10;
 
 /// Somebody is waiting for a message shorter than this, so it is compressed the quickest way.
-const BULK: usize = 64 << 10;
+pub(super) const BULK: usize = 64 << 10;
 
 const PLAIN: u8 = 0;
 const DEFLATED: u8 = 1;

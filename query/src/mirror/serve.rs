@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bibmesh_index::{Refusal, Table, blocking};
+use bibmesh_index::{MemberId, Refusal, Table, blocking};
 use bibmesh_store::{Catalogue, Store, StoreError};
 use tokio::sync::Mutex;
 use tokio::time::Instant;
@@ -31,9 +31,24 @@ const KEPT_FOR: Duration = Duration::from_secs(30);
 
 /// The catalogues that transfers are reading. Making one reads all of a group's papers.
 #[derive(Default)]
-pub(super) struct Catalogues(Mutex<VecDeque<(Copy, Arc<Catalogue>, Instant)>>);
+pub(super) struct Catalogues(Mutex<Kept>);
+
+/// Each with the time of its last use, the latest first.
+type Kept = VecDeque<(Copy, Arc<Catalogue>, Instant)>;
+
+fn put_first(kept: &mut Kept, group: MemberId, catalogue: Arc<Catalogue>) {
+    kept.push_front(((group, catalogue.contents().root), catalogue, Instant::now()));
+    kept.truncate(KEPT);
+}
 
 impl Catalogues {
+    /// Keeps one that a transfer is about to ask for.
+    pub(super) async fn keep(&self, group: MemberId, catalogue: Arc<Catalogue>) {
+        let (copy, mut kept) = ((group, catalogue.contents().root), self.0.lock().await);
+        kept.retain(|(other, ..)| *other != copy);
+        put_first(&mut kept, group, catalogue);
+    }
+
     pub(super) fn forget_old(&self) {
         if let Ok(mut kept) = self.0.try_lock() {
             kept.retain(|(.., used)| used.elapsed() < KEPT_FOR);
@@ -83,8 +98,7 @@ impl Source<'_> {
                     self.held.catalogue(group).await.map_err(failed)?.ok_or_else(gone)?.into()
                 }
             };
-        kept.push_front(((group, catalogue.contents().root), catalogue.clone(), Instant::now()));
-        kept.truncate(KEPT);
+        put_first(&mut kept, group, catalogue.clone());
         Some(catalogue).filter(|catalogue| catalogue.contents().root == root).ok_or_else(gone)
     }
 

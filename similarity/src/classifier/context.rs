@@ -51,29 +51,33 @@ struct Hint {
     certainty: f32,
 }
 
-/// A paper to learn from, with its first topic.
-pub(super) struct Example<'a> {
-    pub(super) paper: &'a Description,
-    pub(super) topic: Option<TopicId>,
-    pub(super) is_stated: bool,
+/// What a paper teaches: that its venue and its words go with its first topic.
+pub(super) struct Example {
+    venue: Option<String>,
+    words: Vec<String>,
+    topic: TopicId,
+    papers: f32,
+}
+
+impl Example {
+    pub(super) fn new(paper: &Description, topic: TopicId, is_stated: bool) -> Self {
+        let papers = if is_stated { STATED } else { 1.0 };
+        Self { venue: venue_of(paper), words: words_of(paper), topic, papers }
+    }
 }
 
 impl Context {
-    pub(super) fn learn<'a>(
-        taxonomy: &Taxonomy,
-        examples: impl Iterator<Item = Example<'a>>,
-    ) -> Self {
+    pub(super) fn learn(taxonomy: &Taxonomy, examples: Vec<Example>) -> Self {
         let mut all = Tally::default();
         let mut venues: HashMap<String, Tally> = HashMap::default();
         let mut words: HashMap<String, Tally> = HashMap::default();
-        for Example { paper, topic, is_stated } in examples {
-            let Some(topic) = topic else { continue };
-            let papers = if is_stated { STATED } else { 1.0 };
+        for example in examples {
+            let Example { topic, papers, .. } = example;
             all.count(topic, papers);
-            if let Some(venue) = venue_of(paper) {
+            if let Some(venue) = example.venue {
                 venues.entry(venue).or_default().count(topic, papers);
             }
-            for word in words_of(paper) {
+            for word in example.words {
                 words.entry(word).or_default().count(topic, papers);
             }
         }
@@ -98,12 +102,18 @@ impl Context {
     }
 
     pub(super) fn weigh_venue(&self, paper: &Description, evidence: &mut Evidence) {
+        if self.venues.is_empty() {
+            return;
+        }
         if let Some(hint) = venue_of(paper).and_then(|venue| self.venues.get(&venue)) {
             evidence.add(hint.topic, VENUE * hint.certainty);
         }
     }
 
     pub(super) fn weigh_words(&self, paper: &Description, evidence: &mut Evidence) {
+        if self.words.is_empty() {
+            return;
+        }
         for hint in words_of(paper).iter().filter_map(|word| self.words.get(word)) {
             evidence.add(hint.topic, WORD * hint.certainty);
         }
