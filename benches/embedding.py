@@ -2,12 +2,12 @@
 
 import json
 import os
-import statistics
 import subprocess
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 from lab import Lab, table
+from turns import Spread, in_turns
 
 MODEL = "sentence-transformers/all-MiniLM-L6-v2"
 ONNX_EXPORT = "Xenova/all-MiniLM-L6-v2"
@@ -51,8 +51,7 @@ def embedding(lab: Lab) -> None:
         return time.perf_counter() - start
 
     cosines: list[float] = []
-    turns = [(bibmesh(), onnx()) for _ in range(1 + REPEATS)][1:]
-    ours, theirs = (len(texts) / statistics.median(times) for times in zip(*turns))
+    ours, theirs = (Spread([len(texts) / seconds for seconds in times]) for times in in_turns([bibmesh, onnx], REPEATS))
     assert min(cosines) >= 0.99
     caption = f"{len(texts)} abstracts on all cores. The least cosine with sentence-transformers is {min(cosines):.6f}."
-    table(caption, ["", "bibmesh", "ONNX Runtime", "ratio"], [("abstracts a second", ours, theirs, ours / theirs)])
+    table(caption, ["", "bibmesh", "ONNX Runtime", "ratio"], [("abstracts a second", ours, theirs, ours.median / theirs.median)])

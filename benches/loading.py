@@ -12,6 +12,7 @@ from pathlib import Path
 
 import fts5
 from lab import Cost, Lab, Peer, Word, disk_megabytes, measure, table
+from searching import search_over_http
 from turns import Spread, in_turns, milliseconds, under_load
 
 CITESEER_RECORDS = 574_084
@@ -29,8 +30,8 @@ def load(folder: Path, *command: Word) -> Load:
     return measure(*command), disk_megabytes(folder)
 
 
-def importing(peer: Peer, file: Path) -> Callable[[], Load]:
-    return partial(load, peer.home, *peer.command("import", file, "--json"))
+def importing(peer: Peer, file: Path, *flags: str) -> Callable[[], Load]:
+    return partial(load, peer.home, *peer.command("import", file, "--json", *flags))
 
 
 def compare(caption: str, names: Sequence[str], loads: Sequence[Sequence[Load]]) -> None:
@@ -55,13 +56,13 @@ def triples(lab: Lab) -> None:
         out.writelines(university.replace("University0.", f"University0-{copy}.") for copy in range(30))
     peer, store = Peer(lab.folder / "home"), lab.folder / "oxigraph"
     bulk_load = partial(load, store, "oxigraph", "load", "--location", store, "--file", file)
-    loads = in_turns([importing(peer, file), bulk_load], REPEATS)
+    loads = in_turns([importing(peer, file), bulk_load, importing(lab.last_release("old"), file)], REPEATS)
 
     count = "SELECT (COUNT(*) AS ?n) { ?s ?p ?o }"
     counted = measure("oxigraph", "query", "--location", store, "--query", count, "--results-format", "csv")
     added = json.loads(loads[0][-1][0].output)["added"]
     assert added == int(counted.output.split()[1])
-    compare(f"Loading {added:,} triples durably:", ["bibmesh", "Oxigraph"], loads)
+    compare(f"Loading {added:,} triples durably:", ["bibmesh", "Oxigraph", "the last release"], loads)
 
 
 def write_records(file: Path, count: int, changed: int = 0, editorials: int = 0) -> None:
@@ -99,7 +100,7 @@ def citeseer(lab: Lab) -> None:
     """A tenth of CiteSeer's size, imported and then published."""
     file, count = lab.folder / "records.xml", CITESEER_RECORDS // 10
     write_records(file, count)
-    peer, old = Peer(lab.folder / "home"), Peer(lab.folder / "old", binary=os.environ["BIBMESH_RELEASE"])
+    peer, old = Peer(lab.folder / "home"), lab.last_release("old")
     loads = in_turns([importing(peer, file), indexing(lab.folder / "fts5/papers", file), importing(old, file)], REPEATS)
     assert json.loads(loads[0][-1][0].output)["added"] == count
     compare(f"Importing {count:,} records:", ["bibmesh", "FTS5", "the last release"], loads)
@@ -120,8 +121,7 @@ def large(lab: Lab) -> None:
     """CiteSeer's size, imported once each, and searched by three words of titles."""
     file, database, peer = lab.folder / "records.xml", lab.folder / "fts5/papers", Peer(lab.folder / "home")
     write_records(file, CITESEER_RECORDS)
-    private = partial(load, peer.home, *peer.command("import", file, "--json", "--private"))
-    loads = in_turns([private, indexing(database, file)], repeats=1, warm_ups=0)
+    loads = in_turns([importing(peer, file, "--private"), indexing(database, file)], repeats=1, warm_ups=0)
     assert json.loads(loads[0][0][0].output)["added"] == CITESEER_RECORDS
     compare(f"Importing {CITESEER_RECORDS:,} records:", ["bibmesh", "FTS5"], loads)
 
@@ -130,7 +130,7 @@ def large(lab: Lab) -> None:
 
     def searcher() -> Callable[[str], object]:
         connection = peer.connect()
-        return lambda words: json.loads(connection.send("POST", "/api/v1/search", json.dumps({"words": words})))["results"]
+        return lambda words: search_over_http(connection, words)["results"]
 
     lab.serve(peer)
     ways = {"bibmesh, over HTTP": searcher, "FTS5": partial(fts5.searcher, database)}
@@ -142,6 +142,21 @@ def large(lab: Lab) -> None:
         rate, loaded = under_load(connect, queries)
         rows.append((name, alone, alone.percentile(99), rate, loaded.percentile(99)))
     table("Searching them:", ["", "ms", "99th percentile", "searches a second by 32 searchers", "their 99th percentile"], rows)
+
+
+def tenfold(lab: Lab) -> None:
+    """CiteSeer's size and ten times that, once each. It needs 35 GB of disk."""
+    file, peer = lab.folder / "records.xml", Peer(lab.folder / "home")
+    costs: dict[int, list[float]] = {}
+    for count in (CITESEER_RECORDS, 10 * CITESEER_RECORDS):
+        write_records(file, count)
+        file.with_suffix(".tsv").unlink()
+        cost, disk = importing(peer, file, "--private")()
+        assert json.loads(cost.output)["read"] == count
+        costs[count] = [figure * 1e6 / count for figure in (cost.seconds, cost.cpu_seconds, disk, cost.peak_megabytes)]
+    names = ["µs", "µs of a core", "bytes of disk", "bytes of peak memory"]
+    rows = [(name, few, many, many / few) for name, few, many in zip(names, *costs.values())]
+    table("What a record costs in an import of so many:", ["", *(f"{count:,}" for count in costs), "ratio"], rows)
 
 
 def publication(lab: Lab) -> None:

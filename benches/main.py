@@ -21,6 +21,7 @@ BENCHMARKS: dict[str, Callable[[Lab], None]] = {
     "triples": loading.triples,
     "citeseer": loading.citeseer,
     "large": loading.large,
+    "tenfold": loading.tenfold,
     "publication": loading.publication,
     "matching": matching.matching,
     "duplicates": matching.duplicates,

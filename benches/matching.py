@@ -4,16 +4,17 @@ import itertools
 import json
 import os
 import shutil
-import statistics
 import time
 import warnings
 from collections.abc import Iterable
 from contextlib import redirect_stdout
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from lab import Lab, Peer, table
-from loading import CITESEER_RECORDS, write_records
+from loading import CITESEER_RECORDS, importing, write_records
+from turns import Spread, in_turns
 
 SETS = ("sra-stroke", "sra-haematology", "dblp-acm", "cora")
 REPEATS = 3
@@ -73,24 +74,19 @@ def duplicates(lab: Lab) -> None:
         keys = {record["id"] for record in records}
         labelled = (frozenset(line.split("\t")) for line in file.with_name("pairs.tsv").read_text().splitlines())
         truth = {pair for pair in labelled if pair <= keys}
-        turns = [(by_bibmesh(lab, file, name == "cora"), by_bib_dedupe(records)) for _ in range(1 + REPEATS)][1:]
-        for tool, runs in zip(("bibmesh", "bib-dedupe"), zip(*turns)):
-            rows.append((f"{name}: {tool}", *quality(name, runs[0][1], truth), statistics.median(seconds for seconds, _ in runs)))
+        tools = {"bibmesh": partial(by_bibmesh, lab, file, name == "cora"), "bib-dedupe": partial(by_bib_dedupe, records)}
+        for tool, runs in zip(tools, in_turns(list(tools.values()), REPEATS)):
+            rows.append((f"{name}: {tool}", *quality(name, runs[0][1], truth), Spread([seconds for seconds, _ in runs])))
     table("Pairs of records that are one work:", ["", "precision", "F1", "seconds"], rows)
 
 
 def matching(lab: Lab) -> None:
     """The last release knows duplicates only by one exact key, so the difference bounds what matching costs."""
     file, rows = lab.folder / "records.xml", []
-
-    def seconds(binary: str = "") -> float:
-        peer = Peer(lab.folder / "home", binary=binary)
-        cost = peer.run("import", file)
-        shutil.rmtree(peer.home)
-        return cost.seconds
-
-    for count in (CITESEER_RECORDS // 10, CITESEER_RECORDS):
+    peers = Peer(lab.folder / "home"), lab.last_release("old")
+    for count, repeats, warm_ups in ((CITESEER_RECORDS // 10, REPEATS, 1), (CITESEER_RECORDS, 1, 0)):
         write_records(file, count, editorials=EDITORIALS * count // CITESEER_RECORDS)
-        ours, earlier = seconds(), seconds(os.environ["BIBMESH_RELEASE"])
-        rows.append((f"{count:,}", ours, earlier, ours / earlier))
+        loads = in_turns([importing(peer, file) for peer in peers], repeats, warm_ups)
+        ours, earlier = (Spread([cost.seconds for cost, _ in some]) for some in loads)
+        rows.append((f"{count:,}", ours, earlier, ours.median / earlier.median))
     table("Importing generated records, of which one in 57 is titled Editorial:", ["records", "seconds", "in the last release", "ratio"], rows)

@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import statistics
 import zlib
 from functools import partial
@@ -48,11 +49,16 @@ def rows_of(body: bytes) -> list[str]:
     return sorted(json.dumps(row, sort_keys=True) for row in json.loads(body)["results"]["bindings"])
 
 
-def compare(caption: str, other: str, rows: list[tuple[str, int, Spread, Spread | None]]) -> None:
+# A query, its number of rows, and the times of bibmesh, of the other unless it ran out of time, and of the last release.
+Timing = tuple[str, int, Spread, Spread | None, Spread]
+
+
+def compare(caption: str, other: str, rows: list[Timing]) -> None:
     """A query in which the other ran out of time has no ratio, and no part in the mean."""
-    mean = statistics.geometric_mean(theirs.median / ours.median for *_, ours, theirs in rows if theirs)
-    lines = [(*row, ours, theirs or "timed out", theirs.median / ours.median if theirs else "") for *row, ours, theirs in rows]
-    table(caption, ["query", "rows", "bibmesh, ms", f"{other}, ms", "times as fast"], [*lines, ("geometric mean", "", "", "", mean)])
+    mean = statistics.geometric_mean(theirs.median / ours.median for *_, ours, theirs, _ in rows if theirs)
+    lines = [(*row, ours, theirs or "timed out", theirs.median / ours.median if theirs else "", old) for *row, ours, theirs, old in rows]
+    heading = ["query", "rows", "bibmesh, ms", f"{other}, ms", "times as fast", "the last release, ms"]
+    table(caption, heading, [*lines, ("geometric mean", "", "", "", mean, "")])
 
 
 def local(lab: Lab) -> None:
@@ -60,17 +66,19 @@ def local(lab: Lab) -> None:
     library = Peer(lab.folder / "library")
     library.run("import", *lab.groups())
     (lab.folder / "papers.nt").write_text(library.run("export", "--format", "ntriples").output)
-    rows = []
+    rows: list[Timing] = []
     for name, queries in (("lubm", lubm_queries(lab)), ("papers", {n: PREFIXES + q for n, q in BIBLIOGRAPHIC.items()})):
-        peer = Peer(lab.folder / name)
-        peer.run("import", lab.folder / f"{name}.nt", "--private")
-        here, there = lab.serve(peer).connect(), Connection(lab.oxigraph(lab.folder / f"{name}.nt"))
+        file, peers = lab.folder / f"{name}.nt", (Peer(lab.folder / name), lab.last_release(f"{name}-old"))
+        for peer in peers:
+            peer.run("import", file, "--private")
+        new, old = (partial(ask, lab.serve(peer).connect(), "/sparql?scope=local") for peer in peers)
+        servers = [new, partial(ask, Connection(lab.oxigraph(file)), ""), old]
         for title, query in queries.items():
-            both = [partial(ask, here, "/sparql?scope=local", query), partial(ask, there, "", query)]
-            answer, expected = (rows_of(one()) for one in both)
-            assert answer == expected and answer, title
-            ours, theirs = in_turns([partial(milliseconds, one) for one in both], FEWEST_REPEATS, WARM_UPS, SECONDS_A_QUERY)
-            rows.append((title, len(answer), Spread(ours), Spread(theirs)))
+            answer, *others = (rows_of(server(query)) for server in servers)
+            assert answer and all(answer == other for other in others), title
+            timings = [partial(milliseconds, partial(server, query)) for server in servers]
+            ours, theirs, earlier = map(Spread, in_turns(timings, FEWEST_REPEATS, WARM_UPS, SECONDS_A_QUERY))
+            rows.append((title, len(answer), ours, theirs, earlier))
     compare("Local SPARQL over HTTP:", "Oxigraph", rows)
 
 
@@ -103,18 +111,20 @@ def federated(lab: Lab) -> None:
     bare = lab.serve(Peer(lab.folder / "bare"), "--join", first.json("invite")["ticket"], "--no-seat", "--mirror-budget", "0")
     bare.run("sync")
     askers = {"by default, with mirrors": first.connect(), "with no mirrors": bare.connect()}
-    rows: dict[str, list[tuple[str, int, Spread, Spread | None]]] = {name: [] for name in askers}
+    old = lab.federation(files, "old", binary=os.environ["BIBMESH_RELEASE"])[0].connect()
+    rows: dict[str, list[Timing]] = {name: [] for name in askers}
     for title, query in lubm_queries(lab).items():
         def answer(asker: Connection) -> list[dict[str, dict[str, str]]]:
             return json.loads(ask(asker, "/sparql", query))["results"]["bindings"]
 
-        values, others = (sorted(sorted((name, term["value"]) for name, term in row.items()) for row in answer(it)) for it in askers.values())
-        assert values == others, title
+        connections = [*askers.values(), old]
+        values, *others = (sorted(sorted((name, term["value"]) for name, term in row.items()) for row in answer(it)) for it in connections)
+        assert all(values == other for other in others), title
         comunica = Comunica(lab, query, endpoints, values)
-        timings = [partial(milliseconds, partial(answer, asker)) for asker in askers.values()]
-        *ours, theirs = in_turns([*timings, comunica.milliseconds], COMUNICA_REPEATS, WARM_UPS)
+        timings = [partial(milliseconds, partial(answer, asker)) for asker in connections]
+        *ours, earlier, theirs = in_turns([*timings, comunica.milliseconds], COMUNICA_REPEATS, WARM_UPS)
         comunica.process.kill()
         for name, times in zip(askers, ours):
-            rows[name].append((title, len(values), Spread(times), None if comunica.has_timed_out else Spread(theirs)))
+            rows[name].append((title, len(values), Spread(times), None if comunica.has_timed_out else Spread(theirs), Spread(earlier)))
     for name in askers:
         compare(f"Exact SPARQL over 15 peers {name}, and Comunica over 15 Oxigraph endpoints:", "Comunica", rows[name])

@@ -7,10 +7,13 @@ import statistics
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any
 
-from lab import Lab, Peer, table
-from turns import SEARCHERS, each_in_turns
+from lab import Connection, Lab, Peer, table
+from turns import SEARCHERS, each_in_turns, under_load
 
+LOAD_ROUNDS = 5
 IDLE_SECONDS = 120
 SOAK_SECONDS = 600
 
@@ -26,6 +29,10 @@ def searching(peer: Peer, *flags: str) -> Callable[[str], float]:
     return lambda query: peer.run("search", query, *flags).seconds * 1e3
 
 
+def search_over_http(connection: Connection, words: str) -> Any:
+    return json.loads(connection.send("POST", "/api/v1/search", json.dumps({"words": words})))
+
+
 def compare(lab: Lab, caption: str, ways: dict[str, Callable[[str], float]]) -> None:
     """The ratios are to the first way."""
     times = each_in_turns(list(ways.values()), queries(lab))
@@ -35,8 +42,19 @@ def compare(lab: Lab, caption: str, ways: dict[str, Callable[[str], float]]) -> 
 def search(lab: Lab) -> None:
     central = Peer(lab.folder / "central")
     central.run("import", *lab.groups(), "--private")
-    ways = {"one peer that holds everything": searching(lab.serve(central)), "19 peers": searching(lab.federation(lab.groups())[0])}
-    compare(lab, "The command `bibmesh search`:", ways)
+    peers = {"one peer that holds everything": lab.serve(central), "19 peers": lab.federation(lab.groups())[0]}
+    words, rows = queries(lab), []
+    times = each_in_turns([searching(peer) for peer in peers.values()], words)
+
+    def searcher(peer: Peer) -> Callable[[str], object]:
+        return partial(search_over_http, peer.connect())
+
+    for (name, peer), alone in zip(peers.items(), times):
+        inside = peer.metric("searches_seconds_total") * 1e3 / peer.metric("searches_total")
+        rate, loaded = under_load(partial(searcher, peer), LOAD_ROUNDS * words)
+        rows.append((name, alone, alone.median / times[0].median, inside, rate, loaded.percentile(99)))
+    heading = ["", "the command, ms", "ratio", "of which in the peer, mean", "searches a second by 32 searchers", "their 99th percentile"]
+    table("`bibmesh search`, and searches over HTTP:", heading, rows)
 
 
 def release(lab: Lab) -> None:
@@ -53,12 +71,14 @@ def release(lab: Lab) -> None:
 
 
 def idle(lab: Lab) -> None:
-    peer = Peer(lab.folder / "alone")
-    peer.run("import", *(file for file in lab.groups() if file.stem in ("ml-jmlr", "theory-sicomp", "mining-kdd")))
-    lab.serve(peer).run("sync")
-    peer.run("search", "learning")
+    peers = {"bibmesh": Peer(lab.folder / "alone"), "the last release": lab.last_release("old")}
+    for peer in peers.values():
+        peer.run("import", *(file for file in lab.groups() if file.stem in ("ml-jmlr", "theory-sicomp", "mining-kdd")))
+        lab.serve(peer).run("sync")
+        peer.run("search", "learning")
     time.sleep(IDLE_SECONDS / 10)
-    table("A peer that has published and is left alone:", ["papers", "MB of memory"], [(peer.json("status")["papers"], peer.megabytes())])
+    rows = [(name, peer.json("status")["papers"], peer.megabytes()) for name, peer in peers.items()]
+    table("A peer that has published and is left alone:", ["", "papers", "MB of memory"], rows)
 
 
 def soak(lab: Lab) -> None:
@@ -79,7 +99,7 @@ def soak(lab: Lab) -> None:
     def searcher(number: int) -> int:
         chance, connection, count = random.Random(number), peers[number % len(peers)].connect(), 0
         while time.monotonic() < end:
-            coverage = json.loads(connection.send("POST", "/api/v1/search", json.dumps({"words": chance.choice(words)})))["coverage"]
+            coverage = search_over_http(connection, chance.choice(words))["coverage"]
             assert coverage["answered"] == coverage["asked"], coverage
             count += 1
             time.sleep(chance.expovariate(1 / THINKING_SECONDS))
