@@ -185,22 +185,19 @@ pub(crate) fn update(
     mut removed: Vec<Row>,
     mut added: Vec<Row>,
 ) -> Result<()> {
-    let turned = |rows: &[Row]| {
-        let mut turned = Vec::from_iter(rows.iter().map(|&[s, p, o, by]| [p, o, s, by]));
-        rows::sort(&mut turned);
-        turned
-    };
+    let turned = |rows: &[Row]| Vec::from_iter(rows.iter().map(|&[s, p, o, by]| [p, o, s, by]));
     let [first, second, last] = TRIPLES;
     rows::sort(&mut removed);
     rows::sort(&mut added);
-    // While one index is written, the rows are sorted for the next.
+    // While one index is written, the rows are sorted for the next. They are copied on this thread:
+    // an idle thread of the pool would keep the memory.
     for table in [first, second] {
-        let mut next = Default::default();
+        let mut next = [turned(&removed), turned(&added)];
         rayon::in_place_scope(|scope| {
-            scope.spawn(|_| next = (turned(&removed), turned(&added)));
+            scope.spawn(|_| next.iter_mut().for_each(|some| rows::sort(some)));
             rows::update(&mut transaction.open_table(table)?, &removed, &added)
         })?;
-        (removed, added) = next;
+        [removed, added] = next;
     }
     rows::update(&mut transaction.open_table(last)?, &removed, &added)?;
     forget_unused(transaction, removed.iter().flat_map(|row| &row[..3]).copied().collect())
