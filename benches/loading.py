@@ -6,6 +6,7 @@ import os
 import random
 import shutil
 import sys
+import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -13,7 +14,7 @@ from pathlib import Path
 import fts5
 from lab import Cost, Lab, Peer, Word, disk_megabytes, measure, table
 from searching import search_over_http
-from turns import Spread, in_turns, milliseconds, under_load
+from turns import Spread, each_in_turns, in_turns, under_load
 
 CITESEER_RECORDS = 574_084
 REPEATS = 3
@@ -21,6 +22,8 @@ SEARCHES = 200
 
 # What a load cost, and the megabytes that it left on the disk.
 Load = tuple[Cost, float]
+
+Searcher = Callable[[str], object]
 
 
 def load(folder: Path, *command: Word) -> Load:
@@ -117,6 +120,29 @@ def citeseer(lab: Lab) -> None:
     table("Publishing them to one other peer:", ["", "MB sent"], [("all of it", first / 1e6), ("100 records changed", again / 1e6)])
 
 
+def titles(file: Path, records: int, count: int) -> list[str]:
+    """Three words each of so many titles, from all over the file."""
+    with file.with_suffix(".tsv").open() as texts:
+        return [" ".join(line.split()[3:6]) for line in itertools.islice(texts, 0, None, records // count)]
+
+
+def searchers(peer: Peer, database: Path) -> dict[str, Callable[[], Searcher]]:
+    def over_http() -> Searcher:
+        connection = peer.connect()
+        return lambda words: search_over_http(connection, words)["results"]
+
+    return {"bibmesh, over HTTP": over_http, "FTS5": partial(fts5.searcher, database)}
+
+
+def search_times(searches: Sequence[Searcher], queries: Sequence[str]) -> list[Spread]:
+    def timed(search: Searcher, query: str) -> float:
+        start = time.perf_counter()
+        assert search(query), query
+        return (time.perf_counter() - start) * 1e3
+
+    return each_in_turns([partial(timed, search) for search in searches], queries)
+
+
 def large(lab: Lab) -> None:
     """CiteSeer's size, imported once each, and searched by three words of titles."""
     file, database, peer = lab.folder / "records.xml", lab.folder / "fts5/papers", Peer(lab.folder / "home")
@@ -125,38 +151,31 @@ def large(lab: Lab) -> None:
     assert json.loads(loads[0][0][0].output)["added"] == CITESEER_RECORDS
     compare(f"Importing {CITESEER_RECORDS:,} records:", ["bibmesh", "FTS5"], loads)
 
-    with file.with_suffix(".tsv").open() as texts:
-        queries = [" ".join(line.split()[3:6]) for line in itertools.islice(texts, 0, None, CITESEER_RECORDS // SEARCHES)]
-
-    def searcher() -> Callable[[str], object]:
-        connection = peer.connect()
-        return lambda words: search_over_http(connection, words)["results"]
-
-    lab.serve(peer)
-    ways = {"bibmesh, over HTTP": searcher, "FTS5": partial(fts5.searcher, database)}
-    searches = [connect() for connect in ways.values()]
-    assert all(search(query) for query in queries for search in searches)
-    turns = [[milliseconds(partial(search, query)) for search in searches] for query in queries]
-    rows = []
-    for (name, connect), alone in zip(ways.items(), map(Spread, zip(*turns))):
+    ways, queries, rows = searchers(lab.serve(peer), database), titles(file, CITESEER_RECORDS, SEARCHES), []
+    for (name, connect), alone in zip(ways.items(), search_times([connect() for connect in ways.values()], queries)):
         rate, loaded = under_load(connect, queries)
         rows.append((name, alone, alone.percentile(99), rate, loaded.percentile(99)))
     table("Searching them:", ["", "ms", "99th percentile", "searches a second by 32 searchers", "their 99th percentile"], rows)
 
 
 def tenfold(lab: Lab) -> None:
-    """CiteSeer's size and ten times that, once each. It needs 35 GB of disk."""
-    file, peer = lab.folder / "records.xml", Peer(lab.folder / "home")
+    """CiteSeer's size and ten times that, once each, and searches over the larger. It needs 45 GB of disk."""
+    file, database, peer = lab.folder / "records.xml", lab.folder / "fts5/papers", Peer(lab.folder / "home")
     costs: dict[int, list[float]] = {}
     for count in (CITESEER_RECORDS, 10 * CITESEER_RECORDS):
         write_records(file, count)
-        file.with_suffix(".tsv").unlink()
         cost, disk = importing(peer, file, "--private")()
         assert json.loads(cost.output)["read"] == count
         costs[count] = [figure * 1e6 / count for figure in (cost.seconds, cost.cpu_seconds, disk, cost.peak_megabytes)]
     names = ["µs", "µs of a core", "bytes of disk", "bytes of peak memory"]
     rows = [(name, few, many, many / few) for name, few, many in zip(names, *costs.values())]
     table("What a record costs in an import of so many:", ["", *(f"{count:,}" for count in costs), "ratio"], rows)
+
+    file.unlink()
+    indexing(database, file)()
+    ways = searchers(lab.serve(peer), database)
+    times = search_times([connect() for connect in ways.values()], titles(file, max(costs), SEARCHES // 4))
+    table("Searching the larger:", ["", "ms", "99th percentile"], [(name, one, one.percentile(99)) for name, one in zip(ways, times)])
 
 
 def publication(lab: Lab) -> None:
