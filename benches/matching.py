@@ -81,7 +81,7 @@ def duplicates(lab: Lab) -> None:
 
 
 def matching(lab: Lab) -> None:
-    """The last release knows duplicates only by one exact key, so the difference bounds what matching costs."""
+    """Many records with one title, beside the last release, which knows duplicates only by one exact key."""
     file, rows = lab.folder / "records.xml", []
     peers = Peer(lab.folder / "home"), lab.last_release("old")
     for count, repeats, warm_ups in ((CITESEER_RECORDS // 10, REPEATS, 1), (CITESEER_RECORDS, 1, 0)):
