@@ -194,7 +194,7 @@ pub(crate) fn update(
     for table in [first, second] {
         let mut next = [turned(&removed), turned(&added)];
         rayon::in_place_scope(|scope| {
-            scope.spawn(|_| next.iter_mut().for_each(|some| rows::sort(some)));
+            scope.spawn(|_| next.iter_mut().for_each(rows::sort));
             rows::update(&mut transaction.open_table(table)?, &removed, &added)
         })?;
         [removed, added] = next;
