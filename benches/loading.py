@@ -6,7 +6,6 @@ import os
 import random
 import shutil
 import sys
-import time
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -14,7 +13,7 @@ from pathlib import Path
 import fts5
 from lab import Cost, Lab, Peer, Word, disk_megabytes, measure, table
 from searching import search_over_http
-from turns import Spread, each_in_turns, in_turns, under_load
+from turns import Spread, each_in_turns, in_turns, milliseconds, under_load
 
 CITESEER_RECORDS = 574_084
 REPEATS = 3
@@ -135,12 +134,13 @@ def searchers(peer: Peer, database: Path) -> dict[str, Callable[[], Searcher]]:
 
 
 def search_times(searches: Sequence[Searcher], queries: Sequence[str]) -> list[Spread]:
-    def timed(search: Searcher, query: str) -> float:
-        start = time.perf_counter()
+    def find(search: Searcher, query: str) -> None:
         assert search(query), query
-        return (time.perf_counter() - start) * 1e3
 
-    return each_in_turns([partial(timed, search) for search in searches], queries)
+    def timing(search: Searcher) -> Callable[[str], float]:
+        return lambda query: milliseconds(partial(find, search, query))
+
+    return each_in_turns([timing(search) for search in searches], queries)
 
 
 def large(lab: Lab) -> None:
