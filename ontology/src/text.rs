@@ -3,35 +3,19 @@
 //! Paper ids and topics are computed from these functions, so peers must agree on them: a change
 //! here is a change of protocol. Searches build on them in [`analysis`](crate::analysis).
 
+mod memo;
+
 use std::cell::RefCell;
 use std::ops::Range;
 
-use compact_str::CompactString;
-use foldhash::HashMap;
 use rust_stemmers::{Algorithm, Stemmer};
 use unicode_normalization::UnicodeNormalization;
 use unicode_normalization::char::is_combining_mark;
 
+pub(crate) use self::memo::Memo;
+
 /// Longer runs of letters are hashes or damage, and nobody searches for them.
 pub(crate) const LONGEST_WORD: usize = 48;
-
-/// Remembers the stems of words. Stemming is the dearest step of an import, and text repeats.
-#[derive(Default)]
-pub(crate) struct Memo(HashMap<CompactString, CompactString>);
-
-impl Memo {
-    const MOST_WORDS: usize = 100_000;
-
-    pub(crate) fn with(&mut self, word: &str, stem: fn(&str) -> String, then: impl FnOnce(&str)) {
-        if let Some(stem) = self.0.get(word) {
-            return then(stem);
-        }
-        if self.0.len() == Self::MOST_WORDS {
-            self.0.clear();
-        }
-        then(self.0.entry(word.into()).or_insert(stem(word).into()));
-    }
-}
 
 /// Lower case without accents, so that "Muller" equals "Müller".
 pub fn fold(text: &str) -> String {

@@ -21,20 +21,18 @@ use crate::dictionary::Numbering;
 use crate::entries::ChangingEntries;
 use crate::error::Result;
 use crate::files::ChangingFiles;
+use crate::fresh::FreshRows;
 use crate::matching::{Cluster, Decisions, Merge};
 use crate::rows::Row;
 use crate::source::Source;
 use crate::tables::{PAPERS, Serial, StoredPaper};
 use crate::text::BackgroundIndexer;
 use crate::topics::Topics;
-use crate::{graph, journal, links, papers};
+use crate::{links, papers};
 
 /// So many papers, or bytes of them, are classified at once, on all cores.
 const BATCH: usize = 512;
 const BATCH_BYTES: usize = 2 << 20;
-
-/// So many triples of new papers wait in memory at most.
-const MOST_WAITING: usize = if cfg!(test) { 1 << 12 } else { 1 << 21 };
 
 /// So many merges are reported at most.
 const MOST_MERGES: usize = 10_000;
@@ -47,6 +45,7 @@ pub(crate) struct Derivation<'a, 's> {
     pub(crate) sketches: &'a Sketches,
     pub(crate) numbering: &'a mut Numbering,
     pub(crate) triples: &'a mut Delta,
+    pub(crate) fresh: &'a mut FreshRows<'s>,
     /// How many pages the journal has had.
     pub(crate) pages: &'a mut u64,
     pub(crate) text: &'a mut BackgroundIndexer<'s>,
@@ -83,8 +82,6 @@ struct Progress<'t> {
     derived: HashSet<Serial>,
     contexts: HashMap<CollectionId, Arc<Context>>,
     paper_links: Delta,
-    /// Triples of subjects that are new, which no later part of the change can remove.
-    fresh: Vec<Row>,
     outcome: Derived,
 }
 
@@ -126,7 +123,7 @@ impl Derivation<'_, '_> {
         // A cluster reaches ahead to later places. The database fills its pages only by half once
         // it has to insert before those, so the entries that have no cluster go first.
         touched.sort_by_cached_key(|serial| (!self.alone.contains(serial), *serial));
-        let (derived, contexts, paper_links, fresh, outcome) = Default::default();
+        let (derived, contexts, paper_links, outcome) = Default::default();
         let mut progress = Progress {
             sources: Sources::open(self.transaction, self.topics, self.decisions, self.alone)?,
             papers: self.transaction.open_table(PAPERS)?,
@@ -135,7 +132,6 @@ impl Derivation<'_, '_> {
             derived,
             contexts,
             paper_links,
-            fresh,
             outcome,
         };
         // While one batch is classified on all cores, this thread stores the one before it and
@@ -154,7 +150,6 @@ impl Derivation<'_, '_> {
             finished = classified;
         }
         drop(progress.sources);
-        self.triples.added.append(&mut progress.fresh);
         progress.paper_links.apply_to_links(self.transaction)?;
         Ok(progress.outcome)
     }
@@ -167,11 +162,7 @@ impl Derivation<'_, '_> {
         for (place, new) in batch {
             self.replace(place, new, progress)?;
         }
-        if progress.fresh.len() > MOST_WAITING {
-            journal::record(self.transaction, self.pages, &[], &progress.fresh)?;
-            graph::update(self.transaction, Vec::new(), std::mem::take(&mut progress.fresh))?;
-        }
-        Ok(())
+        self.fresh.make_room(self.transaction, self.pages)
     }
 
     /// Puts a paper, or nothing, in a place.
@@ -213,8 +204,10 @@ impl Derivation<'_, '_> {
             let rows = self.rows_of(&triples, new.private)?;
             progress.papers.insert(place, papers::pack(new, &triples, &rows)?.as_slice())?;
             for row in rows {
-                let is_fresh = self.numbering.is_new(row[0]);
-                if is_fresh { &mut progress.fresh } else { &mut self.triples.added }.push(row);
+                match self.numbering.is_new(row[0]) {
+                    true => self.fresh.push(row),
+                    false => self.triples.added.push(row),
+                }
             }
         }
         Ok(())

@@ -179,20 +179,24 @@ pub(crate) fn rows_of(transaction: &WriteTransaction, source: Source) -> Result<
     Ok(found)
 }
 
+/// A row of one index as the next index has it.
+pub(crate) fn turned([first, second, third, source]: Row) -> Row {
+    [second, third, first, source]
+}
+
 /// Changes all three indexes, and forgets the terms that only removed rows used.
 pub(crate) fn update(
     transaction: &WriteTransaction,
     mut removed: Vec<Row>,
     mut added: Vec<Row>,
 ) -> Result<()> {
-    let turned = |rows: &[Row]| Vec::from_iter(rows.iter().map(|&[s, p, o, by]| [p, o, s, by]));
     let [first, second, last] = TRIPLES;
     rows::sort(&mut removed);
     rows::sort(&mut added);
     // While one index is written, the rows are sorted for the next. They are copied on this thread:
     // an idle thread of the pool would keep the memory.
     for table in [first, second] {
-        let mut next = [turned(&removed), turned(&added)];
+        let mut next = [&removed, &added].map(|rows| rows.iter().copied().map(turned).collect());
         rayon::in_place_scope(|scope| {
             scope.spawn(|_| next.iter_mut().for_each(rows::sort));
             rows::update(&mut transaction.open_table(table)?, &removed, &added)

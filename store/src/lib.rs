@@ -23,6 +23,7 @@
 //! ```
 
 mod audience;
+mod backend;
 mod catalogue;
 mod collection;
 mod delta;
@@ -33,6 +34,7 @@ mod entries;
 mod error;
 mod files;
 mod former_names;
+mod fresh;
 mod graph;
 mod journal;
 mod links;

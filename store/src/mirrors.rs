@@ -24,7 +24,7 @@ use crate::tables::{
 };
 use crate::text::{BackgroundIndexer, TextIndex};
 use crate::transfer::Transfer;
-use crate::{Store, graph, papers};
+use crate::{Store, backend, graph, papers};
 
 const FILE: &str = "mirrors.redb";
 const CACHE_BYTES: usize = 2 << 20;
@@ -47,8 +47,7 @@ impl Mirrors {
     pub fn open(directory: &Path, taxonomy: Arc<Taxonomy>) -> Result<Self> {
         let open = || {
             std::fs::create_dir_all(directory)?;
-            let database =
-                Database::builder().set_cache_size(CACHE_BYTES).create(directory.join(FILE))?;
+            let (database, _) = backend::open(&directory.join(FILE), CACHE_BYTES)?;
             let text = TextIndex::open(&directory.join(Store::TEXT_FOLDER), by_group)?;
             Self::over(database, text, taxonomy.clone())
         };

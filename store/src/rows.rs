@@ -3,9 +3,12 @@
 //! The triple indexes and every lookup by hash are such sets. Against a B-tree entry for each row,
 //! a load makes 250 times fewer inserts, and a scan reads memory in order.
 
+mod spill;
+
 use redb::{ReadableTable, Table, TableDefinition};
 use sha2::{Digest, Sha256};
 
+pub(crate) use self::spill::Spill;
 use crate::error::Result;
 
 pub(crate) type Row = [u32; 4];

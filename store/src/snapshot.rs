@@ -121,7 +121,7 @@ impl Snapshot {
 
     /// Writes a database with these contents to a new or empty file.
     pub fn save_to(&self, path: &std::path::Path) -> Result<()> {
-        let database = redb::Database::builder().set_cache_size(16 << 20).create(path)?;
+        let (database, _) = crate::backend::open(path, 16 << 20)?;
         let copy = database.begin_write()?;
         crate::tables::copy_all(&self.transaction, &copy)?;
         Ok(copy.commit()?)

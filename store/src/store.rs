@@ -4,7 +4,7 @@ mod import;
 
 use std::collections::BTreeSet;
 use std::fs::File;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
@@ -24,7 +24,7 @@ use crate::tables::{
 };
 use crate::text::{Step, TextIndex};
 use crate::topics::Topics;
-use crate::{described, rows};
+use crate::{backend, described, rows};
 
 /// The database's default would let an idle peer keep a gigabyte.
 const CACHE_BYTES: usize = 32 << 20;
@@ -45,7 +45,8 @@ pub struct Store {
     is_behind: AtomicBool,
     pub(crate) text: TextIndex,
     sketchbook: Sketchbook,
-    /// None if the knowledge base is only in memory.
+    /// These two are none if the knowledge base is only in memory.
+    folder: Option<PathBuf>,
     files: Option<FileFolder>,
 }
 
@@ -65,16 +66,7 @@ impl Store {
     /// Opens the knowledge base in `directory`, or creates it there.
     pub fn open(directory: &Path) -> Result<Self> {
         std::fs::create_dir_all(directory)?;
-        let mut options = File::options();
-        let file = options
-            .read(true)
-            .write(true)
-            .create(true)
-            .truncate(false)
-            .open(directory.join(Self::FILE))?;
-        let backend = redb::backends::FileBackend::new(file.try_clone()?);
-        let database =
-            Database::builder().set_cache_size(CACHE_BYTES).create_with_backend(backend)?;
+        let (database, file) = backend::open(&directory.join(Self::FILE), CACHE_BYTES)?;
         let text = TextIndex::open(&directory.join(Self::TEXT_FOLDER), by_privacy)?;
         Ok(Self { file: Some(file), ..Self::over(database, text, Some(directory))? })
     }
@@ -107,6 +99,7 @@ impl Store {
             is_behind: AtomicBool::new(false),
             text,
             sketchbook,
+            folder: directory.map(PathBuf::from),
             files: directory.map(|home| FileFolder::new(home.join(Self::FILE_FOLDER))),
         };
         if !is_filed {
@@ -250,7 +243,8 @@ mod tests {
 
     #[test]
     fn an_import_whose_triples_are_written_in_parts_is_whole_also_where_papers_change_places() {
-        let store = Store::in_memory().unwrap();
+        let folder = tempfile::tempdir().unwrap();
+        let store = Store::open(folder.path()).unwrap();
         let title = |n: u32| titled(format!("{n}x Rings {n}y"));
         import_papers(&store, false, (0..3000).map(title)).unwrap();
         import_papers(&store, false, (2000..7000).rev().map(title)).unwrap();

@@ -56,14 +56,14 @@ pub fn spelled(word: &str) -> Cow<'_, str> {
         return word.into();
     }
     let mut spelled = Cow::from(word);
-    if let Some((british, american)) = ROOTS.iter().find(|(root, _)| word.starts_with(root)) {
+    if let Some((british, american)) = ROOTS.iter().find(|(root, _)| starts_with(word, root)) {
         spelled = [american, &word[british.len()..]].concat().into();
     }
     if let Some((british, american)) = INFIXES.iter().find(|(infix, _)| spelled.contains(infix)) {
         spelled = spelled.replace(british, american).into();
     }
     let respell = |(british, american, endings): &(&str, &str, &[&str])| {
-        let split = |ending| Some((spelled.strip_suffix(ending)?.strip_suffix(british)?, ending));
+        let split = |ending| Some((before(before(&spelled, ending)?, british)?, ending));
         let (root, ending) = endings.iter().copied().find_map(split)?;
         let is_suffix = match *british {
             "is" => root.len() > 2 && !NOT_A_SUFFIX.iter().any(|end| root.ends_with(end)),
@@ -78,6 +78,18 @@ pub fn spelled(word: &str) -> Cow<'_, str> {
         true => spelled,
         false => spelled.char_indices().filter(is_kept).map(|(_, letter)| letter).collect(),
     }
+}
+
+/// This and [`before`] compare byte by byte. A word meets a hundred parts, nearly all of which differ
+/// at once, and the standard library's call to `memcmp` for each took a twentieth of an import.
+fn starts_with(word: &str, start: &str) -> bool {
+    word.len() >= start.len() && word.bytes().zip(start.bytes()).all(|(a, b)| a == b)
+}
+
+/// What a word has before `ending`, if it ends so.
+fn before<'a>(word: &'a str, ending: &str) -> Option<&'a str> {
+    let ends_so = word.bytes().rev().zip(ending.bytes().rev()).all(|(a, b)| a == b);
+    word.get(..word.len().checked_sub(ending.len()).filter(|_| ends_so)?)
 }
 
 /// Whether the letter at `at` may stand for a mark on the vowel before it.

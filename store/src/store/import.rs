@@ -3,7 +3,6 @@
 mod commit;
 mod curation;
 mod filing;
-mod flusher;
 mod open;
 
 use std::collections::BTreeMap;
@@ -15,7 +14,6 @@ use redb::{ReadableTable, WriteTransaction};
 
 pub use self::commit::{Outcome, Tally};
 use self::filing::Filing;
-use self::flusher::Flusher;
 use self::open::Open;
 use super::Store;
 use crate::collection::{self, Collection, Destination};
@@ -61,7 +59,6 @@ pub struct Import<'s> {
     removed: BTreeMap<String, u64>,
     /// The entries that decisions are about.
     decided: Vec<Serial>,
-    flusher: Flusher,
     _exclusive: MutexGuard<'s, ()>,
 }
 
@@ -87,7 +84,6 @@ impl<'s> Import<'s> {
             tally: Tally::default(),
             removed: BTreeMap::new(),
             decided: Vec::new(),
-            flusher: store.file().map(Flusher::start).transpose()?.unwrap_or_default(),
             _exclusive: exclusive,
         })
     }

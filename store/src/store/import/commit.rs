@@ -9,6 +9,7 @@ use super::{EntryChange, Import};
 use crate::delta::{Delta, cancel_out};
 use crate::derivation::{Derivation, Derived};
 use crate::error::Result;
+use crate::fresh::FreshRows;
 use crate::matching::Merge;
 use crate::source::Source;
 use crate::tables::{COUNTERS, DESCRIBED, PAPERS, SETTINGS, encode};
@@ -73,6 +74,7 @@ impl Import<'_> {
         let before = self.store.snapshot();
         let work = if for_real { self.touched.len() } else { 0 };
         let mut text = BackgroundIndexer::new(&self.store.text, before.counters.revision, work);
+        let mut fresh = FreshRows::new(self.store.folder.as_deref());
         let derivation = Derivation {
             transaction: &transaction,
             old_taxonomy: &before.topics.taxonomy,
@@ -80,6 +82,7 @@ impl Import<'_> {
             sketches: &self.topics.paper_sketches(self.store.sketchbook()),
             numbering: &mut self.numbering,
             triples: &mut self.triples,
+            fresh: &mut fresh,
             pages: &mut self.counters.pages,
             text: &mut text,
             decisions: &decisions,
@@ -115,6 +118,7 @@ impl Import<'_> {
             }
             self.counters.terms = self.numbering.finish(&transaction)?;
             let Delta { mut removed, mut added } = self.triples;
+            added.append(&mut fresh.finish(&transaction, &mut self.counters.pages)?);
             cancel_out(&mut removed, &mut added);
             if removed.iter().chain(&added).any(|row| Source(row[3]).is_imported()) {
                 transaction.open_table(SETTINGS)?.remove(DESCRIBED)?;
@@ -125,7 +129,6 @@ impl Import<'_> {
             transaction
                 .open_table(SETTINGS)?
                 .insert(COUNTERS, encode(&self.counters)?.as_slice())?;
-            self.flusher.stop()?;
             Ok(transaction.commit()?)
         })?;
         self.store.refresh(self.topics, Some(step))?;

@@ -13,7 +13,7 @@ use crate::source::Source;
 use crate::tables::{self, KEYS, Serial};
 
 /// So many triples, or bytes of them, wait before their terms are numbered.
-const BATCH: usize = 4096;
+const BATCH: usize = 512;
 const BATCH_BYTES: usize = 4 << 20;
 
 pub(super) struct Open {
