@@ -1,5 +1,6 @@
 //! Reading files where they can do no harm: every reader runs as a job in a worker.
 
+mod batch;
 mod records;
 mod whole;
 
@@ -11,7 +12,8 @@ use bibmesh_formats::{Cause, ReadError};
 use bibmesh_worker::{Entry, Limits, Stopped};
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::records::{Batch, Piece, Records, read_bytes};
+pub(crate) use self::batch::Batch;
+pub(crate) use self::records::{Piece, Records, read_bytes};
 pub(crate) use self::whole::{cited_keys, oai_list, pdf, taxonomy};
 
 /// A reader has so much time on the processor to come up with more, and more for each megabyte of

@@ -80,7 +80,7 @@ pub(super) fn read_all(
             };
             let seems_cut = loop {
                 let (items, bytes) = match records.next()? {
-                    Piece::Records(items, bytes) => (items, bytes),
+                    Piece::Records(items, bytes) => (items.unpack(), bytes),
                     Piece::End { seems_cut, .. } => break seems_cut,
                 };
                 progress.bytes.fetch_add(bytes, Relaxed);

@@ -1,20 +1,16 @@
 //! The records of bibliographies and RDF files, as a stream from a worker.
 
 use std::ffi::OsString;
-use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use bibmesh_formats::{Encoding, Format, Item, ReadError, Reader, Source};
-use bibmesh_worker::{Abandoned, Host, Job, Running, Step, Stopped, weight};
+use bibmesh_formats::{Encoding, Format, ReadError, Reader, Source};
+use bibmesh_worker::{Host, Job, Running, Step, Stopped, weight};
 use serde::{Deserialize, Serialize};
 
+use super::batch::{Batch, Batcher, Packed};
 use super::{Fault, limits_for, size_of, stopped_at};
 use crate::error::{Result, at};
 use crate::home::Home;
-
-/// Records travel together up to so many, or until they have about so many bytes.
-const BATCH: usize = 1024;
-const BATCH_BYTES: usize = 1 << 20;
 
 /// A [`Source`] with a path that can be sent even if it is not Unicode.
 type SentSource = (String, OsString, Option<Format>, Option<String>);
@@ -27,42 +23,15 @@ pub(super) struct Reading {
     encoding: Option<Encoding>,
 }
 
-/// Records, each with the line on which it begins if it is an entry.
-pub(crate) type Batch = Vec<(Item, u64)>;
-
 /// What comes next from a file.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Piece {
     /// With the bytes that have been taken from the disk for them.
-    Records(Batch, u64),
+    Records(Packed, u64),
     End {
         format: Format,
         seems_cut: bool,
     },
-}
-
-/// Gathers records until they are worth sending.
-#[derive(Default)]
-pub(super) struct Batcher {
-    pub(super) batch: Batch,
-    bytes: usize,
-}
-
-impl Batcher {
-    /// Sends the batch if it is full now. The reader goes on unless nobody listens any more.
-    pub(super) fn push(
-        &mut self,
-        (item, line): (Item, u64),
-        send: impl FnOnce(Batch) -> Result<(), Abandoned>,
-    ) -> ControlFlow<()> {
-        self.bytes += weight(&item);
-        self.batch.push((item, line));
-        let is_full = self.batch.len() == BATCH || self.bytes > BATCH_BYTES;
-        if is_full && send(std::mem::take(self).batch).is_err() {
-            return ControlFlow::Break(());
-        }
-        ControlFlow::Continue(())
-    }
 }
 
 impl Job for Reading {
@@ -86,7 +55,7 @@ impl Job for Reading {
             let mut each = |item, line| batcher.push((item, line), send);
             reader.read_with_lines(position, &bytes, &mut each)?;
             let end = Piece::End { format: reader.format(position), seems_cut: reader.seems_cut() };
-            if send(batcher.batch).and_then(|()| host.tell(end)).is_err() {
+            if send(batcher.take()).and_then(|()| host.tell(end)).is_err() {
                 break;
             }
         }
@@ -130,9 +99,7 @@ impl Records {
         });
         let piece = step?.map_err(|Fault(error)| error)?;
         match &piece {
-            Piece::Records(batch, _) => {
-                self.line = batch.last().map(|(_, line)| *line).filter(|line| *line > 0);
-            }
+            Piece::Records(batch, _) => self.line = batch.last_line(),
             Piece::End { .. } => (_, self.line) = (self.names.pop(), None),
         }
         // A worker that is heard out is used again.
@@ -173,6 +140,7 @@ pub(crate) fn read_bytes(
         match records.next()? {
             Piece::End { format, .. } => return Ok((format, all)),
             Piece::Records(batch, _) => {
+                let batch = batch.unpack();
                 kept +=
                     batch.iter().map(|(item, _)| BYTES_OF_A_RECORD + weight(item)).sum::<usize>();
                 all.extend(batch);

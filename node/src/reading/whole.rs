@@ -11,7 +11,7 @@ use bibmesh_store::Extract;
 use bibmesh_worker::{Entry, Host, Job, Limits, Running, Step};
 use serde::{Deserialize, Serialize};
 
-use super::records::{Batch, Batcher};
+use super::batch::{Batch, Batcher, Packed};
 use super::{Fault, limits_for, size_of, stopped_at};
 use crate::error::{NodeError, Result, at};
 
@@ -125,7 +125,7 @@ struct Response {
 
 impl Job for Response {
     const NAME: &str = "oai-response";
-    type Call = Batch;
+    type Call = Packed;
     type Output = Result<OaiList, Fault>;
 
     fn run(self, host: Host<Self>) -> Self::Output {
@@ -137,7 +137,7 @@ impl Job for Response {
         let (body, mut batcher) = (File::open(&self.path).map_err(unopened)?, Batcher::default());
         let mut each = |item| batcher.push((item, 0), |batch| host.tell(batch));
         let list = read_oai_list(&self.name, body, &mut each)?;
-        let _ = host.tell(batcher.batch);
+        let _ = host.tell(batcher.take());
         Ok(list)
     }
 }
@@ -153,7 +153,7 @@ pub(crate) fn oai_list(
     let mut running = Running::start(job, limits_for(size_of(path))).map_err(stopped)?;
     loop {
         match running.step().map_err(stopped)? {
-            Step::Call(batch) => each(batch)?,
+            Step::Call(batch) => each(batch.unpack())?,
             Step::Done(list) => return Ok(list.map_err(|Fault(error)| error)?),
         }
     }
