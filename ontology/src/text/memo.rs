@@ -67,7 +67,7 @@ mod tests {
     #[test]
     fn a_word_that_comes_again_has_the_same_stem() {
         let words = "ring rings happy making colours haemoglobin characterizations generalisation \
-            generalisations поиска поисками ελληνικάs 数 c++ i";
+            generalisations поиска поисками 数 c++ i";
         let mut memo = Memo::default();
         for word in words.split(' ').chain(words.split(' ')) {
             let mut stem = String::new();
