@@ -1,6 +1,6 @@
 //! Getting one group's answer: from the group if it is up, and else from a mirror.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::pin::pin;
 
 use bibmesh_index::{CallError, MemberId, Refusal, Table};
@@ -173,14 +173,27 @@ impl Groups<'_> {
     }
 
     /// As [`Groups::consult`], where it matters neither which group has what nor how new that is.
+    /// Also returns the groups that were consulted, and whose newest edition was not heard from.
     pub(super) async fn consult_together(
         &self,
         inquiry: &Inquiry,
         most_asked: usize,
-    ) -> Vec<Finding> {
-        let (_, others) = self.divided(most_asked);
+    ) -> (Vec<Finding>, BTreeSet<MemberId>) {
+        let (held, others) = self.divided(most_asked);
+        let mut unheard = BTreeSet::from_iter(others.iter().copied());
         let (mirrored, asked) =
             tokio::join!(self.held.inquire(None, inquiry.clone()), self.ask_all(others, inquiry));
-        asked.into_iter().filter_map(|(_, reply)| reply.finding).chain(mirrored.ok()).collect()
+        let mut findings = Vec::new();
+        for (group, reply) in asked {
+            if reply.error.is_none() {
+                unheard.remove(&group);
+            }
+            findings.extend(reply.finding);
+        }
+        match mirrored {
+            Ok(finding) => findings.push(finding),
+            Err(_) => unheard.extend(held),
+        }
+        (findings, unheard)
     }
 }

@@ -1,7 +1,7 @@
 //! All that a search works out before it asks for papers: what the directory says of its words,
 //! what was meant by those that nobody has, and which groups are near it in meaning.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use bibmesh_index::{MemberId, Roster, Table};
@@ -50,14 +50,17 @@ pub(super) struct Plan {
     pub(super) meaning: Option<Arc<Meaning>>,
     pub(super) corrections: Vec<Correction>,
     pub(super) did_you_mean: Option<String>,
+    /// The groups that could not be asked about a slip for which no correction was found. That the
+    /// directory rules them out proves nothing, as it was read for the wrong word.
+    pub(super) unheard: BTreeSet<MemberId>,
 }
 
 impl Planner<'_> {
     /// The plan as far as this peer can make it alone and at once.
     pub(super) async fn first(&self, characteristic: Characteristic) -> Result<Plan> {
         let meaning = self.meaning(&characteristic).await?;
-        let (statistics, corrections, did_you_mean) = Default::default();
-        Ok(Plan { characteristic, statistics, meaning, corrections, did_you_mean })
+        let (statistics, corrections, did_you_mean, unheard) = Default::default();
+        Ok(Plan { characteristic, statistics, meaning, corrections, did_you_mean, unheard })
     }
 
     /// The plan by the directory as it was last read, if that leaves nothing open.
@@ -77,6 +80,7 @@ impl Planner<'_> {
             meaning,
             corrections: Vec::new(),
             did_you_mean: None,
+            unheard: BTreeSet::new(),
         })
     }
 
@@ -85,7 +89,7 @@ impl Planner<'_> {
         let (mut characteristic, mut meaning) =
             (first.characteristic.clone(), first.meaning.clone());
         let mut statistics = self.read_statistics(&characteristic, deadline).await;
-        let corrections =
+        let (corrections, unheard) =
             spelling::corrections(self, &characteristic.words, &statistics, deadline).await?;
         if !corrections.is_empty() {
             let mut words = characteristic.words.clone();
@@ -103,7 +107,7 @@ impl Planner<'_> {
         }
         let did_you_mean =
             spelling::did_you_mean(self, &characteristic.words, &statistics, &corrections).await?;
-        Ok(Plan { characteristic, statistics, meaning, corrections, did_you_mean })
+        Ok(Plan { characteristic, statistics, meaning, corrections, did_you_mean, unheard })
     }
 
     async fn read_statistics(

@@ -3,8 +3,9 @@
 //! The directory has only the hashes of terms, so it can tell that nobody has a word but not what
 //! is near it. For that the groups' own indexes are consulted, or their mirrors.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
+use bibmesh_index::MemberId;
 use bibmesh_ontology::{analysis, text};
 use bibmesh_store::{Audience, Distance, Spelling};
 use tokio::time::Instant;
@@ -72,21 +73,27 @@ pub(super) fn slips(
     Ok(unknown.filter(|w| !w.is_fixed && !planner.search.literal).map(|w| w.word.clone()).collect())
 }
 
-/// For each word of an inquiry, what this peer and the groups have for it, the likeliest first.
+/// What this peer and the groups have for the words of an inquiry.
+struct Found {
+    /// For each word, the likeliest first.
+    spellings: Vec<Vec<Spelling>>,
+    unheard: BTreeSet<MemberId>,
+}
+
 async fn spellings(
     planner: &Planner<'_>,
     inquiry: Inquiry,
     audience: Audience,
     (most_asked, deadline): (usize, Instant),
-) -> Result<Vec<Vec<Spelling>>> {
+) -> Result<Found> {
     let own =
         planner.resources.inquire(planner.snapshot.clone(), inquiry.clone(), audience).await?;
     let mut merged = vec![BTreeMap::<Vec<String>, Spelling>::new(); own.spellings.len()];
-    let mut findings = vec![own];
-    if let Some(groups) = planner.groups(deadline) {
-        findings.extend(groups.consult_together(&inquiry, most_asked).await);
-    }
-    for finding in findings {
+    let (theirs, unheard) = match planner.groups(deadline) {
+        Some(groups) => groups.consult_together(&inquiry, most_asked).await,
+        None => Default::default(),
+    };
+    for finding in [own].into_iter().chain(theirs) {
         for (known, spellings) in merged.iter_mut().zip(finding.spellings) {
             for mut new in spellings {
                 new.word = text::tidy(&new.word);
@@ -111,18 +118,19 @@ async fn spellings(
         });
         spellings
     };
-    Ok(merged.into_iter().map(ranked).collect())
+    Ok(Found { spellings: merged.into_iter().map(ranked).collect(), unheard })
 }
 
+/// What was meant by the slips and, if one is left as typed, the groups that might have known.
 pub(super) async fn corrections(
     planner: &Planner<'_>,
     words: &Words,
     statistics: &Statistics,
     deadline: Instant,
-) -> Result<Vec<Correction>> {
+) -> Result<(Vec<Correction>, BTreeSet<MemberId>)> {
     let slips = slips(planner, words, statistics)?;
     if slips.is_empty() {
-        return Ok(Vec::new());
+        return Ok(Default::default());
     }
     let (inquiry, audience) =
         (Inquiry::Spellings(slips.clone()), planner.paper_counts(statistics).audience);
@@ -136,7 +144,10 @@ pub(super) async fn corrections(
             });
         Some(Correction { typed, meant: rivals.map(|(_, s)| s.word).take(MOST_MEANT).collect() })
     };
-    Ok(slips.into_iter().zip(found).filter_map(correction).collect())
+    let corrections = Vec::from_iter(slips.into_iter().zip(found.spellings).map(correction));
+    let unheard =
+        if corrections.iter().all(Option::is_some) { BTreeSet::new() } else { found.unheard };
+    Ok((corrections.into_iter().flatten().collect(), unheard))
 }
 
 /// The search with commoner words in the place of rare ones, by what is at hand on this peer.
@@ -163,7 +174,8 @@ pub(super) async fn did_you_mean(
             meant: vec![spellings.into_iter().find(is_likely)?.word],
         })
     };
-    let suggestions: Vec<Correction> = rare.iter().zip(found).filter_map(suggestion).collect();
+    let suggestions: Vec<Correction> =
+        rare.iter().zip(found.spellings).filter_map(suggestion).collect();
     let searched = Correction::apply(corrections, &planner.search.words);
     Ok(Some(Correction::apply(&suggestions, &searched)).filter(|suggested| *suggested != searched))
 }
@@ -183,6 +195,6 @@ pub(crate) async fn suggest(resources: &Resources, search: &Search) -> Result<Ve
         search.audience(),
         (ASKED_WHILE_TYPING, Instant::now() + patience),
     );
-    let completions = found.await?.into_iter().flatten().take(MOST_SUGGESTED);
+    let completions = found.await?.spellings.into_iter().flatten().take(MOST_SUGGESTED);
     Ok(completions.map(|completion| format!("{before}{}", completion.word)).collect())
 }

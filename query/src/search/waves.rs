@@ -47,6 +47,8 @@ struct Run<'a> {
     /// All of the outcome that the plan settles.
     planned: Outcome,
     weighed: Weighed,
+    /// [`Plan::unheard`].
+    unheard: BTreeSet<MemberId>,
     /// The editions that the ranking goes by, unless they are from the cache.
     view: Option<Arc<ReadView>>,
     mirrored: Mirrored,
@@ -71,6 +73,7 @@ pub(super) async fn run(
         roster: None,
         planned: Outcome::default(),
         weighed: Weighed::default(),
+        unheard: BTreeSet::new(),
         view: None,
         mirrored: Mirrored::default(),
         ranking: Ranking { ranked: Vec::new(), tables: Vec::new() },
@@ -152,6 +155,7 @@ impl<'a> Run<'a> {
             let ranker = Ranker { search: self.search, plan, query, roster, taxonomy, mirrored };
             self.ranking = ranker.rank(table.me(), &members);
         }
+        self.unheard = members.into_iter().filter(|member| plan.unheard.contains(member)).collect();
         self.planned = self.describe(plan, &weighed);
         if weighed != self.weighed {
             self.weighed = weighed;
@@ -308,7 +312,8 @@ impl<'a> Run<'a> {
     }
 
     fn coverage(&self, candidates: &[Candidate]) -> Coverage {
-        let (mut account, mut is_exhaustive) = (Account::default(), true);
+        let mut account = Account { missing: self.unheard.clone(), ..Account::default() };
+        let mut is_exhaustive = true;
         for peer in &self.ranking.ranked {
             let matters = peer.could_change(&self.results, self.search.limit);
             match self.asked.get(&peer.member).map(|asked| &asked.reply) {

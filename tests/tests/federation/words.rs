@@ -145,6 +145,29 @@ async fn the_outcome_says_what_was_searched_for_and_a_word_that_exists_stays() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_group_that_could_not_be_asked_about_a_slip_is_missed() {
+    let mut federation = Federation::new(Wiring::Simulated, 6, 1).await.unwrap();
+    for (peer, at) in [(1, 2), (2, 4)] {
+        let entry = data::entry(format!("key{at}"), described(at), Vec::new());
+        load_entries(federation.peer(peer), "papers", [entry]).unwrap();
+    }
+    federation.sync().await.unwrap();
+    federation.kill(1);
+    let asker = federation.peer(0);
+    for words in ["learning", "lerning", "onoin lerning"] {
+        let coverage = asker.search(&Search::words(words)).await.unwrap().coverage;
+        assert!(!coverage.whole && coverage.missing == ["peer 1"], "{words}: {coverage:?}");
+    }
+
+    // These are whole for the words that they say were searched for.
+    assert_eq!(found(asker, "onoin").await, [4]);
+    assert!(found(asker, "lerning group:2").await.is_empty());
+    let mut search = Search::words("lerning");
+    search.literal = true;
+    assert!(asker.search(&search).await.unwrap().coverage.whole);
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_private_word_is_never_offered_to_others_as_a_correction() {
     let federation = federation(false).await;
     let mut import = federation.peer(1).store().import().unwrap();
