@@ -24,6 +24,7 @@ mod request;
 mod results;
 mod rows;
 mod scope;
+mod sieve;
 mod source;
 mod terms;
 

@@ -7,20 +7,39 @@ use std::collections::HashMap;
 use bibmesh_index::triples::Objects;
 use bibmesh_ontology::{Term, TermView, vocabulary};
 use oxrdf::Variable;
-use spargebra::algebra::Expression;
+use spargebra::algebra::{Expression, Function};
 
+use super::algebra::spelling_of;
+use super::sieve::Sieve;
 use super::terms::from_oxrdf;
 
 /// The values that a variable can have in a row that passes.
 #[derive(Clone)]
 pub(super) struct Domain {
-    pub(super) objects: Objects,
+    pub(super) sieve: Sieve,
     /// All of them, if they are few terms that equal only themselves.
     pub(super) terms: Option<Vec<Term>>,
 }
 
 #[derive(Clone, Default)]
 pub(super) struct Hints(HashMap<Variable, Domain>);
+
+/// The variable whose text an expression is, in whatever case.
+fn text_of(expression: &Expression) -> Option<&Variable> {
+    use Function::{LCase, Str, UCase};
+    match expression {
+        Expression::Variable(variable) => Some(variable),
+        Expression::FunctionCall(LCase | UCase | Str, operands) => text_of(operands.first()?),
+        // What `STR` of a variable has been rewritten to.
+        Expression::Coalesce(list) => match &list[..] {
+            [Expression::Variable(spelling), text] => {
+                text_of(text).filter(|variable| spelling_of(variable) == *spelling)
+            }
+            _ => None,
+        },
+        _ => None,
+    }
+}
 
 impl Hints {
     pub(super) fn domain(&self, variable: &Variable) -> Option<&Domain> {
@@ -47,7 +66,7 @@ impl Hints {
             | Less(less, more)
             | LessOrEqual(less, more) => {
                 let bound = |objects: fn(&Term) -> Objects| {
-                    move |term: Term| Domain { objects: objects(&term), terms: None }
+                    move |term: Term| Domain { sieve: objects(&term).into(), terms: None }
                 };
                 Self::single(more, less, bound(Objects::at_least)).and(Self::single(
                     less,
@@ -55,8 +74,28 @@ impl Hints {
                     bound(Objects::at_most),
                 ))
             }
+            Expression::FunctionCall(function, operands) => {
+                Self::phrase(function, operands).unwrap_or_default()
+            }
             _ => Self::default(),
         }
+    }
+
+    /// The hint of a function that looks for a constant phrase in a variable's text.
+    fn phrase(function: &Function, operands: &[Expression]) -> Option<Self> {
+        use Function::{Contains, Regex, StrEnds, StrStarts};
+        let [text, Expression::Literal(phrase), flags @ ..] = operands else { return None };
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || c == ' ' || c == '-';
+        let is_about_case =
+            |flag: &_| matches!(flag, Expression::Literal(it) if ["", "i"].contains(&it.value()));
+        let phrase = phrase.value();
+        let is_verbatim = match function {
+            Contains | StrStarts | StrEnds => true,
+            Regex => phrase.chars().all(is_plain) && flags.iter().all(is_about_case),
+            _ => false,
+        };
+        let domain = Domain { sieve: Sieve::containing(phrase), terms: None };
+        is_verbatim.then_some(Self([(text_of(text)?.clone(), domain)].into()))
     }
 
     fn equality(variable: &Expression, constant: &Expression) -> Self {
@@ -65,7 +104,7 @@ impl Hints {
                 term.view(),
                 TermView::Iri(_) | TermView::Typed { datatype: vocabulary::STRING, .. }
             );
-            Domain { objects: Objects::equal_to(&term), terms: is_alone.then(|| vec![term]) }
+            Domain { sieve: Objects::equal_to(&term).into(), terms: is_alone.then(|| vec![term]) }
         })
     }
 
@@ -90,10 +129,9 @@ impl Hints {
     pub(super) fn and(mut self, other: Self) -> Self {
         for (variable, new) in other.0 {
             let both = match self.0.remove(&variable) {
-                Some(old) => Domain {
-                    objects: old.objects.and(&new.objects),
-                    terms: old.terms.or(new.terms),
-                },
+                Some(old) => {
+                    Domain { sieve: old.sieve.and(new.sieve), terms: old.terms.or(new.terms) }
+                }
                 None => new,
             };
             self.0.insert(variable, both);
@@ -102,13 +140,13 @@ impl Hints {
     }
 
     fn or(self, other: &Self) -> Self {
-        let either = |(variable, Domain { objects, terms }): (Variable, Domain)| {
+        let either = |(variable, Domain { sieve, terms }): (Variable, Domain)| {
             let other = other.0.get(&variable)?;
             let terms = terms.zip(other.terms.as_ref()).map(|(mut terms, more)| {
                 terms.extend(more.iter().cloned());
                 terms
             });
-            Some((variable, Domain { objects: objects.or(&other.objects), terms }))
+            Some((variable, Domain { sieve: sieve.or(&other.sieve), terms }))
         };
         Self(self.0.into_iter().filter_map(either).collect())
     }

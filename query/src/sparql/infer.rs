@@ -12,6 +12,7 @@ use bibmesh_store::{IdPattern, IdTriple};
 use foldhash::HashSet;
 
 use super::rows::Id;
+use super::sieve::Sieve;
 use super::source::{Column, Scan, Source};
 use crate::error::Result;
 
@@ -239,15 +240,15 @@ impl Source for Inferred {
         patterns.iter().zip(&premises).map(conclusions).collect()
     }
 
-    fn scan(self: Arc<Self>, pattern: IdPattern, objects: &Objects) -> Box<dyn Scan> {
+    fn scan(self: Arc<Self>, pattern: IdPattern, sieve: &Sieve) -> Box<dyn Scan> {
         // Where objects are generalised, a filter on them says nothing about the stated ones.
         let is_plain = pattern[1]
             .is_some_and(|p| self.properties.at_or_below(p).all(|p| self.hierarchy(p).is_none()));
-        let objects = if is_plain { objects.clone() } else { Objects::any() };
+        let sieve = if is_plain { sieve.clone() } else { Sieve::any() };
         let scans = self
             .premises(pattern)
             .into_iter()
-            .map(|premise| self.stated.clone().scan(premise, &objects))
+            .map(|premise| self.stated.clone().scan(premise, &sieve))
             .collect();
         Box::new(InferredScan { inferred: self, pattern, scans, seen: HashSet::default() })
     }

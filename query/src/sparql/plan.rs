@@ -5,7 +5,6 @@
 
 use std::collections::BTreeSet;
 
-use bibmesh_index::triples::Objects;
 use bibmesh_ontology::Term;
 use oxrdf::{NamedNode, Variable};
 use spargebra::Query;
@@ -16,6 +15,7 @@ use super::algebra::{pattern_of_mut, spelling_of};
 use super::count::Count;
 use super::filters::Hints;
 use super::rows::{Id, UNBOUND};
+use super::sieve::Sieve;
 use super::source::Source;
 use super::terms::{beyond_sparql_11, from_oxrdf};
 use crate::error::Result;
@@ -61,7 +61,7 @@ pub(super) enum Slot {
 #[derive(Clone)]
 pub(super) struct Atom {
     pub(super) slots: [Slot; 3],
-    pub(super) objects: Objects,
+    pub(super) sieve: Sieve,
     pub(super) text: String,
 }
 
@@ -317,13 +317,13 @@ impl Planner<'_> {
             }
             _ => Err(beyond_sparql_11()),
         };
-        let objects = match &triple.object {
+        let sieve = match &triple.object {
             TermPattern::Variable(variable) => {
-                hints.domain(variable).map(|domain| domain.objects.clone())
+                hints.domain(variable).map(|domain| domain.sieve.clone())
             }
             _ => None,
         };
         let slots = [slot(&triple.subject)?, slot(&predicate)?, slot(&triple.object)?];
-        Ok(Atom { slots, objects: objects.unwrap_or_else(Objects::any), text: triple.to_string() })
+        Ok(Atom { slots, sieve: sieve.unwrap_or_else(Sieve::any), text: triple.to_string() })
     }
 }

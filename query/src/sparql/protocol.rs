@@ -12,6 +12,7 @@ use serde_bytes::ByteBuf;
 
 use super::request::Encoding;
 use super::rows::Id;
+use super::sieve::Sieve;
 use super::{Form, GraphFormat, ResultFormat, Sparql, Step};
 use crate::error::QueryError;
 
@@ -70,7 +71,7 @@ pub(crate) enum LocalCall {
     /// `Vec<u64>`, each counted no further than about `enough`.
     Estimate { patterns: Vec<IdPattern>, enough: u64 },
     /// [`Page`]: the triples of the patterns in turn, from a place in the first.
-    Match { patterns: Vec<IdPattern>, objects: Objects, after: Option<IdTriple>, enough: usize },
+    Match { patterns: Vec<IdPattern>, sieve: Sieve, after: Option<IdTriple>, enough: usize },
 }
 
 #[derive(Default, Serialize, Deserialize)]

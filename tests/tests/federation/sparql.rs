@@ -372,3 +372,59 @@ async fn service_is_refused_wherever_it_stands() {
         assert!(error.to_string().starts_with("SERVICE is not supported"), "{error}");
     }
 }
+/// A peer that has `texts`, in Turtle, as the objects of `:text`.
+async fn with_texts(texts: impl Iterator<Item = String>) -> (Federation, Vec<Triple>) {
+    let statement = |(n, text)| format!(":s{n} :number {n} ; :text {text} .\n");
+    let triples = data::turtle(&String::from_iter(texts.enumerate().map(statement))).unwrap();
+    let federation = Federation::new(Wiring::Simulated, 1, 1).await.unwrap();
+    load_triples(federation.peer(0), "data", triples.clone()).unwrap();
+    (federation, triples)
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn a_filter_on_text_misses_nothing_in_any_case_or_script() {
+    let strings = ["Onion routing", "ONIONS", "on ion", "Straße", "\u{212a}elvin", "kelvin", ""];
+    let others = ["'Red onion'@en", ":onion", "12", "'onion'^^:kind"].map(String::from);
+    let (federation, triples) =
+        with_texts(strings.iter().map(|text| format!("'{text}'")).chain(others)).await;
+    let texts = ["?t", "LCASE(?t)", "UCASE(STR(?t))", "STR(?t)", "COALESCE(?s, ?t)"];
+    let phrases = ["onion", "ON", "on ion", "o.ion", "SS", "ß", "kel", "\u{212a}", "1", "s1", ""];
+    let conditions = [
+        "CONTAINS(%)",
+        "STRSTARTS(%)",
+        "STRENDS(%)",
+        "REGEX(%)",
+        "REGEX(%, 'i')",
+        "REGEX(%, 'ix')",
+        "!CONTAINS(%)",
+        "CONTAINS(%) || CONTAINS(?t, 'vin')",
+        "CONTAINS(%) || ?t = 'ONIONS' || ?n = 0",
+        "CONTAINS(%) || ?t = 12",
+        "CONTAINS(%) && CONTAINS(?t, 'n')",
+    ];
+    for (text, phrase) in texts.iter().flat_map(|text| phrases.map(|phrase| (text, phrase))) {
+        for condition in conditions.map(|it| it.replace('%', &format!("{text}, '{phrase}'"))) {
+            let query = format!(
+                "PREFIX : <urn:x:> SELECT * {{ ?s :number ?n ; :text ?t FILTER({condition}) }}"
+            );
+            let request = Sparql::new(&query, Scope::Local);
+            let (rows, _) = select(federation.peer(0), request).await.unwrap();
+            assert_eq!(sorted(rows), oracle::select(&query, &triples).unwrap(), "{condition}");
+        }
+    }
+}
+
+#[tokio::test(flavor = "multi_thread")]
+async fn texts_without_a_filters_phrase_are_not_handed_to_the_query() {
+    let (federation, _) = with_texts((0..500).map(|n| format!("'Part {n} of it'"))).await;
+    for (condition, count) in [
+        ("CONTAINS(LCASE(STR(?t)), 'part 499')", 1),
+        ("REGEX(?t, 'PART 498', 'i') || STRENDS(?t, '499 of it')", 2),
+    ] {
+        let query = format!("SELECT * {{ ?s <urn:x:text> ?t FILTER({condition}) }} LIMIT 5");
+        let request = Sparql::new(&query, Scope::Local);
+        let (rows, report) = select(federation.peer(0), request).await.unwrap();
+        let read: u64 = report.steps.iter().map(|step| step.rows_out).sum();
+        assert_eq!((rows.len() as u64, read), (count, count), "{condition}");
+    }
+}

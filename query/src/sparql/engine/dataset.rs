@@ -15,6 +15,7 @@ use super::Engine;
 use super::execute::SortedTriples;
 use crate::error::{QueryError, Result};
 use crate::sparql::rows::Id;
+use crate::sparql::sieve::Sieve;
 use crate::sparql::source::Column;
 use crate::sparql::terms::{from_oxrdf, to_oxrdf};
 
@@ -68,9 +69,9 @@ impl Engine {
         &self,
         step: usize,
         pattern: IdPattern,
-        objects: &Objects,
+        sieve: &Sieve,
     ) -> Result<Vec<IdTriple>> {
-        let mut scan = self.source.clone().scan(pattern, objects);
+        let mut scan = self.source.clone().scan(pattern, sieve);
         let mut all = Vec::new();
         while let Some(triples) = self.fetch(step, |_| scan.next(1 << 18))? {
             all.extend(triples);
@@ -103,7 +104,7 @@ impl Engine {
                     .estimate
                     .is_some_and(|all| all < fetched.each.len() as u64 * self.source.call_cost())
             {
-                let triples = self.fetch_all(step, predicate, &Objects::any())?;
+                let triples = self.fetch_all(step, predicate, &Sieve::any())?;
                 expect(&triples);
                 fetched.whole = Some(SortedTriples::new(triples));
             } else {

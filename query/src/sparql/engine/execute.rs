@@ -94,7 +94,7 @@ fn matcher(
         vec![u64::MAX; atoms.len()]
     } else {
         let patterns: Vec<_> =
-            atoms.iter().map(|atom| (join::constants(atom), atom.objects.clone())).collect();
+            atoms.iter().map(|atom| (join::constants(atom), atom.sieve.objects.clone())).collect();
         engine.fetch(engine.step("cardinalities", None), |source| source.estimate(&patterns))?
     };
     let mut waiting: Vec<(&Atom, u64)> = atoms.iter().zip(estimates).collect();

@@ -1,12 +1,12 @@
 //! Answers a worker's calls from triples that this peer has itself.
 
-use bibmesh_index::triples::Objects;
 use bibmesh_ontology::Term;
 use bibmesh_store::{Graph, IdPattern, IdTriple, StoreError, TermId};
 use bibmesh_worker::Running;
 
 use super::Interruption;
 use crate::sparql::protocol::{Evaluation, LocalCall, PAGE_BYTES, PAGE_TRIPLES, Page};
+use crate::sparql::sieve::Sieve;
 
 /// Triples in numbers. Each method does as [`Graph`]'s of its name.
 pub(super) trait Triples {
@@ -71,10 +71,10 @@ pub(super) fn answer(
             let counts = patterns.iter().map(|pattern| graph.estimate(pattern, enough));
             worker.reply(&counts.collect::<Result<Vec<_>, _>>()?)?;
         }
-        LocalCall::Match { patterns, objects, after, enough } => {
+        LocalCall::Match { patterns, sieve, after, enough } => {
             let mut page = page(graph, &patterns, after, enough.clamp(1, PAGE_TRIPLES))?;
-            for triples in page.triples.iter_mut().filter(|_| !objects.is_any()) {
-                *triples = admitted(graph, triples, &objects)?;
+            for triples in page.triples.iter_mut().filter(|_| !sieve.is_any()) {
+                *triples = admitted(graph, triples, &sieve)?;
             }
             worker.reply(&page)?;
         }
@@ -108,11 +108,11 @@ fn page(
 fn admitted(
     graph: &impl Triples,
     triples: &[IdTriple],
-    objects: &Objects,
+    sieve: &Sieve,
 ) -> Result<Vec<IdTriple>, StoreError> {
     let (mut term_of, mut admitted) = (graph.term_reader(), Vec::new());
     for run in triples.chunk_by(|a, b| a[2] == b[2]) {
-        if objects.admits(&term_of(run[0][2])?) {
+        if sieve.admits(&term_of(run[0][2])?) {
             admitted.extend_from_slice(run);
         }
     }

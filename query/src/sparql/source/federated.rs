@@ -15,6 +15,7 @@ use super::{Interner, Scan, Source};
 use crate::error::Result;
 use crate::sparql::protocol::{Call, Evaluation, FederatedCall, Found, PAGE_TRIPLES, ScanId};
 use crate::sparql::rows::Id;
+use crate::sparql::sieve::Sieve;
 
 pub(in crate::sparql) struct Federated {
     host: Arc<Host<Evaluation>>,
@@ -96,9 +97,9 @@ impl Source for Federated {
         Ok(found)
     }
 
-    fn scan(self: Arc<Self>, pattern: IdPattern, objects: &Objects) -> Box<dyn Scan> {
+    fn scan(self: Arc<Self>, pattern: IdPattern, sieve: &Sieve) -> Box<dyn Scan> {
         let pattern = self.terms.pattern(&pattern);
-        let cursor = self.cursor(vec![pattern.clone()], objects.clone());
+        let cursor = self.cursor(vec![pattern.clone()], sieve.objects.clone());
         Box::new(FederatedScan { source: self, pattern, cursor, seen: HashSet::default() })
     }
 

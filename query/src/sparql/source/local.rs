@@ -17,6 +17,7 @@ use crate::error::Result;
 use crate::protocol::MANY;
 use crate::sparql::protocol::{Call, Evaluation, LocalCall, MOST_ESTIMATES, PAGE_TRIPLES, Page};
 use crate::sparql::rows::Id;
+use crate::sparql::sieve::Sieve;
 
 /// The store's numbers are below this, and those of terms that it lacks start here.
 const FIRST_FOREIGN: Id = 1 << 31;
@@ -35,7 +36,7 @@ pub(in crate::sparql) struct Local {
 struct LocalScan {
     local: Arc<Local>,
     pattern: IdPattern,
-    objects: Objects,
+    sieve: Sieve,
     after: Option<IdTriple>,
     read: u64,
     admitted: u64,
@@ -95,7 +96,7 @@ impl Source for Local {
         while next < patterns.len() {
             let page: Page = self.ask(LocalCall::Match {
                 patterns: patterns[next..].into(),
-                objects: Objects::any(),
+                sieve: Sieve::any(),
                 after,
                 enough: PAGE_TRIPLES,
             })?;
@@ -108,9 +109,9 @@ impl Source for Local {
         Ok(found)
     }
 
-    fn scan(self: Arc<Self>, pattern: IdPattern, objects: &Objects) -> Box<dyn Scan> {
-        let (objects, (after, read, admitted, is_over)) = (objects.clone(), Default::default());
-        Box::new(LocalScan { local: self, pattern, objects, after, read, admitted, is_over })
+    fn scan(self: Arc<Self>, pattern: IdPattern, sieve: &Sieve) -> Box<dyn Scan> {
+        let (sieve, (after, read, admitted, is_over)) = (sieve.clone(), Default::default());
+        Box::new(LocalScan { local: self, pattern, sieve, after, read, admitted, is_over })
     }
 
     fn probe_cost(&self) -> u64 {
@@ -131,9 +132,9 @@ impl Scan for LocalScan {
         if self.is_over {
             return Ok(None);
         }
-        let (patterns, objects) = (vec![self.pattern], self.objects.clone());
+        let (patterns, sieve) = (vec![self.pattern], self.sieve.clone());
         let mut page: Page =
-            self.local.ask(LocalCall::Match { patterns, objects, after: self.after, enough })?;
+            self.local.ask(LocalCall::Match { patterns, sieve, after: self.after, enough })?;
         let triples = page.triples.pop().unwrap_or_default();
         (self.after, self.is_over) = (page.after, page.after.is_none());
         self.read += page.read;

@@ -93,7 +93,7 @@ impl Joiner {
     /// Streams the pattern's triples, for the first step of a plan.
     pub(super) fn scan(self: &Rc<Self>, start: Rows) -> Batches {
         let this = self.clone();
-        let mut scan = self.engine.source.clone().scan(constants(&self.atom), &self.atom.objects);
+        let mut scan = self.engine.source.clone().scan(constants(&self.atom), &self.atom.sieve);
         let mut size = self.engine.first_batch;
         let mut pending = Vec::new().into_iter();
         let mut is_over = self.estimate == 0;
@@ -102,6 +102,7 @@ impl Joiner {
             let engine = &this.engine;
             while pending.len() == 0 && !is_over && !engine.is_past_limit.load(Relaxed) {
                 match engine.fetch(this.step, |_| scan.next(size)) {
+                    Ok(Some(none)) if none.is_empty() => size = (2 * size).min(engine.batch),
                     Ok(Some(triples)) => pending = triples.into_iter(),
                     Ok(None) => is_over = true,
                     Err(error) => {
@@ -193,7 +194,7 @@ impl Joiner {
             }
             let all = match self.estimate {
                 0 => Vec::new(),
-                _ => self.engine.fetch_all(self.step, constants(&self.atom), &self.atom.objects)?,
+                _ => self.engine.fetch_all(self.step, constants(&self.atom), &self.atom.sieve)?,
             };
             *whole = Some(SortedTriples::new(all));
         }
