@@ -1,5 +1,6 @@
 //! Exports, as LaTeX takes them.
 
+use std::ops::Range;
 use std::path::Path;
 use std::process::Command;
 
@@ -73,9 +74,22 @@ fn capitals_accents_and_greek_letters_reach_the_page() {
 
 #[test]
 #[ignore = "needs ../shared and TeX"]
-fn every_entry_of_the_real_groups_compiles_with_bibtex_and_with_biber() {
+fn every_entry_of_the_small_real_groups_compiles_with_bibtex_and_with_biber() {
+    typeset_real_groups_of(0..700);
+}
+
+#[test]
+#[ignore = "needs ../shared and TeX"]
+fn every_entry_of_the_large_real_groups_compiles_with_bibtex_and_with_biber() {
+    typeset_real_groups_of(700..usize::MAX);
+}
+
+fn typeset_real_groups_of(entries: Range<usize>) {
     let counts = std::fs::read_to_string(shared("data/groups/counts.tsv")).unwrap();
-    let rows = std::sync::Mutex::new(counts.lines().skip(1));
+    let fits = |row: &&str| entries.contains(&row.split('\t').nth(1).unwrap().parse().unwrap());
+    let rows = Vec::from_iter(counts.lines().skip(1).filter(fits));
+    assert!(!rows.is_empty());
+    let rows = std::sync::Mutex::new(rows.into_iter());
     let next = || rows.lock().unwrap().next();
     let work = || {
         while let Some(row) = next() {
