@@ -20,6 +20,20 @@ use crate::sketch_lists::Sketched;
 /// How many groups without a mirror here are consulted about a prefix, or for their matches.
 const MOST_CONSULTED: usize = 256;
 
+/// The groups whose newest editions had no part in an answer.
+#[derive(Default)]
+pub(super) struct Unheard {
+    pub(super) silent: BTreeSet<MemberId>,
+    /// There were too many to ask them all.
+    pub(super) unasked: BTreeSet<MemberId>,
+}
+
+impl Unheard {
+    pub(super) fn among(&self, groups: &BTreeSet<MemberId>) -> Self {
+        Self { silent: &self.silent & groups, unasked: &self.unasked & groups }
+    }
+}
+
 /// What came of asking for one group's papers.
 #[derive(Default)]
 pub(crate) struct Reply {
@@ -136,13 +150,12 @@ impl Groups<'_> {
         groups
     }
 
-    /// Those of which this peer has a current mirror, and the first `most` of the others.
-    fn divided(&self, most: usize) -> (Vec<MemberId>, Vec<MemberId>) {
+    /// Those of which this peer has a current mirror, and the others that can be consulted.
+    fn divided(&self) -> (Vec<MemberId>, Vec<MemberId>) {
         let roster = self.table.roster();
         let (mirrored, mut others): (Vec<_>, Vec<_>) =
             self.sharing().into_iter().partition(|group| self.held.is_current(&roster, *group));
         others.retain(|group| !roster.outdated().contains(group));
-        others.truncate(most);
         (mirrored, others)
     }
 
@@ -159,7 +172,8 @@ impl Groups<'_> {
     /// What the newest edition of each group has for an inquiry, where that can be had. This peer's
     /// own mirrors are preferred, as they cost nobody anything.
     pub(super) async fn consult(&self, inquiry: &Inquiry) -> BTreeMap<MemberId, Finding> {
-        let (mirrored, mut others) = self.divided(MOST_CONSULTED);
+        let (mirrored, mut others) = self.divided();
+        others.truncate(MOST_CONSULTED);
         let mut replies = Vec::new();
         for group in mirrored {
             match self.ask_mirror(group, inquiry).await.filter(|reply| reply.error.is_none()) {
@@ -173,27 +187,27 @@ impl Groups<'_> {
     }
 
     /// As [`Groups::consult`], where it matters neither which group has what nor how new that is.
-    /// Also returns the groups that were consulted, and whose newest edition was not heard from.
     pub(super) async fn consult_together(
         &self,
         inquiry: &Inquiry,
         most_asked: usize,
-    ) -> (Vec<Finding>, BTreeSet<MemberId>) {
-        let (held, others) = self.divided(most_asked);
-        let mut unheard = BTreeSet::from_iter(others.iter().copied());
+    ) -> (Vec<Finding>, Unheard) {
+        let (held, mut others) = self.divided();
+        let unasked = others.drain(most_asked.min(others.len())..).collect();
+        let mut silent = BTreeSet::from_iter(others.iter().copied());
         let (mirrored, asked) =
             tokio::join!(self.held.inquire(None, inquiry.clone()), self.ask_all(others, inquiry));
         let mut findings = Vec::new();
         for (group, reply) in asked {
             if reply.error.is_none() {
-                unheard.remove(&group);
+                silent.remove(&group);
             }
             findings.extend(reply.finding);
         }
         match mirrored {
             Ok(finding) => findings.push(finding),
-            Err(_) => unheard.extend(held),
+            Err(_) => silent.extend(held),
         }
-        (findings, unheard)
+        (findings, Unheard { silent, unasked })
     }
 }

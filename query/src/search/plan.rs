@@ -1,7 +1,7 @@
 //! All that a search works out before it asks for papers: what the directory says of its words,
 //! what was meant by those that nobody has, and which groups are near it in meaning.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bibmesh_index::{MemberId, Roster, Table};
@@ -9,6 +9,7 @@ use bibmesh_similarity::{Blend, Nearness, Probe};
 use bibmesh_store::Digest;
 use tokio::time::Instant;
 
+use super::asking::Unheard;
 use super::characteristic::{Characteristic, Weighed};
 use super::correction::Correction;
 use super::planner::Planner;
@@ -50,9 +51,9 @@ pub(super) struct Plan {
     pub(super) meaning: Option<Arc<Meaning>>,
     pub(super) corrections: Vec<Correction>,
     pub(super) did_you_mean: Option<String>,
-    /// The groups that could not be asked about a slip for which no correction was found. That the
+    /// The groups that were not heard about a slip for which no correction was found. That the
     /// directory rules them out proves nothing, as it was read for the wrong word.
-    pub(super) unheard: BTreeSet<MemberId>,
+    pub(super) unheard: Unheard,
 }
 
 impl Planner<'_> {
@@ -80,7 +81,7 @@ impl Planner<'_> {
             meaning,
             corrections: Vec::new(),
             did_you_mean: None,
-            unheard: BTreeSet::new(),
+            unheard: Unheard::default(),
         })
     }
 

@@ -3,14 +3,14 @@
 //! The directory has only the hashes of terms, so it can tell that nobody has a word but not what
 //! is near it. For that the groups' own indexes are consulted, or their mirrors.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
-use bibmesh_index::MemberId;
 use bibmesh_ontology::{analysis, text};
 use bibmesh_store::{Audience, Distance, Spelling};
 use tokio::time::Instant;
 
 use super::Search;
+use super::asking::Unheard;
 use super::correction::Correction;
 use super::planner::Planner;
 use super::statistics::Statistics;
@@ -77,7 +77,13 @@ pub(super) fn slips(
 struct Found {
     /// For each word, the likeliest first.
     spellings: Vec<Vec<Spelling>>,
-    unheard: BTreeSet<MemberId>,
+    unheard: Unheard,
+}
+
+impl Found {
+    fn lacks_some(&self) -> bool {
+        self.spellings.iter().any(Vec::is_empty)
+    }
 }
 
 async fn spellings(
@@ -127,14 +133,19 @@ pub(super) async fn corrections(
     words: &Words,
     statistics: &Statistics,
     deadline: Instant,
-) -> Result<(Vec<Correction>, BTreeSet<MemberId>)> {
+) -> Result<(Vec<Correction>, Unheard)> {
     let slips = slips(planner, words, statistics)?;
     if slips.is_empty() {
         return Ok(Default::default());
     }
-    let (inquiry, audience) =
-        (Inquiry::Spellings(slips.clone()), planner.paper_counts(statistics).audience);
-    let found = spellings(planner, inquiry, audience, (ASKED_ABOUT_SLIPS, deadline)).await?;
+    let audience = planner.paper_counts(statistics).audience;
+    let ask =
+        |most| spellings(planner, Inquiry::Spellings(slips.clone()), audience, (most, deadline));
+    let mut found = ask(ASKED_ABOUT_SLIPS).await?;
+    if planner.search.exact && found.lacks_some() && !found.unheard.unasked.is_empty() {
+        found = ask(usize::MAX).await?;
+    }
+    let unheard = if found.lacks_some() { found.unheard } else { Unheard::default() };
     let correction = |(typed, spellings): (String, Vec<Spelling>)| {
         let best = spellings.first()?.distance;
         let rivals =
@@ -144,10 +155,7 @@ pub(super) async fn corrections(
             });
         Some(Correction { typed, meant: rivals.map(|(_, s)| s.word).take(MOST_MEANT).collect() })
     };
-    let corrections = Vec::from_iter(slips.into_iter().zip(found.spellings).map(correction));
-    let unheard =
-        if corrections.iter().all(Option::is_some) { BTreeSet::new() } else { found.unheard };
-    Ok((corrections.into_iter().flatten().collect(), unheard))
+    Ok((slips.into_iter().zip(found.spellings).filter_map(correction).collect(), unheard))
 }
 
 /// The search with commoner words in the place of rare ones, by what is at hand on this peer.

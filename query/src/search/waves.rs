@@ -12,7 +12,7 @@ use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt};
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::asking::{Groups, Reply};
+use super::asking::{Groups, Reply, Unheard};
 use super::candidates::{RankedPeer, Ranker, Ranking, most_promising, surely_needed};
 use super::characteristic::{Characteristic, Weighed};
 use super::mirrored::Mirrored;
@@ -48,7 +48,7 @@ struct Run<'a> {
     planned: Outcome,
     weighed: Weighed,
     /// [`Plan::unheard`].
-    unheard: BTreeSet<MemberId>,
+    unheard: Unheard,
     /// The editions that the ranking goes by, unless they are from the cache.
     view: Option<Arc<ReadView>>,
     mirrored: Mirrored,
@@ -73,7 +73,7 @@ pub(super) async fn run(
         roster: None,
         planned: Outcome::default(),
         weighed: Weighed::default(),
-        unheard: BTreeSet::new(),
+        unheard: Unheard::default(),
         view: None,
         mirrored: Mirrored::default(),
         ranking: Ranking { ranked: Vec::new(), tables: Vec::new() },
@@ -155,7 +155,7 @@ impl<'a> Run<'a> {
             let ranker = Ranker { search: self.search, plan, query, roster, taxonomy, mirrored };
             self.ranking = ranker.rank(table.me(), &members);
         }
-        self.unheard = members.into_iter().filter(|member| plan.unheard.contains(member)).collect();
+        self.unheard = plan.unheard.among(&members.into_iter().collect());
         self.planned = self.describe(plan, &weighed);
         if weighed != self.weighed {
             self.weighed = weighed;
@@ -312,8 +312,8 @@ impl<'a> Run<'a> {
     }
 
     fn coverage(&self, candidates: &[Candidate]) -> Coverage {
-        let mut account = Account { missing: self.unheard.clone(), ..Account::default() };
-        let mut is_exhaustive = true;
+        let mut account = Account { missing: self.unheard.silent.clone(), ..Account::default() };
+        let mut is_exhaustive = self.unheard.unasked.is_empty();
         for peer in &self.ranking.ranked {
             let matters = peer.could_change(&self.results, self.search.limit);
             match self.asked.get(&peer.member).map(|asked| &asked.reply) {

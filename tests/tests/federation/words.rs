@@ -168,6 +168,29 @@ async fn a_group_that_could_not_be_asked_about_a_slip_is_missed() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_slip_that_too_many_groups_might_know_leaves_the_answer_open() {
+    let federation = Federation::new(Wiring::Simulated, 67, 1).await.unwrap();
+    for peer in 1..67 {
+        // The largest groups are asked, which leaves out the only one that has "learning".
+        let papers: &[usize] = if peer == 1 { &[2] } else { &[4, 5] };
+        let entry = |at: &usize| data::entry(format!("key{at}"), described(*at), Vec::new());
+        load_entries(federation.peer(peer), "papers", papers.iter().map(entry)).unwrap();
+    }
+    federation.sync().await.unwrap();
+    let asker = federation.peer(0);
+    let Outcome { results, coverage, .. } = asker.search(&Search::words("lerning")).await.unwrap();
+    assert!(results.is_empty() && !coverage.whole && coverage.missing.is_empty(), "{coverage:?}");
+
+    let mut search = Search::words("lerning");
+    search.exact = true;
+    let outcome = asker.search(&search).await.unwrap();
+    assert_eq!((numbers(&outcome), outcome.coverage.complete), (vec![2], true));
+    search.words = "zymurgy".into();
+    let outcome = asker.search(&search).await.unwrap();
+    assert_eq!((numbers(&outcome), outcome.coverage.complete), (vec![], true));
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_private_word_is_never_offered_to_others_as_a_correction() {
     let federation = federation(false).await;
     let mut import = federation.peer(1).store().import().unwrap();
