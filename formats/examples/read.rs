@@ -42,7 +42,7 @@ fn show(files: &[String], prints: bool) -> Result<(), Box<dyn Error>> {
 fn print(item: &Item, out: &mut impl Write) -> io::Result<()> {
     match item {
         Item::Entry(entry) => {
-            writeln!(out, "{}", serde_json::json!([entry.description(), entry.classes]))
+            writeln!(out, "{:?} {:?}", entry.description(), entry.classes)
         }
         Item::Triple([subject, predicate, object]) => {
             writeln!(out, "{subject} {predicate} {object}")

@@ -4,9 +4,7 @@ mod registry;
 
 use std::sync::Arc;
 
-use bibmesh_ontology::{
-    CitationKey, Description, Dialect, Entry, Identifier, Original, PaperId, Role,
-};
+use bibmesh_ontology::{CitationKey, Description, Dialect, Entry, Original, PaperId, Role};
 use bibmesh_query::search::Row;
 use bibmesh_query::{PaperView, QueryError};
 use bibmesh_store::{Audience, Destination};
@@ -60,9 +58,9 @@ pub struct AddedPaper {
 /// A copy of another group's paper, which goes on answering to that one's id and key.
 fn entry_for(row: &Row, codes: Vec<String>) -> Entry {
     let mut description = row.source().description.clone();
-    description.identifiers.retain(Identifier::is_of_a_catalogue);
+    (description.aliases, description.files, description.former_names) = Default::default();
     let is_renamed = PaperId::of(&description) != row.paper.id;
-    description.identifiers.extend(is_renamed.then(|| Identifier::alias(row.paper.id)));
+    description.aliases.extend(is_renamed.then_some(row.paper.id));
     entry(row.key.clone(), description, codes)
 }
 
@@ -85,7 +83,7 @@ pub(crate) async fn add(resources: &Arc<Resources>, request: AddRequest) -> Resu
     let (peer, registries) = (resources.peer(), Arc::new(Registries::default()));
     let (mut papers, mut entries) = (Vec::new(), Vec::new());
     for name in request.papers {
-        let (ids, key, from) = match peer.find_paper(&name, Audience::Home).await {
+        let (ids, key, from) = match peer.find_paper(&name, Audience::Me).await {
             Ok(row)
                 if row.held_by.contains(&peer.name()) && !has_only_title_of(resources, &row)? =>
             {
@@ -131,9 +129,9 @@ pub(crate) async fn add(resources: &Arc<Resources>, request: AddRequest) -> Resu
         }
         let (snapshot, mut added) = (resources.store.snapshot(), Vec::new());
         for (ids, key, from) in papers {
-            let ids = snapshot.papers_keyed(&key, Audience::Home)?.into_iter().chain(ids);
+            let ids = snapshot.papers_keyed(&key, Audience::Me)?.into_iter().chain(ids);
             let paper = ids
-                .filter_map(|id| snapshot.paper(id, Audience::Home).transpose())
+                .filter_map(|id| snapshot.paper(id, Audience::Me).transpose())
                 .next()
                 .transpose()?;
             added.extend(paper.map(|paper| AddedPaper {

@@ -135,7 +135,7 @@ pub(crate) async fn audit(
         }
         let wanted =
             Vec::from_iter(open.iter().map(|at| Sought::like(contents.description(*at).clone())));
-        let records = resources.peer().records(&wanted, Audience::Home, Reach::Federation).await?;
+        let records = resources.peer().records(&wanted, Audience::Me, Reach::Federation).await?;
         coverage = coverage
             .filter(|earlier| !earlier.whole || records.coverage.whole)
             .or(Some(records.coverage));

@@ -154,7 +154,7 @@ pub(crate) async fn cite(resources: &Arc<Resources>, request: CiteRequest) -> Re
     let (foreign, wanted): (Vec<&String>, Vec<Sought>) =
         foreign.filter_map(|(key, _)| Some((key, sought(key)?))).unzip();
     let Records { found, coverage, .. } =
-        peer.records(&wanted, Audience::Home, Reach::Federation).await?;
+        peer.records(&wanted, Audience::Me, Reach::Federation).await?;
 
     let mut writer = Writer::of(output, Vec::new(), snapshot.taxonomy());
     let (mut cited, mut unresolved, mut used) = (Vec::new(), Vec::new(), Vec::new());

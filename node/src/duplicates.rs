@@ -65,7 +65,7 @@ async fn decide(resources: &Arc<Resources>, decision: Decision) -> Result<Vec<Pa
         let ids = change.finish(true)?.decided;
         resources.changed.notify_one();
         let snapshot = resources.store.snapshot();
-        let papers = ids.iter().filter_map(|id| snapshot.paper(*id, Audience::Home).transpose());
+        let papers = ids.iter().filter_map(|id| snapshot.paper(*id, Audience::Me).transpose());
         papers.map(|paper| Ok(PaperView::new(&paper?, snapshot.taxonomy()))).collect()
     })
     .await

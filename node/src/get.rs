@@ -161,7 +161,7 @@ pub(crate) async fn get(
     request: GetRequest,
     progress: Arc<Progress>,
 ) -> Result<Fetched> {
-    let page = resources.peer().show(&request.paper, Audience::Home).await?;
+    let page = resources.peer().show(&request.paper, Audience::Me).await?;
     let (title, mut files) = (&page.paper.paper.title, page.files);
     files.retain(|file| {
         request.file.as_ref().is_none_or(|start| file.id.to_string().starts_with(start))

@@ -161,7 +161,7 @@ pub(crate) async fn correct(
         change.correct(id, topics.as_deref())?;
         change.commit()?;
         resources.changed.notify_one();
-        let paper = resources.store.snapshot().paper(id, Audience::Home)?;
+        let paper = resources.store.snapshot().paper(id, Audience::Me)?;
         Ok(paper
             .iter()
             .flat_map(|paper| &paper.topics)

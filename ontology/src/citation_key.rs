@@ -35,6 +35,21 @@ impl fmt::Display for Tag {
     }
 }
 
+/// An id that a paper has had, with a hash of the stem of the key that it had then.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct FormerName {
+    /// The id.
+    pub id: PaperId,
+    stem: Tag,
+}
+
+impl FormerName {
+    /// What a paper is called now.
+    pub fn of(id: PaperId, description: &Description) -> Self {
+        Self { id, stem: Tag::of_text(&CitationKey::of(id, description).stem) }
+    }
+}
+
 /// A key such as `bloom1970space-3fa2c1`: surname, year and a word of the title for the reader, and
 /// a [`Tag`] of the paper's id by which it is found. Where groups give one id to several works, a
 /// second tag says which is meant.
@@ -76,11 +91,16 @@ impl CitationKey {
     /// Whether it names this paper. Among a million papers tags repeat, so the stem must agree too,
     /// but for one part: another group may spell a name otherwise, or lack the year.
     pub fn names(&self, id: PaperId, description: &Description) -> bool {
-        let has_tag = description.aliases().chain([id]).any(|id| Tag::of(id) == self.tag);
+        let has_tag = description.other_ids().chain([id]).any(|id| Tag::of(id) == self.tag);
+        let was_its_key = |former: &FormerName| {
+            Tag::of(former.id) == self.tag && former.stem == Tag::of_text(&self.stem)
+        };
         let parts = parts(description);
         let agreeing = parts.iter().filter(|part| !part.is_empty() && self.stem.contains(*part));
         has_tag
-            && (agreeing.count() >= 2 || self.stem == Self::of(id, description).stem)
+            && (agreeing.count() >= 2
+                || self.stem == Self::of(id, description).stem
+                || description.former_names.iter().any(was_its_key))
             && self.work.is_none_or(|work| work_tags(description).any(|own| own == work))
     }
 }

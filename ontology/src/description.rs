@@ -1,9 +1,11 @@
+mod positional;
+
 use std::collections::BTreeSet;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Doi, FileId, Identifier, Name, PaperId};
+use crate::{Doi, FileId, FormerName, Identifier, Name, PaperId, numbered_fields};
 
 /// What sort of publication a work is.
 #[derive(
@@ -60,8 +62,7 @@ pub enum Citation {
 /// The facts about a work that a group shares, as plain Unicode text.
 ///
 /// Whatever is in here is published. Anything else stays in [`Original`](crate::Original).
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(default)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Description {
     /// The sort of publication.
     pub kind: Kind,
@@ -84,7 +85,6 @@ pub struct Description {
     /// The publishing house.
     pub publisher: Option<String>,
     /// The abstract.
-    #[serde(rename = "abstract")]
     pub summary: Option<String>,
     /// The authors' or the group's.
     pub keywords: Vec<String>,
@@ -96,7 +96,20 @@ pub struct Description {
     pub urls: Vec<String>,
     /// The works that this one cites.
     pub citations: Vec<Citation>,
+    /// The ids that other records of the work give. The matcher goes by them.
+    pub aliases: Vec<PaperId>,
+    /// The files of it that its holder shares.
+    pub files: Vec<FileId>,
+    /// What it was called before it was mended. These still lead to it, and match nothing.
+    pub former_names: Vec<FormerName>,
 }
+
+numbered_fields!(Description {
+    0 title;
+    1 kind, 2 authors, 3 editors, 4 year, 5 venue, 6 volume, 7 number, 8 pages, 9 publisher,
+    10 summary, 11 keywords, 12 doi, 13 identifiers, 14 urls, 15 citations, 16 aliases, 17 files,
+    18 former_names
+} formerly positional::read);
 
 impl Description {
     /// Takes from another description of the same work whatever this one lacks.
@@ -117,29 +130,26 @@ impl Description {
         self.unite_lists(other);
     }
 
-    /// Adds the keywords, identifiers, links and citations that only the other has.
+    /// Adds the keywords, names, links, citations and files that only the other has.
     pub fn unite_lists(&mut self, other: &Description) {
         unite(&mut self.keywords, &other.keywords);
         unite(&mut self.identifiers, &other.identifiers);
         unite(&mut self.urls, &other.urls);
         unite(&mut self.citations, &other.citations);
+        unite(&mut self.aliases, &other.aliases);
+        unite(&mut self.files, &other.files);
+        unite(&mut self.former_names, &other.former_names);
     }
 
-    /// The other ids that the work has had, or has where it is described otherwise.
-    pub fn aliases(&self) -> impl Iterator<Item = PaperId> {
-        self.identifiers.iter().filter_map(Identifier::as_alias)
-    }
-
-    /// The files of it that its holder shares.
-    pub fn files(&self) -> impl Iterator<Item = FileId> {
-        self.identifiers.iter().filter_map(Identifier::as_file)
+    /// The other ids that lead to the work: its aliases, and those that it has had.
+    pub fn other_ids(&self) -> impl Iterator<Item = PaperId> {
+        let former = self.former_names.iter().map(|name| name.id);
+        self.aliases.iter().copied().chain(former.filter(|id| !self.aliases.contains(id)))
     }
 
     /// Every catalogue name by which this work can be cited.
     pub fn citable_as(&self) -> impl Iterator<Item = Identifier> {
-        // The file of a book may be attached to each of its chapters.
-        let is_name = |id: &&Identifier| id.scheme.names_one_work() && id.as_file().is_none();
-        let own = self.identifiers.iter().filter(is_name).cloned();
+        let own = self.identifiers.iter().filter(|id| id.scheme.names_one_work()).cloned();
         self.doi.iter().map(Identifier::from).chain(own)
     }
 }

@@ -19,10 +19,7 @@ pub fn of_citing(iri: &str) -> String {
     format!("cites:{iri}")
 }
 
-fn of_identifier(identifier @ Identifier { scheme, value }: &Identifier) -> String {
-    if let Some(id) = identifier.as_alias() {
-        return of_id(id);
-    }
+fn of_identifier(Identifier { scheme, value }: &Identifier) -> String {
     let value = value.to_lowercase();
     match value.strip_prefix("10.48550/arxiv.").filter(|_| *scheme == Scheme::Doi) {
         Some(preprint) => format!("arxiv:{preprint}"),
@@ -32,7 +29,8 @@ fn of_identifier(identifier @ Identifier { scheme, value }: &Identifier) -> Stri
 
 /// Those of a work's DOI, its ids in catalogues and its aliases.
 pub fn of_work(description: &Description) -> Vec<String> {
-    description.citable_as().map(|identifier| of_identifier(&identifier)).collect()
+    let names = description.citable_as().map(|identifier| of_identifier(&identifier));
+    names.chain(description.other_ids().map(of_id)).collect()
 }
 
 /// All of a paper's.

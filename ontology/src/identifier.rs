@@ -3,10 +3,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 
 use crate::term::escape_iri_part;
-use crate::vocabulary::{BM, PAPER};
-use crate::{FileId, PaperId};
-
-const FILE: &str = "urn:bibmesh:file:";
+use crate::vocabulary::BM;
 
 /// A DOI in its bare, lower-case form, `10.1145/359545.359563`.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -59,8 +56,7 @@ pub enum Scheme {
     Arxiv,
     /// A PubMed id.
     Pubmed,
-    /// A URI, whole: an OAI-PMH record identifier, an [alias](Identifier::alias) or a
-    /// [file](Identifier::file).
+    /// An OAI-PMH record identifier, whole.
     Oai,
     /// `10.1.1.1.4279`.
     Citeseerx,
@@ -114,37 +110,8 @@ impl Identifier {
         Self { scheme, value: value.trim().to_owned() }
     }
 
-    /// Another id of a paper, as one of its identifiers. Peers of every release carry it along.
-    pub fn alias(id: PaperId) -> Self {
-        Self::new(Scheme::Oai, &id.to_string())
-    }
-
-    /// The inverse of [`Identifier::alias`].
-    pub fn as_alias(&self) -> Option<PaperId> {
-        (self.scheme == Scheme::Oai && self.value.starts_with(PAPER))
-            .then(|| self.value.parse().ok())?
-    }
-
-    /// Says that the group which holds a paper lets members fetch this file of it.
-    pub fn file(file: FileId) -> Self {
-        Self::new(Scheme::Oai, &format!("{FILE}{file}"))
-    }
-
-    /// The inverse of [`Identifier::file`].
-    pub fn as_file(&self) -> Option<FileId> {
-        self.value.strip_prefix(FILE).filter(|_| self.scheme == Scheme::Oai)?.parse().ok()
-    }
-
-    /// Whether a catalogue gave it out, as it is neither an alias nor a file.
-    pub fn is_of_a_catalogue(&self) -> bool {
-        self.as_alias().is_none() && self.as_file().is_none()
-    }
-
     /// Stands for a cited work that is known by nothing else.
     pub fn iri(&self) -> String {
-        if self.as_alias().is_some() {
-            return self.value.clone();
-        }
         format!("{BM}{}:{}", self.scheme.name(), escape_iri_part(&self.value))
     }
 

@@ -28,6 +28,8 @@ pub mod id_terms;
 mod identifier;
 mod identity;
 mod name;
+#[doc(hidden)]
+pub mod numbered;
 mod paper;
 mod paper_id;
 mod taxonomy;
@@ -35,7 +37,7 @@ mod term;
 pub mod text;
 pub mod vocabulary;
 
-pub use citation_key::{CitationKey, Tag};
+pub use citation_key::{CitationKey, FormerName, Tag};
 pub use description::{Citation, Description, Kind};
 pub use entry::{Dialect, Entry, Field, Original, Role};
 pub use file::FileId;

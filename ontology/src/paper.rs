@@ -40,6 +40,17 @@ impl Paper {
         Term::iri(&self.id.to_string())
     }
 
+    /// Its id, and the other ids that lead to it.
+    pub fn ids(&self) -> impl Iterator<Item = PaperId> {
+        [self.id].into_iter().chain(self.description.other_ids())
+    }
+
+    /// The IRIs by which other papers may cite it.
+    pub fn cited_as(&self) -> impl Iterator<Item = String> {
+        let names = self.description.citable_as().map(|name| name.iri());
+        self.ids().map(|id| id.to_string()).chain(names)
+    }
+
     /// Everything that is published about the paper.
     pub fn triples(&self, taxonomy: &Taxonomy) -> Vec<Triple> {
         let d = &self.description;
@@ -82,12 +93,11 @@ impl Paper {
             text.inspect(|text| say(predicate, Term::string(text)));
         }
         d.keywords.iter().for_each(|keyword| say(v::KEYWORD, Term::string(keyword)));
-        for identifier in &d.identifiers {
-            match identifier.as_alias() {
-                Some(id) => say(v::SAME_AS, Term::iri(&id.to_string())),
-                None => say(v::IDENTIFIER, Term::string(&identifier.to_string())),
-            }
+        let files = d.files.iter().map(|file| format!("{}{file}", v::FILE));
+        for identifier in d.identifiers.iter().map(Identifier::to_string).chain(files) {
+            say(v::IDENTIFIER, Term::string(&identifier));
         }
+        d.other_ids().for_each(|id| say(v::SAME_AS, Term::iri(&id.to_string())));
         d.urls.iter().for_each(|url| say(v::URI, Term::string(url)));
         self.topics.iter().for_each(|&topic| say(v::SUBJECT, Term::iri(&taxonomy.iri(topic))));
         if let Some(&main) = self.topics.first() {
@@ -139,7 +149,7 @@ impl Paper {
                 v::DOI => d.doi = d.doi.take().or(Doi::parse(text)),
                 v::KEYWORD => d.keywords.push(text.to_owned()),
                 v::URI => d.urls.push(text.to_owned()),
-                v::SAME_AS => d.identifiers.extend(text.parse().map(Identifier::alias)),
+                v::SAME_AS => d.aliases.extend(text.parse::<PaperId>()),
                 v::SUBJECT => paper.topics.extend(taxonomy.by_iri(text)),
                 v::MAIN_TOPIC => main = taxonomy.by_iri(text),
                 _ => {}

@@ -41,3 +41,6 @@ namespaces! {
         AUTHORS = "authors", SURNAME = "surname", MAIN_TOPIC = "mainTopic"
     }
 }
+
+/// Stands before a [`FileId`](crate::FileId) where a paper's triples name a file of it.
+pub const FILE: &str = "urn:bibmesh:file:";

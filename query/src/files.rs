@@ -47,7 +47,7 @@ pub(crate) fn of_paper(own: &[Attachment], records: &[&Record]) -> Vec<PaperFile
     };
     let mut files = Vec::from_iter(own.iter().map(|attachment| new(attachment.file, true)));
     for Record { group, member, paper } in records {
-        for id in paper.description.files().filter(|id| id.bytes <= LARGEST_FILE) {
+        for id in paper.description.files.iter().copied().filter(|id| id.bytes <= LARGEST_FILE) {
             let file = match files.iter().position(|file| file.id == id) {
                 Some(at) => &mut files[at],
                 None => files.push_mut(new(id, false)),

@@ -134,7 +134,7 @@ impl Sketcher {
             // In this order, so that a crash repeats work and loses none.
             [UNCLASSIFIED, OWN].into_iter().try_for_each(|list| {
                 let all = book.get(list).sketches.iter().chain(new.iter()).collect();
-                book.put(list, snapshot.select_sketches(Audience::Home, &all).into())
+                book.put(list, snapshot.select_sketches(Audience::Me, &all).into())
             })
         });
         let saved = saving.await;

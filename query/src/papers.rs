@@ -165,16 +165,16 @@ async fn page_of(
         related::related(resources, paper, audience, &mut reader).await?;
     let records = Vec::from_iter(&records);
     let mut own_files = Vec::new();
-    for record in records.iter().filter(|it| it.member.is_none() && audience == Audience::Home) {
+    for record in records.iter().filter(|it| it.member.is_none() && audience == Audience::Me) {
         let attached = resources.store.snapshot().attachments_of(record.paper.id)?;
         own_files.extend(Vec::from_iter(attached.into_iter().filter(|it| !own_files.contains(it))));
     }
     let (description, cites) = (&paper.source.description, Some(Term::iri(CITES)));
-    let own_ids = [paper.paper.id].into_iter().chain(description.aliases());
+    let own_ids = paper.source.ids();
     let mut patterns =
         Vec::from_iter(own_ids.map(|id| [Some(Term::iri(&id.to_string())), cites.clone(), None]));
     let outgoing = patterns.len();
-    let names = description.citable_as().map(|name| name.iri()).chain([paper.paper.id.to_string()]);
+    let names = paper.source.cited_as();
     patterns.extend(names.map(|iri| [None, cites.clone(), Some(Term::iri(&iri))]));
 
     let graph = resources.store.snapshot().graph(audience)?;
@@ -243,7 +243,7 @@ pub(crate) async fn find_paper(
 }
 
 pub(crate) async fn find_own_paper(resources: &Resources, name: &str) -> Result<Row> {
-    find(resources, name, Audience::Home, true).await.map_err(|error| match error {
+    find(resources, name, Audience::Me, true).await.map_err(|error| match error {
         QueryError::NoSuchPaper(name) => {
             QueryError::Refused(format!("this peer has no paper that is called `{name}`"))
         }
@@ -363,8 +363,7 @@ pub(crate) async fn names_of(resources: &Resources, paper: &str) -> Result<Vec<T
     let ids = Vec::from_iter(ids);
     let rows = rows_of(resources, &ids, Audience::Federation, &mut reader).await?;
     let ids = Vec::from_iter(ids.into_iter().chain(rows.iter().map(|row| row.paper.id)));
-    let names =
-        rows.iter().flat_map(|row| row.source().description.citable_as()).map(|name| name.iri());
+    let names = rows.iter().flat_map(|row| row.source().cited_as());
     Ok(names.chain(ids.iter().map(ToString::to_string)).map(|iri| Term::iri(&iri)).collect())
 }
 

@@ -71,11 +71,10 @@ impl PaperView {
             keywords: keywords.iter().map(|keyword| text::tidy(keyword)).collect(),
             identifiers: identifiers
                 .iter()
-                .filter(|id| id.is_of_a_catalogue())
                 .map(Identifier::to_string)
                 .map(|id| text::tidy(&id))
                 .collect(),
-            aliases: paper.description.aliases().collect(),
+            aliases: paper.description.other_ids().collect(),
             urls: urls.iter().filter(is_web).map(|url| text::tidy(url)).collect(),
         }
     }

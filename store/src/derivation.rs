@@ -250,5 +250,5 @@ impl Derived {
 
 /// The ids by which a paper is cited.
 fn names(paper: &Paper) -> impl Iterator<Item = PaperId> {
-    [paper.id].into_iter().chain(paper.description.aliases())
+    [paper.id].into_iter().chain(paper.description.other_ids())
 }

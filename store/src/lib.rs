@@ -18,7 +18,7 @@
 //! assert_eq!(import.commit()?.added, 1);
 //!
 //! let about_a = [Some(Term::iri("urn:a")), None, None];
-//! assert_eq!(store.snapshot().graph(Audience::Home)?.matching(&about_a, 10)?.len(), 1);
+//! assert_eq!(store.snapshot().graph(Audience::Me)?.matching(&about_a, 10)?.len(), 1);
 //! # Ok::<(), bibmesh_store::StoreError>(())
 //! ```
 

@@ -60,7 +60,8 @@ pub(crate) fn of_identity(description: &Description, private: bool) -> impl Iter
     let names = description.citable_as().map(move |name| Link::known_as(&name, private));
     let keys =
         blocking_keys(description).into_iter().map(move |key| Link::blocked_by(&key, private));
-    names.chain(keys).chain([Link::described_as(PaperId::of(description), private)])
+    let ids = description.aliases.iter().copied().chain([PaperId::of(description)]);
+    names.chain(keys).chain(ids.map(move |id| Link::described_as(id, private)))
 }
 
 /// The links by which an entry is found when something that it cites changes.
@@ -73,6 +74,6 @@ pub(crate) fn of_citations(description: &Description, private: bool) -> impl Ite
 
 /// The links by which a paper's place is found.
 pub(crate) fn of_paper(paper: &Paper, private: bool) -> impl Iterator<Item = Link> {
-    let aliases = paper.description.aliases().map(move |alias| Link::alias(alias, private));
+    let aliases = paper.description.other_ids().map(move |alias| Link::alias(alias, private));
     aliases.chain([Link::paper(paper.id, private)])
 }

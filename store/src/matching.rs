@@ -10,7 +10,7 @@ mod report;
 
 use std::collections::BTreeMap;
 
-use bibmesh_ontology::{Description, Identifier, PaperId};
+use bibmesh_ontology::{Description, PaperId};
 use bibmesh_similarity::duplicates::{Fact, Fusion, Pair, Profile, Works};
 use foldhash::HashSet;
 use redb::ReadableTable;
@@ -125,7 +125,7 @@ impl Cluster {
         let names = naming::name(&members, &groups, &fusions);
         let work = |((members, fusion), name): ((_, Fusion), naming::Name)| {
             let mut description = fusion.description;
-            description.identifiers.extend(name.aliases.into_iter().map(Identifier::alias));
+            description.aliases.extend(name.aliases);
             Work { id: name.id, description, members }
         };
         let works = groups.into_iter().zip(fusions).zip(names).map(work).collect();

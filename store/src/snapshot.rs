@@ -32,7 +32,7 @@ pub struct Snapshot {
     pub(crate) counters: Counters,
     pub(crate) topics: Topics,
     text: Text,
-    interests: [OnceLock<Interest>; 2],
+    interests: [OnceLock<Interest>; Audience::ALL.len()],
     shared_files: OnceLock<BTreeSet<FileId>>,
 }
 
@@ -129,7 +129,7 @@ impl Snapshot {
 
     /// Reads every entry and paper, and fails if a paper lacks an entry or one of its triples.
     pub fn verify(&self) -> Result<()> {
-        let (entries, graph) = (Entries::open(&self.transaction)?, self.graph(Audience::Home)?);
+        let (entries, graph) = (Entries::open(&self.transaction)?, self.graph(Audience::Me)?);
         entries.all()?.try_for_each(|stored| stored.map(drop))?;
         for row in self.papers.all()? {
             let (_, stored) = row?;
@@ -156,7 +156,7 @@ impl Snapshot {
     pub fn paper(&self, id: PaperId, audience: Audience) -> Result<Option<Paper>> {
         let links = self.transaction.open_table(LINKS)?;
         let mut places = matching::places_of(&links, id, false)?;
-        if audience == Audience::Home {
+        if audience == Audience::Me {
             places.extend(matching::places_of(&links, id, true)?);
         }
         let Some(&place) = places.first() else { return Ok(None) };
@@ -167,7 +167,7 @@ impl Snapshot {
     pub fn papers_keyed(&self, key: &str, audience: Audience) -> Result<Vec<PaperId>> {
         let (keys, mut serials) = (self.transaction.open_table(KEYS)?, Vec::new());
         for collection in
-            self.collections()?.iter().filter(|c| !c.private || audience == Audience::Home)
+            self.collections()?.iter().filter(|c| !c.private || audience == Audience::Me)
         {
             serials.extend(tables::holders_of(&keys, collection.id, key)?);
         }
@@ -304,13 +304,13 @@ impl Snapshot {
         let source = |c: &Collection| Source::collection(c.id, c.private).0;
         let sources: Vec<u32> = collections.iter().filter(|c| c.triples > 0).map(source).collect();
         let triples = self.stated_by(&sources)?;
-        let graph = self.graph(Audience::Home)?;
+        let graph = self.graph(Audience::Me)?;
         Ok(triples.into_iter().map(move |triple| graph.decode(triple)))
     }
 
     /// The triples: those of the papers, and those imported as such.
     pub fn graph(&self, audience: Audience) -> Result<Graph> {
-        Graph::open(&self.transaction, audience == Audience::Home)
+        Graph::open(&self.transaction, audience == Audience::Me)
     }
 
     /// The papers, counted by topic.

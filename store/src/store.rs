@@ -253,7 +253,7 @@ mod tests {
         snapshot.verify().unwrap();
         assert_eq!(snapshot.papers_with("ring", Audience::Federation).unwrap(), 5000);
         let changes = snapshot.changes(Cursor::default(), usize::MAX).unwrap();
-        let all = snapshot.graph(Audience::Home).unwrap().matching(&Default::default(), usize::MAX);
+        let all = snapshot.graph(Audience::Me).unwrap().matching(&Default::default(), usize::MAX);
         assert!(BTreeSet::from_iter(changes.stated) == BTreeSet::from_iter(all.unwrap()));
         assert_eq!(snapshot.triple_count().unwrap() * 2, changes.withdrawn.len() as u64 * 5);
     }
@@ -294,7 +294,7 @@ mod tests {
             let entries = snapshot.entries(&snapshot.collection("papers").unwrap()).unwrap();
             let stored = entries.map(|entry| entry.unwrap().description().unwrap().clone());
             assert_eq!(Vec::from_iter(stored), Vec::from_iter(held.iter().map(record)));
-            let graph = snapshot.graph(Audience::Home).unwrap();
+            let graph = snapshot.graph(Audience::Me).unwrap();
             let is_kept = |text: usize| graph.id(&Term::string(&texts[text])).unwrap().is_some();
             assert_eq!([0, 1, 2].map(is_kept), [0, 1, 2].map(|text| held.contains(&text)));
         }
@@ -314,7 +314,7 @@ mod tests {
 
         let snapshot = store.snapshot();
         let found =
-            ["ring", "lantern"].map(|term| snapshot.papers_with(term, Audience::Home).unwrap());
+            ["ring", "lantern"].map(|term| snapshot.papers_with(term, Audience::Me).unwrap());
         assert_eq!((found, snapshot.triple_count().unwrap()), ([1, 0], 3));
     }
 
@@ -330,7 +330,7 @@ mod tests {
         std::fs::rename(&aside, &text).unwrap();
         import(&store, true).unwrap();
         let seen_by = |audience| store.snapshot().papers_with("ring", audience).unwrap();
-        assert_eq!((seen_by(Audience::Home), seen_by(Audience::Federation)), (1, 0));
+        assert_eq!((seen_by(Audience::Me), seen_by(Audience::Federation)), (1, 0));
     }
 
     #[test]

@@ -49,7 +49,7 @@ impl<'a> Record<'a> {
                 identifiers.filter(|id| id.scheme == scheme).map(|id| id.value.clone()).collect()
             }
             Fact::Identifiers => identifiers
-                .filter(|id| id.scheme.names_one_work() && id.is_of_a_catalogue())
+                .filter(|id| id.scheme.names_one_work())
                 .map(ToString::to_string)
                 .collect(),
             Fact::Citations => {

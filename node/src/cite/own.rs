@@ -48,10 +48,10 @@ impl OwnKeys {
     }
 
     pub(super) fn resolve(&self, key: &str) -> Result<Own> {
-        let ids = self.snapshot.papers_keyed(key, Audience::Home)?;
+        let ids = self.snapshot.papers_keyed(key, Audience::Me)?;
         if ids.len() > 1 {
             let papers =
-                ids.iter().filter_map(|id| self.snapshot.paper(*id, Audience::Home).transpose());
+                ids.iter().filter_map(|id| self.snapshot.paper(*id, Audience::Me).transpose());
             let choice = |paper: bibmesh_ontology::Paper| {
                 Choice::new(
                     CitationKey::of(paper.id, &paper.description).to_string(),

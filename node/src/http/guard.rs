@@ -72,7 +72,7 @@ impl App {
             value.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
         }) {
             Some(Some((_, token))) if same_secret(token.trim(), self.node.home().token()) => {
-                Ok(Audience::Home)
+                Ok(Audience::Me)
             }
             None if admits_guests => Ok(Audience::Federation),
             _ => {

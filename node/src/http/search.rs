@@ -38,7 +38,7 @@ async fn run(
         None => peer.search(&search).await?,
     };
     app.metrics.searches.count(started, outcome.coverage.complete);
-    outcome.hint = (audience == Audience::Home)
+    outcome.hint = (audience == Audience::Me)
         .then(|| app.node.model.hint_at_model(&search, &outcome))
         .flatten();
     Ok(outcome)

@@ -36,8 +36,8 @@ pub(super) enum Role {
 
 pub(super) async fn role(app: Shared, headers: HeaderMap) -> Json<Role> {
     Json(match app.audience(&headers, app.options.guests) {
-        Ok(Audience::Home) => Role::Owner { name: app.node.name() },
-        Ok(Audience::Federation) => Role::Guest { name: app.node.name() },
+        Ok(Audience::Me) => Role::Owner { name: app.node.name() },
+        Ok(Audience::Group | Audience::Federation) => Role::Guest { name: app.node.name() },
         Err(_) => Role::Stranger { guests: app.options.guests },
     })
 }

@@ -97,7 +97,7 @@ impl<'a> Attacher<'a> {
                 self.snapshot.searcher(audience)?.look_up(&sought)?.iter().flatten().any(is_it),
             )
         };
-        Ok(self.guards_private_papers && has(Audience::Home)? && !has(Audience::Federation)?)
+        Ok(self.guards_private_papers && has(Audience::Me)? && !has(Audience::Federation)?)
     }
 
     /// The inner error is the file's own fault, and the outer one this peer's.

@@ -57,7 +57,7 @@ pub(super) async fn related(
         let doi =
             paper.paper.doi.iter().map(|doi| [None, Some(Term::iri(DOI)), Some(Term::string(doi))]);
         let mut ids = subjects(shared, doi.chain([having_alias(&id)]).collect()).await?;
-        ids.extend(paper.source.description.aliases());
+        ids.extend(paper.source.description.other_ids());
         ids.retain(|other| *other != id);
         ids.truncate(MOST_SEEN);
         related.extend(held_under(resources, &ids, audience, reader).await?);
@@ -115,7 +115,7 @@ fn as_shared(resources: &Resources, row: &Row, is_private: bool) -> Result<Descr
         .filter(|_| !is_private);
     let mut description =
         shared.map_or_else(|| row.source.description.clone(), |it| it.description);
-    description.identifiers.push(Identifier::alias(row.paper.id));
+    description.aliases.push(row.paper.id);
     Ok(description)
 }
 
@@ -125,9 +125,7 @@ pub(crate) async fn add_citations(
     audience: Audience,
 ) -> Result<()> {
     let (graph, own_name) = (resources.store.snapshot().graph(audience)?, resources.name());
-    let ids = |row: &Row| {
-        Vec::from_iter([row.paper.id].into_iter().chain(row.source.description.aliases()))
-    };
+    let ids = |row: &Row| Vec::from_iter(row.source.ids());
     let mut cited = BTreeMap::<PaperId, BTreeSet<Term>>::new();
     for id in rows.iter().flat_map(ids) {
         let pattern = [Some(Term::iri(&id.to_string())), Some(Term::iri(CITES)), None];

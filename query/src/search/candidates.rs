@@ -246,8 +246,7 @@ impl Ranker<'_> {
 
 /// The papers that are among the results, by any of their ids.
 fn marks_of(results: &[Row]) -> HashSet<Mark> {
-    let ids =
-        results.iter().flat_map(|row| row.source().description.aliases().chain([row.paper.id]));
+    let ids = results.iter().flat_map(|row| row.source().ids());
     ids.map(Mark::from).collect()
 }
 

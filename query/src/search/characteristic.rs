@@ -193,7 +193,7 @@ pub(super) struct Weighed {
 pub(super) struct PaperCounts<'a> {
     pub(super) own: &'a Snapshot,
     /// Other peers see the weights, and could work out from them what is private. So this is
-    /// [`Audience::Home`] only if nobody is asked.
+    /// [`Audience::Me`] only if nobody is asked.
     pub(super) audience: Audience,
     pub(super) listing: &'a Listing,
     pub(super) me: Option<bibmesh_index::MemberId>,

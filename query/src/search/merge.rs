@@ -1,6 +1,6 @@
 //! One row for each work among the groups' hits.
 
-use bibmesh_ontology::{CitationKey, Identifier, PaperId};
+use bibmesh_ontology::{CitationKey, PaperId};
 use bibmesh_similarity::duplicates::Works;
 use bibmesh_store::{Audience, Hit, Snapshot};
 
@@ -37,10 +37,11 @@ pub(crate) fn merge<'a>(
         let Hit { paper: mut source, score } = hits[work[0]].1.clone();
         for (id, other) in work[1..].iter().map(|at| records[*at]) {
             source.description.absorb(other);
-            let is_new = !source.description.aliases().any(|alias| alias == id);
-            source.description.identifiers.extend(is_new.then(|| Identifier::alias(id)));
+            let is_new = !source.description.aliases.contains(&id);
+            source.description.aliases.extend(is_new.then_some(id));
         }
-        source.description.identifiers.retain(|name| name.as_alias() != Some(source.id));
+        source.description.aliases.retain(|alias| *alias != source.id);
+        source.description.former_names.retain(|name| name.id != source.id);
         source.topics.retain(|topic| snapshot.taxonomy().contains(*topic));
         let mut held_by: Vec<String> = work.iter().map(|&i| hits[i].0.to_owned()).collect();
         held_by.sort_unstable();

@@ -224,7 +224,7 @@ impl Search {
         if self.shared_only {
             bibmesh_store::Audience::Federation
         } else {
-            bibmesh_store::Audience::Home
+            bibmesh_store::Audience::Me
         }
     }
 }

@@ -55,7 +55,7 @@ fn rare<'a>(
     for wanted in words.wanted.iter().filter(is_word) {
         let shared = planner.paper_counts(statistics).holding(wanted)?;
         let private = planner.snapshot.papers_with(&wanted.terms[0], planner.search.audience())?;
-        let is_in_files = planner.search.audience() == Audience::Home
+        let is_in_files = planner.search.audience() == Audience::Me
             && planner.snapshot.has_in_files(&wanted.terms[0])?;
         let holding = shared.max(private.into()).max(is_in_files.into());
         rare.extend((holding <= most && rare.len() < MOST_EXPANDED).then_some((wanted, holding)));

@@ -127,9 +127,7 @@ impl Words {
 
         let authors = description.authors.iter().take(MOST_AUTHORS).filter_map(Name::surname_term);
         words.wanted.extend(authors.map(|surname| Wanted::term(surname, 1.5)));
-        let own = [paper.id.to_string()]
-            .into_iter()
-            .chain(description.citable_as().map(|name| name.iri()));
+        let own = paper.cited_as();
         let citing =
             own.chain(cited.iter().take(MOST_CITED).cloned()).map(|iri| id_terms::of_citing(&iri));
         let cited =

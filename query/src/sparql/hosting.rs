@@ -69,8 +69,7 @@ impl<'a> Hosting<'a> {
         // A join sends what it has found so far to other peers, so only a local one sees what is private.
         let is_shared = request.shared_only || request.scope != Scope::Local;
         let (started, snapshot) = (Instant::now(), resources.store.snapshot());
-        let graph =
-            snapshot.graph(if is_shared { Audience::Federation } else { Audience::Home })?;
+        let graph = snapshot.graph(if is_shared { Audience::Federation } else { Audience::Me })?;
         let mut hosting = Self {
             resources,
             request,

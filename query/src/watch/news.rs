@@ -30,7 +30,7 @@ impl News {
     pub(super) fn renames(&self, other: &Self) -> bool {
         let (Self::Paper(own), Self::Paper(other)) = (self, other) else { return false };
         let has_had =
-            |one: &Paper, other: &Paper| one.description.aliases().any(|id| id == other.id);
+            |one: &Paper, other: &Paper| one.description.other_ids().any(|id| id == other.id);
         let evidence = || {
             let [own, other] = [own, other].map(|it| Profile::of_paper(it.id, &it.description));
             own.compare(&other)

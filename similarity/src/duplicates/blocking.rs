@@ -58,7 +58,8 @@ pub fn blocking_keys(description: &Description) -> Vec<String> {
 /// With the id, the aliases and the identifiers.
 pub(super) fn all_keys(id: PaperId, description: &Description) -> impl Iterator<Item = String> {
     let names = description.citable_as().map(|name| name.to_string());
-    names.chain([id.to_string()]).chain(blocking_keys(description))
+    let ids = description.aliases.iter().copied().chain([id]).map(|id| id.to_string());
+    names.chain(ids).chain(blocking_keys(description))
 }
 
 fn surname(name: &Name) -> String {

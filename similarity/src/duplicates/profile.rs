@@ -61,7 +61,7 @@ impl<'a> Profile<'a> {
         let (own, their) = (self.description, other.description);
         // An alias that a description gives itself is one that the work had to share with others.
         let knows = |one: &Description, other: &Profile| {
-            one.aliases().any(|id| id == other.id) && PaperId::of(one) != other.id
+            one.aliases.contains(&other.id) && PaperId::of(one) != other.id
         };
         let mut evidence = Evidence {
             doi: Agreement::of(own.doi.as_ref(), their.doi.as_ref()),
@@ -129,7 +129,7 @@ impl<'a> Profile<'a> {
 /// published paper.
 fn compare_identifiers(own: &[Identifier], their: &[Identifier]) -> Agreement {
     let mut agreement = Agreement::Unknown;
-    for own in own.iter().filter(|own| own.scheme.names_one_work() && own.is_of_a_catalogue()) {
+    for own in own.iter().filter(|own| own.scheme.names_one_work()) {
         let rivals = || their.iter().filter(|their| their.scheme == own.scheme);
         match own.scheme {
             Scheme::Arxiv | Scheme::Aminer | Scheme::Citeseerx if their.contains(own) => {

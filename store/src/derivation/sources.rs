@@ -122,7 +122,7 @@ impl<'t> Sources<'t> {
                 let cluster = self.cluster(entries, serial)?;
                 for work in &cluster.works {
                     let ids =
-                        Vec::from_iter([work.id].into_iter().chain(work.description.aliases()));
+                        Vec::from_iter([work.id].into_iter().chain(work.description.other_ids()));
                     self.cited
                         .extend(cluster.serials_of(work).into_iter().map(|it| (it, ids.clone())));
                 }

@@ -7,7 +7,7 @@ mod open;
 
 use std::collections::BTreeMap;
 
-use bibmesh_ontology::{Entry, FileId, Identifier, PaperId, Role, Triple};
+use bibmesh_ontology::{Entry, FileId, PaperId, Role, Triple};
 use foldhash::HashSet;
 use parking_lot::MutexGuard;
 use redb::{ReadableTable, WriteTransaction};
@@ -121,8 +121,7 @@ impl<'s> Import<'s> {
         attachments.iter_mut().for_each(|attachment| attachment.is_shared &= !private);
         if let Role::Paper(description) = &mut entry.role {
             let shared = attachments.iter().filter(|attachment| attachment.is_shared);
-            description.identifiers.retain(|identifier| identifier.as_file().is_none());
-            description.identifiers.extend(shared.map(|it| Identifier::file(it.file)));
+            description.files = shared.map(|it| it.file).collect();
         }
         let earlier = open.earlier_version(&self.transaction, &mut self.numbering, &entry)?;
         let serial = match earlier {
@@ -287,7 +286,7 @@ impl<'s> Import<'s> {
                 // Whichever way it goes, files are shared only when an import says so again.
                 let mut entry = old.entry.clone();
                 if let Role::Paper(description) = &mut entry.role {
-                    description.identifiers.retain(|identifier| identifier.as_file().is_none());
+                    description.files.clear();
                 }
                 files::unshare(&self.transaction, serial)?;
                 let new = StoredEntry { private: collection.private, entry, ..old };

@@ -25,19 +25,21 @@ const TOPIC_BITS: usize = 21;
 /// then worth a fraction of one in the abstract, and dozens are worth as much as the title.
 const LENGTH_OF_A_FILE: u32 = 3000;
 
-/// Which papers count: all, or one set. A peer's own shared papers are set 0, and its private ones
-/// set 1. Among its mirrors each group is a set.
+/// Which papers count. A peer's own papers form a set for each audience. Among its mirrors each group
+/// is a set.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Shown {
     All,
+    AllBut(u64),
     Only(u64),
 }
 
 impl From<Audience> for Shown {
     fn from(audience: Audience) -> Self {
         match audience {
-            Audience::Home => Self::All,
-            Audience::Federation => Self::Only(0),
+            Audience::Me => Self::All,
+            Audience::Group => Self::AllBut(Audience::Me.code().into()),
+            Audience::Federation => Self::Only(Audience::Federation.code().into()),
         }
     }
 }
@@ -99,7 +101,12 @@ impl Segment {
     }
 
     pub(super) fn shows(&self, doc: DocId, shown: Shown) -> bool {
-        (shown == Shown::All || shown == Shown::Only(self.set(doc))) && !self.reader.is_deleted(doc)
+        let is_shown = match shown {
+            Shown::All => true,
+            Shown::AllBut(set) => self.set(doc) != set,
+            Shown::Only(set) => self.set(doc) == set,
+        };
+        is_shown && !self.reader.is_deleted(doc)
     }
 
     pub(super) fn sketch_key(&self, doc: DocId) -> SketchKey {

@@ -119,7 +119,7 @@ pub async fn shares(
             let is_wanted = |row: &bibmesh_query::search::Row| {
                 row.source()
                     .description
-                    .aliases()
+                    .other_ids()
                     .chain([row.paper.id])
                     .any(|id| id == PaperId::of(paper))
                     || (paper.doi.is_some() && row.source().description.doi == paper.doi)

@@ -65,8 +65,7 @@ fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
 /// Whether two rows are one work, which different holders may spell differently. A row has the id
 /// of its best record among those that were heard, and the others' as aliases.
 fn same(a: &Row, b: &Row) -> bool {
-    let ids =
-        |row: &Row| BTreeSet::from_iter(row.source().description.aliases().chain([row.paper.id]));
+    let ids = |row: &Row| BTreeSet::from_iter(row.source().ids());
     !ids(a).is_disjoint(&ids(b)) || (a.paper.doi.is_some() && a.paper.doi == b.paper.doi)
 }
 

@@ -115,7 +115,7 @@ proptest! {
         }
         for entry in &records {
             let id = PaperId::of(entry.description().unwrap());
-            prop_assert!(snapshot.paper(id, Audience::Home).unwrap().is_some());
+            prop_assert!(snapshot.paper(id, Audience::Me).unwrap().is_some());
         }
     }
 
@@ -176,10 +176,10 @@ async fn two_groups_records_of_one_work_are_one_result_and_versions_are_linked()
     assert_eq!(rows.len(), 4);
     assert_eq!(holding(&["peer 0"]).versions, [holding(&["peer 1", "peer 2"]).paper.id]);
     for id in ids {
-        let page = federation.peer(0).paper(id, Audience::Home).await.unwrap().unwrap();
+        let page = federation.peer(0).paper(id, Audience::Me).await.unwrap().unwrap();
         assert_eq!(page.paper.held_by, ["peer 1", "peer 2"]);
     }
-    let page = federation.peer(0).paper(ids[0], Audience::Home).await.unwrap().unwrap();
+    let page = federation.peer(0).paper(ids[0], Audience::Me).await.unwrap().unwrap();
     assert_eq!(page.versions[0].paper.venue.as_deref(), Some("arXiv"));
 }
 
@@ -209,13 +209,13 @@ async fn an_id_still_leads_to_its_paper_after_a_merge() {
     asker.collect_events(None).await.unwrap();
 
     for peer in [asker, holder] {
-        let page = peer.paper(old, Audience::Home).await.unwrap().unwrap();
+        let page = peer.paper(old, Audience::Me).await.unwrap().unwrap();
         assert_eq!(
             (page.paper.paper.id, &page.paper.paper.aliases[..], page.cited_by.len()),
             (new, &[old][..], 1)
         );
-        assert_eq!(peer.find_paper(&old.to_string(), Audience::Home).await.unwrap().paper.id, new);
-        let citer = peer.paper(page.cited_by[0].paper.id, Audience::Home).await.unwrap().unwrap();
+        assert_eq!(peer.find_paper(&old.to_string(), Audience::Me).await.unwrap().paper.id, new);
+        let citer = peer.paper(page.cited_by[0].paper.id, Audience::Me).await.unwrap().unwrap();
         assert_eq!((citer.cites.len(), citer.cites_unknown), (1, 0));
     }
     assert_eq!([for_words, for_citations].map(|id| asker.events(id, 0).unwrap().len()), [1, 1]);

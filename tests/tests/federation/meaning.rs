@@ -179,7 +179,7 @@ async fn a_paper_without_cues_gets_the_topic_that_it_is_near_and_keeps_it() {
     let topics = |peer: &Peer, title: &str| {
         let snapshot = peer.store().snapshot();
         let id = PaperId::of(titled(title).description().unwrap());
-        let paper = snapshot.paper(id, Audience::Home).unwrap().unwrap();
+        let paper = snapshot.paper(id, Audience::Me).unwrap().unwrap();
         Vec::from_iter(paper.topics.iter().map(|topic| snapshot.taxonomy()[*topic].name.clone()))
     };
     let spec =

@@ -234,7 +234,7 @@ async fn a_mirror_is_not_the_peers_own_has_nothing_private_and_goes_with_its_gro
     assert_eq!(peer.search(&search).await.unwrap().results[0].held_by, ["peer 1"]);
     search.local = true;
     assert!(peer.search(&search).await.unwrap().results.is_empty());
-    assert_eq!(peer.interests(&[], Audience::Home).await.0[0].1.papers(), 0);
+    assert_eq!(peer.interests(&[], Audience::Me).await.0[0].1.papers(), 0);
     let (found, coverage) =
         peer.triples([Some(Term::iri("urn:secret")), None, None]).await.unwrap();
     assert!(found.is_empty() && coverage.whole);

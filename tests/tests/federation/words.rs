@@ -294,7 +294,7 @@ async fn facets_count_all_matches_and_similar_papers_share_references_or_authors
                 (PAPERS[0].0, vec![1, 3, 5])
             );
         }
-        let unknown = federation.peer(0).find_paper("10.5555/none", Audience::Home).await;
+        let unknown = federation.peer(0).find_paper("10.5555/none", Audience::Me).await;
         assert!(unknown.unwrap_err().to_string().starts_with("no group holds"));
     }
 }
@@ -339,12 +339,12 @@ async fn papers_that_rdf_describes_are_found_and_add_no_triple() {
         let mut search = Search::default();
         (search.author, search.exact, search.available) = (Some("Roe".into()), true, true);
         assert_eq!(asker.search(&search).await.unwrap().results.len(), 2);
-        let songs = asker.find_paper("10.5555/songs", Audience::Home).await.unwrap().paper;
+        let songs = asker.find_paper("10.5555/songs", Audience::Me).await.unwrap().paper;
         assert_eq!(
             (songs.authors.join(", "), songs.venue.unwrap()),
             ("Paul Poe, Rita Roe".into(), "Walrus Letters".into())
         );
-        assert!(asker.paper(songs.id, Audience::Home).await.unwrap().is_some());
+        assert!(asker.paper(songs.id, Audience::Me).await.unwrap().is_some());
         assert_eq!(asker.triples([None, None, None]).await.unwrap().0.len(), triples.len());
     }
 

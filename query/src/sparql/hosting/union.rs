@@ -147,8 +147,7 @@ mod tests {
         let triple = |n: i64| [n / 6, 100 + n % 2, n % 7].map(|n| Term::iri(&format!("urn:{n}")));
         let all = Vec::from_iter((0..60).map(triple));
         let stores = [store_of(&all[20..]), store_of(&all[..35])];
-        let [own, mirrors] =
-            stores.each_ref().map(|it| it.snapshot().graph(Audience::Home).unwrap());
+        let [own, mirrors] = stores.each_ref().map(|it| it.snapshot().graph(Audience::Me).unwrap());
         let union = Union::new(own, mirrors).unwrap();
 
         for (model, constants) in all.iter().flat_map(|it| (0..8).map(move |bits| (it, bits))) {

@@ -48,7 +48,7 @@ impl Import<'_> {
         for StoredPaper { paper, entries, .. } in self.papers_named(id)? {
             self.touched.extend(entries);
             let mut corrections = self.transaction.open_table(CORRECTIONS)?;
-            for id in paper.description.aliases().chain([paper.id]) {
+            for id in paper.ids() {
                 corrections.remove(id.to_bytes())?;
             }
             if let Some(topics) = topics {
