@@ -45,7 +45,8 @@ def hostile(lab: Lab) -> None:
     quiet, rows = statistics.median(peer.run("search", query).seconds for query in words[:100]), []
     for name, query in HOSTILE.items():
         with ThreadPoolExecutor(16) as pool:
-            asking, searches, peak = [pool.submit(ask, peer, query) for _ in range(16)], [], 0.0
+            asking, peak = [pool.submit(ask, peer, query) for _ in range(16)], 0.0
+            searches: list[float] = []
             while not searches or not all(reply.done() for reply in asking):
                 peak = max(peak, megabytes_with_workers(peer))
                 searches.append(peer.run("search", words[len(searches) % 100]).seconds)

@@ -57,7 +57,7 @@ def triples(lab: Lab) -> None:
     with file.open("w") as out:
         out.writelines(university.replace("University0.", f"University0-{copy}.") for copy in range(30))
     peer, store = Peer(lab.folder / "home"), lab.folder / "oxigraph"
-    bulk_load = partial(load, store, "oxigraph", "load", "--location", store, "--file", file)
+    bulk_load: Callable[[], Load] = partial(load, store, "oxigraph", "load", "--location", store, "--file", file)
     loads = in_turns([importing(peer, file), bulk_load, importing(lab.last_release("old"), file)], REPEATS)
 
     count = "SELECT (COUNT(*) AS ?n) { ?s ?p ?o }"
@@ -71,7 +71,7 @@ def write_records(file: Path, count: int, changed: int = 0, editorials: int = 0)
     """OAI-PMH records as CiteSeerX has them, with words of a Zipf distribution, and their texts in a `.tsv` beside them."""
     chance = random.Random(1)
     syllables = [a + b for a in "bdfgklmnprstv" for b in "aeiou"]
-    cues = "query index network routing learning protocol compiler proof graph cache retrieval".split()
+    cues = ["query", "index", "network", "routing", "learning", "protocol", "compiler", "proof", "graph", "cache", "retrieval"]
     words = cues + ["".join(chance.choices(syllables, k=3)) for _ in range(200_000)]
     weights = list(itertools.accumulate(1 / (rank + 10) for rank in range(len(words))))
     clauses = [" ".join(chance.choices(words, cum_weights=weights, k=5)) for _ in range(400_000)]

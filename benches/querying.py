@@ -5,6 +5,7 @@ import math
 import os
 import statistics
 import zlib
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
@@ -43,6 +44,11 @@ def lubm_queries(lab: Lab) -> dict[str, str]:
 
 def ask(connection: Connection, path: str, query: str) -> bytes:
     return connection.send("POST", path, query, Content_Type="application/sparql-query", Accept="application/sparql-results+json")
+
+
+def bindings(connection: Connection, query: str) -> list[dict[str, dict[str, str]]]:
+    rows: list[dict[str, dict[str, str]]] = json.loads(ask(connection, "/sparql", query))["results"]["bindings"]
+    return rows
 
 
 def rows_of(body: bytes) -> list[str]:
@@ -114,14 +120,12 @@ def federated(lab: Lab) -> None:
     old = lab.federation(files, "old", binary=os.environ["BIBMESH_RELEASE"])[0].connect()
     rows: dict[str, list[Timing]] = {name: [] for name in askers}
     for title, query in lubm_queries(lab).items():
-        def answer(asker: Connection) -> list[dict[str, dict[str, str]]]:
-            return json.loads(ask(asker, "/sparql", query))["results"]["bindings"]
-
         connections = [*askers.values(), old]
-        values, *others = (sorted(sorted((name, term["value"]) for name, term in row.items()) for row in answer(it)) for it in connections)
+        answers = [bindings(connection, query) for connection in connections]
+        values, *others = (sorted(sorted((name, term["value"]) for name, term in row.items()) for row in answer) for answer in answers)
         assert all(values == other for other in others), title
         comunica = Comunica(lab, query, endpoints, values)
-        timings = [partial(milliseconds, partial(answer, asker)) for asker in connections]
+        timings: list[Callable[[], float]] = [partial(milliseconds, partial(bindings, asker, query)) for asker in connections]
         *ours, earlier, theirs = in_turns([*timings, comunica.milliseconds], COMUNICA_REPEATS, WARM_UPS)
         comunica.process.kill()
         for name, times in zip(askers, ours):

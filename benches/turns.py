@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -62,7 +63,7 @@ def under_load(connect: Callable[[], Callable[[str], object]], queries: Sequence
 
     def searcher(number: int) -> list[float]:
         search = connect()
-        return [milliseconds(lambda: search(query)) for query in queries[number::SEARCHERS]]
+        return [milliseconds(partial(search, query)) for query in queries[number::SEARCHERS]]
 
     start = time.perf_counter()
     with ThreadPoolExecutor(SEARCHERS) as pool:
