@@ -110,6 +110,11 @@ impl Roster {
         self.witnesses(member).is_empty()
     }
 
+    /// Whether nothing is known of what `member` shares, as its release signs no editions.
+    pub fn is_unpublished(&self, member: MemberId) -> bool {
+        self.witnesses(member).is_empty()
+    }
+
     /// The members that were last known to run a release which signs no editions, in order.
     pub fn outdated(&self) -> &[MemberId] {
         &self.outdated

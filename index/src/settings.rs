@@ -13,9 +13,6 @@ pub struct Settings {
     pub upkeep: Duration,
     /// How long a witness may be silent before another is chosen.
     pub absence: Duration,
-    /// Has no effect.
-    #[deprecated(note = "nothing expires")]
-    pub retention: Duration,
     /// The most bytes held for one publisher.
     pub quota: u64,
     /// Milliseconds since 1970.
@@ -23,7 +20,6 @@ pub struct Settings {
 }
 
 impl Default for Settings {
-    #[expect(deprecated)]
     fn default() -> Self {
         let since_1970 = || SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64;
         Self {
@@ -31,7 +27,6 @@ impl Default for Settings {
             timeout: Duration::from_secs(20),
             upkeep: Duration::from_secs(60),
             absence: Duration::from_secs(3600),
-            retention: Duration::from_secs(30 * 24 * 3600),
             quota: 16 << 30,
             clock: Arc::new(since_1970),
         }

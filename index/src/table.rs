@@ -170,12 +170,6 @@ impl Table {
         stream::iter(others).map(review).buffer_unordered(FAN_OUT).count().await;
         Ok(())
     }
-
-    /// Returns once this peer has fetched what it can for its shards.
-    #[deprecated(note = "use `Table::settle`")]
-    pub async fn all_filled(&self) {
-        let _ = self.settle().await;
-    }
 }
 
 /// Members.
@@ -323,27 +317,6 @@ impl Table {
     /// Milliseconds since 1970, by this peer's clock.
     pub fn now(&self) -> u64 {
         self.host.now()
-    }
-}
-
-/// Former names.
-impl Table {
-    /// The former name of [`Self::hand_over`].
-    #[deprecated(note = "it is now called `hand_over`")]
-    pub async fn step_back(&self) -> Result<()> {
-        self.hand_over().await
-    }
-
-    /// The former name of [`Self::publish_card`].
-    #[deprecated(note = "it is now called `publish_card`")]
-    pub async fn show_card(&self, card: Card) -> Result<()> {
-        self.publish_card(card).await
-    }
-
-    /// The former name of [`Self::resume_from_backup`].
-    #[deprecated(note = "it is now called `resume_from_backup`")]
-    pub async fn start_over(&self) -> Result<()> {
-        self.resume_from_backup().await
     }
 }
 

@@ -119,12 +119,6 @@ pub fn term(word: &str) -> String {
     Stemmer::create(Algorithm::English).stem(&spelled(word)).into_owned()
 }
 
-/// The term that stands for one of [`text::stems`], which peers of format 1 search by.
-pub fn term_of_stem(stem: &str) -> String {
-    let respelled = [stem.to_owned(), format!("{stem}e")].into_iter().find(|w| spelled(w) != *w);
-    respelled.map_or(stem.into(), |word| term(&word))
-}
-
 /// One of the terms of a text.
 #[derive(Clone, Copy, Debug)]
 pub struct Token<'a> {
@@ -215,12 +209,5 @@ mod tests {
         assert!(has("Multi-agent systems", "agent system") && has("O'Neil", "Neil"));
         assert!(!has("the rapist", "therapist") && !has("data, base", "database"));
         assert!(mentions("分散数据库", &["数据".into()]) && !mentions("数、据", &["数据".into()]));
-    }
-
-    #[test]
-    fn a_stem_of_format_1_leads_to_the_term_of_its_word() {
-        let text = "optimisation databases colours centre Mueller analysed universal influence";
-        let led = text::stems(text).into_iter().map(|stem| term_of_stem(&stem));
-        assert_eq!(led.collect::<Vec<_>>(), terms(text));
     }
 }

@@ -1,7 +1,5 @@
 //! What every peer calls a work.
 
-use std::collections::HashMap;
-
 use sha1::{Digest, Sha1};
 
 use crate::{Description, Doi, Name, PaperId, text};
@@ -79,37 +77,10 @@ impl PaperId {
     }
 }
 
-/// Sorts records, each given by id and DOI, into works: lists of positions, in order.
-///
-/// Records with one DOI are one work, and records with different DOIs never are. A record without
-/// a DOI joins the first record that has its id.
-#[deprecated(note = "it joins different works; use `bibmesh_similarity::duplicates::Works`")]
-pub fn same_works<'a>(
-    records: impl IntoIterator<Item = (PaperId, Option<&'a Doi>)>,
-) -> Vec<Vec<usize>> {
-    let records: Vec<_> = records.into_iter().collect();
-    let mut first_doi = HashMap::new();
-    for (id, doi) in &records {
-        if let Some(doi) = doi {
-            first_doi.entry(*id).or_insert(*doi);
-        }
-    }
-    let mut works: Vec<Vec<usize>> = Vec::new();
-    let mut work_of = HashMap::new();
-    for (position, (id, doi)) in records.iter().enumerate() {
-        let name = doi.or(first_doi.get(id).copied()).ok_or(*id);
-        let work = *work_of.entry(name).or_insert(works.len());
-        if work == works.len() {
-            works.push(Vec::new());
-        }
-        works[work].push(position);
-    }
-    works
-}
-
 #[cfg(test)]
-#[allow(deprecated, reason = "it is tested for as long as it is there")]
 mod tests {
+    use std::collections::BTreeSet;
+
     use super::*;
 
     fn described(title: &str, doi: &str) -> Description {
@@ -122,25 +93,10 @@ mod tests {
         }
     }
 
-    fn works(descriptions: &[Description]) -> Vec<Vec<usize>> {
-        same_works(descriptions.iter().map(|d| (PaperId::of(d), d.doi.as_ref())))
-    }
-
     #[test]
-    fn a_doi_or_a_title_joins_records() {
-        let records = [
-            described("Bloom filters in P2P search.", ""),
-            described("Bloom Filters in P2P Search", "10.5555/abc"),
-            described("Bloom Filters in Peer-to-Peer Search", "10.5555/ABC"),
-            described("Something Else", ""),
-        ];
-        assert_eq!(works(&records), [vec![0, 1, 2], vec![3]]);
-    }
-
-    #[test]
-    fn different_dois_never_join() {
-        let records = [described("Trees", "10.5555/one"), described("Trees", "10.5555/two")];
-        assert_eq!(works(&records), [[0], [1]]);
+    fn case_and_punctuation_make_no_other_id() {
+        let id = |title| PaperId::of(&described(title, ""));
+        assert_eq!(id("Bloom filters in P2P search."), id("Bloom Filters in P2P Search"));
     }
 
     #[test]
@@ -165,7 +121,7 @@ mod tests {
             authors: vec![Name::organisation(body)],
             ..described("Annual Report", "")
         }));
-        assert_eq!(works(&records).len(), 8);
+        assert_eq!(BTreeSet::from_iter(records.iter().map(PaperId::of)).len(), 8);
     }
 
     #[test]

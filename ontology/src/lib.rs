@@ -42,8 +42,6 @@ pub use description::{Citation, Description, Kind};
 pub use entry::{Dialect, Entry, Field, Original, Role};
 pub use file::FileId;
 pub use identifier::{Doi, Identifier, Scheme};
-#[allow(deprecated, reason = "programs may still use it")]
-pub use identity::same_works;
 pub use name::Name;
 pub use paper::Paper;
 pub use paper_id::PaperId;

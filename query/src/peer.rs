@@ -305,12 +305,6 @@ impl Peer {
     pub fn partial_matches(&self) -> usize {
         self.matcher.partial_matches()
     }
-
-    /// The former name of [`Peer::copy_watches_to`].
-    #[deprecated(note = "it is now called `copy_watches_to`")]
-    pub async fn bequeath_watches(&self, heir: &Table) -> Result<()> {
-        self.copy_watches_to(heir).await
-    }
 }
 
 /// The model.

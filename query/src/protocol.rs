@@ -3,7 +3,7 @@
 
 use bibmesh_index::{CallError, MemberId, Refusal, Table};
 use bibmesh_ontology::{FileId, Pattern, Triple};
-use bibmesh_store::{Graph, IdTriple, Question, StoreError};
+use bibmesh_store::{Graph, IdTriple, StoreError};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
@@ -27,8 +27,6 @@ pub(crate) const MANY: u64 = 1_000_000;
 /// Each variant names the type of its reply, which travels as `Result<_, Refusal>`.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Request {
-    /// A search from or to a peer of format 1. [`bibmesh_store::Answer`].
-    Search(Question),
     /// How many triples each pattern has. `Vec<u64>`.
     Estimate(Vec<Pattern>),
     /// The triples of the patterns in turn, from a place in the first. [`Matches`].

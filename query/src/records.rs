@@ -94,7 +94,7 @@ impl Records {
                 let is_here = held.is_current(roster, group);
                 let reply = match reach {
                     _ if is_here => groups.ask_mirror(group, &inquiry).await,
-                    Reach::Federation if !roster.outdated().contains(&group) => {
+                    Reach::Federation => {
                         timeout(limit, groups.ask(group, &inquiry, false)).await.ok()
                     }
                     _ => None,

@@ -38,10 +38,6 @@ impl Responder {
         match request.and_then(|request| request.ok_or(Refusal::Unintelligible)) {
             Err(refusal) => refuse(refusal),
             Ok(Request::Inquire(inquiry)) => encode(&self.answer_member(inquiry).await),
-            Ok(Request::Search(question)) => {
-                let finding = self.answer_member(Inquiry::Search((&question).into())).await;
-                encode(&finding.map(|finding| finding.answer))
-            }
             Ok(Request::Estimate(patterns)) => {
                 self.reply(move |snapshot| {
                     estimates(&snapshot.graph(Audience::Federation)?, &patterns)

@@ -33,7 +33,6 @@ mod dictionary;
 mod entries;
 mod error;
 mod files;
-mod former_names;
 mod fresh;
 mod graph;
 mod journal;
@@ -69,8 +68,8 @@ pub use snapshot::Snapshot;
 pub use store::Store;
 pub use store::{Import, Outcome, Tally};
 pub use text::{
-    Answer, Clause, Condition, Distance, Hit, Match, Query, Question, Searcher, Sought, Spelling,
-    Test, Unsketched,
+    Answer, Clause, Condition, Distance, Hit, Match, Query, Searcher, Sought, Spelling, Test,
+    Unsketched,
 };
 pub use topics::TaxonomySource;
 pub use transfer::{Mismatch, Transfer};

@@ -22,7 +22,7 @@ use crate::tables::{
     self, COLLECTIONS, COUNTERS, Counters, KEYS, LINKS, SETTINGS, Serial, StoredPaper, TRIPLES,
     load,
 };
-use crate::text::{Answer, Question, Searcher, Step, Text, TextIndex, Unsketched};
+use crate::text::{Searcher, Step, Text, TextIndex, Unsketched};
 use crate::topics::{TaxonomySource, Topics};
 
 /// The knowledge base as it was after one commit.
@@ -323,11 +323,6 @@ impl Snapshot {
     pub fn searcher(&self, audience: Audience) -> Result<Searcher<'_>> {
         let (papers, taxonomy) = (&self.papers, self.taxonomy());
         Ok(Searcher { text: &self.text, shown: audience.into(), papers, taxonomy })
-    }
-
-    /// The best papers for a question.
-    pub fn search(&self, question: &Question, audience: Audience) -> Result<Answer> {
-        self.searcher(audience)?.search(&question.into(), &Sketches::default())
     }
 
     /// How many papers have the term `stem`.

@@ -20,7 +20,7 @@ use tantivy::{Index, ReloadPolicy};
 pub(crate) use self::background::BackgroundIndexer;
 pub use self::lookup::Sought;
 pub use self::meaning::Unsketched;
-pub use self::query::{Answer, Clause, Condition, Hit, Query, Question, Test};
+pub use self::query::{Answer, Clause, Condition, Hit, Query, Test};
 pub(crate) use self::reading::{Shown, Text};
 pub use self::search::{Match, Searcher};
 pub use self::spelling::{Distance, Spelling};

@@ -46,7 +46,7 @@ pub(crate) fn wait_for(table: &Table, held: &Held, wants_proof: bool) -> Wait {
     let roster = table.roster();
     let is_at_hand = |group: MemberId| match Share::of(&roster, group) {
         Some(share) => share.contents.is_empty() || held.is_current(&roster, group),
-        None => !roster.outdated().contains(&group),
+        None => !roster.is_unpublished(group),
     };
     match wants_proof {
         true => Wait::ForProof,

@@ -3,9 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::pin::pin;
 
-use bibmesh_index::{CallError, MemberId, Refusal, Table};
-use bibmesh_similarity::Blend;
-use bibmesh_store::{Answer, Question};
+use bibmesh_index::{CallError, MemberId, Table};
 use futures::future::join_all;
 use tokio::time::{Instant, timeout, timeout_at};
 
@@ -113,30 +111,6 @@ impl Groups<'_> {
         reply
     }
 
-    /// Asks a peer of format 1, which has no mirrors and no sketches. Without a `question` the
-    /// search is one that it cannot answer.
-    pub(super) async fn ask_older(
-        &self,
-        group: MemberId,
-        question: Option<Question>,
-        blend: Option<Blend>,
-    ) -> Reply {
-        let Some(question) = question else {
-            return Reply::failed(
-                Refusal::Limit("its bibmesh is too old for this search".into()).into(),
-            );
-        };
-        let mut answer = match ask::<Answer>(self.table, group, &Request::Search(question)).await {
-            Ok(answer) => answer,
-            Err(error) => return Reply::failed(error),
-        };
-        for hit in &mut answer.hits {
-            hit.score =
-                blend.as_ref().and_then(|blend| blend.score(hit.score, None)).unwrap_or(hit.score);
-        }
-        Reply::direct(Finding { answer, ..Finding::default() })
-    }
-
     /// The other groups that may share papers, the largest first.
     pub(crate) fn sharing(&self) -> Vec<MemberId> {
         let roster = self.table.roster();
@@ -145,7 +119,7 @@ impl Groups<'_> {
             Share::of(&roster, *group).map(|share| share.contents.papers).or(edition.map(|_| 1))
         };
         let mut groups = roster.others(self.table.me());
-        groups.retain(|group| papers(group) > Some(0) || roster.outdated().contains(group));
+        groups.retain(|group| papers(group) > Some(0) || roster.is_unpublished(*group));
         groups.sort_by_cached_key(|group| std::cmp::Reverse(papers(group)));
         groups
     }
@@ -153,10 +127,7 @@ impl Groups<'_> {
     /// Those of which this peer has a current mirror, and the others that can be consulted.
     fn divided(&self) -> (Vec<MemberId>, Vec<MemberId>) {
         let roster = self.table.roster();
-        let (mirrored, mut others): (Vec<_>, Vec<_>) =
-            self.sharing().into_iter().partition(|group| self.held.is_current(&roster, *group));
-        others.retain(|group| !roster.outdated().contains(group));
-        (mirrored, others)
+        self.sharing().into_iter().partition(|group| self.held.is_current(&roster, *group))
     }
 
     async fn ask_all(&self, groups: Vec<MemberId>, inquiry: &Inquiry) -> Vec<(MemberId, Reply)> {

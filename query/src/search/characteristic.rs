@@ -3,9 +3,9 @@
 use std::collections::BTreeSet;
 
 use bibmesh_index::directory::{Listing, Lookup};
-use bibmesh_ontology::{Name, Taxonomy, TopicId, text};
+use bibmesh_ontology::{Name, Taxonomy, TopicId};
 use bibmesh_similarity::Score;
-use bibmesh_store::{Audience, Clause, Query, Question, Snapshot, Test};
+use bibmesh_store::{Audience, Clause, Query, Snapshot, Test};
 
 use super::words::{Wanted, Words};
 use super::{History, Policy, Search, TopicSource};
@@ -125,8 +125,8 @@ impl Characteristic {
         if search.exact { lookup } else { lookup.shortlisted() }
     }
 
-    /// The query, with weights as one index over all the papers would have them, and the same for
-    /// peers of format 1 if they can answer it. Of a long text the weightiest words are kept.
+    /// The query, with weights as one index over all the papers would have them. Of a long text the
+    /// weightiest words are kept.
     pub(super) fn weighed(&self, paper_counts: &PaperCounts) -> Result<Weighed> {
         let mut clauses = Vec::new();
         for wanted @ Wanted { terms, emphasis, is_required, .. } in &self.words.wanted {
@@ -134,49 +134,20 @@ impl Characteristic {
             let weight = emphasis * bibmesh_similarity::term_weight(holding, paper_counts.papers());
             clauses.push((
                 holding > 0,
-                wanted,
                 Clause { terms: terms.clone(), weight, is_required: *is_required },
             ));
         }
         if clauses.len() > MOST_TERMS {
-            let merit = |(is_held, _, c): &(bool, _, Clause)| {
-                (c.is_required, *is_held, Score::of(c.weight))
-            };
+            let merit =
+                |(is_held, c): &(bool, Clause)| (c.is_required, *is_held, Score::of(c.weight));
             clauses.sort_by_key(|clause| std::cmp::Reverse(merit(clause)));
             clauses.truncate(MOST_TERMS);
         }
-        let older = self
-            .for_older_peers(clauses.iter().map(|(_, wanted, clause)| (*wanted, clause.weight)));
         let held = clauses.iter().filter(|(is_held, ..)| *is_held);
         let full_text_score = held.map(|(.., clause)| clause.weight).sum::<f32>().max(1.0);
         let mut query = self.query.clone();
         query.clauses = clauses.into_iter().map(|(.., clause)| clause).collect();
-        Ok(Weighed { query, older, full_text_score })
-    }
-
-    fn for_older_peers<'a>(
-        &self,
-        wanted: impl Iterator<Item = (&'a Wanted, f32)>,
-    ) -> Option<Question> {
-        let Query { topics, within_topics, years, limit, conditions, .. } = self.query.clone();
-        let phrases = self.words.phrases.iter().map(|phrase| text::stems(phrase));
-        let phrases = phrases.filter(|run| !run.is_empty()).collect();
-        let mut question =
-            Question { phrases, topics, within_topics, years, limit, ..Question::default() };
-        for (wanted, weight) in wanted {
-            (!wanted.is_required && !wanted.word.is_empty()).then_some(())?;
-            question.terms.extend(text::stems(&wanted.word).into_iter().map(|stem| (stem, weight)));
-        }
-        question.terms.truncate(MOST_TERMS);
-        for condition in conditions {
-            match condition.test {
-                _ if condition.is_negated => return None,
-                Test::Author(name) if question.author.is_none() => question.author = Some(name),
-                Test::Anywhere(run) if !run[0].ends_with('*') => {}
-                _ => return None,
-            }
-        }
-        Some(question)
+        Ok(Weighed { query, full_text_score })
     }
 }
 
@@ -184,7 +155,6 @@ impl Characteristic {
 #[derive(Default, PartialEq)]
 pub(super) struct Weighed {
     pub(super) query: Query,
-    pub(super) older: Option<Question>,
     /// The sum of the weights of the words that any paper has.
     pub(super) full_text_score: f32,
 }

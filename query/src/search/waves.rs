@@ -207,16 +207,9 @@ impl<'a> Run<'a> {
     fn send(&mut self, table: &'a Table, member: MemberId, wave: u32) {
         let groups = Groups { table, held: &self.planner.held, deadline: Instant::now() };
         let insists = self.search.wants_proof() || self.search.timeout.is_some();
-        let is_older =
-            self.roster.as_ref().is_some_and(|roster| roster.outdated().contains(&member));
-        let (query, older) = (self.weighed.query.clone(), self.weighed.older.clone());
+        let inquiry = Inquiry::Search(self.weighed.query.clone());
         self.asked.insert(member, Asked { wave, reply: None });
-        let asking = async move {
-            match is_older {
-                true => groups.ask_older(member, older, query.blend).await,
-                false => groups.ask(member, &Inquiry::Search(query), insists).await,
-            }
-        };
+        let asking = async move { groups.ask(member, &inquiry, insists).await };
         self.calls.push(asking.map(move |reply| (member, reply)).boxed());
     }
 

@@ -58,8 +58,6 @@ impl Wanted {
 pub(crate) struct Words {
     pub(crate) wanted: Vec<Wanted>,
     pub(crate) conditions: Vec<Condition>,
-    /// As they were typed, for peers of format 1.
-    pub(super) phrases: Vec<String>,
     pub(crate) years: Vec<Years>,
     /// Names of groups, each with whether it is to be left out.
     pub(crate) groups: Vec<(String, bool)>,
@@ -183,9 +181,6 @@ impl Words {
             (wanted.is_required, wanted.is_fixed) =
                 (piece.is_required && test.is_none(), test.is_some());
         }
-        self.phrases.extend(
-            (piece.is_quoted && scores && piece.field.is_none()).then(|| piece.text.into()),
-        );
         self.conditions.extend(test.map(|test| Condition { test, is_negated }));
     }
 

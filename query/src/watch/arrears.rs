@@ -29,7 +29,7 @@ pub(super) struct Arrears {
 /// `None` for a member that must upgrade before its watches can be read.
 pub(crate) fn watches_of(roster: &Roster, member: MemberId) -> Option<u64> {
     let digest = roster.edition(member).and_then(|edition| edition.note(WATCHES));
-    (!roster.outdated().contains(&member)).then(|| digest.unwrap_or(0))
+    (!roster.is_unpublished(member)).then(|| digest.unwrap_or(0))
 }
 
 impl Arrears {

@@ -2,7 +2,7 @@
 
 use std::cmp::{Ordering, Reverse};
 
-use bibmesh_ontology::analysis::{self, mentions};
+use bibmesh_ontology::analysis::mentions;
 use bibmesh_ontology::{Description, Name, Paper, TopicId};
 use bibmesh_similarity::{Affinity, Blend, Score};
 use serde::{Deserialize, Serialize};
@@ -155,77 +155,5 @@ impl Hit {
     pub fn rank(&self, other: &Self) -> Ordering {
         let tie = |hit: &Self| (Reverse(hit.paper.description.year), hit.paper.id);
         Score::of(other.score).cmp(&Score::of(self.score)).then_with(|| tie(self).cmp(&tie(other)))
-    }
-}
-
-/// A search by [stems](bibmesh_ontology::text::stems) alone, as peers of format 1 ask and answer it.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Question {
-    /// Stems with their weights. If there are any, a paper must have one of them.
-    pub terms: Vec<(String, f32)>,
-    /// Runs of stems, all of which a paper must have.
-    pub phrases: Vec<Vec<String>>,
-    /// Papers near these topics rank higher.
-    pub topics: Vec<TopicId>,
-    /// Whether a paper must lie within one of the topics.
-    pub within_topics: bool,
-    /// Somebody who must be among the authors.
-    pub author: Option<Name>,
-    /// The earliest and the latest year that a paper may have.
-    pub years: Option<(i32, i32)>,
-    /// How many papers are wanted.
-    pub limit: u32,
-}
-
-impl From<&Question> for Query {
-    fn from(question: &Question) -> Self {
-        let Question { terms, phrases, topics, within_topics, author, years, limit } =
-            question.clone();
-        let clause = |(stem, weight): (String, f32)| Clause {
-            terms: vec![analysis::term_of_stem(&stem)],
-            weight,
-            is_required: false,
-        };
-        let phrase =
-            |run: Vec<String>| run.iter().map(|stem| analysis::term_of_stem(stem)).collect();
-        let tests =
-            phrases.into_iter().map(phrase).map(Test::Anywhere).chain(author.map(Test::Author));
-        Self {
-            clauses: terms.into_iter().map(clause).collect(),
-            conditions: tests.map(Condition::from).collect(),
-            blend: None,
-            topics,
-            within_topics,
-            years,
-            limit,
-        }
-    }
-}
-
-impl Question {
-    /// Whether the description has the author that is asked for, if one is.
-    pub fn accepts_authors(&self, description: &Description) -> bool {
-        Query::from(self).accepts(description)
-    }
-
-    /// Whether the year is among those asked for.
-    pub fn accepts_year(&self, year: Option<i32>) -> bool {
-        Query::from(self).accepts_year(year)
-    }
-
-    /// The stems that every matching paper has: those of the phrases and the author's surname.
-    pub fn required(&self) -> Vec<Vec<String>> {
-        let runs = Query::from(self).conditions.into_iter().map(|condition| condition.test.run());
-        runs.filter(|run| !run.is_empty()).collect()
-    }
-
-    /// The score of a paper with this text score and these topics, if its topics are accepted.
-    pub fn score(
-        &self,
-        affinity: &Affinity,
-        text_score: f32,
-        topics: impl Iterator<Item = usize> + Clone,
-    ) -> Option<f32> {
-        Query::from(self).score(affinity, text_score, topics)
     }
 }

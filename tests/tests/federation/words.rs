@@ -4,7 +4,7 @@ use bibmesh_ontology::{Citation, Description, Doi, Identifier, Name, PaperId, Sc
 use bibmesh_query::Peer;
 use bibmesh_query::search::{Outcome, Search};
 use bibmesh_query::watch::WatchRequest;
-use bibmesh_store::{Audience, Destination, Question};
+use bibmesh_store::{Audience, Destination};
 use bibmesh_tests::{Federation, Wiring, data, load_entries, load_triples};
 
 /// Title, author, year and venue. Peer 1 has the first, third and so on, and peer 2 the others.
@@ -261,16 +261,6 @@ async fn an_exact_search_by_author_meets_the_same_spellings() {
         let outcome = federation.peer(0).search(&search).await.unwrap();
         assert!(outcome.explain.from_placed_triples && numbers(&outcome) == papers, "{author}");
     }
-}
-
-#[tokio::test(start_paused = true)]
-async fn a_question_of_format_1_is_answered_from_the_new_index() {
-    let federation = federation(false).await;
-    let question =
-        Question { terms: vec![("optimis".into(), 1.0)], limit: 5, ..Question::default() };
-    let answer =
-        federation.peer(2).store().snapshot().search(&question, Audience::Federation).unwrap();
-    assert_eq!(answer.hits[0].paper.description.title, PAPERS[1].0);
 }
 
 #[tokio::test(start_paused = true)]
