@@ -1,6 +1,5 @@
 //! Joining with a ticket, which an admin signs and any member takes, and leaving.
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use ed25519_dalek::Signature;
@@ -12,14 +11,9 @@ use sha2::{Digest, Sha256};
 use crate::encoding::encode;
 use crate::error::{IndexError, Result};
 use crate::host::{Host, exchange};
-use crate::protocol::{Message, Request, Welcome};
+use crate::protocol::{Request, Welcome};
 use crate::record::{Admission, Claim, Pass, Record, Records, Statement};
-use crate::{CallError, FederationId, Identity, MemberId, Overlay, Refusal, legacy};
-
-const ISSUED: &str = "invitations";
-
-/// An issued ticket is remembered this long after it has expired, to say so to whoever comes late.
-const REMEMBERED_FOR: u64 = 30 * 24 * 3600 * 1000;
+use crate::{CallError, FederationId, Identity, MemberId, Overlay, Refusal};
 
 /// What lets one peer in, once.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -29,7 +23,7 @@ pub struct Invitation {
     /// The admin that made it.
     pub inviter: MemberId,
     secret: [u8; 16],
-    /// Travels apart, so that protocol 1 can read the rest. Without it only the inviter will do.
+    /// Stands apart in a ticket. One that lacks it is of another protocol.
     #[serde(skip)]
     pub endorsement: Option<Endorsement>,
 }
@@ -44,30 +38,15 @@ pub struct Endorsement {
     pub sponsors: Vec<MemberId>,
 }
 
-/// The inviter's memory of an [`Invitation`], for a peer that comes without its endorsement.
-#[derive(Serialize, Deserialize)]
-struct IssuedTicket {
-    expires: u64,
-    as_admin: bool,
-    used_by: Option<MemberId>,
-}
-
-/// By the hash of the secret.
-type IssuedTickets = BTreeMap<[u8; 32], IssuedTicket>;
-
 /// Whether every other member would say the same of the ticket, once it knew.
 fn is_final(error: &CallError) -> bool {
     matches!(error, CallError::Refused(Refusal::UsedTicket | Refusal::ExpiredTicket))
 }
 
 impl Invitation {
-    fn new(
-        host: &Host,
-        secret: [u8; 16],
-        &IssuedTicket { expires, as_admin, .. }: &IssuedTicket,
-    ) -> Self {
+    fn new(host: &Host, expires: u64, as_admin: bool) -> Self {
         let (federation, inviter) = (host.roster().federation(), host.me());
-        let unsigned = Self { federation, inviter, secret, endorsement: None };
+        let unsigned = Self { federation, inviter, secret: rand::random(), endorsement: None };
         let signature = host.identity.sign(&unsigned.pass(expires, as_admin).message(federation));
         let endorsement = Endorsement { expires, as_admin, signature, sponsors: Vec::new() };
         Self { endorsement: Some(endorsement), ..unsigned }
@@ -95,18 +74,8 @@ impl Invitation {
         overlay: &dyn Overlay,
         (patience, limit): (Duration, Duration),
     ) -> Result<Welcome, CallError> {
-        let ask = async |sponsor: MemberId| match self.claim(me) {
-            Some(claim) => {
-                let message = Message::Request(Request::Join(claim.into()));
-                exchange(overlay, sponsor, &message, || limit).await?.open()
-            }
-            None => {
-                let message = Message::Join { secret: self.secret };
-                let (charter, records) =
-                    exchange(overlay, sponsor, &message, || limit).await?.open()?;
-                Ok(Welcome { charter, records, witnesses: Vec::new() })
-            }
-        };
+        let request = Request::Join(self.claim(me).ok_or(CallError::OtherProtocol)?.into());
+        let ask = async |sponsor| exchange(overlay, sponsor, &request, || limit).await?.open();
         let mut sponsors = self.endorsement.as_ref().map_or(&[][..], |e| &e.sponsors).iter();
         let (mut calls, mut failure) = (FuturesUnordered::new(), None);
         calls.push(ask(self.inviter));
@@ -116,32 +85,23 @@ impl Invitation {
                 Ok(Some(Ok(welcome))) => return Ok(welcome),
                 Ok(Some(Err(error))) if is_final(&error) => return Err(error),
                 // What a member said tells more than that another is off.
-                Ok(Some(Err(error))) if !matches!(failure, Some(CallError::Refused(_))) => {
-                    failure = Some(error)
-                }
-                _ => {}
+                Ok(Some(Err(error))) => match failure {
+                    Some(CallError::Refused(_)) => {}
+                    Some(CallError::OtherProtocol) if error.is_absence() => {}
+                    _ => failure = Some(error),
+                },
+                Err(_) => {}
             }
             calls.extend(sponsors.next().map(|sponsor| ask(*sponsor)));
         }
     }
 }
 
-pub(crate) async fn invite(host: &Host, lifetime: Duration, as_admin: bool) -> Result<Invitation> {
+pub(crate) fn invite(host: &Host, lifetime: Duration, as_admin: bool) -> Result<Invitation> {
     if !host.roster().is_admin(host.me()) {
         return Err(IndexError::NotAdmin);
     }
-    let (secret, now): ([u8; 16], _) = (rand::random(), host.now());
-    let expires = now.saturating_add(lifetime.as_millis() as u64);
-    let issued = IssuedTicket { expires, as_admin, used_by: None };
-    let invitation = Invitation::new(host, secret, &issued);
-    let noting = host.disk.change(move |change| {
-        let mut all_issued: IssuedTickets = change.view.note(ISSUED)?.unwrap_or_default();
-        all_issued.retain(|_, issued| issued.expires.saturating_add(REMEMBERED_FOR) > now);
-        all_issued.insert(Sha256::digest(secret).into(), issued);
-        change.set_note(ISSUED, &all_issued);
-        Ok(invitation)
-    });
-    noting.await
+    Ok(Invitation::new(host, host.now().saturating_add(lifetime.as_millis() as u64), as_admin))
 }
 
 /// Lets in the peer that makes a claim, with `witnesses` until its first edition.
@@ -169,22 +129,7 @@ pub(crate) async fn admit(
         roster.restore(vec![Record::sign(&host.identity, federation, admission)]);
         Ok(())
     });
-    admitting.await??;
-    Ok(legacy::provide(host).await?)
-}
-
-/// Lets in a peer that has only the secret of a ticket which this peer made.
-pub(crate) async fn admit_by_secret(
-    host: &Host,
-    from: MemberId,
-    secret: [u8; 16],
-) -> Result<(), Refusal> {
-    let all_issued: IssuedTickets = host.disk.read(|view| view.note(ISSUED))?.unwrap_or_default();
-    let issued =
-        all_issued.get(&<[u8; 32]>::from(Sha256::digest(secret))).ok_or(Refusal::UnknownTicket)?;
-    let is_free = issued.used_by.is_none_or(|user| user == from);
-    let claim = Invitation::new(host, secret, issued).claim(from).filter(|_| is_free);
-    admit(host, claim.ok_or(Refusal::UsedTicket)?, Vec::new()).await
+    admitting.await?
 }
 
 /// The notice that a member has left, to be delivered when some other member is up.
@@ -194,8 +139,7 @@ pub struct LeaveNotice(pub(crate) Records);
 impl LeaveNotice {
     /// Hands the notice to a member, which passes it on. Returns whether that member has it now.
     pub async fn deliver(&self, overlay: &dyn Overlay, to: MemberId, limit: Duration) -> bool {
-        let message = Message::Gossip { records: self.0.clone(), known: None };
-        let reply = exchange(overlay, to, &message, || limit).await;
+        let reply = exchange(overlay, to, &Request::Tell(self.0.clone()), || limit).await;
         reply.is_ok_and(|reply| matches!(reply.outcome, Ok(_) | Err(Refusal::Revoked)))
     }
 }

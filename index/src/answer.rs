@@ -5,18 +5,18 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use serde_bytes::ByteBuf;
 
-use crate::admission::{admit, admit_by_secret};
+use crate::admission::admit;
 use crate::encoding::encode;
 use crate::host::Host;
-use crate::protocol::{Greeting, Message, Request, Welcome};
+use crate::protocol::{Greeting, Request, Welcome};
 use crate::upkeep::Upkeep;
 use crate::witnesses::all_witnesses;
-use crate::{Inbox, MemberId, Refusal, gossip, hold, legacy, view};
+use crate::{Inbox, MemberId, Refusal, gossip, hold, view};
 
 pub(crate) async fn answer(
     (host, upkeep, application): (&Host, &Upkeep, Option<Arc<dyn Inbox>>),
     from: MemberId,
-    message: &[u8],
+    request: &[u8],
 ) -> Result<Vec<u8>, Refusal> {
     let roster = host.roster();
     if roster.is_revoked(from) && from != host.me() {
@@ -25,59 +25,36 @@ pub(crate) async fn answer(
     let is_member = roster.is_member(from);
     let is_turned_away = roster.turned_away().iter().any(|(peer, _)| *peer == from);
     let rebuff = if is_turned_away { Refusal::UsedTicket } else { Refusal::Stranger };
-    let Some((epoch, message)) = bibmesh_worker::decode::<(u64, Message)>(message)? else {
+    let Some(request) = bibmesh_worker::decode(request)? else {
         return Err(if is_member { Refusal::Unintelligible } else { rebuff });
     };
     if is_member && from != host.me() {
         host.hear(from);
     }
-    Ok(match message {
-        Message::Join { secret } => {
-            admit_by_secret(host, from, secret).await?;
-            encode(&(&host.charter, legacy::records(&host.roster())))
-        }
-        Message::Gossip { records, known } => {
-            gossip::take_in(host, from, records).await?;
-            let known = known.filter(|_| host.roster().is_member(from));
-            encode(
-                &known
-                    .map(|k| gossip::difference(legacy::records(&host.roster()), k))
-                    .unwrap_or_default(),
-            )
-        }
-        Message::Request(Request::Join(claim)) if claim.member == from => {
+    Ok(match request {
+        Request::Join(claim) if claim.member == from => {
             admit(host, *claim, host.roster().witnesses(host.me()).into()).await?;
             let (charter, records) =
                 (host.charter.clone(), host.roster().records().cloned().collect());
             encode(&Welcome { charter, records, witnesses: all_witnesses(host)? })
         }
-        Message::Request(Request::Tell(records)) => {
-            encode(&gossip::take_in(host, from, records).await?)
-        }
+        Request::Tell(records) => encode(&gossip::take_in(host, from, records).await?),
         _ if !is_member => return Err(rebuff),
-        Message::Application(request) => {
+        Request::Application(request) => {
             let application = application.ok_or(Refusal::Unintelligible)?;
             encode(&ByteBuf::from(application.receive(from, request.into_vec()).await))
         }
-        Message::Request(Request::Hello(digest)) => encode(&Greeting {
+        Request::Hello(digest) => encode(&Greeting {
             remembers: view::remembers(host),
             holdings: host.holdings.load(Relaxed),
             buckets: (digest != roster.digest()).then(|| gossip::digests(&roster)),
         }),
-        Message::Request(Request::Compare { buckets, known }) => {
-            encode(&gossip::compare(&roster, buckets, known))
-        }
-        Message::Request(Request::Review) => {
-            encode(&upkeep.editor.lock().await.review(host).await?)
-        }
-        Message::Request(Request::Put(parcels)) => {
-            encode(&hold::take_in(host, from, parcels).await?)
-        }
-        Message::Request(Request::Read { asks, filter }) => {
-            encode(&hold::read(host, from, asks, filter).await?)
-        }
-        Message::Request(Request::Fetch(wanted)) => encode(&hold::fetch(host, wanted).await?),
-        Message::Request(Request::Offer(offer)) => encode(&hold::news_in(host, offer).await?),
-        _ => return Err(legacy::refusal(&roster, host.me(), from, epoch)),
+        Request::Compare { buckets, known } => encode(&gossip::compare(&roster, buckets, known)),
+        Request::Review => encode(&upkeep.editor.lock().await.review(host).await?),
+        Request::Put(parcels) => encode(&hold::take_in(host, from, parcels).await?),
+        Request::Read { asks, filter } => encode(&hold::read(host, from, asks, filter).await?),
+        Request::Fetch(wanted) => encode(&hold::fetch(host, wanted).await?),
+        Request::Offer(offer) => encode(&hold::news_in(host, offer).await?),
+        Request::Join(_) => return Err(Refusal::UnknownTicket),
     })
 }

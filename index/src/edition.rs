@@ -6,9 +6,10 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use crate::MemberId;
+use crate::encoding::encode;
 use crate::key::Shard;
 use crate::manifest::Manifest;
+use crate::{MemberId, PROTOCOL};
 
 /// One state of all that a member shares. Editions travel with the [`Roster`](crate::Roster),
 /// which keeps each member's newest.
@@ -40,8 +41,8 @@ pub(crate) enum Currency {
 impl Edition {
     /// An edition that shares nothing.
     pub(crate) fn first(member: MemberId, witnesses: Vec<MemberId>, now: u64) -> Self {
-        let (steadiness, (manifest, notes)) =
-            (crate::presence::FIRST_STEADINESS, Default::default());
+        let (steadiness, manifest) = (crate::presence::FIRST_STEADINESS, Manifest::default());
+        let notes = [protocol_note()].into();
         Self { member, number: 1, signed: now, witnesses, steadiness, since: now, manifest, notes }
     }
 
@@ -70,6 +71,11 @@ impl Edition {
         self.notes.contains_key(INTEREST)
     }
 
+    /// Whether it was signed by a release of an earlier protocol.
+    pub(crate) fn is_outdated(&self) -> bool {
+        self.note(SPEAKS) < Some(PROTOCOL)
+    }
+
     pub(crate) fn currency(&self, shard: Shard, version: u64) -> Currency {
         match version {
             _ if version == self.manifest.version(shard) => Currency::Current,
@@ -91,3 +97,10 @@ pub(crate) fn half(witnesses: usize) -> usize {
 
 /// The public note with this peer's entry in the root's interest table.
 pub(crate) const INTEREST: &str = "interest";
+
+/// The public note with the protocol that its member speaks. Those before the third wrote none.
+const SPEAKS: &str = "protocol";
+
+pub(crate) fn protocol_note() -> (String, ByteBuf) {
+    (SPEAKS.into(), encode(&PROTOCOL).into())
+}

@@ -13,12 +13,6 @@ pub enum Refusal {
     /// The asker was put out, or left.
     #[error("this peer's membership has been revoked")]
     Revoked,
-    /// The asker speaks protocol 1, and goes by a seating that has been replaced.
-    #[error("it knows of another seating")]
-    OtherEpoch,
-    /// It speaks protocol 1, and its seating is about to change.
-    #[error("the seats are being changed")]
-    Unsettled,
     /// The ticket is not signed by anybody whom it knows as an admin.
     #[error("no admin that it knows of has issued this ticket")]
     UnknownTicket,
@@ -48,12 +42,22 @@ pub enum CallError {
     /// No reply came in time.
     #[error("no answer in time")]
     Silent,
+    /// It is up, and has another [`PROTOCOL`](crate::PROTOCOL).
+    #[error("its bibmesh speaks another protocol; the older of the two must upgrade")]
+    OtherProtocol,
     /// The reply could not be read.
     #[error("its reply makes no sense")]
     Garbled,
     /// It said no.
     #[error("refused: {0}")]
     Refused(#[from] Refusal),
+}
+
+impl CallError {
+    /// Whether the peer counts as off, and so is no fault to report.
+    pub fn is_absence(&self) -> bool {
+        matches!(self, Self::Unreachable(_) | Self::Silent | Self::OtherProtocol)
+    }
 }
 
 /// Why an operation on the table failed.

@@ -11,7 +11,7 @@ use crate::host::{FAN_OUT, Host, Limit};
 use crate::protocol::{Difference, Greeting, Request};
 use crate::record::{Kind, Record, Records};
 use crate::roster::BucketId;
-use crate::{CallError, MemberId, Refusal, Roster, legacy};
+use crate::{CallError, MemberId, Refusal, Roster};
 
 /// How many records a stranger may show to prove that it is a member.
 const MOST_CREDENTIALS: usize = 1024;
@@ -32,12 +32,7 @@ fn differing(roster: &Roster, other: Vec<(BucketId, u64)>) -> Records {
 /// Leaves both rosters holding what either held.
 pub(crate) async fn greet(host: &Host, to: MemberId, limit: Limit) -> Result<Greeting, CallError> {
     let roster = host.roster();
-    let mut greeting: Greeting = match host.call(to, Request::Hello(roster.digest()), limit).await {
-        Err(CallError::Refused(Refusal::Unintelligible)) => {
-            return legacy::gossip(host, to, limit).await.map(|()| Greeting::default());
-        }
-        reply => reply?,
-    };
+    let mut greeting: Greeting = host.call(to, Request::Hello(roster.digest()), limit).await?;
     if let Some(theirs) = greeting.buckets.take() {
         let mut mine = differing(&roster, theirs);
         let known = mine.iter().map(|record| record.id()).collect();
@@ -72,17 +67,13 @@ pub(crate) async fn greet_everybody(host: &Host) -> BTreeSet<MemberId> {
     greetings.into_iter().filter(|(_, reply)| reply.is_ok()).map(|(member, _)| member).collect()
 }
 
+/// What the holder of `roster` has to give to, and wants from, the holder of the records in `known`.
 pub(crate) fn compare(
     roster: &Roster,
     buckets: Vec<(BucketId, u64)>,
     known: Vec<u64>,
 ) -> Difference {
-    difference(differing(roster, buckets), known)
-}
-
-/// What the holder of `records` has to give to, and wants from, the holder of those in `known`.
-pub(crate) fn difference(mut records: Records, known: Vec<u64>) -> Difference {
-    let mut wanted = BTreeSet::from_iter(known);
+    let (mut records, mut wanted) = (differing(roster, buckets), BTreeSet::from_iter(known));
     records.retain(|record| !wanted.remove(&record.id()));
     Difference { records, wanted: wanted.into_iter().collect() }
 }

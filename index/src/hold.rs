@@ -189,7 +189,7 @@ mod tests {
     use super::*;
     use crate::encoding::encode;
     use crate::memory::Network;
-    use crate::protocol::{Message, Request};
+    use crate::protocol::Request;
     use crate::{Inbox, Payload, Table};
 
     async fn publish(table: &Table, key: Key, value: &[u8]) -> Parcel {
@@ -258,7 +258,7 @@ mod tests {
             Request::Fetch(vec![(key.shard, peers[0].me(), 1)]),
             Request::Offer(vec![(key.shard, peers[0].me(), 1)]),
         ];
-        let messages = messages.map(|request| encode(&(0u64, Message::Request(request))));
+        let messages = messages.map(|request| encode(&request));
         let mut random = StdRng::seed_from_u64(1);
         for mut message in messages.iter().cycle().take(5000).cloned() {
             for _ in 0..random.random_range(1..4) {

@@ -15,8 +15,8 @@ use crate::encoding::encode;
 use crate::error::Result;
 use crate::holdings::Change;
 use crate::presence::Presence;
-use crate::protocol::{Message, Reply, Request};
-use crate::record::{Kind, Record, Records, Statement};
+use crate::protocol::{Reply, Request};
+use crate::record::{Record, Records, Statement};
 use crate::{CallError, Charter, Disk, Identity, MemberId, Overlay, Refusal, Roster, Settings};
 
 pub(crate) const CHARTER: &str = "charter";
@@ -59,10 +59,10 @@ pub(crate) struct Host {
 pub(crate) async fn exchange(
     overlay: &dyn Overlay,
     to: MemberId,
-    message: &Message,
+    request: &Request,
     limit: impl Fn() -> Duration,
 ) -> Result<Reply, CallError> {
-    let mut call = pin!(overlay.call(to, encode(&(0u64, message))));
+    let mut call = pin!(overlay.call(to, encode(request)));
     let (mut progress, mut since) = (overlay.progress(to), Instant::now());
     while since.elapsed() < limit() {
         if let Ok(reply) = timeout(limit() / 8, &mut call).await {
@@ -195,37 +195,31 @@ impl Host {
         Limit { usual: self.settings.timeout, absent: self.settings.timeout }
     }
 
-    /// Sends a message, and again behind this peer's credentials if the other does not know that
+    /// Sends a request, and again behind this peer's credentials if the other does not know that
     /// it is a member.
     pub(crate) async fn send(
         &self,
         to: MemberId,
-        message: &Message,
+        request: &Request,
         limit: Limit,
     ) -> Result<Reply, CallError> {
-        let reply = self.send_once(to, message, limit).await?;
+        let reply = self.send_once(to, request, limit).await?;
         if !matches!(reply.outcome, Err(Refusal::Stranger | Refusal::UsedTicket)) {
             return Ok(reply);
         }
-        let mut records = self.roster().credentials(self.me());
-        let introduction = if self.roster().must_upgrade(to) {
-            records.retain(|record| record.kind() <= Kind::Seat);
-            Message::Gossip { records, known: None }
-        } else {
-            Message::Request(Request::Tell(records))
-        };
+        let introduction = Request::Tell(self.roster().credentials(self.me()));
         self.send_once(to, &introduction, limit).await?;
-        self.send_once(to, message, limit).await
+        self.send_once(to, request, limit).await
     }
 
     async fn send_once(
         &self,
         to: MemberId,
-        message: &Message,
+        request: &Request,
         limit: Limit,
     ) -> Result<Reply, CallError> {
         let limit = || if self.suspects(to) { limit.absent } else { limit.usual };
-        let reply = exchange(&*self.overlay, to, message, limit).await;
+        let reply = exchange(&*self.overlay, to, request, limit).await;
         reply.inspect(|_| self.hear(to)).inspect_err(|_| self.suspect(to))
     }
 
@@ -235,6 +229,6 @@ impl Host {
         request: Request,
         limit: Limit,
     ) -> Result<R, CallError> {
-        self.send(to, &Message::Request(request), limit).await?.open()
+        self.send(to, &request, limit).await?.open()
     }
 }

@@ -1,8 +1,8 @@
 //! What peers say to each other, in postcard.
 //!
-//! Postcard knows a variant by its position and a struct by the order of its fields. So variants
-//! are only ever appended, and a message that must change becomes a new variant. An older peer
-//! answers that one with [`Refusal::Unintelligible`].
+//! Postcard knows a variant by its position and a struct by the order of its fields. A variant may
+//! be appended, which a peer that lacks it answers with [`Refusal::Unintelligible`]. Any other
+//! change needs a new [`PROTOCOL`].
 
 use bibmesh_ontology::Term;
 use serde::de::DeserializeOwned;
@@ -15,31 +15,12 @@ use crate::record::{Claim, Records};
 use crate::roster::BucketId;
 use crate::{CallError, Charter, Key, MemberId, Refusal};
 
+/// The version of all that peers send each other. Those of different versions do not talk, and each
+/// takes the other to be off.
+pub const PROTOCOL: u32 = 3;
+
 /// A message with many parts is cut when it has grown to this size.
 pub(crate) const PAGE_BYTES: usize = 1 << 20;
-
-/// What travels, behind a number that only protocol 1 uses. All but the last variant are of that
-/// protocol; see [`crate::legacy`].
-#[derive(Serialize, Deserialize)]
-pub(crate) enum Message {
-    Join {
-        secret: [u8; 16],
-    },
-    Gossip {
-        records: Records,
-        known: Option<Vec<u64>>,
-    },
-    /// For the layer above, in either protocol. [`ByteBuf`].
-    Application(ByteBuf),
-    Prepare,
-    Accept,
-    Put,
-    Read,
-    Compare,
-    Pull,
-    Offer,
-    Request(Request),
-}
 
 /// Each variant names the type of its reply.
 #[derive(Serialize, Deserialize)]
@@ -63,6 +44,8 @@ pub(crate) enum Request {
     Fetch(Vec<Held>),
     /// Asks which of these parcels are news. `Vec<u32>`, their positions.
     Offer(Vec<Held>),
+    /// For the layer above. [`ByteBuf`].
+    Application(ByteBuf),
 }
 
 #[derive(Serialize, Deserialize)]
@@ -78,7 +61,6 @@ impl Reply {
     }
 }
 
-/// Protocol 1 ends it after the records.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Welcome {
     pub(crate) charter: Charter,

@@ -169,11 +169,10 @@ pub(crate) async fn read(
         inquiry
     };
     let mut inquiries: Vec<Inquiry> = wanted.into_iter().map(inquire).collect();
-    // What a member of protocol 1 has is in no edition, so it may lie anywhere.
+    // What a member has that signs no editions may lie anywhere.
     let mut reading = Reading::default();
-    reading
-        .silent
-        .extend(roster.outdated().iter().filter(|m| **m != host.me() && !left_out.contains(m)));
+    let unpublished = roster.outdated().iter().filter(|member| roster.is_unpublished(**member));
+    reading.silent.extend(unpublished.filter(|m| **m != host.me() && !left_out.contains(m)));
     reading.unknown += usize::from(!reading.silent.is_empty());
 
     let (mut calls, mut under_way) = (FuturesUnordered::new(), BTreeMap::new());

@@ -101,14 +101,14 @@ impl Claim {
 pub(crate) struct Admission {
     pub(crate) claim: Claim,
     pub(crate) time: u64,
-    /// The newcomer's until its first edition. There are none if it speaks protocol 1.
+    /// The newcomer's until its first edition. There are none if it joined with a home of format 1.
     pub(crate) witnesses: Vec<MemberId>,
 }
 
-/// Variants are only ever appended. Protocol 1 knows those up to `Seat`.
+/// Variants are only ever appended, as homes keep the signed records of every format.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) enum Statement {
-    /// An admin's admission in protocol 1.
+    /// An admin's admission, in format 1.
     Admit(MemberId),
     Promote(MemberId),
     Revoke(MemberId),
@@ -117,12 +117,12 @@ pub(crate) enum Statement {
         issued: u64,
         card: Card,
     },
-    /// Has a meaning only in protocol 1.
+    /// Of format 1, and means nothing any more.
     Lapse {
         member: MemberId,
         version: u64,
     },
-    /// Who holds shards in protocol 1; see [`crate::legacy`].
+    /// Of format 1, and means nothing any more.
     Seat {
         epoch: u64,
         seats: Vec<MemberId>,

@@ -102,12 +102,11 @@ impl Roster {
     /// Whether `peer` holds shards.
     pub fn is_seated(&self, peer: MemberId) -> bool {
         let wants_seat = self.card(peer).map_or(peer == self.founder, |card| card.wants_seat);
-        wants_seat && self.is_member(peer) && !self.must_upgrade(peer)
+        wants_seat && self.is_member(peer) && !self.is_unpublished(peer)
     }
 
-    /// Whether `member` has neither an edition nor witnesses for a first.
-    pub(crate) fn must_upgrade(&self, member: MemberId) -> bool {
-        self.witnesses(member).is_empty()
+    fn must_upgrade(&self, member: MemberId) -> bool {
+        self.edition(member).map_or(self.is_unpublished(member), Edition::is_outdated)
     }
 
     /// Whether nothing is known of what `member` shares, as its release signs no editions.
@@ -115,7 +114,7 @@ impl Roster {
         self.witnesses(member).is_empty()
     }
 
-    /// The members that were last known to run a release which signs no editions, in order.
+    /// The members that were last known to speak an earlier protocol, in order.
     pub fn outdated(&self) -> &[MemberId] {
         &self.outdated
     }
@@ -226,7 +225,8 @@ impl Roster {
     /// As [`Self::merge`], for records whose signatures were checked before.
     pub(crate) fn restore(&mut self, mut records: Records) {
         let concerns_members = |record: &Arc<Record>| {
-            record.kind() != Kind::Edition || self.edition(record.signer).is_none()
+            record.kind() != Kind::Edition
+                || self.edition(record.signer).is_none_or(Edition::is_outdated)
         };
         let must_count = records.iter().any(concerns_members);
         // One record may give the authority that an earlier one needs.

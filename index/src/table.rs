@@ -20,7 +20,7 @@ use crate::error::{IndexError, Result};
 use crate::gossip::{greet, greet_all, greet_everybody};
 use crate::host::{CHARTER, FAN_OUT, Host, ROSTER, SMALL, store_roster};
 use crate::outbox::Outbox;
-use crate::protocol::{Message, Reply, Request, Welcome};
+use crate::protocol::{Reply, Request, Welcome};
 use crate::record::{Kind, Records, Statement};
 use crate::upkeep::{self, UPTIME_LOG, Upkeep};
 use crate::view::RESTORED;
@@ -54,7 +54,7 @@ impl Table {
             .read(|v| Ok((v.note(CHARTER)?, v.notes::<Records>(ROSTER)?, v.note(UPTIME_LOG)?)))?;
         let (Some(charter), records, uptime_log) = stored else { return Ok(None) };
         let roster = Roster::new(&charter, records.concat());
-        if roster.must_upgrade(identity.id()) {
+        if roster.is_unpublished(identity.id()) {
             disk.change_now(|change| change.upgrade(identity.id()))?;
         }
         let table = Self::new(identity, (charter, roster), disk, overlay, settings);
@@ -202,7 +202,7 @@ impl Table {
 
     /// Makes an invitation that any member will honour once within `lifetime`.
     pub async fn invite(&self, lifetime: Duration, as_admin: bool) -> Result<Invitation> {
-        admission::invite(&self.host, lifetime, as_admin).await
+        admission::invite(&self.host, lifetime, as_admin)
     }
 
     /// Makes a member an admin.
@@ -225,7 +225,7 @@ impl Table {
         let (host, others) = (&*self.host, self.roster().others(self.me()));
         host.state(Statement::Revoke(member)).await?;
         let records = self.roster().about(member, Kind::Revoke).cloned().collect();
-        let notice = &Message::Gossip { records, known: None };
+        let notice = &Request::Tell(records);
         let tell = |to| async move { host.send(to, notice, host.briefly()).await };
         let replies: Vec<_> =
             stream::iter(others).map(tell).buffer_unordered(FAN_OUT).collect().await;
@@ -273,8 +273,8 @@ impl Table {
             let application = self.application().ok_or(crate::Refusal::Unintelligible)?;
             return Ok(application.receive(member, request).await);
         }
-        let message = Message::Application(request.into());
-        let reply = self.host.send(member, &message, self.host.patiently()).await?;
+        let request = Request::Application(request.into());
+        let reply = self.host.send(member, &request, self.host.patiently()).await?;
         if reply.outcome.is_ok() && reply.roster != self.roster().digest() {
             self.host.greet_later(member);
         }

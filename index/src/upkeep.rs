@@ -16,7 +16,7 @@ use crate::record::Statement;
 use crate::repair::Repair;
 use crate::view::{RESTORED, ReadView, Wait, remembers};
 use crate::witnesses::Editor;
-use crate::{Card, Note, legacy};
+use crate::{Card, Note};
 
 pub(crate) const UPTIME_LOG: &str = "attendance";
 
@@ -61,7 +61,6 @@ impl Upkeep {
         self.fill(host).await?;
         let Some(round) = round else { return Ok(()) };
         self.repair.lock().await.hand_over(host).await?;
-        legacy::provide(host).await?;
         if let Some(card) = host.roster().card(host.me()).cloned() {
             publish_card(host, card).await?;
         }

@@ -12,13 +12,14 @@ use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
 use crate::disk::View;
-use crate::edition::majority;
+use crate::edition::{majority, protocol_note};
+use crate::encoding::encode;
 use crate::error::Result;
 use crate::gossip::greet_all;
 use crate::host::{Host, SMALL};
 use crate::manifest::Manifest;
 use crate::record::Statement;
-use crate::{CallError, Edition, MemberId, Note, Roster, legacy};
+use crate::{CallError, Edition, MemberId, Note, Roster};
 
 const AWAITED: &str = "witnesses awaited";
 
@@ -66,12 +67,13 @@ fn choose(roster: &Roster, replicas: u8, is_gone: impl Fn(MemberId) -> bool) -> 
 
 /// This peer's edition with what is on the disk now, unless that is what it says already.
 fn draft(host: &Host, view: &View) -> Result<Option<Edition>> {
-    let (manifest, notes) = (Manifest::new(&view.own_versions()?), view.public_notes()?);
+    let (manifest, mut notes) = (Manifest::new(&view.own_versions()?), view.public_notes()?);
+    notes.extend([protocol_note()]);
     let (roster, me) = (host.roster(), host.me());
     let last = match roster.edition(me) {
         Some(last) if last.manifest == manifest && last.notes == notes => return Ok(None),
         Some(last) => last.clone(),
-        None if roster.must_upgrade(me) => Edition::first(me, vec![me], host.now()),
+        None if roster.is_unpublished(me) => Edition::first(me, vec![me], host.now()),
         None => Edition::first(me, roster.witnesses(me).into(), host.now()),
     };
     Ok(Some(Edition { manifest, notes, ..last }))
@@ -90,9 +92,9 @@ impl Editor {
         host: &Host,
         sets: Vec<Vec<MemberId>>,
     ) -> Result<()> {
-        let needs = sets.into_iter().map(|set| (majority(set.len()), set));
         let mut all = awaited(host)?;
-        for (needed, witnesses) in needs.chain(legacy::to_fence(host)) {
+        for witnesses in sets {
+            let needed = majority(witnesses.len());
             all.retain(|other| (&other.witnesses, other.needed) != (&witnesses, needed));
             all.push(Awaited { witnesses, needed, heard: BTreeSet::new() });
         }
@@ -108,7 +110,6 @@ impl Editor {
     pub(crate) async fn announce(&mut self, host: &Host) -> Result<()> {
         let Some(edition) = host.disk.read(|view| draft(host, view))? else { return Ok(()) };
         self.await_majorities(host, vec![edition.witnesses.clone()]).await?;
-        legacy::provide(host).await?;
         self.sign(host, edition).await
     }
 
@@ -177,14 +178,14 @@ impl Editor {
             members.extend(all.into_iter().filter(|member| !host.suspects(*member)));
         }
         let greetings = greet_all(host, members).await;
-        let before = crate::encoding::encode(&all);
+        let before = encode(&all);
         for awaited in &mut all {
             let has_heard =
                 |w: &&MemberId| **w == me || greetings.get(w).is_some_and(Result::is_ok);
             awaited.heard.extend(awaited.witnesses.iter().filter(has_heard));
         }
         all.retain(|awaited| !awaited.is_met(&host.roster()));
-        if crate::encoding::encode(&all) != before {
+        if encode(&all) != before {
             host.disk.keep(vec![Note::new(AWAITED, &all)]).await?;
         }
         Ok(greetings

@@ -249,6 +249,11 @@ impl Membership {
                         "the inviting peer is not serving, or cannot be reached at {tried}{others}"
                     )));
                 }
+                Err(IndexError::NotAdmitted(CallError::OtherProtocol)) => {
+                    return refuse(
+                        "the ticket is of a peer that speaks another protocol; whichever of the two has the older bibmesh must upgrade",
+                    );
+                }
                 other => other?,
             };
             self.adopt_taxonomy(

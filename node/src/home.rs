@@ -13,9 +13,9 @@ use serde::{Deserialize, Serialize};
 use crate::error::{NodeError, Result, at};
 use crate::state::State;
 
-/// The version of the layout and of every file in it. Format 2 only adds to format 1, and what the
-/// federation's file lacks is made up when it is opened.
-const FORMAT: u32 = 2;
+/// The version of the layout and of every file in it. Each file of an earlier format is brought up
+/// to date by whatever opens it.
+const FORMAT: u32 = 3;
 
 pub(crate) const FORMAT_FILE: &str = "format";
 pub(crate) const IDENTITY_FILE: &str = "identity";

@@ -36,7 +36,7 @@ pub struct Member {
     /// The number of its newest edition; 0 if it has signed none.
     #[serde(default)]
     pub edition: u64,
-    /// Whether its release is too old for more than searches.
+    /// Whether it was last seen with an earlier protocol, and so counts as off.
     #[serde(default)]
     pub must_upgrade: bool,
     /// Where it says it is.

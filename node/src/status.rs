@@ -320,7 +320,7 @@ async fn advise(
     say(
         !outdated.is_empty(),
         format!(
-            "{} must upgrade bibmesh; until then, its papers are found only while it is up, and its watches and changes wait.",
+            "{} must upgrade bibmesh; until then, it counts as off, and its papers are found as they were last seen.",
             outdated.join(", ")
         ),
     );

@@ -8,8 +8,7 @@ use sha2::{Digest, Sha256};
 
 use crate::NodeError;
 
-/// The digit is the version of what follows. That is only ever added to, so that an older release
-/// can read the part that it knows.
+/// The digit is the version of what follows.
 const PREFIX: &str = "bibmesh1";
 const CHECKSUM_BYTES: usize = 3;
 

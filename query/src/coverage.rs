@@ -30,7 +30,7 @@ pub struct Coverage {
     pub as_of: Vec<AsOf>,
     /// For how many groups a mirror answered.
     pub mirrored: usize,
-    /// The names of the members whose release is too old for more than a search while they are up.
+    /// The names of the members that were last seen with an earlier protocol, and count as off.
     pub must_upgrade: Vec<String>,
 }
 

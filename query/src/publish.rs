@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use bibmesh_index::directory::{self, Terms};
 use bibmesh_index::triples::{self, Balance};
-use bibmesh_index::{CallError, IndexError, Note, Replacement, Table, Wait};
+use bibmesh_index::{IndexError, Note, Replacement, Table, Wait};
 use bibmesh_store::{Audience, Changes, Contents, Cursor, Snapshot};
 use tokio::time::Instant;
 
@@ -126,12 +126,9 @@ impl Publisher {
     }
 
     pub(crate) async fn sync_available(&self) -> Result<()> {
-        let is_off = |(_, error): &(_, CallError)| {
-            matches!(error, CallError::Unreachable(_) | CallError::Silent)
-        };
         match self.sync().await {
             Err(QueryError::Index(IndexError::Undelivered { waiting_for, .. }))
-                if waiting_for.iter().all(is_off) =>
+                if waiting_for.iter().all(|(_, error)| error.is_absence()) =>
             {
                 Ok(())
             }

@@ -180,7 +180,7 @@ test('members that must upgrade are named', async (t) => {
     const body = (await response.text()).replaceAll('"must_upgrade":[]', named);
     await route.fulfill({ response, body });
   });
-  const notice = `${MARKED_UP_NAME} must upgrade bibmesh to be found while away.`;
+  const notice = `${MARKED_UP_NAME} must upgrade bibmesh to be reached again.`;
   await reader.search('paxos');
   assert.equal(await reader.text('.upgrade'), notice);
   await reader.query(BY_LAMPORT);

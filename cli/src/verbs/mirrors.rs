@@ -62,7 +62,7 @@ pub(super) fn upgrade_notice(coverage: &Coverage) -> String {
     match &coverage.must_upgrade[..] {
         [] => String::new(),
         names => format!(
-            "\n{} must upgrade bibmesh to be found while off.",
+            "\n{} must upgrade bibmesh to be reached again.",
             screen::harmless(&names.join(", "))
         ),
     }

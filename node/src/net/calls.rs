@@ -5,7 +5,7 @@ use std::io;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use bibmesh_index::{CallError, Refusal};
+use bibmesh_index::CallError;
 use libp2p::PeerId;
 use libp2p::request_response::{OutboundFailure, OutboundRequestId};
 
@@ -42,7 +42,7 @@ impl Calls {
     pub(super) fn on_failure(&mut self, id: OutboundRequestId, failure: OutboundFailure) {
         let error = match failure {
             OutboundFailure::Timeout => CallError::Silent,
-            OutboundFailure::UnsupportedProtocols => Refusal::Unintelligible.into(),
+            OutboundFailure::UnsupportedProtocols => CallError::OtherProtocol,
             OutboundFailure::Io(error) if error.kind() == io::ErrorKind::InvalidData => {
                 CallError::Unreachable(error.to_string())
             }

@@ -9,8 +9,9 @@ use futures::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt};
 use libp2p::{StreamProtocol, request_response};
 use tokio::sync::{Semaphore, SemaphorePermit};
 
-/// The number is the version of everything that travels in a [`Frame`].
-pub(super) const PROTOCOL: StreamProtocol = StreamProtocol::new("/bibmesh/1");
+/// The number is [`bibmesh_index::PROTOCOL`], the version of all that travels in a [`Frame`].
+pub(super) const PROTOCOL: StreamProtocol = StreamProtocol::new("/bibmesh/3");
+const _: () = assert!(bibmesh_index::PROTOCOL == 3);
 
 /// The most bytes in one message, compressed or not.
 pub const LONGEST_MESSAGE: usize = 64 << 20;

@@ -71,7 +71,7 @@ export function asLastSeen(absent) {
 export function upgradeNotice({ must_upgrade: names = [] }) {
   return (
     names.length > 0 &&
-    h('p', { class: 'hint upgrade' }, `${list(names)} must upgrade bibmesh to be found while away.`)
+    h('p', { class: 'hint upgrade' }, `${list(names)} must upgrade bibmesh to be reached again.`)
   );
 }
 
