@@ -18,7 +18,7 @@ pub(crate) use self::asking::{
     Search, SearchOptions, Similar, Sparql, SparqlFormat, Topics, Watch, WatchAdd,
 };
 pub(crate) use self::library::{Correct, Export, Harvest, Import, Remove};
-pub(crate) use self::peer::{Demo, Init, Invite, Model, Serve};
+pub(crate) use self::peer::{Demo, Init, Invite, Model, Serve, Sessions};
 pub(crate) use self::writing::{Add, Audit, Authors, Cite, Get};
 
 /// Share paper collections between research groups, with no central server.
@@ -97,6 +97,9 @@ pub(crate) enum Verb {
         #[arg(long, value_name = "URL")]
         at: Option<String>,
     },
+    /// List the browsers that are signed in, or sign them out
+    #[command(after_help = example!("sessions", "sessions --end 5f0c2a9be417", "sessions --end-all"))]
+    Sessions(Sessions),
     /// Search the federation for papers
     #[command(after_help = example!("search onion routing", "search 'optimi*' author:Graefe -parallel", "search https://doi.org/10.1145/359545.359563", "search --topic H.2 --year 2001..2010 --explain", "search --author Lamport --exact --format bibtex"))]
     Search(Search),

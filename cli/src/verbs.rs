@@ -11,6 +11,7 @@ mod model;
 mod paper;
 mod search;
 mod serve;
+mod sessions;
 mod sparql;
 mod topics;
 mod watch;
@@ -44,6 +45,7 @@ pub(crate) fn run(Arguments { home, json, verb }: Arguments) -> Result<Ending> {
         Verb::Demo(arguments) => demo::demo(arguments, json),
         Verb::Serve(arguments) => serve::serve(home()?, arguments, json),
         Verb::Open { print, at } => serve::open(&client()?, at.as_deref(), print, json),
+        Verb::Sessions(arguments) => sessions::sessions(&client()?, arguments, json),
         Verb::Import(arguments) => library::import(&client, arguments, json),
         Verb::Harvest(arguments) => library::harvest(&client()?, arguments, json),
         Verb::Remove(arguments) => library::remove(&client()?, arguments, json),

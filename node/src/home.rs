@@ -23,6 +23,7 @@ pub(crate) const STATE_FILE: &str = "state.json";
 pub(crate) const FEDERATION_FILE: &str = "federation.redb";
 pub(crate) const CONFIG_FILE: &str = "config.toml";
 const TOKEN_FILE: &str = "api-token";
+pub(crate) const SESSIONS_FILE: &str = "sessions.json";
 const RUNNING_FILE: &str = "running.json";
 const LOCK_FILE: &str = "lock";
 const SCRATCH: &str = "scratch";
@@ -49,7 +50,7 @@ pub struct Home {
 }
 
 /// Replaces a file at once, with one that only its owner can read.
-fn write_privately(path: &Path, content: &[u8]) -> Result<()> {
+pub(crate) fn write_privately(path: &Path, content: &[u8]) -> Result<()> {
     let write = || {
         let folder = path.parent().unwrap_or(Path::new("."));
         let mut file = tempfile::NamedTempFile::new_in(folder)?;
@@ -119,6 +120,7 @@ fn check_vacant(folder: &Path) -> Result<()> {
         SCRATCH,
         RUNNING_FILE,
         STATE_FILE,
+        SESSIONS_FILE,
         Store::TEXT_FOLDER,
         Store::FILE_FOLDER,
         MIRRORS_FOLDER,

@@ -3,6 +3,7 @@
 //! `/api/v1/openapi.json` describes every route, and is generated from the handlers' types.
 
 mod atom;
+mod caller;
 mod connections;
 mod content;
 mod duplicates;
@@ -19,7 +20,9 @@ mod request;
 mod routes;
 mod schema;
 mod search;
-mod session;
+mod sessions;
+mod sign_in;
+mod socket_owner;
 mod sparql;
 mod stream;
 mod topics;
@@ -35,6 +38,8 @@ use tokio::net::TcpListener;
 use tokio::sync::Semaphore;
 use tokio::task::JoinHandle;
 
+pub use self::sessions::{SessionId, SessionSummary};
+pub use self::sign_in::{EndedSessions, SessionList};
 use crate::Node;
 use crate::error::{NodeError, Result};
 
@@ -73,7 +78,8 @@ struct App {
     node: Arc<Node>,
     options: HttpOptions,
     is_loopback: bool,
-    sign_ins: session::SignIns,
+    codes: sign_in::Codes,
+    sessions: sessions::Sessions,
     metrics: metrics::Metrics,
     queries: Semaphore,
     guest_bytes: Semaphore,
@@ -104,12 +110,13 @@ impl Server {
             if bound.ip().is_unspecified() { loopback(bound.port()) } else { bound }
         );
 
-        let (sign_ins, metrics) = Default::default();
+        let (codes, metrics) = Default::default();
         let app = Arc::new(App {
+            sessions: sessions::Sessions::open(node.home()),
             node,
             options,
             is_loopback: bound.ip().is_loopback(),
-            sign_ins,
+            codes,
             metrics,
             queries: Semaphore::new(sparql::MOST_QUERIES),
             guest_bytes: Semaphore::new(guard::GUEST_BYTES),
@@ -135,6 +142,7 @@ fn router(app: Arc<App>) -> Router {
         .fallback(page::file)
         .layer(DefaultBodyLimit::max(LONGEST_REQUEST))
         .layer(axum::middleware::from_fn_with_state(app.clone(), guard::check_length))
+        .layer(axum::middleware::from_fn_with_state(app.clone(), caller::identify))
         .layer(axum::middleware::from_fn_with_state(app.clone(), guard::check_site))
         .with_state(app)
 }

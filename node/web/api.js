@@ -1,33 +1,33 @@
 // @ts-check
 // Calls the peer's API. A failure is an Error whose message can be shown as it is.
 
-const TOKEN = 'bibmesh.token';
+import { dropSecret, secret } from './secret.js';
 
-/** @typedef {{ method?: string, body?: object, signal?: AbortSignal }} Options */
-
-/** @param {string | null} token */
-export function keepToken(token) {
-  if (token) localStorage.setItem(TOKEN, token);
-  else localStorage.removeItem(TOKEN);
-}
-
-export function hasToken() {
-  return localStorage.getItem(TOKEN) !== null;
-}
+/**
+ * @typedef {object} Options
+ * @property {string} [method]
+ * @property {object} [body]
+ * @property {AbortSignal} [signal]
+ * @property {string | null} [token] in place of the session's secret
+ */
 
 /**
  * The response to a request that succeeded. A body is a file, or is sent as JSON.
  * @param {string} path
  * @param {Options} [options]
  */
-export async function request(path, { body, method = body ? 'POST' : 'GET', signal } = {}) {
+export async function request(path, options = {}) {
+  const { body, method = body ? 'POST' : 'GET', signal, token = secret() } = options;
   const headers = new Headers();
-  if (hasToken()) headers.set('authorization', `Bearer ${localStorage.getItem(TOKEN)}`);
+  if (token) headers.set('authorization', `Bearer ${token}`);
   const isFile = body instanceof Blob;
   if (body) headers.set('content-type', isFile ? 'application/octet-stream' : 'application/json');
   const sent = { method, headers, signal, body: isFile ? body : JSON.stringify(body) };
   const response = await fetch(`/api/v1/${path}`, sent).catch(unreachable);
   if (response.ok) return response;
+  // When signing in, this status is about the code. Otherwise it means that the session has ended.
+  const isSigningIn = path === 'session' && method === 'POST';
+  if (response.status === 401 && !isSigningIn) dropSecret(token);
   const failure = await response.json().catch(() => ({}));
   throw new Error(failure.error ?? `the peer answered with status ${response.status}`);
 }

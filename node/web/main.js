@@ -1,10 +1,12 @@
 // @ts-check
 // Signs in, and shows the view that the address names.
 
-import { address, onArrival, refresh } from './address.js';
+import { address, go, onArrival, refresh } from './address.js';
 import { call } from './api.js';
 import { fill, h, landmark } from './dom.js';
+import { action } from './parts/controls.js';
 import { empty, failed, loading, toast } from './parts/states.js';
+import { onSessionChange } from './secret.js';
 import { currentSession, signIn, signInCode, signOut } from './session.js';
 import { Taxonomy } from './taxonomy.js';
 import { authorView } from './views/author.js';
@@ -91,14 +93,17 @@ function showMasthead({ role, name }, current) {
     landmark('account'),
     h('span', {}, role === 'owner' ? name : `Guest of ${name}`),
     role === 'owner'
-      ? h('button', { class: 'quiet', onclick: signOut }, 'Sign out')
+      ? action('Sign out', () => signOut().then(() => go(address({}))), { class: 'quiet' })
       : h('a', { href: address({ view: 'sign-in' }) }, 'Sign in'),
   );
 }
 
 /** @param {Omit<Visit, 'session' | 'taxonomy'>} arrival */
 async function build(arrival) {
-  admission ??= await admit();
+  const admitted = admission ?? (await admit());
+  // The session may have changed meanwhile, and a later visit has then taken over.
+  arrival.signal.throwIfAborted();
+  admission = admitted;
   if (!admission) return signInView({ role: 'stranger' });
   const { session } = admission;
   const view = VIEWS.find(({ name }) => name === (arrival.params.get('view') ?? ''));
@@ -123,6 +128,16 @@ async function show(returning) {
   if (!returning) scrollTo(0, 0);
 }
 
+/** Takes away all that was shown to the last session, and finds out anew who is here. */
+function readmit() {
+  admission = undefined;
+  fill(landmark('menu'));
+  fill(landmark('account'));
+  document.querySelectorAll('dialog').forEach((dialog) => dialog.close());
+  document.title = 'bibmesh';
+  refresh();
+}
+
 /** @param {KeyboardEvent} event */
 function searchOnSlash(event) {
   const isTyping =
@@ -140,4 +155,5 @@ landmark('skip').onclick = () => main.focus();
 addEventListener('keydown', searchOnSlash);
 addEventListener('hashchange', () => signInCode() && location.reload());
 await signIn().catch((error) => toast(reason(error), 'trouble'));
+onSessionChange(readmit);
 refresh();

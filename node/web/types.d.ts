@@ -17,6 +17,18 @@ declare namespace Api {
   type Admitted = { role: 'owner' | 'guest'; name: string };
   type Session = Admitted | { role: 'stranger' };
 
+  interface SessionSummary {
+    id: string;
+    browser: string;
+    started: number;
+    used: number;
+  }
+
+  interface SessionList {
+    sessions: SessionSummary[];
+    current: string | null;
+  }
+
   interface Paper {
     id: string;
     kind: string;

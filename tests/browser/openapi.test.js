@@ -61,7 +61,13 @@ test('every operation answers as it says', async (t) => {
   await api('GET /openapi.json');
   await api('GET /session');
   await api('GET /session', {}, { url: home.url });
-  await api('POST /session', { json: await api('POST /sign-in-code') });
+  const { token } = await api('POST /session', { json: await api('POST /sign-in-code') });
+  await api('POST /session');
+  await api('POST /sign-in-code', { status: 403 }, { url: home.url, token });
+  await api('DELETE /session', {}, { url: home.url, token });
+  const { sessions } = await api('GET /sessions');
+  await api('DELETE /sessions/{id}', { id: sessions[0].id });
+  await api('DELETE /sessions');
   await api('POST /init', { json: { name: 'ring group' } });
   for (const peer of [other, third]) {
     await api('POST /join', { json: await api('POST /invite', { json: { expires: 600 } }) }, peer);

@@ -95,6 +95,16 @@ pub(crate) enum Model {
 }
 
 #[derive(Args)]
+pub(crate) struct Sessions {
+    /// End the session with this id
+    #[arg(long, value_name = "ID")]
+    pub(crate) end: Option<String>,
+    /// End every session, and cancel the links of `bibmesh open` that are not used yet
+    #[arg(long, conflicts_with = "end")]
+    pub(crate) end_all: bool,
+}
+
+#[derive(Args)]
 pub(crate) struct Invite {
     /// How long it is good for, such as 30m, 12h or 2d [default: 7d]
     #[arg(long, value_name = "TIME", value_parser = duration)]

@@ -15,7 +15,7 @@ pub(crate) struct Reply {
     pub(crate) body: String,
 }
 
-fn open(
+pub(crate) fn open(
     group: &Group,
     line: &str,
     headers: &[(&str, &str)],
@@ -88,7 +88,8 @@ fn a_foreign_host_a_cross_site_post_and_a_missing_token_are_refused() {
         r#"{{"code": "{}"}}"#,
         group.run(&["open", "--print"]).trim().split_once("#code=").unwrap().1
     );
-    assert!(send(&group, "POST /api/v1/session", &[], &code).body.contains(&token[7..]));
+    let session = send(&group, "POST /api/v1/session", &[], &code);
+    assert!(session.status == 200 && !session.body.contains(&token[7..]));
     assert_eq!(send(&group, "POST /api/v1/session", &[], &code).status, 401);
     assert_eq!(send(&group, "POST /api/v1/remove", &[owner], removal).status, 200);
 }

@@ -23,4 +23,5 @@ mod proxy;
 mod queries;
 mod real;
 mod safety;
+mod sessions;
 mod writing;

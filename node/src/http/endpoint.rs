@@ -5,6 +5,7 @@ mod results;
 use std::cmp::Reverse;
 use std::io;
 
+use axum::Extension;
 use axum::body::Bytes;
 use axum::extract::RawQuery;
 use axum::http::{HeaderMap, Method, StatusCode, header};
@@ -19,8 +20,10 @@ use tokio::sync::oneshot;
 
 use self::results::Results;
 use super::Shared;
+use super::caller::Caller;
 use super::content::Typed;
 use super::error::{Failure, Reply};
+use super::socket_owner::Connection;
 use super::sparql::run;
 use super::stream::{self, Outlet};
 
@@ -212,12 +215,14 @@ fn coverage_headers(coverage: &Coverage) -> [(&'static str, String); 3] {
 pub(super) async fn protocol(
     app: Shared,
     method: Method,
+    caller: Caller,
+    Extension(connection): Extension<Connection>,
     headers: HeaderMap,
     RawQuery(address): RawQuery,
     body: Bytes,
 ) -> Typed<Results> {
     let answer = async {
-        let audience = app.audience_of_tools(&headers)?;
+        let audience = app.audience_of_tools(&caller, &connection, &headers).await?;
         let given = read_protocol(&method, &headers, address, &body)?;
         let (mut formats, mut scope) = (acceptable(&headers), given.scope);
         let query = match given.query {

@@ -19,11 +19,12 @@ use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use bibmesh_store::Audience;
 use futures::TryStreamExt;
-use subtle::ConstantTimeEq;
 use tokio::sync::{Semaphore, SemaphorePermit};
 
+use super::caller::Caller;
 use super::error::{Failure, Reply};
 use super::schema::{TOKEN, requirement};
+use super::socket_owner::Connection;
 use super::{App, LONGEST_REQUEST, LONGEST_UPLOAD, Shared};
 
 const SAFETY_HEADERS: [(&str, &str); 4] = [
@@ -43,10 +44,13 @@ const TIME_TO_SEND: Duration = Duration::from_secs(60);
 
 const PROXY_HEADERS: [&str; 3] = ["forwarded", "via", "x-real-ip"];
 
-/// A caller that has the token.
+/// A caller that has the home's token or a session.
 pub(super) struct Owner;
 
-/// A caller that has the token, or a guest where guests are let in.
+/// A caller that has the home's token itself. Every route that takes a path on this machine needs it.
+pub(super) struct HomeToken;
+
+/// The owner, or a guest where guests are let in.
 pub(super) struct Reader(pub(super) Audience);
 
 fn host_of(headers: &HeaderMap) -> &str {
@@ -59,32 +63,18 @@ pub(super) fn origin(headers: &HeaderMap) -> String {
     format!("{}://{}", if is_secure { "https" } else { "http" }, host_of(headers))
 }
 
-pub(super) fn same_secret(given: &str, known: &str) -> bool {
-    given.as_bytes().ct_eq(known.as_bytes()).into()
-}
-
 impl App {
-    /// A wrong token is refused even where none is needed: its sender expects more than a guest sees.
-    pub(super) fn audience(&self, headers: &HeaderMap, admits_guests: bool) -> Reply<Audience> {
-        let given =
-            headers.get(header::AUTHORIZATION).map(|value| value.to_str().unwrap_or_default());
-        match given.map(|value| {
-            value.split_once(' ').filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
-        }) {
-            Some(Some((_, token))) if same_secret(token.trim(), self.node.home().token()) => {
-                Ok(Audience::Me)
-            }
-            None if admits_guests => Ok(Audience::Federation),
-            _ => {
-                let advice = "this needs the token in the home's file `api-token`; `bibmesh open` signs a browser in";
-                Err(Failure(StatusCode::UNAUTHORIZED, advice.into()))
-            }
-        }
-    }
-
-    /// Standard tools need no token from this machine, if no other can reach the server.
-    pub(super) fn audience_of_tools(&self, headers: &HeaderMap) -> Reply<Audience> {
-        self.audience(headers, self.options.guests || self.is_from_this_machine(headers))
+    /// The owner's own programs need no token, if no other machine can reach the server.
+    pub(super) async fn audience_of_tools(
+        &self,
+        caller: &Caller,
+        connection: &Connection,
+        headers: &HeaderMap,
+    ) -> Reply<Audience> {
+        let needs_no_token = matches!(caller, Caller::Anonymous)
+            && (self.options.guests
+                || self.is_from_this_machine(headers) && connection.is_from_own_user().await);
+        caller.audience(needs_no_token)
     }
 
     /// A proxy on loopback passes on requests from anywhere. It shows by the host name that it
@@ -118,8 +108,16 @@ impl App {
 impl FromRequestParts<Arc<App>> for Owner {
     type Rejection = Failure;
 
-    async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Reply<Self> {
-        app.audience(&parts.headers, false).map(|_| Self)
+    async fn from_request_parts(parts: &mut Parts, _: &Arc<App>) -> Reply<Self> {
+        Caller::of(&parts.extensions).audience(false).map(|_| Self)
+    }
+}
+
+impl FromRequestParts<Arc<App>> for HomeToken {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, _: &Arc<App>) -> Reply<Self> {
+        Caller::of(&parts.extensions).require_home_token().map(|()| Self)
     }
 }
 
@@ -127,13 +125,20 @@ impl FromRequestParts<Arc<App>> for Reader {
     type Rejection = Failure;
 
     async fn from_request_parts(parts: &mut Parts, app: &Arc<App>) -> Reply<Self> {
-        app.audience(&parts.headers, app.options.guests).map(Self)
+        Caller::of(&parts.extensions).audience(app.options.guests).map(Self)
     }
 }
 
 impl OperationInput for Owner {
     fn operation_input(_: &mut GenContext, operation: &mut Operation) {
         operation.security = vec![requirement(TOKEN)];
+    }
+}
+
+impl OperationInput for HomeToken {
+    fn operation_input(context: &mut GenContext, operation: &mut Operation) {
+        Owner::operation_input(context, operation);
+        operation.description = Some("It needs the home's token, and refuses a session's.".into());
     }
 }
 
@@ -171,7 +176,7 @@ pub(super) async fn check_length(app: Shared, request: Request, next: Next) -> R
     if length.lower() > limit as u64 {
         return Err(Failure::too_large());
     }
-    if length.upper() == Some(0) || app.audience(request.headers(), false).is_ok() {
+    if length.upper() == Some(0) || Caller::of(request.extensions()).audience(false).is_ok() {
         return Ok(next.run(request).await);
     }
     let (head, body) = request.into_parts();

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::content::{Export, Typed};
 use super::error::{Failure, Reply};
-use super::guard::Owner;
+use super::guard::{HomeToken, Owner};
 use super::request::{Body, FileBody, Parameters};
 use super::stream::{self, Lines, SoFar};
 use super::{LONGEST_UPLOAD, Shared};
@@ -27,7 +27,7 @@ pub(super) async fn collections(_: Owner, app: Shared) -> Reply<Json<Vec<Collect
 }
 
 pub(super) async fn import(
-    _: Owner,
+    _: HomeToken,
     app: Shared,
     Body(request): Body<ImportRequest>,
 ) -> Lines<SoFar<Progress>, ImportReport> {

@@ -9,8 +9,9 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::Shared;
+use super::caller::Caller;
 use super::error::{Failure, Reply};
-use super::guard::Owner;
+use super::guard::{HomeToken, Owner};
 use super::request::Body;
 use crate::tasks::detached;
 use crate::{Check, InitRequest, InviteRequest, Member, Status, Ticket};
@@ -22,8 +23,12 @@ pub(super) async fn status(_: Owner, app: Shared) -> Reply<Json<Status>> {
 pub(super) async fn init(
     _: Owner,
     app: Shared,
+    caller: Caller,
     Body(request): Body<InitRequest>,
 ) -> Reply<Json<Status>> {
+    if request.taxonomy.is_some() {
+        caller.require_home_token()?;
+    }
     detached(&app.node, |node| async move { node.init(request).await }).await?;
     status(Owner, app).await
 }
@@ -170,7 +175,7 @@ pub(super) struct BackedUp {
 }
 
 pub(super) async fn backup(
-    _: Owner,
+    _: HomeToken,
     app: Shared,
     Body(Backup { path }): Body<Backup>,
 ) -> Reply<Json<BackedUp>> {

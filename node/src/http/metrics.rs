@@ -5,12 +5,15 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
+use axum::Extension;
 use axum::http::{HeaderMap, StatusCode, header};
 use bibmesh_store::Audience;
 
 use super::Shared;
+use super::caller::Caller;
 use super::content::{Counters, Typed};
 use super::error::Reply;
+use super::socket_owner::Connection;
 
 #[derive(Default)]
 pub(super) struct Questions {
@@ -42,8 +45,13 @@ impl Metrics {
     }
 }
 
-pub(super) async fn show(app: Shared, headers: HeaderMap) -> Reply<Typed<Counters>> {
-    app.audience_of_tools(&headers)?;
+pub(super) async fn show(
+    app: Shared,
+    caller: Caller,
+    Extension(connection): Extension<Connection>,
+    headers: HeaderMap,
+) -> Reply<Typed<Counters>> {
+    app.audience_of_tools(&caller, &connection, &headers).await?;
     let mut text = String::new();
     let mut put = |name: &str, help: &str, value: f64| {
         let kind = if name.ends_with("_total") { "counter" } else { "gauge" };

@@ -3,6 +3,7 @@
 use axum::Json;
 
 use super::Shared;
+use super::caller::Caller;
 use super::error::Reply;
 use super::guard::Owner;
 use super::request::Body;
@@ -16,11 +17,15 @@ pub(super) async fn status(_: Owner, app: Shared) -> Reply<Json<ModelStatus>> {
 pub(super) async fn install(
     _: Owner,
     app: Shared,
+    caller: Caller,
     Body(request): Body<InstallRequest>,
-) -> Lines<SoFar<Progress>, ModelStatus> {
-    stream::with_progress(
-        |progress| async move { Ok(app.node.install_model(request, progress).await?) },
-    )
+) -> Reply<Lines<SoFar<Progress>, ModelStatus>> {
+    if request.folder.is_some() {
+        caller.require_home_token()?;
+    }
+    Ok(stream::with_progress(|progress| async move {
+        Ok(app.node.install_model(request, progress).await?)
+    }))
 }
 
 pub(super) async fn embed(_: Owner, app: Shared) -> Reply<Json<ModelStatus>> {

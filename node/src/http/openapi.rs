@@ -100,14 +100,16 @@ impl Description {
         let token = SecurityScheme::Http {
             scheme: "bearer".into(),
             bearer_format: None,
-            description: Some("The content of the home's file `api-token`.".into()),
+            description: Some(
+                "The content of the home's file `api-token`, or the secret of a session.".into(),
+            ),
             extensions: Default::default(),
         };
         let feed_key = SecurityScheme::ApiKey {
             location: ApiKeyLocation::Query,
             name: "key".into(),
             description: Some(
-                "The key in a watch's `feed`. It opens that watch's events and nothing else."
+                "The key in a watch's `feed`. It opens that watch's events and nothing else. One that was listed to a session ends with it."
                     .into(),
             ),
             extensions: Default::default(),

@@ -1,6 +1,7 @@
 //! Every route, once: the router and the OpenAPI description are both made from this table.
 //!
-//! A handler says by an extractor whom it serves: an `Owner`, or any `Reader`.
+//! A handler says by an extractor whom it serves: an `Owner`, only the `HomeToken`, or any
+//! `Reader`.
 
 use std::sync::Arc;
 
@@ -14,7 +15,7 @@ use serde_json::{Map, Value};
 
 use super::openapi::{Description, Route};
 use super::{
-    App, duplicates, endpoint, library, membership, metrics, model, search, session, sparql,
+    App, duplicates, endpoint, library, membership, metrics, model, search, sign_in, sparql,
     topics, watches, writing,
 };
 
@@ -50,11 +51,19 @@ routes! {
     "Signing in" {
         GET "/api/v1/openapi.json" => description, describeApi
             "This description";
-        GET "/api/v1/session" => session::role, getSession
+        GET "/api/v1/session" => sign_in::role, getSession
             "Who the caller is taken for";
-        POST "/api/v1/session" => session::sign_in, signIn
-            "Swap a sign-in code for the token";
-        POST "/api/v1/sign-in-code" => session::sign_in_code, makeSignInCode
+        POST "/api/v1/session" => sign_in::sign_in, signIn
+            "Swap a sign-in code, or the home's token, for a session";
+        DELETE "/api/v1/session" => sign_in::sign_out, signOut
+            "End the caller's session";
+        GET "/api/v1/sessions" => sign_in::list, listSessions
+            "The browsers that are signed in";
+        DELETE "/api/v1/sessions" => sign_in::end_all, endAllSessions
+            "End every session, and cancel the sign-in codes that are not used yet";
+        DELETE "/api/v1/sessions/{id}" => sign_in::end, endSession
+            "End one session";
+        POST "/api/v1/sign-in-code" => sign_in::code, makeSignInCode
             "Make a code that signs one browser in";
     }
     "Search" {

@@ -21,11 +21,13 @@ use serde::{Deserialize, Serialize};
 use serde_json::json;
 use sha2::{Digest, Sha256};
 
+use super::caller::{Caller, same_secret};
 use super::content::{Atom, EventStream, Typed};
 use super::error::{Failure, Reply};
-use super::guard::{Owner, same_secret};
+use super::guard::Owner;
 use super::request::{Body, Parameters};
 use super::schema::{FEED_KEY, TOKEN, requirement};
+use super::sessions::{Session, SessionId};
 use super::{App, Shared};
 use crate::tasks::detached;
 
@@ -37,7 +39,7 @@ const FEED_LENGTH: u64 = 200;
 struct Listed {
     #[serde(flatten)]
     summary: WatchSummary,
-    /// The address of its feed, with the key that opens it.
+    /// The address of its feed, with the key that opens it. A session is given one that ends with it.
     feed: String,
 }
 
@@ -53,9 +55,23 @@ struct Reading {
 }
 
 /// Feed readers send no headers, so a watch's events can also be read with a key that opens
-/// nothing else.
-fn feed_key(app: &App, id: WatchId) -> String {
-    HEXLOWER.encode(&Sha256::digest(format!("{id}/{}", app.node.home().token()))[..16])
+/// nothing else. The key that a browser is given names its session, and ends with it.
+fn feed_key(app: &App, id: WatchId, session: Option<&SessionId>) -> String {
+    let prefix = session.map(|session| format!("{session}.")).unwrap_or_default();
+    let hash = Sha256::digest(format!("{prefix}{id}/{}", app.node.home().token()));
+    prefix + &HEXLOWER.encode(&hash[..16])
+}
+
+/// Whom the key was given to, if it opens this watch.
+fn key_holder(app: &App, id: WatchId, key: &str) -> Option<Caller> {
+    let session = key.split_once('.').and_then(|(session, _)| session.parse().ok());
+    if !same_secret(key, &feed_key(app, id, session.as_ref())) {
+        return None;
+    }
+    match session {
+        Some(session) => app.sessions.with_id(&session).map(Caller::Browser),
+        None => Some(Caller::Home),
+    }
 }
 
 /// The log of a watch that the caller may read, brought up to date.
@@ -63,6 +79,8 @@ pub(super) struct Log {
     id: WatchId,
     after: u64,
     coverage: Coverage,
+    /// The session whose key has opened it.
+    session: Option<Session>,
 }
 
 impl FromRequestParts<Arc<App>> for Log {
@@ -73,13 +91,12 @@ impl FromRequestParts<Arc<App>> for Log {
             Path::from_request_parts(parts, app).await.map_err(Failure::bad_request)?;
         let Parameters(Reading { after, key, available }) =
             Parameters::from_request_parts(parts, app).await?;
-        if !key.zip(id.parse().ok()).is_some_and(|(key, id)| same_secret(&key, &feed_key(app, id)))
-        {
-            app.audience(&parts.headers, false)?;
-        }
+        let holder = key.zip(id.parse().ok()).and_then(|(key, id)| key_holder(app, id, &key));
+        holder.as_ref().unwrap_or(Caller::of(&parts.extensions)).audience(false)?;
+        let session = holder.as_ref().and_then(Caller::session).cloned();
         let (id, available) = (id.parse()?, available.unwrap_or(app.options.available));
         let coverage = app.node.peer().collect_with_coverage(Some(id), available).await?;
-        Ok(Self { id, after: after.unwrap_or(0), coverage })
+        Ok(Self { id, after: after.unwrap_or(0), coverage, session })
     }
 }
 
@@ -100,14 +117,15 @@ pub(super) struct Watches {
     whole: bool,
 }
 
-pub(super) async fn list(_: Owner, app: Shared) -> Reply<Json<Watches>> {
+pub(super) async fn list(_: Owner, app: Shared, caller: Caller) -> Reply<Json<Watches>> {
     let peer = app.node.peer();
     let Coverage { complete, whole, .. } = peer.collect_with_coverage(None, true).await?;
+    let session = caller.session().map(|session| &session.id);
     let listed = |summary: WatchSummary| Listed {
         feed: format!(
             "/api/v1/watches/{}/feed.atom?key={}",
             summary.id,
-            feed_key(&app, summary.id)
+            feed_key(&app, summary.id, session)
         ),
         summary,
     };
@@ -159,14 +177,17 @@ pub(super) struct Events {
     coverage: Coverage,
 }
 
-pub(super) async fn events(app: Shared, Log { id, after, coverage }: Log) -> Reply<Json<Events>> {
+pub(super) async fn events(
+    app: Shared,
+    Log { id, after, coverage, .. }: Log,
+) -> Reply<Json<Events>> {
     let events = app.node.peer().events(id, after)?;
     Ok(Json(Events { events, complete: coverage.complete, coverage }))
 }
 
 pub(super) async fn stream(
     app: Shared,
-    Log { id, after, .. }: Log,
+    Log { id, after, session, .. }: Log,
     headers: HeaderMap,
 ) -> Typed<EventStream> {
     let resumed = headers.get("last-event-id").and_then(|seq| seq.to_str().ok()?.parse().ok());
@@ -184,7 +205,13 @@ pub(super) async fn stream(
         )
     };
     let messages = futures::stream::unfold(resumed.unwrap_or(after), next).flatten().map(message);
-    Typed::new(Sse::new(messages).keep_alive(KeepAlive::default()))
+    let ended = async move {
+        match session {
+            Some(session) => session.ended().await,
+            None => std::future::pending().await,
+        }
+    };
+    Typed::new(Sse::new(messages.take_until(ended)).keep_alive(KeepAlive::default()))
 }
 
 pub(super) async fn feed(app: Shared, Log { id, .. }: Log) -> Reply<Typed<Atom>> {

@@ -7,6 +7,7 @@ import { h } from '../dom.js';
 import { action, confirmed, field, form, heading, section, table } from '../parts/controls.js';
 import { caution, toast } from '../parts/states.js';
 import { ago, count, list, number, sentence, size } from '../wording.js';
+import { sessionsSection } from './members/sessions.js';
 import { invitation, joining } from './members/tickets.js';
 
 const REACHABILITY = {
@@ -65,6 +66,7 @@ export async function membersView({ signal }) {
         ),
         members.length > 1 &&
           h('div', { class: 'mirrors' }, mirroredHere(mirrors), mirroredElsewhere(mirrors)),
+        sessionsSection(signal),
       ),
       h('aside', {}, health(status), upkeep(), section('Name', naming(status.name))),
     ),

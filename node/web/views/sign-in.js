@@ -1,10 +1,9 @@
 // @ts-check
 // For strangers, and for guests who want more than reading.
 
-import { keepToken } from '../api.js';
 import { h } from '../dom.js';
 import { field, form, heading } from '../parts/controls.js';
-import { currentSession } from '../session.js';
+import { signInWithToken } from '../session.js';
 import { sentence } from '../wording.js';
 
 const LEAD = {
@@ -15,10 +14,7 @@ const LEAD = {
 
 /** @param {Record<string, string>} values */
 async function useToken({ token }) {
-  keepToken(token);
-  const { role } = await currentSession();
-  if (role !== 'owner')
-    throw new Error('that is not this peer’s token; copy all of the file `api-token`');
+  await signInWithToken(token);
   location.assign('/');
 }
 

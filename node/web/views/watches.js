@@ -111,7 +111,11 @@ function shown(watch, visit) {
         ),
       h(
         'a',
-        { class: 'button quiet', href: watch.feed, title: 'Give this address to a feed reader' },
+        {
+          class: 'button quiet',
+          href: watch.feed,
+          title: 'Give this address to a feed reader. It works until this browser is signed out.',
+        },
         'Atom feed',
       ),
       action('Stop', stop, { class: 'quiet danger' }),

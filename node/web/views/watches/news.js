@@ -5,6 +5,7 @@ import { fill, h } from '../../dom.js';
 import { paperItem } from '../../parts/papers.js';
 import { caution, empty, failed } from '../../parts/states.js';
 import { showTerm } from '../../parts/terms.js';
+import { currentSession } from '../../session.js';
 import { moment } from '../../wording.js';
 
 /** So many events are shown of those that came before the page was opened. */
@@ -58,13 +59,17 @@ export function news(watch, { signal, taxonomy }) {
   const source = new EventSource(`${stream}&after=${after}&available=true`);
   signal.addEventListener('abort', () => source.close());
   source.onopen = () => fill(connection);
-  source.onerror = () =>
+  source.onerror = async () => {
+    // A stream also ends with its session. Asking finds that out, and the page then signs out.
+    await currentSession().catch(() => {});
+    if (source.readyState === EventSource.OPEN) return;
     fill(
       connection,
       source.readyState === EventSource.CLOSED
         ? failed('the news of this watch cannot be read; it may have been stopped')
         : caution('The peer does not answer. This list goes on by itself when it does.'),
     );
+  };
   source.onmessage = ({ data }) => {
     /** @type {Api.WatchEvent} */
     const event = JSON.parse(data);
