@@ -15,7 +15,9 @@ use crate::edition::INTEREST;
 use crate::encoding::encode;
 use crate::holdings::PUBLIC;
 use crate::protocol::Filter;
-use crate::{Edition, Key, MemberId, Note, Payload, ReadView, Replacement, Table, Values, Wait};
+use crate::{
+    Edit, Edition, Key, MemberId, Note, Payload, ReadView, Replacement, Table, Values, Wait,
+};
 
 /// The cache is emptied when it has grown to this size.
 const CACHE_BYTES: usize = 8 << 20;
@@ -39,6 +41,23 @@ pub fn registrations(taxonomy: &Taxonomy, interest: &Interest) -> Replacement {
     let root =
         Note(format!("{PUBLIC}{INTEREST}"), values.remove(&topic_key(taxonomy, TopicId::ROOT)));
     Replacement { payload: Payload::Interest, values, notes: vec![root] }
+}
+
+/// What to [write](Table::write) when a peer's interest has changed, and its summaries of some terms.
+pub fn amendments(
+    taxonomy: &Taxonomy,
+    interests: [&Interest; 2],
+    terms: Vec<(String, TermSummary)>,
+) -> (Vec<Edit>, Vec<Note>) {
+    let [old, new] = interests.map(|interest| registrations(taxonomy, interest));
+    let left = old.values.keys().filter(|key| !new.values.contains_key(key));
+    let mut edits = Vec::from_iter(left.map(|key| (*key, None)));
+    let changed = new.values.into_iter().filter(|(key, value)| old.values.get(key) != Some(value));
+    edits.extend(changed.map(|(key, value)| (key, Some(value))));
+    for (term, summary) in terms {
+        edits.push((term_key(&term), (summary.papers() > 0).then(|| encode(&summary))));
+    }
+    (edits, new.notes)
 }
 
 /// What an edition says of its member's interest: the count of all its papers, and of those on

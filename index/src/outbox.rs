@@ -86,7 +86,8 @@ impl Outbox {
             let (view, mut by_shard) = (change.view, by_shard.into_iter().peekable());
             let sign = |(shard, mut changes): (Shard, Changes)| {
                 let old = view.parcel(shard, me)?;
-                let held: HashMap<Slot, &[u8]> = parcel::values(&old.0).collect();
+                let is_changed = |(slot, _): &(Slot, _)| changes.contains_key(slot);
+                let held = BTreeMap::from_iter(parcel::values(&old.0).filter(is_changed));
                 changes.retain(|slot, value| held.get(slot).copied() != value.as_deref());
                 let signer = (&identity, roster.federation(), shard);
                 let amended =

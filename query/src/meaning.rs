@@ -13,7 +13,7 @@ use bibmesh_index::{Note, Table};
 use bibmesh_ontology::{Description, Taxonomy, TopicId};
 use bibmesh_similarity::{Context, Sketch, Sketches, TopicSketches};
 use bibmesh_store::{
-    Audience, Digest, SketchList, Snapshot, StoreError, Unsketched, text_to_embed,
+    Audience, Digest, SketchList, Snapshot, StoreError, Unsketched, Version, text_to_embed,
 };
 use parking_lot::Mutex;
 use schemars::JsonSchema;
@@ -49,8 +49,8 @@ pub(crate) struct Sketcher {
     embedding: tokio::sync::Mutex<()>,
     /// How many are embedded and not yet saved.
     unsaved: AtomicU64,
-    /// The revision of the papers and the digest of all sketches when those were last published.
-    published: Mutex<Option<(u64, Digest)>>,
+    /// The version of the papers and the digest of all sketches when those were last published.
+    published: Mutex<Option<(Version, Digest)>>,
 }
 
 impl Sketcher {
@@ -151,8 +151,10 @@ impl Sketcher {
         let (snapshot, published) = (snapshot.clone(), *self.published.lock());
         let selecting = self.resources.with_store(move |store| {
             let (book, own) = (store.sketchbook(), store.sketchbook().get(OWN));
-            let state = (snapshot.revision(), own.digest);
-            if published != Some(state) {
+            let state = (snapshot.version(), own.digest);
+            let since = published.filter(|(_, digest)| *digest == own.digest);
+            let difference = since.map(|(last, _)| snapshot.difference_since(last)).transpose()?;
+            if !difference.flatten().is_some_and(|difference| difference.keeps_sketches()) {
                 book.put(
                     SHARED,
                     snapshot.select_sketches(Audience::Federation, &own.sketches).into(),

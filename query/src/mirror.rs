@@ -90,8 +90,8 @@ impl Mirroring {
     }
 
     /// Keeps this peer's own catalogue for a while, as its mirrors will ask for it.
-    pub(crate) async fn keep_catalogue(&self, own: Catalogue) {
-        self.catalogues.keep(self.table.me(), own.into()).await;
+    pub(crate) async fn keep_catalogue(&self, own: Arc<Catalogue>) {
+        self.catalogues.keep(self.table.me(), own).await;
     }
 
     fn planned(&self) -> Vec<MemberId> {

@@ -1,21 +1,20 @@
 //! Brings the federation up to date with the knowledge base. One state of it becomes one edition.
 
+mod directory;
+
 use std::sync::Arc;
 
-use bibmesh_index::directory::{self, Terms};
 use bibmesh_index::triples::{self, Balance};
-use bibmesh_index::{IndexError, Note, Replacement, Table, Wait};
-use bibmesh_store::{Audience, Changes, Contents, Cursor, Snapshot};
+use bibmesh_index::{IndexError, Note, Table, Wait};
+use bibmesh_store::{Audience, Catalogue, Changes, Contents, Cursor, Snapshot};
 use tokio::time::Instant;
 
+use self::directory::Update;
 use crate::error::{QueryError, Result};
 use crate::meaning::Sketcher;
-use crate::mirror::notes::{SHARE, Share, WRITTEN, Written, is_written, state_of};
+use crate::mirror::notes::{SHARE, Share, WRITTEN, Written, is_written, written};
 use crate::resources::Resources;
 use crate::watch::{Matcher, Subscriber, deliver, forget_changes, is_acknowledged};
-
-/// The revision of the knowledge base that the directory was last made from.
-const DIRECTORY: &str = "directory of terms";
 
 /// Searches and mirrors do not wait for more triples than this to be placed.
 const QUICK_BACKLOG: u64 = 10_000;
@@ -28,20 +27,6 @@ async fn write_share(table: &Table, contents: Contents, last: Share) -> Result<S
     let written: Written = (None, share);
     table.keep(vec![Note::public(SHARE, &share), Note::new(WRITTEN, &written)]).await?;
     Ok(share)
-}
-
-async fn write_directory(
-    table: &Table,
-    snapshot: &Snapshot,
-    entries: Vec<Replacement>,
-) -> Result<()> {
-    if entries.is_empty() {
-        return Ok(());
-    }
-    for replacement in entries {
-        table.replace(replacement).await?;
-    }
-    Ok(table.keep(vec![Note::new(DIRECTORY, &snapshot.revision())]).await?)
 }
 
 /// Takes a publication through its steps; see [`Publisher::publish`].
@@ -73,19 +58,16 @@ impl Publisher {
         let snapshot = self.resources.store.snapshot();
         self.matcher.note_waiting_events(table).await?;
         self.sketcher.write_sketches(table, &snapshot).await?;
-        let (state, last): Written = table.note(WRITTEN)?.unwrap_or_default();
-        if state != state_of(&snapshot) {
-            let (contents, directory) =
-                tokio::try_join!(self.contents_of(&snapshot), self.directory_of(table, &snapshot))?;
-            let share = write_share(table, contents, last).await?;
-            write_directory(table, &snapshot, directory).await?;
+        let (version, last) = written(table)?;
+        if version != Some(snapshot.version()) {
+            let share = self.write_directory(table, &snapshot, last).await?;
             // A peer that has just upgraded finds its own watches only once they are in an edition.
             if self.backlog()? > QUICK_BACKLOG || table.roster().edition(table.me()).is_none() {
                 is_acknowledged(deliver(table).await)?;
             }
             self.place_triples(table, &snapshot).await?;
             let share = Share { is_placed: true, ..share };
-            let written: Written = (state_of(&snapshot), share);
+            let written: Written = (Some(snapshot.version()), share);
             table.keep(vec![Note::public(SHARE, &share), Note::new(WRITTEN, &written)]).await?;
         }
         self.subscriber.register_inherited_watches(table).await?;
@@ -98,9 +80,7 @@ impl Publisher {
         let _exclusive = self.publishing.lock().await;
         let snapshot = self.resources.store.snapshot();
         self.sketcher.write_sketches(table, &snapshot).await?;
-        let (_, last): Written = table.note(WRITTEN)?.unwrap_or_default();
-        write_share(table, self.contents_of(&snapshot).await?, last).await?;
-        write_directory(table, &snapshot, self.directory_of(table, &snapshot).await?).await?;
+        self.write_directory(table, &snapshot, written(table)?.1).await?;
         deliver(table).await
     }
 
@@ -156,35 +136,32 @@ impl Publisher {
         Ok(self.is_written()? && table.health()?.pending == 0)
     }
 
-    async fn contents_of(&self, snapshot: &Arc<Snapshot>) -> Result<Contents> {
+    /// Writes all of a publication but the triples.
+    async fn write_directory(
+        &self,
+        table: &Arc<Table>,
+        snapshot: &Arc<Snapshot>,
+        last: Share,
+    ) -> Result<Share> {
+        let (from, to) = (snapshot.clone(), table.clone());
+        let summarising = self.resources.with_store(move |_| Update::to(&from, &to));
+        let (catalogue, update) = tokio::try_join!(self.catalogue_of(snapshot), summarising)?;
+        let share = write_share(table, catalogue.contents(), last).await?;
+        update.write(table).await?;
+        // This drops the differences, so it comes after the directory has made use of them.
+        self.resources.with_store(move |store| store.keep_catalogue(&catalogue)).await?;
+        Ok(share)
+    }
+
+    async fn catalogue_of(&self, snapshot: &Arc<Snapshot>) -> Result<Arc<Catalogue>> {
         let snapshot = snapshot.clone();
-        let catalogue = self.resources.with_store(move |_| snapshot.catalogue()).await?;
-        let contents = catalogue.contents();
+        let catalogue = Arc::new(self.resources.with_store(move |_| snapshot.catalogue()).await?);
         if let Some((_, mirroring)) =
             self.resources.federation().zip(self.resources.mirroring.as_ref())
         {
-            mirroring.keep_catalogue(catalogue).await;
+            mirroring.keep_catalogue(catalogue.clone()).await;
         }
-        Ok(contents)
-    }
-
-    /// This peer's entries in the directory, unless that is made from this snapshot already.
-    async fn directory_of(
-        &self,
-        table: &Table,
-        snapshot: &Arc<Snapshot>,
-    ) -> Result<Vec<Replacement>> {
-        if table.note(DIRECTORY)? == Some(snapshot.revision()) {
-            return Ok(Vec::new());
-        }
-        let snapshot = snapshot.clone();
-        let summarising = self.resources.with_store(move |_| {
-            let mut terms = Terms::default();
-            snapshot.summarise_terms(|stem, summary| terms.add(stem, &summary))?;
-            let interest = snapshot.interest(Audience::Federation);
-            Ok(vec![directory::registrations(snapshot.taxonomy(), interest), terms.into()])
-        });
-        summarising.await
+        Ok(catalogue)
     }
 
     async fn place_triples(&self, table: &Table, snapshot: &Arc<Snapshot>) -> Result<()> {

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Score, topic_similarity};
 
 /// A peer's papers, counted by topic: `P = {(t1, n1), (t2, n2), …}` in Gao et al.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Interest {
     /// Papers that have exactly this topic.
     exactly: BTreeMap<TopicId, u32>,
@@ -23,23 +23,42 @@ pub struct Interest {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Registration {
     within: u32,
+    /// These two count only in the root's table, so that one more paper changes few tables.
     assignments: u32,
     years: Option<(i32, i32)>,
     exactly: Vec<(TopicId, u32)>,
 }
 
+/// The topics that a paper with these lies within, each once.
+fn above(taxonomy: &Taxonomy, topics: &[TopicId]) -> Vec<TopicId> {
+    let lineages = topics.iter().flat_map(|topic| &taxonomy[*topic].lineage);
+    let mut above = Vec::from_iter(lineages.map(|(ancestor, _)| *ancestor).chain([TopicId::ROOT]));
+    above.sort_unstable();
+    above.dedup();
+    above
+}
+
+fn count_down(counts: &mut BTreeMap<TopicId, u32>, topic: TopicId) {
+    if let Some(papers @ 2..) = counts.remove(&topic) {
+        counts.insert(topic, papers - 1);
+    }
+}
+
 impl Interest {
+    /// Counts one paper less. The [years](Self::years) stay as they are.
+    pub fn remove(&mut self, taxonomy: &Taxonomy, topics: &[TopicId]) {
+        topics.iter().for_each(|topic| count_down(&mut self.exactly, *topic));
+        self.assignments = self.assignments.saturating_sub(topics.len() as u32);
+        above(taxonomy, topics).into_iter().for_each(|topic| count_down(&mut self.within, topic));
+    }
+
     /// Counts one more paper.
     pub fn add(&mut self, taxonomy: &Taxonomy, topics: &[TopicId], year: Option<i32>) {
-        let mut above = vec![TopicId::ROOT];
-        for &topic in topics {
-            *self.exactly.entry(topic).or_default() += 1;
-            self.assignments += 1;
-            above.extend(taxonomy[topic].lineage.iter().map(|(ancestor, _)| *ancestor));
+        topics.iter().for_each(|topic| *self.exactly.entry(*topic).or_default() += 1);
+        self.assignments += topics.len() as u32;
+        for topic in above(taxonomy, topics) {
+            *self.within.entry(topic).or_default() += 1;
         }
-        above.sort_unstable();
-        above.dedup();
-        above.into_iter().for_each(|topic| *self.within.entry(topic).or_default() += 1);
         if let Some(year) = year {
             let (first, last) = self.years.unwrap_or((year, year));
             self.years = Some((first.min(year), last.max(year)));
@@ -83,7 +102,8 @@ impl Interest {
         let register = |(&table, &within): (&TopicId, &u32)| {
             let below = self.exactly.iter().filter(|(topic, _)| taxonomy.is_within(**topic, table));
             let exactly = below.map(|(topic, papers)| (*topic, *papers)).collect();
-            let (assignments, years) = (self.assignments, self.years);
+            let (assignments, years) =
+                if table == TopicId::ROOT { (self.assignments, self.years) } else { (0, None) };
             (table, Registration { within, assignments, years, exactly })
         };
         self.within.iter().map(register).collect()
@@ -92,8 +112,9 @@ impl Interest {
     /// Adds what another peer registered in the table of `topic`.
     pub fn learn(&mut self, taxonomy: &Taxonomy, topic: TopicId, registration: &Registration) {
         self.within.insert(topic, registration.within);
-        self.assignments = registration.assignments;
-        self.years = registration.years;
+        if topic == TopicId::ROOT {
+            (self.assignments, self.years) = (registration.assignments, registration.years);
+        }
         self.exactly
             .extend(registration.exactly.iter().filter(|(t, _)| taxonomy.contains(*t)).copied());
     }

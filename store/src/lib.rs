@@ -40,6 +40,7 @@ mod links;
 mod matching;
 mod mirrors;
 mod papers;
+mod replaced;
 mod rows;
 mod sample;
 mod sketchbook;
@@ -52,7 +53,7 @@ mod topics;
 mod transfer;
 
 pub use audience::Audience;
-pub use catalogue::{Catalogue, Contents, Digest};
+pub use catalogue::{Catalogue, Contents, Digest, Version};
 pub use collection::{Collection, Destination};
 pub use dictionary::TermId;
 pub use error::StoreError;
@@ -65,6 +66,7 @@ pub use matching::{
 pub use mirrors::{Mirror, MirrorSnapshot, Mirrors, Place};
 pub use sketchbook::{SketchList, Sketchbook, text_to_embed};
 pub use snapshot::Snapshot;
+pub use snapshot::sharing::Difference;
 pub use store::Store;
 pub use store::{Import, Outcome, Tally};
 pub use text::{

@@ -13,14 +13,15 @@ use redb::{Database, ReadableDatabase, ReadableTable, WriteTransaction};
 
 use self::snapshot::{GROUPS, Group, HOLDINGS, STAGED, by_group, holding, source};
 pub use self::snapshot::{Mirror, MirrorSnapshot, Place};
-use crate::catalogue::{Contents, Item, ItemLocation};
+use crate::catalogue::{self, Contents, Item, ItemLocation};
 use crate::delta::{Delta, cancel_out};
 use crate::dictionary::Numbering;
 use crate::error::{Result, StoreError};
 use crate::rows::{self, Row};
 use crate::source::Source;
 use crate::tables::{
-    self, COUNTERS, Counters, NO_ENTRY, PAPERS, SETTINGS, Serial, StoredPaper, decode, encode, load,
+    self, CATALOGUES, COUNTERS, Counters, NO_ENTRY, PAPERS, SETTINGS, Serial, StoredPaper, decode,
+    encode, load,
 };
 use crate::text::{BackgroundIndexer, TextIndex};
 use crate::transfer::Transfer;
@@ -69,7 +70,8 @@ impl Mirrors {
     }
 
     fn over(database: Database, text: TextIndex, taxonomy: Arc<Taxonomy>) -> Result<Self> {
-        if database.begin_read()?.list_tables()?.next().is_none() {
+        // A new database lacks every table, and one of format 2 lacks this.
+        if database.begin_read()?.open_table(CATALOGUES).is_err() {
             let transaction = database.begin_write()?;
             tables::create_all(&transaction)?;
             transaction.open_table(GROUPS)?;
@@ -118,26 +120,28 @@ impl Mirrors {
     /// It does nothing if the transfer is not done, or the mirror has changed since it began.
     pub fn commit(&self, group: &[u8], transfer: Transfer, label: Vec<u8>) -> Result<()> {
         let _exclusive = self.writing.lock();
-        let held = self.snapshot().mirror(group).map(|mirror| mirror.contents);
-        let is_based =
-            held.map_or(transfer.old.items.is_empty(), |held| held == transfer.old.contents());
-        if !transfer.is_done() || !is_based {
+        let held = self.snapshot().mirror(group).map(|mirror| mirror.contents.root);
+        if !transfer.is_done() || held != transfer.old.basis {
             return Ok(());
         }
-        let Transfer { contents, gone, staged, arrived, .. } = transfer;
+        let Transfer { contents, old: mut catalogue, gone, staged, arrived, .. } = transfer;
         let items = gone.len() + staged.len() + arrived.len();
         let papers = if contents.papers > 0 { items } else { 0 };
         self.change(group, Some((contents, label)), papers, |change| {
-            gone.into_iter().try_for_each(|location| change.remove(location))?;
-            let waiting = change.transaction.open_table(STAGED)?;
+            gone.iter().try_for_each(|(_, location)| change.remove(*location))?;
+            let (waiting, mut new) = (change.transaction.open_table(STAGED)?, Vec::new());
             for digest in staged {
                 let item = waiting.get((group, digest.0))?;
-                change.add(
-                    item.ok_or_else(|| StoreError::Damaged("a staged item is missing".into()))?
-                        .value(),
-                )?;
+                let item =
+                    item.ok_or_else(|| StoreError::Damaged("a staged item is missing".into()))?;
+                new.push((digest, change.add(item.value())?));
             }
-            arrived.values().try_for_each(|item| change.add(item))
+            for (digest, item) in arrived {
+                new.push((digest, change.add(&item)?));
+            }
+            catalogue.tree.replace(&gone, &new)?;
+            catalogue.contents = contents;
+            catalogue.save(change.transaction, change.number)
         })
     }
 
@@ -146,6 +150,7 @@ impl Mirrors {
         let _exclusive = self.writing.lock();
         let locations = self.snapshot().locations(group)?;
         self.change(group, None, locations.len(), |change| {
+            catalogue::forget(&mut change.transaction.open_table(CATALOGUES)?, change.number)?;
             locations.into_iter().try_for_each(|location| change.remove(location))
         })
     }
@@ -235,7 +240,7 @@ impl Change<'_, '_> {
         self.numbering.rows_of(self.transaction, triples, Source(source(self.number, is_imported)))
     }
 
-    fn add(&mut self, item: &[u8]) -> Result<()> {
+    fn add(&mut self, item: &[u8]) -> Result<ItemLocation> {
         let (location, rows) = match decode(item)? {
             Item::Triple(triple) => {
                 let rows = self.rows_of(&[triple], true)?;
@@ -246,7 +251,7 @@ impl Change<'_, '_> {
         };
         self.holdings.added.push(holding(self.number, location));
         self.triples.added.extend(rows);
-        Ok(())
+        Ok(location)
     }
 
     fn triples_of(&self, stored: &StoredPaper) -> Vec<Triple> {

@@ -1,3 +1,5 @@
+pub(crate) mod sharing;
+
 use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
@@ -341,8 +343,8 @@ impl Snapshot {
         self.text.summarise(each)
     }
 
-    /// Lists all that is shared, for a mirror to copy. It reads every paper.
-    pub fn catalogue(&self) -> Result<Catalogue> {
+    /// The [catalogue](Self::catalogue), from a reading of every paper.
+    pub fn fresh_catalogue(&self) -> Result<Catalogue> {
         let mut locations =
             Vec::from_iter(self.papers.places()?.into_iter().map(ItemLocation::Paper));
         let is_shared = |c: &&Collection| !c.private && c.triples > 0;

@@ -19,9 +19,7 @@ use crate::journal::{self, Cursor};
 use crate::sketchbook::Sketchbook;
 use crate::snapshot::Snapshot;
 use crate::source::Source;
-use crate::tables::{
-    self, COUNTERS, FILED, JOURNAL, QUOTED, SETTINGS, StoredPaper, TRIPLES, encode,
-};
+use crate::tables::{self, COUNTERS, FILED, JOURNAL, SETTINGS, StoredPaper, TRIPLES, encode};
 use crate::text::{Step, TextIndex};
 use crate::topics::Topics;
 use crate::{backend, described, rows};
@@ -79,8 +77,8 @@ impl Store {
     }
 
     fn over(database: Database, text: TextIndex, directory: Option<&Path>) -> Result<Self> {
-        // A new knowledge base lacks every table, and one of format 1 lacks this.
-        if database.begin_read()?.open_table(QUOTED).is_err() {
+        // A new knowledge base lacks every table, and one of an earlier format lacks this.
+        if database.begin_read()?.open_table(tables::REPLACED).is_err() {
             let transaction = database.begin_write()?;
             tables::create_all(&transaction)?;
             transaction.commit()?;
@@ -188,6 +186,15 @@ impl Store {
         transaction.open_table(JOURNAL)?.retain_in(..cursor.page, |_, _| false)?;
         transaction.commit()?;
         self.refresh(self.snapshot().topics.clone(), None)
+    }
+
+    /// Stores a snapshot's catalogue for later ones to start from, and forgets the differences that
+    /// led to it. It does nothing while an import is running.
+    pub fn keep_catalogue(&self, catalogue: &crate::Catalogue) -> Result<()> {
+        let Some(_exclusive) = self.writing.try_lock() else { return Ok(()) };
+        let transaction = self.database.begin_write()?;
+        crate::snapshot::sharing::keep(&transaction, catalogue)?;
+        Ok(transaction.commit()?)
     }
 
     /// Replaces the journal by one that names every shared triple, for a federation that has none

@@ -55,6 +55,11 @@ pub(crate) const TRIPLES: [RowTable; 3] =
     [TableDefinition::new("spo"), TableDefinition::new("pos"), TableDefinition::new("osp")];
 /// See [`crate::journal`].
 pub(crate) const JOURNAL: TableDefinition<u64, &[u8]> = TableDefinition::new("journal");
+/// See [`crate::catalogue`].
+pub(crate) const CATALOGUES: TableDefinition<(u32, u32), &[u8]> =
+    TableDefinition::new("catalogues");
+/// See [`crate::replaced`].
+pub(crate) const REPLACED: TableDefinition<(u64, u64), &[u8]> = TableDefinition::new("replaced");
 
 /// The next number of each kind.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -98,6 +103,8 @@ trait Visit {
         self.table(QUOTED)?;
         self.table(CORRECTIONS)?;
         self.table(EXTRACTS)?;
+        self.table(CATALOGUES)?;
+        self.table(REPLACED)?;
         self.table(JOURNAL)
     }
 }

@@ -6,7 +6,8 @@ use std::collections::{BTreeMap, VecDeque};
 use bibmesh_ontology::Taxonomy;
 use serde_bytes::ByteBuf;
 
-use crate::catalogue::{Catalogue, Contents, Digest, Item, ItemLocation, Level};
+use crate::catalogue::{Catalogue, Contents, Digest, Item, Leaf, Level};
+use crate::error::StoreError;
 
 /// What a peer sent is not what the group has signed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -21,7 +22,7 @@ pub struct Transfer {
     /// The buckets that differ, with the digests that they should have.
     open: VecDeque<(u32, Digest)>,
     pub(crate) wanted: VecDeque<Digest>,
-    pub(crate) gone: Vec<ItemLocation>,
+    pub(crate) gone: Vec<Leaf>,
     /// The new items that wait on the disk, and those that wait here.
     pub(crate) staged: Vec<Digest>,
     pub(crate) arrived: BTreeMap<Digest, ByteBuf>,
@@ -29,16 +30,22 @@ pub struct Transfer {
 }
 
 impl Transfer {
-    /// Starts from the digests of the buckets of `contents`.
-    pub fn new(old: Catalogue, contents: Contents, buckets: Vec<Digest>) -> Result<Self, Mismatch> {
+    /// Starts from the digests of the buckets of `contents`, and reads those of `old` that differ.
+    pub fn new(
+        mut old: Catalogue,
+        contents: Contents,
+        buckets: Vec<Digest>,
+    ) -> Result<Result<Self, Mismatch>, StoreError> {
         let depth = contents.depth();
         if buckets.len() != 1 << depth || Digest::of_all(Level::Root, &buckets) != contents.root {
-            return Err(Mismatch);
+            return Ok(Err(Mismatch));
         }
-        let own = |bucket| Digest::of_all(Level::Bucket, &old.digests_in(bucket, depth));
-        let open = (0..).zip(buckets).filter(|(bucket, digest)| own(*bucket) != *digest).collect();
+        old.tree.set_depth(depth)?;
+        let differs = |(bucket, digest): &(u32, _)| old.tree.digests()[*bucket as usize] != *digest;
+        let open = VecDeque::from_iter((0..).zip(buckets).filter(differs));
+        open.iter().try_for_each(|(bucket, _)| old.tree.load(*bucket).map(drop))?;
         let (wanted, gone, staged, arrived) = Default::default();
-        Ok(Self { contents, old, open, wanted, gone, staged, arrived, size: 0 })
+        Ok(Ok(Self { contents, old, open, wanted, gone, staged, arrived, size: 0 }))
     }
 
     /// The buckets whose lists of items it needs next.
@@ -56,10 +63,8 @@ impl Transfer {
             if !is_sound || Digest::of_all(Level::Bucket, &list) != digest {
                 return Err(Mismatch);
             }
-            let old = self.old.within(bucket, self.contents.depth());
-            self.gone.extend(
-                old.iter().filter(|old| list.binary_search(&old.0).is_err()).map(|old| old.1),
-            );
+            let old = self.old.tree.loaded(bucket);
+            self.gone.extend(old.iter().filter(|old| list.binary_search(&old.0).is_err()));
             self.wanted.extend(
                 list.iter().filter(|new| old.binary_search_by_key(*new, |old| old.0).is_err()),
             );
@@ -132,8 +137,10 @@ mod tests {
 
     fn begin(mirrors: &Mirrors, original: &Catalogue) -> Transfer {
         let old = mirrors.snapshot().catalogue(b"group").unwrap();
-        let mut transfer = Transfer::new(old, original.contents(), original.buckets()).unwrap();
-        let lists = transfer.wanted_buckets().map(|bucket| original.bucket(bucket)).collect();
+        let mut transfer =
+            Transfer::new(old, original.contents(), original.buckets()).unwrap().unwrap();
+        let lists =
+            transfer.wanted_buckets().map(|bucket| original.bucket(bucket).unwrap()).collect();
         transfer.take_buckets(lists).unwrap();
         mirrors.resume(b"group", &mut transfer).unwrap();
         transfer
@@ -166,6 +173,7 @@ mod tests {
                 mirrors.snapshot().catalogue(b"group").unwrap().contents(),
                 original.contents()
             );
+            assert!(mirrors.snapshot().has(b"group", original.contents()).unwrap());
             let stated = store.snapshot().triple_count().unwrap();
             assert_eq!(
                 mirrors.snapshot().estimate(&[[None, None, None]], u64::MAX).unwrap(),
@@ -185,11 +193,12 @@ mod tests {
                 original.contents(),
                 buckets,
             )
+            .unwrap()
         };
         assert!(start(other.buckets()).is_err());
 
         let mut transfer = start(original.buckets()).unwrap();
-        let lists = transfer.wanted_buckets().map(|bucket| other.bucket(bucket)).collect();
+        let lists = transfer.wanted_buckets().map(|bucket| other.bucket(bucket).unwrap()).collect();
         assert_eq!(transfer.take_buckets(lists), Err(Mismatch));
 
         let mut transfer = begin(&mirrors, &original);

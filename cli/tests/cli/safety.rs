@@ -4,7 +4,7 @@ use std::path::Path;
 use std::process::Stdio;
 use std::time::{Duration, Instant};
 
-use crate::lab::{Group, LOOPBACK, Process, bibliography, checkout, sample, strings, text};
+use crate::lab::{Group, LOOPBACK, Process, bibliography, checkout, sample, strings, text, until};
 
 fn timed(group: &Group, arguments: &[&str]) -> Duration {
     (Instant::now(), group.run(arguments)).0.elapsed()
@@ -233,6 +233,40 @@ fn a_federation_of_each_format_goes_on_with_its_papers_members_watches_and_event
             (south.titles(&["rings"]).len(), &south.json(&["check"])["papers"]),
             (2, &1.into())
         );
+    }
+}
+
+#[test]
+fn a_member_that_has_yet_to_upgrade_is_named_and_its_old_mirror_answers_until_it_has() {
+    let [mut north, mut south] = ["north", "south"].map(|name| unpack("federation-2", name));
+    north.serve(&[]);
+    let newcomer = north.admit("newcomer");
+    for group in [&north, &newcomer] {
+        group.run(&["sync", "--available"]);
+        group.run(&["check"]);
+        assert!(group.run(&["status"]).contains("south must upgrade"));
+        let found = group.json(&["search", "year:1900..2100"]);
+        assert_eq!(strings(&found["coverage"]["must_upgrade"], None), ["south"]);
+        assert!(
+            found["results"].as_array().unwrap().iter().any(|row| row["held_by"][0] == "south")
+        );
+    }
+    let has_south = |group: &Group| {
+        let mirrors = group.json(&["mirrors"]);
+        let mut mirrors = mirrors["mirrors"].as_array().unwrap().iter();
+        mirrors.any(|mirror| mirror["group"] == "south" && mirror["current"] == true)
+    };
+    assert!(has_south(&north) && !has_south(&newcomer));
+
+    south.serve(&[]);
+    until("the mirrors have the new root", || {
+        north.run(&["members"]);
+        newcomer.run(&["members"]);
+        has_south(&newcomer) && has_south(&north)
+    });
+    for group in [&north, &newcomer] {
+        group.run(&["check"]);
+        assert!(!group.run(&["status"]).contains("must upgrade"));
     }
 }
 

@@ -80,6 +80,12 @@ impl Held {
         self.with(move |mirrors| mirrors.catalogue(&group.to_peer_id_bytes()).map(Some)).await
     }
 
+    /// Whether there is a copy that another member could check, and so may be given.
+    pub(super) fn is_verifiable(&self, group: MemberId) -> Result<bool> {
+        let mirrors = self.snapshot.as_ref();
+        mirrors.map_or(Ok(false), |mirrors| mirrors.is_verifiable(&group.to_peer_id_bytes()))
+    }
+
     /// The groups whose copy has not the root of the edition that it is labelled with.
     pub(super) async fn damaged(&self, roster: Roster) -> Result<Vec<MemberId>> {
         let mut damaged = Vec::new();
@@ -88,8 +94,11 @@ impl Held {
         {
             let signed =
                 self.label(group).and_then(|(_, edition)| Stamp::of(roster.verify(&edition)?));
-            let found = self.catalogue(group).await?.map(|catalogue| catalogue.contents());
-            damaged.extend((signed.map(|(_, contents)| contents) != found).then_some(group));
+            let checking = self.with(move |mirrors| {
+                signed
+                    .map_or(Ok(false), |(_, signed)| mirrors.has(&group.to_peer_id_bytes(), signed))
+            });
+            damaged.extend((!checking.await?).then_some(group));
         }
         Ok(damaged)
     }

@@ -1,7 +1,7 @@
 //! What an edition says about mirrors: what its group shares, and what its member keeps of others.
 
 use bibmesh_index::{Edition, IndexError, MemberId, Roster, Table};
-use bibmesh_store::{Contents, Cursor, Digest, Snapshot};
+use bibmesh_store::{Contents, Digest, Snapshot, Version};
 use serde::{Deserialize, Serialize};
 
 pub(crate) const SHARE: &str = "share";
@@ -23,20 +23,22 @@ impl Share {
     }
 }
 
-/// The name of this peer's own note of what it has [`Written`].
-pub(crate) const WRITTEN: &str = "written";
+/// The name of this peer's own note of what it has [`Written`]. Earlier formats had another, so
+/// that a home which has been upgraded publishes anew.
+pub(crate) const WRITTEN: &str = "published";
 
-/// The revision and the end of the journal that were last written in full, and what they hold.
-pub(crate) type Written = (Option<(u64, Cursor)>, Share);
+/// The version of the knowledge base that was last written in full, and what it holds.
+pub(crate) type Written = (Option<Version>, Share);
 
-pub(crate) fn state_of(snapshot: &Snapshot) -> Option<(u64, Cursor)> {
-    Some((snapshot.revision(), snapshot.end_of_changes()))
+pub(crate) fn written(table: &Table) -> Result<Written, IndexError> {
+    let signed = || (None, Share::of(&table.roster(), table.me()).unwrap_or_default());
+    Ok(table.note(WRITTEN)?.unwrap_or_else(signed))
 }
 
 /// Whether this peer's newest edition has just what `snapshot` shares.
 pub(crate) fn is_written(table: &Table, snapshot: &Snapshot) -> Result<bool, IndexError> {
-    let (state, share): Written = table.note(WRITTEN)?.unwrap_or_default();
-    Ok(state == state_of(snapshot) && Share::of(&table.roster(), table.me()) == Some(share))
+    let (version, share) = written(table)?;
+    Ok(version == Some(snapshot.version()) && Share::of(&table.roster(), table.me()) == Some(share))
 }
 
 /// Tells which state of its group a copy has.

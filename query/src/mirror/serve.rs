@@ -29,7 +29,7 @@ const MOST_DESCRIBED: usize = 2048;
 const KEPT: usize = 4;
 const KEPT_FOR: Duration = Duration::from_secs(30);
 
-/// The catalogues that transfers are reading. Making one reads all of a group's papers.
+/// The catalogues that transfers are reading, which stay as they are while their group moves on.
 #[derive(Default)]
 pub(super) struct Catalogues(Mutex<Kept>);
 
@@ -127,7 +127,11 @@ impl Source<'_> {
                 let roster = self.table.roster();
                 let own =
                     || Some((Stamp::of(roster.edition(group)?)?.0, roster.signed_edition(group)?));
-                let label = if group == self.table.me() { own() } else { held.label(group) };
+                let label = match group == self.table.me() {
+                    true => own(),
+                    false if held.is_verifiable(group).map_err(failed)? => held.label(group),
+                    false => None,
+                };
                 let Some((stamp, edition)) =
                     label.filter(|(s, _)| s.root == root || s.edition > after)
                 else {
@@ -141,9 +145,10 @@ impl Source<'_> {
             Request::Buckets(_, buckets) if buckets.len() > MOST_BUCKETS => too_large(),
             Request::Buckets(copy, buckets) => {
                 let catalogue = self.catalogue(catalogues, copy).await?;
-                Ok(encode(&Vec::from_iter(
-                    buckets.into_iter().map(|bucket| catalogue.bucket(bucket)),
-                )))
+                let read = move || -> Result<Vec<_>, _> {
+                    buckets.into_iter().map(|bucket| catalogue.bucket(bucket)).collect()
+                };
+                reply(blocking::run(self.store.is_on_disk(), read).await)
             }
             Request::Items(copy, digests) => {
                 let catalogue = self.catalogue(catalogues, copy).await?;

@@ -67,12 +67,13 @@ impl Updater<'_> {
     pub(super) async fn update(&self, group: MemberId) -> Result<()> {
         let roster = self.table.roster();
         let Some((newest, _)) = roster.edition(group).and_then(Stamp::of) else { return Ok(()) };
-        let is_done = || {
-            self.held()
-                .stamp(group)
-                .is_some_and(|own| (own.root, own.revision) == (newest.root, newest.revision))
+        let is_done = || -> Result<bool, StoreError> {
+            let (held, wanted) = (self.held(), (newest.root, newest.revision));
+            let has_it = held.stamp(group).is_some_and(|own| (own.root, own.revision) == wanted);
+            Ok(has_it && held.is_verifiable(group)?)
         };
-        if is_done() {
+        // Nobody can show that a copy has the root of an edition of an earlier protocol.
+        if roster.outdated().contains(&group) || is_done()? {
             return Ok(());
         }
         for source in Offer::sources(self.table, group) {
@@ -82,7 +83,7 @@ impl Updater<'_> {
                     tracing::warn!(group = roster.name(group), from = roster.name(source), %error, "a copy was refused");
                 }
                 Err(error) => tracing::debug!(%group, %source, %error, "a copy did not come"),
-                Ok(()) if is_done() => break,
+                Ok(()) if is_done()? => break,
                 Ok(()) => {}
             }
         }
@@ -117,11 +118,11 @@ impl Updater<'_> {
             self.table.catch_up_with(from).await?;
         }
         let (label, contents) = self.accept(group, edition)?;
-        let (copy, old) = (
-            (group, contents.root),
-            self.with_mirrors(group, |m, g| m.snapshot().catalogue(g)).await?,
-        );
-        let mut transfer = Transfer::new(old, contents, buckets)?;
+        let begin = move |mirrors: &Mirrors, group: &[u8]| {
+            Transfer::new(mirrors.snapshot().catalogue(group)?, contents, buckets)
+        };
+        let (copy, mut transfer) =
+            ((group, contents.root), self.with_mirrors(group, begin).await??);
         while let buckets = Vec::from_iter(transfer.wanted_buckets().take(MOST_BUCKETS))
             && !buckets.is_empty()
         {

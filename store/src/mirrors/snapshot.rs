@@ -11,12 +11,12 @@ use bibmesh_similarity::{Forecast, Interest, Sketches};
 use redb::{ReadTransaction, ReadableTable, TableDefinition};
 use serde::{Deserialize, Serialize};
 
-use crate::catalogue::{Catalogue, Contents, ItemLocation};
+use crate::catalogue::{self, Catalogue, Contents, ItemLocation};
 use crate::error::Result;
 use crate::graph::Graph;
 use crate::papers::Papers;
 use crate::rows::{self, Row, RowTable};
-use crate::tables::{COUNTERS, Counters, SETTINGS, StoredPaper, load};
+use crate::tables::{CATALOGUES, COUNTERS, Counters, SETTINGS, StoredPaper, load};
 use crate::text::{Query, Searcher, Shown, Step, Text, TextIndex};
 
 /// [`Group`]s.
@@ -135,9 +135,33 @@ impl MirrorSnapshot {
         Graph::open(&self.transaction, true)
     }
 
-    /// Lists a group's items. It reads all of them.
+    /// Lists a group's items.
     pub fn catalogue(&self, group: &[u8]) -> Result<Catalogue> {
+        let (number, papers) = (self.number(group), self.papers.clone());
+        let stored = Catalogue::stored(&self.transaction, number, papers, self.graph()?)?;
+        let mut catalogue = stored.map_or_else(|| self.fresh_catalogue(group), Ok)?;
+        catalogue.basis = self.mirror(group).map(|mirror| mirror.contents.root);
+        Ok(catalogue)
+    }
+
+    fn fresh_catalogue(&self, group: &[u8]) -> Result<Catalogue> {
         Catalogue::new(self.locations(group)?, self.papers.clone(), self.graph()?)
+    }
+
+    /// Whether the mirror's items can be checked against the root that its group signed. One that
+    /// was taken under format 2 has no stored catalogue, and a root over bytes that are written no more.
+    pub fn is_verifiable(&self, group: &[u8]) -> Result<bool> {
+        let catalogues = self.transaction.open_table(CATALOGUES)?;
+        Ok(catalogue::stored_root(&catalogues, self.number(group))?.is_some())
+    }
+
+    /// Reads all of a mirror, and says whether it has these contents, as far as that can be told.
+    pub fn has(&self, group: &[u8], signed: Contents) -> Result<bool> {
+        let found = self.fresh_catalogue(group)?.contents();
+        Ok(match self.is_verifiable(group)? {
+            true => found == signed && self.catalogue(group)?.tree.root() == signed.root,
+            false => Contents { root: signed.root, size: signed.size, ..found } == signed,
+        })
     }
 
     /// The papers of one group, which answer as the group itself would, or those of all.

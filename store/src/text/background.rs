@@ -42,6 +42,10 @@ impl<'a> BackgroundIndexer<'a> {
         }
     }
 
+    pub(crate) fn changed(&self) -> &[Serial] {
+        &self.step.changed
+    }
+
     /// The revision that the transaction makes.
     pub(crate) fn revision(&self) -> u64 {
         self.step.from + u64::from(!self.step.changed.is_empty())

@@ -16,6 +16,9 @@ pub struct Unsketched {
 impl Text {
     /// Those of `sketches` that are of the papers shown.
     pub(crate) fn select(&self, shown: Shown, sketches: &Sketches) -> Sketches {
+        if sketches.is_empty() {
+            return Sketches::default();
+        }
         let keys = self.docs(shown).map(|(segment, doc)| segment.sketch_key(doc));
         keys.filter_map(|key| Some((key, *sketches.get(key)?))).collect()
     }

@@ -51,6 +51,11 @@ impl Shown {
     }
 }
 
+/// The topics by which a paper is found and counted.
+pub(crate) fn indexed_topics(paper: &Paper) -> &[TopicId] {
+    &paper.topics[..paper.topics.len().min(3)]
+}
+
 /// One paper's values in [`COLUMNS`].
 pub(super) struct Facts(pub(super) [u64; 6]);
 
@@ -58,7 +63,7 @@ impl Facts {
     pub(super) fn of(place: Serial, paper: &Paper, set: u64) -> Self {
         let id = paper.id.to_bytes()[..8].iter().fold(0, |id, byte| id << 8 | u64::from(*byte));
         let year = paper.description.year.map_or(0, |year| (i64::from(year) + (1 << 32)) as u64);
-        let topics = paper.topics.iter().take(3).rev();
+        let topics = indexed_topics(paper).iter().rev();
         let topics = topics.fold(0, |packed, topic| packed << TOPIC_BITS | topic.index() as u64);
         Self([place.into(), id, year, topics, set, sketch_key(paper).0])
     }
@@ -266,6 +271,10 @@ impl Text {
         interest
     }
 
+    pub(crate) fn has_year(&self, year: i32, shown: Shown) -> bool {
+        self.docs(shown).any(|(segment, doc)| segment.year(doc) == Some(year))
+    }
+
     /// Calls `each` with the terms that have this start, and a number of papers, shown or not.
     pub(super) fn terms_from(&self, start: &str, mut each: impl FnMut(&str, u32)) -> Result<()> {
         self.segments.iter().try_for_each(|s| {
@@ -304,6 +313,18 @@ impl Text {
         let mut summary = TermSummary::default();
         for segment in &self.segments {
             segment.postings(term, |doc, impact| {
+                segment.shows(doc, shown).then(|| summary.add(impact, segment.mark(doc)));
+            })?;
+        }
+        Ok(summary)
+    }
+
+    /// All that [`Self::summarise`] gives for one term.
+    pub(crate) fn shared_summary(&self, term: &str) -> Result<TermSummary> {
+        let (mut summary, shown) = (TermSummary::default(), Audience::Federation.into());
+        for (segment, field) in self.segments.iter().flat_map(|s| [(s, WORDS), (s, NAMES)]) {
+            let Some(info) = segment.info_of(field, term)? else { continue };
+            segment.walk(field, &info, |doc, impact| {
                 segment.shows(doc, shown).then(|| summary.add(impact, segment.mark(doc)));
             })?;
         }

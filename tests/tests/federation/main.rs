@@ -10,6 +10,7 @@ mod meaning;
 mod mirrors;
 mod network;
 mod papers;
+mod publication;
 mod real;
 mod search;
 mod sparql;

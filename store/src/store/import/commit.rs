@@ -112,6 +112,7 @@ impl Import<'_> {
         }
 
         self.counters.revision = text.revision();
+        let replaced = before.replaced(text.changed(), &self.topics)?;
         let step = text.commit_after(|| {
             if !self.reattached.is_empty() {
                 files::drop_unused_extracts(&transaction)?;
@@ -120,10 +121,14 @@ impl Import<'_> {
             let Delta { mut removed, mut added } = self.triples;
             added.append(&mut fresh.finish(&transaction, &mut self.counters.pages)?);
             cancel_out(&mut removed, &mut added);
-            if removed.iter().chain(&added).any(|row| Source(row[3]).is_imported()) {
+            let has_imported = removed.iter().chain(&added).any(|row| Source(row[3]).is_imported());
+            if has_imported {
                 transaction.open_table(SETTINGS)?.remove(DESCRIBED)?;
             }
             journal::record(&transaction, &mut self.counters.pages, &removed, &added)?;
+            if !has_imported {
+                replaced.record(&transaction, &self.counters)?;
+            }
             graph::update(&transaction, removed, added)?;
             graph::forget_unused(&transaction, self.unquoted)?;
             transaction

@@ -1,0 +1,50 @@
+//! This peer's entries in the directory, which follow the knowledge base by the difference.
+
+use bibmesh_index::directory::{Terms, amendments, registrations};
+use bibmesh_index::{Edit, Note, Replacement, Table};
+use bibmesh_similarity::Interest;
+use bibmesh_store::{Audience, Snapshot, Version};
+
+use crate::error::Result;
+
+/// The version of the knowledge base that the entries were last made from, with its interest.
+const DIRECTORY: &str = "directory";
+
+/// What it takes to make the entries those of a snapshot.
+#[derive(Default)]
+pub(super) struct Update {
+    replacements: Vec<Replacement>,
+    edits: Vec<Edit>,
+    notes: Vec<Note>,
+}
+
+impl Update {
+    pub(super) fn to(snapshot: &Snapshot, table: &Table) -> Result<Self> {
+        let (taxonomy, version) = (snapshot.taxonomy(), snapshot.version());
+        if let Some((last, old)) = table.note::<(Version, Interest)>(DIRECTORY)?
+            && let Some(difference) = snapshot.difference_since(last)?
+        {
+            let new = snapshot.interest_after(old.clone(), &difference);
+            let terms = snapshot.summarise_changed(&difference)?;
+            let (edits, mut notes) = amendments(taxonomy, [&old, &new], terms);
+            notes.push(Note::new(DIRECTORY, &(version, new)));
+            return Ok(Self { edits, notes, ..Self::default() });
+        }
+        let (mut terms, interest) = (Terms::default(), snapshot.interest(Audience::Federation));
+        snapshot.summarise_terms(|stem, summary| terms.add(stem, &summary))?;
+        Ok(Self {
+            replacements: vec![registrations(taxonomy, interest), terms.into()],
+            notes: vec![Note::new(DIRECTORY, &(version, interest))],
+            ..Self::default()
+        })
+    }
+
+    /// The edits and the note of their version are one commit. Replacements take several, but they
+    /// follow a gap in the differences, so after a crash they are made again.
+    pub(super) async fn write(self, table: &Table) -> Result<()> {
+        for replacement in self.replacements {
+            table.replace(replacement).await?;
+        }
+        Ok(table.write(self.edits, self.notes).await?)
+    }
+}

@@ -1,0 +1,82 @@
+//! The shared papers that the last small commits replaced, by which a publication does work only
+//! for those.
+//!
+//! Each step lies under the version that it starts from, and names the one that it leads to. A commit
+//! that notes none, such as a large import, leaves a gap, and past a gap all is worked out anew.
+
+use std::collections::BTreeMap;
+
+use bibmesh_worker::weight;
+use redb::{ReadTransaction, ReadableTableMetadata, WriteTransaction};
+
+use crate::catalogue::{Item, Replacement, Version};
+use crate::error::Result;
+use crate::papers::Papers;
+use crate::tables::{Counters, REPLACED, Serial, encode, load};
+
+/// The most places and bytes in a step, and the most steps that are kept.
+const MOST_PLACES: usize = 1000;
+const MOST_BYTES: usize = 2 << 20;
+const MOST_STEPS: u64 = 64;
+
+/// What was shared in each of some places.
+type Items = Vec<(Serial, Option<Item>)>;
+
+/// What a commit is about to replace.
+#[derive(Default)]
+pub(crate) struct Replaced {
+    from: Version,
+    /// None if it is too much to note.
+    items: Option<Items>,
+}
+
+impl Replaced {
+    pub(crate) fn read(papers: &Papers, from: Version, places: &[Serial]) -> Result<Self> {
+        let (mut items, mut bytes) = (Vec::new(), 0);
+        for &place in places {
+            if places.len() > MOST_PLACES || bytes > MOST_BYTES {
+                return Ok(Self::default());
+            }
+            bytes += weight(items.push_mut((place, papers.get(place)?.and_then(Item::of))));
+        }
+        Ok(Self { from, items: Some(items) })
+    }
+
+    /// For a commit that ends with these counters, and changes no imported triple.
+    pub(crate) fn record(self, transaction: &WriteTransaction, counters: &Counters) -> Result<()> {
+        let to = Version::of(counters);
+        let Some(items) = self.items.filter(|_| to != self.from) else { return Ok(()) };
+        let mut steps = transaction.open_table(REPLACED)?;
+        steps.insert(self.from.0, encode(&(to, items))?.as_slice())?;
+        if steps.len()? > MOST_STEPS {
+            steps.pop_first()?;
+        }
+        Ok(())
+    }
+}
+
+/// The shared papers that differ between two versions, unless there is a gap. `papers` are of `to`.
+pub(crate) fn between(
+    transaction: &ReadTransaction,
+    papers: &Papers,
+    (mut from, to): (Version, Version),
+) -> Result<Option<Vec<Replacement>>> {
+    let (steps, mut oldest) = (transaction.open_table(REPLACED)?, BTreeMap::new());
+    while from != to {
+        let Some((next, items)) = load::<_, (Version, Items)>(&steps, from.0)? else {
+            return Ok(None);
+        };
+        items.into_iter().for_each(|(place, item)| _ = oldest.entry(place).or_insert(item));
+        from = next;
+    }
+    let mut replacements = Vec::new();
+    for (place, before) in oldest {
+        let after = papers.get(place)?.and_then(Item::of);
+        replacements.extend((before != after).then_some((place, before, after)));
+    }
+    Ok(Some(replacements))
+}
+
+pub(crate) fn forget_before(transaction: &WriteTransaction, version: Version) -> Result<()> {
+    Ok(transaction.open_table(REPLACED)?.retain_in(..version.0, |_, _| false)?)
+}
