@@ -245,7 +245,7 @@ fn a_member_that_has_yet_to_upgrade_is_named_and_its_old_mirror_answers_until_it
         group.run(&["sync", "--available"]);
         group.run(&["check"]);
         assert!(group.run(&["status"]).contains("south must upgrade"));
-        let found = group.json(&["search", "year:1900..2100"]);
+        let found = group.json(&["search", "trees"]);
         assert_eq!(strings(&found["coverage"]["must_upgrade"], None), ["south"]);
         assert!(
             found["results"].as_array().unwrap().iter().any(|row| row["held_by"][0] == "south")

@@ -8,7 +8,7 @@ use bibmesh_store::{Audience, Snapshot, Version};
 use crate::error::Result;
 
 /// The version of the knowledge base that the entries were last made from, with its interest.
-const DIRECTORY: &str = "directory";
+const DIRECTORY: &str = "directory version";
 
 /// What it takes to make the entries those of a snapshot.
 #[derive(Default)]

@@ -266,8 +266,8 @@ const ITEMS: u8 = 4;
 #[async_trait]
 impl Overlay for Meddler {
     async fn call(&self, to: MemberId, request: Vec<u8>) -> Result<Vec<u8>, CallError> {
-        let variant = match postcard::from_bytes::<(u8, u8, (u64, u8, u64, u8))>(&request) {
-            Ok((0, 2, (_, 4, _, variant))) => Some(variant),
+        let variant = match postcard::from_bytes::<(u8, u64, u8, u64, u8)>(&request) {
+            Ok((9, _, 3, _, variant)) => Some(variant),
             _ => None,
         };
         let mut reply = self.0.call(to, request).await?;
