@@ -17,7 +17,9 @@ use clap::{Parser, Subcommand};
 pub(crate) use self::asking::{
     Search, SearchOptions, Similar, Sparql, SparqlFormat, Topics, Watch, WatchAdd,
 };
-pub(crate) use self::library::{Correct, Export, Harvest, Import, Remove};
+pub(crate) use self::library::{
+    Attach, Correct, Edit, Export, Harvest, Import, List, Remove, Share,
+};
 pub(crate) use self::peer::{Demo, Init, Invite, Model, Serve, Sessions};
 pub(crate) use self::writing::{Add, Audit, Authors, Cite, Get};
 
@@ -58,9 +60,34 @@ pub(crate) enum Verb {
     /// Import an OAI-PMH repository, or what has changed in it
     #[command(after_help = example!("harvest https://repository.example/oai --set physics"))]
     Harvest(Harvest),
+    /// List this group's papers
+    #[command(after_help = example!("list --collection refs.bib --sort year --limit 20"))]
+    List(List),
+    /// Set fields of a paper, whatever later imports say
+    #[command(after_help = example!("edit roe2004 year=2005 'journal=Distributed Computing'", "edit roe2004 year --reset"))]
+    Edit(Edit),
+    /// Give a paper a PDF
+    #[command(after_help = example!("attach roe2004 ~/Downloads/fulltext.pdf"))]
+    Attach(Attach),
+    /// Set who sees papers or a collection
+    #[command(after_help = example!("share roe2004 --with federation", "share --collection drafts.bib --with me"))]
+    Share(Share),
     /// Remove papers here and withdraw them from the federation
-    #[command(after_help = example!("remove --collection refs.bib"))]
+    #[command(after_help = example!("remove roe2004", "remove --collection refs.bib"))]
     Remove(Remove),
+    /// List the changes of the last 30 days
+    #[command(after_help = example!("history", "history --clear"))]
+    History {
+        /// Forget them, and for good what they removed
+        #[arg(long)]
+        clear: bool,
+    },
+    /// Take a change back
+    #[command(after_help = example!("undo", "undo 12"))]
+    Undo {
+        /// As `bibmesh history` shows it [default: the last change that stands]
+        number: Option<u64>,
+    },
     /// List what was merged and why, what might be, and versions of one work
     #[command(after_help = example!("duplicates"))]
     Duplicates,
@@ -80,6 +107,9 @@ pub(crate) enum Verb {
         /// Take out only the entry with this citation key
         #[arg(long, value_name = "KEY")]
         entry: Option<String>,
+        /// Or the one with this number, as `bibmesh duplicates` shows it
+        #[arg(long, value_name = "N", conflicts_with = "entry")]
+        entry_number: Option<u32>,
     },
     /// Write this peer's entries to standard output
     #[command(after_help = example!("export --format ris > library.ris"))]
@@ -112,8 +142,8 @@ pub(crate) enum Verb {
         /// Its id or the start of that, a DOI, an arXiv id or a citation key
         paper: String,
     },
-    /// Copy papers from the federation into this peer's library
-    #[command(after_help = example!("add lamport1978time-4e2b1a", "add arXiv:1706.03762 --online"))]
+    /// Copy papers from the federation into this peer's library, or enter one by hand
+    #[command(after_help = example!("add lamport1978time-4e2b1a", "add arXiv:1706.03762 --online", "add --new 'title=Gossip in Rings' 'author=Roe, Rita' year=2027 --private"))]
     Add(Add),
     /// Fetch a paper's PDF from a group that shares it
     #[command(after_help = example!("get 10.1145/359545.359563 --output clocks.pdf"))]
@@ -143,7 +173,7 @@ pub(crate) enum Verb {
     #[command(after_help = example!("classify < papers.jsonl"))]
     Classify,
     /// Set a paper's topics, whatever later imports say
-    #[command(after_help = example!("correct ID --topic H.3.3 --topic C.2.4", "correct ID --reset"))]
+    #[command(after_help = example!("correct roe2004 --topic H.3.3 --topic C.2.4", "correct roe2004 --reset"))]
     Correct(Correct),
     /// Print a ticket that lets one other group join
     #[command(after_help = example!("invite --expires 2d"))]

@@ -1,9 +1,11 @@
 //! What each verb asks and prints.
 
+mod audience;
 mod audit;
 mod cite;
 mod demo;
 mod duplicates;
+mod editing;
 mod federation;
 mod library;
 mod mirrors;
@@ -48,12 +50,21 @@ pub(crate) fn run(Arguments { home, json, verb }: Arguments) -> Result<Ending> {
         Verb::Sessions(arguments) => sessions::sessions(&client()?, arguments, json),
         Verb::Import(arguments) => library::import(&client, arguments, json),
         Verb::Harvest(arguments) => library::harvest(&client()?, arguments, json),
+        Verb::List(arguments) => editing::list(&client()?, arguments, json),
+        Verb::Edit(arguments) => editing::edit(&client()?, arguments, json),
+        Verb::Attach(arguments) => editing::attach(&client()?, arguments, json),
+        Verb::Share(arguments) => editing::share(&client()?, arguments, json),
+        Verb::History { clear: false } => editing::history(&client()?, json),
+        Verb::History { clear: true } => editing::clear_history(&client, json),
+        Verb::Undo { number } => editing::undo(&client()?, number, json),
         Verb::Remove(arguments) => library::remove(&client()?, arguments, json),
         Verb::Export(arguments) => library::export(&client()?, arguments, json),
         Verb::Duplicates => duplicates::duplicates(&client()?, json),
-        Verb::Merge { papers } => duplicates::decide(&client()?, "merge", papers, None, json),
-        Verb::Split { papers, entry } => {
-            duplicates::decide(&client()?, "split", papers, entry, json)
+        Verb::Merge { papers } => {
+            duplicates::decide(&client()?, "merge", papers, (None, None), json)
+        }
+        Verb::Split { papers, entry, entry_number } => {
+            duplicates::decide(&client()?, "split", papers, (entry, entry_number), json)
         }
         Verb::Backup { folder } => library::backup(&client()?, &folder, json),
         Verb::Restore { folder } => library::restore(&folder, home()?, json),

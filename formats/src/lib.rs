@@ -38,6 +38,7 @@ mod csl;
 mod dblp;
 mod detect;
 mod draft;
+mod edit;
 mod endnote;
 mod error;
 mod format;
@@ -69,6 +70,7 @@ mod zotero;
 
 pub use attached::attached_pdfs;
 pub use bibtex::{Filling, Patch};
+pub use edit::{EditError, is_same_field, read_edit, read_new_entry};
 pub use error::{Cause, Limit, ReadError};
 pub use format::{Format, UnknownFormat};
 pub use input::Encoding;
@@ -79,7 +81,7 @@ pub use pdf::{PdfContent, PdfError, is_pdf, read_pdf};
 pub use reader::Reader;
 pub use source::Source;
 pub use taxonomy::read_taxonomy;
-pub use write::{ExportFormat, Output, Writer};
+pub use write::{ExportFormat, Output, Writer, in_bibtex};
 
 /// A regular expression that is part of this crate.
 fn pattern(source: &str) -> regex::Regex {

@@ -138,7 +138,7 @@ impl<'a> Sink<'a> {
             self.warn(at, &format!("the key is repeated; this entry is kept as `{key}`"))?;
         }
         self.position.entry_line.set(at.line);
-        self.emit(Item::Entry(Entry { key, original, classes, role }))
+        self.emit(Item::Entry(Entry { key, original, classes, role, edits: Vec::new() }))
     }
 
     pub(crate) fn skip(&mut self, at: Place, reason: &str) -> Result<(), Stop> {

@@ -1,19 +1,23 @@
-//! Copying papers into this peer's library, from the federation or from a registry.
+//! Adding papers one by one: from the federation, from a registry, or by hand.
 
 mod registry;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use bibmesh_ontology::{CitationKey, Description, Dialect, Entry, Original, PaperId, Role};
+use bibmesh_formats::read_new_entry;
+use bibmesh_ontology::{CitationKey, Entry, Paper, PaperId};
 use bibmesh_query::search::Row;
 use bibmesh_query::{PaperView, QueryError};
-use bibmesh_store::{Audience, Destination};
+use bibmesh_store::{Audience, Destination, Extent, HeldPaper, Visibility};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::registry::Registries;
-use crate::error::{NodeError, Result};
+use crate::change;
+use crate::error::{NodeError, Result, refuse};
 use crate::import::{ADDED_ONE_BY_ONE, collection_name};
+use crate::import_request::audience_of;
 use crate::resources::Resources;
 use crate::tasks::blocking;
 
@@ -26,10 +30,19 @@ const DEFAULT_COLLECTION: &str = "added";
 pub struct AddRequest {
     /// Each by an id or its start, a DOI, an arXiv id or a citation key.
     pub papers: Vec<String>,
+    /// The fields of a paper that is entered by hand, by their BibTeX names. `type` gives its entry
+    /// type and `key` its citation key.
+    pub new: Option<BTreeMap<String, String>>,
     /// `added` if not given.
     pub collection: Option<String>,
     /// Whether to ask doi.org or arXiv for what no group has.
     pub online: bool,
+    /// Who is to see these papers, as for an import. It changes no other paper of the collection.
+    pub audience: Option<Audience>,
+    /// The audience `me` if true, and `federation` if false.
+    pub private: Option<bool>,
+    /// Report what would happen, and change nothing.
+    pub dry_run: bool,
 }
 
 /// What was added.
@@ -40,6 +53,13 @@ pub struct Addition {
     pub collection: String,
     /// One for each paper that was named.
     pub papers: Vec<AddedPaper>,
+    /// Who sees the new ones.
+    #[serde(flatten)]
+    pub visibility: Visibility,
+    /// Its number in the history, if it has changed anything.
+    pub change: Option<u64>,
+    /// Whether nothing was changed, on request.
+    pub dry_run: bool,
 }
 
 /// A paper that is in this peer's library now.
@@ -51,22 +71,81 @@ pub struct AddedPaper {
     pub paper: PaperView,
     /// What to cite it by.
     pub key: String,
-    /// The groups or the registry that it is from. There are none if this peer had it already.
+    /// The groups or the registry that it is from. There are none if this peer had it already, or if
+    /// it was entered by hand.
     pub from: Vec<String>,
+    /// Whether this peer did not have it.
+    pub new: bool,
+    /// Who sees it, unless this was a dry run.
+    pub audience: Option<Audience>,
+}
+
+/// What a name or some fields have led to.
+enum Found {
+    Held(PaperId, String),
+    /// With the groups or the registry that it is from.
+    New(Box<Entry>, Vec<String>),
 }
 
 /// A copy of another group's paper, which goes on answering to that one's id and key.
-fn entry_for(row: &Row, codes: Vec<String>) -> Entry {
+fn entry_for(row: &Row) -> Entry {
     let mut description = row.source().description.clone();
     (description.aliases, description.files, description.former_names) = Default::default();
     let is_renamed = PaperId::of(&description) != row.paper.id;
     description.aliases.extend(is_renamed.then_some(row.paper.id));
-    entry(row.key.clone(), description, codes)
+    Entry { classes: row.paper.topics.clone(), ..Entry::of(&row.key, description) }
 }
 
-fn entry(key: String, description: Description, classes: Vec<String>) -> Entry {
-    let original = Original { dialect: Dialect::Plain, kind: String::new(), fields: Vec::new() };
-    Entry { key, original, classes, role: Role::Paper(Box::new(description)) }
+fn held(resources: &Resources, row: &Row) -> Result<Option<HeldPaper>> {
+    let snapshot = resources.store.snapshot();
+    Ok(row.source().ids().find_map(|id| snapshot.held_paper(id).transpose()).transpose()?)
+}
+
+async fn find(
+    resources: &Arc<Resources>,
+    name: String,
+    registries: Option<&Arc<Registries>>,
+) -> Result<Found> {
+    let peer = resources.peer();
+    match (peer.find_paper(&name, Audience::Me).await, registries) {
+        (Ok(row), _) => {
+            // Little more than a title, as from a PDF, is worth replacing by what others know.
+            let is_enough = |own: &HeldPaper| {
+                own.paper.description.venue.is_some() || row.paper.venue.is_none()
+            };
+            if let Some(own) = held(resources, &row)?
+                .filter(|own| row.held_by.contains(&peer.name()) && is_enough(own))
+            {
+                return Ok(Found::Held(own.paper.id, row.key));
+            }
+            // Nothing of a private record may get into the copy.
+            let mut row = peer.find_paper(&name, Audience::Federation).await?;
+            peer.add_citations(std::slice::from_mut(&mut row), Audience::Federation).await?;
+            Ok(Found::New(entry_for(&row).into(), row.held_by))
+        }
+        (Err(QueryError::NoSuchPaper(_) | QueryError::OutOfReach(_)), Some(registries)) => {
+            let registries = registries.clone();
+            let (registry, description) =
+                blocking(resources, move |resources| registries.look_up(resources, &name)).await?;
+            let key = CitationKey::of(PaperId::of(&description), &description).to_string();
+            Ok(Found::New(Entry::of(key, description).into(), vec![registry.into()]))
+        }
+        (Err(error @ QueryError::NoSuchPaper(_)), _) if registry::can_look_up(&name) => {
+            Err(NodeError::NotFound(format!("{error}; `--online` asks its registry")))
+        }
+        (Err(error), _) => Err(error.into()),
+    }
+}
+
+fn entered(resources: &Resources, fields: BTreeMap<String, String>) -> Result<Found> {
+    let entry = read_new_entry(&Vec::from_iter(fields))?;
+    match resources.store.snapshot().papers_keyed(&entry.key, Audience::Me)?.is_empty() {
+        true => Ok(Found::New(entry.into(), Vec::new())),
+        false => refuse(format!(
+            "this library has a paper with the key `{}`; `bibmesh edit` changes that one",
+            entry.key
+        )),
+    }
 }
 
 pub(crate) async fn add(resources: &Arc<Resources>, request: AddRequest) -> Result<Addition> {
@@ -75,84 +154,88 @@ pub(crate) async fn add(resources: &Arc<Resources>, request: AddRequest) -> Resu
     if let Some(held) =
         collections.iter().find(|it| it.name == collection && it.origin != ADDED_ONE_BY_ONE)
     {
-        return Err(NodeError::Refused(format!(
+        return refuse(format!(
             "the collection {collection} comes from {}, whose next import would remove what is added; choose another",
             held.origin
-        )));
+        ));
     }
-    let (peer, registries) = (resources.peer(), Arc::new(Registries::default()));
-    let (mut papers, mut entries) = (Vec::new(), Vec::new());
+    let registries = request.online.then(Arc::default);
+    let mut found =
+        Vec::from_iter(request.new.map(|fields| entered(resources, fields)).transpose()?);
     for name in request.papers {
-        let (ids, key, from) = match peer.find_paper(&name, Audience::Me).await {
-            Ok(row)
-                if row.held_by.contains(&peer.name()) && !has_only_title_of(resources, &row)? =>
-            {
-                ([&[row.paper.id], &*row.paper.aliases].concat(), row.key, Vec::new())
-            }
-            Ok(_) => {
-                // Nothing of a private record may get into the copy.
-                let mut row = peer.find_paper(&name, Audience::Federation).await?;
-                peer.add_citations(std::slice::from_mut(&mut row), Audience::Federation).await?;
-                entries.push(entry_for(&row, row.paper.topics.clone()));
-                (Vec::new(), row.key, row.held_by)
-            }
-            Err(QueryError::NoSuchPaper(_) | QueryError::OutOfReach(_)) if request.online => {
-                let registries = registries.clone();
-                let (registry, description) =
-                    blocking(resources, move |resources| registries.look_up(resources, &name))
-                        .await?;
-                let id = PaperId::of(&description);
-                let key = CitationKey::of(id, &description).to_string();
-                entries.push(entry(key.clone(), description, Vec::new()));
-                (Vec::new(), key, vec![registry.into()])
-            }
-            Err(error @ QueryError::NoSuchPaper(_)) if registry::can_look_up(&name) => {
-                return Err(NodeError::NotFound(format!("{error}; `--online` asks its registry")));
-            }
-            Err(error) => return Err(error.into()),
-        };
-        papers.push((ids, key, from));
+        found.push(find(resources, name, registries.as_ref()).await?);
     }
-
     let destination = Destination {
+        audience: audience_of(request.audience, request.private),
         origin: ADDED_ONE_BY_ONE.into(),
-        partial: true,
-        ..Destination::named(&collection)
+        extent: Extent::Additions,
+        restores: true,
+        ..Destination::named(collection)
     };
-    blocking(resources, move |resources| {
-        if !entries.is_empty() {
-            let mut import = resources.store.import()?;
-            import.begin(&destination)?;
-            entries.into_iter().try_for_each(|entry| import.entry(entry))?;
-            import.commit()?;
-            resources.changed.notify_one();
-        }
-        let (snapshot, mut added) = (resources.store.snapshot(), Vec::new());
-        for (ids, key, from) in papers {
-            let ids = snapshot.papers_keyed(&key, Audience::Me)?.into_iter().chain(ids);
-            let paper = ids
-                .filter_map(|id| snapshot.paper(id, Audience::Me).transpose())
-                .next()
-                .transpose()?;
-            added.extend(paper.map(|paper| AddedPaper {
-                paper: PaperView::new(&paper, snapshot.taxonomy()),
-                key,
-                from,
-            }));
-        }
-        Ok(Addition { collection, papers: added })
-    })
-    .await
+    blocking(resources, move |resources| store(resources, destination, found, request.dry_run))
+        .await
 }
 
-/// Whether this peer shares little more than the title of a paper, as from a PDF, and others
-/// know where it appeared.
-fn has_only_title_of(resources: &Resources, row: &Row) -> Result<bool> {
-    let (snapshot, mut ids) =
-        (resources.store.snapshot(), row.paper.aliases.iter().chain([&row.paper.id]));
-    let own =
-        ids.find_map(|id| snapshot.paper(*id, Audience::Federation).transpose()).transpose()?;
-    Ok(row.held_by.len() > 1
-        && row.paper.venue.is_some()
-        && own.is_some_and(|it| it.description.venue.is_none()))
+fn store(
+    resources: &Resources,
+    destination: Destination,
+    found: Vec<Found>,
+    dry_run: bool,
+) -> Result<Addition> {
+    let (mut entries, mut narrower) = (Vec::new(), Vec::new());
+    for found in &found {
+        match found {
+            Found::New(entry, _) => entries.push((**entry).clone()),
+            Found::Held(id, _) => {
+                let held = resources.store.snapshot().held_paper(*id)?;
+                narrower.extend(
+                    held.filter(|it| Some(it.audience) < destination.audience).map(|_| *id),
+                );
+            }
+        }
+    }
+    let titles = entries.iter().filter_map(Entry::description).map(|it| change::quoted(&it.title));
+    let named = if entries.is_empty() {
+        change::titles(resources, &narrower)?
+    } else {
+        change::some_of(titles, entries.len())
+    };
+    let mut change = change::begin(resources, &format!("add {named} to {}", destination.name))?;
+    destination.audience.map_or(Ok(()), |audience| change.share_papers(&narrower, audience))?;
+    if !entries.is_empty() {
+        change.begin(&destination)?;
+        entries.into_iter().try_for_each(|entry| change.entry(entry))?;
+    }
+    let outcome = if dry_run { change.finish(false)? } else { change::commit(resources, change)? };
+    let papers =
+        found.into_iter().map(|found| added(resources, found, dry_run)).collect::<Result<_>>()?;
+    Ok(Addition {
+        collection: destination.name,
+        papers,
+        visibility: outcome.visibility,
+        change: outcome.change,
+        dry_run,
+    })
+}
+
+fn added(resources: &Resources, found: Found, dry_run: bool) -> Result<AddedPaper> {
+    let snapshot = resources.store.snapshot();
+    let (id, key, from, unstored) = match found {
+        Found::Held(id, key) => (Some(id), key, Vec::new(), None),
+        Found::New(entry, from) => {
+            let id = snapshot.papers_keyed(&entry.key, Audience::Me)?.pop().filter(|_| !dry_run);
+            let description = entry.description().cloned().unwrap_or_default();
+            (
+                id,
+                entry.key,
+                from,
+                Some(Paper { id: PaperId::of(&description), description, topics: Vec::new() }),
+            )
+        }
+    };
+    let (held, new) =
+        (id.map(|id| crate::list::held(resources, id)).transpose()?, unstored.is_some());
+    let audience = held.as_ref().map(|it| it.audience);
+    let paper = held.map(|it| it.paper).or(unstored).ok_or(NodeError::Crashed)?;
+    Ok(AddedPaper { paper: PaperView::new(&paper, snapshot.taxonomy()), key, from, new, audience })
 }

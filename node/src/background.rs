@@ -10,6 +10,7 @@ use tokio::sync::{Notify, watch};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
+use crate::change::keep_forgetting;
 use crate::follow::keep_following;
 use crate::leave_notice::keep_delivering;
 use crate::model::{ModelKeeper, keep_embedding};
@@ -49,6 +50,7 @@ impl BackgroundTasks {
             tasks.spawn(keep_delivering(Arc::downgrade(resources)));
             tasks.spawn(keep_card(Arc::downgrade(resources), table));
             tasks.spawn(keep_following(Arc::downgrade(resources)));
+            tasks.spawn(keep_forgetting(Arc::downgrade(resources)));
             tasks.spawn(keep_embedding(Arc::downgrade(&self.model)));
         }
         *self.tasks.lock() = tasks;

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-use bibmesh_ontology::PaperId;
-use bibmesh_query::PaperView;
-use bibmesh_store::{Audience, Decision, Duplicates};
+use bibmesh_store::{Duplicates, EntryName, Regrouping};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::error::{NodeError, Result};
+use crate::change::{self, own_papers, titles};
+use crate::edit::Changed;
+use crate::error::{Result, refuse};
 use crate::resources::Resources;
 use crate::tasks::blocking;
 
@@ -21,52 +21,45 @@ pub struct Ruling {
     pub papers: Vec<String>,
     /// In splitting one paper: the citation key of the one entry to take out of it.
     pub entry: Option<String>,
+    /// Or that entry's number, which tells it from others with its key.
+    pub entry_number: Option<u32>,
 }
 
 pub(crate) async fn duplicates(resources: &Arc<Resources>) -> Result<Duplicates> {
     blocking(resources, |resources| Ok(resources.store.snapshot().duplicates()?)).await
 }
 
-pub(crate) async fn merge(resources: &Arc<Resources>, ruling: Ruling) -> Result<Vec<PaperView>> {
+pub(crate) async fn merge(resources: &Arc<Resources>, ruling: Ruling) -> Result<Changed> {
     let ids = own_papers(resources, &ruling.papers).await?;
-    if ruling.entry.is_some() || ids.len() < 2 {
-        return Err(NodeError::Refused("a merge takes two or more papers, and no entry".into()));
+    if ruling.entry.is_some() || ruling.entry_number.is_some() || ids.len() < 2 {
+        return refuse("a merge takes two or more papers, and no entry");
     }
-    decide(resources, Decision::Merge(ids)).await
+    regroup(resources, "merge", Regrouping::Merge(ids)).await
 }
 
-pub(crate) async fn split(resources: &Arc<Resources>, ruling: Ruling) -> Result<Vec<PaperView>> {
+pub(crate) async fn split(resources: &Arc<Resources>, ruling: Ruling) -> Result<Changed> {
     let ids = own_papers(resources, &ruling.papers).await?;
-    let decision = match (&ids[..], ruling.entry) {
-        ([id], None) => Decision::Split(*id),
-        ([id], Some(key)) => Decision::Detach(*id, key),
-        ([_, ..], None) => Decision::KeepApart(ids),
-        _ => {
-            return Err(NodeError::Refused(
-                "a split takes papers, or one paper and an entry".into(),
-            ));
+    let entry = ruling.entry_number.map(EntryName::Number).or(ruling.entry.map(EntryName::Key));
+    match (&ids[..], entry) {
+        ([id], None) => regroup(resources, "split", Regrouping::Split(*id)).await,
+        ([id], Some(entry)) => {
+            regroup(resources, "take an entry out of", Regrouping::Detach(*id, entry)).await
         }
-    };
-    decide(resources, decision).await
-}
-
-async fn own_papers(resources: &Resources, names: &[String]) -> Result<Vec<PaperId>> {
-    let mut ids = Vec::new();
-    for name in names {
-        ids.push(resources.peer().find_own_paper(name).await?.paper.id);
+        ([_, ..], None) => regroup(resources, "keep apart", Regrouping::KeepApart(ids)).await,
+        _ => refuse("a split takes papers, or one paper and an entry"),
     }
-    Ok(ids)
 }
 
-async fn decide(resources: &Arc<Resources>, decision: Decision) -> Result<Vec<PaperView>> {
+async fn regroup(
+    resources: &Arc<Resources>,
+    verb: &'static str,
+    regrouping: Regrouping,
+) -> Result<Changed> {
     blocking(resources, move |resources| {
-        let mut change = resources.store.import()?;
-        change.decide(&decision)?;
-        let ids = change.finish(true)?.decided;
-        resources.changed.notify_one();
-        let snapshot = resources.store.snapshot();
-        let papers = ids.iter().filter_map(|id| snapshot.paper(*id, Audience::Me).transpose());
-        papers.map(|paper| Ok(PaperView::new(&paper?, snapshot.taxonomy()))).collect()
+        let summary = format!("{verb} {}", titles(resources, regrouping.papers())?);
+        let mut change = change::begin(resources, &summary)?;
+        change.regroup(&regrouping)?;
+        Changed::of(resources, change::commit(resources, change)?)
     })
     .await
 }

@@ -32,6 +32,16 @@ pub enum NodeError {
     /// The request cannot be met as it is. The text says what can be.
     #[error("{0}")]
     Refused(String),
+    /// An import would take over a collection, or remove most of one.
+    #[error("{reason}")]
+    Takeover {
+        /// Which one.
+        collection: String,
+        /// Whether the import has no record at all.
+        is_empty: bool,
+        /// What would be lost, and how to do it on purpose.
+        reason: String,
+    },
     /// What was asked about does not exist.
     #[error("{0}")]
     NotFound(String),
@@ -55,6 +65,12 @@ pub(crate) fn at(path: &Path) -> impl FnOnce(std::io::Error) -> NodeError {
 impl From<StoreError> for NodeError {
     fn from(error: StoreError) -> Self {
         Self::Query(error.into())
+    }
+}
+
+impl From<bibmesh_formats::EditError> for NodeError {
+    fn from(error: bibmesh_formats::EditError) -> Self {
+        Self::Refused(error.to_string())
     }
 }
 

@@ -36,6 +36,8 @@ const SPONSOR_ADDRESSES: usize = 3;
 pub struct InitRequest {
     /// The group's name.
     pub name: Option<String>,
+    /// Who uses this home, as its history names them.
+    pub person: Option<String>,
     /// A SKOS or `SubTopic` file with the topics of a federation that this peer founds.
     pub taxonomy: Option<PathBuf>,
     /// How many copies of everything such a federation keeps.
@@ -86,10 +88,14 @@ impl Membership {
     }
 
     pub(crate) async fn init(&self, request: InitRequest) -> Result<()> {
-        let name = request.name.as_deref().map(text::tidy);
-        if name.as_ref().is_some_and(|name| name.is_empty() || name.chars().count() > LONGEST_NAME)
+        let [name, person] =
+            [&request.name, &request.person].map(|name| name.as_deref().map(text::tidy));
+        if name
+            .iter()
+            .chain(&person)
+            .any(|name| name.is_empty() || name.chars().count() > LONGEST_NAME)
         {
-            return refuse(format!("a group's name has 1 to {LONGEST_NAME} characters"));
+            return refuse(format!("a name has 1 to {LONGEST_NAME} characters"));
         }
         if request.replicas.is_some_and(|replicas| !(1..=MOST_REPLICAS).contains(&replicas)) {
             return refuse(format!("a federation keeps 1 to {MOST_REPLICAS} copies"));
@@ -121,6 +127,7 @@ impl Membership {
         }
         self.resources.home.update(|state| {
             state.name = name.or(state.name.take());
+            state.person = person.or(state.person.take());
             state.replicas = request.replicas.or(state.replicas);
         })?;
         match table {

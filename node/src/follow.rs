@@ -8,7 +8,7 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use crate::error::Result;
-use crate::import::{Files, Reading, fingerprint, import_files};
+use crate::import::{Files, Reading, fingerprint, import_files, is_most};
 use crate::resources::Resources;
 use crate::state::{Fingerprint, Followed};
 use crate::tasks::blocking;
@@ -34,18 +34,21 @@ fn files_of(resources: &Resources, name: &str, request: &ImportRequest) -> Resul
 /// Imports the collections whose files differ from last time and have the fingerprints in `before`.
 fn follow_once(resources: &Resources, before: &mut BTreeMap<String, Fingerprint>) -> Result<()> {
     for (name, followed) in resources.home.state().followed {
+        let collections = resources.store.snapshot().collections()?;
+        let Some(collection) = followed.feeds(&name, &collections) else { continue };
         let files = files_of(resources, &name, &followed.request);
         let now = files.as_ref().map_or(0, fingerprint);
         if before.insert(name.clone(), now) != Some(now) || now == followed.fingerprint {
             continue;
         }
-        let held =
-            resources.store.snapshot().collection(&name).map_or(0, |c| c.entries + c.triples);
+        let held = collection.records().total();
         let mut seems_cut = false;
         // A writer that has stalled may have stopped between two records.
-        let mut spares = |Reading { records, skipped, cut, has_lost_an_end, .. }: &Reading| {
+        let mut spares = |Reading { records, skipped, cut, has_lost_an_end, .. }: &Reading,
+                          loss| {
             let is_shorter = *records < held && (cut.is_some() || *has_lost_an_end);
             seems_cut = (*records < held && 2 * records <= held)
+                || is_most(loss)
                 || is_shorter
                 || *skipped > followed.skipped;
             seems_cut
@@ -62,7 +65,7 @@ fn follow_once(resources: &Resources, before: &mut BTreeMap<String, Fingerprint>
         });
         let trouble = match &outcome {
             Ok(_) if seems_cut => Some(
-                "its file seems cut short, so nothing was removed; import it to confirm".to_owned(),
+                "its file seems cut short, so nothing was removed; import it with --replace to confirm".to_owned(),
             ),
             Ok(_) => None,
             Err(error) => Some(error.to_string()),
@@ -73,17 +76,34 @@ fn follow_once(resources: &Resources, before: &mut BTreeMap<String, Fingerprint>
             }
             None => tracing::info!(collection = name, "a followed file was imported again"),
         }
+        let paths = resources.store.snapshot().collection(&name).map(|it| (it.id, it.paths)).ok();
         let whole =
             outcome.ok().filter(|_| !seems_cut).and_then(|mut it| it.readings.remove(&name));
         let (skipped, ends) =
             whole.map_or((followed.skipped, followed.ends), |it| (it.skipped, it.ends));
         resources.home.update(|state| {
             state.followed.entry(name).and_modify(|entry| {
-                *entry = Followed { fingerprint: now, skipped, ends, trouble, ..followed }
+                *entry = Followed {
+                    collection: paths,
+                    fingerprint: now,
+                    skipped,
+                    ends,
+                    trouble,
+                    ..followed
+                }
             });
         })?;
     }
     Ok(())
+}
+
+/// Imports the followed files that have changed, taking them to have stopped changing.
+pub(crate) async fn follow_now(resources: &Arc<Resources>) -> Result<()> {
+    blocking(resources, |resources| {
+        let mut before = BTreeMap::new();
+        follow_once(resources, &mut before).and_then(|()| follow_once(resources, &mut before))
+    })
+    .await
 }
 
 pub(crate) async fn keep_following(resources: Weak<Resources>) {

@@ -5,7 +5,7 @@ mod run;
 
 use std::sync::Arc;
 
-use bibmesh_store::Destination;
+use bibmesh_store::{Audience, Destination, Extent};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -13,6 +13,7 @@ use self::repository::Repository;
 use self::run::Harvest;
 use crate::error::{NodeError, Result};
 use crate::import::collection_name;
+use crate::import_request::audience_of;
 use crate::resources::Resources;
 use crate::state::Bookmark;
 use crate::tasks::blocking;
@@ -29,7 +30,10 @@ pub struct HarvestRequest {
     pub set: Option<String>,
     /// The collection to put them in; by default it is named after the URL.
     pub collection: Option<String>,
-    /// Whether to keep them from all other peers. If not given, the collection stays as it is.
+    /// Who is to see them, as for an import.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub audience: Option<Audience>,
+    /// The audience `me` if true, and `federation` if false.
     pub private: Option<bool>,
     /// Whether to compare all identifiers with the repository's, even if that is not due.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
@@ -82,11 +86,11 @@ fn harvest_pages(
     let repository = &Repository::at(&url, resources.home.scratch()?)?;
     let report = ImportReport { collections: vec![name.clone()], ..ImportReport::default() };
     let destination = Destination {
-        name,
         must_exist: exists,
-        private: request.private,
+        audience: audience_of(request.audience, request.private),
         origin: url,
-        partial: true,
+        extent: Extent::Changes,
+        ..Destination::named(name)
     };
     Harvest { resources, repository, destination, bookmark, progress, report }.run(request.compare)
 }

@@ -7,6 +7,7 @@ mod caller;
 mod connections;
 mod content;
 mod duplicates;
+mod editing;
 mod endpoint;
 mod error;
 mod guard;

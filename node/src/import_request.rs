@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use bibmesh_formats::{Encoding, Format};
+use bibmesh_store::Audience;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +16,9 @@ pub struct ImportPath {
     /// What messages call it, and what its collection is named after; the path if not given.
     #[serde(default)]
     pub name: Option<String>,
+    /// Whether it is a copy of a pipe or an upload, which will not be there again.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub temporary: bool,
 }
 
 /// What to import, and how.
@@ -31,12 +35,25 @@ pub struct ImportRequest {
     /// That of their text, where it is neither UTF-8 nor UTF-16.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub encoding: Option<Encoding>,
-    /// Whether to keep them from all other peers. If not given, a collection stays as it is.
+    /// Who is to see them. If not given, a collection keeps its audience, a new one is the
+    /// federation's, and a work that is held only for a narrower audience stays so.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub audience: Option<Audience>,
+    /// The audience `me` if true, and `federation` if false.
     pub private: Option<bool>,
     /// Whether members may fetch their PDFs. If not given, each file stays as it is, and a new one
     /// is not shared.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub share_files: Option<bool>,
+    /// Let the files take over a collection that others filled, or remove most of one.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub replace: bool,
+    /// Where they would do that, put them into a collection of their own, such as `refs.bib (2)`.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub keep_both: bool,
+    /// Bring back the papers among them that a person has removed.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub restore: bool,
     /// Import nothing if any entry has to be skipped.
     pub strict: bool,
     /// Report what would happen, and change nothing.
@@ -49,8 +66,17 @@ impl ImportRequest {
     /// Imports these files or folders, with every other setting at its default.
     pub fn of(paths: impl IntoIterator<Item = PathBuf>) -> Self {
         Self {
-            paths: paths.into_iter().map(|path| ImportPath { path, name: None }).collect(),
+            paths: paths
+                .into_iter()
+                .map(|path| ImportPath { path, name: None, temporary: false })
+                .collect(),
             ..Self::default()
         }
     }
+}
+
+/// The audience that a request asks for in either of its two ways. The narrower one wins.
+pub(crate) fn audience_of(audience: Option<Audience>, private: Option<bool>) -> Option<Audience> {
+    let private = private.map(|is| if is { Audience::Me } else { Audience::Federation });
+    audience.into_iter().chain(private).min()
 }

@@ -7,8 +7,8 @@ use std::time::Duration;
 
 use bibmesh_formats::Output;
 use bibmesh_ontology::{Description, FileId, PaperId};
+use bibmesh_query::Peer;
 use bibmesh_query::mirror::MirrorReport;
-use bibmesh_query::{PaperView, Peer};
 use bibmesh_store::{Audience, Duplicates};
 use libp2p::Multiaddr;
 
@@ -18,24 +18,28 @@ use crate::background::BackgroundTasks;
 use crate::backup::{self, Check};
 use crate::cite::{self, Bibliography, CiteRequest};
 use crate::duplicates::{self, Ruling};
+use crate::edit::{self, AttachRequest, Changed, EditRequest, ShareRequest};
 use crate::error::Result;
 use crate::export::{self, ExportRequest};
 use crate::federation::{InitRequest, InviteRequest, Membership};
 use crate::get::{self, Fetched, GetRequest};
 use crate::harvest::{self, HarvestRequest};
+use crate::history::{self, HistoryEntry, UndoRequest, Undone};
 use crate::home::Home;
 use crate::import::{self, ImportReport};
 use crate::import_request::ImportRequest;
+use crate::list::{self, ListRequest, Listing, PaperFields};
 use crate::members::{self, Member};
 use crate::model::{InstallRequest, ModelKeeper, ModelStatus};
 use crate::progress::Progress;
-use crate::remove::{self, Removal};
+use crate::remove::{self, Removal, Removed};
 use crate::resources::Resources;
 use crate::serve_options::ServeOptions;
 use crate::status::{self, Status};
+
 use crate::ticket::Ticket;
 use crate::topics::{self, TopicPage};
-use crate::{serve, sync};
+use crate::{change, follow, serve, sync};
 
 /// A peer with its home open. It reaches its federation as a client until it is told to
 /// [`serve`](Node::serve).
@@ -50,6 +54,7 @@ impl Node {
     /// Opens the knowledge base and the federation that are in `home`.
     pub async fn open(home: Home) -> Result<Arc<Self>> {
         let resources = Resources::open(home).await?;
+        change::forget_old(&resources);
         let model = Arc::new(ModelKeeper::new(resources.clone()));
         let background = Arc::new(BackgroundTasks::new(resources.clone(), model.clone()));
         let membership = Membership::new(resources.clone(), model.clone(), background.clone());
@@ -109,6 +114,11 @@ impl Node {
         import::import(&self.resources, request, progress).await
     }
 
+    /// Imports now the followed files that have changed, which a serving peer does by itself.
+    pub async fn import_followed(self: &Arc<Self>) -> Result<()> {
+        follow::follow_now(&self.resources).await
+    }
+
     /// Imports the records that are new, changed or deleted since the last harvest. Each page is
     /// committed as it comes, so an interrupted harvest loses nothing.
     pub async fn harvest(
@@ -124,10 +134,49 @@ impl Node {
         add::add(&self.resources, request).await
     }
 
-    /// Removes a collection or papers here, and has them withdrawn from the federation. Returns
-    /// how many entries and triples went.
-    pub async fn remove(self: &Arc<Self>, removal: Removal) -> Result<u64> {
+    /// Removes a collection or papers here, and has them withdrawn from the federation.
+    pub async fn remove(self: &Arc<Self>, removal: Removal) -> Result<Removed> {
         remove::remove(&self.resources, removal).await
+    }
+
+    /// This group's papers.
+    pub async fn list(self: &Arc<Self>, request: ListRequest) -> Result<Listing> {
+        list::list(&self.resources, request).await
+    }
+
+    /// One of this group's papers, with the fields that can be edited.
+    pub async fn fields(&self, paper: &str) -> Result<PaperFields> {
+        list::fields(&self.resources, paper).await
+    }
+
+    /// Sets fields of a paper, whatever later imports say, or hands them back to its file.
+    pub async fn edit(self: &Arc<Self>, request: EditRequest) -> Result<Changed> {
+        edit::edit(&self.resources, request).await
+    }
+
+    /// Gives a paper a PDF, whatever later imports say.
+    pub async fn attach(self: &Arc<Self>, request: AttachRequest) -> Result<Changed> {
+        edit::attach(&self.resources, request).await
+    }
+
+    /// Sets who sees some papers, or a collection.
+    pub async fn share(self: &Arc<Self>, request: ShareRequest) -> Result<Changed> {
+        edit::share(&self.resources, request).await
+    }
+
+    /// The changes of the last 30 days, newest first.
+    pub fn history(&self) -> Result<Vec<HistoryEntry>> {
+        history::history(&self.resources)
+    }
+
+    /// Takes a change back. That is a change too.
+    pub async fn undo(self: &Arc<Self>, request: UndoRequest) -> Result<Undone> {
+        history::undo(&self.resources, request).await
+    }
+
+    /// Forgets all changes and what they displaced, and returns how many they were.
+    pub async fn clear_history(self: &Arc<Self>) -> Result<u64> {
+        history::clear(&self.resources).await
     }
 
     /// What was merged among this peer's entries, what might be, and which papers are versions.
@@ -136,12 +185,12 @@ impl Node {
     }
 
     /// Makes papers one for good, and returns that one.
-    pub async fn merge(self: &Arc<Self>, ruling: Ruling) -> Result<Vec<PaperView>> {
+    pub async fn merge(self: &Arc<Self>, ruling: Ruling) -> Result<Changed> {
         duplicates::merge(&self.resources, ruling).await
     }
 
     /// Takes one paper apart for good, or keeps several apart, and returns the papers that result.
-    pub async fn split(self: &Arc<Self>, ruling: Ruling) -> Result<Vec<PaperView>> {
+    pub async fn split(self: &Arc<Self>, ruling: Ruling) -> Result<Changed> {
         duplicates::split(&self.resources, ruling).await
     }
 

@@ -1,4 +1,4 @@
-//! Taking papers and collections out of the knowledge base.
+//! Taking papers and collections out of the library.
 
 use std::sync::Arc;
 
@@ -6,6 +6,7 @@ use bibmesh_ontology::PaperId;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::change;
 use crate::error::Result;
 use crate::resources::Resources;
 use crate::tasks::blocking;
@@ -16,28 +17,36 @@ use crate::tasks::blocking;
 pub struct Removal {
     /// A whole collection.
     pub collection: Option<String>,
-    /// Papers, each with all its entries.
+    /// Papers, each with all its entries. They stay removed whatever later imports say.
     pub ids: Vec<PaperId>,
+    /// More papers, each by the start of an id, a DOI, an arXiv id or a citation key.
+    pub papers: Vec<String>,
 }
 
-pub(crate) async fn remove(resources: &Arc<Resources>, removal: Removal) -> Result<u64> {
+/// What was removed.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Removed {
+    /// How many entries and triples went.
+    pub removed: u64,
+    /// Its number in the history.
+    pub change: Option<u64>,
+}
+
+pub(crate) async fn remove(resources: &Arc<Resources>, removal: Removal) -> Result<Removed> {
+    let Removal { collection, mut ids, papers } = removal;
+    ids.extend(change::own_papers(resources, &papers).await?);
     blocking(resources, move |resources| {
-        let name = removal
-            .collection
-            .map(|name| resources.store.snapshot().collection(&name).map(|c| c.name))
-            .transpose()?;
-        let mut change = resources.store.import()?;
-        change.remove_papers(&removal.ids)?;
+        let name = collection
+            .map(|name| resources.store.snapshot().collection(&name))
+            .transpose()?
+            .map(|it| it.name);
+        let named = name.clone().map_or_else(|| change::titles(resources, &ids), Ok)?;
+        let mut change = change::begin(resources, &format!("remove {named}"))?;
+        change.remove_papers(&ids)?;
         name.iter().try_for_each(|name| change.remove_collection(name))?;
-        let removed = change.commit()?.removed;
-        resources.changed.notify_one();
-        resources.store.sweep_files()?;
-        if let Some(name) = name {
-            resources
-                .home
-                .update(|state| _ = (state.followed.remove(&name), state.harvests.remove(&name)))?;
-        }
-        Ok(removed)
+        let outcome = change::commit(resources, change)?;
+        Ok(Removed { removed: outcome.tally.removed, change: outcome.change })
     })
     .await
 }

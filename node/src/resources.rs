@@ -67,7 +67,18 @@ impl Resources {
         };
         let is_blank = || damaged(&home.path().join(FEDERATION_FILE));
         let table = disk.as_ref().map(|disk| open(disk)?.ok_or_else(is_blank)).transpose()?;
-        home.update(|state| state.has_knowledge = true)?;
+        let collections = store.snapshot().collections()?;
+        home.update(|state| {
+            state.has_knowledge = true;
+            for (name, followed) in
+                state.followed.iter_mut().filter(|(_, it)| it.collection.is_none())
+            {
+                followed.collection = collections
+                    .iter()
+                    .find(|it| it.name == *name)
+                    .map(|it| (it.id, it.paths.clone()));
+            }
+        })?;
         let session = RwLock::new(Session {
             peer: Peer::new("", store.clone(), None),
             disk: None,
@@ -90,6 +101,11 @@ impl Resources {
 
     pub(crate) fn name(&self) -> String {
         self.home.state().name.unwrap_or_else(|| format!("group-{:?}", self.home.identity().id()))
+    }
+
+    /// Whom the history names for a change.
+    pub(crate) fn person(&self) -> String {
+        self.home.state().person.unwrap_or_else(|| self.name())
     }
 
     pub(crate) fn is_serving(&self) -> bool {

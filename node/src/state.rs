@@ -1,9 +1,11 @@
 //! What a home keeps in `state.json`.
 
 use std::collections::BTreeMap;
+use std::path::Path;
 
 use bibmesh_index::{LeaveNotice, MemberId, Table};
 use bibmesh_query::search::History;
+use bibmesh_store::Collection;
 use serde::{Deserialize, Serialize};
 
 use crate::import_request::ImportRequest;
@@ -13,6 +15,8 @@ use crate::import_request::ImportRequest;
 #[serde(default)]
 pub(crate) struct State {
     pub(crate) name: Option<String>,
+    /// Who uses this home.
+    pub(crate) person: Option<String>,
     /// Whether there has been a knowledge base, so that a vanished one is not taken for a new one.
     pub(crate) has_knowledge: bool,
     /// For a federation that this peer founds.
@@ -39,6 +43,10 @@ pub(crate) type Fingerprint = u64;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Followed {
     pub(crate) request: ImportRequest,
+    /// The collection's id and paths. The following rests while the collection is removed or has other
+    /// files, and goes on if that is taken back. Format 2 lacks this until the home is opened.
+    #[serde(default)]
+    pub(crate) collection: Option<(u32, Vec<String>)>,
     #[serde(rename = "looks")]
     pub(crate) fingerprint: Fingerprint,
     /// How many records were skipped when the files were last taken to be whole.
@@ -48,6 +56,23 @@ pub(crate) struct Followed {
     pub(crate) ends: Ends,
     /// Why the collection may not match its files.
     pub(crate) trouble: Option<String>,
+}
+
+impl Followed {
+    /// The collection of this name, if it is still the one that is followed.
+    pub(crate) fn feeds<'c>(
+        &self,
+        name: &str,
+        collections: &'c [Collection],
+    ) -> Option<&'c Collection> {
+        let (id, paths) = self.collection.as_ref()?;
+        let resolved = |paths: &[String]| {
+            Vec::from_iter(paths.iter().map(|it| Path::new(it).canonicalize().unwrap_or(it.into())))
+        };
+        collections
+            .iter()
+            .find(|it| it.name == name && it.id == *id && resolved(&it.paths) == resolved(paths))
+    }
 }
 
 /// How far the harvest of a collection has come.

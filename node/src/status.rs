@@ -6,6 +6,7 @@ use std::time::Duration;
 use bibmesh_index::{Refusal, Table};
 use bibmesh_query::mirror::MirrorReport;
 use bibmesh_query::watch::MOST_PARTIAL_MATCHES;
+use bibmesh_store::{Audience, ByAudience, Collection};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -44,6 +45,10 @@ pub struct CollectionStatus {
     pub name: String,
     /// Whether it is kept from all other peers.
     pub private: bool,
+    /// Who sees what comes into it.
+    pub audience: Audience,
+    /// How many of its entries and triples each audience has. Single papers may differ from it.
+    pub audiences: ByAudience,
     /// How many entries it has.
     pub entries: u64,
     /// How many triples were imported into it as such.
@@ -152,15 +157,20 @@ pub(crate) async fn mirrors(resources: &Resources) -> Result<MirrorReport> {
 /// This peer's collections, by name.
 pub(crate) fn collections(resources: &Resources) -> Result<Vec<CollectionStatus>> {
     let followed = resources.home.state().followed;
-    let status = |c: bibmesh_store::Collection| CollectionStatus {
-        followed: followed.contains_key(&c.name),
-        name: c.name,
-        private: c.private,
-        entries: c.entries,
-        triples: c.triples,
-        origin: c.origin,
+    let collections = resources.store.snapshot().collections()?;
+    let status = |it: &Collection| CollectionStatus {
+        name: it.name.clone(),
+        private: it.audience < Audience::Federation,
+        audience: it.audience,
+        audiences: it.records(),
+        entries: it.entries.total(),
+        triples: it.triples.total(),
+        origin: it.origin.clone(),
+        followed: followed
+            .get(&it.name)
+            .is_some_and(|followed| followed.feeds(&it.name, &collections).is_some()),
     };
-    Ok(resources.store.snapshot().collections()?.into_iter().map(status).collect())
+    Ok(collections.iter().map(status).collect())
 }
 
 pub(crate) async fn status(resources: &Arc<Resources>, model: &ModelKeeper) -> Result<Status> {
@@ -197,7 +207,7 @@ async fn federation_status(
 ) -> Result<FederationStatus> {
     let (peer, roster, health) = (resources.peer(), table.roster(), table.health()?);
     let (mirrors, is_written) = (mirrors(resources).await?, peer.is_written()?);
-    let is_shared = |c: &CollectionStatus| !c.private && c.entries + c.triples > 0;
+    let is_shared = |c: &CollectionStatus| c.audiences.federation > 0;
     let (findable, while_off) = match roster.has_others(table.me()) {
         false => {
             (Findable::NothingShared, "There is no other member to look for its papers.".into())
@@ -281,7 +291,8 @@ async fn advise(
     );
     for (name, followed) in resources.home.state().followed {
         say(
-            followed.trouble.is_some(),
+            followed.trouble.is_some()
+                && status.collections.iter().any(|it| it.name == name && it.followed),
             format!(
                 "Collection {name} may be out of date: {}.",
                 followed.trouble.unwrap_or_default()

@@ -9,6 +9,7 @@ use bibmesh_store::Audience;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::change;
 use crate::error::{NodeError, Result};
 use crate::resources::Resources;
 use crate::tasks::blocking;
@@ -157,10 +158,10 @@ pub(crate) async fn correct(
                 "a paper has at most three topics, all below the root".into(),
             ));
         }
-        let mut change = resources.store.import()?;
+        let summary = format!("correct the topics of {}", change::titles(resources, &[id])?);
+        let mut change = change::begin(resources, &summary)?;
         change.correct(id, topics.as_deref())?;
-        change.commit()?;
-        resources.changed.notify_one();
+        change::commit(resources, change)?;
         let paper = resources.store.snapshot().paper(id, Audience::Me)?;
         Ok(paper
             .iter()

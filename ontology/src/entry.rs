@@ -1,9 +1,9 @@
 use serde::{Deserialize, Serialize};
 
-use crate::Description;
+use crate::{Description, Edit, numbered_fields};
 
 /// One record of an imported file. It never leaves the peer; only its [`Description`] is shared.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Entry {
     /// The citation key, unique within one import. It tells a changed entry from a new one.
     pub key: String,
@@ -13,9 +13,21 @@ pub struct Entry {
     pub classes: Vec<String>,
     /// What the record is for.
     pub role: Role,
+    /// The fields that a person has set. The description has them already, and the original does not.
+    pub edits: Vec<Edit>,
 }
 
+numbered_fields!(Entry { 0 key, 1 original, 2 role; 3 classes, 4 edits });
+
 impl Entry {
+    /// An entry that no file has, and that has nothing but its description.
+    pub fn of(key: impl Into<String>, description: Description) -> Self {
+        let original =
+            Original { dialect: Dialect::Plain, kind: String::new(), fields: Vec::new() };
+        let (key, role) = (key.into(), Role::Paper(description.into()));
+        Self { key, original, classes: Vec::new(), role, edits: Vec::new() }
+    }
+
     /// The [`Original::kind`] of an entry that was made from a PDF.
     pub const OF_PDF: &str = "application/pdf";
 

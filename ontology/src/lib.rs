@@ -22,6 +22,7 @@ mod ccs;
 mod citation_key;
 mod described;
 mod description;
+mod edit;
 mod entry;
 mod file;
 pub mod id_terms;
@@ -39,6 +40,7 @@ pub mod vocabulary;
 
 pub use citation_key::{CitationKey, FormerName, Tag};
 pub use description::{Citation, Description, Kind};
+pub use edit::{Edit, Stated};
 pub use entry::{Dialect, Entry, Field, Original, Role};
 pub use file::FileId;
 pub use identifier::{Doi, Identifier, Scheme};

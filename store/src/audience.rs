@@ -1,6 +1,7 @@
 //! Who may see a paper.
 
 use std::fmt;
+use std::ops::{Add, Index, IndexMut};
 use std::str::FromStr;
 
 use schemars::JsonSchema;
@@ -60,5 +61,80 @@ impl FromStr for Audience {
     fn from_str(name: &str) -> Result<Self, Self::Err> {
         let named = Self::ALL.into_iter().find(|audience| audience.name() == name);
         named.ok_or("the audiences are me, group and federation")
+    }
+}
+
+/// How many of something each audience has.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+pub struct ByAudience {
+    /// Those that only this person sees.
+    pub me: u64,
+    /// Those that the group sees, and the federation does not.
+    pub group: u64,
+    /// Those that everybody sees.
+    pub federation: u64,
+}
+
+impl ByAudience {
+    /// All of them.
+    pub fn total(self) -> u64 {
+        self.me + self.group + self.federation
+    }
+
+    /// Those that `audience` does not see.
+    pub fn hidden_from(self, audience: Audience) -> u64 {
+        Audience::ALL.into_iter().filter(|it| *it < audience).map(|it| self[it]).sum()
+    }
+}
+
+impl Index<Audience> for ByAudience {
+    type Output = u64;
+
+    fn index(&self, audience: Audience) -> &u64 {
+        [&self.me, &self.group, &self.federation][audience as usize]
+    }
+}
+
+impl IndexMut<Audience> for ByAudience {
+    fn index_mut(&mut self, audience: Audience) -> &mut u64 {
+        match audience {
+            Audience::Me => &mut self.me,
+            Audience::Group => &mut self.group,
+            Audience::Federation => &mut self.federation,
+        }
+    }
+}
+
+impl Add for ByAudience {
+    type Output = Self;
+
+    fn add(mut self, other: Self) -> Self {
+        Audience::ALL.into_iter().for_each(|audience| self[audience] += other[audience]);
+        self
+    }
+}
+
+impl FromIterator<Audience> for ByAudience {
+    fn from_iter<I: IntoIterator<Item = Audience>>(audiences: I) -> Self {
+        let mut counts = Self::default();
+        audiences.into_iter().for_each(|audience| counts[audience] += 1);
+        counts
+    }
+}
+
+/// Stores an audience as its [code](Audience::code), which formats 1 and 2 wrote as a `bool`.
+pub(crate) mod by_code {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serializer};
+
+    use super::Audience;
+
+    pub(crate) fn serialize<S: Serializer>(audience: &Audience, out: S) -> Result<S::Ok, S::Error> {
+        out.serialize_u8(audience.code())
+    }
+
+    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(input: D) -> Result<Audience, D::Error> {
+        let code = u8::deserialize(input)?;
+        Audience::ALL.into_iter().find(|it| it.code() == code).ok_or(Error::custom("no audience"))
     }
 }

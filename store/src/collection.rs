@@ -1,23 +1,54 @@
-use serde::{Deserialize, Serialize};
+//! Collections, and how an import writes to one.
 
+use bibmesh_ontology::numbered_fields;
+
+use crate::audience::{Audience, ByAudience};
 use crate::error::{Result, StoreError};
 
 pub(crate) type CollectionId = u32;
 
 /// A named set of entries and triples: what one file, folder or repository brought.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Collection {
-    pub(crate) id: CollectionId,
+    /// It is never given to another collection.
+    pub id: CollectionId,
     /// Unique on this peer.
     pub name: String,
-    /// Whether it is kept from all other peers.
-    pub private: bool,
+    /// That of the works which come into it, unless they are held for a narrower one.
+    pub audience: Audience,
     /// Where it was last imported from, in the words of whoever imported it.
     pub origin: String,
+    /// The files and folders that it was last imported from, if it was from any.
+    pub paths: Vec<String>,
     /// How many entries it has, duplicates and containers included.
-    pub entries: u64,
+    pub entries: ByAudience,
     /// How many triples were imported as such.
-    pub triples: u64,
+    pub triples: ByAudience,
+}
+
+numbered_fields!(Collection { 0 id, 1 name, 2 audience; 3 origin, 4 paths, 5 entries, 6 triples });
+
+impl Collection {
+    /// Its entries and triples together.
+    pub fn records(&self) -> ByAudience {
+        self.entries + self.triples
+    }
+
+    /// What a person can change of it, and so take back: all but its counts.
+    pub(crate) fn settings(&self) -> Self {
+        Self { entries: ByAudience::default(), triples: ByAudience::default(), ..self.clone() }
+    }
+}
+
+/// How much of its collection an import speaks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Extent {
+    /// All of it, so what the import does not mention is removed.
+    Whole,
+    /// What has changed at the collection's origin. The rest stays.
+    Changes,
+    /// Only its own records. The collection keeps the rest, its origin and its audience.
+    Additions,
 }
 
 /// The collection that an import writes to.
@@ -28,31 +59,52 @@ pub struct Destination {
     /// Whether to fail if there is no such collection, in place of creating it. What goes on from
     /// an earlier import says so, lest a private collection that was removed come back shared.
     pub must_exist: bool,
-    /// `None` leaves the collection as it is, so that forgetting a flag publishes nothing. A new
-    /// collection is then shared.
-    pub private: Option<bool>,
+    /// The audience that a person has asked for. Without one, the collection keeps its own, a new
+    /// one is the federation's, and no work's audience widens.
+    pub audience: Option<Audience>,
+    /// Whether the copies of its records in other collections narrow to that audience too, as they
+    /// have come from the same file.
+    pub narrows_copies: bool,
+    /// Whether a person has asked to share its PDFs, even those that match no paper.
+    pub shares_pdfs: bool,
+    /// Whether it brings back the papers among its records that a person has removed.
+    pub restores: bool,
     /// Becomes [`Collection::origin`].
     pub origin: String,
-    /// Whether entries that the import does not mention stay. Otherwise the collection comes to
-    /// match the import.
-    pub partial: bool,
+    /// Becomes [`Collection::paths`].
+    pub paths: Vec<String>,
+    /// How much of the collection it speaks for.
+    pub extent: Extent,
 }
 
 impl Destination {
     /// A whole collection, shared if it is new.
     pub fn named(name: impl Into<String>) -> Self {
-        let (name, origin) = (name.into(), String::new());
-        Self { name, must_exist: false, private: None, origin, partial: false }
+        Self {
+            name: name.into(),
+            must_exist: false,
+            audience: None,
+            narrows_copies: false,
+            shares_pdfs: false,
+            restores: false,
+            origin: String::new(),
+            paths: Vec::new(),
+            extent: Extent::Whole,
+        }
     }
 }
 
 /// Finds a collection by its name, or by its name less the extension if that is unambiguous.
-pub(crate) fn find<'a>(collections: &'a [Collection], wanted: &str) -> Result<&'a Collection> {
+pub(crate) fn find<'a>(
+    collections: impl IntoIterator<Item = &'a Collection>,
+    wanted: &str,
+) -> Result<&'a Collection> {
+    let collections = Vec::from_iter(collections);
     let has_stem =
-        |c: &&Collection| c.name.rsplit_once('.').is_some_and(|(stem, _)| stem == wanted);
+        |c: &&&Collection| c.name.rsplit_once('.').is_some_and(|(stem, _)| stem == wanted);
     let by_stem: Vec<_> = collections.iter().filter(has_stem).collect();
     let only = by_stem.first().copied().filter(|_| by_stem.len() == 1);
-    collections.iter().find(|c| c.name == wanted).or(only).ok_or_else(|| {
+    collections.iter().find(|c| c.name == wanted).or(only).copied().ok_or_else(|| {
         let names: Vec<_> = collections.iter().map(|c| c.name.as_str()).collect();
         let names = if names.is_empty() { "none".into() } else { names.join(", ") };
         StoreError::NoSuchCollection(wanted.into(), names)

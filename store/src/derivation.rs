@@ -4,10 +4,11 @@
 
 mod sources;
 
+use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use bibmesh_ontology::{Paper, PaperId, Taxonomy, Triple};
+use bibmesh_ontology::{Description, Taxonomy, Triple};
 use bibmesh_similarity::{Context, Sketches};
 use bibmesh_worker::weight;
 use foldhash::{HashMap, HashSet};
@@ -15,6 +16,7 @@ use rayon::prelude::*;
 use redb::{Table, WriteTransaction};
 
 use self::sources::{Draft, Sources};
+use crate::audience::Audience;
 use crate::collection::CollectionId;
 use crate::delta::Delta;
 use crate::dictionary::Numbering;
@@ -22,7 +24,8 @@ use crate::entries::ChangingEntries;
 use crate::error::Result;
 use crate::files::ChangingFiles;
 use crate::fresh::FreshRows;
-use crate::matching::{Cluster, Decisions, Merge};
+use crate::library::Affected;
+use crate::matching::{Cluster, Merge};
 use crate::rows::Row;
 use crate::source::Source;
 use crate::tables::{PAPERS, Serial, StoredPaper};
@@ -49,11 +52,12 @@ pub(crate) struct Derivation<'a, 's> {
     /// How many pages the journal has had.
     pub(crate) pages: &'a mut u64,
     pub(crate) text: &'a mut BackgroundIndexer<'s>,
-    pub(crate) decisions: &'a Decisions,
+
     /// Entries that are known to share no link with any other.
     pub(crate) alone: &'a HashSet<Serial>,
-    /// Entries whose files have changed.
-    pub(crate) reattached: &'a HashSet<Serial>,
+    pub(crate) affected: &'a mut Affected,
+    /// The number of the first entry that is new in this transaction.
+    pub(crate) first_new: Serial,
 }
 
 /// What a derivation did.
@@ -80,52 +84,20 @@ struct Progress<'t> {
     files: ChangingFiles<'t>,
     queue: VecDeque<Serial>,
     derived: HashSet<Serial>,
-    contexts: HashMap<CollectionId, Arc<Context>>,
+    contexts: HashMap<(CollectionId, Audience), Arc<Context>>,
     paper_links: Delta,
     outcome: Derived,
 }
 
-impl Progress<'_> {
-    /// Takes entries from the queue, and drafts the papers of their clusters.
-    fn draft_batch(&mut self, entries: ChangingEntries) -> Result<Places<Unclassified>> {
-        let (mut places, mut bytes) = (Places::new(), 0);
-        while places.len() < BATCH
-            && bytes < BATCH_BYTES
-            && let Some(serial) = self.queue.pop_front()
-        {
-            if self.derived.contains(&serial) {
-                continue;
-            }
-            let cluster = self.sources.cluster(&entries, serial)?;
-            for serial in cluster.members.iter().map(|member| member.serial).chain([serial]) {
-                self.derived.insert(serial);
-                places.insert(serial, None);
-            }
-            self.outcome.note(&cluster, &self.papers)?;
-            for Draft { stored, collection, has_topics } in
-                self.sources.drafts(&entries, cluster)?
-            {
-                if !has_topics && !self.contexts.contains_key(&collection) {
-                    let context = self.sources.learn(&entries, collection)?;
-                    self.contexts.insert(collection, context.into());
-                }
-                let context = self.contexts.get(&collection).filter(|_| !has_topics).cloned();
-                bytes += weight(&stored);
-                places.insert(stored.entries[0], Some((stored, context)));
-            }
-        }
-        Ok(places)
-    }
-}
-
 impl Derivation<'_, '_> {
-    pub(crate) fn run(mut self, mut touched: Vec<Serial>) -> Result<Derived> {
+    pub(crate) fn run(mut self) -> Result<Derived> {
+        let mut touched = std::mem::take(&mut self.affected.touched);
         // A cluster reaches ahead to later places. The database fills its pages only by half once
         // it has to insert before those, so the entries that have no cluster go first.
         touched.sort_by_cached_key(|serial| (!self.alone.contains(serial), *serial));
         let (derived, contexts, paper_links, outcome) = Default::default();
         let mut progress = Progress {
-            sources: Sources::open(self.transaction, self.topics, self.decisions, self.alone)?,
+            sources: Sources::open(self.transaction, self.topics, self.alone)?,
             papers: self.transaction.open_table(PAPERS)?,
             files: ChangingFiles::within(self.transaction)?,
             queue: touched.into(),
@@ -145,13 +117,87 @@ impl Derivation<'_, '_> {
                     scope.spawn(|_| classified = classify(batch, topics, sketches));
                 }
                 self.store(std::mem::take(&mut finished), &mut progress)?;
-                progress.draft_batch(ChangingEntries::within(self.transaction, self.numbering)?)
+                self.draft_batch(&mut progress)
             })?;
             finished = classified;
         }
         drop(progress.sources);
         progress.paper_links.apply_to_links(self.transaction)?;
         Ok(progress.outcome)
+    }
+
+    /// Takes entries from the queue, and drafts the papers of their clusters.
+    fn draft_batch(&mut self, progress: &mut Progress) -> Result<Places<Unclassified>> {
+        let entries = ChangingEntries::within(self.transaction, self.numbering)?;
+        let (mut places, mut bytes) = (Places::new(), 0);
+        while places.len() < BATCH
+            && bytes < BATCH_BYTES
+            && let Some(serial) = progress.queue.pop_front()
+        {
+            if progress.derived.contains(&serial) {
+                continue;
+            }
+            let cluster = progress.sources.cluster(&entries, serial)?;
+            let mut earlier = BTreeMap::new();
+            for serial in cluster.members.iter().map(|member| member.serial).chain([serial]) {
+                if progress.derived.insert(serial) && serial < self.first_new {
+                    let old = papers::load(&progress.papers, serial, |id| entries.term(id))?;
+                    old.iter().for_each(|old| self.affected.renaming.note(old));
+                    earlier.extend(old.map(|old| (serial, old)));
+                }
+                places.insert(serial, None);
+            }
+            progress.outcome.note(&cluster, &earlier);
+            let mut drafts = progress.sources.drafts(&entries, cluster)?;
+            self.add_former_names(&mut drafts, &progress.sources)?;
+            for Draft { mut stored, collection, has_topics } in drafts {
+                let (place, learner) = (stored.entries[0], (collection, stored.audience));
+                let old = earlier
+                    .get(&place)
+                    .filter(|old| !has_topics && self.keeps_topics(old, &stored));
+                old.inspect(|old| stored.paper.topics.clone_from(&old.paper.topics));
+                let context = match progress.contexts.entry(learner) {
+                    _ if has_topics || old.is_some() => None,
+                    Entry::Occupied(known) => Some(known.get().clone()),
+                    Entry::Vacant(new) => {
+                        Some(new.insert(progress.sources.learn(&entries, learner)?.into()).clone())
+                    }
+                };
+                bytes += weight(&stored);
+                places.insert(place, Some((stored, context)));
+            }
+        }
+        Ok(places)
+    }
+
+    /// A paper whose words are as they were is not classified again. Its collection may have come to
+    /// teach otherwise, but mending a year should not move it, nor cost a look at all the others.
+    fn keeps_topics(&self, old: &StoredPaper, new: &StoredPaper) -> bool {
+        fn words(it: &Description) -> impl PartialEq {
+            (&it.title, &it.summary, &it.keywords, &it.venue)
+        }
+        (old.audience, &old.entries) == (new.audience, &new.entries)
+            && words(&old.paper.description) == words(&new.paper.description)
+            && !new.entries.iter().any(|entry| self.affected.unclassified.contains(entry))
+    }
+
+    /// Gives the papers of one cluster the names that they have had.
+    fn add_former_names(&mut self, drafts: &mut [Draft], sources: &Sources) -> Result<()> {
+        let (renaming, taken) = (
+            &mut self.affected.renaming,
+            Vec::from_iter(drafts.iter().map(|it| it.stored.paper.id)),
+        );
+        for Draft { stored: StoredPaper { audience, paper, entries }, .. } in drafts {
+            if entries.iter().any(|entry| *entry < self.first_new || renaming.knows(*entry)) {
+                let is_free = |id| {
+                    let bearers = sources.described_as(id, *audience)?;
+                    Ok(!taken.contains(&id) && bearers.iter().all(|it| entries.contains(it)))
+                };
+                paper.description.former_names =
+                    renaming.settle(self.transaction, entries, is_free)?;
+            }
+        }
+        Ok(())
     }
 
     fn store(
@@ -178,7 +224,10 @@ impl Derivation<'_, '_> {
         let is_same = same_taxonomy && old.as_ref() == new.as_ref().map(|(stored, _)| stored);
         // The text index has the words of the files too.
         if !is_same
-            || old.iter().flat_map(|old| &old.entries).any(|it| self.reattached.contains(it))
+            || old
+                .iter()
+                .flat_map(|old| &old.entries)
+                .any(|it| self.affected.reattached.contains(it))
         {
             old.iter().for_each(|_| self.text.remove(place));
             if let Some((new, _)) = &new {
@@ -189,19 +238,19 @@ impl Derivation<'_, '_> {
             return Ok(());
         }
         if let Some(old) = old {
-            if new.as_ref().is_none_or(|(new, _)| !names(&new.paper).eq(names(&old.paper))) {
+            if new.as_ref().is_none_or(|(new, _)| !new.paper.ids().eq(old.paper.ids())) {
                 progress.queue.extend(progress.sources.citers_of(&old)?);
             }
             progress.papers.remove(place)?;
-            let links = links::of_paper(&old.paper, old.private);
+            let links = links::of_paper(&old.paper, old.audience);
             progress.paper_links.removed.extend(links.map(|link| link.to(place)));
-            let rows = self.rows_of(&old.paper.triples(self.old_taxonomy), old.private)?;
+            let rows = self.rows_of(&old.paper.triples(self.old_taxonomy), old.audience)?;
             self.triples.removed.extend(rows);
         }
         if let Some((new, triples)) = new {
-            let links = links::of_paper(&new.paper, new.private);
+            let links = links::of_paper(&new.paper, new.audience);
             progress.paper_links.added.extend(links.map(|link| link.to(place)));
-            let rows = self.rows_of(&triples, new.private)?;
+            let rows = self.rows_of(&triples, new.audience)?;
             progress.papers.insert(place, papers::pack(new, &triples, &rows)?.as_slice())?;
             for row in rows {
                 match self.numbering.is_new(row[0]) {
@@ -213,8 +262,8 @@ impl Derivation<'_, '_> {
         Ok(())
     }
 
-    fn rows_of(&mut self, triples: &[Triple], private: bool) -> Result<Vec<Row>> {
-        self.numbering.rows_of(self.transaction, triples, Source::papers(private))
+    fn rows_of(&mut self, triples: &[Triple], audience: Audience) -> Result<Vec<Row>> {
+        self.numbering.rows_of(self.transaction, triples, Source::papers(audience))
     }
 }
 
@@ -235,20 +284,14 @@ fn classify(
 
 impl Derived {
     /// Notes the entries of a cluster that join a paper which they were no part of.
-    fn note(&mut self, cluster: &Cluster, papers: &Table<Serial, &'static [u8]>) -> Result<()> {
+    fn note(&mut self, cluster: &Cluster, earlier: &BTreeMap<Serial, StoredPaper>) {
         self.doubtful += cluster.doubtful.len() as u64;
         for work in cluster.works.iter().filter(|work| work.members.len() > 1) {
             let place = cluster.serials_of(work)[0];
-            let old = papers::load_outline(papers, place)?.map_or(vec![place], |old| old.entries);
+            let old = earlier.get(&place).map_or(std::slice::from_ref(&place), |old| &old.entries);
             let is_new = |at: &&usize| old.binary_search(&cluster.members[**at].serial).is_err();
             let new = work.members.iter().filter(is_new).take(MOST_MERGES - self.merges.len());
             self.merges.extend(new.map(|at| cluster.merge_of(work, *at)));
         }
-        Ok(())
     }
-}
-
-/// The ids by which a paper is cited.
-fn names(paper: &Paper) -> impl Iterator<Item = PaperId> {
-    [paper.id].into_iter().chain(paper.description.other_ids())
 }

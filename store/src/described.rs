@@ -13,6 +13,7 @@ use bibmesh_worker::weight;
 use rayon::prelude::*;
 use redb::{Database, ReadableDatabase, ReadableTable};
 
+use crate::audience::Audience;
 use crate::collection::Collection;
 use crate::delta::Delta;
 use crate::dictionary::TermId;
@@ -35,11 +36,10 @@ const BATCH_BYTES: usize = 2 << 20;
 /// The most bytes of statements that are read for one paper. A file's entry has no more either.
 const MOST_READ: usize = 4 << 20;
 
-/// The papers whose title is private, or those whose title is shared. A shared one takes nothing
-/// from private triples.
+/// The papers whose title has one audience. They take nothing from triples that it does not see.
 struct Reader<'g> {
     graph: &'g Graph,
-    private: bool,
+    audience: Audience,
 }
 
 impl Reader<'_> {
@@ -49,7 +49,7 @@ impl Reader<'_> {
         for title in Description::title_predicates() {
             let Some(title) = self.graph.id(&title)? else { continue };
             self.graph.scan_rows(&[None, Some(title), None], None, |[s, _, _, by]| {
-                let counts = Source(by).is_imported() && Source(by).is_private() == self.private;
+                let counts = Source(by).is_imported() && Source(by).audience() == self.audience;
                 titled.extend(counts.then_some(s));
                 true
             })?;
@@ -85,7 +85,7 @@ impl Reader<'_> {
         let (mut numbers, Some(subject)) = (Vec::new(), self.graph.id(subject)?) else {
             return Ok(Vec::new());
         };
-        let is_visible = |by: Source| by.is_imported() && (self.private || !by.is_private());
+        let is_visible = |by: Source| by.is_imported() && self.audience.sees(by.audience());
         self.graph.scan_rows(&[Some(subject), None, None], None, |[_, p, o, by]| {
             numbers.extend(is_visible(Source(by)).then_some((p, o)));
             numbers.len() < room.get()
@@ -141,7 +141,8 @@ pub(crate) fn derive(
     let before = database.begin_read()?;
     let old = rows::filed_under(&before.open_table(LINKS)?, Link::described().0)?;
     let collections: Vec<Collection> = load_all(&before.open_table(COLLECTIONS)?)?;
-    let has_none = old.is_empty() && collections.iter().all(|collection| collection.triples == 0);
+    let has_none =
+        old.is_empty() && collections.iter().all(|collection| collection.triples.total() == 0);
     if has_none || before.open_table(SETTINGS)?.get(DESCRIBED)?.is_some() {
         return Ok(Vec::new());
     }
@@ -151,18 +152,23 @@ pub(crate) fn derive(
         (transaction.open_table(PAPERS)?, transaction.open_table(SETTINGS)?);
     let mut counters: Counters = load(&settings, COUNTERS)?.unwrap_or_default();
     let (mut changed, mut links) = (Vec::new(), Delta::default());
-    let links_of =
-        |(private, id), serial| [Link::described(), Link::paper(id, private)].map(|l| l.to(serial));
+    let links_of = |(audience, id), serial| {
+        [Link::described(), Link::paper(id, audience)].map(|l| l.to(serial))
+    };
     let mut outdated = BTreeMap::new();
     for serial in old {
         let stored = papers::load_outline(&table, serial)?;
-        outdated.extend(stored.map(|stored| ((stored.private, stored.paper.id), serial)));
+        outdated.extend(stored.map(|stored| ((stored.audience, stored.paper.id), serial)));
     }
-    let (graph, sketches) = (Graph::open(&before, true)?, topics.paper_sketches(book));
-    for private in [false, true] {
-        Reader { graph: &graph, private }.for_each_paper(topics, &sketches, |paper| {
-            let name = (private, paper.id);
-            let bytes = encode(&StoredPaper { private, paper, entries: vec![NO_ENTRY] })?;
+    let (graph, sketches) = (Graph::open(&before, Audience::Me)?, topics.paper_sketches(book));
+    for audience in Audience::ALL.into_iter().rev() {
+        if collections.iter().all(|collection| collection.triples[audience] == 0) {
+            continue;
+        }
+        Reader { graph: &graph, audience }.for_each_paper(topics, &sketches, |paper| {
+            let name = (audience, paper.id);
+            let bytes =
+                papers::pack(StoredPaper { audience, paper, entries: vec![NO_ENTRY] }, &[], &[])?;
             if let Some(serial) = outdated.get(&name)
                 && table.get(*serial)?.is_some_and(|old| old.value() == bytes)
             {

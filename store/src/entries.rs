@@ -3,20 +3,20 @@
 //! An entry has most of its text twice, as the file had it and in its description, so it is
 //! compressed. Its abstract is in the dictionary as well, as the object of a triple, and the
 //! compressor may quote that term. [`QUOTED`] keeps the term for as long as the entry needs it.
-//!
-//! Format 1 stored plain postcard, which starts with a collection's number and so never with
-//! [`COMPRESSED`].
 
 use std::borrow::Cow;
 use std::ops::RangeInclusive;
 
-use bibmesh_ontology::{Entry, Term};
+use bibmesh_ontology::{Description, Entry, PaperId, Role, Term, numbered_fields};
 use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, Table, WriteTransaction};
-use serde::{Deserialize, Serialize};
+use serde::de::DeserializeOwned;
 
+use crate::audience::Audience;
 use crate::collection::CollectionId;
+use crate::decisions::{Anchor, Decided};
 use crate::dictionary::{self, Numbering, TermId};
 use crate::error::{Result, StoreError};
+use crate::files::Attachment;
 use crate::tables::{ENTRIES, QUOTED, Serial, TERMS, decode, encode};
 
 /// Stands before the length of the postcard, in four bytes, and an LZ4 block.
@@ -28,11 +28,58 @@ const QUOTES: u32 = 1 << 31;
 /// A shorter abstract saves too little, and LZ4 could not look back over a longer one.
 const QUOTED_BYTES: RangeInclusive<usize> = 128..=32 << 10;
 
-#[derive(PartialEq, Serialize, Deserialize)]
+#[derive(Clone, PartialEq)]
 pub(crate) struct StoredEntry {
     pub(crate) collection: CollectionId,
-    pub(crate) private: bool,
-    pub(crate) entry: Entry,
+    pub(crate) audience: Audience,
+    /// As its file has it.
+    pub(crate) filed: Entry,
+    /// The files that its file names.
+    pub(crate) files: Vec<Attachment>,
+    pub(crate) anchor: Option<Anchor>,
+    /// A copy of what is decided about the anchor, so that reading an entry takes one lookup.
+    pub(crate) decided: Decided,
+}
+
+numbered_fields!(StoredEntry { 0 collection, 1 audience, 2 filed; 3 files, 4 anchor, 5 decided });
+
+impl StoredEntry {
+    /// The work as the library has it, with a person's edits. There is none if a person has removed
+    /// it, or if the entry only serves others.
+    pub(crate) fn description(&self) -> Option<Cow<'_, Description>> {
+        let filed = self.filed.description().filter(|_| !self.decided.is_removed)?;
+        let mut description = Cow::Borrowed(filed);
+        if !self.decided.edits.is_empty() {
+            let (edited, id) = (description.to_mut(), PaperId::of(filed));
+            self.decided.edits.iter().for_each(|edit| edit.apply_to(edited));
+            // By this it is still matched with the records that nobody has mended.
+            if PaperId::of(edited) != id && !edited.aliases.contains(&id) {
+                edited.aliases.push(id);
+            }
+        }
+        for shared in self.attachments().into_iter().filter(|it| it.is_shared) {
+            description.to_mut().files.push(shared.file);
+        }
+        Some(description)
+    }
+
+    /// The entry as the library has it, unless a person has removed it.
+    pub(crate) fn into_entry(mut self) -> Option<Entry> {
+        if let Some(Cow::Owned(description)) = self.description() {
+            self.filed.role = Role::Paper(description.into());
+        }
+        (!self.decided.is_removed).then_some(Entry { edits: self.decided.edits, ..self.filed })
+    }
+
+    /// Those that its file names, and those that a person has attached. Only a paper that the
+    /// federation sees shares any.
+    pub(crate) fn attachments(&self) -> Vec<Attachment> {
+        let may_share = self.audience == Audience::Federation && !self.decided.is_removed;
+        let is_its_own =
+            |it: &&Attachment| self.decided.files.iter().all(|own| own.file != it.file);
+        let all = self.files.iter().filter(is_its_own).chain(&self.decided.files).cloned();
+        all.map(|it| Attachment { is_shared: it.is_shared && may_share, ..it }).collect()
+    }
 }
 
 /// The parts of a compressed value.
@@ -85,7 +132,16 @@ impl<'t> ChangingEntries<'t> {
 
 impl<T: ReadableTable<u32, &'static [u8]>> Entries<T> {
     pub(crate) fn get(&self, serial: Serial) -> Result<Option<StoredEntry>> {
+        self.get_as(serial)
+    }
+
+    /// An entry in the layout of any format.
+    pub(crate) fn get_as<E: DeserializeOwned>(&self, serial: Serial) -> Result<Option<E>> {
         self.entries.get(serial)?.map(|value| decode(&self.unpack(value.value())?)).transpose()
+    }
+
+    pub(crate) fn term(&self, id: TermId) -> Result<Term> {
+        dictionary::term_of(&self.terms, id)
     }
 
     pub(crate) fn contains(&self, serial: Serial) -> Result<bool> {
@@ -100,7 +156,8 @@ impl<T: ReadableTable<u32, &'static [u8]>> Entries<T> {
         }))
     }
 
-    /// The postcard in a value.
+    /// The postcard in a value. Format 1 stored it plain, and it then starts with a collection's
+    /// number and never with [`COMPRESSED`].
     fn unpack<'v>(&self, value: &'v [u8]) -> Result<Cow<'v, [u8]>> {
         /// What LZ4 can do at best. A damaged length must not ask for gigabytes.
         const GREATEST_RATIO: usize = 256;
@@ -127,7 +184,7 @@ pub(crate) fn insert(
     serial: Serial,
     stored: &StoredEntry,
 ) -> Result<()> {
-    let summary = stored.entry.description().and_then(|it| it.summary.as_deref());
+    let summary = stored.filed.description().and_then(|it| it.summary.as_deref());
     let quoted = summary.filter(|text| QUOTED_BYTES.contains(&text.len())).map(Term::string);
     let postcard = encode(stored)?;
     let length = u32::try_from(postcard.len()).ok().filter(|length| length & QUOTES == 0);

@@ -37,9 +37,12 @@ pub enum StoreError {
     /// The paper has no entry to remove or correct.
     #[error("{0} is described by imported RDF; change that file and import it again")]
     Described(PaperId),
-    /// Papers cannot be merged or split as asked. The text says why.
+    /// Papers cannot be changed as asked, or a change cannot be taken back. The text says why.
     #[error("{0}")]
-    Undecidable(String),
+    Refused(String),
+    /// The history has no change with that number.
+    #[error("there is no change {0}; `bibmesh history` lists those of the last 30 days")]
+    NoSuchChange(u64),
     /// Records were given to an import before any collection was begun.
     #[error("an import needs a collection to put its records in")]
     NoDestination,

@@ -5,8 +5,8 @@
 
 mod folder;
 
-use bibmesh_ontology::{Description, FileId};
-use foldhash::HashSet;
+use bibmesh_ontology::{Description, FileId, numbered_fields};
+
 use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, Table, WriteTransaction};
 use serde::{Deserialize, Serialize};
 
@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::tables::{ATTACHMENTS, EXTRACTS, Serial, encode, load, load_all};
 
 /// A file that an entry has.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Attachment {
     /// Its content.
     pub file: FileId,
@@ -26,6 +26,8 @@ pub struct Attachment {
     /// Whether members may fetch it.
     pub is_shared: bool,
 }
+
+numbered_fields!(Attachment { 0 file; 1 origin, 2 modified, 3 is_shared });
 
 /// What was read from a file.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -38,32 +40,18 @@ pub struct Extract {
     pub trouble: Option<String>,
 }
 
-/// Gives an entry these files, and returns whether it had others.
+/// Notes all the files that an entry has now.
 pub(crate) fn attach(
     transaction: &WriteTransaction,
     entry: Serial,
     attachments: &[Attachment],
-) -> Result<bool> {
+) -> Result<()> {
     let mut table = transaction.open_table(ATTACHMENTS)?;
-    if attachments.is_empty() {
-        return Ok(table.remove(entry)?.is_some());
+    match attachments {
+        [] => _ = table.remove(entry)?,
+        _ => _ = table.insert(entry, encode(&attachments)?.as_slice())?,
     }
-    let bytes = encode(&attachments)?;
-    Ok(table.insert(entry, bytes.as_slice())?.is_none_or(|old| old.value() != bytes))
-}
-
-pub(crate) fn unshare(transaction: &WriteTransaction, entry: Serial) -> Result<()> {
-    let mut attachments: Vec<Attachment> =
-        load(&transaction.open_table(ATTACHMENTS)?, entry)?.unwrap_or_default();
-    attachments.iter_mut().for_each(|attachment| attachment.is_shared = false);
-    attach(transaction, entry, &attachments).map(drop)
-}
-
-/// Forgets what was read from the files that no entry has.
-pub(crate) fn drop_unused_extracts(transaction: &WriteTransaction) -> Result<()> {
-    let lists: Vec<Vec<Attachment>> = load_all(&transaction.open_table(ATTACHMENTS)?)?;
-    let used = HashSet::from_iter(lists.iter().flatten().map(|it| it.file.sha256));
-    Ok(transaction.open_table(EXTRACTS)?.retain(|hash, _| used.contains(&hash))?)
+    Ok(())
 }
 
 /// The tables of files, as one commit left them unless the types say else.

@@ -6,6 +6,8 @@
 use bibmesh_ontology::{Pattern, Term, Triple};
 use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, WriteTransaction};
 
+use crate::audience::Audience;
+use crate::collection::CollectionId;
 use crate::dictionary::{self, TermId};
 use crate::error::Result;
 use crate::rows::{self, Row};
@@ -23,7 +25,7 @@ pub struct Graph {
     indexes: [ReadOnlyTable<u128, &'static [u8]>; 3],
     ids: ReadOnlyTable<u128, &'static [u8]>,
     pages: ReadOnlyTable<u32, &'static [u8]>,
-    with_private: bool,
+    audience: Audience,
 }
 
 /// The index whose rows start with the pattern's constants, and those constants.
@@ -34,13 +36,13 @@ fn range_of(pattern: &IdPattern) -> (usize, Vec<TermId>) {
 }
 
 impl Graph {
-    pub(crate) fn open(transaction: &ReadTransaction, with_private: bool) -> Result<Self> {
+    pub(crate) fn open(transaction: &ReadTransaction, audience: Audience) -> Result<Self> {
         let [spo, pos, osp] = TRIPLES.map(|table| transaction.open_table(table));
         Ok(Self {
             indexes: [spo?, pos?, osp?],
             ids: transaction.open_table(TERM_IDS)?,
             pages: transaction.open_table(TERMS)?,
-            with_private,
+            audience,
         })
     }
 
@@ -73,7 +75,7 @@ impl Graph {
         mut each: impl FnMut(IdTriple) -> bool,
     ) -> Result<()> {
         self.scan_rows(pattern, after.map(|[s, p, o]| [s, p, o, 0]), |[s, p, o, by]| {
-            let hidden = !self.with_private && Source(by).is_private();
+            let hidden = !self.audience.sees(Source(by).audience());
             hidden || after.replace([s, p, o]) == Some([s, p, o]) || each([s, p, o])
         })
     }
@@ -96,7 +98,7 @@ impl Graph {
     /// About how many triples match, counting no further than about `enough`.
     pub fn estimate(&self, pattern: &IdPattern, enough: u64) -> Result<u64> {
         let (turn, prefix) = range_of(pattern);
-        if self.with_private {
+        if self.audience == Audience::Me {
             return rows::count(&self.indexes[turn], &prefix, enough);
         }
         let mut count = 0;
@@ -150,7 +152,7 @@ impl Graph {
             while let Some(&[s, p, o]) = run.first() {
                 let mut gap = 0;
                 self.scan_rows(&[Some(s), None, None], Some([s, p, o, 0]), |[s, p, o, by]| {
-                    let is_seen = self.with_private || !Source(by).is_private();
+                    let is_seen = self.audience.sees(Source(by).audience());
                     gap += usize::from([s, p, o] < run[0]);
                     while let Some((wanted, rest)) = run.split_first()
                         && (*wanted < [s, p, o] || (*wanted == [s, p, o] && is_seen))
@@ -169,11 +171,14 @@ impl Graph {
     }
 }
 
-/// The rows that `source` states, in subject order.
-pub(crate) fn rows_of(transaction: &WriteTransaction, source: Source) -> Result<Vec<Row>> {
+/// The rows that were imported into a collection, in subject order.
+pub(crate) fn rows_of(
+    transaction: &WriteTransaction,
+    collection: CollectionId,
+) -> Result<Vec<Row>> {
     let mut found = Vec::new();
     rows::scan(&transaction.open_table(TRIPLES[0])?, rows::bounds(&[]), |row| {
-        found.extend(Some(row).filter(|row| row[3] == source.0));
+        found.extend(Some(row).filter(|row| Source(row[3]).imported_into() == Some(collection)));
         true
     })?;
     Ok(found)

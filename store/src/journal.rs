@@ -9,6 +9,7 @@ use foldhash::HashMap;
 use redb::{ReadTransaction, ReadableTable, WriteTransaction};
 use serde::{Deserialize, Serialize};
 
+use crate::audience::Audience;
 use crate::dictionary::{self, TermId};
 use crate::error::Result;
 use crate::graph::{Graph, IdTriple};
@@ -120,7 +121,7 @@ pub(crate) fn record(
 
 /// Reads from `from` on, until `enough` triples have been looked at or they fill a stretch.
 pub(crate) fn read(transaction: &ReadTransaction, from: Cursor, enough: usize) -> Result<Changes> {
-    let shared = Graph::open(transaction, false)?;
+    let shared = Graph::open(transaction, Audience::Federation)?;
     let mut spelled = HashMap::<TermId, Term>::default();
     let mut spell = |id| match spelled.get(&id) {
         Some(term) => Ok(term.clone()),

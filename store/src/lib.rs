@@ -1,9 +1,10 @@
 //! One peer's knowledge base: what it imported, the papers and triples that follow from that, and
 //! a text index over the papers.
 //!
-//! Entries are the truth. Papers, triples and the journal of changes are derived from them in the
-//! same transaction, and the text index is rebuilt whenever it is found out of step. Readers work
-//! on a [`Snapshot`], which an import in progress does not disturb.
+//! Files feed it with entries, and people decide about those. Each [`Change`] is kept for a while
+//! with what it displaced, and can be taken back. Papers, triples and the journal for the federation
+//! are derived in the same transaction, and the text index is rebuilt whenever it is found out of
+//! step. Readers work on a [`Snapshot`], which an import in progress does not disturb.
 //!
 //! [`Mirrors`] keeps copies of what other groups share, apart from the peer's own.
 //!
@@ -26,6 +27,7 @@ mod audience;
 mod backend;
 mod catalogue;
 mod collection;
+mod decisions;
 mod delta;
 mod derivation;
 mod described;
@@ -33,10 +35,14 @@ mod dictionary;
 mod entries;
 mod error;
 mod files;
+mod former;
 mod fresh;
 mod graph;
+mod history;
 mod journal;
+mod library;
 mod links;
+mod marks;
 mod matching;
 mod mirrors;
 mod papers;
@@ -51,24 +57,23 @@ mod tables;
 mod text;
 mod topics;
 mod transfer;
+mod upgrade;
 
-pub use audience::Audience;
+pub use audience::{Audience, ByAudience};
 pub use catalogue::{Catalogue, Contents, Digest, Version};
-pub use collection::{Collection, Destination};
+pub use collection::{Collection, Destination, Extent};
 pub use dictionary::TermId;
 pub use error::StoreError;
 pub use files::{Attachment, Extract, FileFolder};
 pub use graph::{Graph, IdPattern, IdTriple};
+pub use history::Change;
 pub use journal::{Changes, Cursor};
-pub use matching::{
-    Decision, Duplicates, Facts, LookAlikes, Merge, MergedEntry, MergedPaper, Summary,
-};
+pub use matching::{Duplicates, Facts, LookAlikes, Merge, MergedEntry, MergedPaper, Summary};
 pub use mirrors::{Mirror, MirrorSnapshot, Mirrors, Place};
 pub use sketchbook::{SketchList, Sketchbook, text_to_embed};
-pub use snapshot::Snapshot;
 pub use snapshot::sharing::Difference;
-pub use store::Store;
-pub use store::{Import, Outcome, Tally};
+pub use snapshot::{HeldEntry, HeldPaper, Order, Snapshot};
+pub use store::{EntryName, HeldBack, Import, Loss, Outcome, Regrouping, Store, Tally, Visibility};
 pub use text::{
     Answer, Clause, Condition, Distance, Hit, Match, Query, Searcher, Sought, Spelling, Test,
     Unsketched,

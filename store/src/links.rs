@@ -3,51 +3,64 @@
 use bibmesh_ontology::{Citation, Description, Identifier, Paper, PaperId};
 use bibmesh_similarity::duplicates::blocking_keys;
 
+use crate::audience::Audience;
+use crate::decisions::{Anchor, WorkNumber};
+use crate::entries::StoredEntry;
 use crate::rows::{self, Row};
 use crate::tables::Serial;
 
-/// Something under which entries are filed. Private entries are filed apart from shared ones.
+/// Something under which entries are filed. The entries of each audience are filed apart.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Link(pub(crate) [u32; 3]);
 
 impl Link {
-    fn new(relation: u8, private: bool, name: &[u8]) -> Self {
-        Self(rows::digest(&[&[relation, private.into()], name]))
+    fn new(relation: u8, audience: Audience, name: &[u8]) -> Self {
+        Self(rows::digest(&[&[relation, audience.code()], name]))
     }
 
     /// Entries whose own title, author and year give this id.
-    pub(crate) fn described_as(id: PaperId, private: bool) -> Self {
-        Self::new(0, private, &id.to_bytes())
+    pub(crate) fn described_as(id: PaperId, audience: Audience) -> Self {
+        Self::new(0, audience, &id.to_bytes())
     }
 
     /// Entries that have this identifier.
-    pub(crate) fn known_as(identifier: &Identifier, private: bool) -> Self {
-        Self::new(1, private, identifier.to_string().as_bytes())
+    pub(crate) fn known_as(identifier: &Identifier, audience: Audience) -> Self {
+        Self::new(1, audience, identifier.to_string().as_bytes())
     }
 
     /// Entries that cite this identifier.
-    pub(crate) fn citing(identifier: &Identifier, private: bool) -> Self {
-        Self::new(2, private, identifier.to_string().as_bytes())
+    pub(crate) fn citing(identifier: &Identifier, audience: Audience) -> Self {
+        Self::new(2, audience, identifier.to_string().as_bytes())
     }
 
     /// The entry under which the paper with this id is stored.
-    pub(crate) fn paper(id: PaperId, private: bool) -> Self {
-        Self::new(3, private, &id.to_bytes())
+    pub(crate) fn paper(id: PaperId, audience: Audience) -> Self {
+        Self::new(3, audience, &id.to_bytes())
     }
 
     /// The places of the papers that imported triples describe.
     pub(crate) fn described() -> Self {
-        Self::new(4, false, &[])
+        Self::new(4, Audience::Federation, &[])
     }
 
     /// Entries that have this blocking key.
-    fn blocked_by(key: &str, private: bool) -> Self {
-        Self::new(5, private, key.as_bytes())
+    fn blocked_by(key: &str, audience: Audience) -> Self {
+        Self::new(5, audience, key.as_bytes())
     }
 
     /// The entries under which the papers are stored that have had this id.
-    pub(crate) fn alias(id: PaperId, private: bool) -> Self {
-        Self::new(6, private, &id.to_bytes())
+    pub(crate) fn alias(id: PaperId, audience: Audience) -> Self {
+        Self::new(6, audience, &id.to_bytes())
+    }
+
+    /// Entries that a person has put into this work.
+    fn put_into(work: WorkNumber, audience: Audience) -> Self {
+        Self::new(7, audience, &work.to_be_bytes())
+    }
+
+    /// Entries of any audience that have this anchor.
+    pub(crate) fn anchored(anchor: Anchor) -> Self {
+        Self::new(8, Audience::Federation, anchor.map(u32::to_be_bytes).as_flattened())
     }
 
     pub(crate) fn to(self, serial: Serial) -> Row {
@@ -56,24 +69,39 @@ impl Link {
 }
 
 /// The links that lead to entries which may be the same work.
-pub(crate) fn of_identity(description: &Description, private: bool) -> impl Iterator<Item = Link> {
-    let names = description.citable_as().map(move |name| Link::known_as(&name, private));
+pub(crate) fn of_identity(
+    description: &Description,
+    audience: Audience,
+) -> impl Iterator<Item = Link> {
+    let names = description.citable_as().map(move |name| Link::known_as(&name, audience));
     let keys =
-        blocking_keys(description).into_iter().map(move |key| Link::blocked_by(&key, private));
+        blocking_keys(description).into_iter().map(move |key| Link::blocked_by(&key, audience));
     let ids = description.aliases.iter().copied().chain([PaperId::of(description)]);
-    names.chain(keys).chain(ids.map(move |id| Link::described_as(id, private)))
+    names.chain(keys).chain(ids.map(move |id| Link::described_as(id, audience)))
+}
+
+/// The links that an entry with this description has to others of its work.
+pub(crate) fn of_entry(
+    stored: &StoredEntry,
+    description: &Description,
+) -> impl Iterator<Item = Link> {
+    let by_hand = stored.decided.work.map(|work| Link::put_into(work, stored.audience));
+    of_identity(description, stored.audience).chain(by_hand)
 }
 
 /// The links by which an entry is found when something that it cites changes.
-pub(crate) fn of_citations(description: &Description, private: bool) -> impl Iterator<Item = Link> {
+pub(crate) fn of_citations(
+    description: &Description,
+    audience: Audience,
+) -> impl Iterator<Item = Link> {
     description.citations.iter().filter_map(move |citation| match citation {
-        Citation::Identifier(identifier) => Some(Link::citing(identifier, private)),
+        Citation::Identifier(identifier) => Some(Link::citing(identifier, audience)),
         Citation::Paper(_) => None,
     })
 }
 
 /// The links by which a paper's place is found.
-pub(crate) fn of_paper(paper: &Paper, private: bool) -> impl Iterator<Item = Link> {
-    let aliases = paper.description.other_ids().map(move |alias| Link::alias(alias, private));
-    aliases.chain([Link::paper(paper.id, private)])
+pub(crate) fn of_paper(paper: &Paper, audience: Audience) -> impl Iterator<Item = Link> {
+    let aliases = paper.description.other_ids().map(move |alias| Link::alias(alias, audience));
+    aliases.chain([Link::paper(paper.id, audience)])
 }

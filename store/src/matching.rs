@@ -4,10 +4,10 @@
 //! cluster. The matcher sees one whole cluster at a time, so its outcome depends on what is stored
 //! and not on the order in which that came. A change to an entry can regroup its cluster only.
 
-mod decisions;
 mod naming;
 mod report;
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use bibmesh_ontology::{Description, PaperId};
@@ -15,9 +15,8 @@ use bibmesh_similarity::duplicates::{Fact, Fusion, Pair, Profile, Works};
 use foldhash::HashSet;
 use redb::ReadableTable;
 
-pub use self::decisions::Decision;
-pub(crate) use self::decisions::Decisions;
 pub use self::report::{Duplicates, Facts, LookAlikes, Merge, MergedEntry, MergedPaper, Summary};
+use crate::audience::Audience;
 use crate::entries::{Entries, StoredEntry};
 use crate::error::Result;
 use crate::links::{self, Link};
@@ -28,7 +27,7 @@ use crate::tables::Serial;
 pub(crate) struct Clusters<'a, E, L> {
     pub(crate) entries: &'a Entries<E>,
     pub(crate) links: &'a L,
-    pub(crate) decisions: &'a Decisions,
+
     /// Entries that are known to share no link with any other.
     pub(crate) alone: &'a HashSet<Serial>,
 }
@@ -39,16 +38,25 @@ pub(crate) struct Member {
     pub(crate) stored: StoredEntry,
     /// What its own title, author and year give.
     pub(crate) id: PaperId,
+    /// Its description, if that is not as its file has it.
+    amended: Option<Description>,
 }
 
 impl Member {
-    /// Unless the entry only serves others.
+    /// Unless the entry only serves others, or a person has removed it.
     pub(crate) fn new(serial: Serial, stored: StoredEntry) -> Option<Self> {
-        Some(Self { serial, id: PaperId::of(stored.entry.description()?), stored })
+        let description = stored.description()?;
+        let id = PaperId::of(&description);
+        let amended = if let Cow::Owned(amended) = description { Some(amended) } else { None };
+        Some(Self { serial, stored, id, amended })
     }
 
     pub(crate) fn description(&self) -> &Description {
-        self.stored.entry.description().expect("only papers are members")
+        self.amended.as_ref().or(self.stored.filed.description()).expect("only papers are members")
+    }
+
+    fn is_edited(&self) -> bool {
+        !self.stored.decided.edits.is_empty()
     }
 }
 
@@ -88,27 +96,27 @@ where
             let Some(member) = stored.and_then(|stored| Member::new(serial, stored)) else {
                 continue;
             };
-            let private = member.stored.private;
+
             let mut links = Vec::new();
             if by.is_some() || !self.alone.contains(&serial) {
-                links.extend(links::of_identity(member.description(), private));
+                links.extend(links::of_entry(&member.stored, member.description()));
             }
             if by.is_some_and(|by| !links.contains(&by)) {
                 continue;
             }
-            links.extend(self.decisions.links_from(member.id, private));
+
             for link in links.into_iter().filter(|link| followed.insert(*link)) {
                 let linked = rows::filed_under(self.links, link.0)?;
                 queue.extend(linked.into_iter().map(|serial| (serial, Some(link))));
             }
             members.insert(serial, member);
         }
-        Ok(Cluster::of(members.into_values().collect(), self.decisions))
+        Ok(Cluster::of(members.into_values().collect()))
     }
 }
 
 impl Cluster {
-    fn of(members: Vec<Member>, decisions: &Decisions) -> Self {
+    fn of(members: Vec<Member>) -> Self {
         if let [only] = &members[..] {
             let work =
                 Work { id: only.id, description: only.description().clone(), members: vec![0] };
@@ -116,15 +124,16 @@ impl Cluster {
         }
         let profiles =
             Vec::from_iter(members.iter().map(|m| Profile::of_paper(m.id, m.description())));
-        let decided = |at: usize| decisions.work_of(members[at].description());
+        let decided = |at: usize| members[at].stored.decided.work;
         let Works { members: mut groups, doubtful, versions, .. } = Works::of(&profiles, decided);
         for group in &mut groups {
-            group.sort_by_key(|at| members[*at].stored.entry.is_guessed());
+            group.sort_by_key(|at| members[*at].stored.filed.is_guessed());
         }
         let fusions = Vec::from_iter(groups.iter().map(|group| fuse(&members, group)));
         let names = naming::name(&members, &groups, &fusions);
         let work = |((members, fusion), name): ((_, Fusion), naming::Name)| {
             let mut description = fusion.description;
+            description.aliases.retain(|alias| *alias != name.id && !name.aliases.contains(alias));
             description.aliases.extend(name.aliases);
             Work { id: name.id, description, members }
         };
@@ -139,17 +148,12 @@ impl Cluster {
         serials.sort_unstable();
         serials
     }
-
-    pub(crate) fn work_with(&self, serial: Serial) -> Option<&Work> {
-        let at = self.members.binary_search_by_key(&serial, |member| member.serial).ok()?;
-        self.works.iter().find(|work| work.members.contains(&at))
-    }
 }
 
 /// The members of a work that have a say in its facts and its id. Those guessed from PDFs come
 /// last in `group`, and have one only if there are no others.
 fn trusted<'g>(members: &[Member], group: &'g [usize]) -> &'g [usize] {
-    match group.partition_point(|at| !members[*at].stored.entry.is_guessed()) {
+    match group.partition_point(|at| !members[*at].stored.filed.is_guessed()) {
         0 => group,
         count => &group[..count],
     }
@@ -168,19 +172,26 @@ fn fuse(members: &[Member], group: &[usize]) -> Fusion {
             fusion.sources.insert(Fact::Doi, position);
         }
     }
+    // What a person has set holds against all records, also those that have come since.
+    let edits = group.iter().flat_map(|at| &members[*at].stored.decided.edits);
+    edits.for_each(|edit| edit.apply_to(&mut fusion.description));
     fusion
 }
 
-/// The places of the papers that have this id, or failing any, of those that have had it.
+/// The places of the papers that `asker` sees which have this id, from the widest audience down. In
+/// an audience that has none, they are those that have had it.
 pub(crate) fn places_of(
     links: &impl ReadableTable<u128, &'static [u8]>,
     id: PaperId,
-    private: bool,
+    asker: Audience,
 ) -> Result<Vec<Serial>> {
-    let places = rows::filed_under(links, Link::paper(id, private).0)?;
-    if places.is_empty() {
-        rows::filed_under(links, Link::alias(id, private).0)
-    } else {
-        Ok(places)
+    let mut places = Vec::new();
+    for audience in Audience::ALL.into_iter().rev().filter(|it| asker.sees(*it)) {
+        let own = rows::filed_under(links, Link::paper(id, audience).0)?;
+        places.extend(match own.is_empty() {
+            true => rows::filed_under(links, Link::alias(id, audience).0)?,
+            false => own,
+        });
     }
+    Ok(places)
 }

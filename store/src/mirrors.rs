@@ -13,6 +13,7 @@ use redb::{Database, ReadableDatabase, ReadableTable, WriteTransaction};
 
 use self::snapshot::{GROUPS, Group, HOLDINGS, STAGED, by_group, holding, source};
 pub use self::snapshot::{Mirror, MirrorSnapshot, Place};
+use crate::audience::Audience;
 use crate::catalogue::{self, Contents, Item, ItemLocation};
 use crate::delta::{Delta, cancel_out};
 use crate::dictionary::Numbering;
@@ -265,7 +266,7 @@ impl Change<'_, '_> {
     ) -> Result<(ItemLocation, Vec<Row>)> {
         let serial = self.next;
         self.next = serial.checked_add(1).ok_or(StoreError::Full("papers"))?;
-        let stored = StoredPaper { private: false, paper, entries };
+        let stored = StoredPaper { audience: Audience::Federation, paper, entries };
         self.text.add(serial, &stored, &[]);
         let triples = self.triples_of(&stored);
         let rows = self.rows_of(&triples, false)?;

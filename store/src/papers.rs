@@ -14,9 +14,11 @@ use crate::error::Result;
 use crate::rows::Row;
 use crate::tables::{PAPERS, Serial, StoredPaper, TERMS, decode, encode};
 
-/// Stands before the number of the abstract and the rest of the paper. A whole paper, which is all
-/// that format 1 has, starts with a `bool`.
+/// Stands before the number of the abstract and the rest of the paper.
 const ABSTRACT_APART: u8 = 2;
+
+/// Stands before a whole paper. Formats 1 and 2 put nothing there, and theirs start with a `bool`.
+const WHOLE: u8 = 3;
 
 /// The value under which a paper is stored. `rows` are its `triples` in numbers.
 pub(crate) fn pack(mut stored: StoredPaper, triples: &[Triple], rows: &[Row]) -> Result<Vec<u8>> {
@@ -25,14 +27,14 @@ pub(crate) fn pack(mut stored: StoredPaper, triples: &[Triple], rows: &[Row]) ->
             stored.paper.description.summary = None;
             encode(&(ABSTRACT_APART, rows[position][2], stored))
         }
-        None => encode(&stored),
+        None => encode(&(WHOLE, stored)),
     }
 }
 
 fn split(value: &[u8]) -> Result<(Option<TermId>, StoredPaper)> {
     match value {
         [ABSTRACT_APART, rest @ ..] => decode(rest).map(|(id, stored)| (Some(id), stored)),
-        whole => Ok((None, decode(whole)?)),
+        [WHOLE, whole @ ..] | whole => Ok((None, decode(whole)?)),
     }
 }
 

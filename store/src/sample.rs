@@ -16,7 +16,8 @@ pub(crate) struct Sample {
 impl Sample {
     /// Those of all that a sample is made of.
     pub(crate) fn spread<T>(all: &[T]) -> impl Iterator<Item = &T> {
-        all.iter().step_by(all.len().div_ceil(MOST_PAPERS).max(1))
+        let count = all.len().min(MOST_PAPERS);
+        (0..count).map(move |at| &all[at * all.len() / count])
     }
 
     /// Takes a paper with the topics that people gave it, if there is room.

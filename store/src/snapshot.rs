@@ -1,29 +1,30 @@
+//! The knowledge base as it was after one commit.
+
+mod library;
 pub(crate) mod sharing;
 
 use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
-use bibmesh_ontology::{Entry, FileId, Paper, PaperId, Taxonomy};
+use bibmesh_ontology::{FileId, Paper, PaperId, Taxonomy};
 use bibmesh_similarity::{Classifier, Interest, Sketches, TermSummary, TopicSketches};
-use redb::{ReadTransaction, ReadableTable};
+use redb::ReadTransaction;
 
+pub use self::library::{HeldEntry, HeldPaper, Order};
 use crate::audience::Audience;
 use crate::catalogue::{Catalogue, ItemLocation};
-use crate::collection::{self, Collection};
+use crate::collection::Collection;
 use crate::entries::Entries;
 use crate::error::{Result, StoreError};
 use crate::files::{Attachment, Extract, Files};
 use crate::graph::{Graph, IdTriple};
 use crate::journal::{self, Changes, Cursor};
-use crate::matching::{self, Cluster, Clusters, Decisions, Duplicates};
+use crate::matching;
 use crate::papers::Papers;
 use crate::rows;
 use crate::sketchbook::text_to_embed;
 use crate::source::Source;
-use crate::tables::{
-    self, COLLECTIONS, COUNTERS, Counters, KEYS, LINKS, SETTINGS, Serial, StoredPaper, TRIPLES,
-    load,
-};
+use crate::tables::{COUNTERS, Counters, LINKS, SETTINGS, Serial, StoredPaper, TRIPLES, load};
 use crate::text::{Searcher, Step, Text, TextIndex, Unsketched};
 use crate::topics::{TaxonomySource, Topics};
 
@@ -101,16 +102,6 @@ impl Snapshot {
         Ok(stored.map(|stored| text_to_embed(&stored.paper.description)).unwrap_or_default())
     }
 
-    /// The collections, by name.
-    pub fn collections(&self) -> Result<Vec<Collection>> {
-        tables::load_all(&self.transaction.open_table(COLLECTIONS)?)
-    }
-
-    /// The collection of this name, which may be given without its extension.
-    pub fn collection(&self, name: &str) -> Result<Collection> {
-        collection::find(&self.collections()?, name).cloned()
-    }
-
     /// How many papers there are, private ones included.
     pub fn paper_count(&self) -> Result<u64> {
         self.papers.count()
@@ -156,60 +147,14 @@ impl Snapshot {
 
     /// The paper that has this id, or else one that has had it.
     pub fn paper(&self, id: PaperId, audience: Audience) -> Result<Option<Paper>> {
-        let links = self.transaction.open_table(LINKS)?;
-        let mut places = matching::places_of(&links, id, false)?;
-        if audience == Audience::Me {
-            places.extend(matching::places_of(&links, id, true)?);
-        }
+        let places = matching::places_of(&self.transaction.open_table(LINKS)?, id, audience)?;
         let Some(&place) = places.first() else { return Ok(None) };
         Ok(self.papers.get(place)?.map(|stored| stored.paper))
-    }
-
-    /// The papers of the entries that have this citation key, in any collection.
-    pub fn papers_keyed(&self, key: &str, audience: Audience) -> Result<Vec<PaperId>> {
-        let (keys, mut serials) = (self.transaction.open_table(KEYS)?, Vec::new());
-        for collection in
-            self.collections()?.iter().filter(|c| !c.private || audience == Audience::Me)
-        {
-            serials.extend(tables::holders_of(&keys, collection.id, key)?);
-        }
-        let mut ids = Vec::new();
-        self.for_each_cluster(&serials, |cluster| {
-            ids.extend(serials.iter().filter_map(|serial| Some(cluster.work_with(*serial)?.id)));
-        })?;
-        ids.sort_unstable();
-        ids.dedup();
-        Ok(ids)
     }
 
     /// The files of all entries. One that several have comes for each.
     pub fn attachments(&self) -> Result<Vec<Attachment>> {
         Files::open(&self.transaction)?.all()
-    }
-
-    /// The files of private collections, each with its collection's name.
-    pub fn private_files(&self) -> Result<Vec<(FileId, String)>> {
-        let (files, entries) = (Files::open(&self.transaction)?, Entries::open(&self.transaction)?);
-        let (collections, mut found) = (self.collections()?, Vec::new());
-        for serial in files.entries()? {
-            let home = entries.get(serial)?.map(|stored| stored.collection);
-            if let Some(home) = collections.iter().find(|it| it.private && Some(it.id) == home) {
-                found.extend(files.of(&[serial])?.iter().map(|it| (it.file, home.name.clone())));
-            }
-        }
-        Ok(found)
-    }
-
-    /// The files of the papers, shared and private, that have or had this id.
-    pub fn attachments_of(&self, id: PaperId) -> Result<Vec<Attachment>> {
-        let (links, mut entries) = (self.transaction.open_table(LINKS)?, Vec::new());
-        for private in [false, true] {
-            for place in matching::places_of(&links, id, private)? {
-                entries
-                    .extend(self.papers.get(place)?.into_iter().flat_map(|stored| stored.entries));
-            }
-        }
-        Files::open(&self.transaction)?.of(&entries)
     }
 
     /// What was read from an attached file.
@@ -226,93 +171,9 @@ impl Snapshot {
         Ok(self.shared_files.get().is_some_and(|shared| shared.contains(&file)))
     }
 
-    /// The citation keys in a collection.
-    pub fn keys(&self, collection: &Collection) -> Result<Vec<String>> {
-        let keys = self.transaction.open_table(KEYS)?;
-        let key = |slot: &str| slot.split('\0').next().unwrap_or_default().to_owned();
-        keys.range(tables::slots_of(collection.id))?.map(|row| Ok(key(row?.0.value().1))).collect()
-    }
-
-    /// The entries of a collection that have this citation key.
-    pub fn entries_keyed(&self, collection: &Collection, key: &str) -> Result<Vec<Entry>> {
-        let serials = tables::holders_of(&self.transaction.open_table(KEYS)?, collection.id, key)?;
-        let entries = Entries::open(&self.transaction)?;
-        let stored = serials.into_iter().filter_map(|serial| entries.get(serial).transpose());
-        stored.map(|stored| stored.map(|stored| stored.entry)).collect()
-    }
-
-    /// What was merged among this peer's entries, and what might be.
-    pub fn duplicates(&self) -> Result<Duplicates> {
-        let mut serials = rows::with_shared_digest(&self.transaction.open_table(LINKS)?)?;
-        let decisions = Decisions::load(&self.transaction.open_table(SETTINGS)?)?;
-        for link in decisions.all_links() {
-            serials.extend(rows::filed_under(&self.transaction.open_table(LINKS)?, link.0)?);
-        }
-        let (mut duplicates, collections) = (Duplicates::default(), self.collections()?);
-        self.for_each_cluster(&serials, |cluster| duplicates.add(&cluster, &collections))?;
-        Ok(duplicates)
-    }
-
-    /// Calls `each` once with every cluster that one of the entries is in.
-    fn for_each_cluster(&self, serials: &[Serial], mut each: impl FnMut(Cluster)) -> Result<()> {
-        let clusters = Clusters {
-            entries: &Entries::open(&self.transaction)?,
-            links: &self.transaction.open_table(LINKS)?,
-            decisions: &Decisions::load(&self.transaction.open_table(SETTINGS)?)?,
-            alone: &foldhash::HashSet::default(),
-        };
-        let mut seen = foldhash::HashSet::default();
-        for serial in serials {
-            if !seen.contains(serial) {
-                let cluster = clusters.around(*serial)?;
-                seen.extend(cluster.members.iter().map(|member| member.serial));
-                each(cluster);
-            }
-        }
-        Ok(())
-    }
-
-    /// A collection's entries, in the order of their first import.
-    pub fn entries(
-        &self,
-        collection: &Collection,
-    ) -> Result<impl Iterator<Item = Result<Entry>> + use<>> {
-        let serials = tables::serials_of(&self.transaction.open_table(KEYS)?, collection.id)?;
-        let entries = Entries::open(&self.transaction)?;
-        let stored = serials.into_iter().filter_map(move |s| entries.get(s).transpose());
-        Ok(stored.map(|stored| stored.map(|stored| stored.entry)))
-    }
-
-    /// The papers that have an entry in one of `collections`.
-    pub fn papers(
-        &self,
-        collections: &[Collection],
-    ) -> Result<impl Iterator<Item = Result<Paper>> + use<>> {
-        let keys = self.transaction.open_table(KEYS)?;
-        let mut wanted = foldhash::HashSet::default();
-        for collection in collections {
-            wanted.extend(tables::serials_of(&keys, collection.id)?);
-        }
-        let stored = self.papers.all()?.map(|row| row.map(|(_, stored)| stored));
-        let is_wanted = move |s: &StoredPaper| s.entries.iter().any(|entry| wanted.contains(entry));
-        Ok(stored.filter(move |s| s.as_ref().map_or(true, &is_wanted)).map(|s| s.map(|s| s.paper)))
-    }
-
-    /// The triples that were imported as such into one of `collections`.
-    pub fn imported_triples(
-        &self,
-        collections: &[Collection],
-    ) -> Result<impl Iterator<Item = Result<bibmesh_ontology::Triple>> + use<>> {
-        let source = |c: &Collection| Source::collection(c.id, c.private).0;
-        let sources: Vec<u32> = collections.iter().filter(|c| c.triples > 0).map(source).collect();
-        let triples = self.stated_by(&sources)?;
-        let graph = self.graph(Audience::Me)?;
-        Ok(triples.into_iter().map(move |triple| graph.decode(triple)))
-    }
-
     /// The triples: those of the papers, and those imported as such.
     pub fn graph(&self, audience: Audience) -> Result<Graph> {
-        Graph::open(&self.transaction, audience == Audience::Me)
+        Graph::open(&self.transaction, audience)
     }
 
     /// The papers, counted by topic.
@@ -347,14 +208,18 @@ impl Snapshot {
     pub fn fresh_catalogue(&self) -> Result<Catalogue> {
         let mut locations =
             Vec::from_iter(self.papers.places()?.into_iter().map(ItemLocation::Paper));
-        let is_shared = |c: &&Collection| !c.private && c.triples > 0;
-        let source = |c: &Collection| Source::collection(c.id, false).0;
-        let sources: Vec<u32> = self.collections()?.iter().filter(is_shared).map(source).collect();
-        locations.extend(self.stated_by(&sources)?.into_iter().map(ItemLocation::Triple));
+        let imported = self.stated_by(&self.collections()?, Audience::Federation)?;
+        locations.extend(imported.into_iter().map(ItemLocation::Triple));
         Catalogue::new(locations, self.papers.clone(), self.graph(Audience::Federation)?)
     }
 
-    fn stated_by(&self, sources: &[u32]) -> Result<Vec<IdTriple>> {
+    /// The triples of some collections that `asker` sees.
+    fn stated_by(&self, collections: &[Collection], asker: Audience) -> Result<Vec<IdTriple>> {
+        let mut sources = Vec::new();
+        for audience in Audience::ALL.into_iter().filter(|it| asker.sees(*it)) {
+            let stating = collections.iter().filter(|it| it.triples[audience] > 0);
+            sources.extend(stating.map(|it| Source::collection(it.id, audience).0));
+        }
         let mut triples = Vec::new();
         rows::scan(
             &self.transaction.open_table(TRIPLES[0])?,

@@ -12,23 +12,43 @@ use std::sync::atomic::Ordering::Relaxed;
 use parking_lot::{Mutex, MutexGuard, RwLock};
 use redb::{Database, ReadableDatabase, ReadableTable};
 
-pub use self::import::{Import, Outcome, Tally};
+pub use self::import::{EntryName, HeldBack, Import, Loss, Outcome, Regrouping, Tally, Visibility};
 use crate::error::{Result, StoreError};
 use crate::files::FileFolder;
 use crate::journal::{self, Cursor};
 use crate::sketchbook::Sketchbook;
 use crate::snapshot::Snapshot;
 use crate::source::Source;
-use crate::tables::{self, COUNTERS, FILED, JOURNAL, SETTINGS, StoredPaper, TRIPLES, encode};
+use crate::tables::{
+    self, COUNTERS, EXTRACTS, FILED, JOURNAL, SETTINGS, StoredPaper, TRIPLES, UNWIPED, encode,
+};
 use crate::text::{Step, TextIndex};
 use crate::topics::Topics;
-use crate::{backend, described, rows};
+use crate::{backend, described, rows, upgrade};
 
 /// The database's default would let an idle peer keep a gigabyte.
 const CACHE_BYTES: usize = 32 << 20;
 
-fn by_privacy(stored: &StoredPaper) -> u64 {
-    stored.private.into()
+fn by_audience(stored: &StoredPaper) -> u64 {
+    stored.audience.code().into()
+}
+
+fn is_unwiped(database: &Database) -> bool {
+    let look = || {
+        Ok::<_, StoreError>(database.begin_read()?.open_table(SETTINGS)?.get(UNWIPED)?.is_some())
+    };
+    look().unwrap_or(false)
+}
+
+/// A file with what the database holds, and none of its free pages.
+fn wiped_copy(database: &Database, directory: &Path) -> Result<tempfile::TempPath> {
+    let path = tempfile::NamedTempFile::new_in(directory)?.into_temp_path();
+    let (wiped, _) = backend::open(&path, CACHE_BYTES)?;
+    let copy = wiped.begin_write()?;
+    tables::copy_all(&database.begin_read()?, &copy)?;
+    copy.open_table(SETTINGS)?.remove(UNWIPED)?;
+    copy.commit()?;
+    Ok(path)
 }
 
 /// A knowledge base. One process has it open, and one thread at a time changes it.
@@ -64,8 +84,17 @@ impl Store {
     /// Opens the knowledge base in `directory`, or creates it there.
     pub fn open(directory: &Path) -> Result<Self> {
         std::fs::create_dir_all(directory)?;
-        let (database, file) = backend::open(&directory.join(Self::FILE), CACHE_BYTES)?;
-        let text = TextIndex::open(&directory.join(Self::TEXT_FOLDER), by_privacy)?;
+        let (mut database, mut file) = backend::open(&directory.join(Self::FILE), CACHE_BYTES)?;
+        if is_unwiped(&database) {
+            // Where there is no room for a copy, the old file serves as well until the next time.
+            if let Ok(copy) = wiped_copy(&database, directory) {
+                drop((database, file));
+                std::fs::remove_dir_all(directory.join(Self::TEXT_FOLDER)).ok();
+                copy.persist(directory.join(Self::FILE)).map_err(std::io::Error::from)?;
+                (database, file) = backend::open(&directory.join(Self::FILE), CACHE_BYTES)?;
+            }
+        }
+        let text = TextIndex::open(&directory.join(Self::TEXT_FOLDER), by_audience)?;
         Ok(Self { file: Some(file), ..Self::over(database, text, Some(directory))? })
     }
 
@@ -73,16 +102,11 @@ impl Store {
     pub fn in_memory() -> Result<Self> {
         let backend = redb::backends::InMemoryBackend::new();
         let database = Database::builder().set_cache_size(1 << 20).create_with_backend(backend)?;
-        Self::over(database, TextIndex::in_memory(by_privacy)?, None)
+        Self::over(database, TextIndex::in_memory(by_audience)?, None)
     }
 
     fn over(database: Database, text: TextIndex, directory: Option<&Path>) -> Result<Self> {
-        // A new knowledge base lacks every table, and one of an earlier format lacks this.
-        if database.begin_read()?.open_table(tables::REPLACED).is_err() {
-            let transaction = database.begin_write()?;
-            tables::create_all(&transaction)?;
-            transaction.commit()?;
-        }
+        upgrade::prepare(&database)?;
         let topics = Topics::stored_in(&database)?;
         let sketchbook = Sketchbook::new(directory.map(|home| home.join(Self::SKETCH_FOLDER)));
         described::derive(&database, &topics, &sketchbook)?;
@@ -119,14 +143,29 @@ impl Store {
         self.files.as_ref()
     }
 
-    /// Removes the files that no entry has, unless an import is running.
+    /// Removes the files that no entry has and no undo could bring back, unless an import is running.
     pub fn sweep_files(&self) -> Result<()> {
         let exclusive = self.writing.try_lock().filter(|_| !self.is_behind.load(Relaxed));
-        if let Some((_exclusive, folder)) = exclusive.zip(self.files()) {
-            let used = BTreeSet::from_iter(self.snapshot().attachments()?.iter().map(|it| it.file));
-            folder.retain(|file| used.contains(&file));
+        let Some((_exclusive, folder)) = exclusive.zip(self.files()) else { return Ok(()) };
+        let kept = self.snapshot().kept_files()?;
+        if folder.retain(|file| kept.contains(&file)) {
+            let hashes = BTreeSet::from_iter(kept.iter().map(|file| file.sha256));
+            let transaction = self.database.begin_write()?;
+            transaction.open_table(EXTRACTS)?.retain(|hash, _| hashes.contains(&hash))?;
+            transaction.commit()?;
+            self.refresh(self.snapshot().topics.clone(), None)?;
         }
         Ok(())
+    }
+
+    /// Forgets the whole history, and returns how many changes it had. What they displaced is gone
+    /// from the disk, and its space free, once the knowledge base has been opened again.
+    pub fn clear_history(&self) -> Result<u64> {
+        let mut change = self.import()?;
+        let count = change.forget(u64::MAX)?;
+        change.wipe_later()?;
+        change.commit()?;
+        self.sweep_files().map(|()| count)
     }
 
     /// The sketches of this peer's papers and of other groups'.
@@ -219,7 +258,7 @@ impl Store {
 
 #[cfg(test)]
 mod tests {
-    use bibmesh_ontology::{Description, Dialect, Entry, Original, Role, Term, vocabulary};
+    use bibmesh_ontology::{Description, Entry, Term, vocabulary};
 
     use super::*;
     use crate::{Audience, Destination};
@@ -230,12 +269,10 @@ mod tests {
         papers: impl IntoIterator<Item = Description>,
     ) -> Result<()> {
         let mut import = store.import()?;
-        import.begin(&Destination { private: Some(private), ..Destination::named("papers") })?;
+        let audience = Some(if private { Audience::Me } else { Audience::Federation });
+        import.begin(&Destination { audience, ..Destination::named("papers") })?;
         for (key, description) in papers.into_iter().enumerate() {
-            let original =
-                Original { dialect: Dialect::Plain, kind: String::new(), fields: Vec::new() };
-            let role = Role::Paper(description.into());
-            import.entry(Entry { key: key.to_string(), original, classes: Vec::new(), role })?;
+            import.entry(Entry::of(key.to_string(), description))?;
         }
         import.commit().map(drop)
     }

@@ -1,16 +1,20 @@
 //! The layout of the database. Values of type `&[u8]` are postcard unless their module says else.
 
 use bibmesh_ontology::Paper;
-use redb::{Key, ReadTransaction, ReadableTable, TableDefinition, Value, WriteTransaction};
+use redb::{Key, ReadTransaction, ReadableTable, Table, TableDefinition, Value, WriteTransaction};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::audience::Audience;
 use crate::collection::CollectionId;
 use crate::error::{Result, StoreError};
 use crate::rows::RowTable;
 
 /// Numbers the entries in the order of their first import, and is never used again.
 pub(crate) type Serial = u32;
+
+/// A [`digest`](crate::rows::digest).
+type Hash = [u32; 3];
 
 /// Single values, by name.
 pub(crate) const SETTINGS: TableDefinition<&str, &[u8]> = TableDefinition::new("settings");
@@ -20,8 +24,10 @@ pub(crate) const TAXONOMY: &str = "taxonomy";
 pub(crate) const TOPIC_SKETCHES: &str = "topic sketches";
 /// Is there while the [described](crate::described) papers are those of the imported triples.
 pub(crate) const DESCRIBED: &str = "described";
-/// The [`Decisions`](crate::matching::Decisions).
-pub(crate) const DECISIONS: &str = "decisions";
+/// The number of the newest [`Change`](crate::Change), even if that has been forgotten.
+pub(crate) const LAST_CHANGE: &str = "last change";
+/// Is there while the file may hold, in its free pages, what was to be forgotten.
+pub(crate) const UNWIPED: &str = "unwiped";
 /// Is there once every entry is filed under its blocking keys. Other keys need another name.
 pub(crate) const FILED: &str = "filed";
 
@@ -38,9 +44,19 @@ pub(crate) const QUOTED: TableDefinition<(u32, Serial), ()> = TableDefinition::n
 pub(crate) const KEYS: TableDefinition<(CollectionId, &str), Serial> = TableDefinition::new("keys");
 /// See [`crate::papers`]. Each lies under the first of its entries; the others are duplicates.
 pub(crate) const PAPERS: TableDefinition<Serial, &[u8]> = TableDefinition::new("papers");
-/// The codes of the topics that a user gave to a paper, by its id.
-pub(crate) const CORRECTIONS: TableDefinition<[u8; 10], &[u8]> =
-    TableDefinition::new("corrections");
+/// [`Change`](crate::Change)s, by their numbers.
+pub(crate) const CHANGES: TableDefinition<u64, &[u8]> = TableDefinition::new("changes");
+/// Their pages of steps; see [`crate::history`].
+pub(crate) const STEPS: TableDefinition<(u64, u32), &[u8]> = TableDefinition::new("steps");
+/// What is decided about each anchor; see [`crate::decisions`].
+pub(crate) const DECIDED: TableDefinition<Hash, &[u8]> = TableDefinition::new("decided");
+/// The mark and the anchor of each record that has one, by its work's key and its fingerprint.
+pub(crate) const MARKS: TableDefinition<(Hash, Hash), &[u8]> = TableDefinition::new("marks");
+/// The audiences of works that were kept from the federation, by their undated keys.
+pub(crate) const WITHHELD: TableDefinition<Hash, &[u8]> = TableDefinition::new("withheld");
+/// See [`crate::former`].
+pub(crate) const FORMER_NAMES: TableDefinition<Serial, &[u8]> =
+    TableDefinition::new("former-names");
 /// The [`Attachment`](crate::Attachment)s of the entries that have any.
 pub(crate) const ATTACHMENTS: TableDefinition<Serial, &[u8]> = TableDefinition::new("attachments");
 /// [`Extract`](crate::Extract)s, by the hash of their file.
@@ -71,10 +87,11 @@ pub(crate) struct Counters {
     pub(crate) pages: u64,
 }
 
-/// Private and shared entries never merge, so that nothing private can reach a shared paper.
+/// Entries of different audiences never merge, so that nothing private can reach a shared paper.
 #[derive(PartialEq, Serialize, Deserialize)]
 pub(crate) struct StoredPaper {
-    pub(crate) private: bool,
+    #[serde(with = "crate::audience::by_code")]
+    pub(crate) audience: Audience,
     pub(crate) paper: Paper,
     pub(crate) entries: Vec<Serial>,
 }
@@ -95,13 +112,16 @@ trait Visit {
 
     fn all(&self) -> Result<()> {
         [SETTINGS, COLLECTIONS].into_iter().try_for_each(|table| self.table(table))?;
-        [ENTRIES, PAPERS, TERMS, ATTACHMENTS]
+        [ENTRIES, PAPERS, TERMS, ATTACHMENTS, FORMER_NAMES]
             .into_iter()
             .try_for_each(|table| self.table(table))?;
         TRIPLES.into_iter().chain([LINKS, TERM_IDS]).try_for_each(|table| self.table(table))?;
         self.table(KEYS)?;
         self.table(QUOTED)?;
-        self.table(CORRECTIONS)?;
+        [DECIDED, WITHHELD].into_iter().try_for_each(|table| self.table(table))?;
+        self.table(MARKS)?;
+        self.table(CHANGES)?;
+        self.table(STEPS)?;
         self.table(EXTRACTS)?;
         self.table(CATALOGUES)?;
         self.table(REPLACED)?;
@@ -164,6 +184,31 @@ pub(crate) fn holders_of(
     keys.range((collection, key)..(collection, end.as_str()))?
         .map(|row| Ok(row?.1.value()))
         .collect()
+}
+
+/// Files an entry under its key.
+pub(crate) fn give_slot(
+    keys: &mut Table<(CollectionId, &'static str), Serial>,
+    (collection, key): (CollectionId, &str),
+    serial: Serial,
+) -> Result<()> {
+    let is_taken = keys.get((collection, key))?.is_some();
+    match is_taken {
+        true => keys.insert((collection, format!("{key}\0{serial:010}").as_str()), serial)?,
+        false => keys.insert((collection, key), serial)?,
+    };
+    Ok(())
+}
+
+pub(crate) fn free_slot(
+    keys: &mut Table<(CollectionId, &'static str), Serial>,
+    (collection, key): (CollectionId, &str),
+    serial: Serial,
+) -> Result<()> {
+    if keys.remove((collection, format!("{key}\0{serial:010}").as_str()))?.is_none() {
+        keys.remove((collection, key))?;
+    }
+    Ok(())
 }
 
 /// A collection's entries, in the order of their first import.

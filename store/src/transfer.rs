@@ -109,7 +109,7 @@ impl Transfer {
 
 #[cfg(test)]
 mod tests {
-    use bibmesh_ontology::{Description, Dialect, Entry, Original, Role, Term};
+    use bibmesh_ontology::{Description, Entry};
 
     use super::*;
     use crate::{Destination, Mirrors, Store};
@@ -123,13 +123,12 @@ mod tests {
                 summary: Some(summary.into()),
                 ..Description::default()
             };
-            let original =
-                Original { dialect: Dialect::Plain, kind: String::new(), fields: Vec::new() };
-            let role = Role::Paper(description.into());
             import
-                .entry(Entry { key: n.to_string(), original, classes: vec!["E.1".into()], role })
+                .entry(Entry {
+                    classes: vec!["E.1".into()],
+                    ..Entry::of(n.to_string(), description)
+                })
                 .unwrap();
-            import.triple([Term::iri("urn:s"), Term::iri("urn:p"), Term::integer(n)]).unwrap();
         }
         import.commit().unwrap();
         store.snapshot().catalogue().unwrap()

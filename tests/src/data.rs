@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use bibmesh_formats::{Format, Item, Reader, Source};
-use bibmesh_ontology::{Description, Dialect, Entry, Original, Role, Term, TermView, Triple, text};
+use bibmesh_ontology::{Description, Entry, Term, TermView, Triple, text};
 use bibmesh_similarity::Score;
 
 /// The entries of each group, by its name.
@@ -77,8 +77,7 @@ pub fn lubm(folder: &Path) -> Result<Vec<Triple>> {
 
 /// An entry for a description, which states `classes`.
 pub fn entry(key: String, description: Description, classes: Vec<String>) -> Entry {
-    let original = Original { dialect: Dialect::Plain, kind: String::new(), fields: Vec::new() };
-    Entry { key, original, classes, role: Role::Paper(Box::new(description)) }
+    Entry { classes, ..Entry::of(key, description) }
 }
 
 /// Deals triples out in turn, keeping together those that blank nodes connect.

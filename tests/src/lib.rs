@@ -8,6 +8,7 @@ pub mod embedders;
 pub mod experiments;
 pub mod faults;
 mod federation;
+pub mod histories;
 mod machine;
 pub mod oracle;
 

@@ -1,4 +1,4 @@
-//! Runs the experiments of the four papers on the product's own code, and the fault test.
+//! Runs the experiments of the four papers on the product's own code, and the seeded histories.
 
 use std::io::Write;
 use std::path::PathBuf;
@@ -6,14 +6,14 @@ use std::time::Instant;
 
 use anyhow::Result;
 use bibmesh_tests::experiments::{self, Experiment, Setting};
-use bibmesh_tests::faults;
+use bibmesh_tests::{faults, histories};
 use clap::Parser;
 use rayon::prelude::*;
 
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-/// Histories of faults are run on all cores, so many between two lines of progress.
+/// Histories are run on all cores, so many between two lines of progress.
 const ROUND: usize = 1000;
 
 #[derive(Parser)]
@@ -55,6 +55,35 @@ enum Command {
         #[arg(long, default_value_t = 1000)]
         seeds: u64,
     },
+    /// Run seeded histories of one library: imports, edits, shares, undos and restarts
+    Histories {
+        #[arg(long, default_value_t = 0)]
+        first: u64,
+        #[arg(long, default_value_t = 10_000)]
+        seeds: u64,
+    },
+}
+
+/// Runs histories on all cores, and returns the tally of each if none fails.
+fn run_seeds<T: Send>(first: u64, seeds: u64, run: fn(u64) -> Result<T>) -> Result<Vec<T>> {
+    let (mut out, mut tallies, mut failures) = (std::io::stdout(), Vec::new(), 0);
+    // A history may wait for work that it gives to the usual pool.
+    let pool = rayon::ThreadPoolBuilder::new().build()?;
+    for round in Vec::from_iter(first..first + seeds).chunks(ROUND) {
+        let outcomes: Vec<_> = pool.install(|| round.par_iter().copied().map(run).collect());
+        for outcome in outcomes {
+            match outcome {
+                Ok(tally) => tallies.push(tally),
+                Err(error) => {
+                    writeln!(out, "{error:#}")?;
+                    failures += 1;
+                }
+            }
+        }
+        writeln!(out, "up to seed {}: {failures} failed", round[round.len() - 1])?;
+    }
+    anyhow::ensure!(failures == 0, "{failures} of {seeds} histories failed");
+    Ok(tallies)
 }
 
 fn main() -> Result<()> {
@@ -96,22 +125,17 @@ fn main() -> Result<()> {
                 )?;
             }
         }
-        Command::Faults { first, seeds } => {
-            let (mut all, mut failures) = (faults::Tally::default(), 0);
-            for round in Vec::from_iter(first..first + seeds).chunks(ROUND) {
-                let outcomes: Vec<_> = round.par_iter().copied().map(faults::run).collect();
-                for outcome in outcomes {
-                    match outcome {
-                        Ok(tally) => all += tally,
-                        Err(error) => {
-                            writeln!(out, "{error:#}")?;
-                            failures += 1;
-                        }
-                    }
-                }
-                writeln!(out, "up to seed {}: {failures} failed", round[round.len() - 1])?;
+        Command::Histories { first, seeds } => {
+            let mut all = histories::Tally::new();
+            for (kind, count) in run_seeds(first, seeds, histories::run)?.into_iter().flatten() {
+                *all.entry(kind).or_default() += count;
             }
-            anyhow::ensure!(failures == 0, "{failures} of {seeds} histories failed");
+            let counts = Vec::from_iter(all.iter().map(|(kind, count)| format!("{count} {kind}")));
+            writeln!(out, "{seeds} histories passed: {}", counts.join(", "))?;
+        }
+        Command::Faults { first, seeds } => {
+            let mut all = faults::Tally::default();
+            run_seeds(first, seeds, faults::run)?.into_iter().for_each(|tally| all += tally);
             let faults::Tally { complete, whole, incomplete, events } = all;
             writeln!(
                 out,

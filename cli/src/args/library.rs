@@ -3,26 +3,49 @@
 use std::path::PathBuf;
 
 use bibmesh_formats::{Encoding, Format, Output};
-use bibmesh_ontology::PaperId;
+use bibmesh_store::{Audience, Order};
 use clap::{ArgGroup, Args};
 
+/// Without one of these a collection keeps its audience, a new one is public, and a private work stays so.
 #[derive(Args)]
+#[group(multiple = false)]
 pub(crate) struct Visibility {
-    /// Keep the collection from all other peers
+    /// Only you see the papers
     #[arg(long)]
     private: bool,
-    /// Share a collection that has been private
-    #[arg(long, conflicts_with = "private")]
+    /// Only this group sees them
+    #[arg(long)]
+    group_only: bool,
+    /// The federation sees them, also those that have been private
+    #[arg(long)]
     public: bool,
 }
 
 impl Visibility {
-    pub(crate) fn private(&self) -> Option<bool> {
-        (self.private || self.public).then_some(self.private)
+    pub(crate) fn audience(&self) -> Option<Audience> {
+        let flags = Audience::ALL.into_iter().zip([self.private, self.group_only, self.public]);
+        flags.filter(|(_, is_given)| *is_given).map(|(audience, _)| audience).next()
     }
 }
 
 #[derive(Args)]
+pub(crate) struct FileSharing {
+    /// Let members fetch the PDFs; this group answers for its right to share them
+    #[arg(long)]
+    share_files: bool,
+    /// Stop sharing the PDFs
+    #[arg(long, conflicts_with = "share_files")]
+    keep_files: bool,
+}
+
+impl FileSharing {
+    pub(crate) fn are_shared(&self) -> Option<bool> {
+        (self.share_files || self.keep_files).then_some(self.share_files)
+    }
+}
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("narrow").args(["private", "group_only"]).conflicts_with("share_files")))]
 pub(crate) struct Import {
     /// Files (also gzipped), folders, or - for standard input
     #[arg(required = true, value_name = "PATH")]
@@ -38,12 +61,14 @@ pub(crate) struct Import {
     pub(crate) encoding: Option<Encoding>,
     #[command(flatten)]
     pub(crate) visibility: Visibility,
-    /// Let members fetch the PDFs; this group answers for its right to share them
-    #[arg(long, conflicts_with = "private")]
-    pub(crate) share_files: bool,
-    /// Stop sharing the PDFs
-    #[arg(long, conflicts_with = "share_files")]
-    pub(crate) keep_files: bool,
+    #[command(flatten)]
+    pub(crate) files: FileSharing,
+    /// Let the files take over a collection that others filled, or remove most of one
+    #[arg(long)]
+    pub(crate) replace: bool,
+    /// Bring back the papers in them that were removed by hand
+    #[arg(long)]
+    pub(crate) restore: bool,
     /// Import nothing if any entry has to be skipped
     #[arg(long)]
     pub(crate) strict: bool,
@@ -75,9 +100,9 @@ pub(crate) struct Harvest {
 #[derive(Args)]
 #[command(group(ArgGroup::new("what").required(true)))]
 pub(crate) struct Remove {
-    /// Papers, by the ids that `search --json` gives
-    #[arg(value_name = "ID", group = "what")]
-    pub(crate) ids: Vec<PaperId>,
+    /// Each by its id or the start of that, a DOI, an arXiv id or a citation key
+    #[arg(value_name = "PAPER", group = "what")]
+    pub(crate) papers: Vec<String>,
     /// A whole collection
     #[arg(long, value_name = "NAME", group = "what")]
     pub(crate) collection: Option<String>,
@@ -96,12 +121,64 @@ pub(crate) struct Export {
 #[derive(Args)]
 #[command(group(ArgGroup::new("what").required(true)))]
 pub(crate) struct Correct {
-    /// One of this peer's papers, by the id that `search --json` gives
-    pub(crate) id: PaperId,
+    /// Its id or the start of that, a DOI, an arXiv id or a citation key
+    pub(crate) paper: String,
     /// Up to three, the main one first
     #[arg(long, value_name = "T", group = "what")]
     pub(crate) topic: Vec<String>,
     /// Undo the correction
     #[arg(long, group = "what")]
     pub(crate) reset: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct List {
+    /// Only this collection
+    #[arg(long, value_name = "NAME")]
+    pub(crate) collection: Option<String>,
+    /// added, year, title or author
+    #[arg(long, value_name = "S", default_value = "added")]
+    pub(crate) sort: Order,
+    /// How many papers to show [default: all]
+    #[arg(long, value_name = "N")]
+    pub(crate) limit: Option<usize>,
+    /// How many to pass over first
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub(crate) offset: usize,
+}
+
+#[derive(Args)]
+pub(crate) struct Edit {
+    /// Its id or the start of that, a DOI, an arXiv id or a citation key
+    pub(crate) paper: String,
+    /// BibTeX's fields; an empty value takes one away, and `type` sets the entry type
+    #[arg(value_name = "FIELD=VALUE", required_unless_present = "reset")]
+    pub(crate) fields: Vec<String>,
+    /// Hand the named fields, or all, back to the file
+    #[arg(long)]
+    pub(crate) reset: bool,
+}
+
+#[derive(Args)]
+#[command(group(ArgGroup::new("what").required(true)))]
+pub(crate) struct Share {
+    /// Each by its id or the start of that, a DOI, an arXiv id or a citation key
+    #[arg(value_name = "PAPER", group = "what")]
+    pub(crate) papers: Vec<String>,
+    /// A whole collection, with what later comes into it
+    #[arg(long, value_name = "NAME", group = "what")]
+    pub(crate) collection: Option<String>,
+    /// me, group or federation
+    #[arg(long, value_name = "WHOM")]
+    pub(crate) with: Audience,
+}
+
+#[derive(Args)]
+pub(crate) struct Attach {
+    /// Its id or the start of that, a DOI, an arXiv id or a citation key
+    pub(crate) paper: String,
+    /// The PDF, which is copied into the home
+    pub(crate) file: PathBuf,
+    #[command(flatten)]
+    pub(crate) files: FileSharing,
 }

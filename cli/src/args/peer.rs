@@ -21,6 +21,9 @@ pub(crate) struct Init {
     /// What other groups see this one as
     #[arg(long)]
     pub(crate) name: Option<String>,
+    /// Who uses this home, as its history names them
+    #[arg(long, value_name = "NAME")]
+    pub(crate) person: Option<String>,
     /// A SKOS or SubTopic file to use in place of ACM CCS 1998
     #[arg(long, value_name = "FILE")]
     pub(crate) taxonomy: Option<PathBuf>,

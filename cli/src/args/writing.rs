@@ -6,17 +6,27 @@ use bibmesh_formats::{Encoding, Output};
 use bibmesh_query::search::Years;
 use clap::Args;
 
+use super::library::Visibility;
+
 #[derive(Args)]
 pub(crate) struct Add {
-    /// Each by its id or the start of that, a DOI, an arXiv id or a citation key
+    /// Each by its id or the start of that, a DOI, an arXiv id or a citation key; with --new, FIELD=VALUE
     #[arg(required = true, value_name = "PAPER")]
     pub(crate) papers: Vec<String>,
+    /// Enter one paper by hand, by BibTeX's fields, with `type` and `key` if need be
+    #[arg(long, conflicts_with = "online")]
+    pub(crate) new: bool,
     /// The collection to put them in [default: added]
     #[arg(long, value_name = "NAME")]
     pub(crate) collection: Option<String>,
     /// Ask doi.org or arXiv for a paper that no group has
     #[arg(long)]
     pub(crate) online: bool,
+    #[command(flatten)]
+    pub(crate) visibility: Visibility,
+    /// Report what would happen, and change nothing
+    #[arg(long)]
+    pub(crate) dry_run: bool,
 }
 
 #[derive(Args)]

@@ -1,24 +1,19 @@
 //! The verbs that list duplicates and overrule the matcher.
 
 use anyhow::Result;
-use bibmesh_node::Ruling;
+use bibmesh_node::{Changed, LibraryPaper, Ruling};
 use bibmesh_ontology::PaperId;
 use bibmesh_ontology::vocabulary::PAPER;
-use bibmesh_query::PaperView;
-use bibmesh_store::{Duplicates, Facts, LookAlikes, MergedEntry, MergedPaper, Summary};
-use serde::{Deserialize, Serialize};
 
+use bibmesh_store::{Duplicates, Facts, LookAlikes, MergedEntry, MergedPaper, Summary};
+
+use super::editing::undo_hint;
 use super::search::paper_lines;
 use crate::client::{Client, NO_PARAMETERS};
 use crate::screen::{self, DOUBTFUL, FAINT, STRONG, counted, fit, say};
 
 /// So many digits of an id are shown, which is enough to name a paper by.
 const SHORT_ID: usize = 10;
-
-#[derive(Serialize, Deserialize)]
-struct Decided {
-    papers: Vec<PaperView>,
-}
 
 pub(super) fn duplicates(client: &Client, json: bool) -> Result<()> {
     let duplicates: Duplicates = client.get("duplicates", &NO_PARAMETERS)?;
@@ -91,12 +86,12 @@ fn pair_lines(LookAlikes { papers: [one, other], reason, .. }: &LookAlikes) -> S
 }
 
 fn merged_lines(MergedPaper { paper, entries, .. }: &MergedPaper) -> String {
-    let line = |MergedEntry { collection, key, gives, reason, .. }: &MergedEntry| {
+    let line = |MergedEntry { number, collection, key, gives, reason, .. }: &MergedEntry| {
         let facts =
             Vec::from_iter(gives.iter().map(|fact| format!("{fact:?}").to_lowercase())).join(", ");
         let notes =
             reason.clone().into_iter().chain((!gives.is_empty()).then(|| format!("gives {facts}")));
-        let name = fit(&format!("{key} in {collection}"), 80);
+        let name = fit(&format!("{key} in {collection} (entry {number})"), 80);
         format!("\n{:SHORT_ID$}  {name}  {FAINT}{}{FAINT:#}", "", Vec::from_iter(notes).join("; "))
     };
     summary_line(paper) + &String::from_iter(entries.iter().map(line))
@@ -107,20 +102,21 @@ pub(super) fn decide(
     client: &Client,
     verb: &str,
     papers: Vec<String>,
-    entry: Option<String>,
+    (entry, entry_number): (Option<String>, Option<u32>),
     json: bool,
 ) -> Result<()> {
     let mut ruling = Ruling::default();
-    (ruling.papers, ruling.entry) = (papers, entry);
-    let decided: Decided = client.post(verb, &ruling)?;
+    (ruling.papers, ruling.entry, ruling.entry_number) = (papers, entry, entry_number);
+    let decided: Changed = client.post(verb, &ruling)?;
     if json {
         return screen::json(&decided);
     }
-    for paper in &decided.papers {
+    for LibraryPaper { paper, .. } in &decided.papers {
         say!("{}", paper_lines(&short(paper.id), paper, ""))?;
     }
     Ok(say!(
-        "\nThat is {} now, whatever later imports say.",
-        counted(decided.papers.len(), "paper")
+        "\nThat is {} now, whatever later imports say. {}",
+        counted(decided.papers.len(), "paper"),
+        undo_hint(decided.change)
     )?)
 }

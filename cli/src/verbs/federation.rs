@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 use bibmesh_node::{FederationStatus, InitRequest, InviteRequest, Member, Reachability, Status};
+use bibmesh_store::Audience;
 use serde_json::{Value, json};
 
 use super::mirrors::ago;
@@ -14,7 +15,8 @@ use crate::screen::{
 
 pub(super) fn init(client: &Client, arguments: args::Init, json: bool) -> Result<()> {
     let mut request = InitRequest::default();
-    (request.name, request.replicas) = (arguments.name, arguments.replicas);
+    (request.name, request.person, request.replicas) =
+        (arguments.name, arguments.person, arguments.replicas);
     request.taxonomy = arguments.taxonomy.map(std::path::absolute).transpose()?;
     let status: Status = client.post("init", &request)?;
     report(
@@ -172,9 +174,23 @@ pub(super) fn status(client: &Client, json: bool) -> Result<()> {
 
     if !status.collections.is_empty() {
         let rows = status.collections.iter().map(|collection| {
-            let marks = [(collection.private, "private"), (collection.followed, "followed")];
-            let marks: Vec<&str> =
-                marks.into_iter().filter(|(has, _)| *has).map(|(_, mark)| mark).collect();
+            let word = |audience| match audience {
+                Audience::Me => "private",
+                Audience::Group => "group only",
+                Audience::Federation => "public",
+            };
+            let others = Audience::ALL
+                .into_iter()
+                .filter(|it| *it != collection.audience && collection.audiences[*it] > 0);
+            let marks = collection
+                .private
+                .then(|| word(collection.audience).into())
+                .into_iter()
+                .chain(
+                    others.map(|it| format!("{} {}", number(collection.audiences[it]), word(it))),
+                )
+                .chain(collection.followed.then(|| "followed".into()));
+            let marks = Vec::from_iter(marks);
             vec![
                 cell(&collection.name, PLAIN),
                 figure(number(collection.entries + collection.triples)),

@@ -6,14 +6,16 @@ use std::path::{Path, PathBuf, absolute};
 use anyhow::{Result, anyhow, bail};
 use bibmesh_formats::{ExportFormat, Output, Problem};
 use bibmesh_node::{
-    Check, HarvestRequest, ImportPath, ImportReport, ImportRequest, Node, Removal, WarningKind,
+    Check, HarvestRequest, ImportPath, ImportReport, ImportRequest, Node, Removal, Removed,
+    WarningKind,
 };
 use bibmesh_store::Merge;
 use indicatif::{ProgressBar, ProgressStyle};
 use serde_json::{Value, json};
 use ureq::http::Method;
 
-use super::{Connect, report};
+use super::editing::undo_hint;
+use super::{Connect, audience, report};
 use crate::args;
 use crate::client::{Client, Piece, cut_off};
 use crate::screen::{self, BAD, DOUBTFUL, FAINT, counted, harmless, note, number, say};
@@ -47,20 +49,16 @@ pub(super) fn import(connect: Connect, arguments: args::Import, json: bool) -> R
             place = copy.path().into();
             spooled.push(copy);
         }
-        request.paths.push(ImportPath { path: place, name: Some(name) });
+        request.paths.push(ImportPath { path: place, name: Some(name), temporary: is_pipe });
     }
-    (request.collection, request.format, request.private) =
-        (arguments.collection, arguments.format, arguments.visibility.private());
+    (request.collection, request.format, request.audience) =
+        (arguments.collection, arguments.format, arguments.visibility.audience());
     (request.strict, request.dry_run, request.follow) =
         (arguments.strict, arguments.dry_run, arguments.follow);
-    request.encoding = arguments.encoding;
-    request.share_files =
-        (arguments.share_files || arguments.keep_files).then_some(arguments.share_files);
+    (request.encoding, request.share_files) = (arguments.encoding, arguments.files.are_shared());
+    (request.replace, request.restore) = (arguments.replace, arguments.restore);
     let client = connect()?;
     show(&with_bar(&client, "import", &request)?, json)?;
-    if request.private == Some(true) && !request.dry_run && !json {
-        note(format_args!("It is private: other peers see nothing of it."));
-    }
     if request.follow && !request.dry_run && !client.is_served() {
         note(format_args!("Changes will be picked up while `bibmesh serve` runs."));
     }
@@ -69,7 +67,7 @@ pub(super) fn import(connect: Connect, arguments: args::Import, json: bool) -> R
 
 pub(super) fn harvest(client: &Client, arguments: args::Harvest, json: bool) -> Result<()> {
     let mut request = HarvestRequest::default();
-    (request.private, request.compare) = (arguments.visibility.private(), arguments.compare);
+    (request.audience, request.compare) = (arguments.visibility.audience(), arguments.compare);
     (request.url, request.set, request.collection) =
         (arguments.url, arguments.set, arguments.collection);
     show(&with_bar(client, "harvest", &request)?, json)
@@ -136,13 +134,21 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
     let fates: Vec<String> =
         fates.into_iter().filter(|(count, _)| *count > 0).map(|(_, text)| text).collect();
     let fates = if fates.is_empty() { "nothing changed".into() } else { fates.join(", ") };
-    let into = if let [only] = &report.collections[..] {
-        harmless(only)
-    } else {
-        counted(report.collections.len(), "collection")
-    };
+    let only =
+        report.collections.first().map(String::as_str).filter(|_| report.collections.len() == 1);
+    let into = only.map_or_else(|| counted(report.collections.len(), "collection"), harmless);
     let ending = if report.dry_run { " This was a dry run." } else { "" };
     say!("Read {} into {into}: {fates}.{ending}", counted(report.read, "record"))?;
+    audience::show(&report.visibility, only)?;
+    if report.kept_out > 0 {
+        say!(
+            "{} had been removed by hand, and stayed so; --restore brings such papers back.",
+            counted(report.kept_out, "record")
+        )?;
+    }
+    if report.removed > 0 && !report.dry_run {
+        say!("{}", undo_hint(report.change))?;
+    }
     if report.files > 0 {
         let sharing = match report.shared_files {
             0 => "They stay on this machine; --share-files lets members fetch them".into(),
@@ -166,14 +172,14 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
 
 pub(super) fn remove(
     client: &Client,
-    args::Remove { ids, collection }: args::Remove,
+    args::Remove { papers, collection }: args::Remove,
     json: bool,
 ) -> Result<()> {
-    let reply: Value = client.post("remove", &Removal { collection, ids })?;
+    let reply: Removed = client.post("remove", &Removal { collection, papers, ids: Vec::new() })?;
     report(
         &reply,
         json,
-        format_args!("Removed {}.", counted(reply["removed"].as_u64().unwrap_or(0), "record")),
+        format_args!("Removed {}. {}", counted(reply.removed, "record"), undo_hint(reply.change)),
     )
 }
 

@@ -113,16 +113,26 @@ fn file_line(PaperFile { id, bytes, here, shared_by, .. }: &PaperFile) -> String
 
 pub(super) fn add(client: &Client, arguments: args::Add, json: bool) -> Result<()> {
     let mut request = AddRequest::default();
-    (request.papers, request.collection, request.online) =
-        (arguments.papers, arguments.collection, arguments.online);
+    (request.collection, request.online) = (arguments.collection, arguments.online);
+    (request.audience, request.dry_run) = (arguments.visibility.audience(), arguments.dry_run);
+    match arguments.new {
+        true => request.new = Some(super::editing::fields(arguments.papers)?),
+        false => request.papers = arguments.papers,
+    }
     let addition: Addition = client.post("add", &request)?;
     if json {
         return screen::json(&addition);
     }
-    for AddedPaper { paper, key, from, .. } in &addition.papers {
-        let fate = match &from[..] {
-            [] => "is in this library already".into(),
-            from => format!("was added to {}, from {}", addition.collection, from.join(", ")),
+    let verb = if addition.dry_run { "would be" } else { "was" };
+    for AddedPaper { paper, key, from, new, audience, .. } in &addition.papers {
+        let fate = match (&from[..], audience) {
+            (_, Some(audience)) if !new => {
+                format!("is in this library already, with the audience `{audience}`")
+            }
+            ([], _) => format!("{verb} added to {}", addition.collection),
+            (from, _) => {
+                format!("{verb} added to {}, from {}", addition.collection, from.join(", "))
+            }
         };
         say!(
             "{STRONG}{}{STRONG:#}\n  {}; its key is {key}.",
@@ -130,7 +140,7 @@ pub(super) fn add(client: &Client, arguments: args::Add, json: bool) -> Result<(
             harmless(&fate)
         )?;
     }
-    Ok(())
+    super::audience::show(&addition.visibility, Some(&addition.collection))
 }
 
 pub(super) fn get(

@@ -2,6 +2,7 @@ use std::sync::mpsc;
 
 use anyhow::{Result, anyhow};
 use bibmesh_node::{TopicCount, TopicPage};
+use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Map, Value, json};
 use ureq::http::Method;
 
@@ -105,7 +106,7 @@ pub(super) fn correct(client: &Client, arguments: args::Correct, json: bool) -> 
     let body = json!({ "topics": Some(arguments.topic).filter(|_| !arguments.reset) });
     let reply: Value = client.call(
         Method::PUT,
-        &format!("papers/{}/topics", arguments.id),
+        &format!("papers/{}/topics", utf8_percent_encode(&arguments.paper, NON_ALPHANUMERIC)),
         body.to_string().into(),
     )?;
     let topics: Vec<String> = serde_json::from_value(reply["topics"].clone())?;

@@ -69,7 +69,7 @@ pub(crate) const CLASSIC_TYPES: [(&str, &str); 11] = [
     ("dataset", "misc"),
 ];
 
-pub(super) fn describe(kind: &str, fields: &[&Field], commands: &Commands) -> Draft {
+pub(crate) fn describe(kind: &str, fields: &[&Field], commands: &Commands) -> Draft {
     let values = |name| fields.iter().filter(move |f| f.name == name).map(|f| f.value.as_str());
     let text = |name| values(name).next().map(|value| latex::to_unicode(value, commands));
     let subtype = text("entrysubtype").filter(|_| kind == "misc");
@@ -110,7 +110,7 @@ pub(super) fn describe(kind: &str, fields: &[&Field], commands: &Commands) -> Dr
     draft
 }
 
-fn kind_of(entry_type: &str) -> Kind {
+pub(crate) fn kind_of(entry_type: &str) -> Kind {
     match entry_type {
         "article" | "review" => Kind::Article,
         "inproceedings" | "conference" | "proceedings" => Kind::ConferencePaper,

@@ -12,8 +12,7 @@ use std::rc::Rc;
 
 use bibmesh_ontology::{Dialect, Field, Original, Role};
 
-use self::describe::describe;
-pub(crate) use self::describe::{CLASSIC_TYPES, FACTS};
+pub(crate) use self::describe::{CLASSIC_TYPES, FACTS, describe, kind_of};
 pub(crate) use self::library::Library;
 pub(crate) use self::macros::MONTHS;
 use self::macros::{Definitions, Macros};
@@ -30,6 +29,11 @@ use crate::sink::{Place, Sink};
 /// Entry types that stand for a volume, a journal or shared data.
 const CONTAINERS: &[&str] =
     &["proceedings", "mvproceedings", "periodical", "journal", "xdata", "set"];
+
+/// Whether BibTeX or LaTeX would stop at this character in a citation key.
+pub(crate) fn is_no_part_of_a_key(c: char) -> bool {
+    c.is_whitespace() || ",{}()\\#%~\"'=".contains(c)
+}
 
 pub(crate) fn read(
     text: Text,

@@ -24,6 +24,12 @@ const VARIABLES: [(&str, Fact); 12] = [
 /// One item on one line.
 pub(super) fn record(record: &Record) -> String {
     let mut item = record.original.and_then(native).unwrap_or_else(|| converted(record));
+    if !record.edits.is_empty() {
+        // The original has lost what a person has set.
+        for (name, value) in converted(record) {
+            item.entry(name).or_insert(value);
+        }
+    }
     // An item may have a `citation-key` besides its `id`; then that is its key.
     if item.get("citation-key").and_then(Value::as_str) != Some(&record.key)
         || !item.contains_key("id")

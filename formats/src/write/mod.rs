@@ -2,6 +2,7 @@
 
 mod bibtex;
 mod csl;
+mod edited;
 mod format;
 mod output;
 mod rdf;
@@ -14,6 +15,7 @@ use std::io::{self, Write};
 use bibmesh_ontology::{CitationKey, Dialect, Entry, Paper, Taxonomy, Term, Triple};
 
 use self::bibtex::Flavour;
+pub use self::edited::in_bibtex;
 pub use self::format::ExportFormat;
 pub use self::output::Output;
 use self::record::Record;
@@ -75,7 +77,7 @@ impl<W: Write> Writer<W> {
     /// # Errors
     /// `InvalidInput` if the format is RDF, which has no entries.
     pub fn entry(&mut self, entry: &Entry) -> io::Result<()> {
-        let (original, format) = (&entry.original, self.format);
+        let (original, format) = (&*edited::original(entry), self.format);
         let is_native = matches!(
             (format, original.dialect),
             (ExportFormat::Bibtex, Dialect::Bibtex) | (ExportFormat::Ris, Dialect::Ris)
@@ -90,7 +92,7 @@ impl<W: Write> Writer<W> {
             let key = self.keys.numbered(&key);
             let text = match format {
                 ExportFormat::Bibtex => self.bibtex.entry(&key, original),
-                _ => ris::original(&key, original),
+                _ => ris::original(&key, original, entry),
             };
             return self.put(&text);
         }
@@ -101,7 +103,9 @@ impl<W: Write> Writer<W> {
             entry.key.clone()
         };
         let key = self.keys.numbered(&key);
-        self.record(&Record::new(key, description, &entry.classes).with_rest_of(original))
+        self.record(
+            &Record::new(key, description, &entry.classes).with_rest_of(original, &entry.edits),
+        )
     }
 
     /// Writes a paper, which may be a stranger's, under its [`CitationKey`].

@@ -1,7 +1,9 @@
 //! A paper on its way into a format that it did not come from.
 
 use bibmesh_ontology::text::{squeeze, tidy};
-use bibmesh_ontology::{Citation, Description, Dialect, Field, Name, Original, Scheme};
+use bibmesh_ontology::{
+    Citation, Description, Dialect, Edit, Field, Name, Original, Scheme, Stated,
+};
 
 use crate::draft::Fact;
 use crate::headings::{self, Heading};
@@ -16,15 +18,18 @@ pub(super) struct Record<'a> {
     classes: &'a [String],
     /// What a group's own entry came as.
     pub(super) original: Option<&'a Original>,
+    /// The fields of it that a person has set, unless the original has them.
+    pub(super) edits: &'a [Edit],
 }
 
 impl<'a> Record<'a> {
     pub(super) fn new(key: String, description: &'a Description, classes: &'a [String]) -> Self {
-        Self { key, description, classes, original: None }
+        Self { key, description, classes, original: None, edits: &[] }
     }
 
-    pub(super) fn with_rest_of(self, original: &'a Original) -> Self {
-        Self { original: Some(original), ..self }
+    pub(super) fn with_rest_of(self, original: &'a Original, edits: &'a [Edit]) -> Self {
+        let edits = if original.dialect == Dialect::Bibtex { &[] } else { edits };
+        Self { original: Some(original), edits, ..self }
     }
 
     /// The value of a fact, or its values.
@@ -92,8 +97,23 @@ impl<'a> Record<'a> {
         (if fact == Fact::Editors { &d.editors } else { &d.authors }).iter().map(clean).collect()
     }
 
-    /// The original's fields that the description does not hold, as plain text, one to a name.
+    /// The fields that the description does not hold, as plain text.
     pub(super) fn rest(&self) -> Vec<Field> {
+        self.filed_rest().into_iter().chain(self.edited_rest()).collect()
+    }
+
+    /// Those of them that a person has set.
+    pub(super) fn edited_rest(&self) -> impl Iterator<Item = Field> {
+        let edits =
+            self.edits.iter().filter(|edit| edit.states.is_none() && !edit.value.is_empty());
+        edits.map(|Edit { field, value, .. }| {
+            let field = Field { name: field.clone(), value: value.clone() };
+            Field { value: plain(Dialect::Bibtex, &field), ..field }
+        })
+    }
+
+    /// Those that are the original's, one to a name.
+    pub(super) fn filed_rest(&self) -> Vec<Field> {
         let Some(original) = self.original else { return Vec::new() };
         let mut rest: Vec<Field> = Vec::new();
         for field in &original.fields {
@@ -141,7 +161,7 @@ fn inverted(name: &Name) -> String {
     }
 }
 
-fn heading(dialect: Dialect, name: &str) -> Option<Heading> {
+pub(super) fn heading(dialect: Dialect, name: &str) -> Option<Heading> {
     let table = match dialect {
         Dialect::Bibtex => bibtex::FACTS,
         Dialect::Ris => ris::FACTS,
@@ -161,4 +181,29 @@ fn plain(dialect: Dialect, Field { name, value }: &Field) -> String {
         }
         _ => value.clone(),
     })
+}
+
+/// The facts that an edit has taken over from the file.
+pub(super) fn facts_of(edit: &Edit) -> Vec<Fact> {
+    match &edit.states {
+        None | Some(Stated::Kind(_)) => Vec::new(),
+        Some(Stated::Title(_)) => vec![Fact::Title, Fact::Subtitle],
+        Some(Stated::Authors(_)) => vec![Fact::Authors, Fact::Author, Fact::Body],
+        Some(Stated::Editors(_)) => vec![Fact::Editors, Fact::Editor],
+        Some(Stated::Year(_)) => vec![Fact::Date],
+        Some(Stated::Venue(_)) => vec![Fact::Venue],
+        Some(Stated::Volume(_)) => vec![Fact::Volume],
+        Some(Stated::Number(_)) => vec![Fact::Number],
+        Some(Stated::Pages(_)) => vec![Fact::Pages, Fact::LastPage],
+        Some(Stated::Publisher(_)) => vec![Fact::Publisher],
+        Some(Stated::Abstract(_)) => vec![Fact::Abstract],
+        Some(Stated::Keywords(_)) => vec![Fact::Keywords, Fact::Keyword, Fact::Subject],
+        Some(Stated::Doi(_)) => vec![Fact::Id(Scheme::Doi)],
+        // One field may hold both kinds of serial number.
+        Some(Stated::Identifiers(Scheme::Isbn | Scheme::Issn, _)) => {
+            vec![Fact::Serials, Fact::Id(Scheme::Isbn), Fact::Id(Scheme::Issn)]
+        }
+        Some(Stated::Identifiers(scheme, _)) => vec![Fact::Id(*scheme), Fact::Identifiers],
+        Some(Stated::Urls(_)) => vec![Fact::Urls],
+    }
 }

@@ -1,15 +1,55 @@
-use bibmesh_ontology::{Field, Original, Scheme};
+use bibmesh_ontology::{Entry, Field, Original, Scheme, Stated};
 
-use super::record::Record;
+use super::record::{Record, facts_of};
 use crate::draft::{Fact, is_code};
 use crate::ris::TYPES;
 
-pub(super) fn original(key: &str, Original { kind, fields, .. }: &Original) -> String {
-    let fields = fields.iter().map(|Field { name, value }| (name.as_str(), value.clone()));
-    lines(if kind.is_empty() { "GEN" } else { kind }, key, fields)
+/// A record as it was read, and after its fields those that a person has set.
+pub(super) fn original(
+    key: &str,
+    original @ Original { kind, fields, .. }: &Original,
+    entry: &Entry,
+) -> String {
+    let mut fields =
+        Vec::from_iter(fields.iter().map(|Field { name, value }| (name.as_str(), value.clone())));
+    let mut kind = if kind.is_empty() { "GEN" } else { kind };
+    if let Some(description) = entry.description().filter(|_| !entry.edits.is_empty()) {
+        let record = Record::new(key.into(), description, &[]).with_rest_of(original, &entry.edits);
+        let edited = Vec::from_iter(entry.edits.iter().flat_map(facts_of));
+        fields.extend(
+            described(&record, |fact| edited.contains(&fact)).chain(notes(record.edited_rest())),
+        );
+        if entry.edits.iter().any(|edit| matches!(edit.states, Some(Stated::Kind(_)))) {
+            kind = type_of(&record);
+        }
+    }
+    lines(kind, key, fields.into_iter())
 }
 
 pub(super) fn record(record: &Record) -> String {
+    // RIS has no tag for classes. Codes are known for what they are among keywords.
+    let classes = record.values(Fact::Classes).into_iter().map(|class| match is_code(&class) {
+        true => ("KW", class),
+        false => ("N1", format!("class: {class}")),
+    });
+    let fields = described(record, |fact| fact != Fact::Pages).chain(classes);
+    let fields = fields.chain(described(record, |fact| fact == Fact::Pages));
+    lines(type_of(record), &record.key, fields.chain(notes(record.rest())))
+}
+
+fn type_of(record: &Record) -> &'static str {
+    TYPES.iter().find(|(_, kind)| *kind == record.description.kind).map_or("GEN", |(name, _)| name)
+}
+
+fn notes<'a>(fields: impl IntoIterator<Item = Field>) -> impl Iterator<Item = (&'a str, String)> {
+    fields.into_iter().map(|it| ("N1", format!("{}: {}", it.name, it.value)))
+}
+
+/// The tags for some of a description's facts.
+fn described<'a>(
+    record: &Record,
+    is_wanted: impl Fn(Fact) -> bool,
+) -> std::vec::IntoIter<(&'a str, String)> {
     const TAGS: [(&str, Fact); 16] = [
         ("AU", Fact::Authors),
         ("ED", Fact::Editors),
@@ -28,23 +68,17 @@ pub(super) fn record(record: &Record) -> String {
         ("AB", Fact::Abstract),
         ("KW", Fact::Keywords),
     ];
-    let kind = TYPES.iter().find(|(_, kind)| *kind == record.description.kind);
-    let described = TAGS
-        .into_iter()
-        .flat_map(|(tag, fact)| record.values(fact).into_iter().map(move |value| (tag, value)));
-    // RIS has no tag for classes. Codes are known for what they are among keywords.
-    let classes = record.values(Fact::Classes).into_iter().map(|class| match is_code(&class) {
-        true => ("KW", class),
-        false => ("N1", format!("class: {class}")),
-    });
-    let pages = record.text(Fact::Pages);
-    let pages = ["SP", "EP"].into_iter().zip(pages.splitn(2, '-').map(String::from));
-    let notes = record.rest().into_iter().map(|it| ("N1", format!("{}: {}", it.name, it.value)));
-    lines(
-        kind.map_or("GEN", |(name, _)| name),
-        &record.key,
-        described.chain(classes).chain(pages).chain(notes),
-    )
+    let wanted = TAGS.into_iter().filter(|(_, fact)| is_wanted(*fact));
+    let mut tags =
+        Vec::from_iter(wanted.flat_map(|(tag, fact)| {
+            record.values(fact).into_iter().map(move |value| (tag, value))
+        }));
+    if is_wanted(Fact::Pages) {
+        tags.extend(
+            ["SP", "EP"].into_iter().zip(record.text(Fact::Pages).splitn(2, '-').map(String::from)),
+        );
+    }
+    tags.into_iter()
 }
 
 fn lines<'a>(kind: &str, key: &str, fields: impl Iterator<Item = (&'a str, String)>) -> String {

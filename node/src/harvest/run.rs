@@ -8,6 +8,7 @@ use bibmesh_formats::{Deletions, Item, Problem};
 use bibmesh_store::{Destination, Import};
 
 use super::repository::{Arguments, Ending, Page, Repository};
+use crate::change;
 use crate::error::{NodeError, Result};
 use crate::outside::RequestErrorKind;
 use crate::resources::Resources;
@@ -107,12 +108,15 @@ impl Harvest<'_> {
         &mut self,
         fill: impl FnOnce(&mut Import, &mut ImportReport) -> Result<()>,
     ) -> Result<()> {
-        let mut import = self.resources.store.import()?;
+        let mut import =
+            change::begin(self.resources, &format!("harvest {}", self.destination.name))?;
+        // All its pages are one change, and are taken back together.
+        self.report.change.map_or(Ok(()), |number| import.resume(number))?;
         import.begin(&self.destination)?;
         fill(&mut import, &mut self.report)?;
-        self.report.count(import.finish(true)?);
+        self.report.count(change::commit(self.resources, import)?);
         self.destination.must_exist = true;
-        self.resources.changed.notify_one();
+
         Ok(())
     }
 

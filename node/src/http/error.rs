@@ -40,13 +40,15 @@ impl<E: Into<NodeError>> From<E> for Failure {
         use QueryError as Query;
         let error = error.into();
         let status = match &error {
-            NodeError::Refused(_) | NodeError::Read(_) => StatusCode::BAD_REQUEST,
+            NodeError::Refused(_) | NodeError::Read(_) | NodeError::Takeover { .. } => {
+                StatusCode::BAD_REQUEST
+            }
             NodeError::Query(Query::Topic(_) | Query::Syntax(_) | Query::Refused(_)) => {
                 StatusCode::BAD_REQUEST
             }
             NodeError::Query(
                 Query::Store(
-                    StoreError::Taxonomy(_) | StoreError::Described(_) | StoreError::Undecidable(_),
+                    StoreError::Taxonomy(_) | StoreError::Described(_) | StoreError::Refused(_),
                 )
                 | Query::Index(IndexError::NotAdmitted(_)),
             ) => StatusCode::BAD_REQUEST,
@@ -55,7 +57,9 @@ impl<E: Into<NodeError>> From<E> for Failure {
                 StatusCode::NOT_FOUND
             }
             NodeError::Query(Query::Store(
-                StoreError::NoSuchCollection(..) | StoreError::NoSuchPaper(_),
+                StoreError::NoSuchCollection(..)
+                | StoreError::NoSuchChange(_)
+                | StoreError::NoSuchPaper(_),
             )) => StatusCode::NOT_FOUND,
             NodeError::Query(Query::Index(IndexError::NotAdmin | IndexError::Founder)) => {
                 StatusCode::FORBIDDEN

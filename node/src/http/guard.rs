@@ -170,7 +170,7 @@ pub(super) async fn check_site(app: Shared, mut request: Request, next: Next) ->
 ///
 /// Those without the token share a budget for their bodies, and have a time to send them.
 pub(super) async fn check_length(app: Shared, request: Request, next: Next) -> Reply<Response> {
-    let is_upload = request.uri().path() == "/api/v1/upload";
+    let is_upload = ["/api/v1/upload", "/api/v1/attach"].contains(&request.uri().path());
     let limit = if is_upload { LONGEST_UPLOAD } else { LONGEST_REQUEST };
     let length = request.body().size_hint();
     if length.lower() > limit as u64 {

@@ -1,25 +1,23 @@
 //! This peer's collections.
 
-use std::io::Write;
-
 use axum::Json;
 use axum::http::header;
 use bibmesh_formats::{Encoding, ExportFormat, Format, Output};
-use futures::StreamExt;
+use bibmesh_store::Audience;
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
+use super::Shared;
 use super::content::{Export, Typed};
-use super::error::{Failure, Reply};
+use super::error::Reply;
 use super::guard::{HomeToken, Owner};
 use super::request::{Body, FileBody, Parameters};
 use super::stream::{self, Lines, SoFar};
-use super::{LONGEST_UPLOAD, Shared};
-use crate::error::at;
+
 use crate::tasks::blocking;
 use crate::{
     CollectionStatus, HarvestRequest, ImportPath, ImportReport, ImportRequest, Node, Progress,
-    Removal, status,
+    Removal, Removed, status,
 };
 
 pub(super) async fn collections(_: Owner, app: Shared) -> Reply<Json<Vec<CollectionStatus>>> {
@@ -46,11 +44,22 @@ pub(super) struct Upload {
     /// That of text which is neither UTF-8 nor UTF-16, such as `windows-1251`. By default it is
     /// guessed.
     encoding: Option<Encoding>,
-    /// Whether to keep it from all other peers. If not given, a collection stays as it is.
+    /// Who is to see it, as for an import.
+    audience: Option<Audience>,
+    /// The audience `me` if true, and `federation` if false.
     private: Option<bool>,
     /// Whether members may fetch the PDFs. If not given, each stays as it is, and a new one is not
     /// shared.
     share_files: Option<bool>,
+    /// Let it take over a collection that another file filled, or remove most of one.
+    #[serde(default)]
+    replace: bool,
+    /// Where it would do that, put it into a collection of its own, such as `refs.bib (2)`.
+    #[serde(default)]
+    keep_both: bool,
+    /// Bring back the papers in it that a person has removed.
+    #[serde(default)]
+    restore: bool,
     /// Import nothing if any entry has to be skipped.
     #[serde(default)]
     strict: bool,
@@ -63,32 +72,24 @@ pub(super) async fn upload(
     _: Owner,
     app: Shared,
     Parameters(upload): Parameters<Upload>,
-    FileBody(body): FileBody,
+    body: FileBody,
 ) -> Reply<Lines<SoFar<Progress>, ImportReport>> {
     let scratch = app.node.home().scratch()?;
     let path = scratch.path().join("upload");
-    let mut file = std::fs::File::create(&path).map_err(at(&path))?;
-    let (mut pieces, mut length) = (body.into_data_stream(), 0);
-    while let Some(piece) = pieces.next().await {
-        let piece = piece.map_err(Failure::bad_request)?;
-        length += piece.len();
-        if length > LONGEST_UPLOAD {
-            return Err(Failure::too_large());
-        }
-        file.write_all(&piece).map_err(at(&path))?;
-    }
-    let Upload { name, collection, format, encoding, private, share_files, strict, dry_run } =
-        upload;
-    let paths = vec![ImportPath { path, name: Some(name) }];
+    body.save(&path).await?;
     let request = ImportRequest {
-        paths,
-        collection,
-        format,
-        encoding,
-        private,
-        share_files,
-        strict,
-        dry_run,
+        paths: vec![ImportPath { path, name: Some(upload.name), temporary: true }],
+        collection: upload.collection,
+        format: upload.format,
+        encoding: upload.encoding,
+        audience: upload.audience,
+        private: upload.private,
+        share_files: upload.share_files,
+        replace: upload.replace,
+        keep_both: upload.keep_both,
+        restore: upload.restore,
+        strict: upload.strict,
+        dry_run: upload.dry_run,
         follow: false,
     };
     Ok(stream::with_progress(|progress| async move {
@@ -105,18 +106,12 @@ pub(super) async fn harvest(
     stream::with_progress(|progress| async move { Ok(app.node.harvest(request, progress).await?) })
 }
 
-/// How many entries and triples went.
-#[derive(Serialize, JsonSchema)]
-pub(super) struct Removed {
-    removed: u64,
-}
-
 pub(super) async fn remove(
     _: Owner,
     app: Shared,
     Body(removal): Body<Removal>,
 ) -> Reply<Json<Removed>> {
-    Ok(Json(Removed { removed: app.node.remove(removal).await? }))
+    Ok(Json(app.node.remove(removal).await?))
 }
 
 #[derive(Deserialize, JsonSchema)]

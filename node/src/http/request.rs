@@ -1,6 +1,8 @@
 //! Reading requests, with a [`Failure`] for one that is wrong.
 
 use std::convert::Infallible;
+use std::io::Write;
+use std::path::Path;
 
 use aide::OperationInput;
 use aide::generate::GenContext;
@@ -8,11 +10,14 @@ use aide::openapi::Operation;
 use aide::operation::{ParamLocation, add_parameters, parameters_from_schema, set_body};
 use axum::extract::{FromRequest, FromRequestParts, Request};
 use axum::http::request::Parts;
+use futures::StreamExt;
 use schemars::JsonSchema;
 use serde::de::DeserializeOwned;
 
+use super::LONGEST_UPLOAD;
 use super::error::{Failure, Reply};
 use super::schema::{body, of_request};
+use crate::error::at;
 
 /// A JSON body. An empty one stands for `{}`.
 pub(super) struct Body<T>(pub(super) T);
@@ -59,7 +64,23 @@ impl<T: JsonSchema> OperationInput for Parameters<T> {
 }
 
 /// A file in the body, which is read as it comes.
-pub(super) struct FileBody(pub(super) axum::body::Body);
+pub(super) struct FileBody(axum::body::Body);
+
+impl FileBody {
+    pub(super) async fn save(self, path: &Path) -> Reply<()> {
+        let mut file = std::fs::File::create(path).map_err(at(path))?;
+        let (mut pieces, mut length) = (self.0.into_data_stream(), 0);
+        while let Some(piece) = pieces.next().await {
+            let piece = piece.map_err(Failure::bad_request)?;
+            length += piece.len();
+            if length > LONGEST_UPLOAD {
+                return Err(Failure::too_large());
+            }
+            file.write_all(&piece).map_err(at(path))?;
+        }
+        Ok(())
+    }
+}
 
 impl<S: Send + Sync> FromRequest<S> for FileBody {
     type Rejection = Infallible;

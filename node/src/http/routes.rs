@@ -15,8 +15,8 @@ use serde_json::{Map, Value};
 
 use super::openapi::{Description, Route};
 use super::{
-    App, duplicates, endpoint, library, membership, metrics, model, search, sign_in, sparql,
-    topics, watches, writing,
+    App, duplicates, editing, endpoint, library, membership, metrics, model, search, sign_in,
+    sparql, topics, watches, writing,
 };
 
 /// The description is made only when it is asked for, as every command that runs without `serve`
@@ -137,6 +137,14 @@ routes! {
             "Import the file in the body, of up to 2 GiB";
         POST "/api/v1/harvest" => library::harvest, harvest
             "Import an OAI-PMH repository, or what has changed in it";
+        GET "/api/v1/list" => editing::list, listPapers "This peer's papers";
+        GET "/api/v1/fields" => editing::fields, getFields "One of this peer's papers, with the fields that can be edited";
+        POST "/api/v1/edit" => editing::edit, edit "Set fields of a paper, whatever later imports say";
+        POST "/api/v1/attach" => editing::attach, attach "Give a paper the PDF in the body, or one on the peer's machine";
+        POST "/api/v1/share" => editing::share, share "Set who sees papers or a collection";
+        GET "/api/v1/history" => editing::history, listChanges "The changes to the library, newest first";
+        DELETE "/api/v1/history" => editing::clear_history, clearHistory "Forget all changes, and what they removed";
+        POST "/api/v1/undo" => editing::undo, undo "Take a change back";
         POST "/api/v1/remove" => library::remove, remove
             "Remove a collection or papers, and withdraw them";
         GET "/api/v1/duplicates" => duplicates::list, listDuplicates

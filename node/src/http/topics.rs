@@ -8,10 +8,11 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::Shared;
-use super::error::{Failure, Reply};
+use super::error::Reply;
 use super::guard::{Owner, Reader};
 use super::request::{Body, Parameters};
 use crate::TopicPage;
+use crate::change::own_paper;
 use crate::tasks::blocking;
 
 /// Every topic but the root, whose code is empty.
@@ -129,7 +130,7 @@ pub(super) async fn correct(
     Path(id): Path<String>,
     Body(correction): Body<Correction>,
 ) -> Reply<Json<Topics>> {
-    let topics =
-        app.node.correct(id.parse().map_err(Failure::bad_request)?, correction.topics).await?;
+    let id = own_paper(&app.node.resources, &id).await?;
+    let topics = app.node.correct(id, correction.topics).await?;
     Ok(Json(Topics { topics }))
 }

@@ -27,7 +27,7 @@ use crate::{
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Named {
     /// An id or its start, a DOI, an arXiv id or a citation key.
-    paper: String,
+    pub(super) paper: String,
 }
 
 pub(super) async fn show(

@@ -7,15 +7,14 @@ use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
 use bibmesh_formats::{Item, Problem, Source, attached_pdfs, is_pdf};
-use bibmesh_ontology::{
-    CitationKey, Description, Dialect, Entry, Field, FileId, Original, Paper, PaperId, Role, text,
-};
+use bibmesh_ontology::{CitationKey, Dialect, Entry, Field, FileId, Original, PaperId, text};
 use bibmesh_query::files::LARGEST_FILE;
-use bibmesh_similarity::duplicates::{Profile, Verdict};
+
 use bibmesh_store::{
-    Attachment, Audience, Destination, Extract, FileFolder, Snapshot, Sought, Store,
+    Attachment, Audience, Destination, Extent, Extract, FileFolder, HeldEntry, Snapshot, Store,
 };
 
+use super::takeover;
 use crate::error::{NodeError, Result, at};
 
 /// A file of an entry, with what was read from it unless the knowledge base has that.
@@ -28,7 +27,7 @@ pub(super) fn starts_as_pdf(path: &Path) -> io::Result<bool> {
 }
 
 /// Takes PDFs into the home, for the time of one import.
-pub(super) struct Attacher<'a> {
+pub(crate) struct Attacher<'a> {
     snapshot: Arc<Snapshot>,
     /// None in a dry run, which copies nothing.
     folder: Option<&'a FileFolder>,
@@ -36,68 +35,69 @@ pub(super) struct Attacher<'a> {
     share: Option<bool>,
     /// What earlier imports attached, by its path. A file that looks as it did is not read again.
     earlier: BTreeMap<String, Attachment>,
-    /// The files that were shared, each with its path.
-    shared: BTreeSet<(String, FileId)>,
-    /// The files of private collections other than the one that is being imported, unless that is
-    /// private too.
-    secret: BTreeMap<FileId, String>,
-    /// Whether the collection is private, and so shares no file.
-    is_private: bool,
-    /// Whether it is shared, and was before.
-    guards_private_papers: bool,
-    /// Those that its entries have.
+    /// The entries that have files.
+    holders: Vec<HeldEntry>,
+    /// The files that are shared.
+    shared: BTreeSet<FileId>,
+    /// Those that only the private entries of other collections have. Sharing them takes `--public`.
+    private: BTreeSet<FileId>,
+    /// The keys of the collection's entries that were made from PDFs, by the paths of those.
+    guessed: BTreeMap<String, String>,
+    /// Those that entries of this import have.
     taken: BTreeSet<FileId>,
 }
 
 impl<'a> Attacher<'a> {
-    pub(super) fn new(store: &'a Store, share: Option<bool>, is_dry_run: bool) -> Result<Self> {
+    pub(crate) fn new(store: &'a Store, share: Option<bool>, is_dry_run: bool) -> Result<Self> {
         let snapshot = store.snapshot();
-        let all = snapshot.attachments()?;
+        let (all, (private, guessed, taken)) = (snapshot.attachments()?, Default::default());
         Ok(Self {
-            shared: all
-                .iter()
-                .filter(|it| it.is_shared)
-                .map(|it| (it.origin.clone(), it.file))
-                .collect(),
+            holders: snapshot.entries_with_files()?,
+            shared: all.iter().filter(|it| it.is_shared).map(|it| it.file).collect(),
             earlier: all.into_iter().map(|it| (it.origin.clone(), it)).collect(),
             folder: store.files().filter(|_| !is_dry_run),
             snapshot,
             share,
-            secret: BTreeMap::new(),
-            is_private: false,
-            guards_private_papers: false,
-            taken: BTreeSet::new(),
+            private,
+            guessed,
+            taken,
         })
     }
 
-    /// Goes on to the files of a collection.
-    pub(super) fn begin(&mut self, destination: &Destination) -> Result<()> {
-        let collections = self.snapshot.collections()?;
-        let was_private = collections.iter().any(|it| it.name == destination.name && it.private);
-        let is_private = destination.private.unwrap_or(was_private);
-        let others = self
-            .snapshot
-            .private_files()?
-            .into_iter()
-            .filter(|(_, name)| !is_private && *name != destination.name);
-        (self.secret, self.guards_private_papers) = (others.collect(), !is_private && !was_private);
-        self.is_private = is_private;
-        Ok(())
+    /// Goes on to the files of a collection. Returns the keys of the PDFs that came into it from
+    /// elsewhere, which its own files cannot be expected to mention.
+    pub(super) fn begin(&mut self, destination: &Destination) -> Vec<String> {
+        let is_private = |it: &&HeldEntry| {
+            it.audience < Audience::Federation && it.collection != destination.name
+        };
+        let private =
+            self.holders.iter().filter(is_private).flat_map(|it| &it.attachments).map(|it| it.file);
+        let is_asked = destination.audience == Some(Audience::Federation);
+        self.private = private.filter(|file| !is_asked && !self.shared.contains(file)).collect();
+
+        let is_whole = destination.extent == Extent::Whole;
+        let pdfs = self
+            .holders
+            .iter()
+            .filter(|it| is_whole && it.collection == destination.name && it.entry.is_guessed());
+        let origins = pdfs
+            .filter_map(|it| Some((it.attachments.first()?.origin.clone(), it.entry.key.clone())));
+        let is_its_own = |(origin, _): &(String, String)| {
+            let folder =
+                Path::new(origin).ancestors().skip(1).find_map(|it| it.canonicalize().ok());
+            folder.is_some_and(|it| takeover::covers(&destination.paths, &it))
+        };
+        let (own, others): (Vec<_>, Vec<_>) = origins.partition(is_its_own);
+        self.guessed = own.into_iter().collect();
+        others.into_iter().map(|(_, key)| key).collect()
     }
 
-    /// Whether this peer has a paper only in private.
-    fn is_private_paper(&self, description: &Description) -> Result<bool> {
-        let (sought, own) =
-            ([Sought::Like(Box::new(description.clone()))], Profile::of(description));
-        let is_it = |paper: &Paper| {
-            own.compare(&Profile::of(&paper.description)).verdict() == Verdict::Same
-        };
-        let has = |audience| {
-            Ok::<_, NodeError>(
-                self.snapshot.searcher(audience)?.look_up(&sought)?.iter().flatten().any(is_it),
-            )
-        };
-        Ok(self.guards_private_papers && has(Audience::Me)? && !has(Audience::Federation)?)
+    /// A file that a person gives to a paper, which messages call `name`.
+    pub(crate) fn one(&self, path: &Path, name: &str) -> Result<(Attachment, Extract)> {
+        path.metadata().map_err(at(Path::new(name)))?;
+        let taken =
+            self.take(path)?.map_err(|reason| NodeError::Refused(format!("{name}: {reason}")))?;
+        Ok((taken.0, taken.1))
     }
 
     /// The inner error is the file's own fault, and the outer one this peer's.
@@ -132,16 +132,14 @@ impl<'a> Attacher<'a> {
         let copy = self.folder.map_or(path.into(), |folder| folder.path(file));
         let extract = known.map_or_else(|| crate::reading::pdf(&copy), Ok)?;
         Ok(Ok((
-            Attachment { is_shared: self.shares(&origin, file), file, origin, modified },
+            Attachment { is_shared: self.shares(file), file, origin, modified },
             extract,
             is_new,
         )))
     }
 
-    fn shares(&self, origin: &str, file: FileId) -> bool {
-        self.share.unwrap_or_else(|| self.shared.contains(&(origin.into(), file)))
-            && !self.is_private
-            && !self.secret.contains_key(&file)
+    fn shares(&self, file: FileId) -> bool {
+        self.share.unwrap_or(self.shared.contains(&file)) && !self.private.contains(&file)
     }
 
     /// What an earlier import took from this path, if the copy is still there.
@@ -149,22 +147,23 @@ impl<'a> Attacher<'a> {
         let is_there =
             |old: &&Attachment| self.folder.is_none_or(|folder| folder.path(old.file).exists());
         let Some(old) = self.earlier.get(origin).filter(is_there) else { return Ok(None) };
-        let attachment = Attachment { is_shared: self.shares(origin, old.file), ..old.clone() };
+        let attachment = Attachment { is_shared: self.shares(old.file), ..old.clone() };
         Ok::<_, NodeError>(
             self.snapshot.extract(old.file)?.map(|extract| (attachment, extract, false)),
         )
     }
 
-    /// The files that an entry on `line` of `source` names, and warnings about them.
+    /// The files that an entry on `line` of `source` names, and warnings about them. `pdfs` are those
+    /// that have come with it.
     pub(super) fn named_by(
         &mut self,
         entry: &Entry,
-        source: &Source,
-        line: u64,
+        (source, line): (&Source, u64),
+        pdfs: &[Source],
     ) -> Result<(Vec<Attached>, Vec<Item>)> {
         let (mut attached, mut warnings) = (Vec::new(), Vec::new());
         for named in attached_pdfs(entry) {
-            let path = locate(&named, &source.path);
+            let path = locate(&named, &source.path, pdfs);
             let reason = match self.take(&path)? {
                 Ok((attachment, extract, is_new)) => {
                     let trouble = extract.trouble.clone();
@@ -195,51 +194,49 @@ impl<'a> Attacher<'a> {
         &mut self,
         source: &Source,
     ) -> Result<Option<Result<(Entry, Attached), Problem>>> {
-        let skipped = |key, reason: &str| {
-            Some(Err(Problem { file: source.name.clone(), line: 1, key, reason: reason.into() }))
+        // A PDF that has been damaged leaves the paper that it gave before.
+        let key = self.guessed.get(&source.path.display().to_string()).cloned();
+        let skipped = |reason: &str| {
+            Some(Err(Problem {
+                file: source.name.clone(),
+                line: 1,
+                key: key.clone(),
+                reason: reason.into(),
+            }))
         };
         let (attachment, extract, is_new) = match self.take(&source.path)? {
             Ok(taken) => taken,
-            Err(reason) => return Ok(skipped(None, &reason)),
+            Err(reason) => return Ok(skipped(&reason)),
         };
         if !self.taken.insert(attachment.file) {
             return Ok(None);
         }
         let description = extract.description.clone();
-        if let Some(collection) = self.secret.get(&attachment.file) {
-            return Ok(skipped(
-                None,
-                &format!("it is in the private collection {collection}, and would be published"),
-            ));
-        }
-        if self.is_private_paper(&description)? {
-            return Ok(skipped(
-                None,
-                "it is of a private paper, and would publish it; import it as private",
-            ));
-        }
         if description.title.is_empty() {
             let trouble =
                 extract.trouble.as_deref().unwrap_or("no title was found on the PDF's first page");
-            return Ok(skipped(
-                None,
-                &format!("{trouble}; to keep it, name it in the `file` field of a BibTeX entry"),
-            ));
+            return Ok(skipped(&format!("{trouble}; `bibmesh attach` gives it to a paper")));
         }
         let key = CitationKey::of(PaperId::of(&description), &description).to_string();
         let fields = vec![Field { name: "file".into(), value: source.name.clone() }];
         let original = Original { dialect: Dialect::Plain, kind: Entry::OF_PDF.into(), fields };
-        let entry =
-            Entry { key, original, classes: Vec::new(), role: Role::Paper(Box::new(description)) };
+        let entry = Entry { original, ..Entry::of(key, description) };
         Ok(Some(Ok((entry, (attachment, is_new.then_some(extract))))))
     }
 }
 
 /// A relative path starts beside the bibliography, which may have been written on another system.
-fn locate(named: &str, bibliography: &Path) -> PathBuf {
+/// A file that is not there may be the one of its name among the `pdfs` of the same import.
+fn locate(named: &str, bibliography: &Path, pdfs: &[Source]) -> PathBuf {
     let beside = bibliography.parent().unwrap_or(Path::new(""));
     let forward = named.replace('\\', "/");
     // Mendeley leaves out the first `/`.
     let places = [beside.join(named), beside.join(&forward), Path::new("/").join(&forward)];
-    places.iter().find(|path| path.exists()).unwrap_or(&places[0]).clone()
+    let namesake = || {
+        let mut namesakes = pdfs
+            .iter()
+            .filter(|pdf| Path::new(&pdf.name).file_name() == Path::new(&forward).file_name());
+        namesakes.next().filter(|_| namesakes.next().is_none()).map(|pdf| &pdf.path)
+    };
+    places.iter().find(|path| path.exists()).or_else(namesake).unwrap_or(&places[0]).clone()
 }

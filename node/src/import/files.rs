@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use bibmesh_formats::{Format, Source};
-use bibmesh_store::Destination;
+use bibmesh_store::{Destination, Extent};
 
 use super::attaching::starts_as_pdf;
 use crate::error::{NodeError, Result, at};
-use crate::import_request::{ImportPath, ImportRequest};
+use crate::import_request::{ImportPath, ImportRequest, audience_of};
 
 const DEEPEST_FOLDER: usize = 32;
 
@@ -36,10 +36,13 @@ impl ImportPath {
 
     /// The path of a pipe's or an upload's copy would mean nothing to anybody.
     fn origin(&self) -> String {
-        let shown = self.shown();
-        let is_copy =
-            Path::new(&shown).file_name().is_some_and(|name| self.path.file_name() != Some(name));
-        if is_copy { shown } else { self.path.display().to_string() }
+        if self.temporary { self.shown() } else { self.path.display().to_string() }
+    }
+
+    /// Where it is for good, however its path is spelled.
+    fn place(&self) -> Option<String> {
+        let path = self.path.canonicalize().unwrap_or(self.path.clone());
+        (!self.temporary).then(|| path.display().to_string())
     }
 
     /// The name of its collection, as the user gave it or else after the file.
@@ -93,22 +96,44 @@ impl Files {
                 });
             }
             let name = given.collection(request.collection.as_deref())?;
-            let (_, positions) =
-                match files.collections.iter().position(|(known, _)| known.name == name) {
-                    Some(at) => &mut files.collections[at],
-                    None => {
-                        let destination = Destination {
-                            private: request.private,
-                            origin: given.origin(),
-                            ..Destination::named(name)
-                        };
-                        files.collections.push_mut((destination, Positions::default()))
-                    }
-                };
+            let known = files.collections.iter().position(|(known, _)| known.name == name);
+            let (destination, positions) = match known {
+                Some(at) => &mut files.collections[at],
+                None => {
+                    let destination = Destination {
+                        audience: audience_of(request.audience, request.private),
+                        shares_pdfs: request.share_files == Some(true),
+                        restores: request.restore,
+                        origin: given.origin(),
+                        extent: Extent::Additions,
+                        ..Destination::named(name)
+                    };
+                    files.collections.push_mut((destination, Positions::default()))
+                }
+            };
+            // A PDF says nothing of what else its collection should have.
+            if files.sources.len() > first || (path.is_dir() && !given.temporary) {
+                destination.extent = Extent::Whole;
+            }
+            destination.paths.extend(given.place());
             positions.sources.extend(first..files.sources.len());
             positions.pdfs.extend(first_pdf..files.pdfs.len());
         }
+        // Entries take the PDFs that they name before those could become papers of their own.
+        files.collections.sort_by_key(|(_, positions)| positions.sources.is_empty());
         Ok(files)
+    }
+
+    /// Gives a collection the next name of the row `refs.bib`, `refs.bib (2)`, `refs.bib (3)`.
+    pub(super) fn rename(&mut self, name: &str) {
+        let numbered = name.strip_suffix(')').and_then(|it| it.rsplit_once(" ("));
+        let numbered =
+            numbered.and_then(|(stem, number)| Some((stem, number.parse::<u64>().ok()?)));
+        let (stem, number) = numbered.unwrap_or((name, 1));
+        let is_free = |new: &String| self.collections.iter().all(|(other, _)| other.name != *new);
+        let new = (number + 1..).map(|number| format!("{stem} ({number})")).find(is_free);
+        let renamed = self.collections.iter_mut().find(|(destination, _)| destination.name == name);
+        renamed.into_iter().zip(new).for_each(|((destination, _), new)| destination.name = new);
     }
 
     fn add_folder(

@@ -1,6 +1,5 @@
 //! Noting which files a collection follows, and how they looked when they were imported.
 
-use std::path::PathBuf;
 use std::time::UNIX_EPOCH;
 
 use super::Files;
@@ -21,36 +20,39 @@ pub(crate) fn fingerprint(files: &Files) -> Fingerprint {
     })
 }
 
-/// Where a request's files are, however their paths are spelled.
-fn places(request: &ImportRequest) -> Vec<PathBuf> {
-    request
-        .paths
-        .iter()
-        .map(|given| given.path.canonicalize().unwrap_or(given.path.clone()))
-        .collect()
-}
-
-/// A later import of the same collection from other files ends the following.
+/// A collection is followed for as long as it has the same files.
 pub(crate) fn note_following(
     resources: &Resources,
     request: &ImportRequest,
     report: &ImportReport,
     fingerprint: Fingerprint,
 ) -> Result<()> {
-    let request = ImportRequest { private: None, strict: false, ..request.clone() };
+    // What a person has said of one import is not said of those that follow.
+    let (paths, collection) = (request.paths.clone(), request.collection.clone());
+    let ImportRequest { format, encoding, share_files, follow, .. } = *request;
+    let request = ImportRequest {
+        paths,
+        collection,
+        format,
+        encoding,
+        share_files,
+        follow,
+        ..ImportRequest::default()
+    };
+    let collections = resources.store.snapshot().collections()?;
     resources.home.update(|state| {
-        for name in &report.collections {
+        for collection in collections.iter().filter(|it| report.collections.contains(&it.name)) {
+            let (name, reading) = (&collection.name, report.readings.get(&collection.name));
+            let was_followed =
+                state.followed.get(name).is_some_and(|old| old.feeds(name, &collections).is_some());
             state.harvests.remove(name);
-            let was_followed = state
-                .followed
-                .remove(name)
-                .is_some_and(|old| places(&old.request) == places(&request));
-            if request.follow || was_followed {
+            if follow || (was_followed && reading.is_some_and(|it| it.is_whole)) {
                 let followed = Followed {
                     request: request.clone(),
+                    collection: Some((collection.id, collection.paths.clone())),
                     fingerprint,
-                    skipped: report.readings.get(name).map_or(0, |it| it.skipped),
-                    ends: report.readings.get(name).map(|it| it.ends.clone()).unwrap_or_default(),
+                    skipped: reading.map_or(0, |it| it.skipped),
+                    ends: reading.map(|it| it.ends.clone()).unwrap_or_default(),
                     trouble: None,
                 };
                 state.followed.insert(name.clone(), followed);

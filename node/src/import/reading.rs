@@ -1,13 +1,15 @@
 //! Reading the files of an import on a thread of its own, and telling whether they are whole.
 
+use std::cell::LazyCell;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::SyncSender;
 
 use bibmesh_formats::{Encoding, Item, Source};
+use bibmesh_store::{Audience, Collection, Destination, Extent};
 
-use super::Files;
 use super::attaching::{Attached, Attacher};
+use super::{Files, takeover};
 use crate::error::Result;
 use crate::progress::Progress;
 use crate::reading::{Piece, Records};
@@ -21,15 +23,21 @@ const MOST_ENDS: usize = 100;
 pub(super) enum Delivery {
     /// The collection at this position begins.
     Begin(usize),
+    /// The records that follow are of a file that a collection has for this audience.
+    Limit(Audience),
+    /// The entry with this key stays, though no record mentions it.
+    Spare(String),
     Items(Vec<Item>),
     /// The files of the entry that comes first in the next items.
     Files(Vec<Attached>),
-    End(Reading),
+    End(usize, Reading),
 }
 
 /// How the files of one collection were.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Reading {
+    /// Whether they speak for all of it, as PDFs alone do not.
+    pub(crate) is_whole: bool,
     pub(crate) records: u64,
     pub(crate) skipped: usize,
     /// The name of a file that stops within a record.
@@ -48,8 +56,22 @@ fn mark(item: &Item) -> Option<u64> {
     }
 }
 
+/// The narrowest audience for which another collection has this file. What is written into a private
+/// file is private, also when a folder's import is the first to read it.
+fn limit(source: &Source, destination: &Destination, collections: &[Collection]) -> Delivery {
+    let is_narrower = |other: &&Collection| {
+        other.audience < Audience::Federation && other.name != destination.name
+    };
+    let path = LazyCell::new(|| source.path.canonicalize().unwrap_or(source.path.clone()));
+    let holders = collections
+        .iter()
+        .filter(is_narrower)
+        .filter(|other| takeover::covers(&other.paths, &path));
+    Delivery::Limit(holders.map(|other| other.audience).min().unwrap_or(Audience::Federation))
+}
+
 pub(super) fn read_all(
-    (files, encoding): (&Files, Option<Encoding>),
+    (files, encoding, collections): (&Files, Option<Encoding>, &[Collection]),
     earlier: &Ends,
     mut attacher: Attacher,
     progress: &Progress,
@@ -62,11 +84,19 @@ pub(super) fn read_all(
         .total_bytes
         .store(records.total_bytes() + files.pdfs.iter().map(size).sum::<u64>(), Relaxed);
     for (position, (destination, positions)) in files.collections.iter().enumerate() {
-        let _ = queue.send(Delivery::Begin(position));
-        attacher.begin(destination)?;
-        let mut reading = Reading::default();
+        // PDFs of which none can be used leave no empty collection behind.
+        let mut begin = Some(Delivery::Begin(position));
+        if destination.extent == Extent::Whole {
+            let _ = begin.take().map(|begin| queue.send(begin));
+        }
+        for key in attacher.begin(destination) {
+            let _ = queue.send(Delivery::Spare(key));
+        }
+        let mut reading =
+            Reading { is_whole: destination.extent == Extent::Whole, ..Reading::default() };
         for source in &positions.sources {
             let name = &files.sources[*source].name;
+            let _ = queue.send(limit(&files.sources[*source], destination, collections));
             let mut sought = earlier.get(name).filter(|end| end.len() == END);
             let mut end = Vec::new();
             let mut hand_on = |batch: Vec<Item>| {
@@ -87,9 +117,11 @@ pub(super) fn read_all(
                 let mut batch = Vec::with_capacity(items.len());
                 for (item, line) in items {
                     let (attached, warnings) = match &item {
-                        Item::Entry(entry) => {
-                            attacher.named_by(entry, &files.sources[*source], line)?
-                        }
+                        Item::Entry(entry) => attacher.named_by(
+                            entry,
+                            (&files.sources[*source], line),
+                            &files.pdfs,
+                        )?,
                         _ => Default::default(),
                     };
                     batch.extend(warnings);
@@ -111,6 +143,8 @@ pub(super) fn read_all(
             progress.bytes.fetch_add(size(pdf), Relaxed);
             let item = match attacher.alone(pdf)? {
                 Some(Ok((entry, attached))) => {
+                    let _ = begin.take().map(|begin| queue.send(begin));
+                    let _ = queue.send(limit(pdf, destination, collections));
                     let _ = queue.send(Delivery::Files(vec![attached]));
                     Item::Entry(entry)
                 }
@@ -123,7 +157,7 @@ pub(super) fn read_all(
                 return Ok(());
             }
         }
-        let _ = queue.send(Delivery::End(reading));
+        let _ = queue.send(Delivery::End(position, reading));
     }
     Ok(())
 }

@@ -4,6 +4,7 @@ use bibmesh_ontology::{Paper, Triple};
 use serde::{Deserialize, Serialize};
 
 use super::digest::{Digest, Level};
+use crate::audience::Audience;
 use crate::error::Result;
 use crate::graph::IdTriple;
 use crate::tables::{Serial, StoredPaper, encode};
@@ -70,7 +71,7 @@ impl Item {
     /// None for a paper that is not shared.
     pub(crate) fn of(stored: StoredPaper) -> Option<Self> {
         let item = if stored.is_described() { Self::Described } else { Self::Paper };
-        (!stored.private).then(|| item(stored.paper.into()))
+        (stored.audience == Audience::Federation).then(|| item(stored.paper.into()))
     }
 
     pub(crate) fn paper(&self) -> Option<&Paper> {

@@ -5,15 +5,15 @@ use bibmesh_similarity::Context;
 use foldhash::{HashMap, HashSet};
 use redb::{Table, WriteTransaction};
 
-use super::names;
+use crate::audience::Audience;
 use crate::collection::CollectionId;
 use crate::entries::{ChangingEntries, StoredEntry};
 use crate::error::Result;
 use crate::links::Link;
-use crate::matching::{Cluster, Clusters, Decisions, Work};
+use crate::matching::{Cluster, Clusters, Work};
 use crate::rows;
 use crate::sample::Sample;
-use crate::tables::{CORRECTIONS, KEYS, LINKS, Serial, StoredPaper, load, serials_of};
+use crate::tables::{KEYS, LINKS, Serial, StoredPaper, serials_of};
 use crate::topics::Topics;
 
 /// A paper that has yet to be classified, unless somebody said what it is about.
@@ -27,9 +27,9 @@ pub(super) struct Draft {
 pub(super) struct Sources<'t> {
     keys: Table<'t, (CollectionId, &'static str), Serial>,
     links: Table<'t, u128, &'static [u8]>,
-    corrections: Table<'t, [u8; 10], &'static [u8]>,
+
     topics: &'t Topics,
-    decisions: &'t Decisions,
+
     alone: &'t HashSet<Serial>,
     /// The id and the aliases of each cited entry's paper.
     cited: HashMap<Serial, Vec<PaperId>>,
@@ -39,23 +39,21 @@ impl<'t> Sources<'t> {
     pub(super) fn open(
         transaction: &'t WriteTransaction,
         topics: &'t Topics,
-        decisions: &'t Decisions,
+
         alone: &'t HashSet<Serial>,
     ) -> Result<Self> {
         Ok(Self {
             keys: transaction.open_table(KEYS)?,
             links: transaction.open_table(LINKS)?,
-            corrections: transaction.open_table(CORRECTIONS)?,
             topics,
-            decisions,
             alone,
             cited: HashMap::default(),
         })
     }
 
     pub(super) fn cluster(&self, entries: &ChangingEntries, start: Serial) -> Result<Cluster> {
-        let Self { links, decisions, alone, .. } = self;
-        Clusters { entries, links, decisions, alone }.around(start)
+        let Self { links, alone, .. } = self;
+        Clusters { entries, links, alone }.around(start)
     }
 
     pub(super) fn drafts(
@@ -67,17 +65,13 @@ impl<'t> Sources<'t> {
         for work in std::mem::take(&mut cluster.works) {
             let entries = cluster.serials_of(&work);
             let Work { id, mut description, members } = work;
-            let StoredEntry { collection, private, .. } = cluster.members[members[0]].stored;
-            self.resolve_citations(all, &mut description, private)?;
-
-            let stated = |at: &usize| cluster.members[*at].stored.entry.classes.clone();
-            let classes: Vec<_> = members.iter().flat_map(stated).collect();
-            let mut paper = Paper { id, description, topics: Vec::new() };
-            let topics = self.given_topics(names(&paper), &classes)?;
+            let StoredEntry { collection, audience, .. } = cluster.members[members[0]].stored;
+            self.resolve_citations(all, &mut description, audience)?;
+            let topics = self.given_topics(members.iter().map(|at| &cluster.members[*at].stored));
             let has_topics = topics.is_some();
-            paper.topics = topics.unwrap_or_default();
+            let paper = Paper { id, description, topics: topics.unwrap_or_default() };
             drafts.push(Draft {
-                stored: StoredPaper { private, paper, entries },
+                stored: StoredPaper { audience, paper, entries },
                 collection,
                 has_topics,
             });
@@ -85,24 +79,26 @@ impl<'t> Sources<'t> {
         Ok(drafts)
     }
 
-    /// A user's correction wins over the classes that the entries state.
-    fn given_topics(
+    /// The entries whose own title, author and year give this id, or did before an edit.
+    pub(super) fn described_as(&self, id: PaperId, audience: Audience) -> Result<Vec<Serial>> {
+        rows::filed_under(&self.links, Link::described_as(id, audience).0)
+    }
+
+    /// A person's topics win over the classes that the entries state.
+    fn given_topics<'e>(
         &self,
-        ids: impl IntoIterator<Item = PaperId>,
-        classes: &[String],
-    ) -> Result<Option<Vec<TopicId>>> {
-        for id in ids {
-            let Some(codes) = load::<_, Vec<String>>(&self.corrections, id.to_bytes())? else {
-                continue;
-            };
-            let topics: Vec<_> =
-                codes.iter().filter_map(|c| self.topics.taxonomy.by_code(c)).collect();
+        entries: impl Iterator<Item = &'e StoredEntry> + Clone,
+    ) -> Option<Vec<TopicId>> {
+        for codes in entries.clone().filter_map(|entry| entry.decided.topics.as_ref()) {
+            let topics =
+                Vec::from_iter(codes.iter().filter_map(|c| self.topics.taxonomy.by_code(c)));
             // A correction made in another taxonomy says nothing in this one.
             if codes.is_empty() || !topics.is_empty() {
-                return Ok(Some(topics));
+                return Some(topics);
             }
         }
-        Ok(Some(self.topics.classifier.stated(classes)).filter(|topics| !topics.is_empty()))
+        let classes = Vec::from_iter(entries.flat_map(|entry| entry.filed.classes.clone()));
+        Some(self.topics.classifier.stated(&classes)).filter(|topics| !topics.is_empty())
     }
 
     /// Points citations by identifier at the cited paper, where this peer holds it. They point at
@@ -111,12 +107,12 @@ impl<'t> Sources<'t> {
         &mut self,
         entries: &ChangingEntries,
         description: &mut Description,
-        private: bool,
+        audience: Audience,
     ) -> Result<()> {
         let mut by_alias = Vec::new();
         for citation in &mut description.citations {
             let Citation::Identifier(identifier) = citation else { continue };
-            let holders = rows::filed_under(&self.links, Link::known_as(identifier, private).0)?;
+            let holders = rows::filed_under(&self.links, Link::known_as(identifier, audience).0)?;
             let Some(&serial) = holders.first() else { continue };
             if !self.cited.contains_key(&serial) {
                 let cluster = self.cluster(entries, serial)?;
@@ -145,24 +141,26 @@ impl<'t> Sources<'t> {
     pub(super) fn citers_of(&self, cited: &StoredPaper) -> Result<Vec<Serial>> {
         let mut citers = Vec::new();
         for name in cited.paper.description.citable_as() {
-            citers.extend(rows::filed_under(&self.links, Link::citing(&name, cited.private).0)?);
+            citers.extend(rows::filed_under(&self.links, Link::citing(&name, cited.audience).0)?);
         }
         Ok(citers)
     }
 
+    /// What a collection teaches of the papers for one audience. They learn nothing from those that
+    /// it does not see.
     pub(super) fn learn(
         &self,
         entries: &ChangingEntries,
-        collection: CollectionId,
+        (collection, audience): (CollectionId, Audience),
     ) -> Result<Context> {
         let mut sample = Sample::default();
         for serial in Sample::spread(&serials_of(&self.keys, collection)?) {
-            let Some(StoredEntry { entry, .. }) = entries.get(*serial)? else {
+            let Some(stored) = entries.get(*serial)?.filter(|it| audience.sees(it.audience)) else {
                 continue;
             };
-            if let Some(description) = entry.description() {
-                let given = self.given_topics([PaperId::of(description)], &entry.classes)?;
-                sample.add(description.clone(), given.unwrap_or_default());
+            if let Some(description) = stored.description() {
+                let given = self.given_topics([&stored].into_iter());
+                sample.add(description.into_owned(), given.unwrap_or_default());
             }
         }
         Ok(sample.teach(&self.topics.classifier))

@@ -67,15 +67,18 @@ impl FileFolder {
         Ok(bytes)
     }
 
-    /// Removes all but the wanted files, and what an interrupted copy has left.
-    pub(crate) fn retain(&self, is_wanted: impl Fn(FileId) -> bool) {
+    /// Removes all but the wanted files, and what an interrupted copy has left. Returns whether
+    /// there were any.
+    pub(crate) fn retain(&self, is_wanted: impl Fn(FileId) -> bool) -> bool {
+        let mut has_removed = false;
         for entry in fs::read_dir(&self.0).into_iter().flatten().flatten() {
             let name = entry.file_name().to_string_lossy().into_owned();
             let file = name.strip_suffix(".pdf").and_then(|stem| stem.parse().ok());
             if file.map_or(name.starts_with(".tmp"), |file| !is_wanted(file)) {
                 // One that stays is tried again after the next change.
-                let _ = fs::remove_file(entry.path());
+                has_removed |= fs::remove_file(entry.path()).is_ok();
             }
         }
+        has_removed
     }
 }

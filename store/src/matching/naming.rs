@@ -11,6 +11,7 @@ use bibmesh_ontology::{Description, Doi, PaperId, text};
 use bibmesh_similarity::duplicates::{Fact, Fusion};
 
 use super::{Member, trusted};
+use crate::marks::fingerprint;
 
 pub(super) struct Name {
     pub(super) id: PaperId,
@@ -20,7 +21,9 @@ pub(super) struct Name {
 /// A name for each group of members, given what they say together.
 pub(super) fn name(members: &[Member], groups: &[Vec<usize>], fusions: &[Fusion]) -> Vec<Name> {
     let commonest = |(group, fusion): (&Vec<usize>, &Fusion)| {
-        let votes = count(trusted(members, group).iter().map(|at| members[*at].id));
+        let voters = Vec::from_iter(trusted(members, group).iter().map(|at| &members[*at]));
+        let is_mended = voters.iter().any(|member| member.is_edited());
+        let votes = count(voters.iter().filter(|it| it.is_edited() == is_mended).map(|it| it.id));
         let titled = fusion.sources.get(&Fact::Title).map(|source| members[group[*source]].id);
         let best =
             votes.iter().max_by_key(|(id, votes)| (**votes, Some(**id) == titled, Reverse(**id)));
@@ -28,14 +31,19 @@ pub(super) fn name(members: &[Member], groups: &[Vec<usize>], fusions: &[Fusion]
     };
     let plain = Vec::from_iter(groups.iter().zip(fusions).filter_map(commonest));
     let mut ids = plain.clone();
-    let distinctions: [&dyn Fn(usize) -> PaperId; 3] = [
+    let distinctions: [&dyn Fn(usize) -> PaperId; 4] = [
         &|at| match &fusions[at].description {
             Description { doi: Some(doi), .. } => plain[at].distinguished_by(doi),
             description => plain[at].distinguished_by_facts(&place(description)),
         },
         &|at| plain[at].distinguished_by_facts(&place(&fusions[at].description)),
         &|at| {
-            plain[at].distinguished_by_facts(&format!("{:?}", members[groups[at][0]].fingerprint()))
+            let fingerprint = fingerprint(members[groups[at][0]].description());
+            plain[at].distinguished_by_facts(&format!("{fingerprint:?}"))
+        },
+        // A person has split records that state exactly the same.
+        &|at| {
+            plain[at].distinguished_by_facts(&format!("{:?}", members[groups[at][0]].stored.anchor))
         },
     ];
     for distinguish in distinctions {

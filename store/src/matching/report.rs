@@ -8,6 +8,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{Cluster, Work, fuse};
+use crate::audience::Audience;
 use crate::collection::{Collection, CollectionId};
 
 /// So many entries of a paper are tried for the one that another matched.
@@ -81,6 +82,8 @@ pub struct Summary {
     pub id: PaperId,
     /// Whether it is kept from other peers.
     pub private: bool,
+    /// Who sees it.
+    pub audience: Audience,
     /// The citation keys of its entries.
     pub keys: Vec<String>,
     /// What it states.
@@ -103,6 +106,8 @@ pub struct MergedPaper {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[non_exhaustive]
 pub struct MergedEntry {
+    /// It tells the entry from all others in this home.
+    pub number: u32,
     /// The name of its collection.
     pub collection: String,
     /// Its citation key.
@@ -166,7 +171,7 @@ impl Cluster {
         let mut compared =
             others.take(MOST_TRIED).map(|other| (other, own.compare(&profile(other))));
         let matched = compared.find(|(_, evidence)| evidence.verdict() == Verdict::Same);
-        let key = |at: usize| self.members[at].stored.entry.key.clone();
+        let key = |at: usize| self.members[at].stored.filed.key.clone();
         Merge {
             key: key(at),
             with: key(matched.map_or(first, |(other, _)| other)),
@@ -178,10 +183,12 @@ impl Cluster {
 
     fn summary(&self, work: &Work) -> Summary {
         let members = || work.members.iter().map(|at| &self.members[*at].stored);
+        let audience = self.members[0].stored.audience;
         Summary {
             id: work.id,
-            private: members().any(|stored| stored.private),
-            keys: members().map(|stored| stored.entry.key.clone()).collect(),
+            private: audience < Audience::Federation,
+            audience,
+            keys: members().map(|stored| stored.filed.key.clone()).collect(),
             facts: (&work.description).into(),
         }
     }
@@ -192,12 +199,13 @@ impl Cluster {
             let (member, is_source) =
                 (&self.members[at], |(_, source): &(_, &usize)| work.members[**source] == at);
             MergedEntry {
+                number: member.serial,
                 collection: names
                     .get(&member.stored.collection)
                     .copied()
                     .unwrap_or_default()
                     .into(),
-                key: member.stored.entry.key.clone(),
+                key: member.stored.filed.key.clone(),
                 facts: member.description().into(),
                 gives: sources.iter().filter(is_source).map(|(fact, _)| *fact).collect(),
                 reason: (rank > 0).then(|| self.merge_of(work, at).reason),

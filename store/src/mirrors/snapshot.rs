@@ -11,6 +11,7 @@ use bibmesh_similarity::{Forecast, Interest, Sketches};
 use redb::{ReadTransaction, ReadableTable, TableDefinition};
 use serde::{Deserialize, Serialize};
 
+use crate::audience::Audience;
 use crate::catalogue::{self, Catalogue, Contents, ItemLocation};
 use crate::error::Result;
 use crate::graph::Graph;
@@ -132,7 +133,7 @@ impl MirrorSnapshot {
 
     /// The triples of all mirrors.
     pub fn graph(&self) -> Result<Graph> {
-        Graph::open(&self.transaction, true)
+        Graph::open(&self.transaction, Audience::Me)
     }
 
     /// Lists a group's items.

@@ -9,7 +9,7 @@ use bibmesh_index::memory::Network;
 use bibmesh_index::{Card, Charter, Disk, Settings, Table};
 use bibmesh_ontology::{Description, Entry, Term, vocabulary};
 use bibmesh_query::search::Search;
-use bibmesh_store::Destination;
+use bibmesh_store::{Destination, Extent};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use tokio::time::{Instant, sleep};
@@ -143,7 +143,7 @@ impl Laptops {
 
     fn add_paper(&mut self, group: usize, hour: u32) -> Result<()> {
         let mut import = self.machines[group].store.import()?;
-        import.begin(&Destination { partial: true, ..Destination::named("papers") })?;
+        import.begin(&Destination { extent: Extent::Changes, ..Destination::named("papers") })?;
         import.entry(paper(self.papers.len(), group))?;
         import.commit()?;
         self.knowable[group].insert(self.papers.len());

@@ -7,7 +7,7 @@ use bibmesh_index::{CallError, Card, Refusal, Settings};
 use bibmesh_ontology::Description;
 use bibmesh_query::Peer;
 use bibmesh_query::files::fetch_piece;
-use bibmesh_store::{Attachment, Destination, Store};
+use bibmesh_store::{Attachment, Audience, Destination, Store};
 use bibmesh_tests::data;
 
 #[tokio::test]
@@ -37,7 +37,10 @@ async fn an_unshared_file_a_stranger_and_a_revoked_member_get_nothing() {
                 Vec::new(),
             );
             import
-                .begin(&Destination { private: Some(private), ..Destination::named(name) })
+                .begin(&Destination {
+                    audience: private.then_some(Audience::Me),
+                    ..Destination::named(name)
+                })
                 .unwrap();
             import
                 .entry_with(

@@ -5,6 +5,7 @@
 mod duplicates;
 mod faults;
 mod files;
+mod histories;
 mod limits;
 mod meaning;
 mod mirrors;

@@ -131,10 +131,12 @@ async fn sketches_cost_under_64_bytes_a_paper_and_a_change_costs_its_difference(
 #[tokio::test(start_paused = true)]
 async fn private_papers_are_embedded_for_their_group_alone() {
     let federation = Federation::new(Wiring::Simulated, 2, 1).await.unwrap();
-    for (private, others_find) in [(true, 0), (false, 1), (true, 0)] {
+    for (audience, others_find) in
+        [(Audience::Me, 0), (Audience::Federation, 1), (Audience::Group, 0)]
+    {
         let mut import = federation.peer(1).store().import().unwrap();
         import
-            .begin(&Destination { private: Some(private), ..Destination::named("drafts") })
+            .begin(&Destination { audience: Some(audience), ..Destination::named("drafts") })
             .unwrap();
         import.entry(titled("Automobile")).unwrap();
         import.commit().unwrap();

@@ -208,7 +208,9 @@ async fn a_mirror_is_not_the_peers_own_has_nothing_private_and_goes_with_its_gro
         load_entries(federation.peer(position), "papers", [paper(position as u64)]).unwrap();
     }
     let mut import = federation.peer(1).store().import().unwrap();
-    import.begin(&Destination { private: Some(true), ..Destination::named("drafts") }).unwrap();
+    import
+        .begin(&Destination { audience: Some(Audience::Me), ..Destination::named("drafts") })
+        .unwrap();
     import.entry(paper(9)).unwrap();
     import.triple([Term::iri("urn:secret"), Term::iri("urn:p"), Term::integer(1)]).unwrap();
     import.commit().unwrap();

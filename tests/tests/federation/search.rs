@@ -6,7 +6,7 @@ use std::time::Duration;
 use bibmesh_ontology::{Description, Entry, Name};
 use bibmesh_query::search::{Outcome, Policy, Search, TopicSource};
 use bibmesh_query::sparql::{Scope, Sparql};
-use bibmesh_store::Destination;
+use bibmesh_store::{Audience, Destination};
 use bibmesh_tests::{Federation, Wiring, data, load_entries, select};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -266,9 +266,9 @@ async fn a_private_collection_leaves_no_trace_in_the_federation() {
     let federation = Federation::new(Wiring::Simulated, 4, 1).await.unwrap();
     load_entries(federation.peer(1), "shared", (0..10).map(paper)).unwrap();
     federation.sync().await.unwrap();
-    let import = |private| {
+    let import = |audience| {
         let mut import = federation.peer(1).store().import().unwrap();
-        import.begin(&Destination { private, ..Destination::named("drafts") }).unwrap();
+        import.begin(&Destination { audience, ..Destination::named("drafts") }).unwrap();
         // The first five are also in the shared collection.
         (5..30).map(paper).for_each(|entry| import.entry(entry).unwrap());
         import.commit().unwrap();
@@ -286,15 +286,15 @@ async fn a_private_collection_leaves_no_trace_in_the_federation() {
         select(federation.peer(1), titles).await.unwrap().0.len()
     };
     let (before, sent) = (published(), (weights().await, routed().await));
-    for private in [Some(true), None] {
-        import(private);
+    for audience in [Some(Audience::Me), None] {
+        import(audience);
         federation.simulated.take_traffic();
         federation.peer(1).sync().await.unwrap();
         assert_eq!((federation.simulated.take_traffic().bytes, published()), (0, before));
         assert_eq!((found(0).await, found(1).await), (10, 30));
         assert_eq!((weights().await, routed().await), sent);
     }
-    import(Some(false));
+    import(Some(Audience::Federation));
     federation.sync().await.unwrap();
     assert_eq!(found(0).await, 30);
 }

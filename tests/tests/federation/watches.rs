@@ -3,7 +3,7 @@
 use bibmesh_index::Payload;
 use bibmesh_ontology::{Citation, Description, Doi, Identifier, Name, PaperId};
 use bibmesh_query::watch::{Chain, WatchId, WatchRequest};
-use bibmesh_store::Destination;
+use bibmesh_store::{Audience, Destination};
 use bibmesh_tests::{Federation, Wiring, data, load_entries, load_triples};
 
 fn request(fill: impl FnOnce(&mut WatchRequest)) -> WatchRequest {
@@ -182,7 +182,9 @@ async fn a_watch_for_citations_does_not_name_a_private_paper() {
     };
     let id = PaperId::of(&description).to_string();
     let mut import = federation.peer(0).store().import().unwrap();
-    import.begin(&Destination { private: Some(true), ..Destination::named("drafts") }).unwrap();
+    import
+        .begin(&Destination { audience: Some(Audience::Me), ..Destination::named("drafts") })
+        .unwrap();
     import.entry(data::entry("key".into(), description, Vec::new())).unwrap();
     import.commit().unwrap();
     federation.peer(0).add_watch(request(|r| r.cites = Some("10.5555/x".into()))).await.unwrap();

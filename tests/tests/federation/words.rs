@@ -194,7 +194,9 @@ async fn a_slip_that_too_many_groups_might_know_leaves_the_answer_open() {
 async fn a_private_word_is_never_offered_to_others_as_a_correction() {
     let federation = federation(false).await;
     let mut import = federation.peer(1).store().import().unwrap();
-    import.begin(&Destination { private: Some(true), ..Destination::named("drafts") }).unwrap();
+    import
+        .begin(&Destination { audience: Some(Audience::Me), ..Destination::named("drafts") })
+        .unwrap();
     let draft = Description { title: "Zeppelins".into(), ..Description::default() };
     import.entry(data::entry("draft".into(), draft, Vec::new())).unwrap();
     import.commit().unwrap();
@@ -214,7 +216,9 @@ async fn a_private_word_is_never_offered_to_others_as_a_correction() {
 async fn a_search_for_similar_papers_sends_nothing_private_unasked() {
     let federation = federation(false).await;
     let mut import = federation.peer(1).store().import().unwrap();
-    import.begin(&Destination { private: Some(true), ..Destination::named("drafts") }).unwrap();
+    import
+        .begin(&Destination { audience: Some(Audience::Me), ..Destination::named("drafts") })
+        .unwrap();
     let twin = Description { summary: Some("Zeppelins".into()), ..described(0) };
     import.entry(data::entry("twin".into(), twin, Vec::new())).unwrap();
     import.commit().unwrap();

@@ -66,7 +66,7 @@ pub(in crate::write) fn converted(record: &Record, flavour: Flavour) -> Original
     let described = described.into_iter().filter(|(_, value)| !value.is_empty());
     let mut fields: Vec<Field> =
         described.map(|(name, value)| Field { name: name.into(), value }).collect();
-    for Field { name, value } in record.rest() {
+    for Field { name, value } in record.filed_rest() {
         let mut name = field_name(&name);
         // Under a name that means something in BibTeX, a private field could turn public.
         let has_meaning = |name: &str| {
@@ -78,10 +78,12 @@ pub(in crate::write) fn converted(record: &Record, flavour: Flavour) -> Original
         }
         fields.push(Field { name, value: escape(&value) });
     }
-    Original { dialect: Dialect::Bibtex, kind: kind.into(), fields }
+    let mut original = Original { dialect: Dialect::Bibtex, kind: kind.into(), fields };
+    record.edits.iter().for_each(|edit| crate::edit::set(&mut original, edit));
+    original
 }
 
-fn field_name(foreign: &str) -> String {
+pub(in crate::write) fn field_name(foreign: &str) -> String {
     let name = foreign.to_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
     match name.as_str() {
         "n1" | "notes" => "note".into(),

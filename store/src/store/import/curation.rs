@@ -1,96 +1,179 @@
-//! Changes that a person makes to papers as a whole: removing, merging and classifying them.
+//! The changes that a person makes to papers, and those that classify them again.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use bibmesh_ontology::{PaperId, Taxonomy, TopicId};
+use bibmesh_ontology::{Edit, PaperId, Taxonomy, TopicId};
 use bibmesh_similarity::{Sketches, TopicSketches};
-use foldhash::HashSet;
 use redb::ReadableTable;
 
-use super::Import;
-use crate::collection::{Collection, CollectionId};
-use crate::entries::ChangingEntries;
+use super::regrouping::Regrouping;
+use super::{Import, audiences, undo};
+use crate::audience::Audience;
+use crate::collection::{self, Collection};
+use crate::decisions::{Decided, Decision};
 use crate::error::{Result, StoreError};
+use crate::files::Attachment;
+use crate::history::{self, Change};
 use crate::links::Link;
-use crate::matching::{self, Decision, Member};
+use crate::matching::{self, Member};
+use crate::papers;
 use crate::tables::{
-    self, COLLECTIONS, CORRECTIONS, DESCRIBED, KEYS, LINKS, PAPERS, SETTINGS, Serial, StoredPaper,
-    TAXONOMY, TOPIC_SKETCHES, encode,
+    CHANGES, DESCRIBED, LINKS, PAPERS, SETTINGS, Serial, StoredPaper, TAXONOMY, TOPIC_SKETCHES,
+    encode,
 };
 use crate::topics::{TaxonomySource, Topics};
-use crate::{papers, rows};
 
+/// Each of these holds whatever later imports say.
 impl Import<'_> {
     /// Removes papers, each with all its entries.
     pub fn remove_papers(&mut self, ids: &[PaperId]) -> Result<()> {
         self.close()?;
-        let mut doomed = HashSet::default();
         for id in ids {
-            doomed.extend(self.papers_named(*id)?.into_iter().flat_map(|paper| paper.entries));
-        }
-        let mut losses: BTreeMap<CollectionId, u64> = BTreeMap::new();
-        self.transaction.open_table(KEYS)?.retain(|(collection, _), serial| {
-            *losses.entry(collection).or_default() += u64::from(doomed.contains(&serial));
-            !doomed.contains(&serial)
-        })?;
-        doomed.into_iter().try_for_each(|serial| self.take(serial))?;
-        let mut table = self.transaction.open_table(COLLECTIONS)?;
-        for mut collection in tables::load_all::<_, Collection>(&table)? {
-            collection.entries -= losses.get(&collection.id).unwrap_or(&0);
-            table.insert(collection.name.as_str(), encode(&collection)?.as_slice())?;
+            let serials = self.entries_of(*id)?;
+            let mut shown = Vec::new();
+            for &serial in &serials {
+                shown.extend(self.library.entry(serial)?.filter(|it| !it.decided.is_removed));
+            }
+            shown.iter().try_for_each(|stored| audiences::remember(&mut self.library, stored))?;
+            self.received.tally.removed += shown.len() as u64;
+            self.library.decide_on_work(&serials, &Decision::Removed(true))?;
         }
         Ok(())
     }
 
-    /// Gives a paper these topics for good, whatever later imports say. `None` undoes that.
+    /// Gives a paper these topics. `None` hands the matter back to its entries and the classifier.
     pub fn correct(&mut self, id: PaperId, topics: Option<&[TopicId]>) -> Result<()> {
-        for StoredPaper { paper, entries, .. } in self.papers_named(id)? {
-            self.touched.extend(entries);
-            let mut corrections = self.transaction.open_table(CORRECTIONS)?;
-            for id in paper.ids() {
-                corrections.remove(id.to_bytes())?;
-            }
-            if let Some(topics) = topics {
-                let codes: Vec<_> = topics.iter().map(|t| &self.topics.taxonomy[*t].code).collect();
-                corrections.insert(paper.id.to_bytes(), encode(&codes)?.as_slice())?;
-            }
-        }
-        Ok(())
+        let code = |topic: &TopicId| self.topics.taxonomy[*topic].code.clone();
+        self.decide(id, Decision::Topics(topics.map(|topics| topics.iter().map(code).collect())))
     }
 
-    /// Merges or splits papers for good, whatever the matcher makes of later imports.
-    pub fn decide(&mut self, decision: &Decision) -> Result<()> {
-        let ids = match decision {
-            Decision::Merge(ids) | Decision::KeepApart(ids) => ids,
-            Decision::Split(id) | Decision::Detach(id, _) => std::slice::from_ref(id),
-        };
-        let mut papers = BTreeMap::new();
-        for id in ids {
+    /// Sets a field of a paper.
+    pub fn edit(&mut self, id: PaperId, edit: Edit) -> Result<()> {
+        self.decide(id, Decision::Field(edit.field.clone(), Some(edit)))
+    }
+
+    /// Hands a field of a paper back to its files.
+    pub fn reset(&mut self, id: PaperId, field: &str) -> Result<()> {
+        self.decide(id, Decision::Field(field.into(), None))
+    }
+
+    /// Gives a paper a file that is in [`Store::files`](crate::Store::files).
+    pub fn attach(&mut self, id: PaperId, attachment: Attachment) -> Result<()> {
+        self.decide(id, Decision::File(attachment.file, Some(attachment)))
+    }
+
+    fn decide(&mut self, id: PaperId, decision: Decision) -> Result<()> {
+        let serials = self.entries_of(id)?;
+        self.subjects.extend(&serials);
+        self.library.decide_on_work(&serials, &decision)
+    }
+
+    /// Merges or splits papers.
+    pub fn regroup(&mut self, regrouping: &Regrouping) -> Result<()> {
+        let (mut papers, mut places) = (Vec::new(), Vec::new());
+        for id in regrouping.papers() {
             // A private twin is left alone if there is a shared paper with the id.
-            let first = self.papers_named(*id)?.into_iter().next();
-            papers.extend(first.map(|paper| (paper.entries[0], paper.entries)));
+            let StoredPaper { entries, .. } = self.papers_named(*id)?.swap_remove(0);
+            if !places.contains(&entries[0]) {
+                places.push(entries[0]);
+                let members = papers.push_mut(Vec::new());
+                for &serial in &entries {
+                    members
+                        .extend(self.library.entry(serial)?.and_then(|it| Member::new(serial, it)));
+                }
+                self.subjects.extend(entries);
+            }
         }
-        let entries = ChangingEntries::within(&self.transaction, &mut self.numbering)?;
-        let mut members = Vec::new();
-        for serials in papers.into_values() {
-            let member =
-                |serial: &Serial| Ok(entries.get(*serial)?.and_then(|it| Member::new(*serial, it)));
-            members.push(
-                serials.iter().map(member).filter_map(Result::transpose).collect::<Result<_>>()?,
-            );
-            self.touched.extend(&serials);
-            self.decided.extend(serials);
-        }
-        self.filing.decisions.record(decision, members)
+        regrouping.apply(&mut self.library, &papers)
     }
 
+    /// Gives papers an audience.
+    pub fn share_papers(&mut self, ids: &[PaperId], audience: Audience) -> Result<()> {
+        let mut serials = Vec::new();
+        for id in ids {
+            let twins = self.papers_named(*id)?;
+            // Of a paper that has narrower twins, only the widest is shared further.
+            let named =
+                twins.iter().enumerate().filter(|(at, it)| *at == 0 || it.audience > audience);
+            serials.extend(named.flat_map(|(_, paper)| &paper.entries));
+        }
+        self.subjects.extend(&serials);
+        audiences::share(&mut self.library, &serials, audience)
+    }
+
+    /// Gives a collection an audience, and with it all its works.
+    pub fn share_collection(&mut self, name: &str, audience: Audience) -> Result<()> {
+        let old = collection::find(self.library.collections(), name)?.clone();
+        let serials = self.library.serials_of(old.id)?;
+        audiences::share(&mut self.library, &serials, audience)?;
+        audiences::move_collection(&mut self.library, old.id, audience)?;
+        self.library.put_collection(Collection { audience, ..old })
+    }
+
+    /// Takes back a change, and returns it.
+    pub fn undo(&mut self, number: u64) -> Result<Change> {
+        undo::undo(&mut self.library, number)
+    }
+
+    /// Forgets the changes from before a time, in milliseconds since 1970, and returns how many there
+    /// were. Of the papers that only they could have brought back, nothing but hashes is left.
+    pub fn forget(&mut self, before: u64) -> Result<u64> {
+        let changes = history::since(&self.library.transaction.open_table(CHANGES)?, 0)?;
+        // Only from the oldest on, lest a clock that was set back leave a gap among those that stay.
+        let old = Vec::from_iter(changes.iter().rev().take_while(|change| change.time < before));
+        old.iter().try_for_each(|it| history::forget(&self.library.transaction, it.number))?;
+        let mut removed = self.library.anchors(|decided| decided.is_removed)?;
+        let kept = changes[..changes.len() - old.len()].iter().flat_map(Change::pages);
+        for page in kept.take_while(|_| !old.is_empty()) {
+            for step in history::steps(&self.library.transaction, page)? {
+                if let history::Step::Decision { anchor, .. } = step {
+                    removed.remove(&anchor);
+                }
+            }
+        }
+        for anchor in removed.into_iter().filter(|_| !old.is_empty() || changes.is_empty()) {
+            for (serial, stored) in self.library.anchored(anchor)? {
+                self.library.erase(serial, &stored)?;
+            }
+            let Decided { work, .. } = Decided::load(&self.library.transaction, anchor)?;
+            Decided { is_removed: true, work, ..Decided::default() }
+                .save(&self.library.transaction, anchor)?;
+        }
+        Ok(old.len() as u64)
+    }
+
+    /// The entries of a paper and of its twins.
+    fn entries_of(&self, id: PaperId) -> Result<Vec<Serial>> {
+        Ok(self.papers_named(id)?.into_iter().flat_map(|paper| paper.entries).collect())
+    }
+
+    /// The papers that have or had this id, and that have entries, from the widest audience down.
+    fn papers_named(&self, id: PaperId) -> Result<Vec<StoredPaper>> {
+        let transaction = &self.library.transaction;
+        let (links, table) = (transaction.open_table(LINKS)?, transaction.open_table(PAPERS)?);
+        let mut papers = Vec::<StoredPaper>::new();
+        for place in matching::places_of(&links, id, Audience::Me)? {
+            papers.extend(papers::load_outline(&table, place)?);
+        }
+        let is_held = !papers.is_empty();
+        papers.retain(|paper| !paper.is_described());
+        match papers.is_empty() {
+            true if is_held => Err(StoreError::Described(id)),
+            true => Err(StoreError::NoSuchPaper(id)),
+            false => Ok(papers),
+        }
+    }
+}
+
+/// These are no changes in the history.
+impl Import<'_> {
     /// Changes the taxonomy, and classifies every paper again.
     pub fn set_taxonomy(&mut self, source: &TaxonomySource) -> Result<()> {
         self.topics = Topics::new(source.clone())?;
-        self.transaction.open_table(SETTINGS)?.insert(TAXONOMY, encode(source)?.as_slice())?;
-        self.transaction.open_table(SETTINGS)?.remove(TOPIC_SKETCHES)?;
-        let papers = self.transaction.open_table(PAPERS)?;
+        let transaction = &self.library.transaction;
+        transaction.open_table(SETTINGS)?.insert(TAXONOMY, encode(source)?.as_slice())?;
+        transaction.open_table(SETTINGS)?.remove(TOPIC_SKETCHES)?;
+        let papers = transaction.open_table(PAPERS)?;
         let places = papers.iter()?.map(|row| Ok(row?.0.value())).collect::<Result<_>>()?;
         drop(papers);
         self.classify_again(places)
@@ -106,9 +189,8 @@ impl Import<'_> {
         if !Arc::ptr_eq(taxonomy, &self.topics.taxonomy) {
             return Ok(());
         }
-        self.transaction
-            .open_table(SETTINGS)?
-            .insert(TOPIC_SKETCHES, encode(&sketches)?.as_slice())?;
+        let bytes = encode(&sketches)?;
+        self.library.transaction.open_table(SETTINGS)?.insert(TOPIC_SKETCHES, bytes.as_slice())?;
         self.topics.sketches = sketches.into();
         self.classify_sketched(&self.topics.paper_sketches(self.store.sketchbook()))
     }
@@ -121,33 +203,14 @@ impl Import<'_> {
     }
 
     fn classify_again(&mut self, places: Vec<Serial>) -> Result<()> {
-        let described =
-            rows::filed_under(&self.transaction.open_table(LINKS)?, Link::described().0)?;
+        let described = self.library.linked(Link::described())?;
         let (described, derived): (Vec<_>, Vec<_>) =
             places.into_iter().partition(|place| described.binary_search(place).is_ok());
         if !described.is_empty() {
-            self.transaction.open_table(SETTINGS)?.remove(DESCRIBED)?;
+            self.library.transaction.open_table(SETTINGS)?.remove(DESCRIBED)?;
         }
-        self.touched.extend(derived);
+        self.library.affected.unclassified.extend(&derived);
+        self.library.affected.touched.extend(derived);
         Ok(())
-    }
-
-    /// The shared and the private papers that have or had this id, and that have entries.
-    fn papers_named(&self, id: PaperId) -> Result<Vec<StoredPaper>> {
-        let (links, table) =
-            (self.transaction.open_table(LINKS)?, self.transaction.open_table(PAPERS)?);
-        let mut papers = Vec::<StoredPaper>::new();
-        for private in [false, true] {
-            for place in matching::places_of(&links, id, private)? {
-                papers.extend(papers::load_outline(&table, place)?);
-            }
-        }
-        let is_held = !papers.is_empty();
-        papers.retain(|paper| !paper.is_described());
-        match papers.is_empty() {
-            true if is_held => Err(StoreError::Described(id)),
-            true => Err(StoreError::NoSuchPaper(id)),
-            false => Ok(papers),
-        }
     }
 }

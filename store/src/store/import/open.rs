@@ -1,110 +1,308 @@
 //! The collection that an import is writing, and how it knows its entries again.
 
-use bibmesh_ontology::{Entry, PaperId, Triple};
-use foldhash::HashSet;
-use redb::{ReadableTable, WriteTransaction};
+mod triples;
 
-use crate::collection::Collection;
-use crate::dictionary::Numbering;
-use crate::entries::ChangingEntries;
-use crate::error::Result;
-use crate::rows::Row;
-use crate::source::Source;
+use bibmesh_ontology::{Entry, PaperId, Role, Triple};
+use foldhash::HashSet;
+
+use self::triples::Incoming;
+use super::audiences::{self, Arrival, Asked};
+use super::continuity::{self, Continuity};
+use super::received::{Fate, Received};
+use crate::audience::Audience;
+use crate::collection::{Collection, CollectionId, Destination, Extent};
+use crate::decisions::Decision;
+use crate::entries::StoredEntry;
+use crate::error::{Result, StoreError};
+use crate::files::Attachment;
+use crate::former::Renaming;
+use crate::library::Library;
+use crate::marks::undated_keys;
 use crate::tables::{self, KEYS, Serial};
 
-/// So many triples, or bytes of them, wait before their terms are numbered.
-const BATCH: usize = 512;
-const BATCH_BYTES: usize = 4 << 20;
+/// What an import would take from its collection, in papers' entries and in triples.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Loss {
+    /// How many it had.
+    pub held: u64,
+    /// How many of them the import does not have, not even under another key.
+    pub removed: u64,
+    /// How many have their key taken by another work.
+    pub replaced: u64,
+}
 
 pub(super) struct Open {
-    pub(super) collection: Collection,
-    pub(super) partial: bool,
-    pub(super) seen: HashSet<Serial>,
-    pub(super) spared: Vec<Serial>,
-    waiting: Vec<Triple>,
-    waiting_bytes: usize,
-    pub(super) triples: Vec<Row>,
+    collection: CollectionId,
+    destination: Destination,
+    /// The audience of new records, unless the work turns out to be held for a narrower one.
+    audience: Audience,
+    /// What the collection had at the start.
+    held: u64,
+    is_whole: bool,
+    seen: HashSet<Serial>,
+    spared: Vec<Serial>,
+    replaced: u64,
+    /// The entries that no record has mentioned, and those of them that a new one continues.
+    leftovers: Option<(Vec<Serial>, Vec<(Serial, Serial)>)>,
+    triples: Incoming,
+    received: Received,
 }
 
 impl Open {
-    pub(super) fn new(collection: Collection, partial: bool) -> Self {
-        let (seen, spared, waiting, waiting_bytes, triples) = Default::default();
-        Self { collection, partial, seen, spared, waiting, waiting_bytes, triples }
+    pub(super) fn begin(library: &mut Library, destination: &Destination) -> Result<Self> {
+        let Destination { name, audience, origin, paths, extent, .. } = destination.clone();
+        library.recorder.change.collections.insert(name.clone());
+        let known = library.collections().find(|it| it.name == name).cloned();
+        let (is_new, held) = (known.is_none(), known.as_ref().map_or(0, |it| it.records().total()));
+        let mut collection = match known {
+            Some(known) if extent == Extent::Additions => known,
+            Some(known) if extent == Extent::Changes => Collection { origin, ..known },
+            Some(known) => Collection { origin, paths, ..known },
+            None if destination.must_exist => return Err(StoreError::Removed(name)),
+            None => {
+                library.counters.collections += 1;
+                let (id, (entries, triples)) = (library.counters.collections, Default::default());
+                Collection {
+                    id,
+                    name,
+                    audience: Audience::Federation,
+                    origin,
+                    paths,
+                    entries,
+                    triples,
+                }
+            }
+        };
+        let has_it =
+            |it: &Audience| collection.audience == *it && collection.records()[*it] == held;
+        let for_all = audience.filter(|it| (is_new || extent != Extent::Additions) && !has_it(it));
+        collection.audience = for_all.unwrap_or(collection.audience);
+        library.put_collection(collection.clone())?;
+        let mut received = Received::default();
+        if let Some(audience) = for_all {
+            let asked = Asked::Audience { narrows_copies: destination.narrows_copies };
+            let moved = audiences::move_collection(library, collection.id, audience)?;
+            received.arrivals.extend(moved.into_iter().map(|serial| Arrival { serial, asked }));
+        }
+        Ok(Self {
+            collection: collection.id,
+            destination: destination.clone(),
+            audience: audience.unwrap_or(collection.audience),
+            held,
+            is_whole: extent == Extent::Whole,
+            seen: HashSet::default(),
+            spared: Vec::new(),
+            replaced: 0,
+            leftovers: None,
+            triples: Incoming::default(),
+            received,
+        })
+    }
+
+    fn collection<'l>(&self, library: &'l Library) -> Result<&'l Collection> {
+        library.collection(self.collection).ok_or(StoreError::NoDestination)
+    }
+
+    pub(super) fn limit_to(&mut self, library: &mut Library, limit: Audience) -> Result<()> {
+        self.triples.number(library, self.collection, self.audience)?;
+        let usual = self.collection(library)?.audience.min(limit);
+        self.audience = self.destination.audience.unwrap_or(usual);
+        Ok(())
     }
 
     /// The entries with this key.
-    pub(super) fn holders_of(
-        &self,
-        transaction: &WriteTransaction,
-        key: &str,
-    ) -> Result<Vec<Serial>> {
-        tables::holders_of(&transaction.open_table(KEYS)?, self.collection.id, key)
+    fn holders_of(&self, library: &Library, key: &str) -> Result<Vec<Serial>> {
+        tables::holders_of(&library.transaction.open_table(KEYS)?, self.collection, key)
     }
 
     /// The entry that `entry` replaces. Of several with its key, that is one for the same paper.
-    pub(super) fn earlier_version(
+    fn earlier_version(
         &self,
-        transaction: &WriteTransaction,
-        numbering: &mut Numbering,
+        library: &mut Library,
         entry: &Entry,
-    ) -> Result<Option<Serial>> {
-        let mut holders = self.holders_of(transaction, &entry.key)?;
-        holders.retain(|serial| self.partial || !self.seen.contains(serial));
-        if holders.len() > 1 {
-            let (entries, id) = (
-                ChangingEntries::within(transaction, numbering)?,
-                entry.description().map(PaperId::of),
-            );
-            for &serial in &holders {
-                let stored = entries.get(serial)?;
-                if stored.is_some_and(|stored| stored.entry.description().map(PaperId::of) == id) {
-                    return Ok(Some(serial));
+    ) -> Result<Option<(Serial, StoredEntry)>> {
+        let (mut holders, mut first) = (self.holders_of(library, &entry.key)?, None);
+        holders.retain(|serial| !self.is_whole || !self.seen.contains(serial));
+        let id = |entry: &Entry| entry.description().map(PaperId::of);
+        for &serial in &holders {
+            let Some(stored) = library.entry(serial)? else { continue };
+            if holders.len() == 1 || id(&stored.filed) == id(entry) {
+                return Ok(Some((serial, stored)));
+            }
+            first.get_or_insert((serial, stored));
+        }
+        Ok(first)
+    }
+
+    pub(super) fn entry(
+        &mut self,
+        library: &mut Library,
+        entry: Entry,
+        files: Vec<Attachment>,
+    ) -> Result<()> {
+        let Destination { audience: said, narrows_copies, shares_pdfs, restores, .. } =
+            self.destination;
+        let (is_paper, is_guessed) = (entry.description().is_some(), entry.is_guessed());
+        self.received.tally.containers += u64::from(entry.role == Role::Container);
+        let (serial, mut fate, audience, mut is_arrival) =
+            match self.earlier_version(library, &entry)? {
+                Some((serial, old)) => {
+                    // A PDF that was kept back only for being one comes anew when it is to be shared.
+                    let audience = said.or((is_guessed && shares_pdfs).then_some(self.audience));
+                    self.update(library, serial, (old, entry, files), audience)?
                 }
+                None => {
+                    let audience =
+                        if is_paper { self.audience } else { self.collection(library)?.audience };
+                    let (serial, is_removed) =
+                        library.add((self.collection, audience), (entry, files))?;
+                    (serial, if is_removed { Fate::KeptOut } else { Fate::Added }, audience, true)
+                }
+            };
+        if fate == Fate::KeptOut && restores {
+            library.decide_on(&[serial], &Decision::Removed(false))?;
+            (fate, is_arrival) = (Fate::Added, true);
+        }
+        self.seen.insert(serial);
+        if is_paper {
+            let asked = match said {
+                Some(_) => Asked::Audience { narrows_copies },
+                None if is_guessed => Asked::Pdf { to_share: shares_pdfs },
+                None => Asked::Nothing,
+            };
+            self.received.papers.push((serial, fate, audience));
+            self.received
+                .arrivals
+                .extend((is_arrival || narrows_copies).then_some(Arrival { serial, asked }));
+        }
+        Ok(())
+    }
+
+    /// Returns the entry, its fate, its audience, and whether that has yet to be settled.
+    fn update(
+        &mut self,
+        library: &mut Library,
+        serial: Serial,
+        (old, filed, files): (StoredEntry, Entry, Vec<Attachment>),
+        asked: Option<Audience>,
+    ) -> Result<(Serial, Fate, Audience, bool)> {
+        let (mut new, before) = (StoredEntry { filed, files, ..old.clone() }, old.audience);
+        let (is_same, mut continuity) = (new == old, Continuity::Mended);
+        if !is_same {
+            continuity = Continuity::of(old.filed.description(), new.filed.description());
+            let is_replaced = continuity == Continuity::Replaced;
+            self.replaced += u64::from(is_replaced && old.description().is_some());
+            new.anchor = old.anchor.filter(|_| !is_replaced).or(library.anchor_of(&new.filed)?);
+            let keys = |it: &StoredEntry| {
+                Vec::from_iter(it.filed.description().into_iter().flat_map(undated_keys))
+            };
+            if keys(&old) != keys(&new) {
+                audiences::remember(library, &old)?;
+            }
+            library.replace(serial, (old, &mut new), continuity != Continuity::Mended)?;
+        }
+        let is_another = continuity != Continuity::Mended;
+        let audience = asked.unwrap_or(if is_another { before.min(self.audience) } else { before });
+        library.set_audience(serial, &new, audience)?;
+        let fate = match is_same {
+            _ if new.decided.is_removed => Fate::KeptOut,
+            true => Fate::Unchanged,
+            false => Fate::Updated,
+        };
+        Ok((serial, fate, audience, is_another || audience != before))
+    }
+
+    pub(super) fn triple(&mut self, library: &mut Library, triple: Triple) -> Result<()> {
+        match self.triples.push(triple) {
+            true => self.triples.number(library, self.collection, self.audience),
+            false => Ok(()),
+        }
+    }
+
+    pub(super) fn spare(&mut self, library: &Library, key: &str) -> Result<()> {
+        self.holders_of(library, key).map(|holders| self.spared.extend(holders))
+    }
+
+    pub(super) fn spare_all(&mut self) {
+        self.is_whole = false;
+    }
+
+    pub(super) fn delete(&mut self, library: &mut Library, key: &str) -> Result<()> {
+        for serial in self.holders_of(library, key)? {
+            self.received.papers.retain(|(other, ..)| *other != serial);
+            self.take(library, serial)?;
+        }
+        Ok(())
+    }
+
+    fn take(&mut self, library: &mut Library, serial: Serial) -> Result<()> {
+        let Some(old) = library.entry(serial)? else { return Ok(()) };
+        self.received.tally.removed += u64::from(old.description().is_some());
+        audiences::remember(library, &old)?;
+        library.take(serial, old)
+    }
+
+    fn leftovers(&mut self, library: &mut Library) -> Result<(Vec<Serial>, Vec<(Serial, Serial)>)> {
+        if self.leftovers.is_none() {
+            self.seen.extend(self.spared.drain(..));
+            let mut gone = library.serials_of(self.collection)?;
+            gone.retain(|serial| !self.seen.contains(serial));
+            let first_new = library.first_new;
+            let new = self.received.papers.iter().map(|it| it.0).filter(|it| *it >= first_new);
+            let rekeyed = continuity::rekeyed(library, &gone, &Vec::from_iter(new))?;
+            self.leftovers = Some((gone, rekeyed));
+        }
+        Ok(self.leftovers.clone().unwrap_or_default())
+    }
+
+    pub(super) fn loss(&mut self, library: &mut Library) -> Result<Loss> {
+        let mut loss = Loss { held: self.held, removed: 0, replaced: self.replaced };
+        if self.is_whole {
+            self.triples.number(library, self.collection, self.audience)?;
+            loss.removed = self.triples.missing(library, self.collection)?;
+            let (gone, rekeyed) = self.leftovers(library)?;
+            let rekeyed = HashSet::from_iter(rekeyed.into_iter().map(|(old, _)| old));
+            for serial in gone.into_iter().filter(|serial| !rekeyed.contains(serial)) {
+                loss.removed +=
+                    u64::from(library.entry(serial)?.is_some_and(|it| it.description().is_some()));
             }
         }
-        Ok(holders.first().copied())
+        Ok(loss)
     }
 
-    /// Files a new entry under its key.
-    pub(super) fn give_slot(
-        &mut self,
-        transaction: &WriteTransaction,
-        key: &str,
-        serial: Serial,
-    ) -> Result<()> {
-        let (id, mut keys) = (self.collection.id, transaction.open_table(KEYS)?);
-        let is_taken = keys.get((id, key))?.is_some();
-        match is_taken {
-            true => keys.insert((id, format!("{key}\0{serial:010}").as_str()), serial)?,
-            false => keys.insert((id, key), serial)?,
+    /// Hands on to a new entry all that belongs to the work of one that is about to go.
+    fn hand_on(&mut self, library: &mut Library, old: Serial, heir: Serial) -> Result<()> {
+        let names = Renaming::all_of(&library.transaction, old)?;
+        library.affected.renaming.inherit(heir, names);
+        let Some((old, mut new)) = library.entry(old)?.zip(library.entry(heir)?) else {
+            return Ok(());
         };
-        self.collection.entries += 1;
-        Ok(())
-    }
-
-    pub(super) fn add_triple(
-        &mut self,
-        triple: Triple,
-        transaction: &WriteTransaction,
-        numbering: &mut Numbering,
-    ) -> Result<()> {
-        self.waiting_bytes += triple.iter().map(|term| term.encoded().len()).sum::<usize>();
-        self.waiting.push(triple);
-        if self.waiting.len() == BATCH || self.waiting_bytes > BATCH_BYTES {
-            self.number_waiting(transaction, numbering)?;
+        if self.destination.audience.is_none() && old.audience < new.audience {
+            library.set_audience(heir, &new, old.audience)?;
+            new.audience = old.audience;
         }
-        Ok(())
+        match old.anchor.filter(|_| new.anchor.is_none() && !self.destination.restores) {
+            Some(anchor) => library.set_anchor(heir, &new, anchor),
+            None => Ok(()),
+        }
     }
 
-    pub(super) fn number_waiting(
-        &mut self,
-        transaction: &WriteTransaction,
-        numbering: &mut Numbering,
-    ) -> Result<()> {
-        let source = Source::collection(self.collection.id, self.collection.private);
-        self.triples.extend(numbering.rows_of(transaction, &self.waiting, source)?);
-        self.waiting.clear();
-        self.waiting_bytes = 0;
+    pub(super) fn close(mut self, library: &mut Library, all: &mut Received) -> Result<()> {
+        if self.is_whole {
+            let (gone, rekeyed) = self.leftovers(library)?;
+            rekeyed.into_iter().try_for_each(|(old, heir)| self.hand_on(library, old, heir))?;
+            gone.into_iter().try_for_each(|serial| self.take(library, serial))?;
+        }
+        self.triples.number(library, self.collection, self.audience)?;
+        let (name, is_asked) = (self.destination.name, self.destination.audience.is_some());
+        let Received { papers, arrivals, mut tally, .. } = self.received;
+        let target = (self.collection, self.is_whole, is_asked);
+        all.triples = all.triples + self.triples.write(library, target, &mut tally)?;
+        all.removed.insert(name, tally.removed);
+        all.tally += tally;
+        all.papers.extend(papers);
+        all.arrivals.extend(arrivals);
         Ok(())
     }
 }

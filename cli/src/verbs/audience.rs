@@ -1,0 +1,62 @@
+//! Saying who sees what has been imported or added.
+
+use anyhow::Result;
+use bibmesh_store::{Audience, HeldBack, Visibility};
+
+use crate::screen::{DOUBTFUL, counted, fit, note, number, say};
+
+/// How many of the papers that were held back are named. `--json` has the others.
+const NAMED: usize = 5;
+
+/// The start of a sentence whose object is what this audience sees.
+pub(super) fn who_sees(audience: Audience) -> &'static str {
+    match audience {
+        Audience::Me => "Only you see",
+        Audience::Group => "Only this group sees",
+        Audience::Federation => "The whole federation sees",
+    }
+}
+
+/// One line on who sees the records, and then what was held back and how to share it.
+pub(super) fn show(
+    Visibility { audiences, held_back, shared_elsewhere, .. }: &Visibility,
+    collection: Option<&str>,
+) -> Result<()> {
+    for HeldBack { key, title, pdf, .. } in held_back.iter().take(NAMED) {
+        let reason = if *pdf {
+            "a PDF that matches no shared paper may be a manuscript"
+        } else {
+            "the work is private here"
+        };
+        note(format_args!(
+            "{DOUBTFUL}held back{DOUBTFUL:#} {} “{}”: {reason}",
+            fit(key, 60),
+            fit(title, 60)
+        ));
+    }
+    let part = |audience: Audience| {
+        let (count, is_all) = (audiences[audience], audiences[audience] == audiences.total());
+        let what = match count {
+            1 if is_all => "it".into(),
+            _ if is_all => "them".into(),
+            _ => number(count),
+        };
+        (count > 0).then(|| format!("{} {what}.", who_sees(audience)))
+    };
+    let mut sentences = Vec::from_iter(Audience::ALL.into_iter().rev().filter_map(part));
+    if !held_back.is_empty() {
+        sentences.push("`bibmesh share KEY --with federation` shares one that was held back, and --public all.".into());
+    }
+    if *shared_elsewhere > 0 {
+        let name = collection.map_or("NAME".into(), |name| fit(name, usize::MAX));
+        let with = if audiences.group > 0 { Audience::Group } else { Audience::Me };
+        sentences.push(format!(
+            "But other collections share {} of the same; `bibmesh share --collection {name} --with {with}` withdraws those too.",
+            counted(*shared_elsewhere, "work")
+        ));
+    }
+    if !sentences.is_empty() {
+        say!("{}", sentences.join(" "))?;
+    }
+    Ok(())
+}

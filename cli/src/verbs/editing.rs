@@ -1,0 +1,204 @@
+//! The verbs that list and edit this group's papers, and take changes back.
+
+use std::collections::BTreeMap;
+use std::path::absolute;
+
+use anyhow::{Result, bail};
+use bibmesh_node::{
+    AttachRequest, Changed, EditRequest, HistoryEntry, LibraryPaper, ListRequest, Listing,
+    ShareRequest, UndoRequest, Undone,
+};
+use bibmesh_store::Audience;
+use serde_json::Value;
+use ureq::http::Method;
+
+use super::audience::who_sees;
+use super::mirrors::ago;
+use super::search::paper_lines;
+use super::{Connect, report};
+use crate::args;
+use crate::client::{Client, NO_PARAMETERS};
+use crate::screen::{
+    self, DOUBTFUL, FAINT, PLAIN, cell, counted, figure, harmless, note, number, say,
+};
+
+/// `FIELD=VALUE` arguments, by their fields.
+pub(super) fn fields(assignments: Vec<String>) -> Result<BTreeMap<String, String>> {
+    let mut fields = BTreeMap::new();
+    for assignment in assignments {
+        let Some((name, value)) = assignment.split_once('=') else {
+            bail!(
+                "`{assignment}` is not of the form FIELD=VALUE; a value with spaces needs quotes"
+            );
+        };
+        if fields.insert(name.trim().to_lowercase(), value.into()).is_some() {
+            bail!("`{name}` is given twice; names are joined by `and`, and keywords by commas");
+        }
+    }
+    Ok(fields)
+}
+
+/// A paper as a search shows it, with what only its owner knows in the place of its holders.
+fn lines(label: &str, paper: &LibraryPaper) -> String {
+    let audience = match paper.audience {
+        Audience::Me => Some("private"),
+        Audience::Group => Some("group only"),
+        Audience::Federation => None,
+    };
+    let pdf = (!paper.files.is_empty())
+        .then(|| if paper.files.iter().any(|it| it.shared) { "shared PDF" } else { "PDF" });
+    let marks = Vec::from_iter(
+        [audience, pdf, (!paper.edited.is_empty()).then_some("edited")].into_iter().flatten(),
+    );
+    let key = paper.entries.first().map_or(&paper.key, |entry| &entry.key);
+    format!(
+        "{}  {FAINT}{}{FAINT:#}",
+        paper_lines(label, &paper.paper, &marks.join(", ")),
+        screen::fit(key, 60)
+    )
+}
+
+pub(super) fn list(client: &Client, arguments: args::List, json: bool) -> Result<()> {
+    let mut request = ListRequest::default();
+    (request.collection, request.sort) = (arguments.collection, arguments.sort);
+    (request.limit, request.offset) = (arguments.limit, arguments.offset);
+    let listing: Listing = client.get("list", &request)?;
+    if json {
+        return screen::json(&listing);
+    }
+    let (first, shown) = (request.offset.saturating_add(1), listing.results.len());
+    let width = (first - 1 + shown).to_string().len().max(2);
+    for (paper, rank) in listing.results.iter().zip(first..) {
+        say!("{}", lines(&format!("{rank:>width$}"), paper))?;
+    }
+    let (gap, total) = (if shown > 0 { "\n" } else { "" }, counted(listing.total, "paper"));
+    match shown == listing.total {
+        true => Ok(say!("{gap}{total}.")?),
+        false => Ok(say!("{gap}{} of {total}.", number(shown))?),
+    }
+}
+
+/// Says how to take a change back, or that there was none.
+pub(super) fn undo_hint(change: Option<u64>) -> String {
+    change.map_or("Nothing has changed.".into(), |number| {
+        format!("`bibmesh undo {number}` takes that back.")
+    })
+}
+
+fn show(changed: &Changed, sentence: &str, json: bool) -> Result<()> {
+    if json {
+        return screen::json(changed);
+    }
+    changed
+        .warnings
+        .iter()
+        .for_each(|it| note(format_args!("{DOUBTFUL}warning{DOUBTFUL:#} {}", harmless(it))));
+    changed.papers.iter().try_for_each(|paper| say!("{}", lines("-", paper)))?;
+    let gap = if changed.papers.is_empty() { "" } else { "\n" };
+    Ok(say!("{gap}{} {}", harmless(sentence), undo_hint(changed.change))?)
+}
+
+pub(super) fn edit(
+    client: &Client,
+    args::Edit { paper, fields: given, reset }: args::Edit,
+    json: bool,
+) -> Result<()> {
+    let mut request = EditRequest::default();
+    request.paper = paper;
+    match reset {
+        true if given.iter().any(|field| field.contains('=')) => {
+            bail!("--reset takes the names of fields, and no values")
+        }
+        true => request.reset = Some(given),
+        false => request.fields = fields(given)?,
+    }
+    let sentence = if reset {
+        "Those fields are its file's again."
+    } else {
+        "That holds whatever later imports say."
+    };
+    show(&client.post("edit", &request)?, sentence, json)
+}
+
+pub(super) fn share(
+    client: &Client,
+    args::Share { papers, collection, with }: args::Share,
+    json: bool,
+) -> Result<()> {
+    let mut request = ShareRequest::with(with);
+    (request.papers, request.collection) = (papers, collection);
+    let what = match (&request.collection, &request.papers[..]) {
+        (Some(name), _) => format!("the papers of {name}"),
+        (None, [_]) => "it".into(),
+        (None, _) => "them".into(),
+    };
+    show(&client.post("share", &request)?, &format!("{} {what}.", who_sees(with)), json)
+}
+
+pub(super) fn attach(client: &Client, arguments: args::Attach, json: bool) -> Result<()> {
+    let mut request = AttachRequest::default();
+    (request.paper, request.share_files) = (arguments.paper, arguments.files.are_shared());
+    (request.path, request.name) =
+        (Some(absolute(&arguments.file)?), Some(arguments.file.display().to_string()));
+    let changed: Changed = client.call(
+        Method::POST,
+        &format!("attach?{}", serde_html_form::to_string(&request)?),
+        Vec::new(),
+    )?;
+    let sentence =
+        match changed.papers.iter().flat_map(|paper| &paper.files).any(|file| file.shared) {
+            true => "Members may fetch its PDF; this group answers for its right to share it.",
+            false => "The PDF stays on this machine.",
+        };
+    show(&changed, sentence, json)
+}
+
+pub(super) fn history(client: &Client, json: bool) -> Result<()> {
+    let history: Vec<HistoryEntry> = client.get("history", &NO_PARAMETERS)?;
+    if json {
+        return screen::json(&history);
+    }
+    if history.is_empty() {
+        return Ok(say!("The history is empty.")?);
+    }
+    let row = |entry: &HistoryEntry| {
+        let (style, mark) = if entry.undone { (FAINT, " (undone)") } else { (PLAIN, "") };
+        vec![
+            figure(entry.number),
+            cell(ago(entry.time), FAINT),
+            cell(&entry.by, style),
+            cell(format!("{}{mark}", entry.summary), style),
+        ]
+    };
+    Ok(say!("{}", screen::table(&["change", "when", "by", ""], history.iter().map(row).collect()))?)
+}
+
+pub(super) fn clear_history(connect: Connect, json: bool) -> Result<()> {
+    let client = connect()?;
+    let (reply, is_served): (Value, _) =
+        (client.call(Method::DELETE, "history", Vec::new())?, client.is_served());
+    drop(client);
+    // Opening a home is what writes its file anew.
+    let space = match is_served {
+        true => " The file shrinks when `bibmesh serve` is next started.",
+        false => connect().map(|_| "")?,
+    };
+    let count = counted(reply["cleared"].as_u64().unwrap_or(0), "change");
+    report(&reply, json, format_args!("Forgot {count}, and all that was removed.{space}"))
+}
+
+pub(super) fn undo(client: &Client, change: Option<u64>, json: bool) -> Result<()> {
+    let mut request = UndoRequest::default();
+    request.number = change;
+    let undone: Undone = client.post("undo", &request)?;
+    let seen = match (undone.before.federation, undone.after.federation) {
+        (before, after) if before == after => String::new(),
+        (before, after) => format!(
+            "\nThe federation sees {} now, and saw {}.",
+            counted(after, "record"),
+            number(before)
+        ),
+    };
+    let HistoryEntry { number, summary, .. } = &undone.undone;
+    report(&undone, json, format_args!("Took back change {number}: {summary}.{seen}"))
+}

@@ -1,0 +1,101 @@
+//! Making one change to the library, under this person's name in its history.
+
+use std::sync::Weak;
+use std::time::{Duration, SystemTime};
+
+use bibmesh_ontology::{PaperId, text};
+use bibmesh_store::{Audience, Import, Outcome};
+
+use crate::error::Result;
+use crate::resources::Resources;
+
+/// For so long a change can be taken back.
+const KEPT: Duration = Duration::from_secs(30 * 24 * 3600);
+
+/// A summary names so many papers or files, and counts the rest.
+const MOST_NAMED: usize = 3;
+
+pub(crate) fn begin<'r>(resources: &'r Resources, summary: &str) -> Result<Import<'r>> {
+    let mut change = resources.store.import()?;
+    change.describe(&resources.person(), summary);
+    Ok(change)
+}
+
+/// Makes the change durable, and has it published.
+pub(crate) fn commit(resources: &Resources, change: Import) -> Result<Outcome> {
+    let outcome = change.finish(true)?;
+    resources.changed.notify_one();
+    forget_old(resources);
+    Ok(outcome)
+}
+
+/// Drops the changes that are too old to be taken back, with what they displaced. Nobody has asked
+/// for that, so a full disk here must not fail what they did ask for.
+pub(crate) fn forget_old(resources: &Resources) {
+    if let Err(error) = try_to_forget_old(resources) {
+        tracing::warn!(%error, "old changes could not be forgotten");
+    }
+}
+
+/// Does so every hour, until the future is dropped.
+pub(crate) async fn keep_forgetting(resources: Weak<Resources>) {
+    loop {
+        tokio::time::sleep(Duration::from_secs(3600)).await;
+        let Some(resources) = resources.upgrade() else { return };
+        let _ = tokio::task::spawn_blocking(move || forget_old(&resources)).await;
+    }
+}
+
+fn try_to_forget_old(resources: &Resources) -> Result<()> {
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    let before = now.saturating_sub(KEPT).as_millis() as u64;
+    if resources.store.snapshot().oldest_change()?.is_some_and(|oldest| oldest.time < before) {
+        let mut change = resources.store.import()?;
+        change.forget(before)?;
+        change.commit()?;
+        resources.store.sweep_files()?;
+    }
+    Ok(())
+}
+
+/// The id of one of this peer's papers. No other peer hears of the name.
+pub(crate) async fn own_paper(resources: &Resources, name: &str) -> Result<PaperId> {
+    match name.trim().parse() {
+        Ok(id) => Ok(id),
+        Err(_) => Ok(resources.peer().find_own_paper(name).await?.paper.id),
+    }
+}
+
+pub(crate) async fn own_papers(resources: &Resources, names: &[String]) -> Result<Vec<PaperId>> {
+    let mut ids = Vec::new();
+    for name in names {
+        ids.push(own_paper(resources, name).await?);
+    }
+    Ok(ids)
+}
+
+/// Papers as a summary names them: by their titles.
+pub(crate) fn titles(resources: &Resources, ids: &[PaperId]) -> Result<String> {
+    let (snapshot, mut titles) = (resources.store.snapshot(), Vec::new());
+    for id in ids.iter().take(MOST_NAMED) {
+        let paper = snapshot.paper(*id, Audience::Me)?;
+        titles.extend(paper.map(|paper| quoted(&paper.description.title)));
+    }
+    Ok(some_of(titles, ids.len()))
+}
+
+pub(crate) fn quoted(title: &str) -> String {
+    const LONGEST: usize = 60;
+    let (title, mut short) = (text::tidy(title), String::new());
+    short.extend(title.chars().take(LONGEST));
+    format!("“{short}{}”", if short.len() < title.len() { "…" } else { "" })
+}
+
+/// The first few of `count` names.
+pub(crate) fn some_of(names: impl IntoIterator<Item = String>, count: usize) -> String {
+    let named = Vec::from_iter(names.into_iter().take(MOST_NAMED)).join(", ");
+    match count.saturating_sub(MOST_NAMED) {
+        0 => named,
+        more => format!("{named} and {more} more"),
+    }
+}

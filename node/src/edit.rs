@@ -1,0 +1,183 @@
+//! What a person changes of papers: their fields, their files and their audience.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use bibmesh_formats::{in_bibtex, is_same_field, read_edit};
+use bibmesh_store::{Audience, Outcome};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::change::{self, own_paper, own_papers, titles};
+use crate::error::{NodeError, Result, refuse};
+use crate::import::Attacher;
+use crate::list::{self, LibraryPaper};
+use crate::resources::Resources;
+use crate::tasks::blocking;
+
+/// The fields to set of one paper.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct EditRequest {
+    /// By an id or its start, a DOI, an arXiv id or a citation key.
+    pub paper: String,
+    /// Values by their BibTeX names. An empty one takes its field away.
+    pub fields: BTreeMap<String, String>,
+    /// The fields to hand back to the file. An empty list stands for all.
+    pub reset: Option<Vec<String>>,
+}
+
+/// Who is to see some papers, or a collection.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ShareRequest {
+    /// Each by an id or its start, a DOI, an arXiv id or a citation key.
+    #[serde(default)]
+    pub papers: Vec<String>,
+    /// A whole collection, with what later comes into it.
+    #[serde(default)]
+    pub collection: Option<String>,
+    /// Their audience.
+    pub with: Audience,
+}
+
+impl ShareRequest {
+    /// A request that names no paper yet.
+    pub fn with(audience: Audience) -> Self {
+        Self { papers: Vec::new(), collection: None, with: audience }
+    }
+}
+
+/// A PDF to give to a paper.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct AttachRequest {
+    /// By an id or its start, a DOI, an arXiv id or a citation key.
+    pub paper: String,
+    /// Where the file is on the peer's machine. Without it, the file is the request's body.
+    pub path: Option<PathBuf>,
+    /// What messages call the file.
+    pub name: Option<String>,
+    /// Whether members may fetch it. If not given, a file stays as it is, and a new one is not shared.
+    pub share_files: Option<bool>,
+}
+
+/// What a person's change has led to.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Changed {
+    /// Its number in the history, unless all was so already.
+    pub change: Option<u64>,
+    /// The papers as they are now.
+    pub papers: Vec<LibraryPaper>,
+    /// What deserves a warning.
+    #[serde(default)]
+    pub warnings: Vec<String>,
+}
+
+impl Changed {
+    pub(crate) fn of(
+        resources: &Resources,
+        Outcome { change, papers, .. }: Outcome,
+    ) -> Result<Self> {
+        Ok(Self { change, papers: LibraryPaper::all(resources, &papers)?, warnings: Vec::new() })
+    }
+}
+
+pub(crate) async fn edit(resources: &Arc<Resources>, request: EditRequest) -> Result<Changed> {
+    if request.fields.is_empty() && request.reset.is_none() {
+        return refuse("an edit sets fields, as in `year=2004`, or resets them");
+    }
+    let id = own_paper(resources, &request.paper).await?;
+    blocking(resources, move |resources| {
+        let mut change = change::begin(resources, "")?;
+        let held = list::held(resources, id)?;
+        let (mut entry, edited) = (
+            in_bibtex(&list::best_entry(&held)?.entry),
+            LibraryPaper::new(resources, &held).edited,
+        );
+        let read = |(name, value): (&String, &String)| read_edit(&mut entry, name, value);
+        let edits = request.fields.iter().map(read).collect::<Result<Vec<_>, _>>()?;
+
+        let is_named = |field: &&String| {
+            let is_it = |name: &String| {
+                is_same_field(name, field) || (name == "type" && *field == "entrytype")
+            };
+            request.reset.as_ref().is_some_and(|names| names.is_empty() || names.iter().any(is_it))
+        };
+        let reset = Vec::from_iter(edited.iter().filter(is_named).cloned());
+        let is_renamed = |old: &&String| {
+            edits.iter().any(|new| new.field != **old && is_same_field(old, &new.field))
+        };
+        reset
+            .iter()
+            .chain(edited.iter().filter(is_renamed))
+            .try_for_each(|field| change.reset(id, field))?;
+
+        let set = edits.iter().map(|edit| edit.field.clone());
+        let fields = Vec::from_iter(set.chain(reset.iter().map(|field| format!("{field} reset"))))
+            .join(", ");
+        change.describe(
+            &resources.person(),
+            &format!("edit {}: {fields}", titles(resources, &[id])?),
+        );
+        edits.into_iter().try_for_each(|edit| change.edit(id, edit))?;
+        if request.fields.is_empty() && reset.is_empty() {
+            return Ok(Changed {
+                change: None,
+                papers: LibraryPaper::all(resources, &[id])?,
+                warnings: Vec::new(),
+            });
+        }
+        Changed::of(resources, change::commit(resources, change)?)
+    })
+    .await
+}
+
+pub(crate) async fn share(resources: &Arc<Resources>, request: ShareRequest) -> Result<Changed> {
+    let ShareRequest { papers, collection, with } = request;
+    if papers.is_empty() == collection.is_none() {
+        return refuse("`share` takes either papers or a collection");
+    }
+    let ids = own_papers(resources, &papers).await?;
+    blocking(resources, move |resources| {
+        let collection =
+            collection.map(|name| resources.store.snapshot().collection(&name)).transpose()?;
+        let named = collection
+            .as_ref()
+            .map_or_else(|| titles(resources, &ids), |it| Ok(it.name.clone()))?;
+        let mut change = change::begin(resources, &format!("share {named} with {with}"))?;
+        match collection {
+            Some(collection) => change.share_collection(&collection.name, with)?,
+            None => change.share_papers(&ids, with)?,
+        }
+        Changed::of(resources, change::commit(resources, change)?)
+    })
+    .await
+}
+
+pub(crate) async fn attach(resources: &Arc<Resources>, request: AttachRequest) -> Result<Changed> {
+    let AttachRequest { paper, path, name, share_files } = request;
+    let path = path.ok_or_else(|| NodeError::Refused("`attach` needs a file".into()))?;
+    let (id, name) =
+        (own_paper(resources, &paper).await?, name.unwrap_or_else(|| path.display().to_string()));
+    blocking(resources, move |resources| {
+        let summary = format!("attach {name} to {}", titles(resources, &[id])?);
+        let (mut change, held) = (change::begin(resources, &summary)?, list::held(resources, id)?);
+        if share_files == Some(true) && held.audience < Audience::Federation {
+            return refuse("the federation does not see this paper, so it cannot fetch its file; `bibmesh share` shares the paper");
+        }
+        let (mut attachment, extract) = Attacher::new(&resources.store, share_files, false)?.one(&path, &name)?;
+        attachment.is_shared |= share_files == Some(true);
+        change.extract(attachment.file, &extract)?;
+        change.attach(id, attachment)?;
+        let warnings = extract.trouble.map(|trouble| format!("{name} is attached, but cannot be searched: {trouble}"));
+        let changed = Changed::of(resources, change::commit(resources, change)?)?;
+        Ok(Changed { warnings: Vec::from_iter(warnings), ..changed })
+    })
+    .await
+}

@@ -1,0 +1,153 @@
+//! What became of the records of an import.
+
+use std::collections::BTreeMap;
+
+use bibmesh_formats::{Item, Problem};
+use bibmesh_ontology::{Term, TermView};
+use bibmesh_store::{Import, Merge, Outcome, Visibility};
+use data_encoding::HEXLOWER;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use super::reading::Reading;
+use crate::error::{NodeError, Result};
+
+/// A report lists this many warnings of one kind at most, and this many kinds.
+const MOST_OF_A_KIND: u64 = 1000;
+const MOST_KINDS: usize = 100;
+
+/// A report lists every record that was skipped, so there must be an end to them.
+const MOST_SKIPPED: usize = 500_000;
+
+/// What became of every record. Entries and triples are counted alike.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct ImportReport {
+    /// The sum of the next five and the length of `skipped`.
+    pub read: u64,
+    /// New here.
+    pub added: u64,
+    /// Known by their key, and different now.
+    pub updated: u64,
+    /// Exactly as before.
+    pub unchanged: u64,
+    /// Kept, and merged with an earlier entry for the same paper.
+    pub duplicates: u64,
+    /// Entries such as `@proceedings`, which serve cross-references and are not papers.
+    pub containers: u64,
+    /// In the collection before, and not in the files.
+    pub removed: u64,
+    /// The records that could not be used.
+    pub skipped: Vec<Problem>,
+    /// What was odd about others, up to 1,000 of a kind.
+    pub warnings: Vec<Problem>,
+    /// The first warning of each kind, and how many there were.
+    #[serde(default)]
+    pub warning_kinds: Vec<WarningKind>,
+    /// The entries that this import merged with others, and why; up to 10,000.
+    #[serde(default)]
+    pub merged: Vec<Merge>,
+    /// How many pairs among the papers that it changed, and their look-alikes, may be one paper.
+    #[serde(default)]
+    pub doubtful: u64,
+    /// How many PDFs its entries have.
+    #[serde(default)]
+    pub files: u64,
+    /// How many of them members may fetch.
+    #[serde(default)]
+    pub shared_files: u64,
+    /// How many of the unchanged are of papers that a person has removed, and that stay removed.
+    #[serde(default)]
+    pub kept_out: u64,
+    /// Who sees the records.
+    #[serde(flatten)]
+    pub visibility: Visibility,
+    /// Its number in the history, if it has changed anything.
+    #[serde(default)]
+    pub change: Option<u64>,
+    /// The names of the collections that were written.
+    pub collections: Vec<String>,
+    /// Whether nothing was changed, on request.
+    pub dry_run: bool,
+    #[serde(skip)]
+    pub(crate) readings: BTreeMap<String, Reading>,
+}
+
+/// Warnings that differ only in what they quote.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct WarningKind {
+    /// The first of them.
+    #[serde(flatten)]
+    pub first: Problem,
+    /// How many there were.
+    pub count: u64,
+    #[serde(skip)]
+    kind: String,
+}
+
+impl ImportReport {
+    pub(crate) fn warn(&mut self, problem: Problem) {
+        let (kind, kinds) = (problem.kind(), &mut self.warning_kinds);
+        // Kinds past the bound are counted with the last.
+        let known = kinds.iter().position(|it| it.kind == kind);
+        let count = match known.or((kinds.len() == MOST_KINDS).then_some(MOST_KINDS - 1)) {
+            Some(at) => &mut kinds[at].count,
+            None => {
+                &mut kinds.push_mut(WarningKind { first: problem.clone(), count: 0, kind }).count
+            }
+        };
+        *count += 1;
+        self.warnings.extend((*count <= MOST_OF_A_KIND).then_some(problem));
+    }
+
+    pub(crate) fn count(
+        &mut self,
+        Outcome { change, tally, visibility, merges, doubtful, .. }: Outcome,
+    ) {
+        self.change = change.or(self.change);
+        self.visibility.add(visibility);
+        self.kept_out += tally.kept_out;
+        self.merged.extend(merges);
+        self.doubtful += doubtful;
+        self.added += tally.added;
+        self.updated += tally.updated;
+        self.unchanged += tally.unchanged;
+        self.duplicates += tally.duplicates;
+        self.containers += tally.containers;
+        self.removed += tally.removed;
+        self.read = self.added
+            + self.updated
+            + self.unchanged
+            + self.duplicates
+            + self.containers
+            + self.skipped.len() as u64;
+    }
+
+    /// Hands an item to the import, or notes it. `scope` goes before the labels of blank nodes.
+    pub(crate) fn take(&mut self, import: &mut Import, item: Item, scope: &str) -> Result<()> {
+        let scoped = |term: Term| match term.view() {
+            TermView::Blank(label) => {
+                Term::blank(&format!("{scope}{}", &HEXLOWER.encode(&Sha256::digest(label))[..16]))
+            }
+            _ => term,
+        };
+        match item {
+            Item::Entry(entry) => import.entry(entry)?,
+            Item::Triple(triple) => import.triple(triple.map(scoped))?,
+            Item::Deleted(key) => import.delete(&key)?,
+            Item::Warning(problem) => self.warn(problem),
+            Item::Skipped(problem) if self.skipped.len() == MOST_SKIPPED => {
+                return Err(NodeError::Refused(format!(
+                    "{problem}; more than {MOST_SKIPPED} records would be skipped, so the import is given up"
+                )));
+            }
+            Item::Skipped(problem) => {
+                problem.key.iter().try_for_each(|key| import.spare(key))?;
+                self.skipped.push(problem);
+            }
+        }
+        Ok(())
+    }
+}

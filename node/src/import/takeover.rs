@@ -1,0 +1,54 @@
+//! An import that would take another file's collection, or most of its own, is a slip until a person
+//! says otherwise.
+
+use std::path::{Path, PathBuf};
+
+use bibmesh_store::{Collection, Destination, Loss};
+
+fn resolved(path: &str) -> PathBuf {
+    Path::new(path).canonicalize().unwrap_or(path.into())
+}
+
+/// Whether one of `folders`, or files, is `path` or holds it.
+pub(super) fn covers(folders: &[String], path: &Path) -> bool {
+    folders.iter().any(|folder| path.starts_with(resolved(folder)))
+}
+
+/// Whether a file is read both for a collection and for an import.
+pub(super) fn overlaps(old: &Collection, new: &Destination) -> bool {
+    let is_within =
+        |inner: &[String], outer| inner.iter().any(|path| covers(outer, &resolved(path)));
+    is_within(&old.paths, &new.paths) || is_within(&new.paths, &old.paths)
+}
+
+pub(crate) fn is_most(Loss { held, removed, .. }: Loss) -> bool {
+    2 * removed > held
+}
+
+/// Why an import may not replace what a collection has, if it may not.
+pub(super) fn objection(old: &Collection, new: &Destination, loss: Loss) -> Option<String> {
+    let (name, Loss { held, removed, replaced, .. }) = (&old.name, loss);
+    let left_out = Vec::from_iter(
+        old.paths.iter().map(|it| resolved(it)).filter(|it| !covers(&new.paths, it)),
+    );
+    // A pipe or an upload has only a name, so only its content can tell whether it is the same file.
+    let is_by_name = old.paths.is_empty() && new.paths.is_empty() && old.origin == new.origin;
+    let is_by_path = !old.paths.is_empty() && left_out.is_empty() && !old.origin.contains("://");
+    let lost = if is_by_path { removed } else { removed + replaced };
+    // Files that have moved take their collection along, as long as it loses nothing.
+    let has_other_files = !new.paths.is_empty() && left_out.iter().any(|path| path.exists());
+    let reason = if held > 0 && !is_by_name && !is_by_path && (lost > 0 || has_other_files) {
+        format!(
+            "the collection {name} came from {}, and {} would take it over; --collection NAME keeps the two apart, and --replace lets it",
+            old.origin, new.origin
+        )
+    } else if 2 * lost > held {
+        format!(
+            "{} would remove {lost} of the {held} records in the collection {name}, so nothing was imported; --replace does that on purpose, and --collection NAME keeps both",
+            new.origin
+        )
+    } else {
+        return None;
+    };
+    Some(reason)
+}

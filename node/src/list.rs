@@ -1,0 +1,196 @@
+//! This group's papers, as their owner sees them.
+
+use std::sync::Arc;
+
+use bibmesh_formats::{in_bibtex, is_same_field};
+use bibmesh_ontology::{CitationKey, Dialect, Field, FileId, PaperId};
+use bibmesh_query::PaperView;
+use bibmesh_store::{Audience, HeldEntry, HeldPaper, Order, StoreError};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::change;
+use crate::error::Result;
+use crate::resources::Resources;
+use crate::tasks::blocking;
+
+/// Which of the library's papers to list.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct ListRequest {
+    /// One collection in place of all.
+    pub collection: Option<String>,
+    /// Their order.
+    pub sort: Order,
+    /// How many to list at most; all if not given.
+    pub limit: Option<usize>,
+    /// How many to pass over first.
+    pub offset: usize,
+}
+
+/// A stretch of the library.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct Listing {
+    /// Its papers.
+    pub results: Vec<LibraryPaper>,
+    /// How many there are in all.
+    pub total: usize,
+}
+
+/// A paper of this group's library.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct LibraryPaper {
+    /// What is known of it.
+    #[serde(flatten)]
+    pub paper: PaperView,
+    /// The citation key by which every member finds it.
+    pub key: String,
+    /// This group's name, as in a search's results.
+    pub held_by: Vec<String>,
+    /// Who sees it.
+    pub audience: Audience,
+    /// Its entries. One that imported triples describe has none.
+    pub entries: Vec<LibraryEntry>,
+    /// Its PDFs.
+    pub files: Vec<LibraryFile>,
+    /// The fields that a person has set.
+    pub edited: Vec<String>,
+}
+
+/// One entry of a [`LibraryPaper`].
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct LibraryEntry {
+    /// The name of its collection.
+    pub collection: String,
+    /// Its own citation key.
+    pub key: String,
+    /// Who sees it, which may be fewer than see the paper.
+    pub audience: Audience,
+}
+
+/// A PDF of a [`LibraryPaper`].
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct LibraryFile {
+    /// Its hash and length.
+    pub id: FileId,
+    /// Whether members may fetch it.
+    pub shared: bool,
+}
+
+/// A paper with the fields that can be edited.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct PaperFields {
+    /// The paper.
+    pub paper: LibraryPaper,
+    /// Its entry type in BibTeX, which is the field `entrytype`.
+    pub entrytype: String,
+    /// Its fields in BibTeX, as they are now.
+    pub fields: Vec<PaperField>,
+}
+
+/// One of [`PaperFields`].
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct PaperField {
+    /// Its name.
+    pub name: String,
+    /// Its value, as a `.bib` file would have it.
+    pub value: String,
+    /// Whether a person has set it.
+    pub edited: bool,
+}
+
+impl LibraryPaper {
+    pub(crate) fn new(
+        resources: &Resources,
+        HeldPaper { paper, audience, entries, .. }: &HeldPaper,
+    ) -> Self {
+        let (mut files, mut edited) = (Vec::<LibraryFile>::new(), Vec::new());
+        for attachment in entries.iter().flat_map(|it| &it.attachments) {
+            match files.iter_mut().find(|file| file.id == attachment.file) {
+                Some(file) => file.shared |= attachment.is_shared,
+                None => {
+                    files.push(LibraryFile { id: attachment.file, shared: attachment.is_shared })
+                }
+            }
+        }
+        edited.extend(entries.iter().flat_map(|it| &it.entry.edits).map(|edit| edit.field.clone()));
+        edited.sort();
+        edited.dedup();
+        let entry = |HeldEntry { collection, entry, audience, .. }: &HeldEntry| LibraryEntry {
+            collection: collection.clone(),
+            key: entry.key.clone(),
+            audience: *audience,
+        };
+        Self {
+            paper: PaperView::new(paper, resources.store.snapshot().taxonomy()),
+            key: CitationKey::of(paper.id, &paper.description).to_string(),
+            held_by: vec![resources.peer().name()],
+            audience: *audience,
+            entries: entries.iter().map(entry).collect(),
+            files,
+            edited,
+        }
+    }
+
+    /// The papers that have these ids. A paper and its narrower twins are one.
+    pub(crate) fn all(resources: &Resources, ids: &[PaperId]) -> Result<Vec<Self>> {
+        let (snapshot, mut papers) = (resources.store.snapshot(), Vec::<Self>::new());
+        for held in ids.iter().filter_map(|id| snapshot.held_paper(*id).transpose()) {
+            let held = held?;
+            if papers.iter().all(|it| it.paper.id != held.paper.id) {
+                papers.push(Self::new(resources, &held));
+            }
+        }
+        Ok(papers)
+    }
+}
+
+pub(crate) fn held(resources: &Resources, id: PaperId) -> Result<HeldPaper> {
+    Ok(resources.store.snapshot().held_paper(id)?.ok_or(StoreError::NoSuchPaper(id))?)
+}
+
+/// The entry whose fields stand for a paper's: one that was written for BibTeX, if there is any.
+pub(crate) fn best_entry(held: &HeldPaper) -> Result<&HeldEntry> {
+    let merit = |it: &&HeldEntry| {
+        (
+            it.entry.is_guessed(),
+            it.audience != held.audience,
+            it.entry.original.dialect != Dialect::Bibtex,
+        )
+    };
+    Ok(held.entries.iter().min_by_key(merit).ok_or(StoreError::Described(held.paper.id))?)
+}
+
+pub(crate) async fn list(resources: &Arc<Resources>, request: ListRequest) -> Result<Listing> {
+    blocking(resources, move |resources| {
+        let snapshot = resources.store.snapshot();
+        let collection = request.collection.map(|name| snapshot.collection(&name)).transpose()?;
+        let stretch = (request.offset, request.limit.unwrap_or(usize::MAX));
+        let (papers, total) = snapshot.list(collection.as_ref(), request.sort, stretch)?;
+        Ok(Listing {
+            results: papers.iter().map(|held| LibraryPaper::new(resources, held)).collect(),
+            total,
+        })
+    })
+    .await
+}
+
+pub(crate) async fn fields(resources: &Resources, name: &str) -> Result<PaperFields> {
+    let held = held(resources, change::own_paper(resources, name).await?)?;
+    let (paper, original) =
+        (LibraryPaper::new(resources, &held), in_bibtex(&best_entry(&held)?.entry));
+    let field = |Field { name, value }| PaperField {
+        edited: paper.edited.iter().any(|it| is_same_field(it, &name)),
+        name,
+        value,
+    };
+    let fields = original.fields.into_iter().map(field).collect();
+    Ok(PaperFields { entrytype: original.kind, fields, paper })
+}

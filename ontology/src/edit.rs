@@ -1,0 +1,67 @@
+//! A field that a person has set, whatever the file says.
+
+use serde::{Deserialize, Serialize};
+
+use crate::{Description, Doi, Identifier, Kind, Name, Scheme, numbered_fields};
+
+/// A field that a person has set.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Edit {
+    /// Its name in BibTeX, in lower case.
+    pub field: String,
+    /// Its value in BibTeX. An empty one takes the field away.
+    pub value: String,
+    /// What it means for the description. A field such as `annote` means nothing for it.
+    pub states: Option<Stated>,
+}
+
+numbered_fields!(Edit { 0 field; 1 value, 2 states });
+
+/// One fact of a [`Description`], with its value. Variants are only ever appended.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[allow(missing_docs, reason = "each is named after its field")]
+pub enum Stated {
+    Kind(Kind),
+    Title(String),
+    Authors(Vec<Name>),
+    Editors(Vec<Name>),
+    Year(Option<i32>),
+    Venue(Option<String>),
+    Volume(Option<String>),
+    Number(Option<String>),
+    Pages(Option<String>),
+    Publisher(Option<String>),
+    Abstract(Option<String>),
+    Keywords(Vec<String>),
+    Doi(Option<Doi>),
+    /// All the identifiers of one scheme.
+    Identifiers(Scheme, Vec<Identifier>),
+    Urls(Vec<String>),
+}
+
+impl Edit {
+    /// Gives a description what the field states.
+    pub fn apply_to(&self, description: &mut Description) {
+        let Some(stated) = self.states.clone() else { return };
+        match stated {
+            Stated::Kind(kind) => description.kind = kind,
+            Stated::Title(title) => description.title = title,
+            Stated::Authors(authors) => description.authors = authors,
+            Stated::Editors(editors) => description.editors = editors,
+            Stated::Year(year) => description.year = year,
+            Stated::Venue(venue) => description.venue = venue,
+            Stated::Volume(volume) => description.volume = volume,
+            Stated::Number(number) => description.number = number,
+            Stated::Pages(pages) => description.pages = pages,
+            Stated::Publisher(publisher) => description.publisher = publisher,
+            Stated::Abstract(summary) => description.summary = summary,
+            Stated::Keywords(keywords) => description.keywords = keywords,
+            Stated::Doi(doi) => description.doi = doi,
+            Stated::Identifiers(scheme, identifiers) => {
+                description.identifiers.retain(|identifier| identifier.scheme != scheme);
+                description.identifiers.extend(identifiers);
+            }
+            Stated::Urls(urls) => description.urls = urls,
+        }
+    }
+}

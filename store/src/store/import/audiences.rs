@@ -1,0 +1,381 @@
+//! An audience belongs to the work, and only a person widens it.
+//!
+//! Each entry has an audience, and entries of different audiences never merge. The entries of one
+//! work in other audiences are its *twins*. Three rules keep them in step:
+//!
+//! 1. An entry that arrives unasked is held back to the audience that its work has here, or had.
+//! 2. Widening touches only what was named, so a private record's remarks stay private. Only copies
+//!    of the very record, and PDFs, follow it.
+//! 3. Narrowing with `share` touches the whole work.
+
+use bibmesh_ontology::{Description, PaperId};
+use bibmesh_similarity::duplicates::{Profile, Verdict};
+use foldhash::{HashMap, HashSet};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use super::continuity::{MOST_COMPARED, are_akin};
+use crate::audience::{Audience, ByAudience};
+use crate::collection::CollectionId;
+use crate::decisions::Decision;
+use crate::entries::StoredEntry;
+use crate::error::Result;
+use crate::files::Attachment;
+use crate::library::Library;
+use crate::links::{self, Link};
+use crate::marks::fingerprint;
+use crate::source::Source;
+use crate::tables::Serial;
+
+/// So many of the papers that were held back are named.
+const MOST_NAMED: usize = 1000;
+
+/// An entry that is new in its audience.
+#[derive(Clone, Copy)]
+pub(super) struct Arrival {
+    pub(super) serial: Serial,
+    pub(super) asked: Asked,
+}
+
+/// What a person has said about an [`Arrival`].
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Asked {
+    /// It is to have the audience that it has.
+    Audience {
+        narrows_copies: bool,
+    },
+    Nothing,
+    /// It was guessed from a PDF, which may be a manuscript under review.
+    Pdf {
+        to_share: bool,
+    },
+}
+
+/// Who sees the papers and triples of a change.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(default)]
+#[non_exhaustive]
+pub struct Visibility {
+    /// How many of its records each audience has.
+    pub audiences: ByAudience,
+    /// Those that have a narrower audience than their collection, up to 1,000.
+    pub held_back: Vec<HeldBack>,
+    /// How many of the others are of works that a wider audience sees through other entries.
+    pub shared_elsewhere: u64,
+}
+
+/// A paper that has a narrower audience than its collection.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[non_exhaustive]
+pub struct HeldBack {
+    /// Its entry's citation key.
+    pub key: String,
+    /// Its title.
+    pub title: String,
+    /// Who sees it.
+    pub audience: Audience,
+    /// Whether it is known only from a PDF.
+    pub pdf: bool,
+}
+
+impl Visibility {
+    /// Takes in what another part of the same change did.
+    pub fn add(&mut self, other: Self) {
+        self.audiences = self.audiences + other.audiences;
+        self.shared_elsewhere += other.shared_elsewhere;
+        self.held_back.extend(other.held_back);
+        self.held_back.truncate(MOST_NAMED);
+    }
+
+    pub(super) fn count(
+        &mut self,
+        library: &mut Library,
+        serial: Serial,
+        audience: Audience,
+    ) -> Result<()> {
+        self.audiences[audience] += 1;
+        let stored = if audience < Audience::Federation { library.entry(serial)? } else { None };
+        let Some((stored, description)) =
+            stored.as_ref().and_then(|it| Some((it, it.description()?)))
+        else {
+            return Ok(());
+        };
+        if library.collection(stored.collection).is_some_and(|it| it.audience > audience) {
+            let (key, title) = (stored.filed.key.clone(), description.title.clone());
+            let held = HeldBack { key, title, audience, pdf: stored.filed.is_guessed() };
+            self.held_back.extend((self.held_back.len() < MOST_NAMED).then_some(held));
+        } else if is_wider_elsewhere(library, &description, audience)? {
+            self.shared_elsewhere += 1;
+        }
+        Ok(())
+    }
+}
+
+fn is_wider_elsewhere(
+    library: &Library,
+    description: &Description,
+    than: Audience,
+) -> Result<bool> {
+    let id = PaperId::of(description);
+    let mut wider = Audience::ALL.into_iter().filter(|it| *it > than);
+    wider
+        .try_fold(false, |is, it| Ok(is || !library.linked(Link::described_as(id, it))?.is_empty()))
+}
+
+/// Another entry that may be of the same work.
+struct Twin {
+    serial: Serial,
+    stored: StoredEntry,
+    /// Whether the matcher would merge the two.
+    is_same_work: bool,
+    /// Whether their files state exactly the same.
+    is_copy: bool,
+}
+
+/// The twins of an entry in some audiences. Links must have been written.
+fn twins(
+    library: &mut Library,
+    (serial, stored): (Serial, &StoredEntry),
+    is_wanted: impl Fn(Audience) -> bool,
+) -> Result<Vec<Twin>> {
+    let Some(filed) = stored.filed.description() else { return Ok(Vec::new()) };
+    let (description, mut serials) = (stored.description(), Vec::new());
+    let description = description.as_deref().unwrap_or(filed);
+    for audience in Audience::ALL.into_iter().filter(|it| is_wanted(*it)) {
+        if library.collections().any(|collection| collection.entries[audience] > 0) {
+            for link in links::of_identity(description, audience) {
+                serials.extend(library.linked(link)?.into_iter().take(MOST_COMPARED));
+            }
+        }
+    }
+    serials.sort_unstable();
+    serials.dedup();
+    let (mut twins, mut profile) = (Vec::new(), None);
+    for serial in serials.into_iter().filter(|other| *other != serial) {
+        let Some(other) = library.entry(serial)?.filter(|it| is_wanted(it.audience)) else {
+            continue;
+        };
+        let Some(theirs) = other.description() else { continue };
+        let (own, theirs) =
+            (&*profile.get_or_insert_with(|| Profile::of(description)), Profile::of(&theirs));
+        let works = stored.decided.work.zip(other.decided.work);
+        if works.is_none_or(|(own, theirs)| own == theirs) && are_akin(own, &theirs) {
+            let is_same_work = own.compare(&theirs).verdict() == Verdict::Same;
+            let is_copy = other.filed.description().map(fingerprint) == Some(fingerprint(filed));
+            twins.push(Twin { serial, stored: other.clone(), is_same_work, is_copy });
+        }
+    }
+    Ok(twins)
+}
+
+/// Keeps the audience of a private entry's work for when the entry has gone or changed.
+pub(super) fn remember(library: &mut Library, old: &StoredEntry) -> Result<()> {
+    match old.filed.description().filter(|_| old.audience < Audience::Federation) {
+        Some(it) if !is_wider_elsewhere(library, it, old.audience)? => {
+            library.withhold(it, old.audience)
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Gives an entry the audience that a person has asked for, and returns whether it had another.
+/// Sharing a paper shares none of its files.
+fn move_entry(library: &mut Library, serial: Serial, audience: Audience) -> Result<bool> {
+    let Some(mut stored) = library.entry(serial)?.filter(|it| it.audience != audience) else {
+        return Ok(false);
+    };
+    if audience == Audience::Federation {
+        let unshared = |it: &Attachment| Attachment { is_shared: false, ..it.clone() };
+        if stored.files.iter().any(|it| it.is_shared) {
+            let mut new = StoredEntry {
+                files: stored.files.iter().map(unshared).collect(),
+                ..stored.clone()
+            };
+            library.replace(serial, (stored, &mut new), false)?;
+            stored = new;
+        }
+        for shared in stored.decided.files.clone().iter().filter(|it| it.is_shared) {
+            library.decide_on(&[serial], &Decision::File(shared.file, Some(unshared(shared))))?;
+            stored = library.entry(serial)?.unwrap_or(stored);
+        }
+    }
+    library.set_audience(serial, &stored, audience).map(|()| true)
+}
+
+/// Gives all that a collection has one audience. Returns the entries that had another.
+pub(super) fn move_collection(
+    library: &mut Library,
+    id: CollectionId,
+    audience: Audience,
+) -> Result<Vec<Serial>> {
+    for row in &mut library.triples_of(id)?.rows {
+        row[3] = Source(row[3]).with(audience).0;
+    }
+    let mut moved = Vec::new();
+    for serial in library.serials_of(id)? {
+        moved.extend(move_entry(library, serial, audience)?.then_some(serial));
+    }
+    Ok(moved)
+}
+
+/// Gives the works of these entries an audience, as `share` does.
+pub(super) fn share(library: &mut Library, serials: &[Serial], audience: Audience) -> Result<()> {
+    library.write_links()?;
+    let mut all = Vec::from(serials);
+    for &serial in serials {
+        let Some(stored) = library.entry(serial)? else { continue };
+        let wider = twins(library, (serial, &stored), |it| it > audience)?;
+        all.extend(wider.iter().filter(|twin| twin.is_same_work).map(|twin| twin.serial));
+    }
+    let (mut arrivals, asked) = (Vec::new(), Asked::Audience { narrows_copies: false });
+    for serial in all {
+        arrivals
+            .extend(move_entry(library, serial, audience)?.then_some(Arrival { serial, asked }));
+    }
+    settle(library, arrivals)?;
+    // A PDF that a person has kept back is not one that `--share-files` may share.
+    for &serial in serials {
+        let pdf = library.entry(serial)?.filter(|it| it.filed.is_guessed());
+        pdf.iter().try_for_each(|pdf| remember(library, pdf))?;
+    }
+    Ok(())
+}
+
+/// After an undo has narrowed an entry, narrows the twins that have come since the change.
+pub(super) fn narrow_later_twins(
+    library: &mut Library,
+    serial: Serial,
+    is_later: impl Fn(Serial) -> bool,
+) -> Result<()> {
+    let Some(stored) = library.entry(serial)? else { return Ok(()) };
+    for twin in twins(library, (serial, &stored), |it| it > stored.audience)? {
+        if twin.is_same_work && is_later(twin.serial) {
+            library.set_audience(twin.serial, &twin.stored, stored.audience)?;
+        }
+    }
+    Ok(())
+}
+
+/// After an undo has brought an entry back, holds it to what its work has been given since.
+pub(super) fn hold_to_later_twins(
+    library: &mut Library,
+    serial: Serial,
+    is_later: impl Fn(Serial) -> bool,
+) -> Result<()> {
+    let Some(stored) = library.entry(serial)? else { return Ok(()) };
+    let twins = twins(library, (serial, &stored), |it| it < stored.audience)?;
+    let later = twins.iter().filter(|twin| is_later(twin.serial)).map(|twin| twin.stored.audience);
+    let withheld = stored.filed.description().map(|it| library.withheld(it)).transpose()?.flatten();
+    library.set_audience(
+        serial,
+        &stored,
+        later.chain(withheld).fold(stored.audience, Audience::min),
+    )
+}
+
+/// Applies the rules to the arrivals of a change. Returns the entries that it has moved.
+pub(super) fn settle(
+    library: &mut Library,
+    mut arrivals: Vec<Arrival>,
+) -> Result<HashMap<Serial, Audience>> {
+    let mut moved = HashMap::default();
+    let unsettled = HashSet::from_iter(
+        arrivals.iter().filter(|it| it.asked >= Asked::Nothing).map(|it| it.serial),
+    );
+    arrivals.sort_by_key(|arrival| arrival.asked);
+    for alike in arrivals.chunk_by(|a, b| a.asked == b.asked) {
+        let asked = alike[0].asked;
+        if asked != (Asked::Pdf { to_share: false })
+            && !library.keeps_any_from(Audience::Federation)?
+        {
+            continue;
+        }
+        library.write_links()?;
+        for &Arrival { serial, .. } in alike {
+            let Some(stored) = library.entry(serial)? else { continue };
+            let moves = match asked {
+                Asked::Audience { narrows_copies } => {
+                    followers(library, (serial, &stored), narrows_copies)?
+                }
+                _ => vec![(serial, limit(library, (serial, &stored), asked, &unsettled)?)],
+            };
+            for (serial, audience) in moves {
+                moved.extend(move_entry(library, serial, audience)?.then_some((serial, audience)));
+            }
+        }
+    }
+    Ok(moved)
+}
+
+/// The twins that follow an entry into the audience that a person has given it.
+fn followers(
+    library: &mut Library,
+    entry @ (_, stored): (Serial, &StoredEntry),
+    narrows_copies: bool,
+) -> Result<Vec<(Serial, Audience)>> {
+    let audience = stored.audience;
+    if let Some(description) = stored.filed.description()
+        && library.withheld(description)?.is_some_and(|withheld| withheld < audience)
+    {
+        library.withhold(description, audience)?;
+    }
+    let mut followers = Vec::new();
+    for twin in twins(library, entry, |it| it < audience || (narrows_copies && it > audience))? {
+        let allowed =
+            library.collection(twin.stored.collection).map_or(Audience::Me, |it| it.audience);
+        let is_its_pdf = twin.is_same_work && twin.stored.filed.is_guessed();
+        match twin.stored.audience < audience {
+            true if twin.is_copy || is_its_pdf => {
+                followers.push((twin.serial, audience.min(allowed).max(twin.stored.audience)));
+            }
+            false if twin.is_copy => followers.push((twin.serial, audience)),
+            _ => {}
+        }
+    }
+    Ok(followers)
+}
+
+/// The widest audience that an entry may have for which nobody has asked.
+fn limit(
+    library: &mut Library,
+    entry @ (_, stored): (Serial, &StoredEntry),
+    asked: Asked,
+    unsettled: &HashSet<Serial>,
+) -> Result<Audience> {
+    let (Some(description), audience) = (stored.filed.description(), stored.audience) else {
+        return Ok(stored.audience);
+    };
+    let (id, narrower) = (PaperId::of(description), twins(library, entry, |it| it < audience)?);
+    let mut work = narrower
+        .iter()
+        .map(|twin| twin.stored.audience)
+        .chain(library.withheld(description)?)
+        .min();
+    // Imported triples may describe the work, which then has a paper and no entry.
+    for other in Audience::ALL.into_iter().filter(|it| *it < audience) {
+        if library.collections().any(|it| it.triples[other] > 0)
+            && !library.linked(Link::paper(id, other))?.is_empty()
+        {
+            work = work.into_iter().chain([other]).min();
+        }
+    }
+    let needs_a_paper = asked == Asked::Pdf { to_share: false };
+    if work.is_none_or(|work| work >= audience) && !needs_a_paper {
+        return Ok(audience);
+    }
+    // The work has the widest audience that it had before this change. A PDF may also join a paper
+    // that has come with it, as those are settled first.
+    let is_settled = |twin: &Twin| match asked {
+        Asked::Pdf { .. } if !twin.stored.filed.is_guessed() => true,
+        _ => !unsettled.contains(&twin.serial),
+    };
+    let mut known = twins(library, entry, |_| true)?;
+    known.retain(|twin| twin.is_same_work && is_settled(twin));
+    let widest = |is_copy: bool| {
+        known.iter().filter(|twin| twin.is_copy || !is_copy).map(|it| it.stored.audience).max()
+    };
+    let unknown = if needs_a_paper { Some(Audience::Me) } else { work };
+    // A copy of a private record has its private remarks, however widely the work is known.
+    let limit = widest(true).or(widest(false)).or(unknown);
+    Ok(audience.min(limit.unwrap_or(audience)))
+}

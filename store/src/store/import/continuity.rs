@@ -1,0 +1,97 @@
+//! Whether a record that a file has changed is still of the same work.
+
+use bibmesh_ontology::Description;
+use bibmesh_similarity::duplicates::{Agreement, Profile, Verdict};
+use foldhash::HashMap;
+
+use crate::audience::Audience;
+use crate::error::Result;
+use crate::library::Library;
+use crate::links::{self, Link};
+use crate::tables::Serial;
+
+/// So many of the entries that have one link are compared with a record.
+pub(super) const MOST_COMPARED: usize = 64;
+
+/// What a record is to the one that had its key before.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Continuity {
+    /// The same work, mended.
+    Mended,
+    /// Its authors' work under another title, or else another of theirs. What was decided about it
+    /// holds, but its old names must not lead to what may be another paper.
+    Retitled,
+    /// Another work.
+    Replaced,
+}
+
+impl Continuity {
+    pub(super) fn of(old: Option<&Description>, new: Option<&Description>) -> Self {
+        let Some((old, new)) = old.zip(new) else {
+            return if old == new { Self::Mended } else { Self::Replaced };
+        };
+        let evidence = Profile::of(old).compare(&Profile::of(new));
+        let fits = |agreement| matches!(agreement, Agreement::Same | Agreement::Close);
+        let is_same_text = evidence.title == Agreement::Partial
+            || [evidence.summary, evidence.pages].contains(&Agreement::Same);
+        if evidence.verdict() != Verdict::Different
+            || evidence.is_namesake()
+            || fits(evidence.title)
+            || (fits(evidence.authors) && is_same_text)
+        {
+            Self::Mended
+        } else if fits(evidence.authors) && evidence.year != Agreement::Different {
+            Self::Retitled
+        } else {
+            Self::Replaced
+        }
+    }
+}
+
+/// Whether two records may be of one piece of work, in any of its versions or with a slip in one.
+pub(super) fn are_akin(one: &Profile, other: &Profile) -> bool {
+    let evidence = one.compare(other);
+    evidence.verdict() != Verdict::Different || evidence.is_namesake()
+}
+
+/// Pairs entries that a file has lost with new ones that are the same work under another key. Keys
+/// change when a reference manager makes them anew, and in a format without any when a record is mended.
+pub(super) fn rekeyed(
+    library: &mut Library,
+    gone: &[Serial],
+    new: &[Serial],
+) -> Result<Vec<(Serial, Serial)>> {
+    let mut pairs = Vec::new();
+    if gone.is_empty() || new.is_empty() {
+        return Ok(pairs);
+    }
+    let mut filed = |serial| {
+        Ok::<_, crate::StoreError>(
+            library.entry(serial)?.and_then(|it| it.filed.description().cloned()),
+        )
+    };
+    let links = |it: &Description| Vec::from_iter(links::of_identity(it, Audience::Federation));
+    let mut candidates = HashMap::<Link, Vec<Serial>>::default();
+    for &serial in gone {
+        for link in filed(serial)?.iter().flat_map(links) {
+            candidates.entry(link).or_default().push(serial);
+        }
+    }
+    let mut paired = foldhash::HashSet::default();
+    for &serial in new {
+        let Some(description) = filed(serial)? else { continue };
+        let profile = Profile::of(&description);
+        // The id comes last among the links, and is the likeliest to lead to the very record.
+        let lists = links(&description).into_iter().rev().filter_map(|link| candidates.get(&link));
+        for &old in lists.flat_map(|list| list.iter().take(MOST_COMPARED)) {
+            if !paired.contains(&old)
+                && filed(old)?.is_some_and(|it| are_akin(&profile, &Profile::of(&it)))
+            {
+                paired.insert(old);
+                pairs.push((old, serial));
+                break;
+            }
+        }
+    }
+    Ok(pairs)
+}

@@ -1,0 +1,12 @@
+use bibmesh_tests::histories::{self, Tally};
+
+#[test]
+fn no_audience_widens_unasked_and_undoing_everything_gives_the_first_export() {
+    let mut all = Tally::new();
+    for seed in 0..40 {
+        let tally = histories::run(seed).unwrap_or_else(|error| panic!("{error:#}"));
+        tally.into_iter().for_each(|(kind, count)| *all.entry(kind).or_default() += count);
+    }
+    // Histories in which some kind of step never changed anything would prove nothing of it.
+    assert!(all.len() == 10 && all.values().all(|count| *count >= 5), "{all:?}");
+}
