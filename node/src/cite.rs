@@ -168,7 +168,7 @@ pub(crate) async fn cite(resources: &Arc<Resources>, request: CiteRequest) -> Re
             }
             (Own::Unknown, [row]) => {
                 cited.push(key.clone());
-                writer.paper_as(key, &for_citing(row)).map_err(QueryError::from)?;
+                writer.citation_as(key, &row.source().description).map_err(QueryError::from)?;
                 continue;
             }
             (Own::Several(choices), _) => (true, choices),
@@ -190,20 +190,10 @@ pub(crate) async fn cite(resources: &Arc<Resources>, request: CiteRequest) -> Re
         unresolved.push(Unresolved { key: key.clone(), ambiguous, choices });
     }
     for entry in own_keys.with_dependencies(used)? {
-        writer.entry(&entry).map_err(QueryError::from)?;
+        writer.citation(&entry).map_err(QueryError::from)?;
     }
     let text = String::from_utf8_lossy(&writer.finish().map_err(QueryError::from)?).into_owned();
     Ok(Bibliography { text, cited, unresolved, coverage })
-}
-
-/// Without what no style prints, so that the file changes only when a reference does.
-fn for_citing(row: &Row) -> bibmesh_ontology::Paper {
-    let mut paper = row.source().clone();
-    let description = &mut paper.description;
-    description.keywords.retain(|keyword| keyword.ends_with(" thesis"));
-    description.urls.truncate(1);
-    (description.summary, paper.topics) = (None, Vec::new());
-    paper
 }
 
 #[cfg(test)]

@@ -122,7 +122,7 @@ fn keep_earlier_entries(path: &Path, bibliography: &mut Bibliography) -> Result<
             bibliography.unresolved.push(unresolved);
             continue;
         };
-        writer.entry(&entry)?;
+        writer.citation(&entry)?;
         let reason =
             if unresolved.ambiguous { "names several papers now" } else { "is not found now" };
         note(format_args!(

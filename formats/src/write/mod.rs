@@ -1,6 +1,7 @@
 //! Exports. Whatever a text holds, it stays a text in the file that is written.
 
 mod bibtex;
+mod citation;
 mod csl;
 mod edited;
 mod format;
@@ -12,7 +13,7 @@ mod table;
 
 use std::io::{self, Write};
 
-use bibmesh_ontology::{CitationKey, Dialect, Entry, Paper, Taxonomy, Term, Triple};
+use bibmesh_ontology::{CitationKey, Description, Dialect, Entry, Original, Paper, Taxonomy, Term, Triple};
 
 use self::bibtex::Flavour;
 pub use self::edited::in_bibtex;
@@ -86,10 +87,7 @@ impl<W: Write> Writer<W> {
             return Err(self.refusal("entries"));
         }
         if is_native {
-            // Biber stops at a key with a bracket or a quote in it, which BibTeX takes.
-            let is_for_biber = self.bibtex.flavour == Flavour::Biblatex;
-            let key = if is_for_biber { bibtex::key(&entry.key) } else { entry.key.clone() };
-            let key = self.keys.numbered(&key);
+            let key = self.native_key(entry);
             let text = match format {
                 ExportFormat::Bibtex => self.bibtex.entry(&key, original),
                 _ => ris::original(&key, original, entry),
@@ -106,6 +104,27 @@ impl<W: Write> Writer<W> {
         self.record(
             &Record::new(key, description, &entry.classes).with_rest_of(original, &entry.edits),
         )
+    }
+
+    /// Writes an entry for a manuscript's bibliography: as [`Writer::entry`], with only the fields
+    /// that a style prints or goes by.
+    ///
+    /// # Errors
+    /// `InvalidInput` if the format is not BibTeX.
+    pub fn citation(&mut self, entry: &Entry) -> io::Result<()> {
+        if entry.original.dialect == Dialect::Bibtex {
+            let key = self.native_key(entry);
+            return self.cited(&key, &citation::of_native(entry.original.clone()));
+        }
+        let Some(description) = entry.description() else { return Ok(()) };
+        let key = self.keys.numbered(&bibtex::key(&entry.key));
+        self.cited_record(&Record::new(key, description, &[]).with_rest_of(&entry.original))
+    }
+
+    /// As [`Writer::citation`], for a work of which there is no entry here.
+    pub fn citation_as(&mut self, key: &str, description: &Description) -> io::Result<()> {
+        let key = self.keys.numbered(&bibtex::key(key));
+        self.cited_record(&Record::new(key, description, &[]))
     }
 
     /// Writes a paper, which may be a stranger's, under its [`CitationKey`].
@@ -152,6 +171,26 @@ impl<W: Write> Writer<W> {
         self.out.write_all(end.as_bytes())?;
         self.out.flush()?;
         Ok(self.out)
+    }
+
+    /// The key of an entry that is written in the format that it came in.
+    fn native_key(&mut self, entry: &Entry) -> String {
+        // Biber stops at a key with a bracket or a quote in it, which BibTeX takes.
+        let is_for_biber = self.bibtex.flavour == Flavour::Biblatex;
+        self.keys.numbered(&if is_for_biber { bibtex::key(&entry.key) } else { entry.key.clone() })
+    }
+
+    fn cited_record(&mut self, record: &Record) -> io::Result<()> {
+        let converted = bibtex::converted(record, self.bibtex.flavour);
+        self.cited(&record.key, &citation::of_converted(converted))
+    }
+
+    fn cited(&mut self, key: &str, entry: &Original) -> io::Result<()> {
+        if self.format != ExportFormat::Bibtex {
+            return Err(self.refusal("a manuscript's bibliography"));
+        }
+        let text = self.bibtex.entry(key, entry);
+        self.put(&text)
     }
 
     fn record(&mut self, record: &Record) -> io::Result<()> {

@@ -53,6 +53,43 @@ fn an_export_in_another_format_keeps_keys_facts_and_private_fields() {
     }
 }
 
+fn cited(import: &Import) -> String {
+    written(Bibtex, |writer| import.entries.iter().for_each(|it| writer.citation(it).unwrap()))
+}
+
+#[test]
+fn a_citation_from_any_format_has_its_facts_and_no_private_field() {
+    for (name, text) in samples::BIBLIOGRAPHIES {
+        // Only in BibTeX is a note written to be printed.
+        let cited = cited(&import(name, text.replace("note = {SECRET}", "annote = {SECRET}")));
+        assert!(cited.contains("Routing") && !cited.contains("SECRET"), "{name}:\n{cited}");
+    }
+    let columns = cited(&import("a.csv", "Title,Label,Location,Edition\nHeaps,SECRET,SECRET,3"));
+    assert!(columns.contains("edition = {3}") && !columns.contains("SECRET"), "{columns}");
+}
+
+#[test]
+fn a_citation_keeps_what_styles_print_or_go_by() {
+    let kept = ["note", "crossref", "ids", "shorthand", "langid", "eprint", "urldate", "doi"];
+    let private = "annote annotation groups file abstract keywords owner timestamp comment \
+                   mendeley-tags x-color oddfield";
+    let fields = kept.iter().map(|name| format!("{name} = {{kept}},"));
+    let fields = fields.chain(private.split(' ').map(|name| format!("{name} = {{SECRET}},")));
+    let entry =
+        format!("@misc{{k, title = {{T}}, url = {{file:///SECRET}}, {}}}", String::from_iter(fields));
+    let cited = cited(&import("a.bib", entry));
+    assert!(kept.iter().all(|name| cited.contains(&format!("{name} = {{kept}}"))), "{cited}");
+    assert!(!cited.contains("SECRET"), "{cited}");
+}
+
+#[test]
+fn a_reading_note_is_exported_where_no_style_prints_it() {
+    for (name, text) in [("a.ris", samples::RIS), ("a.json", samples::CSL_JSON)] {
+        let export = import(name, text).export(Bibtex);
+        assert!(export.contains("annote = {SECRET}") && !export.contains(" note = "), "{export}");
+    }
+}
+
 #[test]
 fn another_parser_reads_the_bibtex() {
     for (name, text) in samples::BIBLIOGRAPHIES {

@@ -86,7 +86,8 @@ pub(in crate::write) fn converted(record: &Record, flavour: Flavour) -> Original
 pub(in crate::write) fn field_name(foreign: &str) -> String {
     let name = foreign.to_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "-");
     match name.as_str() {
-        "n1" | "notes" => "note".into(),
+        // Other formats keep reading notes under these names, and every style prints a `note`.
+        "n1" | "note" | "notes" => "annote".into(),
         _ if name.starts_with(|c: char| c.is_ascii_alphabetic()) => name,
         _ => format!("x-{name}"),
     }

@@ -1,0 +1,53 @@
+//! What of an entry goes into a manuscript's bibliography.
+//!
+//! That file is sent to co-authors and publishers, while an entry may also hold reading notes, paths
+//! and the names of folders. So a field is left out unless it is listed here.
+
+use bibmesh_ontology::{Field, Original};
+
+/// The facts of a reference, which mean the same in every format.
+const FACTS: &str = "address author booktitle date doi edition editor howpublished institution \
+    isbn issn journal journaltitle number pages publisher school series title type url volume year";
+
+/// The other fields that the styles of BibTeX and BibLaTeX print.
+const PRINTED: &str = "addendum afterword annotator archiveprefix articleno assignee authortype \
+    bookauthor bookpagination booksubtitle booktitleaddon chapter collaboration commentator day \
+    editora editoratype editorb editorbtype editorc editorctype editortype eid eprint eprintclass \
+    eprinttype eventdate eventtitle eventtitleaddon foreword holder introduction isan ismn isrn \
+    issue issuesubtitle issuetitle issuetitleaddon iswc journalsubtitle journaltitleaddon language \
+    lastaccessed lastchecked location mainsubtitle maintitle maintitleaddon month mrnumber \
+    nameaddon nationality note numpages organization origdate origlanguage origlocation \
+    origpublisher origtitle pagetotal pagination part pmcid pmid primaryclass pubstate \
+    reprinttitle shortauthor shorteditor shortjournal shortseries shorttitle subtitle titleaddon \
+    translator urldate venue version volumes";
+
+/// The fields that tell a style how to sort, label, link or hyphenate an entry.
+const STEERING: &str = "crossref entryset entrysubtype execute gender hyphenation ids \
+    indexsorttitle indextitle key label langid langidopts options presort related relatedoptions \
+    relatedstring relatedtype shorthand shorthandintro sortkey sortname sortshorthand sorttitle \
+    sortyear xdata xref";
+
+fn is_among(lists: &[&str], field: &Field) -> bool {
+    lists.iter().flat_map(|list| list.split(' ')).any(|name| name == field.name)
+}
+
+/// An entry that was written in BibTeX, with only the fields that styles go by.
+pub(super) fn of_native(mut entry: Original) -> Original {
+    let is_local_link = |field: &Field| {
+        field.name == "url" && field.value.trim_start().to_lowercase().starts_with("file:")
+    };
+    if entry.kind != "preamble" {
+        entry.fields.retain(|it| is_among(&[FACTS, PRINTED, STEERING], it) && !is_local_link(it));
+    }
+    entry
+}
+
+/// An entry that was converted to BibTeX, with only its facts and its first link. Elsewhere a name
+/// such as `label` or `location` may head a person's own marks.
+pub(super) fn of_converted(mut entry: Original) -> Original {
+    entry.fields.retain(|field| is_among(&[FACTS], field));
+    for Field { value, .. } in entry.fields.iter_mut().filter(|field| field.name == "url") {
+        value.truncate(value.find(' ').unwrap_or(value.len()));
+    }
+    entry
+}
