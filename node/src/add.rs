@@ -114,7 +114,7 @@ async fn find(
                 own.paper.description.venue.is_some() || row.paper.venue.is_none()
             };
             if let Some(own) = held(resources, &row)?
-                .filter(|own| row.held_by.contains(&peer.name()) && is_enough(own))
+                .filter(|own| row.is_held_here() && is_enough(own))
             {
                 return Ok(Found::Held(own.paper.id, row.key));
             }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use bibmesh_formats::{Cause, Encoding, Format, Item, Patch, Problem, ReadError};
 use bibmesh_ontology::{Description, Entry};
-use bibmesh_query::records::{Reach, Sought};
+use bibmesh_query::records::Sought;
 use bibmesh_query::search::Coverage;
 use bibmesh_store::{Audience, StoreError};
 use schemars::JsonSchema;
@@ -135,7 +135,7 @@ pub(crate) async fn audit(
         }
         let wanted =
             Vec::from_iter(open.iter().map(|at| Sought::like(contents.description(*at).clone())));
-        let records = resources.peer().records(&wanted, Audience::Me, Reach::Federation).await?;
+        let records = resources.peer().records(&wanted, Audience::Me).await?;
         coverage = coverage
             .filter(|earlier| !earlier.whole || records.coverage.whole)
             .or(Some(records.coverage));

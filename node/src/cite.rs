@@ -5,13 +5,12 @@
 
 mod own;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use bibmesh_formats::{ExportFormat, Output, Writer};
 use bibmesh_ontology::{CitationKey, id_terms, text};
-use bibmesh_query::records::{Reach, Record, Records, Sought};
-use bibmesh_query::search::{By, Coverage, Outcome, Row, Search};
+use bibmesh_query::search::{Coverage, Outcome, Row};
 use bibmesh_query::{Peer, QueryError};
 use bibmesh_store::Audience;
 use schemars::JsonSchema;
@@ -22,7 +21,7 @@ use crate::error::{NodeError, Result};
 use crate::resources::Resources;
 use crate::tasks::blocking;
 
-/// So many near matches are given for a key, and the federation is searched for those of so many.
+/// So many near matches are given for a key, and the mirrors are searched for those of so many.
 const MOST_NEAR: usize = 3;
 const MOST_SEARCHED: usize = 20;
 
@@ -90,19 +89,6 @@ impl Choice {
     }
 }
 
-fn sought(key: &str) -> Option<Sought> {
-    let tagged = CitationKey::parse(key).map(|key| Sought::Tagged(key.tag()));
-    id_terms::of_typed(key).map(Sought::Named).or(tagged)
-}
-
-/// The works among the records that were found for a key.
-fn works(peer: &Peer, key: &str, found: &[Record]) -> Vec<Row> {
-    match CitationKey::parse(key).filter(|_| id_terms::of_typed(key).is_none()) {
-        Some(key) => peer.rows_keyed(&key, found),
-        None => peer.rows(found),
-    }
-}
-
 /// The words in a key such as `RoePoe04:gossipRings`.
 fn words_in(key: &str) -> String {
     let key = key
@@ -119,15 +105,16 @@ fn words_in(key: &str) -> String {
     Vec::from_iter(words.map(String::from_iter)).join(" ")
 }
 
-async fn near_in_federation(peer: &Peer, key: &str) -> Vec<Choice> {
-    let mut search = Search::words(&words_in(key));
-    (search.by, search.limit, search.shared_only) = (Some(By::Words), MOST_NEAR, true);
+/// The key may be a slip for that of a private draft, so no other peer is asked.
+async fn near_at_hand(peer: &Peer, key: &str) -> Vec<Choice> {
+    let words = words_in(key);
     // A key may have no word to search for.
-    let Ok(Outcome { results, searched_for, .. }) = peer.search(&search).await else {
+    let Ok(Outcome { results, searched_for, .. }) = peer.search_at_hand(&words, MOST_NEAR).await
+    else {
         return Vec::new();
     };
     // A year alone makes no paper near.
-    let words = text::fold(&searched_for.unwrap_or(search.words));
+    let words = text::fold(&searched_for.unwrap_or(words));
     let has_a_word = |row: &&Row| {
         let known = text::fold(&format!("{} {}", row.paper.title, row.paper.authors.join(" ")));
         text::words(&words).any(|word| word.contains(char::is_alphabetic) && known.contains(word))
@@ -151,42 +138,41 @@ pub(crate) async fn cite(resources: &Arc<Resources>, request: CiteRequest) -> Re
     let own_keys = blocking(resources, |resources| OwnKeys::of(resources.store.snapshot())).await?;
     let own = keys.iter().map(|key| own_keys.resolve(key)).collect::<Result<Vec<_>>>()?;
     let foreign = keys.iter().zip(&own).filter(|(_, own)| matches!(own, Own::Unknown));
-    let (foreign, wanted): (Vec<&String>, Vec<Sought>) =
-        foreign.filter_map(|(key, _)| Some((key, sought(key)?))).unzip();
-    let Records { found, coverage, .. } =
-        peer.records(&wanted, Audience::Me, Reach::Federation).await?;
+    let foreign = Vec::from_iter(foreign.map(|(key, _)| key.as_str()));
+    let (works, coverage) = peer.cited_as(&foreign, Audience::Me).await?;
+    let works = BTreeMap::from_iter(foreign.into_iter().zip(works));
 
     let mut writer = Writer::of(output, Vec::new(), snapshot.taxonomy());
     let (mut cited, mut unresolved, mut used) = (Vec::new(), Vec::new(), Vec::new());
     for (key, own) in keys.iter().zip(own) {
-        let records = foreign.iter().position(|it| *it == key).map_or(&[][..], |at| &found[at]);
-        let (ambiguous, choices) = match (own, &works(&peer, key, records)[..]) {
-            (Own::Entry(entry), _) => {
-                cited.push(key.clone());
-                used.push(entry);
-                continue;
-            }
-            (Own::Unknown, [row]) => {
-                cited.push(key.clone());
-                writer.citation_as(key, &row.source().description).map_err(QueryError::from)?;
-                continue;
-            }
-            (Own::Several(choices), _) => (true, choices),
-            (Own::Unknown, []) => {
-                let mut near = own_keys.near(key)?;
-                if unresolved.len() < MOST_SEARCHED && id_terms::of_typed(key).is_none() {
-                    let others = near_in_federation(&peer, key).await;
-                    near.extend(Vec::from_iter(
-                        others
-                            .into_iter()
-                            .filter(|new| near.iter().all(|old| old.title != new.title)),
-                    ));
+        let (ambiguous, choices) =
+            match (own, works.get(key.as_str()).map_or(&[][..], Vec::as_slice)) {
+                (Own::Entry(entry), _) => {
+                    cited.push(key.clone());
+                    used.push(entry);
+                    continue;
                 }
-                near.truncate(MOST_NEAR);
-                (false, near)
-            }
-            (Own::Unknown, rows) => (true, rows.iter().map(Choice::of).collect()),
-        };
+                (Own::Unknown, [row]) => {
+                    cited.push(key.clone());
+                    writer.citation_as(key, &row.source().description).map_err(QueryError::from)?;
+                    continue;
+                }
+                (Own::Several(choices), _) => (true, choices),
+                (Own::Unknown, []) => {
+                    let mut near = own_keys.near(key)?;
+                    if unresolved.len() < MOST_SEARCHED && id_terms::of_typed(key).is_none() {
+                        let others = near_at_hand(&peer, key).await;
+                        near.extend(Vec::from_iter(
+                            others
+                                .into_iter()
+                                .filter(|new| near.iter().all(|old| old.title != new.title)),
+                        ));
+                    }
+                    near.truncate(MOST_NEAR);
+                    (false, near)
+                }
+                (Own::Unknown, rows) => (true, rows.iter().map(Choice::of).collect()),
+            };
         unresolved.push(Unresolved { key: key.clone(), ambiguous, choices });
     }
     for entry in own_keys.with_dependencies(used)? {

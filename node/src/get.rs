@@ -169,10 +169,10 @@ pub(crate) async fn get(
     let (mut failures, mut tried) = (Vec::new(), Vec::new());
     for file in &files {
         // A group's second file is a supplement, and does not stand in for its first.
-        if file.shared_by.iter().any(|group| tried.contains(group)) {
+        if file.holders.iter().any(|holder| tried.contains(holder)) {
             continue;
         }
-        tried.extend(file.shared_by.clone());
+        tried.extend(file.holders.iter().copied());
         if let Some((from, resumed_at)) = fetch(resources, file, &progress, &mut failures).await? {
             let name = format!("{}.pdf", page.paper.key);
             return Ok(Fetched {
@@ -187,6 +187,10 @@ pub(crate) async fn get(
     }
     Err(match (&failures[..], &page.unconsulted[..]) {
         ([], []) => NodeError::NotFound(format!("no group shares such a file of “{title}”")),
+        ([], groups) if !page.withheld_from.is_empty() => NodeError::NotFound(format!(
+            "no group that is mirrored here shares such a file of “{title}”; the paper is not shared, so {} did not hear of it",
+            groups.join(", ")
+        )),
         ([], groups) => NodeError::Network(format!(
             "no group in reach shares such a file of “{title}”; {} could not be consulted",
             groups.join(", ")
@@ -222,7 +226,8 @@ async fn fetch(
             .then(|| "this peer's own copy is damaged; `bibmesh check` says what to do".into()),
     );
     let Some(table) = resources.table() else { return Ok(None) };
-    let (mut holders, mut resumed_at) = (file.holders.clone(), download.length()?);
+    let mut holders = Vec::from_iter(file.holders.iter().filter_map(|holder| holder.member()));
+    let mut resumed_at = download.length()?;
     holders.sort_by_key(|holder| table.suspects(*holder));
     progress.total_bytes.store(id.bytes, Relaxed);
     for holder in holders {

@@ -46,6 +46,8 @@ declare namespace Api {
   interface Row extends Paper {
     key: string;
     held_by: string[];
+    holder_ids: string[];
+    here: boolean;
     versions?: string[];
   }
 
@@ -62,6 +64,7 @@ declare namespace Api {
     whole: boolean;
     as_of?: AsOf[];
     missing?: string[];
+    withheld_from?: string[];
     must_upgrade?: string[];
   }
 
@@ -147,6 +150,7 @@ declare namespace Api {
       topic_source: 'stated' | 'classified' | 'interests';
       terms: [string, number][];
       from_placed_triples: boolean;
+    at_hand: boolean;
       candidates: Candidate[];
     };
   }

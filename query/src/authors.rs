@@ -51,7 +51,7 @@ pub struct Author {
     pub score: f32,
     /// The first and the last in which they appeared.
     pub years: Option<[i32; 2]>,
-    /// How many of them each group holds, by its name.
+    /// How many of them each group holds, by its name. Groups that have one name count as one.
     pub groups: BTreeMap<String, usize>,
     /// The best of them.
     pub best: Vec<Row>,
@@ -100,7 +100,7 @@ impl Author {
         }
         let mut groups = BTreeMap::new();
         rows.iter()
-            .flat_map(|row| &row.held_by)
+            .flat_map(|row| BTreeSet::from_iter(&row.held_by))
             .for_each(|group| *groups.entry(group.clone()).or_default() += 1);
         let years = || rows.iter().filter_map(|row| row.paper.year);
         let fullness =

@@ -23,6 +23,9 @@ pub struct Coverage {
     pub complete: bool,
     /// The names of those that were needed, and whose newest edition could not be read.
     pub missing: Vec<String>,
+    /// The names of the groups that were not consulted, as the question is about a paper that they
+    /// may not see and this peer has no current mirror of them.
+    pub withheld_from: Vec<String>,
     /// Whether it has each group's newest edition that this peer can learn of. A complete answer
     /// is whole.
     pub whole: bool,
@@ -55,12 +58,24 @@ pub(crate) struct Account {
     pub(crate) mirrored: BTreeSet<MemberId>,
     /// Those that were needed, and for which neither did.
     pub(crate) missing: BTreeSet<MemberId>,
+    /// Those that could only have been asked, and may not hear the question.
+    pub(crate) withheld: BTreeSet<MemberId>,
 }
 
 impl Coverage {
     /// Of an answer that nobody else could add to.
     pub(crate) fn alone() -> Self {
         Self { complete: true, whole: true, ..Self::default() }
+    }
+
+    /// Of an answer that has this part, and one from what is at hand.
+    pub(crate) fn beside(self, at_hand: Self) -> Self {
+        Self {
+            complete: self.complete && at_hand.complete,
+            whole: self.whole && at_hand.whole,
+            withheld_from: at_hand.withheld_from,
+            ..self
+        }
     }
 
     /// Without the counts of who was asked. `is_exhaustive` says that every group was either read
@@ -71,8 +86,8 @@ impl Coverage {
         account: &Account,
         is_exhaustive: bool,
     ) -> Self {
-        let Account { direct, mirrored, missing } = account;
-        let (roster, unsure) = (view.roster(), view.unsure() - direct);
+        let Account { direct, mirrored, missing, withheld } = account;
+        let (roster, unsure) = (view.roster(), &(view.unsure() - direct) - withheld);
         let names = |members: &mut dyn Iterator<Item = &MemberId>| {
             Vec::from_iter(
                 BTreeSet::from_iter(members.map(|m| (roster.name(*m), *m)))
@@ -83,8 +98,10 @@ impl Coverage {
         // What has partly come from a newer edition is no one edition.
         let (mixed, absent): (Vec<_>, Vec<_>) =
             (&(&unsure | mirrored) - missing).into_iter().partition(|m| view.was_ahead(*m));
-        let whole =
-            is_exhaustive && missing.is_empty() && mixed.iter().all(|m| !unsure.contains(m));
+        let whole = is_exhaustive
+            && missing.is_empty()
+            && withheld.is_empty()
+            && mixed.iter().all(|m| !unsure.contains(m));
         let as_of = |member: MemberId| AsOf {
             group: roster.name(member),
             edition: roster.edition(member).map_or(0, |edition| edition.number()),
@@ -96,6 +113,7 @@ impl Coverage {
             peers: roster.size().saturating_sub(1),
             complete: whole && unsure.is_empty(),
             missing: names(&mut missing.iter().chain(mixed.iter().filter(|m| unsure.contains(m)))),
+            withheld_from: names(&mut withheld.iter()),
             whole,
             as_of,
             mirrored: mirrored.len(),

@@ -10,8 +10,8 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
+use crate::holder::{HolderId, Record};
 use crate::protocol::{Request, ask, failed};
-use crate::records::Record;
 
 /// The length of every piece of a file but its last.
 pub const PIECE: u64 = 256 << 10;
@@ -31,9 +31,9 @@ pub struct PaperFile {
     pub here: bool,
     /// The names of the groups that share it.
     pub shared_by: Vec<String>,
-    /// Those of them that are not this one.
+    /// Which groups those are.
     #[serde(skip)]
-    pub holders: Vec<MemberId>,
+    pub holders: Vec<HolderId>,
 }
 
 /// This peer's `own` files of a paper, and then those that its records name, in their order.
@@ -46,15 +46,15 @@ pub(crate) fn of_paper(own: &[Attachment], records: &[&Record]) -> Vec<PaperFile
         holders: Vec::new(),
     };
     let mut files = Vec::from_iter(own.iter().map(|attachment| new(attachment.file, true)));
-    for Record { group, member, paper } in records {
+    for Record { holder, paper } in records {
         for id in paper.description.files.iter().copied().filter(|id| id.bytes <= LARGEST_FILE) {
             let file = match files.iter().position(|file| file.id == id) {
                 Some(at) => &mut files[at],
                 None => files.push_mut(new(id, false)),
             };
-            if !file.shared_by.contains(group) {
-                file.shared_by.push(group.clone());
-                file.holders.extend(*member);
+            if !file.holders.contains(&holder.id) {
+                file.shared_by.push(holder.name.clone());
+                file.holders.push(holder.id);
             }
         }
     }

@@ -1,36 +1,32 @@
 //! One paper, from its placed triples and from the groups' records of it.
 
+mod citations;
 mod disagreement;
+mod lookup;
 mod related;
 
-use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::collections::{BTreeMap, BTreeSet};
 
-use bibmesh_index::Table;
 use bibmesh_index::triples::{Found, Objects};
-use bibmesh_ontology::vocabulary::{CITES, DOI};
-use bibmesh_ontology::{CitationKey, Doi, Paper, PaperId, Pattern, Term, Triple, id_terms, text};
-use bibmesh_store::{Audience, Hit};
+use bibmesh_ontology::vocabulary::DOI;
+use bibmesh_ontology::{Doi, PaperId, Pattern, Term, text};
+use bibmesh_store::Audience;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use tokio::time::Instant;
 
+use self::citations::{Links, linked};
+pub(crate) use self::citations::{add_citations, cited_by};
 pub use self::disagreement::{Disagreement, Statement, stated, statements};
-use self::related::Related;
-pub(crate) use self::related::add_citations;
+use self::lookup::Lookup;
+use self::related::{Candidates, Related};
 use crate::coverage::{AsOf, Coverage};
-use crate::error::{QueryError, Result};
+use crate::error::Result;
 use crate::files::{self, PaperFile};
-use crate::inquiry::MOST_TERMS;
-use crate::mirror::locate::has_described_papers;
-use crate::records::{self, Reach, Records, Sought};
+use crate::gateway::{Gateway, audience};
+use crate::holder::HolderId;
+use crate::resolver::PaperName;
 use crate::resources::Resources;
-use crate::search::{self, By, Row, Search, Words, merge};
-use crate::triples::Reader;
-use crate::triples::papers::{paper_id, placed_about};
-
-/// The most cited or citing papers that a page lists.
-const MOST_LINKS: usize = 200;
+use crate::search::Row;
 
 /// One paper with the papers that it cites and that cite it.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -70,6 +66,9 @@ pub struct PaperPage {
     /// The names of the groups that could not be read.
     #[serde(default)]
     pub missing: Vec<String>,
+    /// Those that were not consulted, as they may not see the paper and have no current mirror here.
+    #[serde(default)]
+    pub withheld_from: Vec<String>,
 }
 
 /// The facts of a reference that a list of papers does without.
@@ -83,124 +82,82 @@ pub struct Imprint {
     pub publisher: Option<String>,
 }
 
-fn coverage_of(reader: &Option<Reader>) -> Coverage {
-    reader.as_ref().map_or_else(Coverage::alone, Reader::coverage)
-}
-
-fn require_whole(reader: &Option<Reader>) -> Result<()> {
-    let Coverage { whole, missing, .. } = coverage_of(reader);
-    whole.then_some(()).ok_or(QueryError::OutOfReach(missing))
-}
-
-/// Reads what the other groups share, if there are any.
-async fn open_reader(resources: &Resources) -> Option<Reader> {
-    Some(reader_of(resources, resources.federation()?).await)
-}
-
-async fn reader_of(resources: &Resources, table: &Arc<Table>) -> Reader {
-    Reader::of_all(
-        table.clone(),
-        resources.held(),
-        false,
-        Instant::now() + table.settings().timeout,
-    )
-    .await
-}
-
 pub(crate) async fn triples(
     resources: &Resources,
     pattern: Pattern,
 ) -> Result<(Vec<Found>, Coverage)> {
     let Some(table) = &resources.table else { return Ok((Vec::new(), Coverage::alone())) };
-    let mut reader = reader_of(resources, table).await;
+    let gateway = Gateway::over(resources, table, Audience::Federation);
+    let mut reader = gateway.triples(false, None).await;
     Ok((reader.find(vec![pattern], &Objects::any()).await?, reader.coverage()))
 }
 
-pub(crate) async fn paper(
-    resources: &Resources,
-    id: PaperId,
-    audience: Audience,
-) -> Result<Option<PaperPage>> {
-    paper_held_by(resources, id, None, audience).await
-}
-
+/// `group` is a [`HolderId`] or a name.
 pub(crate) async fn paper_held_by(
     resources: &Resources,
     id: PaperId,
     group: Option<&str>,
-    audience: Audience,
+    asker: Audience,
 ) -> Result<Option<PaperPage>> {
-    let mut reader = open_reader(resources).await;
-    let rows = rows_of(resources, &[id], audience, &mut reader).await?;
-    let is_elsewhere = |row: &Row| row.held_by.iter().all(|holder| Some(holder.as_str()) != group);
-    let Some(paper) =
-        rows.into_iter().min_by_key(|row| (is_elsewhere(row), row.paper.doi.is_none()))
-    else {
-        return require_whole(&reader).map(|()| None);
+    let heard_by = audience::of_id(&resources.store.snapshot(), id, asker)?;
+    let mut lookup = Lookup::open(resources, heard_by).await;
+    let group = group.unwrap_or_default();
+    let is_theirs = |row: &Row| match HolderId::try_from(group.to_owned()) {
+        Ok(holder) => row.holder_ids.contains(&holder),
+        Err(_) => row.held_by.iter().any(|name| name == group),
     };
-    page_of(resources, paper, audience, reader).await.map(Some)
+    let rows = lookup.rows(&[id]).await?;
+    match rows.into_iter().min_by_key(|row| (!is_theirs(row), row.paper.doi.is_none())) {
+        Some(row) => page_of(resources, row, asker, Some(lookup)).await.map(Some),
+        None => lookup.require_whole().map(|()| None),
+    }
 }
 
-pub(crate) async fn show(
-    resources: &Resources,
-    name: &str,
-    audience: Audience,
-) -> Result<PaperPage> {
-    page_of(
-        resources,
-        find_paper(resources, name, audience).await?,
-        audience,
-        open_reader(resources).await,
-    )
-    .await
+pub(crate) async fn show(resources: &Resources, name: &str, asker: Audience) -> Result<PaperPage> {
+    let row = PaperName::parse(resources, name, asker)?.find(resources, asker).await?;
+    page_of(resources, row, asker, None).await
 }
 
+/// Other groups are consulted about the paper as they may know it. What only `asker` sees of it is
+/// added afterwards, so that no question depends on that.
 async fn page_of(
     resources: &Resources,
-    paper: Row,
-    audience: Audience,
-    mut reader: Option<Reader>,
+    row: Row,
+    asker: Audience,
+    opened: Option<Lookup<'_>>,
 ) -> Result<PaperPage> {
-    let Related { paper, versions, records, unconsulted } =
-        related::related(resources, paper, audience, &mut reader).await?;
-    let records = Vec::from_iter(&records);
-    let mut own_files = Vec::new();
-    for record in records.iter().filter(|it| it.member.is_none() && audience == Audience::Me) {
-        let attached = resources.store.snapshot().attachments_of(record.paper.id)?;
+    let (snapshot, holders) = (resources.store.snapshot(), row.holders());
+    let (asked, heard_by) = row.as_asked(&snapshot, asker)?;
+    let mut lookup = match opened.filter(|lookup| lookup.audience() == heard_by) {
+        Some(lookup) => lookup,
+        None => Lookup::open(resources, heard_by).await,
+    };
+    let mut candidates = Candidates::default();
+    let consulted = candidates.add(&mut lookup, &asked).await?;
+    let asked = candidates.sort(&holders, &asked, &snapshot).paper.source;
+    let links = Links::of(&mut lookup, &asked).await?;
+
+    let mut home = Lookup::at_home(resources, asker);
+    candidates.add(&mut home, &row.source).await?;
+    let Related { mut paper, mut versions, records } =
+        candidates.sort(&holders, &row.source, &snapshot);
+    versions.iter_mut().chain([&mut paper]).for_each(|row| row.heard_by = heard_by);
+    let own_links = Links::of(&mut home, &paper.source).await?;
+    let cites = linked(resources, (&mut lookup, &links.cited), (asker, &own_links.cited)).await?;
+    let cited_by =
+        linked(resources, (&mut lookup, &links.citing), (asker, &own_links.citing)).await?;
+    let known = cites.iter().flat_map(|row| row.source.ids());
+    let known = BTreeSet::from_iter(known.map(|id| Term::iri(&id.to_string())));
+    let cites_unknown =
+        links.cited.union(&own_links.cited).filter(|it| !known.contains(it)).count();
+
+    let (records, mut own_files) = (Vec::from_iter(&records), Vec::new());
+    for record in records.iter().filter(|it| it.holder.is_here() && asker == Audience::Me) {
+        let attached = snapshot.attachments_of(record.paper.id)?;
         own_files.extend(Vec::from_iter(attached.into_iter().filter(|it| !own_files.contains(it))));
     }
-    let (description, cites) = (&paper.source.description, Some(Term::iri(CITES)));
-    let own_ids = paper.source.ids();
-    let mut patterns =
-        Vec::from_iter(own_ids.map(|id| [Some(Term::iri(&id.to_string())), cites.clone(), None]));
-    let outgoing = patterns.len();
-    let names = paper.source.cited_as();
-    patterns.extend(names.map(|iri| [None, cites.clone(), Some(Term::iri(&iri))]));
-
-    let graph = resources.store.snapshot().graph(audience)?;
-    let (mut cited, mut citing) = (BTreeSet::new(), BTreeSet::new());
-    let mut note = |pattern, [s, _, o]: Triple| {
-        if pattern < outgoing { cited.insert(o) } else { citing.insert(s) }
-    };
-    for (position, pattern) in patterns.iter().enumerate() {
-        graph
-            .matching(pattern, usize::MAX)?
-            .into_iter()
-            .for_each(|triple| _ = note(position, triple));
-    }
-    if let Some(reader) = &mut reader {
-        let found = reader.find(patterns, &Objects::any()).await?;
-        found.into_iter().for_each(|found| _ = note(found.pattern, found.triple));
-    }
-    let ids = |terms: &BTreeSet<Term>| {
-        terms.iter().filter_map(paper_id).take(MOST_LINKS).collect::<Vec<_>>()
-    };
-    let cites = rows_of(resources, &ids(&cited), audience, &mut reader).await?;
-    let cited_by = rows_of(resources, &ids(&citing), audience, &mut reader).await?;
-    let known = cites.iter().flat_map(|row| row.paper.aliases.iter().chain([&row.paper.id]));
-    let known = BTreeSet::from_iter(known.map(|id| Term::iri(&id.to_string())));
-    let cites_unknown = cited.difference(&known).count();
-    let Coverage { complete, whole, as_of, missing, .. } = coverage_of(&reader);
+    let Coverage { complete, whole, as_of, missing, withheld_from, .. } = lookup.coverage();
+    let description = &paper.source.description;
     let [volume, number, pages, publisher] =
         [&description.volume, &description.number, &description.pages, &description.publisher]
             .map(|fact| fact.as_deref().map(text::tidy));
@@ -209,7 +166,7 @@ async fn page_of(
         imprint: Imprint { volume, number, pages, publisher },
         files: files::of_paper(&own_files, &records),
         disagreements: disagreement::among(&records),
-        unconsulted,
+        unconsulted: [consulted.missing, consulted.withheld_from].concat(),
         versions,
         cites,
         cites_unknown,
@@ -218,208 +175,43 @@ async fn page_of(
         whole,
         as_of,
         missing,
+        withheld_from,
     })
 }
 
 pub(crate) async fn rows(
     resources: &Resources,
     ids: &[PaperId],
-    audience: Audience,
+    asker: Audience,
 ) -> Result<Vec<Row>> {
-    let mut reader = open_reader(resources).await;
-    let rows = rows_of(resources, ids, audience, &mut reader).await?;
-    if rows.len() < ids.len() {
-        require_whole(&reader)?;
+    let (snapshot, mut questions) = (resources.store.snapshot(), BTreeMap::<_, Vec<_>>::new());
+    for &id in ids {
+        questions.entry(audience::of_id(&snapshot, id, asker)?).or_default().push(id);
     }
+    let mut rows = Vec::new();
+    for (heard_by, ids) in questions {
+        let mut lookup = Lookup::open(resources, heard_by).await;
+        let found = lookup.rows(&ids).await?;
+        // The other ids are those of papers here, so none of them is out of reach.
+        if heard_by == Audience::Federation && found.len() < ids.len() {
+            lookup.require_whole()?;
+        }
+        rows.extend(found);
+    }
+    rows.sort_by_key(|row| (std::cmp::Reverse(row.paper.year), row.paper.id));
     Ok(rows)
-}
-
-pub(crate) async fn find_paper(
-    resources: &Resources,
-    name: &str,
-    audience: Audience,
-) -> Result<Row> {
-    find(resources, name, audience, false).await
-}
-
-pub(crate) async fn find_own_paper(resources: &Resources, name: &str) -> Result<Row> {
-    find(resources, name, Audience::Me, true).await.map_err(|error| match error {
-        QueryError::NoSuchPaper(name) => {
-            QueryError::Refused(format!("this peer has no paper that is called `{name}`"))
-        }
-        error => error,
-    })
-}
-
-/// If `is_local`, no other peer hears of it.
-pub(crate) async fn find(
-    resources: &Resources,
-    name: &str,
-    audience: Audience,
-    is_local: bool,
-) -> Result<Row> {
-    let keyed = resources.store.snapshot().papers_keyed(name.trim(), audience)?;
-    let typed = || id_terms::of_typed(name.trim()).or_else(|| id_terms::of_id_start(name.trim()));
-    let terms = if keyed.is_empty() {
-        Vec::from_iter(typed())
-    } else {
-        keyed.into_iter().map(id_terms::of_id).collect()
-    };
-    let (mut rows, coverage) = match CitationKey::parse(name.trim()).filter(|_| terms.is_empty()) {
-        Some(key) => {
-            let reach = if is_local { Reach::Own } else { Reach::Federation };
-            let records =
-                Records::find(resources, &[Sought::Tagged(key.tag())], audience, reach).await?;
-            (records::rows_keyed(resources, &key, &records.found[0]), records.coverage)
-        }
-        None => named(resources, terms.clone(), audience, is_local).await?,
-    };
-    // A paper's own id outranks the same as another's alias.
-    let is_named = |row: &Row| terms == [id_terms::of_id(row.paper.id)];
-    if rows.iter().any(is_named) {
-        rows.retain(is_named);
-        rows.sort_by_key(|row| row.paper.doi.is_none());
-        rows.truncate(1);
-    }
-    if rows.len() > 1 {
-        let choices = rows.iter().map(|row| {
-            let venue = row.paper.venue.as_ref().map(|venue| format!(", {venue}"));
-            format!("\n  {}  {}{}", row.key, row.paper.title, venue.unwrap_or_default())
-        });
-        return Err(QueryError::Refused(format!(
-            "`{name}` may mean any of:{}",
-            choices.take(8).collect::<String>()
-        )));
-    }
-    let absence = || {
-        if coverage.whole || is_local {
-            QueryError::NoSuchPaper(name.into())
-        } else {
-            QueryError::OutOfReach(coverage.missing)
-        }
-    };
-    rows.pop().ok_or_else(absence)
-}
-
-/// The papers that have any of these [`id_terms`](bibmesh_ontology::id_terms), found by a search.
-async fn named(
-    resources: &Resources,
-    terms: Vec<String>,
-    audience: Audience,
-    is_local: bool,
-) -> Result<(Vec<Row>, Coverage)> {
-    let mut search = Search::default();
-    (search.exact, search.available, search.by) = (true, true, Some(By::Words));
-    (search.limit, search.shared_only) = (2 * MOST_TERMS, audience == Audience::Federation);
-    search.local = is_local;
-    let (mut rows, mut coverage) = (Vec::new(), Coverage::alone());
-    for terms in terms.chunks(MOST_TERMS) {
-        let outcome =
-            Box::pin(search::run(resources, &search, Words::naming(terms.to_vec()), None)).await?;
-        rows.extend(outcome.results);
-        coverage = if coverage.whole { outcome.coverage } else { coverage };
-    }
-    Ok((rows, coverage))
-}
-
-/// The IRIs of what a paper cites, in any group's record of it.
-pub(crate) async fn cited_by(
-    resources: &Resources,
-    id: PaperId,
-    audience: Audience,
-    is_local: bool,
-) -> Result<Vec<String>> {
-    let pattern = [Some(Term::iri(&id.to_string())), Some(Term::iri(CITES)), None];
-    let own = resources.store.snapshot().graph(audience)?.matching(&pattern, usize::MAX)?;
-    let placed = if is_local { Vec::new() } else { triples(resources, pattern).await?.0 };
-    let placed = placed.into_iter().map(|found| found.triple);
-    let triples = BTreeSet::from_iter(own.into_iter().chain(placed));
-    Ok(triples.iter().filter_map(|[.., cited]| cited.as_iri()).map(String::from).collect())
 }
 
 /// The ids and the other names of the shared papers with this id or DOI, as far as the groups
 /// that hold them can be read.
 pub(crate) async fn names_of(resources: &Resources, paper: &str) -> Result<Vec<Term>> {
-    let (mut ids, mut reader) =
-        (BTreeSet::from_iter(paper.parse().ok()), open_reader(resources).await);
+    let mut lookup = Lookup::open(resources, Audience::Federation).await;
+    let mut ids = Vec::from_iter(paper.parse().ok());
     if let Some(doi) = Doi::parse(paper) {
         let pattern = [None, Some(Term::iri(DOI)), Some(Term::string(doi.as_str()))];
-        let mut triples = resources
-            .store
-            .snapshot()
-            .graph(Audience::Federation)?
-            .matching(&pattern, usize::MAX)?;
-        if let Some(reader) = &mut reader {
-            triples.extend(
-                reader
-                    .find(vec![pattern], &Objects::any())
-                    .await?
-                    .into_iter()
-                    .map(|found| found.triple),
-            );
-        }
-        ids.extend(triples.iter().filter_map(|[subject, ..]| paper_id(subject)));
+        ids.extend(lookup.subjects(vec![pattern]).await?);
     }
-    let ids = Vec::from_iter(ids);
-    let rows = rows_of(resources, &ids, Audience::Federation, &mut reader).await?;
-    let ids = Vec::from_iter(ids.into_iter().chain(rows.iter().map(|row| row.paper.id)));
+    let rows = lookup.rows(&ids).await?;
     let names = rows.iter().flat_map(|row| row.source().cited_as());
     Ok(names.chain(ids.iter().map(ToString::to_string)).map(|iri| Term::iri(&iri)).collect())
-}
-
-async fn rows_of(
-    resources: &Resources,
-    ids: &[PaperId],
-    audience: Audience,
-    reader: &mut Option<Reader>,
-) -> Result<Vec<Row>> {
-    let held = held_under(resources, ids, audience, reader).await?;
-    let hits =
-        Vec::from_iter(held.into_iter().map(|(name, paper)| (name, Hit { paper, score: 1.0 })));
-    let hits = hits.iter().map(|(name, hit)| (name.as_str(), hit));
-    Ok(merge(hits, (&resources.name(), &resources.store.snapshot()), usize::MAX))
-}
-
-/// Each group's paper with one of these ids, and the group's name.
-async fn held_under(
-    resources: &Resources,
-    ids: &[PaperId],
-    audience: Audience,
-    reader: &mut Option<Reader>,
-) -> Result<Vec<(String, Paper)>> {
-    let snapshot = resources.store.snapshot();
-    let mut held = Vec::new();
-    for id in ids {
-        held.extend(snapshot.paper(*id, audience)?.map(|paper| (resources.name(), paper)));
-    }
-    if let Some((table, reader)) = resources.federation().zip(reader.as_mut()) {
-        let mut placed = placed_about(reader, ids, None).await?;
-        let found = placed.keys().map(|(id, _)| *id).chain(held.iter().map(|(_, paper)| paper.id));
-        let found = BTreeSet::from_iter(found);
-        let earlier =
-            Vec::from_iter(ids.iter().filter(|id| !found.contains(id)).map(related::having_alias));
-        if !earlier.is_empty() {
-            let renamed = related::subjects(reader, earlier).await?;
-            placed.extend(placed_about(reader, &renamed, None).await?);
-        }
-        for ((id, publisher), triples) in
-            placed.into_iter().filter(|((_, by), _)| *by != table.me())
-        {
-            held.push((
-                reader.name(publisher),
-                Paper::from_triples(id, &triples, snapshot.taxonomy()),
-            ));
-        }
-    }
-    if resources.federation().is_some_and(|table| has_described_papers(&table.roster())) {
-        let unplaced = ids.iter().filter(|id| held.iter().all(|(_, paper)| paper.id != **id));
-        let (rows, _) =
-            named(resources, unplaced.copied().map(id_terms::of_id).collect(), audience, false)
-                .await?;
-        held.extend(
-            rows.iter()
-                .flat_map(|row| row.held_by.iter().map(|by| (by.clone(), row.source.clone()))),
-        );
-    }
-    Ok(held)
 }

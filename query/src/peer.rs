@@ -5,7 +5,7 @@ use std::sync::{Arc, Weak};
 use async_trait::async_trait;
 use bibmesh_index::triples::Found;
 use bibmesh_index::{Inbox, MemberId, Table};
-use bibmesh_ontology::{CitationKey, Description, PaperId, Pattern, TopicId};
+use bibmesh_ontology::{Description, PaperId, Pattern, TopicId};
 use bibmesh_similarity::Interest;
 use bibmesh_store::{Audience, Mirrors, Snapshot, Store};
 
@@ -15,7 +15,8 @@ use crate::meaning::{Embedded, Embedder, Sketcher};
 use crate::mirror::Mirroring;
 use crate::papers::{self, PaperPage};
 use crate::publish::Publisher;
-use crate::records::{self, Reach, Record, Records, Sought};
+use crate::records::{Records, Sought};
+use crate::resolver::{self, PaperName};
 use crate::resources::Resources;
 use crate::responder::Responder;
 use crate::search::{self, Coverage, Facets, History, Outcome, Row, Search};
@@ -107,6 +108,11 @@ impl Peer {
         similar::run(&self.resources, search, Some(progress)).await
     }
 
+    /// Searches this peer and its mirrors by words alone, and tells no other peer.
+    pub async fn search_at_hand(&self, words: &str, limit: usize) -> Result<Outcome> {
+        similar::at_hand(&self.resources, words, limit).await
+    }
+
     /// Counts the matches of a search, in the mirrors where it can and else by asking the groups.
     pub async fn facets(&self, search: &Search) -> Result<Facets> {
         similar::facets(&self.resources, search).await
@@ -153,7 +159,8 @@ impl Peer {
     }
 }
 
-/// Single papers and their records.
+/// Single papers and their records. `audience` is who asks. Nothing that derives from a paper which
+/// is not shared goes to another peer.
 impl Peer {
     /// The shared triples that match a pattern, each with the group that states it. It accepts
     /// absent groups as they were last seen. A peer with no federation has none.
@@ -163,11 +170,12 @@ impl Peer {
 
     /// A paper that this or any other group holds.
     pub async fn paper(&self, id: PaperId, audience: Audience) -> Result<Option<PaperPage>> {
-        papers::paper(&self.resources, id, audience).await
+        papers::paper_held_by(&self.resources, id, None, audience).await
     }
 
     /// As [`Peer::paper`]. Where groups give one id to different works, such as a preprint and its
-    /// journal paper of the same year, it is that which `group` holds.
+    /// journal paper of the same year, it is that which `group` holds: a
+    /// [`HolderId`](crate::HolderId) or a name.
     pub async fn paper_held_by(
         &self,
         id: PaperId,
@@ -190,12 +198,13 @@ impl Peer {
 
     /// The one paper with this id, start of an id, DOI, arXiv id, link or citation key.
     pub async fn find_paper(&self, name: &str, audience: Audience) -> Result<Row> {
-        papers::find_paper(&self.resources, name, audience).await
+        PaperName::parse(&self.resources, name, audience)?.find(&self.resources, audience).await
     }
 
-    /// As [`Peer::find_paper`], among this peer's own papers.
+    /// As [`Peer::find_paper`], among this peer's own papers. It tells no other peer.
     pub async fn find_own_paper(&self, name: &str) -> Result<Row> {
-        papers::find_own_paper(&self.resources, name).await
+        let name = PaperName::parse(&self.resources, name, Audience::Me)?;
+        name.find_own(&self.resources, Audience::Me).await
     }
 
     /// Gives rows what their papers cite, which answers leave out, as far as that can be read.
@@ -204,23 +213,18 @@ impl Peer {
     }
 
     /// Each group's own record of some works. It accepts absent groups as they were last seen.
-    pub async fn records(
+    pub async fn records(&self, sought: &[Sought], audience: Audience) -> Result<Records> {
+        Records::find(&self.resources, sought, audience).await
+    }
+
+    /// All the works that each name may mean, if it is a whole id, a DOI, an arXiv id, a link or a
+    /// generated key, and which groups could be consulted for them.
+    pub async fn cited_as(
         &self,
-        sought: &[Sought],
+        names: &[&str],
         audience: Audience,
-        reach: Reach,
-    ) -> Result<Records> {
-        Records::find(&self.resources, sought, audience, reach).await
-    }
-
-    /// One row for each work among records.
-    pub fn rows(&self, records: &[Record]) -> Vec<Row> {
-        records::rows(&self.resources, records)
-    }
-
-    /// The works that a key names, among the records with its tag.
-    pub fn rows_keyed(&self, key: &CitationKey, records: &[Record]) -> Vec<Row> {
-        records::rows_keyed(&self.resources, key, records)
+    ) -> Result<(Vec<Vec<Row>>, Coverage)> {
+        resolver::cited_as(&self.resources, names, audience).await
     }
 }
 

@@ -3,47 +3,20 @@
 //! A search merges what a few groups return. This consults every group, by a mirror here where
 //! there is one, and keeps their records apart. So it can say who states what, and who has a file.
 
-use std::collections::BTreeSet;
+use std::slice;
 
-use bibmesh_index::{MemberId, Table};
-use bibmesh_ontology::{CitationKey, Paper, Tag};
+use bibmesh_ontology::{Description, Paper};
 use bibmesh_similarity::duplicates::{Profile, Verdict};
-use bibmesh_store::{Audience, Hit};
-use futures::future::join_all;
-use tokio::time::{Instant, timeout};
-
-use crate::coverage::{Account, Coverage};
-use crate::error::Result;
-use crate::inquiry::{Inquiry, MOST_SOUGHT};
-use crate::mirror::locate::wait_for;
-use crate::resources::Resources;
-use crate::search::{Groups, Row, merge};
-
 pub use bibmesh_store::Sought;
+use bibmesh_store::{Audience, Hit};
 
-/// Who may hear what is sought.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Reach {
-    /// Nobody, and only this peer's own papers count.
-    Own,
-    /// Nobody. This peer's mirrors count too.
-    Mirrors,
-    /// The groups that this peer does not mirror, or their mirrors.
-    Federation,
-}
-
-/// One group's record of a paper.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub struct Record {
-    /// The group's name.
-    pub group: String,
-    /// The group, unless it is this one.
-    pub member: Option<MemberId>,
-    /// Without its citations.
-    pub paper: Paper,
-}
+use crate::coverage::Coverage;
+use crate::error::Result;
+use crate::gateway::Gateway;
+pub use crate::holder::Record;
+use crate::inquiry::Inquiry;
+use crate::resources::Resources;
+use crate::search::{Row, merge};
 
 /// What was found for a list of works.
 #[derive(Debug)]
@@ -56,129 +29,76 @@ pub struct Records {
 }
 
 impl Records {
+    /// A work that this home holds and does not share is sought only in this peer's mirrors.
     pub(crate) async fn find(
         resources: &Resources,
         sought: &[Sought],
-        audience: Audience,
-        reach: Reach,
+        asker: Audience,
     ) -> Result<Self> {
-        let mut records =
-            Self { found: vec![Vec::new(); sought.len()], coverage: Coverage::alone() };
-        for (first, inquiry) in inquiries(sought) {
-            let own = resources.inquire(resources.store.snapshot(), inquiry, audience).await?;
-            records.add(first, (&resources.name(), None), own.records);
-        }
-        if let Some(table) =
-            resources.federation().filter(|_| reach != Reach::Own && !sought.is_empty())
-        {
-            records.consult(resources, table, sought, reach).await;
-        }
-        records.found.iter_mut().for_each(|found| found.sort_by(|a, b| a.group.cmp(&b.group)));
-        Ok(records)
-    }
-
-    async fn consult(
-        &mut self,
-        resources: &Resources,
-        table: &Table,
-        sought: &[Sought],
-        reach: Reach,
-    ) {
-        let (held, limit) = (resources.held(), table.settings().timeout / 2);
-        let view = table.view(wait_for(table, &held, false), Instant::now() + limit).await;
-        let groups = Groups { table, held: &held, deadline: Instant::now() };
-        let (roster, mut account, mut silent) =
-            (view.roster(), Account::default(), BTreeSet::new());
-        for (first, inquiry) in inquiries(sought) {
-            let ask = async |group: MemberId| {
-                let is_here = held.is_current(roster, group);
-                let reply = match reach {
-                    _ if is_here => groups.ask_mirror(group, &inquiry).await,
-                    Reach::Federation => {
-                        timeout(limit, groups.ask(group, &inquiry, false)).await.ok()
-                    }
-                    _ => None,
-                };
-                (group, reply.unwrap_or_default())
-            };
-            let askable = groups.sharing().into_iter().filter(|group| !silent.contains(group));
-            for (group, reply) in join_all(askable.map(&ask).collect::<Vec<_>>()).await {
-                account.direct.extend(reply.is_direct.then_some(group));
-                account
-                    .missing
-                    .extend((reply.error.is_some() || reply.finding.is_none()).then_some(group));
-                match reply.finding {
-                    Some(finding) => {
-                        self.add(first, (&roster.name(group), Some(group)), finding.records)
-                    }
-                    None => _ = silent.insert(group),
-                }
+        let mut found = own(resources, sought, asker).await?;
+        let shared = own(resources, sought, Audience::Federation).await?;
+        let (mut open, mut narrow) = (Vec::new(), Vec::new());
+        for (at, one) in sought.iter().enumerate() {
+            match as_federation_may_hear(one, &found[at], &shared[at]) {
+                Some(question) => open.push((at, question)),
+                None => narrow.push((at, one.clone())),
             }
         }
-        let asked = groups.sharing().len();
-        let answered = asked.saturating_sub(account.missing.len());
-        self.coverage = Coverage {
-            asked,
-            answered,
-            candidates: asked,
-            ..Coverage::of(table, &view, &account, true)
-        };
-    }
-
-    fn add(
-        &mut self,
-        first: usize,
-        (group, member): (&str, Option<MemberId>),
-        papers: Vec<Vec<Paper>>,
-    ) {
-        for (found, papers) in self.found[first..].iter_mut().zip(papers).take(MOST_SOUGHT) {
-            found.extend(papers.into_iter().map(|paper| Record {
-                group: group.into(),
-                member,
-                paper,
-            }));
+        let mut coverage = None::<Coverage>;
+        for (heard_by, questions) in [(Audience::Federation, open), (asker, narrow)] {
+            let (places, questions): (Vec<usize>, Vec<Sought>) = questions.into_iter().unzip();
+            let gateway = Gateway::open(resources, heard_by).filter(|_| !questions.is_empty());
+            let Some(gateway) = gateway else { continue };
+            let (theirs, part) = gateway.records(&questions).await;
+            places.into_iter().zip(theirs).for_each(|(at, records)| found[at].extend(records));
+            coverage = Some(match coverage {
+                Some(first) => first.beside(part),
+                None => part,
+            });
         }
+        found.iter_mut().for_each(|found| found.sort_by(|a, b| a.holder.cmp(&b.holder)));
+        Ok(Self { found, coverage: coverage.unwrap_or_else(Coverage::alone) })
     }
 }
 
-/// Each with the position of its first work.
-fn inquiries(sought: &[Sought]) -> impl Iterator<Item = (usize, Inquiry)> + Send {
-    (0..)
-        .step_by(MOST_SOUGHT)
-        .zip(sought.chunks(MOST_SOUGHT))
-        .map(|(first, some)| (first, Inquiry::Records(some.into())))
+/// What other groups may be asked about a work, given the records of it here that the asker sees
+/// and those that are shared. A description of a private twin gives way to that of the shared one.
+fn as_federation_may_hear(sought: &Sought, seen: &[Record], shared: &[Record]) -> Option<Sought> {
+    if seen == shared {
+        return Some(sought.clone());
+    }
+    let Sought::Like(description) = sought else {
+        return (!shared.is_empty()).then(|| sought.clone());
+    };
+    let twin = shared.iter().find(|it| verdict(description, &it.paper) == Verdict::Same)?;
+    Some(Sought::like(twin.paper.description.clone()))
 }
 
-/// One row for each work among records.
+fn verdict(description: &Description, paper: &Paper) -> Verdict {
+    Profile::of(description).compare(&Profile::of_paper(paper.id, &paper.description)).verdict()
+}
+
+/// This home's records of each work, among the papers that `asker` sees.
+pub(crate) async fn own(
+    resources: &Resources,
+    sought: &[Sought],
+    asker: Audience,
+) -> Result<Vec<Vec<Record>>> {
+    let inquiry = Inquiry::Records(sought.into());
+    let found = resources.inquire(resources.store.snapshot(), inquiry, asker).await?.records;
+    let holder = resources.holder();
+    Ok(found.into_iter().map(|papers| Record::all_of(&holder, papers).collect()).collect())
+}
+
+/// One row for each work among records, which were found by a question that `heard_by` might hear.
 pub(crate) fn rows<'a>(
     resources: &Resources,
     records: impl IntoIterator<Item = &'a Record>,
+    heard_by: Audience,
 ) -> Vec<Row> {
-    let hit = |record: &'a Record| {
-        (record.group.as_str(), Hit { paper: record.paper.clone(), score: 1.0 })
-    };
+    let hit = |it: &'a Record| (&it.holder, Hit { paper: it.paper.clone(), score: 1.0 });
     let hits = Vec::from_iter(records.into_iter().map(hit));
-    let home = (&*resources.name(), &*resources.store.snapshot());
-    merge(hits.iter().map(|(group, hit)| (*group, hit)), home, usize::MAX)
-}
-
-/// The works that a key names, among the records with its tag. A paper's own id outranks the same
-/// as another's alias.
-pub(crate) fn rows_keyed(resources: &Resources, key: &CitationKey, records: &[Record]) -> Vec<Row> {
-    let named =
-        Vec::from_iter(records.iter().filter(|it| key.names(it.paper.id, &it.paper.description)));
-    let owners = Vec::from_iter(named.iter().filter(|it| Tag::of(it.paper.id) == key.tag()));
-    let is_owned = |row: &Row| {
-        let own = Profile::of_paper(row.paper.id, &row.source().description);
-        owners.iter().any(|Record { group, paper, .. }| {
-            row.held_by.contains(group)
-                && own.compare(&Profile::of_paper(paper.id, &paper.description)).verdict()
-                    == Verdict::Same
-        })
-    };
-    let mut rows = rows(resources, named.iter().copied());
-    if rows.iter().any(is_owned) {
-        rows.retain(is_owned);
-    }
-    rows
+    let hits = hits.iter().map(|(holder, hit)| (slice::from_ref(*holder), hit));
+    let rows = merge(hits, &resources.store.snapshot(), usize::MAX);
+    rows.into_iter().map(|row| Row { heard_by, ..row }).collect()
 }

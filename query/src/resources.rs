@@ -8,6 +8,7 @@ use bibmesh_store::{Audience, Changes, Cursor, Mirrors, Snapshot, Store, StoreEr
 use parking_lot::{Mutex, RwLock};
 
 use crate::embedder::Embedder;
+use crate::holder::{Holder, HolderId};
 use crate::inquiry::{Finding, Inquiry};
 use crate::mirror::{Held, Mirroring};
 use crate::search::History;
@@ -50,6 +51,11 @@ impl Resources {
             .as_ref()
             .and_then(|table| Some(table.roster().card(table.me())?.name.clone()));
         card.unwrap_or_else(|| self.name.clone())
+    }
+
+    /// This home, as the holder of its papers.
+    pub(crate) fn holder(&self) -> Holder {
+        Holder { name: self.name(), id: HolderId::Here }
     }
 
     pub(crate) fn set_embedder(&self, embedder: Option<Arc<dyn Embedder>>) {

@@ -5,9 +5,8 @@
 //! each peer a forecast and a ceiling, unless a mirror of it here gives the very scores. Peers are
 //! asked in waves, the most promising first, until no unasked peer's ceiling reaches the last
 //! result. The list is then proven. A mirror answers for a group that is off, and gives the same
-//! scores.
+//! scores. A search that the federation may not hear is put to this peer's own mirrors alone.
 
-mod asking;
 mod candidates;
 mod characteristic;
 mod correction;
@@ -16,12 +15,10 @@ mod marks;
 mod merge;
 mod mirrored;
 mod outcome;
-mod placed;
 mod plan;
 mod planner;
 mod request;
 mod spelling;
-mod statistics;
 mod syntax;
 mod waves;
 mod weak;
@@ -29,60 +26,118 @@ mod words;
 mod years;
 
 use std::collections::BTreeMap;
+use std::slice;
 
 use bibmesh_index::directory::Lookup;
-use bibmesh_ontology::TopicId;
+use bibmesh_ontology::{Name, TopicId};
 use bibmesh_similarity::Interest;
-use bibmesh_store::Audience;
+use bibmesh_store::{Audience, Query};
+use tokio::time::Instant;
 
-pub(crate) use self::asking::Groups;
 use self::characteristic::Characteristic;
 pub use self::correction::Correction;
 pub use self::facets::Facets;
-pub(crate) use self::merge::merge;
+pub(crate) use self::merge::{merge, supersedes};
 pub use self::outcome::{Candidate, Explanation, Outcome, Row, Status, TopicSource};
 use self::planner::Planner;
 pub(crate) use self::request::check_length;
 pub use self::request::{By, Policy, Search};
 pub(crate) use self::spelling::suggest;
-pub(crate) use self::statistics::Statistics;
 pub(crate) use self::words::Words;
 pub use self::years::Years;
 use crate::coverage::Account;
 pub use crate::coverage::{AsOf, Coverage};
 use crate::error::Result;
+use crate::gateway::{Gateway, Statistics, best_placed};
 pub use crate::history::History;
 pub use crate::inquiry::MOST_RESULTS;
+use crate::inquiry::{Inquiry, MOST_TERMS};
 use crate::mirror::locate::has_described_papers;
 use crate::resources::Resources;
 
-/// Searches for `words`, which stand in for the text of `search`.
+/// Searches for `words`, which stand in for the text of `search`, and tells nobody beyond `heard_by`.
 pub(crate) async fn run(
     resources: &Resources,
     search: &Search,
-    words: Words,
+    (words, heard_by): (Words, Audience),
     progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
 ) -> Result<Outcome> {
     let characteristic = characteristic(resources, search, words)?;
-    if characteristic.source != TopicSource::Interests && !search.shared_only {
-        resources
-            .history
-            .lock()
-            .note(resources.store.snapshot().taxonomy(), &characteristic.topics);
+    let planner = Planner::new(resources, search, heard_by);
+    // The history chooses which tables later searches read, and their owners see that.
+    let is_open = heard_by == Audience::Federation && !search.local;
+    if is_open && characteristic.source != TopicSource::Interests && !search.shared_only {
+        resources.history.lock().note(planner.snapshot.taxonomy(), &characteristic.topics);
     }
-    if let Some(table) =
-        resources.federation().filter(|_| search.exact && !search.local && search.groups.is_empty())
+    if let Some(gateway) =
+        planner.gateway.as_ref().filter(|_| is_open && search.exact && search.groups.is_empty())
         && let Some(author) = characteristic.sole_author()
-        && !has_described_papers(&table.roster())
+        && !has_described_papers(&gateway.roster())
     {
-        return placed::search(resources, table, search, &characteristic.query, author).await;
+        return among_placed(&planner, gateway, &characteristic.query, author).await;
     }
-    waves::run(&Planner::new(resources, search), characteristic, progress).await
+    let mut outcome = waves::run(&planner, characteristic, progress).await?;
+    outcome.results.iter_mut().for_each(|row| row.heard_by = heard_by);
+    Ok(outcome)
+}
+
+/// An exact search without words, which needs neither holders nor mirrors to be up.
+async fn among_placed(
+    Planner { resources, snapshot, search, .. }: &Planner<'_>,
+    gateway: &Gateway<'_>,
+    query: &Query,
+    author: Option<&Name>,
+) -> Result<Outcome> {
+    let (taxonomy, deadline) = (snapshot.taxonomy(), Instant::now() + search.time_allowed());
+    let mut reader = gateway.triples(search.wants_proof(), Some(deadline)).await;
+    let mut hits = best_placed(&mut reader, query, author, taxonomy).await?;
+    let own =
+        resources.inquire(snapshot.clone(), Inquiry::Search(query.clone()), search.audience());
+    hits.extend(own.await?.answer.hits.into_iter().map(|hit| (resources.holder(), hit)));
+    let hits = hits.iter().map(|(holder, hit)| (slice::from_ref(holder), hit));
+
+    let mut coverage = reader.coverage();
+    coverage.asked += coverage.missing.len();
+    coverage.candidates += coverage.missing.len();
+    let explain = Explanation {
+        policy: search.policy,
+        topics: query.topics.iter().map(|topic| taxonomy[*topic].code.clone()).collect(),
+        from_placed_triples: true,
+        ..Explanation::default()
+    };
+    let results = merge(hits, snapshot, search.limit);
+    Ok(Outcome { results, coverage, explain, ..Outcome::default() })
+}
+
+/// The papers that have any of these [`id_terms`](bibmesh_ontology::id_terms), among those that
+/// `asker` sees.
+pub(crate) async fn named(
+    resources: &Resources,
+    terms: &[String],
+    asker: Audience,
+    heard_by: Audience,
+) -> Result<(Vec<Row>, Coverage)> {
+    let mut search = Search::default();
+    (search.exact, search.available, search.by) = (true, true, Some(By::Words));
+    (search.limit, search.shared_only) = (2 * MOST_TERMS, asker == Audience::Federation);
+    let (mut rows, mut coverage) = (Vec::new(), Coverage::alone());
+    for terms in terms.chunks(MOST_TERMS) {
+        let words = Words::naming(terms.to_vec());
+        let outcome = Box::pin(run(resources, &search, (words, heard_by), None)).await?;
+        rows.extend(outcome.results);
+        coverage = if coverage.whole { outcome.coverage } else { coverage };
+    }
+    Ok((rows, coverage))
 }
 
 /// Counts all that [`run`] could list.
-pub(crate) async fn facets(resources: &Resources, search: &Search, words: Words) -> Result<Facets> {
-    facets::count(resources, search, characteristic(resources, search, words)?).await
+pub(crate) async fn facets(
+    resources: &Resources,
+    search: &Search,
+    (words, heard_by): (Words, Audience),
+) -> Result<Facets> {
+    let characteristic = characteristic(resources, search, words)?;
+    facets::count(&Planner::new(resources, search, heard_by), characteristic).await
 }
 
 /// A guest neither learns from the group's searches nor adds to them.
@@ -102,10 +157,10 @@ pub(crate) async fn interests(
     let mut interests = vec![(resources.name(), snapshot.interest(audience).clone())];
     let Some(table) = resources.federation() else { return (interests, Coverage::alone()) };
     let lookup = Lookup::new(snapshot.taxonomy(), topics, &[]);
-    let deadline = tokio::time::Instant::now() + request::DEFAULT_TIMEOUT;
-    let sources = (&**table, &resources.directory, &resources.held());
+    let deadline = Instant::now() + request::DEFAULT_TIMEOUT;
+    let gateway = Gateway::over(resources, table, Audience::Federation);
     let Statistics { listing, view, unknown } =
-        Statistics::read(sources, snapshot.taxonomy(), &lookup, (false, deadline)).await;
+        gateway.statistics(snapshot.taxonomy(), &lookup, (false, deadline)).await;
     let account = Account { missing: unknown, ..Account::default() };
     let coverage = view.map(|view| Coverage::of(table, &view, &account, true));
     let roster = table.roster();

@@ -1,11 +1,13 @@
 //! A search may name a paper in place of words, and ask for others like it. That paper has to be
-//! found first, by a search of its own, so this comes before [`search`].
+//! found first, and it settles who may hear the search, so this comes before [`search`].
 
 use bibmesh_store::Audience;
 
 use crate::error::Result;
+use crate::gateway::audience;
+use crate::resolver::PaperName;
 use crate::resources::Resources;
-use crate::search::{self, Facets, Outcome, Search, Words, check_length};
+use crate::search::{self, By, Facets, Outcome, Search, Words, check_length};
 use crate::{PaperView, papers};
 
 pub(crate) async fn run(
@@ -13,26 +15,43 @@ pub(crate) async fn run(
     search: &Search,
     progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
 ) -> Result<Outcome> {
-    let (words, like) = words_of(resources, search).await?;
-    Ok(Outcome { like, ..search::run(resources, search, words, progress).await? })
+    let (question, like) = question_of(resources, search).await?;
+    Ok(Outcome { like, ..search::run(resources, search, question, progress).await? })
+}
+
+/// Searches this peer and its mirrors for words that nobody else is to hear.
+pub(crate) async fn at_hand(resources: &Resources, words: &str, limit: usize) -> Result<Outcome> {
+    check_length("search", words, None)?;
+    let mut search = Search::words(words);
+    (search.by, search.limit) = (Some(By::Words), limit);
+    search::run(resources, &search, (search.parse()?, Audience::Me), None).await
 }
 
 pub(crate) async fn facets(resources: &Resources, search: &Search) -> Result<Facets> {
-    search::facets(resources, search, words_of(resources, search).await?.0).await
+    let (question, _) = question_of(resources, search).await?;
+    search::facets(resources, search, question).await
 }
 
-/// What a search asks for, and the paper that it names if it wants others like that.
-async fn words_of(resources: &Resources, search: &Search) -> Result<(Words, Option<PaperView>)> {
+/// What a search asks for and who may hear that, and the paper that it names if it wants others
+/// like that.
+async fn question_of(
+    resources: &Resources,
+    search: &Search,
+) -> Result<((Words, Audience), Option<PaperView>)> {
     check_length("search", &search.words, search.author.as_deref())?;
-    let Some(name) = &search.like else { return Ok((search.parse()?, None)) };
-    // The paper's words go to other peers, so a shared record is preferred to a private one.
-    let mut audience = if search.local { search.audience() } else { Audience::Federation };
-    let mut found = papers::find(resources, name, audience, search.local).await;
-    if found.is_err() && audience != search.audience() {
-        audience = search.audience();
-        found = papers::find(resources, name, audience, search.local).await;
-    }
-    let row = found?;
+    let asker = search.audience();
+    let Some(name) = &search.like else {
+        let heard_by = audience::of_text(resources, &search.words, asker).await?;
+        return Ok(((search.parse()?, heard_by), None));
+    };
+    let name = PaperName::parse(resources, name, asker)?;
+    // The paper is taken as those may see it who hear its words, so a private twin adds none.
+    let (row, audience) = if search.local {
+        (name.find_own(resources, asker).await?, asker)
+    } else {
+        let audience = name.heard_by(resources, asker).await?;
+        (name.find(resources, audience).await?, audience)
+    };
     let cited = papers::cited_by(resources, row.paper.id, audience, search.local).await?;
-    Ok((Words::like(row.source(), &cited), Some(row.paper)))
+    Ok(((Words::like(row.source(), &cited), audience), Some(row.paper)))
 }

@@ -44,15 +44,27 @@ pub(super) fn as_last_seen(coverage: &Coverage) -> String {
     format!("{GOOD}Whole, as last seen:{GOOD:#} {}.", screen::harmless(&parts.join("; ")))
 }
 
+/// The groups that a question about a private paper was kept from, if there are any.
+pub(super) fn withheld(coverage: &Coverage) -> Option<String> {
+    let groups = screen::harmless(&coverage.withheld_from.join(", ")).to_string();
+    (!groups.is_empty()).then(|| {
+        format!(
+            "{DOUBTFUL}Not consulted about what is not shared,{DOUBTFUL:#} for want of a current mirror here: {groups}."
+        )
+    })
+}
+
 /// The verdict on an answer, unless it is complete.
 pub(super) fn standing(coverage: &Coverage) -> Option<String> {
+    let withheld = withheld(coverage);
     match &coverage.missing[..] {
         _ if coverage.complete => None,
         _ if coverage.whole => Some(as_last_seen(coverage)),
-        [] => Some(format!("{DOUBTFUL}Others may have more.{DOUBTFUL:#}")),
+        [] => withheld.or(Some(format!("{DOUBTFUL}Others may have more.{DOUBTFUL:#}"))),
         missing => Some(format!(
-            "{BAD}Incomplete:{BAD:#} no answer from {}.",
-            screen::harmless(&missing.join(", "))
+            "{BAD}Incomplete:{BAD:#} no answer from {}.{}",
+            screen::harmless(&missing.join(", ")),
+            withheld.map(|line| format!(" {line}")).unwrap_or_default()
         )),
     }
 }

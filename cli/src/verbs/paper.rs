@@ -89,7 +89,7 @@ pub(super) fn show(client: &Client, paper: &str, json: bool) -> Result<()> {
         say!("\nIt cites {} that no group holds.", counted(page.cites_unknown, "paper"))?;
     }
     standing(&coverage).inspect(|line| note(format_args!("\n{line}")));
-    if !page.unconsulted.is_empty() {
+    if !page.unconsulted.is_empty() && page.withheld_from.is_empty() {
         note(format_args!(
             "{} could not be consulted for versions and files.",
             harmless(&page.unconsulted.join(", "))

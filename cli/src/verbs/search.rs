@@ -8,7 +8,7 @@ use bibmesh_query::search::{
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Deserialize;
 
-use super::mirrors::{as_last_seen, upgrade_notice};
+use super::mirrors::{as_last_seen, upgrade_notice, withheld};
 use crate::client::{Client, Piece};
 use crate::screen::{
     self, BAD, DOUBTFUL, FAINT, GOOD, GROUP, PLAIN, STRONG, cell, counted, figure, fit, note,
@@ -214,12 +214,14 @@ fn coverage_line(
     let how = match coverage.peers {
         0 => "from this peer, which is alone".into(),
         _ if search.local => format!("from this peer; none of the {peers} was asked"),
+        _ if explain.at_hand => "from this peer and its mirrors, as the paper is not shared".into(),
         _ if explain.from_placed_triples => format!("from the federation's index{silent}"),
         _ => format!("after asking {asked} of {peers}{silent}"),
     };
     let verdict = match coverage.complete {
         _ if coverage.peers == 0 || search.local => String::new(),
-        true if explain.from_placed_triples || asked == coverage.peers => {
+        _ if let Some(line) = withheld(coverage) => format!(" {line}"),
+        true if explain.from_placed_triples || explain.at_hand || asked == coverage.peers => {
             format!(" {GOOD}Complete.{GOOD:#}")
         }
         true => format!(" {GOOD}Complete:{GOOD:#} no other could change the list."),

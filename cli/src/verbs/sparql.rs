@@ -6,7 +6,7 @@ use bibmesh_query::sparql::{Form, GraphFormat, Report, ResultFormat, Scope, Spar
 use serde_json::Value;
 
 use super::Connect;
-use super::mirrors::{as_last_seen, upgrade_notice};
+use super::mirrors::{as_last_seen, upgrade_notice, withheld};
 use crate::Ending;
 use crate::args::{self, SparqlFormat};
 use crate::client::{Client, Piece};
@@ -190,6 +190,9 @@ fn coverage_line(
     let line = match scope {
         Scope::Local => format!("{found} from this peer."),
         _ if coverage.peers == 0 => format!("{found} from this peer, which is alone."),
+        _ if let Some(line) = withheld(coverage) => {
+            format!("{found} from this peer and its mirrors. {line}")
+        }
         Scope::Routed => format!(
             "{found} from this peer and {} of {}{silent}.",
             coverage.answered,

@@ -13,7 +13,9 @@ mod table;
 
 use std::io::{self, Write};
 
-use bibmesh_ontology::{CitationKey, Description, Dialect, Entry, Original, Paper, Taxonomy, Term, Triple};
+use bibmesh_ontology::{
+    CitationKey, Description, Dialect, Entry, Original, Paper, Taxonomy, Term, Triple,
+};
 
 use self::bibtex::Flavour;
 pub use self::edited::in_bibtex;

@@ -75,8 +75,10 @@ fn a_citation_keeps_what_styles_print_or_go_by() {
                    mendeley-tags x-color oddfield";
     let fields = kept.iter().map(|name| format!("{name} = {{kept}},"));
     let fields = fields.chain(private.split(' ').map(|name| format!("{name} = {{SECRET}},")));
-    let entry =
-        format!("@misc{{k, title = {{T}}, url = {{file:///SECRET}}, {}}}", String::from_iter(fields));
+    let entry = format!(
+        "@misc{{k, title = {{T}}, url = {{file:///SECRET}}, {}}}",
+        String::from_iter(fields)
+    );
     let cited = cited(&import("a.bib", entry));
     assert!(kept.iter().all(|name| cited.contains(&format!("{name} = {{kept}}"))), "{cited}");
     assert!(!cited.contains("SECRET"), "{cited}");

@@ -9,7 +9,7 @@ use std::collections::BTreeSet;
 use bibmesh_formats::Filling;
 use bibmesh_ontology::{CitationKey, Description, Entry, Kind, text};
 use bibmesh_query::records::Record;
-use bibmesh_query::{Statement, stated, statements};
+use bibmesh_query::{Holder, Statement, stated, statements};
 use bibmesh_similarity::duplicates::{Agreement, Evidence, Fact, Profile, Verdict, Works};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -63,19 +63,15 @@ impl Finding {
         statements: &[Statement],
         message: String,
     ) -> Self {
-        let sources = BTreeSet::from_iter(statements.iter().flat_map(|it| it.groups.clone()));
+        let sources = names(statements.iter().flat_map(|it| &it.holders));
         let value = statements.first().filter(|_| statements.len() == 1).map(|it| it.value.clone());
-        Self {
-            line: 0,
-            key: String::new(),
-            kind,
-            fact,
-            value,
-            sources: Vec::from_iter(sources),
-            message,
-            fixable: false,
-        }
+        Self { line: 0, key: String::new(), kind, fact, value, sources, message, fixable: false }
     }
+}
+
+/// One name for each group, in order.
+fn names<'a>(holders: impl Iterator<Item = &'a Holder>) -> Vec<String> {
+    BTreeSet::from_iter(holders).into_iter().map(|holder| holder.name.clone()).collect()
 }
 
 fn name(fact: Fact) -> String {
@@ -247,9 +243,7 @@ fn published(entry: &Description, records: &[Record]) -> Option<Finding> {
     let is_latest = |it: &&&Record| {
         compare(&it.paper.description, &latest.description).verdict() == Verdict::Same
     };
-    let sources = Vec::from_iter(BTreeSet::from_iter(
-        versions.iter().filter(is_latest).map(|it| it.group.clone()),
-    ));
+    let sources = names(versions.iter().filter(is_latest).map(|it| &it.holder));
     let key = CitationKey::of(latest.id, &latest.description).to_string();
     let place = [Fact::Venue, Fact::Year, Fact::Doi].map(|fact| stated(&latest.description, fact));
     let place = Vec::from_iter(place.into_iter().flatten()).join(", ");

@@ -280,7 +280,7 @@ async fn answer(
     let mut work = Box::pin(async move {
         let available = request.available;
         let (report, sink) = run(&app, audience, request, sink).await?;
-        let Coverage { complete, whole, missing, as_of, .. } = &report.coverage;
+        let Coverage { complete, whole, missing, withheld_from, as_of, .. } = &report.coverage;
         let reason = match whole {
             _ if *complete || allows_partial || (*whole && available) => return Ok((report, sink)),
             true => {
@@ -291,6 +291,10 @@ async fn answer(
                     "the answer cannot be proven complete, as these groups are off: {absent}; add available=true to get it with them as last seen"
                 )
             }
+            false if !withheld_from.is_empty() => format!(
+                "the query names a paper that is not shared, so it is not sent to {}; add partial=true to get what the mirrors here have",
+                withheld_from.join(", ")
+            ),
             false => format!(
                 "the answer would be incomplete (out of reach: {}); add partial=true to get what there is",
                 missing.join(", ")

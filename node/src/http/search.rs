@@ -139,7 +139,8 @@ pub(super) async fn export(
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Holder {
-    /// Where groups give one id to different works: the one that this group holds.
+    /// Where groups give one id to different works: the one that this group holds. It is one of a
+    /// row's `holder_ids`, or a name.
     group: Option<String>,
 }
 

@@ -104,7 +104,7 @@ export function paperItem(paper, taxonomy, { matched = [], note, group } = {}) {
  */
 export function paperList(papers, taxonomy, matched) {
   /** @param {Api.Row} paper */
-  const holderIfNeeded = ({ id, held_by: [holder], versions }) =>
+  const holderIfNeeded = ({ id, holder_ids: [holder], versions }) =>
     versions || papers.filter((other) => other.id === id).length > 1 ? holder : undefined;
   return h(
     'ol',

@@ -76,6 +76,17 @@ export function upgradeNotice({ must_upgrade: names = [] }) {
 }
 
 /**
+ * The sentence for groups that a question about a private paper was kept from, if there are any.
+ * @param {Api.Standing} standing
+ */
+export function withheld({ withheld_from: groups = [] }) {
+  return (
+    groups.length > 0 &&
+    `Not consulted, as the paper is not shared and there is no current mirror here: ${list(groups)}.`
+  );
+}
+
+/**
  * Nothing if an answer is complete, a calm line if it is whole, and otherwise a caution.
  * @param {Api.Standing} standing
  * @param {string} doubt what follows if it is incomplete, such as "rows may be missing"
@@ -83,6 +94,8 @@ export function upgradeNotice({ must_upgrade: names = [] }) {
  */
 export function completeness(standing, doubt) {
   const { complete, whole, as_of: absent = [], missing = [] } = standing;
+  const kept = withheld(standing);
+  if (kept) return h('p', { class: 'coverage whole', role: 'status' }, kept);
   return [
     !whole && caution(`${list(missing) || 'Some groups'} could not be reached, so ${doubt}.`),
     whole && !complete && h('p', { class: 'coverage whole', role: 'status' }, asLastSeen(absent)),

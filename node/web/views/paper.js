@@ -56,7 +56,7 @@ function facts(page, visit) {
     ...(paper.doi ? [webLink(`https://doi.org/${doiPath}`, `doi:${paper.doi}`)] : []),
     ...paper.urls.map((url) => webLink(url, url.replace(/^https?:\/\//, ''))),
   ];
-  const canCorrect = session.role === 'owner' && paper.held_by.includes(session.name);
+  const canCorrect = session.role === 'owner' && paper.here;
   const editor = h('div');
   const edit = () => fill(editor, topicsForm(paper, taxonomy)).querySelector('input')?.focus();
   fill(editor, canCorrect && action('Correct the topics', edit, { class: 'quiet' }));

@@ -5,7 +5,7 @@ use bibmesh_similarity::duplicates::{Agreement, Evidence, Fact, Profile};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::records::Record;
+use crate::holder::{Holder, Record};
 
 /// A fact that groups state differently. A gap, an initial or an abbreviation is no difference.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -25,6 +25,18 @@ pub struct Statement {
     pub value: String,
     /// The names of the groups.
     pub groups: Vec<String>,
+    /// Which groups those are.
+    #[serde(skip)]
+    pub holders: Vec<Holder>,
+}
+
+impl Statement {
+    fn add(&mut self, holder: &Holder) {
+        if !self.holders.contains(holder) {
+            self.groups.push(holder.name.clone());
+            self.holders.push(holder.clone());
+        }
+    }
 }
 
 /// The facts that are compared.
@@ -73,7 +85,7 @@ fn agree(evidence: &Evidence, fact: Fact) -> bool {
 /// first record with it has it.
 pub fn statements(records: &[&Record], fact: Fact) -> Vec<Statement> {
     let mut values = Vec::<(Profile, Statement)>::new();
-    for Record { group, paper, .. } in records {
+    for Record { holder, paper } in records {
         let Some(value) = stated(&paper.description, fact) else { continue };
         let profile = Profile::of(&paper.description);
         let is_it = |(other, old): &&mut (Profile, Statement)| {
@@ -81,10 +93,11 @@ pub fn statements(records: &[&Record], fact: Fact) -> Vec<Statement> {
                 || agree(&profile.compare(other), fact)
         };
         match values.iter_mut().find(is_it) {
-            Some((_, old)) => {
-                old.groups.extend((!old.groups.contains(group)).then(|| group.clone()))
+            Some((_, old)) => old.add(holder),
+            None => {
+                let new = Statement { value, groups: Vec::new(), holders: Vec::new() };
+                values.push_mut((profile, new)).1.add(holder);
             }
-            None => values.push((profile, Statement { value, groups: vec![group.clone()] })),
         }
     }
     let mut values = Vec::from_iter(values.into_iter().map(|(_, statement)| statement));

@@ -1,6 +1,6 @@
 //! Counting all the papers that match a search, and not only those that are listed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bibmesh_ontology::TopicId;
 use bibmesh_store::Match;
@@ -8,12 +8,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
-use super::Search;
 use super::characteristic::Characteristic;
 use super::planner::Planner;
 use crate::error::Result;
+use crate::gateway::Gateway;
 use crate::inquiry::{Inquiry, MOST_COUNTED};
-use crate::resources::Resources;
 
 /// How the papers that match a search are spread. A paper that several groups hold counts once.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -25,23 +24,20 @@ pub struct Facets {
     pub topics: BTreeMap<String, usize>,
     /// How many appeared in each year.
     pub years: BTreeMap<i32, usize>,
-    /// How many each group holds, by its name.
+    /// How many each group holds, by its name. Groups that have one name count as one, as they do
+    /// in a search.
     pub groups: BTreeMap<String, usize>,
     /// The names of the groups whose matches are not all counted.
     pub missing: Vec<String>,
 }
 
-pub(super) async fn count(
-    resources: &Resources,
-    search: &Search,
-    characteristic: Characteristic,
-) -> Result<Facets> {
-    let (planner, deadline) =
-        (Planner::new(resources, search), Instant::now() + search.time_allowed());
+pub(super) async fn count(planner: &Planner<'_>, characteristic: Characteristic) -> Result<Facets> {
+    let Planner { resources, search, .. } = planner;
+    let deadline = Instant::now() + search.time_allowed();
     let first = planner.first(characteristic).await?;
     let plan = planner.fresh(&first, deadline).await?;
     let inquiry = Inquiry::Matches(planner.weigh(&plan)?.query);
-    let roster = planner.table.map(bibmesh_index::Table::roster);
+    let roster = planner.gateway.as_ref().map(Gateway::roster);
     let (wants_own, wanted) = planner.scope(&plan, roster.as_ref())?;
 
     let (mut facets, mut found) = (Facets::default(), Vec::new());
@@ -50,9 +46,9 @@ pub(super) async fn count(
             resources.inquire(planner.snapshot.clone(), inquiry.clone(), search.audience()).await?;
         found.push((resources.name(), own.matches));
     }
-    if let Some((groups, roster)) = planner.groups(deadline).zip(roster) {
-        let mut findings = groups.consult(&inquiry).await;
-        for group in groups.sharing().into_iter().filter(|group| wanted.contains(group)) {
+    if let Some((gateway, roster)) = planner.gateway.as_ref().zip(roster) {
+        let mut findings = gateway.consult(&inquiry, deadline).await;
+        for group in gateway.sharing().into_iter().filter(|group| wanted.contains(group)) {
             match findings.remove(&group) {
                 Some(finding) => found.push((roster.name(group), finding.matches)),
                 None => facets.missing.push(roster.name(group)),
@@ -60,10 +56,11 @@ pub(super) async fn count(
         }
     }
     let mut papers = BTreeMap::<u64, Vec<Match>>::new();
+    let mut by_name = BTreeMap::<String, BTreeSet<u64>>::new();
     for (name, matches) in found.into_iter().filter(|(_, matches)| !matches.is_empty()) {
         facets.missing.extend((matches.len() >= MOST_COUNTED).then(|| name.clone()));
         let matches = BTreeMap::from_iter(matches.into_iter().map(|paper| (paper.id, paper)));
-        *facets.groups.entry(name).or_default() += matches.len();
+        by_name.entry(name).or_default().extend(matches.keys());
         matches.into_iter().for_each(|(id, paper)| papers.entry(id).or_default().push(paper));
     }
     let taxonomy = planner.snapshot.taxonomy();
@@ -73,15 +70,13 @@ pub(super) async fn count(
         copies[0].year.inspect(|year| *facets.years.entry(*year).or_default() += 1);
         let own = copies.iter().flat_map(|copy| &copy.topics).filter_map(|index| ids.get(*index));
         let within = own.flat_map(|topic| &taxonomy[*topic].lineage).map(|(topic, _)| *topic);
-        for topic in std::collections::BTreeSet::from_iter(within)
-            .into_iter()
-            .filter(|t| *t != TopicId::ROOT)
-        {
+        for topic in BTreeSet::from_iter(within).into_iter().filter(|t| *t != TopicId::ROOT) {
             *counts.entry(topic).or_default() += 1;
         }
     }
     facets.topics =
         counts.into_iter().map(|(topic, count)| (taxonomy[topic].code.clone(), count)).collect();
+    facets.groups = by_name.into_iter().map(|(name, ids)| (name, ids.len())).collect();
     facets.papers = papers.len();
     facets.missing.sort();
     Ok(facets)

@@ -1,10 +1,12 @@
 use bibmesh_ontology::{Paper, PaperId};
+use bibmesh_store::{Audience, Snapshot, StoreError};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{By, Correction, Policy};
 use crate::PaperView;
 use crate::coverage::Coverage;
+use crate::holder::{Holder, HolderId};
 
 /// What a search found, and how far it looked.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -52,13 +54,27 @@ pub struct Row {
     pub key: String,
     /// The best that any holder gave it.
     pub score: f32,
-    /// The names of the groups that returned it.
+    /// The names of the groups that returned it. Two of them may have one name.
     pub held_by: Vec<String>,
+    /// Which groups those are, in the same order: `here`, or a peer id.
+    #[serde(default)]
+    #[schemars(with = "Vec<String>")]
+    pub holder_ids: Vec<HolderId>,
+    /// Whether this peer is among them.
+    #[serde(default)]
+    pub(crate) here: bool,
     /// The ids of other versions of it among the results, such as its preprint.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub versions: Vec<PaperId>,
     #[serde(skip, default = "no_paper")]
     pub(crate) source: Paper,
+    /// Who might hear the question that found it. Asking about an answer would give that away.
+    #[serde(skip, default = "nobody_else")]
+    pub(crate) heard_by: Audience,
+}
+
+fn nobody_else() -> Audience {
+    Audience::Me
 }
 
 fn no_paper() -> Paper {
@@ -69,6 +85,39 @@ impl Row {
     /// The paper in full, for writing it in another format. A row that was read from JSON has none.
     pub fn source(&self) -> &Paper {
         &self.source
+    }
+
+    /// Whether this peer has the paper among its own.
+    pub fn is_held_here(&self) -> bool {
+        self.here
+    }
+
+    pub(crate) fn holders(&self) -> Vec<Holder> {
+        let holders = self.held_by.iter().zip(&self.holder_ids);
+        holders.map(|(name, id)| Holder { name: name.clone(), id: *id }).collect()
+    }
+
+    /// The paper as a further question may describe it, and who may hear that question.
+    ///
+    /// The row may have facts from a private twin. So where this peer shares the paper, its shared
+    /// record stands for the row, with the ids that only other groups give it.
+    pub(crate) fn as_asked(
+        &self,
+        snapshot: &Snapshot,
+        asker: Audience,
+    ) -> Result<(Paper, Audience), StoreError> {
+        if !self.here || self.heard_by != Audience::Federation {
+            return Ok((self.source.clone(), self.heard_by));
+        }
+        let shared = |id| snapshot.paper(id, Audience::Federation).transpose();
+        let Some(mut paper) = self.source.ids().find_map(shared).transpose()? else {
+            return Ok((self.source.clone(), asker));
+        };
+        for id in self.source.ids() {
+            let is_anothers = snapshot.paper(id, Audience::Me)?.is_none();
+            paper.description.aliases.extend(is_anothers.then_some(id));
+        }
+        Ok((paper, Audience::Federation))
     }
 }
 
@@ -103,6 +152,10 @@ pub struct Explanation {
     pub terms: Vec<(String, f32)>,
     /// Whether the answer came from the placed triples, so that no holder had to be up.
     pub from_placed_triples: bool,
+    /// Whether it came from this peer and its mirrors alone, as the search is about a paper that is
+    /// not shared.
+    #[serde(default)]
+    pub at_hand: bool,
     /// The peers that were considered, best first.
     pub candidates: Vec<Candidate>,
 }

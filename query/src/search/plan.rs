@@ -4,18 +4,17 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use bibmesh_index::{MemberId, Roster, Table};
+use bibmesh_index::{MemberId, Roster};
 use bibmesh_similarity::{Blend, Nearness, Probe};
 use bibmesh_store::Digest;
 use tokio::time::Instant;
 
-use super::asking::Unheard;
 use super::characteristic::{Characteristic, Weighed};
 use super::correction::Correction;
 use super::planner::Planner;
-use super::statistics::Statistics;
 use super::{By, spelling};
 use crate::error::{QueryError, Result};
+use crate::gateway::{Gateway, Statistics, Unheard};
 use crate::inquiry::Inquiry;
 use crate::sketch_lists::{OWN, SHARED, Sketched, list_of};
 
@@ -97,9 +96,9 @@ impl Planner<'_> {
             corrections.iter().for_each(|Correction { typed, meant }| words.correct(typed, meant));
             characteristic = characteristic.reworded(words, &self.snapshot);
             // The directory has a moment even if the first reading has taken all the time.
-            let deadline = self
-                .table
-                .map_or(deadline, |t| deadline.max(Instant::now() + t.settings().patience));
+            let deadline = self.network().map_or(deadline, |network| {
+                deadline.max(Instant::now() + network.table().settings().patience)
+            });
             let (again, meant) = tokio::join!(
                 self.read_statistics(&characteristic, deadline),
                 self.meaning(&characteristic)
@@ -116,18 +115,15 @@ impl Planner<'_> {
         characteristic: &Characteristic,
         deadline: Instant,
     ) -> Statistics {
-        let Some(groups) = self.groups(deadline) else { return Statistics::default() };
+        let Some(gateway) = &self.gateway else { return Statistics::default() };
         let (taxonomy, prefixes) = (self.snapshot.taxonomy(), characteristic.prefixes());
-        let (lookup, sources) = (
-            characteristic.lookup(taxonomy, self.search),
-            (groups.table, &self.resources.directory, &self.held),
-        );
+        let lookup = characteristic.lookup(taxonomy, self.search);
         let mut statistics =
-            Statistics::read(sources, taxonomy, &lookup, (self.search.wants_proof(), deadline))
-                .await;
+            gateway.statistics(taxonomy, &lookup, (self.search.wants_proof(), deadline)).await;
         if !prefixes.is_empty() {
-            let mut findings = groups.consult(&Inquiry::Summaries(prefixes.clone())).await;
-            for group in groups.sharing() {
+            let mut findings =
+                gateway.consult(&Inquiry::Summaries(prefixes.clone()), deadline).await;
+            for group in gateway.sharing() {
                 let Some(finding) = findings.remove(&group) else {
                     statistics.unknown.insert(group);
                     continue;
@@ -159,8 +155,11 @@ impl Planner<'_> {
             Some(embedder) if by != Some(By::Words) && !subject.is_empty() => embedder,
             _ => return Ok(None),
         };
-        let others = self.table.map(|table| table.roster().others(table.me())).unwrap_or_default();
-        let is_alone = self.table.is_none();
+        let others =
+            self.gateway.as_ref().map(|it| it.roster().others(it.me())).unwrap_or_default();
+        let is_alone = self.gateway.is_none();
+        // The typical cosine is sent with the search, so it must not depend on what is private.
+        let own_list = if self.network().is_some() { SHARED } else { OWN };
         let words_share = match by {
             Some(By::Meaning) => 0.0,
             _ if characteristic.words.recalls_a_year() => WORDS_SHARE_WITH_YEAR,
@@ -183,7 +182,7 @@ impl Planner<'_> {
             let groups = BTreeMap::from_iter(
                 lists.into_iter().map(|(g, l)| (g, (l.digest, nearness(l.sketches)))),
             );
-            let own = nearness(book.get(if is_alone { OWN } else { SHARED }).sketches);
+            let own = nearness(book.get(own_list).sketches);
             let typical =
                 Nearness::typical(groups.values().map(|(_, nearness)| nearness).chain([&own]));
             blend.typical = typical.unwrap_or(TYPICAL_COSINE);
@@ -217,7 +216,7 @@ impl Planner<'_> {
         plan: &Plan,
         roster: Option<&Roster>,
     ) -> Result<(bool, Vec<MemberId>)> {
-        let me = self.table.map(Table::me);
+        let me = self.gateway.as_ref().map(Gateway::me);
         let others = me
             .zip(roster)
             .into_iter()

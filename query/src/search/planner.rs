@@ -2,51 +2,41 @@
 
 use std::sync::Arc;
 
-use bibmesh_index::Table;
 use bibmesh_store::{Audience, Snapshot};
-use tokio::time::Instant;
 
 use super::Search;
-use super::asking::Groups;
 use super::characteristic::PaperCounts;
-use super::statistics::Statistics;
-use crate::mirror::Held;
+use crate::gateway::{Gateway, Network, Statistics};
 use crate::resources::Resources;
 
 /// What one search works with.
 pub(super) struct Planner<'a> {
     pub(super) resources: &'a Resources,
-    /// Unless no other peer is to be asked.
-    pub(super) table: Option<&'a Table>,
-    pub(super) held: Held,
+    /// Unless only this peer's own papers are searched.
+    pub(super) gateway: Option<Gateway<'a>>,
     pub(super) snapshot: Arc<Snapshot>,
     pub(super) search: &'a Search,
 }
 
 impl<'a> Planner<'a> {
-    pub(super) fn new(resources: &'a Resources, search: &'a Search) -> Self {
-        let table = resources.federation().filter(|_| !search.local).map(|table| &**table);
-        Self {
-            resources,
-            table,
-            held: resources.held(),
-            snapshot: resources.store.snapshot(),
-            search,
-        }
+    pub(super) fn new(resources: &'a Resources, search: &'a Search, heard_by: Audience) -> Self {
+        let gateway = Gateway::open(resources, heard_by).filter(|_| !search.local);
+        Self { resources, gateway, snapshot: resources.store.snapshot(), search }
+    }
+
+    /// Unless no other peer is to be asked.
+    pub(super) fn network(&self) -> Option<Network<'_>> {
+        self.gateway.as_ref()?.network()
     }
 
     pub(super) fn paper_counts<'b>(&'b self, statistics: &'b Statistics) -> PaperCounts<'b> {
         let audience =
-            if self.table.is_some() { Audience::Federation } else { self.search.audience() };
+            if self.network().is_some() { Audience::Federation } else { self.search.audience() };
         PaperCounts {
             own: &self.snapshot,
             audience,
             listing: &statistics.listing,
-            me: self.table.map(Table::me),
+            me: self.gateway.as_ref().map(Gateway::me),
         }
-    }
-
-    pub(super) fn groups(&self, deadline: Instant) -> Option<Groups<'_>> {
-        self.table.map(|table| Groups { table, held: &self.held, deadline })
     }
 }

@@ -9,13 +9,12 @@ use bibmesh_ontology::{analysis, text};
 use bibmesh_store::{Audience, Distance, Spelling};
 use tokio::time::Instant;
 
-use super::Search;
-use super::asking::Unheard;
 use super::correction::Correction;
 use super::planner::Planner;
-use super::statistics::Statistics;
 use super::words::{Wanted, Words};
+use super::{Search, check_length};
 use crate::error::Result;
+use crate::gateway::{Statistics, Unheard, audience};
 use crate::inquiry::{Inquiry, MOST_EXPANDED};
 use crate::resources::Resources;
 
@@ -95,8 +94,8 @@ async fn spellings(
     let own =
         planner.resources.inquire(planner.snapshot.clone(), inquiry.clone(), audience).await?;
     let mut merged = vec![BTreeMap::<Vec<String>, Spelling>::new(); own.spellings.len()];
-    let (theirs, unheard) = match planner.groups(deadline) {
-        Some(groups) => groups.consult_together(&inquiry, most_asked).await,
+    let (theirs, unheard) = match &planner.gateway {
+        Some(gateway) => gateway.consult_together(&inquiry, (most_asked, deadline)).await,
         None => Default::default(),
     };
     for finding in [own].into_iter().chain(theirs) {
@@ -189,14 +188,16 @@ pub(super) async fn did_you_mean(
 }
 
 pub(crate) async fn suggest(resources: &Resources, search: &Search) -> Result<Vec<String>> {
+    check_length("search", &search.words, None)?;
     let before = search.words.trim_end_matches(char::is_alphanumeric);
-    let (start, planner) =
-        (text::fold(&search.words[before.len()..]), Planner::new(resources, search));
+    let start = text::fold(&search.words[before.len()..]);
     let inquiry = Inquiry::Completions(start.clone());
     if start.len() < 2 || inquiry.check_size().is_err() {
         return Ok(Vec::new());
     }
-    let patience = planner.table.map(|table| table.settings().patience).unwrap_or_default();
+    let heard_by = audience::of_text(resources, &search.words, search.audience()).await?;
+    let planner = Planner::new(resources, search, heard_by);
+    let patience = planner.network().map(|it| it.table().settings().patience).unwrap_or_default();
     let found = spellings(
         &planner,
         inquiry,

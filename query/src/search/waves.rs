@@ -2,17 +2,17 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::pin::pin;
+use std::slice;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bibmesh_index::{CallError, MemberId, ReadView, Roster, Table};
+use bibmesh_index::{CallError, MemberId, ReadView, Roster};
 use bibmesh_store::Answer;
 use futures::future::{BoxFuture, FusedFuture};
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt};
 use tokio::time::{Instant, sleep_until, timeout};
 
-use super::asking::{Groups, Reply, Unheard};
 use super::candidates::{RankedPeer, Ranker, Ranking, most_promising, surely_needed};
 use super::characteristic::{Characteristic, Weighed};
 use super::mirrored::Mirrored;
@@ -24,6 +24,8 @@ use super::{
 };
 use crate::coverage::Account;
 use crate::error::Result;
+use crate::gateway::{Gateway, Network, Reply, Unheard};
+use crate::holder::{Holder, HolderId};
 use crate::inquiry::Inquiry;
 use crate::resources::Resources;
 
@@ -54,6 +56,8 @@ struct Run<'a> {
     mirrored: Mirrored,
     ranking: Ranking,
     own: Answer,
+    /// The answers of this peer's mirrors, where nobody may be asked.
+    at_hand: Vec<(Holder, Answer)>,
     asked: BTreeMap<MemberId, Asked>,
     waves: u32,
     calls: FuturesUnordered<BoxFuture<'a, (MemberId, Reply)>>,
@@ -78,6 +82,7 @@ pub(super) async fn run(
         mirrored: Mirrored::default(),
         ranking: Ranking { ranked: Vec::new(), tables: Vec::new() },
         own: Answer::default(),
+        at_hand: Vec::new(),
         asked: BTreeMap::new(),
         waves: 0,
         calls: FuturesUnordered::new(),
@@ -85,11 +90,11 @@ pub(super) async fn run(
     };
     let (bare_plan, start) = (planner.first(characteristic).await?, Instant::now());
     let mut fresh = pin!(planner.fresh(&bare_plan, start + search.time_allowed() / 2).fuse());
-    let Some(table) = planner.table else {
-        run.adopt(&fresh.await?).await?;
-        return Ok(run.outcome());
-    };
     let deadline = start + search.time_allowed();
+    let Some(network) = planner.network() else {
+        return run.without_asking(&fresh.await?, deadline).await;
+    };
+    let table = network.table();
     let first = timeout(FRESH_ENOUGH, &mut fresh).await.ok().transpose()?;
     let first = first.or_else(|| planner.cached(&bare_plan));
     run.adopt(first.as_ref().unwrap_or(&bare_plan)).await?;
@@ -99,7 +104,7 @@ pub(super) async fn run(
         if next_wave.is_some_and(|due| due <= Instant::now() || run.calls.is_empty()) {
             // A slow peer holds up the next wave only this long, and its answer still counts.
             let patience = Instant::now() + table.settings().patience;
-            next_wave = (run.start_wave(table) && fresh.is_terminated()).then_some(patience);
+            next_wave = (run.start_wave(network) && fresh.is_terminated()).then_some(patience);
         }
         let all_heard = run.calls.is_empty() && next_wave.is_none();
         // Peers whose answers cannot matter are given a moment, and other policies all the time.
@@ -136,24 +141,44 @@ pub(super) async fn run(
 }
 
 impl<'a> Run<'a> {
+    /// The whole search among this peer's papers and, unless it is local, its mirrors.
+    async fn without_asking(mut self, plan: &Plan, deadline: Instant) -> Result<Outcome> {
+        self.adopt(plan).await?;
+        let Some(gateway) = &self.planner.gateway else { return Ok(self.outcome()) };
+        let (_, wanted) = self.planner.scope(plan, self.roster.as_ref())?;
+        let inquiry = Inquiry::Search(self.weighed.query.clone());
+        for (holder, finding) in gateway.ask_mirrors(&inquiry).await {
+            if holder.id.member().is_some_and(|member| wanted.contains(&member)) {
+                self.at_hand.push((holder, finding.answer));
+            }
+        }
+        self.merge();
+        let coverage = gateway.coverage_of_mirrors(self.search.wants_proof(), deadline).await;
+        self.planned.explain.at_hand = true;
+        Ok(Outcome { coverage, ..self.outcome() })
+    }
+
     /// Goes by a plan from now on. If it changes the query, the answers so far are void.
     async fn adopt(&mut self, plan: &Plan) -> Result<()> {
-        let Planner { table, snapshot, .. } = self.planner;
+        let (Planner { gateway, snapshot, .. }, network) = (self.planner, self.planner.network());
         let (weighed, taxonomy) = (self.planner.weigh(plan)?, snapshot.taxonomy());
         self.view.clone_from(&plan.statistics.view);
-        self.roster =
-            self.view.as_ref().map(|view| view.roster().clone()).or(table.map(Table::roster));
+        self.roster = self
+            .view
+            .as_ref()
+            .map(|view| view.roster().clone())
+            .or(gateway.as_ref().map(Gateway::roster));
         let (wants_own, members) = self.planner.scope(plan, self.roster.as_ref())?;
-        if let Some((table, roster)) = table.zip(self.roster.as_ref()) {
+        if let Some((network, roster)) = network.zip(self.roster.as_ref()) {
             let query = &weighed.query;
             // Without the directory the weights are not yet those that will be sent.
             let goes_by_scores = self.search.policy == Policy::Auto && query.is_ranked();
             let mirrored = match goes_by_scores && !plan.statistics.listing.interests.is_empty() {
-                true => self.mirrored.forecast(&self.planner.held, query, roster, &members).await,
+                true => self.mirrored.forecast(network.held(), query, roster, &members).await,
                 false => BTreeMap::new(),
             };
             let ranker = Ranker { search: self.search, plan, query, roster, taxonomy, mirrored };
-            self.ranking = ranker.rank(table.me(), &members);
+            self.ranking = ranker.rank(network.table().me(), &members);
         }
         self.unheard = plan.unheard.among(&members.into_iter().collect());
         self.planned = self.describe(plan, &weighed);
@@ -169,7 +194,7 @@ impl<'a> Run<'a> {
             }
             self.calls.clear();
             for (member, Asked { wave, .. }) in std::mem::take(&mut self.asked) {
-                table.inspect(|table| self.send(table, member, wave));
+                network.inspect(|network| self.send(*network, member, wave));
             }
             self.merge();
         }
@@ -204,17 +229,16 @@ impl<'a> Run<'a> {
         }
     }
 
-    fn send(&mut self, table: &'a Table, member: MemberId, wave: u32) {
-        let groups = Groups { table, held: &self.planner.held, deadline: Instant::now() };
+    fn send(&mut self, network: Network<'a>, member: MemberId, wave: u32) {
         let insists = self.search.wants_proof() || self.search.timeout.is_some();
         let inquiry = Inquiry::Search(self.weighed.query.clone());
         self.asked.insert(member, Asked { wave, reply: None });
-        let asking = async move { groups.ask(member, &inquiry, insists).await };
+        let asking = async move { network.ask(member, &inquiry, insists).await };
         self.calls.push(asking.map(move |reply| (member, reply)).boxed());
     }
 
     /// Returns whether there was anybody to ask.
-    fn start_wave(&mut self, table: &'a Table) -> bool {
+    fn start_wave(&mut self, network: Network<'a>) -> bool {
         let Search { policy, exact, limit, .. } = *self.search;
         let room = self.search.budget().saturating_sub(self.asked.len());
         let matters = |peer: &RankedPeer| peer.could_change(&self.results, limit);
@@ -235,7 +259,7 @@ impl<'a> Run<'a> {
         };
         let goes_on = !wave.is_empty() || (exact && self.waves == 0);
         self.waves += u32::from(goes_on);
-        wave.into_iter().for_each(|member| self.send(table, member, self.waves));
+        wave.into_iter().for_each(|member| self.send(network, member, self.waves));
         goes_on
     }
 
@@ -268,12 +292,14 @@ impl<'a> Run<'a> {
     }
 
     fn merge(&mut self) {
-        let mut answers = vec![(self.resources.name(), &self.own)];
-        answers.extend(self.answers().map(|(member, answer)| (self.name(member), answer)));
-        let hits = answers
-            .iter()
-            .flat_map(|(name, answer)| answer.hits.iter().map(move |hit| (name.as_str(), hit)));
-        self.results = merge(hits, (&answers[0].0, &self.planner.snapshot), self.search.limit);
+        let holder = |member| Holder { name: self.name(member), id: HolderId::Member(member) };
+        let mut answers = vec![(self.resources.holder(), &self.own)];
+        answers.extend(self.at_hand.iter().map(|(holder, answer)| (holder.clone(), answer)));
+        answers.extend(self.answers().map(|(member, answer)| (holder(member), answer)));
+        let hits = answers.iter().flat_map(|(holder, answer)| {
+            answer.hits.iter().map(move |hit| (slice::from_ref(holder), hit))
+        });
+        self.results = merge(hits, &self.planner.snapshot, self.search.limit);
     }
 
     /// What became of a peer, and where its answer came from.
@@ -297,7 +323,11 @@ impl<'a> Run<'a> {
                 (None, _) => Status::RuledOut,
             },
             wave: asked.map(|asked| asked.wave),
-            results: self.results.iter().filter(|row| row.held_by.contains(&name)).count(),
+            results: self
+                .results
+                .iter()
+                .filter(|row| row.holder_ids.contains(&HolderId::Member(peer.member)))
+                .count(),
             mirror: reply.and_then(|reply| reply.copy).map(|copy| holder(copy.holder)),
             error: error.map(|error| bibmesh_ontology::text::tidy(&error.to_string())),
             name,
@@ -320,8 +350,8 @@ impl<'a> Run<'a> {
         }
         let peers =
             self.resources.federation().map_or(0, |table| table.roster().size().saturating_sub(1));
-        let verdict = match self.planner.table.zip(self.view.as_ref()) {
-            Some((table, view)) => Coverage::of(table, view, &account, is_exhaustive),
+        let verdict = match self.planner.network().zip(self.view.as_ref()) {
+            Some((network, view)) => Coverage::of(network.table(), view, &account, is_exhaustive),
             None if peers == 0 => Coverage::alone(),
             None => Coverage { peers, ..Coverage::default() },
         };

@@ -146,7 +146,10 @@ impl<'a> Hosting<'a> {
                 (Step::Call(Call::Write(encoding, bytes)), ..) => {
                     let Report { unknown_shards, coverage, .. } = self.report();
                     let needs_proof = !self.request.available && self.request.scope == Scope::Exact;
-                    let whole = unknown_shards == 0 && (coverage.complete || !needs_proof);
+                    let lacks_groups =
+                        self.request.scope == Scope::Exact && !coverage.withheld_from.is_empty();
+                    let whole =
+                        unknown_shards == 0 && !lacks_groups && (coverage.complete || !needs_proof);
                     self.has_written = true;
                     sink.label(encoding.media_type());
                     sink.take(encoding.family(), &bytes, whole)?;
@@ -161,7 +164,7 @@ impl<'a> Hosting<'a> {
         let time = self.request.time_allowed().mul_f32(0.9);
         let deadline = tokio::time::Instant::now() + time.saturating_sub(self.started.elapsed());
         let opening = reader_for(self.resources, table, self.request, mentions, deadline);
-        let (reader, choice) = self.runtime.block_on(opening);
+        let (reader, choice) = self.runtime.block_on(opening)?;
         if self.trusts_mirrors
             && let Some(mirrors) = reader.mirrors_beside(&self.snapshot)?
         {

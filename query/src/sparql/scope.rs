@@ -12,9 +12,10 @@ use tokio::time::Instant;
 
 use super::protocol::Mentions;
 use super::{Report, Scope, Sparql};
+use crate::error::Result;
+use crate::gateway::{Gateway, Network, Reader, audience};
 use crate::mirror::locate::wait_for;
 use crate::resources::Resources;
-use crate::triples::Reader;
 
 /// As many peers as the experiments of Gao et al. ask.
 const ROUTED_PEERS: usize = 4;
@@ -26,11 +27,14 @@ pub(super) async fn reader_for(
     request: &Sparql,
     mentions: &Mentions,
     deadline: Instant,
-) -> (Reader, Option<Report>) {
-    if request.scope != Scope::Routed {
-        let reader = Reader::of_all(table.clone(), resources.held(), !request.available, deadline);
-        return (reader.await, None);
-    }
+) -> Result<(Reader, Option<Report>)> {
+    let asker = if request.shared_only { Audience::Federation } else { Audience::Me };
+    let heard_by = audience::of_query(resources, &request.query, asker).await?;
+    let gateway = Gateway::over(resources, table, heard_by);
+    let Some(network) = gateway.network().filter(|_| request.scope == Scope::Routed) else {
+        let wants_proof = request.scope == Scope::Exact && !request.available;
+        return Ok((gateway.triples(wants_proof, Some(deadline)).await, None));
+    };
     let snapshot = resources.store.snapshot();
     let mut topics = topics_of(mentions, &snapshot);
     if topics.is_empty() {
@@ -38,27 +42,24 @@ pub(super) async fn reader_for(
         topics = resources.history.lock().default_topics(snapshot.taxonomy(), interest);
     }
     let count = request.peers.unwrap_or(ROUTED_PEERS);
-    let (view, peers, choice) =
-        choose_peers(resources, table, snapshot.taxonomy(), &topics, count).await;
-    let reader =
-        Reader::of_some((table.clone(), view, resources.held()), (snapshot, &peers), deadline);
-    (reader.await, Some(choice))
+    let (view, peers, choice) = choose_peers(network, snapshot.taxonomy(), &topics, count).await;
+    Ok((Reader::of_some(network, view, (snapshot, &peers), deadline).await, Some(choice)))
 }
 
 /// Those with the most papers on the topics, then those with the nearest interests. Members
 /// with neither come last: they may hold triples that are not papers.
 async fn choose_peers(
-    resources: &Resources,
-    table: &Table,
+    network: Network<'_>,
     taxonomy: &Taxonomy,
     topics: &[TopicId],
     count: usize,
 ) -> (Arc<ReadView>, Vec<MemberId>, Report) {
+    let table = network.table();
     let deadline = Instant::now() + 6 * table.settings().patience;
     let (lookup, wait) =
-        (Lookup::new(taxonomy, topics, &[]), wait_for(table, &resources.held(), false));
+        (Lookup::new(taxonomy, topics, &[]), wait_for(table, network.held(), false));
     let (view, listing) =
-        resources.directory.consult(table, taxonomy, &lookup, (wait, deadline)).await;
+        network.directory().consult(table, taxonomy, &lookup, (wait, deadline)).await;
     let roster = view.roster().clone();
     let mut peers = roster.others(table.me());
     peers.sort_by_cached_key(|member| {

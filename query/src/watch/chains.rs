@@ -12,7 +12,7 @@ use super::delivery::{deliver, is_acknowledged};
 use super::ledger::{Ledger, Value};
 use super::{MOST_WATCHES, WatchId};
 use crate::error::Result;
-use crate::triples::papers::paper_id;
+use crate::gateway::paper_id;
 
 pub(super) async fn view_of(table: &Table) -> ReadView {
     table.view(Wait::ForThoseUp, Instant::now() + table.settings().timeout).await

@@ -21,9 +21,9 @@ use super::definition::{MOST_LINKS, Watch};
 use super::ledger::{Ledger, is_waiting_noted};
 use super::news::{EventId, News};
 use crate::error::{QueryError, Result};
+use crate::gateway::paper_id;
 use crate::protocol::{Request, ask, encode};
 use crate::resources::Resources;
-use crate::triples::papers::paper_id;
 
 /// How many subscribers are notified at once.
 const NOTIFIED_AT_ONCE: usize = 32;

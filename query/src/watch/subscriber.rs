@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use bibmesh_index::{Edit, Key, MemberId, Note, Table, Wait};
 use bibmesh_ontology::{Term, TermView, vocabulary};
+use bibmesh_store::Audience;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -18,8 +19,10 @@ use super::subscription::{
 use super::{MOST_WATCHES, WatchId, WatchRequest};
 use crate::coverage::{Account, Coverage};
 use crate::error::{QueryError, Result};
+use crate::gateway::audience;
 use crate::protocol::encode;
 use crate::resources::Resources;
+use crate::search::check_length;
 use crate::{PaperView, papers};
 
 /// One of this peer's watches.
@@ -131,6 +134,7 @@ impl Subscriber {
 
     pub(crate) async fn add_watch(&self, request: WatchRequest) -> Result<WatchId> {
         let table = self.watch_table()?;
+        self.check_audience(&request).await?;
         let cited_as = self.names_of_cited(request.cites.as_deref()).await?;
         let exclusive = self.subscribing.lock().await;
         let others: Vec<Subscription> = table.notes(SUBSCRIPTIONS)?;
@@ -207,6 +211,22 @@ impl Subscriber {
         table.keep(vec![Note::new(MADE, &made)]).await?;
         let hash = <sha2::Sha256 as sha2::Digest>::digest(encode(&(table.me(), made, table.now())));
         Ok(WatchId(std::array::from_fn(|i| hash[i])))
+    }
+
+    /// Every member sees a watch, so it may name no paper that they do not.
+    async fn check_audience(&self, request: &WatchRequest) -> Result<()> {
+        check_length("watch", &request.words, None)?;
+        let (resources, asker) = (&*self.resources, Audience::Me);
+        let names = Vec::from_iter(request.cites.iter().chain(&request.sparql).cloned()).join(" ");
+        let heard_by = audience::of_query(resources, &names, asker).await?;
+        if heard_by.min(audience::of_text(resources, &request.words, asker).await?)
+            == Audience::Federation
+        {
+            return Ok(());
+        }
+        Err(QueryError::Refused(
+            "every member sees a watch, and this one names a paper that is not shared; share the paper first".into(),
+        ))
     }
 
     /// A paper is cited by its id where the citing group holds it, and else by an identifier.

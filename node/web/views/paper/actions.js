@@ -36,7 +36,7 @@ export function actions(page, { session, signal }) {
     action('Copy key', () => copying(paper.key, 'its citation key')),
     action('Copy BibTeX', () => copyBibtex([paper])),
     action('Download BibTeX', async () => download('paper.bib', await bibtex([paper]))),
-    isOwner && !paper.held_by.includes(session.name) && action('Add to library', add),
+    isOwner && !paper.here && action('Add to library', add),
     isOwner && action('Watch for citations', () => startWatch({ cites: paper.id })),
   );
 }

@@ -3,13 +3,17 @@
 
 import { address } from '../../address.js';
 import { h } from '../../dom.js';
-import { asLastSeen, upgradeNotice } from '../../parts/states.js';
+import { asLastSeen, upgradeNotice, withheld } from '../../parts/states.js';
 import { count, list } from '../../wording.js';
 
 /** @param {Api.Outcome} outcome */
 function verdict({ coverage, explain }) {
   const { asked, peers, complete, whole, missing, mirrored } = coverage;
   if (peers === 0) return 'Searched this group’s papers; there is no other group yet.';
+  if (explain.at_hand) {
+    const reach = 'Searched this group’s papers and its mirrors, as the paper is not shared.';
+    return [reach, withheld(coverage)].filter(Boolean).join(' ');
+  }
   if (whole && !complete) return `Every group is covered. ${asLastSeen(coverage.as_of)}`;
   if (!whole && missing.length > 0)
     return `No answer came from ${list(missing)} or from a mirror, so papers may be missing.`;
@@ -50,7 +54,7 @@ export function coverageLine(outcome, params, isFinal) {
     'p',
     { class: `coverage ${complete ? 'complete' : whole ? 'whole' : 'partial'}`, role: 'status' },
     verdict(outcome),
-    !whole && [' ', everyone],
+    !whole && !outcome.explain.at_hand && [' ', everyone],
   );
   // A search that merely stopped early has lost nobody, and needs no caution.
   const isIncomplete = !whole && (missing.length > 0 || params.has('exact'));

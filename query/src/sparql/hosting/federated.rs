@@ -5,9 +5,9 @@ use foldhash::HashMap;
 use tokio::runtime::Handle;
 
 use super::Interruption;
+use crate::gateway::{Reader, Scan};
 use crate::sparql::Report;
 use crate::sparql::protocol::{Evaluation, FederatedCall, Found, PAGE_TRIPLES, ScanId};
-use crate::triples::{Reader, Scan};
 
 /// How many triples of the table can be scanned for the price of probing one pattern.
 const PROBE_COST: u64 = 8;

@@ -2,7 +2,6 @@
 //! all of that group's from a mirror or from the group itself.
 
 mod base;
-pub(crate) mod papers;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -15,11 +14,13 @@ use futures::future::join_all;
 use tokio::time::Instant;
 
 use self::base::{Base, Position};
+use super::network::Network;
 use crate::coverage::{Account, Coverage};
 use crate::error::Result;
+use crate::holder::Holder;
 use crate::mirror::Held;
-use crate::mirror::locate::{locate, unreadable, wait_for};
-use crate::mirror::notes::{is_written, shares_nothing};
+use crate::mirror::locate::{locate, unreadable};
+use crate::mirror::notes::{Share, is_written, shares_nothing};
 use crate::protocol::{Request, ask, briefly};
 
 /// How many patterns go into one request.
@@ -67,20 +68,42 @@ impl Reader {
     }
 
     /// Reads what every group has published.
-    pub(crate) async fn of_all(
-        table: Arc<Table>,
-        held: Held,
-        wants_proof: bool,
+    pub(super) async fn of_all(
+        network: Network<'_>,
+        view: Arc<ReadView>,
         deadline: Instant,
     ) -> Self {
-        let halfway = Instant::now() + deadline.saturating_duration_since(Instant::now()) / 2;
-        let view = Arc::new(table.view(wait_for(&table, &held, wants_proof), halfway).await);
-        let mut reader = Self::new(table, view.clone(), held, deadline);
+        let mut reader =
+            Self::new(network.table().clone(), view.clone(), network.held().clone(), deadline);
         // A copy at hand is better than looking for the parcels of a group that is out of reach.
         let at_hand =
             view.unsure().iter().filter(|group| reader.held.is_current(view.roster(), **group));
         reader.replace(at_hand.copied().chain(unreadable(&view)).collect(), false).await;
         reader
+    }
+
+    /// Reads this peer's shared triples and its mirrors. It has no base at another peer and leaves
+    /// the table alone, so it sends nothing. `sharing` are the groups that may have papers.
+    pub(super) fn at_hand(
+        (table, view, held): (Arc<Table>, Arc<ReadView>, Held),
+        own: Arc<Snapshot>,
+        sharing: Vec<MemberId>,
+        deadline: Instant,
+    ) -> Self {
+        let (roster, others) = (view.roster(), view.roster().others(table.me()));
+        let copies = others.iter().filter_map(|group| Some((*group, held.stamp(*group)?.root)));
+        let bases = vec![Base::Own(own), Base::Mirrors { holder: None, copies: copies.collect() }];
+        let has_triples =
+            |group: &MemberId| Share::of(roster, *group).is_some_and(|it| !it.contents.is_empty());
+        let withheld = others.iter().copied().filter(has_triples).chain(sharing);
+        let withheld = withheld.filter(|group| !held.is_current(roster, *group)).collect();
+        Self {
+            reads_table: false,
+            bases,
+            replaced: others.into_iter().collect(),
+            account: Account { withheld, ..Account::default() },
+            ..Self::new(table, view.clone(), held, deadline)
+        }
     }
 
     /// The triples of all other groups, if the mirrors have those of the editions that it goes by,
@@ -94,10 +117,12 @@ impl Reader {
 
     /// Reads this peer's shared triples and those of `groups`, each from the group if it is up.
     pub(crate) async fn of_some(
-        (table, view, held): (Arc<Table>, Arc<ReadView>, Held),
+        network: Network<'_>,
+        view: Arc<ReadView>,
         (own, groups): (Arc<Snapshot>, &[MemberId]),
         deadline: Instant,
     ) -> Self {
+        let (table, held) = (network.table().clone(), network.held().clone());
         let bases = vec![Base::Own(own)];
         let mut reader =
             Self { reads_table: false, bases, ..Self::new(table, view, held, deadline) };
@@ -262,8 +287,9 @@ impl Reader {
         Ok(found)
     }
 
-    pub(crate) fn name(&self, group: MemberId) -> String {
-        self.view.roster().name(group)
+    /// The group that has published a triple, unless that is this one.
+    pub(crate) fn holder(&self, publisher: MemberId) -> Option<Holder> {
+        (publisher != self.table.me()).then(|| Holder::member(self.view.roster(), publisher))
     }
 
     /// How complete all that it has read is.

@@ -4,12 +4,13 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use bibmesh_index::directory::{Directory, Listing, Lookup};
-use bibmesh_index::{MemberId, ReadView, Table};
+use bibmesh_index::directory::{Listing, Lookup};
+use bibmesh_index::{MemberId, ReadView, Roster};
 use bibmesh_ontology::{Taxonomy, TopicId};
 use futures::future::join_all;
 use tokio::time::{Instant, timeout_at};
 
+use super::network::Network;
 use crate::mirror::Held;
 use crate::mirror::locate::{locate, unreadable, wait_for};
 use crate::mirror::notes::shares_nothing;
@@ -18,7 +19,7 @@ use crate::mirror::protocol::{Copy, Description, Request, ask};
 #[derive(Default)]
 pub(crate) struct Statistics {
     pub(crate) listing: Listing,
-    /// A listing from the cache has none.
+    /// A listing from the cache, or from this peer's mirrors alone, has none.
     pub(crate) view: Option<Arc<ReadView>>,
     /// The groups whose newest entries the listing may lack.
     pub(crate) unknown: BTreeSet<MemberId>,
@@ -30,12 +31,29 @@ impl Statistics {
         self.view.is_some() && !self.unknown.contains(&group)
     }
 
-    pub(crate) async fn read(
-        (table, directory, held): (&Table, &Directory, &Held),
+    /// From this peer's mirrors of `groups` alone.
+    pub(super) async fn of_mirrors(
+        held: &Held,
+        (roster, mut groups): (&Roster, Vec<MemberId>),
+        taxonomy: &Arc<Taxonomy>,
+        lookup: &Lookup,
+    ) -> Self {
+        groups.retain(|group| held.stamp(*group).is_some());
+        let descriptions = held.describe(groups.clone(), wanted(lookup), taxonomy.clone()).await;
+        let mut statistics = Self::default();
+        for (group, description) in groups.into_iter().zip(descriptions.unwrap_or_default()) {
+            statistics.learn((roster, group), (taxonomy, lookup), description);
+        }
+        statistics
+    }
+
+    pub(super) async fn read(
+        network: Network<'_>,
         taxonomy: &Arc<Taxonomy>,
         lookup: &Lookup,
         (wants_proof, deadline): (bool, Instant),
     ) -> Self {
+        let (table, directory, held) = (network.table(), network.directory(), network.held());
         let wait = wait_for(table, held, wants_proof);
         let (view, listing) = directory.consult(table, taxonomy, lookup, (wait, deadline)).await;
         let mut statistics = Self { listing, unknown: unreadable(&view), view: Some(view.clone()) };
@@ -43,7 +61,7 @@ impl Statistics {
             statistics.unknown.clone().into_iter().filter(|g| shares_nothing(view.roster(), *g))
         {
             statistics.learn(
-                group,
+                (view.roster(), group),
                 (taxonomy, lookup),
                 Description { tables: Vec::new(), terms: Vec::new() },
             );
@@ -64,9 +82,7 @@ impl Statistics {
         });
         let describe = |(holder, copies): (Option<MemberId>, Vec<Copy>)| async move {
             let groups: Vec<MemberId> = copies.iter().map(|(group, _)| *group).collect();
-            // The root's table comes with the editions.
-            let topics = lookup.topics().filter(|topic| *topic != TopicId::ROOT).collect();
-            let stems = lookup.stems().cloned().collect();
+            let (topics, stems) = wanted(lookup);
             let descriptions = match holder {
                 None => held.describe(groups.clone(), (topics, stems), taxonomy.clone()).await.ok(),
                 Some(holder) => {
@@ -79,7 +95,7 @@ impl Statistics {
         for (group, description) in
             join_all(plan.into_iter().map(describe)).await.into_iter().flatten()
         {
-            statistics.learn(group, (taxonomy, lookup), description);
+            statistics.learn((view.roster(), group), (taxonomy, lookup), description);
             located[&group].is_current.then(|| statistics.unknown.remove(&group));
         }
         statistics
@@ -88,11 +104,11 @@ impl Statistics {
     /// Puts a description in the place of whatever the table had of the group.
     fn learn(
         &mut self,
-        group: MemberId,
+        (roster, group): (&Roster, MemberId),
         (taxonomy, lookup): (&Taxonomy, &Lookup),
         description: Description,
     ) {
-        let edition = self.view.as_ref().and_then(|view| view.roster().edition(group));
+        let edition = roster.edition(group);
         let mut interest =
             edition.map(|e| bibmesh_index::directory::interest_in(taxonomy, e)).unwrap_or_default();
         for (topic, registration) in
@@ -108,4 +124,10 @@ impl Statistics {
             self.listing.terms.entry(stem.clone()).or_default().insert(group, summary);
         }
     }
+}
+
+/// The topics and the stems that a mirror is asked about. The root's table comes with the editions.
+fn wanted(lookup: &Lookup) -> (Vec<TopicId>, Vec<String>) {
+    let topics = lookup.topics().filter(|topic| *topic != TopicId::ROOT);
+    (topics.collect(), lookup.stems().cloned().collect())
 }

@@ -6,7 +6,7 @@ use bibmesh_index::MemberId;
 use bibmesh_index::triples::Objects;
 use bibmesh_ontology::{PaperId, Pattern, Term, Triple};
 
-use super::Reader;
+use super::triples::Reader;
 use crate::error::Result;
 
 /// The triples about each of `ids`, or those with one predicate, apart for each publisher.

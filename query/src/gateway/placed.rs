@@ -1,23 +1,19 @@
-//! An exact search without words, answered from the placed triples while holders may be away.
+//! The papers on a topic, by an author or of some years, found among the placed triples. Neither
+//! their holders nor mirrors of them need be up.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
 
-use bibmesh_index::Table;
 use bibmesh_index::triples::Objects;
 use bibmesh_ontology::vocabulary::{MAIN_TOPIC, SUBJECT, SURNAME, YEAR};
 use bibmesh_ontology::{Name, Paper, PaperId, Pattern, Taxonomy, Term};
 use bibmesh_similarity::{Affinity, Score};
 use bibmesh_store::{Hit, Query};
-use tokio::time::Instant;
 
-use super::{Explanation, Outcome, Search, merge};
+use super::papers::{paper_id, placed_about};
+use super::triples::Reader;
 use crate::error::Result;
-use crate::inquiry::Inquiry;
-use crate::resources::Resources;
-use crate::triples::Reader;
-use crate::triples::papers::{paper_id, placed_about};
+use crate::holder::Holder;
 
 /// The patterns of each filter. A paper that passes it has a triple that matches one of them.
 fn filters(
@@ -48,19 +44,13 @@ fn filters(
     filters
 }
 
-pub(super) async fn search(
-    resources: &Resources,
-    table: &Arc<Table>,
-    search: &Search,
+/// The other groups' best hits for a query that has no words, and no condition but `author`.
+pub(crate) async fn best_placed(
+    reader: &mut Reader,
     query: &Query,
     author: Option<&Name>,
-) -> Result<Outcome> {
-    let snapshot = resources.store.snapshot();
-    let taxonomy = snapshot.taxonomy();
-    let deadline = Instant::now() + search.time_allowed();
-    let mut reader =
-        Reader::of_all(table.clone(), resources.held(), search.wants_proof(), deadline).await;
-
+    taxonomy: &Taxonomy,
+) -> Result<Vec<(Holder, Hit)>> {
     // Only the narrowest filter is read; the others are checked on its papers.
     let filters = filters(query, author, taxonomy);
     let each = filters
@@ -75,7 +65,7 @@ pub(super) async fn search(
         ids.extend(
             found
                 .iter()
-                .filter(|f| f.publisher != table.me())
+                .filter(|f| reader.holder(f.publisher).is_some())
                 .filter_map(|f| paper_id(&f.triple[0])),
         );
     }
@@ -84,7 +74,7 @@ pub(super) async fn search(
     let mut facts: BTreeMap<_, Vec<_>> = BTreeMap::new();
     let needed: &[&str] = if query.within_topics { &[YEAR, SUBJECT, MAIN_TOPIC] } else { &[YEAR] };
     for predicate in needed {
-        for (stated, triples) in placed_about(&mut reader, &ids, Some(predicate)).await? {
+        for (stated, triples) in placed_about(reader, &ids, Some(predicate)).await? {
             facts.entry(stated).or_default().extend(triples);
         }
     }
@@ -105,41 +95,21 @@ pub(super) async fn search(
         ranked.into_iter().map(|(.., id)| id).filter(|id| seen.insert(*id)).collect();
 
     // Whole papers are read, best first, until enough of them have the right author.
-    let mut hits: Vec<(String, Hit)> = Vec::new();
+    let (limit, mut hits) = (query.limit as usize, Vec::new());
     let mut accepted = BTreeSet::new();
-    for some in ranked.chunks(2 * search.limit + 16) {
-        if accepted.len() >= 2 * search.limit {
+    for some in ranked.chunks(2 * limit + 16) {
+        if accepted.len() >= 2 * limit {
             break;
         }
-        for ((id, publisher), triples) in placed_about(&mut reader, some, None).await? {
+        for ((id, publisher), triples) in placed_about(reader, some, None).await? {
             let paper = Paper::from_triples(id, &triples, taxonomy);
-            if let Some(score) = score(&paper)
-                .filter(|_| publisher != table.me() && query.accepts(&paper.description))
+            if let Some((holder, score)) = reader.holder(publisher).zip(score(&paper))
+                && query.accepts(&paper.description)
             {
                 accepted.insert(id);
-                hits.push((reader.name(publisher), Hit { paper, score }));
+                hits.push((holder, Hit { paper, score }));
             }
         }
     }
-    let own = resources
-        .inquire(snapshot.clone(), Inquiry::Search(query.clone()), search.audience())
-        .await?;
-    hits.extend(own.answer.hits.into_iter().map(|hit| (resources.name(), hit)));
-
-    let mut coverage = reader.coverage();
-    coverage.asked += coverage.missing.len();
-    coverage.candidates += coverage.missing.len();
-    let topics = query.topics.iter().map(|topic| taxonomy[*topic].code.clone()).collect();
-    let explain = Explanation {
-        policy: search.policy,
-        topics,
-        from_placed_triples: true,
-        ..Explanation::default()
-    };
-    let results = merge(
-        hits.iter().map(|(name, hit)| (name.as_str(), hit)),
-        (&resources.name(), &snapshot),
-        search.limit,
-    );
-    Ok(Outcome { results, coverage, explain, ..Outcome::default() })
+    Ok(hits)
 }

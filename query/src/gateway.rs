@@ -1,0 +1,253 @@
+//! The one way to other groups' papers.
+//!
+//! A gateway is opened for the audience that may hear its questions. For the federation it has a
+//! [`Network`], which asks a group, a mirror of it here, or another member's mirror. For a narrower
+//! audience it has none, and answers from this peer's own mirrors. All that it then says to others
+//! is a greeting, by which it learns whether those mirrors are current.
+//!
+//! [`audience`] says who may hear a name that a person has given.
+
+pub(crate) mod audience;
+mod network;
+mod papers;
+mod placed;
+mod reply;
+mod statistics;
+mod triples;
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
+
+use bibmesh_index::directory::Lookup;
+use bibmesh_index::{MemberId, ReadView, Roster, Table};
+use bibmesh_ontology::Taxonomy;
+use bibmesh_store::{Audience, Sought};
+use futures::future::join_all;
+use tokio::time::{Instant, timeout};
+
+pub(crate) use self::network::Network;
+pub(crate) use self::papers::{paper_id, placed_about};
+pub(crate) use self::placed::best_placed;
+pub(crate) use self::reply::{Reply, Unheard};
+pub(crate) use self::statistics::Statistics;
+pub(crate) use self::triples::{Reader, Scan};
+use crate::coverage::{Account, Coverage};
+use crate::holder::{Holder, Record};
+use crate::inquiry::{Finding, Inquiry, MOST_SOUGHT};
+use crate::mirror::Held;
+use crate::mirror::locate::wait_for;
+use crate::mirror::notes::Share;
+use crate::resources::Resources;
+
+/// How many groups without a mirror here are consulted about a prefix, or for their matches.
+const MOST_CONSULTED: usize = 256;
+
+/// The other groups' papers, as far as they can be reached without telling more than one audience.
+pub(crate) struct Gateway<'a> {
+    resources: &'a Resources,
+    table: &'a Arc<Table>,
+    held: Held,
+    heard_by: Audience,
+}
+
+impl<'a> Gateway<'a> {
+    /// `None` if there is no other group.
+    pub(crate) fn open(resources: &'a Resources, heard_by: Audience) -> Option<Self> {
+        Some(Self::over(resources, resources.federation()?, heard_by))
+    }
+
+    pub(crate) fn over(
+        resources: &'a Resources,
+        table: &'a Arc<Table>,
+        heard_by: Audience,
+    ) -> Self {
+        Self { resources, table, held: resources.held(), heard_by }
+    }
+
+    /// The means to put a question to other members, if they may hear it.
+    pub(crate) fn network(&self) -> Option<Network<'_>> {
+        let network = Network::new(self.table, &self.resources.directory, &self.held);
+        (self.heard_by == Audience::Federation).then_some(network)
+    }
+
+    pub(crate) fn me(&self) -> MemberId {
+        self.table.me()
+    }
+
+    pub(crate) fn roster(&self) -> Roster {
+        self.table.roster()
+    }
+
+    /// The other groups that may share papers, the largest first.
+    pub(crate) fn sharing(&self) -> Vec<MemberId> {
+        let roster = self.roster();
+        let papers = |group: &MemberId| {
+            let edition = roster.edition(*group).filter(|edition| edition.has_interest());
+            Share::of(&roster, *group).map(|share| share.contents.papers).or(edition.map(|_| 1))
+        };
+        let mut groups = roster.others(self.me());
+        groups.retain(|group| papers(group) > Some(0) || roster.is_unpublished(*group));
+        groups.sort_by_cached_key(|group| std::cmp::Reverse(papers(group)));
+        groups
+    }
+
+    /// Those of which this peer has a current mirror, and the others.
+    fn divided(&self) -> (Vec<MemberId>, Vec<MemberId>) {
+        let roster = self.roster();
+        self.sharing().into_iter().partition(|group| self.held.is_current(&roster, *group))
+    }
+
+    /// Learns of the groups' newest editions, which tells nobody what they are wanted for.
+    async fn view(&self, wants_proof: bool, deadline: Instant) -> ReadView {
+        self.table.view(wait_for(self.table, &self.held, wants_proof), deadline).await
+    }
+
+    /// How many papers the groups have with some terms and topics.
+    pub(crate) async fn statistics(
+        &self,
+        taxonomy: &Arc<Taxonomy>,
+        lookup: &Lookup,
+        (wants_proof, deadline): (bool, Instant),
+    ) -> Statistics {
+        match self.network() {
+            Some(network) => {
+                Statistics::read(network, taxonomy, lookup, (wants_proof, deadline)).await
+            }
+            None => {
+                let groups = (&self.roster(), self.sharing());
+                Statistics::of_mirrors(&self.held, groups, taxonomy, lookup).await
+            }
+        }
+    }
+
+    /// A reader of the triples that the groups share, this one included.
+    pub(crate) async fn triples(&self, wants_proof: bool, deadline: Option<Instant>) -> Reader {
+        let now = Instant::now();
+        let deadline = deadline.unwrap_or(now + self.table.settings().timeout);
+        let halfway = now + deadline.saturating_duration_since(now) / 2;
+        let view = Arc::new(self.view(wants_proof, halfway).await);
+        match self.network() {
+            Some(network) => Reader::of_all(network, view, deadline).await,
+            None => {
+                let sources = (self.table.clone(), view, self.held.clone());
+                Reader::at_hand(sources, self.resources.store.snapshot(), self.sharing(), deadline)
+            }
+        }
+    }
+
+    /// What this peer's mirrors have for an inquiry, however old they are. It sends nothing.
+    pub(crate) async fn ask_mirrors(&self, inquiry: &Inquiry) -> Vec<(Holder, Finding)> {
+        let (roster, mut findings) = (self.roster(), Vec::new());
+        for group in self.sharing() {
+            let finding = Reply::of_own_mirror(&self.held, &roster, group, inquiry).await.finding;
+            findings.extend(finding.map(|finding| (Holder::member(&roster, group), finding)));
+        }
+        findings
+    }
+
+    /// How complete the answer of [`Gateway::ask_mirrors`] is.
+    pub(crate) async fn coverage_of_mirrors(
+        &self,
+        wants_proof: bool,
+        deadline: Instant,
+    ) -> Coverage {
+        let view = self.view(wants_proof, deadline).await;
+        let (mirrored, others) = self.divided();
+        let account = Account { withheld: others.into_iter().collect(), ..Account::default() };
+        Coverage { mirrored: mirrored.len(), ..Coverage::of(self.table, &view, &account, true) }
+    }
+
+    /// What the newest edition of each group has for an inquiry, where that can be had. This peer's
+    /// own mirrors are preferred, as they cost nobody anything.
+    pub(crate) async fn consult(
+        &self,
+        inquiry: &Inquiry,
+        deadline: Instant,
+    ) -> BTreeMap<MemberId, Finding> {
+        let (roster, (mirrored, mut others)) = (self.roster(), self.divided());
+        others.truncate(MOST_CONSULTED);
+        let mut replies = Vec::new();
+        for group in mirrored {
+            match Reply::of_own_mirror(&self.held, &roster, group, inquiry).await {
+                reply @ Reply { error: None, .. } => replies.push((group, reply)),
+                _ => others.push(group),
+            }
+        }
+        if let Some(network) = self.network() {
+            replies.extend(network.ask_all(others, inquiry, deadline).await);
+        }
+        let current = replies.into_iter().filter(|(_, reply)| reply.error.is_none());
+        current.filter_map(|(group, reply)| Some((group, reply.finding?))).collect()
+    }
+
+    /// As [`Gateway::consult`], where it matters neither which group has what nor how new that is.
+    pub(crate) async fn consult_together(
+        &self,
+        inquiry: &Inquiry,
+        (most_asked, deadline): (usize, Instant),
+    ) -> (Vec<Finding>, Unheard) {
+        let (held, mut others) = self.divided();
+        let unasked = others.drain(most_asked.min(others.len())..).collect();
+        let mut silent = BTreeSet::from_iter(others.iter().copied());
+        let asking = async { Some(self.network()?.ask_all(others, inquiry, deadline).await) };
+        let (mirrored, asked) = tokio::join!(self.held.inquire(None, inquiry.clone()), asking);
+        let mut findings = Vec::new();
+        for (group, reply) in asked.into_iter().flatten() {
+            if reply.error.is_none() {
+                silent.remove(&group);
+            }
+            findings.extend(reply.finding);
+        }
+        match mirrored {
+            Ok(finding) => findings.push(finding),
+            Err(_) => silent.extend(held),
+        }
+        (findings, Unheard { silent, unasked })
+    }
+
+    /// Every other group's records of each work. It accepts absent groups as they were last seen.
+    pub(crate) async fn records(&self, sought: &[Sought]) -> (Vec<Vec<Record>>, Coverage) {
+        let limit = self.table.settings().timeout / 2;
+        let view = self.view(false, Instant::now() + limit).await;
+        let (roster, groups) = (view.roster(), self.sharing());
+        let (mut found, mut account) = (vec![Vec::new(); sought.len()], Account::default());
+        let mut silent = BTreeSet::new();
+        for (found, some) in found.chunks_mut(MOST_SOUGHT).zip(sought.chunks(MOST_SOUGHT)) {
+            let inquiry = Inquiry::Records(some.into());
+            let ask = async |group: MemberId| {
+                let reply = match self.network().filter(|_| !self.held.is_current(roster, group)) {
+                    Some(network) => timeout(limit, network.ask(group, &inquiry, false))
+                        .await
+                        .unwrap_or_default(),
+                    None => Reply::of_own_mirror(&self.held, roster, group, &inquiry).await,
+                };
+                (group, reply)
+            };
+            let askable = groups.iter().copied().filter(|group| !silent.contains(group));
+            for (group, reply) in join_all(askable.map(&ask).collect::<Vec<_>>()).await {
+                account.direct.extend(reply.is_direct.then_some(group));
+                if self.network().is_none() && !self.held.is_current(roster, group) {
+                    account.withheld.insert(group);
+                } else if reply.error.is_some() || reply.finding.is_none() {
+                    account.missing.insert(group);
+                }
+                let Some(finding) = reply.finding else {
+                    silent.insert(group);
+                    continue;
+                };
+                let holder = Holder::member(roster, group);
+                for (found, papers) in found.iter_mut().zip(finding.records) {
+                    found.extend(Record::all_of(&holder, papers));
+                }
+            }
+        }
+        let asked = groups.len() - account.withheld.len();
+        let coverage = Coverage {
+            asked,
+            answered: asked - account.missing.len(),
+            candidates: groups.len(),
+            ..Coverage::of(self.table, &view, &account, true)
+        };
+        (found, coverage)
+    }
+}

@@ -1,0 +1,112 @@
+//! What a paper cites, and what cites it.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use bibmesh_ontology::vocabulary::CITES;
+use bibmesh_ontology::{Citation, Identifier, Paper, PaperId, Pattern, Term};
+use bibmesh_store::Audience;
+
+use super::lookup::{Lookup, unite};
+use crate::error::Result;
+use crate::gateway::paper_id;
+use crate::records;
+use crate::resources::Resources;
+use crate::search::Row;
+
+/// The most cited or citing papers that a page lists.
+const MOST_LINKS: usize = 200;
+
+fn cited_in(id: PaperId) -> Pattern {
+    [Some(Term::iri(&id.to_string())), Some(Term::iri(CITES)), None]
+}
+
+/// The IRIs at the other ends of a paper's citations.
+pub(super) struct Links {
+    pub(super) cited: BTreeSet<Term>,
+    pub(super) citing: BTreeSet<Term>,
+}
+
+impl Links {
+    pub(super) async fn of(lookup: &mut Lookup<'_>, paper: &Paper) -> Result<Self> {
+        let mut patterns = Vec::from_iter(paper.ids().map(cited_in));
+        let outgoing = patterns.len();
+        let citing = |iri: String| [None, Some(Term::iri(CITES)), Some(Term::iri(&iri))];
+        patterns.extend(paper.cited_as().map(citing));
+        let (mut cited, mut citing) = (BTreeSet::new(), BTreeSet::new());
+        for (pattern, [subject, _, object]) in lookup.triples(patterns).await? {
+            _ = if pattern < outgoing { cited.insert(object) } else { citing.insert(subject) };
+        }
+        Ok(Self { cited, citing })
+    }
+}
+
+/// The papers at the ends of some links. `lookup` has `found` some, and may ask about those. The
+/// others `at_home` come from papers that only `asker` sees, and are looked up for it alone.
+pub(super) async fn linked(
+    resources: &Resources,
+    (lookup, found): (&mut Lookup<'_>, &BTreeSet<Term>),
+    (asker, at_home): (Audience, &BTreeSet<Term>),
+) -> Result<Vec<Row>> {
+    let ids =
+        |terms: &BTreeSet<Term>| Vec::from_iter(terms.iter().filter_map(paper_id).take(MOST_LINKS));
+    let (open, narrow) = (ids(found), ids(&(at_home - found)));
+    let mut records = lookup.records(&open).await?;
+    unite(&mut records, Lookup::at_home(resources, asker).records(&open).await?);
+    if !narrow.is_empty() {
+        unite(&mut records, Lookup::open(resources, asker).await.records(&narrow).await?);
+    }
+    Ok(records::rows(resources, &records, asker))
+}
+
+/// The IRIs of what a paper cites, in any record of it that `audience` sees.
+pub(crate) async fn cited_by(
+    resources: &Resources,
+    id: PaperId,
+    audience: Audience,
+    is_local: bool,
+) -> Result<Vec<String>> {
+    let mut lookup = match is_local {
+        true => Lookup::at_home(resources, audience),
+        false => Lookup::open(resources, audience).await,
+    };
+    let triples = lookup.triples(vec![cited_in(id)]).await?;
+    let iris = BTreeSet::from_iter(triples.iter().filter_map(|(_, [.., cited])| cited.as_iri()));
+    Ok(iris.into_iter().map(String::from).collect())
+}
+
+pub(crate) async fn add_citations(
+    resources: &Resources,
+    rows: &mut [Row],
+    asker: Audience,
+) -> Result<()> {
+    // By who may hear them: the ids to ask other groups about, each with the position of its row.
+    let (snapshot, mut questions) = (resources.store.snapshot(), BTreeMap::<_, Vec<_>>::new());
+    let mut own = Vec::new();
+    for (at, row) in rows.iter().enumerate() {
+        own.extend(row.source.ids().map(|id| (at, id)));
+        if row.holder_ids.iter().any(|holder| holder.member().is_some()) {
+            let (paper, heard_by) = row.as_asked(&snapshot, asker)?;
+            let ids = paper.ids().map(|id| (at, id));
+            questions.entry(heard_by).or_default().extend(ids);
+        }
+    }
+    let mut lookups = vec![(Lookup::at_home(resources, asker), own)];
+    for (heard_by, ids) in questions {
+        lookups.push((Lookup::open(resources, heard_by).await, ids));
+    }
+    let mut cited = vec![BTreeSet::new(); rows.len()];
+    for (mut lookup, ids) in lookups {
+        let patterns = ids.iter().map(|(_, id)| cited_in(*id)).collect();
+        for (pattern, [.., object]) in lookup.triples(patterns).await? {
+            cited[ids[pattern].0].insert(object);
+        }
+    }
+    let citation = |term: &Term| {
+        let by_identifier = || Some(Citation::Identifier(Identifier::from_iri(term.as_iri()?)?));
+        paper_id(term).map(Citation::Paper).or_else(by_identifier)
+    };
+    for (row, terms) in rows.iter_mut().zip(cited) {
+        row.source.description.citations = terms.iter().filter_map(citation).collect();
+    }
+    Ok(())
+}

@@ -1,0 +1,147 @@
+//! Looking up papers and their triples for one audience.
+//!
+//! A lookup sees only those of this home's papers that its audience may see, and nobody else hears
+//! its questions. So whatever it finds is safe to ask about in turn.
+
+use std::collections::BTreeSet;
+
+use bibmesh_index::triples::Objects;
+use bibmesh_ontology::vocabulary::SAME_AS;
+use bibmesh_ontology::{Paper, PaperId, Pattern, Term, Triple, id_terms};
+use bibmesh_store::{Audience, Sought};
+
+use crate::coverage::Coverage;
+use crate::error::{QueryError, Result};
+use crate::gateway::{Gateway, Reader, paper_id, placed_about};
+use crate::holder::Record;
+use crate::mirror::locate::has_described_papers;
+use crate::records;
+use crate::resources::Resources;
+use crate::search::{self, Row};
+
+pub(super) struct Lookup<'a> {
+    resources: &'a Resources,
+    audience: Audience,
+    /// Unless only this home's papers are looked at.
+    others: Option<(Gateway<'a>, Reader)>,
+}
+
+pub(super) fn having_alias(id: &PaperId) -> Pattern {
+    [None, Some(Term::iri(SAME_AS)), Some(Term::iri(&id.to_string()))]
+}
+
+impl<'a> Lookup<'a> {
+    pub(super) async fn open(resources: &'a Resources, audience: Audience) -> Self {
+        let mut lookup = Self::at_home(resources, audience);
+        if let Some(gateway) = Gateway::open(resources, audience) {
+            let reader = gateway.triples(false, None).await;
+            lookup.others = Some((gateway, reader));
+        }
+        lookup
+    }
+
+    /// Of this home's papers alone.
+    pub(super) fn at_home(resources: &'a Resources, audience: Audience) -> Self {
+        Self { resources, audience, others: None }
+    }
+
+    pub(super) fn audience(&self) -> Audience {
+        self.audience
+    }
+
+    /// How complete the triples are that it has read.
+    pub(super) fn coverage(&self) -> Coverage {
+        self.others.as_ref().map_or_else(Coverage::alone, |(_, reader)| reader.coverage())
+    }
+
+    pub(super) fn require_whole(&self) -> Result<()> {
+        let Coverage { whole, missing, .. } = self.coverage();
+        whole.then_some(()).ok_or(QueryError::OutOfReach(missing))
+    }
+
+    /// The triples that match, each with the position of its pattern.
+    pub(super) async fn triples(&mut self, patterns: Vec<Pattern>) -> Result<Vec<(usize, Triple)>> {
+        let (graph, mut triples) =
+            (self.resources.store.snapshot().graph(self.audience)?, Vec::new());
+        for (at, pattern) in patterns.iter().enumerate() {
+            triples.extend(graph.matching(pattern, usize::MAX)?.into_iter().map(|it| (at, it)));
+        }
+        if let Some((_, reader)) = &mut self.others {
+            let found = reader.find(patterns, &Objects::any()).await?;
+            triples.extend(found.into_iter().map(|found| (found.pattern, found.triple)));
+        }
+        Ok(triples)
+    }
+
+    /// The ids of the papers that match any of the patterns.
+    pub(super) async fn subjects(&mut self, patterns: Vec<Pattern>) -> Result<Vec<PaperId>> {
+        let triples = self.triples(patterns).await?;
+        let ids = triples.iter().filter_map(|(_, [subject, ..])| paper_id(subject));
+        Ok(Vec::from_iter(BTreeSet::from_iter(ids)))
+    }
+
+    /// Each group's paper that has or had one of these ids. The placed triples give those of other
+    /// groups, so neither they nor mirrors of them need be up.
+    pub(super) async fn records(&mut self, ids: &[PaperId]) -> Result<Vec<Record>> {
+        let (snapshot, here) = (self.resources.store.snapshot(), self.resources.holder());
+        let mut records = Vec::new();
+        for id in ids {
+            let paper = snapshot.paper(*id, self.audience)?;
+            records.extend(paper.map(|paper| Record { holder: here.clone(), paper }));
+        }
+        let Some((gateway, reader)) = &mut self.others else { return Ok(records) };
+
+        let mut placed = placed_about(reader, ids, None).await?;
+        let found = placed.keys().map(|(id, _)| *id).chain(records.iter().map(|it| it.paper.id));
+        let found = BTreeSet::from_iter(found);
+        let earlier = Vec::from_iter(ids.iter().filter(|id| !found.contains(id)).map(having_alias));
+        if !earlier.is_empty() {
+            let renamed = reader.find(earlier, &Objects::any()).await?;
+            let renamed =
+                BTreeSet::from_iter(renamed.iter().filter_map(|it| paper_id(&it.triple[0])));
+            placed.extend(placed_about(reader, &Vec::from_iter(renamed), None).await?);
+        }
+        for ((id, publisher), triples) in placed {
+            let paper = Paper::from_triples(id, &triples, snapshot.taxonomy());
+            records.extend(reader.holder(publisher).map(|holder| Record { holder, paper }));
+        }
+
+        if has_described_papers(&gateway.roster()) {
+            let unplaced = ids.iter().filter(|id| records.iter().all(|it| it.paper.id != **id));
+            let terms = Vec::from_iter(unplaced.copied().map(id_terms::of_id));
+            for row in search::named(self.resources, &terms, self.audience, self.audience).await?.0
+            {
+                let record = |holder| Record { holder, paper: row.source.clone() };
+                records.extend(row.holders().into_iter().map(record));
+            }
+        }
+        Ok(records)
+    }
+
+    /// One row for each work among its [`Lookup::records`].
+    pub(super) async fn rows(&mut self, ids: &[PaperId]) -> Result<Vec<Row>> {
+        Ok(records::rows(self.resources, &self.records(ids).await?, self.audience))
+    }
+
+    /// Each group's full records of what is sought, in the order of the groups' names, and which
+    /// groups could be consulted for them.
+    pub(super) async fn consult(&self, sought: &[Sought]) -> Result<(Vec<Record>, Coverage)> {
+        let mut found = records::own(self.resources, sought, self.audience).await?;
+        let (theirs, coverage) = match &self.others {
+            Some((gateway, _)) => gateway.records(sought).await,
+            None => (Vec::new(), Coverage::alone()),
+        };
+        found.extend(theirs);
+        let mut records = Vec::new();
+        unite(&mut records, found.concat());
+        records.sort_by(|a, b| a.holder.cmp(&b.holder));
+        Ok((records, coverage))
+    }
+}
+
+/// Adds the records that are new.
+pub(super) fn unite(records: &mut Vec<Record>, more: Vec<Record>) {
+    for record in more {
+        records.extend((!records.contains(&record)).then_some(record));
+    }
+}

@@ -1,0 +1,168 @@
+//! From a paper's name to the paper.
+//!
+//! A name is first one of this home's own citation keys, and then an id, a DOI, an arXiv id, a link,
+//! a generated key or the start of an id. This home's papers are looked at first, and the name of
+//! one that is not shared goes to nobody.
+
+use bibmesh_ontology::{CitationKey, Tag, id_terms};
+use bibmesh_similarity::duplicates::{Profile, Verdict};
+use bibmesh_store::{Audience, Sought};
+
+use crate::coverage::Coverage;
+use crate::error::{QueryError, Result};
+use crate::gateway::Gateway;
+use crate::gateway::audience::{self, sought_as};
+use crate::holder::Record;
+use crate::inquiry::Inquiry;
+use crate::records::{self, Records};
+use crate::resources::Resources;
+use crate::search::{self, Row};
+
+/// So many of the papers that a name may mean are listed.
+const MOST_CHOICES: usize = 8;
+
+/// What a person has called a paper.
+pub(crate) struct PaperName<'a> {
+    text: &'a str,
+    /// Empty if no paper can have this name.
+    sought: Vec<Sought>,
+}
+
+impl<'a> PaperName<'a> {
+    pub(crate) fn parse(resources: &Resources, text: &'a str, asker: Audience) -> Result<Self> {
+        let text = text.trim();
+        let keyed = resources.store.snapshot().papers_keyed(text, asker)?;
+        let sought = if keyed.is_empty() {
+            let id_start = || id_terms::of_id_start(text).map(Sought::Named);
+            Vec::from_iter(sought_as(text).or_else(id_start))
+        } else {
+            keyed.into_iter().map(|id| Sought::Named(id_terms::of_id(id))).collect()
+        };
+        Ok(Self { text, sought })
+    }
+
+    /// The widest audience that may hear it.
+    pub(crate) async fn heard_by(
+        &self,
+        resources: &Resources,
+        asker: Audience,
+    ) -> Result<Audience> {
+        Ok(audience::of_names(resources, self.sought.clone(), asker).await?)
+    }
+
+    /// The one paper of this name that this home or any other group holds.
+    pub(crate) async fn find(&self, resources: &Resources, asker: Audience) -> Result<Row> {
+        let heard_by = self.heard_by(resources, asker).await?;
+        let (works, coverage) = if heard_by != Audience::Federation {
+            let mut records = records::own(resources, &self.sought, asker).await?.concat();
+            if let Some(gateway) = Gateway::open(resources, heard_by) {
+                let inquiry = Inquiry::Records(self.sought.clone());
+                for (holder, finding) in gateway.ask_mirrors(&inquiry).await {
+                    records.extend(Record::all_of(&holder, finding.records.concat()));
+                }
+            }
+            (self.works(resources, &records, heard_by), Coverage::alone())
+        } else if self.generated_key().is_some() {
+            let Records { found, coverage } = Records::find(resources, &self.sought, asker).await?;
+            (self.works(resources, &found[0], heard_by), coverage)
+        } else {
+            // The directory knows who has a term, so only those groups are asked.
+            let (rows, coverage) = search::named(resources, &self.terms(), asker, heard_by).await?;
+            (self.outranking(rows), coverage)
+        };
+        self.only(works)?.ok_or_else(|| match coverage.whole {
+            true => QueryError::NoSuchPaper(self.text.into()),
+            false => QueryError::OutOfReach(coverage.missing),
+        })
+    }
+
+    /// As [`PaperName::find`], among this home's papers alone.
+    pub(crate) async fn find_own(&self, resources: &Resources, asker: Audience) -> Result<Row> {
+        let records = records::own(resources, &self.sought, asker).await?.concat();
+        self.only(self.works(resources, &records, asker))?.ok_or_else(|| {
+            QueryError::Refused(format!("this peer has no paper that is called `{}`", self.text))
+        })
+    }
+
+    fn generated_key(&self) -> Option<CitationKey> {
+        CitationKey::parse(self.text).filter(|_| matches!(self.sought[..], [Sought::Tagged(_)]))
+    }
+
+    fn terms(&self) -> Vec<String> {
+        let term = |sought: &Sought| match sought {
+            Sought::Named(term) => Some(term.clone()),
+            _ => None,
+        };
+        self.sought.iter().filter_map(term).collect()
+    }
+
+    /// The works of this name, among the records that were found for it.
+    fn works(&self, resources: &Resources, records: &[Record], heard_by: Audience) -> Vec<Row> {
+        let Some(key) = self.generated_key() else {
+            return self.outranking(records::rows(resources, records, heard_by));
+        };
+        let is_named = |it: &&Record| key.names(it.paper.id, &it.paper.description);
+        let named = Vec::from_iter(records.iter().filter(is_named));
+        // As in `outranking`. A row may go by the id of another of its records, so they are compared.
+        let owners = Vec::from_iter(named.iter().filter(|it| Tag::of(it.paper.id) == key.tag()));
+        let is_owned = |row: &Row| {
+            let own = Profile::of_paper(row.paper.id, &row.source().description);
+            owners.iter().any(|Record { holder, paper }| {
+                row.holder_ids.contains(&holder.id)
+                    && own.compare(&Profile::of_paper(paper.id, &paper.description)).verdict()
+                        == Verdict::Same
+            })
+        };
+        preferring(records::rows(resources, named.iter().copied(), heard_by), is_owned)
+    }
+
+    fn is_id_of(&self, row: &Row) -> bool {
+        self.terms() == [id_terms::of_id(row.paper.id)]
+    }
+
+    /// A paper's own id outranks the same as another's alias.
+    fn outranking(&self, rows: Vec<Row>) -> Vec<Row> {
+        preferring(rows, |row| self.is_id_of(row))
+    }
+
+    /// Where groups give one id to several works, it means this home's, or else a published one.
+    fn only(&self, mut works: Vec<Row>) -> Result<Option<Row>> {
+        if works.len() <= 1 || works.iter().all(|row| self.is_id_of(row)) {
+            works.sort_by_key(|row| (!row.is_held_here(), row.paper.doi.is_none()));
+            return Ok(works.into_iter().next());
+        }
+        let choices = works.iter().take(MOST_CHOICES).map(|row| {
+            let venue = row.paper.venue.as_ref().map(|venue| format!(", {venue}"));
+            format!("\n  {}  {}{}", row.key, row.paper.title, venue.unwrap_or_default())
+        });
+        let choices = String::from_iter(choices);
+        Err(QueryError::Refused(format!("`{}` may mean any of:{choices}", self.text)))
+    }
+}
+
+/// The rows that are preferred, or all if none is.
+fn preferring(mut rows: Vec<Row>, is_preferred: impl Fn(&Row) -> bool) -> Vec<Row> {
+    if rows.iter().any(&is_preferred) {
+        rows.retain(is_preferred);
+    }
+    rows
+}
+
+/// All the works of each name, where it is one that means the same on every member and for good. The
+/// start of an id may come to mean another paper, and names none here.
+pub(crate) async fn cited_as(
+    resources: &Resources,
+    names: &[&str],
+    asker: Audience,
+) -> Result<(Vec<Vec<Row>>, Coverage)> {
+    let is_whole = |sought: &Sought| !matches!(sought, Sought::Named(term) if term.ends_with('*'));
+    let sought = Vec::from_iter(names.iter().map(|name| sought_as(name).filter(is_whole)));
+    let all = Vec::from_iter(sought.iter().flatten().cloned());
+    let Records { found, coverage } = Records::find(resources, &all, asker).await?;
+    let mut found = found.into_iter();
+    let works = |(text, sought): (&&str, Option<Sought>)| {
+        let records = sought.as_ref().and_then(|_| found.next()).unwrap_or_default();
+        PaperName { text, sought: Vec::from_iter(sought) }.works(resources, &records, asker)
+    };
+    Ok((names.iter().zip(sought).map(works).collect(), coverage))
+}
