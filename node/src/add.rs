@@ -113,8 +113,8 @@ async fn find(
             let is_enough = |own: &HeldPaper| {
                 own.paper.description.venue.is_some() || row.paper.venue.is_none()
             };
-            if let Some(own) = held(resources, &row)?
-                .filter(|own| row.is_held_here() && is_enough(own))
+            if let Some(own) =
+                held(resources, &row)?.filter(|own| row.is_held_here() && is_enough(own))
             {
                 return Ok(Found::Held(own.paper.id, row.key));
             }

@@ -19,6 +19,7 @@ mod meaning;
 mod membership;
 mod namespaces;
 mod pdf;
+mod privacy;
 mod proxy;
 mod queries;
 mod real;

@@ -156,6 +156,43 @@ fn a_paper_is_shown_with_who_disagrees_and_is_added_for_good() {
 }
 
 #[test]
+fn a_bibliography_has_no_reading_notes_and_an_export_has_them_all() {
+    let group = Group::new("writer");
+    let own = "@inproceedings{own, title = {Wicks}, note = {To appear}, crossref = {lamps}, annote = {SECRET},
+          groups = {SECRET}, file = {SECRET.txt}, keywords = {SECRET}}
+        @proceedings{lamps, title = {Lamps}, year = 2014, owner = {SECRET}}";
+    group.run(&["import", &group.file("own.bib", own)]);
+    let noted = "TY  - JOUR\nID  - noted\nTI  - Heaps\nN1  - SECRET\nER  - \n";
+    group.run(&["import", &group.file("noted.ris", noted)]);
+    let (tex, output) =
+        (group.file("paper.tex", r"\cite{own,noted,gone}"), group.path("cited.bib"));
+    let mark = text(&group.output(&["cite", &tex]).stdout).lines().next().unwrap().to_owned();
+    group.file("cited.bib", mark + "\n@misc{gone, title = {Withdrawn}, annote = {SECRET}}");
+
+    group.run(&["cite", &tex, "--output", &output]);
+    let written = fs::read_to_string(output).unwrap();
+    let kept = ["To appear", "{lamps,", "Heaps", "Withdrawn"];
+    assert!(kept.iter().all(|it| written.contains(it)) && !written.contains("SECRET"), "{written}");
+    assert_eq!(group.run(&["export"]).matches("SECRET").count(), 6);
+}
+
+#[test]
+fn groups_that_have_one_name_are_told_apart() {
+    let writer = Group::founder("lab");
+    let [first, second] = [(); 2].map(|()| writer.admit("lab"));
+    first.publish(&first.file("r.bib", RINGS));
+    second.publish(&second.file("r.bib", RINGS));
+    let paper = || writer.json(&["show", "10.5555/rings"])["paper"].take();
+    assert_eq!([&paper()["held_by"], &paper()["here"]], [&json!(["lab", "lab"]), &json!(false)]);
+
+    assert_eq!(writer.json(&["add", "10.5555/rings"])["papers"][0]["from"], json!(["lab", "lab"]));
+    assert_eq!((writer.papers(), &paper()["here"]), (1, &json!(true)));
+    second.publish(&second.file("r.bib", RINGS.replace("3--14", "70--80")));
+    let page = writer.json(&["show", "10.5555/rings"]);
+    assert_eq!(page["disagreements"][0]["values"][0]["groups"], json!(["lab", "lab"]), "{page}");
+}
+
+#[test]
 fn authors_are_counted_across_spellings_and_groups() {
     let ([writer, ..], _) = &federation();
     let found = writer.json(&["authors", "gossip"]);

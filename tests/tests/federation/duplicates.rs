@@ -4,9 +4,10 @@ use std::collections::BTreeSet;
 
 use bibmesh_formats::{ExportFormat, Output, Source, Writer};
 use bibmesh_ontology::{
-    Citation, Description, Doi, Entry, Identifier, Kind, Name, PaperId, Scheme,
+    Citation, CitationKey, Description, Doi, Entry, FormerName, Identifier, Kind, Name, PaperId,
+    Scheme,
 };
-use bibmesh_query::search::Search;
+use bibmesh_query::search::{Row, Search};
 use bibmesh_query::watch::WatchRequest;
 use bibmesh_store::{Audience, Destination, Store};
 use bibmesh_tests::experiments::duplicates::{SETS, measure};
@@ -219,6 +220,39 @@ async fn an_id_still_leads_to_its_paper_after_a_merge() {
         assert_eq!((citer.cites.len(), citer.cites_unknown), (1, 0));
     }
     assert_eq!([for_words, for_citations].map(|id| asker.events(id, 0).unwrap().len()), [1, 1]);
+}
+
+#[tokio::test]
+async fn a_mended_paper_is_one_with_the_record_that_another_group_still_has() {
+    let federation = Federation::new(Wiring::Simulated, 2, 1).await.unwrap();
+    let wrong = described("Gossip over Lossy Links", "Ada Marsh;Ben Quill", "");
+    let old = PaperId::of(&wrong);
+    let mended = Description {
+        year: Some(1999),
+        former_names: vec![FormerName::of(old, &wrong)],
+        ..described("Rumours on Unreliable Lines", "Ada Marsh", "")
+    };
+    let (new, old_key) = (PaperId::of(&mended), CitationKey::of(old, &wrong).to_string());
+    load_entries(federation.peer(0), "papers", entries([mended])).unwrap();
+    load_entries(federation.peer(1), "papers", entries([wrong])).unwrap();
+    federation.sync().await.unwrap();
+
+    let peer = federation.peer(0);
+    for name in [&old.to_string(), &old_key, &new.to_string(), "k0"] {
+        let page = peer.show(name, Audience::Me).await.unwrap();
+        let (row, paper) = (&page.paper, &page.paper.paper);
+        assert_eq!((paper.id, paper.year, paper.authors.len()), (new, Some(1999), 1), "{name}");
+        assert_eq!(row.held_by, ["peer 0", "peer 1"], "{name}");
+        assert!(page.versions.is_empty() && !page.disagreements.is_empty(), "{name}");
+        assert_eq!(peer.find_own_paper(name).await.unwrap().paper.id, new);
+    }
+    let names = [&old.to_string(), &old_key, &old.to_string()[..28]];
+    let (works, _) = peer.cited_as(&names, Audience::Me).await.unwrap();
+    let years = |rows: &Vec<Row>| Vec::from_iter(rows.iter().map(|row| row.paper.year));
+    assert_eq!(
+        Vec::from_iter(works.iter().map(years)),
+        [vec![Some(1999)], vec![Some(1999)], vec![]]
+    );
 }
 
 /// The labels of sra-haematology count a paper and its errata in later issues as one, which the
