@@ -3,7 +3,7 @@
 //! That file is sent to co-authors and publishers, while an entry may also hold reading notes, paths
 //! and the names of folders. So a field is left out unless it is listed here.
 
-use bibmesh_ontology::{Field, Original};
+use bibmesh_ontology::{Edit, Field, Original};
 
 /// The facts of a reference, which mean the same in every format.
 const FACTS: &str = "address author booktitle date doi edition editor howpublished institution \
@@ -43,11 +43,12 @@ pub(super) fn of_native(mut entry: Original) -> Original {
 }
 
 /// An entry that was converted to BibTeX, with only its facts and its first link. Elsewhere a name
-/// such as `label` or `location` may head a person's own marks.
-pub(super) fn of_converted(mut entry: Original) -> Original {
-    entry.fields.retain(|field| is_among(&[FACTS], field));
+/// such as `label` or `location` may head a person's own marks. Edits have BibTeX's names.
+pub(super) fn of_converted(mut entry: Original, edits: &[Edit]) -> Original {
+    let is_edited = |field: &Field| edits.iter().any(|edit| edit.field == field.name);
+    entry.fields.retain(|field| is_among(&[FACTS], field) || is_edited(field));
     for Field { value, .. } in entry.fields.iter_mut().filter(|field| field.name == "url") {
         value.truncate(value.find(' ').unwrap_or(value.len()));
     }
-    entry
+    of_native(entry)
 }

@@ -114,13 +114,14 @@ impl<W: Write> Writer<W> {
     /// # Errors
     /// `InvalidInput` if the format is not BibTeX.
     pub fn citation(&mut self, entry: &Entry) -> io::Result<()> {
-        if entry.original.dialect == Dialect::Bibtex {
+        let original = edited::original(entry);
+        if original.dialect == Dialect::Bibtex {
             let key = self.native_key(entry);
-            return self.cited(&key, &citation::of_native(entry.original.clone()));
+            return self.cited(&key, &citation::of_native(original.into_owned()));
         }
         let Some(description) = entry.description() else { return Ok(()) };
         let key = self.keys.numbered(&bibtex::key(&entry.key));
-        self.cited_record(&Record::new(key, description, &[]).with_rest_of(&entry.original))
+        self.cited_record(&Record::new(key, description, &[]).with_rest_of(&original, &entry.edits))
     }
 
     /// As [`Writer::citation`], for a work of which there is no entry here.
@@ -184,7 +185,7 @@ impl<W: Write> Writer<W> {
 
     fn cited_record(&mut self, record: &Record) -> io::Result<()> {
         let converted = bibtex::converted(record, self.bibtex.flavour);
-        self.cited(&record.key, &citation::of_converted(converted))
+        self.cited(&record.key, &citation::of_converted(converted, record.edits))
     }
 
     fn cited(&mut self, key: &str, entry: &Original) -> io::Result<()> {
