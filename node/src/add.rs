@@ -119,8 +119,7 @@ async fn find(
                 return Ok(Found::Held(own.paper.id, row.key));
             }
             // Nothing of a private record may get into the copy.
-            let mut row = peer.find_paper(&name, Audience::Federation).await?;
-            peer.add_citations(std::slice::from_mut(&mut row), Audience::Federation).await?;
+            let row = peer.find_shared_paper(&name).await?;
             Ok(Found::New(entry_for(&row).into(), row.held_by))
         }
         (Err(QueryError::NoSuchPaper(_) | QueryError::OutOfReach(_)), Some(registries)) => {

@@ -70,6 +70,10 @@ impl<'a> Gateway<'a> {
         (self.heard_by == Audience::Federation).then_some(network)
     }
 
+    pub(crate) fn heard_by(&self) -> Audience {
+        self.heard_by
+    }
+
     pub(crate) fn me(&self) -> MemberId {
         self.table.me()
     }

@@ -207,6 +207,16 @@ impl Peer {
         name.find_own(&self.resources, Audience::Me).await
     }
 
+    /// As [`Peer::find_paper`] for this home's user, with what the paper cites and with nothing from
+    /// a record that is not shared. A copy of it can therefore be shared.
+    pub async fn find_shared_paper(&self, name: &str) -> Result<Row> {
+        let name = PaperName::parse(&self.resources, name, Audience::Me)?;
+        let mut rows = [name.find_shared(&self.resources).await?];
+        self.add_citations(&mut rows, Audience::Federation).await?;
+        let [row] = rows;
+        Ok(row)
+    }
+
     /// Gives rows what their papers cite, which answers leave out, as far as that can be read.
     pub async fn add_citations(&self, rows: &mut [Row], audience: Audience) -> Result<()> {
         papers::add_citations(&self.resources, rows, audience).await

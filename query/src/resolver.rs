@@ -52,7 +52,22 @@ impl<'a> PaperName<'a> {
 
     /// The one paper of this name that this home or any other group holds.
     pub(crate) async fn find(&self, resources: &Resources, asker: Audience) -> Result<Row> {
-        let heard_by = self.heard_by(resources, asker).await?;
+        self.find_among(resources, asker, self.heard_by(resources, asker).await?).await
+    }
+
+    /// As [`PaperName::find`] for this home's user, in the shared records alone.
+    pub(crate) async fn find_shared(&self, resources: &Resources) -> Result<Row> {
+        let heard_by = self.heard_by(resources, Audience::Me).await?;
+        self.find_among(resources, Audience::Federation, heard_by).await
+    }
+
+    /// Among the records that `asker` sees.
+    async fn find_among(
+        &self,
+        resources: &Resources,
+        asker: Audience,
+        heard_by: Audience,
+    ) -> Result<Row> {
         let (works, coverage) = if heard_by != Audience::Federation {
             let mut records = records::own(resources, &self.sought, asker).await?.concat();
             if let Some(gateway) = Gateway::open(resources, heard_by) {

@@ -92,7 +92,7 @@ pub(crate) async fn add_citations(
     }
     let mut lookups = vec![(Lookup::at_home(resources, asker), own)];
     for (heard_by, ids) in questions {
-        lookups.push((Lookup::open(resources, heard_by).await, ids));
+        lookups.push((Lookup::seeing(resources, asker, heard_by).await, ids));
     }
     let mut cited = vec![BTreeSet::new(); rows.len()];
     for (mut lookup, ids) in lookups {

@@ -32,8 +32,17 @@ pub(super) fn having_alias(id: &PaperId) -> Pattern {
 
 impl<'a> Lookup<'a> {
     pub(super) async fn open(resources: &'a Resources, audience: Audience) -> Self {
-        let mut lookup = Self::at_home(resources, audience);
-        if let Some(gateway) = Gateway::open(resources, audience) {
+        Self::seeing(resources, audience, audience).await
+    }
+
+    /// One that sees no more than `asker` does, even if fewer may hear it.
+    pub(super) async fn seeing(
+        resources: &'a Resources,
+        asker: Audience,
+        heard_by: Audience,
+    ) -> Self {
+        let mut lookup = Self::at_home(resources, asker.max(heard_by));
+        if let Some(gateway) = Gateway::open(resources, heard_by) {
             let reader = gateway.triples(false, None).await;
             lookup.others = Some((gateway, reader));
         }
@@ -109,7 +118,8 @@ impl<'a> Lookup<'a> {
         if has_described_papers(&gateway.roster()) {
             let unplaced = ids.iter().filter(|id| records.iter().all(|it| it.paper.id != **id));
             let terms = Vec::from_iter(unplaced.copied().map(id_terms::of_id));
-            for row in search::named(self.resources, &terms, self.audience, self.audience).await?.0
+            for row in
+                search::named(self.resources, &terms, self.audience, gateway.heard_by()).await?.0
             {
                 let record = |holder| Record { holder, paper: row.source.clone() };
                 records.extend(row.holders().into_iter().map(record));
