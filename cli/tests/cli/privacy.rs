@@ -12,7 +12,7 @@ use bibmesh_store::Audience;
 use serde_json::{Value, json};
 use ureq::http::Request;
 
-use self::home::{PRIVATE, SECRET, SHARED, WatchedHome};
+use self::home::{PRIVATE, SECRET, SHARED, WatchedHome, flag_for};
 use self::traces::Form;
 use self::uses::{LAST_ROUTES, LAST_VERBS, ROUTES, VERBS};
 use crate::harvest::repository::Repository;
@@ -26,7 +26,7 @@ fn generated_key(paper: &Paper) -> String {
 }
 
 impl Values {
-    fn of(home: &WatchedHome, flag: &str, repository: &Repository) -> Self {
+    fn of(home: &WatchedHome, audience: Audience, repository: &Repository) -> Self {
         let (group, drafts) = (&home.group, &home.drafts);
         let ids = Vec::from_iter(drafts.iter().map(|paper| paper.id.to_string()));
         let generated = Vec::from_iter(drafts.iter().map(generated_key));
@@ -40,6 +40,7 @@ impl Values {
         let own = own.map(String::from);
         let cited = [&own[..], &generated, &ids].concat().join(",");
         group.file("known.tex", format!(r"\cite{{{cited}}}"));
+        group.file("attached.pdf", crate::pdf::paper("A qsecretappendix", "Its qsecrettables."));
         let tag = Tag::of(drafts[0].id);
         group.file("mistyped.tex", format!(r"\cite{{qsecretkey7,qsecrettitle2031,slip-{tag}}}"));
         let others = [ids[0][..28].into(), "https://drafts.example/qsecretlink".into()];
@@ -51,7 +52,8 @@ impl Values {
             ("$SHARED", vec!["open".into(), "sibling".into()]),
             ("$FILE", home.files.iter().map(ToString::to_string).collect()),
             ("$PRIVATE", vec![PRIVATE.into()]),
-            ("$FLAG", vec![flag.into()]),
+            ("$FLAG", vec![flag_for(audience).into()]),
+            ("$AUDIENCE", vec![audience.to_string()]),
             ("$FOLDER", vec![group.path("").trim_end_matches('/').into()]),
             ("$REPOSITORY", vec![repository.url()]),
             ("$TICKET", vec![group.ticket()]),
@@ -105,11 +107,11 @@ fn call_route(home: &WatchedHome, line: &str) -> (String, bool) {
     (body, reply.status().is_success() && !has_failed)
 }
 
-fn nothing_leaves(flag: &str) {
-    let (home, repository) = (WatchedHome::new(flag), Repository::of(0, "no"));
+fn nothing_leaves(audience: Audience) {
+    let (home, repository) = (WatchedHome::new(audience), Repository::of(0, "no"));
     repository.state().put(1, "qsecretharvest");
     home.assert_nothing_left("joining and publishing");
-    let values = Values::of(&home, flag, &repository);
+    let values = Values::of(&home, audience, &repository);
     type Run = fn(&WatchedHome, &str) -> (String, bool);
     let stages: [(_, Run); 4] = [
         (VERBS, run_verb),
@@ -132,7 +134,12 @@ fn nothing_leaves(flag: &str) {
 
 #[test]
 fn no_verb_and_no_route_sends_anything_of_a_private_paper() {
-    nothing_leaves("--private");
+    nothing_leaves(Audience::Me);
+}
+
+#[test]
+fn no_verb_and_no_route_sends_anything_of_a_paper_for_the_group_only() {
+    nothing_leaves(Audience::Group);
 }
 
 #[test]
@@ -161,7 +168,7 @@ fn every_verb_and_every_route_is_among_the_uses() {
 
 #[test]
 fn the_recording_shows_every_form_of_a_shared_paper() {
-    let home = WatchedHome::new("--private");
+    let home = WatchedHome::new(Audience::Me);
     let snapshot = home.node.peer().store().snapshot();
     let id = snapshot.papers_keyed("open", Audience::Federation).unwrap()[0];
     let paper = snapshot.paper(id, Audience::Federation).unwrap().unwrap();
@@ -181,7 +188,7 @@ fn the_recording_shows_every_form_of_a_shared_paper() {
 
 #[test]
 fn a_private_paper_is_shown_and_compared_by_what_is_at_hand() {
-    let home = WatchedHome::new("--private");
+    let home = WatchedHome::new(Audience::Me);
     let (group, peer) = (&home.group, home.node.peer());
     let similar = group.json(&["similar", "qsecretkey1", "--limit", "50"]);
     let titles = strings(&similar["results"], Some("title")).join("; ");
@@ -214,8 +221,23 @@ fn a_private_paper_is_shown_and_compared_by_what_is_at_hand() {
 }
 
 #[test]
+fn a_private_stub_is_completed_from_a_mirror_without_a_word_to_others() {
+    let home = WatchedHome::new(Audience::Me);
+    let stub = "@misc{qsecretstub, title = {Gossip Nearby, Part 0}, author = {Cleo Dunn}}";
+    home.group.run(&["import", &home.group.file("stub.bib", stub), "--private"]);
+    let peer = home.node.peer();
+    let id = peer.store().snapshot().papers_keyed("qsecretstub", Audience::Me).unwrap()[0];
+    let traces = traces::of_id(&peer.store().snapshot().paper(id, Audience::Me).unwrap().unwrap());
+    home.assert_nothing_left("importing");
+
+    let added = home.group.json(&["add", "qsecretstub", "--private"]);
+    assert_eq!(added["papers"][0]["from"], json!(["near"]));
+    assert!(home.sent(&traces).is_empty(), "{:?}", home.sent(&traces));
+}
+
+#[test]
 fn an_unknown_key_gets_near_matches_only_from_what_is_at_hand() {
-    let home = WatchedHome::new("--private");
+    let home = WatchedHome::new(Audience::Me);
     let manuscript = home.group.file("paper.tex", r"\cite{qsecrettitle31,dunnNearby,dunnAfar}");
     let (complaints, _) = run_verb(&home, &format!("cite {manuscript}"));
     assert!(complaints.contains("Gossip among qsecrettitle"), "{complaints}");

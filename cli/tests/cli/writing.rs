@@ -174,6 +174,12 @@ fn a_bibliography_has_no_reading_notes_and_an_export_has_them_all() {
     let kept = ["To appear", "{lamps,", "Heaps", "Withdrawn"];
     assert!(kept.iter().all(|it| written.contains(it)) && !written.contains("SECRET"), "{written}");
     assert_eq!(group.run(&["export"]).matches("SECRET").count(), 6);
+
+    for key in ["own", "noted"] {
+        group.run(&["edit", key, "note=In press", "annote=SECRET"]);
+    }
+    let edited = text(&group.output(&["cite", &tex]).stdout);
+    assert!(edited.matches("{In press}").count() == 2 && !edited.contains("SECRET"), "{edited}");
 }
 
 #[test]

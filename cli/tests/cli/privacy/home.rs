@@ -48,10 +48,15 @@ const PDF_TEXTS: [[&str; 2]; 2] = [
 /// The larger neighbour's papers do not fit into so many bytes.
 const MIRROR_BUDGET: u64 = 100_000;
 
+pub(super) fn flag_for(audience: Audience) -> &'static str {
+    if audience == Audience::Me { "--private" } else { "--group-only" }
+}
+
 fn papers(title: &str, count: usize) -> Vec<Entry> {
     let paper = |number| Description {
         title: format!("{title}, Part {number}"),
         authors: vec![Name::parse("Cleo Dunn")],
+        venue: Some("Whisper Letters".into()),
         summary: Some("Whispers go round. ".repeat(10 * count)),
         ..Description::default()
     };
@@ -72,8 +77,9 @@ pub(super) struct WatchedHome {
 }
 
 impl WatchedHome {
-    /// `flag` gives the private papers their audience.
-    pub(super) fn new(flag: &str) -> Self {
+    /// `audience` is that of the private papers.
+    pub(super) fn new(audience: Audience) -> Self {
+        let flag = flag_for(audience);
         let (group, runtime, recording) =
             (Group::new("home"), Runtime::new().unwrap(), Recording::default());
         let [attached, alone] = PDF_TEXTS.map(|[title, body]| pdf::paper(title, body));
