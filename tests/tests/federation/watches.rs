@@ -173,7 +173,7 @@ async fn two_patterns_with_one_predicate_are_met_by_two_groups() {
 }
 
 #[tokio::test(start_paused = true)]
-async fn a_watch_for_citations_does_not_name_a_private_paper() {
+async fn a_watch_for_citations_of_a_private_paper_is_refused() {
     let federation = Federation::new(Wiring::Simulated, 3, 1).await.unwrap();
     let description = Description {
         title: "Draft".into(),
@@ -187,13 +187,11 @@ async fn a_watch_for_citations_does_not_name_a_private_paper() {
         .unwrap();
     import.entry(data::entry("key".into(), description, Vec::new())).unwrap();
     import.commit().unwrap();
-    federation.peer(0).add_watch(request(|r| r.cites = Some("10.5555/x".into()))).await.unwrap();
-
-    let published = federation.table(0).own_values(Payload::Watch).await.unwrap();
-    let names = |text: &str| {
-        published.iter().any(|(_, value)| String::from_utf8_lossy(value).contains(text))
-    };
-    assert!(names("10.5555") && !names(&id));
+    for name in [id, "10.5555/x".into()] {
+        let refusal = federation.peer(0).add_watch(request(|r| r.cites = Some(name))).await;
+        assert!(refusal.unwrap_err().to_string().contains("not shared"));
+    }
+    assert!(federation.table(0).own_values(Payload::Watch).await.unwrap().is_empty());
 }
 
 /// The subscriber and the two publishers are never up together, and each is alone when it acts.
