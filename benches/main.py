@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import documents
+import editing
 import embedding
 import hostile
 import loading
@@ -23,6 +24,7 @@ BENCHMARKS: dict[str, Callable[[Lab], None]] = {
     "large": loading.large,
     "tenfold": loading.tenfold,
     "publication": loading.publication,
+    "editing": editing.editing,
     "matching": matching.matching,
     "duplicates": matching.duplicates,
     "pdfs": documents.pdfs,
