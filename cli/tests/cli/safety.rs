@@ -2,6 +2,7 @@
 
 use std::path::Path;
 use std::process::Stdio;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use crate::lab::{Group, LOOPBACK, Process, bibliography, checkout, sample, strings, text, until};
@@ -208,10 +209,17 @@ fn unpack(fixture: &str, folder: &str) -> Group {
     group
 }
 
+/// The peers of a fixture have its keys and ports, so two copies that ran at once would meet.
+fn fixtures_alone() -> MutexGuard<'static, ()> {
+    static IN_USE: Mutex<()> = Mutex::new(());
+    IN_USE.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
 /// In each fixture south has a watch with one event, and north has raised another since south
 /// stopped. Each was written by the first release of its format, and is never written again.
 #[test]
 fn a_federation_of_each_format_goes_on_with_its_papers_members_watches_and_events() {
+    let _alone = fixtures_alone();
     for fixture in ["federation-1", "federation-2"] {
         let [mut north, mut south] = ["north", "south"].map(|name| unpack(fixture, name));
         let watch = south.json(&["watch", "list"])["watches"][0]["id"].as_str().unwrap().to_owned();
@@ -238,6 +246,7 @@ fn a_federation_of_each_format_goes_on_with_its_papers_members_watches_and_event
 
 #[test]
 fn a_member_that_has_yet_to_upgrade_is_named_and_its_old_mirror_answers_until_it_has() {
+    let _alone = fixtures_alone();
     let [mut north, mut south] = ["north", "south"].map(|name| unpack("federation-2", name));
     north.serve(&[]);
     let newcomer = north.admit("newcomer");
