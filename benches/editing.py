@@ -2,9 +2,11 @@
 
 import itertools
 import json
+import os
+import signal
 import time
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from lab import Lab, Peer, table
 from loading import CITESEER_RECORDS, importing, write_records
@@ -12,6 +14,8 @@ from turns import Spread, in_turns
 
 SIZES = (6_000, 60_000)
 EDITS = 20
+WARM_UPS = 2
+ALL_EDITS = 2 * (WARM_UPS + EDITS)
 IMPORTS = 3
 
 # Long enough for what a serving peer does a moment after news.
@@ -23,46 +27,62 @@ def cpu_seconds(peer: Peer) -> float:
     return time.clock_gettime(~peer.pid << 3 | 2)
 
 
-def editor(publisher: Peer, records: Path, serving: Sequence[Peer]) -> Callable[[], list[float]]:
-    """Each call mends another paper's year and syncs. It gives the milliseconds of the commands and of each serving peer."""
-    with records.with_suffix(".tsv").open() as texts:
-        titles = [line.split("\t")[0] for line in itertools.islice(texts, 0, 100 * (EDITS + 2), 100)]
-    papers = iter([publisher.json("search", f'"{title}"', "--local")["results"][0]["id"] for title in titles])
+@dataclass
+class Group:
+    """A peer with its papers, and the other member, which mirrors it."""
 
-    def edit() -> list[float]:
+    peer: Peer
+    mirror: Peer
+    unedited: list[str]
+
+    def edit(self) -> list[float]:
+        """Mends another paper's year and syncs. Returns the milliseconds of the commands, and of each peer that serves."""
+        serving = [peer for peer in (self.mirror, self.peer) if peer.pid]
         before = [cpu_seconds(peer) for peer in serving]
-        commands = publisher.run("edit", next(papers), "year=2011").cpu_seconds + publisher.run("sync").cpu_seconds
+        commands = self.peer.run("edit", self.unedited.pop(), "year=2011").cpu_seconds + self.peer.run("sync").cpu_seconds
         time.sleep(AFTERMATH)
         return [1e3 * seconds for seconds in (commands, *(cpu_seconds(peer) - then for peer, then in zip(serving, before)))]
 
-    return edit
+
+def stop(peer: Peer) -> None:
+    os.kill(peer.pid, signal.SIGINT)
+    os.waitid(os.P_PID, peer.pid, os.WEXITED | os.WNOWAIT)
+    peer.pid = 0
 
 
-def edits(lab: Lab, is_serving: bool) -> None:
-    editors, pairs = [], []
-    for size in SIZES:
-        records, publisher = lab.folder / f"{size}.xml", Peer(lab.folder / f"publisher-{size}")
-        write_records(records, size)
-        mirror = lab.serve(Peer(lab.folder / f"mirror-{size}"))
-        publisher.run("join", mirror.json("invite")["ticket"])
-        assert publisher.json("import", records)["added"] == size
-        serving = [mirror, lab.serve(publisher)] if is_serving else [mirror]
-        for peer in (publisher, mirror):
-            peer.run("sync")
-        editors.append(editor(publisher, records, serving))
-        pairs.append((publisher, mirror))
-    costs = in_turns(editors, EDITS, warm_ups=2)
+def group_of(lab: Lab, size: int) -> Group:
+    records, peer, mirror = lab.folder / f"{size}.xml", Peer(lab.folder / f"group-{size}"), lab.serve(Peer(lab.folder / f"mirror-{size}"))
+    write_records(records, size)
+    peer.run("join", mirror.json("invite")["ticket"])
+    assert peer.json("import", records)["added"] == size
+    with records.with_suffix(".tsv").open() as texts:
+        titles = [line.split("\t")[0] for line in itertools.islice(texts, 0, None, size // ALL_EDITS)][:ALL_EDITS]
+    return Group(peer, mirror, [peer.json("search", f'"{title}"', "--local")["results"][0]["id"] for title in titles])
 
-    for publisher, mirror in pairs:
-        assert mirror.json("mirrors")["mirrors"][0]["current"]
-        assert len(mirror.json("search", "year:2011", "--limit", "99")["results"]) == EDITS + 2
-        for peer in (publisher, mirror):
-            peer.run("check")
-    parts = ["the two commands", "the peer that mirrors it", "its own peer"][: 2 + is_serving]
+
+def compare(caption: str, groups: Sequence[Group]) -> None:
+    for group in groups:
+        group.peer.run("sync")
+        group.mirror.run("sync")
+    costs = in_turns([group.edit for group in groups], EDITS, WARM_UPS)
+    assert all(group.mirror.json("mirrors")["mirrors"][0]["current"] for group in groups)
+    parts = ["the two commands", "the peer that mirrors it", "its own peer"][: len(costs[0][0])]
     columns = [[*map(Spread, zip(*some)), Spread([sum(one) for one in some])] for some in costs]
     rows = [(part, few, many, many.median / few.median) for part, few, many in zip([*parts, "all"], *columns)]
-    caption = f"Milliseconds of processor time for `edit` and `sync`, {'with' if is_serving else 'without'} `serve`:"
     table(caption, ["", *(f"{size:,} papers" for size in SIZES), "ratio"], rows)
+
+
+def edits(lab: Lab) -> None:
+    groups = [group_of(lab, size) for size in SIZES]
+    for group in groups:
+        lab.serve(group.peer)
+    compare("Milliseconds of processor time for one `edit` and its `sync`, with `serve`:", groups)
+    for group in groups:
+        stop(group.peer)
+    compare("The same without `serve`:", groups)
+    for group in groups:
+        assert len(group.mirror.json("search", "--year", "2011", "--limit", "99")["results"]) == ALL_EDITS
+        group.mirror.run("check")
 
 
 def imports(lab: Lab) -> None:
@@ -77,7 +97,6 @@ def imports(lab: Lab) -> None:
 
 def editing(lab: Lab) -> None:
     """Edits in a group that another member mirrors, and the import that keeping track of them must not slow."""
-    for is_serving in (True, False):
-        with lab.corner() as corner:
-            edits(corner, is_serving)
+    with lab.corner() as corner:
+        edits(corner)
     imports(lab)
