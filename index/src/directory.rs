@@ -16,7 +16,8 @@ use crate::encoding::encode;
 use crate::holdings::PUBLIC;
 use crate::protocol::Filter;
 use crate::{
-    Edit, Edition, Key, MemberId, Note, Payload, ReadView, Replacement, Table, Values, Wait,
+    Edit, Edition, IndexError, Key, MemberId, Note, Payload, ReadView, Replacement, Table, Values,
+    Wait,
 };
 
 /// The cache is emptied when it has grown to this size.
@@ -41,6 +42,18 @@ pub fn registrations(taxonomy: &Taxonomy, interest: &Interest) -> Replacement {
     let root =
         Note(format!("{PUBLIC}{INTEREST}"), values.remove(&topic_key(taxonomy, TopicId::ROOT)));
     Replacement { payload: Payload::Interest, values, notes: vec![root] }
+}
+
+/// The summaries that this peer has written for some terms, in their order. It waits for the disk.
+pub fn own_summaries<'a>(
+    table: &Table,
+    terms: impl Iterator<Item = &'a str>,
+) -> Result<Vec<TermSummary>, IndexError> {
+    let keys = Vec::from_iter(terms.map(term_key));
+    let values = table.host.disk.read(|view| view.values_under(table.me(), keys.clone()))?;
+    let values = BTreeMap::from_iter(values);
+    let summary = |key| values.get(key).map(|value| postcard::from_bytes(value)).transpose();
+    keys.iter().map(|key| Ok(summary(key)?.unwrap_or_default())).collect()
 }
 
 /// What to [write](Table::write) when a peer's interest has changed, and its summaries of some terms.

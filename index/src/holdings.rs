@@ -131,6 +131,25 @@ impl View<'_> {
         Ok(found)
     }
 
+    /// Reads each parcel once, however many of the keys lie in it.
+    pub(crate) fn values_under(
+        &self,
+        publisher: MemberId,
+        mut keys: Vec<Key>,
+    ) -> Result<Vec<(Key, Vec<u8>)>> {
+        keys.sort_unstable();
+        let mut found = Vec::new();
+        for keys in keys.chunk_by(|a, b| a.shard == b.shard) {
+            let Key { shard, slot: last } = keys[keys.len() - 1];
+            let parcel = self.parcel(shard, publisher)?;
+            for (slot, value) in parcel::values(&parcel.0).take_while(|(slot, _)| *slot <= last) {
+                let key = Key { shard, slot };
+                found.extend(keys.binary_search(&key).is_ok().then(|| (key, value.to_vec())));
+            }
+        }
+        Ok(found)
+    }
+
     pub(crate) fn versions(&self, shard: Shard) -> Result<Vec<(MemberId, u64)>> {
         let mut versions = Vec::new();
         self.parcels(shard, |publisher, parcel| {

@@ -26,6 +26,14 @@ impl TermSummary {
         self.list((impact, mark));
     }
 
+    /// Counts one paper less, unless it may be a listed one, whose successor only the index knows.
+    /// Returns whether it did.
+    pub fn remove_unlisted(&mut self, mark: Mark) -> bool {
+        let is_unlisted = self.unlisted() > 0 && self.impact_in(mark).is_none();
+        self.papers -= u32::from(is_unlisted);
+        is_unlisted
+    }
+
     /// Takes in the papers of another summary.
     pub fn merge(&mut self, other: &Self) {
         self.papers = self.papers.saturating_add(other.papers);

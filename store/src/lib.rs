@@ -75,8 +75,8 @@ pub use snapshot::sharing::Difference;
 pub use snapshot::{HeldEntry, HeldPaper, Order, Snapshot};
 pub use store::{EntryName, HeldBack, Import, Loss, Outcome, Regrouping, Store, Tally, Visibility};
 pub use text::{
-    Answer, Clause, Condition, Distance, Hit, Match, Query, Searcher, Sought, Spelling, Test,
-    Unsketched,
+    Answer, ChangedTerms, Clause, Condition, Distance, Hit, Match, Query, Searcher, Sought,
+    Spelling, Test, Unsketched,
 };
 pub use topics::TaxonomySource;
 pub use transfer::{Mismatch, Transfer};

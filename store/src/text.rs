@@ -7,6 +7,7 @@ mod query;
 mod reading;
 mod search;
 mod spelling;
+mod summaries;
 mod tokenizer;
 mod writing;
 
@@ -24,7 +25,7 @@ pub use self::query::{Answer, Clause, Condition, Hit, Query, Test};
 pub(crate) use self::reading::{Shown, Text, indexed_topics};
 pub use self::search::{Match, Searcher};
 pub use self::spelling::{Distance, Spelling};
-pub(crate) use self::writing::changed_terms;
+pub use self::summaries::ChangedTerms;
 use self::writing::{Writer, texts_of};
 use crate::error::Result;
 use crate::files::Files;

@@ -111,6 +111,12 @@ impl Table {
         self.host.disk.read(|view| view.notes(prefix))
     }
 
+    /// What this peer has written under some keys.
+    pub async fn own_values_under(&self, keys: Vec<Key>) -> Result<Vec<(Key, Vec<u8>)>> {
+        let me = self.me();
+        self.host.disk.look(move |view| view.values_under(me, keys)).await
+    }
+
     /// All that this peer has written for a payload.
     pub async fn own_values(&self, payload: Payload) -> Result<Vec<(Key, Vec<u8>)>> {
         let me = self.me();

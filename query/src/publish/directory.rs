@@ -1,6 +1,6 @@
 //! This peer's entries in the directory, which follow the knowledge base by the difference.
 
-use bibmesh_index::directory::{Terms, amendments, registrations};
+use bibmesh_index::directory::{Terms, amendments, own_summaries, registrations};
 use bibmesh_index::{Edit, Note, Replacement, Table};
 use bibmesh_similarity::Interest;
 use bibmesh_store::{Audience, Snapshot, Version};
@@ -25,7 +25,8 @@ impl Update {
             && let Some(difference) = snapshot.difference_since(last)?
         {
             let new = snapshot.interest_after(old.clone(), &difference);
-            let terms = snapshot.summarise_changed(&difference)?;
+            let changed = snapshot.changed_terms(&difference)?;
+            let terms = changed.amend(own_summaries(table, changed.terms())?)?;
             let (edits, mut notes) = amendments(taxonomy, [&old, &new], terms);
             notes.push(Note::new(DIRECTORY, &(version, new)));
             return Ok(Self { edits, notes, ..Self::default() });

@@ -15,8 +15,9 @@ use crate::protocol::encode;
 /// The public note with the watches for which a member has events waiting.
 const WAITING: &str = "events waiting";
 
-/// Is there once this peer has written [`WAITING`].
-const WAITING_NOTED: &str = "events waiting noted";
+/// The keys of the ledger, which spare a start the reading of all that this peer has published. It is
+/// written together with [`WAITING`].
+const KEYS: &str = "ledger keys";
 
 /// Whether the member's edition shows that it has no event for any of these watches. Its parcels
 /// in their shards then need not be read, and may lie only with members that are off.
@@ -27,7 +28,7 @@ pub(super) fn has_no_events(roster: &Roster, member: MemberId, watches: &[WatchI
 
 /// Whether this peer's editions say for which watches it has events.
 pub(super) fn is_waiting_noted(table: &Table) -> Result<bool> {
-    Ok(table.note::<()>(WAITING_NOTED)?.is_some())
+    Ok(table.note::<()>(KEYS)?.is_some())
 }
 
 /// One publisher's events for one watch.
@@ -58,7 +59,10 @@ pub(super) struct Ledger {
 
 impl Ledger {
     pub(super) async fn load(table: &Table) -> Result<Self> {
-        let stored = table.own_values(Payload::Match).await?;
+        let stored = match table.note(KEYS)? {
+            Some(keys) => table.own_values_under(keys).await?,
+            None => table.own_values(Payload::Match).await?,
+        };
         let values = stored
             .into_iter()
             .filter_map(|(key, bytes)| Some((key, postcard::from_bytes(&bytes).ok()?)));
@@ -78,10 +82,10 @@ impl Ledger {
         Ok(())
     }
 
-    /// What this peer's next edition should say of the ledger.
+    /// What this peer's next edition should say of the ledger, and what its next start needs.
     pub(super) fn notes(&self) -> Vec<Note> {
         let watches = BTreeSet::from_iter(self.waiting().into_iter().map(|(watch, _)| watch));
-        vec![Note::public(WAITING, &watches), Note::new(WAITING_NOTED, &())]
+        vec![Note::public(WAITING, &watches), Note::new(KEYS, &Vec::from_iter(self.values.keys()))]
     }
 
     /// The triples of the partial matches, each with the watches that it was new to.

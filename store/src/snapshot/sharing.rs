@@ -1,10 +1,9 @@
 //! What a publication needs of a snapshot, worked out from what has changed since the last.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use bibmesh_ontology::Paper;
-use bibmesh_similarity::{Interest, TermSummary};
+use bibmesh_similarity::Interest;
 use redb::WriteTransaction;
 
 use super::Snapshot;
@@ -14,7 +13,7 @@ use crate::error::Result;
 use crate::replaced::{self, Replaced};
 use crate::sketchbook::sketch_key;
 use crate::tables::{CATALOGUES, Serial};
-use crate::text::{changed_terms, indexed_topics};
+use crate::text::{ChangedTerms, indexed_topics};
 use crate::topics::Topics;
 
 /// The number under which a knowledge base keeps its own catalogue.
@@ -62,11 +61,13 @@ impl Snapshot {
         Ok(catalogue)
     }
 
-    /// The terms whose summaries may have changed, each with that over all the shared papers.
-    pub fn summarise_changed(&self, difference: &Difference) -> Result<Vec<(String, TermSummary)>> {
-        let terms = BTreeSet::from_iter(difference.papers().flat_map(changed_terms));
-        let summarise = |term: String| self.text.shared_summary(&term).map(|it| (term, it));
-        terms.into_iter().map(summarise).collect()
+    /// The terms of the papers that differ.
+    pub fn changed_terms(&self, difference: &Difference) -> Result<ChangedTerms<'_>> {
+        let mut terms = ChangedTerms::new(&self.text);
+        for ((place, ..), papers) in difference.0.iter().zip(difference.papers()) {
+            terms.note(*place, papers)?;
+        }
+        Ok(terms)
     }
 
     /// The federation's [interest](Self::interest), given what it was before the difference.

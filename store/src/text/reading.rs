@@ -10,10 +10,10 @@ use tantivy::fieldnorm::FieldNormReader;
 use tantivy::postings::{Postings, TermInfo};
 use tantivy::query::{EnableScoring, PhraseQuery, Query};
 use tantivy::schema::Field;
-use tantivy::schema::IndexRecordOption::WithFreqs;
+use tantivy::schema::IndexRecordOption::{Basic, WithFreqs};
 use tantivy::{DocId, DocSet, Searcher, SegmentReader, TERMINATED};
 
-use super::{COLUMNS, FILE_WORDS, NAMES, WORDS};
+use super::{COLUMNS, FILE_WORDS, NAMES, PLACE, WORDS};
 use crate::audience::Audience;
 use crate::error::Result;
 use crate::sketchbook::sketch_key;
@@ -123,6 +123,25 @@ impl Segment {
         Mark([a, b, c])
     }
 
+    /// The paper in a place, if it is in this segment.
+    pub(super) fn doc_at(&self, place: Serial) -> Result<Option<DocId>> {
+        let term = tantivy::Term::from_field_u64(PLACE, place.into());
+        let docs = self.reader.inverted_index(PLACE)?.read_postings(&term, Basic)?;
+        Ok(docs.and_then(|mut docs| {
+            let all = std::iter::successors(Some(docs.doc()), |_| Some(docs.advance()));
+            all.take_while(|doc| *doc != TERMINATED).find(|doc| !self.reader.is_deleted(*doc))
+        }))
+    }
+
+    /// The impact of a term in one paper, if that has it.
+    pub(super) fn impact_in(&self, field: Field, term: &str, doc: DocId) -> Result<Option<Impact>> {
+        let Some(info) = self.info_of(field, term)? else { return Ok(None) };
+        let mut postings =
+            self.reader.inverted_index(field)?.read_postings_from_terminfo(&info, WithFreqs)?;
+        let has_it = postings.doc() <= doc && postings.seek(doc) == doc;
+        Ok(has_it.then(|| self.impact(field, doc, postings.term_freq())))
+    }
+
     /// Calls `each` for the papers whose description has a term, in order, whoever may see them.
     fn postings(&self, term: &str, mut each: impl FnMut(DocId, Impact)) -> Result<()> {
         let field = field_of(term, WORDS);
@@ -190,7 +209,7 @@ impl Segment {
         Ok(docs)
     }
 
-    fn info_of(&self, field: Field, term: &str) -> Result<Option<TermInfo>> {
+    pub(super) fn info_of(&self, field: Field, term: &str) -> Result<Option<TermInfo>> {
         Ok(self.reader.inverted_index(field)?.terms().get(term)?)
     }
 
@@ -210,7 +229,15 @@ impl Segment {
         Ok(())
     }
 
-    fn walk(
+    fn impact(&self, field: Field, doc: DocId, frequency: u32) -> Impact {
+        match field {
+            NAMES => Impact::FULL,
+            FILE_WORDS => Impact::new(frequency, LENGTH_OF_A_FILE),
+            _ => Impact::new(frequency, self.lengths.fieldnorm(doc)),
+        }
+    }
+
+    pub(super) fn walk(
         &self,
         field: Field,
         info: &TermInfo,
@@ -219,13 +246,7 @@ impl Segment {
         let mut postings =
             self.reader.inverted_index(field)?.read_postings_from_terminfo(info, WithFreqs)?;
         while postings.doc() != TERMINATED {
-            let (doc, frequency) = (postings.doc(), postings.term_freq());
-            let impact = match field {
-                NAMES => Impact::FULL,
-                FILE_WORDS => Impact::new(frequency, LENGTH_OF_A_FILE),
-                _ => Impact::new(frequency, self.lengths.fieldnorm(doc)),
-            };
-            each(doc, impact);
+            each(postings.doc(), self.impact(field, postings.doc(), postings.term_freq()));
             postings.advance();
         }
         Ok(())
@@ -313,18 +334,6 @@ impl Text {
         let mut summary = TermSummary::default();
         for segment in &self.segments {
             segment.postings(term, |doc, impact| {
-                segment.shows(doc, shown).then(|| summary.add(impact, segment.mark(doc)));
-            })?;
-        }
-        Ok(summary)
-    }
-
-    /// All that [`Self::summarise`] gives for one term.
-    pub(crate) fn shared_summary(&self, term: &str) -> Result<TermSummary> {
-        let (mut summary, shown) = (TermSummary::default(), Audience::Federation.into());
-        for (segment, field) in self.segments.iter().flat_map(|s| [(s, WORDS), (s, NAMES)]) {
-            let Some(info) = segment.info_of(field, term)? else { continue };
-            segment.walk(field, &info, |doc, impact| {
                 segment.shows(doc, shown).then(|| summary.add(impact, segment.mark(doc)));
             })?;
         }

@@ -2,8 +2,7 @@
 
 use std::borrow::Cow;
 
-use bibmesh_ontology::analysis::for_each_token;
-use bibmesh_ontology::{Description, Paper, id_terms};
+use bibmesh_ontology::{Description, id_terms};
 use tantivy::indexer::IndexWriterOptions;
 use tantivy::schema::Field;
 use tantivy::{IndexWriter, TantivyDocument};
@@ -103,21 +102,4 @@ pub(super) fn texts_of(description: &Description) -> impl Iterator<Item = (Cow<'
         authors.iter().flat_map(|name| [(name.to_string().into(), 1), ((&name.family).into(), 1)]);
     let year = year.map(|year| (year.to_string().into(), 2));
     [(title.into(), TITLE_WEIGHT)].into_iter().chain(texts).chain(names).chain(year)
-}
-
-/// The terms under which a paper was or is indexed, unless it is indexed just as before.
-pub(crate) fn changed_terms(versions: [Option<&Paper>; 2]) -> Vec<String> {
-    let [old, new] = versions.map(|paper| {
-        paper.map(|it| (it.id, Vec::from_iter(texts_of(&it.description)), id_terms::of_paper(it)))
-    });
-    let mut terms = Vec::new();
-    if old != new {
-        for (_, texts, names) in old.into_iter().chain(new) {
-            texts
-                .iter()
-                .for_each(|(text, _)| for_each_token(text, |it| terms.push(it.term.into())));
-            terms.extend(names);
-        }
-    }
-    terms
 }
