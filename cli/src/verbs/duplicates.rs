@@ -86,12 +86,12 @@ fn pair_lines(LookAlikes { papers: [one, other], reason, .. }: &LookAlikes) -> S
 }
 
 fn merged_lines(MergedPaper { paper, entries, .. }: &MergedPaper) -> String {
-    let line = |MergedEntry { number, collection, key, gives, reason, .. }: &MergedEntry| {
+    let line = |MergedEntry { entry_number, collection, key, gives, reason, .. }: &MergedEntry| {
         let facts =
             Vec::from_iter(gives.iter().map(|fact| format!("{fact:?}").to_lowercase())).join(", ");
         let notes =
             reason.clone().into_iter().chain((!gives.is_empty()).then(|| format!("gives {facts}")));
-        let name = fit(&format!("{key} in {collection} (entry {number})"), 80);
+        let name = fit(&format!("{key} in {collection} (entry {entry_number})"), 80);
         format!("\n{:SHORT_ID$}  {name}  {FAINT}{}{FAINT:#}", "", Vec::from_iter(notes).join("; "))
     };
     summary_line(paper) + &String::from_iter(entries.iter().map(line))

@@ -107,7 +107,7 @@ pub struct MergedPaper {
 #[non_exhaustive]
 pub struct MergedEntry {
     /// It tells the entry from all others in this home.
-    pub number: u32,
+    pub entry_number: u32,
     /// The name of its collection.
     pub collection: String,
     /// Its citation key.
@@ -199,7 +199,7 @@ impl Cluster {
             let (member, is_source) =
                 (&self.members[at], |(_, source): &(_, &usize)| work.members[**source] == at);
             MergedEntry {
-                number: member.serial,
+                entry_number: member.serial,
                 collection: names
                     .get(&member.stored.collection)
                     .copied()

@@ -29,7 +29,7 @@ pub enum Regrouping {
 pub enum EntryName {
     /// Its citation key, which no other of them may have.
     Key(String),
-    /// Its [number](crate::MergedEntry::number).
+    /// Its [number](crate::MergedEntry::entry_number).
     Number(u32),
 }
 
