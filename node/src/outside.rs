@@ -4,7 +4,7 @@ use std::error::Error;
 use std::io;
 use std::net::IpAddr;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use reqwest::Url;
 use reqwest::blocking::{Client, RequestBuilder, Response};
@@ -134,20 +134,31 @@ impl Patience {
     /// Makes attempts, with longer and longer pauses, for as long as their errors are transient.
     pub(crate) fn retry<T>(
         &self,
+        attempt: impl FnMut() -> Result<T, RequestError>,
+    ) -> Result<T, RequestError> {
+        self.retry_until(None, attempt)
+    }
+
+    /// As [`Patience::retry`], but no attempt begins after the deadline.
+    pub(crate) fn retry_until<T>(
+        &self,
+        deadline: Option<Instant>,
         mut attempt: impl FnMut() -> Result<T, RequestError>,
     ) -> Result<T, RequestError> {
         for earlier in 0..self.attempts - 1 {
-            let asked = match attempt() {
-                Err(RequestError { kind: RequestErrorKind::Transient(asked), .. }) => asked,
-                outcome => return outcome,
+            let outcome = attempt();
+            let Err(RequestError { kind: RequestErrorKind::Transient(asked), .. }) = outcome else {
+                return outcome;
             };
-            match asked.unwrap_or(Duration::from_secs(1 << earlier)) {
-                wait if wait <= self.longest_wait => std::thread::sleep(wait),
-                wait => {
-                    let reason = format!("it asks to wait {} s", wait.as_secs());
-                    return Err(RequestError { reason, kind: RequestErrorKind::Unreachable });
-                }
+            let wait = asked.unwrap_or(Duration::from_secs(1 << earlier));
+            if wait > self.longest_wait {
+                let reason = format!("it asks to wait {} s", wait.as_secs());
+                return Err(RequestError { reason, kind: RequestErrorKind::Unreachable });
             }
+            if deadline.is_some_and(|deadline| Instant::now() + wait >= deadline) {
+                return outcome;
+            }
+            std::thread::sleep(wait);
         }
         attempt()
     }

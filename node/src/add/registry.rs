@@ -12,8 +12,9 @@ use crate::outside::{self, Patience, RequestError};
 use crate::reading::read_bytes;
 use crate::resources::Resources;
 
-const TIMEOUT: Duration = Duration::from_secs(60);
-const PATIENCE: Patience = Patience { attempts: 4, longest_wait: Duration::from_secs(60) };
+/// A person is waiting, so this is for all the attempts at one paper together.
+const TIMEOUT: Duration = Duration::from_secs(20);
+const PATIENCE: Patience = Patience { attempts: 4, longest_wait: TIMEOUT };
 const LONGEST_REPLY: u64 = 16 << 20;
 
 /// arXiv's terms of use allow one request in three seconds.
@@ -99,15 +100,21 @@ impl Registries {
         };
 
         let client = outside::client_for(&url, TIMEOUT).map_err(|reason| failure(&reason))?;
-        let fetched = PATIENCE.retry(|| {
-            let response = outside::send(client.get(&url).header("accept", format))?;
+        let deadline = Instant::now() + TIMEOUT;
+        let fetched = PATIENCE.retry_until(Some(deadline), || {
+            let left = deadline.saturating_duration_since(Instant::now());
+            let response = outside::send(client.get(&url).header("accept", format).timeout(left))?;
             let kind = response.headers().get("content-type");
             let is_page = kind.is_some_and(|kind| kind.as_bytes().starts_with(b"text/html"));
             let (status, mut reply) = (response.status(), Vec::new());
             let reading = response.take(LONGEST_REPLY).read_to_end(&mut reply);
             reading.map(|_| (status, is_page, reply)).map_err(|error| RequestError::broken(&error))
         });
-        let (status, is_page, reply) = fetched.map_err(|error| failure(&error.reason))?;
+        let (status, is_page, reply) =
+            fetched.map_err(|error| match Instant::now() < deadline {
+                true => failure(&error.reason),
+                false => failure(&format_args!("it has not answered in {} s", TIMEOUT.as_secs())),
+            })?;
         match status.as_u16() {
             404 => return Err(unknown("")),
             // Some agencies lead to the paper's web page, whatever was asked for.
