@@ -27,6 +27,7 @@ mod socket_owner;
 mod sparql;
 mod stream;
 mod topics;
+mod upload;
 mod watches;
 mod writing;
 

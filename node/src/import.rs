@@ -46,16 +46,21 @@ pub(crate) async fn import(
     blocking(resources, move |resources| {
         let mut files = Files::of(&request)?;
         let fingerprint = fingerprint(&files);
+        let named = Vec::from_iter(files.collections.iter().map(|(to, _)| to.name.clone()));
+        // What a damaged upload lacks cannot be had again from a file of this machine.
+        let mut spares = |reading: &Reading, loss: Loss| {
+            request.is_upload && reading.cut.is_some() && loss.replaced == 0
+        };
+        let mut kept_beside = Vec::new();
         let report = loop {
-            match import_files(resources, &request, &files, &progress, &Ends::new(), &mut |_, _| {
-                false
-            }) {
+            match import_files(resources, &request, &files, &progress, &Ends::new(), &mut spares) {
                 Err(NodeError::Takeover { collection, is_empty: false, .. })
                     if request.keep_both =>
                 {
-                    files.rename(&collection);
+                    files.rename(&collection, &resources.store.snapshot().collections()?);
+                    kept_beside.extend(named.contains(&collection).then_some(collection));
                 }
-                outcome => break outcome?,
+                outcome => break ImportReport { kept_beside, ..outcome? },
             }
         };
         if !request.dry_run {

@@ -60,6 +60,9 @@ pub struct ImportRequest {
     pub dry_run: bool,
     /// Import them again whenever they change, while the peer serves.
     pub follow: bool,
+    /// Whether the files were sent here, so that the paths in them are not this machine's.
+    #[serde(skip)]
+    pub(crate) is_upload: bool,
 }
 
 impl ImportRequest {

@@ -11,13 +11,13 @@ use super::Shared;
 use super::content::{Export, Typed};
 use super::error::Reply;
 use super::guard::{HomeToken, Owner};
-use super::request::{Body, FileBody, Parameters};
+use super::request::{Body, Parameters};
 use super::stream::{self, Lines, SoFar};
-
+use super::upload::Uploaded;
 use crate::tasks::blocking;
 use crate::{
-    CollectionStatus, HarvestRequest, ImportPath, ImportReport, ImportRequest, Node, Progress,
-    Removal, Removed, status,
+    CollectionStatus, HarvestRequest, ImportReport, ImportRequest, Node, Progress, Removal,
+    Removed, status,
 };
 
 pub(super) async fn collections(_: Owner, app: Shared) -> Reply<Json<Vec<CollectionStatus>>> {
@@ -35,9 +35,9 @@ pub(super) async fn import(
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Upload {
-    /// The file's name.
-    name: String,
-    /// By default, the file's name.
+    /// The name of the file that is the body. The files of a form have their own.
+    name: Option<String>,
+    /// By default, the name of each file or folder.
     collection: Option<String>,
     /// Its format, where neither content nor extension tells it.
     format: Option<Format>,
@@ -72,13 +72,11 @@ pub(super) async fn upload(
     _: Owner,
     app: Shared,
     Parameters(upload): Parameters<Upload>,
-    body: FileBody,
+    body: Uploaded,
 ) -> Reply<Lines<SoFar<Progress>, ImportReport>> {
     let scratch = app.node.home().scratch()?;
-    let path = scratch.path().join("upload");
-    body.save(&path).await?;
     let request = ImportRequest {
-        paths: vec![ImportPath { path, name: Some(upload.name), temporary: true }],
+        paths: body.save(scratch.path(), upload.name).await?,
         collection: upload.collection,
         format: upload.format,
         encoding: upload.encoding,
@@ -91,6 +89,7 @@ pub(super) async fn upload(
         strict: upload.strict,
         dry_run: upload.dry_run,
         follow: false,
+        is_upload: true,
     };
     Ok(stream::with_progress(|progress| async move {
         let _until_the_end = scratch;

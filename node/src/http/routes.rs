@@ -134,7 +134,7 @@ routes! {
         POST "/api/v1/import" => library::import, import
             "Import files or folders on the peer's machine";
         POST "/api/v1/upload" => library::upload, upload
-            "Import the file in the body, of up to 2 GiB";
+            "Import the file in the body, or the files of a form, of up to 2 GiB";
         POST "/api/v1/harvest" => library::harvest, harvest
             "Import an OAI-PMH repository, or what has changed in it";
         GET "/api/v1/list" => editing::list, listPapers "This peer's papers";

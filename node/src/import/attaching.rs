@@ -14,7 +14,7 @@ use bibmesh_store::{
     Attachment, Audience, Destination, Extent, Extract, FileFolder, HeldEntry, Snapshot, Store,
 };
 
-use super::takeover;
+use super::{Files, takeover};
 use crate::error::{NodeError, Result, at};
 
 /// A file of an entry, with what was read from it unless the knowledge base has that.
@@ -37,6 +37,8 @@ pub(crate) struct Attacher<'a> {
     earlier: BTreeMap<String, Attachment>,
     /// The entries that have files.
     holders: Vec<HeldEntry>,
+    /// The name of the collection that is being read.
+    collection: String,
     /// The files that are shared.
     shared: BTreeSet<FileId>,
     /// Those that only the private entries of other collections have. Sharing them takes `--public`.
@@ -56,6 +58,7 @@ impl<'a> Attacher<'a> {
             shared: all.iter().filter(|it| it.is_shared).map(|it| it.file).collect(),
             earlier: all.into_iter().map(|it| (it.origin.clone(), it)).collect(),
             folder: store.files().filter(|_| !is_dry_run),
+            collection: String::new(),
             snapshot,
             share,
             private,
@@ -67,6 +70,7 @@ impl<'a> Attacher<'a> {
     /// Goes on to the files of a collection. Returns the keys of the PDFs that came into it from
     /// elsewhere, which its own files cannot be expected to mention.
     pub(super) fn begin(&mut self, destination: &Destination) -> Vec<String> {
+        self.collection.clone_from(&destination.name);
         let is_private = |it: &&HeldEntry| {
             it.audience < Audience::Federation && it.collection != destination.name
         };
@@ -103,6 +107,7 @@ impl<'a> Attacher<'a> {
     /// The inner error is the file's own fault, and the outer one this peer's.
     fn take(&self, path: &Path) -> Result<Result<(Attachment, Extract, bool), String>> {
         let origin = path.display().to_string();
+        let earlier = self.earlier.get(&origin);
         let look =
             || Ok::<_, io::Error>((path.metadata()?, path.is_file() && starts_as_pdf(path)?));
         let metadata = match look() {
@@ -112,7 +117,7 @@ impl<'a> Attacher<'a> {
             }
             Ok((metadata, _)) => metadata,
             // The copy that this peer has outlives an original that was moved.
-            Err(error) => return self.kept(&origin).map(|kept| kept.ok_or(error.to_string())),
+            Err(error) => return self.kept(earlier).map(|kept| kept.ok_or(error.to_string())),
         };
         let since_1970 =
             metadata.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
@@ -120,7 +125,7 @@ impl<'a> Attacher<'a> {
         let is_unchanged = |(old, ..): &(Attachment, _, _)| {
             (old.modified, old.file.bytes) == (modified, metadata.len())
         };
-        if let Some(kept) = self.kept(&origin)?.filter(is_unchanged) {
+        if let Some(kept) = self.kept(earlier)?.filter(is_unchanged) {
             return Ok(Ok(kept));
         }
         let file = self
@@ -142,29 +147,62 @@ impl<'a> Attacher<'a> {
         self.share.unwrap_or(self.shared.contains(&file)) && !self.private.contains(&file)
     }
 
-    /// What an earlier import took from this path, if the copy is still there.
-    fn kept(&self, origin: &str) -> Result<Option<(Attachment, Extract, bool)>> {
+    /// What an earlier import took, if the copy is still there.
+    fn kept(&self, old: Option<&Attachment>) -> Result<Option<(Attachment, Extract, bool)>> {
         let is_there =
             |old: &&Attachment| self.folder.is_none_or(|folder| folder.path(old.file).exists());
-        let Some(old) = self.earlier.get(origin).filter(is_there) else { return Ok(None) };
+        let Some(old) = old.filter(is_there) else { return Ok(None) };
         let attachment = Attachment { is_shared: self.shares(old.file), ..old.clone() };
         Ok::<_, NodeError>(
             self.snapshot.extract(old.file)?.map(|extract| (attachment, extract, false)),
         )
     }
 
-    /// The files that an entry on `line` of `source` names, and warnings about them. `pdfs` are those
-    /// that have come with it.
+    /// The file that an uploaded entry names: one that came with it, or else the one that it had. No
+    /// other file of this machine is looked at.
+    fn take_uploaded(
+        &self,
+        (entry, named): (&Entry, &str),
+        bibliography: &Source,
+        pdfs: &[Source],
+    ) -> Result<Result<(Attachment, Extract, bool), String>> {
+        let named = PathBuf::from(named.replace('\\', "/"));
+        let reason = match among(pdfs, &Path::new(&bibliography.name).with_file_name(&named)) {
+            Some(pdf) => match self.take(&pdf.path)? {
+                Ok(taken) => return Ok(Ok(taken)),
+                Err(reason) => reason,
+            },
+            None => "it did not come with the bibliography".into(),
+        };
+        // Another work may have taken the key, and publishers call all their files alike.
+        let is_alike = |old: &Entry| {
+            let both = old.description().zip(entry.description());
+            both.is_some_and(|(old, new)| old.title == new.title || old.authors == new.authors)
+        };
+        let is_it = |old: &&HeldEntry| {
+            old.collection == self.collection && old.entry.key == entry.key && is_alike(&old.entry)
+        };
+        let mut had = self.holders.iter().filter(is_it).flat_map(|old| &old.attachments);
+        let old = had.find(|old| Path::new(&old.origin).file_name() == named.file_name());
+        Ok(self.kept(old)?.ok_or(reason))
+    }
+
+    /// The files that an entry on `line` of `source` names, and warnings about them.
     pub(super) fn named_by(
         &mut self,
         entry: &Entry,
         (source, line): (&Source, u64),
-        pdfs: &[Source],
+        files: &Files,
     ) -> Result<(Vec<Attached>, Vec<Item>)> {
         let (mut attached, mut warnings) = (Vec::new(), Vec::new());
         for named in attached_pdfs(entry) {
-            let path = locate(&named, &source.path, pdfs);
-            let reason = match self.take(&path)? {
+            let (taken, is_gone) = if files.is_upload {
+                (self.take_uploaded((entry, &named), source, &files.pdfs)?, false)
+            } else {
+                let path = locate(&named, &source.path, &files.pdfs);
+                (self.take(&path)?, !path.exists())
+            };
+            let reason = match taken {
                 Ok((attachment, extract, is_new)) => {
                     let trouble = extract.trouble.clone();
                     self.taken.insert(attachment.file);
@@ -173,8 +211,7 @@ impl<'a> Attacher<'a> {
                         .map(|trouble| {
                             format!("`{named}` is attached, but cannot be searched: {trouble}")
                         })
-                        .or((!path.exists())
-                            .then(|| format!("`{named}` is gone; its copy stays attached")))
+                        .or(is_gone.then(|| format!("`{named}` is gone; its copy stays attached")))
                 }
                 Err(reason) => Some(format!("`{named}` is not attached: {reason}")),
             };
@@ -232,11 +269,17 @@ fn locate(named: &str, bibliography: &Path, pdfs: &[Source]) -> PathBuf {
     let forward = named.replace('\\', "/");
     // Mendeley leaves out the first `/`.
     let places = [beside.join(named), beside.join(&forward), Path::new("/").join(&forward)];
-    let namesake = || {
-        let mut namesakes = pdfs
-            .iter()
-            .filter(|pdf| Path::new(&pdf.name).file_name() == Path::new(&forward).file_name());
-        namesakes.next().filter(|_| namesakes.next().is_none()).map(|pdf| &pdf.path)
-    };
+    let namesake = || among(pdfs, Path::new(&forward)).map(|pdf| &pdf.path);
     places.iter().find(|path| path.exists()).or_else(namesake).unwrap_or(&places[0]).clone()
+}
+
+/// The one of `pdfs` whose name ends most like `path`, if only one does.
+fn among<'p>(pdfs: &'p [Source], path: &Path) -> Option<&'p Source> {
+    let likeness = |pdf: &Source| {
+        let steps = Path::new(&pdf.name).iter().rev().zip(path.iter().rev());
+        steps.take_while(|(own, named)| own == named).count()
+    };
+    let best = pdfs.iter().map(likeness).max().filter(|best| *best > 0)?;
+    let mut likest = pdfs.iter().filter(|pdf| likeness(pdf) == best);
+    likest.next().filter(|_| likest.next().is_none())
 }

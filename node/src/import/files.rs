@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use bibmesh_formats::{Format, Source};
-use bibmesh_store::{Destination, Extent};
+use bibmesh_store::{Audience, Collection, Destination, Extent};
 
 use super::attaching::starts_as_pdf;
 use crate::error::{NodeError, Result, at};
@@ -16,6 +16,8 @@ pub(crate) struct Files {
     pub(crate) sources: Vec<Source>,
     pub(crate) pdfs: Vec<Source>,
     pub(crate) collections: Vec<(Destination, Positions)>,
+    /// Whether they were sent here, so that the paths in them are not this machine's.
+    pub(crate) is_upload: bool,
 }
 
 /// Which of the files are one collection's.
@@ -61,6 +63,12 @@ pub(crate) fn collection_name(given: &str) -> Result<String> {
         .ok_or_else(|| NodeError::Refused("a collection needs a name".into()))
 }
 
+/// `refs.bib (2)` is the second `refs.bib`.
+fn numbered(name: &str) -> (&str, u64) {
+    let parts = name.strip_suffix(')').and_then(|it| it.rsplit_once(" ("));
+    parts.and_then(|(stem, number)| Some((stem, number.parse().ok()?))).unwrap_or((name, 1))
+}
+
 /// Whether a file in a folder is read. Several formats share the extension `.xml`.
 fn is_wanted(path: &Path, format: Option<Format>) -> bool {
     let is_xml = |format| {
@@ -73,7 +81,8 @@ fn is_wanted(path: &Path, format: Option<Format>) -> bool {
 
 impl Files {
     pub(crate) fn of(request: &ImportRequest) -> Result<Self> {
-        let mut files = Self { sources: Vec::new(), pdfs: Vec::new(), collections: Vec::new() };
+        let (sources, pdfs, collections) = Default::default();
+        let mut files = Self { sources, pdfs, collections, is_upload: request.is_upload };
         for given in &request.paths {
             let (path, shown, first) = (&given.path, given.shown(), files.sources.len());
             let first_pdf = files.pdfs.len();
@@ -124,16 +133,20 @@ impl Files {
         Ok(files)
     }
 
-    /// Gives a collection the next name of the row `refs.bib`, `refs.bib (2)`, `refs.bib (3)`.
-    pub(super) fn rename(&mut self, name: &str) {
-        let numbered = name.strip_suffix(')').and_then(|it| it.rsplit_once(" ("));
-        let numbered =
-            numbered.and_then(|(stem, number)| Some((stem, number.parse::<u64>().ok()?)));
-        let (stem, number) = numbered.unwrap_or((name, 1));
+    /// Gives a collection the next name of the row `refs.bib`, `refs.bib (2)`, `refs.bib (3)`. A new
+    /// one is as private as the others that are `held`, because it may be a new draft of theirs.
+    pub(super) fn rename(&mut self, name: &str, held: &[Collection]) {
+        let (stem, number) = numbered(name);
         let is_free = |new: &String| self.collections.iter().all(|(other, _)| other.name != *new);
         let new = (number + 1..).map(|number| format!("{stem} ({number})")).find(is_free);
         let renamed = self.collections.iter_mut().find(|(destination, _)| destination.name == name);
-        renamed.into_iter().zip(new).for_each(|((destination, _), new)| destination.name = new);
+        let Some(((destination, _), new)) = renamed.zip(new) else { return };
+        if destination.audience.is_none() && held.iter().all(|it| it.name != new) {
+            let row = held.iter().filter(|it| numbered(&it.name).0 == stem);
+            destination.audience =
+                row.map(|it| it.audience).min().filter(|it| *it < Audience::Federation);
+        }
+        destination.name = new;
     }
 
     fn add_folder(

@@ -117,11 +117,9 @@ pub(super) fn read_all(
                 let mut batch = Vec::with_capacity(items.len());
                 for (item, line) in items {
                     let (attached, warnings) = match &item {
-                        Item::Entry(entry) => attacher.named_by(
-                            entry,
-                            (&files.sources[*source], line),
-                            &files.pdfs,
-                        )?,
+                        Item::Entry(entry) => {
+                            attacher.named_by(entry, (&files.sources[*source], line), files)?
+                        }
                         _ => Default::default(),
                     };
                     batch.extend(warnings);

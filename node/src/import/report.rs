@@ -68,6 +68,9 @@ pub struct ImportReport {
     pub change: Option<u64>,
     /// The names of the collections that were written.
     pub collections: Vec<String>,
+    /// The collections that the files would have taken over, and that `keep_both` has left alone.
+    #[serde(default)]
+    pub kept_beside: Vec<String>,
     /// Whether nothing was changed, on request.
     pub dry_run: bool,
     #[serde(skip)]
