@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use bibmesh_formats::{in_bibtex, is_same_field, read_edit};
-use bibmesh_store::{Audience, Outcome};
+use bibmesh_ontology::FileId;
+use bibmesh_store::{Attachment, Audience, Outcome};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +16,8 @@ use crate::import::Attacher;
 use crate::list::{self, LibraryPaper};
 use crate::resources::Resources;
 use crate::tasks::blocking;
+
+const UNSEEN: &str = "the federation does not see this paper, so it cannot fetch its file; `bibmesh share` shares the paper";
 
 /// The fields to set of one paper.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -60,6 +63,8 @@ pub struct AttachRequest {
     pub paper: String,
     /// Where the file is on the peer's machine. Without it, the file is the request's body.
     pub path: Option<PathBuf>,
+    /// In place of a new file, one that the paper has, to share it or to stop that.
+    pub file: Option<FileId>,
     /// What messages call the file.
     pub name: Option<String>,
     /// Whether members may fetch it. If not given, a file stays as it is, and a new one is not shared.
@@ -161,7 +166,10 @@ pub(crate) async fn share(resources: &Arc<Resources>, request: ShareRequest) -> 
 }
 
 pub(crate) async fn attach(resources: &Arc<Resources>, request: AttachRequest) -> Result<Changed> {
-    let AttachRequest { paper, path, name, share_files } = request;
+    let AttachRequest { paper, path, file, name, share_files } = request;
+    if let Some(file) = file {
+        return share_file(resources, &paper, file, share_files).await;
+    }
     let path = path.ok_or_else(|| NodeError::Refused("`attach` needs a file".into()))?;
     let (id, name) =
         (own_paper(resources, &paper).await?, name.unwrap_or_else(|| path.display().to_string()));
@@ -169,15 +177,41 @@ pub(crate) async fn attach(resources: &Arc<Resources>, request: AttachRequest) -
         let summary = format!("attach {name} to {}", titles(resources, &[id])?);
         let (mut change, held) = (change::begin(resources, &summary)?, list::held(resources, id)?);
         if share_files == Some(true) && held.audience < Audience::Federation {
-            return refuse("the federation does not see this paper, so it cannot fetch its file; `bibmesh share` shares the paper");
+            return refuse(UNSEEN);
         }
-        let (mut attachment, extract) = Attacher::new(&resources.store, share_files, false)?.one(&path, &name)?;
+        let (mut attachment, extract) =
+            Attacher::new(&resources.store, share_files, false)?.one(&path, &name)?;
         attachment.is_shared |= share_files == Some(true);
         change.extract(attachment.file, &extract)?;
         change.attach(id, attachment)?;
-        let warnings = extract.trouble.map(|trouble| format!("{name} is attached, but cannot be searched: {trouble}"));
+        let warnings = extract
+            .trouble
+            .map(|trouble| format!("{name} is attached, but cannot be searched: {trouble}"));
         let changed = Changed::of(resources, change::commit(resources, change)?)?;
         Ok(Changed { warnings: Vec::from_iter(warnings), ..changed })
+    })
+    .await
+}
+
+async fn share_file(
+    resources: &Arc<Resources>,
+    paper: &str,
+    file: FileId,
+    is_shared: Option<bool>,
+) -> Result<Changed> {
+    let Some(is_shared) = is_shared else { return refuse("`file` goes with `share_files`") };
+    let id = own_paper(resources, paper).await?;
+    blocking(resources, move |resources| {
+        let verb = if is_shared { "share" } else { "stop sharing" };
+        let summary = format!("{verb} a PDF of {}", titles(resources, &[id])?);
+        let (mut change, held) = (change::begin(resources, &summary)?, list::held(resources, id)?);
+        if is_shared && held.audience < Audience::Federation {
+            return refuse(UNSEEN);
+        }
+        let own = held.entries.into_iter().flat_map(|it| it.attachments).find(|it| it.file == file);
+        let own = own.ok_or_else(|| NodeError::NotFound("the paper has no such file".into()))?;
+        change.attach(id, Attachment { is_shared, ..own })?;
+        Changed::of(resources, change::commit(resources, change)?)
     })
     .await
 }

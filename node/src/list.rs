@@ -1,9 +1,10 @@
 //! This group's papers, as their owner sees them.
 
+use std::cell::LazyCell;
 use std::sync::Arc;
 
 use bibmesh_formats::{in_bibtex, is_same_field};
-use bibmesh_ontology::{CitationKey, Dialect, Field, FileId, PaperId};
+use bibmesh_ontology::{CitationKey, Description, Dialect, Field, FileId, PaperId, text};
 use bibmesh_query::PaperView;
 use bibmesh_store::{Audience, HeldEntry, HeldPaper, Order, StoreError};
 use schemars::JsonSchema;
@@ -21,6 +22,11 @@ use crate::tasks::blocking;
 pub struct ListRequest {
     /// One collection in place of all.
     pub collection: Option<String>,
+    /// Only the papers that have all these words, or parts of words, in their title, names, venue,
+    /// year, keywords or DOI.
+    pub words: String,
+    /// Only the papers that have just this audience.
+    pub audience: Option<Audience>,
     /// Their order.
     pub sort: Order,
     /// How many to list at most; all if not given.
@@ -90,7 +96,7 @@ pub struct PaperFields {
     pub paper: LibraryPaper,
     /// Its entry type in BibTeX, which is the field `entrytype`.
     pub entrytype: String,
-    /// Its fields in BibTeX, as they are now.
+    /// Its fields in BibTeX, as they are now. A paper that imported triples describe has none.
     pub fields: Vec<PaperField>,
 }
 
@@ -168,12 +174,30 @@ pub(crate) fn best_entry(held: &HeldPaper) -> Result<&HeldEntry> {
     Ok(held.entries.iter().min_by_key(merit).ok_or(StoreError::Described(held.paper.id))?)
 }
 
+fn mentions(paper: &Description, folded_words: &[&str]) -> bool {
+    let all = LazyCell::new(|| {
+        let mut facts = vec![paper.title.clone()];
+        facts.extend(paper.authors.iter().chain(&paper.editors).map(ToString::to_string));
+        facts.extend(paper.venue.iter().chain(&paper.keywords).cloned());
+        facts.extend(paper.year.map(|year| year.to_string()));
+        facts.extend(paper.doi.as_ref().map(ToString::to_string));
+        text::fold(&facts.join(" "))
+    });
+    folded_words.iter().all(|word| all.contains(word))
+}
+
 pub(crate) async fn list(resources: &Arc<Resources>, request: ListRequest) -> Result<Listing> {
     blocking(resources, move |resources| {
         let snapshot = resources.store.snapshot();
         let collection = request.collection.map(|name| snapshot.collection(&name)).transpose()?;
         let stretch = (request.offset, request.limit.unwrap_or(usize::MAX));
-        let (papers, total) = snapshot.list(collection.as_ref(), request.sort, stretch)?;
+        let folded = text::fold(&request.words);
+        let words = Vec::from_iter(text::words(&folded));
+        let is_wanted = |paper: &Description, audience| {
+            request.audience.is_none_or(|it| it == audience) && mentions(paper, &words)
+        };
+        let (papers, total) =
+            snapshot.list(collection.as_ref(), is_wanted, request.sort, stretch)?;
         Ok(Listing {
             results: papers.iter().map(|held| LibraryPaper::new(resources, held)).collect(),
             total,
@@ -184,8 +208,11 @@ pub(crate) async fn list(resources: &Arc<Resources>, request: ListRequest) -> Re
 
 pub(crate) async fn fields(resources: &Resources, name: &str) -> Result<PaperFields> {
     let held = held(resources, change::own_paper(resources, name).await?)?;
-    let (paper, original) =
-        (LibraryPaper::new(resources, &held), in_bibtex(&best_entry(&held)?.entry));
+    let paper = LibraryPaper::new(resources, &held);
+    if held.entries.is_empty() {
+        return Ok(PaperFields { paper, entrytype: "misc".into(), fields: Vec::new() });
+    }
+    let original = in_bibtex(&best_entry(&held)?.entry);
     let field = |Field { name, value }| PaperField {
         edited: paper.edited.iter().any(|it| is_same_field(it, &name)),
         name,

@@ -216,7 +216,7 @@ impl Node {
         id: PaperId,
         topics: Option<Vec<String>>,
     ) -> Result<Vec<String>> {
-        topics::correct(&self.resources, id, topics).await
+        Ok(topics::correct(&self.resources, id, topics).await?.topics)
     }
 
     /// Writes this peer's entries with their keys and all their fields, or in a syntax for RDF its

@@ -1,5 +1,6 @@
 //! How a peer is doing, in numbers and in plain words.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -53,6 +54,10 @@ pub struct CollectionStatus {
     pub entries: u64,
     /// How many triples were imported into it as such.
     pub triples: u64,
+    /// How many PDFs its entries have.
+    pub files: usize,
+    /// How many of them members may fetch.
+    pub shared_files: usize,
     /// Where it was last imported from.
     pub origin: String,
     /// Whether it is imported again when its file changes.
@@ -157,7 +162,16 @@ pub(crate) async fn mirrors(resources: &Resources) -> Result<MirrorReport> {
 /// This peer's collections, by name.
 pub(crate) fn collections(resources: &Resources) -> Result<Vec<CollectionStatus>> {
     let followed = resources.home.state().followed;
-    let collections = resources.store.snapshot().collections()?;
+    let snapshot = resources.store.snapshot();
+    let (collections, holders) = (snapshot.collections()?, snapshot.entries_with_files()?);
+    let mut files = BTreeMap::<&str, BTreeMap<_, bool>>::new();
+    for holder in &holders {
+        let own = files.entry(&holder.collection).or_default();
+        for it in &holder.attachments {
+            *own.entry(it.file).or_default() |= it.is_shared;
+        }
+    }
+    let files_of = |it: &Collection| files.get(&*it.name).into_iter().flat_map(BTreeMap::values);
     let status = |it: &Collection| CollectionStatus {
         name: it.name.clone(),
         private: it.audience < Audience::Federation,
@@ -165,6 +179,8 @@ pub(crate) fn collections(resources: &Resources) -> Result<Vec<CollectionStatus>
         audiences: it.records(),
         entries: it.entries.total(),
         triples: it.triples.total(),
+        files: files_of(it).count(),
+        shared_files: files_of(it).filter(|is_shared| **is_shared).count(),
         origin: it.origin.clone(),
         followed: followed
             .get(&it.name)

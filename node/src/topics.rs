@@ -141,11 +141,20 @@ pub(crate) fn classify(resources: &Resources, texts: &[Description]) -> Vec<Vec<
     resources.peer().classify(&snapshot, texts).into_iter().map(codes).collect()
 }
 
+/// What a correction has led to.
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct Corrected {
+    /// The codes of up to three topics, best first.
+    pub(crate) topics: Vec<String>,
+    /// Its number in the history, unless all was so already.
+    change: Option<u64>,
+}
+
 pub(crate) async fn correct(
     resources: &Arc<Resources>,
     id: PaperId,
     topics: Option<Vec<String>>,
-) -> Result<Vec<String>> {
+) -> Result<Corrected> {
     blocking(resources, move |resources| {
         let taxonomy = resources.store.snapshot().taxonomy().clone();
         let find = |names: Vec<String>| {
@@ -161,13 +170,10 @@ pub(crate) async fn correct(
         let summary = format!("correct the topics of {}", change::titles(resources, &[id])?);
         let mut change = change::begin(resources, &summary)?;
         change.correct(id, topics.as_deref())?;
-        change::commit(resources, change)?;
+        let change = change::commit(resources, change)?.change;
         let paper = resources.store.snapshot().paper(id, Audience::Me)?;
-        Ok(paper
-            .iter()
-            .flat_map(|paper| &paper.topics)
-            .map(|topic| taxonomy[*topic].code.clone())
-            .collect())
+        let topics = paper.iter().flat_map(|paper| &paper.topics);
+        Ok(Corrected { topics: topics.map(|it| taxonomy[*it].code.clone()).collect(), change })
     })
     .await
 }

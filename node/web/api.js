@@ -12,7 +12,7 @@ import { dropSecret, secret } from './secret.js';
  */
 
 /**
- * The response to a request that succeeded. A body is a file, or is sent as JSON.
+ * The response to a request that succeeded. A body is a file or a form, or is sent as JSON.
  * @param {string} path
  * @param {Options} [options]
  */
@@ -20,9 +20,10 @@ export async function request(path, options = {}) {
   const { body, method = body ? 'POST' : 'GET', signal, token = secret() } = options;
   const headers = new Headers();
   if (token) headers.set('authorization', `Bearer ${token}`);
-  const isFile = body instanceof Blob;
-  if (body) headers.set('content-type', isFile ? 'application/octet-stream' : 'application/json');
-  const sent = { method, headers, signal, body: isFile ? body : JSON.stringify(body) };
+  const isAsItIs = body instanceof Blob || body instanceof FormData;
+  if (body instanceof Blob) headers.set('content-type', 'application/octet-stream');
+  if (body && !isAsItIs) headers.set('content-type', 'application/json');
+  const sent = { method, headers, signal, body: isAsItIs ? body : JSON.stringify(body) };
   const response = await fetch(`/api/v1/${path}`, sent).catch(unreachable);
   if (response.ok) return response;
   // When signing in, this status is about the code. Otherwise it means that the session has ended.

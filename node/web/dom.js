@@ -42,6 +42,25 @@ export function fill(element, ...content) {
 }
 
 /**
+ * As `fill`, but the focus stays in its place: on the control with the same label, as far down.
+ * @param {HTMLElement} element
+ * @param {Content[]} content
+ */
+export function refill(element, ...content) {
+  const focused = document.activeElement;
+  if (!focused || !element.contains(focused)) return fill(element, content);
+  const alike = () =>
+    [...element.querySelectorAll(focused.localName)].filter(
+      (other) => other.textContent === focused.textContent,
+    );
+  const position = alike().indexOf(focused);
+  fill(element, content);
+  const heir = alike()[position] ?? alike().at(-1) ?? element;
+  if (heir instanceof HTMLElement) heir.focus({ preventScroll: true });
+  return element;
+}
+
+/**
  * @template {HTMLElement | SVGElement} E
  * @param {E} element
  * @param {Attributes} attributes

@@ -11,9 +11,12 @@ import { currentSession, signIn, signInCode, signOut } from './session.js';
 import { Taxonomy } from './taxonomy.js';
 import { authorView } from './views/author.js';
 import { authorsView } from './views/authors.js';
+import { collectionsView } from './views/collections.js';
 import { duplicatesView } from './views/duplicates.js';
 import { federationView } from './views/federation.js';
 import { groupView } from './views/group.js';
+import { historyView } from './views/history.js';
+import { importView, leadDropsToImport } from './views/import.js';
 import { libraryView } from './views/library.js';
 import { membersView } from './views/members.js';
 import { paperView } from './views/paper.js';
@@ -32,7 +35,10 @@ import { reason } from './wording.js';
  * @property {(visit: Visit) => Content | Promise<Content>} build
  * @property {boolean} [ownerOnly]
  * @property {boolean} [unlisted]
+ * @property {string} [under] the listed view that it is a part of
  */
+
+const IN_THE_LIBRARY = { under: 'library', ownerOnly: true, unlisted: true };
 
 /** @type {View[]} */
 const VIEWS = [
@@ -45,13 +51,10 @@ const VIEWS = [
   { name: 'watches', title: 'Watches', build: watchesView, ownerOnly: true },
   { name: 'members', title: 'Members', build: membersView, ownerOnly: true },
   { name: 'sparql', title: 'SPARQL', build: sparqlView },
-  {
-    name: 'duplicates',
-    title: 'Duplicates',
-    build: duplicatesView,
-    ownerOnly: true,
-    unlisted: true,
-  },
+  { name: 'import', title: 'Import', build: importView, ...IN_THE_LIBRARY },
+  { name: 'collections', title: 'Collections', build: collectionsView, ...IN_THE_LIBRARY },
+  { name: 'duplicates', title: 'Duplicates', build: duplicatesView, ...IN_THE_LIBRARY },
+  { name: 'history', title: 'History', build: historyView, ...IN_THE_LIBRARY },
   { name: 'author', title: 'Author', build: authorView, unlisted: true },
   { name: 'group', title: 'Group', build: groupView, unlisted: true },
   { name: 'paper', title: 'Paper', build: paperView, unlisted: true },
@@ -83,7 +86,10 @@ function showMasthead({ role, name }, current) {
   const links = offered.map((view) =>
     h(
       'a',
-      { href: address({ view: view.name }), 'aria-current': view === current && 'page' },
+      {
+        href: address({ view: view.name }),
+        'aria-current': view.name === (current?.under ?? current?.name) && 'page',
+      },
       view.title,
     ),
   );
@@ -111,6 +117,8 @@ async function build(arrival) {
   document.title = view ? `${view.title} · bibmesh` : 'bibmesh';
   if (!view) return empty('There is no such view', h('a', { href: '/' }, 'Go to the search'));
   if (view.ownerOnly && session.role !== 'owner') return signInView(session);
+  const isInLibrary = (view.under ?? view.name) === 'library';
+  if (isInLibrary && view.build !== importView) leadDropsToImport(arrival.signal);
   return view.build({ ...arrival, ...admission });
 }
 
@@ -133,16 +141,28 @@ function readmit() {
   admission = undefined;
   fill(landmark('menu'));
   fill(landmark('account'));
+  fill(landmark('toast'));
   document.querySelectorAll('dialog').forEach((dialog) => dialog.close());
   document.title = 'bibmesh';
   refresh();
 }
 
 /** @param {KeyboardEvent} event */
+function isTyping({ target }) {
+  return target instanceof Element && target.matches('input, textarea, select, dialog, dialog *');
+}
+
+/** @param {KeyboardEvent} event */
+function undoOnControlZ(event) {
+  const offer = landmark('toast').querySelector('button');
+  if (!offer || event.key !== 'z' || !(event.ctrlKey || event.metaKey) || isTyping(event)) return;
+  event.preventDefault();
+  offer.click();
+}
+
+/** @param {KeyboardEvent} event */
 function searchOnSlash(event) {
-  const isTyping =
-    event.target instanceof Element && event.target.matches('input, textarea, select');
-  if (event.key !== '/' || isTyping || event.ctrlKey || event.metaKey) return;
+  if (event.key !== '/' || isTyping(event) || event.ctrlKey || event.metaKey) return;
   event.preventDefault();
   const box = /** @type {HTMLInputElement | null} */ (main.querySelector('input[type=search]'));
   box?.focus();
@@ -153,6 +173,7 @@ function searchOnSlash(event) {
 onArrival(show);
 landmark('skip').onclick = () => main.focus();
 addEventListener('keydown', searchOnSlash);
+addEventListener('keydown', undoOnControlZ);
 addEventListener('hashchange', () => signInCode() && location.reload());
 await signIn().catch((error) => toast(reason(error), 'trouble'));
 onSessionChange(readmit);

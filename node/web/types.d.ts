@@ -150,7 +150,7 @@ declare namespace Api {
       topic_source: 'stated' | 'classified' | 'interests';
       terms: [string, number][];
       from_placed_triples: boolean;
-    at_hand: boolean;
+      at_hand: boolean;
       candidates: Candidate[];
     };
   }
@@ -181,9 +181,73 @@ declare namespace Api {
     holders: Holder[];
   }
 
+  type Audience = 'me' | 'group' | 'federation';
+  type ByAudience = Record<Audience, number>;
+
+  interface LibraryFile {
+    id: string;
+    shared: boolean;
+  }
+
+  interface LibraryPaper extends Paper {
+    audience: Audience;
+    entries: { collection: string }[];
+    files: LibraryFile[];
+    edited: string[];
+  }
+
+  interface Listing {
+    results: LibraryPaper[];
+    total: number;
+  }
+
+  interface PaperField {
+    name: string;
+    value: string;
+    edited: boolean;
+  }
+
+  interface PaperFields {
+    paper: LibraryPaper;
+    entrytype: string;
+    fields: PaperField[];
+  }
+
+  /** Its number in the history, unless all was so already. */
+  interface Change {
+    change: number | null;
+  }
+
+  interface Changed extends Change {
+    papers: LibraryPaper[];
+    warnings: string[];
+  }
+
+  interface Addition extends Change {
+    papers: (Paper & { new: boolean; audience: Audience | null })[];
+    dry_run: boolean;
+  }
+
+  interface HistoryEntry {
+    number: number;
+    time: number;
+    by: string;
+    summary: string;
+    undone: boolean;
+  }
+
+  interface Undone {
+    undone: HistoryEntry;
+    before: ByAudience;
+    after: ByAudience;
+  }
+
   interface Collection {
     name: string;
-    private: boolean;
+    audience: Audience;
+    audiences: ByAudience;
+    files: number;
+    shared_files: number;
     entries: number;
     triples: number;
     origin: string;
@@ -197,6 +261,7 @@ declare namespace Api {
   }
 
   interface Problem {
+    file: string;
     line: number;
     key: string | null;
     reason: string;
@@ -204,7 +269,7 @@ declare namespace Api {
 
   type Fate = 'added' | 'updated' | 'unchanged' | 'duplicates' | 'containers' | 'removed';
 
-  interface ImportReport extends Record<Fate, number> {
+  interface ImportReport extends Change, Record<Fate, number> {
     read: number;
     skipped: Problem[];
     warning_kinds: (Problem & { count: number })[];
@@ -212,6 +277,11 @@ declare namespace Api {
     doubtful: number;
     files: number;
     shared_files: number;
+    audiences: ByAudience;
+    held_back: { title: string; audience: Audience; pdf: boolean }[];
+    shared_elsewhere: number;
+    kept_out: number;
+    kept_beside: string[];
     collections: string[];
     dry_run: boolean;
   }
@@ -231,12 +301,18 @@ declare namespace Api {
 
   interface Summary extends Facts {
     id: string;
-    private: boolean;
+    audience: Audience;
     keys: string[];
   }
 
   interface MergedPaper extends Summary {
-    entries: (Facts & { collection: string; key: string; gives: Fact[]; reason: string | null })[];
+    entries: (Facts & {
+      entry_number: number;
+      collection: string;
+      key: string;
+      gives: Fact[];
+      reason: string | null;
+    })[];
   }
 
   interface LookAlikes {

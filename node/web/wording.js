@@ -28,6 +28,20 @@ export function list(names) {
   return new Intl.ListFormat('en').format(names);
 }
 
+/** @param {string} text */
+export function capital(text) {
+  return text.charAt(0).toUpperCase() + text.slice(1);
+}
+
+/**
+ * A title in quotes, cut to fit in a message.
+ * @param {string} title
+ */
+export function quoted(title) {
+  const letters = [...title];
+  return `“${letters.slice(0, 60).join('')}${letters.length > 60 ? '…' : ''}”`;
+}
+
 /** @param {number} milliseconds since 1970 */
 export function moment(milliseconds) {
   return new Date(milliseconds).toLocaleString([], { dateStyle: 'medium', timeStyle: 'short' });
@@ -71,7 +85,7 @@ export function sentence(message) {
 
 /** @param {unknown} error */
 export function reason(error) {
-  const [message, ...quoted] = (error instanceof Error ? error.message : String(error)).split('\n');
+  const [message, ...lines] = (error instanceof Error ? error.message : String(error)).split('\n');
   // A syntax error goes on with the line at fault and a caret beneath it.
-  return [sentence(message), quoted.length > 0 && h('samp', {}, quoted.join('\n'))];
+  return [sentence(message), lines.length > 0 && h('samp', {}, lines.join('\n'))];
 }

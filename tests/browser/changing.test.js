@@ -25,23 +25,24 @@ test('a dropped file is reported on, shared, exported and removed', async (t) =>
   };
   const reader = await Reader.signIn(t, browser, home);
   await reader.open('Library');
-  assert.match(await reader.text(), /No collections yet\s+Drop a bibliography/);
+  assert.match(await reader.text(), /No papers yet/);
 
+  await reader.follow('Import a bibliography or PDFs');
   await reader.drop(fixture('rings.bib'));
-  await reader.section('Collections').getByText('2 entries').waitFor();
   assert.deepEqual(await reader.page.locator('.figures li').allTextContents(), [
     '2 added',
     '1 skipped',
   ]);
-  assert.deepEqual(await reader.rows('Skipped'), [['12', 'untitled', 'no title']]);
+  assert.deepEqual(await reader.rows('Skipped'), [['rings.bib:12', 'untitled', 'no title']]);
   assert.deepEqual(await foundByOther(), ['Whispering in Rings', 'Whispers Revisited']);
 
+  await reader.library('Collections');
   const { name, text } = await reader.download('Export');
   assert.equal(name, 'rings.bib');
   assert.match(text, /@article\{roe2009gossip,/);
 
   await reader.page.getByRole('button', { name: 'Remove' }).click();
-  await reader.press('Remove', reader.page.getByRole('dialog'));
+  await reader.confirm('Remove');
   assert.match(await reader.text(), /No collections yet/);
   assert.deepEqual(await foundByOther(), []);
 });
@@ -50,7 +51,7 @@ test('duplicates lie side by side, and can be merged and split', async (t) => {
   const home = await peers.start('twins');
   const reader = await Reader.signIn(t, browser, home);
   const { page } = reader;
-  await reader.open('Library');
+  await reader.library('Import');
   await reader.drop(fixture('twins.bib'));
   await page.getByRole('link', { name: '1 pair of papers may be the same' }).click();
 
@@ -75,15 +76,15 @@ test('a chosen file can be only checked, or kept private', async (t) => {
   const home = await peers.start('rings');
   const reader = await Reader.signIn(t, browser, home);
   const { page } = reader;
-  await reader.open('Library');
+  await reader.library('Import');
   await page.getByLabel('Only check').check();
   await page.getByLabel('choose files').setInputFiles(sample('databases'));
   await page.getByText('Read 25 records; nothing was changed.').waitFor();
 
   await page.getByLabel('Only check').uncheck();
-  await page.getByLabel('Keep private').check();
+  await page.getByLabel('Who sees it').selectOption('Only you');
   await page.getByLabel('choose files').setInputFiles(fixture('rings.bib'));
-  await reader.section('Collections').getByText('private').waitFor();
+  await page.getByText('Only you see them').waitFor();
   const { collections } = await home.json('status');
   assert.deepEqual(
     collections.map((collection) => [collection.entries, collection.private]),
@@ -108,6 +109,8 @@ test('a paper’s topics are corrected', async (t) => {
     results.map(({ title }) => title),
     ['Whispering in Rings'],
   );
+  await reader.press('Undo');
+  assert.doesNotMatch(await reader.text('aside'), /Digital Libraries/);
 });
 
 test('a watch’s event appears as another group imports the paper', async (t) => {

@@ -160,6 +160,18 @@ test('every operation answers as it says', async (t) => {
     query: { name: 'twins.bib', fix: true },
     body: await readFile(fixture('twins.bib')),
   });
+  await api('GET /list', { query: { words: 'rings', audience: 'federation', sort: 'year' } });
+  await api('GET /fields', { query: { paper: 'poe2011murmurs' } });
+  await api('POST /add', { json: { new: { title: 'Lanterns at Noon' }, audience: 'me' } });
+  await api('POST /edit', { json: { paper: 'poe2011murmurs', fields: { year: '2012' } } });
+  await api('POST /attach', {
+    query: { paper: 'poe2011murmurs' },
+    body: await readFile(fixture('rings.pdf')),
+  });
+  const { change } = await api('POST /share', { json: { collection: 'twins.bib', with: 'group' } });
+  await api('POST /undo', { json: { number: change } });
+  await api('GET /history');
+  await api('DELETE /history');
   await api('GET /collections');
   await api('POST /remove', { json: { collection: 'harvested' } });
   await api('GET /status');

@@ -103,5 +103,5 @@ test('advice leads to the place on the page that does it', async (t) => {
   await reader.open('Members');
   assert.doesNotMatch(await reader.text(), /bibmesh (import|invite)/);
   await reader.follow('the Library');
-  assert.match(await reader.text(), /No collections yet/);
+  assert.match(await reader.text(), /Drop bibliographies/);
 });

@@ -14,6 +14,7 @@ use super::request::{Body, Parameters};
 use crate::TopicPage;
 use crate::change::own_paper;
 use crate::tasks::blocking;
+use crate::topics::{self, Corrected};
 
 /// Every topic but the root, whose code is empty.
 #[derive(Serialize, JsonSchema)]
@@ -129,8 +130,7 @@ pub(super) async fn correct(
     app: Shared,
     Path(id): Path<String>,
     Body(correction): Body<Correction>,
-) -> Reply<Json<Topics>> {
+) -> Reply<Json<Corrected>> {
     let id = own_paper(&app.node.resources, &id).await?;
-    let topics = app.node.correct(id, correction.topics).await?;
-    Ok(Json(Topics { topics }))
+    Ok(Json(topics::correct(&app.node.resources, id, correction.topics).await?))
 }

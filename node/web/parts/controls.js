@@ -86,7 +86,7 @@ export function select(attributes, options, chosen) {
 }
 
 /**
- * Asks before something that cannot be undone.
+ * Asks before something that is far-reaching, or cannot be undone.
  * @param {string} question
  * @param {string} consequence
  * @param {string} verb
@@ -107,6 +107,38 @@ export function confirmed(question, consequence, verb) {
     dialog.onclose = () => {
       dialog.remove();
       resolve(dialog.returnValue === 'yes');
+    };
+  });
+}
+
+/**
+ * A form in a dialog, which stays open until `submit` succeeds. Resolves to what that gives, or to
+ * nothing if the reader closes it.
+ * @template T
+ * @param {{ title: string, verb: string, aside?: Content }} words `aside` stands beside the buttons
+ * @param {(values: Record<string, string>) => Promise<T>} submit
+ * @param {Content[]} content
+ * @returns {Promise<T | undefined>}
+ */
+export function ask({ title, verb, aside }, submit, ...content) {
+  /** @type {Promise<T> | undefined} */
+  let outcome;
+  const buttons = [action('Cancel', () => dialog.close()), h('button', { class: 'primary' }, verb)];
+  const questions = form(
+    { class: 'stack' },
+    (values) => (outcome = submit(values)).then(() => dialog.close()),
+    content,
+  );
+  const trouble = questions.querySelector('.form-trouble');
+  questions.append(h('div', { class: 'row buttons' }, trouble, aside, buttons));
+  const dialog = h('dialog', { 'aria-label': title }, h('h2', {}, title), questions);
+  document.body.append(dialog);
+  dialog.showModal();
+  return new Promise((resolve) => {
+    dialog.onclose = () => {
+      dialog.remove();
+      // What was sent before the dialog closed takes effect all the same.
+      resolve(outcome?.catch(() => undefined));
     };
   });
 }

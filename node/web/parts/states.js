@@ -6,7 +6,7 @@ import { refresh } from '../address.js';
 import { fill, h, landmark } from '../dom.js';
 import { ago, count, list, reason } from '../wording.js';
 
-const TOAST_MILLISECONDS = { done: 3_000, trouble: 12_000 };
+const TOAST_MILLISECONDS = { done: 3_000, offer: 15_000, trouble: 12_000 };
 let toastTimer = 0;
 
 /** So many absent groups are named, those that were seen last first. */
@@ -115,11 +115,14 @@ export function eventually(what, coming) {
 }
 
 /**
+ * A message that passes, though not while the reader is at it.
  * @param {Content} message
- * @param {'done' | 'trouble'} [tone]
+ * @param {keyof typeof TOAST_MILLISECONDS} [tone]
  */
 export function toast(message, tone = 'done') {
   const place = fill(landmark('toast'), h('p', { class: tone }, message));
   clearTimeout(toastTimer);
-  toastTimer = setTimeout(() => fill(place), TOAST_MILLISECONDS[tone]);
+  const wait = () => (toastTimer = setTimeout(end, TOAST_MILLISECONDS[tone]));
+  const end = () => void (place.matches(':hover, :focus-within') ? wait() : fill(place));
+  wait();
 }

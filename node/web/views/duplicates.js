@@ -1,12 +1,15 @@
 // @ts-check
 // Records side by side: those that may be one paper, those that were merged, and versions.
 
-import { paperAddress, refresh } from '../address.js';
+import { paperAddress } from '../address.js';
 import { call } from '../api.js';
+import { announce } from '../changes.js';
 import { fill, h } from '../dom.js';
-import { action, heading, section, table } from '../parts/controls.js';
-import { empty, toast } from '../parts/states.js';
-import { number } from '../wording.js';
+import { audienceMark } from '../parts/audience.js';
+import { action, section, table } from '../parts/controls.js';
+import { empty } from '../parts/states.js';
+import { capital, number } from '../wording.js';
+import { frame, live } from './library/frame.js';
 
 const AT_A_TIME = 20;
 const LONGEST_TEXT = 240;
@@ -28,51 +31,57 @@ const FACTS = [
 ];
 
 /** @param {Visit} visit */
-export async function duplicatesView({ signal }) {
-  /** @type {Api.Duplicates} */
-  const { doubtful, merged, versions } = await call('duplicates', { signal });
-  return h(
-    'div',
-    {},
-    heading(
-      'Duplicates',
-      'Entries for one work become one paper. What you decide here holds whatever you import later.',
-    ),
-    doubtful.length + merged.length + versions.length === 0 &&
-      empty('No duplicates', 'Each of your entries is a paper of its own.'),
-    cards('Perhaps the same', doubtful, (pair) => pairCard(pair, true)),
-    cards('Merged', merged, mergedCard),
-    cards('Versions of one work', versions, (pair) => pairCard(pair, false)),
-  );
+export async function duplicatesView(visit) {
+  const { signal } = visit;
+  /**
+   * How many cards each list shows, which a decision leaves as it is.
+   * @type {Map<string, number>}
+   */
+  const lengths = new Map();
+  const { place } = await live(signal, async () => {
+    /** @type {Api.Duplicates} */
+    const { doubtful, merged, versions } = await call('duplicates', { signal });
+    return [
+      doubtful.length + merged.length + versions.length === 0 &&
+        empty('No duplicates', 'Each of your entries is a paper of its own.'),
+      cards('Perhaps the same', lengths, doubtful, (pair) => pairCard(pair, true)),
+      cards('Merged', lengths, merged, mergedCard),
+      cards('Versions of one work', lengths, versions, (pair) => pairCard(pair, false)),
+    ];
+  });
+  const lead =
+    'Entries for one work become one paper. What you decide here holds whatever you import later.';
+  return frame(visit, lead, place);
 }
 
 /**
  * @template T
  * @param {string} title
+ * @param {Map<string, number>} lengths
  * @param {T[]} items
  * @param {(item: T) => Node} card
  */
-function cards(title, items, card) {
-  const [shown, more] = [h('div'), h('div')];
-  const extend = () => {
-    const count = shown.childElementCount;
-    shown.append(...items.slice(count, count + AT_A_TIME).map(card));
-    const left = items.length - shown.childElementCount;
-    fill(more, left > 0 && action(`Show more of the other ${number(left)}`, extend));
+function cards(title, lengths, items, card) {
+  const [shown, more] = [h('div'), h('div', { class: 'row offers' })];
+  /** @param {number} length */
+  const extend = (length) => {
+    lengths.set(title, length);
+    shown.append(...items.slice(shown.childElementCount, length).map(card));
+    const left = items.length - length;
+    const label = `Show more of the other ${number(left)}`;
+    fill(more, left > 0 && action(label, () => extend(length + AT_A_TIME)));
   };
-  extend();
+  extend(lengths.get(title) ?? AT_A_TIME);
   return items.length > 0 && section(title, shown, more);
 }
 
 /**
  * @param {'merge' | 'split'} verb
- * @param {{ papers: string[], entry?: string }} body
+ * @param {{ papers: string[], entry_number?: number }} body
  * @param {string} outcome
  */
 async function decide(verb, body, outcome) {
-  await call(verb, { body });
-  toast(outcome);
-  refresh();
+  announce(outcome, await call(verb, { body }));
 }
 
 /**
@@ -85,7 +94,7 @@ function pairCard({ papers, reason }, isInDoubt) {
     'div',
     { class: 'card' },
     title(papers[0]),
-    h('p', { class: 'hint' }, sentence(reason)),
+    h('p', { class: 'hint' }, `${capital(reason)}.`),
     sideBySide(
       papers.map(({ keys }) => keys.join(', ')),
       papers,
@@ -102,8 +111,14 @@ function pairCard({ papers, reason }, isInDoubt) {
 /** @param {Api.MergedPaper} paper */
 function mergedCard(paper) {
   const { id, entries } = paper;
-  /** @param {string} [entry] */
-  const split = (entry) => decide('split', { papers: [id], entry }, 'The paper is split.');
+  // A split parts the entries that differ, so equal ones have to be taken out one by one.
+  const differ =
+    new Set(entries.map((it) => JSON.stringify(FACTS.map(([fact]) => it[fact])))).size > 1;
+  /** @param {Api.MergedPaper['entries'][number]} entry */
+  const takeOut = ({ key, entry_number }) => {
+    const body = { papers: [id], entry_number };
+    return action('Take out', () => decide('split', body, `Took out ${key}.`), { class: 'quiet' });
+  };
   return h(
     'div',
     { class: 'card' },
@@ -112,26 +127,20 @@ function mergedCard(paper) {
     sideBySide(
       entries.map(({ key, collection }) => `${key} in ${collection}`),
       entries,
+      entries.length > 2 || !differ ? entries.map(takeOut) : undefined,
     ),
     h(
       'div',
       { class: 'row' },
-      action('Split', () => split()),
-      entries.length > 2 &&
-        entries.map(({ key }) => action(`Take out ${key}`, () => split(key), { class: 'quiet' })),
+      differ && action('Split', () => decide('split', { papers: [id] }, 'The paper is split.')),
     ),
   );
 }
 
 /** @param {Api.Summary} paper */
-function title({ id, title, private: isPrivate }) {
-  const badge = isPrivate && h('span', { class: 'badge' }, 'private');
+function title({ id, title, audience }) {
+  const badge = audience !== 'federation' && [' ', audienceMark(audience)];
   return h('h3', {}, h('a', { href: paperAddress(id) }, title), badge);
-}
-
-/** @param {string} text */
-function sentence(text) {
-  return `${text.charAt(0).toUpperCase()}${text.slice(1)}.`;
 }
 
 /**
@@ -139,8 +148,10 @@ function sentence(text) {
  * marked as used.
  * @param {string[]} names
  * @param {(Api.Facts & { gives?: Api.Fact[] })[]} records
+ * @param {Content[]} [buttons] one beneath each record
  */
-function sideBySide(names, records) {
+function sideBySide(names, records, buttons) {
+  /** @type {Content[][]} */
   const rows = FACTS.flatMap(([fact, label]) => {
     const texts = records.map((record) => [record[fact] ?? ''].flat().join(', '));
     const differ = new Set(texts).size > 1;
@@ -154,5 +165,6 @@ function sideBySide(names, records) {
     ]);
     return texts.some(Boolean) ? [[label, ...cells]] : [];
   });
+  if (buttons) rows.push([null, ...buttons]);
   return h('div', { class: 'side-by-side' }, table(records[0].title, ['Entry', ...names], rows));
 }

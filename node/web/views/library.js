@@ -1,106 +1,171 @@
 // @ts-check
-// This group's collections: bringing them in, taking them out.
+// This group's papers, to browse and to change.
 
-import { address } from '../address.js';
-import { call, request } from '../api.js';
-import { fill, h } from '../dom.js';
-import { action, confirmed, heading, section, select } from '../parts/controls.js';
-import { empty, failed, toast } from '../parts/states.js';
-import { download } from '../saving.js';
-import { count } from '../wording.js';
-import { importer } from './library/importer.js';
+import { address, paperAddress } from '../address.js';
+import { call } from '../api.js';
+import { h } from '../dom.js';
+import { AUDIENCES } from '../parts/audience.js';
+import { action, field, select } from '../parts/controls.js';
+import { byline, imprint } from '../parts/papers.js';
+import { empty } from '../parts/states.js';
+import { count, number } from '../wording.js';
+import { addByHand } from './library/editor.js';
+import { frame, live } from './library/frame.js';
+import { paperActions, paperMarks } from './library/paper.js';
 
-/** @type {Record<string, { label: string, extension: string }>} */
-const FORMATS = {
-  bibtex: { label: 'BibTeX', extension: 'bib' },
-  biblatex: { label: 'BibLaTeX', extension: 'bib' },
-  ris: { label: 'RIS', extension: 'ris' },
-  'csl-json': { label: 'CSL-JSON', extension: 'json' },
-  csv: { label: 'CSV', extension: 'csv' },
-  turtle: { label: 'Turtle', extension: 'ttl' },
-  ntriples: { label: 'N-Triples', extension: 'nt' },
-};
+const PAGE = 25;
+const MOST_AUTHORS = 6;
+const TYPING_PAUSE = 200;
+const FILTERS = ['words', 'collection', 'audience'];
+
+/** @type {[string, string][]} */
+const ORDERS = [
+  ['', 'Added'],
+  ['year', 'Year'],
+  ['title', 'Title'],
+  ['author', 'First author'],
+];
 
 /** @param {Visit} visit */
-export async function libraryView({ signal, session }) {
-  const shelf = h('div');
-  const format = select(
-    {},
-    Object.entries(FORMATS).map(([name, { label }]) => [name, label]),
-  );
-
-  /** @param {string} [collection] all of them if not given */
-  const save = async (collection) => {
-    const query = new URLSearchParams({ format: format.value, ...(collection && { collection }) });
-    const response = await request(`export?${query}`);
-    const stem = collection?.replace(/(\.[a-z]+){1,2}$/, '') ?? session.name;
-    download(`${stem}.${FORMATS[format.value].extension}`, await response.blob());
-  };
-
-  /** @param {string} collection */
-  const remove = async (collection) => {
-    const consequence =
-      'Its papers leave this peer and the federation. The file that it came from is not touched.';
-    if (!(await confirmed(`Remove ${collection}?`, consequence, 'Remove'))) return;
-    await call('remove', { body: { collection } });
-    toast(`Removed ${collection}.`);
-    await restock();
-  };
-
-  /** @param {Api.Collection[]} collections */
-  const listing = (collections) => {
-    if (collections.length === 0)
-      return empty('No collections yet', 'Drop a bibliography above to make the first.');
-    const items = collections.map((collection) =>
-      h(
-        'li',
-        {},
-        describe(collection),
-        action('Export', () => save(collection.name), { class: 'quiet' }),
-        action('Remove', () => remove(collection.name), { class: 'quiet danger' }),
-      ),
-    );
-    return [
-      h('ul', { class: 'entries' }, items),
-      h(
-        'div',
-        { class: 'row' },
-        h('label', { class: 'check' }, 'Export as', format),
-        action('Export all', () => save()),
-        h('a', { class: 'button', href: address({ view: 'duplicates' }) }, 'Duplicates'),
-      ),
-    ];
-  };
-
-  /** @returns {Promise<unknown>} */
-  const restock = async () =>
-    fill(shelf, await call('collections', { signal }).then(listing, failed));
-
-  await restock();
-  return h(
-    'div',
-    { class: 'measure' },
-    heading(
-      'Library',
-      `The bibliographies of ${session.name}. Other groups can search those that are not private.`,
-    ),
-    importer(signal, restock),
-    section('Collections', shelf),
-  );
+export async function libraryView(visit) {
+  const { params, signal, session } = visit;
+  const shelves = select({ name: 'collection' }, []);
+  const { place, redraw } = await live(signal, async () => {
+    /** @type {Api.Collection[]} */
+    const collections = await call('collections', { signal });
+    const names = collections.map(({ name }) => name);
+    // The chosen collection may have been removed since, or its import undone.
+    if (!names.includes(params.get('collection') ?? '')) params.delete('collection');
+    offer(shelves, names, params.get('collection'));
+    return listing(await stretch(params, signal), params);
+  });
+  const lead = `The papers of ${session.name}. What you change here outlasts imports, and your own files are never written.`;
+  return frame(visit, lead, filters(visit, shelves, redraw), place);
 }
 
-/** @param {Api.Collection} collection */
-function describe({ name, entries, triples, origin, followed, private: isPrivate }) {
-  const facts = [
-    (entries > 0 || triples === 0) && count(entries, 'entry', 'entries'),
-    triples > 0 && count(triples, 'triple'),
-    followed && `follows ${origin}`,
+/**
+ * @param {HTMLSelectElement} shelves
+ * @param {string[]} names
+ * @param {string | null} chosen
+ */
+function offer(shelves, names, chosen) {
+  const options = names.map((name) => new Option(name, name, false, name === chosen));
+  shelves.replaceChildren(new Option('All', ''), ...options);
+}
+
+/**
+ * The page that the address names, or the last if there are no longer so many.
+ * @param {URLSearchParams} params
+ * @param {AbortSignal} signal
+ * @returns {Promise<Api.Listing & { page: number }>}
+ */
+async function stretch(
+  params,
+  signal,
+  page = Math.max(parseInt(params.get('page') ?? '') || 1, 1),
+) {
+  const query = new URLSearchParams({ limit: `${PAGE}`, offset: `${(page - 1) * PAGE}` });
+  for (const [name, value] of params)
+    if (value && [...FILTERS, 'sort'].includes(name)) query.set(name, value);
+  /** @type {Api.Listing} */
+  const listed = await call(`list?${query}`, { signal });
+  const last = Math.max(Math.ceil(listed.total / PAGE), 1);
+  return page > last ? stretch(params, signal, last) : { ...listed, page };
+}
+
+/**
+ * They narrow the list as they are typed in, and keep the address up to date.
+ * @param {Visit} visit
+ * @param {HTMLSelectElement} shelves
+ * @param {() => unknown} redraw
+ */
+function filters({ params, signal }, shelves, redraw) {
+  /** @type {[string, string][]} */
+  const audiences = Object.entries(AUDIENCES).map(([value, { name }]) => [value, name]);
+  const placeholder = 'Title, author, venue or year';
+  const element = h(
+    'form',
+    { class: 'filters', role: 'search' },
+    field(
+      'Filter',
+      h('input', { type: 'search', name: 'words', value: params.get('words'), placeholder }),
+    ),
+    field('Collection', shelves),
+    field(
+      'Seen by',
+      select({ name: 'audience' }, [['', 'Any'], ...audiences], params.get('audience')),
+    ),
+    field('Sort by', select({ name: 'sort' }, ORDERS, params.get('sort'))),
+  );
+  const apply = () => {
+    if (signal.aborted) return;
+    params.delete('page');
+    for (const [name, value] of new FormData(element)) {
+      if (value) params.set(name, String(value));
+      else params.delete(name);
+    }
+    history.replaceState(null, '', address({}, params));
+    redraw();
+  };
+  let pause = 0;
+  element.oninput = ({ target }) => {
+    clearTimeout(pause);
+    if (target instanceof HTMLSelectElement) apply();
+    else pause = setTimeout(apply, TYPING_PAUSE);
+  };
+  element.onsubmit = (event) => {
+    event.preventDefault();
+    clearTimeout(pause);
+    apply();
+  };
+  return element;
+}
+
+/**
+ * @param {Api.Listing & { page: number }} listed
+ * @param {URLSearchParams} params
+ */
+function listing({ results, total, page }, params) {
+  const first = (page - 1) * PAGE;
+  const range = total > PAGE && `${number(first + 1)}–${number(first + results.length)} of `;
+  /** @type {(label: string, to: number) => Content} */
+  const turn = (label, to) =>
+    h('a', { class: 'button', href: address({ page: `${to}` }, params) }, label);
+  return [
+    h(
+      'div',
+      { class: 'toolbar' },
+      h('h2', { 'aria-live': 'polite' }, range, count(total, 'paper')),
+      action('Add by hand', addByHand, { class: 'quiet' }),
+    ),
+    total === 0 ? nothing(params) : h('ol', { class: 'papers' }, results.map(item)),
+    range &&
+      h(
+        'nav',
+        { class: 'row pages', 'aria-label': 'Pages' },
+        page > 1 && turn('Previous', page - 1),
+        h('span', { class: 'hint' }, `Page ${number(page)} of ${number(Math.ceil(total / PAGE))}`),
+        first + PAGE < total && turn('Next', page + 1),
+      ),
   ];
+}
+
+/** @param {URLSearchParams} params */
+function nothing(params) {
+  if (FILTERS.some((name) => params.get(name)))
+    return empty('No paper matches', h('a', { href: address({ view: 'library' }) }, 'Show all'));
+  const importing = h('a', { href: address({ view: 'import' }) }, 'Import a bibliography or PDFs');
+  return empty('No papers yet', importing, ', or drop them here.');
+}
+
+/** @param {Api.LibraryPaper} paper */
+function item(paper) {
   return h(
-    'div',
-    {},
-    h('strong', {}, name),
-    isPrivate && h('span', { class: 'badge' }, 'private'),
-    h('p', { class: 'hint' }, facts.filter(Boolean).join(' · ')),
+    'li',
+    { class: 'paper own' },
+    h('h3', {}, h('a', { href: paperAddress(paper.id) }, paper.title)),
+    byline(paper.authors, MOST_AUTHORS),
+    imprint(paper),
+    h('footer', {}, paperMarks(paper), paperActions(paper)),
   );
 }

@@ -1,15 +1,17 @@
 // @ts-check
 // One paper, with its citations and the papers most like it.
 
-import { address, refresh } from '../address.js';
+import { address, go, refresh } from '../address.js';
 import { call } from '../api.js';
+import { announce, onChange } from '../changes.js';
 import { fill, h, webLink } from '../dom.js';
 import { action, field, form, section, table } from '../parts/controls.js';
 import { byline, imprint, paperList, topicTags } from '../parts/papers.js';
 import { holderLinks } from '../parts/people.js';
-import { completeness, eventually, toast } from '../parts/states.js';
+import { completeness, eventually } from '../parts/states.js';
 import { topicInput } from '../parts/topics.js';
 import { count, list, size } from '../wording.js';
+import { paperActions, paperMarks } from './library/paper.js';
 import { actions, pdfButton } from './paper/actions.js';
 import { citationGraph } from './paper/graph.js';
 
@@ -23,6 +25,12 @@ export async function paperView(visit) {
   const page = await call(`papers/${id}?group=${group}`, { signal });
   const { paper } = page;
   document.title = `${paper.title} · bibmesh`;
+  onChange(refresh, signal);
+  const isOwn = visit.session.role === 'owner' && paper.here;
+  /** @type {Api.LibraryPaper | undefined} */
+  const own = isOwn
+    ? (await call(`fields?paper=${encodeURIComponent(paper.id)}`, { signal })).paper
+    : undefined;
   const article = h(
     'article',
     {},
@@ -30,7 +38,8 @@ export async function paperView(visit) {
     h('h1', {}, paper.title),
     byline(paper.authors),
     imprint(paper),
-    actions(page, visit),
+    actions(page, visit, own),
+    own && ownership(own),
     completeness(page, 'citations may be missing'),
     paper.abstract && h('p', { class: 'abstract' }, paper.abstract),
   );
@@ -43,6 +52,19 @@ export async function paperView(visit) {
     section('Similar papers', eventually('Looking for similar papers…', similar(paper, visit))),
   );
   return h('div', { class: 'columns paper-page' }, article, facts(page, visit), neighbours);
+}
+
+/**
+ * Who sees a paper of this group's library, and the ways to change it.
+ * @param {Api.LibraryPaper} paper
+ */
+function ownership(paper) {
+  return h(
+    'section',
+    { class: 'ownership', 'aria-label': 'In your library' },
+    paperMarks(paper),
+    paperActions(paper, () => go(address({ view: 'library' }))),
+  );
 }
 
 /**
@@ -121,9 +143,8 @@ function disagreements({ disagreements: facts }) {
 function topicsForm({ id, topics }, taxonomy) {
   /** @param {string[] | null} topics null leaves them to the entry and the classifier */
   const save = async (topics) => {
-    await call(`papers/${encodeURIComponent(id)}/topics`, { method: 'PUT', body: { topics } });
-    toast('The topics are saved.');
-    refresh();
+    const path = `papers/${encodeURIComponent(id)}/topics`;
+    announce('The topics are saved.', await call(path, { method: 'PUT', body: { topics } }));
   };
   return form(
     { class: 'stack' },

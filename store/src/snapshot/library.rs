@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::str::FromStr;
 
-use bibmesh_ontology::{Entry, FileId, Paper, PaperId, Triple, text};
+use bibmesh_ontology::{Description, Entry, FileId, Paper, PaperId, Triple, text};
 use foldhash::{HashMap, HashSet};
 use redb::ReadableTable;
 use schemars::JsonSchema;
@@ -125,17 +125,21 @@ impl Snapshot {
     }
 
     /// A stretch of the library's papers, or of one collection's, and how many there are in all. A
-    /// paper and its narrower twins are one.
+    /// paper and its narrower twins are one, which `is_wanted` is shown as its widest audience sees it.
     pub fn list(
         &self,
         collection: Option<&Collection>,
+        is_wanted: impl Fn(&Description, Audience) -> bool,
         order: Order,
         (offset, limit): (usize, usize),
     ) -> Result<(Vec<HeldPaper>, usize)> {
         let wanted = collection.map(|it| self.serials_in(std::slice::from_ref(it))).transpose()?;
-        let mut ranks = HashMap::default();
+        let (mut ranks, mut widest) = (HashMap::default(), HashMap::default());
         for row in self.papers.all()? {
-            let (place, StoredPaper { paper: Paper { id, description, .. }, entries, .. }) = row?;
+            let (place, StoredPaper { paper: Paper { id, description, .. }, entries, audience }) =
+                row?;
+            let verdict = (audience, is_wanted(&description, audience));
+            widest.entry(id).and_modify(|it| *it = verdict.max(*it)).or_insert(verdict);
             if wanted.as_ref().is_none_or(|wanted| entries.iter().any(|it| wanted.contains(it))) {
                 let author = || description.authors.first().map(|name| name.surname_key());
                 let (words, year) = match order {
@@ -147,6 +151,7 @@ impl Snapshot {
                 ranks.entry(id).or_insert((words.is_none(), words, Reverse(year), Reverse(place)));
             }
         }
+        ranks.retain(|id, _| widest.get(id).is_some_and(|(_, is_wanted)| *is_wanted));
         let mut ranked = Vec::from_iter(ranks.into_iter().map(|(id, rank)| (rank, id)));
         ranked.sort_unstable();
         let (links, collections) = (self.transaction.open_table(LINKS)?, self.collections()?);

@@ -87,7 +87,8 @@ export class Peers {
   }
 
   async stop() {
-    await Promise.all(this.#started.map((peer) => peer.kill()));
-    await Promise.all(this.#started.map(({ home }) => rm(home, { recursive: true })));
+    const started = this.#started.splice(0);
+    await Promise.all(started.map((peer) => peer.kill()));
+    await Promise.all(started.map(({ home }) => rm(home, { recursive: true })));
   }
 }

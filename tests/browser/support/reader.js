@@ -2,7 +2,6 @@
 
 import assert from 'node:assert/strict';
 import { readFile } from 'node:fs/promises';
-import { basename } from 'node:path';
 import { newPage } from './browser.js';
 
 export class Reader {
@@ -27,7 +26,7 @@ export class Reader {
   /** Waits until nothing is loading any more. */
   async settled() {
     await this.page
-      .locator('main:has(> :not(noscript)):not(:has(.loading, [aria-busy]))')
+      .locator('body:has(main > :not(noscript)):not(:has(.loading, [aria-busy]))')
       .waitFor();
   }
 
@@ -44,6 +43,20 @@ export class Reader {
   /** Goes to a view by the menu. */
   open(view) {
     return this.follow(view, this.page.getByRole('navigation', { name: 'Views' }));
+  }
+
+  /** Goes to one of the Library's tabs. */
+  async library(tab) {
+    await this.open('Library');
+    await this.follow(tab, this.page.getByRole('navigation', { name: 'Library' }));
+  }
+
+  /** Presses a dialog's button, and waits for what comes of it. */
+  async confirm(name) {
+    const dialog = this.page.locator('dialog');
+    await dialog.getByRole('button', { name, exact: true }).click();
+    await dialog.waitFor({ state: 'detached' });
+    await this.settled();
   }
 
   async search(words) {
@@ -89,16 +102,21 @@ export class Reader {
     }
   }
 
-  async drop(path) {
-    const dataTransfer = await this.page.evaluateHandle(
-      ([name, text]) => {
-        const transfer = new DataTransfer();
-        transfer.items.add(new File([text], name));
-        return transfer;
-      },
-      [basename(path), await readFile(path, 'utf8')],
-    );
-    await this.page.dispatchEvent('main', 'drop', { dataTransfer });
+  /** Drops files or folders as the desktop does. */
+  async dropOnly(...files) {
+    const session = await this.page.context().newCDPSession(this.page);
+    const data = { items: [], files, dragOperationsMask: 1 };
+    for (const type of ['dragEnter', 'dragOver', 'drop'])
+      await session.send('Input.dispatchDragEvent', { type, x: 200, y: 200, data });
+  }
+
+  /** Drops them, and waits for the report of their import. */
+  async drop(...files) {
+    const cards = this.page.locator('section.card');
+    const earlier = await cards.count();
+    await this.dropOnly(...files);
+    await cards.nth(earlier).waitFor();
+    await this.settled();
   }
 
   async query(text) {

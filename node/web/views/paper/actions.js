@@ -1,30 +1,33 @@
 // @ts-check
 // What a reader does with a paper: read it, cite it, keep it.
 
-import { refresh } from '../../address.js';
 import { call, request, stream } from '../../api.js';
+import { announce } from '../../changes.js';
 import { fill, h } from '../../dom.js';
 import { action } from '../../parts/controls.js';
 import { copyBibtex } from '../../parts/papers.js';
 import { toast } from '../../parts/states.js';
 import { bibtex, copy, download } from '../../saving.js';
 import { list, size } from '../../wording.js';
+import { added } from '../library/editor.js';
 import { startWatch } from '../watches/start.js';
 
 /**
  * @param {Api.PaperPage} page
  * @param {Visit} visit
+ * @param {Api.LibraryPaper} [own] the paper as this group's library has it
  */
-export function actions(page, { session, signal }) {
+export function actions(page, { session, signal }, own) {
   const { paper, files } = page;
   const isOwner = session.role === 'owner';
+  // A watch would tell other groups of the paper.
+  const isShared = !own || own.audience === 'federation';
   const hasPdf = isOwner && files.length > 0;
   /** @type {(text: string, what: string) => Promise<void>} */
   const copying = (text, what) => copy(text).then(() => toast(`Copied ${what}.`));
   const add = async () => {
-    await call('add', { body: { papers: [paper.key] } });
-    toast('Added to your library.');
-    refresh();
+    const reply = await call('add', { body: { papers: [paper.key] } });
+    announce(added(reply), reply);
   };
   return h(
     'div',
@@ -37,7 +40,7 @@ export function actions(page, { session, signal }) {
     action('Copy BibTeX', () => copyBibtex([paper])),
     action('Download BibTeX', async () => download('paper.bib', await bibtex([paper]))),
     isOwner && !paper.here && action('Add to library', add),
-    isOwner && action('Watch for citations', () => startWatch({ cites: paper.id })),
+    isOwner && isShared && action('Watch for citations', () => startWatch({ cites: paper.id })),
   );
 }
 
