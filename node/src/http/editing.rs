@@ -53,7 +53,7 @@ pub(super) async fn attach(
     body: FileBody,
 ) -> Reply<Json<Changed>> {
     let scratch = app.node.home().scratch()?;
-    if request.path.is_none() && request.file.is_none() {
+    if request.path.is_none() {
         request.name.get_or_insert("the file".into());
         body.save(request.path.insert(scratch.path().join("upload"))).await?;
     }
