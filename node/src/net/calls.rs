@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use bibmesh_index::CallError;
 use libp2p::PeerId;
+use libp2p::core::upgrade::NegotiationError;
 use libp2p::request_response::{OutboundFailure, OutboundRequestId};
 
 use super::behaviour::Swarm;
@@ -14,6 +15,11 @@ use super::codec::Frame;
 use super::{Call, Shared};
 
 pub(super) const CONNECTION_LOST: &str = "the connection was lost";
+
+/// A request is sent without waiting for consent to its protocol, so a refusal shows on reading.
+fn is_protocol_refused(error: &io::Error) -> bool {
+    matches!(error.get_ref().and_then(|cause| cause.downcast_ref()), Some(NegotiationError::Failed))
+}
 
 pub(super) struct Calls {
     shared: Arc<Shared>,
@@ -43,6 +49,7 @@ impl Calls {
         let error = match failure {
             OutboundFailure::Timeout => CallError::Silent,
             OutboundFailure::UnsupportedProtocols => CallError::OtherProtocol,
+            OutboundFailure::Io(error) if is_protocol_refused(&error) => CallError::OtherProtocol,
             OutboundFailure::Io(error) if error.kind() == io::ErrorKind::InvalidData => {
                 CallError::Unreachable(error.to_string())
             }
