@@ -8,10 +8,12 @@ use async_trait::async_trait;
 use bibmesh_index::memory::{self, convene};
 use bibmesh_index::{CallError, Card, Inbox, MemberId, Overlay, Roster, Settings};
 use bibmesh_node::net::Network;
+use futures::StreamExt;
 use futures::future::{join_all, try_join_all};
-use libp2p::Multiaddr;
 use libp2p::kad::KBucketKey;
 use libp2p::multiaddr::Protocol;
+use libp2p::swarm::{SwarmEvent, dummy};
+use libp2p::{Multiaddr, noise, yamux};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::{Semaphore, watch};
@@ -237,4 +239,24 @@ async fn a_lookup_finds_the_members_closest_to_a_key() {
         })
         .await;
     }
+}
+
+#[tokio::test]
+async fn a_peer_that_lacks_the_protocol_is_told_from_one_that_is_off() {
+    let builder = libp2p::SwarmBuilder::with_new_identity().with_tokio();
+    let builder = builder.with_tcp(Default::default(), noise::Config::new, yamux::Config::default);
+    let mut other = builder.unwrap().with_behaviour(|_| dummy::Behaviour).unwrap().build();
+    other.listen_on(LOOPBACK.parse().unwrap()).unwrap();
+    let Some(SwarmEvent::NewListenAddr { address, .. }) = other.next().await else {
+        panic!("it does not listen")
+    };
+    let id = MemberId::from_peer_id_bytes(&other.local_peer_id().to_bytes()).unwrap();
+    let running = tokio::spawn(other.count());
+
+    let network = Network::start(&memory::Network::new(1).identity()).unwrap();
+    network.introduce(id, vec![address]);
+    assert_eq!(network.call(id, b"hello".into()).await, Err(CallError::OtherProtocol));
+    running.abort();
+    running.await.unwrap_err();
+    assert!(matches!(network.call(id, Vec::new()).await, Err(CallError::Unreachable(_))));
 }
