@@ -6,10 +6,14 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
+use crate::MemberId;
 use crate::encoding::encode;
 use crate::key::Shard;
 use crate::manifest::Manifest;
-use crate::{MemberId, PROTOCOL};
+
+/// The version of all that peers send each other. Those of different versions do not talk, and each
+/// takes the other to be off.
+pub const PROTOCOL: u32 = 3;
 
 /// One state of all that a member shares. Editions travel with the [`Roster`](crate::Roster),
 /// which keeps each member's newest.

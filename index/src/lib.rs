@@ -67,14 +67,13 @@ mod witnesses;
 
 pub use admission::{Endorsement, Invitation, LeaveNotice};
 pub use disk::{Disk, DiskSnapshot};
-pub use edition::Edition;
+pub use edition::{Edition, PROTOCOL};
 pub use error::{CallError, IndexError, Refusal};
 pub use holdings::Note;
 pub use key::{Key, Payload};
 pub use member::{Identity, MemberId};
 pub use outbox::{Edit, Replacement};
 pub use overlay::{Inbox, Overlay};
-pub use protocol::PROTOCOL;
 pub use read::{Reading, Values};
 pub use record::{Card, Charter, FederationId, SignedEdition};
 pub use roster::Roster;

@@ -2,7 +2,7 @@
 //!
 //! Postcard knows a variant by its position and a struct by the order of its fields. A variant may
 //! be appended, which a peer that lacks it answers with [`Refusal::Unintelligible`]. Any other
-//! change needs a new [`PROTOCOL`].
+//! change needs a new [`PROTOCOL`](crate::PROTOCOL).
 
 use bibmesh_ontology::Term;
 use serde::de::DeserializeOwned;
@@ -14,10 +14,6 @@ use crate::parcel::{Parcel, Patch};
 use crate::record::{Claim, Records};
 use crate::roster::BucketId;
 use crate::{CallError, Charter, Key, MemberId, Refusal};
-
-/// The version of all that peers send each other. Those of different versions do not talk, and each
-/// takes the other to be off.
-pub const PROTOCOL: u32 = 3;
 
 /// A message with many parts is cut when it has grown to this size.
 pub(crate) const PAGE_BYTES: usize = 1 << 20;
