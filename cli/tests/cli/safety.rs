@@ -30,7 +30,8 @@ fn kill_while_working(times: u32) {
     let group = Group::new("group");
     group.run(&["join", &witness.ticket()]);
     let files = even_and_odd(&group);
-    let import = |round: u32| ["import", &files[round as usize % 2], "--collection", "library"];
+    let import =
+        |round: u32| ["import", &files[round as usize % 2], "--collection", "library", "--replace"];
     let durations = [timed(&group, &import(1)), timed(&group, &["sync"])];
 
     for round in 0..times {
@@ -64,7 +65,13 @@ fn kill_while_mirroring(times: u32) {
     mirror.run(&["join", &publisher.ticket()]);
     let mut duration = Duration::ZERO;
     for round in 0..=times {
-        publisher.run(&["import", &files[round as usize % 2], "--collection", "library"]);
+        publisher.run(&[
+            "import",
+            &files[round as usize % 2],
+            "--collection",
+            "library",
+            "--replace",
+        ]);
         publisher.run(&["sync", "--available"]);
         match round {
             0 => duration = timed(&mirror, &["sync"]),
