@@ -92,11 +92,15 @@ fn distinct<'p>(
 ) -> Vec<Distinct<'p>> {
     let order = |at: &usize| {
         let Profile { title, byline, location, description, .. } = &profiles[*at];
-        (title, description.year, byline, location, *description)
+        (title, description.year, byline, location, *description, Reverse(decided(*at)))
     };
     let mut positions = Vec::from_iter(0..profiles.len());
     positions.sort_by_key(order);
-    let equals = positions.chunk_by(|a, b| profiles[*a].description == profiles[*b].description);
+    // A person can part records that state the same. One that nobody has placed goes with another.
+    let equals = positions.chunk_by(|a, b| {
+        profiles[*a].description == profiles[*b].description
+            && decided(*b).is_none_or(|work| decided(*a) == Some(work))
+    });
     let record = |positions: &[usize]| Distinct {
         profile: &profiles[positions[0]],
         positions: positions.into(),
