@@ -58,6 +58,9 @@ test('duplicates lie side by side, and can be merged and split', async (t) => {
   const [doubtful, merged] = [reader.section('Perhaps the same'), reader.section('Merged')];
   assert.match(await merged.innerText(), /Venue\s+Journal of Links\s*used\s+J\. Links/);
   await reader.fits('duplicates');
+  await reader.press('Keep apart');
+  assert.equal(await doubtful.count(), 0);
+  await reader.press('Undo');
   await doubtful.getByRole('button', { name: 'Merge' }).click();
   await doubtful.waitFor({ state: 'detached' });
   await merged.getByRole('button', { name: 'Split' }).first().click();

@@ -142,6 +142,16 @@ test('a damaged or empty file takes nothing away, and leaves no collection', asy
   }
 });
 
+test('a removed paper stays out of the next drop, until it is brought back', async (t) => {
+  const { home, reader } = await atImport(t);
+  await reader.drop(fixture('rings.bib'));
+  await home.run('remove', 'poe2011murmurs');
+  await reader.drop(fixture('rings.bib'));
+  assert.deepEqual(await titles(home), ['Whispering in Rings']);
+  await reader.press('Bring them back');
+  assert.deepEqual(await titles(home), ['Whispering in Rings', 'Whispers Revisited']);
+});
+
 test('a shared PDF stays shared when it is dropped again, and the lists say so', async (t) => {
   const { reader, page } = await atImport(t);
   await page.getByLabel('Let members fetch').check();

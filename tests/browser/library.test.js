@@ -40,9 +40,11 @@ test('the papers are paged through, sorted and filtered, and the address keeps t
   const seen = await reader.titles();
   await reader.follow('Next');
   seen.push(...(await reader.titles()));
-  const yearOf = new Map(all.map(({ title, year }) => [title.replace('---', '—'), year]));
+  const yearOf = new Map(
+    all.map(({ title, year }) => [title.replace('---', '—').toLowerCase(), year]),
+  );
   assert.deepEqual(
-    seen.map((title) => yearOf.get(title)),
+    seen.map((title) => yearOf.get(title.toLowerCase())),
     [...yearOf.values()].sort((a, b) => b - a),
   );
 
