@@ -109,7 +109,7 @@ impl Transfer {
 
 #[cfg(test)]
 mod tests {
-    use bibmesh_ontology::{Description, Entry};
+    use bibmesh_ontology::{Description, Entry, Term};
 
     use super::*;
     use crate::{Destination, Mirrors, Store};
@@ -129,6 +129,7 @@ mod tests {
                     ..Entry::of(n.to_string(), description)
                 })
                 .unwrap();
+            import.triple([Term::iri("urn:s"), Term::iri("urn:p"), Term::integer(n)]).unwrap();
         }
         import.commit().unwrap();
         store.snapshot().catalogue().unwrap()
