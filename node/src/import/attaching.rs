@@ -1,12 +1,12 @@
 //! The PDFs of an import: those that entries name, and those that stand alone.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::io::{self, Read};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
-use bibmesh_formats::{Item, Problem, Source, attached_pdfs, is_pdf};
+use bibmesh_formats::{Item, Problem, Source, attached_pdfs};
 use bibmesh_ontology::{CitationKey, Dialect, Entry, Field, FileId, Original, PaperId, text};
 use bibmesh_query::files::LARGEST_FILE;
 
@@ -14,17 +14,12 @@ use bibmesh_store::{
     Attachment, Audience, Destination, Extent, Extract, FileFolder, HeldEntry, Snapshot, Store,
 };
 
+use super::files::starts_as_pdf;
 use super::{Files, takeover};
 use crate::error::{NodeError, Result, at};
 
 /// A file of an entry, with what was read from it unless the knowledge base has that.
 pub(super) type Attached = (Attachment, Option<Extract>);
-
-pub(super) fn starts_as_pdf(path: &Path) -> io::Result<bool> {
-    let mut head = Vec::new();
-    std::fs::File::open(path)?.take(1024).read_to_end(&mut head)?;
-    Ok(is_pdf(&head))
-}
 
 /// Takes PDFs into the home, for the time of one import.
 pub(crate) struct Attacher<'a> {

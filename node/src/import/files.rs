@@ -1,11 +1,11 @@
 //! Which files an import reads, and which collection each goes to.
 
+use std::io::{self, Read};
 use std::path::Path;
 
-use bibmesh_formats::{Format, Source};
+use bibmesh_formats::{Format, Source, is_pdf};
 use bibmesh_store::{Audience, Collection, Destination, Extent};
 
-use super::attaching::starts_as_pdf;
 use crate::error::{NodeError, Result, at};
 use crate::import_request::{ImportPath, ImportRequest, audience_of};
 
@@ -172,6 +172,12 @@ impl Files {
         }
         Ok(())
     }
+}
+
+pub(super) fn starts_as_pdf(path: &Path) -> io::Result<bool> {
+    let mut head = Vec::new();
+    std::fs::File::open(path)?.take(1024).read_to_end(&mut head)?;
+    Ok(is_pdf(&head))
 }
 
 #[cfg(test)]

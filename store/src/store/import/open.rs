@@ -43,10 +43,17 @@ pub(super) struct Open {
     seen: HashSet<Serial>,
     spared: Vec<Serial>,
     replaced: u64,
-    /// The entries that no record has mentioned, and those of them that a new one continues.
-    leftovers: Option<(Vec<Serial>, Vec<(Serial, Serial)>)>,
+    leftovers: Option<Leftovers>,
     triples: Incoming,
     received: Received,
+}
+
+/// The entries that no record has mentioned.
+#[derive(Clone, Default)]
+struct Leftovers {
+    gone: Vec<Serial>,
+    /// Those of them that a new entry continues, each with that.
+    rekeyed: Vec<(Serial, Serial)>,
 }
 
 impl Open {
@@ -243,7 +250,7 @@ impl Open {
         library.take(serial, old)
     }
 
-    fn leftovers(&mut self, library: &mut Library) -> Result<(Vec<Serial>, Vec<(Serial, Serial)>)> {
+    fn leftovers(&mut self, library: &mut Library) -> Result<Leftovers> {
         if self.leftovers.is_none() {
             self.seen.extend(self.spared.drain(..));
             let mut gone = library.serials_of(self.collection)?;
@@ -251,7 +258,7 @@ impl Open {
             let first_new = library.first_new;
             let new = self.received.papers.iter().map(|it| it.0).filter(|it| *it >= first_new);
             let rekeyed = continuity::rekeyed(library, &gone, &Vec::from_iter(new))?;
-            self.leftovers = Some((gone, rekeyed));
+            self.leftovers = Some(Leftovers { gone, rekeyed });
         }
         Ok(self.leftovers.clone().unwrap_or_default())
     }
@@ -261,7 +268,7 @@ impl Open {
         if self.is_whole {
             self.triples.number(library, self.collection, self.audience)?;
             loss.removed = self.triples.missing(library, self.collection)?;
-            let (gone, rekeyed) = self.leftovers(library)?;
+            let Leftovers { gone, rekeyed } = self.leftovers(library)?;
             let rekeyed = HashSet::from_iter(rekeyed.into_iter().map(|(old, _)| old));
             for serial in gone.into_iter().filter(|serial| !rekeyed.contains(serial)) {
                 loss.removed +=
@@ -290,7 +297,7 @@ impl Open {
 
     pub(super) fn close(mut self, library: &mut Library, all: &mut Received) -> Result<()> {
         if self.is_whole {
-            let (gone, rekeyed) = self.leftovers(library)?;
+            let Leftovers { gone, rekeyed } = self.leftovers(library)?;
             rekeyed.into_iter().try_for_each(|(old, heir)| self.hand_on(library, old, heir))?;
             gone.into_iter().try_for_each(|serial| self.take(library, serial))?;
         }
