@@ -4,11 +4,11 @@ use std::fs::File;
 use std::path::PathBuf;
 
 use anyhow::{Result, bail};
-use bibmesh_node::{AddRequest, AddedPaper, Addition, Fetched, GetRequest};
+use bibmesh_node::{AddRequest, AddedPaper, Addition, Fetched, GetRequest, LibraryPaper};
 use bibmesh_query::files::PaperFile;
 use bibmesh_query::search::{Row, Search};
 use bibmesh_query::{Author, Authors, Disagreement, Imprint, PaperPage};
-use bibmesh_store::FileFolder;
+use bibmesh_store::{Audience, FileFolder};
 use indicatif::ProgressStyle;
 use serde_json::Value;
 use ureq::http::Method;
@@ -31,6 +31,7 @@ pub(super) fn show(client: &Client, paper: &str, json: bool) -> Result<()> {
         return screen::json(&reply);
     }
     let coverage = serde_json::from_value(reply.clone())?;
+    let own: Option<LibraryPaper> = serde_json::from_value(reply["library"].clone())?;
     let page: PaperPage = serde_json::from_value(reply)?;
     let (Row { paper, key, held_by, .. }, Imprint { volume, number, pages, publisher, .. }) =
         (&page.paper, page.imprint);
@@ -51,6 +52,7 @@ pub(super) fn show(client: &Client, paper: &str, json: bool) -> Result<()> {
     facts.extend(paper.identifiers.iter().map(|identifier| ("Also", identifier.clone())));
     facts.extend(paper.urls.iter().map(|url| ("Link", url.clone())));
     facts.extend([("Topics", paper.topics.join(" ")), ("Held by", held_by.join(", "))]);
+    facts.extend(own.iter().flat_map(library_facts));
     facts.extend(page.files.iter().map(|file| ("PDF", file_line(file))));
     facts.retain(|(_, fact)| !fact.is_empty());
     say!("\n{}", screen::facts(facts))?;
@@ -96,6 +98,21 @@ pub(super) fn show(client: &Client, paper: &str, json: bool) -> Result<()> {
         ));
     }
     Ok(())
+}
+
+/// What only the group that holds a paper knows of it.
+fn library_facts(own: &LibraryPaper) -> [(&'static str, String); 3] {
+    let audience = match own.audience {
+        Audience::Me => "only you",
+        Audience::Group => "only this group",
+        Audience::Federation => "the whole federation",
+    };
+    let entries = own.entries.iter().map(|entry| format!("{} in {}", entry.key, entry.collection));
+    [
+        ("Seen by", audience.into()),
+        ("Entries", Vec::from_iter(entries).join(", ")),
+        ("Edited", own.edited.join(", ")),
+    ]
 }
 
 fn file_line(PaperFile { id, bytes, here, shared_by, .. }: &PaperFile) -> String {

@@ -99,6 +99,7 @@ fn a_session_gets_nothing_that_would_keep_it_the_owner() {
         ("sign-in-code", json!({})),
         ("backup", json!({ "path": group.path("backup") })),
         ("import", json!({ "paths": [{ "path": token_file }] })),
+        ("attach?paper=k0&path=/paper.pdf", json!({})),
         ("init", json!({ "taxonomy": token_file })),
         ("model", json!({ "folder": group.home() })),
     ] {

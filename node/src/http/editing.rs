@@ -5,6 +5,7 @@ use schemars::JsonSchema;
 use serde::Serialize;
 
 use super::Shared;
+use super::caller::Caller;
 use super::error::Reply;
 use super::guard::Owner;
 use super::request::{Body, FileBody, Parameters};
@@ -49,6 +50,7 @@ pub(super) async fn share(
 pub(super) async fn attach(
     _: Owner,
     app: Shared,
+    caller: Caller,
     Parameters(mut request): Parameters<AttachRequest>,
     body: FileBody,
 ) -> Reply<Json<Changed>> {
@@ -56,6 +58,8 @@ pub(super) async fn attach(
     if request.path.is_none() {
         request.name.get_or_insert("the file".into());
         body.save(request.path.insert(scratch.path().join("upload"))).await?;
+    } else {
+        caller.require_home_token()?;
     }
     Ok(Json(app.node.attach(request).await?))
 }

@@ -9,7 +9,7 @@ use bibmesh_query::search::Search;
 use bibmesh_query::{Authors, PaperPage};
 use bibmesh_store::Audience;
 use schemars::JsonSchema;
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 
 use super::Shared;
 use super::content::{Pdf, Typed};
@@ -21,7 +21,7 @@ use crate::error::at;
 use crate::tasks::blocking;
 use crate::{
     AddRequest, Addition, Audit, AuditRequest, Bibliography, CiteRequest, Fetched, GetRequest,
-    NodeError, Progress,
+    LibraryPaper, NodeError, Progress,
 };
 
 #[derive(Deserialize, JsonSchema)]
@@ -30,12 +30,25 @@ pub(super) struct Named {
     pub(super) paper: String,
 }
 
+/// One paper, as all groups know it.
+#[derive(Serialize, JsonSchema)]
+pub(super) struct Shown {
+    #[serde(flatten)]
+    page: PaperPage,
+    /// How this group holds it. Guests are not told.
+    library: Option<LibraryPaper>,
+}
+
 pub(super) async fn show(
     Reader(audience): Reader,
     app: Shared,
     Parameters(Named { paper }): Parameters<Named>,
-) -> Reply<Json<PaperPage>> {
-    Ok(Json(app.node.peer().show(&paper, audience).await?))
+) -> Reply<Json<Shown>> {
+    let page = app.node.peer().show(&paper, audience).await?;
+    let is_own = audience == Audience::Me && page.paper.is_held_here();
+    let own =
+        LibraryPaper::all(&app.node.resources, is_own.then_some(page.paper.paper.id).as_slice())?;
+    Ok(Json(Shown { page, library: own.into_iter().next() }))
 }
 
 pub(super) async fn authors(
