@@ -303,6 +303,28 @@ mod tests {
     }
 
     #[test]
+    fn a_change_keeps_only_what_it_displaced_and_only_until_it_is_forgotten() {
+        let store = Store::in_memory().unwrap();
+        let title = |n: u32| titled(format!("{n}x Rings {n}y"));
+        let kept_bytes = || {
+            let steps = store.database.begin_read().unwrap().open_table(tables::STEPS).unwrap();
+            steps.iter().unwrap().map(|row| row.unwrap().1.value().len()).sum::<usize>()
+        };
+        import_papers(&store, false, (0..1000).map(title)).unwrap();
+        import_papers(&store, false, (0..999).map(title)).unwrap();
+        assert!(kept_bytes() < 1000, "{}", kept_bytes());
+
+        let history = store.snapshot().history().unwrap();
+        for (before, forgotten) in [(history[1].time, 0), (history[0].time + 1, 2)] {
+            let mut import = store.import().unwrap();
+            assert_eq!(import.forget(before).unwrap(), forgotten);
+            import.commit().unwrap();
+            assert_eq!(store.import().unwrap().undo(history[0].number).is_ok(), forgotten == 0);
+        }
+        assert_eq!(kept_bytes(), 0);
+    }
+
+    #[test]
     fn an_abstract_stays_with_its_paper_when_others_that_had_it_change_or_go() {
         let store = Store::in_memory().unwrap();
         for abstracts in [&["same", "same", ""][..], &["other", "same", "\"same"], &["same"], &[""]]

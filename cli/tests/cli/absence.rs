@@ -104,6 +104,7 @@ fn two_that_are_never_up_together_see_each_others_changes_by_way_of_a_third() {
         group.run(&[
             "import",
             &group.file("own.bib", bibliography(word[turn], papers) + "@misc{x, title = {Other}}"),
+            "--replace",
         ]);
         group.run(&["sync", "--available"]);
         written[turn] = papers;

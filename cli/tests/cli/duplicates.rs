@@ -86,15 +86,14 @@ fn one_kind_of_warning_is_printed_once_with_its_count() {
 }
 
 #[test]
-fn an_empty_or_cut_file_says_how_many_papers_it_removes() {
+fn a_cut_file_says_how_many_records_it_removes() {
     let (group, whole) = (Group::unnamed(), bibliography("Ring", 10));
     let rows = String::from_iter((0..10).map(|n| format!("Ring {n},2004\n")));
     let table = format!("title,year\n{rows}");
     let seventh = whole.find("@article{k7").unwrap();
     for (name, whole, now, warning) in [
-        ("a.bib", &whole, "", "no records, so 10 papers are removed"),
-        ("a.bib", &whole, &whole[..seventh + 20], "cut short, so 2 papers are removed"),
-        ("a.csv", &table, &table[..table.len() - 14], "cut short, so 2 papers are removed"),
+        ("a.bib", &whole, &whole[..seventh + 20], "cut short, so 2 records are removed"),
+        ("a.csv", &table, &table[..table.len() - 14], "cut short, so 2 records are removed"),
     ] {
         group.run(&["import", &group.file(name, whole)]);
         let report = group.json(&["import", &group.file(name, now)]);

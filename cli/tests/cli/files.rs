@@ -70,7 +70,9 @@ fn a_folder_of_pdfs_is_read_and_bad_ones_are_named() {
     assert_eq!(copies(&group, "files").len(), 1);
 
     group.run(&["remove", "--collection", "pdfs"]);
-    assert!(copies(&group, "files").is_empty() && group.titles(&["quokka"]).is_empty());
+    assert!(copies(&group, "files").len() == 1 && group.titles(&["quokka"]).is_empty());
+    group.run(&["history", "--clear"]);
+    assert!(copies(&group, "files").is_empty());
 }
 
 #[test]
@@ -143,7 +145,8 @@ fn only_a_shared_file_leaves_and_only_to_members() {
     let holder = Group::founder("holder");
     let (member, revoked) = (holder.admit("member"), holder.admit("revoked"));
     let path = holder.file("paper.pdf", gossip());
-    holder.publish(&path);
+    holder.run(&["import", &path, "--public"]);
+    holder.run(&["sync"]);
     assert_eq!(member.titles(&["gossip"]), [TITLE]);
     assert!(member.titles(&["quokka", "--exact", "--literal"]).is_empty());
     member.refuses(&["get", DOI], "no group shares");

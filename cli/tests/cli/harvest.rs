@@ -156,6 +156,7 @@ fn records_from_elsewhere_in_the_collection_are_never_taken_for_deleted() {
         &group.file("own.bib", crate::lab::bibliography("Own", 5)),
         "--collection",
         "lab",
+        "--replace",
     ];
     let harvest = ["harvest", &repository.url(), "--collection", "lab"];
     for _ in 0..2 {

@@ -65,12 +65,13 @@ fn an_import_that_fails_changes_nothing() {
 }
 
 #[test]
-fn a_collection_is_not_emptied_strictly_nor_replaced_in_silence() {
-    let (group, elsewhere) = (Group::unnamed(), Group::unnamed());
+fn a_strict_import_empties_no_collection_even_on_purpose() {
+    let group = Group::unnamed();
     group.run(&["import", &group.file("refs.bib", bibliography("First", 3))]);
-    group.refuses(&["import", &group.file("refs.bib", ""), "--strict"], "would be empty");
-    let report = group.json(&["import", &elsewhere.file("refs.bib", bibliography("Second", 1))]);
-    assert!(strings(&report["warnings"], Some("reason"))[0].contains(&group.path("refs.bib")));
+    group.refuses(
+        &["import", &group.file("refs.bib", ""), "--strict", "--replace"],
+        "would be empty",
+    );
 }
 
 #[test]

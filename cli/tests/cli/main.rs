@@ -4,11 +4,14 @@
 #![allow(clippy::unwrap_used, reason = "these are tests, down to their helpers")]
 
 mod absence;
+mod audiences;
 mod audit;
 mod duplicates;
+mod editing;
 mod federation;
 mod files;
 mod harvest;
+mod history;
 mod http;
 mod install;
 mod lab;
@@ -25,4 +28,5 @@ mod queries;
 mod real;
 mod safety;
 mod sessions;
+mod upgrades;
 mod writing;

@@ -2,10 +2,10 @@
 
 use std::path::Path;
 use std::process::Stdio;
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use crate::lab::{Group, LOOPBACK, Process, bibliography, checkout, sample, strings, text, until};
+use crate::lab::{Group, LOOPBACK, Process, bibliography, sample};
+use crate::upgrades::{assert_is_home_1, unpack};
 
 fn timed(group: &Group, arguments: &[&str]) -> Duration {
     (Instant::now(), group.run(arguments)).0.elapsed()
@@ -203,110 +203,4 @@ fn a_restored_home_is_the_member_that_it_was_with_the_papers_that_it_had() {
         );
     }
     assert_eq!(witness.json(&["search", "early late"])["results"][3]["held_by"][0], "group");
-}
-
-/// The home that lies in a folder of a fixture.
-fn unpack(fixture: &str, folder: &str) -> Group {
-    let (group, archive) =
-        (Group::unnamed(), checkout(&format!("cli/tests/fixtures/{fixture}.tar.gz")));
-    std::fs::create_dir(group.home()).unwrap();
-    let mut tar = std::process::Command::new("tar");
-    tar.args(["-xzf", &archive, "--strip-components=1", "-C"]).arg(group.home()).arg(folder);
-    assert!(tar.status().unwrap().success() && group.home().join("federation.redb").exists());
-    group
-}
-
-/// The peers of a fixture have its keys and ports, so two copies that ran at once would meet.
-fn fixtures_alone() -> MutexGuard<'static, ()> {
-    static IN_USE: Mutex<()> = Mutex::new(());
-    IN_USE.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// In each fixture south has a watch with one event, and north has raised another since south
-/// stopped. Each was written by the first release of its format, and is never written again.
-#[test]
-fn a_federation_of_each_format_goes_on_with_its_papers_members_watches_and_events() {
-    let _alone = fixtures_alone();
-    for fixture in ["federation-1", "federation-2"] {
-        let [mut north, mut south] = ["north", "south"].map(|name| unpack(fixture, name));
-        let watch = south.json(&["watch", "list"])["watches"][0]["id"].as_str().unwrap().to_owned();
-        assert!(
-            text(&south.output(&["watch", "events", &watch]).stdout).contains("Gossip in Rings")
-        );
-        [&mut north, &mut south].into_iter().for_each(|group| group.serve(&[]));
-        north.publish(&north.file("new.bib", bibliography("Later", 1)));
-        [&south, &north].into_iter().for_each(|group| _ = group.run(&["sync"]));
-        assert_eq!(strings(&south.json(&["members"])["members"], Some("name")), ["north", "south"]);
-        assert_eq!(
-            south.run(&["watch", "events", &watch, "--json"]).lines().count(),
-            3,
-            "{fixture}"
-        );
-        assert_eq!(north.count("?p dcterms:title ?t", &[]), (4, 0));
-        north.kill();
-        assert_eq!(
-            (south.titles(&["rings"]).len(), &south.json(&["check"])["papers"]),
-            (2, &1.into())
-        );
-    }
-}
-
-#[test]
-fn a_member_that_has_yet_to_upgrade_is_named_and_its_old_mirror_answers_until_it_has() {
-    let _alone = fixtures_alone();
-    let [mut north, mut south] = ["north", "south"].map(|name| unpack("federation-2", name));
-    north.serve(&[]);
-    let newcomer = north.admit("newcomer");
-    for group in [&north, &newcomer] {
-        group.run(&["sync", "--available"]);
-        group.run(&["check"]);
-        assert!(group.run(&["status"]).contains("south must upgrade"));
-        let found = group.json(&["search", "trees"]);
-        assert_eq!(strings(&found["coverage"]["must_upgrade"], None), ["south"]);
-        assert!(
-            found["results"].as_array().unwrap().iter().any(|row| row["held_by"][0] == "south")
-        );
-    }
-    let has_south = |group: &Group| {
-        let mirrors = group.json(&["mirrors"]);
-        let mut mirrors = mirrors["mirrors"].as_array().unwrap().iter();
-        mirrors.any(|mirror| mirror["group"] == "south" && mirror["current"] == true)
-    };
-    assert!(has_south(&north) && !has_south(&newcomer));
-
-    south.serve(&[]);
-    until("the mirrors have the new root", || {
-        north.run(&["members"]);
-        newcomer.run(&["members"]);
-        has_south(&newcomer) && has_south(&north)
-    });
-    for group in [&north, &newcomer] {
-        group.run(&["check"]);
-        assert!(!group.run(&["status"]).contains("must upgrade"));
-    }
-}
-
-fn assert_is_home_1(group: &Group) {
-    assert_eq!(group.json(&["check"])["papers"], 3);
-    assert_eq!(group.json(&["search", "rings"])["results"][0]["topics"][0], "B.3");
-    assert!(group.run(&["export", "--collection", "shared"]).contains("annote = {kept at home}"));
-    assert_eq!(group.titles(&["draft"]), ["A Private Draft"]);
-    assert_eq!(group.count("<urn:example:a> ?p ?o", &["--scope", "local"]), (1, 0));
-    let watch = group.json(&["watch", "list"])["watches"][0]["id"].as_str().unwrap().to_owned();
-    assert!(group.run(&["watch", "events", &watch]).contains("Gossip in Rings"));
-}
-
-/// The fixture was written by the first release of format 1, and is never written again.
-#[test]
-fn a_home_of_format_1_opens_whole() {
-    let mut group = unpack("home-1", ".");
-    assert_is_home_1(&group);
-
-    // What it had published must be readable by a peer of today.
-    group.serve(&[]);
-    let newcomer = group.admit("newcomer");
-    assert_eq!(
-        (newcomer.count("?p dcterms:title ?t", &[]), newcomer.titles(&["gossip"]).len()),
-        ((2, 0), 1)
-    );
 }
