@@ -30,6 +30,10 @@ const USUAL: &str = "address addendum annote annotation archiveprefix chapter co
     entrytype groups language location month note pagetotal primaryclass series shorttitle translator \
     type urldate version volumes";
 
+/// The same for entry types.
+const TYPES: &str = "article book booklet inbook incollection inproceedings manual mastersthesis \
+    misc mvbook online phdthesis proceedings report techreport thesis unpublished";
+
 /// Why a field cannot be set.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
@@ -57,10 +61,21 @@ fn is_entry_type(value: &str) -> bool {
     value == "misc" || kind_of(value) != kind_of("misc")
 }
 
+/// The known word that is one slip away, unless the word is known itself.
+fn typo_for<'k>(word: &str, known: impl Iterator<Item = &'k str>) -> Option<&'k str> {
+    let nearest = known.map(|known| (strsim::damerau_levenshtein(known, word), known)).min();
+    nearest.filter(|(slips, _)| *slips == 1).map(|(_, known)| known)
+}
+
 /// A field as a file would have it, if it is one that can be set.
 fn field(name: &str, value: &str) -> Result<Field, EditError> {
     let (name, value) = (name.trim().to_lowercase(), text::tidy(value));
     let kind = value.trim_start_matches('@').to_lowercase();
+    if ["type", ENTRY_TYPE].contains(&&*name)
+        && let Some(meant) = typo_for(&kind, TYPES.split(' '))
+    {
+        return refuse(format!("`{value}` is no entry type; it may be a typo for `{meant}`"));
+    }
     if name == ENTRY_TYPE || (name == "type" && is_entry_type(&kind)) {
         return match !kind.is_empty()
             && kind.chars().all(|c| c.is_ascii_alphabetic())
@@ -77,8 +92,7 @@ fn field(name: &str, value: &str) -> Result<Field, EditError> {
         return refuse(format!("`{name}` is no name of a BibTeX field, such as title or year"));
     }
     let known = FACTS.iter().map(|(name, _)| *name).chain(USUAL.split(' '));
-    let nearest = known.map(|known| (strsim::damerau_levenshtein(known, &name), known)).min();
-    match (name.as_str(), fact_of(&name), nearest) {
+    match (name.as_str(), fact_of(&name), typo_for(&name, known)) {
         ("file", ..) => refuse("a PDF is given to a paper by `bibmesh attach`"),
         ("key", ..) => refuse(
             "a citation key is the file's; every paper also has one that `bibmesh show` prints",
@@ -87,7 +101,7 @@ fn field(name: &str, value: &str) -> Result<Field, EditError> {
             refuse(format!("`{name}` refers to other entries, and is set only in the file"))
         }
         (_, Some(Fact::Classes), _) => refuse("a paper's topics are set by `bibmesh correct`"),
-        (.., Some((1, meant))) if name.len() > 3 => {
+        (.., Some(meant)) if name.len() > 3 => {
             refuse(format!("`{name}` is no usual field; it may be a typo for `{meant}`"))
         }
         // A brace that nothing closes would end the field in a file, so it can only be text.
@@ -119,7 +133,9 @@ pub(crate) fn set(original: &mut Original, Edit { field: name, value, .. }: &Edi
     let is_it = |field: &Field| is_same_field(name, &field.name);
     let at = original.fields.iter().position(is_it).unwrap_or(original.fields.len());
     original.fields.retain(|field| !is_it(field));
-    if !value.is_empty() {
+    // BibTeX would fill a missing field from the entry that this one refers to.
+    let inherits = original.fields.iter().any(|field| field.name.eq_ignore_ascii_case("crossref"));
+    if !value.is_empty() || inherits {
         original.fields.insert(at, Field { name: name.clone(), value: value.clone() });
     }
 }

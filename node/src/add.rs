@@ -87,10 +87,10 @@ enum Found {
     New(Box<Entry>, Vec<String>),
 }
 
-/// A copy of another group's paper, which goes on answering to that one's id and key.
+/// A copy of another group's paper, which goes on answering to that one's ids and keys.
 fn entry_for(row: &Row) -> Entry {
     let mut description = row.source().description.clone();
-    (description.aliases, description.files, description.former_names) = Default::default();
+    (description.aliases, description.files) = Default::default();
     let is_renamed = PaperId::of(&description) != row.paper.id;
     description.aliases.extend(is_renamed.then_some(row.paper.id));
     Entry { classes: row.paper.topics.clone(), ..Entry::of(&row.key, description) }

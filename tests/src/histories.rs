@@ -1,8 +1,8 @@
 //! Seeded histories of one library, each checked at every step against a plain [`model`].
 //!
 //! The model says which entries there are, and what an export has. Of audiences it knows only the
-//! promises: none widens unless a person asks, what is asked for is done, and a work that has never
-//! been private is not held back.
+//! promises: none widens unless a person asks, what is asked for is done, and nothing is held back
+//! of a file whose works have never been private.
 
 mod home;
 mod model;
@@ -384,7 +384,10 @@ impl History {
                 ),
                 (None, None)
                     if of_its_file == Some(Audience::Federation)
-                        && !self.once_private.contains(work) =>
+                        && !library.collections[name]
+                            .records
+                            .keys()
+                            .any(|(own, work)| own == file && self.once_private.contains(work)) =>
                 {
                     ensure!(
                         *audience == Audience::Federation,

@@ -21,12 +21,13 @@ pub(super) fn who_sees(audience: Audience) -> &'static str {
 pub(super) fn show(
     Visibility { audiences, held_back, shared_elsewhere, .. }: &Visibility,
     collection: Option<&str>,
+    is_dry_run: bool,
 ) -> Result<()> {
     for HeldBack { key, title, pdf, .. } in held_back.iter().take(NAMED) {
         let reason = if *pdf {
-            "a PDF that matches no shared paper may be a manuscript"
+            "this PDF is of no shared paper, and may be a manuscript"
         } else {
-            "the work is private here"
+            "it is like a private work, or in a file of such"
         };
         note(format_args!(
             "{DOUBTFUL}held back{DOUBTFUL:#} {} “{}”: {reason}",
@@ -41,7 +42,9 @@ pub(super) fn show(
             _ if is_all => "them".into(),
             _ => number(count),
         };
-        (count > 0).then(|| format!("{} {what}.", who_sees(audience)))
+        let (subject, verb) = who_sees(audience).rsplit_once(' ')?;
+        let verb = if is_dry_run { "would see" } else { verb };
+        (count > 0).then(|| format!("{subject} {verb} {what}."))
     };
     let mut sentences = Vec::from_iter(Audience::ALL.into_iter().rev().filter_map(part));
     if !held_back.is_empty() {

@@ -1,12 +1,14 @@
 //! What the federation knows better about a bibliography.
 
 use std::io::{IsTerminal, Read, Write};
+use std::path::Path;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, bail};
 use bibmesh_node::{Audit, AuditRequest, Finding};
 use ureq::http::Method;
 
 use super::Connect;
+use super::cite::entries;
 use super::mirrors::standing;
 use crate::args;
 use crate::saving::save_if_changed;
@@ -35,7 +37,10 @@ pub(super) fn audit(
     let mended =
         audit.mended.as_ref().map(|it| data_encoding::BASE64.decode(it.as_bytes())).transpose()?;
     match (&mended, &output) {
-        (Some(mended), Some(path)) => _ = save_if_changed(path, mended)?,
+        (Some(mended), Some(path)) => {
+            check_replaceable(path, mended)?;
+            save_if_changed(path, mended)?;
+        }
         (Some(_), None) if json => {}
         (Some(mended), None) if std::io::stdout().is_terminal() => {
             screen::raw(&String::from_utf8_lossy(mended))?
@@ -80,5 +85,24 @@ pub(super) fn audit(
         counted(audit.findings.len() - gaps, "finding"),
     ))?;
     standing(&audit.coverage).inspect(|line| note(format_args!("{line}")));
+    Ok(())
+}
+
+/// A file is replaced only by a version of itself, which has most of its keys.
+fn check_replaceable(path: &Path, mended: &[u8]) -> Result<()> {
+    if !path.is_file() || std::fs::read(path)?.trim_ascii().is_empty() {
+        return Ok(());
+    }
+    let mut copy = tempfile::Builder::new().suffix(".bib").tempfile()?;
+    copy.write_all(mended)?;
+    let (old, new) = (entries(path), entries(copy.path()));
+    if 2 * old.keys().filter(|key| new.contains_key(*key)).count() <= old.len()
+        && std::fs::read(path)? != mended
+    {
+        bail!(
+            "{} has other entries than the audited file, and is left alone; give --output a file of its own",
+            path.display()
+        );
+    }
     Ok(())
 }

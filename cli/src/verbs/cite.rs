@@ -25,7 +25,7 @@ fn is_ours(path: &Path) -> bool {
 }
 
 /// A file's entries by their keys. One that cannot be read has none.
-fn entries(path: &Path) -> BTreeMap<String, Option<Entry>> {
+pub(super) fn entries(path: &Path) -> BTreeMap<String, Option<Entry>> {
     let (source, mut entries) =
         (Source { format: Some(Format::Bibtex), ..Source::file(path) }, BTreeMap::new());
     let mut note = |item| {

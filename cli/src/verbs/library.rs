@@ -125,7 +125,8 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
     let fates = [
         plain(report.added, "added"),
         plain(report.updated, "updated"),
-        plain(report.unchanged, "unchanged"),
+        plain(report.unchanged - report.kept_out, "unchanged"),
+        plain(report.kept_out, "kept out"),
         (report.duplicates, format!("{} merged", counted(report.duplicates, "duplicate"))),
         (report.containers, counted(report.containers, "container")),
         plain(report.skipped.len() as u64, "skipped"),
@@ -139,7 +140,7 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
     let into = only.map_or_else(|| counted(report.collections.len(), "collection"), harmless);
     let ending = if report.dry_run { " This was a dry run." } else { "" };
     say!("Read {} into {into}: {fates}.{ending}", counted(report.read, "record"))?;
-    audience::show(&report.visibility, only)?;
+    audience::show(&report.visibility, only, report.dry_run)?;
     if report.kept_out > 0 {
         say!(
             "{} had been removed by hand, and stayed so; --restore brings such papers back.",

@@ -157,7 +157,7 @@ pub(super) fn add(client: &Client, arguments: args::Add, json: bool) -> Result<(
             harmless(&fate)
         )?;
     }
-    super::audience::show(&addition.visibility, Some(&addition.collection))
+    super::audience::show(&addition.visibility, Some(&addition.collection), addition.dry_run)
 }
 
 pub(super) fn get(

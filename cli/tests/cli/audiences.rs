@@ -138,3 +138,73 @@ fn status_counts_each_audience_of_a_collection() {
     assert_eq!(strings(collections, Some("name")), ["drafts.bib", "papers"]);
     assert_eq!(collections[1]["audiences"], json!({ "me": 1, "group": 0, "federation": 1 }));
 }
+
+#[test]
+fn a_draft_that_was_rewritten_is_held_back_and_another_paper_of_its_author_is_not() {
+    let summary = "We show that small marsupials reach agreement in a bounded number of rounds, whoever of them falls asleep.";
+    let entry = |title: &str, authors: &str, year: u32, summary: &str| {
+        format!(
+            "@misc{{draft, title = {{{title}}}, author = {{{authors}}}, year = {year}, abstract = {{{summary}}}}}\n"
+        )
+    };
+    let draft =
+        entry("Quokka Consensus under Partitions", "Roe, Rita and Poe, Paul", 2031, summary);
+    for (version, held_back) in [
+        (entry("Consensus of Quokkas in Partitioned Networks", "Roe, Rita", 2031, ""), 1),
+        (
+            entry(
+                "Quokka Consensus under Partitions: Extended Version",
+                "Poe, Paul and Roe, Rita",
+                2032,
+                "",
+            ),
+            1,
+        ),
+        (entry("Sleep is No Obstacle", "Roe, Rita", 2032, summary), 1),
+        (entry("Consensus on Sorting", "Roe, Rita", 2020, ""), 0),
+    ] {
+        let group = Group::unnamed();
+        group.run(&["import", &group.file("drafts.bib", &draft), "--private"]);
+        let report =
+            group.json(&["import", &group.file("refs.bib", bibliography("Other", 3) + &version)]);
+        assert_eq!(
+            report["audiences"],
+            json!({ "me": held_back, "group": 0, "federation": 4 - held_back }),
+            "{version}"
+        );
+    }
+}
+
+#[test]
+fn a_new_draft_stays_at_home_when_its_file_was_renamed_or_its_import_taken_back() {
+    let second = "@misc{second, title = {Wombats in Secret}, author = {Poe, Paul}, year = 2032}\n";
+    let third = "@misc{third, title = {Numbats Unannounced}, author = {Moe, Mia}, year = 2033}\n";
+    let ways: [(&[&str], &str); 3] = [
+        (&["list"], "drafts-v2.bib"),
+        (&["remove", "--collection", "drafts.bib"], "drafts.bib"),
+        (&["undo"], "drafts.bib"),
+    ];
+    for (command, name) in ways {
+        let group = Group::unnamed();
+        group.run(&["import", &group.file("drafts.bib", DRAFT), "--private"]);
+        group.run(command);
+        for new in [second.to_owned(), [second, third].concat()] {
+            group.run(&["import", &group.file(name, DRAFT.to_owned() + &new)]);
+            assert!(seen_by(&group, "federation").is_empty(), "{command:?}");
+        }
+        group.run(&["import", &group.path(name), "--public"]);
+        assert_eq!(seen_by(&group, "federation").len(), 3);
+    }
+}
+
+#[test]
+fn an_undo_does_not_publish_what_was_written_while_the_paper_was_private() {
+    let group = Group::unnamed();
+    let said = group.run(&["import", &group.file("refs.bib", DRAFT), "--dry-run"]);
+    assert!(said.contains("The whole federation would see it."), "{said}");
+    group.run(&["import", &group.path("refs.bib")]);
+    group.run(&["share", "draft", "--with", "me"]);
+    group.run(&["edit", "draft", "title=A Secret Name"]);
+    ["2", "1"].into_iter().for_each(|change| group.refuses(&["undo", change], "undo 3"));
+    assert_eq!(seen_by(&group, "me"), ["A Secret Name"]);
+}

@@ -50,6 +50,7 @@ fn a_bad_edit_is_refused_and_changes_nothing() {
     let before = group.run(&["export"]);
     group.refuses(&["edit", "roe", "pages=3", "year=soon"], "year");
 
+    group.refuses(&["edit", "roe", "type=bok"], "`book`");
     group.refuses(&["edit", "roe", "year"], "FIELD=VALUE");
     group.refuses(&["edit", "nobody", "year=2000"], "nobody");
     assert_eq!(group.run(&["export"]), before);
@@ -154,4 +155,30 @@ fn show_says_who_sees_an_own_paper_and_what_was_edited() {
     for part in ["only you", "roe in refs.bib", "Edited", "year"] {
         assert!(shown.contains(part), "{shown}");
     }
+}
+
+#[test]
+fn a_field_that_was_taken_away_is_not_inherited_again_from_an_export() {
+    let (group, reader) = (Group::unnamed(), Group::unnamed());
+    let entries = "@inproceedings{roe, title = {Gossip}, author = {Roe, Rita}, crossref = {rings}}
+    @proceedings{rings, title = {Rings}, booktitle = {Rings}, year = 2009}";
+    group.run(&["import", &group.file("refs.bib", entries)]);
+    group.run(&["edit", "roe", "booktitle="]);
+    reader.run(&["import", &reader.file("refs.bib", group.run(&["export"]))]);
+    let paper = &reader.json(&["show", "roe"])["paper"];
+    assert!(paper["venue"].is_null() && paper["year"] == 2009, "{paper}");
+}
+
+#[test]
+fn a_copy_of_a_mended_paper_answers_to_its_old_key_when_the_original_has_gone() {
+    let ours = Group::founder("ours");
+    let theirs = ours.admit("theirs");
+    ours.run(&["import", &ours.file("refs.bib", BIBTEX)]);
+    let key = ours.json(&["show", "roe"])["paper"]["key"].as_str().unwrap().to_owned();
+    ours.run(&["edit", "roe", "title=Rumours on Bad Lines", "year=2011"]);
+    ours.run(&["sync"]);
+    theirs.run(&["add", &key]);
+    ours.run(&["share", "roe", "--with", "me"]);
+    ours.run(&["sync"]);
+    assert_eq!(strings(&theirs.json(&["show", &key])["paper"]["held_by"], None), ["theirs"]);
 }

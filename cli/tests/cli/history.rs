@@ -141,3 +141,21 @@ fn clearing_the_history_leaves_no_trace_of_what_was_removed() {
     group.refuses(&["undo"], "no change");
     assert_eq!(group.json(&["check"])["papers"], 3);
 }
+
+#[test]
+fn an_audit_replaces_its_own_file_or_its_last_output_and_no_other() {
+    let group = Group::unnamed();
+    let (refs, draft) =
+        (group.file("refs.bib", bibliography("Lab", 3)), "@misc{draft, title = {Quokkas}}");
+    for output in [&refs, &group.path("mended.bib"), &group.path("mended.bib")] {
+        group.run(&["audit", &refs, "--fix", "--output", output]);
+        group.file("refs.bib", bibliography("Lab", 4));
+    }
+    for (name, content) in [("drafts.bib", draft), ("main.tex", "A year of work.")] {
+        group.refuses(
+            &["audit", &refs, "--fix", "--output", &group.file(name, content)],
+            "left alone",
+        );
+        assert_eq!(fs::read_to_string(group.path(name)).unwrap(), content);
+    }
+}

@@ -1,12 +1,13 @@
 //! An audience belongs to the work, and only a person widens it.
 //!
 //! Each entry has an audience, and entries of different audiences never merge. The entries of one
-//! work in other audiences are its *twins*. Three rules keep them in step:
+//! work in other audiences are its *twins*. Four rules keep them in step:
 //!
 //! 1. An entry that arrives unasked is held back to the audience that its work has here, or had.
 //! 2. Widening touches only what was named, so a private record's remarks stay private. Only copies
 //!    of the very record, and PDFs, follow it.
 //! 3. Narrowing with `share` touches the whole work.
+//! 4. A file in which half of the records are private is a file of drafts, and so are its new ones.
 
 use bibmesh_ontology::{Description, PaperId};
 use bibmesh_similarity::duplicates::{Profile, Verdict};
@@ -14,7 +15,8 @@ use foldhash::{HashMap, HashSet};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::continuity::{MOST_COMPARED, are_akin};
+use super::continuity::{MOST_COMPARED, are_akin, may_be_rewritten};
+use super::received::{Arrival, Asked, Record};
 use crate::audience::{Audience, ByAudience};
 use crate::collection::CollectionId;
 use crate::decisions::Decision;
@@ -25,31 +27,10 @@ use crate::library::Library;
 use crate::links::{self, Link};
 use crate::marks::fingerprint;
 use crate::source::Source;
-use crate::tables::Serial;
+use crate::tables::{self, KEYS, Serial};
 
 /// So many of the papers that were held back are named.
 const MOST_NAMED: usize = 1000;
-
-/// An entry that is new in its audience.
-#[derive(Clone, Copy)]
-pub(super) struct Arrival {
-    pub(super) serial: Serial,
-    pub(super) asked: Asked,
-}
-
-/// What a person has said about an [`Arrival`].
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Asked {
-    /// It is to have the audience that it has.
-    Audience {
-        narrows_copies: bool,
-    },
-    Nothing,
-    /// It was guessed from a PDF, which may be a manuscript under review.
-    Pdf {
-        to_share: bool,
-    },
-}
 
 /// Who sees the papers and triples of a change.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -148,6 +129,19 @@ fn twins(
             }
         }
     }
+    // A draft keeps its citation key when nothing else that is linked stays.
+    for collection in library.collections() {
+        let is_narrower =
+            |it: Audience| it < stored.audience && is_wanted(it) && collection.entries[it] > 0;
+        if Audience::ALL.into_iter().any(is_narrower) {
+            let keys = library.transaction.open_table(KEYS)?;
+            serials.extend(
+                tables::holders_of(&keys, collection.id, &stored.filed.key)?
+                    .into_iter()
+                    .take(MOST_COMPARED),
+            );
+        }
+    }
     serials.sort_unstable();
     serials.dedup();
     let (mut twins, mut profile) = (Vec::new(), None);
@@ -156,10 +150,14 @@ fn twins(
             continue;
         };
         let Some(theirs) = other.description() else { continue };
+        let is_rewritten =
+            other.audience < stored.audience && may_be_rewritten(description, &theirs);
         let (own, theirs) =
             (&*profile.get_or_insert_with(|| Profile::of(description)), Profile::of(&theirs));
         let works = stored.decided.work.zip(other.decided.work);
-        if works.is_none_or(|(own, theirs)| own == theirs) && are_akin(own, &theirs) {
+        if works.is_none_or(|(own, theirs)| own == theirs)
+            && (is_rewritten || are_akin(own, &theirs))
+        {
             let is_same_work = own.compare(&theirs).verdict() == Verdict::Same;
             let is_copy = other.filed.description().map(fingerprint) == Some(fingerprint(filed));
             twins.push(Twin { serial, stored: other.clone(), is_same_work, is_copy });
@@ -305,6 +303,30 @@ pub(super) fn settle(
         }
     }
     Ok(moved)
+}
+
+/// Holds back what is new in a file of drafts, whatever that is called now and wherever it lies.
+pub(super) fn hold_with_their_files(
+    library: &mut Library,
+    records: &[Record],
+    moved: &mut HashMap<Serial, Audience>,
+) -> Result<()> {
+    for file in records.chunk_by(|a, b| a.file == b.file).filter(|it| it[0].file.is_some()) {
+        let has = |it: &Record| moved.get(&it.serial).copied().unwrap_or(it.audience);
+        let mut audiences = Vec::from_iter(file.iter().map(has));
+        let usual = *audiences.select_nth_unstable((file.len() - 1) / 2).1;
+        let wider = Vec::from_iter(file.iter().filter(|it| it.is_new && has(it) > usual));
+        for &Record { serial, .. } in wider {
+            library.write_links()?;
+            let Some(stored) = library.entry(serial)? else { continue };
+            let (first_new, twins) =
+                (library.first_new, twins(library, (serial, &stored), |it| it > usual)?);
+            if !twins.iter().any(|twin| twin.is_same_work && twin.serial < first_new) {
+                moved.extend(move_entry(library, serial, usual)?.then_some((serial, usual)));
+            }
+        }
+    }
+    Ok(())
 }
 
 /// The twins that follow an entry into the audience that a person has given it.

@@ -7,7 +7,7 @@ use redb::ReadableTable;
 
 use super::Import;
 use super::audiences::{self, Visibility};
-use super::received::{Fate, Received, Tally};
+use super::received::{Fate, Received, Record, Tally};
 use crate::delta::{Delta, cancel_out};
 use crate::derivation::{Derivation, Derived};
 use crate::error::Result;
@@ -51,9 +51,12 @@ impl Import<'_> {
         self.close()?;
         let Received { papers: received, arrivals, triples, mut tally, removed } = self.received;
         let mut moved = audiences::settle(&mut self.library, arrivals)?;
+        audiences::hold_with_their_files(&mut self.library, &received, &mut moved)?;
         let mut visibility = Visibility { audiences: triples, ..Visibility::default() };
         self.library.write_links()?;
-        for &(serial, _, audience) in received.iter().filter(|it| it.1 != Fate::KeptOut) {
+        for &Record { serial, audience, .. } in
+            received.iter().filter(|it| it.fate != Fate::KeptOut)
+        {
             visibility.count(
                 &mut self.library,
                 serial,
@@ -92,7 +95,7 @@ impl Import<'_> {
         let Derived { merges, doubtful } = derivation.run()?;
 
         let papers = transaction.open_table(PAPERS)?;
-        for (serial, fate, _) in received {
+        for Record { serial, fate, .. } in received {
             tally.kept_out += u64::from(fate == Fate::KeptOut);
             *match fate {
                 Fate::KeptOut => &mut tally.unchanged,

@@ -1,6 +1,8 @@
 //! Whether a record that a file has changed is still of the same work.
 
-use bibmesh_ontology::Description;
+use std::collections::BTreeSet;
+
+use bibmesh_ontology::{Description, Name, text};
 use bibmesh_similarity::duplicates::{Agreement, Profile, Verdict};
 use foldhash::HashMap;
 
@@ -52,6 +54,21 @@ impl Continuity {
 pub(super) fn are_akin(one: &Profile, other: &Profile) -> bool {
     let evidence = one.compare(other);
     evidence.verdict() != Verdict::Different || evidence.is_namesake()
+}
+
+/// Whether one may be a later draft of the other: it has the same abstract, or an author and most
+/// words of the title. That is too little for a merge, and enough to ask before it is published.
+pub(super) fn may_be_rewritten(one: &Description, other: &Description) -> bool {
+    const SHORTEST_ABSTRACT: usize = 80;
+    let telling = |it: &Description| {
+        it.summary.as_deref().map(text::squeeze).filter(|it| it.len() >= SHORTEST_ABSTRACT)
+    };
+    let surnames = |it: &Description| BTreeSet::from_iter(it.authors.iter().map(Name::surname_key));
+    let [own, theirs] = [one, other].map(|it| BTreeSet::from_iter(text::stems(&it.title)));
+    let common = own.intersection(&theirs).count();
+    let has_most_words = common > 1 && 3 * common >= 2 * own.len().min(theirs.len());
+    (has_most_words && !surnames(one).is_disjoint(&surnames(other)))
+        || telling(one).is_some_and(|own| Some(own) == telling(other))
 }
 
 /// Pairs entries that a file has lost with new ones that are the same work under another key. Keys

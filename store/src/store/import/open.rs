@@ -6,9 +6,9 @@ use bibmesh_ontology::{Entry, PaperId, Role, Triple};
 use foldhash::HashSet;
 
 use self::triples::Incoming;
-use super::audiences::{self, Arrival, Asked};
+use super::audiences;
 use super::continuity::{self, Continuity};
-use super::received::{Fate, Received};
+use super::received::{Arrival, Asked, Fate, Received, Record};
 use crate::audience::Audience;
 use crate::collection::{Collection, CollectionId, Destination, Extent};
 use crate::decisions::Decision;
@@ -40,6 +40,8 @@ pub(super) struct Open {
     /// What the collection had at the start.
     held: u64,
     is_whole: bool,
+    /// The number of the file that is being read. A harvest and `add` have none.
+    file: Option<u32>,
     seen: HashSet<Serial>,
     spared: Vec<Serial>,
     replaced: u64,
@@ -98,6 +100,7 @@ impl Open {
             audience: audience.unwrap_or(collection.audience),
             held,
             is_whole: extent == Extent::Whole,
+            file: None,
             seen: HashSet::default(),
             spared: Vec::new(),
             replaced: 0,
@@ -113,6 +116,7 @@ impl Open {
 
     pub(super) fn limit_to(&mut self, library: &mut Library, limit: Audience) -> Result<()> {
         self.triples.number(library, self.collection, self.audience)?;
+        self.file = Some(self.file.map_or(0, |last| last + 1));
         let usual = self.collection(library)?.audience.min(limit);
         self.audience = self.destination.audience.unwrap_or(usual);
         Ok(())
@@ -145,12 +149,17 @@ impl Open {
     pub(super) fn entry(
         &mut self,
         library: &mut Library,
-        entry: Entry,
+        mut entry: Entry,
         files: Vec<Attachment>,
     ) -> Result<()> {
         let Destination { audience: said, narrows_copies, shares_pdfs, restores, .. } =
             self.destination;
         let (is_paper, is_guessed) = (entry.description().is_some(), entry.is_guessed());
+        // A copy of another group's paper brings the names that it has had there.
+        let names = match &mut entry.role {
+            Role::Paper(description) => std::mem::take(&mut description.former_names),
+            _ => Vec::new(),
+        };
         self.received.tally.containers += u64::from(entry.role == Role::Container);
         let (serial, mut fate, audience, mut is_arrival) =
             match self.earlier_version(library, &entry)? {
@@ -172,13 +181,19 @@ impl Open {
             (fate, is_arrival) = (Fate::Added, true);
         }
         self.seen.insert(serial);
+        if !names.is_empty() {
+            library.affected.renaming.inherit(serial, names);
+        }
         if is_paper {
             let asked = match said {
                 Some(_) => Asked::Audience { narrows_copies },
                 None if is_guessed => Asked::Pdf { to_share: shares_pdfs },
                 None => Asked::Nothing,
             };
-            self.received.papers.push((serial, fate, audience));
+            let file =
+                self.file.filter(|_| asked == Asked::Nothing).map(|it| (self.collection, it));
+            let is_new = fate == Fate::Added;
+            self.received.papers.push(Record { serial, fate, audience, file, is_new });
             self.received
                 .arrivals
                 .extend((is_arrival || narrows_copies).then_some(Arrival { serial, asked }));
@@ -237,7 +252,7 @@ impl Open {
 
     pub(super) fn delete(&mut self, library: &mut Library, key: &str) -> Result<()> {
         for serial in self.holders_of(library, key)? {
-            self.received.papers.retain(|(other, ..)| *other != serial);
+            self.received.papers.retain(|record| record.serial != serial);
             self.take(library, serial)?;
         }
         Ok(())
@@ -256,7 +271,7 @@ impl Open {
             let mut gone = library.serials_of(self.collection)?;
             gone.retain(|serial| !self.seen.contains(serial));
             let first_new = library.first_new;
-            let new = self.received.papers.iter().map(|it| it.0).filter(|it| *it >= first_new);
+            let new = self.received.papers.iter().map(|it| it.serial).filter(|it| *it >= first_new);
             let rekeyed = continuity::rekeyed(library, &gone, &Vec::from_iter(new))?;
             self.leftovers = Some(Leftovers { gone, rekeyed });
         }
@@ -298,6 +313,8 @@ impl Open {
     pub(super) fn close(mut self, library: &mut Library, all: &mut Received) -> Result<()> {
         if self.is_whole {
             let Leftovers { gone, rekeyed } = self.leftovers(library)?;
+            let heirs = HashSet::from_iter(rekeyed.iter().map(|(_, heir)| *heir));
+            self.received.papers.iter_mut().for_each(|it| it.is_new &= !heirs.contains(&it.serial));
             rekeyed.into_iter().try_for_each(|(old, heir)| self.hand_on(library, old, heir))?;
             gone.into_iter().try_for_each(|serial| self.take(library, serial))?;
         }

@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 use std::ops::AddAssign;
 
-use super::audiences::Arrival;
 use crate::audience::{Audience, ByAudience};
+use crate::collection::CollectionId;
 use crate::tables::Serial;
 
 /// What became of the records of an import. Entries and triples are counted alike.
@@ -47,11 +47,44 @@ pub(super) enum Fate {
     KeptOut,
 }
 
+/// An entry of an import that describes a paper.
+#[derive(Clone, Copy)]
+pub(super) struct Record {
+    pub(super) serial: Serial,
+    pub(super) fate: Fate,
+    /// The one that it had when it was written.
+    pub(super) audience: Audience,
+    /// The bibliography that it is from, unless a person has said who sees it.
+    pub(super) file: Option<(CollectionId, u32)>,
+    /// Whether its collection lacked the work, under any key.
+    pub(super) is_new: bool,
+}
+
+/// An entry that is new in its audience.
+#[derive(Clone, Copy)]
+pub(super) struct Arrival {
+    pub(super) serial: Serial,
+    pub(super) asked: Asked,
+}
+
+/// What a person has said about an [`Arrival`].
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Asked {
+    /// It is to have the audience that it has.
+    Audience {
+        narrows_copies: bool,
+    },
+    Nothing,
+    /// It was guessed from a PDF, which may be a manuscript under review.
+    Pdf {
+        to_share: bool,
+    },
+}
+
 /// What the collections of an import have received so far.
 #[derive(Default)]
 pub(super) struct Received {
-    /// The entries that describe papers, each with the audience that it had when it was written.
-    pub(super) papers: Vec<(Serial, Fate, Audience)>,
+    pub(super) papers: Vec<Record>,
     /// Those whose audience has yet to be settled.
     pub(super) arrivals: Vec<Arrival>,
     /// The audiences of the imported triples.

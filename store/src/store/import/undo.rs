@@ -9,6 +9,7 @@ use foldhash::HashSet;
 use super::audiences;
 use crate::audience::Audience;
 use crate::collection::{Collection, CollectionId};
+use crate::decisions::Anchor;
 use crate::entries::StoredEntry;
 use crate::error::{Result, StoreError};
 use crate::history::{self, Change, Slot, Step};
@@ -20,6 +21,10 @@ use crate::tables::{CHANGES, Serial};
 #[derive(Default)]
 struct Later {
     slots: foldhash::HashMap<Slot, u64>,
+    /// The last of them that has decided anything about a record, or given an entry other content.
+    /// An undo does neither, as it only brings back what there was.
+    decided: foldhash::HashMap<Anchor, u64>,
+    rewritten: foldhash::HashMap<Serial, u64>,
     /// The entries to which they have given an audience, or another work.
     moved: HashSet<Serial>,
     is_any: bool,
@@ -35,6 +40,16 @@ impl Later {
                     step.slots()
                         .into_iter()
                         .for_each(|it| _ = later.slots.entry(it).or_insert(change.number));
+                    match step {
+                        _ if change.undoes.is_some() => {}
+                        Step::Decision { anchor, .. } => {
+                            _ = later.decided.entry(anchor).or_insert(change.number)
+                        }
+                        Step::Replaced { serial, .. } => {
+                            _ = later.rewritten.entry(serial).or_insert(change.number)
+                        }
+                        _ => {}
+                    }
                     if let Step::Audience { serial, .. }
                     | Step::Replaced { serial, by_another_work: true, .. } = step
                     {
@@ -114,12 +129,7 @@ impl Undo<'_> {
                 self.made.push(id);
                 Ok(())
             }
-            Step::Added(serials) => {
-                serials.rev().try_for_each(|serial| match self.library.entry(serial)? {
-                    Some(stored) => self.library.take(serial, stored),
-                    None => Ok(()),
-                })
-            }
+            Step::Added(serials) => serials.rev().try_for_each(|serial| self.take(serial)),
             Step::Replaced { serial, before, by_another_work } => {
                 self.restore_content(serial, *before, by_another_work)
             }
@@ -176,6 +186,23 @@ impl Undo<'_> {
         }
     }
 
+    /// Fails if a later change has given an entry other content.
+    fn check_untouched(&self, serial: Serial, stored: &StoredEntry) -> Result<()> {
+        let decided = stored.anchor.and_then(|anchor| self.later.decided.get(&anchor));
+        match decided.max(self.later.rewritten.get(&serial)) {
+            Some(other) => Err(self.in_the_way(*other)),
+            None => Ok(()),
+        }
+    }
+
+    /// That a person has called a work private is not taken back with its entry.
+    fn take(&mut self, serial: Serial) -> Result<()> {
+        let Some(stored) = self.library.entry(serial)? else { return Ok(()) };
+        self.check_untouched(serial, &stored)?;
+        audiences::remember(self.library, &stored)?;
+        self.library.take(serial, stored)
+    }
+
     /// What has come into a collection since it was widened narrows with it.
     fn restore_collection(&mut self, before: Collection) -> Result<()> {
         let (id, audience) = (before.id, before.audience);
@@ -219,6 +246,9 @@ impl Undo<'_> {
             self.narrowed.push(serial);
         } else if self.later.moved.contains(&serial) {
             return Ok(());
+        } else {
+            // What was written while the paper was private has never been shared.
+            self.check_untouched(serial, &now)?;
         }
         self.library.set_audience(serial, &now, before)
     }
