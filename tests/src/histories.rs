@@ -362,6 +362,15 @@ impl History {
         let narrowed =
             asked.ceilings.iter().filter(|(_, audience)| **audience < Audience::Federation);
         self.once_private.extend(narrowed.map(|(work, _)| *work));
+        let is_of_drafts = |file: &File| {
+            library
+                .collections
+                .values()
+                .any(|it| it.audience < Audience::Federation && it.source.files().contains(file))
+        };
+        let records = library.collections.values().flat_map(|it| it.records.keys());
+        self.once_private
+            .extend(records.filter(|(file, _)| is_of_drafts(file)).map(|(_, work)| *work));
         for (place @ (name, file, work), audience) in &audiences {
             let ceiling = old
                 .ceilings

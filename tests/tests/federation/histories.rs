@@ -1,9 +1,12 @@
 use bibmesh_tests::histories::{self, Tally};
 
+/// Seeds with rare turns: an undo out of order of the import that made a collection.
+const RARE: [u64; 2] = [50, 2390];
+
 #[test]
 fn no_audience_widens_unasked_and_undoing_everything_gives_the_first_export() {
     let mut all = Tally::new();
-    for seed in 0..40 {
+    for seed in (0..40).chain(RARE) {
         let tally = histories::run(seed).unwrap_or_else(|error| panic!("{error:#}"));
         tally.into_iter().for_each(|(kind, count)| *all.entry(kind).or_default() += count);
     }

@@ -27,6 +27,8 @@ struct Later {
     rewritten: foldhash::HashMap<Serial, u64>,
     /// The entries to which they have given an audience, or another work.
     moved: HashSet<Serial>,
+    /// The names of the collections that they have imported into.
+    collections: HashSet<String>,
     is_any: bool,
 }
 
@@ -35,6 +37,7 @@ impl Later {
         let mut later = Self::default();
         for change in changes {
             later.is_any = true;
+            later.collections.extend(change.collections.iter().cloned());
             for page in change.pages() {
                 for step in history::steps(&library.transaction, page)? {
                     step.slots()
@@ -94,6 +97,15 @@ pub(super) fn undo(library: &mut Library, number: u64) -> Result<Change> {
             .try_for_each(|it| undo.step(it))?;
     }
     undo.finish()
+}
+
+/// Returns whether it was empty.
+fn drop_if_empty(library: &mut Library, id: CollectionId) -> Result<bool> {
+    let is_empty = library.serials_of(id)?.is_empty() && library.triples_of(id)?.is_empty();
+    if is_empty {
+        library.drop_collection(id)?;
+    }
+    Ok(is_empty)
 }
 
 impl Undo<'_> {
@@ -206,6 +218,15 @@ impl Undo<'_> {
     /// What has come into a collection since it was widened narrows with it.
     fn restore_collection(&mut self, before: Collection) -> Result<()> {
         let (id, audience) = (before.id, before.audience);
+        let namesake = self.library.collections().find(|it| it.name == before.name && it.id != id);
+        if let Some(namesake) = namesake.map(|it| it.id)
+            && !drop_if_empty(self.library, namesake)?
+        {
+            return Err(StoreError::Refused(format!(
+                "there is another collection {} now; remove that one first",
+                before.name
+            )));
+        }
         let narrows = self.library.collection(id).is_some_and(|now| now.audience > audience);
         self.library.put_collection(before)?;
         if narrows && self.later.is_any {
@@ -256,8 +277,9 @@ impl Undo<'_> {
     fn finish(self) -> Result<Change> {
         let Self { library, change, later, returned, narrowed, made } = self;
         for id in made {
-            if library.serials_of(id)?.is_empty() && library.triples_of(id)?.is_empty() {
-                library.drop_collection(id)?;
+            // A later change that is taken back in its turn needs its collection.
+            if library.collection(id).is_some_and(|it| !later.collections.contains(&it.name)) {
+                drop_if_empty(library, id)?;
             }
         }
         if later.is_any {
