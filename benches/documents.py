@@ -15,11 +15,10 @@ def pdfs(lab: Lab) -> None:
     """A title counts if its letters and digits are right."""
     with (lab.data / "pdfs/truth.tsv").open() as file:
         truth = list(csv.DictReader(file, delimiter="\t"))
-    peer = Peer(lab.folder / "home")
     titles, dois, wrong_dois, their_titles = 0, 0, 0, 0
-    for row in truth:
-        path = lab.data / "pdfs" / row["file"]
-        peer.run("import", path, "--collection", "one")
+    for number, row in enumerate(truth):
+        peer, path = Peer(lab.folder / f"home-{number}"), lab.data / "pdfs" / row["file"]
+        peer.run("import", path)
         theirs = subprocess.run(["pdftitle", "--pdf", path], capture_output=True, text=True, check=False).stdout
         [paper] = peer.json("export") or [{}]
         titles += letters(paper.get("title", "")) == letters(row["title"])

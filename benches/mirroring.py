@@ -63,7 +63,7 @@ def mirrors(lab: Lab) -> None:
     revised = lab.folder / file.name
     revised.write_text("".join(parts))
     before = mirror.metric("received_bytes_total")
-    group.run("import", revised)
+    group.run("import", revised, "--replace")
     group.run("sync")
     mirror.run("sync")
     assert all(copy["current"] for copy in mirror.json("mirrors")["mirrors"])
