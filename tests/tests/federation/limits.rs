@@ -193,7 +193,8 @@ async fn a_members_question_and_its_answer_are_only_so_long() {
         load_triples(peer, "long", (0..20).map(triple)).unwrap();
 
         let everything = vec![[None::<Term>, None, None]; 1000];
-        let matches = postcard::to_stdvec(&(2u8, everything, None::<()>, u32::MAX)).unwrap();
+        // The second kind of request asks for the triples of patterns.
+        let matches = postcard::to_stdvec(&(1u8, everything, None::<()>, u32::MAX)).unwrap();
         assert!((4 << 20..6 << 20).contains(&peer.receive(me, matches).await.len()));
         let reply = peer.receive(me, vec![1; (16 << 20) + 1]).await;
         let reply: Result<(), Refusal> = postcard::from_bytes(&reply).unwrap();
