@@ -1,7 +1,8 @@
 use bibmesh_tests::histories::{self, Tally};
 
-/// Seeds with rare turns: an undo out of order of the import that made a collection.
-const RARE: [u64; 2] = [50, 2390];
+/// Seeds with rare turns: an undo out of order of the import that made a collection, and one of an
+/// import that widened a removed work.
+const RARE: [u64; 3] = [50, 2390, 2605];
 
 #[test]
 fn no_audience_widens_unasked_and_undoing_everything_gives_the_first_export() {

@@ -207,11 +207,15 @@ impl Undo<'_> {
         }
     }
 
-    /// That a person has called a work private is not taken back with its entry.
+    /// That a person has called a work private is not taken back with its entry, but a widening is.
     fn take(&mut self, serial: Serial) -> Result<()> {
         let Some(stored) = self.library.entry(serial)? else { return Ok(()) };
         self.check_untouched(serial, &stored)?;
-        audiences::remember(self.library, &stored)?;
+        let withheld =
+            stored.filed.description().map(|it| self.library.withheld(it)).transpose()?;
+        if withheld.flatten().is_none_or(|withheld| stored.audience < withheld) {
+            audiences::remember(self.library, &stored)?;
+        }
         self.library.take(serial, stored)
     }
 
