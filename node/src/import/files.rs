@@ -6,6 +6,7 @@ use std::path::Path;
 use bibmesh_formats::{Format, Source, is_pdf};
 use bibmesh_store::{Audience, Collection, Destination, Extent};
 
+use super::takeover::resolved;
 use crate::error::{NodeError, Result, at};
 use crate::import_request::{ImportPath, ImportRequest, audience_of};
 
@@ -43,8 +44,7 @@ impl ImportPath {
 
     /// Where it is for good, however its path is spelled.
     fn place(&self) -> Option<String> {
-        let path = self.path.canonicalize().unwrap_or(self.path.clone());
-        (!self.temporary).then(|| path.display().to_string())
+        (!self.temporary).then(|| resolved(&self.path).display().to_string())
     }
 
     /// The name of its collection, as the user gave it or else after the file.

@@ -62,7 +62,7 @@ fn limit(source: &Source, destination: &Destination, collections: &[Collection])
     let is_narrower = |other: &&Collection| {
         other.audience < Audience::Federation && other.name != destination.name
     };
-    let path = LazyCell::new(|| source.path.canonicalize().unwrap_or(source.path.clone()));
+    let path = LazyCell::new(|| takeover::resolved(&source.path));
     let holders = collections
         .iter()
         .filter(is_narrower)

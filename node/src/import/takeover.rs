@@ -5,8 +5,9 @@ use std::path::{Path, PathBuf};
 
 use bibmesh_store::{Collection, Destination, Loss};
 
-fn resolved(path: &str) -> PathBuf {
-    Path::new(path).canonicalize().unwrap_or(path.into())
+/// Where a file is for good, however its path is spelled.
+pub(super) fn resolved(path: impl AsRef<Path>) -> PathBuf {
+    path.as_ref().canonicalize().unwrap_or(path.as_ref().into())
 }
 
 /// Whether one of `folders`, or files, is `path` or holds it.
@@ -28,9 +29,8 @@ pub(crate) fn is_most(Loss { held, removed, .. }: Loss) -> bool {
 /// Why an import may not replace what a collection has, if it may not.
 pub(super) fn objection(old: &Collection, new: &Destination, loss: Loss) -> Option<String> {
     let (name, Loss { held, removed, replaced, .. }) = (&old.name, loss);
-    let left_out = Vec::from_iter(
-        old.paths.iter().map(|it| resolved(it)).filter(|it| !covers(&new.paths, it)),
-    );
+    let left_out =
+        Vec::from_iter(old.paths.iter().map(resolved).filter(|it| !covers(&new.paths, it)));
     // A pipe or an upload has only a name, so only its content can tell whether it is the same file.
     let is_by_name = old.paths.is_empty() && new.paths.is_empty() && old.origin == new.origin;
     let is_by_path = !old.paths.is_empty() && left_out.is_empty() && !old.origin.contains("://");

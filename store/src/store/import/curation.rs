@@ -121,17 +121,20 @@ impl Import<'_> {
         let changes = history::since(&self.library.transaction.open_table(CHANGES)?, 0)?;
         // Only from the oldest on, lest a clock that was set back leave a gap among those that stay.
         let old = Vec::from_iter(changes.iter().rev().take_while(|change| change.time < before));
+        if old.is_empty() && !changes.is_empty() {
+            return Ok(0);
+        }
         old.iter().try_for_each(|it| history::forget(&self.library.transaction, it.number))?;
         let mut removed = self.library.anchors(|decided| decided.is_removed)?;
         let kept = changes[..changes.len() - old.len()].iter().flat_map(Change::pages);
-        for page in kept.take_while(|_| !old.is_empty()) {
+        for page in kept {
             for step in history::steps(&self.library.transaction, page)? {
                 if let history::Step::Decision { anchor, .. } = step {
                     removed.remove(&anchor);
                 }
             }
         }
-        for anchor in removed.into_iter().filter(|_| !old.is_empty() || changes.is_empty()) {
+        for anchor in removed {
             for (serial, stored) in self.library.anchored(anchor)? {
                 self.library.erase(serial, &stored)?;
             }
