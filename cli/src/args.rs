@@ -13,6 +13,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Parser, Subcommand};
+use serde::de::DeserializeOwned;
 
 pub(crate) use self::asking::{
     Search, SearchOptions, Similar, Sparql, SparqlFormat, Topics, Watch, WatchAdd,
@@ -263,6 +264,12 @@ pub(crate) fn with_negations_as_words(
         (is_search, follows_flag) = (is_search || text == "search", text.starts_with("--"));
         word.map_or(argument.clone(), |word| format!(" -{word}").into())
     })
+}
+
+/// A value by the name that it has in JSON.
+fn named<T: DeserializeOwned>(name: &str) -> Result<T, String> {
+    let reason = |error: serde_json::Error| error.to_string().replace("variant", "value");
+    serde_json::from_value(name.into()).map_err(reason)
 }
 
 fn seconds(text: &str) -> Result<f64, &'static str> {

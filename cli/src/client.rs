@@ -8,11 +8,11 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, anyhow, bail};
 use bibmesh_node::http::{HttpOptions, Server};
 use bibmesh_node::{Home, Node, NodeError, Running};
+use reqwest::Method;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use tokio::runtime::Runtime;
-use ureq::http::{Method, Request};
 
 use crate::screen::note;
 
@@ -59,7 +59,7 @@ struct Visitor {
 }
 
 pub(crate) struct Client {
-    agent: ureq::Agent,
+    http: reqwest::blocking::Client,
     url: String,
     token: String,
     visitor: Option<Visitor>,
@@ -91,7 +91,7 @@ impl Client {
             Default::default()
         });
         let mut client = match access(home)? {
-            Access::Served(running) => Self::at(&running.http, &running.token),
+            Access::Served(running) => Self::at(&running.http, &running.token)?,
             Access::Own(home) => {
                 let runtime = Runtime::new()?;
                 let node = runtime.block_on(Node::open(*home))?;
@@ -100,7 +100,7 @@ impl Client {
                 }
                 let server =
                     runtime.block_on(Server::start(node.clone(), HttpOptions::on_loopback()))?;
-                let mut client = Self::at(server.url(), node.home().token());
+                let mut client = Self::at(server.url(), node.home().token())?;
                 client.visitor = Some(Visitor { server, node, runtime });
                 client
             }
@@ -109,15 +109,9 @@ impl Client {
         Ok(client)
     }
 
-    pub(crate) fn at(url: &str, token: &str) -> Self {
-        let config = ureq::Agent::config_builder().proxy(None).http_status_as_error(false);
-        Self {
-            agent: config.build().into(),
-            url: url.into(),
-            token: token.into(),
-            visitor: None,
-            available: false,
-        }
+    pub(crate) fn at(url: &str, token: &str) -> Result<Self> {
+        let http = bibmesh_node::local_client().map_err(anyhow::Error::msg)?;
+        Ok(Self { http, url: url.into(), token: token.into(), visitor: None, available: false })
     }
 
     pub(crate) fn is_served(&self) -> bool {
@@ -135,16 +129,11 @@ impl Client {
         path: &str,
         body: Vec<u8>,
     ) -> Result<impl BufRead + use<>> {
-        let request = Request::builder().method(method).uri(format!("{}/api/v1/{path}", self.url));
-        let request = request.header("authorization", format!("Bearer {}", self.token));
-        let reply = match body.is_empty() {
-            true => self.agent.run(request.body(())?),
-            false => self.agent.run(request.header("content-type", "application/json").body(body)?),
-        };
-        let reply =
-            reply.map_err(|error| anyhow!("the peer at {} does not answer: {error}", self.url))?;
-        let (status, mut body) =
-            (reply.status(), BufReader::with_capacity(1 << 16, reply.into_body().into_reader()));
+        let request = self.http.request(method, format!("{}/api/v1/{path}", self.url));
+        let reply = request.bearer_auth(&self.token).body(body).send().map_err(|error| {
+            anyhow!("the peer at {} does not answer: {}", self.url, anyhow!(error).root_cause())
+        })?;
+        let (status, mut body) = (reply.status(), BufReader::with_capacity(1 << 16, reply));
         if !status.is_success() {
             let failure: Value = serde_json::from_reader(&mut body).unwrap_or_default();
             bail!(

@@ -8,7 +8,7 @@ mod client;
 mod config;
 mod saving;
 mod screen;
-mod size;
+
 mod verbs;
 mod worker;
 

@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use std::sync::atomic::AtomicU64;
 use std::time::Instant;
 
-use bibmesh_formats::{Item, Reader, Source};
+use bibmesh_formats::{InputFile, Item, Reader};
 
 fn main() -> ExitCode {
     let (flags, files): (Vec<_>, Vec<_>) = std::env::args().skip(1).partition(|a| a == "--count");
@@ -23,11 +23,11 @@ fn main() -> ExitCode {
 }
 
 fn show(files: &[String], prints: bool) -> Result<(), Box<dyn Error>> {
-    let mut reader = Reader::new(files.iter().map(Source::file).collect())?;
+    let mut reader = Reader::new(files.iter().map(InputFile::at).collect(), None)?;
     let mut out = BufWriter::new(io::stdout().lock());
     for (index, file) in files.iter().enumerate() {
         let (mut read, mut skipped, start) = (0_u64, 0_u64, Instant::now());
-        reader.read(index, &AtomicU64::new(0), &mut |item| {
+        reader.read(index, &AtomicU64::new(0), &mut |item, _| {
             read += u64::from(matches!(item, Item::Entry(_) | Item::Triple(_)));
             skipped += u64::from(matches!(item, Item::Skipped(_)));
             let written = if prints { print(&item, &mut out) } else { Ok(()) };

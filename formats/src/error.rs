@@ -33,7 +33,6 @@ impl fmt::Display for ReadError {
 
 /// What is wrong with a file.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum Cause {
     /// The system could not read it.
     #[error(transparent)]
@@ -66,7 +65,6 @@ pub enum Cause {
 
 /// One of the [`limits`] that refuse a whole file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum Limit {
     /// [`limits::MAX_UNFINISHED_BYTES`]
     #[error("more than {} pass without the end of a record", in_mib(limits::MAX_UNFINISHED_BYTES))]

@@ -8,7 +8,7 @@
 //! use std::ops::ControlFlow;
 //! use std::sync::atomic::AtomicU64;
 //!
-//! use bibmesh_formats::{Item, Reader, Source};
+//! use bibmesh_formats::{Item, Reader, InputFile};
 //!
 //! # let folder = tempfile::tempdir()?;
 //! # let path = folder.path().join("refs.bib");
@@ -18,7 +18,7 @@
 //!        @article{sound, author = {G{\"o}del, Kurt}, title = {{\"U}ber S{\"a}tze}, year = 1931}"#,
 //! )?;
 //! let mut found = Vec::new();
-//! Reader::new(vec![Source::file(path)])?.read(0, &AtomicU64::new(0), &mut |item| {
+//! Reader::new(vec![InputFile::at(path)], None)?.read(0, &AtomicU64::new(0), &mut |item, _line| {
 //!     found.push(item);
 //!     ControlFlow::Continue(())
 //! })?;
@@ -44,6 +44,7 @@ mod error;
 mod format;
 mod headings;
 mod input;
+mod input_file;
 mod item;
 mod json;
 mod keys;
@@ -60,7 +61,6 @@ mod reader;
 mod replies;
 mod ris;
 mod sink;
-mod source;
 mod table;
 mod taxonomy;
 mod web_of_science;
@@ -74,14 +74,14 @@ pub use edit::{EditError, is_same_field, read_edit, read_new_entry};
 pub use error::{Cause, Limit, ReadError};
 pub use format::{Format, UnknownFormat};
 pub use input::Encoding;
+pub use input_file::InputFile;
 pub use item::{Item, Problem};
 pub use manuscript::{CitedKey, Manuscript};
-pub use oai::{Deletions, OaiError, OaiErrorCode, OaiList, OaiPage, read_oai_list, read_oai_page};
+pub use oai::{Deletions, OaiError, OaiPage, read_oai_page};
 pub use pdf::{PdfContent, PdfError, is_pdf, read_pdf};
 pub use reader::Reader;
-pub use source::Source;
 pub use taxonomy::read_taxonomy;
-pub use write::{ExportFormat, Output, Writer, in_bibtex};
+pub use write::{ExportFormat, Writer, in_bibtex};
 
 /// A regular expression that is part of this crate.
 fn pattern(source: &str) -> regex::Regex {

@@ -9,14 +9,15 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use bibmesh_ontology::text;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 use crate::error::Cause;
 use crate::input::{Text, count_newlines};
 use crate::{Problem, ReadError};
 
 /// What a manuscript cites.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Manuscript {
     /// Each key once, in the order in which they first come.
     pub citations: Vec<CitedKey>,
@@ -27,8 +28,7 @@ pub struct Manuscript {
 }
 
 /// A key, and where it is first cited.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct CitedKey {
     /// As it is written.
     pub key: String,

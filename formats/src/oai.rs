@@ -1,6 +1,5 @@
 //! OAI-PMH responses whose records are in Dublin Core.
 
-use std::fmt;
 use std::io::Read;
 use std::ops::ControlFlow;
 
@@ -26,14 +25,6 @@ pub struct OaiPage {
     pub granularity: Option<String>,
     /// The first error that the repository reports.
     pub error: Option<OaiError>,
-}
-
-/// An [`OaiPage`], and what tells a harvester which of its records are gone.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct OaiList {
-    /// What every response has.
-    pub page: OaiPage,
     /// From `ListIdentifiers`: those that are not marked as deleted.
     pub identifiers: Vec<String>,
     /// How many records or identifiers it has, deleted ones included.
@@ -57,54 +48,20 @@ pub enum Deletions {
 
 /// A repository's refusal of a request.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[error("the repository answers {code}{}{message}", if message.is_empty() { "" } else { ": " })]
 pub struct OaiError {
-    /// Which one.
-    pub code: OaiErrorCode,
+    /// One of the protocol's codes, such as `badArgument`.
+    pub code: String,
     /// The repository's own words, if any.
     pub message: String,
 }
 
-impl fmt::Display for OaiError {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let name = ERROR_CODES.iter().find(|(_, code)| *code == self.code).map(|(name, _)| *name);
-        write!(f, "the repository answers {}", name.unwrap_or("with an error"))?;
-        if self.message.is_empty() { Ok(()) } else { write!(f, ": {}", self.message) }
+impl OaiError {
+    /// Whether it only says that the list is empty.
+    pub fn is_empty_list(&self) -> bool {
+        self.code == "noRecordsMatch"
     }
 }
-
-/// The errors of OAI-PMH 2.0.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum OaiErrorCode {
-    /// An argument is illegal, missing or repeated.
-    BadArgument,
-    /// The token is invalid or has expired.
-    BadResumptionToken,
-    /// The verb is illegal or missing.
-    BadVerb,
-    /// The metadata format is not offered.
-    CannotDisseminateFormat,
-    /// No record has the identifier.
-    IdDoesNotExist,
-    /// The list is empty.
-    NoRecordsMatch,
-    /// The item has no metadata.
-    NoMetadataFormats,
-    /// The repository has no sets.
-    NoSetHierarchy,
-    /// A code that the protocol does not have.
-    Other,
-}
-
-const ERROR_CODES: [(&str, OaiErrorCode); 8] = [
-    ("badArgument", OaiErrorCode::BadArgument),
-    ("badResumptionToken", OaiErrorCode::BadResumptionToken),
-    ("badVerb", OaiErrorCode::BadVerb),
-    ("cannotDisseminateFormat", OaiErrorCode::CannotDisseminateFormat),
-    ("idDoesNotExist", OaiErrorCode::IdDoesNotExist),
-    ("noRecordsMatch", OaiErrorCode::NoRecordsMatch),
-    ("noMetadataFormats", OaiErrorCode::NoMetadataFormats),
-    ("noSetHierarchy", OaiErrorCode::NoSetHierarchy),
-];
 
 /// Streams the records of one response to `each`. An entry's key is its OAI identifier.
 ///
@@ -114,32 +71,23 @@ pub fn read_oai_page(
     body: impl Read,
     each: &mut dyn FnMut(Item) -> ControlFlow<()>,
 ) -> Result<OaiPage, ReadError> {
-    read_oai_list(name, body, each).map(|list| list.page)
-}
-
-/// As [`read_oai_page`], with all that the response says.
-pub fn read_oai_list(
-    name: &str,
-    body: impl Read,
-    each: &mut dyn FnMut(Item) -> ControlFlow<()>,
-) -> Result<OaiList, ReadError> {
     let text =
         Text::new(body, None, None).map_err(|error| ReadError::of_file(name, error))?.start(false);
     let mut sink = Sink::new(name, text.position(), each);
-    let mut list = OaiList::default();
-    let outcome = read(text, &mut list, &mut sink);
-    sink.close(outcome).map(|()| list)
+    let mut page = OaiPage::default();
+    let outcome = read(text, &mut page, &mut sink);
+    sink.close(outcome).map(|()| page)
 }
 
 /// Reads saved responses. A saved refusal must not pass for an empty collection.
 pub(crate) fn read_file(text: Text, sink: &mut Sink) -> Result<(), Stop> {
-    let mut list = OaiList::default();
-    read(text, &mut list, sink)?;
-    let refusal = list.page.error.filter(|error| error.code != OaiErrorCode::NoRecordsMatch);
+    let mut page = OaiPage::default();
+    read(text, &mut page, sink)?;
+    let refusal = page.error.filter(|error| !error.is_empty_list());
     refusal.map_or(Ok(()), |error| Err(Stop::syntax(error)))
 }
 
-fn read(text: Text, list: &mut OaiList, sink: &mut Sink) -> Result<(), Stop> {
+fn read(text: Text, page: &mut OaiPage, sink: &mut Sink) -> Result<(), Stop> {
     const WANTED: [&str; 7] = [
         "record",
         "header",
@@ -149,20 +97,19 @@ fn read(text: Text, list: &mut OaiList, sink: &mut Sink) -> Result<(), Stop> {
         "deletedRecord",
         "error",
     ];
-    let OaiList { page, identifiers, length, complete_length, deletions } = list;
     let mut elements = Elements::new(text);
     let mut is_response = false;
     while let Some(element) = elements.next(&WANTED)? {
         is_response = true;
         let text = || Some(element.text()).filter(|text| !text.is_empty());
         let name = element.name().to_lowercase();
-        *length += u64::from(name == "record" || name == "header");
+        page.length += u64::from(name == "record" || name == "header");
         match name.as_str() {
             "record" => record(&element, sink)?,
             "header" if is_deleted(&element) => {}
-            "header" => identifiers.push(identifier(&element)),
+            "header" => page.identifiers.push(identifier(&element)),
             "deletedrecord" => {
-                *deletions = Some(match element.text().trim() {
+                page.deletions = Some(match element.text().trim() {
                     "persistent" => Deletions::Persistent,
                     "transient" => Deletions::Transient,
                     _ => Deletions::No,
@@ -171,14 +118,12 @@ fn read(text: Text, list: &mut OaiList, sink: &mut Sink) -> Result<(), Stop> {
             "responsedate" => page.response_date = text(),
             "resumptiontoken" => {
                 page.resumption_token = text();
-                *complete_length =
+                page.complete_length =
                     element.attribute("completeListSize").and_then(|it| it.parse().ok());
             }
             "granularity" => page.granularity = text(),
             _ => {
-                let known =
-                    ERROR_CODES.iter().find(|(name, _)| element.attribute("code") == Some(name));
-                let code = known.map_or(OaiErrorCode::Other, |(_, code)| *code);
+                let code = printable(element.attribute("code").unwrap_or("with an error"));
                 page.error.get_or_insert(OaiError { code, message: printable(&element.text()) });
             }
         }

@@ -24,7 +24,6 @@ const FEWEST_LETTERS: usize = 40;
 
 /// What was read from a PDF.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct PdfContent {
     /// Title, authors and the paper's own DOI or arXiv id, as far as they were found.
     pub description: Description,
@@ -34,7 +33,6 @@ pub struct PdfContent {
 
 /// Why a PDF could not be read.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum PdfError {
     /// It cannot be opened without a password.
     #[error("the PDF is encrypted; save a copy without its password")]

@@ -5,13 +5,13 @@ use crate::bibtex::{self, Library};
 use crate::detect::{Variant, detect};
 use crate::sink::{Place, Sink};
 use crate::{
-    Encoding, Format, Item, ReadError, Source, aminer, arxiv, citeseerx, dblp, endnote, json,
+    Encoding, Format, InputFile, Item, ReadError, aminer, arxiv, citeseerx, dblp, endnote, json,
     medline, mods, oai, rdf, ris, table, web_of_science, zotero,
 };
 
 /// Reads the files of one import, which may refer to each other.
 pub struct Reader {
-    sources: Vec<Source>,
+    sources: Vec<InputFile>,
     formats: Vec<Format>,
     total_bytes: u64,
     library: Library,
@@ -21,16 +21,9 @@ pub struct Reader {
 
 impl Reader {
     /// Detects the formats, and gathers what the BibTeX files define for one another: macros,
-    /// commands and the targets of cross-references.
-    pub fn new(sources: Vec<Source>) -> Result<Self, ReadError> {
-        Self::with_encoding(sources, None)
-    }
-
-    /// As [`Reader::new`], and reads what is not UTF-8 or UTF-16 in `encoding` and not in a guess.
-    pub fn with_encoding(
-        sources: Vec<Source>,
-        encoding: Option<Encoding>,
-    ) -> Result<Self, ReadError> {
+    /// commands and the targets of cross-references. A file that is not UTF-8 is read in `encoding`,
+    /// or else in the one that is detected.
+    pub fn new(sources: Vec<InputFile>, encoding: Option<Encoding>) -> Result<Self, ReadError> {
         let mut formats = Vec::new();
         let mut total_bytes = 0;
         for source in &sources {
@@ -65,24 +58,11 @@ impl Reader {
     }
 
     /// Streams the source with this index to `each`, until its end or a `Break`, and adds the
-    /// bytes that it takes from disk to `progress`.
+    /// bytes that it takes from disk to `progress`. An entry comes with the line on which it begins.
     ///
     /// # Panics
     /// If there is no such source.
     pub fn read(
-        &mut self,
-        source: usize,
-        progress: &AtomicU64,
-        each: &mut dyn FnMut(Item) -> ControlFlow<()>,
-    ) -> Result<(), ReadError> {
-        self.read_with_lines(source, progress, &mut |item, _| each(item))
-    }
-
-    /// As [`Reader::read`], and gives with each entry the line on which it begins.
-    ///
-    /// # Panics
-    /// If there is no such source.
-    pub fn read_with_lines(
         &mut self,
         source: usize,
         progress: &AtomicU64,
@@ -115,10 +95,10 @@ impl Reader {
             Format::Citeseerx => citeseerx::read(text, &mut sink),
             Format::Dblp => dblp::read(text, &mut sink),
             Format::Aminer => aminer::read(text, &mut sink),
-            Format::Turtle => rdf::read_turtle(text, scope(), &mut sink),
-            Format::NTriples => rdf::read_ntriples(text, scope(), &mut sink),
-            Format::RdfXml => rdf::read_xml(text, scope(), &mut sink),
-            Format::JsonLd => rdf::read_json_ld(text, scope(), &mut sink),
+            Format::Turtle => scope().and_then(|it| rdf::read_turtle(text, it, &mut sink)),
+            Format::NTriples => scope().and_then(|it| rdf::read_ntriples(text, it, &mut sink)),
+            Format::RdfXml => scope().and_then(|it| rdf::read_xml(text, it, &mut sink)),
+            Format::JsonLd => scope().and_then(|it| rdf::read_json_ld(text, it, &mut sink)),
         };
         let ends_with_its_line = matches!(format, Format::Csv | Format::Tsv | Format::Aminer)
             || matches!(variant, Some(Variant::EndnoteTagged | Variant::Medline));

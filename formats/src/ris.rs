@@ -127,7 +127,7 @@ pub(crate) fn starts_record(line: &str) -> bool {
     Style::of(line).is_some()
 }
 
-struct Record {
+struct TaggedRecord {
     line: u64,
     style: Style,
     fields: Vec<Field>,
@@ -135,7 +135,7 @@ struct Record {
 
 pub(crate) fn read(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
     // A record is held back after its `ER`, since Ovid writes further tags there.
-    let (mut open, mut closed) = (None::<Record>, None::<Record>);
+    let (mut open, mut closed) = (None::<TaggedRecord>, None::<TaggedRecord>);
     let mut buffer = String::new();
     while let Some(number) = text.next_line(&mut buffer)? {
         let line = buffer.trim_start_matches('\u{feff}');
@@ -156,8 +156,9 @@ pub(crate) fn read(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
             (Some(_), _) => None,
         };
         if let Some(style) = starts {
-            let previous =
-                open.replace(Record { line: number, style, fields: Vec::new() }).or(closed.take());
+            let previous = open
+                .replace(TaggedRecord { line: number, style, fields: Vec::new() })
+                .or(closed.take());
             previous.map_or(Ok(()), |record| record.finish(sink))?;
         }
         let Some(record) = &mut open else { continue };
@@ -179,7 +180,7 @@ pub(crate) fn read(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
     })
 }
 
-impl Record {
+impl TaggedRecord {
     /// Within a note, only a well-formed tag counts, lest a private line such as "AB - testing"
     /// become public.
     fn split<'l>(&self, line: &'l str) -> Option<(String, &'l str)> {

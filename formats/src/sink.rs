@@ -68,7 +68,7 @@ impl<'a> Sink<'a> {
     }
 
     pub(crate) fn emit(&mut self, item: Item) -> Result<(), Stop> {
-        self.report_guess()?;
+        self.report_encoding()?;
         self.position.end_record();
         self.is_unused = false;
         if !matches!(item, Item::Warning(_)) {
@@ -154,14 +154,15 @@ impl<'a> Sink<'a> {
         Problem { file: self.file.into(), line: at.line, key, reason: printable(reason) }
     }
 
-    fn report_guess(&mut self) -> Result<(), Stop> {
-        let guess = self.position.take_guess();
-        guess.map_or(Ok(()), |(line, reason)| self.warn(Place::line(line), &reason))
+    fn report_encoding(&mut self) -> Result<(), Stop> {
+        self.position
+            .take_doubt()
+            .map_or(Ok(()), |(line, reason)| self.warn(Place::line(line), &reason))
     }
 
     /// Gives a reader's outcome its file and line.
     pub(crate) fn close(mut self, outcome: Result<(), Stop>) -> Result<(), ReadError> {
-        let (line, cause) = match outcome.and_then(|()| self.report_guess()) {
+        let (line, cause) = match outcome.and_then(|()| self.report_encoding()) {
             Ok(()) | Err(Stop::Asked) => return Ok(()),
             Err(Stop::Here(cause)) => (self.position.line(), cause),
             Err(Stop::At(line, cause)) => (line, cause),

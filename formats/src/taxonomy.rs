@@ -12,7 +12,7 @@ use crate::error::{Cause, Limit};
 use crate::keys::digest;
 use crate::limits::MAX_TAXONOMY_TRIPLES;
 use crate::markup::plain;
-use crate::{Item, ReadError, Reader, Source};
+use crate::{InputFile, Item, ReadError, Reader};
 
 const SKOS_XL: &str = "http://www.w3.org/2008/05/skos-xl#";
 
@@ -27,14 +27,14 @@ const LONGEST_CODE: usize = 32;
 /// A sole top concept becomes the root, and gives the title. A topic's code is its
 /// `skos:notation`, or else the end of its IRI, with a digest of the IRI where that is not unique.
 pub fn read_taxonomy(path: &Path) -> Result<(String, Vec<TopicSpec>), ReadError> {
-    let source = Source { base: Some(BASE.into()), ..Source::file(path) };
+    let source = InputFile { base: Some(BASE.into()), ..InputFile::at(path) };
     let refusal = |cause: Cause| ReadError::of_file(&source.name, cause);
-    let mut reader = Reader::new(vec![source.clone()])?;
+    let mut reader = Reader::new(vec![source.clone()], None)?;
     if !reader.format(0).is_rdf() {
         return Err(refusal(Cause::Taxonomy(format!("it is {}, not RDF", reader.format(0)))));
     }
     let (mut graph, mut triples) = (Graph::default(), 0);
-    reader.read(0, &AtomicU64::new(0), &mut |item| {
+    reader.read(0, &AtomicU64::new(0), &mut |item, _| {
         if let Item::Triple(triple) = item {
             graph.add(triple);
             triples += 1;

@@ -7,7 +7,7 @@ use std::ops::ControlFlow;
 use std::sync::LazyLock;
 
 use bibmesh_formats::{
-    ExportFormat, Format, Item, Manuscript, Patch, Reader, Source, Writer, read_oai_list, read_pdf,
+    ExportFormat, Format, Item, Manuscript, Patch, Reader, InputFile, Writer, read_oai_page, read_pdf,
 };
 use bibmesh_ontology::Taxonomy;
 
@@ -44,7 +44,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
             MANUSCRIPTS.iter().for_each(|name| _ = Manuscript::of_texts([(*name, &*text)]));
         }
         16 => {
-            let _ = read_oai_list("", content, &mut |_| ControlFlow::Continue(()));
+            let _ = read_oai_page("", content, &mut |_| ControlFlow::Continue(()));
             assert!(Patch::new(content, None).is_none_or(|patch| patch.finish() == content));
         }
         17 => _ = read_pdf(content.into()),
@@ -55,7 +55,7 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
 fn read(content: &[u8], format: Option<Format>) {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, content).unwrap();
-    let Ok(mut reader) = Reader::new(vec![Source { format, ..Source::file(file.path()) }]) else {
+    let Ok(mut reader) = Reader::new(vec![InputFile { format, ..InputFile::at(file.path()) }]) else {
         return;
     };
     let _ = reader.read(0, &Default::default(), &mut |item| {

@@ -29,7 +29,7 @@ static PEER: LazyLock<Arc<Peer>> = LazyLock::new(|| {
         import.triple([a.clone(), p.clone(), object]).unwrap();
     }
     import.commit().unwrap();
-    Peer::new("", Arc::new(store), None)
+    Peer::new("", Arc::new(store), None, None)
 });
 
 libfuzzer_sys::fuzz_target!(|input: &str| -> Corpus {

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use ed25519_dalek::Signature;
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 use serde::{Deserialize, Serialize};
@@ -11,6 +10,7 @@ use sha2::{Digest, Sha256};
 use crate::encoding::encode;
 use crate::error::{IndexError, Result};
 use crate::host::{Host, exchange};
+use crate::member::Signature;
 use crate::protocol::{Request, Welcome};
 use crate::record::{Admission, Claim, Pass, Record, Records, Statement};
 use crate::{CallError, FederationId, Identity, MemberId, Overlay, Refusal};
@@ -23,16 +23,9 @@ pub struct Invitation {
     /// The admin that made it.
     pub inviter: MemberId,
     secret: [u8; 16],
-    /// Stands apart in a ticket. One that lacks it is of another protocol.
-    #[serde(skip)]
-    pub endorsement: Option<Endorsement>,
-}
-
-/// The inviter's signature, with which any member can honour an [`Invitation`].
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Endorsement {
     expires: u64,
     as_admin: bool,
+    /// The inviter's, with which any member can honour it.
     signature: Signature,
     /// The members to turn to beside the inviter.
     pub sponsors: Vec<MemberId>,
@@ -46,25 +39,23 @@ fn is_final(error: &CallError) -> bool {
 impl Invitation {
     fn new(host: &Host, expires: u64, as_admin: bool) -> Self {
         let (federation, inviter) = (host.roster().federation(), host.me());
-        let unsigned = Self { federation, inviter, secret: rand::random(), endorsement: None };
-        let signature = host.identity.sign(&unsigned.pass(expires, as_admin).message(federation));
-        let endorsement = Endorsement { expires, as_admin, signature, sponsors: Vec::new() };
-        Self { endorsement: Some(endorsement), ..unsigned }
+        let (secret, signature, sponsors) = (rand::random(), Signature([0; 64]), Vec::new());
+        let unsigned = Self { federation, inviter, secret, expires, as_admin, signature, sponsors };
+        Self { signature: host.identity.sign(&unsigned.pass().message(federation)), ..unsigned }
     }
 
     fn key(&self) -> Identity {
         Identity::from_secret(Sha256::digest(encode(&("bibmesh ticket", self.secret))).into())
     }
 
-    fn pass(&self, expires: u64, as_admin: bool) -> Pass {
-        Pass { admin: self.inviter, ticket: self.key().id(), expires, as_admin }
+    fn pass(&self) -> Pass {
+        let Self { inviter: admin, expires, as_admin, .. } = *self;
+        Pass { admin, ticket: self.key().id(), expires, as_admin }
     }
 
-    fn claim(&self, member: MemberId) -> Option<Claim> {
-        let &Endorsement { expires, as_admin, signature: issued, .. } =
-            self.endorsement.as_ref()?;
+    fn claim(&self, member: MemberId) -> Claim {
         let claimed = self.key().sign(&Claim::message(member));
-        Some(Claim { member, pass: self.pass(expires, as_admin), issued, claimed })
+        Claim { member, pass: self.pass(), issued: self.signature, claimed }
     }
 
     /// Turns to the inviter, and to one more sponsor whenever the others fail or are slow.
@@ -74,9 +65,9 @@ impl Invitation {
         overlay: &dyn Overlay,
         (patience, limit): (Duration, Duration),
     ) -> Result<Welcome, CallError> {
-        let request = Request::Join(self.claim(me).ok_or(CallError::OtherProtocol)?.into());
+        let request = Request::Join(self.claim(me).into());
         let ask = async |sponsor| exchange(overlay, sponsor, &request, || limit).await?.open();
-        let mut sponsors = self.endorsement.as_ref().map_or(&[][..], |e| &e.sponsors).iter();
+        let mut sponsors = self.sponsors.iter();
         let (mut calls, mut failure) = (FuturesUnordered::new(), None);
         calls.push(ask(self.inviter));
         loop {

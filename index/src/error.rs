@@ -5,7 +5,6 @@ use crate::MemberId;
 
 /// Why a peer that was reached did not do as asked.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
-#[non_exhaustive]
 pub enum Refusal {
     /// The asker is not in its roster.
     #[error("this peer is not a member of its federation")]
@@ -62,7 +61,6 @@ impl CallError {
 
 /// Why an operation on the table failed.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum IndexError {
     /// The disk is full, or refuses for another reason.
     #[error("the federation's file cannot be read or written: {0}")]

@@ -56,7 +56,6 @@ impl TryFrom<u16> for Shard {
 
 /// What a key is used for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum Payload {
     /// A term of the term directory.
     Term,

@@ -65,7 +65,7 @@ mod upkeep;
 mod view;
 mod witnesses;
 
-pub use admission::{Endorsement, Invitation, LeaveNotice};
+pub use admission::{Invitation, LeaveNotice};
 pub use disk::{Disk, DiskSnapshot};
 pub use edition::{Edition, PROTOCOL};
 pub use error::{CallError, IndexError, Refusal};

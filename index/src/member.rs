@@ -3,11 +3,15 @@ pub(crate) mod checked;
 use std::fmt;
 use std::str::FromStr;
 
-use ed25519_dalek::{Signature, Signer, SigningKey, VerifyingKey};
+use ed25519_dalek::{Signer, SigningKey, VerifyingKey};
 use serde::{Deserialize, Serialize};
 
 /// How libp2p wraps an ed25519 public key to make a peer id.
 const PEER_ID_PREFIX: [u8; 6] = [0x00, 0x24, 0x08, 0x01, 0x12, 0x20];
+
+/// An Ed25519 signature.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub(crate) struct Signature(#[serde(with = "serde_bytes")] pub(crate) [u8; 64]);
 
 /// A peer's public key. It displays as the libp2p peer id, `12D3KooW…`.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -30,7 +34,7 @@ impl MemberId {
     pub(crate) fn signed(&self, message: &[u8], signature: &Signature) -> bool {
         checked::is_known(*self, message, signature)
             || VerifyingKey::from_bytes(&self.0)
-                .is_ok_and(|key| key.verify_strict(message, signature).is_ok())
+                .is_ok_and(|key| key.verify_strict(message, &signature.0.into()).is_ok())
     }
 }
 
@@ -76,6 +80,6 @@ impl Identity {
     }
 
     pub(crate) fn sign(&self, message: &[u8]) -> Signature {
-        checked::note(self.id(), message, self.0.sign(message))
+        checked::note(self.id(), message, Signature(self.0.sign(message).to_bytes()))
     }
 }

@@ -2,14 +2,14 @@
 
 use std::collections::BTreeMap;
 
-use ed25519_dalek::Signature;
 use serde::{Deserialize, Serialize};
 
 use crate::key::{Shard, Slot, mix, salt};
+use crate::member::Signature;
 use crate::{FederationId, Identity, MemberId};
 
 /// The version, then the signature.
-const HEADER_BYTES: usize = 8 + Signature::BYTE_SIZE;
+const HEADER_BYTES: usize = 8 + size_of::<Signature>();
 
 /// New values for some slots; `None` empties a slot.
 pub(crate) type Changes = BTreeMap<Slot, Option<Vec<u8>>>;
@@ -61,7 +61,7 @@ impl Parcel {
         header.resize(HEADER_BYTES, 0);
         let mut patch = Patch { base: version(&self.0), header: Self(header), changes };
         let mut parcel = self.patched(&patch);
-        let signature = identity.sign(&parcel.message(federation, shard)).to_bytes();
+        let signature = identity.sign(&parcel.message(federation, shard)).0;
         parcel.0[8..HEADER_BYTES].copy_from_slice(&signature);
         patch.header.0[8..].copy_from_slice(&signature);
         (parcel, patch)
@@ -88,7 +88,8 @@ impl Parcel {
         federation: FederationId,
         shard: Shard,
     ) -> bool {
-        let signature = self.0.get(8..HEADER_BYTES).and_then(|b| Signature::from_slice(b).ok());
+        let signature =
+            self.0.get(8..HEADER_BYTES).and_then(|it| it.try_into().ok()).map(Signature);
         signature
             .is_some_and(|signature| publisher.signed(&self.message(federation, shard), &signature))
     }

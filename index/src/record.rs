@@ -3,12 +3,12 @@
 use std::fmt;
 use std::sync::Arc;
 
-use ed25519_dalek::Signature;
 use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::encoding::encode;
 use crate::key::salt;
+use crate::member::Signature;
 use crate::{Edition, Identity, MemberId};
 
 /// Every member keeps every record in memory.
@@ -178,7 +178,7 @@ impl Record {
     }
 
     pub(crate) fn id(&self) -> u64 {
-        salt(self.signature.r_bytes())
+        salt(&self.signature.0)
     }
 
     pub(crate) fn kind(&self) -> Kind {

@@ -3,7 +3,6 @@ use std::time::{Duration, SystemTime};
 
 /// A peer's timing and limits. Peers need not agree on them, and no promise rests on a clock.
 #[derive(Clone)]
-#[non_exhaustive]
 pub struct Settings {
     /// How long a read waits for a peer before it asks another as well.
     pub patience: Duration,

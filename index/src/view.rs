@@ -28,7 +28,6 @@ const MOST_GREETED: usize = 4 * FAN_OUT;
 
 /// How long a reader waits for members that do not answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Wait {
     /// It wants proof, and gives even those a chance that seem to be away.
     ForProof,

@@ -1,12 +1,11 @@
 //! The network. Texts lie end to end in one matrix, a row for each word piece, with no padding.
 
-use std::collections::HashMap;
-use std::path::Path;
+use std::ops::Range;
 
-use candle_core::{Device, Error, Result, Tensor};
-
-use crate::Embedding;
-use crate::kernels::{AddAndNormalize, AddBias, Gelu, Softmax};
+use crate::kernels::{AddAndNormalize, AddBias, Gelu, Kernel, Softmax};
+use crate::matrix::Matrix;
+use crate::weights::Weights;
+use crate::{Embedding, ModelError};
 
 /// How many numbers stand for a word piece.
 pub(crate) const WIDTH: usize = 384;
@@ -14,33 +13,29 @@ const HEADS: usize = 12;
 const HEAD_WIDTH: usize = WIDTH / HEADS;
 const LAYERS: usize = 6;
 
-/// The tensors of a file, each to be taken once.
-struct Weights(HashMap<String, Tensor>);
-
-impl Weights {
-    fn take(&mut self, name: &str) -> Result<Tensor> {
-        self.0.remove(name).ok_or_else(|| Error::CannotFindTensor { path: name.into() })
-    }
-
-    /// Several layers that take the same input become one.
-    fn linear(&mut self, names: &[String]) -> Result<Linear> {
-        let mut join = |part| {
-            let parts = names.iter().map(|name| self.take(&format!("{name}.{part}")));
-            Tensor::cat(&parts.collect::<Result<Vec<_>>>()?, 0)
-        };
-        Ok(Linear { weight: join("weight")?.t()?.contiguous()?, bias: join("bias")?.to_vec1()? })
-    }
-
-    fn norm(&mut self, name: &str) -> Result<Norm> {
-        let mut take = |part| self.take(&format!("{name}.LayerNorm.{part}"))?.to_vec1();
-        Ok(Norm { scale: take("weight")?, shift: take("bias")? })
-    }
-}
+type Result<T> = std::result::Result<T, ModelError>;
 
 /// The bias is added by the kernel that comes next.
 struct Linear {
-    weight: Tensor,
+    inputs: usize,
+    weight: Matrix,
     bias: Vec<f32>,
+}
+
+impl Linear {
+    /// Several layers that take the same input become one.
+    fn load(file: &Weights, names: &[String]) -> Result<Self> {
+        let join = |part| file.read(names.iter().map(|name| format!("{name}.{part}")));
+        let (weight, bias) = (join("weight")?, join("bias")?);
+        let inputs = weight.len() / bias.len();
+        let weight =
+            Matrix::new(inputs, bias.len(), |input, output| weight[output * inputs + input]);
+        Ok(Self { inputs, weight, bias })
+    }
+
+    fn multiply(&self, input: &[f32]) -> Vec<f32> {
+        self.weight.multiply(input, self.inputs)
+    }
 }
 
 struct Norm {
@@ -49,10 +44,14 @@ struct Norm {
 }
 
 impl Norm {
-    /// Normalizes `output + bias + residual`, in the place of `output`.
-    fn apply(&self, output: Tensor, bias: &[f32], residual: &Tensor) -> Result<Tensor> {
-        let kernel = AddAndNormalize { bias, scale: &self.scale, shift: &self.shift };
-        output.inplace_op2(residual, &kernel).map(|()| output)
+    fn load(file: &Weights, name: &str) -> Result<Self> {
+        let read = |part| file.read([format!("{name}.LayerNorm.{part}")]);
+        Ok(Self { scale: read("weight")?, shift: read("bias")? })
+    }
+
+    /// Normalizes `output + bias + residual`.
+    fn apply(&self, output: Vec<f32>, bias: &[f32], residual: &[f32]) -> Vec<f32> {
+        AddAndNormalize { bias, residual, scale: &self.scale, shift: &self.shift }.apply(output)
     }
 }
 
@@ -67,91 +66,89 @@ struct Layer {
 }
 
 impl Layer {
-    fn load(weights: &mut Weights, number: usize) -> Result<Self> {
+    fn load(file: &Weights, number: usize) -> Result<Self> {
         let name = |part: &str| format!("encoder.layer.{number}.{part}");
         let attend = ["query", "key", "value"].map(|part| name(&format!("attention.self.{part}")));
         Ok(Self {
-            attend: weights.linear(&attend)?,
-            merge: weights.linear(&[name("attention.output.dense")])?,
-            after_attention: weights.norm(&name("attention.output"))?,
-            widen: weights.linear(&[name("intermediate.dense")])?,
-            narrow: weights.linear(&[name("output.dense")])?,
-            after_output: weights.norm(&name("output"))?,
+            attend: Linear::load(file, &attend)?,
+            merge: Linear::load(file, &[name("attention.output.dense")])?,
+            after_attention: Norm::load(file, &name("attention.output"))?,
+            widen: Linear::load(file, &[name("intermediate.dense")])?,
+            narrow: Linear::load(file, &[name("output.dense")])?,
+            after_output: Norm::load(file, &name("output"))?,
         })
     }
 
-    /// `texts` are the first row and the number of rows of each text.
-    fn apply(&self, input: &Tensor, texts: &[(usize, usize)]) -> Result<Tensor> {
-        let projected = input.matmul(&self.attend.weight)?;
-        projected.inplace_op1(&AddBias(&self.attend.bias))?;
-        let attended =
-            texts.iter().map(|&(first, rows)| attention(&projected.narrow(0, first, rows)?));
-        let attended = Tensor::cat(&attended.collect::<Result<Vec<_>>>()?, 0)?;
-        let merged = attended.matmul(&self.merge.weight)?;
-        let middle = self.after_attention.apply(merged, &self.merge.bias, input)?;
-        let wide = middle.matmul(&self.widen.weight)?;
-        wide.inplace_op1(&Gelu(&self.widen.bias))?;
-        self.after_output.apply(wide.matmul(&self.narrow.weight)?, &self.narrow.bias, &middle)
+    /// `texts` are the rows of each text.
+    fn apply(&self, input: &[f32], texts: &[Range<usize>]) -> Vec<f32> {
+        let projected = AddBias(&self.attend.bias).apply(self.attend.multiply(input));
+        let (projected, _) = projected.as_chunks();
+        let attended = Vec::from_iter(texts.iter().map(|rows| attention(&projected[rows.clone()])));
+        let merged = self.merge.multiply(&attended.concat());
+        let middle = self.after_attention.apply(merged, &self.merge.bias, input);
+        let wide = Gelu(&self.widen.bias).apply(self.widen.multiply(&middle));
+        self.after_output.apply(self.narrow.multiply(&wide), &self.narrow.bias, &middle)
     }
 }
 
-/// Self-attention within one text, from its queries, keys and values.
-fn attention(projected: &Tensor) -> Result<Tensor> {
-    let head = |head: usize| {
-        let part = |part: usize| projected.narrow(1, part * WIDTH + head * HEAD_WIDTH, HEAD_WIDTH);
-        let scores = part(0)?.matmul(&part(1)?.t()?)?;
-        let (scale, width) = ((HEAD_WIDTH as f32).sqrt().recip(), scores.dim(1)?);
-        scores.inplace_op1(&Softmax { scale, width })?;
-        scores.matmul(&part(2)?)
-    };
-    Tensor::cat(&(0..HEADS).map(head).collect::<Result<Vec<_>>>()?, 1)
+/// Self-attention within one text, from the query, the key and the value of each of its pieces.
+fn attention(pieces: &[[f32; 3 * WIDTH]]) -> Vec<f32> {
+    let mut attended = vec![0.0; pieces.len() * WIDTH];
+    for head in (0..WIDTH).step_by(HEAD_WIDTH) {
+        let keys =
+            Matrix::new(HEAD_WIDTH, pieces.len(), |at, piece| pieces[piece][WIDTH + head + at]);
+        let values =
+            Matrix::new(pieces.len(), HEAD_WIDTH, |piece, at| pieces[piece][2 * WIDTH + head + at]);
+        let scores = keys.multiply(&pieces.as_flattened()[head..], 3 * WIDTH);
+        let scale = (HEAD_WIDTH as f32).sqrt().recip();
+        let shares = Softmax { scale, width: pieces.len(), stride: keys.width() }.apply(scores);
+        let mixed = values.multiply(&shares, keys.width());
+        for (row, mixed) in attended.chunks_exact_mut(WIDTH).zip(mixed.chunks_exact(HEAD_WIDTH)) {
+            row[head..][..HEAD_WIDTH].copy_from_slice(mixed);
+        }
+    }
+    attended
 }
 
 pub(crate) struct Bert {
-    pieces: Tensor,
-    positions: Tensor,
-    /// What is added to every piece of a single text.
-    segment: Vec<f32>,
+    pieces: Vec<f32>,
+    positions: Vec<f32>,
+    /// What is added to every piece, by the segment that it is in. Our texts have only the first.
+    segments: Vec<f32>,
     norm: Norm,
     layers: Vec<Layer>,
 }
 
 impl Bert {
-    pub(crate) fn load(file: &Path) -> Result<Self> {
-        let mut weights = Weights(candle_core::safetensors::load(file, &Device::Cpu)?);
+    pub(crate) fn load(bytes: &[u8]) -> Result<Self> {
+        let file = Weights::parse(bytes)?;
+        let table = |name| file.read([format!("embeddings.{name}_embeddings.weight")]);
         Ok(Self {
-            pieces: weights.take("embeddings.word_embeddings.weight")?,
-            positions: weights.take("embeddings.position_embeddings.weight")?,
-            segment: weights.take("embeddings.token_type_embeddings.weight")?.get(0)?.to_vec1()?,
-            norm: weights.norm("embeddings")?,
-            layers: (0..LAYERS)
-                .map(|number| Layer::load(&mut weights, number))
-                .collect::<Result<_>>()?,
+            pieces: table("word")?,
+            positions: table("position")?,
+            segments: table("token_type")?,
+            norm: Norm::load(&file, "embeddings")?,
+            layers: (0..LAYERS).map(|number| Layer::load(&file, number)).collect::<Result<_>>()?,
         })
     }
 
     /// For each text, given by the ids of its word pieces, the mean of their last states.
-    pub(crate) fn embed(&self, texts: &[Vec<u32>]) -> Result<Vec<Embedding>> {
-        let rows =
-            |table: &Tensor, ids: Vec<u32>| table.index_select(&Tensor::new(ids, &Device::Cpu)?, 0);
-        let positions =
-            rows(&self.positions, texts.iter().flat_map(|t| 0..t.len() as u32).collect())?;
-        let mut states =
-            self.norm.apply(rows(&self.pieces, texts.concat())?, &self.segment, &positions)?;
-        let spans = texts
-            .iter()
-            .scan(0, |next, t| Some((std::mem::replace(next, *next + t.len()), t.len())));
-        let spans: Vec<(usize, usize)> = spans.collect();
-        for layer in &self.layers {
-            states = layer.apply(&states, &spans)?;
+    pub(crate) fn embed(&self, texts: &[Vec<u32>]) -> Vec<Embedding> {
+        let (mut pieces, mut positions, mut spans) = (Vec::new(), Vec::new(), Vec::new());
+        for text in texts {
+            let first = pieces.len() / WIDTH;
+            spans.push(first..first + text.len());
+            positions.extend(&self.positions[..text.len() * WIDTH]);
+            text.iter().for_each(|id| pieces.extend(&self.pieces[*id as usize * WIDTH..][..WIDTH]));
         }
-        let states: Vec<Vec<f32>> = states.to_vec2()?;
-        let mean = |&(first, rows): &(usize, usize)| {
-            let sum: Embedding =
-                std::array::from_fn(|i| states[first..first + rows].iter().map(|row| row[i]).sum());
+        let states = self.norm.apply(pieces, &self.segments[..WIDTH], &positions);
+        let states = self.layers.iter().fold(states, |states, layer| layer.apply(&states, &spans));
+        let mean = |span: Range<usize>| {
+            let rows = &states.as_chunks::<WIDTH>().0[span];
+            let sum: Embedding = std::array::from_fn(|at| rows.iter().map(|row| row[at]).sum());
             let length = sum.iter().map(|x| x * x).sum::<f32>().sqrt().max(f32::MIN_POSITIVE);
             sum.map(|x| x / length)
         };
-        Ok(spans.iter().map(mean).collect())
+        spans.into_iter().map(mean).collect()
     }
 }

@@ -1,62 +1,35 @@
-//! The steps between the multiplications, in place and in one pass each. candle's own call a
-//! scalar function for each number, which would take most of the time.
+//! The steps between the multiplications, in place and in one pass each.
 //!
 //! The loops are plain. They have no calls and no ordered sums, so the compiler vectorizes them, and
 //! pulp has it do so once for each set of instructions and picks one at run time.
 
-use candle_core::{CpuStorage, Error, InplaceOp1, InplaceOp2, Layout, Result};
 use pulp::{Arch, Simd, WithSimd};
 
-/// So many partial results are kept side by side, which is the widest vector.
+/// How many partial results are kept side by side. It is the width of the widest vector.
 const LANES: usize = 16;
 
 const NORM_EPSILON: f32 = 1e-12;
 
-/// Work on the rows of a matrix, with those of a second one if it needs that.
-trait Kernel {
-    fn run(&self, rows: &mut [f32], others: &[f32]);
+/// Work on the rows of a matrix.
+pub(crate) trait Kernel: Sized {
+    fn run(&self, rows: &mut [f32]);
+
+    fn apply(self, mut rows: Vec<f32>) -> Vec<f32> {
+        Arch::new().dispatch(Call(self, &mut rows));
+        rows
+    }
 }
 
-struct Call<'a, K>(&'a K, &'a mut [f32], &'a [f32]);
+struct Call<'a, K>(K, &'a mut [f32]);
 
 impl<K: Kernel> WithSimd for Call<'_, K> {
     type Output = ();
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, _: S) {
-        self.0.run(self.1, self.2);
+        self.0.run(self.1);
     }
 }
-
-fn dispatch(
-    kernel: &impl Kernel,
-    storage: &mut CpuStorage,
-    layout: &Layout,
-    others: &[f32],
-) -> Result<()> {
-    let (CpuStorage::F32(numbers), Some((start, end))) = (storage, layout.contiguous_offsets())
-    else {
-        return Err(Error::RequiresContiguous { op: "a kernel" });
-    };
-    Arch::new().dispatch(Call(kernel, &mut numbers[start..end], others));
-    Ok(())
-}
-
-macro_rules! in_place {
-    ($($kernel:ty),*) => {$(
-        impl InplaceOp1 for $kernel {
-            fn name(&self) -> &'static str {
-                stringify!($kernel)
-            }
-
-            fn cpu_fwd(&self, storage: &mut CpuStorage, layout: &Layout) -> Result<()> {
-                dispatch(self, storage, layout, &[])
-            }
-        }
-    )*};
-}
-
-in_place!(AddBias<'_>, Gelu<'_>, Softmax);
 
 /// Folds a row in [`LANES`] independent parts.
 #[inline(always)]
@@ -100,7 +73,7 @@ pub(crate) struct AddBias<'a>(pub(crate) &'a [f32]);
 
 impl Kernel for AddBias<'_> {
     #[inline(always)]
-    fn run(&self, rows: &mut [f32], _: &[f32]) {
+    fn run(&self, rows: &mut [f32]) {
         for row in rows.chunks_exact_mut(self.0.len()) {
             for (x, bias) in row.iter_mut().zip(self.0) {
                 *x += bias;
@@ -114,7 +87,7 @@ pub(crate) struct Gelu<'a>(pub(crate) &'a [f32]);
 
 impl Kernel for Gelu<'_> {
     #[inline(always)]
-    fn run(&self, rows: &mut [f32], _: &[f32]) {
+    fn run(&self, rows: &mut [f32]) {
         for row in rows.chunks_exact_mut(self.0.len()) {
             for (x, bias) in row.iter_mut().zip(self.0) {
                 let sum = *x + bias;
@@ -132,13 +105,16 @@ impl Kernel for Gelu<'_> {
 /// Turns each row of scores, times `scale`, into shares.
 pub(crate) struct Softmax {
     pub(crate) scale: f32,
+    /// How many scores a row has, and how far apart the rows start.
     pub(crate) width: usize,
+    pub(crate) stride: usize,
 }
 
 impl Kernel for Softmax {
     #[inline(always)]
-    fn run(&self, rows: &mut [f32], _: &[f32]) {
-        for row in rows.chunks_exact_mut(self.width) {
+    fn run(&self, rows: &mut [f32]) {
+        for row in rows.chunks_exact_mut(self.stride) {
+            let row = &mut row[..self.width];
             let most = reduce(row, f32::MIN, |x| x, |a, b| if a > b { a } else { b });
             for x in row.iter_mut() {
                 *x = exp((*x - most) * self.scale);
@@ -155,15 +131,16 @@ impl Kernel for Softmax {
 /// is scaled and shifted.
 pub(crate) struct AddAndNormalize<'a> {
     pub(crate) bias: &'a [f32],
+    pub(crate) residual: &'a [f32],
     pub(crate) scale: &'a [f32],
     pub(crate) shift: &'a [f32],
 }
 
 impl Kernel for AddAndNormalize<'_> {
     #[inline(always)]
-    fn run(&self, rows: &mut [f32], others: &[f32]) {
+    fn run(&self, rows: &mut [f32]) {
         let width = self.bias.len();
-        for (row, other) in rows.chunks_exact_mut(width).zip(others.chunks_exact(width)) {
+        for (row, other) in rows.chunks_exact_mut(width).zip(self.residual.chunks_exact(width)) {
             for ((x, bias), other) in row.iter_mut().zip(self.bias).zip(other) {
                 *x += bias + other;
             }
@@ -178,55 +155,43 @@ impl Kernel for AddAndNormalize<'_> {
     }
 }
 
-impl InplaceOp2 for AddAndNormalize<'_> {
-    fn name(&self) -> &'static str {
-        "AddAndNormalize"
-    }
-
-    fn cpu_fwd(
-        &self,
-        own: &mut CpuStorage,
-        layout: &Layout,
-        other: &CpuStorage,
-        of_other: &Layout,
-    ) -> Result<()> {
-        let (start, end) =
-            of_other.contiguous_offsets().ok_or(Error::RequiresContiguous { op: "a kernel" })?;
-        dispatch(self, own, layout, &other.as_slice()?[start..end])
-    }
-}
-
 #[cfg(test)]
 mod tests {
-    use candle_core::{D, Device, Tensor};
-
     use super::*;
 
-    fn numbers() -> Tensor {
-        let numbers = Vec::from_iter((0..2 * 37).map(|i| (i * 29 % 74) as f32 / 4.0 - 9.0));
-        Tensor::from_vec(numbers, (2, 37), &Device::Cpu).unwrap()
+    fn numbers() -> Vec<f32> {
+        Vec::from_iter((0..2 * 37).map(|i| (i * 29 % 74) as f32 / 4.0 - 9.0))
     }
 
-    fn assert_close(fused: &Tensor, plain: Result<Tensor>) {
-        let difference = (fused - plain.unwrap()).unwrap().abs().unwrap().max_all().unwrap();
-        assert!(difference.to_scalar::<f32>().unwrap() < 1e-4, "{difference}");
+    /// `plain` gives the right result for a number and the row that it is in.
+    fn assert_close(kernel: impl Kernel, plain: impl Fn(f32, &[f32]) -> f32) {
+        let numbers = numbers();
+        for (at, fused) in kernel.apply(numbers.clone()).into_iter().enumerate() {
+            let plain = plain(numbers[at], &numbers[at / 37 * 37..][..37]);
+            assert!((fused - plain).abs() < 1e-4, "{fused} is not {plain}");
+        }
     }
 
     #[test]
-    fn the_kernels_agree_with_the_plain_operations() -> Result<()> {
-        let (gelu, softmax, norm) = (numbers(), numbers(), numbers());
-        gelu.inplace_op1(&Gelu(&[0.5; 37]))?;
-        assert_close(&gelu, (numbers() + 0.5)?.gelu_erf());
+    fn the_kernels_agree_with_the_plain_operations() {
+        let normal_below = |x: f32| {
+            let density = |x: f64| (-0.5 * x * x).exp() / std::f64::consts::TAU.sqrt();
+            let step = f64::from(x) / 1e4;
+            (0.5 + (0..10_000).map(|i| density((f64::from(i) + 0.5) * step) * step).sum::<f64>())
+                as f32
+        };
+        assert_close(Gelu(&[0.5; 37]), |x, _| (x + 0.5) * normal_below(x + 0.5));
 
-        softmax.inplace_op1(&Softmax { scale: 0.5, width: 37 })?;
-        let powers = (numbers() * 0.5)?.exp()?;
-        assert_close(&softmax, powers.broadcast_div(&powers.sum_keepdim(D::Minus1)?));
+        assert_close(Softmax { scale: 0.5, width: 37, stride: 37 }, |x, row| {
+            (0.5 * x).exp() / row.iter().map(|x| (0.5 * x).exp()).sum::<f32>()
+        });
 
-        let kernel = AddAndNormalize { bias: &[1.0; 37], scale: &[2.0; 37], shift: &[3.0; 37] };
-        norm.inplace_op2(&numbers(), &kernel)?;
-        let centred = numbers().broadcast_sub(&numbers().mean_keepdim(D::Minus1)?)?;
-        let spread = centred.sqr()?.mean_keepdim(D::Minus1)?.sqrt()?;
-        assert_close(&norm, centred.broadcast_div(&spread)?.affine(2.0, 3.0));
-        Ok(())
+        let (bias, residual) = (&[1.0; 37], &numbers());
+        let kernel = AddAndNormalize { bias, residual, scale: &[2.0; 37], shift: &[3.0; 37] };
+        assert_close(kernel, |x, row| {
+            let mean = row.iter().sum::<f32>() / 37.0;
+            let variance = row.iter().map(|x| (x - mean).powi(2)).sum::<f32>() / 37.0;
+            (x - mean) / variance.sqrt() * 2.0 + 3.0
+        });
     }
 }

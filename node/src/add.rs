@@ -6,9 +6,9 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bibmesh_formats::read_new_entry;
-use bibmesh_ontology::{CitationKey, Entry, Paper, PaperId};
-use bibmesh_query::search::Row;
-use bibmesh_query::{PaperView, QueryError};
+use bibmesh_ontology::{CitationKey, Entry, Paper, PaperId, PaperView, Taxonomy};
+use bibmesh_query::Work;
+use bibmesh_query::{HolderId, QueryError};
 use bibmesh_store::{Audience, Destination, Extent, HeldPaper, Visibility};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -26,7 +26,6 @@ const DEFAULT_COLLECTION: &str = "added";
 /// What to add.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct AddRequest {
     /// Each by an id or its start, a DOI, an arXiv id or a citation key.
     pub papers: Vec<String>,
@@ -47,7 +46,6 @@ pub struct AddRequest {
 
 /// What was added.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Addition {
     /// Where to.
     pub collection: String,
@@ -64,7 +62,6 @@ pub struct Addition {
 
 /// A paper that is in this peer's library now.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct AddedPaper {
     /// The paper.
     #[serde(flatten)]
@@ -88,17 +85,20 @@ enum Found {
 }
 
 /// A copy of another group's paper, which goes on answering to that one's ids and keys.
-fn entry_for(row: &Row) -> Entry {
-    let mut description = row.source().description.clone();
+fn entry_for(work: &Work, taxonomy: &Taxonomy) -> Entry {
+    let mut description = work.paper.description.clone();
     (description.aliases, description.files) = Default::default();
-    let is_renamed = PaperId::of(&description) != row.paper.id;
-    description.aliases.extend(is_renamed.then_some(row.paper.id));
-    Entry { classes: row.paper.topics.clone(), ..Entry::of(&row.key, description) }
+    let is_renamed = PaperId::of(&description) != work.paper.id;
+    description.aliases.extend(is_renamed.then_some(work.paper.id));
+    Entry {
+        classes: PaperView::new(&work.paper, taxonomy).topics,
+        ..Entry::of(&work.key, description)
+    }
 }
 
-fn held(resources: &Resources, row: &Row) -> Result<Option<HeldPaper>> {
+fn held(resources: &Resources, work: &Work) -> Result<Option<HeldPaper>> {
     let snapshot = resources.store.snapshot();
-    Ok(row.source().ids().find_map(|id| snapshot.held_paper(id).transpose()).transpose()?)
+    Ok(work.paper.ids().find_map(|id| snapshot.held_paper(id).transpose()).transpose()?)
 }
 
 async fn find(
@@ -108,19 +108,23 @@ async fn find(
 ) -> Result<Found> {
     let peer = resources.peer();
     match (peer.find_paper(&name, Audience::Me).await, registries) {
-        (Ok(row), _) => {
+        (Ok(work), _) => {
             // Little more than a title, as from a PDF, is worth replacing by what others know.
             let is_enough = |own: &HeldPaper| {
-                own.paper.description.venue.is_some() || row.paper.venue.is_none()
+                own.paper.description.venue.is_some() || work.paper.description.venue.is_none()
             };
-            if let Some(own) =
-                held(resources, &row)?.filter(|own| row.is_held_here() && is_enough(own))
+            if let Some(own) = held(resources, &work)?
+                .filter(|own| work.is_held_by(HolderId::Here) && is_enough(own))
             {
-                return Ok(Found::Held(own.paper.id, row.key));
+                return Ok(Found::Held(own.paper.id, work.key));
             }
             // Nothing of a private record may get into the copy.
-            let row = peer.find_shared_paper(&name).await?;
-            Ok(Found::New(entry_for(&row).into(), row.held_by))
+            let work = peer.find_shared_paper(&name).await?;
+            let entry = entry_for(&work, resources.store.snapshot().taxonomy());
+            Ok(Found::New(
+                entry.into(),
+                work.holders.into_iter().map(|holder| holder.name).collect(),
+            ))
         }
         (Err(QueryError::NoSuchPaper(_) | QueryError::OutOfReach(_)), Some(registries)) => {
             let registries = registries.clone();
@@ -147,6 +151,7 @@ fn entered(resources: &Resources, fields: BTreeMap<String, String>) -> Result<Fo
     }
 }
 
+/// Adds all the papers, or none if one of them cannot be found.
 pub(crate) async fn add(resources: &Arc<Resources>, request: AddRequest) -> Result<Addition> {
     let collection = collection_name(request.collection.as_deref().unwrap_or(DEFAULT_COLLECTION))?;
     let collections = resources.store.snapshot().collections()?;

@@ -26,7 +26,6 @@ const MOST_ROUNDS: usize = 5;
 /// How to audit a file.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct AuditRequest {
     /// What messages call it.
     pub name: String,
@@ -38,7 +37,6 @@ pub struct AuditRequest {
 
 /// What an audit found.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Audit {
     /// How many papers the file has.
     pub entries: usize,
@@ -110,6 +108,7 @@ fn patch_of(bytes: &[u8], encoding: Option<Encoding>) -> Result<Option<Patch>> {
     Ok(Patch::new(bytes, encoding))
 }
 
+/// Compares each entry of a bibliography with the groups' records of it. The file is not imported.
 pub(crate) async fn audit(
     resources: &Arc<Resources>,
     request: AuditRequest,

@@ -75,6 +75,7 @@ async fn keep_publishing(peer: Arc<Peer>, table: Arc<Table>, changed: Arc<Notify
     loop {
         news.mark_unchanged();
         let outcome = peer
+            .publisher()
             .publish()
             .await
             .inspect_err(|error| tracing::debug!(%error, "publishing will be tried again"));
@@ -93,8 +94,8 @@ async fn keep_watching(peer: Arc<Peer>, table: Arc<Table>) {
     let mut news = table.news();
     loop {
         news.mark_unchanged();
-        let collected = peer.collect_with_coverage(None, true).await;
-        if let Err(error) = collected.and(peer.tidy_watches().await) {
+        let collected = peer.subscriber().collect_events(None, true).await;
+        if let Err(error) = collected.and(peer.matcher().tidy_watches().await) {
             tracing::debug!(%error, "watches will be tended again");
         }
         // Tidying may walk every chain, which is too much to do on each piece of news.

@@ -25,7 +25,6 @@ const DATABASES: [&str; 2] = [Store::FILE, FEDERATION_FILE];
 
 /// What a check has read and found sound.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Check {
     /// Each with its entries and triples.
     pub papers: u64,
@@ -62,6 +61,8 @@ fn require_empty(folder: &Path, role: &str) -> Result<()> {
     home::create_private_folder(folder)
 }
 
+/// Copies the home into a new or empty folder, while the peer goes on answering.
+/// The copy holds the peer's secret key.
 pub(crate) async fn backup(resources: &Arc<Resources>, folder: PathBuf) -> Result<()> {
     blocking(resources, move |resources| {
         require_empty(&folder, "a backup")?;
@@ -126,6 +127,7 @@ pub(crate) async fn restore(backup: &Path, home: &Path) -> Result<()> {
     Ok(())
 }
 
+/// Reads the whole home, and fails if any of it is damaged.
 pub(crate) async fn check(resources: &Arc<Resources>) -> Result<Check> {
     let papers = blocking(resources, |resources| {
         check_pages(resources)?;

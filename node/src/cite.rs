@@ -8,16 +8,17 @@ mod own;
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use bibmesh_formats::{ExportFormat, Output, Writer};
-use bibmesh_ontology::{CitationKey, id_terms, text};
-use bibmesh_query::search::{Coverage, Outcome, Row};
-use bibmesh_query::{Peer, QueryError};
+use bibmesh_formats::{CitedKey, ExportFormat, Format, Item, Manuscript, Writer};
+use bibmesh_ontology::{CitationKey, Entry, id_terms, text};
+use bibmesh_query::search::{Coverage, Outcome};
+use bibmesh_query::{Peer, QueryError, Row};
 use bibmesh_store::Audience;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::own::{Own, OwnKeys};
-use crate::error::{NodeError, Result};
+use crate::error::{Result, refuse};
+use crate::reading;
 use crate::resources::Resources;
 use crate::tasks::blocking;
 
@@ -28,19 +29,26 @@ const MOST_SEARCHED: usize = 20;
 /// What to write a bibliography for.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct CiteRequest {
     /// As they are cited.
     pub keys: Vec<String>,
-    /// Manuscripts whose keys come after those: each a file's name, which tells its format, and its text.
+    /// More keys, each with where it is cited.
+    pub citations: Vec<CitedKey>,
+    /// Manuscripts whose keys come after those: each a file's name, which tells its format, and its
+    /// text. The keys of a `.bib` among them count as `defined`.
     pub manuscripts: Vec<(String, String)>,
+    /// The keys that the manuscript's other bibliographies have. They are never unresolved.
+    pub defined: Vec<String>,
+    /// The text of the bibliography that this one will replace among those, which is empty the first
+    /// time. A key that no longer resolves keeps the entry that it has there, and the `defined` keys
+    /// are left out, because BibTeX refuses a key that two bibliographies have.
+    pub replaces: Option<String>,
     /// `bibtex` or `biblatex`; the first if not given.
-    pub format: Option<Output>,
+    pub format: Option<ExportFormat>,
 }
 
 /// The entries for some keys.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Bibliography {
     /// The file.
     pub text: String,
@@ -48,45 +56,23 @@ pub struct Bibliography {
     pub cited: Vec<String>,
     /// Those that it lacks.
     pub unresolved: Vec<Unresolved>,
+    /// Why some citations may be missing or out of date.
+    pub warnings: Vec<String>,
     /// Which groups could be consulted for the keys that are not this peer's own.
     pub coverage: Coverage,
 }
 
 /// A key that names no paper, or several.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Unresolved {
     /// As it is cited.
     pub key: String,
+    /// Where it is first cited, if that is known.
+    pub citation: Option<CitedKey>,
     /// Whether it names several.
     pub ambiguous: bool,
-    /// Those papers, or else some that may have been meant.
-    pub choices: Vec<Choice>,
-}
-
-/// A paper, with a key that names it alone.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Choice {
-    /// What to cite it by.
-    pub key: String,
-    /// Its title.
-    pub title: String,
-    /// Of publication.
-    pub year: Option<i32>,
-    /// Its journal or proceedings.
-    pub venue: Option<String>,
-}
-
-impl Choice {
-    fn new(key: String, description: &bibmesh_ontology::Description) -> Self {
-        let venue = description.venue.as_deref().map(text::tidy);
-        Self { key, title: text::tidy(&description.title), year: description.year, venue }
-    }
-
-    fn of(row: &Row) -> Self {
-        Self::new(row.key.clone(), &row.source().description)
-    }
+    /// Those papers, or else some that may have been meant, each with a key that names it alone.
+    pub choices: Vec<Row>,
 }
 
 /// The words in a key such as `RoePoe04:gossipRings`.
@@ -106,7 +92,7 @@ fn words_in(key: &str) -> String {
 }
 
 /// The key may be a slip for that of a private draft, so no other peer is asked.
-async fn near_at_hand(peer: &Peer, key: &str) -> Vec<Choice> {
+async fn near_at_hand(peer: &Peer, key: &str) -> Vec<Row> {
     let words = words_in(key);
     // A key may have no word to search for.
     let Ok(Outcome { results, searched_for, .. }) = peer.search_at_hand(&words, MOST_NEAR).await
@@ -120,66 +106,115 @@ async fn near_at_hand(peer: &Peer, key: &str) -> Vec<Choice> {
         text::words(&words).any(|word| word.contains(char::is_alphabetic) && known.contains(word))
     };
     let best = results.first().map_or(0.0, |row| row.score);
-    results.iter().filter(|row| row.score > 0.8 * best).filter(has_a_word).map(Choice::of).collect()
+    results.iter().filter(|row| row.score > 0.8 * best).filter(has_a_word).cloned().collect()
 }
 
-pub(crate) async fn cite(resources: &Arc<Resources>, request: CiteRequest) -> Result<Bibliography> {
-    let output = request.format.unwrap_or(ExportFormat::Bibtex.into());
-    if output.format() != ExportFormat::Bibtex {
-        return Err(NodeError::Refused("a bibliography is written as bibtex or biblatex".into()));
-    }
-    let manuscripts = Vec::from_iter(request.manuscripts);
-    let in_texts = blocking(resources, |_| crate::reading::cited_keys(manuscripts)).await?;
-    let (mut keys, mut seen) =
-        (Vec::from_iter(request.keys.into_iter().chain(in_texts)), BTreeSet::new());
-    keys.retain(|key| seen.insert(key.clone()));
+/// The entries of a bibliography's text, by their keys. One that is broken has only its key.
+fn entries_in(
+    resources: &Resources,
+    name: &str,
+    text: &str,
+) -> Result<BTreeMap<String, Option<Entry>>> {
+    let (_, items) = reading::read_bytes(&resources.home, name, text.as_bytes(), None)?;
+    let keyed = items.into_iter().filter_map(|(item, _)| match item {
+        Item::Entry(entry) => Some((entry.key.clone(), Some(entry))),
+        Item::Skipped(problem) => Some((problem.key?, None)),
+        _ => None,
+    });
+    Ok(keyed.collect())
+}
 
+/// What a request says, with its texts read.
+struct Wanted {
+    /// Each once, in the order of their first citations.
+    keys: Vec<String>,
+    manuscript: Manuscript,
+    defined: BTreeSet<String>,
+    earlier: BTreeMap<String, Option<Entry>>,
+}
+
+impl Wanted {
+    fn read(resources: &Resources, request: CiteRequest) -> Result<Self> {
+        let is_bibliography =
+            |(name, _): &(String, _)| Format::from_path(name.as_ref()) == Some(Format::Bibtex);
+        let (bibliographies, texts): (Vec<_>, _) =
+            request.manuscripts.into_iter().partition(is_bibliography);
+        let (mut manuscript, mut defined) =
+            (reading::citations(texts)?, BTreeSet::from_iter(request.defined));
+        manuscript.citations.splice(..0, request.citations);
+        for (name, text) in bibliographies {
+            defined.extend(entries_in(resources, &name, &text)?.into_keys());
+        }
+        let (mut keys, mut seen) = (request.keys, BTreeSet::new());
+        keys.extend(manuscript.citations.iter().map(|cited| cited.key.clone()));
+        keys.retain(|key| {
+            seen.insert(key.clone()) && !(request.replaces.is_some() && defined.contains(key))
+        });
+        let earlier = request.replaces.map(|text| entries_in(resources, "the earlier.bib", &text));
+        Ok(Self { keys, manuscript, defined, earlier: earlier.transpose()?.unwrap_or_default() })
+    }
+}
+
+/// Writes the entries for the keys that resolve, and says why the others do not.
+pub(crate) async fn cite(resources: &Arc<Resources>, request: CiteRequest) -> Result<Bibliography> {
+    let format = request.format.unwrap_or_default();
+    if !format.is_bibtex() {
+        return refuse("a bibliography is written as bibtex or biblatex");
+    }
+    let Wanted { keys, manuscript, defined, earlier } =
+        blocking(resources, |it| Wanted::read(it, request)).await?;
     let (peer, snapshot) = (resources.peer(), resources.store.snapshot());
-    let own_keys = blocking(resources, |resources| OwnKeys::of(resources.store.snapshot())).await?;
+    let own_keys = blocking(resources, OwnKeys::of).await?;
     let own = keys.iter().map(|key| own_keys.resolve(key)).collect::<Result<Vec<_>>>()?;
     let foreign = keys.iter().zip(&own).filter(|(_, own)| matches!(own, Own::Unknown));
     let foreign = Vec::from_iter(foreign.map(|(key, _)| key.as_str()));
     let (works, coverage) = peer.cited_as(&foreign, Audience::Me).await?;
     let works = BTreeMap::from_iter(foreign.into_iter().zip(works));
 
-    let mut writer = Writer::of(output, Vec::new(), snapshot.taxonomy());
+    let mut writer = Writer::new(format, Vec::new(), snapshot.taxonomy());
+    let mut warnings = Vec::from_iter(manuscript.warnings.iter().map(ToString::to_string));
     let (mut cited, mut unresolved, mut used) = (Vec::new(), Vec::new(), Vec::new());
     for (key, own) in keys.iter().zip(own) {
-        let (ambiguous, choices) =
-            match (own, works.get(key.as_str()).map_or(&[][..], Vec::as_slice)) {
-                (Own::Entry(entry), _) => {
-                    cited.push(key.clone());
-                    used.push(entry);
-                    continue;
-                }
-                (Own::Unknown, [row]) => {
-                    cited.push(key.clone());
-                    writer.citation_as(key, &row.source().description).map_err(QueryError::from)?;
-                    continue;
-                }
-                (Own::Several(choices), _) => (true, choices),
-                (Own::Unknown, []) => {
-                    let mut near = own_keys.near(key)?;
-                    if unresolved.len() < MOST_SEARCHED && id_terms::of_typed(key).is_none() {
-                        let others = near_at_hand(&peer, key).await;
-                        near.extend(Vec::from_iter(
-                            others
-                                .into_iter()
-                                .filter(|new| near.iter().all(|old| old.title != new.title)),
-                        ));
-                    }
-                    near.truncate(MOST_NEAR);
-                    (false, near)
-                }
-                (Own::Unknown, rows) => (true, rows.iter().map(Choice::of).collect()),
-            };
-        unresolved.push(Unresolved { key: key.clone(), ambiguous, choices });
+        let mut choices = match (own, works.get(key.as_str()).map_or(&[][..], Vec::as_slice)) {
+            (Own::Entry(entry), _) => {
+                cited.push(key.clone());
+                used.push(entry);
+                continue;
+            }
+            (Own::Unknown, [work]) => {
+                cited.push(key.clone());
+                writer.citation_as(key, &work.paper.description).map_err(QueryError::from)?;
+                continue;
+            }
+            _ if defined.contains(key) => continue,
+            (Own::Several(choices), _) => choices,
+            (Own::Unknown, works) => Row::all(works, snapshot.taxonomy()),
+        };
+        let ambiguous = !choices.is_empty();
+        if let Some(Some(entry)) = earlier.get(key) {
+            let reason = if ambiguous { "names several papers now" } else { "is not found now" };
+            warnings.push(format!("`{key}` {reason}, and keeps the entry that it had"));
+            cited.push(key.clone());
+            writer.citation(entry).map_err(QueryError::from)?;
+            continue;
+        }
+        if !ambiguous {
+            choices = own_keys.near(key)?;
+            if unresolved.len() < MOST_SEARCHED && id_terms::of_typed(key).is_none() {
+                let mut others = near_at_hand(&peer, key).await;
+                others.retain(|new| choices.iter().all(|old| old.paper.title != new.paper.title));
+                choices.extend(others);
+            }
+            choices.truncate(MOST_NEAR);
+        }
+        let citation = manuscript.citations.iter().find(|cited| cited.key == *key).cloned();
+        unresolved.push(Unresolved { key: key.clone(), citation, ambiguous, choices });
     }
     for entry in own_keys.with_dependencies(used)? {
         writer.citation(&entry).map_err(QueryError::from)?;
     }
     let text = String::from_utf8_lossy(&writer.finish().map_err(QueryError::from)?).into_owned();
-    Ok(Bibliography { text, cited, unresolved, coverage })
+    Ok(Bibliography { text, cited, unresolved, warnings, coverage })
 }
 
 #[cfg(test)]

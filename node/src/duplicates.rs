@@ -15,7 +15,6 @@ use crate::tasks::blocking;
 /// Papers of this peer's to merge, or to split.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct Ruling {
     /// Each by an id or its start, a DOI, an arXiv id or a citation key.
     pub papers: Vec<String>,
@@ -25,6 +24,7 @@ pub struct Ruling {
     pub entry_number: Option<u32>,
 }
 
+/// What was merged among this peer's entries, what might be, and which papers are versions.
 pub(crate) async fn duplicates(resources: &Arc<Resources>) -> Result<Duplicates> {
     blocking(resources, |resources| Ok(resources.store.snapshot().duplicates()?)).await
 }

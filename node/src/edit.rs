@@ -22,7 +22,6 @@ const UNSEEN: &str = "the federation does not see this paper, so it cannot fetch
 /// The fields to set of one paper.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct EditRequest {
     /// By an id or its start, a DOI, an arXiv id or a citation key.
     pub paper: String,
@@ -35,7 +34,6 @@ pub struct EditRequest {
 /// Who is to see some papers, or a collection.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
-#[non_exhaustive]
 pub struct ShareRequest {
     /// Each by an id or its start, a DOI, an arXiv id or a citation key.
     #[serde(default)]
@@ -57,7 +55,6 @@ impl ShareRequest {
 /// A PDF to give to a paper.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct AttachRequest {
     /// By an id or its start, a DOI, an arXiv id or a citation key.
     pub paper: String,
@@ -73,14 +70,12 @@ pub struct AttachRequest {
 
 /// What a person's change has led to.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Changed {
     /// Its number in the history, unless all was so already.
     pub change: Option<u64>,
     /// The papers as they are now.
     pub papers: Vec<LibraryPaper>,
     /// What deserves a warning.
-    #[serde(default)]
     pub warnings: Vec<String>,
 }
 
@@ -165,6 +160,7 @@ pub(crate) async fn share(resources: &Arc<Resources>, request: ShareRequest) -> 
     .await
 }
 
+/// Gives a paper a PDF, whatever later imports say.
 pub(crate) async fn attach(resources: &Arc<Resources>, request: AttachRequest) -> Result<Changed> {
     let AttachRequest { paper, path, file, name, share_files } = request;
     if let Some(file) = file {

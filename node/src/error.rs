@@ -7,7 +7,6 @@ use bibmesh_store::StoreError;
 
 /// Why a verb failed.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum NodeError {
     /// A question, the knowledge base or the replicated table failed.
     #[error(transparent)]

@@ -2,9 +2,9 @@
 
 use std::io::Write;
 
-use bibmesh_formats::{ExportFormat, Output, Writer};
+use bibmesh_formats::{ExportFormat, Writer};
 use bibmesh_query::QueryError;
-use bibmesh_query::search::Row;
+use bibmesh_query::Work;
 use bibmesh_store::Audience;
 use serde::{Deserialize, Serialize};
 
@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::resources::Resources;
 
 /// What to export.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ExportRequest {
     /// BibTeX if not given.
@@ -26,25 +26,16 @@ pub(crate) fn export(
     request: &ExportRequest,
     out: impl Write,
 ) -> Result<()> {
-    let format = request.format.unwrap_or(ExportFormat::Bibtex);
-    export_as(resources, format.into(), request.collection.as_deref(), out)
-}
-
-pub(crate) fn export_as(
-    resources: &Resources,
-    output: Output,
-    collection: Option<&str>,
-    out: impl Write,
-) -> Result<()> {
+    let format = request.format.unwrap_or_default();
     let snapshot = resources.store.snapshot();
-    let collections = match collection {
+    let collections = match &request.collection {
         Some(name) => vec![snapshot.collection(name)?],
         None => snapshot.collections()?,
     };
     let mut writer =
-        Writer::of(output, std::io::BufWriter::with_capacity(1 << 16, out), snapshot.taxonomy());
+        Writer::new(format, std::io::BufWriter::with_capacity(1 << 16, out), snapshot.taxonomy());
     let write = || -> Result<(), QueryError> {
-        if output.format().is_rdf() {
+        if format.is_rdf() {
             for paper in snapshot.papers(&collections)? {
                 writer.paper(&paper?)?;
             }
@@ -64,17 +55,17 @@ pub(crate) fn export_as(
 }
 
 /// Papers that a search found, as a bibliography with their citations.
-pub(crate) async fn format_rows(
+pub(crate) async fn format_works(
     resources: &Resources,
-    mut rows: Vec<Row>,
-    output: Output,
+    mut works: Vec<Work>,
+    format: ExportFormat,
     audience: Audience,
 ) -> Result<String> {
-    resources.peer().add_citations(&mut rows, audience).await?;
-    let mut writer = Writer::of(output, Vec::new(), resources.store.snapshot().taxonomy());
-    let written = rows
+    resources.peer().add_citations(&mut works, audience).await?;
+    let mut writer = Writer::new(format, Vec::new(), resources.store.snapshot().taxonomy());
+    let written = works
         .iter()
-        .try_for_each(|row| writer.paper_as(&row.key, row.source()))
+        .try_for_each(|work| writer.paper_as(&work.key, &work.paper))
         .and_then(|()| writer.finish());
     Ok(String::from_utf8_lossy(&written.map_err(QueryError::from)?).into_owned())
 }

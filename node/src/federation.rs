@@ -32,7 +32,6 @@ const SPONSOR_ADDRESSES: usize = 3;
 /// What to change about a home. Whatever is left out stays as it is.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct InitRequest {
     /// The group's name.
     pub name: Option<String>,
@@ -47,7 +46,6 @@ pub struct InitRequest {
 /// What a ticket should allow.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct InviteRequest {
     /// Seconds until it expires; a week if not given.
     pub expires: Option<u64>,
@@ -193,7 +191,7 @@ impl Membership {
         touch_privately(&new)?;
         let disk = Disk::open(&new)?;
         let table = start(disk.clone()).await?;
-        self.resources.peer().copy_watches_to(&table).await?;
+        self.resources.peer().subscriber().copy_watches_to(&table).await?;
         // A seat in the last federation is no claim to one in this.
         let card = self.resources.card();
         let card = Card { wants_seat: card.wants_seat && self.resources.is_serving(), ..card };
@@ -229,7 +227,7 @@ impl Membership {
             _ => {}
         }
         self.resources.network.introduce(invitation.inviter, addresses.clone());
-        let named = invitation.endorsement.iter().flat_map(|endorsement| &endorsement.sponsors);
+        let named = invitation.sponsors.iter();
         named
             .zip(sponsors)
             .for_each(|(sponsor, at)| self.resources.network.introduce(*sponsor, at.clone()));
@@ -293,9 +291,7 @@ impl Membership {
         });
         others.iter_mut().for_each(|(_, addresses)| addresses.truncate(SPONSOR_ADDRESSES));
         let (named, sponsors) = others.into_iter().take(SPONSORS).unzip();
-        if let Some(endorsement) = &mut invitation.endorsement {
-            endorsement.sponsors = named;
-        }
+        invitation.sponsors = named;
         Ok(Ticket { invitation, addresses, sponsors })
     }
 

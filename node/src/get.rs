@@ -34,7 +34,6 @@ const PIECES_UNDER_WAY: usize = 4;
 /// Which file to get.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct GetRequest {
     /// By an id or its start, a DOI, an arXiv id or a citation key.
     pub paper: String,
@@ -44,7 +43,6 @@ pub struct GetRequest {
 
 /// A file that is at this peer, and verified.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Fetched {
     /// Its hash and length.
     pub file: FileId,
@@ -150,12 +148,15 @@ fn downloads(resources: &Resources) -> FileFolder {
     FileFolder::new(resources.home.path().join(DOWNLOADS_FOLDER))
 }
 
+/// Where a sound copy of a file is, among this peer's own or those that it has fetched. It reads
+/// the whole file.
 pub(crate) fn file_path(resources: &Resources, file: FileId) -> Option<PathBuf> {
     let downloads = downloads(resources);
     let mut folders = resources.store.files().into_iter().chain([&downloads]);
     folders.find(|folder| folder.has_sound(file)).map(|folder| folder.path(file))
 }
 
+/// Brings a paper's file here, unless it is. [`file_path`] then finds it.
 pub(crate) async fn get(
     resources: &Arc<Resources>,
     request: GetRequest,
@@ -187,7 +188,7 @@ pub(crate) async fn get(
     }
     Err(match (&failures[..], &page.unconsulted[..]) {
         ([], []) => NodeError::NotFound(format!("no group shares such a file of “{title}”")),
-        ([], groups) if !page.withheld_from.is_empty() => NodeError::NotFound(format!(
+        ([], groups) if !page.coverage.withheld_from.is_empty() => NodeError::NotFound(format!(
             "no group that is mirrored here shares such a file of “{title}”; the paper is not shared, so {} did not hear of it",
             groups.join(", ")
         )),

@@ -22,7 +22,6 @@ use crate::{ImportReport, Progress};
 /// What to harvest.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct HarvestRequest {
     /// The repository's base URL.
     pub url: String,
@@ -31,12 +30,10 @@ pub struct HarvestRequest {
     /// The collection to put them in; by default it is named after the URL.
     pub collection: Option<String>,
     /// Who is to see them, as for an import.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub audience: Option<Audience>,
     /// The audience `me` if true, and `federation` if false.
     pub private: Option<bool>,
     /// Whether to compare all identifiers with the repository's, even if that is not due.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub compare: bool,
 }
 
@@ -54,6 +51,8 @@ fn base_and_set(url: &str) -> (String, Option<String>) {
     (if own.is_empty() { base.into() } else { format!("{base}?{}", own.join("&")) }, set)
 }
 
+/// Imports the records that are new, changed or deleted since the last harvest. Each page is
+/// committed as it comes, so an interrupted harvest loses nothing.
 pub(crate) async fn harvest(
     resources: &Arc<Resources>,
     request: HarvestRequest,

@@ -14,7 +14,6 @@ use crate::tasks::blocking;
 
 /// One change to the library.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct HistoryEntry {
     /// What `undo` takes.
     pub number: u64,
@@ -33,7 +32,6 @@ pub struct HistoryEntry {
 /// Which change to take back.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct UndoRequest {
     /// If not given, the last one that stands and is no undo itself.
     pub number: Option<u64>,
@@ -41,7 +39,6 @@ pub struct UndoRequest {
 
 /// What an undo did.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Undone {
     /// Its own number in the history.
     pub change: Option<u64>,
@@ -116,8 +113,14 @@ pub(crate) async fn undo(resources: &Arc<Resources>, request: UndoRequest) -> Re
     .await
 }
 
-/// Returns how many changes are forgotten.
-pub(crate) async fn clear(resources: &Arc<Resources>) -> Result<u64> {
+/// How many changes were forgotten.
+#[derive(Serialize, JsonSchema)]
+pub(crate) struct Cleared {
+    cleared: u64,
+}
+
+/// Forgets all changes, and what they displaced.
+pub(crate) async fn clear(resources: &Arc<Resources>) -> Result<Cleared> {
     blocking(resources, |resources| {
         let count = resources.store.clear_history()?;
         let collections = resources.store.snapshot().collections()?;
@@ -125,7 +128,7 @@ pub(crate) async fn clear(resources: &Arc<Resources>) -> Result<u64> {
             state.followed.retain(|name, followed| followed.feeds(name, &collections).is_some());
             state.harvests.retain(|name, _| collections.iter().any(|it| it.name == *name));
         })?;
-        Ok(count)
+        Ok(Cleared { cleared: count })
     })
     .await
 }

@@ -6,8 +6,7 @@ mod atom;
 mod caller;
 mod connections;
 mod content;
-mod duplicates;
-mod editing;
+
 mod endpoint;
 mod error;
 mod guard;
@@ -56,7 +55,6 @@ const LONGEST_UPLOAD: usize = 2 << 30;
 
 /// Who may use the server, and where.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct HttpOptions {
     /// Where to listen. None means loopback, on port 4738 if it is free.
     pub address: Option<SocketAddr>,

@@ -24,7 +24,6 @@ pub struct ImportPath {
 /// What to import, and how.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct ImportRequest {
     /// Each becomes the collection of its name.
     pub paths: Vec<ImportPath>,
@@ -33,26 +32,20 @@ pub struct ImportRequest {
     /// Their format, where neither content nor extension tells it.
     pub format: Option<Format>,
     /// That of their text, where it is neither UTF-8 nor UTF-16.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub encoding: Option<Encoding>,
     /// Who is to see them. If not given, a collection keeps its audience, a new one is the
     /// federation's, and a work that is held only for a narrower audience stays so.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub audience: Option<Audience>,
     /// The audience `me` if true, and `federation` if false.
     pub private: Option<bool>,
     /// Whether members may fetch their PDFs. If not given, each file stays as it is, and a new one
     /// is not shared.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub share_files: Option<bool>,
     /// Let the files take over a collection that others filled, or remove most of one.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub replace: bool,
     /// Where they would do that, put them into a collection of their own, such as `refs.bib (2)`.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub keep_both: bool,
     /// Bring back the papers among them that a person has removed.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub restore: bool,
     /// Import nothing if any entry has to be skipped.
     pub strict: bool,

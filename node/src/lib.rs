@@ -1,7 +1,7 @@
 //! A running peer: its home directory, its libp2p connections, its upkeep and its HTTP API.
 //!
-//! A [`Node`] has one method for each thing that a user can do. The HTTP API in [`http`] is a thin
-//! layer over those methods, and the command line is a client of that API.
+//! Each thing that a user can do is a function in the module of its name. A [`Node`] opens a home,
+//! the HTTP API in [`http`] is a thin layer over those functions, and the command line is a client of that API.
 //!
 //! ```
 //! use bibmesh_node::{Home, ImportRequest, Node};
@@ -13,7 +13,7 @@
 //! std::fs::write(&library, "@book{k, title = {Sorting and Searching}, author = {D. Knuth}}")?;
 //!
 //! let node = Node::open(Home::open(&folder.path().join("home"))?).await?;
-//! assert_eq!(node.import(ImportRequest::of([library]), Default::default()).await?.added, 1);
+//! assert_eq!(node.import(ImportRequest::of([library]), Default::default()).await?.tally.added, 1);
 //! let found = node.peer().search(&Search::words("sorted")).await?;
 //! assert_eq!(found.results[0].paper.title, "Sorting and Searching");
 //! # Ok::<(), Box<dyn std::error::Error>>(()) })?;
@@ -63,7 +63,7 @@ mod topics;
 pub use add::{AddRequest, AddedPaper, Addition};
 pub use audit::{Audit, AuditRequest, Finding, FindingKind};
 pub use backup::Check;
-pub use cite::{Bibliography, Choice, CiteRequest, Unresolved};
+pub use cite::{Bibliography, CiteRequest, Unresolved};
 pub use duplicates::Ruling;
 pub use edit::{AttachRequest, Changed, EditRequest, ShareRequest};
 pub use error::NodeError;
@@ -83,6 +83,7 @@ pub use members::Member;
 pub use mirrors::Findable;
 pub use model::{InstallRequest, ModelStatus};
 pub use node::Node;
+pub use outside::local_client;
 pub use progress::Progress;
 pub use reading::{spawn_workers_with, work};
 pub use remove::{Removal, Removed};

@@ -4,8 +4,8 @@ use std::cell::LazyCell;
 use std::sync::Arc;
 
 use bibmesh_formats::{in_bibtex, is_same_field};
+use bibmesh_ontology::PaperView;
 use bibmesh_ontology::{CitationKey, Description, Dialect, Field, FileId, PaperId, text};
-use bibmesh_query::PaperView;
 use bibmesh_store::{Audience, HeldEntry, HeldPaper, Order, StoreError};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -18,7 +18,6 @@ use crate::tasks::blocking;
 /// Which of the library's papers to list.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct ListRequest {
     /// One collection in place of all.
     pub collection: Option<String>,
@@ -35,9 +34,15 @@ pub struct ListRequest {
     pub offset: usize,
 }
 
+/// One paper, by any of its names.
+#[derive(Deserialize, JsonSchema)]
+pub(crate) struct Named {
+    /// An id or its start, a DOI, an arXiv id or a citation key.
+    pub(crate) paper: String,
+}
+
 /// A stretch of the library.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Listing {
     /// Its papers.
     pub results: Vec<LibraryPaper>,
@@ -47,7 +52,6 @@ pub struct Listing {
 
 /// A paper of this group's library.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct LibraryPaper {
     /// What is known of it.
     #[serde(flatten)]
@@ -68,7 +72,6 @@ pub struct LibraryPaper {
 
 /// One entry of a [`LibraryPaper`].
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct LibraryEntry {
     /// The name of its collection.
     pub collection: String,
@@ -80,7 +83,6 @@ pub struct LibraryEntry {
 
 /// A PDF of a [`LibraryPaper`].
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct LibraryFile {
     /// Its hash and length.
     pub id: FileId,
@@ -90,7 +92,6 @@ pub struct LibraryFile {
 
 /// A paper with the fields that can be edited.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct PaperFields {
     /// The paper.
     pub paper: LibraryPaper,
@@ -102,7 +103,6 @@ pub struct PaperFields {
 
 /// One of [`PaperFields`].
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct PaperField {
     /// Its name.
     pub name: String,
@@ -186,6 +186,7 @@ fn mentions(paper: &Description, folded_words: &[&str]) -> bool {
     folded_words.iter().all(|word| all.contains(word))
 }
 
+/// This group's papers.
 pub(crate) async fn list(resources: &Arc<Resources>, request: ListRequest) -> Result<Listing> {
     blocking(resources, move |resources| {
         let snapshot = resources.store.snapshot();
@@ -206,8 +207,9 @@ pub(crate) async fn list(resources: &Arc<Resources>, request: ListRequest) -> Re
     .await
 }
 
-pub(crate) async fn fields(resources: &Resources, name: &str) -> Result<PaperFields> {
-    let held = held(resources, change::own_paper(resources, name).await?)?;
+/// One of this group's papers, with the fields that can be edited.
+pub(crate) async fn fields(resources: &Resources, named: Named) -> Result<PaperFields> {
+    let held = held(resources, change::own_paper(resources, &named.paper).await?)?;
     let paper = LibraryPaper::new(resources, &held);
     if held.entries.is_empty() {
         return Ok(PaperFields { paper, entrytype: "misc".into(), fields: Vec::new() });

@@ -12,7 +12,6 @@ use crate::resources::Resources;
 
 /// A member of the federation.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Member {
     /// Its libp2p peer id.
     pub peer_id: String,
@@ -31,18 +30,16 @@ pub struct Member {
     /// Whether it answered just now.
     pub online: bool,
     /// When it was last known to be up, in milliseconds since 1970.
-    #[serde(default)]
     pub seen: u64,
     /// The number of its newest edition; 0 if it has signed none.
-    #[serde(default)]
     pub edition: u64,
     /// Whether it was last seen with an earlier protocol, and so counts as off.
-    #[serde(default)]
     pub must_upgrade: bool,
     /// Where it says it is.
     pub addresses: Vec<String>,
 }
 
+/// Everybody in the federation, by name, each asked just now for a sign of life.
 pub(crate) async fn members(resources: &Resources) -> Vec<Member> {
     let Some(table) = resources.table() else { return Vec::new() };
     let known = table.roster().members();
@@ -89,11 +86,14 @@ async fn find_member(resources: &Resources, wanted: &str) -> Result<(Arc<Table>,
     }
 }
 
+/// Makes a member an admin.
 pub(crate) async fn promote(resources: &Resources, member: &str) -> Result<()> {
     let (table, member) = find_member(resources, member).await?;
     Ok(table.promote(member).await?)
 }
 
+/// Puts a member out for good, and with it all that it published. Returns how many members
+/// were told at once; the others hear of it when they are back.
 pub(crate) async fn revoke(resources: &Resources, member: &str) -> Result<usize> {
     match find_member(resources, member).await? {
         (table, member) if member == table.me() => {

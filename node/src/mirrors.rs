@@ -14,7 +14,6 @@ use crate::home::MIRRORS_FOLDER;
 /// Whether the others find a group's papers while its peer is off.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
 pub enum Findable {
     /// It shares none, or has nobody to share them with.
     #[default]

@@ -16,7 +16,7 @@ use parking_lot::Mutex;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use self::download::{Source, is_sound};
+use self::download::{ModelOrigin, is_sound};
 use crate::Progress;
 use crate::error::{NodeError, Result, at};
 use crate::resources::Resources;
@@ -37,7 +37,6 @@ const FEW_RESULTS: usize = 5;
 /// Where the model should come from.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct InstallRequest {
     /// A folder on the peer's machine that has its files. Nothing is downloaded then.
     pub folder: Option<PathBuf>,
@@ -47,7 +46,6 @@ pub struct InstallRequest {
 
 /// Whether this peer can search by meaning, and whose papers can be.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct ModelStatus {
     /// The model's name.
     pub model: String,
@@ -90,7 +88,7 @@ impl Installed {
 
 impl Embedder for Installed {
     fn embed_search(&self, text: &str) -> Result<Embedding, String> {
-        self.model()?.embed(text).map_err(damaged)
+        Ok(self.model()?.embed(text))
     }
 
     /// What this makes is kept and published, so the files are checked first.
@@ -98,7 +96,7 @@ impl Embedder for Installed {
         if !self.is_sound.get_or_init(|| has_sound_files(&self.folder)) {
             return Err(damaged("its checksum is wrong"));
         }
-        self.model()?.embed_all(texts).map_err(damaged)
+        Ok(self.model()?.embed_all(texts))
     }
 }
 
@@ -127,9 +125,12 @@ impl ModelKeeper {
         let installed = self.installed.lock();
         self.resources
             .peer()
+            .sketcher()
             .set_embedder(installed.clone().map(|model| model as Arc<dyn Embedder>));
     }
 
+    /// Fetches the model, or copies it from a folder. If that fails nothing is installed, and the
+    /// next call goes on with what has been downloaded.
     pub(crate) async fn install_model(
         self: &Arc<Self>,
         request: InstallRequest,
@@ -137,8 +138,10 @@ impl ModelKeeper {
     ) -> Result<ModelStatus> {
         let InstallRequest { folder, endpoint } = request;
         let endpoint = endpoint.as_deref().unwrap_or(HUGGING_FACE).trim_end_matches('/');
-        let source = folder
-            .map_or(Source::Web(format!("{endpoint}/{NAME}/resolve/{REVISION}")), Source::Folder);
+        let source = folder.map_or(
+            ModelOrigin::Web(format!("{endpoint}/{NAME}/resolve/{REVISION}")),
+            ModelOrigin::Folder,
+        );
         let installing = blocking(self, move |keeper| {
             let busy = || NodeError::Refused("the model is being installed already".into());
             let _exclusive = keeper.installing.try_lock().ok_or_else(busy)?;
@@ -157,6 +160,7 @@ impl ModelKeeper {
         self.model_status().await
     }
 
+    /// Removes the model. The sketches that it has made stay published.
     pub(crate) async fn remove_model(self: &Arc<Self>) -> Result<ModelStatus> {
         let removing = blocking(self, |keeper| {
             let _exclusive = keeper.installing.lock();
@@ -190,14 +194,22 @@ impl ModelKeeper {
         unsound.or_else(|| installed.model.get()?.as_ref().err().cloned())
     }
 
+    /// Whether this peer can search by meaning, and whose papers can be.
     pub(crate) async fn model_status(&self) -> Result<ModelStatus> {
-        let (bytes, groups) =
-            (FILES.iter().map(|file| file.bytes).sum(), self.resources.peer().embedded().await?);
+        let (bytes, groups) = (
+            FILES.iter().map(|file| file.bytes).sum(),
+            self.resources.peer().sketcher().embedded().await?,
+        );
         Ok(ModelStatus { model: NAME.into(), installed: self.has_model(), bytes, groups })
     }
 
+    /// Embeds the papers that have no sketch yet, if there is a model, and returns when all have one.
     pub(crate) async fn embed(self: &Arc<Self>) -> Result<()> {
-        detached(self, |keeper| async move { Ok(keeper.resources.peer().embed().await?) }).await?;
+        detached(
+            self,
+            |keeper| async move { Ok(keeper.resources.peer().sketcher().embed().await?) },
+        )
+        .await?;
         self.resources.changed.notify_one();
         Ok(())
     }
@@ -233,7 +245,7 @@ pub(crate) async fn keep_embedding(keeper: Weak<ModelKeeper>) {
         let (peer, changed) = (keeper.resources.peer(), keeper.resources.changed.clone());
         drop(keeper);
         if std::mem::replace(&mut done, state) != state && state.is_some() {
-            match peer.embed().await {
+            match peer.sketcher().embed().await {
                 Ok(_) => changed.notify_one(),
                 Err(error) => tracing::warn!(%error, "papers could not be embedded"),
             }

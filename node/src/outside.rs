@@ -7,15 +7,13 @@ use std::sync::Arc;
 use std::time::{Duration, Instant, SystemTime};
 
 use reqwest::Url;
-use reqwest::blocking::{Client, RequestBuilder, Response};
+use reqwest::blocking::{Client, ClientBuilder, RequestBuilder, Response};
+use rustls::RootCertStore;
 
 /// A client for `url`, with the system's certificates and proxy. It gives up on a server that is
 /// silent for `timeout`. Any status is a reply, and an error is the reason in words.
 pub(crate) fn client_for(url: &str, timeout: Duration) -> Result<Client, String> {
-    let mut client = Client::builder()
-        .tls_backend_preconfigured(tls().map_err(|error| error.to_string())?)
-        .user_agent(concat!("bibmesh/", env!("CARGO_PKG_VERSION")))
-        .timeout(timeout);
+    let mut client = trusting(system_roots())?.timeout(timeout);
     // A proxy cannot reach this machine's loopback. Who sets the exceptions has the last word.
     let has_exceptions =
         ["NO_PROXY", "no_proxy"].iter().any(|name| std::env::var_os(name).is_some());
@@ -25,21 +23,36 @@ pub(crate) fn client_for(url: &str, timeout: Duration) -> Result<Client, String>
     client.build().map_err(|error| reason(&error))
 }
 
-/// Trusts the system's authorities, or those that `SSL_CERT_FILE` or `SSL_CERT_DIR` name. A system
-/// that has none gets Mozilla's.
-#[expect(deprecated, reason = "the other provider of cryptography is a large C library")]
-fn tls() -> Result<rustls::ClientConfig, rustls::Error> {
-    let mut roots = rustls::RootCertStore::empty();
+/// A client for a peer's own API, which uses no proxy and waits for as long as a verb takes.
+pub fn local_client() -> Result<Client, String> {
+    trusting(RootCertStore::empty())?
+        .no_proxy()
+        .timeout(None)
+        .build()
+        .map_err(|error| reason(&error))
+}
+
+/// The system's authorities, or those that `SSL_CERT_FILE` or `SSL_CERT_DIR` name. A system that has
+/// none gets Mozilla's.
+fn system_roots() -> RootCertStore {
+    let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
     if roots.is_empty() {
         roots.extend(webpki_roots::TLS_SERVER_ROOTS.iter().cloned());
     }
+    roots
+}
+
+#[expect(deprecated, reason = "the other provider of cryptography is a large C library")]
+fn trusting(roots: RootCertStore) -> Result<ClientBuilder, String> {
     let provider = Arc::new(rustls::crypto::ring::default_provider());
-    let config = rustls::ClientConfig::builder_with_provider(provider);
-    Ok(config
-        .with_safe_default_protocol_versions()?
-        .with_root_certificates(roots)
-        .with_no_client_auth())
+    let tls =
+        rustls::ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions();
+    let tls =
+        tls.map_err(|error| error.to_string())?.with_root_certificates(roots).with_no_client_auth();
+    Ok(Client::builder()
+        .tls_backend_preconfigured(tls)
+        .user_agent(concat!("bibmesh/", env!("CARGO_PKG_VERSION"))))
 }
 
 fn is_loopback(url: &str) -> bool {
@@ -124,13 +137,13 @@ pub(crate) fn send(request: RequestBuilder) -> Result<Response, RequestError> {
 }
 
 /// How long a server that fails is waited for.
-pub(crate) struct Patience {
+pub(crate) struct Retries {
     pub(crate) attempts: u32,
     /// Between two of them.
     pub(crate) longest_wait: Duration,
 }
 
-impl Patience {
+impl Retries {
     /// Makes attempts, with longer and longer pauses, for as long as their errors are transient.
     pub(crate) fn retry<T>(
         &self,
@@ -139,7 +152,7 @@ impl Patience {
         self.retry_until(None, attempt)
     }
 
-    /// As [`Patience::retry`], but no attempt begins after the deadline.
+    /// As [`Retries::retry`], but no attempt begins after the deadline.
     pub(crate) fn retry_until<T>(
         &self,
         deadline: Option<Instant>,

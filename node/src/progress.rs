@@ -7,7 +7,6 @@ use serde::{Deserialize, Serialize};
 
 /// How far an import or a harvest has come. Another thread may look at any time.
 #[derive(Debug, Default, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Progress {
     /// How much of the files has been read.
     #[schemars(with = "u64")]

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 
 pub(crate) use self::batch::Batch;
 pub(crate) use self::records::{Piece, Records, read_bytes};
-pub(crate) use self::whole::{cited_keys, oai_list, pdf, taxonomy};
+pub(crate) use self::whole::{citations, oai_page, pdf, taxonomy};
 
 /// A reader has so much time on the processor to come up with more, and more for each megabyte of
 /// its files, since some are read whole before they yield anything.

@@ -25,7 +25,6 @@ pub struct Removal {
 
 /// What was removed.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Removed {
     /// How many entries and triples went.
     pub removed: u64,
@@ -33,6 +32,7 @@ pub struct Removed {
     pub change: Option<u64>,
 }
 
+/// Removes a collection or papers here, and has them withdrawn from the federation.
 pub(crate) async fn remove(resources: &Arc<Resources>, removal: Removal) -> Result<Removed> {
     let Removal { collection, mut ids, papers } = removal;
     ids.extend(change::own_papers(resources, &papers).await?);

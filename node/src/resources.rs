@@ -80,7 +80,7 @@ impl Resources {
             }
         })?;
         let session = RwLock::new(Session {
-            peer: Peer::new("", store.clone(), None),
+            peer: Peer::new("", store.clone(), None, None),
             disk: None,
             mirrors: None,
         });
@@ -131,12 +131,7 @@ impl Resources {
         let mirrors = last.mirrors.filter(|_| last.peer.table().map(federation_of) == federation);
         let mirrors =
             mirrors.or_else(|| crate::mirrors::open(self.home.path(), federation, &self.store));
-        let peer = match table.clone().zip(mirrors.clone()) {
-            Some((table, mirrors)) => {
-                Peer::with_mirrors(&self.name(), self.store.clone(), table, mirrors)
-            }
-            None => Peer::new(&self.name(), self.store.clone(), table),
-        };
+        let peer = Peer::new(&self.name(), self.store.clone(), table, mirrors.clone());
         peer.restore_history(last.peer.history());
         *self.session.write() = Session { peer, disk, mirrors };
         self.apply_mirror_budget();

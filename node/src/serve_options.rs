@@ -8,7 +8,6 @@ use crate::net::Services;
 
 /// How a peer serves.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct ServeOptions {
     /// Where to listen for other peers. None means every interface, on the port of last time or
     /// else on 4737, whichever is free.

@@ -45,7 +45,6 @@ pub(crate) struct Followed {
     pub(crate) request: ImportRequest,
     /// The collection's id and paths. The following rests while the collection is removed or has other
     /// files, and goes on if that is taken back. Format 2 lacks this until the home is opened.
-    #[serde(default)]
     pub(crate) collection: Option<(u32, Vec<String>)>,
     #[serde(rename = "looks")]
     pub(crate) fingerprint: Fingerprint,
@@ -85,10 +84,8 @@ pub(crate) struct Bookmark {
     /// Of a harvest that has not: when it began, and the token for its next page.
     pub(crate) unfinished: Option<(Option<String>, String)>,
     /// When the collection was last known to have the repository's identifiers, in seconds since 1970.
-    #[serde(default)]
     pub(crate) compared: Option<u64>,
     /// Whether all of the collection has come from this harvest. Format 1 did not note that.
-    #[serde(default)]
     pub(crate) is_alone: Option<bool>,
 }
 

@@ -40,7 +40,6 @@ pub enum Reachability {
 
 /// One of a peer's collections.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct CollectionStatus {
     /// Its name.
     pub name: String,
@@ -66,7 +65,6 @@ pub struct CollectionStatus {
 
 /// A peer's place in its federation.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct FederationStatus {
     /// The federation's id.
     pub id: String,
@@ -93,19 +91,14 @@ pub struct FederationStatus {
     /// The size of what it holds for others.
     pub held_bytes: u64,
     /// The number of its newest edition.
-    #[serde(default)]
     pub edition: u64,
     /// How many groups it mirrors.
-    #[serde(default)]
     pub mirrors: usize,
     /// How many members have a mirror of all that it shares.
-    #[serde(default)]
     pub mirrored_by: usize,
     /// Whether the others find its papers while it is off.
-    #[serde(default)]
     pub findable: Findable,
     /// The same as a sentence, with the reason.
-    #[serde(default)]
     pub while_off: String,
     /// How many watches it has.
     pub watches: usize,
@@ -115,7 +108,6 @@ pub struct FederationStatus {
 
 /// Health and counts.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Status {
     /// The group's name.
     pub name: String,
@@ -144,7 +136,6 @@ pub struct Status {
     /// Whether all that it shares is acknowledged by the federation.
     pub synced: bool,
     /// Whose papers can be searched by meaning.
-    #[serde(default)]
     pub meaning: ModelStatus,
     /// What is wrong or unfinished, and what to do about it.
     pub advice: Vec<String>,
@@ -209,7 +200,7 @@ pub(crate) async fn status(resources: &Arc<Resources>, model: &ModelKeeper) -> R
         advice: Vec::new(),
     };
     if let Some(table) = resources.table() {
-        status.synced = resources.peer().is_published()?;
+        status.synced = resources.peer().publisher().is_published()?;
         status.federation = Some(federation_status(resources, &table, &members).await?);
     }
     status.advice = advise(resources, model, &status, &members).await;
@@ -222,7 +213,7 @@ async fn federation_status(
     members: &[Member],
 ) -> Result<FederationStatus> {
     let (peer, roster, health) = (resources.peer(), table.roster(), table.health()?);
-    let (mirrors, is_written) = (mirrors(resources).await?, peer.is_written()?);
+    let (mirrors, is_written) = (mirrors(resources).await?, peer.publisher().is_written()?);
     let is_shared = |c: &CollectionStatus| c.audiences.federation > 0;
     let (findable, while_off) = match roster.has_others(table.me()) {
         false => {
@@ -251,12 +242,12 @@ async fn federation_status(
         seats: health.seats,
         replicas: table.charter().replicas,
         copies: health.copies,
-        triples_to_place: peer.backlog()?,
+        triples_to_place: peer.publisher().backlog()?,
         shards_to_deliver: health.pending,
         published_bytes: health.published_bytes,
         held_bytes: health.held_bytes,
-        watches: peer.watches()?.len(),
-        partial_matches: peer.partial_matches(),
+        watches: peer.subscriber().watches()?.len(),
+        partial_matches: peer.matcher().partial_matches(),
     })
 }
 

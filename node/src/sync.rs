@@ -14,7 +14,7 @@ use crate::tasks::detached;
 
 /// Without a time limit of the caller's, a sync goes on for as long as it gets anywhere, which for
 /// a large collection is minutes, and waits this long for peers that do not answer.
-const PATIENCE: Duration = Duration::from_secs(30);
+const LONGEST_STALL: Duration = Duration::from_secs(30);
 const LONGEST: Duration = Duration::from_secs(24 * 3600);
 
 /// Why an attempt failed, if trying again may help.
@@ -90,17 +90,21 @@ async fn publish_all(
                 table.publish_card(resources.card()).await?;
             }
             let peer = resources.peer();
-            Ok(if available { peer.sync_available().await } else { peer.sync().await }?)
+            Ok(if available {
+                peer.publisher().sync_available().await
+            } else {
+                peer.publisher().sync().await
+            }?)
         });
         match timeout_at(deadline, attempt).await {
             Ok(Ok(())) => return Ok(()),
             Ok(Err(error)) => reason = reason_to_retry(&table, error)?,
             Err(_) => break,
         }
-        let left = (resources.peer().backlog()?, table.health()?.pending);
+        let left = (resources.peer().publisher().backlog()?, table.health()?.pending);
         stuck.take_if(|(_, then)| left < *then);
         let (since, _) = stuck.get_or_insert((Instant::now(), left));
-        if time_allowed.is_none() && since.elapsed() > PATIENCE {
+        if time_allowed.is_none() && since.elapsed() > LONGEST_STALL {
             break;
         }
         sleep(resources.settings.patience).await;

@@ -1,43 +1,31 @@
 use std::fmt;
 use std::str::FromStr;
 
-use bibmesh_index::{Endorsement, Invitation};
+use bibmesh_index::Invitation;
 use data_encoding::BASE32_NOPAD;
 use libp2p::Multiaddr;
+use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::NodeError;
 
-/// The digit is the version of what follows.
-const PREFIX: &str = "bibmesh1";
+/// The digit is the protocol of the peer that has made the ticket.
+const PREFIX: &str = "bibmesh3";
 const CHECKSUM_BYTES: usize = 3;
 
 /// An invitation with the addresses of some members, as one word that survives an e-mail.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Ticket {
     pub(crate) invitation: Invitation,
     /// Those of the inviter.
     pub(crate) addresses: Vec<Multiaddr>,
-    /// Those of each sponsor that the invitation's endorsement names.
+    /// Those of each sponsor that the invitation names.
     pub(crate) sponsors: Vec<Vec<Multiaddr>>,
-}
-
-type Packed = Vec<Vec<u8>>;
-
-fn pack(addresses: &[Multiaddr]) -> Packed {
-    addresses.iter().map(Multiaddr::to_vec).collect()
-}
-
-fn unpack(addresses: Packed) -> Vec<Multiaddr> {
-    addresses.into_iter().filter_map(|address| address.try_into().ok()).collect()
 }
 
 impl fmt::Display for Ticket {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let sponsors: Vec<Packed> = self.sponsors.iter().map(|addresses| pack(addresses)).collect();
-        let parts =
-            (&self.invitation, pack(&self.addresses), &self.invitation.endorsement, sponsors);
-        let mut bytes = postcard::to_stdvec(&parts).map_err(|_| fmt::Error)?;
+        let mut bytes = postcard::to_stdvec(self).map_err(|_| fmt::Error)?;
         bytes.extend_from_slice(&Sha256::digest(&bytes)[..CHECKSUM_BYTES]);
         write!(f, "{PREFIX}{}", BASE32_NOPAD.encode(&bytes).to_lowercase())
     }
@@ -54,16 +42,11 @@ impl FromStr for Ticket {
                 BASE32_NOPAD.decode(word.strip_prefix(PREFIX)?.to_uppercase().as_bytes()).ok()?;
             let (body, checksum) = bytes.split_at(bytes.len().checked_sub(CHECKSUM_BYTES)?);
             (Sha256::digest(body)[..CHECKSUM_BYTES] == *checksum).then_some(())?;
-            let ((mut invitation, addresses), rest) =
-                postcard::take_from_bytes::<(Invitation, Packed)>(body).ok()?;
-            let (endorsement, sponsors): (Option<Endorsement>, Vec<Packed>) =
-                postcard::from_bytes(rest).unwrap_or_default();
-            invitation.endorsement = endorsement;
-            let sponsors = sponsors.into_iter().map(unpack).collect();
-            Some(Self { invitation, addresses: unpack(addresses), sponsors })
+            postcard::from_bytes(body).ok()
         };
         let advice = format!(
-            "this is not a whole ticket; a ticket is one long word that starts with `{PREFIX}`"
+            "this is not a whole ticket; a ticket is one long word that starts with `{PREFIX}`, and one that \
+             starts with a lower number is from a bibmesh that must upgrade"
         );
         read().ok_or(NodeError::Refused(advice))
     }

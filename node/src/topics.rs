@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use bibmesh_ontology::{Description, PaperId, TopicId};
-use bibmesh_query::search::AsOf;
+use bibmesh_query::search::Coverage;
 use bibmesh_similarity::topic_similarity;
 use bibmesh_store::Audience;
 use schemars::JsonSchema;
@@ -16,7 +16,6 @@ use crate::tasks::blocking;
 
 /// A topic, and how many papers lie within it.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct TopicCount {
     /// Empty for the root.
     pub code: String,
@@ -36,7 +35,6 @@ pub struct TopicCount {
 
 /// One group's papers within a topic.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Group {
     /// Its name.
     pub name: String,
@@ -50,7 +48,6 @@ pub struct Group {
 
 /// A topic with its surroundings.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct TopicPage {
     /// The topic itself.
     #[serde(flatten)]
@@ -61,19 +58,12 @@ pub struct TopicPage {
     pub children: Vec<TopicCount>,
     /// The groups that have papers within it, those with the most first.
     pub holders: Vec<Group>,
-    /// Whether the counts are proven.
-    pub complete: bool,
-    /// Whether they have every group, the absent ones as they were last seen.
-    #[serde(default)]
-    pub whole: bool,
-    /// Those groups, and their editions.
-    #[serde(default)]
-    pub as_of: Vec<AsOf>,
-    /// The names of the groups that could not be read.
-    #[serde(default)]
-    pub missing: Vec<String>,
+    /// How complete the counts are.
+    #[serde(flatten)]
+    pub coverage: Coverage,
 }
 
+/// A topic by code, name or path, or with `None` the root.
 pub(crate) async fn topic(
     resources: &Resources,
     wanted: Option<&str>,
@@ -84,7 +74,7 @@ pub(crate) async fn topic(
         .filter(|wanted| !wanted.is_empty())
         .map_or(Ok(TopicId::ROOT), |wanted| taxonomy.find(wanted))?;
     let tables = [&[id][..], &taxonomy[id].children].concat();
-    let (interests, coverage) = resources.peer().interests_with_coverage(&tables, audience).await;
+    let (interests, coverage) = resources.peer().interests(&tables, audience).await;
     let count = |id: &TopicId| {
         let (topic, within) =
             (&taxonomy[*id], interests.iter().map(|(_, interest)| u64::from(interest.within(*id))));
@@ -116,29 +106,22 @@ pub(crate) async fn topic(
         .filter(|topic| ![id, TopicId::ROOT].contains(topic));
     let (path, children) =
         (above.map(count).collect(), taxonomy[id].children.iter().map(count).collect());
-    Ok(TopicPage {
-        topic: count(&id),
-        path,
-        children,
-        holders,
-        complete: coverage.complete,
-        whole: coverage.whole,
-        as_of: coverage.as_of,
-        missing: coverage.missing,
-    })
+    Ok(TopicPage { topic: count(&id), path, children, holders, coverage })
 }
 
+/// Sim(a, b) of Gao et al.
 pub(crate) fn similarity(resources: &Resources, a: &str, b: &str) -> Result<f64> {
     let taxonomy = resources.store.snapshot().taxonomy().clone();
     Ok(topic_similarity(&taxonomy, taxonomy.find(a)?, taxonomy.find(b)?))
 }
 
+/// The codes of up to three topics for each text, best first.
 pub(crate) fn classify(resources: &Resources, texts: &[Description]) -> Vec<Vec<String>> {
     let snapshot = resources.store.snapshot();
     let codes = |topics: Vec<TopicId>| {
         topics.into_iter().map(|topic| snapshot.taxonomy()[topic].code.clone()).collect()
     };
-    resources.peer().classify(&snapshot, texts).into_iter().map(codes).collect()
+    resources.peer().sketcher().classify(&snapshot, texts).into_iter().map(codes).collect()
 }
 
 /// What a correction has led to.
@@ -150,6 +133,8 @@ pub(crate) struct Corrected {
     change: Option<u64>,
 }
 
+/// Gives one of this peer's papers these topics, whatever later imports say. `None` hands the
+/// decision back to the entry and the classifier. Returns the codes that it then has.
 pub(crate) async fn correct(
     resources: &Arc<Resources>,
     id: PaperId,

@@ -37,6 +37,7 @@ mod tag;
 mod taxonomy;
 mod term;
 pub mod text;
+mod view;
 pub mod vocabulary;
 
 pub use citation_key::CitationKey;
@@ -51,3 +52,4 @@ pub use paper_id::PaperId;
 pub use tag::{FormerName, Tag};
 pub use taxonomy::{Taxonomy, TaxonomyError, Topic, TopicId, TopicLookupError, TopicSpec};
 pub use term::{Pattern, Term, TermView, Triple};
+pub use view::PaperView;

@@ -3,7 +3,6 @@ use std::sync::Arc;
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde::{Deserialize, Deserializer, Serialize, de};
-use sophia_api::term::{BnodeId, IriRef, LanguageTag, SimpleTerm};
 
 use crate::vocabulary::{INTEGER, STRING};
 
@@ -123,7 +122,7 @@ impl Term {
         Self(encoded.into())
     }
 
-    /// Takes over a term from a sophia parser. Variables and quoted triples have no counterpart.
+    /// Takes over a term from a sophia parser. RDF 1.2's triple terms and text directions have no counterpart.
     pub fn from_sophia(term: impl sophia_api::term::Term) -> Option<Self> {
         if let Some(iri) = term.iri() {
             return Some(Self::iri(iri.as_str()));
@@ -131,25 +130,25 @@ impl Term {
         if let Some(label) = term.bnode_id() {
             return Some(Self::blank(label.as_str()));
         }
-        let lexical = term.lexical_form()?;
+        let lexical = term.lexical_form().filter(|_| term.base_direction().is_none())?;
         Some(match term.language_tag() {
             Some(language) => Self::tagged(&lexical, language.as_str()),
             None => Self::typed(&lexical, term.datatype()?.as_str()),
         })
     }
 
-    /// Lends the term to a sophia serialiser.
-    pub fn to_sophia(&self) -> SimpleTerm<'_> {
-        match self.view() {
-            TermView::Iri(iri) => SimpleTerm::Iri(IriRef::new_unchecked(iri.into())),
-            TermView::Blank(label) => SimpleTerm::BlankNode(BnodeId::new_unchecked(label.into())),
-            TermView::Typed { lexical, datatype } => {
-                SimpleTerm::LiteralDatatype(lexical.into(), IriRef::new_unchecked(datatype.into()))
+    /// Takes over a term from one of Oxigraph's parsers, or from its evaluator.
+    pub fn from_oxrdf(term: &oxrdf::Term) -> Option<Self> {
+        match term {
+            oxrdf::Term::NamedNode(iri) => Some(Self::iri(iri.as_str())),
+            oxrdf::Term::BlankNode(node) => Some(Self::blank(node.as_str())),
+            oxrdf::Term::Literal(literal) if literal.direction().is_none() => {
+                Some(match literal.language() {
+                    Some(language) => Self::tagged(literal.value(), language),
+                    None => Self::typed(literal.value(), literal.datatype().as_str()),
+                })
             }
-            TermView::Tagged { lexical, language } => {
-                let language = LanguageTag::new_unchecked(language.into());
-                SimpleTerm::LiteralLanguage(lexical.into(), language, None)
-            }
+            _ => None,
         }
     }
 }
@@ -175,7 +174,7 @@ impl<'de> Deserialize<'de> for Term {
     }
 }
 
-/// For messages and plans; files are written by sophia.
+/// For messages and plans. It is not escaped as a file would need.
 impl fmt::Display for Term {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.view() {
@@ -208,6 +207,8 @@ pub(crate) fn escape_iri_part(text: &str) -> String {
 
 #[cfg(test)]
 mod tests {
+    use sophia_api::term::{BnodeId, IriRef, LanguageTag, SimpleTerm};
+
     use super::*;
 
     #[test]
@@ -219,7 +220,22 @@ mod tests {
             Term::typed("007", INTEGER),
             Term::tagged("deux mots", "fr-CA"),
         ] {
-            assert_eq!(Term::from_sophia(term.to_sophia()), Some(term));
+            let borrowed = match term.view() {
+                TermView::Iri(iri) => SimpleTerm::Iri(IriRef::new_unchecked(iri.into())),
+                TermView::Blank(label) => {
+                    SimpleTerm::BlankNode(BnodeId::new_unchecked(label.into()))
+                }
+                TermView::Typed { lexical, datatype } => SimpleTerm::LiteralDatatype(
+                    lexical.into(),
+                    IriRef::new_unchecked(datatype.into()),
+                ),
+                TermView::Tagged { lexical, language } => SimpleTerm::LiteralLanguage(
+                    lexical.into(),
+                    LanguageTag::new_unchecked(language.into()),
+                    None,
+                ),
+            };
+            assert_eq!(Term::from_sophia(borrowed).as_ref(), Some(&term));
         }
     }
 

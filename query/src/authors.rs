@@ -3,15 +3,16 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
-use bibmesh_ontology::{Name, text};
+use bibmesh_ontology::{Name, Taxonomy, text};
 use bibmesh_similarity::Score;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
 use crate::resources::Resources;
-use crate::search::{Coverage, Row, Search};
+use crate::search::{Coverage, Search};
 use crate::similar;
+use crate::work::{Row, Work};
 
 /// The authors of so many of the best papers are counted.
 const MOST_PAPERS: usize = 300;
@@ -25,7 +26,6 @@ const MOST_LISTED: usize = 3;
 
 /// The people behind the papers that a search finds.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Authors {
     /// By the sum of their papers' scores.
     pub authors: Vec<Author>,
@@ -39,7 +39,6 @@ pub struct Authors {
 
 /// One person.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Author {
     /// In its fullest spelling.
     pub name: String,
@@ -59,14 +58,12 @@ pub struct Author {
 
 impl Authors {
     pub(crate) async fn find(resources: &Resources, search: &Search) -> Result<Self> {
-        let mut wider = search.clone();
-        wider.limit = MOST_PAPERS;
-        let outcome = similar::run(resources, &wider, None).await?;
-        let mut rows = outcome.results;
-        let best = rows.first().map_or(0.0, |row| row.score);
-        rows.retain(|row| row.score >= LEAST_RELEVANCE * best);
+        let wider = Search { limit: MOST_PAPERS, ..search.clone() };
+        let (outcome, mut works) = similar::run(resources, &wider, None).await?;
+        let best = works.first().map_or(0.0, |work| work.score);
+        works.retain(|work| work.score >= LEAST_RELEVANCE * best);
 
-        let bylines = rows.iter().map(|row| &row.source().description.authors);
+        let bylines = works.iter().map(|work| &work.paper.description.authors);
         let (papers, names): (Vec<usize>, Vec<&Name>) = bylines
             .enumerate()
             .flat_map(|(at, names)| names.iter().map(move |name| (at, name)))
@@ -75,7 +72,8 @@ impl Authors {
             let theirs = BTreeSet::from_iter(positions.iter().map(|at| papers[*at]));
             Author::of(
                 positions.iter().map(|at| names[*at]),
-                &Vec::from_iter(theirs.iter().map(|at| &rows[*at])),
+                &Vec::from_iter(theirs.iter().map(|at| &works[*at])),
+                resources.store.snapshot().taxonomy(),
             )
         };
         let mut authors =
@@ -85,7 +83,7 @@ impl Authors {
         authors.truncate(search.limit);
         Ok(Self {
             authors,
-            papers: rows.len(),
+            papers: works.len(),
             searched_for: outcome.searched_for,
             coverage: outcome.coverage,
         })
@@ -93,26 +91,27 @@ impl Authors {
 }
 
 impl Author {
-    fn of<'a>(names: impl Iterator<Item = &'a Name>, rows: &[&Row]) -> Self {
+    fn of<'a>(names: impl Iterator<Item = &'a Name>, works: &[&Work], taxonomy: &Taxonomy) -> Self {
         let mut spellings = Vec::new();
         for name in names.map(|name| text::tidy(&name.to_string())) {
             spellings.extend((!spellings.contains(&name)).then_some(name));
         }
         let mut groups = BTreeMap::new();
-        rows.iter()
-            .flat_map(|row| BTreeSet::from_iter(&row.held_by))
+        works
+            .iter()
+            .flat_map(|work| BTreeSet::from_iter(work.holders.iter().map(|it| &it.name)))
             .for_each(|group| *groups.entry(group.clone()).or_default() += 1);
-        let years = || rows.iter().filter_map(|row| row.paper.year);
+        let years = || works.iter().filter_map(|work| work.paper.description.year);
         let fullness =
             |name: &&String| (name.contains(char::is_lowercase), !name.is_ascii(), name.len());
         Self {
             name: spellings.iter().max_by_key(fullness).cloned().unwrap_or_default(),
             spellings,
-            papers: rows.len(),
-            score: rows.iter().map(|row| row.score).sum(),
+            papers: works.len(),
+            score: works.iter().map(|work| work.score).sum(),
             years: years().min().zip(years().max()).map(Into::into),
             groups,
-            best: rows.iter().take(MOST_LISTED).map(|row| (*row).clone()).collect(),
+            best: Row::all(works.iter().copied().take(MOST_LISTED), taxonomy),
         }
     }
 }

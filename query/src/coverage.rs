@@ -8,8 +8,6 @@ use serde::{Deserialize, Serialize};
 
 /// How complete an answer is. The counts are of other peers.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(default)]
-#[non_exhaustive]
 pub struct Coverage {
     /// How many were sent the question.
     pub asked: usize,
@@ -39,7 +37,6 @@ pub struct Coverage {
 
 /// An absent group, as an answer has it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct AsOf {
     /// Its name.
     pub group: String,

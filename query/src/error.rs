@@ -4,7 +4,6 @@ use bibmesh_store::StoreError;
 
 /// Why a question got no answer.
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum QueryError {
     /// The knowledge base failed.
     #[error(transparent)]
@@ -24,9 +23,6 @@ pub enum QueryError {
     /// None of the formats asked for suits the query's form.
     #[error("only CONSTRUCT and DESCRIBE can be written as {0}; use json, xml, csv or tsv")]
     Format(crate::result_format::ResultFormat),
-    /// As [`QueryError::Format`], where only a format for graphs was asked for.
-    #[error("only CONSTRUCT and DESCRIBE can be written as {0}; use json, xml, csv or tsv")]
-    GraphFormat(crate::result_format::GraphFormat),
     /// The request went past a stated limit, which the text names.
     #[error("{0}")]
     Limit(String),

@@ -21,7 +21,6 @@ pub const LARGEST_FILE: u64 = 2 << 30;
 
 /// A file of a paper, and who has it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct PaperFile {
     /// Its hash and length.
     pub id: FileId,

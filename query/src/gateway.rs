@@ -21,17 +21,18 @@ use std::sync::Arc;
 use bibmesh_index::directory::Lookup;
 use bibmesh_index::{MemberId, ReadView, Roster, Table};
 use bibmesh_ontology::Taxonomy;
-use bibmesh_store::{Audience, Sought};
+use bibmesh_store::{Audience, Hit, Query, Sought};
 use futures::future::join_all;
 use tokio::time::{Instant, timeout};
 
 pub(crate) use self::network::Network;
 pub(crate) use self::papers::{paper_id, placed_about};
-pub(crate) use self::placed::best_placed;
+
 pub(crate) use self::reply::{Reply, Unheard};
 pub(crate) use self::statistics::Statistics;
 pub(crate) use self::triples::{Reader, Scan};
 use crate::coverage::{Account, Coverage};
+use crate::error::Result;
 use crate::holder::{Holder, Record};
 use crate::inquiry::{Finding, Inquiry, MOST_SOUGHT};
 use crate::mirror::Held;
@@ -139,6 +140,21 @@ impl<'a> Gateway<'a> {
         }
     }
 
+    /// The other groups' best hits for a query by topics, years and one author, from the placed triples.
+    pub(crate) async fn search_placed(
+        &self,
+        query: &Query,
+        taxonomy: &Taxonomy,
+        (wants_proof, deadline): (bool, Instant),
+    ) -> Result<(Vec<(Holder, Hit)>, Coverage)> {
+        let mut reader = self.triples(wants_proof, Some(deadline)).await;
+        let hits = placed::best_placed(&mut reader, query, taxonomy).await?;
+        let mut coverage = reader.coverage();
+        coverage.asked += coverage.missing.len();
+        coverage.candidates += coverage.missing.len();
+        Ok((hits, coverage))
+    }
+
     /// What this peer's mirrors have for an inquiry, however old they are. It sends nothing.
     pub(crate) async fn ask_mirrors(&self, inquiry: &Inquiry) -> Vec<(Holder, Finding)> {
         let (roster, mut findings) = (self.roster(), Vec::new());
@@ -240,7 +256,7 @@ impl<'a> Gateway<'a> {
                     continue;
                 };
                 let holder = Holder::member(roster, group);
-                for (found, papers) in found.iter_mut().zip(finding.records) {
+                for (found, papers) in found.iter_mut().zip(finding.into_records()) {
                     found.extend(Record::all_of(&holder, papers));
                 }
             }

@@ -51,7 +51,6 @@ impl TryFrom<String> for HolderId {
 
 /// A group that holds a paper. Holders are ordered by their names.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
-#[non_exhaustive]
 pub struct Holder {
     /// What the group calls itself.
     pub name: String,
@@ -72,7 +71,6 @@ impl Holder {
 
 /// One group's record of a paper.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
 pub struct Record {
     /// The group.
     pub holder: Holder,

@@ -4,7 +4,7 @@ use bibmesh_index::Refusal;
 use bibmesh_ontology::Paper;
 use bibmesh_similarity::{DIMENSIONS, TermSummary};
 use bibmesh_store::{
-    Answer, Digest, Match, Query, Searcher, SketchList, Sought, Spelling, StoreError,
+    Digest, Hit, Match, Query, Searcher, SketchList, Sought, Spelling, StoreError,
 };
 use serde::{Deserialize, Serialize};
 
@@ -23,32 +23,48 @@ pub(crate) const MOST_SOUGHT: usize = 128;
 /// No word or prefix that is worth expanding has more bytes.
 const LONGEST_EXPANDED: usize = 64;
 
-/// Variants are only ever appended. Each fills the part of a [`Finding`] that it names.
+/// A question about one group's papers. Each variant is answered by the [`Finding`] of its name.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Inquiry {
-    /// `answer` and `sketches`.
+    /// The best papers for a query.
     Search(Query),
-    /// `matches` and `sketches`.
+    /// All the papers that match it, to be counted.
     Matches(Query),
-    /// `summaries`, one for each prefix.
+    /// How many papers have each of some prefixes.
     Summaries(Vec<String>),
-    /// `spellings`, a list for each word.
+    /// The known words that are near each of some words.
     Spellings(Vec<String>),
-    /// `spellings`, with one list.
+    /// The known words that start so. They come as `Spellings`, in one list.
     Completions(String),
-    /// `records`, a list for each work.
+    /// The group's records of each of some works.
     Records(Vec<Sought>),
 }
 
+/// A search by meaning is answered with the digest of the sketches that it went by.
 #[derive(Default, Serialize, Deserialize)]
-pub(crate) struct Finding {
-    pub(crate) answer: Answer,
-    /// Of the sketches that the search went by, if it was by meaning.
-    pub(crate) sketches: Option<Digest>,
-    pub(crate) matches: Vec<Match>,
-    pub(crate) summaries: Vec<TermSummary>,
-    pub(crate) spellings: Vec<Vec<Spelling>>,
-    pub(crate) records: Vec<Vec<Paper>>,
+pub(crate) enum Finding {
+    /// The group shares no papers.
+    #[default]
+    Nothing,
+    Search(Vec<Hit>, Option<Digest>),
+    Matches(Vec<Match>, Option<Digest>),
+    Summaries(Vec<TermSummary>),
+    Spellings(Vec<Vec<Spelling>>),
+    Records(Vec<Vec<Paper>>),
+}
+
+impl Finding {
+    pub(crate) fn hits(&self) -> &[Hit] {
+        if let Self::Search(hits, _) = self { hits } else { &[] }
+    }
+
+    pub(crate) fn into_spellings(self) -> Vec<Vec<Spelling>> {
+        if let Self::Spellings(spellings) = self { spellings } else { Vec::new() }
+    }
+
+    pub(crate) fn into_records(self) -> Vec<Vec<Paper>> {
+        if let Self::Records(records) = self { records } else { Vec::new() }
+    }
 }
 
 /// Whether every peer will take on a query.
@@ -97,26 +113,22 @@ impl Inquiry {
     ) -> Result<Finding, StoreError> {
         let has_meaning = matches!(self, Self::Search(q) | Self::Matches(q) if q.blend.is_some());
         let list = has_meaning.then(sketches);
-        let mut finding =
-            Finding { sketches: list.as_ref().map(|l| l.digest), ..Finding::default() };
-        let sketches = list.unwrap_or_default().sketches;
-        match self {
-            Self::Search(query) => finding.answer = searcher.search(query, &sketches)?,
+        let (digest, sketches) =
+            (list.as_ref().map(|list| list.digest), list.unwrap_or_default().sketches);
+        Ok(match self {
+            Self::Search(query) => Finding::Search(searcher.search(query, &sketches)?, digest),
             Self::Matches(query) => {
-                finding.matches = searcher.matches(query, &sketches, MOST_COUNTED)?
+                Finding::Matches(searcher.matches(query, &sketches, MOST_COUNTED)?, digest)
             }
-            Self::Summaries(terms) => {
-                finding.summaries =
-                    terms.iter().map(|t| searcher.summary(t)).collect::<Result<_, _>>()?
-            }
-            Self::Spellings(words) => {
-                finding.spellings =
-                    words.iter().map(|w| searcher.spellings(w)).collect::<Result<_, _>>()?
-            }
-            Self::Completions(start) => finding.spellings = vec![searcher.completions(start)?],
-            Self::Records(sought) => finding.records = searcher.look_up(sought)?,
-        }
-        Ok(finding)
+            Self::Summaries(terms) => Finding::Summaries(
+                terms.iter().map(|t| searcher.summary(t)).collect::<Result<_, _>>()?,
+            ),
+            Self::Spellings(words) => Finding::Spellings(
+                words.iter().map(|w| searcher.spellings(w)).collect::<Result<_, _>>()?,
+            ),
+            Self::Completions(start) => Finding::Spellings(vec![searcher.completions(start)?]),
+            Self::Records(sought) => Finding::Records(searcher.look_up(sought)?),
+        })
     }
 }
 

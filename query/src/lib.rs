@@ -11,7 +11,7 @@
 //! use bibmesh_store::Store;
 //!
 //! # tokio::runtime::Builder::new_current_thread().enable_time().build()?.block_on(async {
-//! let alone = Peer::new("my group", Arc::new(Store::in_memory()?), None);
+//! let alone = Peer::new("my group", Arc::new(Store::in_memory()?), None, None);
 //! let outcome = alone.search(&Search::words("onion routing")).await?;
 //! assert!(outcome.results.is_empty() && outcome.coverage.complete);
 //! # Ok::<(), Box<dyn std::error::Error>>(()) })?;
@@ -42,16 +42,18 @@ pub mod search;
 mod similar;
 mod sketch_lists;
 pub mod sparql;
-mod view;
+
 pub mod watch;
 mod watch_id;
+mod work;
 
 pub use authors::{Author, Authors};
 pub use error::QueryError;
 pub use holder::{Holder, HolderId};
-pub use papers::{Disagreement, Imprint, PaperPage, Statement, stated, statements};
+pub use papers::{Disagreement, PaperPage, Statement, stated, statements};
 pub use peer::Peer;
-pub use view::PaperView;
+pub use publish::Publisher;
+pub use work::{Row, Work};
 
 /// The kinds of work that this crate gives to workers. A program that has any must serve these.
 pub fn jobs() -> Vec<bibmesh_worker::Entry> {

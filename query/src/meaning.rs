@@ -32,7 +32,6 @@ const SAVE_EVERY: Duration = Duration::from_secs(10);
 
 /// How many of a group's papers can be searched by meaning.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Embedded {
     /// The group's name.
     pub group: String,
@@ -43,7 +42,7 @@ pub struct Embedded {
 }
 
 /// Makes the sketches of a peer's papers.
-pub(crate) struct Sketcher {
+pub struct Sketcher {
     resources: Arc<Resources>,
     /// Held while papers are embedded.
     embedding: tokio::sync::Mutex<()>,
@@ -59,7 +58,15 @@ impl Sketcher {
         Self { resources, embedding, unsaved, published }
     }
 
-    pub(crate) async fn embed(&self) -> Result<usize> {
+    /// Gives this peer a model, or takes it away. The sketches that it has made stay.
+    pub fn set_embedder(&self, embedder: Option<Arc<dyn Embedder>>) {
+        self.resources.set_embedder(embedder);
+    }
+
+    /// Embeds the papers that have no sketch, if there is a model, and classifies them again. It
+    /// saves its work as it goes, and the next publication gives that to the others. Returns
+    /// how many it has embedded.
+    pub async fn embed(&self) -> Result<usize> {
         let (_exclusive, snapshot) = (self.embedding.lock().await, self.resources.store.snapshot());
         if self.resources.embedder().is_none() {
             return Ok(0);
@@ -104,7 +111,9 @@ impl Sketcher {
             .await
     }
 
-    pub(crate) fn classify(&self, snapshot: &Snapshot, texts: &[Description]) -> Vec<Vec<TopicId>> {
+    /// Up to three topics in the taxonomy of `snapshot` for each text, best first: by cues, and by
+    /// meaning if there is a model that works. With a model it takes a while.
+    pub fn classify(&self, snapshot: &Snapshot, texts: &[Description]) -> Vec<Vec<TopicId>> {
         let sketched = self.resources.embedder().and_then(|embedder| {
             sketch_with_topics(&*embedder, snapshot, texts)
                 .inspect_err(
@@ -176,7 +185,8 @@ impl Sketcher {
         Ok(())
     }
 
-    pub(crate) async fn embedded(&self) -> Result<Vec<Embedded>> {
+    /// Whose papers can be searched by meaning: this group, and then the others that share any.
+    pub async fn embedded(&self) -> Result<Vec<Embedded>> {
         let snapshot = self.resources.store.snapshot();
         let (papers, left) =
             (snapshot.paper_count()?, self.unsketched(&snapshot).await.len() as u64);

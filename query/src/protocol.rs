@@ -1,9 +1,8 @@
-//! What one peer asks another's knowledge base. As in the table's protocol, variants are only ever
-//! appended, and a message that must change becomes a new one.
+//! What one peer asks another's knowledge base.
 
 use bibmesh_index::{CallError, MemberId, Refusal, Table};
 use bibmesh_ontology::{FileId, Pattern, Triple};
-use bibmesh_store::{Graph, IdTriple, StoreError};
+use bibmesh_store::{Audience, Graph, Place, Snapshot, StoreError};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
@@ -30,7 +29,7 @@ pub(crate) enum Request {
     /// How many triples each pattern has. `Vec<u64>`.
     Estimate(Vec<Pattern>),
     /// The triples of the patterns in turn, from a place in the first. [`Matches`].
-    Match { patterns: Vec<Pattern>, after: Option<IdTriple>, enough: u32 },
+    Match { patterns: Vec<Pattern>, from: Option<Place>, enough: u32 },
     /// Events wait for this watch. `Option<Vec<EventId>>`: those in the log; `None` if it is gone.
     Notify(WatchId),
     /// A [`crate::mirror::protocol::Request`].
@@ -43,10 +42,10 @@ pub(crate) enum Request {
 
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Matches {
-    /// For the first so many patterns.
-    pub(crate) triples: Vec<Vec<Triple>>,
-    /// Where to go on in the last of them, if it has more.
-    pub(crate) after: Option<IdTriple>,
+    /// Each behind the positions of its pattern and its group.
+    pub(crate) triples: Vec<(usize, usize, Triple)>,
+    /// The pattern and the place from which to go on, if there is more.
+    pub(crate) stop: Option<(usize, Place)>,
 }
 
 pub(crate) fn encode(value: &impl Serialize) -> Vec<u8> {
@@ -79,11 +78,10 @@ pub(crate) fn failed(error: StoreError) -> Refusal {
     Refusal::Failed("its knowledge base cannot be read".into())
 }
 
-/// `count` gives the triples of a pattern, counted no further than about some number.
-pub(crate) fn estimate_each(
-    patterns: &[Pattern],
-    mut count: impl FnMut(&Pattern, u64) -> Result<u64, StoreError>,
-) -> Result<Vec<u64>, StoreError> {
+/// For each pattern, a number that its triples do not exceed.
+pub(crate) fn estimates(graph: &Graph, patterns: &[Pattern]) -> Result<Vec<u64>, StoreError> {
+    let count =
+        |pattern, enough| graph.encode(pattern)?.map_or(Ok(0), |it| graph.estimate(&it, enough));
     let mut counted = 0;
     let estimate = |pattern| match counted < MOST_COUNTED {
         true => count(pattern, MANY).inspect(|count| counted += count.min(&MANY)),
@@ -92,52 +90,27 @@ pub(crate) fn estimate_each(
     patterns.iter().map(estimate).collect()
 }
 
-pub(crate) fn estimates(graph: &Graph, patterns: &[Pattern]) -> Result<Vec<u64>, StoreError> {
-    estimate_each(patterns, |p, enough| {
-        graph.encode(p)?.map_or(Ok(0), |p| graph.estimate(&p, enough))
-    })
-}
-
-/// What is left of a reply of triples.
-pub(crate) struct Room {
-    triples: u32,
-    bytes: usize,
-}
-
-impl Room {
-    pub(crate) fn for_about(enough: u32) -> Self {
-        Self { triples: enough.clamp(1, MOST_MATCHES), bytes: MATCH_BYTES }
-    }
-
-    /// Returns whether there is room for another after this one.
-    pub(crate) fn take(&mut self, triple: &Triple) -> bool {
-        self.triples -= 1;
-        self.bytes = self.bytes.saturating_sub(triple.iter().map(|it| it.encoded().len()).sum());
-        self.triples > 0 && self.bytes > 0
-    }
-}
-
+/// Takes about `enough` triples from a scan, and no more than fit into one reply.
 pub(crate) fn matches(
-    graph: &Graph,
-    patterns: &[Pattern],
-    mut after: Option<IdTriple>,
+    enough: u32,
+    scan: impl FnOnce(
+        &mut dyn FnMut(usize, usize, Triple) -> bool,
+    ) -> Result<Option<(usize, Place)>, StoreError>,
+) -> Result<Matches, StoreError> {
+    let (mut triples, mut bytes) = (Vec::new(), 0);
+    let stop = scan(&mut |pattern, group, triple| {
+        bytes += triple.iter().map(|term| term.encoded().len()).sum::<usize>();
+        triples.push((pattern, group, triple));
+        triples.len() < enough.min(MOST_MATCHES) as usize && bytes < MATCH_BYTES
+    })?;
+    Ok(Matches { triples, stop })
+}
+
+/// As [`matches()`], among the triples that this peer shares.
+pub(crate) fn shared_matches(
+    snapshot: &Snapshot,
+    start: (&[Pattern], Option<Place>),
     enough: u32,
 ) -> Result<Matches, StoreError> {
-    let (mut room, mut matches) = (Room::for_about(enough), Matches::default());
-    let mut decode = graph.decoder();
-    for pattern in patterns {
-        let (found, after, mut stop) =
-            (matches.triples.push_mut(Vec::new()), after.take(), Ok(None));
-        let Some(pattern) = graph.encode(pattern)? else { continue };
-        graph.scan(&pattern, after, |ids| {
-            let has_room = decode(ids).map(|triple| room.take(found.push_mut(triple)));
-            stop = has_room.map(|has_room| (!has_room).then_some(ids));
-            matches!(stop, Ok(None))
-        })?;
-        matches.after = stop?;
-        if matches.after.is_some() {
-            break;
-        }
-    }
-    Ok(matches)
+    matches(enough, |each| snapshot.graph(Audience::Federation)?.scan_patterns(start, each))
 }

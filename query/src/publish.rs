@@ -30,7 +30,7 @@ async fn write_share(table: &Table, contents: Contents, last: Share) -> Result<S
 }
 
 /// Takes a publication through its steps; see [`Publisher::publish`].
-pub(crate) struct Publisher {
+pub struct Publisher {
     resources: Arc<Resources>,
     sketcher: Arc<Sketcher>,
     matcher: Arc<Matcher>,
@@ -49,7 +49,10 @@ impl Publisher {
         Self { resources, sketcher, matcher, subscriber, publishing: Default::default() }
     }
 
-    pub(crate) async fn publish(&self) -> Result<()> {
+    /// Publishes what has changed and withdraws what is gone, and returns once all of it is
+    /// acknowledged. If too few members are up for that it fails, but those that are up have it.
+    /// After an error or a crash, the next call goes on from there.
+    pub async fn publish(&self) -> Result<()> {
         let Some(table) = &self.resources.table else { return Ok(()) };
         let _exclusive = self.publishing.lock().await;
         if triples::cursor::<Cursor>(table)?.is_none() {
@@ -75,7 +78,8 @@ impl Publisher {
         deliver(table).await
     }
 
-    pub(crate) async fn publish_directory(&self) -> Result<()> {
+    /// Publishes only what routes searches and what mirrors need, for experiments that need no more.
+    pub async fn publish_directory(&self) -> Result<()> {
         let Some(table) = &self.resources.table else { return Ok(()) };
         let _exclusive = self.publishing.lock().await;
         let snapshot = self.resources.store.snapshot();
@@ -84,7 +88,9 @@ impl Publisher {
         deliver(table).await
     }
 
-    pub(crate) async fn sync(&self) -> Result<()> {
+    /// [`Self::publish`], and then forgets all that was cached of the directory. Whether or not
+    /// that is acknowledged, it brings the mirrors of this group up to date, and this peer's of others.
+    pub async fn sync(&self) -> Result<()> {
         let published = self.publish().await;
         self.resources.directory.forget();
         if !matches!(published, Ok(()) | Err(QueryError::Index(IndexError::Undelivered { .. }))) {
@@ -105,7 +111,8 @@ impl Publisher {
         published
     }
 
-    pub(crate) async fn sync_available(&self) -> Result<()> {
+    /// As [`Self::sync`], but content once the members that are up have everything.
+    pub async fn sync_available(&self) -> Result<()> {
         match self.sync().await {
             Err(QueryError::Index(IndexError::Undelivered { waiting_for, .. }))
                 if waiting_for.iter().all(|(_, error)| error.is_absence()) =>
@@ -116,7 +123,8 @@ impl Publisher {
         }
     }
 
-    pub(crate) fn backlog(&self) -> Result<u64> {
+    /// About how many changed triples have yet to be placed or withdrawn.
+    pub fn backlog(&self) -> Result<u64> {
         let snapshot = self.resources.store.snapshot();
         Ok(match self.resources.table.as_ref().map(|table| triples::cursor(table)).transpose()? {
             Some(Some(cursor)) => snapshot.backlog(cursor)?,
@@ -125,12 +133,14 @@ impl Publisher {
         })
     }
 
-    pub(crate) fn is_written(&self) -> Result<bool> {
+    /// Whether this peer's newest edition has all that it shares.
+    pub fn is_written(&self) -> Result<bool> {
         let Some(table) = &self.resources.table else { return Ok(false) };
         Ok(is_written(table, &self.resources.store.snapshot())?)
     }
 
-    pub(crate) fn is_published(&self) -> Result<bool> {
+    /// Whether the federation has acknowledged all that this peer shares.
+    pub fn is_published(&self) -> Result<bool> {
         let Some(table) = &self.resources.table else { return Ok(false) };
         // In the order in which a change passes through them.
         Ok(self.is_written()? && table.health()?.pending == 0)

@@ -16,11 +16,11 @@ use crate::gateway::Gateway;
 pub use crate::holder::Record;
 use crate::inquiry::Inquiry;
 use crate::resources::Resources;
-use crate::search::{Row, merge};
+use crate::search::merge;
+use crate::work::Work;
 
 /// What was found for a list of works.
 #[derive(Debug)]
-#[non_exhaustive]
 pub struct Records {
     /// For each work, in the order of the groups' names.
     pub found: Vec<Vec<Record>>,
@@ -85,20 +85,20 @@ pub(crate) async fn own(
     asker: Audience,
 ) -> Result<Vec<Vec<Record>>> {
     let inquiry = Inquiry::Records(sought.into());
-    let found = resources.inquire(resources.store.snapshot(), inquiry, asker).await?.records;
+    let found = resources.inquire(resources.store.snapshot(), inquiry, asker).await?.into_records();
     let holder = resources.holder();
     Ok(found.into_iter().map(|papers| Record::all_of(&holder, papers).collect()).collect())
 }
 
 /// One row for each work among records, which were found by a question that `heard_by` might hear.
-pub(crate) fn rows<'a>(
+pub(crate) fn works<'a>(
     resources: &Resources,
     records: impl IntoIterator<Item = &'a Record>,
     heard_by: Audience,
-) -> Vec<Row> {
+) -> Vec<Work> {
     let hit = |it: &'a Record| (&it.holder, Hit { paper: it.paper.clone(), score: 1.0 });
     let hits = Vec::from_iter(records.into_iter().map(hit));
     let hits = hits.iter().map(|(holder, hit)| (slice::from_ref(*holder), hit));
-    let rows = merge(hits, &resources.store.snapshot(), usize::MAX);
-    rows.into_iter().map(|row| Row { heard_by, ..row }).collect()
+    let works = merge(hits, &resources.store.snapshot(), usize::MAX);
+    works.into_iter().map(|work| Work { heard_by, ..work }).collect()
 }

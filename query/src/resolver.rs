@@ -4,7 +4,7 @@
 //! a generated key or the start of an id. This home's papers are looked at first, and the name of
 //! one that is not shared goes to nobody.
 
-use bibmesh_ontology::{CitationKey, Tag, id_terms};
+use bibmesh_ontology::{CitationKey, Description, Tag, id_terms, text};
 use bibmesh_similarity::duplicates::{Profile, Verdict};
 use bibmesh_store::{Audience, Sought};
 
@@ -12,11 +12,12 @@ use crate::coverage::Coverage;
 use crate::error::{QueryError, Result};
 use crate::gateway::Gateway;
 use crate::gateway::audience::{self, sought_as};
-use crate::holder::Record;
+use crate::holder::{HolderId, Record};
 use crate::inquiry::Inquiry;
 use crate::records::{self, Records};
 use crate::resources::Resources;
-use crate::search::{self, Row};
+use crate::search::{self};
+use crate::work::Work;
 
 /// So many of the papers that a name may mean are listed.
 const MOST_CHOICES: usize = 8;
@@ -51,12 +52,12 @@ impl<'a> PaperName<'a> {
     }
 
     /// The one paper of this name that this home or any other group holds.
-    pub(crate) async fn find(&self, resources: &Resources, asker: Audience) -> Result<Row> {
+    pub(crate) async fn find(&self, resources: &Resources, asker: Audience) -> Result<Work> {
         self.find_among(resources, asker, self.heard_by(resources, asker).await?).await
     }
 
     /// As [`PaperName::find`] for this home's user, in the shared records alone.
-    pub(crate) async fn find_shared(&self, resources: &Resources) -> Result<Row> {
+    pub(crate) async fn find_shared(&self, resources: &Resources) -> Result<Work> {
         let heard_by = self.heard_by(resources, Audience::Me).await?;
         self.find_among(resources, Audience::Federation, heard_by).await
     }
@@ -67,13 +68,13 @@ impl<'a> PaperName<'a> {
         resources: &Resources,
         asker: Audience,
         heard_by: Audience,
-    ) -> Result<Row> {
+    ) -> Result<Work> {
         let (works, coverage) = if heard_by != Audience::Federation {
             let mut records = records::own(resources, &self.sought, asker).await?.concat();
             if let Some(gateway) = Gateway::open(resources, heard_by) {
                 let inquiry = Inquiry::Records(self.sought.clone());
                 for (holder, finding) in gateway.ask_mirrors(&inquiry).await {
-                    records.extend(Record::all_of(&holder, finding.records.concat()));
+                    records.extend(Record::all_of(&holder, finding.into_records().concat()));
                 }
             }
             (self.works(resources, &records, heard_by), Coverage::alone())
@@ -82,8 +83,9 @@ impl<'a> PaperName<'a> {
             (self.works(resources, &found[0], heard_by), coverage)
         } else {
             // The directory knows who has a term, so only those groups are asked.
-            let (rows, coverage) = search::named(resources, &self.terms(), asker, heard_by).await?;
-            (self.outranking(rows), coverage)
+            let (works, coverage) =
+                search::named(resources, &self.terms(), asker, heard_by).await?;
+            (self.outranking(works), coverage)
         };
         self.only(works)?.ok_or_else(|| match coverage.whole {
             true => QueryError::NoSuchPaper(self.text.into()),
@@ -92,7 +94,7 @@ impl<'a> PaperName<'a> {
     }
 
     /// As [`PaperName::find`], among this home's papers alone.
-    pub(crate) async fn find_own(&self, resources: &Resources, asker: Audience) -> Result<Row> {
+    pub(crate) async fn find_own(&self, resources: &Resources, asker: Audience) -> Result<Work> {
         let records = records::own(resources, &self.sought, asker).await?.concat();
         self.only(self.works(resources, &records, asker))?.ok_or_else(|| {
             QueryError::Refused(format!("this peer has no paper that is called `{}`", self.text))
@@ -112,43 +114,47 @@ impl<'a> PaperName<'a> {
     }
 
     /// The works of this name, among the records that were found for it.
-    fn works(&self, resources: &Resources, records: &[Record], heard_by: Audience) -> Vec<Row> {
+    fn works(&self, resources: &Resources, records: &[Record], heard_by: Audience) -> Vec<Work> {
         let Some(key) = self.generated_key() else {
-            return self.outranking(records::rows(resources, records, heard_by));
+            return self.outranking(records::works(resources, records, heard_by));
         };
         let is_named = |it: &&Record| key.names(it.paper.id, &it.paper.description);
         let named = Vec::from_iter(records.iter().filter(is_named));
         // As in `outranking`. A row may go by the id of another of its records, so they are compared.
         let owners = Vec::from_iter(named.iter().filter(|it| Tag::of(it.paper.id) == key.tag()));
-        let is_owned = |row: &Row| {
-            let own = Profile::of_paper(row.paper.id, &row.source().description);
+        let is_owned = |work: &Work| {
+            let own = Profile::of_paper(work.paper.id, &work.paper.description);
             owners.iter().any(|Record { holder, paper }| {
-                row.holder_ids.contains(&holder.id)
+                work.is_held_by(holder.id)
                     && own.compare(&Profile::of_paper(paper.id, &paper.description)).verdict()
                         == Verdict::Same
             })
         };
-        preferring(records::rows(resources, named.iter().copied(), heard_by), is_owned)
+        preferring(records::works(resources, named.iter().copied(), heard_by), is_owned)
     }
 
-    fn is_id_of(&self, row: &Row) -> bool {
-        self.terms() == [id_terms::of_id(row.paper.id)]
+    fn is_id_of(&self, work: &Work) -> bool {
+        self.terms() == [id_terms::of_id(work.paper.id)]
     }
 
     /// A paper's own id outranks the same as another's alias.
-    fn outranking(&self, rows: Vec<Row>) -> Vec<Row> {
-        preferring(rows, |row| self.is_id_of(row))
+    fn outranking(&self, works: Vec<Work>) -> Vec<Work> {
+        preferring(works, |work| self.is_id_of(work))
     }
 
     /// Where groups give one id to several works, it means this home's, or else a published one.
-    fn only(&self, mut works: Vec<Row>) -> Result<Option<Row>> {
-        if works.len() <= 1 || works.iter().all(|row| self.is_id_of(row)) {
-            works.sort_by_key(|row| (!row.is_held_here(), row.paper.doi.is_none()));
+    fn only(&self, mut works: Vec<Work>) -> Result<Option<Work>> {
+        if works.len() <= 1 || works.iter().all(|work| self.is_id_of(work)) {
+            works.sort_by_key(|work| {
+                (!work.is_held_by(HolderId::Here), work.paper.description.doi.is_none())
+            });
             return Ok(works.into_iter().next());
         }
-        let choices = works.iter().take(MOST_CHOICES).map(|row| {
-            let venue = row.paper.venue.as_ref().map(|venue| format!(", {venue}"));
-            format!("\n  {}  {}{}", row.key, row.paper.title, venue.unwrap_or_default())
+        let choices = works.iter().take(MOST_CHOICES).map(|work| {
+            let Description { title, venue, .. } = &work.paper.description;
+            let facts =
+                Vec::from_iter([title].into_iter().chain(venue).map(|fact| text::tidy(fact)));
+            format!("\n  {}  {}", work.key, facts.join(", "))
         });
         let choices = String::from_iter(choices);
         Err(QueryError::Refused(format!("`{}` may mean any of:{choices}", self.text)))
@@ -156,11 +162,11 @@ impl<'a> PaperName<'a> {
 }
 
 /// The rows that are preferred, or all if none is.
-fn preferring(mut rows: Vec<Row>, is_preferred: impl Fn(&Row) -> bool) -> Vec<Row> {
-    if rows.iter().any(&is_preferred) {
-        rows.retain(is_preferred);
+fn preferring(mut works: Vec<Work>, is_preferred: impl Fn(&Work) -> bool) -> Vec<Work> {
+    if works.iter().any(&is_preferred) {
+        works.retain(is_preferred);
     }
-    rows
+    works
 }
 
 /// All the works of each name, where it is one that means the same on every member and for good. The
@@ -169,7 +175,7 @@ pub(crate) async fn cited_as(
     resources: &Resources,
     names: &[&str],
     asker: Audience,
-) -> Result<(Vec<Vec<Row>>, Coverage)> {
+) -> Result<(Vec<Vec<Work>>, Coverage)> {
     let is_whole = |sought: &Sought| !matches!(sought, Sought::Named(term) if term.ends_with('*'));
     let sought = Vec::from_iter(names.iter().map(|name| sought_as(name).filter(is_whole)));
     let all = Vec::from_iter(sought.iter().flatten().cloned());

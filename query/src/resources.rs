@@ -8,10 +8,10 @@ use bibmesh_store::{Audience, Changes, Cursor, Mirrors, Snapshot, Store, StoreEr
 use parking_lot::{Mutex, RwLock};
 
 use crate::embedder::Embedder;
+use crate::history::History;
 use crate::holder::{Holder, HolderId};
 use crate::inquiry::{Finding, Inquiry};
 use crate::mirror::{Held, Mirroring};
-use crate::search::History;
 use crate::sketch_lists::OWN;
 
 /// A plain search among so many papers takes under a millisecond.

@@ -9,7 +9,7 @@ use tokio::sync::Semaphore;
 
 use crate::files;
 use crate::inquiry::{Finding, Inquiry};
-use crate::protocol::{LONGEST_REQUEST, Request, encode, estimates, failed, matches};
+use crate::protocol::{LONGEST_REQUEST, Request, encode, estimates, failed, shared_matches};
 use crate::resources::Resources;
 use crate::sketch_lists::SHARED;
 use crate::watch::Subscriber;
@@ -44,11 +44,8 @@ impl Responder {
                 })
                 .await
             }
-            Ok(Request::Match { patterns, after, enough }) => {
-                self.reply(move |s| {
-                    matches(&s.graph(Audience::Federation)?, &patterns, after, enough)
-                })
-                .await
+            Ok(Request::Match { patterns, from, enough }) => {
+                self.reply(move |own| shared_matches(own, (&patterns, from), enough)).await
             }
             Ok(Request::Mirror(request)) => {
                 let Some((mirroring, request)) =
@@ -91,10 +88,8 @@ impl Responder {
         &self,
         work: impl FnOnce(&Snapshot) -> Result<T, StoreError> + Send + 'static,
     ) -> Vec<u8> {
-        self.resources.with_store(move |store| reply_of(work(&store.snapshot()))).await
+        self.resources
+            .with_store(move |store| encode(&work(&store.snapshot()).map_err(failed)))
+            .await
     }
-}
-
-fn reply_of(outcome: Result<impl Serialize, StoreError>) -> Vec<u8> {
-    encode(&outcome.map_err(failed))
 }

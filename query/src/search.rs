@@ -26,19 +26,18 @@ mod words;
 mod years;
 
 use std::collections::BTreeMap;
-use std::slice;
 
 use bibmesh_index::directory::Lookup;
-use bibmesh_ontology::{Name, TopicId};
+use bibmesh_ontology::TopicId;
 use bibmesh_similarity::Interest;
-use bibmesh_store::{Audience, Query};
+use bibmesh_store::Audience;
 use tokio::time::Instant;
 
 use self::characteristic::Characteristic;
 pub use self::correction::Correction;
 pub use self::facets::Facets;
 pub(crate) use self::merge::{merge, supersedes};
-pub use self::outcome::{Candidate, Explanation, Outcome, Row, Status, TopicSource};
+pub use self::outcome::{Candidate, Explanation, Outcome, Status, TopicSource};
 use self::planner::Planner;
 pub(crate) use self::request::check_length;
 pub use self::request::{By, Policy, Search};
@@ -48,12 +47,12 @@ pub use self::years::Years;
 use crate::coverage::Account;
 pub use crate::coverage::{AsOf, Coverage};
 use crate::error::Result;
-use crate::gateway::{Gateway, Statistics, best_placed};
+use crate::gateway::{Gateway, Statistics};
 pub use crate::history::History;
 pub use crate::inquiry::MOST_RESULTS;
-use crate::inquiry::{Inquiry, MOST_TERMS};
-use crate::mirror::locate::has_described_papers;
+use crate::inquiry::MOST_TERMS;
 use crate::resources::Resources;
+use crate::work::Work;
 
 /// Searches for `words`, which stand in for the text of `search`, and tells nobody beyond `heard_by`.
 pub(crate) async fn run(
@@ -61,7 +60,7 @@ pub(crate) async fn run(
     search: &Search,
     (words, heard_by): (Words, Audience),
     progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
-) -> Result<Outcome> {
+) -> Result<(Outcome, Vec<Work>)> {
     let characteristic = characteristic(resources, search, words)?;
     let planner = Planner::new(resources, search, heard_by);
     // The history chooses which tables later searches read, and their owners see that.
@@ -69,44 +68,9 @@ pub(crate) async fn run(
     if is_open && characteristic.source != TopicSource::Interests && !search.shared_only {
         resources.history.lock().note(planner.snapshot.taxonomy(), &characteristic.topics);
     }
-    if let Some(gateway) =
-        planner.gateway.as_ref().filter(|_| is_open && search.exact && search.groups.is_empty())
-        && let Some(author) = characteristic.sole_author()
-        && !has_described_papers(&gateway.roster())
-    {
-        return among_placed(&planner, gateway, &characteristic.query, author).await;
-    }
-    let mut outcome = waves::run(&planner, characteristic, progress).await?;
-    outcome.results.iter_mut().for_each(|row| row.heard_by = heard_by);
-    Ok(outcome)
-}
-
-/// An exact search without words, which needs neither holders nor mirrors to be up.
-async fn among_placed(
-    Planner { resources, snapshot, search, .. }: &Planner<'_>,
-    gateway: &Gateway<'_>,
-    query: &Query,
-    author: Option<&Name>,
-) -> Result<Outcome> {
-    let (taxonomy, deadline) = (snapshot.taxonomy(), Instant::now() + search.time_allowed());
-    let mut reader = gateway.triples(search.wants_proof(), Some(deadline)).await;
-    let mut hits = best_placed(&mut reader, query, author, taxonomy).await?;
-    let own =
-        resources.inquire(snapshot.clone(), Inquiry::Search(query.clone()), search.audience());
-    hits.extend(own.await?.answer.hits.into_iter().map(|hit| (resources.holder(), hit)));
-    let hits = hits.iter().map(|(holder, hit)| (slice::from_ref(holder), hit));
-
-    let mut coverage = reader.coverage();
-    coverage.asked += coverage.missing.len();
-    coverage.candidates += coverage.missing.len();
-    let explain = Explanation {
-        policy: search.policy,
-        topics: query.topics.iter().map(|topic| taxonomy[*topic].code.clone()).collect(),
-        from_placed_triples: true,
-        ..Explanation::default()
-    };
-    let results = merge(hits, snapshot, search.limit);
-    Ok(Outcome { results, coverage, explain, ..Outcome::default() })
+    let (outcome, mut works) = waves::run(&planner, characteristic, progress).await?;
+    works.iter_mut().for_each(|work| work.heard_by = heard_by);
+    Ok((outcome, works))
 }
 
 /// The papers that have any of these [`id_terms`](bibmesh_ontology::id_terms), among those that
@@ -116,18 +80,23 @@ pub(crate) async fn named(
     terms: &[String],
     asker: Audience,
     heard_by: Audience,
-) -> Result<(Vec<Row>, Coverage)> {
-    let mut search = Search::default();
-    (search.exact, search.available, search.by) = (true, true, Some(By::Words));
-    (search.limit, search.shared_only) = (2 * MOST_TERMS, asker == Audience::Federation);
-    let (mut rows, mut coverage) = (Vec::new(), Coverage::alone());
+) -> Result<(Vec<Work>, Coverage)> {
+    let search = Search {
+        exact: true,
+        available: true,
+        by: Some(By::Words),
+        limit: 2 * MOST_TERMS,
+        shared_only: asker == Audience::Federation,
+        ..Search::default()
+    };
+    let (mut works, mut coverage) = (Vec::new(), Coverage::alone());
     for terms in terms.chunks(MOST_TERMS) {
         let words = Words::naming(terms.to_vec());
-        let outcome = Box::pin(run(resources, &search, (words, heard_by), None)).await?;
-        rows.extend(outcome.results);
+        let (outcome, found) = Box::pin(run(resources, &search, (words, heard_by), None)).await?;
+        works.extend(found);
         coverage = if coverage.whole { outcome.coverage } else { coverage };
     }
-    Ok((rows, coverage))
+    Ok((works, coverage))
 }
 
 /// Counts all that [`run`] could list.

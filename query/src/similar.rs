@@ -5,26 +5,28 @@ use bibmesh_store::Audience;
 
 use crate::error::Result;
 use crate::gateway::audience;
+use crate::papers;
 use crate::resolver::PaperName;
 use crate::resources::Resources;
 use crate::search::{self, By, Facets, Outcome, Search, Words, check_length};
-use crate::{PaperView, papers};
+use crate::work::Work;
+use bibmesh_ontology::PaperView;
 
 pub(crate) async fn run(
     resources: &Resources,
     search: &Search,
     progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
-) -> Result<Outcome> {
+) -> Result<(Outcome, Vec<Work>)> {
     let (question, like) = question_of(resources, search).await?;
-    Ok(Outcome { like, ..search::run(resources, search, question, progress).await? })
+    let (outcome, works) = search::run(resources, search, question, progress).await?;
+    Ok((Outcome { like, ..outcome }, works))
 }
 
 /// Searches this peer and its mirrors for words that nobody else is to hear.
 pub(crate) async fn at_hand(resources: &Resources, words: &str, limit: usize) -> Result<Outcome> {
     check_length("search", words, None)?;
-    let mut search = Search::words(words);
-    (search.by, search.limit) = (Some(By::Words), limit);
-    search::run(resources, &search, (search.parse()?, Audience::Me), None).await
+    let search = Search { by: Some(By::Words), limit, ..Search::words(words) };
+    Ok(search::run(resources, &search, (search.parse()?, Audience::Me), None).await?.0)
 }
 
 pub(crate) async fn facets(resources: &Resources, search: &Search) -> Result<Facets> {
@@ -46,12 +48,13 @@ async fn question_of(
     };
     let name = PaperName::parse(resources, name, asker)?;
     // The paper is taken as those may see it who hear its words, so a private twin adds none.
-    let (row, audience) = if search.local {
+    let (work, audience) = if search.local {
         (name.find_own(resources, asker).await?, asker)
     } else {
         let audience = name.heard_by(resources, asker).await?;
         (name.find(resources, audience).await?, audience)
     };
-    let cited = papers::cited_by(resources, row.paper.id, audience, search.local).await?;
-    Ok(((Words::like(row.source(), &cited), audience), Some(row.paper)))
+    let cited = papers::cited_by(resources, work.paper.id, audience, search.local).await?;
+    let view = PaperView::new(&work.paper, resources.store.snapshot().taxonomy());
+    Ok(((Words::like(&work.paper, &cited), audience), Some(view)))
 }

@@ -41,7 +41,7 @@ pub use self::request::{Form, Report, Scope, Sink, Sparql, Step};
 pub(crate) use self::terms::{from_oxrdf, to_oxrdf};
 use crate::error::{QueryError, Result};
 use crate::resources::Resources;
-pub use crate::result_format::GraphFormat;
+
 pub use crate::result_format::ResultFormat;
 
 pub(crate) async fn run<S: Sink + Send + 'static>(

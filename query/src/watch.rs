@@ -26,11 +26,10 @@ mod subscription;
 
 pub(crate) use self::arrears::forget_changes;
 pub(crate) use self::delivery::{deliver, is_acknowledged};
-pub(crate) use self::matching::Matcher;
+pub use self::matching::Matcher;
 pub use self::request::{Chain, WatchRequest};
 pub(crate) use self::sparql::{Linking, Solving};
-pub(crate) use self::subscriber::Subscriber;
-pub use self::subscriber::{Event, WatchSummary};
+pub use self::subscriber::{Event, Subscriber, WatchSummary};
 pub use crate::watch_id::WatchId;
 
 /// How many watches one member may have.

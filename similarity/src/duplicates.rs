@@ -44,7 +44,6 @@ pub use self::works::{Pair, Works};
 /// How two records compare in one fact.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Agreement {
     /// They state the same, apart from case, accents and punctuation.
     Same,

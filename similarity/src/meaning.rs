@@ -26,7 +26,6 @@ const NEAREST: usize = 32;
 
 /// What a search by meaning asks, in the form in which it travels.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Blend {
     /// The search's embedding, with its largest number at 127.
     pub embedding: Vec<i8>,

@@ -2,7 +2,6 @@
 
 use std::fmt;
 use std::ops::{Add, Index, IndexMut};
-use std::str::FromStr;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -39,28 +38,11 @@ impl Audience {
             Self::Group => 2,
         }
     }
-
-    fn name(self) -> &'static str {
-        match self {
-            Self::Me => "me",
-            Self::Group => "group",
-            Self::Federation => "federation",
-        }
-    }
 }
 
 impl fmt::Display for Audience {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(self.name())
-    }
-}
-
-impl FromStr for Audience {
-    type Err = &'static str;
-
-    fn from_str(name: &str) -> Result<Self, Self::Err> {
-        let named = Self::ALL.into_iter().find(|audience| audience.name() == name);
-        named.ok_or("the audiences are me, group and federation")
+        self.serialize(f)
     }
 }
 

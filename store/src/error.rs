@@ -3,7 +3,6 @@ use bibmesh_ontology::{PaperId, TaxonomyError};
 /// Why the knowledge base could not be read or changed. A failed change leaves it as it was,
 /// unless the error is [`StoreError::NotInForce`].
 #[derive(Debug, thiserror::Error)]
-#[non_exhaustive]
 pub enum StoreError {
     /// Another process has it open.
     #[error("the knowledge base is in use by another process")]

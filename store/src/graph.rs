@@ -5,6 +5,7 @@
 
 use bibmesh_ontology::{Pattern, Term, Triple};
 use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, WriteTransaction};
+use serde::{Deserialize, Serialize};
 
 use crate::audience::Audience;
 use crate::collection::CollectionId;
@@ -19,6 +20,10 @@ pub type IdTriple = [TermId; 3];
 
 /// An [`IdTriple`] in which `None` matches anything.
 pub type IdPattern = [Option<TermId>; 3];
+
+/// Where a scan that was stopped goes on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Place(Row);
 
 /// The triples of a [`Snapshot`](crate::Snapshot) that one audience may see.
 pub struct Graph {
@@ -78,6 +83,49 @@ impl Graph {
             let hidden = !self.audience.sees(Source(by).audience());
             hidden || after.replace([s, p, o]) == Some([s, p, o]) || each([s, p, o])
         })
+    }
+
+    /// Calls `each` with the position of a pattern, a 0 and a triple that matches it, until it
+    /// returns false. Returns the position of the pattern in which it stopped, and where. A scan can
+    /// go on from there in its first pattern.
+    pub fn scan_patterns(
+        &self,
+        start: (&[Pattern], Option<Place>),
+        each: impl FnMut(usize, usize, Triple) -> bool,
+    ) -> Result<Option<(usize, Place)>> {
+        self.scan_sources(
+            start,
+            |source| self.audience.sees(Source(source).audience()).then_some(0),
+            each,
+        )
+    }
+
+    /// As [`Graph::scan_patterns`], once for each group that `group_of` finds among a triple's sources.
+    pub(crate) fn scan_sources(
+        &self,
+        (patterns, mut from): (&[Pattern], Option<Place>),
+        group_of: impl Fn(u32) -> Option<usize>,
+        mut each: impl FnMut(usize, usize, Triple) -> bool,
+    ) -> Result<Option<(usize, Place)>> {
+        let mut decode = self.decoder();
+        for (position, pattern) in patterns.iter().enumerate() {
+            let (from, mut stop) = (from.take().map(|place| place.0), Ok(None));
+            let Some(pattern) = self.encode(pattern)? else { continue };
+            let mut last = from.and_then(|[s, p, o, by]| Some(([s, p, o], group_of(by)?)));
+            self.scan_rows(&pattern, from, |row @ [s, p, o, by]| {
+                if let Some(group) = group_of(by)
+                    && last.replace(([s, p, o], group)) != Some(([s, p, o], group))
+                {
+                    let goes_on = decode([s, p, o]).map(|triple| each(position, group, triple));
+                    stop = goes_on.map(|goes_on| (!goes_on).then_some((position, Place(row))));
+                }
+                matches!(stop, Ok(None))
+            })?;
+            if !matches!(stop, Ok(None)) {
+                return stop;
+            }
+        }
+        Ok(None)
     }
 
     /// Calls `each` with every matching triple and its source, from the row `from` on.

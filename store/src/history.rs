@@ -19,7 +19,6 @@ const PAGE_BYTES: usize = 1 << 20;
 
 /// One change to the library.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Change {
     /// From 1. It is never given to another change.
     pub number: u64,

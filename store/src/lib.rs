@@ -65,18 +65,18 @@ pub use collection::{Collection, Destination, Extent};
 pub use dictionary::TermId;
 pub use error::StoreError;
 pub use files::{Attachment, Extract, FileFolder};
-pub use graph::{Graph, IdPattern, IdTriple};
+pub use graph::{Graph, IdPattern, IdTriple, Place};
 pub use history::Change;
 pub use journal::{Changes, Cursor};
 pub use matching::{Duplicates, Facts, LookAlikes, Merge, MergedEntry, MergedPaper, Summary};
-pub use mirrors::{Mirror, MirrorSnapshot, Mirrors, Place};
+pub use mirrors::{Mirror, MirrorSnapshot, Mirrors};
 pub use sketchbook::{SketchList, Sketchbook, text_to_embed};
 pub use snapshot::sharing::Difference;
 pub use snapshot::{HeldEntry, HeldPaper, Order, Snapshot};
 pub use store::{EntryName, HeldBack, Import, Loss, Outcome, Regrouping, Store, Tally, Visibility};
 pub use text::{
-    Answer, ChangedTerms, Clause, Condition, Distance, Hit, Match, Query, Searcher, Sought,
-    Spelling, Test, Unsketched,
+    ChangedTerms, Clause, Condition, Distance, Hit, Match, Query, Searcher, Sought, Spelling, Test,
+    Unsketched,
 };
 pub use topics::TaxonomySource;
 pub use transfer::{Mismatch, Transfer};

@@ -12,7 +12,7 @@ use parking_lot::{Mutex, RwLock};
 use redb::{Database, ReadableDatabase, ReadableTable, WriteTransaction};
 
 use self::snapshot::{GROUPS, Group, HOLDINGS, STAGED, by_group, holding, source};
-pub use self::snapshot::{Mirror, MirrorSnapshot, Place};
+pub use self::snapshot::{Mirror, MirrorSnapshot};
 use crate::audience::Audience;
 use crate::catalogue::{self, Contents, Item, ItemLocation};
 use crate::delta::{Delta, cancel_out};

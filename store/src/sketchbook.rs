@@ -31,7 +31,6 @@ pub(crate) fn sketch_key(paper: &Paper) -> SketchKey {
 
 /// Some sketches, with the digest by which their group signs them.
 #[derive(Clone, Debug, Default)]
-#[non_exhaustive]
 pub struct SketchList {
     /// The sketches.
     pub sketches: Arc<Sketches>,

@@ -21,7 +21,7 @@ use tantivy::{Index, ReloadPolicy};
 pub(crate) use self::background::BackgroundIndexer;
 pub use self::lookup::Sought;
 pub use self::meaning::Unsketched;
-pub use self::query::{Answer, Clause, Condition, Hit, Query, Test};
+pub use self::query::{Clause, Condition, Hit, Query, Test};
 pub(crate) use self::reading::{Shown, Text, indexed_topics};
 pub use self::search::{Match, Searcher};
 pub use self::spelling::{Distance, Spelling};

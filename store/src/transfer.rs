@@ -176,8 +176,8 @@ mod tests {
             assert!(mirrors.snapshot().has(b"group", original.contents()).unwrap());
             let stated = store.snapshot().triple_count().unwrap();
             assert_eq!(
-                mirrors.snapshot().estimate(&[[None, None, None]], u64::MAX).unwrap(),
-                [stated]
+                mirrors.snapshot().graph().unwrap().estimate(&[None; 3], u64::MAX).unwrap(),
+                stated
             );
         }
     }

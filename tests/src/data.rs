@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
-use bibmesh_formats::{Format, Item, Reader, Source};
+use bibmesh_formats::{Format, InputFile, Item, Reader};
 use bibmesh_ontology::{Description, Entry, Term, TermView, Triple, text};
 use bibmesh_similarity::Score;
 
@@ -29,9 +29,9 @@ pub fn samples() -> PathBuf {
 }
 
 /// The entries and the triples of a file.
-pub fn read(source: Source) -> Result<(Vec<Entry>, Vec<Triple>)> {
+pub fn read(source: InputFile) -> Result<(Vec<Entry>, Vec<Triple>)> {
     let (mut entries, mut triples) = (Vec::new(), Vec::new());
-    Reader::new(vec![source])?.read(0, &Default::default(), &mut |item| {
+    Reader::new(vec![source], None)?.read(0, &Default::default(), &mut |item, _| {
         match item {
             Item::Entry(entry) => entries.push(entry),
             Item::Triple(triple) => triples.push(triple),
@@ -49,7 +49,7 @@ pub fn turtle(text: &str) -> Result<Vec<Triple>> {
         prefixes.map(|(prefix, iri)| format!("@prefix {prefix}: <{iri}> .\n")).collect();
     let file = tempfile::NamedTempFile::new()?;
     std::fs::write(&file, prefixes + text)?;
-    Ok(read(Source { format: Some(Format::Turtle), ..Source::file(file.path()) })?.1)
+    Ok(read(InputFile { format: Some(Format::Turtle), ..InputFile::at(file.path()) })?.1)
 }
 
 /// The entries of each BibTeX file in a folder, by the file's name without its extension.
@@ -59,7 +59,7 @@ pub fn collections(folder: &Path) -> Result<Collections> {
         let path = entry?.path();
         if Format::from_path(&path) == Some(Format::Bibtex) {
             let name = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-            collections.insert(name, read(Source::file(path))?.0);
+            collections.insert(name, read(InputFile::at(path))?.0);
         }
     }
     ensure!(!collections.is_empty(), "{} has no .bib file", folder.display());
@@ -69,8 +69,8 @@ pub fn collections(folder: &Path) -> Result<Collections> {
 /// LUBM(1) and its ontology, from a folder that has `lubm1.nt.gz` and `univ-bench.owl`.
 pub fn lubm(folder: &Path) -> Result<Vec<Triple>> {
     Ok([
-        read(Source::file(folder.join("lubm1.nt.gz")))?.1,
-        read(Source::file(folder.join("univ-bench.owl")))?.1,
+        read(InputFile::at(folder.join("lubm1.nt.gz")))?.1,
+        read(InputFile::at(folder.join("univ-bench.owl")))?.1,
     ]
     .concat())
 }

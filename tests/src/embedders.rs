@@ -34,17 +34,17 @@ struct Real(Model);
 
 impl Embedder for Real {
     fn embed_search(&self, text: &str) -> Result<Embedding, String> {
-        self.0.embed(text).map_err(|error| error.to_string())
+        Ok(self.0.embed(text))
     }
 
     fn embed_papers(&self, texts: &[String]) -> Result<Vec<Embedding>, String> {
-        self.0.embed_all(texts).map_err(|error| error.to_string())
+        Ok(self.0.embed_all(texts))
     }
 }
 
 /// The real model, from a folder with its files.
 pub fn real(folder: &Path) -> Result<Arc<dyn Embedder>> {
-    Ok(Arc::new(Real(Model::load(folder)?)))
+    Ok(Arc::new(Real(Model::load(folder).map_err(anyhow::Error::from_boxed)?)))
 }
 
 /// The real model, with the papers' embeddings kept in a file, since they take most of an experiment's
@@ -60,13 +60,13 @@ fn hash(text: &str) -> u64 {
 
 impl Embedder for Remembering {
     fn embed_search(&self, text: &str) -> Result<Embedding, String> {
-        self.model.embed(text).map_err(|error| error.to_string())
+        Ok(self.model.embed(text))
     }
 
     fn embed_papers(&self, texts: &[String]) -> Result<Vec<Embedding>, String> {
         let (known, file) = &mut *self.known.lock();
         let new = Vec::from_iter(texts.iter().filter(|it| !known.contains_key(&hash(it))).cloned());
-        let embeddings = self.model.embed_all(&new).map_err(|error| error.to_string())?;
+        let embeddings = self.model.embed_all(&new);
         for (text, embedding) in new.iter().zip(embeddings) {
             let record =
                 [&hash(text).to_le_bytes(), embedding.map(f32::to_le_bytes).as_flattened()]
@@ -88,7 +88,10 @@ pub fn remembering(folder: &Path, memory: &Path) -> Result<Arc<dyn Embedder>> {
     };
     let known =
         std::fs::read(memory)?.chunks(8 + size_of::<Embedding>()).filter_map(record).collect();
-    Ok(Arc::new(Remembering { model: Model::load(folder)?, known: Mutex::new((known, file)) }))
+    Ok(Arc::new(Remembering {
+        model: Model::load(folder).map_err(anyhow::Error::from_boxed)?,
+        known: Mutex::new((known, file)),
+    }))
 }
 
 /// Adds up a random vector for each word. It knows one synonym: an automobile is a car.

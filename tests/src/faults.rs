@@ -244,10 +244,7 @@ impl World {
                 .context("a table")?
                 .invite(Duration::from_millis(30 * DAY), false)
                 .await?;
-            invitation
-                .endorsement
-                .iter_mut()
-                .for_each(|e| e.sponsors = self.log.lock().members.clone());
+            invitation.sponsors = self.log.lock().members.clone();
             let joining =
                 Table::join(identity.clone(), &invitation, disk.clone(), overlay, settings.clone());
             if joining.await.is_err() {
@@ -275,11 +272,12 @@ impl World {
                     Card { name: format!("peer {position}"), wants_seat: true, ..Card::default() };
                 let _ = table.publish_card(card).await;
                 let pending = log.lock().checker.pending(position);
-                if peer.publish().await.is_ok() {
-                    let is_matched = peer.watchers_in_arrears().is_ok_and(|count| count == 0);
+                if peer.publisher().publish().await.is_ok() {
+                    let is_matched =
+                        peer.matcher().watchers_in_arrears().is_ok_and(|count| count == 0);
                     log.lock().checker.acknowledge(position, pending, is_matched);
                 }
-                let _ = peer.tidy_watches().await;
+                let _ = peer.matcher().tidy_watches().await;
             }
         })
     }
@@ -341,7 +339,7 @@ impl World {
         (request.sparql, request.chain) =
             (Some(query.into()), [Chain::Single, Chain::Multiple][self.random.random_range(0..2)]);
         let began = self.log.lock().checker.matched();
-        let id = peer.add_watch(request).await?;
+        let id = peer.subscriber().add_watch(request).await?;
         self.watches.push((
             position,
             id,
@@ -380,7 +378,7 @@ impl World {
             );
         }
         for peer in &peers {
-            peer.tidy_watches().await?;
+            peer.matcher().tidy_watches().await?;
         }
 
         let patterns = (0..2).map(|p| [None, Some(iri("p", p)), None]);
@@ -395,7 +393,7 @@ impl World {
         }
         let mut events = 0;
         for &(position, id, watch) in &self.watches {
-            peers[position].collect_events(Some(id)).await?;
+            peers[position].subscriber().collect_events(Some(id), false).await?;
             let row = |event: bibmesh_query::watch::Event| {
                 let bindings = event.bindings.ok_or_else(|| anyhow!("an event has no bindings"))?;
                 Ok(bindings
@@ -403,8 +401,12 @@ impl World {
                     .map(|(name, term)| (name, format!("<{}>", term["value"])))
                     .collect())
             };
-            let logged =
-                peers[position].events(id, 0)?.into_iter().map(row).collect::<Result<_>>()?;
+            let logged = peers[position]
+                .subscriber()
+                .events(id, 0)?
+                .into_iter()
+                .map(row)
+                .collect::<Result<_>>()?;
             events += self.log.lock().checker.check_events(watch, logged)?;
         }
         Ok(events)

@@ -90,9 +90,9 @@ impl Federation {
             let peer = match has_mirrors {
                 true => {
                     let mirrors = Mirrors::in_memory(store.snapshot().taxonomy().clone())?;
-                    Peer::with_mirrors("", store, table, mirrors.into())
+                    Peer::new("", store, Some(table), Some(mirrors.into()))
                 }
-                false => Peer::new("", store, Some(table)),
+                false => Peer::new("", store, Some(table), None),
             };
             peers.insert(peers.len(), (peer, network));
         }
@@ -127,13 +127,17 @@ impl Federation {
 
     /// Has every peer publish everything.
     pub async fn sync(&self) -> Result<()> {
-        Ok(stream::iter(self.peers()).map(|peer| peer.sync()).buffered(2).try_collect().await?)
+        Ok(stream::iter(self.peers())
+            .map(|peer| peer.publisher().sync())
+            .buffered(2)
+            .try_collect()
+            .await?)
     }
 
     /// Has every peer publish, and then bring its mirrors up to date.
     pub async fn mirror(&self) -> Result<()> {
         for peer in self.peers() {
-            peer.publish().await?;
+            peer.publisher().publish().await?;
         }
         // The first time round, a peer does not know the budgets of those after it.
         for peer in self.peers().chain(self.peers()) {
@@ -149,9 +153,9 @@ impl Federation {
         positions: RangeInclusive<usize>,
     ) -> Result<()> {
         for peer in positions.clone().map(|position| self.peer(position)) {
-            peer.set_embedder(Some(model.clone()));
-            peer.embed().await?;
-            peer.publish_directory().await?;
+            peer.sketcher().set_embedder(Some(model.clone()));
+            peer.sketcher().embed().await?;
+            peer.publisher().publish_directory().await?;
         }
         for position in positions {
             self.table(position).greet().await;
@@ -163,7 +167,7 @@ impl Federation {
     /// Has every peer publish what routes searches.
     pub async fn sync_directory(&self) -> Result<()> {
         Ok(stream::iter(self.peers())
-            .map(|peer| peer.publish_directory())
+            .map(|peer| peer.publisher().publish_directory())
             .buffered(2)
             .try_collect()
             .await?)

@@ -62,7 +62,8 @@ impl Machine {
         let (identity, overlay) = (self.identity.clone(), network.port(self.identity.id()));
         let table = Table::open(identity, self.disk.clone(), overlay, self.settings.clone())?;
         let table = table.context("the disk has lost its federation")?;
-        let peer = Peer::with_mirrors("", self.store.clone(), table.clone(), self.mirrors.clone());
+        let peer =
+            Peer::new("", self.store.clone(), Some(table.clone()), Some(self.mirrors.clone()));
         peer.mirroring().context("a table")?.set_budget(self.mirror_budget);
         network.plug_in(&table);
         self.running = Some((peer.clone(), JoinSet::new()));

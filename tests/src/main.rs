@@ -112,12 +112,11 @@ fn main() -> Result<()> {
             }
         }
         Command::Embed { model } => {
-            let model = bibmesh_model::Model::load(&model)?;
+            let model = bibmesh_model::Model::load(&model).map_err(anyhow::Error::from_boxed)?;
             for line in std::io::stdin().lines() {
                 let (texts, start): (Vec<String>, _) =
                     (serde_json::from_str(&line?)?, Instant::now());
-                let embeddings =
-                    Vec::from_iter(model.embed_all(&texts)?.into_iter().map(Vec::from));
+                let embeddings = Vec::from_iter(model.embed_all(&texts).into_iter().map(Vec::from));
                 writeln!(
                     out,
                     "{}",

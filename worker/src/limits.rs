@@ -40,7 +40,6 @@ impl Limits {
 
 /// Why a job did not end by itself. It displays as the end of a sentence about the job.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
-#[non_exhaustive]
 pub enum Stopped {
     /// It was past its deadline or its time on the processor.
     #[error("takes too long")]

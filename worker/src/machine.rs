@@ -37,5 +37,4 @@ pub(crate) static HOST_LIMIT: LazyLock<u64> = LazyLock::new(|| {
 /// The program has all the memory that it may take.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the peer has reached its limit of {} MiB of memory; try less at once", *HOST_LIMIT >> 20)]
-#[non_exhaustive]
 pub struct MemoryFull;

@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
-use bibmesh_formats::Output;
+use bibmesh_formats::ExportFormat;
 use bibmesh_query::search::{By, Policy, Years};
 use bibmesh_query::sparql::Scope;
 use bibmesh_query::watch::Chain;
 use clap::{ArgGroup, Args, Subcommand, ValueEnum};
 
-use super::seconds;
+use super::{named, seconds};
 
 #[derive(Args, Default)]
 #[command(group(ArgGroup::new("what").required(true).multiple(true)))]
@@ -46,7 +46,7 @@ pub(crate) struct Similar {
 #[derive(Args, Default)]
 pub(crate) struct SearchOptions {
     /// Rank by words, meaning or both [default: both if the model is installed, else words]
-    #[arg(long, value_name = "WHAT")]
+    #[arg(long, value_name = "WHAT", value_parser = named::<By>)]
     pub(crate) by: Option<By>,
     /// How many papers to show
     #[arg(long, value_name = "N", default_value_t = 10)]
@@ -58,7 +58,7 @@ pub(crate) struct SearchOptions {
     #[arg(long, value_name = "X")]
     pub(crate) threshold: Option<f64>,
     /// How to choose peers: auto, similarity, match, random or all
-    #[arg(long, default_value = "auto")]
+    #[arg(long, default_value = "auto", value_parser = named::<Policy>)]
     pub(crate) policy: Policy,
     /// Go on until the answer is proven, and exit with 3 if it cannot be
     #[arg(long, conflicts_with = "local")]
@@ -74,7 +74,7 @@ pub(crate) struct SearchOptions {
     pub(crate) explain: bool,
     /// Write the papers as bibtex, biblatex, ris, csl-json, csv, turtle or ntriples
     #[arg(long, value_name = "F", conflicts_with = "json")]
-    pub(crate) format: Option<Output>,
+    pub(crate) format: Option<ExportFormat>,
     /// Return what there is after this long [default: 5, or 30 with --exact]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub(crate) timeout: Option<f64>,
@@ -103,7 +103,7 @@ pub(crate) struct Sparql {
     #[arg(long, value_name = "F", group = "what")]
     pub(crate) file: Option<PathBuf>,
     /// exact: all that is placed in the federation; routed: a few peers chosen by topic; local: this peer
-    #[arg(long, default_value = "exact")]
+    #[arg(long, default_value = "exact", value_parser = named::<Scope>)]
     pub(crate) scope: Scope,
     /// Accept absent groups as they were last seen: exit with 0 if the answer is whole
     #[arg(long)]
@@ -175,7 +175,7 @@ pub(crate) struct WatchAdd {
     #[arg(long, value_name = "QUERY", group = "what", conflicts_with_all = ["words", "topic", "author", "cites"])]
     pub(crate) sparql: Option<String>,
     /// Keep partial matches in a single chain, or in multiple ones, one for each subject
-    #[arg(long, default_value = "multiple")]
+    #[arg(long, default_value = "multiple", value_parser = named::<Chain>)]
     pub(crate) chain: Chain,
 }
 

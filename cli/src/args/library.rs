@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use bibmesh_formats::{Encoding, Format, Output};
+use super::named;
+use bibmesh_formats::{Encoding, ExportFormat, Format};
 use bibmesh_store::{Audience, Order};
 use clap::{ArgGroup, Args};
 
@@ -112,7 +113,7 @@ pub(crate) struct Remove {
 pub(crate) struct Export {
     /// bibtex, biblatex, ris, csl-json, csv, turtle or ntriples [default: bibtex, or csl-json with --json]
     #[arg(long, value_name = "F")]
-    pub(crate) format: Option<Output>,
+    pub(crate) format: Option<ExportFormat>,
     /// Only this collection
     #[arg(long, value_name = "NAME")]
     pub(crate) collection: Option<String>,
@@ -137,7 +138,7 @@ pub(crate) struct List {
     #[arg(long, value_name = "NAME")]
     pub(crate) collection: Option<String>,
     /// added, year, title or author
-    #[arg(long, value_name = "S", default_value = "added")]
+    #[arg(long, value_name = "S", default_value = "added", value_parser = named::<Order>)]
     pub(crate) sort: Order,
     /// How many papers to show [default: all]
     #[arg(long, value_name = "N")]
@@ -169,7 +170,7 @@ pub(crate) struct Share {
     #[arg(long, value_name = "NAME", group = "what")]
     pub(crate) collection: Option<String>,
     /// me, group or federation
-    #[arg(long, value_name = "WHOM")]
+    #[arg(long, value_name = "WHOM", value_parser = named::<Audience>)]
     pub(crate) with: Audience,
 }
 

@@ -60,7 +60,7 @@ pub(crate) struct Serve {
     pub(crate) no_seat: bool,
     /// How much disk copies of other groups' papers may take, such as 500MB; 0 keeps none [default: 1GB]
     #[arg(long, value_name = "SIZE")]
-    pub(crate) mirror_budget: Option<crate::size::Size>,
+    pub(crate) mirror_budget: Option<bytesize::ByteSize>,
     /// Only in config.toml: every verb and request accepts absent groups as last seen.
     #[arg(skip)]
     pub(crate) available: bool,
@@ -117,11 +117,7 @@ pub(crate) struct Invite {
     pub(crate) admin: bool,
 }
 
-fn duration(text: &str) -> Result<u64, &'static str> {
-    let (number, unit) =
-        text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
-    let units = [("", 1), ("s", 1), ("m", 60), ("h", 3600), ("d", 86_400)];
-    let unit = units.iter().find(|(name, _)| *name == unit).map(|(_, seconds)| *seconds);
-    let total = number.parse::<u32>().ok().zip(unit).map(|(number, unit)| u64::from(number) * unit);
-    total.ok_or("expected a time such as 90s, 30m, 12h or 7d")
+/// A bare number is of seconds.
+fn duration(text: &str) -> Result<u64, humantime::DurationError> {
+    text.parse().or_else(|_| Ok(humantime::parse_duration(text)?.as_secs()))
 }

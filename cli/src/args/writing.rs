@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use bibmesh_formats::{Encoding, Output};
+use bibmesh_formats::{Encoding, ExportFormat};
 use bibmesh_query::search::Years;
 use clap::Args;
 
@@ -51,7 +51,7 @@ pub(crate) struct Cite {
     pub(crate) output: Option<PathBuf>,
     /// bibtex or biblatex [default: bibtex]
     #[arg(long, value_name = "F")]
-    pub(crate) format: Option<Output>,
+    pub(crate) format: Option<ExportFormat>,
 }
 
 #[derive(Args)]

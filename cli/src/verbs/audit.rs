@@ -5,10 +5,10 @@ use std::path::Path;
 
 use anyhow::{Result, anyhow, bail};
 use bibmesh_node::{Audit, AuditRequest, Finding};
-use ureq::http::Method;
+use reqwest::Method;
 
 use super::Connect;
-use super::cite::entries;
+use super::cite::keys_in;
 use super::mirrors::standing;
 use crate::args;
 use crate::saving::save_if_changed;
@@ -19,10 +19,9 @@ pub(super) fn audit(
     args::Audit { file, fix, output, encoding }: args::Audit,
     json: bool,
 ) -> Result<()> {
-    let (mut request, mut bytes, is_stdin) =
-        (AuditRequest::default(), Vec::new(), file.as_os_str() == "-");
-    request.name = if is_stdin { "stdin".into() } else { file.display().to_string() };
-    (request.encoding, request.fix) = (encoding, fix);
+    let (mut bytes, is_stdin) = (Vec::new(), file.as_os_str() == "-");
+    let name = if is_stdin { "stdin".into() } else { file.display().to_string() };
+    let request = AuditRequest { name, encoding, fix };
     let source: std::io::Result<Box<dyn Read>> = if is_stdin {
         Ok(Box::new(std::io::stdin()))
     } else {
@@ -95,10 +94,8 @@ fn check_replaceable(path: &Path, mended: &[u8]) -> Result<()> {
     }
     let mut copy = tempfile::Builder::new().suffix(".bib").tempfile()?;
     copy.write_all(mended)?;
-    let (old, new) = (entries(path), entries(copy.path()));
-    if 2 * old.keys().filter(|key| new.contains_key(*key)).count() <= old.len()
-        && std::fs::read(path)? != mended
-    {
+    let (old, new) = (keys_in(path), keys_in(copy.path()));
+    if 2 * old.intersection(&new).count() <= old.len() && std::fs::read(path)? != mended {
         bail!(
             "{} has other entries than the audited file, and is left alone; give --output a file of its own",
             path.display()

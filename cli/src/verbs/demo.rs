@@ -67,7 +67,7 @@ pub(super) fn demo(Demo { folder, serve }: Demo, json: bool) -> Result<()> {
     };
     let shown = runtime.block_on(starting).and_then(|mut nodes| {
         let server = runtime.block_on(Server::start(nodes[0].clone(), HttpOptions::on_loopback()))?;
-        let client = Client::at(server.url(), nodes[0].home().token());
+        let client = Client::at(server.url(), nodes[0].home().token())?;
         nodes[0].home().announce(server.url())?;
         let phrases: Vec<String> = nodes[1..].iter().filter_map(|node| runtime.block_on(typical_phrase(node))).collect();
         let search = |words: &String| client.post::<serde_json::Value>("search", &Search::words(words));
@@ -135,7 +135,8 @@ async fn federation(scratch: &Path, files: &[PathBuf]) -> Result<Vec<Arc<Node>>>
     for (position, file) in (1..).zip(files) {
         let name = file.file_name().unwrap_or_default().to_string_lossy();
         let name = name.trim_end_matches(".gz").rsplit_once('.').map_or(&*name, |(stem, _)| stem);
-        if let Err(error) = bibmesh_formats::Reader::new(vec![bibmesh_formats::Source::file(file)])
+        if let Err(error) =
+            bibmesh_formats::Reader::new(vec![bibmesh_formats::InputFile::at(file)], None)
         {
             note(format_args!(
                 "{FAINT}Leaving out {}{FAINT:#}",
@@ -159,12 +160,12 @@ async fn federation(scratch: &Path, files: &[PathBuf]) -> Result<Vec<Arc<Node>>>
     }
     for (node, file) in readable {
         match node.import(ImportRequest::of([file.clone()]), Arc::default()).await {
-            Ok(report) if report.added > 0 => {
+            Ok(report) if report.tally.added > 0 => {
                 node.sync(None).await?;
                 note(format_args!(
                     "{FAINT}{} has imported and published {}.{FAINT:#}",
                     node.name(),
-                    counted(report.added, "record")
+                    counted(report.tally.added, "record")
                 ));
                 nodes.push(node);
             }
@@ -191,7 +192,8 @@ async fn switch_most_off(nodes: &mut Vec<Arc<Node>>) -> Result<Vec<PathBuf>> {
     let homes: Vec<PathBuf> =
         nodes.drain(1..nodes.len() - staying).map(|node| node.home().path().into()).collect();
     let deadline = Instant::now() + Duration::from_secs(30);
-    while nodes[0].members().await.iter().filter(|member| member.online).count() > nodes.len() {
+    let table = nodes[0].peer().table().cloned().context("the visitor is in no federation")?;
+    while table.greet().await.len() >= nodes.len() {
         ensure!(Instant::now() < deadline, "the peers did not stop");
         tokio::time::sleep(PAUSE).await;
     }

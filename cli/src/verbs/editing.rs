@@ -9,8 +9,8 @@ use bibmesh_node::{
     ShareRequest, UndoRequest, Undone,
 };
 use bibmesh_store::Audience;
+use reqwest::Method;
 use serde_json::Value;
-use ureq::http::Method;
 
 use super::audience::who_sees;
 use super::mirrors::ago;

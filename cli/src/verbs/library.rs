@@ -4,15 +4,15 @@ use std::io::{BufRead, Write};
 use std::path::{Path, PathBuf, absolute};
 
 use anyhow::{Result, anyhow, bail};
-use bibmesh_formats::{ExportFormat, Output, Problem};
+use bibmesh_formats::{ExportFormat, Problem};
 use bibmesh_node::{
     Check, HarvestRequest, ImportPath, ImportReport, ImportRequest, Node, Removal, Removed,
     WarningKind,
 };
 use bibmesh_store::Merge;
 use indicatif::{ProgressBar, ProgressStyle};
+use reqwest::Method;
 use serde_json::{Value, json};
-use ureq::http::Method;
 
 use super::editing::undo_hint;
 use super::{Connect, audience, report};
@@ -101,6 +101,7 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
     if json {
         return screen::json(report);
     }
+    let tally = report.tally;
     let line = |problem: &Problem| harmless(&problem.to_string());
     for WarningKind { first, count, .. } in &report.warning_kinds {
         let more = if *count > 1 {
@@ -123,14 +124,14 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
 
     let plain = |count: u64, fate: &str| (count, format!("{} {fate}", number(count)));
     let fates = [
-        plain(report.added, "added"),
-        plain(report.updated, "updated"),
-        plain(report.unchanged - report.kept_out, "unchanged"),
-        plain(report.kept_out, "kept out"),
-        (report.duplicates, format!("{} merged", counted(report.duplicates, "duplicate"))),
-        (report.containers, counted(report.containers, "container")),
+        plain(tally.added, "added"),
+        plain(tally.updated, "updated"),
+        plain(tally.unchanged - tally.kept_out, "unchanged"),
+        plain(tally.kept_out, "kept out"),
+        (tally.duplicates, format!("{} merged", counted(tally.duplicates, "duplicate"))),
+        (tally.containers, counted(tally.containers, "container")),
         plain(report.skipped.len() as u64, "skipped"),
-        plain(report.removed, "removed"),
+        plain(tally.removed, "removed"),
     ];
     let fates: Vec<String> =
         fates.into_iter().filter(|(count, _)| *count > 0).map(|(_, text)| text).collect();
@@ -141,13 +142,13 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
     let ending = if report.dry_run { " This was a dry run." } else { "" };
     say!("Read {} into {into}: {fates}.{ending}", counted(report.read, "record"))?;
     audience::show(&report.visibility, only, report.dry_run)?;
-    if report.kept_out > 0 {
+    if tally.kept_out > 0 {
         say!(
             "{} had been removed by hand, and stayed so; --restore brings such papers back.",
-            counted(report.kept_out, "record")
+            counted(tally.kept_out, "record")
         )?;
     }
-    if report.removed > 0 && !report.dry_run {
+    if tally.removed > 0 && !report.dry_run {
         say!("{}", undo_hint(report.change))?;
     }
     if report.files > 0 {
@@ -189,12 +190,11 @@ pub(super) fn export(
     args::Export { format, collection }: args::Export,
     json: bool,
 ) -> Result<()> {
-    let format =
-        format.unwrap_or(if json { ExportFormat::CslJson } else { ExportFormat::Bibtex }.into());
+    let format = format.unwrap_or(if json { ExportFormat::CslJson } else { ExportFormat::Bibtex });
     let parameters = [("format", Some(format.to_string())), ("collection", collection)];
     let parameters = serde_html_form::to_string(parameters)?;
     let mut body = client.send(Method::GET, &format!("export?{parameters}"), Vec::new())?;
-    if json && format != Output::from(ExportFormat::CslJson) {
+    if json && format != ExportFormat::CslJson {
         let text = std::io::read_to_string(body).map_err(cut_off)?;
         return screen::json(&json!({ "format": format, "text": text }));
     }

@@ -7,7 +7,7 @@ use anyhow::Result;
 use bibmesh_node::{InstallRequest, ModelStatus};
 use bibmesh_query::meaning::Embedded;
 use indicatif::{ProgressBar, ProgressStyle};
-use ureq::http::Method;
+use reqwest::Method;
 
 use crate::args;
 use crate::client::{Client, NO_PARAMETERS};

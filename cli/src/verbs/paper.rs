@@ -5,13 +5,15 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 use bibmesh_node::{AddRequest, AddedPaper, Addition, Fetched, GetRequest, LibraryPaper};
+use bibmesh_ontology::PaperView;
+use bibmesh_query::Row;
 use bibmesh_query::files::PaperFile;
-use bibmesh_query::search::{Row, Search};
-use bibmesh_query::{Author, Authors, Disagreement, Imprint, PaperPage};
+use bibmesh_query::search::Search;
+use bibmesh_query::{Author, Authors, Disagreement, PaperPage};
 use bibmesh_store::{Audience, FileFolder};
 use indicatif::ProgressStyle;
+use reqwest::Method;
 use serde_json::Value;
-use ureq::http::Method;
 
 use super::mirrors::standing;
 use super::search::paper_lines;
@@ -30,15 +32,13 @@ pub(super) fn show(client: &Client, paper: &str, json: bool) -> Result<()> {
     if json {
         return screen::json(&reply);
     }
-    let coverage = serde_json::from_value(reply.clone())?;
     let own: Option<LibraryPaper> = serde_json::from_value(reply["library"].clone())?;
     let page: PaperPage = serde_json::from_value(reply)?;
-    let (Row { paper, key, held_by, .. }, Imprint { volume, number, pages, publisher, .. }) =
-        (&page.paper, page.imprint);
+    let Row { paper, key, held_by, .. } = &page.paper;
+    let PaperView { venue, volume, number, pages, publisher, .. } = paper.clone();
     let issue =
         volume.map(|volume| number.map_or(volume.clone(), |number| format!("{volume}({number})")));
-    let place =
-        [paper.venue.clone(), issue, pages, publisher, paper.year.map(|year| year.to_string())];
+    let place = [venue, issue, pages, publisher, paper.year.map(|year| year.to_string())];
     let lines = [paper.authors.join(", "), Vec::from_iter(place.into_iter().flatten()).join(", ")];
     say!("{STRONG}{}{STRONG:#}", screen::wrapped(&paper.title))?;
     lines
@@ -90,8 +90,8 @@ pub(super) fn show(client: &Client, paper: &str, json: bool) -> Result<()> {
     if page.cites_unknown > 0 {
         say!("\nIt cites {} that no group holds.", counted(page.cites_unknown, "paper"))?;
     }
-    standing(&coverage).inspect(|line| note(format_args!("\n{line}")));
-    if !page.unconsulted.is_empty() && page.withheld_from.is_empty() {
+    standing(&page.coverage).inspect(|line| note(format_args!("\n{line}")));
+    if !page.unconsulted.is_empty() && page.coverage.withheld_from.is_empty() {
         note(format_args!(
             "{} could not be consulted for versions and files.",
             harmless(&page.unconsulted.join(", "))

@@ -1,9 +1,10 @@
 use std::io::IsTerminal;
 
 use anyhow::Result;
-use bibmesh_query::PaperView;
+use bibmesh_ontology::PaperView;
+use bibmesh_query::Row;
 use bibmesh_query::search::{
-    Candidate, Coverage, Explanation, Outcome, Row, Search, Status, TopicSource,
+    Candidate, Coverage, Explanation, Outcome, Search, Status, TopicSource,
 };
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Deserialize;

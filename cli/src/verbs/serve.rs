@@ -6,7 +6,8 @@ use anyhow::{Result, bail};
 use bibmesh_node::http::{HttpOptions, Server};
 use bibmesh_node::{Node, ServeOptions};
 use serde_json::{Value, json};
-use tracing_subscriber::EnvFilter;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
 
 use super::report;
 use crate::args::Serve;
@@ -15,12 +16,11 @@ use crate::config;
 
 /// Logs go to standard error. `BIBMESH_LOG` takes a filter such as `debug` or `bibmesh_index=trace`.
 pub(super) fn start_logging(default: &str) {
-    let filter = EnvFilter::try_from_env("BIBMESH_LOG").unwrap_or_else(|_| EnvFilter::new(default));
-    tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_writer(std::io::stderr)
-        .with_ansi(std::io::stderr().is_terminal())
-        .init();
+    let given = std::env::var("BIBMESH_LOG").ok().and_then(|filter| filter.parse().ok());
+    let filter: Targets = given.or_else(|| default.parse().ok()).unwrap_or_default();
+    let lines = tracing_subscriber::fmt::layer().with_writer(std::io::stderr);
+    let lines = lines.with_ansi(std::io::stderr().is_terminal());
+    tracing_subscriber::registry().with(lines).with(filter).init();
 }
 
 /// Starts listening for Ctrl-C and for the signal that service managers send. The future ends on either.

@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 use bibmesh_node::http::{EndedSessions, SessionId, SessionList, SessionSummary};
-use ureq::http::Method;
+use reqwest::Method;
 
 use super::mirrors::ago;
 use super::report;

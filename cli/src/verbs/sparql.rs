@@ -2,7 +2,7 @@ use std::io::Read;
 
 use anyhow::{Result, anyhow};
 use bibmesh_ontology::vocabulary::{PREFIXES, XSD};
-use bibmesh_query::sparql::{Form, GraphFormat, Report, ResultFormat, Scope, Sparql, Step};
+use bibmesh_query::sparql::{Form, Report, ResultFormat, Scope, Sparql, Step};
 use serde_json::Value;
 
 use super::Connect;
@@ -38,8 +38,8 @@ pub(super) fn sparql(connect: Connect, arguments: args::Sparql, json: bool) -> R
         SparqlFormat::Tsv => request.formats.push(ResultFormat::Tsv),
         SparqlFormat::Turtle => request.formats.push(ResultFormat::Turtle),
         SparqlFormat::Ntriples => request.formats.push(ResultFormat::NTriples),
-        SparqlFormat::Rdfxml => request.graph_format = Some(GraphFormat::RdfXml),
-        SparqlFormat::Jsonld => request.graph_format = Some(GraphFormat::JsonLd),
+        SparqlFormat::Rdfxml => request.graph_format = Some(ResultFormat::RdfXml),
+        SparqlFormat::Jsonld => request.graph_format = Some(ResultFormat::JsonLd),
     }
     let client = connect()?;
     let available = arguments.available || client.available;

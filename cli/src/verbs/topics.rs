@@ -3,8 +3,8 @@ use std::sync::mpsc;
 use anyhow::{Result, anyhow};
 use bibmesh_node::{TopicCount, TopicPage};
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
+use reqwest::Method;
 use serde_json::{Map, Value, json};
-use ureq::http::Method;
 
 use super::{Connect, report};
 use crate::args;
@@ -58,7 +58,7 @@ pub(super) fn topics(client: &Client, arguments: args::Topics, json: bool) -> Re
     if !holders.is_empty() {
         say!("\nHeld by {}.", holders.join(", "))?;
     }
-    if !page.complete {
+    if !page.coverage.complete {
         say!("Part of the federation's index is out of reach, so its counts may be low.")?;
     }
     Ok(())

@@ -4,9 +4,9 @@ use std::time::Duration;
 use anyhow::Result;
 use bibmesh_query::search::Coverage;
 use bibmesh_query::watch::{Event, WatchId, WatchRequest, WatchSummary};
+use reqwest::Method;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use ureq::http::Method;
 
 use super::mirrors::as_last_seen;
 use super::search::paper_lines;

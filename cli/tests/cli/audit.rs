@@ -5,7 +5,7 @@ use std::fs;
 use std::ops::ControlFlow;
 use std::sync::atomic::AtomicU64;
 
-use bibmesh_formats::{ExportFormat, Item, Reader, Source, Writer};
+use bibmesh_formats::{ExportFormat, InputFile, Item, Reader, Writer};
 use bibmesh_ontology::{Description, Name, Paper, PaperId, Taxonomy};
 use bibmesh_similarity::duplicates::{Agreement, Profile};
 
@@ -100,13 +100,16 @@ fn a_fix_adds_fields_in_the_files_own_layout_and_encoding() {
 
 fn descriptions(path: &str) -> BTreeMap<String, Description> {
     let mut found = BTreeMap::new();
-    let mut keep = |item| {
+    let mut keep = |item, _| {
         if let Item::Entry(entry) = item {
             found.extend(entry.description().map(|it| (entry.key.clone(), it.clone())));
         }
         ControlFlow::Continue(())
     };
-    Reader::new(vec![Source::file(path)]).unwrap().read(0, &AtomicU64::new(0), &mut keep).unwrap();
+    Reader::new(vec![InputFile::at(path)], None)
+        .unwrap()
+        .read(0, &AtomicU64::new(0), &mut keep)
+        .unwrap();
     found
 }
 

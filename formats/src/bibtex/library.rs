@@ -14,7 +14,7 @@ use crate::error::Stop;
 use crate::input::Text;
 use crate::latex::{Commands, Preamble};
 use crate::sink::Sink;
-use crate::{Encoding, ReadError, Source};
+use crate::{Encoding, InputFile, ReadError};
 
 /// Real chains are two long: a paper, its volume, its series.
 const MOST_ANCESTORS: usize = 16;
@@ -88,7 +88,7 @@ pub(super) struct Inheritance {
 impl Library {
     /// Reads the files once, and again if any has cross-references, to keep only their targets.
     pub(crate) fn gather(
-        sources: &[(usize, &Source)],
+        sources: &[(usize, &InputFile)],
         encoding: Option<Encoding>,
     ) -> Result<Self, ReadError> {
         let mut library = Self::default();
@@ -210,11 +210,11 @@ fn split_keys(keys: &str) -> impl Iterator<Item = String> {
 /// Reads the files on all cores, and in silence: their problems are reported when they are read for
 /// their entries.
 fn pass_all<T: Default + Send>(
-    sources: &[(usize, &Source)],
+    sources: &[(usize, &InputFile)],
     encoding: Option<Encoding>,
     read: impl Fn(Text, &mut Sink) -> Result<T, Stop> + Sync,
 ) -> Result<Vec<(usize, T)>, ReadError> {
-    let pass = |&(index, source): &(usize, &Source)| {
+    let pass = |&(index, source): &(usize, &InputFile)| {
         let text = source.open(encoding, None)?.start(false);
         let (mut ignore, mut found) = (|_| ControlFlow::Continue(()), T::default());
         let mut sink = Sink::new(&source.name, text.position(), &mut ignore);

@@ -133,7 +133,7 @@ impl<'a> Entries<'a> {
                 sink.warn(place(offset), &format!("the macro `{name}` is not defined"))?;
             }
             if record.kind != "string" {
-                let syntax::Record { kind, key, .. } = located.record;
+                let syntax::ParsedEntry { kind, key, .. } = located.record;
                 let original = Original { dialect: Dialect::Bibtex, kind, fields };
                 return Ok(Some(Expanded { line, key, original }));
             }

@@ -1,21 +1,17 @@
 //! Adds fields to a BibTeX file, and leaves every other byte of it as it was.
-//!
-//! Entries are found in the decoded text, and changed in the bytes. Both have the same lines, and
-//! an edit stands beside punctuation, so its place is measured from an end of its line.
 
 use std::ops::Range;
 
 use bibmesh_ontology::{Entry, Kind, Name};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 
 use super::names::byline;
-use super::syntax::{self, Record};
-use crate::input::{Text, utf16};
+use super::syntax::{self, ParsedEntry};
+use crate::input::encoding_of;
 use crate::latex::{self, Preamble};
 
 /// A fact that an entry lacks.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Filling {
     /// Its byline.
     Authors(Vec<Name>),
@@ -69,37 +65,25 @@ impl Filling {
 
 /// A BibTeX file that is being filled in.
 pub struct Patch {
-    /// The file, or its UTF-8 if it is in UTF-16.
-    bytes: Vec<u8>,
-    utf16: Option<&'static Encoding>,
-    is_utf8: bool,
+    encoding: &'static Encoding,
+    original: String,
+    /// The same text at the same offsets, in which every line ends in `\n`.
     text: String,
-    /// Where each line is, without its end, in the text and in the bytes.
-    lines: Vec<(Range<usize>, Range<usize>)>,
+    /// The offset at which each line starts.
+    lines: Vec<usize>,
     edits: Vec<(Range<usize>, String)>,
 }
 
 impl Patch {
     /// `None` if the bytes could not be written back as they are, as those of a packed file.
-    pub fn new(file: &[u8], encoding: Option<crate::Encoding>) -> Option<Self> {
-        let utf16 = utf16(file);
-        let bytes = match utf16 {
-            Some(encoding) => encoding
-                .decode_without_bom_handling_and_without_replacement(file)?
-                .into_owned()
-                .into_bytes(),
-            None if file.starts_with(b"\x1f\x8b") => return None,
-            None => file.into(),
-        };
-        let text =
-            std::io::read_to_string(Text::new(file, encoding, None).ok()?.start(false)).ok()?;
-        let lines = lines(text.as_bytes()).into_iter().zip(lines(&bytes)).collect();
-        let is_utf8 = str::from_utf8(&bytes).is_ok()
-            && encoding.is_none_or(|it| <&str>::from(it) == UTF_8.name());
-        Some(Self {
-            is_utf8: is_utf8 || utf16.is_some(),
-            bytes,
-            utf16,
+    pub fn new(file: &[u8], named: Option<crate::Encoding>) -> Option<Self> {
+        let encoding = encoding_of(file, named.map(|named| named.0), true);
+        let original = encoding.decode_without_bom_handling(file).0.into_owned();
+        let text = original.replace("\r\n", " \n").replace('\r', "\n");
+        let lines = [0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
+        (!file.starts_with(b"\x1f\x8b") && encode(&original, encoding) == file).then_some(Self {
+            encoding,
+            original,
             text,
             lines,
             edits: Vec::new(),
@@ -116,16 +100,17 @@ impl Patch {
     }
 
     fn edit(&self, line: u64, entry: &Entry, filling: &Filling) -> Option<(Range<usize>, String)> {
+        let is_unicode = self.encoding.output_encoding() == UTF_8;
         let (name, value) =
-            filling.field(entry).filter(|(_, value)| self.is_utf8 || value.is_ascii())?;
+            filling.field(entry).filter(|(_, value)| is_unicode || value.is_ascii())?;
         let (start, record) = self.record(line, entry)?;
         let text = &self.text[start..];
-        let place = |offset: usize| self.place_of(start + offset);
+
         if let Some(at) = record.fields.iter().position(|(own, _)| own == name) {
             let old = record.spans[at].value.clone();
             let is_empty = text[old.clone()].trim_matches(['{', '}', '"']).trim().is_empty();
             return is_empty
-                .then_some((place(old.start)?..place(old.end)?, format!("{{{value}}}")));
+                .then_some((start + old.start..start + old.end, format!("{{{value}}}")));
         }
 
         let last = record.spans.last()?;
@@ -144,18 +129,21 @@ impl Patch {
         };
         let field = format!("{name}{sign}{{{value}}}");
         let gap =
-            if lead.trim().is_empty() { [self.line_end(line), lead].concat() } else { " ".into() };
+            if lead.trim().is_empty() { [self.line_end(start), lead].concat() } else { " ".into() };
         // A remark behind the last field stays there.
-        match text[last.value.end..].trim_start_matches([' ', '\t', ',']).starts_with('%') {
-            true => place(last.start).map(|at| (at..at, format!("{field},{gap}"))),
-            false => place(last.value.end).map(|at| (at..at, format!(",{gap}{field}"))),
-        }
+        let (at, added) =
+            match text[last.value.end..].trim_start_matches([' ', '\t', ',']).starts_with('%') {
+                true => (last.start, format!("{field},{gap}")),
+                false => (last.value.end, format!(",{gap}{field}")),
+            };
+        Some((start + at..start + at, added))
     }
 
     /// Where the entry starts in the text, and its syntax.
-    fn record(&self, line: u64, entry: &Entry) -> Option<(usize, Record)> {
-        let (line, _) = self.lines.get(usize::try_from(line).ok()?.checked_sub(1)?)?;
-        let starts = self.text[line.clone()].match_indices('@').map(|(at, _)| line.start + at);
+    fn record(&self, line: u64, entry: &Entry) -> Option<(usize, ParsedEntry)> {
+        let first = *self.lines.get(usize::try_from(line).ok()?.checked_sub(1)?)?;
+        let starts =
+            self.text[first..].lines().next()?.match_indices('@').map(|(at, _)| first + at);
         let records = starts.map(|start| (start, syntax::parse(&self.text[start..])));
         // The reader puts a digest behind a key that is repeated.
         let is_it = |key: &str| {
@@ -165,43 +153,29 @@ impl Patch {
         found.next().filter(|(_, record)| record.is_clean() && found.next().is_none())
     }
 
-    /// The offset in the bytes of one in the text.
-    fn place_of(&self, offset: usize) -> Option<usize> {
-        let (text, bytes) =
-            self.lines.get(self.lines.partition_point(|(text, _)| text.end < offset))?;
-        let (before, after) = self.text.as_bytes()[text.clone()].split_at(offset - text.start);
-        let line = &self.bytes[bytes.clone()];
-        let from_end = line.ends_with(after).then(|| bytes.end - after.len());
-        from_end.or(line.starts_with(before).then_some(bytes.start + before.len()))
-    }
-
-    fn line_end(&self, line: u64) -> &'static str {
-        let rest = &self.bytes[self.lines[line as usize - 1].1.end..];
-        ["\r\n", "\r"].into_iter().find(|end| rest.starts_with(end.as_bytes())).unwrap_or("\n")
+    /// The line end that the file has next after this offset.
+    fn line_end(&self, offset: usize) -> &'static str {
+        let rest = self.original[offset..].trim_start_matches(|c| !matches!(c, '\r' | '\n'));
+        ["\r\n", "\r"].into_iter().find(|end| rest.starts_with(end)).unwrap_or("\n")
     }
 
     /// The file with all that was filled in.
     pub fn finish(mut self) -> Vec<u8> {
         self.edits.sort_by_key(|(place, _)| place.start);
-        let (mut bytes, mut copied) = (Vec::with_capacity(self.bytes.len()), 0);
-        for (place, new) in self.edits {
-            bytes.extend(self.bytes[copied..place.start].iter().chain(new.as_bytes()));
+        let (mut text, mut copied) = (String::new(), 0);
+        for (place, new) in &self.edits {
+            text.extend([&self.original[copied..place.start], new]);
             copied = place.end;
         }
-        bytes.extend(&self.bytes[copied..]);
-        let Some(encoding) = self.utf16 else { return bytes };
-        let order = if encoding == UTF_16BE { u16::to_be_bytes } else { u16::to_le_bytes };
-        String::from_utf8_lossy(&bytes).encode_utf16().flat_map(order).collect()
+        encode(&(text + &self.original[copied..]), self.encoding)
     }
 }
 
-fn lines(bytes: &[u8]) -> Vec<Range<usize>> {
-    let (mut lines, mut start) = (Vec::new(), 0);
-    for (at, byte) in bytes.iter().enumerate().filter(|(_, byte)| matches!(byte, b'\n' | b'\r')) {
-        let ends_a_return = *byte == b'\n' && bytes[..at].ends_with(b"\r");
-        lines.extend((!ends_a_return).then_some(start..at));
-        start = at + 1;
+/// encoding_rs does not write UTF-16.
+fn encode(text: &str, encoding: &'static Encoding) -> Vec<u8> {
+    match encoding {
+        _ if encoding == UTF_16LE => text.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+        _ if encoding == UTF_16BE => text.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+        _ => encoding.encode(text).0.into(),
     }
-    lines.push(start..bytes.len());
-    lines
 }

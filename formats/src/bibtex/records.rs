@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::io;
 
-use super::syntax::{self, Fault, Piece, Record, is_type_part, starts_field};
+use super::syntax::{self, Fault, ParsedEntry, Piece, is_type_part, starts_field};
 use crate::input::{Text, count_newlines};
 use crate::limits::MAX_ENTRY_BYTES;
 
@@ -23,7 +23,7 @@ pub(crate) fn starts_record(line: &str) -> bool {
 
 /// A record, with its offsets turned into lines of the file.
 pub(super) struct Located {
-    pub(super) record: Record,
+    pub(super) record: ParsedEntry,
     pub(super) line: u64,
     newlines: Vec<usize>,
 }
@@ -117,7 +117,7 @@ impl<'a> Records<'a> {
         }
     }
 
-    fn across_blocks(&mut self, broken: Record) -> io::Result<Record> {
+    fn across_blocks(&mut self, broken: ParsedEntry) -> io::Result<ParsedEntry> {
         let reach = if broken.kind == "comment" { COMMENTED_BLOCKS } else { QUOTED_BLOCKS };
         self.look_ahead(reach)?;
         let mut joined = String::from(&self.block[self.at..]);
@@ -167,7 +167,7 @@ fn lacks_brace(text: &str) -> bool {
 }
 
 /// Whether an unclosed brace has made the entry's later fields a part of its last value.
-fn has_swallowed_fields(record: &Record) -> bool {
+fn has_swallowed_fields(record: &ParsedEntry) -> bool {
     match record.fields.last().and_then(|(_, pieces)| pieces.last()) {
         Some(Piece::Text(text)) => text.split(',').skip(1).any(starts_field),
         Some(Piece::Macro { .. }) => false,

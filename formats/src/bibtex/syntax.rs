@@ -23,7 +23,7 @@ pub(super) struct Span {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Record {
+pub(super) struct ParsedEntry {
     /// In lower case, as are the names of fields.
     pub(super) kind: String,
     pub(super) key: String,
@@ -50,11 +50,11 @@ pub(super) enum Fault {
 }
 
 /// Reads the record at the start of `text`, which is an `@`.
-pub(super) fn parse(text: &str) -> Record {
+pub(super) fn parse(text: &str) -> ParsedEntry {
     let attempt = |honours_escapes| {
-        let mut parser = Parser { text, at: 1, honours_escapes, record: Record::default() };
+        let mut parser = Parser { text, at: 1, honours_escapes, record: ParsedEntry::default() };
         parser.record.fault = parser.record().err();
-        Record { length: parser.at, ..parser.record }
+        ParsedEntry { length: parser.at, ..parser.record }
     };
     // BibTeX counts `\{` as a brace, but programs that write it often do not.
     let record = attempt(false);
@@ -62,10 +62,10 @@ pub(super) fn parse(text: &str) -> Record {
     if record.is_clean() || !(read.contains("\\{") || read.contains("\\}")) {
         return record;
     }
-    Some(attempt(true)).filter(Record::is_clean).unwrap_or(record)
+    Some(attempt(true)).filter(ParsedEntry::is_clean).unwrap_or(record)
 }
 
-impl Record {
+impl ParsedEntry {
     pub(super) fn is_clean(&self) -> bool {
         self.fault.is_none() && self.repairs.is_empty()
     }
@@ -75,7 +75,7 @@ struct Parser<'a> {
     text: &'a str,
     at: usize,
     honours_escapes: bool,
-    record: Record,
+    record: ParsedEntry,
 }
 
 impl<'a> Parser<'a> {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 /// A character encoding. It is spelled by any of its usual names, such as `cp1251` or `shift_jis`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(into = "&str", try_from = "String")]
-pub struct Encoding(pub(super) &'static encoding_rs::Encoding);
+pub struct Encoding(pub(crate) &'static encoding_rs::Encoding);
 
 impl FromStr for Encoding {
     type Err = String;

@@ -10,7 +10,7 @@ use std::rc::Rc;
 use std::sync::atomic::AtomicU64;
 
 use self::decode::Decoder;
-pub(crate) use self::decode::utf16;
+pub(crate) use self::decode::encoding_of;
 pub use self::encoding::Encoding;
 use crate::error::{Cause, Limit};
 use crate::limits::MAX_UNFINISHED_BYTES;
@@ -24,8 +24,8 @@ pub(crate) struct Position {
     /// The line on which the last entry began.
     pub(crate) entry_line: Cell<u64>,
     ends_within_a_line: Cell<bool>,
-    /// A line, and what had to be guessed to decode it.
-    guess: Cell<Option<(u64, String)>>,
+    /// A line, and why it may have been decoded wrongly.
+    doubt: Cell<Option<(u64, String)>>,
 }
 
 impl Position {
@@ -48,8 +48,8 @@ impl Position {
         self.ends_within_a_line.get()
     }
 
-    pub(crate) fn take_guess(&self) -> Option<(u64, String)> {
-        self.guess.take()
+    pub(crate) fn take_doubt(&self) -> Option<(u64, String)> {
+        self.doubt.take()
     }
 }
 
@@ -151,7 +151,6 @@ impl BufRead for Text<'_> {
             if self.position.unfinished.get() > MAX_UNFINISHED_BYTES {
                 return Err(Cause::Limit(Limit::Unfinished).into());
             }
-            self.chunk.clear();
             self.at = 0;
             self.decoder.decode(&mut self.chunk, &self.position)?;
             self.unify_line_ends();
@@ -194,10 +193,29 @@ mod tests {
     }
 
     #[test]
-    fn a_legacy_byte_is_read_however_late_and_spoils_no_utf8() {
+    fn a_legacy_byte_is_read_however_late() {
+        let bytes = ["Godel\n".repeat(30_000).as_bytes(), b"M\xfcller"].concat();
+        assert!(decoded(&bytes).ends_with("Godel\nMüller"));
+    }
+
+    #[test]
+    fn a_stray_byte_after_utf8_is_reported_with_its_line() {
         let bytes =
             ["Gödel\n".repeat(30_000).as_bytes(), b"M\xfcller ", "Erdős".as_bytes()].concat();
-        assert!(decoded(&bytes).ends_with("Gödel\nMüller Erdős"));
+        let text = Text::new(&bytes[..], None, None).unwrap().start(false);
+        let position = text.position();
+        assert!(io::read_to_string(text).unwrap().ends_with("Gödel\nM\u{fffd}ller Erdős\n"));
+        let (line, doubt) = position.take_doubt().unwrap();
+        assert!(line == 30_001 && doubt.contains("--encoding"), "{line}: {doubt}");
+    }
+
+    #[test]
+    fn utf16_without_its_mark_must_be_named() {
+        let bytes = Vec::from_iter("Gödel\n".encode_utf16().flat_map(u16::to_be_bytes));
+        let refusal = Text::new(&bytes[..], None, None).err().unwrap();
+        assert!(refusal.to_string().contains("--encoding utf-16be"));
+        let named = Text::new(&bytes[..], "utf-16be".parse().ok(), None).unwrap();
+        assert_eq!(io::read_to_string(named.start(false)).unwrap(), "Gödel\n");
     }
 
     #[test]

@@ -1,18 +1,9 @@
 //! JSON-LD, read whole and offline. Named graphs are merged into one.
 
-use std::collections::HashSet;
-use std::sync::Arc;
-use std::{io, thread};
+use std::io;
 
-use bibmesh_ontology::{Term, Triple};
+use oxjsonld::JsonLdParser;
 use serde_json::Value;
-use sophia::api::parser::QuadParser;
-use sophia::api::quad::{Quad, Spog};
-use sophia::api::source::QuadSource;
-use sophia::api::term::{SimpleTerm, Term as _};
-use sophia::c14n::rdfc10;
-use sophia::iri::Iri;
-use sophia::jsonld::{JsonLdOptions, JsonLdParser};
 
 use super::Scope;
 use super::dropped::{self, Dropped};
@@ -21,28 +12,28 @@ use crate::error::{Cause, Limit, Stop};
 use crate::input::Text;
 use crate::sink::{Place, Sink};
 
-/// Expansion recurses, with large frames, once for each level of the document.
-const STACK_BYTES: usize = 256 << 20;
-
 /// Each costs a search of the file for its line.
 const MOST_WARNINGS: usize = 100;
 
-type Graph = HashSet<Spog<SimpleTerm<'static>>>;
-
-pub(crate) fn read_json_ld(text: Text, scope: Scope, sink: &mut Sink) -> Result<(), Stop> {
+pub(crate) fn read_json_ld(text: Text, mut scope: Scope, sink: &mut Sink) -> Result<(), Stop> {
     let json = io::read_to_string(text).map_err(|error| match error.into() {
         Cause::Limit(Limit::Unfinished) => Limit::JsonLd.into(),
         cause => cause,
     })?;
     let document = check(&json)?;
-    // The parser starts a runtime of its own, which it may not do on a thread of the caller's.
-    let converted = thread::scope(|threads| {
-        let worker = thread::Builder::new().stack_size(STACK_BYTES);
-        worker.spawn_scoped(threads, || convert(&json, &scope)).map(|worker| worker.join())
-    })?;
-    let failed = |_| Stop::At(1, Cause::Syntax("this is not valid JSON-LD".into()));
-    let (triples, warnings) = converted.map_err(failed)??;
-    warnings.iter().try_for_each(|warning| sink.warn(Place::line(1), warning))?;
+    let (mut triples, mut has_named_graphs) = (Vec::new(), false);
+    for quad in
+        JsonLdParser::new().with_base_iri(&scope.base).map_err(Stop::syntax)?.for_slice(&json)
+    {
+        let quad = quad.map_err(|error| {
+            Stop::At(1, Cause::Syntax(format!("this is not valid JSON-LD: {error}")))
+        })?;
+        has_named_graphs |= !quad.graph_name.is_default_graph();
+        triples.push(scope.triple_from_oxrdf(quad.into()).map_err(|cause| Stop::At(1, cause))?);
+    }
+    if has_named_graphs {
+        sink.warn(Place::line(1), "named graphs were merged into one")?;
+    }
     for dropped in dropped::find(&document, &triples).into_iter().take(MOST_WARNINGS) {
         let (text, reason) = match dropped {
             Dropped::Member(name) => {
@@ -90,34 +81,4 @@ fn remote_context(value: &Value) -> Option<&str> {
         }
         _ => None,
     }
-}
-
-fn convert(json: &str, scope: &Scope) -> Result<(Vec<Triple>, Vec<&'static str>), Stop> {
-    let base: Iri<Arc<str>> = scope.base()?.map_unchecked(Arc::from);
-    let parser = JsonLdParser::new_with_options(JsonLdOptions::new().with_base(base));
-    let (mut graph, mut has_named_graphs) = (Graph::new(), false);
-    let parsed = parser.parse_str(json).for_each_quad(|quad| {
-        let (terms, name) = quad.to_spog();
-        has_named_graphs |= name.is_some();
-        graph.insert((terms.map(|term| term.into_term()), None));
-    });
-    parsed.map_err(|error| {
-        Stop::At(1, Cause::Syntax(format!("this is not valid JSON-LD: {error}")))
-    })?;
-    let mut warnings =
-        Vec::from_iter(has_named_graphs.then_some("named graphs were merged into one"));
-
-    // The parser's order and labels differ from run to run; canonical labels do not.
-    let labels = rdfc10::relabel(&graph).map(|(_, labels)| labels).unwrap_or_else(|_| {
-        warnings.push("some blank nodes are too alike to get the same labels at every import");
-        Default::default()
-    });
-    let blank = |label: &str| {
-        let label = labels.get(label).map_or(label, |canonical| canonical.as_str());
-        Term::blank(&[&scope.prefix, label].concat())
-    };
-    let triples = graph.iter().map(|(terms, _)| super::triple(terms.each_ref(), blank));
-    let mut triples = triples.collect::<Result<Vec<_>, _>>().map_err(|cause| Stop::At(1, cause))?;
-    triples.sort_unstable();
-    Ok((triples, warnings))
 }

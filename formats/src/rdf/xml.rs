@@ -1,13 +1,13 @@
 //! RDF/XML. The parser is fed XML that has been through our own tokeniser, which holds entities and
 //! nesting to their limits, and mends the `rdf:ID`s that ontology editors used to write.
 
-use std::io::{self, BufRead, Read};
+use std::io::{self, Read};
 
+use oxrdfxml::{RdfXmlParseError, RdfXmlParser};
 use quick_xml::escape::{escape, partial_escape};
-use sophia::api::parser::TripleParser;
-use sophia::xml::parser::{Error, RdfXmlParser};
 
 use super::Scope;
+use crate::Item;
 use crate::error::{Cause, Limit, Stop};
 use crate::input::Text;
 use crate::limits::MAX_NESTING;
@@ -15,13 +15,13 @@ use crate::sink::Sink;
 use crate::xml::{Tag, Token, Tokens};
 
 pub(crate) fn read_xml(text: Text, mut scope: Scope, sink: &mut Sink) -> Result<(), Stop> {
-    let parser = RdfXmlParser { base: Some(scope.base()?) };
+    let parser = RdfXmlParser::new().with_base_iri(&scope.base).map_err(Stop::syntax)?;
     let plain = PlainXml { tokens: Tokens::new(text), xml: String::new(), at: 0, depth: None };
-    let explain = |error| match error {
-        Error::Io(error) => error.into(),
-        Error::Syntax(error) => Stop::syntax(error),
-    };
-    scope.drain(parser.parse(plain), explain, sink)
+    parser.for_reader(plain).try_for_each(|triple| match triple {
+        Ok(triple) => sink.emit(Item::Triple(scope.triple_from_oxrdf(triple)?)),
+        Err(RdfXmlParseError::Io(error)) => Err(error.into()),
+        Err(RdfXmlParseError::Syntax(error)) => Err(Stop::syntax(error)),
+    })
 }
 
 /// Gives one token at a time, so that the line of a fault is the line being read.
@@ -72,25 +72,15 @@ fn write_tag(tag: &Tag, xml: &mut String) {
     xml.push('>');
 }
 
-impl BufRead for PlainXml<'_> {
-    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+impl Read for PlainXml<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.at == self.xml.len() {
             self.xml.clear();
             self.at = 0;
             while self.xml.is_empty() && self.advance()? {}
         }
-        Ok(&self.xml.as_bytes()[self.at..])
-    }
-
-    fn consume(&mut self, amount: usize) {
+        let amount = (&self.xml.as_bytes()[self.at..]).read(buffer)?;
         self.at += amount;
-    }
-}
-
-impl Read for PlainXml<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let amount = self.fill_buf()?.read(buffer)?;
-        self.consume(amount);
         Ok(amount)
     }
 }

@@ -1,7 +1,7 @@
 use bibmesh_ontology::{Dialect, Field, Kind, Name, Original, Scheme};
 use serde_json::{Map, Value, json};
 
-use super::record::Record;
+use super::record::Conversion;
 use crate::csl::CUSTOM;
 use crate::draft::Fact;
 use crate::replies;
@@ -22,7 +22,7 @@ const VARIABLES: [(&str, Fact); 12] = [
 ];
 
 /// One item on one line.
-pub(super) fn record(record: &Record) -> String {
+pub(super) fn record(record: &Conversion) -> String {
     let mut item = record.original.and_then(native).unwrap_or_else(|| converted(record));
     if !record.edits.is_empty() {
         // The original has lost what a person has set.
@@ -49,7 +49,7 @@ fn native(Original { dialect, fields, .. }: &Original) -> Option<Map<String, Val
     (item.contains_key("type") && !is_plain && !replies::is_reply(&item)).then_some(item)
 }
 
-fn converted(record: &Record) -> Map<String, Value> {
+fn converted(record: &Conversion) -> Map<String, Value> {
     let kind = match record.description.kind {
         Kind::Article => "article-journal",
         Kind::ConferencePaper => "paper-conference",

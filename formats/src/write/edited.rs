@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use bibmesh_ontology::{Dialect, Entry, Field, Original, Stated};
 
 use super::bibtex::{self, Flavour};
-use super::record::{Record, facts_of, heading};
+use super::record::{Conversion, facts_of, heading};
 
 use crate::edit::set;
 use crate::headings::Heading;
@@ -34,7 +34,7 @@ pub fn in_bibtex(entry: &Entry) -> Original {
     let original = original(entry);
     match entry.description().filter(|_| original.dialect != Dialect::Bibtex) {
         Some(description) => {
-            let record = Record::new(entry.key.clone(), description, &entry.classes);
+            let record = Conversion::new(entry.key.clone(), description, &entry.classes);
             bibtex::converted(&record.with_rest_of(&original, &entry.edits), Flavour::Classic)
         }
         None => original.into_owned(),

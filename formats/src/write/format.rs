@@ -1,15 +1,18 @@
+use std::borrow::Cow;
 use std::fmt;
 use std::str::FromStr;
 
+use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
 use crate::{Format, UnknownFormat};
 
-/// A format that can be written. It has the name of the [`Format`] that reads it back.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-#[serde(into = "Format", try_from = "String")]
+/// A format that can be written. It has the name of the [`Format`] that reads it back, or `biblatex`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(into = "&str", try_from = "String")]
 pub enum ExportFormat {
-    /// BibTeX, in UTF-8.
+    /// BibTeX for the classic styles, in UTF-8.
+    #[default]
     Bibtex,
     /// RIS.
     Ris,
@@ -21,22 +24,48 @@ pub enum ExportFormat {
     Turtle,
     /// RDF as N-Triples.
     NTriples,
+    /// BibTeX with the types and fields of BibLaTeX, for Biber.
+    Biblatex,
 }
 
 impl ExportFormat {
     /// Every one.
-    pub const ALL: [Self; 6] =
-        [Self::Bibtex, Self::Ris, Self::CslJson, Self::Csv, Self::Turtle, Self::NTriples];
+    pub const ALL: [Self; 7] = [
+        Self::Bibtex,
+        Self::Ris,
+        Self::CslJson,
+        Self::Csv,
+        Self::Turtle,
+        Self::NTriples,
+        Self::Biblatex,
+    ];
+
+    /// The format that reads it back.
+    pub fn format(self) -> Format {
+        match self {
+            Self::Bibtex | Self::Biblatex => Format::Bibtex,
+            Self::Ris => Format::Ris,
+            Self::CslJson => Format::CslJson,
+            Self::Csv => Format::Csv,
+            Self::Turtle => Format::Turtle,
+            Self::NTriples => Format::NTriples,
+        }
+    }
 
     /// Whether the format holds triples, not entries.
     pub fn is_rdf(self) -> bool {
-        Format::from(self).is_rdf()
+        self.format().is_rdf()
+    }
+
+    /// Whether it is BibTeX of either kind.
+    pub fn is_bibtex(self) -> bool {
+        self.format() == Format::Bibtex
     }
 
     /// For HTTP's `Content-Type`.
     pub fn media_type(self) -> &'static str {
         match self {
-            Self::Bibtex => "application/x-bibtex",
+            Self::Bibtex | Self::Biblatex => "application/x-bibtex",
             Self::Ris => "application/x-research-info-systems",
             Self::CslJson => "application/vnd.citationstyles.csl+json",
             Self::Csv => "text/csv",
@@ -46,16 +75,9 @@ impl ExportFormat {
     }
 }
 
-impl From<ExportFormat> for Format {
+impl From<ExportFormat> for &'static str {
     fn from(format: ExportFormat) -> Self {
-        match format {
-            ExportFormat::Bibtex => Self::Bibtex,
-            ExportFormat::Ris => Self::Ris,
-            ExportFormat::CslJson => Self::CslJson,
-            ExportFormat::Csv => Self::Csv,
-            ExportFormat::Turtle => Self::Turtle,
-            ExportFormat::NTriples => Self::NTriples,
-        }
+        if format == ExportFormat::Biblatex { "biblatex" } else { format.format().into() }
     }
 }
 
@@ -63,10 +85,10 @@ impl FromStr for ExportFormat {
     type Err = UnknownFormat;
 
     fn from_str(name: &str) -> Result<Self, UnknownFormat> {
-        let wanted = name.parse::<Format>().ok();
-        let known = || Self::ALL.map(|format| format.to_string()).join(", ");
-        let found = Self::ALL.into_iter().find(|format| Some(Format::from(*format)) == wanted);
-        found.ok_or_else(|| UnknownFormat { name: name.into(), known: known() })
+        let named = Self::ALL.into_iter().find(|it| name.eq_ignore_ascii_case((*it).into()));
+        let aliased = || Self::ALL.into_iter().find(|it| name.parse() == Ok(it.format()));
+        let known = || Self::ALL.map(<&str>::from).join(", ");
+        named.or_else(aliased).ok_or_else(|| UnknownFormat { name: name.into(), known: known() })
     }
 }
 
@@ -80,6 +102,16 @@ impl TryFrom<String> for ExportFormat {
 
 impl fmt::Display for ExportFormat {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        Format::from(*self).fmt(f)
+        f.pad((*self).into())
+    }
+}
+
+impl JsonSchema for ExportFormat {
+    fn schema_name() -> Cow<'static, str> {
+        "ExportFormat".into()
+    }
+
+    fn json_schema(_: &mut SchemaGenerator) -> Schema {
+        json_schema!({ "type": "string", "enum": Self::ALL.map(<&str>::from) })
     }
 }

@@ -5,7 +5,7 @@ mod citation;
 mod csl;
 mod edited;
 mod format;
-mod output;
+
 mod rdf;
 mod record;
 mod ris;
@@ -20,8 +20,8 @@ use bibmesh_ontology::{
 use self::bibtex::Flavour;
 pub use self::edited::in_bibtex;
 pub use self::format::ExportFormat;
-pub use self::output::Output;
-use self::record::Record;
+
+use self::record::Conversion;
 use crate::keys::Keys;
 
 /// Streams entries, papers or triples into one file. It does no buffering of its own.
@@ -40,6 +40,7 @@ use crate::keys::Keys;
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub struct Writer<W: Write> {
+    /// It is `Bibtex` for both kinds, which `bibtex` tells apart.
     format: ExportFormat,
     out: W,
     taxonomy: Taxonomy,
@@ -53,14 +54,10 @@ pub struct Writer<W: Write> {
 impl<W: Write> Writer<W> {
     /// A writer that spells topics by `taxonomy`.
     pub fn new(format: ExportFormat, out: W, taxonomy: &Taxonomy) -> Self {
-        Self::of(format.into(), out, taxonomy)
-    }
-
-    /// As [`Writer::new`], and also for BibLaTeX.
-    pub fn of(output: Output, out: W, taxonomy: &Taxonomy) -> Self {
-        let flavour = if output == Output::Biblatex { Flavour::Biblatex } else { Flavour::Classic };
+        let flavour =
+            if format == ExportFormat::Biblatex { Flavour::Biblatex } else { Flavour::Classic };
         Self {
-            format: output.format(),
+            format: if format.is_bibtex() { ExportFormat::Bibtex } else { format },
             out,
             taxonomy: taxonomy.clone(),
             keys: Keys::default(),
@@ -104,7 +101,7 @@ impl<W: Write> Writer<W> {
         };
         let key = self.keys.numbered(&key);
         self.record(
-            &Record::new(key, description, &entry.classes).with_rest_of(original, &entry.edits),
+            &Conversion::new(key, description, &entry.classes).with_rest_of(original, &entry.edits),
         )
     }
 
@@ -121,13 +118,15 @@ impl<W: Write> Writer<W> {
         }
         let Some(description) = entry.description() else { return Ok(()) };
         let key = self.keys.numbered(&bibtex::key(&entry.key));
-        self.cited_record(&Record::new(key, description, &[]).with_rest_of(&original, &entry.edits))
+        self.cited_record(
+            &Conversion::new(key, description, &[]).with_rest_of(&original, &entry.edits),
+        )
     }
 
     /// As [`Writer::citation`], for a work of which there is no entry here.
     pub fn citation_as(&mut self, key: &str, description: &Description) -> io::Result<()> {
         let key = self.keys.numbered(&bibtex::key(key));
-        self.cited_record(&Record::new(key, description, &[]))
+        self.cited_record(&Conversion::new(key, description, &[]))
     }
 
     /// Writes a paper, which may be a stranger's, under its [`CitationKey`].
@@ -145,7 +144,7 @@ impl<W: Write> Writer<W> {
         let key = self.keys.numbered(&bibtex::key(key));
         let codes: Vec<String> =
             paper.topics.iter().map(|id| self.taxonomy[*id].code.clone()).collect();
-        self.record(&Record::new(key, &paper.description, &codes))
+        self.record(&Conversion::new(key, &paper.description, &codes))
     }
 
     /// Writes a triple. Turtle joins those in a row that have one subject.
@@ -183,7 +182,7 @@ impl<W: Write> Writer<W> {
         self.keys.numbered(&if is_for_biber { bibtex::key(&entry.key) } else { entry.key.clone() })
     }
 
-    fn cited_record(&mut self, record: &Record) -> io::Result<()> {
+    fn cited_record(&mut self, record: &Conversion) -> io::Result<()> {
         let converted = bibtex::converted(record, self.bibtex.flavour);
         self.cited(&record.key, &citation::of_converted(converted, record.edits))
     }
@@ -196,9 +195,9 @@ impl<W: Write> Writer<W> {
         self.put(&text)
     }
 
-    fn record(&mut self, record: &Record) -> io::Result<()> {
+    fn record(&mut self, record: &Conversion) -> io::Result<()> {
         let text = match self.format {
-            ExportFormat::Bibtex => {
+            ExportFormat::Bibtex | ExportFormat::Biblatex => {
                 self.bibtex.entry(&record.key, &bibtex::converted(record, self.bibtex.flavour))
             }
             ExportFormat::Ris => ris::record(record),

@@ -12,7 +12,7 @@ use crate::markup::visible;
 use crate::{bibtex, replies, ris};
 
 /// Its accessors give tidy lines, empty for what is unknown: a stranger's text may be anything.
-pub(super) struct Record<'a> {
+pub(super) struct Conversion<'a> {
     pub(super) key: String,
     pub(super) description: &'a Description,
     classes: &'a [String],
@@ -22,7 +22,7 @@ pub(super) struct Record<'a> {
     pub(super) edits: &'a [Edit],
 }
 
-impl<'a> Record<'a> {
+impl<'a> Conversion<'a> {
     pub(super) fn new(key: String, description: &'a Description, classes: &'a [String]) -> Self {
         Self { key, description, classes, original: None, edits: &[] }
     }

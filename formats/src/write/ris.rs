@@ -1,6 +1,6 @@
 use bibmesh_ontology::{Entry, Field, Original, Scheme, Stated};
 
-use super::record::{Record, facts_of};
+use super::record::{Conversion, facts_of};
 use crate::draft::{Fact, is_code};
 use crate::ris::TYPES;
 
@@ -14,7 +14,8 @@ pub(super) fn original(
         Vec::from_iter(fields.iter().map(|Field { name, value }| (name.as_str(), value.clone())));
     let mut kind = if kind.is_empty() { "GEN" } else { kind };
     if let Some(description) = entry.description().filter(|_| !entry.edits.is_empty()) {
-        let record = Record::new(key.into(), description, &[]).with_rest_of(original, &entry.edits);
+        let record =
+            Conversion::new(key.into(), description, &[]).with_rest_of(original, &entry.edits);
         let edited = Vec::from_iter(entry.edits.iter().flat_map(facts_of));
         fields.extend(
             described(&record, |fact| edited.contains(&fact)).chain(notes(record.edited_rest())),
@@ -26,7 +27,7 @@ pub(super) fn original(
     lines(kind, key, fields.into_iter())
 }
 
-pub(super) fn record(record: &Record) -> String {
+pub(super) fn record(record: &Conversion) -> String {
     // RIS has no tag for classes. Codes are known for what they are among keywords.
     let classes = record.values(Fact::Classes).into_iter().map(|class| match is_code(&class) {
         true => ("KW", class),
@@ -37,7 +38,7 @@ pub(super) fn record(record: &Record) -> String {
     lines(type_of(record), &record.key, fields.chain(notes(record.rest())))
 }
 
-fn type_of(record: &Record) -> &'static str {
+fn type_of(record: &Conversion) -> &'static str {
     TYPES.iter().find(|(_, kind)| *kind == record.description.kind).map_or("GEN", |(name, _)| name)
 }
 
@@ -47,7 +48,7 @@ fn notes<'a>(fields: impl IntoIterator<Item = Field>) -> impl Iterator<Item = (&
 
 /// The tags for some of a description's facts.
 fn described<'a>(
-    record: &Record,
+    record: &Conversion,
     is_wanted: impl Fn(Fact) -> bool,
 ) -> std::vec::IntoIter<(&'a str, String)> {
     const TAGS: [(&str, Fact); 16] = [

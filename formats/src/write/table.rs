@@ -4,7 +4,7 @@ use bibmesh_ontology::{Field, Scheme};
 use csv::{QuoteStyle, WriterBuilder};
 use serde_json::{Map, Value};
 
-use super::record::Record;
+use super::record::Conversion;
 use crate::draft::{Fact, names};
 use crate::table::FORMULA_SIGNS;
 
@@ -34,7 +34,7 @@ pub(super) fn header() -> String {
     format!("key,type,{},other\n", COLUMNS.map(|(name, _)| name).join(","))
 }
 
-pub(super) fn record(record: &Record) -> io::Result<String> {
+pub(super) fn record(record: &Conversion) -> io::Result<String> {
     let kind = serde_json::to_value(record.description.kind)?.as_str().unwrap_or_default().into();
     let rest: Map<_, _> =
         record.rest().into_iter().map(|Field { name, value }| (name, value.into())).collect();

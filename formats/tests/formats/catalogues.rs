@@ -2,7 +2,7 @@
 
 use std::ops::ControlFlow;
 
-use bibmesh_formats::{OaiErrorCode, OaiPage, read_oai_page};
+use bibmesh_formats::{OaiPage, read_oai_page};
 use bibmesh_ontology::{Citation, Description, Role};
 
 use crate::import::{Import, import, refusal, shown};
@@ -49,7 +49,7 @@ fn a_response_may_have_no_records() {
     assert_eq!(page(&identify).0.granularity.as_deref(), Some("YYYY-MM-DD"));
     assert_eq!(page(&response("<resumptionToken cursor='9'/>")).0.resumption_token, None);
     let expired = response("<error code='badResumptionToken'>Too late</error>");
-    assert_eq!(page(&expired).0.error.unwrap().code, OaiErrorCode::BadResumptionToken);
+    assert_eq!(page(&expired).0.error.unwrap().code, "badResumptionToken");
     assert!(refusal("saved.xml", expired).to_string().ends_with("badResumptionToken: Too late"));
 
     for body in ["", "Service unavailable", "<html><body>Sign in</body></html>"] {

@@ -1,6 +1,6 @@
 //! What particular databases and programs export, with their habits.
 
-use bibmesh_formats::{Encoding, Reader, Source};
+use bibmesh_formats::{Encoding, InputFile, Reader};
 use bibmesh_ontology::{Description, Kind};
 
 use crate::import::{Import, import, shown};
@@ -89,9 +89,10 @@ fn a_doi_is_found_where_databases_put_it() {
 
 #[test]
 fn a_source_is_a_venue_only_where_it_means_that() {
-    let of_scholar = paper("a.csv", "Title,Source,ArticleURL\nT,Ring Letters,https://a.example/t");
+    let of_scholar =
+        paper("a.csv", "Title,InputFile,ArticleURL\nT,Ring Letters,https://a.example/t");
     assert_eq!((of_scholar.venue.as_deref(), of_scholar.urls.len()), (Some("Ring Letters"), 1));
-    assert_eq!(paper("a.csv", "Title,Source title,Source\nT,,Scopus").venue, None);
+    assert_eq!(paper("a.csv", "Title,InputFile title,InputFile\nT,,Scopus").venue, None);
 }
 
 #[test]
@@ -178,11 +179,9 @@ fn an_encoding_can_be_named_where_the_guess_is_wrong() {
     assert!(guessed.warnings[0].reason.contains("--encoding"));
 
     let encoding: Encoding = "cp1251".parse().unwrap();
-    let (mut reader, mut named) = (
-        Reader::with_encoding(vec![Source::file(file.path())], Some(encoding)).unwrap(),
-        Import::default(),
-    );
-    reader.read(0, &Default::default(), &mut |item| named.take(item)).unwrap();
+    let (mut reader, mut named) =
+        (Reader::new(vec![InputFile::at(file.path())], Some(encoding)).unwrap(), Import::default());
+    reader.read(0, &Default::default(), &mut |item, _| named.take(item)).unwrap();
     assert_eq!((named.titles(), &named.warnings[..]), (vec!["Я"], &[][..]));
 }
 

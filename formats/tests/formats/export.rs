@@ -1,5 +1,5 @@
 use bibmesh_formats::ExportFormat::{self, Bibtex, CslJson, Csv, NTriples, Ris, Turtle};
-use bibmesh_formats::{Output, Writer};
+use bibmesh_formats::Writer;
 use bibmesh_ontology::{
     Description, Doi, Identifier, Kind, Name, Paper, PaperId, Scheme, Taxonomy, Term,
 };
@@ -124,7 +124,7 @@ fn each_flavour_of_bibtex_gets_types_that_its_styles_know() {
         "mastersthesis phdthesis phdthesis misc misc unpublished"
     );
 
-    let mut writer = Writer::of(Output::Biblatex, Vec::new(), &Taxonomy::acm_ccs_1998());
+    let mut writer = Writer::new(ExportFormat::Biblatex, Vec::new(), &Taxonomy::acm_ccs_1998());
     papers.iter().for_each(|paper| writer.paper(paper).unwrap());
     let modern = String::from_utf8(writer.finish().unwrap()).unwrap();
     assert_eq!(types(&modern), "thesis thesis thesis online patent unpublished");

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 use std::sync::atomic::AtomicU64;
 
-use bibmesh_formats::{ExportFormat, Item, Problem, ReadError, Reader, Source, Writer};
+use bibmesh_formats::{ExportFormat, InputFile, Item, Problem, ReadError, Reader, Writer};
 use bibmesh_ontology::{Description, Entry, Taxonomy, Triple};
 use flate2::Compression;
 use flate2::write::GzEncoder;
@@ -20,12 +20,12 @@ pub(crate) struct Import {
 }
 
 impl Import {
-    pub(crate) fn of_sources(sources: Vec<Source>) -> Result<Self, ReadError> {
+    pub(crate) fn of_sources(sources: Vec<InputFile>) -> Result<Self, ReadError> {
         let (count, mut import) = (sources.len(), Self::default());
-        let mut reader = Reader::new(sources)?;
+        let mut reader = Reader::new(sources, None)?;
         let progress = AtomicU64::new(0);
         for source in 0..count {
-            reader.read(source, &progress, &mut |item| import.take(item))?;
+            reader.read(source, &progress, &mut |item, _| import.take(item))?;
         }
         assert_eq!(progress.into_inner(), reader.total_bytes());
         Ok(import)
@@ -36,13 +36,13 @@ impl Import {
         let save = |(number, (name, bytes)): (usize, &(&str, &[u8]))| {
             let path = folder.path().join(number.to_string());
             std::fs::write(&path, bytes).unwrap();
-            Source { name: (*name).into(), ..Source::file(path) }
+            InputFile { name: (*name).into(), ..InputFile::at(path) }
         };
         Self::of_sources(files.iter().enumerate().map(save).collect())
     }
 
     pub(crate) fn of_path(path: &Path) -> Self {
-        Self::of_sources(vec![Source::file(path)]).unwrap()
+        Self::of_sources(vec![InputFile::at(path)]).unwrap()
     }
 
     pub(crate) fn take(&mut self, item: Item) -> ControlFlow<()> {

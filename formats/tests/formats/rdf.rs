@@ -1,6 +1,6 @@
 use std::collections::HashSet;
 
-use bibmesh_formats::Source;
+use bibmesh_formats::InputFile;
 use bibmesh_ontology::{Term, TermView, Triple};
 
 use crate::import::{Import, import, refusal, shown};
@@ -64,7 +64,10 @@ fn the_base_is_the_callers_or_one_that_shows_no_folder() {
     let file = tempfile::NamedTempFile::with_suffix(".ttl").unwrap();
     std::fs::write(&file, "<s> a <x:T> .").unwrap();
     let based = |base: &str| {
-        Import::of_sources(vec![Source { base: Some(base.into()), ..Source::file(file.path()) }])
+        Import::of_sources(vec![InputFile {
+            base: Some(base.into()),
+            ..InputFile::at(file.path())
+        }])
     };
     assert_eq!(subject(based("http://a.example/d/").unwrap()), "<http://a.example/d/s>");
     assert!(based("not an IRI").unwrap_err().to_string().contains("not an absolute IRI"));

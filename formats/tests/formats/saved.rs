@@ -13,7 +13,7 @@ fn forms(text: &str) -> Vec<(&'static str, Vec<u8>)> {
     vec![
         ("byte-order mark", marked.clone().into()),
         ("UTF-16", utf16(&marked.replace('\n', "\r\n"), u16::to_le_bytes)),
-        ("UTF-16 without a mark", utf16(text, u16::to_be_bytes)),
+        ("UTF-16, big-endian", utf16(&marked, u16::to_be_bytes)),
         ("Windows-1252", WINDOWS_1252.encode(text).0.into()),
         ("CRLF", text.replace('\n', "\r\n").into()),
         ("CR", text.replace('\n', "\r").into()),

@@ -3,10 +3,10 @@
 
 use std::cell::RefCell;
 
-use ed25519_dalek::Signature;
 use foldhash::HashMap;
 
 use crate::MemberId;
+use crate::member::Signature;
 
 /// Past so many, all are forgotten.
 const MOST: usize = 1 << 18;
@@ -28,14 +28,14 @@ pub(crate) fn note(by: MemberId, message: &[u8], signature: Signature) -> Signat
         if made.len() == MOST {
             made.clear();
         }
-        made.insert(signature.to_bytes(), (by, message.into()));
+        made.insert(signature.0, (by, message.into()));
     });
     signature
 }
 
 pub(crate) fn is_known(by: MemberId, message: &[u8], signature: &Signature) -> bool {
     MADE.with_borrow(|made| {
-        let known = made.as_ref().and_then(|made| made.get(&signature.to_bytes()));
+        let known = made.as_ref().and_then(|made| made.get(&signature.0));
         known.is_some_and(|(signer, signed)| *signer == by && **signed == *message)
     })
 }

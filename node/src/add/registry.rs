@@ -8,13 +8,13 @@ use bibmesh_ontology::{Description, Doi, Role, id_terms};
 use parking_lot::Mutex;
 
 use crate::error::{NodeError, Result};
-use crate::outside::{self, Patience, RequestError};
+use crate::outside::{self, RequestError, Retries};
 use crate::reading::read_bytes;
 use crate::resources::Resources;
 
 /// A person is waiting, so this is for all the attempts at one paper together.
 const TIMEOUT: Duration = Duration::from_secs(20);
-const PATIENCE: Patience = Patience { attempts: 4, longest_wait: TIMEOUT };
+const RETRIES: Retries = Retries { attempts: 4, longest_wait: TIMEOUT };
 const LONGEST_REPLY: u64 = 16 << 20;
 
 /// arXiv's terms of use allow one request in three seconds.
@@ -101,7 +101,7 @@ impl Registries {
 
         let client = outside::client_for(&url, TIMEOUT).map_err(|reason| failure(&reason))?;
         let deadline = Instant::now() + TIMEOUT;
-        let fetched = PATIENCE.retry_until(Some(deadline), || {
+        let fetched = RETRIES.retry_until(Some(deadline), || {
             let left = deadline.saturating_duration_since(Instant::now());
             let response = outside::send(client.get(&url).header("accept", format).timeout(left))?;
             let kind = response.headers().get("content-type");

@@ -20,7 +20,6 @@ const GAPS: [Fact; 4] = [Fact::Authors, Fact::Venue, Fact::Pages, Fact::Doi];
 /// What is the matter with an entry.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
 pub enum FindingKind {
     /// It lacks a fact, and the groups that have it agree.
     Missing,
@@ -36,7 +35,6 @@ pub enum FindingKind {
 
 /// Something that is known better about an entry.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Finding {
     /// Where the entry starts.
     pub line: u64,

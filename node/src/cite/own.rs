@@ -4,12 +4,13 @@ use std::cmp::Reverse;
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use bibmesh_ontology::{CitationKey, Dialect, Entry, Role};
+use bibmesh_ontology::{CitationKey, Dialect, Entry, PaperId, PaperView, Role};
+use bibmesh_query::{HolderId, Row};
 use bibmesh_similarity::Score;
 use bibmesh_store::{Audience, Collection, Snapshot};
 
-use super::Choice;
 use crate::error::Result;
+use crate::resources::Resources;
 
 /// An own key is near a cited one if at least this share of their letters agree.
 const NEAR: f64 = 0.75;
@@ -21,21 +22,36 @@ pub(super) type Filed = (usize, Box<Entry>);
 pub(super) enum Own {
     Entry(Filed),
     /// Collections use it for different papers.
-    Several(Vec<Choice>),
+    Several(Vec<Row>),
     Unknown,
 }
 
 pub(super) struct OwnKeys {
+    group: String,
     snapshot: Arc<Snapshot>,
     collections: Vec<(Collection, Vec<String>)>,
 }
 
 impl OwnKeys {
-    pub(super) fn of(snapshot: Arc<Snapshot>) -> Result<Self> {
+    pub(super) fn of(resources: &Resources) -> Result<Self> {
+        let snapshot = resources.store.snapshot();
         let with_keys = |collection| snapshot.keys(&collection).map(|keys| (collection, keys));
         let collections =
             snapshot.collections()?.into_iter().map(with_keys).collect::<Result<_, _>>()?;
-        Ok(Self { snapshot, collections })
+        Ok(Self { group: resources.name(), snapshot, collections })
+    }
+
+    /// The paper with this id, under `key` or else under the key that every member gives it.
+    fn row(&self, id: PaperId, key: Option<&String>) -> Result<Option<Row>> {
+        Ok(self.snapshot.paper(id, Audience::Me)?.map(|paper| Row {
+            paper: PaperView::new(&paper, self.snapshot.taxonomy()),
+            key: key.cloned().unwrap_or(CitationKey::of(id, &paper.description).to_string()),
+            score: 1.0,
+            held_by: vec![self.group.clone()],
+            holder_ids: vec![HolderId::Here],
+            here: true,
+            versions: Vec::new(),
+        }))
     }
 
     fn entries(&self, key: &str) -> Result<Vec<Filed>> {
@@ -50,17 +66,8 @@ impl OwnKeys {
     pub(super) fn resolve(&self, key: &str) -> Result<Own> {
         let ids = self.snapshot.papers_keyed(key, Audience::Me)?;
         if ids.len() > 1 {
-            let papers =
-                ids.iter().filter_map(|id| self.snapshot.paper(*id, Audience::Me).transpose());
-            let choice = |paper: bibmesh_ontology::Paper| {
-                Choice::new(
-                    CitationKey::of(paper.id, &paper.description).to_string(),
-                    &paper.description,
-                )
-            };
-            return Ok(Own::Several(
-                papers.map(|paper| paper.map(choice)).collect::<Result<_, _>>()?,
-            ));
+            let rows = ids.iter().filter_map(|id| self.row(*id, None).transpose());
+            return Ok(Own::Several(rows.collect::<Result<_>>()?));
         }
         // What was written for BibTeX is the best for it.
         let merit =
@@ -69,7 +76,7 @@ impl OwnKeys {
     }
 
     /// The keys that differ from `key` by a slip or by their capitals, the nearest first.
-    pub(super) fn near(&self, key: &str) -> Result<Vec<Choice>> {
+    pub(super) fn near(&self, key: &str) -> Result<Vec<Row>> {
         /// Nobody types a longer key, and comparing two takes the product of their lengths in memory.
         const LONGEST: usize = 256;
         if key.len() > LONGEST {
@@ -88,9 +95,9 @@ impl OwnKeys {
         near.dedup();
         let mut choices = Vec::new();
         for (_, own) in near.into_iter().take(super::MOST_NEAR) {
-            let entries = self.entries(own)?;
-            let description = entries.iter().find_map(|(_, entry)| entry.description());
-            choices.extend(description.map(|description| Choice::new(own.clone(), description)));
+            if let Some(id) = self.snapshot.papers_keyed(own, Audience::Me)?.first() {
+                choices.extend(self.row(*id, Some(own))?);
+            }
         }
         Ok(choices)
     }

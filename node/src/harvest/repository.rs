@@ -7,19 +7,19 @@ use std::io::Read;
 use std::path::PathBuf;
 use std::time::Duration;
 
-use bibmesh_formats::{OaiErrorCode, OaiList};
+use bibmesh_formats::OaiPage;
 use reqwest::blocking::Client;
 use tempfile::TempDir;
 
 use crate::error::{NodeError, Result};
-use crate::outside::{self, Patience, RequestError, RequestErrorKind};
+use crate::outside::{self, RequestError, RequestErrorKind, Retries};
 use crate::reading::{self, Batch};
 
 const LONGEST_PAGE: u64 = 256 << 20;
 const TIMEOUT: Duration = Duration::from_secs(300);
 
 /// How often one page is asked for, and the longest that a repository may make us wait for it.
-const PATIENCE: Patience = Patience { attempts: 5, longest_wait: Duration::from_secs(600) };
+const RETRIES: Retries = Retries { attempts: 5, longest_wait: Duration::from_secs(600) };
 
 /// How often one list is begun again because a token for it was refused.
 const MOST_RESTARTS: u32 = 3;
@@ -36,7 +36,7 @@ pub(super) struct Repository {
 
 /// A page of a list, whose records [`Repository::records`] gives.
 pub(super) struct Page {
-    pub(super) list: OaiList,
+    pub(super) list: OaiPage,
     /// Whether it was asked for without a token.
     pub(super) is_first: bool,
 }
@@ -73,8 +73,8 @@ impl Repository {
     }
 
     /// A response that was read to its end. It may be one of the protocol's errors.
-    pub(super) fn ask(&self, arguments: &[(&str, &str)]) -> Result<OaiList, RequestError> {
-        PATIENCE.retry(|| match self.ask_once(arguments) {
+    pub(super) fn ask(&self, arguments: &[(&str, &str)]) -> Result<OaiPage, RequestError> {
+        RETRIES.retry(|| match self.ask_once(arguments) {
             // A server that was there a moment ago is probably starting again.
             Err(RequestError { reason, kind: RequestErrorKind::Unreachable })
                 if self.has_answered.get() =>
@@ -85,7 +85,7 @@ impl Repository {
         })
     }
 
-    fn ask_once(&self, arguments: &[(&str, &str)]) -> Result<OaiList, RequestError> {
+    fn ask_once(&self, arguments: &[(&str, &str)]) -> Result<OaiPage, RequestError> {
         let response = outside::send(self.client.get(&self.url).query(arguments))?;
         self.has_answered.set(true);
         let status = response.status();
@@ -102,7 +102,7 @@ impl Repository {
         };
         match self.records(weigh) {
             // Some repositories give their errors an HTTP status as well.
-            Ok(list) if status.is_success() || list.page.error.is_some() => Ok(list),
+            Ok(list) if status.is_success() || list.error.is_some() => Ok(list),
             // Without a stated length, a broken connection shows only as a page that is cut short.
             Err(error @ NodeError::Read(_)) if status.is_success() && self.seems_cut() => {
                 Err(RequestError::transient(error))
@@ -124,8 +124,8 @@ impl Repository {
     }
 
     /// Gives `each` the records of the last response.
-    pub(super) fn records(&self, each: impl FnMut(Batch) -> Result<()>) -> Result<OaiList> {
-        reading::oai_list(&self.url, &self.saved(), each)
+    pub(super) fn records(&self, each: impl FnMut(Batch) -> Result<()>) -> Result<OaiPage> {
+        reading::oai_page(&self.url, &self.saved(), each)
     }
 
     /// Gives `each` the pages of a list, from the one that `token` stands for. Repositories refuse
@@ -142,10 +142,8 @@ impl Repository {
         loop {
             let resumed = token.as_deref().map(|token| vec![("resumptionToken", token)]);
             let all = [&[("verb", verb)], &resumed.as_ref().unwrap_or(arguments)[..]].concat();
-            let outcome = self.ask(&all).and_then(|list| match &list.page.error {
-                Some(error) if error.code != OaiErrorCode::NoRecordsMatch => {
-                    Err(RequestError::permanent(error))
-                }
+            let outcome = self.ask(&all).and_then(|list| match &list.error {
+                Some(error) if !error.is_empty_list() => Err(RequestError::permanent(error)),
                 _ if token.is_none() || !is_empty_end(&list) => Ok(list),
                 // Some end every list with an empty page, and some refuse a token with one.
                 _ => match walk.announced {
@@ -170,7 +168,7 @@ impl Repository {
                     continue;
                 }
             };
-            let (is_first, next) = (token.is_none(), list.page.resumption_token.clone());
+            let (is_first, next) = (token.is_none(), list.resumption_token.clone());
             if next.as_ref().is_some_and(|next| !walk.tokens.insert(next.clone())) {
                 return Err(self.failure("it gives the same page again and again"));
             }
@@ -194,6 +192,6 @@ struct Walk {
     announced: Option<u64>,
 }
 
-fn is_empty_end(list: &OaiList) -> bool {
-    list.length == 0 && list.page.resumption_token.is_none()
+fn is_empty_end(list: &OaiPage) -> bool {
+    list.length == 0 && list.resumption_token.is_none()
 }

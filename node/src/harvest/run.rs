@@ -46,7 +46,7 @@ impl Harvest<'_> {
         }
         let identity = self.repository.ask(&[("verb", "Identify")]);
         let identity = identity.map_err(|error| self.repository.failure(error.reason))?;
-        let has_seconds = identity.page.granularity.is_some_and(|it| it.contains("hh"));
+        let has_seconds = identity.granularity.is_some_and(|it| it.contains("hh"));
         let is_resumed = self.bookmark.unfinished.is_some();
         if is_resumed {
             // This ends a list of some time ago, and the next has what has changed since.
@@ -81,9 +81,9 @@ impl Harvest<'_> {
             .list("ListRecords", &arguments, token, |Page { list, is_first }| {
                 self.import_response(|_| true)?;
                 // What was taken before a list began again may have changed since, so the first date holds.
-                began = began.take().or(list.page.response_date.filter(|_| is_first));
+                began = began.take().or(list.response_date.filter(|_| is_first));
                 self.bookmark.unfinished =
-                    list.page.resumption_token.map(|token| (began.clone(), token));
+                    list.resumption_token.map(|token| (began.clone(), token));
                 if self.bookmark.unfinished.is_none() {
                     self.bookmark.from = began.clone().or(self.bookmark.from.take());
                 }

@@ -1,10 +1,9 @@
 //! A watch's events as an Atom feed.
 
 use std::fmt::Write;
+use std::time::{Duration, UNIX_EPOCH};
 
 use bibmesh_query::watch::{Event, WatchId, WatchSummary};
-use time::OffsetDateTime;
-use time::format_description::well_known::Rfc3339;
 
 fn escape(text: &str) -> String {
     let legal = bibmesh_ontology::text::tidy(text).replace(['\u{fffe}', '\u{ffff}'], "");
@@ -12,8 +11,7 @@ fn escape(text: &str) -> String {
 }
 
 fn timestamp(milliseconds: u64) -> String {
-    let time = OffsetDateTime::from_unix_timestamp((milliseconds / 1000) as i64);
-    time.ok().and_then(|time| time.format(&Rfc3339).ok()).unwrap_or_default()
+    humantime::format_rfc3339_seconds(UNIX_EPOCH + Duration::from_millis(milliseconds)).to_string()
 }
 
 fn entry(id: WatchId, event: &Event) -> String {

@@ -11,7 +11,7 @@ use axum::extract::RawQuery;
 use axum::http::{HeaderMap, Method, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use bibmesh_query::search::Coverage;
-use bibmesh_query::sparql::{GraphFormat, ResultFormat, Scope, Sink, Sparql};
+use bibmesh_query::sparql::{ResultFormat, Scope, Sink, Sparql};
 use bibmesh_similarity::Score;
 use bibmesh_store::Audience;
 use schemars::JsonSchema;
@@ -33,58 +33,26 @@ const HELD_BACK: usize = 4 << 20;
 /// Proxies and clients refuse long headers, so only so many absent groups are named in one.
 const NAMED: usize = 32;
 
-/// What results can be had as.
-#[derive(Clone, Copy, PartialEq)]
-enum Offer {
-    Results(ResultFormat),
-    Graph(GraphFormat),
-}
-
-impl Offer {
-    /// A client that takes any gets the first that suits its query.
-    fn all() -> impl Iterator<Item = Self> {
-        let graphs = [GraphFormat::RdfXml, GraphFormat::JsonLd].map(Self::Graph);
-        ResultFormat::NAMED.into_iter().map(|(format, ..)| Self::Results(format)).chain(graphs)
-    }
-
-    fn media_type(self) -> &'static str {
-        match self {
-            Self::Results(format) => format.media_type(),
-            Self::Graph(format) => format.media_type(),
-        }
-    }
-
-    fn is_rdf(self) -> bool {
-        matches!(
-            self,
-            Self::Graph(_) | Self::Results(ResultFormat::Turtle | ResultFormat::NTriples)
-        )
-    }
-}
-
-const ALSO_KNOWN_AS: [(&str, ResultFormat); 5] = [
-    ("application/json", ResultFormat::Json),
-    ("application/xml", ResultFormat::Xml),
-    ("text/xml", ResultFormat::Xml),
-    ("application/x-turtle", ResultFormat::Turtle),
-    ("text/plain", ResultFormat::NTriples),
+const ALSO_KNOWN_AS: [(ResultFormat, &str); 5] = [
+    (ResultFormat::Json, "application/json"),
+    (ResultFormat::Xml, "application/xml"),
+    (ResultFormat::Xml, "text/xml"),
+    (ResultFormat::Turtle, "application/x-turtle"),
+    (ResultFormat::NTriples, "text/plain"),
 ];
 
 /// Keeps results until they are complete or too large, and then streams them.
 struct Holding {
     outlet: Outlet,
     held: Vec<u8>,
-    media_type: &'static str,
+    format: ResultFormat,
     allows_partial: bool,
-    overflow: Option<oneshot::Sender<&'static str>>,
+    overflow: Option<oneshot::Sender<ResultFormat>>,
 }
 
 impl Sink for Holding {
-    fn label(&mut self, media_type: &'static str) {
-        self.media_type = media_type;
-    }
-
-    fn take(&mut self, _: ResultFormat, bytes: &[u8], whole: bool) -> io::Result<()> {
+    fn take(&mut self, format: ResultFormat, bytes: &[u8], whole: bool) -> io::Result<()> {
+        self.format = format;
         if !whole && !self.allows_partial {
             // The report will say what is missing, and nothing more is worth keeping.
             return Ok(());
@@ -92,7 +60,7 @@ impl Sink for Holding {
         self.held.extend_from_slice(bytes);
         self.overflow
             .take_if(|_| self.held.len() > HELD_BACK)
-            .map(|overflow| overflow.send(self.media_type));
+            .map(|overflow| overflow.send(format));
         match self.overflow {
             Some(_) => Ok(()),
             None => self.outlet.send_blocking(std::mem::take(&mut self.held).into()),
@@ -155,7 +123,7 @@ fn read_protocol(
 }
 
 /// The formats that an Accept header allows, best first.
-fn acceptable(headers: &HeaderMap) -> Vec<Offer> {
+fn acceptable(headers: &HeaderMap) -> Vec<ResultFormat> {
     let accept = headers
         .get(header::ACCEPT)
         .and_then(|value| value.to_str().ok())
@@ -169,8 +137,7 @@ fn acceptable(headers: &HeaderMap) -> Vec<Offer> {
         ));
     }
     ranges.sort_by_key(|(_, quality)| Reverse(Score::of(*quality)));
-    let aliases = ALSO_KNOWN_AS.map(|(media, format)| (media, Offer::Results(format)));
-    let known = || Offer::all().map(|offer| (offer.media_type(), offer)).chain(aliases);
+    let known = || ResultFormat::ALL.into_iter().chain(ALSO_KNOWN_AS);
     let covers = |range: &str, media: &str| {
         range == "*/*"
             || range.eq_ignore_ascii_case(media)
@@ -178,22 +145,15 @@ fn acceptable(headers: &HeaderMap) -> Vec<Offer> {
     };
     let wanted = ranges.iter().filter(|(_, quality)| *quality > 0.0);
     let formats = wanted.flat_map(|(range, _)| {
-        known().filter(|(media, _)| covers(range, media)).map(|(_, format)| format)
+        known().filter(|(_, media)| covers(range, media)).map(|(format, _)| format)
     });
     formats.filter(|format| !ranges.contains(&(format.media_type(), 0.0))).collect()
 }
 
-fn content_type(media_type: &str) -> [(header::HeaderName, String); 2] {
+fn content_type(format: ResultFormat) -> [(header::HeaderName, String); 2] {
+    let media_type = format.media_type();
     let charset = if media_type.starts_with("text/") { "; charset=utf-8" } else { "" };
     [(header::CONTENT_TYPE, format!("{media_type}{charset}")), (header::VARY, "accept".into())]
-}
-
-fn ask_for(request: &mut Sparql, offers: &[Offer]) {
-    let results = |offer: &Offer| if let Offer::Results(it) = offer { Some(*it) } else { None };
-    request.formats = offers.iter().filter_map(results).collect();
-    if let Some(Offer::Graph(format)) = offers.iter().find(|offer| offer.is_rdf()) {
-        request.graph_format = Some(*format);
-    }
 }
 
 fn date(milliseconds: u64) -> String {
@@ -240,12 +200,12 @@ pub(super) async fn protocol(
                 return Err(Failure::bad_request("the parameter `query` is missing"));
             }
             None => {
-                formats.retain(|offer| offer.is_rdf());
+                formats.retain(|format| format.is_rdf());
                 scope = Scope::Local;
                 description(&headers)
             }
             Some(_) if formats.is_empty() => {
-                let known = Vec::from_iter(Offer::all().map(Offer::media_type)).join(", ");
+                let known = ResultFormat::ALL.map(|(_, media_type)| media_type).join(", ");
                 return Err(Failure(
                     StatusCode::NOT_ACCEPTABLE,
                     format!("results can be had as {known}"),
@@ -253,10 +213,10 @@ pub(super) async fn protocol(
             }
             Some(query) => query,
         };
-        let mut request = Sparql::new(&query, scope);
-        (request.infer, request.peers, request.timeout) = (given.infer, given.peers, given.timeout);
-        ask_for(&mut request, &formats);
-        request.available = given.available.unwrap_or(app.options.available);
+        let Protocol { infer, peers, timeout, available, .. } = given;
+        let available = available.unwrap_or(app.options.available);
+        let request =
+            Sparql { query, scope, infer, formats, available, peers, timeout, ..Sparql::default() };
         answer(app, audience, request, given.partial).await
     };
     Typed::new(answer.await.map_err(|Failure(status, reason)| (status, format!("{reason}\n"))))
@@ -271,9 +231,9 @@ async fn answer(
     let ((outlet, body), (overflow, overflowed)) = (stream::outlet(), oneshot::channel());
     let allows_partial = partial || request.scope != Scope::Exact;
     let sink = Holding {
-        outlet: outlet.patient_for(request.time_allowed()),
+        outlet: outlet.with_timeout(request.time_allowed()),
         held: Vec::new(),
-        media_type: ResultFormat::Json.media_type(),
+        format: ResultFormat::Json,
         allows_partial,
         overflow: Some(overflow),
     };
@@ -302,12 +262,12 @@ async fn answer(
         };
         Err(Failure(StatusCode::SERVICE_UNAVAILABLE, reason))
     });
-    let media_type = tokio::select! {
+    let format = tokio::select! {
         biased;
-        Ok(media_type) = overflowed => media_type,
+        Ok(format) = overflowed => format,
         outcome = &mut work => {
             let (report, sink) = outcome?;
-            return Ok((content_type(sink.media_type), coverage_headers(&report.coverage), sink.held).into_response());
+            return Ok((content_type(sink.format), coverage_headers(&report.coverage), sink.held).into_response());
         }
     };
     tokio::spawn(async move {
@@ -319,7 +279,7 @@ async fn answer(
             outlet.cut(reason).await;
         }
     });
-    Ok((content_type(media_type), body).into_response())
+    Ok((content_type(format), body).into_response())
 }
 
 /// A query that gives the service description, which so comes in every format that triples do.

@@ -64,9 +64,7 @@ impl<E: Into<NodeError>> From<E> for Failure {
             NodeError::Query(Query::Index(IndexError::NotAdmin | IndexError::Founder)) => {
                 StatusCode::FORBIDDEN
             }
-            NodeError::Query(Query::Format(_) | Query::GraphFormat(_)) => {
-                StatusCode::NOT_ACCEPTABLE
-            }
+            NodeError::Query(Query::Format(_)) => StatusCode::NOT_ACCEPTABLE,
             NodeError::Query(Query::Limit(_)) => StatusCode::UNPROCESSABLE_ENTITY,
             NodeError::Network(_)
             | NodeError::Query(

@@ -1,23 +1,25 @@
-//! This peer's collections.
+//! The verbs of the library that take files, give files or report their progress.
 
 use axum::Json;
 use axum::http::header;
-use bibmesh_formats::{Encoding, ExportFormat, Format, Output};
+use bibmesh_formats::{Encoding, Format};
 use bibmesh_store::Audience;
 use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::Shared;
+use super::caller::Caller;
 use super::content::{Export, Typed};
 use super::error::Reply;
 use super::guard::{HomeToken, Owner};
+use super::request::FileBody;
 use super::request::{Body, Parameters};
 use super::stream::{self, Lines, SoFar};
 use super::upload::Uploaded;
 use crate::tasks::blocking;
+use crate::{AttachRequest, Changed, ExportRequest, HistoryEntry, edit, harvest};
 use crate::{
-    CollectionStatus, HarvestRequest, ImportReport, ImportRequest, Node, Progress, Removal,
-    Removed, status,
+    CollectionStatus, HarvestRequest, ImportReport, ImportRequest, Node, Progress, status,
 };
 
 pub(super) async fn collections(_: Owner, app: Shared) -> Reply<Json<Vec<CollectionStatus>>> {
@@ -102,43 +104,50 @@ pub(super) async fn harvest(
     app: Shared,
     Body(request): Body<HarvestRequest>,
 ) -> Lines<SoFar<Progress>, ImportReport> {
-    stream::with_progress(|progress| async move { Ok(app.node.harvest(request, progress).await?) })
-}
-
-pub(super) async fn remove(
-    _: Owner,
-    app: Shared,
-    Body(removal): Body<Removal>,
-) -> Reply<Json<Removed>> {
-    Ok(Json(app.node.remove(removal).await?))
-}
-
-#[derive(Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
-pub(super) struct Exporting {
-    /// BibTeX if not given.
-    format: Option<Output>,
-    /// One collection in place of all.
-    collection: Option<String>,
+    stream::with_progress(|progress| async move {
+        Ok(harvest::harvest(&app.node.resources, request, progress).await?)
+    })
 }
 
 pub(super) async fn export(
     _: Owner,
     app: Shared,
-    Parameters(Exporting { format, collection }): Parameters<Exporting>,
+    Parameters(request): Parameters<ExportRequest>,
 ) -> Reply<Typed<Export>> {
-    if let Some(name) = &collection {
+    if let Some(name) = &request.collection {
         app.node.resources.store.snapshot().collection(name)?;
     }
-    let output = format.unwrap_or(ExportFormat::Bibtex.into());
-    let content_type = format!("{}; charset=utf-8", output.format().media_type());
+
+    let content_type =
+        format!("{}; charset=utf-8", request.format.unwrap_or_default().media_type());
     let (outlet, body) = stream::outlet();
     tokio::spawn(async move {
         let out = outlet.clone();
-        let export = move |node: &Node| node.export_as(output, collection.as_deref(), out);
+        let export = move |node: &Node| node.export(&request, out);
         if let Err(error) = blocking(&app.node, export).await {
             outlet.cut(error.to_string()).await;
         }
     });
     Ok(Typed::new(([(header::CONTENT_TYPE, content_type)], body)))
+}
+
+pub(super) async fn attach(
+    _: Owner,
+    app: Shared,
+    caller: Caller,
+    Parameters(mut request): Parameters<AttachRequest>,
+    body: FileBody,
+) -> Reply<Json<Changed>> {
+    let scratch = app.node.home().scratch()?;
+    if request.path.is_none() {
+        request.name.get_or_insert("the file".into());
+        body.save(request.path.insert(scratch.path().join("upload"))).await?;
+    } else {
+        caller.require_home_token()?;
+    }
+    Ok(Json(edit::attach(&app.node.resources, request).await?))
+}
+
+pub(super) async fn history(_: Owner, app: Shared) -> Reply<Json<Vec<HistoryEntry>>> {
+    Ok(Json(app.node.history()?))
 }

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use axum::Json;
-use bibmesh_query::mirror::MirrorReport;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -14,7 +13,8 @@ use super::error::{Failure, Reply};
 use super::guard::{HomeToken, Owner};
 use super::request::Body;
 use crate::tasks::detached;
-use crate::{Check, InitRequest, InviteRequest, Member, Status, Ticket};
+use crate::{InitRequest, InviteRequest, Member, Status, Ticket};
+use crate::{backup, members};
 
 pub(super) async fn status(_: Owner, app: Shared) -> Reply<Json<Status>> {
     Ok(Json(app.node.status().await?))
@@ -40,12 +40,7 @@ pub(super) struct Members {
 }
 
 pub(super) async fn members(_: Owner, app: Shared) -> Json<Members> {
-    let members: Vec<Member> = app.node.members().await;
-    Json(Members { members })
-}
-
-pub(super) async fn mirrors(_: Owner, app: Shared) -> Reply<Json<MirrorReport>> {
-    Ok(Json(app.node.mirrors().await?))
+    Json(Members { members: members::members(&app.node.resources).await })
 }
 
 /// The ticket.
@@ -95,7 +90,8 @@ pub(super) async fn promote(
     Body(Whom { member }): Body<Whom>,
 ) -> Reply<Json<Promoted>> {
     let promoted = Promoted { promoted: member.clone() };
-    detached(&app.node, |node| async move { node.promote(&member).await }).await?;
+    detached(&app.node, |node| async move { members::promote(&node.resources, &member).await })
+        .await?;
     Ok(Json(promoted))
 }
 
@@ -113,7 +109,9 @@ pub(super) async fn revoke(
     Body(Whom { member }): Body<Whom>,
 ) -> Reply<Json<Revoked>> {
     let whom = member.clone();
-    let told = detached(&app.node, |node| async move { node.revoke(&whom).await }).await?;
+    let told =
+        detached(&app.node, |node| async move { members::revoke(&node.resources, &whom).await })
+            .await?;
     Ok(Json(Revoked { revoked: member, told }))
 }
 
@@ -157,9 +155,9 @@ pub(super) async fn sync(
     let allowed =
         timeout.map(Duration::try_from_secs_f64).transpose().map_err(Failure::bad_request)?;
     let (node, available) = (&app.node, available.unwrap_or(app.options.available));
-    if available { node.sync_available(allowed).await } else { node.sync(allowed).await }?;
+    crate::sync::sync(&node.resources, &node.model, allowed, available).await?;
     let in_federation = node.resources.table().is_some();
-    let acknowledged = !available || !in_federation || node.peer().is_published()?;
+    let acknowledged = !available || !in_federation || node.peer().publisher().is_published()?;
     Ok(Json(Synced { synced: true, in_federation, acknowledged }))
 }
 
@@ -179,10 +177,6 @@ pub(super) async fn backup(
     app: Shared,
     Body(Backup { path }): Body<Backup>,
 ) -> Reply<Json<BackedUp>> {
-    app.node.backup(path.clone()).await?;
+    backup::backup(&app.node.resources, path.clone()).await?;
     Ok(Json(BackedUp { backup: path }))
-}
-
-pub(super) async fn check(_: Owner, app: Shared) -> Reply<Json<Check>> {
-    Ok(Json(app.node.check().await?))
 }

@@ -104,7 +104,11 @@ pub(super) async fn show(
             "Whether this peer has all that belongs in its shards",
             u8::from(health.settled).into(),
         );
-        put("triples_to_place", "Changed triples not yet placed", node.peer().backlog()? as f64);
+        put(
+            "triples_to_place",
+            "Changed triples not yet placed",
+            node.peer().publisher().backlog()? as f64,
+        );
         put("shards_to_deliver", "Own shards not yet acknowledged", health.pending as f64);
         put(
             "published_bytes",

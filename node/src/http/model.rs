@@ -11,7 +11,7 @@ use super::stream::{self, Lines, SoFar};
 use crate::{InstallRequest, ModelStatus, Progress};
 
 pub(super) async fn status(_: Owner, app: Shared) -> Reply<Json<ModelStatus>> {
-    Ok(Json(app.node.model_status().await?))
+    Ok(Json(app.node.model.model_status().await?))
 }
 
 pub(super) async fn install(
@@ -24,15 +24,15 @@ pub(super) async fn install(
         caller.require_home_token()?;
     }
     Ok(stream::with_progress(|progress| async move {
-        Ok(app.node.install_model(request, progress).await?)
+        Ok(app.node.model.install_model(request, progress).await?)
     }))
 }
 
 pub(super) async fn embed(_: Owner, app: Shared) -> Reply<Json<ModelStatus>> {
-    app.node.embed().await?;
-    Ok(Json(app.node.model_status().await?))
+    app.node.model.embed().await?;
+    Ok(Json(app.node.model.model_status().await?))
 }
 
 pub(super) async fn remove(_: Owner, app: Shared) -> Reply<Json<ModelStatus>> {
-    Ok(Json(app.node.remove_model().await?))
+    Ok(Json(app.node.model.remove_model().await?))
 }

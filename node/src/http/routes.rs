@@ -13,16 +13,20 @@ use schemars::JsonSchema;
 use serde::Serialize;
 use serde_json::{Map, Value};
 
+use super::error::Reply;
+use super::guard::Owner;
 use super::openapi::{Description, Route};
+use super::request::{Body, Parameters};
 use super::{
-    App, duplicates, editing, endpoint, library, membership, metrics, model, search, sign_in,
-    sparql, topics, watches, writing,
+    App, Shared, endpoint, library, membership, metrics, model, search, sign_in, sparql, topics,
+    watches, writing,
 };
+use crate::{add, backup, cite, duplicates, edit, history, list, remove, status};
 
 /// The description is made only when it is asked for, as every command that runs without `serve`
 /// starts a server.
 macro_rules! routes {
-    ($($tag:literal { $($method:ident $path:literal => $handler:path, $id:ident $summary:literal;)+ })+) => {
+    ($($tag:literal { $($method:ident $path:literal => $handler:expr, $id:ident $summary:literal;)+ })+) => {
         pub(super) fn router() -> Router<Arc<App>> {
             Router::new()$($(.route($path, on(MethodFilter::$method, $handler)))+)+
         }
@@ -34,6 +38,19 @@ macro_rules! routes {
                 all.add(Route { method, path: $path, tag: $tag, id, summary: $summary }, $handler);
             )+)+
             all.finish()
+        }
+    };
+}
+
+/// The handler of a verb that only the owner may use, whose request is in the body or in the
+/// parameters, and whose reply is one value of JSON.
+macro_rules! verb {
+    ($verb:path) => {
+        |_: Owner, app: Shared| async move { Reply::Ok(Json($verb(&app.node.resources).await?)) }
+    };
+    ($verb:path, $place:ident) => {
+        |_: Owner, app: Shared, $place(request): $place<_>| async move {
+            Reply::Ok(Json($verb(&app.node.resources, request).await?))
         }
     };
 }
@@ -109,9 +126,9 @@ routes! {
             "One paper, by any of its names";
         POST "/api/v1/authors" => writing::authors, authors
             "Who writes the papers that a search finds; its limit is that of the authors";
-        POST "/api/v1/add" => writing::add, add
+        POST "/api/v1/add" => verb!(add::add, Body), add
             "Copy papers into this peer's library";
-        POST "/api/v1/cite" => writing::cite, cite
+        POST "/api/v1/cite" => verb!(cite::cite, Body), cite
             "Write the bibliography for keys, or for manuscripts";
         POST "/api/v1/audit" => writing::audit, audit
             "Compare the bibliography in the body with the groups' records";
@@ -137,21 +154,21 @@ routes! {
             "Import the file in the body, or the files of a form, of up to 2 GiB";
         POST "/api/v1/harvest" => library::harvest, harvest
             "Import an OAI-PMH repository, or what has changed in it";
-        GET "/api/v1/list" => editing::list, listPapers "This peer's papers";
-        GET "/api/v1/fields" => editing::fields, getFields "One of this peer's papers, with the fields that can be edited";
-        POST "/api/v1/edit" => editing::edit, edit "Set fields of a paper, whatever later imports say";
-        POST "/api/v1/attach" => editing::attach, attach "Give a paper the PDF in the body, or one on the peer's machine";
-        POST "/api/v1/share" => editing::share, share "Set who sees papers or a collection";
-        GET "/api/v1/history" => editing::history, listChanges "The changes to the library, newest first";
-        DELETE "/api/v1/history" => editing::clear_history, clearHistory "Forget all changes, and what they removed";
-        POST "/api/v1/undo" => editing::undo, undo "Take a change back";
-        POST "/api/v1/remove" => library::remove, remove
+        GET "/api/v1/list" => verb!(list::list, Parameters), listPapers "This peer's papers";
+        GET "/api/v1/fields" => verb!(list::fields, Parameters), getFields "One of this peer's papers, with the fields that can be edited";
+        POST "/api/v1/edit" => verb!(edit::edit, Body), edit "Set fields of a paper, whatever later imports say";
+        POST "/api/v1/attach" => library::attach, attach "Give a paper the PDF in the body, or one on the peer's machine";
+        POST "/api/v1/share" => verb!(edit::share, Body), share "Set who sees papers or a collection";
+        GET "/api/v1/history" => library::history, listChanges "The changes to the library, newest first";
+        DELETE "/api/v1/history" => verb!(history::clear), clearHistory "Forget all changes, and what they removed";
+        POST "/api/v1/undo" => verb!(history::undo, Body), undo "Take a change back";
+        POST "/api/v1/remove" => verb!(remove::remove, Body), remove
             "Remove a collection or papers, and withdraw them";
-        GET "/api/v1/duplicates" => duplicates::list, listDuplicates
+        GET "/api/v1/duplicates" => verb!(duplicates::duplicates), listDuplicates
             "What was merged among this peer's entries, and what might be";
-        POST "/api/v1/merge" => duplicates::merge, merge
+        POST "/api/v1/merge" => verb!(duplicates::merge, Body), merge
             "Make papers one for good";
-        POST "/api/v1/split" => duplicates::split, split
+        POST "/api/v1/split" => verb!(duplicates::split, Body), split
             "Take one paper apart for good, or keep several apart";
         GET "/api/v1/export" => library::export, export
             "This peer's entries, with their keys and all their fields";
@@ -163,7 +180,7 @@ routes! {
             "Name the group, or choose what a federation is founded with";
         GET "/api/v1/members" => membership::members, listMembers
             "Who is in the federation";
-        GET "/api/v1/mirrors" => membership::mirrors, listMirrors
+        GET "/api/v1/mirrors" => verb!(status::mirrors), listMirrors
             "Whom this peer mirrors, and who mirrors it";
         POST "/api/v1/invite" => membership::invite, invite
             "Make a ticket that lets one group in";
@@ -181,7 +198,7 @@ routes! {
     "Upkeep" {
         POST "/api/v1/backup" => membership::backup, backup
             "Copy the home to an empty folder on the peer's machine";
-        POST "/api/v1/check" => membership::check, check
+        POST "/api/v1/check" => verb!(backup::check), check
             "Read and verify all that is stored";
         GET "/metrics" => metrics::show, getMetrics
             "Counters for Prometheus";

@@ -5,9 +5,10 @@ use std::time::Instant;
 use axum::Json;
 use axum::extract::Path;
 use axum::http::header;
-use bibmesh_formats::Output;
+use bibmesh_formats::ExportFormat;
 use bibmesh_ontology::PaperId;
 use bibmesh_query::PaperPage;
+use bibmesh_query::Work;
 use bibmesh_query::search::{Facets, MOST_RESULTS, Outcome, Search};
 use bibmesh_store::Audience;
 use schemars::{JsonSchema, Schema};
@@ -21,27 +22,25 @@ use super::request::{Body, Parameters};
 use super::stream::{self, Lines, Outlet, SoFar};
 use super::{App, Shared};
 use crate::NodeError;
-use crate::export::format_rows;
+use crate::export::format_works;
 
 async fn run(
     app: &App,
     audience: Audience,
     mut search: Search,
-    progress: Option<&Outlet>,
-) -> Reply<Outcome> {
+    outlet: Option<&Outlet>,
+) -> Reply<(Outcome, Vec<Work>)> {
     search.shared_only |= audience == Audience::Federation;
     search.available |= app.options.available;
     let started = Instant::now();
-    let peer = app.node.peer();
-    let mut outcome = match progress {
-        Some(outlet) => peer.search_with(&search, &mut |so_far| outlet.progress(so_far)).await?,
-        None => peer.search(&search).await?,
-    };
+    let mut progress = outlet.map(|outlet| |so_far: &Outcome| outlet.progress(so_far));
+    let (mut outcome, works) =
+        app.node.peer().search_with(&search, progress.as_mut().map(|it| it as _)).await?;
     app.metrics.searches.count(started, outcome.coverage.complete);
     outcome.hint = (audience == Audience::Me)
         .then(|| app.node.model.hint_at_model(&search, &outcome))
         .flatten();
-    Ok(outcome)
+    Ok((outcome, works))
 }
 
 pub(super) async fn by_address(
@@ -49,7 +48,7 @@ pub(super) async fn by_address(
     app: Shared,
     Parameters(search): Parameters<Search>,
 ) -> Reply<Json<Outcome>> {
-    run(&app, audience, search, None).await.map(Json)
+    Ok(Json(run(&app, audience, search, None).await?.0))
 }
 
 pub(super) async fn by_body(
@@ -57,7 +56,7 @@ pub(super) async fn by_body(
     app: Shared,
     Body(search): Body<Search>,
 ) -> Reply<Json<Outcome>> {
-    run(&app, audience, search, None).await.map(Json)
+    Ok(Json(run(&app, audience, search, None).await?.0))
 }
 
 pub(super) async fn stream(
@@ -65,7 +64,7 @@ pub(super) async fn stream(
     app: Shared,
     Body(search): Body<Search>,
 ) -> Lines<SoFar<Outcome>, Outcome> {
-    stream::lines(|outlet| async move { run(&app, audience, search, Some(&outlet)).await })
+    stream::lines(|outlet| async move { Ok(run(&app, audience, search, Some(&outlet)).await?.0) })
 }
 
 pub(super) async fn facets(
@@ -93,14 +92,14 @@ pub(super) async fn suggestions(
     app: Shared,
     Parameters(Typing { words }): Parameters<Typing>,
 ) -> Reply<Json<Suggestions>> {
-    let mut search = Search::words(&words);
-    search.shared_only = audience == Audience::Federation;
+    let search =
+        Search { words, shared_only: audience == Audience::Federation, ..Search::default() };
     Ok(Json(Suggestions { suggestions: app.node.peer().suggest(&search).await? }))
 }
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct As {
-    format: Output,
+    format: ExportFormat,
 }
 
 /// An outcome with a bibliography in the place of its results.
@@ -129,11 +128,10 @@ pub(super) async fn export(
     Parameters(As { format }): Parameters<As>,
     Body(search): Body<Search>,
 ) -> Reply<Json<Exported>> {
-    let mut outcome = run(&app, audience, search, None).await?;
-    let results = std::mem::take(&mut outcome.results);
+    let (outcome, results) = run(&app, audience, search, None).await?;
     let (count, mut rest) = (results.len(), json!(outcome));
     rest.as_object_mut().map(|rest| rest.remove("results"));
-    let text = format_rows(&app.node.resources, results, format, audience).await?;
+    let text = format_works(&app.node.resources, results, format, audience).await?;
     Ok(Json(Exported { text, count, rest }))
 }
 
@@ -151,7 +149,7 @@ pub(super) async fn paper(
     Parameters(Holder { group }): Parameters<Holder>,
 ) -> Reply<Json<PaperPage>> {
     let id: PaperId = id.parse().map_err(Failure::bad_request)?;
-    let page = app.node.peer().paper_held_by(id, group.as_deref(), audience).await?;
+    let page = app.node.peer().paper(id, group.as_deref(), audience).await?;
     Ok(Json(page.ok_or_else(|| NodeError::NotFound(format!("no group holds {id}")))?))
 }
 
@@ -159,7 +157,7 @@ pub(super) async fn paper(
 pub(super) struct Papers {
     /// Up to 10,000, in the order wanted. One that no group holds is left out.
     ids: Vec<PaperId>,
-    format: Output,
+    format: ExportFormat,
 }
 
 pub(super) async fn export_papers(
@@ -172,11 +170,11 @@ pub(super) async fn export_papers(
             "at most {MOST_RESULTS} papers can be exported at once"
         )));
     }
-    let mut rows = app.node.peer().papers(&ids, audience).await?;
-    rows.sort_by_cached_key(|row| {
-        ids.iter().position(|id| *id == row.paper.id || row.paper.aliases.contains(id))
+    let mut works = app.node.peer().works(&ids, audience).await?;
+    works.sort_by_cached_key(|work| {
+        ids.iter().position(|id| work.paper.ids().any(|own| own == *id))
     });
-    let content_type = format!("{}; charset=utf-8", format.format().media_type());
-    let text = format_rows(&app.node.resources, rows, format, audience).await?;
+    let content_type = format!("{}; charset=utf-8", format.media_type());
+    let text = format_works(&app.node.resources, works, format, audience).await?;
     Ok(Typed::new(([(header::CONTENT_TYPE, content_type)], text)))
 }

@@ -55,7 +55,6 @@ impl fmt::Display for SessionId {
 
 /// A browser that is signed in.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct SessionSummary {
     /// The name by which it is ended.
     pub id: SessionId,
@@ -82,7 +81,7 @@ impl Session {
 }
 
 #[derive(Serialize, Deserialize)]
-struct Record {
+struct StoredSession {
     #[serde(flatten)]
     summary: SessionSummary,
     secret_hash: String,
@@ -95,7 +94,7 @@ struct Record {
 pub(super) struct Sessions {
     file: PathBuf,
     token_hash: String,
-    records: Mutex<Vec<Record>>,
+    records: Mutex<Vec<StoredSession>>,
     clock: fn() -> u64,
 }
 
@@ -108,7 +107,7 @@ impl Sessions {
     pub(super) fn open(home: &Home) -> Self {
         let (file, token_hash) = (home.path().join(SESSIONS_FILE), hash(home.token()));
         let stored = std::fs::read(&file).unwrap_or_default();
-        let mut records: Vec<Record> = serde_json::from_slice(&stored).unwrap_or_default();
+        let mut records: Vec<StoredSession> = serde_json::from_slice(&stored).unwrap_or_default();
         records.retain(|record| record.token_hash == token_hash);
         let clock = || SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64;
         Self { file, token_hash, records: Mutex::new(records), clock }
@@ -117,7 +116,7 @@ impl Sessions {
     /// Returns the new session's secret.
     pub(super) fn start(&self, browser: String) -> Result<String> {
         let (secret, now) = (HEXLOWER.encode(&rand::random::<[u8; 32]>()), (self.clock)());
-        let record = Record {
+        let record = StoredSession {
             summary: SessionSummary { id: SessionId::random(), browser, started: now, used: now },
             secret_hash: hash(&secret),
             token_hash: self.token_hash.clone(),
@@ -161,7 +160,7 @@ impl Sessions {
     }
 
     /// Finds a session, and notes that it is in use.
-    fn take_up(&self, is_wanted: impl Fn(&Record) -> bool) -> Option<Session> {
+    fn take_up(&self, is_wanted: impl Fn(&StoredSession) -> bool) -> Option<Session> {
         let (mut records, now) = (self.unexpired(), (self.clock)());
         let position = records.iter().position(is_wanted)?;
         records[..=position].rotate_right(1);
@@ -175,13 +174,13 @@ impl Sessions {
         Some(Session { id: records[0].summary.id.clone(), alive: records[0].alive.subscribe() })
     }
 
-    fn unexpired(&self) -> parking_lot::MutexGuard<'_, Vec<Record>> {
+    fn unexpired(&self) -> parking_lot::MutexGuard<'_, Vec<StoredSession>> {
         let (mut records, now) = (self.records.lock(), (self.clock)());
         records.retain(|record| now.saturating_sub(record.summary.used) < LONGEST_UNUSED);
         records
     }
 
-    fn save(&self, records: &[Record]) -> Result<()> {
+    fn save(&self, records: &[StoredSession]) -> Result<()> {
         let json = serde_json::to_vec_pretty(records).map_err(|it| at(&self.file)(it.into()))?;
         write_privately(&self.file, &json)
     }

@@ -124,7 +124,6 @@ fn browser_name(headers: &HeaderMap) -> String {
 
 /// The browsers that are signed in. The one that was used last comes first.
 #[derive(Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct SessionList {
     /// At most 64.
     pub sessions: Vec<SessionSummary>,
@@ -139,7 +138,6 @@ pub(super) async fn list(_: Owner, app: Shared, caller: Caller) -> Json<SessionL
 
 /// The sessions that were ended.
 #[derive(Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct EndedSessions {
     /// Their secrets, their streams and their feeds' addresses no longer work.
     pub ended: Vec<SessionId>,

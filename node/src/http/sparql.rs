@@ -64,7 +64,7 @@ pub(super) async fn with_report(
 ) -> Lines<Data, Report> {
     request.available |= app.options.available;
     stream::lines(|outlet| async move {
-        let sink = DataLines(outlet.patient_for(request.time_allowed()), Vec::new());
+        let sink = DataLines(outlet.with_timeout(request.time_allowed()), Vec::new());
         Ok(run(&app, audience, request, sink).await?.0)
     })
 }

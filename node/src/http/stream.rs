@@ -9,6 +9,7 @@ use aide::generate::GenContext;
 use aide::openapi::{self, Operation};
 use axum::body::{Body, Bytes};
 use axum::http::header;
+use futures::FutureExt;
 use schemars::JsonSchema;
 use serde::Serialize;
 use tokio::sync::mpsc;
@@ -24,7 +25,7 @@ const QUEUE: usize = 16;
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
 /// A reader that takes nothing for this long is given up, so that it holds no thread.
-const READER_PATIENCE: Duration = Duration::from_secs(600);
+const WRITE_TIMEOUT: Duration = Duration::from_secs(600);
 
 /// The writing end of a response's body. An error cuts the connection, so that a reader cannot
 /// mistake half a response for a whole one.
@@ -85,15 +86,15 @@ impl<Before: JsonSchema, T: JsonSchema> Content for JsonLines<Before, T> {
 
 impl Outlet {
     /// The same outlet, for work that has only so much time from now.
-    pub(super) fn patient_for(&self, time: Duration) -> Self {
+    pub(super) fn with_timeout(&self, time: Duration) -> Self {
         Self { deadline: Some(Instant::now() + time), ..self.clone() }
     }
 
     /// For threads outside the runtime.
     pub(super) fn send_blocking(&self, piece: Bytes) -> io::Result<()> {
         let left = self.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()));
-        let patience = left.unwrap_or(READER_PATIENCE).min(READER_PATIENCE);
-        let sending = self.pieces.send_timeout(Ok(piece), patience);
+        let timeout = left.unwrap_or(WRITE_TIMEOUT).min(WRITE_TIMEOUT);
+        let sending = self.pieces.send_timeout(Ok(piece), timeout);
         self.runtime.block_on(sending).map_err(|_| io::ErrorKind::BrokenPipe.into())
     }
 
@@ -139,7 +140,7 @@ where
 {
     let (outlet, body) = outlet();
     let work = work(outlet.clone());
-    tokio::spawn(async move {
+    let sending = async move {
         let last = tokio::select! {
             () = outlet.closed() => return,
             outcome = work => match outcome {
@@ -148,7 +149,8 @@ where
             },
         };
         outlet.send(last).await;
-    });
+    };
+    tokio::spawn(sending.boxed());
     Typed::new(([(header::CONTENT_TYPE, JSON_LINES)], body))
 }
 

@@ -53,7 +53,7 @@ pub(super) async fn topic(
     app: Shared,
     Parameters(Topic { topic }): Parameters<Topic>,
 ) -> Reply<Json<TopicPage>> {
-    Ok(Json(app.node.topic(topic.as_deref(), audience).await?))
+    Ok(Json(topics::topic(&app.node.resources, topic.as_deref(), audience).await?))
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -75,7 +75,7 @@ pub(super) async fn similarity(
     app: Shared,
     Parameters(Pair { a, b }): Parameters<Pair>,
 ) -> Reply<Json<Similarity>> {
-    Ok(Json(Similarity { similarity: app.node.similarity(&a, &b)? }))
+    Ok(Json(Similarity { similarity: topics::similarity(&app.node.resources, &a, &b)? }))
 }
 
 #[derive(Deserialize, JsonSchema)]
@@ -114,7 +114,8 @@ pub(super) async fn classify(
         }
     };
     let texts: Vec<Description> = texts.into_iter().map(describe).collect();
-    let topics = blocking(&app.node, move |node| Ok(node.classify(&texts))).await?;
+    let topics =
+        blocking(&app.node, move |node| Ok(topics::classify(&node.resources, &texts))).await?;
     Ok(Json(topics.into_iter().map(|topics| Topics { topics }).collect()))
 }
 

@@ -95,7 +95,7 @@ impl FromRequestParts<Arc<App>> for Log {
         holder.as_ref().unwrap_or(Caller::of(&parts.extensions)).audience(false)?;
         let session = holder.as_ref().and_then(Caller::session).cloned();
         let (id, available) = (id.parse()?, available.unwrap_or(app.options.available));
-        let coverage = app.node.peer().collect_with_coverage(Some(id), available).await?;
+        let coverage = app.node.peer().subscriber().collect_events(Some(id), available).await?;
         Ok(Self { id, after: after.unwrap_or(0), coverage, session })
     }
 }
@@ -119,7 +119,7 @@ pub(super) struct Watches {
 
 pub(super) async fn list(_: Owner, app: Shared, caller: Caller) -> Reply<Json<Watches>> {
     let peer = app.node.peer();
-    let Coverage { complete, whole, .. } = peer.collect_with_coverage(None, true).await?;
+    let Coverage { complete, whole, .. } = peer.subscriber().collect_events(None, true).await?;
     let session = caller.session().map(|session| &session.id);
     let listed = |summary: WatchSummary| Listed {
         feed: format!(
@@ -130,7 +130,7 @@ pub(super) async fn list(_: Owner, app: Shared, caller: Caller) -> Reply<Json<Wa
         summary,
     };
     Ok(Json(Watches {
-        watches: peer.watches()?.into_iter().map(listed).collect(),
+        watches: peer.subscriber().watches()?.into_iter().map(listed).collect(),
         complete,
         whole,
     }))
@@ -150,7 +150,7 @@ pub(super) async fn add(
 ) -> Reply<Json<Added>> {
     let adding = detached(&app.node, |node| async move {
         node.membership.federation().await?;
-        Ok(node.peer().add_watch(request).await?)
+        Ok(node.peer().subscriber().add_watch(request).await?)
     });
     Ok(Json(Added { id: adding.await? }))
 }
@@ -164,7 +164,8 @@ pub(super) struct Removed {
 
 pub(super) async fn remove(_: Owner, app: Shared, Path(id): Path<String>) -> Reply<Json<Removed>> {
     let id: WatchId = id.parse()?;
-    detached(&app.node, |node| async move { Ok(node.peer().remove_watch(id).await?) }).await?;
+    detached(&app.node, |node| async move { Ok(node.peer().subscriber().remove_watch(id).await?) })
+        .await?;
     Ok(Json(Removed { removed: id }))
 }
 
@@ -181,7 +182,7 @@ pub(super) async fn events(
     app: Shared,
     Log { id, after, coverage, .. }: Log,
 ) -> Reply<Json<Events>> {
-    let events = app.node.peer().events(id, after)?;
+    let events = app.node.peer().subscriber().events(id, after)?;
     Ok(Json(Events { events, complete: coverage.complete, coverage }))
 }
 
@@ -194,7 +195,7 @@ pub(super) async fn stream(
     let next = move |after: u64| {
         let peer = app.node.peer();
         async move {
-            let events = peer.next_events(id, after).await.ok()?;
+            let events = peer.subscriber().next_events(id, after).await.ok()?;
             let last = events.last()?.seq;
             Some((futures::stream::iter(events), last))
         }
@@ -216,9 +217,9 @@ pub(super) async fn stream(
 
 pub(super) async fn feed(app: Shared, Log { id, .. }: Log) -> Reply<Typed<Atom>> {
     let peer = app.node.peer();
-    let watch = peer.watches()?.into_iter().find(|watch| watch.id == id);
+    let watch = peer.subscriber().watches()?.into_iter().find(|watch| watch.id == id);
     let watch = watch.ok_or_else(|| Failure::from(QueryError::NoSuchWatch(id.to_string())))?;
-    let events = peer.events(id, watch.events.saturating_sub(FEED_LENGTH))?;
+    let events = peer.subscriber().events(id, watch.events.saturating_sub(FEED_LENGTH))?;
     let feed = super::atom::feed(&watch, &events, &app.node.name());
     Ok(Typed::new(([(header::CONTENT_TYPE, Atom::MEDIA_TYPE)], feed)))
 }

@@ -9,7 +9,7 @@ use bibmesh_query::search::Search;
 use bibmesh_query::{Authors, PaperPage};
 use bibmesh_store::Audience;
 use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 
 use super::Shared;
 use super::content::{Pdf, Typed};
@@ -18,17 +18,10 @@ use super::guard::{Owner, Reader};
 use super::request::{Body, Parameters};
 use super::stream::{self, Lines, SoFar};
 use crate::error::at;
+use crate::list::Named;
 use crate::tasks::blocking;
-use crate::{
-    AddRequest, Addition, Audit, AuditRequest, Bibliography, CiteRequest, Fetched, GetRequest,
-    LibraryPaper, NodeError, Progress,
-};
-
-#[derive(Deserialize, JsonSchema)]
-pub(super) struct Named {
-    /// An id or its start, a DOI, an arXiv id or a citation key.
-    pub(super) paper: String,
-}
+use crate::{Audit, AuditRequest, Fetched, GetRequest, LibraryPaper, NodeError, Progress};
+use crate::{audit, get};
 
 /// One paper, as all groups know it.
 #[derive(Serialize, JsonSchema)]
@@ -45,7 +38,7 @@ pub(super) async fn show(
     Parameters(Named { paper }): Parameters<Named>,
 ) -> Reply<Json<Shown>> {
     let page = app.node.peer().show(&paper, audience).await?;
-    let is_own = audience == Audience::Me && page.paper.is_held_here();
+    let is_own = audience == Audience::Me && page.paper.here;
     let own =
         LibraryPaper::all(&app.node.resources, is_own.then_some(page.paper.paper.id).as_slice())?;
     Ok(Json(Shown { page, library: own.into_iter().next() }))
@@ -61,29 +54,13 @@ pub(super) async fn authors(
     Ok(Json(app.node.peer().authors(&search).await?))
 }
 
-pub(super) async fn add(
-    _: Owner,
-    app: Shared,
-    Body(request): Body<AddRequest>,
-) -> Reply<Json<Addition>> {
-    Ok(Json(app.node.add(request).await?))
-}
-
-pub(super) async fn cite(
-    _: Owner,
-    app: Shared,
-    Body(request): Body<CiteRequest>,
-) -> Reply<Json<Bibliography>> {
-    Ok(Json(app.node.cite(request).await?))
-}
-
 pub(super) async fn audit(
     _: Owner,
     app: Shared,
     Parameters(request): Parameters<AuditRequest>,
     file: Bytes,
 ) -> Reply<Json<Audit>> {
-    Ok(Json(app.node.audit(request, file.into()).await?))
+    Ok(Json(audit::audit(&app.node.resources, request, file.into()).await?))
 }
 
 pub(super) async fn get(
@@ -91,14 +68,15 @@ pub(super) async fn get(
     app: Shared,
     Body(request): Body<GetRequest>,
 ) -> Lines<SoFar<Progress>, Fetched> {
-    stream::with_progress(|progress| async move { Ok(app.node.get(request, progress).await?) })
+    stream::with_progress(|progress| async move {
+        Ok(get::get(&app.node.resources, request, progress).await?)
+    })
 }
 
 pub(super) async fn file(_: Owner, app: Shared, Path(id): Path<String>) -> Reply<Typed<Pdf>> {
     let id: FileId = id.parse().map_err(Failure::bad_request)?;
     let opening = blocking(&app.node, move |node| {
-        let path = node
-            .file_path(id)
+        let path = get::file_path(&node.resources, id)
             .ok_or_else(|| NodeError::NotFound(format!("{id} is not at this peer")))?;
         std::fs::File::open(&path).map_err(at(&path))
     });

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
-use bibmesh_formats::{Item, Problem, Source, attached_pdfs};
+use bibmesh_formats::{InputFile, Item, Problem, attached_pdfs};
 use bibmesh_ontology::{CitationKey, Dialect, Entry, Field, FileId, Original, PaperId, text};
 use bibmesh_query::files::LARGEST_FILE;
 
@@ -158,8 +158,8 @@ impl<'a> Attacher<'a> {
     fn take_uploaded(
         &self,
         (entry, named): (&Entry, &str),
-        bibliography: &Source,
-        pdfs: &[Source],
+        bibliography: &InputFile,
+        pdfs: &[InputFile],
     ) -> Result<Result<(Attachment, Extract, bool), String>> {
         let named = PathBuf::from(named.replace('\\', "/"));
         let reason = match among(pdfs, &Path::new(&bibliography.name).with_file_name(&named)) {
@@ -186,7 +186,7 @@ impl<'a> Attacher<'a> {
     pub(super) fn named_by(
         &mut self,
         entry: &Entry,
-        (source, line): (&Source, u64),
+        (source, line): (&InputFile, u64),
         files: &Files,
     ) -> Result<(Vec<Attached>, Vec<Item>)> {
         let (mut attached, mut warnings) = (Vec::new(), Vec::new());
@@ -224,7 +224,7 @@ impl<'a> Attacher<'a> {
     /// An entry for a PDF, or why there is none. Nothing comes of a file that another entry has.
     pub(super) fn alone(
         &mut self,
-        source: &Source,
+        source: &InputFile,
     ) -> Result<Option<Result<(Entry, Attached), Problem>>> {
         // A PDF that has been damaged leaves the paper that it gave before.
         let key = self.guessed.get(&source.path.display().to_string()).cloned();
@@ -259,7 +259,7 @@ impl<'a> Attacher<'a> {
 
 /// A relative path starts beside the bibliography, which may have been written on another system.
 /// A file that is not there may be the one of its name among the `pdfs` of the same import.
-fn locate(named: &str, bibliography: &Path, pdfs: &[Source]) -> PathBuf {
+fn locate(named: &str, bibliography: &Path, pdfs: &[InputFile]) -> PathBuf {
     let beside = bibliography.parent().unwrap_or(Path::new(""));
     let forward = named.replace('\\', "/");
     // Mendeley leaves out the first `/`.
@@ -269,8 +269,8 @@ fn locate(named: &str, bibliography: &Path, pdfs: &[Source]) -> PathBuf {
 }
 
 /// The one of `pdfs` whose name ends most like `path`, if only one does.
-fn among<'p>(pdfs: &'p [Source], path: &Path) -> Option<&'p Source> {
-    let likeness = |pdf: &Source| {
+fn among<'p>(pdfs: &'p [InputFile], path: &Path) -> Option<&'p InputFile> {
+    let likeness = |pdf: &InputFile| {
         let steps = Path::new(&pdf.name).iter().rev().zip(path.iter().rev());
         steps.take_while(|(own, named)| own == named).count()
     };

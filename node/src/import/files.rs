@@ -3,7 +3,7 @@
 use std::io::{self, Read};
 use std::path::Path;
 
-use bibmesh_formats::{Format, Source, is_pdf};
+use bibmesh_formats::{Format, InputFile, is_pdf};
 use bibmesh_store::{Audience, Collection, Destination, Extent};
 
 use super::takeover::resolved;
@@ -14,8 +14,8 @@ const DEEPEST_FOLDER: usize = 32;
 
 /// The files of one call.
 pub(crate) struct Files {
-    pub(crate) sources: Vec<Source>,
-    pub(crate) pdfs: Vec<Source>,
+    pub(crate) sources: Vec<InputFile>,
+    pub(crate) pdfs: Vec<InputFile>,
     pub(crate) collections: Vec<(Destination, Positions)>,
     /// Whether they were sent here, so that the paths in them are not this machine's.
     pub(crate) is_upload: bool,
@@ -96,12 +96,12 @@ impl Files {
             } else if starts_as_pdf(path)
                 .is_ok_and(|is_pdf| is_pdf || is_named_as_pdf(Path::new(&shown)))
             {
-                files.pdfs.push(Source { name: shown, ..Source::file(path) });
+                files.pdfs.push(InputFile { name: shown, ..InputFile::at(path) });
             } else {
-                files.sources.push(Source {
+                files.sources.push(InputFile {
                     name: shown,
                     format: request.format,
-                    ..Source::file(path)
+                    ..InputFile::at(path)
                 });
             }
             let name = given.collection(request.collection.as_deref())?;
@@ -165,9 +165,9 @@ impl Files {
             if path.is_dir() && !path.is_symlink() && depth < DEEPEST_FOLDER {
                 self.add_folder(&path, &shown, format, depth + 1)?;
             } else if is_named_as_pdf(&path) && format.is_none() {
-                self.pdfs.push(Source { name: shown, ..Source::file(path) });
+                self.pdfs.push(InputFile { name: shown, ..InputFile::at(path) });
             } else if is_wanted(&path, format) {
-                self.sources.push(Source { name: shown, format, ..Source::file(path) });
+                self.sources.push(InputFile { name: shown, format, ..InputFile::at(path) });
             }
         }
         Ok(())

@@ -5,7 +5,7 @@ use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::SyncSender;
 
-use bibmesh_formats::{Encoding, Item, Source};
+use bibmesh_formats::{Encoding, InputFile, Item};
 use bibmesh_store::{Audience, Collection, Destination, Extent};
 
 use super::attaching::{Attached, Attacher};
@@ -58,7 +58,7 @@ fn mark(item: &Item) -> Option<u64> {
 
 /// The narrowest audience for which another collection has this file. What is written into a private
 /// file is private, also when a folder's import is the first to read it.
-fn limit(source: &Source, destination: &Destination, collections: &[Collection]) -> Delivery {
+fn limit(source: &InputFile, destination: &Destination, collections: &[Collection]) -> Delivery {
     let is_narrower = |other: &&Collection| {
         other.audience < Audience::Federation && other.name != destination.name
     };
@@ -79,7 +79,7 @@ pub(super) fn read_all(
 ) -> Result<()> {
     let order = files.collections.iter().flat_map(|(_, positions)| &positions.sources);
     let mut records = Records::of(&files.sources, order.copied().collect(), encoding);
-    let size = |pdf: &Source| pdf.path.metadata().map_or(0, |metadata| metadata.len());
+    let size = |pdf: &InputFile| pdf.path.metadata().map_or(0, |metadata| metadata.len());
     progress
         .total_bytes
         .store(records.total_bytes() + files.pdfs.iter().map(size).sum::<u64>(), Relaxed);

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use bibmesh_formats::{Item, Problem};
 use bibmesh_ontology::{Term, TermView};
-use bibmesh_store::{Import, Merge, Outcome, Visibility};
+use bibmesh_store::{Import, Merge, Outcome, Tally, Visibility};
 use data_encoding::HEXLOWER;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -22,54 +22,34 @@ const MOST_SKIPPED: usize = 500_000;
 
 /// What became of every record. Entries and triples are counted alike.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct ImportReport {
-    /// The sum of the next five and the length of `skipped`.
+    /// How many were added, updated, unchanged, duplicates, containers or skipped.
     pub read: u64,
-    /// New here.
-    pub added: u64,
-    /// Known by their key, and different now.
-    pub updated: u64,
-    /// Exactly as before.
-    pub unchanged: u64,
-    /// Kept, and merged with an earlier entry for the same paper.
-    pub duplicates: u64,
-    /// Entries such as `@proceedings`, which serve cross-references and are not papers.
-    pub containers: u64,
-    /// In the collection before, and not in the files.
-    pub removed: u64,
+    /// What became of those that could be used.
+    #[serde(flatten)]
+    pub tally: Tally,
     /// The records that could not be used.
     pub skipped: Vec<Problem>,
     /// What was odd about others, up to 1,000 of a kind.
     pub warnings: Vec<Problem>,
     /// The first warning of each kind, and how many there were.
-    #[serde(default)]
     pub warning_kinds: Vec<WarningKind>,
     /// The entries that this import merged with others, and why; up to 10,000.
-    #[serde(default)]
     pub merged: Vec<Merge>,
     /// How many pairs among the papers that it changed, and their look-alikes, may be one paper.
-    #[serde(default)]
     pub doubtful: u64,
     /// How many PDFs its entries have.
-    #[serde(default)]
     pub files: u64,
     /// How many of them members may fetch.
-    #[serde(default)]
     pub shared_files: u64,
-    /// How many of the unchanged are of papers that a person has removed, and that stay removed.
-    #[serde(default)]
-    pub kept_out: u64,
     /// Who sees the records.
     #[serde(flatten)]
     pub visibility: Visibility,
     /// Its number in the history, if it has changed anything.
-    #[serde(default)]
     pub change: Option<u64>,
     /// The names of the collections that were written.
     pub collections: Vec<String>,
     /// The collections that the files would have taken over, and that `keep_both` has left alone.
-    #[serde(default)]
     pub kept_beside: Vec<String>,
     /// Whether nothing was changed, on request.
     pub dry_run: bool,
@@ -79,7 +59,6 @@ pub struct ImportReport {
 
 /// Warnings that differ only in what they quote.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct WarningKind {
     /// The first of them.
     #[serde(flatten)]
@@ -111,21 +90,11 @@ impl ImportReport {
     ) {
         self.change = change.or(self.change);
         self.visibility.add(visibility);
-        self.kept_out += tally.kept_out;
+
         self.merged.extend(merges);
         self.doubtful += doubtful;
-        self.added += tally.added;
-        self.updated += tally.updated;
-        self.unchanged += tally.unchanged;
-        self.duplicates += tally.duplicates;
-        self.containers += tally.containers;
-        self.removed += tally.removed;
-        self.read = self.added
-            + self.updated
-            + self.unchanged
-            + self.duplicates
-            + self.containers
-            + self.skipped.len() as u64;
+        self.tally += tally;
+        self.read = self.tally.kept() + self.skipped.len() as u64;
     }
 
     /// Hands an item to the import, or notes it. `scope` goes before the labels of blank nodes.

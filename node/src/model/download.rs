@@ -1,7 +1,7 @@
 //! Getting files whose checksums are known, from the web or from a folder.
 
 use std::fs::{self, File};
-use std::io::{Read, Seek, Write};
+use std::io::{Read, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
@@ -16,41 +16,18 @@ use crate::outside;
 /// How long a server may be silent.
 const TIMEOUT: Duration = Duration::from_secs(30);
 
-pub(super) enum Source {
+pub(super) enum ModelOrigin {
     /// The address under which the files lie.
     Web(String),
     Folder(PathBuf),
 }
 
-/// Calls `each` with the pieces of a stream.
-fn in_pieces(
-    mut stream: impl Read,
-    mut each: impl FnMut(&[u8]) -> Result<()>,
-) -> Result<std::io::Result<()>> {
-    let mut piece = vec![0; 1 << 16];
-    loop {
-        match stream.read(&mut piece) {
-            Ok(0) => return Ok(Ok(())),
-            Ok(length) => each(&piece[..length])?,
-            Err(error) => return Ok(Err(error)),
-        }
-    }
-}
-
 /// Whether the file at `path` is the one that is wanted.
 pub(super) fn is_sound(path: &Path, wanted: &ModelFile) -> bool {
-    let mut hash = Sha256::new();
-    let read = |file| {
-        in_pieces(file, |piece| {
-            hash.update(piece);
-            Ok(())
-        })
-    };
-    matches!(File::open(path).map(read), Ok(Ok(Ok(()))))
-        && HEXLOWER.encode(&hash.finalize()) == wanted.sha256
+    fs::read(path).is_ok_and(|bytes| HEXLOWER.encode(&Sha256::digest(bytes)) == wanted.sha256)
 }
 
-impl Source {
+impl ModelOrigin {
     /// Brings the files into `folder`, and adds their bytes to `progress`. What an earlier call has
     /// left there is used, and what turns out to be wrong is removed.
     pub(super) fn fetch(
@@ -118,11 +95,12 @@ fn download(url: &str, bytes: u64, path: &Path, progress: &AtomicU64) -> Result<
         file.set_len(length)
             .and_then(|()| file.seek(std::io::SeekFrom::End(0)))
             .map_err(at(path))?;
-        let ending = in_pieces(response.take(bytes - length), |piece| {
-            length += piece.len() as u64;
+        let (mut body, mut ending) = (response.take(bytes - length), Ok(1));
+        while let Ok(1..) = ending {
+            ending = std::io::copy(&mut body.by_ref().take(1 << 20), &mut file);
+            length = file.stream_position().map_err(at(path))?;
             progress.store(before + length, Relaxed);
-            file.write_all(piece).map_err(at(path))
-        })?;
+        }
         if length <= start {
             let error = ending.err().unwrap_or(std::io::ErrorKind::UnexpectedEof.into());
             return Err(failure(&outside::reason(&error)));
@@ -133,6 +111,7 @@ fn download(url: &str, bytes: u64, path: &Path, progress: &AtomicU64) -> Result<
 
 #[cfg(test)]
 mod tests {
+    use std::io::Write;
     use std::io::{BufRead, BufReader};
     use std::net::TcpListener;
 
@@ -149,7 +128,7 @@ mod tests {
     /// Returns what came of fetching, and the ranges that were asked for.
     fn fetch(folder: &Path, replies: &[(u16, usize, &str)]) -> (Result<()>, Vec<String>) {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
-        let source = Source::Web(format!("http://{}", listener.local_addr().unwrap()));
+        let source = ModelOrigin::Web(format!("http://{}", listener.local_addr().unwrap()));
         std::thread::scope(|threads| {
             let reply = |(status, length, body): &(u16, usize, &str)| {
                 let (mut stream, _) = listener.accept().unwrap();

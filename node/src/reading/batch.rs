@@ -20,11 +20,11 @@ pub(crate) type Batch = Vec<(Item, u64)>;
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Packed {
     terms: Vec<Term>,
-    records: Vec<(Record, u64)>,
+    records: Vec<(PackedItem, u64)>,
 }
 
 #[derive(Serialize, Deserialize)]
-enum Record {
+enum PackedItem {
     /// The positions of its terms.
     Triple([usize; 3]),
     Other(Box<Item>),
@@ -38,8 +38,10 @@ impl Packed {
 
     pub(crate) fn unpack(self) -> Batch {
         let item = |record| match record {
-            Record::Triple(positions) => Item::Triple(positions.map(|at| self.terms[at].clone())),
-            Record::Other(item) => *item,
+            PackedItem::Triple(positions) => {
+                Item::Triple(positions.map(|at| self.terms[at].clone()))
+            }
+            PackedItem::Other(item) => *item,
         };
         self.records.into_iter().map(|(record, line)| (item(record), line)).collect()
     }
@@ -61,10 +63,10 @@ impl Batcher {
         send: impl FnOnce(Packed) -> Result<(), Abandoned>,
     ) -> ControlFlow<()> {
         let record = match item {
-            Item::Triple(triple) => Record::Triple(triple.map(|term| self.position(term))),
+            Item::Triple(triple) => PackedItem::Triple(triple.map(|term| self.position(term))),
             other => {
                 self.bytes += weight(&other);
-                Record::Other(other.into())
+                PackedItem::Other(other.into())
             }
         };
         self.packed.records.push((record, line));

@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use bibmesh_formats::{Encoding, Format, ReadError, Reader, Source};
+use bibmesh_formats::{Encoding, Format, InputFile, ReadError, Reader};
 use bibmesh_worker::{Host, Job, Running, Step, Stopped, weight};
 use serde::{Deserialize, Serialize};
 
@@ -12,7 +12,7 @@ use super::{Fault, limits_for, size_of, stopped_at};
 use crate::error::{Result, at};
 use crate::home::Home;
 
-/// A [`Source`] with a path that can be sent even if it is not Unicode.
+/// A [`InputFile`] with a path that can be sent even if it is not Unicode.
 type SentSource = (String, OsString, Option<Format>, Option<String>);
 
 /// The job of reading those of some sources that `order` names. All may refer to each other.
@@ -40,20 +40,19 @@ impl Job for Reading {
     type Output = Result<(), Fault>;
 
     fn run(self, host: Host<Self>) -> Self::Output {
-        let source = |(name, path, format, base): SentSource| Source {
+        let source = |(name, path, format, base): SentSource| InputFile {
             name,
             path: path.into(),
             format,
             base,
         };
         let sources = self.sources.into_iter().map(source).collect();
-        let (mut reader, bytes) =
-            (Reader::with_encoding(sources, self.encoding)?, AtomicU64::new(0));
+        let (mut reader, bytes) = (Reader::new(sources, self.encoding)?, AtomicU64::new(0));
         let send = |batch| host.tell(Piece::Records(batch, bytes.swap(0, Relaxed)));
         for position in self.order {
             let mut batcher = Batcher::default();
             let mut each = |item, line| batcher.push((item, line), send);
-            reader.read_with_lines(position, &bytes, &mut each)?;
+            reader.read(position, &bytes, &mut each)?;
             let end = Piece::End { format: reader.format(position), seems_cut: reader.seems_cut() };
             if send(batcher.take()).and_then(|()| host.tell(end)).is_err() {
                 break;
@@ -75,9 +74,9 @@ pub(crate) struct Records {
 
 impl Records {
     /// Reads the sources at the positions in `order`, one after another.
-    pub(crate) fn of(sources: &[Source], order: Vec<usize>, encoding: Option<Encoding>) -> Self {
+    pub(crate) fn of(sources: &[InputFile], order: Vec<usize>, encoding: Option<Encoding>) -> Self {
         let sent =
-            |it: &Source| (it.name.clone(), it.path.clone().into(), it.format, it.base.clone());
+            |it: &InputFile| (it.name.clone(), it.path.clone().into(), it.format, it.base.clone());
         Self {
             names: order.iter().rev().map(|position| sources[*position].name.clone()).collect(),
             job: Some(Reading { sources: sources.iter().map(sent).collect(), order, encoding }),
@@ -133,7 +132,7 @@ pub(crate) fn read_bytes(
     let scratch = home.scratch()?;
     let path = scratch.path().join("file");
     std::fs::write(&path, bytes).map_err(at(&path))?;
-    let source = Source { name: name.into(), ..Source::file(path) };
+    let source = InputFile { name: name.into(), ..InputFile::at(path) };
     let (mut records, mut all, mut kept) =
         (Records::of(&[source], vec![0], encoding), Vec::new(), 0);
     loop {

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::path::Path;
 use std::time::Duration;
 
-use bibmesh_formats::{Manuscript, OaiList, ReadError, read_oai_list, read_pdf, read_taxonomy};
+use bibmesh_formats::{Manuscript, OaiPage, ReadError, read_oai_page, read_pdf, read_taxonomy};
 use bibmesh_ontology::TopicSpec;
 use bibmesh_store::Extract;
 use bibmesh_worker::{Entry, Host, Job, Limits, Running, Step};
@@ -100,18 +100,18 @@ struct Manuscripts(Vec<(String, String)>);
 impl Job for Manuscripts {
     const NAME: &str = "manuscripts";
     type Call = ();
-    type Output = Result<Vec<String>, Fault>;
+    type Output = Result<Manuscript, Fault>;
 
     fn run(self, _: Host<Self>) -> Self::Output {
         let texts = self.0.iter().map(|(name, text)| (name.as_str(), text.as_str()));
-        Ok(Manuscript::of_texts(texts)?.citations.into_iter().map(|cited| cited.key).collect())
+        Ok(Manuscript::of_texts(texts)?)
     }
 }
 
-/// The keys that manuscripts cite, which are given by name and text.
-pub(crate) fn cited_keys(manuscripts: Vec<(String, String)>) -> Result<Vec<String>> {
+/// What manuscripts cite, which are given by name and text.
+pub(crate) fn citations(manuscripts: Vec<(String, String)>) -> Result<Manuscript> {
     let Some(first) = manuscripts.first().map(|(name, _)| name.clone()) else {
-        return Ok(Vec::new());
+        return Ok(Manuscript::default());
     };
     let bytes = manuscripts.iter().map(|(_, text)| text.len() as u64).sum();
     Ok(read(Manuscripts(manuscripts), &first, bytes)?)
@@ -126,7 +126,7 @@ struct Response {
 impl Job for Response {
     const NAME: &str = "oai-response";
     type Call = Packed;
-    type Output = Result<OaiList, Fault>;
+    type Output = Result<OaiPage, Fault>;
 
     fn run(self, host: Host<Self>) -> Self::Output {
         let unopened = |error: std::io::Error| ReadError {
@@ -136,18 +136,18 @@ impl Job for Response {
         };
         let (body, mut batcher) = (File::open(&self.path).map_err(unopened)?, Batcher::default());
         let mut each = |item| batcher.push((item, 0), |batch| host.tell(batch));
-        let list = read_oai_list(&self.name, body, &mut each)?;
+        let list = read_oai_page(&self.name, body, &mut each)?;
         let _ = host.tell(batcher.take());
         Ok(list)
     }
 }
 
 /// Reads an OAI-PMH response that was saved at `path`, and gives its records to `each`.
-pub(crate) fn oai_list(
+pub(crate) fn oai_page(
     name: &str,
     path: &Path,
     mut each: impl FnMut(Batch) -> Result<()>,
-) -> Result<OaiList> {
+) -> Result<OaiPage> {
     let stopped = |why| NodeError::from(stopped_at(name, None, &why));
     let job = Response { name: name.into(), path: path.into() };
     let mut running = Running::start(job, limits_for(size_of(path))).map_err(stopped)?;

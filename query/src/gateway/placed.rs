@@ -6,9 +6,9 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bibmesh_index::triples::Objects;
 use bibmesh_ontology::vocabulary::{MAIN_TOPIC, SUBJECT, SURNAME, YEAR};
-use bibmesh_ontology::{Name, Paper, PaperId, Pattern, Taxonomy, Term};
+use bibmesh_ontology::{Paper, PaperId, Pattern, Taxonomy, Term};
 use bibmesh_similarity::{Affinity, Score};
-use bibmesh_store::{Hit, Query};
+use bibmesh_store::{Condition, Hit, Query, Test};
 
 use super::papers::{paper_id, placed_about};
 use super::triples::Reader;
@@ -16,14 +16,10 @@ use crate::error::Result;
 use crate::holder::Holder;
 
 /// The patterns of each filter. A paper that passes it has a triple that matches one of them.
-fn filters(
-    query: &Query,
-    author: Option<&Name>,
-    taxonomy: &Taxonomy,
-) -> Vec<(Vec<Pattern>, Objects)> {
+fn filters(query: &Query, taxonomy: &Taxonomy) -> Vec<(Vec<Pattern>, Objects)> {
     let having = |predicate, object| [None, Some(Term::iri(predicate)), object];
     let mut filters = Vec::new();
-    if let Some(author) = author {
+    if let [Condition { test: Test::Author(author), .. }] = &query.conditions[..] {
         let keys = author.surname_keys().into_iter();
         filters.push((
             keys.map(|key| having(SURNAME, Some(Term::string(&key)))).collect(),
@@ -44,15 +40,14 @@ fn filters(
     filters
 }
 
-/// The other groups' best hits for a query that has no words, and no condition but `author`.
-pub(crate) async fn best_placed(
+/// The other groups' best hits for a query that has no words, and no condition but one author.
+pub(super) async fn best_placed(
     reader: &mut Reader,
     query: &Query,
-    author: Option<&Name>,
     taxonomy: &Taxonomy,
 ) -> Result<Vec<(Holder, Hit)>> {
     // Only the narrowest filter is read; the others are checked on its papers.
-    let filters = filters(query, author, taxonomy);
+    let filters = filters(query, taxonomy);
     let each = filters
         .iter()
         .flat_map(|(patterns, objects)| patterns.iter().map(|p| (p.clone(), objects.clone())));

@@ -50,8 +50,12 @@ impl Reply {
         roster: &Roster,
         group: MemberId,
     ) -> Self {
-        let has_sketches =
-            finding.sketches.is_none_or(|used| used == Sketched::of(roster, group).digest);
+        let has_sketches = match finding {
+            Finding::Search(_, Some(used)) | Finding::Matches(_, Some(used)) => {
+                used == Sketched::of(roster, group).digest
+            }
+            _ => true,
+        };
         let error = (!copy.is_current || !has_sketches).then_some(CallError::Silent);
         Self { finding: Some(finding), is_direct: false, copy: Some(copy), error }
     }

@@ -9,11 +9,11 @@ use std::sync::Arc;
 use bibmesh_index::triples::{Cost, Found, Objects, Walk, estimate_in};
 use bibmesh_index::{MemberId, ReadView, Table};
 use bibmesh_ontology::Pattern;
-use bibmesh_store::{Graph, Snapshot};
+use bibmesh_store::{Graph, Place, Snapshot};
 use futures::future::join_all;
 use tokio::time::Instant;
 
-use self::base::{Base, Position};
+use self::base::Base;
 use super::network::Network;
 use crate::coverage::{Account, Coverage};
 use crate::error::Result;
@@ -47,7 +47,7 @@ pub(crate) struct Scan {
     objects: Objects,
     walk: Option<Walk>,
     /// After the walk: for each base that has more, the next pattern and a position in its triples.
-    cursors: Option<BTreeMap<usize, (usize, Option<Position>)>>,
+    cursors: Option<BTreeMap<usize, (usize, Option<Place>)>>,
 }
 
 impl Scan {
@@ -252,7 +252,7 @@ impl Reader {
         let (this, before, patterns) = (&*self, std::mem::take(cursors), &scan.patterns);
         let enough = u32::try_from(enough).unwrap_or(u32::MAX);
         let from = |next: usize| &patterns[next..patterns.len().min(next + PATTERNS)];
-        let page = |(&base, &(next, position)): (&usize, &(usize, Option<Position>))| async move {
+        let page = |(&base, &(next, position)): (&usize, &(usize, Option<Place>))| async move {
             (
                 base,
                 this.bases[base]

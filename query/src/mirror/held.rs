@@ -9,9 +9,9 @@ use bibmesh_similarity::Forecast;
 use bibmesh_store::{Catalogue, Contents, Graph, MirrorSnapshot, Place, Query, Store, StoreError};
 
 use super::notes::{Stamp, shares_nothing};
-use super::protocol::{Description, Matches};
+use super::protocol::Description;
 use crate::inquiry::{Finding, Inquiry};
-use crate::protocol::{Room, estimate_each};
+use crate::protocol::{Matches, estimates, matches};
 use crate::sketch_lists::{Sketched, list_of};
 
 type Result<T> = std::result::Result<T, StoreError>;
@@ -166,12 +166,7 @@ impl Held {
     }
 
     pub(crate) async fn estimate(&self, patterns: Vec<Pattern>) -> Result<Vec<u64>> {
-        self.with(move |mirrors| {
-            estimate_each(&patterns, |pattern, enough| {
-                Ok(mirrors.estimate(std::slice::from_ref(pattern), enough)?[0])
-            })
-        })
-        .await
+        self.with(move |mirrors| estimates(&mirrors.graph()?, &patterns)).await
     }
 
     pub(crate) async fn matches(
@@ -180,14 +175,7 @@ impl Held {
         (patterns, from): (Vec<Pattern>, Option<Place>),
         enough: u32,
     ) -> Result<Matches> {
-        let scanning = self.with(move |mirrors| {
-            let names: Vec<_> = groups.iter().map(|group| group.to_peer_id_bytes()).collect();
-            let (mut triples, mut room) = (Vec::new(), Room::for_about(enough));
-            let stop = mirrors.scan(&names, (&patterns, from), |pattern, group, triple| {
-                room.take(&triples.push_mut((pattern, group, triple)).2)
-            })?;
-            Ok(Matches { triples, stop })
-        });
-        scanning.await
+        let names = Vec::from_iter(groups.iter().map(|group| group.to_peer_id_bytes()));
+        self.with(move |it| matches(enough, |each| it.scan(&names, (&patterns, from), each))).await
     }
 }

@@ -1,7 +1,7 @@
-//! What peers ask each other about mirrors. Variants are only ever appended.
+//! What peers ask each other about mirrors.
 
 use bibmesh_index::{CallError, MemberId, Table};
-use bibmesh_ontology::{Pattern, TopicId, Triple};
+use bibmesh_ontology::{Pattern, TopicId};
 use bibmesh_similarity::{Registration, TermSummary};
 use bibmesh_store::{Digest, Place};
 use serde::de::DeserializeOwned;
@@ -34,7 +34,7 @@ pub(crate) enum Request {
     Describe { copies: Vec<Copy>, topics: Vec<TopicId>, stems: Vec<String> },
     /// No fewer than the triples of each pattern in all its mirrors. `Vec<u64>`.
     Estimate(Vec<Pattern>),
-    /// The triples of the patterns in turn, from a place in the first. [`Matches`].
+    /// The triples of the patterns in turn, from a place in the first. [`crate::protocol::Matches`].
     Match { copies: Vec<Copy>, patterns: Vec<Pattern>, from: Option<Place>, enough: u32 },
     /// The buckets of a group's sketches that differ from the asker's. `Vec<Option<ByteBuf>>`.
     Sketches(Comparison),
@@ -53,14 +53,6 @@ pub(crate) struct Description {
     pub(crate) tables: Vec<(TopicId, Registration)>,
     /// For each stem that was asked about.
     pub(crate) terms: Vec<TermSummary>,
-}
-
-#[derive(Default, Serialize, Deserialize)]
-pub(crate) struct Matches {
-    /// Each behind the positions of its pattern and its group.
-    pub(crate) triples: Vec<(usize, usize, Triple)>,
-    /// The pattern and the place from which to go on, if there is more.
-    pub(crate) stop: Option<(usize, Place)>,
 }
 
 pub(crate) async fn ask<R: DeserializeOwned>(

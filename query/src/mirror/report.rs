@@ -21,7 +21,6 @@ const ASKED: usize = 64;
 
 /// The mirrors that concern one peer.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct MirrorReport {
     /// About how many bytes of disk this peer's mirrors may take.
     pub budget: u64,
@@ -37,7 +36,6 @@ pub struct MirrorReport {
 
 /// One copy, and the other member that it concerns.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct MirrorStatus {
     /// The name of the group that is mirrored, or of the member that holds the mirror.
     pub group: String,

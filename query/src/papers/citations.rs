@@ -9,9 +9,10 @@ use bibmesh_store::Audience;
 use super::lookup::{Lookup, unite};
 use crate::error::Result;
 use crate::gateway::paper_id;
+use crate::holder::Holder;
 use crate::records;
 use crate::resources::Resources;
-use crate::search::Row;
+use crate::work::Work;
 
 /// The most cited or citing papers that a page lists.
 const MOST_LINKS: usize = 200;
@@ -46,7 +47,7 @@ pub(super) async fn linked(
     resources: &Resources,
     (lookup, found): (&mut Lookup<'_>, &BTreeSet<Term>),
     (asker, at_home): (Audience, &BTreeSet<Term>),
-) -> Result<Vec<Row>> {
+) -> Result<Vec<Work>> {
     let ids =
         |terms: &BTreeSet<Term>| Vec::from_iter(terms.iter().filter_map(paper_id).take(MOST_LINKS));
     let (open, narrow) = (ids(found), ids(&(at_home - found)));
@@ -55,7 +56,7 @@ pub(super) async fn linked(
     if !narrow.is_empty() {
         unite(&mut records, Lookup::open(resources, asker).await.records(&narrow).await?);
     }
-    Ok(records::rows(resources, &records, asker))
+    Ok(records::works(resources, &records, asker))
 }
 
 /// The IRIs of what a paper cites, in any record of it that `audience` sees.
@@ -76,16 +77,16 @@ pub(crate) async fn cited_by(
 
 pub(crate) async fn add_citations(
     resources: &Resources,
-    rows: &mut [Row],
+    works: &mut [Work],
     asker: Audience,
 ) -> Result<()> {
     // By who may hear them: the ids to ask other groups about, each with the position of its row.
     let (snapshot, mut questions) = (resources.store.snapshot(), BTreeMap::<_, Vec<_>>::new());
     let mut own = Vec::new();
-    for (at, row) in rows.iter().enumerate() {
-        own.extend(row.source.ids().map(|id| (at, id)));
-        if row.holder_ids.iter().any(|holder| holder.member().is_some()) {
-            let (paper, heard_by) = row.as_asked(&snapshot, asker)?;
+    for (at, work) in works.iter().enumerate() {
+        own.extend(work.paper.ids().map(|id| (at, id)));
+        if !work.holders.iter().all(Holder::is_here) {
+            let (paper, heard_by) = work.as_asked(&snapshot, asker)?;
             let ids = paper.ids().map(|id| (at, id));
             questions.entry(heard_by).or_default().extend(ids);
         }
@@ -94,7 +95,7 @@ pub(crate) async fn add_citations(
     for (heard_by, ids) in questions {
         lookups.push((Lookup::seeing(resources, asker, heard_by).await, ids));
     }
-    let mut cited = vec![BTreeSet::new(); rows.len()];
+    let mut cited = vec![BTreeSet::new(); works.len()];
     for (mut lookup, ids) in lookups {
         let patterns = ids.iter().map(|(_, id)| cited_in(*id)).collect();
         for (pattern, [.., object]) in lookup.triples(patterns).await? {
@@ -105,8 +106,8 @@ pub(crate) async fn add_citations(
         let by_identifier = || Some(Citation::Identifier(Identifier::from_iri(term.as_iri()?)?));
         paper_id(term).map(Citation::Paper).or_else(by_identifier)
     };
-    for (row, terms) in rows.iter_mut().zip(cited) {
-        row.source.description.citations = terms.iter().filter_map(citation).collect();
+    for (work, terms) in works.iter_mut().zip(cited) {
+        work.paper.description.citations = terms.iter().filter_map(citation).collect();
     }
     Ok(())
 }

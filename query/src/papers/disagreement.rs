@@ -9,7 +9,6 @@ use crate::holder::{Holder, Record};
 
 /// A fact that groups state differently. A gap, an initial or an abbreviation is no difference.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Disagreement {
     /// Which one.
     pub fact: Fact,
@@ -19,7 +18,6 @@ pub struct Disagreement {
 
 /// A value, and who states it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Statement {
     /// As one line.
     pub value: String,
@@ -64,6 +62,7 @@ pub fn stated(description: &Description, fact: Fact) -> Option<String> {
         Fact::Number => description.number.clone(),
         Fact::Pages => description.pages.clone(),
         Fact::Doi => description.doi.as_ref().map(ToString::to_string),
+        Fact::Publisher => description.publisher.clone(),
         _ => None,
     };
     value.map(|value| text::tidy(&value)).filter(|value| !value.is_empty())

@@ -17,7 +17,8 @@ use crate::holder::Record;
 use crate::mirror::locate::has_described_papers;
 use crate::records;
 use crate::resources::Resources;
-use crate::search::{self, Row};
+use crate::search::{self};
+use crate::work::Work;
 
 pub(super) struct Lookup<'a> {
     resources: &'a Resources,
@@ -118,19 +119,19 @@ impl<'a> Lookup<'a> {
         if has_described_papers(&gateway.roster()) {
             let unplaced = ids.iter().filter(|id| records.iter().all(|it| it.paper.id != **id));
             let terms = Vec::from_iter(unplaced.copied().map(id_terms::of_id));
-            for row in
+            for work in
                 search::named(self.resources, &terms, self.audience, gateway.heard_by()).await?.0
             {
-                let record = |holder| Record { holder, paper: row.source.clone() };
-                records.extend(row.holders().into_iter().map(record));
+                let record = |holder| Record { holder, paper: work.paper.clone() };
+                records.extend(work.holders.iter().cloned().map(record));
             }
         }
         Ok(records)
     }
 
     /// One row for each work among its [`Lookup::records`].
-    pub(super) async fn rows(&mut self, ids: &[PaperId]) -> Result<Vec<Row>> {
-        Ok(records::rows(self.resources, &self.records(ids).await?, self.audience))
+    pub(super) async fn works(&mut self, ids: &[PaperId]) -> Result<Vec<Work>> {
+        Ok(records::works(self.resources, &self.records(ids).await?, self.audience))
     }
 
     /// Each group's full records of what is sought, in the order of the groups' names, and which

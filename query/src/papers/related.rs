@@ -11,7 +11,8 @@ use super::lookup::{Lookup, having_alias, unite};
 use crate::coverage::Coverage;
 use crate::error::Result;
 use crate::holder::{Holder, Record};
-use crate::search::{Row, merge, supersedes};
+use crate::search::{merge, supersedes};
+use crate::work::Work;
 
 /// So many other ids of a paper are followed.
 const MOST_SEEN: usize = 20;
@@ -27,8 +28,8 @@ pub(super) struct Candidates {
 
 /// A paper, with what groups hold of it under any id.
 pub(super) struct Related {
-    pub(super) paper: Row,
-    pub(super) versions: Vec<Row>,
+    pub(super) work: Work,
+    pub(super) versions: Vec<Work>,
     /// The groups' records of the paper itself.
     pub(super) records: Vec<Record>,
 }
@@ -64,26 +65,26 @@ impl Candidates {
             let score = if paper.ids().any(|id| id == theirs.id) { 2.0 } else { 1.0 };
             hits.push((slice::from_ref(holder), Hit { paper: theirs.clone(), score }));
         }
-        let mut rows =
+        let mut works =
             merge(hits.iter().map(|(holders, hit)| (*holders, hit)), snapshot, usize::MAX);
-        let mut row = Row { score: 1.0, ..rows.remove(0) };
+        let mut work = Work { score: 1.0, ..works.remove(0) };
 
         let own = Profile::of_paper(paper.id, &paper.description);
         let is_version = |other: &Paper| {
             own.compare(&Profile::of_paper(other.id, &other.description)).verdict()
                 == Verdict::Versions
         };
-        let mut versions = Vec::from_iter(rows.into_iter().filter(|row| is_version(&row.source)));
-        versions.iter_mut().for_each(|version| version.versions = vec![row.paper.id]);
-        row.versions = versions.iter().map(|version| version.paper.id).collect();
+        let mut versions = Vec::from_iter(works.into_iter().filter(|work| is_version(&work.paper)));
+        versions.iter_mut().for_each(|version| version.versions = vec![work.paper.id]);
+        work.versions = versions.iter().map(|version| version.paper.id).collect();
 
         let is_its_record = |Record { holder, paper: theirs }: &&Record| {
-            let is_former = row.source.description.former_names.iter().any(|it| it.id == theirs.id);
-            row.holder_ids.contains(&holder.id)
-                && row.source.ids().any(|id| id == theirs.id)
+            let is_former = work.paper.description.former_names.iter().any(|it| it.id == theirs.id);
+            work.is_held_by(holder.id)
+                && work.paper.ids().any(|id| id == theirs.id)
                 && (is_former || !is_version(theirs))
         };
         let records = self.consulted.iter().filter(is_its_record).cloned().collect();
-        Related { paper: row, versions, records }
+        Related { work, versions, records }
     }
 }

@@ -11,7 +11,8 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
 use super::plan::Plan;
-use super::{Policy, Row, Search};
+use super::{Policy, Search};
+use crate::work::Work;
 
 /// Ceilings are raised by this much, in case another machine rounds differently.
 const ROUNDING: f32 = 1.0001;
@@ -43,16 +44,19 @@ pub(crate) struct RankedPeer {
 
 impl RankedPeer {
     /// Whether the peer might have a paper that belongs among these results.
-    pub(crate) fn could_change(&self, results: &[Row], limit: usize) -> bool {
+    pub(crate) fn could_change(&self, results: &[Work], limit: usize) -> bool {
         match results.get(limit.wrapping_sub(1)) {
             _ if !self.is_known => true,
             None => self.ceiling > 0.0 && limit > 0,
-            Some(last) => (self.ceiling, self.latest_year) >= (last.score, last.paper.year),
+            Some(last) => {
+                (self.ceiling, self.latest_year) >= (last.score, last.paper.description.year)
+            }
         }
     }
 }
 
 /// All other members, in the order in which the policy would ask them.
+#[derive(Default)]
 pub(crate) struct Ranking {
     pub(crate) ranked: Vec<RankedPeer>,
     pub(crate) tables: Vec<TopicId>,
@@ -245,16 +249,16 @@ impl Ranker<'_> {
 }
 
 /// The papers that are among the results, by any of their ids.
-fn marks_of(results: &[Row]) -> HashSet<Mark> {
-    let ids = results.iter().flat_map(|row| row.source().ids());
+fn marks_of(results: &[Work]) -> HashSet<Mark> {
+    let ids = results.iter().flat_map(|work| work.paper.ids());
     ids.map(Mark::from).collect()
 }
 
 /// The score that the last result is expected to have in the end.
-fn expected_cut(open: &[&RankedPeer], results: &[Row], limit: usize) -> f32 {
+fn expected_cut(open: &[&RankedPeer], results: &[Work], limit: usize) -> f32 {
     let covered = marks_of(results);
     let mut named: BTreeMap<Mark, f32> = BTreeMap::new();
-    let mut scores: Vec<f32> = results.iter().map(|row| row.score).collect();
+    let mut scores: Vec<f32> = results.iter().map(|work| work.score).collect();
     for (score, mark) in open.iter().flat_map(|peer| peer.expected.iter().take(limit)) {
         match mark {
             Some(mark) if covered.contains(mark) => {}
@@ -272,7 +276,7 @@ fn expected_cut(open: &[&RankedPeer], results: &[Row], limit: usize) -> f32 {
 /// The open peers that a proof will have to ask, if mirrors say that of all of them.
 pub(crate) fn surely_needed(
     open: &[&RankedPeer],
-    results: &[Row],
+    results: &[Work],
     limit: usize,
 ) -> Option<Vec<MemberId>> {
     open.iter().all(|peer| peer.is_mirrored).then_some(())?;
@@ -284,7 +288,7 @@ pub(crate) fn surely_needed(
 /// hand and to those expected of the ones picked before. A paper that two hold counts once.
 pub(crate) fn most_promising(
     open: &[&RankedPeer],
-    results: &[Row],
+    results: &[Work],
     limit: usize,
     count: usize,
 ) -> Vec<MemberId> {

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use bibmesh_index::directory::{Listing, Lookup};
 use bibmesh_ontology::{Name, Taxonomy, TopicId};
 use bibmesh_similarity::Score;
-use bibmesh_store::{Audience, Clause, Query, Snapshot, Test};
+use bibmesh_store::{Audience, Clause, Condition, Query, Snapshot, Test};
 
 use super::words::{Wanted, Words};
 use super::{History, Policy, Search, TopicSource};
@@ -40,12 +40,15 @@ impl Characteristic {
         let author = author.map(|author| Test::Author(Name::wanted(author)).into());
         let years = words.years.iter().chain(&search.year).map(|years| (years.0, years.1));
 
-        let mut query = Query::default();
-        query.conditions = words.conditions.iter().cloned().chain(author).collect();
-        // The asker's own interests choose peers but rank nothing, or no two would agree.
-        (query.topics, query.within_topics) = (topics.clone(), source == TopicSource::Stated);
-        query.years = years.reduce(|one, other| (one.0.max(other.0), one.1.min(other.1)));
-        query.limit = search.limit.try_into().unwrap_or(u32::MAX);
+        let query = Query {
+            conditions: words.conditions.iter().cloned().chain(author).collect(),
+            // The asker's own interests choose peers but rank nothing, or no two would agree.
+            topics: topics.clone(),
+            within_topics: source == TopicSource::Stated,
+            years: years.reduce(|one, other| (one.0.max(other.0), one.1.min(other.1))),
+            limit: search.limit.try_into().unwrap_or(u32::MAX),
+            ..Query::default()
+        };
         if topics.is_empty() {
             topics = history.default_topics(taxonomy, snapshot.interest(Audience::Federation));
             source = TopicSource::Interests;
@@ -94,17 +97,16 @@ impl Characteristic {
         policy == Policy::Auto && !self.words.wanted.is_empty() && !self.query.within_topics
     }
 
-    /// The one author, if the search has no other words or conditions than that.
-    pub(super) fn sole_author(&self) -> Option<Option<&Name>> {
-        match &self.query.conditions[..] {
-            _ if !self.words.wanted.is_empty() || !self.words.groups.is_empty() => None,
-            [] => Some(None),
-            [only] => match &only.test {
-                Test::Author(name) if !only.is_negated => Some(Some(name)),
-                _ => None,
-            },
-            _ => None,
-        }
+    /// Whether the placed triples can answer it: it is exact, and only by topics, years and one author.
+    pub(super) fn needs_no_holder(&self, search: &Search) -> bool {
+        let has_words = !self.words.wanted.is_empty() || !self.words.groups.is_empty();
+        search.exact
+            && search.groups.is_empty()
+            && !has_words
+            && matches!(
+                self.query.conditions[..],
+                [] | [Condition { test: Test::Author(_), is_negated: false }]
+            )
     }
 
     fn terms(&self) -> BTreeSet<String> {

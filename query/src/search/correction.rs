@@ -7,7 +7,6 @@ use super::words::replace_word;
 
 /// A word that no paper has, and what was searched for beside it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Correction {
     /// In lower case, without accents.
     pub typed: String,

@@ -12,11 +12,10 @@ use super::characteristic::Characteristic;
 use super::planner::Planner;
 use crate::error::Result;
 use crate::gateway::Gateway;
-use crate::inquiry::{Inquiry, MOST_COUNTED};
+use crate::inquiry::{Finding, Inquiry, MOST_COUNTED};
 
 /// How the papers that match a search are spread. A paper that several groups hold counts once.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Facets {
     /// How many match.
     pub papers: usize,
@@ -44,20 +43,21 @@ pub(super) async fn count(planner: &Planner<'_>, characteristic: Characteristic)
     if wants_own {
         let own =
             resources.inquire(planner.snapshot.clone(), inquiry.clone(), search.audience()).await?;
-        found.push((resources.name(), own.matches));
+        found.push((resources.name(), own));
     }
     if let Some((gateway, roster)) = planner.gateway.as_ref().zip(roster) {
         let mut findings = gateway.consult(&inquiry, deadline).await;
         for group in gateway.sharing().into_iter().filter(|group| wanted.contains(group)) {
             match findings.remove(&group) {
-                Some(finding) => found.push((roster.name(group), finding.matches)),
+                Some(finding) => found.push((roster.name(group), finding)),
                 None => facets.missing.push(roster.name(group)),
             }
         }
     }
     let mut papers = BTreeMap::<u64, Vec<Match>>::new();
     let mut by_name = BTreeMap::<String, BTreeSet<u64>>::new();
-    for (name, matches) in found.into_iter().filter(|(_, matches)| !matches.is_empty()) {
+    for (name, finding) in found {
+        let Finding::Matches(matches, _) = finding else { continue };
         facets.missing.extend((matches.len() >= MOST_COUNTED).then(|| name.clone()));
         let matches = BTreeMap::from_iter(matches.into_iter().map(|paper| (paper.id, paper)));
         by_name.entry(name).or_default().extend(matches.keys());
@@ -76,7 +76,8 @@ pub(super) async fn count(planner: &Planner<'_>, characteristic: Characteristic)
     }
     facets.topics =
         counts.into_iter().map(|(topic, count)| (taxonomy[topic].code.clone(), count)).collect();
-    facets.groups = by_name.into_iter().map(|(name, ids)| (name, ids.len())).collect();
+    facets.groups =
+        by_name.into_iter().map(|(name, ids)| (name, ids.len())).filter(|it| it.1 > 0).collect();
     facets.papers = papers.len();
     facets.missing.sort();
     Ok(facets)

@@ -6,7 +6,7 @@ use bibmesh_ontology::analysis::{self, Prefix, Token};
 use bibmesh_ontology::text;
 use bibmesh_store::Query;
 
-use super::Row;
+use crate::work::Row;
 
 /// The runs of letters in the rows' texts that have a term of the query, as they are written there.
 pub(super) fn matched(query: &Query, rows: &[Row]) -> Vec<String> {

@@ -1,4 +1,4 @@
-//! One row for each work among the groups' hits.
+//! Merges the groups' hits, so that each work is listed once.
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
@@ -8,8 +8,8 @@ use bibmesh_similarity::Score;
 use bibmesh_similarity::duplicates::Works;
 use bibmesh_store::{Audience, Hit, Snapshot};
 
-use super::Row;
-use crate::PaperView;
+use crate::work::Work;
+
 use crate::holder::Holder;
 
 /// A hit with its holder, or with all its holders if it is merged already.
@@ -54,8 +54,8 @@ fn gather<'a>(hits: Vec<HeldHit<'a>>) -> Vec<Copies<'a>> {
     all
 }
 
-/// The row of some copies that are one work, the best first.
-fn row_of(work: &[&Copies], snapshot: &Snapshot) -> Row {
+/// Merges some copies of one work, of which the best comes first.
+fn merged(work: &[&Copies], snapshot: &Snapshot) -> Work {
     let is_mended = |copies: &&&Copies| {
         let first @ (_, hit) = &copies.hits[0];
         is_own(first) && (copies.hits.len() > 1 || !hit.paper.description.former_names.is_empty())
@@ -64,30 +64,27 @@ fn row_of(work: &[&Copies], snapshot: &Snapshot) -> Row {
     let lead = mended.unwrap_or(&work[0].hits[0].1.paper);
     let hits = || work.iter().flat_map(|copies| &copies.hits);
 
-    let mut source = lead.clone();
+    let mut paper = lead.clone();
     for other in hits().map(|(_, hit)| &hit.paper).filter(|other| !std::ptr::eq(*other, lead)) {
-        source.description.absorb(&other.description);
-        let is_new = !source.description.aliases.contains(&other.id);
-        source.description.aliases.extend(is_new.then_some(other.id));
+        paper.description.absorb(&other.description);
+        let is_new = !paper.description.aliases.contains(&other.id);
+        paper.description.aliases.extend(is_new.then_some(other.id));
     }
     // A longer byline is otherwise taken for the better one.
     if let Some(mended) = mended.filter(|paper| !paper.description.authors.is_empty()) {
-        source.description.authors.clone_from(&mended.description.authors);
+        paper.description.authors.clone_from(&mended.description.authors);
     }
-    source.description.aliases.retain(|alias| *alias != source.id);
-    source.description.former_names.retain(|name| name.id != source.id);
-    source.topics.retain(|topic| snapshot.taxonomy().contains(*topic));
+    paper.description.aliases.retain(|alias| *alias != paper.id);
+    paper.description.former_names.retain(|name| name.id != paper.id);
+    paper.topics.retain(|topic| snapshot.taxonomy().contains(*topic));
 
     let holders = BTreeSet::from_iter(hits().flat_map(|(holders, _)| *holders));
-    Row {
-        paper: PaperView::new(&source, snapshot.taxonomy()),
-        key: CitationKey::of(source.id, &source.description).to_string(),
+    Work {
+        key: CitationKey::of(paper.id, &paper.description).to_string(),
+        paper,
         score: work[0].score,
-        held_by: holders.iter().map(|holder| holder.name.clone()).collect(),
-        holder_ids: holders.iter().map(|holder| holder.id).collect(),
-        here: holders.iter().any(|holder| holder.is_here()),
+        holders: holders.into_iter().cloned().collect(),
         versions: Vec::new(),
-        source,
         heard_by: Audience::Federation,
     }
 }
@@ -97,7 +94,7 @@ pub(crate) fn merge<'a>(
     hits: impl Iterator<Item = HeldHit<'a>>,
     snapshot: &Snapshot,
     limit: usize,
-) -> Vec<Row> {
+) -> Vec<Work> {
     let mut copies = gather(hits.filter(|(_, hit)| hit.score.is_finite()).collect());
     copies.sort_by_key(|Copies { hits, score }| {
         let paper = &hits[0].1.paper;
@@ -118,27 +115,27 @@ pub(crate) fn merge<'a>(
             && one != other
             && (!holder.is_here() || is_shared(one) == is_shared(other))
     };
-    let works = Works::of_ranked(&records, limit, are_apart);
-
-    let row =
-        |work: &Vec<usize>| row_of(&Vec::from_iter(work.iter().map(|at| &copies[*at])), snapshot);
-    let mut rows = Vec::from_iter(works.members.iter().map(row));
+    let matched = Works::of_ranked(&records, limit, are_apart);
+    let merge =
+        |work: &Vec<usize>| merged(&Vec::from_iter(work.iter().map(|at| &copies[*at])), snapshot);
+    let mut works = Vec::from_iter(matched.members.iter().map(merge));
     let mut uses = foldhash::HashMap::<PaperId, usize>::default();
-    rows.iter().for_each(|row| *uses.entry(row.paper.id).or_default() += 1);
-    for Row { key, source, .. } in rows.iter_mut().filter(|row| uses[&row.paper.id] > 1) {
-        *key = CitationKey::of(source.id, &source.description)
-            .distinguished(&source.description)
+    works.iter().for_each(|work| *uses.entry(work.paper.id).or_default() += 1);
+    for Work { key, paper, .. } in works.iter_mut().filter(|work| uses[&work.paper.id] > 1) {
+        *key = CitationKey::of(paper.id, &paper.description)
+            .distinguished(&paper.description)
             .to_string();
     }
-    let position_of = |record: usize| works.members.iter().position(|work| work.contains(&record));
-    for pair in &works.versions {
+    let position_of =
+        |record: usize| matched.members.iter().position(|work| work.contains(&record));
+    for pair in &matched.versions {
         let [Some(a), Some(b)] = pair.records.map(position_of) else { continue };
         for (own, other) in [(a, b), (b, a)] {
-            let id = rows[other].paper.id;
-            if !rows[own].versions.contains(&id) {
-                rows[own].versions.push(id);
+            let id = works[other].paper.id;
+            if !works[own].versions.contains(&id) {
+                works[own].versions.push(id);
             }
         }
     }
-    rows
+    works
 }

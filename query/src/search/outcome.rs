@@ -1,16 +1,13 @@
-use bibmesh_ontology::{Paper, PaperId};
-use bibmesh_store::{Audience, Snapshot, StoreError};
+use bibmesh_ontology::PaperView;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use super::{By, Correction, Policy};
-use crate::PaperView;
 use crate::coverage::Coverage;
-use crate::holder::{Holder, HolderId};
+use crate::work::Row;
 
 /// What a search found, and how far it looked.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Outcome {
     /// Best first.
     #[serde(default)]
@@ -20,16 +17,12 @@ pub struct Outcome {
     /// Why these peers were asked.
     pub explain: Explanation,
     /// What the search went by.
-    #[serde(default)]
     pub by: By,
     /// The words that no paper has, and what was searched for beside them.
-    #[serde(default)]
     pub corrections: Vec<Correction>,
     /// The text of the search with those corrections, if there are any.
-    #[serde(default)]
     pub searched_for: Option<String>,
     /// The text with commoner words in the place of some that are rare.
-    #[serde(default)]
     pub did_you_mean: Option<String>,
     /// The words of the results that matched, as they are written there, if the search asked.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -40,85 +33,6 @@ pub struct Outcome {
     /// Advice for the person who searched.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub hint: Option<String>,
-}
-
-/// One paper, however many groups hold it.
-#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
-pub struct Row {
-    /// What all its holders know of it.
-    #[serde(flatten)]
-    pub paper: PaperView,
-    /// Its citation key, by which every member finds it.
-    #[serde(default)]
-    pub key: String,
-    /// The best that any holder gave it.
-    pub score: f32,
-    /// The names of the groups that returned it. Two of them may have one name.
-    pub held_by: Vec<String>,
-    /// Which groups those are, in the same order: `here`, or a peer id.
-    #[serde(default)]
-    #[schemars(with = "Vec<String>")]
-    pub holder_ids: Vec<HolderId>,
-    /// Whether this peer is among them.
-    #[serde(default)]
-    pub(crate) here: bool,
-    /// The ids of other versions of it among the results, such as its preprint.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub versions: Vec<PaperId>,
-    #[serde(skip, default = "no_paper")]
-    pub(crate) source: Paper,
-    /// Who might hear the question that found it. Asking about an answer would give that away.
-    #[serde(skip, default = "nobody_else")]
-    pub(crate) heard_by: Audience,
-}
-
-fn nobody_else() -> Audience {
-    Audience::Me
-}
-
-fn no_paper() -> Paper {
-    Paper { id: PaperId::from_bytes([0; 10]), description: Default::default(), topics: Vec::new() }
-}
-
-impl Row {
-    /// The paper in full, for writing it in another format. A row that was read from JSON has none.
-    pub fn source(&self) -> &Paper {
-        &self.source
-    }
-
-    /// Whether this peer has the paper among its own.
-    pub fn is_held_here(&self) -> bool {
-        self.here
-    }
-
-    pub(crate) fn holders(&self) -> Vec<Holder> {
-        let holders = self.held_by.iter().zip(&self.holder_ids);
-        holders.map(|(name, id)| Holder { name: name.clone(), id: *id }).collect()
-    }
-
-    /// The paper as a further question may describe it, and who may hear that question.
-    ///
-    /// The row may have facts from a private twin. So where this peer shares the paper, its shared
-    /// record stands for the row, with the ids that only other groups give it.
-    pub(crate) fn as_asked(
-        &self,
-        snapshot: &Snapshot,
-        asker: Audience,
-    ) -> Result<(Paper, Audience), StoreError> {
-        if !self.here || self.heard_by != Audience::Federation {
-            return Ok((self.source.clone(), self.heard_by));
-        }
-        let shared = |id| snapshot.paper(id, Audience::Federation).transpose();
-        let Some(mut paper) = self.source.ids().find_map(shared).transpose()? else {
-            return Ok((self.source.clone(), asker));
-        };
-        for id in self.source.ids() {
-            let is_anothers = snapshot.paper(id, Audience::Me)?.is_none();
-            paper.description.aliases.extend(is_anothers.then_some(id));
-        }
-        Ok((paper, Audience::Federation))
-    }
 }
 
 /// Where a search's topics came from.
@@ -136,7 +50,6 @@ pub enum TopicSource {
 
 /// Why a search went where it did.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Explanation {
     /// How the peers were chosen.
     pub policy: Policy,
@@ -154,7 +67,6 @@ pub struct Explanation {
     pub from_placed_triples: bool,
     /// Whether it came from this peer and its mirrors alone, as the search is about a paper that is
     /// not shared.
-    #[serde(default)]
     pub at_hand: bool,
     /// The peers that were considered, best first.
     pub candidates: Vec<Candidate>,
@@ -162,7 +74,6 @@ pub struct Explanation {
 
 /// A peer that a search considered.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Candidate {
     /// The group's name.
     pub name: String,
@@ -181,7 +92,6 @@ pub struct Candidate {
     /// How many of the results it holds.
     pub results: usize,
     /// The name of the member whose mirror answered for it.
-    #[serde(default)]
     pub mirror: Option<String>,
     /// Why it gave no answer.
     pub error: Option<String>,

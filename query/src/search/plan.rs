@@ -15,7 +15,7 @@ use super::planner::Planner;
 use super::{By, spelling};
 use crate::error::{QueryError, Result};
 use crate::gateway::{Gateway, Statistics, Unheard};
-use crate::inquiry::Inquiry;
+use crate::inquiry::{Finding, Inquiry};
 use crate::sketch_lists::{OWN, SHARED, Sketched, list_of};
 
 /// The share of words in a hybrid score. A search that has a year among its words is for one paper
@@ -124,19 +124,17 @@ impl Planner<'_> {
             let mut findings =
                 gateway.consult(&Inquiry::Summaries(prefixes.clone()), deadline).await;
             for group in gateway.sharing() {
-                let Some(finding) = findings.remove(&group) else {
-                    statistics.unknown.insert(group);
-                    continue;
-                };
-                for (prefix, summary) in
-                    prefixes.iter().zip(finding.summaries).filter(|(_, s)| s.papers() > 0)
-                {
-                    statistics
-                        .listing
-                        .terms
-                        .entry(prefix.clone())
-                        .or_default()
-                        .insert(group, summary);
+                match findings.remove(&group) {
+                    Some(Finding::Summaries(summaries)) => {
+                        for (prefix, summary) in
+                            prefixes.iter().zip(summaries).filter(|(_, s)| s.papers() > 0)
+                        {
+                            let holders = statistics.listing.terms.entry(prefix.clone());
+                            holders.or_default().insert(group, summary);
+                        }
+                    }
+                    Some(Finding::Nothing) => {}
+                    _ => _ = statistics.unknown.insert(group),
                 }
             }
         }
@@ -201,12 +199,9 @@ impl Planner<'_> {
     /// What the peers are asked under a plan.
     pub(super) fn weigh(&self, plan: &Plan) -> Result<Weighed> {
         let mut weighed = plan.characteristic.weighed(&self.paper_counts(&plan.statistics))?;
-        weighed.query.blend = plan.meaning.as_ref().map(|meaning| meaning.blend.clone());
-        weighed
-            .query
-            .blend
-            .iter_mut()
-            .for_each(|blend| blend.full_text_score = weighed.full_text_score);
+        let full_text_score = weighed.full_text_score;
+        weighed.query.blend =
+            plan.meaning.as_ref().map(|it| Blend { full_text_score, ..it.blend.clone() });
         Ok(weighed)
     }
 

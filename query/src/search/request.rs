@@ -1,5 +1,5 @@
 use std::fmt;
-use std::str::FromStr;
+
 use std::time::Duration;
 
 use schemars::JsonSchema;
@@ -51,31 +51,9 @@ pub enum Policy {
     All,
 }
 
-impl Policy {
-    /// Every policy, with its name.
-    pub const NAMED: [(&str, Self); 5] = [
-        ("auto", Self::Auto),
-        ("similarity", Self::Similarity),
-        ("match", Self::Match),
-        ("random", Self::Random),
-        ("all", Self::All),
-    ];
-}
-
 impl fmt::Display for Policy {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(Self::NAMED[*self as usize].0)
-    }
-}
-
-impl FromStr for Policy {
-    type Err = &'static str;
-
-    fn from_str(name: &str) -> Result<Self, Self::Err> {
-        let named = Self::NAMED.iter().find(|(known, _)| *known == name);
-        named
-            .map(|(_, policy)| *policy)
-            .ok_or("the policies are auto, similarity, match, random and all")
+        self.serialize(f)
     }
 }
 
@@ -92,30 +70,9 @@ pub enum By {
     Both,
 }
 
-impl FromStr for By {
-    type Err = &'static str;
-
-    fn from_str(name: &str) -> Result<Self, Self::Err> {
-        match name {
-            "words" => Ok(Self::Words),
-            "meaning" => Ok(Self::Meaning),
-            "both" => Ok(Self::Both),
-            _ => Err("a search goes by words, meaning or both"),
-        }
-    }
-}
-
-impl From<Years> for String {
-    fn from(Years(first, last): Years) -> Self {
-        let end = |year: i32, open| if year == open { String::new() } else { year.to_string() };
-        format!("{}..{}", end(first, i32::MIN), end(last, i32::MAX))
-    }
-}
-
 /// What to look for, and how hard.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct Search {
     /// Any of them may match. Words in double quotes are a phrase, which must match. There are also
     /// `prefix*`, `-word`, `AND`, fields such as `author:`, and a DOI, link or id.

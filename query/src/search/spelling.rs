@@ -15,7 +15,7 @@ use super::words::{Wanted, Words};
 use super::{Search, check_length};
 use crate::error::Result;
 use crate::gateway::{Statistics, Unheard, audience};
-use crate::inquiry::{Inquiry, MOST_EXPANDED};
+use crate::inquiry::{Finding, Inquiry, MOST_EXPANDED};
 use crate::resources::Resources;
 
 /// In a longer text a slip does no harm, and an unknown word is seldom one.
@@ -91,15 +91,18 @@ async fn spellings(
     audience: Audience,
     (most_asked, deadline): (usize, Instant),
 ) -> Result<Found> {
-    let own =
-        planner.resources.inquire(planner.snapshot.clone(), inquiry.clone(), audience).await?;
-    let mut merged = vec![BTreeMap::<Vec<String>, Spelling>::new(); own.spellings.len()];
+    let own = planner
+        .resources
+        .inquire(planner.snapshot.clone(), inquiry.clone(), audience)
+        .await?
+        .into_spellings();
+    let mut merged = vec![BTreeMap::<Vec<String>, Spelling>::new(); own.len()];
     let (theirs, unheard) = match &planner.gateway {
         Some(gateway) => gateway.consult_together(&inquiry, (most_asked, deadline)).await,
         None => Default::default(),
     };
-    for finding in [own].into_iter().chain(theirs) {
-        for (known, spellings) in merged.iter_mut().zip(finding.spellings) {
+    for lists in [own].into_iter().chain(theirs.into_iter().map(Finding::into_spellings)) {
+        for (known, spellings) in merged.iter_mut().zip(lists) {
             for mut new in spellings {
                 new.word = text::tidy(&new.word);
                 let terms = analysis::terms(&new.word);

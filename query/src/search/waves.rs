@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use bibmesh_index::{CallError, MemberId, ReadView, Roster};
-use bibmesh_store::Answer;
+use bibmesh_store::Hit;
 use futures::future::{BoxFuture, FusedFuture};
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt};
@@ -19,15 +19,16 @@ use super::mirrored::Mirrored;
 use super::plan::Plan;
 use super::planner::Planner;
 use super::{
-    By, Candidate, Correction, Coverage, Explanation, Outcome, Policy, Row, Search, Status, marks,
-    merge,
+    By, Candidate, Correction, Coverage, Explanation, Outcome, Policy, Search, Status, marks, merge,
 };
 use crate::coverage::Account;
 use crate::error::Result;
 use crate::gateway::{Gateway, Network, Reply, Unheard};
 use crate::holder::{Holder, HolderId};
 use crate::inquiry::Inquiry;
+use crate::mirror::locate::has_described_papers;
 use crate::resources::Resources;
+use crate::work::{Row, Work};
 
 /// How long fresh tables are waited for before cached ones are used. On a LAN they come in time.
 const FRESH_ENOUGH: Duration = Duration::from_millis(10);
@@ -55,45 +56,33 @@ struct Run<'a> {
     view: Option<Arc<ReadView>>,
     mirrored: Mirrored,
     ranking: Ranking,
-    own: Answer,
-    /// The answers of this peer's mirrors, where nobody may be asked.
-    at_hand: Vec<(Holder, Answer)>,
+    own: Vec<Hit>,
+    /// The hits of groups that are not asked, from this peer's mirrors or from the placed triples.
+    unasked: Vec<(Holder, Hit)>,
     asked: BTreeMap<MemberId, Asked>,
     waves: u32,
     calls: FuturesUnordered<BoxFuture<'a, (MemberId, Reply)>>,
-    results: Vec<Row>,
+    results: Vec<Work>,
 }
 
 pub(super) async fn run(
     planner: &Planner<'_>,
     characteristic: Characteristic,
     mut progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
-) -> Result<Outcome> {
-    let Planner { resources, search, .. } = *planner;
-    let mut run = Run {
-        planner,
-        resources,
-        search,
-        roster: None,
-        planned: Outcome::default(),
-        weighed: Weighed::default(),
-        unheard: Unheard::default(),
-        view: None,
-        mirrored: Mirrored::default(),
-        ranking: Ranking { ranked: Vec::new(), tables: Vec::new() },
-        own: Answer::default(),
-        at_hand: Vec::new(),
-        asked: BTreeMap::new(),
-        waves: 0,
-        calls: FuturesUnordered::new(),
-        results: Vec::new(),
-    };
+) -> Result<(Outcome, Vec<Work>)> {
+    let search = planner.search;
+    let mut run = Run::new(planner);
     let (bare_plan, start) = (planner.first(characteristic).await?, Instant::now());
     let mut fresh = pin!(planner.fresh(&bare_plan, start + search.time_allowed() / 2).fuse());
     let deadline = start + search.time_allowed();
     let Some(network) = planner.network() else {
         return run.without_asking(&fresh.await?, deadline).await;
     };
+    if bare_plan.characteristic.needs_no_holder(search)
+        && !has_described_papers(&network.table().roster())
+    {
+        return run.among_placed(&bare_plan, deadline).await;
+    }
     let table = network.table();
     let first = timeout(FRESH_ENOUGH, &mut fresh).await.ok().transpose()?;
     let first = first.or_else(|| planner.cached(&bare_plan));
@@ -116,7 +105,7 @@ pub(super) async fn run(
             || Instant::now() >= deadline
         {
             run.unanswered().for_each(|member| table.suspect(member));
-            return Ok(run.outcome());
+            return Ok((run.outcome(), run.results));
         }
         if let Some(progress) = &mut progress {
             progress(&run.outcome());
@@ -141,21 +130,76 @@ pub(super) async fn run(
 }
 
 impl<'a> Run<'a> {
+    fn new(planner: &'a Planner<'a>) -> Self {
+        let Planner { resources, search, .. } = *planner;
+        let (roster, planned, weighed, unheard, view, mirrored, ranking) = Default::default();
+        let (own, unasked, asked, waves, calls, results) = Default::default();
+        Self {
+            planner,
+            resources,
+            search,
+            roster,
+            planned,
+            weighed,
+            unheard,
+            view,
+            mirrored,
+            ranking,
+            own,
+            unasked,
+            asked,
+            waves,
+            calls,
+            results,
+        }
+    }
+
     /// The whole search among this peer's papers and, unless it is local, its mirrors.
-    async fn without_asking(mut self, plan: &Plan, deadline: Instant) -> Result<Outcome> {
+    async fn without_asking(
+        mut self,
+        plan: &Plan,
+        deadline: Instant,
+    ) -> Result<(Outcome, Vec<Work>)> {
         self.adopt(plan).await?;
-        let Some(gateway) = &self.planner.gateway else { return Ok(self.outcome()) };
+        let Some(gateway) = &self.planner.gateway else {
+            return Ok((self.outcome(), self.results));
+        };
         let (_, wanted) = self.planner.scope(plan, self.roster.as_ref())?;
-        let inquiry = Inquiry::Search(self.weighed.query.clone());
-        for (holder, finding) in gateway.ask_mirrors(&inquiry).await {
+        for (holder, response) in gateway.ask_mirrors(&self.request()).await {
             if holder.id.member().is_some_and(|member| wanted.contains(&member)) {
-                self.at_hand.push((holder, finding.answer));
+                self.unasked
+                    .extend(response.hits().iter().map(|hit| (holder.clone(), hit.clone())));
             }
         }
         self.merge();
         let coverage = gateway.coverage_of_mirrors(self.search.wants_proof(), deadline).await;
         self.planned.explain.at_hand = true;
-        Ok(Outcome { coverage, ..self.outcome() })
+        Ok((Outcome { coverage, ..self.outcome() }, self.results))
+    }
+
+    /// The whole search among this peer's papers and the placed triples, for which neither the other
+    /// groups nor mirrors of them need be up.
+    async fn among_placed(
+        mut self,
+        plan: &Plan,
+        deadline: Instant,
+    ) -> Result<(Outcome, Vec<Work>)> {
+        self.adopt(plan).await?;
+        let (Planner { gateway, snapshot, .. }, mut coverage) = (self.planner, Coverage::alone());
+        if let Some(gateway) = gateway {
+            let wait = (self.search.wants_proof(), deadline);
+            (self.unasked, coverage) =
+                gateway.search_placed(&self.weighed.query, snapshot.taxonomy(), wait).await?;
+        }
+        self.merge();
+        self.ranking.ranked.clear();
+        self.planned.explain.tables.clear();
+        self.planned.explain.from_placed_triples = true;
+        Ok((Outcome { coverage, ..self.outcome() }, self.results))
+    }
+
+    fn request(&self) -> Inquiry {
+        Inquiry::Search(self.weighed.query.clone())
     }
 
     /// Goes by a plan from now on. If it changes the query, the answers so far are void.
@@ -185,12 +229,12 @@ impl<'a> Run<'a> {
         if weighed != self.weighed {
             self.weighed = weighed;
             if wants_own {
-                let inquiry = Inquiry::Search(self.weighed.query.clone());
-                self.own = self
-                    .resources
-                    .inquire(snapshot.clone(), inquiry, self.search.audience())
-                    .await?
-                    .answer;
+                let own = self.resources.inquire(
+                    snapshot.clone(),
+                    self.request(),
+                    self.search.audience(),
+                );
+                self.own = own.await?.hits().into();
             }
             self.calls.clear();
             for (member, Asked { wave, .. }) in std::mem::take(&mut self.asked) {
@@ -231,7 +275,7 @@ impl<'a> Run<'a> {
 
     fn send(&mut self, network: Network<'a>, member: MemberId, wave: u32) {
         let insists = self.search.wants_proof() || self.search.timeout.is_some();
-        let inquiry = Inquiry::Search(self.weighed.query.clone());
+        let inquiry = self.request();
         self.asked.insert(member, Asked { wave, reply: None });
         let asking = async move { network.ask(member, &inquiry, insists).await };
         self.calls.push(asking.map(move |reply| (member, reply)).boxed());
@@ -266,21 +310,11 @@ impl<'a> Run<'a> {
     /// Takes in a reply, and with it all others that have come.
     fn hear(&mut self, first: (MemberId, Reply)) {
         let mut next = Some(first);
-        while let Some((member, mut reply)) = next {
-            reply
-                .finding
-                .iter_mut()
-                .for_each(|found| found.answer.hits.truncate(self.search.limit));
+        while let Some((member, reply)) = next {
             self.asked.entry(member).and_modify(|asked| asked.reply = Some(reply));
             next = self.calls.next().now_or_never().flatten();
         }
         self.merge();
-    }
-
-    fn answers(&self) -> impl Iterator<Item = (MemberId, &Answer)> {
-        self.asked.iter().filter_map(|(member, asked)| {
-            Some((*member, &asked.reply.as_ref()?.finding.as_ref()?.answer))
-        })
     }
 
     fn unanswered(&self) -> impl Iterator<Item = MemberId> {
@@ -292,13 +326,17 @@ impl<'a> Run<'a> {
     }
 
     fn merge(&mut self) {
-        let holder = |member| Holder { name: self.name(member), id: HolderId::Member(member) };
-        let mut answers = vec![(self.resources.holder(), &self.own)];
-        answers.extend(self.at_hand.iter().map(|(holder, answer)| (holder.clone(), answer)));
-        answers.extend(self.answers().map(|(member, answer)| (holder(member), answer)));
-        let hits = answers.iter().flat_map(|(holder, answer)| {
-            answer.hits.iter().map(move |hit| (slice::from_ref(holder), hit))
-        });
+        let mut answers = vec![(self.resources.holder(), &self.own[..])];
+        for (&member, Asked { reply, .. }) in &self.asked {
+            let hits =
+                reply.as_ref().and_then(|it| it.finding.as_ref()).map_or(&[][..], |it| it.hits());
+            let holder = Holder { name: self.name(member), id: HolderId::Member(member) };
+            answers.push((holder, &hits[..hits.len().min(self.search.limit)]));
+        }
+        let asked =
+            answers.iter().flat_map(|(holder, hits)| hits.iter().map(move |hit| (holder, hit)));
+        let hits = asked.chain(self.unasked.iter().map(|(holder, hit)| (holder, hit)));
+        let hits = hits.map(|(holder, hit)| (slice::from_ref(holder), hit));
         self.results = merge(hits, &self.planner.snapshot, self.search.limit);
     }
 
@@ -326,7 +364,7 @@ impl<'a> Run<'a> {
             results: self
                 .results
                 .iter()
-                .filter(|row| row.holder_ids.contains(&HolderId::Member(peer.member)))
+                .filter(|work| work.is_held_by(HolderId::Member(peer.member)))
                 .count(),
             mirror: reply.and_then(|reply| reply.copy).map(|copy| holder(copy.holder)),
             error: error.map(|error| bibmesh_ontology::text::tidy(&error.to_string())),
@@ -374,9 +412,10 @@ impl<'a> Run<'a> {
             .filter(|p| p.score.is_some() || self.asked.contains_key(&p.member));
         let candidates: Vec<Candidate> = considered.map(|peer| self.candidate(peer)).collect();
         let mut outcome = Outcome { coverage: self.coverage(&candidates), ..self.planned.clone() };
-        (outcome.results, outcome.explain.candidates) = (self.results.clone(), candidates);
+        outcome.results = Row::all(&self.results, self.planner.snapshot.taxonomy());
+        outcome.explain.candidates = candidates;
         if self.search.marks {
-            outcome.matched = marks::matched(&self.weighed.query, &self.results);
+            outcome.matched = marks::matched(&self.weighed.query, &outcome.results);
         }
         outcome
     }

@@ -45,3 +45,10 @@ impl JsonSchema for Years {
         json_schema!({ "type": "string", "examples": ["2004", "2001..2010", "2001..", "..2010"] })
     }
 }
+
+impl From<Years> for String {
+    fn from(Years(first, last): Years) -> Self {
+        let end = |year: i32, open| if year == open { String::new() } else { year.to_string() };
+        format!("{}..{}", end(first, i32::MIN), end(last, i32::MAX))
+    }
+}

@@ -33,7 +33,7 @@ fn evaluate(job: Evaluation, host: Arc<Host<Evaluation>>) -> Result<Summary> {
     let Evaluation { request, is_local } = job;
     let mut query = parse(&request.query, request.base.as_deref())?;
     let form = Form::of(&query);
-    let encoding = request.encoding_for(form)?;
+    let format = request.format_for(form)?;
     let limit = request.count_more.then(|| lift_limit(&mut query)).flatten();
 
     let opened = match (is_local, request.scope) {
@@ -51,10 +51,10 @@ fn evaluate(job: Evaluation, host: Arc<Host<Evaluation>>) -> Result<Summary> {
     let engine = Engine::new(source, host, request.batch, limit.or(early_stop(&query)));
     let query = engine.prepare(query)?;
 
-    let mut out = BufWriter::with_capacity(results::PIECE_BYTES, Output::new(&engine, encoding));
+    let mut out = BufWriter::with_capacity(results::PIECE_BYTES, Output::new(&engine, format));
     let written = engine
         .evaluate(&query)
-        .and_then(|results| results::write(results, encoding, limit, &engine, &mut out));
+        .and_then(|results| results::write(results, format, limit, &engine, &mut out));
     let written = engine.checked(written).and_then(|w| Ok(out.flush().map(|()| w)?));
     // Nothing more may reach the sink after an error.
     drop(out.into_parts());

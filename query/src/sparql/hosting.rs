@@ -143,7 +143,7 @@ impl<'a> Hosting<'a> {
                 (Step::Call(Call::Topics), ..) => {
                     worker.reply(&subtopics(self.snapshot.taxonomy()))?;
                 }
-                (Step::Call(Call::Write(encoding, bytes)), ..) => {
+                (Step::Call(Call::Write(format, bytes)), ..) => {
                     let Report { unknown_shards, coverage, .. } = self.report();
                     let needs_proof = !self.request.available && self.request.scope == Scope::Exact;
                     let lacks_groups =
@@ -151,8 +151,7 @@ impl<'a> Hosting<'a> {
                     let whole =
                         unknown_shards == 0 && !lacks_groups && (coverage.complete || !needs_proof);
                     self.has_written = true;
-                    sink.label(encoding.media_type());
-                    sink.take(encoding.family(), &bytes, whole)?;
+                    sink.take(format, &bytes, whole)?;
                 }
             }
         }

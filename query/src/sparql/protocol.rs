@@ -10,10 +10,9 @@ use bibmesh_store::{IdPattern, IdTriple};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use super::request::Encoding;
 use super::rows::Id;
 use super::sieve::Sieve;
-use super::{Form, GraphFormat, ResultFormat, Sparql, Step};
+use super::{Form, ResultFormat, Sparql, Step};
 use crate::error::QueryError;
 
 /// The most triples in one reply.
@@ -42,7 +41,7 @@ pub(crate) enum Call {
     /// `Vec<[Term; 2]>`: each topic with each one above it.
     Topics,
     /// More of the results. It has no reply.
-    Write(Encoding, ByteBuf),
+    Write(ResultFormat, ByteBuf),
 }
 
 /// Where the federation's triples are.
@@ -123,7 +122,6 @@ pub(crate) enum Failure {
     Refused(String),
     Limit(String),
     Format(ResultFormat),
-    GraphFormat(GraphFormat),
 }
 
 impl From<QueryError> for Failure {
@@ -132,7 +130,6 @@ impl From<QueryError> for Failure {
             QueryError::Syntax(text) => Self::Syntax(text),
             QueryError::Limit(text) => Self::Limit(text),
             QueryError::Format(format) => Self::Format(format),
-            QueryError::GraphFormat(format) => Self::GraphFormat(format),
             other => Self::Refused(other.to_string()),
         }
     }
@@ -145,7 +142,6 @@ impl From<Failure> for QueryError {
             Failure::Refused(text) => Self::Refused(text),
             Failure::Limit(text) => Self::Limit(text),
             Failure::Format(format) => Self::Format(format),
-            Failure::GraphFormat(format) => Self::GraphFormat(format),
         }
     }
 }

@@ -1,5 +1,5 @@
 use std::io;
-use std::str::FromStr;
+
 use std::time::Duration;
 
 use schemars::JsonSchema;
@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use spargebra::Query;
 
 use crate::error::{QueryError, Result};
-use crate::result_format::{GraphFormat, ResultFormat};
+use crate::result_format::ResultFormat;
 use crate::search::Coverage;
 
 const DEFAULT_TIMEOUT: Duration = Duration::from_secs(60);
@@ -24,19 +24,6 @@ pub enum Scope {
     Routed,
     /// Those of this peer.
     Local,
-}
-
-impl FromStr for Scope {
-    type Err = &'static str;
-
-    fn from_str(name: &str) -> Result<Self, Self::Err> {
-        match name {
-            "exact" => Ok(Self::Exact),
-            "routed" => Ok(Self::Routed),
-            "local" => Ok(Self::Local),
-            _ => Err("the scopes are exact, routed and local"),
-        }
-    }
 }
 
 /// What a query returns.
@@ -62,42 +49,11 @@ impl Form {
     }
 }
 
-/// The format that one query's results are written in.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub(crate) enum Encoding {
-    Results(ResultFormat),
-    Graph(GraphFormat),
-}
-
-impl Encoding {
-    pub(super) fn media_type(self) -> &'static str {
-        match self {
-            Self::Results(format) => format.media_type(),
-            Self::Graph(format) => format.media_type(),
-        }
-    }
-
-    pub(super) fn family(self) -> ResultFormat {
-        match self {
-            Self::Results(format) => format,
-            Self::Graph(GraphFormat::RdfXml) => ResultFormat::Xml,
-            Self::Graph(GraphFormat::JsonLd) => ResultFormat::Json,
-        }
-    }
-
-    pub(super) fn is_rdf(self) -> bool {
-        matches!(self, Self::Graph(_)) || self.family().is_rdf()
-    }
-}
-
 /// Where a query's results go.
 pub trait Sink {
     /// Takes more of the results. `whole` turns false once some triples are known to be missing,
-    /// or may be and the request does not accept that. RDF/XML comes as XML, and JSON-LD as JSON.
+    /// or may be and the request does not accept that.
     fn take(&mut self, format: ResultFormat, bytes: &[u8], whole: bool) -> io::Result<()>;
-
-    /// Is told the media type of what it takes next.
-    fn label(&mut self, _media_type: &'static str) {}
 }
 
 impl Sink for Vec<u8> {
@@ -110,7 +66,6 @@ impl Sink for Vec<u8> {
 /// A query, and how to answer it.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct Sparql {
     /// The text. The prefixes of the vocabulary need not be declared.
     pub query: String,
@@ -124,7 +79,7 @@ pub struct Sparql {
     /// syntax for triples before any other if it returns triples. None at all means JSON or Turtle.
     pub formats: Vec<ResultFormat>,
     /// The format of triples, which goes before all `formats` if the query returns any.
-    pub graph_format: Option<GraphFormat>,
+    pub graph_format: Option<ResultFormat>,
     /// Accept absent groups as they were last seen, and wait for none of them.
     pub available: bool,
     /// The most peers asked in the routed scope.
@@ -160,25 +115,23 @@ impl Sparql {
         ))
     }
 
-    pub(super) fn encoding_for(&self, form: Form) -> Result<Encoding> {
+    pub(super) fn format_for(&self, form: Form) -> Result<ResultFormat> {
         let is_graph = form == Form::Graph;
-        let suited = self.formats.iter().find(|format| format.is_rdf() == is_graph);
-        Ok(Encoding::Results(match (suited, self.formats.first(), self.graph_format) {
-            (.., Some(format)) if is_graph => return Ok(Encoding::Graph(format)),
-            (Some(format), ..) => *format,
-            (None, Some(format), _) if is_graph => *format,
-            (None, Some(format), _) => return Err(QueryError::Format(*format)),
-            (None, None, Some(format)) => return Err(QueryError::GraphFormat(format)),
-            (None, None, None) if is_graph => ResultFormat::Turtle,
-            (None, None, None) => ResultFormat::Json,
-        }))
+        let offered = || self.formats.iter().copied();
+        let suited =
+            self.graph_format.into_iter().chain(offered()).find(|it| it.is_rdf() == is_graph);
+        match (suited, offered().next().or(self.graph_format)) {
+            (Some(format), _) => Ok(format),
+            (None, Some(format)) if is_graph => Ok(format),
+            (None, Some(format)) => Err(QueryError::Format(format)),
+            (None, None) => Ok(if is_graph { ResultFormat::Turtle } else { ResultFormat::Json }),
+        }
     }
 }
 
 /// How a query went.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[schemars(rename = "SparqlReport")]
-#[non_exhaustive]
 pub struct Report {
     /// Which triples it saw.
     pub scope: Scope,
@@ -193,7 +146,6 @@ pub struct Report {
     /// How many reads of a shard lacked something that no mirror made up for.
     pub unknown_shards: usize,
     /// In the exact scope, whether this peer had every group's newest edition, and read only that.
-    #[serde(default)]
     pub from_mirrors: bool,
     /// In the routed scope, the codes of the topics by which peers were chosen.
     pub topics: Vec<String>,
@@ -215,7 +167,6 @@ pub struct Report {
 
 /// One step of a plan.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Step {
     /// The pattern that it joins, or what else it does.
     pub what: String,

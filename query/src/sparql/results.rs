@@ -16,8 +16,8 @@ use spareval::{
 use self::json::JsonWriter;
 use super::engine::{Engine, recover};
 use super::protocol::Call;
-use super::request::Encoding;
-use super::{GraphFormat, ResultFormat};
+
+use super::ResultFormat;
 use crate::error::{QueryError, Result};
 
 /// The most bytes of results that go to the peer at once.
@@ -29,13 +29,13 @@ const MOST_COUNTED: u64 = 1_000_000;
 /// The peer, as a writer.
 pub(super) struct Output<'a> {
     engine: &'a Engine,
-    encoding: Encoding,
+    format: ResultFormat,
     is_unused: bool,
 }
 
 impl<'a> Output<'a> {
-    pub(super) fn new(engine: &'a Engine, encoding: Encoding) -> Self {
-        Self { engine, encoding, is_unused: true }
+    pub(super) fn new(engine: &'a Engine, format: ResultFormat) -> Self {
+        Self { engine, format, is_unused: true }
     }
 }
 
@@ -43,7 +43,7 @@ impl Write for Output<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.engine.is_sound().map_err(io::Error::other)?;
         let piece = &bytes[..bytes.len().min(PIECE_BYTES)];
-        self.engine.host.tell(Call::Write(self.encoding, piece.to_vec().into()))?;
+        self.engine.host.tell(Call::Write(self.format, piece.to_vec().into()))?;
         self.is_unused = false;
         Ok(piece.len())
     }
@@ -57,26 +57,24 @@ impl Write for Output<'_> {
 /// Returns how many rows were written, and about how many more there are beyond `limit`.
 pub(super) fn write(
     results: QueryResults,
-    encoding: Encoding,
+    format: ResultFormat,
     limit: Option<usize>,
     engine: &Engine,
     out: &mut impl Write,
 ) -> Result<(u64, Option<u64>)> {
-    let format = match encoding.family() {
+    let syntax = match format {
         ResultFormat::Xml => QueryResultsFormat::Xml,
         ResultFormat::Csv => QueryResultsFormat::Csv,
         ResultFormat::Tsv => QueryResultsFormat::Tsv,
-        ResultFormat::Json | ResultFormat::Turtle | ResultFormat::NTriples => {
-            QueryResultsFormat::Json
-        }
+        _ => QueryResultsFormat::Json,
     };
     let mut solutions = match results {
         QueryResults::Boolean(answer) => {
-            QueryResultsSerializer::from_format(format).serialize_boolean_to_writer(out, answer)?;
+            QueryResultsSerializer::from_format(syntax).serialize_boolean_to_writer(out, answer)?;
             return Ok((1, None));
         }
-        QueryResults::Graph(triples) if encoding.is_rdf() => {
-            return Ok((write_graph(triples, encoding, engine, out)?, None));
+        QueryResults::Graph(triples) if format.is_rdf() => {
+            return Ok((write_graph(triples, format, engine, out)?, None));
         }
         QueryResults::Graph(triples) => {
             let variables = ["subject", "predicate", "object"].map(Variable::new_unchecked);
@@ -92,7 +90,7 @@ pub(super) fn write(
 
     let variables = solutions.variables().to_vec();
     let wanted = solutions.by_ref().take(limit.unwrap_or(usize::MAX));
-    let count = write_solutions(wanted, variables, format, out)?;
+    let count = write_solutions(wanted, variables, syntax, out)?;
     if limit.is_none_or(|limit| count < limit as u64) {
         return Ok((count, None));
     }
@@ -135,7 +133,7 @@ fn write_solutions(
 /// Returns how many triples were written.
 fn write_graph(
     triples: QueryTripleIter,
-    encoding: Encoding,
+    format: ResultFormat,
     engine: &Engine,
     out: &mut impl Write,
 ) -> Result<u64> {
@@ -144,8 +142,8 @@ fn write_graph(
         count += 1;
         engine.check().and(triple.map_err(recover))
     });
-    match encoding {
-        Encoding::Graph(GraphFormat::RdfXml) => {
+    match format {
+        ResultFormat::RdfXml => {
             let mut writer = RdfXmlSerializer::new().for_writer(KeepingReturns(out));
             let mut subject = None;
             for triple in triples {
@@ -156,7 +154,7 @@ fn write_graph(
             }
             writer.finish()?;
         }
-        Encoding::Graph(GraphFormat::JsonLd) => {
+        ResultFormat::JsonLd => {
             let mut writer = JsonLdSerializer::new().for_writer(out);
             for triple in triples {
                 writer.serialize_quad(triple?.as_ref().in_graph(GraphNameRef::DefaultGraph))?;
@@ -164,7 +162,7 @@ fn write_graph(
             writer.finish()?;
         }
         // N-Triples is Turtle too.
-        Encoding::Results(_) => {
+        _ => {
             for triple in triples {
                 writeln!(out, "{} .", triple?)?;
             }

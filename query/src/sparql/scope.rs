@@ -68,10 +68,12 @@ async fn choose_peers(
             (within, Score::of(interest.similarity(taxonomy, topics)), interest.papers())
         }))
     });
-    let mut report = Report::default();
     peers.truncate(count);
-    report.topics = topics.iter().map(|topic| taxonomy[*topic].code.clone()).collect();
-    report.peers = peers.iter().map(|peer| roster.name(*peer)).collect();
+    let report = Report {
+        topics: topics.iter().map(|topic| taxonomy[*topic].code.clone()).collect(),
+        peers: peers.iter().map(|peer| roster.name(*peer)).collect(),
+        ..Report::default()
+    };
     (view, peers, report)
 }
 

@@ -6,17 +6,7 @@ use oxrdf::{BlankNode, Literal, NamedNode};
 use crate::error::{QueryError, Result};
 
 pub(crate) fn from_oxrdf(term: &oxrdf::Term) -> Result<Term> {
-    match term {
-        oxrdf::Term::NamedNode(iri) => Ok(Term::iri(iri.as_str())),
-        oxrdf::Term::BlankNode(node) => Ok(Term::blank(node.as_str())),
-        oxrdf::Term::Literal(literal) if literal.direction().is_none() => {
-            Ok(match literal.language() {
-                Some(language) => Term::tagged(literal.value(), language),
-                None => Term::typed(literal.value(), literal.datatype().as_str()),
-            })
-        }
-        _ => Err(beyond_sparql_11()),
-    }
+    Term::from_oxrdf(term).ok_or_else(beyond_sparql_11)
 }
 
 pub(super) fn beyond_sparql_11() -> QueryError {

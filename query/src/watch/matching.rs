@@ -37,7 +37,7 @@ fn digest_of(complete: &[((WatchId, Term), BTreeSet<Triple>)]) -> EventId {
 }
 
 /// Matches a peer's new triples against everybody's watches.
-pub(crate) struct Matcher {
+pub struct Matcher {
     resources: Arc<Resources>,
     partial_matches: AtomicUsize,
     /// Read from the table when it is first needed, and again after a failure.
@@ -150,7 +150,8 @@ impl Matcher {
         }
     }
 
-    pub(crate) fn watchers_in_arrears(&self) -> Result<usize> {
+    /// How many members may have watches that this peer's changes have yet to be matched against.
+    pub fn watchers_in_arrears(&self) -> Result<usize> {
         let arrears = self.resources.table.as_deref().map(Arrears::stored).transpose()?;
         Ok(arrears.map_or(0, |arrears| arrears.members.len()))
     }
@@ -317,7 +318,9 @@ impl Matcher {
         ledger.save(table).await
     }
 
-    pub(crate) async fn tidy_watches(&self) -> Result<()> {
+    /// Frees what is kept for watches that are gone, walks chains again where that is due, and
+    /// tells subscribers again of their events. It costs nothing on a peer that keeps nothing.
+    pub async fn tidy_watches(&self) -> Result<()> {
         let Some(table) = &self.resources.table else { return Ok(()) };
         self.with_ledger(table, async |ledger: &mut Ledger| {
             let watches = ledger.watches();
@@ -343,7 +346,8 @@ impl Matcher {
         .await
     }
 
-    pub(crate) fn partial_matches(&self) -> usize {
+    /// How many partial matches this peer kept for the federation's watches when it last looked.
+    pub fn partial_matches(&self) -> usize {
         self.partial_matches.load(Relaxed)
     }
 }

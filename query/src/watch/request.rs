@@ -1,13 +1,10 @@
 //! A watch as its subscriber names and states it.
 
 use std::fmt;
-use std::str::FromStr;
 
 use bibmesh_ontology::text;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-
-use crate::error::Result;
 
 /// Where a watch's partial matches wait.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -20,22 +17,9 @@ pub enum Chain {
     Multiple,
 }
 
-impl FromStr for Chain {
-    type Err = &'static str;
-
-    fn from_str(name: &str) -> Result<Self, Self::Err> {
-        match name {
-            "single" => Ok(Self::Single),
-            "multiple" => Ok(Self::Multiple),
-            _ => Err("the chains are single and multiple"),
-        }
-    }
-}
-
 /// What to be told about: papers that meet all the given conditions, or a SPARQL query's solutions.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
 pub struct WatchRequest {
     /// Each must stand in the title, the keywords or the abstract. Quoted words are a phrase.
     pub words: String,

@@ -20,14 +20,14 @@ use super::{MOST_WATCHES, WatchId, WatchRequest};
 use crate::coverage::{Account, Coverage};
 use crate::error::{QueryError, Result};
 use crate::gateway::audience;
+use crate::papers;
 use crate::protocol::encode;
 use crate::resources::Resources;
 use crate::search::check_length;
-use crate::{PaperView, papers};
+use bibmesh_ontology::PaperView;
 
 /// One of this peer's watches.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct WatchSummary {
     /// Its id.
     pub id: WatchId,
@@ -44,7 +44,6 @@ pub struct WatchSummary {
 
 /// One match of a watch.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Event {
     /// Its place in the watch's log, from 1.
     pub seq: u64,
@@ -102,7 +101,7 @@ fn registrations(all: &[&Watch], changed: &Watch) -> Vec<Edit> {
 }
 
 /// Keeps a peer's own watches.
-pub(crate) struct Subscriber {
+pub struct Subscriber {
     resources: Arc<Resources>,
     /// Held while the watches or their logs change.
     subscribing: tokio::sync::Mutex<()>,
@@ -132,7 +131,9 @@ impl Subscriber {
         found.flatten().ok_or_else(|| QueryError::NoSuchWatch(id.to_string()))
     }
 
-    pub(crate) async fn add_watch(&self, request: WatchRequest) -> Result<WatchId> {
+    /// Registers a watch, and returns once it is in force for the members that are up. It takes
+    /// effect on the others as they return. If it fails there is no watch.
+    pub async fn add_watch(&self, request: WatchRequest) -> Result<WatchId> {
         let table = self.watch_table()?;
         self.check_audience(&request).await?;
         let cited_as = self.names_of_cited(request.cites.as_deref()).await?;
@@ -159,7 +160,9 @@ impl Subscriber {
         Ok(id)
     }
 
-    pub(crate) async fn copy_watches_to(&self, next: &Table) -> Result<()> {
+    /// Copies this peer's watches and their logs to its part in another federation. They come into
+    /// force there once its own triples are placed, so that those raise no event.
+    pub async fn copy_watches_to(&self, next: &Table) -> Result<()> {
         let Some(table) = &self.resources.table else { return Ok(()) };
         let _exclusive = self.subscribing.lock().await;
         let mut notes = Vec::new();
@@ -237,7 +240,9 @@ impl Subscriber {
         }
     }
 
-    pub(crate) async fn remove_watch(&self, id: WatchId) -> Result<()> {
+    /// Removes a watch and its log. Its registrations are withdrawn as soon as their owners can be
+    /// reached, and every publisher frees its partial matches when it next tidies.
+    pub async fn remove_watch(&self, id: WatchId) -> Result<()> {
         self.unsubscribe(id).await?;
         is_acknowledged(deliver(self.watch_table()?).await).map(drop)
     }
@@ -254,7 +259,8 @@ impl Subscriber {
         Ok(())
     }
 
-    pub(crate) fn watches(&self) -> Result<Vec<WatchSummary>> {
+    /// This peer's watches, oldest first.
+    pub fn watches(&self) -> Result<Vec<WatchSummary>> {
         let all: Vec<Subscription> = self
             .resources
             .table
@@ -274,7 +280,8 @@ impl Subscriber {
         Ok(summaries)
     }
 
-    pub(crate) fn events(&self, id: WatchId, after: u64) -> Result<Vec<Event>> {
+    /// The events in a watch's log after the one numbered `after`.
+    pub fn events(&self, id: WatchId, after: u64) -> Result<Vec<Event>> {
         let (count, table) = (self.subscription(id)?.events, self.watch_table()?);
         let snapshot = self.resources.store.snapshot();
         let event = |Logged { seq, received, from, news }| {
@@ -294,7 +301,8 @@ impl Subscriber {
         Ok(logged.map(|logged| logged.map(event)).collect::<Result<_, _>>()?)
     }
 
-    pub(crate) async fn next_events(&self, id: WatchId, after: u64) -> Result<Vec<Event>> {
+    /// As [`Self::events`], but waits until there is at least one.
+    pub async fn next_events(&self, id: WatchId, after: u64) -> Result<Vec<Event>> {
         let mut news = self.news.subscribe();
         loop {
             let events = self.events(id, after)?;
@@ -304,18 +312,9 @@ impl Subscriber {
         }
     }
 
-    pub(crate) async fn collect_events(&self, only: Option<WatchId>) -> Result<()> {
-        let Coverage { complete, missing, as_of, .. } =
-            self.collect_with_coverage(only, false).await?;
-        let absent = missing.into_iter().chain(as_of.into_iter().map(|absent| absent.group));
-        complete.then_some(()).ok_or_else(|| QueryError::OutOfReach(absent.collect()))
-    }
-
-    pub(crate) async fn collect_with_coverage(
-        &self,
-        only: Option<WatchId>,
-        available: bool,
-    ) -> Result<Coverage> {
+    /// Moves the events that wait in the table into the logs of one watch, or of all, and says how
+    /// complete the logs then are. With `available` it waits for no member that seems to be away.
+    pub async fn collect_events(&self, only: Option<WatchId>, available: bool) -> Result<Coverage> {
         let ids = match only {
             Some(id) => vec![self.subscription(id)?.watch.id],
             None => self.watches()?.iter().map(|watch| watch.id).collect(),

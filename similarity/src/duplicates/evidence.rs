@@ -10,7 +10,6 @@ use super::Agreement::{self, Close, Different, Partial, Same, Unknown};
 /// What two records are to each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Verdict {
     /// They describe one work.
     Same,
@@ -25,7 +24,6 @@ pub enum Verdict {
 /// How two records compare in each fact. It displays as "same title and year; different pages".
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
-#[non_exhaustive]
 #[allow(missing_docs, reason = "each field is named after its fact")]
 pub struct Evidence {
     #[serde(skip_serializing_if = "Agreement::is_unknown")]

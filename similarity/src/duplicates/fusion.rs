@@ -14,7 +14,6 @@ use super::title;
     Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, JsonSchema,
 )]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 #[allow(missing_docs, reason = "each is named after its field")]
 pub enum Fact {
     Kind,
@@ -33,7 +32,6 @@ pub enum Fact {
 
 /// What the records of one work say together.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Fusion {
     /// The work.
     pub description: Description,

@@ -14,7 +14,6 @@ const LARGEST_WORK: usize = 256;
 
 /// Two records, by their positions, and how they compare.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Pair {
     /// Their positions.
     pub records: [usize; 2],
@@ -24,7 +23,6 @@ pub struct Pair {
 
 /// Records sorted into works. The outcome does not depend on the order in which they are given.
 #[derive(Debug, Default)]
-#[non_exhaustive]
 pub struct Works {
     /// The positions of each work's records. Both the works and their records are in an order that
     /// follows from their content.

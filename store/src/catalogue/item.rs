@@ -17,7 +17,6 @@ const DEEPEST: u32 = 20;
 
 /// What a group shares, in a few bytes that it can sign.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Contents {
     /// Stands for every item.
     pub root: Digest,

@@ -19,7 +19,6 @@ const DECIDED: &str = "merged by hand";
 
 /// What an entry or a paper states, for laying beside another.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 #[allow(missing_docs, reason = "they are those of a `Description`")]
 pub struct Facts {
     pub kind: Kind,
@@ -76,7 +75,6 @@ impl From<&Description> for Facts {
 
 /// One of this peer's papers.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Summary {
     /// Its id.
     pub id: PaperId,
@@ -93,7 +91,6 @@ pub struct Summary {
 
 /// A paper that has several entries.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct MergedPaper {
     /// The paper.
     #[serde(flatten)]
@@ -104,7 +101,6 @@ pub struct MergedPaper {
 
 /// One entry of a [`MergedPaper`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct MergedEntry {
     /// It tells the entry from all others in this home.
     pub entry_number: u32,
@@ -123,7 +119,6 @@ pub struct MergedEntry {
 
 /// Two papers that are kept apart, though they are much alike.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct LookAlikes {
     /// The two.
     pub papers: [Summary; 2],
@@ -135,7 +130,6 @@ pub struct LookAlikes {
 
 /// All that the matcher has found among one peer's entries.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Duplicates {
     /// The papers that have several entries.
     pub merged: Vec<MergedPaper>,
@@ -147,7 +141,6 @@ pub struct Duplicates {
 
 /// An entry that a change has merged with another.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct Merge {
     /// The entry's citation key.
     pub key: String,

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use crate::audience::Audience;
 use crate::catalogue::{self, Catalogue, Contents, ItemLocation};
 use crate::error::Result;
-use crate::graph::Graph;
+use crate::graph::{Graph, Place};
 use crate::papers::Papers;
 use crate::rows::{self, Row, RowTable};
 use crate::tables::{CATALOGUES, COUNTERS, Counters, SETTINGS, StoredPaper, load};
@@ -32,7 +32,6 @@ const NO_TERM: u32 = u32::MAX;
 
 /// A copy of what one group shares.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Mirror {
     /// What is in it.
     pub contents: Contents,
@@ -46,10 +45,6 @@ pub(super) struct Group {
     pub(super) number: u32,
     pub(super) mirror: Mirror,
 }
-
-/// Where a scan of the mirrors' triples goes on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Place(Row);
 
 pub(super) fn holding(group: u32, location: ItemLocation) -> Row {
     match location {
@@ -192,43 +187,15 @@ impl MirrorSnapshot {
         self.text.interest(&self.taxonomy, self.shown(group))
     }
 
-    /// For each pattern, a number that its triples in any of the mirrors do not exceed, counting no
-    /// further than about `enough`.
-    pub fn estimate(&self, patterns: &[Pattern], enough: u64) -> Result<Vec<u64>> {
-        let graph = self.graph()?;
-        patterns
-            .iter()
-            .map(|p| graph.encode(p)?.map_or(Ok(0), |p| graph.estimate(&p, enough)))
-            .collect()
-    }
-
-    /// Calls `each` with the triples of `groups` that match the patterns, until it returns false.
-    /// It is given the positions of the pattern and of the group. Returns the position of the
-    /// pattern in which it stopped and where; a scan can go on `from` there in its first pattern.
+    /// As [`Graph::scan_patterns`], for the triples of `groups`, each with the position of its group.
     pub fn scan(
         &self,
         groups: &[Vec<u8>],
-        (patterns, mut from): (&[Pattern], Option<Place>),
-        mut each: impl FnMut(usize, usize, Triple) -> bool,
+        start: (&[Pattern], Option<Place>),
+        each: impl FnMut(usize, usize, Triple) -> bool,
     ) -> Result<Option<(usize, Place)>> {
-        let graph = self.graph()?;
-        let mut decode = graph.decoder();
         let positions: BTreeMap<u32, usize> =
             groups.iter().map(|g| self.number(g)).zip(0..).collect();
-        for (position, pattern) in patterns.iter().enumerate() {
-            let (from, mut stop) = (from.take().map(|place| place.0), Ok(None));
-            let Some(pattern) = graph.encode(pattern)? else { continue };
-            graph.scan_rows(&pattern, from, |row @ [s, p, o, by]| {
-                if let Some(group) = positions.get(&(by >> 2)).filter(|_| Some(row) != from) {
-                    let goes_on = decode([s, p, o]).map(|triple| each(position, *group, triple));
-                    stop = goes_on.map(|goes_on| (!goes_on).then_some((position, Place(row))));
-                }
-                matches!(stop, Ok(None))
-            })?;
-            if !matches!(stop, Ok(None)) {
-                return stop;
-            }
-        }
-        Ok(None)
+        self.graph()?.scan_sources(start, |source| positions.get(&(source >> 2)).copied(), each)
     }
 }

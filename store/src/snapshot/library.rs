@@ -2,7 +2,6 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
-use std::str::FromStr;
 
 use bibmesh_ontology::{Description, Entry, FileId, Paper, PaperId, Triple, text};
 use foldhash::{HashMap, HashSet};
@@ -27,7 +26,6 @@ use crate::tables::{
 /// The order of a list of papers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
-#[non_exhaustive]
 pub enum Order {
     /// The last to have come into the library is first.
     #[default]
@@ -40,23 +38,8 @@ pub enum Order {
     Author,
 }
 
-impl FromStr for Order {
-    type Err = &'static str;
-
-    fn from_str(name: &str) -> Result<Self, Self::Err> {
-        match name {
-            "added" => Ok(Self::Added),
-            "year" => Ok(Self::Year),
-            "title" => Ok(Self::Title),
-            "author" => Ok(Self::Author),
-            _ => Err("a list is sorted by added, year, title or author"),
-        }
-    }
-}
-
 /// An entry, and where the library has it.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct HeldEntry {
     /// It tells the entry from all others in this home.
     pub number: u32,
@@ -72,7 +55,6 @@ pub struct HeldEntry {
 
 /// A paper of the library.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct HeldPaper {
     /// As its widest audience sees it.
     pub paper: Paper,

@@ -19,7 +19,6 @@ const HALF: std::ops::RangeInclusive<usize> = 3..=6;
 
 /// A work, as somebody knows it. Variants are only ever appended.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum Sought {
     /// The papers that have this term of [`id_terms`](bibmesh_ontology::id_terms).
     Named(String),

@@ -9,7 +9,6 @@ use serde::{Deserialize, Serialize};
 
 /// A search, in the form in which every peer answers it alike.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub struct Query {
     /// What gives a paper its text score. If there are any, a paper must meet one, or be near in
     /// meaning.
@@ -50,7 +49,6 @@ pub struct Condition {
 
 /// Variants are only ever appended.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum Test {
     /// These terms in a row, anywhere.
     Anywhere(Vec<String>),
@@ -141,13 +139,6 @@ pub struct Hit {
     pub paper: Paper,
     /// Comparable between peers that were asked the same.
     pub score: f32,
-}
-
-/// One peer's reply to a search.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Answer {
-    /// The best, in the order of [`Hit::rank`].
-    pub hits: Vec<Hit>,
 }
 
 impl Hit {

@@ -10,7 +10,7 @@ use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 use tantivy::DocId;
 
-use super::query::{Answer, Hit, Query, Test};
+use super::query::{Hit, Query, Test};
 use super::reading::{Segment, Shown, Text};
 use crate::error::Result;
 use crate::papers::Papers;
@@ -37,7 +37,7 @@ pub struct Match {
 
 impl<'a> Searcher<'a> {
     /// The best papers for a query. `sketches` give their meaning.
-    pub fn search(&self, query: &Query, sketches: &Sketches) -> Result<Answer> {
+    pub fn search(&self, query: &Query, sketches: &Sketches) -> Result<Vec<Hit>> {
         let mut matches = Vec::new();
         self.score(
             query,
@@ -56,7 +56,7 @@ impl<'a> Searcher<'a> {
                 hits.push(Hit { paper, score: score.to_f32() });
             }
         }
-        Ok(Answer { hits })
+        Ok(hits)
     }
 
     /// The newer of two papers with one score comes first. Years and ids are read only for the

@@ -29,7 +29,6 @@ const SAMPLE: usize = 24;
 
 /// How far a [`Spelling`] is from what was typed, the nearest first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[non_exhaustive]
 pub enum Distance {
     /// It starts as typed.
     Completion,

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::Path;
 
 use anyhow::{Context, Result};
-use bibmesh_formats::Source;
+use bibmesh_formats::InputFile;
 use bibmesh_ontology::{Entry, Role};
 use bibmesh_query::search::{MOST_RESULTS, Search};
 
@@ -67,7 +67,7 @@ impl Found {
 }
 
 fn records(folder: &Path) -> Result<(Vec<Entry>, Pairs)> {
-    let (mut entries, _) = data::read(Source::file(folder.join("records.jsonl")))?;
+    let (mut entries, _) = data::read(InputFile::at(folder.join("records.jsonl")))?;
     for Entry { key, role, .. } in &mut entries {
         if let Role::Paper(description) = role {
             description.keywords.push(KEYWORD.into());

@@ -116,13 +116,10 @@ pub async fn shares(
             let mut search = Search::words(words);
             search.by = by;
             let results = asker.search(&search).await?.results;
-            let is_wanted = |row: &bibmesh_query::search::Row| {
-                row.source()
-                    .description
-                    .other_ids()
-                    .chain([row.paper.id])
-                    .any(|id| id == PaperId::of(paper))
-                    || (paper.doi.is_some() && row.source().description.doi == paper.doi)
+            let is_wanted = |row: &bibmesh_query::Row| {
+                row.paper.aliases.iter().chain([&row.paper.id]).any(|id| *id == PaperId::of(paper))
+                    || (paper.doi.is_some()
+                        && row.paper.doi == paper.doi.as_ref().map(ToString::to_string))
             };
             found += usize::from(
                 results.iter().take(if way.ends_with("first") { 1 } else { 3 }).any(is_wanted),

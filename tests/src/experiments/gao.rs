@@ -205,7 +205,7 @@ pub(super) async fn central(setting: &Setting) -> Result<String> {
         )?;
     }
     federation.sync_directory().await?;
-    let central = Peer::new("", Arc::new(Store::in_memory()?), None);
+    let central = Peer::new("", Arc::new(Store::in_memory()?), None, None);
     load_entries(&central, "papers", papers().map(|((topic, _), number)| entry(topic, number)))?;
 
     let mut rows = Vec::new();

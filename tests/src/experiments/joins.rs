@@ -31,7 +31,7 @@ pub(super) async fn run(setting: &Setting) -> Result<String> {
         let network = Network::new(setting.seed);
         let tables = network.federation(1000, 3).await?;
         publish(&tables, &triples, 15, balance).await?;
-        let asker = Peer::new("", Arc::new(Store::in_memory()?), tables.last().cloned());
+        let asker = Peer::new("", Arc::new(Store::in_memory()?), tables.last().cloned(), None);
         let ask = async |query: &str, batch| {
             let mut request = Sparql::new(&format!("PREFIX ub: <{UB}> {query}"), Scope::Exact);
             request.batch = batch;

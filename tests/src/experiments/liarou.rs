@@ -66,14 +66,14 @@ pub(super) async fn run(setting: &Setting) -> Result<String> {
         for position in (0..PEERS).cycle().take(QUERIES) {
             let mut request = WatchRequest::default();
             (request.sparql, request.chain) = (Some(query(&mut random)), chain);
-            federation.peer(position).add_watch(request).await?;
+            federation.peer(position).subscriber().add_watch(request).await?;
         }
         federation.simulated.take_traffic();
         let (mut bytes, mut loads) = (0, BTreeMap::<MemberId, u64>::new());
         for (batch, published) in (BATCH..=8000).step_by(BATCH).enumerate() {
             let publisher = federation.peer(batch);
             load_triples(publisher, "triples", (0..BATCH).map(|_| triple(&mut random)))?;
-            publisher.publish().await?;
+            publisher.publisher().publish().await?;
             if !(published / 1000).is_power_of_two() || published % 1000 != 0 {
                 continue;
             }
@@ -89,7 +89,7 @@ pub(super) async fn run(setting: &Setting) -> Result<String> {
                 (ranked.iter().sum::<u64>(), ranked.iter().take(PEERS / 10).sum::<u64>());
             let events: u64 = federation
                 .peers()
-                .flat_map(|peer| peer.watches())
+                .flat_map(|peer| peer.subscriber().watches())
                 .flatten()
                 .map(|watch| watch.events)
                 .sum();

@@ -153,7 +153,8 @@ impl Laptops {
     }
 
     fn switch_on(&mut self, member: usize) -> Result<()> {
-        self.machines[member].switch_on(&self.network, async |peer, _| _ = peer.publish().await)
+        self.machines[member]
+            .switch_on(&self.network, async |peer, _| _ = peer.publisher().publish().await)
     }
 
     fn up(&self) -> Vec<usize> {

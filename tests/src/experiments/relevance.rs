@@ -8,8 +8,9 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use bibmesh_ontology::{Description, Name};
+use bibmesh_query::Row;
 use bibmesh_query::meaning::Embedder;
-use bibmesh_query::search::{By, Row, Search};
+use bibmesh_query::search::{By, Search};
 use bibmesh_similarity::Score;
 use serde::Deserialize;
 
@@ -101,9 +102,7 @@ impl Judged {
         for (query, grades) in &self.queries {
             let mut best = Vec::from_iter(grades.values().copied());
             best.sort_by_key(|grade| Reverse(Score::of(*grade)));
-            let grade = |row: &Row| {
-                row.source().description.number.as_ref().and_then(|n| grades.get(n)).copied()
-            };
+            let grade = |row: &Row| row.paper.number.as_ref().and_then(|n| grades.get(n)).copied();
             let found = discounted(
                 &mut self.top(query, by).await?.iter().map(|row| grade(row).unwrap_or(0.0)),
             );

@@ -7,9 +7,10 @@ use anyhow::{Context, Result, ensure};
 use bibmesh_formats::{ExportFormat, Writer};
 use bibmesh_ontology::{Entry, PaperId};
 use bibmesh_query::Peer;
+use bibmesh_query::Row;
 use bibmesh_query::meaning::Embedder;
 use bibmesh_query::mirror::DEFAULT_BUDGET;
-use bibmesh_query::search::{Outcome, Policy, Row, Search};
+use bibmesh_query::search::{Outcome, Policy, Search};
 use bibmesh_store::Store;
 
 use super::Setting;
@@ -65,7 +66,7 @@ fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
 /// Whether two rows are one work, which different holders may spell differently. A row has the id
 /// of its best record among those that were heard, and the others' as aliases.
 fn same(a: &Row, b: &Row) -> bool {
-    let ids = |row: &Row| BTreeSet::from_iter(row.source().ids());
+    let ids = |row: &Row| BTreeSet::from_iter([&[row.paper.id], &row.paper.aliases[..]].concat());
     !ids(a).is_disjoint(&ids(b)) || (a.paper.doi.is_some() && a.paper.doi == b.paper.doi)
 }
 
@@ -176,7 +177,7 @@ impl Bench {
 
     /// The mean share of the top 10 of one peer that holds everything, ties aside.
     pub async fn agreement(&self, collections: &Collections) -> Result<f64> {
-        let central = Peer::new("", Arc::new(Store::in_memory()?), None);
+        let central = Peer::new("", Arc::new(Store::in_memory()?), None, None);
         collections
             .iter()
             .try_for_each(|(name, entries)| load_entries(&central, name, entries.clone()))?;

@@ -59,7 +59,8 @@ pub async fn measure(peers: usize, seed: u64) -> Result<Reads> {
         let mut search = Search::words(&words.join(" "));
         search.peers = Some(0);
         network.take_traffic();
-        let outcome = Peer::new("", store.clone(), Some(table.clone())).search(&search).await?;
+        let outcome =
+            Peer::new("", store.clone(), Some(table.clone()), None).search(&search).await?;
         let others = peers as u64 - 1;
         let weight = term_weight(others * u64::from(PAPERS), 2 * others * u64::from(PAPERS));
         ensure!(

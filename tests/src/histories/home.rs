@@ -6,6 +6,7 @@ use std::time::{Duration, SystemTime};
 
 use anyhow::{Context, Result, ensure};
 use bibmesh_formats::ExportFormat;
+use bibmesh_node::ExportRequest;
 use bibmesh_node::{
     EditRequest, Home, ImportRequest, ListRequest, Node, NodeError, Removal, Ruling, ShareRequest,
     UndoRequest,
@@ -180,7 +181,9 @@ impl Lab {
 
     fn export(&self, format: ExportFormat, collection: Option<&str>) -> Result<String> {
         let mut bytes = Vec::new();
-        self.node().export_as(format.into(), collection, &mut bytes)?;
+        let request =
+            ExportRequest { format: Some(format), collection: collection.map(Into::into) };
+        self.node().export(&request, &mut bytes)?;
         Ok(String::from_utf8(bytes)?)
     }
 

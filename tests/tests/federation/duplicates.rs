@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use bibmesh_formats::{ExportFormat, Output, Source, Writer};
+use bibmesh_formats::{ExportFormat, InputFile, Writer};
 use bibmesh_ontology::{
     Citation, CitationKey, Description, Doi, Entry, FormerName, Identifier, Kind, Name, PaperId,
     Scheme,
 };
-use bibmesh_query::search::{Row, Search};
+use bibmesh_query::search::Search;
 use bibmesh_query::watch::WatchRequest;
 use bibmesh_store::{Audience, Destination, Store};
 use bibmesh_tests::experiments::duplicates::{SETS, measure};
@@ -123,15 +123,15 @@ proptest! {
     #[test]
     fn importing_an_export_merges_nothing_new_and_loses_nothing(
         records in look_alikes(),
-        output in select(vec![Output::Biblatex, ExportFormat::Bibtex.into(), ExportFormat::Ris.into(), ExportFormat::CslJson.into(), ExportFormat::Csv.into()]),
+        output in select(vec![ExportFormat::Biblatex, ExportFormat::Bibtex, ExportFormat::Ris, ExportFormat::CslJson, ExportFormat::Csv]),
     ) {
         let (first, second) = (Store::in_memory().unwrap(), Store::in_memory().unwrap());
         import(&first, "all", &records);
         let (file, before) = (tempfile::NamedTempFile::new().unwrap(), papers(&first));
-        let mut writer = Writer::of(output, &file, first.snapshot().taxonomy());
+        let mut writer = Writer::new(output, &file, first.snapshot().taxonomy());
         records.iter().for_each(|entry| writer.entry(entry).unwrap());
         writer.finish().unwrap();
-        let (again, _) = data::read(Source::file(file.path())).unwrap();
+        let (again, _) = data::read(InputFile::at(file.path())).unwrap();
         import(&second, "again", &again);
         import(&first, "again", &again);
         prop_assert_eq!(&papers(&second), &before);
@@ -177,10 +177,10 @@ async fn two_groups_records_of_one_work_are_one_result_and_versions_are_linked()
     assert_eq!(rows.len(), 4);
     assert_eq!(holding(&["peer 0"]).versions, [holding(&["peer 1", "peer 2"]).paper.id]);
     for id in ids {
-        let page = federation.peer(0).paper(id, Audience::Me).await.unwrap().unwrap();
+        let page = federation.peer(0).paper(id, None, Audience::Me).await.unwrap().unwrap();
         assert_eq!(page.paper.held_by, ["peer 1", "peer 2"]);
     }
-    let page = federation.peer(0).paper(ids[0], Audience::Me).await.unwrap().unwrap();
+    let page = federation.peer(0).paper(ids[0], None, Audience::Me).await.unwrap().unwrap();
     assert_eq!(page.versions[0].paper.venue.as_deref(), Some("arXiv"));
 }
 
@@ -193,13 +193,13 @@ async fn an_id_still_leads_to_its_paper_after_a_merge() {
     let watch = async |words: &str, cites: Option<String>| {
         let mut request = WatchRequest::default();
         (request.words, request.cites) = (words.into(), cites);
-        asker.add_watch(request).await.unwrap()
+        asker.subscriber().add_watch(request).await.unwrap()
     };
     let (for_words, for_citations) =
         (watch("gossip", None).await, watch("", Some(old.to_string())).await);
     load_entries(holder, "first", entries([slipped])).unwrap();
     federation.sync().await.unwrap();
-    asker.collect_events(None).await.unwrap();
+    asker.subscriber().collect_events(None, false).await.unwrap();
 
     let right = described("Gossip over Lossy Links", "Ada Marsh", "");
     let citations = vec![Citation::Identifier(Identifier::new(Scheme::Doi, "10.5555/a"))];
@@ -207,19 +207,23 @@ async fn an_id_still_leads_to_its_paper_after_a_merge() {
     let new = PaperId::of(&right);
     load_entries(holder, "second", entries([right.clone(), right, citing])).unwrap();
     federation.sync().await.unwrap();
-    asker.collect_events(None).await.unwrap();
+    asker.subscriber().collect_events(None, false).await.unwrap();
 
     for peer in [asker, holder] {
-        let page = peer.paper(old, Audience::Me).await.unwrap().unwrap();
+        let page = peer.paper(old, None, Audience::Me).await.unwrap().unwrap();
         assert_eq!(
             (page.paper.paper.id, &page.paper.paper.aliases[..], page.cited_by.len()),
             (new, &[old][..], 1)
         );
         assert_eq!(peer.find_paper(&old.to_string(), Audience::Me).await.unwrap().paper.id, new);
-        let citer = peer.paper(page.cited_by[0].paper.id, Audience::Me).await.unwrap().unwrap();
+        let citer =
+            peer.paper(page.cited_by[0].paper.id, None, Audience::Me).await.unwrap().unwrap();
         assert_eq!((citer.cites.len(), citer.cites_unknown), (1, 0));
     }
-    assert_eq!([for_words, for_citations].map(|id| asker.events(id, 0).unwrap().len()), [1, 1]);
+    assert_eq!(
+        [for_words, for_citations].map(|id| asker.subscriber().events(id, 0).unwrap().len()),
+        [1, 1]
+    );
 }
 
 #[tokio::test]
@@ -248,7 +252,9 @@ async fn a_mended_paper_is_one_with_the_record_that_another_group_still_has() {
     }
     let names = [&old.to_string(), &old_key, &old.to_string()[..28]];
     let (works, _) = peer.cited_as(&names, Audience::Me).await.unwrap();
-    let years = |rows: &Vec<Row>| Vec::from_iter(rows.iter().map(|row| row.paper.year));
+    let years = |works: &Vec<bibmesh_query::Work>| {
+        Vec::from_iter(works.iter().map(|it| it.paper.description.year))
+    };
     assert_eq!(
         Vec::from_iter(works.iter().map(years)),
         [vec![Some(1999)], vec![Some(1999)], vec![]]

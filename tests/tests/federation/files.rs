@@ -52,7 +52,7 @@ async fn an_unshared_file_a_stranger_and_a_revoked_member_get_nothing() {
         },
     );
     import.commit().unwrap();
-    let _holder = Peer::new("holder", store.clone(), Some(members[0].clone()));
+    let _holder = Peer::new("holder", store.clone(), Some(members[0].clone()), None);
     let fetch = |table, file| fetch_piece(table, members[0].me(), file, 0);
 
     assert_eq!(fetch(&members[1], files[0]).await.unwrap(), b"shared");

@@ -268,7 +268,12 @@ async fn a_member_has_only_so_many_watches_of_so_many_conditions() {
         let federation = Federation::new(Wiring::Simulated, 2, 1).await.unwrap();
         let add = async |conditions: std::ops::Range<usize>| {
             let patterns: String = conditions.map(|n| format!("?s <urn:p> {n} . ")).collect();
-            federation.peer(0).add_watch(watch(&patterns)).await.map_err(|error| error.to_string())
+            federation
+                .peer(0)
+                .subscriber()
+                .add_watch(watch(&patterns))
+                .await
+                .map_err(|error| error.to_string())
         };
         assert!(add(0..17).await.unwrap_err().contains("at most 16"));
         for n in 0..MOST_WATCHES {
@@ -283,11 +288,11 @@ async fn a_member_has_only_so_many_watches_of_so_many_conditions() {
 async fn flood(patterns: &str, subjects: usize) -> (WatchSummary, usize) {
     let federation = Federation::with_seats(Wiring::Simulated, 2, 1, 1).await.unwrap();
     let (publisher, subscriber) = (federation.peer(0), federation.peer(1));
-    subscriber.add_watch(watch(patterns)).await.unwrap();
+    subscriber.subscriber().add_watch(watch(patterns)).await.unwrap();
     let triple = |n| [Term::iri(&format!("urn:{n}")), Term::iri("urn:p"), Term::integer(1)];
     load_triples(publisher, "flood", (0..subjects).map(triple)).unwrap();
-    publisher.sync().await.unwrap();
-    (subscriber.watches().unwrap().remove(0), publisher.partial_matches())
+    publisher.publisher().sync().await.unwrap();
+    (subscriber.subscriber().watches().unwrap().remove(0), publisher.matcher().partial_matches())
 }
 
 #[tokio::test(start_paused = true)]

@@ -40,7 +40,7 @@ async fn a_hybrid_list_that_is_called_complete_is_the_list_of_asking_everybody()
         let mut random = StdRng::seed_from_u64(seed);
         let federation = nine_peers(seed).await;
         federation.simulated.set_delay(Duration::from_millis(20)..Duration::from_millis(40));
-        federation.peer(0).set_embedder(Some(toy()));
+        federation.peer(0).sketcher().set_embedder(Some(toy()));
         for round in 0..12 {
             // Groups have all, some or none of their papers embedded, and the asker's sketches lag.
             for _ in 0..if round == 0 { 12 } else { 1 } {
@@ -52,12 +52,12 @@ async fn a_hybrid_list_that_is_called_complete_is_the_list_of_asking_everybody()
                     (start..start + [0, 3, 20, 90][random.random_range(0..4)]).map(paper),
                 )
                 .unwrap();
-                peer.set_embedder(random.random_bool(0.7).then(toy));
-                peer.embed().await.unwrap();
-                peer.sync().await.unwrap();
+                peer.sketcher().set_embedder(random.random_bool(0.7).then(toy));
+                peer.sketcher().embed().await.unwrap();
+                peer.publisher().sync().await.unwrap();
             }
             if round % 3 == 0 {
-                federation.peer(0).sync().await.unwrap();
+                federation.peer(0).publisher().sync().await.unwrap();
             }
             for _ in 0..10 {
                 let mut search = random_search(&mut random);
@@ -99,18 +99,23 @@ async fn a_mirror_without_a_model_passes_sketches_on_and_answers_by_meaning() {
 
     let asker = federation.peer(0);
     assert_eq!(titles(asker, "car").await, (vec!["Car wash".into()], true));
-    asker.set_embedder(Some(toy()));
-    asker.sync_available().await.unwrap();
+    asker.sketcher().set_embedder(Some(toy()));
+    asker.publisher().sync_available().await.unwrap();
     assert_eq!(titles(asker, "car").await, (vec!["Car wash".into(), "Automobile".into()], true));
-    let embedded =
-        asker.embedded().await.unwrap().into_iter().map(|group| (group.papers, group.embedded));
+    let embedded = asker
+        .sketcher()
+        .embedded()
+        .await
+        .unwrap()
+        .into_iter()
+        .map(|group| (group.papers, group.embedded));
     assert_eq!(embedded.collect::<Vec<_>>(), [(0, 0), (61, 61), (1, 0)]);
 }
 
 #[tokio::test(start_paused = true)]
 async fn sketches_cost_under_64_bytes_a_paper_and_a_change_costs_its_difference() {
     let federation = Federation::new(Wiring::Simulated, 2, 1).await.unwrap();
-    federation.peer(0).set_embedder(Some(toy()));
+    federation.peer(0).sketcher().set_embedder(Some(toy()));
     for (papers, most_bytes) in [(4000, 64 * 4000), (4005, 20_000)] {
         load_entries(
             federation.peer(1),
@@ -118,9 +123,9 @@ async fn sketches_cost_under_64_bytes_a_paper_and_a_change_costs_its_difference(
             (0..papers).map(|n| titled(&format!("Ring {n}"))),
         )
         .unwrap();
-        federation.peer(1).set_embedder(Some(toy()));
-        federation.peer(1).embed().await.unwrap();
-        federation.peer(1).publish_directory().await.unwrap();
+        federation.peer(1).sketcher().set_embedder(Some(toy()));
+        federation.peer(1).sketcher().embed().await.unwrap();
+        federation.peer(1).publisher().publish_directory().await.unwrap();
         federation.simulated.take_traffic();
         federation.peer(0).mirroring().unwrap().update().await.unwrap();
         let bytes = federation.simulated.take_traffic().bytes;
@@ -166,10 +171,10 @@ async fn a_paper_is_embedded_once_also_across_a_restart_and_again_when_it_change
     )
     .role;
     for (rings, embedded) in [(titled("Rings"), 2), (titled("Rings"), 0), (changed, 1)] {
-        let peer = Peer::new("", Store::open(folder.path()).unwrap().into(), None);
+        let peer = Peer::new("", Store::open(folder.path()).unwrap().into(), None, None);
         load_entries(&peer, "papers", [rings, titled("Automobile")]).unwrap();
-        peer.set_embedder(Some(toy()));
-        assert_eq!(peer.embed().await.unwrap(), embedded);
+        peer.sketcher().set_embedder(Some(toy()));
+        assert_eq!(peer.sketcher().embed().await.unwrap(), embedded);
         assert_eq!(titles(&peer, "car").await.0, ["Automobile"]);
     }
 }
@@ -177,7 +182,7 @@ async fn a_paper_is_embedded_once_also_across_a_restart_and_again_when_it_change
 #[tokio::test]
 async fn a_paper_without_cues_gets_the_topic_that_it_is_near_and_keeps_it() {
     let folder = tempfile::tempdir().unwrap();
-    let open = || Peer::new("", Store::open(folder.path()).unwrap().into(), None);
+    let open = || Peer::new("", Store::open(folder.path()).unwrap().into(), None, None);
     let topics = |peer: &Peer, title: &str| {
         let snapshot = peer.store().snapshot();
         let id = PaperId::of(titled(title).description().unwrap());
@@ -197,8 +202,8 @@ async fn a_paper_without_cues_gets_the_topic_that_it_is_near_and_keeps_it() {
     set_taxonomy(&peer, ["Boat", "Car"]);
     load_entries(&peer, "papers", ["Automobile", "Teapot"].map(titled)).unwrap();
     assert!(topics(&peer, "Automobile").is_empty());
-    peer.set_embedder(Some(toy()));
-    peer.embed().await.unwrap();
+    peer.sketcher().set_embedder(Some(toy()));
+    peer.sketcher().embed().await.unwrap();
     assert!(topics(&peer, "Automobile") == ["Car"] && topics(&peer, "Teapot").is_empty());
 
     // Without the model, a paper that is derived again still has its sketch.
@@ -207,13 +212,13 @@ async fn a_paper_without_cues_gets_the_topic_that_it_is_near_and_keeps_it() {
     rekeyed.key = "another".into();
     load_entries(&peer, "papers", [rekeyed, titled("Red Automobile")]).unwrap();
     assert!(topics(&peer, "Automobile") == ["Car"] && topics(&peer, "Red Automobile").is_empty());
-    peer.set_embedder(Some(toy()));
-    peer.embed().await.unwrap();
+    peer.sketcher().set_embedder(Some(toy()));
+    peer.sketcher().embed().await.unwrap();
     assert_eq!(topics(&peer, "Red Automobile"), ["Car"]);
 
     set_taxonomy(&peer, ["Car Parts", "Boat"]);
     assert!(topics(&peer, "Automobile").is_empty());
-    peer.embed().await.unwrap();
+    peer.sketcher().embed().await.unwrap();
     assert_eq!(topics(&peer, "Automobile"), ["Car Parts"]);
 }
 

@@ -148,11 +148,11 @@ async fn sparql_reads_only_mirrors_while_they_have_every_newest_edition() {
 
     state(0, -1);
     assert_eq!(count(false).await, 9);
-    federation.peer(0).publish().await.unwrap();
+    federation.peer(0).publisher().publish().await.unwrap();
     assert_eq!(count(true).await, 10);
 
     state(7, -2);
-    federation.peer(7).publish().await.unwrap();
+    federation.peer(7).publisher().publish().await.unwrap();
     assert_eq!(count(false).await, 11);
     federation.mirror().await.unwrap();
     assert_eq!(count(true).await, 11);
@@ -248,7 +248,7 @@ async fn catching_up_costs_in_proportion_to_what_changed() {
     let mut costs = Vec::new();
     for papers in [0..2000, 5..2005] {
         load_entries(federation.peer(0), "papers", papers.map(paper)).unwrap();
-        federation.peer(0).publish().await.unwrap();
+        federation.peer(0).publisher().publish().await.unwrap();
         federation.simulated.take_traffic();
         mirroring(federation.peer(1)).update().await.unwrap();
         costs.push(federation.simulated.take_traffic().bytes);
@@ -292,7 +292,7 @@ async fn a_forged_altered_or_replayed_copy_is_refused() {
         let store = Arc::new(Store::in_memory().unwrap());
         let mirrors = Mirrors::in_memory(store.snapshot().taxonomy().clone()).unwrap();
         network.plug_in(&table);
-        Peer::with_mirrors("", store, table, mirrors.into())
+        Peer::new("", store, Some(table), Some(mirrors.into()))
     };
     let peers = Vec::from_iter(
         convene((0..3).map(member).collect(), 3, &Settings::default()).into_iter().map(start),
@@ -301,7 +301,7 @@ async fn a_forged_altered_or_replayed_copy_is_refused() {
     let heads = Arc::new(Mutex::new(Vec::new()));
     let publish = async |peer: &Peer, papers: u64| {
         load_entries(peer, "papers", (0..papers).map(paper)).unwrap();
-        peer.publish().await.unwrap();
+        peer.publisher().publish().await.unwrap();
     };
     let copy_after = async |meddle: Meddling| {
         *meddling.lock() = meddle;

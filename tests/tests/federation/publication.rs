@@ -67,13 +67,13 @@ async fn small_changes_publish_what_a_fresh_start_would_wherever_a_publication_w
                 }
                 2 | 3 => {
                     let moment = Duration::from_millis(random.random_range(0..20));
-                    let _ = tokio::time::timeout(moment, peer.publish()).await;
+                    let _ = tokio::time::timeout(moment, peer.publisher().publish()).await;
                     continue;
                 }
                 // The table is written, and the catalogue is not kept.
                 4 => {
                     let _running = store.import().unwrap();
-                    peer.publish_directory().await.unwrap();
+                    peer.publisher().publish_directory().await.unwrap();
                     continue;
                 }
                 // The other way round.

@@ -119,7 +119,7 @@ async fn a_list_that_is_called_complete_is_the_list_of_asking_everybody() {
                     (start..start + [0, 3, 20, 60][random.random_range(0..4)]).map(paper),
                 )
                 .unwrap();
-                peer.sync().await.unwrap();
+                peer.publisher().sync().await.unwrap();
             }
             if round % 3 == 0 {
                 federation.peer(0).mirroring().unwrap().update().await.unwrap();
@@ -133,7 +133,8 @@ async fn a_list_that_is_called_complete_is_the_list_of_asking_everybody() {
                 search.policy = if random.random_bool(0.7) {
                     Policy::Auto
                 } else {
-                    Policy::NAMED[random.random_range(0..4)].1
+                    [Policy::Auto, Policy::Similarity, Policy::Match, Policy::Random]
+                        [random.random_range(0..4)]
                 };
                 let found = federation.peer(0).search(&search).await.unwrap();
                 let truth = federation.peer(0).search(&everybody).await.unwrap();
@@ -233,9 +234,10 @@ async fn first_results_come_after_one_round_trip_with_cached_tables_and_two_with
         };
         let outcome = federation
             .peer(0)
-            .search_with(&Search::words("onion routing"), &mut note)
+            .search_with(&Search::words("onion routing"), Some(&mut note))
             .await
-            .unwrap();
+            .unwrap()
+            .0;
         note(&outcome);
         assert_eq!(first.unwrap().as_millis() / 50, round_trips);
     }
@@ -249,8 +251,12 @@ async fn a_silent_peer_holds_up_no_other_and_is_named() {
     let mut note = |outcome: &Outcome| {
         others_after = others_after.or((outcome.coverage.answered > 0).then(|| start.elapsed()))
     };
-    let outcome =
-        federation.peer(0).search_with(&Search::words("onion routing"), &mut note).await.unwrap();
+    let outcome = federation
+        .peer(0)
+        .search_with(&Search::words("onion routing"), Some(&mut note))
+        .await
+        .unwrap()
+        .0;
     assert!(
         others_after.unwrap() < Duration::from_secs(1)
             && start.elapsed() <= Duration::from_millis(5010)
@@ -289,7 +295,7 @@ async fn a_private_collection_leaves_no_trace_in_the_federation() {
     for audience in [Some(Audience::Me), None] {
         import(audience);
         federation.simulated.take_traffic();
-        federation.peer(1).sync().await.unwrap();
+        federation.peer(1).publisher().sync().await.unwrap();
         assert_eq!((federation.simulated.take_traffic().bytes, published()), (0, before));
         assert_eq!((found(0).await, found(1).await), (10, 30));
         assert_eq!((weights().await, routed().await), sent);

@@ -10,7 +10,7 @@ use crate::table::with_settings;
 
 async fn ticket(peers: &[Arc<Table>], seconds: u64) -> Invitation {
     let mut invitation = peers[0].invite(Duration::from_secs(seconds), false).await.unwrap();
-    invitation.endorsement.as_mut().unwrap().sponsors = peers[1..].iter().map(|p| p.me()).collect();
+    invitation.sponsors = peers[1..].iter().map(|p| p.me()).collect();
     invitation
 }
 
@@ -49,8 +49,9 @@ async fn any_member_takes_a_ticket_once_in_time_and_only_from_an_admin() {
         join(&network, &peers[0], &of_the_revoked, 0).await,
         Refusal::UnknownTicket
     ));
-    let mut borrowed = brief;
-    borrowed.endorsement = good.endorsement;
+    // The secret of one ticket, which is its first 64 bytes with the ids, and the signature of another.
+    let [brief, good] = [brief, good].map(|it| postcard::to_stdvec(&it).unwrap());
+    let borrowed = postcard::from_bytes(&[&brief[..64], &good[64..]].concat()).unwrap();
     assert!(is_refused(join(&network, &peers[0], &borrowed, 0).await, Refusal::UnknownTicket));
 
     // The newcomer proves who it is to a member that has never heard of it.

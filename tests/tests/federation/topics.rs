@@ -46,7 +46,7 @@ fn labelled(held_out: bool) -> Vec<Labelled> {
 }
 
 fn peer() -> Arc<Peer> {
-    Peer::new("", Store::in_memory().unwrap().into(), None)
+    Peer::new("", Store::in_memory().unwrap().into(), None, None)
 }
 
 /// The share of the papers whose first topic is right, and the mean of that over their classes.
@@ -57,7 +57,7 @@ fn accuracy(peer: &Peer, papers: &[Labelled], with_abstracts: bool) -> [f64; 2] 
         ..Description::default()
     };
     let snapshot = peer.store().snapshot();
-    let topics = peer.classify(&snapshot, &Vec::from_iter(papers.iter().map(describe)));
+    let topics = peer.sketcher().classify(&snapshot, &Vec::from_iter(papers.iter().map(describe)));
     let mut classes: BTreeMap<&str, Vec<f64>> = BTreeMap::new();
     for (paper, topics) in papers.iter().zip(topics) {
         let first = topics.first().map(|first| second_level(&snapshot.taxonomy()[*first].code));
@@ -83,8 +83,8 @@ fn the_first_topic_is_usually_in_one_of_the_authors_classes() {
 #[ignore = "needs ../shared and the model"]
 async fn the_model_helps_with_titles_and_does_no_harm_with_abstracts() {
     let (without, with, papers) = (peer(), peer(), labelled(true));
-    with.set_embedder(Some(embedders::real(&embedders::installed_model()).unwrap()));
-    with.embed().await.unwrap();
+    with.sketcher().set_embedder(Some(embedders::real(&embedders::installed_model()).unwrap()));
+    with.sketcher().embed().await.unwrap();
     for (with_abstracts, least_gain) in [(false, 0.04), (true, -0.01)] {
         let [before, after] = [&without, &with].map(|peer| accuracy(peer, &papers, with_abstracts));
         println!(

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::path::{Path, PathBuf};
 
-use bibmesh_formats::Source;
+use bibmesh_formats::InputFile;
 use bibmesh_ontology::{Term, Triple, vocabulary as v};
 use bibmesh_query::sparql::{Form, Scope, Sparql};
 use bibmesh_tests::oracle::{self, Rows};
@@ -29,7 +29,7 @@ fn path_of(term: &Term) -> PathBuf {
 
 impl Document {
     fn read(path: &Path) -> Self {
-        Self(data::read(Source { base: Some(address(path)), ..Source::file(path) }).unwrap().1)
+        Self(data::read(InputFile { base: Some(address(path)), ..InputFile::at(path) }).unwrap().1)
     }
 
     fn all(&self, subject: Option<&Term>, namespace: &str, name: &str) -> Vec<&Term> {

@@ -32,6 +32,7 @@ async fn the_library_and_the_grid_are_told_in_whatever_order_their_triples_come(
         let federation = Federation::new(Wiring::Tcp, 4, 1).await.unwrap();
         let subscriber = federation.peer(3);
         let id = subscriber
+            .subscriber()
             .add_watch(request(|r| {
                 (r.sparql, r.chain) = (Some(format!("PREFIX : <urn:x:> {query}")), chain)
             }))
@@ -43,16 +44,16 @@ async fn the_library_and_the_grid_are_told_in_whatever_order_their_triples_come(
         {
             for publisher in order {
                 assert_eq!(
-                    subscriber.events(id, 0).unwrap().len(),
+                    subscriber.subscriber().events(id, 0).unwrap().len(),
                     round,
                     "{query}, {chain:?}, {order:?}"
                 );
                 let triples =
                     data::turtle(&format!(":thing{round} {} .", facts[publisher])).unwrap();
                 load_triples(federation.peer(publisher), &round.to_string(), triples).unwrap();
-                federation.peer(publisher).publish().await.unwrap();
+                federation.peer(publisher).publisher().publish().await.unwrap();
             }
-            let events = subscriber.events(id, round as u64).unwrap();
+            let events = subscriber.subscriber().events(id, round as u64).unwrap();
             assert_eq!(
                 events[0].bindings.as_ref().unwrap()["x"]["value"],
                 format!("urn:x:thing{round}")
@@ -79,6 +80,7 @@ fn paper(
 fn titles(federation: &Federation, id: WatchId) -> Vec<String> {
     let mut titles: Vec<String> = federation
         .peer(0)
+        .subscriber()
         .events(id, 0)
         .unwrap()
         .into_iter()
@@ -109,7 +111,7 @@ async fn a_new_paper_raises_one_event_for_each_watch_that_it_meets() {
     ];
     let mut ids = Vec::new();
     for (request, _) in &watches {
-        ids.push(federation.peer(0).add_watch(request.clone()).await.unwrap());
+        ids.push(federation.peer(0).subscriber().add_watch(request.clone()).await.unwrap());
     }
     let by_doi = Citation::Identifier(Identifier::from(&Doi::parse("10.5555/x").unwrap()));
     let new = [
@@ -141,6 +143,7 @@ async fn removing_a_watch_frees_its_state_everywhere() {
     };
     let id = federation
         .peer(0)
+        .subscriber()
         .add_watch(request(|r| (r.words, r.author) = ("rings".into(), Some("Roe".into()))))
         .await
         .unwrap();
@@ -151,25 +154,29 @@ async fn removing_a_watch_frees_its_state_everywhere() {
     )
     .unwrap();
     federation.sync().await.unwrap();
-    assert!(held() > 0 && federation.peer(1).partial_matches() == 1);
+    assert!(held() > 0 && federation.peer(1).matcher().partial_matches() == 1);
 
-    federation.peer(0).remove_watch(id).await.unwrap();
+    federation.peer(0).subscriber().remove_watch(id).await.unwrap();
     federation.sync().await.unwrap();
-    assert_eq!((held(), federation.peer(1).partial_matches()), (0, 0));
+    assert_eq!((held(), federation.peer(1).matcher().partial_matches()), (0, 0));
 }
 
 #[tokio::test(start_paused = true)]
 async fn two_patterns_with_one_predicate_are_met_by_two_groups() {
     let federation = Federation::new(Wiring::Simulated, 3, 1).await.unwrap();
     let query = "SELECT * { ?p dc:creator ?a, ?b FILTER(?a < ?b) }";
-    let id =
-        federation.peer(0).add_watch(request(|r| r.sparql = Some(query.into()))).await.unwrap();
+    let id = federation
+        .peer(0)
+        .subscriber()
+        .add_watch(request(|r| r.sparql = Some(query.into())))
+        .await
+        .unwrap();
     for (publisher, name) in [(1, "Poe"), (2, "Roe")] {
         let triples = data::turtle(&format!(":paper dc:creator '{name}' .")).unwrap();
         load_triples(federation.peer(publisher), "facts", triples).unwrap();
         federation.sync().await.unwrap();
     }
-    assert_eq!(federation.peer(0).events(id, 0).unwrap().len(), 1);
+    assert_eq!(federation.peer(0).subscriber().events(id, 0).unwrap().len(), 1);
 }
 
 #[tokio::test(start_paused = true)]
@@ -188,7 +195,8 @@ async fn a_watch_for_citations_of_a_private_paper_is_refused() {
     import.entry(data::entry("key".into(), description, Vec::new())).unwrap();
     import.commit().unwrap();
     for name in [id, "10.5555/x".into()] {
-        let refusal = federation.peer(0).add_watch(request(|r| r.cites = Some(name))).await;
+        let refusal =
+            federation.peer(0).subscriber().add_watch(request(|r| r.cites = Some(name))).await;
         assert!(refusal.unwrap_err().to_string().contains("not shared"));
     }
     assert!(federation.table(0).own_values(Payload::Watch).await.unwrap().is_empty());
@@ -204,31 +212,35 @@ async fn a_watch_made_while_all_others_are_off_gets_each_event_once_by_way_of_a_
     };
     only(&[6]);
     let query = "SELECT * { ?p dc:creator ?a, ?b FILTER(?a < ?b) }";
-    let id =
-        federation.peer(6).add_watch(request(|r| r.sparql = Some(query.into()))).await.unwrap();
+    let id = federation
+        .peer(6)
+        .subscriber()
+        .add_watch(request(|r| r.sparql = Some(query.into())))
+        .await
+        .unwrap();
     for (publisher, name) in [(7, "Poe"), (8, "Roe")] {
         only(&[publisher]);
         let triples = data::turtle(&format!(":paper dc:creator '{name}' .")).unwrap();
         load_triples(federation.peer(publisher), "facts", triples).unwrap();
-        federation.peer(publisher).sync_available().await.unwrap();
+        federation.peer(publisher).publisher().sync_available().await.unwrap();
     }
     for visitor in [6, 7, 8, 7, 8, 6] {
         only(&[0, visitor]);
         federation.table(visitor).greet().await;
-        federation.peer(visitor).sync_available().await.unwrap();
+        federation.peer(visitor).publisher().sync_available().await.unwrap();
     }
-    let coverage = federation.peer(6).collect_with_coverage(Some(id), true).await.unwrap();
+    let coverage = federation.peer(6).subscriber().collect_events(Some(id), true).await.unwrap();
     assert!(coverage.whole && !coverage.complete, "{coverage:?}");
-    assert_eq!(federation.peer(6).events(id, 0).unwrap().len(), 1);
+    assert_eq!(federation.peer(6).subscriber().events(id, 0).unwrap().len(), 1);
 
     only(&Vec::from_iter(0..9));
     for position in 0..9 {
         federation.table(position).greet().await;
     }
     federation.sync().await.unwrap();
-    federation.peer(6).collect_events(Some(id)).await.unwrap();
-    assert_eq!(federation.peer(6).events(id, 0).unwrap().len(), 1);
-    assert_eq!(federation.peer(7).watchers_in_arrears().unwrap(), 0);
+    federation.peer(6).subscriber().collect_events(Some(id), false).await.unwrap();
+    assert_eq!(federation.peer(6).subscriber().events(id, 0).unwrap().len(), 1);
+    assert_eq!(federation.peer(7).matcher().watchers_in_arrears().unwrap(), 0);
 }
 
 /// The group has a parcel in most shards, and all the owners of many of those are off.
@@ -243,23 +255,25 @@ async fn a_group_that_is_off_is_missed_only_by_the_watches_that_it_has_events_fo
     let mut watches = Vec::new();
     for n in 0..20 {
         let query = format!("SELECT * {{ ?p <urn:x:has> {n} }}");
-        watches.push(subscriber.add_watch(request(|r| r.sparql = Some(query))).await.unwrap());
+        watches.push(
+            subscriber.subscriber().add_watch(request(|r| r.sparql = Some(query))).await.unwrap(),
+        );
     }
     only(0..8);
     let filler = String::from_iter((0..10_000).map(|n| format!(":s{n} :p :o{n} . ")));
     load_triples(publisher, "facts", data::turtle(&(filler + ":paper :has 0 .")).unwrap()).unwrap();
-    publisher.sync_available().await.unwrap();
+    publisher.publisher().sync_available().await.unwrap();
     only(7..10);
     federation.table(9).greet().await;
 
     for id in &watches[1..] {
-        let coverage = subscriber.collect_with_coverage(Some(*id), true).await.unwrap();
+        let coverage = subscriber.subscriber().collect_events(Some(*id), true).await.unwrap();
         assert!(coverage.whole, "{coverage:?}");
     }
     only(9..10);
-    let coverage = subscriber.collect_with_coverage(Some(watches[0]), true).await.unwrap();
+    let coverage = subscriber.subscriber().collect_events(Some(watches[0]), true).await.unwrap();
     assert_eq!((coverage.whole, coverage.missing), (false, vec!["peer 0".into()]));
     only(0..10);
-    subscriber.collect_events(Some(watches[0])).await.unwrap();
-    assert_eq!(subscriber.events(watches[0], 0).unwrap().len(), 1);
+    subscriber.subscriber().collect_events(Some(watches[0]), false).await.unwrap();
+    assert_eq!(subscriber.subscriber().events(watches[0], 0).unwrap().len(), 1);
 }

@@ -300,14 +300,15 @@ async fn a_watch_forgives_as_a_search_does() {
     for words in ["optimization", "multi-agent", "colo* author:O'Neil"] {
         let mut request = WatchRequest::default();
         request.words = words.into();
-        watches.push(federation.peer(0).add_watch(request).await.unwrap());
+        watches.push(federation.peer(0).subscriber().add_watch(request).await.unwrap());
     }
     let entries =
         (0..PAPERS.len()).map(|at| data::entry(at.to_string(), described(at), Vec::new()));
     load_entries(federation.peer(1), "papers", entries).unwrap();
     federation.sync().await.unwrap();
-    let events =
-        watches.into_iter().map(|watch| federation.peer(0).events(watch, 0).unwrap().len());
+    let events = watches
+        .into_iter()
+        .map(|watch| federation.peer(0).subscriber().events(watch, 0).unwrap().len());
     assert_eq!(events.collect::<Vec<_>>(), [2, 2, 1]);
 }
 
@@ -333,12 +334,12 @@ async fn papers_that_rdf_describes_are_found_and_add_no_triple() {
         let mut search = Search::default();
         (search.author, search.exact, search.available) = (Some("Roe".into()), true, true);
         assert_eq!(asker.search(&search).await.unwrap().results.len(), 2);
-        let songs = asker.find_paper("10.5555/songs", Audience::Me).await.unwrap().paper;
+        let songs = asker.show("10.5555/songs", Audience::Me).await.unwrap().paper.paper;
         assert_eq!(
             (songs.authors.join(", "), songs.venue.unwrap()),
             ("Paul Poe, Rita Roe".into(), "Walrus Letters".into())
         );
-        assert!(asker.paper(songs.id, Audience::Me).await.unwrap().is_some());
+        assert!(asker.paper(songs.id, None, Audience::Me).await.unwrap().is_some());
         assert_eq!(asker.triples([None, None, None]).await.unwrap().0.len(), triples.len());
     }
 

@@ -97,8 +97,8 @@ impl WatchedHome {
             (options.no_seat, options.mirror_budget) = (true, Some(MIRROR_BUDGET));
             node.serve(options).await.unwrap();
             node.home().announce(server.url()).unwrap();
-            node.peer().set_embedder(Some(Arc::new(Toy)));
-            node.peer().embed().await.unwrap();
+            node.peer().sketcher().set_embedder(Some(Arc::new(Toy)));
+            node.peer().sketcher().embed().await.unwrap();
 
             let near =
                 neighbour::join(&node, ("near", 1), papers("Gossip Nearby", 1), &recording).await;
@@ -106,7 +106,7 @@ impl WatchedHome {
                 neighbour::join(&node, ("far", 2), papers("Gossip Afar", 20), &recording).await;
             for peer in [near, far] {
                 peer.table().unwrap().settle().await.unwrap();
-                peer.sync().await.unwrap();
+                peer.publisher().sync().await.unwrap();
             }
             (node, server)
         });

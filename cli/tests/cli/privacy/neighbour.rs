@@ -89,10 +89,10 @@ pub(super) async fn join(
 
     let store = Arc::new(Store::in_memory().unwrap());
     let mirrors = Mirrors::in_memory(store.snapshot().taxonomy().clone()).unwrap();
-    let peer = Peer::with_mirrors(name, store, table.clone(), mirrors.into());
+    let peer = Peer::new(name, store, Some(table.clone()), Some(mirrors.into()));
     load_entries(&peer, "papers", papers).unwrap();
-    peer.set_embedder(Some(Arc::new(Toy)));
-    peer.embed().await.unwrap();
+    peer.sketcher().set_embedder(Some(Arc::new(Toy)));
+    peer.sketcher().embed().await.unwrap();
     let running = peer.clone();
     tokio::spawn(
         async move { tokio::join!(table.keep_up(), running.mirroring().unwrap().keep_up()) },

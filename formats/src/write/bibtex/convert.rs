@@ -6,9 +6,9 @@ use super::{Flavour, titles};
 use crate::bibtex::{FACTS, byline};
 use crate::draft::{Degree, Fact};
 use crate::latex::escape;
-use crate::write::record::Record;
+use crate::write::record::Conversion;
 
-pub(in crate::write) fn converted(record: &Record, flavour: Flavour) -> Original {
+pub(in crate::write) fn converted(record: &Conversion, flavour: Flavour) -> Original {
     let is_classic = flavour == Flavour::Classic;
     let either = |classic, biblatex| if is_classic { classic } else { biblatex };
     let mut keywords = record.values(Fact::Keywords);
@@ -41,7 +41,7 @@ pub(in crate::write) fn converted(record: &Record, flavour: Flavour) -> Original
     let text = |fact| escape(&record.text(fact));
     let address = |fact| verbatim(&record.text(fact));
     let keywords =
-        if degree.is_some() { Record::joined(&keywords) } else { record.text(Fact::Keywords) };
+        if degree.is_some() { Conversion::joined(&keywords) } else { record.text(Fact::Keywords) };
     let described = [
         ("author", byline(&record.names(Fact::Authors))),
         ("editor", byline(&record.names(Fact::Editors))),

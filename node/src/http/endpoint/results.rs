@@ -3,9 +3,10 @@
 use aide::OperationInput;
 use aide::generate::GenContext;
 use aide::openapi::{self, Header, Operation, ParameterSchemaOrContent, ReferenceOr, StatusCode};
+use bibmesh_query::sparql::ResultFormat;
 use schemars::{Schema, json_schema};
 
-use super::{Offer, Protocol};
+use super::Protocol;
 use crate::http::content::Content;
 use crate::http::request::Parameters;
 use crate::http::schema::{body, object, of_request, response, text};
@@ -54,7 +55,7 @@ impl Content for Results {
         operation.responses.get_or_insert_default().responses.extend(failures);
 
         let meaning = "The results, or without a query the service description. Results over 4 MiB are streamed, without the headers.";
-        let formats = Offer::all().map(Offer::media_type).map(|media| (media, schema_of(media)));
+        let formats = ResultFormat::ALL.map(|(_, media)| (media, schema_of(media)));
         openapi::Response { headers: HEADERS.map(header).into(), ..response(meaning, formats) }
     }
 }

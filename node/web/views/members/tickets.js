@@ -66,7 +66,7 @@ export function joining() {
         name: 'ticket',
         rows: 3,
         required: true,
-        placeholder: 'bibmesh1…',
+        placeholder: 'bibmesh3…',
         spellcheck: 'false',
       }),
     ),

@@ -5,12 +5,12 @@ use std::sync::Arc;
 use bibmesh_index::triples::Found;
 use bibmesh_index::{MemberId, Table};
 use bibmesh_ontology::Pattern;
-use bibmesh_store::{Audience, IdTriple, Place, Snapshot};
+use bibmesh_store::{Audience, Place, Snapshot};
 
 use crate::error::Result;
 use crate::mirror::Held;
 use crate::mirror::protocol::{self as mirror, Copy};
-use crate::protocol::{Matches, Request, ask, estimates, matches};
+use crate::protocol::{Matches, Request, ask, estimates, shared_matches};
 
 /// A knowledge base that has all the triples of some groups.
 pub(super) enum Base {
@@ -25,15 +25,8 @@ pub(super) enum Base {
     Lost,
 }
 
-/// Where a base goes on in the triples of a pattern.
-#[derive(Clone, Copy)]
-pub(super) enum Position {
-    After(IdTriple),
-    InMirrors(Place),
-}
-
 /// Some triples, and if there are more, the pattern and the position from which to go on.
-pub(super) type Page = (Vec<Found>, Option<(usize, Position)>);
+pub(super) type Page = (Vec<Found>, Option<(usize, Place)>);
 
 /// A reply, unless it does not come in the time that a member which is up would take.
 async fn within_time<T, E>(table: &Table, asking: impl Future<Output = Result<T, E>>) -> Option<T> {
@@ -86,37 +79,19 @@ impl Base {
     pub(super) async fn page(
         &self,
         (table, held): (&Table, &Held),
-        (patterns, position): (&[Pattern], Option<Position>),
+        (patterns, from): (&[Pattern], Option<Place>),
         enough: u32,
     ) -> Result<Option<Page>> {
-        let (after, from) = match position {
-            Some(Position::After(after)) => (Some(after), None),
-            Some(Position::InMirrors(place)) => (None, Some(place)),
-            None => (None, None),
-        };
         let groups = self.groups(table.me());
-        let of_one = |Matches { triples, after }: Matches| {
-            let stop = after.map(|after| (triples.len().saturating_sub(1), Position::After(after)));
-            let triples = triples
-                .into_iter()
-                .enumerate()
-                .flat_map(|(pattern, all)| all.into_iter().map(move |t| (pattern, 0, t)));
-            (triples.collect(), stop)
-        };
-        let of_several = |mirror::Matches { triples, stop }| {
-            (triples, stop.map(|(at, place)| (at, Position::InMirrors(place))))
-        };
         let page = match self {
-            Self::Own(own) => {
-                Some(of_one(matches(&own.graph(Audience::Federation)?, patterns, after, enough)?))
-            }
+            Self::Own(own) => Some(shared_matches(own, (patterns, from), enough)?),
             Self::Group(group) => {
-                let request = Request::Match { patterns: patterns.into(), after, enough };
-                within_time(table, ask(table, *group, &request)).await.map(of_one)
+                let request = Request::Match { patterns: patterns.into(), from, enough };
+                within_time(table, ask(table, *group, &request)).await
             }
-            Self::Mirrors { holder: None, .. } => Some(of_several(
-                held.matches(groups.clone(), (patterns.into(), from), enough).await?,
-            )),
+            Self::Mirrors { holder: None, .. } => {
+                Some(held.matches(groups.clone(), (patterns.into(), from), enough).await?)
+            }
             Self::Mirrors { holder: Some(holder), copies } => {
                 let request = mirror::Request::Match {
                     copies: copies.clone(),
@@ -124,7 +99,7 @@ impl Base {
                     from,
                     enough,
                 };
-                within_time(table, mirror::ask(table, *holder, request)).await.map(of_several)
+                within_time(table, mirror::ask(table, *holder, request)).await
             }
             Self::Lost => None,
         };
@@ -135,8 +110,9 @@ impl Base {
                 terms.all(|(wanted, term)| wanted.as_ref().is_none_or(|wanted| wanted == term));
             fits.then_some(Found { pattern, publisher: *groups.get(group)?, triple })
         };
-        let page =
-            page.filter(|(_, stop): &(Vec<_>, _)| stop.is_none_or(|(at, _)| at < patterns.len()));
-        Ok(page.map(|(triples, stop)| (triples.into_iter().filter_map(found).collect(), stop)))
+        let page = page.filter(|page| page.stop.is_none_or(|(at, _)| at < patterns.len()));
+        Ok(page.map(|Matches { triples, stop }| {
+            (triples.into_iter().filter_map(found).collect(), stop)
+        }))
     }
 }

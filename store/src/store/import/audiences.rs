@@ -35,7 +35,6 @@ const MOST_NAMED: usize = 1000;
 /// Who sees the papers and triples of a change.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(default)]
-#[non_exhaustive]
 pub struct Visibility {
     /// How many of its records each audience has.
     pub audiences: ByAudience,
@@ -47,7 +46,6 @@ pub struct Visibility {
 
 /// A paper that has a narrower audience than its collection.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[non_exhaustive]
 pub struct HeldBack {
     /// Its entry's citation key.
     pub key: String,

@@ -21,7 +21,6 @@ use crate::{graph, journal};
 
 /// What an import did, or would do.
 #[derive(Clone, Debug, Default, PartialEq)]
-#[non_exhaustive]
 pub struct Outcome {
     /// Its number in the history, if it has changed the library.
     pub change: Option<u64>,

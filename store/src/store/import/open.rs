@@ -22,7 +22,6 @@ use crate::tables::{self, KEYS, Serial};
 
 /// What an import would take from its collection, in papers' entries and in triples.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Loss {
     /// How many it had.
     pub held: u64,

@@ -6,9 +6,11 @@ use std::ops::AddAssign;
 use crate::audience::{Audience, ByAudience};
 use crate::collection::CollectionId;
 use crate::tables::Serial;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
 
 /// What became of the records of an import. Entries and triples are counted alike.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Tally {
     /// New here.
     pub added: u64,
@@ -24,6 +26,13 @@ pub struct Tally {
     pub removed: u64,
     /// Those of the unchanged whose paper a person has removed.
     pub kept_out: u64,
+}
+
+impl Tally {
+    /// How many records the collections have kept of what came in.
+    pub fn kept(self) -> u64 {
+        self.added + self.updated + self.unchanged + self.duplicates + self.containers
+    }
 }
 
 impl AddAssign for Tally {

@@ -12,7 +12,6 @@ use crate::tables::encode;
 
 /// Overrules the matcher for good.
 #[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Regrouping {
     /// These papers are one.
     Merge(Vec<PaperId>),

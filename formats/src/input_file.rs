@@ -7,7 +7,7 @@ use crate::{Encoding, Format, ReadError};
 
 /// A file to read. It may be opened several times.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Source {
+pub struct InputFile {
     /// Shown in messages.
     pub name: String,
     /// Where the bytes are.
@@ -18,9 +18,9 @@ pub struct Source {
     pub base: Option<String>,
 }
 
-impl Source {
+impl InputFile {
     /// A file that is called by its path, in whatever format it turns out to be.
-    pub fn file(path: impl Into<PathBuf>) -> Self {
+    pub fn at(path: impl Into<PathBuf>) -> Self {
         let path = path.into();
         Self { name: path.display().to_string(), path, format: None, base: None }
     }

@@ -1,0 +1,94 @@
+//! One paper, however many groups hold it.
+
+use bibmesh_ontology::{Paper, PaperId, PaperView, Taxonomy};
+use bibmesh_store::{Audience, Snapshot, StoreError};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+use crate::holder::{Holder, HolderId};
+
+/// The groups' records of one paper, merged.
+#[derive(Clone, Debug)]
+pub struct Work {
+    /// What all its holders know of it.
+    pub paper: Paper,
+    /// Its citation key, by which every member finds it.
+    pub key: String,
+    pub(crate) score: f32,
+    /// The groups that have returned it.
+    pub holders: Vec<Holder>,
+    pub(crate) versions: Vec<PaperId>,
+    /// Who might hear the question that found it. Asking about an answer would give that away.
+    pub(crate) heard_by: Audience,
+}
+
+/// A paper in a list, with the groups that hold it.
+#[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
+pub struct Row {
+    /// What all its holders know of it.
+    #[serde(flatten)]
+    pub paper: PaperView,
+    /// Its citation key, by which every member finds it.
+    pub key: String,
+    /// The best that any holder gave it.
+    pub score: f32,
+    /// The names of the groups that returned it. Two of them may have one name.
+    pub held_by: Vec<String>,
+    /// Which groups those are, in the same order: `here`, or a peer id.
+    #[schemars(with = "Vec<String>")]
+    pub holder_ids: Vec<HolderId>,
+    /// Whether this peer is among them.
+    pub here: bool,
+    /// The ids of other versions of it among the results, such as its preprint.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub versions: Vec<PaperId>,
+}
+
+impl Row {
+    /// Works as people and scripts see them.
+    pub fn all<'a>(works: impl IntoIterator<Item = &'a Work>, taxonomy: &Taxonomy) -> Vec<Self> {
+        works.into_iter().map(|work| Self::of(work, taxonomy)).collect()
+    }
+
+    pub(crate) fn of(work: &Work, taxonomy: &Taxonomy) -> Self {
+        Self {
+            paper: PaperView::new(&work.paper, taxonomy),
+            key: work.key.clone(),
+            score: work.score,
+            held_by: work.holders.iter().map(|holder| holder.name.clone()).collect(),
+            holder_ids: work.holders.iter().map(|holder| holder.id).collect(),
+            here: work.is_held_by(HolderId::Here),
+            versions: work.versions.clone(),
+        }
+    }
+}
+
+impl Work {
+    /// Whether this home, or this other member, is among its holders.
+    pub fn is_held_by(&self, holder: HolderId) -> bool {
+        self.holders.iter().any(|own| own.id == holder)
+    }
+
+    /// The paper as a further question may describe it, and who may hear that question.
+    ///
+    /// The work may have facts from a private copy. So where this peer shares the paper, its shared
+    /// record stands for the work, with the ids that only other groups give it.
+    pub(crate) fn as_asked(
+        &self,
+        snapshot: &Snapshot,
+        asker: Audience,
+    ) -> Result<(Paper, Audience), StoreError> {
+        if !self.is_held_by(HolderId::Here) || self.heard_by != Audience::Federation {
+            return Ok((self.paper.clone(), self.heard_by));
+        }
+        let shared = |id| snapshot.paper(id, Audience::Federation).transpose();
+        let Some(mut paper) = self.paper.ids().find_map(shared).transpose()? else {
+            return Ok((self.paper.clone(), asker));
+        };
+        for id in self.paper.ids() {
+            let is_anothers = snapshot.paper(id, Audience::Me)?.is_none();
+            paper.description.aliases.extend(is_anothers.then_some(id));
+        }
+        Ok((paper, Audience::Federation))
+    }
+}
