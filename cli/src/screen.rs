@@ -84,11 +84,11 @@ pub(crate) fn fit(text: &str, width: usize) -> String {
 /// Harmless text in lines that are easy to read. Output that goes elsewhere has one.
 pub(crate) fn wrapped(text: &str) -> String {
     const WIDEST: usize = 100;
-    let room =
+    let width_left =
         Some(width()).filter(|width| *width < usize::MAX).map_or(usize::MAX, |it| it.min(WIDEST));
     let mut lines = Vec::<String>::new();
     for word in harmless(text).split_whitespace() {
-        match lines.last_mut().filter(|line| line.width() + word.width() < room) {
+        match lines.last_mut().filter(|line| line.width() + word.width() < width_left) {
             Some(line) => line.extend([" ", word]),
             None => lines.push(word.into()),
         }
@@ -163,11 +163,11 @@ pub(crate) fn table(heading: &[&str], rows: Vec<Vec<Cell>>) -> String {
             .unwrap_or(0)
     };
     let mut widths: Vec<usize> = (0..columns).map(widest).collect();
-    let room = width().saturating_sub(GAP.len() * columns.saturating_sub(1));
-    while widths.iter().sum::<usize>() > room
+    let width_left = width().saturating_sub(GAP.len() * columns.saturating_sub(1));
+    while widths.iter().sum::<usize>() > width_left
         && let Some(widest) = widths.iter_mut().max().filter(|width| **width > NARROWEST)
     {
-        *widest = (*widest - 1).min(room);
+        *widest = (*widest - 1).min(width_left);
     }
 
     let mut text = String::new();

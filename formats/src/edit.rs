@@ -64,7 +64,7 @@ fn is_entry_type(value: &str) -> bool {
 /// The known word that is one slip away, unless the word is known itself.
 fn typo_for<'k>(word: &str, known: impl Iterator<Item = &'k str>) -> Option<&'k str> {
     let nearest = known.map(|known| (strsim::damerau_levenshtein(known, word), known)).min();
-    nearest.filter(|(slips, _)| *slips == 1).map(|(_, known)| known)
+    nearest.filter(|(typos, _)| *typos == 1).map(|(_, known)| known)
 }
 
 /// A field as a file would have it, if it is one that can be set.

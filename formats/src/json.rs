@@ -79,31 +79,31 @@ fn cut_value(text: &mut Text, json: &mut Vec<u8>) -> Result<(), Cause> {
 }
 
 fn record(json: &[u8], line: u64, sink: &mut Sink) -> Result<(), Stop> {
-    match serde_json::from_slice(json).or_else(|_| serde_json::from_slice(&mended(json))) {
+    match serde_json::from_slice(json).or_else(|_| serde_json::from_slice(&repaired(json))) {
         Ok(value) => items(value, line, sink),
         Err(error) => sink.skip(Place::line(line), &cause(&error).to_string()),
     }
 }
 
 /// Without trailing commas, and with `null` for the `NaN` that Python writes for a missing number.
-fn mended(json: &[u8]) -> Vec<u8> {
-    let mut mended = Vec::with_capacity(json.len());
+fn repaired(json: &[u8]) -> Vec<u8> {
+    let mut repaired = Vec::with_capacity(json.len());
     let mut strings = Strings::default();
     for &byte in json {
         let is_syntax = !strings.enclose(byte);
         if is_syntax
             && matches!(byte, b'}' | b']')
-            && let Some(before) = mended.trim_ascii_end().strip_suffix(b",")
+            && let Some(before) = repaired.trim_ascii_end().strip_suffix(b",")
         {
-            mended.truncate(before.len());
+            repaired.truncate(before.len());
         }
-        mended.push(byte);
-        if is_syntax && let Some(before) = mended.strip_suffix(b"NaN") {
-            mended.truncate(before.len());
-            mended.extend(b"null");
+        repaired.push(byte);
+        if is_syntax && let Some(before) = repaired.strip_suffix(b"NaN") {
+            repaired.truncate(before.len());
+            repaired.extend(b"null");
         }
     }
-    mended
+    repaired
 }
 
 /// Follows JSON's strings, byte by byte.

@@ -30,12 +30,12 @@ struct Header {
     line: u64,
     names: Vec<String>,
     known: Vec<(usize, Heading)>,
-    maker: Maker,
+    exporter: Exporter,
 }
 
 /// Who wrote a table, where its headings show that and it matters.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Maker {
+enum Exporter {
     Zotero,
     Pubmed,
     Springer,
@@ -44,12 +44,12 @@ enum Maker {
 }
 
 /// The heading that gives each away, [`text::squeeze`]d.
-const MAKERS: [(&str, Maker); 5] = [
-    ("itemtype", Maker::Zotero),
-    ("journalbook", Maker::Pubmed),
-    ("itemtitle", Maker::Springer),
-    ("gsrank", Maker::PublishOrPerish),
-    ("articleurl", Maker::PublishOrPerish),
+const MAKERS: [(&str, Exporter); 5] = [
+    ("itemtype", Exporter::Zotero),
+    ("journalbook", Exporter::Pubmed),
+    ("itemtitle", Exporter::Springer),
+    ("gsrank", Exporter::PublishOrPerish),
+    ("articleurl", Exporter::PublishOrPerish),
 ];
 
 impl Header {
@@ -68,12 +68,14 @@ impl Header {
         let mut known = headings::known(names.iter().map(String::as_str));
         let has_title = known.iter().any(|(_, heading)| *heading == Heading::Fact(Fact::Title));
         let column = |wanted: &str| names.iter().position(|name| text::squeeze(name) == wanted);
-        let maker =
-            MAKERS.iter().find(|(name, _)| column(name).is_some()).map_or(Maker::Other, |it| it.1);
+        let exporter = MAKERS
+            .iter()
+            .find(|(name, _)| column(name).is_some())
+            .map_or(Exporter::Other, |it| it.1);
         // Elsewhere `Source` names the database.
-        let source = column("source").filter(|_| maker == Maker::PublishOrPerish);
+        let source = column("source").filter(|_| exporter == Exporter::PublishOrPerish);
         known.extend(source.map(|at| (at, Heading::Fact(Fact::Venue))));
-        has_title.then_some(Self { delimiter, line, names, known, maker })
+        has_title.then_some(Self { delimiter, line, names, known, exporter })
     }
 }
 
@@ -165,14 +167,14 @@ fn read_row(row: &StringRecord, line: u64, header: &Header, sink: &mut Sink) -> 
             ) => draft.set(fact, cell.trim_end_matches(".0")),
             // Zotero divides names at semicolons alone, so a single one must stay whole.
             Heading::Fact(fact @ (Fact::Authors | Fact::Editors))
-                if header.maker == Maker::Zotero =>
+                if header.exporter == Exporter::Zotero =>
             {
                 draft.set(fact, &format!("{cell};"));
             }
-            Heading::Fact(Fact::Authors) if header.maker == Maker::Pubmed => {
+            Heading::Fact(Fact::Authors) if header.exporter == Exporter::Pubmed => {
                 draft.set_names(Fact::Authors, names::of_pubmed(&markup::plain(cell)));
             }
-            Heading::Fact(Fact::Authors) if header.maker == Maker::Springer => {
+            Heading::Fact(Fact::Authors) if header.exporter == Exporter::Springer => {
                 draft.set_names(Fact::Authors, bylines::of_springer(&markup::plain(cell)));
             }
             Heading::Fact(fact) => draft.set(fact, cell),

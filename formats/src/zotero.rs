@@ -13,7 +13,7 @@ use crate::sink::{Place, Sink};
 use crate::xml::{Element, Elements};
 
 /// So many journals and books are remembered for later items that refer to them.
-const MOST_CONTAINERS: usize = 10_000;
+const MAX_CONTAINERS: usize = 10_000;
 
 pub(crate) fn read(text: Text, sink: &mut Sink) -> Result<(), Stop> {
     let (mut elements, mut containers) = (Elements::new(text), Vec::<Element>::new());
@@ -25,7 +25,7 @@ pub(crate) fn read(text: Text, sink: &mut Sink) -> Result<(), Stop> {
             (Some(part), Some("attachment" | "note") | None) => {
                 if part.child("title").is_some()
                     && sort.is_none()
-                    && containers.len() < MOST_CONTAINERS
+                    && containers.len() < MAX_CONTAINERS
                 {
                     containers.push(part);
                 } else if let Some((_, private)) = &mut open {

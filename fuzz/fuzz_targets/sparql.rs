@@ -15,7 +15,7 @@ use bibmesh_store::{Destination, Store};
 use libfuzzer_sys::Corpus;
 use tokio::runtime::{Builder, Runtime};
 
-const MOST_BRACKETS: usize = 14;
+const MAX_BRACKETS: usize = 14;
 
 static RUNTIME: LazyLock<Runtime> =
     LazyLock::new(|| Builder::new_current_thread().enable_time().build().unwrap());
@@ -33,7 +33,7 @@ static PEER: LazyLock<Arc<Peer>> = LazyLock::new(|| {
 });
 
 libfuzzer_sys::fuzz_target!(|input: &str| -> Corpus {
-    if input.matches(['(', '{', '[']).count() > MOST_BRACKETS {
+    if input.matches(['(', '{', '[']).count() > MAX_BRACKETS {
         return Corpus::Reject;
     }
     let mut request = Sparql::new(input, Scope::Local);

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use bibmesh_index::memory::Network;
 use bibmesh_index::triples::{Cost, Objects, Walk, estimate};
-use bibmesh_index::{Inbox, Key, Payload, Table};
+use bibmesh_index::{Inbox, Key, Payload, Table, Wait};
 use bibmesh_ontology::Term;
 use tokio::runtime::{Builder, Runtime};
 use tokio::time::Instant;
@@ -33,9 +33,13 @@ async fn run(peers: &mut Vec<std::sync::Arc<Table>>, input: &[u8]) {
     let x = || Some(term.clone());
     let patterns = [[x(), x(), None], [None, x(), None], [None, None, x()]];
     let (deadline, cost) = (Instant::now() + Duration::from_secs(1), &mut Cost::default());
-    estimate(peer, &patterns.clone().map(|p| (p, Objects::any())), deadline, cost).await;
+    let view = peer.view(Wait::ForProof, deadline).await;
+    estimate(&view, &patterns.clone().map(|p| (p, Objects::any())), deadline, cost).await;
     for pattern in patterns {
-        Walk::new(&[pattern], &Objects::any()).finish(peer, deadline, cost).await;
+        let mut walk = Walk::new(&[pattern], &Objects::any());
+        while !walk.is_done() {
+            walk.step(&view, u64::MAX, deadline, cost).await;
+        }
     }
     peer.receive(peer.me(), input.to_vec()).await;
 }

@@ -12,7 +12,7 @@ use crate::error::{IndexError, Result};
 use crate::host::{Host, exchange};
 use crate::member::Signature;
 use crate::protocol::{Request, Welcome};
-use crate::record::{Admission, Claim, Pass, Record, Records, Statement};
+use crate::record::{Admission, Claim, Pass, RosterUpdate, SignedStatement, Statement};
 use crate::{CallError, FederationId, Identity, MemberId, Overlay, Refusal};
 
 /// What lets one peer in, once.
@@ -63,7 +63,7 @@ impl Invitation {
         &self,
         me: MemberId,
         overlay: &dyn Overlay,
-        (patience, limit): (Duration, Duration),
+        (hedge_delay, limit): (Duration, Duration),
     ) -> Result<Welcome, CallError> {
         let request = Request::Join(self.claim(me).into());
         let ask = async |sponsor| exchange(overlay, sponsor, &request, || limit).await?.open();
@@ -71,7 +71,7 @@ impl Invitation {
         let (mut calls, mut failure) = (FuturesUnordered::new(), None);
         calls.push(ask(self.inviter));
         loop {
-            match tokio::time::timeout(patience, calls.next()).await {
+            match tokio::time::timeout(hedge_delay, calls.next()).await {
                 Ok(None) => return Err(failure.unwrap_or(CallError::Silent)),
                 Ok(Some(Ok(welcome))) => return Ok(welcome),
                 Ok(Some(Err(error))) if is_final(&error) => return Err(error),
@@ -117,7 +117,7 @@ pub(crate) async fn admit(
             false => {}
         }
         let admission = Statement::Admission(Admission { claim, time, witnesses }.into());
-        roster.restore(vec![Record::sign(&host.identity, federation, admission)]);
+        roster.restore(vec![SignedStatement::sign(&host.identity, federation, admission)]);
         Ok(())
     });
     admitting.await?
@@ -125,7 +125,7 @@ pub(crate) async fn admit(
 
 /// The notice that a member has left, to be delivered when some other member is up.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct LeaveNotice(pub(crate) Records);
+pub struct LeaveNotice(pub(crate) RosterUpdate);
 
 impl LeaveNotice {
     /// Hands the notice to a member, which passes it on. Returns whether that member has it now.

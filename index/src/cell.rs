@@ -16,7 +16,7 @@ use crate::{Key, Payload};
 pub(crate) const CAPACITY: usize = 64;
 
 /// No publisher puts so much into a cell, even if it splits none. Decoded it takes 16 times its bytes.
-const MOST_ITEMS: usize = 1 << 20;
+const MAX_ITEMS: usize = 1 << 20;
 
 const LEAF: u8 = 0;
 const FORK: u8 = 1;
@@ -145,7 +145,7 @@ impl Content {
         let (kind, _, mut items) = open(order, value)?;
         let (mut pairs, mut children) = (Vec::new(), Vec::new());
         while !items.is_empty() {
-            if pairs.len() + children.len() == MOST_ITEMS {
+            if pairs.len() + children.len() == MAX_ITEMS {
                 return None;
             } else if kind == LEAF {
                 pairs.push([spelling::read(&mut items)?, spelling::read(&mut items)?]);

@@ -224,19 +224,7 @@ impl Directory {
             .then(|| Listing::new(taxonomy, lookup, cache, false))
     }
 
-    /// Reads the listing from its owners.
-    pub async fn read(
-        &self,
-        table: &Table,
-        taxonomy: &Taxonomy,
-        lookup: &Lookup,
-        deadline: Option<Instant>,
-    ) -> Listing {
-        let deadline = deadline.unwrap_or_else(|| Instant::now() + table.settings().timeout);
-        self.consult(table, taxonomy, lookup, (Wait::ForProof, deadline)).await.1
-    }
-
-    /// As [`Directory::read`], with the view that says whose entries are lacking or in doubt.
+    /// Reads the listing from its owners. The view says whose entries are missing or in doubt.
     pub async fn consult(
         &self,
         table: &Table,

@@ -34,7 +34,7 @@ pub struct Edition {
 
 /// How a copy of a parcel stands to its publisher's edition.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Currency {
+pub(crate) enum Freshness {
     /// The edition has replaced it, or does not have it.
     Stale,
     Current,
@@ -80,11 +80,11 @@ impl Edition {
         self.note(SPEAKS) < Some(PROTOCOL)
     }
 
-    pub(crate) fn currency(&self, shard: Shard, version: u64) -> Currency {
+    pub(crate) fn freshness(&self, shard: Shard, version: u64) -> Freshness {
         match version {
-            _ if version == self.manifest.version(shard) => Currency::Current,
-            _ if version > self.manifest.latest() => Currency::Ahead,
-            _ => Currency::Stale,
+            _ if version == self.manifest.version(shard) => Freshness::Current,
+            _ if version > self.manifest.latest() => Freshness::Ahead,
+            _ => Freshness::Stale,
         }
     }
 }

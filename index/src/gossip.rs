@@ -9,12 +9,12 @@ use futures::{StreamExt, stream};
 
 use crate::host::{FAN_OUT, Host, Limit};
 use crate::protocol::{Difference, Greeting, Request};
-use crate::record::{Kind, Record, Records};
+use crate::record::{Kind, RosterUpdate, SignedStatement};
 use crate::roster::BucketId;
 use crate::{CallError, MemberId, Refusal, Roster};
 
 /// How many records a stranger may show to prove that it is a member.
-const MOST_CREDENTIALS: usize = 1024;
+const MAX_CREDENTIALS: usize = 1024;
 
 pub(crate) type Greetings = BTreeMap<MemberId, Result<Greeting, CallError>>;
 
@@ -23,7 +23,7 @@ pub(crate) fn digests(roster: &Roster) -> Vec<(BucketId, u64)> {
 }
 
 /// The records in those buckets of `roster` that have another digest in `other`.
-fn differing(roster: &Roster, other: Vec<(BucketId, u64)>) -> Records {
+fn differing(roster: &Roster, other: Vec<(BucketId, u64)>) -> RosterUpdate {
     let other = BTreeMap::from_iter(other);
     let buckets = roster.buckets().iter().filter(|(id, b)| other.get(id) != Some(&b.digest));
     buckets.flat_map(|(_, bucket)| bucket.records.values().cloned()).collect()
@@ -83,16 +83,16 @@ pub(crate) fn compare(
 pub(crate) async fn take_in(
     host: &Host,
     from: MemberId,
-    mut records: Records,
+    mut records: RosterUpdate,
 ) -> Result<(), Refusal> {
     let mut roster = host.roster();
     if !roster.is_member(from) {
-        let is_credential = |record: &Record| {
+        let is_credential = |record: &SignedStatement| {
             let admin = record.admission().map(|admission| admission.claim.pass.admin);
             matches!(record.kind(), Kind::Admit | Kind::Promote | Kind::Card | Kind::Admission)
                 && !admin.into_iter().chain([record.signer]).any(|by| roster.is_revoked(by))
         };
-        records.truncate(MOST_CREDENTIALS);
+        records.truncate(MAX_CREDENTIALS);
         records.retain(|record| is_credential(record));
         roster.merge(records.clone());
         if !roster.is_member(from) && roster.turned_away().iter().all(|(peer, _)| *peer != from) {

@@ -6,13 +6,13 @@ use std::sync::atomic::Ordering::Relaxed;
 use serde_bytes::ByteBuf;
 
 use crate::disk::View;
-use crate::edition::Currency;
+use crate::edition::Freshness;
 use crate::error::Result;
 use crate::host::Host;
 use crate::key::{Shard, Slot};
 use crate::parcel::{self, Parcel};
 use crate::protocol::{
-    Ask, Delivery, Excerpt, Filter, Found, Held, PAGE_BYTES, Receipt, Selection,
+    Delivery, Excerpt, Filter, Found, PAGE_BYTES, ParcelVersion, Receipt, Selection, ShardRequest,
 };
 use crate::{Key, MemberId, Refusal, Roster, cell, shortlist};
 
@@ -21,8 +21,8 @@ const QUICK_ASKS: usize = 8;
 const QUICK_MEMBERS: usize = 64;
 
 /// Whether this version of a parcel should take the place of the one that is held.
-fn is_news(roster: &Roster, (shard, publisher, version): Held, held: u64) -> bool {
-    let is_stale = |edition: &crate::Edition| edition.currency(shard, version) == Currency::Stale;
+fn is_news(roster: &Roster, (shard, publisher, version): ParcelVersion, held: u64) -> bool {
+    let is_stale = |edition: &crate::Edition| edition.freshness(shard, version) == Freshness::Stale;
     version > held
         && roster.is_member(publisher)
         && !roster.edition(publisher).is_some_and(is_stale)
@@ -111,14 +111,14 @@ fn crowded(
 pub(crate) async fn read(
     host: &Host,
     asker: MemberId,
-    asks: Vec<Ask>,
+    asks: Vec<ShardRequest>,
     filter: Filter,
 ) -> Result<Vec<Found>> {
     let is_quick = asks.len() <= QUICK_ASKS && host.roster().size() <= QUICK_MEMBERS;
     let read = move |view: &View| {
         let (mut page, mut bytes) = (Vec::new(), 0);
         let only = if let Filter::Predicate(only) = &filter { Some(only) } else { None };
-        for Ask { shard, wanted, digest } in asks {
+        for ShardRequest { shard, wanted, digest } in asks {
             let (is_current, mut parcels) = (view.digest(shard)? == digest, Vec::new());
             let is_wanted = |slot: Slot| match &wanted {
                 Selection::Slots(slots) => slots.binary_search(&slot).is_ok(),
@@ -147,7 +147,7 @@ pub(crate) async fn read(
 }
 
 /// The first so many of the parcels, where this peer has that version or a newer one.
-pub(crate) async fn fetch(host: &Host, wanted: Vec<Held>) -> Result<Vec<Option<Parcel>>> {
+pub(crate) async fn fetch(host: &Host, wanted: Vec<ParcelVersion>) -> Result<Vec<Option<Parcel>>> {
     let reading = host.disk.look(move |view| {
         let (mut page, mut bytes) = (Vec::new(), 0);
         for (shard, publisher, version) in wanted {
@@ -165,7 +165,7 @@ pub(crate) async fn fetch(host: &Host, wanted: Vec<Held>) -> Result<Vec<Option<P
 }
 
 /// The positions of the parcels in `offer` that this peer would take.
-pub(crate) async fn news_in(host: &Host, offer: Vec<Held>) -> Result<Vec<u32>> {
+pub(crate) async fn news_in(host: &Host, offer: Vec<ParcelVersion>) -> Result<Vec<u32>> {
     let roster = host.roster();
     let reading = host.disk.look(move |view| {
         let mut news = Vec::new();
@@ -199,7 +199,8 @@ mod tests {
     }
 
     async fn read(table: &Table, key: Key) -> Vec<(MemberId, Vec<u8>)> {
-        let reading = table.read([key], Instant::now() + table.settings().timeout).await;
+        let deadline = Instant::now() + table.settings().timeout;
+        let reading = table.view(crate::Wait::ForProof, deadline).await.read([key], deadline).await;
         reading.values.into_values().flatten().collect()
     }
 
@@ -243,7 +244,11 @@ mod tests {
     async fn no_damaged_request_panics_or_touches_anothers_entries() {
         let (peers, key) = (three_peers().await, Key::new(Payload::Subject, &[b"key"]));
         let parcel = publish(&peers[0], key, b"kept").await;
-        let ask = Ask { shard: key.shard, wanted: Selection::Every(Payload::Subject), digest: 1 };
+        let ask = ShardRequest {
+            shard: key.shard,
+            wanted: Selection::Every(Payload::Subject),
+            digest: 1,
+        };
         let messages = [
             Request::Put(vec![
                 (key.shard, Delivery::Own(parcel.clone())),

@@ -16,7 +16,7 @@ use crate::error::Result;
 use crate::holdings::Change;
 use crate::presence::Presence;
 use crate::protocol::{Reply, Request};
-use crate::record::{Record, Records, Statement};
+use crate::record::{RosterUpdate, SignedStatement, Statement};
 use crate::{CallError, Charter, Disk, Identity, MemberId, Overlay, Refusal, Roster, Settings};
 
 pub(crate) const CHARTER: &str = "charter";
@@ -123,8 +123,8 @@ impl Host {
         self.roster.borrow().clone()
     }
 
-    pub(crate) fn sign(&self, statement: Statement) -> Arc<Record> {
-        Record::sign(&self.identity, self.roster().federation(), statement)
+    pub(crate) fn sign(&self, statement: Statement) -> Arc<SignedStatement> {
+        SignedStatement::sign(&self.identity, self.roster().federation(), statement)
     }
 
     /// Signs a statement into this peer's roster.
@@ -134,7 +134,7 @@ impl Host {
     }
 
     /// Takes in what another peer has sent.
-    pub(crate) async fn merge(&self, records: Records) -> Result<()> {
+    pub(crate) async fn merge(&self, records: RosterUpdate) -> Result<()> {
         self.amend(|roster| roster.merge(records)).await
     }
 
@@ -187,7 +187,7 @@ impl Host {
 
     /// For a request that a member which is up answers at once.
     pub(crate) fn briefly(&self) -> Limit {
-        Limit { usual: 10 * self.settings.patience, absent: 3 * self.settings.patience }
+        Limit { usual: 10 * self.settings.hedge_delay, absent: 3 * self.settings.hedge_delay }
     }
 
     /// For a request that gives a member work to do.

@@ -9,7 +9,7 @@
 //! Nothing here opens a socket: peers talk through an [`Overlay`], which [`memory`] also provides.
 //!
 //! ```
-//! use bibmesh_index::{directory, memory::Network};
+//! use bibmesh_index::{Wait, directory, memory::Network};
 //! use bibmesh_ontology::Taxonomy;
 //! use bibmesh_similarity::Interest;
 //!
@@ -23,7 +23,8 @@
 //!
 //! let databases = acm.find("H.2")?;
 //! let lookup = directory::Lookup::new(&acm, &[databases], &[]);
-//! let listing = directory::Directory::default().read(&peers[7], &acm, &lookup, None).await;
+//! let wait = (Wait::ForProof, tokio::time::Instant::now() + peers[7].settings().timeout);
+//! let (_, listing) = directory::Directory::default().consult(&peers[7], &acm, &lookup, wait).await;
 //! assert_eq!(listing.table(databases), [peers[0].me()]);
 //! # Ok::<(), Box<dyn std::error::Error>>(()) })?;
 //! # Ok::<(), Box<dyn std::error::Error>>(())

@@ -15,7 +15,7 @@ use tokio::sync::watch;
 
 use crate::error::Result;
 use crate::member::checked;
-use crate::record::{Record, Statement};
+use crate::record::{SignedStatement, Statement};
 use crate::{
     CallError, Card, Charter, Disk, Edition, Identity, Inbox, MemberId, Overlay, Roster, Settings,
     Table,
@@ -151,7 +151,7 @@ pub fn convene(
     let Some((founder, ..)) = members.first() else { return Vec::new() };
     let charter = Charter { founder: founder.id(), replicas, nonce: 0, taxonomy: Vec::new() };
     let (federation, now) = (charter.id(), (settings.clock)());
-    let sign = |signer, statement| Record::sign(signer, federation, statement);
+    let sign = |signer, statement| SignedStatement::sign(signer, federation, statement);
     let seats = members.iter().filter(|member| member.1.wants_seat).map(|member| member.0.id());
     let mut witnesses: Vec<_> = seats.take(2 * usize::from(replicas.max(1)) - 1).collect();
     witnesses.extend(witnesses.is_empty().then(|| founder.id()));

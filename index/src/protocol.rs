@@ -11,7 +11,7 @@ use serde_bytes::ByteBuf;
 
 use crate::key::{Payload, Shard, Slot};
 use crate::parcel::{Parcel, Patch};
-use crate::record::{Claim, Records};
+use crate::record::{Claim, RosterUpdate};
 use crate::roster::BucketId;
 use crate::{CallError, Charter, Key, MemberId, Refusal};
 
@@ -24,7 +24,7 @@ pub(crate) enum Request {
     /// Redeems a ticket. [`Welcome`].
     Join(Box<Claim>),
     /// Hands over records. A stranger's must show that it is a member. `()`.
-    Tell(Records),
+    Tell(RosterUpdate),
     /// Gives the digest of the sender's roster. [`Greeting`].
     Hello(u64),
     /// Gives the digests of the sender's buckets, and the ids of its records in those that differ.
@@ -35,11 +35,11 @@ pub(crate) enum Request {
     /// [`Receipt`].
     Put(Vec<(Shard, Delivery)>),
     /// A [`Found`] for each of the first so many asks.
-    Read { asks: Vec<Ask>, filter: Filter },
+    Read { asks: Vec<ShardRequest>, filter: Filter },
     /// Asks for these parcels, or newer ones. An `Option<Parcel>` for each of the first so many.
-    Fetch(Vec<Held>),
+    Fetch(Vec<ParcelVersion>),
     /// Asks which of these parcels are news. `Vec<u32>`, their positions.
-    Offer(Vec<Held>),
+    Offer(Vec<ParcelVersion>),
     /// For the layer above. [`ByteBuf`].
     Application(ByteBuf),
 }
@@ -60,7 +60,7 @@ impl Reply {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Welcome {
     pub(crate) charter: Charter,
-    pub(crate) records: Records,
+    pub(crate) records: RosterUpdate,
     /// The witnesses that must hear of the newcomer, as they must of its sponsor's editions.
     pub(crate) witnesses: Vec<Vec<MemberId>>,
 }
@@ -78,13 +78,13 @@ pub(crate) struct Greeting {
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Difference {
     /// Those that the asker lacks.
-    pub(crate) records: Records,
+    pub(crate) records: RosterUpdate,
     /// The ids of those that the replier lacks.
     pub(crate) wanted: Vec<u64>,
 }
 
 /// One version of one publisher's parcel.
-pub(crate) type Held = (Shard, MemberId, u64);
+pub(crate) type ParcelVersion = (Shard, MemberId, u64);
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Delivery {
@@ -107,7 +107,7 @@ pub(crate) struct Receipt {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Ask {
+pub(crate) struct ShardRequest {
     pub(crate) shard: Shard,
     pub(crate) wanted: Selection,
     /// That of a copy which is up to date, by the editions that the asker knows.

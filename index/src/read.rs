@@ -11,10 +11,10 @@ use futures::stream::FuturesUnordered;
 use parking_lot::Mutex;
 use tokio::time::Instant;
 
-use crate::edition::Currency;
+use crate::edition::Freshness;
 use crate::host::{FAN_OUT, Host, Limit};
 use crate::key::{Shard, mix, salt};
-use crate::protocol::{Ask, Excerpt, Filter, Found, Request, Selection};
+use crate::protocol::{Excerpt, Filter, Found, Request, Selection, ShardRequest};
 use crate::{CallError, Edition, Key, MemberId, Refusal, Roster, hold, parcel};
 
 /// The values under one key, by publisher.
@@ -35,7 +35,7 @@ pub struct Reading {
 
 /// What the reads of one view have found out about the members.
 #[derive(Default)]
-pub(crate) struct Tally {
+pub(crate) struct Observations {
     pub(crate) answered: BTreeSet<MemberId>,
     pub(crate) failed: BTreeSet<MemberId>,
     pub(crate) lacking: BTreeSet<MemberId>,
@@ -43,7 +43,7 @@ pub(crate) struct Tally {
     pub(crate) left_out: BTreeSet<MemberId>,
 }
 
-impl Tally {
+impl Observations {
     pub(crate) fn note(&mut self, host: &Host, member: MemberId, has_answered: bool) {
         if has_answered { &mut self.answered } else { &mut self.failed }.insert(member);
         // A reader may have given it too little time to connect.
@@ -60,8 +60,8 @@ pub(crate) fn selections(keys: impl IntoIterator<Item = Key>) -> Vec<(Shard, Sel
 }
 
 /// The state of one shard's read.
-struct Inquiry<'a> {
-    ask: Ask,
+struct ShardRead<'a> {
+    ask: ShardRequest,
     /// The editions whose parcels are yet to be found.
     open: Vec<&'a Edition>,
     asked: Vec<MemberId>,
@@ -70,7 +70,7 @@ struct Inquiry<'a> {
     newest: BTreeMap<MemberId, Excerpt>,
 }
 
-impl<'a> Inquiry<'a> {
+impl<'a> ShardRead<'a> {
     fn new(shard: Shard, wanted: Selection, editions: &[&'a Edition]) -> Self {
         let (mut open, mut digest) = (editions.to_vec(), 0);
         open.retain(|edition| {
@@ -78,7 +78,7 @@ impl<'a> Inquiry<'a> {
             digest ^= if version > 0 { parcel::stamp(edition.member, version) } else { 0 };
             version > 0
         });
-        let ask = Ask { shard, wanted, digest };
+        let ask = ShardRequest { shard, wanted, digest };
         Self { ask, open, asked: Vec::new(), awaited: 0, newest: BTreeMap::new() }
     }
 
@@ -127,26 +127,27 @@ impl<'a> Inquiry<'a> {
         }
         let is_found = |edition: &Edition| {
             let found = self.newest.get(&edition.member);
-            found.is_some_and(|found| edition.currency(shard, found.version) != Currency::Stale)
+            found.is_some_and(|found| edition.freshness(shard, found.version) != Freshness::Stale)
         };
         self.open.retain(|edition| !is_found(edition));
         // An old parcel is better than none, but not beside a proof that there is a better one.
         self.newest.retain(|publisher, excerpt| match roster.edition(*publisher) {
-            Some(edition) if edition.currency(shard, excerpt.version) == Currency::Stale => {
+            Some(edition) if edition.freshness(shard, excerpt.version) == Freshness::Stale => {
                 self.open.iter().any(|open| open.member == *publisher)
             }
             _ => roster.is_member(*publisher) || *publisher == MemberId::NOBODY,
         });
     }
 
-    fn conclude(self, roster: &Roster, tally: &mut Tally, reading: &mut Reading) {
+    fn conclude(self, roster: &Roster, observations: &mut Observations, reading: &mut Reading) {
         let shard = self.ask.shard;
         reading.unknown += usize::from(!self.open.is_empty());
         reading.silent.extend(self.open.iter().map(|edition| edition.member));
         for Excerpt { publisher, version, values } in self.newest.into_values() {
-            let currency = roster.edition(publisher).map(|e| e.currency(shard, version));
-            tally.ahead.extend((currency == Some(Currency::Ahead)).then_some(publisher));
-            for (slot, value) in values.into_iter().filter(|_| !tally.left_out.contains(&publisher))
+            let freshness = roster.edition(publisher).map(|e| e.freshness(shard, version));
+            observations.ahead.extend((freshness == Some(Freshness::Ahead)).then_some(publisher));
+            for (slot, value) in
+                values.into_iter().filter(|_| !observations.left_out.contains(&publisher))
             {
                 let values = reading.values.entry(Key { shard, slot }).or_default();
                 values.push((publisher, value.into_vec()));
@@ -157,18 +158,19 @@ impl<'a> Inquiry<'a> {
 
 /// Runs until every shard is read, nobody is left to ask, or the deadline has come.
 pub(crate) async fn read(
-    (host, roster, tally): (&Host, &Roster, &Mutex<Tally>),
+    (host, roster, observations): (&Host, &Roster, &Mutex<Observations>),
     wanted: Vec<(Shard, Selection)>,
     filter: &Filter,
     (limit, deadline): (Limit, Instant),
 ) -> Reading {
-    let (editions, left_out) = (Vec::from_iter(roster.editions()), tally.lock().left_out.clone());
+    let (editions, left_out) =
+        (Vec::from_iter(roster.editions()), observations.lock().left_out.clone());
     let inquire = |(shard, wanted)| {
-        let mut inquiry = Inquiry::new(shard, wanted, &editions);
-        inquiry.open.retain(|edition| !left_out.contains(&edition.member));
-        inquiry
+        let mut shard_read = ShardRead::new(shard, wanted, &editions);
+        shard_read.open.retain(|edition| !left_out.contains(&edition.member));
+        shard_read
     };
-    let mut inquiries: Vec<Inquiry> = wanted.into_iter().map(inquire).collect();
+    let mut shard_reads: Vec<ShardRead> = wanted.into_iter().map(inquire).collect();
     // What a member has that signs no editions may lie anywhere.
     let mut reading = Reading::default();
     let unpublished = roster.outdated().iter().filter(|member| roster.is_unpublished(**member));
@@ -179,61 +181,63 @@ pub(crate) async fn read(
     for round in 0.. {
         let mut plan: BTreeMap<MemberId, Vec<usize>> = BTreeMap::new();
         let (failed, answered) = {
-            let tally = tally.lock();
-            (tally.failed.clone(), tally.answered.clone())
+            let observations = observations.lock();
+            (observations.failed.clone(), observations.answered.clone())
         };
-        for (position, inquiry) in inquiries.iter_mut().enumerate() {
-            if !inquiry.open.is_empty() && inquiry.awaited == 0 {
-                let next = inquiry.next(host, roster, &failed);
+        for (position, shard_read) in shard_reads.iter_mut().enumerate() {
+            if !shard_read.open.is_empty() && shard_read.awaited == 0 {
+                let next = shard_read.next(host, roster, &failed);
                 next.iter().for_each(|member| plan.entry(*member).or_default().push(position));
-                inquiry.awaited = next.len();
-                inquiry.asked.extend(next);
+                shard_read.awaited = next.len();
+                shard_read.asked.extend(next);
             }
         }
         for (member, positions) in plan {
-            let asks = positions.iter().map(|at| inquiries[*at].ask.clone()).collect();
+            let asks = positions.iter().map(|at| shard_reads[*at].ask.clone()).collect();
             let limit = if answered.contains(&member) { host.patiently() } else { limit };
-            let due = Instant::now() + host.settings.patience;
+            let due = Instant::now() + host.settings.hedge_delay;
             under_way.insert((round, member), (positions, Some(due)));
             calls.push(async move {
                 (round, member, read_from(host, member, asks, filter, limit).await)
             });
         }
-        if inquiries.iter().all(|inquiry| inquiry.open.is_empty()) {
+        if shard_reads.iter().all(|shard_read| shard_read.open.is_empty()) {
             break;
         }
         let wake = under_way.values().filter_map(|(_, due)| *due).fold(deadline, Instant::min);
         match tokio::time::timeout_at(wake, calls.next()).await {
             Ok(Some((round, member, (requests, outcome)))) => {
                 let (positions, due) = under_way.remove(&(round, member)).unwrap_or_default();
-                tally.lock().note(host, member, outcome.is_ok());
+                observations.lock().note(host, member, outcome.is_ok());
                 if member != host.me() && outcome.is_ok() {
                     *reading.requests.entry(member).or_default() += requests;
                 }
                 positions
                     .iter()
-                    .for_each(|at| inquiries[*at].awaited -= usize::from(due.is_some()));
+                    .for_each(|at| shard_reads[*at].awaited -= usize::from(due.is_some()));
                 for (at, found) in positions.into_iter().zip(outcome.into_iter().flatten()) {
-                    inquiries[at].hear(found, roster);
+                    shard_reads[at].hear(found, roster);
                 }
             }
             // A slow member's answer still counts, but others are asked meanwhile.
             Err(_) if wake < deadline => {
                 for (positions, due) in under_way.values_mut() {
                     if due.take_if(|due| *due <= wake).is_some() {
-                        positions.iter().for_each(|at| inquiries[*at].awaited -= 1);
+                        positions.iter().for_each(|at| shard_reads[*at].awaited -= 1);
                     }
                 }
             }
             _ => break,
         }
     }
-    let mut tally = tally.lock();
+    let mut observations = observations.lock();
     for ((_, member), _) in under_way.into_iter().filter(|(_, (_, due))| due.is_none()) {
-        (!tally.answered.contains(&member)).then(|| host.suspect(member));
+        (!observations.answered.contains(&member)).then(|| host.suspect(member));
     }
-    inquiries.into_iter().for_each(|inquiry| inquiry.conclude(roster, &mut tally, &mut reading));
-    tally.lacking.extend(&reading.silent);
+    shard_reads
+        .into_iter()
+        .for_each(|shard_read| shard_read.conclude(roster, &mut observations, &mut reading));
+    observations.lacking.extend(&reading.silent);
     reading
 }
 
@@ -241,7 +245,7 @@ pub(crate) async fn read(
 async fn read_from(
     host: &Host,
     member: MemberId,
-    asks: Vec<Ask>,
+    asks: Vec<ShardRequest>,
     filter: &Filter,
     limit: Limit,
 ) -> (u32, Result<Vec<Found>, CallError>) {

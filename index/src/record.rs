@@ -133,13 +133,13 @@ pub(crate) enum Statement {
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(crate) struct Record {
+pub(crate) struct SignedStatement {
     pub(crate) signer: MemberId,
     pub(crate) statement: Statement,
     signature: Signature,
 }
 
-pub(crate) type Records = Vec<Arc<Record>>;
+pub(crate) type RosterUpdate = Vec<Arc<SignedStatement>>;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Kind {
@@ -157,7 +157,7 @@ pub(crate) enum Kind {
 /// Of the records with one subject, only the latest is kept.
 pub(crate) type Subject = (MemberId, Kind, Option<MemberId>);
 
-impl Record {
+impl SignedStatement {
     pub(crate) fn sign(by: &Identity, federation: FederationId, statement: Statement) -> Arc<Self> {
         let signature = by.sign(&Self::message(federation, &statement));
         Arc::new(Self { signer: by.id(), statement, signature })
@@ -224,4 +224,4 @@ impl Record {
 ///
 /// [`Roster::verify`]: crate::Roster::verify
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct SignedEdition(pub(crate) Arc<Record>);
+pub struct SignedEdition(pub(crate) Arc<SignedStatement>);

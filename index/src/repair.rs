@@ -6,13 +6,13 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::disk::View;
-use crate::edition::Currency;
+use crate::edition::Freshness;
 use crate::error::Result;
 use crate::host::Host;
 use crate::key::{Shard, mix};
 use crate::owners::Owners;
 use crate::parcel::{self, Parcel};
-use crate::protocol::{Delivery, Held, Receipt, Request};
+use crate::protocol::{Delivery, ParcelVersion, Receipt, Request};
 use crate::{CallError, MemberId, Refusal, Roster, hold};
 
 /// How many parcels one request names.
@@ -50,9 +50,10 @@ fn state(host: &Host) -> (u64, u64) {
     (host.roster().digest(), host.holdings.load(Relaxed))
 }
 
-fn digest(parcels: &[Held]) -> u64 {
-    let stamp =
-        |(shard, by, version): &Held| mix(parcel::stamp(*by, *version) ^ shard.index() as u64);
+fn digest(parcels: &[ParcelVersion]) -> u64 {
+    let stamp = |(shard, by, version): &ParcelVersion| {
+        mix(parcel::stamp(*by, *version) ^ shard.index() as u64)
+    };
     parcels.iter().fold(0, |digest, held| digest ^ stamp(held))
 }
 
@@ -62,7 +63,7 @@ fn differences(
     roster: &Roster,
     me: MemberId,
     owned: &mut Owned,
-) -> Result<(Vec<Held>, Vec<Held>)> {
+) -> Result<(Vec<ParcelVersion>, Vec<ParcelVersion>)> {
     let (editions, digests) =
         (Vec::from_iter(roster.editions()), HashMap::<_, _>::from_iter(view.digests()?));
     let used = editions.iter().flat_map(|edition| edition.manifest.shards());
@@ -77,7 +78,7 @@ fn differences(
         let held = BTreeMap::from_iter(view.versions(shard)?);
         for (edition, version) in parcels.filter(|(edition, _)| edition.member != me) {
             match held.get(&edition.member).copied().unwrap_or(0) {
-                held if edition.currency(shard, held) != Currency::Stale => {}
+                held if edition.freshness(shard, held) != Freshness::Stale => {}
                 held if held < version => lacking.push((shard, edition.member, version)),
                 held => void.push((shard, edition.member, held)),
             }
@@ -86,7 +87,7 @@ fn differences(
     Ok((lacking, void))
 }
 
-async fn drop_all(host: &Host, parcels: Vec<Held>) -> Result<()> {
+async fn drop_all(host: &Host, parcels: Vec<ParcelVersion>) -> Result<()> {
     let dropping = host.disk.change(move |change| {
         parcels
             .into_iter()
@@ -123,7 +124,7 @@ impl Repair {
         drop_all(host, void).await?;
 
         // A publisher is asked last, as it may be a laptop on a slow line.
-        let mut sources: BTreeMap<(bool, MemberId), Vec<Held>> = BTreeMap::new();
+        let mut sources: BTreeMap<(bool, MemberId), Vec<ParcelVersion>> = BTreeMap::new();
         for parcels in lacking.chunk_by(|a, b| a.0 == b.0) {
             let near = roster.owners().ranking(parcels[0].0).into_iter();
             for holder in
@@ -166,10 +167,11 @@ impl Repair {
         }
         let owners = roster.owners().clone();
         let listing = host.disk.look(move |view| {
-            let mut offers: BTreeMap<MemberId, Vec<Held>> = BTreeMap::new();
+            let mut offers: BTreeMap<MemberId, Vec<ParcelVersion>> = BTreeMap::new();
             for (shard, _) in view.digests()?.into_iter().filter(|(s, _)| !owners.owns(me, *s)) {
                 let held = view.versions(shard)?.into_iter().filter(|(by, _)| *by != me);
-                let strays: Vec<Held> = held.map(|(by, version)| (shard, by, version)).collect();
+                let strays: Vec<ParcelVersion> =
+                    held.map(|(by, version)| (shard, by, version)).collect();
                 for owner in owners.of(shard).into_iter().filter(|_| !strays.is_empty()) {
                     offers.entry(owner).or_default().extend(&strays);
                 }
@@ -196,8 +198,8 @@ impl Repair {
     }
 }
 
-fn relayed(wanted: &[Held], page: Vec<Option<Parcel>>) -> Vec<(Shard, Delivery)> {
-    let relay = |((shard, by, _), parcel): (&Held, Option<_>)| {
+fn relayed(wanted: &[ParcelVersion], page: Vec<Option<Parcel>>) -> Vec<(Shard, Delivery)> {
+    let relay = |((shard, by, _), parcel): (&ParcelVersion, Option<_>)| {
         Some((*shard, Delivery::Relayed(*by, parcel?)))
     };
     wanted.iter().zip(page).filter_map(relay).collect()
@@ -206,8 +208,8 @@ fn relayed(wanted: &[Held], page: Vec<Option<Parcel>>) -> Vec<(Shard, Delivery)>
 async fn fetch(
     host: &Host,
     from: MemberId,
-    mut wanted: &[Held],
-    lacking: &mut BTreeSet<Held>,
+    mut wanted: &[ParcelVersion],
+    lacking: &mut BTreeSet<ParcelVersion>,
 ) -> Result<(), CallError> {
     while !wanted.is_empty() {
         let request = Request::Fetch(wanted[..wanted.len().min(NAMED)].into());
@@ -224,12 +226,12 @@ async fn fetch(
     Ok(())
 }
 
-async fn offer(host: &Host, to: MemberId, parcels: &[Held]) -> Result<(), CallError> {
+async fn offer(host: &Host, to: MemberId, parcels: &[ParcelVersion]) -> Result<(), CallError> {
     crate::gossip::greet(host, to, host.briefly()).await?;
     for parcels in parcels.chunks(NAMED) {
         let news: Vec<u32> =
             host.call(to, Request::Offer(parcels.into()), host.patiently()).await?;
-        let mut wanted: Vec<Held> =
+        let mut wanted: Vec<ParcelVersion> =
             news.iter().filter_map(|i| parcels.get(*i as usize)).copied().collect();
         while !wanted.is_empty() {
             let page = hold::fetch(host, wanted.clone()).await.map_err(Refusal::from)?;

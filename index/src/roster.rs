@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use crate::owners::Owners;
-use crate::record::{Admission, Kind, Record, Records, Statement, Subject};
+use crate::record::{Admission, Kind, RosterUpdate, SignedStatement, Statement, Subject};
 use crate::{Card, Charter, Edition, FederationId, Key, MemberId, SignedEdition};
 
 /// Names a [`Bucket`]: ten bits of the ids that its records are about.
@@ -14,7 +14,7 @@ pub(crate) type BucketId = u16;
 /// The unit in which rosters are compared, stored and shared between clones.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Bucket {
-    pub(crate) records: BTreeMap<Subject, Arc<Record>>,
+    pub(crate) records: BTreeMap<Subject, Arc<SignedStatement>>,
     pub(crate) digest: u64,
 }
 
@@ -39,7 +39,7 @@ pub struct Roster {
 
 impl Roster {
     /// The founder, and what follows from `records`, whose signatures were checked before.
-    pub(crate) fn new(charter: &Charter, records: Records) -> Self {
+    pub(crate) fn new(charter: &Charter, records: RosterUpdate) -> Self {
         let Charter { founder, replicas, .. } = *charter;
         let (federation, (buckets, digest, members, turned_away, outdated, owners)) =
             (charter.id(), Default::default());
@@ -191,19 +191,23 @@ impl Roster {
         &self.buckets
     }
 
-    pub(crate) fn records(&self) -> impl Iterator<Item = &Arc<Record>> {
+    pub(crate) fn records(&self) -> impl Iterator<Item = &Arc<SignedStatement>> {
         self.buckets.values().flat_map(|bucket| bucket.records.values())
     }
 
-    pub(crate) fn about(&self, member: MemberId, kind: Kind) -> impl Iterator<Item = &Arc<Record>> {
+    pub(crate) fn about(
+        &self,
+        member: MemberId,
+        kind: Kind,
+    ) -> impl Iterator<Item = &Arc<SignedStatement>> {
         let bucket = self.buckets.get(&bucket_of(member)).into_iter();
         let from = bucket.flat_map(move |bucket| bucket.records.range((member, kind, None)..));
         from.take_while(move |(s, _)| (s.0, s.1) == (member, kind)).map(|(_, record)| record)
     }
 
     /// The records that prove to somebody who has never heard of `member` that it is one.
-    pub(crate) fn credentials(&self, member: MemberId) -> Records {
-        let mut records: Records = self.about(member, Kind::Card).cloned().collect();
+    pub(crate) fn credentials(&self, member: MemberId) -> RosterUpdate {
+        let mut records: RosterUpdate = self.about(member, Kind::Card).cloned().collect();
         let (mut open, mut seen) = (vec![member], BTreeSet::new());
         while let Some(member) = open.pop() {
             let kinds = [Kind::Admit, Kind::Promote, Kind::Admission].into_iter();
@@ -217,14 +221,14 @@ impl Roster {
     }
 
     /// Takes in the records that are news, rightly signed, and within their signer's authority.
-    pub(crate) fn merge(&mut self, mut records: Records) {
+    pub(crate) fn merge(&mut self, mut records: RosterUpdate) {
         records.retain(|record| self.is_news(record) && record.is_genuine(self.federation));
         self.restore(records);
     }
 
     /// As [`Self::merge`], for records whose signatures were checked before.
-    pub(crate) fn restore(&mut self, mut records: Records) {
-        let concerns_members = |record: &Arc<Record>| {
+    pub(crate) fn restore(&mut self, mut records: RosterUpdate) {
+        let concerns_members = |record: &Arc<SignedStatement>| {
             record.kind() != Kind::Edition
                 || self.edition(record.signer).is_none_or(Edition::is_outdated)
         };
@@ -237,7 +241,7 @@ impl Roster {
     }
 
     /// Returns false if the signer lacks the authority.
-    fn take_in(&mut self, record: &Arc<Record>) -> bool {
+    fn take_in(&mut self, record: &Arc<SignedStatement>) -> bool {
         let signer = record.signer;
         let is_authorised = match &record.statement {
             Statement::Revoke(member) if *member == signer => true,
@@ -260,7 +264,7 @@ impl Roster {
         is_authorised
     }
 
-    pub(crate) fn is_news(&self, record: &Record) -> bool {
+    pub(crate) fn is_news(&self, record: &SignedStatement) -> bool {
         let subject @ (member, kind, _) = record.subject();
         let old = self.buckets.get(&bucket_of(member)).and_then(|b| b.records.get(&subject));
         old.is_none_or(|old| record.precedence() > old.precedence())
@@ -327,7 +331,7 @@ mod tests {
     fn records_count_in_any_order_but_only_from_those_with_authority() {
         let ([founder, admin, guest, outsider], mut roster) = people();
         let federation = roster.federation();
-        let sign = |who, statement| Record::sign(who, federation, statement);
+        let sign = |who, statement| SignedStatement::sign(who, federation, statement);
         roster.merge(vec![
             sign(&guest, Statement::Admit(outsider.id())),
             sign(&guest, Statement::Revoke(admin.id())),
@@ -346,10 +350,11 @@ mod tests {
     #[test]
     fn a_record_that_is_altered_or_of_another_federation_is_ignored() {
         let ([founder, guest, outsider, _], mut roster) = people();
-        let mut altered = Record::sign(&founder, roster.federation(), Statement::Admit(guest.id()));
+        let mut altered =
+            SignedStatement::sign(&founder, roster.federation(), Statement::Admit(guest.id()));
         Arc::make_mut(&mut altered).statement = Statement::Admit(outsider.id());
         let foreign =
-            Record::sign(&founder, FederationId([7; 16]), Statement::Admit(outsider.id()));
+            SignedStatement::sign(&founder, FederationId([7; 16]), Statement::Admit(outsider.id()));
         roster.merge(vec![altered, foreign]);
         assert_eq!(roster.members(), [founder.id()]);
     }
@@ -360,9 +365,9 @@ mod tests {
         let federation = roster.federation();
         let edition = |signer, number| {
             let edition = Edition { number, ..Edition::first(founder.id(), Vec::new(), 0) };
-            Record::sign(signer, federation, Statement::Edition(edition))
+            SignedStatement::sign(signer, federation, Statement::Edition(edition))
         };
-        let admission = Record::sign(&founder, federation, Statement::Admit(guest.id()));
+        let admission = SignedStatement::sign(&founder, federation, Statement::Admit(guest.id()));
         roster.merge(vec![
             admission,
             edition(&founder, 2),

@@ -5,7 +5,7 @@ use std::time::{Duration, SystemTime};
 #[derive(Clone)]
 pub struct Settings {
     /// How long a read waits for a peer before it asks another as well.
-    pub patience: Duration,
+    pub hedge_delay: Duration,
     /// How long a request may stand still before it is given up.
     pub timeout: Duration,
     /// The time between two rounds of repair.
@@ -22,7 +22,7 @@ impl Default for Settings {
     fn default() -> Self {
         let since_1970 = || SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64;
         Self {
-            patience: Duration::from_millis(400),
+            hedge_delay: Duration::from_millis(400),
             timeout: Duration::from_secs(20),
             upkeep: Duration::from_secs(60),
             absence: Duration::from_secs(3600),

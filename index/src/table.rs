@@ -4,7 +4,7 @@ mod health;
 mod values;
 
 use std::collections::BTreeSet;
-use std::sync::atomic::Ordering::Relaxed;
+
 use std::sync::{Arc, OnceLock, Weak};
 use std::time::Duration;
 
@@ -21,7 +21,7 @@ use crate::gossip::{greet, greet_all, greet_everybody};
 use crate::host::{CHARTER, FAN_OUT, Host, ROSTER, SMALL, store_roster};
 use crate::outbox::Outbox;
 use crate::protocol::{Reply, Request, Welcome};
-use crate::record::{Kind, Records, Statement};
+use crate::record::{Kind, RosterUpdate, Statement};
 use crate::upkeep::{self, UPTIME_LOG, Upkeep};
 use crate::view::RESTORED;
 use crate::{
@@ -50,8 +50,9 @@ impl Table {
         overlay: Arc<dyn Overlay>,
         settings: Settings,
     ) -> Result<Option<Arc<Self>>> {
-        let stored = disk
-            .read(|v| Ok((v.note(CHARTER)?, v.notes::<Records>(ROSTER)?, v.note(UPTIME_LOG)?)))?;
+        let stored = disk.read(|v| {
+            Ok((v.note(CHARTER)?, v.notes::<RosterUpdate>(ROSTER)?, v.note(UPTIME_LOG)?))
+        })?;
         let (Some(charter), records, uptime_log) = stored else { return Ok(None) };
         let roster = Roster::new(&charter, records.concat());
         if roster.is_unpublished(identity.id()) {
@@ -82,8 +83,11 @@ impl Table {
         overlay: Arc<dyn Overlay>,
         settings: Settings,
     ) -> Result<Arc<Self>> {
-        let welcome =
-            invitation.redeem(identity.id(), &*overlay, (2 * settings.patience, settings.timeout));
+        let welcome = invitation.redeem(
+            identity.id(),
+            &*overlay,
+            (2 * settings.hedge_delay, settings.timeout),
+        );
         let Welcome { charter, records, witnesses } =
             welcome.await.map_err(IndexError::NotAdmitted)?;
         let mut roster = Roster::new(&charter, Vec::new());
@@ -192,12 +196,6 @@ impl Table {
     /// Signals when the roster changes, and when a member that was away is heard again.
     pub fn news(&self) -> watch::Receiver<Roster> {
         self.host.roster.subscribe()
-    }
-
-    /// Returns once `condition` holds of the roster and of whether this peer is settled.
-    pub async fn wait_until(&self, condition: impl Fn(&Roster, bool) -> bool) {
-        let is_met = |roster: &Roster| condition(roster, self.upkeep.is_filled.load(Relaxed));
-        let _ = self.news().wait_for(is_met).await;
     }
 
     /// Makes an invitation that any member will honour once within `lifetime`.

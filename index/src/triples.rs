@@ -13,5 +13,5 @@ mod place;
 mod walk;
 
 pub use self::place::{Balance, cursor, place, stage, unplaced};
-pub use self::walk::{Cost, Found, Walk, estimate, estimate_in};
+pub use self::walk::{Cost, Found, Walk, estimate};
 pub use crate::cell::route::Objects;

@@ -49,7 +49,7 @@ impl Upkeep {
             }
             let _ = tokio::time::timeout_at(next_round, host.wake.notified()).await;
             // News comes in bursts.
-            tokio::time::sleep(host.settings.patience / 8).await;
+            tokio::time::sleep(host.settings.hedge_delay / 8).await;
         }
     }
 

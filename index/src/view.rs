@@ -14,7 +14,7 @@ use crate::gossip::greet;
 use crate::host::{FAN_OUT, Host, Limit, SMALL};
 use crate::key::Shard;
 use crate::protocol::{Filter, Selection};
-use crate::read::{Reading, Tally, read, selections};
+use crate::read::{Observations, Reading, read, selections};
 use crate::{Key, MemberId, Roster};
 
 /// Is there while this peer may have forgotten editions that it was a witness of.
@@ -24,7 +24,7 @@ pub(crate) const RESTORED: &str = "restored";
 const GRACE: Duration = Duration::from_millis(5);
 
 /// The most members that are greeted for one view.
-const MOST_GREETED: usize = 4 * FAN_OUT;
+const MAX_GREETED: usize = 4 * FAN_OUT;
 
 /// How long a reader waits for members that do not answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,11 +38,11 @@ pub enum Wait {
 }
 
 impl Wait {
-    fn limit(self, patience: Duration) -> Limit {
+    fn limit(self, hedge_delay: Duration) -> Limit {
         match self {
-            Self::ForProof => Limit { usual: 10 * patience, absent: 2 * patience },
-            Self::ForThoseUp => Limit { usual: 5 * patience, absent: GRACE },
-            Self::Briefly => Limit { usual: patience, absent: GRACE },
+            Self::ForProof => Limit { usual: 10 * hedge_delay, absent: 2 * hedge_delay },
+            Self::ForThoseUp => Limit { usual: 5 * hedge_delay, absent: GRACE },
+            Self::Briefly => Limit { usual: hedge_delay, absent: GRACE },
         }
     }
 }
@@ -52,7 +52,7 @@ pub struct ReadView {
     pub(crate) host: Arc<Host>,
     pub(crate) roster: Roster,
     pub(crate) limit: Limit,
-    pub(crate) tally: Mutex<Tally>,
+    pub(crate) observations: Mutex<Observations>,
     unsure: BTreeSet<MemberId>,
 }
 
@@ -63,8 +63,9 @@ pub(crate) fn remembers(host: &Host) -> bool {
 impl ReadView {
     /// Goes by what this peer knows already, and claims nothing about it.
     pub(crate) fn unchecked(host: &Arc<Host>, wait: Wait) -> Self {
-        let (limit, (tally, unsure)) = (wait.limit(host.settings.patience), Default::default());
-        Self { host: host.clone(), roster: host.roster(), limit, tally, unsure }
+        let (limit, (observations, unsure)) =
+            (wait.limit(host.settings.hedge_delay), Default::default());
+        Self { host: host.clone(), roster: host.roster(), limit, observations, unsure }
     }
 
     /// Learns of newer editions until it is sure of every member, or has nobody left to ask.
@@ -96,7 +97,7 @@ impl ReadView {
                 let is_unknown = roster.size() <= SMALL && !host.presence.lock().was_tried(member);
                 let witnesses = roster.witnesses(member).iter().copied().filter(may_tell);
                 for to in witnesses.chain((!is_likely || is_unknown).then_some(member)) {
-                    if asked.len() < MOST_GREETED && asked.insert(to) {
+                    if asked.len() < MAX_GREETED && asked.insert(to) {
                         let limit = *limit;
                         calls.push(async move { (to, greet(host, to, limit).await) });
                     }
@@ -109,7 +110,7 @@ impl ReadView {
             else {
                 return view;
             };
-            view.tally.get_mut().note(host, member, reply.is_ok());
+            view.observations.get_mut().note(host, member, reply.is_ok());
             reached.extend(reply.is_ok().then_some(member));
             lost.extend((!reply.is_ok_and(|greeting| greeting.remembers)).then_some(member));
         }
@@ -125,7 +126,7 @@ impl ReadView {
         let (mut view, outcome) =
             tokio::join!(Self::checked(host, wait, deadline), work(early.clone()));
         if view.roster.digest() == early.roster.digest() {
-            *view.tally.get_mut() = std::mem::take(&mut early.tally.lock());
+            *view.observations.get_mut() = std::mem::take(&mut early.observations.lock());
             return (Arc::new(view), outcome);
         }
         let view = Arc::new(view);
@@ -144,23 +145,23 @@ impl ReadView {
 
     /// The members of which some value could not be read so far, short of those left out.
     pub fn lacking(&self) -> BTreeSet<MemberId> {
-        let tally = self.tally.lock();
-        &tally.lacking - &tally.left_out
+        let observations = self.observations.lock();
+        &observations.lacking - &observations.left_out
     }
 
     /// Whether some value of this member was newer than its edition.
     pub fn was_ahead(&self, member: MemberId) -> bool {
-        self.tally.lock().ahead.contains(&member)
+        self.observations.lock().ahead.contains(&member)
     }
 
     /// Reads no more of this member's values, because the reader has them from elsewhere.
     pub fn leave_out(&self, member: MemberId) {
-        self.tally.lock().left_out.insert(member);
+        self.observations.lock().left_out.insert(member);
     }
 
     /// Whether a request to this member has failed in this view, or lately.
     pub fn is_away(&self, member: MemberId) -> bool {
-        self.tally.lock().failed.contains(&member) || self.host.suspects(member)
+        self.observations.lock().failed.contains(&member) || self.host.suspects(member)
     }
 
     /// Reads the values under `keys`. What it calls unknown is what some edition has, and no
@@ -184,7 +185,8 @@ impl ReadView {
         filter: &Filter,
         deadline: Instant,
     ) -> Reading {
-        read((&self.host, &self.roster, &self.tally), wanted, filter, (self.limit, deadline)).await
+        read((&self.host, &self.roster, &self.observations), wanted, filter, (self.limit, deadline))
+            .await
     }
 
     /// Counts a value of `member` that should be there and is not.
@@ -194,16 +196,10 @@ impl ReadView {
         unknown: &mut usize,
         silent: &mut BTreeSet<MemberId>,
     ) {
-        let mut tally = self.tally.lock();
-        if !tally.left_out.contains(&member) {
-            tally.lacking.insert(member);
+        let mut observations = self.observations.lock();
+        if !observations.left_out.contains(&member) {
+            observations.lacking.insert(member);
             *unknown += usize::from(silent.insert(member));
         }
-    }
-
-    /// Counts a member of which it is not sure as one more shard that is unknown.
-    pub(crate) fn add_doubts(&self, unknown: &mut usize, silent: &mut BTreeSet<MemberId>) {
-        *unknown += usize::from(!self.unsure.is_empty());
-        silent.extend(&self.unsure);
     }
 }

@@ -13,7 +13,7 @@ use anyhow::Result;
 
 use self::source::{Names, Source};
 
-const MOST_FILES: usize = 3;
+const MAX_FILES: usize = 3;
 
 /// For each module, the siblings that it depends on, each with one import that shows it.
 type Dependencies = BTreeMap<Names, BTreeMap<Names, String>>;
@@ -23,7 +23,7 @@ pub fn breaches(root: &Path) -> Result<Vec<String>> {
     let source = Source::read(root)?;
     let mut breaches = circles(&dependencies(&source));
     for (name, modules) in source.implementations() {
-        if modules.len() > MOST_FILES {
+        if modules.len() > MAX_FILES {
             let modules = Vec::from_iter(modules.iter().map(|module| module.join("::")));
             breaches.push(format!("{} is implemented in {}", name.join("::"), modules.join(", ")));
         }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use bibmesh_formats::{Cause, Encoding, Format, Item, Patch, Problem, ReadError};
 use bibmesh_ontology::{Description, Entry};
-use bibmesh_query::records::Sought;
+use bibmesh_query::records::PaperLookup;
 use bibmesh_query::search::Coverage;
 use bibmesh_store::{Audience, StoreError};
 use schemars::JsonSchema;
@@ -21,7 +21,7 @@ use crate::tasks::blocking;
 
 /// A fact that is filled in may settle which record is meant, and so lead to more. Each round adds
 /// one of the four facts to an entry at least, so the last finds nothing to add.
-const MOST_ROUNDS: usize = 5;
+const MAX_ROUNDS: usize = 5;
 
 /// How to audit a file.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -123,7 +123,7 @@ pub(crate) async fn audit(
     let mut findings = vec![Vec::<Finding>::new(); count];
     let (mut open, mut current) = (Vec::from_iter(0..count), None::<Contents>);
     let (mut known, mut coverage) = (0, None::<Coverage>);
-    for round in 0..MOST_ROUNDS {
+    for round in 0..MAX_ROUNDS {
         let contents = current.as_ref().unwrap_or(&original);
         let mut patch = if contents.is_bibtex { patch_of(&bytes, request.encoding)? } else { None };
         if request.fix && patch.is_none() {
@@ -132,8 +132,9 @@ pub(crate) async fn audit(
                 request.name
             )));
         }
-        let wanted =
-            Vec::from_iter(open.iter().map(|at| Sought::like(contents.description(*at).clone())));
+        let wanted = Vec::from_iter(
+            open.iter().map(|at| PaperLookup::like(contents.description(*at).clone())),
+        );
         let records = resources.peer().records(&wanted, Audience::Me).await?;
         coverage = coverage
             .filter(|earlier| !earlier.whole || records.coverage.whole)

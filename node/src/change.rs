@@ -13,7 +13,7 @@ use crate::resources::Resources;
 const KEPT: Duration = Duration::from_secs(30 * 24 * 3600);
 
 /// A summary names so many papers or files, and counts the rest.
-const MOST_NAMED: usize = 3;
+const MAX_NAMED: usize = 3;
 
 pub(crate) fn begin<'r>(resources: &'r Resources, summary: &str) -> Result<Import<'r>> {
     let mut change = resources.store.import()?;
@@ -77,7 +77,7 @@ pub(crate) async fn own_papers(resources: &Resources, names: &[String]) -> Resul
 /// Papers as a summary names them: by their titles.
 pub(crate) fn titles(resources: &Resources, ids: &[PaperId]) -> Result<String> {
     let (snapshot, mut titles) = (resources.store.snapshot(), Vec::new());
-    for id in ids.iter().take(MOST_NAMED) {
+    for id in ids.iter().take(MAX_NAMED) {
         let paper = snapshot.paper(*id, Audience::Me)?;
         titles.extend(paper.map(|paper| quoted(&paper.description.title)));
     }
@@ -93,8 +93,8 @@ pub(crate) fn quoted(title: &str) -> String {
 
 /// The first few of `count` names.
 pub(crate) fn some_of(names: impl IntoIterator<Item = String>, count: usize) -> String {
-    let named = Vec::from_iter(names.into_iter().take(MOST_NAMED)).join(", ");
-    match count.saturating_sub(MOST_NAMED) {
+    let named = Vec::from_iter(names.into_iter().take(MAX_NAMED)).join(", ");
+    match count.saturating_sub(MAX_NAMED) {
         0 => named,
         more => format!("{named} and {more} more"),
     }

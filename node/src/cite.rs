@@ -23,8 +23,8 @@ use crate::resources::Resources;
 use crate::tasks::blocking;
 
 /// So many near matches are given for a key, and the mirrors are searched for those of so many.
-const MOST_NEAR: usize = 3;
-const MOST_SEARCHED: usize = 20;
+const MAX_NEAR: usize = 3;
+const MAX_SEARCHED: usize = 20;
 
 /// What to write a bibliography for.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -95,7 +95,7 @@ fn words_in(key: &str) -> String {
 async fn near_at_hand(peer: &Peer, key: &str) -> Vec<Row> {
     let words = words_in(key);
     // A key may have no word to search for.
-    let Ok(Outcome { results, searched_for, .. }) = peer.search_at_hand(&words, MOST_NEAR).await
+    let Ok(Outcome { results, searched_for, .. }) = peer.search_at_hand(&words, MAX_NEAR).await
     else {
         return Vec::new();
     };
@@ -125,7 +125,7 @@ fn entries_in(
 }
 
 /// What a request says, with its texts read.
-struct Wanted {
+struct CitedKeys {
     /// Each once, in the order of their first citations.
     keys: Vec<String>,
     manuscript: Manuscript,
@@ -133,7 +133,7 @@ struct Wanted {
     earlier: BTreeMap<String, Option<Entry>>,
 }
 
-impl Wanted {
+impl CitedKeys {
     fn read(resources: &Resources, request: CiteRequest) -> Result<Self> {
         let is_bibliography =
             |(name, _): &(String, _)| Format::from_path(name.as_ref()) == Some(Format::Bibtex);
@@ -161,8 +161,8 @@ pub(crate) async fn cite(resources: &Arc<Resources>, request: CiteRequest) -> Re
     if !format.is_bibtex() {
         return refuse("a bibliography is written as bibtex or biblatex");
     }
-    let Wanted { keys, manuscript, defined, earlier } =
-        blocking(resources, |it| Wanted::read(it, request)).await?;
+    let CitedKeys { keys, manuscript, defined, earlier } =
+        blocking(resources, |it| CitedKeys::read(it, request)).await?;
     let (peer, snapshot) = (resources.peer(), resources.store.snapshot());
     let own_keys = blocking(resources, OwnKeys::of).await?;
     let own = keys.iter().map(|key| own_keys.resolve(key)).collect::<Result<Vec<_>>>()?;
@@ -200,12 +200,12 @@ pub(crate) async fn cite(resources: &Arc<Resources>, request: CiteRequest) -> Re
         }
         if !ambiguous {
             choices = own_keys.near(key)?;
-            if unresolved.len() < MOST_SEARCHED && id_terms::of_typed(key).is_none() {
+            if unresolved.len() < MAX_SEARCHED && id_terms::of_typed(key).is_none() {
                 let mut others = near_at_hand(&peer, key).await;
                 others.retain(|new| choices.iter().all(|old| old.paper.title != new.paper.title));
                 choices.extend(others);
             }
-            choices.truncate(MOST_NEAR);
+            choices.truncate(MAX_NEAR);
         }
         let citation = manuscript.citations.iter().find(|cited| cited.key == *key).cloned();
         unresolved.push(Unresolved { key: key.clone(), citation, ambiguous, choices });

@@ -15,7 +15,7 @@ use crate::tasks::blocking;
 /// Papers of this peer's to merge, or to split.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
-pub struct Ruling {
+pub struct RegroupRequest {
     /// Each by an id or its start, a DOI, an arXiv id or a citation key.
     pub papers: Vec<String>,
     /// In splitting one paper: the citation key of the one entry to take out of it.
@@ -29,17 +29,17 @@ pub(crate) async fn duplicates(resources: &Arc<Resources>) -> Result<Duplicates>
     blocking(resources, |resources| Ok(resources.store.snapshot().duplicates()?)).await
 }
 
-pub(crate) async fn merge(resources: &Arc<Resources>, ruling: Ruling) -> Result<Changed> {
-    let ids = own_papers(resources, &ruling.papers).await?;
-    if ruling.entry.is_some() || ruling.entry_number.is_some() || ids.len() < 2 {
+pub(crate) async fn merge(resources: &Arc<Resources>, request: RegroupRequest) -> Result<Changed> {
+    let ids = own_papers(resources, &request.papers).await?;
+    if request.entry.is_some() || request.entry_number.is_some() || ids.len() < 2 {
         return refuse("a merge takes two or more papers, and no entry");
     }
     regroup(resources, "merge", Regrouping::Merge(ids)).await
 }
 
-pub(crate) async fn split(resources: &Arc<Resources>, ruling: Ruling) -> Result<Changed> {
-    let ids = own_papers(resources, &ruling.papers).await?;
-    let entry = ruling.entry_number.map(EntryName::Number).or(ruling.entry.map(EntryName::Key));
+pub(crate) async fn split(resources: &Arc<Resources>, request: RegroupRequest) -> Result<Changed> {
+    let ids = own_papers(resources, &request.papers).await?;
+    let entry = request.entry_number.map(EntryName::Number).or(request.entry.map(EntryName::Key));
     match (&ids[..], entry) {
         ([id], None) => regroup(resources, "split", Regrouping::Split(*id)).await,
         ([id], Some(entry)) => {

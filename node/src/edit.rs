@@ -45,13 +45,6 @@ pub struct ShareRequest {
     pub with: Audience,
 }
 
-impl ShareRequest {
-    /// A request that names no paper yet.
-    pub fn with(audience: Audience) -> Self {
-        Self { papers: Vec::new(), collection: None, with: audience }
-    }
-}
-
 /// A PDF to give to a paper.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]

@@ -21,7 +21,7 @@ use crate::state::Undelivered;
 use crate::tasks::blocking;
 
 const DEFAULT_REPLICAS: u8 = 3;
-const MOST_REPLICAS: u8 = 9;
+const MAX_REPLICAS: u8 = 9;
 const LONGEST_NAME: usize = 64;
 const TICKET_LIFETIME: Duration = Duration::from_secs(7 * 24 * 3600);
 
@@ -95,8 +95,8 @@ impl Membership {
         {
             return refuse(format!("a name has 1 to {LONGEST_NAME} characters"));
         }
-        if request.replicas.is_some_and(|replicas| !(1..=MOST_REPLICAS).contains(&replicas)) {
-            return refuse(format!("a federation keeps 1 to {MOST_REPLICAS} copies"));
+        if request.replicas.is_some_and(|replicas| !(1..=MAX_REPLICAS).contains(&replicas)) {
+            return refuse(format!("a federation keeps 1 to {MAX_REPLICAS} copies"));
         }
         let read =
             |path: PathBuf| blocking(&self.resources, move |_| crate::reading::taxonomy(&path));

@@ -26,7 +26,7 @@ use crate::resources::Resources;
 use crate::tasks::blocking;
 
 /// Beyond so many bytes, the files that were fetched longest ago are removed from it.
-const MOST_KEPT: u64 = 1 << 30;
+const MAX_KEPT: u64 = 1 << 30;
 
 /// So many pieces are asked for at once, which hides the round trips.
 const PIECES_UNDER_WAY: usize = 4;
@@ -136,7 +136,7 @@ fn make_room(folder: &Path, needed: FileId) -> io::Result<()> {
     files.sort();
     let mut used = needed.bytes + files.iter().map(|(_, bytes, _)| bytes).sum::<u64>();
     for (_, bytes, path) in files {
-        if used > MOST_KEPT && File::open(&path)?.try_lock().is_ok() {
+        if used > MAX_KEPT && File::open(&path)?.try_lock().is_ok() {
             fs::remove_file(path)?;
             used -= bytes;
         }

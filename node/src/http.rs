@@ -118,7 +118,7 @@ impl Server {
             is_loopback: bound.ip().is_loopback(),
             codes,
             metrics,
-            queries: Semaphore::new(sparql::MOST_QUERIES),
+            queries: Semaphore::new(sparql::MAX_QUERIES),
             guest_bytes: Semaphore::new(guard::GUEST_BYTES),
         });
         let task = tokio::spawn(connections::serve(listener, router(app)));

@@ -19,7 +19,7 @@ pub(crate) async fn deliver(resources: &Resources) -> Result<()> {
             leave_notice.notice.deliver(
                 &*resources.network,
                 member,
-                10 * resources.settings.patience,
+                10 * resources.settings.hedge_delay,
             )
         };
         let replies =

@@ -13,7 +13,7 @@
 //! std::fs::write(&library, "@book{k, title = {Sorting and Searching}, author = {D. Knuth}}")?;
 //!
 //! let node = Node::open(Home::open(&folder.path().join("home"))?).await?;
-//! assert_eq!(node.import(ImportRequest::of([library]), Default::default()).await?.tally.added, 1);
+//! assert_eq!(node.import(ImportRequest::of([library]), Default::default()).await?.counts.added, 1);
 //! let found = node.peer().search(&Search::words("sorted")).await?;
 //! assert_eq!(found.results[0].paper.title, "Sorting and Searching");
 //! # Ok::<(), Box<dyn std::error::Error>>(()) })?;
@@ -64,7 +64,7 @@ pub use add::{AddRequest, AddedPaper, Addition};
 pub use audit::{Audit, AuditRequest, Finding, FindingKind};
 pub use backup::Check;
 pub use cite::{Bibliography, CiteRequest, Unresolved};
-pub use duplicates::Ruling;
+pub use duplicates::RegroupRequest;
 pub use edit::{AttachRequest, Changed, EditRequest, ShareRequest};
 pub use error::NodeError;
 pub use export::ExportRequest;

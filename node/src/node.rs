@@ -10,8 +10,8 @@ use bibmesh_query::mirror::MirrorReport;
 use libp2p::Multiaddr;
 
 use crate::background::BackgroundTasks;
-use crate::backup::{self};
-use crate::duplicates::{self, Ruling};
+use crate::backup;
+use crate::duplicates::{self, RegroupRequest};
 use crate::edit::{self, Changed, EditRequest, ShareRequest};
 use crate::error::Result;
 use crate::export::{self, ExportRequest};
@@ -140,13 +140,13 @@ impl Node {
     }
 
     /// Makes papers one for good, and returns that one.
-    pub async fn merge(self: &Arc<Self>, ruling: Ruling) -> Result<Changed> {
-        duplicates::merge(&self.resources, ruling).await
+    pub async fn merge(self: &Arc<Self>, request: RegroupRequest) -> Result<Changed> {
+        duplicates::merge(&self.resources, request).await
     }
 
     /// Takes one paper apart for good, or keeps several apart, and returns the papers that result.
-    pub async fn split(self: &Arc<Self>, ruling: Ruling) -> Result<Changed> {
-        duplicates::split(&self.resources, ruling).await
+    pub async fn split(self: &Arc<Self>, request: RegroupRequest) -> Result<Changed> {
+        duplicates::split(&self.resources, request).await
     }
 
     /// Writes this peer's entries with their keys and all their fields, or in a syntax for RDF its

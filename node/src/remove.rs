@@ -46,7 +46,7 @@ pub(crate) async fn remove(resources: &Arc<Resources>, removal: Removal) -> Resu
         change.remove_papers(&ids)?;
         name.iter().try_for_each(|name| change.remove_collection(name))?;
         let outcome = change::commit(resources, change)?;
-        Ok(Removed { removed: outcome.tally.removed, change: outcome.change })
+        Ok(Removed { removed: outcome.counts.removed, change: outcome.change })
     })
     .await
 }

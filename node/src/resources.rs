@@ -184,7 +184,7 @@ impl Resources {
         }
         let others = roster.others(me).into_iter().filter(|member| !table.suspects(*member));
         let ask = |member| {
-            tokio::time::timeout(2 * self.settings.patience, table.ask(member, Vec::new()))
+            tokio::time::timeout(2 * self.settings.hedge_delay, table.ask(member, Vec::new()))
         };
         join_all(others.take(3).map(ask)).await.into_iter().find_map(|reply| match reply {
             Ok(Err(CallError::Refused(why @ (Refusal::Revoked | Refusal::UsedTicket)))) => {

@@ -42,12 +42,12 @@ pub(crate) async fn serve(
     let table = membership.federation().await?;
     *resources.serving.write() = Some(options);
     // Those that are up learn that this peer is back before it says that it is ready.
-    let (card, patience) = (resources.card(), resources.settings.patience);
+    let (card, hedge_delay) = (resources.card(), resources.settings.hedge_delay);
     let showing = detached(resources, |_| async move {
         table.publish_card(card).await?;
         Ok(table.greet().await)
     });
-    timeout(5 * patience, showing).await.ok().transpose()?;
+    timeout(5 * hedge_delay, showing).await.ok().transpose()?;
     background.restart();
     Ok(())
 }

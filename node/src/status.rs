@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use bibmesh_index::{Refusal, Table};
 use bibmesh_query::mirror::MirrorReport;
-use bibmesh_query::watch::MOST_PARTIAL_MATCHES;
+use bibmesh_query::watch::MAX_PARTIAL_MATCHES;
 use bibmesh_store::{Audience, ByAudience, Collection};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -369,9 +369,9 @@ async fn advise(
     };
     say(!status.synced, format!("Some changes are not yet acknowledged by the federation; {how}."));
     say(
-        federation.partial_matches >= MOST_PARTIAL_MATCHES,
+        federation.partial_matches >= MAX_PARTIAL_MATCHES,
         format!(
-            "This peer keeps {MOST_PARTIAL_MATCHES} partial matches for watches, the most it will; some watches miss events."
+            "This peer keeps {MAX_PARTIAL_MATCHES} partial matches for watches, the most it will; some watches miss events."
         ),
     );
     advice

@@ -107,7 +107,7 @@ async fn publish_all(
         if time_allowed.is_none() && since.elapsed() > LONGEST_STALL {
             break;
         }
-        sleep(resources.settings.patience).await;
+        sleep(resources.settings.hedge_delay).await;
     }
     let advice = if available {
         ""

@@ -41,9 +41,9 @@ fn local_name(term: &Term) -> Option<&str> {
 }
 
 /// The predicates and objects of one subject.
-struct Facts(Vec<(Term, Term)>);
+struct Properties(Vec<(Term, Term)>);
 
-impl Facts {
+impl Properties {
     /// The objects of these predicates, those of the first before the others.
     fn objects<'a>(&'a self, names: &'a [&str]) -> impl Iterator<Item = &'a Term> {
         let of = |name: &'a &str| self.0.iter().filter(move |(p, _)| local_name(p) == Some(*name));
@@ -66,26 +66,27 @@ impl Facts {
 struct Reader<F>(F);
 
 impl<E, F: Fn(&Term) -> Result<Vec<(Term, Term)>, E>> Reader<F> {
-    fn facts(&self, subject: &Term) -> Result<Facts, E> {
-        let mut facts = if subject.lexical().is_some() { Vec::new() } else { self.0(subject)? };
-        facts.sort_unstable();
-        Ok(Facts(facts))
+    fn properties(&self, subject: &Term) -> Result<Properties, E> {
+        let mut properties =
+            if subject.lexical().is_some() { Vec::new() } else { self.0(subject)? };
+        properties.sort_unstable();
+        Ok(Properties(properties))
     }
 
     /// The members of a list or a sequence, or else the thing itself.
     fn members(&self, list: &Term) -> Result<Vec<Term>, E> {
-        let mut facts = self.facts(list)?;
+        let mut properties = self.properties(list)?;
         let number = |(p, o): &(Term, Term)| {
             Some((local_name(p)?.strip_prefix('_')?.parse().ok()?, o.clone()))
         };
-        let mut numbered: Vec<(u32, Term)> = facts.0.iter().filter_map(number).collect();
+        let mut numbered: Vec<(u32, Term)> = properties.0.iter().filter_map(number).collect();
         numbered.sort_unstable();
         let mut members: Vec<Term> = numbered.into_iter().map(|(_, member)| member).collect();
         while members.len() < LONGEST_LIST {
-            members.extend(facts.objects(&["first"]).next().cloned());
-            let Some(rest) = facts.objects(&["rest"]).next().cloned() else { break };
-            facts = self.facts(&rest)?;
-            if facts.objects(&["first"]).next().is_none() {
+            members.extend(properties.objects(&["first"]).next().cloned());
+            let Some(rest) = properties.objects(&["rest"]).next().cloned() else { break };
+            properties = self.properties(&rest)?;
+            if properties.objects(&["first"]).next().is_none() {
                 break;
             }
         }
@@ -93,19 +94,19 @@ impl<E, F: Fn(&Term) -> Result<Vec<(Term, Term)>, E>> Reader<F> {
     }
 
     fn name(&self, person: &Term) -> Result<Option<Name>, E> {
-        let facts = self.facts(person)?;
-        let family = facts.text(&["familyName", "surname", "family_name", "lastName"]);
-        let given = facts.text(&["givenName", "givenname", "firstName"]).unwrap_or_default();
-        let whole = person.lexical().map(String::from).or(facts.text(&["name", "label"]));
+        let properties = self.properties(person)?;
+        let family = properties.text(&["familyName", "surname", "family_name", "lastName"]);
+        let given = properties.text(&["givenName", "givenname", "firstName"]).unwrap_or_default();
+        let whole = person.lexical().map(String::from).or(properties.text(&["name", "label"]));
         let name = family.map(|family| Name { given, family, ..Name::default() });
         Ok(name.or(whole.map(|whole| Name::parse(&whole))).filter(|name| !name.family.is_empty()))
     }
 
-    fn authors(&self, facts: &Facts) -> Result<Vec<Name>, E> {
+    fn authors(&self, properties: &Properties) -> Result<Vec<Name>, E> {
         let mut authors = Vec::new();
         // A list has the order of the byline, and so is preferred.
         for predicates in [&["authorList"][..], &["creator", "author", "maker"]] {
-            for list in facts.objects(predicates) {
+            for list in properties.objects(predicates) {
                 for person in self.members(list)? {
                     authors.extend(self.name(&person)?.filter(|name| !authors.contains(name)));
                 }
@@ -117,12 +118,15 @@ impl<E, F: Fn(&Term) -> Result<Vec<(Term, Term)>, E>> Reader<F> {
         Ok(authors)
     }
 
-    fn venue(&self, facts: &Facts) -> Result<Option<String>, E> {
-        let Some(venue) = facts.objects(&["journal", "booktitle", "venue", "isPartOf"]).next()
+    fn venue(&self, properties: &Properties) -> Result<Option<String>, E> {
+        let Some(venue) = properties.objects(&["journal", "booktitle", "venue", "isPartOf"]).next()
         else {
             return Ok(None);
         };
-        Ok(venue.lexical().map(text::tidy).or(self.facts(venue)?.text(&["title", "name", "label"])))
+        Ok(venue
+            .lexical()
+            .map(text::tidy)
+            .or(self.properties(venue)?.text(&["title", "name", "label"])))
     }
 }
 
@@ -139,29 +143,30 @@ impl Description {
         about: impl Fn(&Term) -> Result<Vec<(Term, Term)>, E>,
     ) -> Result<Option<Self>, E> {
         let reader = Reader(about);
-        let facts = reader.facts(subject)?;
-        let classes: Vec<&str> = facts.objects(&["type"]).filter_map(local_name).collect();
-        let Some(title) = facts.text(&["title"]) else { return Ok(None) };
+        let properties = reader.properties(subject)?;
+        let classes: Vec<&str> = properties.objects(&["type"]).filter_map(local_name).collect();
+        let Some(title) = properties.text(&["title"]) else { return Ok(None) };
         if classes.iter().any(|class| NOT_PAPERS.contains(class)) {
             return Ok(None);
         }
         let kind = KINDS.iter().find(|(class, _)| classes.contains(class)).map(|(_, kind)| *kind);
-        let links = facts.objects(&["doi", "identifier", "uri", "url", "sameAs"]).chain([subject]);
+        let links =
+            properties.objects(&["doi", "identifier", "uri", "url", "sameAs"]).chain([subject]);
         let links: Vec<&str> = links.filter_map(|link| link.lexical().or(link.as_iri())).collect();
         let is_web = |link: &&&str| link.starts_with("http://") || link.starts_with("https://");
         let year = |date: String| date.get(..4)?.parse().ok();
         let description = Self {
             kind: kind.unwrap_or_default(),
             title,
-            authors: reader.authors(&facts)?,
-            year: facts.texts(&["year", "issued", "date", "created"]).find_map(year),
-            venue: reader.venue(&facts)?,
-            volume: facts.text(&["volume"]),
-            number: facts.text(&["issue", "number"]),
-            pages: facts.text(&["pages"]),
-            publisher: facts.text(&["publisher"]),
-            summary: facts.text(&["abstract", "description"]),
-            keywords: facts.texts(&["subject", "keywords", "keyword"]).collect(),
+            authors: reader.authors(&properties)?,
+            year: properties.texts(&["year", "issued", "date", "created"]).find_map(year),
+            venue: reader.venue(&properties)?,
+            volume: properties.text(&["volume"]),
+            number: properties.text(&["issue", "number"]),
+            pages: properties.text(&["pages"]),
+            publisher: properties.text(&["publisher"]),
+            summary: properties.text(&["abstract", "description"]),
+            keywords: properties.texts(&["subject", "keywords", "keyword"]).collect(),
             doi: links.iter().find_map(|link| Doi::parse(link)),
             urls: links.iter().filter(is_web).map(|link| text::tidy(link)).collect(),
             ..Self::default()

@@ -7,7 +7,7 @@ use crate::term::escape_iri_part;
 use crate::text;
 use crate::vocabulary::TOPIC;
 
-const MOST_ANCESTORS: usize = 128;
+const MAX_ANCESTORS: usize = 128;
 
 /// A topic's place in its [`Taxonomy`]. A federation has one taxonomy, so its peers agree on it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -72,7 +72,7 @@ pub enum TaxonomyError {
     #[error("topic `{0}` is placed under `{1}`, which is not a topic")]
     UnknownParent(String, String),
     /// A topic has more ancestors than any real taxonomy gives one.
-    #[error("topic `{0}` has more than {MOST_ANCESTORS} topics above it")]
+    #[error("topic `{0}` has more than {MAX_ANCESTORS} topics above it")]
     TooDeep(String),
     /// A topic is among its own ancestors.
     #[error("topic `{0}` is placed under itself")]
@@ -158,7 +158,7 @@ impl Taxonomy {
             if topic == id && steps > 0 {
                 return Err(TaxonomyError::Cycle(self[id].code.clone()));
             }
-            if lineage.len() > MOST_ANCESTORS {
+            if lineage.len() > MAX_ANCESTORS {
                 return Err(TaxonomyError::TooDeep(self[id].code.clone()));
             }
             if lineage.iter().all(|(seen, _)| *seen != topic) {

@@ -15,14 +15,14 @@ use crate::similar;
 use crate::work::{Row, Work};
 
 /// The authors of so many of the best papers are counted.
-const MOST_PAPERS: usize = 300;
+const MAX_PAPERS: usize = 300;
 
 /// A search finds papers with any of its words. Those below this share of the best score are on
 /// another subject.
 const LEAST_RELEVANCE: f32 = 0.5;
 
 /// So many papers of each author are listed.
-const MOST_LISTED: usize = 3;
+const MAX_LISTED: usize = 3;
 
 /// The people behind the papers that a search finds.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -58,7 +58,7 @@ pub struct Author {
 
 impl Authors {
     pub(crate) async fn find(resources: &Resources, search: &Search) -> Result<Self> {
-        let wider = Search { limit: MOST_PAPERS, ..search.clone() };
+        let wider = Search { limit: MAX_PAPERS, ..search.clone() };
         let (outcome, mut works) = similar::run(resources, &wider, None).await?;
         let best = works.first().map_or(0.0, |work| work.score);
         works.retain(|work| work.score >= LEAST_RELEVANCE * best);
@@ -111,7 +111,7 @@ impl Author {
             score: works.iter().map(|work| work.score).sum(),
             years: years().min().zip(years().max()).map(Into::into),
             groups,
-            best: Row::all(works.iter().copied().take(MOST_LISTED), taxonomy),
+            best: Row::all(works.iter().copied().take(MAX_LISTED), taxonomy),
         }
     }
 }

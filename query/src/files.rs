@@ -10,7 +10,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use crate::holder::{HolderId, Record};
+use crate::holder::{GroupRecord, HolderId};
 use crate::protocol::{Request, ask, failed};
 
 /// The length of every piece of a file but its last.
@@ -36,7 +36,7 @@ pub struct PaperFile {
 }
 
 /// This peer's `own` files of a paper, and then those that its records name, in their order.
-pub(crate) fn of_paper(own: &[Attachment], records: &[&Record]) -> Vec<PaperFile> {
+pub(crate) fn of_paper(own: &[Attachment], records: &[&GroupRecord]) -> Vec<PaperFile> {
     let new = |id: FileId, here| PaperFile {
         id,
         bytes: id.bytes,
@@ -45,7 +45,7 @@ pub(crate) fn of_paper(own: &[Attachment], records: &[&Record]) -> Vec<PaperFile
         holders: Vec::new(),
     };
     let mut files = Vec::from_iter(own.iter().map(|attachment| new(attachment.file, true)));
-    for Record { holder, paper } in records {
+    for GroupRecord { holder, paper } in records {
         for id in paper.description.files.iter().copied().filter(|id| id.bytes <= LARGEST_FILE) {
             let file = match files.iter().position(|file| file.id == id) {
                 Some(at) => &mut files[at],

@@ -21,33 +21,33 @@ use std::sync::Arc;
 use bibmesh_index::directory::Lookup;
 use bibmesh_index::{MemberId, ReadView, Roster, Table};
 use bibmesh_ontology::Taxonomy;
-use bibmesh_store::{Audience, Hit, Query, Sought};
+use bibmesh_store::{Audience, Hit, PaperLookup, Query};
 use futures::future::join_all;
 use tokio::time::{Instant, timeout};
 
 pub(crate) use self::network::Network;
 pub(crate) use self::papers::{paper_id, placed_about};
 
-pub(crate) use self::reply::{Reply, Unheard};
+pub(crate) use self::reply::{MissedGroups, Reply};
 pub(crate) use self::statistics::Statistics;
 pub(crate) use self::triples::{Reader, Scan};
 use crate::coverage::{Account, Coverage};
 use crate::error::Result;
-use crate::holder::{Holder, Record};
-use crate::inquiry::{Finding, Inquiry, MOST_SOUGHT};
-use crate::mirror::Held;
+use crate::group_request::{GroupRequest, GroupResponse, MAX_LOOKUPS};
+use crate::holder::{GroupRecord, Holder};
+use crate::mirror::LocalMirrors;
 use crate::mirror::locate::wait_for;
 use crate::mirror::notes::Share;
 use crate::resources::Resources;
 
 /// How many groups without a mirror here are consulted about a prefix, or for their matches.
-const MOST_CONSULTED: usize = 256;
+const MAX_CONSULTED: usize = 256;
 
 /// The other groups' papers, as far as they can be reached without telling more than one audience.
 pub(crate) struct Gateway<'a> {
     resources: &'a Resources,
     table: &'a Arc<Table>,
-    held: Held,
+    held: LocalMirrors,
     heard_by: Audience,
 }
 
@@ -156,11 +156,15 @@ impl<'a> Gateway<'a> {
     }
 
     /// What this peer's mirrors have for an inquiry, however old they are. It sends nothing.
-    pub(crate) async fn ask_mirrors(&self, inquiry: &Inquiry) -> Vec<(Holder, Finding)> {
+    pub(crate) async fn ask_mirrors(
+        &self,
+        group_request: &GroupRequest,
+    ) -> Vec<(Holder, GroupResponse)> {
         let (roster, mut findings) = (self.roster(), Vec::new());
         for group in self.sharing() {
-            let finding = Reply::of_own_mirror(&self.held, &roster, group, inquiry).await.finding;
-            findings.extend(finding.map(|finding| (Holder::member(&roster, group), finding)));
+            let response =
+                Reply::of_own_mirror(&self.held, &roster, group, group_request).await.response;
+            findings.extend(response.map(|response| (Holder::member(&roster, group), response)));
         }
         findings
     }
@@ -181,65 +185,68 @@ impl<'a> Gateway<'a> {
     /// own mirrors are preferred, as they cost nobody anything.
     pub(crate) async fn consult(
         &self,
-        inquiry: &Inquiry,
+        group_request: &GroupRequest,
         deadline: Instant,
-    ) -> BTreeMap<MemberId, Finding> {
+    ) -> BTreeMap<MemberId, GroupResponse> {
         let (roster, (mirrored, mut others)) = (self.roster(), self.divided());
-        others.truncate(MOST_CONSULTED);
+        others.truncate(MAX_CONSULTED);
         let mut replies = Vec::new();
         for group in mirrored {
-            match Reply::of_own_mirror(&self.held, &roster, group, inquiry).await {
+            match Reply::of_own_mirror(&self.held, &roster, group, group_request).await {
                 reply @ Reply { error: None, .. } => replies.push((group, reply)),
                 _ => others.push(group),
             }
         }
         if let Some(network) = self.network() {
-            replies.extend(network.ask_all(others, inquiry, deadline).await);
+            replies.extend(network.ask_all(others, group_request, deadline).await);
         }
         let current = replies.into_iter().filter(|(_, reply)| reply.error.is_none());
-        current.filter_map(|(group, reply)| Some((group, reply.finding?))).collect()
+        current.filter_map(|(group, reply)| Some((group, reply.response?))).collect()
     }
 
     /// As [`Gateway::consult`], where it matters neither which group has what nor how new that is.
     pub(crate) async fn consult_together(
         &self,
-        inquiry: &Inquiry,
+        group_request: &GroupRequest,
         (most_asked, deadline): (usize, Instant),
-    ) -> (Vec<Finding>, Unheard) {
+    ) -> (Vec<GroupResponse>, MissedGroups) {
         let (held, mut others) = self.divided();
         let unasked = others.drain(most_asked.min(others.len())..).collect();
         let mut silent = BTreeSet::from_iter(others.iter().copied());
-        let asking = async { Some(self.network()?.ask_all(others, inquiry, deadline).await) };
-        let (mirrored, asked) = tokio::join!(self.held.inquire(None, inquiry.clone()), asking);
+        let asking = async { Some(self.network()?.ask_all(others, group_request, deadline).await) };
+        let (mirrored, asked) = tokio::join!(self.held.answer(None, group_request.clone()), asking);
         let mut findings = Vec::new();
         for (group, reply) in asked.into_iter().flatten() {
             if reply.error.is_none() {
                 silent.remove(&group);
             }
-            findings.extend(reply.finding);
+            findings.extend(reply.response);
         }
         match mirrored {
-            Ok(finding) => findings.push(finding),
+            Ok(response) => findings.push(response),
             Err(_) => silent.extend(held),
         }
-        (findings, Unheard { silent, unasked })
+        (findings, MissedGroups { silent, unasked })
     }
 
     /// Every other group's records of each work. It accepts absent groups as they were last seen.
-    pub(crate) async fn records(&self, sought: &[Sought]) -> (Vec<Vec<Record>>, Coverage) {
+    pub(crate) async fn records(
+        &self,
+        sought: &[PaperLookup],
+    ) -> (Vec<Vec<GroupRecord>>, Coverage) {
         let limit = self.table.settings().timeout / 2;
         let view = self.view(false, Instant::now() + limit).await;
         let (roster, groups) = (view.roster(), self.sharing());
         let (mut found, mut account) = (vec![Vec::new(); sought.len()], Account::default());
         let mut silent = BTreeSet::new();
-        for (found, some) in found.chunks_mut(MOST_SOUGHT).zip(sought.chunks(MOST_SOUGHT)) {
-            let inquiry = Inquiry::Records(some.into());
+        for (found, some) in found.chunks_mut(MAX_LOOKUPS).zip(sought.chunks(MAX_LOOKUPS)) {
+            let group_request = GroupRequest::Records(some.into());
             let ask = async |group: MemberId| {
                 let reply = match self.network().filter(|_| !self.held.is_current(roster, group)) {
-                    Some(network) => timeout(limit, network.ask(group, &inquiry, false))
+                    Some(network) => timeout(limit, network.ask(group, &group_request, false))
                         .await
                         .unwrap_or_default(),
-                    None => Reply::of_own_mirror(&self.held, roster, group, &inquiry).await,
+                    None => Reply::of_own_mirror(&self.held, roster, group, &group_request).await,
                 };
                 (group, reply)
             };
@@ -248,16 +255,16 @@ impl<'a> Gateway<'a> {
                 account.direct.extend(reply.is_direct.then_some(group));
                 if self.network().is_none() && !self.held.is_current(roster, group) {
                     account.withheld.insert(group);
-                } else if reply.error.is_some() || reply.finding.is_none() {
+                } else if reply.error.is_some() || reply.response.is_none() {
                     account.missing.insert(group);
                 }
-                let Some(finding) = reply.finding else {
+                let Some(response) = reply.response else {
                     silent.insert(group);
                     continue;
                 };
                 let holder = Holder::member(roster, group);
-                for (found, papers) in found.iter_mut().zip(finding.into_records()) {
-                    found.extend(Record::all_of(&holder, papers));
+                for (found, papers) in found.iter_mut().zip(response.into_records()) {
+                    found.extend(GroupRecord::all_of(&holder, papers));
                 }
             }
         }

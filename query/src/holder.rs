@@ -71,14 +71,14 @@ impl Holder {
 
 /// One group's record of a paper.
 #[derive(Clone, Debug, PartialEq)]
-pub struct Record {
+pub struct GroupRecord {
     /// The group.
     pub holder: Holder,
     /// Without its citations.
     pub paper: Paper,
 }
 
-impl Record {
+impl GroupRecord {
     pub(crate) fn all_of(holder: &Holder, papers: Vec<Paper>) -> impl Iterator<Item = Self> {
         papers.into_iter().map(|paper| Self { holder: holder.clone(), paper })
     }

@@ -23,7 +23,7 @@ use bibmesh_index::{MemberId, Refusal, Table};
 use bibmesh_store::{Catalogue, MirrorSnapshot, Mirrors, Store};
 use tokio::sync::{Mutex, Notify, watch};
 
-pub(crate) use self::held::Held;
+pub(crate) use self::held::LocalMirrors;
 use self::protocol::{Progress, Request};
 pub use self::report::{MirrorReport, MirrorStatus};
 use crate::error::Result;
@@ -83,10 +83,10 @@ impl Mirroring {
     }
 
     /// The copies that this peer may answer from.
-    pub(crate) fn held(&self) -> Held {
+    pub(crate) fn held(&self) -> LocalMirrors {
         let is_member = self.table.roster().is_member(self.table.me());
         let snapshot: Option<Arc<MirrorSnapshot>> = self.mirrors.as_ref().map(|m| m.snapshot());
-        Held::new(snapshot.filter(|_| is_member), self.store.clone())
+        LocalMirrors::new(snapshot.filter(|_| is_member), self.store.clone())
     }
 
     /// Keeps this peer's own catalogue for a while, as its mirrors will ask for it.
@@ -136,7 +136,7 @@ impl Mirroring {
                 biased;
                 () = self.wake.notified() => {}
                 // News comes in bursts.
-                _ = news.changed() => tokio::time::sleep(settings.patience / 4).await,
+                _ = news.changed() => tokio::time::sleep(settings.hedge_delay / 4).await,
                 () = tokio::time::sleep(settings.upkeep) => {}
             }
         }
@@ -167,8 +167,11 @@ impl Mirroring {
         match request {
             Request::Update => Ok(crate::protocol::encode(&self.update_for(from).await)),
             request => {
-                let source =
-                    serve::Source { table: &self.table, store: &self.store, held: self.held() };
+                let source = serve::GroupCopies {
+                    table: &self.table,
+                    store: &self.store,
+                    held: self.held(),
+                };
                 source.answer(&self.catalogues, request).await
             }
         }

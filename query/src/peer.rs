@@ -18,7 +18,7 @@ use crate::meaning::Sketcher;
 use crate::mirror::Mirroring;
 use crate::papers::{self, PaperPage};
 use crate::publish::Publisher;
-use crate::records::{Records, Sought};
+use crate::records::{PaperLookup, Records};
 use crate::resolver::{self, PaperName};
 use crate::resources::Resources;
 use crate::responder::Responder;
@@ -226,7 +226,7 @@ impl Peer {
     }
 
     /// Each group's own record of some works. It accepts absent groups as they were last seen.
-    pub async fn records(&self, sought: &[Sought], audience: Audience) -> Result<Records> {
+    pub async fn records(&self, sought: &[PaperLookup], audience: Audience) -> Result<Records> {
         Records::find(&self.resources, sought, audience).await
     }
 

@@ -7,18 +7,18 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
-use crate::inquiry::Inquiry;
+use crate::group_request::GroupRequest;
 use crate::watch_id::WatchId;
 
 /// The most bytes in a request. Decoded, its patterns may take 16 times as many.
 pub(crate) const LONGEST_REQUEST: usize = 16 << 20;
 
 /// The most triples in one reply, which also ends with the one that takes it past so many bytes.
-const MOST_MATCHES: u32 = 8192;
+const MAX_MATCHES: u32 = 8192;
 const MATCH_BYTES: usize = 4 << 20;
 
 /// After counting so many triples for one request, a pattern that has any is said to have [`MANY`].
-const MOST_COUNTED: u64 = 16 * MANY;
+const MAX_COUNTED: u64 = 16 * MANY;
 
 /// Estimates need not tell large numbers apart.
 pub(crate) const MANY: u64 = 1_000_000;
@@ -34,8 +34,8 @@ pub(crate) enum Request {
     Notify(WatchId),
     /// A [`crate::mirror::protocol::Request`].
     Mirror(ByteBuf),
-    /// [`crate::inquiry::Finding`].
-    Inquire(Inquiry),
+    /// [`crate::group_request::GroupResponse`].
+    Ask(GroupRequest),
     /// A piece of a shared file. `ByteBuf`.
     File { file: FileId, offset: u64 },
 }
@@ -68,7 +68,7 @@ pub(crate) async fn briefly<T>(
     with: MemberId,
     exchange: impl Future<Output = Result<T, CallError>>,
 ) -> Result<T, CallError> {
-    let reply = tokio::time::timeout(5 * table.settings().patience, exchange).await;
+    let reply = tokio::time::timeout(5 * table.settings().hedge_delay, exchange).await;
     reply.inspect_err(|_| table.suspect(with)).unwrap_or(Err(CallError::Silent))
 }
 
@@ -83,7 +83,7 @@ pub(crate) fn estimates(graph: &Graph, patterns: &[Pattern]) -> Result<Vec<u64>,
     let count =
         |pattern, enough| graph.encode(pattern)?.map_or(Ok(0), |it| graph.estimate(&it, enough));
     let mut counted = 0;
-    let estimate = |pattern| match counted < MOST_COUNTED {
+    let estimate = |pattern| match counted < MAX_COUNTED {
         true => count(pattern, MANY).inspect(|count| counted += count.min(&MANY)),
         false => count(pattern, 1).map(|count| count.min(1) * MANY),
     };
@@ -101,7 +101,7 @@ pub(crate) fn matches(
     let stop = scan(&mut |pattern, group, triple| {
         bytes += triple.iter().map(|term| term.encoded().len()).sum::<usize>();
         triples.push((pattern, group, triple));
-        triples.len() < enough.min(MOST_MATCHES) as usize && bytes < MATCH_BYTES
+        triples.len() < enough.min(MAX_MATCHES) as usize && bytes < MATCH_BYTES
     })?;
     Ok(Matches { triples, stop })
 }

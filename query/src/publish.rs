@@ -74,7 +74,7 @@ impl Publisher {
             table.keep(vec![Note::public(SHARE, &share), Note::new(WRITTEN, &written)]).await?;
         }
         self.subscriber.register_inherited_watches(table).await?;
-        self.matcher.match_arrears(table, &snapshot).await?;
+        self.matcher.match_backlog(table, &snapshot).await?;
         deliver(table).await
     }
 

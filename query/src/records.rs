@@ -7,14 +7,14 @@ use std::slice;
 
 use bibmesh_ontology::{Description, Paper};
 use bibmesh_similarity::duplicates::{Profile, Verdict};
-pub use bibmesh_store::Sought;
+pub use bibmesh_store::PaperLookup;
 use bibmesh_store::{Audience, Hit};
 
 use crate::coverage::Coverage;
 use crate::error::Result;
 use crate::gateway::Gateway;
-pub use crate::holder::Record;
-use crate::inquiry::Inquiry;
+use crate::group_request::GroupRequest;
+pub use crate::holder::GroupRecord;
 use crate::resources::Resources;
 use crate::search::merge;
 use crate::work::Work;
@@ -23,7 +23,7 @@ use crate::work::Work;
 #[derive(Debug)]
 pub struct Records {
     /// For each work, in the order of the groups' names.
-    pub found: Vec<Vec<Record>>,
+    pub found: Vec<Vec<GroupRecord>>,
     /// Which groups could be consulted.
     pub coverage: Coverage,
 }
@@ -32,7 +32,7 @@ impl Records {
     /// A work that this home holds and does not share is sought only in this peer's mirrors.
     pub(crate) async fn find(
         resources: &Resources,
-        sought: &[Sought],
+        sought: &[PaperLookup],
         asker: Audience,
     ) -> Result<Self> {
         let mut found = own(resources, sought, asker).await?;
@@ -46,7 +46,7 @@ impl Records {
         }
         let mut coverage = None::<Coverage>;
         for (heard_by, questions) in [(Audience::Federation, open), (asker, narrow)] {
-            let (places, questions): (Vec<usize>, Vec<Sought>) = questions.into_iter().unzip();
+            let (places, questions): (Vec<usize>, Vec<PaperLookup>) = questions.into_iter().unzip();
             let gateway = Gateway::open(resources, heard_by).filter(|_| !questions.is_empty());
             let Some(gateway) = gateway else { continue };
             let (theirs, part) = gateway.records(&questions).await;
@@ -63,15 +63,19 @@ impl Records {
 
 /// What other groups may be asked about a work, given the records of it here that the asker sees
 /// and those that are shared. A description of a private twin gives way to that of the shared one.
-fn as_federation_may_hear(sought: &Sought, seen: &[Record], shared: &[Record]) -> Option<Sought> {
+fn as_federation_may_hear(
+    sought: &PaperLookup,
+    seen: &[GroupRecord],
+    shared: &[GroupRecord],
+) -> Option<PaperLookup> {
     if seen == shared {
         return Some(sought.clone());
     }
-    let Sought::Like(description) = sought else {
+    let PaperLookup::Like(description) = sought else {
         return (!shared.is_empty()).then(|| sought.clone());
     };
     let twin = shared.iter().find(|it| verdict(description, &it.paper) == Verdict::Same)?;
-    Some(Sought::like(twin.paper.description.clone()))
+    Some(PaperLookup::like(twin.paper.description.clone()))
 }
 
 fn verdict(description: &Description, paper: &Paper) -> Verdict {
@@ -81,22 +85,23 @@ fn verdict(description: &Description, paper: &Paper) -> Verdict {
 /// This home's records of each work, among the papers that `asker` sees.
 pub(crate) async fn own(
     resources: &Resources,
-    sought: &[Sought],
+    sought: &[PaperLookup],
     asker: Audience,
-) -> Result<Vec<Vec<Record>>> {
-    let inquiry = Inquiry::Records(sought.into());
-    let found = resources.inquire(resources.store.snapshot(), inquiry, asker).await?.into_records();
+) -> Result<Vec<Vec<GroupRecord>>> {
+    let group_request = GroupRequest::Records(sought.into());
+    let found =
+        resources.answer(resources.store.snapshot(), group_request, asker).await?.into_records();
     let holder = resources.holder();
-    Ok(found.into_iter().map(|papers| Record::all_of(&holder, papers).collect()).collect())
+    Ok(found.into_iter().map(|papers| GroupRecord::all_of(&holder, papers).collect()).collect())
 }
 
 /// One row for each work among records, which were found by a question that `heard_by` might hear.
 pub(crate) fn works<'a>(
     resources: &Resources,
-    records: impl IntoIterator<Item = &'a Record>,
+    records: impl IntoIterator<Item = &'a GroupRecord>,
     heard_by: Audience,
 ) -> Vec<Work> {
-    let hit = |it: &'a Record| (&it.holder, Hit { paper: it.paper.clone(), score: 1.0 });
+    let hit = |it: &'a GroupRecord| (&it.holder, Hit { paper: it.paper.clone(), score: 1.0 });
     let hits = Vec::from_iter(records.into_iter().map(hit));
     let hits = hits.iter().map(|(holder, hit)| (slice::from_ref(*holder), hit));
     let works = merge(hits, &resources.store.snapshot(), usize::MAX);

@@ -6,27 +6,27 @@
 
 use bibmesh_ontology::{CitationKey, Description, Tag, id_terms, text};
 use bibmesh_similarity::duplicates::{Profile, Verdict};
-use bibmesh_store::{Audience, Sought};
+use bibmesh_store::{Audience, PaperLookup};
 
 use crate::coverage::Coverage;
 use crate::error::{QueryError, Result};
 use crate::gateway::Gateway;
-use crate::gateway::audience::{self, sought_as};
-use crate::holder::{HolderId, Record};
-use crate::inquiry::Inquiry;
+use crate::gateway::audience::{self, lookup_for};
+use crate::group_request::GroupRequest;
+use crate::holder::{GroupRecord, HolderId};
 use crate::records::{self, Records};
 use crate::resources::Resources;
 use crate::search::{self};
 use crate::work::Work;
 
 /// So many of the papers that a name may mean are listed.
-const MOST_CHOICES: usize = 8;
+const MAX_CHOICES: usize = 8;
 
 /// What a person has called a paper.
 pub(crate) struct PaperName<'a> {
     text: &'a str,
     /// Empty if no paper can have this name.
-    sought: Vec<Sought>,
+    sought: Vec<PaperLookup>,
 }
 
 impl<'a> PaperName<'a> {
@@ -34,10 +34,10 @@ impl<'a> PaperName<'a> {
         let text = text.trim();
         let keyed = resources.store.snapshot().papers_keyed(text, asker)?;
         let sought = if keyed.is_empty() {
-            let id_start = || id_terms::of_id_start(text).map(Sought::Named);
-            Vec::from_iter(sought_as(text).or_else(id_start))
+            let id_start = || id_terms::of_id_start(text).map(PaperLookup::Named);
+            Vec::from_iter(lookup_for(text).or_else(id_start))
         } else {
-            keyed.into_iter().map(|id| Sought::Named(id_terms::of_id(id))).collect()
+            keyed.into_iter().map(|id| PaperLookup::Named(id_terms::of_id(id))).collect()
         };
         Ok(Self { text, sought })
     }
@@ -72,9 +72,9 @@ impl<'a> PaperName<'a> {
         let (works, coverage) = if heard_by != Audience::Federation {
             let mut records = records::own(resources, &self.sought, asker).await?.concat();
             if let Some(gateway) = Gateway::open(resources, heard_by) {
-                let inquiry = Inquiry::Records(self.sought.clone());
-                for (holder, finding) in gateway.ask_mirrors(&inquiry).await {
-                    records.extend(Record::all_of(&holder, finding.into_records().concat()));
+                let group_request = GroupRequest::Records(self.sought.clone());
+                for (holder, response) in gateway.ask_mirrors(&group_request).await {
+                    records.extend(GroupRecord::all_of(&holder, response.into_records().concat()));
                 }
             }
             (self.works(resources, &records, heard_by), Coverage::alone())
@@ -102,29 +102,35 @@ impl<'a> PaperName<'a> {
     }
 
     fn generated_key(&self) -> Option<CitationKey> {
-        CitationKey::parse(self.text).filter(|_| matches!(self.sought[..], [Sought::Tagged(_)]))
+        CitationKey::parse(self.text)
+            .filter(|_| matches!(self.sought[..], [PaperLookup::Tagged(_)]))
     }
 
     fn terms(&self) -> Vec<String> {
-        let term = |sought: &Sought| match sought {
-            Sought::Named(term) => Some(term.clone()),
+        let term = |sought: &PaperLookup| match sought {
+            PaperLookup::Named(term) => Some(term.clone()),
             _ => None,
         };
         self.sought.iter().filter_map(term).collect()
     }
 
     /// The works of this name, among the records that were found for it.
-    fn works(&self, resources: &Resources, records: &[Record], heard_by: Audience) -> Vec<Work> {
+    fn works(
+        &self,
+        resources: &Resources,
+        records: &[GroupRecord],
+        heard_by: Audience,
+    ) -> Vec<Work> {
         let Some(key) = self.generated_key() else {
             return self.outranking(records::works(resources, records, heard_by));
         };
-        let is_named = |it: &&Record| key.names(it.paper.id, &it.paper.description);
+        let is_named = |it: &&GroupRecord| key.names(it.paper.id, &it.paper.description);
         let named = Vec::from_iter(records.iter().filter(is_named));
         // As in `outranking`. A row may go by the id of another of its records, so they are compared.
         let owners = Vec::from_iter(named.iter().filter(|it| Tag::of(it.paper.id) == key.tag()));
         let is_owned = |work: &Work| {
             let own = Profile::of_paper(work.paper.id, &work.paper.description);
-            owners.iter().any(|Record { holder, paper }| {
+            owners.iter().any(|GroupRecord { holder, paper }| {
                 work.is_held_by(holder.id)
                     && own.compare(&Profile::of_paper(paper.id, &paper.description)).verdict()
                         == Verdict::Same
@@ -150,7 +156,7 @@ impl<'a> PaperName<'a> {
             });
             return Ok(works.into_iter().next());
         }
-        let choices = works.iter().take(MOST_CHOICES).map(|work| {
+        let choices = works.iter().take(MAX_CHOICES).map(|work| {
             let Description { title, venue, .. } = &work.paper.description;
             let facts =
                 Vec::from_iter([title].into_iter().chain(venue).map(|fact| text::tidy(fact)));
@@ -176,12 +182,13 @@ pub(crate) async fn cited_as(
     names: &[&str],
     asker: Audience,
 ) -> Result<(Vec<Vec<Work>>, Coverage)> {
-    let is_whole = |sought: &Sought| !matches!(sought, Sought::Named(term) if term.ends_with('*'));
-    let sought = Vec::from_iter(names.iter().map(|name| sought_as(name).filter(is_whole)));
+    let is_whole =
+        |sought: &PaperLookup| !matches!(sought, PaperLookup::Named(term) if term.ends_with('*'));
+    let sought = Vec::from_iter(names.iter().map(|name| lookup_for(name).filter(is_whole)));
     let all = Vec::from_iter(sought.iter().flatten().cloned());
     let Records { found, coverage } = Records::find(resources, &all, asker).await?;
     let mut found = found.into_iter();
-    let works = |(text, sought): (&&str, Option<Sought>)| {
+    let works = |(text, sought): (&&str, Option<PaperLookup>)| {
         let records = sought.as_ref().and_then(|_| found.next()).unwrap_or_default();
         PaperName { text, sought: Vec::from_iter(sought) }.works(resources, &records, asker)
     };

@@ -8,10 +8,10 @@ use bibmesh_store::{Audience, Changes, Cursor, Mirrors, Snapshot, Store, StoreEr
 use parking_lot::{Mutex, RwLock};
 
 use crate::embedder::Embedder;
+use crate::group_request::{GroupRequest, GroupResponse};
 use crate::history::History;
 use crate::holder::{Holder, HolderId};
-use crate::inquiry::{Finding, Inquiry};
-use crate::mirror::{Held, Mirroring};
+use crate::mirror::{LocalMirrors, Mirroring};
 use crate::sketch_lists::OWN;
 
 /// A plain search among so many papers takes under a millisecond.
@@ -70,8 +70,10 @@ impl Resources {
     }
 
     /// Its mirrors of other groups, as they are now.
-    pub(crate) fn held(&self) -> Held {
-        self.mirroring.as_ref().map_or_else(|| Held::new(None, self.store.clone()), Mirroring::held)
+    pub(crate) fn held(&self) -> LocalMirrors {
+        self.mirroring
+            .as_ref()
+            .map_or_else(|| LocalMirrors::new(None, self.store.clone()), Mirroring::held)
     }
 
     /// The table, if there is anybody else in it.
@@ -89,26 +91,26 @@ impl Resources {
     }
 
     /// Puts an inquiry to this peer's own papers, for a search of its own.
-    pub(crate) async fn inquire(
+    pub(crate) async fn answer(
         &self,
         snapshot: Arc<Snapshot>,
-        inquiry: Inquiry,
+        group_request: GroupRequest,
         audience: Audience,
-    ) -> Result<Finding, StoreError> {
-        self.inquire_with(snapshot, inquiry, audience, OWN).await
+    ) -> Result<GroupResponse, StoreError> {
+        self.answer_with(snapshot, group_request, audience, OWN).await
     }
 
     /// A small knowledge base is searched on the spot, which takes less time than changing threads.
-    pub(crate) async fn inquire_with(
+    pub(crate) async fn answer_with(
         &self,
         snapshot: Arc<Snapshot>,
-        inquiry: Inquiry,
+        group_request: GroupRequest,
         audience: Audience,
         sketches: &'static str,
-    ) -> Result<Finding, StoreError> {
-        let is_quick = inquiry.is_quick() && snapshot.paper_count()? <= QUICK_PAPERS;
+    ) -> Result<GroupResponse, StoreError> {
+        let is_quick = group_request.is_quick() && snapshot.paper_count()? <= QUICK_PAPERS;
         let answer = move |store: &Store| {
-            inquiry.answer(&snapshot.searcher(audience)?, || store.sketchbook().get(sketches))
+            group_request.answer(&snapshot.searcher(audience)?, || store.sketchbook().get(sketches))
         };
         if is_quick { answer(&self.store) } else { self.with_store(answer).await }
     }

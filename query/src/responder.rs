@@ -8,7 +8,7 @@ use serde::Serialize;
 use tokio::sync::Semaphore;
 
 use crate::files;
-use crate::inquiry::{Finding, Inquiry};
+use crate::group_request::{GroupRequest, GroupResponse};
 use crate::protocol::{LONGEST_REQUEST, Request, encode, estimates, failed, shared_matches};
 use crate::resources::Resources;
 use crate::sketch_lists::SHARED;
@@ -18,12 +18,12 @@ pub(crate) struct Responder {
     resources: Arc<Resources>,
     subscriber: Arc<Subscriber>,
     /// The bytes of members' requests that may be decoded at once.
-    room: Semaphore,
+    request_bytes: Semaphore,
 }
 
 impl Responder {
     pub(crate) fn new(resources: Arc<Resources>, subscriber: Arc<Subscriber>) -> Self {
-        Self { resources, subscriber, room: Semaphore::new(LONGEST_REQUEST) }
+        Self { resources, subscriber, request_bytes: Semaphore::new(LONGEST_REQUEST) }
     }
 
     pub(crate) async fn receive(&self, from: MemberId, request: Vec<u8>) -> Vec<u8> {
@@ -33,11 +33,11 @@ impl Responder {
                 "a question has at most {LONGEST_REQUEST} bytes"
             )));
         }
-        let _turn = self.room.acquire_many(request.len() as u32).await;
+        let _turn = self.request_bytes.acquire_many(request.len() as u32).await;
         let request = bibmesh_worker::decode(&request).map_err(Refusal::from);
         match request.and_then(|request| request.ok_or(Refusal::Unintelligible)) {
             Err(refusal) => refuse(refusal),
-            Ok(Request::Inquire(inquiry)) => encode(&self.answer_member(inquiry).await),
+            Ok(Request::Ask(group_request)) => encode(&self.answer_member(group_request).await),
             Ok(Request::Estimate(patterns)) => {
                 self.reply(move |snapshot| {
                     estimates(&snapshot.graph(Audience::Federation)?, &patterns)
@@ -73,11 +73,11 @@ impl Responder {
     }
 
     /// Others go by the published sketches, from which they have worked out this peer's ceiling.
-    async fn answer_member(&self, inquiry: Inquiry) -> Result<Finding, Refusal> {
-        inquiry.check_size()?;
-        let answering = self.resources.inquire_with(
+    async fn answer_member(&self, group_request: GroupRequest) -> Result<GroupResponse, Refusal> {
+        group_request.check_size()?;
+        let answering = self.resources.answer_with(
             self.resources.store.snapshot(),
-            inquiry,
+            group_request,
             Audience::Federation,
             SHARED,
         );

@@ -8,13 +8,13 @@
 //! scores. A search that the federation may not hear is put to this peer's own mirrors alone.
 
 mod candidates;
-mod characteristic;
 mod correction;
 mod facets;
 mod marks;
 mod merge;
 mod mirrored;
 mod outcome;
+mod parsed;
 mod plan;
 mod planner;
 mod request;
@@ -33,11 +33,11 @@ use bibmesh_similarity::Interest;
 use bibmesh_store::Audience;
 use tokio::time::Instant;
 
-use self::characteristic::Characteristic;
 pub use self::correction::Correction;
 pub use self::facets::Facets;
 pub(crate) use self::merge::{merge, supersedes};
 pub use self::outcome::{Candidate, Explanation, Outcome, Status, TopicSource};
+use self::parsed::ParsedSearch;
 use self::planner::Planner;
 pub(crate) use self::request::check_length;
 pub use self::request::{By, Policy, Search};
@@ -48,9 +48,9 @@ use crate::coverage::Account;
 pub use crate::coverage::{AsOf, Coverage};
 use crate::error::Result;
 use crate::gateway::{Gateway, Statistics};
+pub use crate::group_request::MAX_RESULTS;
+use crate::group_request::MAX_TERMS;
 pub use crate::history::History;
-pub use crate::inquiry::MOST_RESULTS;
-use crate::inquiry::MOST_TERMS;
 use crate::resources::Resources;
 use crate::work::Work;
 
@@ -61,14 +61,14 @@ pub(crate) async fn run(
     (words, heard_by): (Words, Audience),
     progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
 ) -> Result<(Outcome, Vec<Work>)> {
-    let characteristic = characteristic(resources, search, words)?;
+    let parsed = parsed(resources, search, words)?;
     let planner = Planner::new(resources, search, heard_by);
     // The history chooses which tables later searches read, and their owners see that.
     let is_open = heard_by == Audience::Federation && !search.local;
-    if is_open && characteristic.source != TopicSource::Interests && !search.shared_only {
-        resources.history.lock().note(planner.snapshot.taxonomy(), &characteristic.topics);
+    if is_open && parsed.source != TopicSource::Interests && !search.shared_only {
+        resources.history.lock().note(planner.snapshot.taxonomy(), &parsed.topics);
     }
-    let (outcome, mut works) = waves::run(&planner, characteristic, progress).await?;
+    let (outcome, mut works) = waves::run(&planner, parsed, progress).await?;
     works.iter_mut().for_each(|work| work.heard_by = heard_by);
     Ok((outcome, works))
 }
@@ -85,12 +85,12 @@ pub(crate) async fn named(
         exact: true,
         available: true,
         by: Some(By::Words),
-        limit: 2 * MOST_TERMS,
+        limit: 2 * MAX_TERMS,
         shared_only: asker == Audience::Federation,
         ..Search::default()
     };
     let (mut works, mut coverage) = (Vec::new(), Coverage::alone());
-    for terms in terms.chunks(MOST_TERMS) {
+    for terms in terms.chunks(MAX_TERMS) {
         let words = Words::naming(terms.to_vec());
         let (outcome, found) = Box::pin(run(resources, &search, (words, heard_by), None)).await?;
         works.extend(found);
@@ -105,15 +105,15 @@ pub(crate) async fn facets(
     search: &Search,
     (words, heard_by): (Words, Audience),
 ) -> Result<Facets> {
-    let characteristic = characteristic(resources, search, words)?;
-    facets::count(&Planner::new(resources, search, heard_by), characteristic).await
+    let parsed = parsed(resources, search, words)?;
+    facets::count(&Planner::new(resources, search, heard_by), parsed).await
 }
 
 /// A guest neither learns from the group's searches nor adds to them.
-fn characteristic(resources: &Resources, search: &Search, words: Words) -> Result<Characteristic> {
+fn parsed(resources: &Resources, search: &Search, words: Words) -> Result<ParsedSearch> {
     let history =
         if search.shared_only { History::default() } else { resources.history.lock().clone() };
-    Characteristic::of(search, words, &resources.store.snapshot(), &history)
+    ParsedSearch::of(search, words, &resources.store.snapshot(), &history)
 }
 
 /// This group's interest, and the others' as far as the tables of `topics` say.

@@ -19,12 +19,12 @@ mod hosting;
 mod infer;
 mod parse;
 mod plan;
+mod prefilter;
 mod protocol;
 mod request;
 mod results;
 mod rows;
 mod scope;
-mod sieve;
 mod source;
 mod terms;
 

@@ -9,9 +9,9 @@
 //!
 //! Registrations, partial matches and waiting events are ordinary entries of the table, replicated
 //! and handed over like any other. No clock decides what is new: a triple counts for the watches
-//! that its publisher finds when it is first sure of their subscribers; see [`arrears`].
+//! that its publisher finds when it is first sure of their subscribers; see [`backlog`].
 
-mod arrears;
+mod backlog;
 mod chains;
 mod definition;
 mod delivery;
@@ -24,7 +24,7 @@ mod sparql;
 mod subscriber;
 mod subscription;
 
-pub(crate) use self::arrears::forget_changes;
+pub(crate) use self::backlog::forget_changes;
 pub(crate) use self::delivery::{deliver, is_acknowledged};
 pub use self::matching::Matcher;
 pub use self::request::{Chain, WatchRequest};
@@ -33,10 +33,10 @@ pub use self::subscriber::{Event, Subscriber, WatchSummary};
 pub use crate::watch_id::WatchId;
 
 /// How many watches one member may have.
-pub const MOST_WATCHES: usize = 256;
+pub const MAX_WATCHES: usize = 256;
 
 /// How many partial matches one member keeps for all watches together.
-pub const MOST_PARTIAL_MATCHES: usize = 200_000;
+pub const MAX_PARTIAL_MATCHES: usize = 200_000;
 
 /// How many of one member's events may wait for one watch.
-pub const MOST_WAITING_EVENTS: usize = 20_000;
+pub const MAX_WAITING_EVENTS: usize = 20_000;

@@ -26,7 +26,7 @@ pub use self::sketches::TopicSketches;
 use crate::Sketch;
 
 /// The most topics that a paper or a query is given.
-const MOST_TOPICS: usize = 3;
+const MAX_TOPICS: usize = 3;
 
 /// What a mention counts for in each field. Authors choose titles and keywords to name a subject.
 const IN_TITLE: f32 = 3.0;
@@ -37,7 +37,7 @@ const IN_ABSTRACT: f32 = 1.0;
 const IN_VENUE: f32 = 0.5;
 
 /// However often a venue's name gives its subject away, it yields to a strong cue in the title.
-const MOST_FROM_VENUE: f32 = 4.0;
+const MAX_FROM_VENUE: f32 = 4.0;
 
 /// The evidence below which the classifier abstains: a fair cue in a title is enough, and a weak
 /// one is not.
@@ -97,7 +97,7 @@ impl Classifier {
             self.venues.weigh([(venue.as_str(), 1.0)], &mut evidence);
             self.subjects.weigh([(venue.as_str(), IN_VENUE)], &mut evidence);
             context.weigh_venue(paper, &mut evidence);
-            evidence.limit_to(MOST_FROM_VENUE);
+            evidence.limit_to(MAX_FROM_VENUE);
         }
         self.subjects.weigh(clauses(paper), &mut evidence);
         context.weigh_words(paper, &mut evidence);

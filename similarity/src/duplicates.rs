@@ -82,7 +82,7 @@ impl Agreement {
 
 /// Whether two folded words are one, but for a slip or a plural. The first letters must agree,
 /// since that is where "synchronous" and "asynchronous" or "intra-" and "inter-" differ.
-fn is_slip(one: &str, other: &str) -> bool {
+fn is_typo(one: &str, other: &str) -> bool {
     /// No word is longer, and comparing takes the square of the length.
     const LONGEST: usize = 100;
     let (shorter, longer) = if one.len() <= other.len() { (one, other) } else { (other, one) };

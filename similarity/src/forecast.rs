@@ -106,7 +106,7 @@ pub struct Forecast {
 
 /// What a peer's text scores may come to beyond what its summaries say.
 #[derive(Clone, Copy, Debug)]
-pub struct Raising {
+pub struct ScoreSlack {
     /// What the terms whose summaries were left out may add.
     pub slack: f32,
     /// The factor by which a paper's topics raise its score at the most.
@@ -115,7 +115,7 @@ pub struct Raising {
     pub likely: f32,
 }
 
-impl Raising {
+impl ScoreSlack {
     fn bound(self, text_score: f32) -> f32 {
         (text_score + self.slack) * self.most
     }
@@ -170,7 +170,7 @@ impl Forecast {
     }
 
     /// The forecast of the scores by words, from that of the text scores.
-    pub fn raised(mut self, raising: Raising) -> Self {
+    pub fn raised(mut self, raising: ScoreSlack) -> Self {
         self.papers.iter_mut().for_each(|(score, _)| *score *= raising.likely);
         Self { ceiling: raising.bound(self.ceiling), ..self }
     }
@@ -179,7 +179,7 @@ impl Forecast {
     /// still forecast, but bound nothing.
     pub fn with_meaning(
         (terms, size): (&[(f32, &TermSummary)], u32),
-        raising: Raising,
+        raising: ScoreSlack,
         blend: &Blend,
         (nearness, is_current): (&Nearness, bool),
     ) -> Self {

@@ -26,7 +26,7 @@ mod sketch;
 mod topic;
 
 pub use classifier::{Classifier, Context, TopicSketches};
-pub use forecast::{Forecast, Raising, TermSummary};
+pub use forecast::{Forecast, ScoreSlack, TermSummary};
 pub use interest::{Interest, Registration};
 pub use mark::Mark;
 pub use meaning::{Blend, Nearness, Probe};

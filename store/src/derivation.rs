@@ -26,8 +26,8 @@ use crate::files::ChangingFiles;
 use crate::fresh::FreshRows;
 use crate::library::Affected;
 use crate::matching::{Cluster, Merge};
+use crate::origin::Origin;
 use crate::rows::Row;
-use crate::source::Source;
 use crate::tables::{PAPERS, Serial, StoredPaper};
 use crate::text::BackgroundIndexer;
 use crate::topics::Topics;
@@ -38,7 +38,7 @@ const BATCH: usize = 512;
 const BATCH_BYTES: usize = 2 << 20;
 
 /// So many merges are reported at most.
-const MOST_MERGES: usize = 10_000;
+const MAX_MERGES: usize = 10_000;
 
 pub(crate) struct Derivation<'a, 's> {
     pub(crate) transaction: &'a WriteTransaction,
@@ -263,7 +263,7 @@ impl Derivation<'_, '_> {
     }
 
     fn rows_of(&mut self, triples: &[Triple], audience: Audience) -> Result<Vec<Row>> {
-        self.numbering.rows_of(self.transaction, triples, Source::papers(audience))
+        self.numbering.rows_of(self.transaction, triples, Origin::papers(audience))
     }
 }
 
@@ -290,7 +290,7 @@ impl Derived {
             let place = cluster.serials_of(work)[0];
             let old = earlier.get(&place).map_or(std::slice::from_ref(&place), |old| &old.entries);
             let is_new = |at: &&usize| old.binary_search(&cluster.members[**at].serial).is_err();
-            let new = work.members.iter().filter(is_new).take(MOST_MERGES - self.merges.len());
+            let new = work.members.iter().filter(is_new).take(MAX_MERGES - self.merges.len());
             self.merges.extend(new.map(|at| cluster.merge_of(work, *at)));
         }
     }

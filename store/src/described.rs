@@ -20,9 +20,9 @@ use crate::dictionary::TermId;
 use crate::error::{Result, StoreError};
 use crate::graph::Graph;
 use crate::links::Link;
+use crate::origin::Origin;
 use crate::sample::Sample;
 use crate::sketchbook::Sketchbook;
-use crate::source::Source;
 use crate::tables::{
     COLLECTIONS, COUNTERS, Counters, DESCRIBED, LINKS, NO_ENTRY, PAPERS, SETTINGS, Serial,
     StoredPaper, encode, load, load_all,
@@ -34,7 +34,7 @@ use crate::{papers, rows};
 const BATCH_BYTES: usize = 2 << 20;
 
 /// The most bytes of statements that are read for one paper. A file's entry has no more either.
-const MOST_READ: usize = 4 << 20;
+const MAX_READ: usize = 4 << 20;
 
 /// The papers whose title has one audience. They take nothing from triples that it does not see.
 struct Reader<'g> {
@@ -49,14 +49,14 @@ impl Reader<'_> {
         for title in Description::title_predicates() {
             let Some(title) = self.graph.id(&title)? else { continue };
             self.graph.scan_rows(&[None, Some(title), None], None, |[s, _, _, by]| {
-                let counts = Source(by).is_imported() && Source(by).audience() == self.audience;
+                let counts = Origin(by).is_imported() && Origin(by).audience() == self.audience;
                 titled.extend(counts.then_some(s));
                 true
             })?;
         }
         let mut subjects = Vec::new();
         for subject in titled {
-            let description = self.description_by(subject, &MOST_READ.into())?;
+            let description = self.description_by(subject, &MAX_READ.into())?;
             subjects.extend(description.map(|it| (PaperId::of(&it), subject)));
         }
         subjects.sort_unstable();
@@ -65,9 +65,9 @@ impl Reader<'_> {
 
     /// What some subjects say of one paper.
     fn description(&self, subjects: &[(PaperId, TermId)]) -> Result<Description> {
-        let (mut all, room) = (None::<Description>, Cell::new(MOST_READ));
+        let (mut all, budget) = (None::<Description>, Cell::new(MAX_READ));
         for (_, subject) in subjects {
-            match (&mut all, self.description_by(*subject, &room)?) {
+            match (&mut all, self.description_by(*subject, &budget)?) {
                 (Some(all), Some(more)) => all.absorb(&more),
                 (None, first) => all = first,
                 (Some(_), None) => {}
@@ -76,26 +76,26 @@ impl Reader<'_> {
         Ok(all.unwrap_or_default())
     }
 
-    fn description_by(&self, subject: TermId, room: &Cell<usize>) -> Result<Option<Description>> {
-        Description::from_rdf(&self.graph.term(subject)?, |about| self.facts(about, room))
+    fn description_by(&self, subject: TermId, budget: &Cell<usize>) -> Result<Option<Description>> {
+        Description::from_rdf(&self.graph.term(subject)?, |about| self.facts(about, budget))
     }
 
     /// The predicates and objects of a subject, as far as there is room for their bytes.
-    fn facts(&self, subject: &Term, room: &Cell<usize>) -> Result<Vec<(Term, Term)>> {
+    fn facts(&self, subject: &Term, budget: &Cell<usize>) -> Result<Vec<(Term, Term)>> {
         let (mut numbers, Some(subject)) = (Vec::new(), self.graph.id(subject)?) else {
             return Ok(Vec::new());
         };
-        let is_visible = |by: Source| by.is_imported() && self.audience.sees(by.audience());
+        let is_visible = |by: Origin| by.is_imported() && self.audience.sees(by.audience());
         self.graph.scan_rows(&[Some(subject), None, None], None, |[_, p, o, by]| {
-            numbers.extend(is_visible(Source(by)).then_some((p, o)));
-            numbers.len() < room.get()
+            numbers.extend(is_visible(Origin(by)).then_some((p, o)));
+            numbers.len() < budget.get()
         })?;
         numbers.dedup();
         let mut facts = Vec::new();
         for (p, o) in numbers {
             let fact = (self.graph.term(p)?, self.graph.term(o)?);
-            if let Some(left) = room.get().checked_sub(weight(&fact)) {
-                room.set(left);
+            if let Some(left) = budget.get().checked_sub(weight(&fact)) {
+                budget.set(left);
                 facts.push(fact);
             }
         }

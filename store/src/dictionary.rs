@@ -12,8 +12,8 @@ use foldhash::fast::FixedState;
 use redb::{AccessGuard, ReadableTable, Table, WriteTransaction};
 
 use crate::error::{Result, StoreError};
+use crate::origin::Origin;
 use crate::rows::{self, Row};
-use crate::source::Source;
 use crate::tables::{TERM_IDS, TERMS, encode, load};
 
 /// A term's number in one store. It is below 2³¹, which leaves the rest for a query's own terms.
@@ -135,7 +135,7 @@ impl Numbering {
         &mut self,
         transaction: &WriteTransaction,
         triples: &[Triple],
-        source: Source,
+        source: Origin,
     ) -> Result<Vec<Row>> {
         let (ids, mut pages) = (transaction.open_table(TERM_IDS)?, transaction.open_table(TERMS)?);
         let mut rows = Vec::with_capacity(triples.len());

@@ -9,7 +9,7 @@ use crate::rows::{self, Row, Spill};
 use crate::tables::TRIPLES;
 use crate::{graph, journal};
 
-const MOST_WAITING: usize = if cfg!(test) { 1 << 12 } else { 1 << 19 };
+const MAX_WAITING: usize = if cfg!(test) { 1 << 12 } else { 1 << 19 };
 
 /// Triples of subjects that are new, which no later part of the change can remove.
 pub(crate) struct FreshRows<'a> {
@@ -35,7 +35,7 @@ impl<'a> FreshRows<'a> {
         transaction: &WriteTransaction,
         pages: &mut u64,
     ) -> Result<()> {
-        let Some(folder) = self.folder.filter(|_| self.waiting.len() > MOST_WAITING) else {
+        let Some(folder) = self.folder.filter(|_| self.waiting.len() > MAX_WAITING) else {
             return Ok(());
         };
         while self.spills.len() < TRIPLES.len() {

@@ -1,6 +1,6 @@
 //! The triples, in three orders, so that every pattern is one range of one index.
 //!
-//! A row is a triple and its [`Source`]. A triple that two collections state has two rows, side by
+//! A row is a triple and its [`Origin`]. A triple that two collections state has two rows, side by
 //! side, and stays until both are gone.
 
 use bibmesh_ontology::{Pattern, Term, Triple};
@@ -11,8 +11,8 @@ use crate::audience::Audience;
 use crate::collection::CollectionId;
 use crate::dictionary::{self, TermId};
 use crate::error::Result;
+use crate::origin::Origin;
 use crate::rows::{self, Row};
-use crate::source::Source;
 use crate::tables::{QUOTED, Serial, TERM_IDS, TERMS, TRIPLES};
 
 /// Subject, predicate and object by their numbers.
@@ -80,7 +80,7 @@ impl Graph {
         mut each: impl FnMut(IdTriple) -> bool,
     ) -> Result<()> {
         self.scan_rows(pattern, after.map(|[s, p, o]| [s, p, o, 0]), |[s, p, o, by]| {
-            let hidden = !self.audience.sees(Source(by).audience());
+            let hidden = !self.audience.sees(Origin(by).audience());
             hidden || after.replace([s, p, o]) == Some([s, p, o]) || each([s, p, o])
         })
     }
@@ -95,7 +95,7 @@ impl Graph {
     ) -> Result<Option<(usize, Place)>> {
         self.scan_sources(
             start,
-            |source| self.audience.sees(Source(source).audience()).then_some(0),
+            |source| self.audience.sees(Origin(source).audience()).then_some(0),
             each,
         )
     }
@@ -200,7 +200,7 @@ impl Graph {
             while let Some(&[s, p, o]) = run.first() {
                 let mut gap = 0;
                 self.scan_rows(&[Some(s), None, None], Some([s, p, o, 0]), |[s, p, o, by]| {
-                    let is_seen = self.audience.sees(Source(by).audience());
+                    let is_seen = self.audience.sees(Origin(by).audience());
                     gap += usize::from([s, p, o] < run[0]);
                     while let Some((wanted, rest)) = run.split_first()
                         && (*wanted < [s, p, o] || (*wanted == [s, p, o] && is_seen))
@@ -226,7 +226,7 @@ pub(crate) fn rows_of(
 ) -> Result<Vec<Row>> {
     let mut found = Vec::new();
     rows::scan(&transaction.open_table(TRIPLES[0])?, rows::bounds(&[]), |row| {
-        found.extend(Some(row).filter(|row| Source(row[3]).imported_into() == Some(collection)));
+        found.extend(Some(row).filter(|row| Origin(row[3]).imported_into() == Some(collection)));
         true
     })?;
     Ok(found)

@@ -13,8 +13,8 @@ use crate::audience::Audience;
 use crate::dictionary::{self, TermId};
 use crate::error::Result;
 use crate::graph::{Graph, IdTriple};
+use crate::origin::Origin;
 use crate::rows::Row;
-use crate::source::Source;
 use crate::tables::{JOURNAL, TERMS, decode, encode};
 
 const PAGE_TRIPLES: usize = 8192;
@@ -99,7 +99,7 @@ pub(crate) fn record(
         Ok(())
     };
     let shared = |rows: &[Row]| -> Vec<IdTriple> {
-        rows.iter().filter(|r| !Source(r[3]).is_private()).map(|r| [r[0], r[1], r[2]]).collect()
+        rows.iter().filter(|r| !Origin(r[3]).is_private()).map(|r| [r[0], r[1], r[2]]).collect()
     };
     for triples in removed.chunks(PAGE_TRIPLES).map(shared) {
         let (mut page, mut bytes) = (Vec::new(), 0);

@@ -45,13 +45,13 @@ mod links;
 mod marks;
 mod matching;
 mod mirrors;
+mod origin;
 mod papers;
 mod replaced;
 mod rows;
 mod sample;
 mod sketchbook;
 mod snapshot;
-mod source;
 mod store;
 mod tables;
 mod text;
@@ -68,15 +68,17 @@ pub use files::{Attachment, Extract, FileFolder};
 pub use graph::{Graph, IdPattern, IdTriple, Place};
 pub use history::Change;
 pub use journal::{Changes, Cursor};
-pub use matching::{Duplicates, Facts, LookAlikes, Merge, MergedEntry, MergedPaper, Summary};
+pub use matching::{Duplicates, LookAlikes, Merge, MergedEntry, MergedPaper, OwnPaper};
 pub use mirrors::{Mirror, MirrorSnapshot, Mirrors};
 pub use sketchbook::{SketchList, Sketchbook, text_to_embed};
 pub use snapshot::sharing::Difference;
 pub use snapshot::{HeldEntry, HeldPaper, Order, Snapshot};
-pub use store::{EntryName, HeldBack, Import, Loss, Outcome, Regrouping, Store, Tally, Visibility};
+pub use store::{
+    EntryName, HeldBack, Import, ImportCounts, Loss, Outcome, Regrouping, Store, Visibility,
+};
 pub use text::{
-    ChangedTerms, Clause, Condition, Distance, Hit, Match, Query, Searcher, Sought, Spelling, Test,
-    Unsketched,
+    ChangedTerms, Clause, Condition, Distance, Hit, Match, PaperLookup, Query, Searcher, Spelling,
+    Test, Unsketched,
 };
 pub use topics::TaxonomySource;
 pub use transfer::{Mismatch, Transfer};

@@ -15,7 +15,7 @@ use bibmesh_similarity::duplicates::{Fact, Fusion, Pair, Profile, Works};
 use foldhash::HashSet;
 use redb::ReadableTable;
 
-pub use self::report::{Duplicates, Facts, LookAlikes, Merge, MergedEntry, MergedPaper, Summary};
+pub use self::report::{Duplicates, LookAlikes, Merge, MergedEntry, MergedPaper, OwnPaper};
 use crate::audience::Audience;
 use crate::entries::{Entries, StoredEntry};
 use crate::error::Result;

@@ -18,8 +18,8 @@ use crate::catalogue::{self, Contents, Item, ItemLocation};
 use crate::delta::{Delta, cancel_out};
 use crate::dictionary::Numbering;
 use crate::error::{Result, StoreError};
+use crate::origin::Origin;
 use crate::rows::{self, Row};
-use crate::source::Source;
 use crate::tables::{
     self, CATALOGUES, COUNTERS, Counters, NO_ENTRY, PAPERS, SETTINGS, Serial, StoredPaper, decode,
     encode, load,
@@ -238,7 +238,7 @@ struct Change<'a, 't> {
 
 impl Change<'_, '_> {
     fn rows_of(&mut self, triples: &[Triple], is_imported: bool) -> Result<Vec<Row>> {
-        self.numbering.rows_of(self.transaction, triples, Source(source(self.number, is_imported)))
+        self.numbering.rows_of(self.transaction, triples, Origin(source(self.number, is_imported)))
     }
 
     fn add(&mut self, item: &[u8]) -> Result<ItemLocation> {

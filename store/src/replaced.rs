@@ -15,9 +15,9 @@ use crate::papers::Papers;
 use crate::tables::{Counters, REPLACED, Serial, encode, load};
 
 /// The most places and bytes in a step, and the most steps that are kept.
-const MOST_PLACES: usize = 1000;
-const MOST_BYTES: usize = 2 << 20;
-const MOST_STEPS: u64 = 64;
+const MAX_PLACES: usize = 1000;
+const MAX_BYTES: usize = 2 << 20;
+const MAX_STEPS: u64 = 64;
 
 /// What was shared in each of some places.
 type Items = Vec<(Serial, Option<Item>)>;
@@ -34,7 +34,7 @@ impl Replaced {
     pub(crate) fn read(papers: &Papers, from: Version, places: &[Serial]) -> Result<Self> {
         let (mut items, mut bytes) = (Vec::new(), 0);
         for &place in places {
-            if places.len() > MOST_PLACES || bytes > MOST_BYTES {
+            if places.len() > MAX_PLACES || bytes > MAX_BYTES {
                 return Ok(Self::default());
             }
             bytes += weight(items.push_mut((place, papers.get(place)?.and_then(Item::of))));
@@ -48,7 +48,7 @@ impl Replaced {
         let Some(items) = self.items.filter(|_| to != self.from) else { return Ok(()) };
         let mut steps = transaction.open_table(REPLACED)?;
         steps.insert(self.from.0, encode(&(to, items))?.as_slice())?;
-        if steps.len()? > MOST_STEPS {
+        if steps.len()? > MAX_STEPS {
             steps.pop_first()?;
         }
         Ok(())

@@ -4,8 +4,8 @@ use bibmesh_ontology::{Description, TopicId};
 use bibmesh_similarity::{Classifier, Context};
 use bibmesh_worker::weight;
 
-const MOST_PAPERS: usize = 5000;
-const MOST_BYTES: usize = 32 << 20;
+const MAX_PAPERS: usize = 5000;
+const MAX_BYTES: usize = 32 << 20;
 
 #[derive(Default)]
 pub(crate) struct Sample {
@@ -16,14 +16,14 @@ pub(crate) struct Sample {
 impl Sample {
     /// Those of all that a sample is made of.
     pub(crate) fn spread<T>(all: &[T]) -> impl Iterator<Item = &T> {
-        let count = all.len().min(MOST_PAPERS);
+        let count = all.len().min(MAX_PAPERS);
         (0..count).map(move |at| &all[at * all.len() / count])
     }
 
     /// Takes a paper with the topics that people gave it, if there is room.
     pub(crate) fn add(&mut self, paper: Description, given: Vec<TopicId>) {
         let bytes = self.bytes + weight(&paper);
-        if bytes <= MOST_BYTES {
+        if bytes <= MAX_BYTES {
             self.bytes = bytes;
             self.papers.push((paper, given));
         }

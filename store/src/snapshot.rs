@@ -20,10 +20,10 @@ use crate::files::{Attachment, Extract, Files};
 use crate::graph::{Graph, IdTriple};
 use crate::journal::{self, Changes, Cursor};
 use crate::matching;
+use crate::origin::Origin;
 use crate::papers::Papers;
 use crate::rows;
 use crate::sketchbook::text_to_embed;
-use crate::source::Source;
 use crate::tables::{COUNTERS, Counters, LINKS, SETTINGS, Serial, StoredPaper, TRIPLES, load};
 use crate::text::{Searcher, Step, Text, TextIndex, Unsketched};
 use crate::topics::{TaxonomySource, Topics};
@@ -218,7 +218,7 @@ impl Snapshot {
         let mut sources = Vec::new();
         for audience in Audience::ALL.into_iter().filter(|it| asker.sees(*it)) {
             let stating = collections.iter().filter(|it| it.triples[audience] > 0);
-            sources.extend(stating.map(|it| Source::collection(it.id, audience).0));
+            sources.extend(stating.map(|it| Origin::collection(it.id, audience).0));
         }
         let mut triples = Vec::new();
         rows::scan(

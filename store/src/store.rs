@@ -12,13 +12,15 @@ use std::sync::atomic::Ordering::Relaxed;
 use parking_lot::{Mutex, MutexGuard, RwLock};
 use redb::{Database, ReadableDatabase, ReadableTable};
 
-pub use self::import::{EntryName, HeldBack, Import, Loss, Outcome, Regrouping, Tally, Visibility};
+pub use self::import::{
+    EntryName, HeldBack, Import, ImportCounts, Loss, Outcome, Regrouping, Visibility,
+};
 use crate::error::{Result, StoreError};
 use crate::files::FileFolder;
 use crate::journal::{self, Cursor};
+use crate::origin::Origin;
 use crate::sketchbook::Sketchbook;
 use crate::snapshot::Snapshot;
-use crate::source::Source;
 use crate::tables::{
     self, COUNTERS, EXTRACTS, FILED, JOURNAL, SETTINGS, StoredPaper, TRIPLES, UNWIPED, encode,
 };
@@ -246,7 +248,7 @@ impl Store {
         transaction.open_table(JOURNAL)?.retain(|_, _| false)?;
         let mut shared = Vec::new();
         rows::scan(&transaction.open_table(TRIPLES[0])?, rows::bounds(&[]), |row| {
-            shared.extend(Some(row).filter(|row| !Source(row[3]).is_private()));
+            shared.extend(Some(row).filter(|row| !Origin(row[3]).is_private()));
             true
         })?;
         journal::record(&transaction, &mut counters.pages, &[], &shared)?;

@@ -103,65 +103,44 @@ impl StoredPaper {
     }
 }
 
-/// Something that is done to each table, whatever its types.
-trait Visit {
-    fn table<K: Key + 'static, V: Value + 'static>(
-        &self,
-        table: TableDefinition<K, V>,
-    ) -> Result<()>;
-
-    fn all(&self) -> Result<()> {
-        [SETTINGS, COLLECTIONS].into_iter().try_for_each(|table| self.table(table))?;
-        [ENTRIES, PAPERS, TERMS, ATTACHMENTS, FORMER_NAMES]
-            .into_iter()
-            .try_for_each(|table| self.table(table))?;
-        TRIPLES.into_iter().chain([LINKS, TERM_IDS]).try_for_each(|table| self.table(table))?;
-        self.table(KEYS)?;
-        self.table(QUOTED)?;
-        [DECIDED, WITHHELD].into_iter().try_for_each(|table| self.table(table))?;
-        self.table(MARKS)?;
-        self.table(CHANGES)?;
-        self.table(STEPS)?;
-        self.table(EXTRACTS)?;
-        self.table(CATALOGUES)?;
-        self.table(REPLACED)?;
-        self.table(JOURNAL)
-    }
-}
-
-struct Create<'a>(&'a WriteTransaction);
-
-impl Visit for Create<'_> {
-    fn table<K: Key + 'static, V: Value + 'static>(
-        &self,
-        table: TableDefinition<K, V>,
+/// Opens every table of `to`, which creates it, and fills it from `from` if that is given.
+fn open_all(from: Option<&ReadTransaction>, to: &WriteTransaction) -> Result<()> {
+    fn open<K: Key + 'static, V: Value + 'static>(
+        (from, to): (Option<&ReadTransaction>, &WriteTransaction),
+        tables: &[TableDefinition<K, V>],
     ) -> Result<()> {
-        Ok(self.0.open_table(table).map(drop)?)
-    }
-}
-
-struct Duplicate<'a>(&'a ReadTransaction, &'a WriteTransaction);
-
-impl Visit for Duplicate<'_> {
-    fn table<K: Key + 'static, V: Value + 'static>(
-        &self,
-        table: TableDefinition<K, V>,
-    ) -> Result<()> {
-        let mut copy = self.1.open_table(table)?;
-        for row in self.0.open_table(table)?.iter()? {
-            let (key, value) = row?;
-            copy.insert(key.value(), value.value())?;
+        for table in tables {
+            let mut copy = to.open_table(*table)?;
+            let Some(from) = from else { continue };
+            for row in from.open_table(*table)?.iter()? {
+                let (key, value) = row?;
+                copy.insert(key.value(), value.value())?;
+            }
         }
         Ok(())
     }
+    let both = (from, to);
+    open(both, &[SETTINGS, COLLECTIONS])?;
+    open(both, &[ENTRIES, PAPERS, TERMS, ATTACHMENTS, FORMER_NAMES])?;
+    open(both, &TRIPLES)?;
+    open(both, &[LINKS, TERM_IDS])?;
+    open(both, &[KEYS])?;
+    open(both, &[QUOTED])?;
+    open(both, &[DECIDED, WITHHELD])?;
+    open(both, &[MARKS])?;
+    open(both, &[CHANGES, JOURNAL])?;
+    open(both, &[STEPS])?;
+    open(both, &[EXTRACTS])?;
+    open(both, &[CATALOGUES])?;
+    open(both, &[REPLACED])
 }
 
 pub(crate) fn create_all(transaction: &WriteTransaction) -> Result<()> {
-    Create(transaction).all()
+    open_all(None, transaction)
 }
 
 pub(crate) fn copy_all(from: &ReadTransaction, to: &WriteTransaction) -> Result<()> {
-    Duplicate(from, to).all()?;
+    open_all(Some(from), to)?;
     if from.list_tables()?.count() != to.list_tables()?.count() {
         return Err(StoreError::Damaged("it has a table that this release does not know".into()));
     }

@@ -19,10 +19,10 @@ use tantivy::schema::{
 use tantivy::{Index, ReloadPolicy};
 
 pub(crate) use self::background::BackgroundIndexer;
-pub use self::lookup::Sought;
+pub use self::lookup::PaperLookup;
 pub use self::meaning::Unsketched;
 pub use self::query::{Clause, Condition, Hit, Query, Test};
-pub(crate) use self::reading::{Shown, Text, indexed_topics};
+pub(crate) use self::reading::{PaperSets, Text, indexed_topics};
 pub use self::search::{Match, Searcher};
 pub use self::spelling::{Distance, Spelling};
 pub use self::summaries::ChangedTerms;
@@ -36,7 +36,7 @@ use crate::tables::{Serial, StoredPaper};
 const WORDS: Field = Field::from_field_id(0);
 /// A paper's [`names`], which do not count towards its length.
 const NAMES: Field = Field::from_field_id(1);
-/// The numbers that a search needs of every paper that it ranks; see [`reading::Facts`].
+/// The numbers that a search needs of every paper that it ranks; see [`reading::PaperColumns`].
 const COLUMNS: [&str; 6] = ["place", "id", "year", "topics", "private", "sketch"];
 const PLACE: Field = Field::from_field_id(2);
 /// The text of a paper's files, which only the group's own searches see.
@@ -48,7 +48,7 @@ pub(crate) struct Step {
     pub(crate) changed: Vec<Serial>,
 }
 
-/// Sorts papers into sets that are searched apart; see [`Shown`].
+/// Sorts papers into sets that are searched apart; see [`PaperSets`].
 pub(crate) type Sorting = fn(&StoredPaper) -> u64;
 
 pub(crate) struct TextIndex(Index, Sorting);

@@ -28,9 +28,9 @@ use crate::load_triples;
 use crate::machine::Machine;
 
 const STEPS: usize = 50;
-const MOST_PEERS: usize = 9;
+const MAX_PEERS: usize = 9;
 const LAPTOPS: usize = 10;
-const MOST_LAPTOPS_UP: usize = 4;
+const MAX_LAPTOPS_UP: usize = 4;
 const DAY: u64 = 24 * 3600 * 1000;
 
 const WATCHED: [&str; 3] = [
@@ -41,7 +41,7 @@ const WATCHED: [&str; 3] = [
 
 /// How much a run put to the test.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Tally {
+pub struct Totals {
     /// Answers during the faults that were marked complete, and checked.
     pub complete: usize,
     /// Those that were marked whole as last seen, and checked.
@@ -52,7 +52,7 @@ pub struct Tally {
     pub events: usize,
 }
 
-impl std::ops::AddAssign for Tally {
+impl std::ops::AddAssign for Totals {
     fn add_assign(&mut self, other: Self) {
         self.complete += other.complete;
         self.whole += other.whole;
@@ -79,7 +79,7 @@ struct World {
 }
 
 /// Runs one history. The same seed gives the same one.
-pub fn run(seed: u64) -> Result<Tally> {
+pub fn run(seed: u64) -> Result<Totals> {
     let runtime =
         tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build()?;
     let history = async {
@@ -134,7 +134,7 @@ async fn ask(peer: &Peer, reader: usize, pattern: Pattern, log: &Mutex<Log>) -> 
 }
 
 impl World {
-    async fn live(mut self) -> Result<Tally> {
+    async fn live(mut self) -> Result<Totals> {
         self.network.set_delay(
             Duration::from_millis(1)..Duration::from_millis(self.random.random_range(2..300)),
         );
@@ -161,16 +161,16 @@ impl World {
             sleep(Duration::from_millis(self.random.random_range(0..longest))).await;
         }
         sleep(Duration::from_secs(10)).await;
-        let mut tally = Tally::default();
+        let mut counts = Totals::default();
         for coverage in std::mem::take(&mut self.log.lock().answers) {
             *match coverage? {
-                Coverage { complete: true, .. } => &mut tally.complete,
-                Coverage { whole: true, .. } => &mut tally.whole,
-                _ => &mut tally.incomplete,
+                Coverage { complete: true, .. } => &mut counts.complete,
+                Coverage { whole: true, .. } => &mut counts.whole,
+                _ => &mut counts.incomplete,
             } += 1;
         }
-        tally.events = self.heal().await?;
-        Ok(tally)
+        counts.events = self.heal().await?;
+        Ok(counts)
     }
 
     fn up(&self) -> Vec<usize> {
@@ -193,7 +193,7 @@ impl World {
         }
         match (self.random.random_range(0..20), self.machines[chosen].peer()) {
             (0..12, None) => {
-                if self.has_laptops && self.up().len() == MOST_LAPTOPS_UP {
+                if self.has_laptops && self.up().len() == MAX_LAPTOPS_UP {
                     self.crash_any();
                 }
                 self.start(chosen)?;
@@ -203,7 +203,7 @@ impl World {
             (5..8, Some(peer)) => self.add_watched_triples(chosen, &peer)?,
             (8..12, Some(peer)) => self.query(chosen, peer),
             (12 | 13, Some(peer)) => self.watch(chosen, &peer).await?,
-            (14, _) if self.machines.len() < MOST_PEERS && !self.has_laptops => self.join().await?,
+            (14, _) if self.machines.len() < MAX_PEERS && !self.has_laptops => self.join().await?,
             (15, _) => self.machines.iter().for_each(|m| {
                 self.network.set_side(m.identity.id(), self.random.random_bool(0.3).into())
             }),
@@ -274,7 +274,7 @@ impl World {
                 let pending = log.lock().checker.pending(position);
                 if peer.publisher().publish().await.is_ok() {
                     let is_matched =
-                        peer.matcher().watchers_in_arrears().is_ok_and(|count| count == 0);
+                        peer.matcher().watchers_with_backlog().is_ok_and(|count| count == 0);
                     log.lock().checker.acknowledge(position, pending, is_matched);
                 }
                 let _ = peer.matcher().tidy_watches().await;

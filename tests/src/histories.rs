@@ -21,7 +21,7 @@ use self::model::{Collection, File, Library, PAIR, Part, Place, Records, Source,
 const STEPS: usize = 14;
 
 /// How often each kind of step has changed the library.
-pub type Tally = BTreeMap<&'static str, usize>;
+pub type Totals = BTreeMap<&'static str, usize>;
 
 /// What is known of the library after a change.
 #[derive(Clone, Default)]
@@ -53,17 +53,17 @@ struct History {
     once_private: BTreeSet<Work>,
     births: usize,
     log: Vec<String>,
-    tally: Tally,
+    counts: Totals,
 }
 
 /// Runs the history that follows from a seed. An error has its steps, and says how to replay it.
-pub fn run(seed: u64) -> Result<Tally> {
+pub fn run(seed: u64) -> Result<Totals> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build()?;
     runtime.block_on(async {
         let mut random = StdRng::seed_from_u64(seed);
         let followed =
             (if random.random() { Source::Folder } else { Source::File(File::Library) }, None);
-        let (now, changes, once_private, log, tally) = Default::default();
+        let (now, changes, once_private, log, counts) = Default::default();
         let mut history = History {
             random,
             lab: Lab::new().await?,
@@ -73,13 +73,13 @@ pub fn run(seed: u64) -> Result<Tally> {
             once_private,
             births: 0,
             log,
-            tally,
+            counts,
         };
         let outcome = history.run().await;
         let replay =
             format!("cargo run --release -p bibmesh-tests -- histories --first {seed} --seeds 1");
         outcome.with_context(|| format!("{}\nreplay with `{replay}`", history.log.join("\n")))?;
-        Ok(history.tally)
+        Ok(history.counts)
     })
 }
 
@@ -153,7 +153,7 @@ impl History {
             _ => {
                 self.log.push("restart".into());
                 self.lab.restart().await?;
-                *self.tally.entry("restarts").or_default() += 1;
+                *self.counts.entry("restarts").or_default() += 1;
                 self.observe("", self.now.library.clone(), Asked::default()).await
             }
         }
@@ -188,7 +188,7 @@ impl History {
         ensure!(is_done != is_refused, "it should be refused: {is_refused}");
         let (mut library, mut asked) = (self.now.library.clone(), Asked::default());
         if is_refused {
-            *self.tally.entry("refusals").or_default() += 1;
+            *self.counts.entry("refusals").or_default() += 1;
             return self.observe("", library, asked).await;
         }
         self.births += 1;
@@ -327,7 +327,7 @@ impl History {
             self.lab.look(&before.library).await? == before.audiences,
             "the audiences are not as before"
         );
-        *self.tally.entry("undos").or_default() += 1;
+        *self.counts.entry("undos").or_default() += 1;
         self.now = before;
         Ok(())
     }
@@ -338,7 +338,7 @@ impl History {
         let Some((number, before)) = self.changes.choose(&mut self.random) else { return Ok(()) };
         self.log.push(format!("undo {number}"));
         if self.lab.undo(Some(*number)).await?.is_some() {
-            *self.tally.entry("undos out of order").or_default() += 1;
+            *self.counts.entry("undos out of order").or_default() += 1;
             for ((.., work), audience) in self.lab.audiences().await? {
                 let ceiling = self.now.ceilings.get(&work).max(before.ceilings.get(&work));
                 ensure!(
@@ -430,7 +430,7 @@ impl History {
             Some(number) => {
                 self.log.push(format!("  is change {number}"));
                 self.changes.push((number, before));
-                *self.tally.entry(kind).or_default() += 1;
+                *self.counts.entry(kind).or_default() += 1;
             }
             None => ensure!(!is_other, "the history lacks this change"),
         }

@@ -83,7 +83,7 @@ impl Machine {
                 tokio::select! {
                     biased;
                     () = changed.notified() => {}
-                    _ = news.changed() => tokio::time::sleep(table.settings().patience).await,
+                    _ = news.changed() => tokio::time::sleep(table.settings().hedge_delay).await,
                     () = tokio::time::sleep(table.settings().upkeep) => {}
                 }
             }

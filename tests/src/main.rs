@@ -73,7 +73,7 @@ fn run_seeds<T: Send>(first: u64, seeds: u64, run: fn(u64) -> Result<T>) -> Resu
         let outcomes: Vec<_> = pool.install(|| round.par_iter().copied().map(run).collect());
         for outcome in outcomes {
             match outcome {
-                Ok(tally) => tallies.push(tally),
+                Ok(counts) => tallies.push(counts),
                 Err(error) => {
                     writeln!(out, "{error:#}")?;
                     failures += 1;
@@ -125,7 +125,7 @@ fn main() -> Result<()> {
             }
         }
         Command::Histories { first, seeds } => {
-            let mut all = histories::Tally::new();
+            let mut all = histories::Totals::new();
             for (kind, count) in run_seeds(first, seeds, histories::run)?.into_iter().flatten() {
                 *all.entry(kind).or_default() += count;
             }
@@ -133,9 +133,9 @@ fn main() -> Result<()> {
             writeln!(out, "{seeds} histories passed: {}", counts.join(", "))?;
         }
         Command::Faults { first, seeds } => {
-            let mut all = faults::Tally::default();
-            run_seeds(first, seeds, faults::run)?.into_iter().for_each(|tally| all += tally);
-            let faults::Tally { complete, whole, incomplete, events } = all;
+            let mut all = faults::Totals::default();
+            run_seeds(first, seeds, faults::run)?.into_iter().for_each(|counts| all += counts);
+            let faults::Totals { complete, whole, incomplete, events } = all;
             writeln!(
                 out,
                 "{seeds} histories passed: {complete} complete and {whole} whole answers checked, {incomplete} marked incomplete, {events} events"

@@ -54,10 +54,10 @@ pub fn weight(value: &impl Serialize) -> usize {
 /// The value of a message in postcard, unless it is malformed. It is [admitted](admit) as it is read,
 /// since a list of empty records takes a hundred times its bytes.
 pub fn decode<T: DeserializeOwned>(message: &[u8]) -> Result<Option<T>, MemoryFull> {
-    let room = Cell::new(Ok(()));
-    let reader = Admitting { rest: Slice::new(message), unadmitted: 0, room: &room };
+    let admitted = Cell::new(Ok(()));
+    let reader = Admitting { rest: Slice::new(message), unadmitted: 0, admitted: &admitted };
     let value = T::deserialize(&mut postcard::Deserializer::from_flavor(reader));
-    room.get().and_then(|()| admit(message.len() % PIECE)).map(|()| value.ok())
+    admitted.get().and_then(|()| admit(message.len() % PIECE)).map(|()| value.ok())
 }
 
 /// A message is admitted in pieces of about so many bytes.
@@ -66,7 +66,7 @@ const PIECE: usize = 4096;
 struct Admitting<'a> {
     rest: Slice<'a>,
     unadmitted: usize,
-    room: &'a Cell<Result<(), MemoryFull>>,
+    admitted: &'a Cell<Result<(), MemoryFull>>,
 }
 
 impl Admitting<'_> {
@@ -76,8 +76,8 @@ impl Admitting<'_> {
         if self.unadmitted < PIECE {
             return Ok(());
         }
-        self.room.set(admit(std::mem::take(&mut self.unadmitted)));
-        self.room.get().map_err(|_| postcard::Error::DeserializeUnexpectedEnd)
+        self.admitted.set(admit(std::mem::take(&mut self.unadmitted)));
+        self.admitted.get().map_err(|_| postcard::Error::DeserializeUnexpectedEnd)
     }
 }
 

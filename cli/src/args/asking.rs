@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use bibmesh_formats::ExportFormat;
 use bibmesh_query::search::{By, Policy, Years};
-use bibmesh_query::sparql::Scope;
+use bibmesh_query::sparql::{ResultFormat, Scope};
 use bibmesh_query::watch::Chain;
-use clap::{ArgGroup, Args, Subcommand, ValueEnum};
+use clap::{ArgGroup, Args, Subcommand};
 
 use super::{named, seconds};
 
@@ -80,17 +80,17 @@ pub(crate) struct SearchOptions {
     pub(crate) timeout: Option<f64>,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum SparqlFormat {
     Table,
-    Json,
-    Xml,
-    Csv,
-    Tsv,
-    Turtle,
-    Ntriples,
-    Rdfxml,
-    Jsonld,
+    Standard(ResultFormat),
+}
+
+fn sparql_format(name: &str) -> Result<SparqlFormat, String> {
+    match name {
+        "table" => Ok(SparqlFormat::Table),
+        name => named(name).map(SparqlFormat::Standard).map_err(|error| error.to_string()),
+    }
 }
 
 #[derive(Args)]
@@ -114,8 +114,8 @@ pub(crate) struct Sparql {
     /// Show the plan, with requests and rows for each step
     #[arg(long)]
     pub(crate) explain: bool,
-    /// How to write the results [default: table, or turtle for triples]
-    #[arg(long, value_name = "F")]
+    /// table, json, xml, csv, tsv, turtle, ntriples, rdfxml or jsonld [default: table, or turtle for triples]
+    #[arg(long, value_name = "F", value_parser = sparql_format)]
     pub(crate) format: Option<SparqlFormat>,
     /// The most peers to ask in the routed scope [default: 4]
     #[arg(long, value_name = "N")]

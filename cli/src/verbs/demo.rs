@@ -121,9 +121,8 @@ async fn federation(scratch: &Path, files: &[PathBuf]) -> Result<Vec<Arc<Node>>>
     let started = Instant::now();
     let open = async |position: usize, name: &str| {
         let node = Node::open(Home::open(&scratch.join(format!("home-{position}")))?).await?;
-        let mut request = InitRequest::default();
-        request.name = Some(name.chars().take(64).collect());
-        node.init(request).await.map(|()| node)
+        let name = Some(name.chars().take(64).collect());
+        node.init(InitRequest { name, ..InitRequest::default() }).await.map(|()| node)
     };
     let mut nodes = vec![open(0, "visitor").await?];
     nodes[0].serve(ServeOptions::on_loopback()).await?;
@@ -160,12 +159,12 @@ async fn federation(scratch: &Path, files: &[PathBuf]) -> Result<Vec<Arc<Node>>>
     }
     for (node, file) in readable {
         match node.import(ImportRequest::of([file.clone()]), Arc::default()).await {
-            Ok(report) if report.tally.added > 0 => {
+            Ok(report) if report.counts.added > 0 => {
                 node.sync(None).await?;
                 note(format_args!(
                     "{FAINT}{} has imported and published {}.{FAINT:#}",
                     node.name(),
-                    counted(report.tally.added, "record")
+                    counted(report.counts.added, "record")
                 ));
                 nodes.push(node);
             }
@@ -235,8 +234,7 @@ fn tour_while_off(client: &Client, phrases: &[String], (off, peers): (usize, usi
 
 /// The two words that stand together in most of a group's latest titles and keywords.
 async fn typical_phrase(node: &Node) -> Option<String> {
-    let mut latest = Search::default();
-    (latest.year, latest.local, latest.limit) = ("..".parse().ok(), true, 500);
+    let latest = Search { year: "..".parse().ok(), local: true, limit: 500, ..Search::default() };
     let mut counts: BTreeMap<String, usize> = BTreeMap::new();
     for row in node.peer().search(&latest).await.ok()?.results {
         for line in row.paper.keywords.iter().chain([&row.paper.title]).map(|line| text::fold(line))

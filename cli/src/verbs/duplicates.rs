@@ -1,11 +1,11 @@
 //! The verbs that list duplicates and overrule the matcher.
 
 use anyhow::Result;
-use bibmesh_node::{Changed, LibraryPaper, Ruling};
-use bibmesh_ontology::PaperId;
+use bibmesh_node::{Changed, LibraryPaper, RegroupRequest};
 use bibmesh_ontology::vocabulary::PAPER;
+use bibmesh_ontology::{PaperId, PaperView};
 
-use bibmesh_store::{Duplicates, Facts, LookAlikes, MergedEntry, MergedPaper, Summary};
+use bibmesh_store::{Duplicates, LookAlikes, MergedEntry, MergedPaper, OwnPaper};
 
 use super::editing::undo_hint;
 use super::search::paper_lines;
@@ -49,8 +49,8 @@ fn short(id: PaperId) -> String {
 }
 
 /// A reference on one line.
-fn reference(facts: &Facts) -> String {
-    let Facts { title, authors, year, venue, volume, number, pages, doi, .. } = facts;
+fn reference(paper: &PaperView) -> String {
+    let PaperView { title, authors, year, venue, volume, number, pages, doi, .. } = paper;
     let byline = authors
         .first()
         .map(|first| format!("{first}{}", if authors.len() > 1 { " et al." } else { "" }));
@@ -72,8 +72,8 @@ fn reference(facts: &Facts) -> String {
     )
 }
 
-fn summary_line(paper: &Summary) -> String {
-    format!("{FAINT}{}{FAINT:#}  {}", short(paper.id), reference(&paper.facts))
+fn summary_line(paper: &OwnPaper) -> String {
+    format!("{FAINT}{}{FAINT:#}  {}", short(paper.view.id), reference(&paper.view))
 }
 
 fn pair_lines(LookAlikes { papers: [one, other], reason, .. }: &LookAlikes) -> String {
@@ -105,9 +105,7 @@ pub(super) fn decide(
     (entry, entry_number): (Option<String>, Option<u32>),
     json: bool,
 ) -> Result<()> {
-    let mut ruling = Ruling::default();
-    (ruling.papers, ruling.entry, ruling.entry_number) = (papers, entry, entry_number);
-    let decided: Changed = client.post(verb, &ruling)?;
+    let decided: Changed = client.post(verb, &RegroupRequest { papers, entry, entry_number })?;
     if json {
         return screen::json(&decided);
     }

@@ -59,9 +59,8 @@ fn lines(label: &str, paper: &LibraryPaper) -> String {
 }
 
 pub(super) fn list(client: &Client, arguments: args::List, json: bool) -> Result<()> {
-    let mut request = ListRequest::default();
-    (request.collection, request.sort) = (arguments.collection, arguments.sort);
-    (request.limit, request.offset) = (arguments.limit, arguments.offset);
+    let args::List { collection, sort, limit, offset } = arguments;
+    let request = ListRequest { collection, sort, limit, offset, ..ListRequest::default() };
     let listing: Listing = client.get("list", &request)?;
     if json {
         return screen::json(&listing);
@@ -103,8 +102,7 @@ pub(super) fn edit(
     args::Edit { paper, fields: given, reset }: args::Edit,
     json: bool,
 ) -> Result<()> {
-    let mut request = EditRequest::default();
-    request.paper = paper;
+    let mut request = EditRequest { paper, ..EditRequest::default() };
     match reset {
         true if given.iter().any(|field| field.contains('=')) => {
             bail!("--reset takes the names of fields, and no values")
@@ -125,8 +123,7 @@ pub(super) fn share(
     args::Share { papers, collection, with }: args::Share,
     json: bool,
 ) -> Result<()> {
-    let mut request = ShareRequest::with(with);
-    (request.papers, request.collection) = (papers, collection);
+    let request = ShareRequest { papers, collection, with };
     let what = match (&request.collection, &request.papers[..]) {
         (Some(name), _) => format!("the papers of {name}"),
         (None, [_]) => "it".into(),
@@ -136,10 +133,13 @@ pub(super) fn share(
 }
 
 pub(super) fn attach(client: &Client, arguments: args::Attach, json: bool) -> Result<()> {
-    let mut request = AttachRequest::default();
-    (request.paper, request.share_files) = (arguments.paper, arguments.files.are_shared());
-    (request.path, request.name) =
-        (Some(absolute(&arguments.file)?), Some(arguments.file.display().to_string()));
+    let request = AttachRequest {
+        paper: arguments.paper,
+        path: Some(absolute(&arguments.file)?),
+        file: None,
+        name: Some(arguments.file.display().to_string()),
+        share_files: arguments.files.are_shared(),
+    };
     let changed: Changed = client.call(
         Method::POST,
         &format!("attach?{}", serde_html_form::to_string(&request)?),
@@ -188,9 +188,7 @@ pub(super) fn clear_history(connect: Connect, json: bool) -> Result<()> {
 }
 
 pub(super) fn undo(client: &Client, change: Option<u64>, json: bool) -> Result<()> {
-    let mut request = UndoRequest::default();
-    request.number = change;
-    let undone: Undone = client.post("undo", &request)?;
+    let undone: Undone = client.post("undo", &UndoRequest { number: change })?;
     let seen = match (undone.before.federation, undone.after.federation) {
         (before, after) if before == after => String::new(),
         (before, after) => format!(

@@ -14,10 +14,9 @@ use crate::screen::{
 };
 
 pub(super) fn init(client: &Client, arguments: args::Init, json: bool) -> Result<()> {
-    let mut request = InitRequest::default();
-    (request.name, request.person, request.replicas) =
-        (arguments.name, arguments.person, arguments.replicas);
-    request.taxonomy = arguments.taxonomy.map(std::path::absolute).transpose()?;
+    let args::Init { name, person, taxonomy, replicas } = arguments;
+    let taxonomy = taxonomy.map(std::path::absolute).transpose()?;
+    let request = InitRequest { name, person, taxonomy, replicas };
     let status: Status = client.post("init", &request)?;
     report(
         &status,
@@ -30,8 +29,7 @@ pub(super) fn init(client: &Client, arguments: args::Init, json: bool) -> Result
 }
 
 pub(super) fn invite(client: &Client, arguments: args::Invite, json: bool) -> Result<()> {
-    let mut request = InviteRequest::default();
-    (request.expires, request.admin) = (arguments.expires, arguments.admin);
+    let request = InviteRequest { expires: arguments.expires, admin: arguments.admin };
     let reply: Value = client.post("invite", &request)?;
     if !client.is_served() {
         note(format_args!(

@@ -66,10 +66,9 @@ pub(super) fn import(connect: Connect, arguments: args::Import, json: bool) -> R
 }
 
 pub(super) fn harvest(client: &Client, arguments: args::Harvest, json: bool) -> Result<()> {
-    let mut request = HarvestRequest::default();
-    (request.audience, request.compare) = (arguments.visibility.audience(), arguments.compare);
-    (request.url, request.set, request.collection) =
-        (arguments.url, arguments.set, arguments.collection);
+    let args::Harvest { url, set, collection, compare, visibility } = arguments;
+    let audience = visibility.audience();
+    let request = HarvestRequest { url, set, collection, audience, private: None, compare };
     show(&with_bar(client, "harvest", &request)?, json)
 }
 
@@ -101,7 +100,7 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
     if json {
         return screen::json(report);
     }
-    let tally = report.tally;
+    let counts = report.counts;
     let line = |problem: &Problem| harmless(&problem.to_string());
     for WarningKind { first, count, .. } in &report.warning_kinds {
         let more = if *count > 1 {
@@ -124,14 +123,14 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
 
     let plain = |count: u64, fate: &str| (count, format!("{} {fate}", number(count)));
     let fates = [
-        plain(tally.added, "added"),
-        plain(tally.updated, "updated"),
-        plain(tally.unchanged - tally.kept_out, "unchanged"),
-        plain(tally.kept_out, "kept out"),
-        (tally.duplicates, format!("{} merged", counted(tally.duplicates, "duplicate"))),
-        (tally.containers, counted(tally.containers, "container")),
+        plain(counts.added, "added"),
+        plain(counts.updated, "updated"),
+        plain(counts.unchanged - counts.kept_out, "unchanged"),
+        plain(counts.kept_out, "kept out"),
+        (counts.duplicates, format!("{} merged", counted(counts.duplicates, "duplicate"))),
+        (counts.containers, counted(counts.containers, "container")),
         plain(report.skipped.len() as u64, "skipped"),
-        plain(tally.removed, "removed"),
+        plain(counts.removed, "removed"),
     ];
     let fates: Vec<String> =
         fates.into_iter().filter(|(count, _)| *count > 0).map(|(_, text)| text).collect();
@@ -142,13 +141,13 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
     let ending = if report.dry_run { " This was a dry run." } else { "" };
     say!("Read {} into {into}: {fates}.{ending}", counted(report.read, "record"))?;
     audience::show(&report.visibility, only, report.dry_run)?;
-    if tally.kept_out > 0 {
+    if counts.kept_out > 0 {
         say!(
             "{} had been removed by hand, and stayed so; --restore brings such papers back.",
-            counted(tally.kept_out, "record")
+            counted(counts.kept_out, "record")
         )?;
     }
-    if tally.removed > 0 && !report.dry_run {
+    if counts.removed > 0 && !report.dry_run {
         say!("{}", undo_hint(report.change))?;
     }
     if report.files > 0 {

@@ -16,7 +16,7 @@ use crate::screen::{self, GROUP, cell, counted, figure, note, number, say, size}
 const LOOK_INTERVAL: Duration = Duration::from_millis(500);
 
 /// How many groups `status` names.
-const MOST_NAMED: usize = 6;
+const MAX_NAMED: usize = 6;
 
 pub(super) fn model(client: &Client, verb: args::Model, json: bool) -> Result<()> {
     let status: ModelStatus = match verb {
@@ -53,9 +53,10 @@ pub(super) fn model(client: &Client, verb: args::Model, json: bool) -> Result<()
 }
 
 fn install(client: &Client, folder: Option<std::path::PathBuf>) -> Result<ModelStatus> {
-    let mut request = InstallRequest::default();
-    request.folder = folder.map(std::path::absolute).transpose()?;
-    request.endpoint = std::env::var("HF_ENDPOINT").ok().filter(|endpoint| !endpoint.is_empty());
+    let request = InstallRequest {
+        folder: folder.map(std::path::absolute).transpose()?,
+        endpoint: std::env::var("HF_ENDPOINT").ok().filter(|endpoint| !endpoint.is_empty()),
+    };
     let style = ProgressStyle::with_template(
         "Fetching the model {wide_bar} {decimal_bytes} of {decimal_total_bytes}",
     )?;
@@ -113,7 +114,7 @@ pub(super) fn summary(status: &ModelStatus) -> String {
     let (with, without): (Vec<_>, Vec<_>) =
         status.groups.iter().filter(|g| g.papers > 0).partition(|g| g.embedded > 0);
     let list = |groups: &[&Embedded], name: &dyn Fn(&Embedded) -> String| match groups.len() {
-        0..=MOST_NAMED => Vec::from_iter(groups.iter().map(|group| name(group))).join(", "),
+        0..=MAX_NAMED => Vec::from_iter(groups.iter().map(|group| name(group))).join(", "),
         many => counted(many, "group"),
     };
     let model =

@@ -129,13 +129,13 @@ fn file_line(PaperFile { id, bytes, here, shared_by, .. }: &PaperFile) -> String
 }
 
 pub(super) fn add(client: &Client, arguments: args::Add, json: bool) -> Result<()> {
-    let mut request = AddRequest::default();
-    (request.collection, request.online) = (arguments.collection, arguments.online);
-    (request.audience, request.dry_run) = (arguments.visibility.audience(), arguments.dry_run);
-    match arguments.new {
-        true => request.new = Some(super::editing::fields(arguments.papers)?),
-        false => request.papers = arguments.papers,
-    }
+    let args::Add { papers, new, collection, online, visibility, dry_run } = arguments;
+    let (papers, new) = match new {
+        true => (Vec::new(), Some(super::editing::fields(papers)?)),
+        false => (papers, None),
+    };
+    let audience = visibility.audience();
+    let request = AddRequest { papers, new, collection, online, audience, private: None, dry_run };
     let addition: Addition = client.post("add", &request)?;
     if json {
         return screen::json(&addition);
@@ -165,8 +165,7 @@ pub(super) fn get(
     args::Get { paper, file, output }: args::Get,
     json: bool,
 ) -> Result<()> {
-    let mut request = GetRequest::default();
-    (request.paper, request.file) = (paper, file);
+    let request = GetRequest { paper, file };
     let style = ProgressStyle::with_template(
         "{spinner} {bar:30} {decimal_bytes} of {decimal_total_bytes}",
     )?;
@@ -239,15 +238,17 @@ pub(super) fn authors(
         let groups =
             Vec::from_iter(groups.iter().map(|(group, papers)| format!("{group} ({papers})")))
                 .join(", ");
-        let room = screen::width().saturating_sub(4);
+        let width_left = screen::width().saturating_sub(4);
         say!(
             "{FAINT}{rank:>2}{FAINT:#}  {STRONG}{}{STRONG:#}  {}{}  {GROUP}{}{GROUP:#}",
-            fit(name, room / 2),
+            fit(name, width_left / 2),
             counted(*papers, "paper"),
             years.unwrap_or_default(),
-            fit(&groups, room / 3),
+            fit(&groups, width_left / 3),
         )?;
-        best.iter().take(1).try_for_each(|row| say!("    {}", fit(&row.paper.title, room)))?;
+        best.iter()
+            .take(1)
+            .try_for_each(|row| say!("    {}", fit(&row.paper.title, width_left)))?;
     }
     let verdict = standing(&found.coverage).unwrap_or_default();
     say!(

@@ -30,14 +30,13 @@ struct Formatted {
 
 pub(super) fn search(client: &Client, arguments: args::Search, json: bool) -> Result<Ending> {
     let args::Search { words, literal, topic, author, year, options } = arguments;
-    let mut search = Search::words(&as_typed(&words));
-    (search.topics, search.author, search.year, search.literal) = (topic, author, year, literal);
+    let search =
+        Search { topics: topic, author, year, literal, ..Search::words(&as_typed(&words)) };
     run(client, search, options, json)
 }
 
 pub(super) fn similar(client: &Client, arguments: args::Similar, json: bool) -> Result<Ending> {
-    let mut search = Search::default();
-    (search.like, search.year) = (Some(arguments.paper), arguments.year);
+    let search = Search { like: Some(arguments.paper), year: arguments.year, ..Search::default() };
     run(client, search, arguments.options, json)
 }
 
@@ -57,7 +56,7 @@ pub(super) fn as_typed(words: &[String]) -> String {
 
 fn run(
     client: &Client,
-    mut search: Search,
+    search: Search,
     options: args::SearchOptions,
     json: bool,
 ) -> Result<Ending> {
@@ -74,10 +73,9 @@ fn run(
         format,
         timeout,
     } = options;
-    (search.by, search.limit) = (by, limit);
-    (search.peers, search.threshold, search.policy) = (peers, threshold, policy);
-    (search.exact, search.local, search.timeout) = (exact, local, timeout);
-    search.available = available || client.available;
+    let available = available || client.available;
+    let search =
+        Search { by, limit, peers, threshold, policy, exact, available, local, timeout, ..search };
 
     let coverage = if let Some(format) = format {
         let Formatted { text, count, outcome } =
@@ -171,12 +169,12 @@ fn with_preview(client: &Client, search: &Search) -> Result<Outcome> {
 
 /// The title after `label`, and below it the facts, which give way to the groups if room is short.
 pub(super) fn paper_lines(label: &str, paper: &PaperView, groups: &str) -> String {
-    let room = screen::width().saturating_sub(label.len() + 2);
-    let groups = fit(groups, room / 3);
-    let room_for_facts = room.saturating_sub(groups.chars().count() + 2);
+    let width_left = screen::width().saturating_sub(label.len() + 2);
+    let groups = fit(groups, width_left / 3);
+    let width_for_facts = width_left.saturating_sub(groups.chars().count() + 2);
     let authors = match (&paper.authors[..], paper.authors.join(", ")) {
         ([first, _, ..], all)
-            if paper.authors.len() > 3 || all.chars().count() > room_for_facts / 2 =>
+            if paper.authors.len() > 3 || all.chars().count() > width_for_facts / 2 =>
         {
             format!("{first} et al.")
         }
@@ -189,8 +187,8 @@ pub(super) fn paper_lines(label: &str, paper: &PaperView, groups: &str) -> Strin
         paper.venue.clone(),
     ];
     let facts: Vec<String> = facts.into_iter().flatten().filter(|fact| !fact.is_empty()).collect();
-    let facts = fit(&facts.join(" · "), room_for_facts);
-    let (title, blank) = (fit(&paper.title, room), " ".repeat(label.len()));
+    let facts = fit(&facts.join(" · "), width_for_facts);
+    let (title, blank) = (fit(&paper.title, width_left), " ".repeat(label.len()));
     format!(
         "{FAINT}{label}{FAINT:#}  {STRONG}{title}{STRONG:#}\n{blank}  {facts}  {GROUP}{groups}{GROUP:#}"
     )

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use anyhow::{Result, bail};
 use bibmesh_node::http::{HttpOptions, Server};
+use bibmesh_node::net::Services;
 use bibmesh_node::{Node, ServeOptions};
 use serde_json::{Value, json};
 use tracing_subscriber::filter::Targets;
@@ -66,15 +67,20 @@ async fn keep_returning_memory() {
 
 pub(super) fn serve(home: &Path, flags: Serve, json: bool) -> Result<()> {
     let flags = config::complete(flags, home)?;
-    let mut options = ServeOptions::default();
-    (options.listen, options.announce, options.no_seat) =
-        (flags.listen, flags.announce, flags.no_seat);
-    (options.services.relay, options.services.mdns) = (flags.relay, flags.mdns);
-    options.mirror_budget = flags.mirror_budget.map(|size| size.0);
-    options.join = flags.join.as_deref().map(str::parse).transpose()?;
-    let mut http = HttpOptions::default();
-    (http.address, http.guests, http.host_names) = (flags.http, flags.guests, flags.host_name);
-    http.available = flags.available;
+    let options = ServeOptions {
+        listen: flags.listen,
+        announce: flags.announce,
+        join: flags.join.as_deref().map(str::parse).transpose()?,
+        services: Services { relay: flags.relay, mdns: flags.mdns },
+        no_seat: flags.no_seat,
+        mirror_budget: flags.mirror_budget.map(|size| size.0),
+    };
+    let http = HttpOptions {
+        address: flags.http,
+        guests: flags.guests,
+        host_names: flags.host_name,
+        available: flags.available,
+    };
 
     let home = match access(home)? {
         Access::Own(home) => *home,

@@ -27,19 +27,18 @@ pub(super) fn sparql(connect: Connect, arguments: args::Sparql, json: bool) -> R
     let mut request = Sparql::new(text.trim_start_matches('\u{feff}'), arguments.scope);
     (request.infer, request.peers, request.timeout) =
         (arguments.infer, arguments.peers, arguments.timeout);
-    let format =
-        arguments.format.unwrap_or(if json { SparqlFormat::Json } else { SparqlFormat::Table });
+    let format = arguments.format.unwrap_or(if json {
+        SparqlFormat::Standard(ResultFormat::Json)
+    } else {
+        SparqlFormat::Table
+    });
     match format {
         // Triples are shown as a table only on request.
         SparqlFormat::Table => request.formats.extend(arguments.format.map(|_| ResultFormat::Json)),
-        SparqlFormat::Json => request.formats.push(ResultFormat::Json),
-        SparqlFormat::Xml => request.formats.push(ResultFormat::Xml),
-        SparqlFormat::Csv => request.formats.push(ResultFormat::Csv),
-        SparqlFormat::Tsv => request.formats.push(ResultFormat::Tsv),
-        SparqlFormat::Turtle => request.formats.push(ResultFormat::Turtle),
-        SparqlFormat::Ntriples => request.formats.push(ResultFormat::NTriples),
-        SparqlFormat::Rdfxml => request.graph_format = Some(ResultFormat::RdfXml),
-        SparqlFormat::Jsonld => request.graph_format = Some(ResultFormat::JsonLd),
+        SparqlFormat::Standard(graph @ (ResultFormat::RdfXml | ResultFormat::JsonLd)) => {
+            request.graph_format = Some(graph)
+        }
+        SparqlFormat::Standard(format) => request.formats.push(format),
     }
     let client = connect()?;
     let available = arguments.available || client.available;

@@ -32,9 +32,8 @@ struct Log {
 pub(super) fn watch(connect: Connect, verb: Watch, json: bool) -> Result<Ending> {
     match verb {
         Watch::Add(WatchAdd { words, topic, author, cites, sparql, chain }) => {
-            let mut request = WatchRequest::default();
-            (request.words, request.topics, request.author) = (words.join(" "), topic, author);
-            (request.cites, request.sparql, request.chain) = (cites, sparql, chain);
+            let (words, topics) = (words.join(" "), topic);
+            let request = WatchRequest { words, topics, author, cites, sparql, chain };
             let reply: Value = connect()?.post("watches", &request)?;
             report(&reply, json, format_args!("{}", reply["id"].as_str().unwrap_or_default()))?;
         }

@@ -131,9 +131,9 @@ fn long_names_keys_lists_and_brackets_cost_a_peer_no_more_than_their_length() {
     let _other = group.admit("other");
     let long = "o".repeat(200_000);
     let key = &long[..8000];
-    let entry = |slip| {
+    let entry = |typo| {
         format!(
-            "@misc{{{key}{slip}, title = {{Rings}}, doi = {{10.1000/1}}, author = {{A. {long}{slip}{long}}}}}\n"
+            "@misc{{{key}{typo}, title = {{Rings}}, doi = {{10.1000/1}}, author = {{A. {long}{typo}{long}}}}}\n"
         )
     };
     group.publish(&group.file("long.bib", entry('x') + &entry('y')));

@@ -17,7 +17,7 @@ use crate::sink::Sink;
 use crate::{Encoding, InputFile, ReadError};
 
 /// Real chains are two long: a paper, its volume, its series.
-const MOST_ANCESTORS: usize = 16;
+const MAX_ANCESTORS: usize = 16;
 
 /// Fields that are about one record alone.
 const NOT_INHERITED: &[&str] = &[
@@ -147,9 +147,9 @@ impl Library {
     /// The fields that an entry lacks and its ancestors have. A target in its own file is nearest.
     pub(super) fn inheritance(&self, source: usize, kind: &str, own: &[Field]) -> Inheritance {
         let mut inherited = Inheritance::default();
-        let mut keys: Vec<String> = references(own).take(MOST_ANCESTORS).collect();
+        let mut keys: Vec<String> = references(own).take(MAX_ANCESTORS).collect();
         let mut next = 0;
-        while let Some(key) = keys.get(next).filter(|_| next < MOST_ANCESTORS) {
+        while let Some(key) = keys.get(next).filter(|_| next < MAX_ANCESTORS) {
             next += 1;
             let known = self.targets.get(key).map_or(&[][..], Vec::as_slice);
             let Some(target) = known.iter().find(|t| t.source == source).or(known.first()) else {
@@ -162,7 +162,7 @@ impl Library {
             inherited
                 .fields
                 .extend(target.legacy(kind).filter(|field| !taken.contains(&field.name)));
-            for key in references(&target.fields).take(MOST_ANCESTORS) {
+            for key in references(&target.fields).take(MAX_ANCESTORS) {
                 if !keys.contains(&key) {
                     keys.push(key);
                 }

@@ -58,7 +58,7 @@ impl Filling {
         };
         Some((
             name,
-            String::from_iter(latex::mend(&latex, &mut Preamble::default()).chars().map(letter)),
+            String::from_iter(latex::repair(&latex, &mut Preamble::default()).chars().map(letter)),
         ))
     }
 }

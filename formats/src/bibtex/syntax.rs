@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-const MOST_STRAY_BRACES: usize = 8;
+const MAX_STRAY_BRACES: usize = 8;
 
 /// One part of a value. Offsets, here and below, count bytes from the record's `@`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -106,7 +106,7 @@ impl<'a> Parser<'a> {
             _ => {
                 self.key(is_braced);
                 self.fields()?;
-                for _ in 0..MOST_STRAY_BRACES {
+                for _ in 0..MAX_STRAY_BRACES {
                     if !self.fields_shut_out() {
                         break;
                     }

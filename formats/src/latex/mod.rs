@@ -4,8 +4,8 @@
 //! itself, and no input is an error.
 
 mod commands;
-mod mend;
 mod preamble;
+mod repair;
 mod spell;
 mod symbols;
 mod tokens;
@@ -13,8 +13,8 @@ mod tokens;
 use unicode_normalization::UnicodeNormalization;
 
 pub(crate) use self::commands::Commands;
-pub(crate) use self::mend::mend;
 pub(crate) use self::preamble::Preamble;
+pub(crate) use self::repair::repair;
 pub(crate) use self::spell::{escape, for_biber, safe_to_read, unit, with_depth};
 use self::symbols::Meaning;
 use self::tokens::Tokens;

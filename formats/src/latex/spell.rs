@@ -27,7 +27,7 @@ const MARKS: [(char, &str); 12] = [
     ('\u{327}', "c "),
 ];
 
-/// LaTeX that prints `text`, once it is [mended](super::mend). It has no brace or backslash of the
+/// LaTeX that prints `text`, once it is [mended](super::repair). It has no brace or backslash of the
 /// text's own.
 pub(crate) fn escape(text: &str) -> String {
     let mut latex = String::with_capacity(text.len());

@@ -9,7 +9,7 @@ use super::metadata::Metadata;
 use crate::draft::names;
 
 /// A byline is looked for in so many lines below the title.
-const MOST_LINES: usize = 40;
+const MAX_LINES: usize = 40;
 
 /// How words begin that are in affiliations and headings, and in no names. They are model-labelled.
 #[rustfmt::skip]
@@ -57,7 +57,7 @@ fn below(lines: &[Line], title: &Line) -> Vec<Name> {
     lines.sort_by_key(|line| line.y.round() as i64);
     let (mut found, mut size, mut is_address) = (Vec::new(), None, false);
     let mut divided = String::new();
-    for line in lines.into_iter().take(MOST_LINES) {
+    for line in lines.into_iter().take(MAX_LINES) {
         let is_heading =
             ["abstract", "summary"].iter().any(|it| text::squeeze(&line.text).starts_with(it));
         if is_heading && !found.is_empty() {

@@ -13,7 +13,7 @@ use crate::input::Text;
 use crate::sink::{Place, Sink};
 
 /// Each costs a search of the file for its line.
-const MOST_WARNINGS: usize = 100;
+const MAX_WARNINGS: usize = 100;
 
 pub(crate) fn read_json_ld(text: Text, mut scope: Scope, sink: &mut Sink) -> Result<(), Stop> {
     let json = io::read_to_string(text).map_err(|error| match error.into() {
@@ -34,7 +34,7 @@ pub(crate) fn read_json_ld(text: Text, mut scope: Scope, sink: &mut Sink) -> Res
     if has_named_graphs {
         sink.warn(Place::line(1), "named graphs were merged into one")?;
     }
-    for dropped in dropped::find(&document, &triples).into_iter().take(MOST_WARNINGS) {
+    for dropped in dropped::find(&document, &triples).into_iter().take(MAX_WARNINGS) {
         let (text, reason) = match dropped {
             Dropped::Member(name) => {
                 (name, "is left out with its values: no context makes it an IRI")

@@ -70,16 +70,16 @@ impl Entries {
 
     fn value(&mut self, name: &str, value: String) -> String {
         if BYLINES.contains(&name) {
-            let byline = self.mended(&names::well_formed(value));
+            let byline = self.repaired(&names::well_formed(value));
             if self.flavour == Flavour::Classic {
                 names::with_whole_letters(&byline)
             } else {
                 byline
             }
         } else if matches!(name, "title" | "subtitle") {
-            titles::protected(&self.mended(&value))
+            titles::protected(&self.repaired(&value))
         } else if PRINTED.split(' ').any(|printed| printed == name) {
-            self.mended(&value)
+            self.repaired(&value)
         } else if READ.contains(&name) {
             latex::safe_to_read(&value)
         } else {
@@ -87,11 +87,11 @@ impl Entries {
         }
     }
 
-    fn mended(&mut self, value: &str) -> String {
-        let mended = latex::mend(value, &mut self.preamble);
+    fn repaired(&mut self, value: &str) -> String {
+        let repaired = latex::repair(value, &mut self.preamble);
         match self.flavour {
-            Flavour::Classic => mended,
-            Flavour::Biblatex => latex::for_biber(&mended, &mut self.preamble),
+            Flavour::Classic => repaired,
+            Flavour::Biblatex => latex::for_biber(&repaired, &mut self.preamble),
         }
     }
 

@@ -1,7 +1,6 @@
 //! Reading and writing the table.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::sync::Arc;
 
 use serde::de::DeserializeOwned;
 use tokio::time::Instant;
@@ -12,22 +11,12 @@ use crate::error::{IndexError, Result};
 use crate::key::Shard;
 use crate::parcel::Changes;
 use crate::witnesses::is_witnessed;
-use crate::{Edit, Key, Note, Payload, ReadView, Reading, Replacement, Wait};
+use crate::{Edit, Key, Note, Payload, ReadView, Replacement, Wait};
 
 impl Table {
     /// Learns of newer editions, and returns a view that goes by them.
     pub async fn view(&self, wait: Wait, deadline: Instant) -> ReadView {
         ReadView::checked(&self.host, wait, deadline).await
-    }
-
-    /// Reads all members' values under `keys`, giving up on what has not come by `deadline`.
-    pub async fn read(&self, keys: impl IntoIterator<Item = Key>, deadline: Instant) -> Reading {
-        let keys = &Vec::from_iter(keys);
-        let read = |view: Arc<ReadView>| async move { view.read(keys.clone(), deadline).await };
-        let (view, mut reading) =
-            ReadView::around(&self.host, (Wait::ForProof, deadline), read).await;
-        view.add_doubts(&mut reading.unknown, &mut reading.silent);
-        reading
     }
 
     /// Changes this peer's values, and in the same commit some notes.

@@ -1,8 +1,6 @@
 //! Finds the placed triples that match patterns, a level of cells in each round trip.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, VecDeque};
-use std::panic::{RefUnwindSafe, UnwindSafe};
-use std::sync::Arc;
 
 use bibmesh_ontology::{Pattern, Term, Triple};
 use tokio::time::Instant;
@@ -12,7 +10,7 @@ use crate::cell::spelling::{abbreviate, is_abbreviation};
 use crate::cell::{Cell, Content, Order};
 use crate::key::Shard;
 use crate::protocol::{Filter, Selection};
-use crate::{MemberId, Payload, ReadView, Reading, Table, Wait};
+use crate::{MemberId, Payload, ReadView, Reading};
 
 /// What reading has cost, and what it may have missed.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -126,13 +124,7 @@ pub struct Walk {
     /// For the pattern without constants: its position, and the shards not yet read.
     everything: Option<(usize, Vec<Shard>)>,
     found: u64,
-    /// The editions that it goes by, unless its caller brings them.
-    view: Option<Arc<ReadView>>,
 }
-
-// As released. A panic can cost the view only a note of who has answered.
-impl UnwindSafe for Walk {}
-impl RefUnwindSafe for Walk {}
 
 impl Walk {
     /// A walk for the triples that match one of `patterns` and whose object is among `objects`.
@@ -143,7 +135,6 @@ impl Walk {
             frontier: VecDeque::new(),
             everything: None,
             found: 0,
-            view: None,
         };
         for (position, pattern) in patterns.iter().enumerate() {
             let (want, home) = Want::new(pattern, objects, order_for(pattern, patterns.len() > 1));
@@ -179,21 +170,6 @@ impl Walk {
     /// Reads enough cells for about `enough` triples, and returns the matching ones.
     pub async fn step(
         &mut self,
-        table: &Table,
-        enough: u64,
-        deadline: Instant,
-        cost: &mut Cost,
-    ) -> Vec<Found> {
-        let view = match self.view.clone() {
-            Some(view) => view,
-            None => self.view.insert(view_for(table, deadline, cost).await.into()).clone(),
-        };
-        self.step_in(&view, enough, deadline, cost).await
-    }
-
-    /// As [`Walk::step`], by the editions of `view`. Its doubts are not counted as a cost.
-    pub async fn step_in(
-        &mut self,
         view: &ReadView,
         enough: u64,
         deadline: Instant,
@@ -225,15 +201,6 @@ impl Walk {
             !is_abbreviation(object)
                 || spelled_out.get(object).map(|long| *object = long.clone()).is_some()
         });
-        found
-    }
-
-    /// Walks to the end.
-    pub async fn finish(mut self, table: &Table, deadline: Instant, cost: &mut Cost) -> Vec<Found> {
-        let mut found = Vec::new();
-        while !self.is_done() {
-            found.extend(self.step(table, u64::MAX, deadline, cost).await);
-        }
         found
     }
 
@@ -341,25 +308,9 @@ impl Walk {
     }
 }
 
-async fn view_for(table: &Table, deadline: Instant, cost: &mut Cost) -> ReadView {
-    let view = table.view(Wait::ForProof, deadline).await;
-    view.add_doubts(&mut cost.unknown, &mut cost.silent);
-    view
-}
-
 /// For each pattern, a number that its matching triples do not exceed.
 /// It is 0 only if there are none, or if `cost` says that shards are unknown.
 pub async fn estimate(
-    table: &Table,
-    patterns: &[(Pattern, Objects)],
-    deadline: Instant,
-    cost: &mut Cost,
-) -> Vec<u64> {
-    estimate_in(&view_for(table, deadline, cost).await, patterns, deadline, cost).await
-}
-
-/// As [`estimate`], by the editions of `view`.
-pub async fn estimate_in(
     view: &ReadView,
     patterns: &[(Pattern, Objects)],
     deadline: Instant,

@@ -20,15 +20,15 @@ const LONGEST_REPLY: u64 = 16 << 20;
 /// arXiv's terms of use allow one request in three seconds.
 const ARXIV_INTERVAL: Duration = Duration::from_secs(3);
 
-enum Wanted {
+enum RegistryId {
     Doi(String),
     Arxiv(String),
 }
 
-fn wanted(name: &str) -> Option<Wanted> {
+fn wanted(name: &str) -> Option<RegistryId> {
     match id_terms::of_typed(name.trim())?.split_once(':')? {
-        ("doi", doi) => Some(Wanted::Doi(doi.into())),
-        ("arxiv", id) => Some(Wanted::Arxiv(id.into())),
+        ("doi", doi) => Some(RegistryId::Doi(doi.into())),
+        ("arxiv", id) => Some(RegistryId::Arxiv(id.into())),
         _ => None,
     }
 }
@@ -71,12 +71,12 @@ impl Registries {
             ))
         })?;
         let (registry, url, format) = match &wanted {
-            Wanted::Doi(doi) => {
+            RegistryId::Doi(doi) => {
                 let url =
                     format!("{}/{}", address("BIBMESH_DOI_URL", "https://doi.org"), as_path(doi));
                 ("doi.org", url, "application/vnd.citationstyles.csl+json")
             }
-            Wanted::Arxiv(id) => {
+            RegistryId::Arxiv(id) => {
                 let mut last = self.last_of_arxiv.lock();
                 last.inspect(|last| {
                     std::thread::sleep(ARXIV_INTERVAL.saturating_sub(last.elapsed()))
@@ -137,7 +137,7 @@ impl Registries {
             Some(Item::Skipped(problem)) => return Err(unknown(&format!(" ({})", problem.reason))),
             _ => return Err(unknown("")),
         };
-        if let Wanted::Doi(doi) = &wanted {
+        if let RegistryId::Doi(doi) = &wanted {
             description.doi = description.doi.or(Doi::parse(doi));
         }
         Ok((registry, description))

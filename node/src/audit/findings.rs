@@ -8,7 +8,7 @@ use std::collections::BTreeSet;
 
 use bibmesh_formats::Filling;
 use bibmesh_ontology::{CitationKey, Description, Entry, Kind, text};
-use bibmesh_query::records::Record;
+use bibmesh_query::records::GroupRecord;
 use bibmesh_query::{Holder, Statement, stated, statements};
 use bibmesh_similarity::duplicates::{Agreement, Evidence, Fact, Profile, Verdict, Works};
 use schemars::JsonSchema;
@@ -123,11 +123,14 @@ fn likeness(entry: &Description, record: &Description) -> usize {
 }
 
 /// Each with what would fill the gap, if that is certain.
-pub(super) fn of_entry(entry: &Description, records: &[Record]) -> Vec<(Finding, Option<Filling>)> {
+pub(super) fn of_entry(
+    entry: &Description,
+    records: &[GroupRecord],
+) -> Vec<(Finding, Option<Filling>)> {
     let mut fitting =
         Vec::from_iter(records.iter().filter(|it| fits(entry, &it.paper.description)));
     fitting.sort_by_cached_key(|it| Reverse(likeness(entry, &it.paper.description)));
-    let are_one = |a: &&Record, b: &&Record| {
+    let are_one = |a: &&GroupRecord, b: &&GroupRecord| {
         compare(&a.paper.description, &b.paper.description).verdict() == Verdict::Same
     };
     let is_one_work =
@@ -181,24 +184,25 @@ fn filling(source: &Description, fact: Fact) -> Option<Filling> {
 }
 
 /// The value that more than half of the groups give for a fact.
-fn majority(records: &[&Record], fact: Fact) -> Option<Statement> {
+fn majority(records: &[&GroupRecord], fact: Fact) -> Option<Statement> {
     let values = statements(records, fact);
     let votes: usize = values.iter().map(|it| it.groups.len()).sum();
     values.into_iter().next().filter(|first| 2 * first.groups.len() > votes)
 }
 
-fn short_byline(entry: &Description, fitting: &[&Record]) -> Option<Finding> {
-    let has_more = |record: &&Record| record.paper.description.authors.len() > entry.authors.len();
+fn short_byline(entry: &Description, fitting: &[&GroupRecord]) -> Option<Finding> {
+    let has_more =
+        |record: &&GroupRecord| record.paper.description.authors.len() > entry.authors.len();
     let longer = Vec::from_iter(fitting.iter().copied().filter(has_more));
     let byline = [majority(&longer, Fact::Authors).filter(|_| !entry.authors.is_empty())?];
     let message = format!("some authors are missing: {}", quoted(&byline));
     Some(Finding::new(FindingKind::Conflict, Some(Fact::Authors), &byline, message))
 }
 
-fn other_year(entry: &Description, records: &[Record]) -> Option<Finding> {
+fn other_year(entry: &Description, records: &[GroupRecord]) -> Option<Finding> {
     let own = entry.year?.to_string();
     // Without a place to go by, a record of another year may as well be another version.
-    let differs_only_in_year = |record: &&Record| {
+    let differs_only_in_year = |record: &&GroupRecord| {
         let redated = Description { year: record.paper.description.year, ..entry.clone() };
         let evidence = compare(&redated, &record.paper.description);
         let places = [evidence.doi, evidence.venue, evidence.pages];
@@ -212,20 +216,20 @@ fn other_year(entry: &Description, records: &[Record]) -> Option<Finding> {
     Some(Finding::new(FindingKind::Conflict, Some(Fact::Year), &year, message))
 }
 
-fn anothers_doi(entry: &Description, records: &[Record]) -> Option<Finding> {
+fn anothers_doi(entry: &Description, records: &[GroupRecord]) -> Option<Finding> {
     let with_it = Vec::from_iter(
         records.iter().filter(|it| entry.doi.is_some() && it.paper.description.doi == entry.doi),
     );
     let is_another =
-        |it: &&Record| compare(entry, &it.paper.description).title == Agreement::Different;
+        |it: &&GroupRecord| compare(entry, &it.paper.description).title == Agreement::Different;
     let title = [majority(&with_it, Fact::Title).filter(|_| with_it.iter().all(is_another))?];
     let message = format!("its DOI is that of {}", quoted(&title));
     Some(Finding::new(FindingKind::Conflict, Some(Fact::Title), &title, message))
 }
 
-fn published(entry: &Description, records: &[Record]) -> Option<Finding> {
+fn published(entry: &Description, records: &[GroupRecord]) -> Option<Finding> {
     let own = Profile::of(entry);
-    let is_its_publication = |record: &&Record| {
+    let is_its_publication = |record: &&GroupRecord| {
         let (description, other) =
             (&record.paper.description, Profile::of(&record.paper.description));
         other.is_published()
@@ -238,7 +242,7 @@ fn published(entry: &Description, records: &[Record]) -> Option<Finding> {
         .iter()
         .max_by_key(|it| (it.paper.description.year, it.paper.description.doi.is_some()))?
         .paper;
-    let is_latest = |it: &&&Record| {
+    let is_latest = |it: &&&GroupRecord| {
         compare(&it.paper.description, &latest.description).verdict() == Verdict::Same
     };
     let sources = names(versions.iter().filter(is_latest).map(|it| &it.holder));

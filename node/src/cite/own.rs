@@ -94,7 +94,7 @@ impl OwnKeys {
         near.sort_by_key(|(share, key)| (Reverse(Score::of(*share)), *key));
         near.dedup();
         let mut choices = Vec::new();
-        for (_, own) in near.into_iter().take(super::MOST_NEAR) {
+        for (_, own) in near.into_iter().take(super::MAX_NEAR) {
             if let Some(id) = self.snapshot.papers_keyed(own, Audience::Me)?.first() {
                 choices.extend(self.row(*id, Some(own))?);
             }

@@ -22,7 +22,7 @@ const TIMEOUT: Duration = Duration::from_secs(300);
 const RETRIES: Retries = Retries { attempts: 5, longest_wait: Duration::from_secs(600) };
 
 /// How often one list is begun again because a token for it was refused.
-const MOST_RESTARTS: u32 = 3;
+const MAX_RESTARTS: u32 = 3;
 
 pub(super) type Arguments<'a> = Vec<(&'static str, &'a str)>;
 
@@ -160,7 +160,7 @@ impl Repository {
                     // A server that fails on a fresh token is ill. On an old one, it may just not know it.
                     let is_refusal = kind == RequestErrorKind::Permanent
                         || (is_stored && kind != RequestErrorKind::Unreachable);
-                    if token.is_none() || !is_refusal || restarts == MOST_RESTARTS {
+                    if token.is_none() || !is_refusal || restarts == MAX_RESTARTS {
                         return Err(self.failure(reason));
                     }
                     (token, is_stored, restarts, walk) =

@@ -21,7 +21,7 @@ const COMPARISON_INTERVAL: Duration = Duration::from_secs(7 * 24 * 3600);
 
 /// How many of the records that a comparison finds missing are asked for, one by one. Most are those
 /// that could not be used, and these are missing again each time.
-const MOST_FETCHED: usize = 100;
+const MAX_FETCHED: usize = 100;
 
 const FORMAT: (&str, &str) = ("metadataPrefix", "oai_dc");
 
@@ -159,7 +159,7 @@ impl Harvest<'_> {
             for identifier in page.list.identifiers {
                 unlisted.remove(identifier.as_str());
                 missed.extend((!held.contains(&identifier)).then_some(identifier));
-                if missed.len() > MOST_FETCHED {
+                if missed.len() > MAX_FETCHED {
                     missed.swap_remove(rand::random_range(0..missed.len()));
                 }
             }

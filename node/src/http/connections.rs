@@ -15,14 +15,14 @@ use tokio::sync::Semaphore;
 use super::socket_owner::Connection;
 
 /// Others wait in the system's queue.
-const MOST_CONNECTIONS: usize = 512;
+const MAX_CONNECTIONS: usize = 512;
 
 /// While half the places are taken, a new connection keeps its place only as long as it sends
 /// requests this often. So idle ones cannot keep everybody out.
 const LONGEST_IDLE_IN_A_CROWD: Duration = Duration::from_secs(5);
 
 pub(super) async fn serve(mut listener: TcpListener, router: Router) {
-    let places = Arc::new(Semaphore::new(MOST_CONNECTIONS));
+    let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
     while let Ok(place) = places.clone().acquire_owned().await {
         let (stream, client) = Listener::accept(&mut listener).await;
         let Ok(server) = stream.local_addr() else { continue };
@@ -33,7 +33,7 @@ pub(super) async fn serve(mut listener: TcpListener, router: Router) {
             router.call(request)
         });
         let _ = stream.set_nodelay(true);
-        let is_crowded = places.available_permits() < MOST_CONNECTIONS / 2;
+        let is_crowded = places.available_permits() < MAX_CONNECTIONS / 2;
         let connection = http1::Builder::new()
             .timer(TokioTimer::new())
             .header_read_timeout(is_crowded.then_some(LONGEST_IDLE_IN_A_CROWD))

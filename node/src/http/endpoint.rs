@@ -42,7 +42,7 @@ const ALSO_KNOWN_AS: [(ResultFormat, &str); 5] = [
 ];
 
 /// Keeps results until they are complete or too large, and then streams them.
-struct Holding {
+struct ResultBuffer {
     outlet: Outlet,
     held: Vec<u8>,
     format: ResultFormat,
@@ -50,7 +50,7 @@ struct Holding {
     overflow: Option<oneshot::Sender<ResultFormat>>,
 }
 
-impl Sink for Holding {
+impl Sink for ResultBuffer {
     fn take(&mut self, format: ResultFormat, bytes: &[u8], whole: bool) -> io::Result<()> {
         self.format = format;
         if !whole && !self.allows_partial {
@@ -230,7 +230,7 @@ async fn answer(
 ) -> Reply<Response> {
     let ((outlet, body), (overflow, overflowed)) = (stream::outlet(), oneshot::channel());
     let allows_partial = partial || request.scope != Scope::Exact;
-    let sink = Holding {
+    let sink = ResultBuffer {
         outlet: outlet.with_timeout(request.time_allowed()),
         held: Vec::new(),
         format: ResultFormat::Json,

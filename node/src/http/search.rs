@@ -9,7 +9,7 @@ use bibmesh_formats::ExportFormat;
 use bibmesh_ontology::PaperId;
 use bibmesh_query::PaperPage;
 use bibmesh_query::Work;
-use bibmesh_query::search::{Facets, MOST_RESULTS, Outcome, Search};
+use bibmesh_query::search::{Facets, MAX_RESULTS, Outcome, Search};
 use bibmesh_store::Audience;
 use schemars::{JsonSchema, Schema};
 use serde::{Deserialize, Serialize};
@@ -165,9 +165,9 @@ pub(super) async fn export_papers(
     app: Shared,
     Body(Papers { ids, format }): Body<Papers>,
 ) -> Reply<Typed<Export>> {
-    if ids.len() > MOST_RESULTS {
+    if ids.len() > MAX_RESULTS {
         return Err(Failure::bad_request(format!(
-            "at most {MOST_RESULTS} papers can be exported at once"
+            "at most {MAX_RESULTS} papers can be exported at once"
         )));
     }
     let mut works = app.node.peer().works(&ids, audience).await?;

@@ -16,7 +16,7 @@ use crate::error::{NodeError, Result, at};
 use crate::home::{Home, SESSIONS_FILE, write_privately};
 
 /// Past this number, signing in ends the session that has been unused longest.
-const MOST_SESSIONS: usize = 64;
+const MAX_SESSIONS: usize = 64;
 
 /// In milliseconds, as are all times here.
 const HOUR: u64 = 60 * 60 * 1000;
@@ -123,7 +123,7 @@ impl Sessions {
             alive: watch::Sender::default(),
         };
         let mut records = self.unexpired();
-        records.truncate(MOST_SESSIONS - 1);
+        records.truncate(MAX_SESSIONS - 1);
         records.insert(0, record);
         self.save(&records).inspect_err(|_| drop(records.remove(0)))?;
         Ok(secret)
@@ -219,10 +219,10 @@ mod tests {
         let folder = tempfile::tempdir().unwrap();
         let sessions = Sessions::open(&Home::open(folder.path()).unwrap());
         let start = |_| sessions.start(String::new()).unwrap();
-        let secrets = Vec::from_iter((0..MOST_SESSIONS).map(start));
+        let secrets = Vec::from_iter((0..MAX_SESSIONS).map(start));
         assert!(sessions.with_secret(&secrets[0]).is_some());
         start(0);
         let is_alive = [0, 1, 2].map(|n| sessions.with_secret(&secrets[n]).is_some());
-        assert_eq!((is_alive, sessions.list().len()), ([true, false, true], MOST_SESSIONS));
+        assert_eq!((is_alive, sessions.list().len()), ([true, false, true], MAX_SESSIONS));
     }
 }

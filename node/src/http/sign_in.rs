@@ -19,7 +19,7 @@ use super::request::Body;
 use super::sessions::{SessionId, SessionSummary};
 
 const CODE_LIFETIME: Duration = Duration::from_secs(600);
-const MOST_CODES: usize = 32;
+const MAX_CODES: usize = 32;
 
 /// Codes that a browser can swap for a session once, so that no lasting secret is in an address.
 #[derive(Default)]
@@ -30,7 +30,7 @@ impl Codes {
         let code = HEXLOWER.encode(&rand::random::<[u8; 16]>());
         let mut codes = self.0.lock();
         codes.insert(0, (code.clone(), Instant::now()));
-        codes.truncate(MOST_CODES);
+        codes.truncate(MAX_CODES);
         code
     }
 

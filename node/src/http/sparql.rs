@@ -15,7 +15,7 @@ use super::stream::{self, Lines, Outlet};
 use super::{App, Shared};
 
 /// How many queries run at once. Others wait their turn, which counts against their time.
-pub(super) const MOST_QUERIES: usize = 16;
+pub(super) const MAX_QUERIES: usize = 16;
 
 pub(super) async fn run<S: Sink + Send + 'static>(
     app: &App,

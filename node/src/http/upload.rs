@@ -20,7 +20,7 @@ use super::schema::body;
 use crate::ImportPath;
 use crate::error::at;
 
-const MOST_FILES: usize = 50_000;
+const MAX_FILES: usize = 50_000;
 
 /// A body of one file or of several, which is read as it comes.
 pub(super) enum Uploaded {
@@ -52,8 +52,8 @@ impl Uploaded {
 async fn save_parts(form: &mut Multipart<'_>, scratch: &Path) -> Reply<Vec<ImportPath>> {
     let mut saved = Vec::<ImportPath>::new();
     while let Some(mut part) = form.next_field().await.map_err(refusal)? {
-        if part.index() == MOST_FILES {
-            return Err(Failure::bad_request(format!("an upload has at most {MOST_FILES} files")));
+        if part.index() == MAX_FILES {
+            return Err(Failure::bad_request(format!("an upload has at most {MAX_FILES} files")));
         }
         let name = part.file_name().unwrap_or_default();
         let (outermost, inner) = split(name).ok_or_else(|| {

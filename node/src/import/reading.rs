@@ -17,7 +17,7 @@ use crate::state::Ends;
 
 /// So many records make a file's end, and the ends of so many files of a collection are noted.
 const END: usize = 2;
-const MOST_ENDS: usize = 100;
+const MAX_ENDS: usize = 100;
 
 /// What the reading thread hands on.
 pub(super) enum Delivery {
@@ -135,7 +135,7 @@ pub(super) fn read_all(
             };
             reading.has_lost_an_end |= sought.is_some();
             reading.cut = reading.cut.or(seems_cut.then(|| name.clone()));
-            reading.ends.extend((reading.ends.len() < MOST_ENDS).then(|| (name.clone(), end)));
+            reading.ends.extend((reading.ends.len() < MAX_ENDS).then(|| (name.clone(), end)));
         }
         for pdf in positions.pdfs.iter().map(|at| &files.pdfs[*at]) {
             progress.bytes.fetch_add(size(pdf), Relaxed);

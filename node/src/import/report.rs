@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use bibmesh_formats::{Item, Problem};
 use bibmesh_ontology::{Term, TermView};
-use bibmesh_store::{Import, Merge, Outcome, Tally, Visibility};
+use bibmesh_store::{Import, ImportCounts, Merge, Outcome, Visibility};
 use data_encoding::HEXLOWER;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -14,11 +14,11 @@ use super::reading::Reading;
 use crate::error::{NodeError, Result};
 
 /// A report lists this many warnings of one kind at most, and this many kinds.
-const MOST_OF_A_KIND: u64 = 1000;
-const MOST_KINDS: usize = 100;
+const MAX_OF_A_KIND: u64 = 1000;
+const MAX_KINDS: usize = 100;
 
 /// A report lists every record that was skipped, so there must be an end to them.
-const MOST_SKIPPED: usize = 500_000;
+const MAX_SKIPPED: usize = 500_000;
 
 /// What became of every record. Entries and triples are counted alike.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
@@ -27,7 +27,7 @@ pub struct ImportReport {
     pub read: u64,
     /// What became of those that could be used.
     #[serde(flatten)]
-    pub tally: Tally,
+    pub counts: ImportCounts,
     /// The records that could not be used.
     pub skipped: Vec<Problem>,
     /// What was odd about others, up to 1,000 of a kind.
@@ -74,27 +74,27 @@ impl ImportReport {
         let (kind, kinds) = (problem.kind(), &mut self.warning_kinds);
         // Kinds past the bound are counted with the last.
         let known = kinds.iter().position(|it| it.kind == kind);
-        let count = match known.or((kinds.len() == MOST_KINDS).then_some(MOST_KINDS - 1)) {
+        let count = match known.or((kinds.len() == MAX_KINDS).then_some(MAX_KINDS - 1)) {
             Some(at) => &mut kinds[at].count,
             None => {
                 &mut kinds.push_mut(WarningKind { first: problem.clone(), count: 0, kind }).count
             }
         };
         *count += 1;
-        self.warnings.extend((*count <= MOST_OF_A_KIND).then_some(problem));
+        self.warnings.extend((*count <= MAX_OF_A_KIND).then_some(problem));
     }
 
     pub(crate) fn count(
         &mut self,
-        Outcome { change, tally, visibility, merges, doubtful, .. }: Outcome,
+        Outcome { change, counts, visibility, merges, doubtful, .. }: Outcome,
     ) {
         self.change = change.or(self.change);
         self.visibility.add(visibility);
 
         self.merged.extend(merges);
         self.doubtful += doubtful;
-        self.tally += tally;
-        self.read = self.tally.kept() + self.skipped.len() as u64;
+        self.counts += counts;
+        self.read = self.counts.kept() + self.skipped.len() as u64;
     }
 
     /// Hands an item to the import, or notes it. `scope` goes before the labels of blank nodes.
@@ -110,9 +110,9 @@ impl ImportReport {
             Item::Triple(triple) => import.triple(triple.map(scoped))?,
             Item::Deleted(key) => import.delete(&key)?,
             Item::Warning(problem) => self.warn(problem),
-            Item::Skipped(problem) if self.skipped.len() == MOST_SKIPPED => {
+            Item::Skipped(problem) if self.skipped.len() == MAX_SKIPPED => {
                 return Err(NodeError::Refused(format!(
-                    "{problem}; more than {MOST_SKIPPED} records would be skipped, so the import is given up"
+                    "{problem}; more than {MAX_SKIPPED} records would be skipped, so the import is given up"
                 )));
             }
             Item::Skipped(problem) => {

@@ -12,7 +12,7 @@ use super::circuits::is_relayed;
 use super::{Shared, member_id};
 
 /// How many addresses are taken from each source.
-const MOST_ADDRESSES: usize = 24;
+const MAX_ADDRESSES: usize = 24;
 
 pub(super) struct Addresses {
     pub(super) direct: Vec<Multiaddr>,
@@ -33,11 +33,11 @@ impl Addresses {
         let hinted = shared.hints.lock().get(&peer).cloned();
         let roster = shared.roster.read();
         let card = roster.as_ref().zip(member_id(peer)).and_then(|(all, member)| all.card(member));
-        let stated = card.into_iter().flat_map(|card| &card.addresses).take(MOST_ADDRESSES);
+        let stated = card.into_iter().flat_map(|card| &card.addresses).take(MAX_ADDRESSES);
         let (relayed, direct) = [nearby.ok(), hinted]
             .into_iter()
             .flatten()
-            .flat_map(|addresses| addresses.into_iter().take(MOST_ADDRESSES))
+            .flat_map(|addresses| addresses.into_iter().take(MAX_ADDRESSES))
             .chain(stated.filter_map(|address| address.parse().ok()))
             .map(without_peer_id)
             .partition(is_relayed);

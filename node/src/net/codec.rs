@@ -18,9 +18,9 @@ pub const LONGEST_MESSAGE: usize = 64 << 20;
 
 /// The bytes that the messages from all other peers may take together, as they came and unpacked.
 /// The first piece of each is free, so large messages never keep small ones out.
-const MOST_RECEIVED: usize = 512 << 20;
+const MAX_RECEIVED: usize = 512 << 20;
 const PIECE: usize = 1 << 18;
-static RECEIVED: Semaphore = Semaphore::const_new(MOST_RECEIVED);
+static RECEIVED: Semaphore = Semaphore::const_new(MAX_RECEIVED);
 
 /// Compressing a shorter message would save less time than it takes.
 const WORTH_COMPRESSING: usize = 8 << 10;
@@ -33,7 +33,7 @@ const DEFLATED: u8 = 1;
 const DIAL_BACK: u8 = 2;
 const REFUSAL: u8 = 3;
 
-/// A part of [`MOST_RECEIVED`], which is given back when this is dropped.
+/// A part of [`MAX_RECEIVED`], which is given back when this is dropped.
 #[derive(Debug, Default)]
 pub(super) struct Share(Vec<SemaphorePermit<'static>>);
 
@@ -119,7 +119,7 @@ fn too_long(limit: usize) -> String {
 }
 
 fn no_room() -> String {
-    format!("it holds at most {MOST_RECEIVED} bytes of others' messages at once")
+    format!("it holds at most {MAX_RECEIVED} bytes of others' messages at once")
 }
 
 fn frame_too_long() -> io::Error {

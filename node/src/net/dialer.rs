@@ -22,8 +22,8 @@ const HEAD_START: Duration = Duration::from_millis(250);
 
 /// How many peers are dialed at once, and how many of those may be within their head start. The
 /// second limit paces the handshakes, and lets no few silent peers keep the others waiting.
-const MOST_DIALS: usize = 256;
-const MOST_NEW_DIALS: usize = 32;
+const MAX_DIALS: usize = 256;
+const MAX_NEW_DIALS: usize = 32;
 
 const NO_ADDRESS: &str = "it has no address; it does not run `bibmesh serve`";
 const WRONG_PEER: &str = "another peer is at its address";
@@ -155,8 +155,8 @@ impl Dialer {
 
     fn start_queued(&mut self, swarm: &mut Swarm) {
         let mut new = self.dials.values().filter(|dial| dial.head_start.is_some()).count();
-        while new < MOST_NEW_DIALS
-            && self.dials.len() < MOST_DIALS
+        while new < MAX_NEW_DIALS
+            && self.dials.len() < MAX_DIALS
             && let Some(peer) = self.queue.pop_front()
         {
             if self.calls.get(&peer).into_iter().flatten().all(|call| call.reply.is_closed()) {

@@ -17,7 +17,7 @@ use super::{Shared, member_id};
 /// A peer that cannot be dialed is looked up at most this often, and only so many at once: most
 /// such peers are simply off.
 const MISSING_INTERVAL: Duration = Duration::from_secs(600);
-const MOST_MISSING: usize = 4;
+const MAX_MISSING: usize = 4;
 
 /// A lookup of a peer ends when this many of the closest have answered.
 const NEIGHBOURS: NonZeroUsize = NonZeroUsize::MIN.saturating_add(2);
@@ -82,7 +82,7 @@ impl Lookups {
     /// Looks for a peer that may have moved, so that a later call finds it.
     pub(super) fn on_missing(&mut self, swarm: &mut Swarm, peer: PeerId) {
         let missing = self.under_way.values().filter(|lookup| matches!(lookup, Lookup::Missing(_)));
-        if missing.count() < MOST_MISSING
+        if missing.count() < MAX_MISSING
             && self.missed.get(&peer).is_none_or(|at| at.elapsed() > MISSING_INTERVAL)
         {
             self.missed.insert(peer, Instant::now());

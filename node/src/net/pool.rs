@@ -14,7 +14,7 @@ use super::Shared;
 use super::behaviour::Swarm;
 
 /// Past this many connections, idle ones are closed. Those that hold a reservation do not count.
-const MOST_CONNECTIONS: usize = 64;
+const MAX_CONNECTIONS: usize = 64;
 
 /// How long a connection is spared for what cannot be seen from here: a first request that is
 /// still to come, or a reply that the other end has yet to read.
@@ -138,13 +138,13 @@ impl Pool {
     pub(super) fn trim(&mut self, swarm: &mut Swarm) {
         let counted = || self.peers.iter().filter(|(_, c)| c.purpose != Purpose::Reservation);
         let mut open: usize = counted().map(|(_, connected)| connected.connections.len()).sum();
-        if open <= MOST_CONNECTIONS {
+        if open <= MAX_CONNECTIONS {
             return;
         }
         let mut oldest_first: Vec<_> = counted().map(|(peer, c)| (c.last_used, *peer)).collect();
         oldest_first.sort_unstable_by_key(|(last_used, _)| *last_used);
         for (_, peer) in oldest_first {
-            if open > MOST_CONNECTIONS && self.is_idle(peer) {
+            if open > MAX_CONNECTIONS && self.is_idle(peer) {
                 open -= self.close(swarm, peer);
             }
         }

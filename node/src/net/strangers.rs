@@ -11,7 +11,7 @@ use super::behaviour::Swarm;
 use super::{Shared, member_id};
 
 /// How many peers that are not members may be connected, and for how long each.
-const MOST_STRANGERS: usize = 64;
+const MAX_STRANGERS: usize = 64;
 const STRANGER_TIME: Duration = Duration::from_secs(10);
 
 /// A revoked member is not cut off at once, as it may be waiting to be told why.
@@ -44,7 +44,7 @@ impl Strangers {
             swarm.behaviour_mut().kademlia.inner.remove_peer(&peer);
         }
         self.deadlines.retain(|peer, _| swarm.is_connected(peer) && !self.shared.is_member(*peer));
-        let is_crowded = self.deadlines.len() > MOST_STRANGERS;
+        let is_crowded = self.deadlines.len() > MAX_STRANGERS;
         let first = self.deadlines.values().min().copied().filter(|_| is_crowded);
         for (peer, _) in self.deadlines.extract_if(|_, end| *end < now || Some(*end) == first) {
             let _ = swarm.disconnect_peer_id(peer);

@@ -13,12 +13,12 @@ use crate::error::{Result, at};
 use crate::home::Home;
 
 /// A [`InputFile`] with a path that can be sent even if it is not Unicode.
-type SentSource = (String, OsString, Option<Format>, Option<String>);
+type SentFile = (String, OsString, Option<Format>, Option<String>);
 
 /// The job of reading those of some sources that `order` names. All may refer to each other.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Reading {
-    sources: Vec<SentSource>,
+    sources: Vec<SentFile>,
     order: Vec<usize>,
     encoding: Option<Encoding>,
 }
@@ -40,7 +40,7 @@ impl Job for Reading {
     type Output = Result<(), Fault>;
 
     fn run(self, host: Host<Self>) -> Self::Output {
-        let source = |(name, path, format, base): SentSource| InputFile {
+        let source = |(name, path, format, base): SentFile| InputFile {
             name,
             path: path.into(),
             format,
@@ -126,7 +126,7 @@ pub(crate) fn read_bytes(
     encoding: Option<Encoding>,
 ) -> Result<(Format, Batch)> {
     /// A packed file may hold far more than its size tells, and all of it is kept here.
-    const MOST_BYTES: usize = 128 << 20;
+    const MAX_BYTES: usize = 128 << 20;
     const BYTES_OF_A_RECORD: usize = 512;
 
     let scratch = home.scratch()?;
@@ -145,7 +145,7 @@ pub(crate) fn read_bytes(
                 all.extend(batch);
             }
         }
-        if kept > MOST_BYTES {
+        if kept > MAX_BYTES {
             return Err(stopped_at(name, records.line, &Stopped::Memory).into());
         }
     }

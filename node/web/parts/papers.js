@@ -12,8 +12,8 @@ import { toast } from './states.js';
 
 /** @import { Taxonomy } from '../taxonomy.js' */
 
-const MOST_AUTHORS = 6;
-const MOST_KEYWORDS = 6;
+const MAX_AUTHORS = 6;
+const MAX_KEYWORDS = 6;
 
 /**
  * @param {string[]} authors
@@ -62,7 +62,7 @@ export async function copyBibtex(papers) {
  * @param {string[]} matched
  */
 function evidence({ abstract, keywords }, matched) {
-  const matching = keywords.filter((keyword) => mentions(keyword, matched)).slice(0, MOST_KEYWORDS);
+  const matching = keywords.filter((keyword) => mentions(keyword, matched)).slice(0, MAX_KEYWORDS);
   const text = abstract
     ? excerpt(abstract, matched)
     : matching.length > 0 && `Keywords: ${matching.join(', ')}`;
@@ -81,7 +81,7 @@ export function paperItem(paper, taxonomy, { matched = [], note, group } = {}) {
     'li',
     { class: 'paper' },
     h('h3', {}, h('a', { href }, highlight(paper.title, matched))),
-    byline(paper.authors, MOST_AUTHORS, matched),
+    byline(paper.authors, MAX_AUTHORS, matched),
     imprint(paper),
     evidence(paper, matched),
     h(

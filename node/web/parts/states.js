@@ -10,7 +10,7 @@ const TOAST_MILLISECONDS = { done: 3_000, offer: 15_000, trouble: 12_000 };
 let toastTimer = 0;
 
 /** So many absent groups are named, those that were seen last first. */
-const MOST_NAMED = 12;
+const MAX_NAMED = 12;
 
 /** @param {string} what */
 export function loading(what) {
@@ -54,7 +54,7 @@ export function caution(...content) {
  */
 export function asLastSeen(absent) {
   if (absent.length === 0) return 'Groups that are away are included as they were last seen.';
-  const named = [...absent].sort((a, b) => b.seen - a.seen).slice(0, MOST_NAMED);
+  const named = [...absent].sort((a, b) => b.seen - a.seen).slice(0, MAX_NAMED);
   /** @type {Map<string, string[]>} */
   const byDate = new Map();
   for (const { group, seen } of named) {

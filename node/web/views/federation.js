@@ -9,7 +9,7 @@ import { completeness, empty } from '../parts/states.js';
 import { breadcrumbs } from '../parts/topics.js';
 import { count, number } from '../wording.js';
 
-const MOST_COLUMNS = 18;
+const MAX_COLUMNS = 18;
 
 /** @param {Visit} visit */
 export async function federationView({ params, signal, taxonomy }) {
@@ -72,7 +72,7 @@ function columnsOf({ code, holders }, taxonomy) {
     }
   }
   if (weights.size > 1) weights.delete(code);
-  const heaviest = new Map([...weights].sort((a, b) => b[1] - a[1]).slice(0, MOST_COLUMNS));
+  const heaviest = new Map([...weights].sort((a, b) => b[1] - a[1]).slice(0, MAX_COLUMNS));
   return [...taxonomy.topics.keys()].filter((topic) => heaviest.has(topic));
 }
 

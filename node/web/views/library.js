@@ -14,7 +14,7 @@ import { frame, live } from './library/frame.js';
 import { paperActions, paperMarks } from './library/paper.js';
 
 const PAGE = 25;
-const MOST_AUTHORS = 6;
+const MAX_AUTHORS = 6;
 const TYPING_PAUSE = 200;
 const FILTERS = ['words', 'collection', 'audience'];
 
@@ -164,7 +164,7 @@ function item(paper) {
     'li',
     { class: 'paper own' },
     h('h3', {}, h('a', { href: paperAddress(paper.id) }, paper.title)),
-    byline(paper.authors, MOST_AUTHORS),
+    byline(paper.authors, MAX_AUTHORS),
     imprint(paper),
     h('footer', {}, paperMarks(paper), paperActions(paper)),
   );

@@ -19,7 +19,7 @@ const REACHABILITY = {
 };
 
 /** More members with a copy than this are counted, and not named. */
-const MOST_HOLDERS = 4;
+const MAX_HOLDERS = 4;
 
 /** @param {Visit} visit */
 export async function membersView({ signal }) {
@@ -86,7 +86,7 @@ function whileOff({ findable }, { mirrored_by: holders }) {
   /** @param {Api.Mirror[]} mirrors */
   const have = (mirrors) => {
     if (mirrors.length === 0) return 'Another member has';
-    if (mirrors.length > MOST_HOLDERS) return `${count(mirrors.length, 'member')} have`;
+    if (mirrors.length > MAX_HOLDERS) return `${count(mirrors.length, 'member')} have`;
     return `${list(mirrors.map(({ group }) => group))} ${mirrors.length === 1 ? 'has' : 'have'}`;
   };
   const remedy = 'Leave it on until another member is up and has a copy.';

@@ -18,7 +18,7 @@ import { welcome } from './search/welcome.js';
 import { startWatch } from './watches/start.js';
 
 const USUAL_LIMIT = 30;
-const MOST_RESULTS = 10_000;
+const MAX_RESULTS = 10_000;
 
 /**
  * The last search, so that going back to it does not ask the federation again.
@@ -40,7 +40,7 @@ function searchIn(params) {
     year: params.get('year'),
     exact: params.has('exact'),
     available: true,
-    limit: limit > 0 ? Math.min(limit, MOST_RESULTS) : USUAL_LIMIT,
+    limit: limit > 0 ? Math.min(limit, MAX_RESULTS) : USUAL_LIMIT,
   };
 }
 
@@ -76,7 +76,7 @@ export function searchView(visit) {
   // The list stays while the longer one is fetched, so the reader keeps their place.
   const showMore = async () => {
     const [body, shown] = [searchIn(params), answer.querySelectorAll('.paper').length];
-    body.limit = Math.min(body.limit * 3, MOST_RESULTS);
+    body.limit = Math.min(body.limit * 3, MAX_RESULTS);
     const outcome = await call('search', { body, signal });
     params.set('limit', String(body.limit));
     history.replaceState(null, '', address({}, params));
@@ -101,7 +101,7 @@ function results(visit, outcome, showMore) {
   const isFinal = showMore !== undefined;
   const { params, taxonomy } = visit;
   const [{ limit }, papers] = [searchIn(params), outcome.results];
-  const hasMore = papers.length >= limit && limit < MOST_RESULTS;
+  const hasMore = papers.length >= limit && limit < MAX_RESULTS;
   const tally = [hasMore && 'The first ', count(papers.length, 'paper')];
   return [
     h(

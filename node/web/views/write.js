@@ -8,7 +8,7 @@ import { caution, completeness, eventually } from '../parts/states.js';
 import { download } from '../saving.js';
 import { count, number } from '../wording.js';
 
-const MOST_FINDINGS = 500;
+const MAX_FINDINGS = 500;
 
 export function writeView() {
   return h(
@@ -108,8 +108,8 @@ async function audit(file) {
         class: 'primary',
       }),
     rows.length > 0 &&
-      table('Findings', ['Line', 'Key', 'Finding', 'Fix'], rows.slice(0, MOST_FINDINGS)),
-    rows.length > MOST_FINDINGS &&
-      h('p', { class: 'hint' }, `These are the first ${MOST_FINDINGS}.`),
+      table('Findings', ['Line', 'Key', 'Finding', 'Fix'], rows.slice(0, MAX_FINDINGS)),
+    rows.length > MAX_FINDINGS &&
+      h('p', { class: 'hint' }, `These are the first ${MAX_FINDINGS}.`),
   );
 }

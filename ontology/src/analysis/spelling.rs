@@ -105,7 +105,7 @@ fn transliterates(word: &str, at: usize) -> bool {
 /// The folded words that are [`spelled`] as `word` is, with or without a letter for each umlaut.
 pub fn transliterations(word: &str) -> Vec<String> {
     /// A name with more umlauts is found only as it is typed.
-    const MOST_MARKS: usize = 2;
+    const MAX_MARKS: usize = 2;
     let (plain, mut found) = (spelled(word), vec![word.to_owned()]);
     // So is one that nobody has, as the spellings' bytes grow with the cube of its length.
     if plain.len() > LONGEST_WORD {
@@ -119,7 +119,7 @@ pub fn transliterations(word: &str) -> Vec<String> {
             _ => &[],
         };
         starts.iter_mut().for_each(|(start, _)| start.push(letter));
-        let open = starts.iter().filter(|(_, marked)| *marked < MOST_MARKS);
+        let open = starts.iter().filter(|(_, marked)| *marked < MAX_MARKS);
         let marked =
             open.flat_map(|(start, n)| marks.iter().map(move |m| (format!("{start}{m}"), n + 1)));
         starts.extend(marked.collect::<Vec<_>>());

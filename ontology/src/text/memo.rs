@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-const MOST_WORDS: usize = 100_000;
+const MAX_WORDS: usize = 100_000;
 
 /// A word, padded with NULs. With its [`Change`] it takes 16 bytes, so that the words of an import
 /// stay in the processor's cache. The few longer words are stemmed each time.
@@ -48,7 +48,7 @@ impl Memo {
                 self.stem.push(letter.get().into());
             }
             None => {
-                if self.changes.len() == MOST_WORDS {
+                if self.changes.len() == MAX_WORDS {
                     self.changes.clear();
                 }
                 self.stem = stem(word);

@@ -4,7 +4,7 @@
 //! Only the papers that the asker sees count, so that a guest learns nothing from how it is served.
 
 use bibmesh_ontology::{CitationKey, PaperId, id_terms};
-use bibmesh_store::{Audience, Snapshot, Sought, StoreError};
+use bibmesh_store::{Audience, PaperLookup, Snapshot, StoreError};
 
 use crate::resources::Resources;
 
@@ -15,13 +15,13 @@ const SHORTEST_ID_IN_TEXT: usize = 8;
 
 /// How a paper is sought by a name that means the same on every member: an id, a DOI, an arXiv id,
 /// a link or a generated key.
-pub(crate) fn sought_as(name: &str) -> Option<Sought> {
-    let tagged = || Some(Sought::Tagged(CitationKey::parse(name)?.tag()));
-    id_terms::of_typed(name).map(Sought::Named).or_else(tagged)
+pub(crate) fn lookup_for(name: &str) -> Option<PaperLookup> {
+    let tagged = || Some(PaperLookup::Tagged(CitationKey::parse(name)?.tag()));
+    id_terms::of_typed(name).map(PaperLookup::Named).or_else(tagged)
 }
 
 /// For each name, whether it leads to a paper here and to no shared one.
-fn are_narrow(snapshot: &Snapshot, names: &[Sought], asker: Audience) -> Result<Vec<bool>> {
+fn are_narrow(snapshot: &Snapshot, names: &[PaperLookup], asker: Audience) -> Result<Vec<bool>> {
     let [seen, shared] =
         [asker, Audience::Federation].map(|it| snapshot.searcher(it)?.look_up(names));
     Ok(seen?
@@ -34,7 +34,7 @@ fn are_narrow(snapshot: &Snapshot, names: &[Sought], asker: Audience) -> Result<
 /// The widest audience that may hear all these names.
 pub(crate) async fn of_names(
     resources: &Resources,
-    names: Vec<Sought>,
+    names: Vec<PaperLookup>,
     asker: Audience,
 ) -> Result<Audience> {
     if names.is_empty() || asker == Audience::Federation {
@@ -95,10 +95,10 @@ fn words_of(text: &str) -> Vec<&str> {
     words
 }
 
-fn names_among(words: &[&str]) -> Vec<Sought> {
+fn names_among(words: &[&str]) -> Vec<PaperLookup> {
     let id_start = |word: &str| {
         let digits = word.rsplit(':').next().filter(|it| it.len() >= SHORTEST_ID_IN_TEXT)?;
-        id_terms::of_id_start(digits).map(Sought::Named)
+        id_terms::of_id_start(digits).map(PaperLookup::Named)
     };
-    words.iter().filter_map(|word| sought_as(word).or_else(|| id_start(word))).collect()
+    words.iter().filter_map(|word| lookup_for(word).or_else(|| id_start(word))).collect()
 }

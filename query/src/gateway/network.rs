@@ -9,10 +9,10 @@ use futures::future::join_all;
 use tokio::time::{Instant, timeout, timeout_at};
 
 use super::reply::Reply;
-use crate::inquiry::{Finding, Inquiry};
+use crate::group_request::{GroupRequest, GroupResponse};
 use crate::mirror::locate::locate;
 use crate::mirror::notes::shares_nothing;
-use crate::mirror::{Held, protocol as mirror};
+use crate::mirror::{LocalMirrors, protocol as mirror};
 use crate::protocol::{Request, ask};
 
 /// The means to send questions. Only a [`Gateway`](super::Gateway) for the federation gives one.
@@ -20,11 +20,15 @@ use crate::protocol::{Request, ask};
 pub(crate) struct Network<'a> {
     table: &'a Arc<Table>,
     directory: &'a Directory,
-    held: &'a Held,
+    held: &'a LocalMirrors,
 }
 
 impl<'a> Network<'a> {
-    pub(super) fn new(table: &'a Arc<Table>, directory: &'a Directory, held: &'a Held) -> Self {
+    pub(super) fn new(
+        table: &'a Arc<Table>,
+        directory: &'a Directory,
+        held: &'a LocalMirrors,
+    ) -> Self {
         Self { table, directory, held }
     }
 
@@ -36,47 +40,53 @@ impl<'a> Network<'a> {
         self.directory
     }
 
-    pub(crate) fn held(self) -> &'a Held {
+    pub(crate) fn held(self) -> &'a LocalMirrors {
         self.held
     }
 
-    async fn ask_mirror(&self, group: MemberId, inquiry: &Inquiry) -> Option<Reply> {
+    async fn ask_mirror(&self, group: MemberId, group_request: &GroupRequest) -> Option<Reply> {
         let (Self { table, held, .. }, roster) = (*self, self.table.roster());
         if shares_nothing(&roster, group) {
-            return Some(Reply { finding: Some(Finding::default()), ..Reply::default() });
+            return Some(Reply { response: Some(GroupResponse::default()), ..Reply::default() });
         }
         let copy = locate(table, held, &roster, &[group].into()).await.remove(&group)?;
-        let finding: Finding = match copy.holder {
-            None => held.inquire(Some(group), inquiry.clone()).await.ok()?,
+        let response: GroupResponse = match copy.holder {
+            None => held.answer(Some(group), group_request.clone()).await.ok()?,
             Some(holder) => {
-                let request = mirror::Request::Inquire((group, copy.stamp.root), inquiry.clone());
+                let request = mirror::Request::Ask((group, copy.stamp.root), group_request.clone());
                 mirror::ask(table, holder, request).await.ok()?
             }
         };
-        Some(Reply::of_copy(finding, copy, &roster, group))
+        Some(Reply::of_copy(response, copy, &roster, group))
     }
 
     /// A group that seems to be away, and has no current mirror, gets a moment unless the caller
     /// `insists`.
-    pub(crate) async fn ask(&self, group: MemberId, inquiry: &Inquiry, insists: bool) -> Reply {
-        let (table, request) = (self.table, Request::Inquire(inquiry.clone()));
-        let (was_away, patience) = (table.suspects(group), table.settings().patience);
-        let mut direct = pin!(ask::<Finding>(table, group, &request));
-        let mut outcome = if was_away { None } else { timeout(patience, &mut direct).await.ok() };
-        if let Some(Ok(finding)) = outcome {
-            return Reply::direct(finding);
+    pub(crate) async fn ask(
+        &self,
+        group: MemberId,
+        group_request: &GroupRequest,
+        insists: bool,
+    ) -> Reply {
+        let (table, request) = (self.table, Request::Ask(group_request.clone()));
+        let (was_away, hedge_delay) = (table.suspects(group), table.settings().hedge_delay);
+        let mut direct = pin!(ask::<GroupResponse>(table, group, &request));
+        let mut outcome =
+            if was_away { None } else { timeout(hedge_delay, &mut direct).await.ok() };
+        if let Some(Ok(response)) = outcome {
+            return Reply::direct(response);
         }
-        let mut reply = self.ask_mirror(group, inquiry).await.unwrap_or_else(Reply::silence);
+        let mut reply = self.ask_mirror(group, group_request).await.unwrap_or_else(Reply::silence);
         if outcome.is_none() && reply.error.is_some() {
-            let is_patient = reply.finding.is_none() && (insists || !was_away);
-            outcome = if is_patient {
+            let waits_in_full = reply.response.is_none() && (insists || !was_away);
+            outcome = if waits_in_full {
                 Some(direct.await)
             } else {
-                timeout(2 * patience, direct).await.ok()
+                timeout(2 * hedge_delay, direct).await.ok()
             };
         }
         match outcome {
-            Some(Ok(finding)) => return Reply::direct(finding),
+            Some(Ok(response)) => return Reply::direct(response),
             Some(Err(error)) => reply.error = reply.error.and(Some(error)),
             None => table.suspect(group),
         }
@@ -87,13 +97,14 @@ impl<'a> Network<'a> {
     pub(super) async fn ask_all(
         &self,
         groups: Vec<MemberId>,
-        inquiry: &Inquiry,
+        group_request: &GroupRequest,
         deadline: Instant,
     ) -> Vec<(MemberId, Reply)> {
-        let patience = self.table.settings().patience;
-        let deadline = deadline.clamp(Instant::now() + patience, Instant::now() + 3 * patience);
+        let hedge_delay = self.table.settings().hedge_delay;
+        let deadline =
+            deadline.clamp(Instant::now() + hedge_delay, Instant::now() + 3 * hedge_delay);
         let ask = async |group| {
-            Some((group, timeout_at(deadline, self.ask(group, inquiry, false)).await.ok()?))
+            Some((group, timeout_at(deadline, self.ask(group, group_request, false)).await.ok()?))
         };
         join_all(groups.into_iter().map(ask)).await.into_iter().flatten().collect()
     }

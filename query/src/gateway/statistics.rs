@@ -11,7 +11,7 @@ use futures::future::join_all;
 use tokio::time::{Instant, timeout_at};
 
 use super::network::Network;
-use crate::mirror::Held;
+use crate::mirror::LocalMirrors;
 use crate::mirror::locate::{locate, unreadable, wait_for};
 use crate::mirror::notes::shares_nothing;
 use crate::mirror::protocol::{Copy, Description, Request, ask};
@@ -33,7 +33,7 @@ impl Statistics {
 
     /// From this peer's mirrors of `groups` alone.
     pub(super) async fn of_mirrors(
-        held: &Held,
+        held: &LocalMirrors,
         (roster, mut groups): (&Roster, Vec<MemberId>),
         taxonomy: &Arc<Taxonomy>,
         lookup: &Lookup,
@@ -72,7 +72,7 @@ impl Statistics {
         }
 
         // The mirrors have a moment even if the table has taken all the time.
-        let deadline = deadline.max(Instant::now() + table.settings().patience);
+        let deadline = deadline.max(Instant::now() + table.settings().hedge_delay);
         let located = timeout_at(deadline, locate(table, held, view.roster(), &statistics.unknown))
             .await
             .unwrap_or_default();

@@ -1,24 +1,24 @@
 //! Reading the federation's triples: from the table, and where a group's part of it cannot be read,
 //! all of that group's from a mirror or from the group itself.
 
-mod base;
+mod source;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use bibmesh_index::triples::{Cost, Found, Objects, Walk, estimate_in};
+use bibmesh_index::triples::{Cost, Found, Objects, Walk, estimate};
 use bibmesh_index::{MemberId, ReadView, Table};
 use bibmesh_ontology::Pattern;
 use bibmesh_store::{Graph, Place, Snapshot};
 use futures::future::join_all;
 use tokio::time::Instant;
 
-use self::base::Base;
+use self::source::TripleSource;
 use super::network::Network;
 use crate::coverage::{Account, Coverage};
 use crate::error::Result;
 use crate::holder::Holder;
-use crate::mirror::Held;
+use crate::mirror::LocalMirrors;
 use crate::mirror::locate::{locate, unreadable};
 use crate::mirror::notes::{Share, is_written, shares_nothing};
 use crate::protocol::{Request, ask, briefly};
@@ -30,11 +30,11 @@ const PATTERNS: usize = 4096;
 pub(crate) struct Reader {
     table: Arc<Table>,
     view: Arc<ReadView>,
-    held: Held,
+    held: LocalMirrors,
     deadline: Instant,
     /// Without it, only the bases are read.
     reads_table: bool,
-    bases: Vec<Base>,
+    sources: Vec<TripleSource>,
     /// The groups that have a base, or need none.
     replaced: BTreeSet<MemberId>,
     account: Account,
@@ -62,9 +62,9 @@ impl Scan {
 }
 
 impl Reader {
-    fn new(table: Arc<Table>, view: Arc<ReadView>, held: Held, deadline: Instant) -> Self {
-        let (bases, replaced, account, cost) = Default::default();
-        Self { table, view, held, deadline, reads_table: true, bases, replaced, account, cost }
+    fn new(table: Arc<Table>, view: Arc<ReadView>, held: LocalMirrors, deadline: Instant) -> Self {
+        let (sources, replaced, account, cost) = Default::default();
+        Self { table, view, held, deadline, reads_table: true, sources, replaced, account, cost }
     }
 
     /// Reads what every group has published.
@@ -85,21 +85,24 @@ impl Reader {
     /// Reads this peer's shared triples and its mirrors. It has no base at another peer and leaves
     /// the table alone, so it sends nothing. `sharing` are the groups that may have papers.
     pub(super) fn at_hand(
-        (table, view, held): (Arc<Table>, Arc<ReadView>, Held),
+        (table, view, held): (Arc<Table>, Arc<ReadView>, LocalMirrors),
         own: Arc<Snapshot>,
         sharing: Vec<MemberId>,
         deadline: Instant,
     ) -> Self {
         let (roster, others) = (view.roster(), view.roster().others(table.me()));
         let copies = others.iter().filter_map(|group| Some((*group, held.stamp(*group)?.root)));
-        let bases = vec![Base::Own(own), Base::Mirrors { holder: None, copies: copies.collect() }];
+        let sources = vec![
+            TripleSource::Own(own),
+            TripleSource::Mirrors { holder: None, copies: copies.collect() },
+        ];
         let has_triples =
             |group: &MemberId| Share::of(roster, *group).is_some_and(|it| !it.contents.is_empty());
         let withheld = others.iter().copied().filter(has_triples).chain(sharing);
         let withheld = withheld.filter(|group| !held.is_current(roster, *group)).collect();
         Self {
             reads_table: false,
-            bases,
+            sources,
             replaced: others.into_iter().collect(),
             account: Account { withheld, ..Account::default() },
             ..Self::new(table, view.clone(), held, deadline)
@@ -123,9 +126,9 @@ impl Reader {
         deadline: Instant,
     ) -> Self {
         let (table, held) = (network.table().clone(), network.held().clone());
-        let bases = vec![Base::Own(own)];
+        let sources = vec![TripleSource::Own(own)];
         let mut reader =
-            Self { reads_table: false, bases, ..Self::new(table, view, held, deadline) };
+            Self { reads_table: false, sources, ..Self::new(table, view, held, deadline) };
         reader.replace(groups.iter().copied().collect(), true).await;
         reader
     }
@@ -150,7 +153,7 @@ impl Reader {
         };
         let up: Vec<_> = askable.map(&try_group).collect();
         for group in join_all(up).await.into_iter().flatten() {
-            self.bases.push(Base::Group(group));
+            self.sources.push(TripleSource::Group(group));
             self.account.direct.insert(group);
         }
         let (empty, absent): (BTreeSet<_>, _) = (&groups - &self.account.direct)
@@ -163,8 +166,9 @@ impl Reader {
             copies.entry(copy.holder).or_default().push((group, copy.stamp.root));
             self.account.mirrored.extend(copy.is_current.then_some(group));
         }
-        self.bases
-            .extend(copies.into_iter().map(|(holder, copies)| Base::Mirrors { holder, copies }));
+        self.sources.extend(
+            copies.into_iter().map(|(holder, copies)| TripleSource::Mirrors { holder, copies }),
+        );
         self.account.missing.extend(&absent - &self.account.mirrored);
         for group in groups
             .into_iter()
@@ -179,7 +183,7 @@ impl Reader {
     fn deadline(&self) -> Instant {
         match self.account.missing.is_empty() {
             true => self.deadline,
-            false => self.deadline.min(Instant::now() + 4 * self.table.settings().patience),
+            false => self.deadline.min(Instant::now() + 4 * self.table.settings().hedge_delay),
         }
     }
 
@@ -187,16 +191,16 @@ impl Reader {
     fn count<T>(&mut self, replies: Vec<(usize, Result<Option<T>>)>) -> Result<Vec<(usize, T)>> {
         let mut answers = Vec::new();
         self.cost.rounds +=
-            u32::from(replies.iter().any(|(base, _)| self.bases[*base].peer().is_some()));
+            u32::from(replies.iter().any(|(source, _)| self.sources[*source].peer().is_some()));
         for (position, reply) in replies {
-            let base = &mut self.bases[position];
-            base.peer().inspect(|peer| *self.cost.requests.entry(*peer).or_default() += 1);
+            let source = &mut self.sources[position];
+            source.peer().inspect(|peer| *self.cost.requests.entry(*peer).or_default() += 1);
             match reply? {
                 Some(answer) => answers.push((position, answer)),
                 None => self
                     .account
                     .missing
-                    .extend(std::mem::replace(base, Base::Lost).groups(self.table.me())),
+                    .extend(std::mem::replace(source, TripleSource::Lost).groups(self.table.me())),
             }
         }
         Ok(answers)
@@ -206,7 +210,7 @@ impl Reader {
     pub(crate) async fn estimate(&mut self, patterns: &[(Pattern, Objects)]) -> Result<Vec<u64>> {
         let mut sums = vec![0; patterns.len()];
         if self.reads_table {
-            sums = estimate_in(&self.view, patterns, self.deadline(), &mut self.cost).await;
+            sums = estimate(&self.view, patterns, self.deadline(), &mut self.cost).await;
             self.replace(unreadable(&self.view), false).await;
         }
         let patterns: Vec<Pattern> = patterns.iter().map(|(pattern, _)| pattern.clone()).collect();
@@ -219,10 +223,10 @@ impl Reader {
     /// As [`Self::estimate`], of the triples that do not come from the table.
     pub(crate) async fn estimate_bases(&mut self, patterns: &[Pattern]) -> Result<Vec<u64>> {
         let (this, mut sums) = (&*self, vec![0u64; patterns.len()]);
-        let estimate = |base: usize| async move {
-            (base, this.bases[base].estimate((&this.table, &this.held), patterns).await)
+        let estimate = |source: usize| async move {
+            (source, this.sources[source].estimate((&this.table, &this.held), patterns).await)
         };
-        let replies = join_all((0..this.bases.len()).map(estimate)).await;
+        let replies = join_all((0..this.sources.len()).map(estimate)).await;
         for (_, counts) in self.count(replies)? {
             sums.iter_mut().zip(counts).for_each(|(sum, count)| *sum = sum.saturating_add(count));
         }
@@ -239,34 +243,34 @@ impl Reader {
     pub(crate) async fn step(&mut self, scan: &mut Scan, enough: u64) -> Result<Vec<Found>> {
         let mut found = Vec::new();
         if let Some(walk) = scan.walk.as_mut().filter(|walk| !walk.is_done()) {
-            found = walk.step_in(&self.view, enough, self.deadline(), &mut self.cost).await;
+            found = walk.step(&self.view, enough, self.deadline(), &mut self.cost).await;
             self.replace(unreadable(&self.view), false).await;
             found.retain(|found| !self.replaced.contains(&found.publisher));
-            if !walk.is_done() || !self.bases.is_empty() {
+            if !walk.is_done() || !self.sources.is_empty() {
                 return Ok(found);
             }
         }
-        let bases = 0..if scan.patterns.is_empty() { 0 } else { self.bases.len() };
+        let sources = 0..if scan.patterns.is_empty() { 0 } else { self.sources.len() };
         let cursors =
-            scan.cursors.get_or_insert_with(|| bases.map(|base| (base, (0, None))).collect());
+            scan.cursors.get_or_insert_with(|| sources.map(|source| (source, (0, None))).collect());
         let (this, before, patterns) = (&*self, std::mem::take(cursors), &scan.patterns);
         let enough = u32::try_from(enough).unwrap_or(u32::MAX);
         let from = |next: usize| &patterns[next..patterns.len().min(next + PATTERNS)];
-        let page = |(&base, &(next, position)): (&usize, &(usize, Option<Place>))| async move {
+        let page = |(&source, &(next, position)): (&usize, &(usize, Option<Place>))| async move {
             (
-                base,
-                this.bases[base]
+                source,
+                this.sources[source]
                     .page((&this.table, &this.held), (from(next), position), enough)
                     .await,
             )
         };
         let replies = join_all(before.iter().map(page)).await;
-        for (base, (triples, stop)) in self.count(replies)? {
-            let first = before[&base].0;
+        for (source, (triples, stop)) in self.count(replies)? {
+            let first = before[&source].0;
             let next = stop.map_or((first + from(first).len(), None), |(at, position)| {
                 (first + at, Some(position))
             });
-            cursors.extend((next.0 < patterns.len()).then_some((base, next)));
+            cursors.extend((next.0 < patterns.len()).then_some((source, next)));
             let admitted =
                 triples.into_iter().filter(|found| scan.objects.admits(&found.triple[2]));
             found.extend(admitted.map(|found| Found { pattern: first + found.pattern, ..found }));

@@ -10,24 +10,24 @@ use bibmesh_store::{Catalogue, Contents, Graph, MirrorSnapshot, Place, Query, St
 
 use super::notes::{Stamp, shares_nothing};
 use super::protocol::Description;
-use crate::inquiry::{Finding, Inquiry};
+use crate::group_request::{GroupRequest, GroupResponse};
 use crate::protocol::{Matches, estimates, matches};
 use crate::sketch_lists::{Sketched, list_of};
 
 type Result<T> = std::result::Result<T, StoreError>;
 
 /// What is kept with a copy: its stamp, and the edition that vouches for it.
-pub(super) type Label = (Stamp, SignedEdition);
+pub(super) type MirrorLabel = (Stamp, SignedEdition);
 
 /// This peer's mirrors at one moment.
 #[derive(Clone)]
-pub(crate) struct Held {
+pub(crate) struct LocalMirrors {
     snapshot: Option<Arc<MirrorSnapshot>>,
     /// It has the groups' sketches.
     store: Arc<Store>,
 }
 
-impl Held {
+impl LocalMirrors {
     pub(crate) fn new(snapshot: Option<Arc<MirrorSnapshot>>, store: Arc<Store>) -> Self {
         Self { snapshot, store }
     }
@@ -43,7 +43,7 @@ impl Held {
         Some(&self.snapshot.as_ref()?.mirror(&group.to_peer_id_bytes())?.label)
     }
 
-    pub(super) fn label(&self, group: MemberId) -> Option<Label> {
+    pub(super) fn label(&self, group: MemberId) -> Option<MirrorLabel> {
         postcard::from_bytes(self.label_bytes(group)?).ok()
     }
 
@@ -104,17 +104,19 @@ impl Held {
     }
 
     /// Puts an inquiry to the mirror of one group, or to all as if they were one.
-    pub(crate) async fn inquire(
+    pub(crate) async fn answer(
         &self,
         group: Option<MemberId>,
-        inquiry: Inquiry,
-    ) -> Result<Finding> {
+        group_request: GroupRequest,
+    ) -> Result<GroupResponse> {
         let store = self.store.clone();
         let sketches =
             move || group.map(|g| store.sketchbook().get(&list_of(g))).unwrap_or_default();
         let name = group.map(|group| group.to_peer_id_bytes());
-        self.with(move |mirrors| inquiry.answer(&mirrors.searcher(name.as_deref())?, sketches))
-            .await
+        self.with(move |mirrors| {
+            group_request.answer(&mirrors.searcher(name.as_deref())?, sketches)
+        })
+        .await
     }
 
     /// What the groups would answer whose newest editions are all here, sketches included.

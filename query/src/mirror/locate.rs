@@ -6,7 +6,7 @@ use bibmesh_index::{MemberId, ReadView, Roster, Table, Wait};
 use futures::StreamExt;
 use futures::stream::FuturesUnordered;
 
-use super::held::Held;
+use super::held::LocalMirrors;
 use super::notes::{Offer, Share, Stamp};
 use super::protocol::{Request, ask};
 use crate::protocol::briefly;
@@ -16,7 +16,7 @@ const ASKED: usize = 6;
 
 /// A copy of a group, and where it is.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Located {
+pub(crate) struct MirrorLocation {
     /// `None` stands for this peer.
     pub(crate) holder: Option<MemberId>,
     pub(crate) stamp: Stamp,
@@ -42,7 +42,7 @@ pub(crate) fn unreadable(view: &ReadView) -> BTreeSet<MemberId> {
 }
 
 /// A reader that has a current copy of every group need not wait long for anybody.
-pub(crate) fn wait_for(table: &Table, held: &Held, wants_proof: bool) -> Wait {
+pub(crate) fn wait_for(table: &Table, held: &LocalMirrors, wants_proof: bool) -> Wait {
     let roster = table.roster();
     let is_at_hand = |group: MemberId| match Share::of(&roster, group) {
         Some(share) => share.contents.is_empty() || held.is_current(&roster, group),
@@ -63,14 +63,14 @@ pub(crate) fn wait_for(table: &Table, held: &Held, wants_proof: bool) -> Wait {
 /// For each group that has one: a current copy, this peer's if it can, or else the newest there is.
 pub(crate) async fn locate(
     table: &Table,
-    held: &Held,
+    held: &LocalMirrors,
     roster: &Roster,
     groups: &BTreeSet<MemberId>,
-) -> BTreeMap<MemberId, Located> {
-    let mut best = BTreeMap::<MemberId, Located>::new();
+) -> BTreeMap<MemberId, MirrorLocation> {
+    let mut best = BTreeMap::<MemberId, MirrorLocation>::new();
     let mut consider = |group, holder, stamp: Stamp| {
-        let found = Located { holder, stamp, is_current: stamp.is_current(roster, group) };
-        let merit = |copy: &Located| {
+        let found = MirrorLocation { holder, stamp, is_current: stamp.is_current(roster, group) };
+        let merit = |copy: &MirrorLocation| {
             (copy.is_current, if copy.is_current { 0 } else { copy.stamp.edition })
         };
         let kept = best.entry(group).or_insert(found);
@@ -89,8 +89,9 @@ pub(crate) async fn locate(
             plan.entry(holder).or_default().push(group);
         }
     }
-    let inquire = |(holder, groups): (MemberId, Vec<MemberId>)| async move {
-        let asking = ask::<Vec<Option<Stamp>>>(table, holder, Request::Held(groups.clone()));
+    let ask_one = |(holder, groups): (MemberId, Vec<MemberId>)| async move {
+        let asking =
+            ask::<Vec<Option<Stamp>>>(table, holder, Request::LocalMirrors(groups.clone()));
         let stamps = briefly(table, holder, asking).await.unwrap_or_default();
         // A newer edition is of no use to this answer, but the next will go by it.
         let is_news = |(group, stamp): (&MemberId, &Option<Stamp>)| {
@@ -101,7 +102,7 @@ pub(crate) async fn locate(
         }
         (holder, groups, stamps)
     };
-    let mut replies: FuturesUnordered<_> = plan.into_iter().map(inquire).collect();
+    let mut replies: FuturesUnordered<_> = plan.into_iter().map(ask_one).collect();
     while !open.is_empty()
         && let Some((holder, groups, stamps)) = replies.next().await
     {

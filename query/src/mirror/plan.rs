@@ -19,17 +19,20 @@ const MAIN_TOPICS: usize = 5;
 /// Each group goes to the next members in the order of ids that have room for it. All work that
 /// out alike from the roster, so it needs no agreement.
 fn duties(me: MemberId, budget: u64, roster: &Roster, groups: &[(MemberId, u64)]) -> Vec<MemberId> {
-    let room = |(member, offer): (MemberId, Offer)| {
+    let capacity = |(member, offer): (MemberId, Offer)| {
         (member, if member == me { budget } else { offer.budget })
     };
-    let mut rooms: Vec<(MemberId, u64)> = Offer::all(roster).into_iter().map(room).collect();
+    let mut capacities: Vec<(MemberId, u64)> =
+        Offer::all(roster).into_iter().map(capacity).collect();
     let mut duties = Vec::new();
     for &(group, size) in groups {
-        let start = rooms.partition_point(|(member, _)| *member <= group);
-        let (before, after) = rooms.split_at_mut(start);
+        let start = capacities.partition_point(|(member, _)| *member <= group);
+        let (before, after) = capacities.split_at_mut(start);
         let next = after.iter_mut().chain(before).take(CONSIDERED);
-        for (member, room) in next.filter(|(m, room)| *m != group && *room >= size).take(COPIES) {
-            *room -= size;
+        for (member, capacity) in
+            next.filter(|(m, capacity)| *m != group && *capacity >= size).take(COPIES)
+        {
+            *capacity -= size;
             duties.extend((*member == me).then_some(group));
         }
     }
@@ -69,7 +72,7 @@ pub(super) fn groups_for(
         groups.sort_by_cached_key(|(group, size)| (std::cmp::Reverse(nearness(*group)), *size));
     }
     groups.sort_by_key(|(group, _)| !duties.contains(group));
-    let mut room = budget;
-    groups.retain(|(_, size)| room.checked_sub(*size).map(|left| room = left).is_some());
+    let mut capacity = budget;
+    groups.retain(|(_, size)| capacity.checked_sub(*size).map(|left| capacity = left).is_some());
     groups.into_iter().map(|(group, _)| group).collect()
 }

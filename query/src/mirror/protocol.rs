@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::comparison::Comparison;
 use super::notes::Stamp;
-use crate::inquiry::Inquiry;
+use crate::group_request::GroupRequest;
 
 /// A group's copy with this root. A peer that has another refuses the request.
 pub(crate) type Copy = (MemberId, Digest);
@@ -18,7 +18,7 @@ pub(crate) type Copy = (MemberId, Digest);
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Request {
     /// Which copies it has of these groups. `Vec<Option<Stamp>>`.
-    Held(Vec<MemberId>),
+    LocalMirrors(Vec<MemberId>),
     /// Has it bring its mirror of the asker up to date. [`Progress`].
     Update,
     /// Its copy of a group, if that has this root or is of a later edition than `after`.
@@ -28,8 +28,8 @@ pub(crate) enum Request {
     Buckets(Copy, Vec<u32>),
     /// The first so many of these items. `Vec<ByteBuf>`.
     Items(Copy, Vec<Digest>),
-    /// [`crate::inquiry::Finding`].
-    Inquire(Copy, Inquiry),
+    /// [`crate::group_request::GroupResponse`].
+    Ask(Copy, GroupRequest),
     /// A [`Description`] for each copy.
     Describe { copies: Vec<Copy>, topics: Vec<TopicId>, stems: Vec<String> },
     /// No fewer than the triples of each pattern in all its mirrors. `Vec<u64>`.

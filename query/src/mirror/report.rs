@@ -7,7 +7,7 @@ use futures::{StreamExt, stream};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::held::Held;
+use super::held::LocalMirrors;
 use super::notes::{Offer, Share, Stamp};
 use super::protocol::{Progress, Request, ask};
 use crate::error::Result;
@@ -65,9 +65,9 @@ pub(super) async fn ask_mirrors(table: &Table, update: bool) -> Result<BTreeMap<
     });
     // The members whose duty it is follow this one in the order of ids.
     offers.sort_by_key(|(member, offer)| (!offer.has(me), *member < me));
-    let inquire = |member: MemberId| async move {
+    let ask_one = |member: MemberId| async move {
         if !update {
-            let asking = ask::<Vec<Option<Stamp>>>(table, member, Request::Held(vec![me]));
+            let asking = ask::<Vec<Option<Stamp>>>(table, member, Request::LocalMirrors(vec![me]));
             return Some((member, briefly(table, member, asking).await.ok()?.pop()?));
         }
         loop {
@@ -79,7 +79,7 @@ pub(super) async fn ask_mirrors(table: &Table, update: bool) -> Result<BTreeMap<
     };
     let members: Vec<MemberId> = offers.into_iter().map(|(member, _)| member).take(ASKED).collect();
     let replies: Vec<_> =
-        stream::iter(members).map(inquire).buffer_unordered(ASKED).collect().await;
+        stream::iter(members).map(ask_one).buffer_unordered(ASKED).collect().await;
 
     let before: BTreeMap<MemberId, Stamp> = table.note(CONFIRMED)?.unwrap_or_default();
     let mut confirmed = before.clone();
@@ -96,7 +96,11 @@ pub(super) async fn ask_mirrors(table: &Table, update: bool) -> Result<BTreeMap<
     Ok(confirmed)
 }
 
-pub(super) async fn report(table: &Table, held: &Held, budget: u64) -> Result<MirrorReport> {
+pub(super) async fn report(
+    table: &Table,
+    held: &LocalMirrors,
+    budget: u64,
+) -> Result<MirrorReport> {
     let (confirmed, roster, me) = (ask_mirrors(table, false).await?, table.roster(), table.me());
     let status = |other: MemberId, group: MemberId, stamp: Option<Stamp>| {
         let current = stamp.is_some_and(|stamp| stamp.is_current(&roster, group));

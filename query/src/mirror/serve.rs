@@ -10,7 +10,7 @@ use tokio::sync::Mutex;
 use tokio::time::Instant;
 
 use super::comparison::PAGE;
-use super::held::Held;
+use super::held::LocalMirrors;
 use super::notes::Stamp;
 use super::protocol::{Copy, Request};
 use crate::protocol::{encode, failed};
@@ -20,10 +20,10 @@ use crate::sketch_lists::{SHARED, list_of};
 const PAGE_BYTES: usize = 1 << 20;
 
 /// The most buckets that one request may name.
-pub(super) const MOST_BUCKETS: usize = 1024;
+pub(super) const MAX_BUCKETS: usize = 1024;
 
 /// The most terms that one request may ask about.
-const MOST_DESCRIBED: usize = 2048;
+const MAX_DESCRIBED: usize = 2048;
 
 /// How many catalogues are kept, and for how long after their last use.
 const KEPT: usize = 4;
@@ -57,17 +57,17 @@ impl Catalogues {
 }
 
 /// What this peer has of any group: its own knowledge base, or a mirror.
-pub(super) struct Source<'a> {
+pub(super) struct GroupCopies<'a> {
     pub(super) table: &'a Table,
     pub(super) store: &'a Store,
-    pub(super) held: Held,
+    pub(super) held: LocalMirrors,
 }
 
 fn gone() -> Refusal {
     Refusal::Failed("it has that copy no more".into())
 }
 
-impl Source<'_> {
+impl GroupCopies<'_> {
     fn require(&self, copies: &[Copy]) -> Result<(), Refusal> {
         let roster = self.table.roster();
         let has = |(group, root): &Copy| {
@@ -114,7 +114,7 @@ impl Source<'_> {
         let too_large = || Err(Refusal::Limit("the request is too large".into()));
         match request {
             Request::Update => Err(Refusal::Unintelligible),
-            Request::Held(groups) => {
+            Request::LocalMirrors(groups) => {
                 Ok(encode(&Vec::from_iter(groups.into_iter().map(|g| held.stamp(g)))))
             }
             Request::Head { wanted: (group, root), after } => {
@@ -142,7 +142,7 @@ impl Source<'_> {
                     self.catalogue(catalogues, (group, stamp.root)).await?.buckets(),
                 ))))
             }
-            Request::Buckets(_, buckets) if buckets.len() > MOST_BUCKETS => too_large(),
+            Request::Buckets(_, buckets) if buckets.len() > MAX_BUCKETS => too_large(),
             Request::Buckets(copy, buckets) => {
                 let catalogue = self.catalogue(catalogues, copy).await?;
                 let read = move || -> Result<Vec<_>, _> {
@@ -159,9 +159,9 @@ impl Source<'_> {
                     .await,
                 )
             }
-            Request::Inquire(copy, inquiry) => {
-                self.require(&[copy]).and(inquiry.check_size())?;
-                reply(held.inquire(Some(copy.0), inquiry).await)
+            Request::Ask(copy, group_request) => {
+                self.require(&[copy]).and(group_request.check_size())?;
+                reply(held.answer(Some(copy.0), group_request).await)
             }
             Request::Sketches(comparison) if comparison.hashes.len() > PAGE => too_large(),
             Request::Sketches(comparison) => {
@@ -173,7 +173,7 @@ impl Source<'_> {
                 Ok(encode(&comparison.differences(&list.ok_or_else(gone)?.sketches)))
             }
             Request::Describe { copies, stems, .. }
-                if stems.len() > MOST_DESCRIBED || copies.len() > roster.size() =>
+                if stems.len() > MAX_DESCRIBED || copies.len() > roster.size() =>
             {
                 too_large()
             }

@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::sketch_lists::{OWN, SHARED, Sketched, UNCLASSIFIED, list_of};
 
 /// The most sketches that a peer keeps of groups that it does not mirror: 56 MB.
-const MOST_KEPT: u64 = 1_000_000;
+const MAX_KEPT: u64 = 1_000_000;
 
 /// About how many sketches a bucket has.
 const BUCKET_SIZE: u64 = 16;
@@ -33,11 +33,11 @@ pub(super) async fn update(
         roster.others(table.me()).into_iter().map(|g| (g, Sketched::of(&roster, g))),
     );
     groups.sort_by_key(|(_, sketched)| sketched.papers);
-    let mut room = if wants_all { MOST_KEPT } else { 0 };
+    let mut capacity = if wants_all { MAX_KEPT } else { 0 };
     groups.retain(|(group, Sketched { papers, .. })| {
         *papers > 0
             && (mirrored.contains(group)
-                || room.checked_sub(*papers).map(|left| room = left).is_some())
+                || capacity.checked_sub(*papers).map(|left| capacity = left).is_some())
     });
     let kept: BTreeSet<String> = groups.iter().map(|(group, _)| list_of(*group)).collect();
     let put = |name: String, list: SketchList| {

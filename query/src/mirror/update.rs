@@ -5,10 +5,10 @@ use std::sync::Arc;
 use bibmesh_index::{CallError, MemberId, SignedEdition, Table, blocking};
 use bibmesh_store::{Digest, Mirrors, Mismatch, Store, StoreError, Transfer};
 
-use super::held::{Held, Label};
+use super::held::{LocalMirrors, MirrorLabel};
 use super::notes::{OFFER, Offer, Stamp, short};
 use super::protocol::{Request, ask};
-use super::serve::MOST_BUCKETS;
+use super::serve::MAX_BUCKETS;
 use crate::error::Result;
 use crate::protocol::encode;
 
@@ -33,8 +33,8 @@ enum Failure {
 }
 
 impl Updater<'_> {
-    fn held(&self) -> Held {
-        Held::new(Some(self.mirrors.snapshot()), self.store.clone())
+    fn held(&self) -> LocalMirrors {
+        LocalMirrors::new(Some(self.mirrors.snapshot()), self.store.clone())
     }
 
     async fn with_mirrors<T: Send + 'static>(
@@ -95,7 +95,7 @@ impl Updater<'_> {
         &self,
         group: MemberId,
         offered: SignedEdition,
-    ) -> Result<(Label, bibmesh_store::Contents), Mismatch> {
+    ) -> Result<(MirrorLabel, bibmesh_store::Contents), Mismatch> {
         let roster = self.table.roster();
         let edition = roster.verify(&offered).filter(|edition| edition.member() == group);
         let (stamp, contents) = edition.and_then(Stamp::of).ok_or(Mismatch)?;
@@ -123,7 +123,7 @@ impl Updater<'_> {
         };
         let (copy, mut transfer) =
             ((group, contents.root), self.with_mirrors(group, begin).await??);
-        while let buckets = Vec::from_iter(transfer.wanted_buckets().take(MOST_BUCKETS))
+        while let buckets = Vec::from_iter(transfer.wanted_buckets().take(MAX_BUCKETS))
             && !buckets.is_empty()
         {
             transfer.take_buckets(ask(self.table, from, Request::Buckets(copy, buckets)).await?)?;

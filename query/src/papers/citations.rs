@@ -15,7 +15,7 @@ use crate::resources::Resources;
 use crate::work::Work;
 
 /// The most cited or citing papers that a page lists.
-const MOST_LINKS: usize = 200;
+const MAX_LINKS: usize = 200;
 
 fn cited_in(id: PaperId) -> Pattern {
     [Some(Term::iri(&id.to_string())), Some(Term::iri(CITES)), None]
@@ -49,7 +49,7 @@ pub(super) async fn linked(
     (asker, at_home): (Audience, &BTreeSet<Term>),
 ) -> Result<Vec<Work>> {
     let ids =
-        |terms: &BTreeSet<Term>| Vec::from_iter(terms.iter().filter_map(paper_id).take(MOST_LINKS));
+        |terms: &BTreeSet<Term>| Vec::from_iter(terms.iter().filter_map(paper_id).take(MAX_LINKS));
     let (open, narrow) = (ids(found), ids(&(at_home - found)));
     let mut records = lookup.records(&open).await?;
     unite(&mut records, Lookup::at_home(resources, asker).records(&open).await?);

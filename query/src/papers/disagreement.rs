@@ -5,7 +5,7 @@ use bibmesh_similarity::duplicates::{Agreement, Evidence, Fact, Profile};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::holder::{Holder, Record};
+use crate::holder::{GroupRecord, Holder};
 
 /// A fact that groups state differently. A gap, an initial or an abbreviation is no difference.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -82,9 +82,9 @@ fn agree(evidence: &Evidence, fact: Fact) -> bool {
 
 /// The different values that records give for a fact, the commonest first. Each is worded as the
 /// first record with it has it.
-pub fn statements(records: &[&Record], fact: Fact) -> Vec<Statement> {
+pub fn statements(records: &[&GroupRecord], fact: Fact) -> Vec<Statement> {
     let mut values = Vec::<(Profile, Statement)>::new();
-    for Record { holder, paper } in records {
+    for GroupRecord { holder, paper } in records {
         let Some(value) = stated(&paper.description, fact) else { continue };
         let profile = Profile::of(&paper.description);
         let is_it = |(other, old): &&mut (Profile, Statement)| {
@@ -104,7 +104,7 @@ pub fn statements(records: &[&Record], fact: Fact) -> Vec<Statement> {
     values
 }
 
-pub(super) fn among(records: &[&Record]) -> Vec<Disagreement> {
+pub(super) fn among(records: &[&GroupRecord]) -> Vec<Disagreement> {
     let all = FACTS.map(|fact| Disagreement { fact, values: statements(records, fact) });
     all.into_iter().filter(|it| it.values.len() > 1).collect()
 }

@@ -8,12 +8,12 @@ use std::collections::BTreeSet;
 use bibmesh_index::triples::Objects;
 use bibmesh_ontology::vocabulary::SAME_AS;
 use bibmesh_ontology::{Paper, PaperId, Pattern, Term, Triple, id_terms};
-use bibmesh_store::{Audience, Sought};
+use bibmesh_store::{Audience, PaperLookup};
 
 use crate::coverage::Coverage;
 use crate::error::{QueryError, Result};
 use crate::gateway::{Gateway, Reader, paper_id, placed_about};
-use crate::holder::Record;
+use crate::holder::GroupRecord;
 use crate::mirror::locate::has_described_papers;
 use crate::records;
 use crate::resources::Resources;
@@ -92,12 +92,12 @@ impl<'a> Lookup<'a> {
 
     /// Each group's paper that has or had one of these ids. The placed triples give those of other
     /// groups, so neither they nor mirrors of them need be up.
-    pub(super) async fn records(&mut self, ids: &[PaperId]) -> Result<Vec<Record>> {
+    pub(super) async fn records(&mut self, ids: &[PaperId]) -> Result<Vec<GroupRecord>> {
         let (snapshot, here) = (self.resources.store.snapshot(), self.resources.holder());
         let mut records = Vec::new();
         for id in ids {
             let paper = snapshot.paper(*id, self.audience)?;
-            records.extend(paper.map(|paper| Record { holder: here.clone(), paper }));
+            records.extend(paper.map(|paper| GroupRecord { holder: here.clone(), paper }));
         }
         let Some((gateway, reader)) = &mut self.others else { return Ok(records) };
 
@@ -113,7 +113,7 @@ impl<'a> Lookup<'a> {
         }
         for ((id, publisher), triples) in placed {
             let paper = Paper::from_triples(id, &triples, snapshot.taxonomy());
-            records.extend(reader.holder(publisher).map(|holder| Record { holder, paper }));
+            records.extend(reader.holder(publisher).map(|holder| GroupRecord { holder, paper }));
         }
 
         if has_described_papers(&gateway.roster()) {
@@ -122,7 +122,7 @@ impl<'a> Lookup<'a> {
             for work in
                 search::named(self.resources, &terms, self.audience, gateway.heard_by()).await?.0
             {
-                let record = |holder| Record { holder, paper: work.paper.clone() };
+                let record = |holder| GroupRecord { holder, paper: work.paper.clone() };
                 records.extend(work.holders.iter().cloned().map(record));
             }
         }
@@ -136,7 +136,10 @@ impl<'a> Lookup<'a> {
 
     /// Each group's full records of what is sought, in the order of the groups' names, and which
     /// groups could be consulted for them.
-    pub(super) async fn consult(&self, sought: &[Sought]) -> Result<(Vec<Record>, Coverage)> {
+    pub(super) async fn consult(
+        &self,
+        sought: &[PaperLookup],
+    ) -> Result<(Vec<GroupRecord>, Coverage)> {
         let mut found = records::own(self.resources, sought, self.audience).await?;
         let (theirs, coverage) = match &self.others {
             Some((gateway, _)) => gateway.records(sought).await,
@@ -151,7 +154,7 @@ impl<'a> Lookup<'a> {
 }
 
 /// Adds the records that are new.
-pub(super) fn unite(records: &mut Vec<Record>, more: Vec<Record>) {
+pub(super) fn unite(records: &mut Vec<GroupRecord>, more: Vec<GroupRecord>) {
     for record in more {
         records.extend((!records.contains(&record)).then_some(record));
     }

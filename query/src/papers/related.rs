@@ -5,25 +5,25 @@ use std::slice;
 use bibmesh_ontology::vocabulary::DOI;
 use bibmesh_ontology::{Paper, Term, id_terms};
 use bibmesh_similarity::duplicates::{Profile, Verdict};
-use bibmesh_store::{Hit, Snapshot, Sought};
+use bibmesh_store::{Hit, PaperLookup, Snapshot};
 
 use super::lookup::{Lookup, having_alias, unite};
 use crate::coverage::Coverage;
 use crate::error::Result;
-use crate::holder::{Holder, Record};
+use crate::holder::{GroupRecord, Holder};
 use crate::search::{merge, supersedes};
 use crate::work::Work;
 
 /// So many other ids of a paper are followed.
-const MOST_SEEN: usize = 20;
+const MAX_SEEN: usize = 20;
 
 /// The records that may be of a paper, or of a version of it.
 #[derive(Default)]
 pub(super) struct Candidates {
     /// From the groups or their mirrors.
-    consulted: Vec<Record>,
+    consulted: Vec<GroupRecord>,
     /// From the placed triples, which have less, but also of a group that cannot be consulted.
-    placed: Vec<Record>,
+    placed: Vec<GroupRecord>,
 }
 
 /// A paper, with what groups hold of it under any id.
@@ -31,7 +31,7 @@ pub(super) struct Related {
     pub(super) work: Work,
     pub(super) versions: Vec<Work>,
     /// The groups' records of the paper itself.
-    pub(super) records: Vec<Record>,
+    pub(super) records: Vec<GroupRecord>,
 }
 
 impl Candidates {
@@ -42,15 +42,15 @@ impl Candidates {
         let mut ids = lookup.subjects(doi.chain([having_alias(&paper.id)]).collect()).await?;
         ids.extend(paper.description.other_ids());
         ids.retain(|other| *other != paper.id);
-        ids.truncate(MOST_SEEN);
+        ids.truncate(MAX_SEEN);
         unite(&mut self.placed, lookup.records(&ids).await?);
 
         let mut description = paper.description.clone();
         description.aliases.push(paper.id);
         // A record from before the paper was mended may no longer be like it.
         let former = paper.description.other_ids().filter(|id| supersedes(paper, *id));
-        let former = former.take(MOST_SEEN).map(|id| Sought::Named(id_terms::of_id(id)));
-        let sought = Vec::from_iter([Sought::like(description)].into_iter().chain(former));
+        let former = former.take(MAX_SEEN).map(|id| PaperLookup::Named(id_terms::of_id(id)));
+        let sought = Vec::from_iter([PaperLookup::like(description)].into_iter().chain(former));
         let (records, coverage) = lookup.consult(&sought).await?;
         unite(&mut self.consulted, records);
         Ok(coverage)
@@ -61,7 +61,7 @@ impl Candidates {
         // The paper comes first, as it may be merged from several already. Then come the records
         // that it is known to have, so that no others take their place.
         let mut hits = vec![(holders, Hit { paper: paper.clone(), score: 3.0 })];
-        for Record { holder, paper: theirs } in self.placed.iter().chain(&self.consulted) {
+        for GroupRecord { holder, paper: theirs } in self.placed.iter().chain(&self.consulted) {
             let score = if paper.ids().any(|id| id == theirs.id) { 2.0 } else { 1.0 };
             hits.push((slice::from_ref(holder), Hit { paper: theirs.clone(), score }));
         }
@@ -78,7 +78,7 @@ impl Candidates {
         versions.iter_mut().for_each(|version| version.versions = vec![work.paper.id]);
         work.versions = versions.iter().map(|version| version.paper.id).collect();
 
-        let is_its_record = |Record { holder, paper: theirs }: &&Record| {
+        let is_its_record = |GroupRecord { holder, paper: theirs }: &&GroupRecord| {
             let is_former = work.paper.description.former_names.iter().any(|it| it.id == theirs.id);
             work.is_held_by(holder.id)
                 && work.paper.ids().any(|id| id == theirs.id)

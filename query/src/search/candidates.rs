@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use bibmesh_index::{MemberId, Roster};
 use bibmesh_ontology::{Taxonomy, TopicId};
-use bibmesh_similarity::{Affinity, Forecast, Interest, Mark, Raising, Score, TermSummary};
+use bibmesh_similarity::{Affinity, Forecast, Interest, Mark, Score, ScoreSlack, TermSummary};
 use bibmesh_store::{Clause, Query};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
@@ -75,9 +75,9 @@ pub(super) struct Ranker<'a> {
 
 impl Ranker<'_> {
     pub(super) fn rank(&self, me: MemberId, members: &[MemberId]) -> Ranking {
-        let topics = &self.plan.characteristic.topics;
+        let topics = &self.plan.parsed.topics;
         let starts = match &topics[..] {
-            _ if self.plan.characteristic.goes_by_words(self.search.policy) => &[],
+            _ if self.plan.parsed.goes_by_words(self.search.policy) => &[],
             [] => &[TopicId::ROOT][..],
             topics => topics,
         };
@@ -235,7 +235,7 @@ impl Ranker<'_> {
         }
         let (most, likely) =
             (Affinity::raise(1.0, nearest), Affinity::raise(1.0, nearest.min(typical)));
-        let raising = Raising { slack, most, likely };
+        let raising = ScoreSlack { slack, most, likely };
         match query.blend.as_ref().zip(self.plan.meaning.as_ref()) {
             Some((blend, meaning)) => Forecast::with_meaning(
                 (&summaries, size),

@@ -8,11 +8,11 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
-use super::characteristic::Characteristic;
+use super::parsed::ParsedSearch;
 use super::planner::Planner;
 use crate::error::Result;
 use crate::gateway::Gateway;
-use crate::inquiry::{Finding, Inquiry, MOST_COUNTED};
+use crate::group_request::{GroupRequest, GroupResponse, MAX_COUNTED};
 
 /// How the papers that match a search are spread. A paper that several groups hold counts once.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -30,35 +30,36 @@ pub struct Facets {
     pub missing: Vec<String>,
 }
 
-pub(super) async fn count(planner: &Planner<'_>, characteristic: Characteristic) -> Result<Facets> {
+pub(super) async fn count(planner: &Planner<'_>, parsed: ParsedSearch) -> Result<Facets> {
     let Planner { resources, search, .. } = planner;
     let deadline = Instant::now() + search.time_allowed();
-    let first = planner.first(characteristic).await?;
+    let first = planner.first(parsed).await?;
     let plan = planner.fresh(&first, deadline).await?;
-    let inquiry = Inquiry::Matches(planner.weigh(&plan)?.query);
+    let group_request = GroupRequest::Matches(planner.weigh(&plan)?.query);
     let roster = planner.gateway.as_ref().map(Gateway::roster);
     let (wants_own, wanted) = planner.scope(&plan, roster.as_ref())?;
 
     let (mut facets, mut found) = (Facets::default(), Vec::new());
     if wants_own {
-        let own =
-            resources.inquire(planner.snapshot.clone(), inquiry.clone(), search.audience()).await?;
+        let own = resources
+            .answer(planner.snapshot.clone(), group_request.clone(), search.audience())
+            .await?;
         found.push((resources.name(), own));
     }
     if let Some((gateway, roster)) = planner.gateway.as_ref().zip(roster) {
-        let mut findings = gateway.consult(&inquiry, deadline).await;
+        let mut findings = gateway.consult(&group_request, deadline).await;
         for group in gateway.sharing().into_iter().filter(|group| wanted.contains(group)) {
             match findings.remove(&group) {
-                Some(finding) => found.push((roster.name(group), finding)),
+                Some(response) => found.push((roster.name(group), response)),
                 None => facets.missing.push(roster.name(group)),
             }
         }
     }
     let mut papers = BTreeMap::<u64, Vec<Match>>::new();
     let mut by_name = BTreeMap::<String, BTreeSet<u64>>::new();
-    for (name, finding) in found {
-        let Finding::Matches(matches, _) = finding else { continue };
-        facets.missing.extend((matches.len() >= MOST_COUNTED).then(|| name.clone()));
+    for (name, response) in found {
+        let GroupResponse::Matches(matches, _) = response else { continue };
+        facets.missing.extend((matches.len() >= MAX_COUNTED).then(|| name.clone()));
         let matches = BTreeMap::from_iter(matches.into_iter().map(|paper| (paper.id, paper)));
         by_name.entry(name).or_default().extend(matches.keys());
         matches.into_iter().for_each(|(id, paper)| papers.entry(id).or_default().push(paper));

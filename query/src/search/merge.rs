@@ -56,12 +56,12 @@ fn gather<'a>(hits: Vec<HeldHit<'a>>) -> Vec<Copies<'a>> {
 
 /// Merges some copies of one work, of which the best comes first.
 fn merged(work: &[&Copies], snapshot: &Snapshot) -> Work {
-    let is_mended = |copies: &&&Copies| {
+    let is_corrected = |copies: &&&Copies| {
         let first @ (_, hit) = &copies.hits[0];
         is_own(first) && (copies.hits.len() > 1 || !hit.paper.description.former_names.is_empty())
     };
-    let mended = work.iter().find(is_mended).map(|copies| &copies.hits[0].1.paper);
-    let lead = mended.unwrap_or(&work[0].hits[0].1.paper);
+    let corrected = work.iter().find(is_corrected).map(|copies| &copies.hits[0].1.paper);
+    let lead = corrected.unwrap_or(&work[0].hits[0].1.paper);
     let hits = || work.iter().flat_map(|copies| &copies.hits);
 
     let mut paper = lead.clone();
@@ -71,8 +71,8 @@ fn merged(work: &[&Copies], snapshot: &Snapshot) -> Work {
         paper.description.aliases.extend(is_new.then_some(other.id));
     }
     // A longer byline is otherwise taken for the better one.
-    if let Some(mended) = mended.filter(|paper| !paper.description.authors.is_empty()) {
-        paper.description.authors.clone_from(&mended.description.authors);
+    if let Some(corrected) = corrected.filter(|paper| !paper.description.authors.is_empty()) {
+        paper.description.authors.clone_from(&corrected.description.authors);
     }
     paper.description.aliases.retain(|alias| *alias != paper.id);
     paper.description.former_names.retain(|name| name.id != paper.id);

@@ -6,23 +6,23 @@ use bibmesh_index::{MemberId, Roster};
 use bibmesh_similarity::Forecast;
 use bibmesh_store::Query;
 
-use crate::mirror::Held;
+use crate::mirror::LocalMirrors;
 
 /// A query, and the groups that it is for with the numbers of their editions.
-type Question = (Query, Vec<(MemberId, Option<u64>)>);
+type CacheKey = (Query, Vec<(MemberId, Option<u64>)>);
 
 /// The last pass over the mirrors. A search that starts from cached tables asks again when the
 /// fresh ones come, and mostly asks the same.
 #[derive(Default)]
 pub(super) struct Mirrored {
-    question: Option<Question>,
+    question: Option<CacheKey>,
     forecasts: BTreeMap<MemberId, Forecast>,
 }
 
 impl Mirrored {
     pub(super) async fn forecast(
         &mut self,
-        held: &Held,
+        held: &LocalMirrors,
         query: &Query,
         roster: &Roster,
         groups: &[MemberId],

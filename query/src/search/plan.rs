@@ -9,13 +9,13 @@ use bibmesh_similarity::{Blend, Nearness, Probe};
 use bibmesh_store::Digest;
 use tokio::time::Instant;
 
-use super::characteristic::{Characteristic, Weighed};
 use super::correction::Correction;
+use super::parsed::{ParsedSearch, WeightedQuery};
 use super::planner::Planner;
 use super::{By, spelling};
 use crate::error::{QueryError, Result};
-use crate::gateway::{Gateway, Statistics, Unheard};
-use crate::inquiry::{Finding, Inquiry};
+use crate::gateway::{Gateway, MissedGroups, Statistics};
+use crate::group_request::{GroupRequest, GroupResponse};
 use crate::sketch_lists::{OWN, SHARED, Sketched, list_of};
 
 /// The share of words in a hybrid score. A search that has a year among its words is for one paper
@@ -45,87 +45,78 @@ impl Meaning {
 }
 
 pub(super) struct Plan {
-    pub(super) characteristic: Characteristic,
+    pub(super) parsed: ParsedSearch,
     pub(super) statistics: Statistics,
     pub(super) meaning: Option<Arc<Meaning>>,
     pub(super) corrections: Vec<Correction>,
     pub(super) did_you_mean: Option<String>,
     /// The groups that were not heard about a slip for which no correction was found. That the
     /// directory rules them out proves nothing, as it was read for the wrong word.
-    pub(super) unheard: Unheard,
+    pub(super) missed_groups: MissedGroups,
 }
 
 impl Planner<'_> {
     /// The plan as far as this peer can make it alone and at once.
-    pub(super) async fn first(&self, characteristic: Characteristic) -> Result<Plan> {
-        let meaning = self.meaning(&characteristic).await?;
-        let (statistics, corrections, did_you_mean, unheard) = Default::default();
-        Ok(Plan { characteristic, statistics, meaning, corrections, did_you_mean, unheard })
+    pub(super) async fn first(&self, parsed: ParsedSearch) -> Result<Plan> {
+        let meaning = self.meaning(&parsed).await?;
+        let (statistics, corrections, did_you_mean, missed_groups) = Default::default();
+        Ok(Plan { parsed, statistics, meaning, corrections, did_you_mean, missed_groups })
     }
 
     /// The plan by the directory as it was last read, if that leaves nothing open.
-    pub(super) fn cached(&self, Plan { characteristic, meaning, .. }: &Plan) -> Option<Plan> {
+    pub(super) fn cached(&self, Plan { parsed, meaning, .. }: &Plan) -> Option<Plan> {
         let taxonomy = self.snapshot.taxonomy();
-        let listing = self
-            .resources
-            .directory
-            .recall(taxonomy, &characteristic.lookup(taxonomy, self.search))?;
+        let listing =
+            self.resources.directory.recall(taxonomy, &parsed.lookup(taxonomy, self.search))?;
         let statistics = Statistics { listing, ..Statistics::default() };
-        let slips = spelling::slips(self, &characteristic.words, &statistics).ok()?;
-        let (characteristic, meaning) = (characteristic.clone(), meaning.clone());
-        let is_settled = slips.is_empty() && characteristic.prefixes().is_empty();
+        let typos = spelling::typos(self, &parsed.words, &statistics).ok()?;
+        let (parsed, meaning) = (parsed.clone(), meaning.clone());
+        let is_settled = typos.is_empty() && parsed.prefixes().is_empty();
         is_settled.then_some(Plan {
-            characteristic,
+            parsed,
             statistics,
             meaning,
             corrections: Vec::new(),
             did_you_mean: None,
-            unheard: Unheard::default(),
+            missed_groups: MissedGroups::default(),
         })
     }
 
     /// The plan by the directory as it is now, with slips corrected.
     pub(super) async fn fresh(&self, first: &Plan, deadline: Instant) -> Result<Plan> {
-        let (mut characteristic, mut meaning) =
-            (first.characteristic.clone(), first.meaning.clone());
-        let mut statistics = self.read_statistics(&characteristic, deadline).await;
-        let (corrections, unheard) =
-            spelling::corrections(self, &characteristic.words, &statistics, deadline).await?;
+        let (mut parsed, mut meaning) = (first.parsed.clone(), first.meaning.clone());
+        let mut statistics = self.read_statistics(&parsed, deadline).await;
+        let (corrections, missed_groups) =
+            spelling::corrections(self, &parsed.words, &statistics, deadline).await?;
         if !corrections.is_empty() {
-            let mut words = characteristic.words.clone();
+            let mut words = parsed.words.clone();
             corrections.iter().for_each(|Correction { typed, meant }| words.correct(typed, meant));
-            characteristic = characteristic.reworded(words, &self.snapshot);
+            parsed = parsed.reworded(words, &self.snapshot);
             // The directory has a moment even if the first reading has taken all the time.
             let deadline = self.network().map_or(deadline, |network| {
-                deadline.max(Instant::now() + network.table().settings().patience)
+                deadline.max(Instant::now() + network.table().settings().hedge_delay)
             });
-            let (again, meant) = tokio::join!(
-                self.read_statistics(&characteristic, deadline),
-                self.meaning(&characteristic)
-            );
+            let (again, meant) =
+                tokio::join!(self.read_statistics(&parsed, deadline), self.meaning(&parsed));
             (statistics, meaning) = (again, meant?);
         }
         let did_you_mean =
-            spelling::did_you_mean(self, &characteristic.words, &statistics, &corrections).await?;
-        Ok(Plan { characteristic, statistics, meaning, corrections, did_you_mean, unheard })
+            spelling::did_you_mean(self, &parsed.words, &statistics, &corrections).await?;
+        Ok(Plan { parsed, statistics, meaning, corrections, did_you_mean, missed_groups })
     }
 
-    async fn read_statistics(
-        &self,
-        characteristic: &Characteristic,
-        deadline: Instant,
-    ) -> Statistics {
+    async fn read_statistics(&self, parsed: &ParsedSearch, deadline: Instant) -> Statistics {
         let Some(gateway) = &self.gateway else { return Statistics::default() };
-        let (taxonomy, prefixes) = (self.snapshot.taxonomy(), characteristic.prefixes());
-        let lookup = characteristic.lookup(taxonomy, self.search);
+        let (taxonomy, prefixes) = (self.snapshot.taxonomy(), parsed.prefixes());
+        let lookup = parsed.lookup(taxonomy, self.search);
         let mut statistics =
             gateway.statistics(taxonomy, &lookup, (self.search.wants_proof(), deadline)).await;
         if !prefixes.is_empty() {
             let mut findings =
-                gateway.consult(&Inquiry::Summaries(prefixes.clone()), deadline).await;
+                gateway.consult(&GroupRequest::Summaries(prefixes.clone()), deadline).await;
             for group in gateway.sharing() {
                 match findings.remove(&group) {
-                    Some(Finding::Summaries(summaries)) => {
+                    Some(GroupResponse::Summaries(summaries)) => {
                         for (prefix, summary) in
                             prefixes.iter().zip(summaries).filter(|(_, s)| s.papers() > 0)
                         {
@@ -133,7 +124,7 @@ impl Planner<'_> {
                             holders.or_default().insert(group, summary);
                         }
                     }
-                    Some(Finding::Nothing) => {}
+                    Some(GroupResponse::Nothing) => {}
                     _ => _ = statistics.unknown.insert(group),
                 }
             }
@@ -142,8 +133,8 @@ impl Planner<'_> {
     }
 
     /// `None` if the search goes by words alone.
-    async fn meaning(&self, characteristic: &Characteristic) -> Result<Option<Arc<Meaning>>> {
-        let (by, subject) = (self.search.by, characteristic.words.subject.clone());
+    async fn meaning(&self, parsed: &ParsedSearch) -> Result<Option<Arc<Meaning>>> {
+        let (by, subject) = (self.search.by, parsed.words.subject.clone());
         let embedder = match self.resources.embedder() {
             None if by == Some(By::Meaning) => {
                 return Err(QueryError::Refused(
@@ -160,7 +151,7 @@ impl Planner<'_> {
         let own_list = if self.network().is_some() { SHARED } else { OWN };
         let words_share = match by {
             Some(By::Meaning) => 0.0,
-            _ if characteristic.words.recalls_a_year() => WORDS_SHARE_WITH_YEAR,
+            _ if parsed.words.recalls_a_year() => WORDS_SHARE_WITH_YEAR,
             _ => WORDS_SHARE,
         };
         let comparing = self.resources.with_store(move |store| {
@@ -197,12 +188,12 @@ impl Planner<'_> {
     }
 
     /// What the peers are asked under a plan.
-    pub(super) fn weigh(&self, plan: &Plan) -> Result<Weighed> {
-        let mut weighed = plan.characteristic.weighed(&self.paper_counts(&plan.statistics))?;
-        let full_text_score = weighed.full_text_score;
-        weighed.query.blend =
+    pub(super) fn weigh(&self, plan: &Plan) -> Result<WeightedQuery> {
+        let mut weighted = plan.parsed.weighted(&self.paper_counts(&plan.statistics))?;
+        let full_text_score = weighted.full_text_score;
+        weighted.query.blend =
             plan.meaning.as_ref().map(|it| Blend { full_text_score, ..it.blend.clone() });
-        Ok(weighed)
+        Ok(weighted)
     }
 
     /// Whether the search wants this peer's own papers, and which other members' it wants.
@@ -220,7 +211,7 @@ impl Planner<'_> {
             others.chain([(None, self.resources.name())]).collect();
         let stated = self.search.groups.iter().map(|name| (name.clone(), false));
         let (mut wanted, mut left_out) = (Vec::new(), Vec::new());
-        for (name, is_left_out) in stated.chain(plan.characteristic.words.groups.clone()) {
+        for (name, is_left_out) in stated.chain(plan.parsed.words.groups.clone()) {
             if is_left_out { &mut left_out } else { &mut wanted }.extend(named(&all, &name)?);
         }
         let chosen = all.iter().map(|(member, _)| *member);

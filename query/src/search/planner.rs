@@ -5,7 +5,7 @@ use std::sync::Arc;
 use bibmesh_store::{Audience, Snapshot};
 
 use super::Search;
-use super::characteristic::PaperCounts;
+use super::parsed::PaperCounts;
 use crate::gateway::{Gateway, Network, Statistics};
 use crate::resources::Resources;
 

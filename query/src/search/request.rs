@@ -10,7 +10,7 @@ use super::years::Years;
 use crate::error::QueryError;
 
 /// The most words in the text of a search, and the most bytes.
-const MOST_WORDS: usize = 2000;
+const MAX_WORDS: usize = 2000;
 const LONGEST_TEXT: usize = 64 << 10;
 
 /// Refuses the words and the author of `what`, a search or a watch, if together they are too long.
@@ -21,11 +21,11 @@ pub(crate) fn check_length(
 ) -> Result<(), QueryError> {
     let texts = [words, author.unwrap_or_default()];
     if texts.iter().map(|text| text.len()).sum::<usize>() > LONGEST_TEXT
-        || texts.iter().flat_map(|text| text.split_whitespace()).count() > MOST_WORDS
+        || texts.iter().flat_map(|text| text.split_whitespace()).count() > MAX_WORDS
     {
         let kibibytes = LONGEST_TEXT >> 10;
         return Err(QueryError::Limit(format!(
-            "a {what} has at most {MOST_WORDS} words and {kibibytes} KiB"
+            "a {what} has at most {MAX_WORDS} words and {kibibytes} KiB"
         )));
     }
     Ok(())

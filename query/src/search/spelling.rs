@@ -11,18 +11,18 @@ use tokio::time::Instant;
 
 use super::correction::Correction;
 use super::planner::Planner;
-use super::words::{Wanted, Words};
+use super::words::{SearchTerm, Words};
 use super::{Search, check_length};
 use crate::error::Result;
-use crate::gateway::{Statistics, Unheard, audience};
-use crate::inquiry::{Finding, Inquiry, MOST_EXPANDED};
+use crate::gateway::{MissedGroups, Statistics, audience};
+use crate::group_request::{GroupRequest, GroupResponse, MAX_EXPANDED};
 use crate::resources::Resources;
 
 /// In a longer text a slip does no harm, and an unknown word is seldom one.
 const LONGEST_CORRECTED: usize = 32;
 
 /// How many readings of a slip are searched for. The other words then decide between them.
-const MOST_MEANT: usize = 3;
+const MAX_MEANT: usize = 3;
 
 /// A word that so few papers have may be a slip that their authors made too. Another is suggested
 /// for it if so many times more papers have that.
@@ -30,11 +30,11 @@ const RARE: u64 = 2;
 const FAR_COMMONER: u64 = 10;
 
 /// How many groups without a mirror here are asked about a slip, and at each key that is pressed.
-const ASKED_ABOUT_SLIPS: usize = 64;
+const ASKED_ABOUT_TYPOS: usize = 64;
 const ASKED_WHILE_TYPING: usize = 8;
 
 /// The most completions that are suggested.
-const MOST_SUGGESTED: usize = 8;
+const MAX_SUGGESTED: usize = 8;
 
 /// The words that may be slips, if at most `most` papers have them, with how many do.
 fn rare<'a>(
@@ -42,12 +42,12 @@ fn rare<'a>(
     words: &'a Words,
     statistics: &Statistics,
     most: u64,
-) -> Result<Vec<(&'a Wanted, u64)>> {
+) -> Result<Vec<(&'a SearchTerm, u64)>> {
     let mut rare = Vec::new();
-    if words.wanted.len() > LONGEST_CORRECTED || words.wanted.iter().any(Wanted::is_name) {
+    if words.wanted.len() > LONGEST_CORRECTED || words.wanted.iter().any(SearchTerm::is_name) {
         return Ok(rare);
     }
-    let is_word = |wanted: &&Wanted| {
+    let is_word = |wanted: &&SearchTerm| {
         let letters = wanted.word.chars();
         wanted.word.chars().count() > 3 && letters.clone().all(char::is_alphabetic)
     };
@@ -57,13 +57,13 @@ fn rare<'a>(
         let is_in_files = planner.search.audience() == Audience::Me
             && planner.snapshot.has_in_files(&wanted.terms[0])?;
         let holding = shared.max(private.into()).max(is_in_files.into());
-        rare.extend((holding <= most && rare.len() < MOST_EXPANDED).then_some((wanted, holding)));
+        rare.extend((holding <= most && rare.len() < MAX_EXPANDED).then_some((wanted, holding)));
     }
     Ok(rare)
 }
 
 /// The words that are to be corrected.
-pub(super) fn slips(
+pub(super) fn typos(
     planner: &Planner,
     words: &Words,
     statistics: &Statistics,
@@ -76,7 +76,7 @@ pub(super) fn slips(
 struct Found {
     /// For each word, the likeliest first.
     spellings: Vec<Vec<Spelling>>,
-    unheard: Unheard,
+    missed_groups: MissedGroups,
 }
 
 impl Found {
@@ -87,21 +87,21 @@ impl Found {
 
 async fn spellings(
     planner: &Planner<'_>,
-    inquiry: Inquiry,
+    group_request: GroupRequest,
     audience: Audience,
     (most_asked, deadline): (usize, Instant),
 ) -> Result<Found> {
     let own = planner
         .resources
-        .inquire(planner.snapshot.clone(), inquiry.clone(), audience)
+        .answer(planner.snapshot.clone(), group_request.clone(), audience)
         .await?
         .into_spellings();
     let mut merged = vec![BTreeMap::<Vec<String>, Spelling>::new(); own.len()];
-    let (theirs, unheard) = match &planner.gateway {
-        Some(gateway) => gateway.consult_together(&inquiry, (most_asked, deadline)).await,
+    let (theirs, missed_groups) = match &planner.gateway {
+        Some(gateway) => gateway.consult_together(&group_request, (most_asked, deadline)).await,
         None => Default::default(),
     };
-    for lists in [own].into_iter().chain(theirs.into_iter().map(Finding::into_spellings)) {
+    for lists in [own].into_iter().chain(theirs.into_iter().map(GroupResponse::into_spellings)) {
         for (known, spellings) in merged.iter_mut().zip(lists) {
             for mut new in spellings {
                 new.word = text::tidy(&new.word);
@@ -122,11 +122,11 @@ async fn spellings(
         let mut spellings = Vec::from_iter(known.into_values());
         spellings.sort_by_key(|Spelling { distance, papers, .. }| {
             let papers = u64::from(*papers) * if *distance == Distance::OtherForm { 1 } else { 5 };
-            (*distance == Distance::TwoSlips, std::cmp::Reverse(papers))
+            (*distance == Distance::TwoTypos, std::cmp::Reverse(papers))
         });
         spellings
     };
-    Ok(Found { spellings: merged.into_iter().map(ranked).collect(), unheard })
+    Ok(Found { spellings: merged.into_iter().map(ranked).collect(), missed_groups })
 }
 
 /// What was meant by the slips and, if one is left as typed, the groups that might have known.
@@ -135,19 +135,21 @@ pub(super) async fn corrections(
     words: &Words,
     statistics: &Statistics,
     deadline: Instant,
-) -> Result<(Vec<Correction>, Unheard)> {
-    let slips = slips(planner, words, statistics)?;
-    if slips.is_empty() {
+) -> Result<(Vec<Correction>, MissedGroups)> {
+    let typos = typos(planner, words, statistics)?;
+    if typos.is_empty() {
         return Ok(Default::default());
     }
     let audience = planner.paper_counts(statistics).audience;
-    let ask =
-        |most| spellings(planner, Inquiry::Spellings(slips.clone()), audience, (most, deadline));
-    let mut found = ask(ASKED_ABOUT_SLIPS).await?;
-    if planner.search.exact && found.lacks_some() && !found.unheard.unasked.is_empty() {
+    let ask = |most| {
+        spellings(planner, GroupRequest::Spellings(typos.clone()), audience, (most, deadline))
+    };
+    let mut found = ask(ASKED_ABOUT_TYPOS).await?;
+    if planner.search.exact && found.lacks_some() && !found.missed_groups.unasked.is_empty() {
         found = ask(usize::MAX).await?;
     }
-    let unheard = if found.lacks_some() { found.unheard } else { Unheard::default() };
+    let missed_groups =
+        if found.lacks_some() { found.missed_groups } else { MissedGroups::default() };
     let correction = |(typed, spellings): (String, Vec<Spelling>)| {
         let best = spellings.first()?.distance;
         let rivals =
@@ -155,9 +157,9 @@ pub(super) async fn corrections(
                 let is_rival = ![best, *distance].contains(&Distance::RunTogether);
                 *rank == 0 || (is_rival && *distance <= best.max(Distance::OtherForm))
             });
-        Some(Correction { typed, meant: rivals.map(|(_, s)| s.word).take(MOST_MEANT).collect() })
+        Some(Correction { typed, meant: rivals.map(|(_, s)| s.word).take(MAX_MEANT).collect() })
     };
-    Ok((slips.into_iter().zip(found.spellings).filter_map(correction).collect(), unheard))
+    Ok((typos.into_iter().zip(found.spellings).filter_map(correction).collect(), missed_groups))
 }
 
 /// The search with commoner words in the place of rare ones, by what is at hand on this peer.
@@ -173,11 +175,13 @@ pub(super) async fn did_you_mean(
     if rare.is_empty() || planner.search.like.is_some() {
         return Ok(None);
     }
-    let inquiry = Inquiry::Spellings(rare.iter().map(|(wanted, _)| wanted.word.clone()).collect());
-    let found = spellings(planner, inquiry, planner.search.audience(), (0, Instant::now())).await?;
-    let suggestion = |((wanted, holding), spellings): (&(&Wanted, u64), Vec<Spelling>)| {
+    let group_request =
+        GroupRequest::Spellings(rare.iter().map(|(wanted, _)| wanted.word.clone()).collect());
+    let found =
+        spellings(planner, group_request, planner.search.audience(), (0, Instant::now())).await?;
+    let suggestion = |((wanted, holding), spellings): (&(&SearchTerm, u64), Vec<Spelling>)| {
         let is_likely = |s: &Spelling| {
-            s.distance == Distance::OneSlip && u64::from(s.papers) >= FAR_COMMONER * holding
+            s.distance == Distance::OneTypo && u64::from(s.papers) >= FAR_COMMONER * holding
         };
         Some(Correction {
             typed: wanted.word.clone(),
@@ -194,19 +198,20 @@ pub(crate) async fn suggest(resources: &Resources, search: &Search) -> Result<Ve
     check_length("search", &search.words, None)?;
     let before = search.words.trim_end_matches(char::is_alphanumeric);
     let start = text::fold(&search.words[before.len()..]);
-    let inquiry = Inquiry::Completions(start.clone());
-    if start.len() < 2 || inquiry.check_size().is_err() {
+    let group_request = GroupRequest::Completions(start.clone());
+    if start.len() < 2 || group_request.check_size().is_err() {
         return Ok(Vec::new());
     }
     let heard_by = audience::of_text(resources, &search.words, search.audience()).await?;
     let planner = Planner::new(resources, search, heard_by);
-    let patience = planner.network().map(|it| it.table().settings().patience).unwrap_or_default();
+    let hedge_delay =
+        planner.network().map(|it| it.table().settings().hedge_delay).unwrap_or_default();
     let found = spellings(
         &planner,
-        inquiry,
+        group_request,
         search.audience(),
-        (ASKED_WHILE_TYPING, Instant::now() + patience),
+        (ASKED_WHILE_TYPING, Instant::now() + hedge_delay),
     );
-    let completions = found.await?.spellings.into_iter().flatten().take(MOST_SUGGESTED);
+    let completions = found.await?.spellings.into_iter().flatten().take(MAX_SUGGESTED);
     Ok(completions.map(|completion| format!("{before}{}", completion.word)).collect())
 }

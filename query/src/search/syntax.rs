@@ -4,7 +4,7 @@
 const QUOTES: [char; 3] = ['"', '“', '”'];
 
 /// With more plain words than this, the text was pasted, and its signs are only punctuation.
-const MOST_TYPED_WORDS: usize = 12;
+const MAX_TYPED_WORDS: usize = 12;
 
 /// The part of a paper that a piece is about.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,7 +92,7 @@ pub(super) fn pieces(text: &str) -> (Vec<Piece<'_>>, bool) {
         .iter()
         .any(|p| p.is_quoted && p.field.is_none() && !p.is_negated && p.text.ends_with([',', '.']));
     let plain = pieces.iter().filter(|piece| piece.is_plain()).count();
-    if plain <= MOST_TYPED_WORDS && !(cites_a_title && plain > 1) {
+    if plain <= MAX_TYPED_WORDS && !(cites_a_title && plain > 1) {
         return (pieces, false);
     }
     (text.split_whitespace().map(|text| Piece { text, ..Piece::default() }).collect(), true)

@@ -14,8 +14,8 @@ use futures::{FutureExt, StreamExt};
 use tokio::time::{Instant, sleep_until, timeout};
 
 use super::candidates::{RankedPeer, Ranker, Ranking, most_promising, surely_needed};
-use super::characteristic::{Characteristic, Weighed};
 use super::mirrored::Mirrored;
+use super::parsed::{ParsedSearch, WeightedQuery};
 use super::plan::Plan;
 use super::planner::Planner;
 use super::{
@@ -23,9 +23,9 @@ use super::{
 };
 use crate::coverage::Account;
 use crate::error::Result;
-use crate::gateway::{Gateway, Network, Reply, Unheard};
+use crate::gateway::{Gateway, MissedGroups, Network, Reply};
+use crate::group_request::GroupRequest;
 use crate::holder::{Holder, HolderId};
-use crate::inquiry::Inquiry;
 use crate::mirror::locate::has_described_papers;
 use crate::resources::Resources;
 use crate::work::{Row, Work};
@@ -49,9 +49,9 @@ struct Run<'a> {
     roster: Option<Roster>,
     /// All of the outcome that the plan settles.
     planned: Outcome,
-    weighed: Weighed,
-    /// [`Plan::unheard`].
-    unheard: Unheard,
+    weighted: WeightedQuery,
+    /// [`Plan::missed_groups`].
+    missed_groups: MissedGroups,
     /// The editions that the ranking goes by, unless they are from the cache.
     view: Option<Arc<ReadView>>,
     mirrored: Mirrored,
@@ -67,19 +67,18 @@ struct Run<'a> {
 
 pub(super) async fn run(
     planner: &Planner<'_>,
-    characteristic: Characteristic,
+    parsed: ParsedSearch,
     mut progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
 ) -> Result<(Outcome, Vec<Work>)> {
     let search = planner.search;
     let mut run = Run::new(planner);
-    let (bare_plan, start) = (planner.first(characteristic).await?, Instant::now());
+    let (bare_plan, start) = (planner.first(parsed).await?, Instant::now());
     let mut fresh = pin!(planner.fresh(&bare_plan, start + search.time_allowed() / 2).fuse());
     let deadline = start + search.time_allowed();
     let Some(network) = planner.network() else {
         return run.without_asking(&fresh.await?, deadline).await;
     };
-    if bare_plan.characteristic.needs_no_holder(search)
-        && !has_described_papers(&network.table().roster())
+    if bare_plan.parsed.needs_no_holder(search) && !has_described_papers(&network.table().roster())
     {
         return run.among_placed(&bare_plan, deadline).await;
     }
@@ -92,14 +91,14 @@ pub(super) async fn run(
     loop {
         if next_wave.is_some_and(|due| due <= Instant::now() || run.calls.is_empty()) {
             // A slow peer holds up the next wave only this long, and its answer still counts.
-            let patience = Instant::now() + table.settings().patience;
-            next_wave = (run.start_wave(network) && fresh.is_terminated()).then_some(patience);
+            let hedge_delay = Instant::now() + table.settings().hedge_delay;
+            next_wave = (run.start_wave(network) && fresh.is_terminated()).then_some(hedge_delay);
         }
         let all_heard = run.calls.is_empty() && next_wave.is_none();
         // Peers whose answers cannot matter are given a moment, and other policies all the time.
         let proven_without_them = search.policy == Policy::Auto
             && next_wave.is_none()
-            && start.elapsed() >= 2 * table.settings().patience
+            && start.elapsed() >= 2 * table.settings().hedge_delay
             && run.outcome().coverage.whole;
         if (fresh.is_terminated() && (all_heard || proven_without_them))
             || Instant::now() >= deadline
@@ -110,12 +109,13 @@ pub(super) async fn run(
         if let Some(progress) = &mut progress {
             progress(&run.outcome());
         }
-        let check = next_wave.unwrap_or(Instant::now() + table.settings().patience).min(deadline);
+        let check =
+            next_wave.unwrap_or(Instant::now() + table.settings().hedge_delay).min(deadline);
         tokio::select! {
             biased;
             plan = &mut fresh, if !fresh.is_terminated() => {
                 run.adopt(&plan?).await?;
-                next_wave = Some(Instant::now() + table.settings().patience);
+                next_wave = Some(Instant::now() + table.settings().hedge_delay);
             }
             Some(reply) = run.calls.next() => {
                 run.hear(reply);
@@ -132,7 +132,8 @@ pub(super) async fn run(
 impl<'a> Run<'a> {
     fn new(planner: &'a Planner<'a>) -> Self {
         let Planner { resources, search, .. } = *planner;
-        let (roster, planned, weighed, unheard, view, mirrored, ranking) = Default::default();
+        let (roster, planned, weighted, missed_groups, view, mirrored, ranking) =
+            Default::default();
         let (own, unasked, asked, waves, calls, results) = Default::default();
         Self {
             planner,
@@ -140,8 +141,8 @@ impl<'a> Run<'a> {
             search,
             roster,
             planned,
-            weighed,
-            unheard,
+            weighted,
+            missed_groups,
             view,
             mirrored,
             ranking,
@@ -189,7 +190,7 @@ impl<'a> Run<'a> {
         if let Some(gateway) = gateway {
             let wait = (self.search.wants_proof(), deadline);
             (self.unasked, coverage) =
-                gateway.search_placed(&self.weighed.query, snapshot.taxonomy(), wait).await?;
+                gateway.search_placed(&self.weighted.query, snapshot.taxonomy(), wait).await?;
         }
         self.merge();
         self.ranking.ranked.clear();
@@ -198,14 +199,14 @@ impl<'a> Run<'a> {
         Ok((Outcome { coverage, ..self.outcome() }, self.results))
     }
 
-    fn request(&self) -> Inquiry {
-        Inquiry::Search(self.weighed.query.clone())
+    fn request(&self) -> GroupRequest {
+        GroupRequest::Search(self.weighted.query.clone())
     }
 
     /// Goes by a plan from now on. If it changes the query, the answers so far are void.
     async fn adopt(&mut self, plan: &Plan) -> Result<()> {
         let (Planner { gateway, snapshot, .. }, network) = (self.planner, self.planner.network());
-        let (weighed, taxonomy) = (self.planner.weigh(plan)?, snapshot.taxonomy());
+        let (weighted, taxonomy) = (self.planner.weigh(plan)?, snapshot.taxonomy());
         self.view.clone_from(&plan.statistics.view);
         self.roster = self
             .view
@@ -214,7 +215,7 @@ impl<'a> Run<'a> {
             .or(gateway.as_ref().map(Gateway::roster));
         let (wants_own, members) = self.planner.scope(plan, self.roster.as_ref())?;
         if let Some((network, roster)) = network.zip(self.roster.as_ref()) {
-            let query = &weighed.query;
+            let query = &weighted.query;
             // Without the directory the weights are not yet those that will be sent.
             let goes_by_scores = self.search.policy == Policy::Auto && query.is_ranked();
             let mirrored = match goes_by_scores && !plan.statistics.listing.interests.is_empty() {
@@ -224,16 +225,13 @@ impl<'a> Run<'a> {
             let ranker = Ranker { search: self.search, plan, query, roster, taxonomy, mirrored };
             self.ranking = ranker.rank(network.table().me(), &members);
         }
-        self.unheard = plan.unheard.among(&members.into_iter().collect());
-        self.planned = self.describe(plan, &weighed);
-        if weighed != self.weighed {
-            self.weighed = weighed;
+        self.missed_groups = plan.missed_groups.among(&members.into_iter().collect());
+        self.planned = self.describe(plan, &weighted);
+        if weighted != self.weighted {
+            self.weighted = weighted;
             if wants_own {
-                let own = self.resources.inquire(
-                    snapshot.clone(),
-                    self.request(),
-                    self.search.audience(),
-                );
+                let own =
+                    self.resources.answer(snapshot.clone(), self.request(), self.search.audience());
                 self.own = own.await?.hits().into();
             }
             self.calls.clear();
@@ -245,15 +243,15 @@ impl<'a> Run<'a> {
         Ok(())
     }
 
-    fn describe(&self, plan: &Plan, Weighed { query, .. }: &Weighed) -> Outcome {
+    fn describe(&self, plan: &Plan, WeightedQuery { query, .. }: &WeightedQuery) -> Outcome {
         let taxonomy = self.planner.snapshot.taxonomy();
         let codes = |topics: &[bibmesh_ontology::TopicId]| {
             topics.iter().map(|t| taxonomy[*t].code.clone()).collect()
         };
         let explain = Explanation {
             policy: self.search.policy,
-            topics: codes(&plan.characteristic.topics),
-            topic_source: plan.characteristic.source,
+            topics: codes(&plan.parsed.topics),
+            topic_source: plan.parsed.source,
             tables: codes(&self.ranking.tables),
             terms: query
                 .clauses
@@ -275,31 +273,35 @@ impl<'a> Run<'a> {
 
     fn send(&mut self, network: Network<'a>, member: MemberId, wave: u32) {
         let insists = self.search.wants_proof() || self.search.timeout.is_some();
-        let inquiry = self.request();
+        let group_request = self.request();
         self.asked.insert(member, Asked { wave, reply: None });
-        let asking = async move { network.ask(member, &inquiry, insists).await };
+        let asking = async move { network.ask(member, &group_request, insists).await };
         self.calls.push(asking.map(move |reply| (member, reply)).boxed());
     }
 
     /// Returns whether there was anybody to ask.
     fn start_wave(&mut self, network: Network<'a>) -> bool {
         let Search { policy, exact, limit, .. } = *self.search;
-        let room = self.search.budget().saturating_sub(self.asked.len());
+        let peers_left = self.search.budget().saturating_sub(self.asked.len());
         let matters = |peer: &RankedPeer| peer.could_change(&self.results, limit);
         let unasked =
             self.ranking.ranked.iter().filter(|peer| !self.asked.contains_key(&peer.member));
-        let is_adaptive = policy == Policy::Auto && self.weighed.query.is_ranked();
+        let is_adaptive = policy == Policy::Auto && self.weighted.query.is_ranked();
         let wave = if is_adaptive || (exact && self.waves > 0) {
             let open: Vec<&RankedPeer> =
                 unasked.filter(|p| (exact || p.score.is_some()) && matters(p)).collect();
             // The last few of a budget are chosen one by one, each by the answers before it.
-            let share = if room <= FIRST_WAVE { 1 } else { room / 2 };
-            let size = share.clamp(1, FIRST_WAVE.max(self.asked.len())).min(room);
+            let share = if peers_left <= FIRST_WAVE { 1 } else { peers_left / 2 };
+            let size = share.clamp(1, FIRST_WAVE.max(self.asked.len())).min(peers_left);
             surely_needed(&open, &self.results, limit)
-                .filter(|needed| (1..=room).contains(&needed.len()))
+                .filter(|needed| (1..=peers_left).contains(&needed.len()))
                 .unwrap_or_else(|| most_promising(&open, &self.results, limit, size))
         } else {
-            unasked.filter(|peer| peer.score.is_some()).take(room).map(|peer| peer.member).collect()
+            unasked
+                .filter(|peer| peer.score.is_some())
+                .take(peers_left)
+                .map(|peer| peer.member)
+                .collect()
         };
         let goes_on = !wave.is_empty() || (exact && self.waves == 0);
         self.waves += u32::from(goes_on);
@@ -329,7 +331,7 @@ impl<'a> Run<'a> {
         let mut answers = vec![(self.resources.holder(), &self.own[..])];
         for (&member, Asked { reply, .. }) in &self.asked {
             let hits =
-                reply.as_ref().and_then(|it| it.finding.as_ref()).map_or(&[][..], |it| it.hits());
+                reply.as_ref().and_then(|it| it.response.as_ref()).map_or(&[][..], |it| it.hits());
             let holder = Holder { name: self.name(member), id: HolderId::Member(member) };
             answers.push((holder, &hits[..hits.len().min(self.search.limit)]));
         }
@@ -373,8 +375,9 @@ impl<'a> Run<'a> {
     }
 
     fn coverage(&self, candidates: &[Candidate]) -> Coverage {
-        let mut account = Account { missing: self.unheard.silent.clone(), ..Account::default() };
-        let mut is_exhaustive = self.unheard.unasked.is_empty();
+        let mut account =
+            Account { missing: self.missed_groups.silent.clone(), ..Account::default() };
+        let mut is_exhaustive = self.missed_groups.unasked.is_empty();
         for peer in &self.ranking.ranked {
             let matters = peer.could_change(&self.results, self.search.limit);
             match self.asked.get(&peer.member).map(|asked| &asked.reply) {
@@ -415,7 +418,7 @@ impl<'a> Run<'a> {
         outcome.results = Row::all(&self.results, self.planner.snapshot.taxonomy());
         outcome.explain.candidates = candidates;
         if self.search.marks {
-            outcome.matched = marks::matched(&self.weighed.query, &outcome.results);
+            outcome.matched = marks::matched(&self.weighted.query, &outcome.results);
         }
         outcome
     }

@@ -10,23 +10,23 @@ use bibmesh_store::{Condition, Test, text_to_embed};
 use super::Years;
 use super::syntax::{Field, Piece, pieces};
 use super::weak::is_weak;
-use crate::inquiry::MOST_READINGS;
+use crate::group_request::MAX_READINGS;
 
 /// How much a word counts beside an ordinary one: a weak word, a DOI or other name of a paper, and
 /// a word that is repeated at the most.
 const WEAK: f32 = 0.1;
 const NAME: f32 = 8.0;
-const MOST_REPEATED: f32 = 4.0;
+const MAX_REPEATED: f32 = 4.0;
 
 /// Of a long text, so many words are looked up in the directory.
-const MOST_WANTED: usize = 192;
+const MAX_WANTED: usize = 192;
 
 /// The fewest letters before a star. "A*" is an algorithm.
 const SHORTEST_PREFIX: usize = 2;
 
 /// One word, prefix or name that a paper should have.
 #[derive(Clone, Debug, PartialEq)]
-pub(crate) struct Wanted {
+pub(crate) struct SearchTerm {
     /// Folded. It is empty for a prefix or a name.
     pub(crate) word: String,
     /// Its own term, and then others that may stand for it.
@@ -37,7 +37,7 @@ pub(crate) struct Wanted {
     pub(crate) is_fixed: bool,
 }
 
-impl Wanted {
+impl SearchTerm {
     fn term(term: String, emphasis: f32) -> Self {
         Self {
             word: String::new(),
@@ -56,7 +56,7 @@ impl Wanted {
 /// The text of a search, understood.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Words {
-    pub(crate) wanted: Vec<Wanted>,
+    pub(crate) wanted: Vec<SearchTerm>,
     pub(crate) conditions: Vec<Condition>,
     pub(crate) years: Vec<Years>,
     /// Names of groups, each with whether it is to be left out.
@@ -106,7 +106,7 @@ impl Words {
     /// A search for the papers that have one of these [`id_terms`](bibmesh_ontology::id_terms).
     pub(crate) fn naming(terms: impl IntoIterator<Item = String>) -> Self {
         Self {
-            wanted: terms.into_iter().map(|term| Wanted::term(term, 1.0)).collect(),
+            wanted: terms.into_iter().map(|term| SearchTerm::term(term, 1.0)).collect(),
             ..Self::default()
         }
     }
@@ -114,8 +114,8 @@ impl Words {
     /// A search for the papers that are like `paper`, which cites what has these IRIs.
     pub(crate) fn like(paper: &Paper, cited: &[String]) -> Self {
         /// So many authors and references are looked for, lest they crowd out the words.
-        const MOST_AUTHORS: usize = 6;
-        const MOST_CITED: usize = 48;
+        const MAX_AUTHORS: usize = 6;
+        const MAX_CITED: usize = 48;
         let (mut words, description) = (Self::default(), &paper.description);
         words.add_text(&description.title, true);
         words.add_text(&text_to_embed(description), true);
@@ -123,14 +123,14 @@ impl Words {
         words.wanted.iter_mut().for_each(|wanted| wanted.is_fixed = true);
         words.subject = text_to_embed(description);
 
-        let authors = description.authors.iter().take(MOST_AUTHORS).filter_map(Name::surname_term);
-        words.wanted.extend(authors.map(|surname| Wanted::term(surname, 1.5)));
+        let authors = description.authors.iter().take(MAX_AUTHORS).filter_map(Name::surname_term);
+        words.wanted.extend(authors.map(|surname| SearchTerm::term(surname, 1.5)));
         let own = paper.cited_as();
         let citing =
-            own.chain(cited.iter().take(MOST_CITED).cloned()).map(|iri| id_terms::of_citing(&iri));
+            own.chain(cited.iter().take(MAX_CITED).cloned()).map(|iri| id_terms::of_citing(&iri));
         let cited =
-            cited.iter().take(MOST_CITED).filter_map(|iri| iri.parse().ok()).map(id_terms::of_id);
-        words.wanted.extend(citing.chain(cited).map(|name| Wanted::term(name, 0.7)));
+            cited.iter().take(MAX_CITED).filter_map(|iri| iri.parse().ok()).map(id_terms::of_id);
+        words.wanted.extend(citing.chain(cited).map(|name| SearchTerm::term(name, 0.7)));
 
         let doi = description.doi.as_ref().and_then(|doi| id_terms::of_typed(doi.as_str()));
         let itself = doi.into_iter().chain([id_terms::of_id(paper.id)]);
@@ -143,7 +143,7 @@ impl Words {
     /// Whether it is a few words, of which one looks like a year.
     pub(super) fn recalls_a_year(&self) -> bool {
         let is_year =
-            |wanted: &Wanted| wanted.word.parse().is_ok_and(|n: u16| (1900..2100).contains(&n));
+            |wanted: &SearchTerm| wanted.word.parse().is_ok_and(|n: u16| (1900..2100).contains(&n));
         self.wanted.len() <= 6 && self.wanted.iter().any(is_year)
     }
 
@@ -170,10 +170,12 @@ impl Words {
         let first = self.wanted.len();
         match (&run[..], prefix_in(piece.text)) {
             _ if !scores => {}
-            ([name], _) if is_id_term(name) => self.wanted.push(Wanted::term(name.clone(), NAME)),
+            ([name], _) if is_id_term(name) => {
+                self.wanted.push(SearchTerm::term(name.clone(), NAME))
+            }
             (_, Some((before, prefix))) if !piece.is_quoted => {
                 self.add_text(before, false);
-                self.wanted.push(Wanted::term(prefix, 1.0));
+                self.wanted.push(SearchTerm::term(prefix, 1.0));
             }
             _ => self.add_text(piece.text, false),
         }
@@ -201,7 +203,7 @@ impl Words {
                     [Some(word.letters.to_string()), before, after].into_iter().flatten().collect()
                 }
             };
-            self.wanted.push(Wanted {
+            self.wanted.push(SearchTerm {
                 terms: readings.iter().map(|reading| analysis::term(reading)).collect(),
                 emphasis: if is_weak(&word.letters) { WEAK } else { 1.0 },
                 word: readings[0].clone(),
@@ -216,24 +218,24 @@ impl Words {
         if is_prose && self.wanted.iter().any(|wanted| wanted.emphasis > WEAK) {
             self.wanted.retain(|wanted| wanted.emphasis > WEAK);
         }
-        let mut merged = Vec::<Wanted>::new();
+        let mut merged = Vec::<SearchTerm>::new();
         for new in std::mem::take(&mut self.wanted) {
             let Some(old) = merged.iter_mut().find(|old| old.terms[0] == new.terms[0]) else {
                 merged.push(new);
                 continue;
             };
-            old.emphasis = (old.emphasis + new.emphasis).min(MOST_REPEATED * new.emphasis.max(1.0));
+            old.emphasis = (old.emphasis + new.emphasis).min(MAX_REPEATED * new.emphasis.max(1.0));
             (old.is_required, old.is_fixed) =
                 (old.is_required || new.is_required, old.is_fixed || new.is_fixed);
             for term in new.terms {
-                let has_room = old.terms.len() < MOST_READINGS / 2 && !old.terms.contains(&term);
+                let has_room = old.terms.len() < MAX_READINGS / 2 && !old.terms.contains(&term);
                 old.terms.extend(has_room.then_some(term));
             }
         }
-        if merged.len() > MOST_WANTED {
+        if merged.len() > MAX_WANTED {
             // Longer words are rarer.
             merged.sort_by_key(|it| Reverse((Score::of(it.emphasis), it.terms[0].len())));
-            merged.truncate(MOST_WANTED);
+            merged.truncate(MAX_WANTED);
         }
         self.wanted = merged;
     }
@@ -249,7 +251,7 @@ impl Words {
         let readings = |word: &str, others: &[String]| {
             let meant =
                 [word].into_iter().chain(others.iter().map(String::as_str)).map(analysis::term);
-            Wanted {
+            SearchTerm {
                 word: word.into(),
                 terms: meant.chain([old.terms[0].clone()]).collect(),
                 ..old.clone()

@@ -6,7 +6,7 @@ use oxrdf::Variable;
 use spargebra::algebra::{AggregateExpression, GraphPattern};
 
 use super::rows::{Id, Rows, UNBOUND};
-use super::source::Source;
+use super::source::ScanProvider;
 use crate::error::Result;
 
 /// A `GROUP BY` whose only aggregate is `COUNT(*)`.
@@ -34,7 +34,7 @@ impl Count {
         &self,
         batches: impl Iterator<Item = Result<Rows>>,
         columns: &[Variable],
-        source: &dyn Source,
+        source: &dyn ScanProvider,
     ) -> Result<Rows> {
         let keys = &self.variables[..self.variables.len() - 1];
         let keys = Vec::from_iter(keys.iter().map(|key| columns.iter().position(|it| it == key)));

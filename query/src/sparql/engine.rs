@@ -24,7 +24,7 @@ use super::filters::Hints;
 use super::plan::{Call, Planner, call_named};
 use super::protocol::Evaluation;
 use super::rows::{Id, Rows, UNBOUND};
-use super::source::{Column, Source};
+use super::source::{Column, ScanProvider};
 use super::{Step, algebra, conform};
 use crate::error::{QueryError, Result};
 
@@ -35,7 +35,7 @@ const BATCH: usize = 16_384;
 const SMALLEST_BATCH: usize = 32;
 
 pub(super) struct Engine {
-    pub(super) source: Arc<dyn Source>,
+    pub(super) source: Arc<dyn ScanProvider>,
     pub(super) host: Arc<Host<Evaluation>>,
     lookups: Lookups,
     pub(super) batch: usize,
@@ -54,7 +54,7 @@ struct Calls(Arc<Engine>);
 
 impl Engine {
     pub(super) fn new(
-        source: Arc<dyn Source>,
+        source: Arc<dyn ScanProvider>,
         host: Arc<Host<Evaluation>>,
         batch: Option<usize>,
         early_stop: Option<usize>,
@@ -161,7 +161,7 @@ impl Engine {
     pub(super) fn fetch<T>(
         &self,
         step: usize,
-        fetch: impl FnOnce(&Arc<dyn Source>) -> Result<T>,
+        fetch: impl FnOnce(&Arc<dyn ScanProvider>) -> Result<T>,
     ) -> Result<T> {
         self.check()?;
         let before = self.source.requests();

@@ -12,12 +12,12 @@ use super::engine::Engine;
 use super::infer::Inferred;
 use super::protocol::{Call, Evaluation, Failure, Mentions, Opened, Summary};
 use super::results::{self, Output};
-use super::source::{Federated, Local, Source};
+use super::source::{Federated, Local, ScanProvider};
 use super::{Form, Scope, algebra, parse};
 use crate::error::Result;
 
 /// The topics of a query are told from so many of its IRIs, and so many bytes of its literals.
-const MOST_MENTIONED: usize = 16 << 10;
+const MAX_MENTIONED: usize = 16 << 10;
 
 impl Job for Evaluation {
     const NAME: &str = "sparql";
@@ -41,7 +41,7 @@ fn evaluate(job: Evaluation, host: Arc<Host<Evaluation>>) -> Result<Summary> {
         (false, Scope::Routed) => host.ask(Call::Open(mentions(&mut query)))?,
         (false, _) => host.ask(Call::Open(Mentions::default()))?,
     };
-    let mut source: Arc<dyn Source> = match opened {
+    let mut source: Arc<dyn ScanProvider> = match opened {
         Opened::AtHand => Arc::new(Local::new(host.clone())),
         Opened::Spread { probe_cost } => Arc::new(Federated::new(host.clone(), probe_cost)),
     };
@@ -99,6 +99,6 @@ fn mentions(query: &mut Query) -> Mentions {
         }
         _ => {}
     });
-    words.truncate(words.floor_char_boundary(MOST_MENTIONED));
-    Mentions { iris: iris.take(MOST_MENTIONED).collect(), words }
+    words.truncate(words.floor_char_boundary(MAX_MENTIONED));
+    Mentions { iris: iris.take(MAX_MENTIONED).collect(), words }
 }

@@ -10,13 +10,13 @@ use oxrdf::Variable;
 use spargebra::algebra::{Expression, Function};
 
 use super::algebra::spelling_of;
-use super::sieve::Sieve;
+use super::prefilter::Prefilter;
 use super::terms::from_oxrdf;
 
 /// The values that a variable can have in a row that passes.
 #[derive(Clone)]
 pub(super) struct Domain {
-    pub(super) sieve: Sieve,
+    pub(super) prefilter: Prefilter,
     /// All of them, if they are few terms that equal only themselves.
     pub(super) terms: Option<Vec<Term>>,
 }
@@ -66,7 +66,7 @@ impl Hints {
             | Less(less, more)
             | LessOrEqual(less, more) => {
                 let bound = |objects: fn(&Term) -> Objects| {
-                    move |term: Term| Domain { sieve: objects(&term).into(), terms: None }
+                    move |term: Term| Domain { prefilter: objects(&term).into(), terms: None }
                 };
                 Self::single(more, less, bound(Objects::at_least)).and(Self::single(
                     less,
@@ -94,7 +94,7 @@ impl Hints {
             Regex => phrase.chars().all(is_plain) && flags.iter().all(is_about_case),
             _ => false,
         };
-        let domain = Domain { sieve: Sieve::containing(phrase), terms: None };
+        let domain = Domain { prefilter: Prefilter::containing(phrase), terms: None };
         is_verbatim.then_some(Self([(text_of(text)?.clone(), domain)].into()))
     }
 
@@ -104,7 +104,10 @@ impl Hints {
                 term.view(),
                 TermView::Iri(_) | TermView::Typed { datatype: vocabulary::STRING, .. }
             );
-            Domain { sieve: Objects::equal_to(&term).into(), terms: is_alone.then(|| vec![term]) }
+            Domain {
+                prefilter: Objects::equal_to(&term).into(),
+                terms: is_alone.then(|| vec![term]),
+            }
         })
     }
 
@@ -129,9 +132,10 @@ impl Hints {
     pub(super) fn and(mut self, other: Self) -> Self {
         for (variable, new) in other.0 {
             let both = match self.0.remove(&variable) {
-                Some(old) => {
-                    Domain { sieve: old.sieve.and(new.sieve), terms: old.terms.or(new.terms) }
-                }
+                Some(old) => Domain {
+                    prefilter: old.prefilter.and(new.prefilter),
+                    terms: old.terms.or(new.terms),
+                },
                 None => new,
             };
             self.0.insert(variable, both);
@@ -140,13 +144,13 @@ impl Hints {
     }
 
     fn or(self, other: &Self) -> Self {
-        let either = |(variable, Domain { sieve, terms }): (Variable, Domain)| {
+        let either = |(variable, Domain { prefilter, terms }): (Variable, Domain)| {
             let other = other.0.get(&variable)?;
             let terms = terms.zip(other.terms.as_ref()).map(|(mut terms, more)| {
                 terms.extend(more.iter().cloned());
                 terms
             });
-            Some((variable, Domain { sieve: sieve.or(&other.sieve), terms }))
+            Some((variable, Domain { prefilter: prefilter.or(&other.prefilter), terms }))
         };
         Self(self.0.into_iter().filter_map(either).collect())
     }

@@ -11,9 +11,9 @@ use bibmesh_ontology::{Term, vocabulary as v};
 use bibmesh_store::{IdPattern, IdTriple};
 use foldhash::HashSet;
 
+use super::prefilter::Prefilter;
 use super::rows::Id;
-use super::sieve::Sieve;
-use super::source::{Column, Scan, Source};
+use super::source::{Column, Scan, ScanProvider};
 use crate::error::Result;
 
 /// A relation, both ways round.
@@ -64,7 +64,7 @@ impl Relation {
 }
 
 pub(super) struct Inferred {
-    stated: Arc<dyn Source>,
+    stated: Arc<dyn ScanProvider>,
     classes: Relation,
     properties: Relation,
     topics: Relation,
@@ -85,7 +85,7 @@ struct InferredScan {
 
 impl Inferred {
     /// `subtopics` has each topic with each one above it.
-    pub(super) fn over(stated: Arc<dyn Source>, subtopics: Vec<[Term; 2]>) -> Result<Self> {
+    pub(super) fn over(stated: Arc<dyn ScanProvider>, subtopics: Vec<[Term; 2]>) -> Result<Self> {
         let id = |iri: &str| stated.id(&Term::iri(iri));
         let predicates =
             [id(v::SUBCLASS_OF)?, id(v::SUBPROPERTY_OF)?, id(v::DOMAIN)?, id(v::RANGE)?];
@@ -196,7 +196,7 @@ impl Inferred {
     }
 }
 
-impl Source for Inferred {
+impl ScanProvider for Inferred {
     fn ids(&self, terms: &[Term]) -> Result<Vec<Id>> {
         self.stated.ids(terms)
     }
@@ -240,15 +240,15 @@ impl Source for Inferred {
         patterns.iter().zip(&premises).map(conclusions).collect()
     }
 
-    fn scan(self: Arc<Self>, pattern: IdPattern, sieve: &Sieve) -> Box<dyn Scan> {
+    fn scan(self: Arc<Self>, pattern: IdPattern, prefilter: &Prefilter) -> Box<dyn Scan> {
         // Where objects are generalised, a filter on them says nothing about the stated ones.
         let is_plain = pattern[1]
             .is_some_and(|p| self.properties.at_or_below(p).all(|p| self.hierarchy(p).is_none()));
-        let sieve = if is_plain { sieve.clone() } else { Sieve::any() };
+        let prefilter = if is_plain { prefilter.clone() } else { Prefilter::any() };
         let scans = self
             .premises(pattern)
             .into_iter()
-            .map(|premise| self.stated.clone().scan(premise, &sieve))
+            .map(|premise| self.stated.clone().scan(premise, &prefilter))
             .collect();
         Box::new(InferredScan { inferred: self, pattern, scans, seen: HashSet::default() })
     }

@@ -7,7 +7,7 @@ const LONGEST_QUERY: usize = 1 << 20;
 const DEEPEST_NESTING: usize = 32;
 
 /// Any token may take the parser and the evaluator a level deeper, unless it is data of VALUES.
-const MOST_TOKENS: usize = 10_000;
+const MAX_TOKENS: usize = 10_000;
 
 fn parser(base: Option<&str>) -> Result<SparqlParser> {
     let bad_iri = |error| QueryError::Syntax(format!("the base is not an IRI: {error}"));
@@ -19,7 +19,7 @@ fn parser(base: Option<&str>) -> Result<SparqlParser> {
 }
 
 pub(crate) fn parse(text: &str, base: Option<&str>) -> Result<Query> {
-    check_size(text, MOST_TOKENS)?;
+    check_size(text, MAX_TOKENS)?;
     let (respelled, escapes) = respell(text);
     parser(base)?.parse_query(&respelled).map_err(|error| {
         if !text.trim().is_empty() && parser(base).is_ok_and(|parser| parser.parse_update(text).is_ok_and(|u| !u.operations.is_empty())) {
@@ -256,12 +256,11 @@ mod tests {
             ("ASK { ?s bm:a-values bm:b\\# { FILTER(?x", "-?x", ") } }"),
             ("DESCRIBE ", "<urn:a>", ""),
         ] {
-            let query = format!("{before}{}{after}", part.repeat(MOST_TOKENS));
+            let query = format!("{before}{}{after}", part.repeat(MAX_TOKENS));
             assert!(refusal(&query).contains("terms and operators"), "{part}");
         }
         assert!(
-            parse(&format!("ASK {{ values ?x {{ {} }} }}", "-1 ".repeat(MOST_TOKENS)), None)
-                .is_ok()
+            parse(&format!("ASK {{ values ?x {{ {} }} }}", "-1 ".repeat(MAX_TOKENS)), None).is_ok()
         );
     }
 

@@ -14,9 +14,9 @@ use spargebra::term::{GroundTerm, NamedNodePattern, TermPattern, TriplePattern};
 use super::algebra::{pattern_of_mut, spelling_of};
 use super::count::Count;
 use super::filters::Hints;
+use super::prefilter::Prefilter;
 use super::rows::{Id, UNBOUND};
-use super::sieve::Sieve;
-use super::source::Source;
+use super::source::ScanProvider;
 use super::terms::{beyond_sparql_11, from_oxrdf};
 use crate::error::Result;
 
@@ -61,7 +61,7 @@ pub(super) enum Slot {
 #[derive(Clone)]
 pub(super) struct Atom {
     pub(super) slots: [Slot; 3],
-    pub(super) sieve: Sieve,
+    pub(super) prefilter: Prefilter,
     pub(super) text: String,
 }
 
@@ -98,7 +98,7 @@ impl Call {
 }
 
 pub(super) struct Planner<'a> {
-    pub(super) source: &'a dyn Source,
+    pub(super) source: &'a dyn ScanProvider,
     pub(super) base: Query,
     pub(super) spelled: BTreeSet<Variable>,
     pub(super) calls: Vec<Call>,
@@ -317,13 +317,17 @@ impl Planner<'_> {
             }
             _ => Err(beyond_sparql_11()),
         };
-        let sieve = match &triple.object {
+        let prefilter = match &triple.object {
             TermPattern::Variable(variable) => {
-                hints.domain(variable).map(|domain| domain.sieve.clone())
+                hints.domain(variable).map(|domain| domain.prefilter.clone())
             }
             _ => None,
         };
         let slots = [slot(&triple.subject)?, slot(&predicate)?, slot(&triple.object)?];
-        Ok(Atom { slots, sieve: sieve.unwrap_or_else(Sieve::any), text: triple.to_string() })
+        Ok(Atom {
+            slots,
+            prefilter: prefilter.unwrap_or_else(Prefilter::any),
+            text: triple.to_string(),
+        })
     }
 }

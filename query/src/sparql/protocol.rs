@@ -10,8 +10,8 @@ use bibmesh_store::{IdPattern, IdTriple};
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
 
+use super::prefilter::Prefilter;
 use super::rows::Id;
-use super::sieve::Sieve;
 use super::{Form, ResultFormat, Sparql, Step};
 use crate::error::QueryError;
 
@@ -22,7 +22,7 @@ pub(super) const PAGE_TRIPLES: usize = 1 << 16;
 pub(super) const PAGE_BYTES: usize = 1 << 20;
 
 /// The most patterns that one call has counted in the knowledge base, which may scan for each.
-pub(super) const MOST_ESTIMATES: usize = 32;
+pub(super) const MAX_ESTIMATES: usize = 32;
 
 /// The job of answering one query.
 #[derive(Serialize, Deserialize)]
@@ -70,7 +70,7 @@ pub(crate) enum LocalCall {
     /// `Vec<u64>`, each counted no further than about `enough`.
     Estimate { patterns: Vec<IdPattern>, enough: u64 },
     /// [`Page`]: the triples of the patterns in turn, from a place in the first.
-    Match { patterns: Vec<IdPattern>, sieve: Sieve, after: Option<IdTriple>, enough: usize },
+    Match { patterns: Vec<IdPattern>, prefilter: Prefilter, after: Option<IdTriple>, enough: usize },
 }
 
 #[derive(Default, Serialize, Deserialize)]

@@ -24,7 +24,7 @@ use crate::error::{QueryError, Result};
 pub(super) const PIECE_BYTES: usize = 1 << 16;
 
 /// How many rows beyond a LIMIT are counted before the rest is guessed.
-const MOST_COUNTED: u64 = 1_000_000;
+const MAX_COUNTED: u64 = 1_000_000;
 
 /// The peer, as a writer.
 pub(super) struct Output<'a> {
@@ -97,8 +97,7 @@ pub(super) fn write(
     // What has been fetched is counted, and stands for what has not.
     engine.is_past_limit.store(true, Relaxed);
     let counted =
-        solutions.take(MOST_COUNTED as usize).take_while(|solution| solution.is_ok()).count()
-            as u64;
+        solutions.take(MAX_COUNTED as usize).take_while(|solution| solution.is_ok()).count() as u64;
     let (read, unread) = *engine.scanned.lock();
     let guessed = (count + counted) as f64 * unread as f64 / read.max(1) as f64;
     Ok((count, Some(counted.saturating_add(guessed.round() as u64))))

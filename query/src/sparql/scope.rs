@@ -55,7 +55,7 @@ async fn choose_peers(
     count: usize,
 ) -> (Arc<ReadView>, Vec<MemberId>, Report) {
     let table = network.table();
-    let deadline = Instant::now() + 6 * table.settings().patience;
+    let deadline = Instant::now() + 6 * table.settings().hedge_delay;
     let (lookup, wait) =
         (Lookup::new(taxonomy, topics, &[]), wait_for(table, network.held(), false));
     let (view, listing) =

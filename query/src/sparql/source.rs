@@ -15,11 +15,11 @@ use parking_lot::Mutex;
 pub(super) use self::federated::Federated;
 pub(super) use self::local::Local;
 pub(super) use self::read_ahead::Column;
+use super::prefilter::Prefilter;
 use super::rows::Id;
-use super::sieve::Sieve;
 use crate::error::Result;
 
-pub(super) trait Source: Send + Sync {
+pub(super) trait ScanProvider: Send + Sync {
     fn ids(&self, terms: &[Term]) -> Result<Vec<Id>>;
 
     fn id(&self, term: &Term) -> Result<Id> {
@@ -37,8 +37,8 @@ pub(super) trait Source: Send + Sync {
     /// The distinct triples of each pattern.
     fn probe(&self, patterns: &[IdPattern]) -> Result<Vec<Vec<IdTriple>>>;
 
-    /// The distinct triples of one pattern, at least those whose object `sieve` admits.
-    fn scan(self: Arc<Self>, pattern: IdPattern, sieve: &Sieve) -> Box<dyn Scan>;
+    /// The distinct triples of one pattern, at least those whose object `prefilter` admits.
+    fn scan(self: Arc<Self>, pattern: IdPattern, prefilter: &Prefilter) -> Box<dyn Scan>;
 
     /// How many triples can be scanned for the price of probing one pattern among many.
     fn probe_cost(&self) -> u64;

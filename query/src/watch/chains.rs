@@ -10,7 +10,7 @@ use tokio::time::Instant;
 use super::definition::{Registration, Watch, registration_key};
 use super::delivery::{deliver, is_acknowledged};
 use super::ledger::{Ledger, Value};
-use super::{MOST_WATCHES, WatchId};
+use super::{MAX_WATCHES, WatchId};
 use crate::error::Result;
 use crate::gateway::paper_id;
 
@@ -71,7 +71,7 @@ impl Registered {
                     continue;
                 };
                 with_objects.extend(has_objects.then_some(key));
-                for watch in watches.into_iter().take(MOST_WATCHES) {
+                for watch in watches.into_iter().take(MAX_WATCHES) {
                     self.under.entry(key).or_default().push(watch.id);
                     self.watches.entry(watch.id).or_insert((subscriber, watch));
                 }

@@ -12,7 +12,7 @@ use super::{Chain, WatchId, WatchRequest};
 use crate::error::{QueryError, Result};
 use crate::search::{Words, check_length};
 
-pub(super) const MOST_LINKS: usize = 16;
+pub(super) const MAX_LINKS: usize = 16;
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Watch {
@@ -122,9 +122,9 @@ impl Watch {
             }
             None => {}
         }
-        if links.len() > MOST_LINKS {
+        if links.len() > MAX_LINKS {
             return Err(QueryError::Limit(format!(
-                "a watch has at most {MOST_LINKS} words, conditions or patterns"
+                "a watch has at most {MAX_LINKS} words, conditions or patterns"
             )));
         }
         Ok(Self { id, links, chain: request.chain, sparql: request.sparql.clone() })

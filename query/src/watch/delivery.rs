@@ -2,7 +2,7 @@
 
 use bibmesh_index::{IndexError, Table};
 
-use super::arrears::watches_of;
+use super::backlog::watches_of;
 use super::subscription::note_watches;
 use crate::error::{QueryError, Result};
 

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::delivery::{deliver, is_acknowledged};
 use super::news::{EventId, News};
-use super::{MOST_PARTIAL_MATCHES, MOST_WAITING_EVENTS, WatchId};
+use super::{MAX_PARTIAL_MATCHES, MAX_WAITING_EVENTS, WatchId};
 use crate::error::Result;
 use crate::protocol::encode;
 
@@ -100,7 +100,7 @@ impl Ledger {
     /// Returns false if there is no room for it.
     pub(super) fn add_partial_match(&mut self, key: Key, triple: &Triple, watch: WatchId) -> bool {
         let is_known = matches!(self.values.get(&key), Some(Value::Partial(known)) if known.contains_key(triple));
-        if !is_known && self.partial_matches >= MOST_PARTIAL_MATCHES {
+        if !is_known && self.partial_matches >= MAX_PARTIAL_MATCHES {
             return false;
         }
         if let Value::Partial(triples) =
@@ -125,7 +125,7 @@ impl Ledger {
         };
         if let Value::Events(waiting) = self.values.entry(watch.events_key()).or_insert_with(empty)
         {
-            match event.filter(|_| waiting.events.len() < MOST_WAITING_EVENTS) {
+            match event.filter(|_| waiting.events.len() < MAX_WAITING_EVENTS) {
                 Some(event) => _ = waiting.events.entry(event.1.id()).or_insert(event),
                 None => waiting.overflowed = true,
             }

@@ -13,11 +13,11 @@ use futures::{StreamExt, stream};
 use parking_lot::Mutex;
 
 use super::WatchId;
-use super::arrears::{Arrears, first_in_arrears, forget_changes, watches_of};
+use super::backlog::{WatchBacklog, first_in_backlog, forget_changes, watches_of};
 use super::chains::{
     Attempt, Attempts, Complete, Registered, leave_at_links, read, view_of, walk_chains,
 };
-use super::definition::{MOST_LINKS, Watch};
+use super::definition::{MAX_LINKS, Watch};
 use super::ledger::{Ledger, is_waiting_noted};
 use super::news::{EventId, News};
 use crate::error::{QueryError, Result};
@@ -101,13 +101,13 @@ impl Matcher {
         }
         let view = view_of(table).await;
         let registered = Registered::read(table, &view, stated).await?;
-        let (mut arrears, lacking) = (Arrears::load(table, view.roster())?, view.lacking());
+        let (mut backlog, lacking) = (WatchBacklog::load(table, view.roster())?, view.lacking());
         for &member in view.unsure().union(&lacking) {
             let known = watches_of(view.roster(), member).unwrap_or(0);
-            let (_, matched) = arrears.members.entry(member).or_insert((from, known));
+            let (_, matched) = backlog.members.entry(member).or_insert((from, known));
             *matched = if lacking.contains(&member) { 0 } else { *matched };
         }
-        arrears.save(table, view.roster()).await?;
+        backlog.save(table, view.roster()).await?;
 
         let matching = registered.attempts(stated).into_values().flat_map(|attempt| attempt.own);
         let matching = BTreeSet::from_iter(matching.map(|(_, triple)| triple));
@@ -117,15 +117,15 @@ impl Matcher {
 
     /// Matches earlier changes against the watches that have turned up since, of the members that
     /// this peer was not sure of then.
-    pub(crate) async fn match_arrears(
+    pub(crate) async fn match_backlog(
         &self,
         table: &Table,
         snapshot: &Arc<Snapshot>,
     ) -> Result<()> {
-        let Some(first) = first_in_arrears(table)? else { return Ok(()) };
+        let Some(first) = first_in_backlog(table)? else { return Ok(()) };
         let view = view_of(table).await;
-        let mut arrears = Arrears::load(table, view.roster())?;
-        for (member, (start, matched)) in arrears.members.clone() {
+        let mut backlog = WatchBacklog::load(table, view.roster())?;
+        for (member, (start, matched)) in backlog.members.clone() {
             let Some(watches) = watches_of(view.roster(), member) else { continue };
             let mut from = Some(start).filter(|_| ![0, matched].contains(&watches));
             while let Some(cursor) = from {
@@ -138,12 +138,12 @@ impl Matcher {
             }
             match (view.lacking().contains(&member), view.unsure().contains(&member)) {
                 (true, _) if ![0, matched].contains(&watches) => {}
-                (_, true) => _ = arrears.members.insert(member, (start, watches)),
-                (_, false) => _ = arrears.members.remove(&member),
+                (_, true) => _ = backlog.members.insert(member, (start, watches)),
+                (_, false) => _ = backlog.members.remove(&member),
             }
         }
-        arrears.save(table, view.roster()).await?;
-        if first_in_arrears(table)? == Some(first) {
+        backlog.save(table, view.roster()).await?;
+        if first_in_backlog(table)? == Some(first) {
             Ok(())
         } else {
             forget_changes(&self.resources, table).await
@@ -151,9 +151,9 @@ impl Matcher {
     }
 
     /// How many members may have watches that this peer's changes have yet to be matched against.
-    pub fn watchers_in_arrears(&self) -> Result<usize> {
-        let arrears = self.resources.table.as_deref().map(Arrears::stored).transpose()?;
-        Ok(arrears.map_or(0, |arrears| arrears.members.len()))
+    pub fn watchers_with_backlog(&self) -> Result<usize> {
+        let backlog = self.resources.table.as_deref().map(WatchBacklog::stored).transpose()?;
+        Ok(backlog.map_or(0, |backlog| backlog.members.len()))
     }
 
     /// Leaves new triples at their links, and raises the events that they complete.
@@ -236,7 +236,7 @@ impl Matcher {
     ) -> Result<Vec<Option<News>>> {
         match &watch.sparql {
             // Another member's watch need not be one that `Watch::new` could have made.
-            _ if watch.links.len() > MOST_LINKS => Ok(Vec::new()),
+            _ if watch.links.len() > MAX_LINKS => Ok(Vec::new()),
             Some(_) if self.stopped.lock().contains(&watch.id) => Ok(vec![None]),
             Some(query) => {
                 let subjects = matches.into_iter().map(|(_, triples)| triples).collect();
@@ -284,7 +284,7 @@ impl Matcher {
         ledger: &mut Ledger,
         watches: Vec<(WatchId, MemberId)>,
     ) -> Result<()> {
-        let limit = 8 * table.settings().patience;
+        let limit = 8 * table.settings().hedge_delay;
         let notify = |(watch, subscriber): (WatchId, MemberId)| async move {
             let request = Request::Notify(watch);
             let reply = tokio::time::timeout(

@@ -13,7 +13,7 @@ use spargebra::Query;
 use spargebra::algebra::GraphPattern;
 use spargebra::term::{NamedNodePattern, TermPattern, TriplePattern};
 
-use super::MOST_WAITING_EVENTS;
+use super::MAX_WAITING_EVENTS;
 use super::link::Link;
 use crate::error::{QueryError, Result};
 use crate::sparql::{
@@ -21,8 +21,8 @@ use crate::sparql::{
 };
 
 const LONGEST_QUERY: usize = 4096;
-const MOST_TOKENS: usize = 256;
-const MOST_COMBINATIONS: usize = 100_000;
+const MAX_TOKENS: usize = 256;
+const MAX_COMBINATIONS: usize = 100_000;
 
 /// Time on the processor to accept a query. Evaluating it gets more, and more again for each subject.
 const TIME_TO_ACCEPT: Duration = Duration::from_secs(1);
@@ -30,7 +30,7 @@ const TIME_TO_SOLVE: Duration = Duration::from_secs(5);
 const TIME_FOR_A_SUBJECT: Duration = Duration::from_millis(1);
 
 /// The most bytes of terms in the solutions of one batch.
-const MOST_BYTES: usize = 64 << 20;
+const MAX_BYTES: usize = 64 << 20;
 
 type Row = BTreeMap<String, Term>;
 
@@ -74,7 +74,7 @@ impl Job for Solving {
         let (mut kept, mut bytes) = (Vec::new(), 0);
         for row in rows {
             bytes += row.iter().flatten().map(|(_, term)| term.encoded().len()).sum::<usize>();
-            if bytes > MOST_BYTES || kept.len() > 4 * MOST_WAITING_EVENTS {
+            if bytes > MAX_BYTES || kept.len() > 4 * MAX_WAITING_EVENTS {
                 kept.push(None);
                 break;
             }
@@ -110,7 +110,7 @@ fn read(text: &str) -> Result<(Query, Vec<Link>)> {
             "a watch's query is at most {LONGEST_QUERY} bytes long"
         )));
     }
-    check_size(text, MOST_TOKENS)?;
+    check_size(text, MAX_TOKENS)?;
     let query = parse(text, None)?;
     let links = links_if_simple(&query);
     Ok((query, links.ok_or_else(|| QueryError::Refused(WHAT_A_WATCH_CAN_BE.into()))?))
@@ -150,7 +150,7 @@ fn links_if_simple(query: &Query) -> Option<Vec<Link>> {
 fn solve(query: &Query, links: &[Link], triples: &BTreeSet<Triple>) -> Option<BTreeSet<Row>> {
     let choices =
         links.iter().map(|link| triples.iter().filter(|triple| link.accepts(triple)).count());
-    if choices.fold(1, usize::saturating_mul) > MOST_COMBINATIONS {
+    if choices.fold(1, usize::saturating_mul) > MAX_COMBINATIONS {
         return None;
     }
     let quad = |[s, p, o]: &Triple| {

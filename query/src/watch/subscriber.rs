@@ -16,7 +16,7 @@ use super::news::{EventId, News};
 use super::subscription::{
     INHERITED, Logged, SUBSCRIPTIONS, Subscription, log_name, log_prefix, subscription_name,
 };
-use super::{MOST_WATCHES, WatchId, WatchRequest};
+use super::{MAX_WATCHES, WatchId, WatchRequest};
 use crate::coverage::{Account, Coverage};
 use crate::error::{QueryError, Result};
 use crate::gateway::audience;
@@ -139,9 +139,9 @@ impl Subscriber {
         let cited_as = self.names_of_cited(request.cites.as_deref()).await?;
         let exclusive = self.subscribing.lock().await;
         let others: Vec<Subscription> = table.notes(SUBSCRIPTIONS)?;
-        if others.len() >= MOST_WATCHES {
+        if others.len() >= MAX_WATCHES {
             return Err(QueryError::Limit(format!(
-                "a member has at most {MOST_WATCHES} watches; remove one first"
+                "a member has at most {MAX_WATCHES} watches; remove one first"
             )));
         }
         let id = self.next_watch_id(table).await?;
@@ -345,7 +345,7 @@ impl Subscriber {
         let Some(table) = self.resources.table.as_ref().filter(|_| !ids.is_empty()) else {
             return Ok((Vec::new(), Coverage::alone()));
         };
-        let soon = || tokio::time::Instant::now() + 12 * table.settings().patience;
+        let soon = || tokio::time::Instant::now() + 12 * table.settings().hedge_delay;
         // No mirror has events, so those who are up are waited for whatever this peer mirrors.
         let wait = if wants_proof { Wait::ForProof } else { Wait::ForThoseUp };
         let view = table.view(wait, soon()).await;

@@ -3,7 +3,7 @@
 use bibmesh_index::{Note, Table};
 use serde::{Deserialize, Serialize};
 
-use super::arrears::WATCHES;
+use super::backlog::WATCHES;
 use super::definition::Watch;
 use super::news::News;
 use super::{WatchId, WatchRequest};

@@ -10,9 +10,9 @@ use serde::{Deserialize, Serialize};
 use super::evidence::{Evidence, area_of, strongest};
 use crate::Score;
 
-const MOST_AREAS: usize = 32;
-const MOST_VENUES: usize = 256;
-const MOST_WORDS: usize = 2048;
+const MAX_AREAS: usize = 32;
+const MAX_VENUES: usize = 256;
+const MAX_WORDS: usize = 2048;
 
 /// Venues that agree in this many characters are one venue.
 const LONGEST_VENUE: usize = 64;
@@ -68,9 +68,9 @@ impl Example {
 
 impl Context {
     pub(super) fn learn(taxonomy: &Taxonomy, examples: Vec<Example>) -> Self {
-        let mut all = Tally::default();
-        let mut venues: HashMap<String, Tally> = HashMap::default();
-        let mut words: HashMap<String, Tally> = HashMap::default();
+        let mut all = TopicCounts::default();
+        let mut venues: HashMap<String, TopicCounts> = HashMap::default();
+        let mut words: HashMap<String, TopicCounts> = HashMap::default();
         for example in examples {
             let Example { topic, papers, .. } = example;
             all.count(topic, papers);
@@ -86,18 +86,18 @@ impl Context {
         // A word that is no likelier in an area than any other word of the collection only repeats
         // the leaning. A venue is worth knowing even then: the collection's next paper may be
         // from elsewhere.
-        let beyond_leaning = |tally: &Tally| {
-            let Hint { topic, certainty } = tally.hint(taxonomy)?;
+        let beyond_leaning = |counts: &TopicCounts| {
+            let Hint { topic, certainty } = counts.hint(taxonomy)?;
             let usual = leaning.get(&area_of(taxonomy, topic))?;
             (certainty > *usual)
                 .then(|| Hint { topic, certainty: (certainty - usual) / (1.0 - usual) })
         };
-        let words = words.into_iter().filter_map(|(w, tally)| Some((w, beyond_leaning(&tally)?)));
-        let venues = venues.into_iter().filter_map(|(v, tally)| Some((v, tally.hint(taxonomy)?)));
+        let words = words.into_iter().filter_map(|(w, counts)| Some((w, beyond_leaning(&counts)?)));
+        let venues = venues.into_iter().filter_map(|(v, counts)| Some((v, counts.hint(taxonomy)?)));
         Self {
-            words: greatest(words, MOST_WORDS, |hint| hint.certainty),
-            venues: greatest(venues, MOST_VENUES, |hint| hint.certainty),
-            leaning: greatest(leaning, MOST_AREAS, |share| *share),
+            words: greatest(words, MAX_WORDS, |hint| hint.certainty),
+            venues: greatest(venues, MAX_VENUES, |hint| hint.certainty),
+            leaning: greatest(leaning, MAX_AREAS, |share| *share),
         }
     }
 
@@ -131,9 +131,9 @@ impl Context {
 
 /// How many papers have each topic.
 #[derive(Default)]
-struct Tally(BTreeMap<TopicId, f32>);
+struct TopicCounts(BTreeMap<TopicId, f32>);
 
-impl Tally {
+impl TopicCounts {
     fn count(&mut self, topic: TopicId, papers: f32) {
         *self.0.entry(topic).or_default() += papers;
     }

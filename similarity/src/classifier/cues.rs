@@ -13,7 +13,7 @@ const WEAK: f32 = 0.45;
 const VENUE: f32 = 3.0;
 
 /// A phrase that suggests more topics than this suggests none.
-const MOST_MEANINGS: usize = 8;
+const MAX_MEANINGS: usize = 8;
 
 /// Turns of scholarly speech, whose words would be taken for cues.
 const IDIOMS: &str = include_str!("idioms.txt");
@@ -46,8 +46,8 @@ impl Cues {
         for idiom in IDIOMS.lines().flat_map(|line| line.split(';')) {
             cues.subjects.insert_idiom(idiom);
         }
-        cues.subjects.discount_shared(MOST_MEANINGS);
-        cues.venues.discount_shared(MOST_MEANINGS);
+        cues.subjects.discount_shared(MAX_MEANINGS);
+        cues.venues.discount_shared(MAX_MEANINGS);
         cues
     }
 

@@ -9,7 +9,7 @@ use std::collections::BTreeMap;
 
 use bibmesh_ontology::{Taxonomy, TopicId};
 
-use super::MOST_TOPICS;
+use super::MAX_TOPICS;
 use crate::Score;
 
 pub(super) const AREA_DEPTH: u32 = 2;
@@ -75,7 +75,7 @@ impl<'a> Evidence<'a> {
     pub(super) fn verdict(mut self, mut enough: f32) -> Vec<TopicId> {
         let taxonomy = self.taxonomy;
         let mut topics = Vec::new();
-        while topics.len() < MOST_TOPICS
+        while topics.len() < MAX_TOPICS
             && let Some((area, weight)) = self.best_area(enough)
         {
             let topic = self.narrow(area);

@@ -2,7 +2,7 @@
 
 use bibmesh_ontology::{Taxonomy, Topic, TopicId};
 
-use super::MOST_TOPICS;
+use super::MAX_TOPICS;
 
 /// The first topics that `classes` name, each once.
 pub(super) fn topics(taxonomy: &Taxonomy, classes: &[String]) -> Vec<TopicId> {
@@ -12,7 +12,7 @@ pub(super) fn topics(taxonomy: &Taxonomy, classes: &[String]) -> Vec<TopicId> {
         if !topics.contains(&topic) {
             topics.push(topic);
         }
-        if topics.len() == MOST_TOPICS {
+        if topics.len() == MAX_TOPICS {
             break;
         }
     }

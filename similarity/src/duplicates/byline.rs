@@ -2,16 +2,16 @@
 
 use bibmesh_ontology::{Description, Name, analysis, text};
 
-use super::{Agreement, is_slip};
+use super::{Agreement, is_typo};
 
 /// Only so many names are compared. Databases cut long bylines at different places anyway.
-const MOST_NAMES: usize = 30;
+const MAX_NAMES: usize = 30;
 
 /// The authors, or for want of any the editors.
 pub(super) fn names(description: &Description) -> &[Name] {
     let Description { authors, editors, .. } = description;
     let names = if authors.is_empty() { editors } else { authors };
-    &names[..names.len().min(MOST_NAMES)]
+    &names[..names.len().min(MAX_NAMES)]
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -44,7 +44,7 @@ impl Person {
         }
         // Sources disagree on where a surname begins, and on which of two words is one.
         let surnames_agree = self.family.concat() == other.family.concat()
-            || self.surnames().any(|own| other.surnames().any(|their| is_slip(own, their)));
+            || self.surnames().any(|own| other.surnames().any(|their| is_typo(own, their)));
         let is_turned = self.surnames().any(|own| other.has(own))
             && other.surnames().any(|their| self.has(their));
         surnames_agree || is_turned

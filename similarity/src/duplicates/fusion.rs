@@ -43,35 +43,35 @@ impl Fusion {
     /// What most records state wins, in its fullest form. Ties go to the record that has a DOI,
     /// since that came from a publisher or a catalogue, and then to the earlier one.
     pub fn of(records: &[&Description]) -> Self {
-        let mut choice = Choice { records, sources: BTreeMap::new() };
+        let mut chooser = FieldChooser { records, sources: BTreeMap::new() };
         let mut description = Description {
-            kind: choice
+            kind: chooser
                 .commonest(Fact::Kind, |d| Some(d.kind).filter(|k| *k != Kind::Document))
                 .unwrap_or_default(),
-            title: choice.title(),
-            authors: choice.byline(Fact::Authors, |d| &d.authors),
-            editors: choice.byline(Fact::Editors, |d| &d.editors),
-            year: choice.commonest(Fact::Year, |d| d.year),
-            venue: choice.fullest(Fact::Venue, |d| &d.venue),
-            volume: choice.commonest(Fact::Volume, |d| d.volume.clone()),
-            number: choice.commonest(Fact::Number, |d| d.number.clone()),
-            pages: choice.fullest(Fact::Pages, |d| &d.pages),
-            publisher: choice.commonest(Fact::Publisher, |d| d.publisher.clone()),
-            summary: choice.fullest(Fact::Abstract, |d| &d.summary),
-            doi: choice.commonest(Fact::Doi, |d| d.doi.clone()),
+            title: chooser.title(),
+            authors: chooser.byline(Fact::Authors, |d| &d.authors),
+            editors: chooser.byline(Fact::Editors, |d| &d.editors),
+            year: chooser.commonest(Fact::Year, |d| d.year),
+            venue: chooser.fullest(Fact::Venue, |d| &d.venue),
+            volume: chooser.commonest(Fact::Volume, |d| d.volume.clone()),
+            number: chooser.commonest(Fact::Number, |d| d.number.clone()),
+            pages: chooser.fullest(Fact::Pages, |d| &d.pages),
+            publisher: chooser.commonest(Fact::Publisher, |d| d.publisher.clone()),
+            summary: chooser.fullest(Fact::Abstract, |d| &d.summary),
+            doi: chooser.commonest(Fact::Doi, |d| d.doi.clone()),
             ..Description::default()
         };
         records.iter().for_each(|record| description.unite_lists(record));
-        Self { description, sources: choice.sources }
+        Self { description, sources: chooser.sources }
     }
 }
 
-struct Choice<'a> {
+struct FieldChooser<'a> {
     records: &'a [&'a Description],
     sources: BTreeMap<Fact, usize>,
 }
 
-impl<'a> Choice<'a> {
+impl<'a> FieldChooser<'a> {
     /// The record with the highest merit, among those that have one.
     fn best<M: Ord>(
         &mut self,

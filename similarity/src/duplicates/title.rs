@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use bibmesh_ontology::{PaperId, analysis, text};
 
-use super::{Agreement, is_slip};
+use super::{Agreement, is_typo};
 
 /// A title with one of these is about the work whose title it otherwise has. Model-labelled.
 #[rustfmt::skip]
@@ -20,10 +20,10 @@ const NUMERALS: [&str; 10] = ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", 
 const FEWEST_TELLING: usize = 3;
 
 /// A title with more parts is compared as if the rest were one.
-const MOST_PARTS: usize = 6;
+const MAX_PARTS: usize = 6;
 
 /// The words of a title after the first so many are not compared one by one.
-const MOST_WORDS: usize = 100;
+const MAX_WORDS: usize = 100;
 
 /// More letters than this before a year in brackets are a part of the title.
 const LONGEST_BYLINE: usize = 20;
@@ -90,7 +90,7 @@ impl Title {
         }
         breaks.dedup();
         breaks.retain(|at| (1..words.len()).contains(at));
-        breaks.truncate(MOST_PARTS - 1);
+        breaks.truncate(MAX_PARTS - 1);
         let marks = words.iter().filter_map(|word| mark(word)).collect();
         Self { letters, words, breaks, marks }
     }
@@ -152,22 +152,22 @@ impl Title {
     }
 
     fn found_in(&self, other: &Self) -> usize {
-        let theirs = &other.words[..other.words.len().min(MOST_WORDS)];
-        let own = self.words.iter().take(MOST_WORDS);
-        own.filter(|word| theirs.iter().any(|their| is_slip(word, their))).count()
+        let theirs = &other.words[..other.words.len().min(MAX_WORDS)];
+        let own = self.words.iter().take(MAX_WORDS);
+        own.filter(|word| theirs.iter().any(|their| is_typo(word, their))).count()
     }
 }
 
 fn mark(word: &str) -> Option<String> {
     let numeral = NUMERALS.iter().position(|numeral| *numeral == word);
     let number = || word.starts_with(|c: char| c.is_ascii_digit()).then_some(word);
-    let sequel = || SEQUELS.into_iter().find(|sequel| is_slip(sequel, word));
+    let sequel = || SEQUELS.into_iter().find(|sequel| is_typo(sequel, word));
     numeral.map(|at| (at + 1).to_string()).or_else(|| number().or_else(sequel).map(String::from))
 }
 
 fn are_alike(one: &[String], other: &[String]) -> bool {
     let is_one =
-        |(a, b): (&String, &String)| is_slip(a, b) || mark(a).is_some_and(|it| mark(b) == Some(it));
+        |(a, b): (&String, &String)| is_typo(a, b) || mark(a).is_some_and(|it| mark(b) == Some(it));
     let bytes = |words| <[String]>::iter(words).flat_map(|word| word.bytes());
     let is_word_for_word = one.len() == other.len() && one.iter().zip(other).all(is_one);
     !one.is_empty() && (is_word_for_word || bytes(one).eq(bytes(other)))

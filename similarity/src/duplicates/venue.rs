@@ -25,7 +25,7 @@ const STAGES: [(Stage, &[&str]); 6] = [
 const PREPRINT_DOIS: [&str; 2] = ["10.48550/", "10.2139/"];
 
 /// A venue's words after the first so many are dates and places.
-const MOST_WORDS: usize = 30;
+const MAX_WORDS: usize = 30;
 
 /// The form in which a piece of work appeared. Records of different stages are versions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -98,7 +98,7 @@ impl Venue {
         let folded = text::fold(description.venue.as_deref().unwrap_or_default());
         let (mut words, mut initials) = (Vec::new(), [String::new(), String::new()]);
         let is_word = |word: &analysis::Word| word.letters.starts_with(char::is_alphabetic);
-        for word in analysis::words(&folded).filter(is_word).take(MOST_WORDS) {
+        for word in analysis::words(&folded).filter(is_word).take(MAX_WORDS) {
             initials[0].extend(word.letters.chars().next());
             if !word.is_ignored() {
                 initials[1].extend(word.letters.chars().next());

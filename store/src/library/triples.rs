@@ -12,8 +12,8 @@ use crate::dictionary::Numbering;
 use crate::error::Result;
 use crate::graph;
 use crate::history::{Recorder, Step};
+use crate::origin::Origin;
 use crate::rows::Row;
-use crate::source::Source;
 
 /// A step has about so many bytes of triples.
 const STEP_BYTES: usize = 256 << 10;
@@ -102,5 +102,5 @@ impl Triples {
 }
 
 fn audience(row: &Row) -> Audience {
-    Source(row[3]).audience()
+    Origin(row[3]).audience()
 }

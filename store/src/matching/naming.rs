@@ -22,8 +22,9 @@ pub(super) struct Name {
 pub(super) fn name(members: &[Member], groups: &[Vec<usize>], fusions: &[Fusion]) -> Vec<Name> {
     let commonest = |(group, fusion): (&Vec<usize>, &Fusion)| {
         let voters = Vec::from_iter(trusted(members, group).iter().map(|at| &members[*at]));
-        let is_mended = voters.iter().any(|member| member.is_edited());
-        let votes = count(voters.iter().filter(|it| it.is_edited() == is_mended).map(|it| it.id));
+        let is_corrected = voters.iter().any(|member| member.is_edited());
+        let votes =
+            count(voters.iter().filter(|it| it.is_edited() == is_corrected).map(|it| it.id));
         let titled = fusion.sources.get(&Fact::Title).map(|source| members[group[*source]].id);
         let best =
             votes.iter().max_by_key(|(id, votes)| (**votes, Some(**id) == titled, Reverse(**id)));

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use bibmesh_ontology::{Description, Kind, Name, PaperId};
+use bibmesh_ontology::{PaperId, PaperView, Taxonomy};
 use bibmesh_similarity::duplicates::{Evidence, Fact, Pair, Profile, Verdict};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -12,81 +12,23 @@ use crate::audience::Audience;
 use crate::collection::{Collection, CollectionId};
 
 /// So many entries of a paper are tried for the one that another matched.
-const MOST_TRIED: usize = 256;
+const MAX_TRIED: usize = 256;
 
 /// The reason for a merge that no evidence supports.
 const DECIDED: &str = "merged by hand";
 
-/// What an entry or a paper states, for laying beside another.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[allow(missing_docs, reason = "they are those of a `Description`")]
-pub struct Facts {
-    pub kind: Kind,
-    pub title: String,
-    pub authors: Vec<String>,
-    pub editors: Vec<String>,
-    pub year: Option<i32>,
-    pub venue: Option<String>,
-    pub volume: Option<String>,
-    pub number: Option<String>,
-    pub pages: Option<String>,
-    pub publisher: Option<String>,
-    #[serde(rename = "abstract")]
-    pub summary: Option<String>,
-    pub doi: Option<String>,
-}
-
-impl From<&Description> for Facts {
-    fn from(description: &Description) -> Self {
-        let Description {
-            kind,
-            title,
-            authors,
-            editors,
-            year,
-            venue,
-            volume,
-            number,
-            pages,
-            publisher,
-            summary,
-            doi,
-            ..
-        } = description.clone();
-        let [authors, editors] =
-            [authors, editors].map(|it| it.iter().map(Name::to_string).collect());
-        let doi = doi.map(|doi| doi.to_string());
-        Self {
-            kind,
-            title,
-            authors,
-            editors,
-            year,
-            venue,
-            volume,
-            number,
-            pages,
-            publisher,
-            summary,
-            doi,
-        }
-    }
-}
-
 /// One of this peer's papers.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct Summary {
-    /// Its id.
-    pub id: PaperId,
+pub struct OwnPaper {
     /// Whether it is kept from other peers.
     pub private: bool,
     /// Who sees it.
     pub audience: Audience,
     /// The citation keys of its entries.
     pub keys: Vec<String>,
-    /// What it states.
+    /// Its metadata. Topics are left out.
     #[serde(flatten)]
-    pub facts: Facts,
+    pub view: PaperView,
 }
 
 /// A paper that has several entries.
@@ -94,7 +36,7 @@ pub struct Summary {
 pub struct MergedPaper {
     /// The paper.
     #[serde(flatten)]
-    pub paper: Summary,
+    pub paper: OwnPaper,
     /// In the order of their first import.
     pub entries: Vec<MergedEntry>,
 }
@@ -108,9 +50,9 @@ pub struct MergedEntry {
     pub collection: String,
     /// Its citation key.
     pub key: String,
-    /// What it states.
+    /// Its metadata. Topics are left out.
     #[serde(flatten)]
-    pub facts: Facts,
+    pub view: PaperView,
     /// The facts that the paper takes from it.
     pub gives: Vec<Fact>,
     /// Why it is taken for the same work as the others; none for the first.
@@ -121,7 +63,7 @@ pub struct MergedEntry {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct LookAlikes {
     /// The two.
-    pub papers: [Summary; 2],
+    pub papers: [OwnPaper; 2],
     /// How their closest entries compare.
     pub evidence: Evidence,
     /// The same in words.
@@ -162,7 +104,7 @@ impl Cluster {
         let (own, first) = (profile(at), work.members.iter().copied().min().unwrap_or(at));
         let others = [first].into_iter().chain(work.members.iter().copied()).filter(|it| *it != at);
         let mut compared =
-            others.take(MOST_TRIED).map(|other| (other, own.compare(&profile(other))));
+            others.take(MAX_TRIED).map(|other| (other, own.compare(&profile(other))));
         let matched = compared.find(|(_, evidence)| evidence.verdict() == Verdict::Same);
         let key = |at: usize| self.members[at].stored.filed.key.clone();
         Merge {
@@ -174,19 +116,23 @@ impl Cluster {
         }
     }
 
-    fn summary(&self, work: &Work) -> Summary {
+    fn summary(&self, work: &Work, taxonomy: &Taxonomy) -> OwnPaper {
         let members = || work.members.iter().map(|at| &self.members[*at].stored);
         let audience = self.members[0].stored.audience;
-        Summary {
-            id: work.id,
+        OwnPaper {
             private: audience < Audience::Federation,
             audience,
             keys: members().map(|stored| stored.filed.key.clone()).collect(),
-            facts: (&work.description).into(),
+            view: PaperView::of(work.id, &work.description, &[], taxonomy),
         }
     }
 
-    fn merged_paper(&self, work: &Work, names: &BTreeMap<CollectionId, &str>) -> MergedPaper {
+    fn merged_paper(
+        &self,
+        work: &Work,
+        names: &BTreeMap<CollectionId, &str>,
+        taxonomy: &Taxonomy,
+    ) -> MergedPaper {
         let sources = fuse(&self.members, &work.members).sources;
         let entry = |(rank, at): (usize, usize)| {
             let (member, is_source) =
@@ -199,7 +145,7 @@ impl Cluster {
                     .unwrap_or_default()
                     .into(),
                 key: member.stored.filed.key.clone(),
-                facts: member.description().into(),
+                view: PaperView::of(member.id, member.description(), &[], taxonomy),
                 gives: sources.iter().filter(is_source).map(|(fact, _)| *fact).collect(),
                 reason: (rank > 0).then(|| self.merge_of(work, at).reason),
             }
@@ -207,22 +153,27 @@ impl Cluster {
         let mut members = work.members.clone();
         members.sort_unstable();
         MergedPaper {
-            paper: self.summary(work),
+            paper: self.summary(work, taxonomy),
             entries: members.into_iter().enumerate().map(entry).collect(),
         }
     }
 }
 
 impl Duplicates {
-    pub(crate) fn add(&mut self, cluster: &Cluster, collections: &[Collection]) {
+    pub(crate) fn add(
+        &mut self,
+        cluster: &Cluster,
+        collections: &[Collection],
+        taxonomy: &Taxonomy,
+    ) {
         let names = BTreeMap::from_iter(collections.iter().map(|it| (it.id, it.name.as_str())));
         let merged = cluster.works.iter().filter(|work| work.members.len() > 1);
-        self.merged.extend(merged.map(|work| cluster.merged_paper(work, &names)));
+        self.merged.extend(merged.map(|work| cluster.merged_paper(work, &names, taxonomy)));
         let work_of = BTreeMap::from_iter(
             cluster.works.iter().flat_map(|work| work.members.iter().map(move |at| (*at, work))),
         );
         let look_alikes = |Pair { records, evidence, .. }: &Pair| LookAlikes {
-            papers: records.map(|at| cluster.summary(work_of[&at])),
+            papers: records.map(|at| cluster.summary(work_of[&at], taxonomy)),
             evidence: *evidence,
             reason: evidence.to_string(),
         };

@@ -18,7 +18,7 @@ use crate::graph::{Graph, Place};
 use crate::papers::Papers;
 use crate::rows::{self, Row, RowTable};
 use crate::tables::{CATALOGUES, COUNTERS, Counters, SETTINGS, StoredPaper, load};
-use crate::text::{Query, Searcher, Shown, Step, Text, TextIndex};
+use crate::text::{PaperSets, Query, Searcher, Step, Text, TextIndex};
 
 /// [`Group`]s.
 pub(super) const GROUPS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("groups");
@@ -105,8 +105,8 @@ impl MirrorSnapshot {
         self.groups.get(group).map_or(0, |group| group.number)
     }
 
-    fn shown(&self, group: &[u8]) -> Shown {
-        Shown::Only(self.number(group).into())
+    fn shown(&self, group: &[u8]) -> PaperSets {
+        PaperSets::Only(self.number(group).into())
     }
 
     pub(super) fn locations(&self, group: &[u8]) -> Result<Vec<ItemLocation>> {
@@ -162,7 +162,7 @@ impl MirrorSnapshot {
 
     /// The papers of one group, which answer as the group itself would, or those of all.
     pub fn searcher(&self, group: Option<&[u8]>) -> Result<Searcher<'_>> {
-        let shown = group.map_or(Shown::All, |group| self.shown(group));
+        let shown = group.map_or(PaperSets::All, |group| self.shown(group));
         Ok(Searcher { text: &self.text, shown, papers: &self.papers, taxonomy: &self.taxonomy })
     }
 

@@ -254,7 +254,9 @@ impl Snapshot {
     pub fn duplicates(&self) -> Result<Duplicates> {
         let serials = rows::with_shared_digest(&self.transaction.open_table(LINKS)?)?;
         let (mut duplicates, collections) = (Duplicates::default(), self.collections()?);
-        self.for_each_cluster(&serials, |cluster| duplicates.add(&cluster, &collections))?;
+        self.for_each_cluster(&serials, |cluster| {
+            duplicates.add(&cluster, &collections, self.taxonomy())
+        })?;
         Ok(duplicates)
     }
 

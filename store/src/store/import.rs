@@ -15,9 +15,9 @@ use parking_lot::MutexGuard;
 pub use self::audiences::{HeldBack, Visibility};
 pub use self::commit::Outcome;
 pub use self::open::Loss;
-use self::open::Open;
+use self::open::OpenCollection;
+pub use self::received::ImportCounts;
 use self::received::Received;
-pub use self::received::Tally;
 pub use self::regrouping::{EntryName, Regrouping};
 use super::Store;
 use crate::audience::Audience;
@@ -34,7 +34,7 @@ pub struct Import<'s> {
     store: &'s Store,
     library: Library,
     topics: Topics,
-    open: Option<Open>,
+    open: Option<OpenCollection>,
     received: Received,
     /// The entries that a person's change is about.
     subjects: Vec<Serial>,
@@ -69,11 +69,11 @@ impl<'s> Import<'s> {
     /// Directs the records that follow into a collection. Each is begun at most once.
     pub fn begin(&mut self, destination: &Destination) -> Result<()> {
         self.close()?;
-        self.open = Some(Open::begin(&mut self.library, destination)?);
+        self.open = Some(OpenCollection::begin(&mut self.library, destination)?);
         Ok(())
     }
 
-    fn open(&mut self) -> Result<(&mut Open, &mut Library)> {
+    fn open(&mut self) -> Result<(&mut OpenCollection, &mut Library)> {
         Ok((self.open.as_mut().ok_or(StoreError::NoDestination)?, &mut self.library))
     }
 
@@ -115,7 +115,7 @@ impl<'s> Import<'s> {
 
     /// Keeps whatever the records so far have not mentioned.
     pub fn spare_all(&mut self) {
-        self.open.iter_mut().for_each(Open::spare_all);
+        self.open.iter_mut().for_each(OpenCollection::spare_all);
     }
 
     /// Removes the entries with this key from the collection.

@@ -11,15 +11,15 @@ use crate::error::Result;
 use crate::tables::Serial;
 
 /// So many papers are compared with one description, and so many are returned for it.
-const MOST_COMPARED: usize = 512;
-const MOST_FOUND: usize = 32;
+const MAX_COMPARED: usize = 512;
+const MAX_FOUND: usize = 32;
 
 /// Of a title, each half is looked for, so that a slip spoils only one. It has so many words.
 const HALF: std::ops::RangeInclusive<usize> = 3..=6;
 
 /// A work, as somebody knows it. Variants are only ever appended.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Sought {
+pub enum PaperLookup {
     /// The papers that have this term of [`id_terms`](bibmesh_ontology::id_terms).
     Named(String),
     /// Those with an id or an alias that has this tag.
@@ -28,8 +28,8 @@ pub enum Sought {
     Like(Box<Description>),
 }
 
-impl Sought {
-    /// [`Sought::Like`], without what is not needed to find a work and may be the user's own words.
+impl PaperLookup {
+    /// [`PaperLookup::Like`], without what is not needed to find a work and may be the user's own words.
     pub fn like(mut description: Description) -> Self {
         (description.summary, description.keywords, description.urls) = Default::default();
         description.citations.clear();
@@ -39,16 +39,16 @@ impl Sought {
 
 impl Searcher<'_> {
     /// The papers for each of `sought`, without their citations.
-    pub fn look_up(&self, sought: &[Sought]) -> Result<Vec<Vec<Paper>>> {
+    pub fn look_up(&self, sought: &[PaperLookup]) -> Result<Vec<Vec<Paper>>> {
         let tagged = self.ids_tagged(sought)?;
         let named = |terms: &[String]| self.papers_with(terms.iter().map(std::slice::from_ref));
-        let found = |one: &Sought| {
+        let found = |one: &PaperLookup| {
             let mut papers = match one {
-                Sought::Named(term) => named(std::slice::from_ref(term))?,
-                Sought::Tagged(tag) => named(&tagged[tag])?,
-                Sought::Like(description) => self.like(description)?,
+                PaperLookup::Named(term) => named(std::slice::from_ref(term))?,
+                PaperLookup::Tagged(tag) => named(&tagged[tag])?,
+                PaperLookup::Like(description) => self.like(description)?,
             };
-            papers.truncate(MOST_FOUND);
+            papers.truncate(MAX_FOUND);
             papers.iter_mut().for_each(|paper| paper.description.citations = Vec::new());
             Ok(papers)
         };
@@ -56,9 +56,9 @@ impl Searcher<'_> {
     }
 
     /// A tag is a hash, so every id is tried, once for all the tags.
-    fn ids_tagged(&self, sought: &[Sought]) -> Result<BTreeMap<Tag, Vec<String>>> {
+    fn ids_tagged(&self, sought: &[PaperLookup]) -> Result<BTreeMap<Tag, Vec<String>>> {
         let tags = sought.iter().filter_map(|one| match one {
-            Sought::Tagged(tag) => Some((*tag, Vec::new())),
+            PaperLookup::Tagged(tag) => Some((*tag, Vec::new())),
             _ => None,
         });
         let mut ids = BTreeMap::from_iter(tags);
@@ -93,6 +93,6 @@ impl Searcher<'_> {
         places.sort_by_key(Vec::len);
         let mut seen = BTreeSet::new();
         let places = places.into_iter().flatten().filter(|place| seen.insert(*place));
-        places.take(MOST_COMPARED).filter_map(|place| self.paper_at(place).transpose()).collect()
+        places.take(MAX_COMPARED).filter_map(|place| self.paper_at(place).transpose()).collect()
     }
 }

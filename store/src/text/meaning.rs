@@ -2,7 +2,7 @@
 
 use bibmesh_similarity::{SketchKey, Sketches};
 
-use super::reading::{Shown, Text};
+use super::reading::{PaperSets, Text};
 use crate::tables::Serial;
 
 /// A paper that has no sketch.
@@ -15,7 +15,7 @@ pub struct Unsketched {
 
 impl Text {
     /// Those of `sketches` that are of the papers shown.
-    pub(crate) fn select(&self, shown: Shown, sketches: &Sketches) -> Sketches {
+    pub(crate) fn select(&self, shown: PaperSets, sketches: &Sketches) -> Sketches {
         if sketches.is_empty() {
             return Sketches::default();
         }
@@ -25,6 +25,7 @@ impl Text {
 
     /// The key that each paper's sketch has or would have, and the paper's place.
     pub(crate) fn sketch_keys(&self) -> impl Iterator<Item = (SketchKey, Serial)> {
-        self.docs(Shown::All).map(|(segment, doc)| (segment.sketch_key(doc), segment.place(doc)))
+        self.docs(PaperSets::All)
+            .map(|(segment, doc)| (segment.sketch_key(doc), segment.place(doc)))
     }
 }

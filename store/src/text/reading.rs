@@ -28,13 +28,13 @@ const LENGTH_OF_A_FILE: u32 = 3000;
 /// Which papers count. A peer's own papers form a set for each audience. Among its mirrors each group
 /// is a set.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum Shown {
+pub(crate) enum PaperSets {
     All,
     AllBut(u64),
     Only(u64),
 }
 
-impl From<Audience> for Shown {
+impl From<Audience> for PaperSets {
     fn from(audience: Audience) -> Self {
         match audience {
             Audience::Me => Self::All,
@@ -44,7 +44,7 @@ impl From<Audience> for Shown {
     }
 }
 
-impl Shown {
+impl PaperSets {
     /// Where a word is looked for. What others may see must not depend on the text of files.
     fn fields(self) -> &'static [Field] {
         if self == Self::All { &[WORDS, FILE_WORDS] } else { &[WORDS] }
@@ -57,9 +57,9 @@ pub(crate) fn indexed_topics(paper: &Paper) -> &[TopicId] {
 }
 
 /// One paper's values in [`COLUMNS`].
-pub(super) struct Facts(pub(super) [u64; 6]);
+pub(super) struct PaperColumns(pub(super) [u64; 6]);
 
-impl Facts {
+impl PaperColumns {
     pub(super) fn of(place: Serial, paper: &Paper, set: u64) -> Self {
         let id = paper.id.to_bytes()[..8].iter().fold(0, |id, byte| id << 8 | u64::from(*byte));
         let year = paper.description.year.map_or(0, |year| (i64::from(year) + (1 << 32)) as u64);
@@ -100,16 +100,16 @@ impl Segment {
         (0..3).map(topic).take_while(|topic| *topic != 0)
     }
 
-    /// The set that the paper is in; see [`Shown`].
+    /// The set that the paper is in; see [`PaperSets`].
     pub(super) fn set(&self, doc: DocId) -> u64 {
         self.columns[4].get_val(doc)
     }
 
-    pub(super) fn shows(&self, doc: DocId, shown: Shown) -> bool {
+    pub(super) fn shows(&self, doc: DocId, shown: PaperSets) -> bool {
         let is_shown = match shown {
-            Shown::All => true,
-            Shown::AllBut(set) => self.set(doc) != set,
-            Shown::Only(set) => self.set(doc) == set,
+            PaperSets::All => true,
+            PaperSets::AllBut(set) => self.set(doc) != set,
+            PaperSets::Only(set) => self.set(doc) == set,
         };
         is_shown && !self.reader.is_deleted(doc)
     }
@@ -158,7 +158,7 @@ impl Segment {
     pub(super) fn postings_of_any(
         &self,
         terms: &[String],
-        shown: Shown,
+        shown: PaperSets,
     ) -> Result<Vec<(DocId, Impact)>> {
         self.postings_in(shown.fields(), terms)
     }
@@ -189,7 +189,7 @@ impl Segment {
     }
 
     /// The papers that have these terms in a row, in order.
-    pub(super) fn docs_with(&self, run: &[String], shown: Shown) -> Result<Vec<DocId>> {
+    pub(super) fn docs_with(&self, run: &[String], shown: PaperSets) -> Result<Vec<DocId>> {
         self.docs_in(shown.fields(), run)
     }
 
@@ -276,13 +276,13 @@ impl Text {
         Ok(Self { segments: searcher.segment_readers().iter().map(open).collect::<Result<_>>()? })
     }
 
-    pub(super) fn docs(&self, shown: Shown) -> impl Iterator<Item = (&Segment, DocId)> {
+    pub(super) fn docs(&self, shown: PaperSets) -> impl Iterator<Item = (&Segment, DocId)> {
         let all =
             self.segments.iter().flat_map(|s| (0..s.reader.max_doc()).map(move |doc| (s, doc)));
         all.filter(move |(segment, doc)| segment.shows(*doc, shown))
     }
 
-    pub(crate) fn interest(&self, taxonomy: &Taxonomy, shown: Shown) -> Interest {
+    pub(crate) fn interest(&self, taxonomy: &Taxonomy, shown: PaperSets) -> Interest {
         let ids: Vec<TopicId> = taxonomy.ids().collect();
         let mut interest = Interest::default();
         for (segment, doc) in self.docs(shown) {
@@ -292,7 +292,7 @@ impl Text {
         interest
     }
 
-    pub(crate) fn has_year(&self, year: i32, shown: Shown) -> bool {
+    pub(crate) fn has_year(&self, year: i32, shown: PaperSets) -> bool {
         self.docs(shown).any(|(segment, doc)| segment.year(doc) == Some(year))
     }
 
@@ -304,7 +304,7 @@ impl Text {
     }
 
     /// Where the papers are whose descriptions have these terms in a row.
-    pub(super) fn places_with(&self, run: &[String], shown: Shown) -> Result<Vec<Serial>> {
+    pub(super) fn places_with(&self, run: &[String], shown: PaperSets) -> Result<Vec<Serial>> {
         let mut places = Vec::new();
         for segment in &self.segments {
             let docs = segment
@@ -316,7 +316,7 @@ impl Text {
         Ok(places)
     }
 
-    pub(crate) fn papers_with(&self, term: &str, shown: Shown) -> Result<u32> {
+    pub(crate) fn papers_with(&self, term: &str, shown: PaperSets) -> Result<u32> {
         let mut papers = 0;
         for segment in &self.segments {
             segment.postings(term, |doc, _| papers += u32::from(segment.shows(doc, shown)))?;
@@ -330,7 +330,7 @@ impl Text {
         self.segments.iter().try_fold(false, has)
     }
 
-    pub(crate) fn summary(&self, term: &str, shown: Shown) -> Result<TermSummary> {
+    pub(crate) fn summary(&self, term: &str, shown: PaperSets) -> Result<TermSummary> {
         let mut summary = TermSummary::default();
         for segment in &self.segments {
             segment.postings(term, |doc, impact| {

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use tantivy::DocId;
 
 use super::query::{Hit, Query, Test};
-use super::reading::{Segment, Shown, Text};
+use super::reading::{PaperSets, Segment, Text};
 use crate::error::Result;
 use crate::papers::Papers;
 use crate::tables::Serial;
@@ -19,7 +19,7 @@ use crate::tables::Serial;
 /// The papers that one audience sees of one group, ready to be searched.
 pub struct Searcher<'a> {
     pub(crate) text: &'a Text,
-    pub(crate) shown: Shown,
+    pub(crate) shown: PaperSets,
     pub(crate) papers: &'a Papers,
     pub(crate) taxonomy: &'a Taxonomy,
 }
@@ -181,7 +181,7 @@ impl<'a> Searcher<'a> {
 const EXCLUDED: f32 = f32::NEG_INFINITY;
 
 /// For each paper of a segment.
-fn text_scores(segment: &Segment, query: &Query, shown: Shown) -> Result<Vec<f32>> {
+fn text_scores(segment: &Segment, query: &Query, shown: PaperSets) -> Result<Vec<f32>> {
     let mut scores = vec![0.0; segment.size()];
     let keep_only = |scores: &mut [f32], docs: &[DocId]| {
         let mut docs = docs.iter().peekable();

@@ -18,7 +18,7 @@ use crate::error::Result;
 const SHORTEST_CORRECTED: usize = 4;
 
 /// The shortest word in which there may be two slips.
-const SHORTEST_WITH_TWO_SLIPS: usize = 7;
+const SHORTEST_WITH_TWO_TYPOS: usize = 7;
 
 /// The shortest part of two words that were run together.
 const SHORTEST_PART: usize = 2;
@@ -33,13 +33,13 @@ pub enum Distance {
     /// It starts as typed.
     Completion,
     /// One letter is wrong, missing, extra or swapped.
-    OneSlip,
+    OneTypo,
     /// A space is missing.
     RunTogether,
     /// It is another form of a word that is one slip away.
     OtherForm,
     /// Two letters are wrong.
-    TwoSlips,
+    TwoTypos,
 }
 
 /// A word that papers have, in place of one that was typed.
@@ -54,12 +54,12 @@ pub struct Spelling {
 }
 
 /// The words that are one slip away from `word`, whether or not they exist.
-fn slips_of(word: &str) -> Vec<String> {
+fn typos_of(word: &str) -> Vec<String> {
     let letters: Vec<char> = word.chars().collect();
-    let mut slips = Vec::new();
+    let mut typos = Vec::new();
     let mut splice = |at: usize, dropped: usize, new: &[char]| {
         let rest = letters.get(at + dropped..);
-        slips.extend(rest.map(|rest| letters[..at].iter().chain(new).chain(rest).collect()));
+        typos.extend(rest.map(|rest| letters[..at].iter().chain(new).chain(rest).collect()));
     };
     for at in 0..=letters.len() {
         splice(at, 1, &[]);
@@ -69,7 +69,7 @@ fn slips_of(word: &str) -> Vec<String> {
             splice(at, 1, &[letter]);
         }
     }
-    slips
+    typos
 }
 
 impl Searcher<'_> {
@@ -80,16 +80,16 @@ impl Searcher<'_> {
             return Ok(Vec::new());
         }
         let near: BTreeSet<String> =
-            slips_of(typed).iter().map(|word| analysis::term(word)).collect();
+            typos_of(typed).iter().map(|word| analysis::term(word)).collect();
         let (mut spellings, mut far) = (Vec::new(), BTreeSet::new());
         // This finds two slips, and slips in other alphabets, unless the first letter is wrong.
-        let most_slips = if length < SHORTEST_WITH_TWO_SLIPS { 1 } else { 2 };
+        let most_typos = if length < SHORTEST_WITH_TWO_TYPOS { 1 } else { 2 };
         let first = &typed[..typed.ceil_char_boundary(1)];
         self.text.terms_from(first, |term, _| {
             let start = &typed[..typed.floor_char_boundary(term.len())];
             let is_close = |other: &str| {
-                other.len().abs_diff(term.len()) <= 2 * most_slips
-                    && osa_distance(term, other) <= most_slips
+                other.len().abs_diff(term.len()) <= 2 * most_typos
+                    && osa_distance(term, other) <= most_typos
             };
             let is_stem = term.len() >= typed.len().max(10) - 5 && term.len() < own.len();
             if !near.contains(term) && (is_close(&own) || (is_stem && is_close(start))) {
@@ -101,9 +101,9 @@ impl Searcher<'_> {
                 let forms = self.forms_of(&term)?.into_keys();
                 let nearest = forms.map(|word| (osa_distance(&word, typed), word)).min();
                 let (distance, word) = match nearest {
-                    Some((1, word)) => (Distance::OneSlip, word),
+                    Some((1, word)) => (Distance::OneTypo, word),
                     Some((_, word)) if is_near => (Distance::OtherForm, word),
-                    Some((slips, word)) if slips <= most_slips => (Distance::TwoSlips, word),
+                    Some((typos, word)) if typos <= most_typos => (Distance::TwoTypos, word),
                     _ => continue,
                 };
                 spellings.push(Spelling { word, distance, papers });

@@ -7,7 +7,7 @@ use tantivy::indexer::IndexWriterOptions;
 use tantivy::schema::Field;
 use tantivy::{IndexWriter, TantivyDocument};
 
-use super::reading::Facts;
+use super::reading::PaperColumns;
 use super::{FILE_WORDS, NAMES, PLACE, TextIndex, WORDS};
 use crate::error::Result;
 use crate::tables::{Serial, StoredPaper};
@@ -21,7 +21,7 @@ const MANY: u64 = 10_000;
 /// tantivy queues 10,000 documents whatever their size. So the writer waits for it whenever the
 /// documents have had so much text beyond what is usual.
 const USUAL_BYTES: usize = 4 << 10;
-const MOST_EXCESS: usize = 32 << 20;
+const MAX_EXCESS: usize = 32 << 20;
 
 /// A change to the index, which threads of its own work on. Nothing of it is seen before
 /// [`Writer::commit`], and dropping it undoes it.
@@ -66,14 +66,14 @@ impl<'a> Writer<'a> {
         }
         id_terms::of_paper(&stored.paper).iter().for_each(|name| add(NAMES, name));
         files.iter().for_each(|text| add(FILE_WORDS, text));
-        let Facts(facts) = Facts::of(place, &stored.paper, (self.index.1)(stored));
+        let PaperColumns(facts) = PaperColumns::of(place, &stored.paper, (self.index.1)(stored));
         for (column, value) in (PLACE.field_id()..).zip(facts) {
             document.add_u64(Field::from_field_id(column), value);
         }
         self.writer.add_document(document)?;
 
         self.excess += bytes.saturating_sub(USUAL_BYTES);
-        if self.excess > MOST_EXCESS {
+        if self.excess > MAX_EXCESS {
             self.finish_queue()?;
         }
         Ok(())

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use bibmesh_index::Wait;
 use bibmesh_index::{Key, Payload};
 use futures::{StreamExt, TryStreamExt, stream};
 use tokio::time::Instant;
@@ -45,9 +46,12 @@ pub async fn measure(peers: usize, seed: u64) -> Result<Crowd> {
     stream::iter(0..peers).map(&write).buffered(2).try_collect::<()>().await?;
     for reader in (0..peers).step_by(peers.div_ceil(READERS)) {
         let deadline = Instant::now() + Duration::from_secs(120);
-        let reading = federation.table(reader).read((0..peers * VALUES).map(key), deadline).await;
+        let view = federation.table(reader).view(Wait::ForProof, deadline).await;
+        let reading = view.read((0..peers * VALUES).map(key), deadline).await;
         ensure!(
-            reading.unknown == 0 && reading.values.len() == peers * VALUES,
+            reading.unknown == 0
+                && view.unsure().is_empty()
+                && reading.values.len() == peers * VALUES,
             "a read fell short"
         );
     }

@@ -6,7 +6,7 @@ use std::path::Path;
 use anyhow::{Context, Result};
 use bibmesh_formats::InputFile;
 use bibmesh_ontology::{Entry, Role};
-use bibmesh_query::search::{MOST_RESULTS, Search};
+use bibmesh_query::search::{MAX_RESULTS, Search};
 
 use super::Setting;
 use super::report::table;
@@ -105,7 +105,7 @@ pub async fn measure(folder: &Path, set: &str, seed: u64) -> Result<[Quality; 2]
     }
     four.sync_directory().await?;
     let mut search = Search::words(KEYWORD);
-    (search.limit, search.exact) = (MOST_RESULTS, true);
+    (search.limit, search.exact) = (MAX_RESULTS, true);
     let rows = four.peer(0).search(&search).await?.results;
     let keys = |urls: &[String]| {
         Vec::from_iter(urls.iter().filter_map(|url| url.strip_prefix(LINK)).map(String::from))

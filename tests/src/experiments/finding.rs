@@ -22,7 +22,7 @@ type Asking = fn(&Description, &mut StdRng) -> Option<String>;
 const WAYS: [(&str, Asking); 6] = [
     ("four long title words with a slip in each", |paper, random| {
         Some(
-            Vec::from_iter(long_words(paper, 4, random)?.iter().map(|w| slip(w, random))).join(" "),
+            Vec::from_iter(long_words(paper, 4, random)?.iter().map(|w| typo(w, random))).join(" "),
         )
     }),
     ("four six-letter prefixes", |paper, random| {
@@ -61,7 +61,7 @@ fn long_words(paper: &Description, count: usize, random: &mut StdRng) -> Option<
 }
 
 /// The word with one letter dropped, added, changed, or swapped with the next, anywhere.
-fn slip(word: &str, random: &mut StdRng) -> String {
+fn typo(word: &str, random: &mut StdRng) -> String {
     let (mut letters, letter) = (Vec::from_iter(word.chars()), random.random_range('a'..='z'));
     let at = random.random_range(0..letters.len() - 1);
     match random.random_range(0..4) {

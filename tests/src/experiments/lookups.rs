@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
+use bibmesh_index::Wait;
 use bibmesh_index::memory::Network;
 use bibmesh_index::triples::{Balance, Cost, Objects, Walk};
 use bibmesh_ontology::{Pattern, Term, Triple};
@@ -53,12 +54,15 @@ pub(super) async fn patterns(setting: &Setting) -> Result<String> {
         let tables = Network::new(setting.seed).federation(size, 3).await?;
         publish(&tables, &triples, 1, Balance::Even).await?;
         for ((_, patterns, objects), row) in questions.iter().zip(&mut rows) {
-            let (walk, mut cost) = (
+            let (mut walk, mut cost) = (
                 Walk::new(patterns, &objects.clone().unwrap_or_else(Objects::any)),
                 Cost::default(),
             );
-            let found =
-                walk.finish(&tables[1], Instant::now() + Duration::from_secs(60), &mut cost).await;
+            let deadline = Instant::now() + Duration::from_secs(60);
+            let (view, mut found) = (tables[1].view(Wait::ForProof, deadline).await, Vec::new());
+            while !walk.is_done() {
+                found.extend(walk.step(&view, u64::MAX, deadline, &mut cost).await);
+            }
             ensure!(!found.is_empty() && cost.unknown == 0, "a pattern was not answered");
             row.push(format!(
                 "{} / {} / {}",

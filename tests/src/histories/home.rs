@@ -8,8 +8,8 @@ use anyhow::{Context, Result, ensure};
 use bibmesh_formats::ExportFormat;
 use bibmesh_node::ExportRequest;
 use bibmesh_node::{
-    EditRequest, Home, ImportRequest, ListRequest, Node, NodeError, Removal, Ruling, ShareRequest,
-    UndoRequest,
+    EditRequest, Home, ImportRequest, ListRequest, Node, NodeError, RegroupRequest, Removal,
+    ShareRequest, UndoRequest,
 };
 use bibmesh_ontology::analysis;
 use bibmesh_query::QueryError;
@@ -126,19 +126,19 @@ impl Lab {
     }
 
     pub(super) async fn regroup(&self, merges: bool) -> Result<()> {
-        let mut ruling = Ruling::default();
-        ruling.papers = PAIR
+        let mut request = RegroupRequest::default();
+        request.papers = PAIR
             .iter()
             .take(if merges { 2 } else { 1 })
             .map(|work| File::Library.key(*work))
             .collect();
-        Ok(if merges { self.node().merge(ruling).await } else { self.node().split(ruling).await }
+        Ok(if merges { self.node().merge(request).await } else { self.node().split(request).await }
             .map(drop)?)
     }
 
     /// Shares the paper with a key, or else a collection.
     pub(super) async fn share(&self, what: Result<String, &str>, audience: Audience) -> Result<()> {
-        let mut request = ShareRequest::with(audience);
+        let mut request = ShareRequest { papers: Vec::new(), collection: None, with: audience };
         match what {
             Ok(key) => request.papers.push(key),
             Err(collection) => request.collection = Some(collection.into()),

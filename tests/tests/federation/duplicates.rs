@@ -110,7 +110,7 @@ proptest! {
         let (snapshot, papers) = (store.snapshot(), papers(&store));
         prop_assert_eq!(BTreeSet::from_iter(papers.iter().map(|(id, _)| id)).len(), papers.len());
         for paper in snapshot.duplicates().unwrap().merged {
-            let facts = || paper.entries.iter().map(|entry| &entry.facts);
+            let facts = || paper.entries.iter().map(|entry| &entry.view);
             prop_assert!(BTreeSet::from_iter(facts().flat_map(|it| &it.doi)).len() <= 1);
             prop_assert!(BTreeSet::from_iter(facts().flat_map(|it| &it.volume)).len() <= 1);
         }
@@ -188,8 +188,8 @@ async fn two_groups_records_of_one_work_are_one_result_and_versions_are_linked()
 async fn an_id_still_leads_to_its_paper_after_a_merge() {
     let federation = Federation::new(Wiring::Simulated, 2, 1).await.unwrap();
     let (asker, holder) = (federation.peer(0), federation.peer(1));
-    let slipped = described("Gossip over Losy Links", "Ada Marsh", "10.5555/a");
-    let old = PaperId::of(&slipped);
+    let mistyped = described("Gossip over Losy Links", "Ada Marsh", "10.5555/a");
+    let old = PaperId::of(&mistyped);
     let watch = async |words: &str, cites: Option<String>| {
         let mut request = WatchRequest::default();
         (request.words, request.cites) = (words.into(), cites);
@@ -197,7 +197,7 @@ async fn an_id_still_leads_to_its_paper_after_a_merge() {
     };
     let (for_words, for_citations) =
         (watch("gossip", None).await, watch("", Some(old.to_string())).await);
-    load_entries(holder, "first", entries([slipped])).unwrap();
+    load_entries(holder, "first", entries([mistyped])).unwrap();
     federation.sync().await.unwrap();
     asker.subscriber().collect_events(None, false).await.unwrap();
 

@@ -2,8 +2,8 @@ use bibmesh_tests::faults;
 
 #[test]
 fn no_complete_answer_is_wrong_and_no_event_is_lost_under_faults() {
-    let tallies: Vec<faults::Tally> = (0..20).map(|seed| faults::run(seed).unwrap()).collect();
-    let total = |count: fn(&faults::Tally) -> usize| tallies.iter().map(count).sum::<usize>();
+    let tallies: Vec<faults::Totals> = (0..20).map(|seed| faults::run(seed).unwrap()).collect();
+    let total = |count: fn(&faults::Totals) -> usize| tallies.iter().map(count).sum::<usize>();
     // Histories in which nothing could be claimed, or nothing went wrong, would prove nothing.
     assert!(
         total(|t| t.complete) > 50

@@ -13,7 +13,7 @@ use bibmesh_index::{
 use bibmesh_node::net::{CALLS_PER_PEER, LONGEST_MESSAGE, Network};
 use bibmesh_ontology::Term;
 use bibmesh_query::watch::{
-    MOST_PARTIAL_MATCHES, MOST_WAITING_EVENTS, MOST_WATCHES, WatchRequest, WatchSummary,
+    MAX_PARTIAL_MATCHES, MAX_WAITING_EVENTS, MAX_WATCHES, WatchRequest, WatchSummary,
 };
 use bibmesh_tests::{Federation, Wiring, load_triples};
 use futures::StreamExt;
@@ -276,7 +276,7 @@ async fn a_member_has_only_so_many_watches_of_so_many_conditions() {
                 .map_err(|error| error.to_string())
         };
         assert!(add(0..17).await.unwrap_err().contains("at most 16"));
-        for n in 0..MOST_WATCHES {
+        for n in 0..MAX_WATCHES {
             add(n..n + 1).await.unwrap();
         }
         assert!(add(0..16).await.unwrap_err().contains("at most 256 watches"));
@@ -298,8 +298,8 @@ async fn flood(patterns: &str, subjects: usize) -> (WatchSummary, usize) {
 #[tokio::test(start_paused = true)]
 async fn too_many_waiting_events_are_reported() {
     under_cap(async {
-        let (watch, _) = flood("?s <urn:p> 1", MOST_WAITING_EVENTS + 1).await;
-        assert_eq!((watch.events, watch.overflowed), (MOST_WAITING_EVENTS as u64, true));
+        let (watch, _) = flood("?s <urn:p> 1", MAX_WAITING_EVENTS + 1).await;
+        assert_eq!((watch.events, watch.overflowed), (MAX_WAITING_EVENTS as u64, true));
     })
     .await;
 }
@@ -307,8 +307,8 @@ async fn too_many_waiting_events_are_reported() {
 #[tokio::test(start_paused = true)]
 async fn too_many_partial_matches_are_reported() {
     under_cap(async {
-        let (watch, kept) = flood("?s <urn:p> 1 ; <urn:q> 2", MOST_PARTIAL_MATCHES + 1).await;
-        assert_eq!((kept, watch.events, watch.overflowed), (MOST_PARTIAL_MATCHES, 0, true));
+        let (watch, kept) = flood("?s <urn:p> 1 ; <urn:q> 2", MAX_PARTIAL_MATCHES + 1).await;
+        assert_eq!((kept, watch.events, watch.overflowed), (MAX_PARTIAL_MATCHES, 0, true));
     })
     .await;
 }

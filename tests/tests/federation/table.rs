@@ -22,7 +22,8 @@ async fn register(table: &Table, acm: &Taxonomy, topic: &str, papers: u32) {
 
 async fn listing(table: &Table, acm: &Taxonomy, topics: &[&str]) -> Listing {
     let topics: Vec<_> = topics.iter().map(|topic| acm.find(topic).unwrap()).collect();
-    Directory::default().read(table, acm, &Lookup::new(acm, &topics, &[]), None).await
+    let wait = (Wait::ForProof, Instant::now() + table.settings().timeout);
+    Directory::default().consult(table, acm, &Lookup::new(acm, &topics, &[]), wait).await.1
 }
 
 fn key(number: u32) -> Key {
@@ -38,8 +39,10 @@ async fn write(table: &Table, keys: std::ops::Range<u32>, value: &[u8]) -> Resul
 
 /// How many of the keys hold something, and how many shards may hold more.
 async fn count(table: &Table, keys: std::ops::Range<u32>) -> (usize, usize) {
-    let reading = table.read(keys.map(key), Instant::now() + Duration::from_secs(10)).await;
-    (reading.values.len(), reading.unknown)
+    let deadline = Instant::now() + Duration::from_secs(10);
+    let view = table.view(Wait::ForProof, deadline).await;
+    let reading = view.read(keys.map(key), deadline).await;
+    (reading.values.len(), reading.unknown + usize::from(!view.unsure().is_empty()))
 }
 
 fn keep_up(tables: &[Arc<Table>]) -> JoinSet<()> {

@@ -240,7 +240,7 @@ async fn a_watch_made_while_all_others_are_off_gets_each_event_once_by_way_of_a_
     federation.sync().await.unwrap();
     federation.peer(6).subscriber().collect_events(Some(id), false).await.unwrap();
     assert_eq!(federation.peer(6).subscriber().events(id, 0).unwrap().len(), 1);
-    assert_eq!(federation.peer(7).matcher().watchers_in_arrears().unwrap(), 0);
+    assert_eq!(federation.peer(7).matcher().watchers_with_backlog().unwrap(), 0);
 }
 
 /// The group has a parcel in most shards, and all the owners of many of those are off.

@@ -4,7 +4,7 @@ use bibmesh_index::{Key, Payload};
 use bibmesh_ontology::{Paper, Tag, Term, analysis, id_terms};
 use bibmesh_query::meaning::Embedder;
 use bibmesh_similarity::{Blend, Sketch};
-use bibmesh_store::{Sought, text_to_embed};
+use bibmesh_store::{PaperLookup, text_to_embed};
 use bibmesh_tests::embedders::Toy;
 
 /// What sort of thing a trace is.
@@ -78,7 +78,7 @@ pub(super) fn of_id(paper: &Paper) -> Vec<Trace> {
     vec![
         Trace::new(Form::Id, &iri, &paper.id.to_bytes()[..8]),
         Trace::new(Form::IdText, &iri, &term.as_bytes()[id_terms::ID.len()..][..10]),
-        Trace::new(Form::KeyTag, &iri, &encoded(&Sought::Tagged(Tag::of(paper.id)))),
+        Trace::new(Form::KeyTag, &iri, &encoded(&PaperLookup::Tagged(Tag::of(paper.id)))),
         Trace::of_term(Form::IdKey, &term),
         Trace::of_term(Form::IdKey, &id_terms::of_citing(&iri)),
         Trace::of_placed(Form::SubjectKey, Payload::Subject, &paper.term()),

@@ -13,7 +13,7 @@ import { importReport } from './report.js';
 /** @import { Picked } from './drops.js' */
 /** @typedef {(report: Api.ImportReport, card: HTMLElement) => Content} Offers */
 
-const MOST_CARDS = 20;
+const MAX_CARDS = 20;
 
 /** The cards of this tab's imports, the newest first. */
 export const jobs = h('div', { 'aria-live': 'polite' });
@@ -67,7 +67,7 @@ export function enqueue(name, path, body, offers) {
     state,
   );
   jobs.prepend(card);
-  jobs.children[MOST_CARDS]?.remove();
+  jobs.children[MAX_CARDS]?.remove();
   /** @param {number} change */
   const takeBack = async (change) => {
     await undo(change);

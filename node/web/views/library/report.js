@@ -8,8 +8,8 @@ import { audienceMarks, pdfMark } from '../../parts/audience.js';
 import { table } from '../../parts/controls.js';
 import { count, list, number, quoted } from '../../wording.js';
 
-const MOST_PROBLEMS = 200;
-const MOST_HELD_BACK = 3;
+const MAX_PROBLEMS = 200;
+const MAX_HELD_BACK = 3;
 
 /** @type {[Api.Fate, string][]} */
 const FATES = [
@@ -29,7 +29,7 @@ const FATES = [
 function problemList(title, problems, open) {
   if (problems.length === 0) return null;
   const rows = problems
-    .slice(0, MOST_PROBLEMS)
+    .slice(0, MAX_PROBLEMS)
     .map(({ file, line, key, reason }) => [`${file}:${line}`, key, inOwnTerms(reason)]);
   return h(
     'details',
@@ -52,7 +52,7 @@ function remarks(report) {
   const heldBack = (pdf, why) => {
     const papers = held.filter((paper) => paper.pdf === pdf);
     if (papers.length === 0) return null;
-    const titles = papers.slice(0, MOST_HELD_BACK).map(({ title }) => quoted(title));
+    const titles = papers.slice(0, MAX_HELD_BACK).map(({ title }) => quoted(title));
     if (papers.length > titles.length) titles.push(`${number(papers.length - titles.length)} more`);
     const collection = collections.length === 1 ? collections[0] : null;
     const href = address({ view: 'library', collection, audience: papers[0].audience });
@@ -83,7 +83,7 @@ export function importReport(report) {
   }));
   const warned = kinds.reduce((sum, kind) => sum + kind.count, 0);
   const merges = merged
-    .slice(0, MOST_PROBLEMS)
+    .slice(0, MAX_PROBLEMS)
     .map((merge) => [merge.key, merge.with, merge.reason]);
   /** @type {(value: number, label: string) => Content} */
   const figure = (value, label) =>

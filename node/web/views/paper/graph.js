@@ -7,12 +7,12 @@ import { svg } from '../../dom.js';
 const [WIDTH, ROW, RADIUS] = [420, 74, 6];
 
 /** So many papers are drawn on each side, so many in a row. The lists have them all. */
-const [MOST_DRAWN, IN_A_ROW] = [12, 4];
+const [MAX_DRAWN, IN_A_ROW] = [12, 4];
 const LONGEST_NAME = 11;
 
 /** @param {Api.PaperPage} page */
 export function citationGraph({ paper, cites, cited_by: citing }) {
-  const [above, below] = [citing, cites].map((papers) => papers.slice(0, MOST_DRAWN));
+  const [above, below] = [citing, cites].map((papers) => papers.slice(0, MAX_DRAWN));
   const [rowsAbove, rowsBelow] = [above, below].map(({ length }) => Math.ceil(length / IN_A_ROW));
   const centre = { x: WIDTH / 2, y: (rowsAbove + 0.4) * ROW };
   /** @type {(papers: Api.Row[], side: number) => { paper: Api.Row, x: number, y: number, side: number }[]} */

@@ -7,7 +7,7 @@ import { fill, h } from '../../dom.js';
 import { bar, section } from '../../parts/controls.js';
 import { count, list, number } from '../../wording.js';
 
-const MOST_CHOICES = 8;
+const MAX_CHOICES = 8;
 
 /** @typedef {[value: string, papers: number][]} Tally */
 
@@ -34,7 +34,7 @@ function periods(years) {
     }
     return Object.entries(counts);
   };
-  const fitting = [1, 5].map(of).find((choices) => choices.length <= MOST_CHOICES) ?? of(10);
+  const fitting = [1, 5].map(of).find((choices) => choices.length <= MAX_CHOICES) ?? of(10);
   return fitting.sort(([a], [b]) => parseInt(b) - parseInt(a));
 }
 
@@ -83,7 +83,7 @@ function choices({ papers, topics, years, groups, missing }, { params, taxonomy 
   return [
     h('summary', {}, 'Narrow by topic, year or group'),
     h('p', { class: 'hint' }, `${count(papers, 'paper')} in all${uncounted}`),
-    facet('Topic', 'topic', narrowest.slice(0, MOST_CHOICES), (code) => taxonomy.label(code)),
+    facet('Topic', 'topic', narrowest.slice(0, MAX_CHOICES), (code) => taxonomy.label(code)),
     facet('Year', 'year', periods(years), (period) => period.replace('..', '–')),
     facet('Group', 'group', mostFirst(groups), (name) => name),
   ];

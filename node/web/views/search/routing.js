@@ -5,7 +5,7 @@ import { h, svg } from '../../dom.js';
 import { bar, table } from '../../parts/controls.js';
 import { count, list, number } from '../../wording.js';
 
-const [WIDTH, LINE, MOST_DRAWN, LONGEST_NAME] = [720, 28, 40, 26];
+const [WIDTH, LINE, MAX_DRAWN, LONGEST_NAME] = [720, 28, 40, 26];
 
 const TOPIC_SOURCES = {
   stated: 'The search names',
@@ -86,7 +86,7 @@ export function routing({ explain, coverage }, { params, session, taxonomy }) {
       'Groups are asked in order of promise: how much their topics and words should add to the list.',
       others > 0 && ` The index offered no reason to consider ${count(others, 'other group')}.`,
     ),
-    picture(candidates.slice(0, MOST_DRAWN)),
+    picture(candidates.slice(0, MAX_DRAWN)),
     table('Groups considered', ['Group', 'Promise', 'What happened', 'Results'], rows, [3]),
   );
 }

@@ -9,7 +9,7 @@ import { showTerm } from '../../parts/terms.js';
 import { download } from '../../saving.js';
 import { count, list, number } from '../../wording.js';
 
-const MOST_ROWS = 1000;
+const MAX_ROWS = 1000;
 
 /** @typedef {{ query: string, scope: string, infer: boolean }} Query */
 
@@ -71,7 +71,7 @@ export async function answer(query, { signal, taxonomy }) {
 
   const { bindings } = results;
   const rows = bindings
-    .slice(0, MOST_ROWS)
+    .slice(0, MAX_ROWS)
     .map((row) => vars.map((name) => showTerm(row[name], taxonomy)));
   const save = async () => download('results.csv', (await run(query, 'csv', signal)).text);
   return [

@@ -14,8 +14,8 @@ use spareval::{ExpressionTerm, InternalQuad, QueryableDataset};
 use super::Engine;
 use super::execute::SortedTriples;
 use crate::error::{QueryError, Result};
+use crate::sparql::prefilter::Prefilter;
 use crate::sparql::rows::Id;
-use crate::sparql::sieve::Sieve;
 use crate::sparql::source::Column;
 use crate::sparql::terms::{from_oxrdf, to_oxrdf};
 
@@ -29,7 +29,7 @@ pub(super) fn carry(id: Id) -> oxrdf::Term {
 }
 
 /// The values of so many short terms are remembered. Sorting asks for each at every comparison.
-const MOST_VALUES: usize = 1 << 16;
+const MAX_VALUES: usize = 1 << 16;
 const LONGEST_VALUE: usize = 128;
 
 pub(super) struct Dataset {
@@ -69,9 +69,9 @@ impl Engine {
         &self,
         step: usize,
         pattern: IdPattern,
-        sieve: &Sieve,
+        prefilter: &Prefilter,
     ) -> Result<Vec<IdTriple>> {
-        let mut scan = self.source.clone().scan(pattern, sieve);
+        let mut scan = self.source.clone().scan(pattern, prefilter);
         let mut all = Vec::new();
         while let Some(triples) = self.fetch(step, |_| scan.next(1 << 18))? {
             all.extend(triples);
@@ -104,7 +104,7 @@ impl Engine {
                     .estimate
                     .is_some_and(|all| all < fetched.each.len() as u64 * self.source.call_cost())
             {
-                let triples = self.fetch_all(step, predicate, &Sieve::any())?;
+                let triples = self.fetch_all(step, predicate, &Prefilter::any())?;
                 expect(&triples);
                 fetched.whole = Some(SortedTriples::new(triples));
             } else {
@@ -166,7 +166,7 @@ impl QueryableDataset<'static> for Dataset {
         }
         let term = self.term(id)?;
         let (value, mut values) = (ExpressionTerm::from(to_oxrdf(&term)), self.values.borrow_mut());
-        if values.len() < MOST_VALUES && term.encoded().len() <= LONGEST_VALUE {
+        if values.len() < MAX_VALUES && term.encoded().len() <= LONGEST_VALUE {
             values.insert(id, value.clone());
         }
         Ok(value)

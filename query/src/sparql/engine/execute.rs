@@ -93,8 +93,10 @@ fn matcher(
     let estimates = if leads && atoms.len() <= 1 {
         vec![u64::MAX; atoms.len()]
     } else {
-        let patterns: Vec<_> =
-            atoms.iter().map(|atom| (join::constants(atom), atom.sieve.objects.clone())).collect();
+        let patterns: Vec<_> = atoms
+            .iter()
+            .map(|atom| (join::constants(atom), atom.prefilter.objects.clone()))
+            .collect();
         engine.fetch(engine.step("cardinalities", None), |source| source.estimate(&patterns))?
     };
     let mut waiting: Vec<(&Atom, u64)> = atoms.iter().zip(estimates).collect();

@@ -5,8 +5,8 @@ use bibmesh_store::{Graph, IdPattern, IdTriple, StoreError, TermId};
 use bibmesh_worker::Running;
 
 use super::Interruption;
+use crate::sparql::prefilter::Prefilter;
 use crate::sparql::protocol::{Evaluation, LocalCall, PAGE_BYTES, PAGE_TRIPLES, Page};
-use crate::sparql::sieve::Sieve;
 
 /// Triples in numbers. Each method does as [`Graph`]'s of its name.
 pub(super) trait Triples {
@@ -71,10 +71,10 @@ pub(super) fn answer(
             let counts = patterns.iter().map(|pattern| graph.estimate(pattern, enough));
             worker.reply(&counts.collect::<Result<Vec<_>, _>>()?)?;
         }
-        LocalCall::Match { patterns, sieve, after, enough } => {
+        LocalCall::Match { patterns, prefilter, after, enough } => {
             let mut page = page(graph, &patterns, after, enough.clamp(1, PAGE_TRIPLES))?;
-            for triples in page.triples.iter_mut().filter(|_| !sieve.is_any()) {
-                *triples = admitted(graph, triples, &sieve)?;
+            for triples in page.triples.iter_mut().filter(|_| !prefilter.is_any()) {
+                *triples = admitted(graph, triples, &prefilter)?;
             }
             worker.reply(&page)?;
         }
@@ -86,18 +86,18 @@ fn page(
     graph: &impl Triples,
     patterns: &[IdPattern],
     mut after: Option<IdTriple>,
-    mut room: usize,
+    mut budget: usize,
 ) -> Result<Page, StoreError> {
     let mut page = Page::default();
     for pattern in patterns {
         let found = page.triples.push_mut(Vec::new());
         graph.scan(pattern, after.take(), |triple| {
             found.push(triple);
-            found.len() < room
+            found.len() < budget
         })?;
-        room -= found.len();
+        budget -= found.len();
         page.read += found.len() as u64;
-        if room == 0 {
+        if budget == 0 {
             page.after = found.last().copied();
             break;
         }
@@ -108,11 +108,11 @@ fn page(
 fn admitted(
     graph: &impl Triples,
     triples: &[IdTriple],
-    sieve: &Sieve,
+    prefilter: &Prefilter,
 ) -> Result<Vec<IdTriple>, StoreError> {
     let (mut term_of, mut admitted) = (graph.term_reader(), Vec::new());
     for run in triples.chunk_by(|a, b| a[2] == b[2]) {
-        if sieve.admits(&term_of(run[0][2])?) {
+        if prefilter.admits(&term_of(run[0][2])?) {
             admitted.extend_from_slice(run);
         }
     }

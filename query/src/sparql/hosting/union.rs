@@ -16,7 +16,7 @@ type Result<T> = std::result::Result<T, StoreError>;
 const OWN: TermId = 1 << 30;
 
 /// So many numbers are remembered in each direction.
-const MOST_TRANSLATED: usize = 1 << 18;
+const MAX_TRANSLATED: usize = 1 << 18;
 
 pub(super) struct Union {
     own: Graph,
@@ -35,7 +35,7 @@ impl Translations {
         if let Some(translated) = known.get(&id) {
             return Ok(*translated);
         }
-        if known.len() == MOST_TRANSLATED {
+        if known.len() == MAX_TRANSLATED {
             known.clear();
         }
         Ok(*known.entry(id).or_insert(to.id(&from.term(id)?)?))

@@ -11,11 +11,11 @@ use bibmesh_worker::Host;
 use foldhash::HashSet;
 use serde::de::DeserializeOwned;
 
-use super::{Interner, Scan, Source};
+use super::{Interner, Scan, ScanProvider};
 use crate::error::Result;
+use crate::sparql::prefilter::Prefilter;
 use crate::sparql::protocol::{Call, Evaluation, FederatedCall, Found, PAGE_TRIPLES, ScanId};
 use crate::sparql::rows::Id;
-use crate::sparql::sieve::Sieve;
 
 pub(in crate::sparql) struct Federated {
     host: Arc<Host<Evaluation>>,
@@ -67,7 +67,7 @@ impl Federated {
     }
 }
 
-impl Source for Federated {
+impl ScanProvider for Federated {
     fn ids(&self, terms: &[Term]) -> Result<Vec<Id>> {
         Ok(terms.iter().map(|term| self.terms.id(term)).collect())
     }
@@ -97,9 +97,9 @@ impl Source for Federated {
         Ok(found)
     }
 
-    fn scan(self: Arc<Self>, pattern: IdPattern, sieve: &Sieve) -> Box<dyn Scan> {
+    fn scan(self: Arc<Self>, pattern: IdPattern, prefilter: &Prefilter) -> Box<dyn Scan> {
         let pattern = self.terms.pattern(&pattern);
-        let cursor = self.cursor(vec![pattern.clone()], sieve.objects.clone());
+        let cursor = self.cursor(vec![pattern.clone()], prefilter.objects.clone());
         Box::new(FederatedScan { source: self, pattern, cursor, seen: HashSet::default() })
     }
 

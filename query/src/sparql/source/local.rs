@@ -12,12 +12,12 @@ use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 
 use super::read_ahead::{Column, ReadAhead};
-use super::{Interner, Scan, Source};
+use super::{Interner, Scan, ScanProvider};
 use crate::error::Result;
 use crate::protocol::MANY;
-use crate::sparql::protocol::{Call, Evaluation, LocalCall, MOST_ESTIMATES, PAGE_TRIPLES, Page};
+use crate::sparql::prefilter::Prefilter;
+use crate::sparql::protocol::{Call, Evaluation, LocalCall, MAX_ESTIMATES, PAGE_TRIPLES, Page};
 use crate::sparql::rows::Id;
-use crate::sparql::sieve::Sieve;
 
 /// The store's numbers are below this, and those of terms that it lacks start here.
 const FIRST_FOREIGN: Id = 1 << 31;
@@ -36,7 +36,7 @@ pub(in crate::sparql) struct Local {
 struct LocalScan {
     local: Arc<Local>,
     pattern: IdPattern,
-    sieve: Sieve,
+    prefilter: Prefilter,
     after: Option<IdTriple>,
     read: u64,
     admitted: u64,
@@ -54,7 +54,7 @@ impl Local {
     }
 }
 
-impl Source for Local {
+impl ScanProvider for Local {
     fn ids(&self, terms: &[Term]) -> Result<Vec<Id>> {
         let mut stored = self.stored.lock();
         let is_new = |term: &&Term| {
@@ -84,7 +84,7 @@ impl Source for Local {
 
     fn estimate(&self, patterns: &[(IdPattern, Objects)]) -> Result<Vec<u64>> {
         let mut counts = Vec::new();
-        for some in patterns.chunks(MOST_ESTIMATES) {
+        for some in patterns.chunks(MAX_ESTIMATES) {
             let patterns = some.iter().map(|(pattern, _)| *pattern).collect();
             counts.append(&mut self.ask(LocalCall::Estimate { patterns, enough: MANY })?);
         }
@@ -96,7 +96,7 @@ impl Source for Local {
         while next < patterns.len() {
             let page: Page = self.ask(LocalCall::Match {
                 patterns: patterns[next..].into(),
-                sieve: Sieve::any(),
+                prefilter: Prefilter::any(),
                 after,
                 enough: PAGE_TRIPLES,
             })?;
@@ -109,9 +109,9 @@ impl Source for Local {
         Ok(found)
     }
 
-    fn scan(self: Arc<Self>, pattern: IdPattern, sieve: &Sieve) -> Box<dyn Scan> {
-        let (sieve, (after, read, admitted, is_over)) = (sieve.clone(), Default::default());
-        Box::new(LocalScan { local: self, pattern, sieve, after, read, admitted, is_over })
+    fn scan(self: Arc<Self>, pattern: IdPattern, prefilter: &Prefilter) -> Box<dyn Scan> {
+        let (prefilter, (after, read, admitted, is_over)) = (prefilter.clone(), Default::default());
+        Box::new(LocalScan { local: self, pattern, prefilter, after, read, admitted, is_over })
     }
 
     fn probe_cost(&self) -> u64 {
@@ -132,9 +132,9 @@ impl Scan for LocalScan {
         if self.is_over {
             return Ok(None);
         }
-        let (patterns, sieve) = (vec![self.pattern], self.sieve.clone());
+        let (patterns, prefilter) = (vec![self.pattern], self.prefilter.clone());
         let mut page: Page =
-            self.local.ask(LocalCall::Match { patterns, sieve, after: self.after, enough })?;
+            self.local.ask(LocalCall::Match { patterns, prefilter, after: self.after, enough })?;
         let triples = page.triples.pop().unwrap_or_default();
         (self.after, self.is_over) = (page.after, page.after.is_none());
         self.read += page.read;

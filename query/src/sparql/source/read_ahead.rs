@@ -17,7 +17,7 @@ use crate::sparql::rows::Id;
 const STRIDE: usize = 64;
 
 /// Past so many bytes all that was fetched is forgotten, so that a long stream takes no more.
-const MOST_BYTES: usize = 32 << 20;
+const MAX_BYTES: usize = 32 << 20;
 
 /// About what keeping a term takes beside its text.
 const OVERHEAD: usize = 64;
@@ -87,7 +87,7 @@ impl ReadAhead {
         // Terms lie in the order of their numbers.
         wanted[1..].sort_unstable();
         let terms = fetch(&wanted)?;
-        if self.bytes > MOST_BYTES {
+        if self.bytes > MAX_BYTES {
             self.slots.retain(|_, slot| matches!(slot, Slot::Expected(_)));
             self.bytes = 0;
         }

@@ -15,8 +15,8 @@ use foldhash::{HashMap, HashSet};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::continuity::{MOST_COMPARED, are_akin, may_be_rewritten};
-use super::received::{Arrival, Asked, Record};
+use super::continuity::{MAX_COMPARED, are_akin, may_be_rewritten};
+use super::received::{Arrival, Instruction, ReceivedPaper};
 use crate::audience::{Audience, ByAudience};
 use crate::collection::CollectionId;
 use crate::decisions::Decision;
@@ -26,11 +26,11 @@ use crate::files::Attachment;
 use crate::library::Library;
 use crate::links::{self, Link};
 use crate::marks::fingerprint;
-use crate::source::Source;
+use crate::origin::Origin;
 use crate::tables::{self, KEYS, Serial};
 
 /// So many of the papers that were held back are named.
-const MOST_NAMED: usize = 1000;
+const MAX_NAMED: usize = 1000;
 
 /// Who sees the papers and triples of a change.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -63,7 +63,7 @@ impl Visibility {
         self.audiences = self.audiences + other.audiences;
         self.shared_elsewhere += other.shared_elsewhere;
         self.held_back.extend(other.held_back);
-        self.held_back.truncate(MOST_NAMED);
+        self.held_back.truncate(MAX_NAMED);
     }
 
     pub(super) fn count(
@@ -82,7 +82,7 @@ impl Visibility {
         if library.collection(stored.collection).is_some_and(|it| it.audience > audience) {
             let (key, title) = (stored.filed.key.clone(), description.title.clone());
             let held = HeldBack { key, title, audience, pdf: stored.filed.is_guessed() };
-            self.held_back.extend((self.held_back.len() < MOST_NAMED).then_some(held));
+            self.held_back.extend((self.held_back.len() < MAX_NAMED).then_some(held));
         } else if is_wider_elsewhere(library, &description, audience)? {
             self.shared_elsewhere += 1;
         }
@@ -102,7 +102,7 @@ fn is_wider_elsewhere(
 }
 
 /// Another entry that may be of the same work.
-struct Twin {
+struct Duplicate {
     serial: Serial,
     stored: StoredEntry,
     /// Whether the matcher would merge the two.
@@ -112,18 +112,18 @@ struct Twin {
 }
 
 /// The twins of an entry in some audiences. Links must have been written.
-fn twins(
+fn duplicates(
     library: &mut Library,
     (serial, stored): (Serial, &StoredEntry),
     is_wanted: impl Fn(Audience) -> bool,
-) -> Result<Vec<Twin>> {
+) -> Result<Vec<Duplicate>> {
     let Some(filed) = stored.filed.description() else { return Ok(Vec::new()) };
     let (description, mut serials) = (stored.description(), Vec::new());
     let description = description.as_deref().unwrap_or(filed);
     for audience in Audience::ALL.into_iter().filter(|it| is_wanted(*it)) {
         if library.collections().any(|collection| collection.entries[audience] > 0) {
             for link in links::of_identity(description, audience) {
-                serials.extend(library.linked(link)?.into_iter().take(MOST_COMPARED));
+                serials.extend(library.linked(link)?.into_iter().take(MAX_COMPARED));
             }
         }
     }
@@ -136,13 +136,13 @@ fn twins(
             serials.extend(
                 tables::holders_of(&keys, collection.id, &stored.filed.key)?
                     .into_iter()
-                    .take(MOST_COMPARED),
+                    .take(MAX_COMPARED),
             );
         }
     }
     serials.sort_unstable();
     serials.dedup();
-    let (mut twins, mut profile) = (Vec::new(), None);
+    let (mut duplicates, mut profile) = (Vec::new(), None);
     for serial in serials.into_iter().filter(|other| *other != serial) {
         let Some(other) = library.entry(serial)?.filter(|it| is_wanted(it.audience)) else {
             continue;
@@ -158,10 +158,10 @@ fn twins(
         {
             let is_same_work = own.compare(&theirs).verdict() == Verdict::Same;
             let is_copy = other.filed.description().map(fingerprint) == Some(fingerprint(filed));
-            twins.push(Twin { serial, stored: other.clone(), is_same_work, is_copy });
+            duplicates.push(Duplicate { serial, stored: other.clone(), is_same_work, is_copy });
         }
     }
-    Ok(twins)
+    Ok(duplicates)
 }
 
 /// Keeps the audience of a private entry's work for when the entry has gone or changed.
@@ -205,7 +205,7 @@ pub(super) fn move_collection(
     audience: Audience,
 ) -> Result<Vec<Serial>> {
     for row in &mut library.triples_of(id)?.rows {
-        row[3] = Source(row[3]).with(audience).0;
+        row[3] = Origin(row[3]).with(audience).0;
     }
     let mut moved = Vec::new();
     for serial in library.serials_of(id)? {
@@ -220,10 +220,15 @@ pub(super) fn share(library: &mut Library, serials: &[Serial], audience: Audienc
     let mut all = Vec::from(serials);
     for &serial in serials {
         let Some(stored) = library.entry(serial)? else { continue };
-        let wider = twins(library, (serial, &stored), |it| it > audience)?;
-        all.extend(wider.iter().filter(|twin| twin.is_same_work).map(|twin| twin.serial));
+        let wider = duplicates(library, (serial, &stored), |it| it > audience)?;
+        all.extend(
+            wider
+                .iter()
+                .filter(|duplicate| duplicate.is_same_work)
+                .map(|duplicate| duplicate.serial),
+        );
     }
-    let (mut arrivals, asked) = (Vec::new(), Asked::Audience { narrows_copies: false });
+    let (mut arrivals, asked) = (Vec::new(), Instruction::Audience { narrows_copies: false });
     for serial in all {
         arrivals
             .extend(move_entry(library, serial, audience)?.then_some(Arrival { serial, asked }));
@@ -238,29 +243,32 @@ pub(super) fn share(library: &mut Library, serials: &[Serial], audience: Audienc
 }
 
 /// After an undo has narrowed an entry, narrows the twins that have come since the change.
-pub(super) fn narrow_later_twins(
+pub(super) fn narrow_later_duplicates(
     library: &mut Library,
     serial: Serial,
     is_later: impl Fn(Serial) -> bool,
 ) -> Result<()> {
     let Some(stored) = library.entry(serial)? else { return Ok(()) };
-    for twin in twins(library, (serial, &stored), |it| it > stored.audience)? {
-        if twin.is_same_work && is_later(twin.serial) {
-            library.set_audience(twin.serial, &twin.stored, stored.audience)?;
+    for duplicate in duplicates(library, (serial, &stored), |it| it > stored.audience)? {
+        if duplicate.is_same_work && is_later(duplicate.serial) {
+            library.set_audience(duplicate.serial, &duplicate.stored, stored.audience)?;
         }
     }
     Ok(())
 }
 
 /// After an undo has brought an entry back, holds it to what its work has been given since.
-pub(super) fn hold_to_later_twins(
+pub(super) fn hold_to_later_duplicates(
     library: &mut Library,
     serial: Serial,
     is_later: impl Fn(Serial) -> bool,
 ) -> Result<()> {
     let Some(stored) = library.entry(serial)? else { return Ok(()) };
-    let twins = twins(library, (serial, &stored), |it| it < stored.audience)?;
-    let later = twins.iter().filter(|twin| is_later(twin.serial)).map(|twin| twin.stored.audience);
+    let duplicates = duplicates(library, (serial, &stored), |it| it < stored.audience)?;
+    let later = duplicates
+        .iter()
+        .filter(|duplicate| is_later(duplicate.serial))
+        .map(|duplicate| duplicate.stored.audience);
     let withheld = stored.filed.description().map(|it| library.withheld(it)).transpose()?.flatten();
     library.set_audience(
         serial,
@@ -276,12 +284,12 @@ pub(super) fn settle(
 ) -> Result<HashMap<Serial, Audience>> {
     let mut moved = HashMap::default();
     let unsettled = HashSet::from_iter(
-        arrivals.iter().filter(|it| it.asked >= Asked::Nothing).map(|it| it.serial),
+        arrivals.iter().filter(|it| it.asked >= Instruction::Nothing).map(|it| it.serial),
     );
     arrivals.sort_by_key(|arrival| arrival.asked);
     for alike in arrivals.chunk_by(|a, b| a.asked == b.asked) {
         let asked = alike[0].asked;
-        if asked != (Asked::Pdf { to_share: false })
+        if asked != (Instruction::Pdf { to_share: false })
             && !library.keeps_any_from(Audience::Federation)?
         {
             continue;
@@ -290,7 +298,7 @@ pub(super) fn settle(
         for &Arrival { serial, .. } in alike {
             let Some(stored) = library.entry(serial)? else { continue };
             let moves = match asked {
-                Asked::Audience { narrows_copies } => {
+                Instruction::Audience { narrows_copies } => {
                     followers(library, (serial, &stored), narrows_copies)?
                 }
                 _ => vec![(serial, limit(library, (serial, &stored), asked, &unsettled)?)],
@@ -306,20 +314,23 @@ pub(super) fn settle(
 /// Holds back what is new in a file of drafts, whatever that is called now and wherever it lies.
 pub(super) fn hold_with_their_files(
     library: &mut Library,
-    records: &[Record],
+    records: &[ReceivedPaper],
     moved: &mut HashMap<Serial, Audience>,
 ) -> Result<()> {
     for file in records.chunk_by(|a, b| a.file == b.file).filter(|it| it[0].file.is_some()) {
-        let has = |it: &Record| moved.get(&it.serial).copied().unwrap_or(it.audience);
+        let has = |it: &ReceivedPaper| moved.get(&it.serial).copied().unwrap_or(it.audience);
         let mut audiences = Vec::from_iter(file.iter().map(has));
         let usual = *audiences.select_nth_unstable((file.len() - 1) / 2).1;
         let wider = Vec::from_iter(file.iter().filter(|it| it.is_new && has(it) > usual));
-        for &Record { serial, .. } in wider {
+        for &ReceivedPaper { serial, .. } in wider {
             library.write_links()?;
             let Some(stored) = library.entry(serial)? else { continue };
-            let (first_new, twins) =
-                (library.first_new, twins(library, (serial, &stored), |it| it > usual)?);
-            if !twins.iter().any(|twin| twin.is_same_work && twin.serial < first_new) {
+            let (first_new, duplicates) =
+                (library.first_new, duplicates(library, (serial, &stored), |it| it > usual)?);
+            if !duplicates
+                .iter()
+                .any(|duplicate| duplicate.is_same_work && duplicate.serial < first_new)
+            {
                 moved.extend(move_entry(library, serial, usual)?.then_some((serial, usual)));
             }
         }
@@ -340,15 +351,18 @@ fn followers(
         library.withhold(description, audience)?;
     }
     let mut followers = Vec::new();
-    for twin in twins(library, entry, |it| it < audience || (narrows_copies && it > audience))? {
+    for duplicate in
+        duplicates(library, entry, |it| it < audience || (narrows_copies && it > audience))?
+    {
         let allowed =
-            library.collection(twin.stored.collection).map_or(Audience::Me, |it| it.audience);
-        let is_its_pdf = twin.is_same_work && twin.stored.filed.is_guessed();
-        match twin.stored.audience < audience {
-            true if twin.is_copy || is_its_pdf => {
-                followers.push((twin.serial, audience.min(allowed).max(twin.stored.audience)));
+            library.collection(duplicate.stored.collection).map_or(Audience::Me, |it| it.audience);
+        let is_its_pdf = duplicate.is_same_work && duplicate.stored.filed.is_guessed();
+        match duplicate.stored.audience < audience {
+            true if duplicate.is_copy || is_its_pdf => {
+                followers
+                    .push((duplicate.serial, audience.min(allowed).max(duplicate.stored.audience)));
             }
-            false if twin.is_copy => followers.push((twin.serial, audience)),
+            false if duplicate.is_copy => followers.push((duplicate.serial, audience)),
             _ => {}
         }
     }
@@ -359,16 +373,17 @@ fn followers(
 fn limit(
     library: &mut Library,
     entry @ (_, stored): (Serial, &StoredEntry),
-    asked: Asked,
+    asked: Instruction,
     unsettled: &HashSet<Serial>,
 ) -> Result<Audience> {
     let (Some(description), audience) = (stored.filed.description(), stored.audience) else {
         return Ok(stored.audience);
     };
-    let (id, narrower) = (PaperId::of(description), twins(library, entry, |it| it < audience)?);
+    let (id, narrower) =
+        (PaperId::of(description), duplicates(library, entry, |it| it < audience)?);
     let mut work = narrower
         .iter()
-        .map(|twin| twin.stored.audience)
+        .map(|duplicate| duplicate.stored.audience)
         .chain(library.withheld(description)?)
         .min();
     // Imported triples may describe the work, which then has a paper and no entry.
@@ -379,20 +394,24 @@ fn limit(
             work = work.into_iter().chain([other]).min();
         }
     }
-    let needs_a_paper = asked == Asked::Pdf { to_share: false };
+    let needs_a_paper = asked == Instruction::Pdf { to_share: false };
     if work.is_none_or(|work| work >= audience) && !needs_a_paper {
         return Ok(audience);
     }
     // The work has the widest audience that it had before this change. A PDF may also join a paper
     // that has come with it, as those are settled first.
-    let is_settled = |twin: &Twin| match asked {
-        Asked::Pdf { .. } if !twin.stored.filed.is_guessed() => true,
-        _ => !unsettled.contains(&twin.serial),
+    let is_settled = |duplicate: &Duplicate| match asked {
+        Instruction::Pdf { .. } if !duplicate.stored.filed.is_guessed() => true,
+        _ => !unsettled.contains(&duplicate.serial),
     };
-    let mut known = twins(library, entry, |_| true)?;
-    known.retain(|twin| twin.is_same_work && is_settled(twin));
+    let mut known = duplicates(library, entry, |_| true)?;
+    known.retain(|duplicate| duplicate.is_same_work && is_settled(duplicate));
     let widest = |is_copy: bool| {
-        known.iter().filter(|twin| twin.is_copy || !is_copy).map(|it| it.stored.audience).max()
+        known
+            .iter()
+            .filter(|duplicate| duplicate.is_copy || !is_copy)
+            .map(|it| it.stored.audience)
+            .max()
     };
     let unknown = if needs_a_paper { Some(Audience::Me) } else { work };
     // A copy of a private record has its private remarks, however widely the work is known.

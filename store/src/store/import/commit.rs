@@ -7,14 +7,14 @@ use redb::ReadableTable;
 
 use super::Import;
 use super::audiences::{self, Visibility};
-use super::received::{Fate, Received, Record, Tally};
+use super::received::{Effect, ImportCounts, Received, ReceivedPaper};
 use crate::delta::{Delta, cancel_out};
 use crate::derivation::{Derivation, Derived};
 use crate::error::Result;
 use crate::fresh::FreshRows;
 use crate::library::Written;
 use crate::matching::Merge;
-use crate::source::Source;
+use crate::origin::Origin;
 use crate::tables::{COUNTERS, DESCRIBED, PAPERS, SETTINGS, encode};
 use crate::text::BackgroundIndexer;
 use crate::{graph, journal};
@@ -25,7 +25,7 @@ pub struct Outcome {
     /// Its number in the history, if it has changed the library.
     pub change: Option<u64>,
     /// What became of its records.
-    pub tally: Tally,
+    pub counts: ImportCounts,
     /// Who sees them.
     pub visibility: Visibility,
     /// The entries that it merged with others, up to 10,000.
@@ -40,21 +40,21 @@ pub struct Outcome {
 
 impl Import<'_> {
     /// Makes the change durable and visible.
-    pub fn commit(self) -> Result<Tally> {
-        Ok(self.finish(true)?.tally)
+    pub fn commit(self) -> Result<ImportCounts> {
+        Ok(self.finish(true)?.counts)
     }
 
     /// A [commit](Self::commit) that says all that it did. Unless it is `for_real`, it does all the
     /// work and then leaves the knowledge base as it was.
     pub fn finish(mut self, for_real: bool) -> Result<Outcome> {
         self.close()?;
-        let Received { papers: received, arrivals, triples, mut tally, removed } = self.received;
+        let Received { papers: received, arrivals, triples, mut counts, removed } = self.received;
         let mut moved = audiences::settle(&mut self.library, arrivals)?;
         audiences::hold_with_their_files(&mut self.library, &received, &mut moved)?;
         let mut visibility = Visibility { audiences: triples, ..Visibility::default() };
         self.library.write_links()?;
-        for &Record { serial, audience, .. } in
-            received.iter().filter(|it| it.fate != Fate::KeptOut)
+        for &ReceivedPaper { serial, audience, .. } in
+            received.iter().filter(|it| it.effect != Effect::KeptOut)
         {
             visibility.count(
                 &mut self.library,
@@ -94,22 +94,22 @@ impl Import<'_> {
         let Derived { merges, doubtful } = derivation.run()?;
 
         let papers = transaction.open_table(PAPERS)?;
-        for Record { serial, fate, .. } in received {
-            tally.kept_out += u64::from(fate == Fate::KeptOut);
-            *match fate {
-                Fate::KeptOut => &mut tally.unchanged,
-                _ if papers.get(serial)?.is_none() => &mut tally.duplicates,
-                Fate::Added => &mut tally.added,
-                Fate::Updated => &mut tally.updated,
-                Fate::Unchanged => &mut tally.unchanged,
+        for ReceivedPaper { serial, effect, .. } in received {
+            counts.kept_out += u64::from(effect == Effect::KeptOut);
+            *match effect {
+                Effect::KeptOut => &mut counts.unchanged,
+                _ if papers.get(serial)?.is_none() => &mut counts.duplicates,
+                Effect::Added => &mut counts.added,
+                Effect::Updated => &mut counts.updated,
+                Effect::Unchanged => &mut counts.unchanged,
             } += 1;
-            recorder.change.added += u64::from(fate == Fate::Added);
-            recorder.change.updated += u64::from(fate == Fate::Updated);
+            recorder.change.added += u64::from(effect == Effect::Added);
+            recorder.change.updated += u64::from(effect == Effect::Updated);
         }
         drop(papers);
-        recorder.change.removed += tally.removed;
+        recorder.change.removed += counts.removed;
         let mut outcome =
-            Outcome { tally, visibility, merges, doubtful, removed, ..Outcome::default() };
+            Outcome { counts, visibility, merges, doubtful, removed, ..Outcome::default() };
         if !for_real {
             return Ok(outcome);
         }
@@ -122,7 +122,7 @@ impl Import<'_> {
             let Delta { mut removed, mut added } = triples;
             added.append(&mut fresh.finish(&transaction, &mut counters.pages)?);
             cancel_out(&mut removed, &mut added);
-            let has_imported = removed.iter().chain(&added).any(|row| Source(row[3]).is_imported());
+            let has_imported = removed.iter().chain(&added).any(|row| Origin(row[3]).is_imported());
             if has_imported {
                 transaction.open_table(SETTINGS)?.remove(DESCRIBED)?;
             }

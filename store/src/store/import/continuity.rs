@@ -13,7 +13,7 @@ use crate::links::{self, Link};
 use crate::tables::Serial;
 
 /// So many of the entries that have one link are compared with a record.
-pub(super) const MOST_COMPARED: usize = 64;
+pub(super) const MAX_COMPARED: usize = 64;
 
 /// What a record is to the one that had its key before.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -100,7 +100,7 @@ pub(super) fn rekeyed(
         let profile = Profile::of(&description);
         // The id comes last among the links, and is the likeliest to lead to the very record.
         let lists = links(&description).into_iter().rev().filter_map(|link| candidates.get(&link));
-        for &old in lists.flat_map(|list| list.iter().take(MOST_COMPARED)) {
+        for &old in lists.flat_map(|list| list.iter().take(MAX_COMPARED)) {
             if !paired.contains(&old)
                 && filed(old)?.is_some_and(|it| are_akin(&profile, &Profile::of(&it)))
             {

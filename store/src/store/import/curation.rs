@@ -35,7 +35,7 @@ impl Import<'_> {
                 shown.extend(self.library.entry(serial)?.filter(|it| !it.decided.is_removed));
             }
             shown.iter().try_for_each(|stored| audiences::remember(&mut self.library, stored))?;
-            self.received.tally.removed += shown.len() as u64;
+            self.received.counts.removed += shown.len() as u64;
             self.library.decide_on_work(&serials, &Decision::Removed(true))?;
         }
         Ok(())
@@ -91,10 +91,10 @@ impl Import<'_> {
     pub fn share_papers(&mut self, ids: &[PaperId], audience: Audience) -> Result<()> {
         let mut serials = Vec::new();
         for id in ids {
-            let twins = self.papers_named(*id)?;
+            let duplicates = self.papers_named(*id)?;
             // Of a paper that has narrower twins, only the widest is shared further.
             let named =
-                twins.iter().enumerate().filter(|(at, it)| *at == 0 || it.audience > audience);
+                duplicates.iter().enumerate().filter(|(at, it)| *at == 0 || it.audience > audience);
             serials.extend(named.flat_map(|(_, paper)| &paper.entries));
         }
         self.subjects.extend(&serials);

@@ -8,7 +8,7 @@ use foldhash::HashSet;
 use self::triples::Incoming;
 use super::audiences;
 use super::continuity::{self, Continuity};
-use super::received::{Arrival, Asked, Fate, Received, Record};
+use super::received::{Arrival, Effect, Instruction, Received, ReceivedPaper};
 use crate::audience::Audience;
 use crate::collection::{Collection, CollectionId, Destination, Extent};
 use crate::decisions::Decision;
@@ -31,7 +31,7 @@ pub struct Loss {
     pub replaced: u64,
 }
 
-pub(super) struct Open {
+pub(super) struct OpenCollection {
     collection: CollectionId,
     destination: Destination,
     /// The audience of new records, unless the work turns out to be held for a narrower one.
@@ -57,7 +57,7 @@ struct Leftovers {
     rekeyed: Vec<(Serial, Serial)>,
 }
 
-impl Open {
+impl OpenCollection {
     pub(super) fn begin(library: &mut Library, destination: &Destination) -> Result<Self> {
         let Destination { name, audience, origin, paths, extent, .. } = destination.clone();
         library.recorder.change.collections.insert(name.clone());
@@ -89,7 +89,7 @@ impl Open {
         library.put_collection(collection.clone())?;
         let mut received = Received::default();
         if let Some(audience) = for_all {
-            let asked = Asked::Audience { narrows_copies: destination.narrows_copies };
+            let asked = Instruction::Audience { narrows_copies: destination.narrows_copies };
             let moved = audiences::move_collection(library, collection.id, audience)?;
             received.arrivals.extend(moved.into_iter().map(|serial| Arrival { serial, asked }));
         }
@@ -159,25 +159,26 @@ impl Open {
             Role::Paper(description) => std::mem::take(&mut description.former_names),
             _ => Vec::new(),
         };
-        self.received.tally.containers += u64::from(entry.role == Role::Container);
-        let (serial, mut fate, audience, mut is_arrival) =
-            match self.earlier_version(library, &entry)? {
-                Some((serial, old)) => {
-                    // A PDF that was kept back only for being one comes anew when it is to be shared.
-                    let audience = said.or((is_guessed && shares_pdfs).then_some(self.audience));
-                    self.update(library, serial, (old, entry, files), audience)?
-                }
-                None => {
-                    let audience =
-                        if is_paper { self.audience } else { self.collection(library)?.audience };
-                    let (serial, is_removed) =
-                        library.add((self.collection, audience), (entry, files))?;
-                    (serial, if is_removed { Fate::KeptOut } else { Fate::Added }, audience, true)
-                }
-            };
-        if fate == Fate::KeptOut && restores {
+        self.received.counts.containers += u64::from(entry.role == Role::Container);
+        let (serial, mut effect, audience, mut is_arrival) = match self
+            .earlier_version(library, &entry)?
+        {
+            Some((serial, old)) => {
+                // A PDF that was kept back only for being one comes anew when it is to be shared.
+                let audience = said.or((is_guessed && shares_pdfs).then_some(self.audience));
+                self.update(library, serial, (old, entry, files), audience)?
+            }
+            None => {
+                let audience =
+                    if is_paper { self.audience } else { self.collection(library)?.audience };
+                let (serial, is_removed) =
+                    library.add((self.collection, audience), (entry, files))?;
+                (serial, if is_removed { Effect::KeptOut } else { Effect::Added }, audience, true)
+            }
+        };
+        if effect == Effect::KeptOut && restores {
             library.decide_on(&[serial], &Decision::Removed(false))?;
-            (fate, is_arrival) = (Fate::Added, true);
+            (effect, is_arrival) = (Effect::Added, true);
         }
         self.seen.insert(serial);
         if !names.is_empty() {
@@ -185,14 +186,14 @@ impl Open {
         }
         if is_paper {
             let asked = match said {
-                Some(_) => Asked::Audience { narrows_copies },
-                None if is_guessed => Asked::Pdf { to_share: shares_pdfs },
-                None => Asked::Nothing,
+                Some(_) => Instruction::Audience { narrows_copies },
+                None if is_guessed => Instruction::Pdf { to_share: shares_pdfs },
+                None => Instruction::Nothing,
             };
             let file =
-                self.file.filter(|_| asked == Asked::Nothing).map(|it| (self.collection, it));
-            let is_new = fate == Fate::Added;
-            self.received.papers.push(Record { serial, fate, audience, file, is_new });
+                self.file.filter(|_| asked == Instruction::Nothing).map(|it| (self.collection, it));
+            let is_new = effect == Effect::Added;
+            self.received.papers.push(ReceivedPaper { serial, effect, audience, file, is_new });
             self.received
                 .arrivals
                 .extend((is_arrival || narrows_copies).then_some(Arrival { serial, asked }));
@@ -207,7 +208,7 @@ impl Open {
         serial: Serial,
         (old, filed, files): (StoredEntry, Entry, Vec<Attachment>),
         asked: Option<Audience>,
-    ) -> Result<(Serial, Fate, Audience, bool)> {
+    ) -> Result<(Serial, Effect, Audience, bool)> {
         let (mut new, before) = (StoredEntry { filed, files, ..old.clone() }, old.audience);
         let (is_same, mut continuity) = (new == old, Continuity::Mended);
         if !is_same {
@@ -226,12 +227,12 @@ impl Open {
         let is_another = continuity != Continuity::Mended;
         let audience = asked.unwrap_or(if is_another { before.min(self.audience) } else { before });
         library.set_audience(serial, &new, audience)?;
-        let fate = match is_same {
-            _ if new.decided.is_removed => Fate::KeptOut,
-            true => Fate::Unchanged,
-            false => Fate::Updated,
+        let effect = match is_same {
+            _ if new.decided.is_removed => Effect::KeptOut,
+            true => Effect::Unchanged,
+            false => Effect::Updated,
         };
-        Ok((serial, fate, audience, is_another || audience != before))
+        Ok((serial, effect, audience, is_another || audience != before))
     }
 
     pub(super) fn triple(&mut self, library: &mut Library, triple: Triple) -> Result<()> {
@@ -259,7 +260,7 @@ impl Open {
 
     fn take(&mut self, library: &mut Library, serial: Serial) -> Result<()> {
         let Some(old) = library.entry(serial)? else { return Ok(()) };
-        self.received.tally.removed += u64::from(old.description().is_some());
+        self.received.counts.removed += u64::from(old.description().is_some());
         audiences::remember(library, &old)?;
         library.take(serial, old)
     }
@@ -319,11 +320,11 @@ impl Open {
         }
         self.triples.number(library, self.collection, self.audience)?;
         let (name, is_asked) = (self.destination.name, self.destination.audience.is_some());
-        let Received { papers, arrivals, mut tally, .. } = self.received;
+        let Received { papers, arrivals, mut counts, .. } = self.received;
         let target = (self.collection, self.is_whole, is_asked);
-        all.triples = all.triples + self.triples.write(library, target, &mut tally)?;
-        all.removed.insert(name, tally.removed);
-        all.tally += tally;
+        all.triples = all.triples + self.triples.write(library, target, &mut counts)?;
+        all.removed.insert(name, counts.removed);
+        all.counts += counts;
         all.papers.extend(papers);
         all.arrivals.extend(arrivals);
         Ok(())

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 /// What became of the records of an import. Entries and triples are counted alike.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-pub struct Tally {
+pub struct ImportCounts {
     /// New here.
     pub added: u64,
     /// Known by their key, and different now.
@@ -28,14 +28,14 @@ pub struct Tally {
     pub kept_out: u64,
 }
 
-impl Tally {
+impl ImportCounts {
     /// How many records the collections have kept of what came in.
     pub fn kept(self) -> u64 {
         self.added + self.updated + self.unchanged + self.duplicates + self.containers
     }
 }
 
-impl AddAssign for Tally {
+impl AddAssign for ImportCounts {
     fn add_assign(&mut self, other: Self) {
         self.added += other.added;
         self.updated += other.updated;
@@ -48,7 +48,7 @@ impl AddAssign for Tally {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Fate {
+pub(super) enum Effect {
     Added,
     Updated,
     Unchanged,
@@ -58,9 +58,9 @@ pub(super) enum Fate {
 
 /// An entry of an import that describes a paper.
 #[derive(Clone, Copy)]
-pub(super) struct Record {
+pub(super) struct ReceivedPaper {
     pub(super) serial: Serial,
-    pub(super) fate: Fate,
+    pub(super) effect: Effect,
     /// The one that it had when it was written.
     pub(super) audience: Audience,
     /// The bibliography that it is from, unless a person has said who sees it.
@@ -73,12 +73,12 @@ pub(super) struct Record {
 #[derive(Clone, Copy)]
 pub(super) struct Arrival {
     pub(super) serial: Serial,
-    pub(super) asked: Asked,
+    pub(super) asked: Instruction,
 }
 
 /// What a person has said about an [`Arrival`].
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Asked {
+pub(super) enum Instruction {
     /// It is to have the audience that it has.
     Audience {
         narrows_copies: bool,
@@ -93,12 +93,12 @@ pub(super) enum Asked {
 /// What the collections of an import have received so far.
 #[derive(Default)]
 pub(super) struct Received {
-    pub(super) papers: Vec<Record>,
+    pub(super) papers: Vec<ReceivedPaper>,
     /// Those whose audience has yet to be settled.
     pub(super) arrivals: Vec<Arrival>,
     /// The audiences of the imported triples.
     pub(super) triples: ByAudience,
-    pub(super) tally: Tally,
+    pub(super) counts: ImportCounts,
     /// By the name of the collection.
     pub(super) removed: BTreeMap<String, u64>,
 }

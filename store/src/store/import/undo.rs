@@ -14,7 +14,7 @@ use crate::entries::StoredEntry;
 use crate::error::{Result, StoreError};
 use crate::history::{self, Change, Slot, Step};
 use crate::library::Library;
-use crate::source::Source;
+use crate::origin::Origin;
 use crate::tables::{CHANGES, Serial};
 
 /// What the changes that stand on top of one have written.
@@ -178,13 +178,13 @@ impl Undo<'_> {
             }
             Step::TriplesAudience(collection, audience) => {
                 let rows = &mut self.library.triples_of(collection)?.rows;
-                rows.iter_mut().for_each(|row| row[3] = Source(row[3]).with(audience).0);
+                rows.iter_mut().for_each(|row| row[3] = Origin(row[3]).with(audience).0);
                 Ok(())
             }
             Step::Triples { collection, were_added, triples } => {
                 let (library, mut rows) = (&mut *self.library, Vec::new());
                 for (triple, audience) in triples {
-                    let source = Source::collection(collection, audience);
+                    let source = Origin::collection(collection, audience);
                     rows.extend(library.numbering.rows_of(
                         &library.transaction,
                         &[triple],
@@ -240,7 +240,7 @@ impl Undo<'_> {
                 wider.map_or(Ok(()), |it| self.library.set_audience(serial, &it, audience))?;
             }
             for row in &mut self.library.triples_of(id)?.rows {
-                row[3] = Source(row[3]).with(Source(row[3]).audience().min(audience)).0;
+                row[3] = Origin(row[3]).with(Origin(row[3]).audience().min(audience)).0;
             }
         }
         Ok(())
@@ -290,10 +290,10 @@ impl Undo<'_> {
             library.write_links()?;
             let is_later = |serial| serial >= change.first_entry || later.moved.contains(&serial);
             for serial in narrowed {
-                audiences::narrow_later_twins(library, serial, is_later)?;
+                audiences::narrow_later_duplicates(library, serial, is_later)?;
             }
             for serial in returned {
-                audiences::hold_to_later_twins(library, serial, is_later)?;
+                audiences::hold_to_later_duplicates(library, serial, is_later)?;
             }
         }
         Ok(change)

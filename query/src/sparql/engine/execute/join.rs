@@ -93,7 +93,7 @@ impl Joiner {
     /// Streams the pattern's triples, for the first step of a plan.
     pub(super) fn scan(self: &Rc<Self>, start: Rows) -> Batches {
         let this = self.clone();
-        let mut scan = self.engine.source.clone().scan(constants(&self.atom), &self.atom.sieve);
+        let mut scan = self.engine.source.clone().scan(constants(&self.atom), &self.atom.prefilter);
         let mut size = self.engine.first_batch;
         let mut pending = Vec::new().into_iter();
         let mut is_over = self.estimate == 0;
@@ -194,7 +194,9 @@ impl Joiner {
             }
             let all = match self.estimate {
                 0 => Vec::new(),
-                _ => self.engine.fetch_all(self.step, constants(&self.atom), &self.atom.sieve)?,
+                _ => {
+                    self.engine.fetch_all(self.step, constants(&self.atom), &self.atom.prefilter)?
+                }
             };
             *whole = Some(SortedTriples::new(all));
         }

@@ -7,9 +7,9 @@ use crate::collection::CollectionId;
 use crate::dictionary::{self, TermId};
 use crate::error::Result;
 use crate::library::Library;
+use crate::origin::Origin;
 use crate::rows::{self, Row};
-use crate::source::Source;
-use crate::store::import::received::Tally;
+use crate::store::import::received::ImportCounts;
 use crate::tables::{TERM_IDS, TRIPLES};
 
 /// So many triples, or bytes of them, wait before their terms are numbered.
@@ -26,7 +26,7 @@ pub(super) struct Incoming {
 }
 
 fn audience(row: &Row) -> Audience {
-    Source(row[3]).audience()
+    Origin(row[3]).audience()
 }
 
 fn find<'r>(rows: &'r [Row], wanted: &Row) -> Option<&'r Row> {
@@ -47,7 +47,7 @@ impl Incoming {
         collection: CollectionId,
         audience: Audience,
     ) -> Result<()> {
-        let source = Source::collection(collection, audience);
+        let source = Origin::collection(collection, audience);
         self.rows.extend(library.numbering.rows_of(&library.transaction, &self.waiting, source)?);
         (self.read, self.waiting_bytes) = (self.read + self.waiting.len(), 0);
         self.waiting.clear();
@@ -59,7 +59,7 @@ impl Incoming {
         rows::sort(&mut self.rows);
         self.rows.dedup_by(|later, first| {
             later[..3] == first[..3] && {
-                first[3] = Source(first[3]).with(audience(first).max(audience(later))).0;
+                first[3] = Origin(first[3]).with(audience(first).max(audience(later))).0;
                 true
             }
         });
@@ -84,7 +84,7 @@ impl Incoming {
         mut self,
         library: &mut Library,
         (collection, is_whole, is_asked): (CollectionId, bool, bool),
-        tally: &mut Tally,
+        counts: &mut ImportCounts,
     ) -> Result<ByAudience> {
         self.sort();
         let mut held = std::mem::take(&mut library.triples_of(collection)?.rows);
@@ -94,15 +94,15 @@ impl Incoming {
                 narrowest(library, self.rows.iter().filter(|row| find(&held, row).is_none()))?;
             for row in &mut self.rows {
                 let kept = find(&held, row).map_or(audience(row).min(limit), audience);
-                row[3] = Source(row[3]).with(kept).0;
+                row[3] = Origin(row[3]).with(kept).0;
             }
         }
-        tally.duplicates += (self.read - self.rows.len()) as u64;
-        tally.unchanged += known as u64;
-        tally.added += (self.rows.len() - known) as u64;
+        counts.duplicates += (self.read - self.rows.len()) as u64;
+        counts.unchanged += known as u64;
+        counts.added += (self.rows.len() - known) as u64;
         let audiences = self.rows.iter().map(audience).collect();
         if is_whole {
-            tally.removed += (held.len() - known) as u64;
+            counts.removed += (held.len() - known) as u64;
         } else {
             held.retain(|row| find(&self.rows, row).is_none());
             self.rows.append(&mut held);

@@ -12,13 +12,13 @@ use serde::{Deserialize, Serialize};
 use crate::error::Result;
 use crate::resources::Resources;
 
-const ARREARS: &str = "watches in arrears";
+const BACKLOG: &str = "watches in arrears";
 
 /// The public note with a digest of a member's watches, which is 0 if it has none.
 pub(super) const WATCHES: &str = "watches";
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
-pub(super) struct Arrears {
+pub(super) struct WatchBacklog {
     /// For each member: where in the journal its arrears start, and the digest of the watches that
     /// they have been matched against.
     pub(super) members: BTreeMap<MemberId, (Cursor, u64)>,
@@ -32,45 +32,45 @@ pub(crate) fn watches_of(roster: &Roster, member: MemberId) -> Option<u64> {
     (!roster.is_unpublished(member)).then(|| digest.unwrap_or(0))
 }
 
-impl Arrears {
+impl WatchBacklog {
     pub(super) fn stored(table: &Table) -> Result<Self> {
-        Ok(table.note(ARREARS)?.unwrap_or_default())
+        Ok(table.note(BACKLOG)?.unwrap_or_default())
     }
 
     /// A newcomer may have been let in, and made a watch, at any time that its sponsor was unheard of.
     pub(super) fn load(table: &Table, roster: &Roster) -> Result<Self> {
-        let mut arrears = Self::stored(table)?;
-        let newcomers = roster.members().into_iter().filter(|m| !arrears.known.contains(m));
-        for newcomer in newcomers.filter(|_| !arrears.members.is_empty()).collect::<Vec<_>>() {
+        let mut backlog = Self::stored(table)?;
+        let newcomers = roster.members().into_iter().filter(|m| !backlog.known.contains(m));
+        for newcomer in newcomers.filter(|_| !backlog.members.is_empty()).collect::<Vec<_>>() {
             let mut sponsors =
                 std::iter::successors(roster.sponsor(newcomer), |s| roster.sponsor(*s))
                     .take(roster.size());
-            let sponsor = sponsors.find(|sponsor| arrears.known.contains(sponsor));
+            let sponsor = sponsors.find(|sponsor| backlog.known.contains(sponsor));
             let start =
-                sponsor.and_then(|sponsor| arrears.members.get(&sponsor)).map(|(from, _)| *from);
-            arrears.members.extend(start.map(|from| (newcomer, (from, 0))));
+                sponsor.and_then(|sponsor| backlog.members.get(&sponsor)).map(|(from, _)| *from);
+            backlog.members.extend(start.map(|from| (newcomer, (from, 0))));
         }
-        arrears.members.retain(|member, _| roster.is_member(*member));
-        Ok(arrears)
+        backlog.members.retain(|member, _| roster.is_member(*member));
+        Ok(backlog)
     }
 
     pub(super) async fn save(mut self, table: &Table, roster: &Roster) -> Result<()> {
         self.known = roster.members().into_iter().filter(|_| !self.members.is_empty()).collect();
         if self != Self::stored(table)? {
-            table.keep(vec![Note::new(ARREARS, &self)]).await?;
+            table.keep(vec![Note::new(BACKLOG, &self)]).await?;
         }
         Ok(())
     }
 }
 
 /// Where the oldest of the changes are that may yet have to be matched.
-pub(crate) fn first_in_arrears(table: &Table) -> Result<Option<Cursor>> {
-    Ok(Arrears::stored(table)?.members.into_values().map(|(from, _)| from).min())
+pub(crate) fn first_in_backlog(table: &Table) -> Result<Option<Cursor>> {
+    Ok(WatchBacklog::stored(table)?.members.into_values().map(|(from, _)| from).min())
 }
 
 /// Drops as much of the journal as is placed, and matched against everybody's watches.
 pub(crate) async fn forget_changes(resources: &Resources, table: &Table) -> Result<()> {
     let placed: Cursor = triples::cursor(table)?.unwrap_or_default();
-    let needed = first_in_arrears(table)?.map_or(placed, |first| first.min(placed));
+    let needed = first_in_backlog(table)?.map_or(placed, |first| first.min(placed));
     Ok(resources.with_store(move |store| store.forget_changes(needed)).await?)
 }

@@ -4,28 +4,28 @@ use bibmesh_index::Refusal;
 use bibmesh_ontology::Paper;
 use bibmesh_similarity::{DIMENSIONS, TermSummary};
 use bibmesh_store::{
-    Digest, Hit, Match, Query, Searcher, SketchList, Sought, Spelling, StoreError,
+    Digest, Hit, Match, PaperLookup, Query, Searcher, SketchList, Spelling, StoreError,
 };
 use serde::{Deserialize, Serialize};
 
 /// The most terms that may stand for one word.
-pub(crate) const MOST_READINGS: usize = 8;
+pub(crate) const MAX_READINGS: usize = 8;
 
 /// The most prefixes in a search, and the most words of it that are corrected.
-pub(crate) const MOST_EXPANDED: usize = 8;
+pub(crate) const MAX_EXPANDED: usize = 8;
 
 /// The most matches of one group that are counted.
-pub(crate) const MOST_COUNTED: usize = 200_000;
+pub(crate) const MAX_COUNTED: usize = 200_000;
 
 /// The most works that are looked up at once.
-pub(crate) const MOST_SOUGHT: usize = 128;
+pub(crate) const MAX_LOOKUPS: usize = 128;
 
 /// No word or prefix that is worth expanding has more bytes.
 const LONGEST_EXPANDED: usize = 64;
 
-/// A question about one group's papers. Each variant is answered by the [`Finding`] of its name.
+/// A question about one group's papers. Each variant is answered by the [`GroupResponse`] of its name.
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) enum Inquiry {
+pub(crate) enum GroupRequest {
     /// The best papers for a query.
     Search(Query),
     /// All the papers that match it, to be counted.
@@ -37,12 +37,12 @@ pub(crate) enum Inquiry {
     /// The known words that start so. They come as `Spellings`, in one list.
     Completions(String),
     /// The group's records of each of some works.
-    Records(Vec<Sought>),
+    Records(Vec<PaperLookup>),
 }
 
 /// A search by meaning is answered with the digest of the sketches that it went by.
 #[derive(Default, Serialize, Deserialize)]
-pub(crate) enum Finding {
+pub(crate) enum GroupResponse {
     /// The group shares no papers.
     #[default]
     Nothing,
@@ -53,7 +53,7 @@ pub(crate) enum Finding {
     Records(Vec<Vec<Paper>>),
 }
 
-impl Finding {
+impl GroupResponse {
     pub(crate) fn hits(&self) -> &[Hit] {
         if let Self::Search(hits, _) = self { hits } else { &[] }
     }
@@ -73,26 +73,25 @@ pub(crate) fn is_within_limits(query: &Query) -> bool {
     let runs: Vec<Vec<String>> = conditions.iter().map(|condition| condition.test.run()).collect();
     let terms = clauses.iter().flat_map(|clause| &clause.terms).chain(runs.iter().flatten());
     let sizes = [clauses.len(), conditions.len(), runs.iter().map(Vec::len).sum(), topics.len()];
-    sizes.iter().all(|size| *size <= MOST_TERMS)
-        && *limit as usize <= MOST_RESULTS
-        && clauses.iter().all(|clause| clause.terms.len() <= MOST_READINGS)
-        && terms.filter(|term| term.ends_with('*')).count() <= 2 * MOST_EXPANDED
+    sizes.iter().all(|size| *size <= MAX_TERMS)
+        && *limit as usize <= MAX_RESULTS
+        && clauses.iter().all(|clause| clause.terms.len() <= MAX_READINGS)
+        && terms.filter(|term| term.ends_with('*')).count() <= 2 * MAX_EXPANDED
         && blend.as_ref().is_none_or(|blend| blend.embedding.len() == DIMENSIONS)
 }
 
-impl Inquiry {
+impl GroupRequest {
     pub(crate) fn check_size(&self) -> Result<(), Refusal> {
         let are_few = |words: &[String]| {
-            words.len() <= MOST_EXPANDED && words.iter().all(|word| word.len() <= LONGEST_EXPANDED)
+            words.len() <= MAX_EXPANDED && words.iter().all(|word| word.len() <= LONGEST_EXPANDED)
         };
         let is_small = match self {
             Self::Search(query) | Self::Matches(query) => is_within_limits(query),
             Self::Summaries(words) | Self::Spellings(words) => are_few(words),
             Self::Completions(start) => are_few(std::slice::from_ref(start)),
             Self::Records(sought) => {
-                let is_prefix =
-                    |one: &Sought| matches!(one, Sought::Named(term) if term.ends_with('*'));
-                sought.len() <= MOST_SOUGHT && !sought.iter().any(is_prefix)
+                let is_prefix = |one: &PaperLookup| matches!(one, PaperLookup::Named(term) if term.ends_with('*'));
+                sought.len() <= MAX_LOOKUPS && !sought.iter().any(is_prefix)
             }
         };
         is_small.then_some(()).ok_or_else(|| Refusal::Limit("the search is too large".into()))
@@ -110,30 +109,34 @@ impl Inquiry {
         &self,
         searcher: &Searcher,
         sketches: impl FnOnce() -> SketchList,
-    ) -> Result<Finding, StoreError> {
+    ) -> Result<GroupResponse, StoreError> {
         let has_meaning = matches!(self, Self::Search(q) | Self::Matches(q) if q.blend.is_some());
         let list = has_meaning.then(sketches);
         let (digest, sketches) =
             (list.as_ref().map(|list| list.digest), list.unwrap_or_default().sketches);
         Ok(match self {
-            Self::Search(query) => Finding::Search(searcher.search(query, &sketches)?, digest),
-            Self::Matches(query) => {
-                Finding::Matches(searcher.matches(query, &sketches, MOST_COUNTED)?, digest)
+            Self::Search(query) => {
+                GroupResponse::Search(searcher.search(query, &sketches)?, digest)
             }
-            Self::Summaries(terms) => Finding::Summaries(
+            Self::Matches(query) => {
+                GroupResponse::Matches(searcher.matches(query, &sketches, MAX_COUNTED)?, digest)
+            }
+            Self::Summaries(terms) => GroupResponse::Summaries(
                 terms.iter().map(|t| searcher.summary(t)).collect::<Result<_, _>>()?,
             ),
-            Self::Spellings(words) => Finding::Spellings(
+            Self::Spellings(words) => GroupResponse::Spellings(
                 words.iter().map(|w| searcher.spellings(w)).collect::<Result<_, _>>()?,
             ),
-            Self::Completions(start) => Finding::Spellings(vec![searcher.completions(start)?]),
-            Self::Records(sought) => Finding::Records(searcher.look_up(sought)?),
+            Self::Completions(start) => {
+                GroupResponse::Spellings(vec![searcher.completions(start)?])
+            }
+            Self::Records(sought) => GroupResponse::Records(searcher.look_up(sought)?),
         })
     }
 }
 
 /// The most results that a search returns.
-pub const MOST_RESULTS: usize = 10_000;
+pub const MAX_RESULTS: usize = 10_000;
 
 /// The most words, and the most topics, that a peer is asked for.
-pub(crate) const MOST_TERMS: usize = 64;
+pub(crate) const MAX_TERMS: usize = 64;

@@ -8,12 +8,12 @@ use bibmesh_ontology::Pattern;
 use bibmesh_store::{Audience, Place, Snapshot};
 
 use crate::error::Result;
-use crate::mirror::Held;
+use crate::mirror::LocalMirrors;
 use crate::mirror::protocol::{self as mirror, Copy};
 use crate::protocol::{Matches, Request, ask, estimates, shared_matches};
 
 /// A knowledge base that has all the triples of some groups.
-pub(super) enum Base {
+pub(super) enum TripleSource {
     Own(Arc<Snapshot>),
     Group(MemberId),
     /// Without a holder they are this peer's.
@@ -30,10 +30,10 @@ pub(super) type Page = (Vec<Found>, Option<(usize, Place)>);
 
 /// A reply, unless it does not come in the time that a member which is up would take.
 async fn within_time<T, E>(table: &Table, asking: impl Future<Output = Result<T, E>>) -> Option<T> {
-    tokio::time::timeout(12 * table.settings().patience, asking).await.ok()?.ok()
+    tokio::time::timeout(12 * table.settings().hedge_delay, asking).await.ok()?.ok()
 }
 
-impl Base {
+impl TripleSource {
     /// The other peer that it lies with.
     pub(super) fn peer(&self) -> Option<MemberId> {
         match self {
@@ -55,7 +55,7 @@ impl Base {
     /// `None` if it does not answer.
     pub(super) async fn estimate(
         &self,
-        (table, held): (&Table, &Held),
+        (table, held): (&Table, &LocalMirrors),
         patterns: &[Pattern],
     ) -> Result<Option<Vec<u64>>> {
         Ok(match self {
@@ -78,7 +78,7 @@ impl Base {
     /// `None` if it does not answer.
     pub(super) async fn page(
         &self,
-        (table, held): (&Table, &Held),
+        (table, held): (&Table, &LocalMirrors),
         (patterns, from): (&[Pattern], Option<Place>),
         enough: u32,
     ) -> Result<Option<Page>> {

@@ -7,13 +7,13 @@ use bibmesh_ontology::{Name, Taxonomy, TopicId};
 use bibmesh_similarity::Score;
 use bibmesh_store::{Audience, Clause, Condition, Query, Snapshot, Test};
 
-use super::words::{Wanted, Words};
+use super::words::{SearchTerm, Words};
 use super::{History, Policy, Search, TopicSource};
 use crate::error::{QueryError, Result};
-use crate::inquiry::{MOST_EXPANDED, MOST_RESULTS, MOST_TERMS, is_within_limits};
+use crate::group_request::{MAX_EXPANDED, MAX_RESULTS, MAX_TERMS, is_within_limits};
 
 #[derive(Clone)]
-pub(crate) struct Characteristic {
+pub(crate) struct ParsedSearch {
     pub(crate) words: Words,
     /// The topics by which peers are chosen.
     pub(crate) topics: Vec<TopicId>,
@@ -22,7 +22,7 @@ pub(crate) struct Characteristic {
     pub(crate) query: Query,
 }
 
-impl Characteristic {
+impl ParsedSearch {
     pub(crate) fn of(
         search: &Search,
         words: Words,
@@ -53,15 +53,15 @@ impl Characteristic {
             topics = history.default_topics(taxonomy, snapshot.interest(Audience::Federation));
             source = TopicSource::Interests;
         }
-        let characteristic = Self { words, topics, source, query };
-        characteristic.check(search).map(|()| characteristic)
+        let parsed = Self { words, topics, source, query };
+        parsed.check(search).map(|()| parsed)
     }
 
     fn check(&self, search: &Search) -> Result<()> {
         let Self { words, query, .. } = self;
-        if !is_within_limits(query) || self.prefixes().len() > MOST_EXPANDED {
+        if !is_within_limits(query) || self.prefixes().len() > MAX_EXPANDED {
             return Err(QueryError::Limit(format!(
-                "a search has at most {MOST_EXPANDED} prefixes, {MOST_TERMS} words in phrases and fields, {MOST_TERMS} topics and {MOST_RESULTS} results"
+                "a search has at most {MAX_EXPANDED} prefixes, {MAX_TERMS} words in phrases and fields, {MAX_TERMS} topics and {MAX_RESULTS} results"
             )));
         }
         let is_narrowed = query.within_topics
@@ -129,9 +129,9 @@ impl Characteristic {
 
     /// The query, with weights as one index over all the papers would have them. Of a long text the
     /// weightiest words are kept.
-    pub(super) fn weighed(&self, paper_counts: &PaperCounts) -> Result<Weighed> {
+    pub(super) fn weighted(&self, paper_counts: &PaperCounts) -> Result<WeightedQuery> {
         let mut clauses = Vec::new();
-        for wanted @ Wanted { terms, emphasis, is_required, .. } in &self.words.wanted {
+        for wanted @ SearchTerm { terms, emphasis, is_required, .. } in &self.words.wanted {
             let holding = paper_counts.holding(wanted)?;
             let weight = emphasis * bibmesh_similarity::term_weight(holding, paper_counts.papers());
             clauses.push((
@@ -139,23 +139,23 @@ impl Characteristic {
                 Clause { terms: terms.clone(), weight, is_required: *is_required },
             ));
         }
-        if clauses.len() > MOST_TERMS {
+        if clauses.len() > MAX_TERMS {
             let merit =
                 |(is_held, c): &(bool, Clause)| (c.is_required, *is_held, Score::of(c.weight));
             clauses.sort_by_key(|clause| std::cmp::Reverse(merit(clause)));
-            clauses.truncate(MOST_TERMS);
+            clauses.truncate(MAX_TERMS);
         }
         let held = clauses.iter().filter(|(is_held, ..)| *is_held);
         let full_text_score = held.map(|(.., clause)| clause.weight).sum::<f32>().max(1.0);
         let mut query = self.query.clone();
         query.clauses = clauses.into_iter().map(|(.., clause)| clause).collect();
-        Ok(Weighed { query, full_text_score })
+        Ok(WeightedQuery { query, full_text_score })
     }
 }
 
 /// What is sent to the peers.
 #[derive(Default, PartialEq)]
-pub(super) struct Weighed {
+pub(super) struct WeightedQuery {
     pub(super) query: Query,
     /// The sum of the weights of the words that any paper has.
     pub(super) full_text_score: f32,
@@ -182,7 +182,7 @@ impl PaperCounts<'_> {
     }
 
     /// How many papers have the commonest of a word's terms.
-    pub(super) fn holding(&self, wanted: &Wanted) -> Result<u64> {
+    pub(super) fn holding(&self, wanted: &SearchTerm) -> Result<u64> {
         wanted.terms.iter().try_fold(0, |most, term| {
             let holders = self.listing.terms.get(term).into_iter().flatten();
             let others = holders.filter(|(member, _)| Some(**member) != self.me);

@@ -14,24 +14,24 @@ use crate::limits::MAX_NESTING;
 /// More letters of another alphabet in a row than this are a word, and not symbols.
 const LONGEST_FORMULA: usize = 3;
 
-pub(crate) fn mend(latex: &str, preamble: &mut Preamble) -> String {
-    let mut mender = Mender { preamble, latex: String::new(), in_math: false, depth: 0 };
+pub(crate) fn repair(latex: &str, preamble: &mut Preamble) -> String {
+    let mut repairer = Repairer { preamble, latex: String::new(), in_math: false, depth: 0 };
     if latex.is_ascii() {
-        mender.run(latex)
+        repairer.run(latex)
     } else {
-        mender.run(&String::from_iter(latex.nfc()))
+        repairer.run(&String::from_iter(latex.nfc()))
     }
-    mender.latex
+    repairer.latex
 }
 
-struct Mender<'a> {
+struct Repairer<'a> {
     preamble: &'a mut Preamble,
     latex: String,
     in_math: bool,
     depth: usize,
 }
 
-impl Mender<'_> {
+impl Repairer<'_> {
     fn run(&mut self, latex: &str) {
         let mut tokens = Tokens(latex);
         while !tokens.0.is_empty() {
@@ -157,7 +157,7 @@ mod tests {
 
     #[test]
     fn what_would_stop_latex_is_mended_and_still_reads_the_same() {
-        for (written, mended) in [
+        for (written, repaired) in [
             (r"R&D: 90% of a_b at #1, \& $x_1^2$", r"R\&D: 90\% of a\_b at \#1, \& $x_1^2$"),
             ("$40 or $50", r"\$40 or \$50"),
             ("α-helix, CO₂, $x ≤ 3$", r"{$\alpha$}-helix, CO\textsubscript{2}, $x {\le} 3$"),
@@ -169,9 +169,9 @@ mod tests {
             (r"Müller, M{\'a}t{\'e}, Ελληνικά, 分散", r"Müller, M{\'a}t{\'e}, Ελληνικά, 分散"),
         ] {
             let read = |latex: &str| tidy(&to_unicode(latex, &Commands::default()));
-            assert_eq!(mend(written, &mut Preamble::default()), mended);
-            assert_eq!(mend(mended, &mut Preamble::default()), mended);
-            assert_eq!(read(written), read(mended));
+            assert_eq!(repair(written, &mut Preamble::default()), repaired);
+            assert_eq!(repair(repaired, &mut Preamble::default()), repaired);
+            assert_eq!(read(written), read(repaired));
         }
     }
 }

@@ -11,9 +11,9 @@ const GROUP: u32 = 1 << 31;
 
 /// The last number of a row: who states the triple, and for which audience.
 #[derive(Clone, Copy)]
-pub(crate) struct Source(pub(crate) u32);
+pub(crate) struct Origin(pub(crate) u32);
 
-impl Source {
+impl Origin {
     pub(crate) fn papers(audience: Audience) -> Self {
         Self(0).with(audience)
     }

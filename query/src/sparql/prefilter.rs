@@ -6,24 +6,24 @@ use bibmesh_ontology::{Term, TermView};
 use serde::{Deserialize, Serialize};
 
 /// The peer searches a text for no more than so many phrases, so that its calls stay short.
-const MOST_PHRASES: usize = 8;
+const MAX_PHRASES: usize = 8;
 
 /// Admits every object that can pass some filter, and a few that cannot.
 #[derive(Clone, Serialize, Deserialize)]
-pub(crate) struct Sieve {
+pub(crate) struct Prefilter {
     /// The part that other peers can apply too.
     pub(super) objects: Objects,
     /// If there are any, a string must hold one of them. Their ASCII letters are in lower case.
     phrases: Vec<String>,
 }
 
-impl From<Objects> for Sieve {
+impl From<Objects> for Prefilter {
     fn from(objects: Objects) -> Self {
         Self { objects, phrases: Vec::new() }
     }
 }
 
-impl Sieve {
+impl Prefilter {
     pub(super) fn any() -> Self {
         Objects::any().into()
     }
@@ -40,7 +40,7 @@ impl Sieve {
 
     pub(super) fn or(mut self, other: &Self) -> Self {
         let counts = [self.phrases.len(), other.phrases.len()];
-        if counts.contains(&0) || counts[0] + counts[1] > MOST_PHRASES {
+        if counts.contains(&0) || counts[0] + counts[1] > MAX_PHRASES {
             self.phrases.clear();
         } else {
             self.phrases.extend_from_slice(&other.phrases);
