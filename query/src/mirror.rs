@@ -143,7 +143,7 @@ impl Mirroring {
     }
 
     /// Returns once the members that are up, and want a mirror of this group, have its edition.
-    pub async fn hand_out(&self) -> Result<()> {
+    pub(crate) async fn hand_out(&self) -> Result<()> {
         report::ask_mirrors(&self.table, true).await.map(drop)
     }
 

@@ -64,7 +64,7 @@ impl ByAudience {
     }
 
     /// Those that `audience` does not see.
-    pub fn hidden_from(self, audience: Audience) -> u64 {
+    pub(crate) fn hidden_from(self, audience: Audience) -> u64 {
         Audience::ALL.into_iter().filter(|it| *it < audience).map(|it| self[it]).sum()
     }
 }

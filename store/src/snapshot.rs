@@ -233,11 +233,6 @@ impl Snapshot {
         Ok(triples)
     }
 
-    /// Where the journal ends. It moves on whenever a shared triple changes.
-    pub fn end_of_changes(&self) -> Cursor {
-        Cursor::before(self.counters.pages)
-    }
-
     /// The changes to the shared triples from `from` on: `enough` of them at most, and fewer if they are long.
     pub fn changes(&self, from: Cursor, enough: usize) -> Result<Changes> {
         journal::read(&self.transaction, from, enough)

@@ -81,7 +81,7 @@ impl Store {
     pub const FILE_FOLDER: &str = "files";
 
     /// The folder in it that holds the [`Sketchbook`].
-    pub const SKETCH_FOLDER: &str = "sketches";
+    pub(crate) const SKETCH_FOLDER: &str = "sketches";
 
     /// Opens the knowledge base in `directory`, or creates it there.
     pub fn open(directory: &Path) -> Result<Self> {
