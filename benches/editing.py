@@ -1,7 +1,6 @@
 """What one small change costs in a small library and in a large one."""
 
 import itertools
-import json
 import os
 import signal
 import time
@@ -9,14 +8,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from lab import Lab, Peer, table
-from loading import CITESEER_RECORDS, importing, write_records
+from loading import write_records
 from turns import Spread, in_turns
 
 SIZES = (6_000, 60_000)
 EDITS = 20
 WARM_UPS = 2
 ALL_EDITS = 2 * (WARM_UPS + EDITS)
-IMPORTS = 3
 
 # Long enough for what a serving peer does a moment after news.
 AFTERMATH = 0.6
@@ -36,7 +34,7 @@ class Group:
     unedited: list[str]
 
     def edit(self) -> list[float]:
-        """Mends another paper's year and syncs. Returns the milliseconds of the commands, and of each peer that serves."""
+        """Corrects another paper's year and syncs. Returns the milliseconds of the commands, and of each peer that serves."""
         serving = [peer for peer in (self.mirror, self.peer) if peer.pid]
         before = [cpu_seconds(peer) for peer in serving]
         commands = self.peer.run("edit", self.unedited.pop(), "year=2011").cpu_seconds + self.peer.run("sync").cpu_seconds
@@ -72,7 +70,8 @@ def compare(caption: str, groups: Sequence[Group]) -> None:
     table(caption, ["", *(f"{size:,} papers" for size in SIZES), "ratio"], rows)
 
 
-def edits(lab: Lab) -> None:
+def editing(lab: Lab) -> None:
+    """Edits in a group that another member mirrors."""
     groups = [group_of(lab, size) for size in SIZES]
     for group in groups:
         lab.serve(group.peer)
@@ -83,20 +82,3 @@ def edits(lab: Lab) -> None:
     for group in groups:
         assert len(group.mirror.json("search", "--year", "2011", "--limit", "99")["results"]) == ALL_EDITS
         group.mirror.run("check")
-
-
-def imports(lab: Lab) -> None:
-    records, count = lab.folder / "records.xml", CITESEER_RECORDS // 10
-    write_records(records, count)
-    loads = in_turns([importing(peer, records) for peer in (Peer(lab.folder / "home"), lab.last_release("old"))], IMPORTS)
-    assert all(json.loads(cost.output)["added"] == count for some in loads for cost, _ in some)
-    times = [[Spread([cost.seconds for cost, _ in some]), Spread([cost.cpu_seconds for cost, _ in some])] for some in loads]
-    rows = [(name, ours, theirs, ours.median / theirs.median) for name, ours, theirs in zip(["seconds", "seconds of a core"], *times)]
-    table(f"Importing {count:,} records:", ["", "bibmesh", "the last release", "ratio"], rows)
-
-
-def editing(lab: Lab) -> None:
-    """Edits in a group that another member mirrors, and the import that keeping track of them must not slow."""
-    with lab.corner() as corner:
-        edits(corner)
-    imports(lab)

@@ -2,8 +2,8 @@
 
 import json
 import os
-import subprocess
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from lab import Lab, table
@@ -15,6 +15,24 @@ ABSTRACTS = 100
 REPEATS = 5
 
 
+def abstracts(lab: Lab) -> list[str]:
+    documents = map(json.loads, (lab.data / "relevance/cranfield/docs.jsonl").read_text().splitlines())
+    return [document["abstract"] for document in documents if document["abstract"]][:ABSTRACTS]
+
+
+def embedder(lab: Lab, binary: str, texts: list[str]) -> Callable[[], tuple[float, list[list[float]]]]:
+    """Each call has `bibmesh-tests` embed the texts, and returns its seconds and the embeddings."""
+    process = lab.start(binary, "embed", lab.model())
+
+    def embed() -> tuple[float, list[list[float]]]:
+        assert process.stdin and process.stdout
+        print(json.dumps(texts), file=process.stdin, flush=True)
+        seconds, embeddings = json.loads(process.stdout.readline())
+        return seconds, embeddings
+
+    return embed
+
+
 def embedding(lab: Lab) -> None:
     # They take a while to load, and no other benchmark needs them.
     import numpy
@@ -22,20 +40,16 @@ def embedding(lab: Lab) -> None:
     from huggingface_hub import hf_hub_download
     from sentence_transformers import SentenceTransformer
 
-    documents = map(json.loads, (lab.data / "relevance/cranfield/docs.jsonl").read_text().splitlines())
-    texts = [document["abstract"] for document in documents if document["abstract"]][:ABSTRACTS]
+    texts = abstracts(lab)
     reference = SentenceTransformer(MODEL, device="cpu")
     expected = reference.encode(texts, normalize_embeddings=True)
 
-    own = subprocess.Popen([os.environ["BIBMESH_TESTS"], "embed", lab.model()], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
-    lab.running.enter_context(own)
+    embed = embedder(lab, os.environ["BIBMESH_TESTS"], texts)
 
     def bibmesh() -> float:
-        assert own.stdin and own.stdout
-        print(json.dumps(texts), file=own.stdin, flush=True)
-        seconds, embeddings = json.loads(own.stdout.readline())
+        seconds, embeddings = embed()
         cosines.extend((numpy.array(embeddings) * expected).sum(axis=1))
-        return float(seconds)
+        return seconds
 
     # One text at a time on each core is the fastest way for it, as that needs no padding.
     options = onnxruntime.SessionOptions()

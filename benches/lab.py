@@ -107,9 +107,6 @@ class Lab:
         with tempfile.TemporaryDirectory(dir=self.folder) as folder, ExitStack() as running:
             yield Lab(self.data, Path(folder), running)
 
-    def last_release(self, name: str) -> Peer:
-        return Peer(self.folder / name, binary=os.environ["BIBMESH_RELEASE"])
-
     def start(self, *command: Word) -> "subprocess.Popen[str]":
         process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
         self.running.callback(process.wait)

@@ -2,7 +2,6 @@
 
 import itertools
 import json
-import os
 import random
 import shutil
 import sys
@@ -46,25 +45,30 @@ def compare(caption: str, names: Sequence[str], loads: Sequence[Sequence[Load]])
     }
     rows = []
     for name, figure in figures.items():
-        ours, theirs, *others = (Spread([figure(*one) for one in some]) for some in loads)
-        rows.append((name, ours, theirs, ours.median / theirs.median, *others))
-    table(caption, ["", *names[:2], "ratio", *names[2:]], rows)
+        ours, theirs = (Spread([figure(*one) for one in some]) for some in loads)
+        rows.append((name, ours, theirs, ours.median / theirs.median))
+    table(caption, ["", *names, "ratio"], rows)
 
 
-def triples(lab: Lab) -> None:
+def write_triples(lab: Lab) -> Path:
     """LUBM(1) thirty times over, each copy a university of its own."""
     file, university = lab.folder / "triples.nt", "".join(lab.lubm())
     with file.open("w") as out:
         out.writelines(university.replace("University0.", f"University0-{copy}.") for copy in range(30))
+    return file
+
+
+def triples(lab: Lab) -> None:
+    file = write_triples(lab)
     peer, store = Peer(lab.folder / "home"), lab.folder / "oxigraph"
     bulk_load: Callable[[], Load] = partial(load, store, "oxigraph", "load", "--location", store, "--file", file)
-    loads = in_turns([importing(peer, file), bulk_load, importing(lab.last_release("old"), file)], REPEATS)
+    loads = in_turns([importing(peer, file), bulk_load], REPEATS)
 
     count = "SELECT (COUNT(*) AS ?n) { ?s ?p ?o }"
     counted = measure("oxigraph", "query", "--location", store, "--query", count, "--results-format", "csv")
     added = json.loads(loads[0][-1][0].output)["added"]
     assert added == int(counted.output.split()[1])
-    compare(f"Loading {added:,} triples durably:", ["bibmesh", "Oxigraph", "the last release"], loads)
+    compare(f"Loading {added:,} triples durably:", ["bibmesh", "Oxigraph"], loads)
 
 
 def write_records(file: Path, count: int, changed: int = 0, editorials: int = 0) -> None:
@@ -102,10 +106,10 @@ def citeseer(lab: Lab) -> None:
     """A tenth of CiteSeer's size, imported and then published."""
     file, count = lab.folder / "records.xml", CITESEER_RECORDS // 10
     write_records(file, count)
-    peer, old = Peer(lab.folder / "home"), lab.last_release("old")
-    loads = in_turns([importing(peer, file), indexing(lab.folder / "fts5/papers", file), importing(old, file)], REPEATS)
+    peer = Peer(lab.folder / "home")
+    loads = in_turns([importing(peer, file), indexing(lab.folder / "fts5/papers", file)], REPEATS)
     assert json.loads(loads[0][-1][0].output)["added"] == count
-    compare(f"Importing {count:,} records:", ["bibmesh", "FTS5", "the last release"], loads)
+    compare(f"Importing {count:,} records:", ["bibmesh", "FTS5"], loads)
 
     publisher = lab.serve(peer)
     holder = lab.serve(Peer(lab.folder / "holder"), "--join", publisher.json("invite")["ticket"])
@@ -181,15 +185,14 @@ def tenfold(lab: Lab) -> None:
 def publication(lab: Lab) -> None:
     """From the files of all groups to a second peer that has them, with default flags."""
 
-    def publish(binary: str) -> tuple[float, ...]:
+    def publish() -> tuple[float, ...]:
         with lab.corner() as corner:
-            first = corner.serve(Peer(corner.folder / "first", binary=binary))
-            second = corner.serve(Peer(corner.folder / "second", binary=binary), "--join", first.json("invite")["ticket"])
+            first = corner.serve(Peer(corner.folder / "first"))
+            second = corner.serve(Peer(corner.folder / "second"), "--join", first.json("invite")["ticket"])
             second.run("sync")
             imported, synced = first.run("import", *lab.groups()).seconds, first.run("sync").seconds
             return imported, synced, imported + synced, first.metric("sent_bytes_total") / 1e6
 
-    runs = in_turns([partial(publish, os.environ[name]) for name in ("BIBMESH", "BIBMESH_RELEASE")], REPEATS)
-    figures = zip(["`import`, s", "`sync`, s", "both, s", "MB sent"], *(map(Spread, zip(*some)) for some in runs))
-    rows = [(name, ours, theirs, theirs.median / ours.median) for name, ours, theirs in figures]
-    table("Importing all groups at one peer, and publishing them to another:", ["", "bibmesh", "the last release", "times as good"], rows)
+    [runs] = in_turns([publish], REPEATS)
+    rows = zip(["`import`, s", "`sync`, s", "both, s", "MB sent"], map(Spread, zip(*runs)))
+    table("Importing all groups at one peer, and publishing them to another:", ["", "bibmesh"], rows)

@@ -7,6 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
+import baseline
 import documents
 import editing
 import embedding
@@ -32,7 +33,7 @@ BENCHMARKS: dict[str, Callable[[Lab], None]] = {
     "federated": querying.federated,
     "hostile": hostile.hostile,
     "search": searching.search,
-    "release": searching.release,
+    "meaning": searching.meaning,
     "embedding": embedding.embedding,
     "absence": mirroring.absence,
     "mirrors": mirroring.mirrors,
@@ -43,13 +44,13 @@ BENCHMARKS: dict[str, Callable[[Lab], None]] = {
 
 def run(name: str, data: Path) -> None:
     with tempfile.TemporaryDirectory(prefix="bibmesh-bench-") as folder, ExitStack() as running:
-        BENCHMARKS[name](Lab(data, Path(folder), running))
+        (BENCHMARKS | {"baseline": baseline.baseline})[name](Lab(data, Path(folder), running))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="benches/run", description=__doc__)
     parser.add_argument("data", type=Path, help="a folder with groups/ (.bib files, queries.txt), lubm/, relevance/, duplicates/ and pdfs/")
-    parser.add_argument("only", nargs="*", help=f"some of {', '.join(BENCHMARKS)} (default: all)")
+    parser.add_argument("only", nargs="*", help=f"some of {', '.join(BENCHMARKS)} (default: all), or baseline")
     arguments = parser.parse_args()
     for name in arguments.only or BENCHMARKS:
         # Each in a process of its own: a child's peak memory counts as at least its parent's.

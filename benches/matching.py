@@ -18,7 +18,7 @@ from turns import Spread, in_turns
 
 SETS = ("sra-stroke", "sra-haematology", "dblp-acm", "cora")
 REPEATS = 3
-EDITORIALS = 10_000
+EDITORIALS = 1_000
 
 Work = list[str]
 
@@ -81,12 +81,11 @@ def duplicates(lab: Lab) -> None:
 
 
 def matching(lab: Lab) -> None:
-    """Many records with one title, beside the last release, which knows duplicates only by one exact key."""
-    file, rows = lab.folder / "records.xml", []
-    peers = Peer(lab.folder / "home"), lab.last_release("old")
-    for count, repeats, warm_ups in ((CITESEER_RECORDS // 10, REPEATS, 1), (CITESEER_RECORDS, 1, 0)):
-        write_records(file, count, editorials=EDITORIALS * count // CITESEER_RECORDS)
-        loads = in_turns([importing(peer, file) for peer in peers], repeats, warm_ups)
-        ours, earlier = (Spread([cost.seconds for cost, _ in some]) for some in loads)
-        rows.append((f"{count:,}", ours, earlier, ours.median / earlier.median))
-    table("Importing generated records, of which one in 57 is titled Editorial:", ["records", "seconds", "in the last release", "ratio"], rows)
+    """What it costs when many records have one title, so that all of them could be duplicates."""
+    count, files = CITESEER_RECORDS // 10, [lab.folder / "editorials.xml", lab.folder / "plain.xml"]
+    write_records(files[0], count, editorials=EDITORIALS)
+    write_records(files[1], count)
+    loads = in_turns([importing(Peer(lab.folder / "home"), file) for file in files], REPEATS)
+    alike, plain = (Spread([cost.seconds for cost, _ in some]) for some in loads)
+    heading = ["records", "seconds, one in 57 titled Editorial", "seconds, none", "ratio"]
+    table("Importing generated records:", heading, [(f"{count:,}", alike, plain, alike.median / plain.median)])

@@ -2,7 +2,6 @@
 
 import json
 import math
-import os
 import statistics
 import zlib
 from collections.abc import Callable
@@ -55,36 +54,46 @@ def rows_of(body: bytes) -> list[str]:
     return sorted(json.dumps(row, sort_keys=True) for row in json.loads(body)["results"]["bindings"])
 
 
-# A query, its number of rows, and the times of bibmesh, of the other unless it ran out of time, and of the last release.
-Timing = tuple[str, int, Spread, Spread | None, Spread]
+# A query, its number of rows, and the times of bibmesh and of the other tool, unless that ran out of time.
+Timing = tuple[str, int, Spread, Spread | None]
 
 
 def compare(caption: str, other: str, rows: list[Timing]) -> None:
     """A query in which the other ran out of time has no ratio, and no part in the mean."""
-    mean = statistics.geometric_mean(theirs.median / ours.median for *_, ours, theirs, _ in rows if theirs)
-    lines = [(*row, ours, theirs or "timed out", theirs.median / ours.median if theirs else "", old) for *row, ours, theirs, old in rows]
-    heading = ["query", "rows", "bibmesh, ms", f"{other}, ms", "times as fast", "the last release, ms"]
-    table(caption, heading, [*lines, ("geometric mean", "", "", "", mean, "")])
+    mean = statistics.geometric_mean(theirs.median / ours.median for *_, ours, theirs in rows if theirs)
+    lines = [(*row, ours, theirs or "timed out", theirs.median / ours.median if theirs else "") for *row, ours, theirs in rows]
+    heading = ["query", "rows", "bibmesh, ms", f"{other}, ms", "times as fast"]
+    table(caption, heading, [*lines, ("geometric mean", "", "", "", mean)])
+
+
+def datasets(lab: Lab) -> dict[Path, dict[str, str]]:
+    """LUBM(1) and the real groups' papers as N-Triples, each with its queries."""
+    lubm, papers, library = lab.folder / "lubm.nt", lab.folder / "papers.nt", Peer(lab.folder / "library")
+    lubm.write_text("".join(lab.lubm()))
+    library.run("import", *lab.groups())
+    papers.write_text(library.run("export", "--format", "ntriples").output)
+    return {lubm: lubm_queries(lab), papers: {name: PREFIXES + query for name, query in BIBLIOGRAPHIC.items()}}
+
+
+def endpoint(lab: Lab, peer: Peer, file: Path) -> Callable[[str], bytes]:
+    peer.run("import", file, "--private")
+    return partial(ask, lab.serve(peer).connect(), "/sparql?scope=local")
+
+
+def race(servers: list[Callable[[str], bytes]], title: str, query: str) -> Timing:
+    """Two servers, which must give the same rows."""
+    answer, other = (rows_of(server(query)) for server in servers)
+    assert answer and answer == other, title
+    timings = [partial(milliseconds, partial(server, query)) for server in servers]
+    ours, theirs = map(Spread, in_turns(timings, FEWEST_REPEATS, WARM_UPS, SECONDS_A_QUERY))
+    return title, len(answer), ours, theirs
 
 
 def local(lab: Lab) -> None:
-    (lab.folder / "lubm.nt").write_text("".join(lab.lubm()))
-    library = Peer(lab.folder / "library")
-    library.run("import", *lab.groups())
-    (lab.folder / "papers.nt").write_text(library.run("export", "--format", "ntriples").output)
     rows: list[Timing] = []
-    for name, queries in (("lubm", lubm_queries(lab)), ("papers", {n: PREFIXES + q for n, q in BIBLIOGRAPHIC.items()})):
-        file, peers = lab.folder / f"{name}.nt", (Peer(lab.folder / name), lab.last_release(f"{name}-old"))
-        for peer in peers:
-            peer.run("import", file, "--private")
-        new, old = (partial(ask, lab.serve(peer).connect(), "/sparql?scope=local") for peer in peers)
-        servers = [new, partial(ask, Connection(lab.oxigraph(file)), ""), old]
-        for title, query in queries.items():
-            answer, *others = (rows_of(server(query)) for server in servers)
-            assert answer and all(answer == other for other in others), title
-            timings = [partial(milliseconds, partial(server, query)) for server in servers]
-            ours, theirs, earlier = map(Spread, in_turns(timings, FEWEST_REPEATS, WARM_UPS, SECONDS_A_QUERY))
-            rows.append((title, len(answer), ours, theirs, earlier))
+    for file, queries in datasets(lab).items():
+        servers = [endpoint(lab, Peer(lab.folder / file.stem), file), partial(ask, Connection(lab.oxigraph(file)), "")]
+        rows.extend(race(servers, title, query) for title, query in queries.items())
     compare("Local SPARQL over HTTP:", "Oxigraph", rows)
 
 
@@ -117,18 +126,17 @@ def federated(lab: Lab) -> None:
     bare = lab.serve(Peer(lab.folder / "bare"), "--join", first.json("invite")["ticket"], "--no-seat", "--mirror-budget", "0")
     bare.run("sync")
     askers = {"by default, with mirrors": first.connect(), "with no mirrors": bare.connect()}
-    old = lab.federation(files, "old", binary=os.environ["BIBMESH_RELEASE"])[0].connect()
     rows: dict[str, list[Timing]] = {name: [] for name in askers}
     for title, query in lubm_queries(lab).items():
-        connections = [*askers.values(), old]
+        connections = list(askers.values())
         answers = [bindings(connection, query) for connection in connections]
         values, *others = (sorted(sorted((name, term["value"]) for name, term in row.items()) for row in answer) for answer in answers)
         assert all(values == other for other in others), title
         comunica = Comunica(lab, query, endpoints, values)
         timings: list[Callable[[], float]] = [partial(milliseconds, partial(bindings, asker, query)) for asker in connections]
-        *ours, earlier, theirs = in_turns([*timings, comunica.milliseconds], COMUNICA_REPEATS, WARM_UPS)
+        *ours, theirs = in_turns([*timings, comunica.milliseconds], COMUNICA_REPEATS, WARM_UPS)
         comunica.process.kill()
         for name, times in zip(askers, ours):
-            rows[name].append((title, len(values), Spread(times), None if comunica.has_timed_out else Spread(theirs), Spread(earlier)))
+            rows[name].append((title, len(values), Spread(times), None if comunica.has_timed_out else Spread(theirs)))
     for name in askers:
         compare(f"Exact SPARQL over 15 peers {name}, and Comunica over 15 Oxigraph endpoints:", "Comunica", rows[name])

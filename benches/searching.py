@@ -1,7 +1,6 @@
 """Searches over the real groups, each a process of its own, and what a peer costs meanwhile."""
 
 import json
-import os
 import random
 import statistics
 import time
@@ -57,28 +56,24 @@ def search(lab: Lab) -> None:
     table("`bibmesh search`, and searches over HTTP:", heading, rows)
 
 
-def release(lab: Lab) -> None:
-    """The same ten groups in a federation of the last release, and in one of this where all have the model."""
-    files = lab.groups()[::2]
-    old, new = lab.federation(files, "old", binary=os.environ["BIBMESH_RELEASE"]), lab.federation(files, "new")
-    model = lab.model()
-    for peer in new:
+def meaning(lab: Lab) -> None:
+    """Ten groups that all have the model."""
+    peers, model = lab.federation(lab.groups()[::2]), lab.model()
+    for peer in peers:
         peer.run("model", "install", model)
         peer.run("sync")
-    new[0].run("sync")
-    ways = {"the last release": searching(old[0]), "by words": searching(new[0], "--by", "words"), "by words and meaning": searching(new[0])}
+    peers[0].run("sync")
+    ways = {"by words": searching(peers[0], "--by", "words"), "by words and meaning": searching(peers[0])}
     compare(lab, "The command `bibmesh search` among ten peers:", ways)
 
 
 def idle(lab: Lab) -> None:
-    peers = {"bibmesh": Peer(lab.folder / "alone"), "the last release": lab.last_release("old")}
-    for peer in peers.values():
-        peer.run("import", *(file for file in lab.groups() if file.stem in ("ml-jmlr", "theory-sicomp", "mining-kdd")))
-        lab.serve(peer).run("sync")
-        peer.run("search", "learning")
+    peer = Peer(lab.folder / "alone")
+    peer.run("import", *(file for file in lab.groups() if file.stem in ("ml-jmlr", "theory-sicomp", "mining-kdd")))
+    lab.serve(peer).run("sync")
+    peer.run("search", "learning")
     time.sleep(IDLE_SECONDS / 10)
-    rows = [(name, peer.json("status")["papers"], peer.megabytes()) for name, peer in peers.items()]
-    table("A peer that has published and is left alone:", ["", "papers", "MB of memory"], rows)
+    table("A peer that has published and is left alone:", ["papers", "MB of memory"], [(peer.json("status")["papers"], peer.megabytes())])
 
 
 def soak(lab: Lab) -> None:
