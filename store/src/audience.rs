@@ -30,7 +30,7 @@ impl Audience {
         paper >= self
     }
 
-    /// The number by which the database and the text index know it.
+    /// The number that represents it in the database and the text index.
     pub(crate) fn code(self) -> u8 {
         match self {
             Self::Federation => 0,
@@ -49,21 +49,21 @@ impl fmt::Display for Audience {
 /// How many of something each audience has.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct ByAudience {
-    /// Those that only this person sees.
+    /// The number that only this person sees.
     pub me: u64,
-    /// Those that the group sees, and the federation does not.
+    /// The number that the group sees, but not the federation.
     pub group: u64,
-    /// Those that everybody sees.
+    /// The number that everybody sees.
     pub federation: u64,
 }
 
 impl ByAudience {
-    /// All of them.
+    /// The sum over all audiences.
     pub fn total(self) -> u64 {
         self.me + self.group + self.federation
     }
 
-    /// Those that `audience` does not see.
+    /// The number that `audience` does not see.
     pub(crate) fn hidden_from(self, audience: Audience) -> u64 {
         Audience::ALL.into_iter().filter(|it| *it < audience).map(|it| self[it]).sum()
     }

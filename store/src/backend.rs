@@ -1,8 +1,8 @@
-//! The file under a database, which spares a large commit most of its wait for the disk.
+//! A storage backend for redb that saves a large commit most of its wait for the disk.
 //!
-//! The system would keep what a long transaction writes in memory until the commit, so it is flushed
-//! on the way. And redb's commit reads each page of the transaction for its checksum and then writes
-//! it again, so a write that changes nothing is left out.
+//! The OS would buffer a long transaction's writes until the commit, so we flush them in the
+//! background. Also, redb's commit reads each page of the transaction for its checksum and then
+//! writes it again, so we skip a write that changes nothing.
 
 use std::fs::File;
 use std::io;
@@ -19,10 +19,10 @@ use redb::{BackendError, Database, StorageBackend};
 
 type Result<T> = std::result::Result<T, BackendError>;
 
-/// A flush begins when so many bytes have been written since the last.
+/// A background flush starts once this many bytes have been written since the last one.
 const FLUSH_BYTES: usize = if cfg!(test) { 1 << 20 } else { 16 << 20 };
 
-/// So many reads are remembered, which is well over the pages that a database's cache holds back.
+/// How many reads we remember: well over the number of pages that a database's cache holds back.
 const READS: usize = 1 << 15;
 const NOT_READ: u64 = u64::MAX;
 
@@ -36,8 +36,8 @@ pub(crate) fn open(path: &Path, cache_bytes: usize) -> crate::error::Result<(Dat
 #[derive(Debug)]
 struct Backend<F> {
     file: Arc<F>,
-    /// The offsets of late reads, each in the slot of its page. Only there is a write compared with
-    /// the file. Elsewhere the system may show bytes that a failed flush never brought to the disk.
+    /// The offsets of recent reads, in slots by page. A write is skipped only at these offsets:
+    /// elsewhere the OS may return bytes that a failed flush never brought to the disk.
     reads: Box<[AtomicU64]>,
     flush: Mutex<Flush>,
 }
@@ -49,8 +49,8 @@ struct Flush {
 }
 
 impl Flush {
-    /// The system tells of a failed write only once, so no commit may succeed after this has failed.
-    /// redb sees to that: it writes nothing more after an error.
+    /// The OS reports a failed write only once, so no commit may succeed after this has failed.
+    /// redb ensures that: it writes nothing more after an error.
     fn finish(&mut self) -> Result<()> {
         self.written_since = 0;
         let Some(thread) = self.thread.take() else { return Ok(()) };
@@ -82,7 +82,7 @@ impl<F: StorageBackend> Backend<F> {
         {
             flush.finish()?;
             let (file, thread) = (self.file.clone(), std::thread::Builder::new());
-            // Without a thread, the commit does it all.
+            // If no thread can be spawned, the commit flushes everything itself.
             flush.thread = thread.name("flush".into()).spawn(move || file.sync_data()).ok();
         }
         Ok(())

@@ -3,8 +3,8 @@
 //! Each paper and each imported triple is an *item*. Items fall into *buckets* by their digests,
 //! and the digest of all buckets' digests is the *root*, which the group signs.
 //!
-//! A database keeps the tree of each group that it holds, so that a change costs its own buckets and
-//! the list of all, which grows as the square root of the items.
+//! A database stores the tree of each group that it holds. A change then rewrites only its own
+//! buckets and the list of bucket digests, which grows as the square root of the item count.
 
 mod digest;
 mod item;
@@ -33,7 +33,7 @@ const HEAD: u32 = u32::MAX;
 pub struct Version(pub(crate) (u64, u64));
 
 impl Version {
-    /// The revision moves on with every paper, and the journal with every shared triple.
+    /// `revision` grows when a paper changes, and `pages` when a shared triple does.
     pub(crate) fn of(counters: &Counters) -> Self {
         Self((counters.revision, counters.pages))
     }
@@ -47,14 +47,14 @@ struct Head {
     digests: Vec<Digest>,
 }
 
-/// A paper's item before and after a change, with the paper's place.
+/// A paper's key in the table of papers, and its item before and after a change.
 pub(crate) type Replacement = (Serial, Option<Item>, Option<Item>);
 
 /// One group's items as they were after one commit.
 pub struct Catalogue {
     pub(crate) tree: Tree,
     pub(crate) contents: Contents,
-    /// Of the knowledge base. A mirror has none but the default.
+    /// The version of the knowledge base. For a mirror it is always the default.
     pub(crate) version: Version,
     /// The root that the database had for the group when this was read from it.
     pub(crate) basis: Option<Digest>,
@@ -85,7 +85,7 @@ impl Catalogue {
         Ok(catalogue)
     }
 
-    /// The one that was last [saved](Self::save) for a group.
+    /// Loads the catalogue that was last [saved](Self::save) for a group.
     pub(crate) fn stored(
         transaction: &ReadTransaction,
         group: u32,
@@ -146,7 +146,7 @@ impl Catalogue {
         Ok(self.tree.bucket(bucket)?.iter().map(|(digest, _)| *digest).collect())
     }
 
-    /// The items with these digests, up to the first that it lacks, and to about `enough` bytes.
+    /// The items with these digests. Stops at the first missing one, or after about `enough` bytes.
     pub fn items(&self, digests: &[Digest], enough: usize) -> Result<Vec<ByteBuf>> {
         let (mut items, mut bytes) = (Vec::new(), 0);
         for digest in digests {

@@ -10,11 +10,11 @@ pub(crate) type CollectionId = u32;
 /// A named set of entries and triples: what one file, folder or repository brought.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Collection {
-    /// It is never given to another collection.
+    /// Never reused for another collection.
     pub id: CollectionId,
     /// Unique on this peer.
     pub name: String,
-    /// That of the works which come into it, unless they are held for a narrower one.
+    /// The audience of works imported into it, unless they are held back to a narrower one.
     pub audience: Audience,
     /// Where it was last imported from, in the words of whoever imported it.
     pub origin: String,
@@ -34,13 +34,13 @@ impl Collection {
         self.entries + self.triples
     }
 
-    /// What a person can change of it, and so take back: all but its counts.
+    /// The collection without its counts: the part that a person can change, and so undo.
     pub(crate) fn settings(&self) -> Self {
         Self { entries: ByAudience::default(), triples: ByAudience::default(), ..self.clone() }
     }
 }
 
-/// How much of its collection an import speaks for.
+/// How much of its collection an import covers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Extent {
     /// All of it, so what the import does not mention is removed.
@@ -56,8 +56,8 @@ pub enum Extent {
 pub struct Destination {
     /// The collection's name.
     pub name: String,
-    /// Whether to fail if there is no such collection, in place of creating it. What goes on from
-    /// an earlier import says so, lest a private collection that was removed come back shared.
+    /// Whether to fail if there is no such collection, instead of creating it. A follow-up to an
+    /// earlier import sets this, so that a removed private collection cannot come back shared.
     pub must_exist: bool,
     /// The audience that a person has asked for. Without one, the collection keeps its own, a new
     /// one is the federation's, and no work's audience widens.
@@ -73,7 +73,7 @@ pub struct Destination {
     pub origin: String,
     /// Becomes [`Collection::paths`].
     pub paths: Vec<String>,
-    /// How much of the collection it speaks for.
+    /// How much of the collection the import covers.
     pub extent: Extent,
 }
 

@@ -1,7 +1,7 @@
 //! What people have decided about records: edits, removals, topics, merges and attached files.
 //!
 //! Decisions belong to an [`Anchor`], and not to an entry, which the next import may replace. An
-//! entry keeps its anchor while its file mends it. One that comes anew finds its anchor by the
+//! entry keeps its anchor while its file corrects it. A new entry finds its anchor by the
 //! [marks](crate::marks) that earlier records of its work have left.
 
 use bibmesh_ontology::{Description, Edit, FileId, numbered_fields};
@@ -13,8 +13,8 @@ use crate::files::Attachment;
 use crate::marks::{self, Fingerprint, Mark, WorkKey};
 use crate::tables::{DECIDED, MARKS, decode, encode, load};
 
-/// Stands for a record through all its versions. It is the fingerprint of the version that was
-/// first decided on, unless that was taken.
+/// Identifies a record through all its versions. It is the fingerprint of the version that was
+/// first decided on, unless another anchor already had that value.
 pub(crate) type Anchor = [u32; 3];
 
 /// Names a work that a person has put records into. Records in different ones are never merged.
@@ -68,7 +68,7 @@ impl Decision {
 }
 
 impl Decided {
-    /// Takes a decision, and returns the one that it replaces.
+    /// Applies a decision, and returns the one that it replaces.
     pub(crate) fn take(&mut self, decision: Decision) -> Decision {
         use std::mem::replace;
         match decision {
@@ -100,7 +100,7 @@ impl Decided {
     }
 }
 
-/// Has later records of this one's work find `anchor`.
+/// Stores marks by which later records of the same work will find `anchor`.
 pub(crate) fn mark(
     transaction: &WriteTransaction,
     description: &Description,
@@ -121,7 +121,7 @@ pub(crate) fn put_mark(
     Ok(())
 }
 
-/// The anchors of the records of a work. That of the very same record comes first.
+/// The anchors of a work's records. The anchor of an identical record comes first.
 pub(crate) fn anchors_of(
     transaction: &WriteTransaction,
     description: &Description,

@@ -33,11 +33,11 @@ use crate::text::BackgroundIndexer;
 use crate::topics::Topics;
 use crate::{links, papers};
 
-/// So many papers, or bytes of them, are classified at once, on all cores.
+/// The most papers, and the most bytes of them, that are classified in one parallel batch.
 const BATCH: usize = 512;
 const BATCH_BYTES: usize = 2 << 20;
 
-/// So many merges are reported at most.
+/// The most merges that are reported.
 const MAX_MERGES: usize = 10_000;
 
 pub(crate) struct Derivation<'a, 's> {
@@ -49,7 +49,7 @@ pub(crate) struct Derivation<'a, 's> {
     pub(crate) numbering: &'a mut Numbering,
     pub(crate) triples: &'a mut Delta,
     pub(crate) fresh: &'a mut FreshRows<'s>,
-    /// How many pages the journal has had.
+    /// How many pages have ever been written to the journal.
     pub(crate) pages: &'a mut u64,
     pub(crate) text: &'a mut BackgroundIndexer<'s>,
 
@@ -60,24 +60,22 @@ pub(crate) struct Derivation<'a, 's> {
     pub(crate) first_new: Serial,
 }
 
-/// What a derivation did.
 #[derive(Default)]
 pub(crate) struct Derived {
     pub(crate) merges: Vec<Merge>,
-    /// How many pairs of papers in the clusters may be one.
+    /// How many pairs of papers in the clusters are possible duplicates.
     pub(crate) doubtful: u64,
 }
 
-/// What is to lie at some places in the table of papers.
+/// New values for some keys ("places") of the table of papers. `None` leaves a place empty.
 type Places<T> = BTreeMap<Serial, Option<T>>;
 
-/// A paper with what its collection teaches, unless somebody said what it is about.
+/// A paper with the classifier context learned from its collection, or none if it has its topics.
 type Unclassified = (StoredPaper, Option<Arc<Context>>);
 
 /// A classified paper with its triples.
 type Finished = (StoredPaper, Vec<Triple>);
 
-/// How far a derivation has come.
 struct Progress<'t> {
     sources: Sources<'t>,
     papers: Table<'t, Serial, &'static [u8]>,
@@ -92,8 +90,8 @@ struct Progress<'t> {
 impl Derivation<'_, '_> {
     pub(crate) fn run(mut self) -> Result<Derived> {
         let mut touched = std::mem::take(&mut self.affected.touched);
-        // A cluster reaches ahead to later places. The database fills its pages only by half once
-        // it has to insert before those, so the entries that have no cluster go first.
+        // A cluster also writes papers under later keys. Once the database has to insert before
+        // those, it fills its pages only by half, so the entries that have no cluster go first.
         touched.sort_by_cached_key(|serial| (!self.alone.contains(serial), *serial));
         let (derived, contexts, paper_links, outcome) = Default::default();
         let mut progress = Progress {
@@ -170,8 +168,8 @@ impl Derivation<'_, '_> {
         Ok(places)
     }
 
-    /// A paper whose words are as they were is not classified again. Its collection may have come to
-    /// teach otherwise, but mending a year should not move it, nor cost a look at all the others.
+    /// A paper whose text is unchanged is not classified again, even if its collection has changed:
+    /// correcting a year should not change its topics, nor cost a pass over the other papers.
     fn keeps_topics(&self, old: &StoredPaper, new: &StoredPaper) -> bool {
         fn words(it: &Description) -> impl PartialEq {
             (&it.title, &it.summary, &it.keywords, &it.venue)
@@ -181,7 +179,7 @@ impl Derivation<'_, '_> {
             && !new.entries.iter().any(|entry| self.affected.unclassified.contains(entry))
     }
 
-    /// Gives the papers of one cluster the names that they have had.
+    /// Fills in the former names of one cluster's papers.
     fn add_former_names(&mut self, drafts: &mut [Draft], sources: &Sources) -> Result<()> {
         let (renaming, taken) = (
             &mut self.affected.renaming,
@@ -211,7 +209,7 @@ impl Derivation<'_, '_> {
         self.fresh.make_room(self.transaction, self.pages)
     }
 
-    /// Puts a paper, or nothing, in a place.
+    /// Stores a paper under the key `place`, or removes the one that is there.
     fn replace(
         &mut self,
         place: Serial,
@@ -283,7 +281,7 @@ fn classify(
 }
 
 impl Derived {
-    /// Notes the entries of a cluster that join a paper which they were no part of.
+    /// Records a merge for each entry of the cluster that has newly joined a paper.
     fn note(&mut self, cluster: &Cluster, earlier: &BTreeMap<Serial, StoredPaper>) {
         self.doubtful += cluster.doubtful.len() as u64;
         for work in cluster.works.iter().filter(|work| work.members.len() > 1) {

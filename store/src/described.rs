@@ -30,13 +30,13 @@ use crate::tables::{
 use crate::topics::Topics;
 use crate::{papers, rows};
 
-/// Papers are classified at once, on all cores, until they have so many bytes.
+/// Papers are classified in parallel, in batches of about this many bytes.
 const BATCH_BYTES: usize = 2 << 20;
 
-/// The most bytes of statements that are read for one paper. A file's entry has no more either.
+/// The most bytes of statements that are read for one paper. A file's entry has the same limit.
 const MAX_READ: usize = 4 << 20;
 
-/// The papers whose title has one audience. They take nothing from triples that it does not see.
+/// Reads the papers whose title triple has this audience, using only triples that it may see.
 struct Reader<'g> {
     graph: &'g Graph,
     audience: Audience,
@@ -63,7 +63,7 @@ impl Reader<'_> {
         Ok(subjects)
     }
 
-    /// What some subjects say of one paper.
+    /// Merges the descriptions that several subjects give of one paper.
     fn description(&self, subjects: &[(PaperId, TermId)]) -> Result<Description> {
         let (mut all, budget) = (None::<Description>, Cell::new(MAX_READ));
         for (_, subject) in subjects {
@@ -80,7 +80,7 @@ impl Reader<'_> {
         Description::from_rdf(&self.graph.term(subject)?, |about| self.facts(about, budget))
     }
 
-    /// The predicates and objects of a subject, as far as there is room for their bytes.
+    /// The predicates and objects of a subject, as many as fit in the byte budget.
     fn facts(&self, subject: &Term, budget: &Cell<usize>) -> Result<Vec<(Term, Term)>> {
         let (mut numbers, Some(subject)) = (Vec::new(), self.graph.id(subject)?) else {
             return Ok(Vec::new());

@@ -1,7 +1,7 @@
 //! Gives every term a number, so that a triple is twelve bytes and joins compare integers.
 //!
-//! Terms lie in pages of consecutive numbers. A number is never used again: a term that no triple
-//! and no entry needs any more is blanked, and gets a new number if it returns.
+//! Terms are stored in pages of consecutive numbers. A number is never reused: a term that no
+//! triple and no entry needs any more is blanked, and gets a new number if it returns.
 
 use std::hash::BuildHasher;
 
@@ -21,14 +21,14 @@ pub type TermId = u32;
 
 const PAGE_TERMS: u32 = 16;
 
-/// A page is read whole, so one that has more bytes is closed with blanks.
+/// A page is read whole, so one that exceeds this size is padded with blanks and closed early.
 const PAGE_BYTES: usize = 64 << 10;
 
-/// The terms that a transaction has met are kept in so many maps, by the first bits of their
-/// digests. One map would need three times its size at the moment when it grows.
+/// The terms that a transaction has seen are split over this many maps, by the first bits of their
+/// digests. A single map would briefly need three times its size whenever it grows.
 const PARTS: usize = 64;
 
-/// The numbers of so many short terms are remembered by their text, which spares their digests.
+/// The numbers of this many short terms are cached by their text, to avoid computing digests.
 const RECENT: usize = 4096;
 const LONGEST_RECENT: usize = 128;
 
@@ -69,7 +69,7 @@ pub(crate) fn term_of(pages: &impl ReadableTable<u32, &'static [u8]>, id: TermId
     term_in(pages.get(id / PAGE_TERMS)?.ok_or_else(|| missing(id))?.value(), id)
 }
 
-/// As [`term_of`], for terms that often repeat the one before or lie on its page.
+/// As [`term_of`], but faster when a term repeats the previous one or is on the same page.
 pub(crate) fn reader(
     pages: &impl ReadableTable<u32, &'static [u8]>,
 ) -> impl FnMut(TermId) -> Result<Term> {
@@ -89,7 +89,7 @@ pub(crate) fn reader(
 /// The terms that a transaction has met, and the page that it is filling.
 pub(crate) struct Numbering {
     met: [HashMap<[u32; 3], TermId>; PARTS],
-    /// A term lies in the slot of its hash, until another takes that.
+    /// A cache with one slot per hash value. A term stays until another one takes its slot.
     recent: Vec<Option<(Term, TermId)>>,
     first_new: TermId,
     next: TermId,
@@ -202,7 +202,7 @@ impl Numbering {
         Ok(id)
     }
 
-    /// Files the new terms, and returns the next free number.
+    /// Writes the new terms and their index, and returns the next free number.
     pub(crate) fn finish(mut self, transaction: &WriteTransaction) -> Result<TermId> {
         self.write_page(&mut transaction.open_table(TERMS)?)?;
         let mut ids = transaction.open_table(TERM_IDS)?;

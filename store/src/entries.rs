@@ -1,8 +1,8 @@
 //! Entries as they are stored.
 //!
 //! An entry has most of its text twice, as the file had it and in its description, so it is
-//! compressed. Its abstract is in the dictionary as well, as the object of a triple, and the
-//! compressor may quote that term. [`QUOTED`] keeps the term for as long as the entry needs it.
+//! compressed. Its abstract is in the dictionary as well, as the object of a triple, so LZ4 may
+//! refer to ("quote") that term. [`QUOTED`] keeps the term for as long as the entry needs it.
 
 use std::borrow::Cow;
 use std::ops::RangeInclusive;
@@ -19,10 +19,10 @@ use crate::error::{Result, StoreError};
 use crate::files::Attachment;
 use crate::tables::{ENTRIES, QUOTED, Serial, TERMS, decode, encode};
 
-/// Stands before the length of the postcard, in four bytes, and an LZ4 block.
+/// The first byte of a compressed value. The postcard's length (4 bytes) and an LZ4 block follow.
 const COMPRESSED: u8 = 0;
 
-/// Is set in that length if the number of a quoted term, in four more bytes, comes before the block.
+/// This bit of the length is set if a quoted term's number (4 more bytes) precedes the block.
 const QUOTES: u32 = 1 << 31;
 
 /// A shorter abstract saves too little, and LZ4 could not look back over a longer one.
@@ -32,9 +32,9 @@ const QUOTED_BYTES: RangeInclusive<usize> = 128..=32 << 10;
 pub(crate) struct StoredEntry {
     pub(crate) collection: CollectionId,
     pub(crate) audience: Audience,
-    /// As its file has it.
+    /// The entry as it was imported, without a person's edits.
     pub(crate) filed: Entry,
-    /// The files that its file names.
+    /// The attachments that the imported file lists for it.
     pub(crate) files: Vec<Attachment>,
     pub(crate) anchor: Option<Anchor>,
     /// A copy of what is decided about the anchor, so that reading an entry takes one lookup.
@@ -44,15 +44,15 @@ pub(crate) struct StoredEntry {
 numbered_fields!(StoredEntry { 0 collection, 1 audience, 2 filed; 3 files, 4 anchor, 5 decided });
 
 impl StoredEntry {
-    /// The work as the library has it, with a person's edits. There is none if a person has removed
-    /// it, or if the entry only serves others.
+    /// The entry's description, with a person's edits. `None` if a person has removed it, or if the
+    /// entry describes no paper and only serves other entries.
     pub(crate) fn description(&self) -> Option<Cow<'_, Description>> {
         let filed = self.filed.description().filter(|_| !self.decided.is_removed)?;
         let mut description = Cow::Borrowed(filed);
         if !self.decided.edits.is_empty() {
             let (edited, id) = (description.to_mut(), PaperId::of(filed));
             self.decided.edits.iter().for_each(|edit| edit.apply_to(edited));
-            // By this it is still matched with the records that nobody has mended.
+            // The old id stays as an alias, so the entry still matches uncorrected records.
             if PaperId::of(edited) != id && !edited.aliases.contains(&id) {
                 edited.aliases.push(id);
             }
@@ -71,8 +71,8 @@ impl StoredEntry {
         (!self.decided.is_removed).then_some(Entry { edits: self.decided.edits, ..self.filed })
     }
 
-    /// Those that its file names, and those that a person has attached. Only a paper that the
-    /// federation sees shares any.
+    /// The attachments from the imported file, and those that a person has added. They can be
+    /// shared only if the federation sees the paper.
     pub(crate) fn attachments(&self) -> Vec<Attachment> {
         let may_share = self.audience == Audience::Federation && !self.decided.is_removed;
         let is_its_own =
@@ -82,7 +82,6 @@ impl StoredEntry {
     }
 }
 
-/// The parts of a compressed value.
 struct Packed<'a> {
     length: usize,
     quoted: Option<TermId>,
@@ -135,7 +134,7 @@ impl<T: ReadableTable<u32, &'static [u8]>> Entries<T> {
         self.get_as(serial)
     }
 
-    /// An entry in the layout of any format.
+    /// Reads an entry as type `E`, which may be the layout of an older format.
     pub(crate) fn get_as<E: DeserializeOwned>(&self, serial: Serial) -> Result<Option<E>> {
         self.entries.get(serial)?.map(|value| decode(&self.unpack(value.value())?)).transpose()
     }
@@ -156,10 +155,10 @@ impl<T: ReadableTable<u32, &'static [u8]>> Entries<T> {
         }))
     }
 
-    /// The postcard in a value. Format 1 stored it plain, and it then starts with a collection's
-    /// number and never with [`COMPRESSED`].
+    /// Decompresses a value into its postcard bytes. Format 1 stored them uncompressed; such a
+    /// value starts with a collection's number, and never with [`COMPRESSED`].
     fn unpack<'v>(&self, value: &'v [u8]) -> Result<Cow<'v, [u8]>> {
-        /// What LZ4 can do at best. A damaged length must not ask for gigabytes.
+        /// LZ4's best compression ratio. A damaged length must not make us allocate gigabytes.
         const GREATEST_RATIO: usize = 256;
 
         let Some(Packed { length, quoted, block }) = Packed::of(value) else {
@@ -177,7 +176,7 @@ fn bytes_of(quoted: Option<&Term>) -> &[u8] {
     quoted.map_or(&[], |term| term.encoded().as_bytes())
 }
 
-/// Stores an entry under a number that has none.
+/// Stores an entry under a serial number that is not in use.
 pub(crate) fn insert(
     transaction: &WriteTransaction,
     numbering: &mut Numbering,
@@ -204,7 +203,7 @@ pub(crate) fn insert(
     Ok(())
 }
 
-/// Removes an entry. Returns the term that it quoted, which nothing may need any more.
+/// Removes an entry. Returns the term that it quoted, which may have become unused.
 pub(crate) fn remove(transaction: &WriteTransaction, serial: Serial) -> Result<Option<TermId>> {
     let mut entries = transaction.open_table(ENTRIES)?;
     let quoted = entries.remove(serial)?.and_then(|value| Packed::of(value.value())?.quoted);

@@ -27,7 +27,7 @@ pub enum StoreError {
     /// No collection has that name; the second field lists those that exist.
     #[error("there is no collection `{0}`; this peer has {1}")]
     NoSuchCollection(String, String),
-    /// The collection that an import should go on with is gone.
+    /// The collection that an import was to continue has been removed.
     #[error("the collection `{0}` has been removed meanwhile")]
     Removed(String),
     /// No paper has that id.

@@ -1,6 +1,6 @@
 //! The files that are attached to entries.
 //!
-//! Their bytes lie in a [`FileFolder`]. The database says which entry has which, and holds what was
+//! Their bytes are in a [`FileFolder`]. The database says which entry has which, and holds what was
 //! read from each, so that the text index can be rebuilt without reading them again.
 
 mod folder;
@@ -17,11 +17,11 @@ use crate::tables::{ATTACHMENTS, EXTRACTS, Serial, encode, load, load_all};
 /// A file that an entry has.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Attachment {
-    /// Its content.
+    /// Identifies its content.
     pub file: FileId,
-    /// The path that it was copied from, which stays at home.
+    /// The path that it was copied from, which is never sent to other peers.
     pub origin: String,
-    /// When that had last been changed, in nanoseconds since 1970.
+    /// When the original was last modified, in nanoseconds since 1970.
     pub modified: u64,
     /// Whether members may fetch it.
     pub is_shared: bool,
@@ -36,11 +36,11 @@ pub struct Extract {
     pub description: Description,
     /// Its words, which only this peer's own searches see.
     pub text: String,
-    /// Why there are none.
+    /// Why no text could be extracted.
     pub trouble: Option<String>,
 }
 
-/// Notes all the files that an entry has now.
+/// Replaces the list of an entry's attachments.
 pub(crate) fn attach(
     transaction: &WriteTransaction,
     entry: Serial,
@@ -54,7 +54,7 @@ pub(crate) fn attach(
     Ok(())
 }
 
-/// The tables of files, as one commit left them unless the types say else.
+/// The tables of attachments and extracts. By default they are a read-only view of one commit.
 pub(crate) struct Files<
     A = ReadOnlyTable<Serial, &'static [u8]>,
     E = ReadOnlyTable<[u8; 32], &'static [u8]>,
@@ -63,7 +63,7 @@ pub(crate) struct Files<
     extracts: E,
 }
 
-/// The same within a change.
+/// [`Files`] within a write transaction.
 pub(crate) type ChangingFiles<'t> =
     Files<Table<'t, Serial, &'static [u8]>, Table<'t, [u8; 32], &'static [u8]>>;
 
@@ -92,12 +92,12 @@ where
         Ok(load_all::<_, Vec<Attachment>>(&self.attachments)?.concat())
     }
 
-    /// The entries that have any.
+    /// The entries that have attachments.
     pub(crate) fn entries(&self) -> Result<Vec<Serial>> {
         self.attachments.iter()?.map(|row| Ok(row?.0.value())).collect()
     }
 
-    /// Those of some entries, each file once.
+    /// The attachments of these entries, each file once.
     pub(crate) fn of(&self, entries: &[Serial]) -> Result<Vec<Attachment>> {
         let mut found = Vec::<Attachment>::new();
         for entry in entries {
@@ -115,7 +115,7 @@ where
         load(&self.extracts, file.sha256)
     }
 
-    /// The words of the files of some entries.
+    /// The extracted text of these entries' files.
     pub(crate) fn texts(&self, entries: &[Serial]) -> Result<Vec<String>> {
         let extracts = self.of(entries)?.into_iter().map(|it| self.extract(it.file));
         extracts.filter_map(Result::transpose).map(|extract| Ok(extract?.text)).collect()

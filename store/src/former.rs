@@ -1,5 +1,5 @@
-//! The names that papers have had, so that a key or an id that was handed out leads to its paper
-//! after that has been mended.
+//! The former names of papers, so that a key or an id that was handed out still leads to its paper
+//! after the paper has been corrected.
 //!
 //! They are kept by entry, as a paper has no identity but its entries. No undo takes one back: the
 //! name that an edit gave a paper may have been cited in the meantime.
@@ -33,12 +33,12 @@ impl Renaming {
         }
     }
 
-    /// Gives an entry names that another has had, or that it had itself before it went.
+    /// Gives an entry the names of another entry, or those that it had before it was removed.
     pub(crate) fn inherit(&mut self, heir: Serial, names: Vec<FormerName>) {
         self.names.entry(heir).or_default().extend(names);
     }
 
-    /// All that the paper has been called which lies under this entry.
+    /// All names, former and current, of the paper that is stored under this entry.
     pub(crate) fn all_of(
         transaction: &WriteTransaction,
         serial: Serial,
@@ -48,7 +48,7 @@ impl Renaming {
         Ok(of_entry(transaction, serial)?.into_iter().chain(name).collect())
     }
 
-    /// Has an entry's names stay with the other entries of its paper, and not with itself.
+    /// Drops an entry's names. They stay with the other entries of its paper.
     pub(crate) fn end(&mut self, transaction: &WriteTransaction, serial: Serial) -> Result<()> {
         self.ended.insert(serial);
         self.names.remove(&serial);
@@ -57,8 +57,8 @@ impl Renaming {
         Ok(())
     }
 
-    /// The former names of a paper that has these entries, and stores those that are new.
-    /// `is_free` says whether an id is neither its present one nor another paper's.
+    /// Returns the former names of the paper with these entries, and stores the new ones. `is_free`
+    /// says whether an id is neither this paper's current id nor another paper's.
     pub(crate) fn settle(
         &mut self,
         transaction: &WriteTransaction,
@@ -86,7 +86,6 @@ impl Renaming {
         Ok(all)
     }
 
-    /// Whether anything is noted for an entry.
     pub(crate) fn knows(&self, entry: Serial) -> bool {
         self.names.contains_key(&entry)
     }

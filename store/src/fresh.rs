@@ -1,4 +1,4 @@
-//! The rows that a change is sure to add to the [graph](crate::graph). Only so many wait in memory.
+//! The rows that a change is sure to add to the [graph](crate::graph). Many rows spill to disk.
 
 use std::path::Path;
 
@@ -14,7 +14,7 @@ const MAX_WAITING: usize = if cfg!(test) { 1 << 12 } else { 1 << 19 };
 /// Triples of subjects that are new, which no later part of the change can remove.
 pub(crate) struct FreshRows<'a> {
     waiting: Vec<Row>,
-    /// One for each index, once there have been many rows.
+    /// One spill file for each index, created once too many rows are waiting.
     spills: Vec<Spill>,
     folder: Option<&'a Path>,
 }
@@ -55,7 +55,7 @@ impl<'a> FreshRows<'a> {
         Ok(())
     }
 
-    /// Writes the rows to the journal and the indexes if they were many, and else returns them.
+    /// Writes the rows to the journal and the indexes if any were spilled; otherwise returns them.
     pub(crate) fn finish(
         mut self,
         transaction: &WriteTransaction,

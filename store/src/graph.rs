@@ -21,7 +21,7 @@ pub type IdTriple = [TermId; 3];
 /// An [`IdTriple`] in which `None` matches anything.
 pub type IdPattern = [Option<TermId>; 3];
 
-/// Where a scan that was stopped goes on.
+/// The position at which a stopped scan resumes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Place(Row);
 
@@ -61,7 +61,7 @@ impl Graph {
         dictionary::term_of(&self.pages, id)
     }
 
-    /// A number that all terms' numbers are below.
+    /// An exclusive upper bound on the numbers of all terms.
     pub fn term_bound(&self) -> Result<TermId> {
         dictionary::bound(&self.pages)
     }
@@ -85,9 +85,9 @@ impl Graph {
         })
     }
 
-    /// Calls `each` with the position of a pattern, a 0 and a triple that matches it, until it
-    /// returns false. Returns the position of the pattern in which it stopped, and where. A scan can
-    /// go on from there in its first pattern.
+    /// Calls `each` with the index of a pattern, a 0 and a triple that matches it, until it returns
+    /// false. Returns the index of the pattern in which it stopped, and the place. Given that
+    /// place, a scan resumes its first pattern there.
     pub fn scan_patterns(
         &self,
         start: (&[Pattern], Option<Place>),
@@ -157,7 +157,7 @@ impl Graph {
         Ok(count)
     }
 
-    /// The pattern in numbers, unless it has a term that no triple has.
+    /// Converts a pattern's terms to numbers. `None` if it has a term that no triple has.
     pub fn encode(&self, pattern: &Pattern) -> Result<Option<IdPattern>> {
         let mut encoded = [None; 3];
         for (slot, term) in encoded.iter_mut().zip(pattern) {
@@ -168,7 +168,7 @@ impl Graph {
         Ok(Some(encoded))
     }
 
-    /// The triple in terms.
+    /// Converts a triple's numbers to terms.
     pub fn decode(&self, [s, p, o]: IdTriple) -> Result<Triple> {
         Ok([self.term(s)?, self.term(p)?, self.term(o)?])
     }
@@ -191,9 +191,9 @@ impl Graph {
         found.into_iter().map(self.decoder()).collect()
     }
 
-    /// For each of some triples, whether it is in the graph. Sorted ones take one lookup a subject.
+    /// Whether each of `triples` is in the graph. Sorted input needs only one lookup per subject.
     pub(crate) fn among(&self, triples: &[IdTriple]) -> Result<Vec<bool>> {
-        /// A subject may have millions of other triples, of which so many are passed over at most.
+        /// A subject may have millions of other triples, so after skipping this many we seek again.
         const LONGEST_GAP: usize = 256;
         let mut present = Vec::with_capacity(triples.len());
         for mut run in triples.chunk_by(|a, b| a[0] == b[0] && a < b) {
@@ -232,7 +232,7 @@ pub(crate) fn rows_of(
     Ok(found)
 }
 
-/// A row of one index as the next index has it.
+/// Rotates a row from the order of one index to the order of the next.
 pub(crate) fn turned([first, second, third, source]: Row) -> Row {
     [second, third, first, source]
 }
@@ -260,7 +260,7 @@ pub(crate) fn update(
     forget_unused(transaction, removed.iter().flat_map(|row| &row[..3]).copied().collect())
 }
 
-/// Forgets those of some terms that no triple has and no entry quotes.
+/// Forgets each term in `ids` that no triple has and no entry quotes.
 pub(crate) fn forget_unused(transaction: &WriteTransaction, mut ids: Vec<TermId>) -> Result<()> {
     ids.sort_unstable();
     ids.dedup();

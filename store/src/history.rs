@@ -14,13 +14,13 @@ pub(crate) use self::step::{Slot, Step};
 use crate::error::{Result, StoreError};
 use crate::tables::{CHANGES, LAST_CHANGE, SETTINGS, STEPS, Serial, decode, encode, load};
 
-/// Steps are written, and read again, in pages of about so many bytes.
+/// Steps are written and read in pages of about this many bytes.
 const PAGE_BYTES: usize = 1 << 20;
 
 /// One change to the library.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Change {
-    /// From 1. It is never given to another change.
+    /// Counts from 1, and is never reused.
     pub number: u64,
     /// In milliseconds since 1970.
     pub time: u64,
@@ -38,7 +38,7 @@ pub struct Change {
     pub undoes: Option<u64>,
     /// The names of the collections that it imported into.
     pub collections: BTreeSet<String>,
-    /// The entries with this number or a higher one came with it or after it.
+    /// Entries with this number or a higher one were added by this change or a later one.
     pub(crate) first_entry: Serial,
     /// The files that taking it back would attach again.
     pub(crate) files: BTreeSet<FileId>,
@@ -53,8 +53,8 @@ numbered_fields!(Change {
 });
 
 impl Change {
-    /// Those of some changes, newest first, that no later one of them takes back. A change and its
-    /// undo cancel out, so an undo is left only if what it takes back is not among them.
+    /// Filters a list of changes, newest first, to those that no later one in it undoes. A change
+    /// and its undo cancel out, so an undo is kept only if its target is not in the list.
     pub fn standing(newest_first: &[Self]) -> impl Iterator<Item = &Self> {
         let (oldest, mut undone) = (newest_first.last().map(|it| it.number), BTreeSet::new());
         newest_first.iter().filter(move |change| {
@@ -92,7 +92,7 @@ pub(crate) fn steps(transaction: &WriteTransaction, page: (u64, u32)) -> Result<
     Ok(steps)
 }
 
-/// The change that a transaction makes.
+/// Records the change that a transaction makes.
 pub(crate) struct Recorder {
     pub(crate) change: Change,
     waiting: Vec<Step>,
@@ -119,7 +119,7 @@ impl Recorder {
 
     pub(crate) fn record(&mut self, transaction: &WriteTransaction, step: Step) -> Result<()> {
         self.has_steps = true;
-        // The new entries of an import have numbers in a row, so millions of them take one step.
+        // An import's new entries have consecutive numbers, so millions of them take one step.
         if let (Some(Step::Added(last)), Step::Added(next)) = (self.waiting.last_mut(), &step)
             && last.end == next.start
         {

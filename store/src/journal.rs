@@ -20,7 +20,7 @@ use crate::tables::{JOURNAL, TERMS, decode, encode};
 const PAGE_TRIPLES: usize = 8192;
 const PAGE_BYTES: usize = 4 << 20;
 
-/// A stretch ends once its triples have so many bytes.
+/// One read of the journal (a "stretch") ends once its triples take this many bytes.
 const STRETCH_BYTES: usize = 96 << 20;
 
 /// A place in the journal: everything before it has been read.
@@ -28,7 +28,7 @@ const STRETCH_BYTES: usize = 96 << 20;
 #[serde(from = "Packed", into = "Packed")]
 pub struct Cursor {
     pub(crate) page: u64,
-    /// How many triples of the page.
+    /// How many triples of that page have been read.
     offset: u16,
 }
 
@@ -38,7 +38,7 @@ impl Cursor {
     }
 }
 
-/// Format 1 stored only the page, so the offset lies in the top bits.
+/// A stored [`Cursor`]. Format 1 stored only the page, so the offset is in the top bits.
 #[derive(Serialize, Deserialize)]
 struct Packed(u64);
 
@@ -70,7 +70,7 @@ pub struct Changes {
 #[derive(Serialize, Deserialize)]
 enum Page {
     Added(Vec<IdTriple>),
-    /// Spelled out, because the dictionary forgets the terms.
+    /// Stored as full terms, because the dictionary may forget the terms of removed triples.
     Removed(Vec<Triple>),
 }
 
@@ -83,7 +83,7 @@ impl Page {
     }
 }
 
-/// Notes the shared ones among the rows. `pages` counts all pages ever written.
+/// Appends the shared rows to the journal. `pages` counts all pages ever written.
 pub(crate) fn record(
     transaction: &WriteTransaction,
     pages: &mut u64,

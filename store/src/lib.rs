@@ -1,10 +1,10 @@
 //! One peer's knowledge base: what it imported, the papers and triples that follow from that, and
 //! a text index over the papers.
 //!
-//! Files feed it with entries, and people decide about those. Each [`Change`] is kept for a while
-//! with what it displaced, and can be taken back. Papers, triples and the journal for the federation
-//! are derived in the same transaction, and the text index is rebuilt whenever it is found out of
-//! step. Readers work on a [`Snapshot`], which an import in progress does not disturb.
+//! Entries come from files, and people make decisions on them. Each [`Change`] is kept for a while
+//! with what it displaced, and can be taken back. Papers, triples and the journal for the
+//! federation are derived in the same transaction, and the text index is rebuilt whenever it is
+//! found out of step. Readers work on a [`Snapshot`], which an import in progress does not disturb.
 //!
 //! [`Mirrors`] keeps copies of what other groups share, apart from the peer's own.
 //!

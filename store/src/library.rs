@@ -1,7 +1,7 @@
 //! The collections, entries and decisions within one transaction.
 //!
 //! Every write goes through here. It is recorded in the [history](crate::history) with what it
-//! displaces, and the links and counts follow it. What is written, and why, is the callers' matter.
+//! displaces, and the links and counts follow it. The callers decide what is written, and why.
 
 mod deciding;
 mod filing;
@@ -42,7 +42,7 @@ pub(crate) struct Library {
     collections: BTreeMap<CollectionId, Collection>,
     filing: Filing,
     triples: Triples,
-    /// Whether a record that comes anew can have an anchor at all.
+    /// Whether any marks are stored. Without them, a new record cannot have an anchor.
     has_marks: bool,
 }
 
@@ -162,7 +162,7 @@ impl Library {
         tables::serials_of(&self.transaction.open_table(KEYS)?, collection)
     }
 
-    /// Makes the entries that have been written so far known to [`Library::linked`].
+    /// Writes the pending links, so that [`Library::linked`] finds all entries written so far.
     pub(crate) fn write_links(&mut self) -> Result<()> {
         self.filing.write(&self.transaction)
     }
@@ -175,7 +175,7 @@ impl Library {
         ChangingEntries::within(&self.transaction, &mut self.numbering)?.get(serial)
     }
 
-    /// Files every entry under its links, for a knowledge base that is older than they are.
+    /// Indexes every entry under its links, for a knowledge base that predates those links.
     pub(crate) fn file_all(&mut self) -> Result<()> {
         for row in ChangingEntries::within(&self.transaction, &mut self.numbering)?.all()? {
             let (serial, stored) = row?;
@@ -192,7 +192,7 @@ impl Library {
         })
     }
 
-    /// Adds an entry under the next number, and returns that and whether a person has removed it.
+    /// Adds an entry. Returns its new number, and whether a person has removed it.
     pub(crate) fn add(
         &mut self,
         (collection, audience): (CollectionId, Audience),
@@ -205,7 +205,7 @@ impl Library {
         Ok((serial, self.put_back(serial, new)?))
     }
 
-    /// Adds an entry under a number that has none, and returns whether a person has removed it.
+    /// Adds an entry under an unused number, and returns whether a person has removed it.
     pub(crate) fn put_back(&mut self, serial: Serial, mut new: StoredEntry) -> Result<bool> {
         tables::give_slot(
             &mut self.transaction.open_table(KEYS)?,
@@ -231,7 +231,7 @@ impl Library {
         self.record(Step::Replaced { serial, before: old.into(), by_another_work })
     }
 
-    /// Takes an entry out of the library.
+    /// Removes an entry, and records that in the history.
     pub(crate) fn take(&mut self, serial: Serial, old: StoredEntry) -> Result<()> {
         let names = former::of_entry(&self.transaction, serial)?;
         self.erase(serial, &old)?;

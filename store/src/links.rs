@@ -9,7 +9,7 @@ use crate::entries::StoredEntry;
 use crate::rows::{self, Row};
 use crate::tables::Serial;
 
-/// Something under which entries are filed. The entries of each audience are filed apart.
+/// A hashed key under which entries are indexed. Each audience has separate keys.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) struct Link(pub(crate) [u32; 3]);
 
@@ -48,7 +48,7 @@ impl Link {
         Self::new(5, audience, key.as_bytes())
     }
 
-    /// The entries under which the papers are stored that have had this id.
+    /// The entries under which the papers that formerly had this id are stored.
     pub(crate) fn alias(id: PaperId, audience: Audience) -> Self {
         Self::new(6, audience, &id.to_bytes())
     }

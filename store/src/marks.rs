@@ -1,6 +1,6 @@
-//! Knowing a work again when another file brings it, or the same file once more.
+//! Recognising a work when it is imported again, from the same file or another.
 //!
-//! What is kept for this is only hashes. So it can be kept for good, also of a paper that has been
+//! Only hashes are stored for this, so they can be kept for ever, even for a paper that has been
 //! removed and forgotten.
 
 use bibmesh_ontology::{Description, Kind, PaperId, text};
@@ -9,10 +9,10 @@ use serde::{Deserialize, Serialize};
 use crate::rows::digest;
 use crate::tables::encode;
 
-/// Stands for all that a record states.
+/// A hash of all that a record states.
 pub(crate) type Fingerprint = [u32; 3];
 
-/// The fields are named one by one, so that a new one changes no fingerprint that is stored.
+/// The fields are listed one by one, so that adding a field changes no stored fingerprint.
 pub(crate) fn fingerprint(d: &Description) -> Fingerprint {
     let work = (d.kind, &d.title, &d.authors, &d.editors, d.year);
     let place = (&d.venue, &d.volume, &d.number, &d.pages, &d.publisher);
@@ -27,13 +27,13 @@ pub(crate) fn key_of_id(id: PaperId) -> WorkKey {
     digest(&[b"id", &id.to_bytes()])
 }
 
-/// A book's chapters may all have its DOI, so the first author goes with it.
+/// A book's chapters may all have the book's DOI, so the key includes the first author.
 fn key_of_doi(description: &Description) -> Option<WorkKey> {
     let author = description.authors.first().map(|name| name.surname_key()).unwrap_or_default();
     Some(digest(&[b"doi", description.doi.as_ref()?.as_str().as_bytes(), b" ", author.as_bytes()]))
 }
 
-/// The keys under which the [`Mark`]s of a work's records lie.
+/// The keys under which the [`Mark`]s of a work's records are stored.
 pub(crate) fn keys(description: &Description) -> impl Iterator<Item = WorkKey> + use<> {
     [Some(key_of_id(PaperId::of(description))), key_of_doi(description)].into_iter().flatten()
 }
@@ -47,7 +47,7 @@ pub(crate) fn undated_keys(description: &Description) -> impl Iterator<Item = Wo
     [Some(key_of_id(PaperId::of(&undated))), key_of_doi(description)].into_iter().flatten()
 }
 
-/// What tells a work from the others that have its key.
+/// The facts that distinguish a work from others with the same key.
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
 pub(crate) struct Mark {
     kind: Option<Kind>,

@@ -36,14 +36,14 @@ pub(crate) struct Clusters<'a, E, L> {
 pub(crate) struct Member {
     pub(crate) serial: Serial,
     pub(crate) stored: StoredEntry,
-    /// What its own title, author and year give.
+    /// The id computed from its own title, author and year.
     pub(crate) id: PaperId,
-    /// Its description, if that is not as its file has it.
+    /// Its description, if that differs from the imported one.
     amended: Option<Description>,
 }
 
 impl Member {
-    /// Unless the entry only serves others, or a person has removed it.
+    /// `None` if the entry describes no paper, or a person has removed it.
     pub(crate) fn new(serial: Serial, stored: StoredEntry) -> Option<Self> {
         let description = stored.description()?;
         let id = PaperId::of(&description);
@@ -84,7 +84,7 @@ where
     E: ReadableTable<Serial, &'static [u8]>,
     L: ReadableTable<u128, &'static [u8]>,
 {
-    /// The cluster of an entry, which is empty if that is gone or no paper.
+    /// The cluster of an entry. It is empty if the entry is gone or describes no paper.
     pub(crate) fn around(&self, start: Serial) -> Result<Cluster> {
         let (mut members, mut followed) = (BTreeMap::new(), HashSet::default());
         let mut queue = vec![(start, None)];
@@ -150,8 +150,8 @@ impl Cluster {
     }
 }
 
-/// The members of a work that have a say in its facts and its id. Those guessed from PDFs come
-/// last in `group`, and have one only if there are no others.
+/// The members that determine a work's facts and its id. Members guessed from PDFs come last in
+/// `group`, and count only if there are no others.
 fn trusted<'g>(members: &[Member], group: &'g [usize]) -> &'g [usize] {
     match group.partition_point(|at| !members[*at].stored.filed.is_guessed()) {
         0 => group,
@@ -159,7 +159,7 @@ fn trusted<'g>(members: &[Member], group: &'g [usize]) -> &'g [usize] {
     }
 }
 
-/// What the members of a work say together.
+/// Merges the descriptions of a work's members.
 fn fuse(members: &[Member], group: &[usize]) -> Fusion {
     let trusted = trusted(members, group);
     let mut fusion =
@@ -172,14 +172,14 @@ fn fuse(members: &[Member], group: &[usize]) -> Fusion {
             fusion.sources.insert(Fact::Doi, position);
         }
     }
-    // What a person has set holds against all records, also those that have come since.
+    // A person's edits override all records, including those imported after the edit.
     let edits = group.iter().flat_map(|at| &members[*at].stored.decided.edits);
     edits.for_each(|edit| edit.apply_to(&mut fusion.description));
     fusion
 }
 
-/// The places of the papers that `asker` sees which have this id, from the widest audience down. In
-/// an audience that has none, they are those that have had it.
+/// The table keys of the papers with this id that `asker` sees, widest audience first. Where no
+/// paper of an audience has the id, the papers that formerly had it are used.
 pub(crate) fn places_of(
     links: &impl ReadableTable<u128, &'static [u8]>,
     id: PaperId,

@@ -31,7 +31,7 @@ use crate::{Store, backend, graph, papers};
 const FILE: &str = "mirrors.redb";
 const CACHE_BYTES: usize = 2 << 20;
 
-/// More bytes of a transfer than this wait on the disk, where they also survive a restart.
+/// Once a transfer has this many bytes in memory they go to disk, where they survive a restart.
 const WAITING_BYTES: usize = 8 << 20;
 
 /// The mirrors that one peer keeps. A group is known by any bytes that its caller chooses.
@@ -71,7 +71,7 @@ impl Mirrors {
     }
 
     fn over(database: Database, text: TextIndex, taxonomy: Arc<Taxonomy>) -> Result<Self> {
-        // A new database lacks every table, and one of format 2 lacks this.
+        // A new database lacks every table, and one of format 2 lacks this table.
         if database.begin_read()?.open_table(CATALOGUES).is_err() {
             let transaction = database.begin_write()?;
             tables::create_all(&transaction)?;
@@ -90,7 +90,7 @@ impl Mirrors {
         self.current.read().clone()
     }
 
-    /// Counts the items as arrived that an earlier transfer left on the disk.
+    /// Marks as arrived the items that an earlier transfer left on the disk.
     pub fn resume(&self, group: &[u8], transfer: &mut Transfer) -> Result<()> {
         let staged = self.database.begin_read()?.open_table(STAGED)?;
         for digest in std::mem::take(&mut transfer.wanted) {
@@ -102,7 +102,7 @@ impl Mirrors {
         Ok(())
     }
 
-    /// Moves what has arrived to the disk, if it is much.
+    /// Moves the items that have arrived to the disk, if they take too much memory.
     pub fn stage(&self, group: &[u8], transfer: &mut Transfer) -> Result<()> {
         if transfer.arrived.values().map(|item| item.len()).sum::<usize>() < WAITING_BYTES {
             return Ok(());
@@ -117,8 +117,8 @@ impl Mirrors {
         Ok(transaction.commit()?)
     }
 
-    /// Makes a transfer that is done the group's mirror, all at once, and keeps `label` with it.
-    /// It does nothing if the transfer is not done, or the mirror has changed since it began.
+    /// Atomically applies a finished transfer to the group's mirror, and stores `label` with it. It
+    /// does nothing if the transfer is unfinished, or the mirror has changed since it began.
     pub fn commit(&self, group: &[u8], transfer: Transfer, label: Vec<u8>) -> Result<()> {
         let _exclusive = self.writing.lock();
         let held = self.snapshot().mirror(group).map(|mirror| mirror.contents.root);
@@ -156,7 +156,7 @@ impl Mirrors {
         })
     }
 
-    /// `work` changes about so many papers.
+    /// Runs `work` in one transaction. `papers` estimates how many papers it changes.
     fn change(
         &self,
         group: &[u8],

@@ -6,7 +6,7 @@ use crate::collection::CollectionId;
 /// The lowest bit is set for a triple that the federation does not see.
 const PRIVATE: u32 = 1;
 
-/// The highest is set as well if the group sees it.
+/// The highest bit is set as well if the group sees it.
 const GROUP: u32 = 1 << 31;
 
 /// The last number of a row: who states the triple, and for which audience.

@@ -14,10 +14,10 @@ use crate::error::Result;
 use crate::rows::Row;
 use crate::tables::{PAPERS, Serial, StoredPaper, TERMS, decode, encode};
 
-/// Stands before the number of the abstract and the rest of the paper.
+/// The first byte of a value that holds the abstract's term number, then the rest of the paper.
 const ABSTRACT_APART: u8 = 2;
 
-/// Stands before a whole paper. Formats 1 and 2 put nothing there, and theirs start with a `bool`.
+/// The first byte of a whole paper. Formats 1 and 2 had no such tag, and start with a `bool`.
 const WHOLE: u8 = 3;
 
 /// The value under which a paper is stored. `rows` are its `triples` in numbers.
@@ -46,7 +46,7 @@ fn unpack(value: &[u8], term_of: impl FnOnce(TermId) -> Result<Term>) -> Result<
     Ok(stored)
 }
 
-/// The paper in a place.
+/// Loads the paper that is stored under the key `place`.
 pub(crate) fn load(
     papers: &impl ReadableTable<Serial, &'static [u8]>,
     place: Serial,
@@ -55,7 +55,7 @@ pub(crate) fn load(
     papers.get(place)?.map(|value| unpack(value.value(), term_of)).transpose()
 }
 
-/// The paper in a place, which may lack its abstract.
+/// As [`load`], but the abstract may be missing.
 pub(crate) fn load_outline(
     papers: &impl ReadableTable<Serial, &'static [u8]>,
     place: Serial,
@@ -87,7 +87,7 @@ impl Papers {
         load(papers, place, |id| dictionary::term_of(terms, id))
     }
 
-    /// Every paper with its place, in the order of those.
+    /// Every paper with its key, in key order.
     pub(crate) fn all(
         &self,
     ) -> Result<impl Iterator<Item = Result<(Serial, StoredPaper)>> + use<>> {

@@ -1,8 +1,8 @@
-//! The shared papers that the last small commits replaced, by which a publication does work only
-//! for those.
+//! The shared papers that recent small commits replaced, so that a publication needs to process
+//! only those.
 //!
-//! Each step lies under the version that it starts from, and names the one that it leads to. A commit
-//! that notes none, such as a large import, leaves a gap, and past a gap all is worked out anew.
+//! Each step is keyed by the version that it starts from, and names the one that it leads to. A
+//! commit that records none (a large import, say) leaves a gap, which forces a full recomputation.
 
 use std::collections::BTreeMap;
 
@@ -19,14 +19,14 @@ const MAX_PLACES: usize = 1000;
 const MAX_BYTES: usize = 2 << 20;
 const MAX_STEPS: u64 = 64;
 
-/// What was shared in each of some places.
+/// Keys of the table of papers, each with the shared item that was stored there.
 type Items = Vec<(Serial, Option<Item>)>;
 
 /// What a commit is about to replace.
 #[derive(Default)]
 pub(crate) struct Replaced {
     from: Version,
-    /// None if it is too much to note.
+    /// `None` if there are too many items, or too many bytes, to record.
     items: Option<Items>,
 }
 
@@ -42,7 +42,7 @@ impl Replaced {
         Ok(Self { from, items: Some(items) })
     }
 
-    /// For a commit that ends with these counters, and changes no imported triple.
+    /// Records the step of a commit that ends with these counters and changes no imported triple.
     pub(crate) fn record(self, transaction: &WriteTransaction, counters: &Counters) -> Result<()> {
         let to = Version::of(counters);
         let Some(items) = self.items.filter(|_| to != self.from) else { return Ok(()) };
@@ -55,7 +55,7 @@ impl Replaced {
     }
 }
 
-/// The shared papers that differ between two versions, unless there is a gap. `papers` are of `to`.
+/// The shared papers that differ between two versions, or `None` at a gap. `papers` are as of `to`.
 pub(crate) fn between(
     transaction: &ReadTransaction,
     papers: &Papers,

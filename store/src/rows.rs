@@ -1,7 +1,7 @@
 //! A sorted set of rows of four numbers, packed into blocks that each fill a page of the database.
 //!
-//! The triple indexes and every lookup by hash are such sets. Against a B-tree entry for each row,
-//! a load makes 250 times fewer inserts, and a scan reads memory in order.
+//! The triple indexes and every lookup by hash are such sets. Compared with one B-tree entry per
+//! row, a load makes 250 times fewer inserts, and a scan reads memory in order.
 
 mod spill;
 
@@ -19,7 +19,7 @@ pub(crate) type RowTable = TableDefinition<'static, u128, &'static [u8]>;
 const ROW_BYTES: usize = 16;
 const BLOCK_ROWS: usize = 252;
 
-/// 96 bits that stand for some text in a row, leaving room for one number beside them.
+/// A 96-bit hash of some text. It fills three numbers of a row, leaving one for a value.
 pub(crate) fn digest(parts: &[&[u8]]) -> [u32; 3] {
     let hash = parts.iter().fold(Sha256::new(), Sha256::chain_update).finalize();
     let (words, _) = hash.as_chunks::<4>();
@@ -133,7 +133,7 @@ pub(crate) fn company_of(
     table: &impl ReadableTable<u128, &'static [u8]>,
     mut rows: &[Row],
 ) -> Result<Vec<u32>> {
-    /// How many rows of the set are passed over before a new lookup is cheaper.
+    /// After skipping this many rows of the set, a new lookup is cheaper than scanning on.
     const LONGEST_GAP: usize = 64;
     let mut numbers = Vec::new();
     while let Some(first) = rows.first() {
@@ -207,7 +207,7 @@ impl Run {
         Ok(())
     }
 
-    /// The last blocks are of equal size, so one that overflows by a row leaves room in both halves.
+    /// Splits the remaining rows evenly, so a block that overflows leaves space in both halves.
     fn finish(&mut self, table: &mut Table<u128, &'static [u8]>) -> Result<()> {
         let rows = std::mem::take(&mut self.0);
         let blocks = rows.len().div_ceil(BLOCK_ROWS).max(1);

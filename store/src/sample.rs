@@ -14,13 +14,13 @@ pub(crate) struct Sample {
 }
 
 impl Sample {
-    /// Those of all that a sample is made of.
+    /// Picks up to [`MAX_PAPERS`] evenly spaced items for a sample.
     pub(crate) fn spread<T>(all: &[T]) -> impl Iterator<Item = &T> {
         let count = all.len().min(MAX_PAPERS);
         (0..count).map(move |at| &all[at * all.len() / count])
     }
 
-    /// Takes a paper with the topics that people gave it, if there is room.
+    /// Adds a paper with the topics that people gave it, if it fits within [`MAX_BYTES`].
     pub(crate) fn add(&mut self, paper: Description, given: Vec<TopicId>) {
         let bytes = self.bytes + weight(&paper);
         if bytes <= MAX_BYTES {

@@ -14,7 +14,7 @@ use sha2::{Digest as _, Sha256};
 use crate::catalogue::{Digest, Level};
 use crate::error::Result;
 
-/// Is written first, and then renamed.
+/// The temporary file that a list is written to before it is renamed into place.
 const DRAFT: &str = "draft";
 
 /// What the model reads of a paper: its title, its abstract and its keywords.
@@ -34,7 +34,7 @@ pub(crate) fn sketch_key(paper: &Paper) -> SketchKey {
 pub struct SketchList {
     /// The sketches.
     pub sketches: Arc<Sketches>,
-    /// Stands for all of them. That of an empty list is the default.
+    /// The digest of all the sketches. An empty list has the default digest.
     pub digest: Digest,
 }
 
@@ -57,10 +57,10 @@ pub struct Sketchbook {
 }
 
 impl Sketchbook {
-    /// The list of the sketches of all this peer's papers.
+    /// The name of the list that holds the sketches of all this peer's papers.
     pub const OWN: &str = "own";
 
-    /// Without a folder, it is forgotten when it is dropped.
+    /// Without a folder, the lists are kept only in memory.
     pub(crate) fn new(folder: Option<PathBuf>) -> Self {
         Self { folder, lists: Mutex::default() }
     }

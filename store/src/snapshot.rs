@@ -79,18 +79,18 @@ impl Snapshot {
         &self.topics.sketches
     }
 
-    /// Those of `sketches` that are of papers which `audience` sees.
+    /// Selects from `sketches` those of the papers that `audience` sees.
     pub fn select_sketches(&self, audience: Audience, sketches: &Sketches) -> Sketches {
         self.text.select(audience.into(), sketches)
     }
 
-    /// The papers that have none of `sketches`.
+    /// The papers that have no sketch in `sketches`.
     pub fn unsketched(&self, sketches: &Sketches) -> Vec<Unsketched> {
         let lacking = self.text.sketch_keys().filter(|(key, _)| sketches.get(*key).is_none());
         lacking.map(|(key, place)| Unsketched { key, place }).collect()
     }
 
-    /// The places of the papers that have one of `sketches`.
+    /// The table keys of the papers that have a sketch in `sketches`.
     pub(crate) fn sketched(&self, sketches: &Sketches) -> Vec<Serial> {
         let having = self.text.sketch_keys().filter(|(key, _)| sketches.get(*key).is_some());
         having.map(|(_, place)| place).collect()
@@ -152,7 +152,7 @@ impl Snapshot {
         Ok(self.papers.get(place)?.map(|stored| stored.paper))
     }
 
-    /// The files of all entries. One that several have comes for each.
+    /// The attachments of all entries. A file that several entries have is listed once for each.
     pub fn attachments(&self) -> Result<Vec<Attachment>> {
         Files::open(&self.transaction)?.all()
     }
@@ -199,12 +199,12 @@ impl Snapshot {
     }
 
     /// Calls `each` with the terms of the shared papers. A term may come several times, each time
-    /// with a summary of other papers.
+    /// with a summary of a different subset of the papers.
     pub fn summarise_terms(&self, each: impl FnMut(&str, TermSummary)) -> Result<()> {
         self.text.summarise(each)
     }
 
-    /// The [catalogue](Self::catalogue), from a reading of every paper.
+    /// Builds the [catalogue](Self::catalogue) from scratch, by reading every paper.
     pub fn fresh_catalogue(&self) -> Result<Catalogue> {
         let mut locations =
             Vec::from_iter(self.papers.places()?.into_iter().map(ItemLocation::Paper));
@@ -233,7 +233,7 @@ impl Snapshot {
         Ok(triples)
     }
 
-    /// The changes to the shared triples from `from` on: `enough` of them at most, and fewer if they are long.
+    /// Up to `enough` changes to the shared triples, from `from` on; fewer if the triples are long.
     pub fn changes(&self, from: Cursor, enough: usize) -> Result<Changes> {
         journal::read(&self.transaction, from, enough)
     }

@@ -28,7 +28,7 @@ use crate::text::{Step, TextIndex};
 use crate::topics::Topics;
 use crate::{backend, described, rows, upgrade};
 
-/// The database's default would let an idle peer keep a gigabyte.
+/// redb's default cache size would let an idle peer hold a gigabyte of memory.
 const CACHE_BYTES: usize = 32 << 20;
 
 fn by_audience(stored: &StoredPaper) -> u64 {
@@ -42,7 +42,7 @@ fn is_unwiped(database: &Database) -> bool {
     look().unwrap_or(false)
 }
 
-/// A file with what the database holds, and none of its free pages.
+/// Copies the database's contents, but none of its free pages, to a temporary file.
 fn wiped_copy(database: &Database, directory: &Path) -> Result<tempfile::TempPath> {
     let path = tempfile::NamedTempFile::new_in(directory)?.into_temp_path();
     let (wiped, _) = backend::open(&path, CACHE_BYTES)?;
@@ -65,7 +65,7 @@ pub struct Store {
     is_behind: AtomicBool,
     pub(crate) text: TextIndex,
     sketchbook: Sketchbook,
-    /// These two are none if the knowledge base is only in memory.
+    /// `folder` and `files` are `None` if the knowledge base is only in memory.
     folder: Option<PathBuf>,
     files: Option<FileFolder>,
 }
@@ -74,13 +74,13 @@ impl Store {
     /// The database in the directory. All else but the attached files can be rebuilt from it.
     pub const FILE: &str = "knowledge.redb";
 
-    /// The folder in it that holds the text index, and is emptied if it holds anything else.
+    /// The subfolder that holds the text index. It is emptied if it holds anything else.
     pub const TEXT_FOLDER: &str = "text";
 
-    /// The folder in it that holds the attached files.
+    /// The subfolder that holds the attached files.
     pub const FILE_FOLDER: &str = "files";
 
-    /// The folder in it that holds the [`Sketchbook`].
+    /// The subfolder that holds the [`Sketchbook`].
     pub(crate) const SKETCH_FOLDER: &str = "sketches";
 
     /// Opens the knowledge base in `directory`, or creates it there.
@@ -88,7 +88,7 @@ impl Store {
         std::fs::create_dir_all(directory)?;
         let (mut database, mut file) = backend::open(&directory.join(Self::FILE), CACHE_BYTES)?;
         if is_unwiped(&database) {
-            // Where there is no room for a copy, the old file serves as well until the next time.
+            // If there is no disk space for a copy, we keep the old file until the next opening.
             if let Ok(copy) = wiped_copy(&database, directory) {
                 drop((database, file));
                 std::fs::remove_dir_all(directory.join(Self::TEXT_FOLDER)).ok();
@@ -139,8 +139,8 @@ impl Store {
         self.files.is_some()
     }
 
-    /// Where the attached files are, if it is on disk. A file is added there while the
-    /// [import](Self::import) that attaches it is open, as others are swept away between imports.
+    /// The folder of attached files, if the store is on disk. Add a file only while the
+    /// [import](Self::import) that attaches it is open: unattached files are swept between imports.
     pub fn files(&self) -> Option<&FileFolder> {
         self.files.as_ref()
     }
@@ -205,7 +205,7 @@ impl Store {
         Ok(exclusive)
     }
 
-    /// Makes the last commit visible. `step` is what the text index lacks of it.
+    /// Makes the last commit visible. `step` lists the changes that the text index still lacks.
     pub(crate) fn refresh(&self, topics: Topics, mut step: Option<Step>) -> Result<()> {
         let take = || {
             let described = described::derive(&self.database, &topics, &self.sketchbook)?;
@@ -219,7 +219,7 @@ impl Store {
         Ok(())
     }
 
-    /// Drops the journal before `cursor`, unless an import is running; a later call will do then.
+    /// Drops the journal before `cursor`. During an import it leaves that to a later call.
     pub fn forget_changes(&self, cursor: Cursor) -> Result<()> {
         let exclusive = self.writing.try_lock().filter(|_| !self.is_behind.load(Relaxed));
         let Some(_exclusive) = exclusive else { return Ok(()) };

@@ -10,7 +10,7 @@ use crate::collection::CollectionId;
 use crate::error::{Result, StoreError};
 use crate::rows::RowTable;
 
-/// Numbers the entries in the order of their first import, and is never used again.
+/// Numbers the entries in the order of their first import. A number is never reused.
 pub(crate) type Serial = u32;
 
 /// A [`digest`](crate::rows::digest).
@@ -22,13 +22,13 @@ pub(crate) const COUNTERS: &str = "counters";
 pub(crate) const TAXONOMY: &str = "taxonomy";
 /// The [`TopicSketches`](bibmesh_similarity::TopicSketches) of the taxonomy, once there are any.
 pub(crate) const TOPIC_SKETCHES: &str = "topic sketches";
-/// Is there while the [described](crate::described) papers are those of the imported triples.
+/// Set while the [described](crate::described) papers are up to date with the imported triples.
 pub(crate) const DESCRIBED: &str = "described";
 /// The number of the newest [`Change`](crate::Change), even if that has been forgotten.
 pub(crate) const LAST_CHANGE: &str = "last change";
-/// Is there while the file may hold, in its free pages, what was to be forgotten.
+/// Set while the file's free pages may still hold data that was to be forgotten.
 pub(crate) const UNWIPED: &str = "unwiped";
-/// Is there once every entry is filed under its blocking keys. Other keys need another name.
+/// Set once every entry is indexed under its blocking keys. Rename it if those keys change.
 pub(crate) const FILED: &str = "filed";
 
 /// The last "entry" of a paper that imported triples describe.
@@ -38,11 +38,11 @@ pub(crate) const NO_ENTRY: Serial = Serial::MAX;
 pub(crate) const COLLECTIONS: TableDefinition<&str, &[u8]> = TableDefinition::new("collections");
 /// See [`crate::entries`].
 pub(crate) const ENTRIES: TableDefinition<Serial, &[u8]> = TableDefinition::new("entries");
-/// The terms that entries quote, each with such an entry.
+/// Pairs of a term and an entry whose compressed value quotes that term.
 pub(crate) const QUOTED: TableDefinition<(u32, Serial), ()> = TableDefinition::new("quoted");
 /// The entries of each collection, by citation key.
 pub(crate) const KEYS: TableDefinition<(CollectionId, &str), Serial> = TableDefinition::new("keys");
-/// See [`crate::papers`]. Each lies under the first of its entries; the others are duplicates.
+/// See [`crate::papers`]. The key ("place") is a paper's first entry; the others are duplicates.
 pub(crate) const PAPERS: TableDefinition<Serial, &[u8]> = TableDefinition::new("papers");
 /// [`Change`](crate::Change)s, by their numbers.
 pub(crate) const CHANGES: TableDefinition<u64, &[u8]> = TableDefinition::new("changes");
@@ -147,13 +147,13 @@ pub(crate) fn copy_all(from: &ReadTransaction, to: &WriteTransaction) -> Result<
     Ok(())
 }
 
-/// The stretch of [`KEYS`] that is one collection's.
+/// The range of [`KEYS`] that is one collection's.
 pub(crate) fn slots_of(collection: CollectionId) -> std::ops::Range<(CollectionId, &'static str)> {
     (collection, "")..(collection + 1, "")
 }
 
 /// A collection's entries with this key. Two of its files may use a key for different things, so
-/// those after the first lie in slots that have a NUL and a number behind the key.
+/// entries after the first are stored under the key followed by a NUL and a number.
 pub(crate) fn holders_of(
     keys: &impl ReadableTable<(CollectionId, &'static str), Serial>,
     collection: CollectionId,
@@ -165,7 +165,7 @@ pub(crate) fn holders_of(
         .collect()
 }
 
-/// Files an entry under its key.
+/// Indexes an entry under its citation key.
 pub(crate) fn give_slot(
     keys: &mut Table<(CollectionId, &'static str), Serial>,
     (collection, key): (CollectionId, &str),

@@ -32,9 +32,9 @@ use crate::files::Files;
 use crate::papers::Papers;
 use crate::tables::{Serial, StoredPaper};
 
-/// All of [`texts_of`] a paper, so that a term has one frequency in one paper.
+/// One field for all [`texts_of`] a paper, so that a term has one frequency in one paper.
 const WORDS: Field = Field::from_field_id(0);
-/// A paper's [`names`], which do not count towards its length.
+/// A paper's [`id_terms`](bibmesh_ontology::id_terms), which do not count towards its length.
 const NAMES: Field = Field::from_field_id(1);
 /// The numbers that a search needs of every paper that it ranks; see [`reading::PaperColumns`].
 const COLUMNS: [&str; 6] = ["place", "id", "year", "topics", "private", "sketch"];
@@ -101,8 +101,8 @@ impl TextIndex {
         Ok(self.0.load_metas()?.payload.and_then(|at| at.parse().ok()).unwrap_or(0))
     }
 
-    /// Brings the index to `revision` of `papers`: by `step` if it is one step behind, and from
-    /// nothing if a crash left it anywhere else.
+    /// Brings the index to `revision` of `papers`: by applying `step` if it is one step behind, and
+    /// by a full rebuild if a crash left it in any other state.
     pub(crate) fn catch_up(
         &self,
         (papers, files): (&Papers, Option<&Files>),

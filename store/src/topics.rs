@@ -19,7 +19,7 @@ pub enum TaxonomySource {
     BuiltIn,
     /// A user's file.
     Loaded {
-        /// The name of the whole.
+        /// The name of the taxonomy.
         title: String,
         /// Its topics.
         topics: Vec<TopicSpec>,
@@ -66,7 +66,7 @@ impl Topics {
         if self.sketches.is_empty() { Arc::default() } else { book.get(Sketchbook::OWN).sketches }
     }
 
-    /// Goes by the paper's meaning too if it is among `sketches`.
+    /// Classifies a paper, also by its meaning if `sketches` has a sketch of it.
     pub(crate) fn classify(
         &self,
         paper: &Paper,

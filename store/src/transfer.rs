@@ -48,12 +48,12 @@ impl Transfer {
         Ok(Ok(Self { contents, old, open, wanted, gone, staged, arrived, size: 0 }))
     }
 
-    /// The buckets whose lists of items it needs next.
+    /// The buckets whose lists of items the transfer needs next.
     pub fn wanted_buckets(&self) -> impl Iterator<Item = u32> {
         self.open.iter().map(|(bucket, _)| *bucket)
     }
 
-    /// Takes the lists of the first so many of [`Self::wanted_buckets`].
+    /// Accepts the item lists of the first `lists.len()` of [`Self::wanted_buckets`].
     pub fn take_buckets(&mut self, lists: Vec<Vec<Digest>>) -> Result<(), Mismatch> {
         (!lists.is_empty()).then_some(()).ok_or(Mismatch)?;
         for list in lists {
@@ -77,12 +77,12 @@ impl Transfer {
         self.wanted.iter().copied()
     }
 
-    /// Takes the first so many of [`Self::wanted_items`].
+    /// Accepts the first `items.len()` of [`Self::wanted_items`].
     pub fn take_items(&mut self, items: Vec<ByteBuf>, taxonomy: &Taxonomy) -> Result<(), Mismatch> {
         (!items.is_empty()).then_some(()).ok_or(Mismatch)?;
         for bytes in items {
             let digest = Digest::of(Level::Item, [&bytes[..]]);
-            // One that is too much for the memory is refused too, and asked for again later.
+            // An item that exceeds the memory limit is refused too, and requested again later.
             let item: Item = bibmesh_worker::decode(&bytes).ok().flatten().ok_or(Mismatch)?;
             let has_unknown_topic = item
                 .paper()

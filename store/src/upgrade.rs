@@ -29,7 +29,7 @@ use crate::{matching, papers, rows};
 /// The codes of the topics that a person gave to a paper, by its id.
 const CORRECTIONS: TableDefinition<[u8; 10], &[u8]> = TableDefinition::new("corrections");
 
-/// The setting that has the work into which each record was put, and the record's id.
+/// The old setting that holds each record's id and the work that a person put it into.
 const PLACEMENTS: &str = "decisions";
 
 /// The id, the name, whether it is private, the origin, and the counts of entries and triples.
@@ -118,7 +118,7 @@ fn upgrade_entries(transaction: &WriteTransaction, decisions: &mut OldDecisions)
             anchor,
             decided,
         };
-        // Works that people have made, and aliases, are filed under links that are new.
+        // Hand-made works and aliases are indexed under links that the older formats lacked.
         if let Some(it) =
             stored.filed.description().filter(|it| anchor.is_some() || !it.aliases.is_empty())
         {
@@ -135,7 +135,7 @@ fn upgrade_entries(transaction: &WriteTransaction, decisions: &mut OldDecisions)
 
 struct OldDecisions {
     placements: BTreeMap<Fingerprint, (WorkNumber, PaperId)>,
-    /// The placements that an entry has.
+    /// The placements that have been matched to an entry.
     used: std::collections::BTreeSet<Fingerprint>,
     topics_of_entries: BTreeMap<Serial, Vec<String>>,
     topics_of_absent: BTreeMap<PaperId, Vec<String>>,
@@ -176,7 +176,7 @@ impl OldDecisions {
         let mut decided =
             Decided { topics: self.topics_of_entries.remove(&serial), ..Decided::default() };
         if !self.placements.is_empty() {
-            // The fingerprint was of the record with its aliases and files among its identifiers.
+            // The old formats counted aliases and files among a fingerprint's identifiers.
             let (aliases, files) = (description.aliases.iter(), description.files.iter());
             let names =
                 aliases.map(PaperId::to_string).chain(files.map(|file| format!("{FILE}{file}")));
@@ -189,7 +189,7 @@ impl OldDecisions {
         decided
     }
 
-    /// A record that comes back finds what was decided by its id, which is all that is known of it.
+    /// Stores the decisions on absent records under their ids, since nothing else is known of them.
     fn keep_for_absent_records(self, transaction: &WriteTransaction) -> Result<()> {
         let Self { placements, used, topics_of_absent: topics, .. } = self;
         let absent = placements.into_iter().filter(|(fingerprint, _)| !used.contains(fingerprint));

@@ -10,7 +10,7 @@ use sysinfo::{Pid, ProcessRefreshKind, ProcessesToUpdate, System};
 use crate::frame;
 use crate::job::{Host, Job, Line, STACK_BYTES, Step};
 
-/// The variable in which a worker is given the id of its host's process.
+/// The environment variable that gives a worker the id of its host's process.
 pub(crate) const HOST_VARIABLE: &str = "BIBMESH_WORKER_HOST";
 
 const HOST_CHECK_INTERVAL: Duration = Duration::from_secs(1);
@@ -64,7 +64,7 @@ fn unbuffered_stdout() -> io::Result<File> {
     own.map(File::from)
 }
 
-/// The supervisor measures what is in memory. These hold even if it is too late.
+/// Sets limits that the OS enforces, in case the supervisor measures a worker's memory too late.
 #[cfg(unix)]
 fn restrict() {
     use rustix::process::{Resource, Rlimit, setrlimit};
@@ -79,7 +79,7 @@ fn restrict() {
     let _ = std::fs::write("/proc/self/oom_score_adj", "1000");
 }
 
-/// A host that is killed takes its supervisor along, and a job in a loop would go on for ever.
+/// Exits once the host is gone. Its supervisor dies with it, so a looping job would never stop.
 fn exit_with(host: Pid) {
     let me = Pid::from_u32(std::process::id());
     loop {

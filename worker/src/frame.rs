@@ -4,7 +4,7 @@ use std::io::{self, Read, Write};
 
 use serde::Serialize;
 
-/// What a worker sends takes the host's memory, where nobody can be killed for it.
+/// Caps a worker's message, since it takes the host's memory, which no kill can reclaim.
 pub(crate) const LONGEST_FROM_WORKER: u32 = 256 << 20;
 
 pub(crate) fn write(pipe: &mut impl Write, message: &impl Serialize) -> io::Result<()> {
@@ -14,8 +14,8 @@ pub(crate) fn write(pipe: &mut impl Write, message: &impl Serialize) -> io::Resu
     pipe.write_all(&frame).and_then(|()| pipe.flush())
 }
 
-/// Watches an empty pipe for a moment before its reader goes to sleep on it. Most calls are answered
-/// in less time than it takes to wake a thread on another core.
+/// Spins briefly on an empty pipe before its reader blocks on it. Most calls are answered in less
+/// time than it takes to wake a thread on another core.
 #[cfg(unix)]
 pub(crate) fn expect_soon(pipe: &impl std::os::fd::AsFd) {
     use std::sync::LazyLock;

@@ -1,4 +1,4 @@
-//! A job, and its line to the program that started it.
+//! A job, and its connection to the program that started it.
 
 use std::fs::File;
 use std::io;
@@ -16,11 +16,11 @@ pub(crate) const STACK_BYTES: usize = 256 << 20;
 
 /// Work that can be sent to another process.
 pub trait Job: Serialize + DeserializeOwned + Send + 'static {
-    /// Tells it from the other jobs of the program.
+    /// Identifies this kind of job. It must be unique within the program.
     const NAME: &str;
-    /// What it asks or tells its host on the way.
+    /// The messages that the job sends to its host while it runs.
     type Call: Serialize + DeserializeOwned + Send;
-    /// What it ends with.
+    /// The job's result.
     type Output: Serialize + DeserializeOwned + Send;
 
     /// Does the work.
@@ -85,7 +85,7 @@ impl<J: Job> Host<J> {
         Ok(postcard::from_bytes(&reply.ok_or(Abandoned)?).expect("a reply has its call's type"))
     }
 
-    /// Fails once the host has stopped listening. A process is killed then, but a thread must look.
+    /// Fails once the host stops listening. A process is killed then, but a thread must poll this.
     pub fn check(&self) -> Result<(), Abandoned> {
         match &self.0 {
             Line::Channels { listener, .. } if listener.strong_count() == 0 => Err(Abandoned),

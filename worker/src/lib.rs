@@ -1,13 +1,13 @@
 //! Runs work on untrusted input where it can be stopped.
 //!
 //! A parser or an evaluator can be made to loop, fill the memory or overflow its stack, and no
-//! thread can be stopped from outside. So such work is a [`Job`], which runs in a worker process and
-//! calls its [`Host`] for whatever it needs. A supervisor measures all workers, and kills one that is
-//! past its [`Limits`], or the largest when together they are past the [`memory_budget`].
-//! The host's own memory has a limit too, which [`admit`] keeps.
+//! thread can be stopped from outside. So such work is a [`Job`], which runs in a worker process
+//! and calls its [`Host`] for whatever it needs. A supervisor measures all workers, and kills one
+//! that is past its [`Limits`], or the largest when together they are past the [`memory_budget`].
+//! The host's own memory has a limit too, which [`admit`] enforces.
 //!
-//! A program turns that on with [`spawn_with`]. Until then a job runs on a thread, which is left
-//! behind at its deadline and has no limit on memory.
+//! A program enables worker processes with [`spawn_with`]. Until then a job runs on a thread, which
+//! is abandoned at its deadline and has no limit on memory.
 //!
 //! ```
 //! use std::time::Duration;

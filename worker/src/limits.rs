@@ -15,18 +15,18 @@ pub struct Limits {
 }
 
 impl Limits {
-    /// At `deadline`, or once the `Arc` behind `wanted` is dropped: for work that somebody waits for.
+    /// Stops a job at `deadline`, or once its waiting caller drops the `Arc` behind `wanted`.
     pub fn until(deadline: Instant, wanted: Weak<()>) -> Self {
         Self { deadline: Some(deadline), wanted: Some(wanted), ..Self::default() }
     }
 
-    /// When it has used so much of the processor since its last call. A busy machine then makes it
-    /// slower, but does not make it fail.
+    /// Stops a job that has used this much CPU time since its last call. A busy machine then makes
+    /// it slower, but does not make it fail.
     pub fn processor(between_calls: Duration) -> Self {
         Self { processor: Some(between_calls), ..Self::default() }
     }
 
-    /// Those of the limits that can be checked without measuring a process.
+    /// Checks the limits that need no measurement of a process.
     pub(crate) fn check(&self) -> Result<(), Stopped> {
         if self.wanted.as_ref().is_some_and(|wanted| wanted.strong_count() == 0) {
             return Err(Stopped::Unwanted);
@@ -41,16 +41,16 @@ impl Limits {
 /// Why a job did not end by itself. It displays as the end of a sentence about the job.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Stopped {
-    /// It was past its deadline or its time on the processor.
+    /// It passed its deadline or its limit on CPU time.
     #[error("takes too long")]
     Time,
-    /// It had most of the [`memory_budget`] when that was spent.
+    /// It held most of the [`memory_budget`] when the budget ran out.
     #[error("needs more than its share of the {} MiB of memory for queries and files", memory_budget() >> 20)]
     Memory,
-    /// It was the largest of many when the budget was spent, and may do better another time.
+    /// It was the largest of many when the budget ran out, and may succeed if it is tried again.
     #[error("was stopped because the memory for queries and files was taken by others")]
     Crowded,
-    /// Its host could not take what it sent.
+    /// Its host had no memory left for what it sent.
     #[error("was stopped because {0}")]
     HostFull(#[from] MemoryFull),
     /// It overflowed its stack, was refused memory by the system, or panicked.

@@ -21,11 +21,11 @@ pub fn memory_budget() -> u64 {
     (machine_memory() / 4).clamp(256 << 20, 2 << 30)
 }
 
-/// An ordinary import takes up to so much, which even the smallest machine is left.
+/// An ordinary import takes up to this much, so the host gets it even on the smallest machine.
 const SMALLEST_SHARE: u64 = 400 << 20;
 
-/// A third of what the machine has, as a list that grows is there twice for a moment. A cap on the
-/// process also counts what such a list has only reserved, so of that it is a quarter.
+/// A third of the machine's memory, since a growing list briefly exists twice. The process's data
+/// rlimit also counts capacity that is only reserved, so we use at most a quarter of that.
 pub(crate) static HOST_LIMIT: LazyLock<u64> = LazyLock::new(|| {
     #[cfg(unix)]
     let cap = rustix::process::getrlimit(rustix::process::Resource::Data).current;
@@ -34,7 +34,7 @@ pub(crate) static HOST_LIMIT: LazyLock<u64> = LazyLock::new(|| {
     (machine_memory() / 3).max(SMALLEST_SHARE).min(cap.unwrap_or(u64::MAX) / 4)
 });
 
-/// The program has all the memory that it may take.
+/// The program has reached its memory limit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("the peer has reached its limit of {} MiB of memory; try less at once", *HOST_LIMIT >> 20)]
 pub struct MemoryFull;

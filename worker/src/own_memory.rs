@@ -1,8 +1,8 @@
 //! The limit on the host's own memory.
 //!
-//! Nobody can be killed for what the host takes, so it asks first. Data reaches its memory by three
-//! ways: from a worker, from another peer and from its disk. Each calls [`admit`], and work that
-//! hoards what it is given ends with an error, which frees that.
+//! Killing a worker cannot free the host's memory, so the host checks before it takes more. Data
+//! arrives in three ways: from a worker, from another peer and from disk. Each calls [`admit`], so
+//! work that accumulates too much data fails with an error, which frees that data.
 
 use std::cell::Cell;
 
@@ -14,18 +14,18 @@ use sysinfo::{Pid, ProcessRefreshKind, ProcessesToUpdate, System};
 use crate::machine::{HOST_LIMIT, MemoryFull};
 use crate::pool::has_processes;
 
-/// A thread measures the process whenever it has taken in so many bytes.
+/// A thread measures the process's memory whenever it has admitted this many bytes.
 const STRIDE: usize = 256 << 10;
 
-/// Asks whether so many more bytes may be taken into memory. A program without worker processes has
-/// no limit.
+/// Checks whether `bytes` more bytes may be taken into memory. A program without worker processes
+/// has no limit.
 pub fn admit(bytes: usize) -> Result<(), MemoryFull> {
     thread_local!(static UNMEASURED: Cell<usize> = const { Cell::new(0) });
     UNMEASURED.set(UNMEASURED.get().saturating_add(bytes));
     if UNMEASURED.get() < STRIDE {
         return Ok(());
     }
-    // A thread that is refused measures again at its next call, so it cannot creep on.
+    // After a refusal the thread measures again at its next call, so small requests fail too.
     if has_processes() && resident_bytes().is_some_and(|used| used + bytes as u64 > *HOST_LIMIT) {
         return Err(MemoryFull);
     }
@@ -34,7 +34,7 @@ pub fn admit(bytes: usize) -> Result<(), MemoryFull> {
 }
 
 fn resident_bytes() -> Option<u64> {
-    // Linux tells mapped files apart, which it can drop at any time.
+    // On Linux we can leave out mapped files, which the kernel can drop at any time.
     if let Ok(status) = std::fs::read_to_string("/proc/self/status")
         && let Some(size) = status.lines().find_map(|line| line.strip_prefix("RssAnon:"))
     {
@@ -46,13 +46,13 @@ fn resident_bytes() -> Option<u64> {
     Some(system.process(me)?.memory())
 }
 
-/// The length of a value's postcard, which tells about how much memory it takes.
+/// The length of a value in postcard, as an estimate of how much memory it takes.
 pub fn weight(value: &impl Serialize) -> usize {
     postcard::serialize_with_flavor(value, postcard::ser_flavors::Size::default()).unwrap_or(0)
 }
 
-/// The value of a message in postcard, unless it is malformed. It is [admitted](admit) as it is read,
-/// since a list of empty records takes a hundred times its bytes.
+/// Decodes a postcard message, or gives `None` if it is malformed. It is [admitted](admit) as it is
+/// read, since a list of empty records takes a hundred times its encoded size in memory.
 pub fn decode<T: DeserializeOwned>(message: &[u8]) -> Result<Option<T>, MemoryFull> {
     let admitted = Cell::new(Ok(()));
     let reader = Admitting { rest: Slice::new(message), unadmitted: 0, admitted: &admitted };
@@ -60,7 +60,7 @@ pub fn decode<T: DeserializeOwned>(message: &[u8]) -> Result<Option<T>, MemoryFu
     admitted.get().and_then(|()| admit(message.len() % PIECE)).map(|()| value.ok())
 }
 
-/// A message is admitted in pieces of about so many bytes.
+/// A message is admitted in pieces of about this many bytes.
 const PIECE: usize = 4096;
 
 struct Admitting<'a> {

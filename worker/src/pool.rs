@@ -17,7 +17,7 @@ const BUFFER_BYTES: usize = 64 << 10;
 
 static POOL: OnceLock<Pool> = OnceLock::new();
 
-/// Has all jobs from now on run in processes of `program`, which with these arguments must call
+/// Makes all later jobs run in processes of `program`, which with these arguments must call
 /// [`serve`](crate::serve). Only the first call counts.
 pub fn spawn_with(program: OsString, arguments: Vec<OsString>) {
     POOL.get_or_init(|| Pool {
@@ -28,8 +28,8 @@ pub fn spawn_with(program: OsString, arguments: Vec<OsString>) {
     });
 }
 
-/// Ends the workers that have no job. Those that outlive their host end too, but nobody may be there
-/// to clear them away.
+/// Ends the idle workers. Workers that outlive their host exit too, but then there may be no
+/// process to reap them.
 pub fn dismiss_idle() {
     POOL.get().inspect(|pool| pool.idle.lock().clear());
 }

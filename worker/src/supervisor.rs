@@ -11,10 +11,10 @@ use sysinfo::{Pid, ProcessRefreshKind, ProcessesToUpdate, System};
 use crate::limits::{Limits, Stopped};
 use crate::machine::memory_budget;
 
-/// In this time a core can fill some tens of megabytes, by which the budget may be overdrawn.
+/// How often we measure. In this time a core can exceed the budget by some tens of megabytes.
 const INTERVAL: Duration = Duration::from_millis(20);
 
-/// A worker without a job is ended after so long, or at once if it has kept so many bytes.
+/// An idle worker is ended after `LONGEST_IDLE`, or at once if it holds over `LARGEST_IDLE` bytes.
 const LONGEST_IDLE: Duration = Duration::from_secs(10);
 const LARGEST_IDLE: u64 = 96 << 20;
 
@@ -26,7 +26,7 @@ pub(crate) struct Process {
 }
 
 enum State {
-    /// `used` is its time on the processor when it was first measured after its last call.
+    /// `used` is the process's CPU time at the first measurement after its last call.
     Busy {
         limits: Limits,
         used: Option<Duration>,
@@ -108,14 +108,14 @@ impl Process {
         verdict.map_err(|why| self.stop(state, why)).is_ok()
     }
 
-    /// Whether it has ended and been waited for. A large one takes a moment, which is not spent here.
+    /// Whether it has exited and been reaped. This never blocks, as a large process exits slowly.
     fn is_gone(&self) -> bool {
         let has_ended = |child: &mut Child| !matches!(child.try_wait(), Ok(None));
         self.child.try_lock().is_some_and(|mut child| has_ended(&mut child))
     }
 }
 
-/// Has a thread for as long as there are processes, so that an idle peer does not wake.
+/// Runs its thread only while there are processes, so that an idle peer does not wake up.
 #[derive(Default)]
 pub(crate) struct Supervisor {
     processes: Mutex<Vec<Arc<Process>>>,
@@ -143,7 +143,7 @@ impl Supervisor {
             }
             let living = processes.clone();
             drop(processes);
-            // Those that are gone are named once more, so that `system` forgets them.
+            // Processes that are gone are refreshed once more, so that `system` forgets them.
             let facts = ProcessRefreshKind::nothing().without_tasks().with_memory().with_cpu();
             if let Some(system) = &mut system {
                 system.refresh_processes_specifics(ProcessesToUpdate::Some(&before), true, facts);

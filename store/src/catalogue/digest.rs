@@ -9,7 +9,7 @@ use sha2::{Digest as _, Sha256};
 )]
 pub struct Digest(pub(crate) [u8; 16]);
 
-/// The levels of the tree are hashed apart, so that one can never pass for another.
+/// Each level of the tree has its own hash prefix, so one level's digest cannot pass for another's.
 #[derive(Clone, Copy)]
 pub(crate) enum Level {
     Item,

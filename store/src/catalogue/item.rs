@@ -1,4 +1,4 @@
-//! What a catalogue lists, and the sum of it.
+//! The items that a catalogue lists, and their totals.
 
 use bibmesh_ontology::{Paper, Triple};
 use serde::{Deserialize, Serialize};
@@ -18,7 +18,7 @@ const DEEPEST: u32 = 20;
 /// What a group shares, in a few bytes that it can sign.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Contents {
-    /// Stands for every item.
+    /// The root hash, which covers every item.
     pub root: Digest,
     /// How many papers there are.
     pub papers: u64,
@@ -40,8 +40,8 @@ impl Contents {
         self.papers.saturating_add(self.triples)
     }
 
-    /// There are about eight times the root of the items in buckets. A change of a hundred items
-    /// then costs as much in the digests of buckets as in those of items.
+    /// The log2 of the number of buckets, which is about 8 times the square root of the item count.
+    /// A change of a hundred items then costs as much in bucket digests as in item digests.
     pub(crate) fn depth(&self) -> u32 {
         (8 * self.items().isqrt()).min(self.items()).next_power_of_two().ilog2().min(DEEPEST)
     }
@@ -86,7 +86,7 @@ impl Item {
     }
 }
 
-/// Where an item lies in its database.
+/// Where an item is stored in its database.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub(crate) enum ItemLocation {
     Paper(Serial),

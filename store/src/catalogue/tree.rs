@@ -12,15 +12,15 @@ use crate::tables::{encode, load};
 
 pub(crate) type Leaf = (Digest, ItemLocation);
 
-/// The number of a group, and that of one of its buckets.
+/// A group's number and a bucket's number.
 type Key = (u32, u32);
 
 pub(crate) struct Tree {
-    /// Of each bucket. Their number is a power of two.
+    /// The digest of each bucket. The number of buckets is a power of two.
     digests: Vec<Digest>,
-    /// Buckets that stand in the place of the stored ones. Each is in the order of its digests.
+    /// Buckets in memory, which override the stored ones. Each is sorted by digest.
     loaded: BTreeMap<u32, Vec<Leaf>>,
-    /// Where the others are, with the number of their group.
+    /// The table that holds the other buckets, and the number of their group.
     stored: Option<(ReadOnlyTable<Key, &'static [u8]>, u32)>,
 }
 
@@ -72,7 +72,7 @@ impl Tree {
         Ok(leaves.binary_search_by_key(&digest, |leaf| leaf.0).ok().map(|at| leaves[at].1))
     }
 
-    /// Reads a bucket, for [`Self::loaded`] to give.
+    /// Reads a bucket into memory, so that [`Self::loaded`] can return it.
     pub(crate) fn load(&mut self, bucket: u32) -> Result<&mut Vec<Leaf>> {
         let stored =
             if self.loaded.contains_key(&bucket) { None } else { Some(self.bucket(bucket)?) };
@@ -84,7 +84,7 @@ impl Tree {
         self.loaded.get(&bucket).map_or(&[], Vec::as_slice)
     }
 
-    /// Reads every bucket if the depth is another, which it is once the items have about quadrupled.
+    /// Reads every bucket if the depth changes, which happens when the items have about quadrupled.
     pub(crate) fn set_depth(&mut self, depth: u32) -> Result<()> {
         if depth != self.depth() {
             let mut leaves = Vec::new();
@@ -111,7 +111,7 @@ impl Tree {
         Ok(())
     }
 
-    /// The table must have what it had when this tree was read from it.
+    /// The table must not have changed since this tree was read from it.
     pub(super) fn save(&self, table: &mut Table<Key, &'static [u8]>, group: u32) -> Result<()> {
         if self.stored.is_none() {
             forget(table, group)?;

@@ -23,7 +23,7 @@ pub(super) struct Draft {
     pub(super) has_topics: bool,
 }
 
-/// The tables that papers are derived from, besides that of the entries.
+/// The tables that papers are derived from, apart from the table of entries.
 pub(super) struct Sources<'t> {
     keys: Table<'t, (CollectionId, &'static str), Serial>,
     links: Table<'t, u128, &'static [u8]>,
@@ -92,7 +92,7 @@ impl<'t> Sources<'t> {
         for codes in entries.clone().filter_map(|entry| entry.decided.topics.as_ref()) {
             let topics =
                 Vec::from_iter(codes.iter().filter_map(|c| self.topics.taxonomy.by_code(c)));
-            // A correction made in another taxonomy says nothing in this one.
+            // A correction that was made in another taxonomy is ignored.
             if codes.is_empty() || !topics.is_empty() {
                 return Some(topics);
             }
@@ -146,8 +146,8 @@ impl<'t> Sources<'t> {
         Ok(citers)
     }
 
-    /// What a collection teaches of the papers for one audience. They learn nothing from those that
-    /// it does not see.
+    /// Learns the classifier's context from a collection, for the papers of one audience. Entries
+    /// that this audience does not see are left out.
     pub(super) fn learn(
         &self,
         entries: &ChangingEntries,

@@ -20,7 +20,7 @@ impl FileFolder {
         Self::identify_open(&File::open(path)?)
     }
 
-    /// The id of a file that is open. It is left at its end.
+    /// The id of an open file. The file's position is left at its end.
     pub fn identify_open(mut file: &File) -> io::Result<FileId> {
         file.rewind()?;
         let mut piece = vec![0; 1 << 16];
@@ -46,7 +46,7 @@ impl FileFolder {
         Self::identify(&self.path(file)).is_ok_and(|found| found == file)
     }
 
-    /// Copies a file in, for good. It is named after the copy, as the original may be changing.
+    /// Copies a file in, durably. The id comes from the copy, as the original may be changing.
     pub fn add(&self, original: &Path) -> io::Result<FileId> {
         fs::create_dir_all(&self.0)?;
         let mut copy = tempfile::NamedTempFile::new_in(&self.0)?;
@@ -75,7 +75,7 @@ impl FileFolder {
             let name = entry.file_name().to_string_lossy().into_owned();
             let file = name.strip_suffix(".pdf").and_then(|stem| stem.parse().ok());
             if file.map_or(name.starts_with(".tmp"), |file| !is_wanted(file)) {
-                // One that stays is tried again after the next change.
+                // A file that cannot be removed is tried again after the next change.
                 has_removed |= fs::remove_file(entry.path()).is_ok();
             }
         }

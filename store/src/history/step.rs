@@ -29,7 +29,7 @@ pub(crate) enum Step {
         before: Box<StoredEntry>,
         by_another_work: bool,
     },
-    /// An entry went, and with it the names that its paper has had.
+    /// An entry was removed, together with the former names of its paper.
     Taken {
         serial: Serial,
         before: Box<StoredEntry>,
@@ -66,7 +66,7 @@ pub(crate) enum Step {
     },
 }
 
-/// What a step writes to. A change can be taken back unless a later one has written to the same.
+/// What a step writes to. A change can be undone unless a later one has written to the same slot.
 #[derive(PartialEq, Eq, Hash)]
 pub(crate) enum Slot {
     Collection(String),
@@ -77,7 +77,7 @@ pub(crate) enum Slot {
 }
 
 impl Step {
-    /// Audiences have no slot. Taking a change back may always narrow one.
+    /// Audiences have no slot, because an undo is always allowed to narrow one.
     pub(crate) fn slots(&self) -> Vec<Slot> {
         match self {
             Self::Collection { name, .. } => vec![Slot::Collection(name.clone())],

@@ -17,7 +17,7 @@ use crate::rows;
 use crate::tables::{DECIDED, Serial, WITHHELD, decode, encode, load};
 
 impl Library {
-    /// The entries that have an anchor.
+    /// The entries that have this anchor.
     pub(crate) fn anchored(&mut self, anchor: Anchor) -> Result<Vec<(Serial, StoredEntry)>> {
         self.write_links()?;
         let serials = self.linked(Link::anchored(anchor))?;
@@ -25,7 +25,7 @@ impl Library {
         serials.into_iter().map(entry).filter_map(Result::transpose).collect()
     }
 
-    /// Takes a decision about these entries, and about no others.
+    /// Applies a decision to these entries, and to no others.
     pub(crate) fn decide_on(&mut self, serials: &[Serial], decision: &Decision) -> Result<()> {
         for &serial in serials {
             let Some(old) = self.entry(serial)? else { continue };
@@ -43,8 +43,8 @@ impl Library {
         Ok(())
     }
 
-    /// As [`Library::decide_on`], and also about the records of their work that are not here now, so
-    /// that none comes back with what was decided earlier.
+    /// As [`Library::decide_on`], but also for the work's records that are absent from the library,
+    /// so that none of them comes back with an outdated decision.
     pub(crate) fn decide_on_work(&mut self, serials: &[Serial], decision: &Decision) -> Result<()> {
         self.decide_on(serials, decision)?;
         for &serial in serials {
@@ -74,7 +74,7 @@ impl Library {
         Ok(anchor)
     }
 
-    /// An anchor where there was none is not recorded, as it changes nothing by itself.
+    /// An entry's first anchor is not recorded in the history, as it changes nothing by itself.
     pub(crate) fn set_anchor(
         &mut self,
         serial: Serial,
@@ -89,7 +89,7 @@ impl Library {
         old.anchor.map_or(Ok(()), |before| self.record(Step::Anchor { serial, before }))
     }
 
-    /// Takes a decision about all records that have an anchor, or will have it.
+    /// Applies a decision to all records that have this anchor, or will have it.
     pub(crate) fn decide(&mut self, anchor: Anchor, after: Decision) -> Result<()> {
         let mut decided = Decided::load(&self.transaction, anchor)?;
         let before = decided.take(after.clone());
@@ -103,8 +103,8 @@ impl Library {
         self.record(Step::Decision { anchor, before, after })
     }
 
-    /// The anchors about which something is decided. People decide one by one, so they are few enough
-    /// to be read whole.
+    /// The anchors whose decisions pass `is_wanted`. People make decisions one at a time, so the
+    /// table is small enough to scan.
     pub(crate) fn anchors(&self, is_wanted: impl Fn(&Decided) -> bool) -> Result<BTreeSet<Anchor>> {
         let mut anchors = BTreeSet::new();
         for row in self.transaction.open_table(DECIDED)?.iter()? {
@@ -130,7 +130,7 @@ impl Library {
         Ok(found.collect::<Result<Vec<_>>>()?.into_iter().flatten().min())
     }
 
-    /// Remembers a work's audience for when no entry shows it. The federation's needs no note.
+    /// Remembers a work's audience for when no entry has it. `Federation` is stored as no row.
     pub(crate) fn withhold(&mut self, description: &Description, audience: Audience) -> Result<()> {
         let audience = Some(audience).filter(|it| *it < Audience::Federation);
         marks::undated_keys(description).try_for_each(|key| self.withhold_under(key, audience))

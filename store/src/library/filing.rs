@@ -14,7 +14,7 @@ use crate::tables::{FILED, LINKS, SETTINGS, Serial};
 pub(super) struct Filing {
     identities: Delta,
     others: Delta,
-    /// The entries whose links wait in those.
+    /// The entries whose links are still pending in `identities` and `others`.
     waiting: HashSet<Serial>,
     /// The links of identity that have been written.
     written: Vec<Row>,
@@ -55,7 +55,6 @@ impl Filing {
         Ok(())
     }
 
-    /// Brings the table of links up to date.
     pub(super) fn write(&mut self, transaction: &WriteTransaction) -> Result<()> {
         let mut identities = std::mem::take(&mut self.identities);
         identities.apply_to_links(transaction)?;

@@ -15,7 +15,7 @@ use crate::history::{Recorder, Step};
 use crate::origin::Origin;
 use crate::rows::Row;
 
-/// A step has about so many bytes of triples.
+/// The approximate size of the triples in one step of the history.
 const STEP_BYTES: usize = 256 << 10;
 
 /// A collection's rows as they are stored, and as they are to be.
@@ -23,7 +23,7 @@ const STEP_BYTES: usize = 256 << 10;
 pub(crate) struct Rewrite {
     stored: Vec<Row>,
     pub(crate) rows: Vec<Row>,
-    /// Those of `rows` that are to go after all.
+    /// Rows that are to be removed from `rows` when the change finishes.
     pub(crate) dropped: Vec<Row>,
 }
 
@@ -52,7 +52,7 @@ impl Triples {
         Ok(self.0.entry(collection).or_default())
     }
 
-    /// Records what has changed. Returns that, and the triples that each collection now has.
+    /// Records the changes in the history. Returns them, and each collection's new triple counts.
     pub(super) fn finish(
         self,
         transaction: &WriteTransaction,

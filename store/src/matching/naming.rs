@@ -18,7 +18,7 @@ pub(super) struct Name {
     pub(super) aliases: BTreeSet<PaperId>,
 }
 
-/// A name for each group of members, given what they say together.
+/// A name for each group of members, given each group's merged description.
 pub(super) fn name(members: &[Member], groups: &[Vec<usize>], fusions: &[Fusion]) -> Vec<Name> {
     let commonest = |(group, fusion): (&Vec<usize>, &Fusion)| {
         let voters = Vec::from_iter(trusted(members, group).iter().map(|at| &members[*at]));
@@ -70,7 +70,7 @@ pub(super) fn name(members: &[Member], groups: &[Vec<usize>], fusions: &[Fusion]
     ids.iter().zip(groups).map(name).collect()
 }
 
-/// Where a work appeared, and by whom: what tells it from others with its title and year.
+/// Where a work appeared, and by whom: what distinguishes it from others with its title and year.
 fn place(Description { authors, venue, volume, number, pages, .. }: &Description) -> String {
     let facts =
         [venue, volume, number, pages].map(|fact| text::squeeze(fact.as_deref().unwrap_or("")));

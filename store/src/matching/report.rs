@@ -11,7 +11,7 @@ use super::{Cluster, Work, fuse};
 use crate::audience::Audience;
 use crate::collection::{Collection, CollectionId};
 
-/// So many entries of a paper are tried for the one that another matched.
+/// The most entries of a paper that are compared to find the one that an entry matched.
 const MAX_TRIED: usize = 256;
 
 /// The reason for a merge that no evidence supports.
@@ -44,7 +44,7 @@ pub struct MergedPaper {
 /// One entry of a [`MergedPaper`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct MergedEntry {
-    /// It tells the entry from all others in this home.
+    /// Identifies the entry within this home.
     pub entry_number: u32,
     /// The name of its collection.
     pub collection: String,
@@ -62,11 +62,11 @@ pub struct MergedEntry {
 /// Two papers that are kept apart, though they are much alike.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct LookAlikes {
-    /// The two.
+    /// The two papers.
     pub papers: [OwnPaper; 2],
     /// How their closest entries compare.
     pub evidence: Evidence,
-    /// The same in words.
+    /// The evidence in words.
     pub reason: String,
 }
 
@@ -75,7 +75,7 @@ pub struct LookAlikes {
 pub struct Duplicates {
     /// The papers that have several entries.
     pub merged: Vec<MergedPaper>,
-    /// The papers that may be one.
+    /// Pairs of papers that may be duplicates.
     pub doubtful: Vec<LookAlikes>,
     /// The papers that are versions of one piece of work.
     pub versions: Vec<LookAlikes>,
@@ -86,7 +86,7 @@ pub struct Duplicates {
 pub struct Merge {
     /// The entry's citation key.
     pub key: String,
-    /// That of the entry which it matched.
+    /// The citation key of the entry that it matched.
     pub with: String,
     /// The paper that both describe.
     pub id: PaperId,

@@ -1,7 +1,7 @@
 //! Reading the mirrors, and how they are laid out.
 //!
-//! Papers, terms and triples lie in the same tables as a peer's own. A paper's one "entry" is the
-//! number of its group, and so is the source of a triple.
+//! Papers, terms and triples use the same table layout as a peer's own. The group's number is
+//! stored as a paper's one "entry", and as the source of a triple.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -20,7 +20,7 @@ use crate::rows::{self, Row, RowTable};
 use crate::tables::{CATALOGUES, COUNTERS, Counters, SETTINGS, StoredPaper, load};
 use crate::text::{PaperSets, Query, Searcher, Step, Text, TextIndex};
 
-/// [`Group`]s.
+/// Each [`Group`], by its name.
 pub(super) const GROUPS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("groups");
 /// Each group's items; see [`holding`].
 pub(super) const HOLDINGS: RowTable = TableDefinition::new("holdings");
@@ -35,7 +35,7 @@ const NO_TERM: u32 = u32::MAX;
 pub struct Mirror {
     /// What is in it.
     pub contents: Contents,
-    /// What was committed with it.
+    /// The caller's own bytes, which were committed with it.
     #[serde(with = "serde_bytes")]
     pub label: Vec<u8>,
 }
@@ -53,7 +53,7 @@ pub(super) fn holding(group: u32, location: ItemLocation) -> Row {
     }
 }
 
-/// A group may state a triple both by a paper and as such.
+/// The source of a row. A group may state the same triple both through a paper and by import.
 pub(super) fn source(group: u32, is_imported: bool) -> u32 {
     group << 2 | u32::from(is_imported) << 1
 }
@@ -62,7 +62,7 @@ pub(super) fn by_group(stored: &StoredPaper) -> u64 {
     stored.entries.first().map_or(0, |group| (*group).into())
 }
 
-/// The mirrors as they were after one commit. A group that has none has nothing.
+/// The mirrors as they were after one commit. A group without a mirror appears empty.
 pub struct MirrorSnapshot {
     transaction: ReadTransaction,
     papers: Papers,
@@ -144,14 +144,14 @@ impl MirrorSnapshot {
         Catalogue::new(self.locations(group)?, self.papers.clone(), self.graph()?)
     }
 
-    /// Whether the mirror's items can be checked against the root that its group signed. One that
-    /// was taken under format 2 has no stored catalogue, and a root over bytes that are written no more.
+    /// Whether the mirror's items can be checked against the root that its group signed. A mirror
+    /// from format 2 has no stored catalogue, and its root covers an obsolete encoding.
     pub fn is_verifiable(&self, group: &[u8]) -> Result<bool> {
         let catalogues = self.transaction.open_table(CATALOGUES)?;
         Ok(catalogue::stored_root(&catalogues, self.number(group))?.is_some())
     }
 
-    /// Reads all of a mirror, and says whether it has these contents, as far as that can be told.
+    /// Reads all of a mirror, and checks it against the signed contents as far as is possible.
     pub fn has(&self, group: &[u8], signed: Contents) -> Result<bool> {
         let found = self.fresh_catalogue(group)?.contents();
         Ok(match self.is_verifiable(group)? {
@@ -166,8 +166,8 @@ impl MirrorSnapshot {
         Ok(Searcher { text: &self.text, shown, papers: &self.papers, taxonomy: &self.taxonomy })
     }
 
-    /// What each of some groups would answer, from one pass over all mirrors. Each is given with
-    /// its sketches.
+    /// Forecasts each group's answer to a query, in one pass over all mirrors. `groups` pairs each
+    /// group with its sketches.
     pub fn forecast(
         &self,
         query: &Query,

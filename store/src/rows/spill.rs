@@ -13,29 +13,29 @@ use redb::Table;
 use super::{ROW_BYTES, Row, pack, unpack, update};
 use crate::error::Result;
 
-/// So many rows of each run are in memory while they are merged.
+/// How many rows of each run are kept in memory during the merge.
 const READ_AHEAD: usize = if cfg!(test) { 1 << 6 } else { 1 << 12 };
 
-/// So many merged rows are added to the set at once, of which only the last blocks are not full.
+/// How many merged rows are added to the set at once. Only a batch's last blocks are not full.
 const MERGED: usize = 32 * READ_AHEAD;
 
-/// Sorted runs of rows, in a file that has no name and so outlasts no crash.
+/// Sorted runs of rows, in an unnamed temporary file, so a crash leaves nothing behind.
 pub(crate) struct Spill {
     file: File,
     runs: Vec<Run>,
 }
 
 struct Run {
-    /// Where in the file the rows begin that have not been read, and how many they are.
+    /// The file offset of the rows that have not been read yet, and their count.
     offset: u64,
     unread: usize,
-    /// Those that have been read and not yet merged.
+    /// The rows that have been read and not yet merged.
     ahead: Vec<u128>,
 }
 
 impl Run {
     fn read_ahead(&mut self, mut file: &File) -> io::Result<()> {
-        // Runs that hold the same stretch are all filled, or each would end a round of its own.
+        // Refill at half empty, or runs over the same range would each cut a merge round short.
         if self.unread == 0 || self.ahead.len() > READ_AHEAD / 2 {
             return Ok(());
         }

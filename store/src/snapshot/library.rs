@@ -41,13 +41,13 @@ pub enum Order {
 /// An entry, and where the library has it.
 #[derive(Clone, Debug)]
 pub struct HeldEntry {
-    /// It tells the entry from all others in this home.
+    /// Identifies the entry within this home.
     pub number: u32,
     /// The name of its collection.
     pub collection: String,
     /// Who sees it.
     pub audience: Audience,
-    /// With a person's edits.
+    /// The entry, with a person's edits.
     pub entry: Entry,
     /// Its files.
     pub attachments: Vec<Attachment>,
@@ -56,11 +56,11 @@ pub struct HeldEntry {
 /// A paper of the library.
 #[derive(Clone, Debug)]
 pub struct HeldPaper {
-    /// As its widest audience sees it.
+    /// The paper as its widest audience sees it.
     pub paper: Paper,
-    /// That audience.
+    /// The widest audience that sees it.
     pub audience: Audience,
-    /// Its entries, and then those of its narrower twins. Imported triples give a paper none.
+    /// Its entries, then those of its duplicates in narrower audiences. Imported triples add none.
     pub entries: Vec<HeldEntry>,
 }
 
@@ -106,8 +106,8 @@ impl Snapshot {
         Ok(held)
     }
 
-    /// A stretch of the library's papers, or of one collection's, and how many there are in all. A
-    /// paper and its narrower twins are one, which `is_wanted` is shown as its widest audience sees it.
+    /// One page of the library's papers, or of one collection's, and the total count. A paper and
+    /// its duplicates in narrower audiences count as one; `is_wanted` sees the widest of them.
     pub fn list(
         &self,
         collection: Option<&Collection>,

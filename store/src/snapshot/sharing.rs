@@ -35,12 +35,12 @@ impl Difference {
 }
 
 impl Snapshot {
-    /// Moves on whenever anything changes that is shared.
+    /// Changes whenever anything that is shared changes.
     pub fn version(&self) -> Version {
         Version::of(&self.counters)
     }
 
-    /// None if it is large, or too long ago.
+    /// The difference from an earlier version, or `None` if it is too large or the version too old.
     pub fn difference_since(&self, version: Version) -> Result<Option<Difference>> {
         let versions = (version, self.version());
         Ok(replaced::between(&self.transaction, &self.papers, versions)?.map(Difference))
@@ -61,7 +61,7 @@ impl Snapshot {
         Ok(catalogue)
     }
 
-    /// The terms of the papers that differ.
+    /// The search terms of the papers in `difference`.
     pub fn changed_terms(&self, difference: &Difference) -> Result<ChangedTerms<'_>> {
         let mut terms = ChangedTerms::new(&self.text);
         for ((place, ..), papers) in difference.0.iter().zip(difference.papers()) {
@@ -101,7 +101,7 @@ impl Snapshot {
     }
 }
 
-/// Stores a knowledge base's own catalogue, unless another was stored after it had been read.
+/// Stores the knowledge base's own catalogue, unless another was stored since this one was read.
 pub(crate) fn keep(transaction: &WriteTransaction, catalogue: &Catalogue) -> Result<()> {
     if catalogue::stored_root(&transaction.open_table(CATALOGUES)?, OWN)? == catalogue.basis {
         catalogue.save(transaction, OWN)?;

@@ -66,7 +66,7 @@ impl<'s> Import<'s> {
         self.library.recorder.resume(&self.library.transaction, change)
     }
 
-    /// Directs the records that follow into a collection. Each is begun at most once.
+    /// Directs the records that follow into a collection. Begin each collection at most once.
     pub fn begin(&mut self, destination: &Destination) -> Result<()> {
         self.close()?;
         self.open = Some(OpenCollection::begin(&mut self.library, destination)?);
@@ -77,7 +77,7 @@ impl<'s> Import<'s> {
         Ok((self.open.as_mut().ok_or(StoreError::NoDestination)?, &mut self.library))
     }
 
-    /// Keeps the new records that follow to `audience`, unless a person has asked for another.
+    /// Limits the new records that follow to `audience`, unless a person has asked for another.
     pub fn limit_to(&mut self, audience: Audience) -> Result<()> {
         self.open().and_then(|(open, library)| open.limit_to(library, audience))
     }
@@ -103,12 +103,12 @@ impl<'s> Import<'s> {
         self.open().and_then(|(open, library)| open.triple(library, triple))
     }
 
-    /// Keeps what has this key, because a record that should replace it is broken.
+    /// Keeps the entries with this key, because the record that should replace them is broken.
     pub fn spare(&mut self, key: &str) -> Result<()> {
         self.open().and_then(|(open, library)| open.spare(library, key))
     }
 
-    /// What the collection would lose if it had had its last record.
+    /// What the collection would lose if no more records followed.
     pub fn loss(&mut self) -> Result<Loss> {
         self.open().and_then(|(open, library)| open.loss(library))
     }
@@ -132,13 +132,13 @@ impl<'s> Import<'s> {
         self.library.drop_collection(old.id)
     }
 
-    /// Files the entries of an older knowledge base under their blocking keys, and merges and
-    /// splits them as the matcher now does.
+    /// Indexes the entries of an older knowledge base under their blocking keys, and merges and
+    /// splits them by the current matcher's rules.
     pub(crate) fn file_all(&mut self) -> Result<()> {
         self.library.file_all()
     }
 
-    /// Has the file written anew when it is next opened.
+    /// Marks the database file to be rewritten without its free pages when it is next opened.
     pub(crate) fn wipe_later(&mut self) -> Result<()> {
         Ok(self.library.transaction.open_table(SETTINGS)?.insert(UNWIPED, &[][..]).map(drop)?)
     }

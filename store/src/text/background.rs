@@ -8,17 +8,17 @@ use super::{Step, TextIndex};
 use crate::error::Result;
 use crate::tables::{Serial, StoredPaper};
 
-/// With more papers than this, the last of them are indexed on another thread than the commit's.
+/// With more papers than this, the index's queue is drained on another thread during the commit.
 const FEW: usize = 100;
 
-/// The places that one transaction changes, and as far as possible their indexing.
+/// Tracks which papers one transaction changes, and indexes them on the way if it can.
 pub(crate) struct BackgroundIndexer<'a> {
     writer: Option<Writer<'a>>,
     step: Step,
 }
 
 impl<'a> BackgroundIndexer<'a> {
-    /// For a transaction that starts from this revision, and changes about so many papers.
+    /// For a transaction that starts from this revision, and changes about `papers` papers.
     pub(crate) fn new(index: &'a TextIndex, from: u64, papers: usize) -> Self {
         let is_due = papers > 0 && index.revision().is_ok_and(|at| at == from);
         let writer = is_due.then(|| Writer::new(index, papers as u64).ok()).flatten();
@@ -51,8 +51,8 @@ impl<'a> BackgroundIndexer<'a> {
         self.step.from + u64::from(!self.step.changed.is_empty())
     }
 
-    /// Runs `commit`, which ends the transaction, and then commits the index. Returns what that
-    /// has yet to catch up on.
+    /// Runs `commit`, which ends the transaction, and then commits the index. Returns the changes
+    /// that the index has yet to catch up on.
     pub(crate) fn commit_after(mut self, commit: impl FnOnce() -> Result<()>) -> Result<Step> {
         let (revision, changed) = (self.revision(), self.step.changed.len());
         std::thread::scope(|threads| {

@@ -10,26 +10,26 @@ use super::Searcher;
 use crate::error::Result;
 use crate::tables::Serial;
 
-/// So many papers are compared with one description, and so many are returned for it.
+/// The most papers that are compared with one description, and the most that are returned for it.
 const MAX_COMPARED: usize = 512;
 const MAX_FOUND: usize = 32;
 
-/// Of a title, each half is looked for, so that a slip spoils only one. It has so many words.
+/// The words in half a title. We look up each half separately, so that a typo spoils only one.
 const HALF: std::ops::RangeInclusive<usize> = 3..=6;
 
-/// A work, as somebody knows it. Variants are only ever appended.
+/// A way to look up a known work. Variants are only ever appended.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum PaperLookup {
     /// The papers that have this term of [`id_terms`](bibmesh_ontology::id_terms).
     Named(String),
-    /// Those with an id or an alias that has this tag.
+    /// The papers with an id or an alias that has this tag.
     Tagged(Tag),
-    /// Those that may be this work, or a version of it.
+    /// The papers that may be this work, or a version of it.
     Like(Box<Description>),
 }
 
 impl PaperLookup {
-    /// [`PaperLookup::Like`], without what is not needed to find a work and may be the user's own words.
+    /// A [`PaperLookup::Like`] without the fields that it does not need, which may hold user notes.
     pub fn like(mut description: Description) -> Self {
         (description.summary, description.keywords, description.urls) = Default::default();
         description.citations.clear();

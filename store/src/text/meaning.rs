@@ -8,13 +8,13 @@ use crate::tables::Serial;
 /// A paper that has no sketch.
 #[derive(Clone, Copy, Debug)]
 pub struct Unsketched {
-    /// Under which its sketch belongs.
+    /// The key under which its sketch is to be stored.
     pub key: SketchKey,
     pub(crate) place: Serial,
 }
 
 impl Text {
-    /// Those of `sketches` that are of the papers shown.
+    /// Selects from `sketches` those of the papers in `shown`.
     pub(crate) fn select(&self, shown: PaperSets, sketches: &Sketches) -> Sketches {
         if sketches.is_empty() {
             return Sketches::default();

@@ -32,7 +32,7 @@ pub struct Query {
 pub struct Clause {
     /// The terms that may stand for it. The one with the most impact in a paper counts.
     pub terms: Vec<String>,
-    /// What it adds to a text score at the most.
+    /// The most that it can add to a text score.
     pub weight: f32,
     /// Whether a paper must have one of them.
     pub is_required: bool,
@@ -41,20 +41,20 @@ pub struct Clause {
 /// Something that a paper must have, or must not.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Condition {
-    /// What it is.
+    /// The test to apply.
     pub test: Test,
     /// Whether the paper must lack it.
     pub is_negated: bool,
 }
 
-/// Variants are only ever appended.
+/// What a [`Condition`] tests a paper for. Variants are only ever appended.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Test {
     /// These terms in a row, anywhere.
     Anywhere(Vec<String>),
-    /// The same in the title.
+    /// These terms in a row, in the title.
     Title(Vec<String>),
-    /// The same in the venue.
+    /// These terms in a row, in the venue.
     Venue(Vec<String>),
     /// Somebody among the authors.
     Author(Name),
@@ -63,7 +63,7 @@ pub enum Test {
 }
 
 impl Test {
-    /// The terms that every paper has in a row which passes.
+    /// The consecutive terms that a paper must have in order to pass.
     pub fn run(&self) -> Vec<String> {
         match self {
             Self::Anywhere(run) | Self::Title(run) | Self::Venue(run) => run.clone(),
@@ -102,7 +102,7 @@ impl Query {
         self.years.is_none_or(|(first, last)| year.is_some_and(|y| (first..=last).contains(&y)))
     }
 
-    /// Sets of terms, of each of which a matching paper has at least one.
+    /// Sets of terms. A matching paper has at least one term from each set.
     pub fn required(&self) -> Vec<Vec<String>> {
         let runs = self.conditions.iter().filter(|c| !c.is_negated).flat_map(|c| c.test.run());
         let clauses = self.clauses.iter().filter(|clause| clause.is_required);
@@ -114,7 +114,7 @@ impl Query {
         !self.clauses.is_empty() || self.blend.is_some()
     }
 
-    /// The score by words of a paper with this text score and these topics, if those are accepted.
+    /// A paper's score from its text score and its topics, or `None` if its topics rule it out.
     pub fn score(
         &self,
         affinity: &Affinity,
@@ -135,7 +135,7 @@ impl Query {
 /// A paper that answers a search.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Hit {
-    /// Without its citations.
+    /// The paper, without its citations.
     pub paper: Paper,
     /// Comparable between peers that were asked the same.
     pub score: f32,

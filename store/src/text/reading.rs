@@ -21,8 +21,8 @@ use crate::tables::Serial;
 
 const TOPIC_BITS: usize = 21;
 
-/// A word in a paper's file counts as it would in a description that is so long. One mention is
-/// then worth a fraction of one in the abstract, and dozens are worth as much as the title.
+/// A word in a paper's file is scored as if in a description of this length. One mention is then
+/// worth a fraction of one in the abstract, and dozens are worth as much as the title.
 const LENGTH_OF_A_FILE: u32 = 3000;
 
 /// Which papers count. A peer's own papers form a set for each audience. Among its mirrors each group
@@ -123,7 +123,7 @@ impl Segment {
         Mark([a, b, c])
     }
 
-    /// The paper in a place, if it is in this segment.
+    /// The document of the paper with this table key, if it is in this segment.
     pub(super) fn doc_at(&self, place: Serial) -> Result<Option<DocId>> {
         let term = tantivy::Term::from_field_u64(PLACE, place.into());
         let docs = self.reader.inverted_index(PLACE)?.read_postings(&term, Basic)?;
@@ -296,14 +296,14 @@ impl Text {
         self.docs(shown).any(|(segment, doc)| segment.year(doc) == Some(year))
     }
 
-    /// Calls `each` with the terms that have this start, and a number of papers, shown or not.
+    /// Calls `each` with every term that has this prefix, and its count of papers, shown or not.
     pub(super) fn terms_from(&self, start: &str, mut each: impl FnMut(&str, u32)) -> Result<()> {
         self.segments.iter().try_for_each(|s| {
             s.terms_from(field_of(start, WORDS), start, |term, info| each(term, info.doc_freq))
         })
     }
 
-    /// Where the papers are whose descriptions have these terms in a row.
+    /// The table keys of the papers whose descriptions have these terms in a row.
     pub(super) fn places_with(&self, run: &[String], shown: PaperSets) -> Result<Vec<Serial>> {
         let mut places = Vec::new();
         for segment in &self.segments {

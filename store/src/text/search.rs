@@ -29,9 +29,9 @@ pub struct Searcher<'a> {
 pub struct Match {
     /// The first eight bytes of its id.
     pub id: u64,
-    /// Of publication.
+    /// The year of publication.
     pub year: Option<i32>,
-    /// By [`TopicId::index`](bibmesh_ontology::TopicId::index).
+    /// Its topics, by [`TopicId::index`](bibmesh_ontology::TopicId::index).
     pub topics: Vec<usize>,
 }
 
@@ -50,7 +50,7 @@ impl<'a> Searcher<'a> {
             && let Some((score, place)) = ranked.next()
         {
             let Some(mut paper) = self.paper_at(place)? else { continue };
-            // A paper may have a twin that is private, or that imported triples describe.
+            // A paper may have a duplicate that is private, or that imported triples describe.
             if query.accepts(&paper.description) && listed.insert(paper.id) {
                 paper.description.citations = Vec::new();
                 hits.push(Hit { paper, score: score.to_f32() });
@@ -105,8 +105,8 @@ impl<'a> Searcher<'a> {
         Ok(matches)
     }
 
-    /// The best scores in each of some sets, which are given with their sketches. It reads no paper,
-    /// so some may be of papers that a condition on a field would rule out.
+    /// The best scores in each of `sets`, which maps a set to its sketches. It loads no paper, so a
+    /// score may belong to a paper that a condition on a field would rule out.
     pub(crate) fn forecast(
         &self,
         query: &Query,
@@ -180,7 +180,7 @@ impl<'a> Searcher<'a> {
 /// The text score of a paper that the terms rule out. Nothing that is added changes it.
 const EXCLUDED: f32 = f32::NEG_INFINITY;
 
-/// For each paper of a segment.
+/// The text score of each paper in a segment.
 fn text_scores(segment: &Segment, query: &Query, shown: PaperSets) -> Result<Vec<f32>> {
     let mut scores = vec![0.0; segment.size()];
     let keep_only = |scores: &mut [f32], docs: &[DocId]| {

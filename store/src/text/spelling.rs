@@ -17,7 +17,7 @@ use crate::error::Result;
 /// A shorter word has too many neighbours to tell which was meant.
 const SHORTEST_CORRECTED: usize = 4;
 
-/// The shortest word in which there may be two slips.
+/// The shortest word in which there may be two typos.
 const SHORTEST_WITH_TWO_TYPOS: usize = 7;
 
 /// The shortest part of two words that were run together.
@@ -36,7 +36,7 @@ pub enum Distance {
     OneTypo,
     /// A space is missing.
     RunTogether,
-    /// It is another form of a word that is one slip away.
+    /// It is another form of a word that is one typo away.
     OtherForm,
     /// Two letters are wrong.
     TwoTypos,
@@ -45,7 +45,7 @@ pub enum Distance {
 /// A word that papers have, in place of one that was typed.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Spelling {
-    /// Folded. It is two words if those were run together.
+    /// The word, folded. It is two words if the typed one ran them together.
     pub word: String,
     /// How far it is from the typed one.
     pub distance: Distance,
@@ -53,7 +53,7 @@ pub struct Spelling {
     pub papers: u32,
 }
 
-/// The words that are one slip away from `word`, whether or not they exist.
+/// The words that are one typo away from `word`, whether or not they exist.
 fn typos_of(word: &str) -> Vec<String> {
     let letters: Vec<char> = word.chars().collect();
     let mut typos = Vec::new();
@@ -82,7 +82,7 @@ impl Searcher<'_> {
         let near: BTreeSet<String> =
             typos_of(typed).iter().map(|word| analysis::term(word)).collect();
         let (mut spellings, mut far) = (Vec::new(), BTreeSet::new());
-        // This finds two slips, and slips in other alphabets, unless the first letter is wrong.
+        // This finds two typos, and typos in other alphabets, unless the first letter is wrong.
         let most_typos = if length < SHORTEST_WITH_TWO_TYPOS { 1 } else { 2 };
         let first = &typed[..typed.ceil_char_boundary(1)];
         self.text.terms_from(first, |term, _| {
@@ -122,7 +122,7 @@ impl Searcher<'_> {
             self.text
                 .terms_from(start, |term, size| _ = sizes.entry(term.into()).or_insert(size))?;
         }
-        // A size counts papers that are not shown too, so it only thins out the terms.
+        // A size also counts hidden papers, so we use it only to shortlist the terms.
         let mut terms = Vec::from_iter(sizes);
         terms.sort_by_key(|(_, size)| Reverse(*size));
         let mut completions = Vec::new();
@@ -139,7 +139,7 @@ impl Searcher<'_> {
         Ok(completions)
     }
 
-    /// Those of the terms that most papers have, with their numbers.
+    /// The few of `terms` that occur in the most papers, each with its count of papers.
     fn commonest(&self, terms: impl Iterator<Item = String>) -> Result<Vec<(String, u32)>> {
         let mut counted = Vec::new();
         for term in terms {
@@ -151,7 +151,7 @@ impl Searcher<'_> {
         Ok(counted)
     }
 
-    /// How some papers write a term, and how often.
+    /// The words that a sample of papers has for a term, and how often each occurs.
     fn forms_of(&self, term: &str) -> Result<BTreeMap<String, u32>> {
         let mut forms = BTreeMap::new();
         for place in self.text.places_with(&[term.into()], self.shown)?.into_iter().take(SAMPLE) {

@@ -1,7 +1,7 @@
 //! Amending the summaries of terms after a few shared papers have changed.
 //!
-//! A summary counts a term's papers and lists the best few. All of them are read again only if a
-//! listed one has changed, which is the less likely the more there are.
+//! A summary counts a term's papers and lists the best few. The term's papers are all read again
+//! only if a listed one has changed, which gets less likely the more papers the term has.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -71,12 +71,12 @@ impl<'a> ChangedTerms<'a> {
         Ok(())
     }
 
-    /// In the order that [`Self::amend`] goes by.
+    /// The terms, in the order in which [`Self::amend`] expects their summaries.
     pub fn terms(&self) -> impl Iterator<Item = &str> {
         self.changes.keys().map(String::as_str)
     }
 
-    /// Takes each term's summary from before the change, and returns those that are others now.
+    /// Takes each term's summary from before the change, and returns the summaries that differ now.
     pub fn amend(&self, before: Vec<TermSummary>) -> Result<Vec<(String, TermSummary)>> {
         let mut amended = Vec::new();
         for ((term, Change { gone, new }), before) in self.changes.iter().zip(before) {

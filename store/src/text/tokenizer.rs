@@ -6,7 +6,7 @@ use tantivy::tokenizer::{Token, TokenStream, Tokenizer};
 /// Part of the schema, so an index that was made by other rules is rebuilt.
 pub(super) const NAME: &str = "terms";
 
-/// The terms of the text at hand, end to end, and for each its end and its position.
+/// The terms of the current text, concatenated, with each one's end offset and word position.
 #[derive(Clone, Default)]
 pub(super) struct Terms {
     joined: String,

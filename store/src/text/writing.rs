@@ -18,8 +18,8 @@ const BYTES_OF_A_THREAD: usize = 48 << 20;
 /// More papers than this are indexed on two threads.
 const MANY: u64 = 10_000;
 
-/// tantivy queues 10,000 documents whatever their size. So the writer waits for it whenever the
-/// documents have had so much text beyond what is usual.
+/// tantivy queues 10,000 documents whatever their size. So we add up each document's bytes beyond
+/// `USUAL_BYTES`, and wait for the queue to drain whenever the sum passes `MAX_EXCESS`.
 const USUAL_BYTES: usize = 4 << 10;
 const MAX_EXCESS: usize = 32 << 20;
 
@@ -32,7 +32,7 @@ pub(super) struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    /// For about so many papers.
+    /// `papers` estimates how many papers will be written.
     pub(super) fn new(index: &'a TextIndex, papers: u64) -> Result<Self> {
         let options = IndexWriterOptions::builder()
             .num_worker_threads(if papers > MANY { 2 } else { 1 })
@@ -84,7 +84,7 @@ impl<'a> Writer<'a> {
         Ok(self.writer.prepare_commit().map(drop)?)
     }
 
-    /// Makes the index that of this revision of the papers.
+    /// Commits the index, and labels it with this revision of the papers.
     pub(super) fn commit(mut self, revision: u64) -> Result<()> {
         let mut commit = self.writer.prepare_commit()?;
         commit.set_payload(&revision.to_string());

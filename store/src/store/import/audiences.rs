@@ -1,7 +1,7 @@
 //! An audience belongs to the work, and only a person widens it.
 //!
 //! Each entry has an audience, and entries of different audiences never merge. The entries of one
-//! work in other audiences are its *twins*. Four rules keep them in step:
+//! work in other audiences are its *duplicates*. Four rules keep them in step:
 //!
 //! 1. An entry that arrives unasked is held back to the audience that its work has here, or had.
 //! 2. Widening touches only what was named, so a private record's remarks stay private. Only copies
@@ -29,7 +29,7 @@ use crate::marks::fingerprint;
 use crate::origin::Origin;
 use crate::tables::{self, KEYS, Serial};
 
-/// So many of the papers that were held back are named.
+/// The most held-back papers that are listed by name.
 const MAX_NAMED: usize = 1000;
 
 /// Who sees the papers and triples of a change.
@@ -38,7 +38,7 @@ const MAX_NAMED: usize = 1000;
 pub struct Visibility {
     /// How many of its records each audience has.
     pub audiences: ByAudience,
-    /// Those that have a narrower audience than their collection, up to 1,000.
+    /// The papers that have a narrower audience than their collection, up to 1,000.
     pub held_back: Vec<HeldBack>,
     /// How many of the others are of works that a wider audience sees through other entries.
     pub shared_elsewhere: u64,
@@ -58,7 +58,7 @@ pub struct HeldBack {
 }
 
 impl Visibility {
-    /// Takes in what another part of the same change did.
+    /// Adds the results of another part of the same change.
     pub fn add(&mut self, other: Self) {
         self.audiences = self.audiences + other.audiences;
         self.shared_elsewhere += other.shared_elsewhere;
@@ -111,7 +111,7 @@ struct Duplicate {
     is_copy: bool,
 }
 
-/// The twins of an entry in some audiences. Links must have been written.
+/// The duplicates of an entry in some audiences. Links must have been written.
 fn duplicates(
     library: &mut Library,
     (serial, stored): (Serial, &StoredEntry),
@@ -127,7 +127,7 @@ fn duplicates(
             }
         }
     }
-    // A draft keeps its citation key when nothing else that is linked stays.
+    // A rewritten draft may keep its citation key even when all of its links have changed.
     for collection in library.collections() {
         let is_narrower =
             |it: Audience| it < stored.audience && is_wanted(it) && collection.entries[it] > 0;
@@ -164,7 +164,7 @@ fn duplicates(
     Ok(duplicates)
 }
 
-/// Keeps the audience of a private entry's work for when the entry has gone or changed.
+/// Remembers the audience of a private entry's work, for when the entry is gone or has changed.
 pub(super) fn remember(library: &mut Library, old: &StoredEntry) -> Result<()> {
     match old.filed.description().filter(|_| old.audience < Audience::Federation) {
         Some(it) if !is_wider_elsewhere(library, it, old.audience)? => {
@@ -198,7 +198,7 @@ fn move_entry(library: &mut Library, serial: Serial, audience: Audience) -> Resu
     library.set_audience(serial, &stored, audience).map(|()| true)
 }
 
-/// Gives all that a collection has one audience. Returns the entries that had another.
+/// Gives all of a collection's records one audience. Returns the entries whose audience changed.
 pub(super) fn move_collection(
     library: &mut Library,
     id: CollectionId,
@@ -242,7 +242,7 @@ pub(super) fn share(library: &mut Library, serials: &[Serial], audience: Audienc
     Ok(())
 }
 
-/// After an undo has narrowed an entry, narrows the twins that have come since the change.
+/// After an undo has narrowed an entry, narrows the duplicates that have come since the change.
 pub(super) fn narrow_later_duplicates(
     library: &mut Library,
     serial: Serial,
@@ -257,7 +257,7 @@ pub(super) fn narrow_later_duplicates(
     Ok(())
 }
 
-/// After an undo has brought an entry back, holds it to what its work has been given since.
+/// After an undo has restored an entry, limits it to the audience that its work has got since.
 pub(super) fn hold_to_later_duplicates(
     library: &mut Library,
     serial: Serial,
@@ -277,7 +277,7 @@ pub(super) fn hold_to_later_duplicates(
     )
 }
 
-/// Applies the rules to the arrivals of a change. Returns the entries that it has moved.
+/// Applies this module's rules to a change's arrivals. Returns the entries whose audience changed.
 pub(super) fn settle(
     library: &mut Library,
     mut arrivals: Vec<Arrival>,
@@ -311,7 +311,7 @@ pub(super) fn settle(
     Ok(moved)
 }
 
-/// Holds back what is new in a file of drafts, whatever that is called now and wherever it lies.
+/// Holds back the new records in a file of drafts (rule 4), even if the file was renamed or moved.
 pub(super) fn hold_with_their_files(
     library: &mut Library,
     records: &[ReceivedPaper],
@@ -338,7 +338,7 @@ pub(super) fn hold_with_their_files(
     Ok(())
 }
 
-/// The twins that follow an entry into the audience that a person has given it.
+/// The duplicates that follow an entry into the audience that a person has given it.
 fn followers(
     library: &mut Library,
     entry @ (_, stored): (Serial, &StoredEntry),
@@ -369,7 +369,7 @@ fn followers(
     Ok(followers)
 }
 
-/// The widest audience that an entry may have for which nobody has asked.
+/// The widest audience that an entry may have if nobody has asked for a particular one.
 fn limit(
     library: &mut Library,
     entry @ (_, stored): (Serial, &StoredEntry),

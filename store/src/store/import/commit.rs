@@ -30,7 +30,7 @@ pub struct Outcome {
     pub visibility: Visibility,
     /// The entries that it merged with others, up to 10,000.
     pub merges: Vec<Merge>,
-    /// How many pairs of papers, among those that it changed and their look-alikes, may be one.
+    /// How many pairs of possible duplicates are among the changed papers and their look-alikes.
     pub doubtful: u64,
     /// How many papers' entries and triples it removed, by the name of their collection.
     pub removed: BTreeMap<String, u64>,

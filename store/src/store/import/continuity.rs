@@ -12,16 +12,16 @@ use crate::library::Library;
 use crate::links::{self, Link};
 use crate::tables::Serial;
 
-/// So many of the entries that have one link are compared with a record.
+/// The most entries under one link that are compared with a record.
 pub(super) const MAX_COMPARED: usize = 64;
 
-/// What a record is to the one that had its key before.
+/// How a record relates to the one that had its key before.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Continuity {
-    /// The same work, mended.
+    /// The same work, corrected.
     Mended,
-    /// Its authors' work under another title, or else another of theirs. What was decided about it
-    /// holds, but its old names must not lead to what may be another paper.
+    /// The same work under another title, or another work by the same authors. Its decisions still
+    /// hold, but its old names must not lead to what may be another paper.
     Retitled,
     /// Another work.
     Replaced,
@@ -50,7 +50,7 @@ impl Continuity {
     }
 }
 
-/// Whether two records may be of one piece of work, in any of its versions or with a slip in one.
+/// Whether two records may be of one piece of work, in any of its versions or with a typo in one.
 pub(super) fn are_akin(one: &Profile, other: &Profile) -> bool {
     let evidence = one.compare(other);
     evidence.verdict() != Verdict::Different || evidence.is_namesake()
@@ -71,8 +71,8 @@ pub(super) fn may_be_rewritten(one: &Description, other: &Description) -> bool {
         || telling(one).is_some_and(|own| Some(own) == telling(other))
 }
 
-/// Pairs entries that a file has lost with new ones that are the same work under another key. Keys
-/// change when a reference manager makes them anew, and in a format without any when a record is mended.
+/// Pairs entries that a file has lost with new ones for the same work under another key. Keys
+/// change when a reference manager regenerates them, or when a record without a key is corrected.
 pub(super) fn rekeyed(
     library: &mut Library,
     gone: &[Serial],
@@ -98,7 +98,7 @@ pub(super) fn rekeyed(
     for &serial in new {
         let Some(description) = filed(serial)? else { continue };
         let profile = Profile::of(&description);
-        // The id comes last among the links, and is the likeliest to lead to the very record.
+        // The id is the last link and the likeliest to find the same record, so we try it first.
         let lists = links(&description).into_iter().rev().filter_map(|link| candidates.get(&link));
         for &old in lists.flat_map(|list| list.iter().take(MAX_COMPARED)) {
             if !paired.contains(&old)

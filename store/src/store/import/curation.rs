@@ -23,7 +23,7 @@ use crate::tables::{
 };
 use crate::topics::{TaxonomySource, Topics};
 
-/// Each of these holds whatever later imports say.
+/// A person's changes, which hold whatever later imports say.
 impl Import<'_> {
     /// Removes papers, each with all its entries.
     pub fn remove_papers(&mut self, ids: &[PaperId]) -> Result<()> {
@@ -41,7 +41,7 @@ impl Import<'_> {
         Ok(())
     }
 
-    /// Gives a paper these topics. `None` hands the matter back to its entries and the classifier.
+    /// Gives a paper these topics. With `None`, its entries and the classifier decide again.
     pub fn correct(&mut self, id: PaperId, topics: Option<&[TopicId]>) -> Result<()> {
         let code = |topic: &TopicId| self.topics.taxonomy[*topic].code.clone();
         self.decide(id, Decision::Topics(topics.map(|topics| topics.iter().map(code).collect())))
@@ -52,7 +52,7 @@ impl Import<'_> {
         self.decide(id, Decision::Field(edit.field.clone(), Some(edit)))
     }
 
-    /// Hands a field of a paper back to its files.
+    /// Drops the edit of a paper's field, so that the imported value applies again.
     pub fn reset(&mut self, id: PaperId, field: &str) -> Result<()> {
         self.decide(id, Decision::Field(field.into(), None))
     }
@@ -72,7 +72,7 @@ impl Import<'_> {
     pub fn regroup(&mut self, regrouping: &Regrouping) -> Result<()> {
         let (mut papers, mut places) = (Vec::new(), Vec::new());
         for id in regrouping.papers() {
-            // A private twin is left alone if there is a shared paper with the id.
+            // A private duplicate is left alone if there is a shared paper with the id.
             let StoredPaper { entries, .. } = self.papers_named(*id)?.swap_remove(0);
             if !places.contains(&entries[0]) {
                 places.push(entries[0]);
@@ -92,7 +92,7 @@ impl Import<'_> {
         let mut serials = Vec::new();
         for id in ids {
             let duplicates = self.papers_named(*id)?;
-            // Of a paper that has narrower twins, only the widest is shared further.
+            // If a paper has duplicates in narrower audiences, only the widest is shared further.
             let named =
                 duplicates.iter().enumerate().filter(|(at, it)| *at == 0 || it.audience > audience);
             serials.extend(named.flat_map(|(_, paper)| &paper.entries));
@@ -119,7 +119,7 @@ impl Import<'_> {
     /// were. Of the papers that only they could have brought back, nothing but hashes is left.
     pub fn forget(&mut self, before: u64) -> Result<u64> {
         let changes = history::since(&self.library.transaction.open_table(CHANGES)?, 0)?;
-        // Only from the oldest on, lest a clock that was set back leave a gap among those that stay.
+        // Stop at the first newer change, or a clock that was set back could leave a gap.
         let old = Vec::from_iter(changes.iter().rev().take_while(|change| change.time < before));
         if old.is_empty() && !changes.is_empty() {
             return Ok(0);
@@ -145,7 +145,7 @@ impl Import<'_> {
         Ok(old.len() as u64)
     }
 
-    /// The entries of a paper and of its twins.
+    /// The entries of a paper and of its duplicates in other audiences.
     fn entries_of(&self, id: PaperId) -> Result<Vec<Serial>> {
         Ok(self.papers_named(id)?.into_iter().flat_map(|paper| paper.entries).collect())
     }
@@ -168,7 +168,7 @@ impl Import<'_> {
     }
 }
 
-/// These are no changes in the history.
+/// These operations are not recorded in the history.
 impl Import<'_> {
     /// Changes the taxonomy, and classifies every paper again.
     pub fn set_taxonomy(&mut self, source: &TaxonomySource) -> Result<()> {
@@ -198,7 +198,7 @@ impl Import<'_> {
         self.classify_sketched(&self.topics.paper_sketches(self.store.sketchbook()))
     }
 
-    /// Classifies the papers again that have got these sketches in
+    /// Reclassifies the papers whose sketches, given here, have been added to
     /// [`Sketchbook::OWN`](crate::Sketchbook::OWN).
     pub fn classify_sketched(&mut self, sketches: &Sketches) -> Result<()> {
         let places = self.store.snapshot().sketched(sketches);

@@ -1,4 +1,4 @@
-//! The collection that an import is writing, and how it knows its entries again.
+//! The collection that an import is writing, and how it matches records to existing entries.
 
 mod triples;
 
@@ -23,7 +23,7 @@ use crate::tables::{self, KEYS, Serial};
 /// What an import would take from its collection, in papers' entries and in triples.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Loss {
-    /// How many it had.
+    /// How many the collection had before the import.
     pub held: u64,
     /// How many of them the import does not have, not even under another key.
     pub removed: u64,
@@ -36,7 +36,7 @@ pub(super) struct OpenCollection {
     destination: Destination,
     /// The audience of new records, unless the work turns out to be held for a narrower one.
     audience: Audience,
-    /// What the collection had at the start.
+    /// How many records the collection had at the start.
     held: u64,
     is_whole: bool,
     /// The number of the file that is being read. A harvest and `add` have none.
@@ -53,7 +53,7 @@ pub(super) struct OpenCollection {
 #[derive(Clone, Default)]
 struct Leftovers {
     gone: Vec<Serial>,
-    /// Those of them that a new entry continues, each with that.
+    /// Each entry of `gone` that continues under another key, paired with its new entry.
     rekeyed: Vec<(Serial, Serial)>,
 }
 
@@ -121,12 +121,11 @@ impl OpenCollection {
         Ok(())
     }
 
-    /// The entries with this key.
     fn holders_of(&self, library: &Library, key: &str) -> Result<Vec<Serial>> {
         tables::holders_of(&library.transaction.open_table(KEYS)?, self.collection, key)
     }
 
-    /// The entry that `entry` replaces. Of several with its key, that is one for the same paper.
+    /// The entry that `entry` replaces. If several have its key, one for the same paper wins.
     fn earlier_version(
         &self,
         library: &mut Library,
@@ -164,7 +163,7 @@ impl OpenCollection {
             .earlier_version(library, &entry)?
         {
             Some((serial, old)) => {
-                // A PDF that was kept back only for being one comes anew when it is to be shared.
+                // A PDF held back only for being a PDF is treated as new once PDFs are shared.
                 let audience = said.or((is_guessed && shares_pdfs).then_some(self.audience));
                 self.update(library, serial, (old, entry, files), audience)?
             }
@@ -201,7 +200,7 @@ impl OpenCollection {
         Ok(())
     }
 
-    /// Returns the entry, its fate, its audience, and whether that has yet to be settled.
+    /// Returns the entry's number, the effect on it, its audience, and whether that needs settling.
     fn update(
         &mut self,
         library: &mut Library,
@@ -293,7 +292,7 @@ impl OpenCollection {
         Ok(loss)
     }
 
-    /// Hands on to a new entry all that belongs to the work of one that is about to go.
+    /// Passes the names, audience and anchor of an entry that is about to go on to its successor.
     fn hand_on(&mut self, library: &mut Library, old: Serial, heir: Serial) -> Result<()> {
         let names = Renaming::all_of(&library.transaction, old)?;
         library.affected.renaming.inherit(heir, names);

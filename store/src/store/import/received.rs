@@ -24,7 +24,7 @@ pub struct ImportCounts {
     pub containers: u64,
     /// In the collection before, and not in the import.
     pub removed: u64,
-    /// Those of the unchanged whose paper a person has removed.
+    /// The unchanged records whose paper a person has removed.
     pub kept_out: u64,
 }
 
@@ -61,7 +61,7 @@ pub(super) enum Effect {
 pub(super) struct ReceivedPaper {
     pub(super) serial: Serial,
     pub(super) effect: Effect,
-    /// The one that it had when it was written.
+    /// The entry's audience at the time when it was written.
     pub(super) audience: Audience,
     /// The bibliography that it is from, unless a person has said who sees it.
     pub(super) file: Option<(CollectionId, u32)>,
@@ -79,7 +79,7 @@ pub(super) struct Arrival {
 /// What a person has said about an [`Arrival`].
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Instruction {
-    /// It is to have the audience that it has.
+    /// A person has asked for the audience that the entry has.
     Audience {
         narrows_copies: bool,
     },
@@ -94,11 +94,11 @@ pub(super) enum Instruction {
 #[derive(Default)]
 pub(super) struct Received {
     pub(super) papers: Vec<ReceivedPaper>,
-    /// Those whose audience has yet to be settled.
+    /// The entries whose audience has yet to be settled.
     pub(super) arrivals: Vec<Arrival>,
     /// The audiences of the imported triples.
     pub(super) triples: ByAudience,
     pub(super) counts: ImportCounts,
-    /// By the name of the collection.
+    /// How many records were removed, by the name of the collection.
     pub(super) removed: BTreeMap<String, u64>,
 }

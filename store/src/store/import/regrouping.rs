@@ -23,10 +23,10 @@ pub enum Regrouping {
     Detach(PaperId, EntryName),
 }
 
-/// Tells one entry of a paper from the others.
+/// Identifies one entry of a paper.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum EntryName {
-    /// Its citation key, which no other of them may have.
+    /// Its citation key, which must be unique among the paper's entries.
     Key(String),
     /// Its [number](crate::MergedEntry::entry_number).
     Number(u32),
@@ -105,7 +105,7 @@ impl Regrouping {
                 Decision::Work(Some(WorkNumber::from(high) << 32 | WorkNumber::from(low)));
             library.decide_on(&serials, &decision)?;
             if matches!(self, Self::Merge(_)) {
-                // Records that are not here now stay with those that they were merged with.
+                // Records that are absent from the library stay with those they were merged with.
                 let earlier =
                     Vec::from_iter(members.iter().filter_map(|it| it.stored.decided.work));
                 for anchor in

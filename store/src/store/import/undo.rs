@@ -1,8 +1,8 @@
 //! Taking a change back, by writing again what each of its steps displaced.
 //!
-//! If nothing stands on top of the change, that gives the very state before it. Otherwise the later
-//! changes stay in force: one that has written to the same slot is in the way, and what comes back
-//! is held to the audiences that works have now.
+//! If no later change is in force, that restores the exact earlier state. Otherwise the later
+//! changes stay in force: one that has written to the same slot blocks the undo, and restored
+//! entries are limited to the audiences that their works have now.
 
 use foldhash::HashSet;
 
@@ -17,12 +17,12 @@ use crate::library::Library;
 use crate::origin::Origin;
 use crate::tables::{CHANGES, Serial};
 
-/// What the changes that stand on top of one have written.
+/// What the later changes that are still in force have written.
 #[derive(Default)]
 struct Later {
     slots: foldhash::HashMap<Slot, u64>,
-    /// The last of them that has decided anything about a record, or given an entry other content.
-    /// An undo does neither, as it only brings back what there was.
+    /// The last change that decided on each anchor, and the last that rewrote each entry. Undos do
+    /// not count, as they only restore earlier values.
     decided: foldhash::HashMap<Anchor, u64>,
     rewritten: foldhash::HashMap<Serial, u64>,
     /// The entries to which they have given an audience, or another work.
@@ -69,7 +69,7 @@ struct Undo<'l> {
     library: &'l mut Library,
     change: Change,
     later: Later,
-    /// The entries that have come back, and those that have narrowed.
+    /// The entries that the undo has restored, and those whose audience it has narrowed.
     returned: Vec<Serial>,
     narrowed: Vec<Serial>,
     /// The collections that the change made.
@@ -99,7 +99,7 @@ pub(super) fn undo(library: &mut Library, number: u64) -> Result<Change> {
     undo.finish()
 }
 
-/// Returns whether it was empty.
+/// Drops a collection if it is empty, and returns whether it was.
 fn drop_if_empty(library: &mut Library, id: CollectionId) -> Result<bool> {
     let is_empty = library.serials_of(id)?.is_empty() && library.triples_of(id)?.is_empty();
     if is_empty {
@@ -116,7 +116,7 @@ impl Undo<'_> {
         ))
     }
 
-    /// The audience of a collection that something is to come back to.
+    /// The widest audience for an entry that is restored into a collection. Fails if that is gone.
     fn audience_of(&self, id: CollectionId) -> Result<Audience> {
         let is_removed = || {
             let reason = format!(
@@ -198,7 +198,7 @@ impl Undo<'_> {
         }
     }
 
-    /// Fails if a later change has given an entry other content.
+    /// Fails if a later change has rewritten the entry, or made a decision about it.
     fn check_untouched(&self, serial: Serial, stored: &StoredEntry) -> Result<()> {
         let decided = stored.anchor.and_then(|anchor| self.later.decided.get(&anchor));
         match decided.max(self.later.rewritten.get(&serial)) {
@@ -207,7 +207,7 @@ impl Undo<'_> {
         }
     }
 
-    /// That a person has called a work private is not taken back with its entry, but a widening is.
+    /// Removes an added entry. Its work stays private if a person made it so; a widening is undone.
     fn take(&mut self, serial: Serial) -> Result<()> {
         let Some(stored) = self.library.entry(serial)? else { return Ok(()) };
         self.check_untouched(serial, &stored)?;
@@ -219,7 +219,7 @@ impl Undo<'_> {
         self.library.take(serial, stored)
     }
 
-    /// What has come into a collection since it was widened narrows with it.
+    /// Restores a collection's settings. If that narrows it, records added since narrow with it.
     fn restore_collection(&mut self, before: Collection) -> Result<()> {
         let (id, audience) = (before.id, before.audience);
         let namesake = self.library.collections().find(|it| it.name == before.name && it.id != id);
@@ -259,7 +259,7 @@ impl Undo<'_> {
             StoredEntry { audience: now.audience, anchor: later.or(before.anchor), ..before };
         self.library.replace(serial, (now, &mut restored), by_another_work)?;
         self.returned.extend(by_another_work.then_some(serial));
-        // An audience that was given to the other work is not this one's.
+        // An audience that was given to the replacing work must not pass to the restored one.
         let audience =
             if is_moved { before.audience.min(restored.audience) } else { restored.audience };
         self.library.set_audience(serial, &restored, audience)
@@ -272,7 +272,7 @@ impl Undo<'_> {
         } else if self.later.moved.contains(&serial) {
             return Ok(());
         } else {
-            // What was written while the paper was private has never been shared.
+            // Widening must not expose what was written while the paper was private.
             self.check_untouched(serial, &now)?;
         }
         self.library.set_audience(serial, &now, before)
@@ -281,7 +281,7 @@ impl Undo<'_> {
     fn finish(self) -> Result<Change> {
         let Self { library, change, later, returned, narrowed, made } = self;
         for id in made {
-            // A later change that is taken back in its turn needs its collection.
+            // Keep a collection that a later change imported into: undoing that change needs it.
             if library.collection(id).is_some_and(|it| !later.collections.contains(&it.name)) {
                 drop_if_empty(library, id)?;
             }

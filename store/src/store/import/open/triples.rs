@@ -12,7 +12,7 @@ use crate::rows::{self, Row};
 use crate::store::import::received::ImportCounts;
 use crate::tables::{TERM_IDS, TRIPLES};
 
-/// So many triples, or bytes of them, wait before their terms are numbered.
+/// How many triples, or bytes of them, are buffered before their terms are numbered.
 const BATCH: usize = 512;
 const BATCH_BYTES: usize = 4 << 20;
 
@@ -21,7 +21,7 @@ pub(super) struct Incoming {
     waiting: Vec<Triple>,
     waiting_bytes: usize,
     rows: Vec<Row>,
-    /// How many there have been, repeated ones included.
+    /// How many triples have been read, repeated ones included.
     read: usize,
 }
 
@@ -65,7 +65,7 @@ impl Incoming {
         });
     }
 
-    /// How many of the collection's triples have not come.
+    /// How many of the collection's stored triples the import has not brought.
     pub(super) fn missing(
         &mut self,
         library: &mut Library,
@@ -78,8 +78,8 @@ impl Incoming {
         Ok(held.iter().filter(|row| find(&self.rows, row).is_none()).count() as u64)
     }
 
-    /// Gives the collection these triples, and with `is_whole` no others. Unless a person has asked
-    /// for their audience, those that it has keep theirs. Returns their audiences.
+    /// Adds these triples to the collection, and with `is_whole` removes all others. Stored triples
+    /// keep their audience unless a person has asked for one. Returns the counts by audience.
     pub(super) fn write(
         mut self,
         library: &mut Library,
@@ -113,8 +113,8 @@ impl Incoming {
     }
 }
 
-/// The narrowest audience for which any of these triples, or of the titles among them, is held and no
-/// wider. RDF does not say which triples are of one work, so new ones are held back all together.
+/// Finds the widest audience for which each new triple (or its title) is stored, and returns the
+/// narrowest. RDF does not say which triples form one work, so new ones are held back together.
 fn narrowest<'r>(library: &Library, new: impl Iterator<Item = &'r Row>) -> Result<Audience> {
     let mut narrowest = Audience::Federation;
     if !library.keeps_any_from(narrowest)? {
