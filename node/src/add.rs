@@ -27,18 +27,18 @@ const DEFAULT_COLLECTION: &str = "added";
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct AddRequest {
-    /// Each by an id or its start, a DOI, an arXiv id or a citation key.
+    /// The papers, each named by an id, an id prefix, a DOI, an arXiv id or a citation key.
     pub papers: Vec<String>,
     /// The fields of a paper that is entered by hand, by their BibTeX names. `type` gives its entry
     /// type and `key` its citation key.
     pub new: Option<BTreeMap<String, String>>,
-    /// `added` if not given.
+    /// The collection to add them to; `added` by default.
     pub collection: Option<String>,
-    /// Whether to ask doi.org or arXiv for what no group has.
+    /// Whether to ask doi.org or arXiv for papers that no group has.
     pub online: bool,
     /// Who is to see these papers, as for an import. It changes no other paper of the collection.
     pub audience: Option<Audience>,
-    /// The audience `me` if true, and `federation` if false.
+    /// Shorthand for `audience`: true means `me`, and false means `federation`.
     pub private: Option<bool>,
     /// Report what would happen, and change nothing.
     pub dry_run: bool,
@@ -47,44 +47,44 @@ pub struct AddRequest {
 /// What was added.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Addition {
-    /// Where to.
+    /// The collection that the papers were added to.
     pub collection: String,
     /// One for each paper that was named.
     pub papers: Vec<AddedPaper>,
     /// Who sees the new ones.
     #[serde(flatten)]
     pub visibility: Visibility,
-    /// Its number in the history, if it has changed anything.
+    /// The number of this change in the history, if anything changed.
     pub change: Option<u64>,
-    /// Whether nothing was changed, on request.
+    /// Whether this was a dry run, which changes nothing.
     pub dry_run: bool,
 }
 
-/// A paper that is in this peer's library now.
+/// A paper that was added, or that the library already had.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct AddedPaper {
     /// The paper.
     #[serde(flatten)]
     pub paper: PaperView,
-    /// What to cite it by.
+    /// Its citation key.
     pub key: String,
     /// The groups or the registry that it is from. There are none if this peer had it already, or if
     /// it was entered by hand.
     pub from: Vec<String>,
-    /// Whether this peer did not have it.
+    /// Whether it is new to this peer.
     pub new: bool,
     /// Who sees it, unless this was a dry run.
     pub audience: Option<Audience>,
 }
 
-/// What a name or some fields have led to.
+/// A paper that was looked up by name or entered by hand.
 enum Found {
     Held(PaperId, String),
-    /// With the groups or the registry that it is from.
+    /// A new entry, and the names of the groups or the registry that it came from.
     New(Box<Entry>, Vec<String>),
 }
 
-/// A copy of another group's paper, which goes on answering to that one's ids and keys.
+/// Copies another group's paper. The original's ids and keys also find the copy.
 fn entry_for(work: &Work, taxonomy: &Taxonomy) -> Entry {
     let mut description = work.paper.description.clone();
     (description.aliases, description.files) = Default::default();
@@ -109,7 +109,7 @@ async fn find(
     let peer = resources.peer();
     match (peer.find_paper(&name, Audience::Me).await, registries) {
         (Ok(work), _) => {
-            // Little more than a title, as from a PDF, is worth replacing by what others know.
+            // A record with little more than a title, as from a PDF, is worth replacing.
             let is_enough = |own: &HeldPaper| {
                 own.paper.description.venue.is_some() || work.paper.description.venue.is_none()
             };

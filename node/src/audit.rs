@@ -1,4 +1,4 @@
-//! What the federation knows better about a bibliography, and filling its gaps.
+//! Checking a bibliography against the federation's records, and filling in missing fields.
 
 mod findings;
 
@@ -19,19 +19,19 @@ use crate::reading::read_bytes;
 use crate::resources::Resources;
 use crate::tasks::blocking;
 
-/// A fact that is filled in may settle which record is meant, and so lead to more. Each round adds
-/// one of the four facts to an entry at least, so the last finds nothing to add.
+/// Filling in one fact may settle which record is meant, and so allow more. Each round adds at
+/// least one of the four facts to an entry, so the fifth round finds nothing to add.
 const MAX_ROUNDS: usize = 5;
 
 /// How to audit a file.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct AuditRequest {
-    /// What messages call it.
+    /// The file's name, for use in messages.
     pub name: String,
-    /// That of its text, where it is neither UTF-8 nor UTF-16.
+    /// The file's text encoding, if it is neither UTF-8 nor UTF-16.
     pub encoding: Option<Encoding>,
-    /// Whether to return it with its gaps filled.
+    /// Whether to return the file with its missing fields filled in.
     pub fix: bool,
 }
 
@@ -40,9 +40,9 @@ pub struct AuditRequest {
 pub struct Audit {
     /// How many papers the file has.
     pub entries: usize,
-    /// Of how many of them some group has a record.
+    /// How many of those papers some group has a record of.
     pub known: usize,
-    /// In the order of the file.
+    /// The findings, in the order of the file's entries.
     pub findings: Vec<Finding>,
     /// The entries that could not be read. They stay as they are.
     pub skipped: Vec<Problem>,
@@ -99,8 +99,8 @@ impl Contents {
     }
 }
 
-/// A worker has read these bytes already, so finding entries in them ends. What is new is a table of
-/// their lines.
+/// A worker has already parsed these bytes, so scanning them for entries here will terminate. The
+/// only new cost is the memory for a table of their lines.
 fn patch_of(bytes: &[u8], encoding: Option<Encoding>) -> Result<Option<Patch>> {
     const BYTES_OF_A_LINE: usize = 64;
     let lines = bytes.iter().filter(|byte| b"\r\n".contains(byte)).count();

@@ -1,4 +1,4 @@
-//! The work that a serving peer does unasked.
+//! The background tasks of a serving peer.
 
 use std::sync::{Arc, Weak};
 use std::time::Duration;
@@ -19,7 +19,7 @@ use crate::resources::Resources;
 /// The first pause after a publication failed. It doubles up to the upkeep interval.
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
 
-/// In how many rounds of upkeep the state kept for others' watches is tidied at least once.
+/// The state kept for other peers' watches is tidied at least once per this many upkeep rounds.
 const TIDY_EVERY: u32 = 5;
 
 /// The tasks for the current federation. They end when they are dropped.
@@ -63,7 +63,7 @@ impl BackgroundTasks {
     }
 }
 
-/// Returns a moment after there is news from the federation, as that comes in bursts.
+/// Waits for a roster change and then a moment longer, because changes come in bursts.
 async fn after_news(news: &mut watch::Receiver<Roster>) {
     let _ = news.changed().await;
     sleep(FIRST_PAUSE).await;
@@ -98,7 +98,7 @@ async fn keep_watching(peer: Arc<Peer>, table: Arc<Table>) {
         if let Err(error) = collected.and(peer.matcher().tidy_watches().await) {
             tracing::debug!(%error, "watches will be tended again");
         }
-        // Tidying may walk every chain, which is too much to do on each piece of news.
+        // Tidying may walk every chain, which is too much to do on every roster change.
         let pause = table.settings().upkeep / 12;
         sleep(pause).await;
         let _ = timeout(TIDY_EVERY * table.settings().upkeep, after_news(&mut news)).await;

@@ -1,4 +1,4 @@
-//! Copies of a home, and checking one.
+//! Backing up, restoring and checking a home.
 
 mod pages;
 
@@ -17,18 +17,18 @@ use crate::home::{
 use crate::resources::Resources;
 use crate::tasks::blocking;
 
-/// What a backup holds. The format comes last, so that a backup without it is known to be cut short.
+/// The files of a backup. The format file is written last, so a backup without it is incomplete.
 const FILES: [&str; 6] =
     [Store::FILE, FEDERATION_FILE, IDENTITY_FILE, STATE_FILE, CONFIG_FILE, FORMAT_FILE];
 
 const DATABASES: [&str; 2] = [Store::FILE, FEDERATION_FILE];
 
-/// What a check has read and found sound.
+/// How much a check has read and found intact.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Check {
-    /// Each with its entries and triples.
+    /// How many papers were checked, each with its entries and triples.
     pub papers: u64,
-    /// Each with its signature.
+    /// How many parcels were checked, each against its signature.
     pub parcels: u64,
 }
 
@@ -74,7 +74,7 @@ pub(crate) async fn backup(resources: &Arc<Resources>, folder: PathBuf) -> Resul
     .await
 }
 
-/// A copy is written afresh, with new checksums, so it would hide any damage.
+/// Checks the originals. A backup is written with new checksums, so it would hide any damage.
 fn check_pages(resources: &Resources) -> Result<()> {
     resources
         .store
@@ -87,7 +87,7 @@ fn check_pages(resources: &Resources) -> Result<()> {
 fn copy_into(resources: &Resources, folder: &Path) -> Result<()> {
     let (snapshot, table) = resources.store.at_rest(|| {
         copy_attached(resources.home.path(), folder)?;
-        // The state says what has been harvested and followed, so it must not be the newer one.
+        // The state records what was harvested and followed, so it must not be ahead of the store.
         [IDENTITY_FILE, STATE_FILE, CONFIG_FILE]
             .iter()
             .try_for_each(|name| copy(resources.home.path(), folder, name))?;
@@ -108,7 +108,7 @@ pub(crate) async fn restore(backup: &Path, home: &Path) -> Result<()> {
     }
     home::check_format(backup)?;
     require_empty(home, "a restore")?;
-    // Put together aside, because a copy that has not started over must never be served.
+    // We restore into a staging folder, as the copy must not serve before `resume_from_backup`.
     let staging = tempfile::tempdir_in(home).map_err(at(home))?;
     FILES.iter().try_for_each(|name| copy(backup, staging.path(), name))?;
     copy_attached(backup, staging.path())?;

@@ -9,10 +9,10 @@ use bibmesh_store::{Audience, Import, Outcome};
 use crate::error::Result;
 use crate::resources::Resources;
 
-/// For so long a change can be taken back.
+/// How long a change can be undone.
 const KEPT: Duration = Duration::from_secs(30 * 24 * 3600);
 
-/// A summary names so many papers or files, and counts the rest.
+/// A change's summary names at most this many papers or files, and counts the rest.
 const MAX_NAMED: usize = 3;
 
 pub(crate) fn begin<'r>(resources: &'r Resources, summary: &str) -> Result<Import<'r>> {
@@ -29,15 +29,15 @@ pub(crate) fn commit(resources: &Resources, change: Import) -> Result<Outcome> {
     Ok(outcome)
 }
 
-/// Drops the changes that are too old to be taken back, with what they displaced. Nobody has asked
-/// for that, so a full disk here must not fail what they did ask for.
+/// Drops the changes that are too old to undo, with the data that they displaced. Errors are only
+/// logged: a full disk during this cleanup must not fail the operation that the user asked for.
 pub(crate) fn forget_old(resources: &Resources) {
     if let Err(error) = try_to_forget_old(resources) {
         tracing::warn!(%error, "old changes could not be forgotten");
     }
 }
 
-/// Does so every hour, until the future is dropped.
+/// Calls [`forget_old`] every hour, until the future is dropped.
 pub(crate) async fn keep_forgetting(resources: Weak<Resources>) {
     loop {
         tokio::time::sleep(Duration::from_secs(3600)).await;
@@ -58,7 +58,7 @@ fn try_to_forget_old(resources: &Resources) -> Result<()> {
     Ok(())
 }
 
-/// The id of one of this peer's papers. No other peer hears of the name.
+/// Resolves a name to the id of one of this peer's papers, without sending it to other peers.
 pub(crate) async fn own_paper(resources: &Resources, name: &str) -> Result<PaperId> {
     match name.trim().parse() {
         Ok(id) => Ok(id),
@@ -74,7 +74,7 @@ pub(crate) async fn own_papers(resources: &Resources, names: &[String]) -> Resul
     Ok(ids)
 }
 
-/// Papers as a summary names them: by their titles.
+/// The papers' titles, as a change's summary lists them.
 pub(crate) fn titles(resources: &Resources, ids: &[PaperId]) -> Result<String> {
     let (snapshot, mut titles) = (resources.store.snapshot(), Vec::new());
     for id in ids.iter().take(MAX_NAMED) {
@@ -91,7 +91,7 @@ pub(crate) fn quoted(title: &str) -> String {
     format!("“{short}{}”", if short.len() < title.len() { "…" } else { "" })
 }
 
-/// The first few of `count` names.
+/// Lists the first few of `count` names, and says how many more there are.
 pub(crate) fn some_of(names: impl IntoIterator<Item = String>, count: usize) -> String {
     let named = Vec::from_iter(names.into_iter().take(MAX_NAMED)).join(", ");
     match count.saturating_sub(MAX_NAMED) {

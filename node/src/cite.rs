@@ -1,7 +1,7 @@
 //! The bibliography for a list of citation keys.
 //!
-//! A key is first one of this peer's own, then one that [every peer gives](CitationKey) a paper, and
-//! then a DOI, an arXiv id or a paper's id. Nothing else resolves, as a guess could change its paper.
+//! A key is tried as one of this peer's own, as the [key that every peer derives](CitationKey), and
+//! then as a DOI, arXiv id or paper id. We never guess, as a guess could later pick another paper.
 
 mod own;
 
@@ -22,7 +22,7 @@ use crate::reading;
 use crate::resources::Resources;
 use crate::tasks::blocking;
 
-/// So many near matches are given for a key, and the mirrors are searched for those of so many.
+/// The most suggestions per unresolved key, and the most keys for which we search the mirrors.
 const MAX_NEAR: usize = 3;
 const MAX_SEARCHED: usize = 20;
 
@@ -30,31 +30,31 @@ const MAX_SEARCHED: usize = 20;
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct CiteRequest {
-    /// As they are cited.
+    /// The citation keys, exactly as they are cited.
     pub keys: Vec<String>,
     /// More keys, each with where it is cited.
     pub citations: Vec<CitedKey>,
-    /// Manuscripts whose keys come after those: each a file's name, which tells its format, and its
-    /// text. The keys of a `.bib` among them count as `defined`.
+    /// Manuscripts whose keys are cited after those above, each as a file name (which identifies
+    /// its format) and its text. The keys of a `.bib` file among them count as `defined`.
     pub manuscripts: Vec<(String, String)>,
     /// The keys that the manuscript's other bibliographies have. They are never unresolved.
     pub defined: Vec<String>,
-    /// The text of the bibliography that this one will replace among those, which is empty the first
-    /// time. A key that no longer resolves keeps the entry that it has there, and the `defined` keys
-    /// are left out, because BibTeX refuses a key that two bibliographies have.
+    /// The previous text of the bibliography being written; empty the first time. If this is given,
+    /// a key that no longer resolves keeps its previous entry, and the `defined` keys are left out,
+    /// because BibTeX rejects a key that appears in two bibliographies.
     pub replaces: Option<String>,
-    /// `bibtex` or `biblatex`; the first if not given.
+    /// `bibtex` or `biblatex`; `bibtex` by default.
     pub format: Option<ExportFormat>,
 }
 
 /// The entries for some keys.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Bibliography {
-    /// The file.
+    /// The text of the bibliography.
     pub text: String,
     /// The keys that it has.
     pub cited: Vec<String>,
-    /// Those that it lacks.
+    /// The keys that could not be resolved.
     pub unresolved: Vec<Unresolved>,
     /// Why some citations may be missing or out of date.
     pub warnings: Vec<String>,
@@ -65,13 +65,13 @@ pub struct Bibliography {
 /// A key that names no paper, or several.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Unresolved {
-    /// As it is cited.
+    /// The key, exactly as it is cited.
     pub key: String,
     /// Where it is first cited, if that is known.
     pub citation: Option<CitedKey>,
     /// Whether it names several.
     pub ambiguous: bool,
-    /// Those papers, or else some that may have been meant, each with a key that names it alone.
+    /// The papers that it names, or else suggestions. Each comes with an unambiguous key.
     pub choices: Vec<Row>,
 }
 
@@ -91,7 +91,7 @@ fn words_in(key: &str) -> String {
     Vec::from_iter(words.map(String::from_iter)).join(" ")
 }
 
-/// The key may be a slip for that of a private draft, so no other peer is asked.
+/// Suggests papers from local data only, as the key may be a typo for a private draft's key.
 async fn near_at_hand(peer: &Peer, key: &str) -> Vec<Row> {
     let words = words_in(key);
     // A key may have no word to search for.
@@ -99,7 +99,7 @@ async fn near_at_hand(peer: &Peer, key: &str) -> Vec<Row> {
     else {
         return Vec::new();
     };
-    // A year alone makes no paper near.
+    // A matching year alone is not enough for a suggestion.
     let words = text::fold(&searched_for.unwrap_or(words));
     let has_a_word = |row: &&Row| {
         let known = text::fold(&format!("{} {}", row.paper.title, row.paper.authors.join(" ")));
@@ -124,9 +124,9 @@ fn entries_in(
     Ok(keyed.collect())
 }
 
-/// What a request says, with its texts read.
+/// The keys of a request, with its manuscripts and bibliographies parsed.
 struct CitedKeys {
-    /// Each once, in the order of their first citations.
+    /// The cited keys without duplicates, in order of first citation.
     keys: Vec<String>,
     manuscript: Manuscript,
     defined: BTreeSet<String>,

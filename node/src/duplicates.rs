@@ -16,15 +16,15 @@ use crate::tasks::blocking;
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct RegroupRequest {
-    /// Each by an id or its start, a DOI, an arXiv id or a citation key.
+    /// The papers, each named by an id, an id prefix, a DOI, an arXiv id or a citation key.
     pub papers: Vec<String>,
-    /// In splitting one paper: the citation key of the one entry to take out of it.
+    /// When splitting one paper, the citation key of the entry to take out of it.
     pub entry: Option<String>,
-    /// Or that entry's number, which tells it from others with its key.
+    /// Alternatively that entry's number, which distinguishes entries with the same key.
     pub entry_number: Option<u32>,
 }
 
-/// What was merged among this peer's entries, what might be, and which papers are versions.
+/// Lists this peer's merged entries, its possible duplicates, and which papers are versions.
 pub(crate) async fn duplicates(resources: &Arc<Resources>) -> Result<Duplicates> {
     blocking(resources, |resources| Ok(resources.store.snapshot().duplicates()?)).await
 }

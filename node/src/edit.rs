@@ -1,4 +1,4 @@
-//! What a person changes of papers: their fields, their files and their audience.
+//! Editing papers: their fields, their files and their audience.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -23,11 +23,11 @@ const UNSEEN: &str = "the federation does not see this paper, so it cannot fetch
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct EditRequest {
-    /// By an id or its start, a DOI, an arXiv id or a citation key.
+    /// The paper, named by an id, an id prefix, a DOI, an arXiv id or a citation key.
     pub paper: String,
-    /// Values by their BibTeX names. An empty one takes its field away.
+    /// The new values, by BibTeX field name. An empty value removes the field.
     pub fields: BTreeMap<String, String>,
-    /// The fields to hand back to the file. An empty list stands for all.
+    /// The fields to reset to the imported file's values. An empty list means all fields.
     pub reset: Option<Vec<String>>,
 }
 
@@ -35,40 +35,40 @@ pub struct EditRequest {
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub struct ShareRequest {
-    /// Each by an id or its start, a DOI, an arXiv id or a citation key.
+    /// The papers, each named by an id, an id prefix, a DOI, an arXiv id or a citation key.
     #[serde(default)]
     pub papers: Vec<String>,
-    /// A whole collection, with what later comes into it.
+    /// A whole collection, including papers that are added to it later.
     #[serde(default)]
     pub collection: Option<String>,
     /// Their audience.
     pub with: Audience,
 }
 
-/// A PDF to give to a paper.
+/// A PDF to attach to a paper.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct AttachRequest {
-    /// By an id or its start, a DOI, an arXiv id or a citation key.
+    /// The paper, named by an id, an id prefix, a DOI, an arXiv id or a citation key.
     pub paper: String,
     /// Where the file is on the peer's machine. Without it, the file is the request's body.
     pub path: Option<PathBuf>,
-    /// In place of a new file, one that the paper has, to share it or to stop that.
+    /// Instead of a new file, one that the paper already has, to start or stop sharing it.
     pub file: Option<FileId>,
-    /// What messages call the file.
+    /// The file's name, for use in messages.
     pub name: Option<String>,
     /// Whether members may fetch it. If not given, a file stays as it is, and a new one is not shared.
     pub share_files: Option<bool>,
 }
 
-/// What a person's change has led to.
+/// The result of a change that a person made.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Changed {
-    /// Its number in the history, unless all was so already.
+    /// The number of this change in the history, or none if nothing changed.
     pub change: Option<u64>,
     /// The papers as they are now.
     pub papers: Vec<LibraryPaper>,
-    /// What deserves a warning.
+    /// Warnings for the user.
     pub warnings: Vec<String>,
 }
 
@@ -153,7 +153,7 @@ pub(crate) async fn share(resources: &Arc<Resources>, request: ShareRequest) -> 
     .await
 }
 
-/// Gives a paper a PDF, whatever later imports say.
+/// Attaches a PDF to a paper. It stays attached through later imports.
 pub(crate) async fn attach(resources: &Arc<Resources>, request: AttachRequest) -> Result<Changed> {
     let AttachRequest { paper, path, file, name, share_files } = request;
     if let Some(file) = file {

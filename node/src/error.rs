@@ -5,10 +5,10 @@ use bibmesh_index::IndexError;
 use bibmesh_query::QueryError;
 use bibmesh_store::StoreError;
 
-/// Why a verb failed.
+/// Why an operation failed.
 #[derive(Debug, thiserror::Error)]
 pub enum NodeError {
-    /// A question, the knowledge base or the replicated table failed.
+    /// A query, the knowledge base or the replicated table failed.
     #[error(transparent)]
     Query(#[from] QueryError),
     /// A file to import is unreadable as a whole, so nothing was imported.
@@ -28,7 +28,7 @@ pub enum NodeError {
     /// The home cannot be used. The text says why, and what to do.
     #[error("{0}")]
     Home(String),
-    /// The request cannot be met as it is. The text says what can be.
+    /// The request cannot be carried out as given. The text says what is possible instead.
     #[error("{0}")]
     Refused(String),
     /// An import would take over a collection, or remove most of one.
@@ -56,7 +56,7 @@ pub enum NodeError {
 
 pub(crate) type Result<T, E = NodeError> = std::result::Result<T, E>;
 
-/// Names the file in an error of the system.
+/// Adds the file's path to an I/O error.
 pub(crate) fn at(path: &Path) -> impl FnOnce(std::io::Error) -> NodeError {
     move |source| NodeError::File { path: path.into(), source }
 }

@@ -15,9 +15,9 @@ use crate::resources::Resources;
 #[derive(Clone, Debug, Default, Serialize, Deserialize, schemars::JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ExportRequest {
-    /// BibTeX if not given.
+    /// The output format; BibTeX by default.
     pub format: Option<ExportFormat>,
-    /// One collection in place of all.
+    /// Export only this collection.
     pub collection: Option<String>,
 }
 

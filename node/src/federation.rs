@@ -35,7 +35,7 @@ const SPONSOR_ADDRESSES: usize = 3;
 pub struct InitRequest {
     /// The group's name.
     pub name: Option<String>,
-    /// Who uses this home, as its history names them.
+    /// The name of the person who uses this home, as shown in the history.
     pub person: Option<String>,
     /// A SKOS or `SubTopic` file with the topics of a federation that this peer founds.
     pub taxonomy: Option<PathBuf>,
@@ -61,7 +61,6 @@ fn addresses_in(card: &bibmesh_index::Card) -> Vec<Multiaddr> {
     card.addresses.iter().filter_map(|address| address.parse().ok()).collect()
 }
 
-/// Moves a peer from one federation to another, or to none.
 pub(crate) struct Membership {
     resources: Arc<Resources>,
     model: Arc<ModelKeeper>,
@@ -178,7 +177,7 @@ impl Membership {
         .await
     }
 
-    /// Starts a federation's file beside the home, and puts it in place only if all goes well.
+    /// Creates a federation's file in a scratch folder, and moves it into place only on success.
     async fn move_into(
         &self,
         start: impl AsyncFnOnce(Disk) -> Result<Arc<Table>>,
@@ -192,7 +191,7 @@ impl Membership {
         let disk = Disk::open(&new)?;
         let table = start(disk.clone()).await?;
         self.resources.peer().subscriber().copy_watches_to(&table).await?;
-        // A seat in the last federation is no claim to one in this.
+        // A seat in the previous federation does not carry over to this one.
         let card = self.resources.card();
         let card = Card { wants_seat: card.wants_seat && self.resources.is_serving(), ..card };
         std::fs::rename(&new, &file).map_err(at(&file))?;

@@ -1,7 +1,7 @@
 //! Imports files again when they change.
 //!
 //! Editors write a file in place, rename one over it, or delete it first, and network drives send
-//! no notifications. So files are looked at, and read once they have stopped changing.
+//! no notifications. So we poll the files, and read once they have stopped changing.
 
 use std::collections::BTreeMap;
 use std::sync::{Arc, Weak};
@@ -16,7 +16,7 @@ use crate::{ImportRequest, Progress};
 
 const LOOK_INTERVAL: Duration = Duration::from_secs(1);
 
-/// One collection's files, and for their macros those that were imported with them.
+/// One collection's files, plus the files imported with them, whose macros they may use.
 fn files_of(resources: &Resources, name: &str, request: &ImportRequest) -> Result<Files> {
     let (held, mut request) = (resources.store.snapshot().collections()?, request.clone());
     let is_held = |name: String| held.iter().any(|collection| collection.name == name);
@@ -31,7 +31,7 @@ fn files_of(resources: &Resources, name: &str, request: &ImportRequest) -> Resul
     Ok(files)
 }
 
-/// Imports the collections whose files differ from last time and have the fingerprints in `before`.
+/// Imports each collection whose files have changed, but not since the previous poll (`before`).
 fn follow_once(resources: &Resources, before: &mut BTreeMap<String, Fingerprint>) -> Result<()> {
     for (name, followed) in resources.home.state().followed {
         let collections = resources.store.snapshot().collections()?;
@@ -97,7 +97,7 @@ fn follow_once(resources: &Resources, before: &mut BTreeMap<String, Fingerprint>
     Ok(())
 }
 
-/// Imports the followed files that have changed, taking them to have stopped changing.
+/// Imports the followed files that have changed, without waiting for them to stop changing.
 pub(crate) async fn follow_now(resources: &Arc<Resources>) -> Result<()> {
     blocking(resources, |resources| {
         let mut before = BTreeMap::new();

@@ -1,8 +1,8 @@
 //! Fetching a paper's file from whoever has it.
 //!
-//! The bytes go into a file of the home that is named after their hash. What is there after an
-//! interruption is gone on with, from the same holder or another, and nothing is handed out until the
-//! hash of the whole is right.
+//! The bytes are written to a file in the home that is named after their hash. An interrupted
+//! download resumes from the same holder or another, and the file is not handed out until its hash
+//! has been verified.
 
 use std::fs::{self, File};
 use std::io::{self, Seek, SeekFrom, Write};
@@ -25,19 +25,19 @@ use crate::home::{DOWNLOADS_FOLDER, create_private_folder, touch_privately};
 use crate::resources::Resources;
 use crate::tasks::blocking;
 
-/// Beyond so many bytes, the files that were fetched longest ago are removed from it.
+/// When the downloads folder exceeds this many bytes, the oldest downloads are removed.
 const MAX_KEPT: u64 = 1 << 30;
 
-/// So many pieces are asked for at once, which hides the round trips.
+/// How many pieces are requested at once, to hide the round-trip time.
 const PIECES_UNDER_WAY: usize = 4;
 
 /// Which file to get.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct GetRequest {
-    /// By an id or its start, a DOI, an arXiv id or a citation key.
+    /// The paper, named by an id, an id prefix, a DOI, an arXiv id or a citation key.
     pub paper: String,
-    /// The start of the id of one of its files. If not given, any group's first will do.
+    /// A prefix of the id of one of its files. By default, any group's first file is accepted.
     pub file: Option<String>,
 }
 
@@ -54,17 +54,16 @@ pub struct Fetched {
     pub from: Option<String>,
     /// How many of its bytes an earlier call had fetched.
     pub resumed_at: u64,
-    /// The holders that were tried in vain, each with the reason.
+    /// The holders from which the download failed, each with the reason.
     pub failures: Vec<String>,
 }
 
-/// Why one holder's copy was not got.
 enum FetchError {
     Unavailable(String),
     Corrupted,
 }
 
-/// A file in the making. It is locked, so that two calls for one file take turns. On Windows the lock
+/// A partial download. It is locked, so that two calls for one file take turns. On Windows the lock
 /// also keeps out this process's other handles, so everything goes through this one.
 struct Download {
     id: FileId,
@@ -85,7 +84,7 @@ impl Download {
         Ok(self.file.metadata().map_err(at(&self.part))?.len())
     }
 
-    /// Appends the rest, and empties the file if the whole then has another hash.
+    /// Downloads the rest of the file. If the hash is then wrong, it empties the file.
     async fn complete(
         &self,
         table: &Table,
@@ -148,7 +147,7 @@ fn downloads(resources: &Resources) -> FileFolder {
     FileFolder::new(resources.home.path().join(DOWNLOADS_FOLDER))
 }
 
-/// Where a sound copy of a file is, among this peer's own or those that it has fetched. It reads
+/// The path of an intact copy of a file, among this peer's own files or its downloads. This reads
 /// the whole file.
 pub(crate) fn file_path(resources: &Resources, file: FileId) -> Option<PathBuf> {
     let downloads = downloads(resources);
@@ -156,7 +155,7 @@ pub(crate) fn file_path(resources: &Resources, file: FileId) -> Option<PathBuf> 
     folders.find(|folder| folder.has_sound(file)).map(|folder| folder.path(file))
 }
 
-/// Brings a paper's file here, unless it is. [`file_path`] then finds it.
+/// Downloads a paper's file unless there is a local copy. [`file_path`] then finds it.
 pub(crate) async fn get(
     resources: &Arc<Resources>,
     request: GetRequest,
@@ -203,7 +202,7 @@ pub(crate) async fn get(
     })
 }
 
-/// Returns who sent it and where it was resumed, or else adds to `failures`.
+/// Returns the sender's name and the offset at which it resumed, or else adds to `failures`.
 async fn fetch(
     resources: &Arc<Resources>,
     file: &PaperFile,
@@ -217,7 +216,7 @@ async fn fetch(
             let _ = fs::remove_file(&download.part);
             return Ok(None);
         }
-        // A folder that cannot be tidied is only larger.
+        // A failed cleanup only leaves the folder larger, so the error is ignored.
         let _ = make_room(&resources.home.path().join(DOWNLOADS_FOLDER), id);
         Ok(Some(download))
     });

@@ -25,13 +25,13 @@ use crate::{ImportReport, Progress};
 pub struct HarvestRequest {
     /// The repository's base URL.
     pub url: String,
-    /// One of its sets, in place of all its records.
+    /// Harvest only this OAI-PMH set.
     pub set: Option<String>,
     /// The collection to put them in; by default it is named after the URL.
     pub collection: Option<String>,
     /// Who is to see them, as for an import.
     pub audience: Option<Audience>,
-    /// The audience `me` if true, and `federation` if false.
+    /// Shorthand for `audience`: true means `me`, and false means `federation`.
     pub private: Option<bool>,
     /// Whether to compare all identifiers with the repository's, even if that is not due.
     pub compare: bool,
@@ -74,7 +74,7 @@ fn harvest_pages(
     let by_address = || set.iter().fold(place.to_owned(), |name, set| format!("{name}/{set}"));
     let name = collection_name(&request.collection.unwrap_or_else(by_address))?;
     let held = resources.store.snapshot().collections()?.into_iter().find(|held| held.name == name);
-    // Anything else that has written to the collection since has left its own origin.
+    // Any other import into the collection since then would have changed its origin.
     let (exists, is_untouched) = (held.is_some(), held.is_some_and(|held| held.origin == url));
     let known = resources.home.state().harvests.remove(&name);
     let known = known.filter(|old| is_untouched && old.url == url && old.set == set);

@@ -1,4 +1,4 @@
-//! Listing the changes to the library, taking one back, and forgetting them.
+//! Listing the changes to the library, undoing one, and forgetting them.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -15,34 +15,34 @@ use crate::tasks::blocking;
 /// One change to the library.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct HistoryEntry {
-    /// What `undo` takes.
+    /// The number to pass to `undo`.
     pub number: u64,
-    /// In milliseconds since 1970.
+    /// When it was made, in milliseconds since 1970.
     pub time: u64,
     /// Who made it.
     pub by: String,
     /// What it did, in a line.
     pub summary: String,
-    /// The change that it takes back.
+    /// The number of the change that it undoes, if any.
     pub undoes: Option<u64>,
-    /// Whether a later change has taken it back.
+    /// Whether a later change has undone it.
     pub undone: bool,
 }
 
-/// Which change to take back.
+/// Which change to undo.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct UndoRequest {
-    /// If not given, the last one that stands and is no undo itself.
+    /// The change's number; by default the latest that is neither undone nor itself an undo.
     pub number: Option<u64>,
 }
 
 /// What an undo did.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Undone {
-    /// Its own number in the history.
+    /// The number of the undo itself in the history.
     pub change: Option<u64>,
-    /// The change that it has taken back.
+    /// The change that was undone.
     pub undone: HistoryEntry,
     /// How many records each audience had before.
     pub before: ByAudience,
@@ -86,7 +86,7 @@ pub(crate) async fn undo(resources: &Arc<Resources>, request: UndoRequest) -> Re
                 collections.iter().fold(ByAudience::default(), |sum, it| sum + it.records()),
             )
         };
-        // No other change can come between choosing the last one and taking it back.
+        // Begin first, so that no other change can come between choosing one and undoing it.
         let mut undo = change::begin(resources, "")?;
         let last = || {
             Ok::<_, NodeError>(
@@ -101,7 +101,7 @@ pub(crate) async fn undo(resources: &Arc<Resources>, request: UndoRequest) -> Re
         let (before, undone) = (records()?, undo.undo(number)?);
         let entry = HistoryEntry::of(&undone, true);
         undo.describe(&resources.person(), &format!("undo {number} ({})", entry.summary));
-        // The next harvest has to fetch again what is taken back here.
+        // The next harvest has to fetch again what is undone here.
         resources.home.update(|state| {
             let harvests =
                 state.harvests.iter_mut().filter(|(name, _)| undone.collections.contains(*name));

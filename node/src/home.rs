@@ -13,8 +13,8 @@ use serde::{Deserialize, Serialize};
 use crate::error::{NodeError, Result, at};
 use crate::state::State;
 
-/// The version of the layout and of every file in it. Each file of an earlier format is brought up
-/// to date by whatever opens it.
+/// The version of the home's layout and of every file in it. A file in an earlier format is
+/// upgraded by the code that opens it.
 const FORMAT: u32 = 3;
 
 pub(crate) const FORMAT_FILE: &str = "format";
@@ -35,7 +35,7 @@ pub struct Running {
     pub http: String,
     /// Its process id.
     pub pid: u32,
-    /// What it wants to see after `Authorization: Bearer`.
+    /// The API token to send after `Authorization: Bearer`.
     #[serde(skip)]
     pub token: String,
 }
@@ -49,7 +49,7 @@ pub struct Home {
     _lock: File,
 }
 
-/// Replaces a file at once, with one that only its owner can read.
+/// Replaces a file atomically, with one that only its owner can read.
 pub(crate) fn write_privately(path: &Path, content: &[u8]) -> Result<()> {
     let write = || {
         let folder = path.parent().unwrap_or(Path::new("."));
@@ -113,7 +113,7 @@ pub(crate) fn damaged(file: &Path) -> NodeError {
     NodeError::Home(format!("{} is damaged; put it back from a backup", file.display()))
 }
 
-/// A folder that is to become a home may hold anything but what a home would delete or replace.
+/// Refuses to make a home of a folder that holds files which a home would delete or overwrite.
 fn check_vacant(folder: &Path) -> Result<()> {
     let has = |name: &&str| folder.join(name).exists();
     match [
@@ -149,7 +149,7 @@ impl Home {
             TryLockError::WouldBlock => NodeError::HomeInUse(path.clone()),
             TryLockError::Error(error) => at(&path)(error),
         })?;
-        // Whatever a process that was killed left behind.
+        // Remove whatever a killed process left behind.
         let _ = (fs::remove_file(path.join(RUNNING_FILE)), fs::remove_dir_all(path.join(SCRATCH)));
 
         let format_file = path.join(FORMAT_FILE);
@@ -158,7 +158,7 @@ impl Home {
         }
         let random = || HEXLOWER.encode(&rand::random::<[u8; 32]>());
         let key_file = path.join(IDENTITY_FILE);
-        // A new key in an old federation would be a stranger to it.
+        // A member must not generate a new key, because its federation would not recognise it.
         let is_member = path.join(FEDERATION_FILE).exists();
         let key = if is_member {
             read(&key_file)?.unwrap_or_default()
@@ -175,13 +175,13 @@ impl Home {
         Ok(Self { path, identity, token, state, _lock: lock })
     }
 
-    /// The process that serves the home at `path`, if it is in use and one does.
+    /// The process that serves the home at `path`, if there is one.
     pub fn running(path: &Path) -> Option<Running> {
         let running: Running = serde_json::from_str(&read(&path.join(RUNNING_FILE)).ok()??).ok()?;
         Some(Running { token: read(&path.join(TOKEN_FILE)).ok()??, ..running })
     }
 
-    /// The file in which a user may put what `serve` is otherwise told by flags.
+    /// The path of the configuration file, which can be used in place of the flags of `serve`.
     pub fn config_file(home: &Path) -> PathBuf {
         home.join(CONFIG_FILE)
     }

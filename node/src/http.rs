@@ -60,7 +60,7 @@ pub struct HttpOptions {
     pub address: Option<SocketAddr>,
     /// Let anybody who can reach the server search and read what this peer shares.
     pub guests: bool,
-    /// The host names by which the server may be called, beside `localhost` and its addresses.
+    /// The host names that the server answers to, besides `localhost` and its addresses.
     pub host_names: Vec<String>,
     /// Take `available=true` as the default of every request.
     pub available: bool,

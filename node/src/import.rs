@@ -1,4 +1,4 @@
-//! Files into the library.
+//! Importing files into the library.
 
 mod attaching;
 mod files;
@@ -32,7 +32,7 @@ use crate::resources::Resources;
 use crate::state::Ends;
 use crate::tasks::blocking;
 
-/// One core reads while the other stores. So many batches of records wait between them.
+/// One thread reads while another stores. At most this many batches of records wait between them.
 const QUEUE: usize = 8;
 
 /// The origin of the collections that papers are added to.
@@ -47,7 +47,7 @@ pub(crate) async fn import(
         let mut files = Files::of(&request)?;
         let fingerprint = fingerprint(&files);
         let named = Vec::from_iter(files.collections.iter().map(|(to, _)| to.name.clone()));
-        // What a damaged upload lacks cannot be had again from a file of this machine.
+        // Keep the records that a truncated upload lacks, as no local file could restore them.
         let mut spares = |reading: &Reading, loss: Loss| {
             request.is_upload && reading.cut.is_some() && loss.replaced == 0
         };
@@ -71,8 +71,8 @@ pub(crate) async fn import(
     .await
 }
 
-/// When a collection has been read, `spares` is told how its files were, beside the `earlier` ends,
-/// and what it would lose. It says whether to keep what they did not mention.
+/// After reading a collection, calls `spares` with how its files compared with the `earlier` ends
+/// and what it would lose. If that returns true, records missing from the files are kept.
 pub(crate) fn import_files(
     resources: &Resources,
     request: &ImportRequest,
@@ -113,7 +113,7 @@ pub(crate) fn import_files(
     Ok(report)
 }
 
-/// The side of an import that stores what the other reads.
+/// The half of an import that stores what the reading thread delivers.
 struct Writing<'a> {
     resources: &'a Resources,
     request: &'a ImportRequest,
@@ -170,7 +170,7 @@ impl Writing<'_> {
     }
 
     fn begin(&mut self, destination: &Destination) -> Result<()> {
-        // A file has one audience, also if a folder has brought it into another collection.
+        // A file has one audience, even if a folder's import also put it into another collection.
         let is_wider_copy = |other: &Collection| {
             other.name != destination.name
                 && destination.audience.is_some_and(|audience| other.audience > audience)
@@ -219,7 +219,7 @@ fn check_strictly(report: &ImportReport) -> Result<()> {
     }
 }
 
-/// A file that stops within a record has most likely lost the ones after it by accident.
+/// A file that ends in the middle of a record has probably lost its later records by accident.
 fn warn_of_losses(report: &mut ImportReport, files: &Files, outcome: &Outcome) {
     for (Destination { name, .. }, _) in &files.collections {
         let removed = outcome.removed.get(name).copied().filter(|removed| *removed > 0);
@@ -233,7 +233,7 @@ fn warn_of_losses(report: &mut ImportReport, files: &Files, outcome: &Outcome) {
     }
 }
 
-/// A blank node belongs to one collection of one peer, and joins with no other's.
+/// A prefix for blank node labels, so that they never match those of another collection or peer.
 fn blank_node_scope(resources: &Resources, collection: &str) -> String {
     let hash = Sha256::digest(format!("{}/{collection}", resources.home.identity().id()));
     format!("b{}", HEXLOWER.encode(&hash[..6]))

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 pub struct ImportPath {
     /// Where it is.
     pub path: PathBuf,
-    /// What messages call it, and what its collection is named after; the path if not given.
+    /// The name used in messages and for its collection; the path by default.
     #[serde(default)]
     pub name: Option<String>,
     /// Whether it is a copy of a pipe or an upload, which will not be there again.
@@ -29,21 +29,21 @@ pub struct ImportRequest {
     pub paths: Vec<ImportPath>,
     /// One collection for all of them.
     pub collection: Option<String>,
-    /// Their format, where neither content nor extension tells it.
+    /// Their format, if neither the content nor the extension identifies it.
     pub format: Option<Format>,
-    /// That of their text, where it is neither UTF-8 nor UTF-16.
+    /// Their text encoding, if it is neither UTF-8 nor UTF-16.
     pub encoding: Option<Encoding>,
-    /// Who is to see them. If not given, a collection keeps its audience, a new one is the
-    /// federation's, and a work that is held only for a narrower audience stays so.
+    /// Who may see them. By default a collection keeps its audience, a new one is shared with the
+    /// federation, and a work that is held only for a narrower audience keeps that audience.
     pub audience: Option<Audience>,
-    /// The audience `me` if true, and `federation` if false.
+    /// Shorthand for `audience`: true means `me`, and false means `federation`.
     pub private: Option<bool>,
     /// Whether members may fetch their PDFs. If not given, each file stays as it is, and a new one
     /// is not shared.
     pub share_files: Option<bool>,
     /// Let the files take over a collection that others filled, or remove most of one.
     pub replace: bool,
-    /// Where they would do that, put them into a collection of their own, such as `refs.bib (2)`.
+    /// Instead of taking over, import into a new collection, such as `refs.bib (2)`.
     pub keep_both: bool,
     /// Bring back the papers among them that a person has removed.
     pub restore: bool,
@@ -53,7 +53,7 @@ pub struct ImportRequest {
     pub dry_run: bool,
     /// Import them again whenever they change, while the peer serves.
     pub follow: bool,
-    /// Whether the files were sent here, so that the paths in them are not this machine's.
+    /// Whether the files were uploaded, so that paths inside them do not refer to this machine.
     #[serde(skip)]
     pub(crate) is_upload: bool,
 }
@@ -71,7 +71,7 @@ impl ImportRequest {
     }
 }
 
-/// The audience that a request asks for in either of its two ways. The narrower one wins.
+/// Combines a request's `audience` and `private` fields. The narrower one wins.
 pub(crate) fn audience_of(audience: Option<Audience>, private: Option<bool>) -> Option<Audience> {
     let private = private.map(|is| if is { Audience::Me } else { Audience::Federation });
     audience.into_iter().chain(private).min()

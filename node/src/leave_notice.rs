@@ -1,4 +1,4 @@
-//! Telling a federation that this peer has left it, when no member was up to hear it at the time.
+//! Telling a federation that this peer has left it, if no member was online at the time.
 
 use std::sync::Weak;
 
@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::resources::Resources;
 use crate::state::MEMBERS;
 
-/// Tries once to deliver each notice of leaving that waits in the home.
+/// Tries once to deliver each leave notice that is stored in the home.
 pub(crate) async fn deliver(resources: &Resources) -> Result<()> {
     for leave_notice in resources.home.state().leave_notices {
         let tell = |(member, addresses): (MemberId, Vec<String>)| {
@@ -33,7 +33,7 @@ pub(crate) async fn deliver(resources: &Resources) -> Result<()> {
     Ok(())
 }
 
-/// Tries again and again, for as long as a notice of leaving waits.
+/// Retries for as long as a leave notice is undelivered.
 pub(crate) async fn keep_delivering(resources: Weak<Resources>) {
     while let Some(resources) =
         resources.upgrade().filter(|resources| !resources.home.state().leave_notices.is_empty())

@@ -1,7 +1,7 @@
 //! A running peer: its home directory, its libp2p connections, its upkeep and its HTTP API.
 //!
-//! Each thing that a user can do is a function in the module of its name. A [`Node`] opens a home,
-//! the HTTP API in [`http`] is a thin layer over those functions, and the command line is a client of that API.
+//! Each user operation is a function in the module of the same name. A [`Node`] opens a home, the
+//! API in [`http`] is a thin layer over those functions, and the command line is its client.
 //!
 //! ```
 //! use bibmesh_node::{Home, ImportRequest, Node};

@@ -19,29 +19,29 @@ use crate::tasks::blocking;
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct ListRequest {
-    /// One collection in place of all.
+    /// List only this collection.
     pub collection: Option<String>,
     /// Only the papers that have all these words, or parts of words, in their title, names, venue,
     /// year, keywords or DOI.
     pub words: String,
-    /// Only the papers that have just this audience.
+    /// Only the papers that have exactly this audience.
     pub audience: Option<Audience>,
     /// Their order.
     pub sort: Order,
     /// How many to list at most; all if not given.
     pub limit: Option<usize>,
-    /// How many to pass over first.
+    /// How many to skip first.
     pub offset: usize,
 }
 
 /// One paper, by any of its names.
 #[derive(Deserialize, JsonSchema)]
 pub(crate) struct Named {
-    /// An id or its start, a DOI, an arXiv id or a citation key.
+    /// An id, an id prefix, a DOI, an arXiv id or a citation key.
     pub(crate) paper: String,
 }
 
-/// A stretch of the library.
+/// One page of the list of papers.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Listing {
     /// Its papers.
@@ -62,7 +62,7 @@ pub struct LibraryPaper {
     pub held_by: Vec<String>,
     /// Who sees it.
     pub audience: Audience,
-    /// Its entries. One that imported triples describe has none.
+    /// Its entries. A paper that is described only by imported triples has none.
     pub entries: Vec<LibraryEntry>,
     /// Its PDFs.
     pub files: Vec<LibraryFile>,
@@ -145,7 +145,7 @@ impl LibraryPaper {
         }
     }
 
-    /// The papers that have these ids. A paper and its narrower twins are one.
+    /// The papers with these ids. A paper and its duplicates for narrower audiences count as one.
     pub(crate) fn all(resources: &Resources, ids: &[PaperId]) -> Result<Vec<Self>> {
         let (snapshot, mut papers) = (resources.store.snapshot(), Vec::<Self>::new());
         for held in ids.iter().filter_map(|id| snapshot.held_paper(*id).transpose()) {
@@ -186,7 +186,6 @@ fn mentions(paper: &Description, folded_words: &[&str]) -> bool {
     folded_words.iter().all(|word| all.contains(word))
 }
 
-/// This group's papers.
 pub(crate) async fn list(resources: &Arc<Resources>, request: ListRequest) -> Result<Listing> {
     blocking(resources, move |resources| {
         let snapshot = resources.store.snapshot();

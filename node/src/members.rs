@@ -29,17 +29,17 @@ pub struct Member {
     pub relay: bool,
     /// Whether it answered just now.
     pub online: bool,
-    /// When it was last known to be up, in milliseconds since 1970.
+    /// When it was last known to be online, in milliseconds since 1970.
     pub seen: u64,
     /// The number of its newest edition; 0 if it has signed none.
     pub edition: u64,
-    /// Whether it was last seen with an earlier protocol, and so counts as off.
+    /// Whether it was last seen with an earlier protocol, and so counts as offline.
     pub must_upgrade: bool,
-    /// Where it says it is.
+    /// The addresses on its card.
     pub addresses: Vec<String>,
 }
 
-/// Everybody in the federation, by name, each asked just now for a sign of life.
+/// All members, sorted by name. Each is contacted to see whether it is online.
 pub(crate) async fn members(resources: &Resources) -> Vec<Member> {
     let Some(table) = resources.table() else { return Vec::new() };
     let known = table.roster().members();
@@ -92,8 +92,8 @@ pub(crate) async fn promote(resources: &Resources, member: &str) -> Result<()> {
     Ok(table.promote(member).await?)
 }
 
-/// Puts a member out for good, and with it all that it published. Returns how many members
-/// were told at once; the others hear of it when they are back.
+/// Revokes a member permanently, along with all that it published. Returns how many members were
+/// told at once; the others learn of it when they come back online.
 pub(crate) async fn revoke(resources: &Resources, member: &str) -> Result<usize> {
     match find_member(resources, member).await? {
         (table, member) if member == table.me() => {

@@ -1,4 +1,4 @@
-//! Where a home keeps its mirrors, and what they mean for a group that is about to go off.
+//! Where a home keeps its mirrors, and what they mean for a group that is about to go offline.
 
 use std::path::Path;
 use std::sync::Arc;
@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::home::MIRRORS_FOLDER;
 
-/// Whether the others find a group's papers while its peer is off.
+/// Whether the others find a group's papers while its peer is offline.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Findable {
@@ -26,8 +26,8 @@ pub enum Findable {
     No,
 }
 
-/// Opens the mirrors of a federation, and deletes those of any that the home was in before.
-/// A peer that cannot keep mirrors does everything else.
+/// Opens the mirrors of a federation, and deletes those of any that the home was in before. If they
+/// cannot be opened, the peer runs without mirrors.
 pub(crate) fn open(
     home: &Path,
     federation: Option<FederationId>,
@@ -47,8 +47,8 @@ pub(crate) fn open(
         .map(Arc::new)
 }
 
-/// The answer and its reason, for a group that shares something. `is_written` says whether its
-/// newest edition has all of that.
+/// Whether a group that shares papers stays findable while offline, with an explanation.
+/// `is_written` says whether its newest edition covers all that it shares.
 pub(crate) fn findable(
     report: &MirrorReport,
     is_written: bool,

@@ -22,7 +22,7 @@ use crate::error::{NodeError, Result, at};
 use crate::resources::Resources;
 use crate::tasks::{blocking, detached};
 
-/// In the home. The second is renamed to the first once all its files are checked.
+/// Folders in the home. `UNFINISHED` is renamed to `FOLDER` once all its files are verified.
 const FOLDER: &str = "model";
 const UNFINISHED: &str = "model.part";
 
@@ -44,7 +44,7 @@ pub struct InstallRequest {
     pub endpoint: Option<String>,
 }
 
-/// Whether this peer can search by meaning, and whose papers can be.
+/// Whether this peer can search by meaning, and which groups' papers are embedded.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 pub struct ModelStatus {
     /// The model's name.
@@ -57,7 +57,7 @@ pub struct ModelStatus {
     pub groups: Vec<Embedded>,
 }
 
-/// The model in a home. It takes its memory only once it is used.
+/// The model in a home. It is loaded into memory on first use.
 struct Installed {
     folder: PathBuf,
     model: OnceLock<Result<Model, String>>,
@@ -91,7 +91,7 @@ impl Embedder for Installed {
         Ok(self.model()?.embed(text))
     }
 
-    /// What this makes is kept and published, so the files are checked first.
+    /// These embeddings are stored and published, so the model's files are verified first.
     fn embed_papers(&self, texts: &[String]) -> Result<Vec<Embedding>, String> {
         if !self.is_sound.get_or_init(|| has_sound_files(&self.folder)) {
             return Err(damaged("its checksum is wrong"));
@@ -130,7 +130,7 @@ impl ModelKeeper {
     }
 
     /// Fetches the model, or copies it from a folder. If that fails nothing is installed, and the
-    /// next call goes on with what has been downloaded.
+    /// next call resumes the download.
     pub(crate) async fn install_model(
         self: &Arc<Self>,
         request: InstallRequest,
@@ -186,7 +186,7 @@ impl ModelKeeper {
         self.installed.lock().is_some()
     }
 
-    /// Why the model does not work, if that has shown.
+    /// Why the model does not work, if a problem has been detected.
     pub(crate) fn model_trouble(&self) -> Option<String> {
         let installed = self.installed.lock().clone()?;
         let unsound =
@@ -194,7 +194,7 @@ impl ModelKeeper {
         unsound.or_else(|| installed.model.get()?.as_ref().err().cloned())
     }
 
-    /// Whether this peer can search by meaning, and whose papers can be.
+    /// Whether this peer can search by meaning, and which groups' papers are embedded.
     pub(crate) async fn model_status(&self) -> Result<ModelStatus> {
         let (bytes, groups) = (
             FILES.iter().map(|file| file.bytes).sum(),
@@ -214,8 +214,8 @@ impl ModelKeeper {
         Ok(())
     }
 
-    /// What the owner should be told about the model after a search: that it is damaged, or the
-    /// first time that words find little, how to get it.
+    /// A hint for the owner after a search: that the model is damaged or, the first time that a
+    /// search by words finds little, how to install it.
     pub(crate) fn hint_at_model(&self, search: &Search, outcome: &Outcome) -> Option<String> {
         if search.by == Some(By::Words) || outcome.explain.terms.is_empty() || self.has_model() {
             return self.model_trouble().filter(|_| search.by != Some(By::Words));

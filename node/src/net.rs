@@ -57,7 +57,7 @@ pub struct Services {
     pub mdns: bool,
 }
 
-/// What the handle and the driver both see.
+/// State that the [`Network`] handle and the driver share.
 #[derive(Default)]
 struct Shared {
     roster: RwLock<Option<Roster>>,
@@ -107,7 +107,7 @@ impl Shared {
             .is_some_and(|member| self.roster.read().as_ref().is_some_and(|r| r.is_member(member)))
     }
 
-    /// Whether a request of this peer's to the other is under way, sent or not.
+    /// Whether we have a request to `peer` in progress, whether or not it has been sent.
     fn is_calling(&self, peer: PeerId) -> bool {
         self.lanes.lock().get(&peer).is_some_and(|lanes| lanes.available_permits() < CALLS_PER_PEER)
     }
@@ -134,7 +134,7 @@ impl Network {
         *self.shared.inbox.write() = Some(inbox);
     }
 
-    /// Listens, and returns the first address that came of it, with the port that was chosen.
+    /// Starts listening, and returns the first bound address, with the port that was chosen.
     pub async fn listen(&self, address: Multiaddr) -> Result<Multiaddr> {
         let (reply, outcome) = oneshot::channel();
         let _ = self.commands.send(Command::Listen(address.clone(), reply)).await;
@@ -154,7 +154,7 @@ impl Network {
         self.addresses.clone()
     }
 
-    /// Says where a peer may be found, beside what its card says.
+    /// Records addresses at which to try a peer, in addition to those on its card.
     pub fn introduce(&self, member: MemberId, addresses: Vec<Multiaddr>) {
         self.shared.hints.lock().insert(peer_id(member), addresses);
     }

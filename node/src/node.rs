@@ -1,4 +1,4 @@
-//! A running peer as a program that embeds it sees it. The other verbs are reached through the HTTP API.
+//! A running peer, for programs that embed one. Other operations are reached through the HTTP API.
 
 use std::io::Write;
 use std::path::Path;
@@ -56,7 +56,7 @@ impl Node {
         &self.resources.home
     }
 
-    /// What searches, queries and watches are asked of.
+    /// The peer that answers searches, queries and watches.
     pub fn peer(&self) -> Arc<Peer> {
         self.resources.peer()
     }
@@ -82,12 +82,12 @@ impl Node {
         self.resources.addresses()
     }
 
-    /// Whom this peer mirrors, and who mirrors it. It asks every member for a sign of life.
+    /// Whom this peer mirrors, and who mirrors it. It contacts every member.
     pub async fn mirrors(&self) -> Result<MirrorReport> {
         status::mirrors(&self.resources).await
     }
 
-    /// Health and counts. It asks every member for a sign of life.
+    /// Health and counts. It contacts every member.
     pub async fn status(self: &Arc<Self>) -> Result<Status> {
         status::status(&self.resources, &self.model).await
     }
@@ -109,7 +109,7 @@ impl Node {
         follow::follow_now(&self.resources).await
     }
 
-    /// Sets fields of a paper, whatever later imports say, or hands them back to its file.
+    /// Sets fields of a paper, overriding later imports, or resets them to the imported values.
     pub async fn edit(self: &Arc<Self>, request: EditRequest) -> Result<Changed> {
         edit::edit(&self.resources, request).await
     }
@@ -134,23 +134,23 @@ impl Node {
         history::history(&self.resources)
     }
 
-    /// Takes a change back. That is a change too.
+    /// Undoes a change. The undo is itself recorded as a change.
     pub async fn undo(self: &Arc<Self>, request: UndoRequest) -> Result<Undone> {
         history::undo(&self.resources, request).await
     }
 
-    /// Makes papers one for good, and returns that one.
+    /// Merges papers permanently, and returns the merged paper.
     pub async fn merge(self: &Arc<Self>, request: RegroupRequest) -> Result<Changed> {
         duplicates::merge(&self.resources, request).await
     }
 
-    /// Takes one paper apart for good, or keeps several apart, and returns the papers that result.
+    /// Splits one paper permanently, or keeps several apart, and returns the papers that result.
     pub async fn split(self: &Arc<Self>, request: RegroupRequest) -> Result<Changed> {
         duplicates::split(&self.resources, request).await
     }
 
-    /// Writes this peer's entries with their keys and all their fields, or in a syntax for RDF its
-    /// triples. It blocks until all is written.
+    /// Writes this peer's entries with their keys and all their fields, or its triples if the
+    /// format is RDF. It blocks until everything is written.
     pub fn export(&self, request: &ExportRequest, out: impl Write) -> Result<()> {
         export::export(&self.resources, request, out)
     }
@@ -175,20 +175,20 @@ impl Node {
         serve::close(&self.resources, &self.background).await
     }
 
-    /// Returns when all that this peer has to publish or withdraw is acknowledged, the members that
-    /// are up have their mirrors of it, and it has its mirrors of them. It drops its cached tables.
-    /// With a model it also embeds its papers, and publishes and fetches sketches.
+    /// Returns once all that this peer has to publish or withdraw is acknowledged, and it and the
+    /// online members have mirrored each other. It drops its cached tables. With a model, it also
+    /// embeds its papers, and publishes and fetches sketches.
     pub async fn sync(self: &Arc<Self>, time_allowed: Option<Duration>) -> Result<()> {
         sync::sync(&self.resources, &self.model, time_allowed, false).await
     }
 
-    /// Names the group, or chooses what a federation that it founds is founded with.
+    /// Names the group, or chooses the settings for a federation that this peer founds.
     pub async fn init(self: &Arc<Self>, request: InitRequest) -> Result<()> {
         self.membership.init(request).await
     }
 
-    /// Redeems a ticket. The peer takes on the federation's taxonomy, and classifies anew if that
-    /// is another than its own. It does nothing if the peer is in that federation.
+    /// Redeems a ticket. The peer takes on the federation's taxonomy, and reclassifies its papers
+    /// if that differs from its own. It does nothing if the peer is in that federation.
     pub async fn join(self: &Arc<Self>, ticket: &Ticket) -> Result<()> {
         self.membership.join(ticket).await
     }
@@ -200,8 +200,8 @@ impl Node {
     }
 
     /// Hands this peer's shards to others, withdraws all that it published, and forgets the
-    /// federation and its watches. The knowledge base stays. A serving peer goes on alone.
-    /// If no member is up to be told, `serve` and `sync` tell the first that is.
+    /// federation and its watches. The knowledge base stays. A serving peer goes on alone. If no
+    /// member is online, `serve` and `sync` later tell the first that is.
     pub async fn leave(self: &Arc<Self>) -> Result<()> {
         self.membership.leave().await
     }

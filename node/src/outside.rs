@@ -11,10 +11,10 @@ use reqwest::blocking::{Client, ClientBuilder, RequestBuilder, Response};
 use rustls::RootCertStore;
 
 /// A client for `url`, with the system's certificates and proxy. It gives up on a server that is
-/// silent for `timeout`. Any status is a reply, and an error is the reason in words.
+/// silent for `timeout`. Any HTTP status counts as a reply. Errors are readable messages.
 pub(crate) fn client_for(url: &str, timeout: Duration) -> Result<Client, String> {
     let mut client = trusting(system_roots())?.timeout(timeout);
-    // A proxy cannot reach this machine's loopback. Who sets the exceptions has the last word.
+    // A proxy cannot reach this machine's loopback. A user's own `NO_PROXY` takes precedence.
     let has_exceptions =
         ["NO_PROXY", "no_proxy"].iter().any(|name| std::env::var_os(name).is_some());
     if !has_exceptions && is_loopback(url) {
@@ -23,7 +23,7 @@ pub(crate) fn client_for(url: &str, timeout: Duration) -> Result<Client, String>
     client.build().map_err(|error| reason(&error))
 }
 
-/// A client for a peer's own API, which uses no proxy and waits for as long as a verb takes.
+/// A client for a peer's own API, which uses no proxy and has no timeout.
 pub fn local_client() -> Result<Client, String> {
     trusting(RootCertStore::empty())?
         .no_proxy()
@@ -68,7 +68,7 @@ fn causes<'a>(error: &'a (dyn Error + 'static)) -> impl Iterator<Item = &'a (dyn
     std::iter::successors(Some(error), |error| (*error).source())
 }
 
-/// The innermost cause, which is the one that says what to mend.
+/// The innermost cause, which is the one that says what to fix.
 pub(crate) fn reason(error: &(dyn Error + 'static)) -> String {
     let reason = causes(error).last().unwrap_or(error).to_string();
     match reason.contains("UnknownIssuer") {
@@ -77,7 +77,6 @@ pub(crate) fn reason(error: &(dyn Error + 'static)) -> String {
     }
 }
 
-/// Why a request has failed.
 pub(crate) struct RequestError {
     pub(crate) reason: String,
     pub(crate) kind: RequestErrorKind,
@@ -102,13 +101,13 @@ impl RequestError {
         Self { reason: reason.to_string(), kind: RequestErrorKind::Permanent }
     }
 
-    /// Of a response's body that could not be read to its end.
+    /// The error for a response body that could not be read to its end.
     pub(crate) fn broken(error: &io::Error) -> Self {
         Self::transient(format!("the connection broke ({})", reason(error)))
     }
 }
 
-/// The response, unless its status says that the server may do better later.
+/// Sends a request. A status that suggests retrying later becomes a transient error.
 pub(crate) fn send(request: RequestBuilder) -> Result<Response, RequestError> {
     let response = request.send().map_err(|error| {
         let is_reset = |cause: &(dyn Error + 'static)| {
@@ -136,10 +135,10 @@ pub(crate) fn send(request: RequestBuilder) -> Result<Response, RequestError> {
     })
 }
 
-/// How long a server that fails is waited for.
+/// The retry policy for a server that fails.
 pub(crate) struct Retries {
     pub(crate) attempts: u32,
-    /// Between two of them.
+    /// The longest wait between two attempts.
     pub(crate) longest_wait: Duration,
 }
 

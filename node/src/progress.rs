@@ -1,4 +1,4 @@
-//! How far long work has come.
+//! Progress of long-running work.
 
 use std::sync::atomic::AtomicU64;
 

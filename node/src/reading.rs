@@ -1,4 +1,4 @@
-//! Reading files where they can do no harm: every reader runs as a job in a worker.
+//! Reading files in isolation: every parser runs as a job in a worker.
 
 mod batch;
 mod records;
@@ -16,8 +16,8 @@ pub(crate) use self::batch::Batch;
 pub(crate) use self::records::{Piece, Records, read_bytes};
 pub(crate) use self::whole::{citations, oai_page, pdf, taxonomy};
 
-/// A reader has so much time on the processor to come up with more, and more for each megabyte of
-/// its files, since some are read whole before they yield anything.
+/// A parser gets this much CPU time to produce its next output, plus more for each megabyte of its
+/// files, since some formats are read whole before they yield anything.
 const TIME: Duration = Duration::from_secs(30);
 const TIME_FOR_A_MEGABYTE: Duration = Duration::from_secs(4);
 
@@ -29,7 +29,7 @@ pub fn spawn_workers_with(program: OsString, arguments: Vec<OsString>) {
     bibmesh_worker::spawn_with(program, arguments);
 }
 
-/// Makes this process a worker of the peer that started it, until that has no more use for it.
+/// Runs this process as a worker for the peer that started it, until the peer is done with it.
 pub fn work() -> std::io::Result<()> {
     let readers = [Entry::of::<records::Reading>()].into_iter().chain(whole::JOBS);
     bibmesh_worker::serve(readers.chain(bibmesh_query::jobs()).collect())
@@ -48,7 +48,7 @@ fn stopped_at(file: &str, line: Option<u64>, why: &Stopped) -> ReadError {
     ReadError { file: file.into(), line, cause: Cause::Syntax(format!("reading it {why}")) }
 }
 
-/// A [`ReadError`] that can leave a process. On that way most causes become their text.
+/// A [`ReadError`] that can be sent between processes. Most causes are reduced to their text.
 pub(crate) struct Fault(ReadError);
 
 impl From<ReadError> for Fault {

@@ -19,16 +19,16 @@ pub struct Removal {
     pub collection: Option<String>,
     /// Papers, each with all its entries. They stay removed whatever later imports say.
     pub ids: Vec<PaperId>,
-    /// More papers, each by the start of an id, a DOI, an arXiv id or a citation key.
+    /// More papers, each by an id prefix, a DOI, an arXiv id or a citation key.
     pub papers: Vec<String>,
 }
 
 /// What was removed.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Removed {
-    /// How many entries and triples went.
+    /// How many entries and triples were removed.
     pub removed: u64,
-    /// Its number in the history.
+    /// The number of this change in the history.
     pub change: Option<u64>,
 }
 

@@ -1,4 +1,4 @@
-//! What all parts of a running peer work with.
+//! The state that all parts of a running peer share.
 
 use std::sync::Arc;
 
@@ -103,7 +103,7 @@ impl Resources {
         self.home.state().name.unwrap_or_else(|| format!("group-{:?}", self.home.identity().id()))
     }
 
-    /// Whom the history names for a change.
+    /// The name under which changes are recorded in the history.
     pub(crate) fn person(&self) -> String {
         self.home.state().person.unwrap_or_else(|| self.name())
     }
@@ -120,7 +120,7 @@ impl Resources {
         self.session.read().disk.clone()
     }
 
-    /// Goes on in another federation, or in none.
+    /// Switches to another federation, or to none.
     pub(crate) fn enter(&self, federation: Option<(Arc<Table>, Disk)>) {
         let (table, disk) = federation.unzip();
         if let Some(table) = &table {
@@ -157,7 +157,7 @@ impl Resources {
         addresses
     }
 
-    /// A peer that does not serve keeps saying what it said when it last did.
+    /// This peer's card. When not serving, it repeats its last card, apart from the name.
     pub(crate) fn card(&self) -> Card {
         let serving = self.serving.read().clone();
         match serving {
@@ -174,7 +174,7 @@ impl Resources {
         }
     }
 
-    /// Why the federation has put this peer out, if it has. The peer may not have been there to hear it.
+    /// Why this peer was expelled, if it was. We also ask members, as it may have been offline.
     pub(crate) async fn expulsion(&self) -> Option<Refusal> {
         let table = self.table()?;
         let (roster, me) = (table.roster(), table.me());

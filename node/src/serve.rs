@@ -41,7 +41,7 @@ pub(crate) async fn serve(
     }
     let table = membership.federation().await?;
     *resources.serving.write() = Some(options);
-    // Those that are up learn that this peer is back before it says that it is ready.
+    // Tell the online members that this peer is back before reporting that it is ready.
     let (card, hedge_delay) = (resources.card(), resources.settings.hedge_delay);
     let showing = detached(resources, |_| async move {
         table.publish_card(card).await?;
@@ -64,8 +64,8 @@ fn check_free(address: SocketAddr) -> io::Result<()> {
     socket.bind(&address.into())
 }
 
-/// Port 0 means the port that it meant last time, if that is free, so that the addresses
-/// which others know stay true even if all peers restart at once.
+/// For port 0 we reuse the port from last time if it is free, so that the addresses that others
+/// know stay valid even if all peers restart at once.
 async fn listen(resources: &Resources, address: &Multiaddr, preferred: Option<u16>) -> Result<()> {
     let Some(mut socket) = socket_of(address) else {
         return resources.network.listen(address.clone()).await.map(drop);

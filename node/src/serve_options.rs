@@ -1,4 +1,4 @@
-//! How a peer serves.
+//! Options for serving as a member of a federation.
 
 use libp2p::Multiaddr;
 use libp2p::multiaddr::Protocol;
@@ -6,7 +6,7 @@ use libp2p::multiaddr::Protocol;
 use crate::Ticket;
 use crate::net::Services;
 
-/// How a peer serves.
+/// Options for serving as a member of a federation.
 #[derive(Clone, Debug, Default)]
 pub struct ServeOptions {
     /// Where to listen for other peers. None means every interface, on the port of last time or
@@ -16,7 +16,7 @@ pub struct ServeOptions {
     pub announce: Vec<Multiaddr>,
     /// The federation to join first, unless the peer is in it.
     pub join: Option<Ticket>,
-    /// What to do for others.
+    /// The services to offer to other peers.
     pub services: Services,
     /// Hold no shards.
     pub no_seat: bool,

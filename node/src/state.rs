@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::import_request::ImportRequest;
 
-/// What a peer remembers that is neither knowledge nor the federation's.
+/// The persistent state that is in neither the knowledge base nor the federation's database.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct State {
@@ -19,7 +19,7 @@ pub(crate) struct State {
     pub(crate) person: Option<String>,
     /// Whether there has been a knowledge base, so that a vanished one is not taken for a new one.
     pub(crate) has_knowledge: bool,
-    /// For a federation that this peer founds.
+    /// The number of replicas for a federation that this peer founds.
     pub(crate) replicas: Option<u8>,
     /// The port that the system chose for each address, so that others find the peer there again.
     pub(crate) ports: BTreeMap<String, u16>,
@@ -28,7 +28,7 @@ pub(crate) struct State {
     /// By collection.
     pub(crate) harvests: BTreeMap<String, Bookmark>,
     pub(crate) history: History,
-    /// As `serve` was last told; none means the default.
+    /// The mirror budget that `serve` was last given; `None` means the default.
     pub(crate) mirror_budget: Option<u64>,
     #[serde(rename = "farewells")]
     pub(crate) leave_notices: Vec<Undelivered>,
@@ -36,21 +36,21 @@ pub(crate) struct State {
     pub(crate) knows_of_model: bool,
 }
 
-/// Stands for the sizes and times of some files.
+/// A hash of the sizes and modification times of some files.
 pub(crate) type Fingerprint = u64;
 
 /// The import that a collection came from, which may have filled others too.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Followed {
     pub(crate) request: ImportRequest,
-    /// The collection's id and paths. The following rests while the collection is removed or has other
-    /// files, and goes on if that is taken back. Format 2 lacks this until the home is opened.
+    /// The collection's id and paths. Following pauses while it is removed or has other files, and
+    /// resumes if that is undone. A home in format 2 lacks this until it is opened.
     pub(crate) collection: Option<(u32, Vec<String>)>,
     #[serde(rename = "looks")]
     pub(crate) fingerprint: Fingerprint,
     /// How many records were skipped when the files were last taken to be whole.
     pub(crate) skipped: usize,
-    /// How the files ended then.
+    /// The last records of the files at that time.
     #[serde(default)]
     pub(crate) ends: Ends,
     /// Why the collection may not match its files.
@@ -81,7 +81,7 @@ pub(crate) struct Bookmark {
     pub(crate) set: Option<String>,
     /// When the last harvest that ran to its end began, by the repository's clock.
     pub(crate) from: Option<String>,
-    /// Of a harvest that has not: when it began, and the token for its next page.
+    /// For an unfinished harvest: when it began, and the token for its next page.
     pub(crate) unfinished: Option<(Option<String>, String)>,
     /// When the collection was last known to have the repository's identifiers, in seconds since 1970.
     pub(crate) compared: Option<u64>,
@@ -89,10 +89,10 @@ pub(crate) struct Bookmark {
     pub(crate) is_alone: Option<bool>,
 }
 
-/// How many members are tried, of which one is enough.
+/// The most members to which we try to deliver a leave notice. Reaching one is enough.
 pub(crate) const MEMBERS: usize = 64;
 
-/// A notice of leaving, and where the members were that may take it.
+/// A leave notice, and the last known addresses of the members that may receive it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Undelivered {
     pub(crate) notice: LeaveNotice,
@@ -109,5 +109,5 @@ impl Undelivered {
     }
 }
 
-/// Stands for the last records of each file, by its name.
+/// Hashes of the last records of each file, by file name.
 pub(crate) type Ends = BTreeMap<String, Vec<u64>>;

@@ -28,7 +28,7 @@ const DIAL_BACK_TIME: Duration = Duration::from_millis(1500);
 pub enum Reachability {
     /// It does not listen.
     NotServing,
-    /// No other member is up to try.
+    /// No other member is online to test it.
     Unknown,
     /// A member has dialed it.
     Direct,
@@ -45,13 +45,13 @@ pub struct CollectionStatus {
     pub name: String,
     /// Whether it is kept from all other peers.
     pub private: bool,
-    /// Who sees what comes into it.
+    /// The audience of records that are added to it.
     pub audience: Audience,
     /// How many of its entries and triples each audience has. Single papers may differ from it.
     pub audiences: ByAudience,
     /// How many entries it has.
     pub entries: u64,
-    /// How many triples were imported into it as such.
+    /// How many triples were imported into it directly.
     pub triples: u64,
     /// How many PDFs its entries have.
     pub files: usize,
@@ -70,17 +70,17 @@ pub struct FederationStatus {
     pub id: String,
     /// How many members there are, this peer included.
     pub members: usize,
-    /// How many of them are up.
+    /// How many of them are online.
     pub online: usize,
     /// Whether this peer may invite and revoke.
     pub admin: bool,
     /// Whether it holds shards.
     pub seated: bool,
-    /// How many members do.
+    /// How many members hold shards.
     pub seats: usize,
-    /// On how many of them everything should be kept.
+    /// How many copies of everything the federation should keep.
     pub replicas: u8,
-    /// On how many it is.
+    /// How many copies it actually keeps.
     pub copies: usize,
     /// About how many changed triples have yet to be placed or withdrawn.
     pub triples_to_place: u64,
@@ -96,7 +96,7 @@ pub struct FederationStatus {
     pub mirrors: usize,
     /// How many members have a mirror of all that it shares.
     pub mirrored_by: usize,
-    /// Whether the others find its papers while it is off.
+    /// Whether the others find its papers while it is offline.
     pub findable: Findable,
     /// The same as a sentence, with the reason.
     pub while_off: String,
@@ -150,7 +150,6 @@ pub(crate) async fn mirrors(resources: &Resources) -> Result<MirrorReport> {
     Ok(mirroring.report().await?)
 }
 
-/// This peer's collections, by name.
 pub(crate) fn collections(resources: &Resources) -> Result<Vec<CollectionStatus>> {
     let followed = resources.home.state().followed;
     let snapshot = resources.store.snapshot();

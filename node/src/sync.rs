@@ -12,8 +12,8 @@ use crate::model::ModelKeeper;
 use crate::resources::Resources;
 use crate::tasks::detached;
 
-/// Without a time limit of the caller's, a sync goes on for as long as it gets anywhere, which for
-/// a large collection is minutes, and waits this long for peers that do not answer.
+/// Without a time limit from the caller, a sync continues while it makes progress, which takes
+/// minutes for a large collection. It gives up after this long without progress.
 const LONGEST_STALL: Duration = Duration::from_secs(30);
 const LONGEST: Duration = Duration::from_secs(24 * 3600);
 
@@ -40,7 +40,7 @@ fn reason_to_retry(table: &Table, error: NodeError) -> Result<String> {
     }
 }
 
-/// With `available`, it waits only for the members that are up.
+/// With `available`, it waits only for the members that are online.
 pub(crate) async fn sync(
     resources: &Arc<Resources>,
     model: &Arc<ModelKeeper>,

@@ -9,7 +9,7 @@ use tokio::sync::oneshot;
 
 use crate::error::{NodeError, Result};
 
-/// Runs work to its end even if the caller gives up, which a half-done publication needs.
+/// Runs work to completion even if the caller is dropped, so a publication is not left half done.
 pub(crate) async fn detached<O, T: Send + 'static, F>(
     owner: &Arc<O>,
     work: impl FnOnce(Arc<O>) -> F,

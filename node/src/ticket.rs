@@ -9,7 +9,7 @@ use sha2::{Digest, Sha256};
 
 use crate::NodeError;
 
-/// The digit is the protocol of the peer that has made the ticket.
+/// The digit is the protocol version of the peer that made the ticket.
 const PREFIX: &str = "bibmesh3";
 const CHECKSUM_BYTES: usize = 3;
 
@@ -17,9 +17,9 @@ const CHECKSUM_BYTES: usize = 3;
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Ticket {
     pub(crate) invitation: Invitation,
-    /// Those of the inviter.
+    /// The inviter's addresses.
     pub(crate) addresses: Vec<Multiaddr>,
-    /// Those of each sponsor that the invitation names.
+    /// The addresses of each sponsor that the invitation names.
     pub(crate) sponsors: Vec<Vec<Multiaddr>>,
 }
 

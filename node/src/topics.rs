@@ -14,10 +14,10 @@ use crate::error::{NodeError, Result};
 use crate::resources::Resources;
 use crate::tasks::blocking;
 
-/// A topic, and how many papers lie within it.
+/// A topic, and how many papers fall under it.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct TopicCount {
-    /// Empty for the root.
+    /// The topic's code, which is empty for the root.
     pub code: String,
     /// Its name.
     pub name: String,
@@ -25,9 +25,9 @@ pub struct TopicCount {
     pub parents: Vec<String>,
     /// How many subtopics it has.
     pub subtopics: usize,
-    /// On this peer.
+    /// How many papers this peer has under the topic.
     pub papers: u64,
-    /// On all peers together; a paper that two groups hold counts twice.
+    /// How many all peers have together; a paper that two groups hold counts twice.
     pub federation: u64,
     /// How many groups have any.
     pub groups: usize,
@@ -42,11 +42,11 @@ pub struct Group {
     pub this: bool,
     /// How many papers it has within the topic.
     pub papers: u32,
-    /// The topics there that it has papers on, with how many, the largest first.
+    /// The topics within it on which the group has papers, with their counts, largest first.
     pub topics: Vec<(String, u32)>,
 }
 
-/// A topic with its surroundings.
+/// A topic with its ancestors, its subtopics and the groups that have papers on it.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct TopicPage {
     /// The topic itself.
@@ -109,7 +109,7 @@ pub(crate) async fn topic(
     Ok(TopicPage { topic: count(&id), path, children, holders, coverage })
 }
 
-/// Sim(a, b) of Gao et al.
+/// The similarity of two topics: Sim(a, b) of Gao et al.
 pub(crate) fn similarity(resources: &Resources, a: &str, b: &str) -> Result<f64> {
     let taxonomy = resources.store.snapshot().taxonomy().clone();
     Ok(topic_similarity(&taxonomy, taxonomy.find(a)?, taxonomy.find(b)?))
@@ -124,17 +124,17 @@ pub(crate) fn classify(resources: &Resources, texts: &[Description]) -> Vec<Vec<
     resources.peer().sketcher().classify(&snapshot, texts).into_iter().map(codes).collect()
 }
 
-/// What a correction has led to.
+/// The result of correcting a paper's topics.
 #[derive(Serialize, JsonSchema)]
 pub(crate) struct Corrected {
     /// The codes of up to three topics, best first.
     pub(crate) topics: Vec<String>,
-    /// Its number in the history, unless all was so already.
+    /// The number of this change in the history, or none if nothing changed.
     change: Option<u64>,
 }
 
-/// Gives one of this peer's papers these topics, whatever later imports say. `None` hands the
-/// decision back to the entry and the classifier. Returns the codes that it then has.
+/// Sets the topics of one of this peer's papers, overriding later imports. `None` goes back to the
+/// topics from the entry and the classifier. Returns the paper's resulting topic codes.
 pub(crate) async fn correct(
     resources: &Arc<Resources>,
     id: PaperId,

@@ -12,7 +12,7 @@ use crate::outside::{self, RequestError, Retries};
 use crate::reading::read_bytes;
 use crate::resources::Resources;
 
-/// A person is waiting, so this is for all the attempts at one paper together.
+/// The time limit for all attempts at one paper together, because a person is waiting.
 const TIMEOUT: Duration = Duration::from_secs(20);
 const RETRIES: Retries = Retries { attempts: 4, longest_wait: TIMEOUT };
 const LONGEST_REPLY: u64 = 16 << 20;
@@ -37,7 +37,7 @@ pub(super) fn can_look_up(name: &str) -> bool {
     wanted(name).is_some()
 }
 
-/// A DOI may have any character, so all are escaped that could end or change a path.
+/// A DOI may contain any character, so we escape all that could end or change a URL's path.
 fn as_path(doi: &str) -> String {
     let escape = |byte: u8| match byte {
         b'/' if !doi.contains("/.") => "/".into(),
@@ -52,14 +52,14 @@ fn address(variable: &str, default: &str) -> String {
     std::env::var(variable).unwrap_or(default.into()).trim_end_matches('/').into()
 }
 
-/// The registries, for the time of one command.
+/// A client for the registries, which lasts for one command.
 #[derive(Default)]
 pub(super) struct Registries {
     last_of_arxiv: Mutex<Option<Instant>>,
 }
 
 impl Registries {
-    /// Returns the registry's name, and what it says.
+    /// Returns the registry's name, and its description of the paper.
     pub(super) fn look_up(
         &self,
         resources: &Resources,
@@ -117,7 +117,7 @@ impl Registries {
             })?;
         match status.as_u16() {
             404 => return Err(unknown("")),
-            // Some agencies lead to the paper's web page, whatever was asked for.
+            // Some DOI agencies redirect to the paper's web page, whatever format was asked for.
             200 | 204 | 406 if is_page || status != 200 => {
                 return Err(unknown(" that a program can read"));
             }

@@ -1,4 +1,4 @@
-//! What follows from the groups' records of one entry.
+//! Comparing one entry with the groups' records of it.
 //!
 //! An entry that lacks its venue and pages may fit a conference paper and its journal version alike.
 //! So a gap is filled only if all the records that fit the entry are of one work, and agree.
@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 /// The facts that are filled in.
 const GAPS: [Fact; 4] = [Fact::Authors, Fact::Venue, Fact::Pages, Fact::Doi];
 
-/// What is the matter with an entry.
+/// The kind of problem that an entry has.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum FindingKind {
@@ -25,7 +25,7 @@ pub enum FindingKind {
     Missing,
     /// It lacks a fact, and the groups give several values, or several works fit it.
     Undecided,
-    /// Most groups state otherwise.
+    /// Most groups give a different value.
     Conflict,
     /// It is a preprint, and its work has been published.
     Published,
@@ -33,24 +33,24 @@ pub enum FindingKind {
     Duplicate,
 }
 
-/// Something that is known better about an entry.
+/// A problem with an entry, or a suggested improvement.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Finding {
-    /// Where the entry starts.
+    /// The line on which the entry starts.
     pub line: u64,
     /// Its citation key.
     pub key: String,
-    /// What is the matter.
+    /// The kind of problem.
     pub kind: FindingKind,
     /// Which fact it is about, if it is about one.
     pub fact: Option<Fact>,
     /// The better value; for another entry or paper, its citation key.
     pub value: Option<String>,
-    /// The names of the groups that say so. A duplicate has the file itself for its source.
+    /// The names of the groups that say so. Empty for a duplicate, whose source is the file itself.
     pub sources: Vec<String>,
-    /// All of that in words.
+    /// The finding as a readable message.
     pub message: String,
-    /// Whether a fix fills it in.
+    /// Whether an audit with `fix` fills in the value.
     pub fixable: bool,
 }
 
@@ -86,7 +86,7 @@ fn compare(one: &Description, other: &Description) -> Evidence {
     Profile::of(one).compare(&Profile::of(other))
 }
 
-/// A record without the facts that the entry lacks, which can speak neither for it nor against it.
+/// Strips from a record the facts that the entry lacks, as they are no evidence either way.
 fn as_far_as(entry: &Description, record: &Description) -> Description {
     let mut record = record.clone();
     record.venue = record.venue.filter(|_| entry.venue.is_some());
@@ -95,7 +95,7 @@ fn as_far_as(entry: &Description, record: &Description) -> Description {
     record
 }
 
-/// Whether a record may be of the very publication that the entry means.
+/// Whether a record may be of exactly the publication that the entry refers to.
 fn fits(entry: &Description, record: &Description) -> bool {
     let evidence = compare(entry, &as_far_as(entry, record));
     let is_one_kind = entry.kind == record.kind
@@ -109,7 +109,7 @@ fn fits(entry: &Description, record: &Description) -> bool {
         && (evidence.doi == Agreement::Same || (is_one_kind && !is_elsewhere))
 }
 
-/// In how many facts a record has the entry's very words.
+/// Counts the facts that the record and the entry word identically.
 fn likeness(entry: &Description, record: &Description) -> usize {
     let facts = [Fact::Title, Fact::Venue, Fact::Volume, Fact::Number, Fact::Pages, Fact::Doi];
     let others = [
@@ -122,7 +122,7 @@ fn likeness(entry: &Description, record: &Description) -> usize {
     same.into_iter().chain(others).filter(|is_same| *is_same).count()
 }
 
-/// Each with what would fill the gap, if that is certain.
+/// The findings about one entry, each with the value to fill in if that is certain.
 pub(super) fn of_entry(
     entry: &Description,
     records: &[GroupRecord],
@@ -201,7 +201,7 @@ fn short_byline(entry: &Description, fitting: &[&GroupRecord]) -> Option<Finding
 
 fn other_year(entry: &Description, records: &[GroupRecord]) -> Option<Finding> {
     let own = entry.year?.to_string();
-    // Without a place to go by, a record of another year may as well be another version.
+    // Without a matching DOI, venue or pages, a record of another year may be another version.
     let differs_only_in_year = |record: &&GroupRecord| {
         let redated = Description { year: record.paper.description.year, ..entry.clone() };
         let evidence = compare(&redated, &record.paper.description);

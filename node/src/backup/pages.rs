@@ -10,8 +10,8 @@ use redb::{BackendError, StorageBackend};
 
 use crate::error::{NodeError, Result};
 
-/// A file with changes that stay in memory. redb checks only a database that it may repair and that
-/// nobody else has open, and this lets it believe both.
+/// A view of a file that keeps all writes in memory. redb checks only a database that it may repair
+/// and that nobody else has open, and this lets it believe both.
 #[derive(Debug)]
 struct Shadow {
     file: FileBackend,
@@ -21,7 +21,7 @@ struct Shadow {
 #[derive(Debug)]
 struct Changes {
     length: u64,
-    /// Each with its offset, oldest first. A check makes few.
+    /// Each write with its offset, oldest first. A check makes only a few.
     writes: Vec<(u64, Vec<u8>)>,
 }
 
@@ -60,8 +60,8 @@ impl StorageBackend for Shadow {
     }
 }
 
-/// Nothing may be written to `file` meanwhile. Of an open database it must be the handle that holds
-/// the lock, since Windows lets no other read.
+/// Nothing may write to `file` during the check. For an open database, `file` must be the handle
+/// that holds the lock, because Windows lets no other handle read.
 pub(super) fn check(name: &str, file: &File) -> Result<()> {
     let check = || {
         let changes = Changes { length: file.metadata()?.len(), writes: Vec::new() }.into();

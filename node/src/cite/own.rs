@@ -12,7 +12,7 @@ use bibmesh_store::{Audience, Collection, Snapshot};
 use crate::error::Result;
 use crate::resources::Resources;
 
-/// An own key is near a cited one if at least this share of their letters agree.
+/// One of our keys is suggested for a cited key if at least this share of their letters agree.
 const NEAR: f64 = 0.75;
 
 /// An entry, and the position of its collection.
@@ -69,13 +69,13 @@ impl OwnKeys {
             let rows = ids.iter().filter_map(|id| self.row(*id, None).transpose());
             return Ok(Own::Several(rows.collect::<Result<_>>()?));
         }
-        // What was written for BibTeX is the best for it.
+        // Prefer an entry that was written in BibTeX, since that is the output format.
         let merit =
             |(_, entry): &Filed| (entry.is_guessed(), entry.original.dialect != Dialect::Bibtex);
         Ok(self.entries(key)?.into_iter().min_by_key(merit).map_or(Own::Unknown, Own::Entry))
     }
 
-    /// The keys that differ from `key` by a slip or by their capitals, the nearest first.
+    /// The keys that differ from `key` by a typo or in case, the nearest first.
     pub(super) fn near(&self, key: &str) -> Result<Vec<Row>> {
         /// Nobody types a longer key, and comparing two takes the product of their lengths in memory.
         const LONGEST: usize = 256;
@@ -102,8 +102,8 @@ impl OwnKeys {
         Ok(choices)
     }
 
-    /// The entries with the preambles of their collections, and with the entries that they refer to.
-    /// BibTeX wants those after all that refer to them.
+    /// The entries with the preambles of their collections, and with the entries that they refer
+    /// to. BibTeX needs a referenced entry to come after every entry that refers to it.
     pub(super) fn with_dependencies(&self, mut entries: Vec<Filed>) -> Result<Vec<Entry>> {
         let (mut next, mut targets) = (0, BTreeSet::new());
         while let Some((at, entry)) = entries.get(next).cloned() {

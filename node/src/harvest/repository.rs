@@ -18,10 +18,10 @@ use crate::reading::{self, Batch};
 const LONGEST_PAGE: u64 = 256 << 20;
 const TIMEOUT: Duration = Duration::from_secs(300);
 
-/// How often one page is asked for, and the longest that a repository may make us wait for it.
+/// How many times a page is requested, and the longest that a repository may make us wait for it.
 const RETRIES: Retries = Retries { attempts: 5, longest_wait: Duration::from_secs(600) };
 
-/// How often one list is begun again because a token for it was refused.
+/// How many times a list is restarted because its resumption token was refused.
 const MAX_RESTARTS: u32 = 3;
 
 pub(super) type Arguments<'a> = Vec<(&'static str, &'a str)>;
@@ -29,7 +29,7 @@ pub(super) type Arguments<'a> = Vec<(&'static str, &'a str)>;
 pub(super) struct Repository {
     client: Client,
     url: String,
-    /// Holds the last response, so that one that breaks off has changed nothing.
+    /// Holds the last response. It is saved first, so that a truncated one changes nothing.
     scratch: TempDir,
     has_answered: Cell<bool>,
 }
@@ -45,8 +45,8 @@ pub(super) struct Page {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Ending {
     Whole,
-    /// With a page that has nothing, or with fewer records than were announced. Repositories that
-    /// are well do both, so this proves nothing either way.
+    /// The list ended with an empty page, or with fewer records than announced. Healthy
+    /// repositories do both, so this does not tell us whether it is complete.
     Doubtful,
 }
 
@@ -72,10 +72,10 @@ impl Repository {
         self.scratch.path().join("response")
     }
 
-    /// A response that was read to its end. It may be one of the protocol's errors.
+    /// Sends a request and reads the whole response, which may be an OAI-PMH error.
     pub(super) fn ask(&self, arguments: &[(&str, &str)]) -> Result<OaiPage, RequestError> {
         RETRIES.retry(|| match self.ask_once(arguments) {
-            // A server that was there a moment ago is probably starting again.
+            // A server that was there a moment ago is probably restarting.
             Err(RequestError { reason, kind: RequestErrorKind::Unreachable })
                 if self.has_answered.get() =>
             {
@@ -112,7 +112,7 @@ impl Repository {
         }
     }
 
-    /// Whether the last response is something other than a whole document.
+    /// Whether the last response seems to be a truncated document.
     fn seems_cut(&self) -> bool {
         let end = || {
             let (mut file, mut end) = (File::open(self.saved())?, Vec::new());
@@ -128,8 +128,8 @@ impl Repository {
         reading::oai_page(&self.url, &self.saved(), each)
     }
 
-    /// Gives `each` the pages of a list, from the one that `token` stands for. Repositories refuse
-    /// a token that has expired in all manner of ways, and the list then begins again.
+    /// Passes each page of a list to `each`, starting at `token`. Repositories refuse an expired
+    /// token in many different ways; the list is then restarted from the beginning.
     pub(super) fn list(
         &self,
         verb: &'static str,
@@ -145,7 +145,8 @@ impl Repository {
             let outcome = self.ask(&all).and_then(|list| match &list.error {
                 Some(error) if !error.is_empty_list() => Err(RequestError::permanent(error)),
                 _ if token.is_none() || !is_empty_end(&list) => Ok(list),
-                // Some end every list with an empty page, and some refuse a token with one.
+                // Some repositories end every list with an empty page; others use one to refuse a
+                // token.
                 _ => match walk.announced {
                     Some(all) if !is_stored && walk.length >= all => Ok(list),
                     None if !is_stored && last_empty.replace(walk.length) == Some(walk.length) => {
@@ -157,7 +158,7 @@ impl Repository {
             let list = match outcome {
                 Ok(list) => list,
                 Err(RequestError { reason, kind }) => {
-                    // A server that fails on a fresh token is ill. On an old one, it may just not know it.
+                    // Failing on a fresh token is a server fault, but a stored one may be unknown.
                     let is_refusal = kind == RequestErrorKind::Permanent
                         || (is_stored && kind != RequestErrorKind::Unreachable);
                     if token.is_none() || !is_refusal || restarts == MAX_RESTARTS {
@@ -184,7 +185,7 @@ impl Repository {
     }
 }
 
-/// What has come of a list since it last began.
+/// What has been received of a list since it was last restarted.
 #[derive(Default)]
 struct Walk {
     tokens: HashSet<String>,

@@ -15,12 +15,12 @@ use crate::resources::Resources;
 use crate::state::Bookmark;
 use crate::{ImportReport, Progress};
 
-/// Identifiers are compared at every harvest of up to so many records, and else this often.
+/// We compare identifiers at every harvest up to this many records, and otherwise at this interval.
 const QUICKLY_COMPARED: usize = 10_000;
 const COMPARISON_INTERVAL: Duration = Duration::from_secs(7 * 24 * 3600);
 
-/// How many of the records that a comparison finds missing are asked for, one by one. Most are those
-/// that could not be used, and these are missing again each time.
+/// The most missing records that a comparison fetches, one by one. Most missing records are ones
+/// that could not be used, and those are missing again every time.
 const MAX_FETCHED: usize = 100;
 
 const FORMAT: (&str, &str) = ("metadataPrefix", "oai_dc");
@@ -49,7 +49,7 @@ impl Harvest<'_> {
         let has_seconds = identity.granularity.is_some_and(|it| it.contains("hh"));
         let is_resumed = self.bookmark.unfinished.is_some();
         if is_resumed {
-            // This ends a list of some time ago, and the next has what has changed since.
+            // Finish the interrupted list first. The next call gets what has changed since then.
             self.take_changes(has_seconds)?;
         }
         self.take_changes(has_seconds)?;
@@ -80,7 +80,7 @@ impl Harvest<'_> {
         self.repository
             .list("ListRecords", &arguments, token, |Page { list, is_first }| {
                 self.import_response(|_| true)?;
-                // What was taken before a list began again may have changed since, so the first date holds.
+                // Records fetched before a restart may have changed since, so keep the first date.
                 began = began.take().or(list.response_date.filter(|_| is_first));
                 self.bookmark.unfinished =
                     list.resumption_token.map(|token| (began.clone(), token));
@@ -110,7 +110,7 @@ impl Harvest<'_> {
     ) -> Result<()> {
         let mut import =
             change::begin(self.resources, &format!("harvest {}", self.destination.name))?;
-        // All its pages are one change, and are taken back together.
+        // All pages of a harvest form one change, so they are undone together.
         self.report.change.map_or(Ok(()), |number| import.resume(number))?;
         import.begin(&self.destination)?;
         fill(&mut import, &mut self.report)?;
@@ -146,8 +146,8 @@ impl Harvest<'_> {
         })
     }
 
-    /// Takes out of `unlisted` those that the repository lists. Returns some of those that it lists
-    /// and are not `held`.
+    /// Removes from `unlisted` every identifier that the repository lists. Returns a sample of the
+    /// listed identifiers that are not in `held`.
     fn remove_listed(
         &self,
         held: &BTreeSet<String>,
@@ -175,7 +175,7 @@ impl Harvest<'_> {
         let (missed, mut ending) = self.remove_listed(&held, &mut gone)?;
         let is_alone = self.bookmark.is_alone == Some(true);
         if !gone.is_empty() && is_alone && ending == Ending::Whole {
-            // A list that changes while it is read can pass over a record, but hardly twice.
+            // A list that changes while it is read can skip a record, but hardly twice.
             (_, ending) = self.remove_listed(&held, &mut gone)?;
         }
         match ending {

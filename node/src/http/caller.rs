@@ -17,14 +17,14 @@ use super::error::{Failure, Reply};
 use super::sessions::Session;
 use super::{App, Shared};
 
-/// What a request has shown in its header `Authorization`.
+/// The credentials in a request's `Authorization` header.
 #[derive(Clone)]
 pub(super) enum Caller {
     /// The home's token.
     Home,
     /// The secret of a session.
     Browser(Session),
-    /// Nothing.
+    /// No credentials.
     Anonymous,
     /// A wrong token, or the secret of a session that has ended.
     Unknown,
@@ -55,7 +55,7 @@ impl Caller {
         }
     }
 
-    /// Whom [`identify`] has found.
+    /// The caller that [`identify`] stored in the request.
     pub(super) fn of(request: &Extensions) -> &Self {
         request.get().unwrap_or(&Self::Unknown)
     }
@@ -73,8 +73,8 @@ impl Caller {
         }
     }
 
-    /// A browser must not get what would keep it the owner after its session. So it makes no
-    /// further session, and names no file on this machine, where the token and the key are.
+    /// A browser must not gain access that outlasts its session. So it may not create another
+    /// session, or name a file on this machine, where the token and the key are stored.
     pub(super) fn require_home_token(&self) -> Reply<()> {
         self.audience(false)?;
         if self.session().is_some() {

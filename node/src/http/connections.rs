@@ -1,4 +1,4 @@
-//! Taking connections, no more at once than the process has files and memory for.
+//! Accepting connections, up to a limit that the process has file descriptors and memory for.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,11 +14,11 @@ use tokio::sync::Semaphore;
 
 use super::socket_owner::Connection;
 
-/// Others wait in the system's queue.
+/// Further connections wait in the operating system's accept queue.
 const MAX_CONNECTIONS: usize = 512;
 
-/// While half the places are taken, a new connection keeps its place only as long as it sends
-/// requests this often. So idle ones cannot keep everybody out.
+/// While over half the slots are taken, a new connection is closed if it stays idle for this long.
+/// This keeps idle connections from locking everybody out.
 const LONGEST_IDLE_IN_A_CROWD: Duration = Duration::from_secs(5);
 
 pub(super) async fn serve(mut listener: TcpListener, router: Router) {

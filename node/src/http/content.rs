@@ -1,4 +1,4 @@
-//! Responses that are not one value of JSON, each with a type that says what is in it.
+//! Responses other than a single JSON value, each with a marker type that describes its content.
 
 use std::marker::PhantomData;
 
@@ -14,7 +14,7 @@ use super::schema::{response, text};
 
 /// What a successful response holds.
 pub(super) trait Content {
-    /// It may also add to the operation whatever its handler reads and answers by itself.
+    /// Describes the response. It may also document what the handler parses or returns by hand.
     fn describe(context: &mut GenContext, operation: &mut Operation) -> openapi::Response;
 }
 

@@ -27,10 +27,10 @@ use super::socket_owner::Connection;
 use super::sparql::run;
 use super::stream::{self, Outlet};
 
-/// Results are held back up to this size, so that a failure can still be given its status.
+/// Results are buffered up to this size, so that a failure can still set the HTTP status.
 const HELD_BACK: usize = 4 << 20;
 
-/// Proxies and clients refuse long headers, so only so many absent groups are named in one.
+/// Proxies and clients refuse long headers, so a header names at most this many offline groups.
 const NAMED: usize = 32;
 
 const ALSO_KNOWN_AS: [(ResultFormat, &str); 5] = [
@@ -79,11 +79,11 @@ struct Protocol {
     #[schemars(skip)]
     named_graph_uri: Vec<String>,
     scope: Scope,
-    /// Also see what follows by RDFS and from subtopics.
+    /// Include triples that are inferred by RDFS and from subtopics.
     infer: bool,
     /// Accept an incomplete answer in the exact scope.
     partial: bool,
-    /// Accept absent groups as they were last seen, and wait for none of them. The default is
+    /// Accept offline groups as they were last seen, and wait for none of them. The default is
     /// `available` in `config.toml`.
     available: Option<bool>,
     /// The most peers asked in the routed scope.
@@ -160,7 +160,7 @@ fn date(milliseconds: u64) -> String {
     httpdate::fmt_http_date(std::time::UNIX_EPOCH + std::time::Duration::from_millis(milliseconds))
 }
 
-/// The absent groups are a list of forms, so that a name stays text whatever it has in it.
+/// Each offline group is encoded as a URL form, so that any name is safe in a header.
 fn coverage_headers(coverage: &Coverage) -> [(&'static str, String); 3] {
     let forms =
         coverage.as_of.iter().take(NAMED).filter_map(|g| serde_html_form::to_string(g).ok());
@@ -282,7 +282,7 @@ async fn answer(
     Ok((content_type(format), body).into_response())
 }
 
-/// A query that gives the service description, which so comes in every format that triples do.
+/// The service description as a CONSTRUCT query, so that it is available in every RDF format.
 fn description(headers: &HeaderMap) -> String {
     const FORMATS: &str = "f:SPARQL_Results_JSON, f:SPARQL_Results_XML, f:SPARQL_Results_CSV, \
         f:SPARQL_Results_TSV, f:Turtle, f:N-Triples, f:RDF_XML, f:JSON-LD";

@@ -15,7 +15,7 @@ use serde::Serialize;
 use super::{LONGEST_REQUEST, LONGEST_UPLOAD};
 use crate::NodeError;
 
-/// A status, and words for a person.
+/// An HTTP status and a human-readable message.
 #[derive(Debug)]
 pub(super) struct Failure(pub(super) StatusCode, pub(super) String);
 
@@ -92,7 +92,7 @@ impl IntoResponse for Failure {
 #[derive(Serialize, JsonSchema)]
 #[schemars(rename = "Failure")]
 struct Reason {
-    /// Words for a person.
+    /// A human-readable message.
     error: String,
 }
 

@@ -1,7 +1,7 @@
 //! Who may do what.
 //!
 //! The token travels in a header and never in a cookie, so another site cannot make a browser send
-//! it. The checks of Host and Origin keep other sites from what needs no token.
+//! it. The checks of Host and Origin keep other sites away from routes that need no token.
 
 use std::net::IpAddr;
 use std::sync::Arc;
@@ -37,7 +37,7 @@ const SAFETY_HEADERS: [(&str, &str); 4] = [
     ("cache-control", "no-store"),
 ];
 
-/// The most bytes in all the requests without a token that are under way.
+/// The total budget for the bodies of all requests in progress that have no token.
 pub(super) const GUEST_BYTES: usize = 8 * LONGEST_REQUEST;
 const GUEST_PIECE: usize = 64 << 10;
 const TIME_TO_SEND: Duration = Duration::from_secs(60);
@@ -77,8 +77,8 @@ impl App {
         caller.audience(needs_no_token)
     }
 
-    /// A proxy on loopback passes on requests from anywhere. It shows by the host name that it
-    /// hands on, or by a header of its own.
+    /// A proxy on loopback forwards requests from anywhere. We detect it by the host name that it
+    /// forwards, or by a header that it adds.
     fn is_from_this_machine(&self, headers: &HeaderMap) -> bool {
         let is_forwarded = headers.keys().any(|name| {
             name.as_str().starts_with("x-forwarded-") || PROXY_HEADERS.contains(&name.as_str())
@@ -146,8 +146,8 @@ impl OperationInput for HomeToken {
 impl OperationInput for Reader {}
 
 pub(super) async fn check_site(app: Shared, mut request: Request, next: Next) -> Response {
-    // nginx with no setting but `proxy_pass` adds no header and hides the host name. It speaks
-    // HTTP/1.0 and asks to close, which no client of that version has a need to.
+    // nginx with only `proxy_pass` set adds no header and hides the host name. We detect it because
+    // it sends HTTP/1.0 with `Connection: close`, which a real HTTP/1.0 client has no need for.
     let asks_to_close = request.headers().get(header::CONNECTION).is_some_and(|it| it == "close");
     if request.version() == Version::HTTP_10 && asks_to_close {
         request.headers_mut().append(header::VIA, HeaderValue::from_static("1.0 proxy"));
@@ -166,9 +166,9 @@ pub(super) async fn check_site(app: Shared, mut request: Request, next: Next) ->
     response
 }
 
-/// Refuses a body by the length that it announces. One that announces none is cut at the limit.
+/// Refuses a body whose declared length is too large. One of unknown length is cut at the limit.
 ///
-/// Those without the token share a budget for their bodies, and have a time to send them.
+/// Requests without a token share a budget for their bodies, and must send them within a timeout.
 pub(super) async fn check_length(app: Shared, request: Request, next: Next) -> Reply<Response> {
     let is_upload = ["/api/v1/upload", "/api/v1/attach"].contains(&request.uri().path());
     let limit = if is_upload { LONGEST_UPLOAD } else { LONGEST_REQUEST };
@@ -187,7 +187,7 @@ pub(super) async fn check_length(app: Shared, request: Request, next: Next) -> R
     Ok(next.run(Request::from_parts(head, body.into())).await)
 }
 
-/// The bytes of a body, and the share of `budget` that was taken for them as they came.
+/// Reads a body, taking permits from `budget` as it arrives. Returns the bytes and the permits.
 async fn receive(body: Body, budget: &Semaphore) -> Reply<(Vec<u8>, Vec<SemaphorePermit<'_>>)> {
     let (mut pieces, mut bytes, mut share) = (body.into_data_stream(), Vec::new(), Vec::new());
     while let Some(piece) = pieces.try_next().await.map_err(Failure::bad_request)? {

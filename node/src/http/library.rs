@@ -1,4 +1,4 @@
-//! The verbs of the library that take files, give files or report their progress.
+//! The library's handlers that take files, return files or report their progress.
 
 use axum::Json;
 use axum::http::header;
@@ -39,16 +39,16 @@ pub(super) async fn import(
 pub(super) struct Upload {
     /// The name of the file that is the body. The files of a form have their own.
     name: Option<String>,
-    /// By default, the name of each file or folder.
+    /// The collection to import into; by default, the name of each file or folder.
     collection: Option<String>,
-    /// Its format, where neither content nor extension tells it.
+    /// The format, if neither the content nor the extension identifies it.
     format: Option<Format>,
-    /// That of text which is neither UTF-8 nor UTF-16, such as `windows-1251`. By default it is
-    /// guessed.
+    /// The encoding of text that is neither UTF-8 nor UTF-16, such as `windows-1251`. By default it
+    /// is guessed.
     encoding: Option<Encoding>,
     /// Who is to see it, as for an import.
     audience: Option<Audience>,
-    /// The audience `me` if true, and `federation` if false.
+    /// Shorthand for `audience`: true means `me`, and false means `federation`.
     private: Option<bool>,
     /// Whether members may fetch the PDFs. If not given, each stays as it is, and a new one is not
     /// shared.
@@ -56,7 +56,7 @@ pub(super) struct Upload {
     /// Let it take over a collection that another file filled, or remove most of one.
     #[serde(default)]
     replace: bool,
-    /// Where it would do that, put it into a collection of its own, such as `refs.bib (2)`.
+    /// Instead of taking over, import into a new collection, such as `refs.bib (2)`.
     #[serde(default)]
     keep_both: bool,
     /// Bring back the papers in it that a person has removed.

@@ -115,11 +115,11 @@ pub(super) async fn revoke(
     Ok(Json(Revoked { revoked: member, told }))
 }
 
-/// It has left.
+/// Confirms that the peer has left its federation.
 #[derive(Serialize, JsonSchema)]
 pub(super) struct Left {
     left: bool,
-    /// False if no member was up to hear it. Serving or syncing tells them later.
+    /// False if no member was online to hear it. Serving or syncing tells them later.
     told: bool,
 }
 
@@ -131,19 +131,18 @@ pub(super) async fn leave(_: Owner, app: Shared) -> Reply<Json<Left>> {
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Sync {
-    /// Seconds to wait. If not given, it fails after waiting 30 s for peers that are away.
+    /// Seconds to wait. If not given, it fails after waiting 30 s for offline peers.
     timeout: Option<f64>,
-    /// Return once the members that are up have everything. The default is `available` in
-    /// `config.toml`.
+    /// Return once the online members have everything. The default is `available` in `config.toml`.
     available: Option<bool>,
 }
 
-/// All is acknowledged, or with `available` has reached the members that are up.
+/// Everything is acknowledged or, with `available`, has reached the online members.
 #[derive(Serialize, JsonSchema)]
 pub(super) struct Synced {
     synced: bool,
     in_federation: bool,
-    /// False if, with `available`, the acknowledgement still waits for members that are away.
+    /// False if, with `available`, the acknowledgement still waits for offline members.
     acknowledged: bool,
 }
 
@@ -166,7 +165,7 @@ pub(super) struct Backup {
     path: PathBuf,
 }
 
-/// The folder.
+/// The folder that holds the backup.
 #[derive(Serialize, JsonSchema)]
 pub(super) struct BackedUp {
     backup: PathBuf,

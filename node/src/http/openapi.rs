@@ -16,7 +16,7 @@ use super::schema::{FEED_KEY, TOKEN, of_request, requirement};
 
 const ABOUT: &str = "The HTTP interface of one peer. An operation whose token is optional serves guests if the peer runs with `serve --guests`; a guest sees only what is shared. Replies may gain fields.";
 
-/// What the table of routes says of one.
+/// One row of the table of routes.
 pub(super) struct Route {
     pub(super) method: Method,
     pub(super) path: &'static str,
@@ -31,7 +31,7 @@ struct InPath {
     id: String,
 }
 
-/// A description in the making. aide keeps the schemas for the thread, so it must stay on one.
+/// An unfinished description. aide keeps schemas in a thread-local, so it must stay on one thread.
 pub(super) struct Description(OpenApi);
 
 impl Description {

@@ -1,7 +1,6 @@
 //! Every route, once: the router and the OpenAPI description are both made from this table.
 //!
-//! A handler says by an extractor whom it serves: an `Owner`, only the `HomeToken`, or any
-//! `Reader`.
+//! A handler's extractor says who may call it: `Owner`, `HomeToken` or `Reader`.
 
 use std::sync::Arc;
 
@@ -42,8 +41,8 @@ macro_rules! routes {
     };
 }
 
-/// The handler of a verb that only the owner may use, whose request is in the body or in the
-/// parameters, and whose reply is one value of JSON.
+/// Makes an owner-only handler that reads its request from the body or the query string, and
+/// replies with one JSON value.
 macro_rules! verb {
     ($verb:path) => {
         |_: Owner, app: Shared| async move { Reply::Ok(Json($verb(&app.node.resources).await?)) }

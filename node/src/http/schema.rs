@@ -1,4 +1,4 @@
-//! The pieces of which requests and responses make their parts of the OpenAPI description.
+//! Building blocks for the OpenAPI descriptions of requests and responses.
 
 use aide::openapi::{MediaType, RequestBody, Response, SchemaObject, SecurityRequirement};
 use schemars::generate::SchemaSettings;
@@ -16,8 +16,8 @@ pub(super) fn text() -> Schema {
     json_schema!({ "type": "string" })
 }
 
-/// The schema of what is read as a `T`. It is spelled out in place, because the shared schemas are
-/// those of what is written, where a field with a default is never left out.
+/// The schema for deserializing a `T`. It is inlined, because the shared schemas describe
+/// serialized values, in which a field with a default is never left out.
 pub(super) fn of_request<T: JsonSchema>() -> Schema {
     let settings = SchemaSettings::draft2020_12().with(|it| it.inline_subschemas = true);
     settings.into_generator().subschema_for::<T>()

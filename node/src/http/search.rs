@@ -137,8 +137,8 @@ pub(super) async fn export(
 
 #[derive(Deserialize, JsonSchema)]
 pub(super) struct Holder {
-    /// Where groups give one id to different works: the one that this group holds. It is one of a
-    /// row's `holder_ids`, or a name.
+    /// If groups use one id for different works, pick the work that this group holds. Give one of a
+    /// row's `holder_ids`, or a group's name.
     group: Option<String>,
 }
 

@@ -56,9 +56,9 @@ impl fmt::Display for SessionId {
 /// A browser that is signed in.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct SessionSummary {
-    /// The name by which it is ended.
+    /// The id to give when ending the session.
     pub id: SessionId,
-    /// What the browser says that it is, as `Firefox on Linux`.
+    /// The browser according to its user agent, such as `Firefox on Linux`.
     pub browser: String,
     /// When it signed in, in milliseconds since 1970.
     pub started: u64,
@@ -130,17 +130,17 @@ impl Sessions {
     }
 
     pub(super) fn with_secret(&self, secret: &str) -> Option<Session> {
-        // The time that a comparison of hashes takes says nothing about a secret.
+        // We compare hashes, so the comparison's timing reveals nothing about a secret.
         let wanted = hash(secret);
         self.take_up(|record| record.secret_hash == wanted)
     }
 
-    /// For a caller that has shown in another way that it acts for the session.
+    /// Finds a session by id. The caller must have proved otherwise that it acts for the session.
     pub(super) fn with_id(&self, id: &SessionId) -> Option<Session> {
         self.take_up(|record| record.summary.id == *id)
     }
 
-    /// The one that was used last comes first.
+    /// Lists the sessions, the most recently used first.
     pub(super) fn list(&self) -> Vec<SessionSummary> {
         self.unexpired().iter().map(|record| record.summary.clone()).collect()
     }
@@ -149,7 +149,7 @@ impl Sessions {
         let mut records = self.unexpired();
         let position = records.iter().position(|record| record.summary.id == *id);
         records.remove(position.ok_or_else(|| SessionId::unknown(&id.0))?);
-        // On a full disk all must sign in again after a restart, rather than this one come back.
+        // On a full disk, delete the file, so a restart ends all sessions and cannot revive this.
         self.save(&records).or_else(|_| self.remove_file())
     }
 

@@ -21,7 +21,7 @@ use super::sessions::{SessionId, SessionSummary};
 const CODE_LIFETIME: Duration = Duration::from_secs(600);
 const MAX_CODES: usize = 32;
 
-/// Codes that a browser can swap for a session once, so that no lasting secret is in an address.
+/// One-time codes that a browser exchanges for a session, so that no URL holds a lasting secret.
 #[derive(Default)]
 pub(super) struct Codes(Mutex<Vec<(String, Instant)>>);
 
@@ -43,7 +43,7 @@ impl Codes {
     }
 }
 
-/// Who the caller is taken for. One with a wrong token is a stranger.
+/// The caller's role. A caller with a wrong token has the role `stranger`.
 #[derive(Serialize, JsonSchema)]
 #[serde(tag = "role", rename_all = "lowercase")]
 pub(super) enum Role {
@@ -103,7 +103,7 @@ pub(super) async fn sign_in(
     Ok(Json(Token { token }))
 }
 
-/// A browser also names those that it descends from, so the order of each list matters.
+/// A user agent also names the products that it descends from, so the order of each list matters.
 fn browser_name(headers: &HeaderMap) -> String {
     const BROWSERS: [(&str, &str); 4] =
         [("Firefox/", "Firefox"), ("Edg/", "Edge"), ("Chrome/", "Chrome"), ("Safari/", "Safari")];

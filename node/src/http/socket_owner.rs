@@ -18,7 +18,7 @@ impl Connection {
         Self { client, server, is_own: Arc::default() }
     }
 
-    /// False where the system cannot tell. It is asked once, and only if a request needs to know.
+    /// False if the OS cannot tell. We ask it once per connection, and only if a request needs it.
     pub(super) async fn is_from_own_user(&self) -> bool {
         let Self { client, server, .. } = *self;
         let ask = || async move {
@@ -55,7 +55,7 @@ mod linux {
     pub(super) fn is_own_socket(local: SocketAddr, remote: SocketAddr) -> bool {
         let tables = (0..READINGS).flat_map(|_| TABLES).filter_map(|path| File::open(path).ok());
         let rows = tables.flat_map(|table| BufReader::new(table).lines().map_while(Result::ok));
-        // A busy machine has thousands of rows, so only those with the port are taken apart.
+        // A busy machine has thousands of rows, so only those with the port are parsed.
         let port = format!(":{:04X} ", local.port());
         let owner =
             rows.filter(|row| row.contains(&port)).find_map(|row| owner(&row, local, remote));
@@ -73,7 +73,7 @@ mod linux {
         (is(from, local) && is(to, remote) && inode != "0").then(|| user.parse().ok())?
     }
 
-    /// An address is printed as words of 32 bits, each in the machine's order of bytes.
+    /// An address is printed as words of 32 bits, each in native byte order.
     fn address(column: &str) -> Option<(IpAddr, u16)> {
         let (words, port) = column.split_once(':')?;
         let mut bytes = Vec::new();

@@ -24,7 +24,7 @@ const JSON_LINES: &str = "application/x-ndjson";
 const QUEUE: usize = 16;
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 
-/// A reader that takes nothing for this long is given up, so that it holds no thread.
+/// A client that reads nothing for this long is dropped, so that it does not tie up a thread.
 const WRITE_TIMEOUT: Duration = Duration::from_secs(600);
 
 /// The writing end of a response's body. An error cuts the connection, so that a reader cannot
@@ -85,7 +85,7 @@ impl<Before: JsonSchema, T: JsonSchema> Content for JsonLines<Before, T> {
 }
 
 impl Outlet {
-    /// The same outlet, for work that has only so much time from now.
+    /// A copy of this outlet whose deadline is `time` from now.
     pub(super) fn with_timeout(&self, time: Duration) -> Self {
         Self { deadline: Some(Instant::now() + time), ..self.clone() }
     }
@@ -102,7 +102,7 @@ impl Outlet {
         self.send_blocking(line(value))
     }
 
-    /// Progress that finds no room is dropped: the next line says more.
+    /// A progress line is dropped if the queue is full, since the next one supersedes it.
     pub(super) fn progress(&self, value: &impl Serialize) {
         let _ = self.pieces.try_send(Ok(line(&SoFar { progress: value })));
     }
@@ -162,7 +162,7 @@ where
     F: Future<Output = Reply<T>> + Send + 'static,
 {
     let progress = Arc::new(Progress::default());
-    // Its own task, so that files which it reads are not deleted under it when the reader leaves.
+    // The work gets its own task, so that a disconnect does not delete the files that it reads.
     let mut work = tokio::spawn(work(progress.clone()));
     lines(|outlet| async move {
         loop {

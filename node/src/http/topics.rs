@@ -60,11 +60,11 @@ pub(super) async fn topic(
 pub(super) struct Pair {
     /// A code, a name or a path of names.
     a: String,
-    /// Another.
+    /// The topic to compare it with, in the same form.
     b: String,
 }
 
-/// From 0 to 1.
+/// The similarity of two topics, from 0 to 1.
 #[derive(Serialize, JsonSchema)]
 pub(super) struct Similarity {
     similarity: f64,
@@ -122,7 +122,7 @@ pub(super) async fn classify(
 #[derive(Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Correction {
-    /// Up to three. Null hands the decision back to the entry and the classifier.
+    /// Up to three topics. Null goes back to the topics from the entry and the classifier.
     topics: Option<Vec<String>>,
 }
 

@@ -29,7 +29,7 @@ pub(super) enum Uploaded {
 }
 
 impl Uploaded {
-    /// Writes the files into `scratch`. `name` is that of a body which is one file.
+    /// Writes the files into `scratch`. `name` is the file's name if the body is a single file.
     pub(super) async fn save(self, scratch: &Path, name: Option<String>) -> Reply<Vec<ImportPath>> {
         match (self, name) {
             (Self::File(body), Some(name)) => {
@@ -40,7 +40,7 @@ impl Uploaded {
             (Self::File(_), None) => Err(Failure::bad_request("the file needs a `name`")),
             (Self::Form(mut form), _) => {
                 let saved = save_parts(&mut form, scratch).await;
-                // A browser that is cut off while it sends never sees the refusal.
+                // Read the rest, because a browser that is cut off while sending misses the error.
                 while saved.is_err() && matches!(form.next_field().await, Ok(Some(_))) {}
                 saved
             }
@@ -59,7 +59,7 @@ async fn save_parts(form: &mut Multipart<'_>, scratch: &Path) -> Reply<Vec<Impor
         let (outermost, inner) = split(name).ok_or_else(|| {
             Failure::bad_request(format!("`{name}` is no name of a file, or of one in a folder"))
         })?;
-        // Files that are in no folder may have one name, so each gets a place of its own.
+        // Files outside any folder may share a name, so each gets a directory of its own.
         let is_loose = inner.as_os_str().is_empty();
         let place = if is_loose { part.index().to_string() } else { "folders".into() };
         let path = scratch.join(place).join(&outermost);
@@ -83,7 +83,7 @@ fn create(path: &Path) -> std::io::Result<std::fs::File> {
     std::fs::File::create_new(path)
 }
 
-/// The first step of a path and the others, unless it could lead out of the folder that it starts in.
+/// Splits off a path's first component. Returns `None` if the path could escape its folder.
 fn split(name: &str) -> Option<(String, PathBuf)> {
     let mut steps = Path::new(name).components();
     let stays_inside = steps.clone().all(|step| matches!(step, Component::Normal(_)));

@@ -39,7 +39,7 @@ const FEED_LENGTH: u64 = 200;
 struct Listed {
     #[serde(flatten)]
     summary: WatchSummary,
-    /// The address of its feed, with the key that opens it. A session is given one that ends with it.
+    /// The URL of its feed, with the key. A key that is given to a session expires with it.
     feed: String,
 }
 
@@ -49,7 +49,7 @@ struct Reading {
     after: Option<u64>,
     /// The key in the watch's `feed`, in place of the token.
     key: Option<String>,
-    /// Accept absent groups as they were last seen, and wait for none of them. The default is
+    /// Accept offline groups as they were last seen, and wait for none of them. The default is
     /// `available` in `config.toml`.
     available: Option<bool>,
 }
@@ -113,7 +113,7 @@ pub(super) struct Watches {
     watches: Vec<Listed>,
     /// Whether it is proven that no event is waiting elsewhere.
     complete: bool,
-    /// Whether the logs have all events, those of absent groups as of when they were last seen.
+    /// Whether the logs have all events, counting offline groups up to when they were last seen.
     whole: bool,
 }
 
@@ -169,7 +169,7 @@ pub(super) async fn remove(_: Owner, app: Shared, Path(id): Path<String>) -> Rep
     Ok(Json(Removed { removed: id }))
 }
 
-/// The oldest first.
+/// A watch's events, oldest first.
 #[derive(Serialize, JsonSchema)]
 pub(super) struct Events {
     events: Vec<Event>,

@@ -1,4 +1,4 @@
-//! From a paper that was found to one that is being written.
+//! Handlers that help with writing a paper: showing papers and authors, audits, and fetching PDFs.
 
 use axum::Json;
 use axum::body::Bytes;
@@ -81,7 +81,7 @@ pub(super) async fn file(_: Owner, app: Shared, Path(id): Path<String>) -> Reply
         std::fs::File::open(&path).map_err(at(&path))
     });
     let (mut file, (outlet, body)) = (opening.await?, stream::outlet());
-    // A response that ends before its stated length is known to be cut.
+    // A copy error needs no handling: the client sees that the body is short of its stated length.
     tokio::task::spawn_blocking(move || {
         std::io::copy(&mut file, &mut std::io::BufWriter::with_capacity(1 << 16, outlet))
     });

@@ -18,29 +18,28 @@ use super::files::starts_as_pdf;
 use super::{Files, takeover};
 use crate::error::{NodeError, Result, at};
 
-/// A file of an entry, with what was read from it unless the knowledge base has that.
+/// An entry's file, with what was extracted from it unless the knowledge base already has that.
 pub(super) type Attached = (Attachment, Option<Extract>);
 
-/// Takes PDFs into the home, for the time of one import.
+/// Copies PDFs into the home during one import.
 pub(crate) struct Attacher<'a> {
     snapshot: Arc<Snapshot>,
     /// None in a dry run, which copies nothing.
     folder: Option<&'a FileFolder>,
-    /// If not given, a file stays shared or not, and a new one is not.
+    /// Whether to share the files. If `None`, known files stay as they are and new ones are not.
     share: Option<bool>,
-    /// What earlier imports attached, by its path. A file that looks as it did is not read again.
+    /// The files that earlier imports attached, by path. An unchanged file is not read again.
     earlier: BTreeMap<String, Attachment>,
-    /// The entries that have files.
+    /// The stored entries that have attachments.
     holders: Vec<HeldEntry>,
     /// The name of the collection that is being read.
     collection: String,
-    /// The files that are shared.
     shared: BTreeSet<FileId>,
-    /// Those that only the private entries of other collections have. Sharing them takes `--public`.
+    /// Files that only private entries of other collections have. Sharing them needs `--public`.
     private: BTreeSet<FileId>,
-    /// The keys of the collection's entries that were made from PDFs, by the paths of those.
+    /// The keys of the collection's entries that were made from PDFs, by the PDF's path.
     guessed: BTreeMap<String, String>,
-    /// Those that entries of this import have.
+    /// The files that this import has already attached to an entry.
     taken: BTreeSet<FileId>,
 }
 
@@ -62,7 +61,7 @@ impl<'a> Attacher<'a> {
         })
     }
 
-    /// Goes on to the files of a collection. Returns the keys of the PDFs that came into it from
+    /// Starts on the files of a collection. Returns the keys of the PDFs that came into it from
     /// elsewhere, which its own files cannot be expected to mention.
     pub(super) fn begin(&mut self, destination: &Destination) -> Vec<String> {
         self.collection.clone_from(&destination.name);
@@ -91,7 +90,7 @@ impl<'a> Attacher<'a> {
         others.into_iter().map(|(_, key)| key).collect()
     }
 
-    /// A file that a person gives to a paper, which messages call `name`.
+    /// Reads one file that a person attaches to a paper. Messages refer to it as `name`.
     pub(crate) fn one(&self, path: &Path, name: &str) -> Result<(Attachment, Extract)> {
         path.metadata().map_err(at(Path::new(name)))?;
         let taken =
@@ -99,7 +98,7 @@ impl<'a> Attacher<'a> {
         Ok((taken.0, taken.1))
     }
 
-    /// The inner error is the file's own fault, and the outer one this peer's.
+    /// The inner error is a problem with the file, and the outer one is a failure of this peer.
     fn take(&self, path: &Path) -> Result<Result<(Attachment, Extract, bool), String>> {
         let origin = path.display().to_string();
         let earlier = self.earlier.get(&origin);
@@ -111,7 +110,7 @@ impl<'a> Attacher<'a> {
                 return Ok(Err(format!("it is over {} GiB", LARGEST_FILE >> 30)));
             }
             Ok((metadata, _)) => metadata,
-            // The copy that this peer has outlives an original that was moved.
+            // If the original was moved, the copy in the home stays attached.
             Err(error) => return self.kept(earlier).map(|kept| kept.ok_or(error.to_string())),
         };
         let since_1970 =
@@ -142,7 +141,7 @@ impl<'a> Attacher<'a> {
         self.share.unwrap_or(self.shared.contains(&file)) && !self.private.contains(&file)
     }
 
-    /// What an earlier import took, if the copy is still there.
+    /// The attachment from an earlier import, if its copy is still in the home.
     fn kept(&self, old: Option<&Attachment>) -> Result<Option<(Attachment, Extract, bool)>> {
         let is_there =
             |old: &&Attachment| self.folder.is_none_or(|folder| folder.path(old.file).exists());
@@ -169,7 +168,7 @@ impl<'a> Attacher<'a> {
             },
             None => "it did not come with the bibliography".into(),
         };
-        // Another work may have taken the key, and publishers call all their files alike.
+        // Another work may have taken the key, and publishers reuse file names, so compare too.
         let is_alike = |old: &Entry| {
             let both = old.description().zip(entry.description());
             both.is_some_and(|(old, new)| old.title == new.title || old.authors == new.authors)
@@ -221,12 +220,12 @@ impl<'a> Attacher<'a> {
         Ok((attached, warnings))
     }
 
-    /// An entry for a PDF, or why there is none. Nothing comes of a file that another entry has.
+    /// Makes an entry for a PDF, or says why it cannot. `None` if another entry has the file.
     pub(super) fn alone(
         &mut self,
         source: &InputFile,
     ) -> Result<Option<Result<(Entry, Attached), Problem>>> {
-        // A PDF that has been damaged leaves the paper that it gave before.
+        // If a PDF has become damaged, the paper that was made from it earlier is kept.
         let key = self.guessed.get(&source.path.display().to_string()).cloned();
         let skipped = |reason: &str| {
             Some(Err(Problem {
@@ -257,8 +256,8 @@ impl<'a> Attacher<'a> {
     }
 }
 
-/// A relative path starts beside the bibliography, which may have been written on another system.
-/// A file that is not there may be the one of its name among the `pdfs` of the same import.
+/// A relative path is resolved from the bibliography's folder, and may be in another OS's style. If
+/// no file is there, we look for one with the same name among this import's `pdfs`.
 fn locate(named: &str, bibliography: &Path, pdfs: &[InputFile]) -> PathBuf {
     let beside = bibliography.parent().unwrap_or(Path::new(""));
     let forward = named.replace('\\', "/");
@@ -268,7 +267,7 @@ fn locate(named: &str, bibliography: &Path, pdfs: &[InputFile]) -> PathBuf {
     places.iter().find(|path| path.exists()).or_else(namesake).unwrap_or(&places[0]).clone()
 }
 
-/// The one of `pdfs` whose name ends most like `path`, if only one does.
+/// The PDF that shares the most trailing path components with `path`, unless there is a tie.
 fn among<'p>(pdfs: &'p [InputFile], path: &Path) -> Option<&'p InputFile> {
     let likeness = |pdf: &InputFile| {
         let steps = Path::new(&pdf.name).iter().rev().zip(path.iter().rev());

@@ -12,16 +12,16 @@ use crate::import_request::{ImportPath, ImportRequest, audience_of};
 
 const DEEPEST_FOLDER: usize = 32;
 
-/// The files of one call.
+/// The files of one import.
 pub(crate) struct Files {
     pub(crate) sources: Vec<InputFile>,
     pub(crate) pdfs: Vec<InputFile>,
     pub(crate) collections: Vec<(Destination, Positions)>,
-    /// Whether they were sent here, so that the paths in them are not this machine's.
+    /// Whether the files were uploaded, so that paths inside them do not refer to this machine.
     pub(crate) is_upload: bool,
 }
 
-/// Which of the files are one collection's.
+/// The indices of the files that belong to one collection.
 #[derive(Default)]
 pub(crate) struct Positions {
     pub(crate) sources: Vec<usize>,
@@ -42,7 +42,7 @@ impl ImportPath {
         if self.temporary { self.shown() } else { self.path.display().to_string() }
     }
 
-    /// Where it is for good, however its path is spelled.
+    /// The canonical path, unless the file is temporary.
     fn place(&self) -> Option<String> {
         (!self.temporary).then(|| resolved(&self.path).display().to_string())
     }
@@ -120,7 +120,7 @@ impl Files {
                     files.collections.push_mut((destination, Positions::default()))
                 }
             };
-            // A PDF says nothing of what else its collection should have.
+            // Importing only PDFs adds to a collection, and never removes its other records.
             if files.sources.len() > first || (path.is_dir() && !given.temporary) {
                 destination.extent = Extent::Whole;
             }
@@ -128,13 +128,13 @@ impl Files {
             positions.sources.extend(first..files.sources.len());
             positions.pdfs.extend(first_pdf..files.pdfs.len());
         }
-        // Entries take the PDFs that they name before those could become papers of their own.
+        // Bibliographies go first, so that entries claim their PDFs before those become papers.
         files.collections.sort_by_key(|(_, positions)| positions.sources.is_empty());
         Ok(files)
     }
 
-    /// Gives a collection the next name of the row `refs.bib`, `refs.bib (2)`, `refs.bib (3)`. A new
-    /// one is as private as the others that are `held`, because it may be a new draft of theirs.
+    /// Renames a collection to the next name in the series `refs.bib`, `refs.bib (2)`, and so on. A
+    /// new one is as private as the `held` ones of that series, as it may be a new draft of them.
     pub(super) fn rename(&mut self, name: &str, held: &[Collection]) {
         let (stem, number) = numbered(name);
         let is_free = |new: &String| self.collections.iter().all(|(other, _)| other.name != *new);

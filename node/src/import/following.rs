@@ -27,7 +27,7 @@ pub(crate) fn note_following(
     report: &ImportReport,
     fingerprint: Fingerprint,
 ) -> Result<()> {
-    // What a person has said of one import is not said of those that follow.
+    // One-off options, such as `replace` or the audience, must not apply to automatic re-imports.
     let (paths, collection) = (request.paths.clone(), request.collection.clone());
     let ImportRequest { format, encoding, share_files, follow, .. } = *request;
     let request = ImportRequest {

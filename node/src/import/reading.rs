@@ -15,32 +15,32 @@ use crate::progress::Progress;
 use crate::reading::{Piece, Records};
 use crate::state::Ends;
 
-/// So many records make a file's end, and the ends of so many files of a collection are noted.
+/// We remember the last `END` records of up to `MAX_ENDS` files per collection, to spot truncation.
 const END: usize = 2;
 const MAX_ENDS: usize = 100;
 
-/// What the reading thread hands on.
+/// A message from the reading thread to the storing thread.
 pub(super) enum Delivery {
     /// The collection at this position begins.
     Begin(usize),
-    /// The records that follow are of a file that a collection has for this audience.
+    /// The next records come from a file that another collection limits to this audience.
     Limit(Audience),
     /// The entry with this key stays, though no record mentions it.
     Spare(String),
     Items(Vec<Item>),
-    /// The files of the entry that comes first in the next items.
+    /// The attachments of the first entry in the next `Items`.
     Files(Vec<Attached>),
     End(usize, Reading),
 }
 
-/// How the files of one collection were.
+/// What was found while reading the files of one collection.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Reading {
-    /// Whether they speak for all of it, as PDFs alone do not.
+    /// Whether the files define the whole collection. PDFs alone do not.
     pub(crate) is_whole: bool,
     pub(crate) records: u64,
     pub(crate) skipped: usize,
-    /// The name of a file that stops within a record.
+    /// The name of a file that ends in the middle of a record.
     pub(crate) cut: Option<String>,
     /// Whether a file has none of the records that it ended with before.
     pub(crate) has_lost_an_end: bool,
@@ -84,7 +84,7 @@ pub(super) fn read_all(
         .total_bytes
         .store(records.total_bytes() + files.pdfs.iter().map(size).sum::<u64>(), Relaxed);
     for (position, (destination, positions)) in files.collections.iter().enumerate() {
-        // PDFs of which none can be used leave no empty collection behind.
+        // `Begin` waits for a usable PDF, so that unusable ones leave no empty collection behind.
         let mut begin = Some(Delivery::Begin(position));
         if destination.extent == Extent::Whole {
             let _ = begin.take().map(|begin| queue.send(begin));

@@ -17,7 +17,7 @@ use crate::error::{NodeError, Result};
 const MAX_OF_A_KIND: u64 = 1000;
 const MAX_KINDS: usize = 100;
 
-/// A report lists every record that was skipped, so there must be an end to them.
+/// A report lists every record that was skipped, so their number must be limited.
 const MAX_SKIPPED: usize = 500_000;
 
 /// What became of every record. Entries and triples are counted alike.
@@ -30,7 +30,7 @@ pub struct ImportReport {
     pub counts: ImportCounts,
     /// The records that could not be used.
     pub skipped: Vec<Problem>,
-    /// What was odd about others, up to 1,000 of a kind.
+    /// Warnings about the other records, up to 1,000 of each kind.
     pub warnings: Vec<Problem>,
     /// The first warning of each kind, and how many there were.
     pub warning_kinds: Vec<WarningKind>,
@@ -45,13 +45,13 @@ pub struct ImportReport {
     /// Who sees the records.
     #[serde(flatten)]
     pub visibility: Visibility,
-    /// Its number in the history, if it has changed anything.
+    /// The number of this change in the history, if anything changed.
     pub change: Option<u64>,
     /// The names of the collections that were written.
     pub collections: Vec<String>,
     /// The collections that the files would have taken over, and that `keep_both` has left alone.
     pub kept_beside: Vec<String>,
-    /// Whether nothing was changed, on request.
+    /// Whether this was a dry run, which changes nothing.
     pub dry_run: bool,
     #[serde(skip)]
     pub(crate) readings: BTreeMap<String, Reading>,
@@ -72,7 +72,7 @@ pub struct WarningKind {
 impl ImportReport {
     pub(crate) fn warn(&mut self, problem: Problem) {
         let (kind, kinds) = (problem.kind(), &mut self.warning_kinds);
-        // Kinds past the bound are counted with the last.
+        // Once there are `MAX_KINDS` kinds, further kinds are counted under the last one.
         let known = kinds.iter().position(|it| it.kind == kind);
         let count = match known.or((kinds.len() == MAX_KINDS).then_some(MAX_KINDS - 1)) {
             Some(at) => &mut kinds[at].count,

@@ -1,21 +1,21 @@
-//! An import that would take another file's collection, or most of its own, is a slip until a person
-//! says otherwise.
+//! An import that would take over another file's collection, or remove most of its own, is treated
+//! as a mistake until the user confirms it.
 
 use std::path::{Path, PathBuf};
 
 use bibmesh_store::{Collection, Destination, Loss};
 
-/// Where a file is for good, however its path is spelled.
+/// The canonical form of a path, or the path as given if it cannot be resolved.
 pub(super) fn resolved(path: impl AsRef<Path>) -> PathBuf {
     path.as_ref().canonicalize().unwrap_or(path.as_ref().into())
 }
 
-/// Whether one of `folders`, or files, is `path` or holds it.
+/// Whether `path` is one of `folders`, which may include files, or is inside one.
 pub(super) fn covers(folders: &[String], path: &Path) -> bool {
     folders.iter().any(|folder| path.starts_with(resolved(folder)))
 }
 
-/// Whether a file is read both for a collection and for an import.
+/// Whether an existing collection and a new import read any of the same files.
 pub(super) fn overlaps(old: &Collection, new: &Destination) -> bool {
     let is_within =
         |inner: &[String], outer| inner.iter().any(|path| covers(outer, &resolved(path)));
@@ -35,7 +35,7 @@ pub(super) fn objection(old: &Collection, new: &Destination, loss: Loss) -> Opti
     let is_by_name = old.paths.is_empty() && new.paths.is_empty() && old.origin == new.origin;
     let is_by_path = !old.paths.is_empty() && left_out.is_empty() && !old.origin.contains("://");
     let lost = if is_by_path { removed } else { removed + replaced };
-    // Files that have moved take their collection along, as long as it loses nothing.
+    // Files that were moved keep their collection, as long as it loses no records.
     let has_other_files = !new.paths.is_empty() && left_out.iter().any(|path| path.exists());
     let reason = if held > 0 && !is_by_name && !is_by_path && (lost > 0 || has_other_files) {
         format!(

@@ -17,12 +17,12 @@ use crate::outside;
 const TIMEOUT: Duration = Duration::from_secs(30);
 
 pub(super) enum ModelOrigin {
-    /// The address under which the files lie.
+    /// The base URL of the files.
     Web(String),
     Folder(PathBuf),
 }
 
-/// Whether the file at `path` is the one that is wanted.
+/// Whether the file at `path` has the expected checksum.
 pub(super) fn is_sound(path: &Path, wanted: &ModelFile) -> bool {
     fs::read(path).is_ok_and(|bytes| HEXLOWER.encode(&Sha256::digest(bytes)) == wanted.sha256)
 }
@@ -70,7 +70,7 @@ impl ModelOrigin {
     }
 }
 
-/// Asks again for the rest for as long as each request gets further than those before it.
+/// Downloads a file, and resumes after an interruption as long as each request makes progress.
 fn download(url: &str, bytes: u64, path: &Path, progress: &AtomicU64) -> Result<()> {
     let failure = |reason: &dyn std::fmt::Display| {
         NodeError::Network(format!(
@@ -88,7 +88,7 @@ fn download(url: &str, bytes: u64, path: &Path, progress: &AtomicU64) -> Result<
         let response = outside::send(request).map_err(|error| failure(&error.reason))?;
         match response.status().as_u16() {
             206 => {}
-            // The server sends all of it.
+            // The server ignored the range, and sends the whole file.
             200 => length = 0,
             _ => return Err(failure(&format_args!("the server answers {}", response.status()))),
         }

@@ -20,7 +20,7 @@ pub(super) struct Addresses {
 }
 
 impl Addresses {
-    /// What mDNS, the hints and the peer's card say.
+    /// The peer's addresses from mDNS, from the hints and from its card.
     pub(super) fn of(peer: PeerId, swarm: &mut Swarm, shared: &Shared) -> Self {
         // mDNS reports an address only once, perhaps before its owner is known to be a member. So
         // it is asked each time, in the way that the swarm asks it for a dial.

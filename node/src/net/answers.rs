@@ -1,4 +1,4 @@
-//! The requests of others that are being answered, each in a task of its own.
+//! Answering other peers' requests, each in a task of its own.
 
 use std::collections::HashMap;
 use std::panic::AssertUnwindSafe;
@@ -68,7 +68,7 @@ impl Answers {
                 Ok(unpacked) => unpacked,
                 Err(limit) => return Answer { peer, channel, reply: Some(Frame::refusal(&limit)) },
             };
-            // A panic costs one reply, and not the peer's place here.
+            // A panic loses one reply, but must not leak the peer's request slot.
             let reply = AssertUnwindSafe(inbox.receive(from, request)).catch_unwind().await;
             Answer { peer, channel, reply: reply.ok().map(|reply| Frame::pack(&reply)) }
         });

@@ -15,8 +15,8 @@ pub(super) struct Attempt {
 }
 
 impl Attempt {
-    /// A fresh port keeps two peers that dial each other at once from meeting in one connection,
-    /// in which both would take themselves for the dialer.
+    /// Dials from a fresh port. Otherwise two peers that dial each other at once could end up in
+    /// one connection, in which both would act as the dialer.
     pub(super) fn start(
         swarm: &mut Swarm,
         peer: PeerId,
@@ -46,8 +46,8 @@ impl Attempt {
         swarm.dial(options).ok().map(|()| Self { id, peer, addresses, port })
     }
 
-    /// A loopback or private address may lead to somebody else here, who then wins the race. If
-    /// that is why this attempt failed, the other addresses get another.
+    /// From this machine, a loopback or private address may reach a different peer, which then wins
+    /// the race. If that is why this attempt failed, we retry with the other addresses.
     pub(super) fn retry(mut self, swarm: &mut Swarm, error: &DialError) -> Option<Self> {
         let (DialError::WrongPeerId { address, .. } | DialError::LocalPeerId { address }) = error
         else {

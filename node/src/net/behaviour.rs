@@ -65,7 +65,7 @@ pub(super) fn swarm(
     let mut kademlia = kad::Behaviour::with_config(me, MemoryStore::new(me), lookups);
     kademlia.set_mode(Some(kad::Mode::Server));
 
-    // The defaults suit a public relay for strangers; members send whole collections through ours.
+    // The defaults suit a public relay for untrusted peers; members send whole collections.
     let circuits = relay::Config {
         max_reservations: 1024,
         max_circuits: 4096,
@@ -99,7 +99,7 @@ pub(super) fn swarm(
         hole_punching: members_only(dcutr::Behaviour::new(me), shared),
         mdns: None.into(),
     };
-    // Naming the protocol without waiting for consent saves every request a round trip.
+    // Lazy negotiation does not wait for confirmation, which saves every request a round trip.
     let config = libp2p::swarm::Config::with_tokio_executor()
         .with_idle_connection_timeout(IDLE_TIMEOUT)
         .with_substream_upgrade_protocol_override(Version::V1Lazy);

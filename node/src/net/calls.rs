@@ -16,7 +16,7 @@ use super::{Call, Shared};
 
 pub(super) const CONNECTION_LOST: &str = "the connection was lost";
 
-/// A request is sent without waiting for consent to its protocol, so a refusal shows on reading.
+/// A request is sent before its protocol is confirmed, so a refusal shows up as a read error.
 fn is_protocol_refused(error: &io::Error) -> bool {
     matches!(error.get_ref().and_then(|cause| cause.downcast_ref()), Some(NegotiationError::Failed))
 }

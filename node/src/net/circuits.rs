@@ -48,8 +48,8 @@ impl Transport for PacedCircuits {
         let turn = turns.clone().acquire_owned();
         let dial = async move {
             let (turn, (reply, outcome)) = (turn.await, oneshot::channel());
-            // The client keeps a request until the relay answers, even if the dial is given up,
-            // so the turn must last as long.
+            // The client keeps a request until the relay answers, even if the dial is given up, so
+            // the permit must be held just as long.
             tokio::spawn(async move {
                 let _ = reply.send(request.await);
                 drop(turn);

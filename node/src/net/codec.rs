@@ -16,8 +16,8 @@ const _: () = assert!(bibmesh_index::PROTOCOL == 3);
 /// The most bytes in one message, compressed or not.
 pub const LONGEST_MESSAGE: usize = 64 << 20;
 
-/// The bytes that the messages from all other peers may take together, as they came and unpacked.
-/// The first piece of each is free, so large messages never keep small ones out.
+/// The memory budget for messages from all other peers, counting both packed and unpacked bytes.
+/// The first piece of each message is free, so large messages never keep small ones out.
 const MAX_RECEIVED: usize = 512 << 20;
 const PIECE: usize = 1 << 18;
 static RECEIVED: Semaphore = Semaphore::const_new(MAX_RECEIVED);
@@ -64,7 +64,7 @@ impl Frame {
         Self(Arc::new(deflated.unwrap_or_else(|| [&[PLAIN], message].concat())), None)
     }
 
-    /// Says which limit a request went past.
+    /// A frame that refuses a request, and names the limit that it exceeded.
     pub(super) fn refusal(limit: &str) -> Self {
         Self(Arc::new([&[REFUSAL], limit.as_bytes()].concat()), None)
     }
@@ -93,7 +93,7 @@ impl Frame {
         self.unpack_within(limit).ok().map(|(message, _)| message)
     }
 
-    /// The message with its share of the memory, or else the limit that it is past.
+    /// Returns the message and its share of the memory budget, or the limit that it exceeds.
     pub(super) fn unpack_within(&self, limit: usize) -> Result<(Vec<u8>, Share), String> {
         let mut source: Box<dyn Read> = match self.0.split_first() {
             Some((&PLAIN, message)) => Box::new(message),
@@ -126,7 +126,7 @@ fn frame_too_long() -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, too_long(LONGEST_MESSAGE))
 }
 
-/// Memory is taken as the bytes arrive, not on the sender's word.
+/// Memory is allocated as the bytes arrive, since the declared length cannot be trusted.
 async fn read(io: &mut (impl AsyncRead + Unpin)) -> io::Result<Frame> {
     let mut length = [0; 4];
     io.read_exact(&mut length).await?;
@@ -194,7 +194,7 @@ impl request_response::Codec for Codec {
     }
 }
 
-/// All that a stranger has to say is a ticket or its credentials.
+/// The longest message from a non-member, which only needs to send a ticket or its credentials.
 pub(super) const LONGEST_FROM_STRANGER: usize = 512 << 10;
 
 #[cfg(test)]

@@ -17,11 +17,11 @@ use super::circuits::split_circuit;
 use super::pool::Pool;
 use super::{Call, Shared};
 
-/// A firewall answers nothing, so the relays are tried when a direct dial has taken this long.
+/// A firewall drops packets silently, so we also try relays once a direct dial has taken this long.
 const HEAD_START: Duration = Duration::from_millis(250);
 
 /// How many peers are dialed at once, and how many of those may be within their head start. The
-/// second limit paces the handshakes, and lets no few silent peers keep the others waiting.
+/// second limit paces the handshakes, without letting a few silent peers hold up the others.
 const MAX_DIALS: usize = 256;
 const MAX_NEW_DIALS: usize = 32;
 
@@ -35,12 +35,12 @@ pub(super) struct Dialer {
     /// The peers that have calls and are not dialed yet, in order.
     queue: VecDeque<PeerId>,
     dials: HashMap<PeerId, Dial>,
-    /// The relay client drops requests that it gets while the relay is being dialed, so a circuit
-    /// is asked for only once one of these has succeeded.
+    /// Dials to relays in progress. The relay client drops requests that it gets while the relay is
+    /// being dialed, so we ask for a circuit only once the dial has succeeded.
     relays: HashMap<PeerId, Attempt>,
 }
 
-/// The ways to one peer that have not failed yet.
+/// The routes to one peer that have not failed yet.
 struct Dial {
     head_start: Option<Instant>,
     direct: Option<Attempt>,

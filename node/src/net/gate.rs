@@ -1,4 +1,4 @@
-//! Keeps a behaviour's protocols from strangers, who would otherwise learn the members' addresses
+//! Hides a behaviour's protocols from non-members, who would otherwise learn the members' addresses
 //! from Kademlia and identify, and could use the relay.
 //!
 //! Membership is looked up for every stream, so an open connection follows a join or a revocation.

@@ -26,8 +26,8 @@ use super::meter::Meter;
 /// A connection is closed when a stream waits on it and no byte has moved for this long.
 const STALL_TIMEOUT: Duration = Duration::from_secs(30);
 
-/// How often a peer that is receiving says so, and how much must have come since it last did. The
-/// amount keeps two peers from answering each other's heartbeats for ever.
+/// How often a receiving peer sends a heartbeat, and how many bytes must have arrived since the
+/// last. The minimum keeps two peers from answering each other's heartbeats forever.
 const HEARTBEAT_INTERVAL: Duration = Duration::from_secs(2);
 const HEARTBEAT_BYTES: u64 = 1 << 10;
 
@@ -110,7 +110,7 @@ impl Link {
         }
     }
 
-    /// Passes on what has moved since the last look, and returns whether anything has.
+    /// Adds the bytes moved since the last check to the peer's activity. True if there were any.
     fn note_progress(&mut self) -> bool {
         let before = std::mem::replace(&mut self.moved, self.meter.moved());
         self.state.activity.moved.fetch_add(self.moved - before, Relaxed);
@@ -151,7 +151,7 @@ impl StreamMuxer for Link {
 
     fn poll(mut self: Pin<&mut Self>, cx: &mut Context) -> Poll<io::Result<StreamMuxerEvent>> {
         self.send_heartbeat(cx);
-        // The socket is read first, so that a peer that was itself held up blames nobody.
+        // Read the socket first, so that a delay on our own side is not mistaken for a stall.
         let event = self.muxer.poll_unpin(cx);
         if self.is_stalled(cx) { Poll::Ready(Err(io::ErrorKind::TimedOut.into())) } else { event }
     }

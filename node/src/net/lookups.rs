@@ -14,8 +14,8 @@ use tokio::time::Instant;
 use super::behaviour::Swarm;
 use super::{Shared, member_id};
 
-/// A peer that cannot be dialed is looked up at most this often, and only so many at once: most
-/// such peers are simply off.
+/// We look up a peer that cannot be dialed at most this often, and at most `MAX_MISSING` of them at
+/// once, because most such peers are simply offline.
 const MISSING_INTERVAL: Duration = Duration::from_secs(600);
 const MAX_MISSING: usize = 4;
 
@@ -26,7 +26,7 @@ const NEIGHBOURS: NonZeroUsize = NonZeroUsize::MIN.saturating_add(2);
 pub(super) enum Lookup {
     Peer(PeerId, oneshot::Sender<(bool, u32)>),
     Closest(Vec<u8>, oneshot::Sender<(Vec<MemberId>, u32)>),
-    /// A peer that is not at its addresses, for which nobody waits.
+    /// A background lookup of a peer that could not be reached at its known addresses.
     Missing(PeerId),
 }
 
@@ -49,7 +49,7 @@ fn bucket_of(swarm: &mut Swarm, peer: PeerId) -> (bool, bool) {
 }
 
 /// Kademlia would dial the oldest peer of a full bucket to see whether to replace it, and each such
-/// connection can set off another. So room is made only by [`make_room`].
+/// connection can set off another. So space is freed only by [`make_room`].
 pub(super) fn add_route(swarm: &mut Swarm, peer: PeerId, addresses: Vec<Multiaddr>) {
     let (is_full, is_listed) = bucket_of(swarm, peer);
     if is_listed || !is_full {

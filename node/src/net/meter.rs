@@ -12,8 +12,8 @@ use futures::{AsyncRead, AsyncWrite};
 #[derive(Default)]
 pub(super) struct Meter {
     read: AtomicU64,
-    /// Bytes written to a socket that had been full. Other writes prove nothing, as a socket that
-    /// leads nowhere takes them too.
+    /// Bytes written to a socket that had been full. Other writes prove nothing, as a dead
+    /// connection's socket accepts them too.
     drained: AtomicU64,
 }
 

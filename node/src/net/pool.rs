@@ -16,8 +16,8 @@ use super::behaviour::Swarm;
 /// Past this many connections, idle ones are closed. Those that hold a reservation do not count.
 const MAX_CONNECTIONS: usize = 64;
 
-/// How long a connection is spared for what cannot be seen from here: a first request that is
-/// still to come, or a reply that the other end has yet to read.
+/// How long a connection is kept open for activity that we cannot see from here: a first request
+/// that is still to come, or a reply that the other end has yet to read.
 const GRACE: Duration = Duration::from_secs(3);
 
 /// libp2p tries to punch a hole only when a circuit opens, which may be before both ends know their
@@ -29,7 +29,7 @@ const LONGEST_PUNCH_PAUSE: Duration = Duration::from_secs(3600);
 pub(super) struct Pool {
     shared: Arc<Shared>,
     peers: HashMap<PeerId, Connected>,
-    /// The last pause of each member that has had no direct connection since.
+    /// The latest hole-punching pause for each member that has had no direct connection since.
     punch_pauses: HashMap<PeerId, Duration>,
 }
 
@@ -49,7 +49,7 @@ struct Connection {
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Purpose {
-    /// This peer dialed, and no request has followed, as when a lookup passes by.
+    /// This peer dialed, and no request has followed, as when a Kademlia lookup opened it.
     Passing,
     Requests,
     /// One of the two is the other's relay.
@@ -95,7 +95,7 @@ impl Pool {
         }
     }
 
-    /// A reply that is cut off by this is asked for again, so no grace is given.
+    /// Closes circuits to retry hole punching. A cut-off request is retried, so it gets no grace.
     pub(super) fn close_to_punch_again(&mut self, swarm: &mut Swarm) {
         let is_due = |peer: &Connected| peer.punch_again_at.is_some_and(|at| at <= Instant::now());
         let due = self.peers.iter().filter(|(_, connected)| is_due(connected));
@@ -114,7 +114,7 @@ impl Pool {
         }
     }
 
-    /// A caller sees when its request is over, so it needs no grace.
+    /// Notes our own request. We can see when it is over, so it needs no grace period.
     pub(super) fn on_call(&mut self, peer: PeerId) {
         let Some(connected) = self.peers.get_mut(&peer) else { return };
         connected.last_used = Instant::now();
@@ -150,7 +150,7 @@ impl Pool {
         }
     }
 
-    /// Closes what is of no use even below the limit.
+    /// Closes connections that are of no use, even if we are below the limit.
     pub(super) fn close_unneeded(&mut self, swarm: &mut Swarm) {
         let idle: Vec<_> = self.peers.keys().copied().filter(|peer| self.is_idle(*peer)).collect();
         for peer in idle {

@@ -1,4 +1,4 @@
-//! Listening at some of the members that relay. Others dial there only if a direct dial fails.
+//! Reservations at some of the members that relay. Others use them only if a direct dial fails.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -82,7 +82,7 @@ impl Reservations {
             .collect();
     }
 
-    /// Keeps up the relays in use, and adds those that were tried least recently if they are few.
+    /// Maintains the relays in use. If there are too few, adds those tried least recently.
     pub(super) fn keep(&mut self, swarm: &mut Swarm, pool: &Pool) {
         let mut relays: Vec<_> = self.relays.iter_mut().collect();
         relays.sort_by_key(|(_, relay)| (!relay.is_in_use(), relay.last_dialed));
@@ -116,8 +116,8 @@ impl Reservations {
         }
     }
 
-    /// Has a probe made again that was closed, or on which the relay would not say what it sees,
-    /// as happens before it has heard that this peer is a member.
+    /// Discards a probe so that it is dialed again. It was closed, or the relay would not report
+    /// our address on it, as happens before the relay has heard that this peer is a member.
     pub(super) fn on_connection_failure(
         &mut self,
         swarm: &mut Swarm,

@@ -34,7 +34,7 @@ impl Strangers {
         }
     }
 
-    /// Closes the connections of revoked members, and of strangers that have had their chance.
+    /// Closes the connections of revoked members, and of non-members whose time is up.
     pub(super) fn disconnect_strangers(&mut self, swarm: &mut Swarm) {
         let now = Instant::now();
         let Some(revoked) = self.revoked(swarm) else { return };

@@ -27,7 +27,7 @@ pub(super) fn transport(
     shared: Arc<Shared>,
 ) -> Result<Boxed<(PeerId, StreamMuxerBox)>, noise::Error> {
     let tcp = || tcp::tokio::Transport::new(tcp::Config::default().nodelay(true));
-    // A machine without a resolver can still dial numbers.
+    // A machine without a resolver can still dial IP addresses.
     let named = dns::tokio::Transport::system(tcp())
         .map_or(OptionalTransport::none(), OptionalTransport::some);
     let noise = noise::Config::new(keypair)?;

@@ -8,7 +8,7 @@ use bibmesh_worker::{Abandoned, weight};
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-/// Records travel together up to so many, or until they have about so many bytes.
+/// A batch is sent once it has this many records, or about this many bytes.
 const BATCH: usize = 1024;
 const BATCH_BYTES: usize = 1 << 20;
 
@@ -56,7 +56,7 @@ pub(super) struct Batcher {
 }
 
 impl Batcher {
-    /// Sends the batch if it is full now. The reader goes on unless nobody listens any more.
+    /// Adds a record, and sends the batch if it is full. Breaks if the receiver has gone.
     pub(super) fn push(
         &mut self,
         (item, line): (Item, u64),

@@ -12,10 +12,10 @@ use super::{Fault, limits_for, size_of, stopped_at};
 use crate::error::{Result, at};
 use crate::home::Home;
 
-/// A [`InputFile`] with a path that can be sent even if it is not Unicode.
+/// An [`InputFile`] with a path that can be sent even if it is not Unicode.
 type SentFile = (String, OsString, Option<Format>, Option<String>);
 
-/// The job of reading those of some sources that `order` names. All may refer to each other.
+/// The job of reading the sources that `order` lists. Any source may refer to any other.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Reading {
     sources: Vec<SentFile>,
@@ -26,7 +26,7 @@ pub(super) struct Reading {
 /// What comes next from a file.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Piece {
-    /// With the bytes that have been taken from the disk for them.
+    /// A batch of records, and how many bytes were read from disk for it.
     Records(Packed, u64),
     End {
         format: Format,
@@ -67,7 +67,7 @@ pub(crate) struct Records {
     job: Option<Reading>,
     running: Option<Running<Reading>>,
     total_bytes: u64,
-    /// The names of those that have not ended, last first, and how far the current one has come.
+    /// The names of the unfinished files, last first, and the line reached in the current one.
     names: Vec<String>,
     line: Option<u64>,
 }
@@ -101,7 +101,7 @@ impl Records {
             Piece::Records(batch, _) => self.line = batch.last_line(),
             Piece::End { .. } => (_, self.line) = (self.names.pop(), None),
         }
-        // A worker that is heard out is used again.
+        // Let the job finish, so that its worker can be reused.
         self.running.take_if(|_| self.names.is_empty()).map(Running::finish);
         Ok(piece)
     }
@@ -125,7 +125,7 @@ pub(crate) fn read_bytes(
     bytes: &[u8],
     encoding: Option<Encoding>,
 ) -> Result<(Format, Batch)> {
-    /// A packed file may hold far more than its size tells, and all of it is kept here.
+    /// A compressed file may hold far more than its size suggests, and all of it is kept in memory.
     const MAX_BYTES: usize = 128 << 20;
     const BYTES_OF_A_RECORD: usize = 512;
 

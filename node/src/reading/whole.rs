@@ -1,4 +1,4 @@
-//! The readers that give all they find at once.
+//! The parsers that return their whole result at once.
 
 use std::ffi::OsString;
 use std::fs::File;
@@ -15,7 +15,7 @@ use super::batch::{Batch, Batcher, Packed};
 use super::{Fault, limits_for, size_of, stopped_at};
 use crate::error::{NodeError, Result, at};
 
-/// A PDF with more bytes is attached and not read.
+/// A larger PDF is attached, but not parsed.
 const LARGEST_PDF: u64 = 512 << 20;
 const TIME_FOR_A_PDF: Duration = Duration::from_secs(30);
 
@@ -61,7 +61,7 @@ impl Job for Pdf {
     }
 }
 
-/// What a PDF says of itself, and its text. One that cannot be read gives the reason in their place.
+/// Extracts a PDF's metadata and text. For an unreadable PDF, the extract has the reason instead.
 pub(crate) fn pdf(path: &Path) -> Result<Extract> {
     if path.metadata().map_err(at(path))?.len() > LARGEST_PDF {
         return Ok(troubled(format!("the PDF is over {} MiB, and is not read", LARGEST_PDF >> 20)));
@@ -89,7 +89,7 @@ impl Job for Taxonomy {
     }
 }
 
-/// A taxonomy's title and topics.
+/// Reads a taxonomy's title and topics.
 pub(crate) fn taxonomy(path: &Path) -> Result<(String, Vec<TopicSpec>)> {
     Ok(read(Taxonomy(path.into()), &path.display().to_string(), size_of(path))?)
 }
@@ -108,7 +108,7 @@ impl Job for Manuscripts {
     }
 }
 
-/// What manuscripts cite, which are given by name and text.
+/// Finds the citations in manuscripts, each given as a file name and its text.
 pub(crate) fn citations(manuscripts: Vec<(String, String)>) -> Result<Manuscript> {
     let Some(first) = manuscripts.first().map(|(name, _)| name.clone()) else {
         return Ok(Manuscript::default());

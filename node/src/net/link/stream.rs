@@ -1,7 +1,7 @@
 //! One stream of a [`Link`](super::link::Link). It tells the link when it waits for the other end.
 //!
-//! It also stops reading what a stranger sends once that is too long, so that it takes no more
-//! memory. The codec cannot do that, as it is not told who is at the other end.
+//! It also stops reading from a non-member that has sent too much, to bound the memory used. The
+//! codec cannot do that, as it is not told who is at the other end.
 
 use std::io;
 use std::pin::Pin;
@@ -16,7 +16,7 @@ use libp2p::core::muxing::SubstreamBox;
 use super::LinkState;
 use crate::net::codec::LONGEST_FROM_STRANGER;
 
-/// More than the longest message, so that one which is only a little too long is told so.
+/// Larger than the message limit, so that a slightly oversized message still gets a refusal.
 const STRANGER_QUOTA: usize = 2 * LONGEST_FROM_STRANGER;
 
 pub(crate) struct Stream {
@@ -40,8 +40,8 @@ impl Stream {
         stream
     }
 
-    /// The other end owes room to write in, or its consent to a new stream, or the reply to a
-    /// request that is complete. A circuit that is merely quiet waits for none of these.
+    /// Whether we wait for the other end to give us space to write, to accept a new stream, or to
+    /// reply to a fully sent request. A circuit that is merely quiet waits for none of these.
     fn is_waiting(&self) -> bool {
         self.is_blocked || (self.role.is_dialer() && (self.read == 0 || self.is_closed))
     }
