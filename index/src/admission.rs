@@ -1,4 +1,4 @@
-//! Joining with a ticket, which an admin signs and any member takes, and leaving.
+//! Joining with a ticket, which an admin signs and any member accepts, and leaving.
 
 use std::time::Duration;
 
@@ -15,7 +15,7 @@ use crate::protocol::{Request, Welcome};
 use crate::record::{Admission, Claim, Pass, RosterUpdate, SignedStatement, Statement};
 use crate::{CallError, FederationId, Identity, MemberId, Overlay, Refusal};
 
-/// What lets one peer in, once.
+/// A single-use ticket that lets one peer join.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Invitation {
     /// The federation that it is for.
@@ -25,13 +25,13 @@ pub struct Invitation {
     secret: [u8; 16],
     expires: u64,
     as_admin: bool,
-    /// The inviter's, with which any member can honour it.
+    /// The inviter's signature, which lets any member verify and accept the invitation.
     signature: Signature,
-    /// The members to turn to beside the inviter.
+    /// Other members to ask, besides the inviter.
     pub sponsors: Vec<MemberId>,
 }
 
-/// Whether every other member would say the same of the ticket, once it knew.
+/// Whether every member would refuse the ticket for the same reason, once it had the same records.
 fn is_final(error: &CallError) -> bool {
     matches!(error, CallError::Refused(Refusal::UsedTicket | Refusal::ExpiredTicket))
 }
@@ -58,7 +58,7 @@ impl Invitation {
         Claim { member, pass: self.pass(), issued: self.signature, claimed }
     }
 
-    /// Turns to the inviter, and to one more sponsor whenever the others fail or are slow.
+    /// Asks the inviter first, and one more sponsor each time a request fails or is slow.
     pub(crate) async fn redeem(
         &self,
         me: MemberId,
@@ -75,7 +75,7 @@ impl Invitation {
                 Ok(None) => return Err(failure.unwrap_or(CallError::Silent)),
                 Ok(Some(Ok(welcome))) => return Ok(welcome),
                 Ok(Some(Err(error))) if is_final(&error) => return Err(error),
-                // What a member said tells more than that another is off.
+                // A member's refusal is more useful to report than that another member is offline.
                 Ok(Some(Err(error))) => match failure {
                     Some(CallError::Refused(_)) => {}
                     Some(CallError::OtherProtocol) if error.is_absence() => {}
@@ -95,7 +95,7 @@ pub(crate) fn invite(host: &Host, lifetime: Duration, as_admin: bool) -> Result<
     Ok(Invitation::new(host, host.now().saturating_add(lifetime.as_millis() as u64), as_admin))
 }
 
-/// Lets in the peer that makes a claim, with `witnesses` until its first edition.
+/// Admits the peer that makes `claim`. `witnesses` serve it until it signs its first edition.
 pub(crate) async fn admit(
     host: &Host,
     claim: Claim,
@@ -123,7 +123,7 @@ pub(crate) async fn admit(
     admitting.await?
 }
 
-/// The notice that a member has left, to be delivered when some other member is up.
+/// The notice that a member has left, to be delivered when some other member is online.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct LeaveNotice(pub(crate) RosterUpdate);
 

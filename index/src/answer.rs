@@ -1,4 +1,4 @@
-//! The door through which every request comes in.
+//! Checks and dispatches every incoming request.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;

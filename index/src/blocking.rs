@@ -1,7 +1,7 @@
 //! Work that may wait for a disk.
 
-/// Runs work that `waits` for a disk where it holds up no other task. Other work stays on the
-/// caller's thread, which keeps simulations repeatable.
+/// Runs `work` on a blocking thread if it `waits` for a disk. Other work stays on the caller's
+/// thread, which keeps simulations repeatable.
 pub async fn run<T: Send + 'static>(waits: bool, work: impl FnOnce() -> T + Send + 'static) -> T {
     if !waits {
         return work();

@@ -1,4 +1,4 @@
-//! The cells in which a term's triples lie, and their bytes.
+//! The cells that store a term's triples, and their encoding.
 
 mod bucket;
 pub(crate) mod route;
@@ -15,14 +15,14 @@ use crate::{Key, Payload};
 /// A publisher splits a cell in which it has more triples than this.
 pub(crate) const CAPACITY: usize = 64;
 
-/// No publisher puts so much into a cell, even if it splits none. Decoded it takes 16 times its bytes.
+/// Limits decoding, which takes 16 times a cell's bytes. Even unsplit cells have fewer items.
 const MAX_ITEMS: usize = 1 << 20;
 
 const LEAF: u8 = 0;
 const FORK: u8 = 1;
 
-/// The most triples, of all publishers together, that a cell should hold, if they can exceed it.
-/// The more peers share the load, the finer it must be cut.
+/// The most triples that a cell should hold from all publishers together, or `None` if they cannot
+/// exceed that. The more members share the load, the smaller the cells must be.
 pub(crate) fn crowd_limit(members: usize) -> Option<u64> {
     let limit = (CAPACITY * 512 / members.max(1)).max(CAPACITY + 1);
     (members * CAPACITY > limit).then_some(limit as u64)
@@ -54,7 +54,7 @@ impl Order {
         Self::ALL.into_iter().find(|order| slot.is(order.payload()))
     }
 
-    /// The object as cells of this order have it.
+    /// The object as this order stores it. Only subject order keeps long literals in full.
     pub(crate) fn object(self, object: &Term) -> Term {
         if self == Self::Subject { object.clone() } else { abbreviate(object) }
     }
@@ -77,7 +77,7 @@ impl Order {
     }
 }
 
-/// The place of those of a term's triples whose routes have one prefix.
+/// Identifies the cell for a term's triples whose routes start with one prefix.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Cell {
     pub(crate) order: Order,
@@ -106,13 +106,13 @@ impl Cell {
         Key::new(self.order.payload(), &[self.first.encoded().as_bytes(), &self.prefix.to_bytes()])
     }
 
-    /// The kind, a count, for a subject's cell the subject and prefix, and then the items.
+    /// Writes the kind, the item count, the subject and prefix (subject order only), and the items.
     pub(crate) fn encode(&self, content: &Content) -> Vec<u8> {
         let mut bytes = match content {
             Content::Leaf(pairs) => append(vec![LEAF], &pairs.len()),
             Content::Fork(children) => append(vec![FORK], &children.len()),
         };
-        // A scan of all triples comes upon subjects' cells without knowing whose they are.
+        // A scan of all triples does not know the subject of a cell, so the value must name it.
         if self.order == Order::Subject {
             bytes = append(spelling::write(bytes, &self.first), &self.prefix);
         }

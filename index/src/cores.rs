@@ -3,10 +3,10 @@
 use rayon::iter::{IndexedParallelIterator, IntoParallelIterator, MinLen};
 use rayon::{ThreadPoolBuilder, vec};
 
-/// Runs `work` over the items: on all cores if it `is_much`, and else on this thread.
+/// Runs `work` over the items: on all cores if `is_much` is set, and otherwise on this thread.
 ///
-/// The threads end with the work. The allocator would keep the pages of a thread that lives on idle,
-/// long after other threads have freed what is in them.
+/// The threads exit when the work is done. The allocator would keep an idle thread's pages long
+/// after other threads have freed their contents.
 pub(crate) fn spread<T: Send, R: Send>(
     items: Vec<T>,
     is_much: bool,

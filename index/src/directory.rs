@@ -23,7 +23,7 @@ use crate::{
 /// The cache is emptied when it has grown to this size.
 const CACHE_BYTES: usize = 8 << 20;
 
-/// A shortlist has so many of a term's holders.
+/// The most members that a shortlist names for one term.
 const SHORTLIST: u32 = 1024;
 
 fn topic_key(taxonomy: &Taxonomy, topic: TopicId) -> Key {
@@ -56,7 +56,7 @@ pub fn own_summaries<'a>(
     keys.iter().map(|key| Ok(summary(key)?.unwrap_or_default())).collect()
 }
 
-/// What to [write](Table::write) when a peer's interest has changed, and its summaries of some terms.
+/// The edits to [write](Table::write) after a change to a peer's interest and term summaries.
 pub fn amendments(
     taxonomy: &Taxonomy,
     interests: [&Interest; 2],
@@ -81,12 +81,12 @@ pub fn interest_in(taxonomy: &Taxonomy, edition: &Edition) -> Interest {
     interest
 }
 
-/// A peer's entries in the term directory, in the making.
+/// A peer's entries in the term directory, while they are being collected.
 #[derive(Default)]
 pub struct Terms(HashMap<Key, TermSummary>);
 
 impl Terms {
-    /// Counts more papers that have `stem`.
+    /// Adds the papers in `summary` to the entry for `stem`.
     pub fn add(&mut self, stem: &str, summary: &TermSummary) {
         self.0.entry(term_key(stem)).or_default().merge(summary);
     }
@@ -147,7 +147,7 @@ pub struct Listing {
     pub interests: BTreeMap<MemberId, Interest>,
     /// For each stem, the members that have it; see also [`Listing::unlisted`].
     pub terms: BTreeMap<String, BTreeMap<MemberId, TermSummary>>,
-    /// Whether it is proven to have all that is acknowledged.
+    /// Whether the listing is proven to include every acknowledged change.
     pub whole: bool,
 }
 
@@ -179,7 +179,7 @@ impl Listing {
         listing
     }
 
-    /// All the holders of `stem` that a shortlist has left out, as if they were one. They stand in
+    /// One merged summary of all the holders of `stem` that a shortlist left out. It is stored in
     /// [`Listing::terms`] under an id that no member has.
     pub fn unlisted(&self, stem: &str) -> Option<&TermSummary> {
         self.terms.get(stem)?.get(&MemberId::NOBODY)
@@ -191,8 +191,8 @@ impl Listing {
         registered.map(|(member, _)| *member).collect()
     }
 
-    /// The nearest table, from that of `topic` upwards, in which somebody besides `asker` is
-    /// registered, and who is.
+    /// Finds the nearest table, from that of `topic` upwards, that lists a member other than
+    /// `asker`. Returns its topic and those members.
     pub fn nearest_table(
         &self,
         taxonomy: &Taxonomy,
@@ -214,8 +214,8 @@ pub struct Directory {
 }
 
 impl Directory {
-    /// The listing as it was last read, if all of it has been. Interests change slowly, so it is
-    /// good for choosing peers at once; it proves nothing.
+    /// The cached listing, if all its keys are cached. Interests change slowly, so it is good
+    /// enough for choosing peers without waiting, but it proves nothing.
     pub fn recall(&self, taxonomy: &Taxonomy, lookup: &Lookup) -> Option<Listing> {
         let (cache, _) = &*self.cache.lock();
         lookup

@@ -28,7 +28,7 @@ enum Medium {
     Memory(RwLock<Map>),
 }
 
-/// The disk at one moment.
+/// A consistent read-only view of the disk.
 pub(crate) enum View<'a> {
     File(Box<ReadOnlyTable<&'static [u8], &'static [u8]>>),
     Memory(&'a Map),
@@ -38,7 +38,7 @@ pub(crate) enum View<'a> {
 pub struct DiskSnapshot(Option<ReadOnlyTable<&'static [u8], &'static [u8]>>);
 
 impl DiskSnapshot {
-    /// Writes it to a new or empty file, which [`Disk::open`] takes.
+    /// Writes it to a new or empty file, which [`Disk::open`] can open.
     pub fn save_to(&self, path: &Path) -> Result<()> {
         let save = || -> Result<(), redb::Error> {
             let database = Database::builder().set_cache_size(CACHE_BYTES).create(path)?;
@@ -139,7 +139,7 @@ impl Disk {
         }
     }
 
-    /// Runs work on the disk where it holds up no other task.
+    /// Runs `work` on a blocking thread, unless the disk is in memory.
     pub(crate) async fn run<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Disk) -> T + Send + 'static,

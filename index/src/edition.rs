@@ -11,8 +11,8 @@ use crate::encoding::encode;
 use crate::key::Shard;
 use crate::manifest::Manifest;
 
-/// The version of all that peers send each other. Those of different versions do not talk, and each
-/// takes the other to be off.
+/// The version of the wire protocol. Peers of different versions do not talk, and each treats the
+/// other as offline.
 pub const PROTOCOL: u32 = 3;
 
 /// One state of all that a member shares. Editions travel with the [`Roster`](crate::Roster),
@@ -22,17 +22,17 @@ pub struct Edition {
     pub(crate) member: MemberId,
     pub(crate) number: u64,
     pub(crate) signed: u64,
-    /// The members of which most must have the next edition before it is acknowledged.
+    /// A majority of these members must have the next edition before it counts as acknowledged.
     pub(crate) witnesses: Vec<MemberId>,
-    /// In how many quarters of the time the member is up.
+    /// The share of the time that the member is online, in quarters.
     pub(crate) steadiness: u8,
-    /// When it signed its first edition.
+    /// When the member signed its first edition.
     pub(crate) since: u64,
     pub(crate) manifest: Manifest,
     pub(crate) notes: BTreeMap<String, ByteBuf>,
 }
 
-/// How a copy of a parcel stands to its publisher's edition.
+/// How a copy of a parcel compares with its publisher's edition.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Freshness {
     /// The edition has replaced it, or does not have it.
@@ -50,12 +50,12 @@ impl Edition {
         Self { member, number: 1, signed: now, witnesses, steadiness, since: now, manifest, notes }
     }
 
-    /// Whose it is.
+    /// The member that signed this edition.
     pub fn member(&self) -> MemberId {
         self.member
     }
 
-    /// Its place among that member's editions, from 1.
+    /// The edition's sequence number. Each member counts from 1.
     pub fn number(&self) -> u64 {
         self.number
     }
@@ -89,12 +89,12 @@ impl Edition {
     }
 }
 
-/// How many of so many witnesses must have an edition for it to be acknowledged.
+/// How many of the witnesses must have an edition for it to be acknowledged.
 pub(crate) fn majority(witnesses: usize) -> usize {
     witnesses / 2 + 1
 }
 
-/// How many of them a reader must reach to meet one of every majority.
+/// How many witnesses a reader must reach to overlap with every majority.
 pub(crate) fn half(witnesses: usize) -> usize {
     witnesses.div_ceil(2).max(1)
 }
@@ -102,7 +102,7 @@ pub(crate) fn half(witnesses: usize) -> usize {
 /// The public note with this peer's entry in the root's interest table.
 pub(crate) const INTEREST: &str = "interest";
 
-/// The public note with the protocol that its member speaks. Those before the third wrote none.
+/// The public note with a member's protocol version. Versions before 3 did not write it.
 const SPEAKS: &str = "protocol";
 
 pub(crate) fn protocol_note() -> (String, ByteBuf) {

@@ -6,13 +6,13 @@ use crate::MemberId;
 /// Why a peer that was reached did not do as asked.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 pub enum Refusal {
-    /// The asker is not in its roster.
+    /// The requester is not in the responder's roster.
     #[error("this peer is not a member of its federation")]
     Stranger,
-    /// The asker was put out, or left.
+    /// The requester was revoked, or has left.
     #[error("this peer's membership has been revoked")]
     Revoked,
-    /// The ticket is not signed by anybody whom it knows as an admin.
+    /// The ticket is not signed by anybody that the responder knows as an admin.
     #[error("no admin that it knows of has issued this ticket")]
     UnknownTicket,
     /// Another peer joined with the ticket.
@@ -21,18 +21,18 @@ pub enum Refusal {
     /// The ticket is too old.
     #[error("the ticket has expired; ask for a new one")]
     ExpiredTicket,
-    /// The request is past one of the stated limits, which the text names.
+    /// The request exceeds one of the documented limits, which the text names.
     #[error("{0}")]
     Limit(String),
     /// The request is of a newer protocol, or damaged.
     #[error("it does not understand the request; it may need a newer bibmesh")]
     Unintelligible,
-    /// It has trouble of its own, such as a full disk.
+    /// The responder has a problem of its own, such as a full disk.
     #[error("it failed: {0}")]
     Failed(String),
 }
 
-/// Why a request to another peer came to nothing.
+/// Why a request to another peer failed.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum CallError {
     /// No connection could be made, or it broke.
@@ -41,19 +41,19 @@ pub enum CallError {
     /// No reply came in time.
     #[error("no answer in time")]
     Silent,
-    /// It is up, and has another [`PROTOCOL`](crate::PROTOCOL).
+    /// The peer is online, but speaks another [`PROTOCOL`](crate::PROTOCOL).
     #[error("its bibmesh speaks another protocol; the older of the two must upgrade")]
     OtherProtocol,
     /// The reply could not be read.
     #[error("its reply makes no sense")]
     Garbled,
-    /// It said no.
+    /// The peer refused the request.
     #[error("refused: {0}")]
     Refused(#[from] Refusal),
 }
 
 impl CallError {
-    /// Whether the peer counts as off, and so is no fault to report.
+    /// Whether the peer counts as offline, which is not a fault to report.
     pub fn is_absence(&self) -> bool {
         matches!(self, Self::Unreachable(_) | Self::Silent | Self::OtherProtocol)
     }
@@ -87,7 +87,7 @@ pub enum IndexError {
     /// The operation is for admins.
     #[error("only an admin can do that; an admin can make this peer one with `bibmesh promote`")]
     NotAdmin,
-    /// The founder can only leave.
+    /// The founder can leave, but others cannot revoke it.
     #[error("the founder cannot be revoked")]
     Founder,
 }

@@ -1,7 +1,7 @@
 //! Swapping rosters, at a cost in proportion to how much they differ.
 //!
-//! Each side takes in, at once, all that the other had when the swap began. So whoever has an
-//! edition also has everything that its signer knew, such as whom it had let in.
+//! Each side atomically merges all that the other had when the swap began. So whoever has an
+//! edition also has everything that its signer knew, such as whom it had admitted.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
@@ -13,7 +13,7 @@ use crate::record::{Kind, RosterUpdate, SignedStatement};
 use crate::roster::BucketId;
 use crate::{CallError, MemberId, Refusal, Roster};
 
-/// How many records a stranger may show to prove that it is a member.
+/// How many records an unknown peer may send to prove that it is a member.
 const MAX_CREDENTIALS: usize = 1024;
 
 pub(crate) type Greetings = BTreeMap<MemberId, Result<Greeting, CallError>>;
@@ -29,7 +29,7 @@ fn differing(roster: &Roster, other: Vec<(BucketId, u64)>) -> RosterUpdate {
     buckets.flat_map(|(_, bucket)| bucket.records.values().cloned()).collect()
 }
 
-/// Leaves both rosters holding what either held.
+/// Swaps rosters with `to`, so that both end up with every record that either had.
 pub(crate) async fn greet(host: &Host, to: MemberId, limit: Limit) -> Result<Greeting, CallError> {
     let roster = host.roster();
     let mut greeting: Greeting = host.call(to, Request::Hello(roster.digest()), limit).await?;
@@ -67,7 +67,7 @@ pub(crate) async fn greet_everybody(host: &Host) -> BTreeSet<MemberId> {
     greetings.into_iter().filter(|(_, reply)| reply.is_ok()).map(|(member, _)| member).collect()
 }
 
-/// What the holder of `roster` has to give to, and wants from, the holder of the records in `known`.
+/// The records of `roster` that the other peer lacks, and the ids in `known` that `roster` lacks.
 pub(crate) fn compare(
     roster: &Roster,
     buckets: Vec<(BucketId, u64)>,
@@ -78,8 +78,8 @@ pub(crate) fn compare(
     Difference { records, wanted: wanted.into_iter().collect() }
 }
 
-/// Takes in a member's records. A stranger's count only if they show that it was let in, by
-/// members who still are.
+/// Merges a member's records. An unknown peer's records are accepted only if they prove that it was
+/// admitted by members that have not been revoked.
 pub(crate) async fn take_in(
     host: &Host,
     from: MemberId,

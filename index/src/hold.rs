@@ -1,4 +1,4 @@
-//! Holding other members' parcels: taking them in, and giving out what is in them.
+//! Storing other members' parcels, and serving reads from them.
 
 use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::Relaxed;
@@ -16,7 +16,7 @@ use crate::protocol::{
 };
 use crate::{Key, MemberId, Refusal, Roster, cell, shortlist};
 
-/// So few shards of so few members are read on the spot, which takes less time than changing threads.
+/// Reads within these limits run on the current thread, which is faster than switching threads.
 const QUICK_ASKS: usize = 8;
 const QUICK_MEMBERS: usize = 64;
 
@@ -28,7 +28,7 @@ fn is_news(roster: &Roster, (shard, publisher, version): ParcelVersion, held: u6
         && !roster.edition(publisher).is_some_and(is_stale)
 }
 
-/// Keeps the parcels that are genuine and news. A forged one costs no other.
+/// Stores the parcels that are genuine and new. A forged parcel is skipped, and the rest are kept.
 pub(crate) async fn take_in(
     host: &Host,
     from: MemberId,
@@ -94,7 +94,7 @@ fn crowded(
 ) -> Result<Vec<Key>> {
     let weighed = parcel::values(&new.0).map(|(slot, value)| (slot, cell::weight(slot, value)));
     let mut loads: BTreeMap<Slot, u64> = weighed.filter(|(_, weight)| *weight > 0).collect();
-    // A shard of the directory has a parcel of every member, and reading those is not needed.
+    // This avoids reading a directory shard, which has no triples but a parcel per member.
     if loads.is_empty() {
         return Ok(Vec::new());
     }
@@ -107,7 +107,7 @@ fn crowded(
     Ok(loads.into_keys().map(|slot| Key { shard, slot }).collect())
 }
 
-/// What this peer holds for the first so many asks.
+/// Answers `asks` in order, and stops early when the page is full.
 pub(crate) async fn read(
     host: &Host,
     asker: MemberId,
@@ -146,7 +146,7 @@ pub(crate) async fn read(
     if is_quick { host.disk.read(read) } else { host.disk.look(read).await }
 }
 
-/// The first so many of the parcels, where this peer has that version or a newer one.
+/// Fills a page with the `wanted` parcels in order; `None` where ours is missing or older.
 pub(crate) async fn fetch(host: &Host, wanted: Vec<ParcelVersion>) -> Result<Vec<Option<Parcel>>> {
     let reading = host.disk.look(move |view| {
         let (mut page, mut bytes) = (Vec::new(), 0);

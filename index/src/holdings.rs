@@ -1,7 +1,7 @@
 //! How parcels and the table's own notes are laid out on the [`Disk`](crate::Disk).
 //!
-//! A peer's own parcels lie among those that it holds for others. It never drops them, whoever
-//! owns their shards, so the federation can always be rebuilt from its publishers.
+//! A peer's own parcels are stored with those that it holds for others. It never drops them,
+//! whoever owns their shards, so the federation can always be rebuilt from its publishers.
 
 use std::collections::BTreeMap;
 
@@ -26,15 +26,15 @@ const DIGEST: u8 = b'd';
 const BYTES: u8 = b'b';
 /// The version of this peer's own parcel in a shard.
 const OWN: u8 = b'o';
-/// A shard whose own parcel has too few copies.
+/// Marks a shard in which this peer's own parcel has too few copies.
 const PENDING: u8 = b'u';
 /// Anything else, by name.
 const NOTE: u8 = b'n';
 
-/// Starts the names of the notes that travel with this peer's editions.
+/// The name prefix of the notes that travel with this peer's editions.
 pub(crate) const PUBLIC: &str = "public/";
 
-/// Something to keep beside the table, which [`Table::note`](crate::Table::note) gives back.
+/// A named value stored beside the table, and read back with [`Table::note`](crate::Table::note).
 pub struct Note(pub(crate) String, pub(crate) Option<Vec<u8>>);
 
 impl Note {
@@ -107,7 +107,7 @@ impl View<'_> {
         Ok(room?)
     }
 
-    /// Calls `each` with every parcel in the shards that count.
+    /// Calls `each` with every parcel in the shards for which `counts` is true.
     pub(crate) fn parcels_where(
         &self,
         counts: impl Fn(Shard) -> bool,
@@ -131,7 +131,7 @@ impl View<'_> {
         Ok(found)
     }
 
-    /// Reads each parcel once, however many of the keys lie in it.
+    /// Reads each parcel once, however many of the keys it holds.
     pub(crate) fn values_under(
         &self,
         publisher: MemberId,
@@ -206,7 +206,7 @@ impl View<'_> {
     }
 }
 
-/// A write in the making, which sees its own changes.
+/// An open write transaction, which sees its own changes.
 pub(crate) struct Change<'a> {
     pub(crate) view: &'a View<'a>,
     pub(crate) batch: &'a mut Batch,
@@ -268,13 +268,13 @@ impl Change<'_> {
         self.batch.insert(shard_key(PENDING, shard), pending.then(Vec::new));
     }
 
-    /// Enters one of this peer's parcels in its next manifest, and has it sent.
+    /// Lists one of this peer's parcels in its next manifest, and marks it to be sent.
     pub(crate) fn list_own(&mut self, shard: Shard, version: u64) {
         self.batch.insert(shard_key(OWN, shard), Some(version.to_le_bytes().into()));
         self.set_pending(shard, true);
     }
 
-    /// Readies what a home of format 1 has published for a first edition.
+    /// Prepares the parcels that a home of format 1 has published for its first edition.
     pub(crate) fn upgrade(&mut self, me: MemberId) -> Result<()> {
         let view = self.view;
         if view.own_versions()?.is_empty() {

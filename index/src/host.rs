@@ -1,4 +1,4 @@
-//! What all parts of a peer's table share: its key, its disk, its roster, and its way to others.
+//! The state that all parts of a peer's table share: its key, disk, roster and overlay.
 
 use std::collections::BTreeSet;
 use std::pin::pin;
@@ -21,7 +21,7 @@ use crate::{CallError, Charter, Disk, Identity, MemberId, Overlay, Refusal, Rost
 
 pub(crate) const CHARTER: &str = "charter";
 
-/// Starts the names of the notes that hold the roster's records.
+/// The name prefix of the notes that hold the roster's records.
 pub(crate) const ROSTER: &str = "roster";
 
 /// How many peers one operation talks to at once.
@@ -30,7 +30,7 @@ pub(crate) const FAN_OUT: usize = 64;
 /// In a federation up to this size, news goes straight to everybody.
 pub(crate) const SMALL: usize = 32;
 
-/// How long a request may stand still: as a rule, and if the member is thought to be away.
+/// How long a request may make no progress: usually, and if the member seems to be offline.
 #[derive(Clone, Copy)]
 pub(crate) struct Limit {
     pub(crate) usual: Duration,
@@ -47,7 +47,7 @@ pub(crate) struct Host {
     pub(crate) holdings: AtomicU64,
     /// Members whose roster was seen to differ, or that should be tried again.
     pub(crate) to_greet: Mutex<BTreeSet<MemberId>>,
-    /// Has upkeep look for work.
+    /// Wakes the upkeep task, so that it looks for work.
     pub(crate) wake: Notify,
     /// Also signals when a silent member is heard again.
     pub(crate) roster: watch::Sender<Roster>,
@@ -55,7 +55,7 @@ pub(crate) struct Host {
     amending: Arc<tokio::sync::Mutex<()>>,
 }
 
-/// One exchange, which is given up once no bytes have moved for as long as `limit` says.
+/// Sends one request, and gives up once no bytes have moved for as long as `limit` says.
 pub(crate) async fn exchange(
     overlay: &dyn Overlay,
     to: MemberId,
@@ -133,7 +133,7 @@ impl Host {
         self.amend(|roster| roster.restore(vec![record])).await
     }
 
-    /// Takes in what another peer has sent.
+    /// Verifies the records that another peer has sent, and merges them into the roster.
     pub(crate) async fn merge(&self, records: RosterUpdate) -> Result<()> {
         self.amend(|roster| roster.merge(records)).await
     }
@@ -144,7 +144,7 @@ impl Host {
         let (old, mut new) = (self.roster(), self.roster());
         let outcome = amend(&mut new);
         if new.digest() != old.digest() {
-            // The write and the switch are one job, so a caller that gives up cannot part them.
+            // One job writes and swaps the roster, so cancelling the caller cannot separate them.
             let (current, overlay) = (self.roster.clone(), self.overlay.clone());
             let writing = self.disk.run(move |disk| {
                 let _exclusive = exclusive;
@@ -185,18 +185,18 @@ impl Host {
         }
     }
 
-    /// For a request that a member which is up answers at once.
+    /// The time limit for a request that an online member answers at once.
     pub(crate) fn briefly(&self) -> Limit {
         Limit { usual: 10 * self.settings.hedge_delay, absent: 3 * self.settings.hedge_delay }
     }
 
-    /// For a request that gives a member work to do.
+    /// The time limit for a request that gives a member work to do.
     pub(crate) fn patiently(&self) -> Limit {
         Limit { usual: self.settings.timeout, absent: self.settings.timeout }
     }
 
-    /// Sends a request, and again behind this peer's credentials if the other does not know that
-    /// it is a member.
+    /// Sends a request. If the other peer does not know that this one is a member, sends this
+    /// peer's credentials and retries.
     pub(crate) async fn send(
         &self,
         to: MemberId,

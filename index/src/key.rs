@@ -4,8 +4,8 @@ use sha1::{Digest, Sha1};
 /// How many shards there are: enough for an even load on 1,000 peers.
 const SHARDS: u16 = 1 << 14;
 
-/// The directory keeps to this many of the shards. Its values are a few bytes each, and a parcel
-/// for every handful of them would be mostly signature.
+/// The directory uses only this many shards. Its values are a few bytes each, so spread over all
+/// shards its parcels would be mostly signature.
 const DIRECTORY_SHARDS: u16 = 1 << 7;
 
 /// The unit of ownership, signing and repair.
@@ -127,7 +127,7 @@ pub(crate) fn mix(mut x: u64) -> u64 {
     x ^ (x >> 31)
 }
 
-/// The first eight of some bytes that are already random.
+/// Reads the first eight bytes as a little-endian number, or returns 0 if there are fewer.
 pub(crate) fn salt(bytes: &[u8]) -> u64 {
     bytes.first_chunk().copied().map_or(0, u64::from_le_bytes)
 }

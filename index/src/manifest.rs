@@ -17,7 +17,7 @@ pub(crate) struct Manifest {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 enum Places {
     Listed(Vec<(Shard, u16)>),
-    /// The same number of bits for every shard.
+    /// A bit array with a fixed number of bits for every shard.
     Packed(#[serde(with = "serde_bytes")] Vec<u8>),
 }
 

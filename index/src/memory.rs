@@ -24,7 +24,7 @@ use crate::{
 /// What has crossed a [`Network`].
 #[derive(Clone, Debug, Default)]
 pub struct Traffic {
-    /// Of requests and replies.
+    /// The total size of all requests and replies.
     pub bytes: u64,
     /// How many requests each peer has received.
     pub requests: BTreeMap<MemberId, u64>,
@@ -51,7 +51,7 @@ struct Port {
 }
 
 impl Network {
-    /// A network without delay or loss, whose chance follows from `seed`.
+    /// A network without delay or loss, whose random choices derive from `seed`.
     pub fn new(seed: u64) -> Self {
         checked::begin();
         Self(Arc::new(Mutex::new(Conditions {
@@ -64,7 +64,7 @@ impl Network {
         })))
     }
 
-    /// A new key that follows from the seed.
+    /// A new key, derived from the seed.
     pub fn identity(&self) -> Identity {
         Identity::from_secret(self.0.lock().random.random())
     }
@@ -170,8 +170,8 @@ pub fn convene(
     members.into_iter().map(start).collect()
 }
 
-/// Leaves the members that [`convene`] made as [`Table::deliver`] by each and gossip among all
-/// would, but with one roster in memory for all of them and none of that gossip.
+/// Brings the members that [`convene`] made to the state that they would reach by each calling
+/// [`Table::deliver`] and gossiping. It skips the gossip, and they share one roster in memory.
 pub async fn deliver_all(tables: &[Arc<Table>]) -> Result<()> {
     let Some(mut roster) = tables.first().map(|table| table.roster()) else { return Ok(()) };
     for table in tables {

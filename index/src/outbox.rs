@@ -1,5 +1,5 @@
-//! Publishing, first half: a change is signed into this peer's parcels, and those are sent to
-//! their shards' owners, or to others in place of owners that are away.
+//! Publishing, first half: a change is signed into this peer's parcels, and those are sent to their
+//! shards' owners, or to others in place of owners that are offline.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -28,7 +28,7 @@ const SENDERS: usize = 16;
 const MANY: usize = 2048;
 const LANES: usize = 3;
 
-/// So many parcels are signed at once, and on all cores unless they are few.
+/// Parcels are signed in batches of this size, on all cores if a batch has more than `FEW`.
 const SIGNED_AT_ONCE: usize = 2048;
 const FEW: usize = 256;
 
@@ -42,16 +42,16 @@ pub struct Replacement {
     pub(crate) notes: Vec<Note>,
 }
 
-/// What is known of the parcels that are pending.
+/// The delivery state of the pending parcels.
 #[derive(Default)]
 pub(crate) struct Outbox {
     patches: HashMap<Shard, Patch>,
     bytes: usize,
-    /// Who has each of them so far.
+    /// The members that have accepted each pending parcel so far.
     taken: HashMap<Shard, Vec<MemberId>>,
 }
 
-/// What came of sending the pending parcels.
+/// The result of sending the pending parcels.
 #[derive(Default)]
 pub(crate) struct Sent {
     pub(crate) crowded: BTreeSet<Key>,
@@ -69,7 +69,7 @@ impl Outbox {
         notes: Vec<Note>,
         renew: bool,
     ) -> Result<()> {
-        // A patch must never outlive its parcel, even if this call is given up half way.
+        // A patch must never outlive its parcel, even if this call is cancelled half way.
         for shard in by_shard.keys() {
             self.patches.remove(shard);
             self.taken.remove(shard);
@@ -127,7 +127,7 @@ impl Outbox {
         self.write(host, unchanged.collect(), Vec::new(), true).await
     }
 
-    /// Sends the pending parcels to as many members as should have them, as far as those are up.
+    /// Sends each pending parcel to as many members as should have it, if enough are online.
     pub(crate) async fn send(&mut self, host: &Host) -> Result<Sent> {
         let (roster, me) = (host.roster(), host.me());
         // Only a home that was restored from a backup can have signed more than it remembers.
@@ -204,7 +204,7 @@ async fn put(
         receipt.0 = shards;
         return Ok(());
     }
-    // It takes less to find out that a member is away than to pack a page for it.
+    // Finding out that a member is offline is cheaper than packing a page for it.
     if host.suspects(to) || !host.presence.lock().was_tried(to) {
         host.call::<Receipt>(to, Request::Put(Vec::new()), host.briefly()).await?;
     }

@@ -5,8 +5,8 @@ use crate::{CallError, MemberId, Roster};
 /// Carries requests to other peers. It must prove who is at the other end.
 #[async_trait]
 pub trait Overlay: Send + Sync {
-    /// Finds the peer, hands `request` to its [`Inbox`], and returns the reply. The caller keeps
-    /// the time, and drops the future when it has waited enough.
+    /// Finds the peer, hands `request` to its [`Inbox`], and returns the reply. The caller handles
+    /// timeouts, by dropping the future.
     async fn call(&self, to: MemberId, request: Vec<u8>) -> Result<Vec<u8>, CallError>;
 
     /// A number that changes whenever bytes are seen to move to or from a peer.
@@ -14,7 +14,7 @@ pub trait Overlay: Send + Sync {
         0
     }
 
-    /// Learns who the members are now, and where they last were.
+    /// Tells the overlay the current members and their last known addresses.
     fn follow(&self, _roster: &Roster) {}
 }
 

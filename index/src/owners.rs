@@ -4,7 +4,7 @@
 //! each in Kademlia's metric, which is what lookups of them would return. They rank themselves by
 //! rendezvous hashing, in which a member that is the neighbour of few shards counts for more. With
 //! one key, a sparse part of the key space would have to carry its shards alone. The first R are
-//! the *owners*, and the next stand in for owners that are away.
+//! the *owners*, and the next stand in for owners that are offline.
 //!
 //! No proof rests on two peers agreeing about this. It only says where copies are likely to be.
 
@@ -24,7 +24,7 @@ const NEIGHBOURS: usize = 20;
 pub(crate) struct Owners {
     seats: Vec<(u64, MemberId)>,
     replicas: usize,
-    /// For each seat, of how many shards it is a neighbour.
+    /// For each seat, the number of shards that it is a neighbour of.
     crowding: OnceLock<Vec<u32>>,
 }
 

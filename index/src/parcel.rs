@@ -28,7 +28,7 @@ pub(crate) struct Patch {
     changes: Changes,
 }
 
-/// Stands for one version of one publisher's parcel. A shard's digest is the XOR of its stamps.
+/// A hash of a publisher and a parcel version. A shard's digest is the XOR of its parcels' stamps.
 pub(crate) fn stamp(publisher: MemberId, version: u64) -> u64 {
     mix(salt(&publisher.0) ^ mix(version))
 }

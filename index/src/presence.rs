@@ -1,4 +1,4 @@
-//! Who has been heard from and who is silent, and how much of the time this peer is up.
+//! Which members respond and which are silent, and how much of the time this peer is online.
 
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
@@ -10,22 +10,22 @@ use crate::MemberId;
 
 const DAY: u64 = 24 * 3600 * 1000;
 
-/// Readers have a silent member tried again at most this often.
+/// Reads trigger a retry of a silent member at most this often.
 const RETRY: Duration = Duration::from_secs(5);
 
-/// A new member is taken to have been up for this much of the day before it joined.
+/// A new member is assumed to have been online for this much of the day before it joined.
 const FIRST_UPTIME: u64 = DAY * 3 / 5;
 pub(crate) const FIRST_STEADINESS: u8 = (4 * FIRST_UPTIME / DAY) as u8;
 
-/// What this peer knows of who is up. Only the [`UptimeLog`] outlives the process.
+/// What this peer knows of who is online. Only the [`UptimeLog`] outlives the process.
 #[derive(Default)]
 pub(crate) struct Presence {
-    /// The members that have been tried. Those whose last request failed have the time since when.
+    /// The members that have been tried. If the last request failed: when the silence began.
     silent: HashMap<MemberId, Option<Instant>>,
     pub(crate) uptime_log: UptimeLog,
-    /// What each member last said of its holdings, which changes when they do.
+    /// The `holdings` counter that each member last reported. It changes when they store parcels.
     pub(crate) holdings: HashMap<MemberId, u64>,
-    /// When a reader last had each silent member tried again.
+    /// For each silent member, when the wait for its next retry began.
     retried: HashMap<MemberId, Instant>,
 }
 
@@ -33,7 +33,7 @@ pub(crate) struct Presence {
 pub(crate) struct UptimeLog {
     /// When each member was last heard from.
     pub(crate) seen: BTreeMap<MemberId, u64>,
-    /// For how many milliseconds this peer has been up.
+    /// For how many milliseconds this peer has been online.
     pub(crate) uptime: u64,
 }
 
@@ -48,7 +48,7 @@ impl Presence {
         self.silent.entry(member).or_default().get_or_insert_with(Instant::now);
     }
 
-    /// Whether it is time to try a silent member again, which is then taken to be done.
+    /// Whether a retry of a silent member is due. If so, it is recorded as done.
     pub(crate) fn take_retry(&mut self, member: MemberId) -> bool {
         let is_due = self.retried.entry(member).or_insert_with(Instant::now).elapsed() > RETRY;
         is_due && self.retried.remove(&member).is_some()
@@ -63,7 +63,7 @@ impl Presence {
         Some(self.silent.get(&member).copied()??.elapsed())
     }
 
-    /// In how many quarters of the `age` of its membership this peer has been up, at most three.
+    /// This peer's uptime as a share of its membership's `age`, in quarters, and at most three.
     pub(crate) fn steadiness(&self, age: u64) -> u8 {
         (4 * (self.uptime_log.uptime + FIRST_UPTIME) / age.saturating_add(DAY)).min(3) as u8
     }

@@ -1,8 +1,8 @@
 //! What peers say to each other, in postcard.
 //!
-//! Postcard knows a variant by its position and a struct by the order of its fields. A variant may
-//! be appended, which a peer that lacks it answers with [`Refusal::Unintelligible`]. Any other
-//! change needs a new [`PROTOCOL`](crate::PROTOCOL).
+//! Postcard identifies a variant by its position and a field by its order. A variant may be
+//! appended; a peer that lacks it answers with [`Refusal::Unintelligible`]. Any other change needs
+//! a new [`PROTOCOL`](crate::PROTOCOL).
 
 use bibmesh_ontology::Term;
 use serde::de::DeserializeOwned;
@@ -23,7 +23,7 @@ pub(crate) const PAGE_BYTES: usize = 1 << 20;
 pub(crate) enum Request {
     /// Redeems a ticket. [`Welcome`].
     Join(Box<Claim>),
-    /// Hands over records. A stranger's must show that it is a member. `()`.
+    /// Hands over records. An unknown peer's records must prove that it is a member. `()`.
     Tell(RosterUpdate),
     /// Gives the digest of the sender's roster. [`Greeting`].
     Hello(u64),
@@ -34,11 +34,11 @@ pub(crate) enum Request {
     Review,
     /// [`Receipt`].
     Put(Vec<(Shard, Delivery)>),
-    /// A [`Found`] for each of the first so many asks.
+    /// Reads shards. A [`Found`] for each ask, in order, until the page is full.
     Read { asks: Vec<ShardRequest>, filter: Filter },
-    /// Asks for these parcels, or newer ones. An `Option<Parcel>` for each of the first so many.
+    /// Asks for these parcels, or newer ones. An `Option<Parcel>` for each, until the page is full.
     Fetch(Vec<ParcelVersion>),
-    /// Asks which of these parcels are news. `Vec<u32>`, their positions.
+    /// Asks which of these parcels the receiver needs. `Vec<u32>`, their positions.
     Offer(Vec<ParcelVersion>),
     /// For the layer above. [`ByteBuf`].
     Application(ByteBuf),
@@ -67,9 +67,9 @@ pub(crate) struct Welcome {
 
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Greeting {
-    /// False while it may have forgotten editions that it was a witness of.
+    /// False while the responder may have forgotten editions that it was a witness of.
     pub(crate) remembers: bool,
-    /// Changes whenever it takes in a parcel.
+    /// Changes whenever the responder stores a parcel.
     pub(crate) holdings: u64,
     /// The digests of its buckets, unless the rosters are the same.
     pub(crate) buckets: Option<Vec<(BucketId, u64)>>,
@@ -77,9 +77,9 @@ pub(crate) struct Greeting {
 
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Difference {
-    /// Those that the asker lacks.
+    /// The records that the requester lacks.
     pub(crate) records: RosterUpdate,
-    /// The ids of those that the replier lacks.
+    /// The ids of the records that the responder lacks.
     pub(crate) wanted: Vec<u64>,
 }
 
@@ -88,17 +88,17 @@ pub(crate) type ParcelVersion = (Shard, MemberId, u64);
 
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Delivery {
-    /// The sender's own. The connection proves that, so the signature is kept but not checked.
+    /// The sender's own parcel. The connection proves that, so the signature is stored unchecked.
     Own(Parcel),
-    /// The sender's own, for a peer that is thought to have the version before.
+    /// A change to the sender's own parcel, for a peer that should have the previous version.
     Patch(Patch),
-    /// Somebody else's.
+    /// Another publisher's parcel.
     Relayed(MemberId, Parcel),
 }
 
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Receipt {
-    /// Shards whose patch did not fit.
+    /// Shards whose patch did not apply, so the whole parcel must be sent.
     pub(crate) need_whole: Vec<Shard>,
     /// Keys that hold more than their share, all publishers together.
     pub(crate) crowded: Vec<Key>,
@@ -110,13 +110,13 @@ pub(crate) struct Receipt {
 pub(crate) struct ShardRequest {
     pub(crate) shard: Shard,
     pub(crate) wanted: Selection,
-    /// That of a copy which is up to date, by the editions that the asker knows.
+    /// The digest of an up-to-date copy, according to the editions that the requester knows.
     pub(crate) digest: u64,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum Selection {
-    /// In order.
+    /// These slots, which must be sorted.
     Slots(Vec<Slot>),
     Every(Payload),
 }
@@ -125,9 +125,9 @@ pub(crate) enum Selection {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) enum Filter {
     Nothing,
-    /// Of placed triples, those with another predicate.
+    /// Leaves out the placed triples that have another predicate.
     Predicate(Term),
-    /// Of a term's summaries, all but the best so many. The rest are merged into one.
+    /// Keeps this many of a term's best summaries, and merges the rest into one.
     Best(u32),
 }
 

@@ -2,7 +2,7 @@
 //!
 //! The editions say which version each publisher has in a shard. If a copy has another digest, it
 //! lists its versions, and the parcels that it lacks are asked of others: the other owners, then
-//! their publishers and the shard's other neighbours, and last those that seem to be away.
+//! their publishers and the shard's other neighbours, and last those that seem to be offline.
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
@@ -25,9 +25,9 @@ pub type Values = Vec<(MemberId, Vec<u8>)>;
 pub struct Reading {
     /// The keys that hold anything.
     pub values: HashMap<Key, Values>,
-    /// How many shards may hold more or other values. What was found of them is in `values`.
+    /// How many shards are not proven up to date. What was found in them is still in `values`.
     pub unknown: usize,
-    /// The members whose values those are.
+    /// The members whose values may be missing or out of date.
     pub silent: BTreeSet<MemberId>,
     /// How many requests went to each other peer.
     pub requests: BTreeMap<MemberId, u32>,
@@ -65,7 +65,7 @@ struct ShardRead<'a> {
     /// The editions whose parcels are yet to be found.
     open: Vec<&'a Edition>,
     asked: Vec<MemberId>,
-    /// Those of them that are still worth waiting for.
+    /// How many of the members asked are still worth waiting for.
     awaited: usize,
     newest: BTreeMap<MemberId, Excerpt>,
 }
@@ -114,7 +114,7 @@ impl<'a> ShardRead<'a> {
         let shard = self.ask.shard;
         if is_current {
             self.open.clear();
-            // It has merged the values that are listed here one by one.
+            // The response has a merged summary, which covers the values collected so far.
             if parcels.iter().any(|excerpt| excerpt.publisher == MemberId::NOBODY) {
                 self.newest.clear();
             }
@@ -130,7 +130,7 @@ impl<'a> ShardRead<'a> {
             found.is_some_and(|found| edition.freshness(shard, found.version) != Freshness::Stale)
         };
         self.open.retain(|edition| !is_found(edition));
-        // An old parcel is better than none, but not beside a proof that there is a better one.
+        // Keep a stale parcel only while the current one has not been found.
         self.newest.retain(|publisher, excerpt| match roster.edition(*publisher) {
             Some(edition) if edition.freshness(shard, excerpt.version) == Freshness::Stale => {
                 self.open.iter().any(|open| open.member == *publisher)
@@ -171,7 +171,7 @@ pub(crate) async fn read(
         shard_read
     };
     let mut shard_reads: Vec<ShardRead> = wanted.into_iter().map(inquire).collect();
-    // What a member has that signs no editions may lie anywhere.
+    // A member that signs no editions may have values in any shard.
     let mut reading = Reading::default();
     let unpublished = roster.outdated().iter().filter(|member| roster.is_unpublished(**member));
     reading.silent.extend(unpublished.filter(|m| **m != host.me() && !left_out.contains(m)));

@@ -11,7 +11,7 @@ use crate::key::salt;
 use crate::member::Signature;
 use crate::{Edition, Identity, MemberId};
 
-/// Every member keeps every record in memory.
+/// Limits the size of a record, because every member keeps every record in memory.
 const LONGEST_RECORD: usize = 1 << 20;
 
 /// What is fixed when a federation is founded.
@@ -21,7 +21,7 @@ pub struct Charter {
     pub founder: MemberId,
     /// How many owners a shard has.
     pub replicas: u8,
-    /// Tells apart two federations that one peer founded alike.
+    /// Distinguishes two federations that one peer founded with the same settings.
     pub nonce: u64,
     /// The taxonomy, in whatever form the application keeps it.
     pub taxonomy: Vec<u8>,
@@ -58,7 +58,7 @@ pub struct Card {
     pub relays: bool,
 }
 
-/// An admin's word that whoever has a ticket's secret may join.
+/// An admin's statement that whoever has a ticket's secret may join.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Pass {
     pub(crate) admin: MemberId,
@@ -68,14 +68,14 @@ pub(crate) struct Pass {
     pub(crate) as_admin: bool,
 }
 
-/// A ticket's use. Anybody can check it, and nobody can turn it to another member's use.
+/// Proof that a member used a ticket. Anybody can check it, and no other member can reuse it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Claim {
     pub(crate) member: MemberId,
     pub(crate) pass: Pass,
-    /// The admin's, of the pass.
+    /// The admin's signature of the pass.
     pub(crate) issued: Signature,
-    /// The ticket's, of the member.
+    /// The signature of the member's id, made with the ticket's key.
     pub(crate) claimed: Signature,
 }
 
@@ -96,12 +96,12 @@ impl Claim {
     }
 }
 
-/// A claim, as the member that took it states it.
+/// A claim, as recorded by the member that accepted it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Admission {
     pub(crate) claim: Claim,
     pub(crate) time: u64,
-    /// The newcomer's until its first edition. There are none if it joined with a home of format 1.
+    /// The newcomer's witnesses until its first edition. Empty if it joined with a format 1 home.
     pub(crate) witnesses: Vec<MemberId>,
 }
 
@@ -112,7 +112,7 @@ pub(crate) enum Statement {
     Admit(MemberId),
     Promote(MemberId),
     Revoke(MemberId),
-    /// Signed anew every day, so that the others can tell when the member was last up.
+    /// Signed anew every day, so that the others can tell when the member was last online.
     Card {
         issued: u64,
         card: Card,

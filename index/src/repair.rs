@@ -21,14 +21,14 @@ const NAMED: usize = 4096;
 /// What repair remembers, so that it does no work twice.
 #[derive(Default)]
 pub(crate) struct Repair {
-    /// The state in which this peer last lacked nothing.
+    /// The value of [`state`] when this peer last lacked no parcel.
     filled: Option<(u64, u64)>,
     owned: Owned,
-    /// For each member, a digest of what it could not give, and of its holdings then.
+    /// For each member, a digest of the parcels that it could not supply and of its holdings then.
     fruitless: HashMap<MemberId, u64>,
-    /// The state in which this peer last listed what it does not own, and the owners yet to take it.
+    /// The [`state`] at the last hand-over, and the owners that have yet to take their parcels.
     strays: Option<((u64, u64), BTreeSet<MemberId>)>,
-    /// For each owner, a digest of the offer that it has all of.
+    /// For each owner, a digest of the last offer that it is known to hold in full.
     secure: HashMap<MemberId, u64>,
 }
 
@@ -96,7 +96,7 @@ async fn drop_all(host: &Host, parcels: Vec<ParcelVersion>) -> Result<()> {
     dropping.await
 }
 
-/// Drops the parcels of those that are members no more.
+/// Drops the parcels of former members.
 async fn purge(host: &Host) -> Result<()> {
     let (roster, me) = (host.roster(), host.me());
     let mut gone = host.disk.read(|view| view.bytes_by_publisher())?;
@@ -109,7 +109,7 @@ async fn purge(host: &Host) -> Result<()> {
 }
 
 impl Repair {
-    /// Fetches what this peer's shards lack, from those that are up. Returns whether that was all.
+    /// Fetches the parcels that this peer's shards lack. Returns whether online members had all.
     pub(crate) async fn fill(&mut self, host: &Host) -> Result<bool> {
         let (before, roster, me) = (state(host), host.roster(), host.me());
         if self.filled == Some(before) {
@@ -156,7 +156,7 @@ impl Repair {
         Ok(lacking.is_empty())
     }
 
-    /// Gives the owners what this peer holds for others in their shards, and drops what all have.
+    /// Sends parcels held for other owners to them, and drops those that all their owners have.
     pub(crate) async fn hand_over(&mut self, host: &Host) -> Result<()> {
         let (before, roster, me) = (state(host), host.roster(), host.me());
         let is_waiting = |(then, owners): &(_, BTreeSet<_>)| {

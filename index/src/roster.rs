@@ -30,7 +30,7 @@ pub struct Roster {
     replicas: u8,
     buckets: Arc<BTreeMap<BucketId, Arc<Bucket>>>,
     digest: u64,
-    /// In order.
+    /// Sorted by id.
     members: Arc<[MemberId]>,
     turned_away: Arc<[(MemberId, MemberId)]>,
     outdated: Arc<[MemberId]>,
@@ -64,12 +64,12 @@ impl Roster {
         self.federation
     }
 
-    /// Everybody who is in, this peer included.
+    /// All members, including this peer.
     pub fn members(&self) -> Vec<MemberId> {
         self.members.to_vec()
     }
 
-    /// Everybody who is in, but for `me`.
+    /// All members except `me`.
     pub fn others(&self, me: MemberId) -> Vec<MemberId> {
         self.members.iter().copied().filter(|member| *member != me).collect()
     }
@@ -79,12 +79,12 @@ impl Roster {
         self.members.len()
     }
 
-    /// Whether anybody but `me` is in.
+    /// Whether there is any member other than `me`.
     pub fn has_others(&self, me: MemberId) -> bool {
         self.size() > usize::from(self.is_member(me))
     }
 
-    /// Whether `peer` was let in and has not been put out.
+    /// Whether `peer` was admitted and has not been revoked.
     pub fn is_member(&self, peer: MemberId) -> bool {
         self.members.binary_search(&peer).is_ok()
     }
@@ -94,7 +94,7 @@ impl Roster {
         self.was_promoted(peer) && self.is_member(peer)
     }
 
-    /// Whether `peer` was put out, or left.
+    /// Whether `peer` was revoked, or has left.
     pub fn is_revoked(&self, peer: MemberId) -> bool {
         self.about(peer, Kind::Revoke).next().is_some()
     }
@@ -119,7 +119,7 @@ impl Roster {
         &self.outdated
     }
 
-    /// The peers that joined with a ticket which another had used before, each with that other.
+    /// The peers that joined with an already used ticket, each with the ticket's first user.
     pub fn turned_away(&self) -> &[(MemberId, MemberId)] {
         &self.turned_away
     }
@@ -135,7 +135,7 @@ impl Roster {
         name.filter(|name| !name.is_empty()).unwrap_or_else(|| format!("{member:?}"))
     }
 
-    /// The member that took this one's ticket.
+    /// The member that accepted this member's ticket.
     pub fn sponsor(&self, member: MemberId) -> Option<MemberId> {
         self.about(member, Kind::Admission).next().map(|record| record.signer)
     }
@@ -220,7 +220,7 @@ impl Roster {
         records
     }
 
-    /// Takes in the records that are news, rightly signed, and within their signer's authority.
+    /// Adds the records that are new, validly signed, and within their signer's authority.
     pub(crate) fn merge(&mut self, mut records: RosterUpdate) {
         records.retain(|record| self.is_news(record) && record.is_genuine(self.federation));
         self.restore(records);
@@ -271,7 +271,7 @@ impl Roster {
             && !(kind == Kind::Edition && self.is_revoked(member))
     }
 
-    /// Of those that used one ticket, on two sides of a partition, the first stays in.
+    /// Recomputes the members and owners. If several peers used one ticket, the first stays in.
     fn count_members(&mut self) {
         let mut admissions: Vec<&Admission> =
             self.records().filter_map(|r| r.admission()).collect();
@@ -307,8 +307,8 @@ impl Roster {
         peer == self.founder || admissions.next().is_some()
     }
 
-    /// What an admin signed stays valid after its revocation, or those it invited would fall out.
-    /// It can add nothing afterwards, because no member takes records from it or its strangers.
+    /// What an admin signed stays valid after its revocation, or its invitees would drop out. It
+    /// can add nothing later, as no member accepts records from it or from unknown peers it admits.
     fn was_promoted(&self, peer: MemberId) -> bool {
         peer == self.founder
             || self.about(peer, Kind::Promote).next().is_some()

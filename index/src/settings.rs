@@ -1,12 +1,12 @@
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
-/// A peer's timing and limits. Peers need not agree on them, and no promise rests on a clock.
+/// A peer's timing and limits. Peers need not agree on them, and no guarantee depends on a clock.
 #[derive(Clone)]
 pub struct Settings {
     /// How long a read waits for a peer before it asks another as well.
     pub hedge_delay: Duration,
-    /// How long a request may stand still before it is given up.
+    /// How long a request may make no progress before it is given up.
     pub timeout: Duration,
     /// The time between two rounds of repair.
     pub upkeep: Duration,

@@ -11,7 +11,7 @@ use crate::protocol::Excerpt;
 use crate::{MemberId, Payload};
 
 /// Keeps, for each term, the summaries of `asker` and of the `count` members in whose papers it
-/// weighs most. The rest become one summary, in the name of nobody.
+/// weighs most. The rest become one summary, under `MemberId::NOBODY`.
 pub(crate) fn keep_best(parcels: &mut Vec<Excerpt>, count: usize, asker: MemberId) {
     if parcels.len() <= count {
         return;

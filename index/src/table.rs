@@ -43,7 +43,7 @@ pub struct Table {
 
 /// Starting.
 impl Table {
-    /// Takes up again the federation that is on `disk`, if there is one.
+    /// Reopens the federation that is stored on `disk`, if there is one.
     pub fn open(
         identity: Identity,
         disk: Disk,
@@ -150,7 +150,7 @@ impl Table {
         self.upkeep.repair.lock().await.hand_over(&self.host).await
     }
 
-    /// Hands this peer's shards to others, and has those that are up choose other witnesses.
+    /// Hands this peer's shards to others, and asks online members to choose other witnesses.
     pub async fn give_up_seat(&self) -> Result<()> {
         let card = self.roster().card(self.me()).cloned().unwrap_or_default();
         self.publish_card(Card { wants_seat: false, ..card }).await?;
@@ -193,7 +193,7 @@ impl Table {
         self.host.roster()
     }
 
-    /// Signals when the roster changes, and when a member that was away is heard again.
+    /// Signals when the roster changes, and when a member that was offline is heard again.
     pub fn news(&self) -> watch::Receiver<Roster> {
         self.host.roster.subscribe()
     }
@@ -211,7 +211,7 @@ impl Table {
         Ok(())
     }
 
-    /// Puts a member out for good, and voids all that it published. A peer may always revoke
+    /// Removes a member permanently, and voids all that it published. A peer may always revoke
     /// itself. Returns how many members were told at once; the others hear it from them.
     pub async fn revoke(&self, member: MemberId) -> Result<usize> {
         if member != self.me() {
@@ -260,7 +260,7 @@ impl Table {
         greet(&self.host, member, self.host.briefly()).await.map(drop)
     }
 
-    /// Has `application` answer what other members [`ask`](Self::ask). Only the first call counts.
+    /// Sets the handler for what other members [`ask`](Self::ask). Only the first call counts.
     pub fn serve(&self, application: Weak<dyn Inbox>) {
         let _ = self.application.set(application);
     }
@@ -293,7 +293,7 @@ impl Table {
         self.host.suspect(member);
     }
 
-    /// The last time at which `member` is known to have been up, in milliseconds since 1970.
+    /// The last time at which `member` is known to have been online, in milliseconds since 1970.
     pub fn last_seen(&self, member: MemberId) -> u64 {
         let (roster, heard) =
             (self.roster(), self.host.presence.lock().uptime_log.seen.get(&member).copied());

@@ -1,4 +1,4 @@
-//! The work that a peer does unasked.
+//! A peer's background work.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -20,7 +20,7 @@ use crate::{Card, Note};
 
 pub(crate) const UPTIME_LOG: &str = "attendance";
 
-/// In how many rounds the uptime log is saved once.
+/// The uptime log is saved once in this many rounds.
 const SAVE_EVERY: usize = 10;
 
 /// How many milliseconds a card is good for.

@@ -1,4 +1,4 @@
-//! One reader's view of the federation: the editions that it goes by, and how sure it is of them.
+//! One reader's view of the federation: the editions that it uses, and how sure it is of them.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -17,10 +17,10 @@ use crate::protocol::{Filter, Selection};
 use crate::read::{Observations, Reading, read, selections};
 use crate::{Key, MemberId, Roster};
 
-/// Is there while this peer may have forgotten editions that it was a witness of.
+/// This note exists while this peer may have forgotten editions that it was a witness of.
 pub(crate) const RESTORED: &str = "restored";
 
-/// A member that is thought to be away has this long to show that it is not.
+/// A member that seems to be offline gets this long to answer.
 const GRACE: Duration = Duration::from_millis(5);
 
 /// The most members that are greeted for one view.
@@ -29,11 +29,11 @@ const MAX_GREETED: usize = 4 * FAN_OUT;
 /// How long a reader waits for members that do not answer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Wait {
-    /// It wants proof, and gives even those a chance that seem to be away.
+    /// The reader wants proof, so it also waits for members that seem to be offline.
     ForProof,
-    /// It waits only for those that may be up.
+    /// The reader waits only for members that may be online.
     ForThoseUp,
-    /// It can do without any of them.
+    /// The reader can do without any member that is slow.
     Briefly,
 }
 
@@ -47,7 +47,7 @@ impl Wait {
     }
 }
 
-/// Reads that all go by the same editions. [`Table::view`](crate::Table::view) makes one.
+/// Reads that all use the same editions. [`Table::view`](crate::Table::view) makes one.
 pub struct ReadView {
     pub(crate) host: Arc<Host>,
     pub(crate) roster: Roster,
@@ -61,7 +61,7 @@ pub(crate) fn remembers(host: &Host) -> bool {
 }
 
 impl ReadView {
-    /// Goes by what this peer knows already, and claims nothing about it.
+    /// A view of the editions that this peer already knows, without checking for newer ones.
     pub(crate) fn unchecked(host: &Arc<Host>, wait: Wait) -> Self {
         let (limit, (observations, unsure)) =
             (wait.limit(host.settings.hedge_delay), Default::default());
@@ -76,7 +76,7 @@ impl ReadView {
         let (mut view, me) = (Self::unchecked(host, wait), host.me());
         let (mut asked, mut calls) = (BTreeSet::from([me]), FuturesUnordered::new());
         let mut reached = BTreeSet::from([me]);
-        // The witnesses that have failed, or whose word is worth nothing.
+        // The witnesses that have failed, or that may have forgotten editions.
         let mut lost = BTreeSet::from_iter((!remembers(host)).then_some(me));
         loop {
             view.roster = host.roster();
@@ -93,7 +93,7 @@ impl ReadView {
             });
             for &member in &unsure {
                 let is_likely = count(member, &|w| may_tell(w) && !host.suspects(*w));
-                // A peer that has just started finds out in one go who is up.
+                // A peer that has just started finds out in one go who is online.
                 let is_unknown = roster.size() <= SMALL && !host.presence.lock().was_tried(member);
                 let witnesses = roster.witnesses(member).iter().copied().filter(may_tell);
                 for to in witnesses.chain((!is_likely || is_unknown).then_some(member)) {
@@ -133,7 +133,7 @@ impl ReadView {
         (view.clone(), work(view).await)
     }
 
-    /// The members and the editions that it goes by.
+    /// The members and the editions that this view uses.
     pub fn roster(&self) -> &Roster {
         &self.roster
     }
@@ -143,7 +143,7 @@ impl ReadView {
         &self.unsure
     }
 
-    /// The members of which some value could not be read so far, short of those left out.
+    /// The members of which some value could not be read so far, except those left out.
     pub fn lacking(&self) -> BTreeSet<MemberId> {
         let observations = self.observations.lock();
         &observations.lacking - &observations.left_out
@@ -164,8 +164,8 @@ impl ReadView {
         self.observations.lock().failed.contains(&member) || self.host.suspects(member)
     }
 
-    /// Reads the values under `keys`. What it calls unknown is what some edition has, and no
-    /// member that is up could give.
+    /// Reads the values under `keys`. A shard counts as unknown if an edition lists a parcel in it
+    /// that no online member could supply.
     pub async fn read(&self, keys: impl IntoIterator<Item = Key>, deadline: Instant) -> Reading {
         self.read_filtered(keys, &Filter::Nothing, deadline).await
     }

@@ -1,9 +1,9 @@
 //! Publishing, second half: an edition is signed, and shown to the witnesses.
 //!
 //! A reader that holds some edition of this peer, and reaches half of the witnesses that it names,
-//! must hear of any later one that is acknowledged. So an edition is acknowledged only when most
-//! of the witnesses of the one before it have it, and the same holds of all earlier editions.
-//! The witnesses need not be up at the same time, nor agree on anything.
+//! must hear of any later one that is acknowledged. So an edition is acknowledged only when most of
+//! the witnesses of the one before it have it, and the same holds of all earlier editions. The
+//! witnesses need not be online at the same time, nor agree on anything.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
@@ -23,7 +23,7 @@ use crate::{CallError, Edition, MemberId, Note, Roster};
 
 const AWAITED: &str = "witnesses awaited";
 
-/// Witnesses of which too few have heard from this peer.
+/// A set of witnesses of which too few have this peer's latest edition.
 #[derive(Serialize, Deserialize)]
 struct Awaited {
     witnesses: Vec<MemberId>,
@@ -65,7 +65,7 @@ fn choose(roster: &Roster, replicas: u8, is_gone: impl Fn(MemberId) -> bool) -> 
     seats
 }
 
-/// This peer's edition with what is on the disk now, unless that is what it says already.
+/// An edition of what is on the disk, or `None` if the last edition already matches it.
 fn draft(host: &Host, view: &View) -> Result<Option<Edition>> {
     let (manifest, mut notes) = (Manifest::new(&view.own_versions()?), view.public_notes()?);
     notes.extend([protocol_note()]);
@@ -86,7 +86,7 @@ pub(crate) fn is_witnessed(host: &Host) -> Result<bool> {
 }
 
 impl Editor {
-    /// Notes that most of each of these sets must hear from this peer from now on.
+    /// Records that a majority of each of these sets has yet to hear from this peer.
     pub(crate) async fn await_majorities(
         &mut self,
         host: &Host,
@@ -129,7 +129,7 @@ impl Editor {
         self.spread(host, true).await.map(drop)
     }
 
-    /// Names better witnesses if there are any, and enough of the present ones are there to hear it.
+    /// Switches to better witnesses, if there are any and enough of the current ones are online.
     pub(crate) async fn review(&mut self, host: &Host) -> Result<()> {
         self.spread(host, false).await?;
         let (roster, me) = (host.roster(), host.me());
@@ -162,7 +162,7 @@ impl Editor {
     }
 
     /// Greets the witnesses that are awaited, and with `is_news` all who should hear at once.
-    /// Without it, none is tried that seems to be away. Returns why some could not be reached.
+    /// Otherwise it skips those that seem offline. Returns why some could not be reached.
     pub(crate) async fn spread(
         &mut self,
         host: &Host,

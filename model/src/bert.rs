@@ -7,7 +7,7 @@ use crate::matrix::Matrix;
 use crate::weights::Weights;
 use crate::{Embedding, ModelError};
 
-/// How many numbers stand for a word piece.
+/// The hidden size: how many numbers represent a word piece.
 pub(crate) const WIDTH: usize = 384;
 const HEADS: usize = 12;
 const HEAD_WIDTH: usize = WIDTH / HEADS;
@@ -15,7 +15,7 @@ const LAYERS: usize = 6;
 
 type Result<T> = std::result::Result<T, ModelError>;
 
-/// The bias is added by the kernel that comes next.
+/// A linear layer. Its bias is added by the next kernel, not by `multiply`.
 struct Linear {
     inputs: usize,
     weight: Matrix,
@@ -23,7 +23,7 @@ struct Linear {
 }
 
 impl Linear {
-    /// Several layers that take the same input become one.
+    /// Loads several layers that take the same input as one combined layer.
     fn load(file: &Weights, names: &[String]) -> Result<Self> {
         let join = |part| file.read(names.iter().map(|name| format!("{name}.{part}")));
         let (weight, bias) = (join("weight")?, join("bias")?);
@@ -79,7 +79,7 @@ impl Layer {
         })
     }
 
-    /// `texts` are the rows of each text.
+    /// `texts` gives each text's range of rows in `input`.
     fn apply(&self, input: &[f32], texts: &[Range<usize>]) -> Vec<f32> {
         let projected = AddBias(&self.attend.bias).apply(self.attend.multiply(input));
         let (projected, _) = projected.as_chunks();

@@ -82,7 +82,7 @@ impl Kernel for AddBias<'_> {
     }
 }
 
-/// Adds a bias, and multiplies each number by the chance that a normal one is smaller.
+/// Adds a bias, and multiplies each number by the standard normal CDF at that number.
 pub(crate) struct Gelu<'a>(pub(crate) &'a [f32]);
 
 impl Kernel for Gelu<'_> {
@@ -102,7 +102,7 @@ impl Kernel for Gelu<'_> {
     }
 }
 
-/// Turns each row of scores, times `scale`, into shares.
+/// Turns each row of scores, times `scale`, into probabilities that sum to 1.
 pub(crate) struct Softmax {
     pub(crate) scale: f32,
     /// How many scores a row has, and how far apart the rows start.

@@ -55,7 +55,7 @@ pub const FILES: [ModelFile; 2] = [
     },
 ];
 
-/// A text's meaning. Its length is 1.
+/// A unit vector that represents a text's meaning.
 pub type Embedding = [f32; bert::WIDTH];
 
 /// Why the model could not be loaded.
@@ -88,7 +88,7 @@ impl Model {
 
     /// The embeddings of many texts, on all cores.
     pub fn embed_all(&self, texts: &[String]) -> Vec<Embedding> {
-        /// Titles are too short to keep the multiplier busy one by one.
+        /// Texts are batched, because one title is too short for efficient matrix multiplication.
         const TOGETHER: usize = 4;
         let batches = texts.par_chunks(TOGETHER).flat_map_iter(|batch| {
             self.bert.embed(&Vec::from_iter(batch.iter().map(|text| self.tokenizer.encode(text))))

@@ -22,10 +22,10 @@ pub use self::prefix::Prefix;
 pub use self::spelling::{spelled, transliterations};
 use crate::text::{self, LONGEST_WORD, Memo};
 
-/// How a word hangs together with the one before it.
+/// What separates a word from the one before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Joint {
-    /// It is the first, or punctuation parts them.
+    /// It is the first word, or punctuation separates the two.
     Apart,
     /// Only a space is between them.
     Space,
@@ -36,9 +36,9 @@ pub enum Joint {
 /// A word of some folded text.
 #[derive(Clone, Debug)]
 pub struct Word<'a> {
-    /// As it stands there.
+    /// The word as it appears in the folded text.
     pub written: &'a str,
-    /// Without its apostrophes.
+    /// The word without its apostrophes.
     pub letters: Cow<'a, str>,
     /// What is between it and the word before.
     pub joint: Joint,
@@ -64,7 +64,7 @@ impl Word<'_> {
         Some(tail).filter(|tail| tail.len() > 2)
     }
 
-    /// It and the next word as one, if they could be written so.
+    /// This word and the next joined into one, if they could be written that way.
     pub fn joined_with(&self, next: &Word) -> Option<String> {
         let is_plain = |word: &Word| !word.is_ignored() && !word.is_ideograph();
         let may_join = match next.joint {
@@ -77,7 +77,7 @@ impl Word<'_> {
             .then(|| [&*self.letters, &next.letters].concat())
     }
 
-    /// As [`Word::joined_with`], where the two are so often written as one that it is indexed.
+    /// Like [`Word::joined_with`], but only for pairs so often written as one that we index them.
     pub fn compound_with(&self, next: &Word) -> Option<String> {
         (next.joint == Joint::Tight || compounds::is_common(&self.letters, &next.letters))
             .then(|| self.joined_with(next))?
@@ -124,9 +124,9 @@ pub fn term(word: &str) -> String {
 pub struct Token<'a> {
     /// The term.
     pub term: &'a str,
-    /// Whether it is another reading of words that have terms of their own. Phrases skip it.
+    /// Whether it is an extra form, such as a compound, of words already indexed. Phrases skip it.
     pub is_extra: bool,
-    /// The folded word that it comes from; of a compound, the last two.
+    /// The folded word that it comes from, in second place. A compound fills both places.
     pub words: [&'a str; 2],
 }
 
@@ -152,14 +152,14 @@ pub fn for_each_token(text: &str, mut each: impl FnMut(Token)) {
     TERMS.set(memo);
 }
 
-/// The terms of `text` as a phrase has them: in order, without stop words and other readings.
+/// The terms of `text` as a phrase has them: in order, without stop words and extra tokens.
 pub fn terms(text: &str) -> Vec<String> {
     let mut terms = Vec::new();
     for_each_token(text, |token| terms.extend((!token.is_extra).then(|| token.term.into())));
     terms
 }
 
-/// Whether `text` has these terms in a row. A single one may be in any reading, or a [`Prefix`].
+/// Whether `text` has these terms in a row. A lone term may be a [`Prefix`] or match any token.
 pub fn mentions(text: &str, run: &[String]) -> bool {
     let [wanted] = run else {
         return terms(text).windows(run.len().max(1)).any(|window| window == run);
@@ -171,7 +171,7 @@ pub fn mentions(text: &str, run: &[String]) -> bool {
     is_found
 }
 
-/// Whether a term is one of the [`id_terms`](crate::id_terms), and no word's.
+/// Whether a term is one of the [`id_terms`](crate::id_terms), rather than the term of a word.
 pub fn is_id_term(term: &str) -> bool {
     term.contains(':')
 }

@@ -7,7 +7,7 @@ use crate::{Description, FormerName, PaperId, Tag, text};
 const LONGEST_STEM: usize = 40;
 
 impl FormerName {
-    /// What a paper is called now.
+    /// Records a paper's current id and key stem, so that they still find it after a change.
     pub fn of(id: PaperId, description: &Description) -> Self {
         Self { id, stem: Tag::of_text(&CitationKey::of(id, description).stem) }
     }
@@ -51,8 +51,8 @@ impl CitationKey {
         self.tag
     }
 
-    /// Whether it names this paper. Among a million papers tags repeat, so the stem must agree too,
-    /// but for one part: another group may spell a name otherwise, or lack the year.
+    /// Whether the key names this paper. Tags collide among a million papers, so the stem must also
+    /// agree in all but one part: another group may spell a name differently, or lack the year.
     pub fn names(&self, id: PaperId, description: &Description) -> bool {
         let has_tag = description.other_ids().chain([id]).any(|id| Tag::of(id) == self.tag);
         let was_its_key = |former: &FormerName| {
@@ -80,7 +80,7 @@ fn parts(description: &Description) -> [String; 3] {
     parts.map(|part| part.unwrap_or_default().replace(|c: char| !c.is_ascii_alphanumeric(), ""))
 }
 
-/// What tells a work from others with its id. A record that gains a DOI keeps the tag that it had.
+/// Tags that distinguish works with the same id. A record that gains a DOI keeps its old tag.
 fn work_tags(description: &Description) -> impl Iterator<Item = Tag> {
     let Description { doi, venue, volume, pages, .. } = description;
     let place = [venue, volume, pages].map(|fact| text::squeeze(fact.as_deref().unwrap_or("")));

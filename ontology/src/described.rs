@@ -8,7 +8,7 @@ const SWRC: [&str; 2] =
     ["http://swrc.ontoware.org/ontology#", "http://swrc.ontoware.org/ontology-07#"];
 const FOAF: &str = "http://xmlns.com/foaf/0.1/";
 
-/// A list that is longer goes round in a circle.
+/// A longer RDF list is assumed to be cyclic.
 const LONGEST_LIST: usize = 5000;
 
 #[rustfmt::skip]
@@ -21,7 +21,7 @@ const KINDS: [(&str, Kind); 17] = [
     ("Manuscript", Kind::Manuscript), ("Patent", Kind::Patent), ("Document", Kind::Document),
 ];
 
-/// What has a title and a date, and is still no paper.
+/// Classes whose instances have a title and a date, but are not papers.
 const NOT_PAPERS: [&str; 8] = [
     "Journal",
     "Periodical",

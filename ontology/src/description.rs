@@ -70,37 +70,37 @@ pub struct Description {
     pub title: String,
     /// In the order of the byline.
     pub authors: Vec<Name>,
-    /// Of the work, or of the volume that holds it.
+    /// The editors of the work, or of the volume that holds it.
     pub editors: Vec<Name>,
-    /// Of publication.
+    /// The year of publication.
     pub year: Option<i32>,
     /// The journal, proceedings, book, school or institution.
     pub venue: Option<String>,
-    /// Of the journal or series.
+    /// The volume of the journal or series.
     pub volume: Option<String>,
     /// The issue within the volume, or a report's number.
     pub number: Option<String>,
-    /// Such as `12-19`.
+    /// The pages, such as `12-19`.
     pub pages: Option<String>,
     /// The publishing house.
     pub publisher: Option<String>,
     /// The abstract.
     pub summary: Option<String>,
-    /// The authors' or the group's.
+    /// Keywords from the authors or from the group.
     pub keywords: Vec<String>,
-    /// Of this work.
+    /// The DOI of this work.
     pub doi: Option<Doi>,
-    /// Other than the DOI.
+    /// Identifiers other than the DOI.
     pub identifiers: Vec<Identifier>,
     /// Public `http` and `https` links only.
     pub urls: Vec<String>,
     /// The works that this one cites.
     pub citations: Vec<Citation>,
-    /// The ids that other records of the work give. The matcher goes by them.
+    /// The ids that other records of the work give. The duplicate matcher uses them.
     pub aliases: Vec<PaperId>,
-    /// The files of it that its holder shares.
+    /// The files of this work that its holder shares.
     pub files: Vec<FileId>,
-    /// What it was called before it was mended. These still lead to it, and match nothing.
+    /// Its ids and keys from before it was corrected. Lookups use them, and the matcher does not.
     pub former_names: Vec<FormerName>,
 }
 
@@ -166,7 +166,7 @@ fn unite<T: Clone + Ord>(own: &mut Vec<T>, other: &[T]) {
     own.extend(new);
 }
 
-/// More names win, and then names that are spelled out over initials.
+/// Keeps the list with more names or, in a tie, the one with fuller given names.
 fn keep_fuller(own: &mut Vec<Name>, other: &[Name]) {
     let fullness =
         |names: &[Name]| (names.len(), names.iter().map(|name| name.given.len()).sum::<usize>());

@@ -11,7 +11,7 @@ pub struct Edit {
     pub field: String,
     /// Its value in BibTeX. An empty one takes the field away.
     pub value: String,
-    /// What it means for the description. A field such as `annote` means nothing for it.
+    /// The change to the description. `None` for a field such as `annote`, which is not part of it.
     pub states: Option<Stated>,
 }
 
@@ -40,7 +40,7 @@ pub enum Stated {
 }
 
 impl Edit {
-    /// Gives a description what the field states.
+    /// Sets this field in `description`.
     pub fn apply_to(&self, description: &mut Description) {
         let Some(stated) = self.states.clone() else { return };
         match stated {

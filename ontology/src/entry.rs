@@ -5,7 +5,7 @@ use crate::{Description, Edit, numbered_fields};
 /// One record of an imported file. It never leaves the peer; only its [`Description`] is shared.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Entry {
-    /// The citation key, unique within one import. It tells a changed entry from a new one.
+    /// The citation key, unique within one import. It distinguishes a changed entry from a new one.
     pub key: String,
     /// The record as the file had it, so that an export loses nothing.
     pub original: Original,
@@ -13,7 +13,7 @@ pub struct Entry {
     pub classes: Vec<String>,
     /// What the record is for.
     pub role: Role,
-    /// The fields that a person has set. The description has them already, and the original does not.
+    /// The fields that a person has set. They are applied to the description, but not the original.
     pub edits: Vec<Edit>,
 }
 
@@ -31,7 +31,7 @@ impl Entry {
     /// The [`Original::kind`] of an entry that was made from a PDF.
     pub const OF_PDF: &str = "application/pdf";
 
-    /// Whether its facts were guessed from a page's layout, so that any other record knows better.
+    /// Whether its facts were guessed from a page's layout, so that any other record is preferred.
     pub fn is_guessed(&self) -> bool {
         self.original.kind == Self::OF_PDF
     }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
 pub struct FileId {
-    /// Of its content.
+    /// The SHA-256 of the file's content.
     pub sha256: [u8; 32],
     /// Its length.
     pub bytes: u64,

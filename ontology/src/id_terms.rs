@@ -1,4 +1,4 @@
-//! The terms by which a paper is found whole: its id, DOI and links, and what it cites.
+//! The index terms that match a paper exactly: its id, DOI and links, and what it cites.
 
 use crate::vocabulary::PAPER;
 use crate::{Citation, Description, Doi, Identifier, Paper, PaperId, Scheme};
@@ -6,7 +6,7 @@ use crate::{Citation, Description, Doi, Identifier, Paper, PaperId, Scheme};
 /// How the term of an id starts.
 pub const ID: &str = "id:";
 
-/// The fewest digits by which an id may be shortened.
+/// The fewest digits that a shortened id may have.
 const SHORTEST_ID: usize = 4;
 
 /// The term of the paper with this id.
@@ -27,13 +27,13 @@ fn of_identifier(Identifier { scheme, value }: &Identifier) -> String {
     }
 }
 
-/// Those of a work's DOI, its ids in catalogues and its aliases.
+/// The terms for a work's DOI, its catalogue ids and its aliases.
 pub fn of_work(description: &Description) -> Vec<String> {
     let names = description.citable_as().map(|identifier| of_identifier(&identifier));
     names.chain(description.other_ids().map(of_id)).collect()
 }
 
-/// All of a paper's.
+/// All the id terms of a paper.
 pub fn of_paper(paper: &Paper) -> Vec<String> {
     let description = &paper.description;
     let mut names = vec![of_id(paper.id)];
@@ -92,7 +92,7 @@ fn of_arxiv(text: &str) -> Option<String> {
     (is_new || is_old).then(|| format!("arxiv:{id}"))
 }
 
-/// A link that shows a DOI or a catalogue's id stands for that.
+/// The term for a link. One that contains a DOI or a catalogue id gives the term for that id.
 fn of_link(link: &str) -> Option<String> {
     let link = link.to_lowercase();
     let bare = ["https://", "http://"].iter().find_map(|scheme| link.strip_prefix(scheme));

@@ -110,7 +110,7 @@ impl Identifier {
         Self { scheme, value: value.trim().to_owned() }
     }
 
-    /// Stands for a cited work that is known by nothing else.
+    /// The IRI for a cited work that is known only by this identifier.
     pub fn iri(&self) -> String {
         format!("{BM}{}:{}", self.scheme.name(), escape_iri_part(&self.value))
     }

@@ -1,4 +1,4 @@
-//! What every peer calls a work.
+//! Computes a work's id, in the same way on every peer.
 
 use sha1::{Digest, Sha1};
 

@@ -1,4 +1,4 @@
-//! The words that every other crate speaks: entries, papers, topics and triples.
+//! The types that every other crate shares: entries, papers, topics and triples.
 //!
 //! A file holds [`Entry`]s. Each carries a [`Description`], and the entries that describe one work
 //! merge into one [`Paper`], whose [`PaperId`] every peer computes alike without asking anyone.

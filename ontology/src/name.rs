@@ -93,7 +93,7 @@ impl Name {
         text::words(&text::fold(&self.family)).last().unwrap_or_default().to_owned()
     }
 
-    /// The [`Name::surname_key`]s of the names that may answer to this one.
+    /// The [`Name::surname_key`]s of the names that may match a search for this one.
     pub fn surname_keys(&self) -> Vec<String> {
         /// As in "O'Neil" and "Dell'Acqua", whose keys are what follows the apostrophe.
         const LONGEST_ELISION: usize = 4;
@@ -108,14 +108,14 @@ impl Name {
         Vec::from_iter(std::collections::BTreeSet::from_iter(keys))
     }
 
-    /// The term that every name has which answers to this one, unless it is a stop word.
+    /// The index term that all names matching this one share, unless it is a stop word.
     pub fn surname_term(&self) -> Option<String> {
         let family = text::fold(&self.family);
         let surname = analysis::words(&family).last().filter(|word| !word.is_ignored())?;
         Some(analysis::term(&surname.letters))
     }
 
-    /// What tells this author from others in a paper's id. One "University" is not another.
+    /// The author's part of a paper's id. Names that end in a word like "University" stay whole.
     pub(crate) fn identity_key(&self) -> String {
         match self.surname_key() {
             last if self.given.is_empty() && Self::marks_a_body(&last) => {

@@ -1,9 +1,9 @@
 //! Records that can gain fields.
 //!
-//! Postcard knows a struct's fields by their order alone, so a struct that derives its encoding can
-//! never change. A record that is stored or signed numbers its fields instead, and leaves out those
-//! that have their default value. A new field then changes the bytes of no existing record, and so
-//! no digest or signature either.
+//! Postcard identifies a struct's fields by their order alone, so a struct that derives its
+//! encoding can never change. A record that is stored or signed numbers its fields instead, and
+//! leaves out those that have their default value. A new field then changes the bytes of no
+//! existing record, and so no digest or signature either.
 
 /// A record starts with this plus the count of its fields. A smaller number starts the record in the
 /// layout that it had before its fields were numbered.

@@ -1,4 +1,4 @@
-//! A paper, and how it is spelled in triples.
+//! A paper, and how it is converted to triples.
 
 use serde::{Deserialize, Serialize};
 
@@ -26,7 +26,7 @@ const CLASSES: [(Kind, &str); 10] = [
 /// One work as a peer holds it: merged from its entries, and classified.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Paper {
-    /// Its name on every peer.
+    /// The paper's id, which is the same on every peer.
     pub id: PaperId,
     /// What is known of it.
     pub description: Description,
@@ -71,7 +71,7 @@ impl Paper {
             say(v::SURNAME, Term::string(&author.surname_key()));
         }
         if names.len() > 1 {
-            // Triples have no order, and a byline has.
+            // Triples are unordered, so one more triple records the order of the authors.
             say(v::AUTHORS, Term::string(&names.join(BYLINE_SEPARATOR)));
         }
         for editor in &d.editors {
@@ -115,9 +115,8 @@ impl Paper {
         triples
     }
 
-    /// Reads a paper back from the triples about it, short of its citations and of identifiers
-    /// other than the DOI and aliases.
-    /// Where groups disagree, the first value wins.
+    /// Reads a paper back from the triples about it, without its citations and identifiers other
+    /// than the DOI and aliases. Where groups disagree, the first value wins.
     pub fn from_triples<'a>(
         id: PaperId,
         triples: impl IntoIterator<Item = &'a Triple>,

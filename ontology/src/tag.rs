@@ -1,4 +1,4 @@
-//! The short hashes by which a citation key is found, now and after its paper is mended.
+//! The short hashes by which a citation key is found, now and after its paper is corrected.
 
 use std::fmt;
 
@@ -12,7 +12,7 @@ use crate::PaperId;
 pub struct Tag([u8; 3]);
 
 impl Tag {
-    /// The one in the keys of the paper that has this id.
+    /// The tag in the citation keys of the paper that has this id.
     pub fn of(id: PaperId) -> Self {
         Self::of_text(&id.to_string())
     }

@@ -49,9 +49,9 @@ pub struct Topic {
     pub aliases: Vec<String>,
     /// Words and phrases that suggest the topic to the classifier.
     pub cues: Vec<String>,
-    /// Empty for the root alone.
+    /// The broader topics. Only the root has none.
     pub parents: Vec<TopicId>,
-    /// In the order of the file.
+    /// The narrower topics, in the order of the file.
     pub children: Vec<TopicId>,
     /// The topic itself and all above it, nearest first, each with its distance in steps.
     pub lineage: Vec<(TopicId, u32)>,
@@ -59,7 +59,7 @@ pub struct Topic {
     pub depth: u32,
 }
 
-/// Why a list of topics is no taxonomy.
+/// Why a list of topics is not a valid taxonomy.
 #[derive(Debug, PartialEq, Eq, thiserror::Error)]
 pub enum TaxonomyError {
     /// The list is empty.

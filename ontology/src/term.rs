@@ -122,7 +122,7 @@ impl Term {
         Self(encoded.into())
     }
 
-    /// Takes over a term from a sophia parser. RDF 1.2's triple terms and text directions have no counterpart.
+    /// Converts a term from sophia. Returns `None` for RDF 1.2's triple terms and text directions.
     pub fn from_sophia(term: impl sophia_api::term::Term) -> Option<Self> {
         if let Some(iri) = term.iri() {
             return Some(Self::iri(iri.as_str()));
@@ -137,7 +137,7 @@ impl Term {
         })
     }
 
-    /// Takes over a term from one of Oxigraph's parsers, or from its evaluator.
+    /// Converts a term from one of Oxigraph's parsers, or from its evaluator.
     pub fn from_oxrdf(term: &oxrdf::Term) -> Option<Self> {
         match term {
             oxrdf::Term::NamedNode(iri) => Some(Self::iri(iri.as_str())),
@@ -153,7 +153,7 @@ impl Term {
     }
 }
 
-/// The derived one would copy each term into a box first.
+/// Written by hand, because the derived implementation would copy each term into a box first.
 impl<'de> Deserialize<'de> for Term {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         struct Encoded;

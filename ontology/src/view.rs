@@ -16,30 +16,30 @@ pub struct PaperView {
     pub kind: Kind,
     /// The title.
     pub title: String,
-    /// Each as "Given Family".
+    /// The authors, each as "Given Family".
     pub authors: Vec<String>,
-    /// Of the work, or of the volume that holds it.
+    /// The editors of the work, or of the volume that holds it.
     pub editors: Vec<String>,
-    /// Of publication.
+    /// The year of publication.
     pub year: Option<i32>,
     /// The journal, proceedings or book.
     pub venue: Option<String>,
-    /// Of the journal or series.
+    /// The volume of the journal or series.
     pub volume: Option<String>,
     /// The issue within the volume, or a report's number.
     pub number: Option<String>,
-    /// Such as `12-19`.
+    /// The pages, such as `12-19`.
     pub pages: Option<String>,
     /// The publishing house.
     pub publisher: Option<String>,
-    /// Bare, in lower case.
+    /// The bare DOI, in lower case.
     pub doi: Option<String>,
-    /// Codes, the main topic first.
+    /// The topics' codes, the main topic first.
     pub topics: Vec<String>,
     /// The abstract.
     #[serde(rename = "abstract")]
     pub summary: Option<String>,
-    /// The authors' or the group's.
+    /// Keywords from the authors or from the group.
     pub keywords: Vec<String>,
     /// Other catalogues' names for it.
     pub identifiers: Vec<String>,
@@ -51,7 +51,7 @@ pub struct PaperView {
 }
 
 impl PaperView {
-    /// The view of a paper, which may come from a stranger.
+    /// The view of a paper, which may come from an untrusted peer.
     pub fn new(paper: &Paper, taxonomy: &Taxonomy) -> Self {
         Self::of(paper.id, &paper.description, &paper.topics, taxonomy)
     }

@@ -1,4 +1,4 @@
-//! The IRIs in which papers are spelled.
+//! The IRIs that a paper's triples use.
 
 macro_rules! namespaces {
     ($($name:ident $prefix:literal = $iri:literal { $($term:ident = $local:literal),* })*) => {
@@ -42,5 +42,5 @@ namespaces! {
     }
 }
 
-/// Stands before a [`FileId`](crate::FileId) where a paper's triples name a file of it.
+/// The prefix of a [`FileId`](crate::FileId) in the triples that name a paper's files.
 pub const FILE: &str = "urn:bibmesh:file:";

@@ -36,7 +36,7 @@ const IN_ABSTRACT: f32 = 1.0;
 /// A venue's subject is wider than a paper's, so a cue in its name says less than one in a title.
 const IN_VENUE: f32 = 0.5;
 
-/// However often a venue's name gives its subject away, it yields to a strong cue in the title.
+/// Caps the evidence from a venue's name, so that a strong cue in the title outweighs it.
 const MAX_FROM_VENUE: f32 = 4.0;
 
 /// The evidence below which the classifier abstains: a fair cue in a title is enough, and a weak
@@ -79,7 +79,7 @@ impl Classifier {
         stated::topics(&self.taxonomy, classes)
     }
 
-    /// Up to three topics, best first; none if the paper gives too little away.
+    /// Up to three topics, best first; none if the paper gives too little evidence.
     pub fn classify(&self, paper: &Description, context: &Context) -> Vec<TopicId> {
         self.classify_with(paper, context, None)
     }
@@ -115,8 +115,8 @@ impl Classifier {
         evidence.verdict(ENOUGH_FOR_QUERY)
     }
 
-    /// Learns a collection's leaning, venues and words from a sample of its papers, each with its
-    /// stated or corrected topics. A paper that has none teaches by what its cues say.
+    /// Learns a collection's main areas, venues and words from a sample of its papers, each with
+    /// its stated or corrected topics. A paper that has none is classified by its cues.
     pub fn learn<'a>(
         &self,
         sample: impl Iterator<Item = (&'a Description, &'a [TopicId])>,

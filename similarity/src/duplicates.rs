@@ -47,7 +47,7 @@ pub use self::works::{Pair, Works};
 pub enum Agreement {
     /// They state the same, apart from case, accents and punctuation.
     Same,
-    /// They differ as two copies may: by a slip, an abbreviation, or something left out.
+    /// They differ as two copies may: by a typo, an abbreviation, or something left out.
     Close,
     /// They have something in common, and more that is not.
     Partial,
@@ -80,10 +80,10 @@ impl Agreement {
     }
 }
 
-/// Whether two folded words are one, but for a slip or a plural. The first letters must agree,
-/// since that is where "synchronous" and "asynchronous" or "intra-" and "inter-" differ.
+/// Whether two folded words differ only by a typo or a plural. The first letters must agree, since
+/// that is where "synchronous" and "asynchronous" or "intra-" and "inter-" differ.
 fn is_typo(one: &str, other: &str) -> bool {
-    /// No word is longer, and comparing takes the square of the length.
+    /// No real word is longer, and the comparison takes quadratic time.
     const LONGEST: usize = 100;
     let (shorter, longer) = if one.len() <= other.len() { (one, other) } else { (other, one) };
     let start = one.bytes().zip(other.bytes()).take_while(|(a, b)| a == b).count();

@@ -1,4 +1,4 @@
-//! What a peer would answer to a search by words, told from its entries in the term directory.
+//! Predicts a peer's results for a text search from its entries in the term directory.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
@@ -26,8 +26,8 @@ impl TermSummary {
         self.list((impact, mark));
     }
 
-    /// Counts one paper less, unless it may be a listed one, whose successor only the index knows.
-    /// Returns whether it did.
+    /// Removes one paper from the count, unless it may be a listed one, whose replacement only the
+    /// index knows. Returns whether it did.
     pub fn remove_unlisted(&mut self, mark: Mark) -> bool {
         let is_unlisted = self.unlisted() > 0 && self.impact_in(mark).is_none();
         self.papers -= u32::from(is_unlisted);
@@ -86,7 +86,7 @@ impl TermSummary {
     }
 }
 
-/// The words of one search go together far more often than chance has it.
+/// How many times more often than by chance the words of one search occur together.
 const COHESION: f32 = 3.0;
 
 /// An unlisted paper's impact, as a share of the most that it can be.
@@ -104,14 +104,14 @@ pub struct Forecast {
     pub papers: Vec<(f32, Option<Mark>)>,
 }
 
-/// What a peer's text scores may come to beyond what its summaries say.
+/// How far a peer's scores may exceed what its term summaries imply.
 #[derive(Clone, Copy, Debug)]
 pub struct ScoreSlack {
     /// What the terms whose summaries were left out may add.
     pub slack: f32,
     /// The factor by which a paper's topics raise its score at the most.
     pub most: f32,
-    /// And the one by which they are likely to.
+    /// The factor by which a paper's topics are likely to raise its score.
     pub likely: f32,
 }
 
@@ -132,7 +132,7 @@ impl Evidence<'_> {
         self.terms.iter().flat_map(|(_, term)| &term.best).map(|(_, mark)| *mark).collect()
     }
 
-    /// That a paper has the term without being listed, if it is `cohesion` times as likely as any.
+    /// The chance that an unlisted paper has the term: `cohesion` times the base rate, up to 1.
     fn chance(&self, term: &TermSummary, cohesion: f32) -> f32 {
         (cohesion * term.unlisted() as f32 / self.size.max(term.papers).max(1) as f32).min(1.0)
     }
@@ -169,14 +169,14 @@ impl Forecast {
         forecast.sorted()
     }
 
-    /// The forecast of the scores by words, from that of the text scores.
+    /// Turns a forecast of text scores into one that includes the slack and the topic bonus.
     pub fn raised(mut self, raising: ScoreSlack) -> Self {
         self.papers.iter_mut().for_each(|(score, _)| *score *= raising.likely);
         Self { ceiling: raising.bound(self.ceiling), ..self }
     }
 
-    /// For a search that blends words with meaning. Sketches that are not the group's current ones
-    /// still forecast, but bound nothing.
+    /// For a search that blends words with meaning. Out-of-date sketches still give expected
+    /// scores, but cannot lower the ceiling.
     pub fn with_meaning(
         (terms, size): (&[(f32, &TermSummary)], u32),
         raising: ScoreSlack,

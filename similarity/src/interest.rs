@@ -23,13 +23,13 @@ pub struct Interest {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Registration {
     within: u32,
-    /// These two count only in the root's table, so that one more paper changes few tables.
+    /// This and `years` are set only in the root's table, so that a new paper changes few tables.
     assignments: u32,
     years: Option<(i32, i32)>,
     exactly: Vec<(TopicId, u32)>,
 }
 
-/// The topics that a paper with these lies within, each once.
+/// These topics and all their ancestors, each once.
 fn above(taxonomy: &Taxonomy, topics: &[TopicId]) -> Vec<TopicId> {
     let lineages = topics.iter().flat_map(|topic| &taxonomy[*topic].lineage);
     let mut above = Vec::from_iter(lineages.map(|(ancestor, _)| *ancestor).chain([TopicId::ROOT]));

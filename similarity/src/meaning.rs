@@ -16,9 +16,9 @@ const SHRINKAGE: f32 = 0.798;
 /// A paper that has none of a search's words must be at least this near.
 const LEAST_COSINE: f32 = 0.35;
 
-/// A paper without a sketch is taken to be as near as its words suggest: this share of the
-/// [typical](Blend::typical) cosine, this much more for a full text score, and at most this much.
-/// On judged searches that leaves such papers their place in the list.
+/// The cosine assumed for a paper without a sketch, as shares of the [typical](Blend::typical) one:
+/// a base, an increase for a full text score, and a cap. On searches with relevance judgements,
+/// these values keep such papers at their usual rank.
 const STAND_IN: (f32, f32, f32) = (0.75, 0.7, 1.05);
 
 /// How many of a group's nearest papers are forecast one by one.
@@ -88,7 +88,7 @@ impl Probe {
     }
 }
 
-/// How near one group's papers are to a search, as far as its sketches are at hand.
+/// How near one group's papers are to a search, judged by the sketches available locally.
 pub struct Nearness {
     probe: Arc<Probe>,
     sketches: Arc<Sketches>,

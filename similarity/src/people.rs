@@ -1,4 +1,4 @@
-//! Which spellings of a name are one person's.
+//! Groups the spellings of names by person.
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;

@@ -28,18 +28,18 @@ pub fn term_weight(holding: u64, papers: u64) -> f32 {
     (K1 + 1.0) * (1.0 + (papers - holding + 0.5) / (holding + 0.5)).ln()
 }
 
-/// How strongly a term marks a paper: BM25's saturated frequency, in 255ths.
+/// How much a term weighs in a paper: BM25's saturated frequency, in 255ths.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Impact(u8);
 
 impl Impact {
-    /// Of a term that stands `frequency` times among `length` words.
+    /// The impact of a term that occurs `frequency` times among `length` words.
     pub fn new(frequency: u32, length: u32) -> Self {
         let saturation = K1 * (1.0 - B + B * length as f32 / TYPICAL_LENGTH);
         Self((255.0 * frequency as f32 / (frequency as f32 + saturation)).ceil() as u8)
     }
 
-    /// Of a term that names the paper, such as its DOI.
+    /// The impact of a term that identifies the paper, such as its DOI.
     pub const FULL: Self = Self(u8::MAX);
 
     /// What the term adds to the paper's text score.

@@ -1,4 +1,4 @@
-//! The one order of scores.
+//! The total order by which all scores are sorted.
 
 use ordered_float::OrderedFloat;
 
@@ -13,7 +13,7 @@ use ordered_float::OrderedFloat;
 pub struct Score(OrderedFloat<f64>);
 
 impl Score {
-    /// That of a figure of either width.
+    /// The score for an `f32` or an `f64`.
     #[inline]
     pub fn of(figure: impl Into<f64>) -> Self {
         Self(OrderedFloat(figure.into()))

@@ -58,7 +58,7 @@ pub struct Sketches {
 }
 
 impl Sketches {
-    /// What one sketch takes with its key, in memory, on a disk and on the wire.
+    /// The size of one sketch with its key, in memory, on a disk and on the wire.
     pub const BYTES_EACH: usize = 8 + SKETCH_BYTES;
 
     /// How many there are.
@@ -87,7 +87,7 @@ impl Sketches {
         self.sketches[start..start + count].iter()
     }
 
-    /// The bytes of those whose keys start with the `bits` bits of `bucket`.
+    /// The bytes of the sketches whose keys start with the `bits` bits of `bucket`.
     pub fn bucket(&self, bucket: u32, bits: u32) -> Vec<u8> {
         let bucket_of = |key: &SketchKey| key.0.checked_shr(64 - bits.min(32)).unwrap_or(0) as u32;
         let start = self.keys.partition_point(|key| bucket_of(key) < bucket);

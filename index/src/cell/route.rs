@@ -1,4 +1,4 @@
-//! Where among a term's triples one belongs.
+//! Routes, which order a term's triples and decide which cell each belongs in.
 
 use bibmesh_ontology::{Term, TermView};
 use serde::{Deserialize, Serialize};
@@ -12,11 +12,11 @@ const DATE_SLACK: u32 = 8;
 pub(crate) const DIGITS: u32 = 15;
 pub(crate) const BUCKET_DIGITS: u32 = 8;
 
-/// The place of a triple under its first component.
+/// A triple's position among the triples that have the same first component.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Route(u64);
 
-/// The first and the last of some routes.
+/// An inclusive range of routes.
 pub(crate) type Span = (Route, Route);
 
 impl Route {

@@ -1,4 +1,4 @@
-//! Terms as cells spell them. Every triple is stored nine times, so its bytes count.
+//! The compact encoding of terms in cells. Every triple is stored nine times, so size matters.
 
 use std::sync::LazyLock;
 
@@ -8,7 +8,7 @@ use sha2::{Digest, Sha256};
 use super::bucket::is_ordered;
 use crate::encoding::append;
 
-/// A longer literal is spelled out only under its subject.
+/// A longer literal is stored in full only under its subject, and abbreviated elsewhere.
 const LONGEST_LITERAL: usize = 200;
 
 /// Starts the encoding of an abbreviation, and of no real term.
@@ -18,7 +18,7 @@ const VERBATIM: u8 = 0;
 const PAPER: u8 = 1;
 const FIRST_OPENING: u8 = 2;
 
-/// How terms often start. The position is the code, so the list is only ever appended to.
+/// Common prefixes of terms. A prefix's position is its code, so only append to this list.
 static OPENINGS: LazyLock<Vec<Term>> = LazyLock::new(|| {
     #[rustfmt::skip]
     let iris = [
@@ -59,7 +59,7 @@ pub(crate) fn write(mut bytes: Vec<u8>, term: &Term) -> Vec<u8> {
     append(bytes, &opened.unwrap_or((VERBATIM, term.encoded())))
 }
 
-/// The spelling of the first term, and what follows it.
+/// Splits `bytes` into the first encoded term and the rest.
 pub(crate) fn split(bytes: &[u8]) -> Option<(&[u8], &[u8])> {
     let rest = match bytes.split_first()? {
         (&PAPER, rest) => rest.get(size_of::<PaperId>()..)?,

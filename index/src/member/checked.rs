@@ -1,5 +1,5 @@
-//! The signatures that a simulation has made. Its peers share one thread, and so need not each spend
-//! a third of their time on verifying these. A forged one is not among them, and is verified as ever.
+//! A cache of the signatures made in a simulation, whose peers share one thread and would spend a
+//! third of their time verifying them. A forged signature is not cached, so it is still checked.
 
 use std::cell::RefCell;
 
@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use crate::MemberId;
 use crate::member::Signature;
 
-/// Past so many, all are forgotten.
+/// The cache is cleared when it holds this many signatures.
 const MOST: usize = 1 << 18;
 
 type Signed = HashMap<[u8; 64], (MemberId, Box<[u8]>)>;

@@ -21,11 +21,11 @@ pub struct Health {
     pub seats: usize,
     /// On how many members each entry is kept.
     pub copies: usize,
-    /// How many of its own parcels are not yet acknowledged. An edition that is not counts as one.
+    /// How many of its own parcels are unacknowledged. At least 1 if its edition is unacknowledged.
     pub pending: usize,
     /// The size of its own parcels.
     pub published_bytes: u64,
-    /// The size of those that it holds for others.
+    /// The size of the parcels that it holds for others.
     pub held_bytes: u64,
 }
 
@@ -35,7 +35,7 @@ impl Table {
         self.weigh(self.charter().replicas.into(), crate::cell::weight)
     }
 
-    /// How many values of one payload lie in the shards of which this peer is the first owner.
+    /// How many values of one payload are in the shards of which this peer is the first owner.
     pub fn values_led(&self, payload: Payload) -> Result<u64> {
         self.weigh(1, |slot, _| slot.is(payload).into())
     }

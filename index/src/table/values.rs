@@ -14,7 +14,7 @@ use crate::witnesses::is_witnessed;
 use crate::{Edit, Key, Note, Payload, ReadView, Replacement, Wait};
 
 impl Table {
-    /// Learns of newer editions, and returns a view that goes by them.
+    /// Learns of newer editions, and returns a view that uses them.
     pub async fn view(&self, wait: Wait, deadline: Instant) -> ReadView {
         ReadView::checked(&self.host, wait, deadline).await
     }
@@ -44,8 +44,8 @@ impl Table {
     /// Sends what was written to its owners and signs an edition of it. Returns the keys that the
     /// owners find crowded, once enough copies exist and enough witnesses have the edition.
     ///
-    /// If too few are up for that, those that are have everything all the same. A later call goes
-    /// on where this one stopped, also after a restart.
+    /// If too few members are online for that, those that are online still receive everything. A
+    /// later call continues where this one stopped, even after a restart.
     pub async fn deliver(&self) -> Result<Vec<Key>> {
         let (host, mut outbox) = (&*self.host, self.outbox.lock().await);
         let mut sent = outbox.send(host).await?;
@@ -67,13 +67,13 @@ impl Table {
         }
     }
 
-    /// Signs an edition of what was written, which [`Table::deliver`] puts off while nobody is up.
+    /// Signs an edition of what was written. [`Table::deliver`] defers that while nobody is online.
     pub async fn announce(&self) -> Result<()> {
         let _exclusive = self.outbox.lock().await;
         self.upkeep.editor.lock().await.announce(&self.host).await
     }
 
-    /// Sends what was written to those of its owners that are up, but signs no edition yet.
+    /// Sends what was written to those of its owners that are online, but signs no edition yet.
     pub(crate) async fn send(&self) -> Result<BTreeSet<Key>> {
         Ok(self.outbox.lock().await.send(&self.host).await?.crowded)
     }
@@ -83,14 +83,14 @@ impl Table {
         self.host.disk.keep(notes).await
     }
 
-    /// Sets a public note, and tells the members that are up at once. Nobody waits for witnesses
-    /// to it, so it suits hints and not what an answer rests on.
+    /// Sets a public note, and tells the online members at once. It does not wait for witnesses, so
+    /// use it for hints and not for anything that an answer depends on.
     pub async fn post(&self, name: &str, value: &impl serde::Serialize) -> Result<()> {
         let value = encode(value);
         self.upkeep.editor.lock().await.post(&self.host, name, value).await
     }
 
-    /// Something that was stored with [`Table::write`].
+    /// Reads a note that was stored with [`Table::write`].
     pub fn note<T: DeserializeOwned>(&self, name: &str) -> Result<Option<T>> {
         self.host.disk.read(|view| view.note(name))
     }

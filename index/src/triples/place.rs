@@ -16,7 +16,7 @@ use crate::encoding::encode;
 use crate::error::{IndexError, Result};
 use crate::{Edit, Key, Note, Table, cores};
 
-/// The forks that wait for their children, and then the caller's cursor.
+/// The note that holds the forks whose children are yet to be sent, and the caller's cursor.
 const PROGRESS: &str = "triples";
 
 /// A new fork lists about this many cells at most.
@@ -49,7 +49,7 @@ struct Placer<'a> {
     balance: Balance,
     now: Vec<Edit>,
     later: Vec<Edit>,
-    /// The leaves written, if owners may call them crowded.
+    /// The leaves written, tracked only if their owners could report them as crowded.
     leaves: Option<HashMap<Key, Cell>>,
 }
 
@@ -73,8 +73,8 @@ pub async fn place(
     table.deliver().await.map(drop)
 }
 
-/// As [`place`], but only sends the change to the owners that are up. It becomes part of an edition
-/// with the next [`Table::deliver`].
+/// Like [`place`], but only sends the change to the owners that are online. It becomes part of an
+/// edition with the next [`Table::deliver`].
 pub async fn stage(
     table: &Table,
     (stated, withdrawn): (Vec<Triple>, Vec<Triple>),
@@ -218,7 +218,7 @@ impl Placer<'_> {
         pairs.retain(|pair| withdrawn.binary_search_by(|it| it.pair.cmp(pair)).is_err());
         pairs.extend(stated.into_iter().map(|change| change.pair));
         let may_split = self.balance == Balance::Even && cell.prefix.digits() < DIGITS;
-        // So many are too many even if some repeat, and the leaves that they go to will sort them.
+        // A leaf this large splits even if some pairs repeat, and its children will sort them.
         if !may_split || pairs.len() <= 4 * CAPACITY {
             pairs.sort_unstable();
             pairs.dedup();
@@ -249,8 +249,8 @@ impl Placer<'_> {
         Ok(())
     }
 
-    /// Makes `cell` a fork over cells of at least `digits` digits. As long as the fork has room it
-    /// points past the levels in between, each of which would cost a reader a round trip.
+    /// Makes `cell` a fork over cells of at least `digits` digits. Up to [`FORK_WIDTH`] children,
+    /// it skips the levels in between, each of which would cost a reader a round trip.
     fn split(&mut self, cell: &Cell, pairs: Vec<Pair>, digits: u32, was_leaf: bool) -> Result<u64> {
         let mut changes =
             Vec::from_iter(pairs.into_iter().map(|pair| (cell.order.route(&pair), pair)));

@@ -15,15 +15,15 @@ use crate::{MemberId, Payload, ReadView, Reading};
 /// What reading has cost, and what it may have missed.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Cost {
-    /// How many times all requests had to be waited for.
+    /// How many rounds of requests were made, one after another.
     pub rounds: u32,
     /// How many cells were read.
     pub cells: u64,
     /// How many requests went to each other peer.
     pub requests: BTreeMap<MemberId, u32>,
-    /// How many shards may hold more or other triples.
+    /// How many shards are not proven to be up to date.
     pub unknown: usize,
-    /// The members whose triples those are.
+    /// The members whose triples may be missing or out of date.
     pub silent: BTreeSet<MemberId>,
 }
 
@@ -51,7 +51,7 @@ pub struct Found {
     pub triple: Triple,
 }
 
-/// A pattern, and where its triples lie.
+/// A pattern, and where its triples are stored.
 struct Want {
     pattern: Pattern,
     /// The routes that matching triples can have, in order.
@@ -59,7 +59,7 @@ struct Want {
 }
 
 impl Want {
-    /// The want and its home cell, which only the pattern without constants lacks.
+    /// Also returns the home cell, which is `None` only for a pattern without constants.
     fn new(pattern: &Pattern, objects: &Objects, order: Order) -> (Self, Option<Cell>) {
         let mut turned = pattern.clone();
         turned[2] = turned[2].as_ref().map(|object| order.object(object));
@@ -81,7 +81,7 @@ impl Want {
         self.spans.iter().any(|span| prefix.overlaps(*span))
     }
 
-    /// The triple, with a long object spelled out if the pattern has it, unless it does not match.
+    /// The triple, if it matches. An abbreviated object is replaced by the pattern's full one.
     fn accept(&self, [s, p, o]: Triple) -> Option<Triple> {
         let fits = |wanted: &Option<Term>, term: &Term| wanted.as_ref().is_none_or(|w| w == term);
         let o = match &self.pattern[2] {
@@ -108,7 +108,7 @@ fn order_for(pattern: &Pattern, is_one_of_many: bool) -> Order {
 struct Visit {
     cell: Cell,
     want: usize,
-    /// Whose values to take there: those whose forks led here, or at a home key everybody's.
+    /// The publishers whose forks led here. `None`, at a home key, means all publishers.
     publishers: Option<Vec<MemberId>>,
     /// How many triples the forks said there are.
     size: u64,
@@ -196,7 +196,7 @@ impl Walk {
                     .map(|Found { triple: [.., object], .. }| (abbreviate(&object), object)),
             );
         }
-        // What is no longer under its subject has been withdrawn, or has been counted as unknown.
+        // A long object missing under its subject was withdrawn, or is already counted as unknown.
         found.retain_mut(|Found { triple: [.., object], .. }| {
             !is_abbreviation(object)
                 || spelled_out.get(object).map(|long| *object = long.clone()).is_some()
@@ -259,7 +259,7 @@ impl Walk {
             let want = &self.wants[position];
             let mut children: BTreeMap<(Span, Prefix), (Vec<MemberId>, u64)> = BTreeMap::new();
             let values = reading.values.get(&cell.key()).map_or(&[][..], |values| values);
-            // A fork that is newer than its edition may lead to a copy that is not.
+            // A fork newer than its edition may list a cell that this copy does not have yet.
             for &publisher in publishers.iter().flatten() {
                 if values.binary_search_by_key(&publisher, |value| value.0).is_err() {
                     view.note_lacking(publisher, &mut cost.unknown, &mut cost.silent);
@@ -308,8 +308,8 @@ impl Walk {
     }
 }
 
-/// For each pattern, a number that its matching triples do not exceed.
-/// It is 0 only if there are none, or if `cost` says that shards are unknown.
+/// For each pattern, an upper bound on the number of matching triples. It is 0 only if there are
+/// none, or if `cost` says that shards are unknown.
 pub async fn estimate(
     view: &ReadView,
     patterns: &[(Pattern, Objects)],

@@ -1,8 +1,8 @@
-//! The start of a word, as a search gives it with a star.
+//! Prefix search: the start of a word, followed by a star.
 
 use super::{is_id_term, spelled, term};
 
-/// The endings that stemming takes off or that are respelled, so that a word's start may be longer than its term.
+/// Endings that stemming removes or respelling changes, so a prefix may be longer than the term.
 #[rustfmt::skip]
 const ENDINGS: [&str; 38] = [
     "ability", "able", "alization", "ally", "ance", "ant", "ate", "ation", "ator", "ed", "ement",
@@ -16,7 +16,7 @@ const ENDINGS: [&str; 38] = [
 pub struct Prefix {
     /// Every term that starts with one of these matches.
     pub starts: Vec<String>,
-    /// So do these, which stemming has cut shorter.
+    /// These terms match too. Stemming has made them shorter than the prefix.
     pub terms: Vec<String>,
 }
 
@@ -28,7 +28,7 @@ impl Prefix {
         if is_id_term(start) {
             return Some(prefix);
         }
-        // A word is spelled by rules that look at what follows.
+        // Respelling depends on the letters that follow, so also try the prefix with some added.
         let continued = spelled(&format!("{start}xxx")).into_owned();
         prefix.starts.extend(continued.strip_suffix("xxx").map(String::from));
         prefix.starts.push(spelled(start).into());

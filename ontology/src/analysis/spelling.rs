@@ -1,5 +1,5 @@
-//! One spelling for the ways in which a word is written. It need be nobody's spelling, so a rule
-//! may apply too widely, as long as it keeps different words apart and a word's forms together.
+//! Normalizes the spelling of a word. The result need not be a real spelling, so a rule may apply
+//! too widely, as long as it keeps different words apart and a word's forms together.
 
 use std::borrow::Cow;
 
@@ -19,7 +19,7 @@ const ROOTS: [(&str, &str); 29] = [
     ("offence", "offense"), ("sceptic", "skeptic"), ("sulph", "sulf"),
 ];
 
-/// The same for what may stand anywhere in a word.
+/// British and American spellings of parts that may appear anywhere in a word.
 const INFIXES: [(&str, &str); 5] = [
     ("aemi", "emi"),
     ("paed", "ped"),
@@ -44,13 +44,13 @@ const ENDINGS: [(&str, &str, &[&str]); 10] = [
     ("gramme", "gram", &["", "s"]),
 ];
 
-/// Before "is" these make words such as "revise" and "precise", whose nouns keep the "s".
+/// After these, "is" is not a suffix: the nouns of "revise" and "precise" keep the "s".
 const NOT_A_SUFFIX: [&str; 10] = ["rv", "ev", "dv", "ov", "ec", "nc", "xc", "o", "a", "u"];
 
 /// Shorter words that differ by an "e" are different words, as "Xue" and "Xu" or "poet" and "pot".
 const SHORTEST_TRANSLITERATED: usize = 5;
 
-/// The one spelling of a folded word: American, and with "ue" for "ü" written as "ü" folds.
+/// The normalized spelling of a folded word: American, with "ue" for "ü" reduced to "u".
 pub fn spelled(word: &str) -> Cow<'_, str> {
     if word.len() < SHORTEST_TRANSLITERATED || !word.is_ascii() {
         return word.into();
@@ -80,8 +80,8 @@ pub fn spelled(word: &str) -> Cow<'_, str> {
     }
 }
 
-/// This and [`before`] compare byte by byte. A word meets a hundred parts, nearly all of which differ
-/// at once, and the standard library's call to `memcmp` for each took a twentieth of an import.
+/// This and [`before`] compare byte by byte. Each word is tested against a hundred parts, most of
+/// which differ at once, and the standard library's `memcmp` calls took 5% of an import.
 fn starts_with(word: &str, start: &str) -> bool {
     word.len() >= start.len() && word.bytes().zip(start.bytes()).all(|(a, b)| a == b)
 }
@@ -107,7 +107,7 @@ pub fn transliterations(word: &str) -> Vec<String> {
     /// A name with more umlauts is found only as it is typed.
     const MAX_MARKS: usize = 2;
     let (plain, mut found) = (spelled(word), vec![word.to_owned()]);
-    // So is one that nobody has, as the spellings' bytes grow with the cube of its length.
+    // Skip an overlong word, whose spellings' total size grows with the cube of its length.
     if plain.len() > LONGEST_WORD {
         return found;
     }

@@ -1,4 +1,4 @@
-//! Remembers the stems of words. Stemming is the dearest step of an import, and text repeats.
+//! Caches the stems of words. Stemming is the costliest step of an import, and words repeat.
 
 use foldhash::HashMap;
 
@@ -8,7 +8,7 @@ const MAX_WORDS: usize = 100_000;
 /// stay in the processor's cache. The few longer words are stemmed each time.
 type Key = [u8; 14];
 
-/// How most stems are made: of so many bytes of the word, and perhaps one more letter.
+/// Most stems are the first `kept` bytes of the word, sometimes with one letter added.
 #[derive(Clone, Copy)]
 struct Change {
     kept: u8,

@@ -47,7 +47,7 @@ impl BorrowedCues {
         Some(Self { lender, counterparts })
     }
 
-    /// Each lent cue, after the borrower's topic that it suggests.
+    /// Each lent cue, paired with the borrower's topic that it suggests.
     pub(super) fn cues(&self) -> impl Iterator<Item = (TopicId, &str)> {
         self.lender.ids().zip(&self.counterparts).flat_map(|(id, &counterpart)| {
             self.lender[id].cues.iter().filter_map(move |cue| Some((counterpart?, cue.as_str())))
@@ -55,13 +55,13 @@ impl BorrowedCues {
     }
 }
 
-/// A name of one word, such as "Systems", leans on its parent's.
+/// The topic's name, unless it is one word such as "Systems", which needs its parent's for context.
 fn telling_name(topic: &Topic) -> Option<&str> {
     topic.name.contains(' ').then_some(&topic.name)
 }
 
 /// The counterpart of a topic that has moved or been renamed: the place in `borrower`, as deep as
-/// may be, where most of its strong cues turn up as labels.
+/// possible, where most of its strong cues turn up as labels.
 fn elect(topic: &Topic, borrower: &Taxonomy, labels: &Labels) -> Option<TopicId> {
     let cues = topic.cues.iter().filter_map(|cue| Some((cue.strip_prefix('!')?, 1.0)));
     let mut votes: BTreeMap<TopicId, f32> = BTreeMap::new();

@@ -23,10 +23,10 @@ const STATED: f32 = 3.0;
 /// Every tally starts with this many papers of no topic, so that a few papers prove little.
 const DOUBT: f32 = 3.0;
 
-/// A word or venue suggests a topic when this part of its papers are in the topic's area.
+/// A word or venue suggests a topic when this share of its papers is in the topic's area.
 const TELLING: f32 = 0.55;
 
-/// What an area gains in a collection that lies wholly in it, once anything else speaks for it.
+/// The bonus for an area that holds the whole collection, if the paper has other evidence for it.
 const LEANING: f32 = 1.5;
 
 /// The evidence of a venue, and of a word, whose papers all lie in one area.
@@ -37,7 +37,7 @@ const WORD: f32 = 1.2;
 /// venues and its words. The default knows nothing. It stays under 150 kB whatever the sample.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Context {
-    /// The part of the collection that lies in each area.
+    /// The share of the collection that is in each area.
     leaning: BTreeMap<TopicId, f32>,
     venues: BTreeMap<String, Hint>,
     words: BTreeMap<String, Hint>,
@@ -83,9 +83,9 @@ impl Context {
         }
 
         let leaning = all.shares(taxonomy);
-        // A word that is no likelier in an area than any other word of the collection only repeats
-        // the leaning. A venue is worth knowing even then: the collection's next paper may be
-        // from elsewhere.
+        // A word is useful only if it predicts an area better than the collection's leaning does. A
+        // venue is useful even if it does not, because the collection's next paper may be from
+        // elsewhere.
         let beyond_leaning = |counts: &TopicCounts| {
             let Hint { topic, certainty } = counts.hint(taxonomy)?;
             let usual = leaning.get(&area_of(taxonomy, topic))?;
@@ -138,7 +138,7 @@ impl TopicCounts {
         *self.0.entry(topic).or_default() += papers;
     }
 
-    /// The part of the papers that lies in each area.
+    /// The share of the papers that is in each area.
     fn shares(&self, taxonomy: &Taxonomy) -> BTreeMap<TopicId, f32> {
         let total = self.0.values().sum::<f32>() + DOUBT;
         let mut shares = BTreeMap::new();
@@ -148,7 +148,7 @@ impl TopicCounts {
         shares
     }
 
-    /// The area that most of the papers lie in, or their very topic if they agree on that too.
+    /// The area that most of the papers lie in, or their exact topic if they agree on that too.
     fn hint(&self, taxonomy: &Taxonomy) -> Option<Hint> {
         let (area, certainty) = self.shares(taxonomy).into_iter().find(|(_, s)| *s >= TELLING)?;
         let (commonest, papers) = strongest(self.0.clone())?;
@@ -178,7 +178,7 @@ fn venue_of(paper: &Description) -> Option<String> {
     (!venue.is_empty()).then_some(venue)
 }
 
-/// The distinct stems of the title and the keywords. An abstract's are mostly not its subject.
+/// The distinct stems of the title and the keywords. Most words of an abstract are off topic.
 fn words_of(paper: &Description) -> Vec<String> {
     let texts = std::iter::once(&paper.title).chain(&paper.keywords);
     let mut words: Vec<String> = texts.flat_map(|text| text::stems(text)).collect();

@@ -15,7 +15,7 @@ const VENUE: f32 = 3.0;
 /// A phrase that suggests more topics than this suggests none.
 const MAX_MEANINGS: usize = 8;
 
-/// Turns of scholarly speech, whose words would be taken for cues.
+/// Stock phrases of academic writing, whose words would be mistaken for cues.
 const IDIOMS: &str = include_str!("idioms.txt");
 
 /// The phrases of a taxonomy.
@@ -37,7 +37,7 @@ impl Cues {
         for id in taxonomy.ids().skip(1) {
             let topic = &taxonomy[id];
             topic.cues.iter().for_each(|cue| cues.add_cue(id, cue));
-            // Cues say it better than a name such as "Systems", which leans on its parent's.
+            // Prefer cues to a name such as "Systems", which means little without its parent's.
             let name = topic.cues.is_empty().then_some(&topic.name);
             for label in name.into_iter().chain(&topic.aliases) {
                 cues.add_label(id, label, borrowed.is_none());
@@ -51,7 +51,7 @@ impl Cues {
         cues
     }
 
-    /// A cue without a mark is fair.
+    /// Adds a cue with the weight that its leading mark gives it. The default is [`FAIR`].
     fn add_cue(&mut self, topic: TopicId, cue: &str) {
         match cue.split_at_checked(1) {
             Some(("!", phrase)) => self.subjects.insert(phrase, topic, STRONG),

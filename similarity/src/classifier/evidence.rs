@@ -14,13 +14,13 @@ use crate::Score;
 
 pub(super) const AREA_DEPTH: u32 = 2;
 
-/// The part of its class's evidence that an area inherits. It decides between close areas.
+/// The share of its class's evidence that an area inherits. It decides between close areas.
 const INHERITED: f32 = 0.1;
 
-/// The part of a topic's evidence that a subtopic needs to be named in its place.
+/// The share of a topic's evidence that a subtopic needs to be named in its place.
 const TO_NARROW: f32 = 0.25;
 
-/// The part of the first topic's evidence that a further topic needs.
+/// The share of the first topic's evidence that a further topic needs.
 const TO_ACCOMPANY: f32 = 0.35;
 
 /// The area that `topic` lies in. A topic above the areas is its own.
@@ -29,7 +29,7 @@ pub(super) fn area_of(taxonomy: &Taxonomy, topic: TopicId) -> TopicId {
     lineage.find(|&above| taxonomy[above].depth <= AREA_DEPTH).unwrap_or(topic)
 }
 
-/// What speaks for which topic. It is summed in the order given, so verdicts are repeatable.
+/// The evidence for each topic. It is summed in the order given, so verdicts are repeatable.
 pub(super) struct Evidence<'a> {
     taxonomy: &'a Taxonomy,
     items: Vec<(TopicId, f32)>,
@@ -62,7 +62,7 @@ impl<'a> Evidence<'a> {
         }
     }
 
-    /// The areas for which anything speaks.
+    /// The areas that have any evidence.
     pub(super) fn areas(&self) -> Vec<TopicId> {
         let mut areas: Vec<TopicId> =
             self.items.iter().map(|&(topic, _)| area_of(self.taxonomy, topic)).collect();
@@ -83,7 +83,7 @@ impl<'a> Evidence<'a> {
                 topics.push(topic);
             }
             enough = enough.max(weight * TO_ACCOMPANY);
-            // What this topic explains is spent.
+            // Drop the evidence that this topic accounts for.
             self.items.retain(|&(other, _)| {
                 !taxonomy.is_within(other, topic) && !taxonomy.is_within(topic, other)
             });

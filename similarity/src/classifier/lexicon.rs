@@ -23,7 +23,7 @@ pub(super) struct Lexicon {
 }
 
 impl Lexicon {
-    /// Lets `phrase` suggest `topic`. Of two weights for one pair the greater holds.
+    /// Lets `phrase` suggest `topic`. If it already does, the greater weight wins.
     pub(super) fn insert(&mut self, phrase: &str, topic: TopicId, weight: f32) {
         let meanings = self.meanings_of(phrase);
         match meanings.iter_mut().find(|(known, _)| *known == topic) {
@@ -86,7 +86,7 @@ impl Lexicon {
         }
     }
 
-    /// The phrases in `words`, short of those inside a longer one: a "neural network" is no
+    /// The phrases in `words`, except those inside a longer one: a "neural network" is no
     /// "network".
     fn phrases(&self, words: &[Option<Word>]) -> impl Iterator<Item = Phrase> {
         let mut covered = 0;

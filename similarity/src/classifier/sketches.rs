@@ -1,7 +1,7 @@
 //! What the model adds to the cues: how near a paper's meaning is to that of each topic.
 //!
-//! Alone it is right less often than the cues. So it strengthens those of the nearest areas, and
-//! names a topic by itself only for a paper that is clearly near one.
+//! The model alone is less accurate than the cues. So it strengthens the cues of the nearest areas,
+//! and names a topic by itself only for a paper that is clearly near one.
 
 use std::collections::BTreeMap;
 
@@ -11,14 +11,14 @@ use serde::{Deserialize, Serialize};
 use super::evidence::{AREA_DEPTH, Evidence, area_of};
 use crate::{DIMENSIONS, Sketch};
 
-/// What the nearest area gains, both as evidence and as a share of the evidence that it has.
+/// The nearest area's bonus, which is added to its evidence and also scales it by 1 + the bonus.
 const NEAREST: f32 = 1.5;
 
-/// An area that is this much less near gains 1/e of that.
+/// The bonus falls to 1/e for an area whose cosine is this much lower.
 const FALL_OFF: f32 = 0.08;
 
-/// A paper that is not this near to any topic gains as if it had a nearest one there. Nine in ten
-/// medical titles are too far below this to get a topic from the model alone.
+/// Bonuses are relative to the best cosine, or to this one if it is higher. Nine in ten medical
+/// titles are too far below this to get a topic from the model alone.
 const NEAR: f32 = 0.24;
 
 /// A sketch of each topic, from its name and its cues. The default has none, and adds nothing.
@@ -80,8 +80,8 @@ fn telling_cues(topic: &Topic) -> impl Iterator<Item = &str> {
     cues.map(|cue| cue.trim_start_matches('!'))
 }
 
-/// The topic's name, and that with its cues if it has any. A name below the areas, such as
-/// "Systems", leans on its parent's.
+/// The texts to embed: the topic's name, and the name with its cues if it has any. A name below the
+/// areas, such as "Systems", is prefixed with its parent's.
 fn texts_of(taxonomy: &Taxonomy, id: TopicId) -> Vec<String> {
     let topic = &taxonomy[id];
     let name = match topic.parents.first().filter(|_| topic.depth > AREA_DEPTH) {

@@ -38,7 +38,7 @@ fn named(taxonomy: &Taxonomy, name: &str) -> Option<TopicId> {
 }
 
 /// "Algorithms" is a topic under symbolic computation, but an entry that says just that does not
-/// mean it. A deep topic answers to one bare word only if its cues agree, as for "Robotics".
+/// mean it. A deep topic matches a single word only if its cues agree, as for "Robotics".
 fn needs_its_path(topic: &Topic, name: &str) -> bool {
     let name = name.trim();
     let is_name = |cue: &String| cue.trim_start_matches(['!', '+', '?']).eq_ignore_ascii_case(name);

@@ -1,7 +1,7 @@
 //! The keys by which records find the few others that they are compared with.
 //!
-//! Each key survives some damage to a record, and each is rare. Homes file their entries under
-//! these keys, so the store must file them again when one changes.
+//! Each key is rare, and survives some kind of error in a record. The store indexes its entries by
+//! these keys, so it must index them again when the definition of a key changes.
 
 use bibmesh_ontology::{Description, Name, PaperId, analysis};
 
@@ -11,7 +11,7 @@ use super::{byline, title};
 /// A title with fewer letters is too common to be a key without an author.
 const SHORTEST_TITLE: usize = 20;
 
-/// So many words from either end of a title make a key, and so many letters of each.
+/// A key uses up to `WORDS` words from one end of a title, and `LETTERS` letters of each.
 const WORDS: usize = 3;
 const LETTERS: usize = 5;
 
@@ -31,15 +31,15 @@ pub fn blocking_keys(description: &Description) -> Vec<String> {
     // The title alone finds other versions, and bylines that are damaged or in another order.
     let mut keys =
         Vec::from_iter((letters.len() >= SHORTEST_TITLE).then(|| format!("t {letters}")));
-    // Its start finds it without its subtitle.
+    // The start of the title finds copies that lack the subtitle.
     let main =
         title::parts(&bare).map(|part| analysis::words(part).filter(|w| !w.is_ignored()).count());
     let main = main.into_iter().find(|count| *count > 0).unwrap_or(0).min(words.len());
     keys.push(format!("s {first} {}", prefixes(&words[..main.min(WORDS)])));
-    // A slip leaves the first letter of its word alone.
+    // A typo rarely changes the first letter of a word.
     let initials = String::from_iter(words.iter().filter_map(|word| word.letters.chars().next()));
     keys.extend((words.len() > 1).then(|| format!("i {first} {year} {initials}")));
-    // A team writes few papers in a year, whatever became of the title. One surname says too little.
+    // Several surnames and a year are rare enough without the title. One surname is not.
     keys.push(match surnames.len() {
         0 | 1 => format!("e {first} {}", prefixes(&words[words.len().saturating_sub(WORDS - 1)..])),
         _ => format!("b {year} {}", surnames.join(" ")),
@@ -55,7 +55,7 @@ pub fn blocking_keys(description: &Description) -> Vec<String> {
     keys
 }
 
-/// With the id, the aliases and the identifiers.
+/// The [`blocking_keys`], plus the id, the aliases and the identifiers.
 pub(super) fn all_keys(id: PaperId, description: &Description) -> impl Iterator<Item = String> {
     let names = description.citable_as().map(|name| name.to_string());
     let ids = description.aliases.iter().copied().chain([id]).map(|id| id.to_string());

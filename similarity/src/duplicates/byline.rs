@@ -4,10 +4,10 @@ use bibmesh_ontology::{Description, Name, analysis, text};
 
 use super::{Agreement, is_typo};
 
-/// Only so many names are compared. Databases cut long bylines at different places anyway.
+/// Only this many names are compared. Databases cut long bylines at different places anyway.
 const MAX_NAMES: usize = 30;
 
-/// The authors, or for want of any the editors.
+/// The authors, or the editors if there are none.
 pub(super) fn names(description: &Description) -> &[Name] {
     let Description { authors, editors, .. } = description;
     let names = if authors.is_empty() { editors } else { authors };
@@ -27,7 +27,7 @@ impl Person {
             Vec::from_iter(analysis::words(&text::fold(part)).map(spelled))
         };
         let (mut family, mut given) = (words(&name.family), words(&name.given));
-        // "Roe R" in lower case cannot be told from a given name and a surname until now.
+        // "Roe R" is parsed with the initial as its family name, so swap the two parts.
         if family.iter().all(|word| word.len() == 1) && given.iter().any(|word| word.len() > 1) {
             std::mem::swap(&mut family, &mut given);
         }
@@ -61,7 +61,7 @@ impl Person {
         self.family.iter().chain(&self.given).any(|own| own == word)
     }
 
-    /// People go by their middle names too, so any initial in common makes them one.
+    /// Whether two people share a surname but no initial. Middle names count, as people use them.
     fn is_namesake(&self, other: &Self) -> bool {
         let starts = |it: &Self, with: &Self| {
             let initial = with.given.first().and_then(|word| word.chars().next());

@@ -13,7 +13,7 @@ use super::Agreement::{self, Close, Different, Partial, Same, Unknown};
 pub enum Verdict {
     /// They describe one work.
     Same,
-    /// They may, and a person should look.
+    /// They may describe one work, and a person should check.
     Doubtful,
     /// They describe versions of one piece of work, such as a preprint and its journal paper.
     Versions,
@@ -28,7 +28,7 @@ pub enum Verdict {
 pub struct Evidence {
     #[serde(skip_serializing_if = "Agreement::is_unknown")]
     pub doi: Agreement,
-    /// Any other than the DOI.
+    /// Any identifier other than the DOI.
     #[serde(skip_serializing_if = "Agreement::is_unknown")]
     pub identifier: Agreement,
     #[serde(skip_serializing_if = "Agreement::is_unknown")]
@@ -54,7 +54,7 @@ pub struct Evidence {
     pub(super) hints: Hints,
 }
 
-/// What bears on a verdict, and is no fact to show.
+/// Signals that affect the verdict, but are not shown to people.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Hints {
     /// Title, first author and year are the same to the letter, or missing in both.
@@ -65,9 +65,9 @@ pub(super) struct Hints {
     pub(super) is_telling: bool,
     /// One states only a title with a subject and its authors, as the first page of a PDF may.
     pub(super) is_bare: bool,
-    /// The titles do not have the same words, slips aside.
+    /// The titles do not have the same words, typos aside.
     pub(super) is_shortened: bool,
-    /// One title has all the words of the other, or they differ only after a telling first part.
+    /// One title has all the words of the other, or both start with the same distinctive part.
     pub(super) is_extended: bool,
     /// Each title has most of the words of the other.
     pub(super) is_reworded: bool,
@@ -82,7 +82,7 @@ pub(super) struct Hints {
 }
 
 impl Evidence {
-    /// Weighs it all.
+    /// Combines all the evidence into a verdict.
     pub fn verdict(&self) -> Verdict {
         if !self.is_contradicted() && self.is_one_work() {
             Verdict::Same
@@ -111,7 +111,7 @@ impl Evidence {
         self.pages.fits() && (self.volume == Same || is_one_volume)
     }
 
-    /// Whether they state facts that no one work has, whatever else agrees.
+    /// Whether they state facts that cannot belong to one work, whatever else agrees.
     pub(super) fn is_contradicted(&self) -> bool {
         if self.doi.differs() || self.volume.differs() {
             return true;
@@ -206,7 +206,7 @@ impl Evidence {
             && (self.identifier == Close
                 || (title.fits() && (hints.is_telling || kind.differs()))
                 || (title == Partial && (self.summary == Same || is_retitled)));
-        // A column returns to its journal under one title, and a book has volumes.
+        // A regular column keeps its title from issue to issue, and a book may have volumes.
         let is_series = (self.volume.differs() || self.issue.differs())
             && !kind.differs()
             && (venue.fits() || (venue == Unknown && year == Same));

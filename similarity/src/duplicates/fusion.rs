@@ -104,7 +104,7 @@ impl<'a> FieldChooser<'a> {
         text(self.best(fact, merit)?).clone()
     }
 
-    /// Without a database's notes and capitals where some record has it so, and with its subtitle.
+    /// Picks the commonest title, preferably not all capitals, without notes, and with a subtitle.
     fn title(&mut self) -> String {
         let letters = |record: &Description| text::squeeze(&title::bare(&record.title));
         let votes = self.votes(|record| Some(letters(record)));
@@ -135,7 +135,7 @@ impl<'a> FieldChooser<'a> {
     }
 }
 
-/// Whether a text is not all in capitals, or all in small letters.
+/// Whether a text is neither all upper case nor all lower case.
 fn is_cased(text: &str) -> bool {
     text.contains(char::is_uppercase) == text.contains(char::is_lowercase)
 }

@@ -10,7 +10,7 @@ const NUMERALS: [(char, u32); 5] = [('i', 1), ('v', 5), ('x', 10), ('l', 50), ('
 pub(super) struct Location {
     pub(super) volume: Option<u32>,
     pub(super) issue: Option<u32>,
-    /// The first and the last.
+    /// The first and the last page.
     pub(super) pages: Option<(u32, u32)>,
 }
 
@@ -22,7 +22,7 @@ impl Location {
             // A paper that is not in an issue yet is given volume 0.
             numbers(text).next().or_else(|| numeral(text)).filter(|number| *number > 0)
         };
-        // "48(3)" has both.
+        // A volume such as "48(3)" also gives the issue.
         let within = volume.as_deref().and_then(|volume| numbers(volume.split_once('(')?.1).next());
         let is_no_year = |number: &u32| year.is_none_or(|year| number.abs_diff(year as u32) > 1);
         Self {
@@ -49,7 +49,7 @@ fn numbers(text: &str) -> impl Iterator<Item = u32> {
     text.split(|c: char| !c.is_ascii_digit()).filter_map(|digits| digits.parse().ok())
 }
 
-/// "IV" or "vol. iv".
+/// Reads a Roman numeral, as in "IV" or "vol. iv".
 fn numeral(text: &str) -> Option<u32> {
     let folded = text::fold(text);
     let value = |letter| NUMERALS.iter().find(|(own, _)| *own == letter).map(|(_, value)| *value);

@@ -28,12 +28,12 @@ pub struct Profile<'a> {
 }
 
 impl<'a> Profile<'a> {
-    /// Of an entry.
+    /// The profile of an entry.
     pub fn of(description: &'a Description) -> Self {
         Self::of_paper(PaperId::of(description), description)
     }
 
-    /// Of a paper, whose id may not be the one that its description gives.
+    /// The profile of a paper, whose id may not be the one that its description gives.
     pub fn of_paper(id: PaperId, description: &'a Description) -> Self {
         Self {
             id,
@@ -59,7 +59,7 @@ impl<'a> Profile<'a> {
     /// How the two compare in each fact. It does not matter which is which.
     pub fn compare(&self, other: &Profile) -> Evidence {
         let (own, their) = (self.description, other.description);
-        // An alias that a description gives itself is one that the work had to share with others.
+        // Ignore an alias that is the description's own computed id: other works share that id.
         let knows = |one: &Description, other: &Profile| {
             one.aliases.contains(&other.id) && PaperId::of(one) != other.id
         };

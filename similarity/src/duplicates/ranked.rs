@@ -13,7 +13,7 @@ impl Works {
     ///
     /// A record joins a work above it or starts one, and two works never join. So the head of the
     /// list does not depend on its tail, and a search can prove it without seeing the tail.
-    /// `are_apart` tells two records that are known not to be one.
+    /// `are_apart` says whether two records are known to be different works.
     pub fn of_ranked(
         records: &[(PaperId, &Description)],
         most: usize,

@@ -6,7 +6,7 @@ use bibmesh_ontology::{PaperId, analysis, text};
 
 use super::{Agreement, is_typo};
 
-/// A title with one of these is about the work whose title it otherwise has. Model-labelled.
+/// Words that mark a title as a follow-up to the work with the same title. Model-labelled.
 #[rustfmt::skip]
 const SEQUELS: [&str; 14] = [
     "addendum", "appendix", "comment", "commentary", "correction",
@@ -22,7 +22,7 @@ const FEWEST_TELLING: usize = 3;
 /// A title with more parts is compared as if the rest were one.
 const MAX_PARTS: usize = 6;
 
-/// The words of a title after the first so many are not compared one by one.
+/// Only this many words of a title are compared one by one.
 const MAX_WORDS: usize = 100;
 
 /// More letters than this before a year in brackets are a part of the title.
@@ -56,7 +56,7 @@ pub(super) fn bare(title: &str) -> String {
     folded
 }
 
-/// Where a subtitle or a remark may begin or end.
+/// Splits a title wherever a subtitle or a remark may begin or end.
 pub(super) fn parts(bare: &str) -> impl Iterator<Item = &str> {
     let marked = bare.split([':', '?', '(', ')', '—', ';']);
     marked.flat_map(|part| part.split(" - ")).flat_map(|part| part.split(". "))
@@ -64,9 +64,9 @@ pub(super) fn parts(bare: &str) -> impl Iterator<Item = &str> {
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Title {
-    /// Of all words, so that it does not matter where those are divided.
+    /// The letters of all words, joined so that word breaks do not matter.
     letters: String,
-    /// Without stop words.
+    /// The words, without stop words.
     words: Vec<String>,
     /// The positions in `words` at which a part begins, after the first.
     breaks: Vec<usize>,
@@ -134,7 +134,7 @@ impl Title {
         self.is_telling() && 4 * self.found_in(other) >= 3 * self.words.len()
     }
 
-    /// Whether one title has all the words of the other, or both begin with one telling part.
+    /// Whether one title has all the words of the other, or both begin with one distinctive part.
     pub(super) fn is_extended(&self, other: &Self) -> bool {
         let is_within = |a: &Self, b: &Self| {
             a.is_telling() && (b.letters.contains(&a.letters) || a.found_in(b) == a.words.len())

@@ -4,14 +4,14 @@ use bibmesh_ontology::{Description, Kind, Scheme, analysis, text};
 
 use super::Agreement;
 
-/// Words that do not tell one venue from another. These lists are model-labelled.
+/// Words that do not distinguish venues. These lists are model-labelled.
 #[rustfmt::skip]
 const FILLERS: [&str; 13] = [
     "acm", "ann", "annu", "annual", "conf", "conference", "ieee", "int", "international", "intl",
     "proc", "proceedings", "symposium",
 ];
 
-/// The words by which a venue shows its stage, the more telling first.
+/// The words by which a venue shows its stage, the most reliable first.
 const STAGES: [(Stage, &[&str]); 6] = [
     (Stage::Preprint, &["arxiv", "corr", "biorxiv", "medrxiv", "preprint", "eprint", "ssrn"]),
     (Stage::Thesis, &["thesis", "dissertation"]),
@@ -24,7 +24,7 @@ const STAGES: [(Stage, &[&str]); 6] = [
 /// The registrants whose DOIs name preprints: arXiv and SSRN.
 const PREPRINT_DOIS: [&str; 2] = ["10.48550/", "10.2139/"];
 
-/// A venue's words after the first so many are dates and places.
+/// Only this many words of a venue are used. The rest are dates and places.
 const MAX_WORDS: usize = 30;
 
 /// The form in which a piece of work appeared. Records of different stages are versions.
@@ -67,7 +67,7 @@ impl Stage {
         }
     }
 
-    /// Whether it is one of those that a publisher's venue may be taken for.
+    /// Whether it is a published form: a workshop, conference, journal, book or chapter.
     pub(super) fn is_published(self) -> bool {
         (Self::Workshop..=Self::Chapter).contains(&self)
     }
@@ -86,9 +86,9 @@ impl Stage {
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Venue {
-    /// Without stop words, numbers and [`FILLERS`].
+    /// The words, without stop words, numbers and [`FILLERS`].
     words: Vec<String>,
-    /// Of the words with and without the stop words, as in "TODS" and "VLDB".
+    /// The initials with and without the stop words, as in "TODS" and "VLDB".
     initials: [String; 2],
     pub(super) stage: Option<Stage>,
 }

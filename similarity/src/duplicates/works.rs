@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Evidence, Profile, Verdict, blocking};
 
-/// In a block that is sorted by likeness, each record is compared with so many after it. That is
+/// In a block that is sorted by likeness, each record is compared with this many after it. That is
 /// all pairs for any usual block, and linear time for ten thousand editorials.
 pub(super) const WINDOW: usize = 64;
 
@@ -29,11 +29,11 @@ pub struct Works {
     pub members: Vec<Vec<usize>>,
     /// The closest pair of records for each two works that may be one.
     pub doubtful: Vec<Pair>,
-    /// The same for each two works that are versions.
+    /// The closest pair of records for each two works that are versions of each other.
     pub versions: Vec<Pair>,
 }
 
-/// One of the records that state exactly the same, and the positions of them all.
+/// A group of identical records: one profile, and the positions of them all.
 struct Distinct<'p> {
     profile: &'p Profile<'p>,
     positions: Vec<usize>,
@@ -83,7 +83,7 @@ impl Works {
     }
 }
 
-/// In an order in which alike records are near each other.
+/// Groups identical records, and sorts the groups so that similar ones are near each other.
 fn distinct<'p>(
     profiles: &'p [Profile],
     decided: impl Fn(usize) -> Option<u64>,
@@ -94,7 +94,7 @@ fn distinct<'p>(
     };
     let mut positions = Vec::from_iter(0..profiles.len());
     positions.sort_by_key(order);
-    // A person can part records that state the same. One that nobody has placed goes with another.
+    // A person can separate identical records. One without a decision joins an identical one.
     let equals = positions.chunk_by(|a, b| {
         profiles[*a].description == profiles[*b].description
             && decided(*b).is_none_or(|work| decided(*a) == Some(work))
@@ -172,8 +172,8 @@ impl<'r> Partition<'r> {
         if is_refused { _ = self.in_conflict.insert((kept, gone)) } else { self.join(kept, gone) }
     }
 
-    /// A record need not be like all of those that a work has under one identifier or by a
-    /// person's decision, but it must be like one.
+    /// Whether two records keep their works apart. Of the records that a work has under one
+    /// identifier or by a person's decision, a record need only resemble one.
     fn conflict(&self, a: usize, b: usize) -> bool {
         let evidence =
             |a: usize, b: usize| self.records[a].profile.compare(self.records[b].profile);
