@@ -31,7 +31,7 @@ pub(crate) use self::writing::{Add, Audit, Authors, Cite, Get};
     after_help = "Start with `bibmesh demo`. Exit status: 0 done, 1 failed, 2 usage, 3 an exact answer is not proven complete."
 )]
 pub(crate) struct Arguments {
-    /// Where this peer keeps everything [default: bibmesh in the platform's data directory]
+    /// The folder for all of this peer's data [default: bibmesh in the platform's data directory]
     #[arg(
         long,
         global = true,
@@ -40,7 +40,7 @@ pub(crate) struct Arguments {
         help_heading = "Global options"
     )]
     pub(crate) home: Option<PathBuf>,
-    /// Report in JSON
+    /// Print the output as JSON
     #[arg(long, global = true, help_heading = "Global options")]
     pub(crate) json: bool,
     #[command(subcommand)]
@@ -49,13 +49,13 @@ pub(crate) struct Arguments {
 
 #[derive(Subcommand)]
 pub(crate) enum Verb {
-    /// Start a federation on this machine and show routed searches
+    /// Start a demo federation on this machine and run example searches
     #[command(after_help = example!("demo", "demo ./bibliographies --serve"))]
     Demo(Demo),
     /// Name the group, or choose the taxonomy
     #[command(after_help = example!("init --name 'Systems Lab'", "init --taxonomy physics.ttl"))]
     Init(Init),
-    /// Make collections match bibliographies, PDFs or RDF files
+    /// Import bibliographies, PDFs or RDF files, and update collections to match them
     #[command(after_help = example!("import refs.bib", "import library.bib --follow", "import drafts/ --private", "import pdfs/ --share-files"))]
     Import(Import),
     /// Import an OAI-PMH repository, or what has changed in it
@@ -64,10 +64,10 @@ pub(crate) enum Verb {
     /// List this group's papers
     #[command(after_help = example!("list --collection refs.bib --sort year --limit 20"))]
     List(List),
-    /// Set fields of a paper, whatever later imports say
+    /// Edit a paper's fields; later imports keep the edits
     #[command(after_help = example!("edit roe2004 year=2005 'journal=Distributed Computing'", "edit roe2004 year --reset"))]
     Edit(Edit),
-    /// Give a paper a PDF
+    /// Attach a PDF to a paper
     #[command(after_help = example!("attach roe2004 ~/Downloads/fulltext.pdf"))]
     Attach(Attach),
     /// Set who sees papers or a collection
@@ -79,36 +79,36 @@ pub(crate) enum Verb {
     /// List the changes of the last 30 days
     #[command(after_help = example!("history", "history --clear"))]
     History {
-        /// Forget them, and for good what they removed
+        /// Clear the history, and permanently delete what its changes removed
         #[arg(long)]
         clear: bool,
     },
-    /// Take a change back
+    /// Undo a change
     #[command(after_help = example!("undo", "undo 12"))]
     Undo {
-        /// As `bibmesh history` shows it [default: the last change that stands]
+        /// The change's number in `bibmesh history` [default: the last change not yet undone]
         number: Option<u64>,
     },
-    /// List what was merged and why, what might be, and versions of one work
+    /// List merged papers and why, possible duplicates, and versions of one work
     #[command(after_help = example!("duplicates"))]
     Duplicates,
-    /// Make papers one, whatever later imports say
+    /// Merge papers into one; later imports keep the merge
     #[command(after_help = example!("merge 3fa2c1d07e 9b04e6a1c2", "merge roe2004 roe04rings"))]
     Merge {
-        /// Each by its id or the start of that, a DOI, an arXiv id or a citation key
+        /// Each paper's id or id prefix, DOI, arXiv id or citation key
         #[arg(required = true, num_args = 2.., value_name = "PAPER")]
         papers: Vec<String>,
     },
-    /// Take a merged paper apart, or keep papers apart, whatever later imports say
+    /// Split a merged paper, or keep papers apart; later imports keep the split
     #[command(after_help = example!("split 3fa2c1d07e", "split 3fa2c1d07e --entry roe04rings", "split 3fa2c1d07e 9b04e6a1c2"))]
     Split {
-        /// Each by its id or the start of that, a DOI, an arXiv id or a citation key
+        /// Each paper's id or id prefix, DOI, arXiv id or citation key
         #[arg(required = true, value_name = "PAPER")]
         papers: Vec<String>,
-        /// Take out only the entry with this citation key
+        /// Split off only the entry with this citation key
         #[arg(long, value_name = "KEY")]
         entry: Option<String>,
-        /// Or the one with this number, as `bibmesh duplicates` shows it
+        /// Split off only the entry with this number, as `bibmesh duplicates` shows it
         #[arg(long, value_name = "N", conflicts_with = "entry")]
         entry_number: Option<u32>,
     },
@@ -134,13 +134,13 @@ pub(crate) enum Verb {
     /// Search the federation for papers
     #[command(after_help = example!("search onion routing", "search 'optimi*' author:Graefe -parallel", "search https://doi.org/10.1145/359545.359563", "search --topic H.2 --year 2001..2010 --explain", "search --author Lamport --exact --format bibtex"))]
     Search(Search),
-    /// Find papers that are like one: in meaning, references and authors
+    /// Find papers similar to a given one in meaning, references and authors
     #[command(after_help = example!("similar 10.1145/359545.359563", "similar lamport1978time --limit 20"))]
     Similar(Similar),
     /// Show one paper: its abstract, versions, holders, files and citations
     #[command(after_help = example!("show 10.1145/359545.359563", "show lamport1978time-4e2b1a"))]
     Show {
-        /// Its id or the start of that, a DOI, an arXiv id or a citation key
+        /// The paper's id or id prefix, DOI, arXiv id or citation key
         paper: String,
     },
     /// Copy papers from the federation into this peer's library, or enter one by hand
@@ -152,7 +152,7 @@ pub(crate) enum Verb {
     /// Write the bibliography for a manuscript
     #[command(after_help = example!("cite paper.tex --output cited.bib", "cite paper.md > cited.bib"))]
     Cite(Cite),
-    /// Show what the federation knows better about a bibliography, or fill its gaps
+    /// Check a bibliography against the federation's records, or fill in its missing fields
     #[command(after_help = example!("audit refs.bib", "audit refs.bib --fix --output refs.bib"))]
     Audit(Audit),
     /// Show who writes on a subject, and which groups hold their papers
@@ -161,25 +161,25 @@ pub(crate) enum Verb {
     /// Install, show or remove the model for search by meaning
     #[command(subcommand, after_help = example!("model install", "model status"))]
     Model(Model),
-    /// Ask a SPARQL 1.1 query
+    /// Run a SPARQL 1.1 query
     #[command(after_help = example!("sparql 'SELECT ?t { ?p dc:creator \"Leslie Lamport\" ; dcterms:title ?t }'", "sparql --file query.rq --infer --format csv"))]
     Sparql(Sparql),
-    /// Be told when a matching paper appears anywhere
+    /// Get notified when a matching paper appears anywhere in the federation
     #[command(subcommand, after_help = example!("watch add --author Lamport", "watch events ID --follow"))]
     Watch(Watch),
     /// Browse the taxonomy, with the federation's counts
     #[command(after_help = example!("topics H.3", "topics --similarity D.2 D.2.9"))]
     Topics(Topics),
-    /// Give topics to lines of {"title", "abstract"} on standard input
+    /// Assign topics to JSON lines of {"title", "abstract"} on standard input
     #[command(after_help = example!("classify < papers.jsonl"))]
     Classify,
-    /// Set a paper's topics, whatever later imports say
+    /// Set a paper's topics; later imports keep them
     #[command(after_help = example!("correct roe2004 --topic H.3.3 --topic C.2.4", "correct roe2004 --reset"))]
     Correct(Correct),
     /// Print a ticket that lets one other group join
     #[command(after_help = example!("invite --expires 2d"))]
     Invite(Invite),
-    /// Redeem a ticket without serving
+    /// Join a federation with a ticket, without starting the server
     #[command(after_help = example!("join TICKET"))]
     Join {
         /// What `bibmesh invite` printed for the inviting group
@@ -191,19 +191,19 @@ pub(crate) enum Verb {
     /// Show whom this peer mirrors, and who mirrors it
     #[command(after_help = example!("mirrors"))]
     Mirrors,
-    /// Let a member invite, promote and revoke
+    /// Make a member an admin, who can invite, promote and revoke
     #[command(after_help = example!("promote 'Systems Lab'"))]
     Promote {
-        /// Its name or peer id
+        /// The member's name or peer id
         peer: String,
     },
-    /// Put a member out for good, with all that it published
+    /// Permanently remove a member and all that it published
     #[command(after_help = example!("revoke 'Systems Lab'"))]
     Revoke {
-        /// Its name or peer id
+        /// The member's name or peer id
         peer: String,
     },
-    /// Leave the federation for good, and keep this peer's papers
+    /// Leave the federation permanently, and keep this peer's papers
     #[command(after_help = example!("leave"))]
     Leave,
     /// Show health and counts
@@ -212,23 +212,23 @@ pub(crate) enum Verb {
     /// Wait until all that this peer publishes or withdraws is acknowledged, and update the mirrors
     #[command(after_help = example!("sync --timeout 30", "sync --available"))]
     Sync {
-        /// Return once the members that are up have everything
+        /// Return once the members that are online have everything
         #[arg(long)]
         available: bool,
-        /// Fail after this long [default: after waiting 30 s for peers that are away]
+        /// Fail after this long [default: after waiting 30 s for peers that are offline]
         #[arg(long, value_name = "SECONDS", value_parser = seconds)]
         timeout: Option<f64>,
     },
     /// Copy the home, secret key included, into a new folder
     #[command(after_help = example!("backup /mnt/backups/bibmesh-june"))]
     Backup {
-        /// New or empty
+        /// A new or empty folder
         folder: PathBuf,
     },
     /// Make a new home from a backup
     #[command(after_help = example!("--home new-home restore /mnt/backups/bibmesh-june"))]
     Restore {
-        /// What `bibmesh backup` wrote
+        /// The folder that `bibmesh backup` wrote
         folder: PathBuf,
     },
     /// Read the whole home and report any damage
@@ -237,13 +237,13 @@ pub(crate) enum Verb {
     /// Print completions for a shell
     #[command(after_help = example!("completions bash > ~/.local/share/bash-completion/completions/bibmesh"))]
     Completions {
-        /// Which one
+        /// The shell to print completions for
         shell: clap_complete::Shell,
     },
     /// Print the man page, or write one for each verb into a folder
     #[command(after_help = example!("man | man -l -", "man ~/.local/share/man/man1"))]
     Man {
-        /// Where to write them
+        /// The folder to write the man pages to
         folder: Option<PathBuf>,
     },
 }
@@ -266,7 +266,7 @@ pub(crate) fn with_negations_as_words(
     })
 }
 
-/// A value by the name that it has in JSON.
+/// Parses a value from the name that it has in JSON.
 fn named<T: DeserializeOwned>(name: &str) -> Result<T, String> {
     let reason = |error: serde_json::Error| error.to_string().replace("variant", "value");
     serde_json::from_value(name.into()).map_err(reason)

@@ -1,4 +1,4 @@
-//! The way to a home's peer.
+//! The HTTP client through which commands reach a home's peer.
 
 use std::io::{BufRead, BufReader, Read};
 use std::path::Path;
@@ -26,11 +26,11 @@ pub(crate) const NO_PARAMETERS: [(); 0] = [];
 pub(crate) enum Access {
     /// This process has the home to itself.
     Own(Box<Home>),
-    /// Another one serves it.
+    /// Another process is serving the home.
     Served(Running),
 }
 
-/// Waits while a command that does not serve has the home.
+/// Opens the home or finds its server. Waits while a command other than `serve` holds it.
 pub(crate) fn access(path: &Path) -> Result<Access> {
     let (start, mut has_said) = (Instant::now(), false);
     loop {
@@ -51,7 +51,7 @@ pub(crate) fn access(path: &Path) -> Result<Access> {
     }
 }
 
-/// A peer that runs for one call.
+/// A temporary peer that runs inside this process for one command.
 struct Visitor {
     server: Server,
     node: Arc<Node>,
@@ -63,11 +63,11 @@ pub(crate) struct Client {
     url: String,
     token: String,
     visitor: Option<Visitor>,
-    /// Whether the home's settings accept absent groups as last seen.
+    /// Whether the home's settings accept offline groups as last seen.
     pub(crate) available: bool,
 }
 
-/// One line of a reply that is sent while it is made.
+/// One line of a streamed reply.
 #[derive(Deserialize)]
 #[serde(rename_all = "lowercase")]
 enum Line<T> {
@@ -77,7 +77,7 @@ enum Line<T> {
     Error(String),
 }
 
-/// What comes before the result.
+/// A part of a streamed reply that comes before the final result.
 pub(crate) enum Piece {
     Progress(Value),
     Data(String),
@@ -173,7 +173,7 @@ impl Client {
         self.call(Method::POST, path, serde_json::to_vec(body)?)
     }
 
-    /// Posts to a route that answers in lines, and hands `each` what comes before the result.
+    /// Posts to a streaming route, and passes `each` the pieces that come before the result.
     pub(crate) fn stream<T: DeserializeOwned>(
         &self,
         path: &str,

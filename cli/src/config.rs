@@ -1,4 +1,4 @@
-//! `config.toml` in the home: what `serve` is otherwise told by flags.
+//! `config.toml` in the home, which holds defaults for the flags of `serve`.
 
 use std::io::ErrorKind;
 use std::path::Path;

@@ -20,7 +20,7 @@ use clap::Parser;
 use crate::args::Arguments;
 use crate::screen::{BAD, note};
 
-/// glibc's allocator would keep what a publication took for as long as the peer runs.
+/// glibc's allocator would hold on to the memory used for publishing until the peer exits.
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
@@ -33,7 +33,7 @@ enum Ending {
 }
 
 impl Ending {
-    /// Of an exact answer, for a caller that accepts absent groups as last seen or does not.
+    /// The ending for an exact answer. With `available`, offline groups as last seen suffice.
     fn of(coverage: &bibmesh_query::search::Coverage, available: bool) -> Self {
         if coverage.complete || (coverage.whole && available) {
             Self::Done
@@ -43,7 +43,7 @@ impl Ending {
     }
 }
 
-/// macOS starts a program with room for 256 open files, and a peer has more connections than that.
+/// macOS limits a program to 256 open files by default, and a peer has more connections.
 #[cfg(unix)]
 fn allow_more_open_files() {
     use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
@@ -52,7 +52,7 @@ fn allow_more_open_files() {
     let Rlimit { current, maximum } = getrlimit(Resource::Nofile);
     let wanted = WANTED.min(maximum.unwrap_or(u64::MAX));
     if current.is_some_and(|current| current < wanted) {
-        // A peer that is refused still works in a small federation.
+        // If this fails, the peer still works in a small federation.
         let _ = setrlimit(Resource::Nofile, Rlimit { current: Some(wanted), maximum });
     }
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use anyhow::{Result, anyhow};
 
-/// Replaces a file at once with what `write` writes. Its permissions stay, and so does a link to it.
+/// Atomically replaces a file with what `write` writes, keeping its permissions and symlinks.
 pub(crate) fn save(path: &Path, write: impl FnOnce(&mut File) -> Result<()>) -> Result<()> {
     let failure = |error: std::io::Error| anyhow!("{}: {error}", path.display());
     let (real, old) = (path.canonicalize().unwrap_or(path.into()), path.metadata().ok());
@@ -24,8 +24,8 @@ pub(crate) fn save(path: &Path, write: impl FnOnce(&mut File) -> Result<()>) -> 
     new.persist(&real).map(drop).map_err(|error| failure(error.error))
 }
 
-/// Leaves a file alone that has this content, so that a build tool does not see it change.
-/// Returns whether it wrote.
+/// Skips the write if the file already has this content, so that build tools see no change. Returns
+/// whether it wrote.
 pub(crate) fn save_if_changed(path: &Path, content: &[u8]) -> Result<bool> {
     let is_same = path.is_file() && fs::read(path).is_ok_and(|old| old == content);
     if !is_same {

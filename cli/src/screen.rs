@@ -38,7 +38,7 @@ pub(crate) fn json(value: &impl Serialize) -> anyhow::Result<()> {
     Ok(raw(&format!("{}\n", serde_json::to_string(value)?))?)
 }
 
-/// Writes a file's text as it is, but keeps its control characters from a terminal.
+/// Writes a file's text unchanged, except that control characters are removed on a terminal.
 pub(crate) fn raw(text: &str) -> io::Result<()> {
     let mut out = io::stdout().lock();
     if out.is_terminal() {
@@ -49,7 +49,7 @@ pub(crate) fn raw(text: &str) -> io::Result<()> {
     out.flush()
 }
 
-/// The text without what could command a terminal or turn its lines around.
+/// The text without control characters and the marks that change the direction of text.
 pub(crate) fn harmless(text: &str) -> String {
     let is_harmful = |c: char| {
         (c.is_control() && !matches!(c, '\n' | '\t'))
@@ -58,7 +58,7 @@ pub(crate) fn harmless(text: &str) -> String {
     text.replace(is_harmful, "")
 }
 
-/// The width of the terminal. Output that goes elsewhere is not cut.
+/// The width of the terminal. Other output has no limit, unless `COLUMNS` sets one.
 pub(crate) fn width() -> usize {
     let measured =
         terminal_size::terminal_size_of(io::stdout()).map(|(width, _)| usize::from(width.0));
@@ -66,7 +66,7 @@ pub(crate) fn width() -> usize {
     measured.or_else(stated).unwrap_or(usize::MAX).max(30)
 }
 
-/// One harmless line of at most `width` columns.
+/// One sanitised line of at most `width` columns.
 pub(crate) fn fit(text: &str, width: usize) -> String {
     let mut line = harmless(text).replace(['\n', '\t'], " ");
     if line.width() > width {
@@ -81,7 +81,7 @@ pub(crate) fn fit(text: &str, width: usize) -> String {
     line
 }
 
-/// Harmless text in lines that are easy to read. Output that goes elsewhere has one.
+/// Sanitised text, wrapped to a readable width. If there is no width limit, it is one line.
 pub(crate) fn wrapped(text: &str) -> String {
     const WIDEST: usize = 100;
     let width_left =
@@ -128,12 +128,12 @@ pub(crate) fn cell(text: impl Display, style: Style) -> Cell {
     Cell { text: fit(&text.to_string(), usize::MAX), style, is_number: false }
 }
 
-/// A cell that keeps to the right.
+/// A right-aligned cell.
 pub(crate) fn figure(text: impl Display) -> Cell {
     Cell { is_number: true, ..cell(text, PLAIN) }
 }
 
-/// Facts, each behind its faint name.
+/// A two-column table of dimmed labels and their values.
 pub(crate) fn facts(facts: Vec<(&str, String)>) -> String {
     table(
         &[],

@@ -7,7 +7,7 @@ use crate::error::Stop;
 use crate::input::Text;
 use crate::sink::{Place, Sink};
 
-/// The marks of all versions. Where one starts another, the longer comes first.
+/// The line prefixes of all versions. If one is a prefix of another, the longer comes first.
 const MARKS: [(&str, &str); 12] = [
     ("#*", "title"),
     ("#@", "authors"),
@@ -32,7 +32,7 @@ const FACTS: &[(&str, Fact)] = &[
     ("cites", Fact::Cites(Scheme::Aminer)),
 ];
 
-/// Whether a title is followed by authors, as no file's comments would have it.
+/// Whether a title line is followed by an author line, which mere `#` comments would not be.
 pub(crate) fn is_aminer(head: &str) -> bool {
     let mut lines = head.split(['\n', '\r']).map(str::trim);
     lines.any(|line| line.starts_with("#*")) && lines.any(|line| line.starts_with("#@"))
@@ -53,7 +53,7 @@ pub(crate) fn read(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
             }
             continue;
         };
-        // Versions differ in which of the two comes first, and blank lines cannot be relied on.
+        // Versions start a record with its title or its index, and blank lines are unreliable.
         if matches!(name, "title" | "index") && fields.iter().any(|field| field.name == name) {
             record(std::mem::take(&mut fields), start, sink)?;
         }

@@ -40,7 +40,7 @@ fn path_among(parts: &[String]) -> Option<String> {
         Some("http" | "https") => None,
         _ if path.contains("://") => None,
         Some("file") => Some(path.trim_start_matches("//").replace("%20", " ")),
-        // The colon of a drive is often left as it is.
+        // The colon after a Windows drive letter is often not escaped.
         Some(drive) if drive.len() == 1 && path.starts_with(['\\', '/']) => {
             Some(format!("{drive}:{path}"))
         }

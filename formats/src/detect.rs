@@ -1,9 +1,9 @@
-//! Tells a file's format from its beginning. Content outranks the extension, which people change.
+//! Detects a file's format from its start. Content outranks the extension, which people change.
 
 use crate::error::Cause;
 use crate::{Format, aminer, bibtex, endnote, medline, ris, table, web_of_science};
 
-/// A format that has a reader of its own, and goes under the [`Format`] of its family.
+/// A format that has a reader of its own but shares a [`Format`] value with related formats.
 #[derive(Clone, Copy)]
 pub(crate) enum Variant {
     EndnoteTagged,
@@ -53,8 +53,8 @@ impl Variant {
         }
     }
 
-    /// Whether a file of this variant may be meant by `format`. `--format endnote` names both of
-    /// EndNote's, and `--format wos` both of Web of Science's.
+    /// Whether `format` covers this variant. `--format endnote` covers both of EndNote's formats,
+    /// and `--format wos` both of Web of Science's.
     pub(crate) fn goes_under(self, format: Format) -> bool {
         format == self.family() || format == Format::Ris
     }
@@ -90,7 +90,7 @@ pub(crate) fn detect(head: &str, by_extension: Option<Format>) -> Result<Format,
         (Some(Format::NTriples), Some(Format::NTriples)) => Ok(Format::NTriples),
         (Some(Format::NTriples), _) => Ok(Format::Turtle),
         (Some(Format::CslJson), Some(Format::JsonLd)) => Ok(Format::JsonLd),
-        // The first line may be damaged, but an indented object is not a line.
+        // The first line may be damaged, but a pretty-printed object is not JSON Lines.
         (Some(Format::CslJson), Some(Format::JsonLines)) if head.starts_with("{\"") => {
             Ok(Format::JsonLines)
         }
@@ -161,7 +161,7 @@ fn xml_format(root: &str, head: &str, by_extension: Option<Format>) -> Result<Fo
         ("oai-pmh" | "listrecords", _) => Ok(Format::OaiPmh),
         ("dblp" | "dblpperson", _) => Ok(Format::Dblp),
         ("document" | "documents", _) if head.contains("<title") => Ok(Format::Citeseerx),
-        // It would be shared as it is, with its notes.
+        // Imported as plain RDF, the file would be shared whole, private notes included.
         ("rdf", _) if head.contains(ZOTERO) => Err(Cause::Unsupported(
             "Zotero's Bibliontology RDF; export the library as Zotero RDF or as BibTeX",
         )),

@@ -24,13 +24,13 @@ const SYNONYMS: [&[&str]; 6] = [
     &["annote", "annotation"],
 ];
 
-/// Fields that state no fact, and that people set. A name that is nearly one of these, or of the
-/// [`FACTS`], is taken for a typo.
+/// Common fields besides the [`FACTS`]. A name that is one edit away from a name in either list is
+/// treated as a typo.
 const USUAL: &str = "address addendum annote annotation archiveprefix chapter comment doi edition eid \
     entrytype groups language location month note pagetotal primaryclass series shorttitle translator \
     type urldate version volumes";
 
-/// The same for entry types.
+/// Common entry types, used in the same way to detect typos.
 const TYPES: &str = "article book booklet inbook incollection inproceedings manual mastersthesis \
     misc mvbook online phdthesis proceedings report techreport thesis unpublished";
 
@@ -61,13 +61,13 @@ fn is_entry_type(value: &str) -> bool {
     value == "misc" || kind_of(value) != kind_of("misc")
 }
 
-/// The known word that is one slip away, unless the word is known itself.
+/// The known word that is one typo away, unless the word is known itself.
 fn typo_for<'k>(word: &str, known: impl Iterator<Item = &'k str>) -> Option<&'k str> {
     let nearest = known.map(|known| (strsim::damerau_levenshtein(known, word), known)).min();
     nearest.filter(|(typos, _)| *typos == 1).map(|(_, known)| known)
 }
 
-/// A field as a file would have it, if it is one that can be set.
+/// Normalises a field to its form in a `.bib` file, or refuses one that cannot be set.
 fn field(name: &str, value: &str) -> Result<Field, EditError> {
     let (name, value) = (name.trim().to_lowercase(), text::tidy(value));
     let kind = value.trim_start_matches('@').to_lowercase();
@@ -119,13 +119,13 @@ fn is_balanced(value: &str) -> bool {
     depth == Some(0) && !value.ends_with('\\')
 }
 
-/// What some fields describe, unless a value of theirs is not understood.
+/// The description that these fields give, or an error if a value is not understood.
 fn described(kind: &str, fields: &[&Field]) -> Result<Description, EditError> {
     let (description, _, doubts) = describe(kind, fields, &Commands::default()).finish();
     doubts.into_iter().next().map_or(Ok(description), refuse)
 }
 
-/// Gives an entry in BibTeX's terms the field of an edit.
+/// Applies an edit to an entry that has BibTeX's field names.
 pub(crate) fn set(original: &mut Original, Edit { field: name, value, .. }: &Edit) {
     if name == ENTRY_TYPE {
         return original.kind.clone_from(value);
@@ -140,8 +140,8 @@ pub(crate) fn set(original: &mut Original, Edit { field: name, value, .. }: &Edi
     }
 }
 
-/// The edit that sets a field of an entry, which is given in BibTeX's terms and then has that field.
-/// An empty value takes the field away.
+/// Sets a field of `entry`, which must have BibTeX's field names, and returns that as an edit. An
+/// empty value removes the field.
 pub fn read_edit(entry: &mut Original, name: &str, value: &str) -> Result<Edit, EditError> {
     let Field { name, value } = field(name, value)?;
     let mut edit = Edit { field: name, value, states: None };

@@ -8,7 +8,7 @@ use crate::input::Text;
 use crate::sink::{Place, Sink};
 use crate::xml::{Element, Elements};
 
-/// Notes (`%Z`, `%<`) and attachments (`%>`) stay at home.
+/// Notes (`%Z`, `%<`) and attachments (`%>`) are never shared.
 const FACTS: &[(&str, Fact)] = &[
     ("%T", Fact::Title),
     ("%A", Fact::Author),

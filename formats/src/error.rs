@@ -37,7 +37,7 @@ pub enum Cause {
     /// The system could not read it.
     #[error(transparent)]
     Io(io::Error),
-    /// Neither its content nor its name tells the format.
+    /// Neither its content nor its name identifies the format.
     #[error("the format is not recognised; name it with --format ({})", Format::names())]
     UnknownFormat,
     /// It holds nothing, not even a sign of its format.
@@ -55,10 +55,10 @@ pub enum Cause {
     /// It breaks the rules of its format, in a way that leaves the rest unreadable.
     #[error("{0}")]
     Syntax(String),
-    /// It passes one of the [`limits`].
+    /// It exceeds one of the [`limits`].
     #[error(transparent)]
     Limit(#[from] Limit),
-    /// It is sound RDF, but no taxonomy.
+    /// It is valid RDF, but not a taxonomy.
     #[error("this is no taxonomy: {0}")]
     Taxonomy(String),
 }
@@ -69,7 +69,7 @@ pub enum Limit {
     /// [`limits::MAX_UNFINISHED_BYTES`]
     #[error("more than {} pass without the end of a record", in_mib(limits::MAX_UNFINISHED_BYTES))]
     Unfinished,
-    /// [`limits::MAX_UNFINISHED_BYTES`], of a format that is one record.
+    /// [`limits::MAX_UNFINISHED_BYTES`], for JSON-LD, where the whole file is one record.
     #[error(
         "JSON-LD is read whole, up to {}; convert this file to N-Triples",
         in_mib(limits::MAX_UNFINISHED_BYTES)
@@ -117,7 +117,7 @@ impl From<io::Error> for Cause {
 pub(crate) enum Stop {
     #[error("the caller has seen enough")]
     Asked,
-    /// The fault is where the reading stands.
+    /// The error is at the reader's current position.
     #[error("{0}")]
     Here(Cause),
     #[error("line {0}: {1}")]

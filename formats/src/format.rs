@@ -6,7 +6,7 @@ use std::str::FromStr;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
-/// A format that can be read. It is spelled by its name, such as `csl-json`.
+/// A format that can be read. It is written as its name, such as `csl-json`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(into = "&str", try_from = "String")]
 pub enum Format {
@@ -22,8 +22,8 @@ pub enum Format {
     Csv,
     /// A table with tabs.
     Tsv,
-    /// OAI-PMH responses in Dublin Core, such as CiteSeerX's, and other XML of records, which its
-    /// root tells apart: EndNote's, PubMed's, MODS and Zotero's RDF.
+    /// OAI-PMH responses in Dublin Core, such as CiteSeerX's, and other XML formats that are
+    /// recognised by their root element: EndNote's, PubMed's, MODS and Zotero's RDF.
     OaiPmh,
     /// CiteSeerX's XML for one paper and its citations.
     Citeseerx,
@@ -83,7 +83,7 @@ impl Format {
     }
 }
 
-/// A name that is no format's.
+/// The error for an unknown format name.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("`{name}` is not one of the formats: {known}")]
 pub struct UnknownFormat {

@@ -1,5 +1,5 @@
-//! What the columns of a table and the members of a JSON object state, by their names: plain ones,
-//! and those of CSL, Zotero, Scopus, IEEE Xplore and Web of Science. Any other stays at home.
+//! Maps the names of table columns and JSON members to facts: plain names, and those of CSL,
+//! Zotero, Scopus, IEEE Xplore and Web of Science. Any other column or member is never shared.
 
 use std::collections::HashMap;
 use std::sync::LazyLock;
@@ -8,7 +8,6 @@ use bibmesh_ontology::{Scheme, text};
 
 use crate::draft::Fact;
 
-/// What a heading announces.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Heading {
     Key,
@@ -61,7 +60,7 @@ const FACTS: [(Fact, &str); 24] = [
     (Fact::Note, "note"),
 ];
 
-/// What `name` announces, with its rank: of two headings for one fact, the lower is read first.
+/// What `name` means, with its rank: of two headings for one fact, the lower is read first.
 pub(crate) fn heading(name: &str) -> Option<(usize, Heading)> {
     static HEADINGS: LazyLock<HashMap<&str, (usize, Heading)>> = LazyLock::new(|| {
         let facts = FACTS.map(|(fact, names)| (Heading::Fact(fact), names));

@@ -19,7 +19,7 @@ pub struct InputFile {
 }
 
 impl InputFile {
-    /// A file that is called by its path, in whatever format it turns out to be.
+    /// A file that is named after its path, and whose format will be detected.
     pub fn at(path: impl Into<PathBuf>) -> Self {
         let path = path.into();
         Self { name: path.display().to_string(), path, format: None, base: None }
@@ -34,7 +34,7 @@ impl InputFile {
         text.map_err(|error| ReadError::of_file(&self.name, error))
     }
 
-    /// The name without its folders, which are nobody else's business.
+    /// The name without its folders, which are private.
     pub(crate) fn file_name(&self) -> &str {
         self.name.rsplit(['/', '\\']).next().unwrap_or_default()
     }

@@ -4,7 +4,7 @@ use bibmesh_ontology::{Entry, Triple, text};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-/// A message quotes the file, but not at any length.
+/// Messages quote the file, so they are cut off after this many characters.
 const LONGEST_MESSAGE: usize = 400;
 
 /// What a reader finds. Each record of a bibliography is one `Entry`, `Skipped` or `Deleted`.
@@ -16,7 +16,7 @@ pub enum Item {
     Triple(Triple),
     /// A record that could not be used.
     Skipped(Problem),
-    /// Something that was mended, guessed or left out, at no cost of a record.
+    /// Something that was repaired, guessed or left out, without losing a record.
     Warning(Problem),
     /// The key of an entry that an OAI-PMH repository has deleted.
     Deleted(String),
@@ -29,7 +29,7 @@ pub struct Problem {
     pub file: String,
     /// Counted from 1.
     pub line: u64,
-    /// Of the record, if it has one.
+    /// The record's key, if it has one.
     pub key: Option<String>,
     /// What is wrong.
     pub reason: String,

@@ -49,7 +49,7 @@ pub(crate) fn read_array(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
     if in_array || is_empty { Err(Cause::Truncated("a JSON array".into()).into()) } else { Ok(()) }
 }
 
-/// Replaces `json` with the next value, going by brackets and quotes alone.
+/// Replaces `json` with the next value, whose end is found from brackets and quotes alone.
 fn cut_value(text: &mut Text, json: &mut Vec<u8>) -> Result<(), Cause> {
     json.clear();
     let (mut depth, mut strings) = (0_usize, Strings::default());
@@ -106,7 +106,7 @@ fn repaired(json: &[u8]) -> Vec<u8> {
     repaired
 }
 
-/// Follows JSON's strings, byte by byte.
+/// Tracks, byte by byte, whether we are inside a JSON string.
 #[derive(Default)]
 struct Strings {
     is_open: bool,

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use bibmesh_ontology::{CitationKey, Original, PaperId, Role};
 use sha1::{Digest, Sha1};
 
-/// The keys given out so far, by digest, each with the number of times that it was asked for.
+/// For the digest of each key given out so far, the number of times that it was requested.
 #[derive(Default)]
 pub(crate) struct Keys(HashMap<u64, u32>);
 

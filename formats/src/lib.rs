@@ -1,8 +1,8 @@
 //! Reads the files that people already have, and writes them back.
 //!
-//! Every file goes the same way. Its bytes are unpacked and decoded in one place, its format is
-//! told from its content, and a [`Reader`] streams it as [`Item`]s. A bad record is reported and
-//! costs no other; only a file that cannot be read on is a [`ReadError`].
+//! Every file takes the same path. Its bytes are unpacked and decoded in one place, its format is
+//! detected from its content, and a [`Reader`] streams it as [`Item`]s. A bad record is reported
+//! and affects no other; a [`ReadError`] means that the rest of the file cannot be read.
 //!
 //! ```
 //! use std::ops::ControlFlow;

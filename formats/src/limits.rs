@@ -1,4 +1,4 @@
-//! What a file may ask of the reader. Each limit lies far above what real libraries hold.
+//! Limits on input files. Each is far above what real libraries need.
 
 const MIB: usize = 1 << 20;
 
@@ -20,7 +20,7 @@ pub const MAX_EXPANSION_RATIO: u64 = 20;
 /// How many times its own size a gzip file may unpack to, after [`FREE_GROWTH`].
 pub const MAX_GZIP_RATIO: u64 = 500;
 
-/// The bytes that any file may grow by before a ratio is held against it.
+/// The bytes that any file may grow by before the ratio limits apply.
 pub const FREE_GROWTH: u64 = 16 * MIB as u64;
 
 /// The triples of a taxonomy, which is read into memory whole.

@@ -42,7 +42,7 @@ pub struct CitedKey {
 #[derive(Debug, PartialEq, Eq)]
 enum Mention {
     Key(String),
-    /// Something that the manuscript defines, and so cites from no bibliography.
+    /// A label that the manuscript defines itself, so a reference to it is not a citation.
     Label(String),
     Include(String),
     Bibliography(String),
@@ -120,8 +120,8 @@ fn blanked(text: &str, parts: impl IntoIterator<Item = std::ops::Range<usize>>) 
 }
 
 impl Walk {
-    /// LaTeX looks for a file beside the main one, in `root`, and the others beside the file that
-    /// names it. Both are tried.
+    /// LaTeX resolves an included file relative to the main file's folder, `root`, and the other
+    /// formats relative to the including file. Both are tried.
     fn visit(&mut self, path: &Path, scan: Scan, root: &Path) -> io::Result<()> {
         if !self.visited.insert(path.canonicalize()?) {
             return Ok(());

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use bibmesh_ontology::text::tidy;
 use quick_xml::escape::resolve_html5_entity;
 
-/// Only known tags go, because `a<b` and `List<T>` are text.
+/// Only known tags are removed, because `a<b` and `List<T>` are text.
 const INLINE_TAGS: &str = "a b bi bold code em font formula i inf inline-formula it italic sc scp \
                            small span strong sub sup tex tex-math tt u";
 const BLOCK_TAGS: &str = "br div li ol p par ul jats:p jats:title";
@@ -82,7 +82,7 @@ fn without_tags(text: &str) -> Cow<'_, str> {
     })
 }
 
-/// Replaces each short stretch between the two `marks` for which `replacement` has something.
+/// Replaces each short span between `open` and `close` for which `replacement` returns a text.
 fn replace_spans(
     text: &str,
     [open, close]: [char; 2],

@@ -71,7 +71,7 @@ fn describe(record: &Element) -> Draft {
     draft
 }
 
-/// The main one, which is that without a type such as "abbreviated".
+/// The main title, which is the one without a type such as "abbreviated".
 fn title(item: &Element) -> String {
     let info = item.named("titleInfo").min_by_key(|info| info.attribute("type").is_some());
     let part = |name| info.and_then(|info| info.child(name)).map(Element::text).unwrap_or_default();
@@ -81,7 +81,7 @@ fn title(item: &Element) -> String {
     format!("{article}{gap}{}{colon}{subtitle}", part("title").trim_end_matches([':', '/', ' ']))
 }
 
-/// Those with one of these roles. The empty one stands for none.
+/// The people who have one of these roles. The role `""` matches people with no role.
 fn people(item: &Element, roles: &[&str]) -> Vec<Name> {
     let has_role = |person: &&Element| {
         let own = Vec::from_iter(

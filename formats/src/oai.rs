@@ -25,7 +25,7 @@ pub struct OaiPage {
     pub granularity: Option<String>,
     /// The first error that the repository reports.
     pub error: Option<OaiError>,
-    /// From `ListIdentifiers`: those that are not marked as deleted.
+    /// From `ListIdentifiers`: the identifiers that are not marked as deleted.
     pub identifiers: Vec<String>,
     /// How many records or identifiers it has, deleted ones included.
     pub length: u64,
@@ -173,7 +173,7 @@ fn describe(identifier: &str, fields: &[Field]) -> Draft {
     let mut draft = Draft::new(kind.unwrap_or_default());
     draft.set(Fact::Id(Scheme::Oai), identifier);
     draft.set_all(FACTS, fields);
-    // A link to a DOI's resolver has given the DOI already, and any other link is none.
+    // A link to a DOI resolver has already given the DOI, and any other link is not a DOI.
     values("identifier")
         .filter(|it| !it.contains("://"))
         .for_each(|it| draft.set(Fact::Id(Scheme::Doi), it));
@@ -181,7 +181,7 @@ fn describe(identifier: &str, fields: &[Field]) -> Draft {
     for source in values("source") {
         draft.set(if source.contains("://") { Fact::Urls } else { Fact::Venue }, source);
     }
-    // A bare year is that of publication; full dates are often those of the repository's own work.
+    // A bare year is the publication year; full dates often refer to the repository's own record.
     let is_year = |date: &&str| date.len() == 4;
     values("date").filter(is_year).for_each(|year| draft.set(Fact::Date, year));
     if identifier.to_lowercase().starts_with("oai:citeseerx") {

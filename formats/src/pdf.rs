@@ -15,11 +15,11 @@ use hayro_interpret::hayro_syntax::{LoadPdfError, Pdf};
 use self::layout::Line;
 use self::metadata::Metadata;
 
-/// After so long, or so many bytes of text, the remaining pages are left out.
+/// Once this time or this many bytes of text is exceeded, the remaining pages are skipped.
 const TIME_FOR_PAGES: Duration = Duration::from_secs(10);
 const LONGEST_TEXT: usize = 2 << 20;
 
-/// A page with fewer letters is a picture with a stamp on it.
+/// A page with fewer letters is treated as an image, with at most a stamp as its text.
 const FEWEST_LETTERS: usize = 40;
 
 /// What was read from a PDF.
@@ -56,7 +56,7 @@ pub fn is_pdf(head: &[u8]) -> bool {
 ///
 /// A crafted file can take any time and memory, so run this in a process that can be ended.
 pub fn read_pdf(bytes: Vec<u8>) -> Result<PdfContent, PdfError> {
-    // What is left of a download that broke off may have a first page, and still is no paper.
+    // A truncated download may have a readable first page, but is still not the paper.
     let end = bytes.iter().rposition(|byte| *byte > b' ').map_or(0, |last| last + 1);
     if !bytes[end.saturating_sub(4096)..end].windows(5).any(|window| window == b"%%EOF") {
         return Err(PdfError::Damaged);

@@ -8,7 +8,7 @@ use crate::input::Text;
 use crate::sink::{Place, Sink};
 use crate::web_of_science::{self, take};
 
-/// In order of preference. Attachments (`L1`) and notes (`N1`) stay at home.
+/// In order of preference. Attachments (`L1`) and notes (`N1`) are never shared.
 pub(crate) const FACTS: &[(&str, Fact)] = &[
     ("TI", Fact::Title),
     ("T1", Fact::Title),
@@ -68,8 +68,8 @@ pub(crate) const TYPES: [(&str, Kind); 19] = [
     ("PAT", Kind::Patent),
 ];
 
-/// How a record writes its tags, which its first line shows. Going by that, a line of an abstract
-/// is hardly ever taken for a tag.
+/// How a record writes its tags, as seen in its first line. Requiring that style means that a line
+/// of an abstract is hardly ever mistaken for a tag.
 #[derive(Clone, Copy)]
 struct Style {
     has_dash: bool,
@@ -96,7 +96,7 @@ impl Style {
 
     fn split(self, line: &str) -> Option<(String, &str)> {
         let line = if self.is_indented { line.trim_start() } else { line };
-        // Some databases have tags of their own, such as `PMID`, which only the full form shows.
+        // Some databases have longer tags, such as `PMID`. These count only if `  - ` follows.
         let long = line
             .split_once("  - ")
             .map(|(tag, _)| tag.len())
@@ -181,8 +181,8 @@ pub(crate) fn read(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
 }
 
 impl TaggedRecord {
-    /// Within a note, only a well-formed tag counts, lest a private line such as "AB - testing"
-    /// become public.
+    /// Within a note, only a well-formed tag counts, so that a private line such as "AB - testing"
+    /// does not become public.
     fn split<'l>(&self, line: &'l str) -> Option<(String, &'l str)> {
         let is_in_note =
             self.fields.last().is_some_and(|field| matches!(&*field.name, "N1" | "RN"));
@@ -218,7 +218,7 @@ fn describe(record_type: &str, fields: &[Field]) -> Draft {
     let known = TYPES.iter().find(|(name, _)| *name == record_type);
     let kind = known.map_or_else(|| draft::kind(record_type), |(_, kind)| *kind);
     let mut draft = Draft::new(kind);
-    // A whole book may have its title where a chapter has its book's.
+    // A whole book may have its title in `BT`, which for a chapter names the containing book.
     let has_title = fields.iter().any(|field| matches!(field.name.as_str(), "TI" | "T1" | "ST"));
     let is_title = |tag: &str| tag == "BT" && kind == Kind::Book && !has_title;
     for &(tag, fact) in FACTS {

@@ -111,7 +111,7 @@ impl<'a> Sink<'a> {
         self.paper(at, original, describe(record))
     }
 
-    /// A record that only serves other records.
+    /// Emits a record that only supports others: a container or a preamble.
     pub(crate) fn support(
         &mut self,
         at: Place,
@@ -160,7 +160,7 @@ impl<'a> Sink<'a> {
             .map_or(Ok(()), |(line, reason)| self.warn(Place::line(line), &reason))
     }
 
-    /// Gives a reader's outcome its file and line.
+    /// Finishes reading, and adds the file name and line number to any error.
     pub(crate) fn close(mut self, outcome: Result<(), Stop>) -> Result<(), ReadError> {
         let (line, cause) = match outcome.and_then(|()| self.report_encoding()) {
             Ok(()) | Err(Stop::Asked) => return Ok(()),

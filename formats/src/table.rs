@@ -1,4 +1,4 @@
-//! CSV and TSV. The header is looked for, and shows the delimiter.
+//! CSV and TSV. We search for the header row, and infer the delimiter from it.
 
 use bibmesh_ontology::{Dialect, Field, Original, Scheme, text};
 use csv::{ReaderBuilder, StringRecord};
@@ -12,7 +12,7 @@ use crate::{Format, markup};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 
-/// The rows of titles and remarks that may stand above the header.
+/// How many rows are searched for the header, as titles and remarks may come above it.
 pub(crate) const ROWS_ABOVE: usize = 30;
 
 /// A spreadsheet takes a cell that starts with one of these for a formula.
@@ -22,7 +22,7 @@ pub(crate) const FORMULA_SIGNS: [char; 4] = ['=', '+', '-', '@'];
 const BLANKS: [&str; 9] =
     ["[No abstract available]", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "NaN", "None"];
 
-/// How a sheet's last row may begin.
+/// Words in the first cell that mark a row of totals.
 const TOTALS: [&str; 5] = ["total", "totals", "subtotal", "grandtotal", "sum"];
 
 struct Header {
@@ -33,7 +33,7 @@ struct Header {
     exporter: Exporter,
 }
 
-/// Who wrote a table, where its headings show that and it matters.
+/// The program that exported a table, for those that need special handling.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Exporter {
     Zotero,
@@ -43,7 +43,7 @@ enum Exporter {
     Other,
 }
 
-/// The heading that gives each away, [`text::squeeze`]d.
+/// The heading that identifies each exporter, [`text::squeeze`]d.
 const MAKERS: [(&str, Exporter); 5] = [
     ("itemtype", Exporter::Zotero),
     ("journalbook", Exporter::Pubmed),
@@ -100,7 +100,7 @@ pub(crate) fn read(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
     let mut reader = rows(header.delimiter).from_reader(text);
     let mut row = StringRecord::new();
     while reader.read_record(&mut row).map_err(failure)? {
-        // Only within quotes does a row go on after the last line end.
+        // A row reads past the final newline only if it has an unclosed quote.
         let runs_to_the_end = reader.get_ref().is_spent();
         let breaks = count_newlines(row.as_slice().as_bytes()) + u64::from(!runs_to_the_end);
         let line = header.line + reader.position().line() - breaks;

@@ -19,7 +19,7 @@ const SKOS_XL: &str = "http://www.w3.org/2008/05/skos-xl#";
 /// Fixed, so that codes do not depend on what the file is called.
 const BASE: &str = "https://bibmesh.invalid/taxonomy";
 
-/// In characters, before any digest.
+/// The maximum length of a code in characters, not counting an appended digest.
 const LONGEST_CODE: usize = 32;
 
 /// Reads a taxonomy's title and topics from a file in any RDF syntax.
@@ -200,7 +200,7 @@ fn codes(nodes: &[&Node]) -> Vec<String> {
     codes
 }
 
-/// Takes out the one topic that all others lie under, if there is one, and gives its name.
+/// If a single topic is above all the others, removes it and returns its name.
 fn take_sole_top(topics: &mut Vec<TopicSpec>) -> Option<String> {
     let mut tops = topics.iter().enumerate().filter(|(_, topic)| topic.parents.is_empty());
     let (Some((at, _)), None, 2..) = (tops.next(), tops.next(), topics.len()) else { return None };

@@ -12,7 +12,7 @@ use crate::markup;
 use crate::sink::{Place, Sink};
 use crate::xml::{Element, Elements};
 
-/// So many journals and books are remembered for later items that refer to them.
+/// How many journals and books are remembered for later items that refer to them.
 const MAX_CONTAINERS: usize = 10_000;
 
 pub(crate) fn read(text: Text, sink: &mut Sink) -> Result<(), Stop> {

@@ -13,13 +13,13 @@ use super::{named, seconds};
 #[derive(Args, Default)]
 #[command(group(ArgGroup::new("what").required(true).multiple(true)))]
 pub(crate) struct Search {
-    /// Any of them may match; also "a phrase", prefix*, -word, AND, author: title: venue: year: group:, or a DOI, link or id
+    /// Words, any of which may match; also "a phrase", prefix*, -word, AND, author: title: venue: year: group:, or a DOI, link or id
     #[arg(group = "what")]
     pub(crate) words: Vec<String>,
-    /// Correct no spelling
+    /// Do not correct typos
     #[arg(long)]
     pub(crate) literal: bool,
-    /// A code, name or path of names; it includes its subtopics
+    /// A topic's code, name or path of names; includes its subtopics
     #[arg(long, value_name = "T", group = "what")]
     pub(crate) topic: Vec<String>,
     /// A surname, with given names or initials if need be
@@ -34,7 +34,7 @@ pub(crate) struct Search {
 
 #[derive(Args)]
 pub(crate) struct Similar {
-    /// Its id or the start of that, a DOI, an arXiv id, a link, or a citation key of this peer's
+    /// The paper's id or id prefix, DOI, arXiv id, link, or citation key in this peer's library
     pub(crate) paper: String,
     /// 2004, 2001..2010, 2001.. or ..2010
     #[arg(long, value_name = "YEARS")]
@@ -60,10 +60,10 @@ pub(crate) struct SearchOptions {
     /// How to choose peers: auto, similarity, match, random or all
     #[arg(long, default_value = "auto", value_parser = named::<Policy>)]
     pub(crate) policy: Policy,
-    /// Go on until the answer is proven, and exit with 3 if it cannot be
+    /// Keep asking until the answer is proven complete; exit with 3 if it cannot be
     #[arg(long, conflicts_with = "local")]
     pub(crate) exact: bool,
-    /// Accept absent groups as they were last seen: exit with 0 if the answer is whole
+    /// Accept offline groups as they were last seen: exit with 0 if nothing else is missing
     #[arg(long)]
     pub(crate) available: bool,
     /// Ask no other peer
@@ -75,7 +75,7 @@ pub(crate) struct SearchOptions {
     /// Write the papers as bibtex, biblatex, ris, csl-json, csv, turtle or ntriples
     #[arg(long, value_name = "F", conflicts_with = "json")]
     pub(crate) format: Option<ExportFormat>,
-    /// Return what there is after this long [default: 5, or 30 with --exact]
+    /// Return the results so far after this long [default: 5, or 30 with --exact]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub(crate) timeout: Option<f64>,
 }
@@ -96,19 +96,19 @@ fn sparql_format(name: &str) -> Result<SparqlFormat, String> {
 #[derive(Args)]
 #[command(group(ArgGroup::new("what").required(true)))]
 pub(crate) struct Sparql {
-    /// The query; the prefixes of bibmesh's vocabulary are declared
+    /// The query; the prefixes of bibmesh's vocabulary are predeclared
     #[arg(group = "what")]
     pub(crate) query: Option<String>,
     /// A file with the query, or - for standard input
     #[arg(long, value_name = "F", group = "what")]
     pub(crate) file: Option<PathBuf>,
-    /// exact: all that is placed in the federation; routed: a few peers chosen by topic; local: this peer
+    /// exact: everything in the federation's index; routed: a few peers chosen by topic; local: this peer
     #[arg(long, default_value = "exact", value_parser = named::<Scope>)]
     pub(crate) scope: Scope,
-    /// Accept absent groups as they were last seen: exit with 0 if the answer is whole
+    /// Accept offline groups as they were last seen: exit with 0 if nothing else is missing
     #[arg(long)]
     pub(crate) available: bool,
-    /// Add what follows by RDFS and from subtopics
+    /// Also match triples inferred by RDFS and from subtopics
     #[arg(long)]
     pub(crate) infer: bool,
     /// Show the plan, with requests and rows for each step
@@ -127,31 +127,31 @@ pub(crate) struct Sparql {
 
 #[derive(Subcommand)]
 pub(crate) enum Watch {
-    /// Add a watch, and print its id once it is in force
+    /// Add a watch, and print its id once it is active
     #[command(after_help = example!("watch add consensus --topic C.2.4", "watch add --sparql 'SELECT ?p { ?p bm:venue \"SOSP\" }'"))]
     Add(WatchAdd),
     /// List this peer's watches
     #[command(after_help = example!("watch list"))]
     List,
-    /// Show what a watch has found; exits with 3 if more may wait out of reach
+    /// Show what a watch has found; exits with 3 if unreachable peers may hold more events
     #[command(after_help = example!("watch events ID --after 12"))]
     Events {
-        /// The watch
+        /// The watch's id
         id: String,
         /// Only the events after this one
         #[arg(long, value_name = "SEQ", default_value_t = 0)]
         after: u64,
-        /// Accept absent groups as they were last seen: exit with 0 if the log is whole
+        /// Accept offline groups as they were last seen: exit with 0 if no other events are missing
         #[arg(long)]
         available: bool,
-        /// Go on showing events as they come
+        /// Keep showing events as they arrive
         #[arg(long)]
         follow: bool,
     },
     /// Remove a watch and its events
     #[command(after_help = example!("watch remove ID"))]
     Remove {
-        /// The watch
+        /// The watch's id
         id: String,
     },
 }
@@ -159,29 +159,29 @@ pub(crate) enum Watch {
 #[derive(Args)]
 #[command(group(ArgGroup::new("what").required(true).multiple(true)))]
 pub(crate) struct WatchAdd {
-    /// Each must stand in the title, the keywords or the abstract
+    /// Words that must all appear in the title, the keywords or the abstract
     #[arg(group = "what")]
     pub(crate) words: Vec<String>,
-    /// A code, name or path of names; it includes its subtopics
+    /// A topic's code, name or path of names; includes its subtopics
     #[arg(long, value_name = "T", group = "what")]
     pub(crate) topic: Vec<String>,
     /// A surname, with given names or initials if need be
     #[arg(long, value_name = "A", group = "what")]
     pub(crate) author: Option<String>,
-    /// The id or DOI of a paper that must be cited
+    /// Match only papers that cite the paper with this id or DOI
     #[arg(long, value_name = "ID", group = "what")]
     pub(crate) cites: Option<String>,
     /// A SELECT over patterns on one subject, with filters
     #[arg(long, value_name = "QUERY", group = "what", conflicts_with_all = ["words", "topic", "author", "cites"])]
     pub(crate) sparql: Option<String>,
-    /// Keep partial matches in a single chain, or in multiple ones, one for each subject
+    /// How to store partial matches: single (one chain) or multiple (one chain for each subject)
     #[arg(long, default_value = "multiple", value_parser = named::<Chain>)]
     pub(crate) chain: Chain,
 }
 
 #[derive(Args)]
 pub(crate) struct Topics {
-    /// A code, name or path of names [default: the top classes]
+    /// A topic's code, name or path of names [default: the top classes]
     pub(crate) topic: Option<String>,
     /// Print how alike two topics are, from 0 to 1
     #[arg(long, num_args = 2, value_names = ["A", "B"], conflicts_with = "topic")]

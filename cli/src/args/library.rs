@@ -1,4 +1,4 @@
-//! The flags of the verbs that fill and tend this peer's library.
+//! The flags of the verbs that fill and maintain this peer's library.
 
 use std::path::PathBuf;
 
@@ -14,10 +14,10 @@ pub(crate) struct Visibility {
     /// Only you see the papers
     #[arg(long)]
     private: bool,
-    /// Only this group sees them
+    /// Only this group sees the papers
     #[arg(long)]
     group_only: bool,
-    /// The federation sees them, also those that have been private
+    /// The federation sees the papers, including those that were private before
     #[arg(long)]
     public: bool,
 }
@@ -31,7 +31,7 @@ impl Visibility {
 
 #[derive(Args)]
 pub(crate) struct FileSharing {
-    /// Let members fetch the PDFs; this group answers for its right to share them
+    /// Let members fetch the PDFs; this group is responsible for having the right to share them
     #[arg(long)]
     share_files: bool,
     /// Stop sharing the PDFs
@@ -51,23 +51,23 @@ pub(crate) struct Import {
     /// Files (also gzipped), folders, or - for standard input
     #[arg(required = true, value_name = "PATH")]
     pub(crate) paths: Vec<PathBuf>,
-    /// One collection for all of them [default: each one's name]
+    /// Put all the files in this collection [default: one for each path, named after it]
     #[arg(long, value_name = "NAME")]
     pub(crate) collection: Option<String>,
     /// bibtex, ris, endnote, medline, mods, csl-json, jsonl, csv, tsv, oai-pmh, citeseerx, dblp, aminer, turtle, ntriples, rdfxml or jsonld [default: by content]
     #[arg(long, value_name = "F")]
     pub(crate) format: Option<Format>,
-    /// Of text that is not UTF-8 or UTF-16, such as windows-1251, gbk or shift_jis [default: guessed]
+    /// The encoding of text that is not UTF-8 or UTF-16, such as windows-1251, gbk or shift_jis [default: guessed]
     #[arg(long, value_name = "NAME")]
     pub(crate) encoding: Option<Encoding>,
     #[command(flatten)]
     pub(crate) visibility: Visibility,
     #[command(flatten)]
     pub(crate) files: FileSharing,
-    /// Let the files take over a collection that others filled, or remove most of one
+    /// Allow the import to take over a collection that other files filled, or to remove over half of one
     #[arg(long)]
     pub(crate) replace: bool,
-    /// Bring back the papers in them that were removed by hand
+    /// Bring back papers in these files that were removed by hand
     #[arg(long)]
     pub(crate) restore: bool,
     /// Import nothing if any entry has to be skipped
@@ -101,7 +101,7 @@ pub(crate) struct Harvest {
 #[derive(Args)]
 #[command(group(ArgGroup::new("what").required(true)))]
 pub(crate) struct Remove {
-    /// Each by its id or the start of that, a DOI, an arXiv id or a citation key
+    /// Each paper's id or id prefix, DOI, arXiv id or citation key
     #[arg(value_name = "PAPER", group = "what")]
     pub(crate) papers: Vec<String>,
     /// A whole collection
@@ -122,9 +122,9 @@ pub(crate) struct Export {
 #[derive(Args)]
 #[command(group(ArgGroup::new("what").required(true)))]
 pub(crate) struct Correct {
-    /// Its id or the start of that, a DOI, an arXiv id or a citation key
+    /// The paper's id or id prefix, DOI, arXiv id or citation key
     pub(crate) paper: String,
-    /// Up to three, the main one first
+    /// Up to three topics, the main one first
     #[arg(long, value_name = "T", group = "what")]
     pub(crate) topic: Vec<String>,
     /// Undo the correction
@@ -143,19 +143,19 @@ pub(crate) struct List {
     /// How many papers to show [default: all]
     #[arg(long, value_name = "N")]
     pub(crate) limit: Option<usize>,
-    /// How many to pass over first
+    /// How many papers to skip first
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub(crate) offset: usize,
 }
 
 #[derive(Args)]
 pub(crate) struct Edit {
-    /// Its id or the start of that, a DOI, an arXiv id or a citation key
+    /// The paper's id or id prefix, DOI, arXiv id or citation key
     pub(crate) paper: String,
-    /// BibTeX's fields; an empty value takes one away, and `type` sets the entry type
+    /// BibTeX fields to set; an empty value removes the field, and `type` sets the entry type
     #[arg(value_name = "FIELD=VALUE", required_unless_present = "reset")]
     pub(crate) fields: Vec<String>,
-    /// Hand the named fields, or all, back to the file
+    /// Reset the named fields, or all fields, to the values in the imported file
     #[arg(long)]
     pub(crate) reset: bool,
 }
@@ -163,10 +163,10 @@ pub(crate) struct Edit {
 #[derive(Args)]
 #[command(group(ArgGroup::new("what").required(true)))]
 pub(crate) struct Share {
-    /// Each by its id or the start of that, a DOI, an arXiv id or a citation key
+    /// Each paper's id or id prefix, DOI, arXiv id or citation key
     #[arg(value_name = "PAPER", group = "what")]
     pub(crate) papers: Vec<String>,
-    /// A whole collection, with what later comes into it
+    /// A whole collection, including papers added to it later
     #[arg(long, value_name = "NAME", group = "what")]
     pub(crate) collection: Option<String>,
     /// me, group or federation
@@ -176,7 +176,7 @@ pub(crate) struct Share {
 
 #[derive(Args)]
 pub(crate) struct Attach {
-    /// Its id or the start of that, a DOI, an arXiv id or a citation key
+    /// The paper's id or id prefix, DOI, arXiv id or citation key
     pub(crate) paper: String,
     /// The PDF, which is copied into the home
     pub(crate) file: PathBuf,

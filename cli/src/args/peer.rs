@@ -11,17 +11,17 @@ pub(crate) struct Demo {
     /// A folder with one bibliography for each peer [default: the built-in samples]
     #[arg(value_name = "DIR")]
     pub(crate) folder: Option<PathBuf>,
-    /// Keep the federation up, and print the address of its web page
+    /// Keep the federation running, and print the address of its web page
     #[arg(long)]
     pub(crate) serve: bool,
 }
 
 #[derive(Args)]
 pub(crate) struct Init {
-    /// What other groups see this one as
+    /// This group's name, as other groups see it
     #[arg(long)]
     pub(crate) name: Option<String>,
-    /// Who uses this home, as its history names them
+    /// Your name, which `bibmesh history` shows beside your changes
     #[arg(long, value_name = "NAME")]
     pub(crate) person: Option<String>,
     /// A SKOS or SubTopic file to use in place of ACM CCS 1998
@@ -32,20 +32,20 @@ pub(crate) struct Init {
     pub(crate) replicas: Option<u8>,
 }
 
-/// All but `--join` may also stand in the home's config.toml, under the same names.
+/// All but `--join` may also be set in the home's config.toml, under the same names.
 #[derive(Args, Default, serde::Deserialize)]
 #[serde(default, deny_unknown_fields, rename_all = "kebab-case")]
 pub(crate) struct Serve {
     /// Where to listen for other peers [default: /ip4/0.0.0.0/tcp/4737, or a free port that it then keeps]
     #[arg(long, value_name = "MULTIADDR")]
     pub(crate) listen: Vec<Multiaddr>,
-    /// An address to give out as well, such as that of a forwarded port
+    /// An extra address to advertise to other peers, such as a forwarded port
     #[arg(long, value_name = "MULTIADDR")]
     pub(crate) announce: Vec<Multiaddr>,
     /// Where to serve the page and the API [default: 127.0.0.1:4738, or a free port]
     #[arg(long, value_name = "ADDR", value_parser = socket)]
     pub(crate) http: Option<SocketAddr>,
-    /// Join a federation first, unless this peer is in it
+    /// First join a federation with this ticket, unless this peer is already a member
     #[arg(long, value_name = "TICKET")]
     #[serde(skip)]
     pub(crate) join: Option<String>,
@@ -58,16 +58,16 @@ pub(crate) struct Serve {
     /// Hold no part of the federation's index
     #[arg(long)]
     pub(crate) no_seat: bool,
-    /// How much disk copies of other groups' papers may take, such as 500MB; 0 keeps none [default: 1GB]
+    /// Disk space for mirrors of other groups' papers, such as 500MB; 0 keeps none [default: 1GB]
     #[arg(long, value_name = "SIZE")]
     pub(crate) mirror_budget: Option<bytesize::ByteSize>,
-    /// Only in config.toml: every verb and request accepts absent groups as last seen.
+    /// Only in config.toml: every verb and request accepts offline groups as last seen.
     #[arg(skip)]
     pub(crate) available: bool,
-    /// Let anybody who reaches the page search and read what is shared, without the token
+    /// Let anybody who reaches the page search and read what is shared, without the API token
     #[arg(long)]
     pub(crate) guests: bool,
-    /// A host name by which the page may be called
+    /// A host name under which the web page may be accessed
     #[arg(long, value_name = "NAME")]
     pub(crate) host_name: Vec<String>,
 }
@@ -82,17 +82,17 @@ fn socket(text: &str) -> Result<SocketAddr, &'static str> {
 
 #[derive(Subcommand)]
 pub(crate) enum Model {
-    /// Fetch it from Hugging Face (91 MB), or from the mirror that HF_ENDPOINT names
+    /// Download the model from Hugging Face (91 MB), or from the mirror that HF_ENDPOINT names
     #[command(after_help = example!("model install", "model install ~/all-MiniLM-L6-v2"))]
     Install {
-        /// A folder with model.safetensors and tokenizer.json, to take it from instead
+        /// Install from this folder instead; it must hold model.safetensors and tokenizer.json
         #[arg(value_name = "DIR")]
         folder: Option<PathBuf>,
     },
-    /// Show whether it is installed, and whose papers can be searched by meaning
+    /// Show whether the model is installed, and whose papers can be searched by meaning
     #[command(after_help = example!("model status"))]
     Status,
-    /// Remove it; this group's papers stay searchable by meaning for the others
+    /// Remove the model; other groups can still search this group's papers by meaning
     #[command(after_help = example!("model remove"))]
     Remove,
 }
@@ -109,15 +109,15 @@ pub(crate) struct Sessions {
 
 #[derive(Args)]
 pub(crate) struct Invite {
-    /// How long it is good for, such as 30m, 12h or 2d [default: 7d]
+    /// How long the ticket is valid, such as 30m, 12h or 2d [default: 7d]
     #[arg(long, value_name = "TIME", value_parser = duration)]
     pub(crate) expires: Option<u64>,
-    /// Whoever uses it may invite and revoke too
+    /// Make the invited group an admin, who can invite and revoke too
     #[arg(long)]
     pub(crate) admin: bool,
 }
 
-/// A bare number is of seconds.
+/// A bare number means seconds.
 fn duration(text: &str) -> Result<u64, humantime::DurationError> {
     text.parse().or_else(|_| Ok(humantime::parse_duration(text)?.as_secs()))
 }

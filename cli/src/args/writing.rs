@@ -10,10 +10,10 @@ use super::library::Visibility;
 
 #[derive(Args)]
 pub(crate) struct Add {
-    /// Each by its id or the start of that, a DOI, an arXiv id or a citation key; with --new, FIELD=VALUE
+    /// Each paper's id or id prefix, DOI, arXiv id or citation key; with --new, FIELD=VALUE
     #[arg(required = true, value_name = "PAPER")]
     pub(crate) papers: Vec<String>,
-    /// Enter one paper by hand, by BibTeX's fields, with `type` and `key` if need be
+    /// Enter one paper by hand as BibTeX fields, optionally with `type` and `key`
     #[arg(long, conflicts_with = "online")]
     pub(crate) new: bool,
     /// The collection to put them in [default: added]
@@ -31,9 +31,9 @@ pub(crate) struct Add {
 
 #[derive(Args)]
 pub(crate) struct Get {
-    /// Its id or the start of that, a DOI, an arXiv id or a citation key
+    /// The paper's id or id prefix, DOI, arXiv id or citation key
     pub(crate) paper: String,
-    /// One of several files, by the digits that `show` gives
+    /// Choose among several files by the hash that `show` prints
     #[arg(long, value_name = "HASH")]
     pub(crate) file: Option<String>,
     /// A file, a folder, or - for standard output [default: the paper's key and .pdf]
@@ -46,7 +46,7 @@ pub(crate) struct Cite {
     /// .aux, .bcf, .tex, .md or .typ files; those that they include are read too
     #[arg(required = true, value_name = "FILE")]
     pub(crate) files: Vec<PathBuf>,
-    /// Write to this file, at once and only if it changes
+    /// Write to this file, atomically and only if its content changes
     #[arg(long, value_name = "F")]
     pub(crate) output: Option<PathBuf>,
     /// bibtex or biblatex [default: bibtex]
@@ -58,13 +58,13 @@ pub(crate) struct Cite {
 pub(crate) struct Audit {
     /// A bibliography, or - for standard input
     pub(crate) file: PathBuf,
-    /// Print it with its gaps filled, and every other byte as it was
+    /// Print the bibliography with missing fields filled in, and every other byte unchanged
     #[arg(long)]
     pub(crate) fix: bool,
-    /// Write that to this file, which may be the bibliography itself
+    /// Write the fixed bibliography to this file, which may be the input itself
     #[arg(long, value_name = "F", requires = "fix")]
     pub(crate) output: Option<PathBuf>,
-    /// Of text that is not UTF-8 or UTF-16, such as windows-1251 [default: guessed]
+    /// The encoding of text that is not UTF-8 or UTF-16, such as windows-1251 [default: guessed]
     #[arg(long, value_name = "NAME")]
     pub(crate) encoding: Option<Encoding>,
 }
@@ -73,7 +73,7 @@ pub(crate) struct Audit {
 pub(crate) struct Authors {
     /// The subject, as for `search`
     pub(crate) words: Vec<String>,
-    /// A code, name or path of names; it includes its subtopics
+    /// A topic's code, name or path of names; includes its subtopics
     #[arg(long, value_name = "T")]
     pub(crate) topic: Vec<String>,
     /// A year, or a range such as 2001..2010
@@ -82,10 +82,10 @@ pub(crate) struct Authors {
     /// How many authors to show
     #[arg(long, value_name = "N", default_value_t = 10)]
     pub(crate) limit: usize,
-    /// Go on until the papers that are counted are proven, and exit with 3 if they cannot be
+    /// Keep asking until the counted papers are proven complete; exit with 3 if they cannot be
     #[arg(long)]
     pub(crate) exact: bool,
-    /// Accept absent groups as they were last seen: exit with 0 if the answer is whole
+    /// Accept offline groups as they were last seen: exit with 0 if nothing else is missing
     #[arg(long)]
     pub(crate) available: bool,
 }

@@ -1,4 +1,4 @@
-//! What the federation knows better about a bibliography.
+//! Checks a bibliography against the federation's records.
 
 use std::io::{IsTerminal, Read, Write};
 use std::path::Path;
@@ -52,7 +52,7 @@ pub(super) fn audit(
     if json {
         return screen::json(&audit);
     }
-    // With the mended file on standard output, the report goes beside it.
+    // If the fixed file goes to standard output, the report goes to standard error.
     let tell = |line: String| {
         if fix && output.is_none() {
             note(format_args!("{line}"));

@@ -15,7 +15,7 @@ use crate::args;
 use crate::saving::save_if_changed;
 use crate::screen::{self, BAD, DOUBTFUL, counted, harmless, note};
 
-/// The first line of every bibliography that this verb writes, by which it knows its own.
+/// The first line of every bibliography that `cite` writes, by which it recognises its own files.
 const MARK: &str = "% Written by `bibmesh cite`, which replaces whatever is changed here.\n\n";
 
 fn is_ours(path: &Path) -> bool {

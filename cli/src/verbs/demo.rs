@@ -78,7 +78,7 @@ pub(super) fn demo(Demo { folder, serve }: Demo, json: bool) -> Result<()> {
             tour(&client, &phrases)?;
         }
         let off = runtime.block_on(switch_most_off(&mut nodes))?;
-        // The first phrase is typical of the first group, which is now off.
+        // The first phrase is typical of the first group, which is now offline.
         let again = phrases.first().filter(|_| json).map(search).transpose()?;
         if !json {
             tour_while_off(&client, &phrases, (off.len(), peers))?;
@@ -127,7 +127,7 @@ async fn federation(scratch: &Path, files: &[PathBuf]) -> Result<Vec<Arc<Node>>>
     let mut nodes = vec![open(0, "visitor").await?];
     nodes[0].serve(ServeOptions::on_loopback()).await?;
     let mut readable = Vec::new();
-    // All peers share this machine, so the groups have room for only about four mirrors each.
+    // All peers share this machine, so each group's budget fits only about four mirrors.
     let sizes = files.iter().filter_map(|file| Some(file.metadata().ok()?.len()));
     let budget =
         (MIRRORS * DISK_PER_BYTE * sizes.sum::<u64>() / files.len() as u64).max(SMALLEST_BUDGET);
@@ -184,7 +184,7 @@ async fn federation(scratch: &Path, files: &[PathBuf]) -> Result<Vec<Arc<Node>>>
     Ok(nodes)
 }
 
-/// Ends three in four of the groups' peers without a word to the others, as a closed lid would.
+/// Stops three in four of the groups' peers without telling the others, as closing a laptop would.
 /// Returns their homes.
 async fn switch_most_off(nodes: &mut Vec<Arc<Node>>) -> Result<Vec<PathBuf>> {
     let staying = (nodes.len() - 1) / 4;
@@ -232,7 +232,7 @@ fn tour_while_off(client: &Client, phrases: &[String], (off, peers): (usize, usi
     sparql::show(client, request, false).map(drop)
 }
 
-/// The two words that stand together in most of a group's latest titles and keywords.
+/// The most frequent pair of adjacent words in a group's latest titles and keywords.
 async fn typical_phrase(node: &Node) -> Option<String> {
     let latest = Search { year: "..".parse().ok(), local: true, limit: 500, ..Search::default() };
     let mut counts: BTreeMap<String, usize> = BTreeMap::new();

@@ -12,7 +12,7 @@ use super::search::paper_lines;
 use crate::client::{Client, NO_PARAMETERS};
 use crate::screen::{self, DOUBTFUL, FAINT, STRONG, counted, fit, say};
 
-/// So many digits of an id are shown, which is enough to name a paper by.
+/// How many digits of an id are shown. They are enough to identify a paper.
 const SHORT_ID: usize = 10;
 
 pub(super) fn duplicates(client: &Client, json: bool) -> Result<()> {
@@ -21,7 +21,7 @@ pub(super) fn duplicates(client: &Client, json: bool) -> Result<()> {
         return screen::json(&duplicates);
     }
     let Duplicates { merged, doubtful, versions, .. } = &duplicates;
-    // What needs a decision comes last, where the eye is when the list has scrolled by.
+    // Pairs that need a decision come last, so that they stay on screen after a long list.
     let sections = [
         ("Merged", Vec::from_iter(merged.iter().map(merged_lines))),
         ("Versions, kept apart", versions.iter().map(pair_lines).collect()),

@@ -38,7 +38,7 @@ pub(super) fn fields(assignments: Vec<String>) -> Result<BTreeMap<String, String
     Ok(fields)
 }
 
-/// A paper as a search shows it, with what only its owner knows in the place of its holders.
+/// A paper as a search shows it, with its audience, PDF and edit status instead of its holders.
 fn lines(label: &str, paper: &LibraryPaper) -> String {
     let audience = match paper.audience {
         Audience::Me => Some("private"),
@@ -178,7 +178,7 @@ pub(super) fn clear_history(connect: Connect, json: bool) -> Result<()> {
     let (reply, is_served): (Value, _) =
         (client.call(Method::DELETE, "history", Vec::new())?, client.is_served());
     drop(client);
-    // Opening a home is what writes its file anew.
+    // The database file is only rewritten, and so shrunk, when the home is opened.
     let space = match is_served {
         true => " The file shrinks when `bibmesh serve` is next started.",
         false => connect().map(|_| "")?,

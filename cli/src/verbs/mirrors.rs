@@ -1,4 +1,4 @@
-//! Mirrors, and the words for groups that are off.
+//! The `mirrors` command, and the messages about groups that are offline.
 
 use std::time::{Duration, SystemTime};
 
@@ -12,7 +12,7 @@ use crate::screen::{
     self, BAD, DOUBTFUL, GOOD, GROUP, PLAIN, cell, counted, figure, number, say, size,
 };
 
-/// So many absent groups are named. `--json` has all.
+/// How many offline groups are named. `--json` lists them all.
 const NAMED: usize = 12;
 
 /// `just now`, `2 hours ago`, or after a month the date.
@@ -28,7 +28,7 @@ pub(super) fn ago(milliseconds: u64) -> String {
     }
 }
 
-/// The verdict on an answer that is whole but not proven, with the absent groups by date.
+/// The verdict on an answer that is whole but not proven, with the offline groups by date.
 pub(super) fn as_last_seen(coverage: &Coverage) -> String {
     let mut absent = coverage.as_of.clone();
     absent.sort_by_key(|group| std::cmp::Reverse(group.seen));
@@ -44,7 +44,7 @@ pub(super) fn as_last_seen(coverage: &Coverage) -> String {
     format!("{GOOD}Whole, as last seen:{GOOD:#} {}.", screen::harmless(&parts.join("; ")))
 }
 
-/// The groups that a question about a private paper was kept from, if there are any.
+/// Names the groups, if any, that were not asked because the question is about a private paper.
 pub(super) fn withheld(coverage: &Coverage) -> Option<String> {
     let groups = screen::harmless(&coverage.withheld_from.join(", ")).to_string();
     (!groups.is_empty()).then(|| {

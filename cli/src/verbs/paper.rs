@@ -24,7 +24,7 @@ use crate::screen::{
     self, DOUBTFUL, FAINT, GROUP, STRONG, counted, fit, harmless, note, say, size,
 };
 
-/// So many digits of a file's hash are shown, which is enough to name it by.
+/// How many digits of a file's hash are shown. They are enough to identify the file.
 const SHORT_HASH: usize = 12;
 
 pub(super) fn show(client: &Client, paper: &str, json: bool) -> Result<()> {
@@ -198,7 +198,7 @@ pub(super) fn get(
     )
 }
 
-/// A name that the user did not choose replaces nothing of theirs.
+/// Refuses to overwrite a different file when the user did not choose the file name.
 fn vacant(path: PathBuf, fetched: &Fetched) -> Result<PathBuf> {
     path.parent().map_or(Ok(()), std::fs::create_dir_all)?;
     if path.exists() && FileFolder::identify(&path).ok() != Some(fetched.file) {

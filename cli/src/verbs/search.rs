@@ -40,7 +40,7 @@ pub(super) fn similar(client: &Client, arguments: args::Similar, json: bool) -> 
     run(client, search, arguments.options, json)
 }
 
-/// Gives `author:"van Roe"` the quotes back that the shell has taken. A single argument is the
+/// Restores the quotes that the shell strips from `author:"van Roe"`. A single argument is the
 /// whole search, and stays as it is.
 pub(super) fn as_typed(words: &[String]) -> String {
     let requoted = |word: &str| {
@@ -122,7 +122,7 @@ pub(super) fn show(client: &Client, search: &Search, explain: bool) -> Result<Co
     Ok(outcome.coverage)
 }
 
-/// What was searched for, where that is not simply what was typed, and what else might be.
+/// What was searched for, if that differs from what was typed, and any "Did you mean" hint.
 fn reading(
     Outcome { like, searched_for, corrections, did_you_mean, .. }: &Outcome,
 ) -> Option<String> {
@@ -167,7 +167,7 @@ fn with_preview(client: &Client, search: &Search) -> Result<Outcome> {
     outcome
 }
 
-/// The title after `label`, and below it the facts, which give way to the groups if room is short.
+/// The title after `label`, and below it the facts, which are cut to leave space for the groups.
 pub(super) fn paper_lines(label: &str, paper: &PaperView, groups: &str) -> String {
     let width_left = screen::width().saturating_sub(label.len() + 2);
     let groups = fit(groups, width_left / 3);

@@ -52,12 +52,12 @@ pub(super) fn stop_signal() -> Result<impl Future<Output = ()>> {
     }
 }
 
-/// A thread keeps much of what its last task has freed. With the runtime's ten seconds, the peer's
-/// upkeep would keep those threads alive for ever.
+/// An idle thread holds on to much of the memory that its last task freed. With tokio's default of
+/// ten seconds, the peer's periodic tasks would keep such threads alive for ever.
 const SPARE_THREAD_LIFE: Duration = Duration::from_millis(500);
 
-/// mimalloc gives freed memory back to the system only at its next collection, which an idle
-/// process never reaches. The end of any thread that has allocated is one.
+/// mimalloc returns freed memory to the system only at its next collection, which an idle process
+/// never reaches. A thread that has allocated triggers a collection when it exits.
 async fn keep_returning_memory() {
     loop {
         tokio::time::sleep(Duration::from_secs(5)).await;
@@ -117,7 +117,7 @@ pub(super) fn serve(home: &Path, flags: Serve, json: bool) -> Result<()> {
         )?;
         stop.await;
         tracing::info!("stopping");
-        // A second signal does not wait for the hand-over.
+        // A second signal exits without waiting for the shards to be handed over.
         tokio::select! {
             closed = node.close() => closed?,
             () = stop_signal()? => {}

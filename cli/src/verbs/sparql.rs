@@ -81,7 +81,7 @@ pub(super) fn show(client: &Client, mut request: Sparql, explain: bool) -> Resul
         Ok(())
     })?;
     if report.form == Form::Graph && request.formats.is_empty() {
-        // Triples are likely to be saved, so nothing but they goes to standard output.
+        // Triples are likely to be saved to a file, so nothing else goes to standard output.
         screen::raw(&text)?;
         explain.then(|| note(format_args!("{}\n", plan(&report))));
         note(format_args!("{}", coverage_line(&report)));

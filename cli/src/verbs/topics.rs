@@ -64,9 +64,9 @@ pub(super) fn topics(client: &Client, arguments: args::Topics, json: bool) -> Re
     Ok(())
 }
 
-/// Sends lines in batches, but never waits for more input with some in hand, so that a program
-/// can write a line and read its answer. That program may itself have the home until it has written
-/// everything, so input is taken at any time, and the home only once there is some.
+/// Sends lines in batches, but never waits to fill one, so that a program can write a line and read
+/// its answer. That program may itself hold the home until it has written everything, so input is
+/// always accepted, and the home is opened only once there is some.
 pub(super) fn classify(connect: Connect) -> Result<()> {
     #[expect(clippy::disallowed_methods, reason = "a bound would stall the program that writes")]
     let (sender, lines) = mpsc::channel();

@@ -17,7 +17,7 @@ use crate::args::{Watch, WatchAdd};
 use crate::client::{Client, NO_PARAMETERS};
 use crate::screen::{self, DOUBTFUL, FAINT, GROUP, PLAIN, STRONG, cell, figure, note, number, say};
 
-/// Without `serve` no publisher can tell this peer of an event, so it looks this often.
+/// Without `serve` no publisher can notify this peer of an event, so it polls this often.
 const LOOK_INTERVAL: Duration = Duration::from_secs(3);
 
 const OUT_OF_REACH: &str =
@@ -104,7 +104,7 @@ fn show_log(
     Ok(log.coverage)
 }
 
-/// Outlasts a restart of the peer. While none serves, the home is held only for each look.
+/// Survives a restart of the peer. While no peer is serving, the home is held only to poll.
 fn follow(connect: Connect, id: WatchId, after: &mut u64, json: bool) -> Result<()> {
     loop {
         let client = connect()?;

@@ -1,4 +1,4 @@
-//! The public facts among an entry's fields. A field that is not named here stays at home.
+//! The public facts among an entry's fields. A field that is not listed here is never shared.
 
 use bibmesh_ontology::{Field, Kind, Scheme};
 
@@ -102,7 +102,7 @@ pub(crate) fn describe(kind: &str, fields: &[&Field], commands: &Commands) -> Dr
         }
     }
     values("note").for_each(|note| draft.set(Fact::Note, &latex::verbatim(note)));
-    // It may as well be an address or a path.
+    // `howpublished` may hold a URL or a path instead of a venue.
     let is_prose = |how: &String| !how.contains(['/', '\\']) && !how.contains("www.");
     if values("howpublished").all(|how| !how.contains(":\\")) {
         text("howpublished").filter(is_prose).inspect(|how| draft.set(Fact::Venue, how));

@@ -16,10 +16,9 @@ use crate::latex::{Commands, Preamble};
 use crate::sink::Sink;
 use crate::{Encoding, InputFile, ReadError};
 
-/// Real chains are two long: a paper, its volume, its series.
+/// In real files an entry has at most two ancestors: its volume, and that volume's series.
 const MAX_ANCESTORS: usize = 16;
 
-/// Fields that are about one record alone.
 const NOT_INHERITED: &[&str] = &[
     "xref",
     "ids",
@@ -75,7 +74,7 @@ impl Survey {
     }
 }
 
-/// What an entry takes from those that it refers to.
+/// What an entry inherits from the entries that it refers to.
 #[derive(Default)]
 pub(super) struct Inheritance {
     pub(super) fields: Vec<Field>,
@@ -144,7 +143,7 @@ impl Library {
         self.targets.contains_key(&key.to_lowercase())
     }
 
-    /// The fields that an entry lacks and its ancestors have. A target in its own file is nearest.
+    /// The fields that an entry lacks and its ancestors have. Targets in its own file win.
     pub(super) fn inheritance(&self, source: usize, kind: &str, own: &[Field]) -> Inheritance {
         let mut inherited = Inheritance::default();
         let mut keys: Vec<String> = references(own).take(MAX_ANCESTORS).collect();
@@ -173,7 +172,7 @@ impl Library {
 }
 
 impl Target {
-    /// The fields as an entry of the kind `heir` takes them: a volume's title is a paper's venue.
+    /// The fields that an entry of type `heir` inherits. A volume's title is a paper's venue.
     fn legacy(&self, heir: &str) -> impl Iterator<Item = Field> {
         let has = |name| self.fields.iter().any(|field| field.name == name);
         let is_shared_data = self.kind == "xdata";
@@ -207,8 +206,8 @@ fn split_keys(keys: &str) -> impl Iterator<Item = String> {
     keys.split(',').map(|key| key.trim().to_lowercase()).filter(|key| !key.is_empty())
 }
 
-/// Reads the files on all cores, and in silence: their problems are reported when they are read for
-/// their entries.
+/// Reads the files in parallel and discards warnings, which are reported later, when the files are
+/// read for their entries.
 fn pass_all<T: Default + Send>(
     sources: &[(usize, &InputFile)],
     encoding: Option<Encoding>,

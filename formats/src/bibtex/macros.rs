@@ -45,8 +45,8 @@ const JOURNALS: [(&str, &str); 20] = [
     ("tcs", "Theoretical Computer Science"),
 ];
 
-/// The first definition of each macro in any file. It stays unexpanded, for what it refers to may
-/// come from a later file.
+/// The first definition of each macro in any file. It stays unexpanded, because the macros that it
+/// uses may be defined in a later file.
 pub(super) type Definitions = HashMap<String, Vec<Piece>>;
 
 /// The macros at one point of one file.
@@ -68,7 +68,7 @@ impl<'a> Macros<'a> {
         self.own.insert(name.into(), value);
     }
 
-    /// An undefined macro is empty, as in BibTeX. Alone it keeps its name, which beats nothing.
+    /// An undefined macro is empty, as in BibTeX, but if it is the whole value its name is kept.
     pub(super) fn expand(&mut self, pieces: &[Piece]) -> Result<String, Limit> {
         let mut value = String::new();
         let limit = self.grown + MAX_EXPANSION_BYTES as u64;
@@ -86,7 +86,8 @@ impl<'a> Macros<'a> {
         Ok(value)
     }
 
-    /// Appends a macro's text, and tells whether it has one. `open` are those being expanded.
+    /// Appends a macro's text, or returns false if it is undefined. `open` lists the macros that
+    /// are being expanded.
     fn append(
         &mut self,
         name: &str,

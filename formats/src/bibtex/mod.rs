@@ -70,7 +70,7 @@ pub(crate) fn read(
         };
         let draft = (!is_container).then(|| describe(&original.kind, &fields, &library.commands));
         if inherited.is_foreign {
-            // The file may be exported without the other, and must then still be whole.
+            // This file may be exported without the parent's file, so the entry needs a copy.
             original.fields.extend(inherited.fields);
         }
         match draft {
@@ -88,7 +88,7 @@ struct Expanded {
     original: Original,
 }
 
-/// The sound entries of a file. Everything else is dealt with on the way.
+/// Yields a file's usable entries. It applies `@string`s and reports broken records on the way.
 struct Entries<'a> {
     records: Records<'a>,
     macros: Macros<'a>,
@@ -141,7 +141,7 @@ impl<'a> Entries<'a> {
         Ok(None)
     }
 
-    /// Counts text that the file stands for but does not hold.
+    /// Counts inherited text towards the file's expansion limit.
     fn grow(&mut self, bytes: u64) -> Result<(), Limit> {
         self.macros.grown += bytes;
         self.check_growth()

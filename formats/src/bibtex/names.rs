@@ -7,7 +7,7 @@ use crate::draft::names;
 use crate::latex::{self, Commands, escape};
 use crate::markup;
 
-/// Within braces, each of these marks hides behind a private character while names are divided.
+/// Within braces, these separators are swapped for private-use characters while names are split.
 const HIDDEN: [(char, char); 6] = [
     (' ', '\u{f0000}'),
     ('\n', '\u{f0000}'),
@@ -69,7 +69,7 @@ fn with_quotes_as_braces(byline: &str) -> String {
     braced + rest
 }
 
-/// At the first quote that is no umlaut.
+/// Splits at the first `"` that is not part of the umlaut command `\"`.
 fn split_at_quote(text: &str) -> Option<(&str, &str)> {
     let (at, _) = text.match_indices('"').find(|(at, _)| !text[..*at].ends_with('\\'))?;
     Some((&text[..at], &text[at + 1..]))
@@ -102,7 +102,7 @@ fn reveal(name: Name) -> Name {
     }
 }
 
-/// Names as BibTeX and Biber can take them apart.
+/// Formats names so that BibTeX and Biber parse them correctly.
 pub(crate) fn byline(names: &[Name]) -> String {
     Vec::from_iter(names.iter().map(written)).join(" and ")
 }

@@ -51,7 +51,7 @@ impl Filling {
                 (name, latex::escape(venue))
             }
         };
-        // Commands for accents are right in every encoding.
+        // Accents are written as LaTeX commands, which work in every encoding.
         let letter = |c: char| match latex::unit(c) {
             unit if !c.is_ascii() && c.is_alphabetic() && unit.is_ascii() && c < '\u{250}' => unit,
             _ => c.to_string().replace('–', "--").replace('—', "---").replace('’', "'"),
@@ -75,7 +75,7 @@ pub struct Patch {
 }
 
 impl Patch {
-    /// `None` if the bytes could not be written back as they are, as those of a packed file.
+    /// `None` if the file could not be written back byte for byte, as when it is gzipped.
     pub fn new(file: &[u8], named: Option<crate::Encoding>) -> Option<Self> {
         let encoding = encoding_of(file, named.map(|named| named.0), true);
         let original = encoding.decode_without_bom_handling(file).0.into_owned();
@@ -90,9 +90,9 @@ impl Patch {
         })
     }
 
-    /// Gives the entry that starts on `line` a fact, in the layout of its other fields. Returns
-    /// false if the entry has a slip in its syntax or something else in that field, or if the
-    /// file's encoding lacks a letter.
+    /// Adds a field to the entry that starts on `line`, laid out like its other fields. Returns
+    /// false if the entry has a syntax error or already has a value in that field, or if the file's
+    /// encoding cannot represent the new value.
     pub fn fill(&mut self, line: u64, entry: &Entry, filling: &Filling) -> bool {
         let edit = self.edit(line, entry, filling);
         self.edits.extend(edit.clone());
@@ -130,7 +130,7 @@ impl Patch {
         let field = format!("{name}{sign}{{{value}}}");
         let gap =
             if lead.trim().is_empty() { [self.line_end(start), lead].concat() } else { " ".into() };
-        // A remark behind the last field stays there.
+        // A `%` comment after the last field must stay with that field.
         let (at, added) =
             match text[last.value.end..].trim_start_matches([' ', '\t', ',']).starts_with('%') {
                 true => (last.start, format!("{field},{gap}")),
@@ -145,7 +145,7 @@ impl Patch {
         let starts =
             self.text[first..].lines().next()?.match_indices('@').map(|(at, _)| first + at);
         let records = starts.map(|start| (start, syntax::parse(&self.text[start..])));
-        // The reader puts a digest behind a key that is repeated.
+        // The reader appends a digest to a duplicate key.
         let is_it = |key: &str| {
             entry.key.strip_prefix(key).is_some_and(|rest| rest.is_empty() || rest.starts_with('-'))
         };

@@ -10,7 +10,7 @@ use super::syntax::{self, Fault, ParsedEntry, Piece, is_type_part, starts_field}
 use crate::input::{Text, count_newlines};
 use crate::limits::MAX_ENTRY_BYTES;
 
-/// The records that a field may quote, and that an `@comment` may enclose.
+/// How many further blocks a field's value may span, and how many an `@comment` may.
 const QUOTED_BLOCKS: usize = 4;
 const COMMENTED_BLOCKS: usize = 256;
 
@@ -36,12 +36,12 @@ impl Located {
 
 pub(super) struct Records<'a> {
     text: Text<'a>,
-    /// The block being read, how far, and the line at that point.
+    /// The current block, the offset reached in it, and the line number at that offset.
     block: String,
     at: usize,
     line: u64,
     ahead: VecDeque<String>,
-    /// The first line of the block after those.
+    /// The first line of the block that follows those in `ahead`.
     held: String,
 }
 
@@ -84,7 +84,7 @@ impl<'a> Records<'a> {
         Ok(Some(located))
     }
 
-    /// Makes blocks of the records that share a line with a broken one, which has run over them.
+    /// Splits off the records that start mid-line and that a broken record has run into.
     fn divide_block(&mut self) {
         let mut end = self.block.len();
         while let Some(at) = self.block[..end].rfind('@').filter(|at| *at > self.at) {
@@ -96,7 +96,7 @@ impl<'a> Records<'a> {
         }
     }
 
-    /// Passes over the text between records, and tells whether the block has another.
+    /// Skips the text between records, and returns whether the block has another record.
     fn seek_record(&mut self) -> bool {
         loop {
             let rest = &self.block[self.at..];
@@ -160,7 +160,7 @@ impl<'a> Records<'a> {
     }
 }
 
-/// `@article key, title = …` is an entry to report, not a remark to pass over.
+/// `@article key, title = …` is a broken entry to report, not a comment to skip.
 fn lacks_brace(text: &str) -> bool {
     let start = &text[..text.floor_char_boundary(200)];
     start.split_once(',').is_some_and(|(head, rest)| !head.contains('\n') && starts_field(rest))

@@ -1,4 +1,4 @@
-//! The grammar of one BibTeX record, and the slips that can be mended without guessing.
+//! The grammar of one BibTeX record, and the mistakes that can be repaired without guessing.
 
 use std::ops::Range;
 
@@ -30,10 +30,10 @@ pub(super) struct ParsedEntry {
     pub(super) fields: Vec<(String, Vec<Piece>)>,
     /// One for each field, if the record is clean.
     pub(super) spans: Vec<Span>,
-    /// What was mended, and where.
+    /// The offset and description of each repair.
     pub(super) repairs: Vec<(usize, String)>,
     pub(super) fault: Option<Fault>,
-    /// Of the text that was read.
+    /// The number of bytes that were parsed.
     pub(super) length: usize,
 }
 
@@ -142,8 +142,8 @@ impl<'a> Parser<'a> {
         }
     }
 
-    /// Takes in the fields that a `}` too many has shut out, and tells whether there were any.
-    /// Fields that repeat one of the entry's are what is left of another entry.
+    /// Recovers the fields that follow an extra `}`, and returns whether there were any. If they
+    /// repeat the entry's title or author, they are the remains of another entry.
     fn fields_shut_out(&mut self) -> bool {
         let after = self.rest().trim_start();
         if !starts_field(after.strip_prefix(',').unwrap_or(after)) {
@@ -248,7 +248,7 @@ impl<'a> Parser<'a> {
         Ok(if self.honours_escapes { spell_out_braces(&rest[..end]) } else { rest[..end].into() })
     }
 
-    /// Takes the rest of the line for a value with no delimiters, or with its own inside it.
+    /// Reads the rest of the line as a value that lacks delimiters or has stray ones inside.
     fn loose_value(&mut self, start: usize, name: &str) -> Result<Vec<Piece>, Fault> {
         let rest = self.rest();
         let mut ends = rest.match_indices([',', '\n']);

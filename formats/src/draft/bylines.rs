@@ -1,4 +1,4 @@
-//! Bylines that only one database writes so.
+//! Byline formats that are specific to one database.
 
 use bibmesh_ontology::Name;
 

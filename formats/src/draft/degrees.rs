@@ -11,7 +11,7 @@ pub(crate) enum Degree {
     Habilitation,
 }
 
-/// Each with its keyword, and how the labels for it begin.
+/// Each degree, its keyword, and the prefixes of the labels that name it.
 const DEGREES: [(Degree, &str, &[&str]); 5] = [
     (Degree::Bachelor, "Bachelor's thesis", &["bachelor", "bathesis", "bsc"]),
     (Degree::Master, "Master's thesis", &["master", "mathesis", "msc", "msthesis", "mphil"]),

@@ -1,6 +1,6 @@
 use bibmesh_ontology::{Kind, text};
 
-/// The words by which catalogues tell kinds apart, the more telling first.
+/// The words that identify each kind in catalogues' labels, the most specific first.
 const WORDS: [(Kind, &[&str]); 10] = [
     (Kind::ConferencePaper, &["conference", "proceeding"]),
     (Kind::Chapter, &["chapter", "section", "bookpart", "incollection", "inbook"]),

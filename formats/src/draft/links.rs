@@ -23,7 +23,7 @@ pub(super) fn public_urls(text: &str) -> impl Iterator<Item = String> {
     })
 }
 
-/// Angle brackets stand around an address or are markup, except within a DOI, as Wiley's have them.
+/// Angle brackets enclose a URL or are markup, except inside a DOI, as some of Wiley's have them.
 fn split_at_brackets(word: &str) -> impl Iterator<Item = &str> {
     let bare = word.strip_prefix('<').and_then(|word| word.strip_suffix('>')).unwrap_or(word);
     let has_doi = bare.contains("/10.") && bare.contains("::") && !bare.contains("</");
@@ -40,7 +40,7 @@ fn host(after_scheme: &str) -> &str {
     after_scheme.split(['/', '?', '#']).next().unwrap_or_default()
 }
 
-/// A publisher's address may also hold a DOI, but nothing says where that ends.
+/// The DOI of a resolver's URL. A publisher's URL may hold one too, but its end is unknown.
 pub(super) fn resolved_doi(url: &str) -> Option<Doi> {
     let host = host(url.split_once("://")?.1);
     (host.split('.').any(|label| label == "doi")).then(|| Doi::parse(url))?

@@ -1,5 +1,5 @@
-//! A description in the making. Readers say which [`Fact`] each field states, and all tidying,
-//! splitting and checking happens here, once for every format.
+//! A description under construction. Readers say which [`Fact`] each field states, and all
+//! cleaning, splitting and checking happens here, once for every format.
 
 pub(crate) mod bylines;
 mod dates;
@@ -53,7 +53,7 @@ pub(crate) enum Fact {
     /// ISBNs or ISSNs, which their length tells apart.
     Serials,
     Id(Scheme),
-    /// Each with its scheme, as in `arxiv:2101.00001`.
+    /// Identifiers, each prefixed with its scheme, as in `arxiv:2101.00001`.
     Identifiers,
     Cites(Scheme),
     /// Cited works, each by an identifier with its scheme.
@@ -62,11 +62,11 @@ pub(crate) enum Fact {
     Degree,
     /// A private note, in which a line such as `DOI: …` gives an identifier.
     Note,
-    /// Zotero's field of that name, which is such a note that may have lost its line ends.
+    /// Zotero's "Extra" field: like a `Note`, but its line breaks may have been lost.
     Extra,
 }
 
-/// Of a fact that has one value, the first value counts.
+/// If a single-valued fact is set more than once, the first value wins.
 #[derive(Default)]
 pub(crate) struct Draft {
     description: Description,
@@ -81,7 +81,7 @@ impl Draft {
         Self { description: Description { kind, ..Description::default() }, ..Self::default() }
     }
 
-    /// Takes the fields that `table` names, in the table's order, which is thus one of preference.
+    /// Sets the fields that `table` lists, in its order, so earlier rows take precedence.
     pub(crate) fn set_all(&mut self, table: &[(&str, Fact)], fields: &[Field]) {
         for (name, fact) in table {
             let named = fields.iter().filter(|field| field.name.eq_ignore_ascii_case(name));
@@ -89,7 +89,7 @@ impl Draft {
         }
     }
 
-    /// As [`Draft::set_all`], for the elements at some paths within one.
+    /// Like [`Draft::set_all`], for the XML elements at the table's paths below `within`.
     pub(crate) fn set_found(&mut self, table: &[(&str, Fact)], within: &Element) {
         for (path, fact) in table {
             within.all(path).iter().for_each(|element| self.set(*fact, &element.text()));
@@ -178,7 +178,7 @@ impl Draft {
         }
     }
 
-    /// Takes names that the format has taken apart already.
+    /// Sets names that the format has already split into parts.
     pub(crate) fn set_names(&mut self, fact: Fact, names: Vec<Name>) {
         let d = &mut self.description;
         let list = if fact == Fact::Editors { &mut d.editors } else { &mut d.authors };
@@ -203,7 +203,7 @@ impl Draft {
 
     fn add_keyword(&mut self, term: String) {
         self.classes.extend(subjects::codes(&term));
-        // MEDLINE stars the major ones.
+        // MEDLINE marks major subject headings with a `*`.
         let term = term.trim_start_matches('*');
         if !is_code(term) && term.contains(char::is_alphanumeric) {
             self.description.keywords.push(term.into());

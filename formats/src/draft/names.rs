@@ -6,7 +6,7 @@ use bibmesh_ontology::{Description, Name, Original, text};
 
 const HONOURS: [&str; 5] = ["Prof. ", "Prof ", "Professor ", "Dr. ", "Dr.-Ing. "];
 
-/// What stands for authors where a database knows none, [`text::squeeze`]d.
+/// The placeholders that databases write for unknown authors, [`text::squeeze`]d.
 const NOBODY: [&str; 9] =
     ["", "others", "etal", "noauthornameavailable", "noauthorslisted", "na", "nan", "null", "none"];
 
@@ -107,7 +107,7 @@ pub(crate) fn initials_last(text: &str) -> Option<Name> {
     medical_parts(text).or_else(|| one(text))
 }
 
-/// The field of a record that names authors, if the paper has come out with none.
+/// The record's author field, if it has one and yet no author or editor could be read.
 pub(crate) fn unread_byline<'a>(paper: &Description, original: &'a Original) -> Option<&'a str> {
     let fields =
         original.fields.iter().filter(|_| paper.authors.is_empty() && paper.editors.is_empty());
@@ -165,7 +165,7 @@ pub(crate) fn split_at_commas(text: &str, may_be_a_pair: bool) -> Vec<String> {
     }
 }
 
-/// One name, unless the text only says that there are more or none.
+/// Parses one name. Returns `None` for a placeholder such as "others" or "[no authors listed]".
 pub(crate) fn one(text: &str) -> Option<Name> {
     let text = without_remarks(text.trim());
     let text = without_honours(&text).trim_end_matches("et al.").trim_end_matches("et al").trim();
@@ -183,7 +183,7 @@ pub(crate) fn one(text: &str) -> Option<Name> {
     if is_nobody || !text.contains(char::is_alphanumeric) {
         return None;
     }
-    // EndNote marks a body by a comma at its end.
+    // EndNote marks an organisation with a trailing comma.
     let bare = text.trim_end_matches(',');
     if !bare.contains(',') || bare != text {
         let words: Vec<&str> = bare.split(' ').collect();
@@ -199,7 +199,7 @@ pub(crate) fn one(text: &str) -> Option<Name> {
         {
             return Some(Name::parse(&format!("{initials}. {family}")));
         }
-        // Medicine's order: "Roe R.A." and "Roe RA".
+        // The order used in medicine: "Roe R.A." and "Roe RA".
         let initials = words.iter().rev().take_while(|word| is_initials(word)).count();
         let (family, given) = words.split_at(words.len() - initials);
         if initials > 0 && !family.is_empty() && !family.iter().any(|word| is_initials(word)) {

@@ -9,7 +9,7 @@ pub(super) fn terms(list: &str) -> impl Iterator<Item = String> {
     terms.filter(|term| term.contains(char::is_alphanumeric)).map(String::from)
 }
 
-/// The codes in a field if it has any, for the words around them only spell them out.
+/// If a field has class codes, only those count: the words around them are just their names.
 pub(super) fn classes(field: &str) -> Vec<String> {
     let codes: Vec<String> = codes(field).collect();
     if codes.is_empty() { terms(field).collect() } else { codes }

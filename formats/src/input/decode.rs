@@ -1,4 +1,4 @@
-//! Turns bytes into text, a chunk at a time. chardetng tells the encoding, and encoding_rs decodes it.
+//! Turns bytes into text, a chunk at a time. chardetng detects the encoding; encoding_rs decodes.
 
 use std::io::{self, BufRead, BufReader, Read};
 
@@ -126,8 +126,8 @@ pub(crate) fn encoding_of(
     })
 }
 
-/// What an XML declaration or JabRef's `% Encoding:` line names. Programs write "UTF-8" there
-/// whatever they save, so that tells nothing.
+/// The encoding that an XML declaration or JabRef's `% Encoding:` line names. "UTF-8" is ignored,
+/// because programs write that whatever encoding they save in.
 fn declared(head: &[u8]) -> Option<&'static Encoding> {
     let head = String::from_utf8_lossy(&head[..head.len().min(200)]).to_lowercase();
     let (_, rest) =

@@ -4,7 +4,7 @@ use std::str::FromStr;
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
-/// A character encoding. It is spelled by any of its usual names, such as `cp1251` or `shift_jis`.
+/// A character encoding, parsed from any of its usual names, such as `cp1251` or `shift_jis`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(into = "&str", try_from = "String")]
 pub struct Encoding(pub(crate) &'static encoding_rs::Encoding);

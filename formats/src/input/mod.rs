@@ -1,4 +1,4 @@
-//! The one way in: bytes as they were saved become UTF-8 with `\n` line ends.
+//! All input passes through here, where a file's bytes become UTF-8 with `\n` line ends.
 
 mod decode;
 mod encoding;
@@ -43,7 +43,7 @@ impl Position {
         self.unfinished.set(0);
     }
 
-    /// Whether the file has been read to its end, and its last line had none.
+    /// Whether the file has been read to its end, and did not end with a newline.
     pub(crate) fn ends_within_a_line(&self) -> bool {
         self.ends_within_a_line.get()
     }
@@ -53,7 +53,7 @@ impl Position {
     }
 }
 
-/// A file's text, unpacked and decoded as it is read. Its last line has an end, like the others.
+/// A file's text, unpacked and decoded as it is read. A missing final newline is added.
 pub(crate) struct Text<'a> {
     decoder: Decoder<'a>,
     chunk: String,
@@ -89,7 +89,7 @@ impl<'a> Text<'a> {
         self.chunk.trim_start_matches('\u{feff}')
     }
 
-    /// Readies the text for reading. Turtle `keeps_returns`, which may be part of a literal.
+    /// Prepares for reading. Turtle sets `keeps_returns`, as a `\r` may be part of a literal.
     pub(crate) fn start(mut self, keeps_returns: bool) -> Self {
         self.chunk = self.head().to_owned();
         self.keeps_returns = keeps_returns && self.chunk.contains('\n');
@@ -101,7 +101,7 @@ impl<'a> Text<'a> {
         Rc::clone(&self.position)
     }
 
-    /// Whether more has been asked for than there is.
+    /// Whether a read has hit the end of the text.
     pub(crate) fn is_spent(&self) -> bool {
         self.is_spent
     }

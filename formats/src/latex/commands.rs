@@ -13,7 +13,7 @@ struct Definition {
 }
 
 impl Commands {
-    /// Takes the plain definitions in `preamble`, by `\newcommand` and its kin or by `\def`.
+    /// Learns the simple definitions in `preamble`, made by `\def`, `\newcommand` or the like.
     pub(crate) fn learn(&mut self, preamble: &str) {
         let mut tokens = Tokens(preamble);
         while let Some((_, rest)) = tokens.0.split_once('\\') {
@@ -28,7 +28,7 @@ impl Commands {
             let digits = parameters.chars().filter_map(|c| c.to_digit(10));
             let arguments = digits.max().unwrap_or_default() as usize;
             let body = tokens.argument();
-            // Optional arguments and conditionals take TeX itself.
+            // Optional arguments and conditionals would need a real TeX interpreter.
             if parameters.matches('[').count() < 2 && !body.contains("\\if") {
                 self.0.entry(name.into()).or_insert(Definition { arguments, body: body.into() });
             }

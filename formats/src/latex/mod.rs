@@ -20,7 +20,7 @@ use self::symbols::Meaning;
 use self::tokens::Tokens;
 use crate::limits::{MAX_EXPANSION_BYTES, MAX_EXPANSION_RATIO, MAX_NESTING};
 
-/// Bytes of commands that even the shortest field may expand.
+/// The bytes of command expansion that even the shortest field is allowed.
 const FREE_EXPANSION: usize = 2048;
 
 pub(crate) fn to_unicode(latex: &str, commands: &Commands) -> String {
@@ -86,7 +86,7 @@ impl Converter<'_> {
             }
             "^" if self.in_math => self.shift(tokens.argument(), true),
             "_" if self.in_math => self.shift(tokens.argument(), false),
-            // After a space or a slash it ties nothing: "about ~50", "/~roe".
+            // After a space or a slash, `~` is a literal tilde: "about ~50", "/~roe".
             "~" if !self.text.ends_with([' ', '/', '('])
                 || !tokens.0.starts_with(char::is_alphanumeric) =>
             {

@@ -1,13 +1,13 @@
-//! The `@preamble` that lets an export compile without the packages that its entries count on.
+//! The `@preamble` that lets an export compile without the packages that its entries rely on.
 //!
-//! It defines only what the document has not, and shows an unknown command as the reader does.
+//! It defines only commands that the document lacks, and renders unknown ones as our reader does.
 
 use std::collections::BTreeSet;
 
 use super::Commands;
 use super::symbols::{self, Meaning};
 
-/// Starts it, so that an import knows it for ours and leaves it out.
+/// Starts our preamble, so that an import recognises it and leaves it out.
 const MARK: &str = r"\providecommand{\bibmesh}{}";
 
 /// Letters and quotes that LaTeX's default font encoding lacks, and T1 has.
@@ -30,13 +30,13 @@ const OF_T1: [&str; 16] = [
     "textquotedbl",
 ];
 
-/// Makes a character that pdfTeX has no glyph for a warning and a `?`, in place of an error.
+/// Makes pdfTeX warn and print `?` for a character that it has no glyph for, instead of failing.
 const ANY_CHARACTER: &str = concat!(
     r"\expandafter\def\csname UTFviii@undefined@err\endcsname#1{",
     r"\GenericWarning{}{A character of the bibliography needs another font encoding, or LuaLaTeX}?}",
 );
 
-/// What the entries of an export have asked for so far.
+/// The definitions that the entries exported so far need.
 #[derive(Default)]
 pub(crate) struct Preamble {
     commands: BTreeSet<String>,
@@ -67,7 +67,7 @@ impl Preamble {
         self.needs_any_character = true;
     }
 
-    /// Its text, unless there is no need for one.
+    /// The preamble's text, or `None` if no preamble is needed.
     pub(crate) fn text(&self) -> Option<String> {
         let lacking = self.commands.iter().filter(|name| !self.defined.has(name));
         let mut lines = Vec::from_iter(lacking.map(|name| definition(name)));

@@ -1,7 +1,7 @@
 //! LaTeX that compiles in a plain document, from LaTeX as people write it.
 //!
-//! Mending changes no text: it escapes what TeX would take for syntax, and spells symbols as
-//! commands. Commands of other packages stay, and the [`Preamble`] stands in for the packages.
+//! Repairing keeps the printed text: it escapes what TeX would take for syntax, and writes symbols
+//! as commands. Commands of other packages stay, and the [`Preamble`] stands in for the packages.
 
 use unicode_normalization::UnicodeNormalization;
 
@@ -11,7 +11,7 @@ use super::symbols::{self, Meaning};
 use super::tokens::Tokens;
 use crate::limits::MAX_NESTING;
 
-/// More letters of another alphabet in a row than this are a word, and not symbols.
+/// A longer run of letters from another alphabet is treated as a word, not as math symbols.
 const LONGEST_FORMULA: usize = 3;
 
 pub(crate) fn repair(latex: &str, preamble: &mut Preamble) -> String {
@@ -135,7 +135,7 @@ impl Repairer<'_> {
             (_, Some(_)) | ("&" | "#" | "%" | "$" | "_" | "{" | "}", _) => {
                 self.latex.push_str(&command)
             }
-            // Before anything else a backslash is a slip, which readers pass over.
+            // Before anything else a backslash is a typo, and is dropped as it is when reading.
             ("", _) => {}
             (sign, _) => self.enclose(["", ""], sign, self.in_math),
         }

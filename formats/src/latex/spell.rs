@@ -27,8 +27,8 @@ const MARKS: [(char, &str); 12] = [
     ('\u{327}', "c "),
 ];
 
-/// LaTeX that prints `text`, once it is [mended](super::repair). It has no brace or backslash of the
-/// text's own.
+/// LaTeX that prints `text` once it is [repaired](super::repair). Braces and backslashes in the
+/// text become commands.
 pub(crate) fn escape(text: &str) -> String {
     let mut latex = String::with_capacity(text.len());
     for c in text.chars() {
@@ -58,9 +58,9 @@ pub(crate) fn safe_to_read(latex: &str) -> String {
     Vec::from_iter(latex.split("\\\\").map(part)).join("\\\\")
 }
 
-/// Biber turns commands into the characters that they stand for, and pdfTeX lacks some of those. It
-/// also drops the braces of an argument that has become one character, of which pdfTeX would take
-/// one byte, and leaves an accent apart from a dotless i.
+/// Works around Biber, which turns commands into characters, some of which pdfTeX lacks. Biber also
+/// drops the braces around an argument that has become one character, so that pdfTeX takes only its
+/// first byte, and it does not combine an accent with a dotless i.
 pub(crate) fn for_biber(latex: &str, preamble: &mut Preamble) -> String {
     static SOLE_ARGUMENT: LazyLock<Regex> = LazyLock::new(|| {
         pattern(r"(\\(?:text[a-z]+|emph|mbox)\{)(\\[A-Za-z]+(?:\{\})?|[^\x00-\x7f])\}")
@@ -83,7 +83,7 @@ pub(crate) fn for_biber(latex: &str, preamble: &mut Preamble) -> String {
     SOLE_ARGUMENT.replace_all(&latex, r"$1\relax $2}").into()
 }
 
-/// Each character with the number of braces around it, as BibTeX counts them. A brace is within itself.
+/// Each character with its brace depth, as BibTeX counts it. A brace counts as inside its group.
 pub(crate) fn with_depth(latex: &str) -> impl Iterator<Item = (char, usize)> {
     latex.chars().scan(0_usize, |depth, c| {
         *depth += usize::from(c == '{');

@@ -13,7 +13,7 @@ pub(super) enum Meaning {
     Drop(usize),
     /// Shows its argument as it is written.
     Verbatim,
-    /// Shows its first argument as written, and not its second.
+    /// Shows its second argument, the label, or the first as written if the label is empty.
     Link,
     /// Shows its two arguments with this between them.
     Infix(&'static str),
@@ -63,7 +63,7 @@ const ACCENTS: &str = "\
 
 const SPACES: &str = "\\ , ; : par newline linebreak quad qquad space enspace thinspace item hfill";
 
-/// They change only how the text looks.
+/// Commands that change only how the text looks.
 const STYLES: &str = "\
     - / ! @ em it bf rm sc sf sl tt cal mit Bbb frak boldmath normalfont bfseries itshape scshape \
     rmfamily sffamily ttfamily upshape tiny scriptsize footnotesize small normalsize large Large \
@@ -140,7 +140,7 @@ pub(super) fn meaning(command: &str) -> Option<Meaning> {
     MEANINGS.get(command).or_else(symbol).copied()
 }
 
-/// Digits and signs as superscripts or subscripts. Letters stay as they are, so that they are found.
+/// Digits and signs as superscripts or subscripts. Letters stay plain, so that searches match.
 pub(super) fn shifted(text: &str, raised: bool) -> Option<String> {
     let shifted = if raised {
         "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻°*′®™"

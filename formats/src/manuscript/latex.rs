@@ -7,7 +7,7 @@ use regex::Regex;
 use super::{Mention, blanked};
 use crate::pattern;
 
-/// What is not typeset as commands. The first two branches step over a `%` that starts no comment.
+/// Text whose commands TeX does not run. The first two branches skip a `%` that is no comment.
 static UNREAD: LazyLock<Regex> = LazyLock::new(|| {
     let blocks = ["verbatim", "Verbatim", "lstlisting", "minted", "comment"];
     let blocks = blocks.map(|name| format!(r"\\begin\{{{name}\*?\}}.*?\\end\{{{name}\*?\}}"));
@@ -21,8 +21,8 @@ static UNREAD: LazyLock<Regex> = LazyLock::new(|| {
 
 static COMMAND: LazyLock<Regex> = LazyLock::new(|| pattern(r"\\([A-Za-z@]+)\*?"));
 
-/// The commands of LaTeX, natbib, apacite, BibLaTeX and csquotes that take keys, and the like of them
-/// that authors define.
+/// The commands of LaTeX, natbib, apacite, BibLaTeX and csquotes that take keys, and similarly
+/// named ones that authors define.
 static CITING: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
         r"(?x)^( [A-Za-z]* [Cc]ite (s|[pt]|al[pt]|NP|A|ANP|N|num|author|year|yearpar|title|date|url|[pt]alias|fullauthor)?
@@ -92,9 +92,9 @@ fn list(argument: Option<String>) -> impl Iterator<Item = String> {
         .into_iter()
 }
 
-/// The arguments in braces that stand in a row, without those in other brackets between them.
+/// Consecutive arguments in braces, skipping any in other kinds of bracket between them.
 fn arguments(text: &str) -> impl Iterator<Item = &str> {
-    /// No argument is longer, which keeps a bracket that is never closed from costing much.
+    /// We look no further than this, so that an unclosed bracket stays cheap.
     const LONGEST: usize = 8 << 10;
     let mut rest = text[..text.floor_char_boundary(LONGEST)].trim_start();
     std::iter::from_fn(move || {

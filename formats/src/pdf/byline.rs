@@ -8,10 +8,10 @@ use super::layout::Line;
 use super::metadata::Metadata;
 use crate::draft::names;
 
-/// A byline is looked for in so many lines below the title.
+/// How many lines below the title are searched for authors.
 const MAX_LINES: usize = 40;
 
-/// How words begin that are in affiliations and headings, and in no names. They are model-labelled.
+/// Prefixes of words that occur in affiliations and headings but not in names (model-labelled).
 #[rustfmt::skip]
 const NO_NAMES: [&str; 30] = [
     "abstract", "academ", "access", "article", "center", "centre", "college", "comput", "correspond",
@@ -25,7 +25,7 @@ const PARTICLES: [&str; 16] = [
     "van", "von",
 ];
 
-/// Those in the metadata if the page has them too, unless the page has more.
+/// Uses the metadata's authors if they all appear on the page, unless the page lists more.
 pub(super) fn authors(
     lines: &[Line],
     title: Option<Range<usize>>,
@@ -50,8 +50,8 @@ fn with_particle(name: Name) -> Name {
     }
 }
 
-/// The names in the first lines below the title that have any. Later lines must have the size of the
-/// first, which sets them off from addresses.
+/// The names in the first lines below the title that have any. Later lines must have the font size
+/// of the first, which distinguishes them from addresses.
 fn below(lines: &[Line], title: &Line) -> Vec<Name> {
     let mut lines = Vec::from_iter(lines.iter().filter(|line| line.y > title.y + 1.0));
     lines.sort_by_key(|line| line.y.round() as i64);
@@ -85,14 +85,14 @@ fn below(lines: &[Line], title: &Line) -> Vec<Name> {
                     divided = last.into();
                 }
             }
-            // In the size of the names, a town cannot be told from a person.
+            // In the names' font size, a town's name cannot be distinguished from a person's.
             _ => is_address = !found.is_empty(),
         }
     }
     found
 }
 
-/// Unless the line has as much that is no name.
+/// The names in a line, or `None` unless more than half of its parts are names.
 fn names_in(cells: &str) -> Option<Vec<Name>> {
     let is_mark = |c: char| c.is_numeric() || ",;|&·•*∗†‡§¶♠♣♦♥♢♡⋆✉()".contains(c);
     let cells = Vec::from_iter(

@@ -12,7 +12,7 @@ use super::{byline, own_doi};
 use crate::draft::{Draft, Fact};
 use crate::pattern;
 
-/// A title starts above this share of the page's height, and has at most so many characters.
+/// How far down the page a title may start, as a fraction, and its maximum length in characters.
 const LOWEST_TITLE: f64 = 0.6;
 const LONGEST_TITLE: usize = 400;
 
@@ -48,14 +48,14 @@ pub(super) fn describe(lines: &[Line], metadata: &Metadata) -> Description {
     }
     if let Some(doi) = own_doi::find(lines, metadata) {
         draft.set(Fact::Id(Scheme::Doi), doi.as_str());
-        // Without a DOI, a year that is off by one would keep the file from its paper.
+        // Without a DOI, a year that is off by one would stop the PDF from matching its paper.
         let notice = lines.iter().find_map(|line| COPYRIGHT.captures(&line.text));
         notice.inspect(|notice| draft.set(Fact::Date, &notice[1]));
     }
     draft.finish().0
 }
 
-/// Runs of lines in one size, each close below the last.
+/// Runs of lines in one font size, each close below the previous one.
 fn blocks(lines: &[Line]) -> Vec<Range<usize>> {
     let goes_on = |last: &Line, next: &Line| {
         (next.size / last.size - 1.0).abs() < 0.06
@@ -71,7 +71,7 @@ fn blocks(lines: &[Line]) -> Vec<Range<usize>> {
 fn title(lines: &[Line], metadata: &Metadata) -> (String, Option<Range<usize>>) {
     let text_of = |block: &Range<usize>| {
         let text = flowing(lines[block.clone()].iter().map(|line| line.text.as_str()));
-        // What stands in square brackets behind a title is a note on it.
+        // Text in square brackets after a title is a note, not part of the title.
         let text = text.rsplit_once(" [").filter(|_| text.ends_with(']')).map_or(&*text, |it| it.0);
         text.trim_end_matches(['*', '∗', '†', '‡', '⋆', '☆', ' ']).to_owned()
     };
@@ -122,7 +122,7 @@ fn reads_like_a_title(text: &str) -> bool {
     letters > 3 && 2 * letters > length && length <= LONGEST_TITLE && !MASTHEAD.is_match(text)
 }
 
-/// A journal's name comes again before its year or volume.
+/// A journal's name appears on the page a second time, followed by its year or volume.
 fn is_the_journal(text: &str, lines: &[Line]) -> bool {
     let rests = lines.iter().filter_map(|line| line.text.strip_prefix(text));
     rests
@@ -130,7 +130,7 @@ fn is_the_journal(text: &str, lines: &[Line]) -> bool {
         .any(|rest| rest.len() > 4 && rest.starts_with(char::is_numeric))
 }
 
-/// The printed title, with the hyphens that fell at the end of a line and are the title's own.
+/// The printed title, with the real hyphens restored that were dropped at line breaks.
 fn with_hyphens_of(stated: &str, printed: &str) -> String {
     let compounds = stated.split(' ').filter(|word| word.contains('-') && !word.contains("--"));
     compounds.fold(printed.into(), |title, word| match title.contains(word) {

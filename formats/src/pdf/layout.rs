@@ -11,7 +11,7 @@ use hayro_interpret::{
 };
 use unicode_normalization::UnicodeNormalization;
 
-/// Glyphs are measured in these units of their font's size.
+/// Glyph widths are given in thousandths of the font size.
 const EM: f64 = 1000.0;
 
 /// Gaps, as shares of the font's size: between two words, and between two cells or columns.
@@ -38,13 +38,13 @@ const ACCENTS: [(char, char); 12] = [
 #[derive(Clone, Debug, Default)]
 pub(super) struct Line {
     pub(super) text: String,
-    /// The same without raised signs such as those of footnotes, and with `|` at wide gaps.
+    /// `text` with `|` at wide gaps and in place of superscripts such as footnote marks.
     pub(super) cells: String,
-    /// Of its largest letters, in points.
+    /// The font size of the line's largest letters, in points.
     pub(super) size: f64,
-    /// Of its baseline, in points from the top of the page.
+    /// The position of the baseline, in points from the top of the page.
     pub(super) y: f64,
-    /// The same as a share of the page's height.
+    /// `y` as a fraction of the page's height.
     pub(super) depth: f64,
     pub(super) is_upright: bool,
 }

@@ -12,7 +12,7 @@ const PDF_DOC: &str = "•†‡…—–ƒ⁄‹›−‰„“”‘’‚™�
 
 #[derive(Default)]
 pub(super) struct Metadata {
-    /// The likelier first.
+    /// Candidate titles, the most likely first.
     pub(super) titles: Vec<String>,
     /// Each is one name, or a byline.
     pub(super) authors: Vec<String>,
@@ -37,7 +37,7 @@ impl Metadata {
         if metadata.authors.is_empty() {
             metadata.authors.extend(info.author.as_deref().map(decode));
         }
-        // It may as well be the abstract, which may cite other papers.
+        // A long subject may be the abstract, which may cite other papers' DOIs.
         metadata
             .identifiers
             .extend(info.subject.as_deref().map(decode).filter(|it| it.len() < 200));

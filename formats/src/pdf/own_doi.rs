@@ -33,7 +33,7 @@ pub(super) fn find(lines: &[Line], metadata: &Metadata) -> Option<Doi> {
         printed.is_empty() || printed.iter().any(|it| doi.as_str().starts_with(it.as_str()))
     };
     stated.into_iter().find(is_confirmed).or_else(|| {
-        // One that the end of a line has cut is the start of one that is printed whole.
+        // A DOI that is a prefix of another printed one was cut off by a line break.
         let is_cut =
             |doi: &Doi| printed.iter().any(|it| it != doi && it.as_str().starts_with(doi.as_str()));
         let whole = Vec::from_iter(printed.iter().filter(|doi| !is_cut(doi)));
@@ -59,7 +59,7 @@ fn printed(lines: &[Line]) -> BTreeSet<Doi> {
             let rest = next.filter(|rest| {
                 is_open && rest.contains(char::is_numeric) && !rest.contains([':', ','])
             });
-            // After a full stop, a number on the next line may as well be the page's.
+            // After a full stop, a number on the next line could be the page number.
             let is_unfinished = !written.ends_with('.')
                 || !written.split_once('/').is_some_and(|it| it.1.contains(char::is_numeric));
             written.extend(rest.filter(|_| is_unfinished));

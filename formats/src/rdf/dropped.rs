@@ -1,6 +1,6 @@
-//! What a JSON-LD document states and its graph lacks.
+//! Finds what a JSON-LD document states but its graph lacks.
 //!
-//! JSON-LD drops in silence a member whose name no context defines, and a statement whose IRI or
+//! JSON-LD silently drops a member whose name no context defines, and a statement whose IRI or
 //! language tag is malformed. So the document's names and strings are looked for in the graph.
 
 use std::collections::{BTreeSet, HashSet};
@@ -8,7 +8,7 @@ use std::collections::{BTreeSet, HashSet};
 use bibmesh_ontology::{Term, TermView, Triple};
 use serde_json::Value;
 
-/// The values of these are no terms.
+/// Keywords whose values do not become RDF terms.
 const SETTINGS: [&str; 5] = ["@context", "@language", "@direction", "@index", "@version"];
 
 /// A name or a string of the document, from which no triple came.
@@ -35,7 +35,7 @@ pub(super) fn find<'a>(document: &'a Value, triples: &[Triple]) -> BTreeSet<Drop
     search.dropped
 }
 
-/// What an IRI keeps, however it is abbreviated.
+/// An IRI's last segment, which is the same however the IRI is abbreviated.
 fn end(iri: &str) -> &str {
     iri.rsplit(['/', '#', ':']).next().unwrap_or_default()
 }

@@ -12,7 +12,7 @@ use crate::error::{Cause, Limit, Stop};
 use crate::input::Text;
 use crate::sink::{Place, Sink};
 
-/// Each costs a search of the file for its line.
+/// Warnings are capped because each one searches the file for its line number.
 const MAX_WARNINGS: usize = 100;
 
 pub(crate) fn read_json_ld(text: Text, mut scope: Scope, sink: &mut Sink) -> Result<(), Stop> {

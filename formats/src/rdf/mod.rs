@@ -22,7 +22,7 @@ use crate::keys::digest;
 const DEFAULT_BASE: &str = "https://bibmesh.invalid/";
 const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
 
-/// What is one file's own: its base IRI and its blank nodes.
+/// The state that is local to one file: its base IRI and its blank nodes.
 pub(crate) struct Scope {
     base: String,
     /// Starts the label of each blank node.
@@ -32,8 +32,8 @@ pub(crate) struct Scope {
 }
 
 impl Scope {
-    /// Only the file's name counts, so that it does not matter from where it is imported, unless
-    /// that would not tell two of the `files` apart.
+    /// The scope depends only on the file's name, so its folder does not matter. Among `files` with
+    /// the same name, the blank nodes are kept apart by the files' order.
     pub(crate) fn of(files: &[InputFile], index: usize) -> Result<Self, Stop> {
         let name = files[index].file_name();
         let namesakes = files[..index].iter().filter(|other| other.file_name() == name).count();

@@ -1,5 +1,5 @@
-//! RDF/XML. The parser is fed XML that has been through our own tokeniser, which holds entities and
-//! nesting to their limits, and mends the `rdf:ID`s that ontology editors used to write.
+//! RDF/XML. The XML first passes through our own tokeniser, which enforces the limits on entities
+//! and nesting, and repairs the illegal `rdf:ID`s that old ontology editors wrote.
 
 use std::io::{self, Read};
 
@@ -34,7 +34,7 @@ struct PlainXml<'a> {
 }
 
 impl PlainXml<'_> {
-    /// Appends the next token, and tells whether there was one.
+    /// Appends the next token, and returns whether there was one.
     fn advance(&mut self) -> Result<bool, Cause> {
         let depth = self.depth.unwrap_or_default();
         match self.tokens.next()? {

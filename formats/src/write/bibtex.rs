@@ -26,7 +26,7 @@ const BYLINES: [&str; 6] =
 /// Biber hands these on to LaTeX too, which reads them and does not print them.
 const READ: [&str; 5] = ["abstract", "annotation", "annote", "keywords", "library"];
 
-/// Who will read the file.
+/// The program that will read the file.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Flavour {
     /// BibTeX itself, with its standard styles.
@@ -46,7 +46,7 @@ impl Entries {
         Self { flavour, preamble: Preamble::default() }
     }
 
-    /// Values are balanced, for the reader lets no others through.
+    /// The values' braces are balanced, because the reader accepts no other values.
     pub(super) fn entry(&mut self, key: &str, Original { kind, fields, .. }: &Original) -> String {
         if kind == "preamble" {
             let text = String::from_iter(fields.iter().map(|field| field.value.as_str()));
@@ -95,7 +95,7 @@ impl Entries {
         }
     }
 
-    /// What ends the file. BibTeX takes a preamble from anywhere in it.
+    /// The preamble, which we write last. BibTeX accepts one anywhere in the file.
     pub(super) fn finish(&self) -> String {
         self.preamble.text().map(|text| format!("\n{}", preamble(&text))).unwrap_or_default()
     }

@@ -31,7 +31,7 @@ fn is_among(lists: &[&str], field: &Field) -> bool {
     lists.iter().flat_map(|list| list.split(' ')).any(|name| name == field.name)
 }
 
-/// An entry that was written in BibTeX, with only the fields that styles go by.
+/// An entry that was written in BibTeX, with only the fields that styles use.
 pub(super) fn of_native(mut entry: Original) -> Original {
     let is_local_link = |field: &Field| {
         field.name == "url" && field.value.trim_start().to_lowercase().starts_with("file:")
@@ -42,8 +42,8 @@ pub(super) fn of_native(mut entry: Original) -> Original {
     entry
 }
 
-/// An entry that was converted to BibTeX, with only its facts and its first link. Elsewhere a name
-/// such as `label` or `location` may head a person's own marks. Edits have BibTeX's names.
+/// An entry converted to BibTeX, with only its facts, its edits and its first link. In other
+/// formats, a field named `label` or `location` may hold private notes. Edits use BibTeX's names.
 pub(super) fn of_converted(mut entry: Original, edits: &[Edit]) -> Original {
     let is_edited = |field: &Field| edits.iter().any(|edit| edit.field == field.name);
     entry.fields.retain(|field| is_among(&[FACTS], field) || is_edited(field));

@@ -25,7 +25,7 @@ const VARIABLES: [(&str, Fact); 12] = [
 pub(super) fn record(record: &Conversion) -> String {
     let mut item = record.original.and_then(native).unwrap_or_else(|| converted(record));
     if !record.edits.is_empty() {
-        // The original has lost what a person has set.
+        // Edited fields have been removed from the original, so add their new values.
         for (name, value) in converted(record) {
             item.entry(name).or_insert(value);
         }
@@ -64,7 +64,7 @@ fn converted(record: &Conversion) -> Map<String, Value> {
     };
     let people = |fact| record.names(fact).into_iter().map(person).collect::<Value>();
     let issued = record.description.year.map(|year| json!({ "date-parts": [[year]] }));
-    // A field of the original that has the name of a public one must not come back as that.
+    // Rename a private field that has a public one's name, or a re-import would share it.
     let rest = record.rest().into_iter().map(|Field { name, value }| {
         let is_taken = CUSTOM.iter().any(|(own, _)| *own == name);
         (if is_taken { format!("x-{name}") } else { name }, value.into())

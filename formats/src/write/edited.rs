@@ -1,4 +1,4 @@
-//! What a person's edits mean for the record that a file gave.
+//! Applies a person's edits to an imported record.
 
 use std::borrow::Cow;
 
@@ -10,8 +10,8 @@ use super::record::{Conversion, facts_of, heading};
 use crate::edit::set;
 use crate::headings::Heading;
 
-/// An entry's record with a person's fields in it, if it is BibTeX. One of another format only loses
-/// the fields that those replace, and its writer puts in the new values.
+/// An entry's record with its edits applied, if it is BibTeX. A record in another format only loses
+/// the edited fields, and that format's writer adds the new values.
 pub(super) fn original(Entry { original, edits, .. }: &Entry) -> Cow<'_, Original> {
     let mut original = Cow::Borrowed(original);
     for edit in edits {
@@ -29,7 +29,7 @@ pub(super) fn original(Entry { original, edits, .. }: &Entry) -> Cow<'_, Origina
     original
 }
 
-/// An entry in BibTeX's terms, with a person's edits: the fields that can be edited, as they are now.
+/// An entry as BibTeX with its edits applied: the current values of its editable fields.
 pub fn in_bibtex(entry: &Entry) -> Original {
     let original = original(entry);
     match entry.description().filter(|_| original.dialect != Dialect::Bibtex) {

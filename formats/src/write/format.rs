@@ -29,7 +29,7 @@ pub enum ExportFormat {
 }
 
 impl ExportFormat {
-    /// Every one.
+    /// All export formats.
     pub const ALL: [Self; 7] = [
         Self::Bibtex,
         Self::Ris,

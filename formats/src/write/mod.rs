@@ -1,4 +1,4 @@
-//! Exports. Whatever a text holds, it stays a text in the file that is written.
+//! Exports. Values are escaped, so that their content never becomes syntax in the output.
 
 mod bibtex;
 mod citation;
@@ -40,7 +40,7 @@ use crate::keys::Keys;
 /// # Ok::<(), std::io::Error>(())
 /// ```
 pub struct Writer<W: Write> {
-    /// It is `Bibtex` for both kinds, which `bibtex` tells apart.
+    /// This is `Bibtex` for BibLaTeX too; `bibtex.flavour` distinguishes the two.
     format: ExportFormat,
     out: W,
     taxonomy: Taxonomy,
@@ -52,7 +52,7 @@ pub struct Writer<W: Write> {
 }
 
 impl<W: Write> Writer<W> {
-    /// A writer that spells topics by `taxonomy`.
+    /// A writer that takes the codes of topics from `taxonomy`.
     pub fn new(format: ExportFormat, out: W, taxonomy: &Taxonomy) -> Self {
         let flavour =
             if format == ExportFormat::Biblatex { Flavour::Biblatex } else { Flavour::Classic };
@@ -69,10 +69,9 @@ impl<W: Write> Writer<W> {
 
     /// Writes a group's own entry with its key and all its fields, private ones included.
     ///
-    /// In the format that it came from, it is written as it was read, and mended where LaTeX would
-    /// stop at it. Containers and preambles
-    /// exist only in BibTeX; elsewhere each paper has what it inherits from them. A key that an
-    /// earlier entry has taken is numbered.
+    /// In the format that it came from, it is written as it was read, and repaired where LaTeX
+    /// would fail on it. Containers and preambles exist only in BibTeX; elsewhere each paper has
+    /// what it inherits from them. A key that an earlier entry has taken gets a number.
     ///
     /// # Errors
     /// `InvalidInput` if the format is RDF, which has no entries.
@@ -106,7 +105,7 @@ impl<W: Write> Writer<W> {
     }
 
     /// Writes an entry for a manuscript's bibliography: as [`Writer::entry`], with only the fields
-    /// that a style prints or goes by.
+    /// that a style prints or uses.
     ///
     /// # Errors
     /// `InvalidInput` if the format is not BibTeX.
@@ -129,7 +128,7 @@ impl<W: Write> Writer<W> {
         self.cited_record(&Conversion::new(key, description, &[]))
     }
 
-    /// Writes a paper, which may be a stranger's, under its [`CitationKey`].
+    /// Writes a paper, which may come from an untrusted peer, under its [`CitationKey`].
     pub fn paper(&mut self, paper: &Paper) -> io::Result<()> {
         self.paper_as(&CitationKey::of(paper.id, &paper.description).to_string(), paper)
     }
@@ -147,7 +146,7 @@ impl<W: Write> Writer<W> {
         self.record(&Conversion::new(key, &paper.description, &codes))
     }
 
-    /// Writes a triple. Turtle joins those in a row that have one subject.
+    /// Writes a triple. In Turtle, consecutive triples with one subject share a statement.
     ///
     /// # Errors
     /// `InvalidInput` if the format is not RDF.
@@ -208,7 +207,7 @@ impl<W: Write> Writer<W> {
         self.put(&text)
     }
 
-    /// Writes `text` after the file's beginning, or after what stands between two records.
+    /// Writes `text`, preceded by the file's header or by the separator between records.
     fn put(&mut self, text: &str) -> io::Result<()> {
         let lead = match (self.format, std::mem::take(&mut self.is_empty)) {
             (ExportFormat::Bibtex | ExportFormat::Ris, false) => "\n",

@@ -1,5 +1,5 @@
-//! Turtle and N-Triples, a triple at a time. Terms may be strangers', so none is trusted to be
-//! well formed, as sophia's serialisers would.
+//! Turtle and N-Triples, a triple at a time. Terms may come from untrusted peers, so unlike
+//! sophia's serialisers we do not assume that they are well formed.
 
 use std::fmt::Write;
 
@@ -68,7 +68,7 @@ fn short(iri: &str) -> String {
     prefixed.unwrap_or_else(|| full(iri))
 }
 
-/// Spells each character that is not `allowed` as its bytes in hexadecimal, each after `mark`.
+/// Encodes each character that is not `allowed` as its bytes in hexadecimal, each after `mark`.
 fn encode(text: &str, mark: char, allowed: fn(char) -> bool) -> String {
     let mut encoded = String::with_capacity(text.len());
     for c in text.chars() {

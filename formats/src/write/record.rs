@@ -11,14 +11,14 @@ use crate::latex::{self, Commands};
 use crate::markup::visible;
 use crate::{bibtex, replies, ris};
 
-/// Its accessors give tidy lines, empty for what is unknown: a stranger's text may be anything.
+/// The accessors give cleaned single lines (empty if unknown), as the text may be untrusted.
 pub(super) struct Conversion<'a> {
     pub(super) key: String,
     pub(super) description: &'a Description,
     classes: &'a [String],
-    /// What a group's own entry came as.
+    /// The record as it was imported, if this is one of the group's own entries.
     pub(super) original: Option<&'a Original>,
-    /// The fields of it that a person has set, unless the original has them.
+    /// The entry's edits. Empty for BibTeX, where `original` already includes them.
     pub(super) edits: &'a [Edit],
 }
 
@@ -69,7 +69,7 @@ impl<'a> Conversion<'a> {
         values.iter().map(|value| visible(value)).filter(|value| !value.is_empty()).collect()
     }
 
-    /// The values of a fact as one text, which a reader divides as it was.
+    /// The values of a fact as one text, which an import splits into the same values.
     pub(super) fn text(&self, fact: Fact) -> String {
         let values = self.values(fact);
         match fact {
@@ -102,7 +102,7 @@ impl<'a> Conversion<'a> {
         self.filed_rest().into_iter().chain(self.edited_rest()).collect()
     }
 
-    /// Those of them that a person has set.
+    /// The part of [`Self::rest`] that comes from edits.
     pub(super) fn edited_rest(&self) -> impl Iterator<Item = Field> {
         let edits =
             self.edits.iter().filter(|edit| edit.states.is_none() && !edit.value.is_empty());
@@ -112,7 +112,7 @@ impl<'a> Conversion<'a> {
         })
     }
 
-    /// Those that are the original's, one to a name.
+    /// The part of [`Self::rest`] that comes from the original, with repeated fields joined.
     pub(super) fn filed_rest(&self) -> Vec<Field> {
         let Some(original) = self.original else { return Vec::new() };
         let mut rest: Vec<Field> = Vec::new();
@@ -151,7 +151,7 @@ impl<'a> Conversion<'a> {
     }
 }
 
-/// "Family, Given, Suffix". A body has a comma at its end, which keeps it in one piece.
+/// "Family, Given, Suffix". An organisation gets a trailing comma, which keeps it in one piece.
 fn inverted(name: &Name) -> String {
     match (name.given.as_str(), name.suffix.as_str()) {
         ("", "") if name.family.contains(' ') => format!("{},", name.family),
@@ -183,7 +183,7 @@ fn plain(dialect: Dialect, Field { name, value }: &Field) -> String {
     })
 }
 
-/// The facts that an edit has taken over from the file.
+/// The facts for which an edit overrides the file.
 pub(super) fn facts_of(edit: &Edit) -> Vec<Fact> {
     match &edit.states {
         None | Some(Stated::Kind(_)) => Vec::new(),

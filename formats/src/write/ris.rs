@@ -28,7 +28,7 @@ pub(super) fn original(
 }
 
 pub(super) fn record(record: &Conversion) -> String {
-    // RIS has no tag for classes. Codes are known for what they are among keywords.
+    // RIS has no tag for classes. An import recognises class codes among the keywords.
     let classes = record.values(Fact::Classes).into_iter().map(|class| match is_code(&class) {
         true => ("KW", class),
         false => ("N1", format!("class: {class}")),

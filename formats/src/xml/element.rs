@@ -37,7 +37,6 @@ impl Element {
         self.children.iter().find(|child| child.name().eq_ignore_ascii_case(name))
     }
 
-    /// The children of one name.
     pub(crate) fn named<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a Element> {
         self.children.iter().filter(move |child| child.name().eq_ignore_ascii_case(name))
     }

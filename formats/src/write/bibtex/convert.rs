@@ -33,7 +33,7 @@ pub(in crate::write) fn converted(record: &Conversion, flavour: Flavour) -> Orig
         (Kind::Thesis, Some(Degree::Doctor)) => either("", "phdthesis"),
         (Kind::Thesis, Some(Degree::Master)) => either("", "mathesis"),
         (Kind::Thesis, Some(degree)) => degree.name(),
-        // No style may call it a doctor's or a master's.
+        // The degree is unknown, so styles must not print "PhD thesis" or "Master's thesis".
         (Kind::Thesis, None) => "Thesis",
         (Kind::Report, _) => either("", "techreport"),
         _ => "",

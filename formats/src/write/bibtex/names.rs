@@ -22,7 +22,7 @@ pub(super) fn well_formed(written: String) -> String {
 }
 
 /// BibTeX counts bytes when it shortens a name to an initial or to a label's three letters. A
-/// letter that it could cut in two is made a unit.
+/// multi-byte letter that it could cut in two is wrapped in a brace group.
 pub(super) fn with_whole_letters(byline: &str) -> String {
     let (mut whole, mut bytes) = (String::with_capacity(byline.len()), 0);
     for (c, depth) in latex::with_depth(byline) {

@@ -1,4 +1,4 @@
-//! Styles put titles into small letters, apart from what braces protect.
+//! Bibliography styles put titles into lower case, except for text that braces protect.
 
 use crate::latex;
 
@@ -14,7 +14,7 @@ pub(super) fn protected(title: &str) -> String {
     })
 }
 
-/// In a title that is written as a sentence, a capital within marks a name, which is protected too.
+/// In a sentence-case title, a capitalised word mid-sentence is a name, so it is protected too.
 pub(super) fn with_names_protected(title: &str) -> String {
     let long = Vec::from_iter(title.split(' ').skip(1).filter(|word| word.len() > 4));
     let small = long.iter().filter(|word| word.starts_with(char::is_lowercase)).count();
