@@ -14,45 +14,44 @@ use crate::search::{Coverage, Search};
 use crate::similar;
 use crate::work::{Row, Work};
 
-/// The authors of so many of the best papers are counted.
+/// How many of the top papers have their authors counted.
 const MAX_PAPERS: usize = 300;
 
-/// A search finds papers with any of its words. Those below this share of the best score are on
-/// another subject.
+/// A search matches any of its words, so papers below this share of the best score are off topic.
 const LEAST_RELEVANCE: f32 = 0.5;
 
-/// So many papers of each author are listed.
+/// How many papers are listed for each author.
 const MAX_LISTED: usize = 3;
 
 /// The people behind the papers that a search finds.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Authors {
-    /// By the sum of their papers' scores.
+    /// The authors, ranked by the sum of their papers' scores.
     pub authors: Vec<Author>,
     /// How many papers were counted.
     pub papers: usize,
-    /// The words with slips corrected, if they had any.
+    /// The search text with typos corrected, if it had any.
     pub searched_for: Option<String>,
-    /// That of the search.
+    /// How complete the underlying search was.
     pub coverage: Coverage,
 }
 
 /// One person.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Author {
-    /// In its fullest spelling.
+    /// The fullest spelling of the person's name.
     pub name: String,
-    /// All that were taken for this person's.
+    /// All the spellings that were attributed to this person.
     pub spellings: Vec<String>,
     /// How many of the papers are theirs.
     pub papers: usize,
     /// The sum of those papers' scores.
     pub score: f32,
-    /// The first and the last in which they appeared.
+    /// The first and last year in which those papers appeared.
     pub years: Option<[i32; 2]>,
-    /// How many of them each group holds, by its name. Groups that have one name count as one.
+    /// How many of the papers each group holds, by group name. Groups with one name count as one.
     pub groups: BTreeMap<String, usize>,
-    /// The best of them.
+    /// The person's highest-scoring papers.
     pub best: Vec<Row>,
 }
 

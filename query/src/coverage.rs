@@ -13,59 +13,59 @@ pub struct Coverage {
     pub asked: usize,
     /// For how many of them an answer came in time, from the group or from a mirror.
     pub answered: usize,
-    /// How many might have had something.
+    /// How many peers might have had results.
     pub candidates: usize,
     /// How many members there are.
     pub peers: usize,
     /// Whether it is proven that asking everybody would give the same.
     pub complete: bool,
-    /// The names of those that were needed, and whose newest edition could not be read.
+    /// The names of the groups that were needed, but whose newest edition could not be read.
     pub missing: Vec<String>,
     /// The names of the groups that were not consulted, as the question is about a paper that they
     /// may not see and this peer has no current mirror of them.
     pub withheld_from: Vec<String>,
-    /// Whether it has each group's newest edition that this peer can learn of. A complete answer
-    /// is whole.
+    /// Whether the answer covers each group's newest edition that this peer can learn of. A
+    /// complete answer is also whole.
     pub whole: bool,
-    /// The absent groups, by name, and the editions that stand for them.
+    /// The offline groups, sorted by name, each with the edition that the answer used.
     pub as_of: Vec<AsOf>,
     /// For how many groups a mirror answered.
     pub mirrored: usize,
-    /// The names of the members that were last seen with an earlier protocol, and count as off.
+    /// The names of members last seen with an older protocol. They count as offline.
     pub must_upgrade: Vec<String>,
 }
 
-/// An absent group, as an answer has it.
+/// An offline group, and the edition of it that an answer used.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct AsOf {
     /// Its name.
     pub group: String,
     /// The number of its edition; 0 if it has signed none.
     pub edition: u64,
-    /// When it was last known to be up, in milliseconds since 1970.
+    /// When it was last known to be online, in milliseconds since 1970.
     pub seen: u64,
 }
 
-/// Who stood in for whom in one answer.
+/// Records how each group's part of an answer was obtained.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Account {
     /// The groups that answered for themselves.
     pub(crate) direct: BTreeSet<MemberId>,
-    /// Those for which a mirror of the newest edition answered.
+    /// The groups for which a mirror of the newest edition answered.
     pub(crate) mirrored: BTreeSet<MemberId>,
-    /// Those that were needed, and for which neither did.
+    /// The groups that were needed, but answered neither directly nor through a mirror.
     pub(crate) missing: BTreeSet<MemberId>,
-    /// Those that could only have been asked, and may not hear the question.
+    /// The groups that have no current mirror here and may not be sent the question.
     pub(crate) withheld: BTreeSet<MemberId>,
 }
 
 impl Coverage {
-    /// Of an answer that nobody else could add to.
+    /// The coverage of an answer that no other peer could add to.
     pub(crate) fn alone() -> Self {
         Self { complete: true, whole: true, ..Self::default() }
     }
 
-    /// Of an answer that has this part, and one from what is at hand.
+    /// Combines this coverage with that of a part that was answered from local mirrors.
     pub(crate) fn beside(self, at_hand: Self) -> Self {
         Self {
             complete: self.complete && at_hand.complete,
@@ -75,8 +75,8 @@ impl Coverage {
         }
     }
 
-    /// Without the counts of who was asked. `is_exhaustive` says that every group was either read
-    /// or ruled out, those that are missing aside.
+    /// Computes the coverage, except for the counts of peers asked. `is_exhaustive` means that
+    /// every group, apart from the missing ones, was either read or ruled out.
     pub(crate) fn of(
         table: &Table,
         view: &ReadView,
@@ -92,7 +92,7 @@ impl Coverage {
                     .map(|m| m.0),
             )
         };
-        // What has partly come from a newer edition is no one edition.
+        // If some of a group's data came from a newer edition, no single edition describes it.
         let (mixed, absent): (Vec<_>, Vec<_>) =
             (&(&unsure | mirrored) - missing).into_iter().partition(|m| view.was_ahead(*m));
         let whole = is_exhaustive

@@ -1,4 +1,4 @@
-//! The model, as far as this crate knows it.
+//! The interface to the embedding model.
 
 use bibmesh_similarity::DIMENSIONS;
 
@@ -7,9 +7,9 @@ use crate::error::Result;
 /// A text's meaning.
 pub type Embedding = [f32; DIMENSIONS];
 
-/// The model. Every peer of a federation must have the same.
+/// The embedding model. Every peer of a federation must use the same one.
 pub trait Embedder: Send + Sync {
-    /// The embedding of a search, which somebody waits for. An error is a sentence for that person.
+    /// Embeds a search's text while the user waits. An error is a message for that user.
     fn embed_search(&self, text: &str) -> Result<Embedding, String>;
 
     /// The embeddings of papers' texts.

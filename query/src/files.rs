@@ -1,7 +1,7 @@
-//! Papers' files, between members.
+//! Transfers papers' files between members.
 //!
-//! A group says in its record of a paper which files of it it shares. A member asks for one by its
-//! hash, a piece at a time, so that neither side holds more than a piece and nobody names a path.
+//! A group's record of a paper lists the files that it shares. A member requests a file by hash,
+//! one piece at a time, so neither side buffers more than a piece and nobody names a path.
 
 use bibmesh_index::{CallError, MemberId, Refusal, Table};
 use bibmesh_ontology::FileId;
@@ -30,12 +30,12 @@ pub struct PaperFile {
     pub here: bool,
     /// The names of the groups that share it.
     pub shared_by: Vec<String>,
-    /// Which groups those are.
+    /// The ids of those groups.
     #[serde(skip)]
     pub holders: Vec<HolderId>,
 }
 
-/// This peer's `own` files of a paper, and then those that its records name, in their order.
+/// Lists a paper's files: this peer's `own` first, then those named in `records`, in order.
 pub(crate) fn of_paper(own: &[Attachment], records: &[&GroupRecord]) -> Vec<PaperFile> {
     let new = |id: FileId, here| PaperFile {
         id,
@@ -72,7 +72,7 @@ pub async fn fetch_piece(
     is_whole.then(|| piece.into_vec()).ok_or(CallError::Garbled)
 }
 
-/// A file that is not shared is refused in the same words as one that is not here.
+/// Reads a piece of a shared file. An unshared file is refused just like one that we do not have.
 pub(crate) fn serve_piece(store: &Store, file: FileId, offset: u64) -> Result<ByteBuf, Refusal> {
     let is_shared = store.snapshot().shares(file).map_err(failed)?;
     let folder = store.files().filter(|_| is_shared);

@@ -1,11 +1,11 @@
 //! The one way to other groups' papers.
 //!
-//! A gateway is opened for the audience that may hear its questions. For the federation it has a
-//! [`Network`], which asks a group, a mirror of it here, or another member's mirror. For a narrower
-//! audience it has none, and answers from this peer's own mirrors. All that it then says to others
-//! is a greeting, by which it learns whether those mirrors are current.
+//! A gateway is opened for the audience that may see its requests. For the federation it has a
+//! [`Network`], which asks a group, a local mirror of it, or another member's mirror. For a
+//! narrower audience it has none, and answers from local mirrors. It then sends other peers only a
+//! greeting, from which it learns whether those mirrors are current.
 //!
-//! [`audience`] says who may hear a name that a person has given.
+//! [`audience`] decides who may be sent a paper name that the user has typed.
 
 pub(crate) mod audience;
 mod network;
@@ -43,7 +43,7 @@ use crate::resources::Resources;
 /// How many groups without a mirror here are consulted about a prefix, or for their matches.
 const MAX_CONSULTED: usize = 256;
 
-/// The other groups' papers, as far as they can be reached without telling more than one audience.
+/// Access to other groups' papers that reveals the requests to one audience only.
 pub(crate) struct Gateway<'a> {
     resources: &'a Resources,
     table: &'a Arc<Table>,
@@ -65,7 +65,7 @@ impl<'a> Gateway<'a> {
         Self { resources, table, held: resources.held(), heard_by }
     }
 
-    /// The means to put a question to other members, if they may hear it.
+    /// The network, or `None` if this gateway's requests may not be sent to other members.
     pub(crate) fn network(&self) -> Option<Network<'_>> {
         let network = Network::new(self.table, &self.resources.directory, &self.held);
         (self.heard_by == Audience::Federation).then_some(network)
@@ -96,13 +96,13 @@ impl<'a> Gateway<'a> {
         groups
     }
 
-    /// Those of which this peer has a current mirror, and the others.
+    /// Splits the sharing groups into those with a current local mirror and the rest.
     fn divided(&self) -> (Vec<MemberId>, Vec<MemberId>) {
         let roster = self.roster();
         self.sharing().into_iter().partition(|group| self.held.is_current(&roster, *group))
     }
 
-    /// Learns of the groups' newest editions, which tells nobody what they are wanted for.
+    /// Learns the groups' newest editions. This reveals nothing about the request.
     async fn view(&self, wants_proof: bool, deadline: Instant) -> ReadView {
         self.table.view(wait_for(self.table, &self.held, wants_proof), deadline).await
     }
@@ -140,7 +140,7 @@ impl<'a> Gateway<'a> {
         }
     }
 
-    /// The other groups' best hits for a query by topics, years and one author, from the placed triples.
+    /// The other groups' best hits by topics, years and one author, read from the placed triples.
     pub(crate) async fn search_placed(
         &self,
         query: &Query,
@@ -155,7 +155,7 @@ impl<'a> Gateway<'a> {
         Ok((hits, coverage))
     }
 
-    /// What this peer's mirrors have for an inquiry, however old they are. It sends nothing.
+    /// Answers a request from the local mirrors, however old they are. It sends nothing.
     pub(crate) async fn ask_mirrors(
         &self,
         group_request: &GroupRequest,
@@ -181,8 +181,8 @@ impl<'a> Gateway<'a> {
         Coverage { mirrored: mirrored.len(), ..Coverage::of(self.table, &view, &account, true) }
     }
 
-    /// What the newest edition of each group has for an inquiry, where that can be had. This peer's
-    /// own mirrors are preferred, as they cost nobody anything.
+    /// Each group's response from its newest edition, where one is available. Local mirrors are
+    /// preferred, because they cost other peers nothing.
     pub(crate) async fn consult(
         &self,
         group_request: &GroupRequest,
@@ -204,7 +204,7 @@ impl<'a> Gateway<'a> {
         current.filter_map(|(group, reply)| Some((group, reply.response?))).collect()
     }
 
-    /// As [`Gateway::consult`], where it matters neither which group has what nor how new that is.
+    /// As [`Gateway::consult`], but accepts stale responses and does not keep them apart by group.
     pub(crate) async fn consult_together(
         &self,
         group_request: &GroupRequest,
@@ -229,7 +229,7 @@ impl<'a> Gateway<'a> {
         (findings, MissedGroups { silent, unasked })
     }
 
-    /// Every other group's records of each work. It accepts absent groups as they were last seen.
+    /// Every other group's records of each work. Offline groups count as they were last seen.
     pub(crate) async fn records(
         &self,
         sought: &[PaperLookup],

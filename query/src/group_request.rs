@@ -20,10 +20,10 @@ pub(crate) const MAX_COUNTED: usize = 200_000;
 /// The most works that are looked up at once.
 pub(crate) const MAX_LOOKUPS: usize = 128;
 
-/// No word or prefix that is worth expanding has more bytes.
+/// A word or prefix with more bytes than this is not worth expanding.
 const LONGEST_EXPANDED: usize = 64;
 
-/// A question about one group's papers. Each variant is answered by the [`GroupResponse`] of its name.
+/// A request about one group's papers, answered by the [`GroupResponse`] variant of the same name.
 #[derive(Clone, Serialize, Deserialize)]
 pub(crate) enum GroupRequest {
     /// The best papers for a query.
@@ -34,13 +34,13 @@ pub(crate) enum GroupRequest {
     Summaries(Vec<String>),
     /// The known words that are near each of some words.
     Spellings(Vec<String>),
-    /// The known words that start so. They come as `Spellings`, in one list.
+    /// The known words with this prefix. The response is `Spellings`, with a single list.
     Completions(String),
     /// The group's records of each of some works.
     Records(Vec<PaperLookup>),
 }
 
-/// A search by meaning is answered with the digest of the sketches that it went by.
+/// The answer to a [`GroupRequest`]. A search by meaning adds the digest of the sketches it used.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) enum GroupResponse {
     /// The group shares no papers.
@@ -67,7 +67,7 @@ impl GroupResponse {
     }
 }
 
-/// Whether every peer will take on a query.
+/// Whether a query is small enough for every peer to accept it.
 pub(crate) fn is_within_limits(query: &Query) -> bool {
     let Query { clauses, conditions, blend, topics, limit, .. } = query;
     let runs: Vec<Vec<String>> = conditions.iter().map(|condition| condition.test.run()).collect();

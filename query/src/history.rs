@@ -5,10 +5,10 @@ use bibmesh_ontology::{Taxonomy, TopicId};
 use bibmesh_similarity::{Interest, Score};
 use serde::{Deserialize, Serialize};
 
-/// How much of its weight a search keeps with every later one.
+/// Each new search multiplies the weights of earlier ones by this factor.
 const FADING: f32 = 0.9;
 
-/// A topic that has faded below this is forgotten.
+/// A topic whose weight falls below this is forgotten.
 const FAINTEST: f32 = 0.01;
 
 /// The topics that this peer's users have lately searched for, by code. It never leaves the peer.

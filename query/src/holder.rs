@@ -1,4 +1,4 @@
-//! Who holds a paper. Two groups may have one name, so a name is only ever shown.
+//! Who holds a paper. Two groups may have the same name, so names are for display only.
 
 use std::fmt;
 
@@ -6,7 +6,7 @@ use bibmesh_index::{MemberId, Roster};
 use bibmesh_ontology::Paper;
 use serde::{Deserialize, Serialize};
 
-/// Tells one holder from another. As text it is `here` or a peer id.
+/// Identifies a holder. As text it is `here` or a peer id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(into = "String", try_from = "String")]
 pub enum HolderId {
@@ -74,7 +74,7 @@ impl Holder {
 pub struct GroupRecord {
     /// The group.
     pub holder: Holder,
-    /// Without its citations.
+    /// The group's version of the paper, without its citations.
     pub paper: Paper,
 }
 

@@ -1,8 +1,8 @@
 //! How a search, a SPARQL query or a watch is planned, spread over the federation and merged.
 //!
-//! A [`Peer`] joins a knowledge base to a part in the replicated table. It publishes what the
-//! knowledge base shares, answers other peers, and asks them. For groups that are off, [`mirror`]s
-//! answer. Every answer says how complete it is.
+//! A [`Peer`] connects a knowledge base to the replicated table. It publishes what the knowledge
+//! base shares, answers other peers, and queries them. [`mirror`]s answer for groups that are
+//! offline. Every answer says how complete it is.
 //!
 //! ```
 //! use std::sync::Arc;

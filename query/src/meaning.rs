@@ -1,8 +1,8 @@
-//! Search by meaning, as far as it is not the search's own work: embedding this peer's papers,
-//! classifying them by their sketches, and publishing those.
+//! Prepares for search by meaning: embeds this peer's papers, classifies them by their sketches,
+//! and publishes the sketches.
 //!
-//! A peer embeds its papers once. Its edition has the digest of the shared ones' sketches, which
-//! its mirrors, and the peers that have a model, [fetch](crate::mirror) like any other part of it.
+//! A peer embeds its papers once. Its edition carries the digest of the shared papers' sketches.
+//! Its mirrors, and peers that have a model, [fetch](crate::mirror) them like its other data.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -48,7 +48,7 @@ pub struct Sketcher {
     embedding: tokio::sync::Mutex<()>,
     /// How many are embedded and not yet saved.
     unsaved: AtomicU64,
-    /// The version of the papers and the digest of all sketches when those were last published.
+    /// The version of the papers and the digest of all sketches at the last publication.
     published: Mutex<Option<(Version, Digest)>>,
 }
 
@@ -58,7 +58,7 @@ impl Sketcher {
         Self { resources, embedding, unsaved, published }
     }
 
-    /// Gives this peer a model, or takes it away. The sketches that it has made stay.
+    /// Sets or removes this peer's model. Existing sketches are kept.
     pub fn set_embedder(&self, embedder: Option<Arc<dyn Embedder>>) {
         self.resources.set_embedder(embedder);
     }
@@ -136,7 +136,7 @@ impl Sketcher {
             .await
     }
 
-    /// Those of papers that are gone are dropped on the way.
+    /// Saves new sketches, and drops the sketches of papers that no longer exist.
     async fn save_sketches(&self, new: Sketches) -> Result<()> {
         let saving = self.resources.with_store(move |store| {
             let (book, snapshot) = (store.sketchbook(), store.snapshot());
@@ -151,7 +151,7 @@ impl Sketcher {
         Ok(saved?)
     }
 
-    /// Has the next edition carry the sketches of the shared papers.
+    /// Records the sketches of the shared papers for the next edition.
     pub(crate) async fn write_sketches(
         &self,
         table: &Table,

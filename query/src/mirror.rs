@@ -1,8 +1,8 @@
 //! Mirrors: whole, signed, searchable copies of what other groups share.
 //!
 //! Each edition carries the root of a hash tree over its group's papers and triples. A peer keeps
-//! the copies that the [`plan`] gives it, brings them [up to date](update) from whoever has a newer
-//! one, and [answers](serve) from them for groups that are off. A reader [locates](locate) them.
+//! the copies that the [`plan`] assigns it, [updates](update) them from whoever has a newer one,
+//! and [answers](serve) from them for offline groups. A reader [locates](locate) them.
 
 mod comparison;
 mod held;
@@ -32,13 +32,13 @@ use crate::sketch_lists::{Sketched, list_of};
 /// The bytes of disk that a peer gives to mirrors unless it is told otherwise.
 pub const DEFAULT_BUDGET: u64 = 1_000_000_000;
 
-/// A peer's part in mirroring: the copies that it keeps, and the original that it gives out.
+/// Keeps a peer's copies of other groups, and serves its own data to its mirrors.
 pub struct Mirroring {
     table: Arc<Table>,
     store: Arc<Store>,
     mirrors: Option<Arc<Mirrors>>,
     budget: AtomicU64,
-    /// Whether this peer searches by meaning, and so needs the sketches of groups it does not mirror.
+    /// Whether this peer searches by meaning, and so also needs unmirrored groups' sketches.
     wants_all_sketches: AtomicBool,
     catalogues: serve::Catalogues,
     /// Held while the mirrors change.
@@ -70,7 +70,7 @@ impl Mirroring {
         self.budget.load(Relaxed)
     }
 
-    /// Sets the budget, which the next update goes by. With 0 it drops every mirror.
+    /// Sets the budget for the next update. A budget of 0 drops every mirror.
     pub fn set_budget(&self, bytes: u64) {
         self.budget.store(if self.mirrors.is_some() { bytes } else { 0 }, Relaxed);
         self.wake.notify_one();
@@ -103,8 +103,8 @@ impl Mirroring {
         )
     }
 
-    /// Brings this peer's mirrors and sketches up to date, as far as those that are up allow, and drops those
-    /// that it should keep no more.
+    /// Updates this peer's mirrors and sketches as far as the online members allow, and drops the
+    /// ones that it should not keep.
     pub async fn update(&self) -> Result<()> {
         let _exclusive = self.updating.lock().await;
         self.catalogues.forget_old();
@@ -114,7 +114,7 @@ impl Mirroring {
         let Some(mirrors) = &self.mirrors else { return Ok(()) };
         let updater = update::Updater { table: &self.table, mirrors, store: &self.store };
         updater.keep_only(&planned).await?;
-        // The others reckon with the budget, and should not have to wait for the copies.
+        // Other peers plan with our budget, so announce it before fetching the copies.
         updater.announce(self.budget()).await?;
         for group in planned {
             updater.update(group).await?;
@@ -142,12 +142,12 @@ impl Mirroring {
         }
     }
 
-    /// Returns once the members that are up, and want a mirror of this group, have its edition.
+    /// Returns once every online member that wants to mirror this group has its edition.
     pub(crate) async fn hand_out(&self) -> Result<()> {
         report::ask_mirrors(&self.table, true).await.map(drop)
     }
 
-    /// Whom this peer mirrors, and who mirrors it. It asks those of them that are up.
+    /// Reports whom this peer mirrors and who mirrors it. It asks the holders that are online.
     pub async fn report(&self) -> Result<MirrorReport> {
         report::report(&self.table, &self.held(), self.budget()).await
     }

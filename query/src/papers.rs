@@ -33,7 +33,7 @@ use crate::work::{Row, Work};
 pub struct PaperPage {
     /// The paper, and who holds it.
     pub paper: Row,
-    /// Where in its venue it stands.
+    /// Its volume, number, pages and publisher.
     #[schemars(schema_with = "imprint_schema")]
     pub imprint: BTreeMap<Fact, Option<String>>,
     /// This peer's files of it, and those that other groups share.
@@ -46,7 +46,7 @@ pub struct PaperPage {
     pub versions: Vec<Row>,
     /// Cited papers that some group holds.
     pub cites: Vec<Row>,
-    /// How many more it cites.
+    /// How many cited papers are not listed in `cites`.
     pub cites_unknown: usize,
     /// Papers that cite it.
     pub cited_by: Vec<Row>,
@@ -92,8 +92,8 @@ pub(crate) async fn show(resources: &Resources, name: &str, asker: Audience) -> 
     page_of(resources, work, asker, None).await
 }
 
-/// Other groups are consulted about the paper as they may know it. What only `asker` sees of it is
-/// added afterwards, so that no question depends on that.
+/// Builds a paper's page. Other groups are asked only with facts that they may know. Facts that
+/// only `asker` sees are added afterwards, so that no request depends on them.
 async fn page_of(
     resources: &Resources,
     work: Work,
@@ -158,7 +158,7 @@ pub(crate) async fn works(
     for (heard_by, ids) in questions {
         let mut lookup = Lookup::open(resources, heard_by).await;
         let found = lookup.works(&ids).await?;
-        // The other ids are those of papers here, so none of them is out of reach.
+        // Ids with a narrower audience belong to local papers, which are never out of reach.
         if heard_by == Audience::Federation && found.len() < ids.len() {
             lookup.require_whole()?;
         }

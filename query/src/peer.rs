@@ -1,4 +1,4 @@
-//! A peer as the layers above see it. Every method hands its work to the part that does it.
+//! The interface that higher layers use. Every method delegates to one of the peer's components.
 
 use std::sync::{Arc, Weak};
 
@@ -39,8 +39,8 @@ pub struct Peer {
 }
 
 impl Peer {
-    /// A peer that from now on answers what other members ask through `table`. Without a place for
-    /// `mirrors` it keeps none, but uses those of others.
+    /// Creates a peer, which starts answering other members' requests through `table`. Without a
+    /// store for `mirrors` it keeps none, but still uses other members' mirrors.
     pub fn new(
         name: &str,
         store: Arc<Store>,
@@ -86,17 +86,17 @@ impl Peer {
         &self.subscriber
     }
 
-    /// What matches its new triples against everybody's watches.
+    /// The component that matches its new triples against everybody's watches.
     pub fn matcher(&self) -> &Matcher {
         &self.matcher
     }
 
-    /// What embeds its papers for search by meaning.
+    /// The component that embeds its papers for search by meaning.
     pub fn sketcher(&self) -> &Sketcher {
         &self.sketcher
     }
 
-    /// What brings the federation up to date with its knowledge base.
+    /// The component that publishes its knowledge base to the federation.
     pub fn publisher(&self) -> &Publisher {
         &self.publisher
     }
@@ -114,7 +114,7 @@ impl Peer {
         Ok(self.search_with(search, None).await?.0)
     }
 
-    /// As [`Peer::search`], with the results in full. It calls `progress` whenever more answers have come in.
+    /// As [`Peer::search`], but also returns the full works. Calls `progress` as answers arrive.
     pub async fn search_with(
         &self,
         search: &Search,
@@ -133,7 +133,7 @@ impl Peer {
         similar::facets(&self.resources, search).await
     }
 
-    /// The people behind the papers that a search finds. Its limit is that of the authors.
+    /// The authors of the papers that a search finds. The search's limit counts authors.
     pub async fn authors(&self, search: &Search) -> Result<Authors> {
         Authors::find(&self.resources, search).await
     }
@@ -143,7 +143,7 @@ impl Peer {
         self.resources.history.lock().clone()
     }
 
-    /// Takes up a [`Peer::history`] again.
+    /// Restores a saved [`Peer::history`].
     pub fn restore_history(&self, history: History) {
         *self.resources.history.lock() = history;
     }
@@ -158,7 +158,7 @@ impl Peer {
         search::interests(&self.resources, topics, audience).await
     }
 
-    /// The text of a search that is being typed, with its last word completed in the commonest ways.
+    /// Completes the last word of a search that is being typed, in the commonest ways.
     pub async fn suggest(&self, search: &Search) -> Result<Vec<String>> {
         search::suggest(&self.resources, search).await
     }
@@ -176,9 +176,9 @@ impl Peer {
         Ok((reader.find(vec![pattern], &Objects::any()).await?, reader.coverage()))
     }
 
-    /// A paper that this or any other group holds. Where groups give one id to different works, such as a preprint and its
-    /// journal paper of the same year, it is that which `group` holds: a
-    /// [`HolderId`](crate::HolderId) or a name.
+    /// A paper that this or any other group holds. If groups give one id to different works, such
+    /// as a preprint and its journal paper of the same year, the one held by `group` is preferred.
+    /// `group` is a [`HolderId`](crate::HolderId) or a name.
     pub async fn paper(
         &self,
         id: PaperId,
@@ -193,8 +193,8 @@ impl Peer {
         papers::show(&self.resources, name, audience).await
     }
 
-    /// The papers with these ids that any group holds, newest first. It fails if some may be out of
-    /// reach.
+    /// The papers with these ids that any group holds, newest first. Fails if any may be
+    /// unreachable.
     pub async fn works(&self, ids: &[PaperId], audience: Audience) -> Result<Vec<Work>> {
         papers::works(&self.resources, ids, audience).await
     }
@@ -210,8 +210,8 @@ impl Peer {
         name.find_own(&self.resources, Audience::Me).await
     }
 
-    /// As [`Peer::find_paper`] for this home's user, with what the paper cites and with nothing from
-    /// a record that is not shared. A copy of it can therefore be shared.
+    /// As [`Peer::find_paper`] for this home's user, with the paper's citations and with nothing
+    /// from an unshared record. A copy of it can therefore be shared.
     pub async fn find_shared_paper(&self, name: &str) -> Result<Work> {
         let name = PaperName::parse(&self.resources, name, Audience::Me)?;
         let mut works = [name.find_shared(&self.resources).await?];
@@ -220,12 +220,12 @@ impl Peer {
         Ok(work)
     }
 
-    /// Gives rows what their papers cite, which answers leave out, as far as that can be read.
+    /// Fills in the works' citations, which answers leave out, as far as they can be read.
     pub async fn add_citations(&self, works: &mut [Work], audience: Audience) -> Result<()> {
         papers::add_citations(&self.resources, works, audience).await
     }
 
-    /// Each group's own record of some works. It accepts absent groups as they were last seen.
+    /// Each group's own record of some works. Offline groups count as they were last seen.
     pub async fn records(&self, sought: &[PaperLookup], audience: Audience) -> Result<Records> {
         Records::find(&self.resources, sought, audience).await
     }
@@ -245,8 +245,8 @@ impl Peer {
 impl Peer {
     /// Evaluates a query and writes its results to `sink` as they come.
     ///
-    /// The work stops at the query's time limit, or when this future is dropped. Its memory is
-    /// bounded, and any text is safe to pass, if the program has workers for the [`jobs`](crate::jobs).
+    /// The work stops at the query's time limit, or when this future is dropped. If the program has
+    /// workers for the [`jobs`](crate::jobs), memory is bounded and any text is safe to pass.
     pub async fn sparql<S: Sink + Send + 'static>(
         self: &Arc<Self>,
         request: Sparql,

@@ -13,11 +13,11 @@ use crate::watch_id::WatchId;
 /// The most bytes in a request. Decoded, its patterns may take 16 times as many.
 pub(crate) const LONGEST_REQUEST: usize = 16 << 20;
 
-/// The most triples in one reply, which also ends with the one that takes it past so many bytes.
+/// A reply ends at `MAX_MATCHES` triples, or with the triple that takes it past `MATCH_BYTES`.
 const MAX_MATCHES: u32 = 8192;
 const MATCH_BYTES: usize = 4 << 20;
 
-/// After counting so many triples for one request, a pattern that has any is said to have [`MANY`].
+/// Once a request has counted this many triples, any further non-empty pattern reports [`MANY`].
 const MAX_COUNTED: u64 = 16 * MANY;
 
 /// Estimates need not tell large numbers apart.
@@ -28,9 +28,9 @@ pub(crate) const MANY: u64 = 1_000_000;
 pub(crate) enum Request {
     /// How many triples each pattern has. `Vec<u64>`.
     Estimate(Vec<Pattern>),
-    /// The triples of the patterns in turn, from a place in the first. [`Matches`].
+    /// Each pattern's triples in turn, starting at `from` in the first. [`Matches`].
     Match { patterns: Vec<Pattern>, from: Option<Place>, enough: u32 },
-    /// Events wait for this watch. `Option<Vec<EventId>>`: those in the log; `None` if it is gone.
+    /// Events await this watch. `Option<Vec<EventId>>`: those logged, or `None` if it is gone.
     Notify(WatchId),
     /// A [`crate::mirror::protocol::Request`].
     Mirror(ByteBuf),
@@ -42,7 +42,7 @@ pub(crate) enum Request {
 
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Matches {
-    /// Each behind the positions of its pattern and its group.
+    /// Each triple follows the index of its pattern and the index of its group.
     pub(crate) triples: Vec<(usize, usize, Triple)>,
     /// The pattern and the place from which to go on, if there is more.
     pub(crate) stop: Option<(usize, Place)>,
@@ -62,7 +62,7 @@ pub(crate) async fn ask<R: DeserializeOwned>(
     Ok(reply.ok_or(CallError::Garbled)??)
 }
 
-/// Limits a light exchange to a time in which a member that is up will answer.
+/// Runs a cheap exchange with a timeout that an online member will meet.
 pub(crate) async fn briefly<T>(
     table: &Table,
     with: MemberId,
@@ -72,13 +72,13 @@ pub(crate) async fn briefly<T>(
     reply.inspect_err(|_| table.suspect(with)).unwrap_or(Err(CallError::Silent))
 }
 
-/// What went wrong here is nobody else's business.
+/// Logs a local failure, and returns a refusal that reveals no details to the other peer.
 pub(crate) fn failed(error: StoreError) -> Refusal {
     tracing::error!(%error, "a request could not be answered");
     Refusal::Failed("its knowledge base cannot be read".into())
 }
 
-/// For each pattern, a number that its triples do not exceed.
+/// An upper bound on the number of triples that match each pattern.
 pub(crate) fn estimates(graph: &Graph, patterns: &[Pattern]) -> Result<Vec<u64>, StoreError> {
     let count =
         |pattern, enough| graph.encode(pattern)?.map_or(Ok(0), |it| graph.estimate(&it, enough));

@@ -1,4 +1,4 @@
-//! Brings the federation up to date with the knowledge base. One state of it becomes one edition.
+//! Publishes the knowledge base to the federation. Each published state becomes one edition.
 
 mod directory;
 
@@ -19,7 +19,7 @@ use crate::watch::{Matcher, Subscriber, deliver, forget_changes, is_acknowledged
 /// Searches and mirrors do not wait for more triples than this to be placed.
 const QUICK_BACKLOG: u64 = 10_000;
 
-/// Notes what is about to be placed, so that an edition signed meanwhile says that it is not.
+/// Records the new contents. An edition signed before they are placed marks them as unplaced.
 async fn write_share(table: &Table, contents: Contents, last: Share) -> Result<Share> {
     let revision = last.revision + u64::from(contents != last.contents);
     let share =
@@ -49,9 +49,9 @@ impl Publisher {
         Self { resources, sketcher, matcher, subscriber, publishing: Default::default() }
     }
 
-    /// Publishes what has changed and withdraws what is gone, and returns once all of it is
-    /// acknowledged. If too few members are up for that it fails, but those that are up have it.
-    /// After an error or a crash, the next call goes on from there.
+    /// Publishes what has changed, withdraws what is gone, and returns once all of it is
+    /// acknowledged. It fails if too few members are online, though those that are get the changes.
+    /// After an error or a crash, the next call resumes the work.
     pub async fn publish(&self) -> Result<()> {
         let Some(table) = &self.resources.table else { return Ok(()) };
         let _exclusive = self.publishing.lock().await;
@@ -78,7 +78,7 @@ impl Publisher {
         deliver(table).await
     }
 
-    /// Publishes only what routes searches and what mirrors need, for experiments that need no more.
+    /// Publishes only what search routing and mirrors need, for experiments that need no more.
     pub async fn publish_directory(&self) -> Result<()> {
         let Some(table) = &self.resources.table else { return Ok(()) };
         let _exclusive = self.publishing.lock().await;
@@ -88,8 +88,8 @@ impl Publisher {
         deliver(table).await
     }
 
-    /// [`Self::publish`], and then forgets all that was cached of the directory. Whether or not
-    /// that is acknowledged, it brings the mirrors of this group up to date, and this peer's of others.
+    /// Runs [`Self::publish`] and clears the directory cache. Even if the publication is not
+    /// acknowledged, it then updates the mirrors of this group and this peer's mirrors of others.
     pub async fn sync(&self) -> Result<()> {
         let published = self.publish().await;
         self.resources.directory.forget();
@@ -111,7 +111,7 @@ impl Publisher {
         published
     }
 
-    /// As [`Self::sync`], but content once the members that are up have everything.
+    /// As [`Self::sync`], but succeeds once the online members have everything.
     pub async fn sync_available(&self) -> Result<()> {
         match self.sync().await {
             Err(QueryError::Index(IndexError::Undelivered { waiting_for, .. }))
@@ -142,7 +142,7 @@ impl Publisher {
     /// Whether the federation has acknowledged all that this peer shares.
     pub fn is_published(&self) -> Result<bool> {
         let Some(table) = &self.resources.table else { return Ok(false) };
-        // In the order in which a change passes through them.
+        // Check the two stages in the order in which a change passes through them.
         Ok(self.is_written()? && table.health()?.pending == 0)
     }
 

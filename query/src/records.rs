@@ -22,14 +22,14 @@ use crate::work::Work;
 /// What was found for a list of works.
 #[derive(Debug)]
 pub struct Records {
-    /// For each work, in the order of the groups' names.
+    /// The records of each work, sorted by group name.
     pub found: Vec<Vec<GroupRecord>>,
     /// Which groups could be consulted.
     pub coverage: Coverage,
 }
 
 impl Records {
-    /// A work that this home holds and does not share is sought only in this peer's mirrors.
+    /// A work that this home holds but does not share is looked up only in local mirrors.
     pub(crate) async fn find(
         resources: &Resources,
         sought: &[PaperLookup],
@@ -61,8 +61,8 @@ impl Records {
     }
 }
 
-/// What other groups may be asked about a work, given the records of it here that the asker sees
-/// and those that are shared. A description of a private twin gives way to that of the shared one.
+/// The lookup that may be sent to other groups, given the local records that the asker sees and the
+/// shared ones. The description of a private duplicate is replaced by the shared one's.
 fn as_federation_may_hear(
     sought: &PaperLookup,
     seen: &[GroupRecord],
@@ -95,7 +95,7 @@ pub(crate) async fn own(
     Ok(found.into_iter().map(|papers| GroupRecord::all_of(&holder, papers).collect()).collect())
 }
 
-/// One row for each work among records, which were found by a question that `heard_by` might hear.
+/// Merges records into works. `heard_by` is the audience of the request that found them.
 pub(crate) fn works<'a>(
     resources: &Resources,
     records: impl IntoIterator<Item = &'a GroupRecord>,

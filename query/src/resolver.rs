@@ -1,8 +1,8 @@
-//! From a paper's name to the paper.
+//! Resolves a paper's name to the paper.
 //!
-//! A name is first one of this home's own citation keys, and then an id, a DOI, an arXiv id, a link,
-//! a generated key or the start of an id. This home's papers are looked at first, and the name of
-//! one that is not shared goes to nobody.
+//! A name is tried first as one of this home's citation keys, then as an id, a DOI, an arXiv id, a
+//! link, a generated key or an id prefix. Local papers are checked first, and the name of an
+//! unshared paper is never sent to another peer.
 
 use bibmesh_ontology::{CitationKey, Description, Tag, id_terms, text};
 use bibmesh_similarity::duplicates::{Profile, Verdict};
@@ -19,10 +19,10 @@ use crate::resources::Resources;
 use crate::search::{self};
 use crate::work::Work;
 
-/// So many of the papers that a name may mean are listed.
+/// How many candidates are listed when a name is ambiguous.
 const MAX_CHOICES: usize = 8;
 
-/// What a person has called a paper.
+/// A name that a user has typed for a paper.
 pub(crate) struct PaperName<'a> {
     text: &'a str,
     /// Empty if no paper can have this name.
@@ -62,7 +62,7 @@ impl<'a> PaperName<'a> {
         self.find_among(resources, Audience::Federation, heard_by).await
     }
 
-    /// Among the records that `asker` sees.
+    /// Finds the paper among the records that `asker` sees.
     async fn find_among(
         &self,
         resources: &Resources,
@@ -126,7 +126,7 @@ impl<'a> PaperName<'a> {
         };
         let is_named = |it: &&GroupRecord| key.names(it.paper.id, &it.paper.description);
         let named = Vec::from_iter(records.iter().filter(is_named));
-        // As in `outranking`. A row may go by the id of another of its records, so they are compared.
+        // As in `outranking`, but a work may carry another record's id, so we compare the records.
         let owners = Vec::from_iter(named.iter().filter(|it| Tag::of(it.paper.id) == key.tag()));
         let is_owned = |work: &Work| {
             let own = Profile::of_paper(work.paper.id, &work.paper.description);
@@ -143,12 +143,12 @@ impl<'a> PaperName<'a> {
         self.terms() == [id_terms::of_id(work.paper.id)]
     }
 
-    /// A paper's own id outranks the same as another's alias.
+    /// Prefers a paper whose own id is this name over papers that have it as an alias.
     fn outranking(&self, works: Vec<Work>) -> Vec<Work> {
         preferring(works, |work| self.is_id_of(work))
     }
 
-    /// Where groups give one id to several works, it means this home's, or else a published one.
+    /// Picks the one work meant. Of several with one id, ours wins, and then a published one.
     fn only(&self, mut works: Vec<Work>) -> Result<Option<Work>> {
         if works.len() <= 1 || works.iter().all(|work| self.is_id_of(work)) {
             works.sort_by_key(|work| {
@@ -175,8 +175,8 @@ fn preferring(mut works: Vec<Work>, is_preferred: impl Fn(&Work) -> bool) -> Vec
     works
 }
 
-/// All the works of each name, where it is one that means the same on every member and for good. The
-/// start of an id may come to mean another paper, and names none here.
+/// All the works for each name that means the same on every member, permanently. An id prefix may
+/// later match another paper, so it matches nothing here.
 pub(crate) async fn cited_as(
     resources: &Resources,
     names: &[&str],

@@ -1,4 +1,4 @@
-//! What all parts of a peer work with.
+//! The state that all components of a peer share.
 
 use std::sync::Arc;
 
@@ -14,7 +14,7 @@ use crate::holder::{Holder, HolderId};
 use crate::mirror::{LocalMirrors, Mirroring};
 use crate::sketch_lists::OWN;
 
-/// A plain search among so many papers takes under a millisecond.
+/// A plain search among this many papers takes under a millisecond.
 const QUICK_PAPERS: u64 = 20_000;
 
 /// How many changed triples are placed at once. Each batch signs every shard that it touches, so
@@ -81,7 +81,7 @@ impl Resources {
         self.table.as_ref().filter(|table| table.roster().has_others(table.me()))
     }
 
-    /// Runs work on the knowledge base where waiting for the disk holds up no other task.
+    /// Runs work on the knowledge base without blocking other tasks on disk access.
     pub(crate) async fn with_store<T: Send + 'static>(
         &self,
         work: impl FnOnce(&Store) -> T + Send + 'static,
@@ -90,7 +90,7 @@ impl Resources {
         blocking::run(store.is_on_disk(), move || work(&store)).await
     }
 
-    /// Puts an inquiry to this peer's own papers, for a search of its own.
+    /// Answers a request from this peer's own papers, for a search that started here.
     pub(crate) async fn answer(
         &self,
         snapshot: Arc<Snapshot>,
@@ -100,7 +100,7 @@ impl Resources {
         self.answer_with(snapshot, group_request, audience, OWN).await
     }
 
-    /// A small knowledge base is searched on the spot, which takes less time than changing threads.
+    /// A small knowledge base is searched on this thread, which is faster than switching threads.
     pub(crate) async fn answer_with(
         &self,
         snapshot: Arc<Snapshot>,

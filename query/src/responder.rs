@@ -53,7 +53,7 @@ impl Responder {
                 else {
                     return refuse(Refusal::Unintelligible);
                 };
-                // A success is its mark followed by the value, which is encoded already.
+                // An encoded `Ok` is its tag followed by the value, which is already encoded.
                 let succeed = |reply| [encode(&Ok::<(), Refusal>(())), reply].concat();
                 mirroring.answer(from, request).await.map_or_else(refuse, succeed)
             }
@@ -72,7 +72,7 @@ impl Responder {
         }
     }
 
-    /// Others go by the published sketches, from which they have worked out this peer's ceiling.
+    /// Answers with the published sketches, since others computed this peer's ceiling from those.
     async fn answer_member(&self, group_request: GroupRequest) -> Result<GroupResponse, Refusal> {
         group_request.check_size()?;
         let answering = self.resources.answer_with(

@@ -1,11 +1,11 @@
 //! Ranked search, sent only to the few peers most likely to answer it.
 //!
-//! Its text is [parsed](words), and a [plan] made: slips are corrected, and the meaning embedded.
-//! The directory gives each term's weight in the whole federation, so that scores compare, and for
-//! each peer a forecast and a ceiling, unless a mirror of it here gives the very scores. Peers are
-//! asked in waves, the most promising first, until no unasked peer's ceiling reaches the last
-//! result. The list is then proven. A mirror answers for a group that is off, and gives the same
-//! scores. A search that the federation may not hear is put to this peer's own mirrors alone.
+//! The text is [parsed](words) and a [plan] is made: typos are corrected and the text is embedded.
+//! The directory gives each term's federation-wide weight, so that scores are comparable, and each
+//! peer's forecast and ceiling, unless a local mirror gives its exact scores. Peers are asked in
+//! waves, the most promising first, until no unasked peer's ceiling reaches the last result. The
+//! list is then proven. A mirror answers for an offline group, with the same scores. A search that
+//! must be kept from the federation uses only the local mirrors.
 
 mod candidates;
 mod correction;
@@ -54,7 +54,7 @@ pub use crate::history::History;
 use crate::resources::Resources;
 use crate::work::Work;
 
-/// Searches for `words`, which stand in for the text of `search`, and tells nobody beyond `heard_by`.
+/// Searches for `words` in place of the text of `search`, revealing them only to `heard_by`.
 pub(crate) async fn run(
     resources: &Resources,
     search: &Search,
@@ -63,7 +63,7 @@ pub(crate) async fn run(
 ) -> Result<(Outcome, Vec<Work>)> {
     let parsed = parsed(resources, search, words)?;
     let planner = Planner::new(resources, search, heard_by);
-    // The history chooses which tables later searches read, and their owners see that.
+    // The history decides which tables later searches read, which those tables' owners can see.
     let is_open = heard_by == Audience::Federation && !search.local;
     if is_open && parsed.source != TopicSource::Interests && !search.shared_only {
         resources.history.lock().note(planner.snapshot.taxonomy(), &parsed.topics);
@@ -109,7 +109,7 @@ pub(crate) async fn facets(
     facets::count(&Planner::new(resources, search, heard_by), parsed).await
 }
 
-/// A guest neither learns from the group's searches nor adds to them.
+/// Parses a search. A guest's search neither uses the group's history nor adds to it.
 fn parsed(resources: &Resources, search: &Search, words: Words) -> Result<ParsedSearch> {
     let history =
         if search.shared_only { History::default() } else { resources.history.lock().clone() };

@@ -34,8 +34,7 @@ pub(crate) async fn facets(resources: &Resources, search: &Search) -> Result<Fac
     search::facets(resources, search, question).await
 }
 
-/// What a search asks for and who may hear that, and the paper that it names if it wants others
-/// like that.
+/// A search's words and their audience, and the paper named by `like`, if any.
 async fn question_of(
     resources: &Resources,
     search: &Search,
@@ -47,7 +46,7 @@ async fn question_of(
         return Ok(((search.parse()?, heard_by), None));
     };
     let name = PaperName::parse(resources, name, asker)?;
-    // The paper is taken as those may see it who hear its words, so a private twin adds none.
+    // Use the paper as the search's audience sees it, so a private duplicate adds no words.
     let (work, audience) = if search.local {
         (name.find_own(resources, asker).await?, asker)
     } else {

@@ -1,15 +1,15 @@
-//! The lists in a peer's sketchbook, and what an edition says of its group's.
+//! The names of the lists in a peer's sketchbook, and an edition's note about its sketches.
 
 use bibmesh_index::{MemberId, Roster};
 use bibmesh_store::{Digest, Sketchbook};
 use serde::{Deserialize, Serialize};
 
-/// The list of the sketches of all this peer's papers, and that of those which it has published.
+/// `OWN` lists the sketches of all this peer's papers, and `SHARED` the published ones.
 pub(crate) const OWN: &str = Sketchbook::OWN;
 
 pub(crate) const SHARED: &str = "shared";
 
-/// The list of those that have yet to be used for classifying their papers.
+/// The list of sketches that have not yet been used to classify their papers.
 pub(crate) const UNCLASSIFIED: &str = "unclassified";
 
 /// The public note with a group's [`Sketched`].

@@ -1,8 +1,8 @@
 //! SPARQL 1.1 over the placed triples, over a few peers chosen by interest, or over this peer.
 //!
-//! A query can take any amount of time, memory and stack, in the parser already. So all of its
-//! [`evaluation`] is a job for a worker, and the peer only does the [`hosting`]: it hands out
-//! triples and terms a page at a time, and passes the results on. [`protocol`] is what they say.
+//! A query can take any amount of time, memory and stack, even while parsing. So its whole
+//! [`evaluation`] runs in a worker. The peer only does the [`hosting`]: it hands out triples and
+//! terms a page at a time, and passes the results on. [`protocol`] defines their messages.
 //!
 //! spareval evaluates the algebra, but asks for one pattern and one binding at a time, which over
 //! a network would take forever. So the joins are cut out of the query ([`plan`]), and come back
@@ -57,7 +57,7 @@ pub(crate) async fn run<S: Sink + Send + 'static>(
         let report = Hosting::run(&resources, &request, &runtime, is_wanted, &mut sink);
         let _ = done.send(report.map(|report| (report, sink)));
     };
-    // The runtime has threads ready, but a simulated clock stands still while one of them works.
+    // The runtime's threads are ready, but a simulated clock stops while one of them is busy.
     if bibmesh_worker::has_processes() {
         tokio::task::spawn_blocking(host);
     } else {

@@ -1,11 +1,11 @@
 //! Standing queries, after Liarou, Idreos and Koubarakis.
 //!
 //! A watch is a conjunction of sub-queries on one subject. Each is registered in the table under
-//! its constants, where every triple that could satisfy it comes looking before it is placed. A
-//! triple that does is left at its link of the watch's *chain*, and its publisher then walks the
-//! chain to see whether the other links are satisfied for that subject. Everybody writes before
-//! reading, so of several publishers that complete a match at once, at least one sees it whole. One
-//! that cannot be sure of that, because members are off, walks its chains again until it can.
+//! its constants, and a publisher looks there before it places a triple. A matching triple is
+//! stored at its link of the watch's *chain*, and the publisher then walks the chain to see whether
+//! the other links are satisfied for that subject. Everybody writes before reading, so if several
+//! publishers complete a match at once, at least one sees all of it. A publisher that cannot be
+//! sure of that, because members are offline, walks its chains again until it can.
 //!
 //! Registrations, partial matches and waiting events are ordinary entries of the table, replicated
 //! and handed over like any other. No clock decides what is new: a triple counts for the watches

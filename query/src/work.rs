@@ -18,7 +18,7 @@ pub struct Work {
     /// The groups that have returned it.
     pub holders: Vec<Holder>,
     pub(crate) versions: Vec<PaperId>,
-    /// Who might hear the question that found it. Asking about an answer would give that away.
+    /// The audience of the request that found it. Asking others about it would reveal that request.
     pub(crate) heard_by: Audience,
 }
 
@@ -30,7 +30,7 @@ pub struct Row {
     pub paper: PaperView,
     /// Its citation key, by which every member finds it.
     pub key: String,
-    /// The best that any holder gave it.
+    /// The best score that any holder gave it.
     pub score: f32,
     /// The names of the groups that returned it. Two of them may have one name.
     pub held_by: Vec<String>,
@@ -45,7 +45,7 @@ pub struct Row {
 }
 
 impl Row {
-    /// Works as people and scripts see them.
+    /// Converts works to the rows that people and scripts see.
     pub fn all<'a>(works: impl IntoIterator<Item = &'a Work>, taxonomy: &Taxonomy) -> Vec<Self> {
         works.into_iter().map(|work| Self::of(work, taxonomy)).collect()
     }

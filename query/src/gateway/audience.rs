@@ -1,7 +1,7 @@
-//! Who may hear a paper's name.
+//! Decides who may be sent a paper's name.
 //!
-//! A name stays with the asker if it is that of a paper which this home holds and does not share.
-//! Only the papers that the asker sees count, so that a guest learns nothing from how it is served.
+//! The name of a paper that this home holds but does not share is never sent to other peers. Only
+//! papers visible to the asker count, so that a guest learns nothing from how it is served.
 
 use bibmesh_ontology::{CitationKey, PaperId, id_terms};
 use bibmesh_store::{Audience, PaperLookup, Snapshot, StoreError};
@@ -10,17 +10,17 @@ use crate::resources::Resources;
 
 type Result<T> = std::result::Result<T, StoreError>;
 
-/// Fewer digits among the words of a search are more likely a number than the start of an id.
+/// In a search, a shorter run of digits is more likely a number than an id prefix.
 const SHORTEST_ID_IN_TEXT: usize = 8;
 
-/// How a paper is sought by a name that means the same on every member: an id, a DOI, an arXiv id,
-/// a link or a generated key.
+/// The lookup for a name that means the same on every member: an id, a DOI, an arXiv id, a link or
+/// a generated key.
 pub(crate) fn lookup_for(name: &str) -> Option<PaperLookup> {
     let tagged = || Some(PaperLookup::Tagged(CitationKey::parse(name)?.tag()));
     id_terms::of_typed(name).map(PaperLookup::Named).or_else(tagged)
 }
 
-/// For each name, whether it leads to a paper here and to no shared one.
+/// For each name, whether it matches a local paper that `asker` sees but no shared paper.
 fn are_narrow(snapshot: &Snapshot, names: &[PaperLookup], asker: Audience) -> Result<Vec<bool>> {
     let [seen, shared] =
         [asker, Audience::Federation].map(|it| snapshot.searcher(it)?.look_up(names));
@@ -62,7 +62,7 @@ pub(crate) async fn of_text(
     }
     let (snapshot, words) = (resources.store.snapshot(), words_of(text));
     for word in &words {
-        // Some keys are plain words, and among other words they are most likely meant as such.
+        // Some citation keys are plain words. In a longer text they are probably just words.
         let is_plain = word.chars().all(char::is_alphabetic) || word.chars().all(char::is_numeric);
         if (!is_plain || *word == text.trim())
             && !snapshot.papers_keyed(word, asker)?.is_empty()
@@ -83,8 +83,8 @@ pub(crate) async fn of_query(
     of_names(resources, names_among(&words_of(query)), asker).await
 }
 
-/// What stands between spaces, and also what stands between quotes or brackets within that, since
-/// a DOI may have either.
+/// Splits a text at spaces, and again at quotes and brackets. Both splits are kept, because a DOI
+/// may contain quotes or brackets.
 fn words_of(text: &str) -> Vec<&str> {
     let parts = text.split(|c: char| c.is_whitespace() || "<>{}\"'“”".contains(c));
     let words = text.split_whitespace().chain(parts);

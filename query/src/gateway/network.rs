@@ -1,4 +1,4 @@
-//! Putting a question to other members: to a group if it is up, and else to a mirror of it.
+//! Sends a request to a group if it is online, and otherwise to a mirror of it.
 
 use std::pin::pin;
 use std::sync::Arc;
@@ -15,7 +15,7 @@ use crate::mirror::notes::shares_nothing;
 use crate::mirror::{LocalMirrors, protocol as mirror};
 use crate::protocol::{Request, ask};
 
-/// The means to send questions. Only a [`Gateway`](super::Gateway) for the federation gives one.
+/// Sends requests to other members. Only a federation-wide [`Gateway`](super::Gateway) gives one.
 #[derive(Clone, Copy)]
 pub(crate) struct Network<'a> {
     table: &'a Arc<Table>,
@@ -60,8 +60,8 @@ impl<'a> Network<'a> {
         Some(Reply::of_copy(response, copy, &roster, group))
     }
 
-    /// A group that seems to be away, and has no current mirror, gets a moment unless the caller
-    /// `insists`.
+    /// Asks a group, falling back on a mirror. If the group seems offline and has no current
+    /// mirror, we wait for it only briefly, unless the caller `insists`.
     pub(crate) async fn ask(
         &self,
         group: MemberId,
@@ -93,7 +93,7 @@ impl<'a> Network<'a> {
         reply
     }
 
-    /// Goes without those that have not answered by about `deadline`.
+    /// Asks all the groups, and leaves out those that have not answered by about `deadline`.
     pub(super) async fn ask_all(
         &self,
         groups: Vec<MemberId>,

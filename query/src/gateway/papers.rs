@@ -9,7 +9,7 @@ use bibmesh_ontology::{PaperId, Pattern, Term, Triple};
 use super::triples::Reader;
 use crate::error::Result;
 
-/// The triples about each of `ids`, or those with one predicate, apart for each publisher.
+/// The triples about each of `ids`, optionally with one predicate only, grouped by publisher.
 pub(crate) async fn placed_about(
     reader: &mut Reader,
     ids: &[PaperId],

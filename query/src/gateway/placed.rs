@@ -1,5 +1,5 @@
-//! The papers on a topic, by an author or of some years, found among the placed triples. Neither
-//! their holders nor mirrors of them need be up.
+//! Finds papers by topic, author or years among the placed triples. Neither their holders nor any
+//! mirror needs to be online.
 
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};

@@ -1,4 +1,4 @@
-//! What comes of asking for one group's papers.
+//! The outcome of asking for one group's papers.
 
 use std::collections::BTreeSet;
 
@@ -13,7 +13,7 @@ use crate::sketch_lists::Sketched;
 #[derive(Default)]
 pub(crate) struct MissedGroups {
     pub(crate) silent: BTreeSet<MemberId>,
-    /// There were too many to ask them all.
+    /// The groups that were skipped because there were too many to ask.
     pub(crate) unasked: BTreeSet<MemberId>,
 }
 

@@ -1,5 +1,5 @@
-//! What a search knows of the groups before it asks them: the directory, with the entries that
-//! could not be read worked out from mirrors.
+//! What a search knows about the groups before it asks them. This comes from the directory, and
+//! entries that cannot be read there are recomputed from mirrors.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -19,7 +19,7 @@ use crate::mirror::protocol::{Copy, Description, Request, ask};
 #[derive(Default)]
 pub(crate) struct Statistics {
     pub(crate) listing: Listing,
-    /// A listing from the cache, or from this peer's mirrors alone, has none.
+    /// `None` if the listing comes from the cache or from local mirrors alone.
     pub(crate) view: Option<Arc<ReadView>>,
     /// The groups whose newest entries the listing may lack.
     pub(crate) unknown: BTreeSet<MemberId>,
@@ -31,7 +31,7 @@ impl Statistics {
         self.view.is_some() && !self.unknown.contains(&group)
     }
 
-    /// From this peer's mirrors of `groups` alone.
+    /// Computes the statistics from the local mirrors of `groups` alone.
     pub(super) async fn of_mirrors(
         held: &LocalMirrors,
         (roster, mut groups): (&Roster, Vec<MemberId>),
@@ -71,7 +71,7 @@ impl Statistics {
             return statistics;
         }
 
-        // The mirrors have a moment even if the table has taken all the time.
+        // Give the mirrors a little time even if reading the table has used up the deadline.
         let deadline = deadline.max(Instant::now() + table.settings().hedge_delay);
         let located = timeout_at(deadline, locate(table, held, view.roster(), &statistics.unknown))
             .await
@@ -101,7 +101,7 @@ impl Statistics {
         statistics
     }
 
-    /// Puts a description in the place of whatever the table had of the group.
+    /// Replaces the group's entries in the listing with a mirror's description of it.
     fn learn(
         &mut self,
         (roster, group): (&Roster, MemberId),

@@ -1,5 +1,5 @@
-//! Reading the federation's triples: from the table, and where a group's part of it cannot be read,
-//! all of that group's from a mirror or from the group itself.
+//! Reads the federation's triples from the table. If part of a group's triples cannot be read
+//! there, all of them are read from a mirror or from the group itself.
 
 mod source;
 
@@ -26,16 +26,16 @@ use crate::protocol::{Request, ask, briefly};
 /// How many patterns go into one request.
 const PATTERNS: usize = 4096;
 
-/// Reads that together make up one answer.
+/// Performs the reads for one answer, and tracks their cost and coverage.
 pub(crate) struct Reader {
     table: Arc<Table>,
     view: Arc<ReadView>,
     held: LocalMirrors,
     deadline: Instant,
-    /// Without it, only the bases are read.
+    /// If false, only `sources` are read.
     reads_table: bool,
     sources: Vec<TripleSource>,
-    /// The groups that have a base, or need none.
+    /// The groups that are read from one of `sources` instead of the table, or share nothing.
     replaced: BTreeSet<MemberId>,
     account: Account,
     pub(crate) cost: Cost,
@@ -46,7 +46,7 @@ pub(crate) struct Scan {
     patterns: Vec<Pattern>,
     objects: Objects,
     walk: Option<Walk>,
-    /// After the walk: for each base that has more, the next pattern and a position in its triples.
+    /// Set after the walk: for each unfinished source, the next pattern and a position in it.
     cursors: Option<BTreeMap<usize, (usize, Option<Place>)>>,
 }
 
@@ -75,15 +75,15 @@ impl Reader {
     ) -> Self {
         let mut reader =
             Self::new(network.table().clone(), view.clone(), network.held().clone(), deadline);
-        // A copy at hand is better than looking for the parcels of a group that is out of reach.
+        // Reading a local mirror is better than looking for an unreachable group's parcels.
         let at_hand =
             view.unsure().iter().filter(|group| reader.held.is_current(view.roster(), **group));
         reader.replace(at_hand.copied().chain(unreadable(&view)).collect(), false).await;
         reader
     }
 
-    /// Reads this peer's shared triples and its mirrors. It has no base at another peer and leaves
-    /// the table alone, so it sends nothing. `sharing` are the groups that may have papers.
+    /// Reads this peer's shared triples and its mirrors. It uses neither a remote source nor the
+    /// table, so it sends nothing. `sharing` lists the groups that may have papers.
     pub(super) fn at_hand(
         (table, view, held): (Arc<Table>, Arc<ReadView>, LocalMirrors),
         own: Arc<Snapshot>,
@@ -109,8 +109,8 @@ impl Reader {
         }
     }
 
-    /// The triples of all other groups, if the mirrors have those of the editions that it goes by,
-    /// and `own` has those of this peer's. The two then hold just what the table does.
+    /// The other groups' triples, if the local mirrors match this reader's editions and `own`
+    /// matches this peer's edition. Together the two then hold exactly what the table does.
     pub(crate) fn mirrors_beside(&self, own: &Snapshot) -> Result<Option<Graph>> {
         if !self.reads_table || !is_written(&self.table, own)? {
             return Ok(None);
@@ -118,7 +118,7 @@ impl Reader {
         Ok(self.held.graph_of_others(self.view.roster(), self.table.me())?)
     }
 
-    /// Reads this peer's shared triples and those of `groups`, each from the group if it is up.
+    /// Reads this peer's shared triples and those of `groups`, directly from any that are online.
     pub(crate) async fn of_some(
         network: Network<'_>,
         view: Arc<ReadView>,
@@ -133,7 +133,7 @@ impl Reader {
         reader
     }
 
-    /// Finds these groups a base in place of the table. Those that get none count as missing.
+    /// Finds each group a source to read instead of the table. Groups with none count as missing.
     async fn replace(&mut self, mut groups: BTreeSet<MemberId>, prefers_group: bool) {
         groups.retain(|group| {
             !self.replaced.contains(group) && !self.account.missing.contains(group)
@@ -187,7 +187,7 @@ impl Reader {
         }
     }
 
-    /// Notes the requests to some bases. One that has failed leaves its groups missing.
+    /// Counts the cost of some replies. A failed source is dropped and its groups become missing.
     fn count<T>(&mut self, replies: Vec<(usize, Result<Option<T>>)>) -> Result<Vec<(usize, T)>> {
         let mut answers = Vec::new();
         self.cost.rounds +=
@@ -206,7 +206,7 @@ impl Reader {
         Ok(answers)
     }
 
-    /// For each pattern, a number that its triples do not exceed.
+    /// An upper bound on the number of triples that match each pattern.
     pub(crate) async fn estimate(&mut self, patterns: &[(Pattern, Objects)]) -> Result<Vec<u64>> {
         let mut sums = vec![0; patterns.len()];
         if self.reads_table {
@@ -220,7 +220,7 @@ impl Reader {
         Ok(sums)
     }
 
-    /// As [`Self::estimate`], of the triples that do not come from the table.
+    /// As [`Self::estimate`], but only for the triples that do not come from the table.
     pub(crate) async fn estimate_bases(&mut self, patterns: &[Pattern]) -> Result<Vec<u64>> {
         let (this, mut sums) = (&*self, vec![0u64; patterns.len()]);
         let estimate = |source: usize| async move {
@@ -233,13 +233,13 @@ impl Reader {
         Ok(sums)
     }
 
-    /// Starts a search for the triples that match one of `patterns`, with an object among `objects`.
+    /// Starts a scan for the triples that match one of `patterns`, with an object among `objects`.
     pub(crate) fn scan(&self, patterns: Vec<Pattern>, objects: &Objects) -> Scan {
         let walk = self.reads_table.then(|| Walk::new(&patterns, objects));
         Scan { patterns, objects: objects.clone(), walk, cursors: None }
     }
 
-    /// About `enough` more triples. One that several groups state comes for each, perhaps twice.
+    /// Reads about `enough` more triples. Each comes for every group that states it, maybe twice.
     pub(crate) async fn step(&mut self, scan: &mut Scan, enough: u64) -> Result<Vec<Found>> {
         let mut found = Vec::new();
         if let Some(walk) = scan.walk.as_mut().filter(|walk| !walk.is_done()) {
@@ -296,7 +296,7 @@ impl Reader {
         (publisher != self.table.me()).then(|| Holder::member(self.view.roster(), publisher))
     }
 
-    /// How complete all that it has read is.
+    /// The coverage of everything read so far.
     pub(crate) fn coverage(&self) -> Coverage {
         let (asked, peers) =
             (self.cost.requests.keys(), self.view.roster().others(self.table.me()));

@@ -10,11 +10,11 @@ use sha2::{Digest as _, Sha256};
 /// How many buckets one request compares.
 pub(super) const PAGE: usize = 1024;
 
-/// Some buckets of a group's list, and what the asker has in them.
+/// A range of buckets in a group's sketch list, with the asker's hash of each.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Comparison {
     pub(super) group: MemberId,
-    /// Of the list that is wanted.
+    /// The digest of the list that the asker wants.
     pub(super) digest: Digest,
     /// How many bits of a key choose its bucket.
     pub(super) bits: u32,
@@ -28,7 +28,7 @@ pub(super) fn hash(bucket: &[u8]) -> u64 {
 }
 
 impl Comparison {
-    /// For each bucket, its bytes in `sketches` unless the asker has those.
+    /// For each bucket, its bytes in `sketches`, or `None` if the asker already has them.
     pub(super) fn differences(&self, sketches: &Sketches) -> Vec<Option<ByteBuf>> {
         let differing = |(bucket, known): (u32, &u64)| {
             Some(sketches.bucket(bucket, self.bits))

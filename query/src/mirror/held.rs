@@ -23,7 +23,7 @@ pub(super) type MirrorLabel = (Stamp, SignedEdition);
 #[derive(Clone)]
 pub(crate) struct LocalMirrors {
     snapshot: Option<Arc<MirrorSnapshot>>,
-    /// It has the groups' sketches.
+    /// The store that holds the groups' sketches.
     store: Arc<Store>,
 }
 
@@ -55,7 +55,7 @@ impl LocalMirrors {
         self.stamp(group).is_some_and(|stamp| stamp.is_current(roster, group))
     }
 
-    /// The triples of all other groups, if the mirrors have just those, as of their newest editions.
+    /// The other groups' triples, if the mirrors hold exactly those of their newest editions.
     pub(crate) fn graph_of_others(&self, roster: &Roster, me: MemberId) -> Result<Option<Graph>> {
         let is_at_hand = |group| match self.stamp(group) {
             Some(stamp) => stamp.is_current(roster, group),
@@ -80,13 +80,13 @@ impl LocalMirrors {
         self.with(move |mirrors| mirrors.catalogue(&group.to_peer_id_bytes()).map(Some)).await
     }
 
-    /// Whether there is a copy that another member could check, and so may be given.
+    /// Whether we have a copy that another member could verify. Only such a copy is served.
     pub(super) fn is_verifiable(&self, group: MemberId) -> Result<bool> {
         let mirrors = self.snapshot.as_ref();
         mirrors.map_or(Ok(false), |mirrors| mirrors.is_verifiable(&group.to_peer_id_bytes()))
     }
 
-    /// The groups whose copy has not the root of the edition that it is labelled with.
+    /// The groups whose copy does not match the root signed in its label's edition.
     pub(super) async fn damaged(&self, roster: Roster) -> Result<Vec<MemberId>> {
         let mut damaged = Vec::new();
         for (group, _) in
@@ -103,7 +103,7 @@ impl LocalMirrors {
         Ok(damaged)
     }
 
-    /// Puts an inquiry to the mirror of one group, or to all as if they were one.
+    /// Answers a request from one group's mirror or, with `None`, from all mirrors combined.
     pub(crate) async fn answer(
         &self,
         group: Option<MemberId>,
@@ -119,7 +119,7 @@ impl LocalMirrors {
         .await
     }
 
-    /// What the groups would answer whose newest editions are all here, sketches included.
+    /// Predicts the answers of the groups whose newest editions, with sketches, are mirrored here.
     pub(crate) async fn forecast(
         &self,
         query: Query,

@@ -32,8 +32,8 @@ pub(crate) fn has_described_papers(roster: &Roster) -> bool {
         .any(|group| Share::of(roster, group).is_some_and(|s| s.contents.described > 0))
 }
 
-/// The members whose values in the table cannot stand for one edition, as far as `view` has read.
-/// Of a member that it is sure of, a reader may take whatever is newer.
+/// The members whose values that `view` has read from the table may not form a single edition.
+/// Newer values are acceptable from a member that the view is sure of.
 pub(crate) fn unreadable(view: &ReadView) -> BTreeSet<MemberId> {
     let is_torn = |m: &&MemberId| {
         view.was_ahead(**m) || Share::of(view.roster(), **m).is_some_and(|s| !s.is_placed)
@@ -60,7 +60,7 @@ pub(crate) fn wait_for(table: &Table, held: &LocalMirrors, wants_proof: bool) ->
     }
 }
 
-/// For each group that has one: a current copy, this peer's if it can, or else the newest there is.
+/// Finds each group's best copy, if any: a current one, preferably local, or else the newest.
 pub(crate) async fn locate(
     table: &Table,
     held: &LocalMirrors,
@@ -93,7 +93,7 @@ pub(crate) async fn locate(
         let asking =
             ask::<Vec<Option<Stamp>>>(table, holder, Request::LocalMirrors(groups.clone()));
         let stamps = briefly(table, holder, asking).await.unwrap_or_default();
-        // A newer edition is of no use to this answer, but the next will go by it.
+        // A newer edition is of no use to this answer, but the next one will use it.
         let is_news = |(group, stamp): (&MemberId, &Option<Stamp>)| {
             stamp.map(|s| s.edition) > roster.edition(*group).map(|e| e.number())
         };

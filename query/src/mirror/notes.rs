@@ -1,4 +1,4 @@
-//! What an edition says about mirrors: what its group shares, and what its member keeps of others.
+//! An edition's notes on mirroring: what its group shares, and whose copies its member keeps.
 
 use bibmesh_index::{Edition, IndexError, MemberId, Roster, Table};
 use bibmesh_store::{Contents, Digest, Snapshot, Version};
@@ -23,8 +23,8 @@ impl Share {
     }
 }
 
-/// The name of this peer's own note of what it has [`Written`]. Earlier formats had another, so
-/// that a home which has been upgraded publishes anew.
+/// The name of this peer's local [`Written`] note. Earlier formats used a different name, so an
+/// upgraded home publishes everything again.
 pub(crate) const WRITTEN: &str = "published";
 
 /// The version of the knowledge base that was last written in full, and what it holds.
@@ -35,13 +35,13 @@ pub(crate) fn written(table: &Table) -> Result<Written, IndexError> {
     Ok(table.note(WRITTEN)?.unwrap_or_else(signed))
 }
 
-/// Whether this peer's newest edition has just what `snapshot` shares.
+/// Whether this peer's newest edition holds exactly what `snapshot` shares.
 pub(crate) fn is_written(table: &Table, snapshot: &Snapshot) -> Result<bool, IndexError> {
     let (version, share) = written(table)?;
     Ok(version == Some(snapshot.version()) && Share::of(&table.roster(), table.me()) == Some(share))
 }
 
-/// Tells which state of its group a copy has.
+/// Identifies the state of its group that a copy holds.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Stamp {
     pub(crate) edition: u64,
@@ -71,11 +71,11 @@ impl Stamp {
     }
 }
 
-/// What a member does for other groups.
+/// What a member offers as a mirror: its disk budget and the copies that it holds.
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Offer {
     pub(super) budget: u64,
-    /// The groups of which it has a copy, each by the end of its id, in order.
+    /// The groups that it has a copy of, as the last four bytes of their ids, sorted.
     pub(super) groups: Vec<[u8; 4]>,
 }
 
@@ -84,7 +84,7 @@ pub(super) fn short(group: MemberId) -> [u8; 4] {
 }
 
 impl Offer {
-    /// Those of the members that others can connect to, in the order of their ids.
+    /// The offers of the members that accept connections, ordered by member id.
     pub(super) fn all(roster: &Roster) -> Vec<(MemberId, Self)> {
         let serves = |member| {
             roster.card(member).is_some_and(|card| card.wants_seat || !card.addresses.is_empty())
@@ -93,7 +93,7 @@ impl Offer {
         editions.filter_map(|edition| Some((edition.member(), edition.note(OFFER)?))).collect()
     }
 
-    /// The group and a few of its mirrors, as far as they seem to be up.
+    /// The group and a few of its mirrors, leaving out any that seem offline.
     pub(super) fn sources(table: &Table, group: MemberId) -> Vec<MemberId> {
         const SOURCES: usize = 8;
         let holders = Self::all(&table.roster()).into_iter().filter(|(_, offer)| offer.has(group));

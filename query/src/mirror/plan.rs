@@ -1,4 +1,4 @@
-//! Which groups a peer mirrors: first those that are its duty, and then the nearest in interest.
+//! Chooses which groups a peer mirrors: first its assigned ones, then the nearest in interest.
 
 use bibmesh_index::directory::interest_in;
 use bibmesh_index::{MemberId, Roster};
@@ -13,11 +13,11 @@ const COPIES: usize = 3;
 /// How many members are considered for one group's mirrors.
 const CONSIDERED: usize = 64;
 
-/// How many of its own topics a peer's interest is taken to be.
+/// How many of a peer's main topics are used to represent its interest.
 const MAIN_TOPICS: usize = 5;
 
-/// Each group goes to the next members in the order of ids that have room for it. All work that
-/// out alike from the roster, so it needs no agreement.
+/// The groups assigned to `me`. Each group goes to the next members in id order that have space for
+/// it. Every peer computes the same result from the roster, so no agreement is needed.
 fn duties(me: MemberId, budget: u64, roster: &Roster, groups: &[(MemberId, u64)]) -> Vec<MemberId> {
     let capacity = |(member, offer): (MemberId, Offer)| {
         (member, if member == me { budget } else { offer.budget })

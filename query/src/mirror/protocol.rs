@@ -11,7 +11,7 @@ use super::comparison::Comparison;
 use super::notes::Stamp;
 use crate::group_request::GroupRequest;
 
-/// A group's copy with this root. A peer that has another refuses the request.
+/// Names a group's copy by its root. A peer whose copy has another root refuses the request.
 pub(crate) type Copy = (MemberId, Digest);
 
 /// Each variant names the type of its reply.
@@ -19,22 +19,22 @@ pub(crate) type Copy = (MemberId, Digest);
 pub(crate) enum Request {
     /// Which copies it has of these groups. `Vec<Option<Stamp>>`.
     LocalMirrors(Vec<MemberId>),
-    /// Has it bring its mirror of the asker up to date. [`Progress`].
+    /// Asks the peer to update its mirror of the asker. [`Progress`].
     Update,
     /// Its copy of a group, if that has this root or is of a later edition than `after`.
     /// `Option<(SignedEdition, Vec<Digest>)>`, with the digests of its buckets.
     Head { wanted: Copy, after: u64 },
     /// The digests of the items in these buckets. `Vec<Vec<Digest>>`.
     Buckets(Copy, Vec<u32>),
-    /// The first so many of these items. `Vec<ByteBuf>`.
+    /// A leading part of these items, as much as is found and fits in one reply. `Vec<ByteBuf>`.
     Items(Copy, Vec<Digest>),
     /// [`crate::group_request::GroupResponse`].
     Ask(Copy, GroupRequest),
     /// A [`Description`] for each copy.
     Describe { copies: Vec<Copy>, topics: Vec<TopicId>, stems: Vec<String> },
-    /// No fewer than the triples of each pattern in all its mirrors. `Vec<u64>`.
+    /// An upper bound on each pattern's triples in all the peer's mirrors. `Vec<u64>`.
     Estimate(Vec<Pattern>),
-    /// The triples of the patterns in turn, from a place in the first. [`crate::protocol::Matches`].
+    /// Each pattern's triples in turn, from `from` in the first. [`crate::protocol::Matches`].
     Match { copies: Vec<Copy>, patterns: Vec<Pattern>, from: Option<Place>, enough: u32 },
     /// The buckets of a group's sketches that differ from the asker's. `Vec<Option<ByteBuf>>`.
     Sketches(Comparison),
@@ -43,7 +43,7 @@ pub(crate) enum Request {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Progress {
     pub(crate) copy: Option<Stamp>,
-    /// Whether it is still at work on a newer one.
+    /// Whether the peer is still fetching a newer copy.
     pub(crate) is_busy: bool,
 }
 

@@ -13,10 +13,10 @@ use super::protocol::{Progress, Request, ask};
 use crate::error::Result;
 use crate::protocol::briefly;
 
-/// The copy of this group that each member had when it was last asked.
+/// Names the note of which copy of this group each member had when last asked.
 const CONFIRMED: &str = "mirrors confirmed";
 
-/// How many members are asked about this group's copies, those that are known to have one first.
+/// How many members are asked about their copy of this group. Known holders come first.
 const ASKED: usize = 64;
 
 /// The mirrors that concern one peer.
@@ -24,7 +24,7 @@ const ASKED: usize = 64;
 pub struct MirrorReport {
     /// About how many bytes of disk this peer's mirrors may take.
     pub budget: u64,
-    /// About how many they do.
+    /// About how many bytes they actually take.
     pub used: u64,
     /// The groups that this peer mirrors, by name.
     pub mirrors: Vec<MirrorStatus>,
@@ -41,13 +41,13 @@ pub struct MirrorStatus {
     pub group: String,
     /// Its peer id.
     pub peer_id: String,
-    /// Whether it seems to be up.
+    /// Whether it seems to be online.
     pub online: bool,
     /// The edition that the copy has; 0 if its holder has not said.
     pub edition: u64,
-    /// Whether that is the newest. For a holder that is away, as of when it was last asked.
+    /// Whether that edition is the newest. For an offline holder, as of when it was last asked.
     pub current: bool,
-    /// When the other member was last known to be up, in milliseconds since 1970.
+    /// When the other member was last known to be online, in milliseconds since 1970.
     pub seen: u64,
     /// How many papers the copy has, if it is this peer's.
     pub papers: Option<u64>,
@@ -55,15 +55,15 @@ pub struct MirrorStatus {
     pub bytes: Option<u64>,
 }
 
-/// Asks the members that are up which copy of this group they have, with `update` once they have
-/// fetched what they want. Returns what each said when it last answered.
+/// Asks the online members which copy of this group they have. With `update`, they first fetch what
+/// they want. Returns each member's most recent answer.
 pub(super) async fn ask_mirrors(table: &Table, update: bool) -> Result<BTreeMap<MemberId, Stamp>> {
     let (roster, me) = (table.roster(), table.me());
     let mut offers = Offer::all(&roster);
     offers.retain(|(m, offer)| {
         *m != me && !table.suspects(*m) && (offer.has(me) || (update && offer.budget > 0))
     });
-    // The members whose duty it is follow this one in the order of ids.
+    // The members assigned to mirror this group come right after it in id order.
     offers.sort_by_key(|(member, offer)| (!offer.has(me), *member < me));
     let ask_one = |member: MemberId| async move {
         if !update {

@@ -29,11 +29,11 @@ const MAX_DESCRIBED: usize = 2048;
 const KEPT: usize = 4;
 const KEPT_FOR: Duration = Duration::from_secs(30);
 
-/// The catalogues that transfers are reading, which stay as they are while their group moves on.
+/// Caches the catalogues that transfers are reading, so they stay fixed while the group changes.
 #[derive(Default)]
 pub(super) struct Catalogues(Mutex<Kept>);
 
-/// Each with the time of its last use, the latest first.
+/// The cached catalogues with their times of last use, most recent first.
 type Kept = VecDeque<(Copy, Arc<Catalogue>, Instant)>;
 
 fn put_first(kept: &mut Kept, group: MemberId, catalogue: Arc<Catalogue>) {
@@ -42,7 +42,7 @@ fn put_first(kept: &mut Kept, group: MemberId, catalogue: Arc<Catalogue>) {
 }
 
 impl Catalogues {
-    /// Keeps one that a transfer is about to ask for.
+    /// Caches a catalogue that a transfer is about to ask for.
     pub(super) async fn keep(&self, group: MemberId, catalogue: Arc<Catalogue>) {
         let (copy, mut kept) = ((group, catalogue.contents().root), self.0.lock().await);
         kept.retain(|(other, ..)| *other != copy);
@@ -118,7 +118,7 @@ impl GroupCopies<'_> {
                 Ok(encode(&Vec::from_iter(groups.into_iter().map(|g| held.stamp(g)))))
             }
             Request::Head { wanted: (group, root), after } => {
-                // A peer that was cut off has put off signing what it has, until somebody is there.
+                // A peer that was cut off delays signing its changes until another member appears.
                 if group == self.table.me()
                     && self.catalogue(catalogues, (group, root)).await.is_err()
                 {

@@ -1,4 +1,4 @@
-//! Fetching other groups' sketches, from the groups or from their mirrors, by the difference.
+//! Fetches other groups' sketches from the groups or their mirrors, transferring only differences.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -20,8 +20,8 @@ const MAX_KEPT: u64 = 1_000_000;
 /// About how many sketches a bucket has.
 const BUCKET_SIZE: u64 = 16;
 
-/// Keeps the current sketches of the `mirrored` groups, with `wants_all` those of as many others as
-/// there is room for, and no more.
+/// Keeps the current sketches of the `mirrored` groups and, with `wants_all`, of as many other
+/// groups as fit in [`MAX_KEPT`]. It drops all other groups' sketches.
 pub(super) async fn update(
     table: &Table,
     store: &Arc<Store>,

@@ -63,7 +63,7 @@ impl Updater<'_> {
         Ok(self.table.post(OFFER, &Offer { budget, groups }).await?)
     }
 
-    /// Gets the newest copy of a group that anybody who is up has.
+    /// Fetches the newest copy of a group that any online member has.
     pub(super) async fn update(&self, group: MemberId) -> Result<()> {
         let roster = self.table.roster();
         let Some((newest, _)) = roster.edition(group).and_then(Stamp::of) else { return Ok(()) };
@@ -72,7 +72,7 @@ impl Updater<'_> {
             let has_it = held.stamp(group).is_some_and(|own| (own.root, own.revision) == wanted);
             Ok(has_it && held.is_verifiable(group)?)
         };
-        // Nobody can show that a copy has the root of an edition of an earlier protocol.
+        // A copy cannot be verified against the root in an edition of an earlier protocol.
         if roster.outdated().contains(&group) || is_done()? {
             return Ok(());
         }
@@ -90,7 +90,7 @@ impl Updater<'_> {
         Ok(())
     }
 
-    /// The label for a copy that comes with this edition, if the copy is one to take.
+    /// Checks the edition offered with a copy, and returns the copy's label if it is acceptable.
     fn accept(
         &self,
         group: MemberId,

@@ -41,8 +41,8 @@ impl Links {
     }
 }
 
-/// The papers at the ends of some links. `lookup` has `found` some, and may ask about those. The
-/// others `at_home` come from papers that only `asker` sees, and are looked up for it alone.
+/// Resolves citation links to papers. `lookup` produced `found`, and may ask about those. The rest
+/// of `at_home` come from papers that only `asker` sees, and are looked up for it alone.
 pub(super) async fn linked(
     resources: &Resources,
     (lookup, found): (&mut Lookup<'_>, &BTreeSet<Term>),
@@ -80,7 +80,7 @@ pub(crate) async fn add_citations(
     works: &mut [Work],
     asker: Audience,
 ) -> Result<()> {
-    // By who may hear them: the ids to ask other groups about, each with the position of its row.
+    // The ids to ask other groups about, grouped by audience, each with the index of its work.
     let (snapshot, mut questions) = (resources.store.snapshot(), BTreeMap::<_, Vec<_>>::new());
     let mut own = Vec::new();
     for (at, work) in works.iter().enumerate() {

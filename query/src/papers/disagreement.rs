@@ -10,20 +10,20 @@ use crate::holder::{GroupRecord, Holder};
 /// A fact that groups state differently. A gap, an initial or an abbreviation is no difference.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Disagreement {
-    /// Which one.
+    /// The fact on which the groups disagree.
     pub fact: Fact,
-    /// The commonest first.
+    /// The different values, the commonest first.
     pub values: Vec<Statement>,
 }
 
 /// A value, and who states it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
 pub struct Statement {
-    /// As one line.
+    /// The value, as one line of text.
     pub value: String,
     /// The names of the groups.
     pub groups: Vec<String>,
-    /// Which groups those are.
+    /// The same groups, with their ids.
     #[serde(skip)]
     pub holders: Vec<Holder>,
 }
@@ -80,8 +80,8 @@ fn agree(evidence: &Evidence, fact: Fact) -> bool {
     }
 }
 
-/// The different values that records give for a fact, the commonest first. Each is worded as the
-/// first record with it has it.
+/// The different values that records give for a fact, the commonest first. Each is worded as in the
+/// first record that has it.
 pub fn statements(records: &[&GroupRecord], fact: Fact) -> Vec<Statement> {
     let mut values = Vec::<(Profile, Statement)>::new();
     for GroupRecord { holder, paper } in records {

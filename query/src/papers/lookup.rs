@@ -1,7 +1,7 @@
 //! Looking up papers and their triples for one audience.
 //!
-//! A lookup sees only those of this home's papers that its audience may see, and nobody else hears
-//! its questions. So whatever it finds is safe to ask about in turn.
+//! A lookup sees only the local papers that its audience may see, and sends its requests to nobody
+//! outside that audience. So whatever it finds is safe to use in a further request.
 
 use std::collections::BTreeSet;
 
@@ -23,7 +23,7 @@ use crate::work::Work;
 pub(super) struct Lookup<'a> {
     resources: &'a Resources,
     audience: Audience,
-    /// Unless only this home's papers are looked at.
+    /// Access to other groups' papers. `None` if only this home's papers are looked at.
     others: Option<(Gateway<'a>, Reader)>,
 }
 
@@ -36,7 +36,7 @@ impl<'a> Lookup<'a> {
         Self::seeing(resources, audience, audience).await
     }
 
-    /// One that sees no more than `asker` does, even if fewer may hear it.
+    /// Opens a lookup that sees no more than `asker` does, even if `heard_by` is narrower.
     pub(super) async fn seeing(
         resources: &'a Resources,
         asker: Audience,
@@ -50,7 +50,7 @@ impl<'a> Lookup<'a> {
         lookup
     }
 
-    /// Of this home's papers alone.
+    /// A lookup among this home's papers alone.
     pub(super) fn at_home(resources: &'a Resources, audience: Audience) -> Self {
         Self { resources, audience, others: None }
     }
@@ -90,8 +90,8 @@ impl<'a> Lookup<'a> {
         Ok(Vec::from_iter(BTreeSet::from_iter(ids)))
     }
 
-    /// Each group's paper that has or had one of these ids. The placed triples give those of other
-    /// groups, so neither they nor mirrors of them need be up.
+    /// Each group's paper that has or had one of these ids. Other groups' papers are read from the
+    /// placed triples, so neither those groups nor their mirrors need to be online.
     pub(super) async fn records(&mut self, ids: &[PaperId]) -> Result<Vec<GroupRecord>> {
         let (snapshot, here) = (self.resources.store.snapshot(), self.resources.holder());
         let mut records = Vec::new();
@@ -134,8 +134,8 @@ impl<'a> Lookup<'a> {
         Ok(records::works(self.resources, &self.records(ids).await?, self.audience))
     }
 
-    /// Each group's full records of what is sought, in the order of the groups' names, and which
-    /// groups could be consulted for them.
+    /// Each group's full records for the lookups, sorted by group name, and which groups could be
+    /// consulted.
     pub(super) async fn consult(
         &self,
         sought: &[PaperLookup],

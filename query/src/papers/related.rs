@@ -14,15 +14,15 @@ use crate::holder::{GroupRecord, Holder};
 use crate::search::{merge, supersedes};
 use crate::work::Work;
 
-/// So many other ids of a paper are followed.
+/// How many of a paper's other ids are followed.
 const MAX_SEEN: usize = 20;
 
 /// The records that may be of a paper, or of a version of it.
 #[derive(Default)]
 pub(super) struct Candidates {
-    /// From the groups or their mirrors.
+    /// The records from the groups or their mirrors.
     consulted: Vec<GroupRecord>,
-    /// From the placed triples, which have less, but also of a group that cannot be consulted.
+    /// The records from placed triples. They have less detail, but cover unreachable groups too.
     placed: Vec<GroupRecord>,
 }
 
@@ -47,7 +47,7 @@ impl Candidates {
 
         let mut description = paper.description.clone();
         description.aliases.push(paper.id);
-        // A record from before the paper was mended may no longer be like it.
+        // A record from before the paper was corrected may not resemble it, so look it up by id.
         let former = paper.description.other_ids().filter(|id| supersedes(paper, *id));
         let former = former.take(MAX_SEEN).map(|id| PaperLookup::Named(id_terms::of_id(id)));
         let sought = Vec::from_iter([PaperLookup::like(description)].into_iter().chain(former));
@@ -56,7 +56,7 @@ impl Candidates {
         Ok(coverage)
     }
 
-    /// Sorts them into the records of `paper`, which `holders` are known to have, and its versions.
+    /// Splits the candidates into records and versions of `paper`, which `holders` hold.
     pub(super) fn sort(&self, holders: &[Holder], paper: &Paper, snapshot: &Snapshot) -> Related {
         // The paper comes first, as it may be merged from several already. Then come the records
         // that it is known to have, so that no others take their place.

@@ -1,4 +1,4 @@
-//! This peer's entries in the directory, which follow the knowledge base by the difference.
+//! Updates this peer's directory entries incrementally as its knowledge base changes.
 
 use bibmesh_index::directory::{Terms, amendments, own_summaries, registrations};
 use bibmesh_index::{Edit, Note, Replacement, Table};
@@ -10,7 +10,7 @@ use crate::error::Result;
 /// The version of the knowledge base that the entries were last made from, with its interest.
 const DIRECTORY: &str = "directory version";
 
-/// What it takes to make the entries those of a snapshot.
+/// The writes that bring the directory entries in line with a snapshot.
 #[derive(Default)]
 pub(super) struct Update {
     replacements: Vec<Replacement>,
@@ -40,8 +40,8 @@ impl Update {
         })
     }
 
-    /// The edits and the note of their version are one commit. Replacements take several, but they
-    /// follow a gap in the differences, so after a crash they are made again.
+    /// The edits and their version note are one commit. Replacements take several commits, but are
+    /// only used when the stored differences have a gap, so after a crash they are redone.
     pub(super) async fn write(self, table: &Table) -> Result<()> {
         for replacement in self.replacements {
             table.replace(replacement).await?;

@@ -17,19 +17,19 @@ use crate::work::Work;
 /// Ceilings are raised by this much, in case another machine rounds differently.
 const ROUNDING: f32 = 1.0001;
 
-/// How fast a paper's chance falls off below the cut: forecast 5% under it, it has one in eight.
-/// The topics' share of a score, which is not known beforehand, errs by about that much. With a
-/// gentler slope, a peer's many near misses would outweigh another's one sure result.
+/// How fast a paper's chance of being listed drops with its forecast: 5% under the cutoff, it is
+/// one in eight. The topics' part of a score is unknown beforehand, and errs by about that much.
+/// With a gentler slope, many near misses would outweigh another peer's one sure result.
 const STEEPNESS: i32 = 40;
 
-/// And where the scores are from a mirror, and so are right.
+/// The steepness for scores that come from a mirror, and so are exact.
 const STEEPNESS_IF_MIRRORED: i32 = 400;
 
 /// What the directory or a mirror says of one other peer, for one search.
 pub(crate) struct RankedPeer {
     pub(crate) member: MemberId,
     pub(crate) papers: u32,
-    /// Under the policy, if that would ask the peer at all.
+    /// The peer's score under the policy, or `None` if the policy would not ask it.
     pub(crate) score: Option<f64>,
     /// No paper of the peer scores higher; 0 if none can match.
     pub(crate) ceiling: f32,
@@ -248,7 +248,7 @@ impl Ranker<'_> {
     }
 }
 
-/// The papers that are among the results, by any of their ids.
+/// The marks of all the ids of the papers among the results.
 fn marks_of(results: &[Work]) -> HashSet<Mark> {
     let ids = results.iter().flat_map(|work| work.paper.ids());
     ids.map(Mark::from).collect()
@@ -273,7 +273,7 @@ fn expected_cut(open: &[&RankedPeer], results: &[Work], limit: usize) -> f32 {
     scores.get(limit.saturating_sub(1)).copied().unwrap_or(0.0).max(f32::MIN_POSITIVE)
 }
 
-/// The open peers that a proof will have to ask, if mirrors say that of all of them.
+/// The `open` peers that a proof will have to ask. `None` unless all their scores are mirrored.
 pub(crate) fn surely_needed(
     open: &[&RankedPeer],
     results: &[Work],
@@ -284,8 +284,8 @@ pub(crate) fn surely_needed(
     Some(open.iter().filter(|peer| peer.ceiling >= cut).map(|it| it.member).collect())
 }
 
-/// Picks up to `count` of the open peers, each for the most that it adds to the results in
-/// hand and to those expected of the ones picked before. A paper that two hold counts once.
+/// Greedily picks up to `count` of the `open` peers, each adding the most to the current results
+/// and to those expected from earlier picks. A paper that two peers hold counts once.
 pub(crate) fn most_promising(
     open: &[&RankedPeer],
     results: &[Work],

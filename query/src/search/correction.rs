@@ -1,4 +1,4 @@
-//! A slip in a search, and what was taken to be meant.
+//! A typo in a search, and its likely corrections.
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -8,9 +8,9 @@ use super::words::replace_word;
 /// A word that no paper has, and what was searched for beside it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 pub struct Correction {
-    /// In lower case, without accents.
+    /// The word as typed, in lower case and without accents.
     pub typed: String,
-    /// The likeliest first.
+    /// The corrections, the likeliest first.
     pub meant: Vec<String>,
 }
 

@@ -19,7 +19,7 @@ use crate::group_request::{GroupRequest, GroupResponse, MAX_COUNTED};
 pub struct Facets {
     /// How many match.
     pub papers: usize,
-    /// How many of them lie within each topic, by its code.
+    /// How many of them fall under each topic, by topic code.
     pub topics: BTreeMap<String, usize>,
     /// How many appeared in each year.
     pub years: BTreeMap<i32, usize>,

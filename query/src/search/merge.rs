@@ -15,7 +15,7 @@ use crate::holder::Holder;
 /// A hit with its holder, or with all its holders if it is merged already.
 type HeldHit<'a> = (&'a [Holder], &'a Hit);
 
-/// The hits of one work, the one whose facts lead first, and their best score.
+/// The hits of one work and their best score. The first hit's facts take precedence.
 struct Copies<'a> {
     hits: Vec<HeldHit<'a>>,
     score: f32,
@@ -25,14 +25,14 @@ fn is_own((holders, _): &HeldHit) -> bool {
     matches!(holders, [only] if only.is_here())
 }
 
-/// Whether a paper has taken the place of the one with this id, by an edit or a merge. The id that
-/// its own facts give is no such one, as another version of the work has that too.
+/// Whether a paper has replaced the one with this id, by an edit or a merge. The id derived from
+/// its own facts does not count, because another version of the work has that id too.
 pub(crate) fn supersedes(paper: &Paper, id: PaperId) -> bool {
     paper.description.other_ids().any(|other| other == id) && id != PaperId::of(&paper.description)
 }
 
-/// Puts each hit by itself, except that other groups' records go with the paper here that has
-/// superseded them. Their facts may differ too much for the matcher.
+/// Gives each hit its own entry, except that other groups' records join the local paper that
+/// superseded them. Their facts may differ too much for the duplicate matcher.
 fn gather<'a>(hits: Vec<HeldHit<'a>>) -> Vec<Copies<'a>> {
     let (own, others): (Vec<_>, Vec<_>) = hits.into_iter().partition(is_own);
     let alone = |hit: HeldHit<'a>| Copies { hits: vec![hit], score: hit.1.score };
@@ -70,7 +70,7 @@ fn merged(work: &[&Copies], snapshot: &Snapshot) -> Work {
         let is_new = !paper.description.aliases.contains(&other.id);
         paper.description.aliases.extend(is_new.then_some(other.id));
     }
-    // A longer byline is otherwise taken for the better one.
+    // Keep the corrected authors, since merging would prefer a longer author list.
     if let Some(corrected) = corrected.filter(|paper| !paper.description.authors.is_empty()) {
         paper.description.authors.clone_from(&corrected.description.authors);
     }
@@ -103,8 +103,8 @@ pub(crate) fn merge<'a>(
     let papers = copies.iter().map(|copies| &copies.hits[0].1.paper);
     let records = Vec::from_iter(papers.map(|paper| (paper.id, &paper.description)));
 
-    // A group has had its say on its own papers, except that it never merges private with shared.
-    // A private paper's id may also be an alias of its shared twin.
+    // A group has already merged its own duplicates, except that it never merges private with
+    // shared papers. A private paper's id may also be an alias of its shared duplicate.
     let is_shared = |id: PaperId| {
         snapshot.paper(id, Audience::Federation).is_ok_and(|it| it.is_some_and(|it| it.id == id))
     };

@@ -11,8 +11,8 @@ use crate::mirror::LocalMirrors;
 /// A query, and the groups that it is for with the numbers of their editions.
 type CacheKey = (Query, Vec<(MemberId, Option<u64>)>);
 
-/// The last pass over the mirrors. A search that starts from cached tables asks again when the
-/// fresh ones come, and mostly asks the same.
+/// Caches the last forecast from the mirrors. A search that starts from cached tables asks again
+/// when the fresh ones arrive, usually with the same query.
 #[derive(Default)]
 pub(super) struct Mirrored {
     question: Option<CacheKey>,

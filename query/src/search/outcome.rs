@@ -16,7 +16,7 @@ pub struct Outcome {
     pub coverage: Coverage,
     /// Why these peers were asked.
     pub explain: Explanation,
-    /// What the search went by.
+    /// Whether the search used words, meaning or both.
     pub by: By,
     /// The words that no paper has, and what was searched for beside them.
     pub corrections: Vec<Correction>,
@@ -63,7 +63,7 @@ pub struct Explanation {
     pub tables: Vec<String>,
     /// The terms searched for, with their weights.
     pub terms: Vec<(String, f32)>,
-    /// Whether the answer came from the placed triples, so that no holder had to be up.
+    /// Whether the answer came from the placed triples, so that no holder had to be online.
     pub from_placed_triples: bool,
     /// Whether it came from this peer and its mirrors alone, as the search is about a paper that is
     /// not shared.
@@ -79,11 +79,11 @@ pub struct Candidate {
     pub name: String,
     /// Its peer id.
     pub peer_id: String,
-    /// Under the policy.
+    /// Its score under the policy.
     pub score: f64,
     /// How many papers it shares.
     pub papers: u32,
-    /// No paper of its can score higher than this.
+    /// None of its papers can score higher than this.
     pub ceiling: f32,
     /// What became of it.
     pub status: Status,

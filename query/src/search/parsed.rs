@@ -18,7 +18,7 @@ pub(crate) struct ParsedSearch {
     /// The topics by which peers are chosen.
     pub(crate) topics: Vec<TopicId>,
     pub(crate) source: TopicSource,
-    /// Without its clauses, whose weights the directory gives, and without its meaning.
+    /// The query without its meaning, and without its clauses, which need the directory's weights.
     pub(crate) query: Query,
 }
 
@@ -42,7 +42,7 @@ impl ParsedSearch {
 
         let query = Query {
             conditions: words.conditions.iter().cloned().chain(author).collect(),
-            // The asker's own interests choose peers but rank nothing, or no two would agree.
+            // The asker's interests choose peers but never rank, so that all askers agree.
             topics: topics.clone(),
             within_topics: source == TopicSource::Stated,
             years: years.reduce(|one, other| (one.0.max(other.0), one.1.min(other.1))),
@@ -92,12 +92,12 @@ impl ParsedSearch {
         new
     }
 
-    /// Whether words choose the peers. The root's table then has all that is wanted of their topics.
+    /// Whether peers are chosen by words. If so, the root's table says enough about their topics.
     pub(crate) fn goes_by_words(&self, policy: Policy) -> bool {
         policy == Policy::Auto && !self.words.wanted.is_empty() && !self.query.within_topics
     }
 
-    /// Whether the placed triples can answer it: it is exact, and only by topics, years and one author.
+    /// Whether placed triples suffice: an exact search by only topics, years and one author.
     pub(super) fn needs_no_holder(&self, search: &Search) -> bool {
         let has_words = !self.words.wanted.is_empty() || !self.words.groups.is_empty();
         search.exact
@@ -114,7 +114,7 @@ impl ParsedSearch {
         wanted.chain(self.query.required().concat()).collect()
     }
 
-    /// The directory cannot list these, so the groups or their mirrors are asked about them.
+    /// The prefix terms. The directory cannot list them, so the groups or their mirrors are asked.
     pub(super) fn prefixes(&self) -> Vec<String> {
         self.terms().into_iter().filter(|term| term.ends_with('*')).collect()
     }
@@ -123,12 +123,12 @@ impl ParsedSearch {
         let topics = if self.goes_by_words(search.policy) { &[] } else { &self.topics[..] };
         let terms = Vec::from_iter(self.terms().into_iter().filter(|term| !term.ends_with('*')));
         let lookup = Lookup::new(taxonomy, topics, &terms);
-        // A bound on all other holders seldom rules them out, which an exact search has to do.
+        // A shortlist's bound seldom rules out the unlisted holders, as an exact search must.
         if search.exact { lookup } else { lookup.shortlisted() }
     }
 
-    /// The query, with weights as one index over all the papers would have them. Of a long text the
-    /// weightiest words are kept.
+    /// The query, weighted as a single index over all the papers would weight it. For a long text,
+    /// only the words with the highest weights are kept.
     pub(super) fn weighted(&self, paper_counts: &PaperCounts) -> Result<WeightedQuery> {
         let mut clauses = Vec::new();
         for wanted @ SearchTerm { terms, emphasis, is_required, .. } in &self.words.wanted {

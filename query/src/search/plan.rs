@@ -1,5 +1,5 @@
-//! All that a search works out before it asks for papers: what the directory says of its words,
-//! what was meant by those that nobody has, and which groups are near it in meaning.
+//! What a search works out before it asks for papers: the directory's statistics for its words,
+//! corrections for words that no paper has, and which groups are near it in meaning.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -18,8 +18,8 @@ use crate::gateway::{Gateway, MissedGroups, Statistics};
 use crate::group_request::{GroupRequest, GroupResponse};
 use crate::sketch_lists::{OWN, SHARED, Sketched, list_of};
 
-/// The share of words in a hybrid score. A search that has a year among its words is for one paper
-/// that somebody remembers, and a year or a name means nothing to the model.
+/// The weight of words in a hybrid score. A search with a year in it is for one paper that somebody
+/// remembers, and years and names mean nothing to the model, so words count for more.
 const WORDS_SHARE: f32 = 0.65;
 const WORDS_SHARE_WITH_YEAR: f32 = 0.95;
 
@@ -29,14 +29,14 @@ const TYPICAL_COSINE: f32 = 0.5;
 /// A search's meaning, and how near each group's papers are to it.
 pub(super) struct Meaning {
     blend: Blend,
-    /// With the digest of the sketches that it goes by.
+    /// Each group's nearness, with the digest of the sketches that it was computed from.
     groups: BTreeMap<MemberId, (Digest, Nearness)>,
-    /// That of a group whose sketches are not at hand.
+    /// The nearness of a group whose sketches this peer does not have.
     none: Nearness,
 }
 
 impl Meaning {
-    /// And whether that rests on the group's newest edition.
+    /// A group's nearness, and whether it was computed from the group's newest edition.
     pub(super) fn nearness(&self, roster: &Roster, group: MemberId) -> (&Nearness, bool) {
         let known = self.groups.get(&group).map(|(digest, nearness)| (*digest, nearness));
         let (digest, nearness) = known.unwrap_or((Digest::default(), &self.none));
@@ -50,8 +50,8 @@ pub(super) struct Plan {
     pub(super) meaning: Option<Arc<Meaning>>,
     pub(super) corrections: Vec<Correction>,
     pub(super) did_you_mean: Option<String>,
-    /// The groups that were not heard about a slip for which no correction was found. That the
-    /// directory rules them out proves nothing, as it was read for the wrong word.
+    /// The groups that gave no answer about a typo that stayed uncorrected. The directory cannot
+    /// rule them out, because it was read for the misspelled word.
     pub(super) missed_groups: MissedGroups,
 }
 
@@ -63,7 +63,7 @@ impl Planner<'_> {
         Ok(Plan { parsed, statistics, meaning, corrections, did_you_mean, missed_groups })
     }
 
-    /// The plan by the directory as it was last read, if that leaves nothing open.
+    /// The plan from the cached directory, unless the search has typos or prefixes.
     pub(super) fn cached(&self, Plan { parsed, meaning, .. }: &Plan) -> Option<Plan> {
         let taxonomy = self.snapshot.taxonomy();
         let listing =
@@ -82,7 +82,7 @@ impl Planner<'_> {
         })
     }
 
-    /// The plan by the directory as it is now, with slips corrected.
+    /// The plan from a fresh read of the directory, with typos corrected.
     pub(super) async fn fresh(&self, first: &Plan, deadline: Instant) -> Result<Plan> {
         let (mut parsed, mut meaning) = (first.parsed.clone(), first.meaning.clone());
         let mut statistics = self.read_statistics(&parsed, deadline).await;
@@ -92,7 +92,7 @@ impl Planner<'_> {
             let mut words = parsed.words.clone();
             corrections.iter().for_each(|Correction { typed, meant }| words.correct(typed, meant));
             parsed = parsed.reworded(words, &self.snapshot);
-            // The directory has a moment even if the first reading has taken all the time.
+            // Give the second read a little time even if the first has used up the deadline.
             let deadline = self.network().map_or(deadline, |network| {
                 deadline.max(Instant::now() + network.table().settings().hedge_delay)
             });
@@ -132,7 +132,7 @@ impl Planner<'_> {
         statistics
     }
 
-    /// `None` if the search goes by words alone.
+    /// Embeds the search and compares it with the sketches. `None` if it uses words alone.
     async fn meaning(&self, parsed: &ParsedSearch) -> Result<Option<Arc<Meaning>>> {
         let (by, subject) = (self.search.by, parsed.words.subject.clone());
         let embedder = match self.resources.embedder() {

@@ -9,10 +9,9 @@ use super::parsed::PaperCounts;
 use crate::gateway::{Gateway, Network, Statistics};
 use crate::resources::Resources;
 
-/// What one search works with.
 pub(super) struct Planner<'a> {
     pub(super) resources: &'a Resources,
-    /// Unless only this peer's own papers are searched.
+    /// `None` if only this peer's own papers are searched.
     pub(super) gateway: Option<Gateway<'a>>,
     pub(super) snapshot: Arc<Snapshot>,
     pub(super) search: &'a Search,
@@ -24,7 +23,7 @@ impl<'a> Planner<'a> {
         Self { resources, gateway, snapshot: resources.store.snapshot(), search }
     }
 
-    /// Unless no other peer is to be asked.
+    /// `None` if no other peer may be asked.
     pub(super) fn network(&self) -> Option<Network<'_>> {
         self.gateway.as_ref()?.network()
     }

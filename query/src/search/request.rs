@@ -61,10 +61,10 @@ impl fmt::Display for Policy {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum By {
-    /// That it has the words.
+    /// It contains the search's words.
     #[default]
     Words,
-    /// That it is near in meaning. A paper that is not embedded goes by its words.
+    /// It is near in meaning. A paper that is not embedded is scored by its words.
     Meaning,
     /// A blend of the two.
     Both,
@@ -80,15 +80,15 @@ pub struct Search {
     /// In place of words, a paper that the results should be like: its id or the start of that, a
     /// DOI, an arXiv id or a citation key.
     pub like: Option<String>,
-    /// If not given, both where there is a model, and else words.
+    /// What to rank by. The default is both if there is a model, and otherwise words.
     pub by: Option<By>,
     /// Correct no spelling.
     pub literal: bool,
     /// Say which words of the results matched.
     pub marks: bool,
-    /// Names of groups, of which one must hold a paper.
+    /// Names of groups. A paper must be held by one of them.
     pub groups: Vec<String>,
-    /// Codes, names or paths. A paper must lie within one of them.
+    /// Topic codes, names or paths. A paper must fall under one of them.
     pub topics: Vec<String>,
     /// Somebody who must be among the authors.
     pub author: Option<String>,
@@ -104,7 +104,7 @@ pub struct Search {
     pub policy: Policy,
     /// Go on until the list is proven.
     pub exact: bool,
-    /// With `exact`, accept absent groups as they were last seen, and wait for none of them.
+    /// With `exact`, accept offline groups as they were last seen, and wait for none of them.
     pub available: bool,
     /// Ask no other peer.
     pub local: bool,

@@ -1,4 +1,4 @@
-//! Correcting slips, suggesting other words, and completing a word that is being typed.
+//! Correcting typos, suggesting other words, and completing a word that is being typed.
 //!
 //! The directory has only the hashes of terms, so it can tell that nobody has a word but not what
 //! is near it. For that the groups' own indexes are consulted, or their mirrors.
@@ -18,25 +18,25 @@ use crate::gateway::{MissedGroups, Statistics, audience};
 use crate::group_request::{GroupRequest, GroupResponse, MAX_EXPANDED};
 use crate::resources::Resources;
 
-/// In a longer text a slip does no harm, and an unknown word is seldom one.
+/// In a text with more words, a typo does no harm and an unknown word is seldom a typo.
 const LONGEST_CORRECTED: usize = 32;
 
-/// How many readings of a slip are searched for. The other words then decide between them.
+/// How many corrections of a typo are searched for. The other words decide between them.
 const MAX_MEANT: usize = 3;
 
-/// A word that so few papers have may be a slip that their authors made too. Another is suggested
-/// for it if so many times more papers have that.
+/// A word in at most `RARE` papers may be a typo that their authors made too. We suggest another
+/// word if at least `FAR_COMMONER` times as many papers have it.
 const RARE: u64 = 2;
 const FAR_COMMONER: u64 = 10;
 
-/// How many groups without a mirror here are asked about a slip, and at each key that is pressed.
+/// How many groups without a local mirror are asked about a typo, and at each keystroke.
 const ASKED_ABOUT_TYPOS: usize = 64;
 const ASKED_WHILE_TYPING: usize = 8;
 
 /// The most completions that are suggested.
 const MAX_SUGGESTED: usize = 8;
 
-/// The words that may be slips, if at most `most` papers have them, with how many do.
+/// The possible typos: words that at most `most` papers have, each with its paper count.
 fn rare<'a>(
     planner: &Planner,
     words: &'a Words,
@@ -72,7 +72,7 @@ pub(super) fn typos(
     Ok(unknown.filter(|w| !w.is_fixed && !planner.search.literal).map(|w| w.word.clone()).collect())
 }
 
-/// What this peer and the groups have for the words of an inquiry.
+/// The spellings that this peer and the other groups know for the words of a request.
 struct Found {
     /// For each word, the likeliest first.
     spellings: Vec<Vec<Spelling>>,
@@ -129,7 +129,7 @@ async fn spellings(
     Ok(Found { spellings: merged.into_iter().map(ranked).collect(), missed_groups })
 }
 
-/// What was meant by the slips and, if one is left as typed, the groups that might have known.
+/// Corrections for the typos and, if one stays uncorrected, the groups that gave no answer.
 pub(super) async fn corrections(
     planner: &Planner<'_>,
     words: &Words,
@@ -162,7 +162,7 @@ pub(super) async fn corrections(
     Ok((typos.into_iter().zip(found.spellings).filter_map(correction).collect(), missed_groups))
 }
 
-/// The search with commoner words in the place of rare ones, by what is at hand on this peer.
+/// Suggests the search with commoner words in place of rare ones, using local data only.
 pub(super) async fn did_you_mean(
     planner: &Planner<'_>,
     words: &Words,

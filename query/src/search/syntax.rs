@@ -3,7 +3,7 @@
 
 const QUOTES: [char; 3] = ['"', '“', '”'];
 
-/// With more plain words than this, the text was pasted, and its signs are only punctuation.
+/// Text with more plain words than this is taken as pasted, and its operators as punctuation.
 const MAX_TYPED_WORDS: usize = 12;
 
 /// The part of a paper that a piece is about.
@@ -24,15 +24,15 @@ const FIELDS: [(&str, Field); 5] = [
     ("group", Field::Group),
 ];
 
-/// What stands between two spaces, or between quotes.
+/// A run of text between two spaces, or between quotes.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) struct Piece<'a> {
     pub(super) text: &'a str,
     pub(super) field: Option<Field>,
     pub(super) is_quoted: bool,
-    /// By `-` or `NOT`.
+    /// Whether it follows `-` or `NOT`.
     pub(super) is_negated: bool,
-    /// By `AND` on either side.
+    /// Whether it has `AND` on either side.
     pub(super) is_required: bool,
 }
 
@@ -42,7 +42,7 @@ impl Piece<'_> {
     }
 }
 
-/// The first piece of text that starts with no space, and the rest.
+/// Splits off the first piece of `text`, which must not start with a space.
 fn first_piece(mut text: &str) -> (Piece<'_>, &str) {
     let mut piece = Piece::default();
     let starts_piece =

@@ -33,7 +33,7 @@ use crate::work::{Row, Work};
 /// How long fresh tables are waited for before cached ones are used. On a LAN they come in time.
 const FRESH_ENOUGH: Duration = Duration::from_millis(10);
 
-/// The size of the first wave, where the budget allows. Later waves may double those asked.
+/// The size of the first wave, if the budget allows. Each later wave may double the total asked.
 const FIRST_WAVE: usize = 4;
 
 struct Asked {
@@ -47,12 +47,12 @@ struct Run<'a> {
     resources: &'a Resources,
     search: &'a Search,
     roster: Option<Roster>,
-    /// All of the outcome that the plan settles.
+    /// The parts of the outcome that depend only on the plan.
     planned: Outcome,
     weighted: WeightedQuery,
     /// [`Plan::missed_groups`].
     missed_groups: MissedGroups,
-    /// The editions that the ranking goes by, unless they are from the cache.
+    /// The editions that the ranking is based on. `None` if it is based on the cache.
     view: Option<Arc<ReadView>>,
     mirrored: Mirrored,
     ranking: Ranking,
@@ -95,7 +95,7 @@ pub(super) async fn run(
             next_wave = (run.start_wave(network) && fresh.is_terminated()).then_some(hedge_delay);
         }
         let all_heard = run.calls.is_empty() && next_wave.is_none();
-        // Peers whose answers cannot matter are given a moment, and other policies all the time.
+        // `Auto` waits only briefly for answers that cannot matter. Other policies wait in full.
         let proven_without_them = search.policy == Policy::Auto
             && next_wave.is_none()
             && start.elapsed() >= 2 * table.settings().hedge_delay
@@ -119,7 +119,7 @@ pub(super) async fn run(
             }
             Some(reply) = run.calls.next() => {
                 run.hear(reply);
-                // An answer can reopen nothing, but a peer that fails leaves room for the next.
+                // An answer never calls for more peers, but a failed peer makes way for the next.
                 if run.calls.is_empty() && fresh.is_terminated() {
                     next_wave = Some(start);
                 }
@@ -178,8 +178,8 @@ impl<'a> Run<'a> {
         Ok((Outcome { coverage, ..self.outcome() }, self.results))
     }
 
-    /// The whole search among this peer's papers and the placed triples, for which neither the other
-    /// groups nor mirrors of them need be up.
+    /// Runs the whole search on this peer's papers and the placed triples, so neither the other
+    /// groups nor their mirrors need to be online.
     async fn among_placed(
         mut self,
         plan: &Plan,
@@ -203,7 +203,7 @@ impl<'a> Run<'a> {
         GroupRequest::Search(self.weighted.query.clone())
     }
 
-    /// Goes by a plan from now on. If it changes the query, the answers so far are void.
+    /// Switches to a plan. If that changes the query, the answers so far are discarded.
     async fn adopt(&mut self, plan: &Plan) -> Result<()> {
         let (Planner { gateway, snapshot, .. }, network) = (self.planner, self.planner.network());
         let (weighted, taxonomy) = (self.planner.weigh(plan)?, snapshot.taxonomy());
@@ -216,7 +216,7 @@ impl<'a> Run<'a> {
         let (wants_own, members) = self.planner.scope(plan, self.roster.as_ref())?;
         if let Some((network, roster)) = network.zip(self.roster.as_ref()) {
             let query = &weighted.query;
-            // Without the directory the weights are not yet those that will be sent.
+            // Until the directory is read the weights are not final, so skip the mirrors.
             let goes_by_scores = self.search.policy == Policy::Auto && query.is_ranked();
             let mirrored = match goes_by_scores && !plan.statistics.listing.interests.is_empty() {
                 true => self.mirrored.forecast(network.held(), query, roster, &members).await,
@@ -290,7 +290,7 @@ impl<'a> Run<'a> {
         let wave = if is_adaptive || (exact && self.waves > 0) {
             let open: Vec<&RankedPeer> =
                 unasked.filter(|p| (exact || p.score.is_some()) && matters(p)).collect();
-            // The last few of a budget are chosen one by one, each by the answers before it.
+            // The last few peers of the budget are asked one by one, to use the earlier answers.
             let share = if peers_left <= FIRST_WAVE { 1 } else { peers_left / 2 };
             let size = share.clamp(1, FIRST_WAVE.max(self.asked.len())).min(peers_left);
             surely_needed(&open, &self.results, limit)

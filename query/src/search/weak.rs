@@ -27,7 +27,7 @@ pub(super) fn is_weak(word: &str) -> bool {
             | "describing" | "discuss" | "discusses" | "discussing" | "exist" | "exists" | "find"
             | "interested" | "like" | "literature" | "looking" | "need" | "paper" | "papers"
             | "please" | "publication" | "publications" | "regarding" | "want" | "wanted" | "written"
-            // What a reference has beside its facts.
+            // Filler words in a bibliographic reference.
             | "doi" | "eds" | "pages" | "pp" | "proc" | "proceedings" | "vol" | "volume"
     )
 }

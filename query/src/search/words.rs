@@ -12,13 +12,13 @@ use super::syntax::{Field, Piece, pieces};
 use super::weak::is_weak;
 use crate::group_request::MAX_READINGS;
 
-/// How much a word counts beside an ordinary one: a weak word, a DOI or other name of a paper, and
-/// a word that is repeated at the most.
+/// Weights relative to an ordinary word: for a weak word, for a DOI or other name of a paper, and
+/// the most for a repeated word.
 const WEAK: f32 = 0.1;
 const NAME: f32 = 8.0;
 const MAX_REPEATED: f32 = 4.0;
 
-/// Of a long text, so many words are looked up in the directory.
+/// At most this many words of a long text are looked up in the directory.
 const MAX_WANTED: usize = 192;
 
 /// The fewest letters before a star. "A*" is an algorithm.
@@ -27,7 +27,7 @@ const SHORTEST_PREFIX: usize = 2;
 /// One word, prefix or name that a paper should have.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct SearchTerm {
-    /// Folded. It is empty for a prefix or a name.
+    /// The folded word. It is empty for a prefix or a name.
     pub(crate) word: String,
     /// Its own term, and then others that may stand for it.
     pub(crate) terms: Vec<String>,
@@ -53,7 +53,7 @@ impl SearchTerm {
     }
 }
 
-/// The text of a search, understood.
+/// The parsed text of a search.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Words {
     pub(crate) wanted: Vec<SearchTerm>,
@@ -61,13 +61,13 @@ pub(crate) struct Words {
     pub(crate) years: Vec<Years>,
     /// Names of groups, each with whether it is to be left out.
     pub(crate) groups: Vec<(String, bool)>,
-    /// Why a field cannot be met. Searching without it would list what was to be left out.
+    /// Why a field is invalid. Ignoring the field would list papers that it should exclude.
     pub(crate) mistake: Option<String>,
-    /// What of the text has a meaning and a topic.
+    /// The part of the text that is embedded and classified.
     pub(super) subject: String,
 }
 
-/// The term of text that ends with a star, and the words before its last.
+/// If `text` ends with a star, the text before its last word and that word's prefix term.
 fn prefix_in(text: &str) -> Option<(&str, String)> {
     let text = text.strip_suffix('*')?;
     let before = text.trim_end_matches(char::is_alphanumeric);
@@ -113,7 +113,7 @@ impl Words {
 
     /// A search for the papers that are like `paper`, which cites what has these IRIs.
     pub(crate) fn like(paper: &Paper, cited: &[String]) -> Self {
-        /// So many authors and references are looked for, lest they crowd out the words.
+        /// Only this many authors and references are used, so that they do not outweigh the words.
         const MAX_AUTHORS: usize = 6;
         const MAX_CITED: usize = 48;
         let (mut words, description) = (Self::default(), &paper.description);
@@ -186,7 +186,7 @@ impl Words {
         self.conditions.extend(test.map(|test| Condition { test, is_negated }));
     }
 
-    /// Any two words that somebody types may be one word in a paper. In prose only the likely are.
+    /// Adds words. Any two in a row may be one word in a paper; in prose we join only likely pairs.
     fn add_text(&mut self, text: &str, is_prose: bool) {
         self.subject = [&self.subject, text].join(" ").trim().into();
         let folded = text::fold(text);
@@ -213,7 +213,7 @@ impl Words {
         }
     }
 
-    /// Makes one of each word that is repeated, and cuts a long text down to its telling words.
+    /// Merges repeated words, and cuts a long text down to its most distinctive words.
     fn merge_repeats(&mut self, is_prose: bool) {
         if is_prose && self.wanted.iter().any(|wanted| wanted.emphasis > WEAK) {
             self.wanted.retain(|wanted| wanted.emphasis > WEAK);
@@ -240,7 +240,7 @@ impl Words {
         self.wanted = merged;
     }
 
-    /// Has the wanted word `typed` stand for the words that were `meant` too, the likeliest first.
+    /// Makes the search word `typed` also match the words in `meant`, the likeliest first.
     pub(super) fn correct(&mut self, typed: &str, meant: &[String]) {
         let Some((at, best)) = self.wanted.iter().position(|w| w.word == typed).zip(meant.first())
         else {

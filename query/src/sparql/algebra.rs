@@ -1,4 +1,4 @@
-//! Walks a query's algebra, and rewrites what the evaluator would answer against the standard.
+//! Walks a query's algebra, and rewrites patterns where the evaluator departs from the standard.
 
 use std::collections::BTreeSet;
 
@@ -91,7 +91,7 @@ pub(super) fn operands(expression: &mut Expression) -> Vec<&mut Expression> {
     }
 }
 
-/// Calls `each` on all within a pattern, EXISTS included, and then on the pattern itself.
+/// Calls `each` on every nested pattern, including those in EXISTS, and then on `pattern`.
 pub(super) fn visit(pattern: &mut GraphPattern, each: &mut dyn FnMut(&mut GraphPattern)) {
     let (patterns, mut expressions) = parts(pattern);
     patterns.into_iter().for_each(|inner| visit(inner, each));
@@ -175,7 +175,7 @@ pub(super) fn normalise(pattern: &mut GraphPattern) -> Result<BTreeSet<Variable>
     Ok(spelled)
 }
 
-/// The evaluator takes `STR` of a number's or a date's value, so that `"01"` would become `"1"`.
+/// Keeps `STR` of a number or date as written. The evaluator would turn `"01"` into `"1"`.
 fn keep_spelling(expression: &mut Expression, spelled: &mut BTreeSet<Variable>) {
     if let Expression::FunctionCall(Function::Str, operands) = expression
         && let [Expression::Variable(variable)] = &operands[..]

@@ -1,4 +1,4 @@
-//! Rewrites the expressions that the evaluator would answer against the standard.
+//! Rewrites the expressions where the evaluator departs from the standard.
 
 use oxrdf::vocab::xsd;
 use oxrdf::{Literal, NamedNode, Term, Variable};
@@ -8,13 +8,13 @@ use spargebra::algebra::{AggregateExpression, Expression, Function, GraphPattern
 
 use super::algebra::{operands, parts, visit};
 
-/// Starts the name of a variable that has another text in each row. No query can spell it.
+/// The name prefix of variables with a unique value in each row. No query can write this name.
 const ROW: &str = "·row";
 
-/// A function that is false, or an error if its first operand is a date that has no order with another.
+/// A function that returns false, or fails if its first date cannot be ordered against another.
 const UNORDERED: &str = "urn:bibmesh:unordered";
 
-/// The only one that can evaluate what [`conform`] has rewritten.
+/// An evaluator with the custom function that [`conform`]'s rewrites need.
 pub(crate) fn evaluator() -> QueryEvaluator {
     fn have_no_order<T: std::str::FromStr + PartialOrd>(a: &Literal, b: &Literal) -> bool {
         matches!([a, b].map(|it| it.value().parse::<T>()), [Ok(a), Ok(b)] if a.partial_cmp(&b).is_none())
@@ -63,7 +63,7 @@ fn call(function: Function, operands: impl Into<Vec<Expression>>) -> Expression 
     Expression::FunctionCall(function, operands.into())
 }
 
-/// The evaluator takes the label itself for the node's name, whichever row it is in.
+/// Makes `BNODE` labels unique per row. The evaluator would give all rows the same node.
 fn separate_nodes(expression: &mut Expression, row: &mut dyn FnMut() -> Expression) {
     operands(expression).into_iter().for_each(|operand| separate_nodes(operand, row));
     if let Expression::FunctionCall(Function::BNode, operands) = expression
@@ -93,7 +93,7 @@ fn row_of(pattern: &mut GraphPattern, rows: &mut usize) -> Variable {
     }
 }
 
-/// `COUNT(DISTINCT *)` would see the variables that tell rows apart.
+/// Projects away the variables that identify rows, which `COUNT(DISTINCT *)` would see.
 fn hide_rows(pattern: &mut GraphPattern) {
     let mut variables = std::collections::BTreeSet::new();
     pattern.on_in_scope_variable(|variable| _ = variables.insert(variable.clone()));
@@ -121,11 +121,11 @@ pub(super) fn is_doubt(expression: &Expression) -> bool {
         && **otherwise == Literal::from(false).into()
 }
 
-/// A date without a time zone has no order with one that has a zone and lies within 14 hours. The
-/// evaluator knows that for `<`, but calls the two unequal. Returns whether it has rewritten anything.
+/// Makes `=` fail for a date without a time zone and one with a zone within 14 hours of it. The
+/// evaluator does so for `<`, but calls them unequal. Returns whether anything was rewritten.
 fn doubt_dates(expression: &mut Expression) -> bool {
     use Expression as E;
-    // Operands are written out again, so rewriting one within another would double the text each time.
+    // A rewrite copies its operands, so nested rewrites would double the size at each level.
     if Vec::from_iter(operands(expression).into_iter().map(doubt_dates)).contains(&true) {
         return true;
     }

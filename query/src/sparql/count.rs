@@ -11,14 +11,14 @@ use crate::error::Result;
 
 /// A `GROUP BY` whose only aggregate is `COUNT(*)`.
 pub(super) struct Count {
-    /// Those that it groups by, and then the one for the count.
+    /// The variables that it groups by, followed by the variable for the count.
     pub(super) variables: Vec<Variable>,
-    /// Only so many of the largest groups are needed, with those that tie with them.
+    /// If set, only this many of the largest groups are needed, plus any ties.
     pub(super) largest: Option<usize>,
 }
 
 impl Count {
-    /// The count that a pattern is, if it is one, and the pattern whose rows it counts.
+    /// If `pattern` is such a count, returns it with the pattern whose rows it counts.
     pub(super) fn of(pattern: &GraphPattern) -> Option<(Self, &GraphPattern)> {
         let GraphPattern::Group { inner, variables, aggregates } = pattern else { return None };
         let [(count, AggregateExpression::CountSolutions { distinct: false })] = &aggregates[..]

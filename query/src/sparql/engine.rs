@@ -1,4 +1,4 @@
-//! What one query's parts share: its source, its plans and its accounts.
+//! The state that one query's operators share: its source, its plans and its statistics.
 
 mod dataset;
 mod execute;
@@ -31,7 +31,7 @@ use crate::error::{QueryError, Result};
 /// How many rows a join handles at once, unless the request says.
 const BATCH: usize = 16_384;
 
-/// With an early end in sight the first batch is this small at least, and later ones double.
+/// The smallest first batch for a query that may stop early. Later batches double in size.
 const SMALLEST_BATCH: usize = 32;
 
 pub(super) struct Engine {
@@ -119,8 +119,8 @@ impl Engine {
         self.is_sound().and(Ok(self.host.check()?))
     }
 
-    /// Keeps a failure for [`Engine::checked`], and returns a stand-in for the evaluator, which takes
-    /// an error within EXISTS for a match and one within an expression for an unbound value.
+    /// Saves a failure for [`Engine::checked`] and returns a copy. The evaluator hides errors: it
+    /// treats one in EXISTS as a match, and one in an expression as an unbound value.
     pub(super) fn fail(&self, error: QueryError) -> QueryError {
         let stand_in = QueryError::Refused(error.to_string());
         self.failure.lock().get_or_insert(error);
@@ -174,7 +174,7 @@ impl Engine {
         self.calls.get()?.get(number).cloned()
     }
 
-    /// The rows of the call with this number. The source hears which terms may be read in them.
+    /// Runs the call with this number, and tells the source which terms may be read from its rows.
     fn run(
         self: &Arc<Self>,
         number: usize,
@@ -189,7 +189,7 @@ impl Engine {
                     let mut ids = rows.iter().map(|row| row[position]);
                     source.expect(Column::Rows { call: number, position }, &mut ids);
                 }),
-                // The evaluator's grouping and sorting read on past an error, so the rows end with it.
+                // The evaluator's grouping and sorting read past an error, so end the rows here.
                 Err(_) => batches = None,
             }
             Some(rows)

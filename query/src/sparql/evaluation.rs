@@ -1,4 +1,4 @@
-//! A query from its text to its results, as a worker goes through it.
+//! The worker's side of a query, from its text to its results.
 
 use std::io::{BufWriter, Write};
 use std::sync::Arc;
@@ -16,7 +16,7 @@ use super::source::{Federated, Local, ScanProvider};
 use super::{Form, Scope, algebra, parse};
 use crate::error::Result;
 
-/// The topics of a query are told from so many of its IRIs, and so many bytes of its literals.
+/// At most this many IRIs, and bytes of literals, are used to find a query's topics.
 const MAX_MENTIONED: usize = 16 << 10;
 
 impl Job for Evaluation {

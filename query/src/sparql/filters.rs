@@ -17,7 +17,7 @@ use super::terms::from_oxrdf;
 #[derive(Clone)]
 pub(super) struct Domain {
     pub(super) prefilter: Prefilter,
-    /// All of them, if they are few terms that equal only themselves.
+    /// The full list of values, if they are a few terms that each equal only themselves.
     pub(super) terms: Option<Vec<Term>>,
 }
 

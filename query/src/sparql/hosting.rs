@@ -47,11 +47,11 @@ pub(super) struct Hosting<'a> {
     started: Instant,
     snapshot: Arc<Snapshot>,
     graph: Graph,
-    /// Once the worker has opened it.
+    /// `None` until the worker has opened the federation.
     federation: Option<Federation>,
-    /// All of its triples, if they are at hand. They then take the place of `graph`.
+    /// All the federation's triples, if they are stored locally. They then replace `graph`.
     union: Option<Union>,
-    /// Until reading them has failed.
+    /// True until a read of the local mirrors fails.
     trusts_mirrors: bool,
     /// Whether the sink has had any of the results.
     has_written: bool,
@@ -66,7 +66,7 @@ impl<'a> Hosting<'a> {
         wanted: Weak<()>,
         sink: &mut dyn Sink,
     ) -> Result<Report> {
-        // A join sends what it has found so far to other peers, so only a local one sees what is private.
+        // A join sends partial results to other peers, so only a local query sees private data.
         let is_shared = request.shared_only || request.scope != Scope::Local;
         let (started, snapshot) = (Instant::now(), resources.store.snapshot());
         let graph = snapshot.graph(if is_shared { Audience::Federation } else { Audience::Me })?;
@@ -120,7 +120,7 @@ impl<'a> Hosting<'a> {
         limits: Limits,
         sink: &mut dyn Sink,
     ) -> Result<Summary, Interruption> {
-        // Alone, a peer's shared triples are all that there are.
+        // A peer without other members has only its own shared triples to read.
         let table = self.resources.federation().filter(|_| self.request.scope != Scope::Local);
         let job = Evaluation { request: self.request.clone(), is_local: table.is_none() };
         let mut worker = Running::start(job, limits)?;
@@ -159,7 +159,7 @@ impl<'a> Hosting<'a> {
 
     fn open(&mut self, table: &Arc<Table>, mentions: &Mentions) -> Result<Opened> {
         let _entered = self.runtime.enter();
-        // Reads end before the query's time does, so that silence is reported as such.
+        // Reads time out before the query does, so that a silent peer is reported as silent.
         let time = self.request.time_allowed().mul_f32(0.9);
         let deadline = tokio::time::Instant::now() + time.saturating_sub(self.started.elapsed());
         let opening = reader_for(self.resources, table, self.request, mentions, deadline);

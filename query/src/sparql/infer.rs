@@ -16,7 +16,7 @@ use super::rows::Id;
 use super::source::{Column, Scan, ScanProvider};
 use crate::error::Result;
 
-/// A relation, both ways round.
+/// A relation, indexed in both directions.
 #[derive(Default)]
 struct Relation {
     up: BTreeMap<Id, BTreeSet<Id>>,
@@ -84,7 +84,7 @@ struct InferredScan {
 }
 
 impl Inferred {
-    /// `subtopics` has each topic with each one above it.
+    /// `subtopics` pairs each topic with each of its ancestors.
     pub(super) fn over(stated: Arc<dyn ScanProvider>, subtopics: Vec<[Term; 2]>) -> Result<Self> {
         let id = |iri: &str| stated.id(&Term::iri(iri));
         let predicates =
@@ -158,7 +158,7 @@ impl Inferred {
         premises
     }
 
-    /// Whether an object gets a type from a range depends on its term.
+    /// Announces the objects that we will read: a range types an object only if it is no literal.
     fn expect_objects(&self, stated: &[IdTriple]) {
         let has_range =
             |p: Id| self.properties.at_or_above(p).any(|p| self.ranges.up.contains_key(&p));

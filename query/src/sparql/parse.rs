@@ -6,7 +6,7 @@ use crate::error::{QueryError, Result};
 const LONGEST_QUERY: usize = 1 << 20;
 const DEEPEST_NESTING: usize = 32;
 
-/// Any token may take the parser and the evaluator a level deeper, unless it is data of VALUES.
+/// Any token outside VALUES may make the parser and the evaluator recurse one level deeper.
 const MAX_TOKENS: usize = 10_000;
 
 fn parser(base: Option<&str>) -> Result<SparqlParser> {
@@ -30,8 +30,8 @@ pub(crate) fn parse(text: &str, base: Option<&str>) -> Result<Query> {
     })
 }
 
-/// Gives the usual kinds of oversized query a clear refusal at once. It reads the text only roughly
-/// as the parser does, so it is the worker's limits that make a query safe.
+/// Refuses the usual kinds of oversized query early, with a clear message. It only approximates the
+/// parser, so it is the worker's limits that make a query safe.
 pub(crate) fn check_size(text: &str, most_tokens: usize) -> Result<()> {
     let too = |what: String| Err(QueryError::Limit(format!("the query {what}")));
     if text.len() > LONGEST_QUERY {
@@ -61,8 +61,7 @@ fn starts_with_iri(text: &str) -> bool {
     text.strip_prefix('<').is_some_and(|rest| rest.matches(ends_iri).next() == Some(">"))
 }
 
-/// Words, names and single signs. A string or an IRI is given by the sign that
-/// opens it.
+/// Splits a query into words, names and symbols. A string or IRI yields only its opening character.
 fn tokens_of(text: &str) -> impl Iterator<Item = &str> {
     let mut end = 0;
     code_of(text).filter_map(move |(at, c)| {
@@ -84,8 +83,8 @@ fn tokens_of(text: &str) -> impl Iterator<Item = &str> {
     })
 }
 
-/// Spells two things that are valid SPARQL in the only way that the parser knows them: `TRUE` in
-/// lower case, and the dots of `topic:H.3.3` escaped. Returns where it has put in backslashes.
+/// Rewrites two valid forms that the parser rejects: it lowercases `TRUE`, and escapes the dots of
+/// `topic:H.3.3`. Also returns the offsets of the backslashes that it inserted.
 fn respell(text: &str) -> (String, Vec<usize>) {
     let is_in_word = |c: char| c.is_alphanumeric() || "_:?$@-.%\\".contains(c);
     let (mut respelled, mut escapes, mut copied) =
@@ -126,8 +125,8 @@ fn respell(text: &str) -> (String, Vec<usize>) {
     (respelled + &text[copied..], escapes)
 }
 
-/// The characters outside strings, IRIs and comments, and those that open the first two, with
-/// their places.
+/// The characters outside strings, IRIs and comments, plus the opening character of each string and
+/// IRI, with their offsets.
 fn code_of(text: &str) -> impl Iterator<Item = (usize, char)> {
     let mut rest = text;
     std::iter::from_fn(move || {

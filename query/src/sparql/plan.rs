@@ -20,7 +20,7 @@ use super::source::ScanProvider;
 use super::terms::{beyond_sparql_11, from_oxrdf};
 use crate::error::Result;
 
-/// A call's IRI is this and its position.
+/// A call's IRI is this prefix followed by the call's position.
 const CALL: &str = "urn:bibmesh:plan:";
 
 /// The position of the call that has this IRI.
@@ -28,7 +28,7 @@ pub(super) fn call_named(name: &NamedNode) -> Option<usize> {
     name.as_str().strip_prefix(CALL)?.parse().ok()
 }
 
-/// The position of the call that a pattern is, if it is one.
+/// If `pattern` is a planned call, the position of that call.
 pub(super) fn call_of(pattern: &GraphPattern) -> Option<usize> {
     match pattern {
         GraphPattern::Service { name: NamedNodePattern::NamedNode(name), .. } => call_named(name),
@@ -36,8 +36,8 @@ pub(super) fn call_of(pattern: &GraphPattern) -> Option<usize> {
     }
 }
 
-/// The call whose rows a pattern lists, and the variable of theirs by which it sorts them first, if
-/// that is in descending order.
+/// If `pattern` lists a call's rows and its first sort key is a variable in descending order,
+/// returns the call and that variable.
 fn sorted_call(pattern: &GraphPattern) -> Option<(usize, &Variable)> {
     use GraphPattern as P;
     let P::Project { inner, .. } = pattern else { return None };
@@ -76,7 +76,7 @@ pub(super) enum Plan {
     /// Feeds the rows of one to the other.
     Then(Box<Plan>, Box<Plan>),
     Union(Box<Plan>, Box<Plan>),
-    /// Keeps as it is a row that the plan does not extend.
+    /// Runs the inner plan, and keeps unchanged any row that it does not extend.
     Optional(Box<Plan>),
 }
 
@@ -86,7 +86,7 @@ pub(super) struct Call {
     /// The columns whose text is given as well, after all the variables.
     pub(super) spelled: Vec<usize>,
     pub(super) plan: Plan,
-    /// If there is one, the call gives its rows in place of the plan's.
+    /// If set, the call returns the count's rows instead of the plan's.
     pub(super) count: Option<Count>,
 }
 
@@ -155,7 +155,7 @@ fn variables_of(pattern: &GraphPattern) -> Vec<Variable> {
 impl Planner<'_> {
     /// Replaces the joins in `pattern`, whose rows will have to pass filters that give `hints`.
     pub(super) fn cut(&mut self, pattern: &mut GraphPattern, hints: &Hints) -> Result<()> {
-        // A join that the evaluator must do still goes through a plan, which keeps the time.
+        // Even a join left to the evaluator goes through a plan, which checks the time limit.
         if is_plannable(pattern) || matches!(pattern, GraphPattern::Join { .. }) {
             let variables = variables_of(pattern);
             let plan = self.plan(pattern, &variables, hints, false)?;

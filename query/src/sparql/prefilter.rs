@@ -1,11 +1,11 @@
-//! Keeps back, where they are stored, most of the objects that a filter would refuse.
+//! Drops most of the objects that a filter would reject, at the place where they are stored.
 
 use bibmesh_index::triples::Objects;
 use bibmesh_ontology::vocabulary::STRING;
 use bibmesh_ontology::{Term, TermView};
 use serde::{Deserialize, Serialize};
 
-/// The peer searches a text for no more than so many phrases, so that its calls stay short.
+/// The most phrases that the peer searches a text for, so that its calls stay short.
 const MAX_PHRASES: usize = 8;
 
 /// Admits every object that can pass some filter, and a few that cannot.
@@ -28,7 +28,7 @@ impl Prefilter {
         Objects::any().into()
     }
 
-    /// Of the strings, those that hold `phrase` as they are, in lower case or in upper case.
+    /// Admits the strings that contain `phrase` as written or after a change of case.
     pub(super) fn containing(phrase: &str) -> Self {
         Self { objects: Objects::any(), phrases: vec![phrase.to_ascii_lowercase()] }
     }

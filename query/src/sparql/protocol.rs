@@ -18,10 +18,10 @@ use crate::error::QueryError;
 /// The most triples in one reply.
 pub(super) const PAGE_TRIPLES: usize = 1 << 16;
 
-/// A reply of terms ends with the one that takes it past so many bytes.
+/// A reply of terms ends with the term that takes it past this many bytes.
 pub(super) const PAGE_BYTES: usize = 1 << 20;
 
-/// The most patterns that one call has counted in the knowledge base, which may scan for each.
+/// The most patterns in one call for local estimates, since each may need a scan.
 pub(super) const MAX_ESTIMATES: usize = 32;
 
 /// The job of answering one query.
@@ -38,7 +38,7 @@ pub(crate) enum Call {
     /// Comes before any [`FederatedCall`]. [`Opened`].
     Open(Mentions),
     Federated(FederatedCall),
-    /// `Vec<[Term; 2]>`: each topic with each one above it.
+    /// `Vec<[Term; 2]>`: each topic paired with each of its ancestors.
     Topics,
     /// More of the results. It has no reply.
     Write(ResultFormat, ByteBuf),
@@ -49,41 +49,41 @@ pub(crate) enum Call {
 pub(super) enum Opened {
     /// The peer has them all, and answers [`LocalCall`]s about them.
     AtHand,
-    /// So many triples can be scanned for the price of probing one pattern.
+    /// They are on other peers. Probing one pattern costs as much as scanning `probe_cost` triples.
     Spread { probe_cost: u64 },
 }
 
-/// What a query says that tells its topics. It is empty unless the scope is routed.
+/// The IRIs and words that indicate a query's topics. Empty unless the scope is routed.
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Mentions {
     pub(super) iris: Vec<String>,
     pub(super) words: String,
 }
 
-/// About the knowledge base, in its own numbers for terms.
+/// A call about the knowledge base, which uses that store's term numbers.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum LocalCall {
     /// `Vec<Option<Id>>`.
     Ids(Vec<Term>),
-    /// `Vec<Term>`, for the first so many.
+    /// `Vec<Term>`, for as many of the first ids as fit in one reply.
     Terms(Vec<Id>),
     /// `Vec<u64>`, each counted no further than about `enough`.
     Estimate { patterns: Vec<IdPattern>, enough: u64 },
-    /// [`Page`]: the triples of the patterns in turn, from a place in the first.
+    /// [`Page`]: each pattern's triples in turn, starting after `after` in the first.
     Match { patterns: Vec<IdPattern>, prefilter: Prefilter, after: Option<IdTriple>, enough: usize },
 }
 
 #[derive(Default, Serialize, Deserialize)]
 pub(super) struct Page {
-    /// For the first so many patterns, those with a fitting object.
+    /// For each pattern reached, the triples whose object passes the prefilter.
     pub(super) triples: Vec<Vec<IdTriple>>,
-    /// How many were looked at.
+    /// How many triples were read, before filtering.
     pub(super) read: u64,
     /// Where to go on in the last of the patterns, if it may have more.
     pub(super) after: Option<IdTriple>,
 }
 
-/// About the federation. A reply comes in a pair with the number of requests to peers so far.
+/// A call about the federation. Each reply is paired with the number of peer requests so far.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum FederatedCall {
     /// `Vec<u64>`.
@@ -115,7 +115,7 @@ pub(crate) struct Summary {
     pub(super) steps: Vec<Step>,
 }
 
-/// Those kinds of [`QueryError`] that arise in a worker, in a form that travels.
+/// The kinds of [`QueryError`] that arise in a worker, in serialisable form.
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Failure {
     Syntax(String),

@@ -17,12 +17,12 @@ const LONGEST_TIMEOUT: f64 = 3600.0;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Scope {
-    /// All that the federation's members have placed, whether or not those are up.
+    /// All triples that the federation's members have placed, even if those members are offline.
     #[default]
     Exact,
-    /// Those of this peer and of the few whose interests fit the query's topics.
+    /// The triples of this peer and of the few peers whose interests fit the query's topics.
     Routed,
-    /// Those of this peer.
+    /// This peer's triples only.
     Local,
 }
 
@@ -78,9 +78,9 @@ pub struct Sparql {
     /// The formats that will do, best first. The first that suits the query's form is used, a
     /// syntax for triples before any other if it returns triples. None at all means JSON or Turtle.
     pub formats: Vec<ResultFormat>,
-    /// The format of triples, which goes before all `formats` if the query returns any.
+    /// The format for a query that returns triples. It takes precedence over `formats`.
     pub graph_format: Option<ResultFormat>,
-    /// Accept absent groups as they were last seen, and wait for none of them.
+    /// Accept offline groups as they were last seen, and wait for none of them.
     pub available: bool,
     /// The most peers asked in the routed scope.
     pub peers: Option<usize>,
@@ -157,7 +157,7 @@ pub struct Report {
     pub requests: u64,
     /// The most that went to any one of them.
     pub most_requests_to_one_peer: u64,
-    /// How many times all requests had to be waited for.
+    /// How many rounds of requests the query had to wait for.
     pub rounds: u64,
     /// How many cells of placed triples were read.
     pub cells: u64,

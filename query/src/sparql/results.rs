@@ -26,7 +26,7 @@ pub(super) const PIECE_BYTES: usize = 1 << 16;
 /// How many rows beyond a LIMIT are counted before the rest is guessed.
 const MAX_COUNTED: u64 = 1_000_000;
 
-/// The peer, as a writer.
+/// A writer that sends the results to the peer.
 pub(super) struct Output<'a> {
     engine: &'a Engine,
     format: ResultFormat,
@@ -48,7 +48,7 @@ impl Write for Output<'_> {
         Ok(piece.len())
     }
 
-    /// Even results without a byte tell the sink their format.
+    /// Sends an empty write if the results are empty, so that the sink still learns the format.
     fn flush(&mut self) -> io::Result<()> {
         if self.is_unused { self.write(&[]).map(drop) } else { Ok(()) }
     }
@@ -94,7 +94,7 @@ pub(super) fn write(
     if limit.is_none_or(|limit| count < limit as u64) {
         return Ok((count, None));
     }
-    // What has been fetched is counted, and stands for what has not.
+    // Count the rows already fetched, and extrapolate from them to the rest.
     engine.is_past_limit.store(true, Relaxed);
     let counted =
         solutions.take(MAX_COUNTED as usize).take_while(|solution| solution.is_ok()).count() as u64;
@@ -170,7 +170,7 @@ fn write_graph(
     Ok(count)
 }
 
-/// XML reads a bare carriage return as a line feed. The writer makes none of its own.
+/// Escapes carriage returns, which XML would read as line feeds. The serialiser adds none itself.
 struct KeepingReturns<W>(W);
 
 impl<W: Write> Write for KeepingReturns<W> {
@@ -191,9 +191,9 @@ fn ends_in_a_name(iri: &oxrdf::NamedNode) -> bool {
     iri.as_str().chars().rev().take_while(is_in_name).any(|c| c.is_alphabetic() || c == '_')
 }
 
-/// RDF/XML cannot say every triple, and its writer would then give what no parser takes. It names
-/// elements after predicates, and after the class in a subject's first triple. A blank node's label
-/// must not start with a digit there.
+/// Refuses a triple that RDF/XML cannot express, since the serialiser would write invalid XML.
+/// Elements are named after predicates, and after the class in a subject's first triple. Blank node
+/// labels get a prefix, because they must not start with a digit.
 fn fit_for_xml(mut triple: Triple, is_first: bool) -> Result<Triple> {
     let is_foreign = |c: char| (c < ' ' && !"\t\n\r".contains(c)) || "\u{fffe}\u{ffff}".contains(c);
     let trouble = match &triple.object {

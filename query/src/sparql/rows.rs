@@ -1,4 +1,4 @@
-/// Rows of term numbers, end to end.
+/// Rows of term numbers, stored in one flat vector.
 #[derive(Clone)]
 pub(in crate::sparql) struct Rows {
     width: usize,

@@ -20,7 +20,7 @@ use crate::resources::Resources;
 /// As many peers as the experiments of Gao et al. ask.
 const ROUTED_PEERS: usize = 4;
 
-/// In the routed scope it comes with what was known when the peers were chosen.
+/// Opens a query's reader. In the routed scope, it also reports how the peers were chosen.
 pub(super) async fn reader_for(
     resources: &Resources,
     table: &Arc<Table>,
@@ -46,8 +46,8 @@ pub(super) async fn reader_for(
     Ok((Reader::of_some(network, view, (snapshot, &peers), deadline).await, Some(choice)))
 }
 
-/// Those with the most papers on the topics, then those with the nearest interests. Members
-/// with neither come last: they may hold triples that are not papers.
+/// Chooses the peers with the most papers on the topics, then those with the nearest interests.
+/// Members with neither come last: they may hold triples that are not papers.
 async fn choose_peers(
     network: Network<'_>,
     taxonomy: &Taxonomy,

@@ -28,7 +28,7 @@ pub(super) trait ScanProvider: Send + Sync {
 
     fn term(&self, id: Id) -> Result<Term>;
 
-    /// Hears of numbers whose terms may be asked for.
+    /// Hints that the terms with these numbers may be asked for soon.
     fn expect(&self, _column: Column, _ids: &mut dyn Iterator<Item = Id>) {}
 
     /// About how many triples each pattern has; 0 only if it has none.
@@ -58,7 +58,7 @@ pub(super) trait Scan {
     fn remaining(&self) -> u64;
 }
 
-/// Numbers the terms that one query meets, from some number on.
+/// Numbers the terms that one query meets, starting at `first`.
 #[derive(Default)]
 struct Interner {
     first: Id,

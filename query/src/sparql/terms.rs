@@ -1,4 +1,4 @@
-//! Between our terms and the evaluator's.
+//! Converts between our terms and the evaluator's.
 
 use bibmesh_ontology::{Term, TermView};
 use oxrdf::{BlankNode, Literal, NamedNode};
@@ -15,9 +15,9 @@ pub(super) fn beyond_sparql_11() -> QueryError {
     )
 }
 
-/// The writers trust IRIs, labels and tags, and those of another peer may hold anything.
+/// Replaces forbidden characters: serialisers trust IRIs, labels and tags, even another peer's.
 fn confine(text: &str, is_allowed: impl Fn(char) -> bool, replacement: &str) -> String {
-    // Without a branch for each byte, this is done many bytes at a time.
+    // The fold has no branch per byte, so the compiler can vectorise it.
     let is_plain = |so_far, byte: u8| so_far & byte.is_ascii() & is_allowed(byte.into());
     if text.bytes().fold(true, is_plain) {
         text.to_owned()

@@ -1,7 +1,7 @@
-//! The changes that a publisher may yet have to match against the watches of absent members.
+//! The changes that a publisher may still have to match against the watches of offline members.
 //!
-//! A peer publishes whoever is off, so it may not know of a watch that was made meanwhile. For each
-//! member that it was not sure of, it keeps its journal from that point on, until it is.
+//! A peer publishes even while others are offline, so it may miss a new watch. For each member
+//! whose watches it is unsure of, it keeps its journal from that point until it is sure again.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -19,14 +19,14 @@ pub(super) const WATCHES: &str = "watches";
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(super) struct WatchBacklog {
-    /// For each member: where in the journal its arrears start, and the digest of the watches that
-    /// they have been matched against.
+    /// For each member: where in the journal its backlog starts, and the digest of the watches that
+    /// the backlog has been matched against.
     pub(super) members: BTreeMap<MemberId, (Cursor, u64)>,
-    /// While there are arrears, everybody who was known when they were last looked at.
+    /// The members at the time of the last save. Empty if there is no backlog.
     known: BTreeSet<MemberId>,
 }
 
-/// `None` for a member that must upgrade before its watches can be read.
+/// The digest of a member's watches, or `None` if it must upgrade before they can be read.
 pub(crate) fn watches_of(roster: &Roster, member: MemberId) -> Option<u64> {
     let digest = roster.edition(member).and_then(|edition| edition.note(WATCHES));
     (!roster.is_unpublished(member)).then(|| digest.unwrap_or(0))
@@ -37,7 +37,7 @@ impl WatchBacklog {
         Ok(table.note(BACKLOG)?.unwrap_or_default())
     }
 
-    /// A newcomer may have been let in, and made a watch, at any time that its sponsor was unheard of.
+    /// A new member inherits its sponsor's backlog: it may have joined and made a watch meanwhile.
     pub(super) fn load(table: &Table, roster: &Roster) -> Result<Self> {
         let mut backlog = Self::stored(table)?;
         let newcomers = roster.members().into_iter().filter(|m| !backlog.known.contains(m));
@@ -63,7 +63,7 @@ impl WatchBacklog {
     }
 }
 
-/// Where the oldest of the changes are that may yet have to be matched.
+/// The journal position of the oldest change that may still have to be matched.
 pub(crate) fn first_in_backlog(table: &Table) -> Result<Option<Cursor>> {
     Ok(WatchBacklog::stored(table)?.members.into_values().map(|(from, _)| from).min())
 }

@@ -62,7 +62,7 @@ impl Registered {
         attempts
     }
 
-    /// Returns the keys under which somebody also has watches with objects.
+    /// Adds registrations. Returns the predicate keys that also have watches on specific objects.
     fn learn(&mut self, values: HashMap<Key, Values>) -> Result<HashSet<Key>> {
         let mut with_objects = HashSet::new();
         for (key, values) in values {
@@ -142,9 +142,9 @@ pub(super) fn leave_at_links(
     complete
 }
 
-/// Visits the links in turn, dropping a subject at the first that has nothing for it. Returns
-/// those that reach the end, and whether all acknowledged partial matches were seen, after this
-/// peer's own were acknowledged.
+/// Visits the links in turn, dropping a subject at the first link with no match for it. Returns the
+/// subjects that reach the end, and whether the walk saw all acknowledged partial matches after
+/// this peer's own were acknowledged.
 pub(super) async fn walk_chains(
     table: &Table,
     registered: &Registered,

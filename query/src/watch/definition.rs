@@ -1,4 +1,4 @@
-//! What a watch asks for, and the keys under which its parts lie.
+//! What a watch asks for, and the keys under which its parts are stored.
 
 use std::collections::BTreeSet;
 
@@ -19,7 +19,7 @@ pub(super) struct Watch {
     pub(super) id: WatchId,
     pub(super) links: Vec<Link>,
     pub(super) chain: Chain,
-    /// Without it, the watch is for papers.
+    /// The query of a SPARQL watch. `None` for a watch on papers.
     pub(super) sparql: Option<String>,
 }
 

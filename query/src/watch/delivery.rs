@@ -17,7 +17,7 @@ pub(crate) async fn deliver(table: &Table) -> Result<()> {
     Ok(delivery.map(drop)?)
 }
 
-/// Whether a delivery is acknowledged. It is no failure that it waits for members that are off.
+/// Whether a delivery is acknowledged. Waiting for offline members is not an error.
 pub(crate) fn is_acknowledged(delivery: Result<()>) -> Result<bool> {
     match delivery {
         Err(QueryError::Index(IndexError::Undelivered { .. })) => Ok(false),

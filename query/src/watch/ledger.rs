@@ -15,12 +15,12 @@ use crate::protocol::encode;
 /// The public note with the watches for which a member has events waiting.
 const WAITING: &str = "events waiting";
 
-/// The keys of the ledger, which spare a start the reading of all that this peer has published. It is
-/// written together with [`WAITING`].
+/// The note that lists the ledger's keys, so that startup need not read all that this peer has
+/// published. It is written together with [`WAITING`].
 const KEYS: &str = "ledger keys";
 
-/// Whether the member's edition shows that it has no event for any of these watches. Its parcels
-/// in their shards then need not be read, and may lie only with members that are off.
+/// Whether the member's edition shows that it has no event for any of these watches. If so, we need
+/// not read its parcels in those shards, which only offline members may hold.
 pub(super) fn has_no_events(roster: &Roster, member: MemberId, watches: &[WatchId]) -> bool {
     let waiting = roster.edition(member).and_then(|it| it.note::<BTreeSet<WatchId>>(WAITING));
     waiting.is_some_and(|waiting| watches.iter().all(|watch| !waiting.contains(watch)))
@@ -38,7 +38,7 @@ pub(super) struct Waiting {
     pub(super) subscriber: MemberId,
     /// Each with the time at which it was raised, by the publisher's clock.
     pub(super) events: BTreeMap<EventId, (u64, News)>,
-    /// Whether a bound made the publisher drop a partial match or an event.
+    /// Whether a limit made the publisher drop a partial match or an event.
     pub(super) overflowed: bool,
 }
 
@@ -71,7 +71,7 @@ impl Ledger {
         Ok(ledger)
     }
 
-    /// Writes what has changed, and gives it to the members that are up.
+    /// Writes what has changed, and delivers it to the online members.
     pub(super) async fn save(&mut self, table: &Table) -> Result<()> {
         let edit = |key: Key| (key, self.values.get(&key).map(encode));
         let edits: Vec<_> = std::mem::take(&mut self.changed).into_iter().map(edit).collect();
@@ -97,7 +97,7 @@ impl Ledger {
         partial.flatten()
     }
 
-    /// Returns false if there is no room for it.
+    /// Returns false if the limit on partial matches has been reached.
     pub(super) fn add_partial_match(&mut self, key: Key, triple: &Triple, watch: WatchId) -> bool {
         let is_known = matches!(self.values.get(&key), Some(Value::Partial(known)) if known.contains_key(triple));
         if !is_known && self.partial_matches >= MAX_PARTIAL_MATCHES {

@@ -1,4 +1,4 @@
-//! The publisher's side: new triples meet the watches that wait for them.
+//! The publisher's side: matches new triples against the registered watches.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::sync::Arc;
@@ -28,8 +28,8 @@ use crate::resources::Resources;
 /// How many subscribers are notified at once.
 const NOTIFIED_AT_ONCE: usize = 32;
 
-/// Is there while a walk of the chains may have missed another publisher's partial matches. It
-/// holds a digest of what the last walk found.
+/// This note exists while a walk of the chains may have missed another publisher's partial matches.
+/// It holds a digest of what the last walk found.
 const UNFINISHED: &str = "chains unfinished";
 
 fn digest_of(complete: &[((WatchId, Term), BTreeSet<Triple>)]) -> EventId {
@@ -53,7 +53,7 @@ impl Matcher {
         Self { resources, partial_matches, ledger, stopped }
     }
 
-    /// Runs `work` on the ledger. If that fails or is given up, the ledger is read afresh next time.
+    /// Runs `work` on the ledger. If it fails or is cancelled, the ledger is reloaded next time.
     async fn with_ledger<T>(
         &self,
         table: &Table,
@@ -70,7 +70,7 @@ impl Matcher {
         Ok(outcome)
     }
 
-    /// Has this peer's editions say for which watches it has events, if they do not yet.
+    /// Makes this peer's editions list the watches that it has events for, if they do not yet.
     pub(crate) async fn note_waiting_events(&self, table: &Table) -> Result<()> {
         if is_waiting_noted(table)? {
             return Ok(());
@@ -79,8 +79,8 @@ impl Matcher {
         self.with_ledger(table, note).await
     }
 
-    /// Raises the events that `stated` completes, which the journal has from `from` on. Doing it
-    /// twice raises nothing twice.
+    /// Raises the events that `stated` completes. `from` is the journal position of those triples.
+    /// Repeating the call raises no event twice.
     pub(crate) async fn match_watches(
         &self,
         table: &Table,
@@ -115,8 +115,8 @@ impl Matcher {
         self.advance_chains(table, &registered, registered.attempts(&new)).await
     }
 
-    /// Matches earlier changes against the watches that have turned up since, of the members that
-    /// this peer was not sure of then.
+    /// Matches earlier changes against newly discovered watches, for the members whose watches this
+    /// peer was unsure of at the time.
     pub(crate) async fn match_backlog(
         &self,
         table: &Table,
@@ -183,7 +183,7 @@ impl Matcher {
         .await
     }
 
-    /// Walks the chains of all this peer's partial matches, if an earlier walk may have missed some.
+    /// Walks the chains of all our partial matches again, if an earlier walk may have missed some.
     async fn walk_again(&self, table: &Table, ledger: &mut Ledger) -> Result<()> {
         let Some(last) = table.note::<EventId>(UNFINISHED)? else { return Ok(()) };
         let (view, triples) =
@@ -228,7 +228,7 @@ impl Matcher {
         self.notify(table, ledger, raised.into_iter().collect()).await
     }
 
-    /// What these subjects mean to a watch. `None` stands for what had to be dropped.
+    /// The events for these matching subjects. `None` marks events that had to be dropped.
     async fn news_of(
         &self,
         watch: &Watch,
@@ -294,7 +294,7 @@ impl Matcher {
             .await;
             Some((watch, reply.ok()?.ok()?))
         };
-        // A subscriber that is away collects its events when it returns.
+        // An offline subscriber collects its events when it returns.
         let watches: Vec<_> = watches.into_iter().filter(|(_, to)| !table.suspects(*to)).collect();
         let replies: Vec<_> =
             stream::iter(watches).map(notify).buffer_unordered(NOTIFIED_AT_ONCE).collect().await;

@@ -1,4 +1,4 @@
-//! What an event tells of: a paper, or a solution of a query.
+//! The content of an event: a paper, or a solution of a query.
 
 use std::collections::BTreeMap;
 
@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::protocol::encode;
 
-/// What makes an event the same as another, whoever raises it.
+/// Identifies an event. It is the same whichever publisher raises the event.
 pub(crate) type EventId = Key;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -26,7 +26,7 @@ impl News {
         }
     }
 
-    /// Whether both tell of one paper, which has changed its id by a merge or a split.
+    /// Whether both are about one paper, whose id has changed by a merge or a split.
     pub(super) fn renames(&self, other: &Self) -> bool {
         let (Self::Paper(own), Self::Paper(other)) = (self, other) else { return false };
         let has_had =

@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "lowercase")]
 pub enum Chain {
-    /// One chain for the watch: a sub-query's matches for all subjects lie under one key.
+    /// One chain for the watch: a sub-query's matches for all subjects are stored under one key.
     Single,
     /// One chain for each subject, so that the load spreads and a read brings only what it needs.
     #[default]
@@ -21,9 +21,9 @@ pub enum Chain {
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct WatchRequest {
-    /// Each must stand in the title, the keywords or the abstract. Quoted words are a phrase.
+    /// Words that must each occur in the title, keywords or abstract. Quoted words are a phrase.
     pub words: String,
-    /// A paper must lie within one of them.
+    /// Topics. A paper must fall under one of them.
     pub topics: Vec<String>,
     /// Somebody who must be among the authors.
     pub author: Option<String>,

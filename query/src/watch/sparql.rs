@@ -1,5 +1,5 @@
-//! Watches that are SPARQL queries. Every publisher evaluates every member's, so they are parsed and
-//! evaluated only by workers.
+//! Watches that are SPARQL queries. Every publisher evaluates every member's queries, so only
+//! workers parse and evaluate them.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
@@ -24,7 +24,7 @@ const LONGEST_QUERY: usize = 4096;
 const MAX_TOKENS: usize = 256;
 const MAX_COMBINATIONS: usize = 100_000;
 
-/// Time on the processor to accept a query. Evaluating it gets more, and more again for each subject.
+/// CPU time limits: to accept a query, to evaluate it, and extra time for each subject.
 const TIME_TO_ACCEPT: Duration = Duration::from_secs(1);
 const TIME_TO_SOLVE: Duration = Duration::from_secs(5);
 const TIME_FOR_A_SUBJECT: Duration = Duration::from_millis(1);
@@ -61,7 +61,7 @@ pub(crate) struct Solving {
 impl Job for Solving {
     const NAME: &str = "watch-solutions";
     type Call = ();
-    /// `None` stands for solutions that were too many.
+    /// `None` marks solutions that were dropped because there were too many.
     type Output = Vec<Option<Row>>;
 
     fn run(self, _: Host<Self>) -> Self::Output {

@@ -31,14 +31,14 @@ use bibmesh_ontology::PaperView;
 pub struct WatchSummary {
     /// Its id.
     pub id: WatchId,
-    /// What it was made from.
+    /// The request that created it.
     #[serde(rename = "watch")]
     pub request: WatchRequest,
-    /// When, in milliseconds since 1970.
+    /// When it was created, in milliseconds since 1970.
     pub created: u64,
     /// How many events its log has.
     pub events: u64,
-    /// Whether events may be missing, as when some publisher has reached a bound.
+    /// Whether events may be missing, for example because a publisher has reached a limit.
     pub overflowed: bool,
 }
 
@@ -50,7 +50,7 @@ pub struct Event {
     /// The paper, unless the watch is a SPARQL query.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub paper: Option<PaperView>,
-    /// The solution, with terms as in SPARQL's JSON results, if it is one.
+    /// For a SPARQL watch, the solution, with terms as in SPARQL's JSON results.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub bindings: Option<BTreeMap<String, BTreeMap<String, String>>>,
     /// The group whose triple completed the match.
@@ -131,8 +131,8 @@ impl Subscriber {
         found.flatten().ok_or_else(|| QueryError::NoSuchWatch(id.to_string()))
     }
 
-    /// Registers a watch, and returns once it is in force for the members that are up. It takes
-    /// effect on the others as they return. If it fails there is no watch.
+    /// Registers a watch, and returns once it is in force for the online members. It takes effect
+    /// for the others as they return. If the call fails, no watch is created.
     pub async fn add_watch(&self, request: WatchRequest) -> Result<WatchId> {
         let table = self.watch_table()?;
         self.check_audience(&request).await?;
@@ -207,7 +207,7 @@ impl Subscriber {
         Ok(())
     }
 
-    /// An id that no member has used or will, which follows from a counter and not from chance.
+    /// A globally unique id, derived from a counter instead of from randomness.
     async fn next_watch_id(&self, table: &Table) -> Result<WatchId> {
         const MADE: &str = "watches made";
         let made = table.note::<u64>(MADE)?.unwrap_or(0) + 1;
@@ -216,7 +216,7 @@ impl Subscriber {
         Ok(WatchId(std::array::from_fn(|i| hash[i])))
     }
 
-    /// Every member sees a watch, so it may name no paper that they do not.
+    /// Refuses a watch that names an unshared paper, because every member can see a watch.
     async fn check_audience(&self, request: &WatchRequest) -> Result<()> {
         check_length("watch", &request.words, None)?;
         let (resources, asker) = (&*self.resources, Audience::Me);
@@ -313,7 +313,7 @@ impl Subscriber {
     }
 
     /// Moves the events that wait in the table into the logs of one watch, or of all, and says how
-    /// complete the logs then are. With `available` it waits for no member that seems to be away.
+    /// complete the logs then are. With `available` it waits for no member that seems offline.
     pub async fn collect_events(&self, only: Option<WatchId>, available: bool) -> Result<Coverage> {
         let ids = match only {
             Some(id) => vec![self.subscription(id)?.watch.id],
@@ -346,7 +346,7 @@ impl Subscriber {
             return Ok((Vec::new(), Coverage::alone()));
         };
         let soon = || tokio::time::Instant::now() + 12 * table.settings().hedge_delay;
-        // No mirror has events, so those who are up are waited for whatever this peer mirrors.
+        // Mirrors hold no events, so we wait for online members even if we mirror them.
         let wait = if wants_proof { Wait::ForProof } else { Wait::ForThoseUp };
         let view = table.view(wait, soon()).await;
         let members = view.roster().members().into_iter();

@@ -11,7 +11,7 @@ use crate::error::Result;
 
 pub(super) const SUBSCRIPTIONS: &str = "watch/";
 
-/// Is there while watches from an earlier federation wait to be registered.
+/// This note exists while watches from an earlier federation wait to be registered.
 pub(super) const INHERITED: &str = "watches inherited";
 
 /// The digest of this peer's watches that its editions carry.
@@ -47,8 +47,8 @@ pub(super) fn log_name(id: WatchId, seq: u64) -> String {
     format!("{}{seq:016x}", log_prefix(id))
 }
 
-/// Has this peer's next edition tell publishers whether its watches have changed. Returns the
-/// digest by which it does.
+/// Records a digest of this peer's watches for its next edition, so that publishers notice when
+/// they change. Returns the digest.
 pub(crate) async fn note_watches(table: &Table) -> Result<u64> {
     let all: Vec<Subscription> = table.notes(SUBSCRIPTIONS)?;
     let is_registered = table.note::<bool>(INHERITED)?.is_none();

@@ -16,25 +16,25 @@ use crate::protocol::{Matches, Request, ask, estimates, shared_matches};
 pub(super) enum TripleSource {
     Own(Arc<Snapshot>),
     Group(MemberId),
-    /// Without a holder they are this peer's.
+    /// Mirrors kept by `holder`, or by this peer if that is `None`.
     Mirrors {
         holder: Option<MemberId>,
         copies: Vec<Copy>,
     },
-    /// One that has failed, and is not asked again.
+    /// A source that has failed, and is not asked again.
     Lost,
 }
 
 /// Some triples, and if there are more, the pattern and the position from which to go on.
 pub(super) type Page = (Vec<Found>, Option<(usize, Place)>);
 
-/// A reply, unless it does not come in the time that a member which is up would take.
+/// Waits for a reply only as long as an online member would take to answer.
 async fn within_time<T, E>(table: &Table, asking: impl Future<Output = Result<T, E>>) -> Option<T> {
     tokio::time::timeout(12 * table.settings().hedge_delay, asking).await.ok()?.ok()
 }
 
 impl TripleSource {
-    /// The other peer that it lies with.
+    /// The remote peer that serves this source, if any.
     pub(super) fn peer(&self) -> Option<MemberId> {
         match self {
             Self::Group(group) => Some(*group),
@@ -103,7 +103,7 @@ impl TripleSource {
             }
             Self::Lost => None,
         };
-        // Another peer is believed only as far as its triples fit the question.
+        // We do not trust the peer: triples that do not match their pattern are dropped.
         let found = |(pattern, group, triple): (usize, usize, bibmesh_ontology::Triple)| {
             let mut terms = patterns.get(pattern)?.iter().zip(&triple);
             let fits =

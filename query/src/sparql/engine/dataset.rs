@@ -28,7 +28,7 @@ pub(super) fn carry(id: Id) -> oxrdf::Term {
     BlankNode::new_from_unique_id(CARRIER | u128::from(id)).into()
 }
 
-/// The values of so many short terms are remembered. Sorting asks for each at every comparison.
+/// Limits on the cache of short terms' values. Sorting asks for a value at every comparison.
 const MAX_VALUES: usize = 1 << 16;
 const LONGEST_VALUE: usize = 128;
 

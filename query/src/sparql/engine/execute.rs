@@ -25,7 +25,7 @@ type Batches = Box<dyn Iterator<Item = Result<Rows>>>;
 type Operator = Rc<dyn Fn(Rows) -> Batches>;
 
 pub(super) fn run(engine: &Arc<Engine>, call: &Call) -> Batches {
-    // The last column is an OPTIONAL's, to know which row an extension came from.
+    // OPTIONAL uses the extra last column to track which row an extension came from.
     let start = Rows::one_empty(call.variables.len() + 1);
     let batches = match build(engine, &call.plan, &mut BTreeSet::new(), true) {
         Ok(operator) => operator(start),
@@ -47,7 +47,7 @@ fn failure(error: crate::QueryError) -> Batches {
     Box::new(once(Err(error)))
 }
 
-/// `bound` holds the columns that earlier operators fill. One that `leads` is fed just one row.
+/// `bound` holds the columns that earlier operators fill. With `leads`, the input is one row.
 fn build(
     engine: &Arc<Engine>,
     plan: &Plan,

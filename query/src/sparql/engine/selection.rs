@@ -25,7 +25,7 @@ pub(super) struct Selection<'q> {
 }
 
 impl<'q> Selection<'q> {
-    /// The selection that a prepared query is, if it is one.
+    /// Recognises a prepared query that is such a selection.
     pub(super) fn of(query: &'q Query) -> Option<Self> {
         use GraphPattern as P;
         let Query::Select { pattern, .. } = query else { return None };

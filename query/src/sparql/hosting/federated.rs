@@ -17,7 +17,7 @@ pub(super) struct Federation {
     reader: Reader,
     /// In the routed scope, what was known when the groups were chosen.
     choice: Option<Report>,
-    /// Those that have begun and not ended.
+    /// The scans in progress.
     scans: HashMap<ScanId, Scan>,
 }
 

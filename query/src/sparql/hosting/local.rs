@@ -8,7 +8,7 @@ use super::Interruption;
 use crate::sparql::prefilter::Prefilter;
 use crate::sparql::protocol::{Evaluation, LocalCall, PAGE_BYTES, PAGE_TRIPLES, Page};
 
-/// Triples in numbers. Each method does as [`Graph`]'s of its name.
+/// Triples as term numbers. Each method behaves like the [`Graph`] method of the same name.
 pub(super) trait Triples {
     fn id(&self, term: &Term) -> Result<Option<TermId>, StoreError>;
 

@@ -1,7 +1,7 @@
 //! This peer's shared triples and those of its mirrors, as one graph.
 //!
-//! The two number their terms apart. The mirrors have most of the triples, so their numbers stand,
-//! and a term that they lack has its own number with [`OWN`] added.
+//! The two graphs number their terms independently. The mirrors have most of the triples, so we use
+//! their numbers. A term that they lack gets its local number plus [`OWN`].
 
 use std::cell::RefCell;
 
@@ -15,13 +15,13 @@ type Result<T> = std::result::Result<T, StoreError>;
 
 const OWN: TermId = 1 << 30;
 
-/// So many numbers are remembered in each direction.
+/// How many translated term numbers are cached in each direction.
 const MAX_TRANSLATED: usize = 1 << 18;
 
 pub(super) struct Union {
     own: Graph,
     mirrors: Graph,
-    /// For numbers of the one, those of the same terms in the other.
+    /// Caches that map a term's number in one graph to its number in the other.
     in_mirrors: Translations,
     in_own: Translations,
 }
@@ -43,7 +43,7 @@ impl Translations {
 }
 
 impl Union {
-    /// Neither graph may have [`OWN`] terms or more.
+    /// Returns `None` if either graph has too many terms to number them all below [`OWN`].
     pub(super) fn new(own: Graph, mirrors: Graph) -> Option<Self> {
         let (in_mirrors, in_own) = Default::default();
         let fits = |graph: &Graph| graph.term_bound().is_ok_and(|bound| bound <= OWN);

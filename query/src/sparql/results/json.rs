@@ -9,7 +9,7 @@ use oxrdf::{Term, Variable};
 /// Writes `before`, and then `text` as a JSON string.
 fn string(out: &mut impl Write, before: &str, text: &str) -> io::Result<()> {
     out.write_all(before.as_bytes())?;
-    // Without a branch for each byte, this is done many bytes at a time.
+    // The fold has no branch per byte, so the compiler can vectorise it.
     let is_plain = |so_far, byte| so_far & (byte >= b' ') & (byte != b'"') & (byte != b'\\');
     match text.bytes().fold(true, is_plain) {
         true => ["\"", text, "\""].iter().try_for_each(|part| out.write_all(part.as_bytes())),

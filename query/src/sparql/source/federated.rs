@@ -1,4 +1,4 @@
-//! The triples that the peer reads from the federation. They come spelled out, and are numbered here.
+//! The triples that the peer reads from the federation. They arrive as terms and are numbered here.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;

@@ -22,7 +22,7 @@ use crate::sparql::rows::Id;
 /// The store's numbers are below this, and those of terms that it lacks start here.
 const FIRST_FOREIGN: Id = 1 << 31;
 
-/// No reader gives a longer term, so one that a query has built need not take the peer's memory.
+/// No stored term is longer, so a longer one built by a query is not sent to the peer.
 const LONGEST_STORED: usize = 33 << 20;
 
 pub(in crate::sparql) struct Local {

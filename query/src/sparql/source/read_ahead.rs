@@ -13,13 +13,13 @@ use foldhash::HashMap;
 use crate::error::Result;
 use crate::sparql::rows::Id;
 
-/// The first miss in a column brings so many terms, and each one after it so many more.
+/// The first miss in a column prefetches this many terms, and each later miss this many more.
 const STRIDE: usize = 64;
 
-/// Past so many bytes all that was fetched is forgotten, so that a long stream takes no more.
+/// Past this many bytes the cache is cleared, so that a long stream uses bounded memory.
 const MAX_BYTES: usize = 32 << 20;
 
-/// About what keeping a term takes beside its text.
+/// Roughly how many bytes a cached term takes beside its text.
 const OVERHEAD: usize = 64;
 
 /// Terms that a query is likely to read either all or not at all.
@@ -65,7 +65,7 @@ impl ReadAhead {
         }
     }
 
-    /// `fetch` gives the terms of the first so many numbers, and of one at least.
+    /// Returns a term. `fetch` may return the terms of only the first few ids, but at least one.
     pub(super) fn term(
         &mut self,
         id: Id,
@@ -84,7 +84,7 @@ impl ReadAhead {
             let next = queue.ids.iter().filter(|next| **next != id).take(STRIDE * queue.misses);
             wanted.extend(next.filter(is_expected));
         }
-        // Terms lie in the order of their numbers.
+        // Terms are stored in the order of their numbers.
         wanted[1..].sort_unstable();
         let terms = fetch(&wanted)?;
         if self.bytes > MAX_BYTES {

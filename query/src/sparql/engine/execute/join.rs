@@ -215,7 +215,7 @@ pub(super) struct Known {
     columns: Vec<usize>,
     values: Vec<Id>,
     count: usize,
-    /// A column with gaps has none.
+    /// An index for each column, built on demand. A column with unbound values has none.
     indexes: RefCell<HashMap<usize, Option<Index>>>,
     all: Rc<Vec<usize>>,
 }
