@@ -6,7 +6,7 @@
 //!
 //! spareval evaluates the algebra, but asks for one pattern and one binding at a time, which over
 //! a network would take forever. So the joins are cut out of the query ([`plan`]), and come back
-//! to it as `SERVICE` calls that [`execute`] answers: in order of cardinality, on term numbers,
+//! to it as `SERVICE` calls that [`engine`] answers: in order of cardinality, on term numbers,
 //! with bindings sent in batches to many owners at once. Each scope is one [`source`] of triples.
 
 mod algebra;

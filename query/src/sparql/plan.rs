@@ -1,7 +1,7 @@
 //! Cuts the joins out of a query, and leaves `SERVICE` calls to them in their place.
 //!
 //! What stays with the evaluator, and needs a pattern for one binding after another, reaches the
-//! source through [`super::dataset`]: property paths, EXISTS, and OPTIONAL with a FILTER in it.
+//! source through `engine::dataset`: property paths, EXISTS, and OPTIONAL with a FILTER in it.
 
 use std::collections::BTreeSet;
 
