@@ -261,7 +261,8 @@ pub(crate) fn with_negations_as_words(
         let word = text
             .strip_prefix('-')
             .filter(|word| is_search && *word != "h" && word.starts_with(starts_word));
-        (is_search, follows_flag) = (is_search || text == "search", text.starts_with("--"));
+        (is_search, follows_flag) =
+            (is_search || text == "search" || text == "authors", text.starts_with("--"));
         word.map_or(argument.clone(), |word| format!(" -{word}").into())
     })
 }

@@ -52,7 +52,7 @@ pub(crate) fn access(path: &Path) -> Result<Access> {
 }
 
 /// A temporary peer that runs inside this process for one command.
-struct Visitor {
+struct TemporaryPeer {
     server: Server,
     node: Arc<Node>,
     runtime: Runtime,
@@ -62,7 +62,7 @@ pub(crate) struct Client {
     http: reqwest::blocking::Client,
     url: String,
     token: String,
-    visitor: Option<Visitor>,
+    visitor: Option<TemporaryPeer>,
     /// Whether the home's settings accept offline groups as last seen.
     pub(crate) available: bool,
 }
@@ -87,7 +87,7 @@ impl Client {
     pub(crate) fn connect(home: &Path) -> Result<Self> {
         // A mistake in the settings stops `serve`, but must not keep anybody from their papers.
         let settings = crate::config::read(home).unwrap_or_else(|error| {
-            note(format_args!("warning: {}", crate::screen::harmless(&error.to_string())));
+            note(format_args!("warning: {}", crate::screen::sanitise(&error.to_string())));
             Default::default()
         });
         let mut client = match access(home)? {
@@ -101,7 +101,7 @@ impl Client {
                 let server =
                     runtime.block_on(Server::start(node.clone(), HttpOptions::on_loopback()))?;
                 let mut client = Self::at(server.url(), node.home().token())?;
-                client.visitor = Some(Visitor { server, node, runtime });
+                client.visitor = Some(TemporaryPeer { server, node, runtime });
                 client
             }
         };
@@ -198,7 +198,7 @@ pub(crate) fn cut_off(error: std::io::Error) -> anyhow::Error {
 
 impl Drop for Client {
     fn drop(&mut self) {
-        if let Some(Visitor { server, node, runtime }) = self.visitor.take() {
+        if let Some(TemporaryPeer { server, node, runtime }) = self.visitor.take() {
             if let Err(error) = runtime.block_on(node.close()) {
                 note(format_args!("{error}"));
             }

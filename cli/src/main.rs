@@ -78,7 +78,7 @@ fn main() -> ExitCode {
             ExitCode::SUCCESS
         }
         Err(error) => {
-            note(format_args!("{BAD}error:{BAD:#} {}", screen::harmless(&error.to_string())));
+            note(format_args!("{BAD}error:{BAD:#} {}", screen::sanitise(&error.to_string())));
             ExitCode::FAILURE
         }
     }

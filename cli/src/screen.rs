@@ -42,7 +42,7 @@ pub(crate) fn json(value: &impl Serialize) -> anyhow::Result<()> {
 pub(crate) fn raw(text: &str) -> io::Result<()> {
     let mut out = io::stdout().lock();
     if out.is_terminal() {
-        out.write_all(harmless(text).as_bytes())
+        out.write_all(sanitise(text).as_bytes())
     } else {
         out.write_all(text.as_bytes())
     }?;
@@ -50,7 +50,7 @@ pub(crate) fn raw(text: &str) -> io::Result<()> {
 }
 
 /// The text without control characters and the marks that change the direction of text.
-pub(crate) fn harmless(text: &str) -> String {
+pub(crate) fn sanitise(text: &str) -> String {
     let is_harmful = |c: char| {
         (c.is_control() && !matches!(c, '\n' | '\t'))
             || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
@@ -68,7 +68,7 @@ pub(crate) fn width() -> usize {
 
 /// One sanitised line of at most `width` columns.
 pub(crate) fn fit(text: &str, width: usize) -> String {
-    let mut line = harmless(text).replace(['\n', '\t'], " ");
+    let mut line = sanitise(text).replace(['\n', '\t'], " ");
     if line.width() > width {
         let mut used = 1;
         line.retain(|c| {
@@ -87,7 +87,7 @@ pub(crate) fn wrapped(text: &str) -> String {
     let width_left =
         Some(width()).filter(|width| *width < usize::MAX).map_or(usize::MAX, |it| it.min(WIDEST));
     let mut lines = Vec::<String>::new();
-    for word in harmless(text).split_whitespace() {
+    for word in sanitise(text).split_whitespace() {
         match lines.last_mut().filter(|line| line.width() + word.width() < width_left) {
             Some(line) => line.extend([" ", word]),
             None => lines.push(word.into()),

@@ -108,7 +108,7 @@ fn report(reply: &impl serde::Serialize, json: bool, sentence: std::fmt::Argumen
     if json {
         screen::json(reply)
     } else {
-        Ok(screen::say!("{}", screen::harmless(&sentence.to_string()))?)
+        Ok(screen::say!("{}", screen::sanitise(&sentence.to_string()))?)
     }
 }
 

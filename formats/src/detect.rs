@@ -55,7 +55,7 @@ impl Variant {
 
     /// Whether `format` covers this variant. `--format endnote` covers both of EndNote's formats,
     /// and `--format wos` both of Web of Science's.
-    pub(crate) fn goes_under(self, format: Format) -> bool {
+    pub(crate) fn is_covered_by(self, format: Format) -> bool {
         format == self.family() || format == Format::Ris
     }
 

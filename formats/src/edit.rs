@@ -7,7 +7,7 @@ use bibmesh_ontology::{
     text,
 };
 
-use crate::bibtex::{FACTS, describe, is_no_part_of_a_key, kind_of};
+use crate::bibtex::{FACTS, describe, is_illegal_in_key, kind_of};
 use crate::draft::Fact;
 use crate::latex::{self, Commands};
 
@@ -74,7 +74,7 @@ fn field(name: &str, value: &str) -> Result<Field, EditError> {
     if ["type", ENTRY_TYPE].contains(&&*name)
         && let Some(meant) = typo_for(&kind, TYPES.split(' '))
     {
-        return refuse(format!("`{value}` is no entry type; it may be a typo for `{meant}`"));
+        return refuse(format!("`{value}` is not an entry type; it may be a typo for `{meant}`"));
     }
     if name == ENTRY_TYPE || (name == "type" && is_entry_type(&kind)) {
         return match !kind.is_empty()
@@ -83,13 +83,15 @@ fn field(name: &str, value: &str) -> Result<Field, EditError> {
         {
             true => Ok(Field { name: ENTRY_TYPE.into(), value: kind }),
             false => {
-                refuse(format!("`{value}` is no entry type, such as article or inproceedings"))
+                refuse(format!("`{value}` is not an entry type, such as article or inproceedings"))
             }
         };
     }
     let is_part = |c: char| c.is_ascii_alphanumeric() || "-_".contains(c);
     if !name.starts_with(|c: char| c.is_ascii_alphabetic()) || !name.chars().all(is_part) {
-        return refuse(format!("`{name}` is no name of a BibTeX field, such as title or year"));
+        return refuse(format!(
+            "`{name}` is not the name of a BibTeX field, such as title or year"
+        ));
     }
     let known = FACTS.iter().map(|(name, _)| *name).chain(USUAL.split(' '));
     match (name.as_str(), fact_of(&name), typo_for(&name, known)) {
@@ -102,7 +104,7 @@ fn field(name: &str, value: &str) -> Result<Field, EditError> {
         }
         (_, Some(Fact::Classes), _) => refuse("a paper's topics are set by `bibmesh correct`"),
         (.., Some(meant)) if name.len() > 3 => {
-            refuse(format!("`{name}` is no usual field; it may be a typo for `{meant}`"))
+            refuse(format!("`{name}` is not a usual field; it may be a typo for `{meant}`"))
         }
         // A brace that nothing closes would end the field in a file, so it can only be text.
         _ if is_balanced(&value) => Ok(Field { name, value }),
@@ -228,7 +230,7 @@ pub fn read_new_entry(fields: &[(String, String)]) -> Result<Entry, EditError> {
     if description.title.is_empty() {
         return refuse("a paper needs a title, as in `title=Trees`");
     }
-    if let Some(key) = key.filter(|key| key.contains(is_no_part_of_a_key)) {
+    if let Some(key) = key.filter(|key| key.contains(is_illegal_in_key)) {
         return refuse(format!("`{key}` has characters that BibTeX does not allow in a key"));
     }
     let key = key.map_or_else(

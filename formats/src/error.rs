@@ -59,7 +59,7 @@ pub enum Cause {
     #[error(transparent)]
     Limit(#[from] Limit),
     /// It is valid RDF, but not a taxonomy.
-    #[error("this is no taxonomy: {0}")]
+    #[error("this is not a taxonomy: {0}")]
     Taxonomy(String),
 }
 

@@ -129,7 +129,11 @@ impl Walk {
         let text =
             io::read_to_string(Text::new(std::fs::File::open(path)?, None, None)?.start(false))?;
         let (name, beside) = (path.display().to_string(), path.parent().unwrap_or(root));
-        let is_latex = path.extension().is_none_or(|it| it != "typ" && it != "md" && it != "qmd");
+        let is_latex = path.extension().is_none_or(|extension| {
+            !["typ", "md", "markdown", "qmd", "rmd"]
+                .iter()
+                .any(|it| extension.eq_ignore_ascii_case(it))
+        });
         let folders = if is_latex { [root, beside] } else { [beside, root] };
         let find = |named: &str, extension: &str| {
             let names =

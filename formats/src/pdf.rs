@@ -75,7 +75,7 @@ pub fn read_pdf(bytes: Vec<u8>) -> Result<PdfContent, PdfError> {
             break;
         }
         let lines = layout::lines(page, &cache);
-        let of_page = layout::flowing(lines.iter().map(|line| line.text.as_str()));
+        let of_page = layout::join_lines(lines.iter().map(|line| line.text.as_str()));
         if of_page.chars().filter(|c| c.is_alphabetic()).count() >= FEWEST_LETTERS {
             text.extend([of_page.as_str(), "\n"]);
             // A picture may stand before the title page, as a cover.

@@ -71,7 +71,7 @@ impl Reader {
         let (file, format) = (&self.sources[source], self.formats[source]);
         let text = file.open(self.encoding, Some(progress))?.start(format == Format::Turtle);
         let (position, variant) =
-            (text.position(), Variant::of(text.head()).filter(|it| it.goes_under(format)));
+            (text.position(), Variant::of(text.head()).filter(|it| it.is_covered_by(format)));
         let mut each = |item| each(item, position.entry_line.get());
         let mut sink = Sink::new(&file.name, text.position(), &mut each);
         let scope = || rdf::Scope::of(&self.sources, source);

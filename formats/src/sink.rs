@@ -156,7 +156,7 @@ impl<'a> Sink<'a> {
 
     fn report_encoding(&mut self) -> Result<(), Stop> {
         self.position
-            .take_doubt()
+            .take_encoding_warning()
             .map_or(Ok(()), |(line, reason)| self.warn(Place::line(line), &reason))
     }
 

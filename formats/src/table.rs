@@ -44,7 +44,7 @@ enum Exporter {
 }
 
 /// The heading that identifies each exporter, [`text::squeeze`]d.
-const MAKERS: [(&str, Exporter); 5] = [
+const EXPORTER_HEADINGS: [(&str, Exporter); 5] = [
     ("itemtype", Exporter::Zotero),
     ("journalbook", Exporter::Pubmed),
     ("itemtitle", Exporter::Springer),
@@ -68,7 +68,7 @@ impl Header {
         let mut known = headings::known(names.iter().map(String::as_str));
         let has_title = known.iter().any(|(_, heading)| *heading == Heading::Fact(Fact::Title));
         let column = |wanted: &str| names.iter().position(|name| text::squeeze(name) == wanted);
-        let exporter = MAKERS
+        let exporter = EXPORTER_HEADINGS
             .iter()
             .find(|(name, _)| column(name).is_some())
             .map_or(Exporter::Other, |it| it.1);
@@ -101,7 +101,7 @@ pub(crate) fn read(mut text: Text, sink: &mut Sink) -> Result<(), Stop> {
     let mut row = StringRecord::new();
     while reader.read_record(&mut row).map_err(failure)? {
         // A row reads past the final newline only if it has an unclosed quote.
-        let runs_to_the_end = reader.get_ref().is_spent();
+        let runs_to_the_end = reader.get_ref().is_at_eof();
         let breaks = count_newlines(row.as_slice().as_bytes()) + u64::from(!runs_to_the_end);
         let line = header.line + reader.position().line() - breaks;
 

@@ -78,7 +78,7 @@ impl Invitation {
                 // A member's refusal is more useful to report than that another member is offline.
                 Ok(Some(Err(error))) => match failure {
                     Some(CallError::Refused(_)) => {}
-                    Some(CallError::OtherProtocol) if error.is_absence() => {}
+                    Some(CallError::OtherProtocol) if error.is_offline() => {}
                     _ => failure = Some(error),
                 },
                 Err(_) => {}

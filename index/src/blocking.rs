@@ -6,10 +6,13 @@ pub async fn run<T: Send + 'static>(waits: bool, work: impl FnOnce() -> T + Send
     if !waits {
         return work();
     }
-    match tokio::task::spawn_blocking(work).await {
-        Ok(outcome) => outcome,
-        Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
+    // Boxed, because tokio compiles its whole machinery again for each type of task.
+    let (done, outcome) = tokio::sync::oneshot::channel();
+    let work: Box<dyn FnOnce() + Send> = Box::new(move || _ = done.send(work()));
+    match (tokio::task::spawn_blocking(work).await, outcome.await) {
+        (_, Ok(outcome)) => outcome,
+        (Err(error), _) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
         // The runtime is shutting down, and this task with it.
-        Err(_) => std::future::pending().await,
+        _ => std::future::pending().await,
     }
 }

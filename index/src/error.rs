@@ -54,7 +54,7 @@ pub enum CallError {
 
 impl CallError {
     /// Whether the peer counts as offline, which is not a fault to report.
-    pub fn is_absence(&self) -> bool {
+    pub fn is_offline(&self) -> bool {
         matches!(self, Self::Unreachable(_) | Self::Silent | Self::OtherProtocol)
     }
 }
@@ -71,7 +71,7 @@ pub enum IndexError {
     )]
     Damaged(String),
     /// Too few members took this peer's entries or its edition.
-    #[error("too few members are up to acknowledge the change")]
+    #[error("too few members are online to acknowledge the change")]
     Undelivered {
         /// How many shards have too few copies.
         shards: usize,

@@ -37,7 +37,7 @@ pub(crate) async fn greet(host: &Host, to: MemberId, limit: Limit) -> Result<Gre
         let mut mine = differing(&roster, theirs);
         let known = mine.iter().map(|record| record.id()).collect();
         let compare = Request::Compare { buckets: digests(&roster), known };
-        let Difference { records, wanted } = host.call(to, compare, host.briefly()).await?;
+        let Difference { records, wanted } = host.call(to, compare, host.short_timeout()).await?;
         let theirs: BTreeMap<_, _> =
             records.iter().map(|r| (r.subject(), r.precedence())).collect();
         let wanted = HashSet::<u64>::from_iter(wanted);
@@ -46,7 +46,7 @@ pub(crate) async fn greet(host: &Host, to: MemberId, limit: Limit) -> Result<Gre
         });
         host.merge(records).await.map_err(Refusal::from)?;
         if !mine.is_empty() {
-            host.call::<()>(to, Request::Tell(mine), host.briefly()).await?;
+            host.call::<()>(to, Request::Tell(mine), host.short_timeout()).await?;
         }
     }
     host.presence.lock().holdings.insert(to, greeting.holdings);
@@ -56,7 +56,7 @@ pub(crate) async fn greet(host: &Host, to: MemberId, limit: Limit) -> Result<Gre
 
 /// Greets those of `members` that are not this peer.
 pub(crate) async fn greet_all(host: &Host, members: BTreeSet<MemberId>) -> Greetings {
-    let greet = |to| async move { (to, greet(host, to, host.briefly()).await) };
+    let greet = |to| async move { (to, greet(host, to, host.short_timeout()).await) };
     let others: Vec<MemberId> = members.into_iter().filter(|to| *to != host.me()).collect();
     stream::iter(others).map(greet).buffer_unordered(FAN_OUT).collect().await
 }

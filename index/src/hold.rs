@@ -226,7 +226,7 @@ mod tests {
             assert_eq!(
                 cheat
                     .host
-                    .call::<Receipt>(holder.me(), request, cheat.host.briefly())
+                    .call::<Receipt>(holder.me(), request, cheat.host.short_timeout())
                     .await
                     .unwrap()
                     .forged,

@@ -14,7 +14,7 @@ use crate::disk::{Batch, View};
 use crate::edition::INTEREST;
 use crate::encoding::encode;
 use crate::error::Result;
-use crate::key::{Shard, salt};
+use crate::key::{Shard, read_u64_le};
 use crate::parcel::{self, Parcel};
 use crate::{Key, MemberId, Payload};
 
@@ -123,7 +123,7 @@ impl View<'_> {
 
     pub(crate) fn own_values(&self, me: MemberId, payload: Payload) -> Result<Vec<(Key, Vec<u8>)>> {
         let mut found = Vec::new();
-        for (shard, _) in self.own_versions()?.into_iter().filter(|(s, _)| payload.lies_in(*s)) {
+        for (shard, _) in self.own_versions()?.into_iter().filter(|(s, _)| payload.uses_shard(*s)) {
             let parcel = self.parcel(shard, me)?;
             let values = parcel::values(&parcel.0).filter(|(slot, _)| slot.is(payload));
             found.extend(values.map(|(slot, value)| (Key { shard, slot }, value.to_vec())));
@@ -159,7 +159,7 @@ impl View<'_> {
     }
 
     pub(crate) fn digest(&self, shard: Shard) -> Result<u64> {
-        Ok(self.get(&shard_key(DIGEST, shard))?.map_or(0, |digest| salt(&digest)))
+        Ok(self.get(&shard_key(DIGEST, shard))?.map_or(0, |digest| read_u64_le(&digest)))
     }
 
     /// The shards that hold anything, with their digests.
@@ -169,14 +169,14 @@ impl View<'_> {
 
     fn numbers(&self, kind: u8) -> Result<Vec<(Shard, u64)>> {
         let mut numbers = Vec::new();
-        self.scan(&[kind], |shard, number| numbers.push((shard_of(shard), salt(number))))?;
+        self.scan(&[kind], |shard, number| numbers.push((shard_of(shard), read_u64_le(number))))?;
         Ok(numbers)
     }
 
     pub(crate) fn bytes_by_publisher(&self) -> Result<Vec<(MemberId, u64)>> {
         let mut held = Vec::new();
         self.scan(&[BYTES], |publisher, bytes| {
-            held.extend(publisher.first_chunk().map(|key| (MemberId(*key), salt(bytes))));
+            held.extend(publisher.first_chunk().map(|key| (MemberId(*key), read_u64_le(bytes))));
         })?;
         Ok(held)
     }
@@ -218,7 +218,7 @@ impl Change<'_> {
     }
 
     fn adjust(&mut self, key: Vec<u8>, adjust: impl FnOnce(u64) -> u64) -> Result<()> {
-        let number = adjust(self.get(&key)?.map_or(0, |bytes| salt(&bytes)));
+        let number = adjust(self.get(&key)?.map_or(0, |bytes| read_u64_le(&bytes)));
         self.batch.insert(key, (number != 0).then(|| number.to_le_bytes().to_vec()));
         Ok(())
     }
@@ -228,7 +228,7 @@ impl Change<'_> {
     }
 
     pub(crate) fn bytes_of(&self, publisher: MemberId) -> Result<u64> {
-        Ok(self.get(&[&[BYTES][..], &publisher.0].concat())?.map_or(0, |bytes| salt(&bytes)))
+        Ok(self.get(&[&[BYTES][..], &publisher.0].concat())?.map_or(0, |bytes| read_u64_le(&bytes)))
     }
 
     /// Puts `new` in the place of `old`; either may be the absent parcel.

@@ -186,12 +186,12 @@ impl Host {
     }
 
     /// The time limit for a request that an online member answers at once.
-    pub(crate) fn briefly(&self) -> Limit {
+    pub(crate) fn short_timeout(&self) -> Limit {
         Limit { usual: 10 * self.settings.hedge_delay, absent: 3 * self.settings.hedge_delay }
     }
 
     /// The time limit for a request that gives a member work to do.
-    pub(crate) fn patiently(&self) -> Limit {
+    pub(crate) fn long_timeout(&self) -> Limit {
         Limit { usual: self.settings.timeout, absent: self.settings.timeout }
     }
 

@@ -74,7 +74,7 @@ pub enum Payload {
 }
 
 impl Payload {
-    pub(crate) fn lies_in(self, shard: Shard) -> bool {
+    pub(crate) fn uses_shard(self, shard: Shard) -> bool {
         shard.0 < self.shard_count()
     }
 
@@ -128,6 +128,6 @@ pub(crate) fn mix(mut x: u64) -> u64 {
 }
 
 /// Reads the first eight bytes as a little-endian number, or returns 0 if there are fewer.
-pub(crate) fn salt(bytes: &[u8]) -> u64 {
+pub(crate) fn read_u64_le(bytes: &[u8]) -> u64 {
     bytes.first_chunk().copied().map_or(0, u64::from_le_bytes)
 }

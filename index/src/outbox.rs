@@ -206,7 +206,7 @@ async fn put(
     }
     // Finding out that a member is offline is cheaper than packing a page for it.
     if host.suspects(to) || !host.presence.lock().was_tried(to) {
-        host.call::<Receipt>(to, Request::Put(Vec::new()), host.briefly()).await?;
+        host.call::<Receipt>(to, Request::Put(Vec::new()), host.short_timeout()).await?;
     }
     let mut queue: Vec<_> =
         shards.into_iter().rev().map(|s| (s, patches.get(&s).cloned())).collect();
@@ -218,7 +218,7 @@ async fn put(
             |(shard, sent): &(Shard, Delivery)| (*shard, matches!(sent, Delivery::Patch(_)));
         let mut sent: BTreeMap<Shard, bool> = page.iter().map(is_patch).collect();
         let Receipt { need_whole, crowded, .. } =
-            host.call(to, Request::Put(page), host.patiently()).await?;
+            host.call(to, Request::Put(page), host.long_timeout()).await?;
         for shard in need_whole {
             if sent.remove(&shard) != Some(true) {
                 return Err(CallError::Garbled);

@@ -14,7 +14,7 @@ use std::sync::OnceLock;
 use sha2::{Digest, Sha256};
 
 use crate::MemberId;
-use crate::key::{Shard, mix, salt};
+use crate::key::{Shard, mix, read_u64_le};
 
 /// Kademlia's k.
 const NEIGHBOURS: usize = 20;
@@ -30,7 +30,7 @@ pub(crate) struct Owners {
 
 /// The leading bits of the key that libp2p's Kademlia gives to these bytes.
 fn place(bytes: &[u8]) -> u64 {
-    salt(&Sha256::digest(bytes)).swap_bytes()
+    read_u64_le(&Sha256::digest(bytes)).swap_bytes()
 }
 
 impl Owners {
@@ -99,7 +99,7 @@ impl Owners {
             shards
         });
         let (mut neighbours, seed) = (self.neighbours(shard), mix(shard.index() as u64 + 1));
-        let draw = |seat: usize| !mix(salt(&self.seats[seat].1.0) ^ seed) >> 16;
+        let draw = |seat: usize| !mix(read_u64_le(&self.seats[seat].1.0) ^ seed) >> 16;
         neighbours.sort_by_cached_key(|seat| draw(*seat) * u64::from(crowding[*seat]));
         neighbours.into_iter().take(NEIGHBOURS).map(|seat| self.seats[seat].1).collect()
     }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::key::{Shard, Slot, mix, salt};
+use crate::key::{Shard, Slot, mix, read_u64_le};
 use crate::member::Signature;
 use crate::{FederationId, Identity, MemberId};
 
@@ -30,12 +30,12 @@ pub(crate) struct Patch {
 
 /// A hash of a publisher and a parcel version. A shard's digest is the XOR of its parcels' stamps.
 pub(crate) fn stamp(publisher: MemberId, version: u64) -> u64 {
-    mix(salt(&publisher.0) ^ mix(version))
+    mix(read_u64_le(&publisher.0) ^ mix(version))
 }
 
 /// Versions start above 0.
 pub(crate) fn version(parcel: &[u8]) -> u64 {
-    salt(parcel)
+    read_u64_le(parcel)
 }
 
 /// The values, up to the first that is malformed.

@@ -13,7 +13,7 @@ use tokio::time::Instant;
 
 use crate::edition::Freshness;
 use crate::host::{FAN_OUT, Host, Limit};
-use crate::key::{Shard, mix, salt};
+use crate::key::{Shard, mix, read_u64_le};
 use crate::protocol::{Excerpt, Filter, Found, Request, Selection, ShardRequest};
 use crate::{CallError, Edition, Key, MemberId, Refusal, Roster, hold, parcel};
 
@@ -95,7 +95,9 @@ impl<'a> ShardRead<'a> {
         let mut next = among(owners, false);
         if self.asked.is_empty() {
             // Each reader has its own favourite, so that the owners share the work.
-            next.sort_by_key(|owner| (*owner != me, mix(salt(&owner.0) ^ salt(&me.0))));
+            next.sort_by_key(|owner| {
+                (*owner != me, mix(read_u64_le(&owner.0) ^ read_u64_le(&me.0)))
+            });
             next.truncate(1);
         }
         for (others, are_away) in [(neighbours, false), (owners, true)] {
@@ -194,7 +196,7 @@ pub(crate) async fn read(
         }
         for (member, positions) in plan {
             let asks = positions.iter().map(|at| shard_reads[*at].ask.clone()).collect();
-            let limit = if answered.contains(&member) { host.patiently() } else { limit };
+            let limit = if answered.contains(&member) { host.long_timeout() } else { limit };
             let due = Instant::now() + host.settings.hedge_delay;
             under_way.insert((round, member), (positions, Some(due)));
             calls.push(async move {

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use crate::encoding::encode;
-use crate::key::salt;
+use crate::key::read_u64_le;
 use crate::member::Signature;
 use crate::{Edition, Identity, MemberId};
 
@@ -178,7 +178,7 @@ impl SignedStatement {
     }
 
     pub(crate) fn id(&self) -> u64 {
-        salt(&self.signature.0)
+        read_u64_le(&self.signature.0)
     }
 
     pub(crate) fn kind(&self) -> Kind {

@@ -213,7 +213,7 @@ async fn fetch(
 ) -> Result<(), CallError> {
     while !wanted.is_empty() {
         let request = Request::Fetch(wanted[..wanted.len().min(NAMED)].into());
-        let page: Vec<Option<Parcel>> = host.call(from, request, host.patiently()).await?;
+        let page: Vec<Option<Parcel>> = host.call(from, request, host.long_timeout()).await?;
         let (asked, rest) = wanted.split_at(page.len().clamp(1, wanted.len()));
         let given: Vec<_> =
             asked.iter().zip(&page).filter(|(_, p)| p.is_some()).map(|(held, _)| held).collect();
@@ -227,16 +227,16 @@ async fn fetch(
 }
 
 async fn offer(host: &Host, to: MemberId, parcels: &[ParcelVersion]) -> Result<(), CallError> {
-    crate::gossip::greet(host, to, host.briefly()).await?;
+    crate::gossip::greet(host, to, host.short_timeout()).await?;
     for parcels in parcels.chunks(NAMED) {
         let news: Vec<u32> =
-            host.call(to, Request::Offer(parcels.into()), host.patiently()).await?;
+            host.call(to, Request::Offer(parcels.into()), host.long_timeout()).await?;
         let mut wanted: Vec<ParcelVersion> =
             news.iter().filter_map(|i| parcels.get(*i as usize)).copied().collect();
         while !wanted.is_empty() {
             let page = hold::fetch(host, wanted.clone()).await.map_err(Refusal::from)?;
             let rest = wanted.split_off(page.len());
-            host.call::<Receipt>(to, Request::Put(relayed(&wanted, page)), host.patiently())
+            host.call::<Receipt>(to, Request::Put(relayed(&wanted, page)), host.long_timeout())
                 .await?;
             wanted = rest;
         }

@@ -161,7 +161,7 @@ impl Table {
     /// Does now what upkeep would do soon: catches up, fetches what this peer's shards lack, and
     /// has the members of a small federation choose their witnesses anew.
     pub async fn settle(&self) -> Result<()> {
-        self.view(Wait::ForThoseUp, Instant::now() + self.settings().timeout).await;
+        self.view(Wait::ForOnline, Instant::now() + self.settings().timeout).await;
         self.upkeep.fill(&self.host).await?;
         self.review_witnesses().await
     }
@@ -170,7 +170,7 @@ impl Table {
         let (host, mut others) = (&*self.host, self.roster().others(self.me()));
         self.upkeep.editor.lock().await.review(host).await?;
         others.retain(|member| self.roster().size() <= SMALL && !host.suspects(*member));
-        let review = |member| host.call::<()>(member, Request::Review, host.briefly());
+        let review = |member| host.call::<()>(member, Request::Review, host.short_timeout());
         stream::iter(others).map(review).buffer_unordered(FAN_OUT).count().await;
         Ok(())
     }
@@ -224,7 +224,7 @@ impl Table {
         host.state(Statement::Revoke(member)).await?;
         let records = self.roster().about(member, Kind::Revoke).cloned().collect();
         let notice = &Request::Tell(records);
-        let tell = |to| async move { host.send(to, notice, host.briefly()).await };
+        let tell = |to| async move { host.send(to, notice, host.short_timeout()).await };
         let replies: Vec<_> =
             stream::iter(others).map(tell).buffer_unordered(FAN_OUT).collect().await;
         Ok(replies.iter().flatten().filter(|reply| reply.outcome.is_ok()).count())
@@ -257,7 +257,7 @@ impl Table {
 
     /// Swaps rosters with one member.
     pub async fn catch_up_with(&self, member: MemberId) -> Result<(), CallError> {
-        greet(&self.host, member, self.host.briefly()).await.map(drop)
+        greet(&self.host, member, self.host.short_timeout()).await.map(drop)
     }
 
     /// Sets the handler for what other members [`ask`](Self::ask). Only the first call counts.
@@ -272,7 +272,7 @@ impl Table {
             return Ok(application.receive(member, request).await);
         }
         let request = Request::Application(request.into());
-        let reply = self.host.send(member, &request, self.host.patiently()).await?;
+        let reply = self.host.send(member, &request, self.host.long_timeout()).await?;
         if reply.outcome.is_ok() && reply.roster != self.roster().digest() {
             self.host.greet_later(member);
         }

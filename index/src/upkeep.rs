@@ -10,12 +10,12 @@ use tokio::time::Instant;
 use crate::error::Result;
 use crate::gossip::{greet_all, greet_everybody};
 use crate::host::{Host, SMALL};
-use crate::key::salt;
+use crate::key::read_u64_le;
 use crate::presence::UptimeLog;
 use crate::record::Statement;
 use crate::repair::Repair;
 use crate::view::{RESTORED, ReadView, Wait, remembers};
-use crate::witnesses::Editor;
+use crate::witnesses::EditionSigner;
 use crate::{Card, Note};
 
 pub(crate) const UPTIME_LOG: &str = "attendance";
@@ -28,7 +28,7 @@ const RENEWAL: u64 = 24 * 3600 * 1000;
 
 #[derive(Default)]
 pub(crate) struct Upkeep {
-    pub(crate) editor: Mutex<Editor>,
+    pub(crate) editor: Mutex<EditionSigner>,
     pub(crate) repair: Mutex<Repair>,
     /// Whether this peer's shards lacked nothing when it last looked.
     pub(crate) is_filled: AtomicBool,
@@ -87,7 +87,7 @@ impl Upkeep {
 fn to_visit(host: &Host, round: usize) -> BTreeSet<crate::MemberId> {
     let (roster, me) = (host.roster(), host.me());
     let others = roster.others(me);
-    let start = (round * SMALL + salt(&me.0) as u16 as usize) % others.len().max(1);
+    let start = (round * SMALL + read_u64_le(&me.0) as u16 as usize) % others.len().max(1);
     let in_turn = others.iter().cycle().skip(start).take(SMALL.min(others.len()));
     in_turn.chain(roster.witnesses(me).iter().filter(|w| roster.is_member(**w))).copied().collect()
 }

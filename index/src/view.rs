@@ -32,7 +32,7 @@ pub enum Wait {
     /// The reader wants proof, so it also waits for members that seem to be offline.
     ForProof,
     /// The reader waits only for members that may be online.
-    ForThoseUp,
+    ForOnline,
     /// The reader can do without any member that is slow.
     Briefly,
 }
@@ -41,7 +41,7 @@ impl Wait {
     fn limit(self, hedge_delay: Duration) -> Limit {
         match self {
             Self::ForProof => Limit { usual: 10 * hedge_delay, absent: 2 * hedge_delay },
-            Self::ForThoseUp => Limit { usual: 5 * hedge_delay, absent: GRACE },
+            Self::ForOnline => Limit { usual: 5 * hedge_delay, absent: GRACE },
             Self::Briefly => Limit { usual: hedge_delay, absent: GRACE },
         }
     }

@@ -41,7 +41,7 @@ impl Awaited {
 
 /// The right to sign this peer's editions, which one task has at a time.
 #[derive(Default)]
-pub(crate) struct Editor;
+pub(crate) struct EditionSigner;
 
 fn awaited(host: &Host) -> Result<Vec<Awaited>> {
     Ok(host.disk.read(|view| view.note(AWAITED))?.unwrap_or_default())
@@ -85,7 +85,7 @@ pub(crate) fn is_witnessed(host: &Host) -> Result<bool> {
     Ok(draft.is_none() && awaited(host)?.iter().all(|awaited| awaited.is_met(&roster)))
 }
 
-impl Editor {
+impl EditionSigner {
     /// Records that a majority of each of these sets has yet to hear from this peer.
     pub(crate) async fn await_majorities(
         &mut self,

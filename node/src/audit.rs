@@ -128,7 +128,7 @@ pub(crate) async fn audit(
         let mut patch = if contents.is_bibtex { patch_of(&bytes, request.encoding)? } else { None };
         if request.fix && patch.is_none() {
             return Err(NodeError::Refused(format!(
-                "{}: only a BibTeX file that is not packed can be fixed",
+                "{}: only an uncompressed BibTeX file can be fixed",
                 request.name
             )));
         }
@@ -159,7 +159,7 @@ pub(crate) async fn audit(
         let mended = read(&bytes).await?;
         if mended.papers.len() != count || mended.skipped.len() != original.skipped.len() {
             return Err(NodeError::Refused(format!(
-                "{}: it would read otherwise with its gaps filled, so it is left alone",
+                "{}: filling its gaps would change how it is read, so it is left alone",
                 request.name
             )));
         }

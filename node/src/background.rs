@@ -96,7 +96,7 @@ async fn keep_watching(peer: Arc<Peer>, table: Arc<Table>) {
         news.mark_unchanged();
         let collected = peer.subscriber().collect_events(None, true).await;
         if let Err(error) = collected.and(peer.matcher().tidy_watches().await) {
-            tracing::debug!(%error, "watches will be tended again");
+            tracing::debug!(%error, "updating the watches will be tried again");
         }
         // Tidying may walk every chain, which is too much to do on every roster change.
         let pause = table.settings().upkeep / 12;

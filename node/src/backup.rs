@@ -135,7 +135,7 @@ pub(crate) async fn check(resources: &Arc<Resources>) -> Result<Check> {
         snapshot.verify()?;
         let folder = resources.store.files();
         for Attachment { file, origin, .. } in snapshot.attachments()? {
-            if let Some(folder) = folder.filter(|folder| !folder.has_sound(file)) {
+            if let Some(folder) = folder.filter(|folder| !folder.has_intact(file)) {
                 return Err(NodeError::Home(format!(
                     "the copy of {origin} is damaged or gone; delete {} and import the file again",
                     folder.path(file).display()

@@ -92,10 +92,11 @@ fn words_in(key: &str) -> String {
 }
 
 /// Suggests papers from local data only, as the key may be a typo for a private draft's key.
-async fn near_at_hand(peer: &Peer, key: &str) -> Vec<Row> {
+async fn local_suggestions(peer: &Peer, key: &str) -> Vec<Row> {
     let words = words_in(key);
     // A key may have no word to search for.
-    let Ok(Outcome { results, searched_for, .. }) = peer.search_at_hand(&words, MAX_NEAR).await
+    let Ok(Outcome { results, searched_for, .. }) =
+        peer.search_local_and_mirrors(&words, MAX_NEAR).await
     else {
         return Vec::new();
     };
@@ -201,7 +202,7 @@ pub(crate) async fn cite(resources: &Arc<Resources>, request: CiteRequest) -> Re
         if !ambiguous {
             choices = own_keys.near(key)?;
             if unresolved.len() < MAX_SEARCHED && id_terms::of_typed(key).is_none() {
-                let mut others = near_at_hand(&peer, key).await;
+                let mut others = local_suggestions(&peer, key).await;
                 others.retain(|new| choices.iter().all(|old| old.paper.title != new.paper.title));
                 choices.extend(others);
             }

@@ -164,7 +164,7 @@ impl Membership {
             .map_err(IndexError::from)?;
         let replicas = self.resources.home.state().replicas.unwrap_or(DEFAULT_REPLICAS);
         let charter = Charter { founder: identity.id(), replicas, nonce: rand::random(), taxonomy };
-        self.move_into(async |disk| {
+        self.switch_federation(async |disk| {
             Ok(Table::found(
                 identity,
                 charter,
@@ -178,7 +178,7 @@ impl Membership {
     }
 
     /// Creates a federation's file in a scratch folder, and moves it into place only on success.
-    async fn move_into(
+    async fn switch_federation(
         &self,
         start: impl AsyncFnOnce(Disk) -> Result<Arc<Table>>,
     ) -> Result<Arc<Table>> {
@@ -247,7 +247,7 @@ impl Membership {
                     let tried = tried.join(", ");
                     let others = match sponsors.len() {
                             0 => String::new(),
-                            _ => ", nor can any other member that the ticket names; try again when one is up".into(),
+                            _ => ", nor can any other member that the ticket names; try again when one is online".into(),
                         };
                     return Err(NodeError::Network(format!(
                         "the inviting peer is not serving, or cannot be reached at {tried}{others}"
@@ -266,14 +266,14 @@ impl Membership {
             .await?;
             Ok(table)
         };
-        self.move_into(join).await.map(drop)
+        self.switch_federation(join).await.map(drop)
     }
 
     pub(crate) async fn invite(&self, request: InviteRequest) -> Result<Ticket> {
         let addresses = addresses_in(&self.resources.card());
         let Some(table) = self.resources.table().filter(|_| !addresses.is_empty()) else {
             return refuse(
-                "a ticket says where this peer listens, and it never has; start `bibmesh serve` first",
+                "a ticket needs this peer's address, and it has never listened on one; start `bibmesh serve` first",
             );
         };
         let mut invitation = table

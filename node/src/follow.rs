@@ -8,13 +8,13 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use crate::error::Result;
-use crate::import::{Files, Reading, fingerprint, import_files, is_most};
+use crate::import::{Files, Reading, fingerprint, import_files, removes_majority};
 use crate::resources::Resources;
 use crate::state::{Fingerprint, Followed};
 use crate::tasks::blocking;
 use crate::{ImportRequest, Progress};
 
-const LOOK_INTERVAL: Duration = Duration::from_secs(1);
+const POLL_INTERVAL: Duration = Duration::from_secs(1);
 
 /// One collection's files, plus the files imported with them, whose macros they may use.
 fn files_of(resources: &Resources, name: &str, request: &ImportRequest) -> Result<Files> {
@@ -48,7 +48,7 @@ fn follow_once(resources: &Resources, before: &mut BTreeMap<String, Fingerprint>
                           loss| {
             let is_shorter = *records < held && (cut.is_some() || *has_lost_an_end);
             seems_cut = (*records < held && 2 * records <= held)
-                || is_most(loss)
+                || removes_majority(loss)
                 || is_shorter
                 || *skipped > followed.skipped;
             seems_cut
@@ -72,7 +72,11 @@ fn follow_once(resources: &Resources, before: &mut BTreeMap<String, Fingerprint>
         };
         match &trouble {
             Some(trouble) => {
-                tracing::warn!(collection = name, trouble, "a followed file was not taken whole")
+                tracing::warn!(
+                    collection = name,
+                    trouble,
+                    "a followed file was not imported in full"
+                )
             }
             None => tracing::info!(collection = name, "a followed file was imported again"),
         }
@@ -109,7 +113,7 @@ pub(crate) async fn follow_now(resources: &Arc<Resources>) -> Result<()> {
 pub(crate) async fn keep_following(resources: Weak<Resources>) {
     let before = Arc::new(parking_lot::Mutex::new(BTreeMap::new()));
     loop {
-        tokio::time::sleep(LOOK_INTERVAL).await;
+        tokio::time::sleep(POLL_INTERVAL).await;
         let (Some(resources), before) = (resources.upgrade(), before.clone()) else { return };
         if !resources.home.state().followed.is_empty()
             && let Err(error) =

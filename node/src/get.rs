@@ -119,7 +119,7 @@ impl Download {
 }
 
 /// Removes the oldest files until `needed` bytes more fit.
-fn make_room(folder: &Path, needed: FileId) -> io::Result<()> {
+fn evict_old_downloads(folder: &Path, needed: FileId) -> io::Result<()> {
     let mut files = Vec::new();
     for entry in fs::read_dir(folder)? {
         let (entry, own) = (entry?, needed.to_string());
@@ -152,7 +152,7 @@ fn downloads(resources: &Resources) -> FileFolder {
 pub(crate) fn file_path(resources: &Resources, file: FileId) -> Option<PathBuf> {
     let downloads = downloads(resources);
     let mut folders = resources.store.files().into_iter().chain([&downloads]);
-    folders.find(|folder| folder.has_sound(file)).map(|folder| folder.path(file))
+    folders.find(|folder| folder.has_intact(file)).map(|folder| folder.path(file))
 }
 
 /// Downloads a paper's file unless there is a local copy. [`file_path`] then finds it.
@@ -217,7 +217,7 @@ async fn fetch(
             return Ok(None);
         }
         // A failed cleanup only leaves the folder larger, so the error is ignored.
-        let _ = make_room(&resources.home.path().join(DOWNLOADS_FOLDER), id);
+        let _ = evict_old_downloads(&resources.home.path().join(DOWNLOADS_FOLDER), id);
         Ok(Some(download))
     });
     let Some(download) = download.await? else { return Ok(Some((None, 0))) };

@@ -95,8 +95,9 @@ pub(crate) async fn undo(resources: &Arc<Resources>, request: UndoRequest) -> Re
         };
         let number = match request.number {
             Some(number) => number,
-            None => last()?
-                .map_or_else(|| refuse("there is no change to take back"), |it| Ok(it.number))?,
+            None => {
+                last()?.map_or_else(|| refuse("there is no change to undo"), |it| Ok(it.number))?
+            }
         };
         let (before, undone) = (records()?, undo.undo(number)?);
         let entry = HistoryEntry::of(&undone, true);

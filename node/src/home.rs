@@ -130,7 +130,7 @@ fn check_vacant(folder: &Path) -> Result<()> {
     .find(has)
     {
         Some(name) if ![FORMAT_FILE, Store::FILE].iter().any(has) => Err(NodeError::Home(format!(
-            "{} is no home, and has a `{name}` that a home would overwrite; give a new or empty folder",
+            "{} is not a home, and has a `{name}` that a home would overwrite; give a new or empty folder",
             folder.display()
         ))),
         _ => Ok(()),

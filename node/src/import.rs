@@ -23,13 +23,13 @@ use self::following::note_following;
 pub(crate) use self::reading::Reading;
 use self::reading::{Delivery, read_all};
 pub use self::report::{ImportReport, WarningKind};
-pub(crate) use self::takeover::is_most;
+pub(crate) use self::takeover::removes_majority;
 use crate::change;
 use crate::error::{NodeError, Result, refuse};
 use crate::import_request::ImportRequest;
 use crate::progress::Progress;
 use crate::resources::Resources;
-use crate::state::Ends;
+use crate::state::FileTails;
 use crate::tasks::blocking;
 
 /// One thread reads while another stores. At most this many batches of records wait between them.
@@ -53,7 +53,14 @@ pub(crate) async fn import(
         };
         let mut kept_beside = Vec::new();
         let report = loop {
-            match import_files(resources, &request, &files, &progress, &Ends::new(), &mut spares) {
+            match import_files(
+                resources,
+                &request,
+                &files,
+                &progress,
+                &FileTails::new(),
+                &mut spares,
+            ) {
                 Err(NodeError::Takeover { collection, is_empty: false, .. })
                     if request.keep_both =>
                 {
@@ -78,7 +85,7 @@ pub(crate) fn import_files(
     request: &ImportRequest,
     files: &Files,
     progress: &Progress,
-    earlier: &Ends,
+    earlier: &FileTails,
     spares: &mut dyn FnMut(&Reading, Loss) -> bool,
 ) -> Result<ImportReport> {
     let names = Vec::from_iter(files.collections.iter().map(|(to, _)| to.name.clone()));

@@ -68,13 +68,13 @@ pub(crate) fn findable(
         }
     };
     let remedy = match is_serving {
-        true => "leave it on until another member is up and has a copy",
-        false => "`bibmesh sync --available` gives a copy to the members that are up",
+        true => "leave it on until another member is online and has a copy",
+        false => "`bibmesh sync --available` gives a copy to the members that are online",
     };
     match (names(true), names(false)) {
         (Some(holders), _) => {
             let is_up = report.mirrored_by.iter().any(|holder| holder.current && holder.online);
-            let caveat = if is_up { "" } else { " No copy is up just now." };
+            let caveat = if is_up { "" } else { " No copy is online just now." };
             (
                 Findable::Yes,
                 format!("Others still find its papers: {holders} a copy of them all.{caveat}"),

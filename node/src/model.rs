@@ -29,7 +29,7 @@ const UNFINISHED: &str = "model.part";
 const HUGGING_FACE: &str = "https://huggingface.co";
 
 /// How often a serving peer looks whether there is anything to embed.
-const LOOK_INTERVAL: Duration = Duration::from_secs(1);
+const POLL_INTERVAL: Duration = Duration::from_secs(1);
 
 /// A search with fewer results than this might do better by meaning.
 const FEW_RESULTS: usize = 5;
@@ -250,6 +250,6 @@ pub(crate) async fn keep_embedding(keeper: Weak<ModelKeeper>) {
                 Err(error) => tracing::warn!(%error, "papers could not be embedded"),
             }
         }
-        tokio::time::sleep(LOOK_INTERVAL).await;
+        tokio::time::sleep(POLL_INTERVAL).await;
     }
 }

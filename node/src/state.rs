@@ -52,7 +52,7 @@ pub(crate) struct Followed {
     pub(crate) skipped: usize,
     /// The last records of the files at that time.
     #[serde(default)]
-    pub(crate) ends: Ends,
+    pub(crate) ends: FileTails,
     /// Why the collection may not match its files.
     pub(crate) trouble: Option<String>,
 }
@@ -110,4 +110,4 @@ impl Undelivered {
 }
 
 /// Hashes of the last records of each file, by file name.
-pub(crate) type Ends = BTreeMap<String, Vec<u64>>;
+pub(crate) type FileTails = BTreeMap<String, Vec<u64>>;

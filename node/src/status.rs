@@ -307,7 +307,7 @@ async fn advise(
     }
     say(
         !resources.home.state().leave_notices.is_empty(),
-        "The federation that this peer has left does not know yet; `bibmesh serve` or `bibmesh sync` tells it when a member is up.".into(),
+        "The federation that this peer has left does not know yet; `bibmesh serve` or `bibmesh sync` tells it when a member is online.".into(),
     );
     let Some((federation, table)) = status.federation.as_ref().zip(resources.table()) else {
         say(true, "This peer is in no federation; `bibmesh serve` founds one, and `bibmesh join TICKET` joins one.".into());
@@ -337,7 +337,7 @@ async fn advise(
     say(
         !outdated.is_empty(),
         format!(
-            "{} must upgrade bibmesh; until then, it counts as off, and its papers are found as they were last seen.",
+            "{} must upgrade bibmesh; until then, it counts as offline, and its papers are found as they were last seen.",
             outdated.join(", ")
         ),
     );
@@ -358,11 +358,11 @@ async fn advise(
     say(
         federation.members > 1 && copies < replicas.into(),
         format!(
-            "Everything is kept on {copies} of the {replicas} peers that it should be; more members that serve will mend that."
+            "Everything is kept on {copies} of the {replicas} peers that it should be; more members that serve will fix that."
         ),
     );
     let how = match (status.serving, federation.online < federation.members) {
-        (true, true) => "that goes on as the members that are off return",
+        (true, true) => "that goes on as the members that are offline return",
         (true, false) => "that goes on in the background",
         (false, _) => "`bibmesh sync` does that",
     };

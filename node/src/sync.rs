@@ -33,7 +33,7 @@ fn reason_to_retry(table: &Table, error: NodeError) -> Result<String> {
                 .map(|(member, error)| format!("{}, {error}", roster.name(*member)));
             let silent =
                 Some(silent.collect::<Vec<_>>().join("; ")).filter(|names| !names.is_empty());
-            Ok(format!("waiting for {}", silent.as_deref().unwrap_or("more members to be up")))
+            Ok(format!("waiting for {}", silent.as_deref().unwrap_or("more members to be online")))
         }
         NodeError::Query(QueryError::OutOfReach(_)) => Ok(error.to_string()),
         other => Err(other),
@@ -112,7 +112,7 @@ async fn publish_all(
     let advice = if available {
         ""
     } else {
-        "; `bibmesh sync --available` waits only for the members that are up"
+        "; `bibmesh sync --available` waits only for the members that are online"
     };
     Err(NodeError::Network(format!(
         "not everything is acknowledged yet: {reason}; nothing is lost, and publishing goes on from here{advice}"

@@ -24,7 +24,7 @@ use crate::text::{self, LONGEST_WORD, Memo};
 
 /// What separates a word from the one before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Joint {
+pub enum Separator {
     /// It is the first word, or punctuation separates the two.
     Apart,
     /// Only a space is between them.
@@ -41,7 +41,7 @@ pub struct Word<'a> {
     /// The word without its apostrophes.
     pub letters: Cow<'a, str>,
     /// What is between it and the word before.
-    pub joint: Joint,
+    pub joint: Separator,
 }
 
 impl Word<'_> {
@@ -68,9 +68,9 @@ impl Word<'_> {
     pub fn joined_with(&self, next: &Word) -> Option<String> {
         let is_plain = |word: &Word| !word.is_ignored() && !word.is_ideograph();
         let may_join = match next.joint {
-            Joint::Apart => false,
-            Joint::Space => is_plain(self) && is_plain(next),
-            Joint::Tight => self.is_ideograph() == next.is_ideograph(),
+            Separator::Apart => false,
+            Separator::Space => is_plain(self) && is_plain(next),
+            Separator::Tight => self.is_ideograph() == next.is_ideograph(),
         };
         let has_letters = !self.letters.starts_with(|c: char| c.is_ascii_digit());
         (may_join && has_letters && self.letters.len() + next.letters.len() <= LONGEST_WORD)
@@ -79,7 +79,7 @@ impl Word<'_> {
 
     /// Like [`Word::joined_with`], but only for pairs so often written as one that we index them.
     pub fn compound_with(&self, next: &Word) -> Option<String> {
-        (next.joint == Joint::Tight || compounds::is_common(&self.letters, &next.letters))
+        (next.joint == Separator::Tight || compounds::is_common(&self.letters, &next.letters))
             .then(|| self.joined_with(next))?
     }
 }
@@ -92,9 +92,9 @@ pub fn words(folded: &str) -> impl Iterator<Item = Word<'_>> {
     std::iter::from_fn(move || {
         let mut span = pieces.next()?;
         let joint = match end.map(|end| &folded[end..span.start]) {
-            Some(" ") => Joint::Space,
-            Some("" | "-" | "\u{2010}") => Joint::Tight,
-            _ => Joint::Apart,
+            Some(" ") => Separator::Space,
+            Some("" | "-" | "\u{2010}") => Separator::Tight,
+            _ => Separator::Apart,
         };
         let first = span.end;
         while let Some(next) = pieces.next_if(|next| {

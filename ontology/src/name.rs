@@ -51,7 +51,7 @@ impl Name {
     }
 
     /// Whether a name with this word in it is an organisation's.
-    pub fn marks_a_body(word: &str) -> bool {
+    pub fn is_organisation_word(word: &str) -> bool {
         BODIES.iter().any(|body| word.trim_end_matches('.').eq_ignore_ascii_case(body))
     }
 
@@ -118,7 +118,7 @@ impl Name {
     /// The author's part of a paper's id. Names that end in a word like "University" stay whole.
     pub(crate) fn identity_key(&self) -> String {
         match self.surname_key() {
-            last if self.given.is_empty() && Self::marks_a_body(&last) => {
+            last if self.given.is_empty() && Self::is_organisation_word(&last) => {
                 text::squeeze(&self.family)
             }
             last => last,

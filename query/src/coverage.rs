@@ -48,7 +48,7 @@ pub struct AsOf {
 
 /// Records how each group's part of an answer was obtained.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Account {
+pub(crate) struct AnswerSources {
     /// The groups that answered for themselves.
     pub(crate) direct: BTreeSet<MemberId>,
     /// The groups for which a mirror of the newest edition answered.
@@ -66,11 +66,11 @@ impl Coverage {
     }
 
     /// Combines this coverage with that of a part that was answered from local mirrors.
-    pub(crate) fn beside(self, at_hand: Self) -> Self {
+    pub(crate) fn beside(self, local: Self) -> Self {
         Self {
-            complete: self.complete && at_hand.complete,
-            whole: self.whole && at_hand.whole,
-            withheld_from: at_hand.withheld_from,
+            complete: self.complete && local.complete,
+            whole: self.whole && local.whole,
+            withheld_from: local.withheld_from,
             ..self
         }
     }
@@ -80,10 +80,10 @@ impl Coverage {
     pub(crate) fn of(
         table: &Table,
         view: &ReadView,
-        account: &Account,
+        account: &AnswerSources,
         is_exhaustive: bool,
     ) -> Self {
-        let Account { direct, mirrored, missing, withheld } = account;
+        let AnswerSources { direct, mirrored, missing, withheld } = account;
         let (roster, unsure) = (view.roster(), &(view.unsure() - direct) - withheld);
         let names = |members: &mut dyn Iterator<Item = &MemberId>| {
             Vec::from_iter(

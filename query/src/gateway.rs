@@ -31,7 +31,7 @@ pub(crate) use self::papers::{paper_id, placed_about};
 pub(crate) use self::reply::{MissedGroups, Reply};
 pub(crate) use self::statistics::Statistics;
 pub(crate) use self::triples::{Reader, Scan};
-use crate::coverage::{Account, Coverage};
+use crate::coverage::{AnswerSources, Coverage};
 use crate::error::Result;
 use crate::group_request::{GroupRequest, GroupResponse, MAX_LOOKUPS};
 use crate::holder::{GroupRecord, Holder};
@@ -48,31 +48,31 @@ pub(crate) struct Gateway<'a> {
     resources: &'a Resources,
     table: &'a Arc<Table>,
     held: LocalMirrors,
-    heard_by: Audience,
+    request_audience: Audience,
 }
 
 impl<'a> Gateway<'a> {
     /// `None` if there is no other group.
-    pub(crate) fn open(resources: &'a Resources, heard_by: Audience) -> Option<Self> {
-        Some(Self::over(resources, resources.federation()?, heard_by))
+    pub(crate) fn open(resources: &'a Resources, request_audience: Audience) -> Option<Self> {
+        Some(Self::over(resources, resources.federation()?, request_audience))
     }
 
     pub(crate) fn over(
         resources: &'a Resources,
         table: &'a Arc<Table>,
-        heard_by: Audience,
+        request_audience: Audience,
     ) -> Self {
-        Self { resources, table, held: resources.held(), heard_by }
+        Self { resources, table, held: resources.held(), request_audience }
     }
 
     /// The network, or `None` if this gateway's requests may not be sent to other members.
     pub(crate) fn network(&self) -> Option<Network<'_>> {
         let network = Network::new(self.table, &self.resources.directory, &self.held);
-        (self.heard_by == Audience::Federation).then_some(network)
+        (self.request_audience == Audience::Federation).then_some(network)
     }
 
-    pub(crate) fn heard_by(&self) -> Audience {
-        self.heard_by
+    pub(crate) fn request_audience(&self) -> Audience {
+        self.request_audience
     }
 
     pub(crate) fn me(&self) -> MemberId {
@@ -135,7 +135,7 @@ impl<'a> Gateway<'a> {
             Some(network) => Reader::of_all(network, view, deadline).await,
             None => {
                 let sources = (self.table.clone(), view, self.held.clone());
-                Reader::at_hand(sources, self.resources.store.snapshot(), self.sharing(), deadline)
+                Reader::local(sources, self.resources.store.snapshot(), self.sharing(), deadline)
             }
         }
     }
@@ -160,13 +160,13 @@ impl<'a> Gateway<'a> {
         &self,
         group_request: &GroupRequest,
     ) -> Vec<(Holder, GroupResponse)> {
-        let (roster, mut findings) = (self.roster(), Vec::new());
+        let (roster, mut responses) = (self.roster(), Vec::new());
         for group in self.sharing() {
             let response =
                 Reply::of_own_mirror(&self.held, &roster, group, group_request).await.response;
-            findings.extend(response.map(|response| (Holder::member(&roster, group), response)));
+            responses.extend(response.map(|response| (Holder::member(&roster, group), response)));
         }
-        findings
+        responses
     }
 
     /// How complete the answer of [`Gateway::ask_mirrors`] is.
@@ -177,7 +177,8 @@ impl<'a> Gateway<'a> {
     ) -> Coverage {
         let view = self.view(wants_proof, deadline).await;
         let (mirrored, others) = self.divided();
-        let account = Account { withheld: others.into_iter().collect(), ..Account::default() };
+        let account =
+            AnswerSources { withheld: others.into_iter().collect(), ..AnswerSources::default() };
         Coverage { mirrored: mirrored.len(), ..Coverage::of(self.table, &view, &account, true) }
     }
 
@@ -215,18 +216,18 @@ impl<'a> Gateway<'a> {
         let mut silent = BTreeSet::from_iter(others.iter().copied());
         let asking = async { Some(self.network()?.ask_all(others, group_request, deadline).await) };
         let (mirrored, asked) = tokio::join!(self.held.answer(None, group_request.clone()), asking);
-        let mut findings = Vec::new();
+        let mut responses = Vec::new();
         for (group, reply) in asked.into_iter().flatten() {
             if reply.error.is_none() {
                 silent.remove(&group);
             }
-            findings.extend(reply.response);
+            responses.extend(reply.response);
         }
         match mirrored {
-            Ok(response) => findings.push(response),
+            Ok(response) => responses.push(response),
             Err(_) => silent.extend(held),
         }
-        (findings, MissedGroups { silent, unasked })
+        (responses, MissedGroups { silent, unasked })
     }
 
     /// Every other group's records of each work. Offline groups count as they were last seen.
@@ -237,7 +238,7 @@ impl<'a> Gateway<'a> {
         let limit = self.table.settings().timeout / 2;
         let view = self.view(false, Instant::now() + limit).await;
         let (roster, groups) = (view.roster(), self.sharing());
-        let (mut found, mut account) = (vec![Vec::new(); sought.len()], Account::default());
+        let (mut found, mut account) = (vec![Vec::new(); sought.len()], AnswerSources::default());
         let mut silent = BTreeSet::new();
         for (found, some) in found.chunks_mut(MAX_LOOKUPS).zip(sought.chunks(MAX_LOOKUPS)) {
             let group_request = GroupRequest::Records(some.into());

@@ -60,7 +60,7 @@ pub fn jobs() -> Vec<bibmesh_worker::Entry> {
     use bibmesh_worker::Entry;
     vec![
         Entry::of::<sparql::Evaluation>(),
-        Entry::of::<watch::Linking>(),
-        Entry::of::<watch::Solving>(),
+        Entry::of::<watch::FindLinksJob>(),
+        Entry::of::<watch::EvaluateJob>(),
     ]
 }

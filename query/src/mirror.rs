@@ -143,7 +143,7 @@ impl Mirroring {
     }
 
     /// Returns once every online member that wants to mirror this group has its edition.
-    pub(crate) async fn hand_out(&self) -> Result<()> {
+    pub(crate) async fn push_to_mirrors(&self) -> Result<()> {
         report::ask_mirrors(&self.table, true).await.map(drop)
     }
 

@@ -46,7 +46,7 @@ pub struct PaperPage {
     pub versions: Vec<Row>,
     /// Cited papers that some group holds.
     pub cites: Vec<Row>,
-    /// How many cited papers are not listed in `cites`.
+    /// How many of the cited papers no group holds.
     pub cites_unknown: usize,
     /// Papers that cite it.
     pub cited_by: Vec<Row>,
@@ -70,8 +70,8 @@ pub(crate) async fn paper(
     group: Option<&str>,
     asker: Audience,
 ) -> Result<Option<PaperPage>> {
-    let heard_by = audience::of_id(&resources.store.snapshot(), id, asker)?;
-    let mut lookup = Lookup::open(resources, heard_by).await;
+    let request_audience = audience::of_id(&resources.store.snapshot(), id, asker)?;
+    let mut lookup = Lookup::open(resources, request_audience).await;
     let group = group.unwrap_or_default();
     let is_theirs = |work: &Work| match HolderId::try_from(group.to_owned()) {
         Ok(holder) => work.is_held_by(holder),
@@ -101,10 +101,10 @@ async fn page_of(
     opened: Option<Lookup<'_>>,
 ) -> Result<PaperPage> {
     let (snapshot, holders) = (resources.store.snapshot(), work.holders.clone());
-    let (asked, heard_by) = work.as_asked(&snapshot, asker)?;
-    let mut lookup = match opened.filter(|lookup| lookup.audience() == heard_by) {
+    let (asked, request_audience) = work.as_asked(&snapshot, asker)?;
+    let mut lookup = match opened.filter(|lookup| lookup.audience() == request_audience) {
         Some(lookup) => lookup,
-        None => Lookup::open(resources, heard_by).await,
+        None => Lookup::open(resources, request_audience).await,
     };
     let mut candidates = Candidates::default();
     let consulted = candidates.add(&mut lookup, &asked).await?;
@@ -121,8 +121,9 @@ async fn page_of(
         linked(resources, (&mut lookup, &links.citing), (asker, &own_links.citing)).await?;
     let known = cites.iter().flat_map(|work| work.paper.ids());
     let known = BTreeSet::from_iter(known.map(|id| Term::iri(&id.to_string())));
-    let cites_unknown =
-        links.cited.union(&own_links.cited).filter(|it| !known.contains(it)).count();
+    let unlisted = citations::unlisted(&links.cited, &own_links.cited);
+    let cited = links.cited.union(&own_links.cited);
+    let cites_unknown = cited.filter(|it| !known.contains(it) && !unlisted.contains(it)).count();
 
     let (records, mut own_files) = (Vec::from_iter(&records), Vec::new());
     for record in records.iter().filter(|it| it.holder.is_here() && asker == Audience::Me) {
@@ -155,11 +156,11 @@ pub(crate) async fn works(
         questions.entry(audience::of_id(&snapshot, id, asker)?).or_default().push(id);
     }
     let mut works = Vec::new();
-    for (heard_by, ids) in questions {
-        let mut lookup = Lookup::open(resources, heard_by).await;
+    for (request_audience, ids) in questions {
+        let mut lookup = Lookup::open(resources, request_audience).await;
         let found = lookup.works(&ids).await?;
         // Ids with a narrower audience belong to local papers, which are never out of reach.
-        if heard_by == Audience::Federation && found.len() < ids.len() {
+        if request_audience == Audience::Federation && found.len() < ids.len() {
             lookup.require_whole()?;
         }
         works.extend(found);

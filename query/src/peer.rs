@@ -124,8 +124,8 @@ impl Peer {
     }
 
     /// Searches this peer and its mirrors by words alone, and tells no other peer.
-    pub async fn search_at_hand(&self, words: &str, limit: usize) -> Result<Outcome> {
-        similar::at_hand(&self.resources, words, limit).await
+    pub async fn search_local_and_mirrors(&self, words: &str, limit: usize) -> Result<Outcome> {
+        similar::locally(&self.resources, words, limit).await
     }
 
     /// Counts the matches of a search, in the mirrors where it can and else by asking the groups.

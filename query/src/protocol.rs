@@ -63,7 +63,7 @@ pub(crate) async fn ask<R: DeserializeOwned>(
 }
 
 /// Runs a cheap exchange with a timeout that an online member will meet.
-pub(crate) async fn briefly<T>(
+pub(crate) async fn short_timeout<T>(
     table: &Table,
     with: MemberId,
     exchange: impl Future<Output = Result<T, CallError>>,

@@ -106,7 +106,7 @@ impl Publisher {
                 }
                 mirroring.update().await
             };
-            tokio::try_join!(mirroring.hand_out(), updating)?;
+            tokio::try_join!(mirroring.push_to_mirrors(), updating)?;
         }
         published
     }
@@ -115,7 +115,7 @@ impl Publisher {
     pub async fn sync_available(&self) -> Result<()> {
         match self.sync().await {
             Err(QueryError::Index(IndexError::Undelivered { waiting_for, .. }))
-                if waiting_for.iter().all(|(_, error)| error.is_absence()) =>
+                if waiting_for.iter().all(|(_, error)| error.is_offline()) =>
             {
                 Ok(())
             }

@@ -45,9 +45,10 @@ impl Records {
             }
         }
         let mut coverage = None::<Coverage>;
-        for (heard_by, questions) in [(Audience::Federation, open), (asker, narrow)] {
+        for (request_audience, questions) in [(Audience::Federation, open), (asker, narrow)] {
             let (places, questions): (Vec<usize>, Vec<PaperLookup>) = questions.into_iter().unzip();
-            let gateway = Gateway::open(resources, heard_by).filter(|_| !questions.is_empty());
+            let gateway =
+                Gateway::open(resources, request_audience).filter(|_| !questions.is_empty());
             let Some(gateway) = gateway else { continue };
             let (theirs, part) = gateway.records(&questions).await;
             places.into_iter().zip(theirs).for_each(|(at, records)| found[at].extend(records));
@@ -74,8 +75,8 @@ fn as_federation_may_hear(
     let PaperLookup::Like(description) = sought else {
         return (!shared.is_empty()).then(|| sought.clone());
     };
-    let twin = shared.iter().find(|it| verdict(description, &it.paper) == Verdict::Same)?;
-    Some(PaperLookup::like(twin.paper.description.clone()))
+    let duplicate = shared.iter().find(|it| verdict(description, &it.paper) == Verdict::Same)?;
+    Some(PaperLookup::like(duplicate.paper.description.clone()))
 }
 
 fn verdict(description: &Description, paper: &Paper) -> Verdict {
@@ -95,15 +96,15 @@ pub(crate) async fn own(
     Ok(found.into_iter().map(|papers| GroupRecord::all_of(&holder, papers).collect()).collect())
 }
 
-/// Merges records into works. `heard_by` is the audience of the request that found them.
+/// Merges records into works. `request_audience` is the audience of the request that found them.
 pub(crate) fn works<'a>(
     resources: &Resources,
     records: impl IntoIterator<Item = &'a GroupRecord>,
-    heard_by: Audience,
+    request_audience: Audience,
 ) -> Vec<Work> {
     let hit = |it: &'a GroupRecord| (&it.holder, Hit { paper: it.paper.clone(), score: 1.0 });
     let hits = Vec::from_iter(records.into_iter().map(hit));
     let hits = hits.iter().map(|(holder, hit)| (slice::from_ref(*holder), hit));
     let works = merge(hits, &resources.store.snapshot(), usize::MAX);
-    works.into_iter().map(|work| Work { heard_by, ..work }).collect()
+    works.into_iter().map(|work| Work { request_audience, ..work }).collect()
 }

@@ -43,7 +43,7 @@ impl<'a> PaperName<'a> {
     }
 
     /// The widest audience that may hear it.
-    pub(crate) async fn heard_by(
+    pub(crate) async fn request_audience(
         &self,
         resources: &Resources,
         asker: Audience,
@@ -53,13 +53,13 @@ impl<'a> PaperName<'a> {
 
     /// The one paper of this name that this home or any other group holds.
     pub(crate) async fn find(&self, resources: &Resources, asker: Audience) -> Result<Work> {
-        self.find_among(resources, asker, self.heard_by(resources, asker).await?).await
+        self.find_among(resources, asker, self.request_audience(resources, asker).await?).await
     }
 
     /// As [`PaperName::find`] for this home's user, in the shared records alone.
     pub(crate) async fn find_shared(&self, resources: &Resources) -> Result<Work> {
-        let heard_by = self.heard_by(resources, Audience::Me).await?;
-        self.find_among(resources, Audience::Federation, heard_by).await
+        let request_audience = self.request_audience(resources, Audience::Me).await?;
+        self.find_among(resources, Audience::Federation, request_audience).await
     }
 
     /// Finds the paper among the records that `asker` sees.
@@ -67,24 +67,24 @@ impl<'a> PaperName<'a> {
         &self,
         resources: &Resources,
         asker: Audience,
-        heard_by: Audience,
+        request_audience: Audience,
     ) -> Result<Work> {
-        let (works, coverage) = if heard_by != Audience::Federation {
+        let (works, coverage) = if request_audience != Audience::Federation {
             let mut records = records::own(resources, &self.sought, asker).await?.concat();
-            if let Some(gateway) = Gateway::open(resources, heard_by) {
+            if let Some(gateway) = Gateway::open(resources, request_audience) {
                 let group_request = GroupRequest::Records(self.sought.clone());
                 for (holder, response) in gateway.ask_mirrors(&group_request).await {
                     records.extend(GroupRecord::all_of(&holder, response.into_records().concat()));
                 }
             }
-            (self.works(resources, &records, heard_by), Coverage::alone())
+            (self.works(resources, &records, request_audience), Coverage::alone())
         } else if self.generated_key().is_some() {
             let Records { found, coverage } = Records::find(resources, &self.sought, asker).await?;
-            (self.works(resources, &found[0], heard_by), coverage)
+            (self.works(resources, &found[0], request_audience), coverage)
         } else {
             // The directory knows who has a term, so only those groups are asked.
             let (works, coverage) =
-                search::named(resources, &self.terms(), asker, heard_by).await?;
+                search::named(resources, &self.terms(), asker, request_audience).await?;
             (self.outranking(works), coverage)
         };
         self.only(works)?.ok_or_else(|| match coverage.whole {
@@ -119,10 +119,10 @@ impl<'a> PaperName<'a> {
         &self,
         resources: &Resources,
         records: &[GroupRecord],
-        heard_by: Audience,
+        request_audience: Audience,
     ) -> Vec<Work> {
         let Some(key) = self.generated_key() else {
-            return self.outranking(records::works(resources, records, heard_by));
+            return self.outranking(records::works(resources, records, request_audience));
         };
         let is_named = |it: &&GroupRecord| key.names(it.paper.id, &it.paper.description);
         let named = Vec::from_iter(records.iter().filter(is_named));
@@ -136,7 +136,7 @@ impl<'a> PaperName<'a> {
                         == Verdict::Same
             })
         };
-        preferring(records::works(resources, named.iter().copied(), heard_by), is_owned)
+        preferring(records::works(resources, named.iter().copied(), request_audience), is_owned)
     }
 
     fn is_id_of(&self, work: &Work) -> bool {

@@ -44,7 +44,7 @@ pub use self::request::{By, Policy, Search};
 pub(crate) use self::spelling::suggest;
 pub(crate) use self::words::Words;
 pub use self::years::Years;
-use crate::coverage::Account;
+use crate::coverage::AnswerSources;
 pub use crate::coverage::{AsOf, Coverage};
 use crate::error::Result;
 use crate::gateway::{Gateway, Statistics};
@@ -54,22 +54,22 @@ pub use crate::history::History;
 use crate::resources::Resources;
 use crate::work::Work;
 
-/// Searches for `words` in place of the text of `search`, revealing them only to `heard_by`.
+/// Searches for `words` in place of the text of `search`, revealing them only to `request_audience`.
 pub(crate) async fn run(
     resources: &Resources,
     search: &Search,
-    (words, heard_by): (Words, Audience),
+    (words, request_audience): (Words, Audience),
     progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
 ) -> Result<(Outcome, Vec<Work>)> {
     let parsed = parsed(resources, search, words)?;
-    let planner = Planner::new(resources, search, heard_by);
+    let planner = Planner::new(resources, search, request_audience);
     // The history decides which tables later searches read, which those tables' owners can see.
-    let is_open = heard_by == Audience::Federation && !search.local;
+    let is_open = request_audience == Audience::Federation && !search.local;
     if is_open && parsed.source != TopicSource::Interests && !search.shared_only {
         resources.history.lock().note(planner.snapshot.taxonomy(), &parsed.topics);
     }
     let (outcome, mut works) = waves::run(&planner, parsed, progress).await?;
-    works.iter_mut().for_each(|work| work.heard_by = heard_by);
+    works.iter_mut().for_each(|work| work.request_audience = request_audience);
     Ok((outcome, works))
 }
 
@@ -79,7 +79,7 @@ pub(crate) async fn named(
     resources: &Resources,
     terms: &[String],
     asker: Audience,
-    heard_by: Audience,
+    request_audience: Audience,
 ) -> Result<(Vec<Work>, Coverage)> {
     let search = Search {
         exact: true,
@@ -92,7 +92,8 @@ pub(crate) async fn named(
     let (mut works, mut coverage) = (Vec::new(), Coverage::alone());
     for terms in terms.chunks(MAX_TERMS) {
         let words = Words::naming(terms.to_vec());
-        let (outcome, found) = Box::pin(run(resources, &search, (words, heard_by), None)).await?;
+        let (outcome, found) =
+            Box::pin(run(resources, &search, (words, request_audience), None)).await?;
         works.extend(found);
         coverage = if coverage.whole { outcome.coverage } else { coverage };
     }
@@ -103,10 +104,10 @@ pub(crate) async fn named(
 pub(crate) async fn facets(
     resources: &Resources,
     search: &Search,
-    (words, heard_by): (Words, Audience),
+    (words, request_audience): (Words, Audience),
 ) -> Result<Facets> {
     let parsed = parsed(resources, search, words)?;
-    facets::count(&Planner::new(resources, search, heard_by), parsed).await
+    facets::count(&Planner::new(resources, search, request_audience), parsed).await
 }
 
 /// Parses a search. A guest's search neither uses the group's history nor adds to it.
@@ -130,7 +131,7 @@ pub(crate) async fn interests(
     let gateway = Gateway::over(resources, table, Audience::Federation);
     let Statistics { listing, view, unknown } =
         gateway.statistics(snapshot.taxonomy(), &lookup, (false, deadline)).await;
-    let account = Account { missing: unknown, ..Account::default() };
+    let account = AnswerSources { missing: unknown, ..AnswerSources::default() };
     let coverage = view.map(|view| Coverage::of(table, &view, &account, true));
     let roster = table.roster();
     let others = listing.interests.into_iter().filter(|(member, _)| *member != table.me());

@@ -23,7 +23,7 @@ pub(crate) async fn run(
 }
 
 /// Searches this peer and its mirrors for words that nobody else is to hear.
-pub(crate) async fn at_hand(resources: &Resources, words: &str, limit: usize) -> Result<Outcome> {
+pub(crate) async fn locally(resources: &Resources, words: &str, limit: usize) -> Result<Outcome> {
     check_length("search", words, None)?;
     let search = Search { by: Some(By::Words), limit, ..Search::words(words) };
     Ok(search::run(resources, &search, (search.parse()?, Audience::Me), None).await?.0)
@@ -42,15 +42,15 @@ async fn question_of(
     check_length("search", &search.words, search.author.as_deref())?;
     let asker = search.audience();
     let Some(name) = &search.like else {
-        let heard_by = audience::of_text(resources, &search.words, asker).await?;
-        return Ok(((search.parse()?, heard_by), None));
+        let request_audience = audience::of_text(resources, &search.words, asker).await?;
+        return Ok(((search.parse()?, request_audience), None));
     };
     let name = PaperName::parse(resources, name, asker)?;
     // Use the paper as the search's audience sees it, so a private duplicate adds no words.
     let (work, audience) = if search.local {
         (name.find_own(resources, asker).await?, asker)
     } else {
-        let audience = name.heard_by(resources, asker).await?;
+        let audience = name.request_audience(resources, asker).await?;
         (name.find(resources, audience).await?, audience)
     };
     let cited = papers::cited_by(resources, work.paper.id, audience, search.local).await?;

@@ -28,7 +28,7 @@ pub(crate) use self::backlog::forget_changes;
 pub(crate) use self::delivery::{deliver, is_acknowledged};
 pub use self::matching::Matcher;
 pub use self::request::{Chain, WatchRequest};
-pub(crate) use self::sparql::{Linking, Solving};
+pub(crate) use self::sparql::{EvaluateJob, FindLinksJob};
 pub use self::subscriber::{Event, Subscriber, WatchSummary};
 pub use crate::watch_id::WatchId;
 

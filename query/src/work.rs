@@ -19,7 +19,7 @@ pub struct Work {
     pub holders: Vec<Holder>,
     pub(crate) versions: Vec<PaperId>,
     /// The audience of the request that found it. Asking others about it would reveal that request.
-    pub(crate) heard_by: Audience,
+    pub(crate) request_audience: Audience,
 }
 
 /// A paper in a list, with the groups that hold it.
@@ -78,8 +78,8 @@ impl Work {
         snapshot: &Snapshot,
         asker: Audience,
     ) -> Result<(Paper, Audience), StoreError> {
-        if !self.is_held_by(HolderId::Here) || self.heard_by != Audience::Federation {
-            return Ok((self.paper.clone(), self.heard_by));
+        if !self.is_held_by(HolderId::Here) || self.request_audience != Audience::Federation {
+            return Ok((self.paper.clone(), self.request_audience));
         }
         let shared = |id| snapshot.paper(id, Audience::Federation).transpose();
         let Some(mut paper) = self.paper.ids().find_map(shared).transpose()? else {

@@ -206,7 +206,7 @@ impl Derivation<'_, '_> {
         for (place, new) in batch {
             self.replace(place, new, progress)?;
         }
-        self.fresh.make_room(self.transaction, self.pages)
+        self.fresh.spill_if_full(self.transaction, self.pages)
     }
 
     /// Stores a paper under the key `place`, or removes the one that is there.

@@ -25,7 +25,7 @@ use crate::sample::Sample;
 use crate::sketchbook::Sketchbook;
 use crate::tables::{
     COLLECTIONS, COUNTERS, Counters, DESCRIBED, LINKS, NO_ENTRY, PAPERS, SETTINGS, Serial,
-    StoredPaper, encode, load, load_all,
+    StoredPaper, encode, load_all,
 };
 use crate::topics::Topics;
 use crate::{papers, rows};
@@ -115,7 +115,7 @@ impl Reader<'_> {
         for paper in Sample::spread(&papers) {
             sample.add(self.description(paper)?, Vec::new());
         }
-        let context = sample.teach(&topics.classifier);
+        let context = sample.train(&topics.classifier);
         let mut papers = papers.into_iter().peekable();
         while papers.peek().is_some() {
             let (mut batch, mut bytes) = (Vec::new(), 0);
@@ -139,7 +139,7 @@ pub(crate) fn derive(
     book: &Sketchbook,
 ) -> Result<Vec<Serial>> {
     let before = database.begin_read()?;
-    let old = rows::filed_under(&before.open_table(LINKS)?, Link::described().0)?;
+    let old = rows::values_for(&before.open_table(LINKS)?, Link::described().0)?;
     let collections: Vec<Collection> = load_all(&before.open_table(COLLECTIONS)?)?;
     let has_none =
         old.is_empty() && collections.iter().all(|collection| collection.triples.total() == 0);
@@ -150,7 +150,7 @@ pub(crate) fn derive(
     let transaction = database.begin_write()?;
     let (mut table, mut settings) =
         (transaction.open_table(PAPERS)?, transaction.open_table(SETTINGS)?);
-    let mut counters: Counters = load(&settings, COUNTERS)?.unwrap_or_default();
+    let mut counters = Counters::load(&settings)?;
     let (mut changed, mut links) = (Vec::new(), Delta::default());
     let links_of = |(audience, id), serial| {
         [Link::described(), Link::paper(id, audience)].map(|l| l.to(serial))

@@ -44,7 +44,7 @@ pub(crate) fn id_of(
     ids: &impl ReadableTable<u128, &'static [u8]>,
     term: &Term,
 ) -> Result<Option<TermId>> {
-    Ok(rows::filed_under(ids, digest(term))?.pop())
+    Ok(rows::values_for(ids, digest(term))?.pop())
 }
 
 pub(crate) fn bound(pages: &impl ReadableTable<u32, &'static [u8]>) -> Result<TermId> {
@@ -178,7 +178,7 @@ impl Numbering {
         if let Some(id) = self.met[part].get(&digest) {
             return Ok(*id);
         }
-        let stored = if self.first_new == 0 { None } else { rows::filed_under(ids, digest)?.pop() };
+        let stored = if self.first_new == 0 { None } else { rows::values_for(ids, digest)?.pop() };
         let id = stored.map_or_else(|| self.append(pages, term), Ok)?;
         self.met[part].insert(digest, id);
         Ok(id)

@@ -30,7 +30,7 @@ impl<'a> FreshRows<'a> {
     }
 
     /// Moves the rows to the disk if they are many. `pages` counts those of the journal.
-    pub(crate) fn make_room(
+    pub(crate) fn spill_if_full(
         &mut self,
         transaction: &WriteTransaction,
         pages: &mut u64,
@@ -49,7 +49,7 @@ impl<'a> FreshRows<'a> {
         for spill in &mut self.spills {
             rows::sort(&mut self.waiting);
             spill.push(&self.waiting)?;
-            self.waiting.iter_mut().for_each(|row| *row = graph::turned(*row));
+            self.waiting.iter_mut().for_each(|row| *row = graph::rotated(*row));
         }
         self.waiting.clear();
         Ok(())

@@ -136,11 +136,11 @@ impl Graph {
         mut each: impl FnMut(Row) -> bool,
     ) -> Result<()> {
         let (turn, prefix) = range_of(pattern);
-        let turned =
+        let rotated =
             |row: Row, by: usize| [row[by % 3], row[(by + 1) % 3], row[(by + 2) % 3], row[3]];
         let (first, last) = rows::bounds(&prefix);
-        let first = from.map_or(first, |row| turned(row, turn));
-        rows::scan(&self.indexes[turn], (first, last), |row| each(turned(row, 3 - turn)))
+        let first = from.map_or(first, |row| rotated(row, turn));
+        rows::scan(&self.indexes[turn], (first, last), |row| each(rotated(row, 3 - turn)))
     }
 
     /// About how many triples match, counting no further than about `enough`.
@@ -233,7 +233,7 @@ pub(crate) fn rows_of(
 }
 
 /// Rotates a row from the order of one index to the order of the next.
-pub(crate) fn turned([first, second, third, source]: Row) -> Row {
+pub(crate) fn rotated([first, second, third, source]: Row) -> Row {
     [second, third, first, source]
 }
 
@@ -249,7 +249,7 @@ pub(crate) fn update(
     // While one index is written, the rows are sorted for the next. They are copied on this thread:
     // an idle thread of the pool would keep the memory.
     for table in [first, second] {
-        let mut next = [&removed, &added].map(|rows| rows.iter().copied().map(turned).collect());
+        let mut next = [&removed, &added].map(|rows| rows.iter().copied().map(rotated).collect());
         rayon::in_place_scope(|scope| {
             scope.spawn(|_| next.iter_mut().for_each(rows::sort));
             rows::update(&mut transaction.open_table(table)?, &removed, &added)

@@ -190,7 +190,7 @@ mod tests {
         let snapshot = store.snapshot();
         for enough in [1, 13, 1000] {
             let mut all = Changes::default();
-            while all.next != snapshot.end_of_changes() {
+            while all.next != Cursor::before(snapshot.counters.pages) {
                 let stored = decode(&encode(&all.next).unwrap()).unwrap();
                 let Changes { stated, withdrawn, next } = snapshot.changes(stored, enough).unwrap();
                 assert!(all.next < next && stated.len() + withdrawn.len() <= enough);

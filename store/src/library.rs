@@ -28,7 +28,7 @@ use crate::history::{Recorder, Step};
 use crate::links::Link;
 use crate::rows;
 use crate::tables::{
-    self, COLLECTIONS, COUNTERS, Counters, KEYS, LINKS, MARKS, SETTINGS, Serial, encode, load,
+    self, COLLECTIONS, Counters, KEYS, LINKS, MARKS, SETTINGS, Serial, encode, load,
 };
 
 pub(crate) struct Library {
@@ -74,8 +74,7 @@ pub(crate) struct Written {
 
 impl Library {
     pub(crate) fn open(transaction: WriteTransaction) -> Result<Self> {
-        let counters: Counters =
-            load(&transaction.open_table(SETTINGS)?, COUNTERS)?.unwrap_or_default();
+        let counters = Counters::load(&transaction.open_table(SETTINGS)?)?;
         let collections: Vec<Collection> = tables::load_all(&transaction.open_table(COLLECTIONS)?)?;
         let has_marks = !transaction.open_table(MARKS)?.is_empty()?;
         Ok(Self {
@@ -168,7 +167,7 @@ impl Library {
     }
 
     pub(crate) fn linked(&self, link: Link) -> Result<Vec<Serial>> {
-        rows::filed_under(&self.transaction.open_table(LINKS)?, link.0)
+        rows::values_for(&self.transaction.open_table(LINKS)?, link.0)
     }
 
     pub(crate) fn entry(&mut self, serial: Serial) -> Result<Option<StoredEntry>> {

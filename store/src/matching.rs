@@ -106,7 +106,7 @@ where
             }
 
             for link in links.into_iter().filter(|link| followed.insert(*link)) {
-                let linked = rows::filed_under(self.links, link.0)?;
+                let linked = rows::values_for(self.links, link.0)?;
                 queue.extend(linked.into_iter().map(|serial| (serial, Some(link))));
             }
             members.insert(serial, member);
@@ -187,9 +187,9 @@ pub(crate) fn places_of(
 ) -> Result<Vec<Serial>> {
     let mut places = Vec::new();
     for audience in Audience::ALL.into_iter().rev().filter(|it| asker.sees(*it)) {
-        let own = rows::filed_under(links, Link::paper(id, audience).0)?;
+        let own = rows::values_for(links, Link::paper(id, audience).0)?;
         places.extend(match own.is_empty() {
-            true => rows::filed_under(links, Link::alias(id, audience).0)?,
+            true => rows::values_for(links, Link::alias(id, audience).0)?,
             false => own,
         });
     }

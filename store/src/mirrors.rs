@@ -165,8 +165,7 @@ impl Mirrors {
         work: impl FnOnce(&mut Change) -> Result<()>,
     ) -> Result<()> {
         let transaction = self.database.begin_write()?;
-        let mut counters: Counters =
-            load(&transaction.open_table(SETTINGS)?, COUNTERS)?.unwrap_or_default();
+        let mut counters = Counters::load(&transaction.open_table(SETTINGS)?)?;
         let known: Option<Group> = load(&transaction.open_table(GROUPS)?, group)?;
         let number = known.map_or(counters.collections + 1, |known| known.number);
         counters.collections = counters.collections.max(number);

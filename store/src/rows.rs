@@ -101,7 +101,7 @@ pub(crate) fn count(
 }
 
 /// The numbers filed under a [`digest`].
-pub(crate) fn filed_under(
+pub(crate) fn values_for(
     table: &impl ReadableTable<u128, &'static [u8]>,
     digest: [u32; 3],
 ) -> Result<Vec<u32>> {
@@ -129,7 +129,7 @@ pub(crate) fn with_shared_digest(
 }
 
 /// As [`with_shared_digest`], for the digests of some [`sort`]ed rows only, and in no order.
-pub(crate) fn company_of(
+pub(crate) fn sharing_digest_with(
     table: &impl ReadableTable<u128, &'static [u8]>,
     mut rows: &[Row],
 ) -> Result<Vec<u32>> {
@@ -264,7 +264,7 @@ mod tests {
                 let asked = Vec::from_iter(removed.iter().step_by(200).copied());
                 let expected = model.iter().filter(|row| is_asked(row) && shared(row));
                 prop_assert_eq!(
-                    BTreeSet::from_iter(company_of(&table, &asked).unwrap()),
+                    BTreeSet::from_iter(sharing_digest_with(&table, &asked).unwrap()),
                     expected.map(|row| row[3]).collect()
                 );
             }

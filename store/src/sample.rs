@@ -29,7 +29,7 @@ impl Sample {
         }
     }
 
-    pub(crate) fn teach(self, classifier: &Classifier) -> Context {
+    pub(crate) fn train(self, classifier: &Classifier) -> Context {
         classifier.learn(self.papers.iter().map(|(paper, given)| (paper, &given[..])))
     }
 }

@@ -24,7 +24,7 @@ use crate::origin::Origin;
 use crate::papers::Papers;
 use crate::rows;
 use crate::sketchbook::text_to_embed;
-use crate::tables::{COUNTERS, Counters, LINKS, SETTINGS, Serial, StoredPaper, TRIPLES, load};
+use crate::tables::{Counters, LINKS, SETTINGS, Serial, StoredPaper, TRIPLES};
 use crate::text::{Searcher, Step, Text, TextIndex, Unsketched};
 use crate::topics::{TaxonomySource, Topics};
 
@@ -46,8 +46,7 @@ impl Snapshot {
         index: &TextIndex,
         step: Option<Step>,
     ) -> Result<Self> {
-        let counters: Counters =
-            load(&transaction.open_table(SETTINGS)?, COUNTERS)?.unwrap_or_default();
+        let counters = Counters::load(&transaction.open_table(SETTINGS)?)?;
         let (papers, files) = (Papers::open(&transaction)?, Files::open(&transaction)?);
         let text = index.catch_up((&papers, Some(&files)), counters.revision, step)?;
         let (interests, shared_files) = Default::default();

@@ -87,6 +87,12 @@ pub(crate) struct Counters {
     pub(crate) pages: u64,
 }
 
+impl Counters {
+    pub(crate) fn load(settings: &impl ReadableTable<&'static str, &'static [u8]>) -> Result<Self> {
+        Ok(load(settings, COUNTERS)?.unwrap_or_default())
+    }
+}
+
 /// Entries of different audiences never merge, so that nothing private can reach a shared paper.
 #[derive(PartialEq, Serialize, Deserialize)]
 pub(crate) struct StoredPaper {

@@ -76,8 +76,7 @@ fn upgrade_collections(transaction: &WriteTransaction) -> Result<()> {
 }
 
 fn upgrade_entries(transaction: &WriteTransaction, decisions: &mut OldDecisions) -> Result<()> {
-    let mut counters: Counters =
-        load(&transaction.open_table(SETTINGS)?, COUNTERS)?.unwrap_or_default();
+    let mut counters = Counters::load(&transaction.open_table(SETTINGS)?)?;
     let (mut numbering, mut links) =
         (Numbering::resume(transaction, counters.terms)?, Delta::default());
     let serials: Vec<Serial> = {

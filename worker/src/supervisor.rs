@@ -97,8 +97,8 @@ impl Process {
         let verdict = match state {
             State::Busy { limits, used } => {
                 let spent = usage.processor.saturating_sub(*used.get_or_insert(usage.processor));
-                let is_spent = limits.processor.is_some_and(|allowed| spent > allowed);
-                if is_spent { Err(Stopped::Time) } else { limits.check() }
+                let is_at_eof = limits.processor.is_some_and(|allowed| spent > allowed);
+                if is_at_eof { Err(Stopped::Time) } else { limits.check() }
             }
             State::Idle { since } if since.elapsed() > LONGEST_IDLE => Err(Stopped::Unwanted),
             State::Idle { .. } if usage.bytes > LARGEST_IDLE => Err(Stopped::Unwanted),

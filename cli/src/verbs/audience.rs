@@ -25,9 +25,9 @@ pub(super) fn show(
 ) -> Result<()> {
     for HeldBack { key, title, pdf, .. } in held_back.iter().take(NAMED) {
         let reason = if *pdf {
-            "this PDF is of no shared paper, and may be a manuscript"
+            "this PDF belongs to no shared paper, and may be a manuscript"
         } else {
-            "it is like a private work, or in a file of such"
+            "it resembles a private work, or comes in a file of private works"
         };
         note(format_args!(
             "{DOUBTFUL}held back{DOUBTFUL:#} {} “{}”: {reason}",
@@ -54,7 +54,7 @@ pub(super) fn show(
         let name = collection.map_or("NAME".into(), |name| fit(name, usize::MAX));
         let with = if audiences.group > 0 { Audience::Group } else { Audience::Me };
         sentences.push(format!(
-            "But other collections share {} of the same; `bibmesh share --collection {name} --with {with}` withdraws those too.",
+            "But other collections share {} of the same works; `bibmesh share --collection {name} --with {with}` withdraws those too.",
             counted(*shared_elsewhere, "work")
         ));
     }

@@ -12,7 +12,7 @@ use super::cite::keys_in;
 use super::mirrors::standing;
 use crate::args;
 use crate::saving::save_if_changed;
-use crate::screen::{self, BAD, DOUBTFUL, GOOD, counted, harmless, note, number, say};
+use crate::screen::{self, BAD, DOUBTFUL, GOOD, counted, note, number, sanitise, say};
 
 pub(super) fn audit(
     connect: Connect,
@@ -63,7 +63,7 @@ pub(super) fn audit(
     audit
         .skipped
         .iter()
-        .for_each(|it| note(format_args!("{BAD}skipped{BAD:#} {}", harmless(&it.to_string()))));
+        .for_each(|it| note(format_args!("{BAD}skipped{BAD:#} {}", sanitise(&it.to_string()))));
     for Finding { line, key, message, fixable, .. } in &audit.findings {
         let (style, label) = match fixable {
             true => (GOOD, if fix { "filled" } else { "gap" }),
@@ -71,7 +71,7 @@ pub(super) fn audit(
         };
         tell(format!(
             "{style}{label:6}{style:#} {}",
-            harmless(&format!("{}:{line}: {key}: {message}", request.name))
+            sanitise(&format!("{}:{line}: {key}: {message}", request.name))
         ))?;
     }
     let gaps = audit.findings.iter().filter(|finding| finding.fixable).count();

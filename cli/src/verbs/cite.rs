@@ -13,7 +13,7 @@ use super::Connect;
 use super::mirrors::standing;
 use crate::args;
 use crate::saving::save_if_changed;
-use crate::screen::{self, BAD, DOUBTFUL, counted, harmless, note};
+use crate::screen::{self, BAD, DOUBTFUL, counted, note, sanitise};
 
 /// The first line of every bibliography that `cite` writes, by which it recognises its own files.
 const MARK: &str = "% Written by `bibmesh cite`, which replaces whatever is changed here.\n\n";
@@ -60,7 +60,7 @@ pub(super) fn cite(
     bibliography.text.insert_str(0, MARK);
     bibliography.warnings.splice(..0, warnings.iter().map(ToString::to_string));
     for warning in &bibliography.warnings {
-        note(format_args!("{DOUBTFUL}warning{DOUBTFUL:#} {}", harmless(warning)));
+        note(format_args!("{DOUBTFUL}warning{DOUBTFUL:#} {}", sanitise(warning)));
     }
     if let Some(path) = &output {
         let verb = if save_if_changed(path, bibliography.text.as_bytes())? {
@@ -119,5 +119,5 @@ fn complaint(Unresolved { key, citation, ambiguous, choices }: &Unresolved) -> S
         format!("\n  {key}  {}", Vec::from_iter(facts.into_iter().flatten()).join(", "))
     };
     let text = format!("{place}`{key}` {reason}{}", String::from_iter(choices.iter().map(choice)));
-    format!("{BAD}{label}{BAD:#} {}", harmless(&text))
+    format!("{BAD}{label}{BAD:#} {}", sanitise(&text))
 }

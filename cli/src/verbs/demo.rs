@@ -92,7 +92,7 @@ pub(super) fn demo(Demo { folder, serve }: Demo, json: bool) -> Result<()> {
         }
         if serve {
             if !json {
-                say!("\nAll are on again. The page is at {}", sign_in_address(&client, None)?)?;
+                say!("\nAll are online again. The page is at {}", sign_in_address(&client, None)?)?;
                 say!("Commands reach this peer with --home {}. Ctrl-C ends it all.", nodes[0].home().path().display())?;
             }
             runtime.block_on(stop);
@@ -139,7 +139,7 @@ async fn federation(scratch: &Path, files: &[PathBuf]) -> Result<Vec<Arc<Node>>>
         {
             note(format_args!(
                 "{FAINT}Leaving out {}{FAINT:#}",
-                screen::harmless(&error.to_string())
+                screen::sanitise(&error.to_string())
             ));
             continue;
         }
@@ -173,7 +173,7 @@ async fn federation(scratch: &Path, files: &[PathBuf]) -> Result<Vec<Arc<Node>>>
                     |error| error.to_string(),
                     |_| format!("{}: it has no papers", file.display()),
                 );
-                note(format_args!("{FAINT}Leaving out {}{FAINT:#}", screen::harmless(&reason)));
+                note(format_args!("{FAINT}Leaving out {}{FAINT:#}", screen::sanitise(&reason)));
                 node.leave().await?;
                 node.close().await?;
             }

@@ -19,7 +19,7 @@ use super::{Connect, report};
 use crate::args;
 use crate::client::{Client, NO_PARAMETERS};
 use crate::screen::{
-    self, DOUBTFUL, FAINT, PLAIN, cell, counted, figure, harmless, note, number, say,
+    self, DOUBTFUL, FAINT, PLAIN, cell, counted, figure, note, number, sanitise, say,
 };
 
 /// `FIELD=VALUE` arguments, by their fields.
@@ -91,10 +91,10 @@ fn show(changed: &Changed, sentence: &str, json: bool) -> Result<()> {
     changed
         .warnings
         .iter()
-        .for_each(|it| note(format_args!("{DOUBTFUL}warning{DOUBTFUL:#} {}", harmless(it))));
+        .for_each(|it| note(format_args!("{DOUBTFUL}warning{DOUBTFUL:#} {}", sanitise(it))));
     changed.papers.iter().try_for_each(|paper| say!("{}", lines("-", paper)))?;
     let gap = if changed.papers.is_empty() { "" } else { "\n" };
-    Ok(say!("{gap}{} {}", harmless(sentence), undo_hint(changed.change))?)
+    Ok(say!("{gap}{} {}", sanitise(sentence), undo_hint(changed.change))?)
 }
 
 pub(super) fn edit(
@@ -147,7 +147,9 @@ pub(super) fn attach(client: &Client, arguments: args::Attach, json: bool) -> Re
     )?;
     let sentence =
         match changed.papers.iter().flat_map(|paper| &paper.files).any(|file| file.shared) {
-            true => "Members may fetch its PDF; this group answers for its right to share it.",
+            true => {
+                "Members may fetch its PDF; this group is responsible for its right to share it."
+            }
             false => "The PDF stays on this machine.",
         };
     show(&changed, sentence, json)

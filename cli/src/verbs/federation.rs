@@ -22,7 +22,7 @@ pub(super) fn init(client: &Client, arguments: args::Init, json: bool) -> Result
         &status,
         json,
         format_args!(
-            "This is {}, at home in {}, with the topics of {}.",
+            "This is {}, with its home in {} and the topics of {}.",
             status.name, status.home, status.taxonomy
         ),
     )
@@ -67,8 +67,8 @@ pub(super) fn members(client: &Client, json: bool) -> Result<()> {
             roles.into_iter().filter(|(has, _)| *has).map(|(_, role)| role).collect();
         let state = match member.online {
             _ if member.this => cell("this peer", PLAIN),
-            true => cell("up", GOOD),
-            false => cell(format_args!("away, seen {}", ago(member.seen)), DOUBTFUL),
+            true => cell("online", GOOD),
+            false => cell(format_args!("offline, seen {}", ago(member.seen)), DOUBTFUL),
         };
         vec![
             cell(&member.name, GROUP),
@@ -104,7 +104,7 @@ pub(super) fn leave(client: &Client, json: bool) -> Result<()> {
         if client.is_served() { " It goes on serving, in a federation of its own." } else { "" };
     let untold = match reply["told"].as_bool() {
         Some(false) => {
-            " No member is up to be told; `bibmesh serve` or `bibmesh sync` tells the first that is."
+            " No member is online to be told; `bibmesh serve` or `bibmesh sync` tells the first that comes back."
         }
         _ => "",
     };
@@ -124,7 +124,7 @@ pub(super) fn sync(
     let reply: Value = super::model::while_embedding(client, || client.post("sync", &request))?;
     let sentence = match reply["in_federation"].as_bool() {
         Some(true) if reply["acknowledged"] == false => {
-            "The members that are up have everything; the others get it as they return."
+            "The members that are online have everything; the others get it as they return."
         }
         Some(true) => "Everything is published.",
         _ => "This peer is in no federation, so there is nothing to publish.",
@@ -141,7 +141,7 @@ pub(super) fn status(client: &Client, json: bool) -> Result<()> {
     }
     let reachability = match status.reachability {
         Reachability::NotServing => "not serving",
-        Reachability::Unknown => "serving; no other member is up to try connecting",
+        Reachability::Unknown => "serving; no other member is online to try connecting",
         Reachability::Direct => "serving; other peers can connect to it",
         Reachability::Relayed => "serving; other peers reach it through a relay",
         Reachability::Unreachable => "serving, but other peers cannot connect to it",
@@ -200,7 +200,7 @@ pub(super) fn status(client: &Client, json: bool) -> Result<()> {
     let advice = if status.advice.is_empty() {
         "All is well.".into()
     } else {
-        screen::harmless(&status.advice.join("\n"))
+        screen::sanitise(&status.advice.join("\n"))
     };
     Ok(say!("\n{advice}")?)
 }
@@ -233,7 +233,7 @@ fn federation_facts(federation: &FederationStatus, synced: bool) -> [(&'static s
         ("Members", members),
         ("Published", published),
         ("Mirrors", mirrors),
-        ("While off", federation.while_off.clone()),
+        ("While offline", federation.while_off.clone()),
         ("Watches", number(federation.watches)),
     ]
 }

@@ -18,7 +18,7 @@ use super::editing::undo_hint;
 use super::{Connect, audience, report};
 use crate::args;
 use crate::client::{Client, Piece, cut_off};
-use crate::screen::{self, BAD, DOUBTFUL, FAINT, counted, harmless, note, number, say};
+use crate::screen::{self, BAD, DOUBTFUL, FAINT, counted, note, number, sanitise, say};
 
 /// How many merges are shown. `--json` and `duplicates` have the others.
 const MERGES_SHOWN: usize = 10;
@@ -37,7 +37,7 @@ pub(super) fn import(connect: Connect, arguments: args::Import, json: bool) -> R
         let mut place: PathBuf = absolute(path)?;
         if is_pipe {
             if arguments.follow {
-                bail!("{name} is no file, so it cannot be followed");
+                bail!("{name} is not a file, so it cannot be followed");
             }
             let mut copy = tempfile::NamedTempFile::new()?;
             match is_stdin {
@@ -101,7 +101,7 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
         return screen::json(report);
     }
     let counts = report.counts;
-    let line = |problem: &Problem| harmless(&problem.to_string());
+    let line = |problem: &Problem| sanitise(&problem.to_string());
     for WarningKind { first, count, .. } in &report.warning_kinds {
         let more = if *count > 1 {
             format!(" (and {} more like it)", number(count - 1))
@@ -113,7 +113,7 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
     for Merge { key, with, reason, .. } in report.merged.iter().take(MERGES_SHOWN) {
         note(format_args!(
             "{FAINT}merged{FAINT:#} {}",
-            harmless(&format!("{key} with {with}: {reason}"))
+            sanitise(&format!("{key} with {with}: {reason}"))
         ));
     }
     report
@@ -137,7 +137,7 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
     let fates = if fates.is_empty() { "nothing changed".into() } else { fates.join(", ") };
     let only =
         report.collections.first().map(String::as_str).filter(|_| report.collections.len() == 1);
-    let into = only.map_or_else(|| counted(report.collections.len(), "collection"), harmless);
+    let into = only.map_or_else(|| counted(report.collections.len(), "collection"), sanitise);
     let ending = if report.dry_run { " This was a dry run." } else { "" };
     say!("Read {} into {into}: {fates}.{ending}", counted(report.read, "record"))?;
     audience::show(&report.visibility, only, report.dry_run)?;
@@ -154,7 +154,7 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
         let sharing = match report.shared_files {
             0 => "They stay on this machine; --share-files lets members fetch them".into(),
             count => format!(
-                "Members may fetch {}; this group answers for its right to share them",
+                "Members may fetch {}; this group is responsible for its right to share them",
                 number(count)
             ),
         };

@@ -41,15 +41,15 @@ pub(super) fn as_last_seen(coverage: &Coverage) -> String {
     };
     let mut parts: Vec<String> = dated.chunk_by(|a, b| a.0 == b.0).map(together).collect();
     parts.extend((absent.len() > NAMED).then(|| format!("and {} more", absent.len() - NAMED)));
-    format!("{GOOD}Whole, as last seen:{GOOD:#} {}.", screen::harmless(&parts.join("; ")))
+    format!("{GOOD}Whole, as last seen:{GOOD:#} {}.", screen::sanitise(&parts.join("; ")))
 }
 
 /// Names the groups, if any, that were not asked because the question is about a private paper.
 pub(super) fn withheld(coverage: &Coverage) -> Option<String> {
-    let groups = screen::harmless(&coverage.withheld_from.join(", ")).to_string();
+    let groups = screen::sanitise(&coverage.withheld_from.join(", ")).to_string();
     (!groups.is_empty()).then(|| {
         format!(
-            "{DOUBTFUL}Not consulted about what is not shared,{DOUBTFUL:#} for want of a current mirror here: {groups}."
+            "{DOUBTFUL}Not consulted about what is not shared,{DOUBTFUL:#} as there is no current mirror here: {groups}."
         )
     })
 }
@@ -63,7 +63,7 @@ pub(super) fn standing(coverage: &Coverage) -> Option<String> {
         [] => withheld.or(Some(format!("{DOUBTFUL}Others may have more.{DOUBTFUL:#}"))),
         missing => Some(format!(
             "{BAD}Incomplete:{BAD:#} no answer from {}.{}",
-            screen::harmless(&missing.join(", ")),
+            screen::sanitise(&missing.join(", ")),
             withheld.map(|line| format!(" {line}")).unwrap_or_default()
         )),
     }
@@ -75,7 +75,7 @@ pub(super) fn upgrade_notice(coverage: &Coverage) -> String {
         [] => String::new(),
         names => format!(
             "\n{} must upgrade bibmesh to be reached again.",
-            screen::harmless(&names.join(", "))
+            screen::sanitise(&names.join(", "))
         ),
     }
 }
@@ -93,8 +93,11 @@ pub(super) fn mirrors(client: &Client, json: bool) -> Result<()> {
             (false, 0) => cell("not confirmed", DOUBTFUL),
             (false, _) => cell("behind", DOUBTFUL),
         };
-        let state =
-            if mirror.online { "up".into() } else { format!("off, seen {}", ago(mirror.seen)) };
+        let state = if mirror.online {
+            "online".into()
+        } else {
+            format!("offline, seen {}", ago(mirror.seen))
+        };
         let mut row = vec![
             cell(&mirror.group, GROUP),
             cell(state, PLAIN),
@@ -119,7 +122,7 @@ pub(super) fn mirrors(client: &Client, json: bool) -> Result<()> {
         say!("\n{}", screen::table(&heading, mirrors.iter().map(row).collect()))?;
     }
     if budget > 0 && !not_mirrored.is_empty() {
-        say!("\nNot mirrored here: {}.", screen::harmless(&not_mirrored.join(", ")))?;
+        say!("\nNot mirrored here: {}.", screen::sanitise(&not_mirrored.join(", ")))?;
     }
     if mirrored_by.is_empty() {
         return Ok(say!("\nNo member mirrors this group.")?);

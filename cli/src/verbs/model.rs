@@ -13,7 +13,7 @@ use crate::args;
 use crate::client::{Client, NO_PARAMETERS};
 use crate::screen::{self, GROUP, cell, counted, figure, note, number, say, size};
 
-const LOOK_INTERVAL: Duration = Duration::from_millis(500);
+const POLL_INTERVAL: Duration = Duration::from_millis(500);
 
 /// How many groups `status` names.
 const MAX_NAMED: usize = 6;
@@ -29,9 +29,9 @@ pub(super) fn model(client: &Client, verb: args::Model, json: bool) -> Result<()
     }
     let (model, bytes) = (&status.model, size(status.bytes));
     match status.installed {
-        true => say!("{model} is installed ({bytes}); searches go by words and meaning.")?,
+        true => say!("{model} is installed ({bytes}); searches use words and meaning.")?,
         false => say!(
-            "No model is installed, so searches go by words; `bibmesh model install` fetches it ({bytes})."
+            "No model is installed, so searches use words only; `bibmesh model install` fetches it ({bytes})."
         )?,
     }
     let row = |Embedded { group, papers, embedded, .. }: &Embedded| {
@@ -80,7 +80,7 @@ pub(super) fn while_embedding<T>(client: &Client, work: impl FnOnce() -> Result<
     std::thread::scope(|threads| {
         threads.spawn(move || {
             while !bar.is_hidden()
-                && is_done.recv_timeout(LOOK_INTERVAL) == Err(RecvTimeoutError::Timeout)
+                && is_done.recv_timeout(POLL_INTERVAL) == Err(RecvTimeoutError::Timeout)
             {
                 let status: ModelStatus = client.get("model", &NO_PARAMETERS).unwrap_or_default();
                 let Some(own) = status

@@ -21,7 +21,7 @@ use crate::args;
 use crate::client::{Client, cut_off};
 use crate::saving::save;
 use crate::screen::{
-    self, DOUBTFUL, FAINT, GROUP, STRONG, counted, fit, harmless, note, say, size,
+    self, DOUBTFUL, FAINT, GROUP, STRONG, counted, fit, note, sanitise, say, size,
 };
 
 /// How many digits of a file's hash are shown. They are enough to identify the file.
@@ -68,8 +68,8 @@ pub(super) fn show(client: &Client, paper: &str, json: bool) -> Result<()> {
         ) {
             say!(
                 "{FAINT}{name:9}{FAINT:#}{}  {GROUP}{}{GROUP:#}",
-                harmless(&value.value),
-                harmless(&value.groups.join(", "))
+                sanitise(&value.value),
+                sanitise(&value.groups.join(", "))
             )?;
         }
     }
@@ -94,7 +94,7 @@ pub(super) fn show(client: &Client, paper: &str, json: bool) -> Result<()> {
     if !page.unconsulted.is_empty() && page.coverage.withheld_from.is_empty() {
         note(format_args!(
             "{} could not be consulted for versions and files.",
-            harmless(&page.unconsulted.join(", "))
+            sanitise(&page.unconsulted.join(", "))
         ));
     }
     Ok(())
@@ -154,7 +154,7 @@ pub(super) fn add(client: &Client, arguments: args::Add, json: bool) -> Result<(
         say!(
             "{STRONG}{}{STRONG:#}\n  {}; its key is {key}.",
             fit(&paper.title, screen::width()),
-            harmless(&fate)
+            sanitise(&fate)
         )?;
     }
     super::audience::show(&addition.visibility, Some(&addition.collection), addition.dry_run)
@@ -172,7 +172,7 @@ pub(super) fn get(
     let fetched: Fetched =
         super::downloading(client, "get", &request, style.progress_chars("━╸ "))?;
     fetched.failures.iter().for_each(|failure| {
-        note(format_args!("{DOUBTFUL}warning{DOUBTFUL:#} {}", harmless(failure)))
+        note(format_args!("{DOUBTFUL}warning{DOUBTFUL:#} {}", sanitise(failure)))
     });
 
     let mut content = client.send(Method::GET, &format!("files/{}", fetched.file), Vec::new())?;

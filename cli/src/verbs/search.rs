@@ -204,7 +204,7 @@ fn coverage_line(
     let (asked, peers) = (coverage.asked, counted(coverage.peers, "other peer"));
     let silent = match &coverage.missing[..] {
         [] => String::new(),
-        missing => format!("; no answer from {}", screen::harmless(&missing.join(", "))),
+        missing => format!("; no answer from {}", screen::sanitise(&missing.join(", "))),
     };
     let silent = match coverage.mirrored {
         0 => silent,
@@ -228,7 +228,7 @@ fn coverage_line(
         false if search.exact || !coverage.missing.is_empty() => {
             format!(" {BAD}Incomplete.{BAD:#}")
         }
-        false => format!(" {DOUBTFUL}Others may have more;{DOUBTFUL:#} --exact asks on."),
+        false => format!(" {DOUBTFUL}Others may have more;{DOUBTFUL:#} --exact asks them too."),
     };
     format!("{found} {how}.{verdict}{}", upgrade_notice(coverage))
 }

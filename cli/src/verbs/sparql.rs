@@ -162,7 +162,7 @@ fn plan(report: &Report) -> String {
         let topics =
             if report.topics.is_empty() { "none".into() } else { report.topics.join(", ") };
         text +=
-            &screen::harmless(&format!("\nTopics: {topics}\nPeers: {}", report.peers.join(", ")));
+            &screen::sanitise(&format!("\nTopics: {topics}\nPeers: {}", report.peers.join(", ")));
     }
     text
 }
@@ -178,7 +178,7 @@ fn coverage_line(
     if let Some(more) = more.filter(|more| *more > 0) {
         found += &format!(", and about {} more,", number(more));
     }
-    let missing = screen::harmless(&coverage.missing.join(", "));
+    let missing = screen::sanitise(&coverage.missing.join(", "));
     let silent =
         if missing.is_empty() { String::new() } else { format!("; no answer from {missing}") };
     let source = match coverage.mirrored {

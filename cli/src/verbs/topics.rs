@@ -45,7 +45,7 @@ pub(super) fn topics(client: &Client, arguments: args::Topics, json: bool) -> Re
     say!("{}", screen::table(&["code", "topic", "here", "federation", "groups"], rows))?;
 
     let holder = |group: &bibmesh_node::Group| {
-        format!("{GROUP}{}{GROUP:#} {}", screen::harmless(&group.name), number(group.papers))
+        format!("{GROUP}{}{GROUP:#} {}", screen::sanitise(&group.name), number(group.papers))
     };
     let mut holders: Vec<String> = page.holders.iter().take(HOLDERS_SHOWN).map(holder).collect();
     holders.extend(

@@ -18,7 +18,7 @@ use crate::client::{Client, NO_PARAMETERS};
 use crate::screen::{self, DOUBTFUL, FAINT, GROUP, PLAIN, STRONG, cell, figure, note, number, say};
 
 /// Without `serve` no publisher can notify this peer of an event, so it polls this often.
-const LOOK_INTERVAL: Duration = Duration::from_secs(3);
+const POLL_INTERVAL: Duration = Duration::from_secs(3);
 
 const OUT_OF_REACH: &str =
     "Part of the federation's index is out of reach; more events may be waiting there.";
@@ -122,7 +122,7 @@ fn follow(connect: Connect, id: WatchId, after: &mut u64, json: bool) -> Result<
             }
         }
         drop(client);
-        std::thread::sleep(LOOK_INTERVAL);
+        std::thread::sleep(POLL_INTERVAL);
     }
 }
 
@@ -141,5 +141,5 @@ fn show(event: &Event, after: &mut u64, json: bool) -> Result<()> {
         .flatten()
         .map(|(name, term)| format!("?{name} = {}", term_text(&json!(term))));
     let text = screen::fit(&bindings.collect::<Vec<_>>().join("  "), usize::MAX);
-    Ok(say!("{FAINT}{seq}{FAINT:#}  {text}  {GROUP}{}{GROUP:#}", screen::harmless(&event.from))?)
+    Ok(say!("{FAINT}{seq}{FAINT:#}  {text}  {GROUP}{}{GROUP:#}", screen::sanitise(&event.from))?)
 }

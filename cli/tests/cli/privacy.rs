@@ -206,7 +206,7 @@ fn a_private_paper_is_shown_and_compared_by_what_is_at_hand() {
     }
     for verb in ["show qsecretkey1", "similar qsecretkey1", "search 10.5555/qsecretdoi"] {
         let (printed, _) = run_verb(&home, verb);
-        assert!(printed.contains("for want of a current mirror here: far."), "{printed}");
+        assert!(printed.contains("as there is no current mirror here: far."), "{printed}");
         assert!(!printed.contains("Incomplete") && !printed.contains("could not"), "{printed}");
     }
     assert_eq!(peer.history(), Default::default());

@@ -93,7 +93,7 @@ impl Library {
         let mut library = Self::default();
         let mut references = HashSet::new();
         let mut preambles = Vec::new();
-        for (index, survey) in pass_all(sources, encoding, |text, _| Survey::of(text))? {
+        for (index, survey) in read_all_quietly(sources, encoding, |text, _| Survey::of(text))? {
             library.definers.extend((!survey.definitions.is_empty()).then_some(index));
             for (name, pieces) in survey.definitions {
                 library.definitions.entry(name).or_insert(pieces);
@@ -122,7 +122,7 @@ impl Library {
             }
             Ok(targets)
         };
-        for (source, targets) in pass_all(sources, encoding, targets_in)? {
+        for (source, targets) in read_all_quietly(sources, encoding, targets_in)? {
             for (key, Original { kind, fields, .. }) in targets {
                 library.targets.entry(key.clone()).or_default().push(Target {
                     source,
@@ -158,9 +158,9 @@ impl Library {
             inherited.is_foreign |= target.source != source;
             let taken: HashSet<String> =
                 own.iter().chain(&inherited.fields).map(|field| field.name.clone()).collect();
-            inherited
-                .fields
-                .extend(target.legacy(kind).filter(|field| !taken.contains(&field.name)));
+            inherited.fields.extend(
+                target.inheritable_fields(kind).filter(|field| !taken.contains(&field.name)),
+            );
             for key in references(&target.fields).take(MAX_ANCESTORS) {
                 if !keys.contains(&key) {
                     keys.push(key);
@@ -172,11 +172,11 @@ impl Library {
 }
 
 impl Target {
-    /// The fields that an entry of type `heir` inherits. A volume's title is a paper's venue.
-    fn legacy(&self, heir: &str) -> impl Iterator<Item = Field> {
+    /// The fields that an entry of type `child_type` inherits. A volume's title is a paper's venue.
+    fn inheritable_fields(&self, child_type: &str) -> impl Iterator<Item = Field> {
         let has = |name| self.fields.iter().any(|field| field.name == name);
         let is_shared_data = self.kind == "xdata";
-        let title_as = match (self.kind.as_str(), heir) {
+        let title_as = match (self.kind.as_str(), child_type) {
             ("xdata", _) => Some("title"),
             ("periodical" | "journal", _) => Some("journal").filter(|name| !has(*name)),
             ("proceedings", _)
@@ -208,7 +208,7 @@ fn split_keys(keys: &str) -> impl Iterator<Item = String> {
 
 /// Reads the files in parallel and discards warnings, which are reported later, when the files are
 /// read for their entries.
-fn pass_all<T: Default + Send>(
+fn read_all_quietly<T: Default + Send>(
     sources: &[(usize, &InputFile)],
     encoding: Option<Encoding>,
     read: impl Fn(Text, &mut Sink) -> Result<T, Stop> + Sync,

@@ -31,7 +31,7 @@ const CONTAINERS: &[&str] =
     &["proceedings", "mvproceedings", "periodical", "journal", "xdata", "set"];
 
 /// Whether BibTeX or LaTeX would stop at this character in a citation key.
-pub(crate) fn is_no_part_of_a_key(c: char) -> bool {
+pub(crate) fn is_illegal_in_key(c: char) -> bool {
     c.is_whitespace() || ",{}()\\#%~\"'=".contains(c)
 }
 

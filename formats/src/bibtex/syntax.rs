@@ -107,7 +107,7 @@ impl<'a> Parser<'a> {
                 self.key(is_braced);
                 self.fields()?;
                 for _ in 0..MAX_STRAY_BRACES {
-                    if !self.fields_shut_out() {
+                    if !self.recover_trailing_fields() {
                         break;
                     }
                 }
@@ -144,13 +144,13 @@ impl<'a> Parser<'a> {
 
     /// Recovers the fields that follow an extra `}`, and returns whether there were any. If they
     /// repeat the entry's title or author, they are the remains of another entry.
-    fn fields_shut_out(&mut self) -> bool {
+    fn recover_trailing_fields(&mut self) -> bool {
         let after = self.rest().trim_start();
         if !starts_field(after.strip_prefix(',').unwrap_or(after)) {
             return false;
         }
         let (end, fields, repairs) = (self.at, self.record.fields.len(), self.record.repairs.len());
-        self.repair("a `}` too many was passed over".into());
+        self.repair("an extra `}` was ignored".into());
         let is_sound = self.fields().is_ok();
         let (own, new) = self.record.fields.split_at(fields);
         let repeats = |name| [own, new].iter().all(|all| all.iter().any(|(it, _)| it == name));
@@ -177,7 +177,7 @@ impl<'a> Parser<'a> {
         if stray.contains(['{', '}', '"', '=']) {
             return Err(Fault::NoField(stray.trim().into()));
         }
-        self.repair(format!("`{}` is no field, and was left out", stray.trim()));
+        self.repair(format!("`{}` is not a field, and was left out", stray.trim()));
         self.at += stray.len();
         Ok(())
     }

@@ -41,7 +41,8 @@ pub(crate) fn list(byline: &str) -> Vec<Name> {
 fn split_at_and(text: &str) -> Vec<&str> {
     let names = Vec::from_iter(text.split(" & ").flat_map(|part| part.split(" and ")));
     let is_person = |name: &&str| {
-        (name.contains(' ') || name.contains(',')) && !name.split(' ').any(Name::marks_a_body)
+        (name.contains(' ') || name.contains(','))
+            && !name.split(' ').any(Name::is_organisation_word)
     };
     if names.iter().all(is_person) && !text.ends_with(',') { names } else { vec![text] }
 }
@@ -56,7 +57,7 @@ pub(crate) fn without_remarks(byline: &str) -> Cow<'_, str> {
         && let Some((remark, after)) = after.split_once(')')
     {
         let is_place =
-            |word: &str| Name::marks_a_body(word) || matches!(word, "College" | "School");
+            |word: &str| Name::is_organisation_word(word) || matches!(word, "College" | "School");
         let is_remark = remark.contains([',', ';', '@']) || remark.split(' ').any(is_place);
         kept.extend(if is_remark {
             [before.trim_end(), "", "", ""]
@@ -187,7 +188,7 @@ pub(crate) fn one(text: &str) -> Option<Name> {
     let bare = text.trim_end_matches(',');
     if !bare.contains(',') || bare != text {
         let words: Vec<&str> = bare.split(' ').collect();
-        if bare != text || words.iter().any(|word| Name::marks_a_body(word)) {
+        if bare != text || words.iter().any(|word| Name::is_organisation_word(word)) {
             return Some(Name::organisation(bare));
         }
         // "R.A.Roe", without its space.

@@ -22,7 +22,7 @@ impl FromStr for Encoding {
         };
         let known = encoding_rs::Encoding::for_label_no_replacement(label.as_bytes());
         known.map(Self).ok_or_else(|| {
-            format!("`{name}` is no encoding such as windows-1252, windows-1251, gbk, shift_jis or euc-kr")
+            format!("`{name}` is not an encoding such as windows-1252, windows-1251, gbk, shift_jis or euc-kr")
         })
     }
 }

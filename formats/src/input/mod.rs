@@ -48,7 +48,7 @@ impl Position {
         self.ends_within_a_line.get()
     }
 
-    pub(crate) fn take_doubt(&self) -> Option<(u64, String)> {
+    pub(crate) fn take_encoding_warning(&self) -> Option<(u64, String)> {
         self.doubt.take()
     }
 }
@@ -60,7 +60,7 @@ pub(crate) struct Text<'a> {
     at: usize,
     keeps_returns: bool,
     after_return: bool,
-    is_spent: bool,
+    is_at_eof: bool,
     position: Rc<Position>,
 }
 
@@ -79,7 +79,7 @@ impl<'a> Text<'a> {
             at: 0,
             keeps_returns: true,
             after_return: false,
-            is_spent: false,
+            is_at_eof: false,
             position,
         })
     }
@@ -102,8 +102,8 @@ impl<'a> Text<'a> {
     }
 
     /// Whether a read has hit the end of the text.
-    pub(crate) fn is_spent(&self) -> bool {
-        self.is_spent
+    pub(crate) fn is_at_eof(&self) -> bool {
+        self.is_at_eof
     }
 
     /// Replaces `line` with the next one, without its end, and gives its number.
@@ -155,7 +155,7 @@ impl BufRead for Text<'_> {
             self.decoder.decode(&mut self.chunk, &self.position)?;
             self.unify_line_ends();
         }
-        self.is_spent = self.at == self.chunk.len();
+        self.is_at_eof = self.at == self.chunk.len();
         Ok(&self.chunk.as_bytes()[self.at..])
     }
 
@@ -205,7 +205,7 @@ mod tests {
         let text = Text::new(&bytes[..], None, None).unwrap().start(false);
         let position = text.position();
         assert!(io::read_to_string(text).unwrap().ends_with("Gödel\nM\u{fffd}ller Erdős\n"));
-        let (line, doubt) = position.take_doubt().unwrap();
+        let (line, doubt) = position.take_encoding_warning().unwrap();
         assert!(line == 30_001 && doubt.contains("--encoding"), "{line}: {doubt}");
     }
 

@@ -68,7 +68,7 @@ fn below(lines: &[Line], title: &Line) -> Vec<Name> {
             continue;
         }
         // A name may be divided between two lines.
-        let cells = super::layout::flowing(
+        let cells = super::layout::join_lines(
             [std::mem::take(&mut divided).as_str(), &line.cells].into_iter(),
         );
         match names_in(&cells) {
@@ -101,8 +101,8 @@ fn names_in(cells: &str) -> Option<Vec<Name>> {
     .concat();
     let divided =
         format!(" {} ", cells.replace(is_mark, " | ")).replace(" and ", "|").replace(" AND ", "|");
-    let is_telling = |part: &&str| part.chars().filter(|c| c.is_alphabetic()).count() > 2;
-    let parts = Vec::from_iter(divided.split('|').map(str::trim).filter(is_telling));
+    let is_distinctive = |part: &&str| part.chars().filter(|c| c.is_alphabetic()).count() > 2;
+    let parts = Vec::from_iter(divided.split('|').map(str::trim).filter(is_distinctive));
     let names = Vec::from_iter(
         parts.iter().filter(|it| is_name(it)).filter_map(|it| names::given_first(it)),
     );
@@ -115,7 +115,7 @@ fn is_name(text: &str) -> bool {
         let folded = text::fold(word);
         (word.starts_with(char::is_uppercase) || PARTICLES.contains(word))
             && word.chars().all(|c| c.is_alphabetic() || ".-‐'’".contains(c))
-            && !Name::marks_a_body(word)
+            && !Name::is_organisation_word(word)
             && !NO_NAMES.iter().any(|start| folded.starts_with(start))
     };
     (2..=5).contains(&words.len()) && !text.ends_with('-') && words.iter().all(is_part)

@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 use bibmesh_ontology::{Description, Kind, Scheme, text};
 use regex::Regex;
 
-use super::layout::{Line, flowing};
+use super::layout::{Line, join_lines};
 use super::metadata::Metadata;
 use super::{byline, own_doi};
 use crate::draft::{Draft, Fact};
@@ -70,7 +70,7 @@ fn blocks(lines: &[Line]) -> Vec<Range<usize>> {
 /// The title, and the lines that have it.
 fn title(lines: &[Line], metadata: &Metadata) -> (String, Option<Range<usize>>) {
     let text_of = |block: &Range<usize>| {
-        let text = flowing(lines[block.clone()].iter().map(|line| line.text.as_str()));
+        let text = join_lines(lines[block.clone()].iter().map(|line| line.text.as_str()));
         // Text in square brackets after a title is a note, not part of the title.
         let text = text.rsplit_once(" [").filter(|_| text.ends_with(']')).map_or(&*text, |it| it.0);
         text.trim_end_matches(['*', '∗', '†', '‡', '⋆', '☆', ' ']).to_owned()

@@ -50,7 +50,7 @@ pub(super) struct Line {
 }
 
 /// A glyph, placed along its own direction of writing.
-struct Sign {
+struct PlacedGlyph {
     text: String,
     start: f64,
     end: f64,
@@ -60,9 +60,9 @@ struct Sign {
 }
 
 #[derive(Default)]
-struct Signs(Vec<Sign>);
+struct PlacedGlyphs(Vec<PlacedGlyph>);
 
-impl<'a> Device<'a> for Signs {
+impl<'a> Device<'a> for PlacedGlyphs {
     fn draw_glyph_run(&mut self, run: &GlyphRun<'_, 'a>, props: DrawProps<'a>, _: &DrawMode) {
         for glyph in run.glyphs() {
             let text = match glyph.as_unicode() {
@@ -83,7 +83,7 @@ impl<'a> Device<'a> for Signs {
             let direction = along.normalize();
             let (start, size) = (origin.to_vec2().dot(direction), direction.cross(up).abs());
             if start.is_finite() && size > 0.0 {
-                self.0.push(Sign {
+                self.0.push(PlacedGlyph {
                     text,
                     start,
                     end: start + along.length() * width.map_or(0.5, |it| f64::from(it) / EM),
@@ -111,10 +111,10 @@ pub(super) fn lines<'a>(page: &Page<'a>, cache: &InterpreterCache<'a>) -> Vec<Li
         InterpreterSettings { render_content: RenderContent::PAGE, ..Default::default() };
     let transform = page.initial_transform(true).to_kurbo();
     let (mut context, mut signs) =
-        (Context::new(transform, area, cache, page.xref(), settings), Signs::default());
+        (Context::new(transform, area, cache, page.xref(), settings), PlacedGlyphs::default());
     interpret_page(page, &mut context, &mut signs);
 
-    let goes_on = |last: &Sign, next: &Sign| {
+    let goes_on = |last: &PlacedGlyph, next: &PlacedGlyph| {
         last.is_upright == next.is_upright
             && (next.baseline - last.baseline).abs() < 0.7 * last.size.max(next.size)
     };
@@ -127,15 +127,16 @@ pub(super) fn lines<'a>(page: &Page<'a>, cache: &InterpreterCache<'a>) -> Vec<Li
 }
 
 impl Line {
-    fn of(signs: &[Sign], height: f64) -> Self {
+    fn of(signs: &[PlacedGlyph], height: f64) -> Self {
         let letters = signs.iter().filter(|sign| sign.text.contains(char::is_alphanumeric));
         let largest = letters.max_by(|a, b| a.size.total_cmp(&b.size)).unwrap_or(&signs[0]);
-        let Sign { size, baseline, is_upright, .. } = *largest;
+        let PlacedGlyph { size, baseline, is_upright, .. } = *largest;
         let (mut text, mut cells, mut end) = (String::new(), String::new(), f64::INFINITY);
         let mut waiting_accent = None;
         for (at, sign) in signs.iter().enumerate() {
-            let covers =
-                |other: &Sign| (other.start..other.end).contains(&sign.start.midpoint(sign.end));
+            let covers = |other: &PlacedGlyph| {
+                (other.start..other.end).contains(&sign.start.midpoint(sign.end))
+            };
             let accent = ACCENTS.iter().find(|(spacing, _)| sign.text.starts_with(*spacing));
             match accent.map(|(_, mark)| *mark) {
                 Some(mark) if signs.get(at + 1).is_some_and(covers) => waiting_accent = Some(mark),
@@ -184,7 +185,7 @@ fn without_ligatures(text: &str) -> String {
 }
 
 /// Lines as one text, in which the words that were divided at a line's end are whole again.
-pub(super) fn flowing<'a>(lines: impl Iterator<Item = &'a str>) -> String {
+pub(super) fn join_lines<'a>(lines: impl Iterator<Item = &'a str>) -> String {
     let mut text = String::new();
     for line in lines {
         match text.strip_suffix('-').filter(|rest| rest.ends_with(char::is_alphabetic)) {

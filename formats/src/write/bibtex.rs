@@ -9,7 +9,7 @@ use std::fmt::Write;
 use bibmesh_ontology::{Field, Original};
 
 pub(super) use self::convert::{converted, field_name};
-use crate::bibtex::{CLASSIC_TYPES, MONTHS, is_no_part_of_a_key};
+use crate::bibtex::{CLASSIC_TYPES, MONTHS, is_illegal_in_key};
 use crate::draft::Degree;
 use crate::latex::{self, Preamble};
 
@@ -147,5 +147,5 @@ fn make_classic<'a>(kind: &'a str, fields: &mut Vec<Field>) -> &'a str {
 
 /// Another format's key, in the characters that BibTeX and LaTeX allow.
 pub(super) fn key(foreign: &str) -> String {
-    foreign.replace(is_no_part_of_a_key, "_")
+    foreign.replace(is_illegal_in_key, "_")
 }

@@ -99,7 +99,7 @@ impl<'a> Conversion<'a> {
 
     /// The fields that the description does not hold, as plain text.
     pub(super) fn rest(&self) -> Vec<Field> {
-        self.filed_rest().into_iter().chain(self.edited_rest()).collect()
+        self.imported_extra_fields().into_iter().chain(self.edited_rest()).collect()
     }
 
     /// The part of [`Self::rest`] that comes from edits.
@@ -113,7 +113,7 @@ impl<'a> Conversion<'a> {
     }
 
     /// The part of [`Self::rest`] that comes from the original, with repeated fields joined.
-    pub(super) fn filed_rest(&self) -> Vec<Field> {
+    pub(super) fn imported_extra_fields(&self) -> Vec<Field> {
         let Some(original) = self.original else { return Vec::new() };
         let mut rest: Vec<Field> = Vec::new();
         for field in &original.fields {

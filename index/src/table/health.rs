@@ -36,7 +36,7 @@ impl Table {
     }
 
     /// How many values of one payload are in the shards of which this peer is the first owner.
-    pub fn values_led(&self, payload: Payload) -> Result<u64> {
+    pub fn values_as_first_owner(&self, payload: Payload) -> Result<u64> {
         self.weigh(1, |slot, _| slot.is(payload).into())
     }
 

@@ -87,7 +87,7 @@ fn compare(one: &Description, other: &Description) -> Evidence {
 }
 
 /// Strips from a record the facts that the entry lacks, as they are no evidence either way.
-fn as_far_as(entry: &Description, record: &Description) -> Description {
+fn restrict_to_entry(entry: &Description, record: &Description) -> Description {
     let mut record = record.clone();
     record.venue = record.venue.filter(|_| entry.venue.is_some());
     record.doi = record.doi.filter(|_| entry.doi.is_some());
@@ -97,7 +97,7 @@ fn as_far_as(entry: &Description, record: &Description) -> Description {
 
 /// Whether a record may be of exactly the publication that the entry refers to.
 fn fits(entry: &Description, record: &Description) -> bool {
-    let evidence = compare(entry, &as_far_as(entry, record));
+    let evidence = compare(entry, &restrict_to_entry(entry, record));
     let is_one_kind = entry.kind == record.kind
         || record.kind == Kind::Document
         || matches!(evidence.venue, Agreement::Same | Agreement::Close)

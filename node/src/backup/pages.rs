@@ -13,7 +13,7 @@ use crate::error::{NodeError, Result};
 /// A view of a file that keeps all writes in memory. redb checks only a database that it may repair
 /// and that nobody else has open, and this lets it believe both.
 #[derive(Debug)]
-struct Shadow {
+struct CopyOnWriteFile {
     file: FileBackend,
     changes: Mutex<Changes>,
 }
@@ -25,7 +25,7 @@ struct Changes {
     writes: Vec<(u64, Vec<u8>)>,
 }
 
-impl StorageBackend for Shadow {
+impl StorageBackend for CopyOnWriteFile {
     fn len(&self) -> Result<u64, BackendError> {
         Ok(self.changes.lock().length)
     }
@@ -65,7 +65,7 @@ impl StorageBackend for Shadow {
 pub(super) fn check(name: &str, file: &File) -> Result<()> {
     let check = || {
         let changes = Changes { length: file.metadata()?.len(), writes: Vec::new() }.into();
-        let shadow = Shadow { file: FileBackend::new(file.try_clone()?), changes };
+        let shadow = CopyOnWriteFile { file: FileBackend::new(file.try_clone()?), changes };
         redb::Builder::new().set_cache_size(16 << 20).create_with_backend(shadow)?.check_integrity()
     };
     let why = match std::panic::catch_unwind(check) {

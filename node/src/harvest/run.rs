@@ -181,10 +181,10 @@ impl Harvest<'_> {
         match ending {
             _ if gone.is_empty() => {}
             _ if !is_alone => self.warn(
-                "the collection has records from elsewhere too, so deletions that are not reported cannot be told; harvest into a collection of its own",
+                "the collection has records from elsewhere too, so deletions that are not reported cannot be detected; harvest into a collection of its own",
             ),
             Ending::Doubtful if !is_asked_for => self.warn(&format!(
-                "it does not list {} of the records, but its list may be cut short, so they are kept; --compare takes its word",
+                "it does not list {} of the records, but its list may be cut short, so they are kept; --compare removes them",
                 gone.len()
             )),
             _ => self.commit(|import, _| Ok(gone.iter().try_for_each(|key| import.delete(key))?))?,

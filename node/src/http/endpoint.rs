@@ -25,7 +25,7 @@ use super::content::Typed;
 use super::error::{Failure, Reply};
 use super::socket_owner::Connection;
 use super::sparql::run;
-use super::stream::{self, Outlet};
+use super::stream::{self, BodyWriter};
 
 /// Results are buffered up to this size, so that a failure can still set the HTTP status.
 const HELD_BACK: usize = 4 << 20;
@@ -43,7 +43,7 @@ const ALSO_KNOWN_AS: [(ResultFormat, &str); 5] = [
 
 /// Keeps results until they are complete or too large, and then streams them.
 struct ResultBuffer {
-    outlet: Outlet,
+    outlet: BodyWriter,
     held: Vec<u8>,
     format: ResultFormat,
     allows_partial: bool,
@@ -248,7 +248,7 @@ async fn answer(
                     as_of.iter().map(|g| format!("{} (last seen {})", g.group, date(g.seen)));
                 let absent = absent.collect::<Vec<_>>().join(", ");
                 format!(
-                    "the answer cannot be proven complete, as these groups are off: {absent}; add available=true to get it with them as last seen"
+                    "the answer cannot be proven complete, as these groups are offline: {absent}; add available=true to get it with them as last seen"
                 )
             }
             false if !withheld_from.is_empty() => format!(

@@ -210,7 +210,7 @@ fn refusal(app: &App, headers: &HeaderMap, path: &str) -> Option<&'static str> {
     let text = |name: &str| headers.get(name).map(|value| value.to_str().unwrap_or_default());
     let host = host_of(headers);
     if !app.answers_to(host) {
-        return Some("this server does not go by that host name; `serve --host-name` adds one");
+        return Some("this server does not accept that host name; `serve --host-name` adds one");
     }
     let is_foreign = text("origin")
         .is_some_and(|origin| origin.split_once("://").is_none_or(|(_, from)| from != host));

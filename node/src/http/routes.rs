@@ -68,7 +68,7 @@ routes! {
         GET "/api/v1/openapi.json" => description, describeApi
             "This description";
         GET "/api/v1/session" => sign_in::role, getSession
-            "Who the caller is taken for";
+            "The caller's role";
         POST "/api/v1/session" => sign_in::sign_in, signIn
             "Swap a sign-in code, or the home's token, for a session";
         DELETE "/api/v1/session" => sign_in::sign_out, signOut

@@ -19,7 +19,7 @@ use super::content::{Export, Typed};
 use super::error::{Failure, Reply};
 use super::guard::Reader;
 use super::request::{Body, Parameters};
-use super::stream::{self, Lines, Outlet, SoFar};
+use super::stream::{self, BodyWriter, Lines, SoFar};
 use super::{App, Shared};
 use crate::NodeError;
 use crate::export::format_works;
@@ -28,7 +28,7 @@ async fn run(
     app: &App,
     audience: Audience,
     mut search: Search,
-    outlet: Option<&Outlet>,
+    outlet: Option<&BodyWriter>,
 ) -> Reply<(Outcome, Vec<Work>)> {
     search.shared_only |= audience == Audience::Federation;
     search.available |= app.options.available;

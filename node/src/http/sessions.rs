@@ -132,12 +132,12 @@ impl Sessions {
     pub(super) fn with_secret(&self, secret: &str) -> Option<Session> {
         // We compare hashes, so the comparison's timing reveals nothing about a secret.
         let wanted = hash(secret);
-        self.take_up(|record| record.secret_hash == wanted)
+        self.find_and_touch(|record| record.secret_hash == wanted)
     }
 
     /// Finds a session by id. The caller must have proved otherwise that it acts for the session.
     pub(super) fn with_id(&self, id: &SessionId) -> Option<Session> {
-        self.take_up(|record| record.summary.id == *id)
+        self.find_and_touch(|record| record.summary.id == *id)
     }
 
     /// Lists the sessions, the most recently used first.
@@ -160,7 +160,7 @@ impl Sessions {
     }
 
     /// Finds a session, and notes that it is in use.
-    fn take_up(&self, is_wanted: impl Fn(&StoredSession) -> bool) -> Option<Session> {
+    fn find_and_touch(&self, is_wanted: impl Fn(&StoredSession) -> bool) -> Option<Session> {
         let (mut records, now) = (self.unexpired(), (self.clock)());
         let position = records.iter().position(is_wanted)?;
         records[..=position].rotate_right(1);

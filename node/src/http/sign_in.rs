@@ -144,7 +144,8 @@ pub struct EndedSessions {
 }
 
 pub(super) async fn sign_out(_: Owner, app: Shared, caller: Caller) -> Reply<Json<EndedSessions>> {
-    let no_session = || Failure::bad_request("the home's token is no session, and cannot be ended");
+    let no_session =
+        || Failure::bad_request("the home's token is not a session, and cannot be ended");
     let id = caller.session().ok_or_else(no_session)?.id.clone();
     app.sessions.end(&id)?;
     Ok(Json(EndedSessions { ended: vec![id] }))

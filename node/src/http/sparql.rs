@@ -11,7 +11,7 @@ use serde::Serialize;
 use super::error::Reply;
 use super::guard::Reader;
 use super::request::Body;
-use super::stream::{self, Lines, Outlet};
+use super::stream::{self, BodyWriter, Lines};
 use super::{App, Shared};
 
 /// How many queries run at once. Others wait their turn, which counts against their time.
@@ -43,7 +43,7 @@ pub(super) struct Data {
 }
 
 /// Sends results as lines of JSON that each hold some of the text.
-struct DataLines(Outlet, Vec<u8>);
+struct DataLines(BodyWriter, Vec<u8>);
 
 impl Sink for DataLines {
     fn take(&mut self, _: ResultFormat, bytes: &[u8], _: bool) -> io::Result<()> {

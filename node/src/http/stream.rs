@@ -30,17 +30,17 @@ const WRITE_TIMEOUT: Duration = Duration::from_secs(600);
 /// The writing end of a response's body. An error cuts the connection, so that a reader cannot
 /// mistake half a response for a whole one.
 #[derive(Clone)]
-pub(super) struct Outlet {
+pub(super) struct BodyWriter {
     pieces: mpsc::Sender<io::Result<Bytes>>,
     runtime: tokio::runtime::Handle,
     /// When a writer stops waiting for the reader, however steadily that reads.
     deadline: Option<Instant>,
 }
 
-pub(super) fn outlet() -> (Outlet, Body) {
+pub(super) fn outlet() -> (BodyWriter, Body) {
     let (pieces, mut queue) = mpsc::channel(QUEUE);
     let body = Body::from_stream(futures::stream::poll_fn(move |context| queue.poll_recv(context)));
-    (Outlet { pieces, runtime: tokio::runtime::Handle::current(), deadline: None }, body)
+    (BodyWriter { pieces, runtime: tokio::runtime::Handle::current(), deadline: None }, body)
 }
 
 /// How far the work has come.
@@ -84,7 +84,7 @@ impl<Before: JsonSchema, T: JsonSchema> Content for JsonLines<Before, T> {
     }
 }
 
-impl Outlet {
+impl BodyWriter {
     /// A copy of this outlet whose deadline is `time` from now.
     pub(super) fn with_timeout(&self, time: Duration) -> Self {
         Self { deadline: Some(Instant::now() + time), ..self.clone() }
@@ -120,7 +120,7 @@ impl Outlet {
     }
 }
 
-impl io::Write for Outlet {
+impl io::Write for BodyWriter {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.send_blocking(Bytes::copy_from_slice(bytes)).map(|()| bytes.len())
     }
@@ -133,7 +133,7 @@ impl io::Write for Outlet {
 /// Lines of JSON: whatever `work` sends, and then one line with its `result` or its `error`.
 /// The work is dropped when the reader goes away.
 pub(super) fn lines<Before, T: Serialize + Send, F>(
-    work: impl FnOnce(Outlet) -> F,
+    work: impl FnOnce(BodyWriter) -> F,
 ) -> Lines<Before, T>
 where
     F: Future<Output = Reply<T>> + Send + 'static,

@@ -57,7 +57,7 @@ async fn save_parts(form: &mut Multipart<'_>, scratch: &Path) -> Reply<Vec<Impor
         }
         let name = part.file_name().unwrap_or_default();
         let (outermost, inner) = split(name).ok_or_else(|| {
-            Failure::bad_request(format!("`{name}` is no name of a file, or of one in a folder"))
+            Failure::bad_request(format!("`{name}` is not a file name or a relative path"))
         })?;
         // Files outside any folder may share a name, so each gets a directory of its own.
         let is_loose = inner.as_os_str().is_empty();

@@ -13,11 +13,11 @@ use super::{Files, takeover};
 use crate::error::Result;
 use crate::progress::Progress;
 use crate::reading::{Piece, Records};
-use crate::state::Ends;
+use crate::state::FileTails;
 
-/// We remember the last `END` records of up to `MAX_ENDS` files per collection, to spot truncation.
-const END: usize = 2;
-const MAX_ENDS: usize = 100;
+/// We remember the last `TAIL_RECORDS` records of up to `MAX_TAILS` files per collection, to spot truncation.
+const TAIL_RECORDS: usize = 2;
+const MAX_TAILS: usize = 100;
 
 /// A message from the reading thread to the storing thread.
 pub(super) enum Delivery {
@@ -44,10 +44,10 @@ pub(crate) struct Reading {
     pub(crate) cut: Option<String>,
     /// Whether a file has none of the records that it ended with before.
     pub(crate) has_lost_an_end: bool,
-    pub(crate) ends: Ends,
+    pub(crate) ends: FileTails,
 }
 
-fn mark(item: &Item) -> Option<u64> {
+fn record_hash(item: &Item) -> Option<u64> {
     let hasher = BuildHasherDefault::<DefaultHasher>::new();
     match item {
         Item::Entry(entry) => Some(hasher.hash_one(&entry.key)),
@@ -72,7 +72,7 @@ fn limit(source: &InputFile, destination: &Destination, collections: &[Collectio
 
 pub(super) fn read_all(
     (files, encoding, collections): (&Files, Option<Encoding>, &[Collection]),
-    earlier: &Ends,
+    earlier: &FileTails,
     mut attacher: Attacher,
     progress: &Progress,
     queue: &SyncSender<Delivery>,
@@ -97,11 +97,19 @@ pub(super) fn read_all(
         for source in &positions.sources {
             let name = &files.sources[*source].name;
             let _ = queue.send(limit(&files.sources[*source], destination, collections));
-            let mut sought = earlier.get(name).filter(|end| end.len() == END);
+            let mut expected_tail = earlier.get(name).filter(|end| end.len() == TAIL_RECORDS);
             let mut end = Vec::new();
             let mut hand_on = |batch: Vec<Item>| {
-                sought.take_if(|end| batch.iter().filter_map(mark).any(|it| end.contains(&it)));
-                end = batch.iter().rev().filter_map(mark).chain(end.clone()).take(END).collect();
+                expected_tail.take_if(|end| {
+                    batch.iter().filter_map(record_hash).any(|it| end.contains(&it))
+                });
+                end = batch
+                    .iter()
+                    .rev()
+                    .filter_map(record_hash)
+                    .chain(end.clone())
+                    .take(TAIL_RECORDS)
+                    .collect();
                 reading.records +=
                     batch.iter().filter(|it| !matches!(it, Item::Warning(_))).count() as u64;
                 reading.skipped += batch.iter().filter(|it| matches!(it, Item::Skipped(_))).count();
@@ -133,9 +141,9 @@ pub(super) fn read_all(
                     return Ok(());
                 }
             };
-            reading.has_lost_an_end |= sought.is_some();
+            reading.has_lost_an_end |= expected_tail.is_some();
             reading.cut = reading.cut.or(seems_cut.then(|| name.clone()));
-            reading.ends.extend((reading.ends.len() < MAX_ENDS).then(|| (name.clone(), end)));
+            reading.ends.extend((reading.ends.len() < MAX_TAILS).then(|| (name.clone(), end)));
         }
         for pdf in positions.pdfs.iter().map(|at| &files.pdfs[*at]) {
             progress.bytes.fetch_add(size(pdf), Relaxed);

@@ -22,7 +22,7 @@ pub(super) fn overlaps(old: &Collection, new: &Destination) -> bool {
     is_within(&old.paths, &new.paths) || is_within(&new.paths, &old.paths)
 }
 
-pub(crate) fn is_most(Loss { held, removed, .. }: Loss) -> bool {
+pub(crate) fn removes_majority(Loss { held, removed, .. }: Loss) -> bool {
     2 * removed > held
 }
 

@@ -103,7 +103,7 @@ impl Frame {
         let (mut message, mut share) = (Vec::new(), Share::default());
         loop {
             match source.by_ref().take(PIECE as u64).read_to_end(&mut message) {
-                Ok(PIECE) if message.len() <= limit => share.grow().ok_or_else(no_room)?,
+                Ok(PIECE) if message.len() <= limit => share.grow().ok_or_else(out_of_memory)?,
                 Ok(_) if message.len() <= limit => return Ok((message, share)),
                 _ => return Err(too_long(limit)),
             }
@@ -118,7 +118,7 @@ fn too_long(limit: usize) -> String {
     format!("a message has at most {limit} bytes")
 }
 
-fn no_room() -> String {
+fn out_of_memory() -> String {
     format!("it holds at most {MAX_RECEIVED} bytes of others' messages at once")
 }
 
@@ -137,7 +137,7 @@ async fn read(io: &mut (impl AsyncRead + Unpin)) -> io::Result<Frame> {
     let mut share = Share::default();
     while bytes.len() < length {
         if !bytes.is_empty() {
-            share.grow().ok_or_else(|| io::Error::other(no_room()))?;
+            share.grow().ok_or_else(|| io::Error::other(out_of_memory()))?;
         }
         let piece = PIECE.min(length - bytes.len());
         if (&mut *io).take(piece as u64).read_to_end(&mut bytes).await? < piece {

@@ -122,7 +122,7 @@ impl Driver {
             }
             SwarmEvent::OutgoingConnectionError { peer_id: Some(peer), connection_id, error } => {
                 tracing::debug!(%peer, %error, "a dial failed");
-                lookups::make_room(swarm, peer);
+                lookups::make_space(swarm, peer);
                 self.reservations.on_dial_failure(swarm, peer, connection_id, &error);
                 self.dialer.on_failure(swarm, peer, connection_id, &error);
                 self.advance_dials();

@@ -49,7 +49,7 @@ fn bucket_of(swarm: &mut Swarm, peer: PeerId) -> (bool, bool) {
 }
 
 /// Kademlia would dial the oldest peer of a full bucket to see whether to replace it, and each such
-/// connection can set off another. So space is freed only by [`make_room`].
+/// connection can set off another. So space is freed only by [`make_space`].
 pub(super) fn add_route(swarm: &mut Swarm, peer: PeerId, addresses: Vec<Multiaddr>) {
     let (is_full, is_listed) = bucket_of(swarm, peer);
     if is_listed || !is_full {
@@ -58,7 +58,7 @@ pub(super) fn add_route(swarm: &mut Swarm, peer: PeerId, addresses: Vec<Multiadd
 }
 
 /// Takes a peer that could not be dialed out of its bucket, if that is full.
-pub(super) fn make_room(swarm: &mut Swarm, peer: PeerId) {
+pub(super) fn make_space(swarm: &mut Swarm, peer: PeerId) {
     if !swarm.is_connected(&peer) && bucket_of(swarm, peer) == (true, true) {
         kademlia(swarm).remove_peer(&peer);
     }

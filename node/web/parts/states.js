@@ -53,7 +53,7 @@ export function caution(...content) {
  * @param {Api.AsOf[]} absent
  */
 export function asLastSeen(absent) {
-  if (absent.length === 0) return 'Groups that are away are included as they were last seen.';
+  if (absent.length === 0) return 'Groups that are offline are included as they were last seen.';
   const named = [...absent].sort((a, b) => b.seen - a.seen).slice(0, MAX_NAMED);
   /** @type {Map<string, string[]>} */
   const byDate = new Map();

@@ -89,7 +89,7 @@ function whileOff({ findable }, { mirrored_by: holders }) {
     if (mirrors.length > MAX_HOLDERS) return `${count(mirrors.length, 'member')} have`;
     return `${list(mirrors.map(({ group }) => group))} ${mirrors.length === 1 ? 'has' : 'have'}`;
   };
-  const remedy = 'Leave it on until another member is up and has a copy.';
+  const remedy = 'Leave it on until another member is online and has a copy.';
   const [verdict, why] = {
     yes: [
       'Yes.',
@@ -232,7 +232,7 @@ function upkeep() {
   /** @type {(work: Promise<unknown>, done: string) => Promise<void>} */
   const finish = (work, done) => work.then(() => (toast(done), refresh()));
   const sync = () =>
-    finish(call('sync', { body: { available: true } }), 'The members that are up have everything.');
+    finish(call('sync', { body: { available: true } }), 'The members that are online have everything.');
   const install = () => finish(stream('model', { body: {} }), 'The model is installed.');
   return section(
     'Upkeep',

@@ -45,7 +45,7 @@ export async function watchesView(visit) {
   return [
     heading(
       'Watches',
-      'A watch tells you when any group adds a paper that fits it, even while this peer is off.',
+      'A watch tells you when any group adds a paper that fits it, even while this peer is offline.',
     ),
     log && completeness(log.coverage, 'some news may come late'),
     h(

@@ -15,13 +15,13 @@ use tokio::time::Instant;
 
 use self::source::TripleSource;
 use super::network::Network;
-use crate::coverage::{Account, Coverage};
+use crate::coverage::{AnswerSources, Coverage};
 use crate::error::Result;
 use crate::holder::Holder;
 use crate::mirror::LocalMirrors;
 use crate::mirror::locate::{locate, unreadable};
 use crate::mirror::notes::{Share, is_written, shares_nothing};
-use crate::protocol::{Request, ask, briefly};
+use crate::protocol::{Request, ask, short_timeout};
 
 /// How many patterns go into one request.
 const PATTERNS: usize = 4096;
@@ -37,7 +37,7 @@ pub(crate) struct Reader {
     sources: Vec<TripleSource>,
     /// The groups that are read from one of `sources` instead of the table, or share nothing.
     replaced: BTreeSet<MemberId>,
-    account: Account,
+    account: AnswerSources,
     pub(crate) cost: Cost,
 }
 
@@ -76,15 +76,15 @@ impl Reader {
         let mut reader =
             Self::new(network.table().clone(), view.clone(), network.held().clone(), deadline);
         // Reading a local mirror is better than looking for an unreachable group's parcels.
-        let at_hand =
+        let local =
             view.unsure().iter().filter(|group| reader.held.is_current(view.roster(), **group));
-        reader.replace(at_hand.copied().chain(unreadable(&view)).collect(), false).await;
+        reader.replace(local.copied().chain(unreadable(&view)).collect(), false).await;
         reader
     }
 
     /// Reads this peer's shared triples and its mirrors. It uses neither a remote source nor the
     /// table, so it sends nothing. `sharing` lists the groups that may have papers.
-    pub(super) fn at_hand(
+    pub(super) fn local(
         (table, view, held): (Arc<Table>, Arc<ReadView>, LocalMirrors),
         own: Arc<Snapshot>,
         sharing: Vec<MemberId>,
@@ -104,7 +104,7 @@ impl Reader {
             reads_table: false,
             sources,
             replaced: others.into_iter().collect(),
-            account: Account { withheld, ..Account::default() },
+            account: AnswerSources { withheld, ..AnswerSources::default() },
             ..Self::new(table, view.clone(), held, deadline)
         }
     }
@@ -146,7 +146,7 @@ impl Reader {
             groups.iter().filter(|g| !view.is_away(**g) && (prefers_group || !is_at_hand(**g)));
         let try_group = async |group: &MemberId| {
             let request = Request::Estimate(Vec::new());
-            briefly(&table, *group, ask::<Vec<u64>>(&table, *group, &request))
+            short_timeout(&table, *group, ask::<Vec<u64>>(&table, *group, &request))
                 .await
                 .ok()
                 .map(|_| *group)
@@ -215,13 +215,13 @@ impl Reader {
         }
         let patterns: Vec<Pattern> = patterns.iter().map(|(pattern, _)| pattern.clone()).collect();
         sums.iter_mut()
-            .zip(self.estimate_bases(&patterns).await?)
+            .zip(self.estimate_sources(&patterns).await?)
             .for_each(|(sum, n)| *sum = sum.saturating_add(n));
         Ok(sums)
     }
 
     /// As [`Self::estimate`], but only for the triples that do not come from the table.
-    pub(crate) async fn estimate_bases(&mut self, patterns: &[Pattern]) -> Result<Vec<u64>> {
+    pub(crate) async fn estimate_sources(&mut self, patterns: &[Pattern]) -> Result<Vec<u64>> {
         let (this, mut sums) = (&*self, vec![0u64; patterns.len()]);
         let estimate = |source: usize| async move {
             (source, this.sources[source].estimate((&this.table, &this.held), patterns).await)

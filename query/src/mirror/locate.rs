@@ -9,7 +9,7 @@ use futures::stream::FuturesUnordered;
 use super::held::LocalMirrors;
 use super::notes::{Offer, Share, Stamp};
 use super::protocol::{Request, ask};
-use crate::protocol::briefly;
+use crate::protocol::short_timeout;
 
 /// How many of a group's mirrors are asked which copy they have.
 const ASKED: usize = 6;
@@ -56,7 +56,7 @@ pub(crate) fn wait_for(table: &Table, held: &LocalMirrors, wants_proof: bool) ->
         {
             Wait::Briefly
         }
-        false => Wait::ForThoseUp,
+        false => Wait::ForOnline,
     }
 }
 
@@ -90,9 +90,8 @@ pub(crate) async fn locate(
         }
     }
     let ask_one = |(holder, groups): (MemberId, Vec<MemberId>)| async move {
-        let asking =
-            ask::<Vec<Option<Stamp>>>(table, holder, Request::LocalMirrors(groups.clone()));
-        let stamps = briefly(table, holder, asking).await.unwrap_or_default();
+        let asking = ask::<Vec<Option<Stamp>>>(table, holder, Request::Stamps(groups.clone()));
+        let stamps = short_timeout(table, holder, asking).await.unwrap_or_default();
         // A newer edition is of no use to this answer, but the next one will use it.
         let is_news = |(group, stamp): (&MemberId, &Option<Stamp>)| {
             stamp.map(|s| s.edition) > roster.edition(*group).map(|e| e.number())

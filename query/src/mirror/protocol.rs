@@ -18,7 +18,7 @@ pub(crate) type Copy = (MemberId, Digest);
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Request {
     /// Which copies it has of these groups. `Vec<Option<Stamp>>`.
-    LocalMirrors(Vec<MemberId>),
+    Stamps(Vec<MemberId>),
     /// Asks the peer to update its mirror of the asker. [`Progress`].
     Update,
     /// Its copy of a group, if that has this root or is of a later edition than `after`.

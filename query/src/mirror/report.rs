@@ -11,7 +11,7 @@ use super::held::LocalMirrors;
 use super::notes::{Offer, Share, Stamp};
 use super::protocol::{Progress, Request, ask};
 use crate::error::Result;
-use crate::protocol::briefly;
+use crate::protocol::short_timeout;
 
 /// Names the note of which copy of this group each member had when last asked.
 const CONFIRMED: &str = "mirrors confirmed";
@@ -67,8 +67,8 @@ pub(super) async fn ask_mirrors(table: &Table, update: bool) -> Result<BTreeMap<
     offers.sort_by_key(|(member, offer)| (!offer.has(me), *member < me));
     let ask_one = |member: MemberId| async move {
         if !update {
-            let asking = ask::<Vec<Option<Stamp>>>(table, member, Request::LocalMirrors(vec![me]));
-            return Some((member, briefly(table, member, asking).await.ok()?.pop()?));
+            let asking = ask::<Vec<Option<Stamp>>>(table, member, Request::Stamps(vec![me]));
+            return Some((member, short_timeout(table, member, asking).await.ok()?.pop()?));
         }
         loop {
             let Progress { copy, is_busy } = ask(table, member, Request::Update).await.ok()?;

@@ -64,7 +64,7 @@ pub(super) struct GroupCopies<'a> {
 }
 
 fn gone() -> Refusal {
-    Refusal::Failed("it has that copy no more".into())
+    Refusal::Failed("it no longer has that copy".into())
 }
 
 impl GroupCopies<'_> {
@@ -114,7 +114,7 @@ impl GroupCopies<'_> {
         let too_large = || Err(Refusal::Limit("the request is too large".into()));
         match request {
             Request::Update => Err(Refusal::Unintelligible),
-            Request::LocalMirrors(groups) => {
+            Request::Stamps(groups) => {
                 Ok(encode(&Vec::from_iter(groups.into_iter().map(|g| held.stamp(g)))))
             }
             Request::Head { wanted: (group, root), after } => {

@@ -59,6 +59,13 @@ pub(super) async fn linked(
     Ok(records::works(resources, &records, asker))
 }
 
+/// The papers that [`linked`] does not look up because there are too many. A group may hold them.
+pub(super) fn unlisted(found: &BTreeSet<Term>, at_home: &BTreeSet<Term>) -> BTreeSet<Term> {
+    let is_paper = |term: &&Term| paper_id(term).is_some();
+    let narrow = at_home.difference(found).filter(is_paper).skip(MAX_LINKS);
+    found.iter().filter(is_paper).skip(MAX_LINKS).chain(narrow).cloned().collect()
+}
+
 /// The IRIs of what a paper cites, in any record of it that `audience` sees.
 pub(crate) async fn cited_by(
     resources: &Resources,
@@ -86,14 +93,14 @@ pub(crate) async fn add_citations(
     for (at, work) in works.iter().enumerate() {
         own.extend(work.paper.ids().map(|id| (at, id)));
         if !work.holders.iter().all(Holder::is_here) {
-            let (paper, heard_by) = work.as_asked(&snapshot, asker)?;
+            let (paper, request_audience) = work.as_asked(&snapshot, asker)?;
             let ids = paper.ids().map(|id| (at, id));
-            questions.entry(heard_by).or_default().extend(ids);
+            questions.entry(request_audience).or_default().extend(ids);
         }
     }
     let mut lookups = vec![(Lookup::at_home(resources, asker), own)];
-    for (heard_by, ids) in questions {
-        lookups.push((Lookup::seeing(resources, asker, heard_by).await, ids));
+    for (request_audience, ids) in questions {
+        lookups.push((Lookup::seeing(resources, asker, request_audience).await, ids));
     }
     let mut cited = vec![BTreeSet::new(); works.len()];
     for (mut lookup, ids) in lookups {

@@ -36,14 +36,14 @@ impl<'a> Lookup<'a> {
         Self::seeing(resources, audience, audience).await
     }
 
-    /// Opens a lookup that sees no more than `asker` does, even if `heard_by` is narrower.
+    /// Opens a lookup that sees no more than `asker` does, even if `request_audience` is narrower.
     pub(super) async fn seeing(
         resources: &'a Resources,
         asker: Audience,
-        heard_by: Audience,
+        request_audience: Audience,
     ) -> Self {
-        let mut lookup = Self::at_home(resources, asker.max(heard_by));
-        if let Some(gateway) = Gateway::open(resources, heard_by) {
+        let mut lookup = Self::at_home(resources, asker.max(request_audience));
+        if let Some(gateway) = Gateway::open(resources, request_audience) {
             let reader = gateway.triples(false, None).await;
             lookup.others = Some((gateway, reader));
         }
@@ -120,7 +120,9 @@ impl<'a> Lookup<'a> {
             let unplaced = ids.iter().filter(|id| records.iter().all(|it| it.paper.id != **id));
             let terms = Vec::from_iter(unplaced.copied().map(id_terms::of_id));
             for work in
-                search::named(self.resources, &terms, self.audience, gateway.heard_by()).await?.0
+                search::named(self.resources, &terms, self.audience, gateway.request_audience())
+                    .await?
+                    .0
             {
                 let record = |holder| GroupRecord { holder, paper: work.paper.clone() };
                 records.extend(work.holders.iter().cloned().map(record));

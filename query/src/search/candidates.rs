@@ -77,7 +77,7 @@ impl Ranker<'_> {
     pub(super) fn rank(&self, me: MemberId, members: &[MemberId]) -> Ranking {
         let topics = &self.plan.parsed.topics;
         let starts = match &topics[..] {
-            _ if self.plan.parsed.goes_by_words(self.search.policy) => &[],
+            _ if self.plan.parsed.routes_by_words(self.search.policy) => &[],
             [] => &[TopicId::ROOT][..],
             topics => topics,
         };

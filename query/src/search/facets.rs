@@ -47,9 +47,9 @@ pub(super) async fn count(planner: &Planner<'_>, parsed: ParsedSearch) -> Result
         found.push((resources.name(), own));
     }
     if let Some((gateway, roster)) = planner.gateway.as_ref().zip(roster) {
-        let mut findings = gateway.consult(&group_request, deadline).await;
+        let mut responses = gateway.consult(&group_request, deadline).await;
         for group in gateway.sharing().into_iter().filter(|group| wanted.contains(group)) {
-            match findings.remove(&group) {
+            match responses.remove(&group) {
                 Some(response) => found.push((roster.name(group), response)),
                 None => facets.missing.push(roster.name(group)),
             }

@@ -85,7 +85,7 @@ fn merged(work: &[&Copies], snapshot: &Snapshot) -> Work {
         score: work[0].score,
         holders: holders.into_iter().cloned().collect(),
         versions: Vec::new(),
-        heard_by: Audience::Federation,
+        request_audience: Audience::Federation,
     }
 }
 

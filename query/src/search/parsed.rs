@@ -93,7 +93,7 @@ impl ParsedSearch {
     }
 
     /// Whether peers are chosen by words. If so, the root's table says enough about their topics.
-    pub(crate) fn goes_by_words(&self, policy: Policy) -> bool {
+    pub(crate) fn routes_by_words(&self, policy: Policy) -> bool {
         policy == Policy::Auto && !self.words.wanted.is_empty() && !self.query.within_topics
     }
 
@@ -120,7 +120,7 @@ impl ParsedSearch {
     }
 
     pub(crate) fn lookup(&self, taxonomy: &Taxonomy, search: &Search) -> Lookup {
-        let topics = if self.goes_by_words(search.policy) { &[] } else { &self.topics[..] };
+        let topics = if self.routes_by_words(search.policy) { &[] } else { &self.topics[..] };
         let terms = Vec::from_iter(self.terms().into_iter().filter(|term| !term.ends_with('*')));
         let lookup = Lookup::new(taxonomy, topics, &terms);
         // A shortlist's bound seldom rules out the unlisted holders, as an exact search must.

@@ -112,10 +112,10 @@ impl Planner<'_> {
         let mut statistics =
             gateway.statistics(taxonomy, &lookup, (self.search.wants_proof(), deadline)).await;
         if !prefixes.is_empty() {
-            let mut findings =
+            let mut responses =
                 gateway.consult(&GroupRequest::Summaries(prefixes.clone()), deadline).await;
             for group in gateway.sharing() {
-                match findings.remove(&group) {
+                match responses.remove(&group) {
                     Some(GroupResponse::Summaries(summaries)) => {
                         for (prefix, summary) in
                             prefixes.iter().zip(summaries).filter(|(_, s)| s.papers() > 0)
@@ -180,7 +180,7 @@ impl Planner<'_> {
         });
         match comparing.await {
             Err(reason) if by.is_none() => {
-                tracing::warn!(reason, "the search goes by words alone");
+                tracing::warn!(reason, "the search uses words only");
                 Ok(None)
             }
             outcome => outcome.map_err(QueryError::Model),

@@ -18,8 +18,12 @@ pub(super) struct Planner<'a> {
 }
 
 impl<'a> Planner<'a> {
-    pub(super) fn new(resources: &'a Resources, search: &'a Search, heard_by: Audience) -> Self {
-        let gateway = Gateway::open(resources, heard_by).filter(|_| !search.local);
+    pub(super) fn new(
+        resources: &'a Resources,
+        search: &'a Search,
+        request_audience: Audience,
+    ) -> Self {
+        let gateway = Gateway::open(resources, request_audience).filter(|_| !search.local);
         Self { resources, gateway, snapshot: resources.store.snapshot(), search }
     }
 

@@ -202,8 +202,8 @@ pub(crate) async fn suggest(resources: &Resources, search: &Search) -> Result<Ve
     if start.len() < 2 || group_request.check_size().is_err() {
         return Ok(Vec::new());
     }
-    let heard_by = audience::of_text(resources, &search.words, search.audience()).await?;
-    let planner = Planner::new(resources, search, heard_by);
+    let request_audience = audience::of_text(resources, &search.words, search.audience()).await?;
+    let planner = Planner::new(resources, search, request_audience);
     let hedge_delay =
         planner.network().map(|it| it.table().settings().hedge_delay).unwrap_or_default();
     let found = spellings(

@@ -21,7 +21,7 @@ use super::planner::Planner;
 use super::{
     By, Candidate, Correction, Coverage, Explanation, Outcome, Policy, Search, Status, marks, merge,
 };
-use crate::coverage::Account;
+use crate::coverage::AnswerSources;
 use crate::error::Result;
 use crate::gateway::{Gateway, MissedGroups, Network, Reply};
 use crate::group_request::GroupRequest;
@@ -375,8 +375,10 @@ impl<'a> Run<'a> {
     }
 
     fn coverage(&self, candidates: &[Candidate]) -> Coverage {
-        let mut account =
-            Account { missing: self.missed_groups.silent.clone(), ..Account::default() };
+        let mut account = AnswerSources {
+            missing: self.missed_groups.silent.clone(),
+            ..AnswerSources::default()
+        };
         let mut is_exhaustive = self.missed_groups.unasked.is_empty();
         for peer in &self.ranking.ranked {
             let matters = peer.could_change(&self.results, self.search.limit);

@@ -228,8 +228,8 @@ impl Words {
             (old.is_required, old.is_fixed) =
                 (old.is_required || new.is_required, old.is_fixed || new.is_fixed);
             for term in new.terms {
-                let has_room = old.terms.len() < MAX_READINGS / 2 && !old.terms.contains(&term);
-                old.terms.extend(has_room.then_some(term));
+                let has_capacity = old.terms.len() < MAX_READINGS / 2 && !old.terms.contains(&term);
+                old.terms.extend(has_capacity.then_some(term));
             }
         }
         if merged.len() > MAX_WANTED {

@@ -147,7 +147,7 @@ pub(super) fn normalise(pattern: &mut GraphPattern) -> Result<BTreeSet<Variable>
             }
             GraphPattern::Path { subject, object, .. } => {
                 [subject, object].into_iter().for_each(name);
-                allow_standing_still(pattern);
+                allow_zero_length_path(pattern);
             }
             GraphPattern::Group { aggregates, .. } => {
                 for (_, aggregate) in aggregates {
@@ -188,7 +188,7 @@ fn keep_spelling(expression: &mut Expression, spelled: &mut BTreeSet<Variable>) 
 }
 
 /// A path of no steps leads from a constant to itself even if no triple has that constant.
-fn allow_standing_still(pattern: &mut GraphPattern) {
+fn allow_zero_length_path(pattern: &mut GraphPattern) {
     use PropertyPathExpression::{ZeroOrMore, ZeroOrOne};
     let GraphPattern::Path { subject, path: ZeroOrMore(_) | ZeroOrOne(_), object } = &*pattern
     else {

@@ -34,7 +34,7 @@ pub(crate) fn evaluator() -> QueryEvaluator {
 pub(crate) fn conform(pattern: &mut GraphPattern) {
     let mut rows = 0;
     visit(pattern, &mut |pattern| {
-        parts(pattern).1.into_iter().for_each(|expression| _ = doubt_dates(expression));
+        parts(pattern).1.into_iter().for_each(|expression| _ = guard_date_equality(expression));
         match pattern {
             GraphPattern::Extend { inner, expression, .. } => {
                 separate_nodes(expression, &mut || row_of(inner, &mut rows).into());
@@ -114,7 +114,7 @@ fn may_be_date(expression: &Expression) -> bool {
     }
 }
 
-/// Whether it is what [`doubt_dates`] adds, which is never true.
+/// Whether it is what [`guard_date_equality`] adds, which is never true.
 pub(super) fn is_doubt(expression: &Expression) -> bool {
     let Expression::If(_, then, otherwise) = expression else { return false };
     matches!(&**then, Expression::FunctionCall(Function::Custom(name), _) if name.as_str() == UNORDERED)
@@ -123,10 +123,10 @@ pub(super) fn is_doubt(expression: &Expression) -> bool {
 
 /// Makes `=` fail for a date without a time zone and one with a zone within 14 hours of it. The
 /// evaluator does so for `<`, but calls them unequal. Returns whether anything was rewritten.
-fn doubt_dates(expression: &mut Expression) -> bool {
+fn guard_date_equality(expression: &mut Expression) -> bool {
     use Expression as E;
     // A rewrite copies its operands, so nested rewrites would double the size at each level.
-    if Vec::from_iter(operands(expression).into_iter().map(doubt_dates)).contains(&true) {
+    if Vec::from_iter(operands(expression).into_iter().map(guard_date_equality)).contains(&true) {
         return true;
     }
     let (a, others) = match &*expression {

@@ -143,7 +143,7 @@ fn write_graph(
     });
     match format {
         ResultFormat::RdfXml => {
-            let mut writer = RdfXmlSerializer::new().for_writer(KeepingReturns(out));
+            let mut writer = RdfXmlSerializer::new().for_writer(EscapeCarriageReturns(out));
             let mut subject = None;
             for triple in triples {
                 let triple = triple?;
@@ -171,9 +171,9 @@ fn write_graph(
 }
 
 /// Escapes carriage returns, which XML would read as line feeds. The serialiser adds none itself.
-struct KeepingReturns<W>(W);
+struct EscapeCarriageReturns<W>(W);
 
-impl<W: Write> Write for KeepingReturns<W> {
+impl<W: Write> Write for EscapeCarriageReturns<W> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         match bytes.iter().position(|byte| *byte == b'\r') {
             Some(0) => self.0.write_all(b"&#13;").map(|()| 1),

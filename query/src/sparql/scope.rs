@@ -29,8 +29,8 @@ pub(super) async fn reader_for(
     deadline: Instant,
 ) -> Result<(Reader, Option<Report>)> {
     let asker = if request.shared_only { Audience::Federation } else { Audience::Me };
-    let heard_by = audience::of_query(resources, &request.query, asker).await?;
-    let gateway = Gateway::over(resources, table, heard_by);
+    let request_audience = audience::of_query(resources, &request.query, asker).await?;
+    let gateway = Gateway::over(resources, table, request_audience);
     let Some(network) = gateway.network().filter(|_| request.scope == Scope::Routed) else {
         let wants_proof = request.scope == Scope::Exact && !request.available;
         return Ok((gateway.triples(wants_proof, Some(deadline)).await, None));

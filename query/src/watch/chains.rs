@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::gateway::paper_id;
 
 pub(super) async fn view_of(table: &Table) -> ReadView {
-    table.view(Wait::ForThoseUp, Instant::now() + table.settings().timeout).await
+    table.view(Wait::ForOnline, Instant::now() + table.settings().timeout).await
 }
 
 pub(super) async fn read(table: &Table, view: &ReadView, keys: Vec<Key>) -> HashMap<Key, Values> {

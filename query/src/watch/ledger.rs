@@ -7,7 +7,7 @@ use bibmesh_ontology::Triple;
 use serde::{Deserialize, Serialize};
 
 use super::delivery::{deliver, is_acknowledged};
-use super::news::{EventId, News};
+use super::news::{EventId, EventPayload};
 use super::{MAX_PARTIAL_MATCHES, MAX_WAITING_EVENTS, WatchId};
 use crate::error::Result;
 use crate::protocol::encode;
@@ -37,7 +37,7 @@ pub(super) struct Waiting {
     pub(super) watch: WatchId,
     pub(super) subscriber: MemberId,
     /// Each with the time at which it was raised, by the publisher's clock.
-    pub(super) events: BTreeMap<EventId, (u64, News)>,
+    pub(super) events: BTreeMap<EventId, (u64, EventPayload)>,
     /// Whether a limit made the publisher drop a partial match or an event.
     pub(super) overflowed: bool,
 }
@@ -118,7 +118,7 @@ impl Ledger {
         &mut self,
         watch: WatchId,
         subscriber: MemberId,
-        event: Option<(u64, News)>,
+        event: Option<(u64, EventPayload)>,
     ) {
         let empty = || {
             Value::Events(Waiting { watch, subscriber, events: BTreeMap::new(), overflowed: false })

@@ -19,7 +19,7 @@ use super::chains::{
 };
 use super::definition::{MAX_LINKS, Watch};
 use super::ledger::{Ledger, is_waiting_noted};
-use super::news::{EventId, News};
+use super::news::{EventId, EventPayload};
 use crate::error::{QueryError, Result};
 use crate::gateway::paper_id;
 use crate::protocol::{Request, ask, encode};
@@ -233,7 +233,7 @@ impl Matcher {
         &self,
         watch: &Watch,
         matches: Vec<(Term, BTreeSet<Triple>)>,
-    ) -> Result<Vec<Option<News>>> {
+    ) -> Result<Vec<Option<EventPayload>>> {
         match &watch.sparql {
             // Another member's watch need not be one that `Watch::new` could have made.
             _ if watch.links.len() > MAX_LINKS => Ok(Vec::new()),
@@ -250,7 +250,7 @@ impl Matcher {
                     // The publication fails, and is tried again from here.
                     Err(why) => return Err(QueryError::Limit(format!("a watch's query {why}"))),
                 };
-                Ok(rows.into_iter().map(|row| row.map(News::Bindings)).collect())
+                Ok(rows.into_iter().map(|row| row.map(EventPayload::Bindings)).collect())
             }
             None => {
                 let papers =
@@ -262,7 +262,12 @@ impl Matcher {
         }
     }
 
-    fn paper_news(&self, id: PaperId, subject: &Term, triples: &BTreeSet<Triple>) -> Result<News> {
+    fn paper_news(
+        &self,
+        id: PaperId,
+        subject: &Term,
+        triples: &BTreeSet<Triple>,
+    ) -> Result<EventPayload> {
         let snapshot = self.resources.store.snapshot();
         let mut paper = match snapshot.paper(id, Audience::Federation)? {
             Some(paper) => paper,
@@ -274,7 +279,7 @@ impl Matcher {
             }
         };
         (paper.description.summary, paper.description.citations) = (None, Vec::new());
-        Ok(News::Paper(Box::new(paper)))
+        Ok(EventPayload::Paper(Box::new(paper)))
     }
 
     /// Tells subscribers that events wait, and withdraws those that they then have in their logs.

@@ -13,12 +13,12 @@ use crate::protocol::encode;
 pub(crate) type EventId = Key;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) enum News {
+pub(super) enum EventPayload {
     Paper(Box<Paper>),
     Bindings(BTreeMap<String, Term>),
 }
 
-impl News {
+impl EventPayload {
     pub(super) fn id(&self) -> EventId {
         match self {
             Self::Paper(paper) => Key::new(Payload::Match, &[&paper.id.to_bytes()]),

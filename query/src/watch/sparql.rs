@@ -39,9 +39,9 @@ const WHAT_A_WATCH_CAN_BE: &str = "a SPARQL watch is a SELECT over triple patter
 
 /// The job of finding a query's links.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Linking(String);
+pub(crate) struct FindLinksJob(String);
 
-impl Job for Linking {
+impl Job for FindLinksJob {
     const NAME: &str = "watch-links";
     type Call = ();
     type Output = Result<Vec<Link>, Failure>;
@@ -53,12 +53,12 @@ impl Job for Linking {
 
 /// The job of evaluating a query over the triples of one subject after another.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Solving {
+pub(crate) struct EvaluateJob {
     query: String,
     subjects: Vec<BTreeSet<Triple>>,
 }
 
-impl Job for Solving {
+impl Job for EvaluateJob {
     const NAME: &str = "watch-solutions";
     type Call = ();
     /// `None` marks solutions that were dropped because there were too many.
@@ -91,7 +91,7 @@ async fn run<J: Job>(job: J, time: Duration) -> Result<J::Output, Stopped> {
 
 /// A link for each of the query's patterns, the most selective first.
 pub(super) async fn links_of(query: &str) -> Result<Vec<Link>> {
-    let links = run(Linking(query.into()), TIME_TO_ACCEPT).await;
+    let links = run(FindLinksJob(query.into()), TIME_TO_ACCEPT).await;
     Ok(links.map_err(|why| QueryError::Limit(format!("the watch's query {why}")))??)
 }
 
@@ -101,7 +101,7 @@ pub(super) async fn solutions(
     subjects: Vec<BTreeSet<Triple>>,
 ) -> Result<Vec<Option<Row>>, Stopped> {
     let time = TIME_TO_SOLVE + TIME_FOR_A_SUBJECT * subjects.len() as u32;
-    run(Solving { query: query.into(), subjects }, time).await
+    run(EvaluateJob { query: query.into(), subjects }, time).await
 }
 
 fn read(text: &str) -> Result<(Query, Vec<Link>)> {

@@ -12,12 +12,12 @@ use serde::{Deserialize, Serialize};
 use super::definition::{Registration, Watch, registration_key};
 use super::delivery::{deliver, is_acknowledged};
 use super::ledger::{Value, has_no_events};
-use super::news::{EventId, News};
+use super::news::{EventId, EventPayload};
 use super::subscription::{
     INHERITED, Logged, SUBSCRIPTIONS, Subscription, log_name, log_prefix, subscription_name,
 };
 use super::{MAX_WATCHES, WatchId, WatchRequest};
-use crate::coverage::{Account, Coverage};
+use crate::coverage::{AnswerSources, Coverage};
 use crate::error::{QueryError, Result};
 use crate::gateway::audience;
 use crate::papers;
@@ -221,8 +221,8 @@ impl Subscriber {
         check_length("watch", &request.words, None)?;
         let (resources, asker) = (&*self.resources, Audience::Me);
         let names = Vec::from_iter(request.cites.iter().chain(&request.sparql).cloned()).join(" ");
-        let heard_by = audience::of_query(resources, &names, asker).await?;
-        if heard_by.min(audience::of_text(resources, &request.words, asker).await?)
+        let request_audience = audience::of_query(resources, &names, asker).await?;
+        if request_audience.min(audience::of_text(resources, &request.words, asker).await?)
             == Audience::Federation
         {
             return Ok(());
@@ -286,8 +286,10 @@ impl Subscriber {
         let snapshot = self.resources.store.snapshot();
         let event = |Logged { seq, received, from, news }| {
             let (paper, bindings) = match news {
-                News::Paper(paper) => (Some(PaperView::new(&paper, snapshot.taxonomy())), None),
-                News::Bindings(row) => (
+                EventPayload::Paper(paper) => {
+                    (Some(PaperView::new(&paper, snapshot.taxonomy())), None)
+                }
+                EventPayload::Bindings(row) => (
                     None,
                     Some(
                         row.iter().map(|(name, term)| (name.clone(), term_as_json(term))).collect(),
@@ -347,7 +349,7 @@ impl Subscriber {
         };
         let soon = || tokio::time::Instant::now() + 12 * table.settings().hedge_delay;
         // Mirrors hold no events, so we wait for online members even if we mirror them.
-        let wait = if wants_proof { Wait::ForProof } else { Wait::ForThoseUp };
+        let wait = if wants_proof { Wait::ForProof } else { Wait::ForOnline };
         let view = table.view(wait, soon()).await;
         let members = view.roster().members().into_iter();
         members
@@ -365,7 +367,7 @@ impl Subscriber {
             };
             let log: Vec<Logged> = table.notes(&log_prefix(id))?;
             let mut seen: BTreeSet<EventId> = log.iter().map(|logged| logged.news.id()).collect();
-            let mut is_new = |news: &News| {
+            let mut is_new = |news: &EventPayload| {
                 seen.insert(news.id()) && !log.iter().any(|logged| news.renames(&logged.news))
             };
             let before = (subscription.events, subscription.overflowed);
@@ -375,7 +377,7 @@ impl Subscriber {
                 };
                 subscription.overflowed |= waiting.overflowed;
                 collected.extend(waiting.events.keys());
-                let mut events: Vec<(u64, News)> = waiting.events.into_values().collect();
+                let mut events: Vec<(u64, EventPayload)> = waiting.events.into_values().collect();
                 events.sort_by_key(|(raised, _)| *raised);
                 for (_, news) in events.into_iter().filter(|(_, news)| is_new(news)) {
                     subscription.events += 1;
@@ -396,7 +398,7 @@ impl Subscriber {
             table.keep(notes).await?;
             self.news.send_replace(());
         }
-        let account = Account { missing: view.lacking(), ..Account::default() };
+        let account = AnswerSources { missing: view.lacking(), ..AnswerSources::default() };
         Ok((collected, Coverage::of(table, &view, &account, true)))
     }
 }

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::backlog::WATCHES;
 use super::definition::Watch;
-use super::news::News;
+use super::news::EventPayload;
 use super::{WatchId, WatchRequest};
 use crate::error::Result;
 
@@ -32,7 +32,7 @@ pub(super) struct Logged {
     pub(super) seq: u64,
     pub(super) received: u64,
     pub(super) from: String,
-    pub(super) news: News,
+    pub(super) news: EventPayload,
 }
 
 pub(super) fn subscription_name(id: WatchId) -> String {

@@ -36,7 +36,7 @@ impl Person {
 
     /// Given names are too often wrong, shortened or nicknames to count among several authors.
     fn is(&self, other: &Self) -> bool {
-        let is_body = |it: &Self| it.family.iter().any(|word| Name::marks_a_body(word));
+        let is_body = |it: &Self| it.family.iter().any(|word| Name::is_organisation_word(word));
         if is_body(self) || is_body(other) {
             let within =
                 |a: &Self, b: &Self| a.family.iter().chain(&a.given).all(|word| b.has(word));

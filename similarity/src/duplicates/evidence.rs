@@ -62,7 +62,7 @@ pub(super) struct Hints {
     /// One has been merged from a record with the other's id.
     pub(super) is_known_as: bool,
     /// Neither title is as short as "Editorial".
-    pub(super) is_telling: bool,
+    pub(super) is_distinctive: bool,
     /// One states only a title with a subject and its authors, as the first page of a PDF may.
     pub(super) is_bare: bool,
     /// The titles do not have the same words, typos aside.
@@ -152,7 +152,7 @@ impl Evidence {
         if self.shares_an_identifier() {
             let may_be_translated = title == Partial || !hints.are_parts;
             return match authors {
-                _ if title.fits() => !authors.differs() || hints.is_telling,
+                _ if title.fits() => !authors.differs() || hints.is_distinctive,
                 Unknown if title.differs() && !self.shares_a_place() => false,
                 Same | Close | Unknown => {
                     may_be_translated && !hints.is_marked_apart && !self.kind.differs()
@@ -166,7 +166,7 @@ impl Evidence {
             Same => true,
             Unknown => {
                 let is_plain = hints.is_bare && title == Same && authors == Same;
-                hints.is_telling || hints.has_one_id || has_other_support || is_plain
+                hints.is_distinctive || hints.has_one_id || has_other_support || is_plain
             }
             // An issue comes out after its papers have appeared online.
             Close => self.volume == Same && !venue.differs(),
@@ -182,11 +182,13 @@ impl Evidence {
                 }
                 (Same | Close, Partial) => has_other_support,
                 (Same | Close, Unknown) => {
-                    let is_plausible = hints.is_telling && !hints.is_shortened && year == Same;
+                    let is_plausible = hints.is_distinctive && !hints.is_shortened && year == Same;
                     let is_refuted = venue.differs() || summary.differs();
                     has_other_support || ((hints.has_one_id || is_plausible) && !is_refuted)
                 }
-                (Same | Close, _) => hints.is_telling && self.pages == Same && self.volume == Same,
+                (Same | Close, _) => {
+                    hints.is_distinctive && self.pages == Same && self.volume == Same
+                }
                 // One page may hold several abstracts by one team, but a range holds one paper.
                 (Partial, Same | Close) => {
                     self.shares_a_place() && (self.pages == Same || hints.is_extended)
@@ -204,7 +206,7 @@ impl Evidence {
             authors == Same && has_moved && hints.is_reworded && !hints.is_marked_apart;
         let is_one_piece = authors.fits()
             && (self.identifier == Close
-                || (title.fits() && (hints.is_telling || kind.differs()))
+                || (title.fits() && (hints.is_distinctive || kind.differs()))
                 || (title == Partial && (self.summary == Same || is_retitled)));
         // A regular column keeps its title from issue to issue, and a book may have volumes.
         let is_series = (self.volume.differs() || self.issue.differs())
@@ -226,8 +228,8 @@ impl Evidence {
             || hints.is_marked_apart
             || (self.issue.differs() && !self.pages.fits());
         let is_alike = match (title, authors) {
-            (Same | Close, Same | Close) => hints.is_telling || year == Same,
-            (Same | Close, Partial | Unknown) => hints.is_telling && !self.summary.differs(),
+            (Same | Close, Same | Close) => hints.is_distinctive || year == Same,
+            (Same | Close, Partial | Unknown) => hints.is_distinctive && !self.summary.differs(),
             (Partial, Same) => year == Same && !self.is_contradicted(),
             _ => false,
         };

@@ -81,7 +81,7 @@ impl<'a> Profile<'a> {
             hints: Hints {
                 has_one_id: self.id == other.id,
                 is_known_as: knows(own, other) || knows(their, self),
-                is_telling: self.title.is_telling() && other.title.is_telling(),
+                is_distinctive: self.title.is_distinctive() && other.title.is_distinctive(),
                 is_bare: [self, other].iter().any(|it| {
                     it.title.has_a_subject()
                         && it.description.year.is_none()

@@ -96,7 +96,7 @@ impl Title {
     }
 
     /// Whether it is unlikely to be the title of another work by the same authors.
-    pub(super) fn is_telling(&self) -> bool {
+    pub(super) fn is_distinctive(&self) -> bool {
         self.words.len() >= FEWEST_TELLING
     }
 
@@ -131,13 +131,13 @@ impl Title {
     }
 
     pub(super) fn is_mostly_in(&self, other: &Self) -> bool {
-        self.is_telling() && 4 * self.found_in(other) >= 3 * self.words.len()
+        self.is_distinctive() && 4 * self.found_in(other) >= 3 * self.words.len()
     }
 
     /// Whether one title has all the words of the other, or both begin with one distinctive part.
     pub(super) fn is_extended(&self, other: &Self) -> bool {
         let is_within = |a: &Self, b: &Self| {
-            a.is_telling() && (b.letters.contains(&a.letters) || a.found_in(b) == a.words.len())
+            a.is_distinctive() && (b.letters.contains(&a.letters) || a.found_in(b) == a.words.len())
         };
         let [own, their] =
             [self, other].map(|it| &it.words[..it.breaks.first().map_or(0, |at| *at)]);

@@ -177,7 +177,7 @@ impl<'r> Partition<'r> {
     fn conflict(&self, a: usize, b: usize) -> bool {
         let evidence =
             |a: usize, b: usize| self.records[a].profile.compare(self.records[b].profile);
-        let sure_twins = |record: usize| {
+        let certain_duplicates = |record: usize| {
             let is_decided = move |it: usize| self.records[it].decided.is_some();
             self.members[self.work_of[record]].iter().copied().filter(move |twin| {
                 *twin == record
@@ -186,8 +186,9 @@ impl<'r> Partition<'r> {
             })
         };
         let direct = evidence(a, b);
-        let are_all_unlike =
-            || sure_twins(a).all(|a| sure_twins(b).all(|b| evidence(a, b).is_unlike()));
+        let are_all_unlike = || {
+            certain_duplicates(a).all(|a| certain_duplicates(b).all(|b| evidence(a, b).is_unlike()))
+        };
         direct.is_contradicted() || (direct.is_unlike() && are_all_unlike())
     }
 }

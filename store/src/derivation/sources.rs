@@ -81,7 +81,7 @@ impl<'t> Sources<'t> {
 
     /// The entries whose own title, author and year give this id, or did before an edit.
     pub(super) fn described_as(&self, id: PaperId, audience: Audience) -> Result<Vec<Serial>> {
-        rows::filed_under(&self.links, Link::described_as(id, audience).0)
+        rows::values_for(&self.links, Link::described_as(id, audience).0)
     }
 
     /// A person's topics win over the classes that the entries state.
@@ -112,7 +112,7 @@ impl<'t> Sources<'t> {
         let mut by_alias = Vec::new();
         for citation in &mut description.citations {
             let Citation::Identifier(identifier) = citation else { continue };
-            let holders = rows::filed_under(&self.links, Link::known_as(identifier, audience).0)?;
+            let holders = rows::values_for(&self.links, Link::known_as(identifier, audience).0)?;
             let Some(&serial) = holders.first() else { continue };
             if !self.cited.contains_key(&serial) {
                 let cluster = self.cluster(entries, serial)?;
@@ -141,7 +141,7 @@ impl<'t> Sources<'t> {
     pub(super) fn citers_of(&self, cited: &StoredPaper) -> Result<Vec<Serial>> {
         let mut citers = Vec::new();
         for name in cited.paper.description.citable_as() {
-            citers.extend(rows::filed_under(&self.links, Link::citing(&name, cited.audience).0)?);
+            citers.extend(rows::values_for(&self.links, Link::citing(&name, cited.audience).0)?);
         }
         Ok(citers)
     }
@@ -163,6 +163,6 @@ impl<'t> Sources<'t> {
                 sample.add(description.into_owned(), given.unwrap_or_default());
             }
         }
-        Ok(sample.teach(&self.topics.classifier))
+        Ok(sample.train(&self.topics.classifier))
     }
 }

@@ -42,7 +42,7 @@ impl FileFolder {
     }
 
     /// Whether a file is here, whole and unchanged. It reads all of it.
-    pub fn has_sound(&self, file: FileId) -> bool {
+    pub fn has_intact(&self, file: FileId) -> bool {
         Self::identify(&self.path(file)).is_ok_and(|found| found == file)
     }
 

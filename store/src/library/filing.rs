@@ -80,11 +80,11 @@ impl Filing {
         self.disturbed.sort_unstable_by_key(|link| link.0);
         self.disturbed.dedup();
         for link in self.disturbed {
-            touched.extend(rows::filed_under(&links, link.0)?);
+            touched.extend(rows::values_for(&links, link.0)?);
         }
         rows::sort(&mut self.written);
         let mut alone = HashSet::from_iter(self.written.iter().map(|row| row[3]));
-        for serial in rows::company_of(&links, &self.written)? {
+        for serial in rows::sharing_digest_with(&links, &self.written)? {
             touched.extend(alone.take(&serial));
         }
         Ok(alone)

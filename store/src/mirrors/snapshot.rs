@@ -17,7 +17,7 @@ use crate::error::Result;
 use crate::graph::{Graph, Place};
 use crate::papers::Papers;
 use crate::rows::{self, Row, RowTable};
-use crate::tables::{CATALOGUES, COUNTERS, Counters, SETTINGS, StoredPaper, load};
+use crate::tables::{CATALOGUES, Counters, SETTINGS, StoredPaper};
 use crate::text::{PaperSets, Query, Searcher, Step, Text, TextIndex};
 
 /// Each [`Group`], by its name.
@@ -78,8 +78,7 @@ impl MirrorSnapshot {
         index: &TextIndex,
         step: Option<Step>,
     ) -> Result<Self> {
-        let counters: Counters =
-            load(&transaction.open_table(SETTINGS)?, COUNTERS)?.unwrap_or_default();
+        let counters = Counters::load(&transaction.open_table(SETTINGS)?)?;
         let papers = Papers::open(&transaction)?;
         let text = index.catch_up((&papers, None), counters.revision, step)?;
         let mut groups = BTreeMap::new();

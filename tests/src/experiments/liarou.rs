@@ -96,7 +96,10 @@ pub(super) async fn run(setting: &Setting) -> Result<String> {
             let mut keeping = 0;
             for position in (0..PEERS).filter(|_| published == 8000) {
                 keeping += usize::from(
-                    federation.table(position).values_led(bibmesh_index::Payload::Match)? > 0,
+                    federation
+                        .table(position)
+                        .values_as_first_owner(bibmesh_index::Payload::Match)?
+                        > 0,
                 );
             }
             let figures =

@@ -274,3 +274,19 @@ async fn labelled_duplicates_are_found_at_one_peer_and_among_four() {
         assert!(dealt.f1() >= alone.f1() - 0.02, "{set}: {dealt:?} beside {alone:?}");
     }
 }
+
+#[tokio::test]
+async fn cited_papers_that_a_page_is_too_short_for_are_not_called_unknown() {
+    let federation = Federation::new(Wiring::Simulated, 1, 1).await.unwrap();
+    let work = |n| described(&format!("Volume {n} of the Annals"), &format!("Ada Marsh{n}"), "");
+    let held = Vec::from_iter((0..250).map(work));
+    let mut citations = Vec::from_iter(held.iter().map(PaperId::of).map(Citation::Paper));
+    citations.push(Citation::Identifier(Identifier::new(Scheme::Doi, "10.5555/nobody")));
+    let survey = Description { citations, ..described("A Survey", "Ben Quill", "") };
+    let (peer, id) = (federation.peer(0), PaperId::of(&survey));
+    load_entries(peer, "papers", entries(held.into_iter().chain([survey]))).unwrap();
+    federation.sync().await.unwrap();
+
+    let page = peer.paper(id, None, Audience::Me).await.unwrap().unwrap();
+    assert_eq!((page.cites.len(), page.cites_unknown), (200, 1));
+}

@@ -137,7 +137,8 @@ async fn removing_a_watch_frees_its_state_everywhere() {
     let held = || {
         (0..5)
             .flat_map(|i| {
-                [Payload::Watch, Payload::Match].map(|p| federation.table(i).values_led(p).unwrap())
+                [Payload::Watch, Payload::Match]
+                    .map(|p| federation.table(i).values_as_first_owner(p).unwrap())
             })
             .sum::<u64>()
     };

@@ -66,7 +66,7 @@ pub(in crate::write) fn converted(record: &Conversion, flavour: Flavour) -> Orig
     let described = described.into_iter().filter(|(_, value)| !value.is_empty());
     let mut fields: Vec<Field> =
         described.map(|(name, value)| Field { name: name.into(), value }).collect();
-    for Field { name, value } in record.filed_rest() {
+    for Field { name, value } in record.imported_extra_fields() {
         let mut name = field_name(&name);
         // Under a name that means something in BibTeX, a private field could turn public.
         let has_meaning = |name: &str| {

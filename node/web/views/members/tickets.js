@@ -42,7 +42,7 @@ export function invitation() {
     h(
       'p',
       { class: 'hint' },
-      'A ticket lets one group in, once. It works while this peer, or any other member that it names, is up.',
+      'A ticket lets one group in, once. It works while this peer, or any other member that it names, is online.',
     ),
     form(
       { class: 'row options' },

@@ -58,7 +58,7 @@ impl Federation {
             }
             FederatedCall::Remaining { scan, pattern } => {
                 let in_table = self.scans.get(&scan).map_or(0, Scan::remaining_in_table);
-                let elsewhere = runtime.block_on(self.reader.estimate_bases(&[pattern]))?;
+                let elsewhere = runtime.block_on(self.reader.estimate_sources(&[pattern]))?;
                 worker.reply(&([in_table, elsewhere.iter().sum()], self.requests()))?;
             }
             FederatedCall::Close(scan) => _ = self.scans.remove(&scan),

@@ -15,7 +15,7 @@ use foldhash::{HashMap, HashSet};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use super::continuity::{MAX_COMPARED, are_akin, may_be_rewritten};
+use super::continuity::{MAX_COMPARED, may_be_rewritten, may_be_same_work};
 use super::received::{Arrival, Instruction, ReceivedPaper};
 use crate::audience::{Audience, ByAudience};
 use crate::collection::CollectionId;
@@ -154,7 +154,7 @@ fn duplicates(
             (&*profile.get_or_insert_with(|| Profile::of(description)), Profile::of(&theirs));
         let works = stored.decided.work.zip(other.decided.work);
         if works.is_none_or(|(own, theirs)| own == theirs)
-            && (is_rewritten || are_akin(own, &theirs))
+            && (is_rewritten || may_be_same_work(own, &theirs))
         {
             let is_same_work = own.compare(&theirs).verdict() == Verdict::Same;
             let is_copy = other.filed.description().map(fingerprint) == Some(fingerprint(filed));

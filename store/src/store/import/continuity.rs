@@ -19,7 +19,7 @@ pub(super) const MAX_COMPARED: usize = 64;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Continuity {
     /// The same work, corrected.
-    Mended,
+    Corrected,
     /// The same work under another title, or another work by the same authors. Its decisions still
     /// hold, but its old names must not lead to what may be another paper.
     Retitled,
@@ -30,7 +30,7 @@ pub(super) enum Continuity {
 impl Continuity {
     pub(super) fn of(old: Option<&Description>, new: Option<&Description>) -> Self {
         let Some((old, new)) = old.zip(new) else {
-            return if old == new { Self::Mended } else { Self::Replaced };
+            return if old == new { Self::Corrected } else { Self::Replaced };
         };
         let evidence = Profile::of(old).compare(&Profile::of(new));
         let fits = |agreement| matches!(agreement, Agreement::Same | Agreement::Close);
@@ -41,7 +41,7 @@ impl Continuity {
             || fits(evidence.title)
             || (fits(evidence.authors) && is_same_text)
         {
-            Self::Mended
+            Self::Corrected
         } else if fits(evidence.authors) && evidence.year != Agreement::Different {
             Self::Retitled
         } else {
@@ -51,7 +51,7 @@ impl Continuity {
 }
 
 /// Whether two records may be of one piece of work, in any of its versions or with a typo in one.
-pub(super) fn are_akin(one: &Profile, other: &Profile) -> bool {
+pub(super) fn may_be_same_work(one: &Profile, other: &Profile) -> bool {
     let evidence = one.compare(other);
     evidence.verdict() != Verdict::Different || evidence.is_namesake()
 }
@@ -102,7 +102,7 @@ pub(super) fn rekeyed(
         let lists = links(&description).into_iter().rev().filter_map(|link| candidates.get(&link));
         for &old in lists.flat_map(|list| list.iter().take(MAX_COMPARED)) {
             if !paired.contains(&old)
-                && filed(old)?.is_some_and(|it| are_akin(&profile, &Profile::of(&it)))
+                && filed(old)?.is_some_and(|it| may_be_same_work(&profile, &Profile::of(&it)))
             {
                 paired.insert(old);
                 pairs.push((old, serial));

@@ -209,7 +209,7 @@ impl OpenCollection {
         asked: Option<Audience>,
     ) -> Result<(Serial, Effect, Audience, bool)> {
         let (mut new, before) = (StoredEntry { filed, files, ..old.clone() }, old.audience);
-        let (is_same, mut continuity) = (new == old, Continuity::Mended);
+        let (is_same, mut continuity) = (new == old, Continuity::Corrected);
         if !is_same {
             continuity = Continuity::of(old.filed.description(), new.filed.description());
             let is_replaced = continuity == Continuity::Replaced;
@@ -221,9 +221,9 @@ impl OpenCollection {
             if keys(&old) != keys(&new) {
                 audiences::remember(library, &old)?;
             }
-            library.replace(serial, (old, &mut new), continuity != Continuity::Mended)?;
+            library.replace(serial, (old, &mut new), continuity != Continuity::Corrected)?;
         }
-        let is_another = continuity != Continuity::Mended;
+        let is_another = continuity != Continuity::Corrected;
         let audience = asked.unwrap_or(if is_another { before.min(self.audience) } else { before });
         library.set_audience(serial, &new, audience)?;
         let effect = match is_same {

@@ -83,8 +83,7 @@ pub(super) fn undo(library: &mut Library, number: u64) -> Result<Change> {
         changes.pop().filter(|it| it.number == number).ok_or(StoreError::NoSuchChange(number))?;
     let standing = Vec::from_iter(Change::standing(&changes));
     if let Some(undo) = standing.iter().find(|it| it.undoes == Some(number)) {
-        let reason =
-            format!("change {number} has been taken back already, by change {}", undo.number);
+        let reason = format!("change {number} has been undone already, by change {}", undo.number);
         return Err(StoreError::Refused(reason));
     }
     let later = Later::of(library, standing.into_iter())?;
@@ -109,7 +108,7 @@ fn drop_if_empty(library: &mut Library, id: CollectionId) -> Result<bool> {
 }
 
 impl Undo<'_> {
-    fn in_the_way(&self, other: u64) -> StoreError {
+    fn conflict_with(&self, other: u64) -> StoreError {
         let number = self.change.number;
         StoreError::Refused(format!(
             "change {other} has changed the same since; `bibmesh undo {other}` comes before `bibmesh undo {number}`"
@@ -133,7 +132,7 @@ impl Undo<'_> {
         if self.later.is_any
             && let Some(other) = step.slots().iter().find_map(|it| self.later.slots.get(it))
         {
-            return Err(self.in_the_way(*other));
+            return Err(self.conflict_with(*other));
         }
         match step {
             Step::Collection { before: Some(before), .. } => self.restore_collection(before),
@@ -202,7 +201,7 @@ impl Undo<'_> {
     fn check_untouched(&self, serial: Serial, stored: &StoredEntry) -> Result<()> {
         let decided = stored.anchor.and_then(|anchor| self.later.decided.get(&anchor));
         match decided.max(self.later.rewritten.get(&serial)) {
-            Some(other) => Err(self.in_the_way(*other)),
+            Some(other) => Err(self.conflict_with(*other)),
             None => Ok(()),
         }
     }
