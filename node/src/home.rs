@@ -264,7 +264,10 @@ mod tests {
             let folder = tempfile::tempdir().unwrap();
             fs::create_dir(folder.path().join(name)).unwrap();
             let error = Home::open(folder.path()).err().unwrap().to_string();
-            assert!(error.contains("is no home") && folder.path().join(name).exists(), "{error}");
+            assert!(
+                error.contains("is not a home") && folder.path().join(name).exists(),
+                "{error}"
+            );
         }
     }
 

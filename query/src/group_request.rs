@@ -70,7 +70,8 @@ impl GroupResponse {
 /// Whether a query is small enough for every peer to accept it.
 pub(crate) fn is_within_limits(query: &Query) -> bool {
     let Query { clauses, conditions, blend, topics, limit, .. } = query;
-    let runs: Vec<Vec<String>> = conditions.iter().map(|condition| condition.test.run()).collect();
+    let runs: Vec<Vec<String>> =
+        conditions.iter().map(|condition| condition.test.terms()).collect();
     let terms = clauses.iter().flat_map(|clause| &clause.terms).chain(runs.iter().flatten());
     let sizes = [clauses.len(), conditions.len(), runs.iter().map(Vec::len).sum(), topics.len()];
     sizes.iter().all(|size| *size <= MAX_TERMS)

@@ -100,10 +100,10 @@ test('the members view says who was seen when, and who mirrors whom', async (t) 
   await reader.open('Members');
   assert.match(await reader.section(LAPTOP).innerText(), /Yes\. .*databases.* have a copy of all/);
   assert.deepEqual(
-    await reader.section('Groups').getByText('away').allTextContents(),
-    ABSENT.map(() => 'Away, last seen 2 hours ago'),
+    await reader.section('Groups').getByText('Offline, last').allTextContents(),
+    ABSENT.map(() => 'Offline, last seen 2 hours ago'),
   );
-  const copies = ABSENT.map((name) => [name, 'Away, last seen 2 hours ago', 'Up to date']);
+  const copies = ABSENT.map((name) => [name, 'Offline, last seen 2 hours ago', 'Up to date']);
   const papers = [2, entriesOf('databases').length, entriesOf('distributed-systems').length];
   assert.deepEqual(
     (await reader.rows('Mirrored here')).map((row) => row.slice(0, 4)),

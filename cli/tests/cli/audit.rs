@@ -94,7 +94,7 @@ fn a_fix_adds_fields_in_the_files_own_layout_and_encoding() {
     assert_eq!(fs::read_to_string(path).unwrap(), after);
     group.refuses(
         &["audit", &group.file("a.ris", "TY  - JOUR\nTI  - A\nER  - \n"), "--fix"],
-        "only a BibTeX file",
+        "only an uncompressed BibTeX file",
     );
 }
 

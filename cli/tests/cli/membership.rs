@@ -19,7 +19,7 @@ fn a_ticket_is_good_once_and_only_for_a_time() {
     assert!(
         second.titles(&["onion"]).is_empty() && second.json(&["status"])["federation"].is_null()
     );
-    first.refuses(&["invite"], "never has");
+    first.refuses(&["invite"], "never listened");
 }
 
 #[test]

@@ -89,10 +89,9 @@ fn a_doi_is_found_where_databases_put_it() {
 
 #[test]
 fn a_source_is_a_venue_only_where_it_means_that() {
-    let of_scholar =
-        paper("a.csv", "Title,InputFile,ArticleURL\nT,Ring Letters,https://a.example/t");
+    let of_scholar = paper("a.csv", "Title,Source,ArticleURL\nT,Ring Letters,https://a.example/t");
     assert_eq!((of_scholar.venue.as_deref(), of_scholar.urls.len()), (Some("Ring Letters"), 1));
-    assert_eq!(paper("a.csv", "Title,InputFile title,InputFile\nT,,Scopus").venue, None);
+    assert_eq!(paper("a.csv", "Title,Source title,Source\nT,,Scopus").venue, None);
 }
 
 #[test]

@@ -220,6 +220,6 @@ fn an_empty_export_is_a_sound_file_and_a_misfit_is_an_error() {
         assert_eq!(writer.triple(&triples[0]).is_ok(), format.is_rdf());
     }
     assert!(
-        "dblp".parse::<ExportFormat>().unwrap_err().to_string().ends_with("csv, turtle, ntriples")
+        "dblp".parse::<ExportFormat>().unwrap_err().to_string().contains("csv, turtle, ntriples")
     );
 }

@@ -70,7 +70,7 @@ fn the_tables_of_zotero_scopus_and_ieee_give_the_same_paper() {
     for table in [
         "Key,Item Type,Publication Year,Author,Title,Publication Title,DOI,Date Added,Pages,Manual Tags\n\
          K1,conferencePaper,2004,\"Roe, R.; Poe, P.\",Heaps,Tree Days,10.5555/a,2020-01-01,3–9,trees; sorting",
-        "Authors,Title,Year,InputFile title,Page start,Page end,DOI,Author Keywords,Document Type,InputFile\n\
+        "Authors,Title,Year,Source title,Page start,Page end,DOI,Author Keywords,Document Type,Source\n\
          \"Roe R., Poe P.\",Heaps,2004,Tree Days,3,9,10.5555/a,trees; sorting,Conference Paper,Scopus",
         "Document Title,Authors,Publication Title,Publication Year,Start Page,End Page,DOI,Author Keywords,Document Identifier\n\
          Heaps,R. Roe; P. Poe,Tree Days,2004,3,9,10.5555/a,trees;sorting,IEEE Conferences",

@@ -73,9 +73,9 @@ export async function membersView({ signal }) {
   ];
 }
 
-/** @param {{ seen: number }} member one that is away */
+/** @param {{ seen: number }} member one that is offline */
 function absence({ seen }) {
-  return seen > 0 ? `Away, last seen ${ago(seen)}` : 'Not seen yet';
+  return seen > 0 ? `Offline, last seen ${ago(seen)}` : 'Not seen yet';
 }
 
 /**

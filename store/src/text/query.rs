@@ -64,7 +64,7 @@ pub enum Test {
 
 impl Test {
     /// The consecutive terms that a paper must have in order to pass.
-    pub fn run(&self) -> Vec<String> {
+    pub fn terms(&self) -> Vec<String> {
         match self {
             Self::Anywhere(run) | Self::Title(run) | Self::Venue(run) => run.clone(),
             Self::Author(name) => Vec::from_iter(name.surname_term()),
@@ -104,7 +104,7 @@ impl Query {
 
     /// Sets of terms. A matching paper has at least one term from each set.
     pub fn required(&self) -> Vec<Vec<String>> {
-        let runs = self.conditions.iter().filter(|c| !c.is_negated).flat_map(|c| c.test.run());
+        let runs = self.conditions.iter().filter(|c| !c.is_negated).flat_map(|c| c.test.terms());
         let clauses = self.clauses.iter().filter(|clause| clause.is_required);
         runs.map(|term| vec![term]).chain(clauses.map(|clause| clause.terms.clone())).collect()
     }

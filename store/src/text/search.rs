@@ -198,7 +198,7 @@ fn text_scores(segment: &Segment, query: &Query, shown: PaperSets) -> Result<Vec
         }
     }
     for condition in &query.conditions {
-        let run = condition.test.run();
+        let run = condition.test.terms();
         match (condition.is_negated, &condition.test) {
             _ if run.is_empty() => {}
             (false, _) => keep_only(&mut scores, &segment.docs_with(&run, shown)?),
