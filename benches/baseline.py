@@ -28,10 +28,10 @@ def peers(lab: Lab, purpose: str) -> list[Peer]:
 
 
 def imports(lab: Lab) -> Iterator[Row]:
-    records, bibtex = lab.folder / "records.xml", lab.data / "groups"
+    records = lab.folder / "records.xml"
     write_records(records, CITESEER_RECORDS // 10)
-    for name, file in (("CiteSeer records", records), ("BibTeX", bibtex), ("N-Triples", write_triples(lab))):
-        loads = in_turns([importing(peer, file) for peer in peers(lab, "import")], REPEATS)
+    for name, files in (("CiteSeer records", [records]), ("BibTeX", lab.groups()), ("N-Triples", [write_triples(lab)])):
+        loads = in_turns([importing(peer, *files) for peer in peers(lab, "import")], REPEATS)
         ours, theirs = (Spread([cost.seconds for cost, _ in some]) for some in loads)
         yield f"importing {name}, s", ours, theirs
 

@@ -31,7 +31,7 @@ def load(folder: Path, *command: Word) -> Load:
     return measure(*command), disk_megabytes(folder)
 
 
-def importing(peer: Peer, file: Path, *flags: str) -> Callable[[], Load]:
+def importing(peer: Peer, file: Path, *flags: Word) -> Callable[[], Load]:
     return partial(load, peer.home, *peer.command("import", file, "--json", *flags))
 
 

@@ -118,7 +118,8 @@ pub(crate) fn encoding_of(
     is_last: bool,
 ) -> &'static Encoding {
     let marked = Encoding::for_bom(bytes).map(|(encoding, _)| encoding);
-    marked.or(stated.filter(|it| is_utf16(it))).unwrap_or_else(|| {
+    let valid = || str::from_utf8(bytes).is_ok().then_some(UTF_8);
+    marked.or(stated.filter(|it| is_utf16(it))).or_else(valid).unwrap_or_else(|| {
         let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
         detector.feed(bytes, is_last);
         let detected = detector.guess(None, Utf8Detection::Allow);

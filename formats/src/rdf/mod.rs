@@ -2,6 +2,7 @@
 
 mod dropped;
 mod json_ld;
+mod ntriples;
 mod turtle;
 mod xml;
 
@@ -12,7 +13,8 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use sophia_iri::Iri;
 
 pub(crate) use self::json_ld::read_json_ld;
-pub(crate) use self::turtle::{read_ntriples, read_turtle};
+pub(crate) use self::ntriples::read_ntriples;
+pub(crate) use self::turtle::read_turtle;
 pub(crate) use self::xml::read_xml;
 use crate::InputFile;
 use crate::error::{Cause, Stop};

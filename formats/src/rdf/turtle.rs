@@ -1,4 +1,4 @@
-//! Turtle and N-Triples, which sophia parses.
+//! Turtle, which sophia parses.
 
 use std::io;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -8,7 +8,7 @@ use sophia_api::parser::TripleParser;
 use sophia_api::source::TripleSource;
 use sophia_api::triple::Triple as _;
 use sophia_iri::resolve::BaseIriRef;
-use sophia_turtle::parser::nt::NTriplesParser;
+
 use sophia_turtle::parser::turtle::TurtleParser;
 use sophia_turtle::parser::{Error, ErrorKind};
 
@@ -18,22 +18,9 @@ use crate::error::{Cause, Stop};
 use crate::input::Text;
 use crate::sink::Sink;
 
-pub(crate) fn read_turtle(text: Text, scope: Scope, sink: &mut Sink) -> Result<(), Stop> {
+pub(crate) fn read_turtle(text: Text, mut scope: Scope, sink: &mut Sink) -> Result<(), Stop> {
     let base = BaseIriRef::new(scope.base.as_str().into()).ok();
-    read(TurtleParser::new().with_base(base).parse(text), scope, sink)
-}
-
-pub(crate) fn read_ntriples(text: Text, mut scope: Scope, sink: &mut Sink) -> Result<(), Stop> {
-    // Every blank node has a label here, so a file of any size needs no table of them.
-    scope.numbered = None;
-    read(NTriplesParser::new().with_preserve_bn_labels(true).parse(text), scope, sink)
-}
-
-fn read(
-    mut source: impl TripleSource<Error = Error>,
-    mut scope: Scope,
-    sink: &mut Sink,
-) -> Result<(), Stop> {
+    let mut source = TurtleParser::new().with_base(base).parse(text);
     let (mut triples, mut has_more) = (Vec::new(), true);
     while has_more {
         let line = sink.line();

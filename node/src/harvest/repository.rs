@@ -86,7 +86,8 @@ impl Repository {
     }
 
     fn ask_once(&self, arguments: &[(&str, &str)]) -> Result<OaiPage, RequestError> {
-        let response = outside::send(self.client.get(&self.url).query(arguments))?;
+        let url = reqwest::Url::parse_with_params(&self.url, arguments);
+        let response = outside::send(self.client.get(url.map_err(RequestError::permanent)?))?;
         self.has_answered.set(true);
         let status = response.status();
         let mut file = File::create(self.saved()).map_err(RequestError::permanent)?;
