@@ -117,3 +117,28 @@ fn json_ld_stays_offline_and_merges_its_graphs() {
     assert_eq!(import.triples.len(), 1);
     assert_eq!(shown(&import.warnings), ["a.json:1: named graphs were merged into one"]);
 }
+
+/// All N-Triples is Turtle, which sophia reads.
+#[test]
+fn n_triples_are_read_and_refused_as_sophia_does() {
+    let sound = [
+        r#"<x:s> <x:p> "a\\" ."#,
+        r#"<x:s><x:p>"\"\\\" \t\b\n\r\f\' \u00e9\U0001F600 é"^^<x:t>.# c"#,
+        "\t<x:\\u00e9> \t<x:p> \"# . <\"@en-GB . ",
+        r#"<x:s> <x:p> "7"^^<http://www.w3.org/2001/XMLSchema#string> ."#,
+        r#"<http://[::1]/a%20b?c#d> <x:p> "" ."#,
+        "# only a comment",
+    ];
+    for line in sound {
+        assert_eq!(import("a.nt", line).triples, import("a.ttl", line).triples, "{line}");
+    }
+    let labelled = import("a.nt", "_:a.b <x:p> _:c.\n_:c <x:p> _:a.b .").triples;
+    assert!(labelled[0][0] == labelled[1][2] && labelled[0][2] == labelled[1][0]);
+    for rest in
+        [r#""\x" ."#, r#""\uD800" ."#, r#""a\" ."#, r#""a"@ ."#, "<x:o o> .", "_: .", "<x:o> . x"]
+    {
+        for name in ["a.nt", "a.ttl"] {
+            refusal(name, format!("<x:s> <x:p> <x:o> .\n<x:s> <x:p> {rest}"));
+        }
+    }
+}
