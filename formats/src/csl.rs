@@ -1,6 +1,6 @@
 //! One JSON object as a paper: a CSL item, or an object with plain names and values.
 
-use bibmesh_ontology::{Dialect, Field, Name, Original};
+use bibmesh_ontology::{Detail, Dialect, Field, Name, Original};
 use serde_json::{Map, Value};
 
 use crate::draft::{Draft, Fact, names};
@@ -11,8 +11,8 @@ use crate::replies::{self, text};
 use crate::sink::{Place, Sink};
 
 /// The public facts that CSL has no variable for, and that are kept under `custom`.
-pub(crate) const CUSTOM: [(&str, Fact); 2] =
-    [("identifiers", Fact::Identifiers), ("cited-works", Fact::Citations)];
+pub(crate) const CUSTOM: [(&str, Fact); 3] =
+    [("identifiers", Fact::Identifiers), ("cited-works", Fact::Citations), ("urls", Fact::Urls)];
 
 pub(crate) fn item(members: &Map<String, Value>, line: u64, sink: &mut Sink) -> Result<(), Stop> {
     let custom = members.get("custom").and_then(Value::as_object).into_iter().flatten();
@@ -45,10 +45,10 @@ pub(crate) fn item(members: &Map<String, Value>, line: u64, sink: &mut Sink) -> 
 
 fn set(draft: &mut Draft, fact: Fact, value: &Value) {
     match (fact, value) {
-        (Fact::Authors | Fact::Editors, Value::Array(people)) => {
+        (Fact::Authors | Fact::Editors | Fact::Translators, Value::Array(people)) => {
             draft.set_names(fact, people.iter().filter_map(name).collect());
         }
-        (Fact::Authors | Fact::Editors, Value::Object(_)) => {
+        (Fact::Authors | Fact::Editors | Fact::Translators, Value::Object(_)) => {
             draft.set_names(fact, name(value).into_iter().collect());
         }
         (Fact::Keywords, Value::Array(all)) => {
@@ -56,9 +56,18 @@ fn set(draft: &mut Draft, fact: Fact, value: &Value) {
         }
         (_, Value::Array(all)) => all.iter().for_each(|it| set(draft, fact, it)),
         (Fact::Date, Value::Object(_)) => {
-            let spellings =
-                [&value["date-parts"][0][0], &value["year"], &value["raw"], &value["literal"]];
+            let parts = value["date-parts"][0].as_array().into_iter().flatten().filter_map(text);
+            draft.set(fact, &Vec::from_iter(parts).join("-"));
+            let spellings = [&value["year"], &value["raw"], &value["literal"]];
             spellings.into_iter().filter_map(text).for_each(|date| draft.set(fact, &date));
+        }
+        (Fact::Degree, _) => {
+            let label = text(value).unwrap_or_default();
+            draft.set(fact, &label);
+            // Crossref gives a bare degree, such as "PhD".
+            if label.contains(' ') {
+                draft.set(Fact::Detail(Detail::Genre), &label);
+            }
         }
         _ => draft.set(fact, &text(value).unwrap_or_default()),
     }
@@ -73,7 +82,9 @@ pub(crate) fn name(person: &Value) -> Option<Name> {
     let family =
         joined(&["dropping-particle", "non-dropping-particle", "family", "lastName", "last"]);
     let given = joined(&["given", "firstName", "first"]);
-    match (joined(&["literal"]), family) {
+    // Crossref gives an organisation a `name`, and each author a `sequence`.
+    let literal = joined(if person["sequence"].is_null() { &["literal"] } else { &["name"] });
+    match (literal, family) {
         (_, family) if !family.is_empty() => {
             Some(Name { given, family, suffix: joined(&["suffix"]) })
         }

@@ -15,7 +15,8 @@ use crate::latex::{self, Commands};
 pub(crate) const ENTRY_TYPE: &str = "entrytype";
 
 /// Names that mean one field. Setting one takes the others away.
-const SYNONYMS: [&[&str]; 6] = [
+const SYNONYMS: [&[&str]; 7] = [
+    &["address", "location"],
     &["year", "date"],
     &["journal", "journaltitle"],
     &["author", "authors"],
@@ -185,6 +186,8 @@ pub fn read_edit(entry: &mut Original, name: &str, value: &str) -> Result<Edit, 
         Fact::Title => Stated::Title(d.title),
         Fact::Authors => Stated::Authors(d.authors),
         Fact::Editors => Stated::Editors(d.editors),
+        Fact::Translators => Stated::Translators(d.translators),
+        Fact::Detail(detail) => Stated::Detail(detail, d.detail(detail).map(String::from)),
         Fact::Date => Stated::Year(d.year),
         Fact::Urls if edit.field == "howpublished" && d.urls.is_empty() => {
             let is_venue = |field: &&Field| {
@@ -200,7 +203,8 @@ pub fn read_edit(entry: &mut Original, name: &str, value: &str) -> Result<Edit, 
         Fact::Volume => Stated::Volume(d.volume),
         Fact::Number => Stated::Number(d.number),
         Fact::Pages => Stated::Pages(d.pages),
-        Fact::Publisher => Stated::Publisher(d.publisher),
+        // A thesis or a report that has nothing else takes its publisher for its venue.
+        Fact::Publisher => Stated::Publisher(d.publisher.or(d.venue)),
         Fact::Abstract => Stated::Abstract(d.summary),
         Fact::Keywords => Stated::Keywords(d.keywords),
         Fact::Id(Scheme::Doi) => Stated::Doi(d.doi),

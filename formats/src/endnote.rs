@@ -1,6 +1,6 @@
 //! EndNote's tagged text (`.enw`), which comes from `refer`, and its XML.
 
-use bibmesh_ontology::{Dialect, Field, Kind, Original, Scheme};
+use bibmesh_ontology::{Detail, Dialect, Field, Kind, Original, Scheme};
 
 use crate::draft::{self, Draft, Fact};
 use crate::error::Stop;
@@ -27,6 +27,11 @@ const FACTS: &[(&str, Fact)] = &[
     ("%@", Fact::Serials),
     ("%U", Fact::Urls),
     ("%9", Fact::Degree),
+    ("%9", Fact::Detail(Detail::Genre)),
+    ("%I", Fact::Publisher),
+    ("%7", Fact::Detail(Detail::Edition)),
+    ("%S", Fact::Detail(Detail::Series)),
+    ("%C", Fact::Detail(Detail::Address)),
 ];
 
 fn split(line: &str) -> Option<(&str, &str)> {
@@ -76,7 +81,7 @@ fn tagged_record(mut fields: Vec<Field>, line: u64, sink: &mut Sink) -> Result<(
     let [kind, key] = ["%0", "%F"].map(|tag| crate::web_of_science::take(&mut fields, tag));
     let mut draft = Draft::new(draft::kind(&kind));
     // "%a" and "%A" are different tags.
-    for (tag, fact) in FACTS.iter().chain([&("%I", publisher(draft::kind(&kind)))]) {
+    for (tag, fact) in FACTS {
         for Field { value, .. } in fields.iter().filter(|field| field.name == *tag) {
             match fact {
                 Fact::Author | Fact::Editor => {
@@ -89,11 +94,6 @@ fn tagged_record(mut fields: Vec<Field>, line: u64, sink: &mut Sink) -> Result<(
     sink.paper(Place { line, key: &key }, Original { dialect: Dialect::Plain, kind, fields }, draft)
 }
 
-/// EndNote keeps a thesis's university and a report's institution as their publisher.
-fn publisher(kind: Kind) -> Fact {
-    if matches!(kind, Kind::Thesis | Kind::Report) { Fact::Venue } else { Fact::Publisher }
-}
-
 pub(crate) fn read_xml(text: Text, sink: &mut Sink) -> Result<(), Stop> {
     let mut elements = Elements::new(text);
     while let Some(record) = elements.next(&["record"])? {
@@ -104,7 +104,7 @@ pub(crate) fn read_xml(text: Text, sink: &mut Sink) -> Result<(), Stop> {
 }
 
 fn describe(record: &Element) -> Draft {
-    const FACTS: [(&str, Fact); 16] = [
+    const FACTS: [(&str, Fact); 23] = [
         ("titles/title", Fact::Title),
         ("authors/author", Fact::Author),
         ("secondary-authors/author", Fact::Editor),
@@ -121,6 +121,14 @@ fn describe(record: &Element) -> Draft {
         ("electronic-resource-num", Fact::Id(Scheme::Doi)),
         ("isbn", Fact::Serials),
         ("work-type", Fact::Degree),
+        ("publisher", Fact::Publisher),
+        ("edition", Fact::Detail(Detail::Edition)),
+        ("titles/tertiary-title", Fact::Detail(Detail::Series)),
+        ("pub-location", Fact::Detail(Detail::Address)),
+        ("work-type", Fact::Detail(Detail::Genre)),
+        // `pdf-urls` are attachments.
+        ("related-urls/url", Fact::Urls),
+        ("web-urls/url", Fact::Urls),
     ];
     let sort = record.child("ref-type");
     let kind = match sort.and_then(|sort| sort.attribute("name")) {
@@ -137,8 +145,5 @@ fn describe(record: &Element) -> Draft {
     };
     let mut draft = Draft::new(kind);
     draft.set_found(&FACTS, record);
-    // `pdf-urls` are attachments.
-    let links = [("related-urls/url", Fact::Urls), ("web-urls/url", Fact::Urls)];
-    draft.set_found(&[links[0], links[1], ("publisher", publisher(kind))], record);
     draft
 }

@@ -4,7 +4,7 @@
 use std::collections::HashMap;
 use std::sync::LazyLock;
 
-use bibmesh_ontology::{Scheme, text};
+use bibmesh_ontology::{Detail, Scheme, text};
 
 use crate::draft::Fact;
 
@@ -19,7 +19,7 @@ const KEYS: &str = "citationkey citekey bibtexkey key id eid paperid";
 const KINDS: &str = "type itemtype documenttype documentidentifier entrytype contenttype";
 
 /// Names are [`text::squeeze`]d, and in order of preference.
-const FACTS: [(Fact, &str); 24] = [
+const FACTS: [(Fact, &str); 32] = [
     (Fact::Title, "title documenttitle articletitle papertitle itemtitle titles"),
     (Fact::Subtitle, "subtitle"),
     (Fact::Authors, "authorfullnames authors author authornames creators creator"),
@@ -39,6 +39,14 @@ const FACTS: [(Fact, &str); 24] = [
     (Fact::Pages, "pages page pagestart startpage firstpage"),
     (Fact::LastPage, "pageend endpage lastpage"),
     (Fact::Publisher, "publisher"),
+    (Fact::Translators, "translators translator"),
+    (Fact::Detail(Detail::Month), "month"),
+    (Fact::Detail(Detail::Day), "day"),
+    (Fact::Detail(Detail::Edition), "edition"),
+    (Fact::Detail(Detail::Series), "series collectiontitle seriestitle"),
+    (Fact::Detail(Detail::Address), "publisherplace place"),
+    (Fact::Detail(Detail::Chapter), "chapternumber"),
+    (Fact::Detail(Detail::ArticleNumber), "articlenumber artno"),
     (Fact::Abstract, "abstract abstractnote"),
     (
         Fact::Keywords,

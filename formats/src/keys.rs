@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use crate::Item;
 use bibmesh_ontology::{CitationKey, Original, PaperId, Role};
 use sha1::{Digest, Sha1};
 
@@ -51,4 +52,14 @@ pub(crate) fn digest<'a>(parts: impl IntoIterator<Item = &'a str>) -> u64 {
     let hasher = parts.into_iter().fold(Sha1::new(), |h, p| h.chain_update(p).chain_update([0]));
     let digest = hasher.finalize();
     u64::from_be_bytes(std::array::from_fn(|i| digest[i]))
+}
+
+/// The keys by which a bibliography's record can be cited: its own, and those in BibLaTeX's `ids`.
+/// A broken record counts too, since BibTeX may read it.
+pub fn defined_keys(item: &Item) -> Vec<String> {
+    match item {
+        Item::Entry(entry) => entry.keys_in("ids").chain([&*entry.key]).map(String::from).collect(),
+        Item::Skipped(problem) => Vec::from_iter(problem.key.clone()),
+        _ => Vec::new(),
+    }
 }

@@ -68,7 +68,7 @@ mod write;
 mod xml;
 mod zotero;
 
-pub use attached::attached_pdfs;
+pub use attached::{attached_files, file_directory};
 pub use bibtex::{Filling, Patch};
 pub use edit::{EditError, is_same_field, read_edit, read_new_entry};
 pub use error::{Cause, Limit, ReadError};
@@ -76,6 +76,7 @@ pub use format::{Format, UnknownFormat};
 pub use input::Encoding;
 pub use input_file::InputFile;
 pub use item::{Item, Problem};
+pub use keys::defined_keys;
 pub use manuscript::{CitedKey, Manuscript};
 pub use oai::{Deletions, OaiError, OaiPage, read_oai_page};
 pub use pdf::{PdfContent, PdfError, is_pdf, read_pdf};

@@ -1,10 +1,15 @@
 //! The citation keys in a manuscript and in the files that it includes.
+//!
+//! No parser knows every macro. But an unused entry in a bibliography costs nothing, and a missing
+//! one spoils a paper. So besides the keys that are certainly cited, we list every word that stands
+//! where a key could. The caller takes those of them that are keys.
 
+mod files;
 mod latex;
 mod markdown;
 mod typst;
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashSet};
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -12,6 +17,7 @@ use bibmesh_ontology::text;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use self::files::FileName;
 use crate::error::Cause;
 use crate::input::{Text, count_newlines};
 use crate::{Problem, ReadError};
@@ -21,9 +27,14 @@ use crate::{Problem, ReadError};
 pub struct Manuscript {
     /// Each key once, in the order in which they first come.
     pub citations: Vec<CitedKey>,
+    /// Other words that may be cited, as through a macro. There are none if the document prints its
+    /// whole bibliography, since an unused entry would then show.
+    pub possible: BTreeSet<String>,
     /// The bibliographies that it loads.
     pub bibliographies: Vec<PathBuf>,
-    /// Why some citations may be missing, such as an included file that could not be read.
+    /// The included files that could not be read, so that citations may be missing.
+    pub unread: Vec<Problem>,
+    /// What else the author should know.
     pub warnings: Vec<Problem>,
 }
 
@@ -42,31 +53,69 @@ pub struct CitedKey {
 #[derive(Debug, PartialEq, Eq)]
 enum Mention {
     Key(String),
+    /// A word that stands where a key could.
+    Possible(String),
     /// A label that the manuscript defines itself, so a reference to it is not a citation.
     Label(String),
+    /// A text from which the manuscript's code may make a label.
+    PossibleLabel(String),
     Include(String),
+    /// A file that is included only if it is there.
+    OptionalInclude(String),
     Bibliography(String),
-    /// Why some citations may be missed.
-    Doubt(&'static str),
+    /// The document prints every entry of its bibliographies.
+    Everything,
 }
 
 type Scan = fn(&str) -> Vec<(usize, Mention)>;
 
-fn scan_for(path: &Path) -> Option<Scan> {
-    Some(match path.extension()?.to_string_lossy().to_lowercase().as_str() {
-        "tex" | "ltx" | "aux" | "rnw" => latex::scan,
-        "bcf" => latex::scan_control_file,
-        "md" | "markdown" | "qmd" | "rmd" => markdown::scan,
-        "typ" => typst::scan,
-        _ => return None,
-    })
+/// The language of one of a manuscript's files.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Language {
+    Latex,
+    /// LaTeX's `.aux` file.
+    Auxiliary,
+    /// BibLaTeX's `.bcf` file.
+    Control,
+    Markdown,
+    Typst,
+}
+
+impl Language {
+    fn of(path: &Path) -> Option<Self> {
+        Some(match path.extension()?.to_string_lossy().to_lowercase().as_str() {
+            "tex" | "ltx" | "rnw" => Self::Latex,
+            "aux" => Self::Auxiliary,
+            "bcf" => Self::Control,
+            "md" | "markdown" | "qmd" | "rmd" => Self::Markdown,
+            "typ" => Self::Typst,
+            _ => return None,
+        })
+    }
+
+    fn scan(self) -> Scan {
+        match self {
+            Self::Latex => latex::scan,
+            Self::Auxiliary => latex::scan_auxiliary_file,
+            Self::Control => latex::scan_control_file,
+            Self::Markdown => markdown::scan,
+            Self::Typst => typst::scan,
+        }
+    }
+
+    fn is_tex(self) -> bool {
+        !matches!(self, Self::Markdown | Self::Typst)
+    }
 }
 
 #[derive(Default)]
 struct Walk {
     manuscript: Manuscript,
     labels: HashSet<String>,
-    visited: HashSet<PathBuf>,
+    possible_labels: HashSet<String>,
+    prints_everything: bool,
+    /// Each with whether it is certain that the manuscript includes it.
+    visited: HashSet<(PathBuf, bool)>,
 }
 
 impl Manuscript {
@@ -75,21 +124,35 @@ impl Manuscript {
         let mut walk = Walk::default();
         for path in paths {
             let (name, root) = (path.display().to_string(), path.parent().unwrap_or(path));
-            let scan = scan_for(path).ok_or_else(|| no_manuscript(&name))?;
-            walk.visit(path, scan, root).map_err(|error| ReadError::of_file(&name, error))?;
+            let language = Language::of(path).ok_or_else(|| no_manuscript(&name))?;
+            let failure = |error| ReadError::of_file(&name, error);
+            walk.visit(path, language, root, true).map_err(failure)?;
+            // With Biber, only the control file names the bibliographies.
+            let control = path.with_extension("bcf");
+            if language == Language::Auxiliary && control.is_file() {
+                walk.visit(&control, Language::Control, root, false).map_err(failure)?;
+            }
         }
         Ok(walk.finish())
     }
 
-    /// Reads texts by the extensions of their names, and opens no file.
-    pub fn of_texts<'a>(
-        texts: impl IntoIterator<Item = (&'a str, &'a str)>,
-    ) -> Result<Self, ReadError> {
+    /// Reads texts by the extensions of their names, and opens no file. What one of them includes
+    /// must be among the others.
+    pub fn of_texts(texts: &[(&str, &str)]) -> Result<Self, ReadError> {
         let mut walk = Walk::default();
         for (name, text) in texts {
-            let scan = scan_for(Path::new(name)).ok_or_else(|| no_manuscript(name))?;
-            for (line, mention) in located(text, scan) {
-                walk.note(mention, name, line);
+            let language = Language::of(Path::new(name)).ok_or_else(|| no_manuscript(name))?;
+            for (line, mention) in located(text, language.scan()) {
+                let Mention::Include(written) = &mention else {
+                    walk.note(mention, name, line);
+                    continue;
+                };
+                // A browser tells no folders for files that are picked one by one.
+                let bare = written.rsplit('/').next().unwrap_or(written);
+                let matches = FileName { written: bare, extension: ".tex" }.matcher();
+                if !texts.iter().any(|(other, _)| matches(Path::new(other))) {
+                    walk.fail(name, line, written, &"it is not among the files");
+                }
             }
         }
         Ok(walk.finish())
@@ -97,7 +160,7 @@ impl Manuscript {
 }
 
 fn no_manuscript(name: &str) -> ReadError {
-    ReadError::of_file(name, Cause::Unsupported("no .aux, .bcf, .tex, .md or .typ file"))
+    ReadError::of_file(name, Cause::Unsupported("not an .aux, .bcf, .tex, .md or .typ file"))
 }
 
 /// The mentions in a text, each with its line.
@@ -120,53 +183,68 @@ fn blanked(text: &str, parts: impl IntoIterator<Item = std::ops::Range<usize>>) 
 }
 
 impl Walk {
-    /// LaTeX resolves an included file relative to the main file's folder, `root`, and the other
-    /// formats relative to the including file. Both are tried.
-    fn visit(&mut self, path: &Path, scan: Scan, root: &Path) -> io::Result<()> {
-        if !self.visited.insert(path.canonicalize()?) {
+    /// `root` is the main file's folder. If it `is_certain` that the manuscript includes this file,
+    /// its keys are certain too, and its own includes must be there.
+    fn visit(
+        &mut self,
+        path: &Path,
+        language: Language,
+        root: &Path,
+        is_certain: bool,
+    ) -> io::Result<()> {
+        if !self.visited.insert((path.canonicalize()?, is_certain)) {
             return Ok(());
         }
         let text =
             io::read_to_string(Text::new(std::fs::File::open(path)?, None, None)?.start(false))?;
         let (name, beside) = (path.display().to_string(), path.parent().unwrap_or(root));
-        let is_latex = path.extension().is_none_or(|extension| {
-            !["typ", "md", "markdown", "qmd", "rmd"]
-                .iter()
-                .any(|it| extension.eq_ignore_ascii_case(it))
-        });
-        let folders = if is_latex { [root, beside] } else { [beside, root] };
-        let find = |named: &str, extension: &str| {
-            let names =
-                [format!("{named}{extension}"), named.into(), named.trim_start_matches('/').into()];
-            let mut paths =
-                folders.iter().flat_map(|folder| names.iter().map(|it| folder.join(it)));
-            paths.find(|path| path.is_file())
+        // TeX looks in the folder that it runs in, and the others beside the including file.
+        let here = Path::new("");
+        let folders = if language.is_tex() { [root, here, beside] } else { [beside, root, here] };
+        let find = |file: &FileName| {
+            file.find(&folders).or_else(|| language.is_tex().then(|| file.find_as_tex_does())?)
         };
-        for (line, mention) in located(&text, scan) {
-            match mention {
-                Mention::Bibliography(named) => {
-                    self.manuscript.bibliographies.extend(find(&named, ".bib"))
+        for (line, mention) in located(&text, language.scan()) {
+            match &mention {
+                Mention::Bibliography(written) => {
+                    let file = FileName { written, extension: ".bib" };
+                    let found = if file.has_a_macro() {
+                        file.find_all(root)
+                    } else {
+                        Vec::from_iter(find(&file))
+                    };
+                    self.manuscript.bibliographies.extend(found);
                 }
-                Mention::Include(named) => {
+                Mention::Include(written) | Mention::OptionalInclude(written) => {
+                    let file = FileName { written, extension: ".tex" };
+                    let is_literal = !file.has_a_macro();
                     let found =
-                        find(&named, ".tex").ok_or(io::Error::other("there is no such file"));
-                    if let Err(error) =
-                        found.and_then(|it| self.visit(&it, scan_for(&it).unwrap_or(scan), root))
-                    {
-                        let reason =
-                            text::tidy(&format!("the included `{named}` was not read: {error}"));
-                        self.manuscript.warnings.push(Problem {
-                            file: name.clone(),
-                            line,
-                            key: None,
-                            reason,
-                        });
+                        if is_literal { Vec::from_iter(find(&file)) } else { file.find_all(root) };
+                    if found.is_empty() && is_certain && matches!(mention, Mention::Include(_)) {
+                        self.fail(&name, line, written, &"there is no such file");
+                    }
+                    for included in &found {
+                        let language = Language::of(included).unwrap_or(language);
+                        if let Err(error) =
+                            self.visit(included, language, root, is_certain && is_literal)
+                        {
+                            self.fail(&name, line, written, &error);
+                        }
                     }
                 }
-                mention => self.note(mention, &name, line),
+                Mention::Key(key) if !is_certain => {
+                    self.note(Mention::Possible(key.clone()), &name, line)
+                }
+                Mention::Label(_) | Mention::Everything if !is_certain => {}
+                _ => self.note(mention, &name, line),
             }
         }
         Ok(())
+    }
+
+    fn fail(&mut self, file: &str, line: u64, included: &str, reason: &dyn std::fmt::Display) {
+        let reason = text::tidy(&format!("the included `{included}` was not read: {reason}"));
+        self.manuscript.unread.push(Problem { file: file.into(), line, key: None, reason });
     }
 
     fn note(&mut self, mention: Mention, file: &str, line: u64) {
@@ -174,20 +252,31 @@ impl Walk {
             Mention::Key(key) => {
                 self.manuscript.citations.push(CitedKey { key, file: file.into(), line })
             }
+            Mention::Possible(word) => _ = self.manuscript.possible.insert(word),
             Mention::Label(label) => _ = self.labels.insert(label),
-            Mention::Doubt(reason) => self.manuscript.warnings.push(Problem {
-                file: file.into(),
-                line,
-                key: None,
-                reason: reason.into(),
-            }),
-            Mention::Include(_) | Mention::Bibliography(_) => {}
+            Mention::Bibliography(name) => self.manuscript.bibliographies.push(name.into()),
+            Mention::PossibleLabel(label) => _ = self.possible_labels.insert(label),
+            Mention::Everything if !std::mem::replace(&mut self.prints_everything, true) => {
+                let reason = "the whole bibliography is printed, so only keys that are plainly cited are written";
+                self.manuscript.warnings.push(Problem {
+                    file: file.into(),
+                    line,
+                    key: None,
+                    reason: reason.into(),
+                });
+            }
+            _ => {}
         }
     }
 
-    fn finish(mut self) -> Manuscript {
-        self.manuscript.citations.retain(|cited| self.labels.insert(cited.key.clone()));
-        self.manuscript
+    fn finish(self) -> Manuscript {
+        let Self { mut manuscript, labels: mut taken, possible_labels, prints_everything, .. } =
+            self;
+        let is_certain =
+            |cited: &CitedKey| prints_everything || !possible_labels.contains(&cited.key);
+        manuscript.citations.retain(|cited| is_certain(cited) && taken.insert(cited.key.clone()));
+        manuscript.possible.retain(|word| !prints_everything && !taken.contains(word));
+        manuscript
     }
 }
 
@@ -196,7 +285,7 @@ mod tests {
     use super::*;
 
     fn keys(name: &str, text: &str) -> String {
-        let manuscript = Manuscript::of_texts([(name, text)]).unwrap();
+        let manuscript = Manuscript::of_texts(&[(name, text)]).unwrap();
         Vec::from_iter(manuscript.citations.into_iter().map(|cited| cited.key)).join(" ")
     }
 
@@ -208,7 +297,7 @@ mod tests {
             \begin{verbatim} \cite{no} \end{verbatim} \iffalse \cite{no} \fi \cite{a} {prose}
             \cite{own} \bibitem[Own]{own} \textcquote{g}{prose} \excited{no} \url{http://a.example/%20} \cite{h}";
         assert_eq!(keys("paper.tex", text), "a b c d e f g h");
-        assert_eq!(Manuscript::of_texts([("paper.tex", text)]).unwrap().warnings.len(), 2);
+        assert_eq!(Manuscript::of_texts(&[("paper.tex", text)]).unwrap().warnings.len(), 1);
         assert_eq!(
             keys(
                 "paper.aux",
@@ -252,13 +341,13 @@ mod tests {
         ] {
             std::fs::write(folder.path().join(name), text).unwrap();
         }
-        let Manuscript { citations, bibliographies, warnings } =
+        let Manuscript { citations, bibliographies, unread, .. } =
             Manuscript::read(&[folder.path().join("paper.tex")]).unwrap();
         assert_eq!(
             Vec::from_iter(citations.iter().map(|it| (&*it.key, it.line))),
             [("a", 2), ("b", 1), ("c", 2)]
         );
         assert_eq!(bibliographies, [folder.path().join("own.bib")]);
-        assert!(warnings[0].line == 2 && warnings[0].reason.contains("`gone`"), "{warnings:?}");
+        assert!(unread[0].line == 2 && unread[0].reason.contains("`gone`"), "{unread:?}");
     }
 }

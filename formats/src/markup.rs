@@ -9,7 +9,7 @@ use quick_xml::escape::resolve_html5_entity;
 const INLINE_TAGS: &str = "a b bi bold code em font formula i inf inline-formula it italic sc scp \
                            small span strong sub sup tex tex-math tt u";
 const BLOCK_TAGS: &str = "br div li ol p par ul jats:p jats:title";
-const LONGEST_TAG: usize = 200;
+const LONGEST_TAG: usize = 2000;
 const LONGEST_ENTITY: usize = 32;
 
 /// [`visible`] text without tags and entities.

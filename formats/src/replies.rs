@@ -13,7 +13,7 @@ const MARKS: [&str; 6] =
     ["authorships", "primary_location", "paperId", "externalIds", "member", "publication_year"];
 
 /// Paths, in which `*` is every item of a list. They are in order of preference.
-const FACTS: [(&str, Fact); 24] = [
+const FACTS: [(&str, Fact); 26] = [
     ("display_name", Fact::Title),
     ("primary_location/source/display_name", Fact::Venue),
     ("primary_location/raw_source_name", Fact::Venue),
@@ -37,6 +37,8 @@ const FACTS: [(&str, Fact); 24] = [
     ("reference/*/DOI", Fact::Cites(Scheme::Doi)),
     ("published-print/date-parts/0/0", Fact::Date),
     ("published-online/date-parts/0/0", Fact::Date),
+    ("approved/date-parts/0/0", Fact::Date),
+    ("article-number", Fact::Pages),
     ("institution/*/name", Fact::Venue),
 ];
 
@@ -54,6 +56,14 @@ pub(crate) fn kind(members: &Map<String, Value>, stated: &str) -> Kind {
     );
     match draft::kind(stated) {
         _ if stated == "posted-content" => Kind::Manuscript,
+        // In CSL, a bare "article" is one that is in no journal. DataCite gives that type to software and data.
+        _ if stated == "article"
+            && members.contains_key("publisher")
+            && members.contains_key("issued")
+            && !members.contains_key("container-title") =>
+        {
+            Kind::Document
+        }
         Kind::Article | Kind::Document if kinds.contains(&Kind::ConferencePaper) => {
             Kind::ConferencePaper
         }

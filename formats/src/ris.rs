@@ -1,6 +1,6 @@
 //! RIS, and its cousin, the tagged text of Web of Science.
 
-use bibmesh_ontology::{Dialect, Field, Kind, Original, Scheme};
+use bibmesh_ontology::{Detail, Dialect, Field, Kind, Original, Scheme};
 
 use crate::draft::{self, Draft, Fact};
 use crate::error::Stop;
@@ -18,6 +18,7 @@ pub(crate) const FACTS: &[(&str, Fact)] = &[
     ("A1", Fact::Author),
     ("A2", Fact::Editor),
     ("ED", Fact::Editor),
+    ("A4", Fact::Translator),
     ("PY", Fact::Date),
     ("Y1", Fact::Date),
     ("DA", Fact::Date),
@@ -33,6 +34,12 @@ pub(crate) const FACTS: &[(&str, Fact)] = &[
     ("SP", Fact::Pages),
     ("EP", Fact::LastPage),
     ("PB", Fact::Publisher),
+    ("ET", Fact::Detail(Detail::Edition)),
+    ("T3", Fact::Detail(Detail::Series)),
+    ("CY", Fact::Detail(Detail::Address)),
+    ("PP", Fact::Detail(Detail::Address)),
+    ("SE", Fact::Detail(Detail::Chapter)),
+    ("C7", Fact::Detail(Detail::ArticleNumber)),
     ("AB", Fact::Abstract),
     ("N2", Fact::Abstract),
     ("KW", Fact::Keyword),
@@ -43,6 +50,7 @@ pub(crate) const FACTS: &[(&str, Fact)] = &[
     ("UR", Fact::Urls),
     ("PMID", Fact::Id(Scheme::Pubmed)),
     ("M3", Fact::Degree),
+    ("M3", Fact::Detail(Detail::Genre)),
 ];
 
 /// The first type of each kind is the one to write.
@@ -60,8 +68,8 @@ pub(crate) const TYPES: [(&str, Kind); 19] = [
     ("ECHAP", Kind::Chapter),
     ("THES", Kind::Thesis),
     ("RPRT", Kind::Report),
-    ("UNPB", Kind::Manuscript),
     ("MANSCPT", Kind::Manuscript),
+    ("UNPB", Kind::Manuscript),
     ("ELEC", Kind::Webpage),
     ("WEB", Kind::Webpage),
     ("BLOG", Kind::Webpage),
@@ -221,10 +229,22 @@ fn describe(record_type: &str, fields: &[Field]) -> Draft {
     // A whole book may have its title in `BT`, which for a chapter names the containing book.
     let has_title = fields.iter().any(|field| matches!(field.name.as_str(), "TI" | "T1" | "ST"));
     let is_title = |tag: &str| tag == "BT" && kind == Kind::Book && !has_title;
+    let has_publisher = fields.iter().any(|field| field.name == "PB");
     for &(tag, fact) in FACTS {
+        // What some tags mean depends on the type.
+        let fact = match (tag, kind) {
+            ("T2", Kind::Book) => Fact::Detail(Detail::Series),
+            ("T2", Kind::Report) if has_publisher => Fact::Detail(Detail::Series),
+            // A thesis has its department here.
+            ("T2", Kind::Thesis) if has_publisher => continue,
+            ("SN", Kind::Report) => Fact::Number,
+            ("SE", kind) if kind != Kind::Chapter => continue,
+            ("A4", kind) if !matches!(kind, Kind::Article | Kind::Book | Kind::Chapter) => continue,
+            _ => fact,
+        };
         for Field { value, .. } in fields.iter().filter(|field| field.name == tag) {
             match fact {
-                Fact::Author | Fact::Editor | Fact::Keyword => {
+                Fact::Author | Fact::Editor | Fact::Translator | Fact::Keyword => {
                     value.split(['\n', ';']).for_each(|line| draft.set(fact, line));
                 }
                 _ => draft.set(if is_title(tag) { Fact::Title } else { fact }, value),

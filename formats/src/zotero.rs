@@ -3,7 +3,9 @@
 //! Zotero writes each item with its journal, notes and attachments after it, so those are read as
 //! parts of the item before them.
 
-use bibmesh_ontology::{Dialect, Field, Kind, Name, Original, Scheme};
+use std::collections::HashMap;
+
+use bibmesh_ontology::{Detail, Dialect, Field, Kind, Name, Original, Scheme};
 
 use crate::draft::{self, Draft, Fact};
 use crate::error::Stop;
@@ -18,10 +20,18 @@ const MAX_CONTAINERS: usize = 10_000;
 pub(crate) fn read(text: Text, sink: &mut Sink) -> Result<(), Stop> {
     let (mut elements, mut containers) = (Elements::new(text), Vec::<Element>::new());
     let mut open = None::<(Element, Vec<Field>)>;
+    // Collections come last and name their items, so the records wait until the end.
+    let (mut records, mut collections) = (Vec::new(), HashMap::<String, Vec<String>>::new());
     loop {
         let element = elements.next_below_root()?;
         let sort = element.as_ref().and_then(|it| it.child("itemType")).map(Element::text);
         match (element, sort.as_deref()) {
+            (Some(collection), None) if collection.name() == "Collection" => {
+                let name = collection.child("title").map(Element::text).unwrap_or_default();
+                for item in collection.named("hasPart").filter_map(|it| it.attribute("resource")) {
+                    collections.entry(item.into()).or_default().push(name.clone());
+                }
+            }
             (Some(part), Some("attachment" | "note") | None) => {
                 if part.child("title").is_some()
                     && sort.is_none()
@@ -43,41 +53,71 @@ pub(crate) fn read(text: Text, sink: &mut Sink) -> Result<(), Stop> {
                 if let Some((item, private)) =
                     std::mem::replace(&mut open, next.map(|it| (it, Vec::new())))
                 {
-                    record(&item, private, &containers, sink)?;
+                    records.extend(Pending::of(&item, private, &containers, sink)?);
                 }
                 if is_last {
-                    return Ok(());
+                    return records.into_iter().try_for_each(|it| it.emit(&collections, sink));
                 }
             }
         }
     }
 }
 
-fn record(
-    item: &Element,
-    private: Vec<Field>,
-    containers: &[Element],
-    sink: &mut Sink,
-) -> Result<(), Stop> {
-    let key = item.child("citationKey").map(Element::text).unwrap_or_default();
-    let at = Place { line: item.line, key: &key };
-    if let Some(damage) = &item.damage {
-        return sink.skip(at, damage);
+/// An item that has been read, and whose collections are not known yet.
+struct Pending {
+    iri: String,
+    line: u64,
+    key: String,
+    original: Original,
+    draft: Draft,
+}
+
+impl Pending {
+    fn of(
+        item: &Element,
+        private: Vec<Field>,
+        containers: &[Element],
+        sink: &mut Sink,
+    ) -> Result<Option<Self>, Stop> {
+        let key = item.child("citationKey").map(Element::text).unwrap_or_default();
+        let at = Place { line: item.line, key: &key };
+        if let Some(damage) = &item.damage {
+            return sink.skip(at, damage).map(|()| None);
+        }
+        let container = item.child("isPartOf").and_then(|link| {
+            let is_named = |it: &&Element| {
+                it.attribute("about").is_some_and(|it| Some(it) == link.attribute("resource"))
+            };
+            link.children.first().or_else(|| containers.iter().rfind(is_named))
+        });
+        let kind = item.child("itemType").map(Element::text).unwrap_or_default();
+        let draft = describe(draft::kind(&kind), item, container);
+        let fields = [item.leaves(), private].concat();
+        let (iri, original) = (
+            item.attribute("about").unwrap_or_default().into(),
+            Original { dialect: Dialect::Plain, kind, fields },
+        );
+        Ok(Some(Self { iri, line: item.line, key, original, draft }))
     }
-    let container = item.child("isPartOf").and_then(|link| {
-        let is_named = |it: &&Element| {
-            it.attribute("about").is_some_and(|it| Some(it) == link.attribute("resource"))
-        };
-        link.children.first().or_else(|| containers.iter().rfind(is_named))
-    });
-    let kind = item.child("itemType").map(Element::text).unwrap_or_default();
-    let draft = describe(draft::kind(&kind), item, container);
-    let fields = [item.leaves(), private].concat();
-    sink.paper(at, Original { dialect: Dialect::Plain, kind, fields }, draft)
+
+    fn emit(
+        mut self,
+        collections: &HashMap<String, Vec<String>>,
+        sink: &mut Sink,
+    ) -> Result<(), Stop> {
+        // JabRef keeps an entry's groups under this name.
+        let groups = collections
+            .get(&self.iri)
+            .map(|names| Field { name: "groups".into(), value: names.join(", ") });
+        self.original.fields.extend(groups);
+        sink.paper(Place { line: self.line, key: &self.key }, self.original, self.draft)
+    }
 }
 
 fn describe(kind: Kind, item: &Element, container: Option<&Element>) -> Draft {
-    const OWN: [(&str, Fact); 7] = [
+    const OWN: [(&str, Fact); 9] = [
+        ("edition", Fact::Detail(Detail::Edition)),
+        ("type", Fact::Detail(Detail::Genre)),
         ("title", Fact::Title),
         ("date", Fact::Date),
         ("abstract", Fact::Abstract),
@@ -97,12 +137,17 @@ fn describe(kind: Kind, item: &Element, container: Option<&Element>) -> Draft {
         .and_then(|it| it.child("title"))
         .inspect(|it| draft.set(Fact::Venue, &it.text()));
     item.child("presentedAt").inspect(|event| draft.set_found(&[("title", Fact::Venue)], event));
-    let issuer =
-        if matches!(kind, Kind::Thesis | Kind::Report) { Fact::Venue } else { Fact::Publisher };
-    item.named("publisher").for_each(|publisher| draft.set_found(&[("name", issuer)], publisher));
-    for (role, fact) in
-        [("authors", Fact::Authors), ("inventors", Fact::Authors), ("editors", Fact::Editors)]
-    {
+    let issuer = [("name", Fact::Publisher), ("locality", Fact::Detail(Detail::Address))];
+    item.named("publisher").for_each(|publisher| draft.set_found(&issuer, publisher));
+    for part in [item].into_iter().chain(container) {
+        draft.set_found(&[("Series/title", Fact::Detail(Detail::Series))], part);
+    }
+    for (role, fact) in [
+        ("authors", Fact::Authors),
+        ("inventors", Fact::Authors),
+        ("editors", Fact::Editors),
+        ("translators", Fact::Translators),
+    ] {
         let people = item.named(role).flat_map(|list| list.all("Person"));
         draft.set_names(fact, people.filter_map(name).collect());
     }

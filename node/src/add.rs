@@ -13,7 +13,6 @@ use bibmesh_store::{Audience, Destination, Extent, HeldPaper, Visibility};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use self::registry::Registries;
 use crate::change;
 use crate::error::{NodeError, Result, refuse};
 use crate::import::{ADDED_ONE_BY_ONE, collection_name};
@@ -101,13 +100,9 @@ fn held(resources: &Resources, work: &Work) -> Result<Option<HeldPaper>> {
     Ok(work.paper.ids().find_map(|id| snapshot.held_paper(id).transpose()).transpose()?)
 }
 
-async fn find(
-    resources: &Arc<Resources>,
-    name: String,
-    registries: Option<&Arc<Registries>>,
-) -> Result<Found> {
+async fn find(resources: &Arc<Resources>, name: String, online: bool) -> Result<Found> {
     let peer = resources.peer();
-    match (peer.find_paper(&name, Audience::Me).await, registries) {
+    match (peer.find_paper(&name, Audience::Me).await, online) {
         (Ok(work), _) => {
             // A record with little more than a title, as from a PDF, is worth replacing.
             let is_enough = |own: &HeldPaper| {
@@ -126,10 +121,9 @@ async fn find(
                 work.holders.into_iter().map(|holder| holder.name).collect(),
             ))
         }
-        (Err(QueryError::NoSuchPaper(_) | QueryError::OutOfReach(_)), Some(registries)) => {
-            let registries = registries.clone();
+        (Err(QueryError::NoSuchPaper(_) | QueryError::OutOfReach(_)), true) => {
             let (registry, description) =
-                blocking(resources, move |resources| registries.look_up(resources, &name)).await?;
+                blocking(resources, move |resources| registry::look_up(resources, &name)).await?;
             let key = CitationKey::of(PaperId::of(&description), &description).to_string();
             Ok(Found::New(Entry::of(key, description).into(), vec![registry.into()]))
         }
@@ -163,11 +157,11 @@ pub(crate) async fn add(resources: &Arc<Resources>, request: AddRequest) -> Resu
             held.origin
         ));
     }
-    let registries = request.online.then(Arc::default);
+
     let mut found =
         Vec::from_iter(request.new.map(|fields| entered(resources, fields)).transpose()?);
     for name in request.papers {
-        found.push(find(resources, name, registries.as_ref()).await?);
+        found.push(find(resources, name, request.online).await?);
     }
     let destination = Destination {
         audience: audience_of(request.audience, request.private),

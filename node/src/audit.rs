@@ -44,6 +44,8 @@ pub struct Audit {
     pub known: usize,
     /// The findings, in the order of the file's entries.
     pub findings: Vec<Finding>,
+    /// The keys of the entries that nobody has a record of, apart from this group's import of them.
+    pub unknown: Vec<String>,
     /// The entries that could not be read. They stay as they are.
     pub skipped: Vec<Problem>,
     /// Which groups could be consulted.
@@ -67,7 +69,10 @@ impl Contents {
         let (format, records) =
             match read_bytes(&resources.home, &request.name, bytes, request.encoding) {
                 Err(NodeError::Read(ReadError { cause: Cause::UnknownFormat, .. })) => {
-                    return Err(NodeError::Refused(format!("{} is no bibliography", request.name)));
+                    return Err(NodeError::Refused(format!(
+                        "{} is not a bibliography",
+                        request.name
+                    )));
                 }
                 outcome => outcome?,
             };
@@ -122,7 +127,7 @@ pub(crate) async fn audit(
     let (count, parents) = (original.papers.len(), original.parents());
     let mut findings = vec![Vec::<Finding>::new(); count];
     let (mut open, mut current) = (Vec::from_iter(0..count), None::<Contents>);
-    let (mut known, mut coverage) = (0, None::<Coverage>);
+    let (mut known, mut unknown, mut coverage) = (0, Vec::new(), None::<Coverage>);
     for round in 0..MAX_ROUNDS {
         let contents = current.as_ref().unwrap_or(&original);
         let mut patch = if contents.is_bibtex { patch_of(&bytes, request.encoding)? } else { None };
@@ -144,6 +149,11 @@ pub(crate) async fn audit(
             let ((line, entry), is_parent) =
                 (&contents.papers[at], parents.contains(&contents.papers[at].1.key.to_lowercase()));
             known += usize::from(round == 0 && !records.is_empty());
+            if round == 0
+                && records.iter().all(|it| findings::is_own_copy(contents.description(at), it))
+            {
+                unknown.push(entry.key.clone());
+            }
             findings[at].retain(|finding| finding.fixable);
             for (mut finding, filling) in findings::of_entry(contents.description(at), records) {
                 let fillable = patch.as_mut().zip(filling).filter(|_| !is_parent);
@@ -179,6 +189,7 @@ pub(crate) async fn audit(
     Ok(Audit {
         entries: count,
         known,
+        unknown,
         findings: findings.into_iter().zip(&original.papers).flat_map(place).collect(),
         skipped: original.skipped,
         coverage: coverage.unwrap_or_default(),

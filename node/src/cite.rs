@@ -3,22 +3,24 @@
 //! A key is tried as one of this peer's own, as the [key that every peer derives](CitationKey), and
 //! then as a DOI, arXiv id or paper id. We never guess, as a guess could later pick another paper.
 
+mod keys;
 mod own;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use bibmesh_formats::{CitedKey, ExportFormat, Format, Item, Manuscript, Writer};
-use bibmesh_ontology::{CitationKey, Entry, id_terms, text};
+use bibmesh_formats::{CitedKey, ExportFormat, Problem, Writer};
+use bibmesh_ontology::{CitationKey, Entry, Role, id_terms, text};
 use bibmesh_query::search::{Coverage, Outcome};
 use bibmesh_query::{Peer, QueryError, Row};
 use bibmesh_store::Audience;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use self::keys::CitedKeys;
 use self::own::{Own, OwnKeys};
 use crate::error::{Result, refuse};
-use crate::reading;
+
 use crate::resources::Resources;
 use crate::tasks::blocking;
 
@@ -34,8 +36,13 @@ pub struct CiteRequest {
     pub keys: Vec<String>,
     /// More keys, each with where it is cited.
     pub citations: Vec<CitedKey>,
+    /// Words that may be cited, as through a macro. Those that are keys get an entry, and the others
+    /// are no error.
+    pub possible: Vec<String>,
+    /// Whether the keys may be incomplete. All entries of the text that it `replaces` are then kept.
+    pub incomplete: bool,
     /// Manuscripts whose keys are cited after those above, each as a file name (which identifies
-    /// its format) and its text. The keys of a `.bib` file among them count as `defined`.
+    /// its format) and its text. A `.bib` file among them that one of them loads has its keys left out.
     pub manuscripts: Vec<(String, String)>,
     /// The keys that the manuscript's other bibliographies have. They are never unresolved.
     pub defined: Vec<String>,
@@ -56,10 +63,17 @@ pub struct Bibliography {
     pub cited: Vec<String>,
     /// The keys that could not be resolved.
     pub unresolved: Vec<Unresolved>,
+    /// The files that the manuscripts include and that were not given. Their citations are missing.
+    pub unread: Vec<Problem>,
     /// Why some citations may be missing or out of date.
     pub warnings: Vec<String>,
     /// Which groups could be consulted for the keys that are not this peer's own.
     pub coverage: Coverage,
+}
+
+impl Bibliography {
+    /// The first line of every bibliography that `cite` writes, by which it recognises its own files.
+    pub const MARK: &str = "% Written by `bibmesh cite`, which replaces whatever is changed here.";
 }
 
 /// A key that names no paper, or several.
@@ -110,73 +124,40 @@ async fn local_suggestions(peer: &Peer, key: &str) -> Vec<Row> {
     results.iter().filter(|row| row.score > 0.8 * best).filter(has_a_word).cloned().collect()
 }
 
-/// The entries of a bibliography's text, by their keys. One that is broken has only its key.
-fn entries_in(
-    resources: &Resources,
-    name: &str,
-    text: &str,
-) -> Result<BTreeMap<String, Option<Entry>>> {
-    let (_, items) = reading::read_bytes(&resources.home, name, text.as_bytes(), None)?;
-    let keyed = items.into_iter().filter_map(|(item, _)| match item {
-        Item::Entry(entry) => Some((entry.key.clone(), Some(entry))),
-        Item::Skipped(problem) => Some((problem.key?, None)),
-        _ => None,
-    });
-    Ok(keyed.collect())
-}
-
-/// The keys of a request, with its manuscripts and bibliographies parsed.
-struct CitedKeys {
-    /// The cited keys without duplicates, in order of first citation.
-    keys: Vec<String>,
-    manuscript: Manuscript,
-    defined: BTreeSet<String>,
-    earlier: BTreeMap<String, Option<Entry>>,
-}
-
-impl CitedKeys {
-    fn read(resources: &Resources, request: CiteRequest) -> Result<Self> {
-        let is_bibliography =
-            |(name, _): &(String, _)| Format::from_path(name.as_ref()) == Some(Format::Bibtex);
-        let (bibliographies, texts): (Vec<_>, _) =
-            request.manuscripts.into_iter().partition(is_bibliography);
-        let (mut manuscript, mut defined) =
-            (reading::citations(texts)?, BTreeSet::from_iter(request.defined));
-        manuscript.citations.splice(..0, request.citations);
-        for (name, text) in bibliographies {
-            defined.extend(entries_in(resources, &name, &text)?.into_keys());
-        }
-        let (mut keys, mut seen) = (request.keys, BTreeSet::new());
-        keys.extend(manuscript.citations.iter().map(|cited| cited.key.clone()));
-        keys.retain(|key| {
-            seen.insert(key.clone()) && !(request.replaces.is_some() && defined.contains(key))
-        });
-        let earlier = request.replaces.map(|text| entries_in(resources, "the earlier.bib", &text));
-        Ok(Self { keys, manuscript, defined, earlier: earlier.transpose()?.unwrap_or_default() })
-    }
-}
-
 /// Writes the entries for the keys that resolve, and says why the others do not.
 pub(crate) async fn cite(resources: &Arc<Resources>, request: CiteRequest) -> Result<Bibliography> {
     let format = request.format.unwrap_or_default();
     if !format.is_bibtex() {
         return refuse("a bibliography is written as bibtex or biblatex");
     }
-    let CitedKeys { keys, manuscript, defined, earlier } =
-        blocking(resources, |it| CitedKeys::read(it, request)).await?;
+    let (wanted, own_keys, own) = blocking(resources, move |resources| {
+        let (own_keys, mut wanted) =
+            (OwnKeys::of(resources)?, CitedKeys::read(resources, request)?);
+        wanted.take_possible(&own_keys)?;
+        let own = wanted
+            .keys
+            .iter()
+            .map(|key| own_keys.resolve(key, format))
+            .collect::<Result<Vec<_>>>()?;
+        Ok((wanted, own_keys, own))
+    })
+    .await?;
     let (peer, snapshot) = (resources.peer(), resources.store.snapshot());
-    let own_keys = blocking(resources, OwnKeys::of).await?;
-    let own = keys.iter().map(|key| own_keys.resolve(key)).collect::<Result<Vec<_>>>()?;
-    let foreign = keys.iter().zip(&own).filter(|(_, own)| matches!(own, Own::Unknown));
+    let foreign = wanted.keys.iter().zip(&own).filter(|(_, own)| matches!(own, Own::Unknown));
     let foreign = Vec::from_iter(foreign.map(|(key, _)| key.as_str()));
     let (works, coverage) = peer.cited_as(&foreign, Audience::Me).await?;
     let works = BTreeMap::from_iter(foreign.into_iter().zip(works));
 
-    let mut writer = Writer::new(format, Vec::new(), snapshot.taxonomy());
-    let mut warnings = Vec::from_iter(manuscript.warnings.iter().map(ToString::to_string));
-    let (mut cited, mut unresolved, mut used) = (Vec::new(), Vec::new(), Vec::new());
-    for (key, own) in keys.iter().zip(own) {
-        let mut choices = match (own, works.get(key.as_str()).map_or(&[][..], Vec::as_slice)) {
+    let mut writer = Writer::new(
+        format,
+        format!("{}\n\n", Bibliography::MARK).into_bytes(),
+        snapshot.taxonomy(),
+    );
+    let mut warnings = Vec::from_iter(wanted.manuscript.warnings.iter().map(ToString::to_string));
+    let (mut cited, mut unresolved, mut used, mut kept) =
+        (Vec::new(), Vec::new(), Vec::new(), BTreeSet::new());
+    for (key, own) in wanted.keys.iter().zip(own) {
+        let choices = match (own, works.get(key.as_str()).map_or(&[][..], Vec::as_slice)) {
             (Own::Entry(entry), _) => {
                 cited.push(key.clone());
                 used.push(entry);
@@ -187,35 +168,69 @@ pub(crate) async fn cite(resources: &Arc<Resources>, request: CiteRequest) -> Re
                 writer.citation_as(key, &work.paper.description).map_err(QueryError::from)?;
                 continue;
             }
-            _ if defined.contains(key) => continue,
+            _ if wanted.is_defined(key) => continue,
             (Own::Several(choices), _) => choices,
             (Own::Unknown, works) => Row::all(works, snapshot.taxonomy()),
         };
         let ambiguous = !choices.is_empty();
-        if let Some(Some(entry)) = earlier.get(key) {
+        if wanted.earlier.iter().any(|entry| entry.key == *key) {
             let reason = if ambiguous { "names several papers now" } else { "is not found now" };
             warnings.push(format!("`{key}` {reason}, and keeps the entry that it had"));
             cited.push(key.clone());
-            writer.citation(entry).map_err(QueryError::from)?;
-            continue;
+            kept.insert(key);
+        } else if ambiguous || wanted.is_certain(key) {
+            let choices = match ambiguous {
+                true => choices,
+                false => {
+                    suggestions(&peer, &own_keys, key, unresolved.len() < MAX_SEARCHED).await?
+                }
+            };
+            let citation = wanted.manuscript.citations.iter().find(|it| it.key == *key).cloned();
+            unresolved.push(Unresolved { key: key.clone(), citation, ambiguous, choices });
         }
-        if !ambiguous {
-            choices = own_keys.near(key)?;
-            if unresolved.len() < MAX_SEARCHED && id_terms::of_typed(key).is_none() {
-                let mut others = local_suggestions(&peer, key).await;
-                others.retain(|new| choices.iter().all(|old| old.paper.title != new.paper.title));
-                choices.extend(others);
-            }
-            choices.truncate(MAX_NEAR);
-        }
-        let citation = manuscript.citations.iter().find(|cited| cited.key == *key).cloned();
-        unresolved.push(Unresolved { key: key.clone(), citation, ambiguous, choices });
     }
-    for entry in own_keys.with_dependencies(used)? {
-        writer.citation(&entry).map_err(QueryError::from)?;
-    }
+
+    // After a failure we cannot tell which of the earlier entries are still needed.
+    let has_failed = wanted.is_incomplete || !unresolved.is_empty();
+    let mut entries = own_keys.with_dependencies(used, |key| wanted.is_left_out(key))?;
+    let mut written = BTreeSet::from_iter(entries.iter().map(|it| it.key.clone()));
+    written.extend(cited.iter().filter(|key| !kept.contains(key)).cloned());
+    let is_kept = |entry: &&Entry| {
+        let may_be_needed = !kept.is_empty() && entry.description().is_none();
+        (has_failed || may_be_needed || kept.contains(&entry.key))
+            && !written.contains(&entry.key)
+            && !wanted.is_left_out(&entry.key)
+    };
+    // They come first, because BibTeX needs an entry before any that it refers to.
+    entries.splice(..0, wanted.earlier.iter().filter(is_kept).cloned());
+    entries.sort_by_key(|entry| entry.role != Role::Preamble);
+    entries.iter().try_for_each(|entry| writer.citation(entry)).map_err(QueryError::from)?;
     let text = String::from_utf8_lossy(&writer.finish().map_err(QueryError::from)?).into_owned();
-    Ok(Bibliography { text, cited, unresolved, warnings, coverage })
+    Ok(Bibliography {
+        text,
+        cited,
+        unresolved,
+        unread: wanted.manuscript.unread,
+        warnings,
+        coverage,
+    })
+}
+
+/// The papers that an unknown key may have meant.
+async fn suggestions(
+    peer: &Peer,
+    own_keys: &OwnKeys,
+    key: &str,
+    searches: bool,
+) -> Result<Vec<Row>> {
+    let mut choices = own_keys.near(key)?;
+    if searches && id_terms::of_typed(key).is_none() {
+        let mut others = local_suggestions(peer, key).await;
+        others.retain(|new| choices.iter().all(|old| old.paper.title != new.paper.title));
+        choices.extend(others);
+    }
+    choices.truncate(MAX_NEAR);
+    Ok(choices)
 }
 
 #[cfg(test)]

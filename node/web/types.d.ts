@@ -97,6 +97,8 @@ declare namespace Api {
 
   interface Bibliography {
     text: string;
+    unread: Problem[];
+    warnings: string[];
     cited: string[];
     unresolved: { key: string; ambiguous: boolean; choices: { key: string; title: string }[] }[];
     coverage: Coverage;
@@ -105,6 +107,7 @@ declare namespace Api {
   interface Audit {
     entries: number;
     known: number;
+    unknown: string[];
     findings: { line: number; key: string; message: string; fixable: boolean }[];
     skipped: Problem[];
     coverage: Coverage;

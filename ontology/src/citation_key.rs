@@ -84,7 +84,8 @@ fn parts(description: &Description) -> [String; 3] {
 fn work_tags(description: &Description) -> impl Iterator<Item = Tag> {
     let Description { doi, venue, volume, pages, .. } = description;
     let place = [venue, volume, pages].map(|fact| text::squeeze(fact.as_deref().unwrap_or("")));
-    let names = doi.iter().map(ToString::to_string).chain([place.join(" ")]);
+    let (place, details) = (place.join(" "), description.distinguishing_details());
+    let names = doi.iter().map(ToString::to_string).chain([format!("{place}{details}"), place]);
     names.map(|name| Tag::of_text(&name))
 }
 

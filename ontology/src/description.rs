@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Doi, FileId, FormerName, Identifier, Name, PaperId, numbered_fields};
+use crate::{Detail, Details, Doi, FileId, FormerName, Identifier, Name, PaperId, numbered_fields};
 
 /// What sort of publication a work is.
 #[derive(
@@ -102,13 +102,21 @@ pub struct Description {
     pub files: Vec<FileId>,
     /// Its ids and keys from before it was corrected. Lookups use them, and the matcher does not.
     pub former_names: Vec<FormerName>,
+    /// Its edition, series, address and the like.
+    pub details: Details,
+    /// Its translators, in order.
+    pub translators: Vec<Name>,
+    /// Whether the byline ends in "and others".
+    pub has_more_authors: bool,
+    /// The words of the title whose capitals a record has protected from bibliography styles.
+    pub protected_words: Vec<String>,
 }
 
 numbered_fields!(Description {
     0 title;
     1 kind, 2 authors, 3 editors, 4 year, 5 venue, 6 volume, 7 number, 8 pages, 9 publisher,
     10 summary, 11 keywords, 12 doi, 13 identifiers, 14 urls, 15 citations, 16 aliases, 17 files,
-    18 former_names
+    18 former_names, 19 details, 20 translators, 21 has_more_authors, 22 protected_words
 } formerly positional::read);
 
 impl Description {
@@ -116,6 +124,9 @@ impl Description {
     pub fn absorb(&mut self, other: &Description) {
         if self.kind == Kind::Document {
             self.kind = other.kind;
+        }
+        if other.authors.len() > self.authors.len() {
+            self.has_more_authors = other.has_more_authors;
         }
         keep_fuller(&mut self.authors, &other.authors);
         keep_fuller(&mut self.editors, &other.editors);
@@ -130,7 +141,7 @@ impl Description {
         self.unite_lists(other);
     }
 
-    /// Adds the keywords, names, links, citations and files that only the other has.
+    /// Adds the keywords, identifiers, links, citations, files and details that only the other has.
     pub fn unite_lists(&mut self, other: &Description) {
         unite(&mut self.keywords, &other.keywords);
         unite(&mut self.identifiers, &other.identifiers);
@@ -139,6 +150,25 @@ impl Description {
         unite(&mut self.aliases, &other.aliases);
         unite(&mut self.files, &other.files);
         unite(&mut self.former_names, &other.former_names);
+        unite(&mut self.protected_words, &other.protected_words);
+        keep_fuller(&mut self.translators, &other.translators);
+        // A month or a day means nothing with another record's year.
+        let is_date = |detail: &Detail| matches!(detail, Detail::Month | Detail::Day);
+        let takes_date = self.year == other.year && !self.details.contains_key(&Detail::Month);
+        for (detail, value) in other.details.iter().filter(|(it, _)| takes_date || !is_date(it)) {
+            self.details.entry(*detail).or_insert_with(|| value.clone());
+        }
+    }
+
+    /// The value of a detail, if the work has it.
+    pub fn detail(&self, detail: Detail) -> Option<&str> {
+        self.details.get(&detail).map(String::as_str)
+    }
+
+    /// The values of the [`Detail::DISTINGUISHING`] details, as one text.
+    pub fn distinguishing_details(&self) -> String {
+        let values = Detail::DISTINGUISHING.into_iter().filter_map(|detail| self.detail(detail));
+        values.map(crate::text::squeeze).collect()
     }
 
     /// The other ids that lead to the work: its aliases, and those that it has had.

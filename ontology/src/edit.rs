@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Description, Doi, Identifier, Kind, Name, Scheme, numbered_fields};
+use crate::{Description, Detail, Doi, Identifier, Kind, Name, Scheme, numbered_fields};
 
 /// A field that a person has set.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -37,6 +37,8 @@ pub enum Stated {
     /// All the identifiers of one scheme.
     Identifiers(Scheme, Vec<Identifier>),
     Urls(Vec<String>),
+    Detail(Detail, Option<String>),
+    Translators(Vec<Name>),
 }
 
 impl Edit {
@@ -46,7 +48,10 @@ impl Edit {
         match stated {
             Stated::Kind(kind) => description.kind = kind,
             Stated::Title(title) => description.title = title,
-            Stated::Authors(authors) => description.authors = authors,
+            Stated::Authors(authors) => {
+                description.authors = authors;
+                description.has_more_authors = self.value.ends_with(" and others");
+            }
             Stated::Editors(editors) => description.editors = editors,
             Stated::Year(year) => description.year = year,
             Stated::Venue(venue) => description.venue = venue,
@@ -62,6 +67,9 @@ impl Edit {
                 description.identifiers.extend(identifiers);
             }
             Stated::Urls(urls) => description.urls = urls,
+            Stated::Detail(detail, Some(value)) => _ = description.details.insert(detail, value),
+            Stated::Detail(detail, None) => _ = description.details.remove(&detail),
+            Stated::Translators(translators) => description.translators = translators,
         }
     }
 }

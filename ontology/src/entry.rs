@@ -36,6 +36,14 @@ impl Entry {
         self.original.kind == Self::OF_PDF
     }
 
+    /// The citation keys that a BibTeX field such as `crossref` or `ids` lists.
+    pub fn keys_in<'a>(&'a self, name: &'a str) -> impl Iterator<Item = &'a str> {
+        let is_bibtex = self.original.dialect == Dialect::Bibtex;
+        let fields =
+            self.original.fields.iter().filter(move |field| is_bibtex && field.name == name);
+        fields.flat_map(|field| field.value.split(',')).map(str::trim).filter(|key| !key.is_empty())
+    }
+
     /// The work that the entry describes, unless it only serves other entries.
     pub fn description(&self) -> Option<&Description> {
         match &self.role {
@@ -50,9 +58,9 @@ impl Entry {
 pub enum Role {
     /// It describes a paper.
     Paper(Box<Description>),
-    /// It is a target of cross-references, such as `@proceedings`.
+    /// It can only be cited or referred to: a `@proceedings`, a `@set`, or an entry without a title.
     Container,
-    /// It is a BibTeX `@preamble`, which defines commands that the entries use.
+    /// It is a BibTeX `@preamble`, which defines commands, or a comment with JabRef's settings.
     Preamble,
 }
 

@@ -89,7 +89,17 @@ fn of_arxiv(text: &str) -> Option<String> {
     let is_old = id.split_once('/').is_some_and(|(archive, number)| {
         archive.starts_with(char::is_alphabetic) && has_digits(number, &[7])
     });
-    (is_new || is_old).then(|| format!("arxiv:{id}"))
+    (is_new || is_old).then(|| format!("arxiv:{}", without_subject_class(id)))
+}
+
+/// An old arXiv id may be written with a subject class, as in `math.CA/0611999`, which is no part of it.
+pub fn without_subject_class(id: &str) -> String {
+    match id.split_once('/') {
+        Some((archive, number)) => {
+            format!("{}/{number}", archive.split('.').next().unwrap_or(archive))
+        }
+        None => id.into(),
+    }
 }
 
 /// The term for a link. One that contains a DOI or a catalogue id gives the term for that id.

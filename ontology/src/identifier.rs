@@ -26,6 +26,45 @@ impl Doi {
             .then(|| Self(format!("{registrant}/{item}")))
     }
 
+    /// Whether it is the sample DOI of a publisher's template, which many unrelated papers carry.
+    pub fn is_placeholder(&self) -> bool {
+        // The samples in ACM's templates.
+        const SAMPLES: [&str; 5] = [
+            "10.1145/1122445.1122456",
+            "10.1145/1234567",
+            "10.1145/1235",
+            "10.1145/0000001.0000001",
+            "10.475/123_4",
+        ];
+        let item = self.0.split_once('/').map_or("", |(_, item)| item);
+        SAMPLES.contains(&self.as_str())
+            || ["xxxx", "nnnn", "1234567.123456", "1234567890"]
+                .iter()
+                .any(|blank| item.contains(blank))
+            || item.ends_with(".doi")
+            || item.bytes().all(|byte| b"0.".contains(&byte))
+    }
+
+    /// The link to its resolver.
+    pub fn url(&self) -> String {
+        const ESCAPED: &percent_encoding::AsciiSet = &percent_encoding::CONTROLS
+            .add(b'"')
+            .add(b'#')
+            .add(b'%')
+            .add(b'<')
+            .add(b'>')
+            .add(b'?')
+            .add(b'[')
+            .add(b'\\')
+            .add(b']')
+            .add(b'^')
+            .add(b'`')
+            .add(b'{')
+            .add(b'|')
+            .add(b'}');
+        format!("https://doi.org/{}", percent_encoding::utf8_percent_encode(&self.0, ESCAPED))
+    }
+
     /// The bare form.
     pub fn as_str(&self) -> &str {
         &self.0

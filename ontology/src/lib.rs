@@ -22,6 +22,7 @@ mod ccs;
 mod citation_key;
 mod described;
 mod description;
+mod detail;
 mod edit;
 mod entry;
 mod file;
@@ -42,6 +43,7 @@ pub mod vocabulary;
 
 pub use citation_key::CitationKey;
 pub use description::{Citation, Description, Kind};
+pub use detail::{Detail, Details};
 pub use edit::{Edit, Stated};
 pub use entry::{Dialect, Entry, Field, Original, Role};
 pub use file::FileId;

@@ -4,7 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::vocabulary::{self as v, BIBO};
 use crate::{
-    Citation, Description, Doi, Identifier, Kind, Name, PaperId, Taxonomy, Term, TopicId, Triple,
+    Citation, Description, Detail, Doi, Identifier, Kind, Name, PaperId, Taxonomy, Term, TopicId,
+    Triple,
 };
 
 /// Between the names of `bm:authors`.
@@ -76,6 +77,12 @@ impl Paper {
         }
         for editor in &d.editors {
             say(v::EDITOR, Term::string(&editor.to_string()));
+        }
+        for translator in &d.translators {
+            say(v::TRANSLATOR, Term::string(&translator.to_string()));
+        }
+        for (detail, value) in &d.details {
+            say(detail.predicate(), Term::string(value));
         }
         if let Some(year) = d.year {
             say(v::YEAR, Term::integer(year.into()));
@@ -151,7 +158,12 @@ impl Paper {
                 v::SAME_AS => d.aliases.extend(text.parse::<PaperId>()),
                 v::SUBJECT => paper.topics.extend(taxonomy.by_iri(text)),
                 v::MAIN_TOPIC => main = taxonomy.by_iri(text),
-                _ => {}
+                v::TRANSLATOR => d.translators.push(Name::parse(text)),
+                other => {
+                    if let Some((detail, _)) = Detail::PREDICATES.iter().find(|it| it.1 == other) {
+                        d.details.entry(*detail).or_insert_with(|| text.to_owned());
+                    }
+                }
             }
         }
         paper.topics.sort_by_key(|topic| Some(*topic) != main);

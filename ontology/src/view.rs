@@ -4,7 +4,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::text::tidy;
-use crate::{Description, Kind, Paper, PaperId, Taxonomy, TopicId};
+use crate::{Description, Details, Kind, Paper, PaperId, Taxonomy, TopicId};
 
 /// A paper in JSON, wherever a reply has one. All its text is one line without control characters, whoever wrote it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -32,6 +32,12 @@ pub struct PaperView {
     pub pages: Option<String>,
     /// The publishing house.
     pub publisher: Option<String>,
+    /// Its edition, series, address and the like.
+    #[serde(default, skip_serializing_if = "Details::is_empty")]
+    pub details: Details,
+    /// Its translators, each as "Given Family".
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub translators: Vec<String>,
     /// The bare DOI, in lower case.
     pub doi: Option<String>,
     /// The topics' codes, the main topic first.
@@ -76,6 +82,8 @@ impl PaperView {
             number: line(&d.number),
             pages: line(&d.pages),
             publisher: line(&d.publisher),
+            details: d.details.iter().map(|(detail, value)| (*detail, tidy(value))).collect(),
+            translators: lines(&d.translators),
             doi: lines(&d.doi).pop(),
             topics: topics.map(|topic| taxonomy[*topic].code.clone()).collect(),
             summary: line(&d.summary),

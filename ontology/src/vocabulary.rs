@@ -27,7 +27,7 @@ namespaces! {
     SKOS "skos" = "http://www.w3.org/2004/02/skos/core#" {}
     BIBO "bibo" = "http://purl.org/ontology/bibo/" {
         DOCUMENT = "Document", DOI = "doi", VOLUME = "volume", ISSUE = "issue", PAGES = "pages",
-        URI = "uri"
+        URI = "uri", EDITION = "edition", CHAPTER = "chapter"
     }
     DCTERMS "dcterms" = "http://purl.org/dc/terms/" {
         TITLE = "title", ABSTRACT = "abstract", SUBJECT = "subject", IDENTIFIER = "identifier"
@@ -38,7 +38,8 @@ namespaces! {
     PAPER "paper" = "urn:bibmesh:paper:" {}
     BM "bm" = "urn:bibmesh:" {
         YEAR = "year", VENUE = "venue", KEYWORD = "keyword", EDITOR = "editor",
-        AUTHORS = "authors", SURNAME = "surname", MAIN_TOPIC = "mainTopic"
+        AUTHORS = "authors", SURNAME = "surname", MAIN_TOPIC = "mainTopic", TRANSLATOR = "translator", GENRE = "genre", SERIES = "series",
+        ADDRESS = "address", ARTICLE_NUMBER = "articleNumber", MONTH = "month", DAY = "day"
     }
 }
 

@@ -64,7 +64,7 @@ impl Holder {
     }
 
     /// Whether it is this home.
-    pub(crate) fn is_here(&self) -> bool {
+    pub fn is_here(&self) -> bool {
         self.id == HolderId::Here
     }
 }

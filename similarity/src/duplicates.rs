@@ -23,6 +23,7 @@
 
 mod blocking;
 mod byline;
+mod editions;
 mod evidence;
 mod fusion;
 mod location;

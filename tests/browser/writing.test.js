@@ -105,3 +105,23 @@ test('advice leads to the place on the page that does it', async (t) => {
   await reader.follow('the Library');
   assert.match(await reader.text(), /Drop bibliographies/);
 });
+
+test('the files of a manuscript add up, and its own bibliography is left out', async (t) => {
+  const reader = await Reader.signIn(t, browser, home);
+  const choose = (name, text) =>
+    reader.page
+      .getByLabel('The manuscript')
+      .setInputFiles({ name, mimeType: 'text/plain', buffer: Buffer.from(text) });
+  const shows = (text) => reader.page.getByText(text).waitFor();
+  await reader.open('Write');
+  await choose('main.tex', String.raw`\cite{own} \input{chapters/intro} \bibliography{refs}`);
+  await shows('the included `chapters/intro` was not read');
+  await choose('intro.tex', String.raw`\cite{10.5555/rings}`);
+  await shows('Download 1 reference');
+  assert.match(await reader.text(), /1 key must be fixed/);
+  await choose('refs.bib', '@misc{own, title = {Kept by Hand}}');
+  await shows('refs.bib');
+  const { text } = await reader.download('Download 1 reference');
+  assert.match(text, /Whispering/);
+  assert.doesNotMatch(await reader.text(), /must be fixed|was not read/);
+});

@@ -74,6 +74,12 @@ pub(super) fn audit(
             sanitise(&format!("{}:{line}: {key}: {message}", request.name))
         ))?;
     }
+    if !audit.unknown.is_empty() {
+        tell(screen::wrapped(&format!(
+            "Not checked, as no other record of them was found: {}",
+            audit.unknown.join(", ")
+        )))?;
+    }
     let gaps = audit.findings.iter().filter(|finding| finding.fixable).count();
     let fate = if fix { "filled" } else { "that --fix fills" };
     tell(format!(

@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::path::Path;
 
 use anyhow::{Result, bail};
-use bibmesh_formats::{Format, InputFile, Item, Manuscript, Reader};
+use bibmesh_formats::{Format, InputFile, Manuscript, Reader, defined_keys};
 use bibmesh_node::{Bibliography, CiteRequest, Unresolved};
 use bibmesh_query::Row;
 
@@ -15,24 +15,18 @@ use crate::args;
 use crate::saving::save_if_changed;
 use crate::screen::{self, BAD, DOUBTFUL, counted, note, sanitise};
 
-/// The first line of every bibliography that `cite` writes, by which it recognises its own files.
-const MARK: &str = "% Written by `bibmesh cite`, which replaces whatever is changed here.\n\n";
-
 fn is_ours(path: &Path) -> bool {
     path.is_file()
-        && std::fs::read(path).is_ok_and(|bytes| bytes.starts_with(MARK.trim_end().as_bytes()))
+        && std::fs::read(path).is_ok_and(|bytes| bytes.starts_with(Bibliography::MARK.as_bytes()))
 }
 
 /// The keys of a bibliography. One that cannot be read has none.
 pub(super) fn keys_in(path: &Path) -> BTreeSet<String> {
-    let (file, mut keys) =
-        (InputFile { format: Some(Format::Bibtex), ..InputFile::at(path) }, BTreeSet::new());
+    let is_other = Format::from_path(path).is_some_and(|format| format != Format::Bibtex);
+    let file = InputFile { format: (!is_other).then_some(Format::Bibtex), ..InputFile::at(path) };
+    let mut keys = BTreeSet::new();
     let mut note = |item, _| {
-        match item {
-            Item::Entry(entry) => _ = keys.insert(entry.key),
-            Item::Skipped(problem) => keys.extend(problem.key),
-            _ => {}
-        }
+        keys.extend(defined_keys(&item));
         ControlFlow::Continue(())
     };
     let _ =
@@ -46,18 +40,22 @@ pub(super) fn cite(
     json: bool,
 ) -> Result<()> {
     let replaces = output.as_deref().map(replaceable_text).transpose()?;
-    let Manuscript { citations, bibliographies, warnings } = Manuscript::read(&files)?;
+    let Manuscript { citations, possible, bibliographies, unread, warnings } =
+        Manuscript::read(&files)?;
     let defined =
         bibliographies.iter().filter(|path| !is_ours(path)).flat_map(|path| keys_in(path));
     let request = CiteRequest {
         citations,
+        possible: possible.into_iter().collect(),
+        incomplete: !unread.is_empty(),
         defined: defined.collect(),
         replaces,
         format,
         ..CiteRequest::default()
     };
     let mut bibliography: Bibliography = connect()?.post("cite", &request)?;
-    bibliography.text.insert_str(0, MARK);
+
+    bibliography.unread = unread;
     bibliography.warnings.splice(..0, warnings.iter().map(ToString::to_string));
     for warning in &bibliography.warnings {
         note(format_args!("{DOUBTFUL}warning{DOUBTFUL:#} {}", sanitise(warning)));
@@ -81,9 +79,15 @@ pub(super) fn cite(
     }
     standing(&bibliography.coverage).inspect(|line| note(format_args!("{line}")));
     bibliography.unresolved.iter().for_each(|it| note(format_args!("{}", complaint(it))));
-    match bibliography.unresolved.len() {
-        0 => Ok(()),
-        count => bail!("the bibliography lacks {}", counted(count, "reference")),
+    for problem in &bibliography.unread {
+        note(format_args!("{BAD}unread{BAD:#} {}", sanitise(&problem.to_string())));
+    }
+    match (bibliography.unresolved.len(), bibliography.unread.len()) {
+        (0, 0) => Ok(()),
+        (0, count) => {
+            bail!("the bibliography may lack the references of {}", counted(count, "file"))
+        }
+        (count, _) => bail!("the bibliography lacks {}", counted(count, "reference")),
     }
 }
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::{Result, bail};
 use bibmesh_node::{AddRequest, AddedPaper, Addition, Fetched, GetRequest, LibraryPaper};
-use bibmesh_ontology::PaperView;
+use bibmesh_ontology::{Detail, PaperView};
 use bibmesh_query::Row;
 use bibmesh_query::files::PaperFile;
 use bibmesh_query::search::Search;
@@ -48,6 +48,18 @@ pub(super) fn show(client: &Client, paper: &str, json: bool) -> Result<()> {
     paper.summary.iter().try_for_each(|summary| say!("\n{}", screen::wrapped(summary)))?;
 
     let mut facts = vec![("Key", key.clone()), ("Id", paper.id.to_string())];
+    facts.push(("Translators", paper.translators.join(", ")));
+    let details = [
+        ("Type", Detail::Genre),
+        ("Edition", Detail::Edition),
+        ("Series", Detail::Series),
+        ("Chapter", Detail::Chapter),
+        ("Article", Detail::ArticleNumber),
+        ("Address", Detail::Address),
+    ];
+    facts.extend(
+        details.into_iter().filter_map(|(name, it)| Some((name, paper.details.get(&it)?.clone()))),
+    );
     facts.extend(paper.doi.iter().map(|doi| ("DOI", doi.clone())));
     facts.extend(paper.identifiers.iter().map(|identifier| ("Also", identifier.clone())));
     facts.extend(paper.urls.iter().map(|url| ("Link", url.clone())));

@@ -13,7 +13,7 @@ use crate::lab::{Group, shared, text};
 
 const KNOWN: &str = r#"
 @article{a, title = {Gossip in Rings}, author = {M\"{u}ller, J\"{o}rg and Roe, Rita}, journal = {Ringe \& B\"{a}nder},
-  year = 2009, pages = {3--14}, doi = {10.5555/rings_1}}
+  year = 2009, pages = {3--14}, doi = {10.5555/rings.1}}
 @article{b, title = {Gossip over Lossy Links}, author = {Marsh, Ada and Quill, Ben}, journal = {Journal of Links}, year = 2011}
 @inproceedings{c, title = {Trimming Wicks in Winter}, author = {Dunn, Cleo}, booktitle = {Lamps}, year = 2014, pages = {1--9}}
 @inproceedings{d, title = {Trimming Wicks in Winter}, author = {Dunn, Cleo}, booktitle = {Workshop on Oil}, year = 2014, pages = {70--71}}"#;
@@ -37,7 +37,7 @@ fn each_finding_names_its_source_also_one_that_is_off() {
         @inproceedings{which, title = {Trimming Wicks in Winter}, author = {C. Dunn}, year = 2014}
         @misc{one, title = {Nobody Else Has This}, author = {Paul Poe}, year = 1999}
         @misc{two, title = {Nobody else has this.}, author = {Poe, P.}, year = 1999}
-        @article{bees, title = {Keeping Bees}, year = 2009, doi = {10.5555/rings_1}}";
+        @article{bees, title = {Keeping Bees}, year = 2009, doi = {10.5555/rings.1}}";
     let audit = auditor.json(&["audit", &auditor.file("refs.bib", entries)]);
     let line = |it: &serde_json::Value| {
         let facts =
@@ -72,7 +72,7 @@ fn a_fix_adds_fields_in_the_files_own_layout_and_encoding() {
     group.run(&["import", &group.file("known.bib", KNOWN)]);
     // What stands between `«` and `»` is what a fix adds.
     let file = "% Für später\n@string{y = 2009}\n@ARTICLE{rings,\n\tTITLE   = \"Gossip in Rings\",\n\tauthor  = {J. Müller and R. Roe},\n\
-        \tdoi     = {«10.5555/rings_1»},\n\tyear    = y«,\n\tjournal = {Ringe \\& B{\\\"a}nder},\n\tpages   = {3--14}»,\n}\nstray text\n\
+        \tdoi     = {«10.5555/rings.1»},\n\tyear    = y«,\n\tjournal = {Ringe \\& B{\\\"a}nder},\n\tpages   = {3--14}»,\n}\nstray text\n\
         @article{broken, title = {Never {Closed}\n\
         @article{links, title={Gossip over Lossy Links}, note={später}, year=2011«, author={Marsh, Ada and Quill, Ben}, journal={Journal of Links}»}\n\
         @inproceedings{wicks,\n  title = {Trimming Wicks in Winter}, author = {C. Dunn}, year = 2014,\n  «pages = {1--9},\n  »booktitle = {Lamps} % geprüft\n}";
@@ -95,6 +95,48 @@ fn a_fix_adds_fields_in_the_files_own_layout_and_encoding() {
     group.refuses(
         &["audit", &group.file("a.ris", "TY  - JOUR\nTI  - A\nER  - \n"), "--fix"],
         "only an uncompressed BibTeX file",
+    );
+}
+
+#[test]
+fn a_gap_is_filled_only_from_the_very_same_work_and_only_as_latex_takes_it() {
+    let group = Group::unnamed();
+    let known = r"@book{a, title = {Lamps of the North}, author = {Dunn, Cleo}, edition = {Third}, year = 2014, doi = {10.5555/third}}
+            @inproceedings{b, title = {Wicks that Last Long}, author = {Quill, Ben and others}, booktitle = {Symposium on Oil}, year = 2015, pages = {5--9}, doi = {10.5555/1-2_3}}
+            @phdthesis{c, title = {Soot and Its Uses}, author = {Poe, Paul}, school = {Bog}, year = 2016, doi = {10.5555/soot}}
+            @article{d, title = {Flames in the Wind}, author = {Roe, Rita}, journal = {灯 Letters}, year = 2017, doi = {10.1145/nnnnnnn.nnnnnnn}}";
+    group.run(&["import", &group.file("known.bib", known)]);
+    let wicks = "title = {Wicks that Last Long}, year = 2015";
+    for harmless in [
+"@book{k, title = {Lamps of the North}, author = {Dunn, Cleo}, edition = {2nd}, year = 2014}".into(),
+"@book{k, title = {Lamps of the North}, author = {Dunn, Cleo}}".into(),
+"@mastersthesis{k, title = {Soot and Its Uses}, author = {Poe, Paul}, school = {Bog}, year = 2016}".into(),
+"@article{k, title = {Flames in the Wind}, author = {Roe, Rita}, year = 2017}".into(),
+format!("@inproceedings{{k, {wicks}, author = {{B. Quill}}, booktitle = {{Workshop on Oil}}}}"),
+format!("@inproceedings{{k, {wicks}, pages = {{5--9}}, crossref = {{oil}}}}"),
+] { assert_eq!(text(&fixed(&group, harmless.as_bytes())), harmless); }
+    for (other, doi) in [(r"10.5555/a\_b", r"1-2\_3}"), ("10.5555/a_b", "1-2_3}")] {
+        let file = format!(
+            "@misc{{o, title = {{Other}}, doi = {{{other}}}}} @inproceedings{{k, {wicks}, pages = {{5--9}}}}"
+        );
+        let filled = text(&fixed(&group, file.as_bytes()));
+        assert!(filled.contains(doi) && filled.contains("{Quill, Ben and others}"), "{filled}");
+    }
+}
+
+#[test]
+fn an_import_of_the_file_vouches_for_nothing_in_it() {
+    let auditor = Group::founder("auditor");
+    let knower = auditor.admit("knower");
+    knower.publish(&knower.file("known.bib", KNOWN));
+    let entries = "@article{late, title = {Gossip over Lossy Links}, author = {A. Marsh and B. Quill}, year = 2001}
+        @article{alone, title = {Nobody Else Has This}, author = {Paul Poe}, year = 1999}";
+    auditor.publish(&auditor.file("refs.bib", entries));
+    let report = auditor.run(&["audit", &auditor.path("refs.bib")]);
+    assert!(
+        report.contains("late: the year is 2001; most groups give 2011")
+            && report.contains("found: alone"),
+        "{report}"
     );
 }
 

@@ -53,7 +53,7 @@ fn a_folder_of_pdfs_is_read_and_bad_ones_are_named() {
     for (problem, expected) in report["skipped"].as_array().unwrap().iter().zip([
         ["cut.pdf", "damaged"],
         ["locked.pdf", "encrypted"],
-        ["login.pdf", "no PDF"],
+        ["login.pdf", "not a PDF"],
         ["scanned.pdf", "scanned"],
     ]) {
         let (file, reason) =

@@ -6,6 +6,8 @@
 mod absence;
 mod audiences;
 mod audit;
+mod cases;
+mod conversions;
 mod duplicates;
 mod editing;
 mod federation;
@@ -18,6 +20,7 @@ mod lab;
 mod latex;
 mod library;
 mod limits;
+mod manuscripts;
 mod meaning;
 mod membership;
 mod namespaces;

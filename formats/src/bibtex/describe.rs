@@ -1,6 +1,6 @@
 //! The public facts among an entry's fields. A field that is not listed here is never shared.
 
-use bibmesh_ontology::{Field, Kind, Scheme};
+use bibmesh_ontology::{Detail, Field, Kind, Scheme};
 
 use super::names;
 use crate::draft::{Draft, Fact};
@@ -14,6 +14,7 @@ pub(crate) const FACTS: &[(&str, Fact)] = &[
     ("authors", Fact::Authors),
     ("editor", Fact::Editors),
     ("editors", Fact::Editors),
+    ("translator", Fact::Translators),
     ("date", Fact::Date),
     ("year", Fact::Date),
     ("journal", Fact::Venue),
@@ -28,6 +29,15 @@ pub(crate) const FACTS: &[(&str, Fact)] = &[
     ("pages", Fact::Pages),
     ("publisher", Fact::Publisher),
     ("organization", Fact::Publisher),
+    ("month", Fact::Detail(Detail::Month)),
+    ("day", Fact::Detail(Detail::Day)),
+    ("edition", Fact::Detail(Detail::Edition)),
+    ("series", Fact::Detail(Detail::Series)),
+    ("address", Fact::Detail(Detail::Address)),
+    ("location", Fact::Detail(Detail::Address)),
+    ("chapter", Fact::Detail(Detail::Chapter)),
+    ("eid", Fact::Detail(Detail::ArticleNumber)),
+    ("articleno", Fact::Detail(Detail::ArticleNumber)),
     ("abstract", Fact::Abstract),
     ("keywords", Fact::Keywords),
     ("keyword", Fact::Keywords),
@@ -51,6 +61,7 @@ pub(crate) const FACTS: &[(&str, Fact)] = &[
     ("identifiers", Fact::Identifiers),
     ("citedworks", Fact::Citations),
     ("url", Fact::Urls),
+    ("urls", Fact::Urls),
     ("howpublished", Fact::Urls),
 ];
 
@@ -74,18 +85,27 @@ pub(crate) fn describe(kind: &str, fields: &[&Field], commands: &Commands) -> Dr
     let text = |name| values(name).next().map(|value| latex::to_unicode(value, commands));
     let subtype = text("entrysubtype").filter(|_| kind == "misc");
     let mut draft = Draft::new(kind_of(subtype.as_deref().unwrap_or(kind)));
-    draft.set(Fact::Degree, &text("type").unwrap_or(kind.into()));
+    let sort = text("type");
+    draft.set(Fact::Degree, sort.as_deref().unwrap_or(kind));
+    draft.set(Fact::Detail(Detail::Genre), sort.as_deref().unwrap_or_default());
 
     // BibTeX's `@inbook` has the book's title, and may name the chapter instead of numbering it.
     let chapter = text("chapter").filter(|chapter| chapter.split_whitespace().count() > 2);
-    if let Some(chapter) = chapter.filter(|_| kind == "inbook" && text("booktitle").is_none()) {
-        draft.set(Fact::Title, &chapter);
+    let chapter = chapter.filter(|_| kind == "inbook" && text("booktitle").is_none());
+    if let Some(chapter) = &chapter {
+        draft.set(Fact::Title, chapter);
         draft.set(Fact::Venue, &text("title").unwrap_or_default());
     }
     for &(name, fact) in FACTS {
         for value in values(name) {
             match fact {
-                Fact::Authors | Fact::Editors => {
+                Fact::Detail(Detail::Chapter) if chapter.is_some() => {}
+                // Some people keep a path or a link as an entry's location.
+                Fact::Detail(Detail::Address)
+                    if value.contains(":/")
+                        || value.contains(":\\")
+                        || value.starts_with(['/', '~']) => {}
+                Fact::Authors | Fact::Editors | Fact::Translators => {
                     draft.set_names(fact, names::list(value, commands))
                 }
                 Fact::Urls | Fact::Id(_) | Fact::Identifiers | Fact::Citations => {
@@ -101,6 +121,11 @@ pub(crate) fn describe(kind: &str, fields: &[&Field], commands: &Commands) -> Dr
             }
         }
     }
+    let has_more_authors = values("author").any(|it| it.trim_end().ends_with(" others"));
+    draft.set_markup(
+        has_more_authors,
+        values("title").take(1).flat_map(|it| protected_words(it, commands)).collect(),
+    );
     values("note").for_each(|note| draft.set(Fact::Note, &latex::verbatim(note)));
     // `howpublished` may hold a URL or a path instead of a venue.
     let is_prose = |how: &String| !how.contains(['/', '\\']) && !how.contains("www.");
@@ -108,6 +133,25 @@ pub(crate) fn describe(kind: &str, fields: &[&Field], commands: &Commands) -> Dr
         text("howpublished").filter(is_prose).inspect(|how| draft.set(Fact::Venue, how));
     }
     draft
+}
+
+/// The words that have a capital within braces, which styles then leave as it is.
+fn protected_words(title: &str, commands: &Commands) -> Vec<String> {
+    const MARK: char = '\u{f0000}';
+    if !title.contains('{') {
+        return Vec::new();
+    }
+    let marked = latex::convert(title, commands, |c| if c.is_uppercase() { MARK } else { c });
+    let plain = latex::to_unicode(title, commands);
+    let is_gap = |c: char| !c.is_alphanumeric() && c != MARK;
+    let words = plain.split(is_gap).zip(marked.split(is_gap));
+    // Our writer protects a word such as "BERT" by itself.
+    let is_capitalised =
+        |word: &str| word.len() > 1 && !word.chars().skip(1).any(char::is_uppercase);
+    words
+        .filter(|(word, marked)| marked.contains(MARK) && is_capitalised(word))
+        .map(|(word, _)| word.into())
+        .collect()
 }
 
 pub(crate) fn kind_of(entry_type: &str) -> Kind {

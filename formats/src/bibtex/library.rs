@@ -39,6 +39,8 @@ pub(crate) struct Library {
     pub(super) commands: Commands,
     /// The sources that have an `@string`.
     definers: HashSet<usize>,
+    /// The comments in which JabRef keeps its groups and settings, for each source.
+    pub(super) settings: HashMap<usize, Vec<(u64, String)>>,
     /// The entries that others refer to, by key in lower case: the first in each file.
     targets: HashMap<String, Vec<Target>>,
 }
@@ -55,12 +57,16 @@ struct Survey {
     definitions: Definitions,
     preambles: Vec<Vec<Piece>>,
     references: HashSet<Vec<Piece>>,
+    settings: Vec<(u64, String)>,
 }
 
 impl Survey {
     fn of(text: Text) -> Result<Self, Stop> {
         let (mut records, mut survey) = (Records::new(text), Self::default());
         while let Some(located) = records.next()? {
+            if located.record.comment.trim_start().starts_with("jabref-meta:") {
+                survey.settings.push((located.line, located.record.comment));
+            }
             for (name, pieces) in located.record.fields {
                 match (located.record.kind.as_str(), name.as_str()) {
                     ("string", _) => _ = survey.definitions.entry(name).or_insert(pieces),
@@ -98,6 +104,7 @@ impl Library {
             for (name, pieces) in survey.definitions {
                 library.definitions.entry(name).or_insert(pieces);
             }
+            library.settings.insert(index, survey.settings);
             preambles.extend(survey.preambles);
             references.extend(survey.references);
         }

@@ -3,23 +3,9 @@
 use std::collections::HashMap;
 
 use super::syntax::Piece;
+use crate::draft::MONTHS;
 use crate::error::Limit;
 use crate::limits::{MAX_EXPANSION_BYTES, MAX_NESTING};
-
-pub(crate) const MONTHS: [&str; 12] = [
-    "January",
-    "February",
-    "March",
-    "April",
-    "May",
-    "June",
-    "July",
-    "August",
-    "September",
-    "October",
-    "November",
-    "December",
-];
 
 /// What BibTeX's standard styles define besides the months.
 const JOURNALS: [(&str, &str); 20] = [

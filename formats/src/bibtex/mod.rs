@@ -1,5 +1,6 @@
 //! BibTeX and BibLaTeX, as people write them.
 
+pub(crate) mod bibdesk;
 mod describe;
 mod library;
 mod macros;
@@ -14,7 +15,7 @@ use bibmesh_ontology::{Dialect, Field, Original, Role};
 
 pub(crate) use self::describe::{CLASSIC_TYPES, FACTS, describe, kind_of};
 pub(crate) use self::library::Library;
-pub(crate) use self::macros::MONTHS;
+
 use self::macros::{Definitions, Macros};
 pub(crate) use self::names::{byline, list as names};
 pub use self::patch::{Filling, Patch};
@@ -30,6 +31,11 @@ use crate::sink::{Place, Sink};
 const CONTAINERS: &[&str] =
     &["proceedings", "mvproceedings", "periodical", "journal", "xdata", "set"];
 
+/// Whether entries of this type configure a style, as IEEEtran's and REVTeX's do.
+pub(crate) fn is_control(entry_type: &str) -> bool {
+    entry_type.ends_with("bstctl") || entry_type == "control"
+}
+
 /// Whether BibTeX or LaTeX would stop at this character in a citation key.
 pub(crate) fn is_illegal_in_key(c: char) -> bool {
     c.is_whitespace() || ",{}()\\#%~\"'=".contains(c)
@@ -41,6 +47,12 @@ pub(crate) fn read(
     source: usize,
     sink: &mut Sink,
 ) -> Result<(), Stop> {
+    // JabRef writes these last, but they say where the entries' files are.
+    for (line, value) in library.settings.get(&source).into_iter().flatten() {
+        let fields = vec![Field { name: "comment".into(), value: value.clone() }];
+        let original = Original { dialect: Dialect::Bibtex, kind: "comment".into(), fields };
+        sink.support(Place::line(*line), original, Role::Preamble)?;
+    }
     let mut entries = Entries::new(text, &library.definitions);
     while let Some(Expanded { line, key, mut original }) = entries.next(sink)? {
         let at = Place { line, key: &key };
@@ -64,16 +76,22 @@ pub(crate) fn read(
         let fields: Vec<&Field> = original.fields.iter().chain(&inherited.fields).collect();
         let has = |name| fields.iter().any(|f| f.name == name && !f.value.trim().is_empty());
         // Some publishers export a conference paper as `@proceedings`; then it has authors.
-        let is_container = match (CONTAINERS.contains(&&*original.kind), library.is_target(&key)) {
-            (true, is_target) => is_target || !(has("author") && has("title")),
-            (false, is_target) => is_target && !has("title"),
-        };
+        let is_container = is_control(&original.kind)
+            || match (CONTAINERS.contains(&&*original.kind), library.is_target(&key)) {
+                (true, is_target) => is_target || !(has("author") && has("title")),
+                (false, is_target) => is_target && !has("title"),
+            };
         let draft = (!is_container).then(|| describe(&original.kind, &fields, &library.commands));
         if inherited.is_foreign {
             // This file may be exported without the parent's file, so the entry needs a copy.
             original.fields.extend(inherited.fields);
         }
         match draft {
+            // Physicists and chemists cite by journal and page alone.
+            Some(draft) if !draft.has_title() && !key.is_empty() && original.fields.len() > 1 => {
+                sink.warn(at, "no title, so it can be cited but not searched or shared")?;
+                sink.support(at, original, Role::Container)?;
+            }
             Some(draft) => sink.paper(at, original, draft)?,
             None => sink.support(at, original, Role::Container)?,
         }

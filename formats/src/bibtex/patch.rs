@@ -1,20 +1,24 @@
 //! Adds fields to a BibTeX file, and leaves every other byte of it as it was.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use bibmesh_ontology::{Entry, Kind, Name};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
+use regex::Regex;
 
 use super::names::byline;
 use super::syntax::{self, ParsedEntry};
 use crate::input::encoding_of;
 use crate::latex::{self, Preamble};
+use crate::pattern;
 
 /// A fact that an entry lacks.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Filling {
-    /// Its byline.
-    Authors(Vec<Name>),
+    /// Its byline, and whether that ends in "and others".
+    Authors(Vec<Name>, bool),
     /// Its journal, proceedings, school or institution.
     Venue(String),
     /// Such as `12-19`.
@@ -24,14 +28,24 @@ pub enum Filling {
 }
 
 impl Filling {
-    /// The field for it, unless an entry of this kind has none.
-    fn field(&self, entry: &Entry) -> Option<(&'static str, String)> {
+    /// The field for it, unless the entry should have none, or its value could stop LaTeX.
+    fn field(&self, entry: &Entry, underscore: Option<&str>) -> Option<(&'static str, String)> {
         let has = |name| entry.original.fields.iter().any(|field| field.name == name);
         let (name, latex) = match self {
-            Self::Authors(names) => ("author", byline(names)),
+            // The parent may be in another file, and a field of the entry's own would override the parent's.
+            Self::Authors(..) | Self::Venue(_) if has("crossref") || has("xdata") => return None,
+            // Styles print the editors only of a work that has no authors.
+            Self::Authors(..) if has("editor") => return None,
+            Self::Authors(names, has_more) => {
+                ("author", byline(names) + if *has_more { " and others" } else { "" })
+            }
             Self::Pages(pages) => ("pages", latex::escape(pages).replace('-', "--")),
+            Self::Doi(doi) if doi.contains('\\') => return None,
             Self::Doi(doi) => {
-                return (!doi.contains(['{', '}', '\\'])).then(|| ("doi", doi.clone()));
+                let is_safe = |c: char| c.is_ascii_alphanumeric() || "./-_():;+".contains(c);
+                let doi =
+                    if doi.contains('_') { doi.replace('_', underscore?) } else { doi.clone() };
+                return doi.replace('\\', "").chars().all(is_safe).then_some(("doi", doi));
             }
             Self::Venue(venue) => {
                 let name = match entry.description()?.kind {
@@ -45,8 +59,7 @@ impl Filling {
                     Kind::ConferencePaper | Kind::Chapter => "booktitle",
                     Kind::Thesis if entry.original.kind != "thesis" => "school",
                     Kind::Thesis | Kind::Report => "institution",
-                    Kind::Book => return None,
-                    _ => "howpublished",
+                    _ => return None,
                 };
                 (name, latex::escape(venue))
             }
@@ -72,6 +85,7 @@ pub struct Patch {
     /// The offset at which each line starts.
     lines: Vec<usize>,
     edits: Vec<(Range<usize>, String)>,
+    underscore: Option<&'static str>,
 }
 
 impl Patch {
@@ -83,6 +97,7 @@ impl Patch {
         let lines = [0].into_iter().chain(text.match_indices('\n').map(|(at, _)| at + 1)).collect();
         (!file.starts_with(b"\x1f\x8b") && encode(&original, encoding) == file).then_some(Self {
             encoding,
+            underscore: underscore_in_dois(&text),
             original,
             text,
             lines,
@@ -100,9 +115,11 @@ impl Patch {
     }
 
     fn edit(&self, line: u64, entry: &Entry, filling: &Filling) -> Option<(Range<usize>, String)> {
-        let is_unicode = self.encoding.output_encoding() == UTF_8;
+        // A letter that the file does not have yet may be one that its encoding or its fonts lack.
+        let is_printable =
+            |value: &String| value.chars().all(|c| c.is_ascii() || self.original.contains(c));
         let (name, value) =
-            filling.field(entry).filter(|(_, value)| is_unicode || value.is_ascii())?;
+            filling.field(entry, self.underscore).filter(|(_, it)| is_printable(it))?;
         let (start, record) = self.record(line, entry)?;
         let text = &self.text[start..];
 
@@ -168,6 +185,21 @@ impl Patch {
             copied = place.end;
         }
         encode(&(text + &self.original[copied..]), self.encoding)
+    }
+}
+
+/// How a file writes the `_` in a DOI, if it shows that. A bare one stops LaTeX under some styles,
+/// and `\_` breaks the link under others.
+fn underscore_in_dois(text: &str) -> Option<&'static str> {
+    static DOI: LazyLock<Regex> =
+        LazyLock::new(|| pattern(r#"(?i)\bdoi\s*=\s*[{"][^\s_,"]*?(\{?\\)?_"#));
+    static BIBLATEX: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?i)\bjournaltitle\s*="));
+    let ways = BTreeSet::from_iter(DOI.captures_iter(text).map(|it| it.get(1).is_some()));
+    match Vec::from_iter(ways)[..] {
+        [true] => Some(r"\_"),
+        [false] => Some("_"),
+        [] if BIBLATEX.is_match(text) => Some("_"),
+        _ => None,
     }
 }
 

@@ -24,6 +24,8 @@ pub(super) struct Span {
 
 #[derive(Debug, Default)]
 pub(super) struct ParsedEntry {
+    /// The text of an `@comment`.
+    pub(super) comment: String,
     /// In lower case, as are the names of fields.
     pub(super) kind: String,
     pub(super) key: String,
@@ -85,11 +87,12 @@ impl<'a> Parser<'a> {
         self.skip_blanks();
         let is_braced = self.rest().starts_with('{');
         if self.record.kind == "comment" {
-            return if self.eat(['{']) {
-                self.delimited(b'}', "@comment").map(drop)
-            } else {
-                Ok(())
-            };
+            if self.eat(['{']) {
+                let (from, rest) = (self.at, self.rest());
+                self.delimited(b'}', "@comment")?;
+                self.record.comment = rest[..self.at - from - 1].into();
+            }
+            return Ok(());
         }
         if self.record.kind.is_empty() || !self.eat(['{', '(']) {
             return Err(Fault::NoBrace);

@@ -1,8 +1,23 @@
-//! Only the year of a date is kept, so the order of day and month never matters.
+//! Dates. A month and a day are taken only where their order is certain.
 
 use std::ops::RangeInclusive;
 
 use unicode_normalization::UnicodeNormalization;
+
+pub(crate) const MONTHS: [&str; 12] = [
+    "January",
+    "February",
+    "March",
+    "April",
+    "May",
+    "June",
+    "July",
+    "August",
+    "September",
+    "October",
+    "November",
+    "December",
+];
 
 const YEARS: RangeInclusive<i32> = 1000..=2199;
 
@@ -23,6 +38,26 @@ pub(super) fn year(date: &str) -> Option<i32> {
         6 | 8 | 14 => year_of(digits).filter(|year| *year >= 1900 && &digits[4..6] <= "12"),
         _ => None,
     })
+}
+
+/// The month that a number or an English name stands for.
+pub(super) fn month(text: &str) -> Option<u8> {
+    let first = text.split(|c: char| !c.is_alphanumeric()).next()?.to_lowercase();
+    let is_it = |name: &&str| first.len() >= 3 && name.to_lowercase().starts_with(&first);
+    let named = (1..).zip(MONTHS).find(|(_, name)| is_it(name)).map(|it| it.0);
+    named.or(first.parse().ok().filter(|month| (1..=12).contains(month)))
+}
+
+/// What follows the year in `2020-03-05`, `2020/03//` or `2020 Mar 5`.
+pub(super) fn month_and_day(date: &str) -> (Option<u8>, Option<u8>) {
+    let mut parts = date.split(['-', '/', ' ', 'T']);
+    if parts.next().is_none_or(|year| year.len() != 4) {
+        return (None, None);
+    }
+    let (month, day) = (parts.next().and_then(month), parts.next().and_then(|it| it.parse().ok()));
+    // Catalogues write the first of January where they know only the year.
+    let is_filler = (month, day) == (Some(1), Some(1));
+    (month.filter(|_| !is_filler), day.filter(|day| (1..=31).contains(day)))
 }
 
 #[cfg(test)]

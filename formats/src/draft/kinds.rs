@@ -20,3 +20,9 @@ pub(crate) fn kind(label: &str) -> Kind {
     let found = WORDS.iter().find(|(_, words)| words.iter().any(|word| label.contains(word)));
     found.map_or(Kind::Document, |(kind, _)| *kind)
 }
+
+/// Whether a label says no more than the kind or a usual degree, as BibLaTeX's keys do.
+pub(super) fn is_only_a_kind(label: &str) -> bool {
+    const PLAIN: &str = "thesis phdthesis mathesis mastersthesis report techreport technicalreport";
+    PLAIN.split(' ').any(|plain| plain == text::squeeze(label))
+}

@@ -1,6 +1,6 @@
 //! Links and identifiers that may be published.
 
-use bibmesh_ontology::{Citation, Doi, Identifier, Scheme};
+use bibmesh_ontology::{Citation, Doi, Identifier, Scheme, id_terms};
 
 /// The web addresses in `text` that mean something to other people.
 pub(super) fn public_urls(text: &str) -> impl Iterator<Item = String> {
@@ -71,7 +71,7 @@ pub(super) fn identifier(scheme: Scheme, text: &str) -> Option<Identifier> {
     let is_numeric = text.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.');
     let value = match scheme {
         Scheme::Doi => return Doi::parse(text).as_ref().map(Identifier::from),
-        Scheme::Arxiv => bare_arxiv_id(text)?,
+        Scheme::Arxiv => &id_terms::without_subject_class(bare_arxiv_id(text)?),
         Scheme::Citeseerx if !text.starts_with("10.1.1.") && !text.starts_with("cluster:") => {
             return None;
         }

@@ -12,8 +12,9 @@ mod subjects;
 use std::collections::HashSet;
 use std::hash::Hash;
 
-use bibmesh_ontology::{Citation, Description, Doi, Field, Identifier, Kind, Name, Scheme};
+use bibmesh_ontology::{Citation, Description, Detail, Doi, Field, Kind, Name, Scheme};
 
+pub(crate) use self::dates::MONTHS;
 pub(crate) use self::degrees::Degree;
 pub(crate) use self::kinds::kind;
 pub(crate) use self::subjects::is_code;
@@ -33,6 +34,8 @@ pub(crate) enum Fact {
     Body,
     Editor,
     Editors,
+    Translator,
+    Translators,
     Date,
     Venue,
     Volume,
@@ -40,6 +43,7 @@ pub(crate) enum Fact {
     Pages,
     LastPage,
     Publisher,
+    Detail(Detail),
     Abstract,
     /// One term.
     Keyword,
@@ -112,6 +116,10 @@ impl Draft {
             | Fact::LastPage
             | Fact::Serials
             | Fact::Id(_) => markup::narrow(&markup::plain(raw)),
+            // JATS repeats the heading inside the abstract.
+            Fact::Abstract => {
+                markup::plain(raw.trim().trim_start_matches("<jats:title>Abstract</jats:title>"))
+            }
             Fact::Keywords | Fact::Classes => markup::plain(&raw.trim().replace('\n', ";")),
             _ => markup::plain(raw),
         };
@@ -130,11 +138,27 @@ impl Draft {
             Fact::Degree if d.kind == Kind::Thesis => {
                 self.degree = self.degree.or(Degree::of(&text))
             }
+            Fact::Translator => d.translators.extend(names::one(&text)),
+            Fact::Translators if d.translators.is_empty() => d.translators = names::list(&text),
+            // EndNote keeps the date of an article's online publication in its field for editions.
+            Fact::Detail(Detail::Edition) if d.kind == Kind::Article => {}
+            Fact::Detail(Detail::Genre)
+                if !matches!(d.kind, Kind::Thesis | Kind::Report)
+                    || kinds::is_only_a_kind(&text) => {}
+            Fact::Detail(Detail::Month) => self.set_month_and_day(dates::month(&text), None),
+            Fact::Detail(detail) if text.contains(char::is_alphanumeric) => {
+                d.details.entry(detail).or_insert(text);
+            }
             Fact::Editor => d.editors.extend(names::one(&text)),
             Fact::Authors if d.authors.is_empty() => d.authors = names::list(&text),
             Fact::Editors if d.editors.is_empty() => d.editors = names::list(&text),
-            Fact::Date if d.year.is_none() => {
-                d.year = dates::year(&text);
+            Fact::Date => {
+                let year = dates::year(&text);
+                d.year = d.year.or(year);
+                if year.is_some() && year == d.year {
+                    let (month, day) = dates::month_and_day(&text);
+                    self.set_month_and_day(month, day);
+                }
                 if text.contains(|c: char| c.is_ascii_digit()) {
                     self.unread_date.get_or_insert(text);
                 }
@@ -181,16 +205,39 @@ impl Draft {
     /// Sets names that the format has already split into parts.
     pub(crate) fn set_names(&mut self, fact: Fact, names: Vec<Name>) {
         let d = &mut self.description;
-        let list = if fact == Fact::Editors { &mut d.editors } else { &mut d.authors };
+        let list = match fact {
+            Fact::Editors => &mut d.editors,
+            Fact::Translators => &mut d.translators,
+            _ => &mut d.authors,
+        };
         if list.is_empty() {
             *list = names;
+        }
+    }
+
+    pub(crate) fn has_title(&self) -> bool {
+        !self.description.title.is_empty()
+    }
+
+    /// Notes what only BibTeX's markup says: that authors are left out, and which capitals must stay.
+    pub(crate) fn set_markup(&mut self, has_more_authors: bool, protected_words: Vec<String>) {
+        self.description.has_more_authors =
+            has_more_authors && !self.description.authors.is_empty();
+        self.description.protected_words = protected_words;
+    }
+
+    fn set_month_and_day(&mut self, month: Option<u8>, day: Option<u8>) {
+        let details = &mut self.description.details;
+        if let Some(month) = month.filter(|_| !details.contains_key(&Detail::Month)) {
+            details.insert(Detail::Month, month.to_string());
+            details.extend(day.map(|day| (Detail::Day, day.to_string())));
         }
     }
 
     fn add_labelled<'a>(&mut self, words: impl Iterator<Item = &'a str>) {
         for pair in Vec::from_iter(words).windows(2) {
             match pair[0] {
-                "DOI:" => {
+                "DOI:" | "doi:" => {
                     self.description.doi =
                         self.description.doi.take().or_else(|| Doi::parse(pair[1]))
                 }
@@ -215,7 +262,7 @@ impl Draft {
         for url in links::public_urls(raw) {
             d.doi = d.doi.take().or_else(|| links::resolved_doi(&url));
             d.identifiers
-                .extend(links::arxiv_id(&url).map(|id| Identifier::new(Scheme::Arxiv, id)));
+                .extend(links::arxiv_id(&url).and_then(|id| links::identifier(Scheme::Arxiv, id)));
             d.urls.push(url);
         }
     }
@@ -223,7 +270,17 @@ impl Draft {
     /// The description, the stated classes, and what deserves a warning.
     pub(crate) fn finish(self) -> (Description, Vec<String>, Vec<String>) {
         let Self { description: mut d, mut classes, degree, unread_date, unread_doi } = self;
-        d.keywords.extend(degree.map(|degree| degree.name().into()));
+        if let Some(degree) = degree {
+            // As a keyword, it can be searched for.
+            d.keywords.push(degree.name().into());
+            d.details.entry(Detail::Genre).or_insert(degree.name().into());
+        }
+        // Most formats keep a thesis's school and a report's institution as their publisher.
+        if matches!(d.kind, Kind::Thesis | Kind::Report) && d.venue.is_none() {
+            d.venue = d.publisher.take();
+        }
+        let sample = d.doi.take_if(|doi| doi.is_placeholder());
+        d.urls.retain(|url| sample.is_none() || links::resolved_doi(url) != sample);
         drop_repeats(&mut d.keywords);
         drop_repeats(&mut d.identifiers);
         drop_repeats(&mut d.urls);
@@ -232,7 +289,12 @@ impl Draft {
         let date = unread_date.filter(|_| d.year.is_none()).map(|date| {
             format!("`{date}` is not taken as a year; write the year with four digits")
         });
-        let doi = unread_doi.filter(|_| d.doi.is_none()).map(|doi| format!("`{doi}` is not a DOI"));
+        let doi = match sample {
+            Some(doi) => Some(format!("`{doi}` is a template's sample DOI, and is ignored")),
+            None => {
+                unread_doi.filter(|_| d.doi.is_none()).map(|doi| format!("`{doi}` is not a DOI"))
+            }
+        };
         (d, classes, date.into_iter().chain(doi).collect())
     }
 }

@@ -7,17 +7,31 @@ use regex::Regex;
 use super::{Mention, blanked};
 use crate::pattern;
 
-/// Text whose commands TeX does not run. The first two branches skip a `%` that is no comment.
+/// Comments and verbatim text. The first two branches step over a `%` that starts no comment.
 static UNREAD: LazyLock<Regex> = LazyLock::new(|| {
     let blocks = ["verbatim", "Verbatim", "lstlisting", "minted", "comment"];
     let blocks = blocks.map(|name| format!(r"\\begin\{{{name}\*?\}}.*?\\end\{{{name}\*?\}}"));
     let verbs = [r"\|", r"\+", "!", "="].map(|end| format!(r"\\verb\*?{end}[^\n]*?{end}"));
-    pattern(&format!(
-        r"(?s)\\[\\%]|\\(?:url|href|path)\{{[^}}\n]*|%[^\n]*|\\iffalse\b.*?\\(?:else|fi)\b|{}|{}",
-        blocks.join("|"),
-        verbs.join("|")
-    ))
+    let (blocks, verbs) = (blocks.join("|"), verbs.join("|"));
+    pattern(&format!(r"(?s)\\[\\%]|\\(?:url|href|path)\{{[^}}\n]*|%[^\n]*|{blocks}|{verbs}"))
 });
+
+/// Text that TeX probably skips. The first branch steps over a `\let` that only names `\iffalse`.
+static SKIPPED: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r"(?s)\\let\s*\\\w+\s*=?\s*\\iffalse|\\iffalse\b.*?\\(?:else|fi)\b"));
+
+/// A word in a list in braces, or the value of an option: wherever a macro could take a key.
+static POSSIBLE: LazyLock<Regex> = LazyLock::new(|| pattern(r"[{\[,=]\s*([^\s{}\[\],=\\]+)"));
+
+/// Files that TeX's distributions have, or that LaTeX and its helpers write.
+static NOT_THE_AUTHORS: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(
+        r"^(glyphtounicode|epsf|amssym|xy|pdfcolor)(\.tex|\.def)?$|\.(aux|bbl|toc|lo[ft]|ind|gls|nls|ent|vrb|def|cfg|sty|fd)$",
+    )
+});
+
+/// The entries by which packages configure their styles. They write those entries themselves.
+static CONTROL: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?i)control$"));
 
 static COMMAND: LazyLock<Regex> = LazyLock::new(|| pattern(r"\\([A-Za-z@]+)\*?"));
 
@@ -25,7 +39,8 @@ static COMMAND: LazyLock<Regex> = LazyLock::new(|| pattern(r"\\([A-Za-z@]+)\*?")
 /// named ones that authors define.
 static CITING: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
-        r"(?x)^( [A-Za-z]* [Cc]ite (s|[pt]|al[pt]|NP|A|ANP|N|num|author|year|yearpar|title|date|url|[pt]alias|fullauthor)?
+        r"(?x)^( [A-Za-z]* [Cc]ite ( s | [pt] | al[pt] | NP | A | ANP | N | num | title | date | url | [pt]alias
+            | (author|year)(NP)? | yearpar | fullauthor | texts? | field | name | list | online )?
             | [a-z]* cquote | bibentry | citation | abx@aux@cite )$",
     )
 });
@@ -33,38 +48,94 @@ static CITING: LazyLock<Regex> = LazyLock::new(|| {
 static IN_CONTROL_FILE: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"<bcf:(citekey|datasource)\b[^>]*>([^<]*)<"));
 
-const THROUGH_A_MACRO: &str =
-    "a macro cites here; unless its name ends in `cite`, only the .aux file has its keys";
-const EVERYTHING: &str =
-    "`*` cites nothing from the federation; only the keys that are named are written";
-
 pub(super) fn scan(text: &str) -> Vec<(usize, Mention)> {
-    let text = blanked(text, UNREAD.find_iter(text).map(|found| found.range()));
-    let mut mentions = Vec::new();
-    for command in COMMAND.captures_iter(&text) {
+    let mut text = blanked(text, UNREAD.find_iter(text).map(|found| found.range()));
+    text.truncate(text.rfind("\n\\end{document}").unwrap_or(text.len()));
+    let mut mentions = Vec::from_iter(possible_keys(&text));
+    let run = blanked(&text, SKIPPED.find_iter(&text).map(|found| found.range()));
+    for (at, mention) in commands(&text) {
+        let is_skipped = run.as_bytes()[at] == b' ';
+        mentions.extend(
+            match mention {
+                Mention::Include(file) if is_skipped => Some(Mention::OptionalInclude(file)),
+                _ if is_skipped => None,
+                mention => Some(mention),
+            }
+            .map(|mention| (at, mention)),
+        );
+    }
+    mentions
+}
+
+/// LaTeX has expanded all macros in this file, so it has exactly the keys that are cited.
+pub(super) fn scan_auxiliary_file(text: &str) -> Vec<(usize, Mention)> {
+    commands(text)
+}
+
+/// The words that any macro could take for keys.
+pub(super) fn possible_keys(text: &str) -> impl Iterator<Item = (usize, Mention)> {
+    let words = POSSIBLE.captures_iter(text).filter_map(|found| found.get(1));
+    let is_alone =
+        |word: &regex::Match| text[word.end()..].trim_start().starts_with(['}', ']', ',']);
+    words.filter(is_alone).map(|word| (word.start(), Mention::Possible(word.as_str().into())))
+}
+
+fn commands(text: &str) -> Vec<(usize, Mention)> {
+    let (mut mentions, mut optional) = (Vec::new(), Vec::new());
+    for command in COMMAND.captures_iter(text) {
         let (at, name) = (command.get_match().start(), &command[1]);
         let rest = &text[command.get_match().end()..];
         let first = || arguments(rest).next().map(|it| it.trim().to_owned());
         let found = match name {
-            "input" | "@input" | "include" | "subfile" | "InputIfFileExists" => {
-                let bare = || Some(rest.strip_prefix(' ')?.split_whitespace().next()?.to_owned());
-                Vec::from_iter(
-                    first().or_else(bare).filter(|it| is_literal(it)).map(Mention::Include),
-                )
+            "IfFileExists" | "InputIfFileExists" | "@input" => {
+                optional.extend(first());
+                Vec::from_iter(first().map(Mention::OptionalInclude))
             }
-            "import" | "subimport" | "inputfrom" | "subinputfrom" | "includefrom" => {
-                vec![Mention::Include(Vec::from_iter(arguments(rest).take(2)).join("/"))]
+            "input" | "include" | "subfile" | "subfileinclude" | "includestandalone"
+            | "SweaveInput" | "loadglsentries" => {
+                let bare = || {
+                    Some(rest.strip_prefix(' ')?.split([' ', '\n', '}', '\\']).next()?.to_owned())
+                };
+                let file = first()
+                    .or_else(bare)
+                    .map(|file| file.replace('"', ""))
+                    .filter(|file| !file.is_empty());
+                // An include within a macro's definition may never be run.
+                let is_optional = |file: &String| {
+                    file.contains('#') || optional.contains(file) || NOT_THE_AUTHORS.is_match(file)
+                };
+                Vec::from_iter(file.map(|it| {
+                    if is_optional(&it) {
+                        Mention::OptionalInclude(it)
+                    } else {
+                        Mention::Include(it)
+                    }
+                }))
             }
-            "bibliography" | "addbibresource" | "bibdata" => {
-                list(first()).map(Mention::Bibliography).collect()
+            "import" | "subimport" | "inputfrom" | "subinputfrom" | "includefrom"
+            | "subincludefrom" => {
+                let file = Vec::from_iter(arguments(rest).take(2)).join("/");
+                vec![if file.contains('#') || file.is_empty() {
+                    Mention::OptionalInclude(file)
+                } else {
+                    Mention::Include(file)
+                }]
+            }
+            "bibliography" | "addbibresource" | "addglobalbib" | "bibdata" => {
+                let files = first().unwrap_or_default();
+                files.split(',').map(|file| Mention::Bibliography(file.trim().into())).collect()
             }
             "bibitem" => list(first()).map(Mention::Label).collect(),
-            _ if !CITING.is_match(name) || name == "bibcite" => continue,
-            _ if first().is_some_and(|it| it.contains('#')) => {
-                vec![Mention::Doubt(THROUGH_A_MACRO)]
-            }
-            _ if first().is_some_and(|it| it == "*") => vec![Mention::Doubt(EVERYTHING)],
-            _ if name.ends_with("ites") => {
+            "bibcite" | "newcites" | "citetext" => continue,
+            _ if !CITING.is_match(name) => continue,
+            _ if first().is_some_and(|it| it == "*") => vec![Mention::Everything],
+            _ if name.ends_with("olcites") => arguments(rest)
+                .skip(1)
+                .step_by(2)
+                .flat_map(|it| list(Some(it.into())))
+                .map(Mention::Key)
+                .collect(),
+            _ if name.ends_with("ites") || name.ends_with("texts") => {
                 arguments(rest).flat_map(|it| list(Some(it.into()))).map(Mention::Key).collect()
             }
             // A volume or a section of the bibliography comes first.
@@ -73,7 +144,12 @@ pub(super) fn scan(text: &str) -> Vec<(usize, Mention)> {
             }
             _ => list(first()).map(Mention::Key).collect(),
         };
-        mentions.extend(found.into_iter().map(|mention| (at, mention)));
+        mentions.extend(found.into_iter().map(|mention| match mention {
+            Mention::Key(key) if name == "citation" && CONTROL.is_match(&key) => {
+                (at, Mention::Possible(key))
+            }
+            mention => (at, mention),
+        }));
     }
     mentions
 }
@@ -83,13 +159,14 @@ fn is_literal(word: &str) -> bool {
     !word.is_empty() && !word.contains(['\\', '#', '{'])
 }
 
-/// The keys or files between commas. `*` stands for all that the bibliographies have, and the last
-/// three are put into `.aux` files by packages.
+/// The keys between commas. `*` stands for all that the bibliographies have.
 fn list(argument: Option<String>) -> impl Iterator<Item = String> {
-    const NO_KEYS: [&str; 4] = ["*", "biblatex-control", "REVTEX42Control", "apsrev42Control"];
     let words = argument.iter().flat_map(|it| it.split(',')).map(str::trim);
-    Vec::from_iter(words.filter(|it| is_literal(it) && !NO_KEYS.contains(it)).map(String::from))
-        .into_iter()
+    // In natbib, a star before a key merges its entry with the one before.
+    let keys = words
+        .map(|it| it.trim_start_matches('*'))
+        .filter(|it| is_literal(it) && !it.contains(char::is_whitespace));
+    Vec::from_iter(keys.map(String::from)).into_iter()
 }
 
 /// Consecutive arguments in braces, skipping any in other kinds of bracket between them.
@@ -111,10 +188,12 @@ fn arguments(text: &str) -> impl Iterator<Item = &str> {
             })?;
             let argument = &rest[1..=end];
             rest = &rest[end + 2..];
+            // A blank line ends the command.
+            let gap = &rest[..rest.len() - rest.trim_start().len()];
+            rest = if gap.matches('\n').count() > 1 { "" } else { rest.trim_start() };
             if close == b'}' {
                 return Some(argument);
             }
-            rest = rest.trim_start();
         }
     })
 }

@@ -1,36 +1,81 @@
 //! Typst, in which `@name` cites a paper unless the document has a label of that name.
 
+use std::ops::Range;
 use std::sync::LazyLock;
 
 use regex::Regex;
 
-use super::Mention;
+use super::{Mention, blanked};
 use crate::pattern;
 
-/// The branches without a group step over what cites nothing: escapes, links, comments, raw text,
-/// and strings that name a package or an address.
-static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
+/// Comments and raw text. The first branches step over escapes, links and strings, in which `//`
+/// and `/*` start no comment.
+static UNREAD: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
-        r#"(?sx) \\. | https?://\S+ | //[^\n]* | /\*.*?\*/ | ```.*?``` | `[^`]*` | "@\w+/[^"\n]*" | "[^"\s@]+@[^"\s]+"
-        | @(?<reference>[\w:.-]*[\w-])
-        | \bcite\(\s* (?: <(?<cited>[\w:.-]+)> | label\(\s*"(?<quoted>[^"]+)" )
-        | <(?<label>[\w:.-]+)>
-        | \b(?:include|import) \s+ "(?<file>[^"@]+)"
-        | \bbibliography\( (?<bibliographies>[^)]*)"#,
+        r#"(?sx) (?<kept> \\. | [=(,:]\s*"[^"\n]*" ) | https?://[^\s"\])]*
+        | //[^\n]* | /\* | ```.*?``` | `[^`]*`"#,
     )
 });
 
+static COMMENT_MARK: LazyLock<Regex> = LazyLock::new(|| pattern(r"/\*|\*/"));
+
+static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
+    pattern(
+        r#"(?sx) \\.
+        | \b(?:include|import) \s+ "(?<file>[^"]+)"
+        | \bbibliography\( (?<bibliographies>[^)]*)
+        | \bcite\( (?:[^()<]*,)? \s* (?: <(?<cited>[\w:.-]+)> | label\(\s*"(?<quoted>[^"]+)" )
+        | [=(,:]\s* "(?<string>[^"\n]*)"
+        | [=(,:]\s* <(?<argument>[\w:.-]+)>
+        | <(?<label>[\w:.-]+)>
+        | @(?<reference>[\w:.-]*[\w-])"#,
+    )
+});
+
+/// Whatever could be a key: a reference, a label or a string.
+static POSSIBLE: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r#"@([\w:.-]*[\w-])|<([\w:.-]+)>|"([^\s"]+)""#));
+
+static FULL: LazyLock<Regex> = LazyLock::new(|| pattern(r"\bfull:\s*true\b"));
+
+fn unread(text: &str) -> Vec<Range<usize>> {
+    let (mut parts, mut at) = (Vec::new(), 0);
+    while let Some(found) = UNREAD.captures_at(text, at) {
+        let start = found.get_match().start();
+        at = found.get_match().end();
+        if &found[0] == "/*" {
+            // Block comments nest.
+            let mut depth = 1;
+            let close = COMMENT_MARK.find_iter(&text[at..]).find(|mark| {
+                depth += if mark.as_str() == "/*" { 1 } else { -1 };
+                depth == 0
+            });
+            at = close.map_or(text.len(), |close| at + close.end());
+        }
+        parts.extend(found.name("kept").is_none().then_some(start..at));
+    }
+    parts
+}
+
 pub(super) fn scan(text: &str) -> Vec<(usize, Mention)> {
-    let mut mentions = Vec::new();
+    let (text, mut mentions) = (&blanked(text, unread(text)), Vec::new());
     for token in TOKEN.captures_iter(text) {
         let group = |name| token.name(name).map(|found| found.as_str().to_owned());
-        let key = group("reference").or(group("cited")).or(group("quoted")).map(Mention::Key);
-        let other = group("label").map(Mention::Label).or(group("file").map(Mention::Include));
         let listed = group("bibliographies").unwrap_or_default();
-        let files = listed.split('"').filter(|it| it.ends_with(".bib"));
+        let found = [
+            group("reference").or(group("cited")).or(group("quoted")).map(Mention::Key),
+            group("label").map(Mention::Label),
+            group("string").map(Mention::PossibleLabel),
+            // A package, such as `@preview/tool:0.1.0`, is no part of the manuscript.
+            group("file").filter(|file| !file.starts_with('@')).map(Mention::Include),
+            FULL.is_match(&listed).then_some(Mention::Everything),
+        ];
+        let files = listed.split('"').skip(1).step_by(2).filter(|it| !it.ends_with(".csl"));
         let found =
-            key.into_iter().chain(other).chain(files.map(|it| Mention::Bibliography(it.into())));
+            found.into_iter().flatten().chain(files.map(|it| Mention::Bibliography(it.into())));
         mentions.extend(found.map(|mention| (token.get_match().start(), mention)));
     }
+    let words = POSSIBLE.captures_iter(text).filter_map(|it| it.iter().skip(1).flatten().next());
+    mentions.extend(words.map(|word| (word.start(), Mention::Possible(word.as_str().into()))));
     mentions
 }

@@ -37,7 +37,10 @@ pub(super) fn authors(
     let is_printed =
         |name: &Name| !name.given.is_empty() && page.contains(&text::squeeze(&name.family));
     let is_stated = stated.len() >= printed.len() && stated.iter().all(is_printed);
-    if is_stated { stated } else { printed }.into_iter().map(with_particle).collect()
+    let mut names = if is_stated { stated } else { printed };
+    let mut seen = std::collections::BTreeSet::new();
+    names.retain(|name| seen.insert(name.clone()));
+    names.into_iter().map(with_particle).collect()
 }
 
 /// A particle with a capital, as in "Bernard De Baets", is taken for a given name at first.
@@ -55,6 +58,9 @@ fn with_particle(name: Name) -> Name {
 fn below(lines: &[Line], title: &Line) -> Vec<Name> {
     let mut lines = Vec::from_iter(lines.iter().filter(|line| line.y > title.y + 1.0));
     lines.sort_by_key(|line| line.y.round() as i64);
+    if let Some(names) = on_cover(&lines) {
+        return names;
+    }
     let (mut found, mut size, mut is_address) = (Vec::new(), None, false);
     let mut divided = String::new();
     for line in lines.into_iter().take(MAX_LINES) {
@@ -92,6 +98,24 @@ fn below(lines: &[Line], title: &Line) -> Vec<Name> {
     found
 }
 
+/// The names in a byline such as "Ann Arno and Bo Bell, Hill University; Cy Cole, Lake University",
+/// which the covers of some proceedings have.
+fn on_cover(lines: &[&Line]) -> Option<Vec<Name>> {
+    let size = lines.first()?.size;
+    let byline = lines
+        .iter()
+        .take_while(|line| (line.size - size).abs() < 0.3 && !line.text.contains("://"));
+    let byline = super::layout::join_lines(byline.take(MAX_LINES).map(|line| line.text.as_str()));
+    let of_team = |team: &str| {
+        let (people, _affiliation) = team.rsplit_once(", ")?;
+        let people = people.replace(", and ", ", ").replace(" and ", ", ");
+        let people = people.split(',').map(str::trim).take_while(|it| is_name(it));
+        Some(Vec::from_iter(people.filter_map(names::given_first))).filter(|it| !it.is_empty())
+    };
+    let teams = byline.split(';').map(of_team).collect::<Option<Vec<_>>>()?;
+    (teams.len() > 1).then(|| teams.concat())
+}
+
 /// The names in a line, or `None` unless more than half of its parts are names.
 fn names_in(cells: &str) -> Option<Vec<Name>> {
     let is_mark = |c: char| c.is_numeric() || ",;|&·•*∗†‡§¶♠♣♦♥♢♡⋆✉()".contains(c);
@@ -118,5 +142,8 @@ fn is_name(text: &str) -> bool {
             && !Name::is_organisation_word(word)
             && !NO_NAMES.iter().any(|start| folded.starts_with(start))
     };
-    (2..=5).contains(&words.len()) && !text.ends_with('-') && words.iter().all(is_part)
+    // "UC San Diego"  and "ETH Zurich" start with an acronym. Initials have their full stops.
+    let is_acronym = |word: &&str| word.len() > 1 && word.chars().all(char::is_uppercase);
+    let is_place = words.first().is_some_and(is_acronym) && text.contains(char::is_lowercase);
+    (2..=5).contains(&words.len()) && !is_place && !text.ends_with('-') && words.iter().all(is_part)
 }

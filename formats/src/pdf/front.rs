@@ -23,7 +23,11 @@ static MASTHEAD: LazyLock<Regex> = LazyLock::new(|| {
             | open \s+ access | abstract | (\d\.?\s+)? introduction | contents )$
         | ^((the|international|european|american|british) \s+)* journal \s+ of \b
         | ^(proceedings \s+ of | contents \s+ lists | available \s+ online | (ieee|acm) \s+ transactions)
-        | ^(www\. | https?://)",
+        | ^(www\. | https?://)
+          | ^(department | faculty | school | institute | college) \s+ (of|for) \b [^:?]{0,60}$
+          | ^(\w+ \s+){0,3} universit(y|ät|é|at|eit|à|ad|ade) (\s+ (of|de|di|zu|der|des) (\s+ \S+){1,4} | \s+ \S+)? $
+          | ^(a \s+)? ((master|bachelor)(['’]?s)? | doctoral | ph\.?\s?d\.? | diploma) \s+ (thesis|dissertation) \b
+          | ^(thesis|dissertation)$",
     )
 });
 
@@ -37,7 +41,8 @@ static COPYRIGHT: LazyLock<Regex> = LazyLock::new(|| {
 });
 
 pub(super) fn describe(lines: &[Line], metadata: &Metadata) -> Description {
-    let upright = Vec::from_iter(lines.iter().filter(|line| line.is_upright).cloned());
+    let upright =
+        without_line_numbers(Vec::from_iter(lines.iter().filter(|line| line.is_upright).cloned()));
     let mut draft = Draft::new(Kind::Document);
     let (title, place) = title(&upright, metadata);
     draft.set(Fact::Title, &title);
@@ -53,6 +58,22 @@ pub(super) fn describe(lines: &[Line], metadata: &Metadata) -> Description {
         notice.inspect(|notice| draft.set(Fact::Date, &notice[1]));
     }
     draft.finish().0
+}
+
+/// Manuscripts under review number their lines: three or more in a row start with consecutive numbers.
+fn without_line_numbers(mut lines: Vec<Line>) -> Vec<Line> {
+    let number = |line: &Line| line.text.split(' ').next()?.parse::<u32>().ok();
+    let is_next = |a: &Line, b: &Line| number(a).is_some_and(|a| number(b) == a.checked_add(1));
+    for run in lines.chunk_by_mut(is_next).filter(|run| run.len() >= 3) {
+        for line in run {
+            for text in [&mut line.text, &mut line.cells] {
+                *text =
+                    text.trim_start_matches(char::is_numeric).trim_start_matches([' ', '|']).into();
+            }
+        }
+    }
+    lines.retain(|line| !line.text.is_empty());
+    lines
 }
 
 /// Runs of lines in one font size, each close below the previous one.

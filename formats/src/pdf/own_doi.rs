@@ -21,9 +21,8 @@ static OF_ANOTHER: LazyLock<Regex> = LazyLock::new(|| {
             |(correction|erratum|comment(ary)?|reply|response) \s+ (to|on|in)|version \s+ of|appeared \s+ in)\b",
     )
 });
-static NO_PAPER: LazyLock<Regex> = LazyLock::new(|| {
-    pattern(r"^10\.(5281|5061|6084|13039|17632)/|nnnn|xxxx|/\(issn\)|1122445\.1122456")
-});
+static NO_PAPER: LazyLock<Regex> =
+    LazyLock::new(|| pattern(r"^10\.(5281|5061|6084|13039|17632)/|/\(issn\)"));
 
 pub(super) fn find(lines: &[Line], metadata: &Metadata) -> Option<Doi> {
     let stated = metadata.identifiers.iter().flat_map(|text| DOI.find_iter(text));
@@ -82,5 +81,6 @@ fn parse(written: &str) -> Option<Doi> {
     }
     let is_whole =
         bare.split_once('/')?.1.contains(char::is_numeric) && !bare.ends_with(['-', '/', '_']);
-    Doi::parse(bare).filter(|doi| is_whole && !NO_PAPER.is_match(doi.as_str()))
+    Doi::parse(bare)
+        .filter(|doi| is_whole && !doi.is_placeholder() && !NO_PAPER.is_match(doi.as_str()))
 }

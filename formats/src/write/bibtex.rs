@@ -9,8 +9,8 @@ use std::fmt::Write;
 use bibmesh_ontology::{Field, Original};
 
 pub(super) use self::convert::{converted, field_name};
-use crate::bibtex::{CLASSIC_TYPES, MONTHS, is_illegal_in_key};
-use crate::draft::Degree;
+use crate::bibtex::{CLASSIC_TYPES, is_illegal_in_key};
+use crate::draft::{Degree, MONTHS};
 use crate::latex::{self, Preamble};
 
 /// The fields that the standard styles of either kind print.
@@ -52,6 +52,12 @@ impl Entries {
             let text = String::from_iter(fields.iter().map(|field| field.value.as_str()));
             self.preamble.learn(&text);
             return preamble(&text);
+        }
+        if kind == "comment" {
+            return format!(
+                "@Comment{{{}}}\n",
+                String::from_iter(fields.iter().map(|it| it.value.as_str()))
+            );
         }
         let (mut kind, mut fields) = (kind.as_str(), fields.clone());
         if self.flavour == Flavour::Classic {
@@ -126,6 +132,7 @@ fn make_classic<'a>(kind: &'a str, fields: &mut Vec<Field>) -> &'a str {
         ("year", year),
         ("journal", value(fields, "journaltitle")),
         ("school", value(fields, "institution").filter(|_| kind == "thesis")),
+        ("address", value(fields, "location").filter(|_| value(fields, "date").is_some())),
         ("type", (kind == "thesis").then(|| "Thesis".into())),
         ("note", (kind == "unpublished").then(|| "Unpublished".into())),
         ("entrysubtype", (classic == "misc" && kind != "misc").then(|| kind.into())),

@@ -6,20 +6,20 @@
 use bibmesh_ontology::{Edit, Field, Original};
 
 /// The facts of a reference, which mean the same in every format.
-const FACTS: &str = "address author booktitle date doi edition editor howpublished institution \
-    isbn issn journal journaltitle number pages publisher school series title type url volume year";
+const FACTS: &str = "address archiveprefix author booktitle chapter date day doi edition editor eid \
+    eprint eprinttype howpublished institution isbn issn journal journaltitle location month note \
+    number pages publisher school series title translator type url volume year";
 
 /// The other fields that the styles of BibTeX and BibLaTeX print.
-const PRINTED: &str = "addendum afterword annotator archiveprefix articleno assignee authortype \
-    bookauthor bookpagination booksubtitle booktitleaddon chapter collaboration commentator day \
-    editora editoratype editorb editorbtype editorc editorctype editortype eid eprint eprintclass \
-    eprinttype eventdate eventtitle eventtitleaddon foreword holder introduction isan ismn isrn \
-    issue issuesubtitle issuetitle issuetitleaddon iswc journalsubtitle journaltitleaddon language \
-    lastaccessed lastchecked location mainsubtitle maintitle maintitleaddon month mrnumber \
-    nameaddon nationality note numpages organization origdate origlanguage origlocation \
-    origpublisher origtitle pagetotal pagination part pmcid pmid primaryclass pubstate \
-    reprinttitle shortauthor shorteditor shortjournal shortseries shorttitle subtitle titleaddon \
-    translator urldate venue version volumes";
+const PRINTED: &str = "addendum afterword annotator articleno assignee authortype bookauthor \
+    bookpagination booksubtitle booktitleaddon collaboration commentator editora editoratype \
+    editorb editorbtype editorc editorctype editortype eprintclass eventdate eventtitle \
+    eventtitleaddon foreword holder introduction isan ismn isrn issue issuesubtitle issuetitle \
+    issuetitleaddon iswc journalsubtitle journaltitleaddon language lastaccessed lastchecked \
+    mainsubtitle maintitle maintitleaddon mrnumber nameaddon nationality numpages organization \
+    origdate origlanguage origlocation origpublisher origtitle pagetotal pagination part pmcid \
+    pmid primaryclass pubstate reprinttitle shortauthor shorteditor shortjournal shortseries \
+    shorttitle subtitle titleaddon urldate venue version volumes";
 
 /// The fields that tell a style how to sort, label, link or hyphenate an entry.
 const STEERING: &str = "crossref entryset entrysubtype execute gender hyphenation ids \
@@ -36,19 +36,16 @@ pub(super) fn of_native(mut entry: Original) -> Original {
     let is_local_link = |field: &Field| {
         field.name == "url" && field.value.trim_start().to_lowercase().starts_with("file:")
     };
-    if entry.kind != "preamble" {
+    if entry.kind != "preamble" && !crate::bibtex::is_control(&entry.kind) {
         entry.fields.retain(|it| is_among(&[FACTS, PRINTED, STEERING], it) && !is_local_link(it));
     }
     entry
 }
 
-/// An entry converted to BibTeX, with only its facts, its edits and its first link. In other
-/// formats, a field named `label` or `location` may hold private notes. Edits use BibTeX's names.
+/// An entry converted to BibTeX, with only its facts and its edits. In other
+/// formats, a field named `label` or `version` may hold private notes. Edits use BibTeX's names.
 pub(super) fn of_converted(mut entry: Original, edits: &[Edit]) -> Original {
     let is_edited = |field: &Field| edits.iter().any(|edit| edit.field == field.name);
     entry.fields.retain(|field| is_among(&[FACTS], field) || is_edited(field));
-    for Field { value, .. } in entry.fields.iter_mut().filter(|field| field.name == "url") {
-        value.truncate(value.find(' ').unwrap_or(value.len()));
-    }
     of_native(entry)
 }

@@ -1,4 +1,4 @@
-use bibmesh_ontology::{Dialect, Field, Kind, Name, Original, Scheme};
+use bibmesh_ontology::{Detail, Dialect, Field, Kind, Name, Original, Scheme};
 use serde_json::{Map, Value, json};
 
 use super::record::Conversion;
@@ -6,19 +6,18 @@ use crate::csl::CUSTOM;
 use crate::draft::Fact;
 use crate::replies;
 
-const VARIABLES: [(&str, Fact); 12] = [
+const VARIABLES: [(&str, Fact); 11] = [
     ("title", Fact::Title),
-    ("container-title", Fact::Venue),
     ("volume", Fact::Volume),
-    ("issue", Fact::Number),
-    ("page", Fact::Pages),
-    ("publisher", Fact::Publisher),
+    ("edition", Fact::Detail(Detail::Edition)),
+    ("collection-title", Fact::Detail(Detail::Series)),
+    ("publisher-place", Fact::Detail(Detail::Address)),
+    ("chapter-number", Fact::Detail(Detail::Chapter)),
     ("abstract", Fact::Abstract),
     ("keyword", Fact::Keywords),
     ("DOI", Fact::Id(Scheme::Doi)),
     ("ISBN", Fact::Id(Scheme::Isbn)),
     ("ISSN", Fact::Id(Scheme::Issn)),
-    ("URL", Fact::Urls),
 ];
 
 /// One item on one line.
@@ -63,18 +62,39 @@ fn converted(record: &Conversion) -> Map<String, Value> {
         Kind::Document => "document",
     };
     let people = |fact| record.names(fact).into_iter().map(person).collect::<Value>();
-    let issued = record.description.year.map(|year| json!({ "date-parts": [[year]] }));
+    let issued = record.description.year.map(|_| json!({ "date-parts": [record.date()] }));
+    let (venue, publisher) = record.venue_and_publisher();
+    let is_numbered = matches!(
+        record.description.kind,
+        Kind::Report | Kind::Manual | Kind::Patent | Kind::Thesis
+    );
+    let pages = [Fact::Pages, Fact::Detail(Detail::ArticleNumber)]
+        .into_iter()
+        .flat_map(|it| record.values(it))
+        .next();
+    // `URL` holds one link.
+    let mut urls = record.links();
+    let url = (!urls.is_empty()).then(|| urls.remove(0));
     // Rename a private field that has a public one's name, or a re-import would share it.
     let rest = record.rest().into_iter().map(|Field { name, value }| {
         let is_taken = CUSTOM.iter().any(|(own, _)| *own == name);
         (if is_taken { format!("x-{name}") } else { name }, value.into())
     });
-    let public = CUSTOM.map(|(name, fact)| (name.into(), record.values(fact).into()));
+    let public = CUSTOM.map(|(name, fact)| {
+        (name.into(), if fact == Fact::Urls { urls.clone() } else { record.values(fact) }.into())
+    });
     let structured = [
         ("type", kind.into()),
         ("author", people(Fact::Authors)),
         ("editor", people(Fact::Editors)),
+        ("translator", people(Fact::Translators)),
         ("issued", issued.into()),
+        ("container-title", venue.into()),
+        ("publisher", publisher.into()),
+        ("genre", record.genre().into()),
+        (if is_numbered { "number" } else { "issue" }, record.text(Fact::Number).into()),
+        ("page", pages.into()),
+        ("URL", url.into()),
         ("categories", record.values(Fact::Classes).into()),
         ("custom", stated(rest.chain(public)).into()),
     ];

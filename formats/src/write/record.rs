@@ -2,10 +2,10 @@
 
 use bibmesh_ontology::text::{squeeze, tidy};
 use bibmesh_ontology::{
-    Citation, Description, Dialect, Edit, Field, Name, Original, Scheme, Stated,
+    Citation, Description, Detail, Dialect, Edit, Field, Kind, Name, Original, Scheme, Stated,
 };
 
-use crate::draft::Fact;
+use crate::draft::{Degree, Fact};
 use crate::headings::{self, Heading};
 use crate::latex::{self, Commands};
 use crate::markup::visible;
@@ -38,13 +38,16 @@ impl<'a> Conversion<'a> {
         let identifiers = d.identifiers.iter();
         let values = match fact {
             Fact::Title => vec![d.title.clone()],
-            Fact::Authors | Fact::Editors => self.names(fact).iter().map(inverted).collect(),
+            Fact::Authors | Fact::Editors | Fact::Translators => {
+                self.names(fact).iter().map(inverted).collect()
+            }
             Fact::Date => d.year.iter().map(i32::to_string).collect(),
             Fact::Venue => Vec::from_iter(d.venue.clone()),
             Fact::Volume => Vec::from_iter(d.volume.clone()),
             Fact::Number => Vec::from_iter(d.number.clone()),
             Fact::Pages => Vec::from_iter(d.pages.clone()),
             Fact::Publisher => Vec::from_iter(d.publisher.clone()),
+            Fact::Detail(detail) => Vec::from_iter(d.details.get(&detail).cloned()),
             Fact::Abstract => Vec::from_iter(d.summary.clone()),
             Fact::Keywords => d.keywords.clone(),
             Fact::Classes => self.classes.to_vec(),
@@ -94,7 +97,60 @@ impl<'a> Conversion<'a> {
                 [&name.given, &name.family, &name.suffix].map(|it| visible(it));
             Name { given, family, suffix }
         };
-        (if fact == Fact::Editors { &d.editors } else { &d.authors }).iter().map(clean).collect()
+        let names = match fact {
+            Fact::Editors => &d.editors,
+            Fact::Translators => &d.translators,
+            _ => &d.authors,
+        };
+        names.iter().map(clean).collect()
+    }
+
+    pub(super) fn detail(&self, detail: Detail) -> String {
+        self.text(Fact::Detail(detail))
+    }
+
+    /// The year, the month and the day, as far as they are known.
+    pub(super) fn date(&self) -> Vec<i32> {
+        let part =
+            |detail, most| self.detail(detail).parse().ok().filter(|it| (1..=most).contains(it));
+        let parts = [self.description.year, part(Detail::Month, 12), part(Detail::Day, 31)];
+        parts.into_iter().map_while(|part| part).collect()
+    }
+
+    /// The date as ISO 8601 has it, with this between its parts.
+    pub(super) fn date_with(&self, separator: &str) -> String {
+        Vec::from_iter(self.date().iter().map(|part| format!("{part:02}"))).join(separator)
+    }
+
+    /// The venue and the publisher for a format in which a school or an institution is the publisher.
+    pub(super) fn venue_and_publisher(&self) -> (String, String) {
+        let (venue, publisher) = (self.text(Fact::Venue), self.text(Fact::Publisher));
+        match self.description.kind {
+            Kind::Thesis | Kind::Report if !venue.is_empty() => (String::new(), venue),
+            _ => (venue, publisher),
+        }
+    }
+
+    /// The links, or else that of its preprint, for a format that has no other place for an arXiv id.
+    pub(super) fn links(&self) -> Vec<String> {
+        let (urls, preprint) =
+            (self.values(Fact::Urls), self.values(Fact::Id(Scheme::Arxiv)).pop());
+        match preprint.filter(|_| urls.is_empty() && self.description.doi.is_none()) {
+            Some(id) => vec![format!("https://arxiv.org/abs/{id}")],
+            None => urls,
+        }
+    }
+
+    /// The degree of a thesis. Records that were stored before there were details have it only as a keyword.
+    pub(super) fn degree(&self) -> Option<Degree> {
+        let keyword = Degree::take_from(&mut self.values(Fact::Keywords));
+        keyword.filter(|_| self.description.kind == Kind::Thesis)
+    }
+
+    /// What a style prints as the sort of a thesis or a report.
+    pub(super) fn genre(&self) -> String {
+        let stated = Some(self.detail(Detail::Genre)).filter(|genre| !genre.is_empty());
+        stated.or(self.degree().map(|degree| degree.name().into())).unwrap_or_default()
     }
 
     /// The fields that the description does not hold, as plain text.
@@ -139,6 +195,12 @@ impl<'a> Conversion<'a> {
         match fact {
             Fact::Author | Fact::Authors | Fact::Editor | Fact::Editors => true,
             Fact::Keyword | Fact::Keywords | Fact::Subtitle => true,
+            Fact::Translator | Fact::Translators => !self.description.translators.is_empty(),
+            Fact::Detail(Detail::Month) => self.date().len() > 1,
+            Fact::Degree => squeeze(&self.genre()) == squeeze(value),
+            Fact::Publisher if self.description.publisher.is_none() => {
+                squeeze(&self.text(Fact::Venue)) == squeeze(value)
+            }
             Fact::Title | Fact::Pages => squeeze(&self.text(fact)).starts_with(&squeeze(value)),
             Fact::LastPage => self.text(Fact::Pages).ends_with(value),
             Fact::Serials => {
@@ -205,5 +267,7 @@ pub(super) fn facts_of(edit: &Edit) -> Vec<Fact> {
         }
         Some(Stated::Identifiers(scheme, _)) => vec![Fact::Id(*scheme), Fact::Identifiers],
         Some(Stated::Urls(_)) => vec![Fact::Urls],
+        Some(Stated::Detail(detail, _)) => vec![Fact::Detail(*detail)],
+        Some(Stated::Translators(_)) => vec![Fact::Translators, Fact::Translator],
     }
 }

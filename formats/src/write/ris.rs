@@ -1,4 +1,4 @@
-use bibmesh_ontology::{Entry, Field, Original, Scheme, Stated};
+use bibmesh_ontology::{Detail, Entry, Field, Kind, Original, Scheme, Stated};
 
 use super::record::{Conversion, facts_of};
 use crate::draft::{Fact, is_code};
@@ -16,7 +16,15 @@ pub(super) fn original(
     if let Some(description) = entry.description().filter(|_| !entry.edits.is_empty()) {
         let record =
             Conversion::new(key.into(), description, &[]).with_rest_of(original, &entry.edits);
-        let edited = Vec::from_iter(entry.edits.iter().flat_map(facts_of));
+        let mut edited = Vec::from_iter(entry.edits.iter().flat_map(facts_of));
+        if edited.contains(&Fact::Venue)
+            && record.venue_and_publisher().0.is_empty()
+            && description.venue.is_some()
+        {
+            // The venue is a school or an institution, which RIS has as the publisher.
+            fields.retain(|(tag, _)| *tag != "PB");
+            edited.push(Fact::Publisher);
+        }
         fields.extend(
             described(&record, |fact| edited.contains(&fact)).chain(notes(record.edited_rest())),
         );
@@ -51,15 +59,22 @@ fn described<'a>(
     record: &Conversion,
     is_wanted: impl Fn(Fact) -> bool,
 ) -> std::vec::IntoIter<(&'a str, String)> {
-    const TAGS: [(&str, Fact); 16] = [
+    const TAGS: [(&str, Fact); 23] = [
         ("AU", Fact::Authors),
         ("ED", Fact::Editors),
+        ("A4", Fact::Translators),
         ("TI", Fact::Title),
         ("T2", Fact::Venue),
         ("PY", Fact::Date),
         ("VL", Fact::Volume),
         ("IS", Fact::Number),
         ("PB", Fact::Publisher),
+        ("M3", Fact::Degree),
+        ("ET", Fact::Detail(Detail::Edition)),
+        ("T3", Fact::Detail(Detail::Series)),
+        ("CY", Fact::Detail(Detail::Address)),
+        ("SE", Fact::Detail(Detail::Chapter)),
+        ("C7", Fact::Detail(Detail::ArticleNumber)),
         ("DO", Fact::Id(Scheme::Doi)),
         ("SN", Fact::Id(Scheme::Isbn)),
         ("SN", Fact::Id(Scheme::Issn)),
@@ -70,10 +85,28 @@ fn described<'a>(
         ("KW", Fact::Keywords),
     ];
     let wanted = TAGS.into_iter().filter(|(_, fact)| is_wanted(*fact));
-    let mut tags =
-        Vec::from_iter(wanted.flat_map(|(tag, fact)| {
-            record.values(fact).into_iter().map(move |value| (tag, value))
-        }));
+    let (venue, publisher) = record.venue_and_publisher();
+    let values = |fact| match fact {
+        Fact::Venue => vec![venue.clone()],
+        Fact::Publisher => vec![publisher.clone()],
+        Fact::Degree => vec![record.genre()],
+        Fact::Urls => record.links(),
+        fact => record.values(fact),
+    };
+    // A book is in no other work, and has its series in that place.
+    let is_book = record.description.kind == Kind::Book;
+    let wanted = wanted.map(|(tag, fact)| match tag {
+        "T3" if is_book => ("T2", fact),
+        "T2" if is_book => ("BT", fact),
+        _ => (tag, fact),
+    });
+    let mut tags = Vec::from_iter(
+        wanted.flat_map(|(tag, fact)| values(fact).into_iter().map(move |value| (tag, value))),
+    );
+    if record.date().len() > 1 && (is_wanted(Fact::Date) || is_wanted(Fact::Detail(Detail::Month)))
+    {
+        tags.push(("DA", record.date_with("/")));
+    }
     if is_wanted(Fact::Pages) {
         tags.extend(
             ["SP", "EP"].into_iter().zip(record.text(Fact::Pages).splitn(2, '-').map(String::from)),

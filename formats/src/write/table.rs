@@ -1,6 +1,6 @@
 use std::io;
 
-use bibmesh_ontology::{Field, Scheme};
+use bibmesh_ontology::{Detail, Field, Scheme};
 use csv::{QuoteStyle, WriterBuilder};
 use serde_json::{Map, Value};
 
@@ -9,7 +9,7 @@ use crate::draft::{Fact, names};
 use crate::table::FORMULA_SIGNS;
 
 /// Between `key` and `type` at the start, and `other` at the end.
-const COLUMNS: [(&str, Fact); 18] = [
+const COLUMNS: [(&str, Fact); 26] = [
     ("title", Fact::Title),
     ("authors", Fact::Authors),
     ("editors", Fact::Editors),
@@ -28,6 +28,14 @@ const COLUMNS: [(&str, Fact); 18] = [
     ("classes", Fact::Classes),
     ("abstract", Fact::Abstract),
     ("cited works", Fact::Citations),
+    ("translators", Fact::Translators),
+    ("edition", Fact::Detail(Detail::Edition)),
+    ("series", Fact::Detail(Detail::Series)),
+    ("place", Fact::Detail(Detail::Address)),
+    ("chapter number", Fact::Detail(Detail::Chapter)),
+    ("month", Fact::Detail(Detail::Month)),
+    ("day", Fact::Detail(Detail::Day)),
+    ("article number", Fact::Detail(Detail::ArticleNumber)),
 ];
 
 pub(super) fn header() -> String {
@@ -41,7 +49,9 @@ pub(super) fn record(record: &Conversion) -> io::Result<String> {
     let other = if rest.is_empty() { String::new() } else { Value::Object(rest).to_string() };
     let described = COLUMNS.map(|(_, fact)| match fact {
         // Alone, "Peyton Roe, Rita Ann" could be two people.
-        Fact::Authors | Fact::Editors if names::list(&record.text(fact)) != record.names(fact) => {
+        Fact::Authors | Fact::Editors | Fact::Translators
+            if names::list(&record.text(fact)) != record.names(fact) =>
+        {
             record.text(fact) + ";"
         }
         _ => record.text(fact),

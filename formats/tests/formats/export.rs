@@ -45,7 +45,10 @@ fn an_export_in_another_format_keeps_keys_facts_and_private_fields() {
             let keyed = |import: &Import| -> Vec<_> {
                 let papers =
                     import.entries.iter().filter_map(|it| Some((&it.key, it.description()?)));
-                papers.map(|(key, it)| (key.clone(), it.clone())).collect()
+                // Only BibTeX can protect capitals.
+                let plain =
+                    |it: &Description| Description { protected_words: Vec::new(), ..it.clone() };
+                papers.map(|(key, it)| (key.clone(), plain(it))).collect()
             };
             assert_eq!(keyed(&again), keyed(&first), "{name} as {format}:\n{export}");
             assert!(export.contains("SECRET"), "{name} as {format}");
@@ -222,4 +225,21 @@ fn an_empty_export_is_a_sound_file_and_a_misfit_is_an_error() {
     assert!(
         "dblp".parse::<ExportFormat>().unwrap_err().to_string().contains("csv, turtle, ntriples")
     );
+}
+
+#[test]
+fn another_group_gets_the_details_the_protected_capitals_and_the_others() {
+    let entry = r"@book{k, author = {Roe, Rita and others}, translator = {Tay, Tom}, title = {Notes On {B}yzantine Moss From {Crete}},
+        edition = {Second}, series = {Green}, address = {Leiden}, year = 2004, month = may, url = {http://a.example/1 http://a.example/2}}";
+    let first = import("a.bib", entry);
+    let export = of_papers(Bibtex, &[paper(first.papers()[0].clone())]);
+    for part in [
+        "Rita and others}",
+        "Notes On {Byzantine} Moss From {Crete}",
+        "month = may",
+        "url = {http://a.example/1}",
+    ] {
+        assert!(export.contains(part), "{part}: {export}");
+    }
+    assert_eq!(import("again.bib", export).papers(), first.papers());
 }

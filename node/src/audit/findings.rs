@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
 use bibmesh_formats::Filling;
-use bibmesh_ontology::{CitationKey, Description, Entry, Kind, text};
+use bibmesh_ontology::{CitationKey, Description, Doi, Entry, Kind, text};
 use bibmesh_query::records::GroupRecord;
 use bibmesh_query::{Holder, Statement, stated, statements};
 use bibmesh_similarity::duplicates::{Agreement, Evidence, Fact, Profile, Verdict, Works};
@@ -109,6 +109,20 @@ fn fits(entry: &Description, record: &Description) -> bool {
         && (evidence.doi == Agreement::Same || (is_one_kind && !is_elsewhere))
 }
 
+/// Whether a record that [`fits`] is so surely the entry's very publication that it may fill a gap.
+fn is_certain(entry: &Description, record: &Description) -> bool {
+    let evidence = compare(entry, &restrict_to_entry(entry, record));
+    let (own, other) = (Profile::of(entry), Profile::of(record));
+    // Without a year it could be another edition, and at a workshop another paper of the same title.
+    let is_placed = evidence.year == Agreement::Same
+        && (evidence.kind != Agreement::Close || evidence.pages == Agreement::Same);
+    let is_named = evidence.title == Agreement::Same
+        || [evidence.pages, evidence.doi].contains(&Agreement::Same);
+    is_named
+        && own.is_preprint() == other.is_preprint()
+        && (evidence.doi == Agreement::Same || is_placed)
+}
+
 /// Counts the facts that the record and the entry word identically.
 fn likeness(entry: &Description, record: &Description) -> usize {
     let facts = [Fact::Title, Fact::Venue, Fact::Volume, Fact::Number, Fact::Pages, Fact::Doi];
@@ -139,16 +153,20 @@ pub(super) fn of_entry(
     let mut findings = Vec::new();
     for fact in GAPS.into_iter().filter(|fact| stated(entry, *fact).is_none()) {
         let values = statements(&fitting, fact);
-        let source =
-            fitting.iter().map(|it| &it.paper.description).find(|it| stated(it, fact).is_some());
-        let Some(source) = source else { continue };
-        findings.push(match values.len() == 1 && is_one_work {
+        let mut sources = fitting
+            .iter()
+            .map(|it| &it.paper.description)
+            .filter(|it| stated(it, fact).is_some())
+            .peekable();
+        if sources.peek().is_none() {
+            continue;
+        }
+        let filling =
+            sources.filter(|it| is_certain(entry, it)).find_map(|it| filling(entry, it, fact));
+        findings.push(match values.len() == 1 && is_one_work && filling.is_some() {
             true => {
                 let message = format!("no {}; it is {}", name(fact), quoted(&values));
-                (
-                    Finding::new(FindingKind::Missing, Some(fact), &values, message),
-                    filling(source, fact),
-                )
+                (Finding::new(FindingKind::Missing, Some(fact), &values, message), filling)
             }
             false => {
                 let message = format!("no {}; it may be {}", name(fact), quoted(&values));
@@ -166,7 +184,7 @@ pub(super) fn of_entry(
     findings
 }
 
-fn filling(source: &Description, fact: Fact) -> Option<Filling> {
+fn filling(entry: &Description, source: &Description, fact: Fact) -> Option<Filling> {
     let value = stated(source, fact)?;
     Some(match fact {
         Fact::Authors => {
@@ -175,10 +193,21 @@ fn filling(source: &Description, fact: Fact) -> Option<Filling> {
                     [&name.given, &name.family, &name.suffix].map(|it| text::tidy(it));
                 bibmesh_ontology::Name { given, family, suffix }
             };
-            Filling::Authors(source.authors.iter().map(tidy).collect())
+            Filling::Authors(source.authors.iter().map(tidy).collect(), source.has_more_authors)
         }
+        // A journal's name is no title of proceedings.
+        Fact::Venue if source.kind != entry.kind => return None,
         Fact::Venue => Filling::Venue(value),
+        // For a whole work, "pages" is their count, and some records have words there.
+        Fact::Pages
+            if !matches!(entry.kind, Kind::Article | Kind::ConferencePaper | Kind::Chapter)
+                || value.contains(' ')
+                || !value.contains(char::is_numeric) =>
+        {
+            return None;
+        }
         Fact::Pages => Filling::Pages(value),
+        _ if source.doi.as_ref().is_some_and(Doi::is_placeholder) => return None,
         _ => Filling::Doi(value),
     })
 }
@@ -199,6 +228,13 @@ fn short_byline(entry: &Description, fitting: &[&GroupRecord]) -> Option<Finding
     Some(Finding::new(FindingKind::Conflict, Some(Fact::Authors), &byline, message))
 }
 
+/// Whether the record is only this group's import of the entry, which can vouch for nothing.
+pub(super) fn is_own_copy(entry: &Description, record: &GroupRecord) -> bool {
+    let own = &record.paper.description;
+    record.holder.is_here()
+        && (&own.title, own.year, &own.venue) == (&entry.title, entry.year, &entry.venue)
+}
+
 fn other_year(entry: &Description, records: &[GroupRecord]) -> Option<Finding> {
     let own = entry.year?.to_string();
     // Without a matching DOI, venue or pages, a record of another year may be another version.
@@ -208,9 +244,13 @@ fn other_year(entry: &Description, records: &[GroupRecord]) -> Option<Finding> {
         let places = [evidence.doi, evidence.venue, evidence.pages];
         let is_placed = places.iter().any(|it| matches!(it, Agreement::Same | Agreement::Close));
         fits(&redated, &record.paper.description)
-            && (is_placed || redated.year == entry.year || entry.kind == Kind::Thesis)
+            && (is_placed
+                || redated.year == entry.year
+                || entry.kind == Kind::Thesis
+                || entry.venue.is_none())
     };
-    let year = [majority(&Vec::from_iter(records.iter().filter(differs_only_in_year)), Fact::Year)
+    let others = records.iter().filter(|it| !is_own_copy(entry, it));
+    let year = [majority(&Vec::from_iter(others.filter(differs_only_in_year)), Fact::Year)
         .filter(|it| it.value != own)?];
     let message = format!("the year is {own}; most groups give {}", quoted(&year));
     Some(Finding::new(FindingKind::Conflict, Some(Fact::Year), &year, message))

@@ -1,10 +1,11 @@
 //! This peer's own citation keys.
 
 use std::cmp::Reverse;
-use std::collections::BTreeSet;
-use std::sync::Arc;
+use std::collections::{BTreeSet, HashMap};
+use std::sync::{Arc, OnceLock};
 
-use bibmesh_ontology::{CitationKey, Dialect, Entry, PaperId, PaperView, Role};
+use bibmesh_formats::ExportFormat;
+use bibmesh_ontology::{CitationKey, Dialect, Entry, PaperId, PaperView, Role, id_terms};
 use bibmesh_query::{HolderId, Row};
 use bibmesh_similarity::Score;
 use bibmesh_store::{Audience, Collection, Snapshot};
@@ -30,15 +31,76 @@ pub(super) struct OwnKeys {
     group: String,
     snapshot: Arc<Snapshot>,
     collections: Vec<(Collection, Vec<String>)>,
+    /// The spellings of each key, by its lower case.
+    spellings: HashMap<String, BTreeSet<String>>,
+    /// The key of the entry that has each alias among its `ids`. It takes reading all entries.
+    aliases: OnceLock<HashMap<String, String>>,
 }
 
 impl OwnKeys {
     pub(super) fn of(resources: &Resources) -> Result<Self> {
         let snapshot = resources.store.snapshot();
         let with_keys = |collection| snapshot.keys(&collection).map(|keys| (collection, keys));
-        let collections =
+        let collections: Vec<(Collection, Vec<String>)> =
             snapshot.collections()?.into_iter().map(with_keys).collect::<Result<_, _>>()?;
-        Ok(Self { group: resources.name(), snapshot, collections })
+        let mut spellings = HashMap::<_, BTreeSet<_>>::new();
+        for key in collections.iter().flat_map(|(_, keys)| keys) {
+            spellings.entry(key.to_lowercase()).or_default().insert(key.clone());
+        }
+        Ok(Self {
+            group: resources.name(),
+            snapshot,
+            collections,
+            spellings,
+            aliases: OnceLock::new(),
+        })
+    }
+
+    /// Whether a word that may be no citation at all gets an entry. An unshared paper does not get
+    /// into a bibliography because its key happens to be a plain word of the text, such as "draft".
+    pub(super) fn may_be_cited_as(&self, word: &str) -> Result<bool> {
+        let is_key =
+            self.spellings.get(&word.to_lowercase()).is_some_and(|keys| keys.contains(word));
+        let is_plain = word.chars().all(char::is_alphabetic);
+        Ok(is_key
+            && (!is_plain || !self.snapshot.papers_keyed(word, Audience::Federation)?.is_empty()))
+    }
+
+    fn key_with_alias(&self, alias: &str) -> Result<Option<&String>> {
+        if self.aliases.get().is_none() {
+            let mut aliases = HashMap::new();
+            for (collection, _) in &self.collections {
+                for entry in self.snapshot.entries(collection)? {
+                    let entry = entry?;
+                    aliases
+                        .extend(entry.keys_in("ids").map(|id| (id.to_owned(), entry.key.clone())));
+                }
+            }
+            self.aliases.get_or_init(|| aliases);
+        }
+        Ok(self.aliases.get().and_then(|aliases| aliases.get(alias)))
+    }
+
+    /// The entry with this key, or else the only one that has it in another case or among its `ids`.
+    pub(super) fn resolve(&self, key: &str, format: ExportFormat) -> Result<Own> {
+        let spellings = self.spellings.get(&key.to_lowercase());
+        let own = match spellings.map(|keys| (keys.contains(key), Vec::from_iter(keys))) {
+            Some((true, _)) => return self.keyed(key),
+            Some((false, keys)) if keys.len() == 1 => Some(keys[0]),
+            None if CitationKey::parse(key).is_none() && id_terms::of_typed(key).is_none() => {
+                self.key_with_alias(key)?
+            }
+            _ => None,
+        };
+        let mut found = own.map_or(Ok(Own::Unknown), |own| self.keyed(own))?;
+        // Only Biber follows `ids`, and only BibTeX ignores case. Both find an entry under the key as cited.
+        if let Own::Entry((_, entry)) = &mut found
+            && (spellings.is_some() || format != ExportFormat::Biblatex)
+        {
+            entry.key = key.into();
+            entry.original.fields.retain(|field| field.name != "ids");
+        }
+        Ok(found)
     }
 
     /// The paper with this id, under `key` or else under the key that every member gives it.
@@ -63,7 +125,7 @@ impl OwnKeys {
         Ok(found)
     }
 
-    pub(super) fn resolve(&self, key: &str) -> Result<Own> {
+    fn keyed(&self, key: &str) -> Result<Own> {
         let ids = self.snapshot.papers_keyed(key, Audience::Me)?;
         if ids.len() > 1 {
             let rows = ids.iter().filter_map(|id| self.row(*id, None).transpose());
@@ -104,28 +166,34 @@ impl OwnKeys {
 
     /// The entries with the preambles of their collections, and with the entries that they refer
     /// to. BibTeX needs a referenced entry to come after every entry that refers to it.
-    pub(super) fn with_dependencies(&self, mut entries: Vec<Filed>) -> Result<Vec<Entry>> {
-        let (mut next, mut targets) = (0, BTreeSet::new());
+    pub(super) fn with_dependencies(
+        &self,
+        mut entries: Vec<Filed>,
+        is_left_out: impl Fn(&str) -> bool,
+    ) -> Result<Vec<Entry>> {
+        let (mut keys, mut parents) = (BTreeSet::new(), BTreeSet::new());
+        entries.retain(|(_, entry)| keys.insert(entry.key.clone()));
+        let mut next = 0;
         while let Some((at, entry)) = entries.get(next).cloned() {
             next += 1;
-            let (collection, keys) = &self.collections[at];
-            let fields = entry
-                .original
-                .fields
-                .iter()
-                .filter(|it| it.name == "crossref" || it.name == "xdata");
-            for wanted in fields.flat_map(|field| field.value.split(',')).map(str::trim) {
-                let Some(key) = keys.iter().find(|key| key.eq_ignore_ascii_case(wanted)) else {
+            let referred = ["crossref", "xdata", "xref", "entryset", "related"]
+                .into_iter()
+                .flat_map(|field| entry.keys_in(field));
+            for wanted in referred.filter(|key| !is_left_out(key)) {
+                let spellings = self.spellings.get(&wanted.to_lowercase()).into_iter().flatten();
+                let targets =
+                    spellings.map(|key| self.entries(key)).collect::<Result<Vec<_>>>()?.concat();
+                // The entry's own collection comes first.
+                let Some(target) =
+                    targets.into_iter().min_by_key(|(other, it)| (*other != at, it.key != wanted))
+                else {
                     continue;
                 };
-                if targets.insert(key) && entries.iter().all(|(_, it)| it.key != *key) {
-                    let target = self.snapshot.entries_keyed(collection, key)?.into_iter().take(1);
-                    entries.extend(target.map(|target| (at, Box::new(target))));
-                }
+                parents.insert(target.1.key.clone());
+                entries.extend(keys.insert(target.1.key.clone()).then_some(target));
             }
         }
-        entries.sort_by_key(|(_, entry)| targets.contains(&entry.key));
-
+        entries.sort_by_key(|(_, entry)| parents.contains(&entry.key));
         let mut all = Vec::new();
         for at in BTreeSet::from_iter(entries.iter().map(|(at, _)| *at)) {
             let (collection, keys) = &self.collections[at];

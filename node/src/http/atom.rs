@@ -28,7 +28,7 @@ fn entry(id: WatchId, event: &Event) -> String {
             let link = paper
                 .doi
                 .as_ref()
-                .map(|doi| format!("https://doi.org/{doi}"))
+                .and_then(|doi| Some(bibmesh_ontology::Doi::parse(doi)?.url()))
                 .or(paper.urls.first().cloned());
             link.inspect(|link| _ = write!(entry, "<link href=\"{}\"/>", escape(link)));
             let facts = [

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::UNIX_EPOCH;
 
-use bibmesh_formats::{InputFile, Item, Problem, attached_pdfs};
+use bibmesh_formats::{InputFile, Item, Problem, attached_files, file_directory};
 use bibmesh_ontology::{CitationKey, Dialect, Entry, Field, FileId, Original, PaperId, text};
 use bibmesh_query::files::LARGEST_FILE;
 
@@ -41,6 +41,8 @@ pub(crate) struct Attacher<'a> {
     guessed: BTreeMap<String, String>,
     /// The files that this import has already attached to an entry.
     taken: BTreeSet<FileId>,
+    /// The folders that each JabRef library names for its files, by the library's path.
+    directories: Vec<(PathBuf, String)>,
 }
 
 impl<'a> Attacher<'a> {
@@ -53,6 +55,7 @@ impl<'a> Attacher<'a> {
             earlier: all.into_iter().map(|it| (it.origin.clone(), it)).collect(),
             folder: store.files().filter(|_| !is_dry_run),
             collection: String::new(),
+            directories: Vec::new(),
             snapshot,
             share,
             private,
@@ -105,7 +108,7 @@ impl<'a> Attacher<'a> {
         let look =
             || Ok::<_, io::Error>((path.metadata()?, path.is_file() && starts_as_pdf(path)?));
         let metadata = match look() {
-            Ok((_, false)) => return Ok(Err("it is no PDF".into())),
+            Ok((_, false)) => return Ok(Err("it is not a PDF".into())),
             Ok((metadata, _)) if metadata.len() > LARGEST_FILE => {
                 return Ok(Err(format!("it is over {} GiB", LARGEST_FILE >> 30)));
             }
@@ -189,11 +192,15 @@ impl<'a> Attacher<'a> {
         files: &Files,
     ) -> Result<(Vec<Attached>, Vec<Item>)> {
         let (mut attached, mut warnings) = (Vec::new(), Vec::new());
-        for named in attached_pdfs(entry) {
+        self.directories.extend(file_directory(entry).map(|folder| (source.path.clone(), folder)));
+        for named in attached_files(entry) {
             let (taken, is_gone) = if files.is_upload {
                 (self.take_uploaded((entry, &named), source, &files.pdfs)?, false)
             } else {
-                let path = locate(&named, &source.path, &files.pdfs);
+                let directories =
+                    self.directories.iter().filter(|(library, _)| *library == source.path);
+                let path =
+                    locate(&named, &source.path, directories.map(|it| it.1.as_str()), &files.pdfs);
                 (self.take(&path)?, !path.exists())
             };
             let reason = match taken {
@@ -256,13 +263,24 @@ impl<'a> Attacher<'a> {
     }
 }
 
-/// A relative path is resolved from the bibliography's folder, and may be in another OS's style. If
-/// no file is there, we look for one with the same name among this import's `pdfs`.
-fn locate(named: &str, bibliography: &Path, pdfs: &[InputFile]) -> PathBuf {
+/// A relative path is resolved from the bibliography's folder or from one of its `directories`, and
+/// may be in another OS's style. If no file is there, we look for one with the same name among this
+/// import's `pdfs`.
+fn locate<'a>(
+    named: &str,
+    bibliography: &Path,
+    directories: impl Iterator<Item = &'a str>,
+    pdfs: &[InputFile],
+) -> PathBuf {
     let beside = bibliography.parent().unwrap_or(Path::new(""));
     let forward = named.replace('\\', "/");
-    // Mendeley leaves out the first `/`.
-    let places = [beside.join(named), beside.join(&forward), Path::new("/").join(&forward)];
+    let mut places = vec![beside.join(named), beside.join(&forward)];
+    places.extend(directories.map(|folder| beside.join(folder.replace('\\', "/")).join(&forward)));
+    // EndNote keeps the files of `Library.enl` in `Library.Data/PDF`, and Mendeley leaves out the first `/`.
+    places.extend(
+        [&bibliography.with_extension("Data").join("PDF"), &beside.join("PDF"), Path::new("/")]
+            .map(|it| it.join(&forward)),
+    );
     let namesake = || among(pdfs, Path::new(&forward)).map(|pdf| &pdf.path);
     places.iter().find(|path| path.exists()).or_else(namesake).unwrap_or(&places[0]).clone()
 }

@@ -104,7 +104,7 @@ impl Job for Manuscripts {
 
     fn run(self, _: Host<Self>) -> Self::Output {
         let texts = self.0.iter().map(|(name, text)| (name.as_str(), text.as_str()));
-        Ok(Manuscript::of_texts(texts)?)
+        Ok(Manuscript::of_texts(&Vec::from_iter(texts))?)
     }
 }
 

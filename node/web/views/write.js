@@ -9,6 +9,7 @@ import { download } from '../saving.js';
 import { count, number } from '../wording.js';
 
 const MAX_FINDINGS = 500;
+const SOURCES = ['.tex', '.aux', '.bcf', '.md', '.qmd', '.rmd', '.typ', '.bib'];
 
 export function writeView() {
   return h(
@@ -18,14 +19,7 @@ export function writeView() {
       'Write',
       'Cite any paper in the federation by its key, which its page lets you copy, or by a key of your own library.',
     ),
-    section(
-      'The bibliography for a manuscript',
-      picker(
-        'The manuscript, with the files that it includes',
-        { accept: '.tex,.aux,.bcf,.md,.qmd,.typ', multiple: true },
-        bibliography,
-      ),
-    ),
+    section('The bibliography for a manuscript', manuscriptPicker()),
     section(
       'Check a bibliography',
       picker('A BibTeX file, which is not imported', { accept: '.bib' }, ([file]) => audit(file)),
@@ -51,11 +45,60 @@ function picker(label, attributes, work) {
   return h('div', { class: 'stack' }, field(label, input), outcome);
 }
 
-/** @param {File[]} files */
+/** Files add up over several picks, as those of one manuscript may lie in several folders. */
+function manuscriptPicker() {
+  /** @type {Map<string, File>} */
+  const picked = new Map();
+  const outcome = h('div', { class: 'stack', 'aria-live': 'polite' });
+  const startOver = () => {
+    picked.clear();
+    fill(outcome);
+  };
+  /** @param {import('../dom.js').Attributes} attributes */
+  const input = (attributes) => {
+    const element = h('input', { type: 'file', multiple: true, ...attributes });
+    element.onchange = () => {
+      for (const file of sourcesAmong([...(element.files ?? [])])) {
+        picked.set(file.webkitRelativePath || file.name, file);
+      }
+      element.value = '';
+      fill(
+        outcome,
+        h('p', { class: 'hint' }, `Files: ${[...picked.keys()].join(', ') || 'none'}`),
+        eventually('Asking the groups…', bibliography(picked)),
+        action('Start over', startOver),
+      );
+    };
+    return element;
+  };
+  return h(
+    'div',
+    { class: 'stack' },
+    field('The manuscript, with the files that it includes', input({ accept: SOURCES.join() })),
+    field('Or its whole folder', input({ webkitdirectory: true })),
+    outcome,
+  );
+}
+
+/**
+ * The files that can be read. A folder of LaTeX or Typst also has a README, and what LaTeX wrote.
+ * @param {File[]} files
+ */
+function sourcesAmong(files) {
+  const isTypeset = files.some((file) => file.webkitRelativePath && /\.(tex|typ)$/.test(file.name));
+  const endings = isTypeset ? ['.tex', '.typ', '.bib'] : SOURCES;
+  return files.filter(({ name }) => endings.some((ending) => name.toLowerCase().endsWith(ending)));
+}
+
+/** @param {Map<string, File>} files */
 async function bibliography(files) {
-  const manuscripts = await Promise.all(files.map(async (file) => [file.name, await file.text()]));
+  const manuscripts = await Promise.all(
+    [...files].map(async ([name, file]) => [name, await file.text()]),
+  );
   /** @type {Api.Bibliography} */
-  const { text, cited, unresolved, coverage } = await call('cite', { body: { manuscripts } });
+  const { text, cited, unresolved, unread, warnings, coverage } = await call('cite', {
+    body: { manuscripts },
+  });
   const rows = unresolved.map(({ key, ambiguous, choices }) => [
     h('code', {}, key),
     ambiguous ? 'Names several papers' : 'Names no paper',
@@ -65,8 +108,10 @@ async function bibliography(files) {
     'div',
     { class: 'stack' },
     completeness(coverage, 'their papers may be missing'),
+    unread.map(({ file, line, reason }) => caution(`${file}:${line}: ${reason}. Pick it too.`)),
+    warnings.map((warning) => caution(warning)),
     rows.length > 0 && [
-      caution(`${count(rows.length, 'key')} must be mended in the manuscript.`),
+      caution(`${count(rows.length, 'key')} must be fixed in the manuscript.`),
       table('Keys', ['Key', 'Why', 'Perhaps'], rows),
     ],
     action(`Download ${count(cited.length, 'reference')}`, () => download('cited.bib', text), {
@@ -78,7 +123,7 @@ async function bibliography(files) {
 /** @param {File} file */
 async function audit(file) {
   /** @type {Api.Audit} */
-  const { entries, known, findings, skipped, coverage, mended } = await call(
+  const { entries, known, unknown, findings, skipped, coverage, mended } = await call(
     `audit?${new URLSearchParams({ name: file.name, fix: 'true' })}`,
     { body: file },
   );
@@ -103,6 +148,8 @@ async function audit(file) {
       `The groups know ${number(known)} of ${count(entries, 'entry', 'entries')}.`,
       rows.length === 0 && ' They know nothing better.',
     ),
+    unknown.length > 0 &&
+      h('p', { class: 'hint' }, `No other record was found of ${unknown.join(', ')}.`),
     gaps > 0 &&
       action(`Download with ${count(gaps, 'gap')} filled`, () => download(file.name, bytes()), {
         class: 'primary',

@@ -48,6 +48,12 @@ pub struct Evidence {
     pub issue: Agreement,
     #[serde(skip_serializing_if = "Agreement::is_unknown")]
     pub pages: Agreement,
+    /// The edition, the chapter's number, or the degree of a thesis.
+    #[serde(skip_serializing_if = "Agreement::is_unknown")]
+    pub edition: Agreement,
+    /// The links, which are compared only for web pages.
+    #[serde(skip_serializing_if = "Agreement::is_unknown")]
+    pub link: Agreement,
     #[serde(rename = "abstract", skip_serializing_if = "Agreement::is_unknown")]
     pub summary: Agreement,
     #[serde(skip)]
@@ -79,6 +85,10 @@ pub(super) struct Hints {
     pub(super) name_their_venues: bool,
     /// One is a chapter, and so may carry its book's DOI.
     pub(super) are_parts: bool,
+    /// One title looks English, and the other does not.
+    pub(super) differ_in_language: bool,
+    /// The title is that of proceedings.
+    pub(super) names_a_volume: bool,
 }
 
 impl Evidence {
@@ -113,7 +123,7 @@ impl Evidence {
 
     /// Whether they state facts that cannot belong to one work, whatever else agrees.
     pub(super) fn is_contradicted(&self) -> bool {
-        if self.doi.differs() || self.volume.differs() {
+        if [self.doi, self.volume, self.edition, self.link].contains(&Different) {
             return true;
         }
         // An identifier stays while a paper moves from "early access" into its issue.
@@ -130,8 +140,24 @@ impl Evidence {
         is_other_stage
             || is_other_meeting
             || self.identifier.differs()
-            || self.issue.differs()
+            || (self.issue.differs() && !self.is_one_but_for_the_issue())
             || self.pages.differs()
+    }
+
+    /// Some exports have a running number in place of the issue. That must not outweigh all else.
+    fn is_one_but_for_the_issue(&self) -> bool {
+        let is_one_place = match self.pages {
+            Same | Close => self.volume == Same || self.venue.fits(),
+            Unknown => self.summary == Same && self.volume == Same,
+            _ => false,
+        };
+        // A column keeps its title, its author and often its page from issue to issue.
+        is_one_place
+            && self.title.fits()
+            && self.hints.is_distinctive
+            && !self.authors.differs()
+            && self.year == Same
+            && !self.summary.differs()
     }
 
     /// Whether title, authors or year speak against one work. A record with an identifier may be
@@ -153,6 +179,14 @@ impl Evidence {
             let may_be_translated = title == Partial || !hints.are_parts;
             return match authors {
                 _ if title.fits() => !authors.differs() || hints.is_distinctive,
+                // The DOI may be left over from a template, or from the entry that this one was copied from.
+                _ if title.differs()
+                    && !self.shares_a_place()
+                    && summary != Same
+                    && !hints.differ_in_language =>
+                {
+                    false
+                }
                 Unknown if title.differs() && !self.shares_a_place() => false,
                 Same | Close | Unknown => {
                     may_be_translated && !hints.is_marked_apart && !self.kind.differs()
@@ -174,7 +208,9 @@ impl Evidence {
         };
         is_dated_alike
             && match (title, authors) {
-                (Same | Close, Same) if !hints.is_shortened => true,
+                // Catalogues give some papers the title and the editors of their proceedings.
+                _ if hints.names_a_volume && !matches!(summary, Same | Unknown) => false,
+                (Same | Close, Same) if !hints.is_shortened => !summary.differs() || year == Same,
                 (Same | Close, Close) if !hints.is_shortened => !summary.differs(),
                 (Same | Close, Same | Close) => {
                     let is_plausible = hints.are_published && self.kind == Same && venue == Unknown;
@@ -212,8 +248,11 @@ impl Evidence {
         let is_series = (self.volume.differs() || self.issue.differs())
             && !kind.differs()
             && (venue.fits() || (venue == Unknown && year == Same));
-        let is_elsewhere =
-            kind.differs() || venue.differs() || self.doi.differs() || year.differs();
+        let is_elsewhere = self.edition.differs()
+            || kind.differs()
+            || venue.differs()
+            || self.doi.differs()
+            || year.differs();
         let is_later = year == Close && (!venue.fits() || self.pages.differs());
         is_one_piece
             && !is_series
@@ -222,7 +261,9 @@ impl Evidence {
 
     fn is_in_doubt(&self) -> bool {
         let Self { title, authors, year, hints, .. } = *self;
-        let is_plainly_other = self.doi.differs()
+        let is_plainly_other = self.edition.differs()
+            || self.link.differs()
+            || self.doi.differs()
             || self.volume.differs()
             || year.differs()
             || hints.is_marked_apart
@@ -249,7 +290,7 @@ impl Evidence {
         100 * i32::from(self.shares_an_identifier()) + facts.iter().sum::<i32>()
     }
 
-    fn facts(&self) -> [(&'static str, Agreement); 11] {
+    fn facts(&self) -> [(&'static str, Agreement); 13] {
         [
             ("DOI", self.doi),
             ("identifier", self.identifier),
@@ -261,6 +302,8 @@ impl Evidence {
             ("volume", self.volume),
             ("issue", self.issue),
             ("pages", self.pages),
+            ("edition", self.edition),
+            ("link", self.link),
             ("abstract", self.summary),
         ]
     }

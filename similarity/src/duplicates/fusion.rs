@@ -61,6 +61,8 @@ impl Fusion {
             doi: chooser.commonest(Fact::Doi, |d| d.doi.clone()),
             ..Description::default()
         };
+        description.has_more_authors =
+            chooser.sources.get(&Fact::Authors).is_some_and(|at| records[*at].has_more_authors);
         records.iter().for_each(|record| description.unite_lists(record));
         Self { description, sources: chooser.sources }
     }

@@ -3,14 +3,14 @@
 use std::collections::BTreeSet;
 use std::sync::OnceLock;
 
-use bibmesh_ontology::{Description, Identifier, PaperId, Scheme, text};
+use bibmesh_ontology::{Description, Doi, Identifier, PaperId, Scheme, text};
 
 use super::byline::Byline;
 use super::evidence::Hints;
 use super::location::Location;
-use super::title::Title;
+use super::title::{Title, looks_english};
 use super::venue::{Stage, Venue};
-use super::{Agreement, Evidence};
+use super::{Agreement, Evidence, editions};
 
 /// An abstract with fewer different words, such as "No abstract available", says nothing.
 const SHORTEST_ABSTRACT: usize = 5;
@@ -64,7 +64,7 @@ impl<'a> Profile<'a> {
             one.aliases.contains(&other.id) && PaperId::of(one) != other.id
         };
         let mut evidence = Evidence {
-            doi: Agreement::of(own.doi.as_ref(), their.doi.as_ref()),
+            doi: Agreement::of(real_doi(own), real_doi(their)),
             identifier: compare_identifiers(&own.identifiers, &their.identifiers),
             title: self.title.compare(&other.title),
             authors: self.byline.compare(&other.byline),
@@ -77,8 +77,14 @@ impl<'a> Profile<'a> {
             volume: Agreement::of(self.location.volume, other.location.volume),
             issue: Agreement::of(self.location.issue, other.location.issue),
             pages: self.location.compare_pages(other.location),
+            edition: editions::compare(own, their),
+            link: editions::compare_pages(own, their),
             summary: Agreement::Unknown,
             hints: Hints {
+                differ_in_language: own.doi.is_some()
+                    && own.doi == their.doi
+                    && looks_english(&own.title) != looks_english(&their.title),
+                names_a_volume: self.title.names_a_volume() || other.title.names_a_volume(),
                 has_one_id: self.id == other.id,
                 is_known_as: knows(own, other) || knows(their, self),
                 is_distinctive: self.title.is_distinctive() && other.title.is_distinctive(),
@@ -122,6 +128,10 @@ impl<'a> Profile<'a> {
         let summary = self.description.summary.as_deref().unwrap_or_default();
         self.summary.get_or_init(|| text::stems(summary).into_iter().collect())
     }
+}
+
+fn real_doi(description: &Description) -> Option<&Doi> {
+    description.doi.as_ref().filter(|doi| !doi.is_placeholder())
 }
 
 /// PubMed and DBLP have one record for each publication. Other catalogues have several, so their

@@ -56,6 +56,14 @@ pub(super) fn bare(title: &str) -> String {
     folded
 }
 
+/// Whether a title has only English letters, and none of the commonest words of other languages.
+pub(super) fn looks_english(title: &str) -> bool {
+    // Model-labelled.
+    const FOREIGN: &str = "auf bei das de dei del della der des di die du ein eine el en et het la las le les los mit para por und une van von zur";
+    let is_foreign = |word: &str| !word.is_ascii() || FOREIGN.split(' ').any(|it| it == word);
+    !title.to_lowercase().split(|c: char| !c.is_alphabetic()).any(is_foreign)
+}
+
 /// Splits a title wherever a subtitle or a remark may begin or end.
 pub(super) fn parts(bare: &str) -> impl Iterator<Item = &str> {
     let marked = bare.split([':', '?', '(', ')', '—', ';']);
@@ -98,6 +106,11 @@ impl Title {
     /// Whether it is unlikely to be the title of another work by the same authors.
     pub(super) fn is_distinctive(&self) -> bool {
         self.words.len() >= FEWEST_TELLING
+    }
+
+    /// Whether it begins as the title of proceedings does.
+    pub(super) fn names_a_volume(&self) -> bool {
+        self.words.first().is_some_and(|word| word == "proceedings" || word == "proc")
     }
 
     /// Whether it says more than "Editorial" or "Book Review" does.

@@ -32,7 +32,7 @@ pub(super) fn name(members: &[Member], groups: &[Vec<usize>], fusions: &[Fusion]
     };
     let plain = Vec::from_iter(groups.iter().zip(fusions).filter_map(commonest));
     let mut ids = plain.clone();
-    let distinctions: [&dyn Fn(usize) -> PaperId; 4] = [
+    let distinctions: [&dyn Fn(usize) -> PaperId; 5] = [
         &|at| match &fusions[at].description {
             Description { doi: Some(doi), .. } => plain[at].distinguished_by(doi),
             description => plain[at].distinguished_by_facts(&place(description)),
@@ -41,6 +41,10 @@ pub(super) fn name(members: &[Member], groups: &[Vec<usize>], fusions: &[Fusion]
         &|at| {
             let fingerprint = fingerprint(members[groups[at][0]].description());
             plain[at].distinguished_by_facts(&format!("{fingerprint:?}"))
+        },
+        &|at| {
+            let details = fusions[at].description.distinguishing_details();
+            if details.is_empty() { plain[at] } else { plain[at].distinguished_by_facts(&details) }
         },
         // A person has split records that state exactly the same.
         &|at| {

@@ -19,7 +19,7 @@ const PEERS: usize = 4;
 
 /// Every record gets this keyword, and a link that ends in its key. Neither bears on matching.
 const KEYWORD: &str = "labelledrecord";
-const LINK: &str = "http://records.example/";
+const LINK: &str = "http://records.example/#";
 
 type Pairs = BTreeSet<(String, String)>;
 

@@ -140,6 +140,39 @@ proptest! {
 }
 
 #[test]
+fn one_odd_field_does_not_split_a_work_and_a_telling_one_does() {
+    let papers_in = |bibtex: String| {
+        let (store, folder) = (Store::in_memory().unwrap(), tempfile::tempdir().unwrap());
+        std::fs::write(folder.path().join("a.bib"), bibtex).unwrap();
+        import(&store, "all", &data::read(InputFile::at(folder.path().join("a.bib"))).unwrap().0);
+        BTreeSet::from_iter(papers(&store).into_iter().map(|(id, _)| id)).len()
+    };
+    let issue =
+        |number| format!("journal = {{Links}}, volume = 4, pages = {{5--9}}, number = {number}");
+    for (kind, one, other, count) in [
+        ("article", &*issue(2), &*issue(517), 1),
+        ("book", "edition = {Second}", "edition = {2nd}", 1),
+        ("book", "edition = {Second}", "edition = {3rd}", 2),
+        ("inbook", "chapter = 1", "chapter = 2", 2),
+        ("online", "url = {https://a.example/x}", "url = {http://www.a.example/x/}", 1),
+        ("misc", "url = {https://a.example/x}", "url = {https://a.example/y}", 2),
+        (
+            "misc",
+            "doi = {10.5555/sample}",
+            "doi = {10.5555/sample}, title = {Quite Another Matter}",
+            2,
+        ),
+    ] {
+        let entry = |key, fields| {
+            format!(
+                "@{kind}{{{key}, {fields}, title = {{Gossip over Lossy Links}}, author = {{Ada Marsh}}, year = 2009}}\n"
+            )
+        };
+        assert_eq!(papers_in(entry("a", one) + &entry("b", other)), count, "{one} and {other}");
+    }
+}
+
+#[test]
 fn thousands_of_editorials_stay_apart() {
     let store = Store::in_memory().unwrap();
     let editorial = |page: usize| Description {
@@ -265,11 +298,43 @@ async fn a_mended_paper_is_one_with_the_record_that_another_group_still_has() {
 /// rule that issues stay apart forbids.
 #[tokio::test]
 #[ignore = "needs ../shared"]
+async fn a_running_number_in_place_of_every_issue_hides_few_duplicates() {
+    let (original, folder) =
+        (data::shared("duplicates").join("sra-stroke"), tempfile::tempdir().unwrap());
+    let numbered = |(number, line): (usize, &str)| {
+        let mut record: serde_json::Value = serde_json::from_str(line).unwrap();
+        record["number"] = (number + 1).to_string().into();
+        format!("{record}\n")
+    };
+    let (records, copy) = (
+        std::fs::read_to_string(original.join("records.jsonl")).unwrap(),
+        folder.path().join("numbered"),
+    );
+    std::fs::create_dir(&copy).unwrap();
+    std::fs::write(
+        copy.join("records.jsonl"),
+        String::from_iter(records.lines().enumerate().map(numbered)),
+    )
+    .unwrap();
+    std::fs::copy(original.join("pairs.tsv"), copy.join("pairs.tsv")).unwrap();
+    let [alone, _] = measure(folder.path(), "numbered", 1).await.unwrap();
+    eprintln!("with running numbers: F1 {:.3}", alone.f1());
+    assert!(alone.f1() > 0.97 && alone.precision >= 0.995, "{alone:?}");
+}
+
+#[tokio::test]
+#[ignore = "needs ../shared"]
 async fn labelled_duplicates_are_found_at_one_peer_and_among_four() {
     for (set, (precision, f1)) in
         SETS.into_iter().zip([(0.995, 0.99), (0.995, 0.87), (0.98, 0.95), (0.7, 0.80)])
     {
         let [alone, dealt] = measure(&data::shared("duplicates"), set, 1).await.unwrap();
+        eprintln!(
+            "{set}: precision {:.3}, F1 {:.3}, among four {:.3}",
+            alone.precision,
+            alone.f1(),
+            dealt.f1()
+        );
         assert!(alone.precision >= precision && alone.f1() >= f1, "{set}: {alone:?}");
         assert!(dealt.f1() >= alone.f1() - 0.02, "{set}: {dealt:?} beside {alone:?}");
     }

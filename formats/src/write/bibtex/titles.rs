@@ -15,16 +15,16 @@ pub(super) fn protected(title: &str) -> String {
 }
 
 /// In a sentence-case title, a capitalised word mid-sentence is a name, so it is protected too.
-pub(super) fn with_names_protected(title: &str) -> String {
+/// So are the `known` words, which a record has had in braces.
+pub(super) fn with_names_protected(title: &str, known: &[String]) -> String {
     let long = Vec::from_iter(title.split(' ').skip(1).filter(|word| word.len() > 4));
     let small = long.iter().filter(|word| word.starts_with(char::is_lowercase)).count();
-    if 2 * small < long.len().max(1) {
-        return title.into();
-    }
+    let is_sentence = 2 * small >= long.len().max(1);
     protect(title, |word, before| {
         let starts_sentence =
             before.trim_end().is_empty() || before.trim_end().ends_with([':', '.', '?', '!']);
-        word.starts_with(char::is_uppercase) && !starts_sentence
+        (is_sentence && word.starts_with(char::is_uppercase) && !starts_sentence)
+            || known.iter().any(|it| it == word)
     })
 }
 
@@ -84,11 +84,11 @@ mod tests {
             assert_eq!(protected(written), written);
         }
         assert_eq!(
-            with_names_protected("Mixing times of Markov chains: A survey"),
+            with_names_protected("Mixing times of Markov chains: A survey", &[]),
             "Mixing times of {Markov} chains: A survey"
         );
         assert_eq!(
-            with_names_protected("Mixing Times of Markov Chains"),
+            with_names_protected("Mixing Times of Markov Chains", &[]),
             "Mixing Times of Markov Chains"
         );
     }
