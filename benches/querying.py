@@ -92,7 +92,8 @@ def race(servers: list[Callable[[str], bytes]], title: str, query: str) -> Timin
 def local(lab: Lab) -> None:
     rows: list[Timing] = []
     for file, queries in datasets(lab).items():
-        servers = [endpoint(lab, Peer(lab.folder / file.stem), file), partial(ask, Connection(lab.oxigraph(file)), "")]
+        oxigraph: Callable[[str], bytes] = partial(ask, Connection(lab.oxigraph(file)), "")
+        servers = [endpoint(lab, Peer(lab.folder / file.stem), file), oxigraph]
         rows.extend(race(servers, title, query) for title, query in queries.items())
     compare("Local SPARQL over HTTP:", "Oxigraph", rows)
 

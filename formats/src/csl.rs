@@ -46,7 +46,14 @@ pub(crate) fn item(members: &Map<String, Value>, line: u64, sink: &mut Sink) -> 
 fn set(draft: &mut Draft, fact: Fact, value: &Value) {
     match (fact, value) {
         (Fact::Authors | Fact::Editors | Fact::Translators, Value::Array(people)) => {
-            draft.set_names(fact, people.iter().filter_map(name).collect());
+            let is_others = |person: &&Value| person["literal"] == "others";
+            draft.set_names(
+                fact,
+                people.iter().filter(|it| !is_others(it)).filter_map(name).collect(),
+            );
+            if fact == Fact::Authors && people.last().filter(is_others).is_some() {
+                draft.set_markup(true, Vec::new());
+            }
         }
         (Fact::Authors | Fact::Editors | Fact::Translators, Value::Object(_)) => {
             draft.set_names(fact, name(value).into_iter().collect());

@@ -3,8 +3,8 @@
 //! A value means what it would in a `.bib` file, so `G{\"o}del` and `Gödel` are one name.
 
 use bibmesh_ontology::{
-    CitationKey, Description, Dialect, Edit, Entry, Field, Original, PaperId, Role, Scheme, Stated,
-    text,
+    CitationKey, Description, Detail, Dialect, Edit, Entry, Field, Original, PaperId, Role, Scheme,
+    Stated, text,
 };
 
 use crate::bibtex::{FACTS, describe, is_illegal_in_key, kind_of};
@@ -150,7 +150,17 @@ pub fn read_edit(entry: &mut Original, name: &str, value: &str) -> Result<Edit, 
     let mut edit = Edit { field: name, value, states: None };
     set(entry, &edit);
     let Some(fact) = fact_of(&edit.field) else {
-        edit.states = (edit.field == ENTRY_TYPE).then(|| Stated::Kind(kind_of(&edit.value)));
+        edit.states = match edit.field.as_str() {
+            ENTRY_TYPE => Some(Stated::Kind(kind_of(&edit.value))),
+            "type" => {
+                let d = described(
+                    &entry.kind,
+                    &Vec::from_iter(entry.fields.iter().filter(|it| it.name == "type")),
+                )?;
+                Some(Stated::Detail(Detail::Genre, d.detail(Detail::Genre).map(String::from)))
+            }
+            _ => None,
+        };
         return Ok(edit);
     };
     // Several fields may state one fact, as `journal` and `booktitle` do, and the reader knows which wins.

@@ -6,10 +6,11 @@
 
 mod files;
 mod latex;
+mod macros;
 mod markdown;
 mod typst;
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashSet, VecDeque};
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -18,6 +19,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use self::files::FileName;
+use self::macros::Macros;
 use crate::error::Cause;
 use crate::input::{Text, count_newlines};
 use crate::{Problem, ReadError};
@@ -63,6 +65,14 @@ enum Mention {
     /// A file that is included only if it is there.
     OptionalInclude(String),
     Bibliography(String),
+    /// A LaTeX package or class, which is read if it is the author's own.
+    Package(String),
+    /// A macro's name and its body.
+    Definition(String, String),
+    /// Any other command, with its arguments. It may be one of the author's macros.
+    Call(String, Vec<String>),
+    /// A citation whose brace is never closed.
+    Unclosed,
     /// The document prints every entry of its bibliographies.
     Everything,
 }
@@ -103,6 +113,11 @@ impl Language {
         }
     }
 
+    /// The extension of the files that it includes.
+    fn extension(self) -> &'static str {
+        if self == Self::Typst { ".typ" } else { ".tex" }
+    }
+
     fn is_tex(self) -> bool {
         !matches!(self, Self::Markdown | Self::Typst)
     }
@@ -114,6 +129,8 @@ struct Walk {
     labels: HashSet<String>,
     possible_labels: HashSet<String>,
     prints_everything: bool,
+    macros: Macros,
+    has_search_path: bool,
     /// Each with whether it is certain that the manuscript includes it.
     visited: HashSet<(PathBuf, bool)>,
 }
@@ -127,10 +144,11 @@ impl Manuscript {
             let language = Language::of(path).ok_or_else(|| no_manuscript(&name))?;
             let failure = |error| ReadError::of_file(&name, error);
             walk.visit(path, language, root, true).map_err(failure)?;
-            // With Biber, only the control file names the bibliographies.
-            let control = path.with_extension("bcf");
-            if language == Language::Auxiliary && control.is_file() {
-                walk.visit(&control, Language::Control, root, false).map_err(failure)?;
+            if language == Language::Auxiliary {
+                for companion in files::companions(path) {
+                    let language = Language::of(&companion).unwrap_or(language);
+                    walk.visit(&companion, language, root, false).map_err(failure)?;
+                }
             }
         }
         Ok(walk.finish())
@@ -142,14 +160,15 @@ impl Manuscript {
         let mut walk = Walk::default();
         for (name, text) in texts {
             let language = Language::of(Path::new(name)).ok_or_else(|| no_manuscript(name))?;
-            for (line, mention) in located(text, language.scan()) {
+            let mut mentions = VecDeque::from(located(text, language.scan()));
+            while let Some((line, mention)) = walk.next_expanded(&mut mentions) {
                 let Mention::Include(written) = &mention else {
                     walk.note(mention, name, line);
                     continue;
                 };
                 // A browser tells no folders for files that are picked one by one.
                 let bare = written.rsplit('/').next().unwrap_or(written);
-                let matches = FileName { written: bare, extension: ".tex" }.matcher();
+                let matches = FileName { written: bare, extension: language.extension() }.matcher();
                 if !texts.iter().any(|(other, _)| matches(Path::new(other))) {
                     walk.fail(name, line, written, &"it is not among the files");
                 }
@@ -204,7 +223,8 @@ impl Walk {
         let find = |file: &FileName| {
             file.find(&folders).or_else(|| language.is_tex().then(|| file.find_as_tex_does())?)
         };
-        for (line, mention) in located(&text, language.scan()) {
+        let mut mentions = VecDeque::from(located(&text, language.scan()));
+        while let Some((line, mention)) = self.next_expanded(&mut mentions) {
             match &mention {
                 Mention::Bibliography(written) => {
                     let file = FileName { written, extension: ".bib" };
@@ -216,10 +236,17 @@ impl Walk {
                     self.manuscript.bibliographies.extend(found);
                 }
                 Mention::Include(written) | Mention::OptionalInclude(written) => {
-                    let file = FileName { written, extension: ".tex" };
-                    let is_literal = !file.has_a_macro();
-                    let found =
-                        if is_literal { Vec::from_iter(find(&file)) } else { file.find_all(root) };
+                    let file = FileName { written, extension: language.extension() };
+                    let exact = (!file.has_a_macro()).then(|| find(&file)).flatten();
+                    // A macro, or a search path of the manuscript's own, may lead to any folder.
+                    let is_sought = file.has_a_macro()
+                        || matches!(mention, Mention::Include(_)) && self.has_search_path;
+                    let is_literal = exact.is_some();
+                    let found = if !is_literal && is_sought {
+                        file.find_all(root)
+                    } else {
+                        Vec::from_iter(exact)
+                    };
                     if found.is_empty() && is_certain && matches!(mention, Mention::Include(_)) {
                         self.fail(&name, line, written, &"there is no such file");
                     }
@@ -232,6 +259,12 @@ impl Walk {
                         }
                     }
                 }
+                Mention::Package(written) => {
+                    if let Some(own) = (FileName { written, extension: "" }).find(&folders) {
+                        self.visit(&own, Language::Latex, root, false)?;
+                    }
+                }
+                Mention::Unclosed if !is_certain => {}
                 Mention::Key(key) if !is_certain => {
                     self.note(Mention::Possible(key.clone()), &name, line)
                 }
@@ -240,6 +273,27 @@ impl Walk {
             }
         }
         Ok(())
+    }
+
+    /// The next mention, once the author's macros in it have been expanded.
+    fn next_expanded(&mut self, mentions: &mut VecDeque<(u64, Mention)>) -> Option<(u64, Mention)> {
+        loop {
+            let (line, mention) = mentions.pop_front()?;
+            match mention {
+                Mention::Definition(name, body) => self.macros.define(name, body),
+                Mention::Call(name, arguments) => {
+                    self.has_search_path |= name == "input@path";
+                    let text = self.macros.expand(&name, &arguments).unwrap_or_default();
+                    for (_, mention) in located(&text, latex::scan).into_iter().rev() {
+                        mentions.push_front((line, mention));
+                    }
+                }
+                Mention::Include(name) => {
+                    return Some((line, Mention::Include(self.macros.in_name(&name))));
+                }
+                mention => return Some((line, mention)),
+            }
+        }
     }
 
     fn fail(&mut self, file: &str, line: u64, included: &str, reason: &dyn std::fmt::Display) {
@@ -254,6 +308,12 @@ impl Walk {
             }
             Mention::Possible(word) => _ = self.manuscript.possible.insert(word),
             Mention::Label(label) => _ = self.labels.insert(label),
+            Mention::Unclosed => self.manuscript.unread.push(Problem {
+                file: file.into(),
+                line,
+                key: None,
+                reason: "a brace of this citation is never closed".into(),
+            }),
             Mention::Bibliography(name) => self.manuscript.bibliographies.push(name.into()),
             Mention::PossibleLabel(label) => _ = self.possible_labels.insert(label),
             Mention::Everything if !std::mem::replace(&mut self.prints_everything, true) => {

@@ -1,6 +1,6 @@
 //! CSV and TSV. We search for the header row, and infer the delimiter from it.
 
-use bibmesh_ontology::{Dialect, Field, Original, Scheme, text};
+use bibmesh_ontology::{Detail, Dialect, Field, Original, Scheme, text};
 use csv::{ReaderBuilder, StringRecord};
 
 use crate::draft::{self, Draft, Fact, bylines, names};
@@ -176,6 +176,10 @@ fn read_row(row: &StringRecord, line: u64, header: &Header, sink: &mut Sink) -> 
             }
             Heading::Fact(Fact::Authors) if header.exporter == Exporter::Springer => {
                 draft.set_names(Fact::Authors, bylines::of_springer(&markup::plain(cell)));
+            }
+            Heading::Fact(Fact::Degree) if cell.contains(' ') => {
+                draft.set(Fact::Degree, cell);
+                draft.set(Fact::Detail(Detail::Genre), cell);
             }
             Heading::Fact(fact) => draft.set(fact, cell),
             Heading::Kind => draft.set(Fact::Degree, cell),

@@ -149,10 +149,8 @@ pub(crate) async fn audit(
             let ((line, entry), is_parent) =
                 (&contents.papers[at], parents.contains(&contents.papers[at].1.key.to_lowercase()));
             known += usize::from(round == 0 && !records.is_empty());
-            if round == 0
-                && records.iter().all(|it| findings::is_own_copy(contents.description(at), it))
-            {
-                unknown.push(entry.key.clone());
+            if round == 0 && findings::is_unknown(contents.description(at), records) {
+                unknown.push(at);
             }
             findings[at].retain(|finding| finding.fixable);
             for (mut finding, filling) in findings::of_entry(contents.description(at), records) {
@@ -176,6 +174,8 @@ pub(crate) async fn audit(
         (open, current) = (changed, Some(mended));
     }
 
+    unknown.retain(|at: &usize| findings[*at].is_empty());
+    let unknown = unknown.into_iter().map(|at| original.papers[at].1.key.clone()).collect();
     for (at, duplicate) in findings::duplicates(&original.papers) {
         findings[at].push(duplicate);
     }

@@ -165,10 +165,13 @@ impl Description {
         self.details.get(&detail).map(String::as_str)
     }
 
-    /// The values of the [`Detail::DISTINGUISHING`] details, as one text.
+    /// The values of the [`Detail::DISTINGUISHING`] details and the translators, as one text.
     pub fn distinguishing_details(&self) -> String {
         let values = Detail::DISTINGUISHING.into_iter().filter_map(|detail| self.detail(detail));
-        values.map(crate::text::squeeze).collect()
+        values
+            .map(crate::text::squeeze)
+            .chain(self.translators.iter().map(Name::surname_key))
+            .collect()
     }
 
     /// The other ids that lead to the work: its aliases, and those that it has had.

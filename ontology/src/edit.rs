@@ -46,7 +46,17 @@ impl Edit {
     pub fn apply_to(&self, description: &mut Description) {
         let Some(stated) = self.states.clone() else { return };
         match stated {
-            Stated::Kind(kind) => description.kind = kind,
+            Stated::Kind(kind) => {
+                description.kind = kind;
+                // Two of BibTeX's entry types also name a degree.
+                let degrees = [("phdthesis", "PhD thesis"), ("mastersthesis", "Master's thesis")];
+                if let Some((_, degree)) = degrees.into_iter().find(|(name, _)| *name == self.value)
+                {
+                    description.keywords.retain(|keyword| !keyword.ends_with(" thesis"));
+                    description.keywords.push(degree.into());
+                    description.details.insert(Detail::Genre, degree.into());
+                }
+            }
             Stated::Title(title) => description.title = title,
             Stated::Authors(authors) => {
                 description.authors = authors;

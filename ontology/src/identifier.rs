@@ -181,6 +181,13 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_link_escapes_what_would_end_it() {
+        let doi = Doi::parse("10.5555/(SICI)1:1<2::AID>3;2-#").unwrap();
+        assert_eq!(doi.url(), "https://doi.org/10.5555/(sici)1:1%3C2::aid%3E3;2-%23");
+        assert_eq!(Doi::parse(&doi.url()), Some(doi));
+    }
+
+    #[test]
     fn every_spelling_of_a_doi_is_the_same_doi() {
         for text in [
             "10.5555/ABC",

@@ -69,7 +69,7 @@ pub(super) fn cite(
         note(format_args!(
             "{} {verb} {}.",
             path.display(),
-            counted(bibliography.cited.len(), "reference")
+            counted(bibliography.text.matches("\n}\n").count(), "entry")
         ));
     } else if !json {
         screen::raw(&bibliography.text)?;

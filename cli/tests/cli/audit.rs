@@ -1,8 +1,9 @@
 //! What an audit finds, and what a fix leaves alone.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::ops::ControlFlow;
+use std::process::Command;
 use std::sync::atomic::AtomicU64;
 
 use bibmesh_formats::{ExportFormat, InputFile, Item, Reader, Writer};
@@ -15,7 +16,7 @@ const KNOWN: &str = r#"
 @article{a, title = {Gossip in Rings}, author = {M\"{u}ller, J\"{o}rg and Roe, Rita}, journal = {Ringe \& B\"{a}nder},
   year = 2009, pages = {3--14}, doi = {10.5555/rings.1}}
 @article{b, title = {Gossip over Lossy Links}, author = {Marsh, Ada and Quill, Ben}, journal = {Journal of Links}, year = 2011}
-@inproceedings{c, title = {Trimming Wicks in Winter}, author = {Dunn, Cleo}, booktitle = {Lamps}, year = 2014, pages = {1--9}}
+@inproceedings{c, title = {Trimming Wicks in Winter}, author = {Dunn, Cleo}, booktitle = {Lamps}, year = 2014, pages = {2--9}}
 @inproceedings{d, title = {Trimming Wicks in Winter}, author = {Dunn, Cleo}, booktitle = {Workshop on Oil}, year = 2014, pages = {70--71}}"#;
 
 fn fixed(group: &Group, content: &[u8]) -> Vec<u8> {
@@ -75,7 +76,7 @@ fn a_fix_adds_fields_in_the_files_own_layout_and_encoding() {
         \tdoi     = {«10.5555/rings.1»},\n\tyear    = y«,\n\tjournal = {Ringe \\& B{\\\"a}nder},\n\tpages   = {3--14}»,\n}\nstray text\n\
         @article{broken, title = {Never {Closed}\n\
         @article{links, title={Gossip over Lossy Links}, note={später}, year=2011«, author={Marsh, Ada and Quill, Ben}, journal={Journal of Links}»}\n\
-        @inproceedings{wicks,\n  title = {Trimming Wicks in Winter}, author = {C. Dunn}, year = 2014,\n  «pages = {1--9},\n  »booktitle = {Lamps} % geprüft\n}";
+        @inproceedings{wicks,\n  title = {Trimming Wicks in Winter}, author = {C. Dunn}, year = 2014,\n  «pages = {2--9},\n  »booktitle = {Lamps} % geprüft\n}";
     let (before, after) =
         (String::from_iter(file.split(['«', '»']).step_by(2)), file.replace(['«', '»'], ""));
     let encodings: [fn(&str) -> Vec<u8>; 4] = [
@@ -181,8 +182,11 @@ fn damaged(paper: &Description, turn: usize) -> Description {
 pub(crate) fn restores_what_was_removed(auditor: &Group) {
     let all = Vec::from_iter(real_files().iter().flat_map(|file| descriptions(file).into_values()));
     let usable = Vec::from_iter(
-        all.into_iter()
-            .filter(|it| !it.authors.is_empty() && it.venue.is_some() && it.pages.is_some()),
+        all.into_iter().filter(|it| !it.authors.is_empty() && it.venue.is_some()).filter(|it| {
+            // Other pages are only suggested, and so is a DOI with an underscore in a file that has none.
+            it.pages.as_ref().is_some_and(|pages| pages.contains('-') && !pages.starts_with("1-"))
+                && it.doi.as_ref().is_none_or(|doi| !doi.as_str().contains('_'))
+        }),
     );
     let originals = Vec::from_iter(usable.iter().step_by(usable.len() / 500).take(500));
     let mut writer = Writer::new(ExportFormat::Bibtex, Vec::new(), &Taxonomy::acm_ccs_1998());
@@ -257,6 +261,61 @@ fn a_second_fix_of_each_real_file_changes_nothing() {
         let mut rest = once.iter();
         assert!(original.iter().all(|byte| rest.any(|it| it == byte)), "{file} has lost bytes");
         changed += usize::from(once != original);
+    }
+    assert!(changed > 0);
+}
+
+/// How many errors pdfLaTeX meets in all entries under plainnat, and the words of each reference.
+fn typeset(bibliography: &[u8]) -> (usize, BTreeMap<String, BTreeSet<String>>) {
+    let folder = tempfile::tempdir().unwrap();
+    let document = r"\documentclass{article}\usepackage[numbers]{natbib}\begin{document}\nocite{*}\bibliographystyle{plainnat}\bibliography{refs}\end{document}";
+    fs::write(folder.path().join("paper.tex"), document).unwrap();
+    fs::write(folder.path().join("refs.bib"), bibliography).unwrap();
+    let run = |program: &str, flags: &[&str]| {
+        Command::new(program)
+            .args(flags)
+            .arg("paper")
+            .current_dir(folder.path())
+            .output()
+            .unwrap()
+            .status
+            .success()
+    };
+    let pdflatex = || run("pdflatex", &["-interaction=batchmode", "-draftmode"]);
+    assert!(pdflatex());
+    run("bibtex", &[]);
+    let list = text(&fs::read(folder.path().join("paper.bbl")).unwrap());
+    let reference = |item: &str| {
+        let (key, rest) = item.split_once("]{")?.1.split_once('}')?;
+        let words = rest.split(|c: char| !c.is_alphanumeric()).map(str::to_lowercase);
+        Some((key.to_owned(), words.collect()))
+    };
+    pdflatex();
+    let errors = text(&fs::read(folder.path().join("paper.log")).unwrap()).matches("\n! ").count();
+    (errors, list.split(r"\bibitem").filter_map(reference).collect())
+}
+
+#[test]
+#[ignore = "needs ../shared and TeX"]
+fn a_fixed_real_file_gets_no_latex_error_and_no_reference_loses_a_word() {
+    let (library, mut changed) = (Group::unnamed(), 0);
+    library.run(&["import", &shared("data/groups"), "--format", "bibtex"]);
+    for file in real_files() {
+        let original = fs::read(&file).unwrap();
+        let filled = fixed(&library, &original);
+        if filled == original {
+            continue;
+        }
+        let ((old_errors, before), (errors, after)) = (typeset(&original), typeset(&filled));
+        assert!(errors <= old_errors && !before.is_empty(), "{file}");
+        changed += 1;
+        for (key, words) in before {
+            assert!(
+                words.is_subset(&after[&key]),
+                "{file}: {key}: {:?}",
+                words.difference(&after[&key])
+            );
+        }
     }
     assert!(changed > 0);
 }

@@ -49,7 +49,7 @@ fn references(group: &Group, file: &str) -> Vec<BTreeSet<String>> {
 }
 
 #[test]
-#[ignore = "needs pandoc"]
+#[ignore = "needs pandoc 3, which .ci/run installs"]
 fn a_conversion_prints_every_fact_that_its_original_does() {
     let maker = Group::unnamed();
     let csl = pandoc(&maker, &[&maker.file("all.bib", BIBTEX), "-f", "biblatex", "-t", "csljson"]);

@@ -182,3 +182,24 @@ fn a_copy_of_a_mended_paper_answers_to_its_old_key_when_the_original_has_gone() 
     ours.run(&["sync"]);
     assert_eq!(strings(&theirs.json(&["show", &key])["paper"]["held_by"], None), ["theirs"]);
 }
+
+#[test]
+fn edited_details_reach_every_export() {
+    let group = Group::unnamed();
+    let records = "TY  - BOOK\nID  - book\nTI  - Ferns\nT2  - Old Series\nER  - \nTY  - THES\nID  - thesis\nTI  - Peat\nM3  - Master's thesis\nER  - \n\
+    TY  - RPRT\nID  - report\nTI  - Gas\nM3  - Old Paper\nER  - \n";
+    group.run(&["import", &group.file("all.ris", records)]);
+    for edit in
+        [["book", "series=New Series"], ["thesis", "type=phdthesis"], ["report", "type=New Paper"]]
+    {
+        group.run(&[&["edit"], &edit[..]].concat());
+    }
+    for format in ["ris", "csl-json", "bibtex", "csv"] {
+        let export = group.run(&["export", "--format", format]).to_lowercase();
+        let (new, old) = (["new series", "phd", "new paper"], ["old ", "master"]);
+        assert!(
+            new.iter().all(|it| export.contains(it)) && !old.iter().any(|it| export.contains(it)),
+            "{export}"
+        );
+    }
+}

@@ -69,7 +69,9 @@ const SPECIAL: &str = "@article{bare64, author = {Dunn, D.}, journal = {Moss Let
     @book{third, title = {Three}, author = {Poe, Paul}, year = 2003}
     @book{Renamed7, title = {Four}, author = {Poe, Paul}, publisher = {Bog}, year = 2004, ids = {former7}}";
 
-const LATEX: [&str; 9] = [
+const LATEX: [&str; 11] = [
+    r"\newcommand{\unused}{\input{absent}} \newcommand\roe[1]{\cite{bare#1}}\roe{64}",
+    r"\makeatletter\def\input@path{{parts/}}\makeatother \input{searched} \packaged",
     r"\newcommand{\see}[1]{see~\cite{#1}}\see{KEY} and \see{KEY, KEY}.",
     r"\newcommand{\classics}{KEY,KEY}\cite{\classics}",
     r"\let\ifdraft\iffalse \cite{KEY} \ifdraft draft \else \cite{KEY} \fi",
@@ -82,13 +84,16 @@ const LATEX: [&str; 9] = [
 ];
 
 fn latex(preamble: &str, constructs: &[&str], list: &str) -> Manuscript {
-    let (mut manuscript, start) =
-        (Manuscript::new(), format!(r"\documentclass{{article}}{preamble}\begin{{document}}"));
+    let (mut manuscript, start) = (
+        Manuscript::new(),
+        format!(r"\documentclass{{article}}\usepackage{{own}}{preamble}\begin{{document}}"),
+    );
     manuscript.write(
         "paper.tex",
         &[&[start.as_str()], &LATEX[..], constructs, &[list, r"\end{document}"]].concat(),
     );
-    for part in ["macro", "bare", "wrapped"] {
+    manuscript.write("own.sty", &[r"\newcommand{\packaged}{\cite{KEY}}"]);
+    for part in ["macro", "bare", "wrapped", "searched"] {
         manuscript.write(&format!("parts/{part}.tex"), &[r"\cite{KEY}"]);
     }
     manuscript
@@ -159,7 +164,7 @@ fn pandoc_finds_every_citation() {
             "[^1]: One.\n\n    Two [@KEY].",
             "Term\n\n:   First [@KEY].\n\n    Second [@KEY].",
             "(a) An item.\n\n    More [@KEY].\n\n    Still more [@KEY].",
-            "(@good) An example.\n\nAs (@good) and roe@example.org and `@code` show.",
+            "(@good) An example.\n\nAs (@good) and roe@example.org and `@code` and $a @b c$ show.",
             "| a | b |\n|---|---|\n| @KEY | [@KEY](https://example.org/@user) |",
             "<div>\nIn a block [@KEY].\n</div>\n\n![After @KEY](moss.png)\n\n> Quoted [@KEY]",
         ],
@@ -169,12 +174,13 @@ fn pandoc_finds_every_citation() {
 }
 
 #[test]
-#[ignore = "needs Typst"]
+#[ignore = "needs Typst, which .ci/run installs"]
 fn typst_finds_every_citation() {
     let mut manuscript = Manuscript::new();
     manuscript
         .write("parts/one.typ", &[r#"@KEY #include "/parts/two.typ""#])
         .write("parts/two.typ", &["@KEY"]);
+    manuscript.write("parts/three.typ", &["@KEY"]).write("parts/four.typ", &["@KEY"]);
     manuscript.write("paper.typ", &[
         "#set heading(numbering: \"1\")\n= Start <start>\nSee @start, @KEY[p. 3] and @KEY.",
         r#"#cite(form: "prose", <KEY>) #cite(label("KEY")) #ref(<KEY>)"#,
@@ -182,7 +188,8 @@ fn typst_finds_every_citation() {
         r#"#link("https://example.org")[A page]@KEY and#footnote[https://example.org]@KEY."#,
         "/* outer /* inner */ @nested */ @KEY // @gone\n`@raw` He said: \"see @KEY\".",
         "#let boxed(name) = [#figure([x], caption: [y]) #label(name)]\n#boxed(\"fig:moss\")\nSee @fig:moss.",
-        "#for key in (<KEY>, <KEY>) { cite(key) }",
+        "We include \"noise\". #include(\"parts/three.typ\")\n#let name = \"four\"\n#include \"parts/\" + name + \".typ\"",
+"#for key in (<KEY>, <KEY>) { cite(key) }",
         "#include \"parts/one.typ\"\n#bibliography(\"cited.bib\")",
     ]);
     manuscript.cite("paper.typ", "biblatex");
@@ -208,12 +215,36 @@ fn a_failure_drops_no_entry() {
     group.file("paper.tex", r"\cite{roe1,nobody}");
     group.refuses(&cite, "`nobody` names no paper");
     keeps_both();
-    group.file("paper.tex", "");
+    for (text, complaint) in [
+        (
+            r"\newcommand{\chapter}[1]{\input{parts/#1}}\cite{roe1}\chapter{gone}",
+            "`parts/gone` was not read",
+        ),
+        (r"\newcommand{\see}[1]{\cite{#1}}\see{roe1,nobody}", "`nobody` names no paper"),
+        (r"\cite{roe1}\cite{roe2", "never closed"),
+    ] {
+        group.file("paper.tex", text);
+        group.refuses(&cite, complaint);
+        keeps_both();
+    }
+    group.file("paper.tex", r"\def\again{\again\again}\again");
     group.run(&cite);
     keeps_both();
     group.file("paper.tex", r"\cite{roe1}");
     group.run(&cite);
     assert!(!fs::read_to_string(&output).unwrap().contains("roe2"));
+}
+
+#[test]
+fn the_aux_files_of_further_bibliographies_count() {
+    let mut manuscript = Manuscript::new();
+    manuscript.write("paper.aux", &[r"\citation{KEY}"]).write("software.aux", &[r"\citation{KEY}"]);
+    manuscript
+        .write("other.aux", &[r"\citation{KEY}"])
+        .write("other.log", &[""])
+        .cite("paper.aux", "bibtex");
+    let cited = fs::read_to_string(manuscript.group.path("cited.bib")).unwrap();
+    assert!(cited.contains("{roe2,") && !cited.contains("{roe3,"), "{cited}");
 }
 
 #[test]

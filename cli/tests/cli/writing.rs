@@ -297,3 +297,54 @@ fn registries_are_asked_only_with_the_flag_and_as_they_describe() {
     }
     assert_eq!(group.papers(), 2);
 }
+
+#[test]
+fn what_registries_send_makes_a_right_reference_and_arxiv_gets_its_pause() {
+    let mathml = r#"<mml:math xmlns:a=\"http://example.org/a\" overflow=\"scroll\" altimg=\"ALT\"><mml:mi>N</mml:mi></mml:math>"#;
+    let article = r#"{"member": "1", "type": "journal-article", "title": "Moss in MATH Bogs", "container-title": "Moss", "article-number": "4711",
+        "author": [{"name": "Bog Watch Europe", "sequence": "first"}], "issued": {"date-parts": [[2020]]},
+        "abstract": "<jats:title>Abstract</jats:title><jats:p>It is green.</jats:p>"}"#;
+    let article = article.replace("MATH", &mathml.replace("ALT", &"x".repeat(400))).leak();
+    let thesis = r#"{"member": "1", "type": "dissertation", "title": "Peat", "degree": ["PhD"], "institution": [{"name": "Bog University"}],
+        "issued": {"date-parts": [[null]]}, "approved": {"date-parts": [[2019, 5]]}}"#;
+    let software = r#"{"type": "article", "title": "Counter", "publisher": "Bog Archive", "issued": {"date-parts": [[2023, 8]]}}"#;
+    let atom = r#"<feed xmlns="http://www.w3.org/2005/Atom"><entry><id>http://arxiv.org/abs/math/0611999v2</id><published>2006-11-02T00:00:00Z</published>
+        <title>Sorting in $O(n \log n)$</title></entry></feed>"#;
+    let replies = [article, thesis, software].map(|body| ("200 OK", body));
+    let (address, requests) = registry(
+        [
+            &replies[..],
+            &[("404 Not Found", ""), ("429 Busy\r\nretry-after: 0", ""), ("200 OK", atom)],
+        ]
+        .concat(),
+    );
+    let mut group = Group::unnamed();
+    group.wrapper = vec![
+        "env".into(),
+        format!("BIBMESH_DOI_URL={address}"),
+        format!("BIBMESH_ARXIV_URL={address}"),
+    ];
+    group.run(&["add", "--online", "10.5555/a", "10.5555/b", "10.5555/c"]);
+    let start = std::time::Instant::now();
+    group.refuses(&["add", "--online", "2101.00003"], "has no record");
+    group.run(&["add", "--online", "arXiv:math.CA/0611999"]);
+    assert!(start.elapsed().as_secs() >= 6);
+    assert!(
+        requests.try_iter().last().unwrap().starts_with("GET /api/query?id_list=math/0611999 ")
+    );
+    let export = group.run(&["export"]);
+    for part in [
+        "{{Bog Watch Europe}}",
+        "Moss in {N} Bogs",
+        "pages = {4711}",
+        "{It is green.}",
+        "@phdthesis",
+        "school = {Bog University}",
+        "year = {2019}",
+        "howpublished = {Bog Archive}",
+        "note = {arXiv:math/0611999}",
+        "(n log n)",
+    ] {
+        assert!(export.contains(part), "{part} in {export}");
+    }
+}

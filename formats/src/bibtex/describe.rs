@@ -1,10 +1,15 @@
 //! The public facts among an entry's fields. A field that is not listed here is never shared.
 
 use bibmesh_ontology::{Detail, Field, Kind, Scheme};
+use regex::Regex;
+use std::sync::LazyLock;
+use unicode_normalization::char::is_combining_mark;
 
 use super::names;
 use crate::draft::{Draft, Fact};
 use crate::latex::{self, Commands};
+use crate::markup;
+use crate::pattern;
 
 /// In order of preference.
 pub(crate) const FACTS: &[(&str, Fact)] = &[
@@ -121,6 +126,15 @@ pub(crate) fn describe(kind: &str, fields: &[&Field], commands: &Commands) -> Dr
             }
         }
     }
+    // Many people give the edition in a note. Nothing else of the note is shared.
+    static EDITION: LazyLock<Regex> = LazyLock::new(|| {
+        pattern(r"(?i)^(\d+(?:st|nd|rd|th)|second|third|fourth|fifth) ed(?:ition|\.)")
+    });
+    if let Some(note) = text("note")
+        && let Some(edition) = EDITION.captures(&note)
+    {
+        draft.set(Fact::Detail(Detail::Edition), &edition[1]);
+    }
     let has_more_authors = values("author").any(|it| it.trim_end().ends_with(" others"));
     draft.set_markup(
         has_more_authors,
@@ -143,15 +157,17 @@ fn protected_words(title: &str, commands: &Commands) -> Vec<String> {
     }
     let marked = latex::convert(title, commands, |c| if c.is_uppercase() { MARK } else { c });
     let plain = latex::to_unicode(title, commands);
-    let is_gap = |c: char| !c.is_alphanumeric() && c != MARK;
+    let is_gap = |c: char| !c.is_alphanumeric() && c != MARK && !is_combining_mark(c);
     let words = plain.split(is_gap).zip(marked.split(is_gap));
-    // Our writer protects a word such as "BERT" by itself.
-    let is_capitalised =
-        |word: &str| word.len() > 1 && !word.chars().skip(1).any(char::is_uppercase);
-    words
-        .filter(|(word, marked)| marked.contains(MARK) && is_capitalised(word))
-        .map(|(word, _)| word.into())
-        .collect()
+    let words =
+        words.filter(|(_, marked)| marked.contains(MARK)).map(|(word, _)| markup::visible(word));
+    // Our writer protects a word such as "BERT" by itself, and the braces of `{\'E}` protect nothing.
+    let is_capitalised = |word: &String| {
+        word.len() > 1
+            && word.starts_with(|c: char| c.is_ascii_uppercase())
+            && !word.chars().skip(1).any(char::is_uppercase)
+    };
+    words.filter(is_capitalised).collect()
 }
 
 pub(crate) fn kind_of(entry_type: &str) -> Kind {

@@ -219,7 +219,7 @@ impl Draft {
         !self.description.title.is_empty()
     }
 
-    /// Notes what only BibTeX's markup says: that authors are left out, and which capitals must stay.
+    /// Notes whether authors are left out, and which capitals must stay.
     pub(crate) fn set_markup(&mut self, has_more_authors: bool, protected_words: Vec<String>) {
         self.description.has_more_authors =
             has_more_authors && !self.description.authors.is_empty();

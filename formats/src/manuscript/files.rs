@@ -80,3 +80,14 @@ impl FileName<'_> {
         if found.is_empty() { Vec::from_iter(above()) } else { found }
     }
 }
+
+/// The files that one run of LaTeX writes beside its `.aux`: the control file, which alone names
+/// Biber's bibliographies, and the `.aux` files of further bibliographies, which have no log.
+pub(super) fn companions(auxiliary: &Path) -> Vec<PathBuf> {
+    let folder = auxiliary.with_file_name(".").read_dir().into_iter().flatten().flatten();
+    let is_part = |path: &PathBuf| {
+        path.extension() == auxiliary.extension() && !path.with_extension("log").exists()
+    };
+    let parts = folder.map(|entry| entry.path()).filter(is_part);
+    parts.chain([auxiliary.with_extension("bcf")]).filter(|path| path.is_file()).collect()
+}

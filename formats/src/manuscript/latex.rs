@@ -4,6 +4,7 @@ use std::sync::LazyLock;
 
 use regex::Regex;
 
+use super::macros::{self, arguments};
 use super::{Mention, blanked};
 use crate::pattern;
 
@@ -53,16 +54,22 @@ pub(super) fn scan(text: &str) -> Vec<(usize, Mention)> {
     text.truncate(text.rfind("\n\\end{document}").unwrap_or(text.len()));
     let mut mentions = Vec::from_iter(possible_keys(&text));
     let run = blanked(&text, SKIPPED.find_iter(&text).map(|found| found.range()));
+    let mut bodies = Vec::new();
+    for (name, at, body) in macros::definitions(&run) {
+        mentions.push((at, Mention::Definition(name.into(), run[body.clone()].into())));
+        bodies.push(at..body.end);
+    }
+    // A definition runs only where its macro is called.
+    let run = blanked(&run, bodies);
     for (at, mention) in commands(&text) {
         let is_skipped = run.as_bytes()[at] == b' ';
-        mentions.extend(
-            match mention {
-                Mention::Include(file) if is_skipped => Some(Mention::OptionalInclude(file)),
-                _ if is_skipped => None,
-                mention => Some(mention),
-            }
-            .map(|mention| (at, mention)),
-        );
+        let mention = match mention {
+            Mention::Include(file) if is_skipped => Mention::OptionalInclude(file),
+            Mention::OptionalInclude(_) | Mention::Bibliography(_) => mention,
+            _ if is_skipped => continue,
+            mention => mention,
+        };
+        mentions.push((at, mention));
     }
     mentions
 }
@@ -88,7 +95,7 @@ fn commands(text: &str) -> Vec<(usize, Mention)> {
         let first = || arguments(rest).next().map(|it| it.trim().to_owned());
         let found = match name {
             "IfFileExists" | "InputIfFileExists" | "@input" => {
-                optional.extend(first());
+                optional.extend(first().map(|file| file.trim_end_matches(".tex").to_owned()));
                 Vec::from_iter(first().map(Mention::OptionalInclude))
             }
             "input" | "include" | "subfile" | "subfileinclude" | "includestandalone"
@@ -102,7 +109,9 @@ fn commands(text: &str) -> Vec<(usize, Mention)> {
                     .filter(|file| !file.is_empty());
                 // An include within a macro's definition may never be run.
                 let is_optional = |file: &String| {
-                    file.contains('#') || optional.contains(file) || NOT_THE_AUTHORS.is_match(file)
+                    file.contains('#')
+                        || optional.iter().any(|it| it == file.trim_end_matches(".tex"))
+                        || NOT_THE_AUTHORS.is_match(file)
                 };
                 Vec::from_iter(file.map(|it| {
                     if is_optional(&it) {
@@ -125,9 +134,25 @@ fn commands(text: &str) -> Vec<(usize, Mention)> {
                 let files = first().unwrap_or_default();
                 files.split(',').map(|file| Mention::Bibliography(file.trim().into())).collect()
             }
+            // `filecontents` writes its file when LaTeX first runs.
+            "begin" if first().is_some_and(|it| it.starts_with("filecontents")) => {
+                optional.extend(
+                    arguments(rest).nth(1).map(|file| file.trim_end_matches(".tex").to_owned()),
+                );
+                continue;
+            }
+            "usepackage" | "RequirePackage" => {
+                list(first()).map(|it| Mention::Package(it + ".sty")).collect()
+            }
+            "documentclass" => list(first()).map(|it| Mention::Package(it + ".cls")).collect(),
             "bibitem" => list(first()).map(Mention::Label).collect(),
             "bibcite" | "newcites" | "citetext" => continue,
-            _ if !CITING.is_match(name) => continue,
+            _ if !CITING.is_match(name) => {
+                // In a formula, the brackets after a command need not pair up.
+                let given = arguments(rest).take(if rest.starts_with('{') { 9 } else { 0 });
+                vec![Mention::Call(name.into(), given.map(String::from).collect())]
+            }
+            _ if rest.starts_with('{') && first().is_none() => vec![Mention::Unclosed],
             _ if first().is_some_and(|it| it == "*") => vec![Mention::Everything],
             _ if name.ends_with("olcites") => arguments(rest)
                 .skip(1)
@@ -167,35 +192,6 @@ fn list(argument: Option<String>) -> impl Iterator<Item = String> {
         .map(|it| it.trim_start_matches('*'))
         .filter(|it| is_literal(it) && !it.contains(char::is_whitespace));
     Vec::from_iter(keys.map(String::from)).into_iter()
-}
-
-/// Consecutive arguments in braces, skipping any in other kinds of bracket between them.
-fn arguments(text: &str) -> impl Iterator<Item = &str> {
-    /// We look no further than this, so that an unclosed bracket stays cheap.
-    const LONGEST: usize = 8 << 10;
-    let mut rest = text[..text.floor_char_boundary(LONGEST)].trim_start();
-    std::iter::from_fn(move || {
-        loop {
-            let close = ["{}", "[]", "()", "<>"]
-                .iter()
-                .find(|pair| rest.starts_with(&pair[..1]))?
-                .as_bytes()[1];
-            let mut depth = 0;
-            let end = rest.bytes().skip(1).position(|byte| {
-                let is_end = depth == 0 && byte == close;
-                depth += i32::from(byte == b'{') - i32::from(byte == b'}');
-                is_end
-            })?;
-            let argument = &rest[1..=end];
-            rest = &rest[end + 2..];
-            // A blank line ends the command.
-            let gap = &rest[..rest.len() - rest.trim_start().len()];
-            rest = if gap.matches('\n').count() > 1 { "" } else { rest.trim_start() };
-            if close == b'}' {
-                return Some(argument);
-            }
-        }
-    })
 }
 
 pub(super) fn scan_control_file(text: &str) -> Vec<(usize, Mention)> {

@@ -33,6 +33,9 @@ static UNREAD: LazyLock<Regex> =
 /// is prose, not code.
 static ITEM: LazyLock<Regex> = LazyLock::new(|| pattern(r"^(?:[:~]|\(?[@#]?\w{0,4}[.)])\s"));
 
+/// A formula. Its closing `$` comes after no space and before no digit, unlike that of a price.
+static MATH: LazyLock<Regex> = LazyLock::new(|| pattern(r"\$[^\s$](?:[^$\n]*[^\s$\\])?\$(?:\D|$)"));
+
 static INCLUDE: LazyLock<Regex> =
     LazyLock::new(|| pattern(r#"(?m)^(?:\{\{< *include +"?([^">]+?)"? *>\}\}|!include +(\S+))"#));
 
@@ -69,10 +72,9 @@ pub(super) fn scan(text: &str) -> Vec<(usize, Mention)> {
         }
     }
     // A chunk's options may cite, as its caption does, so code is searched for possible keys.
-    let is_in_code = |at: usize| {
-        code.get(code.partition_point(|range| range.end <= at)).is_some_and(|it| it.contains(&at))
-    };
-    let prose = blanked(text, code.iter().cloned());
+    let prose = blanked(text, code);
+    let plain = blanked(&prose, MATH.find_iter(&prose).map(|found| found.range()));
+    let is_in_code = |at: usize| plain.as_bytes()[at] == b' ';
     let text = &blanked(text, UNREAD.find_iter(&prose).map(|found| found.range()));
     let first_group = |found: regex::Captures| Some(found.get(1).or(found.get(2))?.range());
     for range in KEY.captures_iter(text).filter_map(first_group) {

@@ -22,10 +22,11 @@ static COMMENT_MARK: LazyLock<Regex> = LazyLock::new(|| pattern(r"/\*|\*/"));
 static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
     pattern(
         r#"(?sx) \\.
-        | \b(?:include|import) \s+ "(?<file>[^"]+)"
+        | \b(?:include|import) [\s(]+ "(?<file>[^"]+\.typ)"
+        | "@[^"\n]*"
         | \bbibliography\( (?<bibliographies>[^)]*)
         | \bcite\( (?:[^()<]*,)? \s* (?: <(?<cited>[\w:.-]+)> | label\(\s*"(?<quoted>[^"]+)" )
-        | [=(,:]\s* "(?<string>[^"\n]*)"
+        | [=(,:+]\s* "(?<string>[^"\n]*)"
         | [=(,:]\s* <(?<argument>[\w:.-]+)>
         | <(?<label>[\w:.-]+)>
         | @(?<reference>[\w:.-]*[\w-])"#,
@@ -66,8 +67,11 @@ pub(super) fn scan(text: &str) -> Vec<(usize, Mention)> {
             group("reference").or(group("cited")).or(group("quoted")).map(Mention::Key),
             group("label").map(Mention::Label),
             group("string").map(Mention::PossibleLabel),
-            // A package, such as `@preview/tool:0.1.0`, is no part of the manuscript.
-            group("file").filter(|file| !file.starts_with('@')).map(Mention::Include),
+            group("file").map(Mention::Include),
+            // Code may include a file whose name it has in a variable, or puts together.
+            group("string")
+                .filter(|it| it.ends_with(".typ"))
+                .map(|it| Mention::OptionalInclude(if it == ".typ" { "#1".into() } else { it })),
             FULL.is_match(&listed).then_some(Mention::Everything),
         ];
         let files = listed.split('"').skip(1).step_by(2).filter(|it| !it.ends_with(".csl"));

@@ -61,7 +61,12 @@ fn converted(record: &Conversion) -> Map<String, Value> {
         Kind::Patent => "patent",
         Kind::Document => "document",
     };
-    let people = |fact| record.names(fact).into_iter().map(person).collect::<Value>();
+    let people = |fact| {
+        // pandoc prints this name as "et al.".
+        let others = (fact == Fact::Authors && record.description.has_more_authors)
+            .then(|| json!({ "literal": "others" }));
+        record.names(fact).into_iter().map(person).chain(others).collect::<Value>()
+    };
     let issued = record.description.year.map(|_| json!({ "date-parts": [record.date()] }));
     let (venue, publisher) = record.venue_and_publisher();
     let is_numbered = matches!(

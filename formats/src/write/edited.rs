@@ -2,10 +2,11 @@
 
 use std::borrow::Cow;
 
-use bibmesh_ontology::{Dialect, Entry, Field, Original, Stated};
+use bibmesh_ontology::{Detail, Dialect, Entry, Field, Original, Stated};
 
 use super::bibtex::{self, Flavour};
 use super::record::{Conversion, facts_of, heading};
+use crate::draft::Fact;
 
 use crate::edit::set;
 use crate::headings::Heading;
@@ -16,7 +17,9 @@ pub(super) fn original(Entry { original, edits, .. }: &Entry) -> Cow<'_, Origina
     let mut original = Cow::Borrowed(original);
     for edit in edits {
         let (dialect, facts) = (original.dialect, facts_of(edit));
+        let is_book = dialect == Dialect::Ris && original.kind.ends_with("BOOK");
         let is_replaced = |field: &Field| match heading(dialect, &field.name) {
+            _ if is_book && field.name == "T2" => facts.contains(&Fact::Detail(Detail::Series)),
             Some(Heading::Fact(fact)) if edit.states.is_some() => facts.contains(&fact),
             Some(Heading::Kind) => matches!(edit.states, Some(Stated::Kind(_))),
             _ => edit.states.is_none() && bibtex::field_name(&field.name) == edit.field,

@@ -197,6 +197,14 @@ impl<'a> Conversion<'a> {
             Fact::Keyword | Fact::Keywords | Fact::Subtitle => true,
             Fact::Translator | Fact::Translators => !self.description.translators.is_empty(),
             Fact::Detail(Detail::Month) => self.date().len() > 1,
+            Fact::Date
+                if self.description.year.is_some_and(|year| value.contains(&year.to_string())) =>
+            {
+                !value.contains(char::is_alphabetic)
+                    || value.starts_with('{')
+                    || self.date().len() > 1
+            }
+            Fact::Venue if self.detail(Detail::Series) == value => true,
             Fact::Degree => squeeze(&self.genre()) == squeeze(value),
             Fact::Publisher if self.description.publisher.is_none() => {
                 squeeze(&self.text(Fact::Venue)) == squeeze(value)
@@ -248,6 +256,7 @@ fn plain(dialect: Dialect, Field { name, value }: &Field) -> String {
 /// The facts for which an edit overrides the file.
 pub(super) fn facts_of(edit: &Edit) -> Vec<Fact> {
     match &edit.states {
+        Some(Stated::Kind(Kind::Thesis) | Stated::Detail(Detail::Genre, _)) => vec![Fact::Degree],
         None | Some(Stated::Kind(_)) => Vec::new(),
         Some(Stated::Title(_)) => vec![Fact::Title, Fact::Subtitle],
         Some(Stated::Authors(_)) => vec![Fact::Authors, Fact::Author, Fact::Body],

@@ -9,7 +9,7 @@ use crate::draft::{Fact, names};
 use crate::table::FORMULA_SIGNS;
 
 /// Between `key` and `type` at the start, and `other` at the end.
-const COLUMNS: [(&str, Fact); 26] = [
+const COLUMNS: [(&str, Fact); 27] = [
     ("title", Fact::Title),
     ("authors", Fact::Authors),
     ("editors", Fact::Editors),
@@ -33,6 +33,7 @@ const COLUMNS: [(&str, Fact); 26] = [
     ("series", Fact::Detail(Detail::Series)),
     ("place", Fact::Detail(Detail::Address)),
     ("chapter number", Fact::Detail(Detail::Chapter)),
+    ("genre", Fact::Detail(Detail::Genre)),
     ("month", Fact::Detail(Detail::Month)),
     ("day", Fact::Detail(Detail::Day)),
     ("article number", Fact::Detail(Detail::ArticleNumber)),

@@ -4,6 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use bibmesh_formats::{ExportFormat, read_taxonomy};
+use bibmesh_ontology::Description;
 use bibmesh_ontology::{Entry, PaperId, Role, Taxonomy, text};
 use serde_json::Value;
 
@@ -57,7 +58,13 @@ fn every_group_survives_an_export_that_another_parser_reads() {
             "{name}"
         );
         for (again, first) in again.entries.iter().zip(&first.entries) {
-            assert_eq!((&again.role, &again.classes), (&first.role, &first.classes), "{name}");
+            // An export protects more capitals than its original did.
+            let facts = |entry: &Entry| {
+                entry
+                    .description()
+                    .map(|it| Description { protected_words: Vec::new(), ..it.clone() })
+            };
+            assert_eq!((facts(again), &again.classes), (facts(first), &first.classes), "{name}");
             let names = |entry: &Entry| {
                 Vec::from_iter(entry.original.fields.iter().map(|it| it.name.clone()))
             };

@@ -198,11 +198,12 @@ fn filling(entry: &Description, source: &Description, fact: Fact) -> Option<Fill
         // A journal's name is no title of proceedings.
         Fact::Venue if source.kind != entry.kind => return None,
         Fact::Venue => Filling::Venue(value),
-        // For a whole work, "pages" is their count, and some records have words there.
+        // A whole work has no pages of its own. A lone number may be their count, and a range from 1
+        // that of an offprint.
         Fact::Pages
             if !matches!(entry.kind, Kind::Article | Kind::ConferencePaper | Kind::Chapter)
                 || value.contains(' ')
-                || !value.contains(char::is_numeric) =>
+                || value.split_once('-').is_none_or(|(first, _)| first == "1") =>
         {
             return None;
         }
@@ -229,10 +230,17 @@ fn short_byline(entry: &Description, fitting: &[&GroupRecord]) -> Option<Finding
 }
 
 /// Whether the record is only this group's import of the entry, which can vouch for nothing.
-pub(super) fn is_own_copy(entry: &Description, record: &GroupRecord) -> bool {
+fn is_own_copy(entry: &Description, record: &GroupRecord) -> bool {
     let own = &record.paper.description;
     record.holder.is_here()
         && (&own.title, own.year, &own.venue) == (&entry.title, entry.year, &entry.venue)
+}
+
+/// Whether no record says anything about the entry: each is its own copy, or of another edition.
+pub(super) fn is_unknown(entry: &Description, records: &[GroupRecord]) -> bool {
+    let is_other =
+        |it: &GroupRecord| compare(entry, &it.paper.description).edition == Agreement::Different;
+    records.iter().all(|record| is_own_copy(entry, record) || is_other(record))
 }
 
 fn other_year(entry: &Description, records: &[GroupRecord]) -> Option<Finding> {

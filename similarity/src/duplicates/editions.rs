@@ -1,15 +1,16 @@
 //! What tells apart works that have the same title, authors and year: the edition, the chapter, the
 //! degree, or the address of a web page.
 
-use bibmesh_ontology::{Description, Detail, Kind, text};
+use bibmesh_ontology::{Description, Detail, Kind, Name, text};
 
 use super::Agreement;
 
 const ORDINALS: [&str; 10] =
     ["first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth"];
 
-/// Compares the editions, the chapters' numbers and the degrees. One difference is enough.
+/// Compares the editions, the chapters' numbers, the degrees and the translators. One difference is enough.
 pub(super) fn compare(one: &Description, other: &Description) -> Agreement {
+    let translator = |it: &Description| it.translators.iter().map(Name::surname_key).min();
     let numbers = |detail| {
         Agreement::of(one.detail(detail).and_then(number), other.detail(detail).and_then(number))
     };
@@ -17,6 +18,7 @@ pub(super) fn compare(one: &Description, other: &Description) -> Agreement {
         numbers(Detail::Edition),
         numbers(Detail::Chapter),
         Agreement::of(degree(one), degree(other)),
+        Agreement::of(translator(one), translator(other)),
     ];
     [Agreement::Different, Agreement::Same]
         .into_iter()

@@ -87,6 +87,8 @@ pub(super) struct Hints {
     pub(super) are_parts: bool,
     /// One title looks English, and the other does not.
     pub(super) differ_in_language: bool,
+    /// One is at a workshop of the conference that the other is at.
+    pub(super) is_at_a_satellite: bool,
     /// The title is that of proceedings.
     pub(super) names_a_volume: bool,
 }
@@ -134,8 +136,8 @@ impl Evidence {
         let is_other_stage = self.kind.differs() && !is_one_venue && !self.shares_a_place();
         // A workshop's paper often comes to a conference within the year.
         let is_other_meeting = self.kind == Close
-            && self.venue.differs()
-            && self.hints.name_their_venues
+            && (self.hints.is_at_a_satellite
+                || (self.venue.differs() && self.hints.name_their_venues))
             && !self.pages.fits();
         is_other_stage
             || is_other_meeting
@@ -302,7 +304,7 @@ impl Evidence {
             ("volume", self.volume),
             ("issue", self.issue),
             ("pages", self.pages),
-            ("edition", self.edition),
+            ("edition or degree", self.edition),
             ("link", self.link),
             ("abstract", self.summary),
         ]

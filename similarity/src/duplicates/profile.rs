@@ -81,6 +81,8 @@ impl<'a> Profile<'a> {
             link: editions::compare_pages(own, their),
             summary: Agreement::Unknown,
             hints: Hints {
+                is_at_a_satellite: self.venue.is_satellite_of(&other.venue)
+                    || other.venue.is_satellite_of(&self.venue),
                 differ_in_language: own.doi.is_some()
                     && own.doi == their.doi
                     && looks_english(&own.title) != looks_english(&their.title),

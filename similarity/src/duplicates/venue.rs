@@ -123,6 +123,13 @@ impl Venue {
         }
     }
 
+    /// Whether it is named as "ICML Workshop on Systems" is, and the other as "ICML".
+    pub(super) fn is_satellite_of(&self, other: &Self) -> bool {
+        let [host] = &other.words[..] else { return false };
+        let is_hosted = |words: &[String]| words[0] == *host && words[1] == "workshop";
+        self.words.windows(3).any(is_hosted) && !self.initials.iter().any(|it| it.contains(host))
+    }
+
     /// Whether it is more than an acronym, which may stand for any name.
     pub(super) fn is_spelled_out(&self) -> bool {
         self.words.len() > 1

@@ -126,12 +126,14 @@ impl Lab {
     }
 
     pub(super) async fn regroup(&self, merges: bool) -> Result<()> {
-        let mut request = RegroupRequest::default();
-        request.papers = PAIR
-            .iter()
-            .take(if merges { 2 } else { 1 })
-            .map(|work| File::Library.key(*work))
-            .collect();
+        let request = RegroupRequest {
+            papers: PAIR
+                .iter()
+                .take(if merges { 2 } else { 1 })
+                .map(|work| File::Library.key(*work))
+                .collect(),
+            ..RegroupRequest::default()
+        };
         Ok(if merges { self.node().merge(request).await } else { self.node().split(request).await }
             .map(drop)?)
     }
@@ -148,8 +150,7 @@ impl Lab {
 
     /// Returns the change that was taken back, unless one that was named has another in its way.
     pub(super) async fn undo(&mut self, number: Option<u64>) -> Result<Option<u64>> {
-        let mut request = UndoRequest::default();
-        request.number = number;
+        let request = UndoRequest { number };
         match self.node().undo(request).await {
             Err(NodeError::Query(QueryError::Store(StoreError::Refused(_))))
                 if number.is_some() =>

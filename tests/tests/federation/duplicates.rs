@@ -153,6 +153,8 @@ fn one_odd_field_does_not_split_a_work_and_a_telling_one_does() {
         ("article", &*issue(2), &*issue(517), 1),
         ("book", "edition = {Second}", "edition = {2nd}", 1),
         ("book", "edition = {Second}", "edition = {3rd}", 2),
+        ("book", "translator = {Tay, Tom}", "translator = {Una Yew}", 2),
+        ("inproceedings", "booktitle = {ICML}", "booktitle = {ICML Workshop on Links}", 2),
         ("inbook", "chapter = 1", "chapter = 2", 2),
         ("online", "url = {https://a.example/x}", "url = {http://www.a.example/x/}", 1),
         ("misc", "url = {https://a.example/x}", "url = {https://a.example/y}", 2),

@@ -257,8 +257,10 @@ async fn storage_for_one_member_is_bounded() {
 }
 
 fn watch(patterns: &str) -> WatchRequest {
-    let mut request = WatchRequest::default();
-    request.sparql = Some(format!("SELECT ?s {{ {patterns} }}"));
+    let request = WatchRequest {
+        sparql: Some(format!("SELECT ?s {{ {patterns} }}")),
+        ..WatchRequest::default()
+    };
     request
 }
 

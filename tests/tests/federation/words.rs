@@ -222,8 +222,7 @@ async fn a_search_for_similar_papers_sends_nothing_private_unasked() {
     let twin = Description { summary: Some("Zeppelins".into()), ..described(0) };
     import.entry(data::entry("twin".into(), twin, Vec::new())).unwrap();
     import.commit().unwrap();
-    let mut search = Search::default();
-    search.like = Some("10.5555/p(0)".into());
+    let mut search = Search { like: Some("10.5555/p(0)".into()), ..Search::default() };
     let terms = federation.peer(1).search(&search).await.unwrap().explain.terms;
     assert!(!terms.is_empty() && terms.iter().all(|(term, _)| term != "zeppelin"));
 
@@ -278,8 +277,7 @@ async fn facets_count_all_matches_and_similar_papers_share_references_or_authors
 
         let id = PaperId::of(&described(0)).to_string();
         for (asker, name) in [(0, &id[18..24]), (0, "10.5555/p(0)"), (1, "key0")] {
-            let mut search = Search::default();
-            search.like = Some(name.into());
+            let search = Search { like: Some(name.into()), ..Search::default() };
             let outcome = federation.peer(asker).search(&search).await.unwrap();
             let mut similar = numbers(&outcome);
             similar.sort_unstable();
@@ -298,8 +296,7 @@ async fn a_watch_forgives_as_a_search_does() {
     let federation = Federation::new(Wiring::Simulated, 3, 1).await.unwrap();
     let mut watches = Vec::new();
     for words in ["optimization", "multi-agent", "colo* author:O'Neil"] {
-        let mut request = WatchRequest::default();
-        request.words = words.into();
+        let request = WatchRequest { words: words.into(), ..WatchRequest::default() };
         watches.push(federation.peer(0).subscriber().add_watch(request).await.unwrap());
     }
     let entries =

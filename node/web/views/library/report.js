@@ -17,7 +17,7 @@ const FATES = [
   ['updated', 'updated'],
   ['unchanged', 'unchanged'],
   ['duplicates', 'merged as duplicates'],
-  ['containers', 'volumes, not papers'],
+  ['containers', 'citable, not papers'],
   ['removed', 'removed'],
 ];
 
