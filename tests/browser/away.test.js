@@ -99,6 +99,7 @@ test('the members view says who was seen when, and who mirrors whom', async (t) 
   const reader = await twoHoursLater(t, { viewport: { width: 360, height: 740 } });
   await reader.open('Members');
   assert.match(await reader.section(LAPTOP).innerText(), /Yes\. .*databases.* have a copy of all/);
+  assert.match(await reader.section(LAPTOP).innerText(), /But no copy is online just now/);
   assert.deepEqual(
     await reader.section('Groups').getByText('Offline, last').allTextContents(),
     ABSENT.map(() => 'Offline, last seen 2 hours ago'),
@@ -166,6 +167,10 @@ test('with no copy to read, every view cautions that it is incomplete', async (t
     await reader.open(view);
     assert.match(await reader.text('.notice'), /could not be reached/, view);
   }
+  await reader.open('Authors');
+  await reader.page.getByLabel('Subject').fill('serializability');
+  await reader.press('Find authors');
+  assert.match(await reader.text('.notice'), /could not be reached, so authors may be missing/);
   await reader.open('Members');
   assert.match(await reader.section(LAPTOP).innerText(), /Not yet\. Nobody has a copy/);
   assert.match(await reader.section('Mirrored here').innerText(), /Mirroring is off/);

@@ -105,3 +105,20 @@ for (const [name, ask] of [
     }
   });
 }
+
+test('feedparser reads a watch’s feed, with a DOI that a link must escape', async () => {
+  const peer = await peers.start('watchers');
+  await peer.run('watch', 'add', 'moss');
+  const [title, doi] = ['Moss & Fern, 1 < 2', '10.5555/(sici)1:1<2::aid>3;2-#'];
+  await peer.run('add', '--new', `title=${title}`, `doi=${doi}`);
+  await peer.run('sync');
+  const [{ id, feed }] = (await peer.json('watch', 'list')).watches;
+  await peer.run('watch', 'events', id);
+  const script = `import feedparser, json, sys
+feed = feedparser.parse(sys.argv[1])
+print(json.dumps([bool(feed.bozo), [[it.title, it.link] for it in feed.entries]]))`;
+  const python = inRepository('tests/browser/.venv/bin/python');
+  const { stdout } = await promisify(execFile)(python, ['-c', script, new URL(feed, peer.url).href]);
+  const link = 'https://doi.org/10.5555/(sici)1:1%3C2::aid%3E3;2-%23';
+  assert.deepEqual(JSON.parse(stdout), [false, [[title, link]]]);
+});

@@ -125,3 +125,15 @@ test('the files of a manuscript add up, and its own bibliography is left out', a
   assert.match(text, /Whispering/);
   assert.doesNotMatch(await reader.text(), /must be fixed|was not read/);
 });
+
+test('a group stays chosen for the next search, and a watch does not drop it in silence', async (t) => {
+  const reader = await Reader.signIn(t, browser, home);
+  await reader.page.goto(`${home.url}/?group=rings`);
+  await reader.settled();
+  await reader.page.getByRole('searchbox').fill('whispering');
+  await reader.press('Search', reader.page.getByRole('search'));
+  assert.equal(new URL(reader.page.url()).searchParams.get('group'), 'rings');
+  await reader.page.getByRole('button', { name: 'Watch this search' }).click();
+  await reader.page.getByText('Remove those filters first').waitFor();
+  assert.deepEqual((await home.json('watch', 'list')).watches, []);
+});

@@ -38,10 +38,11 @@ export function authorsView({ params, signal }) {
 
 /** @param {Api.Authors} found */
 function listing({ authors, coverage }) {
-  if (authors.length === 0) return empty('Nobody was found', 'Try other or fewer words.');
   return [
     completeness(coverage, 'authors may be missing'),
-    h('ol', { class: 'papers' }, authors.map(item)),
+    authors.length === 0
+      ? empty('Nobody was found', 'Try other or fewer words.')
+      : h('ol', { class: 'papers' }, authors.map(item)),
   ];
 }
 

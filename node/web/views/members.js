@@ -99,10 +99,12 @@ function whileOff({ findable }, { mirrored_by: holders }) {
     no: ['Not yet.', `Nobody has a copy, so searches by words would miss them. ${remedy}`],
     'nothing-shared': ['There are none to miss.', 'This group shares no papers.'],
   }[findable];
-  const answer = [h('strong', {}, verdict), ' ', why];
+  const isOutOfReach = findable === 'yes' && !holders.some((it) => it.current && it.online);
+  const caveat = isOutOfReach && ' But no copy is online just now.';
+  const answer = [h('strong', {}, verdict), ' ', why, caveat];
   return section(
     'Will the others still find my papers if I close this laptop?',
-    findable === 'partly' || findable === 'no' ? caution(answer) : h('p', {}, answer),
+    isOutOfReach || ['partly', 'no'].includes(findable) ? caution(answer) : h('p', {}, answer),
   );
 }
 

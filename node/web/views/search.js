@@ -123,15 +123,21 @@ function results(visit, outcome, showMore) {
  * @param {Visit} visit
  */
 function tools(papers, { params, session }) {
-  const { words, topics, author } = searchIn(params);
+  const { words, topics, author, year, groups } = searchIn(params);
   const canWatch = session.role === 'owner' && Boolean(words || author || topics.length);
   const quiet = { class: 'quiet' };
+  const watch = async () => {
+    if (year || groups.length > 0) {
+      throw new Error('A watch covers all years and all groups. Remove those filters first.');
+    }
+    await startWatch({ words, topics, author });
+  };
   return [
     papers.length > 0 && [
       action('Copy all', () => copyBibtex(papers), quiet),
       action('Download BibTeX', async () => download('bibmesh.bib', await bibtex(papers)), quiet),
     ],
-    canWatch && action('Watch this search', () => startWatch({ words, topics, author }), quiet),
+    canWatch && action('Watch this search', watch, quiet),
   ];
 }
 

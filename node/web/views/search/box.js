@@ -78,7 +78,11 @@ export function searchBox({ params, taxonomy }, { focus = false } = {}) {
   });
   return form(
     { class: 'search-box', role: 'search' },
-    (values) => go(address(values)),
+    // The form has no field for these two. New words start a new search.
+    (values) => {
+      const kept = { group: params.get('group'), like: values.q ? null : params.get('like') };
+      go(address({ ...kept, ...values }));
+    },
     h('div', { class: 'search-line' }, words, toggle, h('button', { class: 'primary' }, 'Search')),
     suggestions(words),
     filters,
