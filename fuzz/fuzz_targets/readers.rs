@@ -7,7 +7,8 @@ use std::ops::ControlFlow;
 use std::sync::LazyLock;
 
 use bibmesh_formats::{
-    ExportFormat, Format, Item, Manuscript, Patch, Reader, InputFile, Writer, read_oai_page, read_pdf,
+    ExportFormat, Format, InputFile, Item, Manuscript, Patch, Reader, Writer, read_oai_page,
+    read_pdf,
 };
 use bibmesh_ontology::Taxonomy;
 
@@ -55,10 +56,12 @@ libfuzzer_sys::fuzz_target!(|input: &[u8]| {
 fn read(content: &[u8], format: Option<Format>) {
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, content).unwrap();
-    let Ok(mut reader) = Reader::new(vec![InputFile { format, ..InputFile::at(file.path()) }]) else {
+    let Ok(mut reader) =
+        Reader::new(vec![InputFile { format, ..InputFile::at(file.path()) }], None)
+    else {
         return;
     };
-    let _ = reader.read(0, &Default::default(), &mut |item| {
+    let _ = reader.read(0, &Default::default(), &mut |item, _| {
         if let Item::Entry(entry) = item {
             for format in ExportFormat::ALL.into_iter().filter(|format| !format.is_rdf()) {
                 Writer::new(format, std::io::sink(), &TAXONOMY).entry(&entry).unwrap();

@@ -257,11 +257,7 @@ async fn storage_for_one_member_is_bounded() {
 }
 
 fn watch(patterns: &str) -> WatchRequest {
-    let request = WatchRequest {
-        sparql: Some(format!("SELECT ?s {{ {patterns} }}")),
-        ..WatchRequest::default()
-    };
-    request
+    WatchRequest { sparql: Some(format!("SELECT ?s {{ {patterns} }}")), ..WatchRequest::default() }
 }
 
 #[tokio::test(start_paused = true)]
