@@ -265,10 +265,20 @@ fn a_second_fix_of_each_real_file_changes_nothing() {
     assert!(changed > 0);
 }
 
-/// How many errors pdfLaTeX meets in all entries under plainnat, and the words of each reference.
-fn typeset(bibliography: &[u8]) -> (usize, BTreeMap<String, BTreeSet<String>>) {
+/// The kinds of error that pdfLaTeX meets under plainnat, and the words of each reference.
+///
+/// Errors are not counted: one stray brace in the original leaves each later `\doi` undefined.
+fn typeset(
+    bibliography: &[u8],
+    preamble: &str,
+) -> (BTreeSet<String>, BTreeMap<String, BTreeSet<String>>) {
     let folder = tempfile::tempdir().unwrap();
-    let document = r"\documentclass{article}\usepackage[numbers]{natbib}\begin{document}\nocite{*}\bibliographystyle{plainnat}\bibliography{refs}\end{document}";
+    let document = [
+        r"\documentclass{article}\usepackage[numbers]{natbib}",
+        preamble,
+        r"\begin{document}\nocite{*}\bibliographystyle{plainnat}\bibliography{refs}\end{document}",
+    ]
+    .concat();
     fs::write(folder.path().join("paper.tex"), document).unwrap();
     fs::write(folder.path().join("refs.bib"), bibliography).unwrap();
     let run = |program: &str, flags: &[&str]| {
@@ -291,7 +301,8 @@ fn typeset(bibliography: &[u8]) -> (usize, BTreeMap<String, BTreeSet<String>>) {
         Some((key.to_owned(), words.collect()))
     };
     pdflatex();
-    let errors = text(&fs::read(folder.path().join("paper.log")).unwrap()).matches("\n! ").count();
+    let log = text(&fs::read(folder.path().join("paper.log")).unwrap());
+    let errors = log.lines().filter(|line| line.starts_with("! ")).map(str::to_owned).collect();
     (errors, list.split(r"\bibitem").filter_map(reference).collect())
 }
 
@@ -306,8 +317,12 @@ fn a_fixed_real_file_gets_no_latex_error_and_no_reference_loses_a_word() {
         if filled == original {
             continue;
         }
-        let ((old_errors, before), (errors, after)) = (typeset(&original), typeset(&filled));
-        assert!(errors <= old_errors && !before.is_empty(), "{file}");
+        // A file with bare underscores in its DOIs compiles only with the package url.
+        let preamble = if typeset(&original, "").0.is_empty() { "" } else { r"\usepackage{url}" };
+        let (old_errors, before) = typeset(&original, preamble);
+        let (errors, after) = typeset(&filled, preamble);
+        assert!(errors.is_subset(&old_errors), "{file}: {:?}", errors.difference(&old_errors));
+        assert!(!before.is_empty(), "{file}");
         changed += 1;
         for (key, words) in before {
             assert!(
