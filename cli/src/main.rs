@@ -8,7 +8,6 @@ mod client;
 mod config;
 mod saving;
 mod screen;
-
 mod verbs;
 mod worker;
 

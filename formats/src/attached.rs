@@ -15,22 +15,22 @@ pub fn attached_files(entry: &Entry) -> Vec<String> {
     let named = |Field { name, value }: &Field| match (entry.original.dialect, name.as_str()) {
         (Dialect::Bibtex, "file") => paths(value),
         (Dialect::Bibtex, "local-url" | "pdf") if is_pdf(value) => {
-            local_paths(&latex::verbatim(value))
+            Vec::from_iter(local_path(&latex::verbatim(value)))
         }
         (Dialect::Bibtex, name) if name.starts_with("bdsk-file-") => {
             vec![bibdesk::path(value).unwrap_or(name.into())]
         }
         (Dialect::Ris, "L1" | "L4") | (Dialect::Plain, "%>") => {
-            value.lines().flat_map(local_paths).collect()
+            value.lines().filter_map(local_path).collect()
         }
         // Zotero's RDF.
-        (Dialect::Plain, "file") if !entry.is_guessed() => local_paths(value),
+        (Dialect::Plain, "file") if !entry.is_guessed() => Vec::from_iter(local_path(value)),
         // EndNote's XML has its files among its links.
         (Dialect::Plain, "url") if value.starts_with(IN_ENDNOTE) || value.starts_with("file:") => {
-            local_paths(value)
+            Vec::from_iter(local_path(value))
         }
         (Dialect::Plain, name) if text::squeeze(name) == "fileattachments" => {
-            value.split("; ").flat_map(local_paths).collect()
+            value.split("; ").filter_map(local_path).collect()
         }
         _ => Vec::new(),
     };
@@ -55,15 +55,15 @@ fn is_pdf(path: &str) -> bool {
 }
 
 /// The path that a link stands for, or none if it leads to the web.
-fn local_paths(link: &str) -> Vec<String> {
+fn local_path(link: &str) -> Option<String> {
     let link = link.trim();
     let path = match link.strip_prefix("file://").or(link.strip_prefix(IN_ENDNOTE)) {
         Some(path) => percent_encoding::percent_decode_str(path.trim_start_matches("localhost"))
             .decode_utf8_lossy(),
-        None if link.contains("://") || link.is_empty() => return Vec::new(),
+        None if link.contains("://") || link.is_empty() => return None,
         None => link.into(),
     };
-    vec![path.into()]
+    Some(path.into())
 }
 
 /// Mendeley spells special characters as LaTeX does, each in a group such as `{\"{o}}`.
@@ -107,7 +107,7 @@ fn path_among(parts: &[String]) -> Option<String> {
     match before {
         Some("http" | "https") => None,
         _ if path.contains("://") => None,
-        Some("file") => Some(path.trim_start_matches("//").replace("%20", " ")),
+        Some("file") => local_path(&format!("file://{}", path.trim_start_matches("//"))),
         // The colon after a Windows drive letter is often not escaped.
         Some(drive) if drive.len() == 1 && path.starts_with(['\\', '/']) => {
             Some(format!("{drive}:{path}"))
@@ -131,6 +131,7 @@ mod tests {
             (r"PDF:C\:\\Papers\\a\;b.PDF:application/pdf", &[r"C:\Papers\a;b.PDF"]),
             (r"/papers/a\_1.pdf;/papers/b.pdf", &["/papers/a_1.pdf", "/papers/b.pdf"]),
             (r#":R{\"{o}}e {\&} Poe{\_}1.pdf:pdf"#, &["Röe & Poe_1.pdf"]),
+            ("file:///papers/R%C3%B6e%201.pdf", &["/papers/Röe 1.pdf"]),
             (r"C:\Papers\a.pdf", &[r"C:\Papers\a.pdf"]),
             (r":a.pdf:PDF:https\://example.org/b.pdf", &["a.pdf"]),
             (r":https\://example.org/b.pdf:PDF;https://example.org/c.pdf", &[]),

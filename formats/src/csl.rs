@@ -30,6 +30,8 @@ pub(crate) fn item(members: &Map<String, Value>, line: u64, sink: &mut Sink) -> 
             set(&mut draft, fact, values[at]);
         }
     }
+    // In a table, and so among the headings, a "version" may be anything.
+    members.get("version").inspect(|it| set(&mut draft, Fact::Detail(Detail::Version), it));
     if replies::is_reply(members) {
         replies::describe(members, &mut draft);
     }

@@ -1,7 +1,7 @@
 //! Detects a file's format from its start. Content outranks the extension, which people change.
 
 use crate::error::Cause;
-use crate::{Format, aminer, bibtex, endnote, medline, ris, table, web_of_science};
+use crate::{Format, aminer, bibtex, endnote, medline, refworks, ris, table, web_of_science, yaml};
 
 /// A format that has a reader of its own but shares a [`Format`] value with related formats.
 #[derive(Clone, Copy)]
@@ -9,6 +9,7 @@ pub(crate) enum Variant {
     EndnoteTagged,
     EndnoteXml,
     Medline,
+    RefWorks,
     PubmedXml,
     Mods,
     Arxiv,
@@ -35,6 +36,8 @@ impl Variant {
             }
             Some(_) => None,
             None if head.starts_with(['{', '[']) => None,
+            None if yaml::is_yaml(head) => None,
+            None if refworks::is_tagged(head) => Some(Self::RefWorks),
             None if medline::is_tagged(head) => Some(Self::Medline),
             None if endnote::is_tagged(head) && table::format(head).is_none() => {
                 Some(Self::EndnoteTagged)
@@ -45,7 +48,7 @@ impl Variant {
 
     fn family(self) -> Format {
         match self {
-            Self::EndnoteTagged | Self::Medline => Format::Ris,
+            Self::EndnoteTagged | Self::Medline | Self::RefWorks => Format::Ris,
             Self::EndnoteXml | Self::PubmedXml | Self::Mods | Self::Arxiv | Self::ZoteroRdf => {
                 Format::OaiPmh
             }
@@ -63,6 +66,7 @@ impl Variant {
         match self {
             Self::EndnoteTagged | Self::EndnoteXml => "EndNote",
             Self::Medline | Self::PubmedXml => "PubMed",
+            Self::RefWorks => "RefWorks",
             Self::Mods => "MODS",
             Self::Arxiv => "arXiv",
             Self::ZoteroRdf => "Zotero",
@@ -95,8 +99,8 @@ pub(crate) fn detect(head: &str, by_extension: Option<Format>) -> Result<Format,
             Ok(Format::JsonLines)
         }
         (Some(format), _) => Ok(format),
-        // `.xml` names no format by itself.
-        (None, Some(Format::OaiPmh)) => Err(Cause::UnknownFormat),
+        // `.xml` names no format by itself, and a workbook is not text.
+        (None, Some(Format::OaiPmh | Format::Xlsx)) => Err(Cause::UnknownFormat),
         (None, Some(format)) => Ok(format),
         (None, None) => Err(Cause::UnknownFormat),
     }
@@ -107,6 +111,9 @@ fn lines(head: &str) -> impl Iterator<Item = &str> {
 }
 
 fn text_format(head: &str, by_extension: Option<Format>) -> Option<Format> {
+    if yaml::is_yaml(head) {
+        return Some(Format::Yaml);
+    }
     let marked = lines(head).find_map(|line| Some((line, format_of_line(line)?)));
     let Some((line, format)) = marked else {
         return aminer::is_aminer(head).then_some(Format::Aminer).or_else(|| table::format(head));

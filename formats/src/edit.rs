@@ -133,7 +133,12 @@ pub(crate) fn set(original: &mut Original, Edit { field: name, value, .. }: &Edi
     if name == ENTRY_TYPE {
         return original.kind.clone_from(value);
     }
-    let is_it = |field: &Field| is_same_field(name, &field.name);
+    // Of a thesis these are one field. Elsewhere an entry may have both.
+    let is_thesis = original.kind.ends_with("thesis");
+    let is_school = |name: &str| is_thesis && ["school", "institution"].contains(&name);
+    let is_it = |field: &Field| {
+        is_same_field(name, &field.name) || (is_school(name) && is_school(&field.name))
+    };
     let at = original.fields.iter().position(is_it).unwrap_or(original.fields.len());
     original.fields.retain(|field| !is_it(field));
     // BibTeX would fill a missing field from the entry that this one refers to.

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 pub enum Format {
     /// BibTeX and BibLaTeX.
     Bibtex,
-    /// Tagged text: RIS, and that of Web of Science, EndNote and MEDLINE.
+    /// Tagged text: RIS, and that of Web of Science, EndNote, MEDLINE and RefWorks.
     Ris,
     /// A JSON array of CSL items, or a reply of Crossref, OpenAlex or Semantic Scholar.
     CslJson,
@@ -22,6 +22,10 @@ pub enum Format {
     Csv,
     /// A table with tabs.
     Tsv,
+    /// A workbook of Excel or LibreOffice, whose sheets are tables.
+    Xlsx,
+    /// CSL-YAML or Hayagriva.
+    Yaml,
     /// OAI-PMH responses in Dublin Core, such as CiteSeerX's, and other XML formats that are
     /// recognised by their root element: EndNote's, PubMed's, MODS and Zotero's RDF.
     OaiPmh,
@@ -42,13 +46,20 @@ pub enum Format {
 }
 
 /// Each format with its name, its aliases and its extensions.
-const SPELLINGS: [(Format, &str, &[&str], &[&str]); 14] = [
+const SPELLINGS: [(Format, &str, &[&str], &[&str]); 16] = [
     (Format::Bibtex, "bibtex", &[], &["bib", "bibtex", "biblatex"]),
-    (Format::Ris, "ris", &["wos", "endnote", "medline", "pubmed"], &["ris", "ciw", "enw", "nbib"]),
+    (
+        Format::Ris,
+        "ris",
+        &["wos", "endnote", "medline", "pubmed", "refworks"],
+        &["ris", "ciw", "enw", "nbib"],
+    ),
     (Format::CslJson, "csl-json", &["csl", "crossref", "openalex", "semantic-scholar"], &["json"]),
     (Format::JsonLines, "jsonl", &["jsonlines"], &["jsonl", "ndjson"]),
     (Format::Csv, "csv", &[], &["csv"]),
     (Format::Tsv, "tsv", &[], &["tsv", "tab"]),
+    (Format::Xlsx, "xlsx", &[], &["xlsx", "xls", "ods"]),
+    (Format::Yaml, "yaml", &["csl-yaml", "hayagriva"], &["yaml", "yml"]),
     (
         Format::OaiPmh,
         "oai-pmh",
@@ -79,7 +90,7 @@ impl Format {
     }
 
     pub(crate) fn names() -> String {
-        SPELLINGS.map(|(_, name, ..)| name).join(", ") + ", endnote, medline, mods"
+        SPELLINGS.map(|(_, name, ..)| name).join(", ") + ", endnote, medline, mods, refworks"
     }
 }
 

@@ -19,7 +19,7 @@ const KEYS: &str = "citationkey citekey bibtexkey key id eid paperid";
 const KINDS: &str = "type itemtype documenttype documentidentifier entrytype contenttype";
 
 /// Names are [`text::squeeze`]d, and in order of preference.
-const FACTS: [(Fact, &str); 32] = [
+const FACTS: [(Fact, &str); 33] = [
     (Fact::Title, "title documenttitle articletitle papertitle itemtitle titles"),
     (Fact::Subtitle, "subtitle"),
     (Fact::Authors, "authorfullnames authors author authornames creators creator"),
@@ -43,6 +43,7 @@ const FACTS: [(Fact, &str); 32] = [
     (Fact::Detail(Detail::Month), "month"),
     (Fact::Detail(Detail::Day), "day"),
     (Fact::Detail(Detail::Edition), "edition"),
+    (Fact::Detail(Detail::Version), "versionnumber"),
     (Fact::Detail(Detail::Series), "series collectiontitle seriestitle"),
     (Fact::Detail(Detail::Address), "publisherplace place"),
     (Fact::Detail(Detail::Chapter), "chapternumber"),

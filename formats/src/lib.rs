@@ -58,14 +58,17 @@ mod oai;
 mod pdf;
 mod rdf;
 mod reader;
+mod refworks;
 mod replies;
 mod ris;
 mod sink;
 mod table;
 mod taxonomy;
 mod web_of_science;
+mod workbook;
 mod write;
 mod xml;
+mod yaml;
 mod zotero;
 
 pub use attached::{attached_files, file_directory};

@@ -8,6 +8,7 @@ mod files;
 mod latex;
 mod macros;
 mod markdown;
+mod skipped;
 mod typst;
 
 use std::collections::{BTreeSet, HashSet, VecDeque};
@@ -20,6 +21,7 @@ use serde::{Deserialize, Serialize};
 
 use self::files::FileName;
 use self::macros::Macros;
+use self::skipped::Switches;
 use crate::error::Cause;
 use crate::input::{Text, count_newlines};
 use crate::{Problem, ReadError};
@@ -77,8 +79,6 @@ enum Mention {
     Everything,
 }
 
-type Scan = fn(&str) -> Vec<(usize, Mention)>;
-
 /// The language of one of a manuscript's files.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Language {
@@ -103,13 +103,13 @@ impl Language {
         })
     }
 
-    fn scan(self) -> Scan {
+    fn scan(self, text: &str, switches: &mut Switches) -> Vec<(usize, Mention)> {
         match self {
-            Self::Latex => latex::scan,
-            Self::Auxiliary => latex::scan_auxiliary_file,
-            Self::Control => latex::scan_control_file,
-            Self::Markdown => markdown::scan,
-            Self::Typst => typst::scan,
+            Self::Latex => latex::scan(text, switches),
+            Self::Auxiliary => latex::scan_auxiliary_file(text),
+            Self::Control => latex::scan_control_file(text),
+            Self::Markdown => markdown::scan(text),
+            Self::Typst => typst::scan(text),
         }
     }
 
@@ -130,6 +130,7 @@ struct Walk {
     possible_labels: HashSet<String>,
     prints_everything: bool,
     macros: Macros,
+    switches: Switches,
     has_search_path: bool,
     /// Each with whether it is certain that the manuscript includes it.
     visited: HashSet<(PathBuf, bool)>,
@@ -160,7 +161,7 @@ impl Manuscript {
         let mut walk = Walk::default();
         for (name, text) in texts {
             let language = Language::of(Path::new(name)).ok_or_else(|| no_manuscript(name))?;
-            let mut mentions = VecDeque::from(located(text, language.scan()));
+            let mut mentions = walk.mentions_in(text, language);
             while let Some((line, mention)) = walk.next_expanded(&mut mentions) {
                 let Mention::Include(written) = &mention else {
                     walk.note(mention, name, line);
@@ -180,18 +181,6 @@ impl Manuscript {
 
 fn no_manuscript(name: &str) -> ReadError {
     ReadError::of_file(name, Cause::Unsupported("not an .aux, .bcf, .tex, .md or .typ file"))
-}
-
-/// The mentions in a text, each with its line.
-fn located(text: &str, scan: Scan) -> Vec<(u64, Mention)> {
-    let mut mentions = scan(text);
-    mentions.sort_by_key(|(offset, _)| *offset);
-    let (mut line, mut counted) = (1, 0);
-    let locate = |(offset, mention)| {
-        line += count_newlines(&text.as_bytes()[std::mem::replace(&mut counted, offset)..offset]);
-        (line, mention)
-    };
-    mentions.into_iter().map(locate).collect()
 }
 
 /// The text with spaces in the place of some parts, so that offsets into it stay true.
@@ -223,7 +212,7 @@ impl Walk {
         let find = |file: &FileName| {
             file.find(&folders).or_else(|| language.is_tex().then(|| file.find_as_tex_does())?)
         };
-        let mut mentions = VecDeque::from(located(&text, language.scan()));
+        let mut mentions = self.mentions_in(&text, language);
         while let Some((line, mention)) = self.next_expanded(&mut mentions) {
             match &mention {
                 Mention::Bibliography(written) => {
@@ -275,6 +264,19 @@ impl Walk {
         Ok(())
     }
 
+    /// The mentions in a text, each with its line.
+    fn mentions_in(&mut self, text: &str, language: Language) -> VecDeque<(u64, Mention)> {
+        let mut mentions = language.scan(text, &mut self.switches);
+        mentions.sort_by_key(|(offset, _)| *offset);
+        let (mut line, mut counted) = (1, 0);
+        let locate = |(offset, mention)| {
+            line +=
+                count_newlines(&text.as_bytes()[std::mem::replace(&mut counted, offset)..offset]);
+            (line, mention)
+        };
+        mentions.into_iter().map(locate).collect()
+    }
+
     /// The next mention, once the author's macros in it have been expanded.
     fn next_expanded(&mut self, mentions: &mut VecDeque<(u64, Mention)>) -> Option<(u64, Mention)> {
         loop {
@@ -284,7 +286,7 @@ impl Walk {
                 Mention::Call(name, arguments) => {
                     self.has_search_path |= name == "input@path";
                     let text = self.macros.expand(&name, &arguments).unwrap_or_default();
-                    for (_, mention) in located(&text, latex::scan).into_iter().rev() {
+                    for (_, mention) in self.mentions_in(&text, Language::Latex).into_iter().rev() {
                         mentions.push_front((line, mention));
                     }
                 }

@@ -5,6 +5,7 @@ mod front;
 mod layout;
 mod metadata;
 mod own_doi;
+mod year;
 
 use std::time::{Duration, Instant};
 
@@ -25,7 +26,7 @@ const FEWEST_LETTERS: usize = 40;
 /// What was read from a PDF.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PdfContent {
-    /// Title, authors and the paper's own DOI or arXiv id, as far as they were found.
+    /// Title, authors, year and the paper's own DOI or arXiv id, as far as they were found.
     pub description: Description,
     /// Empty if its pages are pictures.
     pub text: String,

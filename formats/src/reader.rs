@@ -6,7 +6,7 @@ use crate::detect::{Variant, detect};
 use crate::sink::{Place, Sink};
 use crate::{
     Encoding, Format, InputFile, Item, ReadError, aminer, arxiv, citeseerx, dblp, endnote, json,
-    medline, mods, oai, rdf, ris, table, web_of_science, zotero,
+    medline, mods, oai, rdf, refworks, ris, table, web_of_science, workbook, yaml, zotero,
 };
 
 /// Reads the files of one import, which may refer to each other.
@@ -27,11 +27,15 @@ impl Reader {
         let mut formats = Vec::new();
         let mut total_bytes = 0;
         for source in &sources {
+            total_bytes += source.path.metadata().map_or(0, |metadata| metadata.len());
+            if workbook::may_be_one(&source.path) {
+                formats.push(Format::Xlsx);
+                continue;
+            }
             let text = source.open(encoding, None)?;
             let detected = || detect(text.head(), source.format_by_extension());
             let format = source.format.map_or_else(detected, Ok);
             formats.push(format.map_err(|cause| ReadError::of_file(&source.name, cause))?);
-            total_bytes += source.path.metadata().map_or(0, |metadata| metadata.len());
         }
         let bibtex = sources.iter().enumerate().filter(|(i, _)| formats[*i] == Format::Bibtex);
         let library = Library::gather(&bibtex.collect::<Vec<_>>(), encoding)?;
@@ -69,6 +73,10 @@ impl Reader {
         each: &mut dyn FnMut(Item, u64) -> ControlFlow<()>,
     ) -> Result<(), ReadError> {
         let (file, format) = (&self.sources[source], self.formats[source]);
+        if format == Format::Xlsx {
+            self.seems_cut = false;
+            return workbook::read_file(file, progress, each);
+        }
         let text = file.open(self.encoding, Some(progress))?.start(format == Format::Turtle);
         let (position, variant) =
             (text.position(), Variant::of(text.head()).filter(|it| it.is_covered_by(format)));
@@ -80,6 +88,7 @@ impl Reader {
                 Variant::EndnoteTagged => endnote::read_tagged(text, &mut sink),
                 Variant::EndnoteXml => endnote::read_xml(text, &mut sink),
                 Variant::Medline => medline::read_tagged(text, &mut sink),
+                Variant::RefWorks => refworks::read(text, &mut sink),
                 Variant::PubmedXml => medline::read_xml(text, &mut sink),
                 Variant::Mods => mods::read(text, &mut sink),
                 Variant::Arxiv => arxiv::read(text, &mut sink),
@@ -90,7 +99,8 @@ impl Reader {
             Format::Ris => ris::read(text, &mut sink),
             Format::CslJson => json::read_array(text, &mut sink),
             Format::JsonLines => json::read_lines(text, &mut sink),
-            Format::Csv | Format::Tsv => table::read(text, &mut sink),
+            Format::Csv | Format::Tsv | Format::Xlsx => table::read(text, &mut sink),
+            Format::Yaml => yaml::read(text, &mut sink),
             Format::OaiPmh => oai::read_file(text, &mut sink),
             Format::Citeseerx => citeseerx::read(text, &mut sink),
             Format::Dblp => dblp::read(text, &mut sink),
@@ -100,8 +110,12 @@ impl Reader {
             Format::RdfXml => scope().and_then(|it| rdf::read_xml(text, it, &mut sink)),
             Format::JsonLd => scope().and_then(|it| rdf::read_json_ld(text, it, &mut sink)),
         };
-        let ends_with_its_line = matches!(format, Format::Csv | Format::Tsv | Format::Aminer)
-            || matches!(variant, Some(Variant::EndnoteTagged | Variant::Medline));
+        let ends_with_its_line =
+            matches!(format, Format::Csv | Format::Tsv | Format::Aminer | Format::Yaml)
+                || matches!(
+                    variant,
+                    Some(Variant::EndnoteTagged | Variant::Medline | Variant::RefWorks)
+                );
         self.seems_cut =
             sink.has_just_skipped() || (ends_with_its_line && position.ends_within_a_line());
         let name = variant.map_or(format.into(), Variant::name);

@@ -29,6 +29,8 @@ impl Place<'_> {
 
 pub(crate) struct Sink<'a> {
     file: &'a str,
+    /// The sheet that is being read, if the file has several.
+    sheet: Option<String>,
     position: Rc<Position>,
     keys: Keys,
     is_unused: bool,
@@ -44,12 +46,17 @@ impl<'a> Sink<'a> {
     ) -> Self {
         Self {
             file,
+            sheet: None,
             position,
             keys: Keys::default(),
             is_unused: true,
             has_just_skipped: false,
             each,
         }
+    }
+
+    pub(crate) fn enter_sheet(&mut self, name: Option<&String>) {
+        self.sheet = name.map(|name| printable(name));
     }
 
     /// The line that is being read.
@@ -151,7 +158,9 @@ impl<'a> Sink<'a> {
 
     fn problem(&self, at: Place, reason: &str) -> Problem {
         let key = Some(printable(at.key)).filter(|key| !key.is_empty());
-        Problem { file: self.file.into(), line: at.line, key, reason: printable(reason) }
+        let sheet = self.sheet.iter().map(|name| format!(" (in the sheet `{name}`)"));
+        let reason = printable(reason) + &String::from_iter(sheet);
+        Problem { file: self.file.into(), line: at.line, key, reason }
     }
 
     fn report_encoding(&mut self) -> Result<(), Stop> {

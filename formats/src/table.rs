@@ -25,9 +25,9 @@ const BLANKS: [&str; 9] =
 /// Words in the first cell that mark a row of totals.
 const TOTALS: [&str; 5] = ["total", "totals", "subtotal", "grandtotal", "sum"];
 
-struct Header {
+pub(crate) struct Header {
     delimiter: u8,
-    line: u64,
+    pub(crate) line: u64,
     names: Vec<String>,
     known: Vec<(usize, Heading)>,
     exporter: Exporter,
@@ -53,18 +53,27 @@ const EXPORTER_HEADINGS: [(&str, Exporter); 5] = [
 ];
 
 impl Header {
-    /// The row with a title's heading and the most other known ones.
     fn find(head: &str) -> Option<Self> {
         let lines = (1..).zip(head.split('\n')).filter(|(_, line)| !line.trim().is_empty());
         let candidates = lines.take(ROWS_ABOVE).flat_map(|(number, line)| {
             DELIMITERS.into_iter().filter_map(move |delimiter| Self::parse(line, number, delimiter))
         });
+        Self::best(candidates)
+    }
+
+    /// The row with the most known headings.
+    pub(crate) fn best(candidates: impl Iterator<Item = Self>) -> Option<Self> {
         candidates.min_by_key(|header| std::cmp::Reverse((header.known.len(), header.names.len())))
     }
 
     fn parse(text: &str, line: u64, delimiter: u8) -> Option<Self> {
         let row = rows(delimiter).from_reader(text.as_bytes()).into_records().next()?.ok()?;
-        let names: Vec<String> = row.iter().map(|name| cell(name).into()).collect();
+        Some(Self { delimiter, ..Self::of(&row, line)? })
+    }
+
+    /// The header that a row would be, if it has a title's heading.
+    pub(crate) fn of(row: impl IntoIterator<Item = impl AsRef<str>>, line: u64) -> Option<Self> {
+        let names = Vec::from_iter(row.into_iter().map(|name| cell(name.as_ref()).to_owned()));
         let mut known = headings::known(names.iter().map(String::as_str));
         let has_title = known.iter().any(|(_, heading)| *heading == Heading::Fact(Fact::Title));
         let column = |wanted: &str| names.iter().position(|name| text::squeeze(name) == wanted);
@@ -75,7 +84,9 @@ impl Header {
         // Elsewhere `Source` names the database.
         let source = column("source").filter(|_| exporter == Exporter::PublishOrPerish);
         known.extend(source.map(|at| (at, Heading::Fact(Fact::Venue))));
-        has_title.then_some(Self { delimiter, line, names, known, exporter })
+        let version = column("version").filter(|_| exporter == Exporter::Zotero);
+        known.extend(version.map(|at| (at, Heading::Fact(Fact::Detail(Detail::Version)))));
+        has_title.then_some(Self { delimiter: DELIMITERS[0], line, names, known, exporter })
     }
 }
 
@@ -129,8 +140,13 @@ fn has_swallowed_rows(row: &StringRecord, header: &Header) -> bool {
     row.len() != columns && row.iter().flat_map(|cell| cell.lines().skip(1)).any(is_row)
 }
 
-fn read_row(row: &StringRecord, line: u64, header: &Header, sink: &mut Sink) -> Result<(), Stop> {
-    let cells: Vec<&str> = row.iter().map(cell).collect();
+pub(crate) fn read_row<'a>(
+    row: impl IntoIterator<Item = &'a str>,
+    line: u64,
+    header: &Header,
+    sink: &mut Sink,
+) -> Result<(), Stop> {
+    let cells: Vec<&str> = row.into_iter().map(cell).collect();
     let filled = cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
     let columns = header.names.len();
     if filled == 0 || cells == header.names {

@@ -3,7 +3,7 @@
 //! Zotero writes each item with its journal, notes and attachments after it, so those are read as
 //! parts of the item before them.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use bibmesh_ontology::{Detail, Dialect, Field, Kind, Name, Original, Scheme};
 
@@ -22,6 +22,8 @@ pub(crate) fn read(text: Text, sink: &mut Sink) -> Result<(), Stop> {
     let mut open = None::<(Element, Vec<Field>)>;
     // Collections come last and name their items, so the records wait until the end.
     let (mut records, mut collections) = (Vec::new(), HashMap::<String, Vec<String>>::new());
+    // The line and the path of each attachment, by its IRI.
+    let mut files = BTreeMap::<String, (u64, String)>::new();
     loop {
         let element = elements.next_below_root()?;
         let sort = element.as_ref().and_then(|it| it.child("itemType")).map(Element::text);
@@ -38,14 +40,12 @@ pub(crate) fn read(text: Text, sink: &mut Sink) -> Result<(), Stop> {
                     && containers.len() < MAX_CONTAINERS
                 {
                     containers.push(part);
+                } else if let Some(path) = file_of(&part) {
+                    let iri = part.attribute("about").unwrap_or_default().to_owned();
+                    files.insert(iri, (part.line, path.to_owned()));
                 } else if let Some((_, private)) = &mut open {
-                    let path = part
-                        .child("path")
-                        .or(part.child("resource"))
-                        .and_then(|it| it.attribute("resource"));
-                    let note = part.child("value").map(|note| ("note", note.text()));
-                    let parts = note.into_iter().chain(path.map(|path| ("file", path.into())));
-                    private.extend(parts.map(|(name, value)| Field { name: name.into(), value }));
+                    let note = |note: &Element| Field { name: "note".into(), value: note.text() };
+                    private.extend(part.child("value").map(note));
                 }
             }
             (next, _) => {
@@ -56,11 +56,23 @@ pub(crate) fn read(text: Text, sink: &mut Sink) -> Result<(), Stop> {
                     records.extend(Pending::of(&item, private, &containers, sink)?);
                 }
                 if is_last {
-                    return records.into_iter().try_for_each(|it| it.emit(&collections, sink));
+                    break;
                 }
             }
         }
     }
+    for mut record in records {
+        let own = record.attachments.iter().filter_map(|iri| files.remove(iri));
+        record.original.fields.extend(own.map(|(_, value)| Field { name: "file".into(), value }));
+        record.emit(&collections, sink)?;
+    }
+    files.values().try_for_each(|(line, path)| {
+        sink.warn(Place::line(*line), &format!("`{path}` belongs to no item; import it by itself"))
+    })
+}
+
+fn file_of(attachment: &Element) -> Option<&str> {
+    attachment.child("path").or(attachment.child("resource"))?.attribute("resource")
 }
 
 /// An item that has been read, and whose collections are not known yet.
@@ -68,6 +80,8 @@ struct Pending {
     iri: String,
     line: u64,
     key: String,
+    /// The IRIs of its attachments.
+    attachments: Vec<String>,
     original: Original,
     draft: Draft,
 }
@@ -97,7 +111,12 @@ impl Pending {
             item.attribute("about").unwrap_or_default().into(),
             Original { dialect: Dialect::Plain, kind, fields },
         );
-        Ok(Some(Self { iri, line: item.line, key, original, draft }))
+        let attachments = item
+            .named("link")
+            .filter_map(|it| it.attribute("resource"))
+            .map(String::from)
+            .collect();
+        Ok(Some(Self { iri, line: item.line, key, attachments, original, draft }))
     }
 
     fn emit(
@@ -115,8 +134,9 @@ impl Pending {
 }
 
 fn describe(kind: Kind, item: &Element, container: Option<&Element>) -> Draft {
-    const OWN: [(&str, Fact); 9] = [
+    const OWN: [(&str, Fact); 10] = [
         ("edition", Fact::Detail(Detail::Edition)),
+        ("version", Fact::Detail(Detail::Version)),
         ("type", Fact::Detail(Detail::Genre)),
         ("title", Fact::Title),
         ("date", Fact::Date),

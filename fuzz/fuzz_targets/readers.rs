@@ -12,13 +12,14 @@ use bibmesh_formats::{
 };
 use bibmesh_ontology::Taxonomy;
 
-const FORMATS: [Format; 14] = [
+const FORMATS: [Format; 15] = [
     Format::Bibtex,
     Format::Ris,
     Format::CslJson,
     Format::JsonLines,
     Format::Csv,
     Format::Tsv,
+    Format::Yaml,
     Format::OaiPmh,
     Format::Citeseerx,
     Format::Dblp,

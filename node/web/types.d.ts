@@ -41,6 +41,10 @@ declare namespace Api {
     abstract: string | null;
     keywords: string[];
     urls: string[];
+    editors: string[];
+    translators?: string[];
+    publisher: string | null;
+    details?: Record<string, string>;
   }
 
   interface Row extends Paper {

@@ -12,6 +12,7 @@
 
 mod compounds;
 mod prefix;
+mod scripts;
 mod spelling;
 
 use std::borrow::Cow;
@@ -21,6 +22,9 @@ use rust_stemmers::{Algorithm, Stemmer};
 pub use self::prefix::Prefix;
 pub use self::spelling::{spelled, transliterations};
 use crate::text::{self, LONGEST_WORD, Memo};
+
+/// Counts the changes to these rules. What was stored under other rules must be analysed again.
+pub const VERSION: u32 = 2;
 
 /// What separates a word from the one before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,9 +54,9 @@ impl Word<'_> {
         self.letters.len() > LONGEST_WORD || text::is_stop_word(&self.letters)
     }
 
-    /// Whether it is one character of a script that is written without spaces.
+    /// Whether it is one character of a script that is written without spaces, or a Korean syllable.
     pub fn is_ideograph(&self) -> bool {
-        self.letters.starts_with(text::stands_alone)
+        self.letters.starts_with(|c| text::stands_alone(c) || scripts::is_hangul(c))
     }
 
     /// What follows its last apostrophe, as "neil" in "o'neil", unless that is an English ending.
@@ -88,7 +92,8 @@ const APOSTROPHES: [char; 3] = ['\'', '’', '`'];
 
 /// Splits text that is already [folded](text::fold). The "s" of a possessive is a word of its own.
 pub fn words(folded: &str) -> impl Iterator<Item = Word<'_>> {
-    let (mut pieces, mut end) = (text::spans(folded).peekable(), None);
+    let pieces = text::spans(folded).flat_map(|span| scripts::syllables(folded, span));
+    let (mut pieces, mut end) = (pieces.peekable(), None);
     std::iter::from_fn(move || {
         let mut span = pieces.next()?;
         let joint = match end.map(|end| &folded[end..span.start]) {
@@ -116,7 +121,8 @@ pub fn words(folded: &str) -> impl Iterator<Item = Word<'_>> {
 
 /// The term of one folded word.
 pub fn term(word: &str) -> String {
-    Stemmer::create(Algorithm::English).stem(&spelled(word)).into_owned()
+    let in_english = || Stemmer::create(Algorithm::English).stem(&spelled(word)).into_owned();
+    scripts::stem(word).unwrap_or_else(in_english)
 }
 
 /// One of the terms of a text.
@@ -191,6 +197,9 @@ mod tests {
             ("haemoglobin manoeuvres", "hemoglobin maneuver"),
             ("Gödel, Büchi, Håstad", "Goedel, Buechi, Haastad"),
             ("O’Neil's", "ONeil"),
+            ("нейронных сетей, глубокой модели", "нейронная сеть, глубокие моделями"),
+            ("δικτύων", "δίκτυο"),
+            ("الشبكة", "شبكة"),
             ("supervised, revised, precise", "supervision, revision, precision"),
             ("values, queues, continuing, heroes", "value, queue, continue, heroe"),
         ] {
@@ -208,6 +217,8 @@ mod tests {
         assert!(has("a data base", "databases") && has("the work flow", "workflow"));
         assert!(has("Multi-agent systems", "agent system") && has("O'Neil", "Neil"));
         assert!(!has("the rapist", "therapist") && !has("data, base", "database"));
+        assert!(has("분산 시스템에서의 합의", "시스템") && has("TCP를", "tcp"));
+        assert!(!has("시장 시스", "시스템"));
         assert!(mentions("分散数据库", &["数据".into()]) && !mentions("数、据", &["数据".into()]));
     }
 }

@@ -31,6 +31,8 @@ pub enum Detail {
     Month,
     /// The day of that month.
     Day,
+    /// The version of a program, a data set or a manual.
+    Version,
 }
 
 /// The details that a work has.
@@ -38,7 +40,7 @@ pub type Details = BTreeMap<Detail, String>;
 
 impl Detail {
     /// Every detail, with the predicate of its triple.
-    pub(crate) const PREDICATES: [(Self, &str); 8] = [
+    pub(crate) const PREDICATES: [(Self, &str); 9] = [
         (Self::Genre, v::GENRE),
         (Self::Edition, v::EDITION),
         (Self::Series, v::SERIES),
@@ -47,10 +49,12 @@ impl Detail {
         (Self::ArticleNumber, v::ARTICLE_NUMBER),
         (Self::Month, v::MONTH),
         (Self::Day, v::DAY),
+        (Self::Version, v::VERSION),
     ];
 
     /// The details that tell apart works with the same title, authors and year.
-    pub const DISTINGUISHING: [Self; 3] = [Self::Genre, Self::Edition, Self::Chapter];
+    pub const DISTINGUISHING: [Self; 4] =
+        [Self::Genre, Self::Edition, Self::Chapter, Self::Version];
 
     pub(crate) fn predicate(self) -> &'static str {
         Self::PREDICATES[self as usize].1

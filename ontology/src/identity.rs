@@ -22,6 +22,19 @@ const GENERIC_TITLES: [&str; 14] = [
     "preface",
 ];
 
+/// Further titles that say nothing of a work. Stored links and marks depend on [`PaperId::of`], so
+/// these count only in [`PaperId::told_apart`]. The list is model-labelled.
+const PLAIN_TITLES: &str = "abstract acknowledgements acknowledgments afterword annualreport \
+    appendix authorsreply background comment commentary conclusion conclusions discussion \
+    documentation editorsintroduction einleitung epilogue errata finalreport frontmatter home \
+    homepage index inmemoriam invitedtalk keynoteaddress lecturenotes letter letters \
+    lettertotheeditor messagefromthechairs news notes obituary overview panel \
+    personalcommunication privatecommunication progressreport rejoinder reply response review \
+    summary technicalreport tutorial untitled vorwort welcome";
+
+/// Longer titles need not be looked up, which keeps a large import fast.
+const LONGEST_PLAIN_TITLE: usize = 32;
+
 impl PaperId {
     /// The id of the work that `description` describes.
     pub fn of(description: &Description) -> Self {
@@ -53,6 +66,36 @@ impl PaperId {
     /// Whether an author gives this title, [`text::squeeze`]d, to several works in a year.
     pub fn is_generic_title(letters: &str) -> bool {
         GENERIC_TITLES.contains(&letters)
+    }
+
+    /// Whether a title, [`text::squeeze`]d, is one that many works have.
+    pub fn names_no_work(letters: &str) -> bool {
+        Self::is_generic_title(letters) || PLAIN_TITLES.split(' ').any(|plain| plain == letters)
+    }
+
+    /// This id, or for a work with a generic title one that also says where it appeared. Another
+    /// group may hold another such work by the same author, and neither would know.
+    pub fn told_apart(self, work: &Description) -> Self {
+        let title = Some(&work.title).filter(|it| it.len() < LONGEST_PLAIN_TITLE);
+        let Some(title) = title.map(|it| text::squeeze(it)).filter(|it| Self::names_no_work(it))
+        else {
+            return self;
+        };
+        let has_issue_in_id = Self::is_generic_title(&title);
+        let first_page = work.pages.as_deref().and_then(|pages| pages.split('-').next());
+        // Groups abbreviate venues in their own ways, so a venue counts only where numbers are lacking.
+        let place = match work.volume.is_some() || work.number.is_some() {
+            true if has_issue_in_id => vec![first_page],
+            true => vec![work.volume.as_deref(), work.number.as_deref(), first_page],
+            false => vec![work.venue.as_deref().or(work.urls.first().map(|it| &**it)), first_page],
+        };
+        let facts = Vec::from_iter(place.into_iter().flatten().map(text::squeeze));
+        match &work.doi {
+            Some(_) if has_issue_in_id => self,
+            Some(doi) => self.distinguished_by(doi),
+            None if facts.is_empty() => self,
+            None => self.distinguished_by_facts(&facts.join(" ")),
+        }
     }
 
     /// The id of a work that shares title, first author and year with another, but not the DOI.

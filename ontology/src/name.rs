@@ -97,6 +97,15 @@ impl Name {
     pub fn surname_keys(&self) -> Vec<String> {
         /// As in "O'Neil" and "Dell'Acqua", whose keys are what follows the apostrophe.
         const LONGEST_ELISION: usize = 4;
+        if let Some(orders) = self.unspaced_orders() {
+            // The family name may end after any character.
+            let ends = |whole: &Vec<String>| {
+                Vec::from_iter(
+                    (1..=whole.len()).map(|end| Self::organisation(whole[..end].concat())),
+                )
+            };
+            return orders.iter().flat_map(ends).map(|name| name.surname_key()).collect();
+        }
         let family = text::fold(&self.family);
         let surname = analysis::words(&family).last().map(|word| word.letters).unwrap_or_default();
         let spellings = analysis::transliterations(&surname);
@@ -106,6 +115,18 @@ impl Name {
         });
         let keys = tails.filter(|tail| tail.len() > 2).chain([self.surname_key()]);
         Vec::from_iter(std::collections::BTreeSet::from_iter(keys))
+    }
+
+    /// The characters of a Chinese, Japanese or Korean name, with the family name first and with it
+    /// last. People write such a name without a space.
+    fn unspaced_orders(&self) -> Option<[Vec<String>; 2]> {
+        let characters = |part: &str| {
+            let character = |it: analysis::Word| it.is_ideograph().then(|| it.letters.into_owned());
+            analysis::words(&text::fold(part)).map(character).collect::<Option<Vec<_>>>()
+        };
+        let family = Some(&*self.family).filter(|it| !it.is_ascii()).and_then(characters)?;
+        let given = characters(&self.given)?;
+        Some([[&*family, &given].concat(), [given, family].concat()])
     }
 
     /// The index term that all names matching this one share, unless it is a stop word.
@@ -146,6 +167,12 @@ impl Name {
     /// "lamport, leslie" all mean Leslie Lamport, who may also be on file as "L. Lamport". Accents,
     /// their transliterations and apostrophes make no difference.
     pub fn answers_to(&self, wanted: &Name) -> bool {
+        if let Some([own, _]) = self.unspaced_orders()
+            && let Some(orders) = wanted.unspaced_orders()
+        {
+            let is_family = wanted.given.is_empty() && orders[0] == spelled_words(&self.family);
+            return is_family || orders.contains(&own);
+        }
         let family = text::fold(&self.family);
         let (Some(surname), Some(asked_surname)) =
             (analysis::words(&family).last(), spelled_words(&wanted.family).pop())
@@ -188,6 +215,25 @@ impl fmt::Display for Name {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_name_without_spaces_is_found_whole_or_by_its_family() {
+        for (own, typed, is_meant) in [
+            ("欧阳, 华明", "欧阳华明", true),
+            ("欧阳, 华明", "欧阳 华明", true),
+            ("欧阳, 华明", "欧阳", true),
+            ("欧阳华明", "欧阳, 华明", true),
+            ("김, 철수", "김철수", true),
+            ("남궁, 민", "남궁", true),
+            ("李明", "张明", false),
+            ("李, 明", "李华", false),
+            ("박민수", "김철수", false),
+        ] {
+            let (own, typed) = (Name::parse(own), Name::wanted(typed));
+            assert_eq!(own.answers_to(&typed), is_meant, "{own} for {typed}");
+            assert!(!is_meant || typed.surname_keys().contains(&own.surname_key()), "{own}");
+        }
+    }
 
     #[test]
     fn both_orders_give_the_same_name() {

@@ -38,8 +38,10 @@ namespaces! {
     PAPER "paper" = "urn:bibmesh:paper:" {}
     BM "bm" = "urn:bibmesh:" {
         YEAR = "year", VENUE = "venue", KEYWORD = "keyword", EDITOR = "editor",
-        AUTHORS = "authors", SURNAME = "surname", MAIN_TOPIC = "mainTopic", TRANSLATOR = "translator", GENRE = "genre", SERIES = "series",
-        ADDRESS = "address", ARTICLE_NUMBER = "articleNumber", MONTH = "month", DAY = "day"
+        AUTHORS = "authors", SURNAME = "surname", MAIN_TOPIC = "mainTopic",
+        TRANSLATOR = "translator", GENRE = "genre", SERIES = "series",
+        ADDRESS = "address", ARTICLE_NUMBER = "articleNumber", MONTH = "month", DAY = "day",
+        VERSION = "version"
     }
 }
 

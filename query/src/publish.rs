@@ -73,7 +73,7 @@ impl Publisher {
             let written: Written = (Some(snapshot.version()), share);
             table.keep(vec![Note::public(SHARE, &share), Note::new(WRITTEN, &written)]).await?;
         }
-        self.subscriber.register_inherited_watches(table).await?;
+        self.subscriber.renew_watches(table).await?;
         self.matcher.match_backlog(table, &snapshot).await?;
         deliver(table).await
     }

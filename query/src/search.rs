@@ -38,6 +38,7 @@ pub use self::facets::Facets;
 pub(crate) use self::merge::{merge, supersedes};
 pub use self::outcome::{Candidate, Explanation, Outcome, Status, TopicSource};
 use self::parsed::ParsedSearch;
+pub(crate) use self::plan::groups_named;
 use self::planner::Planner;
 pub(crate) use self::request::check_length;
 pub use self::request::{By, Policy, Search};

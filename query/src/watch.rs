@@ -20,6 +20,7 @@ mod link;
 mod matching;
 mod news;
 mod request;
+mod scope;
 mod sparql;
 mod subscriber;
 mod subscription;

@@ -118,8 +118,10 @@ where
 impl Cluster {
     fn of(members: Vec<Member>) -> Self {
         if let [only] = &members[..] {
-            let work =
-                Work { id: only.id, description: only.description().clone(), members: vec![0] };
+            let mut description = only.description().clone();
+            let id = only.id.told_apart(&description);
+            description.aliases.extend((id != only.id).then_some(only.id));
+            let work = Work { id, description, members: vec![0] };
             return Self { members, works: vec![work], ..Self::default() };
         }
         let profiles =

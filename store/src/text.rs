@@ -56,7 +56,7 @@ pub(crate) struct TextIndex(Index, Sorting);
 fn schema() -> Schema {
     let mut schema = Schema::builder();
     let indexing = TextFieldIndexing::default()
-        .set_tokenizer(tokenizer::NAME)
+        .set_tokenizer(&tokenizer::name())
         .set_index_option(IndexRecordOption::WithFreqsAndPositions);
     let words = TextOptions::default().set_indexing_options(indexing);
     schema.add_text_field("words", words.clone());
@@ -93,7 +93,7 @@ impl TextIndex {
     }
 
     fn new(index: Index, sorting: Sorting) -> Self {
-        index.tokenizers().register(tokenizer::NAME, tokenizer::Terms::default());
+        index.tokenizers().register(&tokenizer::name(), tokenizer::Terms::default());
         Self(index, sorting)
     }
 

@@ -54,7 +54,7 @@ pub(crate) struct Import {
     /// Put all the files in this collection [default: one for each path, named after it]
     #[arg(long, value_name = "NAME")]
     pub(crate) collection: Option<String>,
-    /// bibtex, ris, endnote, medline, mods, csl-json, jsonl, csv, tsv, oai-pmh, citeseerx, dblp, aminer, turtle, ntriples, rdfxml or jsonld [default: by content]
+    /// bibtex, ris, endnote, medline, refworks, mods, csl-json, yaml, jsonl, csv, tsv, xlsx, oai-pmh, citeseerx, dblp, aminer, turtle, ntriples, rdfxml or jsonld [default: by content]
     #[arg(long, value_name = "F")]
     pub(crate) format: Option<Format>,
     /// The encoding of text that is not UTF-8 or UTF-16, such as windows-1251, gbk or shift_jis [default: guessed]

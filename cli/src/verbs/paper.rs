@@ -52,6 +52,7 @@ pub(super) fn show(client: &Client, paper: &str, json: bool) -> Result<()> {
     let details = [
         ("Type", Detail::Genre),
         ("Edition", Detail::Edition),
+        ("Version", Detail::Version),
         ("Series", Detail::Series),
         ("Chapter", Detail::Chapter),
         ("Article", Detail::ArticleNumber),

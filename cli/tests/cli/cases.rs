@@ -191,3 +191,24 @@ fn first_pages_give_their_titles_and_only_people() {
         ],
     );
 }
+
+#[test]
+#[ignore = "needs ../shared"]
+fn words_and_names_are_found_in_other_scripts() {
+    check(
+        &shared("cases/writing"),
+        &[
+            ("search-korean.bib", "search 시스템 --literal", &["합의 연구"]),
+            ("search-inflection.bib", "search сеть --literal", &["глубоких сетей"]),
+            ("search-chinese-author.bib", "search author:欧阳华明", &["Lazy Sweeping"]),
+        ],
+    );
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn the_files_of_other_programs_are_read() {
+    let read = &["AU  - Arno, Ann\nTI  - Lazy Sweeping of Striped Heaps\n", "PY  - 2011"][..];
+    let files = ["hayagriva.yml", "csl.yaml", "refworks.txt", "sheet.xlsx"];
+    check(&shared("cases/writing"), &files.map(|file| (file, "export --format ris", read)));
+}

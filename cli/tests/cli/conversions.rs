@@ -17,6 +17,11 @@ const BIBTEX: &str = r"
 @manual{manual, author = {Roe, Rita}, title = {The Trowel}, organization = {Garden Works}, edition = 2, year = 2008}
 @unpublished{draft, author = {Roe, Rita}, title = {Reeds}, year = 2009}
 @online{page, author = {Roe, Rita}, title = {Bog Watch}, url = {https://example.org/bog}, date = {2010-04-15}}
+@inbook{part, author = {Roe, Rita}, title = {Roots}, booktitle = {Collected Weeds}, pages = {3--8}, publisher = {Oak Press}, year = 2011}
+@booklet{leaflet, author = {Roe, Rita and others}, title = {Paths}, address = {Cork}, year = 2012}
+@patent{patent, author = {Roe, Rita}, title = {A Spade}, number = {US7654321}, year = 2013}
+@software{program, author = {Roe, Rita}, title = {Frond Counter}, version = {4.5}, url = {https://example.org/count}, year = 2014}
+@dataset{data, author = {Roe, Rita}, title = {Fronds Counted}, publisher = {Bog Archive}, doi = {10.5555/data}, year = 2015}
 @misc{preprint, author = {Roe, Rita}, title = {Early Shoots}, eprint = {2101.99994}, archiveprefix = {arXiv}, year = 2021}";
 
 const RIS: &str = "TY  - JOUR\nAU  - Roe, Rita\nTI  - Moss\nT2  - Lichen Letters\nVL  - 12\nIS  - 34\nSP  - 56\nEP  - 78\nPY  - 2001\nDO  - 10.5555/moss\nER  - \n
@@ -25,7 +30,15 @@ TY  - CHAP\nAU  - Roe, Rita\nED  - Dunn, Cleo\nTI  - Spores\nT2  - Handbook of B
 TY  - CPAPER\nAU  - Roe, Rita\nTI  - Counting Fronds\nT2  - Fern Meeting\nCY  - Ghent\nPY  - 2004\nER  - \n
 TY  - THES\nAU  - Roe, Rita\nTI  - Peat\nPB  - Bog University\nM3  - PhD thesis\nPY  - 2005\nER  - \n
 TY  - RPRT\nAU  - Roe, Rita\nTI  - Marsh Gas\nPB  - Fern Institute\nPY  - 2007\nER  - \n
-TY  - ELEC\nAU  - Roe, Rita\nTI  - Bog Watch\nUR  - https://example.org/bog\nPY  - 2010\nER  - \n";
+TY  - ELEC\nAU  - Roe, Rita\nTI  - Bog Watch\nUR  - https://example.org/bog\nPY  - 2010\nER  - \n
+TY  - MANSCPT\nAU  - Roe, Rita\nTI  - Reeds\nPY  - 2011\nER  - \n
+TY  - MGZN\nAU  - Roe, Rita\nTI  - Weeds\nT2  - Garden Monthly\nPY  - 2012\nER  - \n
+TY  - PAT\nAU  - Roe, Rita\nTI  - A Spade\nPY  - 2013\nER  - \n
+TY  - COMP\nAU  - Roe, Rita\nTI  - Frond Counter\nPB  - Garden Works\nPY  - 2014\nER  - \n
+TY  - DATA\nAU  - Roe, Rita\nTI  - Fronds Counted\nDO  - 10.5555/data\nPY  - 2015\nER  - \n";
+
+/// What the style itself says before a version or a date.
+const WORDING: [&str; 4] = ["v", "released", "patent", "issued"];
 
 fn pandoc(group: &Group, arguments: &[&str]) -> String {
     let pandoc = checkout("target/typesetters/bin/pandoc");
@@ -70,15 +83,18 @@ fn a_conversion_prints_every_fact_that_its_original_does() {
             let converted =
                 group.run(&["search", "author:Roe", "--limit", "99", "--format", format]);
             let is_unread = |line: &&str| {
-                ["A4 ", "SE ", "M3 ", "T3 ", "DA ", "  day ="].iter().any(|it| line.starts_with(it))
+                ["A4 ", "SE ", "M3 ", "T3 ", "DA ", "IS  - US", "CY  - Cork", "  day ="]
+                    .iter()
+                    .any(|it| line.starts_with(it))
             };
             let unread_tags = String::from_iter(converted.lines().filter(is_unread)).to_lowercase();
             group.file(file, converted);
             let printed = references(&group, file);
             assert_eq!(printed.len(), expected.len(), "{name} as {format}");
             for (printed, expected) in printed.iter().zip(&expected) {
-                // pandoc reads no RIS tag for a translator, a chapter, a degree or a day, and prints
-                // no day for BibTeX's `misc`, so we look for those in the file.
+                // pandoc reads no RIS tag for a translator, a chapter, a degree or a day. It prints no
+                // patent's number or leaflet's place from RIS, and no day for BibTeX's `misc`. So we look
+                // for those in the file.
                 let labels = if format == "ris" {
                     &["translated", "by", "chap", "april"][..]
                 } else {
@@ -88,7 +104,11 @@ fn a_conversion_prints_every_fact_that_its_original_does() {
                     ["ris", "bibtex"].contains(&format)
                         && (labels.contains(&word) || unread_tags.contains(word))
                 };
-                let lost = Vec::from_iter(expected.difference(printed).filter(|it| !is_unread(it)));
+                let lost = Vec::from_iter(
+                    expected
+                        .difference(printed)
+                        .filter(|it| !is_unread(it) && !WORDING.contains(&it.as_str())),
+                );
                 losses.extend(
                     (!lost.is_empty())
                         .then(|| format!("{name} as {format}: {lost:?} of {expected:?}")),

@@ -206,3 +206,48 @@ fn every_databases_export_gives_its_right_result() {
         );
     }
 }
+
+#[test]
+fn editions_versions_chapters_and_pages_stay_apart() {
+    for (kind, one, other) in [
+        ("book", "edition = {Second}", "edition = {3rd}"),
+        ("software", "version = {1.9}", "version = {1.10}"),
+        ("incollection", "chapter = 1", "chapter = 2"),
+        ("online", "url = {https://example.org/a}", "url = {https://example.org/b}"),
+        (
+            "article",
+            "doi = {10.1145/nnnnnnn.nnnnnnn}",
+            "subtitle = {A Reply}, doi = {10.1145/nnnnnnn.nnnnnnn}",
+        ),
+    ] {
+        let entry = |(key, field)| {
+            format!(
+                "@{kind}{{{key}, title = {{Counting Fronds}}, author = {{Roe, Rita}}, year = 2004, {field}}}\n"
+            )
+        };
+        let group = Group::unnamed();
+        group
+            .run(&["import", &group.file("a.bib", [("a", one), ("b", other)].map(entry).concat())]);
+        assert_eq!(group.papers(), 2, "{kind}");
+    }
+}
+
+#[test]
+fn two_groups_works_with_one_generic_title_are_two_subjects() {
+    let entries = |place: [&str; 2]| {
+        let entry = |key, title, place| {
+            format!(
+                "@article{{{key}, title = {{{title}}}, author = {{Roe, Rita}}, year = 2004, {place}}}\n"
+            )
+        };
+        entry("a", "Editorial", place[0])
+            + &entry("b", "Letter to the Editor", place[1])
+            + &entry("c", "Obituary", "volume = 3, pages = 9")
+    };
+    let (north, places) = (Group::founder("north"), ["journal = {Moss}", "volume = 1, pages = 5"]);
+    let south = north.admit("south");
+    north.publish(&north.file("a.bib", entries(places)));
+    south.publish(&south.file("a.bib", entries(["journal = {Peat}", "volume = 1, pages = 70"])));
+    assert_eq!(north.count("?paper a bibo:Document", &[]), (5, 0));
+    assert_eq!(north.titles(&["author:Roe"]).len(), 5);
+}

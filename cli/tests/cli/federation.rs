@@ -293,3 +293,34 @@ fn with_a_group_frozen_a_search_does_not_wait_for_it() {
             && outcome["results"][0]["held_by"] == json!(["frozen"])
     );
 }
+
+#[test]
+fn a_watch_keeps_to_its_years_and_groups_and_reports_a_work_once() {
+    let north = Group::founder("north");
+    let [south, west] = ["south", "far west"].map(|name| north.admit(name));
+    north.refuses(&["watch", "add", "fronds group:east"], "no group is called `east`");
+    let watches = ["fronds", r#"fronds year:2005.. group:"far west""#, "fronds -group:south"];
+    let ids = watches.map(|words| north.run(&["watch", "add", words]).trim().to_owned());
+    let publish = |group: &Group, entries: &[(&str, &str, u32, &str)]| {
+        let entry = |(key, title, year, more): &(&str, &str, u32, &str)| {
+            format!(
+                "@article{{{key}, title = {{{title}}}, author = {{Roe, Rita}}, year = {year}, {more}}}\n"
+            )
+        };
+        group.publish(&group.file("a.bib", String::from_iter(entries.iter().map(entry))));
+    };
+    let doi = "doi = {10.5555/fronds}";
+    let counting = ("a", "Counting Fronds", 2004, doi);
+    publish(&south, &[counting, ("b", "Fronds in Wet Yards of Cork", 2006, "")]);
+    publish(&south, &[counting, ("b", "Fronds in Wet Years of Cork", 2006, "")]);
+    publish(&west, &[("a", "Counting Fronds", 2005, doi), ("c", "Old Fronds", 1990, "")]);
+    let years = ids.map(|id| {
+        let event = |line| serde_json::from_str::<serde_json::Value>(line).unwrap();
+        let events = north.run(&["watch", "events", &id, "--json"]);
+        let mut years =
+            Vec::from_iter(events.lines().filter_map(|it| event(it)["paper"]["year"].as_u64()));
+        years.sort_unstable();
+        years
+    });
+    assert_eq!(years, [vec![1990, 2004, 2006], vec![2005], vec![1990, 2005]]);
+}

@@ -20,6 +20,7 @@ mod lab;
 mod latex;
 mod library;
 mod limits;
+mod managers;
 mod manuscripts;
 mod meaning;
 mod membership;

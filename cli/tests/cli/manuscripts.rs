@@ -1,5 +1,7 @@
 //! `cite`, judged by the programs that typeset: none of them may find a citation undefined.
 
+mod generated;
+
 use std::fs;
 use std::path::Path;
 
@@ -12,6 +14,17 @@ struct Manuscript {
     keys: usize,
 }
 
+/// The first few keys are plain, and the others have the shapes that people give them.
+fn key(number: usize) -> String {
+    match number % 4 {
+        _ if number < 4 => format!("roe{number}"),
+        0 => format!("Roe:{number}a"),
+        1 => format!("roe-{number}.b"),
+        2 => format!("roe_moss_{number}"),
+        _ => format!("{number}Roe"),
+    }
+}
+
 impl Manuscript {
     fn new() -> Self {
         Self { group: Group::unnamed(), keys: 0 }
@@ -21,7 +34,7 @@ impl Manuscript {
         let mut content = String::new();
         for (at, piece) in parts.join("\n\n").split("KEY").enumerate() {
             self.keys += usize::from(at > 0);
-            content.extend((at > 0).then(|| format!("roe{}", self.keys)));
+            content.extend((at > 0).then(|| key(self.keys)));
             content.push_str(piece);
         }
         fs::create_dir_all(Path::new(&self.group.path(name)).parent().unwrap()).unwrap();
@@ -33,8 +46,9 @@ impl Manuscript {
     fn cite(&self, main: &str, format: &str) {
         let entry = |n| {
             format!(
-                "@book{{roe{n}, title = {{Moss {n}}}, author = {{Roe, Rita}}, publisher = {{Bog}}, year = {}}}\n",
-                1900 + n
+                "@book{{{}, title = {{Moss {n}}}, author = {{Roe, Rita}}, publisher = {{Bog}}, year = {}}}\n",
+                key(n),
+                1900 + n % 120
             )
         };
         let library = String::from_iter((1..=self.keys).map(entry)) + SPECIAL;
@@ -83,11 +97,13 @@ const LATEX: [&str; 11] = [
     r"\cite{bare64} \cite{former7}",
 ];
 
-fn latex(preamble: &str, constructs: &[&str], list: &str) -> Manuscript {
-    let (mut manuscript, start) = (
-        Manuscript::new(),
-        format!(r"\documentclass{{article}}\usepackage{{own}}{preamble}\begin{{document}}"),
-    );
+fn latex(
+    mut manuscript: Manuscript,
+    preamble: &str,
+    constructs: &[&str],
+    list: &str,
+) -> Manuscript {
+    let start = format!(r"\documentclass{{article}}\usepackage{{own}}{preamble}\begin{{document}}");
     manuscript.write(
         "paper.tex",
         &[&[start.as_str()], &LATEX[..], constructs, &[list, r"\end{document}"]].concat(),
@@ -106,8 +122,12 @@ fn bibtex_finds_every_citation() {
         r"\citep*[see][]{KEY} \Citet{KEY} \citealp{KEY} \citeyearpar{KEY} \cite{RENAMED7}",
         r"\defcitealias{first}{I}\citetalias{first}",
     ];
-    let manuscript =
-        latex(r"\usepackage{natbib}", &natbib, r"\bibliographystyle{plainnat}\bibliography{cited}");
+    let manuscript = latex(
+        Manuscript::new(),
+        r"\usepackage{natbib}",
+        &natbib,
+        r"\bibliographystyle{plainnat}\bibliography{cited}",
+    );
     manuscript.cite("paper.tex", "bibtex");
     manuscript.latexmk(&[]);
 }
@@ -120,8 +140,12 @@ fn biber_finds_every_citation() {
         r"\footcitetext{KEY} \citefield{KEY}{title} \volcites{1}{KEY}{2}{KEY}. \fullcite{KEY} \cite{pair}",
         r"\DeclareCiteCommand{\whose}{}{\printnames{author}}{}{}\whose{KEY}",
     ];
-    let manuscript =
-        latex(r"\usepackage{biblatex}\addbibresource{cited.bib}", &biblatex, r"\printbibliography");
+    let manuscript = latex(
+        Manuscript::new(),
+        r"\usepackage{biblatex}\addbibresource{cited.bib}",
+        &biblatex,
+        r"\printbibliography",
+    );
     manuscript.cite("paper.tex", "biblatex");
     manuscript.latexmk(&[]);
     let log = text(&fs::read(manuscript.group.path("paper.blg")).unwrap());
@@ -233,6 +257,19 @@ fn a_failure_drops_no_entry() {
     group.file("paper.tex", r"\cite{roe1}");
     group.run(&cite);
     assert!(!fs::read_to_string(&output).unwrap().contains("roe2"));
+}
+
+#[test]
+fn a_chapter_that_is_left_out_need_not_be_there_and_a_yaml_bibliography_defines_its_keys() {
+    let mut manuscript = Manuscript::new();
+    manuscript.write("one.tex", &[r"\cite{KEY}"]);
+    manuscript.write("paper.tex", &[r"\includeonly{one} \include{one} \include{unwritten}"]);
+    manuscript.cite("paper.tex", "bibtex");
+    manuscript.write("own.yml", &["mine:\n  type: book\n  title: Mine"]);
+    manuscript.write("paper.typ", &[r#"@roe1 @mine #bibliography(("own.yml", "cited.bib"))"#]);
+    manuscript.cite("paper.typ", "biblatex");
+    let cited = fs::read_to_string(manuscript.group.path("cited.bib")).unwrap();
+    assert!(cited.contains("{roe1,") && !cited.contains("mine"), "{cited}");
 }
 
 #[test]

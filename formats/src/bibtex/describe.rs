@@ -37,6 +37,7 @@ pub(crate) const FACTS: &[(&str, Fact)] = &[
     ("month", Fact::Detail(Detail::Month)),
     ("day", Fact::Detail(Detail::Day)),
     ("edition", Fact::Detail(Detail::Edition)),
+    ("version", Fact::Detail(Detail::Version)),
     ("series", Fact::Detail(Detail::Series)),
     ("address", Fact::Detail(Detail::Address)),
     ("location", Fact::Detail(Detail::Address)),

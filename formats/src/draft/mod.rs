@@ -133,7 +133,10 @@ impl Draft {
                 let colon = if d.title.ends_with([':', '?', '!', '.']) { "" } else { ":" };
                 d.title = format!("{}{colon} {text}", d.title);
             }
-            Fact::Author => d.authors.extend(names::one(&text)),
+            Fact::Author => {
+                d.authors.extend(names::one(&text));
+                d.has_more_authors = names::leaves_some_out(&text) && !d.authors.is_empty();
+            }
             Fact::Body => d.authors.push(Name::organisation(text)),
             Fact::Degree if d.kind == Kind::Thesis => {
                 self.degree = self.degree.or(Degree::of(&text))
@@ -142,6 +145,11 @@ impl Draft {
             Fact::Translators if d.translators.is_empty() => d.translators = names::list(&text),
             // EndNote keeps the date of an article's online publication in its field for editions.
             Fact::Detail(Detail::Edition) if d.kind == Kind::Article => {}
+            // Of a paper, a version is a private remark such as "submitted".
+            Fact::Detail(Detail::Version)
+                if !matches!(d.kind, Kind::Document | Kind::Manual | Kind::Webpage)
+                    || !text.contains(char::is_numeric)
+                    || text.split(' ').count() > 2 => {}
             Fact::Detail(Detail::Genre)
                 if !matches!(d.kind, Kind::Thesis | Kind::Report)
                     || kinds::is_only_a_kind(&text) => {}
@@ -150,7 +158,10 @@ impl Draft {
                 d.details.entry(detail).or_insert(text);
             }
             Fact::Editor => d.editors.extend(names::one(&text)),
-            Fact::Authors if d.authors.is_empty() => d.authors = names::list(&text),
+            Fact::Authors if d.authors.is_empty() => {
+                d.authors = names::list(&text);
+                d.has_more_authors = names::leaves_some_out(&text) && !d.authors.is_empty();
+            }
             Fact::Editors if d.editors.is_empty() => d.editors = names::list(&text),
             Fact::Date => {
                 let year = dates::year(&text);

@@ -37,6 +37,14 @@ pub(crate) fn list(byline: &str) -> Vec<Name> {
         .collect()
 }
 
+/// Whether a byline ends in "et al." or "others".
+pub(crate) fn leaves_some_out(byline: &str) -> bool {
+    let byline = byline.trim_end_matches([';', '.', ' ']);
+    ["et al", "others"].iter().any(|end| {
+        byline.strip_suffix(end).is_some_and(|rest| !rest.ends_with(char::is_alphabetic))
+    })
+}
+
 /// The last two names of a list with semicolons may have "and" between them instead.
 fn split_at_and(text: &str) -> Vec<&str> {
     let names = Vec::from_iter(text.split(" & ").flat_map(|part| part.split(" and ")));

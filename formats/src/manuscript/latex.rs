@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 use regex::Regex;
 
 use super::macros::{self, arguments};
+use super::skipped::Switches;
 use super::{Mention, blanked};
 use crate::pattern;
 
@@ -16,10 +17,6 @@ static UNREAD: LazyLock<Regex> = LazyLock::new(|| {
     let (blocks, verbs) = (blocks.join("|"), verbs.join("|"));
     pattern(&format!(r"(?s)\\[\\%]|\\(?:url|href|path)\{{[^}}\n]*|%[^\n]*|{blocks}|{verbs}"))
 });
-
-/// Text that TeX probably skips. The first branch steps over a `\let` that only names `\iffalse`.
-static SKIPPED: LazyLock<Regex> =
-    LazyLock::new(|| pattern(r"(?s)\\let\s*\\\w+\s*=?\s*\\iffalse|\\iffalse\b.*?\\(?:else|fi)\b"));
 
 /// A word in a list in braces, or the value of an option: wherever a macro could take a key.
 static POSSIBLE: LazyLock<Regex> = LazyLock::new(|| pattern(r"[{\[,=]\s*([^\s{}\[\],=\\]+)"));
@@ -49,11 +46,11 @@ static CITING: LazyLock<Regex> = LazyLock::new(|| {
 static IN_CONTROL_FILE: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"<bcf:(citekey|datasource)\b[^>]*>([^<]*)<"));
 
-pub(super) fn scan(text: &str) -> Vec<(usize, Mention)> {
+pub(super) fn scan(text: &str, switches: &mut Switches) -> Vec<(usize, Mention)> {
     let mut text = blanked(text, UNREAD.find_iter(text).map(|found| found.range()));
     text.truncate(text.rfind("\n\\end{document}").unwrap_or(text.len()));
     let mut mentions = Vec::from_iter(possible_keys(&text));
-    let run = blanked(&text, SKIPPED.find_iter(&text).map(|found| found.range()));
+    let run = blanked(&text, switches.skipped_in(&text));
     let mut bodies = Vec::new();
     for (name, at, body) in macros::definitions(&run) {
         mentions.push((at, Mention::Definition(name.into(), run[body.clone()].into())));

@@ -33,9 +33,9 @@ static TOKEN: LazyLock<Regex> = LazyLock::new(|| {
     )
 });
 
-/// Whatever could be a key: a reference, a label or a string.
-static POSSIBLE: LazyLock<Regex> =
-    LazyLock::new(|| pattern(r#"@([\w:.-]*[\w-])|<([\w:.-]+)>|"([^\s"]+)""#));
+/// Whatever could be a key: a reference, a label or a string. In prose, quotes may enclose the others.
+static POSSIBLE: LazyLock<[Regex; 2]> =
+    LazyLock::new(|| [r"@([\w:.-]*[\w-])|<([\w:.-]+)>", r#""([^\s"]+)""#].map(pattern));
 
 static FULL: LazyLock<Regex> = LazyLock::new(|| pattern(r"\bfull:\s*true\b"));
 
@@ -79,7 +79,8 @@ pub(super) fn scan(text: &str) -> Vec<(usize, Mention)> {
             found.into_iter().flatten().chain(files.map(|it| Mention::Bibliography(it.into())));
         mentions.extend(found.map(|mention| (token.get_match().start(), mention)));
     }
-    let words = POSSIBLE.captures_iter(text).filter_map(|it| it.iter().skip(1).flatten().next());
+    let found = POSSIBLE.iter().flat_map(|possible| possible.captures_iter(text));
+    let words = found.filter_map(|it| it.iter().skip(1).flatten().next());
     mentions.extend(words.map(|word| (word.start(), Mention::Possible(word.as_str().into()))));
     mentions
 }

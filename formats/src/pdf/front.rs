@@ -8,7 +8,7 @@ use regex::Regex;
 
 use super::layout::{Line, join_lines};
 use super::metadata::Metadata;
-use super::{byline, own_doi};
+use super::{byline, own_doi, year};
 use crate::draft::{Draft, Fact};
 use crate::pattern;
 
@@ -36,10 +36,6 @@ static ARXIV_STAMP: LazyLock<Regex> = LazyLock::new(|| {
     pattern(r"^arXiv:\s?(\S+?)v\d+\s+(?:\[[^\]]*\]\s+)?\d{1,2} [A-Z][a-z]{2} (\d{4})")
 });
 
-static COPYRIGHT: LazyLock<Regex> = LazyLock::new(|| {
-    pattern(r"(?i)(?:©|copyright:?|\(c\))\s*(?:the authors?(?:\(s\))?\.?\s*)?((?:19|20)\d\d)\b")
-});
-
 pub(super) fn describe(lines: &[Line], metadata: &Metadata) -> Description {
     let upright =
         without_line_numbers(Vec::from_iter(lines.iter().filter(|line| line.is_upright).cloned()));
@@ -53,10 +49,8 @@ pub(super) fn describe(lines: &[Line], metadata: &Metadata) -> Description {
     }
     if let Some(doi) = own_doi::find(lines, metadata) {
         draft.set(Fact::Id(Scheme::Doi), doi.as_str());
-        // Without a DOI, a year that is off by one would stop the PDF from matching its paper.
-        let notice = lines.iter().find_map(|line| COPYRIGHT.captures(&line.text));
-        notice.inspect(|notice| draft.set(Fact::Date, &notice[1]));
     }
+    year::find(&upright).inspect(|year| draft.set(Fact::Date, year));
     draft.finish().0
 }
 

@@ -8,7 +8,7 @@ use bibmesh_ontology::{Edit, Field, Original};
 /// The facts of a reference, which mean the same in every format.
 const FACTS: &str = "address archiveprefix author booktitle chapter date day doi edition editor eid \
     eprint eprinttype howpublished institution isbn issn journal journaltitle location month note \
-    number pages publisher school series title translator type url volume year";
+    number pages publisher school series title translator type url version volume year";
 
 /// The other fields that the styles of BibTeX and BibLaTeX print.
 const PRINTED: &str = "addendum afterword annotator articleno assignee authortype bookauthor \
@@ -19,7 +19,7 @@ const PRINTED: &str = "addendum afterword annotator articleno assignee authortyp
     mainsubtitle maintitle maintitleaddon mrnumber nameaddon nationality numpages organization \
     origdate origlanguage origlocation origpublisher origtitle pagetotal pagination part pmcid \
     pmid primaryclass pubstate reprinttitle shortauthor shorteditor shortjournal shortseries \
-    shorttitle subtitle titleaddon urldate venue version volumes";
+    shorttitle subtitle titleaddon urldate venue volumes";
 
 /// The fields that tell a style how to sort, label, link or hyphenate an entry.
 const STEERING: &str = "crossref entryset entrysubtype execute gender hyphenation ids \
@@ -43,7 +43,7 @@ pub(super) fn of_native(mut entry: Original) -> Original {
 }
 
 /// An entry converted to BibTeX, with only its facts and its edits. In other
-/// formats, a field named `label` or `version` may hold private notes. Edits use BibTeX's names.
+/// formats, a field named `label` or `part` may hold private notes. Edits use BibTeX's names.
 pub(super) fn of_converted(mut entry: Original, edits: &[Edit]) -> Original {
     let is_edited = |field: &Field| edits.iter().any(|edit| edit.field == field.name);
     entry.fields.retain(|field| is_among(&[FACTS], field) || is_edited(field));

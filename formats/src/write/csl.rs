@@ -6,10 +6,11 @@ use crate::csl::CUSTOM;
 use crate::draft::Fact;
 use crate::replies;
 
-const VARIABLES: [(&str, Fact); 11] = [
+const VARIABLES: [(&str, Fact); 12] = [
     ("title", Fact::Title),
     ("volume", Fact::Volume),
     ("edition", Fact::Detail(Detail::Edition)),
+    ("version", Fact::Detail(Detail::Version)),
     ("collection-title", Fact::Detail(Detail::Series)),
     ("publisher-place", Fact::Detail(Detail::Address)),
     ("chapter-number", Fact::Detail(Detail::Chapter)),
@@ -107,7 +108,7 @@ fn converted(record: &Conversion) -> Map<String, Value> {
     stated(structured.into_iter().chain(texts).map(|(name, value)| (name.into(), value)))
 }
 
-fn person(Name { given, family, suffix }: Name) -> Value {
+pub(crate) fn person(Name { given, family, suffix }: Name) -> Value {
     if given.is_empty() && suffix.is_empty() {
         return json!({ "literal": family });
     }

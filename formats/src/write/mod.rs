@@ -18,6 +18,7 @@ use bibmesh_ontology::{
 };
 
 use self::bibtex::Flavour;
+pub(crate) use self::csl::person as csl_person;
 pub use self::edited::in_bibtex;
 pub use self::format::ExportFormat;
 

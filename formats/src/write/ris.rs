@@ -59,7 +59,7 @@ fn described<'a>(
     record: &Conversion,
     is_wanted: impl Fn(Fact) -> bool,
 ) -> std::vec::IntoIter<(&'a str, String)> {
-    const TAGS: [(&str, Fact); 23] = [
+    const TAGS: [(&str, Fact); 24] = [
         ("AU", Fact::Authors),
         ("ED", Fact::Editors),
         ("A4", Fact::Translators),
@@ -71,6 +71,7 @@ fn described<'a>(
         ("PB", Fact::Publisher),
         ("M3", Fact::Degree),
         ("ET", Fact::Detail(Detail::Edition)),
+        ("ET", Fact::Detail(Detail::Version)),
         ("T3", Fact::Detail(Detail::Series)),
         ("CY", Fact::Detail(Detail::Address)),
         ("SE", Fact::Detail(Detail::Chapter)),
@@ -91,6 +92,9 @@ fn described<'a>(
         Fact::Publisher => vec![publisher.clone()],
         Fact::Degree => vec![record.genre()],
         Fact::Urls => record.links(),
+        Fact::Authors if record.description.has_more_authors => {
+            [record.values(fact), vec!["others".into()]].concat()
+        }
         fact => record.values(fact),
     };
     // A book is in no other work, and has its series in that place.

@@ -9,7 +9,7 @@ use crate::draft::{Fact, names};
 use crate::table::FORMULA_SIGNS;
 
 /// Between `key` and `type` at the start, and `other` at the end.
-const COLUMNS: [(&str, Fact); 27] = [
+const COLUMNS: [(&str, Fact); 28] = [
     ("title", Fact::Title),
     ("authors", Fact::Authors),
     ("editors", Fact::Editors),
@@ -37,6 +37,7 @@ const COLUMNS: [(&str, Fact); 27] = [
     ("month", Fact::Detail(Detail::Month)),
     ("day", Fact::Detail(Detail::Day)),
     ("article number", Fact::Detail(Detail::ArticleNumber)),
+    ("version number", Fact::Detail(Detail::Version)),
 ];
 
 pub(super) fn header() -> String {
@@ -49,6 +50,7 @@ pub(super) fn record(record: &Conversion) -> io::Result<String> {
         record.rest().into_iter().map(|Field { name, value }| (name, value.into())).collect();
     let other = if rest.is_empty() { String::new() } else { Value::Object(rest).to_string() };
     let described = COLUMNS.map(|(_, fact)| match fact {
+        Fact::Authors if record.description.has_more_authors => record.text(fact) + "; others",
         // Alone, "Peyton Roe, Rita Ann" could be two people.
         Fact::Authors | Fact::Editors | Fact::Translators
             if names::list(&record.text(fact)) != record.names(fact) =>

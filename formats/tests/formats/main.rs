@@ -10,6 +10,7 @@ mod export;
 mod import;
 mod limits;
 mod lists;
+mod managers;
 mod rdf;
 mod real;
 mod samples;

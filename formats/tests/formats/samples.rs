@@ -102,7 +102,7 @@ pub(crate) const AMINER: &str = "#*Café Routing
 #index2
 ";
 
-pub(crate) const BIBLIOGRAPHIES: [(&str, &str); 20] = [
+pub(crate) const BIBLIOGRAPHIES: [(&str, &str); 23] = [
     ("a.bib", BIBTEX),
     ("a.ris", RIS),
     ("a.json", CSL_JSON),
@@ -120,6 +120,9 @@ pub(crate) const BIBLIOGRAPHIES: [(&str, &str); 20] = [
     ("mods.xml", MODS),
     ("zotero.rdf", ZOTERO),
     ("savedrecs.txt", WEB_OF_SCIENCE_TABS),
+    ("refworks.txt", REFWORKS),
+    ("csl.yaml", CSL_YAML),
+    ("hayagriva.yml", HAYAGRIVA),
     ("crossref.json", CROSSREF),
     ("openalex.json", OPENALEX),
     ("scholar.json", SEMANTIC_SCHOLAR),
@@ -244,6 +247,43 @@ const ZOTERO: &str = r##"<rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-sy
 const WEB_OF_SCIENCE_TABS: &str = "PT\tAF\tTI\tSO\tPY\tDI\tEM\tUT
 J\tMüller, Jörg; Roe, Rita\tCafé Routing\tRing Letters\t2009\t10.5555/ring\tSECRET\tWOS:9
 ";
+
+const REFWORKS: &str = "RT Journal Article
+ID roe09
+A1 Müller,Jörg
+A1 Roe,Rita
+T1 Café Routing
+JF Ring Letters
+YR 2009
+DO 10.5555/ring
+NO SECRET
+";
+
+const CSL_YAML: &str = "---
+references:
+- id: roe09
+  type: article-journal
+  title: Café Routing
+  author:
+  - {family: Müller, given: Jörg}
+  - {family: Roe, given: Rita}
+  container-title: Ring Letters
+  issued: 2009-03
+  DOI: 10.5555/ring
+  note: SECRET
+...
+";
+
+const HAYAGRIVA: &str = r#"# A remark.
+roe09:
+  type: article
+  title: Café Routing
+  author: ["Müller, Jörg", "Roe, Rita"]
+  date: 2009-03
+  serial-number: {doi: 10.5555/ring}
+  note: SECRET
+  parent: {type: periodical, title: Ring Letters}
+"#;
 
 const CROSSREF: &str = r#"{"status": "ok", "message": {"title": ["Café Routing"], "DOI": "10.5555/ring",
  "author": [{"given": "Jörg", "family": "Müller"}, {"given": "Rita", "family": "Roe"}],

@@ -33,8 +33,7 @@ fn items_in(resources: &Resources, name: &str, text: &str) -> Result<Vec<Item>> 
 
 impl CitedKeys {
     pub(super) fn read(resources: &Resources, request: CiteRequest) -> Result<Self> {
-        let is_bibliography =
-            |(name, _): &(String, _)| Format::from_path(name.as_ref()) == Some(Format::Bibtex);
+        let is_bibliography = |(name, _): &(String, _)| Format::from_path(name.as_ref()).is_some();
         let (bibliographies, texts): (Vec<_>, _) =
             request.manuscripts.into_iter().partition(is_bibliography);
         let (mut manuscript, mut defined) = (reading::citations(texts)?, request.defined);
@@ -76,20 +75,14 @@ impl CitedKeys {
 
     /// Adds the possible words that are keys: this group's own, or those that every peer gives.
     pub(super) fn take_possible(&mut self, own_keys: &OwnKeys) -> Result<()> {
-        for word in self
-            .manuscript
-            .possible
-            .iter()
-            .filter(|word| !self.defined.contains(&self.fold(word)))
-            .cloned()
-            .collect::<Vec<_>>()
-        {
-            let was_cited = self.earlier.iter().any(|entry| entry.key == word);
-            if was_cited
-                || CitationKey::parse(&word).is_some()
-                || own_keys.may_be_cited_as(&word)?
+        for word in &self.manuscript.possible {
+            let was_cited = || self.earlier.iter().any(|entry| entry.key == *word);
+            if !self.is_defined(word)
+                && (was_cited()
+                    || CitationKey::parse(word).is_some()
+                    || own_keys.may_be_cited_as(word)?)
             {
-                self.keys.push(word);
+                self.keys.push(word.clone());
             }
         }
         Ok(())

@@ -69,13 +69,16 @@ fn numbered(name: &str) -> (&str, u64) {
     parts.and_then(|(stem, number)| Some((stem, number.parse().ok()?))).unwrap_or((name, 1))
 }
 
-/// Whether a file in a folder is read. Several formats share the extension `.xml`.
+/// Whether a file in a folder is read. Several formats share the extension `.xml`. Workbooks and
+/// YAML files are mostly about other things, so they are read only when their format is named.
 fn is_wanted(path: &Path, format: Option<Format>) -> bool {
     let is_xml = |format| {
         matches!(format, Format::OaiPmh | Format::Citeseerx | Format::Dblp | Format::RdfXml)
     };
     Format::from_path(path).is_some_and(|own| {
-        format.is_none_or(|format| format == own || (own == Format::OaiPmh && is_xml(format)))
+        format.map_or(!matches!(own, Format::Xlsx | Format::Yaml), |format| {
+            format == own || (own == Format::OaiPmh && is_xml(format))
+        })
     })
 }
 
@@ -189,5 +192,6 @@ mod tests {
         let wanted = |name, format| is_wanted(Path::new(name), Some(format));
         assert!(wanted("dblp.xml.gz", Format::Dblp) && wanted("A.XML", Format::RdfXml));
         assert!(!wanted("a.xml", Format::Bibtex) && !wanted("a.bib", Format::Dblp));
+        assert!(wanted("a.yml", Format::Yaml) && !is_wanted(Path::new("_quarto.yml"), None));
     }
 }

@@ -97,7 +97,7 @@ export function importView(visit) {
     { class: 'drop' },
     picker(take, 'multiple'),
     h('strong', {}, 'Drop bibliographies, PDFs or folders here, or choose files'),
-    h('span', {}, 'BibTeX, RIS, EndNote, PubMed, CSL-JSON, CSV, RDF and more, plain or gzipped.'),
+    h('span', {}, 'BibTeX, RIS, EndNote, PubMed, CSL-JSON, CSV, Excel, YAML, RDF and more.'),
     h('span', {}, 'Drop a bibliography together with its PDFs to attach them.'),
   );
   return frame(

@@ -17,6 +17,17 @@ import { citationGraph } from './paper/graph.js';
 
 const SIMILAR = 6;
 
+/** The details that are shown, by their names in the API. */
+const DETAILS = {
+  genre: 'Type',
+  edition: 'Edition',
+  version: 'Version',
+  series: 'Series',
+  chapter: 'Chapter',
+  'article-number': 'Article',
+  address: 'Address',
+};
+
 /** @param {Visit} visit */
 export async function paperView(visit) {
   const { params, signal, taxonomy } = visit;
@@ -88,6 +99,7 @@ function facts(page, visit) {
     {},
     section('Held by', h('div', { class: 'holders' }, holderLinks(paper.held_by))),
     fileList(page, visit),
+    details(paper),
     section('Citation key', h('code', {}, paper.key)),
     section(
       'Topics',
@@ -121,6 +133,18 @@ function fileList({ paper, files, unconsulted }, { session, signal }) {
     unconsulted.length > 0 &&
     h('p', { class: 'hint' }, `${list(unconsulted)} may have files or other versions.`);
   return (files.length > 0 || doubt) && section('Files', lines, doubt);
+}
+
+/** @param {Api.Paper} paper */
+function details({ editors, translators = [], publisher, details = {} }) {
+  const facts = [
+    ['Editors', list(editors)],
+    ['Translators', list(translators)],
+    ['Publisher', publisher],
+    ...Object.entries(DETAILS).map(([name, label]) => [label, details[name]]),
+  ];
+  const lines = facts.flatMap(([label, value]) => (value ? h('p', {}, `${label}: ${value}`) : []));
+  return lines.length > 0 && section('Details', lines);
 }
 
 /** @param {Api.PaperPage} page */

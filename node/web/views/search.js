@@ -126,12 +126,12 @@ function tools(papers, { params, session }) {
   const { words, topics, author, year, groups } = searchIn(params);
   const canWatch = session.role === 'owner' && Boolean(words || author || topics.length);
   const quiet = { class: 'quiet' };
-  const watch = async () => {
-    if (year || groups.length > 0) {
-      throw new Error('A watch covers all years and all groups. Remove those filters first.');
-    }
-    await startWatch({ words, topics, author });
-  };
+  const limits = [
+    year && `year:${year}`,
+    ...groups.map((name) => `group:"${name.replace(/["“”]/g, ' ')}"`),
+  ];
+  const watch = () =>
+    startWatch({ words: [words, ...limits].filter(Boolean).join(' '), topics, author });
   return [
     papers.length > 0 && [
       action('Copy all', () => copyBibtex(papers), quiet),

@@ -2,13 +2,17 @@
 
 use bibmesh_index::directory::{Terms, amendments, own_summaries, registrations};
 use bibmesh_index::{Edit, Note, Replacement, Table};
+use bibmesh_ontology::analysis;
 use bibmesh_similarity::Interest;
 use bibmesh_store::{Audience, Snapshot, Version};
 
 use crate::error::Result;
 
 /// The version of the knowledge base that the entries were last made from, with its interest.
-const DIRECTORY: &str = "directory version";
+/// Under other rules of analysis there is no such note, so all entries are made again.
+fn last_update() -> String {
+    format!("directory version {}", analysis::VERSION)
+}
 
 /// The writes that bring the directory entries in line with a snapshot.
 #[derive(Default)]
@@ -21,21 +25,21 @@ pub(super) struct Update {
 impl Update {
     pub(super) fn to(snapshot: &Snapshot, table: &Table) -> Result<Self> {
         let (taxonomy, version) = (snapshot.taxonomy(), snapshot.version());
-        if let Some((last, old)) = table.note::<(Version, Interest)>(DIRECTORY)?
+        if let Some((last, old)) = table.note::<(Version, Interest)>(&last_update())?
             && let Some(difference) = snapshot.difference_since(last)?
         {
             let new = snapshot.interest_after(old.clone(), &difference);
             let changed = snapshot.changed_terms(&difference)?;
             let terms = changed.amend(own_summaries(table, changed.terms())?)?;
             let (edits, mut notes) = amendments(taxonomy, [&old, &new], terms);
-            notes.push(Note::new(DIRECTORY, &(version, new)));
+            notes.push(Note::new(last_update(), &(version, new)));
             return Ok(Self { edits, notes, ..Self::default() });
         }
         let (mut terms, interest) = (Terms::default(), snapshot.interest(Audience::Federation));
         snapshot.summarise_terms(|stem, summary| terms.add(stem, &summary))?;
         Ok(Self {
             replacements: vec![registrations(taxonomy, interest), terms.into()],
-            notes: vec![Note::new(DIRECTORY, &(version, interest))],
+            notes: vec![Note::new(last_update(), &(version, interest))],
             ..Self::default()
         })
     }

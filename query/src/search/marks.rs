@@ -26,11 +26,12 @@ pub(super) fn matched(query: &Query, rows: &[Row]) -> Vec<String> {
                 folded.extend(words.into_iter().flat_map(text::words).map(String::from));
             }
         });
-        matched.extend(
-            text::words(written)
-                .filter(|word| folded.contains(&text::fold(word)))
-                .map(String::from),
-        );
+        // A Korean word is found by its syllables.
+        let is_matched = |word: &&str| {
+            let word = text::fold(word);
+            folded.contains(&word) || analysis::words(&word).any(|it| folded.contains(it.written))
+        };
+        matched.extend(text::words(written).filter(is_matched).map(String::from));
     }
     matched.into_iter().collect()
 }

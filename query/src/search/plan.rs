@@ -212,7 +212,8 @@ impl Planner<'_> {
         let stated = self.search.groups.iter().map(|name| (name.clone(), false));
         let (mut wanted, mut left_out) = (Vec::new(), Vec::new());
         for (name, is_left_out) in stated.chain(plan.parsed.words.groups.clone()) {
-            if is_left_out { &mut left_out } else { &mut wanted }.extend(named(&all, &name)?);
+            if is_left_out { &mut left_out } else { &mut wanted }
+                .extend(groups_named(&all, &name)?);
         }
         let chosen = all.iter().map(|(member, _)| *member);
         let chosen =
@@ -223,7 +224,7 @@ impl Planner<'_> {
 }
 
 /// The groups of this name, or else those that have it in their names.
-fn named<T: Copy>(groups: &[(T, String)], wanted: &str) -> Result<Vec<T>> {
+pub(crate) fn groups_named<T: Copy>(groups: &[(T, String)], wanted: &str) -> Result<Vec<T>> {
     use bibmesh_ontology::text::squeeze;
     let matching = |matches: &dyn Fn(&str) -> bool| {
         let found = groups.iter().filter(|(_, name)| matches(name)).map(|(group, _)| *group);

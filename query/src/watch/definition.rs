@@ -42,14 +42,11 @@ pub(super) fn registration_key(predicate: &Term, object: Option<&Term>) -> Key {
 fn links_of_words(text: &str) -> Result<BTreeSet<Link>> {
     use bibmesh_store::Test::{Anywhere, Author, Title, Venue};
     const TEXTS: [&str; 3] = [v::TITLE, v::KEYWORD, v::ABSTRACT];
-    let refusal = || {
-        QueryError::Refused(
-            "a watch takes no -word, year:, group:, DOI or link among its words".into(),
-        )
-    };
-    let Words { wanted, conditions, years, groups, mistake, .. } = Words::parse(text);
+    let refusal =
+        || QueryError::Refused("a watch takes no -word, DOI or link among its words".into());
+    let Words { wanted, conditions, mistake, .. } = Words::parse(text);
     mistake.map_or(Ok(()), |mistake| Err(QueryError::Refused(mistake)))?;
-    if !years.is_empty() || !groups.is_empty() || wanted.iter().any(|wanted| wanted.is_name()) {
+    if wanted.iter().any(|wanted| wanted.is_name()) {
         return Err(refusal());
     }
     let words = wanted.into_iter().filter(|wanted| !wanted.is_fixed).map(|wanted| {
@@ -109,7 +106,7 @@ impl Watch {
 
         let refuse = |reason: &str| Err(QueryError::Refused(reason.into()));
         match &request.sparql {
-            Some(_) if !links.is_empty() => {
+            Some(_) if !links.is_empty() || !request.words.trim().is_empty() => {
                 return refuse(
                     "a SPARQL watch takes no words, topic, author or citation beside it",
                 );

@@ -8,6 +8,7 @@ use bibmesh_similarity::duplicates::{Profile, Verdict};
 use serde::{Deserialize, Serialize};
 
 use crate::protocol::encode;
+use crate::search::supersedes;
 
 /// Identifies an event. It is the same whichever publisher raises the event.
 pub(crate) type EventId = Key;
@@ -26,15 +27,22 @@ impl EventPayload {
         }
     }
 
-    /// Whether both are about one paper, whose id has changed by a merge or a split.
-    pub(super) fn renames(&self, other: &Self) -> bool {
+    /// Whether both are about one work under two ids: groups describe it differently, or it has been
+    /// corrected, merged or split.
+    pub(super) fn repeats(&self, other: &Self) -> bool {
         let (Self::Paper(own), Self::Paper(other)) = (self, other) else { return false };
-        let has_had =
-            |one: &Paper, other: &Paper| one.description.other_ids().any(|id| id == other.id);
-        let evidence = || {
+        let verdict = || {
             let [own, other] = [own, other].map(|it| Profile::of_paper(it.id, &it.description));
-            own.compare(&other)
+            own.compare(&other).verdict()
         };
-        (has_had(own, other) || has_had(other, own)) && evidence().verdict() == Verdict::Same
+        if supersedes(own, other.id) || supersedes(other, own.id) {
+            return verdict() != Verdict::Different;
+        }
+        // A log may be long, so the matcher sees only the papers that have something in common.
+        let (own, other) = (&own.description, &other.description);
+        let has_one_author =
+            own.authors.first().map(|it| &it.family) == other.authors.first().map(|it| &it.family);
+        let has_one_doi = own.doi.is_some() && own.doi == other.doi;
+        (has_one_doi || has_one_author || own.title == other.title) && verdict() == Verdict::Same
     }
 }

@@ -22,6 +22,7 @@ pub enum Chain {
 #[serde(default, deny_unknown_fields)]
 pub struct WatchRequest {
     /// Words that must each occur in the title, keywords or abstract. Quoted words are a phrase.
+    /// `year:` and `group:` limit the watch as they do a search.
     pub words: String,
     /// Topics. A paper must fall under one of them.
     pub topics: Vec<String>,

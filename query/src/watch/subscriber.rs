@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use bibmesh_index::{Edit, Key, MemberId, Note, Table, Wait};
-use bibmesh_ontology::{Term, TermView, vocabulary};
+use bibmesh_ontology::{PaperView, Term, TermView, analysis, vocabulary};
 use bibmesh_store::Audience;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -13,8 +13,10 @@ use super::definition::{Registration, Watch, registration_key};
 use super::delivery::{deliver, is_acknowledged};
 use super::ledger::{Value, has_no_events};
 use super::news::{EventId, EventPayload};
+use super::scope::Scope;
 use super::subscription::{
-    INHERITED, Logged, SUBSCRIPTIONS, Subscription, log_name, log_prefix, subscription_name,
+    ANALYSED, INHERITED, Logged, SUBSCRIPTIONS, Subscription, log_name, log_prefix,
+    subscription_name,
 };
 use super::{MAX_WATCHES, WatchId, WatchRequest};
 use crate::coverage::{AnswerSources, Coverage};
@@ -24,7 +26,6 @@ use crate::papers;
 use crate::protocol::encode;
 use crate::resources::Resources;
 use crate::search::check_length;
-use bibmesh_ontology::PaperView;
 
 /// One of this peer's watches.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -136,6 +137,7 @@ impl Subscriber {
     pub async fn add_watch(&self, request: WatchRequest) -> Result<WatchId> {
         let table = self.watch_table()?;
         self.check_audience(&request).await?;
+        Scope::check(&request.words, &table.roster())?;
         let cited_as = self.names_of_cited(request.cites.as_deref()).await?;
         let exclusive = self.subscribing.lock().await;
         let others: Vec<Subscription> = table.notes(SUBSCRIPTIONS)?;
@@ -178,13 +180,18 @@ impl Subscriber {
         Ok(next.keep(notes).await?)
     }
 
-    pub(crate) async fn register_inherited_watches(&self, table: &Table) -> Result<()> {
-        if table.note::<bool>(INHERITED)?.is_none() {
+    /// Makes the watches again from their requests, if they come from another federation, or if
+    /// their words would now give other terms.
+    pub(crate) async fn renew_watches(&self, table: &Table) -> Result<()> {
+        let are_inherited = table.note::<bool>(INHERITED)?.is_some();
+        if !are_inherited && table.note(ANALYSED)? == Some(analysis::VERSION) {
             return Ok(());
         }
         let _exclusive = self.subscribing.lock().await;
         let mut subscriptions: Vec<Subscription> = table.notes(SUBSCRIPTIONS)?;
-        for Subscription { watch, request, overflowed, .. } in &mut subscriptions {
+        let stale =
+            subscriptions.iter_mut().filter(|it| are_inherited || !it.request.words.is_ascii());
+        for Subscription { watch, request, overflowed, .. } in stale {
             let cited_as = self.names_of_cited(request.cites.as_deref()).await?;
             match Watch::new(
                 watch.id,
@@ -203,7 +210,8 @@ impl Subscriber {
             subscriptions.iter().map(|subscription| &subscription.watch).collect();
         let edits = all.iter().flat_map(|watch| registrations(&all, watch)).collect();
         let notes = subscriptions.iter().map(|s| Note::new(subscription_name(s.watch.id), s));
-        table.write(edits, notes.chain([Note::erase(INHERITED)]).collect()).await?;
+        let done = [Note::erase(INHERITED), Note::new(ANALYSED, &analysis::VERSION)];
+        table.write(edits, notes.chain(done).collect()).await?;
         Ok(())
     }
 
@@ -365,11 +373,9 @@ impl Subscriber {
             else {
                 continue;
             };
-            let log: Vec<Logged> = table.notes(&log_prefix(id))?;
+            let mut log: Vec<Logged> = table.notes(&log_prefix(id))?;
             let mut seen: BTreeSet<EventId> = log.iter().map(|logged| logged.news.id()).collect();
-            let mut is_new = |news: &EventPayload| {
-                seen.insert(news.id()) && !log.iter().any(|logged| news.renames(&logged.news))
-            };
+            let scope = Scope::of(&subscription.request.words, &roster);
             let before = (subscription.events, subscription.overflowed);
             for (publisher, bytes) in values {
                 let Some(Value::Events(waiting)) = bibmesh_worker::decode(&bytes)? else {
@@ -379,7 +385,13 @@ impl Subscriber {
                 collected.extend(waiting.events.keys());
                 let mut events: Vec<(u64, EventPayload)> = waiting.events.into_values().collect();
                 events.sort_by_key(|(raised, _)| *raised);
-                for (_, news) in events.into_iter().filter(|(_, news)| is_new(news)) {
+                for (_, news) in events {
+                    if !scope.includes(publisher, &news)
+                        || !seen.insert(news.id())
+                        || log.iter().any(|logged| news.repeats(&logged.news))
+                    {
+                        continue;
+                    }
                     subscription.events += 1;
                     let logged = Logged {
                         seq: subscription.events,
@@ -388,6 +400,7 @@ impl Subscriber {
                         news,
                     };
                     notes.push(Note::new(log_name(id, logged.seq), &logged));
+                    log.push(logged);
                 }
             }
             if before != (subscription.events, subscription.overflowed) {

@@ -14,6 +14,9 @@ pub(super) const SUBSCRIPTIONS: &str = "watch/";
 /// This note exists while watches from an earlier federation wait to be registered.
 pub(super) const INHERITED: &str = "watches inherited";
 
+/// The version of the analysis by which the words of this peer's watches became terms.
+pub(super) const ANALYSED: &str = "watches analysed";
+
 /// The digest of this peer's watches that its editions carry.
 const NOTED: &str = "watches noted";
 

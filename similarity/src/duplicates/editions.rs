@@ -1,5 +1,5 @@
-//! What tells apart works that have the same title, authors and year: the edition, the chapter, the
-//! degree, or the address of a web page.
+//! What tells apart works that have the same title, authors and year: the edition, the version, the
+//! chapter, the degree, or the address of a web page.
 
 use bibmesh_ontology::{Description, Detail, Kind, Name, text};
 
@@ -8,7 +8,7 @@ use super::Agreement;
 const ORDINALS: [&str; 10] =
     ["first", "second", "third", "fourth", "fifth", "sixth", "seventh", "eighth", "ninth", "tenth"];
 
-/// Compares the editions, the chapters' numbers, the degrees and the translators. One difference is enough.
+/// Compares the editions, the versions, the chapters' numbers, the degrees and the translators. One difference is enough.
 pub(super) fn compare(one: &Description, other: &Description) -> Agreement {
     let translator = |it: &Description| it.translators.iter().map(Name::surname_key).min();
     let numbers = |detail| {
@@ -17,6 +17,7 @@ pub(super) fn compare(one: &Description, other: &Description) -> Agreement {
     let all = [
         numbers(Detail::Edition),
         numbers(Detail::Chapter),
+        numbers(Detail::Version),
         Agreement::of(degree(one), degree(other)),
         Agreement::of(translator(one), translator(other)),
     ];

@@ -69,6 +69,8 @@ pub(super) struct Hints {
     pub(super) is_known_as: bool,
     /// Neither title is as short as "Editorial".
     pub(super) is_distinctive: bool,
+    /// Both titles are such as many works have.
+    pub(super) is_generic: bool,
     /// One states only a title with a subject and its authors, as the first page of a PDF may.
     pub(super) is_bare: bool,
     /// The titles do not have the same words, typos aside.
@@ -141,6 +143,7 @@ impl Evidence {
             && !self.pages.fits();
         is_other_stage
             || is_other_meeting
+            || (self.hints.is_generic && self.venue.differs() && !self.shares_a_place())
             || self.identifier.differs()
             || (self.issue.differs() && !self.is_one_but_for_the_issue())
             || self.pages.differs()

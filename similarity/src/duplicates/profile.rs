@@ -87,6 +87,7 @@ impl<'a> Profile<'a> {
                     && own.doi == their.doi
                     && looks_english(&own.title) != looks_english(&their.title),
                 names_a_volume: self.title.names_a_volume() || other.title.names_a_volume(),
+                is_generic: self.title.is_generic() && other.title.is_generic(),
                 has_one_id: self.id == other.id,
                 is_known_as: knows(own, other) || knows(their, self),
                 is_distinctive: self.title.is_distinctive() && other.title.is_distinctive(),

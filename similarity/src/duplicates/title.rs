@@ -118,6 +118,11 @@ impl Title {
         self.words.len() > 1 && !PaperId::is_generic_title(&self.letters)
     }
 
+    /// Whether many works have it, as "Editorial" or "Reply".
+    pub(super) fn is_generic(&self) -> bool {
+        self.words.len() < 5 && PaperId::names_no_work(&self.letters)
+    }
+
     /// Whether the titles name different members of a series, or a work and a remark on it.
     pub(super) fn is_marked_apart(&self, other: &Self) -> bool {
         self.letters != other.letters && self.marks != other.marks

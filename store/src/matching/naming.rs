@@ -28,7 +28,7 @@ pub(super) fn name(members: &[Member], groups: &[Vec<usize>], fusions: &[Fusion]
         let titled = fusion.sources.get(&Fact::Title).map(|source| members[group[*source]].id);
         let best =
             votes.iter().max_by_key(|(id, votes)| (**votes, Some(**id) == titled, Reverse(**id)));
-        best.map(|(id, _)| *id)
+        best.map(|(id, _)| id.told_apart(&fusion.description))
     };
     let plain = Vec::from_iter(groups.iter().zip(fusions).filter_map(commonest));
     let mut ids = plain.clone();

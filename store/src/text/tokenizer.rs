@@ -1,10 +1,12 @@
 //! Lets tantivy split text as every other part of the product does.
 
-use bibmesh_ontology::analysis::for_each_token;
+use bibmesh_ontology::analysis::{self, for_each_token};
 use tantivy::tokenizer::{Token, TokenStream, Tokenizer};
 
 /// Part of the schema, so an index that was made by other rules is rebuilt.
-pub(super) const NAME: &str = "terms";
+pub(super) fn name() -> String {
+    format!("terms {}", analysis::VERSION)
+}
 
 /// The terms of the current text, concatenated, with each one's end offset and word position.
 #[derive(Clone, Default)]

@@ -86,6 +86,7 @@ pub(in crate::write) fn converted(record: &Conversion, flavour: Flavour) -> Orig
             record.date().get(2).filter(|_| is_classic).map(i32::to_string).unwrap_or_default(),
         ),
         ("edition", detail(Detail::Edition)),
+        ("version", detail(Detail::Version)),
         ("series", detail(Detail::Series)),
         ("chapter", detail(Detail::Chapter)),
         ("volume", text(Fact::Volume)),
