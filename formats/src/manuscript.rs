@@ -67,7 +67,7 @@ enum Mention {
     /// A file that is included only if it is there.
     OptionalInclude(String),
     Bibliography(String),
-    /// A LaTeX package or class, which is read if it is the author's own.
+    /// A LaTeX package or class, or another file that may be read. It counts if it is the author's own.
     Package(String),
     /// A macro's name and its body.
     Definition(String, String),

@@ -79,9 +79,11 @@ fn finish(mut fields: Vec<Field>, line: u64, sink: &mut Sink) -> Result<(), Stop
     let mut draft = Draft::new(kind);
     let values = |tag| fields.iter().filter(move |it| it.name == tag).map(|it| it.value.as_str());
     values("YR").for_each(|year| draft.set(Fact::Date, year));
+    let is_edited = label.ends_with("Edited");
     for &(tag, fact) in FACTS {
         for value in values(tag) {
             match (fact, kind) {
+                (Fact::Author, _) if is_edited => draft.set(Fact::Editor, value),
                 (Fact::Author | Fact::Editor | Fact::Translator, _) => {
                     value.split([';', '\n']).for_each(|name| draft.set(fact, name));
                 }

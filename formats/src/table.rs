@@ -1,6 +1,6 @@
 //! CSV and TSV. We search for the header row, and infer the delimiter from it.
 
-use bibmesh_ontology::{Detail, Dialect, Field, Original, Scheme, text};
+use bibmesh_ontology::{Detail, Dialect, Field, Kind, Original, Scheme, text};
 use csv::{ReaderBuilder, StringRecord};
 
 use crate::draft::{self, Draft, Fact, bylines, names};
@@ -170,9 +170,25 @@ pub(crate) fn read_row<'a>(
     {
         return sink.skip(Place::line(line), "this is a row of totals");
     }
-    let mut draft = Draft::new(draft::kind(first(Heading::Kind)));
+    let is_in_a_journal =
+        |(name, cell): (&String, &&str)| !cell.is_empty() && name.eq_ignore_ascii_case("journal");
+    let mut draft = Draft::new(match first(Heading::Kind) {
+        "" if header.names.iter().zip(&cells).any(is_in_a_journal) => Kind::Article,
+        label => draft::kind(label),
+    });
     for (heading, cell) in stated.clone() {
         match heading {
+            Heading::Fact(Fact::Pages | Fact::Number) if is_a_date(cell) => {
+                let reason =
+                    format!("`{cell}` is ignored: a spreadsheet has made a date of a range");
+                sink.warn(Place { line, key: first(Heading::Key) }, &reason)?;
+            }
+            // Each name has a line, unless the lines are only wrapped.
+            Heading::Fact(fact @ (Fact::Authors | Fact::Editors))
+                if cell.contains('\n') && cell.lines().all(is_one_name) =>
+            {
+                draft.set(fact, &cell.replace('\n', ";"));
+            }
             // A column of numbers with a gap in it is often saved as decimals.
             Heading::Fact(
                 fact @ (Fact::Volume
@@ -207,6 +223,15 @@ pub(crate) fn read_row<'a>(
     let kind = first(Heading::Kind).into();
     let original = Original { dialect: Dialect::Plain, kind, fields: fields.collect() };
     sink.paper(Place { line, key: first(Heading::Key) }, original, draft)
+}
+
+fn is_a_date(cell: &str) -> bool {
+    cell.split('-').map(str::len).eq([4, 2, 2])
+}
+
+fn is_one_name(line: &str) -> bool {
+    let line = line.trim();
+    line.contains([' ', ',']) && !line.ends_with([',', ';']) && names::list(line).len() == 1
 }
 
 /// A cell's text, without the wrappings that keep a spreadsheet from interpreting it.

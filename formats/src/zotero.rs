@@ -93,7 +93,11 @@ impl Pending {
         containers: &[Element],
         sink: &mut Sink,
     ) -> Result<Option<Self>, Stop> {
-        let key = item.child("citationKey").map(Element::text).unwrap_or_default();
+        let key = item.child("citationKey").map(Element::text).or_else(|| {
+            let extra = item.child("description")?.text();
+            Some(extra.split_once("Citation Key:")?.1.split_whitespace().next()?.into())
+        });
+        let key = key.unwrap_or_default();
         let at = Place { line: item.line, key: &key };
         if let Some(damage) = &item.damage {
             return sink.skip(at, damage).map(|()| None);
@@ -165,6 +169,8 @@ fn describe(kind: Kind, item: &Element, container: Option<&Element>) -> Draft {
     for (role, fact) in [
         ("authors", Fact::Authors),
         ("inventors", Fact::Authors),
+        ("programmers", Fact::Authors),
+        ("presenters", Fact::Authors),
         ("editors", Fact::Editors),
         ("translators", Fact::Translators),
     ] {

@@ -212,6 +212,8 @@ fn editions_versions_chapters_and_pages_stay_apart() {
     for (kind, one, other) in [
         ("book", "edition = {Second}", "edition = {3rd}"),
         ("software", "version = {1.9}", "version = {1.10}"),
+        ("software", "version = {2.0.0-rc1}", "version = {2.0.0}"),
+        ("manual", "note = {R package version 3.3.0}", "note = {R package version 3.3.2}"),
         ("incollection", "chapter = 1", "chapter = 2"),
         ("online", "url = {https://example.org/a}", "url = {https://example.org/b}"),
         (
@@ -244,7 +246,8 @@ fn two_groups_works_with_one_generic_title_are_two_subjects() {
             + &entry("b", "Letter to the Editor", place[1])
             + &entry("c", "Obituary", "volume = 3, pages = 9")
     };
-    let (north, places) = (Group::founder("north"), ["journal = {Moss}", "volume = 1, pages = 5"]);
+    let (north, places) =
+        (Group::founder("north"), ["journal = {Moss}, pages = 1", "volume = 1, pages = 5"]);
     let south = north.admit("south");
     north.publish(&north.file("a.bib", entries(places)));
     south.publish(&south.file("a.bib", entries(["journal = {Peat}", "volume = 1, pages = 70"])));

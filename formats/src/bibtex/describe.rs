@@ -136,6 +136,14 @@ pub(crate) fn describe(kind: &str, fields: &[&Field], commands: &Commands) -> Dr
     {
         draft.set(Fact::Detail(Detail::Edition), &edition[1]);
     }
+    // R's `citation()` gives the version there.
+    static VERSION: LazyLock<Regex> =
+        LazyLock::new(|| pattern(r"(?i)\bversion v?(\d[\w.-]*\w|\d)"));
+    if let Some(note) = text("note")
+        && let Some(version) = VERSION.captures(&note)
+    {
+        draft.set(Fact::Detail(Detail::Version), &version[1]);
+    }
     let has_more_authors = values("author").any(|it| it.trim_end().ends_with(" others"));
     draft.set_markup(
         has_more_authors,

@@ -14,6 +14,8 @@ pub(super) fn public_urls(text: &str) -> impl Iterator<Item = String> {
         let host = host(rest);
         // A host with `@` comes with somebody's login.
         let is_public = host.contains('.') && !host.contains('@') && !host.starts_with("127.");
+        // A library's proxy serves only its own readers.
+        let is_public = is_public && !host.contains("ezproxy") && !rest.contains("/login?url=");
         (matches!(scheme.as_str(), "http" | "https") && is_public).then(|| {
             format!(
                 "{scheme}://{}",

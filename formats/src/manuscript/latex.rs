@@ -9,13 +9,18 @@ use super::skipped::Switches;
 use super::{Mention, blanked};
 use crate::pattern;
 
-/// Comments and verbatim text. The first two branches step over a `%` that starts no comment.
+/// Comments and verbatim text. The first two branches step over a `%` that starts no comment, and
+/// the last over one between the bars of `\MakeShortVerb`.
 static UNREAD: LazyLock<Regex> = LazyLock::new(|| {
     let blocks = ["verbatim", "Verbatim", "lstlisting", "minted", "comment"];
     let blocks = blocks.map(|name| format!(r"\\begin\{{{name}\*?\}}.*?\\end\{{{name}\*?\}}"));
-    let verbs = [r"\|", r"\+", "!", "="].map(|end| format!(r"\\verb\*?{end}[^\n]*?{end}"));
+    let verb = r"\\(?:verb\*?|Verb|lstinline(?:\[[^\]]*\])?|mintinline\{\w+\})";
+    let ends = [[r"\|"; 2], [r"\+"; 2], ["!"; 2], ["="; 2], [r"\{", r"\}"]];
+    let verbs = ends.map(|[open, close]| format!(r"{verb}{open}[^\n]*?{close}"));
     let (blocks, verbs) = (blocks.join("|"), verbs.join("|"));
-    pattern(&format!(r"(?s)\\[\\%]|\\(?:url|href|path)\{{[^}}\n]*|%[^\n]*|{blocks}|{verbs}"))
+    pattern(&format!(
+        r"(?s)\\[\\%]|\\(?:url|href|path)\{{[^}}\n]*|%[^\n]*|{blocks}|{verbs}|\|[^|\n\\]*%[^|\n]*\|"
+    ))
 });
 
 /// A word in a list in braces, or the value of an option: wherever a macro could take a key.
@@ -30,6 +35,8 @@ static NOT_THE_AUTHORS: LazyLock<Regex> = LazyLock::new(|| {
 
 /// The entries by which packages configure their styles. They write those entries themselves.
 static CONTROL: LazyLock<Regex> = LazyLock::new(|| pattern(r"(?i)control$"));
+
+static FILE_NAME: LazyLock<Regex> = LazyLock::new(|| pattern(r"^[\w./-]+$"));
 
 static COMMAND: LazyLock<Regex> = LazyLock::new(|| pattern(r"\\([A-Za-z@]+)\*?"));
 
@@ -47,9 +54,12 @@ static IN_CONTROL_FILE: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"<bcf:(citekey|datasource)\b[^>]*>([^<]*)<"));
 
 pub(super) fn scan(text: &str, switches: &mut Switches) -> Vec<(usize, Mention)> {
-    let mut text = blanked(text, UNREAD.find_iter(text).map(|found| found.range()));
-    text.truncate(text.rfind("\n\\end{document}").unwrap_or(text.len()));
-    let mut mentions = Vec::from_iter(possible_keys(&text));
+    let text = &text[..text.rfind("\n\\end{document}").unwrap_or(text.len())];
+    let unread = Vec::from_iter(UNREAD.find_iter(text));
+    // A listing may cite in its caption or behind an escape, so only comments have no possible keys.
+    let comments = unread.iter().filter(|found| found.as_str().starts_with('%'));
+    let mut mentions = Vec::from_iter(possible_keys(&blanked(text, comments.map(|it| it.range()))));
+    let text = blanked(text, unread.iter().map(|found| found.range()));
     let run = blanked(&text, switches.skipped_in(&text));
     let mut bodies = Vec::new();
     for (name, at, body) in macros::definitions(&run) {
@@ -147,7 +157,13 @@ fn commands(text: &str) -> Vec<(usize, Mention)> {
             _ if !CITING.is_match(name) => {
                 // In a formula, the brackets after a command need not pair up.
                 let given = arguments(rest).take(if rest.starts_with('{') { 9 } else { 0 });
-                vec![Mention::Call(name.into(), given.map(String::from).collect())]
+                let given = Vec::from_iter(given.map(String::from));
+                // Any command may be another name for `\input`.
+                let files = given.iter().filter(|it| FILE_NAME.is_match(it));
+                let files = files.map(|it| format!("{}.tex", it.trim_end_matches(".tex")));
+                let mut found = Vec::from_iter(files.map(Mention::Package));
+                found.push(Mention::Call(name.into(), given));
+                found
             }
             _ if rest.starts_with('{') && first().is_none() => vec![Mention::Unclosed],
             _ if first().is_some_and(|it| it == "*") => vec![Mention::Everything],

@@ -10,7 +10,7 @@ use crate::pattern;
 
 /// Punctuation belongs to a key only if more of the key follows.
 static KEY: LazyLock<Regex> = LazyLock::new(|| {
-    pattern(r"(?:^|[^\w\\/]|\b_+)@(?:\{([^\s{}\\]+)\}|(\w+(?:[:.#$%&+?<>~/-]\w+|://?\w+)*))")
+    pattern(r"(?:^|[^\w\\]|\b_+)@(?:\{([^\s{}\\]+)\}|(\w+(?:[:.#$%&+?<>~/-]\w+|://?\w+)*))")
 });
 
 /// The prefixes of Quarto's, pandoc-crossref's and bookdown's references to the document's own parts.
@@ -25,9 +25,9 @@ static CROSS_REFERENCE: LazyLock<Regex> = LazyLock::new(|| {
 static LABEL: LazyLock<Regex> =
     LazyLock::new(|| pattern(r"(?m)^ {0,3}\(@([\w-]+)\)[ \t]|\{#(\w+[:-][\w:-]+)"));
 
-/// Comments, and the addresses of links.
+/// Comments, and the addresses of links. The first branch steps over an escaped bracket.
 static UNREAD: LazyLock<Regex> =
-    LazyLock::new(|| pattern(r"(?s)<!--.*?-->|\]\([^\s()]*\)|<(?:https?|mailto):[^\s>]*>"));
+    LazyLock::new(|| pattern(r"(?s)\\<|<!--.*?-->|\]\([^\s()]*\)|<(?:https?|mailto):[^\s>]*>"));
 
 /// The start of a definition or of a list's item that only pandoc knows. What is indented below it
 /// is prose, not code.
@@ -81,7 +81,9 @@ pub(super) fn scan(text: &str) -> Vec<(usize, Mention)> {
         let (at, key) = (range.start, &text[range]);
         // An underscore at the end may close an emphasis.
         let bare = key.trim_end_matches('_');
-        let is_certain = !is_in_code(at) && !CROSS_REFERENCE.is_match(key);
+        // After a slash it may be a part of a link.
+        let is_certain =
+            !is_in_code(at) && !text[..at].ends_with("/@") && !CROSS_REFERENCE.is_match(key);
         mentions.push((at, if is_certain { Mention::Key } else { Mention::Possible }(bare.into())));
         mentions.push((at, Mention::Possible(key.into())));
     }

@@ -13,11 +13,11 @@ const MAX_LINES: usize = 40;
 
 /// Prefixes of words that occur in affiliations and headings but not in names (model-labelled).
 #[rustfmt::skip]
-const NO_NAMES: [&str; 30] = [
+const NO_NAMES: [&str; 34] = [
     "abstract", "academ", "access", "article", "center", "centre", "college", "comput", "correspond",
     "depart", "email", "engineering", "faculty", "fellow", "hospital", "institu", "keyword", "labor",
     "labs", "member", "national", "received", "research", "review", "school", "scien", "states",
-    "student", "technolog", "univers",
+    "student", "technolog", "univers", "advisor", "dissertation", "supervisor", "thesis",
 ];
 
 const PARTICLES: [&str; 16] = [

@@ -33,7 +33,7 @@ static PUBLISHED: LazyLock<Regex> = LazyLock::new(|| {
 
 static COPYRIGHT: LazyLock<Regex> = LazyLock::new(|| {
     dated(
-        r"(?ix) (?: © | copyright:? | ^\(c\) ) \s* (?: the \s authors? (?:\(s\))? \.? \s* )? (YEAR)",
+        r"(?ix) (?: © | copyright:? | ^\(c\) | ^c\s?[○⃝] ) \s* (?: the \s authors? (?:\(s\))? \.? \s* )? (YEAR)",
     )
 });
 

@@ -45,11 +45,14 @@ pub(super) fn item(key: &str, mut entry: Members) -> Members {
     let container = if kind == "book" { "collection-title" } else { "container-title" };
     set(container, take_text(&mut parent, "title").into());
     set("collection-title", take_text(&mut grandparent, "title").into());
-    for role in entry.get("affiliated").cloned().into_iter().flat_map(listed) {
+    for role in
+        [&entry, &parent].iter().filter_map(|it| it.get("affiliated").cloned()).flat_map(listed)
+    {
         if role["role"].as_str().is_some_and(|it| it.eq_ignore_ascii_case("translator")) {
             set("translator", people(role.get("names").cloned()));
         }
     }
+    entry.get("url").and_then(|url| url["date"].as_str()).inspect(|it| set("accessed", date(it)));
     set("URL", entry.remove("url").map(verbatim).unwrap_or_default().into());
     // A parent's DOI names another work, but its ISBN or ISSN is printed with the entry.
     let inherited = serial_numbers(&mut parent).filter(|(name, _)| name.starts_with("IS"));
@@ -68,11 +71,13 @@ pub(super) fn item(key: &str, mut entry: Members) -> Members {
     item
 }
 
-/// The first of an entry's parents that contains it. An `original` is only what it was made from.
+/// The parent that contains the entry. An `original` is only what it was made from, and a
+/// `conference` counts only where there are no proceedings.
 fn take_parent(entry: &mut Members) -> Members {
+    let is_of =
+        |it: &Value, sort| it["type"].as_str().is_some_and(|it| it.eq_ignore_ascii_case(sort));
     let parents = entry.remove("parent").into_iter().flat_map(listed);
-    let is_original = |it: &Value| it["type"].as_str().is_some_and(|it| it.ends_with("riginal"));
-    match parents.into_iter().find(|it| !is_original(it)) {
+    match parents.filter(|it| !is_of(it, "original")).min_by_key(|it| is_of(it, "conference")) {
         Some(Value::Object(parent)) => parent,
         _ => Members::new(),
     }
@@ -107,7 +112,7 @@ fn serial_numbers(entry: &mut Members) -> impl Iterator<Item = (String, Value)> 
     })
 }
 
-/// A person is "Family, Given, Suffix", or a mapping of those parts.
+/// A person is "Family, Given, Suffix", or a mapping of those parts. Typst divides no other name.
 fn people(list: Option<Value>) -> Value {
     let person = |value: Value| {
         let part = |name| value[name].as_str().unwrap_or_default().to_owned();
@@ -119,6 +124,7 @@ fn people(list: Option<Value>) -> Value {
             [family, given, suffix] => {
                 Some(Name { given: given.clone(), family: family.clone(), suffix: suffix.clone() })
             }
+            [_] => Some(Name::organisation(whole)),
             _ => names::one(whole),
         }
     };

@@ -7,6 +7,7 @@ use regex::Regex;
 use serde_json::{Map, Value, json};
 
 use super::{date, listed};
+use crate::latex::{self, Commands};
 use crate::pattern;
 
 const DATES: [&str; 5] = ["issued", "accessed", "event-date", "original-date", "submitted"];
@@ -47,11 +48,18 @@ fn without_markdown(value: Value) -> Value {
 fn as_html(markdown: &str) -> String {
     static SPAN: LazyLock<Regex> = LazyLock::new(|| pattern(r"\[((?:\\.|[^\[\]])*)\]\{\.(\w+)\}"));
     let spanned = SPAN.replace_all(markdown, r#"<span class="$2">$1</span>"#);
+    static RAISED: LazyLock<Regex> =
+        LazyLock::new(|| pattern(r"\$[^$]*\$|\\.|~([^~\s]+)~|\^([^^\s]+)\^"));
+    let spanned = RAISED.replace_all(&spanned, |found: &regex::Captures| {
+        found.get(1).or(found.get(2)).map_or(&found[0], |it| it.as_str()).to_owned()
+    });
     // After a first word, no "1." or "#" can start a list or a heading.
     let line = format!("x {}", spanned.replace('\n', " "));
     let piece = |event| match event {
         Event::Text(text) | Event::Code(text) | Event::InlineHtml(text) => text.into_string(),
-        Event::InlineMath(formula) => format!("${formula}$"),
+        Event::InlineMath(formula) => {
+            latex::to_unicode(&format!("${formula}$"), &Commands::default())
+        }
         Event::Start(Tag::Emphasis) => "<i>".into(),
         Event::End(TagEnd::Emphasis) => "</i>".into(),
         _ => String::new(),

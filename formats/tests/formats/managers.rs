@@ -22,6 +22,17 @@ fn a_workbook_is_read_by_its_visible_sheets_that_have_titles() {
 }
 
 #[test]
+fn a_sheet_has_a_name_to_a_line_and_no_date_for_pages() {
+    let read = import(
+        "a.csv",
+        "title,authors,journal,pages\nMoss,\"Kim, A.\nPark, B.\",Bogs,2024-03-12\n",
+    );
+    let paper = read.papers()[0];
+    assert_eq!(shown(&paper.authors), ["A. Kim", "B. Park"]);
+    assert_eq!((paper.kind, &paper.pages, read.warnings.len()), (Kind::Article, &None, 1));
+}
+
+#[test]
 fn csl_yaml_is_markdown_and_its_scalars_are_text() {
     let yaml = r#"---
 title: My thesis
@@ -29,7 +40,7 @@ references:
 - &first
   id: roe
   type: article-journal
-  title: "[Bayesian]{.nocase} counts of *E. coli* -- an A\\* search"
+  title: "[Bayesian]{.nocase} counts of CO~2~ and $\\alpha$ in *E. coli* -- an A\\* search"
   author: [{family: Roe, given: Rita}]
   issued: [{year: 2011, month: 3}]
   volume: 1.10
@@ -39,7 +50,7 @@ references:
 ...
 "#;
     let read = import("refs.txt", yaml);
-    assert_eq!(read.titles(), ["Bayesian counts of E. coli – an A* search", "No"]);
+    assert_eq!(read.titles(), ["Bayesian counts of CO2 and α in E. coli – an A* search", "No"]);
     assert_eq!((read.keys(), read.years()), (vec!["roe", "no"], vec![Some(2011), Some(2012)]));
     assert_eq!(read.papers()[1].volume.as_deref(), Some("1.10"));
     assert_eq!(shown(&read.skipped), ["refs.txt:13: this is not a record with fields"]);
@@ -54,12 +65,13 @@ fn hayagriva_takes_facts_from_an_entrys_parents() {
     let yaml = r#"
 fronds:
   type: Article
-  title: {value: "Counting {Fronds} in $O(n^{2})$", short: Fronds}
+  title: {value: "Counting {Fronds} in $O(n)$", short: Fronds}
   author: ["van Roe, Rita, Jr.", {name: Poe, given-name: Paul}]
   page-range: 21-29
   serial-number: {arxiv: 2101.10000}
   parent:
-    type: proceedings
+  - {type: conference, title: FM 2004}
+  - type: proceedings
     title: Fern Meeting
     date: 2004-06
     editor: Dunn, Cleo
@@ -87,7 +99,7 @@ untyped: {title: Reeds}
     ] {
         assert!(bibtex.contains(part), "{part} in {bibtex}");
     }
-    assert_eq!((read.skipped[0].line, read.skipped[0].key.as_deref()), (17, Some("untyped")));
+    assert_eq!((read.skipped[0].line, read.skipped[0].key.as_deref()), (18, Some("untyped")));
 }
 
 #[test]

@@ -7,7 +7,7 @@ use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
 use bibmesh_formats::Filling;
-use bibmesh_ontology::{CitationKey, Description, Doi, Entry, Kind, text};
+use bibmesh_ontology::{CitationKey, Description, Detail, Doi, Entry, Kind, text};
 use bibmesh_query::records::GroupRecord;
 use bibmesh_query::{Holder, Statement, stated, statements};
 use bibmesh_similarity::duplicates::{Agreement, Evidence, Fact, Profile, Verdict, Works};
@@ -118,7 +118,10 @@ fn is_certain(entry: &Description, record: &Description) -> bool {
         && (evidence.kind != Agreement::Close || evidence.pages == Agreement::Same);
     let is_named = evidence.title == Agreement::Same
         || [evidence.pages, evidence.doi].contains(&Agreement::Same);
+    // Each version of a program has a DOI of its own.
+    let is_versioned = |it: &Description| it.detail(Detail::Version).is_some();
     is_named
+        && (is_versioned(entry) == is_versioned(record) || evidence.doi == Agreement::Same)
         && own.is_preprint() == other.is_preprint()
         && (evidence.doi == Agreement::Same || is_placed)
 }

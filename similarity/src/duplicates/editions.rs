@@ -17,7 +17,7 @@ pub(super) fn compare(one: &Description, other: &Description) -> Agreement {
     let all = [
         numbers(Detail::Edition),
         numbers(Detail::Chapter),
-        numbers(Detail::Version),
+        Agreement::of(version(one), version(other)),
         Agreement::of(degree(one), degree(other)),
         Agreement::of(translator(one), translator(other)),
     ];
@@ -35,6 +35,13 @@ fn number(text: &str) -> Option<String> {
         .find(|it| !it.is_empty());
     let spelled = || Some(ORDINALS.iter().position(|it| text::fold(text).starts_with(it))? + 1);
     digits.map(String::from).or_else(|| Some(spelled()?.to_string()))
+}
+
+/// "v2.0" is "2.0.0", and "2.0.0-rc1" is not.
+fn version(description: &Description) -> Option<String> {
+    let version =
+        description.detail(Detail::Version)?.trim_start_matches(|c: char| !c.is_numeric());
+    Some(version.trim_end_matches(".0").to_lowercase())
 }
 
 /// A thesis has its degree among its keywords, in a standard wording.

@@ -143,7 +143,7 @@ impl Evidence {
             && !self.pages.fits();
         is_other_stage
             || is_other_meeting
-            || (self.hints.is_generic && self.venue.differs() && !self.shares_a_place())
+            || (self.hints.is_generic && self.venue.differs())
             || self.identifier.differs()
             || (self.issue.differs() && !self.is_one_but_for_the_issue())
             || self.pages.differs()

@@ -59,12 +59,14 @@ const LATEX: Grammar = Grammar {
         r"\ifnum1<2 HERE\fi{}",
         r"\todo{\cite{nobody}} HERE",
         r"a\\ HERE",
+        r"\lstinline{a % b} HERE",
     ],
     blocks: &[
         "HERE",
         "\\begin{itemize}\\item[a)] HERE\\end{itemize}",
         "\\begin{quote}\nHERE\n\\end{quote}",
         "\\begin{minipage}{8cm}HERE\\end{minipage}",
+        "\\begin{lstlisting}[caption={From \\cite{KEY}}]\nx % y\n\\end{lstlisting}\nHERE",
     ],
     decoys: &[
         "Peat.",
@@ -74,12 +76,18 @@ const LATEX: Grammar = Grammar {
         r"\iffalse \ifx ab \fi \cite{nobody} \fi",
         r"The interval $[0, 1)$ is $\{x\}$.",
     ],
-    includes: &[r"\input{HERE}", r"\input{./HERE.tex}", r"\input HERE ", r"\include{HERE}"],
+    includes: &[
+        r"\input{HERE}",
+        r"\input{./HERE.tex}",
+        r"\input HERE ",
+        r"\inc{HERE}",
+        r"\include{HERE}",
+    ],
     extension: "tex",
 };
 
 fn typeset_latex(package: &str, citations: &[&str], list: &str, format: &str) {
-    let macros = r"\usepackage{url}\newif\iflong \newif\ifshort \shorttrue
+    let macros = r"\usepackage{url,listings}\let\inc\input \newif\iflong \newif\ifshort \shorttrue
         \newcommand{\aside}[1]{(#1)} \newcommand{\todo}[1]{} \newcommand{\also}[2][also]{#1~\cite{#2}}";
     let mut manuscript = Manuscript::new();
     let paragraphs = Grammar { citations, ..LATEX }.paragraphs(&mut manuscript);
@@ -132,7 +140,14 @@ fn typeset(grammar: &Grammar, [start, end]: [&str; 2], command: &[&str]) {
 #[ignore = "needs pandoc"]
 fn pandoc_finds_every_citation() {
     let grammar = Grammar {
-        citations: &["@KEY", "[@KEY]", "[see -@KEY, p. 3; @KEY]", "@KEY [p. 4]", "[@{KEY}]"],
+        citations: &[
+            "@KEY",
+            "[@KEY]",
+            "[see -@KEY, p. 3; @KEY]",
+            "@KEY [p. 4]",
+            "[@{KEY}]",
+            "@KEY/@KEY",
+        ],
         inline: &[
             "HERE",
             "*HERE*",
@@ -147,6 +162,7 @@ fn pandoc_finds_every_citation() {
             "<https://a.example/@nobody> HERE",
             "<!-- @nobody -->HERE",
             "--HERE--",
+            r"\<!-- HERE -->",
             "roe@nobody.example\nHERE",
         ],
         blocks: &[
