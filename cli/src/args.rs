@@ -215,6 +215,9 @@ pub(crate) enum Verb {
         /// Return once the members that are online have everything
         #[arg(long)]
         available: bool,
+        /// Make this home speak for its group again, after another copy of it has taken over
+        #[arg(long)]
+        take_over: bool,
         /// Fail after this long [default: after waiting 30 s for peers that are offline]
         #[arg(long, value_name = "SECONDS", value_parser = seconds)]
         timeout: Option<f64>,
@@ -230,6 +233,13 @@ pub(crate) enum Verb {
     Restore {
         /// The folder that `bibmesh backup` wrote
         folder: PathBuf,
+    },
+    /// Replace a damaged knowledge base with the shared papers from a member's mirror
+    #[command(after_help = example!("recover"))]
+    Recover {
+        /// Start empty if no member that is online has a current mirror
+        #[arg(long)]
+        anyway: bool,
     },
     /// Read the whole home and report any damage
     #[command(after_help = example!("check"))]

@@ -19,6 +19,7 @@ use crate::screen::note;
 /// How long to wait for another command to be done with the home, and after how long to say so.
 const LONGEST_WAIT: Duration = Duration::from_secs(600);
 const SILENT_WAIT: Duration = Duration::from_secs(2);
+const LONGEST_SILENCE: Duration = Duration::from_secs(8);
 const PAUSE: Duration = Duration::from_millis(20);
 
 pub(crate) const NO_PARAMETERS: [(); 0] = [];
@@ -91,7 +92,11 @@ impl Client {
             Default::default()
         });
         let mut client = match access(home)? {
-            Access::Served(running) => Self::at(&running.http, &running.token)?,
+            Access::Served(running) => {
+                let client = Self::at(&running.http, &running.token)?;
+                client.await_sign_of_life(running.pid)?;
+                client
+            }
             Access::Own(home) => {
                 let runtime = Runtime::new()?;
                 let node = runtime.block_on(Node::open(*home))?;
@@ -112,6 +117,23 @@ impl Client {
     pub(crate) fn at(url: &str, token: &str) -> Result<Self> {
         let http = bibmesh_node::local_client().map_err(anyhow::Error::msg)?;
         Ok(Self { http, url: url.into(), token: token.into(), visitor: None, available: false })
+    }
+
+    /// A suspended process still accepts connections, and a request to it would wait for ever.
+    fn await_sign_of_life(&self, pid: u32) -> Result<()> {
+        let is_silent = |limit| {
+            let request = self.http.get(format!("{}/api/v1/session", self.url)).timeout(limit);
+            request.send().and_then(|reply| reply.bytes()).is_err_and(|error| error.is_timeout())
+        };
+        if is_silent(SILENT_WAIT) {
+            note(format_args!("Waiting for `bibmesh serve` (process {pid}) to answer"));
+            if is_silent(LONGEST_SILENCE) {
+                bail!(
+                    "`bibmesh serve` (process {pid}) does not answer, and may be suspended; resume it, as with `fg` or `kill -CONT {pid}`, or end it"
+                );
+            }
+        }
+        Ok(())
     }
 
     pub(crate) fn is_served(&self) -> bool {

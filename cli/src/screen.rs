@@ -86,11 +86,14 @@ pub(crate) fn wrapped(text: &str) -> String {
     const WIDEST: usize = 100;
     let width_left =
         Some(width()).filter(|width| *width < usize::MAX).map_or(usize::MAX, |it| it.min(WIDEST));
-    let mut lines = Vec::<String>::new();
+    let (mut lines, mut used) = (Vec::<String>::new(), 0);
     for word in sanitise(text).split_whitespace() {
-        match lines.last_mut().filter(|line| line.width() + word.width() < width_left) {
-            Some(line) => line.extend([" ", word]),
-            None => lines.push(word.into()),
+        match lines.last_mut().filter(|_| used + word.width() < width_left) {
+            Some(line) => {
+                line.extend([" ", word]);
+                used += 1 + word.width();
+            }
+            None => used = lines.push_mut(word.into()).width(),
         }
     }
     lines.join("\n")

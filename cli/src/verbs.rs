@@ -55,7 +55,7 @@ pub(crate) fn run(Arguments { home, json, verb }: Arguments) -> Result<Ending> {
         Verb::Attach(arguments) => editing::attach(&client()?, arguments, json),
         Verb::Share(arguments) => editing::share(&client()?, arguments, json),
         Verb::History { clear: false } => editing::history(&client()?, json),
-        Verb::History { clear: true } => editing::clear_history(&client, json),
+        Verb::History { clear: true } => editing::clear_history(&client()?, json),
         Verb::Undo { number } => editing::undo(&client()?, number, json),
         Verb::Remove(arguments) => library::remove(&client()?, arguments, json),
         Verb::Export(arguments) => library::export(&client()?, arguments, json),
@@ -68,6 +68,7 @@ pub(crate) fn run(Arguments { home, json, verb }: Arguments) -> Result<Ending> {
         }
         Verb::Backup { folder } => library::backup(&client()?, &folder, json),
         Verb::Restore { folder } => library::restore(&folder, home()?, json),
+        Verb::Recover { anyway } => library::recover(home()?, anyway, json),
         Verb::Check => library::check(&client()?, json),
         Verb::Topics(arguments) => topics::topics(&client()?, arguments, json),
         Verb::Classify => topics::classify(&client),
@@ -82,7 +83,9 @@ pub(crate) fn run(Arguments { home, json, verb }: Arguments) -> Result<Ending> {
         Verb::Revoke { peer } => federation::revoke(&client()?, &peer, json),
         Verb::Leave => federation::leave(&client()?, json),
         Verb::Status => federation::status(&client()?, json),
-        Verb::Sync { timeout, available } => federation::sync(&client()?, timeout, available, json),
+        Verb::Sync { timeout, available, take_over } => {
+            federation::sync(&client()?, timeout, (available, take_over), json)
+        }
         Verb::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "bibmesh", &mut script);

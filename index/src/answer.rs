@@ -11,7 +11,7 @@ use crate::host::Host;
 use crate::protocol::{Greeting, Request, Welcome};
 use crate::upkeep::Upkeep;
 use crate::witnesses::all_witnesses;
-use crate::{Inbox, MemberId, Refusal, gossip, hold, view};
+use crate::{Inbox, MemberId, Refusal, Standing, gossip, hold};
 
 pub(crate) async fn answer(
     (host, upkeep, application): (&Host, &Upkeep, Option<Arc<dyn Inbox>>),
@@ -25,11 +25,18 @@ pub(crate) async fn answer(
     let is_member = roster.is_member(from);
     let is_turned_away = roster.turned_away().iter().any(|(peer, _)| *peer == from);
     let rebuff = if is_turned_away { Refusal::UsedTicket } else { Refusal::Stranger };
-    let Some(request) = bibmesh_worker::decode(request)? else {
+    let Some(request) = bibmesh_worker::decode::<Request>(request)? else {
         return Err(if is_member { Refusal::Unintelligible } else { rebuff });
     };
     if is_member && from != host.me() {
         host.hear(from);
+    }
+    match host.standing() {
+        Standing::Superseded => return Err(Refusal::Superseded),
+        // It may have forgotten that it has revoked this member.
+        Standing::CatchingUp if !request.is_about_the_roster() => return Err(Refusal::CatchingUp),
+        Standing::CatchingUp if host.awaited().contains(&from) => host.greet_later(from),
+        _ => {}
     }
     Ok(match request {
         Request::Join(claim) if claim.member == from => {
@@ -45,13 +52,21 @@ pub(crate) async fn answer(
             encode(&ByteBuf::from(application.receive(from, request.into_vec()).await))
         }
         Request::Hello(digest) => encode(&Greeting {
-            remembers: view::remembers(host),
+            remembers: host.standing() != Standing::CatchingUp,
+            home: host.memory.lock().home,
             holdings: host.holdings.load(Relaxed),
             buckets: (digest != roster.digest()).then(|| gossip::digests(&roster)),
         }),
         Request::Compare { buckets, known } => encode(&gossip::compare(&roster, buckets, known)),
         Request::Review => encode(&upkeep.editor.lock().await.review(host).await?),
-        Request::Put(parcels) => encode(&hold::take_in(host, from, parcels).await?),
+        Request::Put(parcels) => {
+            let stored = hold::take_in(host, from, parcels).await;
+            encode(
+                &stored.inspect_err(
+                    |error| tracing::warn!(%error, "a member's parcels were refused"),
+                )??,
+            )
+        }
         Request::Read { asks, filter } => encode(&hold::read(host, from, asks, filter).await?),
         Request::Fetch(wanted) => encode(&hold::fetch(host, wanted).await?),
         Request::Offer(offer) => encode(&hold::news_in(host, offer).await?),

@@ -75,6 +75,11 @@ impl Edition {
         self.notes.contains_key(INTEREST)
     }
 
+    /// The number of the [home](crate::standing) that signed it.
+    pub(crate) fn home(&self) -> u64 {
+        self.note(HOME).unwrap_or(0)
+    }
+
     /// Whether it was signed by a release of an earlier protocol.
     pub(crate) fn is_outdated(&self) -> bool {
         self.note(SPEAKS) < Some(PROTOCOL)
@@ -101,6 +106,9 @@ pub(crate) fn half(witnesses: usize) -> usize {
 
 /// The public note with this peer's entry in the root's interest table.
 pub(crate) const INTEREST: &str = "interest";
+
+/// The public note with the number of a home that has taken over.
+pub(crate) const HOME: &str = "home";
 
 /// The public note with a member's protocol version. Versions before 3 did not write it.
 const SPEAKS: &str = "protocol";

@@ -30,6 +30,12 @@ pub enum Refusal {
     /// The responder has a problem of its own, such as a full disk.
     #[error("it failed: {0}")]
     Failed(String),
+    /// The responder has been put back from a copy, and serves nobody yet.
+    #[error("it is catching up after a restore")]
+    CatchingUp,
+    /// The responder is a copy of its member's home, and another one has taken over.
+    #[error("another copy of its home has taken over")]
+    Superseded,
 }
 
 /// Why a request to another peer failed.
@@ -55,7 +61,13 @@ pub enum CallError {
 impl CallError {
     /// Whether the peer counts as offline, which is not a fault to report.
     pub fn is_offline(&self) -> bool {
-        matches!(self, Self::Unreachable(_) | Self::Silent | Self::OtherProtocol)
+        matches!(
+            self,
+            Self::Unreachable(_)
+                | Self::Silent
+                | Self::OtherProtocol
+                | Self::Refused(Refusal::CatchingUp | Refusal::Superseded)
+        )
     }
 }
 
@@ -67,7 +79,7 @@ pub enum IndexError {
     Io(String),
     /// The file does not hold what was written to it.
     #[error(
-        "the federation's file is damaged ({0}); restore it from a backup, or delete it and join again"
+        "the federation's file is damaged ({0}); it is rebuilt by the next command, or when `bibmesh serve` is started again"
     )]
     Damaged(String),
     /// Too few members took this peer's entries or its edition.
@@ -87,9 +99,17 @@ pub enum IndexError {
     /// The operation is for admins.
     #[error("only an admin can do that; an admin can make this peer one with `bibmesh promote`")]
     NotAdmin,
-    /// The founder can leave, but others cannot revoke it.
-    #[error("the founder cannot be revoked")]
-    Founder,
+    /// This home has been put back from a copy, and has yet to hear from the members of these names.
+    #[error(
+        "this home has been restored or copied, and serves and publishes nothing until it has heard from enough of the members that are still to answer: {}; an admin can `bibmesh revoke` a member that is gone for good",
+        .0.join(", ")
+    )]
+    CatchingUp(Vec<String>),
+    /// Another copy of this home has taken over.
+    #[error(
+        "another copy of this home has taken its place in the federation; go on with that one, or stop it and run `bibmesh sync --take-over` here"
+    )]
+    Superseded,
 }
 
 pub(crate) type Result<T, E = IndexError> = std::result::Result<T, E>;

@@ -51,6 +51,9 @@ pub(crate) async fn greet(host: &Host, to: MemberId, limit: Limit) -> Result<Gre
     }
     host.presence.lock().holdings.insert(to, greeting.holdings);
     host.to_greet.lock().remove(&to);
+    // A superseded copy lacks what the member has witnessed since.
+    greeting.remembers &= greeting.home >= host.roster().home(to);
+    host.note_heard(to, greeting.remembers).await.map_err(Refusal::from)?;
     Ok(greeting)
 }
 

@@ -33,7 +33,7 @@ pub(crate) async fn take_in(
     host: &Host,
     from: MemberId,
     mut deliveries: Vec<(Shard, Delivery)>,
-) -> Result<Receipt, Refusal> {
+) -> Result<Result<Receipt, Refusal>> {
     let (me, roster, quota) = (host.me(), host.roster(), host.settings.quota);
     let (federation, count) = (roster.federation(), deliveries.len());
     let checking = host.disk.run(move |_| {
@@ -82,7 +82,7 @@ pub(crate) async fn take_in(
         }
         Ok(Ok(receipt))
     });
-    storing.await.inspect(|_| _ = host.holdings.fetch_add(count as u64, Relaxed))?
+    storing.await.inspect(|_| _ = host.holdings.fetch_add(count as u64, Relaxed))
 }
 
 /// The keys of a new parcel under which all publishers together keep more than `limit` triples.

@@ -322,6 +322,13 @@ impl crate::Disk {
         self.write(|view, batch| decide(&mut Change { view, batch }))
     }
 
+    pub(crate) fn change_sealed(&self, decide: impl FnOnce(&mut Change)) -> Result<()> {
+        self.write_sealed(|view, batch| {
+            decide(&mut Change { view, batch });
+            Ok(())
+        })
+    }
+
     pub(crate) async fn keep(&self, notes: Vec<Note>) -> Result<()> {
         let keeping = self.change(move |change| {
             change.set_notes(notes);

@@ -1,6 +1,6 @@
 //! The state that all parts of a peer's table share: its key, disk, roster and overlay.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -16,7 +16,8 @@ use crate::error::Result;
 use crate::holdings::Change;
 use crate::presence::Presence;
 use crate::protocol::{Reply, Request};
-use crate::record::{RosterUpdate, SignedStatement, Statement};
+use crate::record::{Kind, RosterUpdate, SignedStatement, Statement};
+use crate::standing::{Memory, Standing};
 use crate::{CallError, Charter, Disk, Identity, MemberId, Overlay, Refusal, Roster, Settings};
 
 pub(crate) const CHARTER: &str = "charter";
@@ -29,6 +30,9 @@ pub(crate) const FAN_OUT: usize = 64;
 
 /// In a federation up to this size, news goes straight to everybody.
 pub(crate) const SMALL: usize = 32;
+
+/// Even on a local network a member takes about this long to answer a search.
+const SHORTEST_HEAD_START: Duration = Duration::from_millis(4);
 
 /// How long a request may make no progress: usually, and if the member seems to be offline.
 #[derive(Clone, Copy)]
@@ -43,6 +47,8 @@ pub(crate) struct Host {
     pub(crate) settings: Settings,
     pub(crate) disk: Disk,
     pub(crate) presence: Mutex<Presence>,
+    /// It changes only together with the disk, by [`Self::remember`].
+    pub(crate) memory: Arc<Mutex<Memory>>,
     /// Changes whenever this peer takes in parcels.
     pub(crate) holdings: AtomicU64,
     /// Members whose roster was seen to differ, or that should be tried again.
@@ -93,7 +99,7 @@ impl Host {
         settings: Settings,
     ) -> Self {
         overlay.follow(&roster);
-        let (roster, (presence, to_greet, wake, amending)) =
+        let (roster, (presence, memory, to_greet, wake, amending)) =
             (watch::Sender::new(roster), Default::default());
         let holdings = (settings.clock)().into();
         Self {
@@ -102,6 +108,7 @@ impl Host {
             settings,
             disk,
             presence,
+            memory,
             holdings,
             to_greet,
             wake,
@@ -134,25 +141,51 @@ impl Host {
     }
 
     /// Verifies the records that another peer has sent, and merges them into the roster.
+    ///
+    /// If one of them is news though this member has signed it, this home has forgotten it, or another
+    /// copy of the home has signed it. A card does not count: a copy signs one before it takes over.
     pub(crate) async fn merge(&self, records: RosterUpdate) -> Result<()> {
-        self.amend(|roster| roster.merge(records)).await
+        let me = self.me();
+        let merge = |roster: &mut Roster, memory: &mut Memory| {
+            let is_own = |it: &&Arc<SignedStatement>| it.signer == me && it.kind() != Kind::Card;
+            let own = records.iter().filter(is_own).filter(|record| roster.is_news(record));
+            let own = Vec::from_iter(own.cloned());
+            roster.merge(records);
+            let has_forgotten = own.iter().any(|record| roster.has(record));
+            if has_forgotten && memory.standing(roster, me) == Standing::Member {
+                memory.heard = Some(BTreeMap::new());
+            }
+        };
+        self.remember(merge).await
     }
 
     /// Changes the roster, on disk first.
     pub(crate) async fn amend<T>(&self, amend: impl FnOnce(&mut Roster) -> T) -> Result<T> {
+        self.remember(|roster, _| amend(roster)).await
+    }
+
+    /// Changes the roster and what this home knows about itself, on disk first.
+    pub(crate) async fn remember<T>(
+        &self,
+        change: impl FnOnce(&mut Roster, &mut Memory) -> T,
+    ) -> Result<T> {
         let exclusive = self.amending.clone().lock_owned().await;
-        let (old, mut new) = (self.roster(), self.roster());
-        let outcome = amend(&mut new);
-        if new.digest() != old.digest() {
-            // One job writes and swaps the roster, so cancelling the caller cannot separate them.
-            let (current, overlay) = (self.roster.clone(), self.overlay.clone());
+        let (old, before) = (self.roster(), self.memory.lock().clone());
+        let (mut new, mut after) = (old.clone(), before.clone());
+        let outcome = change(&mut new, &mut after);
+        if new.digest() != old.digest() || after != before {
+            // One job writes and swaps them, so cancelling the caller cannot separate the two.
+            let (current, memory) = (self.roster.clone(), self.memory.clone());
+            let (overlay, me) = (self.overlay.clone(), self.me());
             let writing = self.disk.run(move |disk| {
                 let _exclusive = exclusive;
-                disk.change_now(|change| {
+                disk.change_sealed(|change| {
                     store_roster(change, Some(&old), &new);
-                    Ok(())
+                    change.set_notes(after.notes());
                 })?;
+                overlay.withdraw(after.standing(&new, me) == Standing::Superseded);
                 overlay.follow(&new);
+                *memory.lock() = after;
                 current.send_replace(new);
                 Ok::<_, crate::IndexError>(())
             });
@@ -160,6 +193,51 @@ impl Host {
             self.wake.notify_one();
         }
         Ok(outcome)
+    }
+
+    /// Takes up what the disk says of this home. A copy starts to catch up anew.
+    pub(crate) fn recall(&self) -> Result<()> {
+        let mut memory = self.disk.read(Memory::load)?;
+        if self.disk.is_copy()? {
+            memory.heard = Some(BTreeMap::new());
+        }
+        *self.memory.lock() = memory;
+        self.overlay.withdraw(self.standing() == Standing::Superseded);
+        Ok(())
+    }
+
+    pub(crate) fn standing(&self) -> Standing {
+        let roster = self.roster();
+        self.memory.lock().standing(&roster, self.me())
+    }
+
+    /// The members that a home which is catching up has yet to hear from.
+    pub(crate) fn awaited(&self) -> BTreeSet<MemberId> {
+        let roster = self.roster();
+        self.memory.lock().awaited(&roster, self.me())
+    }
+
+    /// Whether this home may sign editions and send parcels.
+    pub(crate) fn may_publish(&self) -> bool {
+        matches!(self.standing(), Standing::Member | Standing::Out)
+    }
+
+    /// Notes that this peer has all that `member` knew, if it is catching up.
+    pub(crate) async fn note_heard(&self, member: MemberId, remembers: bool) -> Result<()> {
+        let note = |_: &mut Roster, memory: &mut Memory| {
+            memory
+                .heard
+                .iter_mut()
+                .for_each(|heard| *heard.entry(member).or_default() |= remembers);
+        };
+        if self.standing() == Standing::CatchingUp { self.remember(note).await } else { Ok(()) }
+    }
+
+    /// How long to wait for `member` before turning to something as good that is at hand.
+    pub(crate) fn head_start(&self, member: MemberId) -> Duration {
+        let (round_trip, longest) =
+            (self.presence.lock().round_trip(member), self.settings.hedge_delay);
+        round_trip.map_or(longest, |it| (2 * it).max(SHORTEST_HEAD_START).min(longest))
     }
 
     pub(crate) fn suspects(&self, member: MemberId) -> bool {
@@ -218,9 +296,27 @@ impl Host {
         request: &Request,
         limit: Limit,
     ) -> Result<Reply, CallError> {
+        if self.standing() == Standing::Superseded {
+            return Err(Refusal::Superseded.into());
+        }
         let limit = || if self.suspects(to) { limit.absent } else { limit.usual };
-        let reply = exchange(&*self.overlay, to, request, limit).await;
-        reply.inspect(|_| self.hear(to)).inspect_err(|_| self.suspect(to))
+        let start = Instant::now();
+        let reply =
+            exchange(&*self.overlay, to, request, limit).await.inspect_err(|_| self.suspect(to))?;
+        self.hear(to);
+        self.presence.lock().note_round_trip(to, start.elapsed());
+        if reply.outcome == Err(Refusal::Revoked) {
+            self.memory.lock().expulsion = Some(Refusal::Revoked);
+        }
+        if reply.outcome.is_ok()
+            && !request.is_about_the_roster()
+            && reply.home < self.roster().home(to)
+        {
+            // The greeting tells it so.
+            self.greet_later(to);
+            return Err(Refusal::Superseded.into());
+        }
+        Ok(reply)
     }
 
     pub(crate) async fn call<R: DeserializeOwned>(

@@ -78,7 +78,6 @@ impl Outbox {
         let room = PATCH_BYTES.saturating_sub(self.bytes);
         let signing = host.disk.change(move |change| {
             let me = identity.id();
-            // The clock keeps versions rising on a home that was restored from a backup.
             let announced = roster.edition(me).map_or(0, |edition| edition.manifest.latest());
             let last: u64 = change.view.note(VERSION)?.unwrap_or(0);
             let version = now.max(last.max(announced).saturating_add(1));
@@ -120,22 +119,25 @@ impl Outbox {
         Ok(())
     }
 
-    /// Signs every parcel anew, so that each replaces whatever the federation has in its place.
-    pub(crate) async fn renew(&mut self, host: &Host) -> Result<()> {
+    /// Signs every parcel anew, with versions above all that a lower [home](crate::standing) will reach.
+    pub(crate) async fn renew(&mut self, host: &Host, home: u64) -> Result<()> {
+        /// A home's number is a time in milliseconds, and so were the versions before any took over.
+        const VERSION_BITS: u32 = 20;
         let own = host.disk.look(|view| view.own_versions()).await?;
-        let unchanged = own.into_iter().map(|(shard, _)| (shard, Changes::new()));
-        self.write(host, unchanged.collect(), Vec::new(), true).await
+        // With no parcel at all, the manifest could not show that the lower home's are void.
+        let shards = own.into_iter().map(|(shard, _)| shard).chain(Shard::all().take(1));
+        host.disk.keep(vec![Note::new(VERSION, &(home << VERSION_BITS))]).await?;
+        self.write(host, shards.map(|shard| (shard, Changes::new())).collect(), Vec::new(), true)
+            .await
     }
 
     /// Sends each pending parcel to as many members as should have it, if enough are online.
     pub(crate) async fn send(&mut self, host: &Host) -> Result<Sent> {
-        let (roster, me) = (host.roster(), host.me());
-        // Only a home that was restored from a backup can have signed more than it remembers.
-        let last: u64 = host.disk.read(|view| view.note(VERSION))?.unwrap_or(0);
-        if roster.edition(me).is_some_and(|edition| edition.manifest.latest() > last) {
-            self.renew(host).await?;
-        }
+        let roster = host.roster();
         let (pending, owners) = (host.disk.look(|view| view.pending()).await?, roster.owners());
+        if !host.may_publish() {
+            return Ok(Sent { short: pending.len(), ..Sent::default() });
+        }
         let mut sent = Sent::default();
         loop {
             let absent: BTreeSet<_> = owners.seats().filter(|seat| host.suspects(*seat)).collect();

@@ -16,6 +16,10 @@ pub trait Overlay: Send + Sync {
 
     /// Tells the overlay the current members and their last known addresses.
     fn follow(&self, _roster: &Roster) {}
+
+    /// Makes the overlay drop its connections and keep no new ones, or ends that. Others then find
+    /// the other peer that has this one's key.
+    fn withdraw(&self, _is_withdrawn: bool) {}
 }
 
 /// Answers the requests that reach a peer.

@@ -25,6 +25,8 @@ pub(crate) struct Presence {
     pub(crate) uptime_log: UptimeLog,
     /// The `holdings` counter that each member last reported. It changes when they store parcels.
     pub(crate) holdings: HashMap<MemberId, u64>,
+    /// How long each member takes to answer a small request.
+    round_trips: HashMap<MemberId, Duration>,
     /// For each silent member, when the wait for its next retry began.
     retried: HashMap<MemberId, Instant>,
 }
@@ -42,6 +44,16 @@ impl Presence {
     pub(crate) fn hear(&mut self, member: MemberId, now: u64) -> bool {
         self.uptime_log.seen.insert(member, now);
         self.silent.insert(member, None).flatten().is_some()
+    }
+
+    /// Large requests take longer, so a slow reply counts for little.
+    pub(crate) fn note_round_trip(&mut self, member: MemberId, time: Duration) {
+        let usual = self.round_trips.entry(member).or_insert(time);
+        *usual = time.min(*usual * 9 / 8);
+    }
+
+    pub(crate) fn round_trip(&self, member: MemberId) -> Option<Duration> {
+        self.round_trips.get(&member).copied()
     }
 
     pub(crate) fn suspect(&mut self, member: MemberId) {

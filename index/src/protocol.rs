@@ -44,10 +44,19 @@ pub(crate) enum Request {
     Application(ByteBuf),
 }
 
+impl Request {
+    /// Whether it is about who the members are. A home that is catching up answers only these.
+    pub(crate) fn is_about_the_roster(&self) -> bool {
+        matches!(self, Self::Join(_) | Self::Tell(_) | Self::Hello(_) | Self::Compare { .. })
+    }
+}
+
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Reply {
     /// The digest of the replier's roster, by which the asker notices that they should gossip.
     pub(crate) roster: u64,
+    /// The number of the replier's [home](crate::standing).
+    pub(crate) home: u64,
     pub(crate) outcome: Result<ByteBuf, Refusal>,
 }
 
@@ -69,6 +78,8 @@ pub(crate) struct Welcome {
 pub(crate) struct Greeting {
     /// False while the responder may have forgotten editions that it was a witness of.
     pub(crate) remembers: bool,
+    /// The number of the responder's home.
+    pub(crate) home: u64,
     /// Changes whenever the responder stores a parcel.
     pub(crate) holdings: u64,
     /// The digests of its buckets, unless the rosters are the same.

@@ -179,6 +179,8 @@ pub(crate) async fn read(
     reading.silent.extend(unpublished.filter(|m| **m != host.me() && !left_out.contains(m)));
     reading.unknown += usize::from(!reading.silent.is_empty());
 
+    // A reader that can do without any member turns to the next one early.
+    let (start, is_brief) = (Instant::now(), limit.usual <= host.settings.hedge_delay);
     let (mut calls, mut under_way) = (FuturesUnordered::new(), BTreeMap::new());
     for round in 0.. {
         let mut plan: BTreeMap<MemberId, Vec<usize>> = BTreeMap::new();
@@ -197,7 +199,8 @@ pub(crate) async fn read(
         for (member, positions) in plan {
             let asks = positions.iter().map(|at| shard_reads[*at].ask.clone()).collect();
             let limit = if answered.contains(&member) { host.long_timeout() } else { limit };
-            let due = Instant::now() + host.settings.hedge_delay;
+            let due = Instant::now()
+                + if is_brief { host.head_start(member) } else { host.settings.hedge_delay };
             under_way.insert((round, member), (positions, Some(due)));
             calls.push(async move {
                 (round, member, read_from(host, member, asks, filter, limit).await)
@@ -232,9 +235,10 @@ pub(crate) async fn read(
             _ => break,
         }
     }
-    let mut observations = observations.lock();
+    let (mut observations, is_overdue) =
+        (observations.lock(), start.elapsed() >= host.settings.hedge_delay);
     for ((_, member), _) in under_way.into_iter().filter(|(_, (_, due))| due.is_none()) {
-        (!observations.answered.contains(&member)).then(|| host.suspect(member));
+        (is_overdue && !observations.answered.contains(&member)).then(|| host.suspect(member));
     }
     shard_reads
         .into_iter()

@@ -130,6 +130,9 @@ pub(crate) enum Statement {
     },
     Admission(Box<Admission>),
     Edition(Edition),
+    /// Signed by an admin that revokes another. This member becomes an admin if the signer is revoked
+    /// in turn, by an admin that is out too. Else two that put each other out could leave none.
+    Heir(MemberId),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -151,6 +154,7 @@ pub(crate) enum Kind {
     Seat,
     Admission,
     Edition,
+    Heir,
 }
 
 /// Whom a record is about, what it says, and who says so if several may.
@@ -191,6 +195,7 @@ impl SignedStatement {
             Statement::Admit(member) => (*member, Kind::Admit, signer),
             Statement::Promote(member) => (*member, Kind::Promote, signer),
             Statement::Revoke(member) => (*member, Kind::Revoke, signer),
+            Statement::Heir(member) => (*member, Kind::Heir, signer),
             Statement::Card { .. } => (self.signer, Kind::Card, None),
             Statement::Lapse { member, .. } => (*member, Kind::Lapse, None),
             Statement::Seat { .. } => (MemberId::NOBODY, Kind::Seat, None),
@@ -199,7 +204,7 @@ impl SignedStatement {
         }
     }
 
-    pub(crate) fn precedence(&self) -> (u64, u64) {
+    pub(crate) fn precedence(&self) -> (u64, u64, u64) {
         let version = match &self.statement {
             Statement::Card { issued: version, .. }
             | Statement::Lapse { version, .. }
@@ -208,7 +213,7 @@ impl SignedStatement {
             Statement::Edition(edition) => edition.number,
             _ => 0,
         };
-        (version, self.id())
+        (self.edition().map_or(0, Edition::home), version, self.id())
     }
 
     pub(crate) fn edition(&self) -> Option<&Edition> {

@@ -143,7 +143,7 @@ impl Repair {
             if host.suspects(from) || is_fruitless {
                 continue;
             }
-            match fetch(host, from, &wanted, &mut lacking).await {
+            match fetch(host, from, &wanted, &mut lacking).await? {
                 Ok(()) if is_publisher => {}
                 Ok(()) => {
                     wanted.retain(|held| lacking.contains(held));
@@ -162,7 +162,7 @@ impl Repair {
         let is_waiting = |(then, owners): &(_, BTreeSet<_>)| {
             *then == before && owners.iter().all(|o| host.suspects(*o))
         };
-        if self.strays.as_ref().is_some_and(is_waiting) {
+        if self.strays.as_ref().is_some_and(is_waiting) || !host.may_publish() {
             return Ok(());
         }
         let owners = roster.owners().clone();
@@ -205,25 +205,31 @@ fn relayed(wanted: &[ParcelVersion], page: Vec<Option<Parcel>>) -> Vec<(Shard, D
     wanted.iter().zip(page).filter_map(relay).collect()
 }
 
+/// The outer error is this peer's own, and the inner one is `from`'s.
 async fn fetch(
     host: &Host,
     from: MemberId,
     mut wanted: &[ParcelVersion],
     lacking: &mut BTreeSet<ParcelVersion>,
-) -> Result<(), CallError> {
+) -> Result<Result<(), CallError>> {
     while !wanted.is_empty() {
         let request = Request::Fetch(wanted[..wanted.len().min(NAMED)].into());
-        let page: Vec<Option<Parcel>> = host.call(from, request, host.long_timeout()).await?;
+        let page: Vec<Option<Parcel>> = match host.call(from, request, host.long_timeout()).await {
+            Ok(page) => page,
+            Err(error) => return Ok(Err(error)),
+        };
         let (asked, rest) = wanted.split_at(page.len().clamp(1, wanted.len()));
         let given: Vec<_> =
             asked.iter().zip(&page).filter(|(_, p)| p.is_some()).map(|(held, _)| held).collect();
-        if hold::take_in(host, from, relayed(asked, page)).await?.forged > 0 {
-            return Err(CallError::Garbled);
+        match hold::take_in(host, from, relayed(asked, page)).await? {
+            Ok(Receipt { forged: 0, .. }) => {}
+            Ok(_) => return Ok(Err(CallError::Garbled)),
+            Err(refusal) => return Ok(Err(refusal.into())),
         }
         given.into_iter().for_each(|held| _ = lacking.remove(held));
         wanted = rest;
     }
-    Ok(())
+    Ok(Ok(()))
 }
 
 async fn offer(host: &Host, to: MemberId, parcels: &[ParcelVersion]) -> Result<(), CallError> {

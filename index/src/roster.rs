@@ -179,6 +179,11 @@ impl Roster {
         self.edition(member).map(|edition| &edition.witnesses).or_else(first).map_or(&[], |w| w)
     }
 
+    /// The number of the [home](crate::standing) that speaks for `member`.
+    pub(crate) fn home(&self, member: MemberId) -> u64 {
+        self.edition(member).map_or(0, Edition::home)
+    }
+
     pub(crate) fn digest(&self) -> u64 {
         self.digest
     }
@@ -245,8 +250,10 @@ impl Roster {
         let signer = record.signer;
         let is_authorised = match &record.statement {
             Statement::Revoke(member) if *member == signer => true,
-            Statement::Revoke(member) => *member != self.founder && self.was_promoted(signer),
-            Statement::Admit(_) | Statement::Promote(_) => self.was_promoted(signer),
+            Statement::Revoke(_)
+            | Statement::Admit(_)
+            | Statement::Promote(_)
+            | Statement::Heir(_) => self.was_promoted(signer),
             Statement::Admission(admission) => self.was_promoted(admission.claim.pass.admin),
             _ => true,
         } && self.was_admitted(signer);
@@ -262,6 +269,11 @@ impl Roster {
             self.digest ^= change;
         }
         is_authorised
+    }
+
+    pub(crate) fn has(&self, record: &SignedStatement) -> bool {
+        let (member, kind, _) = record.subject();
+        self.about(member, kind).any(|own| **own == *record)
     }
 
     pub(crate) fn is_news(&self, record: &SignedStatement) -> bool {
@@ -313,6 +325,13 @@ impl Roster {
         peer == self.founder
             || self.about(peer, Kind::Promote).next().is_some()
             || self.admissions(peer).any(|admission| admission.claim.pass.as_admin)
+            || self.about(peer, Kind::Heir).any(|record| self.was_put_out_in_turn(record.signer))
+    }
+
+    /// Whether an admin was revoked by another that has been revoked too.
+    fn was_put_out_in_turn(&self, admin: MemberId) -> bool {
+        let is_out = |by: MemberId| by != admin && self.is_revoked(by);
+        self.about(admin, Kind::Revoke).any(|record| is_out(record.signer))
     }
 }
 
@@ -335,7 +354,6 @@ mod tests {
         roster.merge(vec![
             sign(&guest, Statement::Admit(outsider.id())),
             sign(&guest, Statement::Revoke(admin.id())),
-            sign(&admin, Statement::Revoke(founder.id())),
             sign(&admin, Statement::Admit(guest.id())),
             sign(&founder, Statement::Promote(admin.id())),
             sign(&founder, Statement::Admit(admin.id())),
@@ -345,6 +363,36 @@ mod tests {
 
         roster.merge(vec![sign(&founder, Statement::Revoke(admin.id()))]);
         assert!(!roster.is_member(admin.id()) && roster.is_member(guest.id()));
+    }
+
+    #[test]
+    fn two_admins_that_revoke_each_other_leave_their_heir_in_any_order() {
+        let ([founder, admin, heir, other], start) = people();
+        let sign = |who, statement| SignedStatement::sign(who, start.federation(), statement);
+        let mut records = Vec::from_iter(
+            [&admin, &heir, &other].map(|it| sign(&founder, Statement::Admit(it.id()))),
+        );
+        records.extend([
+            sign(&founder, Statement::Promote(admin.id())),
+            sign(&admin, Statement::Revoke(founder.id())),
+            sign(&admin, Statement::Heir(heir.id())),
+        ]);
+        let mut roster = start.clone();
+        roster.merge(records.clone());
+        assert!(!roster.is_member(founder.id()) && !roster.is_admin(heir.id()));
+
+        records.extend([
+            sign(&founder, Statement::Revoke(admin.id())),
+            sign(&heir, Statement::Promote(other.id())),
+        ]);
+        for _ in 0..records.len() {
+            records.rotate_left(1);
+            let mut roster = start.clone();
+            roster.merge(records.clone());
+            assert!(
+                roster.size() == 2 && roster.is_admin(heir.id()) && roster.is_admin(other.id())
+            );
+        }
     }
 
     #[test]

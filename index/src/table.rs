@@ -23,10 +23,9 @@ use crate::outbox::Outbox;
 use crate::protocol::{Reply, Request, Welcome};
 use crate::record::{Kind, RosterUpdate, Statement};
 use crate::upkeep::{self, UPTIME_LOG, Upkeep};
-use crate::view::RESTORED;
 use crate::{
-    CallError, Card, Charter, Disk, Identity, Inbox, Invitation, LeaveNotice, MemberId, Note,
-    Overlay, Roster, Settings, Wait, admission, answer,
+    CallError, Card, Charter, Disk, Identity, Inbox, Invitation, LeaveNotice, MemberId, Overlay,
+    Roster, Settings, Standing, Wait, admission, answer,
 };
 
 /// One peer's part in the replicated table: it holds shards, and reads and writes anybody's.
@@ -60,6 +59,7 @@ impl Table {
         }
         let table = Self::new(identity, (charter, roster), disk, overlay, settings);
         table.host.presence.lock().uptime_log = uptime_log.unwrap_or_default();
+        table.host.recall()?;
         Ok(Some(table))
     }
 
@@ -90,12 +90,17 @@ impl Table {
         );
         let Welcome { charter, records, witnesses } =
             welcome.await.map_err(IndexError::NotAdmitted)?;
-        let mut roster = Roster::new(&charter, Vec::new());
+        let (mut roster, me) = (Roster::new(&charter, Vec::new()), identity.id());
         roster.merge(records);
-        if charter.id() != invitation.federation || !roster.is_member(identity.id()) {
+        if charter.id() != invitation.federation || !roster.is_member(me) {
             return Err(IndexError::NotAdmitted(CallError::Garbled));
         }
-        Self::new(identity, (charter, roster), disk, overlay, settings).start(witnesses).await
+        let was_member = me == charter.founder
+            || roster.about(me, Kind::Admission).count() > 1
+            || roster.records().any(|record| record.signer == me);
+        let table = Self::new(identity, (charter, roster), disk, overlay, settings);
+        table.host.memory.lock().heard = was_member.then(Default::default);
+        table.start(witnesses).await
     }
 
     pub(crate) fn new(
@@ -113,10 +118,13 @@ impl Table {
     /// Saves the federation, and signs a first edition for these witnesses to hear of.
     async fn start(self: Arc<Self>, witnesses: Vec<Vec<MemberId>>) -> Result<Arc<Self>> {
         let (charter, roster) = (self.host.charter.clone(), self.roster());
-        let saving = self.host.disk.change(move |change| {
-            change.set_note(CHARTER, &charter);
-            store_roster(change, None, &roster);
-            Ok(())
+        let memory = self.host.memory.lock().notes();
+        let saving = self.host.disk.run(move |disk| {
+            disk.change_sealed(|change| {
+                change.set_note(CHARTER, &charter);
+                change.set_notes(memory);
+                store_roster(change, None, &roster);
+            })
         });
         saving.await?;
         let mut editor = self.upkeep.editor.lock().await;
@@ -128,13 +136,6 @@ impl Table {
     /// Gossips, repairs, hands over and reviews its witnesses, until the future is dropped.
     pub async fn keep_up(&self) {
         self.upkeep.run(&self.host).await;
-    }
-
-    /// For a peer restored from a backup: it voids whatever it published after the backup was made
-    /// by signing everything anew, and is no witness until it has caught up with every member.
-    pub async fn resume_from_backup(&self) -> Result<()> {
-        self.keep(vec![Note::new(RESTORED, &())]).await?;
-        self.outbox.lock().await.renew(&self.host).await
     }
 
     /// Before a stop: hands over what only this peer may hold for others. Where every seat holds
@@ -176,6 +177,42 @@ impl Table {
     }
 }
 
+/// After a rollback; see [`Standing`].
+impl Table {
+    /// Whether this home may speak for its member.
+    pub fn standing(&self) -> Standing {
+        self.host.standing()
+    }
+
+    /// Has this home catch up and then take over, as it does by itself when it finds that it is a copy.
+    pub async fn start_catching_up(&self) -> Result<()> {
+        self.host.remember(|_, memory| memory.heard = Some(Default::default())).await
+    }
+
+    /// Greets the members that this home has yet to hear from, and fails unless it has then caught up.
+    pub async fn finish_catching_up(&self) -> Result<()> {
+        let mut greeted = BTreeSet::new();
+        // Greetings may bring further members.
+        while let unheard = &self.host.awaited() - &greeted
+            && !unheard.is_empty()
+        {
+            greeted.extend(greet_all(&self.host, unheard).await.into_keys());
+        }
+        let (roster, awaited) = (self.roster(), self.host.awaited());
+        let names = Vec::from_iter(awaited.into_iter().map(|member| roster.name(member)));
+        if names.is_empty() { Ok(()) } else { Err(IndexError::CatchingUp(names)) }
+    }
+
+    /// Makes what this home has written replace all that its member has published. It must have caught up.
+    pub async fn take_over(&self) -> Result<()> {
+        let mut outbox = self.outbox.lock().await;
+        let known = self.roster().home(self.me()).max(self.host.memory.lock().home);
+        let home = self.now().max(known.saturating_add(1));
+        outbox.renew(&self.host, home).await?;
+        self.host.remember(|_, memory| (memory.home, memory.heard) = (home, None)).await
+    }
+}
+
 /// Members.
 impl Table {
     /// This peer.
@@ -214,15 +251,19 @@ impl Table {
     /// Removes a member permanently, and voids all that it published. A peer may always revoke
     /// itself. Returns how many members were told at once; the others hear it from them.
     pub async fn revoke(&self, member: MemberId) -> Result<usize> {
-        if member != self.me() {
+        let (host, roster, me) = (&*self.host, self.roster(), self.me());
+        let (others, mut records) = (roster.others(me), vec![host.sign(Statement::Revoke(member))]);
+        if member != me {
             self.require_admin()?;
-            if member == self.charter().founder {
-                return Err(IndexError::Founder);
-            }
+            let rest = others.iter().filter(|other| **other != member && roster.is_admin(member));
+            let heir =
+                rest.min_by_key(|it| (self.suspects(**it), roster.edition(**it).map(|e| e.since)));
+            records.extend(heir.map(|heir| host.sign(Statement::Heir(*heir))));
+            // Should this home forget the revocation, its witnesses will remind it.
+            let witnesses = vec![roster.witnesses(me).into()];
+            self.upkeep.editor.lock().await.await_majorities(host, witnesses).await?;
         }
-        let (host, others) = (&*self.host, self.roster().others(self.me()));
-        host.state(Statement::Revoke(member)).await?;
-        let records = self.roster().about(member, Kind::Revoke).cloned().collect();
+        host.amend(|roster| roster.restore(records.clone())).await?;
         let notice = &Request::Tell(records);
         let tell = |to| async move { host.send(to, notice, host.short_timeout()).await };
         let replies: Vec<_> =
@@ -241,6 +282,7 @@ impl Table {
 
     /// Tells the federation this peer's name and addresses, if they changed or have grown old.
     pub async fn publish_card(&self, card: Card) -> Result<()> {
+        *self.upkeep.card.lock() = Some(card.clone());
         upkeep::publish_card(&self.host, card).await
     }
 
@@ -288,6 +330,11 @@ impl Table {
         self.host.suspects(member)
     }
 
+    /// How long to wait for `member` before turning to something as good that is at hand.
+    pub fn head_start(&self, member: MemberId) -> Duration {
+        self.host.head_start(member)
+    }
+
     /// Notes that `member` is slow to answer, so that others are asked first until it does.
     pub fn suspect(&self, member: MemberId) {
         self.host.suspect(member);
@@ -323,6 +370,8 @@ impl Inbox for Table {
     async fn receive(&self, from: MemberId, request: Vec<u8>) -> Vec<u8> {
         let parts = (&*self.host, &self.upkeep, self.application());
         let outcome = answer::answer(parts, from, &request).await.map(ByteBuf::from);
-        encode(&Reply { roster: if outcome.is_ok() { self.roster().digest() } else { 0 }, outcome })
+        let (roster, home) = (self.roster().digest(), self.host.memory.lock().home);
+        let (roster, home) = if outcome.is_ok() { (roster, home) } else { (0, 0) };
+        encode(&Reply { roster, home, outcome })
     }
 }

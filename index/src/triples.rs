@@ -12,6 +12,6 @@
 mod place;
 mod walk;
 
-pub use self::place::{Balance, cursor, place, stage, unplaced};
+pub use self::place::{Balance, cursor, forget_cursor, place, placed, stage, unplaced};
 pub use self::walk::{Cost, Found, Walk, estimate};
 pub use crate::cell::route::Objects;

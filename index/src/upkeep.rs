@@ -14,9 +14,8 @@ use crate::key::read_u64_le;
 use crate::presence::UptimeLog;
 use crate::record::Statement;
 use crate::repair::Repair;
-use crate::view::{RESTORED, ReadView, Wait, remembers};
 use crate::witnesses::EditionSigner;
-use crate::{Card, Note};
+use crate::{Card, Note, Standing};
 
 pub(crate) const UPTIME_LOG: &str = "attendance";
 
@@ -32,6 +31,10 @@ pub(crate) struct Upkeep {
     pub(crate) repair: Mutex<Repair>,
     /// Whether this peer's shards lacked nothing when it last looked.
     pub(crate) is_filled: AtomicBool,
+    /// Why it could not store what they lacked then.
+    pub(crate) trouble: parking_lot::Mutex<Option<String>>,
+    /// The card that this process last gave out.
+    pub(crate) card: parking_lot::Mutex<Option<Card>>,
 }
 
 impl Upkeep {
@@ -43,6 +46,7 @@ impl Upkeep {
             if let Err(error) = self.work(host, is_due.then_some(round)).await {
                 tracing::warn!(%error, "upkeep failed");
                 tokio::time::sleep(host.settings.upkeep / 10).await;
+                host.wake.notify_one();
             }
             if is_due {
                 (round, next_round) = (round + 1, Instant::now() + host.settings.upkeep);
@@ -59,27 +63,25 @@ impl Upkeep {
         greet_all(host, members).await;
         self.editor.lock().await.review(host).await?;
         self.fill(host).await?;
-        let Some(round) = round else { return Ok(()) };
-        self.repair.lock().await.hand_over(host).await?;
-        if let Some(card) = host.roster().card(host.me()).cloned() {
+        // Another copy of this home may have given out its own addresses.
+        let card = self.card.lock().clone().or_else(|| host.roster().card(host.me()).cloned());
+        if let Some(card) = card.filter(|_| host.may_publish()) {
             publish_card(host, card).await?;
         }
-        let deadline = Instant::now() + host.settings.timeout;
-        if !remembers(host)
-            && ReadView::checked(host, Wait::ForProof, deadline).await.unsure().is_empty()
-        {
-            host.disk.keep(vec![Note::erase(RESTORED)]).await?;
-        }
+        let Some(round) = round else { return Ok(()) };
+        self.repair.lock().await.hand_over(host).await?;
         host.presence.lock().uptime_log.uptime += host.settings.upkeep.as_millis() as u64;
         if round % SAVE_EVERY == 0 { save_uptime_log(host).await } else { Ok(()) }
     }
 
     pub(crate) async fn fill(&self, host: &Host) -> Result<()> {
-        let is_filled = self.repair.lock().await.fill(host).await?;
+        let filling = self.repair.lock().await.fill(host).await;
+        *self.trouble.lock() = filling.as_ref().err().map(ToString::to_string);
+        let is_filled = filling.as_ref().is_ok_and(|is_filled| *is_filled);
         if self.is_filled.swap(is_filled, Relaxed) != is_filled {
             host.roster.send_modify(|_| {});
         }
-        Ok(())
+        filling.map(drop)
     }
 }
 
@@ -102,6 +104,9 @@ pub(crate) async fn save_uptime_log(host: &Host) -> Result<()> {
 }
 
 pub(crate) async fn publish_card(host: &Host, card: Card) -> Result<()> {
+    if host.standing() == Standing::Superseded {
+        return Ok(());
+    }
     let roster = host.roster();
     let (issued, old) = roster.dated_card(host.me()).unzip();
     let (issued, has_changed) = (issued.unwrap_or(0), old != Some(&card));

@@ -15,10 +15,7 @@ use crate::host::{FAN_OUT, Host, Limit, SMALL};
 use crate::key::Shard;
 use crate::protocol::{Filter, Selection};
 use crate::read::{Observations, Reading, read, selections};
-use crate::{Key, MemberId, Roster};
-
-/// This note exists while this peer may have forgotten editions that it was a witness of.
-pub(crate) const RESTORED: &str = "restored";
+use crate::{Key, MemberId, Roster, Standing};
 
 /// A member that seems to be offline gets this long to answer.
 const GRACE: Duration = Duration::from_millis(5);
@@ -56,10 +53,6 @@ pub struct ReadView {
     unsure: BTreeSet<MemberId>,
 }
 
-pub(crate) fn remembers(host: &Host) -> bool {
-    host.disk.read(|view| view.note::<()>(RESTORED)).is_ok_and(|note| note.is_none())
-}
-
 impl ReadView {
     /// A view of the editions that this peer already knows, without checking for newer ones.
     pub(crate) fn unchecked(host: &Arc<Host>, wait: Wait) -> Self {
@@ -75,10 +68,14 @@ impl ReadView {
     pub(crate) async fn checked(host: &Arc<Host>, wait: Wait, deadline: Instant) -> Self {
         let (mut view, me) = (Self::unchecked(host, wait), host.me());
         let (mut asked, mut calls) = (BTreeSet::from([me]), FuturesUnordered::new());
-        let mut reached = BTreeSet::from([me]);
-        // The witnesses that have failed, or that may have forgotten editions.
-        let mut lost = BTreeSet::from_iter((!remembers(host)).then_some(me));
+        // The members that have answered and remember, and those that have failed or may have forgotten.
+        let (mut reached, mut lost) = (BTreeSet::new(), BTreeSet::new());
         loop {
+            let remembers = host.awaited().is_empty() && host.standing() != Standing::Superseded;
+            let (is_in, is_not_in) =
+                if remembers { (&mut reached, &mut lost) } else { (&mut lost, &mut reached) };
+            is_in.insert(me);
+            is_not_in.remove(&me);
             view.roster = host.roster();
             let Self { roster, limit, .. } = &view;
             let count = |member, counts: &dyn Fn(&MemberId) -> bool| {
@@ -111,8 +108,8 @@ impl ReadView {
                 return view;
             };
             view.observations.get_mut().note(host, member, reply.is_ok());
-            reached.extend(reply.is_ok().then_some(member));
-            lost.extend((!reply.is_ok_and(|greeting| greeting.remembers)).then_some(member));
+            let remembers = reply.is_ok_and(|greeting| greeting.remembers);
+            if remembers { &mut reached } else { &mut lost }.insert(member);
         }
     }
 

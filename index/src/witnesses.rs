@@ -82,7 +82,9 @@ fn draft(host: &Host, view: &View) -> Result<Option<Edition>> {
 /// Whether all that this peer has written is in an edition that enough witnesses have.
 pub(crate) fn is_witnessed(host: &Host) -> Result<bool> {
     let (roster, draft) = (host.roster(), host.disk.read(|view| draft(host, view))?);
-    Ok(draft.is_none() && awaited(host)?.iter().all(|awaited| awaited.is_met(&roster)))
+    Ok(host.may_publish()
+        && draft.is_none()
+        && awaited(host)?.iter().all(|awaited| awaited.is_met(&roster)))
 }
 
 impl EditionSigner {
@@ -102,13 +104,17 @@ impl EditionSigner {
     }
 
     async fn sign(&mut self, host: &Host, edition: Edition) -> Result<()> {
+        if !host.may_publish() {
+            return Ok(());
+        }
         let number = host.roster().edition(host.me()).map_or(0, Edition::number).saturating_add(1);
         host.state(Statement::Edition(Edition { number, signed: host.now(), ..edition })).await
     }
 
     /// Signs an edition if anything has changed.
     pub(crate) async fn announce(&mut self, host: &Host) -> Result<()> {
-        let Some(edition) = host.disk.read(|view| draft(host, view))? else { return Ok(()) };
+        let draft = host.disk.read(|view| draft(host, view))?;
+        let Some(edition) = draft.filter(|_| host.may_publish()) else { return Ok(()) };
         self.await_majorities(host, vec![edition.witnesses.clone()]).await?;
         self.sign(host, edition).await
     }
@@ -133,7 +139,7 @@ impl EditionSigner {
     pub(crate) async fn review(&mut self, host: &Host) -> Result<()> {
         self.spread(host, false).await?;
         let (roster, me) = (host.roster(), host.me());
-        let Some(last) = roster.edition(me) else { return Ok(()) };
+        let Some(last) = roster.edition(me).filter(|_| host.may_publish()) else { return Ok(()) };
         let is_gone =
             |m| host.presence.lock().silence(m).is_some_and(|t| t >= host.settings.absence);
         let mut witnesses = choose(&roster, host.charter.replicas, is_gone);
@@ -180,8 +186,11 @@ impl EditionSigner {
         let greetings = greet_all(host, members).await;
         let before = encode(&all);
         for awaited in &mut all {
-            let has_heard =
-                |w: &&MemberId| **w == me || greetings.get(w).is_some_and(Result::is_ok);
+            // Readers may still turn to the home of which a witness that is catching up is a copy.
+            let has_heard = |w: &&MemberId| {
+                **w == me
+                    || greetings.get(w).is_some_and(|it| it.as_ref().is_ok_and(|it| it.remembers))
+            };
             awaited.heard.extend(awaited.witnesses.iter().filter(has_heard));
         }
         all.retain(|awaited| !awaited.is_met(&host.roster()));

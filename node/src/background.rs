@@ -3,18 +3,18 @@
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use bibmesh_index::{Roster, Table};
-use bibmesh_query::Peer;
+use bibmesh_index::{IndexError, Roster, Table};
+use bibmesh_query::{Peer, QueryError};
 use parking_lot::Mutex;
 use tokio::sync::{Notify, watch};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
-use crate::change::keep_forgetting;
 use crate::follow::keep_following;
 use crate::leave_notice::keep_delivering;
 use crate::model::{ModelKeeper, keep_embedding};
 use crate::resources::Resources;
+use crate::{federation_file, space};
 
 /// The first pause after a publication failed. It doubles up to the upkeep interval.
 const FIRST_PAUSE: Duration = Duration::from_millis(250);
@@ -40,7 +40,12 @@ impl BackgroundTasks {
         if let Some(table) = resources.table().filter(|_| resources.is_serving()) {
             let (keeper, peer) = (table.clone(), resources.peer());
             tasks.spawn(async move { keeper.keep_up().await });
-            tasks.spawn(keep_publishing(peer.clone(), table.clone(), resources.changed.clone()));
+            tasks.spawn(keep_publishing(
+                peer.clone(),
+                table.clone(),
+                resources.changed.clone(),
+                Arc::downgrade(resources),
+            ));
             tasks.spawn(keep_watching(peer.clone(), table.clone()));
             tasks.spawn(async move {
                 if let Some(mirroring) = peer.mirroring() {
@@ -50,7 +55,6 @@ impl BackgroundTasks {
             tasks.spawn(keep_delivering(Arc::downgrade(resources)));
             tasks.spawn(keep_card(Arc::downgrade(resources), table));
             tasks.spawn(keep_following(Arc::downgrade(resources)));
-            tasks.spawn(keep_forgetting(Arc::downgrade(resources)));
             tasks.spawn(keep_embedding(Arc::downgrade(&self.model)));
         }
         *self.tasks.lock() = tasks;
@@ -69,16 +73,22 @@ async fn after_news(news: &mut watch::Receiver<Roster>) {
     sleep(FIRST_PAUSE).await;
 }
 
-/// Publishes on every change, when a member returns, and on a timer.
-async fn keep_publishing(peer: Arc<Peer>, table: Arc<Table>, changed: Arc<Notify>) {
+/// Publishes on every change, when a member returns, and on a timer. Then it tidies the home.
+async fn keep_publishing(
+    peer: Arc<Peer>,
+    table: Arc<Table>,
+    changed: Arc<Notify>,
+    resources: Weak<Resources>,
+) {
     let (mut news, interval, mut pause) = (table.news(), table.settings().upkeep, FIRST_PAUSE);
     loop {
         news.mark_unchanged();
-        let outcome = peer
-            .publisher()
-            .publish()
-            .await
-            .inspect_err(|error| tracing::debug!(%error, "publishing will be tried again"));
+        let outcome = peer.publisher().publish().await.inspect_err(|error| match error {
+            QueryError::Index(IndexError::Undelivered { .. }) | QueryError::OutOfReach(_) => {}
+            _ if pause > FIRST_PAUSE => {}
+            _ => tracing::warn!(%error, "publishing will be tried again"),
+        });
+        space::tidy_aside(&resources).await;
         let wait = if outcome.is_ok() { interval } else { pause };
         pause = if outcome.is_ok() { FIRST_PAUSE } else { (2 * pause).min(interval) };
         tokio::select! {
@@ -105,21 +115,29 @@ async fn keep_watching(peer: Arc<Peer>, table: Arc<Table>) {
     }
 }
 
-/// Tells the federation whenever this peer's addresses change, and saves the history of searches.
+/// Tells the federation whenever this peer's addresses change, and saves the history of searches
+/// and the spare roster.
 async fn keep_card(resources: Weak<Resources>, table: Arc<Table>) {
     let Some(mut addresses) = resources.upgrade().map(|resources| resources.network.addresses())
     else {
         return;
     };
+    let mut news = table.news();
     while let Some(resources) = resources.upgrade() {
         let saved = resources.home.update(|state| state.history = resources.peer().history());
+        let saved = saved.and(federation_file::keep_spare(&resources.home, &table));
         let card = resources.card();
         drop(resources);
         if let Err(error) = saved.and(table.publish_card(card).await.map_err(Into::into)) {
             tracing::warn!(%error, "this peer's card could not be renewed");
         }
-        if let Ok(Err(_)) = timeout(table.settings().upkeep, addresses.changed()).await {
-            return;
+        let size = table.roster().size();
+        let joining = async { news.wait_for(|roster| roster.size() != size).await.is_ok() };
+        tokio::select! {
+            _ = joining => {}
+            changed = timeout(table.settings().upkeep, addresses.changed()) => if let Ok(Err(_)) = changed {
+                return;
+            },
         }
         // An interface that comes up brings several addresses, a moment apart.
         sleep(FIRST_PAUSE).await;

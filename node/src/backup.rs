@@ -1,7 +1,5 @@
 //! Backing up, restoring and checking a home.
 
-mod pages;
-
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -21,8 +19,6 @@ use crate::tasks::blocking;
 const FILES: [&str; 6] =
     [Store::FILE, FEDERATION_FILE, IDENTITY_FILE, STATE_FILE, CONFIG_FILE, FORMAT_FILE];
 
-const DATABASES: [&str; 2] = [Store::FILE, FEDERATION_FILE];
-
 /// How much a check has read and found intact.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Check {
@@ -30,6 +26,9 @@ pub struct Check {
     pub papers: u64,
     /// How many parcels were checked, each against its signature.
     pub parcels: u64,
+    /// The groups whose mirrors were damaged. Those are dropped, and fetched again.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub dropped_mirrors: Vec<String>,
 }
 
 fn copy(from: &Path, to: &Path, name: &str) -> Result<()> {
@@ -76,11 +75,8 @@ pub(crate) async fn backup(resources: &Arc<Resources>, folder: PathBuf) -> Resul
 
 /// Checks the originals. A backup is written with new checksums, so it would hide any damage.
 fn check_pages(resources: &Resources) -> Result<()> {
-    resources
-        .store
-        .at_rest(|| resources.store.file().map_or(Ok(()), |it| pages::check(Store::FILE, it)))?;
-    let Some(disk) = resources.disk() else { return Ok(()) };
-    disk.at_rest(|| disk.file().map_or(Ok(()), |file| pages::check(FEDERATION_FILE, file)))
+    resources.store.check_pages()?;
+    Ok(resources.disk().map_or(Ok(()), |disk| disk.check_pages())?)
 }
 
 /// Both databases are read as they were at one moment, so that the journal and its cursor agree.
@@ -108,14 +104,18 @@ pub(crate) async fn restore(backup: &Path, home: &Path) -> Result<()> {
     }
     home::check_format(backup)?;
     require_empty(home, "a restore")?;
-    // We restore into a staging folder, as the copy must not serve before `resume_from_backup`.
+    // We restore into a staging folder, so that a damaged backup leaves no home.
     let staging = tempfile::tempdir_in(home).map_err(at(home))?;
     FILES.iter().try_for_each(|name| copy(backup, staging.path(), name))?;
     copy_attached(backup, staging.path())?;
-    DATABASES.iter().try_for_each(|name| pages::check_closed(staging.path(), name))?;
-    let resources = Resources::open(Home::open(staging.path())?).await?;
+    let damaged = |error: NodeError| match error.is_damage() {
+        true => NodeError::Refused(format!("the backup {} is damaged", backup.display())),
+        false => error,
+    };
+    let resources = Resources::open(Home::open(staging.path())?).await.map_err(damaged)?;
+    check_pages(&resources).map_err(damaged)?;
     if let Some(table) = resources.table() {
-        table.resume_from_backup().await?;
+        table.start_catching_up().await?;
     }
     drop(resources);
     for name in [Store::TEXT_FOLDER, Store::FILE_FOLDER].into_iter().chain(FILES) {
@@ -151,19 +151,12 @@ pub(crate) async fn check(resources: &Arc<Resources>) -> Result<Check> {
     };
     if forged > 0 {
         return Err(NodeError::Home(format!(
-            "{forged} of the {parcels} parcels in {FEDERATION_FILE} do not bear a valid signature"
+            "{forged} of the {parcels} parcels in {FEDERATION_FILE} do not bear a valid signature; delete that file while the peer is stopped, and it is rebuilt"
         )));
     }
-    let damaged = match resources.peer().mirroring() {
+    let dropped_mirrors = match resources.peer().mirroring() {
         Some(mirroring) => mirroring.verify().await?,
         None => Vec::new(),
     };
-    if !damaged.is_empty() {
-        return Err(NodeError::Home(format!(
-            "the mirror of {} is damaged; delete the folder `{}` in the home while the peer is stopped, and it is fetched again",
-            damaged.join(", "),
-            crate::home::MIRRORS_FOLDER
-        )));
-    }
-    Ok(Check { papers, parcels })
+    Ok(Check { papers, parcels, dropped_mirrors })
 }

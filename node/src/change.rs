@@ -1,16 +1,10 @@
 //! Making one change to the library, under this person's name in its history.
 
-use std::sync::Weak;
-use std::time::{Duration, SystemTime};
-
 use bibmesh_ontology::{PaperId, text};
 use bibmesh_store::{Audience, Import, Outcome};
 
 use crate::error::Result;
 use crate::resources::Resources;
-
-/// How long a change can be undone.
-const KEPT: Duration = Duration::from_secs(30 * 24 * 3600);
 
 /// A change's summary names at most this many papers or files, and counts the rest.
 const MAX_NAMED: usize = 3;
@@ -25,37 +19,8 @@ pub(crate) fn begin<'r>(resources: &'r Resources, summary: &str) -> Result<Impor
 pub(crate) fn commit(resources: &Resources, change: Import) -> Result<Outcome> {
     let outcome = change.finish(true)?;
     resources.changed.notify_one();
-    forget_old(resources);
+    crate::space::tidy(resources);
     Ok(outcome)
-}
-
-/// Drops the changes that are too old to undo, with the data that they displaced. Errors are only
-/// logged: a full disk during this cleanup must not fail the operation that the user asked for.
-pub(crate) fn forget_old(resources: &Resources) {
-    if let Err(error) = try_to_forget_old(resources) {
-        tracing::warn!(%error, "old changes could not be forgotten");
-    }
-}
-
-/// Calls [`forget_old`] every hour, until the future is dropped.
-pub(crate) async fn keep_forgetting(resources: Weak<Resources>) {
-    loop {
-        tokio::time::sleep(Duration::from_secs(3600)).await;
-        let Some(resources) = resources.upgrade() else { return };
-        let _ = tokio::task::spawn_blocking(move || forget_old(&resources)).await;
-    }
-}
-
-fn try_to_forget_old(resources: &Resources) -> Result<()> {
-    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-    let before = now.saturating_sub(KEPT).as_millis() as u64;
-    if resources.store.snapshot().oldest_change()?.is_some_and(|oldest| oldest.time < before) {
-        let mut change = resources.store.import()?;
-        change.forget(before)?;
-        change.commit()?;
-        resources.store.sweep_files()?;
-    }
-    Ok(())
 }
 
 /// Resolves a name to the id of one of this peer's papers, without sending it to other peers.

@@ -54,6 +54,19 @@ pub enum NodeError {
     Crashed,
 }
 
+impl NodeError {
+    /// Whether a database does not hold what was written to it.
+    pub(crate) fn is_damage(&self) -> bool {
+        matches!(
+            self,
+            Self::Query(
+                QueryError::Index(IndexError::Damaged(_))
+                    | QueryError::Store(StoreError::Damaged(_))
+            )
+        )
+    }
+}
+
 pub(crate) type Result<T, E = NodeError> = std::result::Result<T, E>;
 
 /// Adds the file's path to an I/O error.

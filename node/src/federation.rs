@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bibmesh_index::{CallError, Card, Charter, Disk, IndexError, Refusal, Table};
+use bibmesh_index::{CallError, Card, Charter, Disk, IndexError, Refusal, Standing, Table};
 use bibmesh_ontology::text;
 use bibmesh_store::TaxonomySource;
 use libp2p::Multiaddr;
@@ -13,8 +13,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::Ticket;
 use crate::background::BackgroundTasks;
-use crate::error::{NodeError, Result, at, refuse};
-use crate::home::{FEDERATION_FILE, touch_privately};
+use crate::error::{NodeError, Result, refuse};
+use crate::federation_file;
+use crate::home::FEDERATION_FILE;
 use crate::model::ModelKeeper;
 use crate::resources::Resources;
 use crate::state::Undelivered;
@@ -109,6 +110,18 @@ impl Membership {
             taxonomy.filter(|new| new != self.resources.store.snapshot().taxonomy_source());
         let _exclusive = self.joining.lock().await;
         let table = self.resources.table();
+        if let Some((name, table)) = name.as_ref().zip(table.as_ref())
+            && *name != self.resources.name()
+            && table
+                .roster()
+                .others(table.me())
+                .iter()
+                .any(|it| table.roster().name(*it).to_lowercase() == name.to_lowercase())
+        {
+            return refuse(format!(
+                "another member is called `{name}`; choose a name that tells you apart"
+            ));
+        }
         let refounds = taxonomy.is_some()
             || request
                 .replicas
@@ -187,36 +200,62 @@ impl Membership {
             scratch.path().join(FEDERATION_FILE),
             self.resources.home.path().join(FEDERATION_FILE),
         );
-        touch_privately(&new)?;
-        let disk = Disk::open(&new)?;
+        let disk = federation_file::disk_at(&new, &self.resources.home)?;
         let table = start(disk.clone()).await?;
         self.resources.peer().subscriber().copy_watches_to(&table).await?;
         // A seat in the previous federation does not carry over to this one.
         let card = self.resources.card();
         let card = Card { wants_seat: card.wants_seat && self.resources.is_serving(), ..card };
-        std::fs::rename(&new, &file).map_err(at(&file))?;
+        disk.move_to(&file)?;
+        federation_file::keep_spare(&self.resources.home, &table)?;
         self.enter(Some((table.clone(), disk)));
         table.publish_card(card).await?;
         Ok(table)
     }
 
-    pub(crate) async fn join(&self, ticket: &Ticket) -> Result<()> {
+    /// `is_starting` says that the ticket came with `serve`.
+    pub(crate) async fn join(&self, ticket: &Ticket, is_starting: bool) -> Result<()> {
         let _exclusive = self.joining.lock().await;
         let Ticket { invitation, addresses, sponsors } = ticket;
+        if invitation.inviter == self.resources.home.identity().id() {
+            return refuse("this peer has made that ticket; give it to the group that is to join");
+        }
+        self.resources.network.introduce(invitation.inviter, addresses.clone());
+        let named = invitation.sponsors.iter();
+        named
+            .zip(sponsors)
+            .for_each(|(sponsor, at)| self.resources.network.introduce(*sponsor, at.clone()));
+        let out_of_reach = || {
+            let tried = Vec::from_iter(addresses.iter().map(Multiaddr::to_string)).join(", ");
+            let others = match sponsors.len() {
+                0 => "",
+                _ => {
+                    ", nor can any other member that the ticket names; try again when one is online"
+                }
+            };
+            NodeError::Network(format!(
+                "the inviting peer is not serving, or cannot be reached at {tried}{others}"
+            ))
+        };
         match self.resources.table() {
-            Some(table)
-                if table.roster().federation() == invitation.federation
-                    && table.roster().is_revoked(table.me()) =>
-            {
-                return refuse(
-                    "this peer's key was revoked in that federation; join from a new home",
-                );
-            }
             Some(table) if table.roster().federation() == invitation.federation => {
-                // A peer that was turned away, as its ticket had been used, may try another.
-                let Some(Refusal::UsedTicket) = self.resources.expulsion().await else {
-                    return Ok(());
-                };
+                // A member needs only the addresses, as when it and the others have all moved.
+                let is_in_touch = !table.greet().await.is_empty();
+                match self.resources.expulsion().await {
+                    // A peer that was turned away, as its ticket had been used, may try another.
+                    Some(Refusal::UsedTicket) => {}
+                    Some(_) => {
+                        return refuse(
+                            "this peer's key was revoked in that federation; join from a new home",
+                        );
+                    }
+                    None if table.standing() == Standing::Superseded => {
+                        return Err(IndexError::Superseded.into());
+                    }
+                    // `serve --join` must start while the others are off.
+                    None if is_in_touch || is_starting => return Ok(()),
+                    None => return Err(out_of_reach()),
+                }
             }
             Some(table) if !is_alone(&table) => {
                 return refuse(
@@ -225,11 +264,6 @@ impl Membership {
             }
             _ => {}
         }
-        self.resources.network.introduce(invitation.inviter, addresses.clone());
-        let named = invitation.sponsors.iter();
-        named
-            .zip(sponsors)
-            .for_each(|(sponsor, at)| self.resources.network.introduce(*sponsor, at.clone()));
         let join = async |disk| {
             let (identity, settings) =
                 (self.resources.home.identity().clone(), self.resources.settings.clone());
@@ -243,15 +277,7 @@ impl Membership {
             .await
             {
                 Err(IndexError::NotAdmitted(CallError::Unreachable(_) | CallError::Silent)) => {
-                    let tried: Vec<String> = addresses.iter().map(Multiaddr::to_string).collect();
-                    let tried = tried.join(", ");
-                    let others = match sponsors.len() {
-                            0 => String::new(),
-                            _ => ", nor can any other member that the ticket names; try again when one is online".into(),
-                        };
-                    return Err(NodeError::Network(format!(
-                        "the inviting peer is not serving, or cannot be reached at {tried}{others}"
-                    )));
+                    return Err(out_of_reach());
                 }
                 Err(IndexError::NotAdmitted(CallError::OtherProtocol)) => {
                     return refuse(
@@ -299,13 +325,15 @@ impl Membership {
         let Some(table) = self.resources.table() else {
             return refuse("this peer is in no federation");
         };
-        if !is_alone(&table) {
-            table.greet().await;
+        let online = table.greet().await;
+        // A superseded copy only forgets the federation. Its member lives on in the other copy.
+        if !is_alone(&table) && matches!(table.standing(), Standing::Member | Standing::CatchingUp)
+        {
             let roster = table.roster();
-            let others = roster.others(table.me());
-            if roster.is_admin(table.me()) && !others.iter().any(|other| roster.is_admin(*other)) {
+            // An admin that is offline may be lost.
+            if roster.is_admin(table.me()) && !online.iter().any(|other| roster.is_admin(*other)) {
                 return refuse(
-                    "this peer is the only admin, and nobody could invite or revoke after it; `bibmesh promote` another first",
+                    "this peer is the only admin that is online, and perhaps nobody could invite or revoke after it; `bibmesh promote` a member that is online first",
                 );
             }
             self.background.stop().await;
@@ -322,8 +350,7 @@ impl Membership {
             going.await.inspect_err(|_| self.background.restart())?;
         }
         self.enter(None);
-        let file = self.resources.home.path().join(FEDERATION_FILE);
-        std::fs::remove_file(&file).map_err(at(&file))?;
+        federation_file::remove(&self.resources.home)?;
         drop(exclusive);
         if self.resources.is_serving() { self.federation().await.map(drop) } else { Ok(()) }
     }

@@ -124,6 +124,7 @@ pub(crate) struct Cleared {
 pub(crate) async fn clear(resources: &Arc<Resources>) -> Result<Cleared> {
     blocking(resources, |resources| {
         let count = resources.store.clear_history()?;
+        crate::space::wipe(resources)?;
         let collections = resources.store.snapshot().collections()?;
         resources.home.update(|state| {
             state.followed.retain(|name, followed| followed.feeds(name, &collections).is_some());

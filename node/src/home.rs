@@ -21,6 +21,10 @@ pub(crate) const FORMAT_FILE: &str = "format";
 pub(crate) const IDENTITY_FILE: &str = "identity";
 pub(crate) const STATE_FILE: &str = "state.json";
 pub(crate) const FEDERATION_FILE: &str = "federation.redb";
+pub(crate) const SPARE_ROSTER_FILE: &str = "members";
+pub(crate) const SEALS_FOLDER: &str = "seals";
+/// Damaged files are set aside here.
+pub(crate) const DAMAGED_FOLDER: &str = "damaged";
 pub(crate) const CONFIG_FILE: &str = "config.toml";
 const TOKEN_FILE: &str = "api-token";
 pub(crate) const SESSIONS_FILE: &str = "sessions.json";
@@ -125,6 +129,8 @@ fn check_vacant(folder: &Path) -> Result<()> {
         Store::FILE_FOLDER,
         MIRRORS_FOLDER,
         DOWNLOADS_FOLDER,
+        SPARE_ROSTER_FILE,
+        SEALS_FOLDER,
     ]
     .into_iter()
     .find(has)
@@ -144,7 +150,9 @@ impl Home {
         let path = std::path::absolute(path).map_err(at(path))?;
         check_format(&path)?;
         check_vacant(&path)?;
-        let lock = touch_privately(&path.join(LOCK_FILE))?;
+        // A home on a disk that cannot be written can still be locked, and read.
+        let lock = touch_privately(&path.join(LOCK_FILE));
+        let lock = lock.or_else(|error| File::open(path.join(LOCK_FILE)).map_err(|_| error))?;
         lock.try_lock().map_err(|error| match error {
             TryLockError::WouldBlock => NodeError::HomeInUse(path.clone()),
             TryLockError::Error(error) => at(&path)(error),
@@ -159,7 +167,8 @@ impl Home {
         let random = || HEXLOWER.encode(&rand::random::<[u8; 32]>());
         let key_file = path.join(IDENTITY_FILE);
         // A member must not generate a new key, because its federation would not recognise it.
-        let is_member = path.join(FEDERATION_FILE).exists();
+        let is_member =
+            [FEDERATION_FILE, SPARE_ROSTER_FILE].iter().any(|it| path.join(it).exists());
         let key = if is_member {
             read(&key_file)?.unwrap_or_default()
         } else {

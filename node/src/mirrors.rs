@@ -74,11 +74,13 @@ pub(crate) fn findable(
     match (names(true), names(false)) {
         (Some(holders), _) => {
             let is_up = report.mirrored_by.iter().any(|holder| holder.current && holder.online);
-            let caveat = if is_up { "" } else { " No copy is online just now." };
-            (
-                Findable::Yes,
-                format!("Others still find its papers: {holders} a copy of them all.{caveat}"),
-            )
+            let words = match is_up {
+                true => format!("Others still find its papers: {holders} a copy of them all."),
+                false => format!(
+                    "No copy is online just now, so others may miss its papers until one is: {holders} a copy of them all."
+                ),
+            };
+            (Findable::Yes, words)
         }
         (None, Some(holders)) => (
             Findable::Partly,

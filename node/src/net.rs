@@ -69,6 +69,8 @@ struct Shared {
     activities: Activities,
     connections: AtomicUsize,
     was_dialed: AtomicBool,
+    /// See [`Overlay::withdraw`].
+    is_withdrawn: AtomicBool,
     sent: AtomicU64,
     received: AtomicU64,
 }
@@ -229,6 +231,10 @@ impl Overlay for Network {
 
     fn progress(&self, with: MemberId) -> u64 {
         self.shared.activities.progress(peer_id(with))
+    }
+
+    fn withdraw(&self, is_withdrawn: bool) {
+        self.shared.is_withdrawn.store(is_withdrawn, Relaxed);
     }
 
     fn follow(&self, roster: &Roster) {

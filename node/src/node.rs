@@ -23,13 +23,14 @@ use crate::import_request::ImportRequest;
 use crate::list::{self, ListRequest, Listing};
 use crate::model::ModelKeeper;
 use crate::progress::Progress;
+use crate::recover::{self, Recovered};
 use crate::remove::{self, Removal, Removed};
 use crate::resources::Resources;
 use crate::serve_options::ServeOptions;
 use crate::status::{self, Status};
 
 use crate::ticket::Ticket;
-use crate::{change, follow, serve, sync};
+use crate::{follow, serve, space, sync};
 
 /// A peer with its home open. It reaches its federation as a client until it is told to
 /// [`serve`](Node::serve).
@@ -44,7 +45,7 @@ impl Node {
     /// Opens the knowledge base and the federation that are in `home`.
     pub async fn open(home: Home) -> Result<Arc<Self>> {
         let resources = Resources::open(home).await?;
-        change::forget_old(&resources);
+        space::tidy(&resources);
         let model = Arc::new(ModelKeeper::new(resources.clone()));
         let background = Arc::new(BackgroundTasks::new(resources.clone(), model.clone()));
         let membership = Membership::new(resources.clone(), model.clone(), background.clone());
@@ -156,9 +157,15 @@ impl Node {
     }
 
     /// Makes a new home from a backup. Once it serves or syncs, the federation sees its papers as
-    /// they were in the backup. The home that was backed up must not run again.
+    /// they were in the backup. The home that was backed up is then superseded.
     pub async fn restore(backup: &Path, home: &Path) -> Result<()> {
         backup::restore(backup, home).await
+    }
+
+    /// Sets a damaged knowledge base aside, and starts a new one with the shared papers from a
+    /// member's mirror. Unless told to go on `anyway`, it needs a current mirror to be online.
+    pub async fn recover(home: Home, anyway: bool) -> Result<Recovered> {
+        recover::recover(home, anyway).await
     }
 }
 
@@ -188,9 +195,10 @@ impl Node {
     }
 
     /// Redeems a ticket. The peer takes on the federation's taxonomy, and reclassifies its papers
-    /// if that differs from its own. It does nothing if the peer is in that federation.
+    /// if that differs from its own. If the peer is in that federation already, it
+    /// contacts the members at the ticket's addresses.
     pub async fn join(self: &Arc<Self>, ticket: &Ticket) -> Result<()> {
-        self.membership.join(ticket).await
+        self.membership.join(ticket, false).await
     }
 
     /// Makes a ticket that lets one peer in. This peer, or one of the others that it names, must be

@@ -2,17 +2,18 @@
 
 use std::sync::Arc;
 
-use bibmesh_index::{CallError, Card, Disk, Inbox, Refusal, Settings, Table};
+use bibmesh_index::{CallError, Card, Disk, Inbox, Refusal, Settings, Standing, Table};
 use bibmesh_query::Peer;
 use bibmesh_query::mirror::DEFAULT_BUDGET;
-use bibmesh_store::{Mirrors, Store};
+use bibmesh_store::{Mirrors, Store, StoreError};
 use futures::future::join_all;
 use libp2p::Multiaddr;
 use parking_lot::RwLock;
 use tokio::sync::Notify;
 
 use crate::error::{NodeError, Result};
-use crate::home::{FEDERATION_FILE, Home, damaged, touch_privately};
+use crate::federation_file;
+use crate::home::{Home, touch_privately};
 use crate::net::{Network, socket_of};
 use crate::serve_options::ServeOptions;
 
@@ -40,33 +41,25 @@ struct Session {
 
 impl Resources {
     pub(crate) async fn open(home: Home) -> Result<Arc<Self>> {
-        let settings = Settings::default();
         let path = home.path().to_owned();
         let knowledge = path.join(Store::FILE);
-        if home.state().has_knowledge && !knowledge.metadata().is_ok_and(|file| file.len() > 0) {
-            return Err(damaged(&knowledge));
+        let damaged = |how: &str| NodeError::from(StoreError::Damaged(how.into()));
+        match knowledge.metadata().is_ok_and(|file| file.len() > 0) {
+            false if home.state().has_knowledge => {
+                return Err(damaged("its file is empty or gone"));
+            }
+            false => drop(touch_privately(&knowledge)?),
+            true => {}
         }
-        touch_privately(&knowledge)?;
-        let opening = tokio::task::spawn_blocking(move || {
-            let file = path.join(FEDERATION_FILE);
-            Ok::<_, NodeError>((
-                Store::open(&path)?,
-                file.exists().then(|| Disk::open(&file)).transpose()?,
-            ))
-        });
-        let advice = || {
-            NodeError::Home(format!(
-                "{} is damaged; restore it from a backup",
-                home.path().display()
-            ))
-        };
-        let (store, disk) = opening.await.map_err(|_| advice())??;
+        let opening = tokio::task::spawn_blocking(move || Store::open(&path));
+        Self::over(home, opening.await.map_err(|_| damaged("it cannot be opened"))??).await
+    }
+
+    /// Opens the home's federation, with a knowledge base that is open already.
+    pub(crate) async fn over(home: Home, store: Store) -> Result<Arc<Self>> {
         let (store, network) = (Arc::new(store), Network::start(home.identity())?);
-        let open = |disk: &Disk| {
-            Table::open(home.identity().clone(), disk.clone(), network.clone(), settings.clone())
-        };
-        let is_blank = || damaged(&home.path().join(FEDERATION_FILE));
-        let table = disk.as_ref().map(|disk| open(disk)?.ok_or_else(is_blank)).transpose()?;
+        let settings = Settings::default();
+        let federation = federation_file::open(&home, network.clone(), &settings)?;
         let collections = store.snapshot().collections()?;
         home.update(|state| {
             state.has_knowledge = true;
@@ -86,7 +79,8 @@ impl Resources {
         });
         let (serving, changed) = Default::default();
         let resources = Self { store, network, settings, session, serving, changed, home };
-        resources.enter(table.zip(disk));
+        resources.enter(federation);
+        resources.peer().publisher().check_continuity().await?;
         resources.peer().restore_history(resources.home.state().history);
         Ok(resources.into())
     }
@@ -178,7 +172,7 @@ impl Resources {
     pub(crate) async fn expulsion(&self) -> Option<Refusal> {
         let table = self.table()?;
         let (roster, me) = (table.roster(), table.me());
-        if !roster.is_member(me) {
+        if table.standing() == Standing::Out {
             let is_turned_away = roster.turned_away().iter().any(|(peer, _)| *peer == me);
             return Some(if is_turned_away { Refusal::UsedTicket } else { Refusal::Revoked });
         }

@@ -37,7 +37,7 @@ pub(crate) async fn serve(
         }
     }
     if let Some(ticket) = &options.join {
-        membership.join(ticket).await?;
+        membership.join(ticket, true).await?;
     }
     let table = membership.federation().await?;
     *resources.serving.write() = Some(options);
@@ -96,6 +96,8 @@ pub(crate) async fn close(resources: &Resources, background: &BackgroundTasks) -
     }
     if let Some(table) = resources.table() {
         table.save_uptime_log().await?;
+        // A home that cannot be written has had no change that the spare would lack.
+        let _ = crate::federation_file::keep_spare(&resources.home, &table);
     }
     resources.home.update(|state| state.history = resources.peer().history())
 }

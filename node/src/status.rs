@@ -1,11 +1,14 @@
 //! How a peer is doing, in numbers and in plain words.
 
+mod mishaps;
+
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
 
 use bibmesh_index::{Refusal, Table};
 use bibmesh_query::mirror::MirrorReport;
+use bibmesh_query::search::Exclusion;
 use bibmesh_query::watch::MAX_PARTIAL_MATCHES;
 use bibmesh_store::{Audience, ByAudience, Collection};
 use schemars::JsonSchema;
@@ -74,6 +77,9 @@ pub struct FederationStatus {
     pub online: usize,
     /// Whether this peer may invite and revoke.
     pub admin: bool,
+    /// Why it has no proper part in the federation, if that is so.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exclusion: Option<Exclusion>,
     /// Whether it holds shards.
     pub seated: bool,
     /// How many members hold shards.
@@ -199,7 +205,8 @@ pub(crate) async fn status(resources: &Arc<Resources>, model: &ModelKeeper) -> R
         advice: Vec::new(),
     };
     if let Some(table) = resources.table() {
-        status.synced = resources.peer().publisher().is_published()?;
+        status.synced =
+            resources.peer().publisher().is_published()? && Exclusion::of(&table).is_none();
         status.federation = Some(federation_status(resources, &table, &members).await?);
     }
     status.advice = advise(resources, model, &status, &members).await;
@@ -214,7 +221,14 @@ async fn federation_status(
     let (peer, roster, health) = (resources.peer(), table.roster(), table.health()?);
     let (mirrors, is_written) = (mirrors(resources).await?, peer.publisher().is_written()?);
     let is_shared = |c: &CollectionStatus| c.audiences.federation > 0;
+    let exclusion = Exclusion::of(table);
     let (findable, while_off) = match roster.has_others(table.me()) {
+        _ if exclusion == Some(Exclusion::Revoked) => {
+            (Findable::No, "It is out, so nobody finds its papers.".into())
+        }
+        _ if exclusion.is_some() => {
+            (Findable::No, "Others find what another copy of this home has published.".into())
+        }
         false => {
             (Findable::NothingShared, "There is no other member to look for its papers.".into())
         }
@@ -236,7 +250,8 @@ async fn federation_status(
         id: roster.federation().to_string(),
         members: members.len(),
         online: members.iter().filter(|member| member.online).count(),
-        admin: roster.is_admin(table.me()),
+        admin: roster.is_admin(table.me()) && exclusion != Some(Exclusion::Revoked),
+        exclusion,
         seated: health.seated,
         seats: health.seats,
         replicas: table.charter().replicas,
@@ -281,7 +296,7 @@ async fn advise(
     status: &Status,
     members: &[Member],
 ) -> Vec<String> {
-    let mut advice = Vec::new();
+    let mut advice = mishaps::of_disk(resources);
     let mut say = |applies: bool, words: String| advice.extend(applies.then_some(words));
     say(
         status.collections.is_empty(),
@@ -322,6 +337,11 @@ async fn advise(
         });
         return advice;
     }
+    if let Some(trouble) = mishaps::of_standing(&table).await {
+        say(true, trouble);
+        return advice;
+    }
+    mishaps::of_members(&table, members).await.into_iter().for_each(|words| say(true, words));
     let roster = table.roster();
     for (late, first) in roster.turned_away() {
         let (late, first) = (roster.name(*late), roster.name(*first));

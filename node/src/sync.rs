@@ -35,7 +35,9 @@ fn reason_to_retry(table: &Table, error: NodeError) -> Result<String> {
                 Some(silent.collect::<Vec<_>>().join("; ")).filter(|names| !names.is_empty());
             Ok(format!("waiting for {}", silent.as_deref().unwrap_or("more members to be online")))
         }
-        NodeError::Query(QueryError::OutOfReach(_)) => Ok(error.to_string()),
+        NodeError::Query(
+            QueryError::OutOfReach(_) | QueryError::Index(IndexError::CatchingUp(_)),
+        ) => Ok(error.to_string()),
         other => Err(other),
     }
 }
@@ -51,6 +53,7 @@ pub(crate) async fn sync(
     crate::leave_notice::deliver(resources).await?;
     // The papers go first, as embedding them may take far longer.
     publish_all(resources, time_allowed, available).await?;
+    crate::space::tidy_aside(&Arc::downgrade(resources)).await;
     if !model.has_model() {
         return Ok(());
     }

@@ -19,6 +19,8 @@ const ON_THE_PAGE = [
   ['`bibmesh invite`', 'Invite, under Members,', 'members'],
   ['`bibmesh join TICKET`', 'Join, under Members,', 'members'],
   ['`bibmesh join`', 'Join, under Members,', 'members'],
+  ['`bibmesh leave`', 'Leave, under Members,', 'members'],
+  ['`bibmesh promote NAME`', 'Make admin, under Members,', 'members'],
   ['`bibmesh model install`', 'Install the model, under Members,', 'members'],
   ['`bibmesh sync`', 'Sync now, under Members,', 'members'],
   ['`bibmesh sync --available`', 'Sync now, under Members,', 'members'],

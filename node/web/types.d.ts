@@ -70,7 +70,10 @@ declare namespace Api {
     missing?: string[];
     withheld_from?: string[];
     must_upgrade?: string[];
+    exclusion?: Exclusion;
   }
+
+  type Exclusion = 'catching-up' | 'superseded' | 'revoked';
 
   interface PaperPage extends Standing {
     paper: Row;
@@ -118,7 +121,9 @@ declare namespace Api {
     mended: string;
   }
 
-  interface Coverage extends Required<Standing> {
+  interface Coverage
+    extends Required<Omit<Standing, 'exclusion'>>,
+      Pick<Standing, 'exclusion'> {
     asked: number;
     answered: number;
     peers: number;
@@ -340,6 +345,8 @@ declare namespace Api {
     replicas: number;
     copies: number;
     findable: 'nothing-shared' | 'yes' | 'partly' | 'no';
+    while_off: string;
+    exclusion?: Exclusion;
   }
 
   interface Status {

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
-use bibmesh_ontology::{Name, Taxonomy, text};
+use bibmesh_ontology::{Name, text};
 use bibmesh_similarity::Score;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -67,19 +67,24 @@ impl Authors {
             .enumerate()
             .flat_map(|(at, names)| names.iter().map(move |name| (at, name)))
             .unzip();
-        let author = |positions: Vec<usize>| {
+        let works_of = |positions: &[usize]| {
             let theirs = BTreeSet::from_iter(positions.iter().map(|at| papers[*at]));
-            Author::of(
-                positions.iter().map(|at| names[*at]),
-                &Vec::from_iter(theirs.iter().map(|at| &works[*at])),
-                resources.store.snapshot().taxonomy(),
-            )
+            Vec::from_iter(theirs.into_iter().map(|at| &works[at]))
+        };
+        let author = |positions: Vec<usize>| {
+            let theirs = works_of(&positions);
+            (Author::of(positions.iter().map(|at| names[*at]), &theirs), theirs)
         };
         let mut authors =
             Vec::from_iter(bibmesh_similarity::people(&names).into_iter().map(author));
-        authors
-            .sort_by_cached_key(|author| (Reverse(Score::of(author.score)), author.name.clone()));
-        authors.truncate(search.limit);
+        authors.sort_by_cached_key(|(it, _)| (Reverse(Score::of(it.score)), it.name.clone()));
+        // A row has its paper's whole byline, so rows are made only for those who are listed.
+        let snapshot = resources.store.snapshot();
+        let with_rows = |(author, theirs): (Author, Vec<&Work>)| Author {
+            best: Row::all(theirs.into_iter().take(MAX_LISTED), snapshot.taxonomy()),
+            ..author
+        };
+        let authors = authors.into_iter().take(search.limit).map(with_rows).collect();
         Ok(Self {
             authors,
             papers: works.len(),
@@ -90,7 +95,7 @@ impl Authors {
 }
 
 impl Author {
-    fn of<'a>(names: impl Iterator<Item = &'a Name>, works: &[&Work], taxonomy: &Taxonomy) -> Self {
+    fn of<'a>(names: impl Iterator<Item = &'a Name>, works: &[&Work]) -> Self {
         let mut spellings = Vec::new();
         for name in names.map(|name| text::tidy(&name.to_string())) {
             spellings.extend((!spellings.contains(&name)).then_some(name));
@@ -110,7 +115,7 @@ impl Author {
             score: works.iter().map(|work| work.score).sum(),
             years: years().min().zip(years().max()).map(Into::into),
             groups,
-            best: Row::all(works.iter().copied().take(MAX_LISTED), taxonomy),
+            best: Vec::new(),
         }
     }
 }

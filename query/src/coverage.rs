@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use bibmesh_index::{MemberId, ReadView, Table};
+use bibmesh_index::{MemberId, ReadView, Standing, Table};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -33,6 +33,33 @@ pub struct Coverage {
     pub mirrored: usize,
     /// The names of members last seen with an older protocol. They count as offline.
     pub must_upgrade: Vec<String>,
+    /// Why this peer itself has no proper part in its federation, if that is so.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub exclusion: Option<Exclusion>,
+}
+
+/// Why a peer has no proper part in its federation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Exclusion {
+    /// Its home has been restored or copied, and has yet to hear from enough members.
+    CatchingUp,
+    /// Another copy of its home has taken over.
+    Superseded,
+    /// It is no longer a member.
+    Revoked,
+}
+
+impl Exclusion {
+    /// What keeps this peer out, if anything does.
+    pub fn of(table: &Table) -> Option<Self> {
+        match table.standing() {
+            Standing::Member => None,
+            Standing::CatchingUp => Some(Self::CatchingUp),
+            Standing::Superseded => Some(Self::Superseded),
+            Standing::Out => Some(Self::Revoked),
+        }
+    }
 }
 
 /// An offline group, and the edition of it that an answer used.
@@ -95,7 +122,9 @@ impl Coverage {
         // If some of a group's data came from a newer edition, no single edition describes it.
         let (mixed, absent): (Vec<_>, Vec<_>) =
             (&(&unsure | mirrored) - missing).into_iter().partition(|m| view.was_ahead(*m));
+        let exclusion = Exclusion::of(table);
         let whole = is_exhaustive
+            && matches!(exclusion, None | Some(Exclusion::CatchingUp))
             && missing.is_empty()
             && withheld.is_empty()
             && mixed.iter().all(|m| !unsure.contains(m));
@@ -104,13 +133,16 @@ impl Coverage {
             edition: roster.edition(member).map_or(0, |edition| edition.number()),
             seen: table.last_seen(member),
         };
-        let mut as_of: Vec<AsOf> = absent.into_iter().map(as_of).collect();
+        // A mirror also answers for a group that is only slower than it.
+        let absent = absent.into_iter().filter(|it| unsure.contains(it) || view.is_away(*it));
+        let mut as_of: Vec<AsOf> = absent.map(as_of).collect();
         as_of.sort_by(|a, b| a.group.cmp(&b.group));
         Self {
             peers: roster.size().saturating_sub(1),
             complete: whole && unsure.is_empty(),
             missing: names(&mut missing.iter().chain(mixed.iter().filter(|m| unsure.contains(m)))),
             withheld_from: names(&mut withheld.iter()),
+            exclusion,
             whole,
             as_of,
             mirrored: mirrored.len(),

@@ -43,6 +43,7 @@ pub struct Mirroring {
     catalogues: serve::Catalogues,
     /// Held while the mirrors change.
     updating: Mutex<()>,
+    trouble: parking_lot::Mutex<Option<String>>,
     wake: Notify,
     /// Signals whenever a mirror has changed.
     updated: watch::Sender<()>,
@@ -51,7 +52,7 @@ pub struct Mirroring {
 impl Mirroring {
     pub(crate) fn new(table: Arc<Table>, store: Arc<Store>, mirrors: Option<Arc<Mirrors>>) -> Self {
         let budget = if mirrors.is_some() { DEFAULT_BUDGET } else { 0 }.into();
-        let (wants_all_sketches, catalogues, updating, wake, updated) = Default::default();
+        let (wants_all_sketches, catalogues, updating, trouble, wake, updated) = Default::default();
         Self {
             table,
             store,
@@ -60,6 +61,7 @@ impl Mirroring {
             wants_all_sketches,
             catalogues,
             updating,
+            trouble,
             wake,
             updated,
         }
@@ -107,6 +109,17 @@ impl Mirroring {
     /// ones that it should not keep.
     pub async fn update(&self) -> Result<()> {
         let _exclusive = self.updating.lock().await;
+        let outcome = self.update_all().await;
+        *self.trouble.lock() = outcome.as_ref().err().map(ToString::to_string);
+        outcome
+    }
+
+    /// Why the last update failed, if it did.
+    pub fn trouble(&self) -> Option<String> {
+        self.trouble.lock().clone()
+    }
+
+    async fn update_all(&self) -> Result<()> {
         self.catalogues.forget_old();
         let (planned, wants_all) = (self.planned(), self.wants_all_sketches.load(Relaxed));
         sketches::update(&self.table, &self.store, &planned, wants_all).await?;
@@ -120,6 +133,7 @@ impl Mirroring {
             updater.update(group).await?;
             self.updated.send_replace(());
         }
+        updater.shrink().await?;
         updater.announce(self.budget()).await
     }
 
@@ -131,6 +145,7 @@ impl Mirroring {
             if let Err(error) = self.update().await {
                 tracing::warn!(%error, "the mirrors could not be updated");
                 tokio::time::sleep(settings.upkeep / 10).await;
+                continue;
             }
             tokio::select! {
                 biased;
@@ -152,11 +167,32 @@ impl Mirroring {
         report::report(&self.table, &self.held(), self.budget()).await
     }
 
-    /// Reads every mirror, and returns the names of the groups whose copy is not what they signed.
+    /// Reads every mirror, and drops those that are not what their groups signed, so that they are
+    /// fetched again. Returns the names of those groups.
     pub async fn verify(&self) -> Result<Vec<String>> {
-        let roster = self.table.roster();
+        let (Some(mirrors), roster) = (&self.mirrors, self.table.roster()) else {
+            return Ok(Vec::new());
+        };
+        let _exclusive = self.updating.lock().await;
+        let updater = update::Updater { table: &self.table, mirrors, store: &self.store };
+        let before = Vec::from_iter(self.held().groups().map(|(group, _)| group));
+        updater.check_pages().await?;
         let damaged = self.held().damaged(roster.clone()).await?;
-        Ok(damaged.into_iter().map(|group| roster.name(group)).collect())
+        let mut sound = Vec::from_iter(self.held().groups().map(|(group, _)| group));
+        sound.retain(|group| !damaged.contains(group));
+        updater.keep_only(&sound).await?;
+        self.wake.notify_one();
+        Ok(before.into_iter().filter(|it| !sound.contains(it)).map(|it| roster.name(it)).collect())
+    }
+
+    /// Fetches what this peer last shared from a member that mirrors it, as `mirrors`' copy of this
+    /// group. Returns whether one had the newest edition.
+    pub async fn fetch_own(&self, mirrors: &Arc<Mirrors>) -> Result<bool> {
+        let (table, me) = (&*self.table, self.table.me());
+        table.greet().await;
+        update::Updater { table, mirrors, store: &self.store }.update(me).await?;
+        let held = LocalMirrors::new(Some(mirrors.snapshot()), self.store.clone());
+        Ok(held.is_current(&table.roster(), me) || notes::shares_nothing(&table.roster(), me))
     }
 
     pub(crate) async fn answer(

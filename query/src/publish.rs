@@ -5,8 +5,8 @@ mod directory;
 use std::sync::Arc;
 
 use bibmesh_index::triples::{self, Balance};
-use bibmesh_index::{IndexError, Note, Table, Wait};
-use bibmesh_store::{Audience, Catalogue, Changes, Contents, Cursor, Snapshot};
+use bibmesh_index::{IndexError, Note, Standing, Table, Wait};
+use bibmesh_store::{Audience, Catalogue, Changes, Contents, Cursor, Snapshot, StoreError};
 use tokio::time::Instant;
 
 use self::directory::Update;
@@ -14,7 +14,9 @@ use crate::error::{QueryError, Result};
 use crate::meaning::Sketcher;
 use crate::mirror::notes::{SHARE, Share, WRITTEN, Written, is_written, written};
 use crate::resources::Resources;
-use crate::watch::{Matcher, Subscriber, deliver, forget_changes, is_acknowledged};
+use crate::watch::{
+    Matcher, Subscriber, deliver, forget_changes, forgetting_the_backlog, is_acknowledged,
+};
 
 /// Searches and mirrors do not wait for more triples than this to be placed.
 const QUICK_BACKLOG: u64 = 10_000;
@@ -27,6 +29,14 @@ async fn write_share(table: &Table, contents: Contents, last: Share) -> Result<S
     let written: Written = (None, share);
     table.keep(vec![Note::public(SHARE, &share), Note::new(WRITTEN, &written)]).await?;
     Ok(share)
+}
+
+/// Forgets how far publishing has come, so that it next compares everything with what is placed.
+async fn start_over(table: &Table) -> Result<()> {
+    table
+        .keep(vec![Note::erase(WRITTEN), directory::forgetting(), forgetting_the_backlog()])
+        .await?;
+    Ok(triples::forget_cursor(table).await?)
 }
 
 /// Takes a publication through its steps; see [`Publisher::publish`].
@@ -55,8 +65,13 @@ impl Publisher {
     pub async fn publish(&self) -> Result<()> {
         let Some(table) = &self.resources.table else { return Ok(()) };
         let _exclusive = self.publishing.lock().await;
+        let takes_over = table.standing() == Standing::CatchingUp;
+        if takes_over {
+            table.finish_catching_up().await?;
+            start_over(table).await?;
+        }
         if triples::cursor::<Cursor>(table)?.is_none() {
-            self.resources.with_store(|store| store.journal_everything()).await?;
+            self.withdraw_strays(table).await?;
         }
         let snapshot = self.resources.store.snapshot();
         self.matcher.note_waiting_events(table).await?;
@@ -73,9 +88,43 @@ impl Publisher {
             let written: Written = (Some(snapshot.version()), share);
             table.keep(vec![Note::public(SHARE, &share), Note::new(WRITTEN, &written)]).await?;
         }
+        if takes_over {
+            table.take_over().await?;
+        }
         self.subscriber.renew_watches(table).await?;
         self.matcher.match_backlog(table, &snapshot).await?;
-        deliver(table).await
+        deliver(table).await?;
+        Ok(table.shrink().await?)
+    }
+
+    /// Notices if the knowledge base or the table has been put back from a copy without the other, and
+    /// then has the next publication start over. Call it before the knowledge base changes.
+    pub async fn check_continuity(&self) -> Result<()> {
+        let Some(table) = &self.resources.table else { return Ok(()) };
+        let Some(cursor) = triples::cursor(table)? else { return Ok(()) };
+        if !self.resources.store.snapshot().continues(cursor, written(table)?.0)? {
+            start_over(table).await?;
+        }
+        Ok(())
+    }
+
+    /// Starts a journal of all shared triples, and withdraws the placed ones that are not among them.
+    async fn withdraw_strays(&self, table: &Table) -> Result<()> {
+        let strays = triples::placed(table).await?;
+        let comparing = self.resources.with_store(move |store| {
+            let start = store.journal_everything()?;
+            let snapshot = store.snapshot();
+            let (shared, mut gone) = (snapshot.graph(Audience::Federation)?, Vec::new());
+            for triple in strays {
+                gone.extend(
+                    shared.matching(&triple.clone().map(Some), 1)?.is_empty().then_some(triple),
+                );
+            }
+            Ok::<_, StoreError>((start, gone))
+        });
+        let (start, gone) = comparing.await?;
+        self.matcher.match_watches(table, start, &[], &gone).await?;
+        Ok(triples::stage(table, (Vec::new(), gone), &start, Balance::Even).await?)
     }
 
     /// Publishes only what search routing and mirrors need, for experiments that need no more.

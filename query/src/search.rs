@@ -46,7 +46,7 @@ pub(crate) use self::spelling::suggest;
 pub(crate) use self::words::Words;
 pub use self::years::Years;
 use crate::coverage::AnswerSources;
-pub use crate::coverage::{AsOf, Coverage};
+pub use crate::coverage::{AsOf, Coverage, Exclusion};
 use crate::error::Result;
 use crate::gateway::{Gateway, Statistics};
 pub use crate::group_request::MAX_RESULTS;

@@ -25,7 +25,7 @@ mod sparql;
 mod subscriber;
 mod subscription;
 
-pub(crate) use self::backlog::forget_changes;
+pub(crate) use self::backlog::{forget_changes, forgetting_the_backlog};
 pub(crate) use self::delivery::{deliver, is_acknowledged};
 pub use self::matching::Matcher;
 pub use self::request::{Chain, WatchRequest};

@@ -5,6 +5,9 @@ use std::collections::BTreeMap;
 
 use bibmesh_ontology::{Name, analysis, text};
 
+/// Among more people of one surname, no initial tells who is meant, and comparing all takes too long.
+const MAX_NAMESAKES: usize = 500;
+
 /// The words of a part of a name, without case, accents and their transliterations.
 fn words(part: &str) -> Vec<String> {
     let folded = text::fold(part);
@@ -16,7 +19,7 @@ fn are_compatible(one: &[String], other: &[String]) -> bool {
     let is_initial =
         |short: &str, long: &str| short.chars().count() == 1 && long.starts_with(short);
     let agree = |(a, b): (&String, &String)| a == b || is_initial(a, b) || is_initial(b, a);
-    one.concat() == other.concat()
+    one.iter().flat_map(|word| word.chars()).eq(other.iter().flat_map(|word| word.chars()))
         || (one.is_empty() == other.is_empty() && one.iter().zip(other).all(agree))
 }
 
@@ -47,7 +50,11 @@ pub fn people(names: &[&Name]) -> Vec<Vec<usize>> {
         });
         let mut family = Vec::<(Vec<String>, Vec<usize>)>::new();
         for (given, positions) in spellings {
-            let mut fitting = family.iter_mut().filter(|(own, _)| are_compatible(own, &given));
+            let is_crowd = family.len() > MAX_NAMESAKES;
+            let mut fitting = family
+                .iter_mut()
+                .take_while(|_| !is_crowd)
+                .filter(|(own, _)| are_compatible(own, &given));
             match (fitting.next(), fitting.next()) {
                 (Some((_, known)), None) => known.extend(positions),
                 _ => family.push((given, positions)),

@@ -7,11 +7,12 @@
 use std::cell::Cell;
 use std::collections::{BTreeMap, BTreeSet};
 
+use bibmesh_database::Database;
 use bibmesh_ontology::{Description, Paper, PaperId, Term};
 use bibmesh_similarity::Sketches;
 use bibmesh_worker::weight;
 use rayon::prelude::*;
-use redb::{Database, ReadableDatabase, ReadableTable};
+use redb::ReadableTable;
 
 use crate::audience::Audience;
 use crate::collection::Collection;

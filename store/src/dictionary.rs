@@ -220,6 +220,8 @@ impl Numbering {
 pub(crate) fn forget(transaction: &WriteTransaction, unused: &[TermId]) -> Result<()> {
     let mut pages = transaction.open_table(TERMS)?;
     let mut gone = Vec::with_capacity(unused.len());
+    // The last page stays, as it may still be filled and tells which numbers have been used.
+    let last = pages.last()?.map_or(0, |(number, _)| number.value());
     for ids in unused.chunk_by(|a, b| a / PAGE_TERMS == b / PAGE_TERMS) {
         let number = ids[0] / PAGE_TERMS;
         let mut page: Vec<Term> = load(&pages, number)?.unwrap_or_default();
@@ -229,7 +231,10 @@ pub(crate) fn forget(transaction: &WriteTransaction, unused: &[TermId]) -> Resul
                 gone.push([a, b, c, *id]);
             }
         }
-        pages.insert(number, encode(&page)?.as_slice())?;
+        match number < last && page.iter().all(|term| *term == blank()) {
+            true => pages.remove(number)?,
+            false => pages.insert(number, encode(&page)?.as_slice())?,
+        };
     }
     rows::sort(&mut gone);
     rows::update(&mut transaction.open_table(TERM_IDS)?, &gone, &[])

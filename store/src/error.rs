@@ -12,7 +12,7 @@ pub enum StoreError {
     Io(#[from] std::io::Error),
     /// The file does not hold what was written to it.
     #[error(
-        "the knowledge base is damaged ({0}); restore it from a backup, or import into a new home"
+        "the knowledge base is damaged ({0}); stop `bibmesh serve` if it runs, and run `bibmesh recover`"
     )]
     Damaged(String),
     /// The text index failed. It is rebuilt when the store is next opened.

@@ -12,7 +12,7 @@ use redb::{ReadableTable, WriteTransaction};
 
 pub(crate) use self::step::{Slot, Step};
 use crate::error::{Result, StoreError};
-use crate::tables::{CHANGES, LAST_CHANGE, SETTINGS, STEPS, Serial, decode, encode, load};
+use crate::tables::{CHANGES, LAST_CHANGE, SETTINGS, STEPS, Serial, UNWIPED, decode, encode, load};
 
 /// Steps are written and read in pages of about this many bytes.
 const PAGE_BYTES: usize = 1 << 20;
@@ -42,6 +42,8 @@ pub struct Change {
     pub(crate) first_entry: Serial,
     /// The files that taking it back would attach again.
     pub(crate) files: BTreeSet<FileId>,
+    /// The space that its steps take.
+    pub bytes: u64,
     /// How many pages of steps it has.
     pages: u32,
 }
@@ -49,7 +51,7 @@ pub struct Change {
 numbered_fields!(Change {
     0 number, 1 time;
     2 by, 3 summary, 4 added, 5 updated, 6 removed, 7 undoes, 8 first_entry, 9 files, 10 pages,
-    11 collections
+    11 collections, 12 bytes
 });
 
 impl Change {
@@ -98,6 +100,8 @@ pub(crate) struct Recorder {
     waiting: Vec<Step>,
     bytes: usize,
     has_steps: bool,
+    /// The size of the database when the change began.
+    pub(crate) file_bytes: u64,
 }
 
 impl Recorder {
@@ -105,7 +109,7 @@ impl Recorder {
         let last: u64 = load(&transaction.open_table(SETTINGS)?, LAST_CHANGE)?.unwrap_or(0);
         let time = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_millis() as u64;
         let change = Change { number: last + 1, time, first_entry, ..Change::default() };
-        Ok(Self { change, waiting: Vec::new(), bytes: 0, has_steps: false })
+        Ok(Self { change, waiting: Vec::new(), bytes: 0, has_steps: false, file_bytes: 0 })
     }
 
     /// Adds to the change with this number, if no other has come after it.
@@ -136,6 +140,7 @@ impl Recorder {
         transaction
             .open_table(STEPS)?
             .insert((self.change.number, self.change.pages), &page[..])?;
+        self.change.bytes += page.len() as u64;
         (self.change.pages, self.bytes) = (self.change.pages + 1, 0);
         Ok(())
     }
@@ -146,6 +151,11 @@ impl Recorder {
             return Ok(None);
         }
         self.write_page(transaction)?;
+        // The records that a change displaces take a tenth of the space in the history. So past this
+        // share, about a third of the file has become free.
+        if 32 * self.change.bytes > self.file_bytes && self.file_bytes > 4 << 20 {
+            transaction.open_table(SETTINGS)?.insert(UNWIPED, &[][..])?;
+        }
         let number = self.change.number;
         transaction.open_table(CHANGES)?.insert(number, encode(&self.change)?.as_slice())?;
         transaction.open_table(SETTINGS)?.insert(LAST_CHANGE, encode(&number)?.as_slice())?;
@@ -156,5 +166,6 @@ impl Recorder {
 /// Drops a change with all that it displaced.
 pub(crate) fn forget(transaction: &WriteTransaction, number: u64) -> Result<()> {
     transaction.open_table(CHANGES)?.remove(number)?;
+    transaction.open_table(SETTINGS)?.insert(UNWIPED, &[][..])?;
     Ok(transaction.open_table(STEPS)?.retain_in((number, 0)..=(number, u32::MAX), |_, _| false)?)
 }

@@ -158,6 +158,10 @@ pub(crate) fn read(transaction: &ReadTransaction, from: Cursor, enough: usize) -
     Ok(changes)
 }
 
+pub(crate) fn first_page(transaction: &ReadTransaction) -> Result<Option<u64>> {
+    Ok(transaction.open_table(JOURNAL)?.first()?.map(|(number, _)| number.value()))
+}
+
 /// How many triples there are from `from` on.
 pub(crate) fn backlog(transaction: &ReadTransaction, from: Cursor) -> Result<u64> {
     let journal = transaction.open_table(JOURNAL)?;

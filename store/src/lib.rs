@@ -24,7 +24,6 @@
 //! ```
 
 mod audience;
-mod backend;
 mod catalogue;
 mod collection;
 mod decisions;

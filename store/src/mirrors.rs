@@ -7,9 +7,10 @@ mod snapshot;
 use std::path::Path;
 use std::sync::Arc;
 
+use bibmesh_database::Database;
 use bibmesh_ontology::{Paper, Taxonomy, Triple};
 use parking_lot::{Mutex, RwLock};
-use redb::{Database, ReadableDatabase, ReadableTable, WriteTransaction};
+use redb::{ReadTransaction, ReadableTable, WriteTransaction};
 
 use self::snapshot::{GROUPS, Group, HOLDINGS, STAGED, by_group, holding, source};
 pub use self::snapshot::{Mirror, MirrorSnapshot};
@@ -24,15 +25,26 @@ use crate::tables::{
     self, CATALOGUES, COUNTERS, Counters, NO_ENTRY, PAPERS, SETTINGS, Serial, StoredPaper, decode,
     encode, load,
 };
-use crate::text::{BackgroundIndexer, TextIndex};
+use crate::text::{BackgroundIndexer, Step, TextIndex};
 use crate::transfer::Transfer;
-use crate::{Store, backend, graph, papers};
+use crate::{Store, graph, papers};
 
 const FILE: &str = "mirrors.redb";
 const CACHE_BYTES: usize = 2 << 20;
 
 /// Once a transfer has this many bytes in memory they go to disk, where they survive a restart.
 const WAITING_BYTES: usize = 8 << 20;
+
+/// How many items have been removed since the file was last rewritten.
+const REMOVED: &str = "removed";
+
+/// Creates all tables, and fills them from `from` if that is given.
+fn open_all(from: Option<&ReadTransaction>, to: &WriteTransaction) -> Result<()> {
+    tables::open_all(from, to)?;
+    tables::open((from, to), &[GROUPS])?;
+    tables::open((from, to), &[HOLDINGS])?;
+    tables::open((from, to), &[STAGED])
+}
 
 /// The mirrors that one peer keeps. A group is known by any bytes that its caller chooses.
 pub struct Mirrors {
@@ -49,7 +61,7 @@ impl Mirrors {
     pub fn open(directory: &Path, taxonomy: Arc<Taxonomy>) -> Result<Self> {
         let open = || {
             std::fs::create_dir_all(directory)?;
-            let (database, _) = backend::open(&directory.join(FILE), CACHE_BYTES)?;
+            let database = Database::open(&directory.join(FILE), CACHE_BYTES)?;
             let text = TextIndex::open(&directory.join(Store::TEXT_FOLDER), by_group)?;
             Self::over(database, text, taxonomy.clone())
         };
@@ -65,19 +77,14 @@ impl Mirrors {
 
     /// Mirrors that are forgotten when they are dropped.
     pub fn in_memory(taxonomy: Arc<Taxonomy>) -> Result<Self> {
-        let backend = redb::backends::InMemoryBackend::new();
-        let database = Database::builder().set_cache_size(1 << 20).create_with_backend(backend)?;
-        Self::over(database, TextIndex::in_memory(by_group)?, taxonomy)
+        Self::over(Database::in_memory()?, TextIndex::in_memory(by_group)?, taxonomy)
     }
 
     fn over(database: Database, text: TextIndex, taxonomy: Arc<Taxonomy>) -> Result<Self> {
         // A new database lacks every table, and one of format 2 lacks this table.
         if database.begin_read()?.open_table(CATALOGUES).is_err() {
             let transaction = database.begin_write()?;
-            tables::create_all(&transaction)?;
-            transaction.open_table(GROUPS)?;
-            transaction.open_table(HOLDINGS)?;
-            transaction.open_table(STAGED)?;
+            open_all(None, &transaction)?;
             transaction.commit()?;
         }
         let snapshot = MirrorSnapshot::take(database.begin_read()?, taxonomy.clone(), &text, None)?;
@@ -85,9 +92,59 @@ impl Mirrors {
         Ok(Self { current, database, text, taxonomy, writing })
     }
 
-    /// The state after the last commit.
+    /// The state after the last commit. Once damage has been found, there are no mirrors any more.
     pub fn snapshot(&self) -> Arc<MirrorSnapshot> {
+        if self.current.read().transaction.has_failed() {
+            // If that fails too, the caller gets the error when it reads.
+            let _ = self.writing.try_lock().map(|_exclusive| self.recover());
+        }
         self.current.read().clone()
+    }
+
+    /// Opens the file again after an error. A damaged one is replaced by an empty one.
+    fn recover(&self) -> Result<()> {
+        if self.database.is_damaged() {
+            return self.rewrite(None);
+        }
+        self.database.reopen_if_needed()?;
+        if self.current.read().transaction.has_failed() { self.refresh(None) } else { Ok(()) }
+    }
+
+    fn refresh(&self, step: Option<Step>) -> Result<()> {
+        let (reading, taxonomy) = (self.database.begin_read()?, self.taxonomy.clone());
+        let snapshot = MirrorSnapshot::take(reading, taxonomy, &self.text, step)?;
+        *self.current.write() = Arc::new(snapshot);
+        Ok(())
+    }
+
+    fn rewrite(&self, from: Option<&ReadTransaction>) -> Result<()> {
+        self.text.invalidate()?;
+        let rewritten = self.database.rewrite(|to| {
+            open_all(from, to)?;
+            Ok(to.open_table(SETTINGS)?.remove(REMOVED).map(drop)?)
+        });
+        self.refresh(None).and(rewritten)
+    }
+
+    /// Gives back the space of what has been removed, once that is a quarter of all that is held.
+    pub fn shrink(&self) -> Result<()> {
+        let _exclusive = self.writing.lock();
+        self.recover()?;
+        let reading = self.database.begin_read()?;
+        let removed: u64 = load(&reading.open_table(SETTINGS)?, REMOVED)?.unwrap_or(0);
+        let held = rows::count(&reading.open_table(HOLDINGS)?, &[], 4 * removed)?;
+        // Rewriting a small file for every few papers would be more work than it is worth.
+        let is_worth_it = held == 0 || self.database.bytes() > 2 << 20;
+        if held < 4 * removed && is_worth_it { self.rewrite(Some(&reading)) } else { Ok(()) }
+    }
+
+    /// Reads every page, and drops all mirrors if one is damaged.
+    pub fn check_pages(&self) -> Result<()> {
+        let _exclusive = self.writing.lock();
+        match self.database.check() {
+            Err(_) if self.database.is_damaged() => self.recover(),
+            checked => Ok(checked?),
+        }
     }
 
     /// Marks as arrived the items that an earlier transfer left on the disk.
@@ -107,6 +164,7 @@ impl Mirrors {
         if transfer.arrived.values().map(|item| item.len()).sum::<usize>() < WAITING_BYTES {
             return Ok(());
         }
+        let _exclusive = self.writing.lock();
         let transaction = self.database.begin_write()?;
         let mut staged = transaction.open_table(STAGED)?;
         for (digest, item) in std::mem::take(&mut transfer.arrived) {
@@ -121,6 +179,7 @@ impl Mirrors {
     /// does nothing if the transfer is unfinished, or the mirror has changed since it began.
     pub fn commit(&self, group: &[u8], transfer: Transfer, label: Vec<u8>) -> Result<()> {
         let _exclusive = self.writing.lock();
+        self.recover()?;
         let held = self.snapshot().mirror(group).map(|mirror| mirror.contents.root);
         if !transfer.is_done() || held != transfer.old.basis {
             return Ok(());
@@ -149,6 +208,7 @@ impl Mirrors {
     /// Drops a group's mirror.
     pub fn remove(&self, group: &[u8]) -> Result<()> {
         let _exclusive = self.writing.lock();
+        self.recover()?;
         let locations = self.snapshot().locations(group)?;
         self.change(group, None, locations.len(), |change| {
             catalogue::forget(&mut change.transaction.open_table(CATALOGUES)?, change.number)?;
@@ -192,6 +252,9 @@ impl Mirrors {
             cancel_out(&mut triples.removed, &mut triples.added);
             graph::update(&transaction, triples.removed, triples.added)?;
             cancel_out(&mut holdings.removed, &mut holdings.added);
+            let removed: u64 = load(&transaction.open_table(SETTINGS)?, REMOVED)?.unwrap_or(0);
+            let removed = encode(&(removed + holdings.removed.len() as u64))?;
+            transaction.open_table(SETTINGS)?.insert(REMOVED, removed.as_slice())?;
             rows::update(
                 &mut transaction.open_table(HOLDINGS)?,
                 &holdings.removed,
@@ -212,14 +275,7 @@ impl Mirrors {
             transaction.open_table(SETTINGS)?.insert(COUNTERS, encode(&counters)?.as_slice())?;
             Ok(transaction.commit()?)
         })?;
-        let snapshot = MirrorSnapshot::take(
-            self.database.begin_read()?,
-            self.taxonomy.clone(),
-            &self.text,
-            Some(step),
-        )?;
-        *self.current.write() = Arc::new(snapshot);
-        Ok(())
+        self.refresh(Some(step))
     }
 }
 

@@ -6,13 +6,13 @@ pub(crate) mod sharing;
 use std::collections::BTreeSet;
 use std::sync::{Arc, OnceLock};
 
+use bibmesh_database::Reading;
 use bibmesh_ontology::{FileId, Paper, PaperId, Taxonomy};
 use bibmesh_similarity::{Classifier, Interest, Sketches, TermSummary, TopicSketches};
-use redb::ReadTransaction;
 
 pub use self::library::{HeldEntry, HeldPaper, Order};
 use crate::audience::Audience;
-use crate::catalogue::{Catalogue, ItemLocation};
+use crate::catalogue::{Catalogue, ItemLocation, Version};
 use crate::collection::Collection;
 use crate::entries::Entries;
 use crate::error::{Result, StoreError};
@@ -30,7 +30,7 @@ use crate::topics::{TaxonomySource, Topics};
 
 /// The knowledge base as it was after one commit.
 pub struct Snapshot {
-    transaction: ReadTransaction,
+    pub(crate) transaction: Reading,
     papers: Papers,
     pub(crate) counters: Counters,
     pub(crate) topics: Topics,
@@ -41,7 +41,7 @@ pub struct Snapshot {
 
 impl Snapshot {
     pub(crate) fn take(
-        transaction: ReadTransaction,
+        transaction: Reading,
         topics: Topics,
         index: &TextIndex,
         step: Option<Step>,
@@ -113,10 +113,18 @@ impl Snapshot {
 
     /// Writes a database with these contents to a new or empty file.
     pub fn save_to(&self, path: &std::path::Path) -> Result<()> {
-        let (database, _) = crate::backend::open(path, 16 << 20)?;
+        let database = bibmesh_database::Database::open(path, 16 << 20)?;
         let copy = database.begin_write()?;
         crate::tables::copy_all(&self.transaction, &copy)?;
         Ok(copy.commit()?)
+    }
+
+    /// Whether a publication that has come to `cursor` and `version` was of this knowledge base, as
+    /// it is or as it was. If not, one of the two has been put back from an earlier copy.
+    pub fn continues(&self, cursor: Cursor, version: Option<Version>) -> Result<bool> {
+        let kept = journal::first_page(&self.transaction)?.unwrap_or(self.counters.pages);
+        let is_later = version.is_some_and(|Version((revision, _))| revision > self.revision());
+        Ok((kept..=self.counters.pages).contains(&cursor.page) && !is_later)
     }
 
     /// Reads every entry and paper, and fails if a paper lacks an entry or one of its triples.

@@ -3,14 +3,14 @@
 mod import;
 
 use std::collections::BTreeSet;
-use std::fs::File;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
+use bibmesh_database::Database;
 use parking_lot::{Mutex, MutexGuard, RwLock};
-use redb::{Database, ReadableDatabase, ReadableTable};
+use redb::{ReadableTable, WriteTransaction};
 
 pub use self::import::{
     EntryName, HeldBack, Import, ImportCounts, Loss, Outcome, Regrouping, Visibility,
@@ -22,11 +22,12 @@ use crate::origin::Origin;
 use crate::sketchbook::Sketchbook;
 use crate::snapshot::Snapshot;
 use crate::tables::{
-    self, COUNTERS, EXTRACTS, FILED, JOURNAL, SETTINGS, StoredPaper, TRIPLES, UNWIPED, encode,
+    self, COUNTERS, EXTRACTS, FILED, JOURNAL, REPLACED, SETTINGS, StoredPaper, TRIPLES, UNWIPED,
+    encode,
 };
 use crate::text::{Step, TextIndex};
 use crate::topics::Topics;
-use crate::{backend, described, rows, upgrade};
+use crate::{described, rows, upgrade};
 
 /// redb's default cache size would let an idle peer hold a gigabyte of memory.
 const CACHE_BYTES: usize = 32 << 20;
@@ -35,31 +36,11 @@ fn by_audience(stored: &StoredPaper) -> u64 {
     stored.audience.code().into()
 }
 
-fn is_unwiped(database: &Database) -> bool {
-    let look = || {
-        Ok::<_, StoreError>(database.begin_read()?.open_table(SETTINGS)?.get(UNWIPED)?.is_some())
-    };
-    look().unwrap_or(false)
-}
-
-/// Copies the database's contents, but none of its free pages, to a temporary file.
-fn wiped_copy(database: &Database, directory: &Path) -> Result<tempfile::TempPath> {
-    let path = tempfile::NamedTempFile::new_in(directory)?.into_temp_path();
-    let (wiped, _) = backend::open(&path, CACHE_BYTES)?;
-    let copy = wiped.begin_write()?;
-    tables::copy_all(&database.begin_read()?, &copy)?;
-    copy.open_table(SETTINGS)?.remove(UNWIPED)?;
-    copy.commit()?;
-    Ok(path)
-}
-
 /// A knowledge base. One process has it open, and one thread at a time changes it.
 pub struct Store {
     // Declared first so that it is dropped before the database that it reads.
     current: RwLock<Arc<Snapshot>>,
     pub(crate) database: Database,
-    /// The handle by which the database is locked, unless it is in memory.
-    file: Option<File>,
     writing: Mutex<()>,
     /// Whether there is a commit that no snapshot could be taken of.
     is_behind: AtomicBool,
@@ -86,24 +67,22 @@ impl Store {
     /// Opens the knowledge base in `directory`, or creates it there.
     pub fn open(directory: &Path) -> Result<Self> {
         std::fs::create_dir_all(directory)?;
-        let (mut database, mut file) = backend::open(&directory.join(Self::FILE), CACHE_BYTES)?;
-        if is_unwiped(&database) {
-            // If there is no disk space for a copy, we keep the old file until the next opening.
-            if let Ok(copy) = wiped_copy(&database, directory) {
-                drop((database, file));
-                std::fs::remove_dir_all(directory.join(Self::TEXT_FOLDER)).ok();
-                copy.persist(directory.join(Self::FILE)).map_err(std::io::Error::from)?;
-                (database, file) = backend::open(&directory.join(Self::FILE), CACHE_BYTES)?;
-            }
-        }
+        let database = Database::open(&directory.join(Self::FILE), CACHE_BYTES)?;
         let text = TextIndex::open(&directory.join(Self::TEXT_FOLDER), by_audience)?;
-        Ok(Self { file: Some(file), ..Self::over(database, text, Some(directory))? })
+        Self::over(database, text, Some(directory))
     }
 
     /// An empty knowledge base that is forgotten when it is dropped.
     pub fn in_memory() -> Result<Self> {
-        let backend = redb::backends::InMemoryBackend::new();
-        let database = Database::builder().set_cache_size(1 << 20).create_with_backend(backend)?;
+        Self::over(Database::in_memory()?, TextIndex::in_memory(by_audience)?, None)
+    }
+
+    /// For simulations: a copy in memory, such as a backup program would make.
+    pub fn copy(&self) -> Result<Self> {
+        let database = Database::in_memory()?;
+        let copy = database.begin_write()?;
+        tables::copy_all(&*self.database.begin_read()?, &copy)?;
+        copy.commit()?;
         Self::over(database, TextIndex::in_memory(by_audience)?, None)
     }
 
@@ -118,7 +97,6 @@ impl Store {
         let store = Self {
             current: RwLock::new(Arc::new(snapshot)),
             database,
-            file: None,
             writing: Mutex::new(()),
             is_behind: AtomicBool::new(false),
             text,
@@ -160,14 +138,40 @@ impl Store {
         Ok(())
     }
 
-    /// Forgets the whole history, and returns how many changes it had. What they displaced is gone
-    /// from the disk, and its space free, once the knowledge base has been opened again.
+    /// Forgets the whole history, and returns how many changes it had.
     pub fn clear_history(&self) -> Result<u64> {
         let mut change = self.import()?;
         let count = change.forget(u64::MAX)?;
-        change.wipe_later()?;
         change.commit()?;
         self.sweep_files().map(|()| count)
+    }
+
+    /// Whether the disk has much free space to give back, or holds what the history has forgotten.
+    pub fn is_unwiped(&self) -> Result<bool> {
+        Ok(self.database.begin_read()?.open_table(SETTINGS)?.get(UNWIPED)?.is_some())
+    }
+
+    /// Whether withdrawals may be waiting to be published. Until they are, the journal spells them out.
+    pub fn has_journal(&self) -> Result<bool> {
+        Ok(journal::first_page(&*self.database.begin_read()?)?.is_some())
+    }
+
+    /// Rewrites the database and the text index, so that they have no free space and nothing that
+    /// is forgotten. It stays [unwiped](Self::is_unwiped) if it has a journal.
+    pub fn wipe(&self) -> Result<()> {
+        let _exclusive = self.lock()?;
+        let (old, has_journal) = (self.database.begin_read()?, self.has_journal()?);
+        self.text.invalidate()?;
+        let rewritten = self.database.rewrite(|new| {
+            tables::copy_all(&old, new)?;
+            // Without these, the next publication starts from the papers themselves.
+            new.open_table(REPLACED)?.retain(|_, _| false)?;
+            if !has_journal {
+                new.open_table(SETTINGS)?.remove(UNWIPED)?;
+            }
+            Ok(())
+        });
+        self.refresh(self.snapshot().topics.clone(), None).and(rewritten)
     }
 
     /// The sketches of this peer's papers and of other groups'.
@@ -177,6 +181,13 @@ impl Store {
 
     /// The state after the last commit.
     pub fn snapshot(&self) -> Arc<Snapshot> {
+        let snapshot = self.current.read().clone();
+        if !snapshot.transaction.has_failed() {
+            return snapshot;
+        }
+        // If no new one can be taken, the caller gets the error when it reads this one.
+        let _ =
+            self.writing.try_lock().map(|_exclusive| self.refresh(snapshot.topics.clone(), None));
         self.current.read().clone()
     }
 
@@ -185,21 +196,30 @@ impl Store {
         Import::new(self)
     }
 
-    /// The open [`Store::FILE`], unless the knowledge base is in memory.
-    pub fn file(&self) -> Option<&File> {
-        self.file.as_ref()
+    /// Reads every page of the database, and fails if one is damaged.
+    pub fn check_pages(&self) -> Result<()> {
+        Ok(self.at_rest(|| self.database.check())?)
     }
 
-    /// Runs `work`, such as reading [`Store::file`], while nothing is written.
+    /// Runs `work` while nothing is written.
     pub fn at_rest<T>(&self, work: impl FnOnce() -> T) -> T {
         let _exclusive = self.writing.lock();
         work()
     }
 
+    /// Starts the transaction of a person's change. After a crash, redb takes a damaged commit for an
+    /// unfinished one and drops it in silence, unless it was made in two phases.
+    fn begin_change(&self) -> Result<WriteTransaction> {
+        let mut transaction = self.database.begin_write()?;
+        transaction.set_two_phase_commit(true);
+        Ok(transaction)
+    }
+
     /// Waits for other changes to end. The snapshot is then that of the last commit.
     pub(crate) fn lock(&self) -> Result<MutexGuard<'_, ()>> {
         let exclusive = self.writing.lock();
-        if self.is_behind.load(Relaxed) {
+        self.database.reopen_if_needed()?;
+        if self.is_behind.load(Relaxed) || self.current.read().transaction.has_failed() {
             self.refresh(Topics::stored_in(&self.database)?, None)?;
         }
         Ok(exclusive)
@@ -239,8 +259,8 @@ impl Store {
     }
 
     /// Replaces the journal by one that names every shared triple, for a federation that has none
-    /// of them yet.
-    pub fn journal_everything(&self) -> Result<()> {
+    /// of them yet. Returns where it starts.
+    pub fn journal_everything(&self) -> Result<Cursor> {
         let _exclusive = self.lock()?;
         let snapshot = self.snapshot();
         let mut counters = snapshot.counters;
@@ -254,7 +274,14 @@ impl Store {
         journal::record(&transaction, &mut counters.pages, &[], &shared)?;
         transaction.open_table(SETTINGS)?.insert(COUNTERS, encode(&counters)?.as_slice())?;
         transaction.commit()?;
-        self.refresh(snapshot.topics.clone(), None)
+        self.refresh(snapshot.topics.clone(), None)?;
+        Ok(Cursor::before(snapshot.counters.pages))
+    }
+
+    /// Drops the whole journal, which is of no use outside a federation.
+    pub fn forget_journal(&self) -> Result<()> {
+        let end = Cursor::before(self.snapshot().counters.pages);
+        if self.has_journal()? { self.forget_changes(end) } else { Ok(()) }
     }
 }
 

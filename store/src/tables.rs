@@ -26,7 +26,7 @@ pub(crate) const TOPIC_SKETCHES: &str = "topic sketches";
 pub(crate) const DESCRIBED: &str = "described";
 /// The number of the newest [`Change`](crate::Change), even if that has been forgotten.
 pub(crate) const LAST_CHANGE: &str = "last change";
-/// Set while the file's free pages may still hold data that was to be forgotten.
+/// Set while the file has many free pages, or some that hold data that was to be forgotten.
 pub(crate) const UNWIPED: &str = "unwiped";
 /// Set once every entry is indexed under its blocking keys. Rename it if those keys change.
 pub(crate) const FILED: &str = "filed";
@@ -109,22 +109,23 @@ impl StoredPaper {
     }
 }
 
-/// Opens every table of `to`, which creates it, and fills it from `from` if that is given.
-fn open_all(from: Option<&ReadTransaction>, to: &WriteTransaction) -> Result<()> {
-    fn open<K: Key + 'static, V: Value + 'static>(
-        (from, to): (Option<&ReadTransaction>, &WriteTransaction),
-        tables: &[TableDefinition<K, V>],
-    ) -> Result<()> {
-        for table in tables {
-            let mut copy = to.open_table(*table)?;
-            let Some(from) = from else { continue };
-            for row in from.open_table(*table)?.iter()? {
-                let (key, value) = row?;
-                copy.insert(key.value(), value.value())?;
-            }
+/// Opens some tables of `to`, which creates them, and fills them from `from` if that is given.
+pub(crate) fn open<K: Key + 'static, V: Value + 'static>(
+    (from, to): (Option<&ReadTransaction>, &WriteTransaction),
+    tables: &[TableDefinition<K, V>],
+) -> Result<()> {
+    for table in tables {
+        let mut copy = to.open_table(*table)?;
+        let Some(from) = from else { continue };
+        for row in from.open_table(*table)?.iter()? {
+            let (key, value) = row?;
+            copy.insert(key.value(), value.value())?;
         }
-        Ok(())
     }
+    Ok(())
+}
+
+pub(crate) fn open_all(from: Option<&ReadTransaction>, to: &WriteTransaction) -> Result<()> {
     let both = (from, to);
     open(both, &[SETTINGS, COLLECTIONS])?;
     open(both, &[ENTRIES, PAPERS, TERMS, ATTACHMENTS, FORMER_NAMES])?;

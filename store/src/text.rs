@@ -81,11 +81,15 @@ impl TextIndex {
         if let Ok(Some(index)) = std::panic::catch_unwind(sound) {
             return Ok(Self::new(index, sorting));
         }
-        if directory.exists() {
-            std::fs::remove_dir_all(directory)?;
-        }
-        std::fs::create_dir_all(directory)?;
-        Ok(Self::new(Index::create_in_dir(directory, schema())?, sorting))
+        let afresh = || -> Result<Index> {
+            if directory.exists() {
+                std::fs::remove_dir_all(directory)?;
+            }
+            std::fs::create_dir_all(directory)?;
+            Ok(Index::create_in_dir(directory, schema())?)
+        };
+        // A home that cannot be written can still be read.
+        afresh().map_or_else(|_| Self::in_memory(sorting), |index| Ok(Self::new(index, sorting)))
     }
 
     pub(crate) fn in_memory(sorting: Sorting) -> Result<Self> {
@@ -95,6 +99,11 @@ impl TextIndex {
     fn new(index: Index, sorting: Sorting) -> Self {
         index.tokenizers().register(&tokenizer::name(), tokenizer::Terms::default());
         Self(index, sorting)
+    }
+
+    /// Has the next [`Self::catch_up`] build the index anew. That leaves no word of a removed paper.
+    pub(crate) fn invalidate(&self) -> Result<()> {
+        Writer::new(self, 0)?.commit(u64::MAX)
     }
 
     fn revision(&self) -> Result<u64> {

@@ -2,9 +2,9 @@
 
 use std::sync::{Arc, LazyLock};
 
+use bibmesh_database::Database;
 use bibmesh_ontology::{Paper, Taxonomy, TopicId, TopicSpec};
 use bibmesh_similarity::{Classifier, Context, Sketches, TopicSketches};
-use redb::{Database, ReadableDatabase};
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;

@@ -1,14 +1,15 @@
 //! Brings a knowledge base of format 1 or 2 to format 3, in one transaction.
 //!
 //! Collections, entries and attachments get numbered fields. The table of corrected topics and the
-//! list of merges and splits become [decisions](crate::decisions). Papers, triples and the text
-//! index read as they are.
+//! list of merges and splits become [decisions](crate::decisions). Papers and triples read as
+//! they are.
 
 use std::collections::BTreeMap;
 
+use bibmesh_database::Database;
 use bibmesh_ontology::vocabulary::FILE;
 use bibmesh_ontology::{Description, Entry, FileId, Identifier, Original, PaperId, Role, Scheme};
-use redb::{Database, ReadableDatabase, ReadableTable, TableDefinition, WriteTransaction};
+use redb::{ReadableTable, TableDefinition, WriteTransaction};
 
 use crate::audience::{Audience, ByAudience};
 use crate::collection::{Collection, CollectionId};

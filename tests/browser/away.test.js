@@ -98,8 +98,12 @@ test('a paper, the topics, the picture and the watches are whole too', async (t)
 test('the members view says who was seen when, and who mirrors whom', async (t) => {
   const reader = await twoHoursLater(t, { viewport: { width: 360, height: 740 } });
   await reader.open('Members');
-  assert.match(await reader.section(LAPTOP).innerText(), /Yes\. .*databases.* have a copy of all/);
-  assert.match(await reader.section(LAPTOP).innerText(), /But no copy is online just now/);
+  const { federation } = await home.json('status');
+  assert.match(federation.while_off, /^No copy is online just now.*databases.* have a copy/);
+  assert.equal(
+    await reader.section(LAPTOP).locator('.notice').innerText(),
+    `Not just now. ${federation.while_off}`,
+  );
   assert.deepEqual(
     await reader.section('Groups').getByText('Offline, last').allTextContents(),
     ABSENT.map(() => 'Offline, last seen 2 hours ago'),
@@ -172,7 +176,7 @@ test('with no copy to read, every view cautions that it is incomplete', async (t
   await reader.press('Find authors');
   assert.match(await reader.text('.notice'), /could not be reached, so authors may be missing/);
   await reader.open('Members');
-  assert.match(await reader.section(LAPTOP).innerText(), /Not yet\. Nobody has a copy/);
+  assert.match(await reader.section(LAPTOP).innerText(), /No\. Searches by words miss/);
   assert.match(await reader.section('Mirrored here').innerText(), /Mirroring is off/);
 });
 

@@ -2,11 +2,13 @@
 //! virtual time, with a [`checker`] that knows nothing of how the product works.
 //!
 //! In every third history the members are laptops: ten of them, of which one to four are up at a
-//! time, for months.
+//! time, for months. Every second history also has [`mishaps`].
 
+mod addresses;
 mod checker;
+mod mishaps;
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -23,7 +25,9 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use tokio::time::{Instant, sleep};
 
+use self::addresses::Addresses;
 use self::checker::Checker;
+use self::mishaps::{ADMINS, Mishaps};
 use crate::load_triples;
 use crate::machine::Machine;
 
@@ -50,6 +54,8 @@ pub struct Totals {
     pub incomplete: usize,
     /// Events that had to be, and were, logged.
     pub events: usize,
+    /// Rollbacks, twins, lost admins, changed addresses and full disks.
+    pub mishaps: usize,
 }
 
 impl std::ops::AddAssign for Totals {
@@ -58,6 +64,7 @@ impl std::ops::AddAssign for Totals {
         self.whole += other.whole;
         self.incomplete += other.incomplete;
         self.events += other.events;
+        self.mishaps += other.mishaps;
     }
 }
 
@@ -72,7 +79,10 @@ struct Log {
 struct World {
     random: StdRng,
     network: Network,
+    addresses: Addresses,
     has_laptops: bool,
+    has_mishaps: bool,
+    mishaps: Mishaps,
     machines: Vec<Machine>,
     log: Arc<Mutex<Log>>,
     watches: Vec<(usize, WatchId, usize)>,
@@ -84,8 +94,20 @@ pub fn run(seed: u64) -> Result<Totals> {
         tokio::runtime::Builder::new_current_thread().enable_time().start_paused(true).build()?;
     let history = async {
         let (random, network) = (StdRng::seed_from_u64(seed), Network::new(seed));
-        let (machines, log, watches) = Default::default();
-        World { random, network, has_laptops: seed % 3 == 2, machines, log, watches }.live().await
+        let (addresses, mishaps, machines, log, watches) = Default::default();
+        let (has_laptops, has_mishaps) = (seed % 3 == 2, seed % 2 == 1);
+        let world = World {
+            random,
+            network,
+            addresses,
+            has_laptops,
+            has_mishaps,
+            mishaps,
+            machines,
+            log,
+            watches,
+        };
+        world.live().await
     };
     runtime.block_on(history).with_context(|| {
         format!("replay with `cargo run -p bibmesh-tests -- faults --first {seed} --seeds 1`")
@@ -94,6 +116,13 @@ pub fn run(seed: u64) -> Result<Totals> {
 
 fn iri(kind: &str, number: u32) -> Term {
     Term::iri(&format!("urn:{kind}:{number}"))
+}
+
+fn unless_disk_is_full<T>(outcome: Result<T, impl Into<anyhow::Error>>) -> Result<Option<T>> {
+    match outcome.map_err(Into::into) {
+        Err(error) if error.to_string().contains("the disk is full") => Ok(None),
+        other => other.map(Some),
+    }
 }
 
 /// Asks, and checks the answer as far as it claims anything.
@@ -161,7 +190,7 @@ impl World {
             sleep(Duration::from_millis(self.random.random_range(0..longest))).await;
         }
         sleep(Duration::from_secs(10)).await;
-        let mut counts = Totals::default();
+        let mut counts = Totals { mishaps: self.mishaps.count, ..Totals::default() };
         for coverage in std::mem::take(&mut self.log.lock().answers) {
             *match coverage? {
                 Coverage { complete: true, .. } => &mut counts.complete,
@@ -191,12 +220,18 @@ impl World {
         if self.has_laptops && self.random.random_bool(0.6) {
             chosen = self.any_up().unwrap_or(chosen);
         }
+        if self.mishaps.lost == Some(chosen) {
+            return Ok(());
+        }
+        if self.has_mishaps && self.random.random_bool(0.2) {
+            return self.mishap(chosen).await;
+        }
         match (self.random.random_range(0..20), self.machines[chosen].peer()) {
             (0..12, None) => {
                 if self.has_laptops && self.up().len() == MAX_LAPTOPS_UP {
                     self.crash_any();
                 }
-                self.start(chosen)?;
+                self.start(chosen).await?;
             }
             (0..2, Some(_)) => self.machines[chosen].switch_off(&self.network),
             (2..5, Some(peer)) => self.import(chosen, &peer)?,
@@ -236,15 +271,16 @@ impl World {
             true => (Duration::from_millis(DAY), Duration::from_millis(3 * DAY)),
             false => (Duration::from_secs(20), Duration::from_secs(50)),
         };
-        let overlay = self.network.port(identity.id());
-        if let Some(founder) = self.machines.first() {
-            let Some(founder) = founder.peer() else { return Ok(()) };
-            let mut invitation = founder
-                .table()
-                .context("a table")?
-                .invite(Duration::from_millis(30 * DAY), false)
-                .await?;
+        let overlay = self.addresses.overlay(identity.id(), self.network.port(identity.id()));
+        if !self.machines.is_empty() {
+            let Some(admin) = self.machines.iter().take(ADMINS).find_map(Machine::table) else {
+                return Ok(());
+            };
+            let inviting =
+                admin.invite(Duration::from_millis(30 * DAY), self.machines.len() < ADMINS);
+            let Some(mut invitation) = unless_disk_is_full(inviting.await)? else { return Ok(()) };
             invitation.sponsors = self.log.lock().members.clone();
+            invitation.sponsors.iter().for_each(|it| self.addresses.connect(identity.id(), *it));
             let joining =
                 Table::join(identity.clone(), &invitation, disk.clone(), overlay, settings.clone());
             if joining.await.is_err() {
@@ -260,26 +296,33 @@ impl World {
         self.log.lock().checker.add_publisher();
         let budget = [0, 6_000, 1 << 30, 1 << 30][self.random.random_range(0..4)];
         self.machines.push(Machine::new(identity, disk, settings, budget)?);
-        self.start(self.machines.len() - 1)
+        self.start(self.machines.len() - 1).await?;
+        if self.has_mishaps { self.back_up(self.machines.len() - 1) } else { Ok(()) }
     }
 
-    fn start(&mut self, position: usize) -> Result<()> {
-        let log = self.log.clone();
-        self.machines[position].switch_on(&self.network, move |peer, table| {
-            let log = log.clone();
+    async fn start(&mut self, position: usize) -> Result<()> {
+        let (log, machine) = (self.log.clone(), &mut self.machines[position]);
+        let (me, life) = (machine.identity.id(), log.lock().checker.rollbacks(position));
+        let (name, addresses) = (format!("peer {position}"), self.addresses.of(me));
+        let card = Card { name, addresses, wants_seat: true, relays: false };
+        machine.overlay = Some(self.addresses.overlay(me, self.network.port(me)));
+        machine.switch_on(&self.network, move |peer, table| {
+            let (log, card) = (log.clone(), card.clone());
             async move {
-                let card =
-                    Card { name: format!("peer {position}"), wants_seat: true, ..Card::default() };
                 let _ = table.publish_card(card).await;
                 let pending = log.lock().checker.pending(position);
-                if peer.publisher().publish().await.is_ok() {
+                let is_published = peer.publisher().publish().await.is_ok();
+                // What the original of a twin publishes is replaced, sooner or later.
+                if is_published && log.lock().checker.rollbacks(position) == life {
                     let is_matched =
                         peer.matcher().watchers_with_backlog().is_ok_and(|count| count == 0);
                     log.lock().checker.acknowledge(position, pending, is_matched);
                 }
                 let _ = peer.matcher().tidy_watches().await;
             }
-        })
+        })?;
+        let peer = machine.peer().context("it runs")?;
+        Ok(peer.publisher().check_continuity().await?)
     }
 
     fn note_import(&self, position: usize, peer: &Peer) -> Result<()> {
@@ -339,7 +382,9 @@ impl World {
         (request.sparql, request.chain) =
             (Some(query.into()), [Chain::Single, Chain::Multiple][self.random.random_range(0..2)]);
         let began = self.log.lock().checker.matched();
-        let id = peer.subscriber().add_watch(request).await?;
+        let Some(id) = unless_disk_is_full(peer.subscriber().add_watch(request).await)? else {
+            return Ok(());
+        };
         self.watches.push((
             position,
             id,
@@ -354,15 +399,20 @@ impl World {
         self.mend();
         // A reader that has mirrors does not wait for a member that takes half a second to answer.
         self.network.set_delay(Duration::from_millis(1)..Duration::from_millis(100));
-        for position in (0..self.machines.len())
-            .filter(|i| self.machines[*i].running.is_none())
-            .collect::<Vec<_>>()
+        let (up, lost) = (self.up(), self.mishaps.lost);
+        for position in (0..self.machines.len()).filter(|it| !up.contains(it) && lost != Some(*it))
         {
-            self.start(position)?;
+            self.start(position).await?;
         }
-        let peers: Vec<Arc<Peer>> = self.machines.iter().filter_map(Machine::peer).collect();
-        let tables: Vec<&Arc<Table>> = peers.iter().filter_map(|peer| peer.table()).collect();
-        let is_healed = |table: &&Arc<Table>| {
+        self.follow_advice().await?;
+        if let Some(lost) = lost {
+            let checker = &mut self.log.lock().checker;
+            checker.acknowledge(lost, checker.pending(lost), true);
+        }
+        let peers = self.machines.iter().enumerate().filter_map(|(at, it)| Some((at, it.peer()?)));
+        let peers = BTreeMap::from_iter(peers);
+        let tables = Vec::from_iter(self.machines.iter().filter_map(Machine::table));
+        let is_healed = |table: &Arc<Table>| {
             table.health().is_ok_and(|h| h.settled && h.seats == tables.len() && h.pending == 0)
         };
         let upkeep = tables[0].settings().upkeep;
@@ -373,11 +423,12 @@ impl World {
             }
             ensure!(
                 round < 80,
-                "it did not heal: {:#?}",
-                tables.iter().map(|table| table.health()).collect::<Vec<_>>()
+                "it did not heal: {:?}",
+                Vec::from_iter(tables.iter().map(|table| (table.standing(), table.health())))
             );
         }
-        for peer in &peers {
+        self.check_originals().await?;
+        for peer in peers.values() {
             peer.matcher().tidy_watches().await?;
         }
 
@@ -386,14 +437,18 @@ impl World {
             (0..12)
                 .flat_map(|n| [[Some(iri("s", n)), None, None], [None, None, Some(iri("o", n))]]),
         );
-        for (pattern, reader) in patterns.step_by(3).zip((0..peers.len()).cycle()) {
-            tables[reader].greet().await;
-            let coverage = ask(&peers[reader], reader, pattern.clone(), &self.log).await?;
+        let readers = peers.iter().zip(&tables).cycle();
+        for (pattern, ((reader, peer), table)) in patterns.step_by(3).zip(readers) {
+            table.greet().await;
+            let coverage = ask(peer, *reader, pattern.clone(), &self.log).await?;
             ensure!(coverage.complete, "after healing, {pattern:?} is {coverage:?}");
         }
         let mut events = 0;
         for &(position, id, watch) in &self.watches {
-            peers[position].subscriber().collect_events(Some(id), false).await?;
+            // A watch is lost with the file that it is in.
+            let has_kept_it = self.log.lock().checker.rollbacks(position) == 0;
+            let Some(peer) = peers.get(&position).filter(|_| has_kept_it) else { continue };
+            peer.subscriber().collect_events(Some(id), false).await?;
             let row = |event: bibmesh_query::watch::Event| {
                 let bindings = event.bindings.ok_or_else(|| anyhow!("an event has no bindings"))?;
                 Ok(bindings
@@ -401,12 +456,8 @@ impl World {
                     .map(|(name, term)| (name, format!("<{}>", term["value"])))
                     .collect())
             };
-            let logged = peers[position]
-                .subscriber()
-                .events(id, 0)?
-                .into_iter()
-                .map(row)
-                .collect::<Result<_>>()?;
+            let logged =
+                peer.subscriber().events(id, 0)?.into_iter().map(row).collect::<Result<_>>()?;
             events += self.log.lock().checker.check_events(watch, logged)?;
         }
         Ok(events)

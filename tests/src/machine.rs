@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 use bibmesh_index::memory::Network;
-use bibmesh_index::{Disk, Identity, Settings, Table};
+use bibmesh_index::{Disk, Identity, Overlay, Settings, Table};
 use bibmesh_query::Peer;
 use bibmesh_store::{Mirrors, Store};
 use tokio::sync::Notify;
@@ -18,7 +18,9 @@ pub(crate) struct Machine {
     /// Has the process publish now.
     pub(crate) changed: Arc<Notify>,
     pub(crate) running: Option<(Arc<Peer>, JoinSet<()>)>,
-    disk: Disk,
+    pub(crate) disk: Disk,
+    /// The overlay that its next process uses, if not the network's own.
+    pub(crate) overlay: Option<Arc<dyn Overlay>>,
     mirrors: Arc<Mirrors>,
     settings: Settings,
 }
@@ -40,9 +42,21 @@ impl Machine {
             changed: Arc::default(),
             running: None,
             disk,
+            overlay: None,
             mirrors,
             settings,
         })
+    }
+
+    /// A machine with copies of this one's files but for the mirrors, switched off.
+    pub(crate) fn copy(&self) -> Result<Self> {
+        let (identity, settings) = (self.identity.clone(), self.settings.clone());
+        let blank = Self::new(identity, self.disk.copy()?, settings, self.mirror_budget)?;
+        Ok(Self { store: self.store.copy()?.into(), ..blank })
+    }
+
+    pub(crate) fn table(&self) -> Option<Arc<Table>> {
+        self.peer()?.table().cloned()
     }
 
     pub(crate) fn peer(&self) -> Option<Arc<Peer>> {
@@ -59,7 +73,8 @@ impl Machine {
         network: &Network,
         publish: impl Fn(Arc<Peer>, Arc<Table>) -> F + Send + 'static,
     ) -> Result<()> {
-        let (identity, overlay) = (self.identity.clone(), network.port(self.identity.id()));
+        let identity = self.identity.clone();
+        let overlay = self.overlay.take().unwrap_or_else(|| network.port(identity.id()));
         let table = Table::open(identity, self.disk.clone(), overlay, self.settings.clone())?;
         let table = table.context("the disk has lost its federation")?;
         let peer =

@@ -135,10 +135,10 @@ fn main() -> Result<()> {
         Command::Faults { first, seeds } => {
             let mut all = faults::Totals::default();
             run_seeds(first, seeds, faults::run)?.into_iter().for_each(|counts| all += counts);
-            let faults::Totals { complete, whole, incomplete, events } = all;
+            let faults::Totals { complete, whole, incomplete, events, mishaps } = all;
             writeln!(
                 out,
-                "{seeds} histories passed: {complete} complete and {whole} whole answers checked, {incomplete} marked incomplete, {events} events"
+                "{seeds} histories passed: {complete} complete and {whole} whole answers checked, {incomplete} marked incomplete, {events} events, {mishaps} mishaps"
             )?;
         }
     }

@@ -2,15 +2,24 @@
 
 use std::sync::LazyLock;
 
-use sysinfo::{MemoryRefreshKind, RefreshKind, System};
+use sysinfo::{
+    MemoryRefreshKind, Pid, Process, ProcessRefreshKind, ProcessesToUpdate, RefreshKind, System,
+};
 
-/// The bytes that the machine or its container has.
+/// The bytes that the machine, the container or the service has.
 fn machine_memory() -> u64 {
     static BYTES: LazyLock<u64> = LazyLock::new(|| {
         let ram = RefreshKind::nothing().with_memory(MemoryRefreshKind::nothing().with_ram());
-        System::new_with_specifics(ram).map_or(u64::MAX, |system| {
-            system.cgroup_limits().map_or(system.total_memory(), |it| it.total_memory)
-        })
+        let Ok(mut system) = System::new_with_specifics(ram) else { return u64::MAX };
+        // The system's limit is that of a container. A unit's `MemoryMax` shows only at its processes.
+        let own = Pid::from_u32(std::process::id());
+        let _ = system.refresh_processes_specifics(
+            ProcessesToUpdate::Some(&[own]),
+            false,
+            ProcessRefreshKind::nothing(),
+        );
+        let limits = [system.cgroup_limits(), system.process(own).and_then(Process::cgroup_limits)];
+        limits.into_iter().flatten().map(|it| it.total_memory).fold(system.total_memory(), u64::min)
     });
     *BYTES
 }

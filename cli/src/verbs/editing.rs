@@ -14,8 +14,8 @@ use serde_json::Value;
 
 use super::audience::who_sees;
 use super::mirrors::ago;
+use super::report;
 use super::search::paper_lines;
-use super::{Connect, report};
 use crate::args;
 use crate::client::{Client, NO_PARAMETERS};
 use crate::screen::{
@@ -175,18 +175,10 @@ pub(super) fn history(client: &Client, json: bool) -> Result<()> {
     Ok(say!("{}", screen::table(&["change", "when", "by", ""], history.iter().map(row).collect()))?)
 }
 
-pub(super) fn clear_history(connect: Connect, json: bool) -> Result<()> {
-    let client = connect()?;
-    let (reply, is_served): (Value, _) =
-        (client.call(Method::DELETE, "history", Vec::new())?, client.is_served());
-    drop(client);
-    // The database file is only rewritten, and so shrunk, when the home is opened.
-    let space = match is_served {
-        true => " The file shrinks when `bibmesh serve` is next started.",
-        false => connect().map(|_| "")?,
-    };
+pub(super) fn clear_history(client: &Client, json: bool) -> Result<()> {
+    let reply: Value = client.call(Method::DELETE, "history", Vec::new())?;
     let count = counted(reply["cleared"].as_u64().unwrap_or(0), "change");
-    report(&reply, json, format_args!("Forgot {count}, and all that was removed.{space}"))
+    report(&reply, json, format_args!("Forgot {count}, and all that was removed."))
 }
 
 pub(super) fn undo(client: &Client, change: Option<u64>, json: bool) -> Result<()> {

@@ -114,10 +114,10 @@ pub(super) fn leave(client: &Client, json: bool) -> Result<()> {
 pub(super) fn sync(
     client: &Client,
     timeout: Option<f64>,
-    available: bool,
+    (available, take_over): (bool, bool),
     json: bool,
 ) -> Result<()> {
-    let mut request = json!({ "timeout": timeout });
+    let mut request = json!({ "timeout": timeout, "take_over": take_over });
     if available || client.available {
         request["available"] = true.into();
     }

@@ -17,7 +17,7 @@ use serde_json::{Value, json};
 use super::editing::undo_hint;
 use super::{Connect, audience, report};
 use crate::args;
-use crate::client::{Client, Piece, cut_off};
+use crate::client::{Access, Client, Piece, access, cut_off};
 use crate::screen::{self, BAD, DOUBTFUL, FAINT, counted, note, number, sanitise, say};
 
 /// How many merges are shown. `--json` and `duplicates` have the others.
@@ -222,15 +222,36 @@ pub(super) fn backup(client: &Client, folder: &Path, json: bool) -> Result<()> {
 pub(super) fn restore(backup: &Path, home: &Path, json: bool) -> Result<()> {
     tokio::runtime::Runtime::new()?.block_on(Node::restore(backup, home))?;
     let sentence = format_args!(
-        "Restored into {}. The home that was backed up must not run again.",
+        "Restored into {}. Once it has caught up with the members, it takes the place of the home that was backed up.",
         home.display()
     );
     report(&json!({ "restored": home }), json, sentence)
+}
+
+pub(super) fn recover(home: &Path, anyway: bool, json: bool) -> Result<()> {
+    let Access::Own(home) = access(home)? else {
+        bail!("`bibmesh serve` is running on this home; stop it first");
+    };
+    let recovered = tokio::runtime::Runtime::new()?.block_on(Node::recover(*home, anyway))?;
+    let sentence = format_args!(
+        "Recovered {}. The damaged file and the PDFs are in {}.\nPrivate papers and the history are not among them. If you import your files again, give --private where you did before.",
+        counted(recovered.papers, "shared paper"),
+        recovered.set_aside.display()
+    );
+    report(&recovered, json, sentence)
 }
 
 pub(super) fn check(client: &Client, json: bool) -> Result<()> {
     let check: Check = client.post("check", &json!({}))?;
     let (papers, parcels) =
         (counted(check.papers, "paper"), counted(check.parcels, "signed parcel"));
-    report(&check, json, format_args!("No damage: every page, {papers} and {parcels} are sound."))
+    let sentence = match check.dropped_mirrors.join(", ") {
+        none if none.is_empty() => {
+            format!("No damage: every page, {papers} and {parcels} are sound.")
+        }
+        groups => format!(
+            "{papers} and {parcels} are sound. The mirrors of {groups} were damaged, and will be fetched again."
+        ),
+    };
+    report(&check, json, format_args!("{sentence}"))
 }

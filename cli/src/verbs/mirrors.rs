@@ -4,7 +4,7 @@ use std::time::{Duration, SystemTime};
 
 use anyhow::Result;
 use bibmesh_query::mirror::{MirrorReport, MirrorStatus};
-use bibmesh_query::search::Coverage;
+use bibmesh_query::search::{Coverage, Exclusion};
 use serde_json::Value;
 
 use crate::client::{Client, NO_PARAMETERS};
@@ -69,8 +69,16 @@ pub(super) fn standing(coverage: &Coverage) -> Option<String> {
     }
 }
 
-/// What to add to the last line of an answer if some members must upgrade.
-pub(super) fn upgrade_notice(coverage: &Coverage) -> String {
+/// What to add to the last line of an answer if this peer is out, or some members must upgrade.
+pub(super) fn footnote(coverage: &Coverage) -> String {
+    if let Some(exclusion) = coverage.exclusion {
+        let why = match exclusion {
+            Exclusion::CatchingUp => "This home has been restored or copied, and is catching up",
+            Exclusion::Superseded => "Another copy of this home has taken its place",
+            Exclusion::Revoked => "This peer has been revoked",
+        };
+        return format!("\n{why}; `bibmesh status` says what to do.");
+    }
     match &coverage.must_upgrade[..] {
         [] => String::new(),
         names => format!(

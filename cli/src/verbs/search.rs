@@ -9,7 +9,7 @@ use bibmesh_query::search::{
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Deserialize;
 
-use super::mirrors::{as_last_seen, upgrade_notice, withheld};
+use super::mirrors::{as_last_seen, footnote, withheld};
 use crate::client::{Client, Piece};
 use crate::screen::{
     self, BAD, DOUBTFUL, FAINT, GOOD, GROUP, PLAIN, STRONG, cell, counted, figure, fit, note,
@@ -230,7 +230,7 @@ fn coverage_line(
         }
         false => format!(" {DOUBTFUL}Others may have more;{DOUBTFUL:#} --exact asks them too."),
     };
-    format!("{found} {how}.{verdict}{}", upgrade_notice(coverage))
+    format!("{found} {how}.{verdict}{}", footnote(coverage))
 }
 
 fn explanation(explain: &Explanation) -> String {

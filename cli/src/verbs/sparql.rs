@@ -6,7 +6,7 @@ use bibmesh_query::sparql::{Form, Report, ResultFormat, Scope, Sparql, Step};
 use serde_json::Value;
 
 use super::Connect;
-use super::mirrors::{as_last_seen, upgrade_notice, withheld};
+use super::mirrors::{as_last_seen, footnote, withheld};
 use crate::Ending;
 use crate::args::{self, SparqlFormat};
 use crate::client::{Client, Piece};
@@ -210,5 +210,5 @@ fn coverage_line(
             )
         }
     };
-    line + &upgrade_notice(coverage)
+    line + &footnote(coverage)
 }

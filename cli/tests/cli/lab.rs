@@ -1,5 +1,6 @@
 //! Homes and the processes that serve them.
 
+use std::collections::BTreeSet;
 use std::io::{BufRead, BufReader, Write};
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Output, Stdio};
@@ -71,6 +72,8 @@ impl Drop for Process {
 pub(crate) struct Group {
     pub(crate) name: String,
     server: Option<(Process, Value)>,
+    /// Where it last listened for peers.
+    address: String,
     /// What goes before the binary on every command line.
     pub(crate) wrapper: Vec<String>,
     folder: TempDir,
@@ -81,6 +84,7 @@ impl Group {
         Self {
             name: String::new(),
             server: None,
+            address: String::new(),
             wrapper: Vec::new(),
             folder: tempfile::tempdir().unwrap(),
         }
@@ -195,6 +199,27 @@ impl Group {
         strings(&self.json(&[&["search"], search].concat())["results"], Some("title"))
     }
 
+    /// All that `status` advises, in one text.
+    pub(crate) fn advice(&self) -> String {
+        strings(&self.json(&["status"])["advice"], None).join("\n")
+    }
+
+    /// The titles that an exact query finds in the federation, if it is complete.
+    pub(crate) fn all_titles(&self) -> Option<BTreeSet<String>> {
+        let output =
+            self.output(&["sparql", "SELECT ?t { ?p dcterms:title ?t }", "--format", "csv"]);
+        output
+            .status
+            .success()
+            .then(|| text(&output.stdout).lines().skip(1).map(Into::into).collect())
+    }
+
+    /// Serves at the address that it had last time.
+    pub(crate) fn serve_again(&mut self) {
+        let address = self.address.clone();
+        self.serve_with(&["--listen", &address, "--http", "127.0.0.1:0"]);
+    }
+
     pub(crate) fn papers(&self) -> u64 {
         self.json(&["status"])["papers"].as_u64().unwrap()
     }
@@ -234,8 +259,9 @@ impl Group {
         );
         let mut line = String::new();
         BufReader::new(child.0.stdout.take().unwrap()).read_line(&mut line).unwrap();
-        let ready = serde_json::from_str(&line)
+        let ready: Value = serde_json::from_str(&line)
             .unwrap_or_else(|_| panic!("{}", std::fs::read_to_string(self.path("log")).unwrap()));
+        self.address = ready["listen"][0].as_str().unwrap_or_default().into();
         self.server = Some((child, ready));
     }
 
@@ -268,6 +294,24 @@ pub(crate) fn bibliography(word: &str, count: usize) -> String {
             )
         })
         .collect()
+}
+
+/// The titles of some calls of [`bibliography`].
+pub(crate) fn titles_of(bibliographies: &[(&str, usize)]) -> BTreeSet<String> {
+    let titles = |&(word, count)| (0..count).map(move |n| format!("{word} {n}"));
+    bibliographies.iter().flat_map(titles).collect()
+}
+
+/// Runs a program of the system, which must succeed.
+pub(crate) fn system(program: &str, arguments: &[&dyn AsRef<std::ffi::OsStr>]) {
+    let output = Command::new(program).args(arguments).output().unwrap();
+    assert!(output.status.success(), "{program}: {output:?}");
+}
+
+/// Every file in a folder and beneath it.
+pub(crate) fn files_in(folder: &Path) -> Vec<PathBuf> {
+    let paths = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
+    paths.flat_map(|path| if path.is_dir() { files_in(&path) } else { vec![path] }).collect()
 }
 
 /// The names of the peers that a search with `--explain` asked.

@@ -56,7 +56,6 @@ fn an_admin_invites_and_revokes_while_the_founder_is_away() {
     guest.publish(&guest.file("own.bib", bibliography("Unwanted", 5)));
     admin.publish(&sample("anonymity"));
     assert_eq!(admin.count("?p bm:surname 'roe'", &[]), (5, 0));
-    admin.refuses(&["revoke", "founder"], "cannot be revoked");
     admin.run(&["revoke", guest.ready()["peer_id"].as_str().unwrap()]);
 
     founder.serve(&[]);

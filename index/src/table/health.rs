@@ -17,6 +17,8 @@ pub struct Health {
     pub seated: bool,
     /// Whether it had all that belongs in its shards when it last looked.
     pub settled: bool,
+    /// Why it could not store that.
+    pub trouble: Option<String>,
     /// How many members hold shards.
     pub seats: usize,
     /// On how many members each entry is kept.
@@ -64,6 +66,26 @@ impl Table {
         self.host.disk.look(verify).await
     }
 
+    /// Gives space back if this peer holds less than half of what it has held.
+    pub async fn shrink(&self) -> Result<()> {
+        const MOST: &str = "most bytes held";
+        let shrinking = self.host.disk.run(|disk| {
+            let (held, most) =
+                disk.read(|view| Ok((view.bytes_by_publisher()?, view.note(MOST)?)))?;
+            let (held, most) =
+                (held.iter().map(|(_, bytes)| bytes).sum::<u64>(), most.unwrap_or(0));
+            let is_wasteful = 2 * held < most && disk.bytes() > 2 << 20;
+            if is_wasteful {
+                disk.wipe()?;
+            }
+            disk.change_now(|change| {
+                (is_wasteful || held > most + most / 8).then(|| change.set_note(MOST, &held));
+                Ok(())
+            })
+        });
+        shrinking.await
+    }
+
     /// How this peer's part in the table is doing.
     pub fn health(&self) -> Result<Health> {
         let (roster, me) = (self.roster(), self.me());
@@ -75,6 +97,7 @@ impl Table {
         Ok(Health {
             seated: roster.is_seated(me),
             settled: self.upkeep.is_filled.load(Relaxed),
+            trouble: self.upkeep.trouble.lock().clone(),
             seats: roster.owners().seats().len(),
             copies: roster.owners().copies(),
             pending: pending.max(usize::from(!is_witnessed(&self.host)?)),

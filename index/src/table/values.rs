@@ -11,7 +11,7 @@ use crate::error::{IndexError, Result};
 use crate::key::Shard;
 use crate::parcel::Changes;
 use crate::witnesses::is_witnessed;
-use crate::{Edit, Key, Note, Payload, ReadView, Replacement, Wait};
+use crate::{Edit, Key, Note, Payload, ReadView, Replacement, Standing, Wait};
 
 impl Table {
     /// Learns of newer editions, and returns a view that uses them.
@@ -59,6 +59,7 @@ impl Table {
             editor.review(host).await?;
         }
         match sent.short > 0 || !is_witnessed(host)? {
+            true if host.standing() == Standing::Superseded => Err(IndexError::Superseded),
             true => Err(IndexError::Undelivered {
                 shards: sent.short,
                 waiting_for: sent.failures.into_iter().collect(),

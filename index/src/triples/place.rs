@@ -14,7 +14,7 @@ use crate::cell::route::{BUCKET_DIGITS, DIGITS, Prefix, Route};
 use crate::cell::{CAPACITY, Cell, Content, Order, Pair, crowd_limit};
 use crate::encoding::encode;
 use crate::error::{IndexError, Result};
-use crate::{Edit, Key, Note, Table, cores};
+use crate::{Edit, Key, Note, Payload, Table, cores};
 
 /// The note that holds the forks whose children are yet to be sent, and the caller's cursor.
 const PROGRESS: &str = "triples";
@@ -102,6 +102,25 @@ pub async fn stage(
             move |placer: &mut Placer| crowded.iter().try_for_each(|cell| placer.thin_out(cell));
         leaves = edit(table, &cursor, balance, thin).await?;
     }
+}
+
+/// Drops the [`cursor`], as it no longer says what has been placed.
+pub async fn forget_cursor(table: &Table) -> Result<()> {
+    finish_splits(table).await?;
+    table.keep(vec![Note::erase(PROGRESS)]).await
+}
+
+/// All the triples that this peer has placed.
+pub async fn placed(table: &Table) -> Result<Vec<Triple>> {
+    let mut triples = Vec::new();
+    for (_, value) in table.own_values(Payload::Subject).await? {
+        if let Some(Content::Leaf(pairs)) = Content::decode(Order::Subject, &value)
+            && let Some(cell) = Cell::of_subject_value(&value)
+        {
+            triples.extend(pairs.into_iter().map(|pair| cell.order.join(&cell.first, pair)));
+        }
+    }
+    Ok(triples)
 }
 
 /// Those of `triples` that this peer has not placed.

@@ -61,9 +61,7 @@ impl<E: Into<NodeError>> From<E> for Failure {
                 | StoreError::NoSuchChange(_)
                 | StoreError::NoSuchPaper(_),
             )) => StatusCode::NOT_FOUND,
-            NodeError::Query(Query::Index(IndexError::NotAdmin | IndexError::Founder)) => {
-                StatusCode::FORBIDDEN
-            }
+            NodeError::Query(Query::Index(IndexError::NotAdmin)) => StatusCode::FORBIDDEN,
             NodeError::Query(Query::Format(_)) => StatusCode::NOT_ACCEPTABLE,
             NodeError::Query(Query::Limit(_)) => StatusCode::UNPROCESSABLE_ENTITY,
             NodeError::Network(_)

@@ -135,6 +135,9 @@ pub(super) struct Sync {
     timeout: Option<f64>,
     /// Return once the online members have everything. The default is `available` in `config.toml`.
     available: Option<bool>,
+    /// Make this home speak for its group again, after another copy of it has taken over.
+    #[serde(default)]
+    take_over: bool,
 }
 
 /// Everything is acknowledged or, with `available`, has reached the online members.
@@ -149,11 +152,14 @@ pub(super) struct Synced {
 pub(super) async fn sync(
     _: Owner,
     app: Shared,
-    Body(Sync { timeout, available }): Body<Sync>,
+    Body(Sync { timeout, available, take_over }): Body<Sync>,
 ) -> Reply<Json<Synced>> {
     let allowed =
         timeout.map(Duration::try_from_secs_f64).transpose().map_err(Failure::bad_request)?;
     let (node, available) = (&app.node, available.unwrap_or(app.options.available));
+    if let Some(table) = node.resources.table().filter(|_| take_over) {
+        table.start_catching_up().await.map_err(crate::NodeError::from)?;
+    }
     crate::sync::sync(&node.resources, &node.model, allowed, available).await?;
     let in_federation = node.resources.table().is_some();
     let acknowledged = !available || !in_federation || node.peer().publisher().is_published()?;

@@ -64,6 +64,10 @@ impl Driver {
         let mut ticks = interval(TICK);
         ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
         loop {
+            if shared.is_withdrawn.load(Relaxed) {
+                let connected = Vec::from_iter(self.swarm.connected_peers().copied());
+                connected.into_iter().for_each(|peer| _ = self.swarm.disconnect_peer_id(peer));
+            }
             let deadline = self.dialer.deadline();
             tokio::select! {
                 event = self.swarm.select_next_some() => self.on_event(event),

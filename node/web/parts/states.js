@@ -2,7 +2,7 @@
 // What is shown while there is nothing else to show, how complete an answer is, and messages that
 // pass.
 
-import { refresh } from '../address.js';
+import { address, refresh } from '../address.js';
 import { fill, h, landmark } from '../dom.js';
 import { ago, count, list, reason } from '../wording.js';
 
@@ -67,8 +67,21 @@ export function asLastSeen(absent) {
   return `Included as last seen: ${parts.join('; ')}.`;
 }
 
-/** @param {Api.Standing} standing */
-export function upgradeNotice({ must_upgrade: names = [] }) {
+const EXCLUSIONS = {
+  'catching-up': 'This home has been restored or copied, and is catching up.',
+  superseded: 'Another copy of this home has taken its place.',
+  revoked: 'This group has been revoked.',
+};
+
+/**
+ * What to add to an answer if this peer is out, or some members must upgrade.
+ * @param {Api.Standing} standing
+ */
+export function footnote({ must_upgrade: names = [], exclusion }) {
+  if (exclusion) {
+    const members = h('a', { href: address({ view: 'members' }) }, 'Members');
+    return caution(EXCLUSIONS[exclusion], ' ', members, ' says what to do.');
+  }
   return (
     names.length > 0 &&
     h('p', { class: 'hint upgrade' }, `${list(names)} must upgrade bibmesh to be reached again.`)
@@ -99,7 +112,7 @@ export function completeness(standing, doubt) {
   return [
     !whole && caution(`${list(missing) || 'Some groups'} could not be reached, so ${doubt}.`),
     whole && !complete && h('p', { class: 'coverage whole', role: 'status' }, asLastSeen(absent)),
-    upgradeNotice(standing),
+    footnote(standing),
   ];
 }
 

@@ -18,9 +18,6 @@ const REACHABILITY = {
   'not-serving': 'Not serving',
 };
 
-/** More members with a copy than this are counted, and not named. */
-const MAX_HOLDERS = 4;
-
 /** @param {Visit} visit */
 export async function membersView({ signal }) {
   /** @type {[Api.Status, { members: Api.Member[] }, Api.MirrorReport]} */
@@ -29,7 +26,12 @@ export async function membersView({ signal }) {
     call('members', { signal }),
     call('mirrors', { signal }),
   ]);
-  const isAdmin = status.federation?.admin ?? false;
+  const { admin: isAdmin = false, exclusion } = status.federation ?? {};
+  const onlyAdmins = h(
+    'p',
+    { class: 'hint' },
+    'Only an admin can invite. Ask one of those below for a ticket.',
+  );
   const online = members.filter((member) => member.online).length;
   members.sort((a, b) => Number(b.this) - Number(a.this) || a.name.localeCompare(b.name));
   return [
@@ -45,17 +47,10 @@ export async function membersView({ signal }) {
         {},
         status.advice.map((advice) => caution(sentence(advice))),
         status.federation && members.length > 1 && whileOff(status.federation, mirrors),
-        section(
-          'Invite a group',
-          isAdmin
-            ? invitation()
-            : h(
-                'p',
-                { class: 'hint' },
-                'Only an admin can invite. Ask one of those below for a ticket.',
-              ),
-        ),
-        members.length <= 1 && section('Join a federation', joining()),
+        !exclusion && section('Invite a group', isAdmin ? invitation() : onlyAdmins),
+        online <= 1 &&
+          !exclusion &&
+          section(members.length > 1 ? 'Find the others again' : 'Join a federation', joining()),
         section(
           'Groups',
           h(
@@ -68,7 +63,14 @@ export async function membersView({ signal }) {
           h('div', { class: 'mirrors' }, mirroredHere(mirrors), mirroredElsewhere(mirrors)),
         sessionsSection(signal),
       ),
-      h('aside', {}, health(status), upkeep(), section('Name', naming(status.name))),
+      h(
+        'aside',
+        {},
+        health(status),
+        upkeep(),
+        section('Name', naming(status.name)),
+        (members.length > 1 || exclusion) && leaving(exclusion),
+      ),
     ),
   ];
 }
@@ -82,29 +84,45 @@ function absence({ seen }) {
  * @param {Api.Federation} federation
  * @param {Api.MirrorReport} report
  */
-function whileOff({ findable }, { mirrored_by: holders }) {
-  /** @param {Api.Mirror[]} mirrors */
-  const have = (mirrors) => {
-    if (mirrors.length === 0) return 'Another member has';
-    if (mirrors.length > MAX_HOLDERS) return `${count(mirrors.length, 'member')} have`;
-    return `${list(mirrors.map(({ group }) => group))} ${mirrors.length === 1 ? 'has' : 'have'}`;
-  };
-  const remedy = 'Leave it on until another member is online and has a copy.';
-  const [verdict, why] = {
-    yes: [
-      'Yes.',
-      `${have(holders.filter(({ current }) => current))} a copy of all that you share.`,
-    ],
-    partly: ['Not your latest changes.', `${have(holders)} an earlier copy. ${remedy}`],
-    no: ['Not yet.', `Nobody has a copy, so searches by words would miss them. ${remedy}`],
-    'nothing-shared': ['There are none to miss.', 'This group shares no papers.'],
-  }[findable];
+function whileOff({ findable, while_off: why }, { mirrored_by: holders }) {
   const isOutOfReach = findable === 'yes' && !holders.some((it) => it.current && it.online);
-  const caveat = isOutOfReach && ' But no copy is online just now.';
-  const answer = [h('strong', {}, verdict), ' ', why, caveat];
+  const verdict = {
+    yes: isOutOfReach ? 'Not just now.' : 'Yes.',
+    partly: 'Not your latest changes.',
+    no: 'No.',
+    'nothing-shared': 'There are none to miss.',
+  }[findable];
+  const answer = [h('strong', {}, verdict), ' ', sentence(why)];
   return section(
     'Will the others still find my papers if I close this laptop?',
     isOutOfReach || ['partly', 'no'].includes(findable) ? caution(answer) : h('p', {}, answer),
+  );
+}
+
+/** @param {Api.Exclusion} [exclusion] */
+function leaving(exclusion) {
+  const leave = async () => {
+    const consequence = exclusion
+      ? 'This home forgets the federation and its watches, and keeps its papers.'
+      : 'Your papers are withdrawn, and stay here. To come back you will need a new home.';
+    if (!(await confirmed('Leave the federation?', consequence, 'Leave'))) return;
+    await call('leave', { body: {} });
+    location.reload();
+  };
+  const takeOver = async () => {
+    const consequence = 'The federation will see the papers of this copy, and not of the other.';
+    if (!(await confirmed('Go on with this copy?', consequence, 'Take over'))) return;
+    await call('sync', { body: { available: true, take_over: true } });
+    refresh();
+  };
+  return section(
+    'Membership',
+    h(
+      'div',
+      { class: 'row' },
+      exclusion === 'superseded' && action('Take over', takeOver),
+      action('Leave', leave, { class: 'danger' }),
+    ),
   );
 }
 
@@ -196,8 +214,7 @@ function memberItem(member, byAdmin) {
       h('p', { class: 'hint mono peer-id' }, id),
     ),
     byAdmin &&
-      !member.this &&
-      !founder && [
+      !member.this && [
         !admin && action('Make admin', promote, { class: 'quiet' }),
         action('Revoke', revoke, { class: 'quiet danger' }),
       ],

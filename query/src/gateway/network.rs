@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bibmesh_index::directory::Directory;
 use bibmesh_index::{MemberId, Table};
 use futures::future::join_all;
-use tokio::time::{Instant, timeout, timeout_at};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use super::reply::Reply;
 use crate::group_request::{GroupRequest, GroupResponse};
@@ -71,8 +71,20 @@ impl<'a> Network<'a> {
         let (table, request) = (self.table, Request::Ask(group_request.clone()));
         let (was_away, hedge_delay) = (table.suspects(group), table.settings().hedge_delay);
         let mut direct = pin!(ask::<GroupResponse>(table, group, &request));
-        let mut outcome =
-            if was_away { None } else { timeout(hedge_delay, &mut direct).await.ok() };
+        // A current mirror here gives the same answer, so the group only gets a head start on it.
+        let at_hand = async {
+            sleep(table.head_start(group)).await;
+            let reply =
+                Reply::of_own_mirror(self.held, &table.roster(), group, group_request).await;
+            Some(reply).filter(|reply| reply.error.is_none())
+        };
+        let is_at_hand = self.held.is_current(&table.roster(), group);
+        let mut outcome = tokio::select! {
+            biased;
+            () = std::future::ready(()), if was_away => None,
+            outcome = timeout(hedge_delay, &mut direct) => outcome.ok(),
+            Some(reply) = at_hand, if is_at_hand => return reply,
+        };
         if let Some(Ok(response)) = outcome {
             return Reply::direct(response);
         }

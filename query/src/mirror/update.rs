@@ -53,7 +53,15 @@ impl Updater<'_> {
         for (group, _) in unwanted {
             self.with_mirrors(group, |mirrors, group| mirrors.remove(group)).await?;
         }
-        Ok(())
+        self.shrink().await
+    }
+
+    pub(super) async fn check_pages(&self) -> Result<()> {
+        Ok(self.with_mirrors(self.table.me(), |mirrors, _| mirrors.check_pages()).await?)
+    }
+
+    pub(super) async fn shrink(&self) -> Result<()> {
+        Ok(self.with_mirrors(self.table.me(), |mirrors, _| mirrors.shrink()).await?)
     }
 
     /// Tells the federation whose copies this peer has.
@@ -104,7 +112,11 @@ impl Updater<'_> {
             true => ((newest, roster.signed_edition(group).ok_or(Mismatch)?), planned),
             false => ((stamp, offered), contents),
         };
-        let is_newer = self.held().stamp(group).is_none_or(|own| label.0.edition > own.edition);
+        // The newest edition may have a lower number, if another copy of its home has taken over.
+        let is_newer = self
+            .held()
+            .stamp(group)
+            .is_none_or(|own| label.0.edition > own.edition || label.0 == newest);
         is_newer.then_some((label, contents)).ok_or(Mismatch)
     }
 

@@ -14,6 +14,11 @@ fn last_update() -> String {
     format!("directory version {}", analysis::VERSION)
 }
 
+/// The note after which all entries are made again.
+pub(super) fn forgetting() -> Note {
+    Note::erase(last_update())
+}
+
 /// The writes that bring the directory entries in line with a snapshot.
 #[derive(Default)]
 pub(super) struct Update {

@@ -218,9 +218,10 @@ impl Words {
         if is_prose && self.wanted.iter().any(|wanted| wanted.emphasis > WEAK) {
             self.wanted.retain(|wanted| wanted.emphasis > WEAK);
         }
-        let mut merged = Vec::<SearchTerm>::new();
+        let (mut merged, mut places) = (Vec::<SearchTerm>::new(), foldhash::HashMap::default());
         for new in std::mem::take(&mut self.wanted) {
-            let Some(old) = merged.iter_mut().find(|old| old.terms[0] == new.terms[0]) else {
+            let place = *places.entry(new.terms[0].clone()).or_insert(merged.len());
+            let Some(old) = merged.get_mut(place) else {
                 merged.push(new);
                 continue;
             };

@@ -63,6 +63,11 @@ impl WatchBacklog {
     }
 }
 
+/// The note that drops the backlog, whose positions are of a journal that is gone.
+pub(crate) fn forgetting_the_backlog() -> Note {
+    Note::erase(BACKLOG)
+}
+
 /// The journal position of the oldest change that may still have to be matched.
 pub(crate) fn first_in_backlog(table: &Table) -> Result<Option<Cursor>> {
     Ok(WatchBacklog::stored(table)?.members.into_values().map(|(from, _)| from).min())

@@ -6,9 +6,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use bibmesh_ontology::{Pattern, Taxonomy, Triple};
+use bibmesh_database::Reading;
+use bibmesh_ontology::{Paper, Pattern, Taxonomy, Triple};
 use bibmesh_similarity::{Forecast, Interest, Sketches};
-use redb::{ReadTransaction, ReadableTable, TableDefinition};
+use redb::{ReadableTable, TableDefinition};
 use serde::{Deserialize, Serialize};
 
 use crate::audience::Audience;
@@ -64,7 +65,7 @@ pub(super) fn by_group(stored: &StoredPaper) -> u64 {
 
 /// The mirrors as they were after one commit. A group without a mirror appears empty.
 pub struct MirrorSnapshot {
-    transaction: ReadTransaction,
+    pub(super) transaction: Reading,
     papers: Papers,
     taxonomy: Arc<Taxonomy>,
     text: Text,
@@ -73,7 +74,7 @@ pub struct MirrorSnapshot {
 
 impl MirrorSnapshot {
     pub(super) fn take(
-        transaction: ReadTransaction,
+        transaction: Reading,
         taxonomy: Arc<Taxonomy>,
         index: &TextIndex,
         step: Option<Step>,
@@ -92,6 +93,23 @@ impl MirrorSnapshot {
     /// Every mirror, with its group.
     pub fn mirrors(&self) -> impl Iterator<Item = (&[u8], &Mirror)> {
         self.groups.iter().map(|(name, group)| (&name[..], &group.mirror))
+    }
+
+    /// All that a group's mirror has: the papers that came from entries, and the imported triples.
+    pub fn contents(&self, group: &[u8]) -> Result<(Vec<Paper>, Vec<Triple>)> {
+        let (graph, mut papers, mut triples) = (self.graph()?, Vec::new(), Vec::new());
+        for location in self.locations(group)? {
+            match location {
+                ItemLocation::Paper(serial) => {
+                    let stored = self.papers.get(serial)?.filter(|it| !it.is_described());
+                    papers.extend(stored.map(|stored| stored.paper));
+                }
+                ItemLocation::Triple([s, p, o]) => {
+                    triples.push([graph.term(s)?, graph.term(p)?, graph.term(o)?]);
+                }
+            }
+        }
+        Ok((papers, triples))
     }
 
     /// The mirror of one group.

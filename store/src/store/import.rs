@@ -25,7 +25,7 @@ use crate::collection::{self, Destination};
 use crate::error::{Result, StoreError};
 use crate::files::{Attachment, Extract};
 use crate::library::Library;
-use crate::tables::{EXTRACTS, SETTINGS, Serial, UNWIPED, encode};
+use crate::tables::{EXTRACTS, Serial, encode};
 use crate::topics::Topics;
 
 /// A transaction. Nothing of it is seen before [`Import::commit`], and dropping it undoes it. If it
@@ -44,9 +44,11 @@ pub struct Import<'s> {
 impl<'s> Import<'s> {
     pub(crate) fn new(store: &'s Store) -> Result<Self> {
         let exclusive = store.lock()?;
+        let mut library = Library::open(store.begin_change()?)?;
+        library.recorder.file_bytes = store.database.bytes();
         Ok(Self {
             store,
-            library: Library::open(store.database.begin_write()?)?,
+            library,
             topics: store.snapshot().topics.clone(),
             open: None,
             received: Received::default(),
@@ -136,11 +138,6 @@ impl<'s> Import<'s> {
     /// splits them by the current matcher's rules.
     pub(crate) fn file_all(&mut self) -> Result<()> {
         self.library.file_all()
-    }
-
-    /// Marks the database file to be rewritten without its free pages when it is next opened.
-    pub(crate) fn wipe_later(&mut self) -> Result<()> {
-        Ok(self.library.transaction.open_table(SETTINGS)?.insert(UNWIPED, &[][..]).map(drop)?)
     }
 
     /// Brings the open collection to match what was imported into it.

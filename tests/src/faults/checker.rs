@@ -33,6 +33,8 @@ struct Publisher {
     matched: usize,
     /// The last edition of each group that its answers have named.
     named: BTreeMap<usize, u64>,
+    /// How often it has been put back from a copy, or revoked.
+    rollbacks: usize,
 }
 
 /// A version for each publisher that there was at some moment.
@@ -60,6 +62,7 @@ impl Checker {
             acknowledged: 0,
             matched: 0,
             named: BTreeMap::new(),
+            rollbacks: 0,
         });
     }
 
@@ -71,6 +74,26 @@ impl Checker {
 
     pub(super) fn replace(&mut self, publisher: usize, triples: BTreeSet<Triple>) {
         self.next_version(publisher).changing = triples;
+    }
+
+    pub(super) fn latest(&self, publisher: usize) -> usize {
+        self.publishers[publisher].versions.len() - 1
+    }
+
+    /// Going back to an earlier version of the library is a change like any other.
+    pub(super) fn roll_back(&mut self, publisher: usize, to: Option<usize>) {
+        let version = to.unwrap_or(self.latest(publisher));
+        let publisher = &mut self.publishers[publisher];
+        publisher.versions.extend_from_within(version..=version);
+        publisher.rollbacks += 1;
+    }
+
+    pub(super) fn revoke(&mut self, publisher: usize) {
+        self.roll_back(publisher, Some(0));
+    }
+
+    pub(super) fn rollbacks(&self, publisher: usize) -> usize {
+        self.publishers[publisher].rollbacks
     }
 
     /// Returns all that the publisher's growing collection then has.
@@ -87,7 +110,7 @@ impl Checker {
 
     /// What a publication that starts now will cover: a version, and so many of all watches.
     pub(super) fn pending(&self, publisher: usize) -> (usize, usize) {
-        (self.publishers[publisher].versions.len() - 1, self.watches.len())
+        (self.latest(publisher), self.watches.len())
     }
 
     pub(super) fn acknowledge(
@@ -169,9 +192,12 @@ impl Checker {
         Ok(())
     }
 
-    /// The editions that a reader's answers have named so far.
+    /// The editions that a reader's answers have named so far. After a rollback of either, a lower
+    /// number may follow.
     pub(super) fn named_by(&self, reader: usize) -> BTreeMap<usize, u64> {
-        self.publishers[reader].named.clone()
+        let mut named = self.publishers[reader].named.clone();
+        named.retain(|group, _| self.rollbacks(reader) + self.rollbacks(*group) == 0);
+        named
     }
 
     pub(super) fn note_named(&mut self, reader: usize, group: usize, edition: u64) {
@@ -196,17 +222,22 @@ impl Checker {
     /// Returns how many events had to be there.
     pub(super) fn check_events(&self, watch: usize, logged: Rows) -> Result<usize> {
         let Watch { query, before, by_then, .. } = &self.watches[watch];
+        let distinct = BTreeSet::from_iter(logged.iter().cloned());
+        // A rollback withdraws triples, and events that were yet to be sent are lost with it.
+        if self.publishers.iter().any(|publisher| publisher.rollbacks > 0) {
+            let ever =
+                self.publishers.iter().flat_map(|it| &it.versions).flat_map(|it| &it.growing);
+            let may = BTreeSet::from_iter(oracle::select(query, ever)?);
+            ensure!(distinct.is_subset(&may), "{query} has stray events among {distinct:?}");
+            return Ok(0);
+        }
         let solutions = |moment| {
             let added = self.since(moment).flat_map(|versions| {
                 versions[versions.len() - 1].growing.difference(&versions[0].growing)
             });
             oracle::select(query, added).map(BTreeSet::from_iter)
         };
-        let (must, may, distinct) = (
-            solutions(by_then.as_ref().unwrap_or(before))?,
-            solutions(before)?,
-            BTreeSet::from_iter(logged.iter().cloned()),
-        );
+        let (must, may) = (solutions(by_then.as_ref().unwrap_or(before))?, solutions(before)?);
         ensure!(distinct.len() == logged.len(), "{query} has an event twice: {logged:?}");
         ensure!(
             must.is_subset(&distinct),

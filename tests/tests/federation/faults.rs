@@ -9,7 +9,8 @@ fn no_complete_answer_is_wrong_and_no_event_is_lost_under_faults() {
         total(|t| t.complete) > 50
             && total(|t| t.whole) > 10
             && total(|t| t.incomplete) > 5
-            && total(|t| t.events) > 20,
+            && total(|t| t.events) > 20
+            && total(|t| t.mishaps) > 20,
         "{tallies:?}"
     );
 }

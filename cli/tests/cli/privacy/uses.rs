@@ -57,6 +57,7 @@ pub(super) const VERBS: &[&str] = &[
     "check",
     "backup $FOLDER/backup",
     "!restore $FOLDER/backup",
+    "!recover",
     "!serve",
     "open --print",
     "model status",

@@ -3,7 +3,7 @@
 
 import { address } from '../../address.js';
 import { h } from '../../dom.js';
-import { asLastSeen, upgradeNotice, withheld } from '../../parts/states.js';
+import { asLastSeen, footnote, withheld } from '../../parts/states.js';
 import { count, list } from '../../wording.js';
 
 /** @param {Api.Outcome} outcome */
@@ -60,6 +60,6 @@ export function coverageLine(outcome, params, isFinal) {
   const isIncomplete = !whole && (missing.length > 0 || params.has('exact'));
   return [
     isIncomplete ? h('div', { class: 'notice' }, line) : line,
-    upgradeNotice(outcome.coverage),
+    footnote(outcome.coverage),
   ];
 }

@@ -1,0 +1,35 @@
+//! What a member needs to find its federation again if it loses its disk.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::Result;
+use crate::host::{CHARTER, store_roster};
+use crate::record::{Kind, RosterUpdate};
+use crate::standing::Memory;
+use crate::{Charter, Disk, Roster, Table};
+
+/// A federation's charter and its members, without their editions. It need not be up to date.
+#[derive(Serialize, Deserialize)]
+pub struct SpareRoster(Charter, RosterUpdate);
+
+impl SpareRoster {
+    /// The members that `table` knows.
+    pub fn of(table: &Table) -> Self {
+        let roster = table.roster();
+        let records = roster.records().filter(|record| record.kind() != Kind::Edition);
+        Self(table.charter().clone(), records.cloned().collect())
+    }
+
+    /// Prepares an empty disk, whose table will then [catch up](crate::Standing::CatchingUp).
+    pub fn start_on(self, disk: &Disk) -> Result<()> {
+        let Self(charter, records) = self;
+        let mut roster = Roster::new(&charter, Vec::new());
+        roster.merge(records);
+        disk.change_sealed(|change| {
+            change.set_note(CHARTER, &charter);
+            change
+                .set_notes(Memory { heard: Some(Default::default()), ..Memory::default() }.notes());
+            store_roster(change, None, &roster);
+        })
+    }
+}
