@@ -36,6 +36,7 @@ BENCHMARKS: dict[str, Callable[[Lab], None]] = {
     "meaning": searching.meaning,
     "embedding": embedding.embedding,
     "absence": mirroring.absence,
+    "stalls": mirroring.stalls,
     "mirrors": mirroring.mirrors,
     "idle": searching.idle,
     "soak": searching.soak,

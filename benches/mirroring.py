@@ -7,6 +7,7 @@ import time
 
 from lab import Lab, Peer, disk_megabytes, table
 from searching import compare, queries, searching
+from turns import Spread
 
 CHANGED = 100
 
@@ -27,6 +28,30 @@ def absence(lab: Lab) -> None:
         found = [[paper["id"] for paper in asker.json("search", query, "--exact", "--available")["results"]] for asker in askers.values()]
         assert found[0] == found[1], query
     compare(lab, "The command `bibmesh search`:", {name: searching(asker) for name, asker in askers.items()})
+
+
+def stalls(lab: Lab) -> None:
+    """The first search after one of ten members has stopped. It is for a paper of that member's."""
+    asker, *others = lab.federation(lab.groups()[::2])
+    for peer in (*others, asker):
+        peer.run("sync")
+    search = searching(asker)
+    times: dict[str, list[float]] = {"all up": [], "one suspended": [], "one just killed": []}
+    titles = {peer.pid: [paper["title"] for paper in peer.json("list", "--limit", "5")["results"]] for peer in others}
+    for pid, own in titles.items():
+        for title in own:
+            search(title)
+            times["all up"].append(search(title))
+            os.kill(pid, signal.SIGSTOP)
+            times["one suspended"].append(search(title))
+            os.kill(pid, signal.SIGCONT)
+            while not all(member["online"] for member in asker.json("members")["members"]):
+                time.sleep(0.05)
+    for pid, own in titles.items():
+        os.kill(pid, signal.SIGKILL)
+        times["one just killed"].append(search(own[0]))
+    usual = Spread(times["all up"]).median
+    table("The first search:", ["", "ms", "ratio"], [(name, Spread(some), Spread(some).median / usual) for name, some in times.items()])
 
 
 def mirrors(lab: Lab) -> None:

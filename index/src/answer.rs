@@ -9,6 +9,7 @@ use crate::admission::admit;
 use crate::encoding::encode;
 use crate::host::Host;
 use crate::protocol::{Greeting, Request, Welcome};
+use crate::standing::Recall;
 use crate::upkeep::Upkeep;
 use crate::witnesses::all_witnesses;
 use crate::{Inbox, MemberId, Refusal, Standing, gossip, hold};
@@ -52,7 +53,11 @@ pub(crate) async fn answer(
             encode(&ByteBuf::from(application.receive(from, request.into_vec()).await))
         }
         Request::Hello(digest) => encode(&Greeting {
-            remembers: host.standing() != Standing::CatchingUp,
+            // The home of which it is a copy may still be a witness.
+            recall: match host.standing() {
+                Standing::CatchingUp => Recall::Nothing,
+                _ => host.recall(),
+            },
             home: host.memory.lock().home,
             holdings: host.holdings.load(Relaxed),
             buckets: (digest != roster.digest()).then(|| gossip::digests(&roster)),

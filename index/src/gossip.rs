@@ -11,6 +11,7 @@ use crate::host::{FAN_OUT, Host, Limit};
 use crate::protocol::{Difference, Greeting, Request};
 use crate::record::{Kind, RosterUpdate, SignedStatement};
 use crate::roster::BucketId;
+use crate::standing::Recall;
 use crate::{CallError, MemberId, Refusal, Roster};
 
 /// How many records an unknown peer may send to prove that it is a member.
@@ -52,8 +53,10 @@ pub(crate) async fn greet(host: &Host, to: MemberId, limit: Limit) -> Result<Gre
     host.presence.lock().holdings.insert(to, greeting.holdings);
     host.to_greet.lock().remove(&to);
     // A superseded copy lacks what the member has witnessed since.
-    greeting.remembers &= greeting.home >= host.roster().home(to);
-    host.note_heard(to, greeting.remembers).await.map_err(Refusal::from)?;
+    if greeting.home < host.roster().home(to) {
+        greeting.recall = Recall::Nothing;
+    }
+    host.note_heard(to, greeting.recall).await.map_err(Refusal::from)?;
     Ok(greeting)
 }
 

@@ -1,6 +1,6 @@
 //! The state that all parts of a peer's table share: its key, disk, roster and overlay.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::pin::pin;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -17,7 +17,7 @@ use crate::holdings::Change;
 use crate::presence::Presence;
 use crate::protocol::{Reply, Request};
 use crate::record::{Kind, RosterUpdate, SignedStatement, Statement};
-use crate::standing::{Memory, Standing};
+use crate::standing::{Memory, Recall, Stage, Standing};
 use crate::{CallError, Charter, Disk, Identity, MemberId, Overlay, Refusal, Roster, Settings};
 
 pub(crate) const CHARTER: &str = "charter";
@@ -57,7 +57,7 @@ pub(crate) struct Host {
     pub(crate) wake: Notify,
     /// Also signals when a silent member is heard again.
     pub(crate) roster: watch::Sender<Roster>,
-    overlay: Arc<dyn Overlay>,
+    pub(crate) overlay: Arc<dyn Overlay>,
     amending: Arc<tokio::sync::Mutex<()>>,
 }
 
@@ -153,7 +153,7 @@ impl Host {
             roster.merge(records);
             let has_forgotten = own.iter().any(|record| roster.has(record));
             if has_forgotten && memory.standing(roster, me) == Standing::Member {
-                memory.heard = Some(BTreeMap::new());
+                memory.start_catching_up(Stage::Suspected);
             }
         };
         self.remember(merge).await
@@ -173,6 +173,7 @@ impl Host {
         let (old, before) = (self.roster(), self.memory.lock().clone());
         let (mut new, mut after) = (old.clone(), before.clone());
         let outcome = change(&mut new, &mut after);
+        after.settle(&new, self.me());
         if new.digest() != old.digest() || after != before {
             // One job writes and swaps them, so cancelling the caller cannot separate the two.
             let (current, memory) = (self.roster.clone(), self.memory.clone());
@@ -196,10 +197,10 @@ impl Host {
     }
 
     /// Takes up what the disk says of this home. A copy starts to catch up anew.
-    pub(crate) fn recall(&self) -> Result<()> {
+    pub(crate) fn load_memory(&self) -> Result<()> {
         let mut memory = self.disk.read(Memory::load)?;
         if self.disk.is_copy()? {
-            memory.heard = Some(BTreeMap::new());
+            memory.start_catching_up(Stage::Restored);
         }
         *self.memory.lock() = memory;
         self.overlay.withdraw(self.standing() == Standing::Superseded);
@@ -209,6 +210,11 @@ impl Host {
     pub(crate) fn standing(&self) -> Standing {
         let roster = self.roster();
         self.memory.lock().standing(&roster, self.me())
+    }
+
+    pub(crate) fn recall(&self) -> Recall {
+        let roster = self.roster();
+        self.memory.lock().recall(&roster, self.me())
     }
 
     /// The members that a home which is catching up has yet to hear from.
@@ -222,15 +228,12 @@ impl Host {
         matches!(self.standing(), Standing::Member | Standing::Out)
     }
 
-    /// Notes that this peer has all that `member` knew, if it is catching up.
-    pub(crate) async fn note_heard(&self, member: MemberId, remembers: bool) -> Result<()> {
-        let note = |_: &mut Roster, memory: &mut Memory| {
-            memory
-                .heard
-                .iter_mut()
-                .for_each(|heard| *heard.entry(member).or_default() |= remembers);
-        };
-        if self.standing() == Standing::CatchingUp { self.remember(note).await } else { Ok(()) }
+    /// Notes that this peer has all that `member` knew, if it is in doubt.
+    pub(crate) async fn note_heard(&self, member: MemberId, recall: Recall) -> Result<()> {
+        if !self.memory.lock().is_in_doubt() {
+            return Ok(());
+        }
+        self.remember(|_, memory| memory.hear(member, recall)).await
     }
 
     /// How long to wait for `member` before turning to something as good that is at hand.
@@ -287,7 +290,11 @@ impl Host {
         }
         let introduction = Request::Tell(self.roster().credentials(self.me()));
         self.send_once(to, &introduction, limit).await?;
-        self.send_once(to, request, limit).await
+        let reply = self.send_once(to, request, limit).await?;
+        if reply.outcome == Err(Refusal::Stranger) {
+            self.presence.lock().unacquainted.insert(to);
+        }
+        Ok(reply)
     }
 
     async fn send_once(
@@ -305,8 +312,9 @@ impl Host {
             exchange(&*self.overlay, to, request, limit).await.inspect_err(|_| self.suspect(to))?;
         self.hear(to);
         self.presence.lock().note_round_trip(to, start.elapsed());
+        self.presence.lock().unacquainted.remove(&to);
         if reply.outcome == Err(Refusal::Revoked) {
-            self.memory.lock().expulsion = Some(Refusal::Revoked);
+            self.memory.lock().is_expelled = true;
         }
         if reply.outcome.is_ok()
             && !request.is_about_the_roster()

@@ -1,6 +1,6 @@
 //! Which members respond and which are silent, and how much of the time this peer is online.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -25,6 +25,9 @@ pub(crate) struct Presence {
     pub(crate) uptime_log: UptimeLog,
     /// The `holdings` counter that each member last reported. It changes when they store parcels.
     pub(crate) holdings: HashMap<MemberId, u64>,
+    /// The members that take this peer for a stranger, as they have revoked the admin that let it in
+    /// before they heard of it.
+    pub(crate) unacquainted: BTreeSet<MemberId>,
     /// How long each member takes to answer a small request.
     round_trips: HashMap<MemberId, Duration>,
     /// For each silent member, when the wait for its next retry began.

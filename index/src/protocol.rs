@@ -13,6 +13,7 @@ use crate::key::{Payload, Shard, Slot};
 use crate::parcel::{Parcel, Patch};
 use crate::record::{Claim, RosterUpdate};
 use crate::roster::BucketId;
+use crate::standing::Recall;
 use crate::{CallError, Charter, Key, MemberId, Refusal};
 
 /// A message with many parts is cut when it has grown to this size.
@@ -47,7 +48,7 @@ pub(crate) enum Request {
 impl Request {
     /// Whether it is about who the members are. A home that is catching up answers only these.
     pub(crate) fn is_about_the_roster(&self) -> bool {
-        matches!(self, Self::Join(_) | Self::Tell(_) | Self::Hello(_) | Self::Compare { .. })
+        matches!(self, Self::Tell(_) | Self::Hello(_) | Self::Compare { .. })
     }
 }
 
@@ -76,8 +77,7 @@ pub(crate) struct Welcome {
 
 #[derive(Default, Serialize, Deserialize)]
 pub(crate) struct Greeting {
-    /// False while the responder may have forgotten editions that it was a witness of.
-    pub(crate) remembers: bool,
+    pub(crate) recall: Recall,
     /// The number of the responder's home.
     pub(crate) home: u64,
     /// Changes whenever the responder stores a parcel.

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::Result;
 use crate::host::{CHARTER, store_roster};
 use crate::record::{Kind, RosterUpdate};
-use crate::standing::Memory;
+use crate::standing::{Memory, Stage};
 use crate::{Charter, Disk, Roster, Table};
 
 /// A federation's charter and its members, without their editions. It need not be up to date.
@@ -25,10 +25,11 @@ impl SpareRoster {
         let Self(charter, records) = self;
         let mut roster = Roster::new(&charter, Vec::new());
         roster.merge(records);
+        let mut memory = Memory::default();
+        memory.start_catching_up(Stage::Restored);
         disk.change_sealed(|change| {
             change.set_note(CHARTER, &charter);
-            change
-                .set_notes(Memory { heard: Some(Default::default()), ..Memory::default() }.notes());
+            change.set_notes(memory.notes());
             store_roster(change, None, &roster);
         })
     }

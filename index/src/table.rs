@@ -22,6 +22,7 @@ use crate::host::{CHARTER, FAN_OUT, Host, ROSTER, SMALL, store_roster};
 use crate::outbox::Outbox;
 use crate::protocol::{Reply, Request, Welcome};
 use crate::record::{Kind, RosterUpdate, Statement};
+use crate::standing::Stage;
 use crate::upkeep::{self, UPTIME_LOG, Upkeep};
 use crate::{
     CallError, Card, Charter, Disk, Identity, Inbox, Invitation, LeaveNotice, MemberId, Overlay,
@@ -59,7 +60,7 @@ impl Table {
         }
         let table = Self::new(identity, (charter, roster), disk, overlay, settings);
         table.host.presence.lock().uptime_log = uptime_log.unwrap_or_default();
-        table.host.recall()?;
+        table.host.load_memory()?;
         Ok(Some(table))
     }
 
@@ -99,7 +100,9 @@ impl Table {
             || roster.about(me, Kind::Admission).count() > 1
             || roster.records().any(|record| record.signer == me);
         let table = Self::new(identity, (charter, roster), disk, overlay, settings);
-        table.host.memory.lock().heard = was_member.then(Default::default);
+        if was_member {
+            table.host.memory.lock().start_catching_up(Stage::Restored);
+        }
         table.start(witnesses).await
     }
 
@@ -186,7 +189,7 @@ impl Table {
 
     /// Has this home catch up and then take over, as it does by itself when it finds that it is a copy.
     pub async fn start_catching_up(&self) -> Result<()> {
-        self.host.remember(|_, memory| memory.heard = Some(Default::default())).await
+        self.host.remember(|_, memory| memory.start_catching_up(Stage::Restored)).await
     }
 
     /// Greets the members that this home has yet to hear from, and fails unless it has then caught up.
@@ -206,10 +209,13 @@ impl Table {
     /// Makes what this home has written replace all that its member has published. It must have caught up.
     pub async fn take_over(&self) -> Result<()> {
         let mut outbox = self.outbox.lock().await;
+        if self.standing() == Standing::Superseded {
+            return Err(IndexError::Superseded);
+        }
         let known = self.roster().home(self.me()).max(self.host.memory.lock().home);
         let home = self.now().max(known.saturating_add(1));
         outbox.renew(&self.host, home).await?;
-        self.host.remember(|_, memory| (memory.home, memory.heard) = (home, None)).await
+        self.host.remember(|_, memory| memory.take_over(home)).await
     }
 }
 
@@ -289,6 +295,20 @@ impl Table {
     /// Swaps rosters with every other member. Returns those that answered.
     pub async fn greet(&self) -> BTreeSet<MemberId> {
         greet_everybody(&self.host).await
+    }
+
+    /// The members that take this peer for a stranger. A ticket from their side [mends](Self::rejoin) that.
+    pub fn unacquainted(&self) -> BTreeSet<MemberId> {
+        let mut members = self.host.presence.lock().unacquainted.clone();
+        members.retain(|member| self.roster().is_member(*member));
+        members
+    }
+
+    /// Redeems a further invitation to this federation.
+    pub async fn rejoin(&self, invitation: &Invitation) -> Result<()> {
+        let limits = (2 * self.settings().hedge_delay, self.settings().timeout);
+        let welcome = invitation.redeem(self.me(), &*self.host.overlay, limits).await;
+        self.host.merge(welcome.map_err(IndexError::NotAdmitted)?.records).await
     }
 
     /// Swaps rosters with the members whose replies showed that theirs differ.

@@ -1,6 +1,6 @@
 //! One reader's view of the federation: the editions that it uses, and how sure it is of them.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,7 +15,8 @@ use crate::host::{FAN_OUT, Host, Limit, SMALL};
 use crate::key::Shard;
 use crate::protocol::{Filter, Selection};
 use crate::read::{Observations, Reading, read, selections};
-use crate::{Key, MemberId, Roster, Standing};
+use crate::standing::Recall;
+use crate::{Key, MemberId, Roster};
 
 /// A member that seems to be offline gets this long to answer.
 const GRACE: Duration = Duration::from_millis(5);
@@ -68,25 +69,24 @@ impl ReadView {
     pub(crate) async fn checked(host: &Arc<Host>, wait: Wait, deadline: Instant) -> Self {
         let (mut view, me) = (Self::unchecked(host, wait), host.me());
         let (mut asked, mut calls) = (BTreeSet::from([me]), FuturesUnordered::new());
-        // The members that have answered and remember, and those that have failed or may have forgotten.
-        let (mut reached, mut lost) = (BTreeSet::new(), BTreeSet::new());
+        // One that fails to answer can vouch for nothing.
+        let mut recalls = BTreeMap::new();
         loop {
-            let remembers = host.awaited().is_empty() && host.standing() != Standing::Superseded;
-            let (is_in, is_not_in) =
-                if remembers { (&mut reached, &mut lost) } else { (&mut lost, &mut reached) };
-            is_in.insert(me);
-            is_not_in.remove(&me);
+            recalls.insert(me, host.recall());
             view.roster = host.roster();
             let Self { roster, limit, .. } = &view;
             let count = |member, counts: &dyn Fn(&MemberId) -> bool| {
                 let witnesses = roster.witnesses(member);
                 witnesses.iter().filter(|w| counts(w)).count() >= half(witnesses.len())
             };
-            let may_tell =
-                |witness: &MemberId| roster.is_member(*witness) && !lost.contains(witness);
+            let may_tell = |witness: &MemberId| {
+                roster.is_member(*witness)
+                    && recalls.get(witness).is_none_or(|it| *it == Recall::All)
+            };
             let mut unsure = roster.members();
             unsure.retain(|m| {
-                !reached.contains(m) && !count(*m, &|w| reached.contains(w) && may_tell(w))
+                recalls.get(m) < Some(&Recall::Own)
+                    && !count(*m, &|w| recalls.contains_key(w) && may_tell(w))
             });
             for &member in &unsure {
                 let is_likely = count(member, &|w| may_tell(w) && !host.suspects(*w));
@@ -108,8 +108,7 @@ impl ReadView {
                 return view;
             };
             view.observations.get_mut().note(host, member, reply.is_ok());
-            let remembers = reply.is_ok_and(|greeting| greeting.remembers);
-            if remembers { &mut reached } else { &mut lost }.insert(member);
+            recalls.insert(member, reply.map_or(Recall::Nothing, |greeting| greeting.recall));
         }
     }
 

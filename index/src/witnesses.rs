@@ -19,6 +19,7 @@ use crate::gossip::greet_all;
 use crate::host::{Host, SMALL};
 use crate::manifest::Manifest;
 use crate::record::Statement;
+use crate::standing::Recall;
 use crate::{CallError, Edition, MemberId, Note, Roster};
 
 const AWAITED: &str = "witnesses awaited";
@@ -104,7 +105,8 @@ impl EditionSigner {
     }
 
     async fn sign(&mut self, host: &Host, edition: Edition) -> Result<()> {
-        if !host.may_publish() {
+        // A home that has just taken over must not build on the last edition of another.
+        if !host.may_publish() || edition.home() != host.memory.lock().home {
             return Ok(());
         }
         let number = host.roster().edition(host.me()).map_or(0, Edition::number).saturating_add(1);
@@ -189,7 +191,9 @@ impl EditionSigner {
             // Readers may still turn to the home of which a witness that is catching up is a copy.
             let has_heard = |w: &&MemberId| {
                 **w == me
-                    || greetings.get(w).is_some_and(|it| it.as_ref().is_ok_and(|it| it.remembers))
+                    || greetings
+                        .get(w)
+                        .is_some_and(|it| it.as_ref().is_ok_and(|it| it.recall >= Recall::Own))
             };
             awaited.heard.extend(awaited.witnesses.iter().filter(has_heard));
         }

@@ -241,6 +241,8 @@ impl Membership {
             Some(table) if table.roster().federation() == invitation.federation => {
                 // A member needs only the addresses, as when it and the others have all moved.
                 let is_in_touch = !table.greet().await.is_empty();
+                let is_unacquainted = !table.unacquainted().is_empty()
+                    || !table.roster().is_member(invitation.inviter);
                 match self.resources.expulsion().await {
                     // A peer that was turned away, as its ticket had been used, may try another.
                     Some(Refusal::UsedTicket) => {}
@@ -251,6 +253,11 @@ impl Membership {
                     }
                     None if table.standing() == Standing::Superseded => {
                         return Err(IndexError::Superseded.into());
+                    }
+                    None if !is_starting && is_unacquainted => {
+                        table.rejoin(invitation).await?;
+                        table.greet().await;
+                        return Ok(());
                     }
                     // `serve --join` must start while the others are off.
                     None if is_in_touch || is_starting => return Ok(()),

@@ -41,9 +41,7 @@ pub(crate) fn tidy(resources: &Resources) {
             change.commit()?;
             resources.store.sweep_files()?;
         }
-        // Withdrawals that have yet to be published would stay behind, so we wait for those.
-        let is_due = resources.store.is_unwiped()?
-            && (resources.table().is_none() || !resources.store.has_journal()?);
+        let is_due = resources.store.is_unwiped()? && is_withdrawn(resources)?;
         if is_due { wipe(resources) } else { Ok(()) }
     };
     if let Err(error) = tidy() {
@@ -51,13 +49,21 @@ pub(crate) fn tidy(resources: &Resources) {
     }
 }
 
-/// Rewrites the databases, so that they have no free space and nothing that is forgotten.
+/// Whether all that was removed is also gone from what this peer publishes.
+fn is_withdrawn(resources: &Resources) -> Result<bool> {
+    Ok(resources.table().is_none()
+        || (!resources.store.has_journal()? && resources.peer().publisher().is_written()?))
+}
+
+/// Rewrites the databases, so that they have no free space and nothing that is forgotten. If
+/// withdrawals have yet to be published, [`tidy`] does it again afterwards.
 pub(crate) fn wipe(resources: &Resources) -> Result<()> {
+    let is_final = is_withdrawn(resources)?;
     match resources.disk() {
         Some(disk) => disk.wipe()?,
         None => resources.store.forget_journal()?,
     }
-    Ok(resources.store.wipe()?)
+    Ok(resources.store.wipe(is_final)?)
 }
 
 /// Calls [`tidy`] on a thread that may wait for the disk.

@@ -157,8 +157,8 @@ impl Store {
     }
 
     /// Rewrites the database and the text index, so that they have no free space and nothing that
-    /// is forgotten. It stays [unwiped](Self::is_unwiped) if it has a journal.
-    pub fn wipe(&self) -> Result<()> {
+    /// is forgotten. It stays [unwiped](Self::is_unwiped) if it has a journal, or unless `is_final`.
+    pub fn wipe(&self, is_final: bool) -> Result<()> {
         let _exclusive = self.lock()?;
         let (old, has_journal) = (self.database.begin_read()?, self.has_journal()?);
         self.text.invalidate()?;
@@ -166,7 +166,7 @@ impl Store {
             tables::copy_all(&old, new)?;
             // Without these, the next publication starts from the papers themselves.
             new.open_table(REPLACED)?.retain(|_, _| false)?;
-            if !has_journal {
+            if is_final && !has_journal {
                 new.open_table(SETTINGS)?.remove(UNWIPED)?;
             }
             Ok(())

@@ -155,7 +155,9 @@ async fn ask(peer: &Peer, reader: usize, pattern: Pattern, log: &Mutex<Log>) -> 
                 )?;
             }
         }
-        if coverage.complete || (absent.is_none() && !found.is_empty()) {
+        // A group that is online may be the original of a twin, which only its witnesses would know.
+        let is_online = absent.is_none() && !found.is_empty() && checker.rollbacks(group) == 0;
+        if coverage.complete || is_online {
             checker.check_sure(&began, group, &pattern, &found)?;
         }
     }
@@ -297,7 +299,10 @@ impl World {
         let budget = [0, 6_000, 1 << 30, 1 << 30][self.random.random_range(0..4)];
         self.machines.push(Machine::new(identity, disk, settings, budget)?);
         self.start(self.machines.len() - 1).await?;
-        if self.has_mishaps { self.back_up(self.machines.len() - 1) } else { Ok(()) }
+        // A backup from before the first join cannot tell that there is anybody to wait for.
+        let first = if self.machines.len() == 2 { 0 } else { self.machines.len() - 1 };
+        let new = (first..self.machines.len()).filter(|_| self.has_mishaps);
+        Vec::from_iter(new).into_iter().try_for_each(|position| self.back_up(position))
     }
 
     async fn start(&mut self, position: usize) -> Result<()> {
@@ -400,13 +405,14 @@ impl World {
         // A reader that has mirrors does not wait for a member that takes half a second to answer.
         self.network.set_delay(Duration::from_millis(1)..Duration::from_millis(100));
         let (up, lost) = (self.up(), self.mishaps.lost);
+        self.machines.iter().for_each(|machine| machine.disk.set_full(false));
         for position in (0..self.machines.len()).filter(|it| !up.contains(it) && lost != Some(*it))
         {
             self.start(position).await?;
         }
-        self.follow_advice().await?;
         if let Some(lost) = lost {
             let checker = &mut self.log.lock().checker;
+            checker.revoke(lost);
             checker.acknowledge(lost, checker.pending(lost), true);
         }
         let peers = self.machines.iter().enumerate().filter_map(|(at, it)| Some((at, it.peer()?)));
@@ -417,6 +423,9 @@ impl World {
         };
         let upkeep = tables[0].settings().upkeep;
         for round in 0.. {
+            if self.has_mishaps && round % 4 == 0 {
+                self.follow_advice().await?;
+            }
             sleep(if round % 4 == 3 { upkeep } else { Duration::from_secs(10) }).await;
             if tables.iter().all(is_healed) && self.log.lock().checker.is_all_acknowledged() {
                 break;

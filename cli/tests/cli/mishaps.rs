@@ -154,8 +154,9 @@ fn a_ticket_brings_together_members_that_have_all_moved() {
     let mut b = a.admit("b");
     a.kill();
     b.kill();
-    a.serve(&[]);
-    b.serve(&[]);
+    for (group, host) in [(&mut a, "127.0.0.2"), (&mut b, "127.0.0.3")] {
+        group.serve_with(&["--listen", &format!("/ip4/{host}/tcp/0"), "--http", "127.0.0.1:0"]);
+    }
     assert_eq!(b.json(&["status"])["federation"]["online"], 1);
     assert!(b.advice().contains("`bibmesh join` with a new ticket"), "{}", b.advice());
     let ticket = a.ticket();
@@ -190,6 +191,27 @@ fn a_lost_founder_is_retired_by_the_second_admin_that_status_asks_for() {
     b.run(&["promote", "d"]);
     b.run(&["leave"]);
     assert_eq!(d.admit("e").members(), ["c", "d", "e"]);
+}
+
+#[test]
+fn a_member_that_the_lost_founder_let_in_unseen_gets_in_with_a_new_ticket() {
+    let mut a = Group::founder("a");
+    let mut b = a.admit("b");
+    a.run(&["promote", "b"]);
+    b.kill();
+    let mut c = Group::new("c");
+    c.serve(&["--join", &a.ticket()]);
+    c.import_only("Unseen", 2);
+    c.kill();
+    a.kill();
+    b.serve_again();
+    b.run(&["revoke", "a"]);
+    c.serve_again();
+    assert!(c.advice().contains("is unknown to b"), "{}", c.advice());
+    c.run(&["join", &b.ticket()]);
+    c.run(&["sync"]);
+    b.comes_to_find(&titles_of(&[("Unseen", 2)]));
+    assert_eq!(c.members(), ["b", "c"]);
 }
 
 #[test]

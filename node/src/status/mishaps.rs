@@ -84,5 +84,13 @@ pub(super) async fn of_members(table: &Table, members: &[Member]) -> Vec<String>
     let apart = is_apart.then(|| {
         "No other member answers. If they are on, their addresses may have changed, and `bibmesh join` with a new ticket from one of them finds them again.".into()
     });
-    apart.into_iter().chain(incomplete).chain(stranded).collect()
+    let unacquainted =
+        Vec::from_iter(table.unacquainted().iter().map(|it| table.roster().name(*it)));
+    let unknown = (!unacquainted.is_empty()).then(|| {
+        format!(
+            "This peer is unknown to {}, who revoked the admin that had let it in; `bibmesh join` with a new ticket from their side.",
+            unacquainted.join(", ")
+        )
+    });
+    unknown.or(apart).into_iter().chain(incomplete).chain(stranded).collect()
 }

@@ -1,12 +1,13 @@
 //! The slower mishaps of a laptop's life, and what its people do about them in the end.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use bibmesh_index::{Disk, SpareRoster, Standing};
 use rand::RngExt;
 
-use super::World;
+use super::{DAY, World};
 use crate::machine::Machine;
 
 /// The founder and the first to join are admins.
@@ -44,7 +45,11 @@ impl World {
             table.inspect(|table| self.network.plug_in(table));
             return Ok(());
         }
-        match self.random.random_range(0..12) {
+        let kind = self.random.random_range(0..12);
+        if (2..8).contains(&kind) {
+            self.stop_unaware_originals();
+        }
+        match kind {
             0 | 1 => return self.back_up(position),
             2 | 3 => self.roll_back(position, true, true).await?,
             4 => self.roll_back(position, true, false).await?,
@@ -69,11 +74,24 @@ impl World {
         Ok(())
     }
 
+    /// If the witnesses of a takeover forgot it, nobody could tell the original from its successor.
+    fn stop_unaware_originals(&mut self) {
+        let is_aware =
+            |it: &Machine| it.table().is_some_and(|it| it.standing() == Standing::Superseded);
+        for (position, original) in
+            self.mishaps.originals.iter_mut().filter(|(_, it)| !is_aware(it))
+        {
+            original.switch_off(&self.network);
+            self.machines[*position].table().inspect(|table| self.network.plug_in(table));
+        }
+    }
+
     /// Puts the federation's file, the knowledge base or both back from the last backup.
     async fn roll_back(&mut self, position: usize, table: bool, store: bool) -> Result<()> {
         let (backup, version) = self.mishaps.backups.get(&position).context("a backup")?;
         let (copy, machine) = (backup.copy()?, &mut self.machines[position]);
         machine.switch_off(&self.network);
+        machine.disk.set_full(false);
         if table {
             machine.disk = copy.disk;
         }
@@ -98,7 +116,9 @@ impl World {
     async fn start_twin(&mut self, position: usize) -> Result<()> {
         let machine = &self.machines[position];
         let is_member = machine.table().is_some_and(|it| it.standing() == Standing::Member);
-        let Some(peer) = machine.peer().filter(|_| is_member) else { return Ok(()) };
+        // Two copies of a lone member cannot hear of each other.
+        let peer = machine.peer().filter(|_| is_member && self.machines.len() > 1);
+        let Some(peer) = peer else { return Ok(()) };
         self.import(position, &peer)?;
         let (backup, version) = self.mishaps.backups.get(&position).context("a backup")?;
         let original = std::mem::replace(&mut self.machines[position], backup.copy()?);
@@ -111,27 +131,43 @@ impl World {
     async fn revoke_the_lost(&mut self) -> Result<()> {
         let Some(lost) = self.mishaps.lost else { return Ok(()) };
         let admin = self.machines[ADMINS - 1 - lost].table().context("the other admin is off")?;
+        // Its original would take that for a sign of a rollback, and might take over in turn.
+        ensure!(!self.mishaps.originals.contains_key(&(ADMINS - 1 - lost)), "it has a twin");
         self.log.lock().checker.revoke(lost);
         Ok(admin.revoke(self.machines[lost].identity.id()).await.map(drop)?)
     }
 
-    /// Does what `status` advises: frees the disks, hands out fresh tickets, and revokes the lost admin.
+    /// Does what `status` advises: hands out fresh tickets, and revokes the members
+    /// that are gone for good.
     pub(super) async fn follow_advice(&mut self) -> Result<()> {
-        let admin = self.machines[usize::from(self.mishaps.lost == Some(0))].identity.id();
-        for machine in &self.machines {
-            machine.disk.set_full(false);
-            self.addresses.connect(admin, machine.identity.id());
-        }
+        let position = usize::from(self.mishaps.lost == Some(0));
+        let admin = self.machines[position].table().context("it runs")?;
+        let tables = Vec::from_iter(self.machines.iter().filter_map(Machine::table));
+        tables.iter().for_each(|table| self.addresses.connect(admin.me(), table.me()));
         for position in self.mishaps.originals.keys() {
             self.machines[*position].table().inspect(|table| self.network.plug_in(table));
         }
-        self.revoke_the_lost().await
+        for table in &tables {
+            table.greet().await;
+            if table.unacquainted().contains(&admin.me()) {
+                let ticket = admin.invite(Duration::from_millis(30 * DAY), false).await?;
+                // It is refused while the admin is catching up.
+                let _ = table.rejoin(&ticket).await;
+            }
+        }
+        for member in admin.roster().members() {
+            if tables.iter().all(|table| table.me() != member) {
+                self.mishaps.originals.remove(&position);
+                admin.revoke(member).await?;
+            }
+        }
+        Ok(())
     }
 
     /// Of two copies of a home, the one that was started first must have given way.
     pub(super) async fn check_originals(&self) -> Result<()> {
         for (position, original) in &self.mishaps.originals {
-            let table = original.table().context("it runs")?;
+            let Some(table) = original.table() else { continue };
             let is_in_touch = !table.greet().await.is_empty();
             let standing = table.standing();
             ensure!(
