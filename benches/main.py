@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import baseline
+import colleagues
 import documents
 import editing
 import embedding
@@ -36,6 +37,7 @@ BENCHMARKS: dict[str, Callable[[Lab], None]] = {
     "meaning": searching.meaning,
     "embedding": embedding.embedding,
     "absence": mirroring.absence,
+    "colleagues": colleagues.colleagues,
     "stalls": mirroring.stalls,
     "mirrors": mirroring.mirrors,
     "idle": searching.idle,

@@ -19,7 +19,7 @@ pub(crate) use self::asking::{
     Search, SearchOptions, Similar, Sparql, SparqlFormat, Topics, Watch, WatchAdd,
 };
 pub(crate) use self::library::{
-    Attach, Correct, Edit, Export, Harvest, Import, List, Remove, Share,
+    Attach, Correct, Edit, Export, Harvest, Import, List, Note, Remove, Share, Tag,
 };
 pub(crate) use self::peer::{Demo, Init, Invite, Model, Serve, Sessions};
 pub(crate) use self::writing::{Add, Audit, Authors, Cite, Get};
@@ -67,6 +67,15 @@ pub(crate) enum Verb {
     /// Edit a paper's fields; later imports keep the edits
     #[command(after_help = example!("edit roe2004 year=2005 'journal=Distributed Computing'", "edit roe2004 year --reset"))]
     Edit(Edit),
+    /// Tag a paper, for this group's eyes only
+    #[command(after_help = example!("tag roe2004 to-read 'related work'", "tag roe2004 to-read --remove"))]
+    Tag(Tag),
+    /// List the tags that are in use
+    #[command(after_help = example!("tags"))]
+    Tags,
+    /// Add a note to a paper, for this group or for yourself
+    #[command(after_help = example!("note roe2004 'Lemma 2 is what we need'", "note roe2004 'Ask Rita' --private"))]
+    Note(Note),
     /// Attach a PDF to a paper
     #[command(after_help = example!("attach roe2004 ~/Downloads/fulltext.pdf"))]
     Attach(Attach),

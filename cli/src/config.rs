@@ -35,6 +35,7 @@ pub(crate) fn complete(flags: Serve, home: &Path) -> Result<Serve> {
         mdns: flags.mdns || saved.mdns,
         relay: flags.relay || saved.relay,
         no_seat: flags.no_seat || saved.no_seat,
+        file_budget: flags.file_budget.or(saved.file_budget),
         mirror_budget: flags.mirror_budget.or(saved.mirror_budget),
         available: saved.available,
         guests: flags.guests || saved.guests,

@@ -11,6 +11,7 @@ mod library;
 mod mirrors;
 mod model;
 mod paper;
+mod remarks;
 mod search;
 mod serve;
 mod sessions;
@@ -52,6 +53,9 @@ pub(crate) fn run(Arguments { home, json, verb }: Arguments) -> Result<Ending> {
         Verb::Harvest(arguments) => library::harvest(&client()?, arguments, json),
         Verb::List(arguments) => editing::list(&client()?, arguments, json),
         Verb::Edit(arguments) => editing::edit(&client()?, arguments, json),
+        Verb::Tag(arguments) => remarks::tag(&client()?, arguments, json),
+        Verb::Tags => remarks::tags(&client()?, json),
+        Verb::Note(arguments) => remarks::note(&client()?, arguments, json),
         Verb::Attach(arguments) => editing::attach(&client()?, arguments, json),
         Verb::Share(arguments) => editing::share(&client()?, arguments, json),
         Verb::History { clear: false } => editing::history(&client()?, json),

@@ -256,11 +256,5 @@ pub fn read_new_entry(fields: &[(String, String)]) -> Result<Entry, EditError> {
         || CitationKey::of(PaperId::of(&description), &description).to_string(),
         String::from,
     );
-    Ok(Entry {
-        key,
-        original,
-        classes: Vec::new(),
-        role: Role::Paper(description.into()),
-        edits: Vec::new(),
-    })
+    Ok(crate::remarks::with_remarks(Entry::new(key, original, Role::Paper(description.into()))))
 }

@@ -49,10 +49,7 @@ const FACTS: [(Fact, &str); 33] = [
     (Fact::Detail(Detail::Chapter), "chapternumber"),
     (Fact::Detail(Detail::ArticleNumber), "articlenumber artno"),
     (Fact::Abstract, "abstract abstractnote"),
-    (
-        Fact::Keywords,
-        "keywords keyword authorkeywords indexkeywords ieeeterms manualtags automatictags",
-    ),
+    (Fact::Keywords, "keywords keyword authorkeywords indexkeywords ieeeterms automatictags"),
     (
         Fact::Classes,
         "classes acm acmclass ccs classification categories category subjects subject topics topic",

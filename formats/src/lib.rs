@@ -59,6 +59,7 @@ mod pdf;
 mod rdf;
 mod reader;
 mod refworks;
+mod remarks;
 mod replies;
 mod ris;
 mod sink;

@@ -28,7 +28,7 @@ const FEWEST_LETTERS: usize = 40;
 pub struct PdfContent {
     /// Title, authors, year and the paper's own DOI or arXiv id, as far as they were found.
     pub description: Description,
-    /// Empty if its pages are pictures.
+    /// A line for each page. It is empty if the pages are pictures.
     pub text: String,
 }
 
@@ -71,6 +71,7 @@ pub fn read_pdf(bytes: Vec<u8>) -> Result<PdfContent, PdfError> {
     }
     let (started, cache) = (Instant::now(), InterpreterCache::new());
     let (mut text, mut front) = (String::new(), Vec::<Line>::new());
+    let mut last_read = 0;
     for (number, page) in pdf.pages().iter().enumerate() {
         if started.elapsed() > TIME_FOR_PAGES || text.len() > LONGEST_TEXT {
             break;
@@ -78,7 +79,11 @@ pub fn read_pdf(bytes: Vec<u8>) -> Result<PdfContent, PdfError> {
         let lines = layout::lines(page, &cache);
         let of_page = layout::join_lines(lines.iter().map(|line| line.text.as_str()));
         if of_page.chars().filter(|c| c.is_alphabetic()).count() >= FEWEST_LETTERS {
-            text.extend([of_page.as_str(), "\n"]);
+            text.extend(std::iter::repeat_n(
+                '\n',
+                number - std::mem::replace(&mut last_read, number),
+            ));
+            text.push_str(&of_page.replace('\n', " "));
             // A picture may stand before the title page, as a cover.
             if front.is_empty() && number < 2 {
                 front = lines;

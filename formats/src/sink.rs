@@ -11,6 +11,7 @@ use crate::input::Position;
 use crate::item::printable;
 use crate::keys::Keys;
 use crate::limits::{MAX_ENTRY_BYTES, in_mib};
+use crate::remarks::with_remarks;
 use crate::xml::Element;
 use crate::{Item, Problem, ReadError};
 
@@ -145,7 +146,7 @@ impl<'a> Sink<'a> {
             self.warn(at, &format!("the key is repeated; this entry is kept as `{key}`"))?;
         }
         self.position.entry_line.set(at.line);
-        self.emit(Item::Entry(Entry { key, original, classes, role, edits: Vec::new() }))
+        self.emit(Item::Entry(with_remarks(Entry { classes, ..Entry::new(key, original, role) })))
     }
 
     pub(crate) fn skip(&mut self, at: Place, reason: &str) -> Result<(), Stop> {

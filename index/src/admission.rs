@@ -15,16 +15,28 @@ use crate::protocol::{Request, Welcome};
 use crate::record::{Admission, Claim, Pass, RosterUpdate, SignedStatement, Statement};
 use crate::{CallError, FederationId, Identity, MemberId, Overlay, Refusal};
 
+/// What an [`Invitation`] makes of the peer that redeems it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Invitee {
+    /// A group of its own.
+    Group,
+    /// A group of its own that is an admin.
+    Admin,
+    /// Another home of the inviter's group.
+    Colleague,
+}
+
 /// A single-use ticket that lets one peer join.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Invitation {
     /// The federation that it is for.
     pub federation: FederationId,
-    /// The admin that made it.
+    /// The member that made it.
     pub inviter: MemberId,
     secret: [u8; 16],
     expires: u64,
-    as_admin: bool,
+    /// What it makes of the peer.
+    pub invitee: Invitee,
     /// The inviter's signature, which lets any member verify and accept the invitation.
     signature: Signature,
     /// Other members to ask, besides the inviter.
@@ -37,11 +49,12 @@ fn is_final(error: &CallError) -> bool {
 }
 
 impl Invitation {
-    fn new(host: &Host, expires: u64, as_admin: bool) -> Self {
+    fn new(host: &Host, expires: u64, invitee: Invitee) -> Self {
         let (federation, inviter) = (host.roster().federation(), host.me());
         let (secret, signature, sponsors) = (rand::random(), Signature([0; 64]), Vec::new());
-        let unsigned = Self { federation, inviter, secret, expires, as_admin, signature, sponsors };
-        Self { signature: host.identity.sign(&unsigned.pass().message(federation)), ..unsigned }
+        let unsigned = Self { federation, inviter, secret, expires, invitee, signature, sponsors };
+        let message = unsigned.pass().message(federation, invitee == Invitee::Colleague);
+        Self { signature: host.identity.sign(&message), ..unsigned }
     }
 
     fn key(&self) -> Identity {
@@ -49,8 +62,8 @@ impl Invitation {
     }
 
     fn pass(&self) -> Pass {
-        let Self { inviter: admin, expires, as_admin, .. } = *self;
-        Pass { admin, ticket: self.key().id(), expires, as_admin }
+        let Self { inviter: admin, expires, invitee, .. } = *self;
+        Pass { admin, ticket: self.key().id(), expires, as_admin: invitee == Invitee::Admin }
     }
 
     fn claim(&self, member: MemberId) -> Claim {
@@ -65,7 +78,7 @@ impl Invitation {
         overlay: &dyn Overlay,
         (hedge_delay, limit): (Duration, Duration),
     ) -> Result<Welcome, CallError> {
-        let request = Request::Join(self.claim(me).into());
+        let request = Request::Join(self.claim(me).into(), self.invitee);
         let ask = async |sponsor| exchange(overlay, sponsor, &request, || limit).await?.open();
         let mut sponsors = self.sponsors.iter();
         let (mut calls, mut failure) = (FuturesUnordered::new(), None);
@@ -88,22 +101,25 @@ impl Invitation {
     }
 }
 
-pub(crate) fn invite(host: &Host, lifetime: Duration, as_admin: bool) -> Result<Invitation> {
-    if !host.roster().is_admin(host.me()) {
+pub(crate) fn invite(host: &Host, lifetime: Duration, invitee: Invitee) -> Result<Invitation> {
+    if invitee != Invitee::Colleague && !host.roster().is_admin(host.me()) {
         return Err(IndexError::NotAdmin);
     }
-    Ok(Invitation::new(host, host.now().saturating_add(lifetime.as_millis() as u64), as_admin))
+    Ok(Invitation::new(host, host.now().saturating_add(lifetime.as_millis() as u64), invitee))
 }
 
 /// Admits the peer that makes `claim`. `witnesses` serve it until it signs its first edition.
 pub(crate) async fn admit(
     host: &Host,
-    claim: Claim,
+    (claim, invitee): (Claim, Invitee),
     witnesses: Vec<MemberId>,
 ) -> Result<(), Refusal> {
     let (time, federation) = (host.now(), host.roster().federation());
     let admitting = host.amend(|roster| {
-        if !claim.is_genuine(federation) || !roster.is_admin(claim.pass.admin) {
+        let (inviter, for_colleague) = (claim.pass.admin, invitee == Invitee::Colleague);
+        let may_invite =
+            if for_colleague { roster.is_member(inviter) } else { roster.is_admin(inviter) };
+        if !claim.is_genuine(federation, for_colleague) || !may_invite {
             return Err(Refusal::UnknownTicket);
         }
         let uses = roster.records().filter_map(|record| record.admission());
@@ -116,7 +132,8 @@ pub(crate) async fn admit(
             false if claim.pass.expires < time => return Err(Refusal::ExpiredTicket),
             false => {}
         }
-        let admission = Statement::Admission(Admission { claim, time, witnesses }.into());
+        let statement = if for_colleague { Statement::Colleague } else { Statement::Admission };
+        let admission = statement(Admission { claim, time, witnesses }.into());
         roster.restore(vec![SignedStatement::sign(&host.identity, federation, admission)]);
         Ok(())
     });

@@ -40,8 +40,8 @@ pub(crate) async fn answer(
         _ => {}
     }
     Ok(match request {
-        Request::Join(claim) if claim.member == from => {
-            admit(host, *claim, host.roster().witnesses(host.me()).into()).await?;
+        Request::Join(claim, invitee) if claim.member == from => {
+            admit(host, (*claim, invitee), host.roster().witnesses(host.me()).into()).await?;
             let (charter, records) =
                 (host.charter.clone(), host.roster().records().cloned().collect());
             encode(&Welcome { charter, records, witnesses: all_witnesses(host)? })
@@ -75,6 +75,6 @@ pub(crate) async fn answer(
         Request::Read { asks, filter } => encode(&hold::read(host, from, asks, filter).await?),
         Request::Fetch(wanted) => encode(&hold::fetch(host, wanted).await?),
         Request::Offer(offer) => encode(&hold::news_in(host, offer).await?),
-        Request::Join(_) => return Err(Refusal::UnknownTicket),
+        Request::Join(..) => return Err(Refusal::UnknownTicket),
     })
 }

@@ -233,13 +233,20 @@ impl Directory {
         (wait, deadline): (Wait, Instant),
     ) -> (Arc<ReadView>, Listing) {
         let root = topic_key(taxonomy, TopicId::ROOT);
+        // The asker has its own group's papers at hand.
+        let unheard = |view: &ReadView| {
+            [view.roster().silent(), view.roster().colleagues(table.me())].concat()
+        };
         let read = |view: Arc<ReadView>| async move {
+            unheard(&view).into_iter().for_each(|home| view.leave_out(home));
             view.read_filtered(lookup.keys().filter(|key| *key != root), &lookup.filter, deadline)
                 .await
         };
         let (view, mut reading) = ReadView::around(&table.host, (wait, deadline), read).await;
         let entry = |e: &Edition| Some((e.member, e.notes.get(INTEREST)?.to_vec()));
-        reading.values.insert(root, view.roster().editions().filter_map(entry).collect());
+        let unheard = unheard(&view);
+        let editions = view.roster().editions().filter(|it| !unheard.contains(&it.member));
+        reading.values.insert(root, editions.filter_map(entry).collect());
         let (cache, bytes) = &mut *self.cache.lock();
         if *bytes > CACHE_BYTES {
             (*cache, *bytes) = Default::default();

@@ -92,6 +92,19 @@ impl Edition {
             _ => Freshness::Stale,
         }
     }
+
+    /// Whether a parcel is from a home that has taken over since. It need not fit the older ones.
+    pub(crate) fn is_overtaken_by(&self, version: u64) -> bool {
+        /// Versions that are times in milliseconds stay below this.
+        const FIRST_OF_ANY_HOME: u64 = 1 << 48;
+        version >= first_version(self.home() + 1).max(FIRST_OF_ANY_HOME)
+            && version > self.manifest.latest()
+    }
+}
+
+/// A home's number is a time in milliseconds, and so are the versions until one takes over.
+pub(crate) fn first_version(home: u64) -> u64 {
+    home << 20
 }
 
 /// How many of the witnesses must have an edition for it to be acknowledged.

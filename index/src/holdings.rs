@@ -48,6 +48,11 @@ impl Note {
         Self::new(format!("{PUBLIC}{name}"), value)
     }
 
+    /// Removes a public note.
+    pub fn erase_public(name: &str) -> Self {
+        Self::erase(format!("{PUBLIC}{name}"))
+    }
+
     /// Removes the note of this name.
     pub fn erase(name: impl Into<String>) -> Self {
         Self(name.into(), None)

@@ -7,6 +7,7 @@ use futures::{StreamExt, stream};
 use rayon::prelude::*;
 
 use crate::disk::View;
+use crate::edition::first_version;
 use crate::error::Result;
 use crate::host::Host;
 use crate::key::{Shard, Slot};
@@ -75,7 +76,8 @@ impl Outbox {
             self.taken.remove(shard);
         }
         let (identity, roster, now) = (host.identity.clone(), host.roster(), host.now());
-        let room = PATCH_BYTES.saturating_sub(self.bytes);
+        // Another copy of this home may have used the version that a patch would build on.
+        let room = if renew { 0 } else { PATCH_BYTES.saturating_sub(self.bytes) };
         let signing = host.disk.change(move |change| {
             let me = identity.id();
             let announced = roster.edition(me).map_or(0, |edition| edition.manifest.latest());
@@ -121,12 +123,10 @@ impl Outbox {
 
     /// Signs every parcel anew, with versions above all that a lower [home](crate::standing) will reach.
     pub(crate) async fn renew(&mut self, host: &Host, home: u64) -> Result<()> {
-        /// A home's number is a time in milliseconds, and so were the versions before any took over.
-        const VERSION_BITS: u32 = 20;
         let own = host.disk.look(|view| view.own_versions()).await?;
         // With no parcel at all, the manifest could not show that the lower home's are void.
         let shards = own.into_iter().map(|(shard, _)| shard).chain(Shard::all().take(1));
-        host.disk.keep(vec![Note::new(VERSION, &(home << VERSION_BITS))]).await?;
+        host.disk.keep(vec![Note::new(VERSION, &first_version(home))]).await?;
         self.write(host, shards.map(|shard| (shard, Changes::new())).collect(), Vec::new(), true)
             .await
     }

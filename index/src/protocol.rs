@@ -23,7 +23,7 @@ pub(crate) const PAGE_BYTES: usize = 1 << 20;
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Request {
     /// Redeems a ticket. [`Welcome`].
-    Join(Box<Claim>),
+    Join(Box<Claim>, crate::Invitee),
     /// Hands over records. An unknown peer's records must prove that it is a member. `()`.
     Tell(RosterUpdate),
     /// Gives the digest of the sender's roster. [`Greeting`].

@@ -148,6 +148,9 @@ impl<'a> ShardRead<'a> {
         for Excerpt { publisher, version, values } in self.newest.into_values() {
             let freshness = roster.edition(publisher).map(|e| e.freshness(shard, version));
             observations.ahead.extend((freshness == Some(Freshness::Ahead)).then_some(publisher));
+            if roster.edition(publisher).is_some_and(|it| it.is_overtaken_by(version)) {
+                reading.unknown += usize::from(reading.silent.insert(publisher));
+            }
             for (slot, value) in
                 values.into_iter().filter(|_| !observations.left_out.contains(&publisher))
             {

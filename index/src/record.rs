@@ -80,8 +80,12 @@ pub(crate) struct Claim {
 }
 
 impl Pass {
-    pub(crate) fn message(&self, federation: FederationId) -> Vec<u8> {
-        encode(&("bibmesh pass", federation, self))
+    pub(crate) fn message(&self, federation: FederationId, for_colleague: bool) -> Vec<u8> {
+        encode(&(
+            if for_colleague { "bibmesh colleague" } else { "bibmesh pass" },
+            federation,
+            self,
+        ))
     }
 }
 
@@ -90,8 +94,9 @@ impl Claim {
         encode(&("bibmesh claim", member))
     }
 
-    pub(crate) fn is_genuine(&self, federation: FederationId) -> bool {
-        self.pass.admin.signed(&self.pass.message(federation), &self.issued)
+    pub(crate) fn is_genuine(&self, federation: FederationId, for_colleague: bool) -> bool {
+        !(for_colleague && self.pass.as_admin)
+            && self.pass.admin.signed(&self.pass.message(federation, for_colleague), &self.issued)
             && self.pass.ticket.signed(&Self::message(self.member), &self.claimed)
     }
 }
@@ -133,6 +138,8 @@ pub(crate) enum Statement {
     /// Signed by an admin that revokes another. This member becomes an admin if the signer is revoked
     /// in turn, by an admin that is out too. Else two that put each other out could leave none.
     Heir(MemberId),
+    /// An admission into the group of the ticket's maker, which need not be an admin.
+    Colleague(Box<Admission>),
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -174,7 +181,9 @@ impl SignedStatement {
     pub(crate) fn is_genuine(&self, federation: FederationId) -> bool {
         let message = Self::message(federation, &self.statement);
         let is_sound = match &self.statement {
-            Statement::Admission(admission) => admission.claim.is_genuine(federation),
+            Statement::Admission(it) | Statement::Colleague(it) => {
+                it.claim.is_genuine(federation, self.is_colleague())
+            }
             Statement::Edition(edition) => edition.member == self.signer,
             _ => true,
         };
@@ -199,7 +208,9 @@ impl SignedStatement {
             Statement::Card { .. } => (self.signer, Kind::Card, None),
             Statement::Lapse { member, .. } => (*member, Kind::Lapse, None),
             Statement::Seat { .. } => (MemberId::NOBODY, Kind::Seat, None),
-            Statement::Admission(admission) => (admission.claim.member, Kind::Admission, signer),
+            Statement::Admission(it) | Statement::Colleague(it) => {
+                (it.claim.member, Kind::Admission, signer)
+            }
             Statement::Edition(_) => (self.signer, Kind::Edition, None),
         }
     }
@@ -209,7 +220,7 @@ impl SignedStatement {
             Statement::Card { issued: version, .. }
             | Statement::Lapse { version, .. }
             | Statement::Seat { epoch: version, .. } => *version,
-            Statement::Admission(admission) => admission.time,
+            Statement::Admission(it) | Statement::Colleague(it) => it.time,
             Statement::Edition(edition) => edition.number,
             _ => 0,
         };
@@ -221,7 +232,14 @@ impl SignedStatement {
     }
 
     pub(crate) fn admission(&self) -> Option<&Admission> {
-        if let Statement::Admission(admission) = &self.statement { Some(admission) } else { None }
+        match &self.statement {
+            Statement::Admission(admission) | Statement::Colleague(admission) => Some(admission),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn is_colleague(&self) -> bool {
+        matches!(self.statement, Statement::Colleague(_))
     }
 }
 

@@ -34,6 +34,8 @@ pub struct Roster {
     members: Arc<[MemberId]>,
     turned_away: Arc<[(MemberId, MemberId)]>,
     outdated: Arc<[MemberId]>,
+    /// For each home of a group that has had several: all of those, in order.
+    labs: Arc<BTreeMap<MemberId, Arc<[MemberId]>>>,
     owners: Arc<Owners>,
 }
 
@@ -41,7 +43,7 @@ impl Roster {
     /// The founder, and what follows from `records`, whose signatures were checked before.
     pub(crate) fn new(charter: &Charter, records: RosterUpdate) -> Self {
         let Charter { founder, replicas, .. } = *charter;
-        let (federation, (buckets, digest, members, turned_away, outdated, owners)) =
+        let (federation, (buckets, digest, members, turned_away, outdated, labs, owners)) =
             (charter.id(), Default::default());
         let mut roster = Self {
             federation,
@@ -52,6 +54,7 @@ impl Roster {
             members,
             turned_away,
             outdated,
+            labs,
             owners,
         };
         roster.restore(records);
@@ -129,10 +132,32 @@ impl Roster {
         self.dated_card(member).map(|(_, card)| card)
     }
 
-    /// The member's name, or the end of its id if it has given none.
+    /// The name of the member's group, or the end of its id if it has given none.
     pub fn name(&self, member: MemberId) -> String {
-        let name = self.card(member).map(|card| bibmesh_ontology::text::tidy(&card.name));
+        let card = self.card(self.speaker(member)).or(self.card(member));
+        let name = card.map(|card| bibmesh_ontology::text::tidy(&card.name));
         name.filter(|name| !name.is_empty()).unwrap_or_else(|| format!("{member:?}"))
+    }
+
+    /// The colleague whose ticket first let `home` in.
+    pub(crate) fn invited_by_colleague(&self, home: MemberId) -> Option<MemberId> {
+        let admissions = self.about(home, Kind::Admission).filter(|_| home != self.founder);
+        let first = admissions.min_by_key(|record| record.precedence())?;
+        if let Statement::Colleague(it) = &first.statement {
+            Some(it.claim.pass.admin)
+        } else {
+            None
+        }
+    }
+
+    /// All the homes that `member`'s group has had, if that is more than one.
+    pub(crate) fn homes_ever(&self, member: MemberId) -> Option<&[MemberId]> {
+        self.labs.get(&member).map(|homes| &homes[..])
+    }
+
+    /// One home of each group that has had several.
+    pub(crate) fn labs(&self) -> impl Iterator<Item = MemberId> {
+        self.labs.iter().filter(|(home, all)| all[0] == **home).map(|(home, _)| *home)
     }
 
     /// The member that accepted this member's ticket.
@@ -249,7 +274,8 @@ impl Roster {
     fn take_in(&mut self, record: &Arc<SignedStatement>) -> bool {
         let signer = record.signer;
         let is_authorised = match &record.statement {
-            Statement::Revoke(member) if *member == signer => true,
+            Statement::Revoke(member) if self.group(*member) == self.group(signer) => true,
+            Statement::Colleague(admission) => self.was_admitted(admission.claim.pass.admin),
             Statement::Revoke(_)
             | Statement::Admit(_)
             | Statement::Promote(_)
@@ -303,6 +329,16 @@ impl Roster {
         self.turned_away = turned_away.into_iter().collect();
         self.outdated = self.members.iter().copied().filter(|m| self.must_upgrade(*m)).collect();
 
+        let mut labs = BTreeMap::<MemberId, BTreeSet<MemberId>>::new();
+        for home in self.records().filter(|it| it.is_colleague()).map(|it| it.subject().0) {
+            labs.entry(self.group(home)).or_default().extend([self.group(home), home]);
+        }
+        let labs = labs.into_values().filter(|homes| homes.len() > 1).map(Arc::<[_]>::from_iter);
+        self.labs = Arc::new(
+            labs.flat_map(|homes| Vec::from_iter(homes.iter().map(|it| (*it, homes.clone()))))
+                .collect(),
+        );
+
         let seats = self.members.iter().copied().filter(|member| self.is_seated(*member));
         let owners = Owners::new(seats, self.replicas);
         if !owners.seats().eq(self.owners.seats()) {
@@ -322,6 +358,10 @@ impl Roster {
     /// What an admin signed stays valid after its revocation, or its invitees would drop out. It
     /// can add nothing later, as no member accepts records from it or from unknown peers it admits.
     fn was_promoted(&self, peer: MemberId) -> bool {
+        self.was_promoted_itself(peer) || self.was_promoted_itself(self.group(peer))
+    }
+
+    fn was_promoted_itself(&self, peer: MemberId) -> bool {
         peer == self.founder
             || self.about(peer, Kind::Promote).next().is_some()
             || self.admissions(peer).any(|admission| admission.claim.pass.as_admin)

@@ -25,8 +25,8 @@ use crate::record::{Kind, RosterUpdate, Statement};
 use crate::standing::Stage;
 use crate::upkeep::{self, UPTIME_LOG, Upkeep};
 use crate::{
-    CallError, Card, Charter, Disk, Identity, Inbox, Invitation, LeaveNotice, MemberId, Overlay,
-    Roster, Settings, Standing, Wait, admission, answer,
+    CallError, Card, Charter, Disk, Identity, Inbox, Invitation, Invitee, LeaveNotice, MemberId,
+    Overlay, Roster, Settings, Standing, Wait, admission, answer,
 };
 
 /// One peer's part in the replicated table: it holds shards, and reads and writes anybody's.
@@ -242,14 +242,14 @@ impl Table {
     }
 
     /// Makes an invitation that any member will honour once within `lifetime`.
-    pub async fn invite(&self, lifetime: Duration, as_admin: bool) -> Result<Invitation> {
-        admission::invite(&self.host, lifetime, as_admin)
+    pub async fn invite(&self, lifetime: Duration, invitee: Invitee) -> Result<Invitation> {
+        admission::invite(&self.host, lifetime, invitee)
     }
 
     /// Makes a member an admin.
     pub async fn promote(&self, member: MemberId) -> Result<()> {
         self.require_admin()?;
-        self.host.state(Statement::Promote(member)).await?;
+        self.host.state(Statement::Promote(self.roster().group(member))).await?;
         greet_everybody(&self.host).await;
         Ok(())
     }
@@ -260,14 +260,15 @@ impl Table {
         let (host, roster, me) = (&*self.host, self.roster(), self.me());
         let (others, mut records) = (roster.others(me), vec![host.sign(Statement::Revoke(member))]);
         if member != me {
-            self.require_admin()?;
+            if !roster.are_one_group(me, member) {
+                self.require_admin()?;
+            }
             let rest = others.iter().filter(|other| **other != member && roster.is_admin(member));
             let heir =
                 rest.min_by_key(|it| (self.suspects(**it), roster.edition(**it).map(|e| e.since)));
             records.extend(heir.map(|heir| host.sign(Statement::Heir(*heir))));
             // Should this home forget the revocation, its witnesses will remind it.
-            let witnesses = vec![roster.witnesses(me).into()];
-            self.upkeep.editor.lock().await.await_majorities(host, witnesses).await?;
+            self.have_witnessed(me).await?;
         }
         host.amend(|roster| roster.restore(records.clone())).await?;
         let notice = &Request::Tell(records);
@@ -284,6 +285,12 @@ impl Table {
 
     fn require_admin(&self) -> Result<()> {
         self.roster().is_admin(self.me()).then_some(()).ok_or(IndexError::NotAdmin)
+    }
+
+    /// Makes the next [delivery](Self::deliver) wait until most of `member`'s witnesses have its edition.
+    pub async fn have_witnessed(&self, member: MemberId) -> Result<()> {
+        let witnesses = vec![self.roster().witnesses(member).into()];
+        self.upkeep.editor.lock().await.await_majorities(&self.host, witnesses).await
     }
 
     /// Tells the federation this peer's name and addresses, if they changed or have grown old.

@@ -52,6 +52,7 @@ impl BackgroundTasks {
                     mirroring.keep_up().await;
                 }
             });
+            tasks.spawn(keep_copies(Arc::downgrade(resources)));
             tasks.spawn(keep_delivering(Arc::downgrade(resources)));
             tasks.spawn(keep_card(Arc::downgrade(resources), table));
             tasks.spawn(keep_following(Arc::downgrade(resources)));
@@ -84,15 +85,23 @@ async fn keep_publishing(
     loop {
         news.mark_unchanged();
         let outcome = peer.publisher().publish().await.inspect_err(|error| match error {
-            QueryError::Index(IndexError::Undelivered { .. }) | QueryError::OutOfReach(_) => {}
+            QueryError::Index(IndexError::Undelivered { .. })
+            | QueryError::OutOfReach(_)
+            | QueryError::Colleague(_) => {}
             _ if pause > FIRST_PAUSE => {}
             _ => tracing::warn!(%error, "publishing will be tried again"),
         });
         space::tidy_aside(&resources).await;
+        // A colleague may have renamed the group, or attached a file.
+        if let Some(resources) = resources.upgrade() {
+            let _ = table.publish_card(resources.card()).await;
+            resources.published.notify_one();
+        }
         let wait = if outcome.is_ok() { interval } else { pause };
         pause = if outcome.is_ok() { FIRST_PAUSE } else { (2 * pause).min(interval) };
         tokio::select! {
             () = changed.notified() => {}
+            () = peer.colleagues().arrival() => {}
             () = after_news(&mut news) => {}
             () = sleep(wait) => {}
         }
@@ -112,6 +121,18 @@ async fn keep_watching(peer: Arc<Peer>, table: Arc<Table>) {
         let pause = table.settings().upkeep / 12;
         sleep(pause).await;
         let _ = timeout(TIDY_EVERY * table.settings().upkeep, after_news(&mut news)).await;
+    }
+}
+
+/// Fetches colleagues' files after each publication.
+async fn keep_copies(resources: Weak<Resources>) {
+    let Some(published) = resources.upgrade().map(|it| it.published.clone()) else { return };
+    loop {
+        published.notified().await;
+        let Some(resources) = resources.upgrade() else { return };
+        if let Err(error) = crate::copies::keep(&resources).await {
+            tracing::warn!(%error, "a colleague's file could not be copied");
+        }
     }
 }
 

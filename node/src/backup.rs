@@ -4,7 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use bibmesh_store::{Attachment, Store};
+use bibmesh_store::{Attachment, FileFolder, Store};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -135,7 +135,12 @@ pub(crate) async fn check(resources: &Arc<Resources>) -> Result<Check> {
         snapshot.verify()?;
         let folder = resources.store.files();
         for Attachment { file, origin, .. } in snapshot.attachments()? {
-            if let Some(folder) = folder.filter(|folder| !folder.has_intact(file)) {
+            // A colleague may have the only copy.
+            let may_lack =
+                snapshot.position()?.is_some() && snapshot.group_files()?.contains(&file);
+            let is_damaged =
+                |it: &&FileFolder| !it.has_intact(file) && (!may_lack || it.path(file).exists());
+            if let Some(folder) = folder.filter(is_damaged) {
                 return Err(NodeError::Home(format!(
                     "the copy of {origin} is damaged or gone; delete {} and import the file again",
                     folder.path(file).display()

@@ -21,6 +21,7 @@ use self::keys::CitedKeys;
 use self::own::{Own, OwnKeys};
 use crate::error::{Result, refuse};
 
+use crate::list;
 use crate::resources::Resources;
 use crate::tasks::blocking;
 
@@ -34,6 +35,8 @@ const MAX_SEARCHED: usize = 20;
 pub struct CiteRequest {
     /// The citation keys, exactly as they are cited.
     pub keys: Vec<String>,
+    /// Also the papers with this tag, under their own keys.
+    pub tag: Option<String>,
     /// More keys, each with where it is cited.
     pub citations: Vec<CitedKey>,
     /// Words that may be cited, as through a macro. Those that are keys get an entry, and the others
@@ -125,12 +128,21 @@ async fn local_suggestions(peer: &Peer, key: &str) -> Vec<Row> {
 }
 
 /// Writes the entries for the keys that resolve, and says why the others do not.
-pub(crate) async fn cite(resources: &Arc<Resources>, request: CiteRequest) -> Result<Bibliography> {
+pub(crate) async fn cite(
+    resources: &Arc<Resources>,
+    mut request: CiteRequest,
+) -> Result<Bibliography> {
     let format = request.format.unwrap_or_default();
     if !format.is_bibtex() {
         return refuse("a bibliography is written as bibtex or biblatex");
     }
     let (wanted, own_keys, own) = blocking(resources, move |resources| {
+        if let Some(tag) = &request.tag {
+            let papers = list::tagged(&resources.store.snapshot(), None, tag)?;
+            request.keys.extend(
+                papers.iter().filter_map(|it| Some(list::best_entry(it).ok()?.entry.key.clone())),
+            );
+        }
         let (own_keys, mut wanted) =
             (OwnKeys::of(resources)?, CitedKeys::read(resources, request)?);
         wanted.take_possible(&own_keys)?;

@@ -4,7 +4,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bibmesh_index::{CallError, Card, Charter, Disk, IndexError, Refusal, Standing, Table};
+use bibmesh_index::{
+    CallError, Card, Charter, Disk, IndexError, Invitee, Refusal, Standing, Table,
+};
 use bibmesh_ontology::text;
 use bibmesh_store::TaxonomySource;
 use libp2p::Multiaddr;
@@ -14,12 +16,12 @@ use serde::{Deserialize, Serialize};
 use crate::Ticket;
 use crate::background::BackgroundTasks;
 use crate::error::{NodeError, Result, refuse};
-use crate::federation_file;
 use crate::home::FEDERATION_FILE;
 use crate::model::ModelKeeper;
 use crate::resources::Resources;
 use crate::state::Undelivered;
 use crate::tasks::blocking;
+use crate::{colleagues, federation_file};
 
 const DEFAULT_REPLICAS: u8 = 3;
 const MAX_REPLICAS: u8 = 9;
@@ -52,6 +54,8 @@ pub struct InviteRequest {
     pub expires: Option<u64>,
     /// Whether whoever uses it becomes an admin.
     pub admin: bool,
+    /// Whether it joins a home to this group, and not a group to the federation.
+    pub colleague: bool,
 }
 
 fn is_alone(table: &Table) -> bool {
@@ -114,7 +118,7 @@ impl Membership {
             && *name != self.resources.name()
             && table
                 .roster()
-                .others(table.me())
+                .other_groups(table.me())
                 .iter()
                 .any(|it| table.roster().name(*it).to_lowercase() == name.to_lowercase())
         {
@@ -135,11 +139,15 @@ impl Membership {
         if let Some(taxonomy) = taxonomy {
             self.adopt_taxonomy(taxonomy).await?;
         }
+        if let Some(name) = &name {
+            colleagues::rename(&self.resources, name).await?;
+        }
         self.resources.home.update(|state| {
             state.name = name.or(state.name.take());
             state.person = person.or(state.person.take());
             state.replicas = request.replicas.or(state.replicas);
         })?;
+        colleagues::introduce(&self.resources).await?;
         match table {
             Some(_) if refounds => self.found().await.map(drop),
             Some(table) => Ok(table.publish_card(self.resources.card()).await?),
@@ -220,6 +228,7 @@ impl Membership {
         if invitation.inviter == self.resources.home.identity().id() {
             return refuse("this peer has made that ticket; give it to the group that is to join");
         }
+        let is_colleague = invitation.invitee == Invitee::Colleague;
         self.resources.network.introduce(invitation.inviter, addresses.clone());
         let named = invitation.sponsors.iter();
         named
@@ -244,6 +253,14 @@ impl Membership {
                 let is_unacquainted = !table.unacquainted().is_empty()
                     || !table.roster().is_member(invitation.inviter);
                 match self.resources.expulsion().await {
+                    None if is_colleague
+                        && !is_unacquainted
+                        && !table.roster().are_one_group(table.me(), invitation.inviter) =>
+                    {
+                        return refuse(
+                            "this home is a group of its own in that federation, and cannot become a colleague; join from a new home, and import your files there",
+                        );
+                    }
                     // A peer that was turned away, as its ticket had been used, may try another.
                     Some(Refusal::UsedTicket) => {}
                     Some(_) => {
@@ -297,9 +314,24 @@ impl Membership {
                 postcard::from_bytes(&table.charter().taxonomy).map_err(IndexError::from)?,
             )
             .await?;
+            colleagues::start_afresh(&self.resources, is_colleague).await?;
+            if is_colleague {
+                let name = table.roster().name(invitation.inviter);
+                self.resources.home.update(|state| {
+                    state.person = state.person.take().or(state.name.take());
+                    state.name = Some(name);
+                })?;
+            }
             Ok(table)
         };
-        self.switch_federation(join).await.map(drop)
+        self.switch_federation(join).await?;
+        if is_colleague {
+            let peer = self.resources.peer();
+            peer.colleagues().prepare(&self.resources.person()).await?;
+            colleagues::introduce(&self.resources).await?;
+            peer.colleagues().catch_up().await?;
+        }
+        Ok(())
     }
 
     pub(crate) async fn invite(&self, request: InviteRequest) -> Result<Ticket> {
@@ -309,9 +341,21 @@ impl Membership {
                 "a ticket needs this peer's address, and it has never listened on one; start `bibmesh serve` first",
             );
         };
-        let mut invitation = table
-            .invite(request.expires.map_or(TICKET_LIFETIME, Duration::from_secs), request.admin)
-            .await?;
+        let invitee = match request {
+            InviteRequest { admin: true, colleague: true, .. } => {
+                return refuse(
+                    "a colleague is an admin if the group is one, so a ticket is either for a colleague or for an admin",
+                );
+            }
+            InviteRequest { colleague: true, .. } => Invitee::Colleague,
+            InviteRequest { admin: true, .. } => Invitee::Admin,
+            _ => Invitee::Group,
+        };
+        if invitee == Invitee::Colleague {
+            colleagues::prepare(&self.resources).await?;
+        }
+        let lifetime = request.expires.map_or(TICKET_LIFETIME, Duration::from_secs);
+        let mut invitation = table.invite(lifetime, invitee).await?;
         let roster = table.roster();
         let reachable =
             |member| Some((member, addresses_in(roster.card(member)?))).filter(|m| !m.1.is_empty());
@@ -343,6 +387,15 @@ impl Membership {
                     "this peer is the only admin that is online, and perhaps nobody could invite or revoke after it; `bibmesh promote` a member that is online first",
                 );
             }
+            let peer = self.resources.peer();
+            if !roster.colleagues(table.me()).is_empty() {
+                peer.colleagues().see_off(table.me()).await?;
+            }
+            if peer.colleagues().has_only_copy()? {
+                return refuse(
+                    "a colleague must be online, to take over what this home has; leave when one is, or have one `bibmesh revoke` this home",
+                );
+            }
             self.background.stop().await;
             let going = async {
                 table.give_up_seat().await?;
@@ -356,6 +409,7 @@ impl Membership {
             };
             going.await.inspect_err(|_| self.background.restart())?;
         }
+        colleagues::start_afresh(&self.resources, false).await?;
         self.enter(None);
         federation_file::remove(&self.resources.home)?;
         drop(exclusive);

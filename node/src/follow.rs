@@ -24,6 +24,7 @@ fn files_of(resources: &Resources, name: &str, request: &ImportRequest) -> Resul
         given.path.exists() || given.collection(request.collection.as_deref()).is_ok_and(is_held)
     });
     let mut files = Files::of(&request)?;
+    files.follow_renamed(&resources.store.snapshot().collections()?);
     files.collections.retain_mut(|(destination, _)| {
         destination.must_exist = true;
         destination.name == name
@@ -33,6 +34,16 @@ fn files_of(resources: &Resources, name: &str, request: &ImportRequest) -> Resul
 
 /// Imports each collection whose files have changed, but not since the previous poll (`before`).
 fn follow_once(resources: &Resources, before: &mut BTreeMap<String, Fingerprint>) -> Result<()> {
+    let collections = resources.store.snapshot().collections()?;
+    resources.home.update(|state| {
+        let renamed = |(name, followed): (String, Followed)| {
+            let own = collections
+                .iter()
+                .find(|it| followed.collection.as_ref().is_some_and(|(id, _)| it.id == *id));
+            (own.map_or(name, |it| it.name.clone()), followed)
+        };
+        state.followed = std::mem::take(&mut state.followed).into_iter().map(renamed).collect();
+    })?;
     for (name, followed) in resources.home.state().followed {
         let collections = resources.store.snapshot().collections()?;
         let Some(collection) = followed.feeds(&name, &collections) else { continue };

@@ -143,7 +143,7 @@ fn evict_old_downloads(folder: &Path, needed: FileId) -> io::Result<()> {
     Ok(())
 }
 
-fn downloads(resources: &Resources) -> FileFolder {
+pub(crate) fn downloads(resources: &Resources) -> FileFolder {
     FileFolder::new(resources.home.path().join(DOWNLOADS_FOLDER))
 }
 
@@ -173,7 +173,11 @@ pub(crate) async fn get(
             continue;
         }
         tried.extend(file.holders.iter().copied());
-        if let Some((from, resumed_at)) = fetch(resources, file, &progress, &mut failures).await? {
+        let own = resources.store.files().filter(|_| file.here).map(|folder| folder.path(file.id));
+        let holders = holders_of(resources, file);
+        if let Some((from, resumed_at)) =
+            fetch(resources, (file.id, holders), &progress, &mut failures).await?
+        {
             let name = format!("{}.pdf", page.paper.key);
             return Ok(Fetched {
                 file: file.id,
@@ -183,6 +187,12 @@ pub(crate) async fn get(
                 resumed_at,
                 failures,
             });
+        }
+        if own.is_some_and(|path| path.exists() || failures.is_empty()) {
+            failures.insert(
+                0,
+                "this peer's own copy is damaged; `bibmesh check` says what to do".into(),
+            );
         }
     }
     Err(match (&failures[..], &page.unconsulted[..]) {
@@ -202,14 +212,22 @@ pub(crate) async fn get(
     })
 }
 
+/// Every home of the groups that have a file, this one's colleagues first.
+fn holders_of(resources: &Resources, file: &PaperFile) -> Vec<MemberId> {
+    let Some(table) = resources.table() else { return Vec::new() };
+    let (roster, groups) =
+        (table.roster(), file.holders.iter().filter_map(|holder| holder.member()));
+    let colleagues = roster.colleagues(table.me()).into_iter().filter(|_| file.here);
+    colleagues.chain(groups.flat_map(|group| roster.homes(group))).collect()
+}
+
 /// Returns the sender's name and the offset at which it resumed, or else adds to `failures`.
-async fn fetch(
+pub(crate) async fn fetch(
     resources: &Arc<Resources>,
-    file: &PaperFile,
+    (id, mut holders): (FileId, Vec<MemberId>),
     progress: &Progress,
     failures: &mut Vec<String>,
 ) -> Result<Option<(Option<String>, u64)>> {
-    let id = file.id;
     let download = blocking(resources, move |resources| {
         let download = Download::open(&downloads(resources), id)?;
         if file_path(resources, id).is_some() {
@@ -221,12 +239,7 @@ async fn fetch(
         Ok(Some(download))
     });
     let Some(download) = download.await? else { return Ok(Some((None, 0))) };
-    failures.extend(
-        file.here
-            .then(|| "this peer's own copy is damaged; `bibmesh check` says what to do".into()),
-    );
     let Some(table) = resources.table() else { return Ok(None) };
-    let mut holders = Vec::from_iter(file.holders.iter().filter_map(|holder| holder.member()));
     let mut resumed_at = download.length()?;
     holders.sort_by_key(|holder| table.suspects(*holder));
     progress.total_bytes.store(id.bytes, Relaxed);
@@ -237,7 +250,10 @@ async fn fetch(
             resumed_at = 0;
             outcome = download.complete(&table, holder, progress).await?;
         }
-        let name = table.roster().name(holder);
+        let name = match table.roster().are_one_group(table.me(), holder) {
+            true => crate::colleagues::person_at(resources, holder),
+            false => table.roster().name(holder),
+        };
         match outcome {
             Ok(()) => {
                 fs::rename(&download.part, downloads(resources).path(id))

@@ -27,13 +27,16 @@ pub struct HistoryEntry {
     pub undoes: Option<u64>,
     /// Whether a later change has undone it.
     pub undone: bool,
+    /// Whether it was made in another home of the group.
+    #[serde(default)]
+    pub elsewhere: bool,
 }
 
 /// Which change to undo.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct UndoRequest {
-    /// The change's number; by default the latest that is neither undone nor itself an undo.
+    /// The change's number; by default the latest of this home that is neither undone nor itself an undo.
     pub number: Option<u64>,
 }
 
@@ -64,7 +67,15 @@ impl HistoryEntry {
             format!("{}: {counts}", change.summary)
         };
         let Change { number, time, undoes, .. } = *change;
-        Self { number, time, by: change.by.clone(), summary, undoes, undone }
+        Self {
+            number,
+            time,
+            by: change.by.clone(),
+            summary,
+            undoes,
+            undone,
+            elsewhere: change.is_colleagues,
+        }
     }
 }
 
@@ -90,7 +101,9 @@ pub(crate) async fn undo(resources: &Arc<Resources>, request: UndoRequest) -> Re
         let mut undo = change::begin(resources, "")?;
         let last = || {
             Ok::<_, NodeError>(
-                history(resources)?.into_iter().find(|it| !it.undone && it.undoes.is_none()),
+                history(resources)?
+                    .into_iter()
+                    .find(|it| !it.undone && it.undoes.is_none() && !it.elsewhere),
             )
         };
         let number = match request.number {

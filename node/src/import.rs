@@ -45,6 +45,7 @@ pub(crate) async fn import(
 ) -> Result<ImportReport> {
     blocking(resources, move |resources| {
         let mut files = Files::of(&request)?;
+        files.follow_renamed(&resources.store.snapshot().collections()?);
         let fingerprint = fingerprint(&files);
         let named = Vec::from_iter(files.collections.iter().map(|(to, _)| to.name.clone()));
         // Keep the records that a truncated upload lacks, as no local file could restore them.

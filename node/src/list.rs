@@ -6,12 +6,13 @@ use std::sync::Arc;
 use bibmesh_formats::{in_bibtex, is_same_field};
 use bibmesh_ontology::PaperView;
 use bibmesh_ontology::{CitationKey, Description, Dialect, Field, FileId, PaperId, text};
-use bibmesh_store::{Audience, HeldEntry, HeldPaper, Order, StoreError};
+use bibmesh_store::{Audience, Collection, HeldEntry, HeldPaper, Order, Snapshot, StoreError};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::change;
-use crate::error::Result;
+use crate::error::{NodeError, Result};
+use crate::remarks::Remarks;
 use crate::resources::Resources;
 use crate::tasks::blocking;
 
@@ -21,6 +22,8 @@ use crate::tasks::blocking;
 pub struct ListRequest {
     /// List only this collection.
     pub collection: Option<String>,
+    /// Only the papers with this tag.
+    pub tag: Option<String>,
     /// Only the papers that have all these words, or parts of words, in their title, names, venue,
     /// year, keywords or DOI.
     pub words: String,
@@ -68,6 +71,9 @@ pub struct LibraryPaper {
     pub files: Vec<LibraryFile>,
     /// The fields that a person has set.
     pub edited: Vec<String>,
+    /// What the group has said about it.
+    #[serde(flatten)]
+    pub remarks: Remarks,
 }
 
 /// One entry of a [`LibraryPaper`].
@@ -113,10 +119,8 @@ pub struct PaperField {
 }
 
 impl LibraryPaper {
-    pub(crate) fn new(
-        resources: &Resources,
-        HeldPaper { paper, audience, entries, .. }: &HeldPaper,
-    ) -> Self {
+    pub(crate) fn new(resources: &Resources, held: &HeldPaper) -> Self {
+        let HeldPaper { paper, audience, entries } = held;
         let (mut files, mut edited) = (Vec::<LibraryFile>::new(), Vec::new());
         for attachment in entries.iter().flat_map(|it| &it.attachments) {
             match files.iter_mut().find(|file| file.id == attachment.file) {
@@ -142,6 +146,7 @@ impl LibraryPaper {
             entries: entries.iter().map(entry).collect(),
             files,
             edited,
+            remarks: Remarks::of(held, &resources.person()),
         }
     }
 
@@ -160,6 +165,19 @@ impl LibraryPaper {
 
 pub(crate) fn held(resources: &Resources, id: PaperId) -> Result<HeldPaper> {
     Ok(resources.store.snapshot().held_paper(id)?.ok_or(StoreError::NoSuchPaper(id))?)
+}
+
+/// The papers with a tag, by their authors. There must be some.
+pub(crate) fn tagged(
+    snapshot: &Snapshot,
+    collection: Option<&Collection>,
+    tag: &str,
+) -> Result<Vec<HeldPaper>> {
+    let (papers, _) =
+        snapshot.list((collection, Some(tag)), |_, _| true, Order::Author, (0, usize::MAX))?;
+    let none =
+        || NodeError::NotFound(format!("no paper has the tag `{tag}`; `bibmesh tags` lists them"));
+    Some(papers).filter(|papers| !papers.is_empty()).ok_or_else(none)
 }
 
 /// The entry whose fields stand for a paper's: one that was written for BibTeX, if there is any.
@@ -196,8 +214,12 @@ pub(crate) async fn list(resources: &Arc<Resources>, request: ListRequest) -> Re
         let is_wanted = |paper: &Description, audience| {
             request.audience.is_none_or(|it| it == audience) && mentions(paper, &words)
         };
-        let (papers, total) =
-            snapshot.list(collection.as_ref(), is_wanted, request.sort, stretch)?;
+        let (papers, total) = snapshot.list(
+            (collection.as_ref(), request.tag.as_deref()),
+            is_wanted,
+            request.sort,
+            stretch,
+        )?;
         Ok(Listing {
             results: papers.iter().map(|held| LibraryPaper::new(resources, held)).collect(),
             total,

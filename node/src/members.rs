@@ -7,10 +7,11 @@ use bibmesh_ontology::text;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use crate::colleagues::{self, Colleague};
 use crate::error::{NodeError, Result, refuse};
 use crate::resources::Resources;
 
-/// A member of the federation.
+/// A group of the federation.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
 pub struct Member {
     /// Its libp2p peer id.
@@ -37,9 +38,15 @@ pub struct Member {
     pub must_upgrade: bool,
     /// The addresses on its card.
     pub addresses: Vec<String>,
+    /// How many homes the group has. The other fields are of this one, or of the one that publishes.
+    #[serde(default)]
+    pub homes: usize,
+    /// This group's homes, if it is this one and has several.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub colleagues: Vec<Colleague>,
 }
 
-/// All members, sorted by name. Each is contacted to see whether it is online.
+/// All groups, sorted by name. Each home is contacted to see whether it is online.
 pub(crate) async fn members(resources: &Resources) -> Vec<Member> {
     let Some(table) = resources.table() else { return Vec::new() };
     let known = table.roster().members();
@@ -47,36 +54,57 @@ pub(crate) async fn members(resources: &Resources) -> Vec<Member> {
     if table.roster().members() != known {
         online = table.greet().await;
     }
+    online.extend(resources.is_serving().then_some(table.me()));
     let roster = table.roster();
     let member = |id: MemberId| Member {
         peer_id: id.to_string(),
         name: roster.name(id),
         this: id == table.me(),
-        founder: id == table.charter().founder,
+        founder: roster.are_one_group(id, table.charter().founder),
         admin: roster.is_admin(id),
-        seated: roster.is_seated(id),
+        seated: roster.homes(id).iter().any(|home| roster.is_seated(*home)),
         relay: roster.card(id).is_some_and(|card| card.relays),
-        online: online.contains(&id) || (id == table.me() && resources.is_serving()),
-        seen: if id == table.me() { table.now() } else { table.last_seen(id) },
+        online: roster.homes(id).iter().any(|home| online.contains(home)),
+        seen: if id == table.me() {
+            table.now()
+        } else {
+            roster.homes(id).iter().map(|it| table.last_seen(*it)).max().unwrap_or(0)
+        },
         edition: roster.edition(id).map_or(0, |edition| edition.number()),
         must_upgrade: id != table.me() && roster.outdated().contains(&id),
         addresses: roster
             .card(id)
             .map(|card| card.addresses.iter().map(|a| text::tidy(a)).collect())
             .unwrap_or_default(),
+        homes: roster.homes(id).len(),
+        colleagues: if id == table.me() {
+            colleagues::all(resources, &table, &online)
+        } else {
+            Vec::new()
+        },
     };
-    let mut members: Vec<Member> = roster.members().into_iter().map(member).collect();
+    let own = roster.is_member(table.me()).then_some(table.me());
+    let mut members =
+        Vec::from_iter(roster.other_groups(table.me()).into_iter().chain(own).map(member));
     members.sort_by_key(|member| member.name.to_lowercase());
     members
 }
 
-/// The member with this peer id, or the only one with this name.
+/// The home with this peer id, or else the only colleague or group with this name.
 async fn find_member(resources: &Resources, wanted: &str) -> Result<(Arc<Table>, MemberId)> {
     let Some(table) = resources.table() else { return refuse("this peer is in no federation") };
     table.greet().await;
     let roster = table.roster();
-    let mut found = roster.members();
-    found.retain(|member| member.to_string() == wanted || roster.name(*member) == wanted);
+    let (me, mut found) = (table.me(), roster.members());
+    found.retain(|member| member.to_string() == wanted);
+    let groups = roster.other_groups(me).into_iter().chain([me]);
+    found.extend(groups.filter(|group| roster.name(*group) == wanted));
+    found.extend(
+        roster
+            .colleagues(me)
+            .into_iter()
+            .filter(|it| colleagues::person_at(resources, *it) == wanted),
+    );
     match found[..] {
         [member] => Ok((table, member)),
         [] => Err(NodeError::NotFound(format!(
@@ -92,13 +120,26 @@ pub(crate) async fn promote(resources: &Resources, member: &str) -> Result<()> {
     Ok(table.promote(member).await?)
 }
 
-/// Revokes a member permanently, along with all that it published. Returns how many members were
+/// Revokes a colleague, or another group with all its homes and all that it published. Returns how many members were
 /// told at once; the others learn of it when they come back online.
 pub(crate) async fn revoke(resources: &Resources, member: &str) -> Result<usize> {
     match find_member(resources, member).await? {
         (table, member) if member == table.me() => {
             refuse("to take this peer out, use `bibmesh leave`")
         }
-        (table, member) => Ok(table.revoke(member).await?),
+        (table, member) if table.roster().are_one_group(table.me(), member) => {
+            resources.peer().colleagues().see_off(member).await?;
+            let told = table.revoke(member).await?;
+            // The federation misses the group's papers until one of its homes has published again.
+            let _ = resources.peer().publisher().sync_available().await;
+            Ok(told)
+        }
+        (table, member) => {
+            let mut told = 0;
+            for home in table.roster().homes(member) {
+                told = table.revoke(home).await?;
+            }
+            Ok(told)
+        }
     }
 }

@@ -73,6 +73,16 @@ async fn fill(resources: &Resources, is_empty_enough: bool) -> Result<(usize, us
     )?;
     change.commit()?;
 
+    if !table.roster().colleagues(table.me()).is_empty() {
+        peer.colleagues().catch_up().await?;
+        let snapshot = resources.store.snapshot();
+        return match snapshot.paper_count()? {
+            0 if !is_empty_enough => Err(NodeError::Network(
+                "no colleague is online, so nothing was changed; try again when one is, or start empty by `bibmesh recover --anyway`".into(),
+            )),
+            papers => Ok((papers as usize, 0)),
+        };
+    }
     let taxonomy = resources.store.snapshot().taxonomy().clone();
     let mirrors = Arc::new(Mirrors::in_memory(taxonomy.clone())?);
     if !mirroring.fetch_own(&mirrors).await?

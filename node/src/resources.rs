@@ -27,6 +27,8 @@ pub(crate) struct Resources {
     pub(crate) serving: RwLock<Option<ServeOptions>>,
     /// Tells the task that publishes that there is something to publish.
     pub(crate) changed: Arc<Notify>,
+    /// Signals after each attempt to publish while serving.
+    pub(crate) published: Arc<Notify>,
     // Last, so that the lock outlives everything that has files open.
     pub(crate) home: Home,
 }
@@ -77,8 +79,9 @@ impl Resources {
             disk: None,
             mirrors: None,
         });
-        let (serving, changed) = Default::default();
-        let resources = Self { store, network, settings, session, serving, changed, home };
+        let (serving, changed, published) = Default::default();
+        let resources =
+            Self { store, network, settings, session, serving, changed, published, home };
         resources.enter(federation);
         resources.peer().publisher().check_continuity().await?;
         resources.peer().restore_history(resources.home.state().history);
@@ -94,7 +97,8 @@ impl Resources {
     }
 
     pub(crate) fn name(&self) -> String {
-        self.home.state().name.unwrap_or_else(|| format!("group-{:?}", self.home.identity().id()))
+        let name = crate::colleagues::group_name(self).or(self.home.state().name);
+        name.unwrap_or_else(|| format!("group-{:?}", self.home.identity().id()))
     }
 
     /// The name under which changes are recorded in the history.

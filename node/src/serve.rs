@@ -26,6 +26,7 @@ pub(crate) async fn serve(
     options: ServeOptions,
 ) -> Result<()> {
     resources.set_mirror_budget(options.mirror_budget)?;
+    resources.home.update(|state| state.file_budget = options.file_budget)?;
     resources.network.offer(options.services, options.announce.clone()).await;
     let everywhere = multiaddr_of((std::net::Ipv4Addr::UNSPECIFIED, 0).into());
     match &options.listen[..] {

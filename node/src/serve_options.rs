@@ -22,6 +22,8 @@ pub struct ServeOptions {
     pub no_seat: bool,
     /// About how many bytes of disk mirrors of other groups may take. None means 1 GB.
     pub mirror_budget: Option<u64>,
+    /// Up to how many bytes of the group's PDFs it fetches from colleagues unasked; 5 GB by default.
+    pub file_budget: Option<u64>,
 }
 
 impl ServeOptions {

@@ -30,6 +30,8 @@ pub(crate) struct State {
     pub(crate) history: History,
     /// The mirror budget that `serve` was last given; `None` means the default.
     pub(crate) mirror_budget: Option<u64>,
+    /// The same for the budget of colleagues' PDFs.
+    pub(crate) file_budget: Option<u64>,
     #[serde(rename = "farewells")]
     pub(crate) leave_notices: Vec<Undelivered>,
     /// Whether a search has said how to get the model.

@@ -20,7 +20,7 @@ use crate::model::ModelKeeper;
 use crate::net::is_relayed;
 use crate::resources::Resources;
 use crate::tasks::blocking;
-use crate::{Findable, ModelStatus};
+use crate::{Colleague, FileCopies, Findable, ModelStatus};
 
 /// How long a member that was asked to dial this peer is given to do it.
 const DIAL_BACK_TIME: Duration = Duration::from_millis(1500);
@@ -71,7 +71,7 @@ pub struct CollectionStatus {
 pub struct FederationStatus {
     /// The federation's id.
     pub id: String,
-    /// How many members there are, this peer included.
+    /// How many groups there are, this one included.
     pub members: usize,
     /// How many of them are online.
     pub online: usize,
@@ -106,6 +106,12 @@ pub struct FederationStatus {
     pub findable: Findable,
     /// The same as a sentence, with the reason.
     pub while_off: String,
+    /// This group's homes, if it has several.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub colleagues: Vec<Colleague>,
+    /// How safe the group's PDFs are, if it has several homes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub files: Option<FileCopies>,
     /// How many watches it has.
     pub watches: usize,
     /// How many partial matches it keeps for the federation's watches.
@@ -222,7 +228,7 @@ async fn federation_status(
     let (mirrors, is_written) = (mirrors(resources).await?, peer.publisher().is_written()?);
     let is_shared = |c: &CollectionStatus| c.audiences.federation > 0;
     let exclusion = Exclusion::of(table);
-    let (findable, while_off) = match roster.has_others(table.me()) {
+    let (findable, while_off) = match !roster.other_groups(table.me()).is_empty() {
         _ if exclusion == Some(Exclusion::Revoked) => {
             (Findable::No, "It is out, so nobody finds its papers.".into())
         }
@@ -260,6 +266,8 @@ async fn federation_status(
         shards_to_deliver: health.pending,
         published_bytes: health.published_bytes,
         held_bytes: health.held_bytes,
+        colleagues: members.iter().flat_map(|it| it.colleagues.clone()).collect(),
+        files: crate::copies::report(resources, table)?,
         watches: peer.subscriber().watches()?.len(),
         partial_matches: peer.matcher().partial_matches(),
     })
@@ -328,7 +336,7 @@ async fn advise(
         say(true, "This peer is in no federation; `bibmesh serve` founds one, and `bibmesh join TICKET` joins one.".into());
         return advice;
     };
-    if federation.online <= usize::from(status.serving)
+    if federation.online <= usize::from(status.serving || !federation.colleagues.is_empty())
         && let Some(expulsion) = resources.expulsion().await
     {
         say(true, match expulsion {
@@ -368,7 +376,7 @@ async fn advise(
             .into(),
     );
     say(
-        federation.members == 1,
+        federation.members == 1 && federation.colleagues.is_empty(),
         "This peer is alone; `bibmesh invite` makes a ticket for another group.".into(),
     );
     say(
@@ -386,7 +394,12 @@ async fn advise(
         (true, false) => "that goes on in the background",
         (false, _) => "`bibmesh sync` does that",
     };
-    say(!status.synced, format!("Some changes are not yet acknowledged by the federation; {how}."));
+    let has_only_copy = resources.peer().colleagues().has_only_copy().unwrap_or(false);
+    say(has_only_copy, "No colleague has this home's latest changes yet; they go over when one is online at the same time, or with `bibmesh sync`.".into());
+    say(
+        !status.synced && !has_only_copy,
+        format!("Some changes are not yet acknowledged by the federation; {how}."),
+    );
     say(
         federation.partial_matches >= MAX_PARTIAL_MATCHES,
         format!(

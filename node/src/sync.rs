@@ -36,7 +36,9 @@ fn reason_to_retry(table: &Table, error: NodeError) -> Result<String> {
             Ok(format!("waiting for {}", silent.as_deref().unwrap_or("more members to be online")))
         }
         NodeError::Query(
-            QueryError::OutOfReach(_) | QueryError::Index(IndexError::CatchingUp(_)),
+            QueryError::OutOfReach(_)
+            | QueryError::Colleague(_)
+            | QueryError::Index(IndexError::CatchingUp(_)),
         ) => Ok(error.to_string()),
         other => Err(other),
     }
@@ -52,6 +54,9 @@ pub(crate) async fn sync(
     let start = Instant::now();
     crate::leave_notice::deliver(resources).await?;
     // The papers go first, as embedding them may take far longer.
+    crate::colleagues::introduce(resources).await?;
+    resources.peer().colleagues().catch_up().await?;
+    crate::copies::keep(resources).await?;
     publish_all(resources, time_allowed, available).await?;
     crate::space::tidy_aside(&Arc::downgrade(resources)).await;
     if !model.has_model() {

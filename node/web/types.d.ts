@@ -53,6 +53,7 @@ declare namespace Api {
     holder_ids: string[];
     here: boolean;
     versions?: string[];
+    passage?: { page: number; text: string };
   }
 
   /** An absent group, and the edition that stands for it. */
@@ -206,6 +207,26 @@ declare namespace Api {
     entries: { collection: string }[];
     files: LibraryFile[];
     edited: string[];
+    tags: string[];
+    notes: Note[];
+    conflicts: { field: string; values: string[]; by: string[] }[];
+  }
+
+  interface Note {
+    id: number | null;
+    by: string;
+    time: number;
+    text: string;
+    private: boolean;
+    mine: boolean;
+  }
+
+  interface Colleague {
+    person: string;
+    peer_id: string;
+    this: boolean;
+    online: boolean;
+    seen: number;
   }
 
   interface Listing {
@@ -346,6 +367,8 @@ declare namespace Api {
     copies: number;
     findable: 'nothing-shared' | 'yes' | 'partly' | 'no';
     while_off: string;
+    colleagues?: Colleague[];
+    files?: { files: number; single: number };
     exclusion?: Exclusion;
   }
 

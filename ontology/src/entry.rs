@@ -2,7 +2,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Description, Edit, numbered_fields};
 
-/// One record of an imported file. It never leaves the peer; only its [`Description`] is shared.
+/// One record of an imported file. It never leaves the group; only its [`Description`] is shared.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Entry {
     /// The citation key, unique within one import. It distinguishes a changed entry from a new one.
@@ -15,17 +15,26 @@ pub struct Entry {
     pub role: Role,
     /// The fields that a person has set. They are applied to the description, but not the original.
     pub edits: Vec<Edit>,
+    /// The tags that the record has, such as JabRef's groups. The federation never sees them.
+    pub tags: Vec<String>,
+    /// Its reading notes, as plain text. The federation never sees them.
+    pub notes: Vec<String>,
 }
 
-numbered_fields!(Entry { 0 key, 1 original, 2 role; 3 classes, 4 edits });
+numbered_fields!(Entry { 0 key, 1 original, 2 role; 3 classes, 4 edits, 5 tags, 6 notes });
 
 impl Entry {
     /// An entry that no file has, and that has nothing but its description.
     pub fn of(key: impl Into<String>, description: Description) -> Self {
         let original =
             Original { dialect: Dialect::Plain, kind: String::new(), fields: Vec::new() };
-        let (key, role) = (key.into(), Role::Paper(description.into()));
-        Self { key, original, classes: Vec::new(), role, edits: Vec::new() }
+        Self::new(key.into(), original, Role::Paper(description.into()))
+    }
+
+    /// An entry with no classes, edits, tags or notes.
+    pub fn new(key: String, original: Original, role: Role) -> Self {
+        let (classes, edits, tags, notes) = Default::default();
+        Self { key, original, classes, role, edits, tags, notes }
     }
 
     /// The [`Original::kind`] of an entry that was made from a PDF.

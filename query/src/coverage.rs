@@ -3,8 +3,11 @@
 use std::collections::BTreeSet;
 
 use bibmesh_index::{MemberId, ReadView, Standing, Table};
+use bibmesh_store::Position;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+
+use crate::colleagues::LibraryNote;
 
 /// How complete an answer is. The counts are of other peers.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
@@ -84,6 +87,8 @@ pub(crate) struct AnswerSources {
     pub(crate) missing: BTreeSet<MemberId>,
     /// The groups that have no current mirror here and may not be sent the question.
     pub(crate) withheld: BTreeSet<MemberId>,
+    /// Whether this group's part is what it has published, and not this home's library.
+    pub(crate) has_own_as_published: bool,
 }
 
 impl Coverage {
@@ -110,8 +115,22 @@ impl Coverage {
         account: &AnswerSources,
         is_exhaustive: bool,
     ) -> Self {
-        let AnswerSources { direct, mirrored, missing, withheld } = account;
-        let (roster, unsure) = (view.roster(), &(view.unsure() - direct) - withheld);
+        let AnswerSources { direct, mirrored, missing, withheld, has_own_as_published } = account;
+        let (roster, me) = (view.roster(), table.me());
+        // Any home of a group may have published for it.
+        let unsure =
+            BTreeSet::from_iter((view.unsure() - direct).into_iter().map(|it| roster.speaker(it)));
+        let (unsure, own) = (&unsure - withheld, roster.speaker(me));
+        let is_behind =
+            roster.voice(own).filter(|_| own != me && !has_own_as_published).is_some_and(|voice| {
+                !LibraryNote::of(table).is_ok_and(|it| it.public.covers(&Position(voice.covers)))
+            });
+        let missing: &BTreeSet<_> = &missing
+            .iter()
+            .copied()
+            .chain(roster.divided())
+            .chain(is_behind.then_some(own))
+            .collect();
         let names = |members: &mut dyn Iterator<Item = &MemberId>| {
             Vec::from_iter(
                 BTreeSet::from_iter(members.map(|m| (roster.name(*m), *m)))
@@ -138,7 +157,7 @@ impl Coverage {
         let mut as_of: Vec<AsOf> = absent.map(as_of).collect();
         as_of.sort_by(|a, b| a.group.cmp(&b.group));
         Self {
-            peers: roster.size().saturating_sub(1),
+            peers: roster.other_groups(me).len(),
             complete: whole && unsure.is_empty(),
             missing: names(&mut missing.iter().chain(mixed.iter().filter(|m| unsure.contains(m)))),
             withheld_from: names(&mut withheld.iter()),

@@ -29,6 +29,9 @@ pub enum QueryError {
     /// The work needs what these groups have published, and cannot be sure to have it.
     #[error("part of the federation's index is out of reach; waiting for {}", .0.join(", "))]
     OutOfReach(Vec<String>),
+    /// This home has done its part, and a colleague's is due.
+    #[error(transparent)]
+    Colleague(Awaited),
     /// No group holds the paper that was named.
     #[error("no group holds a paper that is known as `{0}`")]
     NoSuchPaper(String),
@@ -41,6 +44,22 @@ pub enum QueryError {
     /// The results could not be written, or their reader went away.
     #[error("the results could not be written: {0}")]
     Output(#[from] std::io::Error),
+}
+
+/// What a home needs of its colleagues.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Awaited {
+    /// One that is online has yet to finish publishing.
+    #[error("a colleague's home is publishing for the group")]
+    Publication,
+    /// It may not publish before it has the changes that they have published.
+    #[error(
+        "a colleague has published changes that this home lacks, so one of them must be online"
+    )]
+    Changes,
+    /// None has this home's latest changes.
+    #[error("no colleague is online to take a copy of the latest changes")]
+    Copy,
 }
 
 pub(crate) type Result<T, E = QueryError> = std::result::Result<T, E>;

@@ -73,9 +73,17 @@ pub async fn fetch_piece(
 }
 
 /// Reads a piece of a shared file. An unshared file is refused just like one that we do not have.
-pub(crate) fn serve_piece(store: &Store, file: FileId, offset: u64) -> Result<ByteBuf, Refusal> {
-    let is_shared = store.snapshot().shares(file).map_err(failed)?;
-    let folder = store.files().filter(|_| is_shared);
+pub(crate) fn serve_piece(
+    store: &Store,
+    (file, offset): (FileId, u64),
+    is_colleague: bool,
+) -> Result<ByteBuf, Refusal> {
+    let snapshot = store.snapshot();
+    let is_shared = match is_colleague {
+        true => snapshot.group_files().map_err(failed)?.contains(&file),
+        false => snapshot.shares(file).map_err(failed)?,
+    };
+    let folder = store.files().filter(|folder| is_shared && folder.path(file).exists());
     let folder = folder.ok_or_else(|| Refusal::Limit("it does not share that file".into()))?;
     let piece = folder
         .read(file, offset, PIECE)

@@ -90,7 +90,7 @@ impl<'a> Gateway<'a> {
             let edition = roster.edition(*group).filter(|edition| edition.has_interest());
             Share::of(&roster, *group).map(|share| share.contents.papers).or(edition.map(|_| 1))
         };
-        let mut groups = roster.others(self.me());
+        let mut groups = roster.other_groups(self.me());
         groups.retain(|group| papers(group) > Some(0) || roster.is_unpublished(*group));
         groups.sort_by_cached_key(|group| std::cmp::Reverse(papers(group)));
         groups

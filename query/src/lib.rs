@@ -19,6 +19,7 @@
 //! ```
 
 mod authors;
+mod colleagues;
 mod coverage;
 mod embedder;
 mod error;
@@ -48,7 +49,8 @@ mod watch_id;
 mod work;
 
 pub use authors::{Author, Authors};
-pub use error::QueryError;
+pub use colleagues::Colleagues;
+pub use error::{Awaited, QueryError};
 pub use holder::{Holder, HolderId};
 pub use papers::{Disagreement, PaperPage, Statement, stated, statements};
 pub use peer::Peer;

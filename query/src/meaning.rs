@@ -194,7 +194,7 @@ impl Sketcher {
         let mut groups = vec![Embedded { group: self.resources.name(), papers, embedded }];
         let Some(table) = &self.resources.table else { return Ok(groups) };
         let roster = table.roster();
-        for group in roster.others(table.me()) {
+        for group in roster.other_groups(table.me()) {
             let papers = Share::of(&roster, group).map_or(0, |share| share.contents.papers);
             let (embedded, group) = (Sketched::of(&roster, group).papers, roster.name(group));
             groups.extend((papers > 0).then_some(Embedded { group, papers, embedded }));

@@ -12,6 +12,7 @@ use bibmesh_similarity::Interest;
 use bibmesh_store::{Audience, Mirrors, Store};
 
 use crate::authors::Authors;
+use crate::colleagues::Colleagues;
 use crate::error::Result;
 use crate::gateway::Gateway;
 use crate::meaning::Sketcher;
@@ -34,6 +35,7 @@ pub struct Peer {
     sketcher: Arc<Sketcher>,
     matcher: Arc<Matcher>,
     subscriber: Arc<Subscriber>,
+    colleagues: Arc<Colleagues>,
     publisher: Publisher,
     responder: Responder,
 }
@@ -51,15 +53,24 @@ impl Peer {
         let sketcher = Arc::new(Sketcher::new(resources.clone()));
         let matcher = Arc::new(Matcher::new(resources.clone()));
         let subscriber = Arc::new(Subscriber::new(resources.clone()));
+        let colleagues = Arc::new(Colleagues::new(resources.clone()));
         let publisher = Publisher::new(
             resources.clone(),
             sketcher.clone(),
             matcher.clone(),
             subscriber.clone(),
+            colleagues.clone(),
         );
-        let responder = Responder::new(resources.clone(), subscriber.clone());
-        let peer =
-            Arc::new(Self { resources, sketcher, matcher, subscriber, publisher, responder });
+        let responder = Responder::new(resources.clone(), subscriber.clone(), colleagues.clone());
+        let peer = Arc::new(Self {
+            resources,
+            sketcher,
+            matcher,
+            subscriber,
+            colleagues,
+            publisher,
+            responder,
+        });
         if let Some(table) = peer.table() {
             table.serve(Arc::downgrade(&peer) as Weak<dyn Inbox>);
         }
@@ -99,6 +110,11 @@ impl Peer {
     /// The component that publishes its knowledge base to the federation.
     pub fn publisher(&self) -> &Publisher {
         &self.publisher
+    }
+
+    /// Its part in its group's library.
+    pub fn colleagues(&self) -> &Colleagues {
+        &self.colleagues
     }
 
     /// The group's name.

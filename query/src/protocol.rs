@@ -2,7 +2,7 @@
 
 use bibmesh_index::{CallError, MemberId, Refusal, Table};
 use bibmesh_ontology::{FileId, Pattern, Triple};
-use bibmesh_store::{Audience, Graph, Place, Snapshot, StoreError};
+use bibmesh_store::{Audience, Graph, Place, Position, Snapshot, StoreError};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
@@ -38,6 +38,10 @@ pub(crate) enum Request {
     Ask(GroupRequest),
     /// A piece of a shared file. `ByteBuf`.
     File { file: FileId, offset: u64 },
+    /// As `Ask`, to a home that answers only if it has just the public changes that its speaker has.
+    AskAt(Position, GroupRequest),
+    /// Only from another home of the same group.
+    Colleague(crate::colleagues::Request),
 }
 
 #[derive(Default, Serialize, Deserialize)]

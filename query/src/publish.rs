@@ -1,22 +1,33 @@
 //! Publishes the knowledge base to the federation. Each published state becomes one edition.
 
 mod directory;
+mod role;
 
+use std::collections::HashSet;
 use std::sync::Arc;
 
 use bibmesh_index::triples::{self, Balance};
-use bibmesh_index::{IndexError, Note, Standing, Table, Wait};
+use bibmesh_index::{IndexError, Note, Standing, Table, Voice, Wait};
+use bibmesh_ontology::Triple;
 use bibmesh_store::{Audience, Catalogue, Changes, Contents, Cursor, Snapshot, StoreError};
 use tokio::time::Instant;
 
 use self::directory::Update;
-use crate::error::{QueryError, Result};
+use self::role::Role;
+use crate::colleagues::{Colleagues, LibraryNote};
+use crate::error::{Awaited, QueryError, Result};
 use crate::meaning::Sketcher;
 use crate::mirror::notes::{SHARE, Share, WRITTEN, Written, is_written, written};
-use crate::resources::Resources;
+use crate::resources::{CHANGES, Resources};
 use crate::watch::{
     Matcher, Subscriber, deliver, forget_changes, forgetting_the_backlog, is_acknowledged,
 };
+
+/// This note exists while a home does not speak for its group, and says whether it has nothing placed.
+const SILENT: &str = "silent";
+
+/// The last voice of a colleague that this home has had witnessed.
+const RELAYED: &str = "relayed voice";
 
 /// Searches and mirrors do not wait for more triples than this to be placed.
 const QUICK_BACKLOG: u64 = 10_000;
@@ -45,6 +56,7 @@ pub struct Publisher {
     sketcher: Arc<Sketcher>,
     matcher: Arc<Matcher>,
     subscriber: Arc<Subscriber>,
+    colleagues: Arc<Colleagues>,
     /// Held during a publication.
     publishing: tokio::sync::Mutex<()>,
 }
@@ -55,8 +67,16 @@ impl Publisher {
         sketcher: Arc<Sketcher>,
         matcher: Arc<Matcher>,
         subscriber: Arc<Subscriber>,
+        colleagues: Arc<Colleagues>,
     ) -> Self {
-        Self { resources, sketcher, matcher, subscriber, publishing: Default::default() }
+        Self {
+            resources,
+            sketcher,
+            matcher,
+            subscriber,
+            colleagues,
+            publishing: Default::default(),
+        }
     }
 
     /// Publishes what has changed, withdraws what is gone, and returns once all of it is
@@ -70,42 +90,138 @@ impl Publisher {
             table.finish_catching_up().await?;
             start_over(table).await?;
         }
-        if triples::cursor::<Cursor>(table)?.is_none() {
+        let online = self.colleagues.exchange(table).await?;
+        if !online.is_empty() {
+            table.catch_up().await;
+        }
+        let (roster, snapshot) = (table.roster(), self.resources.store.snapshot());
+        let role = Role::of(table, &snapshot, &online)?;
+        self.matcher.note_waiting_events(table).await?;
+        match role {
+            Role::Speaker => self.speak(table, false).await?,
+            Role::Successor => self.speak(table, true).await?,
+            Role::Lacks if roster.speaker(table.me()) == table.me() => return role.wait(),
+            Role::Silent | Role::Leaves | Role::Lacks => self.fall_silent(table, &snapshot).await?,
+        }
+        // A speaker that has gone offline may have reached none of its witnesses with this home's changes.
+        let (speaker, voice) =
+            (roster.speaker(table.me()), roster.voice(roster.speaker(table.me())));
+        if matches!(role, Role::Silent) && table.note::<Voice>(RELAYED)? != voice {
+            if !online.contains_key(&speaker) {
+                table.have_witnessed(speaker).await?;
+            }
+            table.keep(Vec::from_iter(voice.map(|voice| Note::new(RELAYED, &voice)))).await?;
+        }
+        if takes_over {
+            table.take_over().await?;
+        }
+        self.subscriber.renew_watches(table).await?;
+        self.matcher.match_backlog(table, &self.resources.store.snapshot()).await?;
+        deliver(table).await?;
+        table.shrink().await?;
+        role.wait()
+    }
+
+    /// Writes what has changed or, for a successor, all that it has not published itself.
+    async fn speak(&self, table: &Arc<Table>, is_successor: bool) -> Result<()> {
+        if is_successor {
+            table.keep(vec![Note::new(SILENT, &false)]).await?;
+            let cursor =
+                triples::cursor(table)?.unwrap_or(self.resources.store.snapshot().journal_end());
+            triples::stage(table, Default::default(), &cursor, Balance::Even).await?;
+        } else if triples::cursor::<Cursor>(table)?.is_none() {
             self.withdraw_strays(table).await?;
         }
         let snapshot = self.resources.store.snapshot();
-        self.matcher.note_waiting_events(table).await?;
         self.sketcher.write_sketches(table, &snapshot).await?;
         let (version, last) = written(table)?;
-        if version != Some(snapshot.version()) {
+        let voice = role::voice_of(table, &snapshot)?;
+        let mut notes = Vec::from_iter(voice.iter().map(|voice| Note::public(Voice::NOTE, voice)));
+        if is_successor || version != Some(snapshot.version()) {
             let share = self.write_directory(table, &snapshot, last).await?;
             // A peer that has just upgraded finds its own watches only once they are in an edition.
             if self.backlog()? > QUICK_BACKLOG || table.roster().edition(table.me()).is_none() {
                 is_acknowledged(deliver(table).await)?;
             }
             self.place_triples(table, &snapshot).await?;
+            if is_successor {
+                self.place_the_rest(table, snapshot.clone()).await?;
+                notes.push(Note::erase(SILENT));
+            }
             let share = Share { is_placed: true, ..share };
             let written: Written = (Some(snapshot.version()), share);
-            table.keep(vec![Note::public(SHARE, &share), Note::new(WRITTEN, &written)]).await?;
+            notes.extend([Note::public(SHARE, &share), Note::new(WRITTEN, &written)]);
+        } else if table.roster().voice(table.me()) == voice
+            && table.standing() != Standing::CatchingUp
+        {
+            return Ok(());
         }
-        if takes_over {
-            table.take_over().await?;
+        Ok(table.keep(notes).await?)
+    }
+
+    /// Places the group's triples from before the journal. The watches have met those already.
+    async fn place_the_rest(&self, table: &Table, snapshot: Arc<Snapshot>) -> Result<()> {
+        let cursor = triples::cursor(table)?.unwrap_or(snapshot.journal_end());
+        let mut strays = HashSet::<Triple>::from_iter(triples::placed(table).await?);
+        let reading = self.resources.with_store(move |_| {
+            snapshot.graph(Audience::Federation)?.matching(&[None, None, None], usize::MAX)
+        });
+        let mut new = reading.await?;
+        new.retain(|triple| !strays.remove(triple));
+        triples::stage(table, (Vec::new(), strays.into_iter().collect()), &cursor, Balance::Even)
+            .await?;
+        while !new.is_empty() {
+            let batch = new.split_off(new.len().saturating_sub(CHANGES));
+            triples::stage(table, (batch, Vec::new()), &cursor, Balance::Even).await?;
         }
-        self.subscriber.renew_watches(table).await?;
-        self.matcher.match_backlog(table, &snapshot).await?;
-        deliver(table).await?;
-        Ok(table.shrink().await?)
+        Ok(())
+    }
+
+    /// Withdraws what this home has published for its group, once the speaker has that too.
+    async fn fall_silent(&self, table: &Table, snapshot: &Snapshot) -> Result<()> {
+        let (roster, me) = (table.roster(), table.me());
+        let is_covered = role::is_covered(table, snapshot)?;
+        let cursor =
+            triples::cursor(table)?.filter(|_| !is_covered).unwrap_or(snapshot.journal_end());
+        let (_, last) = written(table)?;
+        let head = roster.voice(roster.speaker(me)).unwrap_or_default();
+        let is_replaced = roster.voice(me).is_none_or(|own| head.has_all_of(&own));
+        let has_placed = is_replaced && table.note(SILENT)? != Some(true);
+        let placed = if has_placed { triples::placed(table).await? } else { Vec::new() };
+        triples::stage(table, (Vec::new(), placed), &cursor, Balance::Even).await?;
+        if has_placed {
+            Update::to_nothing(snapshot).write(table).await?;
+            let share = Share { revision: last.revision + 1, is_placed: true, ..Share::default() };
+            let (nothing, written): (_, Written) = (Note::public(SHARE, &share), (None, share));
+            let voice = Note::erase_public(Voice::NOTE);
+            table
+                .keep(vec![nothing, Note::new(WRITTEN, &written), voice, Note::new(SILENT, &true)])
+                .await?;
+        }
+        forget_changes(&self.resources, table).await
     }
 
     /// Notices if the knowledge base or the table has been put back from a copy without the other, and
     /// then has the next publication start over. Call it before the knowledge base changes.
     pub async fn check_continuity(&self) -> Result<()> {
         let Some(table) = &self.resources.table else { return Ok(()) };
-        let Some(cursor) = triples::cursor(table)? else { return Ok(()) };
-        if !self.resources.store.snapshot().continues(cursor, written(table)?.0)? {
-            start_over(table).await?;
+        let (snapshot, version) = (self.resources.store.snapshot(), written(table)?.0);
+        let continues =
+            triples::cursor(table)?.map_or(Ok(true), |it| snapshot.continues(it, version))?;
+        if let Some(position) = snapshot.position()?
+            && (!continues
+                || table.standing() == Standing::CatchingUp
+                || !position.covers(&LibraryNote::of(table)?.position))
+        {
+            let renewing = self.resources.with_store(|store| {
+                let mut change = store.import()?;
+                change.renew_replica();
+                change.commit()
+            });
+            renewing.await?;
+            table.keep(vec![LibraryNote::forgetting()]).await?;
         }
-        Ok(())
+        if continues { Ok(()) } else { start_over(table).await }
     }
 
     /// Starts a journal of all shared triples, and withdraws the placed ones that are not among them.
@@ -140,9 +256,19 @@ impl Publisher {
     /// Runs [`Self::publish`] and clears the directory cache. Even if the publication is not
     /// acknowledged, it then updates the mirrors of this group and this peer's mirrors of others.
     pub async fn sync(&self) -> Result<()> {
-        let published = self.publish().await;
+        if let Some(table) = &self.resources.table {
+            self.colleagues.greet(table).await;
+        }
+        let mut published = self.publish().await;
+        if published.is_ok() && self.colleagues.has_only_copy()? {
+            published = Err(QueryError::Colleague(Awaited::Copy));
+        }
         self.resources.directory.forget();
-        if !matches!(published, Ok(()) | Err(QueryError::Index(IndexError::Undelivered { .. }))) {
+        if !matches!(
+            published,
+            Ok(())
+                | Err(QueryError::Index(IndexError::Undelivered { .. }) | QueryError::Colleague(_))
+        ) {
             return published;
         }
         self.matcher.tidy_watches().await?;
@@ -168,6 +294,9 @@ impl Publisher {
             {
                 Ok(())
             }
+            Err(QueryError::Colleague(Awaited::Copy | Awaited::Changes)) => Ok(()),
+            // The colleague may itself be waiting for members that are offline.
+            Err(QueryError::Colleague(Awaited::Publication)) if self.is_written()? => Ok(()),
             outcome => outcome,
         }
     }
@@ -182,17 +311,25 @@ impl Publisher {
         })
     }
 
-    /// Whether this peer's newest edition has all that it shares.
+    /// Whether its group's newest edition has all that this peer shares.
     pub fn is_written(&self) -> Result<bool> {
         let Some(table) = &self.resources.table else { return Ok(false) };
-        Ok(is_written(table, &self.resources.store.snapshot())?)
+        let (roster, me, snapshot) = (table.roster(), table.me(), self.resources.store.snapshot());
+        Ok(role::is_covered(table, &snapshot)?
+            && (roster.speaker(me) != me || is_written(table, &snapshot)?))
     }
 
     /// Whether the federation has acknowledged all that this peer shares.
     pub fn is_published(&self) -> Result<bool> {
         let Some(table) = &self.resources.table else { return Ok(false) };
         // Check the two stages in the order in which a change passes through them.
-        Ok(self.is_written()? && table.health()?.pending == 0)
+        let (roster, me) = (table.roster(), table.me());
+        let speaker = roster.speaker(me);
+        let is_relayed = speaker == me || table.note(RELAYED)? == roster.voice(speaker);
+        Ok(self.is_written()?
+            && is_relayed
+            && table.health()?.pending == 0
+            && !self.colleagues.has_only_copy()?)
     }
 
     /// Writes all of a publication but the triples.

@@ -19,7 +19,7 @@ const QUICK_PAPERS: u64 = 20_000;
 
 /// How many changed triples are placed at once. Each batch signs every shard that it touches, so
 /// batches are as large as memory allows.
-const CHANGES: usize = 1 << 19;
+pub(crate) const CHANGES: usize = 1 << 19;
 
 /// A peer's knowledge base, its part in the table, its mirrors and its model, and what it remembers
 /// from one search to the next. State that only one part needs is that part's own.

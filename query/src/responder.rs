@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use bibmesh_index::{MemberId, Refusal};
-use bibmesh_store::{Audience, Snapshot, StoreError};
+use bibmesh_store::{Audience, Position, Snapshot, StoreError};
 use serde::Serialize;
 use tokio::sync::Semaphore;
 
+use crate::colleagues::Colleagues;
 use crate::files;
 use crate::group_request::{GroupRequest, GroupResponse};
 use crate::protocol::{LONGEST_REQUEST, Request, encode, estimates, failed, shared_matches};
@@ -17,13 +18,18 @@ use crate::watch::Subscriber;
 pub(crate) struct Responder {
     resources: Arc<Resources>,
     subscriber: Arc<Subscriber>,
+    colleagues: Arc<Colleagues>,
     /// The bytes of members' requests that may be decoded at once.
     request_bytes: Semaphore,
 }
 
 impl Responder {
-    pub(crate) fn new(resources: Arc<Resources>, subscriber: Arc<Subscriber>) -> Self {
-        Self { resources, subscriber, request_bytes: Semaphore::new(LONGEST_REQUEST) }
+    pub(crate) fn new(
+        resources: Arc<Resources>,
+        subscriber: Arc<Subscriber>,
+        colleagues: Arc<Colleagues>,
+    ) -> Self {
+        Self { resources, subscriber, colleagues, request_bytes: Semaphore::new(LONGEST_REQUEST) }
     }
 
     pub(crate) async fn receive(&self, from: MemberId, request: Vec<u8>) -> Vec<u8> {
@@ -38,6 +44,10 @@ impl Responder {
         match request.and_then(|request| request.ok_or(Refusal::Unintelligible)) {
             Err(refusal) => refuse(refusal),
             Ok(Request::Ask(group_request)) => encode(&self.answer_member(group_request).await),
+            Ok(Request::AskAt(position, group_request)) => {
+                encode(&self.stand_in(position, group_request).await)
+            }
+            Ok(Request::Colleague(request)) => self.colleagues.answer(from, request).await,
             Ok(Request::Estimate(patterns)) => {
                 self.reply(move |snapshot| {
                     estimates(&snapshot.graph(Audience::Federation)?, &patterns)
@@ -58,8 +68,13 @@ impl Responder {
                 mirroring.answer(from, request).await.map_or_else(refuse, succeed)
             }
             Ok(Request::File { file, offset }) => {
+                let table = self.resources.table.as_ref();
+                let is_colleague =
+                    table.is_some_and(|it| it.roster().colleagues(it.me()).contains(&from));
                 self.resources
-                    .with_store(move |store| encode(&files::serve_piece(store, file, offset)))
+                    .with_store(move |store| {
+                        encode(&files::serve_piece(store, (file, offset), is_colleague))
+                    })
                     .await
             }
             Ok(Request::Notify(watch)) => encode(
@@ -82,6 +97,21 @@ impl Responder {
             SHARED,
         );
         answering.await.map_err(failed)
+    }
+
+    async fn stand_in(
+        &self,
+        position: Position,
+        group_request: GroupRequest,
+    ) -> Result<GroupResponse, Refusal> {
+        group_request.check_size()?;
+        let snapshot = self.resources.store.snapshot();
+        if snapshot.public_position().map_err(failed)? != Some(position) {
+            return Err(Refusal::Failed(
+                "it has other changes than the group has published".into(),
+            ));
+        }
+        self.resources.answer(snapshot, group_request, Audience::Federation).await.map_err(failed)
     }
 
     async fn reply<T: Serialize>(

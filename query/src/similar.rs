@@ -8,7 +8,7 @@ use crate::gateway::audience;
 use crate::papers;
 use crate::resolver::PaperName;
 use crate::resources::Resources;
-use crate::search::{self, By, Facets, Outcome, Search, Words, check_length};
+use crate::search::{self, By, Coverage, Facets, Outcome, Search, Words, check_length};
 use crate::work::Work;
 use bibmesh_ontology::PaperView;
 
@@ -18,7 +18,23 @@ pub(crate) async fn run(
     progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
 ) -> Result<(Outcome, Vec<Work>)> {
     let (question, like) = question_of(resources, search).await?;
-    let (outcome, works) = search::run(resources, search, question, progress).await?;
+    // Only this group's papers have tags, so no other group could add to the list.
+    let needs_tag = question.0.needs_tag;
+    let search = &Search { local: search.local || needs_tag, ..search.clone() };
+    let (mut outcome, works) = search::run(resources, search, question, progress).await?;
+    if needs_tag {
+        outcome.coverage = Coverage::alone();
+    }
+    if search.audience() == Audience::Me
+        && outcome.results.iter().any(|row| row.here)
+        && resources.store.snapshot().has_files()?
+    {
+        let (words, mut rows) = (search.words.clone(), outcome.results);
+        let finding = resources.with_store(move |store| {
+            search::passage::add(&store.snapshot(), &words, &mut rows).map(|()| rows)
+        });
+        outcome.results = finding.await?;
+    }
     Ok((Outcome { like, ..outcome }, works))
 }
 
@@ -31,6 +47,7 @@ pub(crate) async fn locally(resources: &Resources, words: &str, limit: usize) ->
 
 pub(crate) async fn facets(resources: &Resources, search: &Search) -> Result<Facets> {
     let (question, _) = question_of(resources, search).await?;
+    let search = &Search { local: search.local || question.0.needs_tag, ..search.clone() };
     search::facets(resources, search, question).await
 }
 

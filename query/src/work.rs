@@ -42,6 +42,9 @@ pub struct Row {
     /// The ids of other versions of it among the results, such as its preprint.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub versions: Vec<PaperId>,
+    /// Where the words of the search stand in this group's PDF of it, if its record lacks some.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub passage: Option<crate::search::Passage>,
 }
 
 impl Row {
@@ -59,6 +62,7 @@ impl Row {
             holder_ids: work.holders.iter().map(|holder| holder.id).collect(),
             here: work.is_held_by(HolderId::Here),
             versions: work.versions.clone(),
+            passage: None,
         }
     }
 }

@@ -17,6 +17,7 @@ use crate::decisions::{Anchor, Decided};
 use crate::dictionary::{self, Numbering, TermId};
 use crate::error::{Result, StoreError};
 use crate::files::Attachment;
+use crate::remarks::{Note, Remarks};
 use crate::tables::{ENTRIES, QUOTED, Serial, TERMS, decode, encode};
 
 /// The first byte of a compressed value. The postcard's length (4 bytes) and an LZ4 block follow.
@@ -69,6 +70,18 @@ impl StoredEntry {
             self.filed.role = Role::Paper(description.into());
         }
         (!self.decided.is_removed).then_some(Entry { edits: self.decided.edits, ..self.filed })
+    }
+
+    /// The tags and notes from the imported file, and those of people.
+    pub(crate) fn remarks(&self) -> Remarks {
+        let Self { filed, decided, .. } = self;
+        let given = filed.tags.iter().chain(decided.tags.keys());
+        let tags = given.filter(|tag| decided.tags.get(*tag) != Some(&false)).cloned().collect();
+        let imported =
+            filed.notes.iter().map(|text| Note { text: text.clone(), ..Note::default() });
+        let remarks =
+            Remarks { tags, notes: imported.chain(decided.notes.values().cloned()).collect() };
+        if decided.is_removed { Remarks::default() } else { remarks }
     }
 
     /// The attachments from the imported file, and those that a person has added. They can be

@@ -12,14 +12,15 @@ use serde::{Deserialize, Serialize};
 
 pub use self::folder::FileFolder;
 use crate::error::Result;
-use crate::tables::{ATTACHMENTS, EXTRACTS, Serial, encode, load, load_all};
+use crate::remarks::Remarks;
+use crate::tables::{ATTACHMENTS, EXTRACTS, REMARKS, Serial, decode, encode, load, load_all};
 
 /// A file that an entry has.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Attachment {
     /// Identifies its content.
     pub file: FileId,
-    /// The path that it was copied from, which is never sent to other peers.
+    /// The path that it was copied from, which is never sent to other groups.
     pub origin: String,
     /// When the original was last modified, in nanoseconds since 1970.
     pub modified: u64,
@@ -34,7 +35,7 @@ numbered_fields!(Attachment { 0 file; 1 origin, 2 modified, 3 is_shared });
 pub struct Extract {
     /// The paper that it seems to be. The title is empty if none was found.
     pub description: Description,
-    /// Its words, which only this peer's own searches see.
+    /// Its words, a line for each page. Only the group's own searches see them.
     pub text: String,
     /// Why no text could be extracted.
     pub trouble: Option<String>,
@@ -54,12 +55,13 @@ pub(crate) fn attach(
     Ok(())
 }
 
-/// The tables of attachments and extracts. By default they are a read-only view of one commit.
+/// The tables of attachments, extracts and remarks. By default they are a read-only view of one commit.
 pub(crate) struct Files<
     A = ReadOnlyTable<Serial, &'static [u8]>,
     E = ReadOnlyTable<[u8; 32], &'static [u8]>,
 > {
     attachments: A,
+    remarks: A,
     extracts: E,
 }
 
@@ -71,7 +73,7 @@ impl Files {
     pub(crate) fn open(transaction: &ReadTransaction) -> Result<Self> {
         let (attachments, extracts) =
             (transaction.open_table(ATTACHMENTS)?, transaction.open_table(EXTRACTS)?);
-        Ok(Self { attachments, extracts })
+        Ok(Self { attachments, remarks: transaction.open_table(REMARKS)?, extracts })
     }
 }
 
@@ -79,7 +81,7 @@ impl<'t> ChangingFiles<'t> {
     pub(crate) fn within(transaction: &'t WriteTransaction) -> Result<Self> {
         let (attachments, extracts) =
             (transaction.open_table(ATTACHMENTS)?, transaction.open_table(EXTRACTS)?);
-        Ok(Self { attachments, extracts })
+        Ok(Self { attachments, remarks: transaction.open_table(REMARKS)?, extracts })
     }
 }
 
@@ -115,9 +117,26 @@ where
         load(&self.extracts, file.sha256)
     }
 
-    /// The extracted text of these entries' files.
+    pub(crate) fn remarks(&self, entries: &[Serial]) -> Result<Remarks> {
+        entries
+            .iter()
+            .map(|entry| Ok(load::<_, Remarks>(&self.remarks, *entry)?.unwrap_or_default()))
+            .collect()
+    }
+
+    /// Every entry's remarks, if it has any.
+    pub(crate) fn all_remarks(&self) -> Result<Vec<(Serial, Remarks)>> {
+        let rows = self.remarks.iter()?;
+        rows.map(|row| {
+            row.map_err(Into::into).and_then(|(entry, it)| Ok((entry.value(), decode(it.value())?)))
+        })
+        .collect()
+    }
+
+    /// What only the group's own searches see of these entries: their files' text, tags and notes.
     pub(crate) fn texts(&self, entries: &[Serial]) -> Result<Vec<String>> {
         let extracts = self.of(entries)?.into_iter().map(|it| self.extract(it.file));
-        extracts.filter_map(Result::transpose).map(|extract| Ok(extract?.text)).collect()
+        let texts = extracts.filter_map(Result::transpose).map(|extract| Ok(extract?.text));
+        texts.chain(self.remarks(entries)?.texts().map(Ok)).collect()
     }
 }

@@ -44,6 +44,8 @@ pub struct Change {
     pub(crate) files: BTreeSet<FileId>,
     /// The space that its steps take.
     pub bytes: u64,
+    /// Whether it was made in another home of the group.
+    pub is_colleagues: bool,
     /// How many pages of steps it has.
     pages: u32,
 }
@@ -51,7 +53,7 @@ pub struct Change {
 numbered_fields!(Change {
     0 number, 1 time;
     2 by, 3 summary, 4 added, 5 updated, 6 removed, 7 undoes, 8 first_entry, 9 files, 10 pages,
-    11 collections, 12 bytes
+    11 collections, 12 bytes, 13 is_colleagues
 });
 
 impl Change {
@@ -147,10 +149,16 @@ impl Recorder {
 
     /// Writes the change and returns its number, unless it has changed nothing.
     pub(crate) fn finish(mut self, transaction: &WriteTransaction) -> Result<Option<u64>> {
-        if !self.has_steps && self.change.undoes.is_none() {
+        let Change { is_colleagues, summary, by, undoes, .. } = &mut self.change;
+        if !self.has_steps && undoes.is_none() && (!*is_colleagues || summary.is_empty()) {
             return Ok(None);
         }
-        self.write_page(transaction)?;
+        if *is_colleagues && summary.is_empty() {
+            (*by, *summary) = ("colleagues".into(), "earlier changes".into());
+        }
+        if self.has_steps {
+            self.write_page(transaction)?;
+        }
         // The records that a change displaces take a tenth of the space in the history. So past this
         // share, about a third of the file has become free.
         if 32 * self.change.bytes > self.file_bytes && self.file_bytes > 4 << 20 {

@@ -26,7 +26,10 @@ use crate::files::{self, Attachment};
 use crate::former::{self, Renaming};
 use crate::history::{Recorder, Step};
 use crate::links::Link;
-use crate::rows;
+use crate::replica::Replica;
+use crate::replica::outgoing::{self, Outbox};
+use crate::replica::record::Content;
+use crate::rows::{self, Row};
 use crate::tables::{
     self, COLLECTIONS, Counters, KEYS, LINKS, MARKS, SETTINGS, Serial, encode, load,
 };
@@ -39,6 +42,11 @@ pub(crate) struct Library {
     pub(crate) affected: Affected,
     /// The number of the first entry that is new in this transaction.
     pub(crate) first_new: Serial,
+    pub(crate) replica: Option<Replica>,
+    /// A random number, for a replica's id.
+    pub(crate) seed: u64,
+    /// `None` without colleagues, and while their changes are taken in.
+    pub(crate) outbox: Option<Outbox>,
     collections: BTreeMap<CollectionId, Collection>,
     filing: Filing,
     triples: Triples,
@@ -53,7 +61,7 @@ pub(crate) struct Affected {
     pub(crate) touched: Vec<Serial>,
     /// Entries whose papers must be classified again, even if their words are the same.
     pub(crate) unclassified: HashSet<Serial>,
-    /// Entries whose files have changed.
+    /// Entries whose files, tags or notes have changed.
     pub(crate) reattached: HashSet<Serial>,
     /// Terms that entries have ceased to quote.
     pub(crate) unquoted: Vec<TermId>,
@@ -77,7 +85,11 @@ impl Library {
         let counters = Counters::load(&transaction.open_table(SETTINGS)?)?;
         let collections: Vec<Collection> = tables::load_all(&transaction.open_table(COLLECTIONS)?)?;
         let has_marks = !transaction.open_table(MARKS)?.is_empty()?;
+        let replica = Replica::load(&transaction.open_table(SETTINGS)?)?;
         Ok(Self {
+            outbox: replica.as_ref().map(|_| Outbox::default()),
+            replica,
+            seed: 0,
             numbering: Numbering::resume(&transaction, counters.terms)?,
             recorder: Recorder::begin(&transaction, counters.entries)?,
             affected: Affected::default(),
@@ -91,7 +103,8 @@ impl Library {
         })
     }
 
-    pub(crate) fn finish(self) -> Result<Written> {
+    pub(crate) fn finish(mut self) -> Result<Written> {
+        outgoing::write(&mut self)?;
         let Self {
             transaction,
             counters,
@@ -120,6 +133,16 @@ impl Library {
         Ok(Written { transaction, counters, numbering, recorder, affected, triples, alone })
     }
 
+    /// Ends the change that is being recorded, and starts another in the same transaction.
+    pub(crate) fn next_change(&mut self) -> Result<()> {
+        let blank = Recorder::begin(&self.transaction, self.counters.entries)?;
+        let (file_bytes, last) =
+            (self.recorder.file_bytes, std::mem::replace(&mut self.recorder, blank));
+        self.recorder.change.number += u64::from(last.finish(&self.transaction)?.is_some());
+        self.recorder.file_bytes = file_bytes;
+        Ok(())
+    }
+
     fn record(&mut self, step: Step) -> Result<()> {
         self.recorder.record(&self.transaction, step)
     }
@@ -144,9 +167,14 @@ impl Library {
         self.record(Step::Collection { id, name, before })
     }
 
+    pub(crate) fn rename_collection(&mut self, id: CollectionId, name: String) {
+        self.collections.entry(id).and_modify(|collection| collection.name = name);
+    }
+
     /// Removes a collection that has no entries left.
     pub(crate) fn drop_collection(&mut self, id: CollectionId) -> Result<()> {
         let Some(old) = self.collections.remove(&id) else { return Ok(()) };
+        self.outbox.iter_mut().for_each(|outbox| outbox.dropped.push(old.name.clone()));
         self.record(Step::Collection { id, name: old.name.clone(), before: Some(old.settings()) })
     }
 
@@ -154,6 +182,26 @@ impl Library {
     pub(crate) fn triples_of(&mut self, id: CollectionId) -> Result<&mut Rewrite> {
         let has_any = self.collection(id).is_some_and(|it| it.triples.total() > 0);
         self.triples.of(&self.transaction, id, has_any)
+    }
+
+    /// The rows that a collection will have, if this change has any to rewrite.
+    pub(crate) fn rewritten_triples(&self, id: CollectionId) -> Option<Vec<Row>> {
+        self.triples.rewritten(id)
+    }
+
+    pub(crate) fn final_triples(&mut self, id: CollectionId) -> Result<Vec<Row>> {
+        self.triples_of(id)?;
+        Ok(self.rewritten_triples(id).unwrap_or_default())
+    }
+
+    /// An entry as colleagues get it.
+    pub(crate) fn content_of(&self, stored: StoredEntry) -> Content {
+        let collection = self.collection(stored.collection).map(|it| it.name.clone());
+        Content {
+            collection: collection.unwrap_or_default(),
+            entry: stored.filed,
+            files: stored.files,
+        }
     }
 
     /// A collection's entries, in the order of their first import.
@@ -298,6 +346,12 @@ impl Library {
             files::attach(transaction, serial, &after)?;
             affected.reattached.insert(serial);
         }
+        let [before, after] = [old, new].map(|it| it.map(StoredEntry::remarks).unwrap_or_default());
+        if before != after {
+            after.save(transaction, serial)?;
+            affected.reattached.insert(serial);
+        }
+        self.outbox.iter_mut().for_each(|outbox| outbox.entries.push(serial));
         let topics =
             |entry: &'_ StoredEntry| (entry.filed.classes.clone(), entry.decided.topics.clone());
         if old.zip(new).is_some_and(|(old, new)| topics(old) != topics(new)) {

@@ -37,6 +37,7 @@ pub struct Snapshot {
     text: Text,
     interests: [OnceLock<Interest>; Audience::ALL.len()],
     shared_files: OnceLock<BTreeSet<FileId>>,
+    group_files: OnceLock<BTreeSet<FileId>>,
 }
 
 impl Snapshot {
@@ -49,8 +50,17 @@ impl Snapshot {
         let counters = Counters::load(&transaction.open_table(SETTINGS)?)?;
         let (papers, files) = (Papers::open(&transaction)?, Files::open(&transaction)?);
         let text = index.catch_up((&papers, Some(&files)), counters.revision, step)?;
-        let (interests, shared_files) = Default::default();
-        Ok(Self { transaction, papers, counters, topics, text, interests, shared_files })
+        let (interests, shared_files, group_files) = Default::default();
+        Ok(Self {
+            transaction,
+            papers,
+            counters,
+            topics,
+            text,
+            interests,
+            shared_files,
+            group_files,
+        })
     }
 
     /// Grows whenever a paper changes.
@@ -167,6 +177,30 @@ impl Snapshot {
     /// What was read from an attached file.
     pub fn extract(&self, file: FileId) -> Result<Option<Extract>> {
         Files::open(&self.transaction)?.extract(file)
+    }
+
+    /// The files of the entries that colleagues have. This home need not have their bytes.
+    pub fn group_files(&self) -> Result<&BTreeSet<FileId>> {
+        if let Some(files) = self.group_files.get() {
+            return Ok(files);
+        }
+        let entries =
+            self.entries_with_files()?.into_iter().filter(|it| it.audience > Audience::Me);
+        Ok(self
+            .group_files
+            .get_or_init(|| entries.flat_map(|it| it.attachments).map(|it| it.file).collect()))
+    }
+
+    /// Whether any entry has a file.
+    pub fn has_files(&self) -> Result<bool> {
+        Ok(!redb::ReadableTableMetadata::is_empty(
+            &self.transaction.open_table(crate::tables::ATTACHMENTS)?,
+        )?)
+    }
+
+    /// The position after the last change in the journal.
+    pub fn journal_end(&self) -> Cursor {
+        Cursor::before(self.counters.pages)
     }
 
     /// Whether members may fetch a file.

@@ -36,12 +36,16 @@ fn by_audience(stored: &StoredPaper) -> u64 {
     stored.audience.code().into()
 }
 
+/// Gives the time in milliseconds since 1970.
+type Clock = Arc<dyn Fn() -> u64 + Send + Sync>;
+
 /// A knowledge base. One process has it open, and one thread at a time changes it.
 pub struct Store {
     // Declared first so that it is dropped before the database that it reads.
     current: RwLock<Arc<Snapshot>>,
     pub(crate) database: Database,
     writing: Mutex<()>,
+    clock: RwLock<Option<Clock>>,
     /// Whether there is a commit that no snapshot could be taken of.
     is_behind: AtomicBool,
     pub(crate) text: TextIndex,
@@ -86,6 +90,11 @@ impl Store {
         Self::over(database, TextIndex::in_memory(by_audience)?, None)
     }
 
+    /// For simulations: takes the time from here, and from that all that would be random.
+    pub fn set_clock(&self, clock: Clock) {
+        *self.clock.write() = Some(clock);
+    }
+
     fn over(database: Database, text: TextIndex, directory: Option<&Path>) -> Result<Self> {
         upgrade::prepare(&database)?;
         let topics = Topics::stored_in(&database)?;
@@ -98,6 +107,7 @@ impl Store {
             current: RwLock::new(Arc::new(snapshot)),
             database,
             writing: Mutex::new(()),
+            clock: RwLock::default(),
             is_behind: AtomicBool::new(false),
             text,
             sketchbook,

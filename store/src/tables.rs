@@ -28,6 +28,8 @@ pub(crate) const DESCRIBED: &str = "described";
 pub(crate) const LAST_CHANGE: &str = "last change";
 /// Set while the file has many free pages, or some that hold data that was to be forgotten.
 pub(crate) const UNWIPED: &str = "unwiped";
+/// Set once this library is one of several [replicas](crate::replica).
+pub(crate) const REPLICA: &str = "replica";
 /// Set once every entry is indexed under its blocking keys. Rename it if those keys change.
 pub(crate) const FILED: &str = "filed";
 
@@ -61,6 +63,17 @@ pub(crate) const FORMER_NAMES: TableDefinition<Serial, &[u8]> =
 pub(crate) const ATTACHMENTS: TableDefinition<Serial, &[u8]> = TableDefinition::new("attachments");
 /// [`Extract`](crate::Extract)s, by the hash of their file.
 pub(crate) const EXTRACTS: TableDefinition<[u8; 32], &[u8]> = TableDefinition::new("extracts");
+/// The [`Remarks`](crate::Remarks) of the entries that have any.
+pub(crate) const REMARKS: TableDefinition<Serial, &[u8]> = TableDefinition::new("remarks");
+/// The records that colleagues exchange, by their ids; see [`crate::replica`].
+pub(crate) const RECORDS: TableDefinition<Hash, &[u8]> = TableDefinition::new("records");
+/// For each entry that colleagues have, when its record was born, and its id.
+pub(crate) const RECORD_OF: TableDefinition<Serial, (u64, Hash)> =
+    TableDefinition::new("record-of");
+/// For a replica and a number, the record whose last write by that replica has that number.
+pub(crate) const LOG: TableDefinition<(u64, u64), Hash> = TableDefinition::new("log");
+/// The lines of the history that colleagues see, by their replica and the number of their last write.
+pub(crate) const LINES: TableDefinition<(u64, u64), &[u8]> = TableDefinition::new("lines");
 /// See [`crate::links`].
 pub(crate) const LINKS: RowTable = TableDefinition::new("links");
 /// See [`crate::dictionary`].
@@ -128,18 +141,20 @@ pub(crate) fn open<K: Key + 'static, V: Value + 'static>(
 pub(crate) fn open_all(from: Option<&ReadTransaction>, to: &WriteTransaction) -> Result<()> {
     let both = (from, to);
     open(both, &[SETTINGS, COLLECTIONS])?;
-    open(both, &[ENTRIES, PAPERS, TERMS, ATTACHMENTS, FORMER_NAMES])?;
+    open(both, &[ENTRIES, PAPERS, TERMS, ATTACHMENTS, FORMER_NAMES, REMARKS])?;
+    open(both, &[RECORD_OF])?;
+    open(both, &[LOG])?;
     open(both, &TRIPLES)?;
     open(both, &[LINKS, TERM_IDS])?;
     open(both, &[KEYS])?;
     open(both, &[QUOTED])?;
-    open(both, &[DECIDED, WITHHELD])?;
+    open(both, &[DECIDED, WITHHELD, RECORDS])?;
     open(both, &[MARKS])?;
     open(both, &[CHANGES, JOURNAL])?;
     open(both, &[STEPS])?;
     open(both, &[EXTRACTS])?;
     open(both, &[CATALOGUES])?;
-    open(both, &[REPLACED])
+    open(both, &[REPLACED, LINES])
 }
 
 pub(crate) fn create_all(transaction: &WriteTransaction) -> Result<()> {

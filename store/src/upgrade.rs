@@ -44,11 +44,18 @@ type OldAttachment = (FileId, String, u64, bool);
 
 /// Creates the tables of a new knowledge base, and upgrades an older one.
 pub(crate) fn prepare(database: &Database) -> Result<()> {
-    if database.begin_read()?.open_table(CHANGES).is_ok() {
+    let (has_changes, has_records) = {
+        let reading = database.begin_read()?;
+        (reading.open_table(CHANGES).is_ok(), reading.open_table(tables::RECORDS).is_ok())
+    };
+    if has_records {
         return Ok(());
     }
     let transaction = database.begin_write()?;
     tables::create_all(&transaction)?;
+    if has_changes {
+        return Ok(transaction.commit()?);
+    }
     let mut decisions = OldDecisions::take_from(&transaction)?;
     upgrade_collections(&transaction)?;
     upgrade_entries(&transaction, &mut decisions)?;
@@ -109,7 +116,7 @@ fn upgrade_entries(transaction: &WriteTransaction, decisions: &mut OldDecisions)
                 links.added.push(Link::anchored(own).to(serial));
             }
         }
-        let filed = Entry { key, original, classes, role, edits: Vec::new() };
+        let filed = Entry { classes, ..Entry::new(key, original, role) };
         let stored = StoredEntry {
             collection,
             audience: audience(is_private),

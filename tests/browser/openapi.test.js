@@ -164,6 +164,9 @@ test('every operation answers as it says', async (t) => {
   await api('GET /fields', { query: { paper: 'poe2011murmurs' } });
   await api('POST /add', { json: { new: { title: 'Lanterns at Noon' }, audience: 'me' } });
   await api('POST /edit', { json: { paper: 'poe2011murmurs', fields: { year: '2012' } } });
+  await api('POST /tag', { json: { paper: 'poe2011murmurs', tags: ['to read'] } });
+  await api('POST /note', { json: { paper: 'poe2011murmurs', text: 'Short.' } });
+  await api('GET /tags');
   await api('POST /attach', {
     query: { paper: 'poe2011murmurs' },
     body: await readFile(fixture('rings.pdf')),

@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use bibmesh_index::memory::Network;
-use bibmesh_index::{Card, Charter, Disk, MemberId, Settings, Table};
+use bibmesh_index::{Card, Charter, Disk, Invitee, MemberId, Settings, Table};
 use bibmesh_ontology::{Pattern, Term, Triple};
 use bibmesh_query::Peer;
 use bibmesh_query::search::Coverage;
@@ -278,8 +278,9 @@ impl World {
             let Some(admin) = self.machines.iter().take(ADMINS).find_map(Machine::table) else {
                 return Ok(());
             };
-            let inviting =
-                admin.invite(Duration::from_millis(30 * DAY), self.machines.len() < ADMINS);
+            let invitee =
+                if self.machines.len() < ADMINS { Invitee::Admin } else { Invitee::Group };
+            let inviting = admin.invite(Duration::from_millis(30 * DAY), invitee);
             let Some(mut invitation) = unless_disk_is_full(inviting.await)? else { return Ok(()) };
             invitation.sponsors = self.log.lock().members.clone();
             invitation.sponsors.iter().for_each(|it| self.addresses.connect(identity.id(), *it));

@@ -9,6 +9,7 @@ pub mod experiments;
 pub mod faults;
 mod federation;
 pub mod histories;
+pub mod labs;
 mod machine;
 pub mod oracle;
 

@@ -34,6 +34,7 @@ impl Machine {
         mirror_budget: u64,
     ) -> Result<Self> {
         let store = Arc::new(Store::in_memory()?);
+        store.set_clock(settings.clock.clone());
         let mirrors = Arc::new(Mirrors::in_memory(store.snapshot().taxonomy().clone())?);
         Ok(Self {
             identity,
@@ -52,7 +53,9 @@ impl Machine {
     pub(crate) fn copy(&self) -> Result<Self> {
         let (identity, settings) = (self.identity.clone(), self.settings.clone());
         let blank = Self::new(identity, self.disk.copy()?, settings, self.mirror_budget)?;
-        Ok(Self { store: self.store.copy()?.into(), ..blank })
+        let store = self.store.copy()?;
+        store.set_clock(self.settings.clock.clone());
+        Ok(Self { store: store.into(), ..blank })
     }
 
     pub(crate) fn table(&self) -> Option<Arc<Table>> {
@@ -98,6 +101,7 @@ impl Machine {
                 tokio::select! {
                     biased;
                     () = changed.notified() => {}
+                    () = peer.colleagues().arrival() => {}
                     _ = news.changed() => tokio::time::sleep(table.settings().hedge_delay).await,
                     () = tokio::time::sleep(table.settings().upkeep) => {}
                 }

@@ -6,7 +6,7 @@ use std::time::Instant;
 
 use anyhow::Result;
 use bibmesh_tests::experiments::{self, Experiment, Setting};
-use bibmesh_tests::{faults, histories};
+use bibmesh_tests::{faults, histories, labs};
 use clap::Parser;
 use rayon::prelude::*;
 
@@ -50,6 +50,13 @@ enum Command {
     },
     /// Run seeded histories of faults
     Faults {
+        #[arg(long, default_value_t = 0)]
+        first: u64,
+        #[arg(long, default_value_t = 1000)]
+        seeds: u64,
+    },
+    /// Run seeded histories of a group with several homes
+    Labs {
         #[arg(long, default_value_t = 0)]
         first: u64,
         #[arg(long, default_value_t = 1000)]
@@ -131,6 +138,15 @@ fn main() -> Result<()> {
             }
             let counts = Vec::from_iter(all.iter().map(|(kind, count)| format!("{count} {kind}")));
             writeln!(out, "{seeds} histories passed: {}", counts.join(", "))?;
+        }
+        Command::Labs { first, seeds } => {
+            let mut all = labs::Totals::default();
+            run_seeds(first, seeds, labs::run)?.into_iter().for_each(|counts| all += counts);
+            let labs::Totals { changes, conflicts, complete } = all;
+            writeln!(
+                out,
+                "{seeds} histories passed: {changes} changes, {conflicts} conflicts and {complete} complete answers checked"
+            )?;
         }
         Command::Faults { first, seeds } => {
             let mut all = faults::Totals::default();

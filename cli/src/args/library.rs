@@ -111,6 +111,9 @@ pub(crate) struct Remove {
 
 #[derive(Args)]
 pub(crate) struct Export {
+    /// Only the papers with this tag
+    #[arg(long, value_name = "T")]
+    pub(crate) tag: Option<String>,
     /// bibtex, biblatex, ris, csl-json, csv, turtle or ntriples [default: bibtex, or csl-json with --json]
     #[arg(long, value_name = "F")]
     pub(crate) format: Option<ExportFormat>,
@@ -137,6 +140,9 @@ pub(crate) struct List {
     /// Only this collection
     #[arg(long, value_name = "NAME")]
     pub(crate) collection: Option<String>,
+    /// Only the papers with this tag
+    #[arg(long, value_name = "T")]
+    pub(crate) tag: Option<String>,
     /// added, year, title or author
     #[arg(long, value_name = "S", default_value = "added", value_parser = named::<Order>)]
     pub(crate) sort: Order,
@@ -146,6 +152,33 @@ pub(crate) struct List {
     /// How many papers to skip first
     #[arg(long, value_name = "N", default_value_t = 0)]
     pub(crate) offset: usize,
+}
+
+#[derive(Args)]
+pub(crate) struct Tag {
+    /// The paper's id or id prefix, DOI, arXiv id or citation key
+    pub(crate) paper: String,
+    /// The tags; one with spaces needs quotes
+    #[arg(required = true, value_name = "TAG")]
+    pub(crate) tags: Vec<String>,
+    /// Take them away
+    #[arg(long)]
+    pub(crate) remove: bool,
+}
+
+#[derive(Args)]
+pub(crate) struct Note {
+    /// The paper's id or id prefix, DOI, arXiv id or citation key
+    pub(crate) paper: String,
+    /// What the note says
+    #[arg(required_unless_present = "remove")]
+    pub(crate) text: Option<String>,
+    /// Keep it in this home
+    #[arg(long)]
+    pub(crate) private: bool,
+    /// Remove the note of yours that `show` gives this number
+    #[arg(long, value_name = "NUMBER", conflicts_with_all = ["text", "private"])]
+    pub(crate) remove: Option<u32>,
 }
 
 #[derive(Args)]

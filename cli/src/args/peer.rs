@@ -61,6 +61,9 @@ pub(crate) struct Serve {
     /// Disk space for mirrors of other groups' papers, such as 500MB; 0 keeps none [default: 1GB]
     #[arg(long, value_name = "SIZE")]
     pub(crate) mirror_budget: Option<bytesize::ByteSize>,
+    /// Disk space for the group's PDFs, up to which colleagues' files are copied here [default: 5GB]
+    #[arg(long, value_name = "SIZE")]
+    pub(crate) file_budget: Option<bytesize::ByteSize>,
     /// Only in config.toml: every verb and request accepts offline groups as last seen.
     #[arg(skip)]
     pub(crate) available: bool,
@@ -115,6 +118,9 @@ pub(crate) struct Invite {
     /// Make the invited group an admin, who can invite and revoke too
     #[arg(long)]
     pub(crate) admin: bool,
+    /// Invite a person into this group, to have one library with it
+    #[arg(long, conflicts_with = "admin")]
+    pub(crate) colleague: bool,
 }
 
 /// A bare number means seconds.

@@ -44,8 +44,11 @@ pub(crate) struct Get {
 #[derive(Args)]
 pub(crate) struct Cite {
     /// .aux, .bcf, .tex, .md or .typ files; those that they include are read too
-    #[arg(required = true, value_name = "FILE")]
+    #[arg(required_unless_present = "tag", value_name = "FILE")]
     pub(crate) files: Vec<PathBuf>,
+    /// Also all the papers with this tag, as for a reading list
+    #[arg(long, value_name = "T")]
+    pub(crate) tag: Option<String>,
     /// Write to this file, atomically and only if its content changes
     #[arg(long, value_name = "F")]
     pub(crate) output: Option<PathBuf>,

@@ -36,7 +36,7 @@ pub(super) fn keys_in(path: &Path) -> BTreeSet<String> {
 
 pub(super) fn cite(
     connect: Connect,
-    args::Cite { files, output, format }: args::Cite,
+    args::Cite { files, tag, output, format }: args::Cite,
     json: bool,
 ) -> Result<()> {
     let replaces = output.as_deref().map(replaceable_text).transpose()?;
@@ -45,6 +45,7 @@ pub(super) fn cite(
     let defined =
         bibliographies.iter().filter(|path| !is_ours(path)).flat_map(|path| keys_in(path));
     let request = CiteRequest {
+        tag,
         citations,
         possible: possible.into_iter().collect(),
         incomplete: !unread.is_empty(),

@@ -1,5 +1,7 @@
 //! A whole federation in one process: real peers on loopback, in homes that are thrown away.
 
+mod colleague;
+
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -82,6 +84,7 @@ pub(super) fn demo(Demo { folder, serve }: Demo, json: bool) -> Result<()> {
         let again = phrases.first().filter(|_| json).map(search).transpose()?;
         if !json {
             tour_while_off(&client, &phrases, (off.len(), peers))?;
+            colleague::tour(&runtime, (&nodes[0], &client), &scratch.path().join("colleague"))?;
         }
         for home in off.iter().filter(|_| serve) {
             nodes.push(runtime.block_on(switch_on(home))?);

@@ -47,9 +47,12 @@ fn lines(label: &str, paper: &LibraryPaper) -> String {
     };
     let pdf = (!paper.files.is_empty())
         .then(|| if paper.files.iter().any(|it| it.shared) { "shared PDF" } else { "PDF" });
-    let marks = Vec::from_iter(
-        [audience, pdf, (!paper.edited.is_empty()).then_some("edited")].into_iter().flatten(),
-    );
+    let edited = match paper.remarks.conflicts.is_empty() {
+        true => (!paper.edited.is_empty()).then_some("edited"),
+        false => Some("conflict"),
+    };
+    let tags = paper.remarks.tags.iter().map(String::as_str);
+    let marks = Vec::from_iter([audience, pdf, edited].into_iter().flatten().chain(tags));
     let key = paper.entries.first().map_or(&paper.key, |entry| &entry.key);
     format!(
         "{}  {FAINT}{}{FAINT:#}",
@@ -59,8 +62,8 @@ fn lines(label: &str, paper: &LibraryPaper) -> String {
 }
 
 pub(super) fn list(client: &Client, arguments: args::List, json: bool) -> Result<()> {
-    let args::List { collection, sort, limit, offset } = arguments;
-    let request = ListRequest { collection, sort, limit, offset, ..ListRequest::default() };
+    let args::List { collection, tag, sort, limit, offset } = arguments;
+    let request = ListRequest { collection, tag, sort, limit, offset, ..ListRequest::default() };
     let listing: Listing = client.get("list", &request)?;
     if json {
         return screen::json(&listing);
@@ -84,7 +87,7 @@ pub(super) fn undo_hint(change: Option<u64>) -> String {
     })
 }
 
-fn show(changed: &Changed, sentence: &str, json: bool) -> Result<()> {
+pub(super) fn show(changed: &Changed, sentence: &str, json: bool) -> Result<()> {
     if json {
         return screen::json(changed);
     }

@@ -1,7 +1,9 @@
 //! The verbs about this peer and the others.
 
 use anyhow::Result;
-use bibmesh_node::{FederationStatus, InitRequest, InviteRequest, Member, Reachability, Status};
+use bibmesh_node::{
+    Colleague, FederationStatus, InitRequest, InviteRequest, Member, Reachability, Status,
+};
 use bibmesh_store::Audience;
 use serde_json::{Value, json};
 
@@ -29,7 +31,11 @@ pub(super) fn init(client: &Client, arguments: args::Init, json: bool) -> Result
 }
 
 pub(super) fn invite(client: &Client, arguments: args::Invite, json: bool) -> Result<()> {
-    let request = InviteRequest { expires: arguments.expires, admin: arguments.admin };
+    let request = InviteRequest {
+        expires: arguments.expires,
+        admin: arguments.admin,
+        colleague: arguments.colleague,
+    };
     let reply: Value = client.post("invite", &request)?;
     if !client.is_served() {
         note(format_args!(
@@ -43,6 +49,22 @@ pub(super) fn join(client: &Client, ticket: &str, json: bool) -> Result<()> {
     let status: Status = client.post("join", &json!({ "ticket": ticket }))?;
     let members =
         counted(status.federation.as_ref().map_or(0, |federation| federation.members), "member");
+    if status.federation.as_ref().is_some_and(|it| !it.colleagues.is_empty()) {
+        let own: u64 = status.collections.iter().map(|it| it.audiences.me).sum();
+        let private = match own {
+            0 => String::new(),
+            _ => format!(
+                " Your own {} stay private until you `bibmesh share` them.",
+                counted(own, "record")
+            ),
+        };
+        let papers = counted(status.papers, "paper");
+        return report(
+            &status,
+            json,
+            format_args!("This home is now one of {}, and has {papers}.{private}", status.name),
+        );
+    }
     report(&status, json, format_args!("Joined as {}; the federation has {members}.", status.name))
 }
 
@@ -55,6 +77,11 @@ pub(super) fn members(client: &Client, json: bool) -> Result<()> {
     if members.is_empty() {
         return Ok(say!("This peer is in no federation.")?);
     }
+    let state = |is_this: bool, is_online: bool, seen: u64| match is_online {
+        _ if is_this => cell("this peer", PLAIN),
+        true => cell("online", GOOD),
+        false => cell(format_args!("offline, seen {}", ago(seen)), DOUBTFUL),
+    };
     let row = |member: &Member| {
         let rank = if member.founder { "founder" } else { "admin" };
         let roles = [
@@ -65,22 +92,26 @@ pub(super) fn members(client: &Client, json: bool) -> Result<()> {
         ];
         let roles: Vec<&str> =
             roles.into_iter().filter(|(has, _)| *has).map(|(_, role)| role).collect();
-        let state = match member.online {
-            _ if member.this => cell("this peer", PLAIN),
-            true => cell("online", GOOD),
-            false => cell(format_args!("offline, seen {}", ago(member.seen)), DOUBTFUL),
-        };
         vec![
             cell(&member.name, GROUP),
-            state,
+            state(member.this, member.online, member.seen),
             cell(roles.join(", "), PLAIN),
             cell(&member.peer_id, FAINT),
         ]
     };
-    Ok(say!(
+    say!(
         "{}",
         screen::table(&["member", "state", "roles", "peer id"], members.iter().map(row).collect())
-    )?)
+    )?;
+    let colleague = |it: &Colleague| {
+        let state = state(it.this, it.online, it.seen);
+        vec![cell(&it.person, PLAIN), state, cell(&it.peer_id, FAINT)]
+    };
+    let colleagues = Vec::from_iter(members.iter().flat_map(|it| &it.colleagues).map(colleague));
+    if !colleagues.is_empty() {
+        say!("\n{}", screen::table(&["colleague", "state", "peer id"], colleagues))?;
+    }
+    Ok(())
 }
 
 pub(super) fn promote(client: &Client, member: &str, json: bool) -> Result<()> {
@@ -168,6 +199,7 @@ pub(super) fn status(client: &Client, json: bool) -> Result<()> {
     facts.extend(
         status.federation.iter().flat_map(|federation| federation_facts(federation, status.synced)),
     );
+    facts.extend(status.federation.iter().flat_map(lab_facts));
     say!("{}", screen::facts(facts))?;
 
     if !status.collections.is_empty() {
@@ -203,6 +235,26 @@ pub(super) fn status(client: &Client, json: bool) -> Result<()> {
         screen::sanitise(&status.advice.join("\n"))
     };
     Ok(say!("\n{advice}")?)
+}
+
+fn lab_facts(federation: &FederationStatus) -> Vec<(&'static str, String)> {
+    let Some(copies) = federation.files else { return Vec::new() };
+    let person = |it: &Colleague| {
+        format!("{}{}", it.person, if it.online || it.this { "" } else { " (offline)" })
+    };
+    let mut files = format!(
+        "{}, {} here, {} with only one copy",
+        number(copies.files),
+        number(copies.here),
+        number(copies.single)
+    );
+    files.extend(
+        (copies.lost > 0).then(|| format!(", {} with none that is known", number(copies.lost))),
+    );
+    vec![
+        ("People", Vec::from_iter(federation.colleagues.iter().map(person)).join(", ")),
+        ("PDFs", files),
+    ]
 }
 
 fn federation_facts(federation: &FederationStatus, synced: bool) -> [(&'static str, String); 5] {

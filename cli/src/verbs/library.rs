@@ -186,11 +186,12 @@ pub(super) fn remove(
 
 pub(super) fn export(
     client: &Client,
-    args::Export { format, collection }: args::Export,
+    args::Export { format, collection, tag }: args::Export,
     json: bool,
 ) -> Result<()> {
     let format = format.unwrap_or(if json { ExportFormat::CslJson } else { ExportFormat::Bibtex });
-    let parameters = [("format", Some(format.to_string())), ("collection", collection)];
+    let parameters =
+        [("format", Some(format.to_string())), ("collection", collection), ("tag", tag)];
     let parameters = serde_html_form::to_string(parameters)?;
     let mut body = client.send(Method::GET, &format!("export?{parameters}"), Vec::new())?;
     if json && format != ExportFormat::CslJson {

@@ -67,8 +67,10 @@ pub(super) fn show(client: &Client, paper: &str, json: bool) -> Result<()> {
     facts.extend([("Topics", paper.topics.join(" ")), ("Held by", held_by.join(", "))]);
     facts.extend(own.iter().flat_map(library_facts));
     facts.extend(page.files.iter().map(|file| ("PDF", file_line(file))));
+    facts.extend(own.iter().map(|own| ("Tags", own.remarks.tags.join(", "))));
     facts.retain(|(_, fact)| !fact.is_empty());
     say!("\n{}", screen::facts(facts))?;
+    own.iter().try_for_each(|own| super::remarks::show(&own.remarks))?;
 
     if !page.disagreements.is_empty() {
         say!("\n{STRONG}Groups disagree{STRONG:#}")?;

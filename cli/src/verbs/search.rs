@@ -142,7 +142,14 @@ fn reading(
 fn listing(results: &[Row]) -> impl Iterator<Item = String> {
     let indent = results.len().to_string().len();
     let lines = move |(row, rank): (&Row, usize)| {
-        paper_lines(&format!("{rank:>indent$}"), &row.paper, &row.held_by.join(", "))
+        let lines = paper_lines(&format!("{rank:>indent$}"), &row.paper, &row.held_by.join(", "));
+        let Some(passage) = &row.passage else { return lines };
+        let quote = format!("page {}: …{}…", passage.page, passage.text);
+        format!(
+            "{lines}\n{:indent$}  {}",
+            "",
+            fit(&quote, screen::width().saturating_sub(indent + 2))
+        )
     };
     results.iter().zip(1..).map(lines)
 }

@@ -73,6 +73,7 @@ pub(super) fn serve(home: &Path, flags: Serve, json: bool) -> Result<()> {
         join: flags.join.as_deref().map(str::parse).transpose()?,
         services: Services { relay: flags.relay, mdns: flags.mdns },
         no_seat: flags.no_seat,
+        file_budget: flags.file_budget.map(|size| size.0),
         mirror_budget: flags.mirror_budget.map(|size| size.0),
     };
     let http = HttpOptions {

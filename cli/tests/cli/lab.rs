@@ -111,6 +111,15 @@ impl Group {
         group
     }
 
+    /// Another home of this group, serving.
+    pub(crate) fn colleague(&self, person: &str) -> Self {
+        let mut home = Self { name: person.into(), ..Self::unnamed() };
+        home.run(&["init", "--person", person]);
+        home.serve(&["--join", self.run(&["invite", "--colleague"]).trim()]);
+        home.run(&["sync"]);
+        home
+    }
+
     /// Runs every command from now on under the shell's `ulimit`.
     pub(crate) fn limit(&mut self, limits: &str) {
         let script = format!("trap '' XFSZ; ulimit {limits} && exec \"$0\" \"$@\"");

@@ -61,3 +61,20 @@ pub(crate) fn padded(title: &str, body: &str, padding: &[u8]) -> Vec<u8> {
     ];
     of_objects(&[page(&lines(&front)), vec![stream("", padding)]].concat(), "")
 }
+
+/// A paper by Rita Roe with a page for each of these texts. An empty one gives a blank page.
+pub(crate) fn of_pages(title: &str, texts: &[&str]) -> Vec<u8> {
+    let mut objects = page(&lines(&[(20, title), (12, "Rita Roe"), (10, texts[0])]));
+    let mut kids = "3 0 R".to_owned();
+    for text in &texts[1..] {
+        let (number, resources) = (objects.len() + 1, "/Resources << /Font << /F 5 0 R >> >>");
+        let page = format!(
+            "<< /Type /Page /Parent 2 0 R /MediaBox [0 0 595 842] /Contents {} 0 R {resources} >>",
+            number + 1
+        );
+        objects.extend([page.into(), stream("", lines(&[(10, text)]).as_bytes())]);
+        kids += &format!(" {number} 0 R");
+    }
+    objects[1] = format!("<< /Type /Pages /Kids [{kids}] /Count {} >>", texts.len()).into();
+    of_objects(&objects, "")
+}

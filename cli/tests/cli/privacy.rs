@@ -128,6 +128,11 @@ fn nothing_leaves(audience: Audience) {
                 (has_succeeded == line.starts_with('!')).then(|| format!("{line}: {output:.300}")),
             );
         }
+        let has = home.at_colleague();
+        assert!(has.contains("qsecretopinion") && !has.contains("qsecretaside"), "{has}");
+        let private = ["qsecrettitle", "qsecretkey", "qsecretsummary", "qsecretbyhand", "drafts"];
+        let seen = Vec::from_iter(private.into_iter().filter(|word| has.contains(word)));
+        assert_eq!(seen.is_empty(), audience == Audience::Me, "{seen:?} in {has}");
     }
     assert!(surprises.is_empty(), "{}", surprises.join("\n"));
 }

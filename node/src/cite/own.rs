@@ -106,6 +106,7 @@ impl OwnKeys {
     /// The paper with this id, under `key` or else under the key that every member gives it.
     fn row(&self, id: PaperId, key: Option<&String>) -> Result<Option<Row>> {
         Ok(self.snapshot.paper(id, Audience::Me)?.map(|paper| Row {
+            passage: None,
             paper: PaperView::new(&paper, self.snapshot.taxonomy()),
             key: key.cloned().unwrap_or(CitationKey::of(id, &paper.description).to_string()),
             score: 1.0,

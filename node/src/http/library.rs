@@ -117,6 +117,9 @@ pub(super) async fn export(
     if let Some(name) = &request.collection {
         app.node.resources.store.snapshot().collection(name)?;
     }
+    if let Some(tag) = &request.tag {
+        crate::list::tagged(&app.node.resources.store.snapshot(), None, tag)?;
+    }
 
     let content_type =
         format!("{}; charset=utf-8", request.format.unwrap_or_default().media_type());

@@ -20,7 +20,7 @@ use super::{
     App, Shared, endpoint, library, membership, metrics, model, search, sign_in, sparql, topics,
     watches, writing,
 };
-use crate::{add, backup, cite, duplicates, edit, history, list, remove, status};
+use crate::{add, backup, cite, duplicates, edit, history, list, remarks, remove, status};
 
 /// The description is made only when it is asked for, as every command that runs without `serve`
 /// starts a server.
@@ -156,6 +156,9 @@ routes! {
         GET "/api/v1/list" => verb!(list::list, Parameters), listPapers "This peer's papers";
         GET "/api/v1/fields" => verb!(list::fields, Parameters), getFields "One of this peer's papers, with the fields that can be edited";
         POST "/api/v1/edit" => verb!(edit::edit, Body), edit "Set fields of a paper, whatever later imports say";
+        POST "/api/v1/tag" => verb!(remarks::tag, Body), tag "Give a paper tags, or take them away";
+        GET "/api/v1/tags" => verb!(remarks::tags), listTags "The tags that are in use";
+        POST "/api/v1/note" => verb!(remarks::note, Body), note "Add a note to a paper, or remove one";
         POST "/api/v1/attach" => library::attach, attach "Give a paper the PDF in the body, or one on the peer's machine";
         POST "/api/v1/share" => verb!(edit::share, Body), share "Set who sees papers or a collection";
         GET "/api/v1/history" => library::history, listChanges "The changes to the library, newest first";

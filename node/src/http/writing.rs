@@ -28,6 +28,8 @@ use crate::{audit, get};
 pub(super) struct Shown {
     #[serde(flatten)]
     page: PaperPage,
+    #[serde(flatten)]
+    remarks: crate::Remarks,
     /// How this group holds it. Guests are not told.
     library: Option<LibraryPaper>,
 }
@@ -41,7 +43,12 @@ pub(super) async fn show(
     let is_own = audience == Audience::Me && page.paper.here;
     let own =
         LibraryPaper::all(&app.node.resources, is_own.then_some(page.paper.paper.id).as_slice())?;
-    Ok(Json(Shown { page, library: own.into_iter().next() }))
+    let library = own.into_iter().next();
+    Ok(Json(Shown {
+        page,
+        remarks: library.as_ref().map(|it| it.remarks.clone()).unwrap_or_default(),
+        library,
+    }))
 }
 
 pub(super) async fn authors(

@@ -83,6 +83,21 @@ fn is_wanted(path: &Path, format: Option<Format>) -> bool {
 }
 
 impl Files {
+    /// A private collection is renamed when colleagues bring one of its name. Its files follow it.
+    pub(crate) fn follow_renamed(&mut self, collections: &[Collection]) {
+        for (destination, _) in &mut self.collections {
+            let is_its_own = |it: &&Collection| {
+                it.name
+                    .strip_prefix(&destination.name)
+                    .is_some_and(|rest| rest.starts_with(" (private"))
+                    && super::takeover::overlaps(it, destination)
+            };
+            if let Some(renamed) = collections.iter().find(is_its_own) {
+                destination.name.clone_from(&renamed.name);
+            }
+        }
+    }
+
     pub(crate) fn of(request: &ImportRequest) -> Result<Self> {
         let (sources, pdfs, collections) = Default::default();
         let mut files = Self { sources, pdfs, collections, is_upload: request.is_upload };

@@ -54,8 +54,10 @@ pub(super) async fn of_standing(table: &Table) -> Option<String> {
 pub(super) async fn of_members(table: &Table, members: &[Member]) -> Vec<String> {
     let names = |members: &[&Member]| Vec::from_iter(members.iter().map(|it| &*it.name)).join(", ");
     let view = table.view(Wait::ForOnline, Instant::now() + table.settings().timeout).await;
-    let is_unsure =
-        |member: &&Member| member.peer_id.parse().is_ok_and(|it| view.unsure().contains(&it));
+    let is_unsure = |member: &&Member| {
+        let homes = member.peer_id.parse().map(|it| view.roster().homes(it)).unwrap_or_default();
+        homes.iter().any(|home| view.unsure().contains(home) || view.roster().is_divided(*home))
+    };
     let unsure = Vec::from_iter(members.iter().filter(is_unsure).filter(|it| !it.must_upgrade));
     let incomplete = (!unsure.is_empty()).then(|| {
         format!(
@@ -68,6 +70,7 @@ pub(super) async fn of_members(table: &Table, members: &[Member]) -> Vec<String>
     let admins = Vec::from_iter(members.iter().filter(|member| member.admin).filter(is_around));
     let stranded = match admins[..] {
         _ if members.len() < 2 => None,
+        [only] if only.homes > 1 => None,
         [only] if only.this => Some(
             "This peer is the only admin, so if it is lost nobody can invite or revoke; `bibmesh promote NAME` makes another.".into(),
         ),

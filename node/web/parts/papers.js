@@ -70,7 +70,7 @@ function evidence({ abstract, keywords }, matched) {
 }
 
 /**
- * @param {Api.Paper & { held_by?: string[], versions?: string[] }} paper
+ * @param {Api.Paper & { held_by?: string[], versions?: string[], passage?: Api.Row['passage'] }} paper
  * @param {Taxonomy} taxonomy
  * @param {{ matched?: string[], note?: string, group?: string }} [extras] `group` tells the paper from another with its id
  */
@@ -83,7 +83,9 @@ export function paperItem(paper, taxonomy, { matched = [], note, group } = {}) {
     h('h3', {}, h('a', { href }, highlight(paper.title, matched))),
     byline(paper.authors, MAX_AUTHORS, matched),
     imprint(paper),
-    evidence(paper, matched),
+    paper.passage
+      ? h('p', { class: 'excerpt passage' }, `Page ${paper.passage.page}: …${paper.passage.text}…`)
+      : evidence(paper, matched),
     h(
       'footer',
       {},

@@ -2,21 +2,23 @@
 // This group's papers, to browse and to change.
 
 import { address, paperAddress } from '../address.js';
-import { call } from '../api.js';
+import { call, request } from '../api.js';
 import { h } from '../dom.js';
 import { AUDIENCES } from '../parts/audience.js';
 import { action, field, select } from '../parts/controls.js';
 import { byline, imprint } from '../parts/papers.js';
 import { empty } from '../parts/states.js';
+import { download } from '../saving.js';
 import { count, number } from '../wording.js';
 import { addByHand } from './library/editor.js';
 import { frame, live } from './library/frame.js';
 import { paperActions, paperMarks } from './library/paper.js';
+import { tagLink } from './paper/remarks.js';
 
 const PAGE = 25;
 const MAX_AUTHORS = 6;
 const TYPING_PAUSE = 200;
-const FILTERS = ['words', 'collection', 'audience'];
+const FILTERS = ['words', 'collection', 'tag', 'audience'];
 
 /** @type {[string, string][]} */
 const ORDERS = [
@@ -30,6 +32,7 @@ const ORDERS = [
 export async function libraryView(visit) {
   const { params, signal, session } = visit;
   const shelves = select({ name: 'collection' }, []);
+  const labels = select({ name: 'tag' }, []);
   const { place, redraw } = await live(signal, async () => {
     /** @type {Api.Collection[]} */
     const collections = await call('collections', { signal });
@@ -37,10 +40,14 @@ export async function libraryView(visit) {
     // The chosen collection may have been removed since, or its import undone.
     if (!names.includes(params.get('collection') ?? '')) params.delete('collection');
     offer(shelves, names, params.get('collection'));
+    /** @type {{ tags: Record<string, number> }} */
+    const { tags } = await call('tags', { signal });
+    if (!Object.hasOwn(tags, params.get('tag') ?? '')) params.delete('tag');
+    offer(labels, Object.keys(tags), params.get('tag'));
     return listing(await stretch(params, signal), params);
   });
   const lead = `The papers of ${session.name}. What you change here outlasts imports, and your own files are never written.`;
-  return frame(visit, lead, filters(visit, shelves, redraw), place);
+  return frame(visit, lead, filters(visit, [shelves, labels], redraw), place);
 }
 
 /**
@@ -76,10 +83,10 @@ async function stretch(
 /**
  * They narrow the list as they are typed in, and keep the address up to date.
  * @param {Visit} visit
- * @param {HTMLSelectElement} shelves
+ * @param {HTMLSelectElement[]} choices of a collection, and of a tag
  * @param {() => unknown} redraw
  */
-function filters({ params, signal }, shelves, redraw) {
+function filters({ params, signal }, [shelves, labels], redraw) {
   /** @type {[string, string][]} */
   const audiences = Object.entries(AUDIENCES).map(([value, { name }]) => [value, name]);
   const placeholder = 'Title, author, venue or year';
@@ -91,6 +98,7 @@ function filters({ params, signal }, shelves, redraw) {
       h('input', { type: 'search', name: 'words', value: params.get('words'), placeholder }),
     ),
     field('Collection', shelves),
+    field('Tag', labels),
     field(
       'Seen by',
       select({ name: 'audience' }, [['', 'Any'], ...audiences], params.get('audience')),
@@ -126,7 +134,7 @@ function filters({ params, signal }, shelves, redraw) {
  * @param {URLSearchParams} params
  */
 function listing({ results, total, page }, params) {
-  const first = (page - 1) * PAGE;
+  const [first, tag] = [(page - 1) * PAGE, params.get('tag')];
   const range = total > PAGE && `${number(first + 1)}–${number(first + results.length)} of `;
   /** @type {(label: string, to: number) => Content} */
   const turn = (label, to) =>
@@ -136,6 +144,7 @@ function listing({ results, total, page }, params) {
       'div',
       { class: 'toolbar' },
       h('h2', { 'aria-live': 'polite' }, range, count(total, 'paper')),
+      tag && action('Export this list', () => saveList(tag), { class: 'quiet' }),
       action('Add by hand', addByHand, { class: 'quiet' }),
     ),
     total === 0 ? nothing(params) : h('ol', { class: 'papers' }, results.map(item)),
@@ -148,6 +157,12 @@ function listing({ results, total, page }, params) {
         first + PAGE < total && turn('Next', page + 1),
       ),
   ];
+}
+
+/** @param {string} tag */
+async function saveList(tag) {
+  const response = await request(`export?${new URLSearchParams({ tag })}`);
+  download(`${tag}.bib`, await response.blob());
 }
 
 /** @param {URLSearchParams} params */
@@ -166,6 +181,7 @@ function item(paper) {
     h('h3', {}, h('a', { href: paperAddress(paper.id) }, paper.title)),
     byline(paper.authors, MAX_AUTHORS),
     imprint(paper),
+    paper.tags.length > 0 && h('p', { class: 'row' }, paper.tags.map(tagLink)),
     h('footer', {}, paperMarks(paper), paperActions(paper)),
   );
 }

@@ -7,6 +7,7 @@ import { h } from '../dom.js';
 import { action, confirmed, field, form, heading, section, table } from '../parts/controls.js';
 import { caution, toast } from '../parts/states.js';
 import { ago, count, list, number, sentence, size } from '../wording.js';
+import { colleaguesSection, personForm } from './members/colleagues.js';
 import { sessionsSection } from './members/sessions.js';
 import { invitation, joining } from './members/tickets.js';
 
@@ -47,9 +48,11 @@ export async function membersView({ signal }) {
         {},
         status.advice.map((advice) => caution(sentence(advice))),
         status.federation && members.length > 1 && whileOff(status.federation, mirrors),
+        status.federation && !exclusion && colleaguesSection(status.federation),
         !exclusion && section('Invite a group', isAdmin ? invitation() : onlyAdmins),
         online <= 1 &&
           !exclusion &&
+          !status.federation?.colleagues?.some((it) => it.online && !it.this) &&
           section(members.length > 1 ? 'Find the others again' : 'Join a federation', joining()),
         section(
           'Groups',
@@ -68,8 +71,8 @@ export async function membersView({ signal }) {
         {},
         health(status),
         upkeep(),
-        section('Name', naming(status.name)),
-        (members.length > 1 || exclusion) && leaving(exclusion),
+        section('Name', naming(status.name), personForm()),
+        (members.length > 1 || exclusion || status.federation?.colleagues) && leaving(exclusion),
       ),
     ),
   ];

@@ -14,6 +14,7 @@ import { count, list, size } from '../wording.js';
 import { paperActions, paperMarks } from './library/paper.js';
 import { actions, pdfButton } from './paper/actions.js';
 import { citationGraph } from './paper/graph.js';
+import { remarks } from './paper/remarks.js';
 
 const SIMILAR = 6;
 
@@ -53,6 +54,7 @@ export async function paperView(visit) {
     own && ownership(own),
     completeness(page, 'citations may be missing'),
     paper.abstract && h('p', { class: 'abstract' }, paper.abstract),
+    own && own.entries.length > 0 && remarks(own),
   );
   const neighbours = h(
     'div',

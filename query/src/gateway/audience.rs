@@ -7,6 +7,7 @@ use bibmesh_ontology::{CitationKey, PaperId, id_terms};
 use bibmesh_store::{Audience, PaperLookup, Snapshot, StoreError};
 
 use crate::resources::Resources;
+use crate::search::Words;
 
 type Result<T> = std::result::Result<T, StoreError>;
 
@@ -58,6 +59,9 @@ pub(crate) async fn of_text(
     asker: Audience,
 ) -> Result<Audience> {
     if asker == Audience::Federation {
+        return Ok(asker);
+    }
+    if Words::parse(text).has_tag {
         return Ok(asker);
     }
     let (snapshot, words) = (resources.store.snapshot(), words_of(text));

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use bibmesh_index::directory::Directory;
 use bibmesh_index::{MemberId, Table};
+use bibmesh_store::Position;
 use futures::future::join_all;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
@@ -13,7 +14,7 @@ use crate::group_request::{GroupRequest, GroupResponse};
 use crate::mirror::locate::locate;
 use crate::mirror::notes::shares_nothing;
 use crate::mirror::{LocalMirrors, protocol as mirror};
-use crate::protocol::{Request, ask};
+use crate::protocol::{Request, ask, short_timeout};
 
 /// Sends requests to other members. Only a federation-wide [`Gateway`](super::Gateway) gives one.
 #[derive(Clone, Copy)]
@@ -44,10 +45,32 @@ impl<'a> Network<'a> {
         self.held
     }
 
+    /// Asks the other homes of a group one by one, until one has what its speaker has published.
+    async fn ask_colleagues_of(
+        &self,
+        speaker: MemberId,
+        group_request: &GroupRequest,
+    ) -> Option<GroupResponse> {
+        let (table, roster) = (self.table, self.table.roster());
+        let request =
+            Request::AskAt(Position(roster.voice(speaker)?.covers), group_request.clone());
+        for home in roster.colleagues(speaker).into_iter().filter(|home| !table.suspects(*home)) {
+            if let Ok(response) = short_timeout(table, home, ask(table, home, &request)).await {
+                return Some(response);
+            }
+        }
+        None
+    }
+
     async fn ask_mirror(&self, group: MemberId, group_request: &GroupRequest) -> Option<Reply> {
         let (Self { table, held, .. }, roster) = (*self, self.table.roster());
         if shares_nothing(&roster, group) {
             return Some(Reply { response: Some(GroupResponse::default()), ..Reply::default() });
+        }
+        if !held.is_current(&roster, group)
+            && let Some(response) = self.ask_colleagues_of(group, group_request).await
+        {
+            return Some(Reply { response: Some(response), ..Reply::default() });
         }
         let copy = locate(table, held, &roster, &[group].into()).await.remove(&group)?;
         let response: GroupResponse = match copy.holder {

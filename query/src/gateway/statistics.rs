@@ -57,6 +57,7 @@ impl Statistics {
         let wait = wait_for(table, held, wants_proof);
         let (view, listing) = directory.consult(table, taxonomy, lookup, (wait, deadline)).await;
         let mut statistics = Self { listing, unknown: unreadable(&view), view: Some(view.clone()) };
+        statistics.unknown.retain(|it| !view.roster().colleagues(table.me()).contains(it));
         for group in
             statistics.unknown.clone().into_iter().filter(|g| shares_nothing(view.roster(), *g))
         {

@@ -75,6 +75,8 @@ impl Reader {
     ) -> Self {
         let mut reader =
             Self::new(network.table().clone(), view.clone(), network.held().clone(), deadline);
+        view.roster().silent().into_iter().for_each(|home| view.leave_out(home));
+        reader.account.has_own_as_published = true;
         // Reading a local mirror is better than looking for an unreachable group's parcels.
         let local =
             view.unsure().iter().filter(|group| reader.held.is_current(view.roster(), **group));
@@ -90,7 +92,7 @@ impl Reader {
         sharing: Vec<MemberId>,
         deadline: Instant,
     ) -> Self {
-        let (roster, others) = (view.roster(), view.roster().others(table.me()));
+        let (roster, others) = (view.roster(), view.roster().other_groups(table.me()));
         let copies = others.iter().filter_map(|group| Some((*group, held.stamp(*group)?.root)));
         let sources = vec![
             TripleSource::Own(own),
@@ -136,7 +138,9 @@ impl Reader {
     /// Finds each group a source to read instead of the table. Groups with none count as missing.
     async fn replace(&mut self, mut groups: BTreeSet<MemberId>, prefers_group: bool) {
         groups.retain(|group| {
-            !self.replaced.contains(group) && !self.account.missing.contains(group)
+            !self.replaced.contains(group)
+                && !self.account.missing.contains(group)
+                && self.view.roster().speaker(*group) == *group
         });
         let (table, view) = (self.table.clone(), self.view.clone());
         let is_at_hand = |group: MemberId| {
@@ -293,13 +297,15 @@ impl Reader {
 
     /// The group that has published a triple, unless that is this one.
     pub(crate) fn holder(&self, publisher: MemberId) -> Option<Holder> {
-        (publisher != self.table.me()).then(|| Holder::member(self.view.roster(), publisher))
+        let roster = self.view.roster();
+        (!roster.are_one_group(self.table.me(), publisher))
+            .then(|| Holder::member(roster, publisher))
     }
 
     /// The coverage of everything read so far.
     pub(crate) fn coverage(&self) -> Coverage {
         let (asked, peers) =
-            (self.cost.requests.keys(), self.view.roster().others(self.table.me()));
+            (self.cost.requests.keys(), self.view.roster().other_groups(self.table.me()));
         let is_exhaustive = self.reads_table
             || peers.iter().all(|p| self.replaced.contains(p) || self.account.missing.contains(p));
         Coverage {

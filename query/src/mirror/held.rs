@@ -62,9 +62,10 @@ impl LocalMirrors {
             None => shares_nothing(roster, group),
         };
         let held = Vec::from_iter(self.groups().map(|(group, _)| group));
+        let others = roster.other_groups(me);
         let is_all = !held.is_empty()
-            && held.iter().all(|group| *group != me && roster.is_member(*group))
-            && roster.others(me).into_iter().all(is_at_hand);
+            && held.iter().all(|group| others.contains(group))
+            && others.iter().copied().all(is_at_hand);
         self.snapshot.as_ref().filter(|_| is_all).map(|mirrors| mirrors.graph()).transpose()
     }
 

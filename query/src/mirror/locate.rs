@@ -38,7 +38,8 @@ pub(crate) fn unreadable(view: &ReadView) -> BTreeSet<MemberId> {
     let is_torn = |m: &&MemberId| {
         view.was_ahead(**m) || Share::of(view.roster(), **m).is_some_and(|s| !s.is_placed)
     };
-    view.lacking().into_iter().chain(view.unsure().iter().filter(is_torn).copied()).collect()
+    let members = view.lacking().into_iter().chain(view.unsure().iter().filter(is_torn).copied());
+    members.filter(|member| view.roster().speaker(*member) == *member).collect()
 }
 
 /// A reader that has a current copy of every group need not wait long for anybody.
@@ -52,7 +53,7 @@ pub(crate) fn wait_for(table: &Table, held: &LocalMirrors, wants_proof: bool) ->
         true => Wait::ForProof,
         false
             if held.groups().next().is_some()
-                && roster.others(table.me()).into_iter().all(is_at_hand) =>
+                && roster.other_groups(table.me()).into_iter().all(is_at_hand) =>
         {
             Wait::Briefly
         }

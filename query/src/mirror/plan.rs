@@ -29,8 +29,9 @@ fn duties(me: MemberId, budget: u64, roster: &Roster, groups: &[(MemberId, u64)]
         let start = capacities.partition_point(|(member, _)| *member <= group);
         let (before, after) = capacities.split_at_mut(start);
         let next = after.iter_mut().chain(before).take(CONSIDERED);
-        for (member, capacity) in
-            next.filter(|(m, capacity)| *m != group && *capacity >= size).take(COPIES)
+        for (member, capacity) in next
+            .filter(|(m, capacity)| !roster.are_one_group(*m, group) && *capacity >= size)
+            .take(COPIES)
         {
             *capacity -= size;
             duties.extend((*member == me).then_some(group));
@@ -49,12 +50,13 @@ pub(super) fn groups_for(
     if budget == 0 || !roster.is_member(me) {
         return Vec::new();
     }
-    let shares =
-        roster.editions().filter_map(|e| Some((e.member(), e.note::<Share>(SHARE)?.contents)));
+    let silent = roster.silent();
+    let editions = roster.editions().filter(|edition| !silent.contains(&edition.member()));
+    let shares = editions.filter_map(|e| Some((e.member(), e.note::<Share>(SHARE)?.contents)));
     let mut groups: Vec<_> =
         shares.filter(|(_, c)| !c.is_empty()).map(|(group, c)| (group, c.size)).collect();
     let duties = duties(me, budget, roster, &groups);
-    groups.retain(|(group, _)| *group != me);
+    groups.retain(|(group, _)| !roster.are_one_group(me, *group));
 
     if groups.iter().fold(0, |sum: u64, (_, size)| sum.saturating_add(*size)) > budget {
         let mut topics = own.interest(Audience::Federation).main_topics();

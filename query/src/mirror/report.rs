@@ -58,10 +58,12 @@ pub struct MirrorStatus {
 /// Asks the online members which copy of this group they have. With `update`, they first fetch what
 /// they want. Returns each member's most recent answer.
 pub(super) async fn ask_mirrors(table: &Table, update: bool) -> Result<BTreeMap<MemberId, Stamp>> {
-    let (roster, me) = (table.roster(), table.me());
+    let (roster, me) = (table.roster(), table.roster().speaker(table.me()));
     let mut offers = Offer::all(&roster);
     offers.retain(|(m, offer)| {
-        *m != me && !table.suspects(*m) && (offer.has(me) || (update && offer.budget > 0))
+        !roster.are_one_group(me, *m)
+            && !table.suspects(*m)
+            && (offer.has(me) || (update && offer.budget > 0))
     });
     // The members assigned to mirror this group come right after it in id order.
     offers.sort_by_key(|(member, offer)| (!offer.has(me), *member < me));
@@ -101,7 +103,8 @@ pub(super) async fn report(
     held: &LocalMirrors,
     budget: u64,
 ) -> Result<MirrorReport> {
-    let (confirmed, roster, me) = (ask_mirrors(table, false).await?, table.roster(), table.me());
+    let (confirmed, roster, me) =
+        (ask_mirrors(table, false).await?, table.roster(), table.roster().speaker(table.me()));
     let status = |other: MemberId, group: MemberId, stamp: Option<Stamp>| {
         let current = stamp.is_some_and(|stamp| stamp.is_current(&roster, group));
         let newest =
@@ -140,7 +143,7 @@ pub(super) async fn report(
             && Share::of(&roster, *group).is_some_and(|s| !s.contents.is_empty())
     };
     report.not_mirrored =
-        roster.others(me).into_iter().filter(is_lacking).map(|g| roster.name(g)).collect();
+        roster.other_groups(me).into_iter().filter(is_lacking).map(|g| roster.name(g)).collect();
     report.not_mirrored.sort();
     for list in [&mut report.mirrors, &mut report.mirrored_by] {
         list.sort_by_key(|status| status.group.to_lowercase());

@@ -30,7 +30,7 @@ pub(super) async fn update(
 ) -> Result<()> {
     let roster = table.roster();
     let mut groups = Vec::from_iter(
-        roster.others(table.me()).into_iter().map(|g| (g, Sketched::of(&roster, g))),
+        roster.other_groups(table.me()).into_iter().map(|g| (g, Sketched::of(&roster, g))),
     );
     groups.sort_by_key(|(_, sketched)| sketched.papers);
     let mut capacity = if wants_all { MAX_KEPT } else { 0 };

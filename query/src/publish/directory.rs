@@ -49,6 +49,15 @@ impl Update {
         })
     }
 
+    pub(super) fn to_nothing(snapshot: &Snapshot) -> Self {
+        let nothing = registrations(snapshot.taxonomy(), &Interest::default());
+        Self {
+            replacements: vec![nothing, Terms::default().into()],
+            notes: vec![forgetting()],
+            ..Self::default()
+        }
+    }
+
     /// The edits and their version note are one commit. Replacements take several commits, but are
     /// only used when the stored differences have a gap, so after a crash they are redone.
     pub(super) async fn write(self, table: &Table) -> Result<()> {

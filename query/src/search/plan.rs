@@ -145,7 +145,7 @@ impl Planner<'_> {
             _ => return Ok(None),
         };
         let others =
-            self.gateway.as_ref().map(|it| it.roster().others(it.me())).unwrap_or_default();
+            self.gateway.as_ref().map(|it| it.roster().other_groups(it.me())).unwrap_or_default();
         let is_alone = self.gateway.is_none();
         // The typical cosine is sent with the search, so it must not depend on what is private.
         let own_list = if self.network().is_some() { SHARED } else { OWN };
@@ -206,7 +206,7 @@ impl Planner<'_> {
         let others = me
             .zip(roster)
             .into_iter()
-            .flat_map(|(me, r)| r.others(me).into_iter().map(|m| (Some(m), r.name(m))));
+            .flat_map(|(me, r)| r.other_groups(me).into_iter().map(|m| (Some(m), r.name(m))));
         let all: Vec<(Option<MemberId>, String)> =
             others.chain([(None, self.resources.name())]).collect();
         let stated = self.search.groups.iter().map(|name| (name.clone(), false));

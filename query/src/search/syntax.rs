@@ -14,14 +14,16 @@ pub(super) enum Field {
     Venue,
     Year,
     Group,
+    Tag,
 }
 
-const FIELDS: [(&str, Field); 5] = [
+const FIELDS: [(&str, Field); 6] = [
     ("author", Field::Author),
     ("title", Field::Title),
     ("venue", Field::Venue),
     ("year", Field::Year),
     ("group", Field::Group),
+    ("tag", Field::Tag),
 ];
 
 /// A run of text between two spaces, or between quotes.

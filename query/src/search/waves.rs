@@ -391,8 +391,10 @@ impl<'a> Run<'a> {
                 None => is_exhaustive &= !matters,
             }
         }
-        let peers =
-            self.resources.federation().map_or(0, |table| table.roster().size().saturating_sub(1));
+        let peers = self
+            .resources
+            .federation()
+            .map_or(0, |table| table.roster().other_groups(table.me()).len());
         let verdict = match self.planner.network().zip(self.view.as_ref()) {
             Some((network, view)) => Coverage::of(network.table(), view, &account, is_exhaustive),
             None if peers == 0 => Coverage::alone(),

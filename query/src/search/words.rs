@@ -61,6 +61,9 @@ pub(crate) struct Words {
     pub(crate) years: Vec<Years>,
     /// Names of groups, each with whether it is to be left out.
     pub(crate) groups: Vec<(String, bool)>,
+    /// Whether a condition is on a tag, which no other group may hear of, and whether a paper must have one.
+    pub(crate) has_tag: bool,
+    pub(crate) needs_tag: bool,
     /// Why a field is invalid. Ignoring the field would list papers that it should exclude.
     pub(crate) mistake: Option<String>,
     /// The part of the text that is embedded and classified.
@@ -151,6 +154,12 @@ impl Words {
         let (is_negated, run) = (piece.is_negated, run_of(piece));
         let test = match piece.field {
             Some(Field::Group) => return self.groups.push((piece.text.into(), is_negated)),
+            Some(Field::Tag) => {
+                self.has_tag = true;
+                self.needs_tag |= !is_negated;
+                let test = Test::Anywhere(analysis::terms(&bibmesh_store::tag_word(piece.text)));
+                return self.conditions.push(Condition { test, is_negated });
+            }
             Some(Field::Year) => match piece.text.trim_end_matches([',', ';', ')']).parse() {
                 Ok(Years(first, last)) if is_negated => Some(Test::Years(first, last)),
                 Ok(years) => return self.years.push(years),

@@ -61,7 +61,7 @@ async fn choose_peers(
     let (view, listing) =
         network.directory().consult(table, taxonomy, &lookup, (wait, deadline)).await;
     let roster = view.roster().clone();
-    let mut peers = roster.others(table.me());
+    let mut peers = roster.other_groups(table.me());
     peers.sort_by_cached_key(|member| {
         std::cmp::Reverse(listing.interests.get(member).map(|interest| {
             let within: u64 = topics.iter().map(|topic| u64::from(interest.within(*topic))).sum();

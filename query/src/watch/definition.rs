@@ -44,7 +44,9 @@ fn links_of_words(text: &str) -> Result<BTreeSet<Link>> {
     const TEXTS: [&str; 3] = [v::TITLE, v::KEYWORD, v::ABSTRACT];
     let refusal =
         || QueryError::Refused("a watch takes no -word, DOI or link among its words".into());
-    let Words { wanted, conditions, mistake, .. } = Words::parse(text);
+    let Words { wanted, conditions, mistake, has_tag, .. } = Words::parse(text);
+    let mistake =
+        mistake.or(has_tag.then(|| "a watch takes no `tag:`, as other groups would see it".into()));
     mistake.map_or(Ok(()), |mistake| Err(QueryError::Refused(mistake)))?;
     if wanted.iter().any(|wanted| wanted.is_name()) {
         return Err(refusal());

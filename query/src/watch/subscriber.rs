@@ -412,6 +412,14 @@ impl Subscriber {
             self.news.send_replace(());
         }
         let account = AnswerSources { missing: view.lacking(), ..AnswerSources::default() };
-        Ok((collected, Coverage::of(table, &view, &account, true)))
+        Ok((
+            collected,
+            Coverage::of(
+                table,
+                &view,
+                &AnswerSources { has_own_as_published: true, ..account },
+                true,
+            ),
+        ))
     }
 }

@@ -52,6 +52,13 @@ impl Triples {
         Ok(self.0.entry(collection).or_default())
     }
 
+    pub(super) fn rewritten(&self, collection: CollectionId) -> Option<Vec<Row>> {
+        let rewrite = self.0.get(&collection).filter(|it| it.stored.len() + it.rows.len() > 0)?;
+        let (mut rows, mut dropped) = (rewrite.rows.clone(), rewrite.dropped.clone());
+        cancel_out(&mut dropped, &mut rows);
+        Some(rows)
+    }
+
     /// Records the changes in the history. Returns them, and each collection's new triple counts.
     pub(super) fn finish(
         self,

@@ -1,7 +1,7 @@
 //! Reading the library as a person knows it: collections, entries, files and the history.
 
 use std::cmp::Reverse;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use bibmesh_ontology::{Description, Entry, FileId, Paper, PaperId, Triple, text};
 use foldhash::{HashMap, HashSet};
@@ -12,12 +12,13 @@ use serde::{Deserialize, Serialize};
 use super::Snapshot;
 use crate::audience::Audience;
 use crate::collection::{self, Collection};
-use crate::decisions::Decided;
+use crate::decisions::{Decided, Rival};
 use crate::entries::{Entries, StoredEntry};
 use crate::error::Result;
 use crate::files::{Attachment, Files};
 use crate::history::{self, Change};
 use crate::matching::{self, Cluster, Clusters, Duplicates};
+use crate::remarks::Remarks;
 use crate::rows;
 use crate::tables::{
     self, CHANGES, COLLECTIONS, DECIDED, KEYS, LINKS, Serial, StoredPaper, decode,
@@ -51,6 +52,10 @@ pub struct HeldEntry {
     pub entry: Entry,
     /// Its files.
     pub attachments: Vec<Attachment>,
+    /// Its tags and notes.
+    pub remarks: Remarks,
+    /// The fields that colleagues have edited at the same time, each with the value in force first.
+    pub conflicts: BTreeMap<String, Vec<Rival>>,
 }
 
 /// A paper of the library.
@@ -97,7 +102,7 @@ impl Snapshot {
         for stored in places.iter().filter_map(|place| self.papers.get(*place).transpose()) {
             let StoredPaper { audience, paper, entries: serials } = stored?;
             let held = held.get_or_insert(HeldPaper { paper, audience, entries: Vec::new() });
-            for serial in serials {
+            for serial in self.in_shared_order(serials)? {
                 held.entries.extend(
                     entries.get(serial)?.and_then(|it| held_entry(serial, it, collections)),
                 );
@@ -106,16 +111,24 @@ impl Snapshot {
         Ok(held)
     }
 
-    /// One page of the library's papers, or of one collection's, and the total count. A paper and
+    /// One page of the library's papers, or of those in a collection or with a tag, and the total count. A paper and
     /// its duplicates in narrower audiences count as one; `is_wanted` sees the widest of them.
     pub fn list(
         &self,
-        collection: Option<&Collection>,
+        (collection, tag): (Option<&Collection>, Option<&str>),
         is_wanted: impl Fn(&Description, Audience) -> bool,
         order: Order,
         (offset, limit): (usize, usize),
     ) -> Result<(Vec<HeldPaper>, usize)> {
-        let wanted = collection.map(|it| self.serials_in(std::slice::from_ref(it))).transpose()?;
+        let mut wanted =
+            collection.map(|it| self.serials_in(std::slice::from_ref(it))).transpose()?;
+        if let Some(tag) = tag {
+            let remarks = Files::open(&self.transaction)?.all_remarks()?.into_iter();
+            let tagged = remarks.filter(|(_, it)| it.has_tag(tag)).map(|(serial, _)| serial);
+            wanted = Some(
+                tagged.filter(|it| wanted.as_ref().is_none_or(|all| all.contains(it))).collect(),
+            );
+        }
         let (mut ranks, mut widest) = (HashMap::default(), HashMap::default());
         for row in self.papers.all()? {
             let (place, StoredPaper { paper: Paper { id, description, .. }, entries, audience }) =
@@ -134,7 +147,12 @@ impl Snapshot {
             }
         }
         ranks.retain(|id, _| widest.get(id).is_some_and(|(_, is_wanted)| *is_wanted));
-        let mut ranked = Vec::from_iter(ranks.into_iter().map(|(id, rank)| (rank, id)));
+        // A reading list is to be the same in all of a group's homes, whose places differ.
+        let untied =
+            |(id, (is_unnamed, words, year, place)): (PaperId, (_, _, _, Reverse<Serial>))| {
+                ((is_unnamed, words, year, tag.map(|_| id), place), id)
+            };
+        let mut ranked = Vec::from_iter(ranks.into_iter().map(untied));
         ranked.sort_unstable();
         let (links, collections) = (self.transaction.open_table(LINKS)?, self.collections()?);
         let held = |(_, id): &(_, PaperId)| {
@@ -143,6 +161,18 @@ impl Snapshot {
         let stretch =
             ranked.iter().skip(offset).take(limit).map(held).filter_map(Result::transpose);
         Ok((stretch.collect::<Result<_>>()?, ranked.len()))
+    }
+
+    /// The tags that are in use, each with the number of its papers.
+    pub fn tags(&self) -> Result<BTreeMap<String, usize>> {
+        let mut entries = BTreeMap::<String, Vec<Serial>>::new();
+        for (serial, remarks) in Files::open(&self.transaction)?.all_remarks()? {
+            remarks.tags.into_iter().for_each(|tag| entries.entry(tag).or_default().push(serial));
+        }
+        entries
+            .into_iter()
+            .map(|(tag, entries)| Ok((tag, self.papers_of(&entries)?.len())))
+            .collect()
     }
 
     fn serials_in(&self, collections: &[Collection]) -> Result<HashSet<Serial>> {
@@ -245,7 +275,8 @@ impl Snapshot {
         &self,
         serials: Vec<Serial>,
     ) -> Result<impl Iterator<Item = Result<Entry>> + use<>> {
-        let entries = Entries::open(&self.transaction)?;
+        let (entries, serials) =
+            (Entries::open(&self.transaction)?, self.in_shared_order(serials)?);
         let entry = move |serial| Ok(entries.get(serial)?.and_then(StoredEntry::into_entry));
         Ok(serials.into_iter().map(entry).filter_map(Result::transpose))
     }
@@ -310,5 +341,14 @@ fn held_entry(
 ) -> Option<HeldEntry> {
     let collection = collections.iter().find(|it| it.id == stored.collection)?.name.clone();
     let (audience, attachments) = (stored.audience, stored.attachments());
-    Some(HeldEntry { number, collection, audience, attachments, entry: stored.into_entry()? })
+    let (remarks, conflicts) = (stored.remarks(), stored.decided.conflicts.clone());
+    Some(HeldEntry {
+        number,
+        collection,
+        audience,
+        attachments,
+        remarks,
+        conflicts,
+        entry: stored.into_entry()?,
+    })
 }

@@ -4,10 +4,13 @@ mod audiences;
 mod commit;
 mod continuity;
 mod curation;
+mod incoming;
 mod open;
 mod received;
 mod regrouping;
 mod undo;
+
+use std::hash::{BuildHasher, RandomState};
 
 use bibmesh_ontology::{Entry, FileId, Triple};
 use parking_lot::MutexGuard;
@@ -46,6 +49,9 @@ impl<'s> Import<'s> {
         let exclusive = store.lock()?;
         let mut library = Library::open(store.begin_change()?)?;
         library.recorder.file_bytes = store.database.bytes();
+        let time = store.clock.read().as_ref().map(|clock| clock());
+        library.recorder.change.time = time.unwrap_or(library.recorder.change.time);
+        library.seed = time.unwrap_or_else(|| RandomState::new().hash_one(0));
         Ok(Self {
             store,
             library,

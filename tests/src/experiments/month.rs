@@ -114,7 +114,7 @@ impl Laptops {
                 Some(founder) => {
                     Table::join(
                         own,
-                        &founder.invite(HOUR, false).await?,
+                        &founder.invite(HOUR, bibmesh_index::Invitee::Group).await?,
                         disk.clone(),
                         overlay,
                         settings.clone(),

@@ -35,6 +35,8 @@ struct Publisher {
     named: BTreeMap<usize, u64>,
     /// How often it has been put back from a copy, or revoked.
     rollbacks: usize,
+    /// The version that the last of those made.
+    restored: usize,
 }
 
 /// A version for each publisher that there was at some moment.
@@ -63,6 +65,7 @@ impl Checker {
             matched: 0,
             named: BTreeMap::new(),
             rollbacks: 0,
+            restored: 0,
         });
     }
 
@@ -85,7 +88,16 @@ impl Checker {
         let version = to.unwrap_or(self.latest(publisher));
         let publisher = &mut self.publishers[publisher];
         publisher.versions.extend_from_within(version..=version);
-        publisher.rollbacks += 1;
+        (publisher.rollbacks, publisher.restored) =
+            (publisher.rollbacks + 1, publisher.versions.len() - 1);
+    }
+
+    /// Whether everybody but `publisher` has published since its last rollback.
+    pub(super) fn have_others_recovered(&self, publisher: usize) -> bool {
+        self.publishers
+            .iter()
+            .enumerate()
+            .all(|(at, it)| at == publisher || it.acknowledged >= it.restored)
     }
 
     pub(super) fn revoke(&mut self, publisher: usize) {

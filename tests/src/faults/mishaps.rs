@@ -17,6 +17,8 @@ pub(super) const ADMINS: usize = 2;
 pub(super) struct Mishaps {
     /// For each position, a copy of its machine, and the version of its library in that.
     backups: BTreeMap<usize, (Machine, usize)>,
+    /// How many members there were at each position's last backup.
+    known: BTreeMap<usize, usize>,
     spare_rosters: BTreeMap<usize, SpareRoster>,
     /// Machines that go on running, though a copy has been started in their position.
     originals: BTreeMap<usize, Machine>,
@@ -30,6 +32,8 @@ impl World {
         let (machine, version) =
             (&self.machines[position], self.log.lock().checker.latest(position));
         self.mishaps.backups.insert(position, (machine.copy()?, version));
+        let known = machine.table().map(|table| table.roster().size());
+        self.mishaps.known.insert(position, known.unwrap_or(0));
         let spare = machine.table().map(|table| (position, SpareRoster::of(&table)));
         self.mishaps.spare_rosters.extend(spare);
         Ok(())
@@ -47,6 +51,11 @@ impl World {
         }
         let kind = self.random.random_range(0..12);
         if (2..8).contains(&kind) {
+            // Homes that all go back to before the others joined cannot know that they are not alone.
+            let knows_all = self.mishaps.known.get(&position) >= Some(&self.machines.len());
+            if !knows_all && !self.log.lock().checker.have_others_recovered(position) {
+                return Ok(());
+            }
             self.stop_unaware_originals();
         }
         match kind {
@@ -150,7 +159,9 @@ impl World {
         for table in &tables {
             table.greet().await;
             if table.unacquainted().contains(&admin.me()) {
-                let ticket = admin.invite(Duration::from_millis(30 * DAY), false).await?;
+                let ticket = admin
+                    .invite(Duration::from_millis(30 * DAY), bibmesh_index::Invitee::Group)
+                    .await?;
                 // It is refused while the admin is catching up.
                 let _ = table.rejoin(&ticket).await;
             }

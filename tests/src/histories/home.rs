@@ -182,8 +182,11 @@ impl Lab {
 
     fn export(&self, format: ExportFormat, collection: Option<&str>) -> Result<String> {
         let mut bytes = Vec::new();
-        let request =
-            ExportRequest { format: Some(format), collection: collection.map(Into::into) };
+        let request = ExportRequest {
+            format: Some(format),
+            collection: collection.map(Into::into),
+            tag: None,
+        };
         self.node().export(&request, &mut bytes)?;
         Ok(String::from_utf8(bytes)?)
     }

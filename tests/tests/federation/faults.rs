@@ -1,4 +1,4 @@
-use bibmesh_tests::faults;
+use bibmesh_tests::{faults, labs};
 
 #[test]
 fn no_complete_answer_is_wrong_and_no_event_is_lost_under_faults() {
@@ -13,4 +13,11 @@ fn no_complete_answer_is_wrong_and_no_event_is_lost_under_faults() {
             && total(|t| t.mishaps) > 20,
         "{tallies:?}"
     );
+}
+
+#[test]
+fn the_homes_of_a_group_converge_and_lose_no_synced_change_under_faults() {
+    let mut totals = labs::Totals::default();
+    (0..20).for_each(|seed| totals += labs::run(seed).unwrap());
+    assert!(totals.changes > 200 && totals.conflicts > 5 && totals.complete > 20, "{totals:?}");
 }

@@ -231,8 +231,10 @@ async fn a_newcomer_takes_its_share_and_the_old_owners_let_go() {
     let network = Network::new(4);
     let mut peers = with_settings(&network, 5, |_| {});
     write(&peers[0], 0..1000, &[7; 100]).await.unwrap();
-    let (identity, invitation) =
-        (network.identity(), peers[0].invite(Duration::from_secs(60), false).await.unwrap());
+    let (identity, invitation) = (
+        network.identity(),
+        peers[0].invite(Duration::from_secs(60), bibmesh_index::Invitee::Group).await.unwrap(),
+    );
     let overlay = network.port(identity.id());
     peers.push(
         Table::join(identity, &invitation, Disk::in_memory(), overlay, peers[0].settings().clone())

@@ -9,7 +9,8 @@ use bibmesh_index::{CallError, Disk, IndexError, Invitation, Refusal, Table};
 use crate::table::with_settings;
 
 async fn ticket(peers: &[Arc<Table>], seconds: u64) -> Invitation {
-    let mut invitation = peers[0].invite(Duration::from_secs(seconds), false).await.unwrap();
+    let mut invitation =
+        peers[0].invite(Duration::from_secs(seconds), bibmesh_index::Invitee::Group).await.unwrap();
     invitation.sponsors = peers[1..].iter().map(|p| p.me()).collect();
     invitation
 }

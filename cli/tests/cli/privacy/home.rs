@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use bibmesh_index::Invitee;
 use bibmesh_node::http::{HttpOptions, Server};
 use bibmesh_node::{Home, Node, ServeOptions};
 use bibmesh_ontology::{Description, Entry, FileId, Name, Paper};
-use bibmesh_store::Audience;
+use bibmesh_query::Peer;
+use bibmesh_store::{Audience, Order};
 use bibmesh_tests::data;
 use bibmesh_tests::embedders::Toy;
 use serde_json::json;
@@ -74,6 +76,10 @@ pub(super) struct WatchedHome {
     pub(super) files: Vec<FileId>,
     secrets: Vec<Trace>,
     recording: Recording,
+    /// Two other homes of the group, of which one has been revoked, and what is sent to that one.
+    colleague: Arc<Peer>,
+    revoked: Arc<Peer>,
+    to_revoked: Recording,
 }
 
 impl WatchedHome {
@@ -89,7 +95,8 @@ impl WatchedHome {
         group.run(&["import", &group.file("noted.ris", NOTED), flag]);
         group.run(&["import", &group.file("review.pdf", alone), flag]);
 
-        let (node, server) = runtime.block_on(async {
+        let to_revoked = Recording::default();
+        let (node, server, [colleague, revoked]) = runtime.block_on(async {
             let node = Node::open(Home::open(&group.home()).unwrap()).await.unwrap();
             let server = Server::start(node.clone(), HttpOptions::on_loopback()).await.unwrap();
             // Without a seat it has to ask its neighbours for every key that it reads.
@@ -100,17 +107,39 @@ impl WatchedHome {
             node.peer().sketcher().set_embedder(Some(Arc::new(Toy)));
             node.peer().sketcher().embed().await.unwrap();
 
-            let near =
-                neighbour::join(&node, ("near", 1), papers("Gossip Nearby", 1), &recording).await;
-            let far =
-                neighbour::join(&node, ("far", 2), papers("Gossip Afar", 20), &recording).await;
+            let near = neighbour::join(
+                &node,
+                ("near", 1, Invitee::Group),
+                papers("Gossip Nearby", 1),
+                &recording,
+            )
+            .await;
+            let far = neighbour::join(
+                &node,
+                ("far", 2, Invitee::Group),
+                papers("Gossip Afar", 20),
+                &recording,
+            )
+            .await;
             for peer in [near, far] {
                 peer.table().unwrap().settle().await.unwrap();
                 peer.publisher().sync().await.unwrap();
             }
-            (node, server)
+            let unrecorded = Recording::default();
+            let colleague =
+                neighbour::join(&node, ("home", 3, Invitee::Colleague), Vec::new(), &unrecorded)
+                    .await;
+            let revoked =
+                neighbour::join(&node, ("home", 4, Invitee::Colleague), Vec::new(), &to_revoked)
+                    .await;
+            for peer in [&colleague, &revoked] {
+                peer.colleagues().catch_up().await.unwrap();
+            }
+            (node, server, [colleague, revoked])
         });
+        group.run(&["revoke", &revoked.table().unwrap().me().to_string()]);
         group.run(&["sync"]);
+        to_revoked.lock().unwrap().clear();
         until("it mirrors one neighbour", || {
             let mirrors = group.json(&["mirrors"]);
             mirrors["mirrors"][0]["current"] == true && mirrors["not_mirrored"] == json!(["far"])
@@ -125,16 +154,37 @@ impl WatchedHome {
         let files = Vec::from_iter(snapshot.attachments().unwrap().iter().map(|it| it.file));
         assert_eq!((private.len(), drafts.len(), files.len()), (5, 4, 2), "{private:?}");
 
-        let texts = [SHARED, PRIVATE, NOTED, &PDF_TEXTS.concat().join(" ")].join(" ");
+        let texts = [
+            SHARED,
+            PRIVATE,
+            NOTED,
+            "qsecretlabel qsecretremark qsecretaside",
+            &PDF_TEXTS.concat().join(" "),
+        ]
+        .join(" ");
         let mut secrets = traces::of_words(&texts, SECRET);
         secrets.extend(private.iter().flat_map(|paper| traces::of_contents(paper, SECRET)));
         secrets.extend(drafts.iter().flat_map(traces::of_id));
+        let tag = bibmesh_store::tag_word("qsecretlabel");
+        secrets.extend(traces::of_words(&tag, &tag));
         for file in &files {
             let (text, bytes) = (file.to_string(), postcard::to_stdvec(file).unwrap());
             secrets.push(Trace::new(Form::IdText, &text, &text.as_bytes()[..16]));
             secrets.push(Trace::new(Form::Id, &text, &bytes[..16]));
         }
-        Self { server, node, runtime: Some(runtime), group, drafts, files, secrets, recording }
+        Self {
+            server,
+            node,
+            runtime: Some(runtime),
+            group,
+            drafts,
+            files,
+            secrets,
+            recording,
+            colleague,
+            revoked,
+            to_revoked,
+        }
     }
 
     /// Those of `traces` that are in anything that the peer has sent so far.
@@ -149,6 +199,23 @@ impl WatchedHome {
         let sent = self.secrets.iter().filter(|trace| trace.is_in(&messages));
         let sent = Vec::from_iter(sent.map(|trace| (trace.form, &trace.of)));
         assert!(sent.is_empty(), "{after} sent {sent:?}");
+    }
+
+    /// Has both other homes ask for the changes. Returns all that the one that is still in has then.
+    pub(super) fn at_colleague(&self) -> String {
+        let (runtime, before) =
+            (self.runtime.as_ref().unwrap(), self.revoked.store().snapshot().position().unwrap());
+        for peer in [&self.colleague, &self.revoked] {
+            runtime.block_on(peer.colleagues().catch_up()).unwrap();
+        }
+        // Changes are compressed, so we look at the lengths: a refusal has a few bytes.
+        let longest = self.to_revoked.lock().unwrap().iter().map(Vec::len).max();
+        assert!(longest < Some(16), "a revoked colleague was sent {longest:?} bytes");
+        assert_eq!(self.revoked.store().snapshot().position().unwrap(), before);
+        let snapshot = self.colleague.store().snapshot();
+        let (papers, _) =
+            snapshot.list((None, None), |_, _| true, Order::Added, (0, usize::MAX)).unwrap();
+        format!("{:?}", (papers, snapshot.collections().unwrap(), snapshot.history().unwrap()))
     }
 }
 

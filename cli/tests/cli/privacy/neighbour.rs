@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use async_trait::async_trait;
 use bibmesh_index::{
-    CallError, Card, Disk, Identity, Inbox, MemberId, Overlay, Roster, Settings, Table,
+    CallError, Card, Disk, Identity, Inbox, Invitee, MemberId, Overlay, Roster, Settings, Table,
 };
 use bibmesh_node::Node;
 use bibmesh_node::net::Network;
@@ -61,7 +61,7 @@ impl Inbox for Recorder {
 /// Joins the federation of `host` with a seat and room for mirrors, and stays until the runtime ends.
 pub(super) async fn join(
     host: &Node,
-    (name, secret): (&str, u8),
+    (name, secret, invitee): (&str, u8, Invitee),
     papers: Vec<Entry>,
     recording: &Recording,
 ) -> Arc<Peer> {
@@ -76,7 +76,7 @@ pub(super) async fn join(
         listened_to,
         recording: recording.clone(),
     });
-    let invitation = hosts_table.invite(Duration::from_secs(600), false).await.unwrap();
+    let invitation = hosts_table.invite(Duration::from_secs(600), invitee).await.unwrap();
     let disk = Disk::in_memory();
     let table = Table::join(identity, &invitation, disk, recorder.clone(), Settings::default())
         .await
@@ -90,7 +90,9 @@ pub(super) async fn join(
     let store = Arc::new(Store::in_memory().unwrap());
     let mirrors = Mirrors::in_memory(store.snapshot().taxonomy().clone()).unwrap();
     let peer = Peer::new(name, store, Some(table.clone()), Some(mirrors.into()));
-    load_entries(&peer, "papers", papers).unwrap();
+    if !papers.is_empty() {
+        load_entries(&peer, "papers", papers).unwrap();
+    }
     peer.sketcher().set_embedder(Some(Arc::new(Toy)));
     peer.sketcher().embed().await.unwrap();
     let running = peer.clone();

@@ -11,7 +11,7 @@ import { quoted, sentence, size } from '../../wording.js';
 import { edit } from './editor.js';
 
 /** @param {Api.LibraryPaper} paper */
-export function paperMarks({ audience, files, entries, edited }) {
+export function paperMarks({ audience, files, entries, edited, conflicts }) {
   const collections = [...new Set(entries.map(({ collection }) => collection))];
   return h(
     'div',
@@ -22,6 +22,7 @@ export function paperMarks({ audience, files, entries, edited }) {
       h('a', { class: 'tag', href: address({ view: 'library', collection }) }, collection),
     ),
     edited.length > 0 && h('span', { class: 'tag', title: edited.join(', ') }, 'edited'),
+    conflicts.length > 0 && h('span', { class: 'tag' }, 'conflict'),
   );
 }
 

@@ -11,10 +11,10 @@ import { count, sentence } from '../../wording.js';
 const DAY_SECONDS = 24 * 60 * 60;
 
 /** @param {string} ticket */
-function ticketCard(ticket) {
+export function ticketCard(ticket) {
   const advice =
-    'Send it privately. The other group pastes it under Members on its own page, ' +
-    'or runs `bibmesh serve --join TICKET`';
+    'Send it privately. It is pasted under Members on the other page, ' +
+    'or given to `bibmesh serve --join TICKET`';
   return h(
     'div',
     { class: 'card stack' },
@@ -61,7 +61,7 @@ export function joining() {
     // The federation may have another taxonomy, so the page starts afresh.
     (body) => call('join', { body }).then(() => location.reload()),
     field(
-      'A ticket from one of its admins',
+      'A ticket from an admin or a colleague',
       h('textarea', {
         name: 'ticket',
         rows: 3,

@@ -17,9 +17,11 @@ use crate::history::{self, Change};
 use crate::links::Link;
 use crate::matching::{self, Member};
 use crate::papers;
+use crate::remarks::{Note, is_same_tag};
+use crate::replica::Line;
 use crate::tables::{
-    CHANGES, DESCRIBED, LINKS, PAPERS, SETTINGS, Serial, StoredPaper, TAXONOMY, TOPIC_SKETCHES,
-    encode,
+    CHANGES, DESCRIBED, LINES, LINKS, PAPERS, SETTINGS, Serial, StoredPaper, TAXONOMY,
+    TOPIC_SKETCHES, decode, encode,
 };
 use crate::topics::{TaxonomySource, Topics};
 
@@ -49,12 +51,36 @@ impl Import<'_> {
 
     /// Sets a field of a paper.
     pub fn edit(&mut self, id: PaperId, edit: Edit) -> Result<()> {
+        self.decide(id, Decision::Conflict(edit.field.clone(), None))?;
         self.decide(id, Decision::Field(edit.field.clone(), Some(edit)))
     }
 
     /// Drops the edit of a paper's field, so that the imported value applies again.
     pub fn reset(&mut self, id: PaperId, field: &str) -> Result<()> {
+        self.decide(id, Decision::Conflict(field.into(), None))?;
         self.decide(id, Decision::Field(field.into(), None))
+    }
+
+    /// Gives a paper a tag, unless it has it in any case, or takes it away.
+    pub fn tag(&mut self, id: PaperId, tag: &str, is_given: bool) -> Result<()> {
+        let serials = self.entries_of(id)?;
+        self.subjects.extend(&serials);
+        let mut decisions = Vec::new();
+        for stored in serials.iter().map(|serial| self.library.entry(*serial)) {
+            let Some(stored) = stored? else { continue };
+            let mut own = stored.remarks().tags.into_iter().filter(|own| is_same_tag(own, tag));
+            match is_given {
+                true => decisions
+                    .extend(own.next().is_none().then(|| Decision::Tag(tag.into(), Some(true)))),
+                false => decisions.extend(own.map(|own| Decision::Tag(own, Some(false)))),
+            }
+        }
+        decisions.iter().try_for_each(|decision| self.library.decide_on_work(&serials, decision))
+    }
+
+    /// Adds a note to a paper, or with `None` removes the one with this id.
+    pub fn note(&mut self, paper: PaperId, id: u32, note: Option<Note>) -> Result<()> {
+        self.decide(paper, Decision::Note(id, note))
     }
 
     /// Gives a paper a file that is in [`Store::files`](crate::Store::files).
@@ -125,6 +151,8 @@ impl Import<'_> {
             return Ok(0);
         }
         old.iter().try_for_each(|it| history::forget(&self.library.transaction, it.number))?;
+        let is_recent = |_, line: &[u8]| decode::<Line>(line).is_ok_and(|line| line.time >= before);
+        self.library.transaction.open_table(LINES)?.retain(is_recent)?;
         let mut removed = self.library.anchors(|decided| decided.is_removed)?;
         let kept = changes[..changes.len() - old.len()].iter().flat_map(Change::pages);
         for page in kept {

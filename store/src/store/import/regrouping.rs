@@ -99,8 +99,9 @@ impl Regrouping {
     pub(super) fn apply(&self, library: &mut Library, papers: &[Vec<Member>]) -> Result<()> {
         for members in self.works(papers)? {
             let serials = Vec::from_iter(members.iter().map(|member| member.serial));
+            let replica = library.replica.as_ref().map(|it| it.id);
             let [high, low, _] =
-                rows::digest(&[&encode(&(library.recorder.change.number, &serials))?]);
+                rows::digest(&[&encode(&(library.recorder.change.number, &serials, replica))?]);
             let decision =
                 Decision::Work(Some(WorkNumber::from(high) << 32 | WorkNumber::from(low)));
             library.decide_on(&serials, &decision)?;

@@ -86,6 +86,11 @@ pub(super) fn undo(library: &mut Library, number: u64) -> Result<Change> {
         let reason = format!("change {number} has been undone already, by change {}", undo.number);
         return Err(StoreError::Refused(reason));
     }
+    if change.is_colleagues && change.pages().next().is_none() {
+        let reason =
+            format!("change {number} reached this home together with a later one; undo that");
+        return Err(StoreError::Refused(reason));
+    }
     let later = Later::of(library, standing.into_iter())?;
     library.recorder.change.undoes = Some(number);
     let (returned, narrowed, made) = Default::default();
@@ -99,7 +104,7 @@ pub(super) fn undo(library: &mut Library, number: u64) -> Result<Change> {
 }
 
 /// Drops a collection if it is empty, and returns whether it was.
-fn drop_if_empty(library: &mut Library, id: CollectionId) -> Result<bool> {
+pub(super) fn drop_if_empty(library: &mut Library, id: CollectionId) -> Result<bool> {
     let is_empty = library.serials_of(id)?.is_empty() && library.triples_of(id)?.is_empty();
     if is_empty {
         library.drop_collection(id)?;
