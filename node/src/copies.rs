@@ -4,11 +4,14 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
+use std::time::Duration;
 
 use bibmesh_index::Table;
 use bibmesh_ontology::FileId;
+use bibmesh_query::files::PIECE;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
+use tokio::time::{Instant, sleep};
 
 use crate::error::{Result, at};
 use crate::resources::Resources;
@@ -19,6 +22,9 @@ const COPIES: usize = 2;
 
 /// A home stops fetching files once the group's take this many bytes there.
 const DEFAULT_BUDGET: u64 = 5_000_000_000;
+
+/// A `sync` stops waiting for a colleague to fetch files once nothing has gone out for this long.
+const LONGEST_STALL: Duration = Duration::from_secs(5);
 
 /// Enough of a hash to tell a group's files apart.
 const SHORT: usize = 8;
@@ -34,6 +40,11 @@ pub struct FileCopies {
     pub single: usize,
     /// How many were only in homes that have left.
     pub lost: usize,
+}
+
+/// The fact that says whether a home has left files unfetched for want of room.
+fn fullness_of(home: impl std::fmt::Display) -> String {
+    format!("full {home}")
 }
 
 fn fact_of(home: impl std::fmt::Display) -> String {
@@ -78,7 +89,9 @@ pub(crate) async fn keep(resources: &Arc<Resources>) -> Result<()> {
     let used: u64 = all.iter().filter(|(_, (here, _))| *here).map(|(file, _)| file.bytes).sum();
     let mut left =
         resources.home.state().file_budget.unwrap_or(DEFAULT_BUDGET).saturating_sub(used);
+    let mut is_full = false;
     for (&file, (is_here, others)) in &mut all {
+        is_full |= !*is_here && *others < COPIES && file.bytes > left;
         let mut holders = table.roster().colleagues(table.me());
         holders.retain(|home| !table.suspects(*home));
         if *is_here || *others >= COPIES || file.bytes > left || holders.is_empty() {
@@ -94,14 +107,34 @@ pub(crate) async fn keep(resources: &Arc<Resources>) -> Result<()> {
     }
     let here =
         all.iter().filter(|(_, (here, _))| *here).flat_map(|(file, _)| &file.sha256[..SHORT]);
-    let list = Vec::from_iter(here.copied());
-    let is_worth_saying =
-        !list.is_empty() || resources.store.snapshot().fact(&fact_of(table.me()))?.is_some();
-    colleagues::tell(
-        resources,
-        Vec::from_iter(is_worth_saying.then(|| (fact_of(table.me()), list))),
-    )
-    .await
+    let facts = vec![
+        (fact_of(table.me()), here.copied().collect()),
+        (fullness_of(table.me()), vec![is_full.into()]),
+    ];
+    if all.is_empty() { Ok(()) } else { colleagues::tell(resources, facts).await }
+}
+
+/// Waits while a colleague that is online and has room fetches the files that are only here.
+pub(crate) async fn await_second(resources: &Resources) -> Result<()> {
+    let Some(table) = resources.table() else { return Ok(()) };
+    let (mut since, mut sent) = (Instant::now(), resources.network.traffic().0);
+    while since.elapsed() < LONGEST_STALL {
+        let snapshot = resources.store.snapshot();
+        let has_room =
+            |home: &_| snapshot.fact(&fullness_of(home)).is_ok_and(|it| it != Some(vec![1]));
+        let mut colleagues = table.roster().colleagues(table.me());
+        colleagues.retain(|home| !table.suspects(*home) && has_room(home));
+        if colleagues.is_empty() || !census(resources, &table)?.values().any(|it| *it == (true, 0))
+        {
+            break;
+        }
+        sleep(resources.settings.hedge_delay).await;
+        resources.peer().colleagues().catch_up().await?;
+        if resources.network.traffic().0 > sent + PIECE / 4 {
+            (since, sent) = (Instant::now(), resources.network.traffic().0);
+        }
+    }
+    Ok(())
 }
 
 /// Moves a download among the library's own files.

@@ -201,7 +201,7 @@ pub(crate) async fn status(resources: &Arc<Resources>, model: &ModelKeeper) -> R
         taxonomy: snapshot.taxonomy()[bibmesh_ontology::TopicId::ROOT].name.clone(),
         serving: resources.is_serving(),
         listen: resources.addresses().iter().map(ToString::to_string).collect(),
-        reachability: reachability(resources, &members).await,
+        reachability: reachability(resources).await,
         papers: snapshot.paper_count()?,
         triples: blocking(resources, move |_| Ok(snapshot.triple_count()?)).await?,
         collections: collections(resources)?,
@@ -273,14 +273,13 @@ async fn federation_status(
     })
 }
 
-async fn reachability(resources: &Resources, members: &[Member]) -> Reachability {
+async fn reachability(resources: &Resources) -> Reachability {
     if !resources.is_serving() {
         return Reachability::NotServing;
     }
-    let witness = members
-        .iter()
-        .find(|member| member.online && !member.this)
-        .and_then(|m| m.peer_id.parse().ok());
+    let witness = resources.table().and_then(|table| {
+        table.roster().others(table.me()).into_iter().find(|member| !table.suspects(*member))
+    });
     if let Some(witness) = witness.filter(|_| !resources.network.was_dialed()) {
         let asking = async {
             let _ = resources.network.ask_to_be_dialed(witness).await;

@@ -7,6 +7,7 @@ use bibmesh_index::{CallError, IndexError, Refusal, Table};
 use bibmesh_query::QueryError;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
+use crate::copies;
 use crate::error::{NodeError, Result};
 use crate::model::ModelKeeper;
 use crate::resources::Resources;
@@ -55,14 +56,26 @@ pub(crate) async fn sync(
     crate::leave_notice::deliver(resources).await?;
     // The papers go first, as embedding them may take far longer.
     crate::colleagues::introduce(resources).await?;
-    resources.peer().colleagues().catch_up().await?;
-    crate::copies::keep(resources).await?;
+    let left = || time_allowed.map(|allowed| allowed.saturating_sub(start.elapsed()));
     publish_all(resources, time_allowed, available).await?;
+    if resources.table().is_some_and(|it| !it.roster().colleagues(it.me()).is_empty()) {
+        let copying = async {
+            copies::keep(resources).await?;
+            resources.peer().colleagues().catch_up().await?;
+            copies::await_second(resources).await
+        };
+        let late = |_| {
+            NodeError::Network(
+                "the papers are synced, but not all PDFs are copied yet; that goes on from here"
+                    .into(),
+            )
+        };
+        timeout(left().unwrap_or(LONGEST).min(LONGEST), copying).await.map_err(late)??;
+    }
     crate::space::tidy_aside(&Arc::downgrade(resources)).await;
     if !model.has_model() {
         return Ok(());
     }
-    let left = || time_allowed.map(|allowed| allowed.saturating_sub(start.elapsed()));
     let late = |_| {
         NodeError::Network(
             "the papers are published, but not all are embedded yet; that goes on from here".into(),

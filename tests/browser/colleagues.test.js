@@ -15,6 +15,11 @@ let browser;
 before(async () => (browser = await launch()));
 after(() => Promise.all([browser?.close(), peers.stop()]));
 
+async function switchOff(reader, peer) {
+  await reader.page.goto('about:blank');
+  await peer.kill();
+}
+
 async function openPaper(reader) {
   await reader.search('paxos');
   await reader.follow(TITLE);
@@ -48,12 +53,12 @@ test('two people tag, annotate and edit one paper, and settle a conflict', async
   await bob.fits('colleagues');
 
   // They work while they cannot reach each other.
-  await bobs.kill();
+  await switchOff(bob, bobs);
   await openPaper(ann);
   await add(ann, 'New tag', 'to read', 'Add the tag');
   await add(ann, 'A note for your group', MARKUP, 'Add the note');
   await setYear(ann, '2002');
-  await anns.kill();
+  await switchOff(ann, anns);
   await bobs.serve([]);
   bob = await Reader.signIn(t, browser, bobs);
   await openPaper(bob);

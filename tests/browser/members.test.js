@@ -68,6 +68,7 @@ test("another member's name is refused, whatever its case", async (t) => {
   await reader.page.getByLabel('What other groups see').fill('Databases');
   await reader.page.getByRole('button', { name: 'Rename' }).click();
   await reader.page.getByText('choose a name that tells you apart').waitFor();
+  assert.match(reader.errors.pop(), /400/);
   assert.equal((await member.json('status')).name, 'anonymity');
 });
 
@@ -77,6 +78,7 @@ test("a peer's own ticket gets a message", async (t) => {
   await reader.page.getByLabel('A ticket').fill(await founder.run('invite'));
   await reader.page.getByRole('button', { name: 'Join' }).click();
   await reader.page.getByText('This peer has made that ticket').waitFor();
+  assert.match(reader.errors.pop(), /400/);
 });
 
 test('a long name wraps on a phone', async (t) => {

@@ -64,8 +64,8 @@ fn three_homes_that_edit_apart_and_meet_in_pairs_end_with_one_library() {
 
     let manuscript = ann.file("paper.tex", r"\cite{roe,poe,doe}");
     let of = |home: &Group| {
-        let exports =
-            ["bibtex", "ris", "csl-json"].map(|format| home.run(&["export", "--format", format]));
+        let exports = ["bibtex", "ris", "csl-json", "turtle"]
+            .map(|format| home.run(&["export", "--format", format]));
         (
             exports,
             home.run(&["cite", &manuscript]),
@@ -310,10 +310,8 @@ fn with_the_importer_off_a_colleague_finds_a_pdf_by_its_third_page_and_opens_it(
     let bytes = pdf::of_pages("Rings of Peers", &pages);
     ann.run(&["attach", "roe", &ann.file("fulltext.pdf", &bytes)]);
     ann.run(&["sync"]);
-    until("there are two copies", || {
-        ann.json(&["status"])["federation"]["files"]
-            == json!({ "files": 1, "here": 1, "single": 0, "lost": 0 })
-    });
+    let copies = ann.json(&["status"])["federation"]["files"].take();
+    assert_eq!(copies, json!({ "files": 1, "here": 1, "single": 0, "lost": 0 }));
     ann.kill();
 
     let sentence = "keeper counted seventeen albatrosses";

@@ -47,7 +47,9 @@ export async function membersView({ signal }) {
         'div',
         {},
         status.advice.map((advice) => caution(sentence(advice))),
-        status.federation && members.length > 1 && whileOff(status.federation, mirrors),
+        status.federation &&
+          (members.length > 1 || exclusion) &&
+          whileOff(status.federation, mirrors),
         status.federation && !exclusion && colleaguesSection(status.federation),
         !exclusion && section('Invite a group', isAdmin ? invitation() : onlyAdmins),
         online <= 1 &&

@@ -320,7 +320,22 @@ impl Snapshot {
             paper.description.former_names.clear();
             entries.iter().any(|entry| wanted.contains(entry)).then_some(paper)
         };
-        Ok(self.papers.all()?.filter_map(move |row| row.map(&paper).transpose()))
+        let papers = self.papers.all()?.filter_map(move |row| row.map(&paper).transpose());
+        self.alike_for_colleagues(papers, |paper| paper.id)
+    }
+
+    /// Sorts items if there are colleagues, in whose homes they are stored in another order.
+    fn alike_for_colleagues<T, K: Ord, I: Iterator<Item = Result<T>>, F: Fn(&T) -> K>(
+        &self,
+        items: I,
+        key: F,
+    ) -> Result<impl Iterator<Item = Result<T>> + use<T, K, I, F>> {
+        let (mut items, mut sorted) = (items.fuse(), Vec::new());
+        if self.position()?.is_some() {
+            sorted = items.by_ref().collect::<Result<_>>()?;
+            sorted.sort_by_cached_key(key);
+        }
+        Ok(sorted.into_iter().map(Ok).chain(items))
     }
 
     /// The triples that were imported as such into one of `collections`.
@@ -330,7 +345,10 @@ impl Snapshot {
     ) -> Result<impl Iterator<Item = Result<Triple>> + use<>> {
         let (triples, graph) =
             (self.stated_by(collections, Audience::Me)?, self.graph(Audience::Me)?);
-        Ok(triples.into_iter().map(move |triple| graph.decode(triple)))
+        self.alike_for_colleagues(
+            triples.into_iter().map(move |triple| graph.decode(triple)),
+            Triple::clone,
+        )
     }
 }
 

@@ -179,9 +179,10 @@ impl Intake<'_> {
             }
         }
         let (seen, settings) = (record.seen.clone(), record.settings());
-        let was_hidden = !theirs.seen.covers(&seen) && !(record.is_public() && theirs.is_public());
+        let is_news_to_none =
+            theirs.seen.covers(&seen) || (record.is_public() && theirs.is_public());
         record.merge(theirs);
-        self.is_public |= was_hidden && record.is_public();
+        self.is_public |= !is_news_to_none && record.is_public();
 
         self.collection(settings, record.settings())?;
         for value in record.values() {
