@@ -131,6 +131,7 @@ pub(crate) async fn restore(backup: &Path, home: &Path) -> Result<()> {
 pub(crate) async fn check(resources: &Arc<Resources>) -> Result<Check> {
     let papers = blocking(resources, |resources| {
         check_pages(resources)?;
+        resources.store.mend_text_index()?;
         let snapshot = resources.store.snapshot();
         snapshot.verify()?;
         let folder = resources.store.files();

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use bibmesh_index::{MemberId, Table};
+use bibmesh_index::{MemberId, Roster, Table};
 use bibmesh_ontology::text;
 use bibmesh_store::Audience;
 use schemars::JsonSchema;
@@ -45,6 +45,12 @@ pub(crate) fn group_name(resources: &Resources) -> Option<String> {
 /// Who uses a home of this group, or the end of its id if that is not known.
 pub(crate) fn person_at(resources: &Resources, home: MemberId) -> String {
     text_of(resources, &format!("person {home}")).unwrap_or_else(|| format!("{home:?}"))
+}
+
+/// A colleague's name, or that of another home's group.
+pub(crate) fn name_of(resources: &Resources, roster: &Roster, home: MemberId) -> String {
+    let is_colleague = roster.colleagues(resources.home.identity().id()).contains(&home);
+    if is_colleague { person_at(resources, home) } else { roster.name(home) }
 }
 
 /// This group's homes, if it has more than one.

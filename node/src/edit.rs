@@ -144,11 +144,20 @@ pub(crate) async fn share(resources: &Arc<Resources>, request: ShareRequest) -> 
             .as_ref()
             .map_or_else(|| titles(resources, &ids), |it| Ok(it.name.clone()))?;
         let mut change = change::begin(resources, &format!("share {named} with {with}"))?;
-        match collection {
+        match &collection {
             Some(collection) => change.share_collection(&collection.name, with)?,
             None => change.share_papers(&ids, with)?,
         }
-        Changed::of(resources, change::commit(resources, change)?)
+        let mut changed = Changed::of(resources, change::commit(resources, change)?)?;
+        let snapshot = resources.store.snapshot();
+        if collection.is_some() && with == Audience::Me && snapshot.position()?.is_some() {
+            let is_seen = |_: &_, audience| audience > Audience::Me;
+            let (_, seen) = snapshot.list((collection.as_ref(), None), is_seen, Default::default(), (0, 0))?;
+            changed.warnings.extend((seen > 0).then(|| format!(
+                "the group's other collections have {seen} of these works too, and keep them; `bibmesh share PAPER --with me` takes a work away from your colleagues"
+            )));
+        }
+        Ok(changed)
     })
     .await
 }

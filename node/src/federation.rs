@@ -330,6 +330,9 @@ impl Membership {
             peer.colleagues().prepare(&self.resources.person()).await?;
             colleagues::introduce(&self.resources).await?;
             peer.colleagues().catch_up().await?;
+            tracing::info!(
+                "this home has joined a group; the papers that it had stay private until they are shared"
+            );
         }
         Ok(())
     }
@@ -351,6 +354,11 @@ impl Membership {
             InviteRequest { admin: true, .. } => Invitee::Admin,
             _ => Invitee::Group,
         };
+        if table.standing() == Standing::Out {
+            return refuse(
+                "this peer is no longer a member; `bibmesh leave` forgets the federation",
+            );
+        }
         if invitee == Invitee::Colleague {
             colleagues::prepare(&self.resources).await?;
         }
@@ -381,19 +389,22 @@ impl Membership {
         if !is_alone(&table) && matches!(table.standing(), Standing::Member | Standing::CatchingUp)
         {
             let roster = table.roster();
+            let peer = self.resources.peer();
+            let colleagues = roster.colleagues(table.me());
+            if colleagues.iter().any(|it| online.contains(it)) {
+                peer.colleagues().see_off(table.me()).await?;
+            }
+            if peer.colleagues().has_only_copy()?
+                || (!colleagues.is_empty() && colleagues.iter().all(|it| !online.contains(it)))
+            {
+                return refuse(
+                    "a colleague must be online, to take over what this home has; leave when one is, or have one `bibmesh revoke` this home",
+                );
+            }
             // An admin that is offline may be lost.
             if roster.is_admin(table.me()) && !online.iter().any(|other| roster.is_admin(*other)) {
                 return refuse(
                     "this peer is the only admin that is online, and perhaps nobody could invite or revoke after it; `bibmesh promote` a member that is online first",
-                );
-            }
-            let peer = self.resources.peer();
-            if !roster.colleagues(table.me()).is_empty() {
-                peer.colleagues().see_off(table.me()).await?;
-            }
-            if peer.colleagues().has_only_copy()? {
-                return refuse(
-                    "a colleague must be online, to take over what this home has; leave when one is, or have one `bibmesh revoke` this home",
                 );
             }
             self.background.stop().await;

@@ -250,10 +250,7 @@ pub(crate) async fn fetch(
             resumed_at = 0;
             outcome = download.complete(&table, holder, progress).await?;
         }
-        let name = match table.roster().are_one_group(table.me(), holder) {
-            true => crate::colleagues::person_at(resources, holder),
-            false => table.roster().name(holder),
-        };
+        let name = crate::colleagues::name_of(resources, &table.roster(), holder);
         match outcome {
             Ok(()) => {
                 fs::rename(&download.part, downloads(resources).path(id))

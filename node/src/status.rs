@@ -303,7 +303,11 @@ async fn advise(
     status: &Status,
     members: &[Member],
 ) -> Vec<String> {
-    let mut advice = mishaps::of_disk(resources);
+    // With a full disk it cannot take in what members say, so all else would blame them.
+    if let Some(trouble) = mishaps::of_disk(resources) {
+        return vec![trouble];
+    }
+    let mut advice = Vec::from_iter(mishaps::of_rebuilding(resources));
     let mut say = |applies: bool, words: String| advice.extend(applies.then_some(words));
     say(
         status.collections.is_empty(),

@@ -7,11 +7,11 @@ use bibmesh_index::{CallError, IndexError, Refusal, Table};
 use bibmesh_query::QueryError;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
-use crate::copies;
 use crate::error::{NodeError, Result};
 use crate::model::ModelKeeper;
 use crate::resources::Resources;
 use crate::tasks::detached;
+use crate::{colleagues, copies};
 
 /// Without a time limit from the caller, a sync continues while it makes progress, which takes
 /// minutes for a large collection. It gives up after this long without progress.
@@ -19,7 +19,7 @@ const LONGEST_STALL: Duration = Duration::from_secs(30);
 const LONGEST: Duration = Duration::from_secs(24 * 3600);
 
 /// Why an attempt failed, if trying again may help.
-fn reason_to_retry(table: &Table, error: NodeError) -> Result<String> {
+fn reason_to_retry(resources: &Resources, table: &Table, error: NodeError) -> Result<String> {
     match error {
         NodeError::Query(QueryError::Index(IndexError::Undelivered { waiting_for, .. })) => {
             let is_expulsion = |error: &CallError| {
@@ -29,9 +29,9 @@ fn reason_to_retry(table: &Table, error: NodeError) -> Result<String> {
                 return Err(NodeError::Refused(error.to_string()));
             }
             let roster = table.roster();
-            let silent = waiting_for
-                .iter()
-                .map(|(member, error)| format!("{}, {error}", roster.name(*member)));
+            let silent = waiting_for.iter().map(|(member, error)| {
+                format!("{}, {error}", colleagues::name_of(resources, &roster, *member))
+            });
             let silent =
                 Some(silent.collect::<Vec<_>>().join("; ")).filter(|names| !names.is_empty());
             Ok(format!("waiting for {}", silent.as_deref().unwrap_or("more members to be online")))
@@ -55,7 +55,7 @@ pub(crate) async fn sync(
     let start = Instant::now();
     crate::leave_notice::deliver(resources).await?;
     // The papers go first, as embedding them may take far longer.
-    crate::colleagues::introduce(resources).await?;
+    colleagues::introduce(resources).await?;
     let left = || time_allowed.map(|allowed| allowed.saturating_sub(start.elapsed()));
     publish_all(resources, time_allowed, available).await?;
     if resources.table().is_some_and(|it| !it.roster().colleagues(it.me()).is_empty()) {
@@ -119,7 +119,7 @@ async fn publish_all(
         });
         match timeout_at(deadline, attempt).await {
             Ok(Ok(())) => return Ok(()),
-            Ok(Err(error)) => reason = reason_to_retry(&table, error)?,
+            Ok(Err(error)) => reason = reason_to_retry(resources, &table, error)?,
             Err(_) => break,
         }
         let left = (resources.peer().publisher().backlog()?, table.health()?.pending);

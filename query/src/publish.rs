@@ -85,6 +85,7 @@ impl Publisher {
     pub async fn publish(&self) -> Result<()> {
         let Some(table) = &self.resources.table else { return Ok(()) };
         let _exclusive = self.publishing.lock().await;
+        self.resources.with_store(|store| store.catch_up()).await?;
         let takes_over = table.standing() == Standing::CatchingUp;
         if takes_over {
             table.finish_catching_up().await?;
@@ -154,7 +155,8 @@ impl Publisher {
         } else if table.roster().voice(table.me()) == voice
             && table.standing() != Standing::CatchingUp
         {
-            return Ok(());
+            // That is put off while the knowledge base is being changed.
+            return forget_changes(&self.resources, table).await;
         }
         Ok(table.keep(notes).await?)
     }

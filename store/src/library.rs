@@ -52,6 +52,7 @@ pub(crate) struct Library {
     triples: Triples,
     /// Whether any marks are stored. Without them, a new record cannot have an anchor.
     has_marks: bool,
+    is_recording: bool,
 }
 
 /// What the writes mean for the papers.
@@ -98,6 +99,7 @@ impl Library {
             filing: Filing::default(),
             triples: Triples::default(),
             has_marks,
+            is_recording: true,
             transaction,
             counters,
         })
@@ -143,8 +145,16 @@ impl Library {
         Ok(())
     }
 
+    /// Makes writes that no undo takes back.
+    pub(crate) fn unrecorded(&mut self, write: impl FnOnce(&mut Self) -> Result<()>) -> Result<()> {
+        self.is_recording = false;
+        let outcome = write(self);
+        self.is_recording = true;
+        outcome
+    }
+
     fn record(&mut self, step: Step) -> Result<()> {
-        self.recorder.record(&self.transaction, step)
+        if self.is_recording { self.recorder.record(&self.transaction, step) } else { Ok(()) }
     }
 
     pub(crate) fn collections(&self) -> impl Iterator<Item = &Collection> {

@@ -143,6 +143,7 @@ impl Mirrors {
         let _exclusive = self.writing.lock();
         match self.database.check() {
             Err(_) if self.database.is_damaged() => self.recover(),
+            Ok(()) if !self.text.is_sound() => self.recover(),
             checked => Ok(checked?),
         }
     }

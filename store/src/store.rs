@@ -211,6 +211,21 @@ impl Store {
         Ok(self.at_rest(|| self.database.check())?)
     }
 
+    /// Reads the text index, and builds it anew if it is damaged.
+    pub fn mend_text_index(&self) -> Result<()> {
+        let _exclusive = self.lock()?;
+        if self.text.is_sound() {
+            return Ok(());
+        }
+        self.text.invalidate()?;
+        self.refresh(self.snapshot().topics.clone(), None)
+    }
+
+    /// Fails if a change is stored but is still not in force, as when the text index cannot be written.
+    pub fn catch_up(&self) -> Result<()> {
+        if self.is_behind.load(Relaxed) { self.lock().map(drop) } else { Ok(()) }
+    }
+
     /// Runs `work` while nothing is written.
     pub fn at_rest<T>(&self, work: impl FnOnce() -> T) -> T {
         let _exclusive = self.writing.lock();
@@ -252,7 +267,11 @@ impl Store {
     /// Drops the journal before `cursor`. During an import it leaves that to a later call.
     pub fn forget_changes(&self, cursor: Cursor) -> Result<()> {
         let exclusive = self.writing.try_lock().filter(|_| !self.is_behind.load(Relaxed));
-        let Some(_exclusive) = exclusive else { return Ok(()) };
+        let first = journal::first_page(&*self.database.begin_read()?)?;
+        let Some(_exclusive) = exclusive.filter(|_| first.is_some_and(|it| it < cursor.page))
+        else {
+            return Ok(());
+        };
         let transaction = self.database.begin_write()?;
         transaction.open_table(JOURNAL)?.retain_in(..cursor.page, |_, _| false)?;
         transaction.commit()?;

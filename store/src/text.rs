@@ -11,6 +11,7 @@ mod summaries;
 mod tokenizer;
 mod writing;
 
+use std::panic::AssertUnwindSafe;
 use std::path::Path;
 
 use tantivy::schema::{
@@ -99,6 +100,11 @@ impl TextIndex {
     fn new(index: Index, sorting: Sorting) -> Self {
         index.tokenizers().register(&tokenizer::name(), tokenizer::Terms::default());
         Self(index, sorting)
+    }
+
+    pub(crate) fn is_sound(&self) -> bool {
+        let check = AssertUnwindSafe(|| self.0.validate_checksum().is_ok_and(|it| it.is_empty()));
+        std::panic::catch_unwind(check).unwrap_or(false)
     }
 
     /// Has the next [`Self::catch_up`] build the index anew. That leaves no word of a removed paper.

@@ -51,7 +51,7 @@ pub(super) fn show(
         sentences.push("`bibmesh share KEY --with federation` shares one that was held back, and --public all.".into());
     }
     if *shared_elsewhere > 0 {
-        let name = collection.map_or("NAME".into(), |name| fit(name, usize::MAX));
+        let name = collection.map_or("NAME".into(), |name| for_a_shell(&fit(name, usize::MAX)));
         let with = if audiences.group > 0 { Audience::Group } else { Audience::Me };
         sentences.push(format!(
             "But other collections share {} of the same works; `bibmesh share --collection {name} --with {with}` withdraws those too.",
@@ -62,4 +62,9 @@ pub(super) fn show(
         say!("{}", sentences.join(" "))?;
     }
     Ok(())
+}
+
+fn for_a_shell(word: &str) -> String {
+    let is_plain = word.chars().all(|c| c.is_alphanumeric() || "._-".contains(c));
+    if is_plain { word.into() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }

@@ -153,7 +153,7 @@ pub(super) fn attach(client: &Client, arguments: args::Attach, json: bool) -> Re
             true => {
                 "Members may fetch its PDF; this group is responsible for its right to share it."
             }
-            false => "The PDF stays on this machine.",
+            false => "No other group gets the PDF.",
         };
     show(&changed, sentence, json)
 }

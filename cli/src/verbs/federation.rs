@@ -154,6 +154,9 @@ pub(super) fn sync(
     }
     let reply: Value = super::model::while_embedding(client, || client.post("sync", &request))?;
     let sentence = match reply["in_federation"].as_bool() {
+        Some(true) if reply["published"] == false => {
+            "Colleagues that are online have everything. Other groups get it once this home has met one with the changes that it lacks."
+        }
         Some(true) if reply["acknowledged"] == false => {
             "The members that are online have everything; the others get it as they return."
         }

@@ -152,7 +152,7 @@ fn show(report: &ImportReport, json: bool) -> Result<()> {
     }
     if report.files > 0 {
         let sharing = match report.shared_files {
-            0 => "They stay on this machine; --share-files lets members fetch them".into(),
+            0 => "No other group gets them; --share-files lets members fetch them".into(),
             count => format!(
                 "Members may fetch {}; this group is responsible for its right to share them",
                 number(count)
@@ -223,7 +223,7 @@ pub(super) fn backup(client: &Client, folder: &Path, json: bool) -> Result<()> {
 pub(super) fn restore(backup: &Path, home: &Path, json: bool) -> Result<()> {
     tokio::runtime::Runtime::new()?.block_on(Node::restore(backup, home))?;
     let sentence = format_args!(
-        "Restored into {}. Once it has caught up with the members, it takes the place of the home that was backed up.",
+        "Restored into {}. Once it has caught up with the members, it takes the place of the home that was backed up.\nIt shares what was shared then. Before it serves or syncs, make private again what you have withdrawn since.",
         home.display()
     );
     report(&json!({ "restored": home }), json, sentence)
@@ -235,8 +235,8 @@ pub(super) fn recover(home: &Path, anyway: bool, json: bool) -> Result<()> {
     };
     let recovered = tokio::runtime::Runtime::new()?.block_on(Node::recover(*home, anyway))?;
     let sentence = format_args!(
-        "Recovered {}. The damaged file and the PDFs are in {}.\nPrivate papers and the history are not among them. If you import your files again, give --private where you did before.",
-        counted(recovered.papers, "shared paper"),
+        "Recovered {}. What was left of the old file and the PDFs is in {}.\nPrivate papers and the history are not among them. If you import your files again, give --private where you did before.",
+        counted(recovered.papers, "paper"),
         recovered.set_aside.display()
     );
     report(&recovered, json, sentence)

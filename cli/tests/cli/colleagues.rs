@@ -342,3 +342,49 @@ fn a_home_without_room_for_files_fetches_them_on_demand_and_status_counts_single
     assert_eq!(bob.output(&["get", "roe", "--output", "-"]).stdout, bytes);
     bob.run(&["check"]);
 }
+
+#[test]
+fn what_one_keeps_to_the_group_is_not_published_by_anothers_import_at_the_same_time() {
+    for is_anns_visit in [false, true] {
+        let (mut ann, [mut bob]) = lab(["Bob"]);
+        let other = ann.admit("other");
+        ann.kill();
+        bob.kill();
+        let draft =
+            "@misc{draft, title = {Tapirs under Embargo}, author = {Roe, Rita}, year = 2030}";
+        ann.run(&["import", &ann.file("embargo.bib", draft), "--group-only"]);
+        ann.run(&["share", "--collection", "refs.bib", "--with", "group"]);
+        bob.run(&["import", &bob.file("mine.bib", bibliography("Open", 1) + draft)]);
+        ann.file("refs.bib", format!("{REFS}\n@misc{{new, title = {{Caracals}}}}"));
+        bob.run(&["import", &ann.path("refs.bib")]);
+        let (host, visitor) = if is_anns_visit { (&mut bob, &ann) } else { (&mut ann, &bob) };
+        host.serve_again();
+        visitor.run(&["sync"]);
+        host.run(&["sync"]);
+        assert_eq!(other.all_titles(), Some(titles_of(&[("Open", 1)])));
+        assert_eq!((ann.papers(), ann.run(&["export"])), (6, bob.run(&["export"])));
+    }
+}
+
+#[test]
+fn no_undo_and_no_private_collection_takes_more_than_it_says() {
+    let (mut ann, [mut bob]) = lab(["Bob"]);
+    ann.run(&["share", "roe", "--with", "me"]);
+    ann.run(&["sync"]);
+    let last = |home: &Group| home.json(&["history"])[0]["number"].to_string();
+    bob.refuses(&["undo", &last(&bob)], "only where it was made");
+
+    ann.kill();
+    bob.kill();
+    ann.run(&["remove", "doe"]);
+    bob.run(&["note", "doe", "Keep this"]);
+    meet(&mut bob, &ann);
+    ann.run(&["undo", &last(&ann)]);
+    assert_eq!(ann.json(&["show", "doe"])["notes"], json!([]));
+
+    bob.run(&["import", &bob.file("mine.bib", REFS), "--private"]);
+    let shared = bob.output(&["share", "--collection", "mine.bib", "--with", "me"]);
+    assert!(text(&shared.stderr).contains("have 2 of these works too"), "{shared:?}");
+    meet(&mut bob, &ann);
+    assert_eq!(ann.papers(), 3);
+}

@@ -134,3 +134,22 @@ fn a_groups_shared_papers_come_back_from_a_mirror() {
     group.run(&["import", &group.path("own.bib")]);
     assert_eq!(group.papers(), 3);
 }
+
+#[test]
+fn check_mends_a_text_index_that_is_damaged_while_it_is_served() {
+    let group = Group::founder("group");
+    group.publish(&group.file("own.bib", bibliography("Zebrafish", 20)));
+    for file in files_in(&group.home().join("text"))
+        .iter()
+        .filter(|it| it.extension().is_some_and(|it| it == "idx"))
+    {
+        let mut opened = std::fs::File::options().write(true).open(file).unwrap();
+        std::io::Write::write_all(
+            &mut opened,
+            &vec![0; file.metadata().unwrap().len() as usize / 2],
+        )
+        .unwrap();
+    }
+    group.run(&["check"]);
+    assert_eq!(group.titles(&["zebrafish", "--limit", "99"]).len(), 20);
+}

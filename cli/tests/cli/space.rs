@@ -43,8 +43,15 @@ fn one_paper_that_is_removed_for_good_cannot_be_read_in_a_members_home() {
     let mut group = other.admit("group");
     let entries = bibliography("Other", 50) + "@misc{slip, title = {Zebrafish}, year = 2020}";
     group.publish(&group.file("own.bib", entries));
-    for verb in [&["remove", "slip"][..], &["history", "--clear"], &["sync"]] {
-        group.run(verb);
+    // The history is cleared while the withdrawal is being published.
+    for round in 0..4 {
+        let (title, key) = (format!("title=Zebrafish {round}"), format!("k{round}x"));
+        group.run(&["add", "--new", &title, &format!("key={key}")]);
+        group.run(&["sync"]);
+        group.run(&["remove", &key, "slip"][..if round == 0 { 3 } else { 2 }]);
+        group.run(&["history", "--clear"]);
+        group.run(&["sync"]);
+        until("no title is left", || !shows(&group.home(), "zebrafish"));
     }
     group.stop();
     assert!(!shows(&group.home(), "zebrafish") && group.papers() == 50);

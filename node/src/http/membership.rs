@@ -147,6 +147,8 @@ pub(super) struct Synced {
     in_federation: bool,
     /// False if, with `available`, the acknowledgement still waits for offline members.
     acknowledged: bool,
+    /// False if this home's public changes wait until it has met a colleague.
+    published: bool,
 }
 
 pub(super) async fn sync(
@@ -163,7 +165,8 @@ pub(super) async fn sync(
     crate::sync::sync(&node.resources, &node.model, allowed, available).await?;
     let in_federation = node.resources.table().is_some();
     let acknowledged = !available || !in_federation || node.peer().publisher().is_published()?;
-    Ok(Json(Synced { synced: true, in_federation, acknowledged }))
+    let published = acknowledged || node.peer().publisher().is_written()?;
+    Ok(Json(Synced { synced: true, in_federation, acknowledged, published }))
 }
 
 #[derive(Deserialize, JsonSchema)]

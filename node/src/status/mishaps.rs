@@ -23,23 +23,27 @@ fn sentence(error: impl ToString) -> String {
     letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).chain(['.']).collect()
 }
 
-pub(super) fn of_disk(resources: &Resources) -> Vec<String> {
+/// Why this peer cannot store what it should, if that is so.
+pub(super) fn of_disk(resources: &Resources) -> Option<String> {
     let (home, peer) = (resources.home.path(), resources.peer());
     let probe = tempfile::tempfile_in(home).and_then(|mut it| it.write_all(&vec![1; PROBE_BYTES]));
     let refusal = (probe.err().map(|error| error.to_string()))
+        .or_else(|| resources.store.catch_up().err().map(|error| error.to_string()))
         .or_else(|| peer.table()?.health().map_or_else(|it| Some(it.to_string()), |it| it.trouble))
         .or_else(|| peer.mirroring()?.trouble());
-    let full = refusal.map(|why| {
+    refusal.map(|why| {
         format!("This peer cannot store what it should ({why}); once its disk has room, it goes on by itself.")
-    });
-    let aside = home.join(DAMAGED_FOLDER).join(FEDERATION_FILE);
-    let rebuilt = aside.exists().then(|| {
+    })
+}
+
+pub(super) fn of_rebuilding(resources: &Resources) -> Option<String> {
+    let aside = resources.home.path().join(DAMAGED_FOLDER).join(FEDERATION_FILE);
+    aside.exists().then(|| {
         format!(
             "The federation's file was damaged, and has been rebuilt without its watches; add those again, and delete {}.",
             aside.display()
         )
-    });
-    full.into_iter().chain(rebuilt).collect()
+    })
 }
 
 /// Why this home does not speak for its member, if it is a copy or has one.

@@ -15,6 +15,11 @@ use crate::tables::{Serial, StoredPaper};
 const TITLE_WEIGHT: usize = 3;
 const BYTES_OF_A_THREAD: usize = 48 << 20;
 
+/// A thread sets up tables in proportion to its memory, which is most of what a change of [`FEW`]
+/// papers costs. This is the least that tantivy accepts.
+const BYTES_FOR_FEW: usize = 15_000_000;
+const FEW: u64 = 1_000;
+
 /// More papers than this are indexed on two threads.
 const MANY: u64 = 10_000;
 
@@ -37,7 +42,7 @@ impl<'a> Writer<'a> {
         let options = IndexWriterOptions::builder()
             .num_worker_threads(if papers > MANY { 2 } else { 1 })
             .num_merge_threads(1)
-            .memory_budget_per_thread(BYTES_OF_A_THREAD);
+            .memory_budget_per_thread(if papers > FEW { BYTES_OF_A_THREAD } else { BYTES_FOR_FEW });
         Ok(Self { index, writer: index.0.writer_with_options(options.build())?, excess: 0 })
     }
 

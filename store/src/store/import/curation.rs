@@ -131,7 +131,10 @@ impl Import<'_> {
     pub fn share_collection(&mut self, name: &str, audience: Audience) -> Result<()> {
         let old = collection::find(self.library.collections(), name)?.clone();
         let serials = self.library.serials_of(old.id)?;
-        audiences::share(&mut self.library, &serials, audience)?;
+        // The same works in other collections may be colleagues', who would lose them.
+        if audience > Audience::Me || self.library.replica.is_none() {
+            audiences::share(&mut self.library, &serials, audience)?;
+        }
         audiences::move_collection(&mut self.library, old.id, audience)?;
         self.library.put_collection(Collection { audience, ..old })
     }

@@ -1,13 +1,17 @@
 //! Taking in colleagues' [records](crate::replica), and making the library what they say.
 
+mod narrowing;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use redb::ReadableTable;
 
+use self::narrowing::Side;
 use super::continuity::Continuity;
 use super::{Import, audiences};
 use crate::audience::Audience;
 use crate::collection::{Collection, CollectionId};
+use crate::decisions::{Decision, Part};
 use crate::entries::StoredEntry;
 use crate::error::{Result, StoreError};
 use crate::history::Change;
@@ -18,6 +22,8 @@ use crate::replica::record::{self, Content, Dot, Record, RecordId, Settings, Val
 use crate::replica::{Line, Page, Position, Replica, load_record, save_record};
 use crate::rows;
 use crate::tables::{EXTRACTS, LINES, RECORD_OF, Serial, decode, encode};
+
+const NARROWED: &str = "keep to the group what one shared while another kept it to the group";
 
 /// A library with colleagues.
 impl Import<'_> {
@@ -67,9 +73,19 @@ impl Import<'_> {
         if pages.iter().any(|page| page.position.of(replica.id) > replica.position.of(replica.id)) {
             replica.id = library.seed;
         }
-        let (lines, line, emptied, with_triples) = Default::default();
-        let mut intake =
-            Intake { library, replica, lines, line, emptied, with_triples, is_public: false };
+        let theirs = pages.first().map(|page| page.position.clone()).unwrap_or_default();
+        let own = Side::unseen_at(library, &replica.position, &theirs)?;
+        let (lines, line, emptied, with_triples, arrived) = Default::default();
+        let mut intake = Intake {
+            library,
+            replica,
+            lines,
+            line,
+            emptied,
+            with_triples,
+            arrived,
+            is_public: false,
+        };
         for page in pages {
             intake.note_lines(&page.lines)?;
             page.records()?
@@ -78,7 +94,15 @@ impl Import<'_> {
         }
         intake.finish_collections()?;
         intake.turn_to(None)?;
-        let Intake { library, mut replica, is_public, .. } = intake;
+        intake.begin_change(None)?;
+        let Intake { library, mut replica, arrived, is_public, .. } = intake;
+        library.outbox = Some(Outbox::default());
+        own.narrow(library, &arrived)?;
+        arrived.narrow(library, &own)?;
+        if library.outbox.as_ref().is_some_and(|it| !it.entries.is_empty()) {
+            let Change { by, summary, .. } = &mut library.recorder.change;
+            (*by, *summary) = ("colleagues".into(), NARROWED.into());
+        }
         if let Some((position, public)) = reach {
             replica.position.join(position);
             replica.public.join(public);
@@ -101,6 +125,7 @@ struct Intake<'l> {
     /// The names of the collections that colleagues have dropped, and of those with changed triples.
     emptied: BTreeSet<String>,
     with_triples: BTreeSet<String>,
+    arrived: Side,
     /// Whether a merge has shown the federation something that neither side did.
     is_public: bool,
 }
@@ -245,6 +270,9 @@ impl Intake<'_> {
             return Ok(());
         };
         let own = self.collection_named(&name, old.is_some())?;
+        self.arrived
+            .collections
+            .extend(old.is_none_or(|old| old.audience != audience).then_some(own.id));
         if own.audience == Audience::Me {
             return Ok(());
         }
@@ -311,6 +339,7 @@ impl Intake<'_> {
                             != Continuity::Corrected;
                     self.library.replace(serial, (old, &mut new), is_another)?;
                 }
+                self.arrived.entries.extend((new.audience != audience).then_some(serial));
                 self.library.set_audience(serial, &new, audience)?;
                 (serial, new.decided.for_colleagues())
             }
@@ -318,13 +347,23 @@ impl Intake<'_> {
                 let (collection, library) = (self.collection_id(&collection)?, &mut *self.library);
                 let is_anchored = library.anchor_of(&entry)?.is_some();
                 let (serial, _) = library.add((collection, audience), (entry, files))?;
+                self.arrived.entries.insert(serial);
                 let stored = if is_anchored { library.entry(serial)? } else { None };
                 (serial, stored.map(|it| it.decided.for_colleagues()).unwrap_or_default())
             }
         };
         let link = (record.born.unwrap_or(u64::MAX), id);
         self.library.transaction.open_table(RECORD_OF)?.insert(serial, link)?;
-        for (part, decision) in record.decisions() {
+        let decisions = record.decisions();
+        let is_removal = |it: &Value| matches!(it, Value::Decision(Decision::Removed(true), _));
+        // An undo of the change that has outweighed a removal must not make that removal again.
+        if record.values().any(is_removal)
+            && !decisions.contains_key(&Part::Removed)
+            && own.remove(&Part::Removed).is_some()
+        {
+            self.library.unrecorded(|it| it.decide_on(&[serial], &Decision::Removed(false)))?;
+        }
+        for (part, decision) in decisions {
             if own.remove(&part).as_ref() != Some(&decision) {
                 self.library.decide_on(&[serial], &decision)?;
             }
@@ -339,11 +378,13 @@ impl Intake<'_> {
         self.emptied.extend(self.library.collection(old.collection).map(|it| it.name.clone()));
         // A file here that has the same work must not share it again.
         match old.filed.description().filter(|_| is_withdrawn) {
-            Some(description) => self.library.withhold(description, Audience::Me)?,
+            Some(description) => {
+                self.library.unrecorded(|it| it.withhold(description, Audience::Me))?
+            }
             None => audiences::remember(self.library, &old)?,
         }
-        // A colleague has forgotten the removal, so there is nothing more to take back.
-        if old.decided.is_removed {
+        // Only who has made a paper private may take that back, and a forgotten removal nobody.
+        if is_withdrawn || old.decided.is_removed {
             self.library.erase(serial, &old)
         } else {
             self.library.take(serial, old)

@@ -87,8 +87,9 @@ pub(super) fn undo(library: &mut Library, number: u64) -> Result<Change> {
         return Err(StoreError::Refused(reason));
     }
     if change.is_colleagues && change.pages().next().is_none() {
-        let reason =
-            format!("change {number} reached this home together with a later one; undo that");
+        let reason = format!(
+            "change {number} can be undone only where it was made: it made a paper private, or was changed again before it came here"
+        );
         return Err(StoreError::Refused(reason));
     }
     let later = Later::of(library, standing.into_iter())?;
