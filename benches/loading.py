@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 
+import bare_tantivy
 import fts5
 from lab import Cost, Lab, Peer, Word, disk_megabytes, measure, table
 from searching import search_over_http
@@ -151,11 +152,14 @@ def large(lab: Lab) -> None:
     """CiteSeer's size, imported once each, and searched by three words of titles."""
     file, database, peer = lab.folder / "records.xml", lab.folder / "fts5/papers", Peer(lab.folder / "home")
     write_records(file, CITESEER_RECORDS)
-    loads = in_turns([importing(peer, file, "--private"), indexing(database, file)], repeats=1, warm_ups=0)
+    index = lab.folder / "tantivy"
+    bare: Callable[[], Load] = partial(load, index, sys.executable, bare_tantivy.__file__, index, file.with_suffix(".tsv"))
+    loads = in_turns([importing(peer, file, "--private"), indexing(database, file), bare], repeats=1, warm_ups=0)
     assert json.loads(loads[0][0][0].output)["added"] == CITESEER_RECORDS
-    compare(f"Importing {CITESEER_RECORDS:,} records:", ["bibmesh", "FTS5"], loads)
+    compare(f"Importing {CITESEER_RECORDS:,} records:", ["bibmesh", "FTS5"], loads[:2])
 
     ways, queries, rows = searchers(lab.serve(peer), database), titles(file, CITESEER_RECORDS, SEARCHES), []
+    ways["tantivy"] = partial(bare_tantivy.searcher, index)
     for (name, connect), alone in zip(ways.items(), search_times([connect() for connect in ways.values()], queries)):
         rate, loaded = under_load(connect, queries)
         rows.append((name, alone, alone.percentile(99), rate, loaded.percentile(99)))

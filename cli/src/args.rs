@@ -16,7 +16,7 @@ use clap::{Parser, Subcommand};
 use serde::de::DeserializeOwned;
 
 pub(crate) use self::asking::{
-    Search, SearchOptions, Similar, Sparql, SparqlFormat, Topics, Watch, WatchAdd,
+    News, Search, SearchOptions, Similar, Sparql, SparqlFormat, Topics, Watch, WatchAdd,
 };
 pub(crate) use self::library::{
     Attach, Correct, Edit, Export, Harvest, Import, List, Note, Remove, Share, Tag,
@@ -141,11 +141,14 @@ pub(crate) enum Verb {
     #[command(after_help = example!("sessions", "sessions --end 5f0c2a9be417", "sessions --end-all"))]
     Sessions(Sessions),
     /// Search the federation for papers
-    #[command(after_help = example!("search onion routing", "search 'optimi*' author:Graefe -parallel", "search https://doi.org/10.1145/359545.359563", "search --topic H.2 --year 2001..2010 --explain", "search --author Lamport --exact --format bibtex"))]
+    #[command(after_help = example!("search onion routing", "search 'optimi*' author:Graefe -parallel", "search 'author:(Lamport OR Liskov)' --sort year --offset 10", "search https://doi.org/10.1145/359545.359563", "search --topic H.2 --year 2001..2010 --explain", "search --author Lamport --exact --format bibtex"))]
     Search(Search),
     /// Find papers similar to a given one in meaning, references and authors
     #[command(after_help = example!("similar 10.1145/359545.359563", "similar lamport1978time --limit 20"))]
     Similar(Similar),
+    /// Show what other groups have added lately, nearest to this group's interests first
+    #[command(after_help = example!("news", "news --since 30d --format markdown"))]
+    News(News),
     /// Show one paper: its abstract, versions, holders, files and citations
     #[command(after_help = example!("show 10.1145/359545.359563", "show lamport1978time-4e2b1a"))]
     Show {
@@ -276,7 +279,7 @@ pub(crate) fn with_negations_as_words(
         let text = argument.to_str().unwrap_or_default();
         // After a flag, `-2010` is its value.
         let starts_word =
-            |c: char| c.is_alphabetic() || c == '"' || (c.is_numeric() && !follows_flag);
+            |c: char| c.is_alphabetic() || "\"(".contains(c) || (c.is_numeric() && !follows_flag);
         let word = text
             .strip_prefix('-')
             .filter(|word| is_search && *word != "h" && word.starts_with(starts_word));

@@ -57,10 +57,21 @@ fn allow_more_open_files() {
 }
 
 fn main() -> ExitCode {
+    let flags = || std::env::args_os().take_while(|argument| argument != "--");
+    let wants_json = flags().any(|argument| argument == "--json");
     let ending = if worker::is_asked_for() {
         bibmesh_node::work().map(|()| Ending::Done).map_err(Into::into)
     } else {
-        let arguments = Arguments::parse_from(args::with_negations_as_words(std::env::args_os()));
+        let arguments =
+            Arguments::try_parse_from(args::with_negations_as_words(std::env::args_os()));
+        let arguments = arguments.unwrap_or_else(|error| {
+            if wants_json && error.use_stderr() {
+                let text = error.to_string();
+                let reason = text.split("\n\n").next().unwrap_or_default();
+                screen::json_error(reason.trim_start_matches("error: "));
+            }
+            error.exit()
+        });
         #[cfg(unix)]
         allow_more_open_files();
         worker::with_workers(|| verbs::run(arguments))
@@ -77,6 +88,7 @@ fn main() -> ExitCode {
             ExitCode::SUCCESS
         }
         Err(error) => {
+            wants_json.then(|| screen::json_error(&error.to_string()));
             note(format_args!("{BAD}error:{BAD:#} {}", screen::sanitise(&error.to_string())));
             ExitCode::FAILURE
         }

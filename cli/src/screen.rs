@@ -2,6 +2,8 @@
 
 use std::fmt::{Arguments, Display};
 use std::io::{self, IsTerminal, Write};
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
 
 use anstyle::{AnsiColor, Style};
 use serde::Serialize;
@@ -34,7 +36,18 @@ pub(crate) fn note(text: Arguments) {
     let _ = writeln!(anstream::stderr(), "{text}");
 }
 
+static HAS_PRINTED_JSON: AtomicBool = AtomicBool::new(false);
+
+/// Prints a failure for `--json`, unless a report of it is printed already.
+pub(crate) fn json_error(reason: &str) {
+    if !HAS_PRINTED_JSON.load(Relaxed) {
+        // The reason goes to standard error as well.
+        let _ = json(&serde_json::json!({ "error": reason }));
+    }
+}
+
 pub(crate) fn json(value: &impl Serialize) -> anyhow::Result<()> {
+    HAS_PRINTED_JSON.store(true, Relaxed);
     Ok(raw(&format!("{}\n", serde_json::to_string(value)?))?)
 }
 

@@ -37,6 +37,7 @@ pub(crate) fn run(Arguments { home, json, verb }: Arguments) -> Result<Ending> {
     match verb {
         Verb::Search(arguments) => return search::search(&client()?, arguments, json),
         Verb::Similar(arguments) => return search::similar(&client()?, arguments, json),
+        Verb::News(arguments) => return search::news(&client()?, arguments, json),
         Verb::Sparql(arguments) => return sparql::sparql(&client, arguments, json),
         Verb::Watch(verb) => return watch::watch(&client, verb, json),
         Verb::Authors(arguments) => return paper::authors(&client()?, arguments, json),

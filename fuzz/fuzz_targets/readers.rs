@@ -64,7 +64,7 @@ fn read(content: &[u8], format: Option<Format>) {
     };
     let _ = reader.read(0, &Default::default(), &mut |item, _| {
         if let Item::Entry(entry) = item {
-            for format in ExportFormat::ALL.into_iter().filter(|format| !format.is_rdf()) {
+            for format in ExportFormat::ALL.into_iter().filter(|it| it.format().is_some_and(|it| !it.is_rdf())) {
                 Writer::new(format, std::io::sink(), &TAXONOMY).entry(&entry).unwrap();
             }
         }

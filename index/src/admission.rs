@@ -11,20 +11,10 @@ use crate::encoding::encode;
 use crate::error::{IndexError, Result};
 use crate::host::{Host, exchange};
 use crate::member::Signature;
+use crate::protocol::Invitee;
 use crate::protocol::{Request, Welcome};
 use crate::record::{Admission, Claim, Pass, RosterUpdate, SignedStatement, Statement};
 use crate::{CallError, FederationId, Identity, MemberId, Overlay, Refusal};
-
-/// What an [`Invitation`] makes of the peer that redeems it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Invitee {
-    /// A group of its own.
-    Group,
-    /// A group of its own that is an admin.
-    Admin,
-    /// Another home of the inviter's group.
-    Colleague,
-}
 
 /// A single-use ticket that lets one peer join.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

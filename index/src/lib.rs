@@ -70,7 +70,7 @@ mod upkeep;
 mod view;
 mod witnesses;
 
-pub use admission::{Invitation, Invitee, LeaveNotice};
+pub use admission::{Invitation, LeaveNotice};
 pub use disk::{Disk, DiskSnapshot};
 pub use edition::{Edition, PROTOCOL};
 pub use error::{CallError, IndexError, Refusal};
@@ -80,6 +80,7 @@ pub use key::{Key, Payload};
 pub use member::{Identity, MemberId};
 pub use outbox::{Edit, Replacement};
 pub use overlay::{Inbox, Overlay};
+pub use protocol::Invitee;
 pub use read::{Reading, Values};
 pub use record::{Card, Charter, FederationId, SignedEdition};
 pub use roster::Roster;

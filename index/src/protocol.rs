@@ -23,7 +23,7 @@ pub(crate) const PAGE_BYTES: usize = 1 << 20;
 #[derive(Serialize, Deserialize)]
 pub(crate) enum Request {
     /// Redeems a ticket. [`Welcome`].
-    Join(Box<Claim>, crate::Invitee),
+    Join(Box<Claim>, Invitee),
     /// Hands over records. An unknown peer's records must prove that it is a member. `()`.
     Tell(RosterUpdate),
     /// Gives the digest of the sender's roster. [`Greeting`].
@@ -154,4 +154,15 @@ pub(crate) struct Excerpt {
     pub(crate) publisher: MemberId,
     pub(crate) version: u64,
     pub(crate) values: Vec<(Slot, ByteBuf)>,
+}
+
+/// What an [`Invitation`](crate::Invitation) makes of the peer that redeems it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Invitee {
+    /// A group of its own.
+    Group,
+    /// A group of its own that is an admin.
+    Admin,
+    /// Another home of the inviter's group.
+    Colleague,
 }

@@ -4,18 +4,14 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use bibmesh_index::{MemberId, Roster, Table};
-use bibmesh_ontology::text;
 use bibmesh_store::Audience;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use crate::change;
 use crate::error::Result;
-use crate::resources::Resources;
+use crate::resources::{NAME, Resources};
 use crate::tasks::blocking;
-
-/// The fact that holds the group's name.
-const NAME: &str = "name";
 
 /// One of this group's homes.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -32,19 +28,9 @@ pub struct Colleague {
     pub seen: u64,
 }
 
-fn text_of(resources: &Resources, fact: &str) -> Option<String> {
-    let bytes = resources.store.snapshot().fact(fact).ok()??;
-    Some(text::tidy(&String::from_utf8_lossy(&bytes)))
-}
-
-/// The name that the colleagues have for the group, if there are any.
-pub(crate) fn group_name(resources: &Resources) -> Option<String> {
-    text_of(resources, NAME)
-}
-
 /// Who uses a home of this group, or the end of its id if that is not known.
 pub(crate) fn person_at(resources: &Resources, home: MemberId) -> String {
-    text_of(resources, &format!("person {home}")).unwrap_or_else(|| format!("{home:?}"))
+    resources.fact(&format!("person {home}")).unwrap_or_else(|| format!("{home:?}"))
 }
 
 /// A colleague's name, or that of another home's group.
@@ -118,7 +104,7 @@ pub(crate) async fn prepare(resources: &Arc<Resources>) -> Result<()> {
 /// Makes this a lone library under the name that it has now. If it `joins` another group, all that it
 /// has becomes private, so that the owner chooses what the new colleagues get.
 pub(crate) async fn start_afresh(resources: &Arc<Resources>, joins: bool) -> Result<()> {
-    let name = group_name(resources);
+    let name = resources.fact(NAME);
     resources.home.update(|state| state.name = name.or(state.name.take()))?;
     if !joins && resources.store.snapshot().position()?.is_none() {
         return Ok(());

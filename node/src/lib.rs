@@ -85,7 +85,8 @@ pub use import::{ImportReport, WarningKind};
 pub use import_request::ImportPath;
 pub use import_request::ImportRequest;
 pub use list::{
-    LibraryEntry, LibraryFile, LibraryPaper, ListRequest, Listing, PaperField, PaperFields,
+    Conflict, LibraryEntry, LibraryFile, LibraryPaper, ListRequest, Listing, Note, PaperField,
+    PaperFields, Remarks,
 };
 pub use members::Member;
 pub use mirrors::Findable;
@@ -95,7 +96,7 @@ pub use outside::local_client;
 pub use progress::Progress;
 pub use reading::{spawn_workers_with, work};
 pub use recover::Recovered;
-pub use remarks::{Conflict, Note, NoteRequest, Remarks, TagRequest, Tags};
+pub use remarks::{NoteRequest, TagRequest, Tags};
 pub use remove::{Removal, Removed};
 pub use serve_options::ServeOptions;
 pub use status::{CollectionStatus, FederationStatus, Reachability, Status};

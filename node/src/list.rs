@@ -1,5 +1,7 @@
 //! This group's papers, as their owner sees them.
 
+mod remarks;
+
 use std::cell::LazyCell;
 use std::sync::Arc;
 
@@ -10,9 +12,9 @@ use bibmesh_store::{Audience, Collection, HeldEntry, HeldPaper, Order, Snapshot,
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+pub use self::remarks::{Conflict, Note, Remarks};
 use crate::change;
 use crate::error::{NodeError, Result};
-use crate::remarks::Remarks;
 use crate::resources::Resources;
 use crate::tasks::blocking;
 

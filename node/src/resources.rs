@@ -17,6 +17,9 @@ use crate::home::{Home, touch_privately};
 use crate::net::{Network, socket_of};
 use crate::serve_options::ServeOptions;
 
+/// The [fact](Resources::fact) that holds the group's name.
+pub(crate) const NAME: &str = "name";
+
 /// An open home, with its knowledge base, its network and its federation. State that only one part
 /// needs is that part's own.
 pub(crate) struct Resources {
@@ -96,8 +99,14 @@ impl Resources {
         self.home.identity().id().to_string()
     }
 
+    /// A text that the group's homes have told each other.
+    pub(crate) fn fact(&self, name: &str) -> Option<String> {
+        let bytes = self.store.snapshot().fact(name).ok()??;
+        Some(bibmesh_ontology::text::tidy(&String::from_utf8_lossy(&bytes)))
+    }
+
     pub(crate) fn name(&self) -> String {
-        let name = crate::colleagues::group_name(self).or(self.home.state().name);
+        let name = self.fact(NAME).or(self.home.state().name);
         name.unwrap_or_else(|| format!("group-{:?}", self.home.identity().id()))
     }
 

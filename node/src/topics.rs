@@ -23,6 +23,8 @@ pub struct TopicCount {
     pub name: String,
     /// The codes of the topics above it.
     pub parents: Vec<String>,
+    /// Whether it is one of bibmesh's own subjects beneath ACM's classes.
+    pub ours: bool,
     /// How many subtopics it has.
     pub subtopics: usize,
     /// How many papers this peer has under the topic.
@@ -82,6 +84,7 @@ pub(crate) async fn topic(
             code: topic.code.clone(),
             name: topic.name.clone(),
             parents: topic.parents.iter().map(|parent| taxonomy[*parent].code.clone()).collect(),
+            ours: taxonomy.is_subject(*id),
             subtopics: topic.children.len(),
             papers: within.clone().next().unwrap_or(0),
             federation: within.clone().sum(),

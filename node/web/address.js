@@ -41,8 +41,17 @@ export function groupAddress(name) {
  * @param {string} url
  */
 export function go(url) {
+  remember({ scroll: scrollY });
   if (url !== location.pathname + location.search) history.pushState(null, '', url);
   refresh();
+}
+
+/**
+ * Keeps something with the present address, for a reader who comes back to it.
+ * @param {{ scroll?: number, draft?: string }} facts
+ */
+export function remember(facts) {
+  history.replaceState({ ...history.state, ...facts }, '');
 }
 
 export function refresh() {

@@ -91,3 +91,17 @@ function unreachable(cause) {
 export function topicPage(code, signal) {
   return call(`topics?topic=${encodeURIComponent(code)}`, { signal });
 }
+
+/**
+ * The papers within a topic as a search counts them, which is each work once. Nothing if that fails
+ * to cover every group.
+ * @param {string} code empty for all papers
+ * @param {AbortSignal} signal
+ * @returns {Promise<Api.Facets | undefined>}
+ */
+export async function countsWithin(code, signal) {
+  const body = code ? { topics: [code] } : { since: 0 };
+  /** @type {Api.Facets} */
+  const counts = await call('search/facets', { body, signal });
+  return counts.missing.length === 0 ? counts : undefined;
+}

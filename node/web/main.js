@@ -133,7 +133,7 @@ async function show(returning) {
   fill(main, content);
   const first = /** @type {HTMLElement | null} */ (main.querySelector('[data-focus]'));
   (first ?? main).focus({ preventScroll: true });
-  if (!returning) scrollTo(0, 0);
+  scrollTo(0, returning ? (history.state?.scroll ?? scrollY) : 0);
 }
 
 /** Takes away all that was shown to the last session, and finds out anew who is here. */

@@ -16,7 +16,8 @@ export class Taxonomy {
     const topic = this.topics.get(code);
     if (!topic) return code;
     // One word, such as "General" or "Systems", means little without the topic above it.
-    const parent = !topic.name.includes(' ') && this.topics.get(topic.parents[0]);
+    const isVague = !topic.name.includes(' ') && !/\.[a-z]\w+$/.test(code);
+    const parent = isVague && this.topics.get(topic.parents[0]);
     return parent ? `${parent.name}: ${topic.name}` : topic.name;
   }
 

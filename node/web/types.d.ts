@@ -54,6 +54,9 @@ declare namespace Api {
     here: boolean;
     versions?: string[];
     passage?: { page: number; text: string };
+    cited_by?: number;
+    added?: number;
+    why?: { title: boolean; words: 'some' | 'all' | 'together' | null; standing: number };
   }
 
   /** An absent group, and the edition that stands for it. */
@@ -94,12 +97,15 @@ declare namespace Api {
     papers: number;
     years: [number, number] | null;
     groups: Record<string, number>;
+    titles: [id: string, title: string][];
     best: Row[];
   }
 
   interface Authors {
     authors: Author[];
     papers: number;
+    searched_for: string | null;
+    notes?: string[];
     coverage: Coverage;
   }
 
@@ -122,9 +128,7 @@ declare namespace Api {
     mended: string;
   }
 
-  interface Coverage
-    extends Required<Omit<Standing, 'exclusion'>>,
-      Pick<Standing, 'exclusion'> {
+  interface Coverage extends Required<Omit<Standing, 'exclusion'>>, Pick<Standing, 'exclusion'> {
     asked: number;
     answered: number;
     peers: number;
@@ -156,7 +160,10 @@ declare namespace Api {
     matched?: string[];
     like?: Paper;
     hint?: string;
+    notes?: string[];
     results: Row[];
+    total: number;
+    total_is_exact: boolean;
     coverage: Coverage;
     explain: {
       topics: string[];
@@ -175,6 +182,7 @@ declare namespace Api {
   }
 
   interface TopicCount extends Topic {
+    ours: boolean;
     subtopics: number;
     papers: number;
     federation: number;

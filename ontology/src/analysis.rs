@@ -11,6 +11,7 @@
 //! ```
 
 mod compounds;
+mod languages;
 mod prefix;
 mod scripts;
 mod spelling;
@@ -19,12 +20,13 @@ use std::borrow::Cow;
 
 use rust_stemmers::{Algorithm, Stemmer};
 
+pub use self::languages::foreign_terms;
 pub use self::prefix::Prefix;
 pub use self::spelling::{spelled, transliterations};
 use crate::text::{self, LONGEST_WORD, Memo};
 
 /// Counts the changes to these rules. What was stored under other rules must be analysed again.
-pub const VERSION: u32 = 2;
+pub const VERSION: u32 = 3;
 
 /// What separates a word from the one before it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,7 +58,7 @@ impl Word<'_> {
 
     /// Whether it is one character of a script that is written without spaces, or a Korean syllable.
     pub fn is_ideograph(&self) -> bool {
-        self.letters.starts_with(|c| text::stands_alone(c) || scripts::is_hangul(c))
+        self.letters.starts_with(|c| text::stands_alone(c) || scripts::is_paired(c))
     }
 
     /// What follows its last apostrophe, as "neil" in "o'neil", unless that is an English ending.
@@ -143,8 +145,9 @@ pub fn for_each_token(text: &str, mut each: impl FnMut(Token)) {
     let mut emit = |letters: &str, is_extra, words: [&str; 2]| {
         memo.with(letters, term, |term| each(Token { term, is_extra, words }));
     };
-    let mut last = None::<Word>;
+    let (mut last, mut signs) = (None::<Word>, languages::Signs::default());
     for word in words(&folded) {
+        signs.note(&word.letters);
         if !word.is_ignored() {
             emit(&word.letters, false, ["", word.written]);
             word.tail().inspect(|tail| emit(tail, true, ["", word.written]));
@@ -156,6 +159,15 @@ pub fn for_each_token(text: &str, mut each: impl FnMut(Token)) {
         last = Some(word);
     }
     TERMS.set(memo);
+    let has_accents =
+        !text.is_ascii() && text.contains(|c: char| c.is_alphabetic() && !c.is_ascii());
+    if let foreign @ [_, ..] = &signs.languages(has_accents)[..] {
+        for word in words(&folded).filter(|word| !word.is_ignored()) {
+            for term in &languages::terms(foreign, &word.letters) {
+                each(Token { term, is_extra: true, words: ["", word.written] });
+            }
+        }
+    }
 }
 
 /// The terms of `text` as a phrase has them: in order, without stop words and extra tokens.
@@ -198,6 +210,7 @@ mod tests {
             ("Gödel, Büchi, Håstad", "Goedel, Buechi, Haastad"),
             ("O’Neil's", "ONeil"),
             ("нейронных сетей, глубокой модели", "нейронная сеть, глубокие моделями"),
+            ("систем", "система"),
             ("δικτύων", "δίκτυο"),
             ("الشبكة", "شبكة"),
             ("supervised, revised, precise", "supervision, revision, precision"),
@@ -219,6 +232,7 @@ mod tests {
         assert!(!has("the rapist", "therapist") && !has("data, base", "database"));
         assert!(has("분산 시스템에서의 합의", "시스템") && has("TCP를", "tcp"));
         assert!(!has("시장 시스", "시스템"));
+        assert!(has("การออกแบบระบบเครือข่าย", "ระบบ") && has("கணினிகளின் வரலாறு", "கணினி"));
         assert!(mentions("分散数据库", &["数据".into()]) && !mentions("数、据", &["数据".into()]));
     }
 }

@@ -5,24 +5,33 @@ use crate::{Taxonomy, TopicSpec};
 /// Rows of code, name and cues, separated by tabs. The file's header gives the notation.
 const TABLE: &str = include_str!("../data/acm-ccs-1998.tsv");
 
+const SUBJECTS: &str = include_str!("../data/subjects.tsv");
+
 impl Taxonomy {
-    /// The first three levels of the 1998 ACM Computing Classification System.
+    /// The first three levels of the 1998 ACM Computing Classification System, and beneath them
+    /// [subjects](Taxonomy::is_subject) of our own.
     ///
     /// Each cue begins with a mark: `!` strong, `+` fair, `?` weak, or `@` for a venue's name.
     pub fn acm_ccs_1998() -> Self {
-        let mut specs: Vec<TopicSpec> = Vec::new();
-        for row in TABLE.lines().filter(|line| !line.starts_with('#')) {
-            let mut columns = row.split('\t');
-            let [code, name, cues] = std::array::from_fn(|_| columns.next().unwrap_or_default());
-            if !code.is_empty() {
-                specs.push(topic(code, name));
-            }
-            if let (Some(spec), Some((mark, cues))) = (specs.last_mut(), cues.split_once(' ')) {
-                spec.cues.extend(cues.split(';').map(|cue| [mark, cue.trim()].concat()));
-            }
-        }
-        Self::new("ACM CCS 1998", &specs).expect("the built-in table is a taxonomy")
+        let [classes, subjects] = [TABLE, SUBJECTS].map(specs_in);
+        let taxonomy = Self::new("ACM CCS 1998", &[&classes[..], &subjects].concat());
+        taxonomy.expect("the built-in tables are a taxonomy").with_subjects(subjects.len())
     }
+}
+
+fn specs_in(table: &str) -> Vec<TopicSpec> {
+    let mut specs: Vec<TopicSpec> = Vec::new();
+    for row in table.lines().filter(|line| !line.starts_with('#')) {
+        let mut columns = row.split('\t');
+        let [code, name, cues] = std::array::from_fn(|_| columns.next().unwrap_or_default());
+        if !code.is_empty() {
+            specs.push(topic(code, name));
+        }
+        if let (Some(spec), Some((mark, cues))) = (specs.last_mut(), cues.split_once(' ')) {
+            spec.cues.extend(cues.split(';').map(|cue| [mark, cue.trim()].concat()));
+        }
+    }
+    specs
 }
 
 fn topic(code: &str, name: &str) -> TopicSpec {
@@ -64,7 +73,7 @@ mod tests {
             expected.push(format!("{class}.m"));
         }
         let ccs = Taxonomy::acm_ccs_1998();
-        let codes: Vec<&str> = ccs.ids().skip(1).map(|id| ccs[id].code.as_str()).collect();
+        let codes: Vec<&str> = ccs.classes().skip(1).map(|id| ccs[id].code.as_str()).collect();
         assert_eq!(codes.len(), 368);
         assert_eq!(codes, expected);
     }

@@ -59,6 +59,16 @@ pub enum Citation {
     Identifier(Identifier),
 }
 
+impl Citation {
+    /// The IRI of the cited work.
+    pub fn iri(&self) -> String {
+        match self {
+            Self::Paper(id) => id.to_string(),
+            Self::Identifier(identifier) => identifier.iri(),
+        }
+    }
+}
+
 /// The facts about a work that a group shares, as plain Unicode text.
 ///
 /// Whatever is in here is published. Anything else stays in [`Original`](crate::Original).

@@ -1,10 +1,17 @@
-//! The index terms that match a paper exactly: its id, DOI and links, and what it cites.
+//! The index terms that match a paper exactly: its id, DOI, links and title, and what it cites.
 
+use data_encoding::HEXLOWER;
+use sha1::{Digest, Sha1};
+
+use crate::analysis;
 use crate::vocabulary::PAPER;
-use crate::{Citation, Description, Doi, Identifier, Paper, PaperId, Scheme};
+use crate::{Description, Doi, Identifier, Paper, PaperId, Scheme};
 
 /// How the term of an id starts.
 pub const ID: &str = "id:";
+
+/// The term of the papers that cite anything.
+pub const CITES_ANY: &str = "cites:";
 
 /// The fewest digits that a shortened id may have.
 const SHORTEST_ID: usize = 4;
@@ -16,7 +23,22 @@ pub fn of_id(id: PaperId) -> String {
 
 /// The term of the papers that cite what has this IRI.
 pub fn of_citing(iri: &str) -> String {
-    format!("cites:{iri}")
+    [CITES_ANY, iri].concat()
+}
+
+/// The term of the papers that have this title, or this title and a subtitle.
+pub fn of_title(title: &str) -> Option<String> {
+    let terms = analysis::terms(title);
+    let hash = Sha1::digest(terms.join(" "));
+    (!terms.is_empty()).then(|| format!("title:{}", HEXLOWER.encode(&hash[..6])))
+}
+
+/// The terms of a title, and of its part before a subtitle.
+pub fn of_titles(title: &str) -> impl Iterator<Item = String> {
+    let marks = [":", "：", " - ", " – ", " -- ", "—", "? ", " ("];
+    let head = marks.iter().filter_map(|mark| title.find(mark)).min().map(|end| &title[..end]);
+    let whole = of_title(title);
+    head.and_then(of_title).filter(|head| Some(head) != whole.as_ref()).into_iter().chain(whole)
 }
 
 fn of_identifier(Identifier { scheme, value }: &Identifier) -> String {
@@ -39,10 +61,9 @@ pub fn of_paper(paper: &Paper) -> Vec<String> {
     let mut names = vec![of_id(paper.id)];
     names.extend(of_work(description));
     names.extend(description.urls.iter().filter_map(|url| of_link(url)));
-    names.extend(description.citations.iter().map(|citation| match citation {
-        Citation::Paper(id) => of_citing(&id.to_string()),
-        Citation::Identifier(identifier) => of_citing(&identifier.iri()),
-    }));
+    names.extend(of_titles(&description.title));
+    names.extend(description.citations.iter().map(|citation| of_citing(&citation.iri())));
+    names.extend(description.citations.first().map(|_| CITES_ANY.into()));
     names
 }
 

@@ -4,8 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::vocabulary::{self as v, BIBO};
 use crate::{
-    Citation, Description, Detail, Doi, Identifier, Kind, Name, PaperId, Taxonomy, Term, TopicId,
-    Triple,
+    Description, Detail, Doi, Identifier, Kind, Name, PaperId, Taxonomy, Term, TopicId, Triple,
 };
 
 /// Between the names of `bm:authors`.
@@ -106,17 +105,14 @@ impl Paper {
         }
         d.other_ids().for_each(|id| say(v::SAME_AS, Term::iri(&id.to_string())));
         d.urls.iter().for_each(|url| say(v::URI, Term::string(url)));
-        self.topics.iter().for_each(|&topic| say(v::SUBJECT, Term::iri(&taxonomy.iri(topic))));
+        // A query for an ACM class needs no inference to find the papers of its subjects.
+        for topic in self.topics.iter().flat_map(|&topic| [topic, taxonomy.class_of(topic)]) {
+            say(v::SUBJECT, Term::iri(&taxonomy.iri(topic)));
+        }
         if let Some(&main) = self.topics.first() {
             say(v::MAIN_TOPIC, Term::iri(&taxonomy.iri(main)));
         }
-        for citation in &d.citations {
-            let cited = match citation {
-                Citation::Paper(id) => id.to_string(),
-                Citation::Identifier(identifier) => identifier.iri(),
-            };
-            say(v::CITES, Term::iri(&cited));
-        }
+        d.citations.iter().for_each(|citation| say(v::CITES, Term::iri(&citation.iri())));
         triples.sort_unstable();
         triples.dedup();
         triples
@@ -166,6 +162,9 @@ impl Paper {
                 }
             }
         }
+        let subjects = paper.topics.iter().filter(|topic| taxonomy.is_subject(**topic));
+        let implied = Vec::from_iter(subjects.map(|topic| taxonomy.class_of(*topic)));
+        paper.topics.retain(|topic| !implied.contains(topic));
         paper.topics.sort_by_key(|topic| Some(*topic) != main);
         if let Some(byline) = byline {
             paper.description.authors = byline.split(BYLINE_SEPARATOR).map(Name::parse).collect();

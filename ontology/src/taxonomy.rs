@@ -1,8 +1,11 @@
+mod lookup;
+
 use std::collections::{HashMap, VecDeque};
 use std::ops::Index;
 
 use serde::{Deserialize, Serialize};
 
+pub use self::lookup::TopicLookupError;
 use crate::term::escape_iri_part;
 use crate::text;
 use crate::vocabulary::TOPIC;
@@ -79,37 +82,14 @@ pub enum TaxonomyError {
     Cycle(String),
 }
 
-/// Why some text names no single topic.
-#[derive(Debug, PartialEq, Eq, thiserror::Error)]
-pub enum TopicLookupError {
-    /// Nothing has that code, name or path.
-    #[error("no topic is called `{wanted}`{}", listed("; did you mean ", similar))]
-    Unknown {
-        /// What was asked for.
-        wanted: String,
-        /// Topics whose names contain it.
-        similar: Vec<String>,
-    },
-    /// Several topics have that name.
-    #[error("several topics are called `{wanted}`{}", listed("; use the code of ", candidates))]
-    Ambiguous {
-        /// What was asked for.
-        wanted: String,
-        /// The topics of that name.
-        candidates: Vec<String>,
-    },
-}
-
-fn listed(lead: &str, items: &[String]) -> String {
-    if items.is_empty() { String::new() } else { format!("{lead}{}", items.join(" or ")) }
-}
-
 /// Topics under one root. A topic may have several parents.
 #[derive(Clone, Debug)]
 pub struct Taxonomy {
     topics: Vec<Topic>,
     by_code: HashMap<String, TopicId>,
     by_label: HashMap<String, Vec<TopicId>>,
+    /// How many topics, at the end, are subjects.
+    subjects: usize,
 }
 
 impl Taxonomy {
@@ -120,8 +100,12 @@ impl Taxonomy {
         }
         let root = TopicSpec { name: title.into(), ..TopicSpec::default() };
         let all = || std::iter::once(&root).chain(specs).zip((0..).map(TopicId));
-        let mut taxonomy =
-            Self { topics: Vec::new(), by_code: HashMap::new(), by_label: HashMap::new() };
+        let mut taxonomy = Self {
+            topics: Vec::new(),
+            by_code: HashMap::new(),
+            by_label: HashMap::new(),
+            subjects: 0,
+        };
         for (spec, id) in all() {
             if taxonomy.by_code.insert(escape_iri_part(&spec.code), id).is_some() {
                 return Err(TaxonomyError::RepeatedCode(spec.code.clone()));
@@ -180,6 +164,25 @@ impl Taxonomy {
         (0..self.topics.len() as u32).map(TopicId)
     }
 
+    pub(crate) fn with_subjects(self, subjects: usize) -> Self {
+        Self { subjects, ..self }
+    }
+
+    /// Whether it is one of the subjects that bibmesh adds beneath ACM's classes.
+    pub fn is_subject(&self, id: TopicId) -> bool {
+        id.index() >= self.topics.len() - self.subjects
+    }
+
+    /// Every topic that is no subject, the root first.
+    pub fn classes(&self) -> impl Iterator<Item = TopicId> + use<> {
+        self.ids().take(self.topics.len() - self.subjects)
+    }
+
+    /// The class above a subject. Any other topic is its own.
+    pub fn class_of(&self, id: TopicId) -> TopicId {
+        if self.is_subject(id) && self.contains(id) { self[id].parents[0] } else { id }
+    }
+
     /// Whether `id`, which may come from another peer, is a topic here.
     pub fn contains(&self, id: TopicId) -> bool {
         id.index() < self.topics.len()
@@ -208,55 +211,6 @@ impl Taxonomy {
     /// The inverse of [`Self::iri`].
     pub fn by_iri(&self, iri: &str) -> Option<TopicId> {
         self.by_code.get(iri.strip_prefix(TOPIC)?).copied()
-    }
-
-    /// The topic that a person means by a code (`h.2`), an IRI, a name (`database management`) or
-    /// the end of a path of names (`Software Engineering/Management`).
-    pub fn find(&self, wanted: &str) -> Result<TopicId, TopicLookupError> {
-        let wanted = wanted.trim();
-        let code = wanted.trim_start_matches("topic:").trim_end_matches('.');
-        let same_code = |id: &TopicId| self[*id].code.eq_ignore_ascii_case(code);
-        if let Some(id) = self.by_iri(wanted).or_else(|| self.ids().skip(1).find(same_code)) {
-            return Ok(id);
-        }
-        let show = |id: TopicId| format!("{} ({})", self[id].code, self[id].name);
-        let mut found = self.at_path(&wanted.split(['/', '>', '→']).collect::<Vec<_>>());
-        // "Software" means the class D, not the section of that name deep inside another class.
-        let shallowest = found.iter().map(|&id| self[id].depth).min();
-        found.retain(|&id| Some(self[id].depth) == shallowest);
-        match found[..] {
-            [id] => Ok(id),
-            [] => {
-                let part = text::squeeze(wanted);
-                let near = |id: &TopicId| text::squeeze(&self[*id].name).contains(&part);
-                let similar = self.ids().skip(1).filter(near).take(4).map(show).collect();
-                Err(TopicLookupError::Unknown { wanted: wanted.into(), similar })
-            }
-            _ => {
-                let candidates = found.into_iter().take(8).map(show).collect();
-                Err(TopicLookupError::Ambiguous { wanted: wanted.into(), candidates })
-            }
-        }
-    }
-
-    /// A name may itself hold a slash ("Input/Output"), so every split of the path is tried.
-    fn at_path(&self, path: &[&str]) -> Vec<TopicId> {
-        const LONGEST_PATH: usize = 12;
-        let mut found = Vec::new();
-        for split in (0..path.len()).filter(|_| path.len() <= LONGEST_PATH) {
-            let label = text::squeeze(&path[split..].concat());
-            let Some(named) = self.by_label.get(&label) else { continue };
-            let above = self.at_path(&path[..split]);
-            // Paths in the literature start with the root's name there, "ACMTopic".
-            let from_root = split == 1 && text::squeeze(path[0]) == "acmtopic";
-            let fits = |p: &TopicId| above.contains(p) || (from_root && *p == TopicId::ROOT);
-            found.extend(
-                named.iter().filter(|id| split == 0 || self[**id].parents.iter().any(fits)),
-            );
-        }
-        found.sort_unstable();
-        found.dedup();
-        found
     }
 }
 
@@ -302,6 +256,26 @@ mod tests {
         let failure = |wanted| sciences().find(wanted).unwrap_err().to_string();
         assert!(failure("General").ends_with("use the code of B.0 (General) or C.0 (General)"));
         assert!(failure("biol").ends_with("did you mean B (Biology)"));
+    }
+
+    #[test]
+    fn a_built_in_topic_is_found_by_its_everyday_names() {
+        let acm = Taxonomy::acm_ccs_1998();
+        let code = |wanted| acm.find(wanted).map(|id| acm[id].code.as_str());
+        for (wanted, expected) in [
+            ("anonymity", "C.2.0.anonymity"),
+            ("Tor", "C.2.0.tor"),
+            ("machine learning", "I.2.6"),
+            ("databases", "H.2"),
+            ("networks", "C.2"),
+            ("cryptography", "E.3"),
+            ("LLMs", "I.2.7.llms"),
+            ("blockchain", "C.2.4.blockchains"),
+            ("Computer-Communication Networks: General", "C.2.0"),
+        ] {
+            assert_eq!(code(wanted), Ok(expected));
+        }
+        assert!(code("anonimity").unwrap_err().to_string().contains("C.2.0.anonymity ("));
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
-use bibmesh_ontology::{Name, text};
+use bibmesh_ontology::{Name, PaperId, text};
 use bibmesh_similarity::Score;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -18,7 +18,7 @@ use crate::work::{Row, Work};
 const MAX_PAPERS: usize = 300;
 
 /// A search matches any of its words, so papers below this share of the best score are off topic.
-const LEAST_RELEVANCE: f32 = 0.5;
+const LEAST_RELEVANCE: f32 = 0.35;
 
 /// How many papers are listed for each author.
 const MAX_LISTED: usize = 3;
@@ -32,6 +32,9 @@ pub struct Authors {
     pub papers: usize,
     /// The search text with typos corrected, if it had any.
     pub searched_for: Option<String>,
+    /// As in the outcome of a search.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
     /// How complete the underlying search was.
     pub coverage: Coverage,
 }
@@ -51,16 +54,19 @@ pub struct Author {
     pub years: Option<[i32; 2]>,
     /// How many of the papers each group holds, by group name. Groups with one name count as one.
     pub groups: BTreeMap<String, usize>,
+    /// The id and the title of each of those papers, the best first.
+    pub titles: Vec<(PaperId, String)>,
     /// The person's highest-scoring papers.
     pub best: Vec<Row>,
 }
 
 impl Authors {
     pub(crate) async fn find(resources: &Resources, search: &Search) -> Result<Self> {
-        let wider = Search { limit: MAX_PAPERS, ..search.clone() };
+        let wider = Search { limit: MAX_PAPERS, offset: 0, ..search.clone() };
         let (outcome, mut works) = similar::run(resources, &wider, None).await?;
-        let best = works.first().map_or(0.0, |work| work.score);
-        works.retain(|work| work.score >= LEAST_RELEVANCE * best);
+        let relevance = |work: &Work| work.score / work.lead.standing.factor();
+        let best = works.iter().map(relevance).fold(0.0, f32::max);
+        works.retain(|work| relevance(work) >= LEAST_RELEVANCE * best);
 
         let bylines = works.iter().map(|work| &work.paper.description.authors);
         let (papers, names): (Vec<usize>, Vec<&Name>) = bylines
@@ -77,18 +83,33 @@ impl Authors {
         };
         let mut authors =
             Vec::from_iter(bibmesh_similarity::people(&names).into_iter().map(author));
-        authors.sort_by_cached_key(|(it, _)| (Reverse(Score::of(it.score)), it.name.clone()));
+        // The person that the search names comes before co-authors with as many papers.
+        let named = search.author.as_deref().map(Name::wanted);
+        let is_named = |it: &Author| {
+            named
+                .iter()
+                .any(|named| it.spellings.iter().any(|name| Name::parse(name).answers_to(named)))
+        };
+        authors.sort_by_cached_key(|(it, _)| {
+            (!is_named(it), Reverse(Score::of(it.score)), it.name.clone())
+        });
         // A row has its paper's whole byline, so rows are made only for those who are listed.
         let snapshot = resources.store.snapshot();
         let with_rows = |(author, theirs): (Author, Vec<&Work>)| Author {
+            titles: theirs
+                .iter()
+                .map(|it| (it.paper.id, it.paper.description.title.clone()))
+                .collect(),
             best: Row::all(theirs.into_iter().take(MAX_LISTED), snapshot.taxonomy()),
             ..author
         };
-        let authors = authors.into_iter().take(search.limit).map(with_rows).collect();
+        let authors =
+            authors.into_iter().skip(search.offset).take(search.limit).map(with_rows).collect();
         Ok(Self {
             authors,
             papers: works.len(),
             searched_for: outcome.searched_for,
+            notes: outcome.notes,
             coverage: outcome.coverage,
         })
     }
@@ -115,6 +136,7 @@ impl Author {
             score: works.iter().map(|work| work.score).sum(),
             years: years().min().zip(years().max()).map(Into::into),
             groups,
+            titles: Vec::new(),
             best: Vec::new(),
         }
     }

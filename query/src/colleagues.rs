@@ -16,7 +16,7 @@ use tokio::time::Instant;
 
 use crate::error::{QueryError, Result};
 use crate::mirror::notes::is_written;
-use crate::protocol::{self, ask, encode, failed};
+use crate::protocol::{self, ColleagueRequest, ask, encode, failed};
 use crate::resources::Resources;
 
 /// Pages of about this many bytes go into the library in one transaction.
@@ -24,14 +24,6 @@ const BATCH_BYTES: usize = 64 << 20;
 
 /// The fact that a group's first home sets. Whoever has it has had all that this home started with.
 pub(crate) const FOUNDED: &str = "founded";
-
-#[derive(Serialize, Deserialize)]
-pub(crate) enum Request {
-    /// The visitor's position. [`Reception`].
-    Visit(Position),
-    /// [`Page`].
-    Pull(Position, Option<Bookmark>),
-}
 
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Reception {
@@ -179,7 +171,7 @@ impl Colleagues {
                 if round > 0 && has_all != Some(false) {
                     continue;
                 }
-                let visit = protocol::Request::Colleague(Request::Visit(own.clone()));
+                let visit = protocol::Request::Colleague(ColleagueRequest::Visit(own.clone()));
                 let Ok(reception) = ask::<Reception>(table, colleague, &visit).await else {
                     continue;
                 };
@@ -239,7 +231,7 @@ impl Colleagues {
         let (own, mut pages, mut after, mut first) =
             (self.position()?, Vec::<Page>::new(), None, None);
         loop {
-            let request = protocol::Request::Colleague(Request::Pull(own.clone(), after));
+            let request = protocol::Request::Colleague(ColleagueRequest::Pull(own.clone(), after));
             let page: Page = match ask(table, from, &request).await {
                 Ok(page) => page,
                 Err(error) => return Ok(Err(error)),
@@ -264,7 +256,7 @@ impl Colleagues {
         }
     }
 
-    pub(crate) async fn answer(&self, from: MemberId, request: Request) -> Vec<u8> {
+    pub(crate) async fn answer(&self, from: MemberId, request: ColleagueRequest) -> Vec<u8> {
         let table = self
             .resources
             .table
@@ -276,10 +268,10 @@ impl Colleagues {
             other => Refusal::Failed(other.to_string()),
         };
         match request {
-            Request::Visit(theirs) => {
+            ColleagueRequest::Visit(theirs) => {
                 encode(&self.receive(table, from, theirs).await.map_err(refusal))
             }
-            Request::Pull(theirs, after) => {
+            ColleagueRequest::Pull(theirs, after) => {
                 encode(&self.serve(table, from, theirs, after).await.map_err(refusal))
             }
         }

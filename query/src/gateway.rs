@@ -41,7 +41,7 @@ use crate::mirror::notes::Share;
 use crate::resources::Resources;
 
 /// How many groups without a mirror here are consulted about a prefix, or for their matches.
-const MAX_CONSULTED: usize = 256;
+pub(crate) const MAX_CONSULTED: usize = 256;
 
 /// Access to other groups' papers that reveals the requests to one audience only.
 pub(crate) struct Gateway<'a> {

@@ -1,21 +1,30 @@
 //! What can be asked of one group's papers, whether the group answers or a mirror of it.
 
+use std::collections::BTreeSet;
+
 use bibmesh_index::Refusal;
 use bibmesh_ontology::Paper;
 use bibmesh_similarity::{DIMENSIONS, TermSummary};
 use bibmesh_store::{
-    Digest, Hit, Match, PaperLookup, Query, Searcher, SketchList, Spelling, StoreError,
+    Digest, Fingerprint, Hit, Key, Matches, PaperLookup, Query, Searcher, ShortId, SketchList,
+    Spelling, StoreError,
 };
 use serde::{Deserialize, Serialize};
 
 /// The most terms that may stand for one word.
-pub(crate) const MAX_READINGS: usize = 8;
+pub(crate) const MAX_READINGS: usize = 12;
 
 /// The most prefixes in a search, and the most words of it that are corrected.
 pub(crate) const MAX_EXPANDED: usize = 8;
 
 /// The most matches of one group that are counted.
 pub(crate) const MAX_COUNTED: usize = 200_000;
+
+/// The most records that are fetched to see which are one work.
+pub(crate) const MAX_COMPARED: usize = 10_000;
+
+/// The most conditions of a search, once its brackets are multiplied out.
+pub(crate) const MAX_CONDITIONS: usize = 1024;
 
 /// The most works that are looked up at once.
 pub(crate) const MAX_LOOKUPS: usize = 128;
@@ -28,8 +37,12 @@ const LONGEST_EXPANDED: usize = 64;
 pub(crate) enum GroupRequest {
     /// The best papers for a query.
     Search(Query),
-    /// All the papers that match it, to be counted.
+    /// The papers that match it, to be counted.
     Matches(Query),
+    /// Some of those in full.
+    Papers(Vec<Fingerprint>),
+    /// The papers that cite what has these names.
+    Citers(Vec<Key>),
     /// How many papers have each of some prefixes.
     Summaries(Vec<String>),
     /// The known words that are near each of some words.
@@ -46,8 +59,11 @@ pub(crate) enum GroupResponse {
     /// The group shares no papers.
     #[default]
     Nothing,
-    Search(Vec<Hit>, Option<Digest>),
-    Matches(Vec<Match>, Option<Digest>),
+    /// With the number of all that match.
+    Search((Vec<Hit>, usize), Option<Digest>),
+    Matches(Matches, Option<Digest>),
+    Papers(Vec<(Fingerprint, Paper)>),
+    Citers(Vec<(Key, ShortId)>),
     Summaries(Vec<TermSummary>),
     Spellings(Vec<Vec<Spelling>>),
     Records(Vec<Vec<Paper>>),
@@ -55,7 +71,12 @@ pub(crate) enum GroupResponse {
 
 impl GroupResponse {
     pub(crate) fn hits(&self) -> &[Hit] {
-        if let Self::Search(hits, _) = self { hits } else { &[] }
+        if let Self::Search((hits, _), _) = self { hits } else { &[] }
+    }
+
+    /// How many papers match a search.
+    pub(crate) fn count(&self) -> usize {
+        if let Self::Search((_, count), _) = self { *count } else { 0 }
     }
 
     pub(crate) fn into_spellings(self) -> Vec<Vec<Spelling>> {
@@ -67,17 +88,19 @@ impl GroupResponse {
     }
 }
 
-/// Whether a query is small enough for every peer to accept it.
+/// Whether a query, apart from its limit, is small enough for every peer to accept it.
 pub(crate) fn is_within_limits(query: &Query) -> bool {
-    let Query { clauses, conditions, blend, topics, limit, .. } = query;
-    let runs: Vec<Vec<String>> =
-        conditions.iter().map(|condition| condition.test.terms()).collect();
+    let Query { clauses, conditions, blend, topics, phrase, .. } = query;
+    let runs = Vec::from_iter(conditions.iter().flatten().map(|it| it.test.terms()));
     let terms = clauses.iter().flat_map(|clause| &clause.terms).chain(runs.iter().flatten());
-    let sizes = [clauses.len(), conditions.len(), runs.iter().map(Vec::len).sum(), topics.len()];
-    sizes.iter().all(|size| *size <= MAX_TERMS)
-        && *limit as usize <= MAX_RESULTS
+    let prefixes = BTreeSet::from_iter(terms.filter(|term| term.ends_with('*')));
+    // One clause more is for the title.
+    [clauses.len().saturating_sub(1), topics.len(), phrase.len()].iter().all(|it| *it <= MAX_TERMS)
+        && [conditions.len(), runs.len()].iter().all(|size| *size <= MAX_CONDITIONS)
+        && runs.iter().map(Vec::len).sum::<usize>() <= MAX_CONDITIONS
+        && runs.iter().all(|run| run.len() <= MAX_TERMS)
         && clauses.iter().all(|clause| clause.terms.len() <= MAX_READINGS)
-        && terms.filter(|term| term.ends_with('*')).count() <= 2 * MAX_EXPANDED
+        && prefixes.len() <= 2 * MAX_EXPANDED
         && blend.as_ref().is_none_or(|blend| blend.embedding.len() == DIMENSIONS)
 }
 
@@ -87,7 +110,10 @@ impl GroupRequest {
             words.len() <= MAX_EXPANDED && words.iter().all(|word| word.len() <= LONGEST_EXPANDED)
         };
         let is_small = match self {
-            Self::Search(query) | Self::Matches(query) => is_within_limits(query),
+            Self::Search(query) => is_within_limits(query) && query.limit as usize <= MAX_RESULTS,
+            Self::Matches(query) => is_within_limits(query) && query.limit as usize <= MAX_COUNTED,
+            Self::Papers(wanted) => wanted.len() <= MAX_COMPARED,
+            Self::Citers(names) => names.len() <= 4 * MAX_COUNTED,
             Self::Summaries(words) | Self::Spellings(words) => are_few(words),
             Self::Completions(start) => are_few(std::slice::from_ref(start)),
             Self::Records(sought) => {
@@ -120,8 +146,10 @@ impl GroupRequest {
                 GroupResponse::Search(searcher.search(query, &sketches)?, digest)
             }
             Self::Matches(query) => {
-                GroupResponse::Matches(searcher.matches(query, &sketches, MAX_COUNTED)?, digest)
+                GroupResponse::Matches(Matches::find(searcher, query, &sketches)?, digest)
             }
+            Self::Papers(wanted) => GroupResponse::Papers(searcher.records(wanted)?),
+            Self::Citers(names) => GroupResponse::Citers(searcher.citers(names)?),
             Self::Summaries(terms) => GroupResponse::Summaries(
                 terms.iter().map(|t| searcher.summary(t)).collect::<Result<_, _>>()?,
             ),

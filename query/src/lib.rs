@@ -30,6 +30,7 @@ mod history;
 mod holder;
 pub mod meaning;
 pub mod mirror;
+mod news;
 mod papers;
 mod peer;
 mod protocol;
@@ -44,6 +45,7 @@ mod similar;
 mod sketch_lists;
 pub mod sparql;
 
+mod syntax;
 pub mod watch;
 mod watch_id;
 mod work;
@@ -55,7 +57,7 @@ pub use holder::{Holder, HolderId};
 pub use papers::{Disagreement, PaperPage, Statement, stated, statements};
 pub use peer::Peer;
 pub use publish::Publisher;
-pub use work::{Row, Work};
+pub use work::{Row, Why, Work};
 
 /// The kinds of work that this crate gives to workers. A program that has any must serve these.
 pub fn jobs() -> Vec<bibmesh_worker::Entry> {

@@ -116,14 +116,22 @@ async fn page_of(
     let Related { work, versions, records } = candidates.sort(&holders, &work.paper, &snapshot);
 
     let own_links = Links::of(&mut home, &work.paper).await?;
-    let cites = linked(resources, (&mut lookup, &links.cited), (asker, &own_links.cited)).await?;
-    let cited_by =
+    let mut cites =
+        linked(resources, (&mut lookup, &links.cited), (asker, &own_links.cited)).await?;
+    let mut cited_by =
         linked(resources, (&mut lookup, &links.citing), (asker, &own_links.citing)).await?;
     let known = cites.iter().flat_map(|work| work.paper.ids());
-    let known = BTreeSet::from_iter(known.map(|id| Term::iri(&id.to_string())));
+    let known = known.map(|id| id.to_string()).chain(work.paper.cited_as());
+    let known = BTreeSet::from_iter(known.map(|iri| Term::iri(&iri)));
     let unlisted = citations::unlisted(&links.cited, &own_links.cited);
     let cited = links.cited.union(&own_links.cited);
     let cites_unknown = cited.filter(|it| !known.contains(it) && !unlisted.contains(it)).count();
+
+    // A source may list a paper among its own references.
+    let is_another =
+        |other: &Work| !other.paper.ids().any(|id| work.paper.ids().any(|own| own == id));
+    cites.retain(is_another);
+    cited_by.retain(is_another);
 
     let (records, mut own_files) = (Vec::from_iter(&records), Vec::new());
     for record in records.iter().filter(|it| it.holder.is_here() && asker == Audience::Me) {

@@ -17,6 +17,7 @@ use crate::error::Result;
 use crate::gateway::Gateway;
 use crate::meaning::Sketcher;
 use crate::mirror::Mirroring;
+use crate::news;
 use crate::papers::{self, PaperPage};
 use crate::publish::Publisher;
 use crate::records::{PaperLookup, Records};
@@ -137,6 +138,12 @@ impl Peer {
         progress: Option<&mut (dyn FnMut(&Outcome) + Send)>,
     ) -> Result<(Outcome, Vec<Work>)> {
         similar::run(&self.resources, search, progress).await
+    }
+
+    /// What other groups have added since [`Search::since`], nearest to this group's interests first.
+    /// The search's words are not used.
+    pub async fn news(&self, search: &Search) -> Result<(Outcome, Vec<Work>)> {
+        news::run(&self.resources, search).await
     }
 
     /// Searches this peer and its mirrors by words alone, and tells no other peer.

@@ -2,7 +2,7 @@
 
 use bibmesh_index::{CallError, MemberId, Refusal, Table};
 use bibmesh_ontology::{FileId, Pattern, Triple};
-use bibmesh_store::{Audience, Graph, Place, Position, Snapshot, StoreError};
+use bibmesh_store::{Audience, Bookmark, Graph, Place, Position, Snapshot, StoreError};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use serde_bytes::ByteBuf;
@@ -41,7 +41,15 @@ pub(crate) enum Request {
     /// As `Ask`, to a home that answers only if it has just the public changes that its speaker has.
     AskAt(Position, GroupRequest),
     /// Only from another home of the same group.
-    Colleague(crate::colleagues::Request),
+    Colleague(ColleagueRequest),
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) enum ColleagueRequest {
+    /// The visitor's position. [`Reception`](crate::colleagues::Reception).
+    Visit(Position),
+    /// [`Page`](bibmesh_store::Page).
+    Pull(Position, Option<Bookmark>),
 }
 
 #[derive(Default, Serialize, Deserialize)]

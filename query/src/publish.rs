@@ -188,7 +188,13 @@ impl Publisher {
         let (_, last) = written(table)?;
         let head = roster.voice(roster.speaker(me)).unwrap_or_default();
         let is_replaced = roster.voice(me).is_none_or(|own| head.has_all_of(&own));
-        let has_placed = is_replaced && table.note(SILENT)? != Some(true);
+        let mut has_placed = is_replaced && table.note(SILENT)? != Some(true);
+        // Its successor may yet be restored, and say less. Readers would then turn to this home's last
+        // edition, so one without a voice has to be acknowledged before anything is withdrawn.
+        if has_placed && (roster.voice(me).is_some() || table.note(SILENT)? == Some(false)) {
+            table.keep(vec![Note::erase_public(Voice::NOTE), Note::new(SILENT, &false)]).await?;
+            has_placed = is_acknowledged(deliver(table).await)?;
+        }
         let placed = if has_placed { triples::placed(table).await? } else { Vec::new() };
         triples::stage(table, (Vec::new(), placed), &cursor, Balance::Even).await?;
         if has_placed {

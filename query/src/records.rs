@@ -8,7 +8,7 @@ use std::slice;
 use bibmesh_ontology::{Description, Paper};
 use bibmesh_similarity::duplicates::{Profile, Verdict};
 pub use bibmesh_store::PaperLookup;
-use bibmesh_store::{Audience, Hit};
+use bibmesh_store::{Audience, Hit, Sort};
 
 use crate::coverage::Coverage;
 use crate::error::Result;
@@ -102,9 +102,9 @@ pub(crate) fn works<'a>(
     records: impl IntoIterator<Item = &'a GroupRecord>,
     request_audience: Audience,
 ) -> Vec<Work> {
-    let hit = |it: &'a GroupRecord| (&it.holder, Hit { paper: it.paper.clone(), score: 1.0 });
+    let hit = |it: &'a GroupRecord| (&it.holder, Hit::new(it.paper.clone(), 1.0));
     let hits = Vec::from_iter(records.into_iter().map(hit));
     let hits = hits.iter().map(|(holder, hit)| (slice::from_ref(*holder), hit));
-    let works = merge(hits, &resources.store.snapshot(), usize::MAX);
+    let works = merge(hits, &resources.store.snapshot(), (Sort::Relevance, usize::MAX));
     works.into_iter().map(|work| Work { request_audience, ..work }).collect()
 }

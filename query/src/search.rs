@@ -2,25 +2,29 @@
 //!
 //! The text is [parsed](words) and a [plan] is made: typos are corrected and the text is embedded.
 //! The directory gives each term's federation-wide weight, so that scores are comparable, and each
-//! peer's forecast and ceiling, unless a local mirror gives its exact scores. Peers are asked in
+//! peer's forecast and ceiling, unless a local mirror gives its exact scores. A [census] counts the
+//! works that match, and how many groups hold and cite the best. Peers are asked in
 //! waves, the most promising first, until no unasked peer's ceiling reaches the last result. The
 //! list is then proven. A mirror answers for an offline group, with the same scores. A search that
 //! must be kept from the federation uses only the local mirrors.
 
 mod candidates;
+mod census;
 mod correction;
 mod facets;
+mod formula;
 mod marks;
 mod merge;
-mod mirrored;
 mod outcome;
 mod parsed;
 pub(crate) mod passage;
 mod plan;
 mod planner;
+mod poll;
 mod request;
+mod scope;
 mod spelling;
-mod syntax;
+mod tally;
 mod waves;
 mod weak;
 mod words;
@@ -32,18 +36,19 @@ use bibmesh_index::directory::Lookup;
 use bibmesh_ontology::TopicId;
 use bibmesh_similarity::Interest;
 use bibmesh_store::Audience;
+pub use bibmesh_store::Sort;
 use tokio::time::Instant;
 
 pub use self::correction::Correction;
 pub use self::facets::Facets;
+pub(crate) use self::formula::CitedAs;
 pub(crate) use self::merge::{merge, supersedes};
 pub use self::outcome::{Candidate, Explanation, Outcome, Status, TopicSource};
 use self::parsed::ParsedSearch;
-pub use self::passage::Passage;
-pub(crate) use self::plan::groups_named;
 use self::planner::Planner;
 pub(crate) use self::request::check_length;
 pub use self::request::{By, Policy, Search};
+pub(crate) use self::scope::groups_named;
 pub(crate) use self::spelling::suggest;
 pub(crate) use self::words::Words;
 pub use self::years::Years;
@@ -55,6 +60,8 @@ pub use crate::group_request::MAX_RESULTS;
 use crate::group_request::MAX_TERMS;
 pub use crate::history::History;
 use crate::resources::Resources;
+pub use crate::syntax::is_field;
+pub use crate::work::Passage;
 use crate::work::Work;
 
 /// Searches for `words` in place of the text of `search`, revealing them only to `request_audience`.

@@ -1,7 +1,8 @@
 //! One paper, however many groups hold it.
 
-use bibmesh_ontology::{Paper, PaperId, PaperView, Taxonomy};
-use bibmesh_store::{Audience, Snapshot, StoreError};
+use bibmesh_ontology::{FileId, Paper, PaperId, PaperView, Taxonomy};
+use bibmesh_similarity::{Fit, Standing};
+use bibmesh_store::{Added, Audience, Fingerprint, Rank, Snapshot, StoreError};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
@@ -15,11 +16,45 @@ pub struct Work {
     /// Its citation key, by which every member finds it.
     pub key: String,
     pub(crate) score: f32,
-    /// The groups that have returned it.
+    pub(crate) lead: Lead,
+    pub(crate) cited_by: Option<u32>,
+    /// The groups that are known to hold it.
     pub holders: Vec<Holder>,
     pub(crate) versions: Vec<PaperId>,
     /// The audience of the request that found it. Asking others about it would reveal that request.
     pub(crate) request_audience: Audience,
+}
+
+/// What is known of the record that gives a work its place in a list.
+#[derive(Clone, Debug)]
+pub(crate) struct Lead {
+    pub(crate) rank: Rank,
+    pub(crate) fingerprint: Fingerprint,
+    pub(crate) added: Added,
+    pub(crate) fit: Fit,
+    pub(crate) standing: Standing,
+}
+
+/// What has raised or lowered a paper's score, beside its words' weights and its topics.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Why {
+    /// Whether the search is its title, or the part before a subtitle.
+    pub title: bool,
+    /// How it has the words, unless the search is a longer text or a single word.
+    pub words: Option<Fit>,
+    /// What its holders and its citations have multiplied its score by.
+    pub standing: f32,
+}
+
+/// The place in one of this group's PDFs that matches a search best.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
+pub struct Passage {
+    /// The file.
+    pub file: FileId,
+    /// The page, counted from 1.
+    pub page: usize,
+    /// The words around the match.
+    pub text: String,
 }
 
 /// A paper in a list, with the groups that hold it.
@@ -32,7 +67,16 @@ pub struct Row {
     pub key: String,
     /// The best score that any holder gave it.
     pub score: f32,
-    /// The names of the groups that returned it. Two of them may have one name.
+    /// How many papers cite it. Only the results of a search have this.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cited_by: Option<u32>,
+    /// When a group added it, in milliseconds since 1970, if that is known.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub added: Option<u64>,
+    /// Why it is where it is, in a search by words.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub why: Option<Why>,
+    /// The names of the groups that hold it. Two of them may have one name.
     pub held_by: Vec<String>,
     /// Which groups those are, in the same order: `here`, or a peer id.
     #[schemars(with = "Vec<String>")]
@@ -44,7 +88,7 @@ pub struct Row {
     pub versions: Vec<PaperId>,
     /// Where the words of the search stand in this group's PDF of it, if its record lacks some.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub passage: Option<crate::search::Passage>,
+    pub passage: Option<Passage>,
 }
 
 impl Row {
@@ -58,6 +102,9 @@ impl Row {
             paper: PaperView::new(&work.paper, taxonomy),
             key: work.key.clone(),
             score: work.score,
+            cited_by: work.cited_by,
+            added: work.lead.added.time(),
+            why: None,
             held_by: work.holders.iter().map(|holder| holder.name.clone()).collect(),
             holder_ids: work.holders.iter().map(|holder| holder.id).collect(),
             here: work.is_held_by(HolderId::Here),

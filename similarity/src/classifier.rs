@@ -43,6 +43,13 @@ const MAX_FROM_VENUE: f32 = 4.0;
 /// one is not.
 const ENOUGH: f32 = 1.2;
 
+/// Where the rest of its collection has topics, a paper with an abstract very likely has one too,
+/// and only the choice is in doubt. A weak cue will then do for a first topic.
+const ENOUGH_IF_SURE: f32 = 0.45;
+
+/// A fair cue of a subject is enough in a title, and in an abstract if it is repeated.
+const ENOUGH_FOR_SUBJECT: f32 = 1.9;
+
 /// A query has no other words to offer, so a weak cue will do if only one topic has it.
 const ENOUGH_FOR_QUERY: f32 = 0.7;
 
@@ -56,10 +63,11 @@ const ENOUGH_FOR_QUERY: f32 = 0.7;
 /// let classifier = Classifier::new(ccs.clone());
 /// let paper = Description { title: "Paxos Made Simple".into(), ..Description::default() };
 /// let topics = classifier.classify(&paper, &Context::default());
-/// assert_eq!(ccs[topics[0]].name, "Distributed Systems");
+/// assert_eq!(ccs[topics[0]].name, "Consensus and Replication");
 /// ```
 pub struct Classifier {
     taxonomy: Arc<Taxonomy>,
+    classes: Lexicon,
     subjects: Lexicon,
     venues: Lexicon,
 }
@@ -67,8 +75,8 @@ pub struct Classifier {
 impl Classifier {
     /// A classifier for any taxonomy. Topics without cues are known by their names and aliases.
     pub fn new(taxonomy: Arc<Taxonomy>) -> Self {
-        let Cues { subjects, venues } = Cues::of(&taxonomy);
-        Self { taxonomy, subjects, venues }
+        let Cues { classes, subjects, venues } = Cues::of(&taxonomy);
+        Self { taxonomy, classes, subjects, venues }
     }
 
     /// The first three topics among `classes` as an entry writes them: codes (`I.2.6; F.1`,
@@ -95,24 +103,43 @@ impl Classifier {
         if let Some(venue) = &paper.venue {
             let venue = venue.replace('&', " and ");
             self.venues.weigh([(venue.as_str(), 1.0)], &mut evidence);
-            self.subjects.weigh([(venue.as_str(), IN_VENUE)], &mut evidence);
+            self.classes.weigh([(venue.as_str(), IN_VENUE)], &mut evidence);
             context.weigh_venue(paper, &mut evidence);
             evidence.limit_to(MAX_FROM_VENUE);
         }
-        self.subjects.weigh(clauses(paper), &mut evidence);
+        self.classes.weigh(clauses(paper), &mut evidence);
         context.weigh_words(paper, &mut evidence);
         context.lean(&mut evidence);
         if let Some((paper, topics)) = meaning {
             topics.weigh(&self.taxonomy, paper, &mut evidence);
         }
-        evidence.verdict(ENOUGH)
+        let is_sure = context.is_within_the_taxonomy()
+            && paper.summary.as_ref().is_some_and(|it| !it.is_empty());
+        self.refined(
+            evidence.verdict(ENOUGH, if is_sure { ENOUGH_IF_SURE } else { ENOUGH }),
+            clauses(paper),
+        )
+    }
+
+    /// Narrows classes to the subjects that `passages` mention.
+    fn refined<'a>(
+        &self,
+        classes: Vec<TopicId>,
+        passages: impl IntoIterator<Item = (&'a str, f32)>,
+    ) -> Vec<TopicId> {
+        let mut evidence = Evidence::new(&self.taxonomy);
+        let mut below = classes.iter().flat_map(|class| &self.taxonomy[*class].children);
+        if below.any(|topic| self.taxonomy.is_subject(*topic)) {
+            self.subjects.weigh(passages, &mut evidence);
+        }
+        evidence.refine(classes, ENOUGH_FOR_SUBJECT)
     }
 
     /// Up to three topics for a few search words, best first; none if they could mean anything.
     pub fn classify_query(&self, words: &str) -> Vec<TopicId> {
         let mut evidence = Evidence::new(&self.taxonomy);
-        self.subjects.weigh([(words, IN_TITLE)], &mut evidence);
-        evidence.verdict(ENOUGH_FOR_QUERY)
+        self.classes.weigh([(words, IN_TITLE)], &mut evidence);
+        self.refined(evidence.verdict(ENOUGH_FOR_QUERY, ENOUGH_FOR_QUERY), [(words, IN_TITLE)])
     }
 
     /// Learns a collection's main areas, venues and words from a sample of its papers, each with
@@ -122,14 +149,14 @@ impl Classifier {
         sample: impl Iterator<Item = (&'a Description, &'a [TopicId])>,
     ) -> Context {
         let nothing = Context::default();
-        let examples = Vec::from_iter(sample).into_par_iter().with_min_len(64).filter_map(
-            |(paper, stated)| {
-                let stated = stated.iter().copied().find(|&topic| self.taxonomy.contains(topic));
-                let topic = stated.or_else(|| self.classify(paper, &nothing).first().copied());
-                Some(context::Example::new(paper, topic?, stated.is_some()))
-            },
-        );
-        Context::learn(&self.taxonomy, examples.collect())
+        let sample = Vec::from_iter(sample);
+        let size = sample.len();
+        let examples = sample.into_par_iter().with_min_len(64).filter_map(|(paper, stated)| {
+            let stated = stated.iter().copied().find(|&topic| self.taxonomy.contains(topic));
+            let topic = stated.or_else(|| self.classify(paper, &nothing).first().copied());
+            Some(context::Example::new(paper, self.taxonomy.class_of(topic?), stated.is_some()))
+        });
+        Context::learn(&self.taxonomy, examples.collect(), size)
     }
 }
 

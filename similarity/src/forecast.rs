@@ -6,7 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use crate::mark::Mark;
-use crate::{Blend, Impact, Nearness, Score};
+use crate::{Blend, Fit, Impact, Nearness, Score};
 
 /// What one peer publishes about one term.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -42,6 +42,9 @@ impl TermSummary {
 
     /// The summary of a term that stands for any of several, and has the most impact of them.
     pub fn any_of(summaries: &[&Self]) -> Self {
+        if let [only] = summaries {
+            return (*only).clone();
+        }
         let floor = summaries.iter().map(|one| one.unlisted_ceiling()).max().unwrap_or_default();
         let mut listed = BTreeMap::new();
         for (impact, mark) in summaries.iter().flat_map(|one| &one.best) {
@@ -109,7 +112,7 @@ pub struct Forecast {
 pub struct ScoreSlack {
     /// What the terms whose summaries were left out may add.
     pub slack: f32,
-    /// The factor by which a paper's topics raise its score at the most.
+    /// The factor by which a paper's topics and its [`Fit`] raise its score at the most.
     pub most: f32,
     /// The factor by which a paper's topics are likely to raise its score.
     pub likely: f32,
@@ -121,15 +124,24 @@ impl ScoreSlack {
     }
 }
 
-/// A peer's summaries of a search's terms, each with its weight.
+/// What a peer publishes about one word of a search.
+pub struct TermEvidence {
+    /// The word's weight.
+    pub weight: f32,
+    /// Whether a paper that lacks it has only [`Fit::Some`].
+    pub is_essential: bool,
+    /// The peer's summary of it.
+    pub summary: TermSummary,
+}
+
 struct Evidence<'a> {
-    terms: &'a [(f32, &'a TermSummary)],
+    terms: &'a [TermEvidence],
     size: u32,
 }
 
 impl Evidence<'_> {
     fn marks(&self) -> BTreeSet<Mark> {
-        self.terms.iter().flat_map(|(_, term)| &term.best).map(|(_, mark)| *mark).collect()
+        self.terms.iter().flat_map(|term| &term.summary.best).map(|(_, mark)| *mark).collect()
     }
 
     /// The chance that an unlisted paper has the term: `cohesion` times the base rate, up to 1.
@@ -139,18 +151,27 @@ impl Evidence<'_> {
 
     /// The highest text score that a paper can have, and the one that it is expected to have.
     fn text_scores(&self, mark: Option<Mark>, cohesion: f32) -> (f32, f32) {
-        self.terms.iter().fold((0.0, 0.0), |(most, expected), (weight, term)| {
-            let known = mark.and_then(|mark| term.impact_in(mark)).map(|i| i.times(*weight));
-            let unlisted = term.unlisted_ceiling().times(*weight);
-            let likely = self.chance(term, cohesion) * UNLISTED_SHARE * unlisted;
-            (most + known.unwrap_or(unlisted), expected + known.unwrap_or(likely))
-        })
+        let (mut most, mut expected, mut may_have_all, mut has_all) = (0.0, 0.0, true, 1.0);
+        for TermEvidence { weight, is_essential, summary } in self.terms {
+            let known = mark.and_then(|mark| summary.impact_in(mark)).map(|i| i.times(*weight));
+            let (unlisted, chance) =
+                (summary.unlisted_ceiling().times(*weight), self.chance(summary, cohesion));
+            most += known.unwrap_or(unlisted);
+            expected += known.unwrap_or(chance * UNLISTED_SHARE * unlisted);
+            if *is_essential && known.is_none() {
+                may_have_all &= summary.unlisted() > 0;
+                has_all *= chance;
+            }
+        }
+        let partial = Fit::Some.factor();
+        let best_fit = if may_have_all { Fit::All } else { Fit::Some };
+        (most * best_fit.factor(), expected * (partial + (1.0 - partial) * has_all))
     }
 }
 
 impl Forecast {
     /// For a peer of `size` papers, from the weight and summary of each search term that it has.
-    pub fn new(terms: &[(f32, &TermSummary)], size: u32) -> Self {
+    pub fn new(terms: &[TermEvidence], size: u32) -> Self {
         let evidence = Evidence { terms, size };
         let (unlisted, _) = evidence.text_scores(None, COHESION);
         let mut forecast = Self { ceiling: unlisted, papers: Vec::new() };
@@ -159,8 +180,8 @@ impl Forecast {
             forecast.ceiling = forecast.ceiling.max(most);
             forecast.papers.push((expected, Some(mark)));
         }
-        let common = terms.iter().filter(|(_, term)| term.unlisted() > 0);
-        let together: f32 = common.map(|(_, term)| evidence.chance(term, COHESION)).product();
+        let common = terms.iter().map(|term| &term.summary).filter(|term| term.unlisted() > 0);
+        let together: f32 = common.map(|term| evidence.chance(term, COHESION)).product();
         if unlisted > 0.0 {
             let count =
                 ((size as f32 / COHESION * together).round() as usize).min(TermSummary::LISTED);
@@ -178,7 +199,7 @@ impl Forecast {
     /// For a search that blends words with meaning. Out-of-date sketches still give expected
     /// scores, but cannot lower the ceiling.
     pub fn with_meaning(
-        (terms, size): (&[(f32, &TermSummary)], u32),
+        (terms, size): (&[TermEvidence], u32),
         raising: ScoreSlack,
         blend: &Blend,
         (nearness, is_current): (&Nearness, bool),
@@ -223,11 +244,15 @@ mod tests {
         summary
     }
 
+    fn term(weight: f32, summary: TermSummary) -> TermEvidence {
+        TermEvidence { weight, is_essential: false, summary }
+    }
+
     #[test]
     fn no_paper_scores_above_the_ceiling_and_a_small_peer_is_known_exactly() {
         for size in 1..60 {
             let (one, other) = (summary(0, 0..size), summary(1, 0..size));
-            let forecast = Forecast::new(&[(2.0, &one), (5.0, &other)], size.into());
+            let forecast = Forecast::new(&[term(2.0, one), term(5.0, other)], size.into());
             let part = |paper, term, weight| impact(paper, term).unwrap_or_default().times(weight);
             let best = (0..size).map(|p| part(p, 0, 2.0) + part(p, 1, 5.0)).fold(0.0, f32::max);
             assert!(forecast.ceiling >= best, "{size} papers");
@@ -244,7 +269,7 @@ mod tests {
                 let any = impact(paper, 0).max(impact(paper, 1).filter(|_| paper >= size / 2));
                 any.unwrap_or_default().times(3.0) + impact(paper, 2).unwrap_or_default().times(1.0)
             };
-            let forecast = Forecast::new(&[(3.0, &any), (1.0, &other)], size.into());
+            let forecast = Forecast::new(&[term(3.0, any), term(1.0, other)], size.into());
             assert!((0..size).all(|paper| score(paper) <= forecast.ceiling), "{size} papers");
         }
     }

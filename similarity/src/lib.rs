@@ -16,6 +16,7 @@
 mod classifier;
 pub mod duplicates;
 mod forecast;
+mod importance;
 mod interest;
 mod mark;
 mod meaning;
@@ -26,7 +27,8 @@ mod sketch;
 mod topic;
 
 pub use classifier::{Classifier, Context, TopicSketches};
-pub use forecast::{Forecast, ScoreSlack, TermSummary};
+pub use forecast::{Forecast, ScoreSlack, TermEvidence, TermSummary};
+pub use importance::{Fit, Standing, TITLE_SHARE};
 pub use interest::{Interest, Registration};
 pub use mark::Mark;
 pub use meaning::{Blend, Nearness, Probe};

@@ -43,8 +43,9 @@ impl Impact {
     pub const FULL: Self = Self(u8::MAX);
 
     /// What the term adds to the paper's text score.
+    #[inline]
     pub fn times(self, weight: f32) -> f32 {
-        weight * f32::from(self.0) / 255.0
+        weight / 255.0 * f32::from(self.0)
     }
 }
 
@@ -55,11 +56,19 @@ pub struct Affinity(Vec<f32>);
 impl Affinity {
     /// For a search on `topics`.
     pub fn new(taxonomy: &Taxonomy, topics: &[TopicId]) -> Self {
+        Self::weighted(taxonomy, topics, &[])
+    }
+
+    /// For topics that count by their `weights`, from 0 to 1. One without a weight counts in full.
+    pub fn weighted(taxonomy: &Taxonomy, topics: &[TopicId], weights: &[f32]) -> Self {
         let to = |own, wanted| match taxonomy.is_within(own, wanted) {
             true => 1.0,
             false => topic_similarity(taxonomy, own, wanted) as f32,
         };
-        let nearest = |own| topics.iter().map(|&wanted| to(own, wanted)).fold(0.0, f32::max);
+        let nearest = |own| {
+            let wanted = topics.iter().zip(weights.iter().chain(std::iter::repeat(&1.0)));
+            wanted.map(|(topic, weight)| weight * to(own, *topic)).fold(0.0, f32::max)
+        };
         Self(taxonomy.ids().map(nearest).collect())
     }
 

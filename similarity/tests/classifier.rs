@@ -10,8 +10,9 @@ static CLASSIFIER: LazyLock<Classifier> = LazyLock::new(|| Classifier::new(CCS.c
 
 const NONE: [&str; 0] = [];
 
+/// ACM's classes, without the subjects beneath them.
 fn codes(topics: Vec<TopicId>) -> Vec<&'static str> {
-    topics.into_iter().map(|topic| CCS[topic].code.as_str()).collect()
+    topics.into_iter().map(|topic| CCS[CCS.class_of(topic)].code.as_str()).collect()
 }
 
 fn titled(title: &str) -> Description {
@@ -180,4 +181,16 @@ fn a_context_is_repeatable_bounded_and_storable() {
     let bytes = postcard::to_stdvec(&context).unwrap();
     assert!(bytes.len() < 150_000, "{} bytes", bytes.len());
     assert_eq!(postcard::from_bytes::<Context>(&bytes).unwrap(), context);
+}
+
+#[test]
+fn a_class_is_narrowed_to_the_subjects_that_a_paper_mentions() {
+    let subjects = |title| {
+        let topics = CLASSIFIER.classify(&titled(title), &Context::default());
+        Vec::from_iter(topics.into_iter().map(|topic| CCS[topic].code.as_str()))
+    };
+    assert_eq!(subjects("Website fingerprinting of Tor"), ["C.2.0.tor", "C.2.0.traffic"]);
+    assert_eq!(subjects("DNSSEC in practice"), ["C.2.0"]);
+    // The cues of a subject count only within its class.
+    assert_eq!(subjects("A relay circuit for VLSI")[0].as_bytes()[0], b'B');
 }

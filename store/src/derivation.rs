@@ -185,7 +185,7 @@ impl Derivation<'_, '_> {
             &mut self.affected.renaming,
             Vec::from_iter(drafts.iter().map(|it| it.stored.paper.id)),
         );
-        for Draft { stored: StoredPaper { audience, paper, entries }, .. } in drafts {
+        for Draft { stored: StoredPaper { audience, paper, entries, .. }, .. } in drafts {
             if entries.iter().any(|entry| *entry < self.first_new || renaming.knows(*entry)) {
                 let is_free = |id| {
                     let bearers = sources.described_as(id, *audience)?;

@@ -168,8 +168,8 @@ pub(crate) fn derive(
         }
         Reader { graph: &graph, audience }.for_each_paper(topics, &sketches, |paper| {
             let name = (audience, paper.id);
-            let bytes =
-                papers::pack(StoredPaper { audience, paper, entries: vec![NO_ENTRY] }, &[], &[])?;
+            let (entries, added) = (vec![NO_ENTRY], Default::default());
+            let bytes = papers::pack(StoredPaper { audience, paper, entries, added }, &[], &[])?;
             if let Some(serial) = outdated.get(&name)
                 && table.get(*serial)?.is_some_and(|old| old.value() == bytes)
             {

@@ -11,6 +11,7 @@ use bibmesh_ontology::{Description, Entry, PaperId, Role, Term, numbered_fields}
 use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, Table, WriteTransaction};
 use serde::de::DeserializeOwned;
 
+use crate::added::Added;
 use crate::audience::Audience;
 use crate::collection::CollectionId;
 use crate::decisions::{Anchor, Decided};
@@ -40,9 +41,14 @@ pub(crate) struct StoredEntry {
     pub(crate) anchor: Option<Anchor>,
     /// A copy of what is decided about the anchor, so that reading an entry takes one lookup.
     pub(crate) decided: Decided,
+    /// When it got its audience.
+    pub(crate) added: Added,
 }
 
-numbered_fields!(StoredEntry { 0 collection, 1 audience, 2 filed; 3 files, 4 anchor, 5 decided });
+numbered_fields!(StoredEntry {
+    0 collection, 1 audience, 2 filed;
+    3 files, 4 anchor, 5 decided, 6 added
+});
 
 impl StoredEntry {
     /// The entry's description, with a person's edits. `None` if a person has removed it, or if the

@@ -23,6 +23,7 @@
 //! # Ok::<(), bibmesh_store::StoreError>(())
 //! ```
 
+mod added;
 mod audience;
 mod catalogue;
 mod collection;
@@ -60,6 +61,7 @@ mod topics;
 mod transfer;
 mod upgrade;
 
+pub use added::Added;
 pub use audience::{Audience, ByAudience};
 pub use catalogue::{Catalogue, Contents, Digest, Version};
 pub use collection::{Collection, Destination, Extent};
@@ -81,8 +83,8 @@ pub use store::{
     EntryName, HeldBack, Import, ImportCounts, Loss, Outcome, Regrouping, Store, Visibility,
 };
 pub use text::{
-    ChangedTerms, Clause, Condition, Distance, Hit, Match, PaperLookup, Query, Searcher, Spelling,
-    Test, Unsketched,
+    ChangedTerms, Clause, Condition, Distance, Fingerprint, Hit, Key, Match, Matches, PaperLookup,
+    Query, Rank, Searcher, ShortId, Sort, Spelling, Test, Unsketched,
 };
 pub use topics::TaxonomySource;
 pub use transfer::{Mismatch, Transfer};

@@ -5,6 +5,7 @@
 
 mod deciding;
 mod filing;
+pub(crate) mod outgoing;
 mod triples;
 
 use std::collections::BTreeMap;
@@ -14,7 +15,9 @@ use foldhash::HashSet;
 use redb::{ReadableTableMetadata, WriteTransaction};
 
 use self::filing::Filing;
+use self::outgoing::Outbox;
 use self::triples::{Rewrite, Triples};
+use crate::added::Added;
 use crate::audience::Audience;
 use crate::collection::{Collection, CollectionId};
 use crate::decisions::{self, Anchor, Decided};
@@ -27,7 +30,6 @@ use crate::former::{self, Renaming};
 use crate::history::{Recorder, Step};
 use crate::links::Link;
 use crate::replica::Replica;
-use crate::replica::outgoing::{self, Outbox};
 use crate::replica::record::Content;
 use crate::rows::{self, Row};
 use crate::tables::{
@@ -257,9 +259,13 @@ impl Library {
     ) -> Result<(Serial, bool)> {
         let (serial, anchor) = (self.counters.entries, self.anchor_of(&filed)?);
         self.counters.entries = serial.checked_add(1).ok_or(StoreError::Full("entries"))?;
-        let decided = Decided::default();
-        let new = StoredEntry { collection, audience, filed, files, anchor, decided };
+        let (decided, added) = (Decided::default(), self.now());
+        let new = StoredEntry { collection, audience, filed, files, anchor, decided, added };
         Ok((serial, self.put_back(serial, new)?))
+    }
+
+    fn now(&self) -> Added {
+        Added::at(self.recorder.change.time)
     }
 
     /// Adds an entry under an unused number, and returns whether a person has removed it.
@@ -284,6 +290,8 @@ impl Library {
         if by_another_work {
             self.affected.renaming.end(&self.transaction, serial)?;
         }
+        let is_new = by_another_work || new.audience != old.audience;
+        new.added = if is_new { self.now() } else { old.added };
         self.write(serial, Some(&old), Some(new))?;
         self.record(Step::Replaced { serial, before: old.into(), by_another_work })
     }
@@ -315,7 +323,8 @@ impl Library {
         if old.audience == audience {
             return Ok(());
         }
-        self.write(serial, Some(old), Some(&mut StoredEntry { audience, ..old.clone() }))?;
+        let mut new = StoredEntry { audience, added: self.now(), ..old.clone() };
+        self.write(serial, Some(old), Some(&mut new))?;
         self.record(Step::Audience { serial, before: old.audience })
     }
 

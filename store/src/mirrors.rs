@@ -14,6 +14,7 @@ use redb::{ReadTransaction, ReadableTable, WriteTransaction};
 
 use self::snapshot::{GROUPS, Group, HOLDINGS, STAGED, by_group, holding, source};
 pub use self::snapshot::{Mirror, MirrorSnapshot};
+use crate::added::Added;
 use crate::audience::Audience;
 use crate::catalogue::{self, Contents, Item, ItemLocation};
 use crate::delta::{Delta, cancel_out};
@@ -303,8 +304,9 @@ impl Change<'_, '_> {
                 let rows = self.rows_of(&[triple], true)?;
                 (ItemLocation::Triple([rows[0][0], rows[0][1], rows[0][2]]), rows)
             }
-            Item::Paper(paper) => self.add_paper(*paper, vec![self.number])?,
-            Item::Described(paper) => self.add_paper(*paper, vec![self.number, NO_ENTRY])?,
+            Item::Dated(added, paper) => self.add_paper(*paper, added, &[])?,
+            Item::Paper(paper) => self.add_paper(*paper, Added::default(), &[])?,
+            Item::Described(paper) => self.add_paper(*paper, Added::default(), &[NO_ENTRY])?,
         };
         self.holdings.added.push(holding(self.number, location));
         self.triples.added.extend(rows);
@@ -318,11 +320,13 @@ impl Change<'_, '_> {
     fn add_paper(
         &mut self,
         paper: Paper,
-        entries: Vec<Serial>,
+        added: Added,
+        marks: &[Serial],
     ) -> Result<(ItemLocation, Vec<Row>)> {
         let serial = self.next;
         self.next = serial.checked_add(1).ok_or(StoreError::Full("papers"))?;
-        let stored = StoredPaper { audience: Audience::Federation, paper, entries };
+        let entries = [&[self.number], marks].concat();
+        let stored = StoredPaper { audience: Audience::Federation, paper, entries, added };
         self.text.add(serial, &stored, &[]);
         let triples = self.triples_of(&stored);
         let rows = self.rows_of(&triples, false)?;

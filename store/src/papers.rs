@@ -9,6 +9,7 @@ use bibmesh_ontology::vocabulary::ABSTRACT;
 use bibmesh_ontology::{Term, Triple};
 use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, ReadableTableMetadata};
 
+use crate::added::Added;
 use crate::dictionary::{self, TermId};
 use crate::error::Result;
 use crate::rows::Row;
@@ -20,19 +21,27 @@ const ABSTRACT_APART: u8 = 2;
 /// The first byte of a whole paper. Formats 1 and 2 had no such tag, and start with a `bool`.
 const WHOLE: u8 = 3;
 
+/// The first byte of a value that holds the time of adding, and then one of the other kinds.
+const DATED: u8 = 4;
+
 /// The value under which a paper is stored. `rows` are its `triples` in numbers.
 pub(crate) fn pack(mut stored: StoredPaper, triples: &[Triple], rows: &[Row]) -> Result<Vec<u8>> {
+    let date = (DATED, stored.added.0.to_be_bytes());
     match triples.iter().position(|[_, predicate, _]| predicate.as_iri() == Some(ABSTRACT)) {
         Some(position) => {
             stored.paper.description.summary = None;
-            encode(&(ABSTRACT_APART, rows[position][2], stored))
+            encode(&(date, ABSTRACT_APART, rows[position][2], stored))
         }
-        None => encode(&(WHOLE, stored)),
+        None => encode(&(date, WHOLE, stored)),
     }
 }
 
 fn split(value: &[u8]) -> Result<(Option<TermId>, StoredPaper)> {
     match value {
+        &[DATED, a, b, c, d, ref rest @ ..] => {
+            let added = Added(u32::from_be_bytes([a, b, c, d]));
+            split(rest).map(|(id, stored)| (id, StoredPaper { added, ..stored }))
+        }
         [ABSTRACT_APART, rest @ ..] => decode(rest).map(|(id, stored)| (Some(id), stored)),
         [WHOLE, whole @ ..] | whole => Ok((None, decode(whole)?)),
     }
@@ -85,6 +94,11 @@ impl Papers {
     pub(crate) fn get(&self, place: Serial) -> Result<Option<StoredPaper>> {
         let [papers, terms] = &*self.0;
         load(papers, place, |id| dictionary::term_of(terms, id))
+    }
+
+    /// As [`Papers::get`], but the abstract may be missing.
+    pub(crate) fn outline(&self, place: Serial) -> Result<Option<StoredPaper>> {
+        load_outline(&self.0[0], place)
     }
 
     /// Every paper with its key, in key order.

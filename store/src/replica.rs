@@ -6,11 +6,10 @@
 //! a colleague lacks from that colleague's position, and merging records gives the same result in any
 //! order, so changes can travel by way of anybody.
 //!
-//! A change is made to the library as it is for a lone home. [`outgoing`] then writes the difference
+//! A change is made to the library as it is for a lone home. [`outgoing`](crate::library::outgoing) then writes the difference
 //! into the records. Nothing private gets there.
 
-pub(crate) mod outgoing;
-mod page;
+pub(crate) mod page;
 pub(crate) mod record;
 
 use std::collections::BTreeMap;

@@ -117,6 +117,8 @@ impl Store {
         if !is_filed {
             let mut import = store.import()?;
             import.file_all()?;
+            // The older formats knew no subjects.
+            import.classify_all()?;
             import.commit()?;
         }
         Ok(store)

@@ -5,6 +5,7 @@ use redb::{Key, ReadTransaction, ReadableTable, Table, TableDefinition, Value, W
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use crate::added::Added;
 use crate::audience::Audience;
 use crate::collection::CollectionId;
 use crate::error::{Result, StoreError};
@@ -113,6 +114,9 @@ pub(crate) struct StoredPaper {
     pub(crate) audience: Audience,
     pub(crate) paper: Paper,
     pub(crate) entries: Vec<Serial>,
+    /// That of its earliest entry. [`crate::papers::pack`] stores it.
+    #[serde(skip)]
+    pub(crate) added: Added,
 }
 
 impl StoredPaper {

@@ -2,8 +2,10 @@
 
 mod background;
 mod lookup;
+mod matches;
 mod meaning;
 mod query;
+mod ranking;
 mod reading;
 mod search;
 mod spelling;
@@ -15,16 +17,21 @@ use std::panic::AssertUnwindSafe;
 use std::path::Path;
 
 use tantivy::schema::{
-    FAST, Field, INDEXED, IndexRecordOption, Schema, TextFieldIndexing, TextOptions,
+    FAST, Field, IndexRecordOption, NumericOptions, Schema, TextFieldIndexing, TextOptions,
 };
 use tantivy::{Index, ReloadPolicy};
 
 pub(crate) use self::background::BackgroundIndexer;
 pub use self::lookup::PaperLookup;
+pub use self::matches::{Match, Matches};
 pub use self::meaning::Unsketched;
-pub use self::query::{Clause, Condition, Hit, Query, Test};
-pub(crate) use self::reading::{PaperSets, Text, indexed_topics};
-pub use self::search::{Match, Searcher};
+pub use self::query::{Clause, Condition, Query, Test};
+pub use self::ranking::{Hit, Rank, Sort};
+use self::reading::columns::Column;
+pub(crate) use self::reading::columns::indexed_topics;
+pub use self::reading::columns::{Fingerprint, Key, ShortId};
+pub(crate) use self::reading::{PaperSets, Text};
+pub use self::search::Searcher;
 pub use self::spelling::{Distance, Spelling};
 pub use self::summaries::ChangedTerms;
 use self::writing::{Writer, texts_of};
@@ -37,11 +44,15 @@ use crate::tables::{Serial, StoredPaper};
 const WORDS: Field = Field::from_field_id(0);
 /// A paper's [`id_terms`](bibmesh_ontology::id_terms), which do not count towards its length.
 const NAMES: Field = Field::from_field_id(1);
-/// The numbers that a search needs of every paper that it ranks; see [`reading::PaperColumns`].
-const COLUMNS: [&str; 6] = ["place", "id", "year", "topics", "private", "sketch"];
-const PLACE: Field = Field::from_field_id(2);
 /// The text of a paper's files, which only the group's own searches see.
-const FILE_WORDS: Field = Field::from_field_id(2 + COLUMNS.len() as u32);
+const FILE_WORDS: Field = Field::from_field_id(2);
+/// The parts of [`WORDS`] that a search can name.
+const TITLE: Field = Field::from_field_id(3);
+const VENUE: Field = Field::from_field_id(4);
+const KEYWORDS: Field = Field::from_field_id(5);
+/// A paper's own [`Key`]s, and those of the works that it cites.
+const KEYS: Field = Field::from_field_id(6);
+const CITED: Field = Field::from_field_id(7);
 
 /// What one commit did to the table of papers.
 pub(crate) struct Step {
@@ -59,13 +70,21 @@ fn schema() -> Schema {
     let indexing = TextFieldIndexing::default()
         .set_tokenizer(&tokenizer::name())
         .set_index_option(IndexRecordOption::WithFreqsAndPositions);
-    let words = TextOptions::default().set_indexing_options(indexing);
-    schema.add_text_field("words", words.clone());
+    let unscored =
+        TextOptions::default().set_indexing_options(indexing.clone().set_fieldnorms(false));
+    schema.add_text_field("words", TextOptions::default().set_indexing_options(indexing));
     let whole = TextFieldIndexing::default().set_tokenizer("raw").set_fieldnorms(false);
     schema.add_text_field("names", TextOptions::default().set_indexing_options(whole));
-    schema.add_u64_field(COLUMNS[0], FAST | INDEXED);
-    COLUMNS[1..].iter().for_each(|name| _ = schema.add_u64_field(name, FAST));
-    schema.add_text_field("file-words", words);
+    for name in ["file-words", "title", "venue", "keywords"] {
+        schema.add_text_field(name, unscored.clone());
+    }
+    schema.add_u64_field("keys", FAST);
+    let looked_up = || NumericOptions::default().set_indexed();
+    schema.add_u64_field("cited", looked_up());
+    for column in Column::ALL {
+        let options = if column.is_looked_up() { looked_up() } else { NumericOptions::default() };
+        schema.add_u64_field(column.name(), options.set_fast());
+    }
     schema.build()
 }
 

@@ -118,6 +118,7 @@ fn upgrade_entries(transaction: &WriteTransaction, decisions: &mut OldDecisions)
         }
         let filed = Entry { classes, ..Entry::new(key, original, role) };
         let stored = StoredEntry {
+            added: Default::default(),
             collection,
             audience: audience(is_private),
             filed,

@@ -118,7 +118,11 @@ test('feedparser reads a watch’s feed, with a DOI that a link must escape', as
 feed = feedparser.parse(sys.argv[1])
 print(json.dumps([bool(feed.bozo), [[it.title, it.link] for it in feed.entries]]))`;
   const python = inRepository('tests/browser/.venv/bin/python');
-  const { stdout } = await promisify(execFile)(python, ['-c', script, new URL(feed, peer.url).href]);
+  const { stdout } = await promisify(execFile)(python, [
+    '-c',
+    script,
+    new URL(feed, peer.url).href,
+  ]);
   const link = 'https://doi.org/10.5555/(sici)1:1%3C2::aid%3E3;2-%23';
   assert.deepEqual(JSON.parse(stdout), [false, [[title, link]]]);
 });

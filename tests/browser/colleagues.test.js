@@ -77,7 +77,10 @@ test('two people tag, annotate and edit one paper, and settle a conflict', async
     assert.deepEqual(tags, ['consensus', 'to read']);
     assert.match(await reader.text('.conflict'), /2003\s*Bob, in force[^]*2002\s*Ann/);
   }
-  assert.deepEqual([await notes(ann), await notes(bob)], [[MARKUP], [MARKUP, 'I do not follow this']]);
+  assert.deepEqual(
+    [await notes(ann), await notes(bob)],
+    [[MARKUP], [MARKUP, 'I do not follow this']],
+  );
   await bob.fits('conflict');
 
   await bob.page.locator('.conflict li', { hasText: '2002' }).getByRole('button').click();

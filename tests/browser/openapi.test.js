@@ -101,6 +101,7 @@ test('every operation answers as it says', async (t) => {
   await api('POST /search', { json: { like: id, marks: true } });
   await api('POST /search', { json: { words: 'transactoins' } });
   await api('POST /search/facets', { json: search });
+  await api('POST /news', { json: { format: 'markdown' } });
   await api('GET /search/suggestions', { query: { words: 'trans' } });
   assert.match((await api('POST /model', { json: { folder: tmpdir() } })).error, /tokenizer/);
   for (const route of ['GET /model', 'POST /model/embed', 'DELETE /model']) await api(route);

@@ -3,17 +3,19 @@
 use std::path::PathBuf;
 
 use bibmesh_formats::ExportFormat;
-use bibmesh_query::search::{By, Policy, Years};
+use bibmesh_query::search::{By, Policy, Sort, Years};
 use bibmesh_query::sparql::{ResultFormat, Scope};
 use bibmesh_query::watch::Chain;
 use clap::{ArgGroup, Args, Subcommand};
+use serde::Serialize;
 
+use super::peer::duration;
 use super::{named, seconds};
 
 #[derive(Args, Default)]
 #[command(group(ArgGroup::new("what").required(true).multiple(true)))]
 pub(crate) struct Search {
-    /// Words, any of which may match; also "a phrase", prefix*, -word, AND, author: title: venue: year: group:, or a DOI, link or id
+    /// Words, any of which may match; also "a phrase", prefix*, -word, AND, OR, (brackets), author: title: venue: keyword: type: year: group: tag: cites:, or a DOI, link or id
     #[arg(group = "what")]
     pub(crate) words: Vec<String>,
     /// Do not correct typos
@@ -51,6 +53,12 @@ pub(crate) struct SearchOptions {
     /// How many papers to show
     #[arg(long, value_name = "N", default_value_t = 10)]
     pub(crate) limit: usize,
+    /// How many papers to skip first
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub(crate) offset: usize,
+    /// What comes first: relevance, year, cited or added
+    #[arg(long, value_name = "S", default_value = "relevance", value_parser = named::<Sort>)]
+    pub(crate) sort: Sort,
     /// The most peers to ask besides this one [default: 16 with auto, else 4]
     #[arg(long, value_name = "N")]
     pub(crate) peers: Option<usize>,
@@ -69,15 +77,43 @@ pub(crate) struct SearchOptions {
     /// Ask no other peer
     #[arg(long)]
     pub(crate) local: bool,
-    /// Show the topics, each candidate's score, and who answered
+    /// Show why each paper is where it is, the topics, each candidate's score, and who answered
     #[arg(long)]
     pub(crate) explain: bool,
-    /// Write the papers as bibtex, biblatex, ris, csl-json, csv, turtle or ntriples
+    /// Write the papers as bibtex, biblatex, ris, csl-json, csv, markdown, turtle or ntriples
     #[arg(long, value_name = "F", conflicts_with = "json")]
     pub(crate) format: Option<ExportFormat>,
     /// Return the results so far after this long [default: 5, or 30 with --exact]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     pub(crate) timeout: Option<f64>,
+}
+
+#[derive(Args, Serialize)]
+pub(crate) struct News {
+    /// How far to look back, such as 36h, 7d or 3months
+    #[arg(long = "since", value_name = "TIME", default_value = "7d", value_parser = duration)]
+    pub(crate) seconds: u64,
+    /// A topic's code, name or path of names; includes its subtopics
+    #[arg(long = "topic", value_name = "T")]
+    pub(crate) topics: Vec<String>,
+    /// What comes first: relevance to this group, year, cited or added
+    #[arg(long, value_name = "S", default_value = "relevance", value_parser = named::<Sort>)]
+    pub(crate) sort: Sort,
+    /// How many papers to show
+    #[arg(long, value_name = "N", default_value_t = 10)]
+    pub(crate) limit: usize,
+    /// How many papers to skip first
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    pub(crate) offset: usize,
+    /// Keep asking until the answer is proven complete; exit with 3 if it cannot be
+    #[arg(long)]
+    pub(crate) exact: bool,
+    /// Accept offline groups as they were last seen: exit with 0 if nothing else is missing
+    #[arg(long)]
+    pub(crate) available: bool,
+    /// Write the papers as markdown, bibtex, or in another format of `search`
+    #[arg(long, value_name = "F", conflicts_with = "json")]
+    pub(crate) format: Option<ExportFormat>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

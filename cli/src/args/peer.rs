@@ -124,6 +124,6 @@ pub(crate) struct Invite {
 }
 
 /// A bare number means seconds.
-fn duration(text: &str) -> Result<u64, humantime::DurationError> {
+pub(super) fn duration(text: &str) -> Result<u64, humantime::DurationError> {
     text.parse().or_else(|_| Ok(humantime::parse_duration(text)?.as_secs()))
 }

@@ -237,6 +237,7 @@ pub(super) fn authors(
     } else {
         crate::Ending::Done
     };
+    found.notes.iter().for_each(|it| screen::note(format_args!("note: {}", screen::sanitise(it))));
     if json {
         return screen::json(&found).map(|()| ending);
     }

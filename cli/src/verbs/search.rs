@@ -1,20 +1,19 @@
+mod account;
+
 use std::io::IsTerminal;
 
 use anyhow::Result;
 use bibmesh_ontology::PaperView;
 use bibmesh_query::Row;
-use bibmesh_query::search::{
-    Candidate, Coverage, Explanation, Outcome, Search, Status, TopicSource,
-};
+use bibmesh_query::search::{Coverage, Outcome, Search, Sort, is_field};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Deserialize;
+use serde_json::Value;
 
-use super::mirrors::{as_last_seen, footnote, withheld};
+use self::account::{coverage_line, explanation, reasons};
+use super::mirrors::ago;
 use crate::client::{Client, Piece};
-use crate::screen::{
-    self, BAD, DOUBTFUL, FAINT, GOOD, GROUP, PLAIN, STRONG, cell, counted, figure, fit, note,
-    number, say,
-};
+use crate::screen::{self, FAINT, GROUP, STRONG, counted, fit, note, say};
 use crate::{Ending, args};
 
 /// How many results are shown while more may come.
@@ -46,9 +45,9 @@ pub(super) fn as_typed(words: &[String]) -> String {
     let requoted = |word: &str| {
         let (field, value) =
             word.split_once(':').filter(|(_, value)| !value.contains([':', '"']))?;
-        let is_field =
-            ["author", "title", "venue", "group"].contains(&field.trim_start_matches('-'));
-        (words.len() > 1 && is_field && value.contains(' ')).then(|| format!("{field}:\"{value}\""))
+        let is_one_value = value.contains(' ') && !value.contains('(') && !field.starts_with('(');
+        (words.len() > 1 && is_field(field.trim_start_matches('-')) && is_one_value)
+            .then(|| format!("{field}:\"{value}\""))
     };
     Vec::from_iter(words.iter().map(|word| requoted(word.trim()).unwrap_or(word.trim().into())))
         .join(" ")
@@ -63,6 +62,8 @@ fn run(
     let args::SearchOptions {
         by,
         limit,
+        offset,
+        sort,
         peers,
         threshold,
         policy,
@@ -74,8 +75,20 @@ fn run(
         timeout,
     } = options;
     let available = available || client.available;
-    let search =
-        Search { by, limit, peers, threshold, policy, exact, available, local, timeout, ..search };
+    let search = Search {
+        by,
+        limit,
+        offset,
+        sort,
+        peers,
+        threshold,
+        policy,
+        exact,
+        available,
+        local,
+        timeout,
+        ..search
+    };
 
     let coverage = if let Some(format) = format {
         let Formatted { text, count, outcome } =
@@ -83,22 +96,46 @@ fn run(
         screen::raw(&text)?;
         explain.then(|| note(format_args!("{}\n", explanation(&outcome.explain))));
         reading(&outcome).inspect(|reading| note(format_args!("{reading}")));
-        note(format_args!(
-            "{}",
-            coverage_line(count, &outcome.coverage, &outcome.explain, &search)
-        ));
-        outcome.hint.inspect(|hint| note(format_args!("{hint}")));
+        note(format_args!("{}", coverage_line(count, &outcome, &search)));
+        advise(&outcome);
         outcome.coverage
     } else if json {
-        let mut reply: serde_json::Value = client.post("search", &search)?;
-        reply.as_object_mut().filter(|_| !explain).map(|reply| reply.remove("explain"));
-        screen::json(&reply)?;
-        reply["hint"].as_str().inspect(|hint| note(format_args!("{hint}")));
-        serde_json::from_value(reply["coverage"].take())?
+        print_json(client.post("search", &search)?, explain)?
     } else {
         show(client, &search, explain)?
     };
     Ok(if exact { Ending::of(&coverage, search.available) } else { Ending::Done })
+}
+
+pub(super) fn news(client: &Client, mut arguments: args::News, json: bool) -> Result<Ending> {
+    arguments.available |= client.available;
+    let reply: Value = client.post("news", &arguments)?;
+    let args::News { offset, exact, available, .. } = arguments;
+    let search = Search { offset, exact, sort: Sort::Added, ..Search::default() };
+    let coverage = if json {
+        print_json(reply, false)?
+    } else if let Some(text) = reply["text"].as_str() {
+        let outcome = Outcome::deserialize(&reply)?;
+        screen::raw(text)?;
+        note(format_args!("{}", coverage_line(outcome.results.len(), &outcome, &search)));
+        outcome.coverage
+    } else {
+        print(serde_json::from_value(reply)?, &search, false)?
+    };
+    Ok(if exact { Ending::of(&coverage, available) } else { Ending::Done })
+}
+
+fn advise(Outcome { notes, hint, .. }: &Outcome) {
+    notes.iter().for_each(|it| note(format_args!("note: {}", screen::sanitise(it))));
+    hint.iter().for_each(|hint| note(format_args!("{hint}")));
+}
+
+fn print_json(mut reply: Value, explain: bool) -> Result<Coverage> {
+    let outcome = Outcome::deserialize(&reply)?;
+    reply.as_object_mut().filter(|_| !explain).map(|reply| reply.remove("explain"));
+    screen::json(&reply)?;
+    advise(&outcome);
+    Ok(outcome.coverage)
 }
 
 /// Searches, and prints the results for a person.
@@ -108,17 +145,18 @@ pub(super) fn show(client: &Client, search: &Search, explain: bool) -> Result<Co
     } else {
         client.post("search", search)?
     };
+    print(outcome, search, explain)
+}
+
+fn print(outcome: Outcome, search: &Search, explain: bool) -> Result<Coverage> {
     if explain {
         say!("{}\n", explanation(&outcome.explain))?;
     }
     reading(&outcome).map_or(Ok(()), |reading| say!("{reading}\n"))?;
-    listing(&outcome.results).try_for_each(|paper| say!("{paper}"))?;
+    listing(&outcome.results, search, explain).try_for_each(|paper| say!("{paper}"))?;
     let gap = if outcome.results.is_empty() { "" } else { "\n" };
-    say!(
-        "{gap}{}",
-        coverage_line(outcome.results.len(), &outcome.coverage, &outcome.explain, search)
-    )?;
-    outcome.hint.inspect(|hint| note(format_args!("{hint}")));
+    say!("{gap}{}", coverage_line(outcome.results.len(), &outcome, search))?;
+    advise(&outcome);
     Ok(outcome.coverage)
 }
 
@@ -139,19 +177,32 @@ fn reading(
     Some(Vec::from_iter(lines.into_iter().flatten()).join("\n")).filter(|lines| !lines.is_empty())
 }
 
-fn listing(results: &[Row]) -> impl Iterator<Item = String> {
-    let indent = results.len().to_string().len();
+fn listing(results: &[Row], search: &Search, explain: bool) -> impl Iterator<Item = String> {
+    let indent = (search.offset + results.len()).to_string().len();
     let lines = move |(row, rank): (&Row, usize)| {
         let lines = paper_lines(&format!("{rank:>indent$}"), &row.paper, &row.held_by.join(", "));
-        let Some(passage) = &row.passage else { return lines };
-        let quote = format!("page {}: …{}…", passage.page, passage.text);
-        format!(
-            "{lines}\n{:indent$}  {}",
-            "",
-            fit(&quote, screen::width().saturating_sub(indent + 2))
-        )
+        let facts = [
+            Some(row.key.clone()),
+            (row.held_by.len() > 1)
+                .then(|| format!("held by {}", counted(row.held_by.len(), "group"))),
+            row.cited_by
+                .filter(|count| *count > 0)
+                .map(|count| format!("cited by {}", counted(count, "paper"))),
+            row.added
+                .filter(|_| search.sort == Sort::Added)
+                .map(|time| format!("added {}", ago(time))),
+        ];
+        let facts = Vec::from_iter(facts.into_iter().flatten()).join(" · ");
+        let quote = row.passage.as_ref().map(|it| format!("page {}: …{}…", it.page, it.text));
+        let faint = [Some(facts), reasons(row).filter(|_| explain)].into_iter().flatten();
+        let fitted = |text: String| fit(&text, screen::width().saturating_sub(indent + 2));
+        let more = quote
+            .map(fitted)
+            .into_iter()
+            .chain(faint.map(|it| format!("{FAINT}{}{FAINT:#}", fitted(it))));
+        more.fold(lines, |lines, line| format!("{lines}\n{:indent$}  {line}", ""))
     };
-    results.iter().zip(1..).map(lines)
+    results.iter().zip(search.offset + 1..).map(lines)
 }
 
 /// Shows the best results so far while some peer is being waited for, and clears them at the end.
@@ -162,7 +213,7 @@ fn with_preview(client: &Client, search: &Search) -> Result<Outcome> {
             let Outcome { results, coverage, .. } = serde_json::from_value(so_far)?;
             let waiting =
                 format!("{} of {} asked have answered…", coverage.answered, coverage.asked);
-            let text = listing(&results[..results.len().min(PREVIEWED)])
+            let text = listing(&results[..results.len().min(PREVIEWED)], search, false)
                 .chain([waiting])
                 .collect::<Vec<_>>()
                 .join("\n");
@@ -198,122 +249,5 @@ pub(super) fn paper_lines(label: &str, paper: &PaperView, groups: &str) -> Strin
     let (title, blank) = (fit(&paper.title, width_left), " ".repeat(label.len()));
     format!(
         "{FAINT}{label}{FAINT:#}  {STRONG}{title}{STRONG:#}\n{blank}  {facts}  {GROUP}{groups}{GROUP:#}"
-    )
-}
-
-fn coverage_line(
-    found: usize,
-    coverage: &Coverage,
-    explain: &Explanation,
-    search: &Search,
-) -> String {
-    let found = if found == 0 { "No papers".into() } else { counted(found, "paper") };
-    let (asked, peers) = (coverage.asked, counted(coverage.peers, "other peer"));
-    let silent = match &coverage.missing[..] {
-        [] => String::new(),
-        missing => format!("; no answer from {}", screen::sanitise(&missing.join(", "))),
-    };
-    let silent = match coverage.mirrored {
-        0 => silent,
-        groups => format!(", with mirrors for {}{silent}", counted(groups, "group")),
-    };
-    let how = match coverage.peers {
-        0 => "from this peer, which is alone".into(),
-        _ if search.local => format!("from this peer; none of the {peers} was asked"),
-        _ if explain.at_hand => "from this peer and its mirrors, as the paper is not shared".into(),
-        _ if explain.from_placed_triples => format!("from the federation's index{silent}"),
-        _ => format!("after asking {asked} of {peers}{silent}"),
-    };
-    let verdict = match coverage.complete {
-        _ if coverage.peers == 0 || search.local => String::new(),
-        _ if let Some(line) = withheld(coverage) => format!(" {line}"),
-        true if explain.from_placed_triples || explain.at_hand || asked == coverage.peers => {
-            format!(" {GOOD}Complete.{GOOD:#}")
-        }
-        true => format!(" {GOOD}Complete:{GOOD:#} no other could change the list."),
-        false if coverage.whole => format!(" {}", as_last_seen(coverage)),
-        false if search.exact || !coverage.missing.is_empty() => {
-            format!(" {BAD}Incomplete.{BAD:#}")
-        }
-        false => format!(" {DOUBTFUL}Others may have more;{DOUBTFUL:#} --exact asks them too."),
-    };
-    format!("{found} {how}.{verdict}{}", footnote(coverage))
-}
-
-fn explanation(explain: &Explanation) -> String {
-    let source = match explain.topic_source {
-        TopicSource::Stated => "as stated",
-        TopicSource::Classified => "from the words",
-        TopicSource::Interests => "this peer's own interests",
-    };
-    let mut facts = vec![(
-        "Topics",
-        if explain.topics.is_empty() {
-            "none".into()
-        } else {
-            format!("{} ({source})", explain.topics.join(", "))
-        },
-    )];
-    if explain.tables != explain.topics && !explain.topics.is_empty() && !explain.tables.is_empty()
-    {
-        let tables: Vec<&str> = explain
-            .tables
-            .iter()
-            .map(|code| if code.is_empty() { "the root" } else { code })
-            .collect();
-        facts.push(("Tables", format!("{} (the nearest that are not empty)", tables.join(", "))));
-    }
-    if !explain.terms.is_empty() {
-        let terms: Vec<String> =
-            explain.terms.iter().map(|(stem, weight)| format!("{stem} ×{weight:.1}")).collect();
-        facts.push(("Terms", terms.join(", ")));
-    }
-    facts.push((
-        "Policy",
-        if explain.from_placed_triples {
-            "none: the placed triples answer".into()
-        } else {
-            explain.policy.to_string()
-        },
-    ));
-    let facts = screen::facts(facts);
-    if explain.candidates.is_empty() {
-        return facts;
-    }
-    let row = |candidate: &Candidate| {
-        let wave = candidate.wave.unwrap_or(0);
-        let fate = match candidate.status {
-            Status::Answered => {
-                let by =
-                    candidate.mirror.as_ref().map(|holder| format!("off; its mirror at {holder} "));
-                let results = counted(candidate.results, "result");
-                cell(
-                    format_args!("{}answered in wave {wave}, {results}", by.unwrap_or_default()),
-                    GOOD,
-                )
-            }
-            Status::Silent => cell(
-                format_args!(
-                    "asked in wave {wave}: {}",
-                    candidate.error.as_deref().unwrap_or_default()
-                ),
-                BAD,
-            ),
-            Status::RuledOut => cell("not asked, cannot change the list", FAINT),
-            Status::NotAsked => cell("not asked", PLAIN),
-        };
-        vec![
-            cell(&candidate.name, GROUP),
-            figure(number(candidate.papers)),
-            figure(format_args!("{:.3}", candidate.score)),
-            fate,
-        ]
-    };
-    format!(
-        "{facts}\n\n{}",
-        screen::table(
-            &["candidate", "papers", "score", ""],
-            explain.candidates.iter().map(row).collect()
-        )
     )
 }

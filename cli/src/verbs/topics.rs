@@ -29,7 +29,8 @@ pub(super) fn topics(client: &Client, arguments: args::Topics, json: bool) -> Re
     }
     let row = |topic: &TopicCount, depth: usize, style| {
         let count = |count: u64| figure(if count == 0 { "·".into() } else { number(count) });
-        let name = format!("{}{}", "  ".repeat(depth), topic.name);
+        let name =
+            format!("{}{}{}", "  ".repeat(depth), topic.name, if topic.ours { " *" } else { "" });
         vec![
             cell(&topic.code, style),
             cell(name, style),
@@ -43,6 +44,9 @@ pub(super) fn topics(client: &Client, arguments: args::Topics, json: bool) -> Re
     rows.push(row(&page.topic, page.path.len(), STRONG));
     rows.extend(page.children.iter().map(|child| row(child, page.path.len() + 1, PLAIN)));
     say!("{}", screen::table(&["code", "topic", "here", "federation", "groups"], rows))?;
+    if page.children.iter().chain([&page.topic]).any(|topic| topic.ours) {
+        say!("{FAINT}* A subject of bibmesh's own, not one of ACM's classes.{FAINT:#}")?;
+    }
 
     let holder = |group: &bibmesh_node::Group| {
         format!("{GROUP}{}{GROUP:#} {}", screen::sanitise(&group.name), number(group.papers))

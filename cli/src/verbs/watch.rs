@@ -132,8 +132,9 @@ fn show(event: &Event, after: &mut u64, json: bool) -> Result<()> {
         return screen::json(event);
     }
     let seq = format!("{:>3}", event.seq);
+    let when = format!("{FAINT}{}{FAINT:#}", super::mirrors::ago(event.received));
     if let Some(paper) = &event.paper {
-        return Ok(say!("{}", paper_lines(&seq, paper, &event.from))?);
+        return Ok(say!("{}  {when}", paper_lines(&seq, paper, &event.from))?);
     }
     let bindings = event
         .bindings
@@ -141,5 +142,8 @@ fn show(event: &Event, after: &mut u64, json: bool) -> Result<()> {
         .flatten()
         .map(|(name, term)| format!("?{name} = {}", term_text(&json!(term))));
     let text = screen::fit(&bindings.collect::<Vec<_>>().join("  "), usize::MAX);
-    Ok(say!("{FAINT}{seq}{FAINT:#}  {text}  {GROUP}{}{GROUP:#}", screen::sanitise(&event.from))?)
+    Ok(say!(
+        "{FAINT}{seq}{FAINT:#}  {text}  {GROUP}{}{GROUP:#}  {when}",
+        screen::sanitise(&event.from)
+    )?)
 }

@@ -5,30 +5,29 @@ use std::process::{Command, Stdio};
 
 use crate::lab::{BINARY, Group, Process, checkout, sample, text, until};
 
-/// The first group types the lines before the second's comment, and the second the rest. A line
+/// Each comment that stands alone hands over to the next who types. A line
 /// that ends in `&` stays running, and TICKET stands for what `invite` printed.
 #[test]
 fn the_readmes_walk_through_works_as_it_is_written() {
     let readme = std::fs::read_to_string(checkout("README.md")).unwrap();
     let block = readme.split("```").find(|block| block.contains("bibmesh invite")).unwrap();
-    let groups = [("anonymity", Group::unnamed()), ("databases", Group::unnamed())].map(
-        |(library, group)| {
-            std::fs::create_dir(group.home()).unwrap();
-            std::fs::write(
-                group.home().join("config.toml"),
-                "listen = ['/ip4/127.0.0.1/tcp/0']\nhttp = '127.0.0.1:0'\n",
-            )
-            .unwrap();
-            std::fs::copy(sample(library), group.path("library.bib")).unwrap();
-            group
-        },
-    );
+    let groups = ["anonymity", "anonymity", "databases"].map(|library| {
+        let group = Group::unnamed();
+        std::fs::create_dir(group.home()).unwrap();
+        std::fs::write(
+            group.home().join("config.toml"),
+            "listen = ['/ip4/127.0.0.1/tcp/0']\nhttp = '127.0.0.1:0'\n",
+        )
+        .unwrap();
+        std::fs::copy(sample(library), group.path("library.bib")).unwrap();
+        group
+    });
     let path = format!(
         "{}:{}",
         std::path::Path::new(BINARY).parent().unwrap().display(),
         std::env::var("PATH").unwrap()
     );
-    let (mut turns, mut group) = (groups.iter(), None);
+    let (mut turns, mut group) = ([0, 1, 0, 2].into_iter().map(|at| &groups[at]), None);
     let (mut servers, mut ticket, mut found) = (Vec::new(), String::new(), String::new());
     for line in block.lines().skip(1).filter(|line| !line.is_empty()) {
         if line.starts_with('#') {

@@ -149,7 +149,10 @@ fn the_small_verbs_print_what_scripts_expect() {
     let classified = group.pipe(&["classify"], "{\"title\": \"Ranking in Web Search Engines\"}\n\n{\"title\": \"Zzz\", \"abstract\": null}\n[");
     let lines: Vec<Value> =
         text(&classified.stdout).lines().map(|line| serde_json::from_str(line).unwrap()).collect();
-    assert_eq!((&lines[0]["topics"][0], &lines[1]), (&json!("H.3.3"), &json!({ "topics": [] })));
+    assert_eq!(
+        (&lines[0]["topics"][0], &lines[1]),
+        (&json!("H.3.3.web"), &json!({ "topics": [] }))
+    );
     assert!(text(&classified.stderr).contains("stdin:4"));
 
     group.refuses(&["sparql", "SELECT * {\n ?s ?p }"], "line 2, column");

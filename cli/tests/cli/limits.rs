@@ -78,8 +78,8 @@ fn a_file_a_query_or_a_search_past_its_limit_gets_a_clear_refusal() {
     group.refuses(&["search", &"w".repeat(65 << 10)], "64 KiB");
     group
         .refuses(&["search", "aaa* bbb* ccc* ddd* eee* fff* ggg* hhh* iii*"], "at most 8 prefixes");
-    let fields = String::from_iter((0..65).map(|n| format!("title:word{n} ")));
-    group.refuses(&["search", &fields], "64 words in phrases and fields");
+    let fields = String::from_iter((0..1025).map(|n| format!("title:word{n} ")));
+    group.refuses(&["search", &fields], "1024 in all its conditions");
     assert_eq!(group.papers(), 300);
 }
 

@@ -22,6 +22,7 @@ mod lab;
 mod latex;
 mod library;
 mod limits;
+mod lists;
 mod managers;
 mod manuscripts;
 mod meaning;

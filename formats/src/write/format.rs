@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Format, UnknownFormat};
 
-/// A format that can be written. It has the name of the [`Format`] that reads it back, or `biblatex`.
+/// A format that can be written. It has the name of the [`Format`] that reads it back, or
+/// `biblatex` or `markdown`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[serde(into = "&str", try_from = "String")]
 pub enum ExportFormat {
@@ -26,11 +27,13 @@ pub enum ExportFormat {
     NTriples,
     /// BibTeX with the types and fields of BibLaTeX, for Biber.
     Biblatex,
+    /// A list of references for people to read. It cannot be imported.
+    Markdown,
 }
 
 impl ExportFormat {
     /// All export formats.
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Bibtex,
         Self::Ris,
         Self::CslJson,
@@ -38,28 +41,30 @@ impl ExportFormat {
         Self::Turtle,
         Self::NTriples,
         Self::Biblatex,
+        Self::Markdown,
     ];
 
     /// The format that reads it back.
-    pub fn format(self) -> Format {
-        match self {
+    pub fn format(self) -> Option<Format> {
+        Some(match self {
             Self::Bibtex | Self::Biblatex => Format::Bibtex,
             Self::Ris => Format::Ris,
             Self::CslJson => Format::CslJson,
             Self::Csv => Format::Csv,
             Self::Turtle => Format::Turtle,
             Self::NTriples => Format::NTriples,
-        }
+            Self::Markdown => return None,
+        })
     }
 
     /// Whether the format holds triples, not entries.
     pub fn is_rdf(self) -> bool {
-        self.format().is_rdf()
+        self.format().is_some_and(Format::is_rdf)
     }
 
     /// Whether it is BibTeX of either kind.
     pub fn is_bibtex(self) -> bool {
-        self.format() == Format::Bibtex
+        self.format() == Some(Format::Bibtex)
     }
 
     /// For HTTP's `Content-Type`.
@@ -71,13 +76,18 @@ impl ExportFormat {
             Self::Csv => "text/csv",
             Self::Turtle => "text/turtle",
             Self::NTriples => "application/n-triples",
+            Self::Markdown => "text/markdown",
         }
     }
 }
 
 impl From<ExportFormat> for &'static str {
     fn from(format: ExportFormat) -> Self {
-        if format == ExportFormat::Biblatex { "biblatex" } else { format.format().into() }
+        match format.format() {
+            _ if format == ExportFormat::Biblatex => "biblatex",
+            Some(read_as) => read_as.into(),
+            None => "markdown",
+        }
     }
 }
 
@@ -86,7 +96,10 @@ impl FromStr for ExportFormat {
 
     fn from_str(name: &str) -> Result<Self, UnknownFormat> {
         let named = Self::ALL.into_iter().find(|it| name.eq_ignore_ascii_case((*it).into()));
-        let aliased = || Self::ALL.into_iter().find(|it| name.parse() == Ok(it.format()));
+        let aliased = || {
+            let read_as = Some(name.parse().ok()?);
+            Self::ALL.into_iter().find(|it| it.format() == read_as)
+        };
         let known = || Self::ALL.map(<&str>::from).join(", ");
         named.or_else(aliased).ok_or_else(|| UnknownFormat { name: name.into(), known: known() })
     }

@@ -5,7 +5,7 @@ mod citation;
 mod csl;
 mod edited;
 mod format;
-
+mod markdown;
 mod rdf;
 mod record;
 mod ris;
@@ -203,6 +203,7 @@ impl<W: Write> Writer<W> {
             ExportFormat::Ris => ris::record(record),
             ExportFormat::CslJson => csl::record(record),
             ExportFormat::Csv => table::record(record)?,
+            ExportFormat::Markdown => markdown::record(record),
             ExportFormat::Turtle | ExportFormat::NTriples => return Err(self.refusal("entries")),
         };
         self.put(&text)

@@ -159,7 +159,7 @@ fn a_strangers_text_stays_text() {
     };
     let papers = texts.map(|text| paper(described(text)));
     let tidy = texts.map(|text| bibmesh_ontology::text::tidy(&text.replace('\u{202e}', "")));
-    for format in ExportFormat::ALL {
+    for format in ExportFormat::ALL.into_iter().filter(|it| it.format().is_some()) {
         let export = of_papers(format, &papers);
         assert!(!export.contains(|c: char| c.is_control() && c != '\n'), "{format}");
         let again = import("again", &export);

@@ -87,7 +87,10 @@ fn the_tables_of_zotero_scopus_and_ieee_give_the_same_paper() {
             (Some("Tree Days"), Some("3-9"))
         );
         assert_eq!(paper.doi.as_ref().unwrap().as_str(), "10.5555/a");
-        assert_eq!(paper.keywords, ["trees", "sorting"]);
+        // Zotero's tags stay in the group, and the authors' keywords are published.
+        let (tags, is_zoteros) = (&import.entries[0].tags, table.contains("Manual Tags"));
+        assert_eq!(if is_zoteros { tags } else { &paper.keywords }, &["trees", "sorting"]);
+        assert!(tags.is_empty() || paper.keywords.is_empty());
     }
 }
 

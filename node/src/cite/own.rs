@@ -107,6 +107,9 @@ impl OwnKeys {
     fn row(&self, id: PaperId, key: Option<&String>) -> Result<Option<Row>> {
         Ok(self.snapshot.paper(id, Audience::Me)?.map(|paper| Row {
             passage: None,
+            cited_by: None,
+            added: None,
+            why: None,
             paper: PaperView::new(&paper, self.snapshot.taxonomy()),
             key: key.cloned().unwrap_or(CitationKey::of(id, &paper.description).to_string()),
             score: 1.0,

@@ -29,9 +29,18 @@ impl<T: DeserializeOwned, S: Send + Sync> FromRequest<S> for Body<T> {
         let bytes = axum::body::Bytes::from_request(request, state)
             .await
             .map_err(|e| Failure(e.status(), e.body_text()))?;
-        serde_json::from_slice(if bytes.is_empty() { b"{}" } else { &bytes })
-            .map(Self)
-            .map_err(Failure::bad_request)
+        serde_json::from_slice(if bytes.is_empty() { b"{}" } else { &bytes }).map(Self).map_err(
+            |error| {
+                // The place of a wrong value in the JSON means nothing to whoever typed the value.
+                let (said, place) = (
+                    error.to_string(),
+                    format!(" at line {} column {}", error.line(), error.column()),
+                );
+                Failure::bad_request(
+                    said.strip_suffix(&place).filter(|_| error.is_data()).unwrap_or(&said),
+                )
+            },
+        )
     }
 }
 

@@ -93,6 +93,8 @@ routes! {
             "Search, and write the results as a bibliography";
         POST "/api/v1/search/facets" => search::facets, countMatches
             "Count all the papers that match a search";
+        POST "/api/v1/news" => search::news, news
+            "What other groups have added, nearest to this group's interests first";
         GET "/api/v1/search/suggestions" => search::suggestions, suggest
             "Complete the last word of a search that is being typed";
         GET "/api/v1/model" => model::status, modelStatus

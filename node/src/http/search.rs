@@ -1,6 +1,6 @@
 //! Searches and papers.
 
-use std::time::Instant;
+use std::time::{Instant, SystemTime};
 
 use axum::Json;
 use axum::extract::Path;
@@ -9,7 +9,7 @@ use bibmesh_formats::ExportFormat;
 use bibmesh_ontology::PaperId;
 use bibmesh_query::PaperPage;
 use bibmesh_query::Work;
-use bibmesh_query::search::{Facets, MAX_RESULTS, Outcome, Search};
+use bibmesh_query::search::{Facets, MAX_RESULTS, Outcome, Search, Sort};
 use bibmesh_store::Audience;
 use schemars::{JsonSchema, Schema};
 use serde::{Deserialize, Serialize};
@@ -74,6 +74,72 @@ pub(super) async fn facets(
 ) -> Reply<Json<Facets>> {
     search.shared_only |= audience == Audience::Federation;
     Ok(Json(app.node.peer().facets(&search).await?))
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct NewsRequest {
+    /// How many seconds to look back.
+    seconds: u64,
+    /// Topic codes, names or paths. A paper must fall under one of them.
+    topics: Vec<String>,
+    /// What comes first.
+    sort: Sort,
+    /// How many results are wanted.
+    limit: usize,
+    /// How many to skip before those.
+    offset: usize,
+    /// Go on until the list is proven.
+    exact: bool,
+    /// With `exact`, accept offline groups as they were last seen.
+    available: bool,
+    /// Also write the results in this format, as `text`.
+    format: Option<ExportFormat>,
+}
+
+impl Default for NewsRequest {
+    fn default() -> Self {
+        let Search { topics, sort, limit, offset, exact, available, .. } = Search::default();
+        Self { seconds: 7 * 24 * 3600, topics, sort, limit, offset, exact, available, format: None }
+    }
+}
+
+#[derive(Serialize, JsonSchema)]
+pub(super) struct News {
+    #[serde(flatten)]
+    outcome: Outcome,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    text: Option<String>,
+}
+
+pub(super) async fn news(
+    Reader(audience): Reader,
+    app: Shared,
+    Body(request): Body<NewsRequest>,
+) -> Reply<Json<News>> {
+    let NewsRequest { seconds, topics, sort, limit, offset, exact, available, format } = request;
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+    // A time of 0 would admit the papers whose time is not known.
+    let since = Some(1000 * now.saturating_sub(seconds).max(1));
+    let (shared_only, available) =
+        (audience == Audience::Federation, available || app.options.available);
+    let search = Search {
+        since,
+        topics,
+        sort,
+        limit,
+        offset,
+        exact,
+        available,
+        shared_only,
+        ..Search::default()
+    };
+    let (outcome, works) = app.node.peer().news(&search).await?;
+    let text = match format {
+        Some(format) => Some(format_works(&app.node.resources, works, format, audience).await?),
+        None => None,
+    };
+    Ok(Json(News { outcome, text }))
 }
 
 #[derive(Deserialize, JsonSchema)]

@@ -5,7 +5,7 @@ import { address, authorAddress, paperAddress } from '../address.js';
 import { h, joined } from '../dom.js';
 import { excerpt, highlight, mentions } from '../highlight.js';
 import { bibtex, copy } from '../saving.js';
-import { count } from '../wording.js';
+import { ago, count } from '../wording.js';
 import { action } from './controls.js';
 import { holderLinks } from './people.js';
 import { toast } from './states.js';
@@ -69,8 +69,22 @@ function evidence({ abstract, keywords }, matched) {
   return text && h('p', { class: 'excerpt' }, highlight(text, matched));
 }
 
+const FITS = { some: 'some of the words', all: 'all the words', together: 'the words in a row' };
+
 /**
- * @param {Api.Paper & { held_by?: string[], versions?: string[], passage?: Api.Row['passage'] }} paper
+ * What has given a paper its place in a list.
+ * @param {Partial<Api.Row>} paper
+ */
+function reasons({ why, held_by: holders = [] }) {
+  return [
+    why?.title ? 'its title is the search' : why?.words && `has ${FITS[why.words]}`,
+    holders.length > 1 && `held by ${holders.length} groups`,
+    why && why.standing > 1 && `score ×${why.standing.toFixed(2)} for holders and citations`,
+  ].map((reason) => reason && ` · ${reason}`);
+}
+
+/**
+ * @param {Api.Paper & Partial<Api.Row>} paper
  * @param {Taxonomy} taxonomy
  * @param {{ matched?: string[], note?: string, group?: string }} [extras] `group` tells the paper from another with its id
  */
@@ -86,6 +100,7 @@ export function paperItem(paper, taxonomy, { matched = [], note, group } = {}) {
     paper.passage
       ? h('p', { class: 'excerpt passage' }, `Page ${paper.passage.page}: …${paper.passage.text}…`)
       : evidence(paper, matched),
+    paper.key && h('p', { class: 'reasons' }, h('code', {}, paper.key), reasons(paper)),
     h(
       'footer',
       {},
@@ -93,6 +108,7 @@ export function paperItem(paper, taxonomy, { matched = [], note, group } = {}) {
         h('span', { class: 'holders' }, h('span', { class: 'unseen' }, 'Held by '), holders),
       note && h('span', { class: 'holder' }, note),
       paper.versions && h('a', { class: 'tag', href }, count(paper.versions.length + 1, 'version')),
+      Boolean(paper.cited_by) && h('a', { class: 'tag', href }, `Cited by ${paper.cited_by}`),
       topicTags(paper.topics, taxonomy),
       action('Copy BibTeX', () => copyBibtex([paper]), { class: 'quiet' }),
     ),
@@ -103,14 +119,18 @@ export function paperItem(paper, taxonomy, { matched = [], note, group } = {}) {
  * @param {Api.Row[]} papers
  * @param {Taxonomy} taxonomy
  * @param {string[]} [matched]
+ * @param {boolean} [dated] whether to say when each was added
  */
-export function paperList(papers, taxonomy, matched) {
+export function paperList(papers, taxonomy, matched, dated) {
   /** @param {Api.Row} paper */
   const holderIfNeeded = ({ id, holder_ids: [holder], versions }) =>
     versions || papers.filter((other) => other.id === id).length > 1 ? holder : undefined;
   return h(
     'ol',
     { class: 'papers' },
-    papers.map((paper) => paperItem(paper, taxonomy, { matched, group: holderIfNeeded(paper) })),
+    papers.map((paper) => {
+      const note = dated && paper.added ? `Added ${ago(paper.added)}` : undefined;
+      return paperItem(paper, taxonomy, { matched, note, group: holderIfNeeded(paper) });
+    }),
   );
 }

@@ -1,7 +1,7 @@
 // @ts-check
 // Authors and groups in lists.
 
-import { authorAddress, groupAddress } from '../address.js';
+import { address, groupAddress } from '../address.js';
 import { h } from '../dom.js';
 import { number } from '../wording.js';
 import { bar } from './controls.js';
@@ -30,7 +30,13 @@ export function ranking(items) {
   );
 }
 
-/** @param {Api.Author[]} authors */
-export function authorRanking(authors) {
-  return ranking(authors.map(({ name, papers }) => [name, papers, authorAddress(name)]));
+/**
+ * Each leads to that person's papers among those that were counted.
+ * @param {Api.Author[]} authors
+ * @param {Record<string, string>} filter of the search that found them
+ */
+export function authorRanking(authors, filter) {
+  const theirs = (/** @type {string} */ name) =>
+    address({ ...filter, q: `author:"${name.replace(/["“”]/g, ' ')}"` });
+  return ranking(authors.map(({ name, papers }) => [name, papers, theirs(name)]));
 }

@@ -1,7 +1,7 @@
 // @ts-check
 // One author: their papers, who holds them, and whom they write with.
 
-import { address, groupAddress } from '../address.js';
+import { address } from '../address.js';
 import { call } from '../api.js';
 import { h } from '../dom.js';
 import { action, heading, section } from '../parts/controls.js';
@@ -18,11 +18,14 @@ const COAUTHORS = 12;
 export async function authorView({ params, signal, session, taxonomy }) {
   const name = params.get('name') ?? '';
   const search = { author: name, exact: true, available: true };
-  /** @type {[Api.Outcome, Api.Authors]} */
-  const [{ results, coverage }, { authors, papers }] = await Promise.all([
-    call('search', { body: { ...search, limit: PAPERS }, signal }),
-    call('authors', { body: { ...search, limit: COAUTHORS + 1 }, signal }),
-  ]);
+  /** @type {[Api.Outcome, Api.Facets, Api.Authors]} */
+  const [{ results, total, total_is_exact: isExact, coverage }, facets, { authors }] =
+    await Promise.all([
+      call('search', { body: { ...search, limit: PAPERS }, signal }),
+      call('search/facets', { body: search, signal }),
+      call('authors', { body: { ...search, limit: COAUTHORS + 1 }, signal }),
+    ]);
+  const papers = Math.max(total, facets.papers);
   document.title = `${name} · bibmesh`;
   if (results.length === 0)
     return [
@@ -32,7 +35,9 @@ export async function authorView({ params, signal, session, taxonomy }) {
   const person = authors.find(({ spellings }) => spellings.includes(name)) ?? authors[0];
   const others = authors.filter((author) => author !== person);
   const spellings = person.spellings.filter((spelling) => spelling !== name);
-  const groups = Object.entries(person.groups).sort(([, a], [, b]) => b - a);
+  const groups = Object.entries(facets.groups).sort(([, a], [, b]) => b - a);
+  const all = address({ author: name, limit: String(papers) });
+  const isSure = isExact || facets.missing.length === 0;
   return h(
     'div',
     { class: 'columns' },
@@ -41,7 +46,7 @@ export async function authorView({ params, signal, session, taxonomy }) {
       {},
       heading(
         name,
-        `${count(papers, 'paper')}.`,
+        `${isSure ? '' : 'At least '}${count(papers, 'paper')}.`,
         spellings.length > 0 && ` Also written ${list(spellings)}.`,
       ),
       h(
@@ -53,15 +58,17 @@ export async function authorView({ params, signal, session, taxonomy }) {
       ),
       completeness(coverage, 'papers may be missing'),
       section(papers > results.length ? 'Latest papers' : 'Papers', paperList(results, taxonomy)),
+      papers > results.length &&
+        h('a', { class: 'button more', href: all }, `All ${count(papers, 'paper')}`),
     ),
     h(
       'aside',
       {},
       section(
         'Held by',
-        ranking(groups.map(([group, held]) => [group, held, groupAddress(group)])),
+        ranking(groups.map(([group, held]) => [group, held, address({ author: name, group })])),
       ),
-      others.length > 0 && section('Writes with', authorRanking(others)),
+      others.length > 0 && section('Writes with', authorRanking(others, { author: name })),
     ),
   );
 }

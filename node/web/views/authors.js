@@ -37,24 +37,37 @@ export function authorsView({ params, signal }) {
 }
 
 /** @param {Api.Authors} found */
-function listing({ authors, coverage }) {
+function listing({ authors, coverage, searched_for: searched, notes = [] }) {
+  const nobody = coverage.whole
+    ? empty('Nobody was found', 'Try other or fewer words.')
+    : empty('Nobody was found among the groups that answered', 'Try again when more are up.');
   return [
+    searched && h('p', { class: 'reading' }, 'Searched for ', h('strong', {}, searched), '.'),
+    notes.map((note) => h('p', { class: 'reading' }, `${note.replaceAll('`', '')}.`)),
     completeness(coverage, 'authors may be missing'),
-    authors.length === 0
-      ? empty('Nobody was found', 'Try other or fewer words.')
-      : h('ol', { class: 'papers' }, authors.map(item)),
+    authors.length === 0 ? nobody : h('ol', { class: 'papers' }, authors.map(item)),
   ];
 }
 
 /** @param {Api.Author} author */
-function item({ name, papers, years, groups, best: [best] }) {
+function item({ name, papers, years, groups, titles }) {
   const span = years && [...new Set(years)].join('–');
+  const links = titles.map(([id, title]) => h('a', { href: paperAddress(id) }, title));
   return h(
     'li',
     { class: 'paper' },
     h('h3', {}, h('a', { href: authorAddress(name) }, name)),
-    h('p', { class: 'imprint' }, count(papers, 'paper'), span && `, ${span}`),
-    h('p', { class: 'excerpt' }, h('a', { href: paperAddress(best.id) }, best.title)),
+    h('p', { class: 'excerpt' }, h('a', { href: paperAddress(titles[0][0]) }, titles[0][1])),
+    h(
+      'details',
+      {},
+      h('summary', { class: 'imprint' }, count(papers, 'paper'), ' on this', span && `, ${span}`),
+      h(
+        'ol',
+        {},
+        links.map((link) => h('li', {}, link)),
+      ),
+    ),
     h(
       'footer',
       {},

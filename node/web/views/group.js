@@ -57,7 +57,8 @@ export async function groupView({ params, signal, taxonomy }) {
             ]),
           ),
         ),
-      authors.length > 0 && section('Authors of its latest papers', authorRanking(authors)),
+      authors.length > 0 &&
+        section('Authors of its latest papers', authorRanking(authors, { group: name })),
     ),
   );
 }

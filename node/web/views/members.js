@@ -256,7 +256,10 @@ function upkeep() {
   /** @type {(work: Promise<unknown>, done: string) => Promise<void>} */
   const finish = (work, done) => work.then(() => (toast(done), refresh()));
   const sync = () =>
-    finish(call('sync', { body: { available: true } }), 'The members that are online have everything.');
+    finish(
+      call('sync', { body: { available: true } }),
+      'The members that are online have everything.',
+    );
   const install = () => finish(stream('model', { body: {} }), 'The model is installed.');
   return section(
     'Upkeep',

@@ -220,9 +220,12 @@ function citations(page, taxonomy) {
  * @param {Api.Row} paper
  * @param {Visit} visit
  */
-async function similar({ id }, { signal, taxonomy }) {
+async function similar({ id, versions = [] }, { signal, taxonomy }) {
+  const body = { like: id, limit: SIMILAR + versions.length };
   /** @type {Api.Outcome} */
-  const { results } = await call('search', { body: { like: id, limit: SIMILAR }, signal });
+  const outcome = await call('search', { body, signal });
+  // The page lists its versions already.
+  const results = outcome.results.filter((other) => !versions.includes(other.id)).slice(0, SIMILAR);
   if (results.length === 0)
     return h('p', { class: 'hint' }, 'No other paper is like it. Try one of its topics.');
   return [

@@ -1,14 +1,14 @@
 // @ts-check
 // The front page: a search, its results as they come in, and how far it looked.
 
-import { address } from '../address.js';
+import { address, go } from '../address.js';
 import { call, stream } from '../api.js';
 import { fill, h } from '../dom.js';
-import { action } from '../parts/controls.js';
+import { action, select } from '../parts/controls.js';
 import { copyBibtex, paperList } from '../parts/papers.js';
-import { empty, failed, loading } from '../parts/states.js';
-import { bibtex, download } from '../saving.js';
-import { count } from '../wording.js';
+import { empty, failed, loading, toast } from '../parts/states.js';
+import { bibtex, copy, download } from '../saving.js';
+import { count, number } from '../wording.js';
 import { searchBox } from './search/box.js';
 import { coverageLine } from './search/coverage.js';
 import { facets } from './search/facets.js';
@@ -19,6 +19,14 @@ import { startWatch } from './watches/start.js';
 
 const USUAL_LIMIT = 30;
 const MAX_RESULTS = 10_000;
+
+/** @type {[string, string][]} */
+const SORTS = [
+  ['relevance', 'Best first'],
+  ['year', 'Newest first'],
+  ['cited', 'Most cited'],
+  ['added', 'Last added'],
+];
 
 /**
  * The last search, so that going back to it does not ask the federation again.
@@ -38,6 +46,7 @@ function searchIn(params) {
     topics: params.getAll('topic'),
     author: params.get('author'),
     year: params.get('year'),
+    sort: params.get('sort') ?? 'relevance',
     exact: params.has('exact'),
     available: true,
     limit: limit > 0 ? Math.min(limit, MAX_RESULTS) : USUAL_LIMIT,
@@ -53,7 +62,8 @@ export function searchView(visit) {
     (search.like && 'similar papers') ||
     search.author ||
     visit.taxonomy.label(search.topics[0]) ||
-    search.year;
+    search.year ||
+    search.groups[0];
   if (!subject) return welcome(visit);
   document.title = `${subject} · bibmesh`;
 
@@ -100,9 +110,11 @@ export function searchView(visit) {
 function results(visit, outcome, showMore) {
   const isFinal = showMore !== undefined;
   const { params, taxonomy } = visit;
-  const [{ limit }, papers] = [searchIn(params), outcome.results];
-  const hasMore = papers.length >= limit && limit < MAX_RESULTS;
-  const tally = [hasMore && 'The first ', count(papers.length, 'paper')];
+  const [{ limit, sort }, { results: papers, total }] = [searchIn(params), outcome];
+  const isAll = papers.length < limit || (outcome.total_is_exact && total === papers.length);
+  const hasMore = !isAll && limit < MAX_RESULTS;
+  const all = `${outcome.total_is_exact ? '' : 'at least '}${count(total, 'paper')}`;
+  const tally = isAll ? count(papers.length, 'paper') : `The first ${number(limit)} of ${all}`;
   return [
     h(
       'div',
@@ -111,7 +123,7 @@ function results(visit, outcome, showMore) {
       coverageLine(outcome, params, isFinal),
       routing(outcome, visit),
       h('div', { class: 'toolbar' }, h('h2', {}, tally), isFinal && tools(papers, visit)),
-      paperList(papers, taxonomy, outcome.matched),
+      paperList(papers, taxonomy, outcome.matched, sort === 'added'),
       isFinal && papers.length === 0 && nothingFound(outcome, params),
       isFinal && hasMore && action('Show more', showMore, { class: 'more' }),
     ),
@@ -123,7 +135,7 @@ function results(visit, outcome, showMore) {
  * @param {Visit} visit
  */
 function tools(papers, { params, session }) {
-  const { words, topics, author, year, groups } = searchIn(params);
+  const { words, topics, author, year, groups, sort } = searchIn(params);
   const canWatch = session.role === 'owner' && Boolean(words || author || topics.length);
   const quiet = { class: 'quiet' };
   const limits = [
@@ -132,8 +144,17 @@ function tools(papers, { params, session }) {
   ];
   const watch = () =>
     startWatch({ words: [words, ...limits].filter(Boolean).join(' '), topics, author });
+  const order = select({ 'aria-label': 'Order' }, SORTS, sort);
+  order.onchange = () => go(address({ sort: order.value }, params));
+  const markdown = () => call('search/export?format=markdown', { body: searchIn(params) });
+  const copyList = async () => {
+    await copy(markdown().then(({ text }) => text));
+    toast('Copied as a list of references.');
+  };
   return [
     papers.length > 0 && [
+      order,
+      action('Copy as a list', copyList, quiet),
       action('Copy all', () => copyBibtex(papers), quiet),
       action('Download BibTeX', async () => download('bibmesh.bib', await bibtex(papers)), quiet),
     ],

@@ -1,7 +1,7 @@
 // @ts-check
 // A box for SPARQL queries over the whole federation.
 
-import { address } from '../address.js';
+import { address, remember } from '../address.js';
 import { fill, h, joined } from '../dom.js';
 import { action, checkbox, form, heading, section, select } from '../parts/controls.js';
 import { eventually } from '../parts/states.js';
@@ -37,12 +37,16 @@ export function sparqlView(visit) {
       autocapitalize: 'off',
       'aria-label': 'Query',
     },
-    params.get('query') ?? EXAMPLES[0].query,
+    (visit.returning && history.state?.draft) || (params.get('query') ?? EXAMPLES[0].query),
   );
   let latest = new AbortController();
   /** @param {Record<string, string>} values */
   const run = ({ query, scope, infer }) => {
-    history.replaceState(null, '', address({ view: 'sparql', query, scope, infer }));
+    history.replaceState(
+      { draft: editor.value },
+      '',
+      address({ view: 'sparql', query, scope, infer }),
+    );
     latest.abort();
     latest = new AbortController();
     const signal = AbortSignal.any([latest.signal, visit.signal]);
@@ -63,6 +67,7 @@ export function sparqlView(visit) {
         action('Watch this query', () => startWatch({ sparql: editor.value }), { class: 'quiet' }),
     ),
   );
+  editor.onchange = () => remember({ draft: editor.value });
   editor.onkeydown = ({ key, ctrlKey, metaKey }) => {
     if (key === 'Enter' && (ctrlKey || metaKey)) box.requestSubmit();
   };

@@ -2,7 +2,7 @@
 // The topic tree, with the whole federation's counts.
 
 import { address } from '../address.js';
-import { call, topicPage } from '../api.js';
+import { call, countsWithin, topicPage } from '../api.js';
 import { fill, h } from '../dom.js';
 import { action, bar, heading, section } from '../parts/controls.js';
 import { paperList } from '../parts/papers.js';
@@ -13,11 +13,22 @@ import { startWatch } from './watches/start.js';
 
 const LATEST = 5;
 
+const OURS = 'A topic whose code ends in a word is a subject of bibmesh’s own, not one of ACM’s.';
+
 /** @param {Visit} visit */
 export async function topicsView(visit) {
   const { params, signal, session, taxonomy } = visit;
   const page = await topicPage(params.get('topic') ?? '', signal);
-  const { code, federation, groups, papers, children } = page;
+  const counts = await countsWithin(page.code, signal);
+  /** @type {(topics: Api.TopicCount[]) => Api.TopicCount[]} */
+  const counted = (topics) =>
+    topics.map((topic) =>
+      counts ? { ...topic, federation: counts.topics[topic.code] ?? 0 } : topic,
+    );
+  const below = async (/** @type {string} */ code) =>
+    counted((await topicPage(code, signal)).children);
+  const { code, groups, papers } = page;
+  const [federation, children] = [counts?.papers ?? page.federation, counted(page.children)];
   const here = papers > 0 ? number(papers) : 'none';
   const lead = `${count(federation, 'paper')} in ${count(groups, 'group')}, ${here} of them here.`;
   const tools = h(
@@ -31,6 +42,7 @@ export async function topicsView(visit) {
   return [
     breadcrumbs(page, 'topics'),
     heading(code ? taxonomy.label(code) : 'Topics', `${code || taxonomy.name} · ${lead}`),
+    page.ours && h('p', { class: 'hint' }, OURS),
     completeness(page, 'the counts may be low'),
     h(
       'div',
@@ -44,12 +56,14 @@ export async function topicsView(visit) {
             'div',
             { class: 'tree' },
             h('div', { class: 'branch legend' }, columns),
-            branches(children, largest, signal),
+            branches(children, largest, below),
           ),
           h(
             'p',
             { class: 'hint' },
-            'A paper counts once for each group that holds it, and may have three topics.',
+            counts ? 'A paper' : 'A paper counts once for each group that holds it, and',
+            ' may have three topics. ',
+            children.some(({ ours }) => ours) && OURS,
           ),
         ],
         code &&
@@ -69,15 +83,15 @@ export async function topicsView(visit) {
 /**
  * @param {Api.TopicCount[]} topics
  * @param {number} largest the count that fills a bar
- * @param {AbortSignal} signal
+ * @param {(code: string) => Promise<Api.TopicCount[]>} subtopicsOf
  * @returns {Content}
  */
-function branches(topics, largest, signal) {
+function branches(topics, largest, subtopicsOf) {
   const items = topics.map(({ code, name, subtopics, federation, groups, papers }) => {
     const below = h('div');
     const unfold = async () => {
       const wasOpen = below.hasChildNodes();
-      fill(below, !wasOpen && branches((await topicPage(code, signal)).children, largest, signal));
+      fill(below, !wasOpen && branches(await subtopicsOf(code), largest, subtopicsOf));
       toggle.ariaExpanded = String(!wasOpen);
     };
     const toggle = action('', unfold, {
@@ -133,6 +147,9 @@ function holders({ code, holders }) {
  */
 async function latest(code, { signal, taxonomy }) {
   /** @type {Api.Outcome} */
-  const { results } = await call('search', { body: { topics: [code], limit: LATEST }, signal });
+  const { results } = await call('search', {
+    body: { topics: [code], limit: LATEST, sort: 'year' },
+    signal,
+  });
   return paperList(results, taxonomy);
 }

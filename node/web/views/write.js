@@ -156,7 +156,6 @@ async function audit(file) {
       }),
     rows.length > 0 &&
       table('Findings', ['Line', 'Key', 'Finding', 'Fix'], rows.slice(0, MAX_FINDINGS)),
-    rows.length > MAX_FINDINGS &&
-      h('p', { class: 'hint' }, `These are the first ${MAX_FINDINGS}.`),
+    rows.length > MAX_FINDINGS && h('p', { class: 'hint' }, `These are the first ${MAX_FINDINGS}.`),
   );
 }

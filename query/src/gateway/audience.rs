@@ -7,7 +7,7 @@ use bibmesh_ontology::{CitationKey, PaperId, id_terms};
 use bibmesh_store::{Audience, PaperLookup, Snapshot, StoreError};
 
 use crate::resources::Resources;
-use crate::search::Words;
+use crate::syntax::has_tag;
 
 type Result<T> = std::result::Result<T, StoreError>;
 
@@ -61,7 +61,7 @@ pub(crate) async fn of_text(
     if asker == Audience::Federation {
         return Ok(asker);
     }
-    if Words::parse(text).has_tag {
+    if has_tag(text) {
         return Ok(asker);
     }
     let (snapshot, words) = (resources.store.snapshot(), words_of(text));

@@ -76,7 +76,8 @@ impl<'a> Network<'a> {
         let response: GroupResponse = match copy.holder {
             None => held.answer(Some(group), group_request.clone()).await.ok()?,
             Some(holder) => {
-                let request = mirror::Request::Ask((group, copy.stamp.root), group_request.clone());
+                let request =
+                    mirror::Request::Ask((group, copy.stamp.root), group_request.clone().into());
                 mirror::ask(table, holder, request).await.ok()?
             }
         };

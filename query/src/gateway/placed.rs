@@ -6,8 +6,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use bibmesh_index::triples::Objects;
 use bibmesh_ontology::vocabulary::{MAIN_TOPIC, SUBJECT, SURNAME, YEAR};
-use bibmesh_ontology::{Paper, PaperId, Pattern, Taxonomy, Term};
-use bibmesh_similarity::{Affinity, Score};
+use bibmesh_ontology::{Name, Paper, PaperId, Pattern, Taxonomy, Term};
+use bibmesh_similarity::Score;
 use bibmesh_store::{Condition, Hit, Query, Test};
 
 use super::papers::{paper_id, placed_about};
@@ -15,11 +15,18 @@ use super::triples::Reader;
 use crate::error::Result;
 use crate::holder::Holder;
 
+fn author_in(query: &Query) -> Option<&Name> {
+    match query.conditions.iter().flatten().next()? {
+        Condition { test: Test::Author(author), .. } => Some(author),
+        _ => None,
+    }
+}
+
 /// The patterns of each filter. A paper that passes it has a triple that matches one of them.
 fn filters(query: &Query, taxonomy: &Taxonomy) -> Vec<(Vec<Pattern>, Objects)> {
     let having = |predicate, object| [None, Some(Term::iri(predicate)), object];
     let mut filters = Vec::new();
-    if let [Condition { test: Test::Author(author), .. }] = &query.conditions[..] {
+    if let Some(author) = author_in(query) {
         let keys = author.surname_keys().into_iter();
         filters.push((
             keys.map(|key| having(SURNAME, Some(Term::string(&key)))).collect(),
@@ -73,7 +80,7 @@ pub(super) async fn best_placed(
             facts.entry(stated).or_default().extend(triples);
         }
     }
-    let affinity = Affinity::new(taxonomy, &query.topics);
+    let affinity = query.affinity(taxonomy);
     let score = |paper: &Paper| {
         let score = query.score(&affinity, 0.0, paper.topics.iter().map(|topic| topic.index()));
         score.filter(|_| query.accepts_year(paper.description.year))
@@ -99,10 +106,12 @@ pub(super) async fn best_placed(
         for ((id, publisher), triples) in placed_about(reader, some, None).await? {
             let paper = Paper::from_triples(id, &triples, taxonomy);
             if let Some((holder, score)) = reader.holder(publisher).zip(score(&paper))
-                && query.accepts(&paper.description)
+                && author_in(query).is_none_or(|wanted| {
+                    paper.description.authors.iter().any(|it| it.answers_to(wanted))
+                })
             {
                 accepted.insert(id);
-                hits.push((holder, Hit { paper, score }));
+                hits.push((holder, Hit::new(paper, score)));
             }
         }
     }

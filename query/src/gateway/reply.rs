@@ -40,7 +40,7 @@ impl Reply {
         Self { response: Some(response), is_direct: true, ..Self::default() }
     }
 
-    pub(super) fn silence() -> Self {
+    pub(crate) fn silence() -> Self {
         Self { error: Some(CallError::Silent), ..Self::default() }
     }
 

@@ -1,12 +1,13 @@
 //! Reading this peer's own mirrors, by member.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use bibmesh_index::{MemberId, Roster, SignedEdition, blocking};
 use bibmesh_ontology::{Pattern, Taxonomy, TopicId};
-use bibmesh_similarity::Forecast;
-use bibmesh_store::{Catalogue, Contents, Graph, MirrorSnapshot, Place, Query, Store, StoreError};
+use bibmesh_store::{
+    self as store, Catalogue, Contents, Graph, Key, MirrorSnapshot, Place, Query, ShortId, Store,
+    StoreError,
+};
 
 use super::notes::{Stamp, shares_nothing};
 use super::protocol::Description;
@@ -120,31 +121,50 @@ impl LocalMirrors {
         .await
     }
 
-    /// Predicts the answers of the groups whose newest editions, with sketches, are mirrored here.
-    pub(crate) async fn forecast(
+    /// Those of `groups` whose mirrors would answer a query as their newest editions do.
+    pub(crate) fn current_for(
         &self,
-        query: Query,
+        query: &Query,
         roster: &Roster,
         groups: &[MemberId],
-    ) -> Result<BTreeMap<MemberId, Forecast>> {
-        let current = groups.iter().filter(|group| self.is_current(roster, **group));
-        let current = Vec::from_iter(current.map(|group| (*group, Sketched::of(roster, *group))));
-        if current.is_empty() {
-            return Ok(BTreeMap::new());
-        }
+    ) -> Vec<MemberId> {
+        let has_sketches = |group| {
+            self.store.sketchbook().get(&list_of(group)).digest
+                == Sketched::of(roster, group).digest
+        };
+        let current = groups.iter().copied().filter(|group| self.is_current(roster, *group));
+        current.filter(|group| query.blend.is_none() || has_sketches(*group)).collect()
+    }
+
+    /// The matches of a search in each group's mirror.
+    pub(crate) async fn matching(
+        &self,
+        query: Query,
+        groups: Vec<MemberId>,
+    ) -> Result<Vec<store::Matches>> {
         let store = self.store.clone();
         self.with(move |mirrors| {
-            let with_sketches = |(group, sketched): (MemberId, Sketched)| {
+            let with_sketches = |group: MemberId| {
                 let list = query.blend.as_ref().map(|_| store.sketchbook().get(&list_of(group)));
-                let is_current = list.as_ref().is_none_or(|list| list.digest == sketched.digest);
-                is_current
-                    .then(|| (group, (group.to_peer_id_bytes(), list.unwrap_or_default().sketches)))
+                (group.to_peer_id_bytes(), list.unwrap_or_default().sketches)
             };
-            let (groups, named): (Vec<_>, Vec<_>) =
-                current.into_iter().filter_map(with_sketches).unzip();
-            Ok(groups.into_iter().zip(mirrors.forecast(&query, &named)?).collect())
+            mirrors.matches(&query, &Vec::from_iter(groups.into_iter().map(with_sketches)))
         })
         .await
+    }
+
+    pub(crate) fn has_citations(&self) -> Result<bool> {
+        self.snapshot.as_ref().map_or(Ok(false), |mirrors| mirrors.searcher(None)?.has_citations())
+    }
+
+    /// Each of `names` that the mirrors of `groups` cite, with a paper that cites it.
+    pub(crate) async fn citers(
+        &self,
+        names: Vec<Key>,
+        groups: &[MemberId],
+    ) -> Result<Vec<(Key, ShortId)>> {
+        let groups = Vec::from_iter(groups.iter().map(|group| group.to_peer_id_bytes()));
+        self.with(move |mirrors| mirrors.citers(&names, &groups)).await
     }
 
     /// What each group has published in the tables of `topics` and under `stems`.

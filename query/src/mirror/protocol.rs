@@ -29,7 +29,7 @@ pub(crate) enum Request {
     /// A leading part of these items, as much as is found and fits in one reply. `Vec<ByteBuf>`.
     Items(Copy, Vec<Digest>),
     /// [`crate::group_request::GroupResponse`].
-    Ask(Copy, GroupRequest),
+    Ask(Copy, Box<GroupRequest>),
     /// A [`Description`] for each copy.
     Describe { copies: Vec<Copy>, topics: Vec<TopicId>, stems: Vec<String> },
     /// An upper bound on each pattern's triples in all the peer's mirrors. `Vec<u64>`.

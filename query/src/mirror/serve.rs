@@ -160,6 +160,7 @@ impl GroupCopies<'_> {
                 )
             }
             Request::Ask(copy, group_request) => {
+                let group_request = *group_request;
                 self.require(&[copy]).and(group_request.check_size())?;
                 reply(held.answer(Some(copy.0), group_request).await)
             }

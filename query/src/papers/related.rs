@@ -5,7 +5,7 @@ use std::slice;
 use bibmesh_ontology::vocabulary::DOI;
 use bibmesh_ontology::{Paper, Term, id_terms};
 use bibmesh_similarity::duplicates::{Profile, Verdict};
-use bibmesh_store::{Hit, PaperLookup, Snapshot};
+use bibmesh_store::{Hit, PaperLookup, Snapshot, Sort};
 
 use super::lookup::{Lookup, having_alias, unite};
 use crate::coverage::Coverage;
@@ -60,13 +60,16 @@ impl Candidates {
     pub(super) fn sort(&self, holders: &[Holder], paper: &Paper, snapshot: &Snapshot) -> Related {
         // The paper comes first, as it may be merged from several already. Then come the records
         // that it is known to have, so that no others take their place.
-        let mut hits = vec![(holders, Hit { paper: paper.clone(), score: 3.0 })];
+        let mut hits = vec![(holders, Hit::new(paper.clone(), 3.0))];
         for GroupRecord { holder, paper: theirs } in self.placed.iter().chain(&self.consulted) {
             let score = if paper.ids().any(|id| id == theirs.id) { 2.0 } else { 1.0 };
-            hits.push((slice::from_ref(holder), Hit { paper: theirs.clone(), score }));
+            hits.push((slice::from_ref(holder), Hit::new(theirs.clone(), score)));
         }
-        let mut works =
-            merge(hits.iter().map(|(holders, hit)| (*holders, hit)), snapshot, usize::MAX);
+        let mut works = merge(
+            hits.iter().map(|(holders, hit)| (*holders, hit)),
+            snapshot,
+            (Sort::Relevance, usize::MAX),
+        );
         let mut work = Work { score: 1.0, ..works.remove(0) };
 
         let own = Profile::of_paper(paper.id, &paper.description);

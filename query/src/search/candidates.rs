@@ -5,11 +5,14 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use bibmesh_index::{MemberId, Roster};
 use bibmesh_ontology::{Taxonomy, TopicId};
-use bibmesh_similarity::{Affinity, Forecast, Interest, Mark, Score, ScoreSlack, TermSummary};
-use bibmesh_store::{Clause, Query};
+use bibmesh_similarity::{
+    Affinity, Fit, Forecast, Interest, Mark, Score, ScoreSlack, Standing, TermEvidence, TermSummary,
+};
+use bibmesh_store::{Added, Clause, Match, Query, Rank};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 
+use super::census::Prospect;
 use super::plan::Plan;
 use super::{Policy, Search};
 use crate::work::Work;
@@ -22,8 +25,8 @@ const ROUNDING: f32 = 1.0001;
 /// With a gentler slope, many near misses would outweigh another peer's one sure result.
 const STEEPNESS: i32 = 40;
 
-/// The steepness for scores that come from a mirror, and so are exact.
-const STEEPNESS_IF_MIRRORED: i32 = 400;
+/// The steepness for scores that are known.
+const STEEPNESS_IF_COUNTED: i32 = 400;
 
 /// What the directory or a mirror says of one other peer, for one search.
 pub(crate) struct RankedPeer {
@@ -35,9 +38,10 @@ pub(crate) struct RankedPeer {
     pub(crate) ceiling: f32,
     /// Whether the ceiling rests on its newest edition.
     is_known: bool,
-    /// Whether the scores are from this peer's mirror of it.
-    is_mirrored: bool,
-    latest_year: Option<i32>,
+    /// Whether its matches are known, from a mirror or from itself.
+    pub(super) is_counted: bool,
+    /// No paper of the peer ranks higher; `None` if none can match.
+    best: Option<Rank>,
     /// Expected scores, best first.
     expected: Vec<(f32, Option<Mark>)>,
 }
@@ -45,13 +49,16 @@ pub(crate) struct RankedPeer {
 impl RankedPeer {
     /// Whether the peer might have a paper that belongs among these results.
     pub(crate) fn could_change(&self, results: &[Work], limit: usize) -> bool {
-        match results.get(limit.wrapping_sub(1)) {
-            _ if !self.is_known => true,
-            None => self.ceiling > 0.0 && limit > 0,
-            Some(last) => {
-                (self.ceiling, self.latest_year) >= (last.score, last.paper.description.year)
-            }
-        }
+        let last = results.get(limit.wrapping_sub(1)).map(|last| last.lead.rank);
+        !self.is_known || (limit > 0 && self.reaches(last))
+    }
+
+    pub(super) fn may_match(&self) -> bool {
+        !self.is_known || self.best.is_some()
+    }
+
+    fn reaches(&self, cut: Option<Rank>) -> bool {
+        self.best.is_some() && self.best >= cut
     }
 }
 
@@ -69,8 +76,8 @@ pub(super) struct Ranker<'a> {
     pub(super) query: &'a Query,
     pub(super) roster: &'a Roster,
     pub(super) taxonomy: &'a Taxonomy,
-    /// The forecasts that are from mirrors, and need no directory.
-    pub(super) mirrored: BTreeMap<MemberId, Forecast>,
+    /// What is known of some groups without the directory.
+    pub(super) prospects: &'a BTreeMap<MemberId, Prospect>,
 }
 
 impl Ranker<'_> {
@@ -91,7 +98,7 @@ impl Ranker<'_> {
         tables.dedup();
         let mut chance = StdRng::seed_from_u64(self.search.seed.unwrap_or_else(rand::random));
         let nobody = Interest::default();
-        let affinity = Affinity::new(self.taxonomy, &self.query.topics);
+        let affinity = self.query.affinity(self.taxonomy);
         let required = self.query.required();
 
         let mut ranked = Vec::new();
@@ -101,7 +108,7 @@ impl Ranker<'_> {
             let in_tables = registered.contains(&member);
             peer.score = match self.search.policy {
                 Policy::Auto if self.query.is_ranked() => {
-                    let best = peer.expected.iter().take(self.search.limit);
+                    let best = peer.expected.iter().take(self.search.depth());
                     (peer.ceiling > 0.0).then(|| best.map(|(score, _)| f64::from(*score)).sum())
                 }
                 // Nobody is registered under the topic itself, so its ancestor's peers are tried.
@@ -163,32 +170,40 @@ impl Ranker<'_> {
             required.iter().map(|any| any.iter().map(holding).fold(0, u32::saturating_add)).min();
         let matching = share * f64::from(rarest.unwrap_or(interest.papers()));
 
-        let is_mirrored = self.mirrored.contains_key(&member);
-        let Forecast { ceiling, papers: expected } =
-            self.mirrored.get(&member).cloned().unwrap_or_else(|| {
-                let mut forecast = self.forecast(member, interest, affinity);
-                forecast.papers.iter_mut().for_each(|(score, _)| *score *= share.powf(0.25) as f32);
-                forecast
-            });
-        let ceiling = match query.is_ranked() {
-            _ if matching == 0.0 => 0.0,
-            true => ceiling * ROUNDING,
-            false => 1.0,
+        let rounding = if query.is_ranked() { ROUNDING } else { 1.0 };
+        let (ceiling, best, expected) = match self.prospects.get(&member) {
+            Some(Prospect { first, scores }) => {
+                let rank = |(first, standing): &(Match, Standing)| {
+                    Match { score: first.score * rounding, ..first.clone() }.rank(query, *standing)
+                };
+                let ceiling = scores.first().map_or(0.0, |(score, _)| score * rounding);
+                (ceiling, first.as_ref().map(rank), scores.clone())
+            }
+            None => {
+                let Forecast { ceiling, papers: mut expected } =
+                    self.forecast(member, interest, affinity);
+                expected.iter_mut().for_each(|(score, _)| *score *= share.powf(0.25) as f32);
+                let ceiling = match query.is_ranked() {
+                    _ if matching == 0.0 => 0.0,
+                    true => ceiling * rounding,
+                    false => 1.0,
+                };
+                let latest = interest.years().map(|(_, latest)| latest);
+                let most = (latest, Added::at(u64::MAX), Standing { holders: 1, citers: u32::MAX });
+                (ceiling, (ceiling > 0.0).then(|| query.sort.rank(ceiling, most, None)), expected)
+            }
         };
-        let latest_year = interest.years().map(|(_, latest)| latest);
-        (
-            RankedPeer {
-                member,
-                papers: interest.papers(),
-                score: None,
-                ceiling,
-                is_known: self.plan.statistics.knows(member),
-                is_mirrored,
-                latest_year,
-                expected,
-            },
-            matching,
-        )
+        let peer = RankedPeer {
+            member,
+            papers: interest.papers(),
+            score: None,
+            ceiling,
+            is_known: self.plan.statistics.knows(member),
+            is_counted: self.prospects.contains_key(&member),
+            best,
+            expected,
+        };
+        (peer, matching)
     }
 
     fn summary(&self, member: MemberId, stem: &str) -> Option<&TermSummary> {
@@ -205,15 +220,12 @@ impl Ranker<'_> {
         let query = self.query;
         let term = |stem: &String| self.summary(member, stem);
         let unlisted = |stem: &String| self.unlisted(member, stem);
-        let summary =
-            |clause: &Clause| match &Vec::from_iter(clause.terms.iter().filter_map(term))[..] {
-                [] => None,
-                [only] => Some((clause.weight, (*only).clone())),
-                several => Some((clause.weight, TermSummary::any_of(several))),
-            };
-        let summaries: Vec<(f32, TermSummary)> = query.clauses.iter().filter_map(summary).collect();
-        let summaries: Vec<_> =
-            summaries.iter().map(|(weight, summary)| (*weight, summary)).collect();
+        let evidence = |Clause { terms, weight, is_essential, .. }: &Clause| TermEvidence {
+            weight: *weight,
+            is_essential: *is_essential && terms.iter().all(|it| unlisted(it).is_none()),
+            summary: TermSummary::any_of(&Vec::from_iter(terms.iter().filter_map(term))),
+        };
+        let summaries = Vec::from_iter(query.clauses.iter().map(evidence));
         let bound = |clause: &Clause| {
             Some(
                 clause
@@ -233,8 +245,12 @@ impl Ranker<'_> {
             nearest = nearest.max(affinity);
             typical += affinity * count as f32 / size.max(1) as f32;
         }
-        let (most, likely) =
-            (Affinity::raise(1.0, nearest), Affinity::raise(1.0, nearest.min(typical)));
+        let best_fit = if query.phrase.is_empty() { Fit::All } else { Fit::Together };
+        let (most, likely) = (
+            Affinity::raise(best_fit.factor(), nearest),
+            Affinity::raise(1.0, nearest.min(typical)),
+        );
+        let slack = if query.may_lack_words { slack + f32::EPSILON } else { slack };
         let raising = ScoreSlack { slack, most, likely };
         match query.blend.as_ref().zip(self.plan.meaning.as_ref()) {
             Some((blend, meaning)) => Forecast::with_meaning(
@@ -273,15 +289,11 @@ fn expected_cut(open: &[&RankedPeer], results: &[Work], limit: usize) -> f32 {
     scores.get(limit.saturating_sub(1)).copied().unwrap_or(0.0).max(f32::MIN_POSITIVE)
 }
 
-/// The `open` peers that a proof will have to ask. `None` unless all their scores are mirrored.
-pub(crate) fn surely_needed(
-    open: &[&RankedPeer],
-    results: &[Work],
-    limit: usize,
-) -> Option<Vec<MemberId>> {
-    open.iter().all(|peer| peer.is_mirrored).then_some(())?;
-    let cut = expected_cut(open, results, limit);
-    Some(open.iter().filter(|peer| peer.ceiling >= cut).map(|it| it.member).collect())
+/// The `open` peers that a proof will have to ask, if the list ends at `cut`. `None` unless the matches
+/// of all are known.
+pub(crate) fn surely_needed(open: &[&RankedPeer], cut: Option<Rank>) -> Option<Vec<MemberId>> {
+    let needed = open.iter().filter(|peer| peer.reaches(cut)).map(|peer| peer.member);
+    open.iter().all(|peer| peer.is_counted).then(|| needed.collect())
 }
 
 /// Greedily picks up to `count` of the `open` peers, each adding the most to the current results
@@ -296,7 +308,7 @@ pub(crate) fn most_promising(
     let mut picked = Vec::new();
     while picked.len() < count {
         let gain = |peer: &RankedPeer| -> f32 {
-            let steepness = if peer.is_mirrored { STEEPNESS_IF_MIRRORED } else { STEEPNESS };
+            let steepness = if peer.is_counted { STEEPNESS_IF_COUNTED } else { STEEPNESS };
             let chance = |score: f32| 1.0 / (1.0 + (cut / score).powi(steepness));
             let new =
                 peer.expected.iter().filter(|(_, mark)| mark.is_none_or(|m| !covered.contains(&m)));

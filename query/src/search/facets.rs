@@ -3,16 +3,17 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use bibmesh_ontology::TopicId;
-use bibmesh_store::Match;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use tokio::time::Instant;
 
 use super::parsed::ParsedSearch;
 use super::planner::Planner;
+use super::poll::Poll;
 use crate::error::Result;
-use crate::gateway::Gateway;
-use crate::group_request::{GroupRequest, GroupResponse, MAX_COUNTED};
+use crate::gateway::{Gateway, MAX_CONSULTED};
+use crate::group_request::MAX_COUNTED;
+use crate::holder::{Holder, HolderId};
 
 /// How the papers that match a search are spread. A paper that several groups hold counts once.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -31,55 +32,48 @@ pub struct Facets {
 }
 
 pub(super) async fn count(planner: &Planner<'_>, parsed: ParsedSearch) -> Result<Facets> {
-    let Planner { resources, search, .. } = planner;
-    let deadline = Instant::now() + search.time_allowed();
+    let deadline = Instant::now() + planner.search.time_allowed();
     let first = planner.first(parsed).await?;
     let plan = planner.fresh(&first, deadline).await?;
-    let group_request = GroupRequest::Matches(planner.weigh(&plan)?.query);
-    let roster = planner.gateway.as_ref().map(Gateway::roster);
-    let (wants_own, wanted) = planner.scope(&plan, roster.as_ref())?;
+    let (query, roster) =
+        (planner.weigh(&plan)?.query, planner.gateway.as_ref().map(Gateway::roster));
+    let scope = planner.scope(&plan, roster.as_ref())?;
+    let mut electorate = planner.at_hand(&query, &scope, roster.as_ref());
+    let mut missing = planner.beyond(&electorate);
+    missing.retain(|group| scope.counts(HolderId::Member(*group)));
+    let asked = if planner.network().is_some() { missing.len().min(MAX_CONSULTED) } else { 0 };
+    electorate.remote.matching = missing.drain(..asked).collect();
+    let mut poll = Poll::new(planner, &electorate, Instant::now());
+    let tally = poll.tally(&query, MAX_COUNTED).await?;
 
-    let (mut facets, mut found) = (Facets::default(), Vec::new());
-    if wants_own {
-        let own = resources
-            .answer(planner.snapshot.clone(), group_request.clone(), search.audience())
-            .await?;
-        found.push((resources.name(), own));
-    }
-    if let Some((gateway, roster)) = planner.gateway.as_ref().zip(roster) {
-        let mut responses = gateway.consult(&group_request, deadline).await;
-        for group in gateway.sharing().into_iter().filter(|group| wanted.contains(group)) {
-            match responses.remove(&group) {
-                Some(response) => found.push((roster.name(group), response)),
-                None => facets.missing.push(roster.name(group)),
-            }
-        }
-    }
-    let mut papers = BTreeMap::<u64, Vec<Match>>::new();
-    let mut by_name = BTreeMap::<String, BTreeSet<u64>>::new();
-    for (name, response) in found {
-        let GroupResponse::Matches(matches, _) = response else { continue };
-        facets.missing.extend((matches.len() >= MAX_COUNTED).then(|| name.clone()));
-        let matches = BTreeMap::from_iter(matches.into_iter().map(|paper| (paper.id, paper)));
-        by_name.entry(name).or_default().extend(matches.keys());
-        matches.into_iter().for_each(|(id, paper)| papers.entry(id).or_default().push(paper));
-    }
-    let taxonomy = planner.snapshot.taxonomy();
-    let ids: Vec<TopicId> = taxonomy.ids().collect();
-    let mut counts = BTreeMap::<TopicId, usize>::new();
-    for copies in papers.values() {
-        copies[0].year.inspect(|year| *facets.years.entry(*year).or_default() += 1);
-        let own = copies.iter().flat_map(|copy| &copy.topics).filter_map(|index| ids.get(*index));
-        let within = own.flat_map(|topic| &taxonomy[*topic].lineage).map(|(topic, _)| *topic);
-        for topic in BTreeSet::from_iter(within).into_iter().filter(|t| *t != TopicId::ROOT) {
-            *counts.entry(topic).or_default() += 1;
-        }
-    }
-    facets.topics =
-        counts.into_iter().map(|(topic, count)| (taxonomy[topic].code.clone(), count)).collect();
-    facets.groups =
-        by_name.into_iter().map(|(name, ids)| (name, ids.len())).filter(|it| it.1 > 0).collect();
-    facets.papers = papers.len();
+    missing
+        .extend(poll.replies.iter().filter(|(_, it)| it.error.is_some()).map(|(group, _)| group));
+    let is_cut_short = |it: &&Holder| tally.cut_short.iter().any(|(holder, _)| *holder == it.id);
+    let missing = missing.iter().filter_map(|group| Some(roster.as_ref()?.name(*group)));
+    let missing =
+        missing.chain(tally.holders.iter().filter(is_cut_short).map(|it| it.name.clone()));
+    let mut facets =
+        Facets { papers: tally.total(), missing: missing.collect(), ..Facets::default() };
     facets.missing.sort();
+
+    let taxonomy = planner.snapshot.taxonomy();
+    let (ids, mut topics) = (Vec::from_iter(taxonomy.ids()), BTreeMap::new());
+    for records in tally.works.iter().map(|work| tally.records_of(work)) {
+        let own =
+            records.clone().flat_map(|it| &it.found.topics).filter_map(|index| ids.get(*index));
+        count_once(&mut topics, own.flat_map(|topic| &taxonomy[*topic].lineage).map(|it| it.0));
+        count_once(&mut facets.years, records.clone().filter_map(|it| it.found.year));
+        count_once(&mut facets.groups, records.map(|it| tally.holder(it).name.clone()));
+    }
+    topics.remove(&TopicId::ROOT);
+    facets.topics =
+        topics.into_iter().map(|(it, count)| (taxonomy[it].code.clone(), count)).collect();
     Ok(facets)
+}
+
+/// Counts one work under each of the values that its records have.
+fn count_once<T: Ord>(counts: &mut BTreeMap<T, usize>, values: impl Iterator<Item = T>) {
+    BTreeSet::from_iter(values)
+        .into_iter()
+        .for_each(|value| *counts.entry(value).or_default() += 1);
 }

@@ -4,21 +4,22 @@ use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
 use bibmesh_ontology::{CitationKey, Paper, PaperId};
-use bibmesh_similarity::Score;
 use bibmesh_similarity::duplicates::Works;
-use bibmesh_store::{Audience, Hit, Snapshot};
-
-use crate::work::Work;
+use bibmesh_store::{Audience, Hit, Snapshot, Sort};
 
 use crate::holder::Holder;
+use crate::work::{Lead, Work};
 
 /// A hit with its holder, or with all its holders if it is merged already.
 type HeldHit<'a> = (&'a [Holder], &'a Hit);
 
-/// The hits of one work and their best score. The first hit's facts take precedence.
+/// The hits of one work. The first hit's facts take precedence.
 struct Copies<'a> {
     hits: Vec<HeldHit<'a>>,
-    score: f32,
+    /// Their positions among all hits.
+    positions: Vec<usize>,
+    /// The one that comes first in the list.
+    best: &'a Hit,
 }
 
 fn is_own((holders, _): &HeldHit) -> bool {
@@ -33,29 +34,36 @@ pub(crate) fn supersedes(paper: &Paper, id: PaperId) -> bool {
 
 /// Gives each hit its own entry, except that other groups' records join the local paper that
 /// superseded them. Their facts may differ too much for the duplicate matcher.
-fn gather<'a>(hits: Vec<HeldHit<'a>>) -> Vec<Copies<'a>> {
-    let (own, others): (Vec<_>, Vec<_>) = hits.into_iter().partition(is_own);
-    let alone = |hit: HeldHit<'a>| Copies { hits: vec![hit], score: hit.1.score };
+fn gather<'a>(hits: impl Iterator<Item = HeldHit<'a>>, sort: Sort) -> Vec<Copies<'a>> {
+    let hits = hits.zip(0..).filter(|((_, hit), _)| hit.score.is_finite());
+    let (own, others): (Vec<_>, Vec<_>) = hits.partition(|(hit, _)| is_own(hit));
+    let alone = |(hit, at): (HeldHit<'a>, usize)| Copies {
+        hits: vec![hit],
+        positions: vec![at],
+        best: hit.1,
+    };
     let mut all = Vec::from_iter(own.iter().copied().map(alone));
     let mut successors = foldhash::HashMap::default();
-    for (at, (_, Hit { paper, .. })) in own.iter().enumerate() {
+    for (at, ((_, Hit { paper, .. }), _)) in own.iter().enumerate() {
         let former = paper.description.other_ids().filter(|id| supersedes(paper, *id));
         successors.extend(former.map(|id| (id, at)));
     }
-    for other @ (_, hit) in others {
+    for (other @ (_, hit), position) in others {
         match successors.get(&hit.paper.id) {
             Some(&at) => {
                 all[at].hits.push(other);
-                all[at].score = all[at].score.max(hit.score);
+                all[at].positions.push(position);
+                all[at].best = std::cmp::max_by_key(hit, all[at].best, |it| it.rank(sort));
             }
-            None => all.push(alone(other)),
+            None => all.push(alone((other, position))),
         }
     }
+    all.sort_by_cached_key(|copies| Reverse(copies.best.rank(sort)));
     all
 }
 
 /// Merges some copies of one work, of which the best comes first.
-fn merged(work: &[&Copies], snapshot: &Snapshot) -> Work {
+fn merged(work: &[&Copies], snapshot: &Snapshot, sort: Sort) -> Work {
     let is_corrected = |copies: &&&Copies| {
         let first @ (_, hit) = &copies.hits[0];
         is_own(first) && (copies.hits.len() > 1 || !hit.paper.description.former_names.is_empty())
@@ -79,27 +87,21 @@ fn merged(work: &[&Copies], snapshot: &Snapshot) -> Work {
     paper.topics.retain(|topic| snapshot.taxonomy().contains(*topic));
 
     let holders = BTreeSet::from_iter(hits().flat_map(|(holders, _)| *holders));
+    let best @ &Hit { score, fingerprint, added, fit, standing, .. } = work[0].best;
     Work {
         key: CitationKey::of(paper.id, &paper.description).to_string(),
         paper,
-        score: work[0].score,
+        score,
+        lead: Lead { rank: best.rank(sort), fingerprint, added, fit, standing },
+        cited_by: None,
         holders: holders.into_iter().cloned().collect(),
         versions: Vec::new(),
         request_audience: Audience::Federation,
     }
 }
 
-/// The best `limit` papers among hits. `snapshot` has this peer's papers.
-pub(crate) fn merge<'a>(
-    hits: impl Iterator<Item = HeldHit<'a>>,
-    snapshot: &Snapshot,
-    limit: usize,
-) -> Vec<Work> {
-    let mut copies = gather(hits.filter(|(_, hit)| hit.score.is_finite()).collect());
-    copies.sort_by_key(|Copies { hits, score }| {
-        let paper = &hits[0].1.paper;
-        (Reverse(Score::of(*score)), Reverse(paper.description.year), paper.id)
-    });
+/// Sorts ranked copies into the first `limit` works. `snapshot` has this peer's papers.
+fn matched(copies: &[Copies], snapshot: &Snapshot, limit: usize) -> Works {
     let papers = copies.iter().map(|copies| &copies.hits[0].1.paper);
     let records = Vec::from_iter(papers.map(|paper| (paper.id, &paper.description)));
 
@@ -115,9 +117,32 @@ pub(crate) fn merge<'a>(
             && one != other
             && (!holder.is_here() || is_shared(one) == is_shared(other))
     };
-    let matched = Works::of_ranked(&records, limit, are_apart);
-    let merge =
-        |work: &Vec<usize>| merged(&Vec::from_iter(work.iter().map(|at| &copies[*at])), snapshot);
+    Works::of_ranked(&records, limit, are_apart)
+}
+
+/// The positions of each work's hits.
+pub(super) fn grouped<'a>(
+    hits: impl Iterator<Item = HeldHit<'a>>,
+    snapshot: &Snapshot,
+    sort: Sort,
+) -> Vec<Vec<usize>> {
+    let copies = gather(hits, sort);
+    let positions =
+        |work: Vec<usize>| work.iter().flat_map(|at| copies[*at].positions.clone()).collect();
+    matched(&copies, snapshot, usize::MAX).members.into_iter().map(positions).collect()
+}
+
+/// The first `limit` papers among hits. `snapshot` has this peer's papers.
+pub(crate) fn merge<'a>(
+    hits: impl Iterator<Item = HeldHit<'a>>,
+    snapshot: &Snapshot,
+    (sort, limit): (Sort, usize),
+) -> Vec<Work> {
+    let copies = gather(hits, sort);
+    let matched = matched(&copies, snapshot, limit);
+    let merge = |work: &Vec<usize>| {
+        merged(&Vec::from_iter(work.iter().map(|at| &copies[*at])), snapshot, sort)
+    };
     let mut works = Vec::from_iter(matched.members.iter().map(merge));
     let mut uses = foldhash::HashMap::<PaperId, usize>::default();
     works.iter().for_each(|work| *uses.entry(work.paper.id).or_default() += 1);

@@ -12,6 +12,10 @@ pub struct Outcome {
     /// Best first.
     #[serde(default)]
     pub results: Vec<Row>,
+    /// How many papers match, on all pages together. A work that several groups hold counts once.
+    pub total: usize,
+    /// If not, more than the total may match.
+    pub total_is_exact: bool,
     /// How complete they are.
     pub coverage: Coverage,
     /// Why these peers were asked.
@@ -30,6 +34,9 @@ pub struct Outcome {
     /// The paper that the results are like, if the search named one.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub like: Option<PaperView>,
+    /// How parts of the search were read that could be meant otherwise, such as an unknown field.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub notes: Vec<String>,
     /// Advice for the person who searched.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub hint: Option<String>,
@@ -68,6 +75,8 @@ pub struct Explanation {
     /// Whether it came from this peer and its mirrors alone, as the search is about a paper that is
     /// not shared.
     pub at_hand: bool,
+    /// How many groups may hold or cite the results, and were left out in counting that.
+    pub uncounted: usize,
     /// The peers that were considered, best first.
     pub candidates: Vec<Candidate>,
 }

@@ -1,27 +1,14 @@
 //! Where in a PDF the words of a search stand.
 
 use bibmesh_ontology::analysis::terms;
-use bibmesh_ontology::{FileId, text};
+use bibmesh_ontology::text;
 use bibmesh_store::{Snapshot, StoreError};
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize};
 
-use crate::work::Row;
+use crate::work::{Passage, Row};
 
 /// How many words a passage has, and for how many results one is looked for.
 const WORDS: usize = 32;
 const RESULTS: usize = 20;
-
-/// The place in one of this group's PDFs that matches a search best.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, JsonSchema)]
-pub struct Passage {
-    /// The file.
-    pub file: FileId,
-    /// The page, counted from 1.
-    pub page: usize,
-    /// The words around the match.
-    pub text: String,
-}
 
 /// Gives a passage to each of this group's papers whose PDF has more of the words than its record.
 pub(crate) fn add(snapshot: &Snapshot, words: &str, rows: &mut [Row]) -> Result<(), StoreError> {

@@ -12,6 +12,7 @@ use tokio::time::Instant;
 use super::correction::Correction;
 use super::parsed::{ParsedSearch, WeightedQuery};
 use super::planner::Planner;
+use super::scope::Scope;
 use super::{By, spelling};
 use crate::error::{QueryError, Result};
 use crate::gateway::{Gateway, MissedGroups, Statistics};
@@ -66,8 +67,7 @@ impl Planner<'_> {
     /// The plan from the cached directory, unless the search has typos or prefixes.
     pub(super) fn cached(&self, Plan { parsed, meaning, .. }: &Plan) -> Option<Plan> {
         let taxonomy = self.snapshot.taxonomy();
-        let listing =
-            self.resources.directory.recall(taxonomy, &parsed.lookup(taxonomy, self.search))?;
+        let listing = self.resources.directory.recall(taxonomy, &self.lookup(parsed))?;
         let statistics = Statistics { listing, ..Statistics::default() };
         let typos = spelling::typos(self, &parsed.words, &statistics).ok()?;
         let (parsed, meaning) = (parsed.clone(), meaning.clone());
@@ -108,7 +108,7 @@ impl Planner<'_> {
     async fn read_statistics(&self, parsed: &ParsedSearch, deadline: Instant) -> Statistics {
         let Some(gateway) = &self.gateway else { return Statistics::default() };
         let (taxonomy, prefixes) = (self.snapshot.taxonomy(), parsed.prefixes());
-        let lookup = parsed.lookup(taxonomy, self.search);
+        let lookup = self.lookup(parsed);
         let mut statistics =
             gateway.statistics(taxonomy, &lookup, (self.search.wants_proof(), deadline)).await;
         if !prefixes.is_empty() {
@@ -196,44 +196,8 @@ impl Planner<'_> {
         Ok(weighted)
     }
 
-    /// Whether the search wants this peer's own papers, and which other members' it wants.
-    pub(super) fn scope(
-        &self,
-        plan: &Plan,
-        roster: Option<&Roster>,
-    ) -> Result<(bool, Vec<MemberId>)> {
-        let me = self.gateway.as_ref().map(Gateway::me);
-        let others = me
-            .zip(roster)
-            .into_iter()
-            .flat_map(|(me, r)| r.other_groups(me).into_iter().map(|m| (Some(m), r.name(m))));
-        let all: Vec<(Option<MemberId>, String)> =
-            others.chain([(None, self.resources.name())]).collect();
-        let stated = self.search.groups.iter().map(|name| (name.clone(), false));
-        let (mut wanted, mut left_out) = (Vec::new(), Vec::new());
-        for (name, is_left_out) in stated.chain(plan.parsed.words.groups.clone()) {
-            if is_left_out { &mut left_out } else { &mut wanted }
-                .extend(groups_named(&all, &name)?);
-        }
-        let chosen = all.iter().map(|(member, _)| *member);
-        let chosen =
-            chosen.filter(|m| (wanted.is_empty() || wanted.contains(m)) && !left_out.contains(m));
-        let chosen: Vec<Option<MemberId>> = chosen.collect();
-        Ok((chosen.contains(&None), chosen.into_iter().flatten().collect()))
+    pub(super) fn scope(&self, plan: &Plan, roster: Option<&Roster>) -> Result<Scope> {
+        let federation = roster.zip(self.gateway.as_ref().map(Gateway::me));
+        Scope::of(self.search, &plan.parsed.words, self.resources.name(), federation)
     }
-}
-
-/// The groups of this name, or else those that have it in their names.
-pub(crate) fn groups_named<T: Copy>(groups: &[(T, String)], wanted: &str) -> Result<Vec<T>> {
-    use bibmesh_ontology::text::squeeze;
-    let matching = |matches: &dyn Fn(&str) -> bool| {
-        let found = groups.iter().filter(|(_, name)| matches(name)).map(|(group, _)| *group);
-        Some(found.collect::<Vec<T>>()).filter(|found| !found.is_empty())
-    };
-    let found = matching(&|name| name == wanted)
-        .or_else(|| matching(&|name| squeeze(name) == squeeze(wanted)))
-        .or_else(|| matching(&|name| squeeze(name).contains(&squeeze(wanted))));
-    found.ok_or_else(|| {
-        QueryError::Refused(format!("no group is called `{wanted}`; `bibmesh members` lists them"))
-    })
 }

@@ -2,9 +2,11 @@ use std::fmt;
 
 use std::time::Duration;
 
+use bibmesh_store::Sort;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
+use super::formula::CitedAs;
 use super::words::Words;
 use super::years::Years;
 use crate::error::QueryError;
@@ -30,6 +32,9 @@ pub(crate) fn check_length(
     }
     Ok(())
 }
+
+/// How many peers a search asks by default.
+pub(super) const FEW_PEERS: usize = 16;
 
 pub(super) const DEFAULT_TIMEOUT: Duration = Duration::from_secs(5);
 const EXACT_TIMEOUT: Duration = Duration::from_secs(30);
@@ -75,7 +80,7 @@ pub enum By {
 #[serde(default, deny_unknown_fields)]
 pub struct Search {
     /// Any of them may match. Words in double quotes are a phrase, which must match. There are also
-    /// `prefix*`, `-word`, `AND`, fields such as `author:`, and a DOI, link or id.
+    /// `prefix*`, `-word`, `AND`, `OR`, brackets, fields such as `author:`, and a DOI, link or id.
     pub words: String,
     /// In place of words, a paper that the results should be like: its id or the start of that, a
     /// DOI, an arXiv id or a citation key.
@@ -94,8 +99,14 @@ pub struct Search {
     pub author: Option<String>,
     /// When a paper must have appeared.
     pub year: Option<Years>,
+    /// Only papers that a group has added since then, in milliseconds since 1970.
+    pub since: Option<u64>,
+    /// What comes first.
+    pub sort: Sort,
     /// How many results are wanted.
     pub limit: usize,
+    /// How many to skip before those.
+    pub offset: usize,
     /// The most peers asked besides this one.
     pub peers: Option<usize>,
     /// Only peers whose score under the policy is at least this are asked.
@@ -128,7 +139,10 @@ impl Default for Search {
             topics: Vec::new(),
             author: None,
             year: None,
+            since: None,
+            sort: Sort::Relevance,
             limit: 10,
+            offset: 0,
             peers: None,
             threshold: None,
             policy: Policy::Auto,
@@ -153,8 +167,18 @@ impl Search {
         Self { topics: vec![topic.into()], ..Self::default() }
     }
 
-    pub(crate) fn parse(&self) -> Result<Words, QueryError> {
-        let mut words = Words::parse(&self.words);
+    /// The length of the list up to its last result.
+    pub(crate) fn depth(&self) -> usize {
+        self.offset.saturating_add(self.limit)
+    }
+
+    /// Whether a group that seems to be offline is waited for all the same.
+    pub(crate) fn insists(&self) -> bool {
+        self.wants_proof() || self.timeout.is_some()
+    }
+
+    pub(crate) fn parse(&self, cited_as: &CitedAs) -> Result<Words, QueryError> {
+        let mut words = Words::parse(&self.words, cited_as);
         words.mistake.take().map_or(Ok(words), |mistake| Err(QueryError::Refused(mistake)))
     }
 
@@ -166,7 +190,7 @@ impl Search {
         self.peers.unwrap_or(match self.policy {
             _ if self.exact || self.threshold.is_some() => usize::MAX,
             Policy::All => usize::MAX,
-            Policy::Auto => 16,
+            Policy::Auto => FEW_PEERS,
             Policy::Similarity | Policy::Match | Policy::Random => 4,
         })
     }

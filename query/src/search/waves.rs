@@ -1,34 +1,35 @@
 //! Asks peers in waves until the list is proven, the budget is spent, or the time is up.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod counting;
+mod report;
+
+use std::collections::BTreeMap;
 use std::pin::pin;
 use std::slice;
 use std::sync::Arc;
 use std::time::Duration;
 
-use bibmesh_index::{CallError, MemberId, ReadView, Roster};
-use bibmesh_store::Hit;
-use futures::future::{BoxFuture, FusedFuture};
+use bibmesh_index::{MemberId, ReadView, Roster};
+use bibmesh_store::{Audience, Hit, Query};
+use futures::future::{BoxFuture, Fuse, FusedFuture, OptionFuture};
 use futures::stream::FuturesUnordered;
 use futures::{FutureExt, StreamExt};
 use tokio::time::{Instant, sleep_until, timeout};
 
+use self::counting::Counting;
 use super::candidates::{RankedPeer, Ranker, Ranking, most_promising, surely_needed};
-use super::mirrored::Mirrored;
 use super::parsed::{ParsedSearch, WeightedQuery};
 use super::plan::Plan;
 use super::planner::Planner;
-use super::{
-    By, Candidate, Correction, Coverage, Explanation, Outcome, Policy, Search, Status, marks, merge,
-};
-use crate::coverage::AnswerSources;
+use super::scope::Scope;
+use super::{Coverage, Outcome, Policy, Search, merge};
 use crate::error::Result;
 use crate::gateway::{Gateway, MissedGroups, Network, Reply};
-use crate::group_request::GroupRequest;
+use crate::group_request::{GroupRequest, GroupResponse};
 use crate::holder::{Holder, HolderId};
 use crate::mirror::locate::has_described_papers;
 use crate::resources::Resources;
-use crate::work::{Row, Work};
+use crate::work::Work;
 
 /// How long fresh tables are waited for before cached ones are used. On a LAN they come in time.
 const FRESH_ENOUGH: Duration = Duration::from_millis(10);
@@ -49,14 +50,17 @@ struct Run<'a> {
     roster: Option<Roster>,
     /// The parts of the outcome that depend only on the plan.
     planned: Outcome,
-    weighted: WeightedQuery,
+    /// What the groups are asked, and what this peer is.
+    query: Query,
+    own_query: Query,
+    scope: Scope,
     /// [`Plan::missed_groups`].
     missed_groups: MissedGroups,
     /// The editions that the ranking is based on. `None` if it is based on the cache.
     view: Option<Arc<ReadView>>,
-    mirrored: Mirrored,
+    counting: Counting,
     ranking: Ranking,
-    own: Vec<Hit>,
+    own: GroupResponse,
     /// The hits of groups that are not asked, from this peer's mirrors or from the placed triples.
     unasked: Vec<(Holder, Hit)>,
     asked: BTreeMap<MemberId, Asked>,
@@ -86,7 +90,15 @@ pub(super) async fn run(
     let first = timeout(FRESH_ENOUGH, &mut fresh).await.ok().transpose()?;
     let first = first.or_else(|| planner.cached(&bare_plan));
     run.adopt(first.as_ref().unwrap_or(&bare_plan)).await?;
-    let mut next_wave = first.map(|_| start);
+    let mut next_wave = first.is_some().then_some(start);
+    let count_the_rest = |run: &Run| {
+        let counting =
+            run.counting.of_the_rest(planner, run.may_ask(), start + search.time_allowed() * 2 / 3);
+        counting.map_or_else(Fuse::terminated, FutureExt::fuse)
+    };
+    let mut counting =
+        if fresh.is_terminated() { count_the_rest(&run) } else { Fuse::terminated() };
+    let mut plan = first;
 
     loop {
         if next_wave.is_some_and(|due| due <= Instant::now() || run.calls.is_empty()) {
@@ -100,11 +112,10 @@ pub(super) async fn run(
             && next_wave.is_none()
             && start.elapsed() >= 2 * table.settings().hedge_delay
             && run.outcome().coverage.whole;
-        if (fresh.is_terminated() && (all_heard || proven_without_them))
-            || Instant::now() >= deadline
-        {
+        let is_planned = fresh.is_terminated() && counting.is_terminated();
+        if (is_planned && (all_heard || proven_without_them)) || Instant::now() >= deadline {
             run.unanswered().for_each(|member| table.suspect(member));
-            return Ok((run.outcome(), run.results));
+            return Ok(run.finish(None));
         }
         if let Some(progress) = &mut progress {
             progress(&run.outcome());
@@ -113,9 +124,15 @@ pub(super) async fn run(
             next_wave.unwrap_or(Instant::now() + table.settings().hedge_delay).min(deadline);
         tokio::select! {
             biased;
-            plan = &mut fresh, if !fresh.is_terminated() => {
-                run.adopt(&plan?).await?;
+            fresh = &mut fresh, if !fresh.is_terminated() => {
+                run.adopt(plan.insert(fresh?)).await?;
+                counting = count_the_rest(&run);
                 next_wave = Some(Instant::now() + table.settings().hedge_delay);
+            }
+            census = &mut counting, if !counting.is_terminated() => {
+                run.counting.finish(census?);
+                run.follow(plan.as_ref().unwrap_or(&bare_plan)).await?;
+                next_wave = Some(start);
             }
             Some(reply) = run.calls.next() => {
                 run.hear(reply);
@@ -132,8 +149,8 @@ pub(super) async fn run(
 impl<'a> Run<'a> {
     fn new(planner: &'a Planner<'a>) -> Self {
         let Planner { resources, search, .. } = *planner;
-        let (roster, planned, weighted, missed_groups, view, mirrored, ranking) =
-            Default::default();
+        let (roster, planned, query, own_query, scope) = Default::default();
+        let (missed_groups, view, counting, ranking) = Default::default();
         let (own, unasked, asked, waves, calls, results) = Default::default();
         Self {
             planner,
@@ -141,10 +158,12 @@ impl<'a> Run<'a> {
             search,
             roster,
             planned,
-            weighted,
+            query,
+            own_query,
+            scope,
             missed_groups,
             view,
-            mirrored,
+            counting,
             ranking,
             own,
             unasked,
@@ -163,11 +182,10 @@ impl<'a> Run<'a> {
     ) -> Result<(Outcome, Vec<Work>)> {
         self.adopt(plan).await?;
         let Some(gateway) = &self.planner.gateway else {
-            return Ok((self.outcome(), self.results));
+            return Ok(self.finish(None));
         };
-        let (_, wanted) = self.planner.scope(plan, self.roster.as_ref())?;
         for (holder, response) in gateway.ask_mirrors(&self.request()).await {
-            if holder.id.member().is_some_and(|member| wanted.contains(&member)) {
+            if self.scope.listed.contains(&holder.id) {
                 self.unasked
                     .extend(response.hits().iter().map(|hit| (holder.clone(), hit.clone())));
             }
@@ -175,7 +193,7 @@ impl<'a> Run<'a> {
         self.merge();
         let coverage = gateway.coverage_of_mirrors(self.search.wants_proof(), deadline).await;
         self.planned.explain.at_hand = true;
-        Ok((Outcome { coverage, ..self.outcome() }, self.results))
+        Ok(self.finish(Some(coverage)))
     }
 
     /// Runs the whole search on this peer's papers and the placed triples, so neither the other
@@ -189,91 +207,81 @@ impl<'a> Run<'a> {
         let (Planner { gateway, snapshot, .. }, mut coverage) = (self.planner, Coverage::alone());
         if let Some(gateway) = gateway {
             let wait = (self.search.wants_proof(), deadline);
-            (self.unasked, coverage) =
-                gateway.search_placed(&self.weighted.query, snapshot.taxonomy(), wait).await?;
+            let placed = gateway.search_placed(&self.query, snapshot.taxonomy(), wait);
+            // The list does not depend on the count, so no group is waited for long.
+            let counting = self.counting.of_the_rest(self.planner, self.may_ask(), Instant::now());
+            let (placed, census) = tokio::join!(placed, OptionFuture::from(counting));
+            (self.unasked, coverage) = placed?;
+            census.transpose()?.into_iter().for_each(|census| self.counting.finish(census));
         }
         self.merge();
         self.ranking.ranked.clear();
         self.planned.explain.tables.clear();
         self.planned.explain.from_placed_triples = true;
-        Ok((Outcome { coverage, ..self.outcome() }, self.results))
+        Ok(self.finish(Some(coverage)))
+    }
+
+    /// The groups that have been asked for papers, or may be.
+    fn may_ask(&self) -> impl Iterator<Item = MemberId> {
+        let ranked =
+            self.ranking.ranked.iter().filter(|peer| peer.score.is_some() || peer.may_match());
+        ranked.map(|peer| peer.member).chain(self.asked.keys().copied())
     }
 
     fn request(&self) -> GroupRequest {
-        GroupRequest::Search(self.weighted.query.clone())
+        GroupRequest::Search(self.query.clone())
     }
 
-    /// Switches to a plan. If that changes the query, the answers so far are discarded.
+    /// Switches to a plan, and counts the matches at hand under it.
     async fn adopt(&mut self, plan: &Plan) -> Result<()> {
-        let (Planner { gateway, snapshot, .. }, network) = (self.planner, self.planner.network());
-        let (weighted, taxonomy) = (self.planner.weigh(plan)?, snapshot.taxonomy());
+        let (planner, WeightedQuery { query, .. }) = (self.planner, self.planner.weigh(plan)?);
         self.view.clone_from(&plan.statistics.view);
-        self.roster = self
-            .view
-            .as_ref()
-            .map(|view| view.roster().clone())
-            .or(gateway.as_ref().map(Gateway::roster));
-        let (wants_own, members) = self.planner.scope(plan, self.roster.as_ref())?;
+        let roster = self.view.as_ref().map(|view| view.roster().clone());
+        self.roster = roster.or(planner.gateway.as_ref().map(Gateway::roster));
+        self.scope = planner.scope(plan, self.roster.as_ref())?;
+        self.missed_groups = plan.missed_groups.among(&self.scope.groups().into_iter().collect());
+        let at_hand = || planner.at_hand(&query, &self.scope, self.roster.as_ref());
+        let at_hand = counting::is_due(planner, plan).then(at_hand);
+        self.counting.start(planner, query, at_hand).await?;
+        self.follow(plan).await?;
+        self.counting.note_rest(planner, plan, &self.ranking);
+        Ok(())
+    }
+
+    /// Ranks the peers by the census. If that changes the query, the answers so far are discarded.
+    async fn follow(&mut self, plan: &Plan) -> Result<()> {
+        let (Planner { snapshot, search, .. }, network) = (self.planner, self.planner.network());
+        let Counting { query, census, .. } = &self.counting;
         if let Some((network, roster)) = network.zip(self.roster.as_ref()) {
-            let query = &weighted.query;
-            // Until the directory is read the weights are not final, so skip the mirrors.
-            let goes_by_scores = self.search.policy == Policy::Auto && query.is_ranked();
-            let mirrored = match goes_by_scores && !plan.statistics.listing.interests.is_empty() {
-                true => self.mirrored.forecast(network.held(), query, roster, &members).await,
-                false => BTreeMap::new(),
-            };
-            let ranker = Ranker { search: self.search, plan, query, roster, taxonomy, mirrored };
-            self.ranking = ranker.rank(network.table().me(), &members);
+            let (taxonomy, prospects) = (snapshot.taxonomy(), &census.prospects);
+            let ranker = Ranker { search, plan, query, roster, taxonomy, prospects };
+            self.ranking = ranker.rank(network.table().me(), &self.scope.groups());
         }
-        self.missed_groups = plan.missed_groups.among(&members.into_iter().collect());
-        self.planned = self.describe(plan, &weighted);
-        if weighted != self.weighted {
-            self.weighted = weighted;
-            if wants_own {
-                let own =
-                    self.resources.answer(snapshot.clone(), self.request(), self.search.audience());
-                self.own = own.await?.hits().into();
-            }
+        let seen_by = |audience| census.applied_to(query, audience);
+        let (query, mut own_query) = (seen_by(Audience::Federation), seen_by(Audience::Me));
+        self.planned = self.describe(plan);
+        // Its private and shared records of one work take two places among its hits.
+        if !snapshot.searcher(search.audience())?.has_each_work_once() {
+            own_query.limit = own_query.limit.saturating_mul(2);
+        }
+        if self.scope.has_own() && own_query != self.own_query {
+            let request = GroupRequest::Search(own_query.clone());
+            self.own = self.resources.answer(snapshot.clone(), request, search.audience()).await?;
+            self.own_query = own_query;
+        }
+        if query != self.query {
+            self.query = query;
             self.calls.clear();
             for (member, Asked { wave, .. }) in std::mem::take(&mut self.asked) {
                 network.inspect(|network| self.send(*network, member, wave));
             }
-            self.merge();
         }
+        self.merge();
         Ok(())
     }
 
-    fn describe(&self, plan: &Plan, WeightedQuery { query, .. }: &WeightedQuery) -> Outcome {
-        let taxonomy = self.planner.snapshot.taxonomy();
-        let codes = |topics: &[bibmesh_ontology::TopicId]| {
-            topics.iter().map(|t| taxonomy[*t].code.clone()).collect()
-        };
-        let explain = Explanation {
-            policy: self.search.policy,
-            topics: codes(&plan.parsed.topics),
-            topic_source: plan.parsed.source,
-            tables: codes(&self.ranking.tables),
-            terms: query
-                .clauses
-                .iter()
-                .map(|clause| (clause.terms[0].clone(), clause.weight))
-                .collect(),
-            ..Explanation::default()
-        };
-        let corrected = || Correction::apply(&plan.corrections, &self.search.words);
-        Outcome {
-            explain,
-            by: query.blend.as_ref().map_or(By::Words, |_| self.search.by.unwrap_or(By::Both)),
-            corrections: plan.corrections.clone(),
-            searched_for: (!plan.corrections.is_empty()).then(corrected),
-            did_you_mean: plan.did_you_mean.clone(),
-            ..Outcome::default()
-        }
-    }
-
     fn send(&mut self, network: Network<'a>, member: MemberId, wave: u32) {
-        let insists = self.search.wants_proof() || self.search.timeout.is_some();
-        let group_request = self.request();
+        let (insists, group_request) = (self.search.insists(), self.request());
         self.asked.insert(member, Asked { wave, reply: None });
         let asking = async move { network.ask(member, &group_request, insists).await };
         self.calls.push(asking.map(move |reply| (member, reply)).boxed());
@@ -281,20 +289,24 @@ impl<'a> Run<'a> {
 
     /// Returns whether there was anybody to ask.
     fn start_wave(&mut self, network: Network<'a>) -> bool {
-        let Search { policy, exact, limit, .. } = *self.search;
+        let (&Search { policy, exact, peers, .. }, limit) = (self.search, self.search.depth());
         let peers_left = self.search.budget().saturating_sub(self.asked.len());
         let matters = |peer: &RankedPeer| peer.could_change(&self.results, limit);
         let unasked =
             self.ranking.ranked.iter().filter(|peer| !self.asked.contains_key(&peer.member));
-        let is_adaptive = policy == Policy::Auto && self.weighted.query.is_ranked();
+        let is_known = self.ranking.ranked.iter().all(|peer| peer.is_counted || !peer.may_match());
+        let is_adaptive = policy == Policy::Auto && (self.query.is_ranked() || is_known);
         let wave = if is_adaptive || (exact && self.waves > 0) {
             let open: Vec<&RankedPeer> =
                 unasked.filter(|p| (exact || p.score.is_some()) && matters(p)).collect();
             // The last few peers of the budget are asked one by one, to use the earlier answers.
             let share = if peers_left <= FIRST_WAVE { 1 } else { peers_left / 2 };
             let size = share.clamp(1, FIRST_WAVE.max(self.asked.len())).min(peers_left);
-            surely_needed(&open, &self.results, limit)
-                .filter(|needed| (1..=peers_left).contains(&needed.len()))
+            // The default budget is for guesses, and no limit on groups that are known to have results.
+            surely_needed(&open, self.counting.census.cut)
+                .filter(|needed| {
+                    !needed.is_empty() && (needed.len() <= peers_left || peers.is_none())
+                })
                 .unwrap_or_else(|| most_promising(&open, &self.results, limit, size))
         } else {
             unasked
@@ -328,102 +340,18 @@ impl<'a> Run<'a> {
     }
 
     fn merge(&mut self) {
-        let mut answers = vec![(self.resources.holder(), &self.own[..])];
+        let mut answers = vec![(self.resources.holder(), self.own.hits())];
         for (&member, Asked { reply, .. }) in &self.asked {
             let hits =
                 reply.as_ref().and_then(|it| it.response.as_ref()).map_or(&[][..], |it| it.hits());
             let holder = Holder { name: self.name(member), id: HolderId::Member(member) };
-            answers.push((holder, &hits[..hits.len().min(self.search.limit)]));
+            answers.push((holder, &hits[..hits.len().min(self.search.depth())]));
         }
         let asked =
             answers.iter().flat_map(|(holder, hits)| hits.iter().map(move |hit| (holder, hit)));
         let hits = asked.chain(self.unasked.iter().map(|(holder, hit)| (holder, hit)));
         let hits = hits.map(|(holder, hit)| (slice::from_ref(holder), hit));
-        self.results = merge(hits, &self.planner.snapshot, self.search.limit);
-    }
-
-    /// What became of a peer, and where its answer came from.
-    fn candidate(&self, peer: &RankedPeer) -> Candidate {
-        let (asked, name) = (self.asked.get(&peer.member), self.name(peer.member));
-        let reply = asked.and_then(|asked| asked.reply.as_ref());
-        let error = asked.and(reply.map_or(Some(&CallError::Silent), |reply| reply.error.as_ref()));
-        let holder =
-            |holder: Option<MemberId>| holder.map_or(self.resources.name(), |h| self.name(h));
-        Candidate {
-            peer_id: peer.member.to_string(),
-            score: peer.score.unwrap_or(0.0),
-            papers: peer.papers,
-            ceiling: peer.ceiling,
-            status: match (asked, error) {
-                (Some(_), None) => Status::Answered,
-                (Some(_), Some(_)) => Status::Silent,
-                (None, _) if peer.could_change(&self.results, self.search.limit) => {
-                    Status::NotAsked
-                }
-                (None, _) => Status::RuledOut,
-            },
-            wave: asked.map(|asked| asked.wave),
-            results: self
-                .results
-                .iter()
-                .filter(|work| work.is_held_by(HolderId::Member(peer.member)))
-                .count(),
-            mirror: reply.and_then(|reply| reply.copy).map(|copy| holder(copy.holder)),
-            error: error.map(|error| bibmesh_ontology::text::tidy(&error.to_string())),
-            name,
-        }
-    }
-
-    fn coverage(&self, candidates: &[Candidate]) -> Coverage {
-        let mut account = AnswerSources {
-            missing: self.missed_groups.silent.clone(),
-            ..AnswerSources::default()
-        };
-        let mut is_exhaustive = self.missed_groups.unasked.is_empty();
-        for peer in &self.ranking.ranked {
-            let matters = peer.could_change(&self.results, self.search.limit);
-            match self.asked.get(&peer.member).map(|asked| &asked.reply) {
-                Some(Some(Reply { is_direct: true, .. })) => account.direct.extend([peer.member]),
-                Some(Some(Reply { error: None, copy, .. })) => {
-                    account.mirrored.extend(copy.map(|_| peer.member))
-                }
-                Some(_) => account.missing.extend(matters.then_some(peer.member)),
-                None => is_exhaustive &= !matters,
-            }
-        }
-        let peers = self
-            .resources
-            .federation()
-            .map_or(0, |table| table.roster().other_groups(table.me()).len());
-        let verdict = match self.planner.network().zip(self.view.as_ref()) {
-            Some((network, view)) => Coverage::of(network.table(), view, &account, is_exhaustive),
-            None if peers == 0 => Coverage::alone(),
-            None => Coverage { peers, ..Coverage::default() },
-        };
-        let with_status = |status| candidates.iter().filter(move |c| c.status == status);
-        let silent = with_status(Status::Silent).map(|candidate| candidate.name.clone());
-        Coverage {
-            asked: self.asked.len(),
-            answered: with_status(Status::Answered).count(),
-            candidates: candidates.len(),
-            missing: BTreeSet::from_iter(silent.chain(verdict.missing)).into_iter().collect(),
-            ..verdict
-        }
-    }
-
-    fn outcome(&self) -> Outcome {
-        let considered = self
-            .ranking
-            .ranked
-            .iter()
-            .filter(|p| p.score.is_some() || self.asked.contains_key(&p.member));
-        let candidates: Vec<Candidate> = considered.map(|peer| self.candidate(peer)).collect();
-        let mut outcome = Outcome { coverage: self.coverage(&candidates), ..self.planned.clone() };
-        outcome.results = Row::all(&self.results, self.planner.snapshot.taxonomy());
-        outcome.explain.candidates = candidates;
-        if self.search.marks {
-            outcome.matched = marks::matched(&self.weighted.query, &outcome.results);
-        }
-        outcome
+        self.results = merge(hits, &self.planner.snapshot, (self.search.sort, self.search.depth()));
+        self.counting.census.complete(&mut self.results);
     }
 }

@@ -5,12 +5,13 @@ use std::cmp::Reverse;
 use bibmesh_ontology::analysis::{self, Word, is_id_term};
 use bibmesh_ontology::{Name, Paper, id_terms, text};
 use bibmesh_similarity::Score;
-use bibmesh_store::{Condition, Test, text_to_embed};
+use bibmesh_store::{Audience, Condition, Test, text_to_embed};
 
 use super::Years;
-use super::syntax::{Field, Piece, pieces};
+use super::formula::{Builder, CitedAs, Literal, Space, Subject, prefix_in, run_of};
 use super::weak::is_weak;
 use crate::group_request::MAX_READINGS;
+use crate::syntax::{FIELDS, Node, Piece, Typed, is_field};
 
 /// Weights relative to an ordinary word: for a weak word, for a DOI or other name of a paper, and
 /// the most for a repeated word.
@@ -20,9 +21,6 @@ const MAX_REPEATED: f32 = 4.0;
 
 /// At most this many words of a long text are looked up in the directory.
 const MAX_WANTED: usize = 192;
-
-/// The fewest letters before a star. "A*" is an algorithm.
-const SHORTEST_PREFIX: usize = 2;
 
 /// One word, prefix or name that a paper should have.
 #[derive(Clone, Debug, PartialEq)]
@@ -48,70 +46,201 @@ impl SearchTerm {
         }
     }
 
+    pub(super) fn is_weak(&self) -> bool {
+        self.emphasis < 1.0
+    }
+
     pub(crate) fn is_name(&self) -> bool {
         is_id_term(&self.terms[0])
     }
+}
+
+/// Where the words of a search come from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Manner {
+    /// A person has chosen each.
+    #[default]
+    Typed,
+    /// They are a pasted text, which may be a title.
+    Prose,
+    /// They are those of a paper.
+    Like,
+    /// They are names of papers, and the order of the results is of no interest.
+    Naming,
+    /// There are none, and the group's interests rank, as far as this audience sees them.
+    News(Audience),
 }
 
 /// The parsed text of a search.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Words {
     pub(crate) wanted: Vec<SearchTerm>,
-    pub(crate) conditions: Vec<Condition>,
+    /// A paper must pass one condition of each list.
+    pub(crate) conditions: Vec<Vec<Condition>>,
+    /// Whether a paper that passes them matches even with none of the words.
+    pub(super) may_lack_words: bool,
+    pub(super) manner: Manner,
     pub(crate) years: Vec<Years>,
-    /// Names of groups, each with whether it is to be left out.
-    pub(crate) groups: Vec<(String, bool)>,
-    /// Whether a condition is on a tag, which no other group may hear of, and whether a paper must have one.
-    pub(crate) has_tag: bool,
+    /// Names of groups. One of each list must hold a paper.
+    pub(crate) held_by: Vec<Vec<String>>,
+    /// Names of groups that must not hold it.
+    pub(crate) not_held_by: Vec<String>,
+    /// Tags that this group must not have given it.
+    pub(super) not_tagged: Vec<Test>,
+    /// Whether a paper must have a tag, and so be this group's.
     pub(crate) needs_tag: bool,
     /// Why a field is invalid. Ignoring the field would list papers that it should exclude.
     pub(crate) mistake: Option<String>,
+    /// What was read as words, although it may have been meant otherwise.
+    pub(crate) notes: Vec<String>,
     /// The part of the text that is embedded and classified.
     pub(super) subject: String,
 }
 
-/// If `text` ends with a star, the text before its last word and that word's prefix term.
-fn prefix_in(text: &str) -> Option<(&str, String)> {
-    let text = text.strip_suffix('*')?;
-    let before = text.trim_end_matches(char::is_alphanumeric);
-    let start = text::fold(&text[before.len()..]);
-    (SHORTEST_PREFIX..48).contains(&start.len()).then(|| (before, format!("{start}*")))
-}
-
-/// The terms that a paper must have in a row to have this piece.
-fn run_of(piece: &Piece) -> Vec<String> {
-    let name = id_terms::of_typed(piece.text).filter(|_| piece.field.is_none());
-    // A hyphenated compound is indexed in its joined form too.
-    let joined = piece.text.replace('-', "");
-    let whole = name.or_else(|| Some(prefix_in(&joined)?.1)).filter(|_| !piece.is_quoted);
-    whole.map_or_else(|| analysis::terms(piece.text), |term| vec![term])
+/// What to tell somebody who has typed `name:value` with a name that is no field's.
+fn note_on(piece: &Piece) -> Option<String> {
+    let (name, value) = piece.text.split_once(':').filter(|_| piece.is_plain())?;
+    if value.is_empty() {
+        let advice = || format!("`{name}:` is searched for as a word; a field takes no space");
+        return is_field(name).then(advice);
+    }
+    let looks_like_a_field = name.len() > 1
+        && name.chars().all(char::is_alphabetic)
+        && !value.starts_with([':', '/'])
+        && id_terms::of_typed(piece.text).is_none();
+    let fields = FIELDS.map(|(name, _)| name).join(", ");
+    looks_like_a_field.then(|| {
+        format!("`{name}:` is no field, and is searched for as a word; the fields are {fields}")
+    })
 }
 
 impl Words {
-    pub(crate) fn parse(text: &str) -> Self {
-        let (mut words, (pieces, is_prose)) = (Self::default(), pieces(text));
+    /// Reads a search, given what its [`cited_in`](crate::syntax::cited_in) stand for.
+    pub(crate) fn parse(text: &str, cited_as: &CitedAs) -> Self {
+        Self::read(text, Space::Or, cited_as)
+    }
+
+    /// Reads the words of a watch, all of which a paper must have.
+    pub(crate) fn parse_watch(text: &str) -> Self {
+        Self::read(text, Space::And, &CitedAs::new())
+    }
+
+    fn read(text: &str, space: Space, cited_as: &CitedAs) -> Self {
+        let Typed { nodes, is_prose, has_lost_operators } = Typed::read(text);
+        let manner = if is_prose { Manner::Prose } else { Manner::Typed };
+        let mut words = Self { manner, ..Self::default() };
+        if has_lost_operators {
+            words.notes.push("the search is so long that it is taken as pasted text, and its operators as punctuation".into());
+        }
+        if !is_prose {
+            words.notes.extend(nodes.iter().flat_map(Node::pieces).filter_map(|it| note_on(&it)));
+            words.notes.dedup();
+        }
+        words.mistake =
+            words.add_all(&nodes, Builder { space, cited_as, scoring: Vec::new() }).err();
+        words.merge_repeats(is_prose);
+        for wanted in words.wanted.iter_mut().filter(|it| !is_prose && !it.is_weak()) {
+            wanted.terms.extend(analysis::foreign_terms(&wanted.word));
+            wanted.terms.truncate(MAX_READINGS);
+        }
+        words
+    }
+
+    fn add_all<'t>(
+        &mut self,
+        nodes: &[Node<'t>],
+        mut builder: Builder<'_, 't>,
+    ) -> Result<(), String> {
+        let (mut loose, mut needs_a_word, mut has_strict_words) = (Vec::new(), false, false);
+        for node in nodes {
+            if builder.is_loose(node) {
+                loose.extend(node.pieces());
+                continue;
+            }
+            self.add_loose(&std::mem::take(&mut loose));
+            let operands = if let Node::All(all) = node { all } else { std::slice::from_ref(node) };
+            for operand in operands {
+                let first = self.wanted.len();
+                if let Node::Piece(piece) = operand
+                    && piece.is_plain()
+                {
+                    self.add_piece(piece);
+                    self.wanted[first..].iter_mut().for_each(|it| it.is_required = true);
+                    needs_a_word |= self.wanted.len() > first;
+                    continue;
+                }
+                for any in builder.formula(operand, false)? {
+                    needs_a_word |= any.iter().all(Literal::wants_words);
+                    self.require(any)?;
+                }
+                builder.scoring.drain(..).for_each(|piece| self.add_piece(&piece));
+                self.wanted[first..].iter_mut().for_each(|it| it.is_fixed = true);
+                has_strict_words |= self.wanted.len() > first;
+            }
+        }
+        self.add_loose(&loose);
+        self.may_lack_words = has_strict_words && !needs_a_word;
+        Ok(())
+    }
+
+    fn require(&mut self, any: Vec<Literal>) -> Result<(), String> {
+        let group = |it: &Literal| match &it.subject {
+            Subject::Group(name) if !it.is_negated => Some(name.clone()),
+            _ => None,
+        };
+        if let Some(groups) = Option::from_iter(any.iter().map(group)) {
+            self.held_by.push(groups);
+            return Ok(());
+        }
+        match &any[..] {
+            [Literal { subject: Subject::Group(name), .. }] => self.not_held_by.push(name.clone()),
+            [Literal { subject: Subject::Tag(tag), is_negated: true }] => {
+                self.not_tagged.push(tag.clone())
+            }
+            &[Literal { subject: Subject::Test(Test::Years(first, last)), is_negated: false }] => {
+                self.years.push(Years(first, last))
+            }
+            _ => {
+                self.needs_tag |=
+                    any.iter().all(|it| !it.is_negated && matches!(it.subject, Subject::Tag(_)));
+                let conditions = Option::from_iter(any.into_iter().map(Literal::condition));
+                self.conditions
+                    .push(conditions.ok_or("OR joins a `group:` only with other groups")?);
+            }
+        }
+        Ok(())
+    }
+
+    pub(super) fn names_groups(&self) -> bool {
+        !self.held_by.is_empty() || !self.not_held_by.is_empty()
+    }
+
+    fn add_loose(&mut self, pieces: &[Piece]) {
+        let is_prose = self.manner == Manner::Prose;
         let is_text = |piece: &Piece| {
-            let has_star = !is_prose && prefix_in(piece.text).is_some();
-            piece.is_plain() && !has_star && id_terms::of_typed(piece.text).is_none()
+            (is_prose || prefix_in(piece.text).is_none())
+                && id_terms::of_typed(piece.text).is_none()
         };
         for run in pieces.chunk_by(|a, b| is_text(a) && is_text(b)) {
             match run {
-                [piece] if !is_text(piece) => words.add_piece(piece),
-                _ => {
-                    words.add_text(&Vec::from_iter(run.iter().map(|p| p.text)).join(" "), is_prose)
-                }
+                [piece] if !is_text(piece) => self.add_piece(piece),
+                _ => self.add_text(&Vec::from_iter(run.iter().map(|p| p.text)).join(" "), is_prose),
             }
         }
-        words.merge_repeats(is_prose);
-        words
     }
 
     /// A search for the papers that have one of these [`id_terms`](bibmesh_ontology::id_terms).
     pub(crate) fn naming(terms: impl IntoIterator<Item = String>) -> Self {
         Self {
             wanted: terms.into_iter().map(|term| SearchTerm::term(term, 1.0)).collect(),
+            manner: Manner::Naming,
             ..Self::default()
         }
+    }
+
+    /// A search for what is near the interests of the papers that `audience` sees here.
+    pub(crate) fn news(audience: Audience) -> Self {
+        Self { manner: Manner::News(audience), ..Self::default() }
     }
 
     /// A search for the papers that are like `paper`, which cites what has these IRIs.
@@ -119,7 +248,8 @@ impl Words {
         /// Only this many authors and references are used, so that they do not outweigh the words.
         const MAX_AUTHORS: usize = 6;
         const MAX_CITED: usize = 48;
-        let (mut words, description) = (Self::default(), &paper.description);
+        let description = &paper.description;
+        let mut words = Self { manner: Manner::Like, ..Self::default() };
         words.add_text(&description.title, true);
         words.add_text(&text_to_embed(description), true);
         words.merge_repeats(true);
@@ -137,9 +267,8 @@ impl Words {
 
         let doi = description.doi.as_ref().and_then(|doi| id_terms::of_typed(doi.as_str()));
         let itself = doi.into_iter().chain([id_terms::of_id(paper.id)]);
-        words.conditions.extend(
-            itself.map(|name| Condition { test: Test::Anywhere(vec![name]), is_negated: true }),
-        );
+        let is_not = |name| vec![Condition { test: Test::Anywhere(vec![name]), is_negated: true }];
+        words.conditions.extend(itself.map(is_not));
         words
     }
 
@@ -150,35 +279,9 @@ impl Words {
         self.wanted.len() <= 6 && self.wanted.iter().any(is_year)
     }
 
+    /// Adds the terms by which a piece gives a score.
     fn add_piece(&mut self, piece: &Piece) {
-        let (is_negated, run) = (piece.is_negated, run_of(piece));
-        let test = match piece.field {
-            Some(Field::Group) => return self.groups.push((piece.text.into(), is_negated)),
-            Some(Field::Tag) => {
-                self.has_tag = true;
-                self.needs_tag |= !is_negated;
-                let test = Test::Anywhere(analysis::terms(&bibmesh_store::tag_word(piece.text)));
-                return self.conditions.push(Condition { test, is_negated });
-            }
-            Some(Field::Year) => match piece.text.trim_end_matches([',', ';', ')']).parse() {
-                Ok(Years(first, last)) if is_negated => Some(Test::Years(first, last)),
-                Ok(years) => return self.years.push(years),
-                Err(reason) => return self.mistake = Some(reason),
-            },
-            Some(Field::Author) if piece.text.ends_with('*') => {
-                return self.mistake =
-                    Some("`author:` takes a whole surname; a prefix may stand by itself".into());
-            }
-            Some(Field::Author) => Some(Test::Author(Name::wanted(piece.text))),
-            _ if run.is_empty() => None,
-            Some(Field::Title) => Some(Test::Title(run.clone())),
-            Some(Field::Venue) => Some(Test::Venue(run.clone())),
-            None => (is_negated || piece.is_quoted).then(|| Test::Anywhere(run.clone())),
-        };
-        let scores = !is_negated && !matches!(test, Some(Test::Author(_) | Test::Venue(_)));
-        let first = self.wanted.len();
-        match (&run[..], prefix_in(piece.text)) {
-            _ if !scores => {}
+        match (&run_of(piece)[..], prefix_in(piece.text)) {
             ([name], _) if is_id_term(name) => {
                 self.wanted.push(SearchTerm::term(name.clone(), NAME))
             }
@@ -188,11 +291,6 @@ impl Words {
             }
             _ => self.add_text(piece.text, false),
         }
-        for wanted in &mut self.wanted[first..] {
-            (wanted.is_required, wanted.is_fixed) =
-                (piece.is_required && test.is_none(), test.is_some());
-        }
-        self.conditions.extend(test.map(|test| Condition { test, is_negated }));
     }
 
     /// Adds words. Any two in a row may be one word in a paper; in prose we join only likely pairs.
@@ -288,7 +386,11 @@ mod tests {
     use super::*;
 
     fn terms(text: &str) -> Vec<String> {
-        Words::parse(text).wanted.iter().map(|wanted| wanted.terms.join("|")).collect()
+        let english = |mut wanted: SearchTerm| {
+            wanted.terms.retain(|term| !analysis::foreign_terms(&wanted.word).contains(term));
+            wanted.terms.join("|")
+        };
+        Words::parse(text, &CitedAs::new()).wanted.into_iter().map(english).collect()
     }
 
     #[test]
@@ -304,11 +406,16 @@ mod tests {
 
     #[test]
     fn fields_and_signs_become_conditions() {
-        let words =
-            Words::parse(r#"title:rings -web* year:2001..2003 group:lab author:Roe "mix nets""#);
+        let words = Words::parse(
+            r#"title:rings -web* year:2001..2003 group:lab author:Roe "mix nets""#,
+            &CitedAs::new(),
+        );
         let run = |terms: &[&str]| Vec::from_iter(terms.iter().map(|term| term.to_string()));
-        let tests =
-            words.conditions.iter().map(|condition| (condition.test.clone(), condition.is_negated));
+        let tests = words
+            .conditions
+            .iter()
+            .flatten()
+            .map(|condition| (condition.test.clone(), condition.is_negated));
         assert_eq!(
             tests.collect::<Vec<_>>(),
             [
@@ -319,8 +426,8 @@ mod tests {
             ]
         );
         assert_eq!(
-            (words.years, words.groups),
-            (vec![Years(2001, 2003)], vec![("lab".into(), false)])
+            (words.years, words.held_by),
+            (vec![Years(2001, 2003)], vec![vec!["lab".into()]])
         );
         assert_eq!(words.subject, "rings mix nets");
     }

@@ -161,6 +161,24 @@ fn code_of(text: &str) -> impl Iterator<Item = (usize, char)> {
     })
 }
 
+/// The line and column of the first operator of another language, and what to write in its place.
+fn foreign_operator(text: &str) -> Option<(usize, usize, &'static str)> {
+    let tokens = Vec::from_iter(tokens_of(text));
+    let (token, advice) = tokens.windows(2).find_map(|pair| match (pair[0], pair[1]) {
+        ("=", "=") => Some((pair[0], "SPARQL compares with `=`, not `==`")),
+        ("=", ">") => Some((pair[0], "write `>=`")),
+        (word, _) if word.eq_ignore_ascii_case("and") => Some((word, "write `&&` for AND")),
+        (word, _) if word.eq_ignore_ascii_case("or") => Some((word, "write `||` for OR")),
+        (word, _) if word.eq_ignore_ascii_case("like") => {
+            Some((word, "use CONTAINS or REGEX for LIKE"))
+        }
+        _ => None,
+    })?;
+    let before = &text[..token.as_ptr().addr() - text.as_ptr().addr()];
+    let column = before.rsplit('\n').next()?.chars().count() + 1;
+    Some((before.matches('\n').count() + 1, column, advice))
+}
+
 /// Turns the parser's "error at 2:17: expected …" into the line with a caret under the place.
 fn point_at(text: &str, (respelled, escapes): (&str, &[usize]), error: &str) -> String {
     let place = || {
@@ -173,6 +191,8 @@ fn point_at(text: &str, (respelled, escapes): (&str, &[usize]), error: &str) -> 
         respelled.split_inclusive('\n').take(line.saturating_sub(1)).map(str::len).sum();
     let before = respelled[start..].char_indices().take(column.saturating_sub(1));
     let column = 1 + before.filter(|(at, _)| !escapes.contains(&(start + at))).count();
+    // The parser backs out of a FILTER that it cannot read, and fails only at the end of the group.
+    let (line, column, expected) = foreign_operator(text).unwrap_or((line, column, expected));
     let shown = text.lines().nth(line.saturating_sub(1)).unwrap_or_default();
     let skipped = column.saturating_sub(60);
     let shown: String = shown
@@ -213,6 +233,11 @@ mod tests {
         let message = refusal("SELECT ?s WHERE {\n  ?s dc:creator }");
         assert!(message.starts_with("syntax error at line 2, column "), "{message}");
         assert!(message.contains("\n    ?s dc:creator }\n") && message.ends_with('^'), "{message}");
+        let slip = refusal("SELECT * {\n  ?p bm:year ?y\n  FILTER(?y == 2015)\n  ?p a ?c\n}");
+        assert!(
+            slip.starts_with("syntax error at line 3, column 13: SPARQL compares with `=`"),
+            "{slip}"
+        );
         assert!(refusal("SELECT ?a (COUNT(?p) AS ?n) { ?p ?q ?a }").contains("GROUP BY"));
         assert!(refusal("SELECT * { ?p a ?c ?p bm:year ?y }").contains("may be missing"));
         assert!(refusal("SELECT * { ?s nope:x ?o }").contains("prefix is not declared"));

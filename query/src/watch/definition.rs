@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 
 use bibmesh_index::{Key, Payload};
 use bibmesh_ontology::{Doi, Identifier, PaperId, Taxonomy, Term, vocabulary as v};
+use bibmesh_store::{Condition, Test as Wanted};
 use serde::{Deserialize, Serialize};
 
 use super::link::{Link, Test};
@@ -11,6 +12,7 @@ use super::sparql::links_of;
 use super::{Chain, WatchId, WatchRequest};
 use crate::error::{QueryError, Result};
 use crate::search::{Words, check_length};
+use crate::syntax::has_tag;
 
 pub(super) const MAX_LINKS: usize = 16;
 
@@ -40,13 +42,19 @@ pub(super) fn registration_key(predicate: &Term, object: Option<&Term>) -> Key {
 
 /// A link for each word, phrase and field, which mean what they do in a search.
 fn links_of_words(text: &str) -> Result<BTreeSet<Link>> {
-    use bibmesh_store::Test::{Anywhere, Author, Title, Venue};
     const TEXTS: [&str; 3] = [v::TITLE, v::KEYWORD, v::ABSTRACT];
-    let refusal =
-        || QueryError::Refused("a watch takes no -word, DOI or link among its words".into());
-    let Words { wanted, conditions, mistake, has_tag, .. } = Words::parse(text);
-    let mistake =
-        mistake.or(has_tag.then(|| "a watch takes no `tag:`, as other groups would see it".into()));
+    let refusal = || {
+        QueryError::Refused(
+            "a watch takes no -word, DOI, link or `type:`, and OR only between words of one field; several authors need a watch each"
+                .into(),
+        )
+    };
+    let Words { wanted, conditions, mistake, notes, .. } = Words::parse_watch(text);
+    let no_tag = || "a watch takes no `tag:`, as other groups would see it".into();
+    let no_field = |note: String| note.replace("is searched for", "would be watched for");
+    let mistake = mistake
+        .or(has_tag(text).then(no_tag))
+        .or(notes.into_iter().find(|it| it.contains("as a word")).map(no_field));
     mistake.map_or(Ok(()), |mistake| Err(QueryError::Refused(mistake)))?;
     if wanted.iter().any(|wanted| wanted.is_name()) {
         return Err(refusal());
@@ -57,13 +65,24 @@ fn links_of_words(text: &str) -> Result<BTreeSet<Link>> {
             Test::Mentions(wanted.terms.into_iter().map(|term| vec![term]).collect()),
         ))
     });
-    let conditions = conditions.into_iter().map(|condition| match condition.test {
-        _ if condition.is_negated => Err(refusal()),
-        Anywhere(run) => Ok(Link::new(&TEXTS, Test::Mentions(vec![run]))),
-        Title(run) => Ok(Link::new(&[v::TITLE], Test::Mentions(vec![run]))),
-        Venue(run) => Ok(Link::new(&[v::VENUE], Test::Mentions(vec![run]))),
-        Author(name) => Ok(Link::new(&[v::CREATOR], Test::Names(name.to_string()))),
-        _ => Err(refusal()),
+    let place = |Condition { test, is_negated }: &Condition| match test {
+        _ if *is_negated => None,
+        Wanted::Anywhere(_) => Some(&TEXTS[..]),
+        Wanted::Title(_) => Some(&[v::TITLE][..]),
+        Wanted::Venue(_) => Some(&[v::VENUE][..]),
+        Wanted::Keyword(_) => Some(&[v::KEYWORD][..]),
+        _ => None,
+    };
+    let conditions = conditions.into_iter().map(|any| match &any[..] {
+        [Condition { test: Wanted::Author(name), is_negated: false }] => {
+            Ok(Link::new(&[v::CREATOR], Test::Names(name.to_string())))
+        }
+        any => {
+            let first = any.first().and_then(place);
+            let predicates = first.filter(|_| any.iter().all(|it| place(it) == first));
+            let runs = any.iter().map(|it| it.test.terms()).collect();
+            Ok(Link::new(predicates.ok_or_else(refusal)?, Test::Mentions(runs)))
+        }
     });
     words.chain(conditions).collect()
 }
@@ -97,11 +116,11 @@ impl Watch {
         if !request.topics.is_empty() {
             let mut iris = BTreeSet::new();
             for topic in &request.topics {
-                iris.extend(
-                    taxonomy
-                        .subtree(taxonomy.find(topic)?)
-                        .map(|topic| Term::iri(&taxonomy.iri(topic))),
-                );
+                // The papers of a subject have its class too.
+                let topic = taxonomy.find(topic)?;
+                let within =
+                    taxonomy.subtree(topic).filter(|it| *it == topic || !taxonomy.is_subject(*it));
+                iris.extend(within.map(|topic| Term::iri(&taxonomy.iri(topic))));
             }
             links.push(Link::new(&[v::SUBJECT], Test::OneOf(iris.into_iter().collect())));
         }

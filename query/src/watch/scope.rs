@@ -21,17 +21,26 @@ impl Scope {
     /// Fails if a name is no group's.
     pub(super) fn check(words: &str, roster: &Roster) -> Result<()> {
         let all = Self::names(roster);
-        Words::parse(words).groups.iter().try_for_each(|(it, _)| groups_named(&all, it).map(drop))
+        Self::named(&Words::parse_watch(words))
+            .iter()
+            .try_for_each(|(it, _)| groups_named(&all, it).map(drop))
     }
 
     /// The scope of a watch with these words. A name that is no group's any more matches none.
     pub(super) fn of(words: &str, roster: &Roster) -> Self {
-        let (Words { years, groups: named, .. }, all) = (Words::parse(words), Self::names(roster));
+        let (words, all) = (Words::parse_watch(words), Self::names(roster));
+        let (named, years) = (Self::named(&words), words.years);
         let groups = named.iter().flat_map(|(name, is_left_out)| {
             groups_named(&all, name).into_iter().flatten().map(|group| (group, *is_left_out))
         });
         let is_closed = named.iter().any(|(_, is_left_out)| !is_left_out);
         Self { years, groups: groups.collect(), is_closed }
+    }
+
+    /// An event comes from one group, so any of the wanted groups will do.
+    fn named(Words { held_by, not_held_by, .. }: &Words) -> Vec<(String, bool)> {
+        let wanted = held_by.concat().into_iter().map(|name| (name, false));
+        wanted.chain(not_held_by.iter().map(|name| (name.clone(), true))).collect()
     }
 
     fn names(roster: &Roster) -> Vec<(MemberId, String)> {

@@ -29,14 +29,14 @@ impl BorrowedCues {
         }
         let lender = Taxonomy::acm_ccs_1998();
         let labels = Labels::of(borrower);
-        let names = lender.ids().filter_map(|id| telling_name(&lender[id]));
+        let names = lender.classes().filter_map(|id| telling_name(&lender[id]));
         if names.filter(|name| !labels.topics(name).is_empty()).count() < FEWEST_NAMESAKES {
             return None;
         }
 
         // Parents come before their children in the built-in table.
         let mut counterparts = vec![Some(TopicId::ROOT)];
-        for topic in lender.ids().skip(1).map(|id| &lender[id]) {
+        for topic in lender.classes().skip(1).map(|id| &lender[id]) {
             let above = topic.parents.first().and_then(|parent| counterparts[parent.index()]);
             let mut namesakes = labels.topics(&topic.name).iter().copied();
             let in_same_place =
@@ -49,7 +49,7 @@ impl BorrowedCues {
 
     /// Each lent cue, paired with the borrower's topic that it suggests.
     pub(super) fn cues(&self) -> impl Iterator<Item = (TopicId, &str)> {
-        self.lender.ids().zip(&self.counterparts).flat_map(|(id, &counterpart)| {
+        self.lender.classes().zip(&self.counterparts).flat_map(|(id, &counterpart)| {
             self.lender[id].cues.iter().filter_map(move |cue| Some((counterpart?, cue.as_str())))
         })
     }

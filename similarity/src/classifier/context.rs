@@ -41,6 +41,8 @@ pub struct Context {
     leaning: BTreeMap<TopicId, f32>,
     venues: BTreeMap<String, Hint>,
     words: BTreeMap<String, Hint>,
+    /// The share of the sample that has a topic.
+    classified: f32,
 }
 
 /// The topic that a venue or a word suggests.
@@ -67,7 +69,8 @@ impl Example {
 }
 
 impl Context {
-    pub(super) fn learn(taxonomy: &Taxonomy, examples: Vec<Example>) -> Self {
+    pub(super) fn learn(taxonomy: &Taxonomy, examples: Vec<Example>, sample: usize) -> Self {
+        let classified = examples.len() as f32 / (sample as f32 + DOUBT);
         let mut all = TopicCounts::default();
         let mut venues: HashMap<String, TopicCounts> = HashMap::default();
         let mut words: HashMap<String, TopicCounts> = HashMap::default();
@@ -95,10 +98,16 @@ impl Context {
         let words = words.into_iter().filter_map(|(w, counts)| Some((w, beyond_leaning(&counts)?)));
         let venues = venues.into_iter().filter_map(|(v, counts)| Some((v, counts.hint(taxonomy)?)));
         Self {
+            classified,
             words: greatest(words, MAX_WORDS, |hint| hint.certainty),
             venues: greatest(venues, MAX_VENUES, |hint| hint.certainty),
             leaning: greatest(leaning, MAX_AREAS, |share| *share),
         }
+    }
+
+    /// Whether most of the collection is about what the taxonomy covers.
+    pub(super) fn is_within_the_taxonomy(&self) -> bool {
+        self.classified >= TELLING
     }
 
     pub(super) fn weigh_venue(&self, paper: &Description, evidence: &mut Evidence) {

@@ -22,6 +22,8 @@ const IDIOMS: &str = include_str!("idioms.txt");
 #[derive(Default)]
 pub(super) struct Cues {
     /// What a paper's text may mention.
+    pub(super) classes: Lexicon,
+    /// The same for [subjects](Taxonomy::is_subject).
     pub(super) subjects: Lexicon,
     /// Names of journals and conferences.
     pub(super) venues: Lexicon,
@@ -34,7 +36,7 @@ impl Cues {
         for (topic, cue) in borrowed.iter().flat_map(BorrowedCues::cues) {
             cues.add_cue(topic, cue);
         }
-        for id in taxonomy.ids().skip(1) {
+        for id in taxonomy.classes().skip(1) {
             let topic = &taxonomy[id];
             topic.cues.iter().for_each(|cue| cues.add_cue(id, cue));
             // Prefer cues to a name such as "Systems", which means little without its parent's.
@@ -43,10 +45,19 @@ impl Cues {
                 cues.add_label(id, label, borrowed.is_none());
             }
         }
-        for idiom in IDIOMS.lines().flat_map(|line| line.split(';')) {
-            cues.subjects.insert_idiom(idiom);
+        for subject in taxonomy.ids().filter(|id| taxonomy.is_subject(*id)) {
+            for cue in &taxonomy[subject].cues {
+                cues.subjects.insert(
+                    &cue[1..],
+                    subject,
+                    if cue.starts_with('!') { STRONG } else { FAIR },
+                );
+            }
         }
-        cues.subjects.discount_shared(MAX_MEANINGS);
+        for idiom in IDIOMS.lines().flat_map(|line| line.split(';')) {
+            cues.classes.insert_idiom(idiom);
+        }
+        cues.classes.discount_shared(MAX_MEANINGS);
         cues.venues.discount_shared(MAX_MEANINGS);
         cues
     }
@@ -54,10 +65,10 @@ impl Cues {
     /// Adds a cue with the weight that its leading mark gives it. The default is [`FAIR`].
     fn add_cue(&mut self, topic: TopicId, cue: &str) {
         match cue.split_at_checked(1) {
-            Some(("!", phrase)) => self.subjects.insert(phrase, topic, STRONG),
-            Some(("?", phrase)) => self.subjects.insert(phrase, topic, WEAK),
+            Some(("!", phrase)) => self.classes.insert(phrase, topic, STRONG),
+            Some(("?", phrase)) => self.classes.insert(phrase, topic, WEAK),
             Some(("@", name)) => self.venues.insert(name, topic, VENUE),
-            _ => self.subjects.insert(cue, topic, FAIR),
+            _ => self.classes.insert(cue, topic, FAIR),
         }
     }
 
@@ -72,12 +83,12 @@ impl Cues {
                 false if all_there_is => FAIR,
                 false => WEAK,
             };
-            self.subjects.insert(part, topic, weight);
+            self.classes.insert(part, topic, weight);
         }
         if all_there_is {
             let is_stop_word = |word: &str| text::stems(word).is_empty();
             for word in label.split_whitespace().filter(|word| !is_stop_word(word)) {
-                self.subjects.insert(word, topic, WEAK);
+                self.classes.insert(word, topic, WEAK);
             }
         }
     }

@@ -23,6 +23,9 @@ const TO_NARROW: f32 = 0.25;
 /// The share of the first topic's evidence that a further topic needs.
 const TO_ACCOMPANY: f32 = 0.35;
 
+/// The share of the best subject's evidence that another of the same class needs.
+const TO_SHARE: f32 = 0.6;
+
 /// The area that `topic` lies in. A topic above the areas is its own.
 pub(super) fn area_of(taxonomy: &Taxonomy, topic: TopicId) -> TopicId {
     let mut lineage = taxonomy[topic].lineage.iter().map(|&(above, _)| above);
@@ -71,9 +74,11 @@ impl<'a> Evidence<'a> {
         areas
     }
 
-    /// The best topics that have `enough` evidence. None lies within another.
-    pub(super) fn verdict(mut self, mut enough: f32) -> Vec<TopicId> {
+    /// The best topics that have enough evidence, of which the first may need less. None lies within
+    /// another.
+    pub(super) fn verdict(mut self, for_any: f32, for_first: f32) -> Vec<TopicId> {
         let taxonomy = self.taxonomy;
+        let mut enough = if self.best_area(for_any).is_some() { for_any } else { for_first };
         let mut topics = Vec::new();
         while topics.len() < MAX_TOPICS
             && let Some((area, weight)) = self.best_area(enough)
@@ -82,13 +87,30 @@ impl<'a> Evidence<'a> {
             if !topics.iter().any(|&earlier| taxonomy.is_within(earlier, topic)) {
                 topics.push(topic);
             }
-            enough = enough.max(weight * TO_ACCOMPANY);
+            enough = enough.max(for_any).max(weight * TO_ACCOMPANY);
             // Drop the evidence that this topic accounts for.
             self.items.retain(|&(other, _)| {
                 !taxonomy.is_within(other, topic) && !taxonomy.is_within(topic, other)
             });
         }
         topics
+    }
+
+    /// Puts in the place of each class its best subject, if this evidence for that is `enough`. Other
+    /// subjects that come close follow, while there is room.
+    pub(super) fn refine(&self, classes: Vec<TopicId>, enough: f32) -> Vec<TopicId> {
+        let (mut topics, mut further) = (Vec::new(), Vec::new());
+        for class in classes {
+            let below =
+                self.taxonomy[class].children.iter().filter(|it| self.taxonomy.is_subject(**it));
+            let mut subjects = Vec::from_iter(below.map(|it| (*it, self.within(*it))));
+            subjects.retain(|(_, weight)| *weight >= enough);
+            subjects.sort_by_key(|(_, weight)| Reverse(Score::of(*weight)));
+            topics.push(subjects.first().map_or(class, |(best, _)| *best));
+            let close = subjects.iter().skip(1).filter(|(_, it)| *it >= TO_SHARE * subjects[0].1);
+            further.extend(close.map(|(subject, _)| *subject));
+        }
+        topics.into_iter().chain(further).take(MAX_TOPICS).collect()
     }
 
     /// Of the areas with `enough` evidence the best, and its evidence.

@@ -33,11 +33,11 @@ impl TopicSketches {
     ) -> Result<Self, E> {
         // Where there are cues, a topic without any is one such as "Miscellaneous".
         let has_cues = |id: &TopicId| telling_cues(&taxonomy[*id]).next().is_some();
-        let (with_cues, without): (Vec<_>, Vec<_>) = taxonomy.ids().skip(1).partition(has_cues);
+        let (with_cues, without): (Vec<_>, Vec<_>) = taxonomy.classes().skip(1).partition(has_cues);
         let topics = if with_cues.len() > without.len() {
             with_cues
         } else {
-            taxonomy.ids().skip(1).collect()
+            taxonomy.classes().skip(1).collect()
         };
 
         let mut sketches = Vec::new();

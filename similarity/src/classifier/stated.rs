@@ -33,7 +33,7 @@ fn read(taxonomy: &Taxonomy, class: &str) -> Vec<TopicId> {
 }
 
 fn named(taxonomy: &Taxonomy, name: &str) -> Option<TopicId> {
-    let topic = name.contains(char::is_alphanumeric).then(|| taxonomy.find(name).ok())??;
+    let topic = name.contains(char::is_alphanumeric).then(|| taxonomy.find_named(name).ok())??;
     (topic != TopicId::ROOT && !needs_its_path(&taxonomy[topic], name)).then_some(topic)
 }
 

@@ -4,6 +4,7 @@ use bibmesh_ontology::{Paper, Triple};
 use serde::{Deserialize, Serialize};
 
 use super::digest::{Digest, Level};
+use crate::added::Added;
 use crate::audience::Audience;
 use crate::error::Result;
 use crate::graph::IdTriple;
@@ -64,18 +65,23 @@ pub(crate) enum Item {
     Paper(Box<Paper>),
     Triple(Triple),
     Described(Box<Paper>),
+    /// A paper whose time of adding is known.
+    Dated(Added, Box<Paper>),
 }
 
 impl Item {
     /// None for a paper that is not shared.
     pub(crate) fn of(stored: StoredPaper) -> Option<Self> {
-        let item = if stored.is_described() { Self::Described } else { Self::Paper };
-        (stored.audience == Audience::Federation).then(|| item(stored.paper.into()))
+        (stored.audience == Audience::Federation).then(|| match stored.added.time() {
+            _ if stored.is_described() => Self::Described(stored.paper.into()),
+            None => Self::Paper(stored.paper.into()),
+            Some(_) => Self::Dated(stored.added, stored.paper.into()),
+        })
     }
 
     pub(crate) fn paper(&self) -> Option<&Paper> {
         match self {
-            Self::Paper(paper) | Self::Described(paper) => Some(paper),
+            Self::Paper(paper) | Self::Described(paper) | Self::Dated(_, paper) => Some(paper),
             Self::Triple(_) => None,
         }
     }

@@ -70,8 +70,9 @@ impl<'t> Sources<'t> {
             let topics = self.given_topics(members.iter().map(|at| &cluster.members[*at].stored));
             let has_topics = topics.is_some();
             let paper = Paper { id, description, topics: topics.unwrap_or_default() };
+            let added = members.iter().map(|at| cluster.members[*at].stored.added).min();
             drafts.push(Draft {
-                stored: StoredPaper { audience, paper, entries },
+                stored: StoredPaper { audience, paper, entries, added: added.unwrap_or_default() },
                 collection,
                 has_topics,
             });

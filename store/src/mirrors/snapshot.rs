@@ -3,12 +3,12 @@
 //! Papers, terms and triples use the same table layout as a peer's own. The group's number is
 //! stored as a paper's one "entry", and as the source of a triple.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use bibmesh_database::Reading;
 use bibmesh_ontology::{Paper, Pattern, Taxonomy, Triple};
-use bibmesh_similarity::{Forecast, Interest, Sketches};
+use bibmesh_similarity::{Interest, Sketches};
 use redb::{ReadableTable, TableDefinition};
 use serde::{Deserialize, Serialize};
 
@@ -19,7 +19,7 @@ use crate::graph::{Graph, Place};
 use crate::papers::Papers;
 use crate::rows::{self, Row, RowTable};
 use crate::tables::{CATALOGUES, Counters, SETTINGS, StoredPaper};
-use crate::text::{PaperSets, Query, Searcher, Step, Text, TextIndex};
+use crate::text::{Key, Matches, PaperSets, Query, Searcher, ShortId, Step, Text, TextIndex};
 
 /// Each [`Group`], by its name.
 pub(super) const GROUPS: TableDefinition<&[u8], &[u8]> = TableDefinition::new("groups");
@@ -183,20 +183,22 @@ impl MirrorSnapshot {
         Ok(Searcher { text: &self.text, shown, papers: &self.papers, taxonomy: &self.taxonomy })
     }
 
-    /// Forecasts each group's answer to a query, in one pass over all mirrors. `groups` pairs each
-    /// group with its sketches.
-    pub fn forecast(
+    /// Each group's matches, in one pass over all mirrors. `groups` pairs each with its sketches.
+    pub fn matches(
         &self,
         query: &Query,
         groups: &[(Vec<u8>, Arc<Sketches>)],
-    ) -> Result<Vec<Forecast>> {
+    ) -> Result<Vec<Matches>> {
         let set_of = |group: &[u8]| u64::from(self.number(group));
         let sets = groups.iter().map(|(group, sketches)| (set_of(group), &**sketches)).collect();
-        let mut forecasts = self.searcher(None)?.forecast(query, &sets)?;
-        Ok(groups
-            .iter()
-            .map(|(group, _)| forecasts.remove(&set_of(group)).unwrap_or_default())
-            .collect())
+        let mut matches = Matches::by_set(&self.searcher(None)?, query, &sets)?;
+        Ok(groups.iter().map(|(it, _)| matches.remove(&set_of(it)).unwrap_or_default()).collect())
+    }
+
+    /// As [`Searcher::citers`], among the papers of `groups`.
+    pub fn citers(&self, names: &[Key], groups: &[Vec<u8>]) -> Result<Vec<(Key, ShortId)>> {
+        let sets = BTreeSet::from_iter(groups.iter().map(|group| u64::from(self.number(group))));
+        self.searcher(None)?.citers_in(names, |set| sets.contains(&set))
     }
 
     /// The group's papers, counted by topic.

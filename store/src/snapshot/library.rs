@@ -100,7 +100,7 @@ impl Snapshot {
     fn held_at(&self, places: &[Serial], collections: &[Collection]) -> Result<Option<HeldPaper>> {
         let (entries, mut held) = (Entries::open(&self.transaction)?, None);
         for stored in places.iter().filter_map(|place| self.papers.get(*place).transpose()) {
-            let StoredPaper { audience, paper, entries: serials } = stored?;
+            let StoredPaper { audience, paper, entries: serials, .. } = stored?;
             let held = held.get_or_insert(HeldPaper { paper, audience, entries: Vec::new() });
             for serial in self.in_shared_order(serials)? {
                 held.entries.extend(
@@ -131,8 +131,10 @@ impl Snapshot {
         }
         let (mut ranks, mut widest) = (HashMap::default(), HashMap::default());
         for row in self.papers.all()? {
-            let (place, StoredPaper { paper: Paper { id, description, .. }, entries, audience }) =
-                row?;
+            let (
+                place,
+                StoredPaper { paper: Paper { id, description, .. }, entries, audience, .. },
+            ) = row?;
             let verdict = (audience, is_wanted(&description, audience));
             widest.entry(id).and_modify(|it| *it = verdict.max(*it)).or_insert(verdict);
             if wanted.as_ref().is_none_or(|wanted| entries.iter().any(|it| wanted.contains(it))) {

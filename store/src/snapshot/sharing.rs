@@ -9,12 +9,21 @@ use redb::WriteTransaction;
 use super::Snapshot;
 use crate::audience::Audience;
 use crate::catalogue::{self, Catalogue, Item, Replacement, Version};
+use crate::entries::Entries;
 use crate::error::Result;
+use crate::files::Files;
 use crate::replaced::{self, Replaced};
+use crate::replica::page::PAGE_BYTES;
+use crate::replica::record::{self, Content, Record, Value};
+use crate::replica::{Bookmark, Page, Position, Replica};
 use crate::sketchbook::sketch_key;
 use crate::tables::{CATALOGUES, Serial};
+use crate::tables::{LINES, LOG, RECORD_OF, RECORDS, SETTINGS, decode, encode, load};
 use crate::text::{ChangedTerms, indexed_topics};
 use crate::topics::Topics;
+use redb::ReadableTable;
+use std::collections::BTreeSet;
+use std::ops::Bound::{Excluded, Included, Unbounded};
 
 /// The number under which a knowledge base keeps its own catalogue.
 const OWN: u32 = 0;
@@ -108,4 +117,86 @@ pub(crate) fn keep(transaction: &WriteTransaction, catalogue: &Catalogue) -> Res
         replaced::forget_before(transaction, catalogue.version)?;
     }
     Ok(())
+}
+
+/// What colleagues get.
+impl Snapshot {
+    fn replica(&self) -> Result<Option<Replica>> {
+        Replica::load(&self.transaction.open_table(SETTINGS)?)
+    }
+
+    /// How far it has each colleague's changes. `None` if it has never had any colleague.
+    pub fn position(&self) -> Result<Option<Position>> {
+        Ok(self.replica()?.map(|replica| replica.position))
+    }
+
+    /// As [`Self::position`], but of the changes to what the federation sees.
+    pub fn public_position(&self) -> Result<Option<Position>> {
+        Ok(self.replica()?.map(|replica| replica.public))
+    }
+
+    /// What a colleague last set with [`Import::set_fact`](crate::Import::set_fact).
+    pub fn fact(&self, name: &str) -> Result<Option<Vec<u8>>> {
+        let record: Option<Record> =
+            load(&self.transaction.open_table(RECORDS)?, record::id_of_fact(name))?;
+        let last = record.and_then(|mut record| record.values.pop());
+        Ok(last.and_then(|it| if let Value::Fact(bytes) = it.value { Some(bytes) } else { None }))
+    }
+
+    /// Sorts entries as every colleague does: by their first import anywhere, the private ones last.
+    pub(crate) fn in_shared_order(&self, serials: Vec<Serial>) -> Result<Vec<Serial>> {
+        let table = self.transaction.open_table(RECORD_OF)?;
+        let key =
+            |serial| Ok((table.get(serial)?.map_or((u64::MAX, [0; 3]), |it| it.value()), serial));
+        let keys = serials.into_iter().map(key).collect::<Result<BTreeSet<_>>>()?;
+        Ok(keys.into_iter().map(|(_, serial)| serial).collect())
+    }
+
+    /// The first or the next page for a colleague that has reached `theirs`.
+    pub fn page_for(&self, theirs: &Position, after: Option<Bookmark>) -> Result<Page> {
+        let Replica { position, public, .. } = self.replica()?.unwrap_or_default();
+        let (log, records) =
+            (self.transaction.open_table(LOG)?, self.transaction.open_table(RECORDS)?);
+        let (entries, files) = (Entries::open(&self.transaction)?, Files::open(&self.transaction)?);
+        let (collections, mut sent) = (self.collections()?, BTreeSet::new());
+        let (mut bytes, mut last) = (Vec::new(), after.map(|Bookmark(dot)| dot));
+        while bytes.len() < PAGE_BYTES
+            && let Some(row) = log.range((last.map_or(Unbounded, Excluded), Unbounded))?.next()
+        {
+            let (dot, id) = row.map(|(dot, id)| (dot.value(), id.value()))?;
+            last = Some(dot.max((dot.0, theirs.of(dot.0))));
+            if theirs.has(dot) || !sent.insert(id) {
+                continue;
+            }
+            let mut record: Record = load(&records, id)?.unwrap_or_default();
+            let stored =
+                record.serial.take().map(|serial| entries.get(serial)).transpose()?.flatten();
+            let content = stored.and_then(|it| {
+                let collection =
+                    collections.iter().find(|own| own.id == it.collection)?.name.clone();
+                Some(Content { collection, entry: it.filed, files: it.files })
+            });
+            record.set_content(content.as_ref());
+            for written in record.values.iter_mut().filter(|it| !theirs.has(it.dot)) {
+                if let Value::Extract(file, extract) = &mut written.value {
+                    *extract = files.extract(*file)?.map(Box::new);
+                }
+            }
+            bytes.extend(encode(&(dot, id, record))?);
+        }
+
+        let (table, mut lines) = (self.transaction.open_table(LINES)?, Vec::new());
+        for (&replica, &number) in
+            position.0.iter().filter(|(it, n)| after.is_none() && **n > theirs.of(**it))
+        {
+            for row in table
+                .range((Excluded((replica, theirs.of(replica))), Included((replica, number))))?
+            {
+                let (dot, line) = row?;
+                lines.push((dot.value(), decode(line.value())?));
+            }
+        }
+        let next = last.filter(|_| bytes.len() >= PAGE_BYTES).map(Bookmark);
+        Ok(Page { position, public, lines, records: lz4_flex::compress_prepend_size(&bytes), next })
+    }
 }

@@ -6,7 +6,8 @@ use bibmesh_ontology::{Description, Paper, Tag, analysis, id_terms};
 use bibmesh_similarity::duplicates::{Profile, Verdict};
 use serde::{Deserialize, Serialize};
 
-use super::Searcher;
+use super::reading::columns::Column;
+use super::{CITED, Fingerprint, Key, Searcher, ShortId};
 use crate::error::Result;
 use crate::tables::Serial;
 
@@ -94,5 +95,54 @@ impl Searcher<'_> {
         let mut seen = BTreeSet::new();
         let places = places.into_iter().flatten().filter(|place| seen.insert(*place));
         places.take(MAX_COMPARED).filter_map(|place| self.paper_at(place).transpose()).collect()
+    }
+}
+
+/// What it takes to count [`Matches`](super::Matches).
+impl Searcher<'_> {
+    /// The records with these fingerprints, as far as there are any, without their citations.
+    pub fn records(&self, wanted: &[Fingerprint]) -> Result<Vec<(Fingerprint, Paper)>> {
+        let mut records = Vec::new();
+        for fingerprint in wanted {
+            for segment in &self.text.segments {
+                let docs = segment.docs_valued(Column::Fingerprint.field(), fingerprint.0)?;
+                if let Some(doc) = docs.into_iter().find(|doc| segment.shows(*doc, self.shown))
+                    && let Some(mut paper) = self.paper_at(segment.place(doc))?
+                {
+                    paper.description.citations = Vec::new();
+                    records.push((*fingerprint, paper));
+                    break;
+                }
+            }
+        }
+        Ok(records)
+    }
+
+    /// Whether any paper may cite another.
+    pub fn has_citations(&self) -> Result<bool> {
+        self.text.segments.iter().try_fold(false, |has, segment| {
+            Ok(has || segment.reader.inverted_index(CITED)?.terms().num_terms() > 0)
+        })
+    }
+
+    /// Each of `names` that is cited, with a paper that cites it.
+    pub fn citers(&self, names: &[Key]) -> Result<Vec<(Key, ShortId)>> {
+        self.citers_in(names, |set| self.shown.has(set))
+    }
+
+    pub(crate) fn citers_in(
+        &self,
+        names: &[Key],
+        counts: impl Fn(u64) -> bool,
+    ) -> Result<Vec<(Key, ShortId)>> {
+        let mut citers = Vec::new();
+        for segment in &self.text.segments {
+            for name in names {
+                let docs = segment.docs_valued(CITED, name.0)?.into_iter();
+                let docs = docs.filter(|doc| counts(segment.set(*doc)));
+                citers.extend(docs.map(|doc| (*name, segment.id(doc))));
+            }
+        }
+        Ok(citers)
     }
 }

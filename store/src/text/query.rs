@@ -1,11 +1,13 @@
-//! What a search asks of every peer, and what comes back.
+//! What a search asks of every peer.
 
-use std::cmp::{Ordering, Reverse};
+use std::collections::{BTreeMap, BTreeSet};
 
-use bibmesh_ontology::analysis::mentions;
-use bibmesh_ontology::{Description, Name, Paper, TopicId};
-use bibmesh_similarity::{Affinity, Blend, Score};
+use bibmesh_ontology::{Kind, Name, Taxonomy, TopicId};
+use bibmesh_similarity::{Affinity, Blend, Standing};
 use serde::{Deserialize, Serialize};
+
+use super::{Fingerprint, Sort};
+use crate::added::Added;
 
 /// A search, in the form in which every peer answers it alike.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -13,16 +15,31 @@ pub struct Query {
     /// What gives a paper its text score. If there are any, a paper must meet one, or be near in
     /// meaning.
     pub clauses: Vec<Clause>,
-    /// What a paper must pass.
-    pub conditions: Vec<Condition>,
+    /// Whether a paper that passes the conditions matches even if it meets no clause.
+    pub may_lack_words: bool,
+    /// A paper that has these terms in a row ranks higher.
+    pub phrase: Vec<String>,
+    /// A paper must pass one condition of each list.
+    pub conditions: Vec<Vec<Condition>>,
     /// The search's meaning, if that counts.
     pub blend: Option<Blend>,
     /// Papers near these topics rank higher.
     pub topics: Vec<TopicId>,
+    /// How much each of the topics counts, unless all count alike.
+    pub topic_weights: Vec<f32>,
     /// Whether a paper must lie within one of the topics.
     pub within_topics: bool,
     /// The earliest and the latest year that a paper may have.
     pub years: Option<(i32, i32)>,
+    /// The earliest that a paper may have been added.
+    pub since: Added,
+    /// The standings of the records that the asker expects in the list. Others count as having none,
+    /// which changes nothing: they miss the list even with their own.
+    pub standings: BTreeMap<Fingerprint, Standing>,
+    /// Records that match, but whose works the asker does not want.
+    pub barred: BTreeSet<Fingerprint>,
+    /// The order of the list.
+    pub sort: Sort,
     /// How many papers are wanted.
     pub limit: u32,
 }
@@ -36,6 +53,8 @@ pub struct Clause {
     pub weight: f32,
     /// Whether a paper must have one of them.
     pub is_required: bool,
+    /// Whether a paper that has none of them ranks below those that have all the words.
+    pub is_essential: bool,
 }
 
 /// Something that a paper must have, or must not.
@@ -47,7 +66,7 @@ pub struct Condition {
     pub is_negated: bool,
 }
 
-/// What a [`Condition`] tests a paper for. Variants are only ever appended.
+/// What a [`Condition`] tests a paper for.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Test {
     /// These terms in a row, anywhere.
@@ -56,32 +75,26 @@ pub enum Test {
     Title(Vec<String>),
     /// These terms in a row, in the venue.
     Venue(Vec<String>),
+    /// These terms in a row, in one of the keywords.
+    Keyword(Vec<String>),
     /// Somebody among the authors.
     Author(Name),
     /// A year from the first to the second.
     Years(i32, i32),
+    /// A sort of publication.
+    Kind(Kind),
 }
 
 impl Test {
     /// The consecutive terms that a paper must have in order to pass.
     pub fn terms(&self) -> Vec<String> {
         match self {
-            Self::Anywhere(run) | Self::Title(run) | Self::Venue(run) => run.clone(),
+            Self::Anywhere(run) | Self::Title(run) | Self::Venue(run) | Self::Keyword(run) => {
+                run.clone()
+            }
             Self::Author(name) => Vec::from_iter(name.surname_term()),
-            Self::Years(..) => Vec::new(),
+            Self::Years(..) | Self::Kind(_) => Vec::new(),
         }
-    }
-
-    /// `None` if only the index can tell.
-    fn is_passed_by(&self, description: &Description) -> Option<bool> {
-        let Description { title, venue, authors, year, .. } = description;
-        Some(match self {
-            Self::Anywhere(_) => return None,
-            Self::Title(run) => mentions(title, run),
-            Self::Venue(run) => venue.as_ref().is_some_and(|venue| mentions(venue, run)),
-            Self::Author(wanted) => authors.iter().any(|author| author.answers_to(wanted)),
-            Self::Years(first, last) => year.is_some_and(|year| (*first..=*last).contains(&year)),
-        })
     }
 }
 
@@ -92,11 +105,6 @@ impl From<Test> for Condition {
 }
 
 impl Query {
-    /// Whether the description passes the conditions on its fields.
-    pub fn accepts(&self, description: &Description) -> bool {
-        self.conditions.iter().all(|c| c.test.is_passed_by(description) != Some(c.is_negated))
-    }
-
     /// Whether the year is among those asked for.
     pub fn accepts_year(&self, year: Option<i32>) -> bool {
         self.years.is_none_or(|(first, last)| year.is_some_and(|y| (first..=last).contains(&y)))
@@ -104,14 +112,24 @@ impl Query {
 
     /// Sets of terms. A matching paper has at least one term from each set.
     pub fn required(&self) -> Vec<Vec<String>> {
-        let runs = self.conditions.iter().filter(|c| !c.is_negated).flat_map(|c| c.test.terms());
+        let terms = |it: &Condition| if it.is_negated { Vec::new() } else { it.test.terms() };
+        let sets = self.conditions.iter().flat_map(|any| match &any[..] {
+            [only] => Vec::from_iter(terms(only).into_iter().map(|term| vec![term])),
+            any => Vec::from_iter(Option::from_iter(any.iter().map(|it| terms(it).pop()))),
+        });
         let clauses = self.clauses.iter().filter(|clause| clause.is_required);
-        runs.map(|term| vec![term]).chain(clauses.map(|clause| clause.terms.clone())).collect()
+        sets.chain(clauses.map(|clause| clause.terms.clone())).collect()
     }
 
     /// Whether words or meaning rank the papers, and not only their topics and years.
     pub fn is_ranked(&self) -> bool {
         !self.clauses.is_empty() || self.blend.is_some()
+    }
+
+    /// How near each topic is to those of the query.
+    pub fn affinity(&self, taxonomy: &Taxonomy) -> Affinity {
+        let topics = Vec::from_iter(self.topics.iter().copied().filter(|t| taxonomy.contains(*t)));
+        Affinity::weighted(taxonomy, &topics, &self.topic_weights)
     }
 
     /// A paper's score from its text score and its topics, or `None` if its topics rule it out.
@@ -130,21 +148,9 @@ impl Query {
             (true, _) => Affinity::raise(text_score, affinity.of(topics)),
         })
     }
-}
 
-/// A paper that answers a search.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Hit {
-    /// The paper, without its citations.
-    pub paper: Paper,
-    /// Comparable between peers that were asked the same.
-    pub score: f32,
-}
-
-impl Hit {
-    /// Higher scores first, then later years, then by id: the same order on every peer.
-    pub fn rank(&self, other: &Self) -> Ordering {
-        let tie = |hit: &Self| (Reverse(hit.paper.description.year), hit.paper.id);
-        Score::of(other.score).cmp(&Score::of(self.score)).then_with(|| tie(self).cmp(&tie(other)))
+    /// What a paper's standing multiplies its score by.
+    pub fn factor(&self, standing: Standing) -> f32 {
+        if self.is_ranked() { standing.factor() } else { 1.0 }
     }
 }

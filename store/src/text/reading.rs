@@ -1,25 +1,31 @@
 //! Reads postings and columns. Scores are ours, so tantivy's collectors are not used.
 
-use std::sync::Arc;
+pub(super) mod columns;
+
+use std::sync::{Arc, LazyLock};
 
 use bibmesh_ontology::analysis::{Prefix, is_id_term};
-use bibmesh_ontology::{Paper, Taxonomy, TopicId};
-use bibmesh_similarity::{Impact, Interest, Mark, SketchKey, TermSummary};
+use bibmesh_ontology::{Taxonomy, TopicId};
+use bibmesh_similarity::{Impact, Interest, Mark, TermSummary};
 use tantivy::columnar::ColumnValues;
 use tantivy::fieldnorm::FieldNormReader;
 use tantivy::postings::{Postings, TermInfo};
 use tantivy::query::{EnableScoring, PhraseQuery, Query};
 use tantivy::schema::Field;
-use tantivy::schema::IndexRecordOption::{Basic, WithFreqs};
-use tantivy::{DocId, DocSet, Searcher, SegmentReader, TERMINATED};
+use tantivy::schema::IndexRecordOption::WithFreqs;
+use tantivy::{DocId, DocSet, Searcher, SegmentReader};
 
-use super::{COLUMNS, FILE_WORDS, NAMES, PLACE, WORDS};
+use self::columns::Column;
+use super::{FILE_WORDS, NAMES, WORDS};
 use crate::audience::Audience;
 use crate::error::Result;
-use crate::sketchbook::sketch_key;
 use crate::tables::Serial;
 
-const TOPIC_BITS: usize = 21;
+/// The impacts of the usual frequencies, by tantivy's code for a length.
+static IMPACTS: LazyLock<[[Impact; 16]; 256]> = LazyLock::new(|| {
+    let length = |code| FieldNormReader::id_to_fieldnorm(code as u8);
+    std::array::from_fn(|code| std::array::from_fn(|times| Impact::new(times as u32, length(code))))
+});
 
 /// A word in a paper's file is scored as if in a description of this length. One mention is then
 /// worth a fraction of one in the abstract, and dozens are worth as much as the title.
@@ -46,33 +52,24 @@ impl From<Audience> for PaperSets {
 
 impl PaperSets {
     /// Where a word is looked for. What others may see must not depend on the text of files.
-    fn fields(self) -> &'static [Field] {
+    pub(super) fn fields(self) -> &'static [Field] {
         if self == Self::All { &[WORDS, FILE_WORDS] } else { &[WORDS] }
     }
-}
 
-/// The topics by which a paper is found and counted.
-pub(crate) fn indexed_topics(paper: &Paper) -> &[TopicId] {
-    &paper.topics[..paper.topics.len().min(3)]
-}
-
-/// One paper's values in [`COLUMNS`].
-pub(super) struct PaperColumns(pub(super) [u64; 6]);
-
-impl PaperColumns {
-    pub(super) fn of(place: Serial, paper: &Paper, set: u64) -> Self {
-        let id = paper.id.to_bytes()[..8].iter().fold(0, |id, byte| id << 8 | u64::from(*byte));
-        let year = paper.description.year.map_or(0, |year| (i64::from(year) + (1 << 32)) as u64);
-        let topics = indexed_topics(paper).iter().rev();
-        let topics = topics.fold(0, |packed, topic| packed << TOPIC_BITS | topic.index() as u64);
-        Self([place.into(), id, year, topics, set, sketch_key(paper).0])
+    pub(super) fn has(self, set: u64) -> bool {
+        match self {
+            Self::All => true,
+            Self::AllBut(other) => set != other,
+            Self::Only(only) => set == only,
+        }
     }
 }
 
 pub(super) struct Segment {
-    reader: SegmentReader,
+    pub(super) reader: SegmentReader,
     lengths: FieldNormReader,
-    columns: Vec<Arc<dyn ColumnValues<u64>>>,
+    pub(super) columns: Vec<Arc<dyn ColumnValues<u64>>>,
+    pub(super) keys: Option<tantivy::columnar::Column<u64>>,
 }
 
 impl Segment {
@@ -80,57 +77,28 @@ impl Segment {
         self.reader.max_doc() as usize
     }
 
-    pub(super) fn place(&self, doc: DocId) -> Serial {
-        self.columns[0].get_val(doc) as Serial
-    }
-
-    /// The first eight bytes of the paper's id.
-    pub(super) fn id(&self, doc: DocId) -> u64 {
-        self.columns[1].get_val(doc)
-    }
-
-    pub(super) fn year(&self, doc: DocId) -> Option<i32> {
-        Some(self.columns[2].get_val(doc)).filter(|year| *year != 0).map(|year| year as i32)
-    }
-
-    /// The paper's topics by [`TopicId::index`], best first.
-    pub(super) fn topics(&self, doc: DocId) -> impl Iterator<Item = usize> + Clone + use<> {
-        let packed = self.columns[3].get_val(doc);
-        let topic = move |i| (packed >> (i * TOPIC_BITS)) as usize % (1 << TOPIC_BITS);
-        (0..3).map(topic).take_while(|topic| *topic != 0)
-    }
-
-    /// The set that the paper is in; see [`PaperSets`].
-    pub(super) fn set(&self, doc: DocId) -> u64 {
-        self.columns[4].get_val(doc)
-    }
-
     pub(super) fn shows(&self, doc: DocId, shown: PaperSets) -> bool {
-        let is_shown = match shown {
-            PaperSets::All => true,
-            PaperSets::AllBut(set) => self.set(doc) != set,
-            PaperSets::Only(set) => self.set(doc) == set,
-        };
-        is_shown && !self.reader.is_deleted(doc)
+        (shown == PaperSets::All || shown.has(self.set(doc))) && !self.reader.is_deleted(doc)
     }
 
-    pub(super) fn sketch_key(&self, doc: DocId) -> SketchKey {
-        SketchKey(self.columns[5].get_val(doc))
+    /// Whether it is sure that none of its papers is in another set.
+    pub(super) fn is_all_in(&self, shown: PaperSets) -> bool {
+        shown == PaperSets::All || self.only(Column::Set).is_some_and(|set| shown.has(set))
     }
 
-    pub(super) fn mark(&self, doc: DocId) -> Mark {
-        let [a, b, c, ..] = self.id(doc).to_be_bytes();
-        Mark([a, b, c])
+    /// The papers that have this number in a field, whoever may see them.
+    pub(super) fn docs_valued(&self, field: Field, value: u64) -> Result<Vec<DocId>> {
+        let mut docs = Vec::new();
+        if let Some(info) = self.reader.inverted_index(field)?.terms().get(value.to_be_bytes())? {
+            self.blocks(field, &info, |some, _| docs.extend(some))?;
+        }
+        docs.retain(|doc| !self.reader.is_deleted(*doc));
+        Ok(docs)
     }
 
     /// The document of the paper with this table key, if it is in this segment.
     pub(super) fn doc_at(&self, place: Serial) -> Result<Option<DocId>> {
-        let term = tantivy::Term::from_field_u64(PLACE, place.into());
-        let docs = self.reader.inverted_index(PLACE)?.read_postings(&term, Basic)?;
-        Ok(docs.and_then(|mut docs| {
-            let all = std::iter::successors(Some(docs.doc()), |_| Some(docs.advance()));
-            all.take_while(|doc| *doc != TERMINATED).find(|doc| !self.reader.is_deleted(*doc))
-        }))
+        Ok(self.docs_valued(Column::Place.field(), place.into())?.pop())
     }
 
     /// The impact of a term in one paper, if that has it.
@@ -154,17 +122,13 @@ impl Segment {
         self.info_of(field, term)?.map_or(Ok(()), |info| self.walk(field, &info, each))
     }
 
-    /// The papers that have any of the terms or prefixes, in order, each with the most impact.
-    pub(super) fn postings_of_any(
+    /// Where the postings are of some terms, and of the terms that have some prefixes.
+    pub(super) fn lists(
         &self,
+        fields: &[Field],
         terms: &[String],
-        shown: PaperSets,
-    ) -> Result<Vec<(DocId, Impact)>> {
-        self.postings_in(shown.fields(), terms)
-    }
-
-    fn postings_in(&self, fields: &[Field], terms: &[String]) -> Result<Vec<(DocId, Impact)>> {
-        let mut postings = Vec::new();
+    ) -> Result<Vec<(Field, TermInfo)>> {
+        let mut lists = Vec::new();
         for (term, words) in terms.iter().flat_map(|t| fields.iter().map(move |field| (t, *field)))
         {
             let (field, mut infos) = (field_of(term, words), Vec::new());
@@ -179,9 +143,16 @@ impl Segment {
                 }
                 None => infos.extend(self.info_of(field, term)?),
             }
-            for info in infos {
-                self.walk(field, &info, |doc, impact| postings.push((doc, impact)))?;
-            }
+            lists.extend(infos.into_iter().map(|info| (field, info)));
+        }
+        Ok(lists)
+    }
+
+    /// The papers that have any of the terms or prefixes, in order, each with the most impact.
+    fn postings_in(&self, fields: &[Field], terms: &[String]) -> Result<Vec<(DocId, Impact)>> {
+        let mut postings = Vec::new();
+        for (field, info) in self.lists(fields, terms)? {
+            self.walk(field, &info, |doc, impact| postings.push((doc, impact)))?;
         }
         postings.sort_by_key(|&(doc, impact)| (doc, std::cmp::Reverse(impact)));
         postings.dedup_by_key(|(doc, _)| *doc);
@@ -189,11 +160,7 @@ impl Segment {
     }
 
     /// The papers that have these terms in a row, in order.
-    pub(super) fn docs_with(&self, run: &[String], shown: PaperSets) -> Result<Vec<DocId>> {
-        self.docs_in(shown.fields(), run)
-    }
-
-    fn docs_in(&self, fields: &[Field], run: &[String]) -> Result<Vec<DocId>> {
+    pub(super) fn docs_in(&self, fields: &[Field], run: &[String]) -> Result<Vec<DocId>> {
         if run.len() < 2 {
             return Ok(self.postings_in(fields, run)?.into_iter().map(|(doc, _)| doc).collect());
         }
@@ -237,19 +204,38 @@ impl Segment {
         }
     }
 
+    /// Calls `each` with the papers of a list and the term's frequencies, a block at a time.
+    fn blocks(
+        &self,
+        field: Field,
+        info: &TermInfo,
+        mut each: impl FnMut(&[DocId], &[u32]),
+    ) -> Result<()> {
+        let index = self.reader.inverted_index(field)?;
+        let mut blocks = index.read_block_postings_from_terminfo(info, WithFreqs)?;
+        while !blocks.docs().is_empty() {
+            each(blocks.docs(), blocks.freqs());
+            blocks.advance();
+        }
+        Ok(())
+    }
+
     pub(super) fn walk(
         &self,
         field: Field,
         info: &TermInfo,
         mut each: impl FnMut(DocId, Impact),
     ) -> Result<()> {
-        let mut postings =
-            self.reader.inverted_index(field)?.read_postings_from_terminfo(info, WithFreqs)?;
-        while postings.doc() != TERMINATED {
-            each(postings.doc(), self.impact(field, postings.doc(), postings.term_freq()));
-            postings.advance();
-        }
-        Ok(())
+        let impacts = &*IMPACTS;
+        self.blocks(field, info, |docs, frequencies| {
+            for (at, &doc) in docs.iter().enumerate() {
+                let frequency = frequencies.get(at).copied().unwrap_or(1);
+                let usual =
+                    || impacts[usize::from(self.lengths.fieldnorm_id(doc))].get(frequency as usize);
+                let usual = if field == WORDS { usual().copied() } else { None };
+                each(doc, usual.unwrap_or_else(|| self.impact(field, doc, frequency)));
+            }
+        })
     }
 }
 
@@ -265,12 +251,14 @@ pub(crate) struct Text {
 impl Text {
     pub(super) fn new(searcher: &Searcher) -> Result<Self> {
         let open = |reader: &SegmentReader| {
-            let column = |name| Ok(reader.fast_fields().u64(name)?.first_or_default_col(0));
-            let columns = COLUMNS.into_iter().map(column).collect::<Result<_>>()?;
+            let fields = reader.fast_fields();
+            let column = |it: Column| Ok(fields.u64(it.name())?.first_or_default_col(0));
+            let columns = Column::ALL.into_iter().map(column).collect::<Result<_>>()?;
             Ok(Segment {
                 reader: reader.clone(),
                 lengths: reader.get_fieldnorms_reader(WORDS)?,
                 columns,
+                keys: fields.column_opt("keys")?,
             })
         };
         Ok(Self { segments: searcher.segment_readers().iter().map(open).collect::<Result<_>>()? })
@@ -319,6 +307,10 @@ impl Text {
     pub(crate) fn papers_with(&self, term: &str, shown: PaperSets) -> Result<u32> {
         let mut papers = 0;
         for segment in &self.segments {
+            if segment.is_all_in(shown) && !segment.reader.has_deletes() && !term.ends_with('*') {
+                papers += segment.info_of(field_of(term, WORDS), term)?.map_or(0, |it| it.doc_freq);
+                continue;
+            }
             segment.postings(term, |doc, _| papers += u32::from(segment.shows(doc, shown)))?;
         }
         Ok(papers)

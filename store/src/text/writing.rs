@@ -4,11 +4,10 @@ use std::borrow::Cow;
 
 use bibmesh_ontology::{Description, id_terms};
 use tantivy::indexer::IndexWriterOptions;
-use tantivy::schema::Field;
 use tantivy::{IndexWriter, TantivyDocument};
 
-use super::reading::PaperColumns;
-use super::{FILE_WORDS, NAMES, PLACE, TextIndex, WORDS};
+use super::reading::columns::{Column, Key};
+use super::{CITED, FILE_WORDS, KEYS, KEYWORDS, NAMES, TITLE, TextIndex, VENUE, WORDS};
 use crate::error::Result;
 use crate::tables::{Serial, StoredPaper};
 
@@ -51,7 +50,7 @@ impl<'a> Writer<'a> {
     }
 
     pub(super) fn remove(&mut self, place: Serial) {
-        self.writer.delete_term(tantivy::Term::from_field_u64(PLACE, place.into()));
+        self.writer.delete_term(tantivy::Term::from_field_u64(Column::Place.field(), place.into()));
     }
 
     /// Adds a paper with the texts of its files.
@@ -71,9 +70,14 @@ impl<'a> Writer<'a> {
         }
         id_terms::of_paper(&stored.paper).iter().for_each(|name| add(NAMES, name));
         files.iter().for_each(|text| add(FILE_WORDS, text));
-        let PaperColumns(facts) = PaperColumns::of(place, &stored.paper, (self.index.1)(stored));
-        for (column, value) in (PLACE.field_id()..).zip(facts) {
-            document.add_u64(Field::from_field_id(column), value);
+        let Description { title, venue, keywords, citations, .. } = &stored.paper.description;
+        add(TITLE, title);
+        venue.iter().for_each(|venue| add(VENUE, venue));
+        keywords.iter().for_each(|keyword| add(KEYWORDS, keyword));
+        Key::all_of(&stored.paper).for_each(|key| document.add_u64(KEYS, key.0));
+        citations.iter().for_each(|it| document.add_u64(CITED, Key::of_name(&it.iri()).0));
+        for column in Column::ALL {
+            document.add_u64(column.field(), column.value(place, stored, (self.index.1)(stored))?);
         }
         self.writer.add_document(document)?;
 

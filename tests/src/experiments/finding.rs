@@ -1,6 +1,8 @@
 //! Whether the paper that somebody has in mind is found, however they ask for it.
 
-use anyhow::Result;
+use std::path::Path;
+
+use anyhow::{Context, Result};
 use bibmesh_ontology::{Description, Entry, PaperId, analysis, text};
 use bibmesh_query::Peer;
 use bibmesh_query::search::{By, Search};
@@ -130,6 +132,51 @@ pub async fn shares(
     Ok(shares)
 }
 
+/// The rank of each paper in `landmarks.tsv` for its search, from 1, if it is in the top 100.
+pub async fn landmarks(
+    asker: &Peer,
+    folder: &Path,
+    by: By,
+) -> Result<Vec<(String, Option<usize>)>> {
+    let mut ranks = Vec::new();
+    for line in std::fs::read_to_string(folder.join("landmarks.tsv"))?.lines().skip(1) {
+        let (words, title) = line.split_once('\t').context("a search and a title")?;
+        let search = Search { by: Some(by), limit: 100, ..Search::words(words) };
+        let results = asker.search(&search).await?.results;
+        let rank =
+            results.iter().position(|row| text::squeeze(&row.paper.title) == text::squeeze(title));
+        ranks.push((words.into(), rank.map(|rank| rank + 1)));
+    }
+    Ok(ranks)
+}
+
+/// The share of ranks that are in the top 3.
+pub fn in_top_three(ranks: &[(String, Option<usize>)]) -> f64 {
+    ranks.iter().filter(|(_, rank)| rank.is_some_and(|rank| rank <= 3)).count() as f64
+        / ranks.len() as f64
+}
+
+/// Those of 1,000 random titles that do not put a paper of that title first, each with what is first.
+pub async fn titles_missed(
+    asker: &Peer,
+    entries: &[Entry],
+    by: By,
+    seed: u64,
+) -> Result<Vec<[String; 2]>> {
+    let (papers, mut missed) =
+        (Vec::from_iter(entries.iter().filter_map(Entry::description)), Vec::new());
+    for Description { title, .. } in papers.sample(&mut StdRng::seed_from_u64(seed), 1000) {
+        let found = asker.search(&Search { by: Some(by), ..Search::words(title) }).await;
+        let first =
+            found.ok().and_then(|it| it.results.into_iter().next()).map(|row| row.paper.title);
+        let first = first.unwrap_or_default();
+        missed.extend(
+            (text::squeeze(&first) != text::squeeze(title)).then(|| [title.clone(), first]),
+        );
+    }
+    Ok(missed)
+}
+
 pub(super) async fn run(setting: &Setting) -> Result<String> {
     let (collections, queries) = setting.groups()?;
     let (entries, model) =
@@ -164,5 +211,24 @@ pub(super) async fn run(setting: &Setting) -> Result<String> {
         bench.asked_for_proof().await?
     );
     report += &table(&caption, &["peers asked", "1", "2", "4", "8", "16"], lines);
+
+    let Some(folder) = &setting.collections else { return Ok(report) };
+    let mut rows = Vec::new();
+    for mirrors in ["none", "all"] {
+        for by in [By::Words, By::Both] {
+            let top = in_top_three(&landmarks(asker, folder, by).await?);
+            let first =
+                1.0 - titles_missed(asker, &entries, by, setting.seed).await?.len() as f64 / 1e3;
+            rows.push(vec![
+                mirrors.into(),
+                format!("{by:?}"),
+                format!("{top:.3}"),
+                format!("{first:.3}"),
+            ]);
+        }
+        bench.mirror().await?;
+    }
+    report +=
+        &table("", &["mirrors", "by", "landmarks in the top 3", "first by their titles"], rows);
     Ok(report)
 }

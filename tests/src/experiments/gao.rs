@@ -36,7 +36,7 @@ impl World {
     fn new(peers: usize, spread: f64, seed: u64) -> Self {
         let (taxonomy, mut random) = (Taxonomy::acm_ccs_1998(), StdRng::seed_from_u64(seed));
         let leaves: Vec<TopicId> =
-            taxonomy.ids().filter(|topic| taxonomy[*topic].depth == 3).collect();
+            taxonomy.classes().filter(|topic| taxonomy[*topic].depth == 3).collect();
         let mut interested: Vec<Vec<(usize, f64)>> = vec![Vec::new(); leaves.len()];
         for peer in 1..=peers {
             let (size, count) =

@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
-use bibmesh_ontology::{Description, Name};
+use bibmesh_ontology::{Citation, Description, Name, PaperId};
 use bibmesh_query::Row;
 use bibmesh_query::meaning::Embedder;
 use bibmesh_query::search::{By, Search};
@@ -33,6 +33,27 @@ struct Document {
     keywords: Vec<String>,
 }
 
+/// The papers in a folder's `docs.jsonl`.
+pub fn documents(folder: &Path) -> Result<Vec<Description>> {
+    let describe = |line| {
+        let Document { id, title, summary, authors, year, keywords } = serde_json::from_str(line)?;
+        let authors = authors.iter().map(|name| Name::parse(name)).collect();
+        let summary = Some(summary).filter(|it| !it.is_empty());
+        // The number travels in a field that no search looks at.
+        let number = Some(id);
+        Ok(Description {
+            title,
+            summary,
+            authors,
+            year,
+            keywords,
+            number,
+            ..Description::default()
+        })
+    };
+    read_to_string(folder.join("docs.jsonl"))?.lines().map(describe).collect()
+}
+
 /// A judged collection, dealt among four peers beside one that asks.
 pub struct Judged {
     federation: Federation,
@@ -41,28 +62,32 @@ pub struct Judged {
 }
 
 impl Judged {
-    /// From a folder with `docs.jsonl`, `queries.tsv` and `qrels.tsv`.
+    /// From a folder with `docs.jsonl`, `queries.tsv` and `qrels.tsv`, and maybe `citations.tsv`.
     pub async fn load(folder: &Path) -> Result<Self> {
+        let file = folder.join("citations.tsv");
+        Self::citing(folder, &if file.exists() { read_to_string(file)? } else { String::new() })
+            .await
+    }
+
+    /// With these lines of a citing and a cited document.
+    pub async fn citing(folder: &Path, citations: &str) -> Result<Self> {
         let federation = Federation::new(Wiring::Simulated, 1 + PEERS, 1).await?;
+        let mut papers = documents(folder)?;
+        let places = BTreeMap::from_iter(papers.iter().map(|paper| paper.number.clone()).zip(0..));
+        for line in citations.lines() {
+            let mut ends = line.split('\t').map(|number| places.get(&Some(number.into())).copied());
+            if let (Some(Some(citing)), Some(Some(cited))) = (ends.next(), ends.next()) {
+                let cited = Citation::Paper(PaperId::of(&papers[cited]));
+                papers[citing].citations.push(cited);
+            }
+        }
         let mut hands = vec![Vec::new(); PEERS];
-        for (line, hand) in
-            read_to_string(folder.join("docs.jsonl"))?.lines().zip((0..PEERS).cycle())
-        {
-            let Document { id, title, summary, authors, year, keywords } =
-                serde_json::from_str(line)?;
-            let (authors, summary) =
-                (authors.iter().map(|name| Name::parse(name)).collect(), Some(summary));
-            // The number travels in a field that no search looks at.
-            let description = Description {
-                title,
-                summary,
-                authors,
-                year,
-                keywords,
-                number: Some(id.clone()),
-                ..Description::default()
-            };
-            hands[hand].push(data::entry(id, description, Vec::new()));
+        for (paper, hand) in papers.into_iter().zip((0..PEERS).cycle()) {
+            hands[hand].push(data::entry(
+                paper.number.clone().unwrap_or_default(),
+                paper,
+                Vec::new(),
+            ));
         }
         (1..)
             .zip(hands)
@@ -132,6 +157,13 @@ pub(super) async fn run(setting: &Setting) -> Result<String> {
         (setting.embedder()?.context("this experiment needs --model")?, Vec::new());
     for name in ["cacm", "cranfield"] {
         let judged = Judged::load(&folder.join(name)).await?;
+        if folder.join(name).join("citations.tsv").exists() {
+            let gains = Judged::citing(&folder.join(name), "").await?.gain(By::Words).await?;
+            let gains = gains.map(|gain| format!("{gain:.3}"));
+            rows.push(
+                [&[format!("{name}, words; no citations")], &gains[..], &[String::new()]].concat(),
+            );
+        }
         for (ranking, by, peers) in [
             ("words", By::Words, 0),
             ("both; two peers have no model", By::Both, 2),

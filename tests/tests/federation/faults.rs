@@ -18,6 +18,7 @@ fn no_complete_answer_is_wrong_and_no_event_is_lost_under_faults() {
 #[test]
 fn the_homes_of_a_group_converge_and_lose_no_synced_change_under_faults() {
     let mut totals = labs::Totals::default();
-    (0..20).for_each(|seed| totals += labs::run(seed).unwrap());
+    // In the last, a speaker is restored while the one before it falls silent.
+    (0..20).chain([18_333]).for_each(|seed| totals += labs::run(seed).unwrap());
     assert!(totals.changes > 200 && totals.conflicts > 5 && totals.complete > 20, "{totals:?}");
 }

@@ -7,6 +7,7 @@ mod faults;
 mod files;
 mod histories;
 mod limits;
+mod lists;
 mod meaning;
 mod mirrors;
 mod network;

@@ -1,11 +1,14 @@
 //! The stated figures, on the real data.
 
 use bibmesh_index::triples::Balance;
-use bibmesh_query::search::Policy;
+use bibmesh_query::search::{By, MAX_RESULTS, Policy, Search};
 use bibmesh_query::sparql::{Scope, Sparql};
+use bibmesh_tests::experiments::relevance::Judged;
 use bibmesh_tests::experiments::routing::{Bench, held_out, real_collections, split};
 use bibmesh_tests::experiments::{balance, finding};
 use bibmesh_tests::{Federation, Wiring, data, load_triples};
+
+use crate::search::list;
 
 #[tokio::test(flavor = "multi_thread")]
 #[ignore = "needs ../shared"]
@@ -102,4 +105,41 @@ async fn eight_of_four_hundred_peers_give_most_of_the_top_ten_and_a_few_more_pro
         (bench.recall(Policy::Auto, 8).await.unwrap(), bench.asked_for_proof().await.unwrap());
     println!("with mirrors: recall {recall:.3}; a proof asks {asked:.1}");
     assert!(recall >= 0.93 && asked <= 0.03 * bench.holders as f64);
+}
+
+#[tokio::test(start_paused = true)]
+#[ignore = "needs ../shared"]
+async fn a_subjects_landmark_is_in_the_top_three_and_a_title_finds_its_paper() {
+    let (collections, _) = real_collections(&data::shared("groups")).unwrap();
+    let bench = Bench::new(Wiring::Simulated, collections.values().cloned().collect(), &[], 1)
+        .await
+        .unwrap();
+    bench.mirror().await.unwrap();
+    let asker = bench.federation.peer(0);
+    let ranks = finding::landmarks(asker, &data::shared("groups"), By::Words).await.unwrap();
+    let entries = Vec::from_iter(collections.into_values().flatten());
+    let missed = finding::titles_missed(asker, &entries, By::Words, 1).await.unwrap();
+    println!("{ranks:?}\n{missed:#?}");
+    assert!(finding::in_top_three(&ranks) >= 0.8 && missed.len() <= 10);
+
+    for words in
+        ["bitcoin", "type theory", "evolutionary algorithms", "author:Lamport OR author:Liskov"]
+    {
+        let page = async |offset, limit| {
+            asker.search(&Search { offset, limit, ..Search::words(words) }).await.unwrap()
+        };
+        let (all, second) = (page(0, MAX_RESULTS).await, page(10, 10).await);
+        assert_eq!((second.total, second.total_is_exact), (all.results.len(), true), "{words}");
+        assert_eq!(list(&second), list(&all)[10..20], "{words}");
+    }
+}
+
+#[tokio::test(start_paused = true)]
+#[ignore = "needs ../shared"]
+async fn citations_help_on_the_queries_that_were_not_tuned_on() {
+    let folder = data::shared("relevance/cacm");
+    let without = Judged::citing(&folder, "").await.unwrap().gain(By::Words).await.unwrap();
+    let with = Judged::load(&folder).await.unwrap().gain(By::Words).await.unwrap();
+    println!("{without:.3?} without citations, {with:.3?} with them");
+    assert!(with[1] > without[1] && with[2] >= 0.539);
 }

@@ -202,7 +202,7 @@ async fn every_policy_and_source_of_topics_works_over_libp2p() {
     assert_eq!(asked(&run(0, Search::topic("H.2"), Policy::All, None).await).len(), 6);
 
     let own = run(1, Search::words("zebras"), Policy::Similarity, None).await.explain;
-    assert_eq!((own.topic_source, own.topics[0].as_str()), (TopicSource::Interests, "C.2.0"));
+    assert_eq!((own.topic_source, own.topics[0].as_str()), (TopicSource::Interests, "C.2.0.tor"));
     let fallen_back = run(0, Search::topic("H.2.m"), Policy::Similarity, None).await;
     assert!(fallen_back.explain.tables == ["H.2"] && fallen_back.coverage.asked >= 2);
 

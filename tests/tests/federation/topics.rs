@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use bibmesh_ontology::Description;
+use bibmesh_ontology::{Description, Entry, Paper};
 use bibmesh_query::Peer;
-use bibmesh_store::Store;
-use bibmesh_tests::{data, embedders};
+use bibmesh_store::{Audience, Snapshot, Store};
+use bibmesh_tests::experiments::relevance::documents;
+use bibmesh_tests::{data, embedders, load_entries};
 use serde::Deserialize;
 
 /// Smaller classes are left out of the average over classes.
@@ -92,4 +93,39 @@ async fn the_model_helps_with_titles_and_does_no_harm_with_abstracts() {
         );
         assert!(after[0] > before[0] + least_gain && after[1] > before[1] + least_gain);
     }
+}
+
+fn classified(entries: Vec<Entry>) -> (Arc<Snapshot>, Vec<Paper>) {
+    let peer = peer();
+    load_entries(&peer, "papers", entries).unwrap();
+    let snapshot = peer.store().snapshot();
+    let papers =
+        snapshot.papers(&snapshot.collections().unwrap()).unwrap().map(Result::unwrap).collect();
+    (snapshot, papers)
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn no_topic_holds_half_of_a_group_on_one_subject() {
+    let entries = data::collections(&data::shared("groups")).unwrap().remove("security-anonbib");
+    let (snapshot, papers) = classified(entries.unwrap());
+    let interest = snapshot.interest(Audience::Me);
+    let largest = interest.main_topics().into_iter().take(8);
+    let largest =
+        Vec::from_iter(largest.map(|it| (&snapshot.taxonomy()[it].code, interest.exactly(it))));
+    println!("{largest:?} of {}", papers.len());
+    assert!(2 * largest[0].1 as usize <= papers.len());
+}
+
+#[test]
+#[ignore = "needs ../shared"]
+fn nearly_every_abstract_on_computing_gets_a_topic() {
+    let papers = documents(&data::shared("relevance/cacm")).unwrap().into_iter().zip(0..);
+    let (_, mut papers) = classified(
+        papers.map(|(it, key)| data::entry(format!("k{key}"), it, Vec::new())).collect(),
+    );
+    papers.retain(|paper| paper.description.summary.is_some());
+    let share = mean(papers.iter().map(|paper| f64::from(!paper.topics.is_empty())));
+    println!("{share:.3}");
+    assert!(share >= 0.95);
 }

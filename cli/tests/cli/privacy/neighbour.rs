@@ -84,7 +84,9 @@ pub(super) async fn join(
     recorder.table.set(Arc::downgrade(&table)).unwrap();
     network.deliver_to(Arc::downgrade(&recorder) as Weak<dyn Inbox>);
     let addresses = vec![address.to_string()];
-    let card = Card { name: name.into(), addresses, wants_seat: true, ..Card::default() };
+    // What is read from a colleague is not recorded.
+    let wants_seat = invitee != Invitee::Colleague;
+    let card = Card { name: name.into(), addresses, wants_seat, ..Card::default() };
     table.publish_card(card).await.unwrap();
 
     let store = Arc::new(Store::in_memory().unwrap());

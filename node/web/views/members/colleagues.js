@@ -40,7 +40,9 @@ export function colleaguesSection({ colleagues = [], files }) {
     fill(made, ticketCard(ticket));
   };
   const copies =
-    files && files.files > 0 && ` Of ${count(files.files, 'PDF')}, ${number(files.single)} in only one home.`;
+    files &&
+    files.files > 0 &&
+    ` Of ${count(files.files, 'PDF')}, ${number(files.single)} in only one home.`;
   return section(
     'Colleagues',
     h(

@@ -22,7 +22,10 @@ export function remarks(paper) {
 function conflicts({ id: paper, conflicts }) {
   /** @type {(field: string, value: string) => Promise<void>} */
   const keep = async (field, value) =>
-    announce('That is settled.', await call('edit', { body: { paper, fields: { [field]: value } } }));
+    announce(
+      'That is settled.',
+      await call('edit', { body: { paper, fields: { [field]: value } } }),
+    );
   return conflicts.map(({ field, values, by }) =>
     h(
       'div',
@@ -53,14 +56,20 @@ function conflicts({ id: paper, conflicts }) {
 function tags({ id: paper, tags }) {
   /** @type {(tags: string[], remove: boolean) => Promise<void>} */
   const save = async (tags, remove) =>
-    announce(remove ? 'Untagged.' : 'Tagged.', await call('tag', { body: { paper, tags, remove } }));
+    announce(
+      remove ? 'Untagged.' : 'Tagged.',
+      await call('tag', { body: { paper, tags, remove } }),
+    );
   /** @param {string} tag */
   const removable = (tag) =>
     h(
       'span',
       { class: 'removable' },
       tagLink(tag),
-      action('×', () => save([tag], true), { class: 'quiet', 'aria-label': `Remove the tag ${tag}` }),
+      action('×', () => save([tag], true), {
+        class: 'quiet',
+        'aria-label': `Remove the tag ${tag}`,
+      }),
     );
   return section(
     'Tags',
@@ -77,7 +86,8 @@ function tags({ id: paper, tags }) {
 /** @param {Api.LibraryPaper} paper */
 function notes({ id: paper, notes }) {
   /** @type {(body: object, done: string) => Promise<void>} */
-  const save = async (body, done) => announce(done, await call('note', { body: { paper, ...body } }));
+  const save = async (body, done) =>
+    announce(done, await call('note', { body: { paper, ...body } }));
   /** @param {Api.Note} note */
   const item = ({ id, by, time, text, private: isPrivate, mine }) =>
     h(

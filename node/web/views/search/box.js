@@ -78,10 +78,10 @@ export function searchBox({ params, taxonomy }, { focus = false } = {}) {
   });
   return form(
     { class: 'search-box', role: 'search' },
-    // The form has no field for these two. New words start a new search.
+    // The form has no field for these. New words start a new search.
     (values) => {
       const kept = { group: params.get('group'), like: values.q ? null : params.get('like') };
-      go(address({ ...kept, ...values }));
+      go(address({ ...kept, sort: params.get('sort'), ...values }));
     },
     h('div', { class: 'search-line' }, words, toggle, h('button', { class: 'primary' }, 'Search')),
     suggestions(words),

@@ -58,8 +58,5 @@ export function coverageLine(outcome, params, isFinal) {
   );
   // A search that merely stopped early has lost nobody, and needs no caution.
   const isIncomplete = !whole && (missing.length > 0 || params.has('exact'));
-  return [
-    isIncomplete ? h('div', { class: 'notice' }, line) : line,
-    footnote(outcome.coverage),
-  ];
+  return [isIncomplete ? h('div', { class: 'notice' }, line) : line, footnote(outcome.coverage)];
 }

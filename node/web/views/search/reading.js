@@ -8,7 +8,8 @@ import { h } from '../../dom.js';
  * @param {Api.Outcome} outcome
  * @param {URLSearchParams} params
  */
-export function reading({ like, searched_for: searched, did_you_mean: other, hint }, params) {
+export function reading(outcome, params) {
+  const { like, searched_for: searched, did_you_mean: other, hint, notes = [] } = outcome;
   /** @param {Content[]} content */
   const line = (...content) => h('p', { class: 'reading' }, content);
   const asTyped = h('a', { href: address({ literal: '1' }, params) }, params.get('q'));
@@ -17,6 +18,7 @@ export function reading({ like, searched_for: searched, did_you_mean: other, hin
     like && line('Papers like ', h('a', { href: paperAddress(like.id) }, like.title)),
     searched && line('Searched for ', h('strong', {}, searched), '. Search only for ', asTyped),
     other && line('Did you mean ', suggested, '?'),
+    notes.map((note) => line(`${note.replace(/`(.*?)`/g, '“$1”')}.`)),
     hint && h('p', { class: 'hint' }, hint.replaceAll('`', '')),
   ];
 }

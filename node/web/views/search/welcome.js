@@ -2,23 +2,25 @@
 // The front page before there is a search.
 
 import { address } from '../../address.js';
-import { topicPage } from '../../api.js';
+import { countsWithin, topicPage } from '../../api.js';
 import { h } from '../../dom.js';
 import { eventually } from '../../parts/states.js';
 import { count } from '../../wording.js';
 import { searchBox } from './box.js';
+import { news } from './news.js';
 
 const SUGGESTIONS = 8;
 
 /** @param {Visit} visit */
 export function welcome(visit) {
-  return h(
+  const start = h(
     'div',
     { class: 'welcome' },
     h('h1', {}, 'Search every group’s papers'),
     searchBox(visit, { focus: true }),
     eventually('Counting papers…', overview(visit)),
   );
+  return [start, h('div', { class: 'news' }, eventually('Looking for news…', news(visit)))];
 }
 
 /** @param {Visit} visit */
@@ -36,6 +38,7 @@ async function overview({ signal, session, taxonomy }) {
     const joining = h('a', { href: address({ view: 'members' }) }, 'join a federation');
     return h('p', {}, 'There are no papers yet. ', importing, ', or ', joining, '.');
   }
+  const { papers } = (await countsWithin('', signal)) ?? { papers: federation };
   const specialities = new Set(
     holders.flatMap(({ topics }) => topics.slice(0, 1).map(([code]) => code)),
   );
@@ -47,7 +50,7 @@ async function overview({ signal, session, taxonomy }) {
     h(
       'p',
       {},
-      `${count(federation, 'paper')} from `,
+      `${count(papers, 'paper')} from `,
       picture,
       '. Type some words, or start from a topic.',
     ),

@@ -6,6 +6,7 @@ use bibmesh_ontology::{Edit, PaperId, Taxonomy, TopicId};
 use bibmesh_similarity::{Sketches, TopicSketches};
 use redb::ReadableTable;
 
+use super::incoming;
 use super::regrouping::Regrouping;
 use super::{Import, audiences, undo};
 use crate::audience::Audience;
@@ -14,11 +15,13 @@ use crate::decisions::{Decided, Decision};
 use crate::error::{Result, StoreError};
 use crate::files::Attachment;
 use crate::history::{self, Change};
+use crate::library::outgoing::Outbox;
 use crate::links::Link;
 use crate::matching::{self, Member};
 use crate::papers;
 use crate::remarks::{Note, is_same_tag};
 use crate::replica::Line;
+use crate::replica::{Page, Position, Replica};
 use crate::tables::{
     CHANGES, DESCRIBED, LINES, LINKS, PAPERS, SETTINGS, Serial, StoredPaper, TAXONOMY,
     TOPIC_SKETCHES, decode, encode,
@@ -207,7 +210,11 @@ impl Import<'_> {
         let transaction = &self.library.transaction;
         transaction.open_table(SETTINGS)?.insert(TAXONOMY, encode(source)?.as_slice())?;
         transaction.open_table(SETTINGS)?.remove(TOPIC_SKETCHES)?;
-        let papers = transaction.open_table(PAPERS)?;
+        self.classify_all()
+    }
+
+    pub(crate) fn classify_all(&mut self) -> Result<()> {
+        let papers = self.library.transaction.open_table(PAPERS)?;
         let places = papers.iter()?.map(|row| Ok(row?.0.value())).collect::<Result<_>>()?;
         drop(papers);
         self.classify_again(places)
@@ -246,5 +253,48 @@ impl Import<'_> {
         self.library.affected.unclassified.extend(&derived);
         self.library.affected.touched.extend(derived);
         Ok(())
+    }
+}
+
+/// A library with colleagues.
+impl Import<'_> {
+    /// Makes this library one of several replicas, if it is not yet. Colleagues will get all of it that
+    /// is not private.
+    pub fn share_with_colleagues(&mut self) -> Result<()> {
+        if self.library.replica.is_none() {
+            self.library.replica = Some(Replica { id: self.library.seed, ..Replica::default() });
+            let entries = (0..self.library.counters.entries).collect::<Vec<_>>();
+            let entries = entries.into_iter().map(|it| {
+                Ok(self.library.entry(it)?.filter(|it| it.audience > Audience::Me).map(|_| it))
+            });
+            let entries = entries.filter_map(Result::transpose).collect::<Result<_>>()?;
+            self.library.outbox =
+                Some(Outbox { entries, has_all_triples: true, ..Outbox::default() });
+        }
+        Ok(())
+    }
+
+    /// Makes this a lone library again, with all that it has.
+    pub fn part_from_colleagues(&mut self) -> Result<()> {
+        (self.library.replica, self.library.outbox) = (None, None);
+        crate::replica::forget(&self.library.transaction)
+    }
+
+    /// Call it before any change once the library has been put back from a copy.
+    pub fn renew_replica(&mut self) {
+        self.library.replica.iter_mut().for_each(|replica| replica.id = self.library.seed);
+    }
+
+    /// Sets a value that all colleagues get. Of two that are set at once, the later stays.
+    pub fn set_fact(&mut self, name: &str, value: Vec<u8>) {
+        if let Some(outbox) = &mut self.library.outbox {
+            outbox.facts.push((name.into(), value));
+        }
+    }
+
+    /// Takes in a colleague's pages, as the only work of this transaction. With the last page comes the
+    /// [`Page::reach`] of the first.
+    pub fn take_in(&mut self, pages: &[Page], reach: Option<&(Position, Position)>) -> Result<()> {
+        incoming::take_in(&mut self.library, pages, reach)
     }
 }

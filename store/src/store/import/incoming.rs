@@ -7,8 +7,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use redb::ReadableTable;
 
 use self::narrowing::Side;
+use super::audiences;
 use super::continuity::Continuity;
-use super::{Import, audiences};
 use crate::audience::Audience;
 use crate::collection::{Collection, CollectionId};
 use crate::decisions::{Decision, Part};
@@ -16,8 +16,8 @@ use crate::entries::StoredEntry;
 use crate::error::{Result, StoreError};
 use crate::history::Change;
 use crate::library::Library;
+use crate::library::outgoing::Outbox;
 use crate::origin::Origin;
-use crate::replica::outgoing::Outbox;
 use crate::replica::record::{self, Content, Dot, Record, RecordId, Settings, Value};
 use crate::replica::{Line, Page, Position, Replica, load_record, save_record};
 use crate::rows;
@@ -25,94 +25,50 @@ use crate::tables::{EXTRACTS, LINES, RECORD_OF, Serial, decode, encode};
 
 const NARROWED: &str = "keep to the group what one shared while another kept it to the group";
 
-/// A library with colleagues.
-impl Import<'_> {
-    /// Makes this library one of several replicas, if it is not yet. Colleagues will get all of it that
-    /// is not private.
-    pub fn share_with_colleagues(&mut self) -> Result<()> {
-        if self.library.replica.is_none() {
-            self.library.replica = Some(Replica { id: self.library.seed, ..Replica::default() });
-            let entries = (0..self.library.counters.entries).collect::<Vec<_>>();
-            let entries = entries.into_iter().map(|it| {
-                Ok(self.library.entry(it)?.filter(|it| it.audience > Audience::Me).map(|_| it))
-            });
-            let entries = entries.filter_map(Result::transpose).collect::<Result<_>>()?;
-            self.library.outbox =
-                Some(Outbox { entries, has_all_triples: true, ..Outbox::default() });
-        }
-        Ok(())
+pub(super) fn take_in(
+    library: &mut Library,
+    pages: &[Page],
+    reach: Option<&(Position, Position)>,
+) -> Result<()> {
+    let mut replica = library
+        .replica
+        .take()
+        .ok_or(StoreError::Refused("this library has no colleagues".into()))?;
+    library.outbox = None;
+    if pages.iter().any(|page| page.position.of(replica.id) > replica.position.of(replica.id)) {
+        replica.id = library.seed;
     }
-
-    /// Makes this a lone library again, with all that it has.
-    pub fn part_from_colleagues(&mut self) -> Result<()> {
-        (self.library.replica, self.library.outbox) = (None, None);
-        crate::replica::forget(&self.library.transaction)
+    let theirs = pages.first().map(|page| page.position.clone()).unwrap_or_default();
+    let own = Side::unseen_at(library, &replica.position, &theirs)?;
+    let (lines, line, emptied, with_triples, arrived) = Default::default();
+    let mut intake =
+        Intake { library, replica, lines, line, emptied, with_triples, arrived, is_public: false };
+    for page in pages {
+        intake.note_lines(&page.lines)?;
+        page.records()?
+            .into_iter()
+            .try_for_each(|(dot, id, record)| intake.record(dot, id, record))?;
     }
-
-    /// Call it before any change once the library has been put back from a copy.
-    pub fn renew_replica(&mut self) {
-        self.library.replica.iter_mut().for_each(|replica| replica.id = self.library.seed);
+    intake.finish_collections()?;
+    intake.turn_to(None)?;
+    intake.begin_change(None)?;
+    let Intake { library, mut replica, arrived, is_public, .. } = intake;
+    library.outbox = Some(Outbox::default());
+    own.narrow(library, &arrived)?;
+    arrived.narrow(library, &own)?;
+    if library.outbox.as_ref().is_some_and(|it| !it.entries.is_empty()) {
+        let Change { by, summary, .. } = &mut library.recorder.change;
+        (*by, *summary) = ("colleagues".into(), NARROWED.into());
     }
-
-    /// Sets a value that all colleagues get. Of two that are set at once, the later stays.
-    pub fn set_fact(&mut self, name: &str, value: Vec<u8>) {
-        if let Some(outbox) = &mut self.library.outbox {
-            outbox.facts.push((name.into(), value));
-        }
+    if let Some((position, public)) = reach {
+        replica.position.join(position);
+        replica.public.join(public);
     }
-
-    /// Takes in a colleague's pages, as the only work of this transaction. With the last page comes the
-    /// [`Page::reach`] of the first.
-    pub fn take_in(&mut self, pages: &[Page], reach: Option<&(Position, Position)>) -> Result<()> {
-        let library = &mut self.library;
-        let mut replica = library
-            .replica
-            .take()
-            .ok_or(StoreError::Refused("this library has no colleagues".into()))?;
-        library.outbox = None;
-        if pages.iter().any(|page| page.position.of(replica.id) > replica.position.of(replica.id)) {
-            replica.id = library.seed;
-        }
-        let theirs = pages.first().map(|page| page.position.clone()).unwrap_or_default();
-        let own = Side::unseen_at(library, &replica.position, &theirs)?;
-        let (lines, line, emptied, with_triples, arrived) = Default::default();
-        let mut intake = Intake {
-            library,
-            replica,
-            lines,
-            line,
-            emptied,
-            with_triples,
-            arrived,
-            is_public: false,
-        };
-        for page in pages {
-            intake.note_lines(&page.lines)?;
-            page.records()?
-                .into_iter()
-                .try_for_each(|(dot, id, record)| intake.record(dot, id, record))?;
-        }
-        intake.finish_collections()?;
-        intake.turn_to(None)?;
-        intake.begin_change(None)?;
-        let Intake { library, mut replica, arrived, is_public, .. } = intake;
-        library.outbox = Some(Outbox::default());
-        own.narrow(library, &arrived)?;
-        arrived.narrow(library, &own)?;
-        if library.outbox.as_ref().is_some_and(|it| !it.entries.is_empty()) {
-            let Change { by, summary, .. } = &mut library.recorder.change;
-            (*by, *summary) = ("colleagues".into(), NARROWED.into());
-        }
-        if let Some((position, public)) = reach {
-            replica.position.join(position);
-            replica.public.join(public);
-        }
-        if is_public {
-            replica.note_public_change();
-        }
-        library.replica = Some(replica);
-        Ok(())
+    if is_public {
+        replica.note_public_change();
     }
+    library.replica = Some(replica);
+    Ok(())
 }
 
 struct Intake<'l> {

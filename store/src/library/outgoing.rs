@@ -4,15 +4,15 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use redb::ReadableTable;
 
-use super::record::{self, Content, Record, RecordId, Settings, Slot, Value};
-use super::{Line, Replica, load_record, save_record};
+use super::Library;
 use crate::audience::Audience;
 use crate::collection::CollectionId;
 use crate::decisions::{Decision, Part};
 use crate::entries::StoredEntry;
 use crate::error::Result;
-use crate::library::Library;
 use crate::origin::Origin;
+use crate::replica::record::{self, Content, Record, RecordId, Settings, Slot, Value};
+use crate::replica::{Line, Replica, load_record, save_record};
 use crate::rows::digest;
 use crate::tables::{LINES, RECORD_OF, Serial, encode};
 
