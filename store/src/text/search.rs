@@ -150,6 +150,9 @@ impl<'a> Searcher<'a> {
                 let fit = scores.fit(doc);
                 let is_wordless = sum == WORDLESS && !query.may_lack_words;
                 let text_score = if is_wordless { 0.0 } else { sum * fit.factor() };
+                if goes_by_text && Affinity::raise(text_score, 1.0) < floor.least {
+                    return true;
+                }
                 let score = query.score(&affinity, text_score, segment.topics(doc));
                 let blended = |(blend, probe): &(&Blend, Probe)| {
                     let sketch = sketches_of(segment.set(doc))?.get(segment.sketch_key(doc));

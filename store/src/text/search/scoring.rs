@@ -1,7 +1,7 @@
 //! Which papers of one segment match a query, and their text scores.
 //!
-//! Every match is counted, so no block of postings can be skipped. In return each step is a plain pass
-//! over arrays with one place for each paper, which the compiler vectorises.
+//! Every match is counted, so no block of postings can be skipped. In return a posting costs only an
+//! addition, in an array with one place for each paper.
 
 use bibmesh_similarity::{Fit, Impact};
 use tantivy::DocId;
@@ -19,7 +19,9 @@ pub(super) const WORDLESS: f32 = 1e-20;
 pub(super) struct TextScores {
     /// For each paper, before its [`Fit`]. It is 0 for one that is ruled out.
     pub(super) sums: Vec<f32>,
-    lacks_a_word: Vec<bool>,
+    /// How many of the essential clauses each paper meets, and how many there are.
+    met: Vec<u8>,
+    essential: u8,
     /// The papers that have the query's phrase, in order.
     together: Vec<DocId>,
 }
@@ -28,9 +30,15 @@ impl TextScores {
     pub(super) fn of(searcher: &Searcher, segment: &Segment, query: &Query) -> Result<Self> {
         let needs_a_word = !(query.clauses.is_empty() || query.may_lack_words);
         let least = if needs_a_word && query.blend.is_none() { 0.0 } else { WORDLESS };
-        let (sums, lacks_a_word) = (vec![least; segment.size()], vec![false; segment.size()]);
-        let mut scores = Self { sums, lacks_a_word, together: Vec::new() };
-        scores.add_clauses(searcher, segment, &query.clauses)?;
+        let (sums, met) = (vec![least; segment.size()], vec![0; segment.size()]);
+        let mut scores = Self { sums, met, essential: 0, together: Vec::new() };
+        for clause in &query.clauses {
+            scores.add(searcher, segment, clause)?;
+        }
+        for Clause { terms, .. } in query.clauses.iter().filter(|clause| clause.is_required) {
+            let any = terms.iter().map(|term| Test::Anywhere(vec![term.clone()]).into());
+            scores.require_any(searcher, segment, &Vec::from_iter(any))?;
+        }
 
         if !segment.is_all_in(searcher.shown) {
             scores.retain(|doc| segment.shows(doc, searcher.shown));
@@ -56,45 +64,42 @@ impl TextScores {
     }
 
     pub(super) fn fit(&self, doc: DocId) -> Fit {
-        match self.lacks_a_word[doc as usize] {
+        match self.met[doc as usize] < self.essential {
             true => Fit::Some,
             false if self.together.binary_search(&doc).is_ok() => Fit::Together,
             false => Fit::All,
         }
     }
 
-    fn add_clauses(
-        &mut self,
-        searcher: &Searcher,
-        segment: &Segment,
-        all: &[Clause],
-    ) -> Result<()> {
-        let (none, mut impacts) = (Impact::default(), vec![Impact::default(); segment.size()]);
-        for Clause { terms, weight, is_required, is_essential } in all {
-            let lists = segment.lists(searcher.shown.fields(), terms)?;
-            for (field, info) in &lists {
-                segment.walk(*field, info, |doc, impact| {
-                    impacts[doc as usize] = impacts[doc as usize].max(impact);
-                })?;
-            }
-            if *is_essential {
-                self.lacks_a_word
-                    .iter_mut()
-                    .zip(&impacts)
-                    .for_each(|(lacks, i)| *lacks |= *i == none);
-            }
-            if *is_required {
-                let lacking = self.sums.iter_mut().zip(&impacts).filter(|(_, i)| **i == none);
-                lacking.for_each(|(sum, _)| *sum = f32::NEG_INFINITY);
-            }
-            if !lists.is_empty() {
-                let all = self.sums.iter_mut().zip(&mut impacts);
-                all.for_each(|(sum, impact)| *sum += std::mem::take(impact).times(*weight));
-            }
+    fn add(&mut self, searcher: &Searcher, segment: &Segment, clause: &Clause) -> Result<()> {
+        let (Self { sums, met, essential, .. }, counts) = (self, u8::from(clause.is_essential));
+        *essential += counts;
+        let mut add = |doc: DocId, impact: Impact| {
+            sums[doc as usize] += impact.times(clause.weight);
+            met[doc as usize] += counts;
+        };
+        let mut lists = segment.lists(searcher.shown.fields(), &clause.terms)?;
+        lists.sort_by_key(|(_, info)| info.doc_freq);
+        let Some((field, longest)) = lists.pop() else { return Ok(()) };
+        if lists.is_empty() {
+            return segment.walk(field, &longest, add);
         }
-        if all.iter().any(|clause| clause.is_required) {
-            self.sums.iter_mut().for_each(|sum| *sum = sum.max(0.0));
+        // Of several terms, the one with the most impact counts.
+        let mut impacts = vec![Impact::default(); segment.size()];
+        let mut others = Vec::new();
+        for (field, info) in &lists {
+            segment.walk(*field, info, |doc, impact| {
+                let most = &mut impacts[doc as usize];
+                others.extend((*most == Impact::default()).then_some(doc));
+                *most = impact.max(*most);
+            })?;
         }
+        segment.walk(field, &longest, |doc, impact| {
+            add(doc, impact.max(std::mem::take(&mut impacts[doc as usize])));
+        })?;
+        let rest = others.into_iter().map(|doc| (doc, impacts[doc as usize]));
+        rest.filter(|(_, impact)| *impact > Impact::default())
+            .for_each(|(doc, impact)| add(doc, impact));
         Ok(())
     }
 
