@@ -49,6 +49,8 @@ pub(crate) struct Library {
     pub(crate) seed: u64,
     /// `None` without colleagues, and while their changes are taken in.
     pub(crate) outbox: Option<Outbox>,
+    /// While a colleague's entry is taken in: when it got its audience there.
+    pub(crate) added_there: Option<Added>,
     collections: BTreeMap<CollectionId, Collection>,
     filing: Filing,
     triples: Triples,
@@ -93,6 +95,7 @@ impl Library {
             outbox: replica.as_ref().map(|_| Outbox::default()),
             replica,
             seed: 0,
+            added_there: None,
             numbering: Numbering::resume(&transaction, counters.terms)?,
             recorder: Recorder::begin(&transaction, counters.entries)?,
             affected: Affected::default(),
@@ -265,7 +268,7 @@ impl Library {
     }
 
     fn now(&self) -> Added {
-        Added::at(self.recorder.change.time)
+        self.added_there.unwrap_or(Added::at(self.recorder.change.time))
     }
 
     /// Adds an entry under an unused number, and returns whether a person has removed it.

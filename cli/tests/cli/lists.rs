@@ -126,3 +126,16 @@ fn a_paper_is_news_from_when_it_is_shared_and_a_watch_takes_or() {
     let events = reader.run(&["watch", "events", watch.trim()]);
     assert!(events.contains("Rings of Objects") && events.contains("just now"), "{events}");
 }
+
+#[test]
+fn a_new_colleague_knows_when_the_groups_papers_were_added() {
+    let ann = Group::founder("lab");
+    ann.run(&["import", &ann.file("refs.bib", REFS)]);
+    let added =
+        |home: &Group| home.json(&["search", "clocks"])["results"][0]["added"].as_u64().unwrap();
+    let first = added(&ann);
+    until("the next second", || std::time::UNIX_EPOCH.elapsed().unwrap().as_secs() > first / 1000);
+    let bob = ann.colleague("Bob");
+    bob.run(&["sync"]);
+    assert_eq!(added(&bob), first);
+}

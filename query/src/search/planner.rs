@@ -15,9 +15,9 @@ use crate::holder::HolderId;
 use crate::mirror::LocalMirrors;
 use crate::resources::Resources;
 
-/// In a federation of more groups, the directory is not asked which of them have citations: every
-/// search would read that one key.
-const MOST_LISTED: usize = 64;
+/// The most groups that are asked for their part in a paper's standing. In a larger federation the
+/// directory is not asked which have citations either, as every search would read that one key.
+pub(super) const MOST_COUNTED: usize = 64;
 
 /// Whose papers are counted.
 #[derive(Clone, Default, PartialEq)]
@@ -82,7 +82,7 @@ impl<'a> Planner<'a> {
 
     /// What the directory is asked.
     pub(super) fn lookup(&self, parsed: &ParsedSearch) -> Lookup {
-        parsed.lookup(self.snapshot.taxonomy(), self.search, self.sharing().len() <= MOST_LISTED)
+        parsed.lookup(self.snapshot.taxonomy(), self.search, self.sharing().len() <= MOST_COUNTED)
     }
 
     /// The other groups that may share papers.

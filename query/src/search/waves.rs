@@ -112,6 +112,19 @@ pub(super) async fn run(
             && next_wave.is_none()
             && start.elapsed() >= 2 * table.settings().hedge_delay
             && run.outcome().coverage.whole;
+        let has_answered = |group: &MemberId| {
+            run.asked
+                .get(group)
+                .and_then(|it| it.reply.as_ref())
+                .is_some_and(|it| it.response.is_some())
+        };
+        if all_heard
+            && fresh.is_terminated()
+            && counting.is_terminated()
+            && let Some(some) = run.counting.of_some(planner, has_answered, Instant::now())
+        {
+            counting = some.fuse();
+        }
         let is_planned = fresh.is_terminated() && counting.is_terminated();
         if (is_planned && (all_heard || proven_without_them)) || Instant::now() >= deadline {
             run.unanswered().for_each(|member| table.suspect(member));

@@ -235,7 +235,7 @@ impl Writer<'_> {
             (digest(&[&encode(&content)?]), self.replica.tick(), record.is_public());
         let (mut slots, mut values) = (Vec::new(), Vec::new());
         if record.audience() != Some(stored.audience) {
-            values.push((now, Value::Audience(stored.audience)));
+            values.push((now, Value::Audience(stored.audience, stored.added)));
         }
 
         let (old, new) = (record.decisions(), stored.decided.for_colleagues());

@@ -14,6 +14,7 @@ use bibmesh_ontology::{Entry, FileId, PaperId, Triple, numbered_fields};
 use serde::{Deserialize, Serialize};
 
 use super::{Position, ReplicaId};
+use crate::added::Added;
 use crate::audience::Audience;
 use crate::decisions::{Decision, Part, Rival};
 use crate::error::Result;
@@ -73,7 +74,7 @@ pub(crate) enum Value {
     /// An entry is in the library while its record has this: the hash of its content, and the content
     /// unless that is the one in the table of entries.
     Content([u32; 3], Option<Box<Content>>),
-    Audience(Audience),
+    Audience(Audience, Added),
     /// With the name of who made it.
     Decision(Decision, String),
     /// What was read from a file. It is stored in the table of extracts, and is here only in transit.
@@ -98,7 +99,7 @@ impl Value {
     pub(crate) fn slot(&self) -> Slot {
         match self {
             Self::Content(..) => Slot::Content,
-            Self::Audience(_) => Slot::Audience,
+            Self::Audience(..) => Slot::Audience,
             Self::Decision(decision, _) => Slot::Decision(decision.part()),
             Self::Extract(file, _) => Slot::Extract(*file),
             Self::Collection(_) | Self::Triples(..) | Self::Fact(_) => Slot::Whole,
@@ -182,9 +183,14 @@ impl Record {
     }
 
     pub(crate) fn audience(&self) -> Option<Audience> {
-        self.values()
-            .filter_map(|it| if let Value::Audience(it) = it { Some(*it) } else { None })
-            .min()
+        self.audience_since().map(|(audience, _)| audience)
+    }
+
+    /// The audience that is in force, and when the entry got it.
+    pub(crate) fn audience_since(&self) -> Option<(Audience, Added)> {
+        let given =
+            |it: &Value| if let Value::Audience(to, at) = *it { Some((to, at)) } else { None };
+        self.values().filter_map(given).min()
     }
 
     /// Whether the federation sees its entry.

@@ -182,8 +182,9 @@ pub(super) async fn run(setting: &Setting) -> Result<String> {
     let (entries, model) =
         (Vec::from_iter(collections.values().flatten().cloned()), setting.embedder()?);
     let groups = collections.into_values().collect();
-    let bench = Bench::with_model(Wiring::Simulated, groups, &queries, model, setting.seed).await?;
-    let asker = bench.federation.peer(0);
+    let mut bench =
+        Bench::with_model(Wiring::Simulated, groups, &queries, model, setting.seed).await?;
+    let asker = &bench.federation.peer(0).clone();
     let by_words = shares(asker, &entries, Some(By::Words), setting.seed).await?;
     let by_both = shares(asker, &entries, None, setting.seed).await?;
     let row = |((way, words), (_, both)): ((&str, f64), (&str, f64))| {

@@ -57,6 +57,11 @@ fn ids(rows: &[Row]) -> Vec<PaperId> {
     rows.iter().map(|row| row.paper.id).collect()
 }
 
+fn lines(rows: &[Row]) -> String {
+    let line = |it: &Row| format!("{} {} {:?} {}", it.key, it.score, it.held_by, it.paper.title);
+    Vec::from_iter(rows.iter().map(line)).join("\n")
+}
+
 fn mean(values: impl IntoIterator<Item = f64>) -> f64 {
     let (sum, count) =
         values.into_iter().fold((0.0, 0.0), |(sum, count), value| (sum + value, count + 1.0));
@@ -100,20 +105,28 @@ impl Bench {
             federation.embed(&model, 0..=holders).await?;
         }
         let mut bench = Self { federation, truths: Vec::new(), holders };
-        for query in queries {
-            let Outcome { results, coverage, .. } =
-                bench.search(query, |search| search.policy = Policy::All).await?;
-            ensure!(coverage.answered == holders, "not everybody answered `{query}`");
-            bench.truths.extend((!results.is_empty()).then(|| (query.clone(), results)));
-        }
+        bench.ask_everybody(queries).await?;
         Ok(bench)
     }
 
-    /// Gives peer 0 the mirrors that the default budget holds.
-    pub async fn mirror(&self) -> Result<()> {
+    async fn ask_everybody(&mut self, queries: &[String]) -> Result<()> {
+        for query in queries {
+            let Outcome { results, coverage, .. } =
+                self.search(query, |search| search.policy = Policy::All).await?;
+            ensure!(coverage.answered == self.holders, "not everybody answered `{query}`");
+            self.truths.extend((!results.is_empty()).then(|| (query.clone(), results)));
+        }
+        Ok(())
+    }
+
+    /// Gives peer 0 the mirrors that the default budget holds. Among many groups, only these give papers
+    /// their standings.
+    pub async fn mirror(&mut self) -> Result<()> {
         let mirroring = self.federation.peer(0).mirroring().context("it has no table")?;
         mirroring.set_budget(DEFAULT_BUDGET);
-        Ok(mirroring.update().await?)
+        mirroring.update().await?;
+        let queries = Vec::from_iter(self.truths.drain(..).map(|(query, _)| query));
+        self.ask_everybody(&queries).await
     }
 
     async fn search(&self, words: &str, adjust: impl FnOnce(&mut Search)) -> Result<Outcome> {
@@ -133,7 +146,9 @@ impl Bench {
             ensure!(found.coverage.asked <= peers, "`{query}` asked too many");
             ensure!(
                 !found.coverage.complete || ids(&found.results) == ids(truth),
-                "`{query}` is wrongly called complete"
+                "`{query}` is wrongly called complete with {peers} peers:\n{}\n\n{}",
+                lines(&found.results),
+                lines(truth)
             );
             shares.push(
                 truth
@@ -237,7 +252,7 @@ impl Bench {
 
     /// Plots the recalls, and adds to `figures` how many peers a proof takes. It leaves mirrors.
     async fn measure(
-        &self,
+        &mut self,
         setting: &Setting,
         name: &str,
         figures: &mut Figures,
@@ -266,7 +281,7 @@ type Figures = Vec<(String, f64)>;
 pub(super) async fn run(setting: &Setting) -> Result<String> {
     let (collections, queries) = setting.groups()?;
     let (queries, mut figures) = (held_out(&queries), Figures::new());
-    let groups =
+    let mut groups =
         Bench::new(Wiring::Tcp, collections.values().cloned().collect(), &queries, setting.seed)
             .await?;
     let mut report = groups.measure(setting, "recall-groups", &mut figures).await?;
@@ -287,7 +302,7 @@ pub(super) async fn run(setting: &Setting) -> Result<String> {
     figures.push(("bytes published in all, per paper".into(), groups.published_bytes_per_paper()?));
     drop(groups);
 
-    let many =
+    let mut many =
         Bench::new(Wiring::InProcess, split(&collections, 390), &queries, setting.seed).await?;
     report += &many.measure(setting, "recall-split", &mut figures).await?;
     let rows = figures.into_iter().map(|(name, figure)| vec![name, format!("{figure:.2}")]);

@@ -173,12 +173,12 @@ async fn a_private_copy_counts_once_and_gives_no_vote() {
 
 #[tokio::test(start_paused = true)]
 async fn among_many_unmirrored_groups_few_are_asked_and_the_total_is_a_least_figure() {
-    let federation = Federation::new(Wiring::Simulated, 21, 1).await.unwrap();
-    for group in 1..21 {
-        let title = format!("Quokka {group}{}", " and more".repeat(group));
+    let federation = Federation::new(Wiring::Simulated, 67, 1).await.unwrap();
+    for group in 1..67 {
+        let title = format!("Quokka {group}{}", " more".repeat(group.min(12)));
         add(&federation, group, 1, [titled(&title, "Poe")]);
     }
-    federation.sync().await.unwrap();
+    federation.sync_directory().await.unwrap();
     let search = Search { limit: 2, ..Search::words("quokka") };
     let found = federation.peer(0).search(&search).await.unwrap();
     assert!(
@@ -190,7 +190,7 @@ async fn among_many_unmirrored_groups_few_are_asked_and_the_total_is_a_least_fig
     let by_citations = Search { sort: Sort::Cited, ..search };
     assert!(!federation.peer(0).search(&by_citations).await.unwrap().coverage.whole);
     let found = federation.peer(0).search(&Search { exact: true, ..by_citations }).await.unwrap();
-    assert_eq!((found.coverage.complete, found.total, found.total_is_exact), (true, 20, true));
+    assert_eq!((found.coverage.complete, found.total, found.total_is_exact), (true, 66, true));
 }
 
 #[tokio::test(start_paused = true)]
@@ -234,4 +234,22 @@ async fn a_group_is_a_property_of_a_work_and_not_of_one_record() {
             assert_eq!(federation.peer(0).facets(&search).await.unwrap().papers, 1, "{words}");
         }
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn a_list_is_not_complete_while_groups_that_could_vote_are_unasked() {
+    let federation = Federation::new(Wiring::Simulated, 21, 1).await.unwrap();
+    for group in 1..21 {
+        let title =
+            if group < 3 { format!("Quokka {group}") } else { "A liked quokka of note".into() };
+        add(&federation, group, 1, [titled(&title, "Poe")]);
+    }
+    federation.sync_directory().await.unwrap();
+    let search = Search { limit: 1, ..Search::words("quokka") };
+    assert!(!federation.peer(0).search(&search).await.unwrap().coverage.whole);
+    let found = federation.peer(0).search(&Search { exact: true, ..search }).await.unwrap();
+    assert_eq!(
+        (found.coverage.complete, found.results[0].held_by.len(), found.total),
+        (true, 18, 3)
+    );
 }

@@ -61,7 +61,7 @@ async fn lubm_lies_evenly_on_a_hundred_and_on_a_thousand_peers() {
 async fn four_of_the_nineteen_groups_give_most_of_the_top_ten_and_a_wanted_paper_is_found() {
     let (collections, queries) = real_collections(&data::shared("groups")).unwrap();
     let queries = held_out(&queries);
-    let bench = Bench::new(Wiring::Tcp, collections.values().cloned().collect(), &queries, 1)
+    let mut bench = Bench::new(Wiring::Tcp, collections.values().cloned().collect(), &queries, 1)
         .await
         .unwrap();
     let (recall, agreement) = (
@@ -76,13 +76,13 @@ async fn four_of_the_nineteen_groups_give_most_of_the_top_ten_and_a_wanted_paper
     let entries = Vec::from_iter(collections.into_values().flatten());
     let shares = finding::shares(bench.federation.peer(0), &entries, None, 1).await.unwrap();
     assert!(shares.iter().all(|(_, share)| *share >= 0.95) && shares[5].1 == 1.0, "{shares:?}");
-    assert!(recall >= 0.85 && agreement >= 0.95 && bytes <= 136.0);
+    assert!(recall >= 0.85 && agreement >= 0.95 && bytes <= 150.0);
 
     bench.mirror().await.unwrap();
     let (recall, asked) =
         (bench.recall(Policy::Auto, 4).await.unwrap(), bench.asked_for_proof().await.unwrap());
     println!("with mirrors: recall {recall:.3}; a proof asks {asked:.1}");
-    assert!(recall >= 0.93);
+    assert!(recall >= 0.94);
 }
 
 #[tokio::test(start_paused = true)]
@@ -90,7 +90,8 @@ async fn four_of_the_nineteen_groups_give_most_of_the_top_ten_and_a_wanted_paper
 async fn eight_of_four_hundred_peers_give_most_of_the_top_ten_and_a_few_more_prove_it() {
     let (collections, queries) = real_collections(&data::shared("groups")).unwrap();
     let queries = held_out(&queries);
-    let bench = Bench::new(Wiring::Simulated, split(&collections, 390), &queries, 1).await.unwrap();
+    let mut bench =
+        Bench::new(Wiring::Simulated, split(&collections, 390), &queries, 1).await.unwrap();
     let (recall, asked) =
         (bench.recall(Policy::Auto, 8).await.unwrap(), bench.asked_for_proof().await.unwrap());
     println!(
@@ -104,14 +105,14 @@ async fn eight_of_four_hundred_peers_give_most_of_the_top_ten_and_a_few_more_pro
     let (recall, asked) =
         (bench.recall(Policy::Auto, 8).await.unwrap(), bench.asked_for_proof().await.unwrap());
     println!("with mirrors: recall {recall:.3}; a proof asks {asked:.1}");
-    assert!(recall >= 0.93 && asked <= 0.03 * bench.holders as f64);
+    assert!(recall >= 0.93 && asked <= 10.0);
 }
 
 #[tokio::test(start_paused = true)]
 #[ignore = "needs ../shared"]
 async fn a_subjects_landmark_is_in_the_top_three_and_a_title_finds_its_paper() {
     let (collections, _) = real_collections(&data::shared("groups")).unwrap();
-    let bench = Bench::new(Wiring::Simulated, collections.values().cloned().collect(), &[], 1)
+    let mut bench = Bench::new(Wiring::Simulated, collections.values().cloned().collect(), &[], 1)
         .await
         .unwrap();
     bench.mirror().await.unwrap();

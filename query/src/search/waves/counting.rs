@@ -1,7 +1,8 @@
 //! Which groups a search counts in its [`Census`].
 //!
-//! Groups that this peer mirrors are counted at no cost to anybody. A few others are asked. Where there
-//! are many, asking all would undo the routing, so standings are those among the mirrored groups.
+//! Groups that this peer mirrors are counted at no cost to anybody. The others have to be asked, and a
+//! ranked list is not proven until they are. Where there are many, asking all would undo the routing, so
+//! standings are then those among the mirrored groups.
 
 use std::collections::BTreeSet;
 
@@ -19,7 +20,7 @@ use crate::search::Policy;
 use crate::search::candidates::Ranking;
 use crate::search::census::Census;
 use crate::search::plan::Plan;
-use crate::search::planner::{Electorate, Groups, Planner};
+use crate::search::planner::{Electorate, Groups, MOST_COUNTED, Planner};
 use crate::search::request::FEW_PEERS;
 use crate::search::words::Manner;
 
@@ -34,9 +35,12 @@ pub(super) struct Counting {
     beyond: Groups,
     /// Whether those are few.
     are_few: bool,
-    /// Whether the census has asked them.
-    has_asked: bool,
+    /// Those of them that the census has asked, once it has.
+    asked: Option<BTreeSet<MemberId>>,
 }
+
+/// A census that asks groups, with those groups.
+pub(super) type Asking<'a> = BoxFuture<'a, Result<(Census, BTreeSet<MemberId>)>>;
 
 impl Counting {
     /// Counts what is at hand, unless that has been done for the same query and groups.
@@ -75,7 +79,7 @@ impl Counting {
             matching: matching.copied().collect(),
             citing: rest.iter().filter(may_cite).copied().collect(),
         };
-        self.are_few = rest.len() <= FEW_PEERS;
+        self.are_few = rest.len() <= MOST_COUNTED;
     }
 
     /// The census with the groups that are left, if there are any and the search may ask them
@@ -85,25 +89,51 @@ impl Counting {
         planner: &'a Planner<'a>,
         others: impl Iterator<Item = MemberId>,
         deadline: Instant,
-    ) -> Option<BoxFuture<'a, Result<Census>>> {
+    ) -> Option<Asking<'a>> {
         let (search, mut asked) = (planner.search, self.beyond.all());
         let is_due =
             !asked.is_empty() && (self.are_few || (search.exact && self.needs_everybody()));
+        let is_cheap = asked.len() <= FEW_PEERS;
         asked.extend(others);
         let is_allowed = match (search.peers, search.policy) {
             _ if search.threshold.is_some() && !search.exact => false,
-            (None, Policy::Auto) => true,
+            (None, Policy::Auto) => search.exact || is_cheap,
             (_, Policy::Auto | Policy::All) => asked.len() <= search.budget(),
             _ => search.exact && asked.len() <= search.budget(),
         };
-        let at_hand = self.at_hand.clone().filter(|_| is_due && is_allowed)?;
-        let (query, all) =
-            (self.query.clone(), Electorate { remote: self.beyond.clone(), ..at_hand });
-        Some(async move { Census::take(planner, &query, &all, deadline).await }.boxed())
+        self.asking(planner, self.beyond.clone(), deadline).filter(|_| is_due && is_allowed)
     }
 
-    pub(super) fn finish(&mut self, census: Census) {
-        (self.census, self.has_asked) = (census, true);
+    /// Where not all that are left could be asked, the census with those that have `answered`.
+    pub(super) fn of_some<'a>(
+        &self,
+        planner: &'a Planner<'a>,
+        answered: impl Fn(&MemberId) -> bool,
+        deadline: Instant,
+    ) -> Option<Asking<'a>> {
+        let mut some = self.beyond.clone();
+        [&mut some.matching, &mut some.citing].into_iter().for_each(|it| it.retain(&answered));
+        let is_due = self.asked.is_none() && self.decides() && !some.all().is_empty();
+        self.asking(planner, some, deadline).filter(|_| is_due)
+    }
+
+    fn asking<'a>(
+        &self,
+        planner: &'a Planner<'a>,
+        remote: Groups,
+        deadline: Instant,
+    ) -> Option<Asking<'a>> {
+        let (query, all) = (self.query.clone(), Electorate { remote, ..self.at_hand.clone()? });
+        Some(async move { Ok((Census::take(planner, &query, &all, deadline).await?, all.remote.all())) }.boxed())
+    }
+
+    pub(super) fn finish(&mut self, (census, asked): (Census, BTreeSet<MemberId>)) {
+        (self.census, self.asked) = (census, Some(asked));
+    }
+
+    /// Whether the list depends on the groups that are left.
+    fn decides(&self) -> bool {
+        self.needs_everybody() || (self.query.is_ranked() && self.are_few)
     }
 
     /// Whether the list itself may be wrong unless all groups are counted, however many they are.
@@ -113,7 +143,8 @@ impl Counting {
     }
 
     fn is_heard(&self, group: &MemberId) -> bool {
-        self.has_asked && self.census.replies.get(group).is_none_or(|reply| reply.error.is_none())
+        self.asked.as_ref().is_some_and(|asked| asked.contains(group))
+            && self.census.replies.get(group).is_none_or(|reply| reply.error.is_none())
     }
 
     /// The groups that may hold or cite the results, and are not counted.
@@ -130,7 +161,7 @@ impl Counting {
     /// Adds how the groups have answered, if the order depends on them. Returns whether all that
     /// it depends on have been asked.
     pub(super) fn account_in(&self, account: &mut AnswerSources) -> bool {
-        if !(self.needs_everybody() || (self.query.is_ranked() && self.are_few)) {
+        if !self.decides() {
             return true;
         }
         for (group, reply) in &self.census.replies {
@@ -140,7 +171,8 @@ impl Counting {
                 (None, false) => account.mirrored.extend(reply.copy.map(|_| *group)),
             }
         }
-        (self.has_asked || self.beyond.all().is_empty()) && !self.census.is_cut_short
+        self.beyond.all().is_subset(&self.asked.clone().unwrap_or_default())
+            && !self.census.is_cut_short
     }
 }
 

@@ -286,6 +286,7 @@ impl Intake<'_> {
                 .map(|()| None);
         };
         let audience = record.audience().unwrap_or(Audience::Group).max(Audience::Group);
+        let added = record.audience_since().map(|(_, added)| added);
         let (serial, mut own) = match old {
             Some((serial, old)) => {
                 let mut new = StoredEntry { filed: entry, files, ..old.clone() };
@@ -295,11 +296,13 @@ impl Intake<'_> {
                             != Continuity::Corrected;
                     self.library.replace(serial, (old, &mut new), is_another)?;
                 }
+                self.library.added_there = added;
                 self.arrived.entries.extend((new.audience != audience).then_some(serial));
                 self.library.set_audience(serial, &new, audience)?;
                 (serial, new.decided.for_colleagues())
             }
             None => {
+                self.library.added_there = added;
                 let (collection, library) = (self.collection_id(&collection)?, &mut *self.library);
                 let is_anchored = library.anchor_of(&entry)?.is_some();
                 let (serial, _) = library.add((collection, audience), (entry, files))?;
@@ -308,6 +311,7 @@ impl Intake<'_> {
                 (serial, stored.map(|it| it.decided.for_colleagues()).unwrap_or_default())
             }
         };
+        self.library.added_there = None;
         let link = (record.born.unwrap_or(u64::MAX), id);
         self.library.transaction.open_table(RECORD_OF)?.insert(serial, link)?;
         let decisions = record.decisions();
