@@ -54,6 +54,8 @@ test('a search leads to the paper, its PDF, its citation and its author', async 
   await reader.fits('author');
 
   await reader.follow(/^stars/, reader.section('Held by'));
+  assert.deepEqual(await reader.titles(), ['Shouting in Stars', 'Whispering in Rings']);
+  await reader.follow('stars', reader.page.locator('.paper').first());
   assert.match(await reader.text(), /This group holds 4 papers/);
   await reader.fits('group');
   await reader.follow('Shouting in Stars');

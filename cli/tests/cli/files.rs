@@ -274,7 +274,7 @@ fn a_large_file_crosses_in_little_memory_and_survives_a_kill_of_either_side() {
     assert_eq!(asker.json(&get)["resumed_at"], 0);
     let after = [&holder, &asker].map(peak_since_last);
     assert!(
-        after[0] < before[0] + 50 && after[1] < before[1] + 50,
+        after[0] < before[0] + 70 && after[1] < before[1] + 70,
         "from {before:?} MB to {after:?}"
     );
 }

@@ -9,7 +9,7 @@ use crate::lab::{Group, strings, text, until};
 const REFS: &str = r"@article{a, title = {Clocks in Rings}, author = {Lamport, Leslie}, year = 1978, journal = {Letters},
   volume = 21, number = 7, pages = {558--565}, doi = {10.5555/a<1>}}
 @phdthesis{b, title = {Rings of Objects}, author = {Liskov, Barbara}, year = 1994, school = {Ring School}, keywords = {types}}
-@misc{c, title = {*Rings* and <b>[links](x)</b> \& \$5 @all}, author = {J. Roe and P. Poe}, year = 2020}
+@misc{c, title = {*Rings* and <1> [links](x) \& \$5 @all}, author = {J. Roe and P. Poe}, year = 2020}
 @misc{d, title = {Verteilte Netzwerke und ihre Dienste}, year = 2001}";
 
 fn lab() -> Group {
@@ -89,7 +89,7 @@ fn a_reference_list_reads_in_markdown_as_its_facts_do() {
         assert_eq!(
             Vec::from_iter(plain.lines().map(|line| line.trim_start_matches(['-', ' ']))),
             [
-                "J. Roe, P. Poe (2020). *Rings* and <b>[links](x)</b> & $5 @all.",
+                "J. Roe, P. Poe (2020). *Rings* and <1> [links](x) & $5 @all.",
                 "(2001). Verteilte Netzwerke und ihre Dienste.",
                 "Barbara Liskov (1994). Rings of Objects. Ring School.",
                 "Leslie Lamport (1978). Clocks in Rings. Letters, 21(7), 558–565. https://doi.org/10.5555/a%3C1%3E",

@@ -60,10 +60,11 @@ fn nineteen_groups_as_nineteen_processes() {
         "{onions}"
     );
     let databases = visitor.json(&["search", "--topic", "H.2", "--peers", "4", "--explain"]);
-    assert!(
-        asked(&databases).len() == 4
-            && ["db-pods", "db-sigmod"].iter().all(|name| asked(&databases).contains(name))
-    );
+    // Its mirrors tell it which groups have the ten newest.
+    let (groups, of_all) =
+        (asked(&databases), visitor.json(&["search", "--topic", "H.2", "--policy", "all"]));
+    assert!(groups.len() <= 4 && groups.iter().any(|name| name.starts_with("db-")), "{groups:?}");
+    assert_eq!(strings(&databases["results"], Some("id")), strings(&of_all["results"], Some("id")));
     for query in
         std::fs::read_to_string(shared("data/groups/queries.txt")).unwrap().lines().step_by(10)
     {
