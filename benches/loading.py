@@ -72,23 +72,35 @@ def triples(lab: Lab) -> None:
     compare(f"Loading {added:,} triples durably:", ["bibmesh", "Oxigraph"], loads)
 
 
+class Prose:
+    """Texts and names from words of a Zipf distribution."""
+
+    def __init__(self, chance: random.Random) -> None:
+        syllables = [a + b for a in "bdfgklmnprstv" for b in "aeiou"]
+        cues = ["query", "index", "network", "routing", "learning", "protocol", "compiler", "proof", "graph", "cache", "retrieval"]
+        self.chance, self.words = chance, cues + ["".join(chance.choices(syllables, k=3)) for _ in range(200_000)]
+        weights = list(itertools.accumulate(1 / (rank + 10) for rank in range(len(self.words))))
+        self.clauses = [" ".join(chance.choices(self.words, cum_weights=weights, k=5)) for _ in range(400_000)]
+
+    def text(self, clauses: int, joint: str = " ") -> str:
+        return joint.join(self.chance.choices(self.clauses, k=clauses))
+
+    def names(self) -> list[tuple[str, str]]:
+        return [(self.chance.choice(self.words).title(), self.chance.choice(self.words).title()) for _ in range(3)]
+
+
 def write_records(file: Path, count: int, changed: int = 0, editorials: int = 0) -> None:
-    """OAI-PMH records as CiteSeerX has them, with words of a Zipf distribution, and their texts in a `.tsv` beside them."""
-    chance = random.Random(1)
-    syllables = [a + b for a in "bdfgklmnprstv" for b in "aeiou"]
-    cues = ["query", "index", "network", "routing", "learning", "protocol", "compiler", "proof", "graph", "cache", "retrieval"]
-    words = cues + ["".join(chance.choices(syllables, k=3)) for _ in range(200_000)]
-    weights = list(itertools.accumulate(1 / (rank + 10) for rank in range(len(words))))
-    clauses = [" ".join(chance.choices(words, cum_weights=weights, k=5)) for _ in range(400_000)]
+    """OAI-PMH records as CiteSeerX has them, and their texts in a `.tsv` beside them."""
+    prose = Prose(random.Random(1))
     spaces = 'xmlns:dc="http://purl.org/dc/elements/1.1/" xmlns:oai_dc="http://www.openarchives.org/OAI/2.0/oai_dc/"'
     with file.open("w") as out, file.with_suffix(".tsv").open("w") as texts:
         out.write(f'<OAI-PMH xmlns="http://www.openarchives.org/OAI/2.0/" {spaces}><ListRecords>\n')
         for number in range(count):
-            title = " ".join(chance.choices(clauses, k=2))
+            title = prose.text(2)
             if editorials and number % (count // editorials) == 0:
                 title = "Editorial"
-            names = [f"{chance.choice(words).title()} {chance.choice(words).title()}" for _ in range(3)]
-            abstract, year = "Revised. " * (number < changed) + ", ".join(chance.choices(clauses, k=24)), 1980 + number % 30
+            names = [" ".join(name) for name in prose.names()]
+            abstract, year = "Revised. " * (number < changed) + prose.text(24, ", "), 1980 + number % 30
             out.write(
                 f"<record><header><identifier>oai:CiteSeerX.psu:10.1.1.{number}</identifier></header><metadata><oai_dc:dc>"
                 f"<dc:title>{title}</dc:title>"

@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import baseline
+import citing
 import colleagues
 import documents
 import editing
@@ -26,6 +27,9 @@ BENCHMARKS: dict[str, Callable[[Lab], None]] = {
     "large": loading.large,
     "tenfold": loading.tenfold,
     "publication": loading.publication,
+    "references": citing.references,
+    "neighbours": citing.neighbours,
+    "linked-publication": citing.publishing,
     "editing": editing.editing,
     "matching": matching.matching,
     "duplicates": matching.duplicates,

@@ -8,6 +8,7 @@ use bibmesh_ontology::{Dialect, Field, Kind, Original, Scheme};
 use crate::draft::{Draft, Fact};
 use crate::error::Stop;
 use crate::input::Text;
+use crate::markup;
 use crate::sink::{Place, Sink};
 use crate::xml::{Element, Elements};
 
@@ -25,7 +26,6 @@ const FACTS: &[(&str, Fact)] = &[
     ("keyword", Fact::Keyword),
     ("doi", Fact::Id(Scheme::Citeseerx)),
     ("cluster", Fact::Id(Scheme::Citeseerx)),
-    ("cites", Fact::Cites(Scheme::Citeseerx)),
 ];
 
 pub(crate) fn read(text: Text, sink: &mut Sink) -> Result<(), Stop> {
@@ -43,6 +43,12 @@ pub(crate) fn read(text: Text, sink: &mut Sink) -> Result<(), Stop> {
         let mut draft = Draft::new(Kind::Document);
         draft.set(Fact::Id(Scheme::Citeseerx), key);
         draft.set_all(FACTS, &fields);
+        for citation in document.child("citations").iter().flat_map(|all| &all.children) {
+            let text = |name| citation.child(name).map(Element::text).unwrap_or_default();
+            let cluster = citation.child("clusterid").and_then(cluster).unwrap_or_default();
+            let context = citing_sentence(&text("contexts"));
+            draft.add_reference(&text("raw"), &[(Scheme::Citeseerx, &cluster)], context);
+        }
         sink.paper(
             at,
             Original { dialect: Dialect::Plain, kind: "document".into(), fields },
@@ -52,12 +58,39 @@ pub(crate) fn read(text: Text, sink: &mut Sink) -> Result<(), Stop> {
     Ok(())
 }
 
+fn cluster(number: &Element) -> Option<String> {
+    let number = number.text().parse::<u64>().ok().filter(|number| *number > 0)?;
+    Some(format!("cluster:{number}"))
+}
+
+/// The sentence around the first mention. Each mention is marked `=-=like this-=-`, and comes with
+/// some text on either side, which may start and end within a word.
+fn citing_sentence(contexts: &str) -> Option<String> {
+    const AROUND: usize = 180;
+    let (before, rest) = contexts.split_once("=-=")?;
+    let (mention, after) = rest.split_once("-=-")?;
+    let before = &before[before.ceil_char_boundary(before.len().saturating_sub(AROUND))..];
+    let text = [before, mention, &after[..after.floor_char_boundary(AROUND)]].concat();
+    let ends = Vec::from_iter(text.match_indices(". ").map(|(at, _)| at).filter(|at| {
+        // An initial or "al." ends no sentence.
+        let word = text[..*at].rsplit([' ', '.']).next().unwrap_or_default();
+        text[at + 2..].starts_with(char::is_uppercase) && word.len() > 2
+    }));
+    let mention_end = before.len() + mention.len();
+    let (start, cut_before) = match ends.iter().rfind(|end| **end + 2 <= before.len()) {
+        Some(end) => (end + 2, ""),
+        None => (before.find(' ').map_or(0, |space| space + 1), "… "),
+    };
+    let (end, cut_after) = match ends.iter().find(|end| **end + 1 >= mention_end) {
+        Some(end) => (end + 1, ""),
+        None => (text.rfind(' ').filter(|space| *space >= mention_end).unwrap_or(text.len()), " …"),
+    };
+    Some(markup::plain(&[cut_before, text.get(start..end)?, cut_after].concat()))
+}
+
 fn fields(element: &Element) -> Vec<Field> {
     let field = |name: &str, value: String| Field { name: name.into(), value };
-    let cluster = |name, number: &Element| {
-        let is_known = number.text().parse::<u64>().is_ok_and(|number| number > 0);
-        is_known.then(|| field(name, format!("cluster:{}", number.text())))
-    };
+    let cluster = |name, number: &Element| cluster(number).map(|it| field(name, it));
     let children = element.children.iter();
     match (element.name().to_lowercase().as_str(), element.children.is_empty()) {
         ("authors", true) => {

@@ -60,6 +60,11 @@ fn set(draft: &mut Draft, fact: Fact, value: &Value) {
         (Fact::Authors | Fact::Editors | Fact::Translators, Value::Object(_)) => {
             draft.set_names(fact, name(value).into_iter().collect());
         }
+        // Only the services' replies are known to list references as objects.
+        (Fact::References, Value::Array(all)) => {
+            let lines = Vec::from_iter(all.iter().filter_map(Value::as_str).map(markup::plain));
+            draft.set(fact, &lines.join("\n"));
+        }
         (Fact::Keywords, Value::Array(all)) => {
             all.iter().for_each(|it| set(draft, Fact::Keyword, it))
         }

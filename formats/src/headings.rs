@@ -19,7 +19,7 @@ const KEYS: &str = "citationkey citekey bibtexkey key id eid paperid";
 const KINDS: &str = "type itemtype documenttype documentidentifier entrytype contenttype";
 
 /// Names are [`text::squeeze`]d, and in order of preference.
-const FACTS: [(Fact, &str); 33] = [
+const FACTS: [(Fact, &str); 34] = [
     (Fact::Title, "title documenttitle articletitle papertitle itemtitle titles"),
     (Fact::Subtitle, "subtitle"),
     (Fact::Authors, "authorfullnames authors author authornames creators creator"),
@@ -60,6 +60,7 @@ const FACTS: [(Fact, &str); 33] = [
     (Fact::Id(Scheme::Arxiv), "arxiv arxivid"),
     (Fact::Identifiers, "identifiers"),
     (Fact::Citations, "citedworks"),
+    (Fact::References, "citedreferences references"),
     (Fact::Urls, "url urls link pdflink articleurl"),
     (Fact::Degree, "genre thesistype degree"),
     (Fact::Extra, "extra"),

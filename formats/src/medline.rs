@@ -168,9 +168,13 @@ fn describe(record: &Element, pmid: &str) -> Draft {
         .chain(typed("PubmedData/ArticleIdList/ArticleId", "IdType", "doi"))
         .chain(typed("BookDocument/ArticleIdList/ArticleId", "IdType", "doi"));
     dois.for_each(|doi| draft.set(Fact::Id(Scheme::Doi), &doi));
-    for (kind, scheme) in [("pubmed", Scheme::Pubmed), ("doi", Scheme::Doi)] {
-        let cited = typed("Reference/ArticleIdList/ArticleId", "IdType", kind);
-        cited.for_each(|id| draft.set(Fact::Cites(scheme), &id));
+    for reference in record.all("Reference") {
+        let ids = reference.all("ArticleIdList/ArticleId");
+        let id =
+            |kind| ids.iter().find(|id| id.attribute("IdType") == Some(kind)).map(|id| id.text());
+        let [pubmed, doi] = ["pubmed", "doi"].map(|kind| id(kind).unwrap_or_default());
+        let text = reference.child("Citation").map(Element::text).unwrap_or_default();
+        draft.add_reference(&text, &[(Scheme::Pubmed, &pubmed), (Scheme::Doi, &doi)], None);
     }
     draft
 }

@@ -5,11 +5,12 @@ mod front;
 mod layout;
 mod metadata;
 mod own_doi;
+mod references;
 mod year;
 
 use std::time::{Duration, Instant};
 
-use bibmesh_ontology::Description;
+use bibmesh_ontology::{Description, Reference};
 use hayro_interpret::InterpreterCache;
 use hayro_interpret::hayro_syntax::{LoadPdfError, Pdf};
 
@@ -30,6 +31,8 @@ pub struct PdfContent {
     pub description: Description,
     /// A line for each page. It is empty if the pages are pictures.
     pub text: String,
+    /// Its reference list.
+    pub references: Vec<Reference>,
 }
 
 /// Why a PDF could not be read.
@@ -71,7 +74,7 @@ pub fn read_pdf(bytes: Vec<u8>) -> Result<PdfContent, PdfError> {
     }
     let (started, cache) = (Instant::now(), InterpreterCache::new());
     let (mut text, mut front) = (String::new(), Vec::<Line>::new());
-    let mut last_read = 0;
+    let (mut last_read, mut pages) = (0, Vec::new());
     for (number, page) in pdf.pages().iter().enumerate() {
         if started.elapsed() > TIME_FOR_PAGES || text.len() > LONGEST_TEXT {
             break;
@@ -86,10 +89,12 @@ pub fn read_pdf(bytes: Vec<u8>) -> Result<PdfContent, PdfError> {
             text.push_str(&of_page.replace('\n', " "));
             // A picture may stand before the title page, as a cover.
             if front.is_empty() && number < 2 {
-                front = lines;
+                front.clone_from(&lines);
             }
+            pages.push(lines);
         }
     }
     text.truncate(text.floor_char_boundary(LONGEST_TEXT));
-    Ok(PdfContent { description: front::describe(&front, &Metadata::of(&pdf)), text })
+    let description = front::describe(&front, &Metadata::of(&pdf));
+    Ok(PdfContent { description, text, references: references::of(&pages) })
 }

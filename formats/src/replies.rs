@@ -13,7 +13,7 @@ const MARKS: [&str; 6] =
     ["authorships", "primary_location", "paperId", "externalIds", "member", "publication_year"];
 
 /// Paths, in which `*` is every item of a list. They are in order of preference.
-const FACTS: [(&str, Fact); 26] = [
+const FACTS: [(&str, Fact); 24] = [
     ("display_name", Fact::Title),
     ("primary_location/source/display_name", Fact::Venue),
     ("primary_location/raw_source_name", Fact::Venue),
@@ -33,8 +33,6 @@ const FACTS: [(&str, Fact); 26] = [
     ("externalIds/ArXiv", Fact::Id(Scheme::Arxiv)),
     ("externalIds/PubMed", Fact::Id(Scheme::Pubmed)),
     ("externalIds/DBLP", Fact::Id(Scheme::Dblp)),
-    ("references/*/externalIds/DOI", Fact::Cites(Scheme::Doi)),
-    ("reference/*/DOI", Fact::Cites(Scheme::Doi)),
     ("published-print/date-parts/0/0", Fact::Date),
     ("published-online/date-parts/0/0", Fact::Date),
     ("approved/date-parts/0/0", Fact::Date),
@@ -83,6 +81,10 @@ pub(crate) fn describe(members: &Map<String, Value>, draft: &mut Draft) {
     let people = authorships.filter_map(|it| names::given_first(&markup::plain(&name(it)?)));
     draft.set_names(Fact::Authors, people.collect());
 
+    let references =
+        ["reference", "references"].iter().filter_map(|name| members.get(*name)?.as_array());
+    references.flatten().filter_map(Value::as_object).for_each(|it| add_reference(it, draft));
+
     // OpenAlex gives each word of an abstract with the places where it stands.
     let index =
         members.get("abstract_inverted_index").and_then(Value::as_object).into_iter().flatten();
@@ -99,6 +101,21 @@ pub(crate) fn describe(members: &Map<String, Value>, draft: &mut Draft) {
     draft.set(
         Fact::Abstract,
         &Vec::from_iter(words.into_values().take_while(within_limit)).join(" "),
+    );
+}
+
+/// Where a publisher has not given Crossref the printed text, the fields stand for it.
+fn add_reference(reference: &Map<String, Value>, draft: &mut Draft) {
+    const FIELDS: &str = "author authors/*/name year article-title title volume-title series-title \
+        journal-title venue volume first-page";
+    let first = |path| texts(reference, path).into_iter().next();
+    let fields =
+        || Vec::from_iter(FIELDS.split_whitespace().flat_map(|it| texts(reference, it))).join(", ");
+    let doi = first("DOI").or_else(|| first("externalIds/DOI")).unwrap_or_default();
+    draft.add_reference(
+        &first("unstructured").unwrap_or_else(fields),
+        &[(Scheme::Doi, &doi)],
+        None,
     );
 }
 

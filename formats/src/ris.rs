@@ -8,7 +8,7 @@ use crate::input::Text;
 use crate::sink::{Place, Sink};
 use crate::web_of_science::{self, take};
 
-/// In order of preference. Attachments (`L1`) and notes (`N1`) are never shared.
+/// In order of preference. Attachments (`L1`) and a reader's notes (`N1`) are never shared.
 pub(crate) const FACTS: &[(&str, Fact)] = &[
     ("TI", Fact::Title),
     ("T1", Fact::Title),
@@ -250,6 +250,16 @@ fn describe(record_type: &str, fields: &[Field]) -> Draft {
                 _ => draft.set(if is_title(tag) { Fact::Title } else { fact }, value),
             }
         }
+    }
+    let is_of_scopus = fields.iter().any(|it| it.name == "DB" && it.value == "Scopus");
+    for Field { name, value } in fields {
+        let list = match name.as_str() {
+            "CR" => Some(value.as_str()),
+            // Scopus has no tag for them. Anybody else's note is private, however it starts.
+            "N1" if is_of_scopus => value.strip_prefix("References:"),
+            _ => None,
+        };
+        list.inspect(|list| draft.set(Fact::References, list));
     }
     // These tags mean other things in other types.
     match kind {

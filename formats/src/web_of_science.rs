@@ -39,9 +39,8 @@ pub(crate) fn describe(publication_type: &str, fields: &[Field]) -> Draft {
         let joint = if matches!(fact, Fact::Authors | Fact::Editors) { ";" } else { " " };
         values(tag).for_each(|value| draft.set(fact, &[value, "\n"].concat().replace('\n', joint)));
     }
-    let cited = values("CR").flat_map(str::lines).flat_map(|line| line.split("; "));
-    for (_, doi) in cited.filter_map(|reference| reference.rsplit_once("DOI ")) {
-        draft.set(Fact::Cites(Scheme::Doi), doi.trim_matches(['[', ']']));
+    for reference in values("CR").flat_map(str::lines).flat_map(|line| line.split("; ")) {
+        draft.add_reference(reference, &[], None);
     }
     draft
 }

@@ -97,11 +97,13 @@ async fn keep_publishing(
             let _ = table.publish_card(resources.card()).await;
             resources.published.notify_one();
         }
+        let is_published = outcome.is_ok();
         let wait = if outcome.is_ok() { interval } else { pause };
         pause = if outcome.is_ok() { FIRST_PAUSE } else { (2 * pause).min(interval) };
         tokio::select! {
             () = changed.notified() => {}
             () = peer.colleagues().arrival() => {}
+            () = peer.publisher().stale_links(), if is_published => {}
             () = after_news(&mut news) => {}
             () = sleep(wait) => {}
         }

@@ -18,6 +18,8 @@ pub(crate) fn begin<'r>(resources: &'r Resources, summary: &str) -> Result<Impor
 /// Makes the change durable, and has it published.
 pub(crate) fn commit(resources: &Resources, change: Import) -> Result<Outcome> {
     let outcome = change.finish(true)?;
+    // Papers that imported triples describe appear only after the commit.
+    resources.store.relink()?;
     resources.changed.notify_one();
     crate::space::tidy(resources);
     Ok(outcome)

@@ -84,11 +84,18 @@ declare namespace Api {
     versions: Row[];
     cites: Row[];
     cites_unknown: number;
+    references: { text: string; id: string | null }[];
     cited_by: Row[];
+    contexts: Record<string, string>;
+    links_among: [citing: string, cited: string][];
     imprint: Record<'volume' | 'number' | 'pages', string | null>;
     files: { id: string; bytes: number; here: boolean; shared_by: string[] }[];
     disagreements: { fact: string; values: { value: string; groups: string[] }[] }[];
     unconsulted: string[];
+  }
+
+  interface News extends Outcome {
+    wanted: (Row & { cited_here: number })[];
   }
 
   interface Author {

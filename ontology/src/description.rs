@@ -5,7 +5,9 @@ use std::collections::BTreeSet;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-use crate::{Detail, Details, Doi, FileId, FormerName, Identifier, Name, PaperId, numbered_fields};
+use crate::{
+    Detail, Details, Doi, FileId, FormerName, Identifier, Name, PaperId, Reference, numbered_fields,
+};
 
 /// What sort of publication a work is.
 #[derive(
@@ -120,13 +122,16 @@ pub struct Description {
     pub has_more_authors: bool,
     /// The words of the title whose capitals a record has protected from bibliography styles.
     pub protected_words: Vec<String>,
+    /// Its reference list, in order.
+    pub references: Vec<Reference>,
 }
 
 numbered_fields!(Description {
     0 title;
     1 kind, 2 authors, 3 editors, 4 year, 5 venue, 6 volume, 7 number, 8 pages, 9 publisher,
     10 summary, 11 keywords, 12 doi, 13 identifiers, 14 urls, 15 citations, 16 aliases, 17 files,
-    18 former_names, 19 details, 20 translators, 21 has_more_authors, 22 protected_words
+    18 former_names, 19 details, 20 translators, 21 has_more_authors, 22 protected_words,
+    23 references
 } formerly positional::read);
 
 impl Description {
@@ -161,6 +166,9 @@ impl Description {
         unite(&mut self.files, &other.files);
         unite(&mut self.former_names, &other.former_names);
         unite(&mut self.protected_words, &other.protected_words);
+        if other.references.len() > self.references.len() {
+            self.references.clone_from(&other.references);
+        }
         keep_fuller(&mut self.translators, &other.translators);
         // A month or a day means nothing with another record's year.
         let is_date = |detail: &Detail| matches!(detail, Detail::Month | Detail::Day);
@@ -168,6 +176,11 @@ impl Description {
         for (detail, value) in other.details.iter().filter(|(it, _)| takes_date || !is_date(it)) {
             self.details.entry(*detail).or_insert_with(|| value.clone());
         }
+    }
+
+    /// Drops what it cites, which is most of its size and which few answers need.
+    pub fn forget_citations(&mut self) {
+        (self.citations, self.references) = Default::default();
     }
 
     /// The value of a detail, if the work has it.

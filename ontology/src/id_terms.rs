@@ -41,7 +41,8 @@ pub fn of_titles(title: &str) -> impl Iterator<Item = String> {
     head.and_then(of_title).filter(|head| Some(head) != whole.as_ref()).into_iter().chain(whole)
 }
 
-fn of_identifier(Identifier { scheme, value }: &Identifier) -> String {
+/// The term of the paper with this identifier. An arXiv id and its DOI give the same.
+pub fn of_identifier(Identifier { scheme, value }: &Identifier) -> String {
     let value = value.to_lowercase();
     match value.strip_prefix("10.48550/arxiv.").filter(|_| *scheme == Scheme::Doi) {
         Some(preprint) => format!("arxiv:{preprint}"),

@@ -235,9 +235,18 @@ impl<'a> Gateway<'a> {
         &self,
         sought: &[PaperLookup],
     ) -> (Vec<Vec<GroupRecord>>, Coverage) {
+        self.records_of(self.sharing(), sought).await
+    }
+
+    /// As [`Gateway::records`], of some groups.
+    pub(crate) async fn records_of(
+        &self,
+        groups: Vec<MemberId>,
+        sought: &[PaperLookup],
+    ) -> (Vec<Vec<GroupRecord>>, Coverage) {
         let limit = self.table.settings().timeout / 2;
         let view = self.view(false, Instant::now() + limit).await;
-        let (roster, groups) = (view.roster(), self.sharing());
+        let roster = view.roster();
         let (mut found, mut account) = (vec![Vec::new(); sought.len()], AnswerSources::default());
         let mut silent = BTreeSet::new();
         for (found, some) in found.chunks_mut(MAX_LOOKUPS).zip(sought.chunks(MAX_LOOKUPS)) {

@@ -54,7 +54,7 @@ pub use authors::{Author, Authors};
 pub use colleagues::Colleagues;
 pub use error::{Awaited, QueryError};
 pub use holder::{Holder, HolderId};
-pub use papers::{Disagreement, PaperPage, Statement, stated, statements};
+pub use papers::{Disagreement, ListedReference, PaperPage, Statement, Wanted, stated, statements};
 pub use peer::Peer;
 pub use publish::Publisher;
 pub use work::{Row, Why, Work};

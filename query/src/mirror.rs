@@ -91,6 +91,11 @@ impl Mirroring {
         LocalMirrors::new(snapshot.filter(|_| is_member), self.store.clone())
     }
 
+    /// Signals whenever a mirror may have changed.
+    pub(crate) fn updates(&self) -> watch::Receiver<()> {
+        self.updated.subscribe()
+    }
+
     /// Keeps this peer's own catalogue for a while, as its mirrors will ask for it.
     pub(crate) async fn keep_catalogue(&self, own: Arc<Catalogue>) {
         self.catalogues.keep(self.table.me(), own).await;
@@ -127,6 +132,7 @@ impl Mirroring {
         let Some(mirrors) = &self.mirrors else { return Ok(()) };
         let updater = update::Updater { table: &self.table, mirrors, store: &self.store };
         updater.keep_only(&planned).await?;
+        self.updated.send_replace(());
         // Other peers plan with our budget, so announce it before fetching the copies.
         updater.announce(self.budget()).await?;
         for group in planned {

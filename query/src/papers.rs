@@ -3,9 +3,12 @@
 mod citations;
 mod disagreement;
 mod lookup;
+mod references;
 mod related;
+mod wanted;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
+use std::slice;
 
 use bibmesh_ontology::vocabulary::DOI;
 use bibmesh_ontology::{Doi, PaperId, Term};
@@ -15,10 +18,14 @@ use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Serialize};
 
 use self::citations::{Links, linked};
-pub(crate) use self::citations::{add_citations, cited_by};
+pub(crate) use self::citations::{Neighbours, add_citations};
 pub use self::disagreement::{Disagreement, Statement, stated, statements};
 use self::lookup::Lookup;
+pub use self::references::ListedReference;
+use self::references::References;
 use self::related::{Candidates, Related};
+pub use self::wanted::Wanted;
+pub(crate) use self::wanted::wanted;
 use crate::coverage::Coverage;
 use crate::error::Result;
 use crate::files::{self, PaperFile};
@@ -46,10 +53,16 @@ pub struct PaperPage {
     pub versions: Vec<Row>,
     /// Cited papers that some group holds.
     pub cites: Vec<Row>,
+    /// Its reference list, in order.
+    pub references: Vec<ListedReference>,
     /// How many of the cited papers no group holds.
     pub cites_unknown: usize,
     /// Papers that cite it.
     pub cited_by: Vec<Row>,
+    /// The sentence in which each of those refers to it, where its source has one.
+    pub contexts: BTreeMap<PaperId, String>,
+    /// The citations among the papers of `cites` and `cited_by`, each from the citing to the cited.
+    pub links_among: Vec<[PaperId; 2]>,
     /// How complete it is.
     #[serde(flatten)]
     pub coverage: Coverage,
@@ -108,30 +121,36 @@ async fn page_of(
     };
     let mut candidates = Candidates::default();
     let consulted = candidates.add(&mut lookup, &asked).await?;
-    let asked = candidates.sort(&holders, &asked, &snapshot).work.paper;
-    let links = Links::of(&mut lookup, &asked).await?;
+    let asked = candidates.sort(&holders, &asked, &snapshot).work;
+    let links = Links::of(&mut lookup, &asked.paper).await?;
 
     let mut home = Lookup::at_home(resources, asker);
     candidates.add(&mut home, &work.paper).await?;
     let Related { work, versions, records } = candidates.sort(&holders, &work.paper, &snapshot);
 
-    let own_links = Links::of(&mut home, &work.paper).await?;
+    let (mut own_links, mut references) =
+        (Links::of(&mut home, &work.paper).await?, References::default());
+    references.add(&lookup, &asked.paper, slice::from_ref(&asked)).await?;
+    references.add(&home, &work.paper, &[]).await?;
+    own_links.cited.extend(references.link_here(resources, asker).await?);
     let mut cites =
         linked(resources, (&mut lookup, &links.cited), (asker, &own_links.cited)).await?;
     let mut cited_by =
         linked(resources, (&mut lookup, &links.citing), (asker, &own_links.citing)).await?;
-    let known = cites.iter().flat_map(|work| work.paper.ids());
-    let known = known.map(|id| id.to_string()).chain(work.paper.cited_as());
-    let known = BTreeSet::from_iter(known.map(|iri| Term::iri(&iri)));
+    let held = Vec::from_iter(cites.iter().chain([&work]).map(|work| &work.paper));
     let unlisted = citations::unlisted(&links.cited, &own_links.cited);
-    let cited = links.cited.union(&own_links.cited);
-    let cites_unknown = cited.filter(|it| !known.contains(it) && !unlisted.contains(it)).count();
+    let references = references.listed(&(&links.cited | &own_links.cited), (&held, &unlisted));
 
     // A source may list a paper among its own references.
     let is_another =
         |other: &Work| !other.paper.ids().any(|id| work.paper.ids().any(|own| own == id));
     cites.retain(is_another);
     cited_by.retain(is_another);
+    let mut contexts = references::contexts(&home, &work.paper, &cited_by).await?;
+    let openly_citing = Vec::from_iter(cited_by.iter().filter(|it| links.has_citing(it)).cloned());
+    contexts.extend(references::contexts(&lookup, &asked.paper, &openly_citing).await?);
+    let neighbours = [&cites[..], &cited_by[..]];
+    let links_among = citations::among(neighbours, (&mut lookup, &links), &mut home).await?;
 
     let (records, mut own_files) = (Vec::from_iter(&records), Vec::new());
     for record in records.iter().filter(|it| it.holder.is_here() && asker == Audience::Me) {
@@ -148,7 +167,10 @@ async fn page_of(
         unconsulted: [consulted.missing, consulted.withheld_from].concat(),
         versions: Row::all(&versions, taxonomy),
         cites: Row::all(&cites, taxonomy),
-        cites_unknown,
+        cites_unknown: references.iter().filter(|it| it.id.is_none()).count(),
+        references,
+        contexts,
+        links_among,
         cited_by: Row::all(&cited_by, taxonomy),
         coverage: lookup.coverage(),
     })

@@ -18,7 +18,7 @@ use crate::gateway::Gateway;
 use crate::meaning::Sketcher;
 use crate::mirror::Mirroring;
 use crate::news;
-use crate::papers::{self, PaperPage};
+use crate::papers::{self, PaperPage, Wanted};
 use crate::publish::Publisher;
 use crate::records::{PaperLookup, Records};
 use crate::resolver::{self, PaperName};
@@ -50,6 +50,7 @@ impl Peer {
         table: Option<Arc<Table>>,
         mirrors: Option<Arc<Mirrors>>,
     ) -> Arc<Self> {
+        store.link_to(mirrors.clone().filter(|_| table.is_some()));
         let resources = Arc::new(Resources::new(name, store, table, mirrors));
         let sketcher = Arc::new(Sketcher::new(resources.clone()));
         let matcher = Arc::new(Matcher::new(resources.clone()));
@@ -144,6 +145,11 @@ impl Peer {
     /// The search's words are not used.
     pub async fn news(&self, search: &Search) -> Result<(Outcome, Vec<Work>)> {
         news::run(&self.resources, search).await
+    }
+
+    /// The papers that this group cites most and that only other groups hold. It tells no other peer.
+    pub async fn wanted(&self, limit: usize, audience: Audience) -> Result<Vec<Wanted>> {
+        papers::wanted(&self.resources, limit, audience).await
     }
 
     /// Searches this peer and its mirrors by words alone, and tells no other peer.

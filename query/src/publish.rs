@@ -95,6 +95,7 @@ impl Publisher {
         if !online.is_empty() {
             table.catch_up().await;
         }
+        self.relink().await?;
         let (roster, snapshot) = (table.roster(), self.resources.store.snapshot());
         let role = Role::of(table, &snapshot, &online)?;
         self.matcher.note_waiting_events(table).await?;
@@ -121,6 +122,24 @@ impl Publisher {
         deliver(table).await?;
         table.shrink().await?;
         role.wait()
+    }
+
+    /// Links references to the papers that have come into the mirrors, and unlinks those that have gone.
+    async fn relink(&self) -> Result<()> {
+        if self.resources.store.has_stale_links()? {
+            self.resources.with_store(|store| store.relink()).await?;
+        }
+        Ok(())
+    }
+
+    /// Waits until the mirrors have changed in a way that a publication may have to follow.
+    pub async fn stale_links(&self) {
+        let Some(mirroring) = &self.resources.mirroring else {
+            return std::future::pending().await;
+        };
+        let mut updates = mirroring.updates();
+        let _ =
+            updates.wait_for(|()| self.resources.store.has_stale_links().unwrap_or(false)).await;
     }
 
     /// Writes what has changed or, for a successor, all that it has not published itself.
@@ -264,6 +283,12 @@ impl Publisher {
     /// Runs [`Self::publish`] and clears the directory cache. Even if the publication is not
     /// acknowledged, it then updates the mirrors of this group and this peer's mirrors of others.
     pub async fn sync(&self) -> Result<()> {
+        let synced = self.sync_once().await;
+        // That may have brought papers which this group's references mean.
+        if self.resources.store.has_stale_links()? { self.sync_once().await } else { synced }
+    }
+
+    async fn sync_once(&self) -> Result<()> {
         if let Some(table) = &self.resources.table {
             self.colleagues.greet(table).await;
         }

@@ -6,7 +6,7 @@ use bibmesh_store::Audience;
 
 use crate::error::{QueryError, Result};
 use crate::gateway::audience;
-use crate::papers;
+use crate::papers::Neighbours;
 use crate::resolver::PaperName;
 use crate::resources::Resources;
 use crate::search::{self, By, CitedAs, Coverage, Facets, Outcome, Search, Words, check_length};
@@ -72,9 +72,10 @@ async fn question_of(
         return Ok(((search.parse(&cited_as)?, request_audience), None));
     };
     let (work, audience) = find(resources, name, search).await?;
-    let cited = papers::cited_by(resources, work.paper.id, audience, search.local).await?;
+    let Neighbours { cited, cocited } =
+        Neighbours::of(resources, &work.paper, audience, search.local).await?;
     let view = PaperView::new(&work.paper, resources.store.snapshot().taxonomy());
-    Ok(((Words::like(&work.paper, &cited), audience), Some(view)))
+    Ok(((Words::like(&work.paper, &cited, &cocited), audience), Some(view)))
 }
 
 /// The paper that a search names, and who may hear of it. It is as that audience sees it, so that a

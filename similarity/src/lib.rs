@@ -1,5 +1,5 @@
-//! Which topics a text belongs to, how alike two topics are, which peers to ask, and which
-//! records are one work.
+//! Which topics a text belongs to, how alike two topics are, which peers to ask, which
+//! records are one work, and which paper a reference means.
 //!
 //! Everything here is a pure function of its arguments, so every peer ranks alike.
 //!
@@ -21,6 +21,7 @@ mod interest;
 mod mark;
 mod meaning;
 mod people;
+pub mod references;
 mod relevance;
 mod score;
 mod sketch;

@@ -3,8 +3,7 @@
 use redb::WriteTransaction;
 
 use crate::error::Result;
-use crate::rows::{self, Row};
-use crate::tables::LINKS;
+use crate::rows::{self, Row, RowTable};
 
 /// Rows to take out of a set, and rows to put in afterwards.
 #[derive(Default)]
@@ -14,10 +13,14 @@ pub(crate) struct Delta {
 }
 
 impl Delta {
-    pub(crate) fn apply_to_links(&mut self, transaction: &WriteTransaction) -> Result<()> {
+    pub(crate) fn apply_to(
+        &mut self,
+        transaction: &WriteTransaction,
+        table: RowTable,
+    ) -> Result<()> {
         rows::sort(&mut self.removed);
         rows::sort(&mut self.added);
-        rows::update(&mut transaction.open_table(LINKS)?, &self.removed, &self.added)
+        rows::update(&mut transaction.open_table(table)?, &self.removed, &self.added)
     }
 }
 

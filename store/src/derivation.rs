@@ -1,4 +1,4 @@
-//! Derives papers from entries: merges duplicates, resolves citations, and classifies.
+//! Derives papers from entries: merges duplicates, links references, and classifies.
 //!
 //! Only the [clusters](crate::matching) of the entries that changed are derived again.
 
@@ -6,9 +6,11 @@ mod sources;
 
 use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, VecDeque};
+use std::path::Path;
 use std::sync::Arc;
 
 use bibmesh_ontology::{Description, Taxonomy, Triple};
+use bibmesh_similarity::references::Key;
 use bibmesh_similarity::{Context, Sketches};
 use bibmesh_worker::weight;
 use foldhash::{HashMap, HashSet};
@@ -17,6 +19,7 @@ use redb::{Table, WriteTransaction};
 
 use self::sources::{Draft, Sources};
 use crate::audience::Audience;
+use crate::citations::{self, Linker};
 use crate::collection::CollectionId;
 use crate::delta::Delta;
 use crate::dictionary::Numbering;
@@ -27,8 +30,8 @@ use crate::fresh::FreshRows;
 use crate::library::Affected;
 use crate::matching::{Cluster, Merge};
 use crate::origin::Origin;
-use crate::rows::Row;
-use crate::tables::{PAPERS, Serial, StoredPaper};
+use crate::rows::{LargeDelta, Row};
+use crate::tables::{CITING, LINKS, PAPERS, Serial, StoredPaper, TARGETS};
 use crate::text::BackgroundIndexer;
 use crate::topics::Topics;
 use crate::{links, papers};
@@ -46,6 +49,9 @@ pub(crate) struct Derivation<'a, 's> {
     pub(crate) old_taxonomy: &'a Taxonomy,
     pub(crate) topics: &'a Topics,
     pub(crate) sketches: &'a Sketches,
+    pub(crate) linker: &'a Linker,
+    /// Where rows may wait that do not fit in memory.
+    pub(crate) folder: Option<&'s Path>,
     pub(crate) numbering: &'a mut Numbering,
     pub(crate) triples: &'a mut Delta,
     pub(crate) fresh: &'a mut FreshRows<'s>,
@@ -73,8 +79,13 @@ type Places<T> = BTreeMap<Serial, Option<T>>;
 /// A paper with the classifier context learned from its collection, or none if it has its topics.
 type Unclassified = (StoredPaper, Option<Arc<Context>>);
 
-/// A classified paper with its triples.
-type Finished = (StoredPaper, Vec<Triple>);
+/// A paper that is classified and linked.
+struct Finished {
+    stored: StoredPaper,
+    triples: Vec<Triple>,
+    own_keys: Vec<Key>,
+    citing_keys: Vec<Key>,
+}
 
 struct Progress<'t> {
     sources: Sources<'t>,
@@ -84,6 +95,8 @@ struct Progress<'t> {
     derived: HashSet<Serial>,
     contexts: HashMap<(CollectionId, Audience), Arc<Context>>,
     paper_links: Delta,
+    targets: Delta,
+    citing: LargeDelta,
     outcome: Derived,
 }
 
@@ -93,7 +106,7 @@ impl Derivation<'_, '_> {
         // A cluster also writes papers under later keys. Once the database has to insert before
         // those, it fills its pages only by half, so the entries that have no cluster go first.
         touched.sort_by_cached_key(|serial| (!self.alone.contains(serial), *serial));
-        let (derived, contexts, paper_links, outcome) = Default::default();
+        let (derived, contexts, paper_links, targets, outcome) = Default::default();
         let mut progress = Progress {
             sources: Sources::open(self.transaction, self.topics, self.alone)?,
             papers: self.transaction.open_table(PAPERS)?,
@@ -102,25 +115,29 @@ impl Derivation<'_, '_> {
             derived,
             contexts,
             paper_links,
+            targets,
+            citing: LargeDelta::new_in(self.folder),
             outcome,
         };
         // While one batch is classified on all cores, this thread stores the one before it and
         // drafts the next.
-        let (topics, sketches) = (self.topics, self.sketches);
+        let (topics, sketches, linker) = (self.topics, self.sketches, self.linker);
         let (mut drafts, mut finished) = (Places::new(), Vec::new());
         while !(progress.queue.is_empty() && drafts.is_empty() && finished.is_empty()) {
-            let (batch, mut classified) = (std::mem::take(&mut drafts), Vec::new());
+            let (batch, mut classified) = (std::mem::take(&mut drafts), Ok(Vec::new()));
             drafts = rayon::in_place_scope(|scope| {
                 if !batch.is_empty() {
-                    scope.spawn(|_| classified = classify(batch, topics, sketches));
+                    scope.spawn(|_| classified = finish(batch, topics, sketches, linker));
                 }
                 self.store(std::mem::take(&mut finished), &mut progress)?;
                 self.draft_batch(&mut progress)
             })?;
-            finished = classified;
+            finished = classified?;
         }
         drop(progress.sources);
-        progress.paper_links.apply_to_links(self.transaction)?;
+        progress.paper_links.apply_to(self.transaction, LINKS)?;
+        progress.targets.apply_to(self.transaction, TARGETS)?;
+        progress.citing.apply_to(&mut self.transaction.open_table(CITING)?)?;
         Ok(progress.outcome)
     }
 
@@ -146,7 +163,7 @@ impl Derivation<'_, '_> {
                 places.insert(serial, None);
             }
             progress.outcome.note(&cluster, &earlier);
-            let mut drafts = progress.sources.drafts(&entries, cluster)?;
+            let mut drafts = progress.sources.drafts(&progress.files, cluster)?;
             self.add_former_names(&mut drafts, &progress.sources)?;
             for Draft { mut stored, collection, has_topics } in drafts {
                 let (place, learner) = (stored.entries[0], (collection, stored.audience));
@@ -213,13 +230,13 @@ impl Derivation<'_, '_> {
     fn replace(
         &mut self,
         place: Serial,
-        new: Option<Finished>,
+        mut new: Option<Finished>,
         progress: &mut Progress,
     ) -> Result<()> {
         let term_of = |id| self.numbering.term(self.transaction, id);
         let old = papers::load(&progress.papers, place, term_of)?;
         let same_taxonomy = std::ptr::eq(self.old_taxonomy, &*self.topics.taxonomy);
-        let is_same = same_taxonomy && old.as_ref() == new.as_ref().map(|(stored, _)| stored);
+        let is_same = same_taxonomy && old.as_ref() == new.as_ref().map(|it| &it.stored);
         // The text index has the words of the files too.
         if !is_same
             || old
@@ -228,16 +245,26 @@ impl Derivation<'_, '_> {
                 .any(|it| self.affected.reattached.contains(it))
         {
             old.iter().for_each(|_| self.text.remove(place));
-            if let Some((new, _)) = &new {
+            if let Some(Finished { stored: new, .. }) = &new {
                 self.text.add(place, new, &progress.files.texts(&new.entries)?);
             }
         }
         if is_same {
             return Ok(());
         }
+        let row = |key| citations::row(key, place);
         if let Some(old) = old {
-            if new.as_ref().is_none_or(|(new, _)| !new.paper.ids().eq(old.paper.ids())) {
-                progress.queue.extend(progress.sources.citers_of(&old)?);
+            progress
+                .targets
+                .removed
+                .extend(citations::target_rows(&citations::target_of(&old.paper), place));
+            let had = &old.paper.description;
+            match &mut new {
+                // Usually only the links have changed.
+                Some(new) if citations::are_printed_alike(had, &new.stored.paper.description) => {
+                    new.citing_keys.clear()
+                }
+                _ => progress.citing.remove(citations::citing_keys(had).map(row))?,
             }
             progress.papers.remove(place)?;
             let links = links::of_paper(&old.paper, old.audience);
@@ -245,7 +272,9 @@ impl Derivation<'_, '_> {
             let rows = self.rows_of(&old.paper.triples(self.old_taxonomy), old.audience)?;
             self.triples.removed.extend(rows);
         }
-        if let Some((new, triples)) = new {
+        if let Some(Finished { stored: new, triples, own_keys, citing_keys }) = new {
+            progress.targets.added.extend(own_keys.into_iter().map(row));
+            progress.citing.add(citing_keys.into_iter().map(row))?;
             let links = links::of_paper(&new.paper, new.audience);
             progress.paper_links.added.extend(links.map(|link| link.to(place)));
             let rows = self.rows_of(&triples, new.audience)?;
@@ -265,19 +294,26 @@ impl Derivation<'_, '_> {
     }
 }
 
-fn classify(
+fn finish(
     drafts: Places<Unclassified>,
     topics: &Topics,
     sketches: &Sketches,
-) -> Vec<(Serial, Option<Finished>)> {
-    let finish = |(mut stored, context): Unclassified| {
+    linker: &Linker,
+) -> Result<Vec<(Serial, Option<Finished>)>> {
+    let finish = |(mut stored, context): Unclassified| -> Result<Finished> {
+        let StoredPaper { paper, audience, .. } = &mut stored;
         if let Some(context) = context {
-            stored.paper.topics = topics.classify(&stored.paper, &context, sketches);
+            paper.topics = topics.classify(paper, &context, sketches);
         }
-        let triples = stored.paper.triples(&topics.taxonomy);
-        (stored, triples)
+        let citing_keys = linker.link((paper.id, &mut paper.description), *audience)?;
+        let (triples, own_keys) =
+            (paper.triples(&topics.taxonomy), citations::target_of(paper).keys());
+        Ok(Finished { stored, triples, own_keys, citing_keys })
     };
-    drafts.into_par_iter().map(|(place, draft)| (place, draft.map(finish))).collect()
+    drafts
+        .into_par_iter()
+        .map(|(place, draft)| Ok((place, draft.map(finish).transpose()?)))
+        .collect()
 }
 
 impl Derived {

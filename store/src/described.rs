@@ -25,11 +25,11 @@ use crate::origin::Origin;
 use crate::sample::Sample;
 use crate::sketchbook::Sketchbook;
 use crate::tables::{
-    COLLECTIONS, COUNTERS, Counters, DESCRIBED, LINKS, NO_ENTRY, PAPERS, SETTINGS, Serial,
-    StoredPaper, encode, load_all,
+    COLLECTIONS, COUNTERS, Counters, DESCRIBED, LINKED, LINKS, NO_ENTRY, PAPERS, SETTINGS, Serial,
+    StoredPaper, TARGETS, encode, load_all,
 };
 use crate::topics::Topics;
-use crate::{papers, rows};
+use crate::{citations, papers, rows};
 
 /// Papers are classified in parallel, in batches of about this many bytes.
 const BATCH_BYTES: usize = 2 << 20;
@@ -153,6 +153,7 @@ pub(crate) fn derive(
         (transaction.open_table(PAPERS)?, transaction.open_table(SETTINGS)?);
     let mut counters = Counters::load(&settings)?;
     let (mut changed, mut links) = (Vec::new(), Delta::default());
+    let mut targets = Delta::default();
     let links_of = |(audience, id), serial| {
         [Link::described(), Link::paper(id, audience)].map(|l| l.to(serial))
     };
@@ -167,7 +168,7 @@ pub(crate) fn derive(
             continue;
         }
         Reader { graph: &graph, audience }.for_each_paper(topics, &sketches, |paper| {
-            let name = (audience, paper.id);
+            let (name, target) = ((audience, paper.id), citations::target_of(&paper));
             let (entries, added) = (vec![NO_ENTRY], Default::default());
             let bytes = papers::pack(StoredPaper { audience, paper, entries, added }, &[], &[])?;
             if let Some(serial) = outdated.get(&name)
@@ -180,11 +181,15 @@ pub(crate) fn derive(
             counters.entries = serial.checked_add(1).ok_or(StoreError::Full("entries"))?;
             table.insert(serial, bytes.as_slice())?;
             links.added.extend(links_of(name, serial));
+            targets.added.extend(citations::target_rows(&target, serial));
             changed.push(serial);
             Ok(())
         })?;
     }
     for (name, serial) in outdated {
+        let target =
+            papers::load_outline(&table, serial)?.map(|it| citations::target_of(&it.paper));
+        targets.removed.extend(target.iter().flat_map(|it| citations::target_rows(it, serial)));
         table.remove(serial)?;
         links.removed.extend(links_of(name, serial));
         changed.push(serial);
@@ -192,8 +197,12 @@ pub(crate) fn derive(
     counters.revision += u64::from(!changed.is_empty());
     settings.insert(COUNTERS, encode(&counters)?.as_slice())?;
     settings.insert(DESCRIBED, &[][..])?;
+    if !changed.is_empty() {
+        settings.remove(LINKED)?;
+    }
     drop((table, settings));
-    links.apply_to_links(&transaction)?;
+    targets.apply_to(&transaction, TARGETS)?;
+    links.apply_to(&transaction, LINKS)?;
     transaction.commit()?;
     Ok(changed)
 }

@@ -70,6 +70,11 @@ impl StoredEntry {
         Some(description)
     }
 
+    pub(crate) fn may_cite(&self) -> bool {
+        let cites = |it: &Description| !it.references.is_empty() || !it.citations.is_empty();
+        self.filed.description().is_some_and(cites) || !self.attachments().is_empty()
+    }
+
     /// The entry as the library has it, unless a person has removed it.
     pub(crate) fn into_entry(mut self) -> Option<Entry> {
         if let Some(Cow::Owned(description)) = self.description() {

@@ -5,10 +5,10 @@
 
 mod folder;
 
-use bibmesh_ontology::{Description, FileId, numbered_fields};
+use std::collections::BTreeSet;
 
+use bibmesh_ontology::{Description, FileId, Reference, numbered_fields, text};
 use redb::{ReadOnlyTable, ReadTransaction, ReadableTable, Table, WriteTransaction};
-use serde::{Deserialize, Serialize};
 
 pub use self::folder::FileFolder;
 use crate::error::Result;
@@ -31,7 +31,7 @@ pub struct Attachment {
 numbered_fields!(Attachment { 0 file; 1 origin, 2 modified, 3 is_shared });
 
 /// What was read from a file.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Extract {
     /// The paper that it seems to be. The title is empty if none was found.
     pub description: Description,
@@ -39,6 +39,28 @@ pub struct Extract {
     pub text: String,
     /// Why no text could be extracted.
     pub trouble: Option<String>,
+    /// Its reference list.
+    pub references: Vec<Reference>,
+    /// Whether an earlier release read it, which kept neither pages nor references.
+    pub is_outdated: bool,
+}
+
+numbered_fields!(Extract { 0 description; 1 text, 2 trouble, 3 references, 4 is_outdated });
+
+impl Extract {
+    /// Whether the file is this paper, and not, say, a review of it. Only then
+    /// are its references the paper's, and shared with it.
+    pub(crate) fn is_of(&self, paper: &Description) -> bool {
+        /// How far into a file its title may stand, and how much of a title has to agree, in bytes.
+        const FRONT: usize = 1500;
+        const TITLE: usize = 40;
+        let front = &self.text[..self.text.floor_char_boundary(FRONT)];
+        let [title, heading, front] =
+            [&paper.title, &self.description.title, front].map(text::squeeze);
+        let title = &title[..title.floor_char_boundary(TITLE)];
+        (paper.doi.is_some() && paper.doi == self.description.doi)
+            || heading.find(title).map_or(front.contains(title), |at| at == 0)
+    }
 }
 
 /// Replaces the list of an entry's attachments.
@@ -97,6 +119,17 @@ where
     /// The entries that have attachments.
     pub(crate) fn entries(&self) -> Result<Vec<Serial>> {
         self.attachments.iter()?.map(|row| Ok(row?.0.value())).collect()
+    }
+
+    /// The entries that have any of these files.
+    pub(crate) fn having(&self, files: &BTreeSet<FileId>) -> Result<Vec<Serial>> {
+        let mut having = Vec::new();
+        for entry in self.entries()? {
+            having.extend(
+                self.of(&[entry])?.iter().any(|it| files.contains(&it.file)).then_some(entry),
+            );
+        }
+        Ok(having)
     }
 
     /// The attachments of these entries, each file once.

@@ -26,6 +26,7 @@
 mod added;
 mod audience;
 mod catalogue;
+mod citations;
 mod collection;
 mod decisions;
 mod delta;

@@ -8,9 +8,9 @@ mod filing;
 pub(crate) mod outgoing;
 mod triples;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use bibmesh_ontology::Entry;
+use bibmesh_ontology::{Entry, FileId};
 use foldhash::HashSet;
 use redb::{ReadableTableMetadata, WriteTransaction};
 
@@ -25,7 +25,7 @@ use crate::delta::Delta;
 use crate::dictionary::{Numbering, TermId};
 use crate::entries::{self, ChangingEntries, StoredEntry};
 use crate::error::{Result, StoreError};
-use crate::files::{self, Attachment};
+use crate::files::{self, Attachment, ChangingFiles, Extract};
 use crate::former::{self, Renaming};
 use crate::history::{Recorder, Step};
 use crate::links::Link;
@@ -33,7 +33,7 @@ use crate::replica::Replica;
 use crate::replica::record::Content;
 use crate::rows::{self, Row};
 use crate::tables::{
-    self, COLLECTIONS, Counters, KEYS, LINKS, MARKS, SETTINGS, Serial, encode, load,
+    self, COLLECTIONS, Counters, EXTRACTS, KEYS, LINKS, MARKS, SETTINGS, Serial, encode, load,
 };
 
 pub(crate) struct Library {
@@ -56,6 +56,8 @@ pub(crate) struct Library {
     triples: Triples,
     /// Whether any marks are stored. Without them, a new record cannot have an anchor.
     has_marks: bool,
+    /// The files whose extracts have been replaced.
+    reread: BTreeSet<FileId>,
     is_recording: bool,
 }
 
@@ -71,6 +73,8 @@ pub(crate) struct Affected {
     /// Terms that entries have ceased to quote.
     pub(crate) unquoted: Vec<TermId>,
     pub(crate) renaming: Renaming,
+    /// Whether any entry that was written has citations, or a file that may have some.
+    pub(crate) may_cite: bool,
 }
 
 /// A library whose writes are all made.
@@ -104,6 +108,7 @@ impl Library {
             filing: Filing::default(),
             triples: Triples::default(),
             has_marks,
+            reread: BTreeSet::new(),
             is_recording: true,
             transaction,
             counters,
@@ -112,6 +117,12 @@ impl Library {
 
     pub(crate) fn finish(mut self) -> Result<Written> {
         outgoing::write(&mut self)?;
+        if !self.reread.is_empty() {
+            let entries = ChangingFiles::within(&self.transaction)?.having(&self.reread)?;
+            self.affected.touched.extend(&entries);
+            self.affected.reattached.extend(entries);
+            self.affected.may_cite = true;
+        }
         let Self {
             transaction,
             counters,
@@ -242,6 +253,16 @@ impl Library {
         for row in ChangingEntries::within(&self.transaction, &mut self.numbering)?.all()? {
             let (serial, stored) = row?;
             self.filing.file(serial, &stored);
+            self.affected.may_cite |= stored.may_cite();
+        }
+        Ok(())
+    }
+
+    /// Keeps what was read from a file. If that replaces an earlier reading, its papers are derived again.
+    pub(crate) fn put_extract(&mut self, file: FileId, extract: &Extract) -> Result<()> {
+        let (mut extracts, bytes) = (self.transaction.open_table(EXTRACTS)?, encode(extract)?);
+        if extracts.insert(file.sha256, &*bytes)?.is_some_and(|old| old.value() != bytes) {
+            self.reread.insert(file);
         }
         Ok(())
     }
@@ -359,6 +380,7 @@ impl Library {
             }
             entries::insert(transaction, numbering, serial, new)?;
             filing.file(serial, new);
+            affected.may_cite |= new.may_cite();
             count(new, 1);
         }
         let new = new.as_deref();

@@ -1,6 +1,6 @@
 //! Finds entries by what they have in common, without reading them.
 
-use bibmesh_ontology::{Citation, Description, Identifier, Paper, PaperId};
+use bibmesh_ontology::{Description, Identifier, Paper, PaperId};
 use bibmesh_similarity::duplicates::blocking_keys;
 
 use crate::audience::Audience;
@@ -24,13 +24,8 @@ impl Link {
     }
 
     /// Entries that have this identifier.
-    pub(crate) fn known_as(identifier: &Identifier, audience: Audience) -> Self {
+    fn known_as(identifier: &Identifier, audience: Audience) -> Self {
         Self::new(1, audience, identifier.to_string().as_bytes())
-    }
-
-    /// Entries that cite this identifier.
-    pub(crate) fn citing(identifier: &Identifier, audience: Audience) -> Self {
-        Self::new(2, audience, identifier.to_string().as_bytes())
     }
 
     /// The entry under which the paper with this id is stored.
@@ -87,17 +82,6 @@ pub(crate) fn of_entry(
 ) -> impl Iterator<Item = Link> {
     let by_hand = stored.decided.work.map(|work| Link::put_into(work, stored.audience));
     of_identity(description, stored.audience).chain(by_hand)
-}
-
-/// The links by which an entry is found when something that it cites changes.
-pub(crate) fn of_citations(
-    description: &Description,
-    audience: Audience,
-) -> impl Iterator<Item = Link> {
-    description.citations.iter().filter_map(move |citation| match citation {
-        Citation::Identifier(identifier) => Some(Link::citing(identifier, audience)),
-        Citation::Paper(_) => None,
-    })
 }
 
 /// The links by which a paper's place is found.

@@ -17,18 +17,19 @@ pub use self::snapshot::{Mirror, MirrorSnapshot};
 use crate::added::Added;
 use crate::audience::Audience;
 use crate::catalogue::{self, Contents, Item, ItemLocation};
+use crate::citations::{self, changes};
 use crate::delta::{Delta, cancel_out};
 use crate::dictionary::Numbering;
 use crate::error::{Result, StoreError};
 use crate::origin::Origin;
 use crate::rows::{self, Row};
 use crate::tables::{
-    self, CATALOGUES, COUNTERS, Counters, NO_ENTRY, PAPERS, SETTINGS, Serial, StoredPaper, decode,
-    encode, load,
+    self, CATALOGUES, COUNTERS, Counters, NO_ENTRY, PAPERS, SETTINGS, Serial, StoredPaper, TARGETS,
+    decode, encode, load,
 };
-use crate::text::{BackgroundIndexer, Step, TextIndex};
+use crate::text::{self, BackgroundIndexer, Step, TextIndex};
 use crate::transfer::Transfer;
-use crate::{Store, graph, papers};
+use crate::{graph, papers};
 
 const FILE: &str = "mirrors.redb";
 const CACHE_BYTES: usize = 2 << 20;
@@ -63,7 +64,7 @@ impl Mirrors {
         let open = || {
             std::fs::create_dir_all(directory)?;
             let database = Database::open(&directory.join(FILE), CACHE_BYTES)?;
-            let text = TextIndex::open(&directory.join(Store::TEXT_FOLDER), by_group)?;
+            let text = TextIndex::open(&directory.join(text::FOLDER), by_group)?;
             Self::over(database, text, taxonomy.clone())
         };
         // The database panics on some kinds of damage.
@@ -83,9 +84,12 @@ impl Mirrors {
 
     fn over(database: Database, text: TextIndex, taxonomy: Arc<Taxonomy>) -> Result<Self> {
         // A new database lacks every table, and one of format 2 lacks this table.
-        if database.begin_read()?.open_table(CATALOGUES).is_err() {
+        if database.begin_read()?.open_table(TARGETS).is_err() {
             let transaction = database.begin_write()?;
             open_all(None, &transaction)?;
+            let mut step = changes::Step::default();
+            citations::index_all(&transaction, |target| step.count(target, 1))?;
+            step.record(&transaction)?;
             transaction.commit()?;
         }
         let snapshot = MirrorSnapshot::take(database.begin_read()?, taxonomy.clone(), &text, None)?;
@@ -232,7 +236,7 @@ impl Mirrors {
         let number = known.map_or(counters.collections + 1, |known| known.number);
         counters.collections = counters.collections.max(number);
 
-        let (numbering, (triples, holdings)) =
+        let (numbering, (triples, holdings, targets, step)) =
             (Numbering::resume(&transaction, counters.terms)?, Default::default());
         let (taxonomy, next) = (&*self.taxonomy, counters.entries);
         let mut text = BackgroundIndexer::new(&self.text, counters.revision, papers);
@@ -244,15 +248,19 @@ impl Mirrors {
             numbering,
             triples,
             holdings,
+            targets,
+            step,
             text: &mut text,
         };
         work(&mut change)?;
-        let Change { next, numbering, mut triples, mut holdings, .. } = change;
+        let Change { next, numbering, mut triples, mut holdings, mut targets, step, .. } = change;
         (counters.entries, counters.revision) = (next, text.revision());
         let step = text.commit_after(|| {
             counters.terms = numbering.finish(&transaction)?;
             cancel_out(&mut triples.removed, &mut triples.added);
             graph::update(&transaction, triples.removed, triples.added)?;
+            targets.apply_to(&transaction, TARGETS)?;
+            step.record(&transaction)?;
             cancel_out(&mut holdings.removed, &mut holdings.added);
             let removed: u64 = load(&transaction.open_table(SETTINGS)?, REMOVED)?.unwrap_or(0);
             let removed = encode(&(removed + holdings.removed.len() as u64))?;
@@ -290,6 +298,8 @@ struct Change<'a, 't> {
     numbering: Numbering,
     triples: Delta,
     holdings: Delta,
+    targets: Delta,
+    step: changes::Step,
     text: &'a mut BackgroundIndexer<'t>,
 }
 
@@ -328,6 +338,9 @@ impl Change<'_, '_> {
         let entries = [&[self.number], marks].concat();
         let stored = StoredPaper { audience: Audience::Federation, paper, entries, added };
         self.text.add(serial, &stored, &[]);
+        let target = citations::target_of(&stored.paper);
+        self.targets.added.extend(citations::target_rows(&target, serial));
+        self.step.count(target, 1);
         let triples = self.triples_of(&stored);
         let rows = self.rows_of(&triples, false)?;
         let value = papers::pack(stored, &triples, &rows)?;
@@ -345,6 +358,10 @@ impl Change<'_, '_> {
                     papers::load(&table, serial, |id| self.numbering.term(self.transaction, id))?;
                 table.remove(serial)?;
                 self.text.remove(serial);
+                if let Some(target) = stored.as_ref().map(|it| citations::target_of(&it.paper)) {
+                    self.targets.removed.extend(citations::target_rows(&target, serial));
+                    self.step.count(target, -1);
+                }
                 let triples = stored.map(|stored| self.triples_of(&stored)).unwrap_or_default();
                 self.rows_of(&triples, false)?
             }

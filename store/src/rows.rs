@@ -3,11 +3,13 @@
 //! The triple indexes and every lookup by hash are such sets. Compared with one B-tree entry per
 //! row, a load makes 250 times fewer inserts, and a scan reads memory in order.
 
+mod large;
 mod spill;
 
 use redb::{ReadableTable, Table, TableDefinition};
 use sha2::{Digest, Sha256};
 
+pub(crate) use self::large::LargeDelta;
 pub(crate) use self::spill::Spill;
 use crate::error::Result;
 

@@ -13,6 +13,7 @@ use bibmesh_similarity::{Classifier, Interest, Sketches, TermSummary, TopicSketc
 pub use self::library::{HeldEntry, HeldPaper, Order};
 use crate::audience::Audience;
 use crate::catalogue::{Catalogue, ItemLocation, Version};
+use crate::citations;
 use crate::collection::Collection;
 use crate::entries::Entries;
 use crate::error::{Result, StoreError};
@@ -36,6 +37,7 @@ pub struct Snapshot {
     pub(crate) topics: Topics,
     text: Text,
     interests: [OnceLock<Interest>; Audience::ALL.len()],
+    most_cited: [OnceLock<Vec<(PaperId, u32)>>; Audience::ALL.len()],
     shared_files: OnceLock<BTreeSet<FileId>>,
     group_files: OnceLock<BTreeSet<FileId>>,
 }
@@ -50,7 +52,7 @@ impl Snapshot {
         let counters = Counters::load(&transaction.open_table(SETTINGS)?)?;
         let (papers, files) = (Papers::open(&transaction)?, Files::open(&transaction)?);
         let text = index.catch_up((&papers, Some(&files)), counters.revision, step)?;
-        let (interests, shared_files, group_files) = Default::default();
+        let (interests, most_cited, shared_files, group_files) = Default::default();
         Ok(Self {
             transaction,
             papers,
@@ -58,6 +60,7 @@ impl Snapshot {
             topics,
             text,
             interests,
+            most_cited,
             shared_files,
             group_files,
         })
@@ -167,6 +170,18 @@ impl Snapshot {
         let places = matching::places_of(&self.transaction.open_table(LINKS)?, id, audience)?;
         let Some(&place) = places.first() else { return Ok(None) };
         Ok(self.papers.get(place)?.map(|stored| stored.paper))
+    }
+
+    /// The papers that those of `audience` cite most and that are not among them, each with how many do.
+    pub fn most_cited_elsewhere(&self, audience: Audience) -> Result<&[(PaperId, u32)]> {
+        let known = &self.most_cited[audience as usize];
+        match known.get() {
+            Some(cited) => Ok(cited),
+            None => {
+                let cited = citations::most_cited_elsewhere(&self.transaction, audience)?;
+                Ok(known.get_or_init(|| cited))
+            }
+        }
     }
 
     /// The attachments of all entries. A file that several entries have is listed once for each.

@@ -9,15 +9,18 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::Relaxed;
 
 use bibmesh_database::Database;
+use bibmesh_ontology::{PaperId, Reference};
 use parking_lot::{Mutex, MutexGuard, RwLock};
 use redb::{ReadableTable, WriteTransaction};
 
 pub use self::import::{
     EntryName, HeldBack, Import, ImportCounts, Loss, Outcome, Regrouping, Visibility,
 };
+use crate::citations::{self, Linker, Shelf};
 use crate::error::{Result, StoreError};
 use crate::files::FileFolder;
 use crate::journal::{self, Cursor};
+use crate::mirrors::Mirrors;
 use crate::origin::Origin;
 use crate::sketchbook::Sketchbook;
 use crate::snapshot::Snapshot;
@@ -25,9 +28,9 @@ use crate::tables::{
     self, COUNTERS, EXTRACTS, FILED, JOURNAL, REPLACED, SETTINGS, StoredPaper, TRIPLES, UNWIPED,
     encode,
 };
-use crate::text::{Step, TextIndex};
+use crate::text::{self, Step, TextIndex};
 use crate::topics::Topics;
-use crate::{described, rows, upgrade};
+use crate::{Audience, described, rows, upgrade};
 
 /// redb's default cache size would let an idle peer hold a gigabyte of memory.
 const CACHE_BYTES: usize = 32 << 20;
@@ -50,6 +53,8 @@ pub struct Store {
     is_behind: AtomicBool,
     pub(crate) text: TextIndex,
     sketchbook: Sketchbook,
+    /// The other groups' papers that references are linked to.
+    mirrors: RwLock<Option<Arc<Mirrors>>>,
     /// `folder` and `files` are `None` if the knowledge base is only in memory.
     folder: Option<PathBuf>,
     files: Option<FileFolder>,
@@ -60,7 +65,7 @@ impl Store {
     pub const FILE: &str = "knowledge.redb";
 
     /// The subfolder that holds the text index. It is emptied if it holds anything else.
-    pub const TEXT_FOLDER: &str = "text";
+    pub const TEXT_FOLDER: &str = text::FOLDER;
 
     /// The subfolder that holds the attached files.
     pub const FILE_FOLDER: &str = "files";
@@ -111,17 +116,46 @@ impl Store {
             is_behind: AtomicBool::new(false),
             text,
             sketchbook,
+            mirrors: RwLock::default(),
             folder: directory.map(PathBuf::from),
             files: directory.map(|home| FileFolder::new(home.join(Self::FILE_FOLDER))),
         };
         if !is_filed {
             let mut import = store.import()?;
             import.file_all()?;
-            // The older formats knew no subjects.
+            // The older formats knew no subjects, and linked only by identifiers.
             import.classify_all()?;
             import.commit()?;
         }
         Ok(store)
+    }
+
+    /// Has references linked to the papers of these mirrors too, from the next change on.
+    pub fn link_to(&self, mirrors: Option<Arc<Mirrors>>) {
+        *self.mirrors.write() = mirrors;
+    }
+
+    /// Whether papers have come or gone that the references have not been compared with.
+    pub fn has_stale_links(&self) -> Result<bool> {
+        let (own, mirrors) =
+            (self.snapshot(), self.mirrors.read().as_ref().map(|it| it.snapshot()));
+        citations::are_stale(&own.transaction, mirrors.as_ref().map(|it| &*it.transaction))
+    }
+
+    /// Brings the links up to date, which every change does too.
+    pub fn relink(&self) -> Result<()> {
+        if self.has_stale_links()? { self.import()?.commit().map(drop) } else { Ok(()) }
+    }
+
+    /// The paper that each reference means, among those that `asker` sees here and in the mirrors.
+    pub fn link(&self, references: &[Reference], asker: Audience) -> Result<Vec<Option<PaperId>>> {
+        let (own, mirrors) =
+            (self.snapshot(), self.mirrors.read().as_ref().map(|it| it.snapshot()));
+        let mut linker = Linker::default();
+        for transaction in mirrors.iter().map(|it| &it.transaction).chain([&own.transaction]) {
+            linker.add_shelf(Shelf::open(transaction)?, references.len())?;
+        }
+        references.iter().map(|it| Ok(linker.choose(it, asker)?.0.first().copied())).collect()
     }
 
     /// Whether using the store may wait for a disk.
@@ -321,7 +355,7 @@ mod tests {
     use bibmesh_ontology::{Description, Entry, Term, vocabulary};
 
     use super::*;
-    use crate::{Audience, Destination};
+    use crate::Destination;
 
     fn import_papers(
         store: &Store,

@@ -32,7 +32,10 @@ pub(crate) const UNWIPED: &str = "unwiped";
 /// Set once this library is one of several [replicas](crate::replica).
 pub(crate) const REPLICA: &str = "replica";
 /// Set once every entry is indexed under its blocking keys. Rename it if those keys change.
-pub(crate) const FILED: &str = "filed";
+pub(crate) const FILED: &str = "filed and linked";
+/// The [state](crate::citations::changes::State) of the mirrors that all references are linked to.
+/// Without it, they all have to be linked anew.
+pub(crate) const LINKED: &str = "linked";
 
 /// The last "entry" of a paper that imported triples describe.
 pub(crate) const NO_ENTRY: Serial = Serial::MAX;
@@ -77,6 +80,9 @@ pub(crate) const LOG: TableDefinition<(u64, u64), Hash> = TableDefinition::new("
 pub(crate) const LINES: TableDefinition<(u64, u64), &[u8]> = TableDefinition::new("lines");
 /// See [`crate::links`].
 pub(crate) const LINKS: RowTable = TableDefinition::new("links");
+/// See [`crate::citations`].
+pub(crate) const TARGETS: RowTable = TableDefinition::new("targets");
+pub(crate) const CITING: RowTable = TableDefinition::new("citing");
 /// See [`crate::dictionary`].
 pub(crate) const TERMS: TableDefinition<u32, &[u8]> = TableDefinition::new("terms");
 pub(crate) const TERM_IDS: RowTable = TableDefinition::new("term-ids");
@@ -149,7 +155,7 @@ pub(crate) fn open_all(from: Option<&ReadTransaction>, to: &WriteTransaction) ->
     open(both, &[RECORD_OF])?;
     open(both, &[LOG])?;
     open(both, &TRIPLES)?;
-    open(both, &[LINKS, TERM_IDS])?;
+    open(both, &[LINKS, TERM_IDS, TARGETS, CITING])?;
     open(both, &[KEYS])?;
     open(both, &[QUOTED])?;
     open(both, &[DECIDED, WITHHELD, RECORDS])?;

@@ -40,6 +40,9 @@ use crate::files::Files;
 use crate::papers::Papers;
 use crate::tables::{Serial, StoredPaper};
 
+/// The index's folder, beside the database that it is of.
+pub(crate) const FOLDER: &str = "text";
+
 /// One field for all [`texts_of`] a paper, so that a term has one frequency in one paper.
 const WORDS: Field = Field::from_field_id(0);
 /// A paper's [`id_terms`](bibmesh_ontology::id_terms), which do not count towards its length.

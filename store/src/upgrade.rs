@@ -1,6 +1,6 @@
 //! Brings a knowledge base of format 1 or 2 to format 3, in one transaction.
 //!
-//! Collections, entries and attachments get numbered fields. The table of corrected topics and the
+//! Collections, entries, attachments and extracts get numbered fields. The table of corrected topics and the
 //! list of merges and splits become [decisions](crate::decisions). Papers and triples read as
 //! they are.
 
@@ -18,14 +18,14 @@ use crate::delta::Delta;
 use crate::dictionary::Numbering;
 use crate::entries::{self, ChangingEntries, StoredEntry};
 use crate::error::Result;
-use crate::files::{self, Attachment};
+use crate::files::{self, Attachment, Extract};
 use crate::links::{self, Link};
 use crate::marks::{self, Fingerprint, Mark};
 use crate::tables::{
-    self, ATTACHMENTS, CHANGES, COLLECTIONS, COUNTERS, Counters, ENTRIES, LINKS, PAPERS, SETTINGS,
-    Serial, decode, encode, load, load_all,
+    self, ATTACHMENTS, CHANGES, COLLECTIONS, COUNTERS, Counters, ENTRIES, EXTRACTS, LINKS, PAPERS,
+    SETTINGS, Serial, decode, encode, load, load_all,
 };
-use crate::{matching, papers, rows};
+use crate::{citations, matching, papers, rows};
 
 /// The codes of the topics that a person gave to a paper, by its id.
 const CORRECTIONS: TableDefinition<[u8; 10], &[u8]> = TableDefinition::new("corrections");
@@ -44,15 +44,17 @@ type OldAttachment = (FileId, String, u64, bool);
 
 /// Creates the tables of a new knowledge base, and upgrades an older one.
 pub(crate) fn prepare(database: &Database) -> Result<()> {
-    let (has_changes, has_records) = {
+    let (has_changes, is_current) = {
         let reading = database.begin_read()?;
-        (reading.open_table(CHANGES).is_ok(), reading.open_table(tables::RECORDS).is_ok())
+        (reading.open_table(CHANGES).is_ok(), reading.open_table(tables::TARGETS).is_ok())
     };
-    if has_records {
+    if is_current {
         return Ok(());
     }
     let transaction = database.begin_write()?;
     tables::create_all(&transaction)?;
+    citations::index_all(&transaction, drop)?;
+    upgrade_extracts(&transaction)?;
     if has_changes {
         return Ok(transaction.commit()?);
     }
@@ -79,6 +81,18 @@ fn upgrade_collections(transaction: &WriteTransaction) -> Result<()> {
             Vec::from_iter(std::path::Path::new(&origin).is_absolute().then(|| origin.clone()));
         let collection = Collection { id, name, audience, origin, paths, entries, triples };
         table.insert(collection.name.as_str(), encode(&collection)?.as_slice())?;
+    }
+    Ok(())
+}
+
+fn upgrade_extracts(transaction: &WriteTransaction) -> Result<()> {
+    let mut table = transaction.open_table(EXTRACTS)?;
+    let files = table.iter()?.map(|row| Ok(row?.0.value())).collect::<Result<Vec<_>>>()?;
+    for file in files {
+        let Some((description, text, trouble)) = load(&table, file)? else { continue };
+        let extract =
+            Extract { description, text, trouble, references: Vec::new(), is_outdated: true };
+        table.insert(file, &*encode(&extract)?)?;
     }
     Ok(())
 }
@@ -135,7 +149,7 @@ fn upgrade_entries(transaction: &WriteTransaction, decisions: &mut OldDecisions)
         entries::remove(transaction, serial)?;
         entries::insert(transaction, &mut numbering, serial, &stored)?;
     }
-    links.apply_to_links(transaction)?;
+    links.apply_to(transaction, LINKS)?;
     counters.terms = numbering.finish(transaction)?;
     transaction.open_table(SETTINGS)?.insert(COUNTERS, encode(&counters)?.as_slice())?;
     Ok(())

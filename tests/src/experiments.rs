@@ -1,6 +1,7 @@
 //! The experiments of the four papers, on the product's own code. Each returns Markdown.
 
 pub mod balance;
+pub mod citations;
 pub mod crowd;
 pub mod duplicates;
 pub mod finding;
@@ -32,6 +33,8 @@ pub enum Experiment {
     Relevance,
     /// Precision and recall of duplicates on labelled records
     Duplicates,
+    /// Precision and recall of links from printed references to papers
+    Citations,
     /// Gao et al.: recall of topic searches
     Gao,
     /// Gao et al.: one peer holding everything against the federation
@@ -65,6 +68,8 @@ pub struct Setting {
     pub judged: Option<PathBuf>,
     /// A folder with the labelled sets of duplicates.
     pub duplicates: Option<PathBuf>,
+    /// A file of labelled references, a JSON object on each line.
+    pub references: Option<PathBuf>,
     /// A folder with the model for search by meaning.
     pub model: Option<PathBuf>,
     /// Where plots are written.
@@ -101,6 +106,7 @@ pub fn run(experiment: Experiment, setting: &Setting) -> Result<String> {
             Experiment::Finding => finding::run(setting).await,
             Experiment::Relevance => relevance::run(setting).await,
             Experiment::Duplicates => duplicates::run(setting).await,
+            Experiment::Citations => citations::run(setting).await,
             Experiment::Gao => gao::recall(setting).await,
             Experiment::Central => gao::central(setting).await,
             Experiment::Patterns => lookups::patterns(setting).await,

@@ -34,6 +34,9 @@ enum Command {
         /// A folder with the labelled sets, for `duplicates`
         #[arg(long)]
         duplicates: Option<PathBuf>,
+        /// A file of labelled references, for `citations`
+        #[arg(long)]
+        references: Option<PathBuf>,
         /// A folder with the model's files, for `finding` and `relevance`. Embeddings are kept beside it.
         #[arg(long)]
         model: Option<PathBuf>,
@@ -102,15 +105,18 @@ fn main() -> Result<()> {
             lubm,
             judged,
             duplicates,
+            references,
             model,
             plots,
             seed,
         } => {
-            let setting = Setting { collections, lubm, judged, duplicates, model, plots, seed };
+            let setting =
+                Setting { collections, lubm, judged, duplicates, references, model, plots, seed };
             let mut all = <Experiment as clap::ValueEnum>::value_variants().to_vec();
             all.retain(|one| match one {
                 Experiment::Relevance => setting.judged.is_some() && setting.model.is_some(),
                 Experiment::Duplicates => setting.duplicates.is_some(),
+                Experiment::Citations => setting.references.is_some(),
                 _ => true,
             });
             let chosen = if only.is_empty() { &all } else { &only };

@@ -15,7 +15,7 @@ use bibmesh_node::{
     Home, ImportRequest, InitRequest, InviteRequest, Node, ServeOptions, TopicPage,
 };
 use bibmesh_ontology::text;
-use bibmesh_query::search::Search;
+use bibmesh_query::search::{Outcome, Search, Sort};
 use bibmesh_query::sparql::{Scope, Sparql};
 use serde_json::json;
 
@@ -182,7 +182,10 @@ async fn federation(scratch: &Path, files: &[PathBuf]) -> Result<Vec<Arc<Node>>>
             }
         }
     }
-    nodes[0].sync(None).await?;
+    // The first groups' references may mean papers that have come since. The visitor is last.
+    for node in nodes.iter().rev() {
+        node.sync(None).await?;
+    }
     note(format_args!("That took {:.1} s.\n", started.elapsed().as_secs_f64()));
     Ok(nodes)
 }
@@ -255,6 +258,17 @@ async fn typical_phrase(node: &Node) -> Option<String> {
     counts.into_iter().min_by_key(|(_, count)| Reverse(*count)).map(|(phrase, _)| phrase)
 }
 
+/// Shows the most cited papers of the topic that has the most cited paper, if any is cited.
+fn tour_of_citations(client: &Client) -> Result<()> {
+    let most_cited = Search { sort: Sort::Cited, limit: RESULTS, ..Search::default() };
+    let all: Outcome =
+        client.post("search", &Search { year: "..".parse().ok(), ..most_cited.clone() })?;
+    let first = all.results.first().filter(|row| row.cited_by > Some(0));
+    let Some(topic) = first.and_then(|row| row.paper.topics.first()) else { return Ok(()) };
+    command(format!("search --topic {topic} --sort cited --limit {RESULTS}"))?;
+    search::show(client, &Search { topics: vec![topic.clone()], ..most_cited }, false).map(drop)
+}
+
 fn tour(client: &Client, phrases: &[String]) -> Result<()> {
     let all: TopicPage = client.get("topics", &NO_PARAMETERS)?;
     let row = |group: &bibmesh_node::Group| {
@@ -299,6 +313,7 @@ fn tour(client: &Client, phrases: &[String]) -> Result<()> {
         (request.peers, request.limit) = (Some(2), RESULTS);
         search::show(client, &request, true)?;
     }
+    tour_of_citations(client)?;
     command(format!("sparql '{QUERY}'"))?;
     sparql::show(client, Sparql::new(QUERY, Scope::Exact), false).map(drop)
 }

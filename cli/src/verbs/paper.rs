@@ -88,29 +88,44 @@ pub(super) fn show(client: &Client, paper: &str, json: bool) -> Result<()> {
             )?;
         }
     }
-    for (heading, rows) in
-        [("Other versions", &page.versions), ("Cites", &page.cites), ("Cited by", &page.cited_by)]
-    {
-        if !rows.is_empty() {
-            say!("\n{STRONG}{heading}{STRONG:#}")?;
-        }
-        rows.iter().try_for_each(|row| {
-            say!(
-                "{}  {FAINT}{}{FAINT:#}",
-                paper_lines("-", &row.paper, &row.held_by.join(", ")),
-                row.key
-            )
-        })?;
-    }
-    if page.cites_unknown > 0 {
-        say!("\nIt cites {} that no group holds.", counted(page.cites_unknown, "paper"))?;
-    }
+    list_related(&page)?;
     standing(&page.coverage).inspect(|line| note(format_args!("\n{line}")));
     if !page.unconsulted.is_empty() && page.coverage.withheld_from.is_empty() {
         note(format_args!(
             "{} could not be consulted for versions and files.",
             sanitise(&page.unconsulted.join(", "))
         ));
+    }
+    Ok(())
+}
+
+/// Its other versions, its references and the papers that cite it.
+fn list_related(page: &PaperPage) -> Result<()> {
+    let heading =
+        |text, count: usize| (count > 0).then(|| say!("\n{STRONG}{text}{STRONG:#}")).transpose();
+    let list = |mark: &str, row: &Row| {
+        let lines = paper_lines(mark, &row.paper, &row.held_by.join(", "));
+        say!("{lines}  {FAINT}{}{FAINT:#}", row.key)
+    };
+    heading("Other versions", page.versions.len())?;
+    page.versions.iter().try_for_each(|row| list("-", row))?;
+    heading("Cites", page.references.len())?;
+    for (number, reference) in (1..).zip(&page.references) {
+        let mark = format!("{number:>3}");
+        match page.cites.iter().find(|row| Some(row.paper.id) == reference.id) {
+            Some(row) => list(&mark, row)?,
+            None => say!("{FAINT}{mark}{FAINT:#}  {}", sanitise(&reference.text))?,
+        }
+    }
+    if page.cites_unknown > 0 {
+        say!("\nIt cites {} that no group holds.", counted(page.cites_unknown, "paper"))?;
+    }
+    heading("Cited by", page.cited_by.len())?;
+    for row in &page.cited_by {
+        list("-", row)?;
+        if let Some(sentence) = page.contexts.get(&row.paper.id) {
+            say!("   “{}”", sanitise(sentence))?;
+        }
     }
     Ok(())
 }

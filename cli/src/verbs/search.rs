@@ -4,8 +4,8 @@ use std::io::IsTerminal;
 
 use anyhow::Result;
 use bibmesh_ontology::PaperView;
-use bibmesh_query::Row;
 use bibmesh_query::search::{Coverage, Outcome, Search, Sort, is_field};
+use bibmesh_query::{Row, Wanted};
 use indicatif::{ProgressBar, ProgressStyle};
 use serde::Deserialize;
 use serde_json::Value;
@@ -120,9 +120,23 @@ pub(super) fn news(client: &Client, mut arguments: args::News, json: bool) -> Re
         note(format_args!("{}", coverage_line(outcome.results.len(), &outcome, &search)));
         outcome.coverage
     } else {
-        print(serde_json::from_value(reply)?, &search, false)?
+        let wanted = Vec::deserialize(&reply["wanted"])?;
+        let coverage = print(serde_json::from_value(reply)?, &search, false)?;
+        print_wanted(&wanted)?;
+        coverage
     };
     Ok(if exact { Ending::of(&coverage, available) } else { Ending::Done })
+}
+
+fn print_wanted(wanted: &[Wanted]) -> Result<()> {
+    if !wanted.is_empty() {
+        say!("\n{STRONG}This group cites these, and does not hold them{STRONG:#}")?;
+    }
+    for Wanted { paper: Row { paper, held_by, key, .. }, cited_here } in wanted {
+        let lines = paper_lines("-", paper, &held_by.join(", "));
+        say!("{lines}  {FAINT}{key}, cited by {} here{FAINT:#}", counted(*cited_here, "paper"))?;
+    }
+    Ok(())
 }
 
 fn advise(Outcome { notes, hint, .. }: &Outcome) {

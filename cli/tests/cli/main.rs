@@ -7,6 +7,7 @@ mod absence;
 mod audiences;
 mod audit;
 mod cases;
+mod citations;
 mod colleagues;
 mod conversions;
 mod damage;

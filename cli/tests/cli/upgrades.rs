@@ -68,6 +68,20 @@ fn a_member_that_has_yet_to_upgrade_is_named_and_its_old_mirror_answers_until_it
             found["results"].as_array().unwrap().iter().any(|row| row["held_by"][0] == "south")
         );
     }
+    let old = north.json(&["search", "--year", ".."])["results"].as_array().unwrap().clone();
+    let printed = |it: &serde_json::Value| {
+        format!("{}. {}. Ring Press, {}.\n", it["authors"][0], it["title"], it["year"])
+            .replace('"', "")
+    };
+    let list = String::from_iter(old.iter().map(printed));
+    let citing = format!("@misc{{survey, title = {{A Survey}}, cited-references = {{{list}}}}}");
+    north.run(&["import", "--private", &north.file("citing.bib", citing)]);
+    assert_eq!(
+        north.count("?p cito:cites ?q", &["--scope", "local"]).0,
+        old.len() as u64,
+        "{list}"
+    );
+
     let has_south = |group: &Group| {
         let mirrors = group.json(&["mirrors"]);
         let mut mirrors = mirrors["mirrors"].as_array().unwrap().iter();

@@ -127,6 +127,11 @@ pub(crate) fn describe(kind: &str, fields: &[&Field], commands: &Commands) -> Dr
             }
         }
     }
+    // Web of Science's field, in which a line's end matters, and Scopus's.
+    for list in values("cited-references").chain(values("references")) {
+        let lines = Vec::from_iter(list.lines().map(|line| latex::to_unicode(line, commands)));
+        draft.set(Fact::References, &lines.join("\n"));
+    }
     // Many people give the edition in a note. Nothing else of the note is shared.
     static EDITION: LazyLock<Regex> = LazyLock::new(|| {
         pattern(r"(?i)^(\d+(?:st|nd|rd|th)|second|third|fourth|fifth) ed(?:ition|\.)")

@@ -7,12 +7,13 @@ mod degrees;
 mod kinds;
 mod links;
 pub(crate) mod names;
+pub(crate) mod references;
 mod subjects;
 
 use std::collections::HashSet;
 use std::hash::Hash;
 
-use bibmesh_ontology::{Citation, Description, Detail, Doi, Field, Kind, Name, Scheme};
+use bibmesh_ontology::{Citation, Description, Detail, Doi, Field, Kind, Name, Reference, Scheme};
 
 pub(crate) use self::dates::MONTHS;
 pub(crate) use self::degrees::Degree;
@@ -62,6 +63,8 @@ pub(crate) enum Fact {
     Cites(Scheme),
     /// Cited works, each by an identifier with its scheme.
     Citations,
+    /// A reference list, as printed.
+    References,
     /// A label that may name the degree of a thesis.
     Degree,
     /// A private note, in which a line such as `DOI: …` gives an identifier.
@@ -108,6 +111,10 @@ impl Draft {
                 return raw
                     .lines()
                     .for_each(|line| self.add_labelled(line.split_whitespace().take(2)));
+            }
+            Fact::References => {
+                let list = references::of_list(raw);
+                return list.iter().for_each(|text| self.add_reference(text, &[], None));
             }
             Fact::Extra => return self.add_labelled(raw.split_whitespace()),
             Fact::Volume
@@ -210,6 +217,24 @@ impl Draft {
                 d.citations.extend(links::identifier(scheme, &text).map(Citation::Identifier));
             }
             _ => {}
+        }
+    }
+
+    /// Adds a reference as printed, with the identifiers that the source gives beside it.
+    pub(crate) fn add_reference(
+        &mut self,
+        raw: &str,
+        given: &[(Scheme, &str)],
+        context: Option<String>,
+    ) {
+        let Reference { text, mut identifiers, .. } = references::printed(markup::plain(raw));
+        identifiers
+            .extend(given.iter().filter_map(|(scheme, it)| links::identifier(*scheme, it.trim())));
+        drop_repeats(&mut identifiers);
+        let d = &mut self.description;
+        d.citations.extend(identifiers.iter().cloned().map(Citation::Identifier));
+        if !(text.is_empty() && identifiers.is_empty()) {
+            d.references.push(Reference { text, identifiers, context, cited: None });
         }
     }
 

@@ -42,6 +42,9 @@ pub(super) struct Line {
     pub(super) cells: String,
     /// The font size of the line's largest letters, in points.
     pub(super) size: f64,
+    /// Where it starts and ends, in points from the left of the page.
+    pub(super) left: f64,
+    pub(super) right: f64,
     /// The position of the baseline, in points from the top of the page.
     pub(super) y: f64,
     /// `y` as a fraction of the page's height.
@@ -168,7 +171,17 @@ impl Line {
             }
         }
         let [text, cells] = [text, cells].map(|it| text::tidy(&without_ligatures(&it)));
-        Self { text, cells, size, y: baseline, depth: baseline / height, is_upright }
+        let left = signs.iter().find(|it| !it.text.trim().is_empty()).unwrap_or(largest).start;
+        Self {
+            text,
+            cells,
+            size,
+            left,
+            right: end,
+            y: baseline,
+            depth: baseline / height,
+            is_upright,
+        }
     }
 }
 

@@ -197,3 +197,50 @@ fn json_ld_says_what_it_drops() {
         (2, vec![(3, "year"), (4, "http://a.example/no iri")])
     );
 }
+
+#[test]
+fn references_are_kept_as_each_source_prints_them() {
+    let (one, two) = ("Roe, R., Rings (1999) Ring Lett., 3", "Poe P, 2001, OAK, DOI 10.5555/oak");
+    for (name, content) in [
+        ("scopus.csv", format!("Title,Year,References\nGossip,2004,\"{one}; {two}\"")),
+        (
+            "scopus.ris",
+            format!(
+                "TY  - JOUR\nTI  - Gossip\nDB  - Scopus\nN1  - References: {one}; \n{two}\nN1  - SECRET, 1999, a.b.\nER  - "
+            ),
+        ),
+        ("scopus.bib", format!("@article{{a, title = {{Gossip}}, references = {{{one}; {two}}}}}")),
+        (
+            "wos.bib",
+            format!("@article{{a, title = {{Gossip}}, Cited-References = {{{one}\n   {two}}}}}"),
+        ),
+        (
+            "wos.txt",
+            format!("FN Web of Science\nVR 1.0\nPT J\nTI Gossip\nCR {one}\n   {two}\nER\n"),
+        ),
+        (
+            "crossref.json",
+            format!(
+                r#"{{"title": ["Gossip"], "reference": [{{"unstructured": "{one}"}}, {{"unstructured": "{two}"}}]}}"#
+            ),
+        ),
+        (
+            "pubmed.xml",
+            format!(
+                "<PubmedArticleSet><PubmedArticle><MedlineCitation><Article><ArticleTitle>Gossip</ArticleTitle></Article></MedlineCitation><PubmedData>\
+                <ReferenceList><Reference><Citation>{one}</Citation></Reference><Reference><Citation>{two}</Citation></Reference></ReferenceList>\
+                </PubmedData></PubmedArticle></PubmedArticleSet>"
+            ),
+        ),
+    ] {
+        let import = import(name, &content);
+        let references =
+            import.papers()[0].references.iter().map(|it| (&*it.text, it.identifiers.len()));
+        assert_eq!(Vec::from_iter(references), [(one, 0), (two, 1)], "{name}");
+    }
+    let remarks =
+        import("own.csv", "Title,Year,References\nGossip,2004,ask Bob; see my notes of 2019");
+    let note =
+        import("own.ris", format!("TY  - JOUR\nTI  - Gossip\nN1  - References: {one}\nER  - "));
+    assert!([remarks, note].iter().all(|it| it.papers()[0].references.is_empty()));
+}

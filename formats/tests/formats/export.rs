@@ -45,9 +45,12 @@ fn an_export_in_another_format_keeps_keys_facts_and_private_fields() {
             let keyed = |import: &Import| -> Vec<_> {
                 let papers =
                     import.entries.iter().filter_map(|it| Some((&it.key, it.description()?)));
-                // Only BibTeX can protect capitals.
-                let plain =
-                    |it: &Description| Description { protected_words: Vec::new(), ..it.clone() };
+                // Only BibTeX can protect capitals. Printed references go along as a field of one's own.
+                let plain = |it: &Description| Description {
+                    protected_words: Vec::new(),
+                    references: Vec::new(),
+                    ..it.clone()
+                };
                 papers.map(|(key, it)| (key.clone(), plain(it))).collect()
             };
             assert_eq!(keyed(&again), keyed(&first), "{name} as {format}:\n{export}");

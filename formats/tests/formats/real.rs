@@ -262,3 +262,46 @@ fn both_taxonomies_load() {
         assert!(specs.iter().all(|spec| spec.code.len() <= 45), "{file}");
     }
 }
+
+/// How many references each PDF prints, in the order of their names. The counts are model-labelled.
+const PRINTED: [usize; 20] =
+    [47, 73, 76, 24, 107, 16, 44, 25, 64, 93, 83, 68, 66, 31, 9, 6, 1, 7, 6, 49];
+
+/// The DOIs that pdftotext shows after the last heading of a reference list, as far as their line goes.
+fn shown_dois(pdf: &Path) -> Vec<String> {
+    let output =
+        std::process::Command::new("pdftotext").arg("-raw").arg(pdf).arg("-").output().unwrap();
+    let text = String::from_utf8_lossy(&output.stdout).to_lowercase();
+    let heading = regex::Regex::new(r"(?m)^\W*(\d+\.? )?references\W*$").unwrap();
+    let (before, list) = text.split_at(heading.find(&text).unwrap().start());
+    let doi = regex::Regex::new(r"10\.\d{4,9}/[^\s]*[0-9a-z]").unwrap();
+    let mut dois = Vec::from_iter(doi.find_iter(list).map(|it| it.as_str().to_owned()));
+    // The paper's own is on its first page, or on all.
+    let first_page = before.split('\u{c}').next().unwrap();
+    dois.retain(|doi| !first_page.contains(doi.as_str()));
+    dois
+}
+
+#[test]
+#[ignore = "needs ../shared and pdftotext"]
+fn reference_lists_of_many_layouts_are_read() {
+    let mut pdfs = files("data/pdfs");
+    pdfs.retain(|path| path.extension().is_some_and(|it| it == "pdf"));
+    pdfs.sort();
+    let (mut near, mut found, mut shown) = (0, 0, 0);
+    for (pdf, printed) in pdfs.iter().zip(PRINTED) {
+        let references = bibmesh_formats::read_pdf(fs::read(pdf).unwrap()).unwrap().references;
+        let identifiers = Vec::from_iter(references.iter().flat_map(|it| &it.identifiers));
+        let is_cited = |doi: &String| identifiers.iter().any(|it| it.value.starts_with(doi));
+        let (cited, missed): (Vec<_>, Vec<_>) = shown_dois(pdf).into_iter().partition(is_cited);
+        println!(
+            "{pdf:?}: {} of {printed}; {} DOIs, not {missed:?}",
+            references.len(),
+            cited.len()
+        );
+        near += usize::from(10 * references.len().abs_diff(printed) <= printed);
+        (found, shown) = (found + cited.len(), shown + cited.len() + missed.len());
+    }
+    println!("{near} lists have about their length; {found} of {shown} DOIs");
+    assert!(near >= 17 && 10 * found >= 9 * shown);
+}

@@ -75,7 +75,7 @@ pub(crate) const OAI: &str = r#"<?xml version="1.0" encoding="UTF-8"?>
 pub(crate) const CITESEERX: &str = "<document>
 <doi>10.1.1.1.1</doi><doicluster>7</doicluster><title>Café Routing</title>
 <authors>Jörg Müller,  Rita Roe</authors><year>2009</year><venue />
-<citations><citation><raw>SECRET</raw><clusterid>8</clusterid></citation></citations>
+<citations><citation><raw>P. Poe. Trees.</raw><clusterid>8</clusterid></citation></citations><note>SECRET</note>
 </document>
 ";
 

@@ -7,9 +7,8 @@ use axum::extract::Path;
 use axum::http::header;
 use bibmesh_formats::ExportFormat;
 use bibmesh_ontology::PaperId;
-use bibmesh_query::PaperPage;
-use bibmesh_query::Work;
 use bibmesh_query::search::{Facets, MAX_RESULTS, Outcome, Search, Sort};
+use bibmesh_query::{PaperPage, Wanted, Work};
 use bibmesh_store::Audience;
 use schemars::{JsonSchema, Schema};
 use serde::{Deserialize, Serialize};
@@ -110,6 +109,8 @@ pub(super) struct News {
     outcome: Outcome,
     #[serde(skip_serializing_if = "Option::is_none")]
     text: Option<String>,
+    /// The papers that this group cites most and does not hold, whenever they were added.
+    wanted: Vec<Wanted>,
 }
 
 pub(super) async fn news(
@@ -139,7 +140,8 @@ pub(super) async fn news(
         Some(format) => Some(format_works(&app.node.resources, works, format, audience).await?),
         None => None,
     };
-    Ok(Json(News { outcome, text }))
+    let wanted = app.node.peer().wanted(limit, audience).await?;
+    Ok(Json(News { outcome, text, wanted }))
 }
 
 #[derive(Deserialize, JsonSchema)]

@@ -119,8 +119,8 @@ impl<'a> Attacher<'a> {
         let since_1970 =
             metadata.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
         let modified = since_1970.map_or(0, |time| time.as_nanos() as u64);
-        let is_unchanged = |(old, ..): &(Attachment, _, _)| {
-            (old.modified, old.file.bytes) == (modified, metadata.len())
+        let is_unchanged = |(old, extract, _): &(Attachment, Extract, _)| {
+            (old.modified, old.file.bytes) == (modified, metadata.len()) && !extract.is_outdated
         };
         if let Some(kept) = self.kept(earlier)?.filter(is_unchanged) {
             return Ok(Ok(kept));
@@ -129,7 +129,7 @@ impl<'a> Attacher<'a> {
             .folder
             .map_or_else(|| FileFolder::identify(path), |folder| folder.add(path))
             .map_err(at(path))?;
-        let known = self.snapshot.extract(file)?;
+        let known = self.snapshot.extract(file)?.filter(|it| !it.is_outdated);
         let is_new = known.is_none();
         let copy = self.folder.map_or(path.into(), |folder| folder.path(file));
         let extract = known.map_or_else(|| crate::reading::pdf(&copy), Ok)?;

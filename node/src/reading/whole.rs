@@ -5,7 +5,9 @@ use std::fs::File;
 use std::path::Path;
 use std::time::Duration;
 
-use bibmesh_formats::{Manuscript, OaiPage, ReadError, read_oai_page, read_pdf, read_taxonomy};
+use bibmesh_formats::{
+    Manuscript, OaiPage, PdfContent, ReadError, read_oai_page, read_pdf, read_taxonomy,
+};
 use bibmesh_ontology::TopicSpec;
 use bibmesh_store::Extract;
 use bibmesh_worker::{Entry, Host, Job, Limits, Running, Step};
@@ -50,10 +52,10 @@ impl Job for Pdf {
 
     fn run(self, _: Host<Self>) -> Extract {
         match std::fs::read(self.0).map(read_pdf) {
-            Ok(Ok(content)) => {
-                let is_blank = content.text.is_empty();
-                let trouble = is_blank.then(|| "the PDF has no text, as if it were scanned".into());
-                Extract { description: content.description, text: content.text, trouble }
+            Ok(Ok(PdfContent { description, text, references })) => {
+                let trouble =
+                    text.is_empty().then(|| "the PDF has no text, as if it were scanned".into());
+                Extract { description, text, trouble, references, is_outdated: false }
             }
             Ok(Err(error)) => troubled(error),
             Err(error) => troubled(error),

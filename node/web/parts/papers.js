@@ -86,9 +86,9 @@ function reasons({ why, held_by: holders = [] }) {
 /**
  * @param {Api.Paper & Partial<Api.Row>} paper
  * @param {Taxonomy} taxonomy
- * @param {{ matched?: string[], note?: string, group?: string }} [extras] `group` tells the paper from another with its id
+ * @param {{ matched?: string[], note?: string, group?: string, quote?: string }} [extras] `group` tells the paper from another with its id, and `quote` stands for its abstract
  */
-export function paperItem(paper, taxonomy, { matched = [], note, group } = {}) {
+export function paperItem(paper, taxonomy, { matched = [], note, group, quote } = {}) {
   const href = paperAddress(paper.id, group);
   const holders = paper.held_by && holderLinks(paper.held_by);
   return h(
@@ -99,7 +99,9 @@ export function paperItem(paper, taxonomy, { matched = [], note, group } = {}) {
     imprint(paper),
     paper.passage
       ? h('p', { class: 'excerpt passage' }, `Page ${paper.passage.page}: …${paper.passage.text}…`)
-      : evidence(paper, matched),
+      : quote
+        ? h('p', { class: 'excerpt passage' }, `“${quote}”`)
+        : evidence(paper, matched),
     paper.key && h('p', { class: 'reasons' }, h('code', {}, paper.key), reasons(paper)),
     h(
       'footer',

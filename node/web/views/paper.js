@@ -13,7 +13,7 @@ import { topicInput } from '../parts/topics.js';
 import { count, list, size } from '../wording.js';
 import { paperActions, paperMarks } from './library/paper.js';
 import { actions, pdfButton } from './paper/actions.js';
-import { citationGraph } from './paper/graph.js';
+import { citations } from './paper/citations.js';
 import { remarks } from './paper/remarks.js';
 
 const SIMILAR = 6;
@@ -185,35 +185,6 @@ function topicsForm({ id, topics }, taxonomy) {
       action('Classify again', () => save(null)),
     ),
   );
-}
-
-/**
- * @param {Api.PaperPage} page
- * @param {Visit['taxonomy']} taxonomy
- */
-function citations(page, taxonomy) {
-  const { cites, cites_unknown: unknown, cited_by: citing } = page;
-  if (cites.length + unknown + citing.length === 0) {
-    const advice = 'No group’s bibliography says what this paper cites, or that another cites it.';
-    return section('Citations', h('p', { class: 'hint' }, advice));
-  }
-  const unlisted =
-    unknown > 0 &&
-    h('p', { class: 'hint' }, `It cites ${count(unknown, 'paper')} not listed here.`);
-  return [
-    cites.length + citing.length > 0 &&
-      section(
-        'Citations',
-        citationGraph(page),
-        h(
-          'p',
-          { class: 'hint' },
-          'Above it are the papers that cite it, and below it those that it cites.',
-        ),
-      ),
-    cites.length + unknown > 0 && section('Cites', paperList(cites, taxonomy), unlisted),
-    citing.length > 0 && section('Cited by', paperList(citing, taxonomy)),
-  ];
 }
 
 /**

@@ -1,9 +1,10 @@
 //! What a paper cites, and what cites it.
 
+use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use bibmesh_ontology::vocabulary::CITES;
-use bibmesh_ontology::{Citation, Identifier, Paper, PaperId, Pattern, Term};
+use bibmesh_ontology::{Citation, Identifier, Paper, PaperId, Pattern, Term, Triple};
 use bibmesh_store::Audience;
 
 use super::lookup::{Lookup, unite};
@@ -16,6 +17,9 @@ use crate::work::Work;
 
 /// The most cited or citing papers that a page lists.
 const MAX_LINKS: usize = 200;
+
+/// The references of at most so many cited, and as many citing papers are read in turn.
+const MAX_FOLLOWED: usize = 60;
 
 fn cited_in(id: PaperId) -> Pattern {
     [Some(Term::iri(&id.to_string())), Some(Term::iri(CITES)), None]
@@ -38,6 +42,16 @@ impl Links {
             _ = if pattern < outgoing { cited.insert(object) } else { citing.insert(subject) };
         }
         Ok(Self { cited, citing })
+    }
+
+    pub(super) fn has_citing(&self, work: &Work) -> bool {
+        work.paper.ids().any(|id| self.citing.contains(&Term::iri(&id.to_string())))
+    }
+
+    fn ids(&self) -> impl Iterator<Item = PaperId> {
+        [&self.cited, &self.citing]
+            .into_iter()
+            .flat_map(|it| it.iter().filter_map(paper_id).take(MAX_FOLLOWED))
     }
 }
 
@@ -66,20 +80,61 @@ pub(super) fn unlisted(found: &BTreeSet<Term>, at_home: &BTreeSet<Term>) -> BTre
     found.iter().filter(is_paper).skip(MAX_LINKS).chain(narrow).cloned().collect()
 }
 
-/// The IRIs of what a paper cites, in any record of it that `audience` sees.
-pub(crate) async fn cited_by(
-    resources: &Resources,
-    id: PaperId,
-    audience: Audience,
-    is_local: bool,
-) -> Result<Vec<String>> {
-    let mut lookup = match is_local {
-        true => Lookup::at_home(resources, audience),
-        false => Lookup::open(resources, audience).await,
-    };
-    let triples = lookup.triples(vec![cited_in(id)]).await?;
-    let iris = BTreeSet::from_iter(triples.iter().filter_map(|(_, [.., cited])| cited.as_iri()));
-    Ok(iris.into_iter().map(String::from).collect())
+/// The citations among a paper's neighbours. `lookup` may be asked about those that it has `found`.
+pub(super) async fn among(
+    neighbours: [&[Work]; 2],
+    (lookup, found): (&mut Lookup<'_>, &Links),
+    home: &mut Lookup<'_>,
+) -> Result<Vec<[PaperId; 2]>> {
+    let papers = neighbours.into_iter().flatten().map(|work| &work.paper);
+    let names = papers.clone().flat_map(|it| it.cited_as().map(|iri| (Term::iri(&iri), it.id)));
+    let names = BTreeMap::from_iter(names);
+    let mut triples = home.triples(papers.flat_map(Paper::ids).map(cited_in).collect()).await?;
+    if found.ids().nth(1).is_some() {
+        triples.extend(lookup.triples(found.ids().map(cited_in).collect()).await?);
+    }
+    let ends =
+        |(_, [citing, _, cited]): (_, Triple)| Some([*names.get(&citing)?, *names.get(&cited)?]);
+    let links = triples.into_iter().filter_map(ends).filter(|[citing, cited]| citing != cited);
+    Ok(Vec::from_iter(BTreeSet::from_iter(links)))
+}
+
+/// The papers that citations tie a paper to.
+pub(crate) struct Neighbours {
+    /// The IRIs of what it cites.
+    pub(crate) cited: Vec<String>,
+    /// The papers that are cited together with it, each with how often, the most often first.
+    pub(crate) cocited: Vec<(PaperId, usize)>,
+}
+
+impl Neighbours {
+    /// As the records that `audience` sees have them.
+    pub(crate) async fn of(
+        resources: &Resources,
+        paper: &Paper,
+        audience: Audience,
+        is_local: bool,
+    ) -> Result<Self> {
+        let mut lookup = match is_local {
+            true => Lookup::at_home(resources, audience),
+            false => Lookup::open(resources, audience).await,
+        };
+        let Links { cited, citing } = Links::of(&mut lookup, paper).await?;
+        let citing =
+            Vec::from_iter(citing.iter().filter_map(paper_id).take(MAX_FOLLOWED).map(cited_in));
+        let beside = if citing.is_empty() { Vec::new() } else { lookup.triples(citing).await? };
+        let beside =
+            beside.iter().filter_map(|(citer, [.., cited])| Some((paper_id(cited)?, citer)));
+        let beside = Vec::from_iter(BTreeSet::from_iter(beside));
+        let counted = beside.chunk_by(|a, b| a.0 == b.0).map(|citers| (citers[0].0, citers.len()));
+        let mut cocited =
+            Vec::from_iter(counted.filter(|(id, _)| paper.ids().all(|own| own != *id)));
+        cocited.sort_by_key(|(_, count)| Reverse(*count));
+        Ok(Self {
+            cited: cited.iter().filter_map(Term::as_iri).map(String::from).collect(),
+            cocited,
+        })
+    }
 }
 
 pub(crate) async fn add_citations(

@@ -13,7 +13,7 @@ use bibmesh_store::{Audience, PaperLookup};
 use crate::coverage::Coverage;
 use crate::error::{QueryError, Result};
 use crate::gateway::{Gateway, Reader, paper_id, placed_about};
-use crate::holder::GroupRecord;
+use crate::holder::{GroupRecord, HolderId};
 use crate::mirror::locate::has_described_papers;
 use crate::records;
 use crate::resources::Resources;
@@ -152,6 +152,25 @@ impl<'a> Lookup<'a> {
         unite(&mut records, found.concat());
         records.sort_by(|a, b| a.holder.cmp(&b.holder));
         Ok((records, coverage))
+    }
+
+    /// As [`Lookup::consult`], of this home and of the groups that hold any of these works.
+    pub(super) async fn consult_holders(
+        &self,
+        works: &[Work],
+        sought: &[PaperLookup],
+    ) -> Result<Vec<GroupRecord>> {
+        let mut found = records::own(self.resources, sought, self.audience).await?;
+        if let Some((gateway, _)) = &self.others {
+            let mut groups = gateway.sharing();
+            groups.retain(|group| works.iter().any(|it| it.is_held_by(HolderId::Member(*group))));
+            if !groups.is_empty() {
+                found.extend(gateway.records_of(groups, sought).await.0);
+            }
+        }
+        let mut records = found.concat();
+        records.sort_by(|a, b| a.holder.cmp(&b.holder));
+        Ok(records)
     }
 }
 

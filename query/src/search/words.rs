@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use bibmesh_ontology::analysis::{self, Word, is_id_term};
-use bibmesh_ontology::{Name, Paper, id_terms, text};
+use bibmesh_ontology::{Name, Paper, PaperId, id_terms, text};
 use bibmesh_similarity::Score;
 use bibmesh_store::{Audience, Condition, Test, text_to_embed};
 
@@ -243,11 +243,13 @@ impl Words {
         Self { manner: Manner::News(audience), ..Self::default() }
     }
 
-    /// A search for the papers that are like `paper`, which cites what has these IRIs.
-    pub(crate) fn like(paper: &Paper, cited: &[String]) -> Self {
+    /// A search for the papers that are like `paper`. `cited` has the IRIs of what it cites, and `cocited`
+    /// the papers that are cited together with it, with how often.
+    pub(crate) fn like(paper: &Paper, cited: &[String], cocited: &[(PaperId, usize)]) -> Self {
         /// Only this many authors and references are used, so that they do not outweigh the words.
         const MAX_AUTHORS: usize = 6;
         const MAX_CITED: usize = 48;
+        const MAX_COCITED: usize = 12;
         let description = &paper.description;
         let mut words = Self { manner: Manner::Like, ..Self::default() };
         words.add_text(&description.title, true);
@@ -264,6 +266,10 @@ impl Words {
         let cited =
             cited.iter().take(MAX_CITED).filter_map(|iri| iri.parse().ok()).map(id_terms::of_id);
         words.wanted.extend(citing.chain(cited).map(|name| SearchTerm::term(name, 0.7)));
+        let together = |&(id, times): &(PaperId, usize)| {
+            SearchTerm::term(id_terms::of_id(id), 0.7 * (times as f32).sqrt())
+        };
+        words.wanted.extend(cocited.iter().take(MAX_COCITED).map(together));
 
         let doi = description.doi.as_ref().and_then(|doi| id_terms::of_typed(doi.as_str()));
         let itself = doi.into_iter().chain([id_terms::of_id(paper.id)]);

@@ -278,7 +278,8 @@ impl Matcher {
                 Paper::from_triples(id, own.iter().chain(triples), snapshot.taxonomy())
             }
         };
-        (paper.description.summary, paper.description.citations) = (None, Vec::new());
+        paper.description.summary = None;
+        paper.description.forget_citations();
         Ok(EventPayload::Paper(Box::new(paper)))
     }
 

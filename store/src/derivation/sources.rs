@@ -1,16 +1,17 @@
-//! What papers are derived from: clusters of entries, the citations among them, and given topics.
+//! What papers are derived from: clusters of entries, their files, and given topics.
 
-use bibmesh_ontology::{Citation, Description, Paper, PaperId, TopicId};
+use bibmesh_ontology::{Description, Paper, PaperId, Reference, TopicId};
 use bibmesh_similarity::Context;
-use foldhash::{HashMap, HashSet};
+use foldhash::HashSet;
 use redb::{Table, WriteTransaction};
 
 use crate::audience::Audience;
 use crate::collection::CollectionId;
 use crate::entries::{ChangingEntries, StoredEntry};
 use crate::error::Result;
+use crate::files::ChangingFiles;
 use crate::links::Link;
-use crate::matching::{Cluster, Clusters, Work};
+use crate::matching::{Cluster, Clusters, Member, Work};
 use crate::rows;
 use crate::sample::Sample;
 use crate::tables::{KEYS, LINKS, Serial, StoredPaper, serials_of};
@@ -31,8 +32,6 @@ pub(super) struct Sources<'t> {
     topics: &'t Topics,
 
     alone: &'t HashSet<Serial>,
-    /// The id and the aliases of each cited entry's paper.
-    cited: HashMap<Serial, Vec<PaperId>>,
 }
 
 impl<'t> Sources<'t> {
@@ -47,7 +46,6 @@ impl<'t> Sources<'t> {
             links: transaction.open_table(LINKS)?,
             topics,
             alone,
-            cited: HashMap::default(),
         })
     }
 
@@ -56,17 +54,19 @@ impl<'t> Sources<'t> {
         Clusters { entries, links, alone }.around(start)
     }
 
-    pub(super) fn drafts(
-        &mut self,
-        all: &ChangingEntries,
-        mut cluster: Cluster,
-    ) -> Result<Vec<Draft>> {
+    pub(super) fn drafts(&self, files: &ChangingFiles, mut cluster: Cluster) -> Result<Vec<Draft>> {
         let mut drafts = Vec::new();
         for work in std::mem::take(&mut cluster.works) {
             let entries = cluster.serials_of(&work);
             let Work { id, mut description, members } = work;
             let StoredEntry { collection, audience, .. } = cluster.members[members[0]].stored;
-            self.resolve_citations(all, &mut description, audience)?;
+            if description.references.is_empty() {
+                description.references = printed_in(
+                    files,
+                    members.iter().map(|at| &cluster.members[*at]),
+                    &description,
+                )?;
+            }
             let topics = self.given_topics(members.iter().map(|at| &cluster.members[*at].stored));
             let has_topics = topics.is_some();
             let paper = Paper { id, description, topics: topics.unwrap_or_default() };
@@ -102,51 +102,6 @@ impl<'t> Sources<'t> {
         Some(self.topics.classifier.stated(&classes)).filter(|topics| !topics.is_empty())
     }
 
-    /// Points citations by identifier at the cited paper, where this peer holds it. They point at
-    /// its aliases too, which watches and queries may name.
-    fn resolve_citations(
-        &mut self,
-        entries: &ChangingEntries,
-        description: &mut Description,
-        audience: Audience,
-    ) -> Result<()> {
-        let mut by_alias = Vec::new();
-        for citation in &mut description.citations {
-            let Citation::Identifier(identifier) = citation else { continue };
-            let holders = rows::values_for(&self.links, Link::known_as(identifier, audience).0)?;
-            let Some(&serial) = holders.first() else { continue };
-            if !self.cited.contains_key(&serial) {
-                let cluster = self.cluster(entries, serial)?;
-                for work in &cluster.works {
-                    let ids =
-                        Vec::from_iter([work.id].into_iter().chain(work.description.other_ids()));
-                    self.cited
-                        .extend(cluster.serials_of(work).into_iter().map(|it| (it, ids.clone())));
-                }
-            }
-            // A book's DOI that its chapters carry too does not say which of them is cited.
-            let ids = self.cited.get(&serial);
-            let is_plain = holders
-                .iter()
-                .all(|holder| self.cited.get(holder).is_none_or(|it| Some(it) == ids));
-            if let Some([id, aliases @ ..]) = ids.filter(|_| is_plain).map(Vec::as_slice) {
-                *citation = Citation::Paper(*id);
-                by_alias.extend(aliases.iter().copied().map(Citation::Paper));
-            }
-        }
-        description.citations.extend(by_alias);
-        Ok(())
-    }
-
-    /// The entries that cite a paper by one of its identifiers.
-    pub(super) fn citers_of(&self, cited: &StoredPaper) -> Result<Vec<Serial>> {
-        let mut citers = Vec::new();
-        for name in cited.paper.description.citable_as() {
-            citers.extend(rows::values_for(&self.links, Link::citing(&name, cited.audience).0)?);
-        }
-        Ok(citers)
-    }
-
     /// Learns the classifier's context from a collection, for the papers of one audience. Entries
     /// that this audience does not see are left out.
     pub(super) fn learn(
@@ -166,4 +121,23 @@ impl<'t> Sources<'t> {
         }
         Ok(sample.train(&self.topics.classifier))
     }
+}
+
+/// The longest reference list among those of a paper's files that are the paper itself.
+fn printed_in<'m>(
+    files: &ChangingFiles,
+    members: impl Iterator<Item = &'m Member>,
+    paper: &Description,
+) -> Result<Vec<Reference>> {
+    let mut lists = Vec::new();
+    for Member { stored, .. } in members {
+        let filed = stored.filed.description().unwrap_or(paper);
+        for attachment in stored.attachments() {
+            let extract = files.extract(attachment.file)?;
+            lists.extend(
+                extract.filter(|it| it.is_of(paper) || it.is_of(filed)).map(|it| it.references),
+            );
+        }
+    }
+    Ok(lists.into_iter().max_by(|a, b| (a.len(), a).cmp(&(b.len(), b))).unwrap_or_default())
 }

@@ -28,9 +28,6 @@ impl Filing {
         self.others.added.extend(new.anchor.map(|anchor| Link::anchored(anchor).to(serial)));
         let Some(description) = new.description() else { return };
         self.identities.added.extend(links::of_entry(new, &description).map(|it| it.to(serial)));
-        let cited = links::of_citations(&description, new.audience);
-        self.others.added.extend(cited.map(|link| link.to(serial)));
-        self.disturbed.extend(description.citable_as().map(|it| Link::citing(&it, new.audience)));
     }
 
     pub(super) fn unfile(
@@ -49,16 +46,13 @@ impl Filing {
             self.identities.removed.push(link.to(serial));
             self.disturbed.push(link);
         }
-        let cited = links::of_citations(&description, old.audience);
-        self.others.removed.extend(cited.map(|link| link.to(serial)));
-        self.disturbed.extend(description.citable_as().map(|it| Link::citing(&it, old.audience)));
         Ok(())
     }
 
     pub(super) fn write(&mut self, transaction: &WriteTransaction) -> Result<()> {
         let mut identities = std::mem::take(&mut self.identities);
-        identities.apply_to_links(transaction)?;
-        std::mem::take(&mut self.others).apply_to_links(transaction)?;
+        identities.apply_to(transaction, LINKS)?;
+        std::mem::take(&mut self.others).apply_to(transaction, LINKS)?;
         match self.written.is_empty() {
             true => self.written = identities.added,
             false => self.written.append(&mut identities.added),

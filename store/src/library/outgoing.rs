@@ -10,6 +10,7 @@ use crate::collection::CollectionId;
 use crate::decisions::{Decision, Part};
 use crate::entries::StoredEntry;
 use crate::error::Result;
+use crate::files::ChangingFiles;
 use crate::origin::Origin;
 use crate::replica::record::{self, Content, Record, RecordId, Settings, Slot, Value};
 use crate::replica::{Line, Replica, load_record, save_record};
@@ -265,11 +266,18 @@ impl Writer<'_> {
         slots.extend(read.difference(&files).copied().map(Slot::Extract));
         values.extend(files.difference(&read).map(|file| (now, Value::Extract(*file, None))));
         slots.extend(values.iter().map(|(_, value)| value.slot()));
+        // A file's references are shared with its paper, even if the file is not.
+        let mut cites_others = false;
+        for file in read.symmetric_difference(&files) {
+            let extract = ChangingFiles::within(&self.library.transaction)?.extract(*file)?;
+            cites_others |= extract.is_some_and(|it| !it.references.is_empty());
+        }
         if slots.is_empty() {
             return Ok(());
         }
         self.write(id, &mut record, &slots, values)?;
         let is_seen = kept.is_none()
+            || cites_others
             || changed.iter().flat_map(|it| old.get(it).into_iter().chain(new.get(it))).any(shows);
         self.is_public |= was_public != record.is_public() || (was_public && is_seen);
         Ok(())

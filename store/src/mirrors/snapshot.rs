@@ -65,7 +65,7 @@ pub(super) fn by_group(stored: &StoredPaper) -> u64 {
 
 /// The mirrors as they were after one commit. A group without a mirror appears empty.
 pub struct MirrorSnapshot {
-    pub(super) transaction: Reading,
+    pub(crate) transaction: Reading,
     papers: Papers,
     taxonomy: Arc<Taxonomy>,
     text: Text,

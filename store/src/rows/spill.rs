@@ -66,6 +66,11 @@ impl Spill {
 
     /// Puts all the rows into a set.
     pub(crate) fn add_to(self, table: &mut Table<u128, &'static [u8]>) -> Result<()> {
+        self.merge(|rows| update(table, &[], rows))
+    }
+
+    /// Calls `each` with all the rows, sorted and in parts.
+    pub(super) fn merge(self, mut each: impl FnMut(&[Row]) -> Result<()>) -> Result<()> {
         let (Self { file, mut runs }, mut merged) = (self, Vec::new());
         while !runs.is_empty() {
             runs.iter_mut().try_for_each(|run| run.read_ahead(&file))?;
@@ -80,7 +85,7 @@ impl Spill {
                 // The stable sort finds the stretches that are in order, and only merges them.
                 merged.sort();
                 merged.dedup();
-                update(table, &[], &Vec::from_iter(merged.drain(..).map(unpack)))?;
+                each(&Vec::from_iter(merged.drain(..).map(unpack)))?;
             }
         }
         Ok(())

@@ -28,7 +28,7 @@ use crate::collection::{self, Destination};
 use crate::error::{Result, StoreError};
 use crate::files::{Attachment, Extract};
 use crate::library::Library;
-use crate::tables::{EXTRACTS, Serial, encode};
+use crate::tables::Serial;
 use crate::topics::Topics;
 
 /// A transaction. Nothing of it is seen before [`Import::commit`], and dropping it undoes it. If it
@@ -102,8 +102,7 @@ impl<'s> Import<'s> {
 
     /// Keeps what was read from a file, for as long as the file is kept.
     pub fn extract(&mut self, file: FileId, extract: &Extract) -> Result<()> {
-        let mut extracts = self.library.transaction.open_table(EXTRACTS)?;
-        Ok(extracts.insert(file.sha256, encode(extract)?.as_slice()).map(drop)?)
+        self.library.put_extract(file, extract)
     }
 
     /// Adds a triple as it is.

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use bibmesh_ontology::{Description, Paper, Tag, analysis, id_terms};
+use bibmesh_ontology::{Description, Paper, PaperId, Reference, Tag, analysis, id_terms};
 use bibmesh_similarity::duplicates::{Profile, Verdict};
 use serde::{Deserialize, Serialize};
 
@@ -27,19 +27,23 @@ pub enum PaperLookup {
     Tagged(Tag),
     /// The papers that may be this work, or a version of it.
     Like(Box<Description>),
+    /// The paper with this id, with its references.
+    References(PaperId),
+    /// Some papers that cite what has these IRIs, each with the sentence in which it does so.
+    Citing(Vec<String>),
 }
 
 impl PaperLookup {
     /// A [`PaperLookup::Like`] without the fields that it does not need, which may hold user notes.
     pub fn like(mut description: Description) -> Self {
         (description.summary, description.keywords, description.urls) = Default::default();
-        description.citations.clear();
+        description.forget_citations();
         Self::Like(Box::new(description))
     }
 }
 
 impl Searcher<'_> {
-    /// The papers for each of `sought`, without their citations.
+    /// The papers for each of `sought`, without their citations unless those are asked for.
     pub fn look_up(&self, sought: &[PaperLookup]) -> Result<Vec<Vec<Paper>>> {
         let tagged = self.ids_tagged(sought)?;
         let named = |terms: &[String]| self.papers_with(terms.iter().map(std::slice::from_ref));
@@ -48,9 +52,11 @@ impl Searcher<'_> {
                 PaperLookup::Named(term) => named(std::slice::from_ref(term))?,
                 PaperLookup::Tagged(tag) => named(&tagged[tag])?,
                 PaperLookup::Like(description) => self.like(description)?,
+                PaperLookup::References(id) => return named(&[id_terms::of_id(*id)]),
+                PaperLookup::Citing(iris) => return self.citing(iris),
             };
             papers.truncate(MAX_FOUND);
-            papers.iter_mut().for_each(|paper| paper.description.citations = Vec::new());
+            papers.iter_mut().for_each(|paper| paper.description.forget_citations());
             Ok(papers)
         };
         sought.iter().map(found).collect()
@@ -87,6 +93,19 @@ impl Searcher<'_> {
         Ok(papers)
     }
 
+    fn citing(&self, iris: &[String]) -> Result<Vec<Paper>> {
+        let terms = Vec::from_iter(iris.iter().take(MAX_FOUND).map(|it| id_terms::of_citing(it)));
+        let is_wanted =
+            |it: &Reference| it.context.is_some() && it.iris().any(|iri| iris.contains(&iri));
+        let with_sentence = |Paper { id, description, .. }| {
+            let references = vec![description.references.into_iter().find(is_wanted)?];
+            let description = Description { references, ..Description::default() };
+            Some(Paper { id, description, topics: Vec::new() })
+        };
+        let papers = self.papers_with(terms.iter().map(std::slice::from_ref))?;
+        Ok(papers.into_iter().filter_map(with_sentence).collect())
+    }
+
     /// The papers that have any of these runs of terms, those of the rarer runs first.
     fn papers_with<'r>(&self, runs: impl Iterator<Item = &'r [String]>) -> Result<Vec<Paper>> {
         let places = runs.map(|run| self.text.places_with(run, self.shown));
@@ -109,7 +128,7 @@ impl Searcher<'_> {
                 if let Some(doc) = docs.into_iter().find(|doc| segment.shows(*doc, self.shown))
                     && let Some(mut paper) = self.paper_at(segment.place(doc))?
                 {
-                    paper.description.citations = Vec::new();
+                    paper.description.forget_citations();
                     records.push((*fingerprint, paper));
                     break;
                 }

@@ -102,7 +102,7 @@ impl<'a> Searcher<'a> {
             let paper = self.paper_at(segment.place(doc))?;
             // A paper may have a duplicate that is private, or that imported triples describe.
             let Some(mut paper) = paper.filter(|paper| listed.insert(paper.id)) else { continue };
-            paper.description.citations = Vec::new();
+            paper.description.forget_citations();
             let (fingerprint, added) = (segment.fingerprint(doc), segment.added(doc));
             let score = score * query.factor(standing);
             hits.push(Hit { paper, score, fingerprint, added, fit, standing });

@@ -2,6 +2,7 @@
 
 #![allow(clippy::unwrap_used, reason = "these are tests, down to their helpers")]
 
+mod citations;
 mod duplicates;
 mod faults;
 mod files;

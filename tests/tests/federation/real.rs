@@ -1,8 +1,10 @@
 //! The stated figures, on the real data.
 
+use bibmesh_formats::InputFile;
 use bibmesh_index::triples::Balance;
 use bibmesh_query::search::{By, MAX_RESULTS, Policy, Search};
 use bibmesh_query::sparql::{Scope, Sparql};
+use bibmesh_tests::experiments::citations::{self, Damage};
 use bibmesh_tests::experiments::relevance::Judged;
 use bibmesh_tests::experiments::routing::{Bench, held_out, real_collections, split};
 use bibmesh_tests::experiments::{balance, finding};
@@ -143,4 +145,34 @@ async fn citations_help_on_the_queries_that_were_not_tuned_on() {
     let with = Judged::load(&folder).await.unwrap().gain(By::Words).await.unwrap();
     println!("{without:.3?} without citations, {with:.3?} with them");
     assert!(with[1] > without[1] && with[2] >= 0.539);
+}
+
+#[tokio::test(start_paused = true)]
+#[ignore = "needs ../shared"]
+async fn printed_references_are_linked_and_hardly_ever_to_another_paper() {
+    let groups = data::collections(&data::shared("groups")).unwrap();
+    let bench =
+        citations::Bench::new(groups, &data::shared("references/strings.jsonl")).await.unwrap();
+    for (damage, least) in [(Damage::None, 0.95), (Damage::Typo, 0.85), (Damage::CutShort, 0.5)] {
+        let score = bench.score([damage, Damage::None], 1).await.unwrap();
+        println!("{damage:?}: {score:#.3?}");
+        // A link counts as wrong if the paper has its title in another form than the label.
+        let precision = if damage == Damage::None { 0.99 } else { 0.98 };
+        assert!(score.recall >= least && score.precision >= precision, "{damage:?}");
+    }
+    let (absent, wrong) = bench.near_misses().await.unwrap();
+    println!("{} of {absent}: {wrong:#?}", wrong.len());
+    assert!(wrong.len() < absent / 500);
+
+    let documents = std::fs::read_dir(data::shared("formats/citeseerx-documents")).unwrap();
+    let documents =
+        documents.flat_map(|file| data::read(InputFile::at(file.unwrap().path())).unwrap().0);
+    let links = bench.link(documents.collect()).await.unwrap();
+    let linked =
+        links.iter().filter_map(|(text, paper)| Some((text, citations::print(paper.as_ref()?))));
+    let linked = Vec::from_iter(linked);
+    println!("{} of {}: {linked:#?}", linked.len(), links.len());
+    assert!(
+        linked.iter().any(|(_, paper)| paper.contains("Chord: A Scalable")) && linked.len() >= 6
+    );
 }

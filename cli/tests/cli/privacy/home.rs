@@ -33,7 +33,8 @@ pub(super) const PRIVATE: &str = "@article{qsecretkey1, title = {Gossip among qs
   url = {https://drafts.example/qsecretlink}, citedworks = {doi:10.5555/qpublic; doi:10.5555/qsecretcited},
   note = {qsecretnote}, annote = {qsecretannote}, file = {qsecretfile.pdf}}
 @unpublished{qsecretkey2, title = {A qsecretsequel to Gossip}, author = {von qsecretauthor, Ann}, year = 2032,
-  citedworks = {doi:10.5555/qsecretdoi}}
+  citedworks = {doi:10.5555/qsecretdoi},
+  cited-references = {Poe, P., Gossip over Lossy Links, qsecretreference, 2011.}}
 @article{qsecrettwin1, title = {Gossip over Lossy Links}, author = {Poe, Paul}, year = 2011, journal = {Links},
   abstract = {A qsecretsummary.}, keywords = {qsecrettag}, doi = {10.5555/qsecrettwindoi},
   citedworks = {doi:10.5555/qsecretdoi}}";

@@ -5,7 +5,7 @@ import { address } from '../../address.js';
 import { call } from '../../api.js';
 import { h } from '../../dom.js';
 import { section } from '../../parts/controls.js';
-import { paperList } from '../../parts/papers.js';
+import { paperItem, paperList } from '../../parts/papers.js';
 import { completeness } from '../../parts/states.js';
 import { count } from '../../wording.js';
 
@@ -16,18 +16,19 @@ export async function news({ params, signal, taxonomy }) {
   const positive = (/** @type {string} */ name) => Math.abs(parseInt(params.get(name) ?? ''));
   const [days, limit] = [positive('days') || USUAL_DAYS, positive('limit') || USUAL_LIMIT];
   const body = { seconds: days * DAY, limit, exact: true, available: true };
-  /** @type {Api.Outcome} */
+  /** @type {Api.News} */
   const {
     results,
     total,
     total_is_exact: isExact,
     coverage,
+    wanted,
   } = await call('news', { body, signal });
   if (coverage.peers === 0) return null;
   const added = total > 0 ? `${isExact ? '' : 'at least '}${count(total, 'paper')}` : 'nothing';
   const longer = address({ days: String(4 * days) }, params);
   const more = address({ limit: String(Math.min(3 * limit, MAX_LIMIT)) }, params);
-  return section(
+  const recent = section(
     'News',
     h(
       'p',
@@ -40,4 +41,12 @@ export async function news({ params, signal, taxonomy }) {
     paperList(results, taxonomy, [], true),
     total > limit && limit < MAX_LIMIT && h('a', { class: 'button more', href: more }, 'More news'),
   );
+  const lacking = wanted.map((paper) =>
+    paperItem(paper, taxonomy, { note: `Cited by ${count(paper.cited_here, 'paper')} here` }),
+  );
+  return [
+    recent,
+    wanted.length > 0 &&
+      section('Cited here, held elsewhere', h('ol', { class: 'papers' }, lacking)),
+  ];
 }

@@ -17,7 +17,7 @@ use crate::matching::Merge;
 use crate::origin::Origin;
 use crate::tables::{COUNTERS, DESCRIBED, PAPERS, SETTINGS, encode};
 use crate::text::BackgroundIndexer;
-use crate::{graph, journal};
+use crate::{citations, graph, journal};
 
 /// What an import did, or would do.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -74,6 +74,10 @@ impl Import<'_> {
             alone,
         } = self.library.finish()?;
         let before = self.store.snapshot();
+        let mirrors = self.store.mirrors.read().as_ref().map(|mirrors| mirrors.snapshot());
+        let committed = (&*before.transaction, mirrors.as_ref().map(|it| &*it.transaction));
+        let linker =
+            citations::plan((&transaction, &mut numbering), committed, &alone, &mut affected)?;
         let work = if for_real { affected.touched.len() } else { 0 };
         let mut text = BackgroundIndexer::new(&self.store.text, before.counters.revision, work);
         let mut fresh = FreshRows::new(self.store.folder.as_deref());
@@ -82,6 +86,8 @@ impl Import<'_> {
             old_taxonomy: &before.topics.taxonomy,
             topics: &self.topics,
             sketches: &self.topics.paper_sketches(self.store.sketchbook()),
+            linker: &linker,
+            folder: self.store.folder.as_deref(),
             numbering: &mut numbering,
             triples: &mut triples,
             fresh: &mut fresh,
@@ -92,6 +98,7 @@ impl Import<'_> {
             first_new,
         };
         let Derived { merges, doubtful } = derivation.run()?;
+        drop(linker);
 
         let papers = transaction.open_table(PAPERS)?;
         for ReceivedPaper { serial, effect, .. } in received {

@@ -21,7 +21,7 @@ use crate::origin::Origin;
 use crate::replica::record::{self, Content, Dot, Record, RecordId, Settings, Value};
 use crate::replica::{Line, Page, Position, Replica, load_record, save_record};
 use crate::rows;
-use crate::tables::{EXTRACTS, LINES, RECORD_OF, Serial, decode, encode};
+use crate::tables::{LINES, RECORD_OF, Serial, decode, encode};
 
 const NARROWED: &str = "keep to the group what one shared while another kept it to the group";
 
@@ -152,10 +152,7 @@ impl Intake<'_> {
             if let Value::Extract(file, extract) = &mut written.value
                 && let Some(extract) = extract.take()
             {
-                self.library
-                    .transaction
-                    .open_table(EXTRACTS)?
-                    .insert(file.sha256, &*encode(&extract)?)?;
+                self.library.put_extract(*file, &extract)?;
                 has_new_text = true;
             }
         }
