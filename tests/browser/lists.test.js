@@ -19,7 +19,7 @@ const OTHERS = `
 @article{late, title = {Lanterns for Overlay Networks}, author = {Paul Poe}, year = 2014, journal = {Ring Letters}, volume = 3, pages = {1--9}}
 @misc{early, title = {Lanterns for Overlay Networks}, author = {Paul Poe}, year = 2012, eprint = {1201.00001}, archiveprefix = {arXiv}}
 @misc{other, title = {Dim Lanterns}, author = {Dora Doe}, year = 2015}`;
-const CITING = `#*Candles Cite Themselves\n#@Mo Moe\n#t2012\n#index1\n#%1\n\n#*Brighter Candles\n#@Lo Loe\n#t2014\n#index2\n#%1\n`;
+const CITING = `#*Candles Cite Themselves\n#@Mo Moe\n#t2012\n#index1\n#%1\n\n#*Brighter Candles\n#@Lo Loe\n#t2014\n#index2\n#%1\n\n#*Tall Tapers\n#@Jo Joe\n#t2015\n#index3\n#%2\n\n#*Long Wicks\n#@Bo Boe\n#t2016\n#index4\n#%2\n`;
 
 const peers = new Peers();
 let browser, home;
@@ -72,7 +72,7 @@ test('a list says how many match and why a paper is first, and can be sorted and
   await reader.page.getByLabel('Order').selectOption('Most cited');
   await reader.page.waitForURL(/sort=cited/);
   await reader.settled();
-  assert.equal((await reader.titles())[0], 'Candles Cite Themselves');
+  assert.equal((await reader.titles())[0], 'Brighter Candles');
   await reader.press('Copy as a list');
   const copied = await reader.page.evaluate(() => navigator.clipboard.readText());
   assert.match(copied, /^- Mo Moe \(2012\)\. Candles Cite Themselves\.\n/);

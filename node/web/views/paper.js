@@ -10,7 +10,7 @@ import { byline, imprint, paperList, topicTags } from '../parts/papers.js';
 import { holderLinks } from '../parts/people.js';
 import { completeness, eventually } from '../parts/states.js';
 import { topicInput } from '../parts/topics.js';
-import { count, list, size } from '../wording.js';
+import { list, size } from '../wording.js';
 import { paperActions, paperMarks } from './library/paper.js';
 import { actions, pdfButton } from './paper/actions.js';
 import { citations } from './paper/citations.js';

@@ -55,6 +55,13 @@ fn ends_the_list(line: &Line) -> bool {
     HEADING.is_match(&line.text)
 }
 
+fn ends_with_initial(line: &Line) -> bool {
+    line.text
+        .rsplit([' ', '-'])
+        .next()
+        .is_some_and(|last| last.chars().count() == 2 && last.starts_with(char::is_uppercase))
+}
+
 /// A reference may go on in the next column, but not after a gap in its own.
 fn without_strays<'a>(item: &[&'a Line]) -> Item<'a> {
     let mut blocks = item.chunk_by(|above, below| step(above, below).is_none_or(|it| it < 2.7));
@@ -101,16 +108,16 @@ impl Setting {
 
     fn starts_item(&self, above: &Line, line: &Line) -> bool {
         static NAME: LazyLock<Regex> = LazyLock::new(|| {
-            pattern(
-                r"^(?:\p{Ll}{1,3} )*\p{Lu}[\p{L}'’ -]+(?:, \p{Lu}(?:\.|\p{Ll}+[.,])| \p{Lu}{1,3}[,. ])",
-            )
+            let surname_first = r"(?:\p{Ll}{1,3} )*\p{Lu}[\p{L}'’ -]+(?:, \p{Lu}(?:\.|\p{Ll}+[.,])| \p{Lu}{1,3}[,. ])";
+            let surname_last = r"\p{Lu}\.[ -]|\p{Lu}\p{Ll}+ (?:\p{Lu}\. )*\p{Lu}\p{Ll}+(?:,| and) ";
+            pattern(&format!("^(?:{surname_first}|{surname_last})"))
         });
         match (self, step(above, line)) {
             (Self::Indented(indents, is_first), _) => {
                 indents.iter().any(|it| (it - line.left).abs() < ALIGNED) == *is_first
             }
             (Self::Spaced(Some(wide)), Some(step)) => step > *wide,
-            _ => !is_unfinished(above) && NAME.is_match(&line.text) && !above.text.ends_with(','),
+            _ => !is_unfinished(above) && !ends_with_initial(above) && NAME.is_match(&line.text),
         }
     }
 }

@@ -8,7 +8,7 @@ const [WIDTH, ROW, RADIUS] = [420, 64, 4];
 
 /** So many papers are drawn on each side, so many in a row. The lists have them all. */
 const [MAX_DRAWN, IN_A_ROW] = [16, 4];
-const LONGEST_NAME = 11;
+const LONGEST_NAME = 10;
 
 /** @typedef {{ paper: Api.Row, side: string, x: number, y: number }} Dot */
 
