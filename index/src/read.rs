@@ -15,7 +15,7 @@ use crate::edition::Freshness;
 use crate::host::{FAN_OUT, Host, Limit};
 use crate::key::{Shard, mix, read_u64_le};
 use crate::protocol::{Excerpt, Filter, Found, Request, Selection, ShardRequest};
-use crate::{CallError, Edition, Key, MemberId, Refusal, Roster, hold, parcel};
+use crate::{CallError, Edition, Key, MemberId, Refusal, Roster, Standing, hold, parcel};
 
 /// The values under one key, by publisher.
 pub type Values = Vec<(MemberId, Vec<u8>)>;
@@ -141,14 +141,23 @@ impl<'a> ShardRead<'a> {
         });
     }
 
-    fn conclude(self, roster: &Roster, observations: &mut Observations, reading: &mut Reading) {
+    /// `restored` is this peer, if it is writing on top of parcels that are older than its edition.
+    fn conclude(
+        self,
+        (roster, restored): (&Roster, Option<MemberId>),
+        observations: &mut Observations,
+        reading: &mut Reading,
+    ) {
         let shard = self.ask.shard;
         reading.unknown += usize::from(!self.open.is_empty());
         reading.silent.extend(self.open.iter().map(|edition| edition.member));
         for Excerpt { publisher, version, values } in self.newest.into_values() {
             let freshness = roster.edition(publisher).map(|e| e.freshness(shard, version));
-            observations.ahead.extend((freshness == Some(Freshness::Ahead)).then_some(publisher));
-            if roster.edition(publisher).is_some_and(|it| it.is_overtaken_by(version)) {
+            let is_ahead = freshness == Some(Freshness::Ahead);
+            observations.ahead.extend(is_ahead.then_some(publisher));
+            if roster.edition(publisher).is_some_and(|it| it.is_overtaken_by(version))
+                || (is_ahead && restored == Some(publisher))
+            {
                 reading.unknown += usize::from(reading.silent.insert(publisher));
             }
             for (slot, value) in
@@ -243,9 +252,11 @@ pub(crate) async fn read(
     for ((_, member), _) in under_way.into_iter().filter(|(_, (_, due))| due.is_none()) {
         (is_overdue && !observations.answered.contains(&member)).then(|| host.suspect(member));
     }
-    shard_reads
-        .into_iter()
-        .for_each(|shard_read| shard_read.conclude(roster, &mut observations, &mut reading));
+    let has_taken_over = host.memory.lock().home > roster.home(host.me());
+    let restored = (has_taken_over || host.standing() == Standing::CatchingUp).then(|| host.me());
+    shard_reads.into_iter().for_each(|shard_read| {
+        shard_read.conclude((roster, restored), &mut observations, &mut reading)
+    });
     observations.lacking.extend(&reading.silent);
     reading
 }

@@ -22,11 +22,11 @@ use crate::record::Statement;
 use crate::standing::Recall;
 use crate::{CallError, Edition, MemberId, Note, Roster};
 
-const AWAITED: &str = "witnesses awaited";
+pub(crate) const AWAITED: &str = "witnesses awaited";
 
 /// A set of witnesses of which too few have this peer's latest edition.
 #[derive(Serialize, Deserialize)]
-struct Awaited {
+pub(crate) struct Awaited {
     witnesses: Vec<MemberId>,
     needed: usize,
     heard: BTreeSet<MemberId>,
@@ -44,7 +44,7 @@ impl Awaited {
 #[derive(Default)]
 pub(crate) struct EditionSigner;
 
-fn awaited(host: &Host) -> Result<Vec<Awaited>> {
+pub(crate) fn awaited(host: &Host) -> Result<Vec<Awaited>> {
     Ok(host.disk.read(|view| view.note(AWAITED))?.unwrap_or_default())
 }
 

@@ -57,7 +57,7 @@ pub(crate) fn open(
 /// Brings the spare roster up to date.
 pub(crate) fn keep_spare(home: &Home, table: &Table) -> Result<()> {
     let file = home.path().join(SPARE_ROSTER_FILE);
-    let spare = postcard::to_stdvec(&SpareRoster::of(table)).map_err(IndexError::from)?;
+    let spare = postcard::to_stdvec(&SpareRoster::of(table)?).map_err(IndexError::from)?;
     let is_current = std::fs::read(&file).is_ok_and(|old| old == spare);
     if is_current { Ok(()) } else { home::write_privately(&file, &spare) }
 }

@@ -232,6 +232,7 @@ impl Publisher {
     /// then has the next publication start over. Call it before the knowledge base changes.
     pub async fn check_continuity(&self) -> Result<()> {
         let Some(table) = &self.resources.table else { return Ok(()) };
+        let _exclusive = self.publishing.lock().await;
         let (snapshot, version) = (self.resources.store.snapshot(), written(table)?.0);
         let continues =
             triples::cursor(table)?.map_or(Ok(true), |it| snapshot.continues(it, version))?;

@@ -34,8 +34,8 @@ impl World {
         self.mishaps.backups.insert(position, (machine.copy()?, version));
         let known = machine.table().map(|table| table.roster().size());
         self.mishaps.known.insert(position, known.unwrap_or(0));
-        let spare = machine.table().map(|table| (position, SpareRoster::of(&table)));
-        self.mishaps.spare_rosters.extend(spare);
+        let spare = machine.table().map(|table| SpareRoster::of(&table)).transpose()?;
+        self.mishaps.spare_rosters.extend(spare.map(|spare| (position, spare)));
         Ok(())
     }
 

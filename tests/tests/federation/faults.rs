@@ -2,7 +2,10 @@ use bibmesh_tests::{faults, labs};
 
 #[test]
 fn no_complete_answer_is_wrong_and_no_event_is_lost_under_faults() {
-    let tallies: Vec<faults::Totals> = (0..20).map(|seed| faults::run(seed).unwrap()).collect();
+    // In these a restored home reads while it rewrites its parcels, a newcomer loses its file before it is
+    // witnessed, and a library is put back in the middle of a publication.
+    let seeds = (0..20).chain([9_129, 11_101, 13_041]);
+    let tallies: Vec<faults::Totals> = seeds.map(|seed| faults::run(seed).unwrap()).collect();
     let total = |count: fn(&faults::Totals) -> usize| tallies.iter().map(count).sum::<usize>();
     // Histories in which nothing could be claimed, or nothing went wrong, would prove nothing.
     assert!(
