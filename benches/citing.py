@@ -4,7 +4,9 @@ import itertools
 import json
 import random
 import time
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from lab import Lab, Peer, table
@@ -59,6 +61,16 @@ class Literature:
         return links
 
 
+def write(records: int, file: Path, references: int) -> int:
+    return Literature(records).write(file, references)
+
+
+def write_apart(records: int, references: dict[Path, int]) -> list[int]:
+    """In other processes, as a child's peak memory counts as at least its parent's."""
+    with ProcessPoolExecutor() as processes:
+        return list(processes.map(partial(write, records), references, references.values()))
+
+
 def links_of(peer: Peer) -> int:
     rows = peer.json("sparql", "--scope", "local", "--timeout", "600", "SELECT (COUNT(*) AS ?n) { ?p cito:cites ?q }")
     return int(rows["results"]["bindings"][0]["n"]["value"])
@@ -66,15 +78,14 @@ def links_of(peer: Peer) -> int:
 
 def references(lab: Lab) -> None:
     """Imports with and without references, once each, and then with a tenth of the records."""
-    peer, file, literature = Peer(lab.folder / "home"), lab.folder / "records.xml", Literature(CITESEER_RECORDS)
-    literature.write(plain := lab.folder / "plain.xml", 0)
-    expected = literature.write(file, REFERENCES)
+    peer, file, plain = Peer(lab.folder / "home"), lab.folder / "records.xml", lab.folder / "plain.xml"
+    _, expected = write_apart(CITESEER_RECORDS, {plain: 0, file: REFERENCES})
     without, linked = in_turns([importing(peer, plain), importing(peer, file)], repeats=1, warm_ups=0)
     assert json.loads(linked[0][0].output)["read"] == CITESEER_RECORDS
     compare(f"Importing {CITESEER_RECORDS:,} records:", [f"{REFERENCES} references each", "none"], [linked, without])
     print(f"{links_of(peer):,} links, of {expected:,} references to held papers.\n")
 
-    Literature(CITESEER_RECORDS // 10).write(file, REFERENCES)
+    write_apart(CITESEER_RECORDS // 10, {file: REFERENCES})
     compare("Ten times the records and references:", ["all", "a tenth"], [linked, *in_turns([importing(peer, file)], repeats=3)])
 
 
@@ -104,7 +115,7 @@ def neighbours(lab: Lab) -> None:
 def publishing(lab: Lab) -> None:
     """CiteSeer's size with references, published to one other peer."""
     file, publisher = lab.folder / "records.xml", Peer(lab.folder / "home")
-    Literature(CITESEER_RECORDS).write(file, REFERENCES)
+    write_apart(CITESEER_RECORDS, {file: REFERENCES})
     imported, _ = importing(publisher, file)()
     file.unlink()
     holder = lab.serve(Peer(lab.folder / "holder"), "--join", lab.serve(publisher).json("invite")["ticket"])

@@ -1,6 +1,6 @@
 //! The index terms that match a paper exactly: its id, DOI, links and title, and what it cites.
 
-use data_encoding::HEXLOWER;
+use data_encoding::{BASE64URL_NOPAD, HEXLOWER};
 use sha1::{Digest, Sha1};
 
 use crate::analysis;
@@ -23,7 +23,19 @@ pub fn of_id(id: PaperId) -> String {
 
 /// The term of the papers that cite what has this IRI.
 pub fn of_citing(iri: &str) -> String {
-    [CITES_ANY, iri].concat()
+    of_citing_hash(hash_of(iri))
+}
+
+/// Stands for the IRI of a cited work, of which an index may have millions. Its highest bit is set.
+pub fn hash_of(iri: &str) -> u64 {
+    Sha1::digest(iri)[..8].iter().fold(0, |hash, byte| hash << 8 | u64::from(*byte)) | 1 << 63
+}
+
+/// As [`of_citing`], from the IRI's [hash](hash_of).
+pub fn of_citing_hash(hash: u64) -> String {
+    let mut term = String::from(CITES_ANY);
+    BASE64URL_NOPAD.encode_append(&hash.to_be_bytes(), &mut term);
+    term
 }
 
 /// The term of the papers that have this title, or this title and a subtitle.

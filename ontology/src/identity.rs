@@ -70,7 +70,8 @@ impl PaperId {
 
     /// Whether a title, [`text::squeeze`]d, is one that many works have.
     pub fn names_no_work(letters: &str) -> bool {
-        Self::is_generic_title(letters) || PLAIN_TITLES.split(' ').any(|plain| plain == letters)
+        let is_plain = || PLAIN_TITLES.split(' ').any(|plain| plain == letters);
+        letters.len() < LONGEST_PLAIN_TITLE && (Self::is_generic_title(letters) || is_plain())
     }
 
     /// This id, or for a work with a generic title one that also says where it appeared. Another

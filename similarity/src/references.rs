@@ -55,7 +55,7 @@ impl Printed {
         let Some(&(best, chosen)) = fitting.first() else { return Vec::new() };
         let mut ids = Vec::new();
         for (fit, target) in fitting {
-            match chosen.is_same_work(target) {
+            match ids.is_empty() || chosen.is_same_work(target) {
                 true => {
                     target.ids.iter().for_each(|id| ids.extend((!ids.contains(id)).then_some(id)))
                 }

@@ -14,9 +14,13 @@ use crate::error::Result;
 use crate::papers::Papers;
 use crate::tables::{Counters, REPLACED, Serial, encode, load};
 
-/// The most places and bytes in a step, and the most steps that are kept.
-const MAX_PLACES: usize = 1000;
-const MAX_BYTES: usize = 2 << 20;
+/// A step may have so many places, and in a large library a share of it. A neighbour's few new
+/// papers may be cited by thousands here.
+const FEW_PLACES: usize = 1000;
+const SHARE: usize = 16;
+
+/// The most bytes of all steps, and the most steps that are kept.
+const MAX_BYTES: usize = 32 << 20;
 const MAX_STEPS: u64 = 64;
 
 /// Keys of the table of papers, each with the shared item that was stored there.
@@ -33,8 +37,9 @@ pub(crate) struct Replaced {
 impl Replaced {
     pub(crate) fn read(papers: &Papers, from: Version, places: &[Serial]) -> Result<Self> {
         let (mut items, mut bytes) = (Vec::new(), 0);
+        let most = FEW_PLACES.max(papers.count()? as usize / SHARE);
         for &place in places {
-            if places.len() > MAX_PLACES || bytes > MAX_BYTES {
+            if places.len() > most || bytes > MAX_BYTES {
                 return Ok(Self::default());
             }
             bytes += weight(items.push_mut((place, papers.get(place)?.and_then(Item::of))));
@@ -48,7 +53,7 @@ impl Replaced {
         let Some(items) = self.items.filter(|_| to != self.from) else { return Ok(()) };
         let mut steps = transaction.open_table(REPLACED)?;
         steps.insert(self.from.0, encode(&(to, items))?.as_slice())?;
-        if steps.len()? > MAX_STEPS {
+        while steps.len()? > MAX_STEPS || steps.stats()?.stored_bytes() > MAX_BYTES as u64 {
             steps.pop_first()?;
         }
         Ok(())

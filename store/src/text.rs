@@ -53,9 +53,8 @@ const FILE_WORDS: Field = Field::from_field_id(2);
 const TITLE: Field = Field::from_field_id(3);
 const VENUE: Field = Field::from_field_id(4);
 const KEYWORDS: Field = Field::from_field_id(5);
-/// A paper's own [`Key`]s, and those of the works that it cites.
+/// A paper's [`Key`]s.
 const KEYS: Field = Field::from_field_id(6);
-const CITED: Field = Field::from_field_id(7);
 
 /// What one commit did to the table of papers.
 pub(crate) struct Step {
@@ -83,7 +82,6 @@ fn schema() -> Schema {
     }
     schema.add_u64_field("keys", FAST);
     let looked_up = || NumericOptions::default().set_indexed();
-    schema.add_u64_field("cited", looked_up());
     for column in Column::ALL {
         let options = if column.is_looked_up() { looked_up() } else { NumericOptions::default() };
         schema.add_u64_field(column.name(), options.set_fast());

@@ -29,6 +29,11 @@ fn start(word: &str, bytes: usize) -> &[u8] {
     &word.as_bytes()[..word.ceil_char_boundary(bytes)]
 }
 
+/// Of a Chinese or Japanese name, which is printed without a space, that is its first character.
+fn start_of_name(surname: &str) -> &[u8] {
+    start(surname, if surname.starts_with(|c| c >= '\u{3040}') { 1 } else { 6 })
+}
+
 impl Key {
     /// Whether a paper and a reference with these keys are worth comparing.
     pub fn meets(self, other: Self) -> bool {
@@ -44,7 +49,7 @@ impl Key {
     pub(super) fn of_author(surname: &str, words: &Words, from: usize, year: u32) -> Option<Self> {
         let first = (from..words.count()).find(|word| !words.is_small(*word))?;
         let title = &words.letters[words.offset(first)..];
-        Some(Self { hash: hash([start(surname, 3), start(title, 2)]), year })
+        Some(Self { hash: hash([start_of_name(surname), start(title, 2)]), year })
     }
 
     /// This one needs neither the right first word nor the right first author.
@@ -56,6 +61,6 @@ impl Key {
 
     /// For the styles that print no title.
     pub(super) fn of_page(surname: &str, page: u32, year: u32) -> Self {
-        Self { hash: hash([start(surname, 3), b"page", &page.to_be_bytes()]), year }
+        Self { hash: hash([start_of_name(surname), b"page", &page.to_be_bytes()]), year }
     }
 }

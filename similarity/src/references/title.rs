@@ -71,8 +71,18 @@ impl<'a> Cursor<'a> {
 
     /// Whether what follows makes it another work, as "Part II" does.
     fn is_at_sequel(self) -> bool {
-        const SEQUELS: &str = "part ii iii iv revisited supplementary supplemental source slides";
-        SEQUELS.split(' ').any(|it| it == self.text.get(self.word())) || self.is_at_correction()
+        matches!(
+            self.text.get(self.word()),
+            "part"
+                | "ii"
+                | "iii"
+                | "iv"
+                | "revisited"
+                | "supplementary"
+                | "supplemental"
+                | "source"
+                | "slides"
+        ) || self.is_at_correction()
     }
 
     fn is_at_correction(self) -> bool {

@@ -7,7 +7,7 @@ use bibmesh_similarity::duplicates::{Profile, Verdict};
 use serde::{Deserialize, Serialize};
 
 use super::reading::columns::Column;
-use super::{CITED, Fingerprint, Key, Searcher, ShortId};
+use super::{Fingerprint, Key, NAMES, Searcher, ShortId};
 use crate::error::Result;
 use crate::tables::Serial;
 
@@ -140,7 +140,7 @@ impl Searcher<'_> {
     /// Whether any paper may cite another.
     pub fn has_citations(&self) -> Result<bool> {
         self.text.segments.iter().try_fold(false, |has, segment| {
-            Ok(has || segment.reader.inverted_index(CITED)?.terms().num_terms() > 0)
+            Ok(has || segment.info_of(NAMES, id_terms::CITES_ANY)?.is_some())
         })
     }
 
@@ -155,9 +155,10 @@ impl Searcher<'_> {
         counts: impl Fn(u64) -> bool,
     ) -> Result<Vec<(Key, ShortId)>> {
         let mut citers = Vec::new();
-        for segment in &self.text.segments {
-            for name in names {
-                let docs = segment.docs_valued(CITED, name.0)?.into_iter();
+        for name in names {
+            let term = id_terms::of_citing_hash(name.0);
+            for segment in &self.text.segments {
+                let docs = segment.docs_with(NAMES, term.as_bytes())?.into_iter();
                 let docs = docs.filter(|doc| counts(segment.set(*doc)));
                 citers.extend(docs.map(|doc| (*name, segment.id(doc))));
             }

@@ -88,8 +88,13 @@ impl Segment {
 
     /// The papers that have this number in a field, whoever may see them.
     pub(super) fn docs_valued(&self, field: Field, value: u64) -> Result<Vec<DocId>> {
+        self.docs_with(field, &value.to_be_bytes())
+    }
+
+    /// The papers that have this term in a field, whoever may see them.
+    pub(super) fn docs_with(&self, field: Field, term: &[u8]) -> Result<Vec<DocId>> {
         let mut docs = Vec::new();
-        if let Some(info) = self.reader.inverted_index(field)?.terms().get(value.to_be_bytes())? {
+        if let Some(info) = self.reader.inverted_index(field)?.terms().get(term)? {
             self.blocks(field, &info, |some, _| docs.extend(some))?;
         }
         docs.retain(|doc| !self.reader.is_deleted(*doc));

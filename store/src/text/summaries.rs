@@ -31,19 +31,27 @@ pub struct ChangedTerms<'a> {
     changes: BTreeMap<String, Change<'a>>,
 }
 
+fn names_of(paper: &Paper) -> BTreeSet<(Field, String)> {
+    id_terms::of_paper(paper).into_iter().map(|it| (NAMES, it)).collect()
+}
+
 fn terms_of(paper: &Paper) -> BTreeSet<(Field, String)> {
-    let mut terms =
-        BTreeSet::from_iter(id_terms::of_paper(paper).into_iter().map(|it| (NAMES, it)));
+    let mut terms = names_of(paper);
     for (text, _) in texts_of(&paper.description) {
         for_each_token(&text, |token| _ = terms.insert((WORDS, token.term.into())));
     }
     terms
 }
 
-fn is_indexed_alike(a: &Paper, b: &Paper) -> bool {
-    a.id == b.id
-        && texts_of(&a.description).eq(texts_of(&b.description))
-        && id_terms::of_paper(a) == id_terms::of_paper(b)
+/// The terms that only the old paper has, and those that only the new one has, or has otherwise.
+fn differing([old, new]: [Option<&Paper>; 2]) -> [BTreeSet<(Field, String)>; 2] {
+    match old.zip(new) {
+        Some((a, b)) if a.id == b.id && texts_of(&a.description).eq(texts_of(&b.description)) => {
+            let [old, new] = [a, b].map(names_of);
+            [&old - &new, &new - &old]
+        }
+        _ => [old, new].map(|paper| paper.map(terms_of).unwrap_or_default()),
+    }
 }
 
 impl<'a> ChangedTerms<'a> {
@@ -53,19 +61,17 @@ impl<'a> ChangedTerms<'a> {
 
     /// Notes the shared paper that was in a place, and the one that the index has there.
     pub(crate) fn note(&mut self, place: Serial, [old, new]: [Option<&Paper>; 2]) -> Result<()> {
-        if old.zip(new).is_some_and(|(old, new)| is_indexed_alike(old, new)) {
-            return Ok(());
-        }
+        let [gone, come] = differing([old, new]);
         if let Some(old) = old {
             let [a, b, c, ..] = old.id.to_bytes();
-            for (_, term) in terms_of(old) {
+            for (_, term) in gone {
                 self.changes.entry(term).or_default().gone.push(Mark([a, b, c]));
             }
         }
-        for segment in &self.text.segments {
-            let Some((new, doc)) = new.zip(segment.doc_at(place)?) else { continue };
-            for (field, term) in terms_of(new) {
-                self.changes.entry(term).or_default().new.push((segment, field, doc));
+        for segment in self.text.segments.iter().filter(|_| !come.is_empty()) {
+            let Some(doc) = segment.doc_at(place)? else { continue };
+            for (field, term) in &come {
+                self.changes.entry(term.clone()).or_default().new.push((segment, *field, doc));
             }
         }
         Ok(())

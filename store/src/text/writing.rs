@@ -7,7 +7,7 @@ use tantivy::indexer::IndexWriterOptions;
 use tantivy::{IndexWriter, TantivyDocument};
 
 use super::reading::columns::{Column, Key};
-use super::{CITED, FILE_WORDS, KEYS, KEYWORDS, NAMES, TITLE, TextIndex, VENUE, WORDS};
+use super::{FILE_WORDS, KEYS, KEYWORDS, NAMES, TITLE, TextIndex, VENUE, WORDS};
 use crate::error::Result;
 use crate::tables::{Serial, StoredPaper};
 
@@ -70,12 +70,11 @@ impl<'a> Writer<'a> {
         }
         id_terms::of_paper(&stored.paper).iter().for_each(|name| add(NAMES, name));
         files.iter().for_each(|text| add(FILE_WORDS, text));
-        let Description { title, venue, keywords, citations, .. } = &stored.paper.description;
+        let Description { title, venue, keywords, .. } = &stored.paper.description;
         add(TITLE, title);
         venue.iter().for_each(|venue| add(VENUE, venue));
         keywords.iter().for_each(|keyword| add(KEYWORDS, keyword));
         Key::all_of(&stored.paper).for_each(|key| document.add_u64(KEYS, key.0));
-        citations.iter().for_each(|it| document.add_u64(CITED, Key::of_name(&it.iri()).0));
         for column in Column::ALL {
             document.add_u64(column.field(), column.value(place, stored, (self.index.1)(stored))?);
         }

@@ -27,6 +27,17 @@ pub(super) struct Mishaps {
     pub(super) count: usize,
 }
 
+fn is_aware(original: &Machine) -> bool {
+    original.table().is_some_and(|it| it.standing() == Standing::Superseded)
+}
+
+impl Mishaps {
+    /// Whether a machine runs that has yet to hear of its twin.
+    pub(super) fn has_unaware_original(&self) -> bool {
+        self.originals.values().any(|it| it.running.is_some() && !is_aware(it))
+    }
+}
+
 impl World {
     pub(super) fn back_up(&mut self, position: usize) -> Result<()> {
         let (machine, version) =
@@ -85,8 +96,6 @@ impl World {
 
     /// If the witnesses of a takeover forgot it, nobody could tell the original from its successor.
     fn stop_unaware_originals(&mut self) {
-        let is_aware =
-            |it: &Machine| it.table().is_some_and(|it| it.standing() == Standing::Superseded);
         for (position, original) in
             self.mishaps.originals.iter_mut().filter(|(_, it)| !is_aware(it))
         {

@@ -1,6 +1,6 @@
 //! The numbers that the index keeps of each paper, so that it can rank and count without loading any.
 
-use bibmesh_ontology::{Description, Kind, Paper, PaperId, Scheme, TopicId};
+use bibmesh_ontology::{Description, Kind, Paper, PaperId, Scheme, TopicId, id_terms};
 use bibmesh_similarity::duplicates::blocking_keys;
 use bibmesh_similarity::{Mark, SketchKey};
 use serde::{Deserialize, Serialize};
@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::rows::digest;
 use crate::sketchbook::sketch_key;
 use crate::tables::{Serial, StoredPaper, encode};
-use crate::text::CITED;
+use crate::text::KEYS;
 
 const TOPIC_BITS: usize = 21;
 
@@ -52,8 +52,8 @@ pub struct Key(pub(crate) u64);
 impl Key {
     const NAME: u64 = 1 << 63;
 
-    pub(crate) fn of_name(iri: &str) -> Self {
-        Self(hash(iri.as_bytes()) | Self::NAME)
+    fn of_name(iri: &str) -> Self {
+        Self(id_terms::hash_of(iri))
     }
 
     /// A blocking key is short, as a collision costs only a comparison.
@@ -109,7 +109,7 @@ impl Column {
 
     /// The columns are the last fields of the schema.
     pub(crate) fn field(self) -> Field {
-        Field::from_field_id(CITED.field_id() + 1 + self as u32)
+        Field::from_field_id(KEYS.field_id() + 1 + self as u32)
     }
 
     /// Whether a paper can also be found by its value.
