@@ -85,8 +85,10 @@ def references(lab: Lab) -> None:
     compare(f"Importing {CITESEER_RECORDS:,} records:", [f"{REFERENCES} references each", "none"], [linked, without])
     print(f"{links_of(peer):,} links, of {expected:,} references to held papers.\n")
 
-    write_apart(CITESEER_RECORDS // 10, {file: REFERENCES})
-    compare("Ten times the records and references:", ["all", "a tenth"], [linked, *in_turns([importing(peer, file)], repeats=3)])
+    write_apart(CITESEER_RECORDS // 10, {plain: REFERENCES, file: 10 * REFERENCES})
+    [tenth], [dense] = in_turns([importing(peer, plain)], repeats=3), in_turns([importing(peer, file)], repeats=1, warm_ups=0)
+    compare("Ten times the references, in ten times the records:", ["ten times", "once"], [linked, tenth])
+    compare("Ten times the references, in the same records:", ["ten times", "once"], [dense, tenth])
 
 
 def neighbours(lab: Lab) -> None:

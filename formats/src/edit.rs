@@ -15,13 +15,14 @@ use crate::latex::{self, Commands};
 pub(crate) const ENTRY_TYPE: &str = "entrytype";
 
 /// Names that mean one field. Setting one takes the others away.
-const SYNONYMS: [&[&str]; 7] = [
+const SYNONYMS: [&[&str]; 8] = [
     &["address", "location"],
     &["year", "date"],
     &["journal", "journaltitle"],
     &["author", "authors"],
     &["editor", "editors"],
     &["keywords", "keyword", "author_keywords"],
+    &["cited-references", "references"],
     &["annote", "annotation"],
 ];
 
@@ -70,7 +71,11 @@ fn typo_for<'k>(word: &str, known: impl Iterator<Item = &'k str>) -> Option<&'k 
 
 /// Normalises a field to its form in a `.bib` file, or refuses one that cannot be set.
 fn field(name: &str, value: &str) -> Result<Field, EditError> {
-    let (name, value) = (name.trim().to_lowercase(), text::tidy(value));
+    let name = name.trim().to_lowercase();
+    let value = match fact_of(&name) {
+        Some(Fact::References) => Vec::from_iter(value.trim().lines().map(text::tidy)).join("\n"),
+        _ => text::tidy(value),
+    };
     let kind = value.trim_start_matches('@').to_lowercase();
     if ["type", ENTRY_TYPE].contains(&&*name)
         && let Some(meant) = typo_for(&kind, TYPES.split(' '))
@@ -220,6 +225,10 @@ pub fn read_edit(entry: &mut Original, name: &str, value: &str) -> Result<Edit, 
         Fact::Pages => Stated::Pages(d.pages),
         // A thesis or a report that has nothing else takes its publisher for its venue.
         Fact::Publisher => Stated::Publisher(d.publisher.or(d.venue)),
+        Fact::References if d.references.is_empty() && !edit.value.is_empty() => {
+            return refuse("give a reference on each line, with its authors, title and year");
+        }
+        Fact::References => Stated::References(d.references),
         Fact::Abstract => Stated::Abstract(d.summary),
         Fact::Keywords => Stated::Keywords(d.keywords),
         Fact::Id(Scheme::Doi) => Stated::Doi(d.doi),

@@ -96,5 +96,5 @@ pub fn read_pdf(bytes: Vec<u8>) -> Result<PdfContent, PdfError> {
     }
     text.truncate(text.floor_char_boundary(LONGEST_TEXT));
     let description = front::describe(&front, &Metadata::of(&pdf));
-    Ok(PdfContent { description, text, references: references::of(&pages) })
+    Ok(PdfContent { description, text, references: references::of(pages) })
 }

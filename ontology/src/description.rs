@@ -124,6 +124,8 @@ pub struct Description {
     pub protected_words: Vec<String>,
     /// Its reference list, in order.
     pub references: Vec<Reference>,
+    /// The titles and years of its merged records, where they differ. It may be cited by those too.
+    pub variants: Vec<(String, Option<i32>)>,
 }
 
 numbered_fields!(Description {
@@ -131,7 +133,7 @@ numbered_fields!(Description {
     1 kind, 2 authors, 3 editors, 4 year, 5 venue, 6 volume, 7 number, 8 pages, 9 publisher,
     10 summary, 11 keywords, 12 doi, 13 identifiers, 14 urls, 15 citations, 16 aliases, 17 files,
     18 former_names, 19 details, 20 translators, 21 has_more_authors, 22 protected_words,
-    23 references
+    23 references, 24 variants
 } formerly positional::read);
 
 impl Description {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Description, Detail, Doi, Identifier, Kind, Name, Scheme, numbered_fields};
+use crate::{Description, Detail, Doi, Identifier, Kind, Name, Reference, Scheme, numbered_fields};
 
 /// A field that a person has set.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -39,6 +39,7 @@ pub enum Stated {
     Urls(Vec<String>),
     Detail(Detail, Option<String>),
     Translators(Vec<Name>),
+    References(Vec<Reference>),
 }
 
 impl Edit {
@@ -80,6 +81,9 @@ impl Edit {
             Stated::Detail(detail, Some(value)) => _ = description.details.insert(detail, value),
             Stated::Detail(detail, None) => _ = description.details.remove(&detail),
             Stated::Translators(translators) => description.translators = translators,
+            Stated::References(references) => {
+                (description.citations, description.references) = (Vec::new(), references);
+            }
         }
     }
 }

@@ -113,6 +113,10 @@ impl Paper {
             say(v::MAIN_TOPIC, Term::iri(&taxonomy.iri(main)));
         }
         d.citations.iter().for_each(|citation| say(v::CITES, Term::iri(&citation.iri())));
+        // A watch may have named a DOI before any group held its paper.
+        for doi in d.references.iter().filter_map(|it| it.cited_doi.as_ref()) {
+            say(v::CITES_DOI, Term::iri(&Identifier::from(doi).iri()));
+        }
         triples.sort_unstable();
         triples.dedup();
         triples

@@ -1,6 +1,6 @@
 //! An item of a paper's reference list.
 
-use crate::{Identifier, PaperId, numbered_fields};
+use crate::{Doi, Identifier, PaperId, numbered_fields};
 
 /// One reference, as the citing paper prints it.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -13,9 +13,11 @@ pub struct Reference {
     pub context: Option<String>,
     /// The paper that it is linked to. Only a [`Paper`](crate::Paper)'s references have one.
     pub cited: Option<PaperId>,
+    /// That paper's DOI.
+    pub cited_doi: Option<Doi>,
 }
 
-numbered_fields!(Reference { 0 text; 1 identifiers, 2 context, 3 cited });
+numbered_fields!(Reference { 0 text; 1 identifiers, 2 context, 3 cited, 4 cited_doi });
 
 impl Reference {
     /// A reference that is only this text.

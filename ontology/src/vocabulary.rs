@@ -41,7 +41,7 @@ namespaces! {
         AUTHORS = "authors", SURNAME = "surname", MAIN_TOPIC = "mainTopic",
         TRANSLATOR = "translator", GENRE = "genre", SERIES = "series",
         ADDRESS = "address", ARTICLE_NUMBER = "articleNumber", MONTH = "month", DAY = "day",
-        VERSION = "version"
+        VERSION = "version", CITES_DOI = "citesDoi"
     }
 }
 

@@ -20,7 +20,7 @@
 //!     "Bloom BH (1970) Space-time tradeoffs in hash coding with allowable errors. CACM 13:422",
 //! ));
 //! assert!(printed.keys().iter().any(|key| target.keys().iter().any(|it| it.meets(*key))));
-//! assert_eq!(printed.choose([&target]), [PaperId::of(&paper)]);
+//! assert_eq!(printed.choose([&target]).map(|it| it.ids), Some(vec![PaperId::of(&paper)]));
 //! ```
 
 mod byline;
@@ -31,14 +31,24 @@ mod target;
 #[cfg(test)]
 mod tests;
 mod title;
+mod venue;
 mod words;
 
-use bibmesh_ontology::PaperId;
+use bibmesh_ontology::{Doi, PaperId};
 
 use self::fit::Fit;
 pub use self::key::Key;
 pub use self::printed::Printed;
 pub use self::target::Target;
+
+/// The work that a reference means.
+#[derive(Debug)]
+pub struct Cited {
+    /// The ids that its records have, the best first. There is at least one.
+    pub ids: Vec<PaperId>,
+    /// Its DOI.
+    pub doi: Option<Doi>,
+}
 
 impl Printed {
     /// Whether it could mean this paper, were there no better one.
@@ -46,23 +56,23 @@ impl Printed {
         Fit::of(self, target).is_some()
     }
 
-    /// The ids of the work that it means, the best first. There are none if two works fit equally
-    /// well. The order of the candidates does not matter.
-    pub fn choose<'t>(&self, candidates: impl IntoIterator<Item = &'t Target>) -> Vec<PaperId> {
+    /// The work that it means. There is none if two works fit equally well. The order of the
+    /// candidates does not matter.
+    pub fn choose<'t>(&self, candidates: impl IntoIterator<Item = &'t Target>) -> Option<Cited> {
         let fitting = candidates.into_iter().filter_map(|it| Some((Fit::of(self, it)?, it)));
         let mut fitting = Vec::from_iter(fitting);
         fitting.sort_unstable_by(|a, b| b.cmp(a));
-        let Some(&(best, chosen)) = fitting.first() else { return Vec::new() };
+        let &(best, chosen) = fitting.first()?;
         let mut ids = Vec::new();
         for (fit, target) in fitting {
             match ids.is_empty() || chosen.is_same_work(target) {
                 true => {
                     target.ids.iter().for_each(|id| ids.extend((!ids.contains(id)).then_some(id)))
                 }
-                false if fit == best => return Vec::new(),
+                false if fit == best => return None,
                 false => {}
             }
         }
-        ids
+        Some(Cited { ids, doi: chosen.doi.clone() })
     }
 }

@@ -51,15 +51,27 @@ impl Extract {
     /// Whether the file is this paper, and not, say, a review of it. Only then
     /// are its references the paper's, and shared with it.
     pub(crate) fn is_of(&self, paper: &Description) -> bool {
-        /// How far into a file its title may stand, and how much of a title has to agree, in bytes.
+        /// How far into a file its title and authors may stand, and how much of a title has to agree, in bytes.
         const FRONT: usize = 1500;
         const TITLE: usize = 40;
+        const OF_REVIEWS: [&str; 6] = [
+            "refereereport",
+            "refereesreport",
+            "reviewerreport",
+            "reviewersreport",
+            "reviewreport",
+            "gutachten",
+        ];
         let front = &self.text[..self.text.floor_char_boundary(FRONT)];
         let [title, heading, front] =
             [&paper.title, &self.description.title, front].map(text::squeeze);
-        let title = &title[..title.floor_char_boundary(TITLE)];
+        let start = &title[..title.floor_char_boundary(TITLE)];
+        let is_review = OF_REVIEWS.iter().any(|it| front.contains(it) && !title.contains(it));
+        let mut surnames = paper.authors.iter().map(|name| text::squeeze(&name.family));
         (paper.doi.is_some() && paper.doi == self.description.doi)
-            || heading.find(title).map_or(front.contains(title), |at| at == 0)
+            || (heading.find(start).map_or(front.contains(start), |at| at == 0)
+                && (paper.authors.is_empty() || surnames.any(|it| front.contains(&it)))
+                && !is_review)
     }
 }
 

@@ -10,7 +10,7 @@ mod report;
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
-use bibmesh_ontology::{Description, PaperId};
+use bibmesh_ontology::{Description, PaperId, Stated, text};
 use bibmesh_similarity::duplicates::{Fact, Fusion, Pair, Profile, Works};
 use foldhash::HashSet;
 use redb::ReadableTable;
@@ -174,10 +174,28 @@ fn fuse(members: &[Member], group: &[usize]) -> Fusion {
             fusion.sources.insert(Fact::Doi, position);
         }
     }
+    fusion.description.variants =
+        variants(&fusion.description, trusted.iter().map(|at| &members[*at]));
     // A person's edits override all records, including those imported after the edit.
     let edits = group.iter().flat_map(|at| &members[*at].stored.decided.edits);
     edits.for_each(|edit| edit.apply_to(&mut fusion.description));
     fusion
+}
+
+/// The other titles and years that a work's records have. One that a person has corrected is not kept.
+fn variants<'m>(
+    work: &Description,
+    members: impl Iterator<Item = &'m Member> + Clone,
+) -> Vec<(String, Option<i32>)> {
+    const MOST: usize = 4;
+    let mut edits = members.clone().flat_map(|it| &it.stored.decided.edits);
+    if edits.any(|it| matches!(it.states, Some(Stated::Title(_) | Stated::Year(_)))) {
+        return Vec::new();
+    }
+    let key = |it: &Description| (text::squeeze(&it.title), it.year.or(work.year));
+    let mut others = BTreeMap::from_iter(members.map(Member::description).map(|it| (key(it), it)));
+    others.remove(&key(work));
+    others.into_values().take(MOST).map(|it| (it.title.clone(), it.year)).collect()
 }
 
 /// The table keys of the papers with this id that `asker` sees, widest audience first. Where no

@@ -155,7 +155,10 @@ impl Store {
         for transaction in mirrors.iter().map(|it| &it.transaction).chain([&own.transaction]) {
             linker.add_shelf(Shelf::open(transaction)?, references.len())?;
         }
-        references.iter().map(|it| Ok(linker.choose(it, asker)?.0.first().copied())).collect()
+        references
+            .iter()
+            .map(|it| Ok(linker.choose(it, asker)?.0.map(|cited| cited.ids[0])))
+            .collect()
     }
 
     /// Whether using the store may wait for a disk.

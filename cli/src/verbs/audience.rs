@@ -54,8 +54,8 @@ pub(super) fn show(
         let name = collection.map_or("NAME".into(), |name| for_a_shell(&fit(name, usize::MAX)));
         let with = if audiences.group > 0 { Audience::Group } else { Audience::Me };
         sentences.push(format!(
-            "But other collections share {} of the same works; `bibmesh share --collection {name} --with {with}` withdraws those too.",
-            counted(*shared_elsewhere, "work")
+            "But other collections share {} as well; `bibmesh share --collection {name} --with {with}` withdraws those too.",
+            counted(*shared_elsewhere, "such work")
         ));
     }
     if !sentences.is_empty() {

@@ -111,10 +111,9 @@ fn list_related(page: &PaperPage) -> Result<()> {
     page.versions.iter().try_for_each(|row| list("-", row))?;
     heading("Cites", page.references.len())?;
     for (number, reference) in (1..).zip(&page.references) {
-        let mark = format!("{number:>3}");
-        match page.cites.iter().find(|row| Some(row.paper.id) == reference.id) {
-            Some(row) => list(&mark, row)?,
-            None => say!("{FAINT}{mark}{FAINT:#}  {}", sanitise(&reference.text))?,
+        say!("{FAINT}{number:>3}{FAINT:#}  {}", sanitise(&reference.text))?;
+        if let Some(row) = page.cites.iter().find(|row| Some(row.paper.id) == reference.id) {
+            list("     →", row)?;
         }
     }
     if page.cites_unknown > 0 {

@@ -260,7 +260,7 @@ pub(super) fn paper_lines(label: &str, paper: &PaperView, groups: &str) -> Strin
     ];
     let facts: Vec<String> = facts.into_iter().flatten().filter(|fact| !fact.is_empty()).collect();
     let facts = fit(&facts.join(" · "), width_for_facts);
-    let (title, blank) = (fit(&paper.title, width_left), " ".repeat(label.len()));
+    let (title, blank) = (fit(&paper.title, width_left), " ".repeat(label.chars().count()));
     format!(
         "{FAINT}{label}{FAINT:#}  {STRONG}{title}{STRONG:#}\n{blank}  {facts}  {GROUP}{groups}{GROUP:#}"
     )

@@ -44,7 +44,7 @@ fn one_labs_pdf_cites_anothers_paper_as_soon_as_that_appears() {
         citers_of_rings(&holder) == ["Lanterns for Overlay Networks"]
     });
     let page = citer.run(&["show", "lanterns"]);
-    let (first, second) = (page.find(UNHELD).unwrap(), page.find("2  Gossip in Rings").unwrap());
+    let (first, second) = (page.find(UNHELD).unwrap(), page.find("→  Gossip in Rings").unwrap());
     assert!(first < second && page.contains("It cites 1 paper that no group holds."), "{page}");
     let news = citer.run(&["news"]);
     let (_, wanted) = news.split_once("This group cites these").unwrap();
@@ -60,7 +60,10 @@ fn a_review_that_is_attached_to_a_paper_does_not_lend_it_its_references() {
     let entry =
         "@article{lanterns, title = {Lanterns for Networks}, author = {Rita Roe}, year = 2004}";
     group.run(&["import", &group.file("own.bib", [entry, RINGS].concat())]);
-    for (title, citers) in [("Review of Lanterns for Networks", 0), ("Lanterns for Networks", 1)] {
+    let report = "Referee report) Tj 0 -30 Td /F 12 Tf (Lanterns for Networks";
+    for (title, citers) in
+        [("Review of Lanterns for Networks", 0), (report, 0), ("Lanterns for Networks", 1)]
+    {
         group.run(&[
             "attach",
             "lanterns",
@@ -68,8 +71,49 @@ fn a_review_that_is_attached_to_a_paper_does_not_lend_it_its_references() {
         ]);
         assert_eq!(citers_of_rings(&group).len(), citers);
     }
-    group.run(&["undo"]);
-    assert_eq!(citers_of_rings(&group).len(), 0);
+    let by_hand = format!("cited-references={UNHELD}\nQuill Q. Gossip in rings. Bern: Oak; 1999.");
+    for (field, citers) in [("cited-references=", 0), (&by_hand, 1)] {
+        group.run(&["edit", "lanterns", field]);
+        assert_eq!(citers_of_rings(&group).len(), citers);
+    }
+}
+
+#[test]
+fn the_references_of_a_manuscript_have_neither_its_line_numbers_nor_its_own_words() {
+    let lines = [
+        "Abstract. Lanterns make overlay networks brighter, as we",
+        "show at some length.",
+        "References",
+        "Doe, D. (2001). Tall trees. Oak Press.",
+        "We doubt that this is right, and so does Bob.",
+        "Quill, Q. (1999). Gossip in rings. Ring Letters.",
+        "Figure 1. Our unpublished results of 2026, in full.",
+    ];
+    let numbered =
+        Vec::from_iter((1..).zip(lines).map(|(number, line)| format!("{number} {line}")));
+    let lines =
+        [(20, "Lanterns for Networks")].into_iter().chain(numbered.iter().map(|it| (10, &**it)));
+    let (group, pdf) =
+        (Group::new("home"), pdf::of_objects(&pdf::page(&pdf::lines(&Vec::from_iter(lines))), ""));
+    group.run(&["import", &group.file("own.pdf", pdf)]);
+    let page = group.json(&["show", group.json(&["list"])["results"][0]["id"].as_str().unwrap()]);
+    let expected = [
+        "Doe, D. (2001). Tall trees. Oak Press.",
+        "Quill, Q. (1999). Gossip in rings. Ring Letters.",
+    ];
+    assert_eq!(strings(&page["references"], Some("text")), expected);
+}
+
+#[test]
+fn a_paper_that_is_merged_into_its_retitled_version_is_still_cited() {
+    let group = Group::new("home");
+    let others = "@article{later, title = {Rumours Go Round}, author = {Quinn Quill}, year = 2003}
+        @misc{survey, title = {A Survey}, cited-references = {Q. Quill. Gossip in rings. 1999.
+        Q. Quill. Rumours go round. 2003.}}";
+    group.run(&["import", &group.file("own.bib", [RINGS, others].concat())]);
+    group.run(&["merge", "rings", "later"]);
+    let page = group.json(&["show", "survey"]);
+    assert_eq!((page["cites"].as_array().unwrap().len(), &page["cites_unknown"]), (1, &0.into()));
 }
 
 #[test]
@@ -98,6 +142,7 @@ fn every_reference_that_tex_prints_leads_back_to_its_paper() {
         ),
         ("abbrvnat", "twocolumn,twoside", r"\usepackage{natbib}\setlength{\bibhang}{0pt}"),
         ("apalike", "11pt", ""),
+        ("plainnat", "12pt", r"\usepackage{natbib,lineno}\linenumbers"),
     ] {
         let folder = tempfile::tempdir().unwrap();
         let document = format!(

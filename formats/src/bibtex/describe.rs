@@ -66,6 +66,8 @@ pub(crate) const FACTS: &[(&str, Fact)] = &[
     ("eprint", Fact::Id(Scheme::Arxiv)),
     ("identifiers", Fact::Identifiers),
     ("citedworks", Fact::Citations),
+    ("cited-references", Fact::References),
+    ("references", Fact::References),
     ("url", Fact::Urls),
     ("urls", Fact::Urls),
     ("howpublished", Fact::Urls),
@@ -117,6 +119,10 @@ pub(crate) fn describe(kind: &str, fields: &[&Field], commands: &Commands) -> Dr
                 Fact::Urls | Fact::Id(_) | Fact::Identifiers | Fact::Citations => {
                     draft.set(fact, &latex::verbatim(value))
                 }
+                Fact::References => {
+                    let lines = value.lines().map(|line| latex::to_unicode(line, commands));
+                    draft.set(fact, &Vec::from_iter(lines).join("\n"));
+                }
                 // Here a line end is only a space, and ACM writes `~` between a class and its parent.
                 Fact::Keywords | Fact::Classes => {
                     let tie = if fact == Fact::Classes { " → " } else { "~" };
@@ -126,11 +132,6 @@ pub(crate) fn describe(kind: &str, fields: &[&Field], commands: &Commands) -> Dr
                 _ => draft.set(fact, &latex::to_unicode(value, commands)),
             }
         }
-    }
-    // Web of Science's field, in which a line's end matters, and Scopus's.
-    for list in values("cited-references").chain(values("references")) {
-        let lines = Vec::from_iter(list.lines().map(|line| latex::to_unicode(line, commands)));
-        draft.set(Fact::References, &lines.join("\n"));
     }
     // Many people give the edition in a note. Nothing else of the note is shared.
     static EDITION: LazyLock<Regex> = LazyLock::new(|| {

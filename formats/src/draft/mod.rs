@@ -234,7 +234,7 @@ impl Draft {
         let d = &mut self.description;
         d.citations.extend(identifiers.iter().cloned().map(Citation::Identifier));
         if !(text.is_empty() && identifiers.is_empty()) {
-            d.references.push(Reference { text, identifiers, context, cited: None });
+            d.references.push(Reference { text, identifiers, context, ..Reference::default() });
         }
     }
 

@@ -30,8 +30,10 @@ pub(crate) fn printed(mut text: String) -> Reference {
         )
     });
     text.truncate(text.floor_char_boundary(LONGEST_REFERENCE));
-    let dois =
-        DOI.find_iter(&text).filter_map(|found| Doi::parse(without_punctuation(found.as_str())));
+    let dois = DOI.find_iter(&text).filter_map(|found| {
+        let (before, doi) = (&text[..found.start()], without_punctuation(found.as_str()));
+        Doi::parse(&[if before.ends_with("doi.org/") { "doi.org/" } else { "" }, doi].concat())
+    });
     let dois = dois.filter(|doi| !doi.is_placeholder()).map(|doi| Identifier::from(&doi));
     let others = OTHER.captures_iter(&text).filter_map(|found| match found.get(1) {
         Some(id) => links::identifier(Scheme::Arxiv, id.as_str()),
@@ -62,25 +64,31 @@ fn without_punctuation(mut doi: &str) -> &str {
 /// a list counts only if most of its items have years.
 pub(super) fn of_list(list: &str) -> Vec<String> {
     let lines = Vec::from_iter(list.lines().map(str::trim).filter(|line| !line.is_empty()));
-    let is_whole = |line: &&str| has_year(line) && !line.contains("; ") && !line.ends_with(';');
+    // A list with semicolons may be wrapped anywhere.
+    let is_whole = |line: &&&str| {
+        let last = line.rsplit(' ').next().unwrap_or_default();
+        has_year(line)
+            && (last.ends_with(['.', ';', ')'])
+                || last.contains(|c: char| c == '/' || c.is_numeric()))
+    };
     let has_a_line_each =
-        lines.len() > 1 && 2 * lines.iter().filter(|it| is_whole(it)).count() > lines.len();
+        lines.len() > 1 && 2 * lines.iter().filter(is_whole).count() > lines.len();
     let mut references = Vec::<String>::new();
     if has_a_line_each {
-        references.extend(lines.into_iter().map(String::from));
+        references.extend(lines.iter().map(|line| line.trim_end_matches(';').into()));
     } else {
+        let mut follows_name = false;
         for piece in lines.join(" ").split("; ") {
-            match references.last_mut() {
-                // Semicolons also stand between the names of a byline.
-                Some(name)
-                    if name.split(' ').count() <= 4
-                        && !name.contains(char::is_numeric)
-                        && !name.contains('/') =>
-                {
-                    *name = format!("{name}; {piece}");
-                }
-                _ => references.push(piece.into()),
+            // Semicolons also stand between the names of a byline, and before a year or a volume.
+            let goes_on = follows_name
+                || piece.starts_with(char::is_numeric)
+                || !references.last().is_none_or(|it| it.contains([',', '.']));
+            match references.last_mut().filter(|_| goes_on) {
+                Some(last) => *last = format!("{last}; {piece}"),
+                None => references.push(piece.into()),
             }
+            follows_name = piece.split(' ').count() <= 4
+                && !piece.contains(|c: char| c.is_numeric() || c == '/');
         }
     }
     let is_reference = |it: &&String| has_year(it) && it.matches([',', '.']).count() >= 2;
@@ -98,6 +106,7 @@ mod tests {
             ("Zoology 111. (doi:10.5555/S0(96)1)", "doi:10.5555/s0(96)1"),
             ("Roe R, 1999, DOI [10.5555/a, DOI 10.5555/A]", "doi:10.5555/a"),
             ("<https://doi.org/10.5555/1:1<2::AID>3;2-X>.", "doi:10.5555/1:1<2::aid>3;2-x"),
+            ("https://doi.org/10.5555/1%3C2%3E", "doi:10.5555/1<2>"),
             ("arXiv preprint arXiv:2101.00001v2, 2021.", "arxiv:2101.00001"),
             ("CoRR, abs/2101.00001.", "arxiv:2101.00001"),
             ("arxiv.org/abs/math.CA/0611999", "arxiv:math/0611999"),
@@ -120,6 +129,12 @@ mod tests {
             of_list("Roe R, 1999, RING LETT.\n  Quill Q, 2001, OAK."),
             ["Roe R, 1999, RING LETT.", "Quill Q, 2001, OAK."]
         );
+        let (acs, vancouver) = (
+            "Roe, R. A.; Poe, P.; Quill, Q. Ring Lett. 1996, 77, 3865.",
+            "Roe R. Rings. Bern: Oak; 2016.",
+        );
+        assert_eq!(of_list(&[acs, vancouver].join("\n")), [acs, vancouver]);
+        assert_eq!([acs, vancouver].map(of_list), [[acs], [vancouver]]);
         assert!(of_list("ask Bob; see my notes of 2019").is_empty());
     }
 }

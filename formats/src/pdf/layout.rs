@@ -45,6 +45,8 @@ pub(super) struct Line {
     /// Where it starts and ends, in points from the left of the page.
     pub(super) left: f64,
     pub(super) right: f64,
+    /// Where it goes on after any number at its start.
+    pub(super) second_left: f64,
     /// The position of the baseline, in points from the top of the page.
     pub(super) y: f64,
     /// `y` as a fraction of the page's height.
@@ -172,7 +174,11 @@ impl Line {
         }
         let [text, cells] = [text, cells].map(|it| text::tidy(&without_ligatures(&it)));
         let left = signs.iter().find(|it| !it.text.trim().is_empty()).unwrap_or(largest).start;
+        let number = text.split(' ').next().map_or(0, str::len);
+        let mut visible = signs.iter().filter(|it| !it.text.trim().is_empty());
+        let second_left = visible.nth(number).map_or(left, |it| it.start);
         Self {
+            second_left,
             text,
             cells,
             size,

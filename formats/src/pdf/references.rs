@@ -5,6 +5,8 @@
 
 mod joining;
 mod labelled;
+mod line_numbers;
+mod prose;
 mod unlabelled;
 
 use std::collections::HashMap;
@@ -35,8 +37,9 @@ const SAMPLE: usize = 40;
 /// The lines of one reference.
 type Item<'a> = Vec<&'a Line>;
 
-pub(super) fn of(pages: &[Vec<Line>]) -> Vec<Reference> {
-    let lines = without_margins(pages);
+pub(super) fn of(mut pages: Vec<Vec<Line>>) -> Vec<Reference> {
+    line_numbers::remove(&mut pages);
+    let lines = without_margins(&pages);
     let follows_heading = |at: usize| at > 0 && is_heading(&lines[at - 1]);
     let starts =
         (0..lines.len()).rev().filter(|at| follows_heading(*at) || Label::is_first(&lines[*at]));
@@ -63,7 +66,9 @@ pub(super) fn of(pages: &[Vec<Line>]) -> Vec<Reference> {
             texts[at] = whole;
         }
     }
-    texts.into_iter().map(printed).collect()
+    let without_remarks =
+        |whole: Reference| Reference { text: prose::without_remarks(&whole.text).into(), ..whole };
+    texts.into_iter().map(printed).map(without_remarks).collect()
 }
 
 fn text_of(item: &Item) -> String {

@@ -275,6 +275,7 @@ pub(super) fn facts_of(edit: &Edit) -> Vec<Fact> {
             vec![Fact::Serials, Fact::Id(Scheme::Isbn), Fact::Id(Scheme::Issn)]
         }
         Some(Stated::Identifiers(scheme, _)) => vec![Fact::Id(*scheme), Fact::Identifiers],
+        Some(Stated::References(_)) => vec![Fact::References, Fact::Citations],
         Some(Stated::Urls(_)) => vec![Fact::Urls],
         Some(Stated::Detail(detail, _)) => vec![Fact::Detail(*detail)],
         Some(Stated::Translators(_)) => vec![Fact::Translators, Fact::Translator],

@@ -171,13 +171,10 @@ impl ParsedSearch {
     /// only the words with the highest weights are kept.
     pub(super) fn weighted(&self, paper_counts: &PaperCounts) -> Result<WeightedQuery> {
         let (mut clauses, is_typed) = (Vec::new(), self.words.manner == Manner::Typed);
-        // Nobody who types a whole sentence expects a paper to have all its words.
-        let is_short = self.words.wanted.len() <= LONGEST_PHRASE;
         for wanted @ SearchTerm { terms, emphasis, is_required, .. } in &self.words.wanted {
             let holding = paper_counts.holding(wanted)?;
             let weight = emphasis * bibmesh_similarity::term_weight(holding, paper_counts.papers());
-            let is_essential =
-                is_typed && is_short && holding > 0 && !wanted.is_weak() && !wanted.is_name();
+            let is_essential = is_typed && holding > 0 && !wanted.is_weak() && !wanted.is_name();
             let (terms, is_required) = (terms.clone(), *is_required);
             clauses.push((holding > 0, Clause { terms, weight, is_required, is_essential }));
         }

@@ -104,7 +104,10 @@ impl Watch {
                 QueryError::Refused(format!("`{cites}` is neither a paper's id nor a DOI"))
             })?;
             let names = BTreeSet::from_iter(cited_as.into_iter().chain([Term::iri(&iri)]));
-            links.push(Link::new(&[v::CITES], Test::OneOf(names.into_iter().collect())));
+            links.push(Link::new(
+                &[v::CITES, v::CITES_DOI],
+                Test::OneOf(names.into_iter().collect()),
+            ));
         }
         links.extend(
             request

@@ -43,6 +43,9 @@ fn is_initials(words: &Words, word: usize) -> bool {
     let ends_there = || {
         words.starts_part(next)
             || (words.gap(next) == Gap::Hyphen && words.get(next).len() == 1)
+            || (words.get(next).len() == 1
+                && words.case(next) == Case::Upper
+                && words.starts_part(next + 1))
             || is_joint(words.get(next))
             || words.number(next).is_some()
     };

@@ -36,6 +36,11 @@ pub(super) struct Fit {
 impl Fit {
     /// `None` if the evidence is too weak for a link.
     pub(super) fn of(reference: &Printed, paper: &Target) -> Option<Self> {
+        let records = [paper].into_iter().chain(&paper.variants);
+        records.filter_map(|record| Self::of_record(reference, record)).max()
+    }
+
+    fn of_record(reference: &Printed, paper: &Target) -> Option<Self> {
         let words = &reference.words;
         let has_identifier = paper.identifiers.iter().any(|it| reference.identifiers.contains(it));
         let year = match paper.year.filter(|_| !reference.years.is_empty()) {
@@ -50,11 +55,14 @@ impl Fit {
         let found = |start: &usize| {
             let found = title::find(&paper.title, words, *start)?;
             let page = page(reference, paper, found.end);
-            // A thesis may have the first words of its author's paper for a title.
-            let is_elsewhere = found.agreement == Agreement::CutShort
+            // Its author's thesis, talk or review may share a part of a paper's title.
+            let is_elsewhere = found.agreement < Agreement::Misspelled
                 && page != Says::Same
-                && !paper.venue.is_empty()
-                && venue_words(reference, paper, found.end) == 0;
+                && match paper.is_book {
+                    true => (found.end..reference.described().end)
+                        .any(|word| reference.starts_range(word)),
+                    false => paper.venue.is_known() && paper.venue.words_in(words, found.end) == 0,
+                };
             let is_enough = is_enough(found, byline(reference, paper, 0..*start), year, page);
             (is_enough && !is_elsewhere).then_some((found, page))
         };
@@ -78,7 +86,7 @@ impl Fit {
             year,
             title_words: title.map_or(0, |it| it.words),
             title: title.map(|it| it.agreement),
-            venue_words: venue_words(reference, paper, title.map_or(0, |it| it.end)),
+            venue_words: paper.venue.words_in(words, title.map_or(0, |it| it.end)),
         })
     }
 }
@@ -148,13 +156,7 @@ fn page(reference: &Printed, paper: &Target, from: usize) -> Says {
     }
 }
 
-/// How many words of the paper's venue it has, from the word `from` on.
-fn venue_words(reference: &Printed, paper: &Target, from: usize) -> usize {
-    let words = (from..reference.words.count()).map(|word| reference.words.get(word).as_bytes());
-    paper.venue.iter().filter(|own| words.clone().any(|word| word.starts_with(*own))).count()
-}
-
-/// Whether it has the first author, and then the volume and the first page, as in physics.
+/// Whether it has the first author, and then the journal, the volume and the first page, as in physics.
 fn is_located(reference: &Printed, paper: &Target) -> bool {
     let (words, end) = (&reference.words, reference.described().end);
     let Some((volume, page)) = paper.volume.zip(paper.first_page) else { return false };
@@ -165,7 +167,7 @@ fn is_located(reference: &Printed, paper: &Target) -> bool {
     };
     let volume = (0..end).find(|at| words.number(*at) == Some(volume) && has_page_after(*at));
     volume.is_some_and(|at| {
-        !reference.has_prose() && byline(reference, paper, 0..at) == Byline::First
+        paper.venue.ends(words, 0..at) && byline(reference, paper, 0..at) == Byline::First
     })
 }
 

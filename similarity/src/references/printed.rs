@@ -99,7 +99,7 @@ impl Printed {
     }
 
     /// Whether it seems to have a title.
-    pub(super) fn has_prose(&self) -> bool {
+    fn has_prose(&self) -> bool {
         let is_lower =
             |word: &usize| self.words.case(*word) == Case::Lower && !self.words.is_small(*word);
         self.described().filter(is_lower).any(|word| byline::is_prose(&self.words, word))

@@ -1,14 +1,14 @@
 //! A paper, reduced to what a reference says of it.
 
-use bibmesh_ontology::{Description, Doi, Name, PaperId};
+use bibmesh_ontology::{Description, Doi, Kind, Name, PaperId};
 use serde::{Deserialize, Serialize};
 
 use super::key::Key;
+use super::venue::Venue;
 use super::words::Words;
 
 /// Most styles print at least this many names before "et al.".
 const MAX_SURNAMES: usize = 3;
-const MAX_VENUE_WORDS: usize = 6;
 
 /// A paper that can be cited. References are linked anew only when this changes.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
@@ -24,8 +24,10 @@ pub struct Target {
     pub(super) year: Option<u32>,
     pub(super) volume: Option<u32>,
     pub(super) first_page: Option<u32>,
-    /// The first three bytes of its venue's words, which abbreviations keep.
-    pub(super) venue: Box<[[u8; 3]]>,
+    pub(super) venue: Venue,
+    pub(super) is_book: bool,
+    /// The paper under the other titles and years that its records have.
+    pub(super) variants: Box<[Target]>,
 }
 
 fn surname(name: &Name) -> String {
@@ -41,8 +43,11 @@ impl Target {
         let aliases = paper.aliases.iter().copied().filter(|_| title.is_some());
         let names = if paper.authors.is_empty() { &paper.editors } else { &paper.authors };
         let number = |text: &Option<String>| Words::of(text.as_deref()?).number(0);
-        let venue = Words::of(paper.venue.as_deref().unwrap_or_default());
-        let venue = venue.significant(0).filter_map(|word| word.as_bytes().first_chunk().copied());
+        let variant = |(title, year): &(String, Option<i32>)| {
+            let (title, authors) =
+                (title.clone(), names.iter().take(MAX_SURNAMES).cloned().collect());
+            Self::of(id, &Description { title, authors, year: *year, ..Description::default() })
+        };
         Self {
             ids: [id].into_iter().chain(aliases).collect(),
             identifiers: paper.citable_as().map(|it| Key::of_identifier(&it)).collect(),
@@ -51,7 +56,9 @@ impl Target {
             year: paper.year.and_then(|year| year.try_into().ok()),
             volume: number(&paper.volume),
             first_page: number(&paper.pages),
-            venue: venue.take(MAX_VENUE_WORDS).collect(),
+            venue: Venue::of(paper.venue.as_deref().unwrap_or_default()),
+            is_book: paper.kind == Kind::Book,
+            variants: paper.variants.iter().map(variant).collect(),
             title: title.unwrap_or_default(),
         }
     }
@@ -67,7 +74,12 @@ impl Target {
             surname.zip(self.first_page).map(|(name, page)| Key::of_page(name, page, year));
         let by_author = surname.and_then(|name| Key::of_author(name, &self.title, 0, year));
         let others = [by_author, Key::of_words(&self.title, 0, year), by_page];
-        self.identifiers.iter().copied().chain(others.into_iter().flatten()).collect()
+        self.identifiers
+            .iter()
+            .copied()
+            .chain(others.into_iter().flatten())
+            .chain(self.variants.iter().flat_map(Self::keys))
+            .collect()
     }
 
     /// Whether two papers that fit one reference are different groups' records of one work.

@@ -25,7 +25,7 @@ fn linked(reference: Reference, papers: &[&str]) -> Option<usize> {
     let (printed, mut targets) = (Printed::of(&reference), Vec::from_iter(targets));
     targets
         .retain(|it| it.keys().iter().any(|key| printed.keys().iter().any(|own| own.meets(*key))));
-    printed.choose(&targets).first().map(|id| id.to_bytes()[0].into())
+    printed.choose(&targets).map(|it| it.ids[0].to_bytes()[0].into())
 }
 
 fn means(text: &str, paper: &str) -> bool {
@@ -41,13 +41,14 @@ fn every_style_is_linked() {
         "van Muller, R., & Poe, P. (2004a). Efficient gossip in rings of unknown size: a survey. Ring Letters, 12(3), 345-367.",
         "Van Mueller R, Poe P. Efficient gossip in rings of unknown size. Ring Lett. 2004;12:345-67.",
         "Rita Q. van Müller and Paul Poe. 2004. Efficient Gossip in Rings of Unknown Size - a Survey.",
-        "VAN MULLER RQ et al 2004 EFFICIENT GOSSIP IN RINGS OF UNKNOWN SIZE",
+        "VAN MULLER RQ et al 2004 EFFICIENT GOSSIP IN RINGS OF UNKNOWN SIZE, RING LETT",
         "R. van M¨uller, P. Poe: Efficient gos- sip in the rings of unknown size: a survey (2004)",
         "Poe, P. and van Müller, R. Efficient gossip in rings of unknown size: a survey. To appear, 2003.",
         "———. Efficient gossip in rings of unknown size: a survey, 2004.",
         "van Müller, R. Efficient gossip in rigns of unknown size: a survey.",
         "van Müller, R. (2004). Efficient gossip in rings of unknown. Ring Letters.",
         "R. van Müller and P. Poe, Ring Lett. 12, 345 (2004).",
+        "VAN MULLER R Q. Efficient gossip in rings of unknown size: a survey[J]. Ring Letters, 2004.",
         "van Muller R, 2004, RING LETT, V12, P345",
     ] {
         assert!(means(text, GOSSIP), "{text}");
@@ -84,6 +85,9 @@ fn a_look_alike_is_not() {
         "R. van Müller. Corrigendum: Efficient gossip in rings of unknown size: a survey. 2004.",
         "R. van Müller. Efficient gossip in rings of unknown size: a survey (supplementary material). 2004.",
         "R. van Müller. Efficient gossip in rings of unknown. PhD thesis, 2004.",
+        "R. van Müller, Ring Lett. B 12, 345 (2004).",
+        "van Muller R, 2004, OAK J, V12, P345",
+        "R. van Müller. Efficient gossip in rings of unknown size. Lecture notes, 2004.",
         "R. van Müller, Ring Lett. 12, 368 (2004).",
     ] {
         assert!(!means(text, GOSSIP), "{text}");
@@ -105,6 +109,9 @@ fn a_look_alike_is_not() {
         "Roe, R. Heuristics for the ATSP. 1999.",
         "Heuristics for the STSP | Rita Roe | 1999"
     ));
+    let rings = "Large Rings | Rita Roe | 1999 | | 1-12 | Ring Letters";
+    assert!(!means("Roe R. Large rings: a survey of results. Ring Lett. 2000.", rings));
+    assert!(!means("Roe R. Large rings: a reply to Poe. Ring Lett. 1999.", rings));
     assert!(!means("Roe, R. Editorial. Ring Letters, 1999.", "Editorial | Rita Roe | 1999"));
 }
 

@@ -21,7 +21,7 @@ const LIGATURES: [&[u8]; 4] = [b"ffi", b"ff", b"fi", b"fl"];
 pub(super) enum Agreement {
     /// One of the two stops where the other goes on.
     CutShort,
-    /// The reference lacks the subtitle.
+    /// One of the two lacks the subtitle.
     MainTitle,
     Misspelled,
     Whole,
@@ -83,6 +83,17 @@ impl<'a> Cursor<'a> {
                 | "source"
                 | "slides"
         ) || self.is_at_correction()
+    }
+
+    /// Whether the subtitle that follows says that it answers the paper.
+    fn is_at_reply(self) -> bool {
+        let mut subtitle = (self.word()..).take(4).map(|word| self.text.get(word));
+        subtitle.any(|word| matches!(word, "reply" | "response" | "comment" | "rejoinder"))
+    }
+
+    /// Whether what follows is no subtitle, as in "Title: In Proceedings" or "Title — extended abstract".
+    fn is_at_note(self) -> bool {
+        matches!(self.text.get(self.word()), "in" | "extended" | "proc" | "proceedings" | "")
     }
 
     fn is_at_correction(self) -> bool {
@@ -190,6 +201,9 @@ pub(super) fn find(title: &Words, reference: &Words, start: usize) -> Option<Fou
     }
     let agreement = match (own.rest().is_empty(), their.is_at_part()) {
         _ if own.is_at_sequel() || their.is_at_sequel() => return None,
+        (true, true) if reference.gap(their.word()) == Gap::Colon && !their.is_at_note() => {
+            Some(Agreement::MainTitle).filter(|_| !their.is_at_reply())?
+        }
         (true, true) if typos == 0 => Agreement::Whole,
         (true, true) => Agreement::Misspelled,
         (true, false) if reference.is_numeral(their.word()) => return None,

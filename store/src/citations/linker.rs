@@ -1,7 +1,7 @@
 //! Links a paper's references to the papers at hand.
 
 use bibmesh_ontology::{Citation, Description, PaperId, Reference};
-use bibmesh_similarity::references::{Key, Printed, Target};
+use bibmesh_similarity::references::{Cited, Key, Printed, Target};
 use foldhash::{HashMap, HashSet};
 use redb::{ReadOnlyTable, ReadTransaction};
 
@@ -93,21 +93,21 @@ impl Linker {
         self.found_in_memory(&printed.keys()).any(|(_, target)| printed.fits(target))
     }
 
-    /// The ids of the work that a reference means, among the papers that `audience` sees. A paper
+    /// The work that a reference means, among the papers that `audience` sees. A paper
     /// that it does not see has no effect at all. The reference's keys are returned too.
     pub(crate) fn choose(
         &self,
         reference: &Reference,
         audience: Audience,
-    ) -> Result<(Vec<PaperId>, Vec<Key>)> {
+    ) -> Result<(Option<Cited>, Vec<Key>)> {
         let printed = Printed::of(reference);
         let (keys, mut shelved) = (printed.keys(), Vec::new());
         for shelf in &self.shelves {
             shelved.extend(shelf.find(&keys)?);
         }
         let all = self.found_in_memory(&keys).chain(&shelved);
-        let ids = printed.choose(all.filter(|it| audience.sees(it.0)).map(|it| &it.1));
-        Ok((ids, keys))
+        let cited = printed.choose(all.filter(|it| audience.sees(it.0)).map(|it| &it.1));
+        Ok((cited, keys))
     }
 
     /// Makes a paper's citations from its references: the ids of the cited work where that is at
@@ -136,14 +136,16 @@ impl Linker {
         }
         let mut all_keys = Vec::from_iter(references.first().map(|_| ANY));
         for reference in references {
-            let (ids, keys) = self.choose(reference, audience)?;
+            let (cited, keys) = self.choose(reference, audience)?;
             all_keys.extend(keys);
-            // Papers refer to their own earlier version, and sources list a paper among its references.
-            let is_itself = ids.contains(&id);
-            reference.cited = ids.first().copied().filter(|_| !is_itself);
-            match reference.cited {
-                Some(_) => citations.extend(ids.into_iter().map(Citation::Paper)),
-                None if is_itself => {}
+            (reference.cited, reference.cited_doi) = (None, None);
+            match cited {
+                // Papers refer to their own earlier version, and sources list a paper among its references.
+                Some(cited) if cited.ids.contains(&id) => {}
+                Some(Cited { ids, doi }) => {
+                    (reference.cited, reference.cited_doi) = (ids.first().copied(), doi);
+                    citations.extend(ids.into_iter().map(Citation::Paper));
+                }
                 None => citations
                     .extend(reference.identifiers.iter().cloned().map(Citation::Identifier)),
             }

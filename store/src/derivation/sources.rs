@@ -1,6 +1,6 @@
 //! What papers are derived from: clusters of entries, their files, and given topics.
 
-use bibmesh_ontology::{Description, Paper, PaperId, Reference, TopicId};
+use bibmesh_ontology::{Description, Paper, PaperId, Reference, Stated, TopicId};
 use bibmesh_similarity::Context;
 use foldhash::HashSet;
 use redb::{Table, WriteTransaction};
@@ -60,7 +60,10 @@ impl<'t> Sources<'t> {
             let entries = cluster.serials_of(&work);
             let Work { id, mut description, members } = work;
             let StoredEntry { collection, audience, .. } = cluster.members[members[0]].stored;
-            if description.references.is_empty() {
+            let mut edits =
+                members.iter().flat_map(|at| &cluster.members[*at].stored.decided.edits);
+            let is_set_by_hand = edits.any(|it| matches!(it.states, Some(Stated::References(_))));
+            if description.references.is_empty() && !is_set_by_hand {
                 description.references = printed_in(
                     files,
                     members.iter().map(|at| &cluster.members[*at]),

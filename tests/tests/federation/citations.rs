@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use bibmesh_ontology::vocabulary::CITES;
-use bibmesh_ontology::{Description, Entry, Name, PaperId, Reference, Term, Triple};
+use bibmesh_ontology::{Description, Doi, Entry, Name, PaperId, Reference, Term, Triple};
 use bibmesh_query::Peer;
 use bibmesh_query::search::{Search, Sort};
 use bibmesh_query::sparql::{Scope, Sparql};
@@ -59,6 +59,9 @@ async fn a_link_comes_and_goes_with_another_groups_paper_and_every_kind_of_query
     let (id, survey) = (PaperId::of(&rings), citing("A Survey", &[&trees, &rings]));
     let watch = WatchRequest { cites: Some(id.to_string()), ..WatchRequest::default() };
     let watch = asker.subscriber().add_watch(watch).await.unwrap();
+    let by_doi = WatchRequest { cites: Some("10.5555/rings".into()), ..WatchRequest::default() };
+    let by_doi = asker.subscriber().add_watch(by_doi).await.unwrap();
+    let rings = Description { doi: Doi::parse("10.5555/rings"), ..rings };
     hold(citer, Audience::Federation, &[&survey]);
     settle(&federation).await;
 
@@ -82,7 +85,10 @@ async fn a_link_comes_and_goes_with_another_groups_paper_and_every_kind_of_query
             let by_citations = Search { sort: Sort::Cited, ..Search::words("gossip") };
             assert_eq!(titles(asker, by_citations).await, ["Gossip in Rings", "Gossip"]);
             asker.subscriber().collect_events(None, false).await.unwrap();
-            assert_eq!(asker.subscriber().events(watch, 0).unwrap().len(), 1);
+            assert_eq!(
+                [watch, by_doi].map(|it| asker.subscriber().events(it, 0).unwrap().len()),
+                [1, 1]
+            );
         }
     }
 }

@@ -14,11 +14,15 @@ pub(super) enum Label {
     /// With the character that follows it.
     Number(u32, char),
     Key,
+    Bullet,
 }
 
 impl Label {
     /// The label at the start of a line, and the rest of the line.
     pub(super) fn of(line: &str) -> Option<(Self, &str)> {
+        if let Some(rest) = line.strip_prefix(['•', '◦', '▪', '●']) {
+            return Some((Self::Bullet, rest.trim_start()));
+        }
         let bare = line.trim_start_matches(['[', '(']);
         let digits = bare.bytes().take_while(u8::is_ascii_digit).count();
         let (number, rest) = bare.split_at(digits);

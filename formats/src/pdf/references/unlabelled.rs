@@ -5,6 +5,7 @@ use std::sync::LazyLock;
 use regex::Regex;
 
 use super::super::layout::Line;
+use super::prose::{is_caption, starts_with_byline};
 use super::{Item, SAMPLE, has_size, is_unfinished, step, text_of};
 use crate::draft::references::{LONGEST_REFERENCE, has_year};
 use crate::pattern;
@@ -18,30 +19,36 @@ const ALIGNED: f64 = 1.5;
 /// `lines` start with the first reference, and go on to the end of the file.
 pub(super) fn items(all: &[Line]) -> Vec<Item<'_>> {
     let size = all[0].size;
-    let (mut items, mut doubtful) = (Vec::new(), Vec::new());
+    let (mut items, mut doubtful, mut others) = (Vec::new(), Vec::new(), 0);
     // Text of another size may be a figure that only interrupts the list.
     let list = all.iter().take_while(|line| line.size < 1.05 * size || !ends_the_list(line));
     let lines = Vec::from_iter(list.filter(|line| has_size(line, size)));
     let setting = Setting::of(&lines);
-    for item in lines.chunk_by(|above, below| !setting.starts_item(above, below)) {
+    for item in lines
+        .chunk_by(|above, below| !(setting.starts_item(above, below) || is_caption(&below.text)))
+    {
         let item = without_strays(item);
-        if is_reference(&text_of(&item)) {
-            items.append(&mut doubtful);
-            items.push(item);
-        } else if doubtful.len() == 1 || ends_the_list(item[0]) {
-            break;
-        } else {
-            doubtful.push(item);
+        let text = text_of(&item);
+        match starts_with_byline(&text) {
+            _ if ends_the_list(item[0]) => break,
+            true if has_date_and_parts(&text) => {
+                items.append(&mut doubtful);
+                items.push(item);
+                others = 0;
+            }
+            _ if others == 1 => break,
+            // A reference without a year counts if the list goes on after it.
+            has_byline => {
+                doubtful.extend(has_byline.then_some(item));
+                others += 1;
+            }
         }
     }
     items
 }
 
-fn is_reference(text: &str) -> bool {
-    static START: LazyLock<Regex> =
-        LazyLock::new(|| pattern(r"^(?:\p{Ll}{1,3}[ '’-]){0,2}[^\p{Ll}\d]"));
-    START.is_match(text)
-        && text.len() <= LONGEST_REFERENCE
+fn has_date_and_parts(text: &str) -> bool {
+    text.len() <= LONGEST_REFERENCE
         && text.matches(['.', ',', ':', '(']).count() >= 2
         && has_year(text)
 }
@@ -49,7 +56,7 @@ fn is_reference(text: &str) -> bool {
 fn ends_the_list(line: &Line) -> bool {
     static HEADING: LazyLock<Regex> = LazyLock::new(|| {
         pattern(
-            r"^(?:(?i:appendi|supplement|acknowledg|about the author|author biograph)|A\.? \p{Lu}[^.,]*$)",
+            r"^(?:(?i:appendi|supplement|acknowledg|about the author|author biograph|funding|author contrib|figure (?:legends|captions)|(?:tables|figures|notes|endnotes)$)|A\.? \p{Lu}[^.,]*$)",
         )
     });
     HEADING.is_match(&line.text)
@@ -86,10 +93,14 @@ impl Setting {
             Vec::from_iter(pairs.map(|it| it[0].left.max(it[1].left)))
         };
         let sample = &lines[..lines.len().min(SAMPLE)];
-        if indented(&sample[..sample.len().min(12)]).is_empty() {
+        // One step aside may be the end of a list that is indented as a whole.
+        let start = &sample[..sample.len().min(12)];
+        if indented(start).len() < if start.len() > 4 { 2 } else { 1 } {
             let steps = || sample.windows(2).filter_map(|it| step(it[0], it[1]));
             let wide = steps().fold(f64::INFINITY, f64::min) + 0.2;
-            return Self::Spaced(steps().any(|it| (wide..2.7).contains(&it)).then_some(wide));
+            // One wide step may be the end of the list.
+            let count = steps().filter(|it| (wide..2.7).contains(it)).count();
+            return Self::Spaced((count > 1 && 8 * count > steps().count()).then_some(wide));
         }
         let mut indents = indented(lines);
         indents.sort_by(f64::total_cmp);
