@@ -34,6 +34,9 @@ const MAX_TRIED: usize = 64;
 /// So many of a list's first lines show how it is set.
 const SAMPLE: usize = 40;
 
+/// No reference has so many lines.
+const MAX_LINES: usize = 150;
+
 /// The lines of one reference.
 type Item<'a> = Vec<&'a Line>;
 
@@ -74,7 +77,9 @@ pub(super) fn of(mut pages: Vec<Vec<Line>>) -> Vec<Reference> {
 fn text_of(item: &Item) -> String {
     let first =
         item.first().map(|line| Label::of(&line.text).map_or(&*line.text, |(_, rest)| rest));
-    joining::join(first.into_iter().chain(item.iter().skip(1).map(|line| &*line.text)))
+    joining::join(
+        first.into_iter().chain(item.iter().take(MAX_LINES).skip(1).map(|line| &*line.text)),
+    )
 }
 
 fn is_heading(line: &Line) -> bool {

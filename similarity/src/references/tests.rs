@@ -142,3 +142,21 @@ fn a_doi_decides_unless_chapters_share_it() {
     assert_eq!(linked(with_doi("Poe, P. Tall trees. 1999.", "10.5555/book"), &chapters), Some(1));
     assert_eq!(linked(with_doi("Poe, P. Tall trees. 1999.", "10.5555/other"), &chapters), None);
 }
+
+#[test]
+fn a_damaged_reference_is_linked_or_not_and_never_panics() {
+    let text = "R. van Müller & P. Poe (2004): “Efficient gossip in rings of unknown size”, Ring Lett. 12, 345–367.";
+    let mut linked = 0;
+    for (at, _) in text.char_indices() {
+        for damage in ["", "ﷺ", "\u{301}", "ß.", " a ", "&", "：王", "-1-", "\u{ad}ff"] {
+            let (start, end) = text.split_at(at);
+            for damaged in
+                [[start, damage].concat(), [damage, end].concat(), [start, damage, end].concat()]
+            {
+                linked += usize::from(means(&damaged, GOSSIP));
+                means(text, &format!("{damaged} | {damage} | 2004 | 12 | 345 | {damaged}"));
+            }
+        }
+    }
+    assert!(linked > 500, "{linked}");
+}

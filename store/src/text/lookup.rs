@@ -94,7 +94,8 @@ impl Searcher<'_> {
     }
 
     fn citing(&self, iris: &[String]) -> Result<Vec<Paper>> {
-        let terms = Vec::from_iter(iris.iter().take(MAX_FOUND).map(|it| id_terms::of_citing(it)));
+        let iris = &iris[..iris.len().min(MAX_FOUND)];
+        let terms = Vec::from_iter(iris.iter().map(|it| id_terms::of_citing(it)));
         let is_wanted =
             |it: &Reference| it.context.is_some() && it.iris().any(|iri| iris.contains(&iri));
         let with_sentence = |Paper { id, description, .. }| {
