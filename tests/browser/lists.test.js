@@ -75,7 +75,7 @@ test('a list says how many match and why a paper is first, and can be sorted and
   assert.equal((await reader.titles())[0], 'Brighter Candles');
   await reader.press('Copy as a list');
   const copied = await reader.page.evaluate(() => navigator.clipboard.readText());
-  assert.match(copied, /^- Mo Moe \(2012\)\. Candles Cite Themselves\.\n/);
+  assert.match(copied, /^- Lo Loe \(2014\)\. Brighter Candles\.\n/);
 
   await reader.search('burrows colour:brown');
   assert.equal(await reader.text('.toolbar h2'), 'The first 30 of 341 papers');
