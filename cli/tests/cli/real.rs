@@ -126,7 +126,12 @@ fn nineteen_groups_as_nineteen_processes() {
 #[test]
 #[ignore = "needs ../shared"]
 fn the_demo_runs_on_the_real_groups() {
-    let shown = Group::unnamed().run(&["demo", &shared("data/groups")]);
+    // Their folder also has a table of titles, which the demo would take for another group.
+    let folder = tempfile::tempdir().unwrap();
+    for (file, ..) in groups() {
+        std::fs::copy(shared(&format!("data/groups/{file}")), folder.path().join(&file)).unwrap();
+    }
+    let shown = Group::unnamed().run(&["demo", folder.path().to_str().unwrap()]);
     assert!(
         shown.contains("db-sigmod")
             && shown.matches("of 19 other peers").count() == 4
